@@ -1,0 +1,123 @@
+"""Confidence and prediction intervals from the uncertainty that a saved fit carries.
+
+Errors are carried by the delta method, on the scale on which the model was fitted.
+"""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gompertz_cli.core.arrays import Floats, Mask, bisect, nan_if_undefined
+from gompertz_cli.core.development import Development
+from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
+from gompertz_cli.errors import InputError
+
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Limits for the curve (`lower`, `upper`) and for one new observation. NaN is an open end."""
+
+    lower: Floats
+    upper: Floats
+    prediction_lower: Floats
+    prediction_upper: Floats
+
+
+def t_quantile(level: float, degrees_of_freedom: int) -> float:
+    """The multiple of a standard error that gives a two-sided interval at `level` (0 to 1)."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
+
+
+@nan_if_undefined
+def intervals_around(centre: Floats, variance: Floats, fit: Uncertainty, level: float) -> Intervals:
+    """Intervals around fitted values, given their variance on the fit's own scale."""
+    multiple = t_quantile(level, fit.degrees_of_freedom)
+    halves = multiple * np.sqrt(variance), multiple * np.sqrt(variance + fit.sigma**2)
+    shifts = [sign * half for half in halves for sign in (-1, 1)]
+    return Intervals(*(centre * np.exp(shift) if fit.error == "log" else centre + shift for shift in shifts))
+
+
+def has_intervals(parameters: ParameterSet) -> bool:
+    return parameters.uncertainty is not None and parameters.uncertainty.root is not None
+
+
+class Bands:
+    """Intervals at `level` (0 to 1) for the answers of a fitted parameter set."""
+
+    def __init__(self, parameters: ParameterSet, level: float = 0.95) -> None:
+        if parameters.uncertainty is None or not has_intervals(parameters):
+            raise InputError(f"{parameters.name} carries no uncertainty.")
+        self._fit, self.level = parameters.uncertainty, level
+        self._development = parameters.development
+        self._pairs = list(zip(parameters.nudged(_STEP), parameters.nudged(-_STEP), strict=True))
+
+    @nan_if_undefined
+    def _variance(self, answer: Callable[[Development], Floats], centre: Floats) -> Floats:
+        variance = np.zeros(np.shape(centre))
+        for up, down in self._pairs:
+            variance += ((answer(up) - answer(down)) / (2 * _STEP)) ** 2
+        return variance / centre**2 if self._fit.error == "log" else variance
+
+    def _of(self, answer: Callable[[Development], Floats]) -> Intervals:
+        centre = answer(self._development)
+        return intervals_around(centre, self._variance(answer, centre), self._fit, self.level)
+
+    def lengths(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Intervals:
+        """Intervals for the length (mm) at an age, from a fit of growth."""
+        return self._of(lambda one: one.length_mm(age_d, temp_c, origin))
+
+    @nan_if_undefined
+    def ages_at_stage(self, stage: str, temp_c: Floats, origin: str | None = None) -> Intervals:
+        """Intervals for the age (d) at a stage, from a fit of stage times."""
+
+        def age_d(one: Development, origin: str | None) -> Floats:
+            moment = one.stage(stage)
+            return np.full(len(temp_c), np.nan) if moment is None else one.age_d(moment, temp_c, origin)
+
+        timed_d, centre_d = age_d(self._development, None), age_d(self._development, origin)
+        # Scatter belongs to the whole time that was fitted, wherever the age then counts from.
+        variance = self._variance(lambda one: age_d(one, origin), timed_d)
+        around = intervals_around(timed_d, np.nan_to_num(variance), self._fit, self.level)
+        return Intervals(*(limit_d + centre_d - timed_d for limit_d in astuple(around)))
+
+    @nan_if_undefined
+    def ages_at_length(self, length_mm: Floats, temp_c: Floats, origin: str | None = None) -> Intervals:
+        """The ages around each estimate at which the band of lengths holds the given length.
+
+        Inverting the band stays honest on a plateau and near the asymptote, where a standard error
+        of the age itself would not.
+        """
+        development = self._development
+        estimate_d = development.age_d(development.at_length(length_mm), temp_c, origin)
+        start_d = development.age_d(development.events[development.origin], temp_c, origin) + 1e-12
+        typical_d = estimate_d - start_d + 1 / development.factor(temp_c)
+
+        def limit(prediction: bool, older: bool) -> Floats:
+            def inside(age_d: Floats) -> Mask:
+                band = self.lengths(age_d, temp_c, origin)
+                if prediction:
+                    return (band.prediction_lower <= length_mm) & (length_mm <= band.prediction_upper)
+                return (band.lower <= length_mm) & (length_mm <= band.upper)
+
+            good_d, bad_d = estimate_d, np.full(len(estimate_d), np.nan)
+            # Walk outwards, so that the limit found is the nearest one.
+            for reach in 2.0 ** np.arange(-5, 7 if older else 1):
+                walking = np.isnan(bad_d) & np.isfinite(estimate_d)
+                if not walking.any():
+                    break
+                trial_d = estimate_d + reach * (typical_d if older else start_d - estimate_d)
+                holds = inside(trial_d)
+                good_d = np.where(walking & holds, trial_d, good_d)
+                bad_d = np.where(walking & ~holds, trial_d, bad_d)
+            found_d = bisect(inside, good_d, bad_d, 24)
+            return found_d if older else np.where(np.isnan(bad_d), np.round(good_d, 9), found_d)
+
+        return Intervals(
+            *(limit(prediction, older) for prediction in (False, True) for older in (False, True))
+        )

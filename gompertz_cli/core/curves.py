@@ -1,0 +1,128 @@
+"""Laird-Gompertz curves of length (mm) against thermal time (days at the reference temperature)."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gompertz_cli.core import decay
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+
+
+class Curve(Protocol):
+    """Length against thermal time, with its rate and its inverse."""
+
+    @property
+    def asymptote_mm(self) -> Numeric:
+        """The length that the curve tends to: infinite or 0 if it never levels off."""
+
+    def length_mm(self, thermal_d: ArrayLike) -> Floats: ...
+
+    def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
+        """Growth in mm per thermal day."""
+
+    def thermal_d(self, length_mm: ArrayLike) -> Floats:
+        """The first thermal time, from 0 on, at which the curve has this length. NaN if it never has."""
+
+
+def from_zero(thermal_d: Floats) -> Floats:
+    """Keep times that are finite and not negative, forgiving rounding at the very start."""
+    return np.where(np.isfinite(thermal_d) & (thermal_d > -1e-9), np.maximum(thermal_d, 0), np.nan)
+
+
+@dataclass(frozen=True)
+class OneCycle:
+    """`L = l0 exp(a (1 - exp(-alpha s)) / alpha)`. Zweifel and Lasker 1976, eq. 2.
+
+    `a` is the specific growth rate at s = 0 and `alpha` its rate of decay, both per thermal day.
+    Either may be zero or negative. The papers' k is `a / alpha`.
+    """
+
+    ln_l0: Numeric
+    a: Numeric
+    alpha: Numeric
+
+    @property
+    @nan_if_undefined
+    def asymptote_mm(self) -> Numeric:
+        endless = np.where(np.real(self.a) > 0, np.inf, 0.0)
+        return np.where(np.real(self.alpha) > 0, np.exp(self.ln_l0 + np.divide(self.a, self.alpha)), endless)
+
+    def log_length(self, thermal_d: ArrayLike) -> Floats:
+        return self.ln_l0 + self.a * decay.integral(self.alpha, np.asarray(thermal_d))
+
+    @nan_if_undefined
+    def length_mm(self, thermal_d: ArrayLike) -> Floats:
+        return np.exp(self.log_length(thermal_d))
+
+    @nan_if_undefined
+    def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
+        return self.a * np.exp(self.log_length(thermal_d) - self.alpha * np.asarray(thermal_d))
+
+    @nan_if_undefined
+    def thermal_d(self, length_mm: ArrayLike) -> Floats:
+        """Zweifel and Lasker 1976, eq. 7."""
+        thermal_d = decay.integral_inverse(self.alpha, (np.log(length_mm) - self.ln_l0) / self.a)
+        return from_zero(np.where(length_mm == self.asymptote_mm, np.nan, thermal_d))
+
+    def log_gradient(self, thermal_d: Floats) -> tuple[Floats, Floats, list[Numeric]]:
+        """ln L, its derivative by thermal time, and its derivatives by the fields in order."""
+        value, by_time, by_alpha = decay.integral_with_slopes(self.alpha, thermal_d)
+        return self.ln_l0 + self.a * value, self.a * by_time, [1.0, value, self.a * by_alpha]
+
+
+@dataclass(frozen=True)
+class TwoCycle:
+    """One cycle up to `switch_d`, and a second from the length reached then.
+
+    Zweifel and Hunter 1983, eqs. 7 to 7d. The switch is first feeding. In starving larvae a2 is negative.
+    """
+
+    ln_l0: Numeric
+    a1: Numeric
+    alpha1: Numeric
+    a2: Numeric
+    alpha2: Numeric
+    switch_d: Numeric
+
+    @property
+    def first(self) -> OneCycle:
+        return OneCycle(self.ln_l0, self.a1, self.alpha1)
+
+    @property
+    def second(self) -> OneCycle:
+        """The second cycle, with its time counted from the switch."""
+        return OneCycle(self.first.log_length(self.switch_d), self.a2, self.alpha2)
+
+    @property
+    def asymptote_mm(self) -> Numeric:
+        return self.second.asymptote_mm
+
+    @nan_if_undefined
+    def length_mm(self, thermal_d: ArrayLike) -> Floats:
+        fed_d = np.asarray(thermal_d) - self.switch_d
+        return np.where(fed_d < 0, self.first.length_mm(thermal_d), self.second.length_mm(fed_d))
+
+    @nan_if_undefined
+    def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
+        fed_d = np.asarray(thermal_d) - self.switch_d
+        return np.where(fed_d < 0, self.first.growth_mm_d(thermal_d), self.second.growth_mm_d(fed_d))
+
+    @nan_if_undefined
+    def thermal_d(self, length_mm: ArrayLike) -> Floats:
+        early_d, late_d = self.first.thermal_d(length_mm), self.second.thermal_d(length_mm)
+        # The switch length belongs to the second cycle, however its first-cycle time rounds.
+        in_first = (early_d <= self.switch_d) & ~(late_d < 1e-12)
+        return np.where(in_first, early_d, self.switch_d + late_d)
+
+    def log_gradient(self, thermal_d: Floats) -> tuple[Floats, Floats, list[Numeric]]:
+        """ln L, its derivative by thermal time, and its derivatives by the fields in order."""
+        early_d = np.minimum(thermal_d, self.switch_d)
+        fed = thermal_d > self.switch_d
+        log_early, rate1, by_first = self.first.log_gradient(early_d)
+        log_length, rate2, by_second = OneCycle(log_early, self.a2, self.alpha2).log_gradient(
+            thermal_d - early_d
+        )
+        by_switch = (rate1 - rate2) * fed
+        return log_length, rate1 - by_switch, [*by_first, *by_second[1:], by_switch]

@@ -1,0 +1,43 @@
+"""The integral of a decaying rate, from which every Laird-Gompertz equation is built.
+
+Growth with age and development with temperature share it. Each function holds at alpha = 0
+and for negative alpha.
+"""
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Numeric
+
+
+def _nonzero(alpha: Numeric) -> Numeric:
+    # expm1 and log1p are exact for so small a value, which gives the limit with no branch.
+    return np.where(alpha == 0, 1e-150, alpha)
+
+
+def integral(alpha: Numeric, x: Numeric) -> Numeric:
+    """`(1 - exp(-alpha x)) / alpha`: the integral of `exp(-alpha u)` from 0 to x."""
+    minus_alpha = -_nonzero(alpha)
+    return np.expm1(minus_alpha * x) / minus_alpha
+
+
+def integral_inverse(alpha: Numeric, value: Numeric) -> Numeric:
+    """The x at which `integral` equals `value`: infinite at its limit 1 / alpha, and NaN past it."""
+    minus_alpha = -_nonzero(alpha)
+    z = minus_alpha * value
+    if not np.iscomplexobj(z):
+        return np.log1p(z) / minus_alpha
+    # A complex step. NumPy's complex log1p loses small values, and carries on past the limit.
+    step = np.imag(z) / (1 + np.real(z))
+    return (np.log1p(np.real(z)) + step * (step / 2 + 1j)) / minus_alpha
+
+
+def integral_with_slopes(alpha: Numeric, x: Numeric) -> tuple[Numeric, Numeric, Numeric]:
+    """`integral`, and its derivatives by x and by alpha."""
+    value = integral(alpha, x)
+    by_x = 1 - alpha * value
+    by_alpha = (x * by_x - value) / _nonzero(alpha)
+    # The difference above cancels as alpha goes to 0, where the series takes over.
+    small = np.abs(alpha) * np.max(np.abs(x), axis=-1, keepdims=True) < 1e-5
+    if np.any(small):
+        by_alpha = np.where(small, x * x * (alpha * x / 3 - 0.5), by_alpha)
+    return value, by_x, by_alpha

@@ -1,0 +1,181 @@
+"""A species' development at constant temperature: a growth curve and the events along it.
+
+Every method takes arrays that broadcast, in days, mm and °C, and gives NaN where there is no answer.
+`origin` names the event that ages count from, and defaults to the development's own.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gompertz_cli.core.arrays import Floats, Labels, Numeric, bisect, nan_if_undefined
+from gompertz_cli.core.curves import Curve, TwoCycle
+from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, stage_name, stage_numbers, stage_span
+from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C, Factor
+from gompertz_cli.errors import InputError
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A point in development: thermal days from the origin, on the clock that `factor` drives.
+
+    Egg stages that were fitted apart from growth keep a factor of their own.
+    """
+
+    thermal_d: Numeric
+    factor: Factor
+
+    @nan_if_undefined
+    def age_d(self, temp_c: ArrayLike) -> Floats:
+        return self.thermal_d / self.factor(temp_c)
+
+
+@dataclass(frozen=True)
+class Development:
+    """`events` holds the origin too. `phase` names life after hatch when first feeding is not known."""
+
+    origin: str
+    factor: Factor
+    curve: Curve | None
+    events: Mapping[str, Moment]
+    phase: str = "larva"
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def uses_temperature(self) -> bool:
+        return any(event.factor != CONSTANT for event in self.events.values())
+
+    @property
+    def growth_curve(self) -> Curve:
+        if self.curve is None:
+            raise InputError("This development has stages, but no growth curve.")
+        return self.curve
+
+    def _origin(self, origin: str | None) -> Moment:
+        if origin is not None and origin not in self.events:
+            raise InputError(f"This development does not say when {origin} happens.")
+        return self.events[origin or self.origin]
+
+    def stage(self, text: str) -> Moment | None:
+        """The moment of a stage in any spelling, or the middle of a range such as VIII-IX."""
+        name = stage_name(text)
+        name = self.aliases.get(name, name)
+        if name in self.events:
+            return self.events[name]
+        ends = [self.events.get(part) for part in name.split("-")] if stage_numbers(name) else [None]
+        if ends[0] is None or ends[-1] is None:
+            return None
+        return Moment((ends[0].thermal_d + ends[-1].thermal_d) / 2, ends[0].factor)
+
+    def stage_span(self, text: str) -> tuple[Moment, Moment]:
+        """When a known, numbered stage begins and ends. See `stages.stage_span`."""
+        moment, name = self.stage(text), stage_name(text)
+        if moment is None:
+            raise InputError(f"This development has no stage {text}.")
+        same_clock = {
+            key: float(event.thermal_d)
+            for key, event in self.events.items()
+            if event.factor == moment.factor or event.thermal_d == 0
+        }
+        begins_d, ends_d = stage_span(self.aliases.get(name, name), same_clock)
+        return Moment(begins_d, moment.factor), Moment(ends_d, moment.factor)
+
+    def at_length(self, length_mm: ArrayLike) -> Moment:
+        """The moment at which a length is first reached."""
+        return Moment(self.growth_curve.thermal_d(length_mm), self.factor)
+
+    @nan_if_undefined
+    def age_d(self, moment: Moment, temp_c: ArrayLike, origin: str | None = None) -> Floats:
+        """Age at a moment: negative if it comes before `origin`."""
+        return moment.age_d(temp_c) - self._origin(origin).age_d(temp_c)
+
+    @nan_if_undefined
+    def thermal_d(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
+        """Thermal time on the growth curve at an age. NaN before the curve starts."""
+        start, factor = self._origin(origin), self.factor(temp_c)
+        start_d = start.thermal_d if start.factor == self.factor else start.age_d(temp_c) * factor
+        thermal_d = start_d + np.asarray(age_d) * factor
+        return np.where(thermal_d >= 0, thermal_d, np.nan)
+
+    def length_mm(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
+        return self.growth_curve.length_mm(self.thermal_d(age_d, temp_c, origin))
+
+    @nan_if_undefined
+    def growth_mm_d(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
+        return self.growth_curve.growth_mm_d(self.thermal_d(age_d, temp_c, origin)) * self.factor(temp_c)
+
+    @nan_if_undefined
+    def growth_at_length_mm_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
+        curve = self.growth_curve
+        return curve.growth_mm_d(curve.thermal_d(length_mm)) * self.factor(temp_c)
+
+    def phases(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Labels:
+        """egg, yolk-sac and feeding, as far as the development knows those events."""
+        names = [self.phase]
+        if FIRST_FEEDING in self.events:
+            starving = isinstance(self.curve, TwoCycle) and self.curve.a2 < 0
+            names = ["yolk-sac" if HATCH in self.events else "pre-feeding"]
+            names.append("starving" if starving else "feeding")
+        if HATCH in self.events:
+            names.insert(0, "egg")
+        passed = np.zeros(np.broadcast(age_d, temp_c).shape, dtype=np.intp)
+        for name in (HATCH, FIRST_FEEDING):
+            if name in self.events:
+                passed += np.asarray(age_d) >= self.age_d(self.events[name], temp_c, origin)
+        return np.array(names, dtype=object)[passed]
+
+    @nan_if_undefined
+    def cohort(
+        self,
+        age_d: ArrayLike,
+        temp_c: ArrayLike,
+        percentile: ArrayLike,
+        sigma: float,
+        origin: str | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Length (mm) and growth (mm/d) at a percentile (0 to 100) of a cohort.
+
+        `ln(L_z / L_hatch) = exp(z sigma) ln(L / L_hatch)`. Zweifel and Hunter 1983, Table 8.
+        Larvae differ only from hatch on, so every percentile of eggs is the median.
+        """
+        levels, which = np.unique(percentile, return_inverse=True)
+        z = np.array([NormalDist().inv_cdf(level / 100) for level in levels])[which]
+        hatched = np.asarray(age_d) >= self.age_d(self._origin(HATCH), temp_c, origin)
+        pace = np.where(hatched, np.exp(z * sigma), 1.0)
+        median_mm, hatch_mm = self.length_mm(age_d, temp_c, origin), self.length_mm(0.0, temp_c, HATCH)
+        length_mm = hatch_mm * (median_mm / hatch_mm) ** pace
+        return length_mm, pace * length_mm / median_mm * self.growth_mm_d(age_d, temp_c, origin)
+
+    @nan_if_undefined
+    def equivalent_temperatures_c(
+        self, moment: Moment, age_d: ArrayLike, origin: str | None = None
+    ) -> tuple[Floats, Floats]:
+        """LGET: the constant temperature at which `moment` is reached at this age.
+
+        Zweifel and Hunter 1983, eq. 12, with the age that it omits. Past an optimum there is a second.
+        """
+        start, age = self._origin(origin), np.asarray(age_d, dtype=float)
+        if start.factor == moment.factor or start.thermal_d == 0:
+            return moment.factor.temperatures_c((moment.thermal_d - start.thermal_d) / age)
+
+        # Two clocks have no closed form, so bracket the first and last crossings in liquid water.
+        def too_slow(temp_c: Numeric) -> Numeric:
+            return self.age_d(moment, temp_c, origin) > age
+
+        grid_c = np.linspace(*WATER_RANGE_C, 193)
+        first_c = last_c = np.full(np.broadcast(moment.thermal_d, age).shape, np.nan)
+        before = too_slow(grid_c[0])
+        for temp_c in grid_c[1:]:
+            after = too_slow(temp_c)
+            last_c = np.where((before != after) & np.isfinite(first_c), temp_c, last_c)
+            first_c = np.where((before != after) & np.isnan(first_c), temp_c, first_c)
+            before = after
+
+        def refine(upper_c: Floats) -> Floats:
+            side = too_slow(upper_c)
+            return bisect(lambda t: too_slow(t) == side, upper_c, upper_c - (grid_c[1] - grid_c[0]), 40)
+
+        return refine(first_c), refine(last_c)

@@ -1,0 +1,1 @@
+"""Least-squares fitting of any model, with no starting values, and the uncertainty of the result."""

@@ -1,0 +1,105 @@
+"""Percentile intervals from a residual bootstrap, with all the resamples of a block refitted at once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.fitting.estimates import UNDETERMINED, Estimate, quantities, with_limits
+from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.core.fitting.stacked import minimise
+
+_BLOCK_CELLS = 1_000_000
+# This leaves each estimate within about a hundredth of its standard error, far inside the sampling noise.
+_RISE_IN_VARIANCES = 1e-4
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """`failed` resamples did not converge, and are left out of the intervals."""
+
+    estimates: list[Estimate]
+    resamples: int
+    failed: int
+
+
+def resampled_targets(fit: Fit, resamples: int) -> Iterator[Floats]:
+    """Blocks of new data on the error scale, a row each: the fitted values plus residuals drawn again.
+
+    The residuals are centred, and widened by `sqrt(n / (n - p))` to undo the shrinking that fitting causes.
+    """
+    problem, rng = fit.problem, np.random.default_rng([fit.problem.settings.seed, 1])
+    fitted = problem.target - fit.residuals / problem.root_weight
+    pool = (fit.residuals - fit.residuals.mean()) * np.sqrt(problem.n / fit.degrees_of_freedom)
+    size = max(1, _BLOCK_CELLS // max(problem.n, 2 * problem.size**2))
+    for start in range(0, resamples, size):
+        targets = pool[rng.integers(0, problem.n, (min(size, resamples - start), problem.n))]
+        targets /= problem.root_weight
+        targets += fitted
+        yield targets
+
+
+def refit(fit: Fit, targets: Floats) -> Floats:
+    """Coordinates fitted to each row of `targets`, from the estimate on. NaN where that did not converge."""
+    problem = fit.problem
+    # Every resample starts with the same Jacobian, so the first step is one matrix product.
+    fitted = problem.target - fit.residuals / problem.root_weight
+    root = fit.covariance.root / max(fit.sigma, 1e-300)
+    stepped = fit.w[:, None] + root @ (((fit.jacobian @ root).T * problem.root_weight) @ (targets - fitted).T)
+    solve = partial(
+        minimise,
+        problem,
+        iterations=min(200, problem.settings.max_iterations),
+        tolerance=_RISE_IN_VARIANCES / fit.degrees_of_freedom,
+        damping=1e-9,
+    )
+    found = solve(stepped, equations=partial(problem.normal, targets=targets))
+    # Where that leap did harm, walk from the estimate instead.
+    again = ~found.converged | (found.rss > (((targets - fitted) * problem.root_weight) ** 2).sum(axis=1))
+    w = found.w.copy()
+    if again.any():
+        starts = np.repeat(fit.w[:, None], again.sum(), axis=1)
+        retried = solve(starts, equations=partial(problem.normal, targets=targets[again]))
+        w[:, again] = np.where(retried.converged, retried.w, np.nan)
+    return w
+
+
+def _summarised(estimate: Estimate, draws: Floats, level: float) -> Estimate:
+    # A resample in which a value does not exist counts against the limits: an asymptote as infinite.
+    absent, tail = ~np.isfinite(draws), (1 - level) / 2
+    low = np.where(absent, np.inf if estimate.quantity.positive else -np.inf, draws)
+    with np.errstate(all="ignore"):
+        limits = np.quantile(low, tail), np.quantile(np.where(absent, np.inf, draws), 1 - tail)
+        spread = float(np.std(draws, ddof=1))
+    return replace(with_limits(estimate, *map(float, limits)), bootstrap_se=spread)
+
+
+def bootstrap(
+    fit: Fit,
+    estimates: Sequence[Estimate],
+    resamples: int,
+    level: float = 0.95,
+    report: Callable[[int], None] = lambda done: None,
+) -> Bootstrap:
+    """The estimates with percentile limits. `report` is told how many resamples are done."""
+    blocks, done = [], 0
+    for targets in resampled_targets(fit, resamples):
+        blocks.append(refit(fit, targets))
+        done += len(targets)
+        report(done)
+    w = np.hstack(blocks)
+    w = w[:, ~np.isnan(w).any(axis=0)]
+    summarised = []
+    for index, block in enumerate(fit.problem.blocks):
+        draws = quantities(block, w)
+        for estimate in (estimate for estimate in estimates if estimate.block == index):
+            # What the data cannot determine never moves in a resample, which would look like certainty.
+            if estimate.varies and estimate.note != UNDETERMINED and w.shape[1] > 1:
+                summarised.append(
+                    _summarised(estimate, np.broadcast_to(draws[estimate.quantity], w.shape[1]), level)
+                )
+            else:
+                summarised.append(replace(estimate, lower=np.nan, upper=np.nan))
+    return Bootstrap(summarised, resamples, resamples - w.shape[1])

@@ -1,0 +1,249 @@
+"""Checks of a fit, each with a finding in plain words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.fitting.estimates import (
+    AT_LIMIT,
+    ON_BOUND,
+    UNDETERMINED,
+    Estimate,
+    gradients,
+    null_loadings,
+)
+from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.errors import listing
+
+OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
+_SIGNIFICANCE = 0.01
+_CORRELATION = 0.99
+# The parameters that are most often known from elsewhere, and so the first to fix.
+_FIX_FIRST = ("l0", "beta", "m", "t_opt", "nu", "k_l", "l_star", "t_star", "alpha", "alpha1")
+_ANOTHER_CYCLE = {"gompertz": "two-cycle", "temperature": "two-cycle-temperature"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`fix` holds parameters whose fixing would help, at their estimates."""
+
+    check: str
+    status: str
+    message: str
+    fix: Mapping[str, float] = field(default_factory=dict)
+
+
+def _first_to_fix(estimates: Sequence[Estimate]) -> list[Estimate]:
+    return sorted(
+        estimates, key=lambda e: _FIX_FIRST.index(e.name) if e.name in _FIX_FIRST else len(_FIX_FIRST)
+    )
+
+
+def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
+    slopes = gradients(fit, block)
+    lost = [estimate for estimate in free if estimate.note == UNDETERMINED]
+    if not lost:
+        return []
+    # Fix as few as will pin down every free direction.
+    chosen: list[Estimate] = []
+    for estimate in _first_to_fix(lost):
+        loadings = np.nan_to_num([null_loadings(fit, slopes[e.quantity]) for e in (*chosen, estimate)])
+        if loadings.size and np.linalg.matrix_rank(loadings, 1e-6) > len(chosen):
+            chosen.append(estimate)
+    names, chosen = listing(e.name for e in lost), chosen or _first_to_fix(lost)[:1]
+    problem = (
+        f"cannot separate {names}: many sets of values"
+        if len(lost) > 1
+        else f"cannot determine {names}: many values"
+    )
+    message = (
+        f"The data {problem} fit equally well. Fix {listing(e.name for e in chosen)} from what you know."
+    )
+    return [Finding("separation", WARNING, message, {e.name: e.value for e in chosen})]
+
+
+@nan_if_undefined
+def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
+    findings = _undetermined(fit, block, free)
+    known, slopes = [estimate for estimate in free if estimate.se > 0], gradients(fit, block)
+    spread = np.array([slopes[e.quantity] @ fit.covariance.root / e.se for e in known]).reshape(
+        len(known), -1
+    )
+    correlation, named = np.abs(spread @ spread.T), set()
+    for at, estimate in enumerate(known):
+        if estimate.se < 0.5 * abs(estimate.value) or estimate.name in named:
+            continue
+        tied = [other for other, r in zip(known, correlation[at], strict=True) if r > _CORRELATION]
+        if len(tied) > 1:
+            named |= {other.name for other in tied}
+            first, least = _first_to_fix(tied)[0], correlation[at][correlation[at] > _CORRELATION].min()
+            message = (
+                f"The data can barely separate {listing(e.name for e in tied)} (correlation at least "
+                f"{math.floor(least * 1e3) / 1e3:g}). The curve can be trusted within the data, but "
+                "not these "
+                f"values one by one. Fix {first.name} if you know it."
+            )
+            findings.append(Finding("separation", WARNING, message, {first.name: first.value}))
+        elif estimate.quantity.positive and estimate.se > estimate.value:
+            message = (
+                f"The data say little of {estimate.name}: its standard error exceeds it. Fix it if "
+                "you know it."
+            )
+            findings.append(Finding("separation", WARNING, message, {estimate.name: estimate.value}))
+    return findings or [Finding("separation", OK, "The data separate the parameters.")]
+
+
+def _bounds(free: Sequence[Estimate]) -> list[Finding]:
+    findings = []
+    for estimate in free:
+        if estimate.note == ON_BOUND:
+            message = (
+                f"{estimate.name} lies on its bound, {estimate.value:g}, and the data would take it further."
+            )
+            findings.append(
+                Finding(
+                    "bounds",
+                    WARNING,
+                    f"{message} Widen the bound, or fix it.",
+                    {estimate.name: estimate.value},
+                )
+            )
+        elif estimate.note == AT_LIMIT:
+            message = (
+                f"{estimate.name} ran to the limit of the search, {estimate.value:.4g}, so the data do not "
+                "determine it. Fix it from what you know, or choose a simpler model."
+            )
+            findings.append(Finding("bounds", WARNING, message, {estimate.name: estimate.value}))
+    return findings or [Finding("bounds", OK, "No estimate lies on a bound.")]
+
+
+def _asymptote(fit: Fit, block: int) -> list[Finding]:
+    part = fit.problem.blocks[block]
+    curve = part.model.curve(fit.kernel(block))
+    if curve is None:
+        return []
+    limit_mm, least_mm, most_mm = float(curve.asymptote_mm), part.data.y.min(), part.data.y.max()
+    if not 0 < limit_mm < np.inf:
+        message = "The curve does not level off, so it has no asymptote. Do not use it beyond the oldest age."
+    elif limit_mm > 2 * most_mm or limit_mm < least_mm / 2:
+        message = (
+            f"The asymptote, {limit_mm:.4g} mm, is far beyond the data ({least_mm:.4g} to {most_mm:.4g} mm). "
+            "It shapes the curve, but is not a size that these fish will reach."
+        )
+    else:
+        return [Finding("asymptote", OK, f"The asymptote, {limit_mm:.4g} mm, is near the data.")]
+    return [Finding("asymptote", WARNING, message)]
+
+
+def runs_p_value(above: int, below: int, runs: int) -> float:
+    """The chance of so few runs of one sign in a random order (Wald and Wolfowitz), exactly."""
+
+    def log_choose(n: int, k: int) -> float:
+        return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1) if 0 <= k <= n else -math.inf
+
+    whole = log_choose(above + below, above)
+    return sum(
+        math.exp(log_choose(above - 1, first - 1) + log_choose(below - 1, count - first - 1) - whole)
+        for count in range(2, runs + 1)
+        for first in (count // 2, count - count // 2)
+    )
+
+
+def _runs(fit: Fit, block: int) -> Finding:
+    part = fit.problem.blocks[block]
+    # Along the whole curve, and along each temperature or stage in turn. Replicates count once.
+    orders = [np.unique(part.model.progression(fit.kernel(block), part.data), return_inverse=True)[1]]
+    if part.data.temp_c is not None or part.data.stage is not None:
+        orders.append(part.data.design_points()[1])
+    tests = []
+    for which in orders:
+        signs = np.bincount(which, fit.residuals[fit.problem.rows[block]] * part.root_weight) > 0
+        above, below, runs = int(signs.sum()), int((~signs).sum()), 1 + int((signs[1:] != signs[:-1]).sum())
+        if min(above, below) >= 4 and not fit.is_exact:
+            tests.append((runs_p_value(above, below, runs), runs, 1 + 2 * above * below / len(signs)))
+    if not tests:
+        return Finding("runs", NOT_CHECKED, "There are too few residuals of each sign to look for runs.")
+    p_value, runs, expected = min(tests)
+    p_value = min(p_value * len(tests), 1.0)
+    facts = f"{runs} runs, where chance gives {expected:.0f}; p = {p_value:.2g}"
+    if p_value >= _SIGNIFICANCE:
+        return Finding("runs", OK, f"The residuals change sign as chance would have them ({facts}).")
+    if part.model.name in _ANOTHER_CYCLE:
+        cause = f"This suggests another growth cycle: try the model {_ANOTHER_CYCLE[part.model.name]}."
+    elif part.model.y_role == "length":
+        cause = "This suggests another growth cycle, or batches that grew differently."
+    else:
+        cause = "The curve's shape may be wrong, or batches may differ."
+    message = (
+        f"The residuals stay on one side of the curve for too long ({facts}). {cause} The intervals "
+        "are too narrow."
+    )
+    return Finding("runs", WARNING, message)
+
+
+@nan_if_undefined
+def _spreads(fit: Fit, block: int) -> tuple[Floats, Floats, str]:
+    """Means, the spread about each, and what that spread was taken from."""
+    part = fit.problem.blocks[block]
+    data = part.data
+    if data.sd is not None and (data.sd > 0).sum() >= 4:
+        return data.y, data.sd, "the sd column"
+    _, which = data.design_points()
+    counts = np.bincount(which)
+    if data.weights is None and (counts >= 3).sum() >= 4 and (counts[which] >= 3).mean() > 0.5:
+        means = np.bincount(which, data.y) / counts
+        sd = np.sqrt(np.bincount(which, (data.y - means[which]) ** 2) / (counts - 1))
+        return means[counts >= 3], sd[counts >= 3], "replicates"
+    fitted = fit.curve_at(data, block)[0]
+    return fitted, np.abs(data.y - fitted) * part.root_weight * (not fit.is_exact), "residuals"
+
+
+def _spread(fit: Fit, block: int) -> Finding:
+    """The slope of ln SD on ln mean: 1 suits log error, 0 additive. Zweifel and Lasker 1976, Table 1."""
+    from scipy.special import stdtr
+
+    means, spreads, taken_from = _spreads(fit, block)
+    usable = (means > 0) & (spreads > 0)
+    x, y = np.log(means[usable]), np.log(spreads[usable])
+    if len(x) < (10 if taken_from == "residuals" else 4) or np.ptp(x) < 0.2:
+        return Finding("spread", NOT_CHECKED, "There is too little to compare spread with the mean.")
+    dx = x - x.mean()
+    slope = float(dx @ y / (dx @ dx))
+    se = max(float(np.sqrt(np.sum((y - y.mean() - slope * dx) ** 2) / (len(x) - 2) / (dx @ dx))), 1e-12)
+    log_error = fit.problem.settings.error == "log"
+    p_value = 2 * float(stdtr(len(x) - 2, -abs(slope - log_error) / se))
+    facts = f"ln SD on ln mean has slope {slope:.2f} ± {se:.2f}, from {taken_from}"
+    if p_value >= _SIGNIFICANCE or (slope > 0.5) == log_error:
+        return Finding(
+            "spread", OK, f"The spread does not speak against {fit.problem.settings.error} error ({facts})."
+        )
+    if log_error:
+        message = (
+            f"The spread does not grow with the mean ({facts}), but log error assumes a slope of 1. "
+            "Try additive error."
+        )
+    else:
+        message = (
+            f"The spread grows with the mean ({facts}), but additive error assumes a slope of 0. Try "
+            "log error."
+        )
+    return Finding("spread", WARNING, message)
+
+
+def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Finding]:
+    """Every check of one block. `estimates` are the fit's Wald estimates."""
+    free = [
+        estimate
+        for estimate in estimates
+        if estimate.block == block and estimate.varies and not estimate.derived
+    ]
+    return [
+        *_separation(fit, block, free),
+        *_bounds(free),
+        *_asymptote(fit, block),
+        _runs(fit, block),
+        _spread(fit, block),
+    ]

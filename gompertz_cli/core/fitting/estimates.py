@@ -1,0 +1,109 @@
+"""Parameters and derived values of a fit, with standard errors and Wald intervals."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.bands import t_quantile
+from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.core.fitting.problem import Block
+from gompertz_cli.core.models.base import Quantity
+
+FIXED = "fixed"
+UNDETERMINED = "no standard error: the data cannot determine it"
+ON_BOUND = "no standard error: it lies on its bound"
+AT_LIMIT = "no standard error: it ran to the limit of the search"
+ABSENT = "this curve has none"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One quantity of one block. `note` says why anything is NaN."""
+
+    quantity: Quantity
+    block: int
+    derived: bool
+    value: float
+    se: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    note: str = ""
+    bootstrap_se: float = np.nan
+
+    @property
+    def name(self) -> str:
+        return self.quantity.name
+
+    @property
+    def varies(self) -> bool:
+        return self.note not in (FIXED, ABSENT)
+
+
+@nan_if_undefined
+def quantities(block: Block, w: Numeric) -> dict[Quantity, Numeric]:
+    """Every parameter, then every derived value, at each point."""
+    kernel, model = block.kernel(w), block.model
+    values = {**model.values(kernel), **block.fixed}
+    # A held slot is the parameter itself, so take it unrounded.
+    values |= {
+        name: w[at] for name, at in zip(block.free, block.columns, strict=True) if name in block.chart.held
+    }
+    return {**{p: values[p.name] for p in model.parameters}, **model.derived(kernel, block.data)}
+
+
+def gradients(fit: Fit, block: int) -> dict[Quantity, Floats]:
+    """Derivatives of each quantity by the fit's coordinates."""
+    at = partial(quantities, fit.problem.blocks[block])
+    slopes = complex_step(lambda w: at(w).values(), fit.w)
+    return {q: np.zeros(len(fit.w)) if s is None else s for q, s in zip(at(fit.w), slopes, strict=True)}
+
+
+def null_loadings(fit: Fit, gradient: Floats) -> Floats:
+    """How far a quantity moves along each direction that the data leave free, from 0 to 1."""
+    scaled = gradient / fit.covariance.scale
+    return scaled @ fit.covariance.null / max(float(np.linalg.norm(scaled)), 1e-300)
+
+
+def limit_reached(w: Floats, block: Block, name: str) -> bool:
+    """Whether a free parameter lies on a bound, or on a limit of the search."""
+    if name not in block.free:
+        return False
+    slot = w[block.columns[block.free.index(name)]]
+    width = min(float(np.ptp(block.box[name])), max(abs(slot), 1e-6))
+    return bool(min(abs(slot - edge) for edge in block.box[name]) <= 1e-6 * width)
+
+
+def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
+    """The estimate with another interval, noting any end that is open."""
+    ends = [end for end, limit in (("lower", lower), ("upper", upper)) if not np.isfinite(limit)]
+    notes = [estimate.note, f"the data set no {' or '.join(ends)} limit" if ends else ""]
+    lower, upper = (limit if np.isfinite(limit) else np.nan for limit in (lower, upper))
+    return replace(estimate, lower=lower, upper=upper, note="; ".join(filter(None, notes)))
+
+
+@nan_if_undefined
+def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
+    """Estimates with `value ± t × se`, at a confidence `level` from 0 to 1."""
+    multiple, estimates = t_quantile(level, fit.degrees_of_freedom), []
+    for index, block in enumerate(fit.problem.blocks):
+        slopes = gradients(fit, index)
+        for quantity, found in quantities(block, fit.w).items():
+            value, gradient = float(found), slopes[quantity]
+            derived = quantity not in block.model.parameters
+            se = float(np.linalg.norm(gradient @ fit.covariance.root))
+            if not derived and quantity.name in block.fixed:
+                note = FIXED
+            elif derived and not np.isfinite(value):
+                value, note = np.nan, ABSENT
+            elif not derived and limit_reached(fit.w, block, quantity.name):
+                note = ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
+            elif not np.isfinite(se) or np.linalg.norm(null_loadings(fit, gradient)) > 1e-5:
+                note = UNDETERMINED
+            else:
+                note = "" if gradient.any() or not derived else FIXED
+            se = np.nan if note else se
+            half = multiple * se
+            estimates.append(Estimate(quantity, index, derived, value, se, value - half, value + half, note))
+    return estimates

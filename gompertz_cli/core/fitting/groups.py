@@ -1,0 +1,159 @@
+"""Several groups at once: fits that share parameters, and tests of whether the groups differ."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.fitting.fit import Fit, conclude, fit_model, prepare
+from gompertz_cli.core.fitting.problem import Problem, Settings
+from gompertz_cli.core.fitting.search import kernels_at, refine, search
+from gompertz_cli.core.fitting.stacked import minimise
+from gompertz_cli.core.models.base import Data, Model
+from gompertz_cli.errors import GompertzError, InputError, TooLittleData
+
+ALL_PARAMETERS = "all"
+_MOST_CANDIDATES = 6
+
+
+@dataclass(frozen=True)
+class Difference:
+    """An extra-sum-of-squares F test of one value for all groups, against a value for each."""
+
+    parameter: str
+    f: float = np.nan
+    df_between: float = np.nan
+    df_within: float = np.nan
+    p_value: float = np.nan
+    note: str = ""
+
+
+def _held_at(
+    problem: Problem, values: dict[str, float], warm: Sequence[Sequence[Floats]] | None
+) -> Floats | None:
+    """A start for the joint problem: each group fitted alone, with the shared parameters at `values`.
+
+    Groups descend from their `warm` kernels, or are searched afresh.
+    """
+    settings = replace(problem.settings, fixed={**problem.settings.fixed, **values})
+    kernels = []
+    for index, block in enumerate(problem.blocks):
+        alone = Problem([(block.model, block.data)], settings)
+        if warm is None:
+            found = search(alone)
+        else:
+            found = minimise(alone, alone.slots([np.array(warm[index]).T]), 40, 1e-6).best()
+        if not len(found.rss):
+            return None
+        kernels.append(kernels_at(alone.blocks[0], found.w[:, 0]))
+    return problem.slots(kernels)
+
+
+def _shared_values(problem: Problem, w: Floats) -> dict[str, float]:
+    pairs = (pair for block in problem.blocks for pair in zip(block.free, block.columns, strict=True))
+    return {name: float(w[column]) for name, column in pairs if name in problem.shared}
+
+
+@nan_if_undefined
+def _fit_jointly(problem: Problem, pooled: Fit, own: Sequence[Floats] | None) -> Fit:
+    """`own` holds each group's kernel from a freer fit, if there is one."""
+    by_name = dict(zip(pooled.problem.blocks[0].model.kernel_names, pooled.kernel(), strict=True))
+    common = [np.array([by_name[name] for name in block.model.kernel_names]) for block in problem.blocks]
+    starts: list[Floats | None] = [problem.slots(common)]
+    candidates = [_shared_values(problem, problem.slots(common))]
+    warm = [[kernel] for kernel in common]
+    if own is not None:
+        warm = [[*kernels, kernel] for kernels, kernel in zip(warm, own, strict=True)]
+        each = [block.model.values(kernel) for block, kernel in zip(problem.blocks, own, strict=True)]
+        for share in np.linspace(0, 1, min(len(each), _MOST_CANDIDATES)):
+            candidates.append(
+                {n: float(np.quantile([v[n] for v in each if n in v], share)) for n in candidates[0]}
+            )
+    starts += [_held_at(problem, values, warm) for values in candidates]
+    minima = refine(problem, np.array([start for start in starts if start is not None]).T)
+    if (
+        len(minima.rss)
+        and (afresh := _held_at(problem, _shared_values(problem, minima.w[:, 0]), None)) is not None
+    ):
+        minima = refine(problem, np.array([minima.w[:, 0], afresh]).T)
+    return conclude(problem, minima)
+
+
+def _joint_problem(
+    model: Model, groups: Sequence[Data], settings: Settings, shared: Collection[str]
+) -> Problem:
+    return Problem([prepare(model, data, settings)[:2] for data in groups], settings, shared)
+
+
+def fit_shared(model: Model, groups: Sequence[Data], settings: Settings, shared: Collection[str]) -> Fit:
+    """One fit, with a block for each group, in which the `shared` parameters are common to all."""
+    pooled = fit_model(model, Data.concatenate(groups), settings)
+    problem = _joint_problem(model, groups, pooled.problem.settings, shared)
+    if problem.size > limits.JOINT_PARAMETERS:
+        raise InputError(
+            f"a joint fit would have {problem.size:,} parameters, and the limit is {limits.JOINT_PARAMETERS}."
+        )
+    if problem.n <= problem.size:
+        raise TooLittleData(
+            f"the joint fit has {problem.size} free parameters, so it needs at least "
+            f"{problem.size + 1} rows, "
+            f"and there are {problem.n}. Add rows, or share more parameters."
+        )
+    return _fit_jointly(problem, pooled, None)
+
+
+def _f_test(name: str, simpler: Fit, rss: float, df_within: int) -> Difference:
+    from scipy.special import fdtrc
+
+    df_between = simpler.degrees_of_freedom - df_within
+    if df_between < 1:
+        return Difference(name, note="only one group has it")
+    if rss <= 1e9 * simpler.problem.rss_floor:
+        return Difference(
+            name, note="the curves pass through every point, which leaves no scatter to test against"
+        )
+    f = max(simpler.rss - rss, 0) / df_between / (rss / df_within)
+    return Difference(name, f, df_between, df_within, float(fdtrc(df_between, df_within, f)))
+
+
+def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
+    """Test whether the groups differ at all, then in each parameter with the others left free.
+
+    `fits` is one fit for each group, or one joint fit. The tests assume the same scatter in every group.
+    """
+    blocks = [block for fit in fits for block in fit.problem.blocks]
+    groups, settings, shared = (
+        [block.data for block in blocks],
+        fits[0].problem.settings,
+        fits[0].problem.shared,
+    )
+    own = [fit.kernel(index) for fit in fits for index in range(len(fit.problem.blocks))]
+    rss, df_within = sum(fit.rss for fit in fits), sum(fit.degrees_of_freedom for fit in fits)
+    try:
+        pooled = fit_model(model, Data.concatenate(groups), settings)
+    except GompertzError as error:
+        return [Difference(ALL_PARAMETERS, note=f"the pooled fit failed: {error}")]
+    tests = [_f_test(ALL_PARAMETERS, pooled, rss, df_within)]
+    for name in (name for name in pooled.problem.blocks[0].free if name not in shared):
+        problem = _joint_problem(model, groups, settings, [*shared, name])
+        if problem.size > limits.JOINT_PARAMETERS:
+            tests.append(
+                Difference(name, note=f"not tested: over the limit of {limits.JOINT_PARAMETERS} parameters")
+            )
+            continue
+        try:
+            tests.append(_f_test(name, _fit_jointly(problem, pooled, own), rss, df_within))
+        except GompertzError:
+            tests.append(Difference(name, note="not tested: the fit with one value for all did not converge"))
+    return tests
+
+
+def akaike_weights(aicc: Sequence[float]) -> tuple[Floats, Floats]:
+    """Each model's AICc above the lowest, and its share of the evidence. NaN stays NaN."""
+    values = np.array(aicc, dtype=float)
+    if np.isnan(values).all():
+        return values, values
+    delta = values - np.nanmin(values)
+    return delta, np.exp(-delta / 2) / np.nansum(np.exp(-delta / 2))

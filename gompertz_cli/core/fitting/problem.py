@@ -1,0 +1,183 @@
+"""A least-squares problem: models, data and constraints, seen as a function of free coordinates.
+
+Points in those coordinates are called `w`. They are indexed by coordinate first and by member second,
+so that many starts or resamples move together.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.models.base import Data, Kernel, Model
+
+ERROR_SCALES = ("log", "additive")
+DEFAULT_SEED = 1983
+# Members are linearised this many numbers at a time, which keeps the work in the processor's cache.
+_CHUNK_CELLS = 16_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`fixed`, `start` and `bounds` are keyed by parameter name. A model ignores names it does not have."""
+
+    error: str = "log"
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    start: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    seed: int = DEFAULT_SEED
+    max_iterations: int = 1000
+
+
+class Block:
+    """One model on one data set. `columns` locates its free parameters among the problem's coordinates."""
+
+    def __init__(self, model: Model, data: Data, settings: Settings, shared: Collection[str]) -> None:
+        self.model, self.data, self.log_error = model, data, settings.error == "log"
+        self.fixed = {name: settings.fixed[name] for name in model.names if name in settings.fixed}
+        self.free = [name for name in model.names if name not in self.fixed]
+        self.chart = model.chart(data, {*self.fixed, *settings.bounds, *shared} & set(model.names))
+        self.columns: list[int] = []
+        self.root_weight = np.sqrt(data.weight)
+        self.target = np.log(data.y) if self.log_error else data.y
+        search_box = self.chart.box()
+        self.box = {}
+        for parameter in model.parameters:
+            name = parameter.name
+            if name in self.chart.held:
+                low, high = settings.bounds.get(name, (-np.inf, np.inf))
+                self.box[name] = (max(low, 1e-300) if parameter.positive else low, high)
+            else:
+                self.box[name] = search_box.get(name, (-np.inf, np.inf))
+
+    @nan_if_undefined
+    def kernel(self, w: Numeric) -> Kernel:
+        return self._kernel([w[column] for column in self.columns])
+
+    def _kernel(self, own: Numeric) -> Kernel:
+        return self.chart.kernel({**self.fixed, **dict(zip(self.free, own, strict=True))})
+
+    @nan_if_undefined
+    def slots(self, kernels: Floats) -> Floats:
+        """The free coordinates, within their limits, that come nearest to each kernel."""
+        slots, values = self.chart.slots(kernels), self.model.values(kernels)
+        rows = [np.clip((values if n in self.chart.held else slots)[n], *self.box[n]) for n in self.free]
+        return np.array(rows).reshape(len(rows), *kernels.shape[1:])
+
+    def kernel_slopes(self, w: Floats) -> list[Floats | None]:
+        """Derivatives of each kernel entry by the block's free coordinates. None for a constant entry."""
+        return complex_step(self._kernel, w[self.columns])
+
+    def on_error_scale(self, value: Floats) -> tuple[Floats, Numeric]:
+        """The model's output on the scale of the errors, and the derivative of that change."""
+        if self.log_error == self.model.logarithmic:
+            return value, None
+        if self.log_error:
+            return np.log(value), 1 / value
+        natural = np.exp(value)
+        return natural, natural
+
+    def linearise(self, kernel: Kernel, varying: list[int], target: Floats, out: Floats) -> None:
+        """Fill `out` with the weighted derivatives by the `varying` kernel entries, then the residuals."""
+        value, gradient = self.model.evaluate(kernel, self.data)
+        fitted, slope = self.on_error_scale(value)
+        columns = list(islice(gradient, max(varying, default=-1) + 1))
+        for row, entry in enumerate(varying):
+            out[:, row] = columns[entry]
+        if slope is not None:
+            out[:, :-1] *= slope[..., None, :]
+        np.subtract(fitted, target, out=out[:, -1])
+        if self.data.weights is not None:
+            out *= self.root_weight
+
+
+@dataclass(frozen=True)
+class Normal:
+    """For each member: the RSS, and J'r and J'J of its residuals r."""
+
+    rss: Floats
+    gradient: Floats
+    curvature: Floats
+
+
+class Problem:
+    """One block for each group of data. Parameters named in `shared` are common to all the blocks."""
+
+    def __init__(
+        self, parts: Sequence[tuple[Model, Data]], settings: Settings, shared: Collection[str] = ()
+    ) -> None:
+        self.settings, self.shared = settings, tuple(shared)
+        self.blocks = [Block(model, data, settings, shared) for model, data in parts]
+        columns: dict[tuple[int | None, str], int] = {}
+        boxes = {}
+        for index, block in enumerate(self.blocks):
+            for name in block.free:
+                column = columns.setdefault((None if name in shared else index, name), len(columns))
+                block.columns.append(column)
+                boxes[column] = block.box[name]
+        self.size = len(columns)
+        self.lower, self.upper = np.array([boxes[column] for column in range(self.size)]).reshape(-1, 2).T
+        self.target = np.concatenate([block.target for block in self.blocks])
+        self.root_weight = np.concatenate([block.root_weight for block in self.blocks])
+        self.n = len(self.target)
+        ends = np.cumsum([len(block.data) for block in self.blocks]).tolist()
+        self.rows = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        # An RSS this small is rounding error: the curve passes through the data.
+        self.rss_floor = 1e-29 * float(np.sum((np.maximum(np.abs(self.target), 1) * self.root_weight) ** 2))
+
+    def slots(self, kernels: Sequence[Floats]) -> Floats:
+        """Coordinates from each block's kernels. The last block's value of a shared parameter wins."""
+        w = np.empty((self.size, *kernels[0].shape[1:]))
+        for block, kernel in zip(self.blocks, kernels, strict=True):
+            w[block.columns] = block.slots(kernel)
+        return w
+
+    def _chain(self, block: Block, w: Floats) -> tuple[list[int], Floats]:
+        """The kernel entries that vary, and for each member the matrix of their derivatives."""
+        slopes = block.kernel_slopes(w)
+        varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
+        chain = np.zeros((w.shape[1], len(block.columns) + 1, len(varying) + 1))
+        for row, slope in enumerate(slope for slope in slopes if slope is not None):
+            chain[:, :-1, row] = slope.T
+        chain[:, -1, -1] = 1
+        return varying, chain
+
+    @nan_if_undefined
+    def linearise(self, w: Floats) -> tuple[Floats, Floats]:
+        """Weighted residuals (fitted minus observed) at one point, and their Jacobian."""
+        residuals, jacobian = np.empty(self.n), np.zeros((self.n, self.size))
+        for block, rows in zip(self.blocks, self.rows, strict=True):
+            varying, chain = self._chain(block, w[:, None])
+            stack = np.empty((1, len(varying) + 1, len(block.data)))
+            block.linearise(block.kernel(w[:, None, None]), varying, block.target, stack)
+            residuals[rows] = stack[0, -1]
+            jacobian[rows, block.columns] = (chain[0, :-1, :-1] @ stack[0, :-1]).T
+        return residuals, jacobian
+
+    @nan_if_undefined
+    def normal(self, w: Floats, members: Indices | None = None, targets: Floats | None = None) -> Normal:
+        """The normal equations of every member. Resampled `targets` have a row for each of `members`."""
+        count = w.shape[1]
+        total = np.zeros((count, self.size + 1, self.size + 1))
+        for block, rows in zip(self.blocks, self.rows, strict=True):
+            varying, chain = self._chain(block, w)
+            kernel = block.kernel(w[:, :, None])
+            step = max(1, _CHUNK_CELLS // len(block.data))
+            stack = np.empty((min(step, count), len(varying) + 1, len(block.data)))
+            products = np.empty((count, len(block.columns) + 1, len(block.columns) + 1))
+            for start in range(0, count, step):
+                part = slice(start, start + step)
+                out = stack[: min(step, count - start)]
+                target = block.target if targets is None or members is None else targets[members[part], rows]
+                block.linearise([q[part] if np.ndim(q) else q for q in kernel], varying, target, out)
+                chained = chain[part] @ out
+                np.matmul(chained, chained.transpose(0, 2, 1), out=products[part])
+            if len(self.blocks) == 1:
+                total = products
+            else:
+                places = np.array([*block.columns, self.size])
+                total[:, places[:, None], places] += products
+        usable = np.isfinite(total).all(axis=(1, 2))
+        return Normal(np.where(usable, total[:, -1, -1], np.inf), total[:, :-1, -1], total[:, :-1, :-1])

@@ -1,0 +1,125 @@
+"""Profile intervals: how far a quantity can move, with the rest refitted, before the fit is too poor.
+
+A limit is where the RSS has risen by `(t sigma)²`. The quantity is moved by a penalty on its distance
+from a target. Wherever that leaves it lies exactly on its profile, and derived values need no special case.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.bands import t_quantile
+from gompertz_cli.core.fitting.estimates import Estimate, limit_reached, quantities, with_limits
+from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.core.fitting.search import hops
+from gompertz_cli.core.fitting.stacked import minimise, pinned
+
+_STIFFNESS = 20.0
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A point on the profile. `tau` is its signed-root rise in RSS, and `pull` the penalty's force there."""
+
+    w: Floats
+    value: float
+    tau: float
+    pull: float = 0.0
+
+
+class _Walk:
+    """The search for one limit. `measure` increases towards it."""
+
+    def __init__(self, fit: Fit, measure: Callable[[Numeric], Numeric], tau: float) -> None:
+        self._fit, self._measure, self._tau = fit, measure, tau
+
+    def _at(self, w: Floats) -> _Point:
+        rise = float(self._fit.problem.normal(w[:, None]).rss[0]) - self._fit.rss
+        return _Point(w, float(self._measure(w)), np.sqrt(max(rise, 0)) / self._fit.sigma)
+
+    def _move(self, start: _Point, target: float, weight: float) -> _Point:
+        problem = self._fit.problem
+        starts = np.hstack([start.w[:, None], hops(problem, start.w)])
+        found = minimise(
+            problem, starts, 80, 1e-9, pinned(problem, self._measure, target, weight), 1e-6
+        ).best()
+        point = self._at(found.w[:, 0]) if len(found.rss) else start
+        return replace(point, pull=weight**2 * (target - point.value))
+
+    def _between(self, inside: _Point, outside: _Point, weight: float) -> float:
+        """Regula falsi on the penalty's target, halving when one end sticks."""
+        span = outside.value - inside.value
+        for attempt in range(30):
+            share = (self._tau - inside.tau) / (outside.tau - inside.tau)
+            if (
+                min(self._tau - inside.tau, outside.tau - self._tau) < 1e-3
+                or outside.value - inside.value < 1e-4 * span
+            ):
+                break
+            low, high = (point.value + point.pull / weight**2 for point in (inside, outside))
+            point = self._move(inside, low + (0.5 if attempt % 3 == 2 else share) * (high - low), weight)
+            inside, outside = (point, outside) if point.tau < self._tau else (inside, point)
+        share = (self._tau - inside.tau) / (outside.tau - inside.tau)
+        return inside.value + share * (outside.value - inside.value)
+
+    def limit(self, step: float) -> float:
+        """Infinite if the fit never gets poor enough."""
+        # Another minimum that is nearly as good belongs inside the interval.
+        others = [self._at(w) for w in self._fit.minima.w.T]
+        points = [self._at(self._fit.w), *(p for p in others if p.tau < self._tau and np.isfinite(p.value))]
+        inside, stalls = max(points, key=lambda point: point.value), 0
+        for _ in range(40):
+            weight = _STIFFNESS * self._fit.sigma / step
+            point = self._move(inside, inside.value + step, weight)
+            if point.tau >= self._tau:
+                return self._between(inside, point, weight)
+            advance, rise = point.value - inside.value, point.tau - inside.tau
+            inside, stalls = point, stalls + (advance < 0.01 * step)
+            if stalls == 3:
+                break
+            needed = 1.1 * advance * (self._tau - point.tau) / rise if rise > 0 else np.inf
+            step = step / 8 if advance < 0.01 * step else float(np.clip(needed, step / 4, 2.5 * step))
+        held_by_bound = stalls == 3 and any(
+            limit_reached(inside.w, block, name)
+            for block in self._fit.problem.blocks
+            for name in self._fit.problem.settings.bounds
+        )
+        return inside.value if held_by_bound else np.inf
+
+
+@nan_if_undefined
+def _limits(fit: Fit, estimate: Estimate, tau: float) -> list[float]:
+    block, quantity = fit.problem.blocks[estimate.block], estimate.quantity
+    logged = quantity.positive
+    scale = 1.0 if logged else max(abs(estimate.value), 1e-6)
+    se = estimate.se / estimate.value if logged else estimate.se
+    step = min(0.6 * tau * se, 2 * scale + 0.01 * se) if se > 0 else 0.1 * scale
+    limits = []
+    for sign in (-1, 1):
+
+        def measure(w: Numeric, sign: int = sign) -> Numeric:
+            value = quantities(block, w)[quantity]
+            return sign * (np.log(value) if logged else value)
+
+        limit = sign * _Walk(fit, measure, tau).limit(step)
+        limits.append(float(np.exp(limit)) if logged and np.isfinite(limit) else limit)
+    return limits
+
+
+def profile(
+    fit: Fit,
+    estimates: Sequence[Estimate],
+    level: float = 0.95,
+    report: Callable[[int], None] = lambda done: None,
+) -> list[Estimate]:
+    """The estimates with profile limits. `report` is told how many are done."""
+    tau, profiled = t_quantile(level, fit.degrees_of_freedom), []
+    for estimate in estimates:
+        # A curve through every point has no scatter to set the limits by.
+        if estimate.varies and not fit.is_exact:
+            estimate = with_limits(estimate, *_limits(fit, estimate, tau))
+        profiled.append(estimate)
+        report(len(profiled))
+    return profiled

@@ -1,0 +1,55 @@
+"""Every model, by the name that `--model` and parameter files use."""
+
+from collections.abc import Callable, Iterable
+
+from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.models.classic import RichardsModel, VonBertalanffyModel
+from gompertz_cli.core.models.laird import LairdModel
+from gompertz_cli.core.models.laird_form import LairdForm
+from gompertz_cli.core.models.stage_times import (
+    ArrheniusStages,
+    GompertzStages,
+    Incubation,
+    LogLinearStages,
+    StageModel,
+)
+from gompertz_cli.core.models.weight import Allometric, LengthWeight
+from gompertz_cli.errors import choose
+
+DEFAULT_T_REF_C = 10.0
+
+
+def _laird(name: str, summary: str, **form: bool) -> tuple[str, Callable[[float], Model]]:
+    return name, lambda t_ref_c: LairdModel(name, summary, LairdForm(**form), t_ref_c)
+
+
+_BUILDERS: dict[str, Callable[[float], Model]] = dict(
+    [
+        _laird("gompertz", "One Laird-Gompertz cycle"),
+        _laird("two-cycle", "Two cycles, switching at a fitted age", two_cycles=True),
+        _laird("temperature", "One cycle, faster in warmer water", thermal=True),
+        _laird("optimum", "One cycle, fastest at a fitted temperature", thermal=True, optimum=True),
+        _laird("two-cycle-temperature", "Two cycles, faster in warmer water", two_cycles=True, thermal=True),
+        ("von-bertalanffy", lambda _: VonBertalanffyModel()),
+        ("logistic", lambda _: RichardsModel(logistic=True)),
+        ("richards", lambda _: RichardsModel(logistic=False)),
+        ("stages", GompertzStages),
+        ("arrhenius", ArrheniusStages),
+        ("log-linear", LogLinearStages),
+        ("length-weight", lambda _: LengthWeight()),
+        ("allometric", lambda _: Allometric()),
+        ("incubation", Incubation),
+    ]
+)
+MODEL_NAMES = tuple(_BUILDERS)
+FITTABLE = tuple(name for name in MODEL_NAMES if name != "incubation")
+
+
+def get_model(name: str, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = ()) -> Model:
+    """The named model. A fit finds `stages` in its data, so they are only needed to evaluate one."""
+    model = _BUILDERS[choose(name, MODEL_NAMES, "model")](t_ref_c)
+    return (
+        type(model)(t_ref_c, stages)
+        if stages and isinstance(model, StageModel) and not model.stages
+        else model
+    )

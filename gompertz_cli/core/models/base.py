@@ -1,0 +1,214 @@
+"""What every model defines, once, for fitting, prediction and plotting.
+
+A model has three sets of coordinates:
+
+- its *parameters*, as the papers name them;
+- its *kernel*, the arguments of its curve, which stay finite where k or m do not;
+- a *chart*, the well-conditioned coordinates in which one data set is fitted.
+
+A kernel is indexed by parameter first. Its entries may be arrays, to handle many fits at once, and
+complex, because conversions between coordinates are differentiated by complex step.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
+from gompertz_cli.core.curves import Curve
+from gompertz_cli.core.temperature import CONSTANT, Factor
+
+Kernel: TypeAlias = Any
+Values: TypeAlias = Mapping[str, Numeric]
+
+
+@dataclass(frozen=True)
+class Data:
+    """Observations: `y` against `x`, which is age (d), temperature (°C) or length (mm), by model."""
+
+    x: Floats
+    y: Floats
+    temp_c: Floats | None = None
+    stage: Labels | None = None
+    weights: Floats | None = None
+    # The standard deviation behind each y, when rows are means. Only the diagnostics use it.
+    sd: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, rows: Indices | Mask) -> "Data":
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Data(**{name: column[rows] for name, column in columns.items() if column is not None})
+
+    @staticmethod
+    def concatenate(parts: "Sequence[Data]") -> "Data":
+        names = [field.name for field in fields(Data) if getattr(parts[0], field.name) is not None]
+        return Data(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+
+    def design_points(self) -> tuple[Indices, Indices]:
+        """The first row of each distinct combination of predictors, and the combination of each row."""
+        key = np.zeros(len(self), dtype=np.intp)
+        for column in (self.stage, self.temp_c, self.x):
+            if column is not None:
+                levels, codes = np.unique(column, return_inverse=True)
+                key = key * len(levels) + codes
+        _, first, which = np.unique(key, return_index=True, return_inverse=True)
+        return first, which
+
+    @property
+    def weight(self) -> Floats:
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A parameter or derived value. `positive` ones cannot be zero or less."""
+
+    name: str
+    unit: str
+    meaning: str
+    positive: bool = False
+
+
+class Chart(ABC):
+    """Fitting coordinates, one slot for each parameter.
+
+    The slot of a `held` parameter (fixed, bounded or shared) is the parameter itself. The others may
+    be anything that makes the problem nearly linear.
+    """
+
+    def __init__(self, held: Collection[str]) -> None:
+        self.held = frozenset(held)
+
+    @abstractmethod
+    def kernel(self, slots: Values) -> Kernel: ...
+
+    @abstractmethod
+    def slots(self, kernel: Kernel) -> dict[str, Numeric]:
+        """The inverse of `kernel`, for the slots that are not held."""
+
+    def box(self) -> dict[str, tuple[float, float]]:
+        """Limits on slots that are not held, far enough out that reaching one means `undetermined`."""
+        return {}
+
+
+class Model(ABC):
+    """`x_role` and `y_role` name the columns that the model relates."""
+
+    name: str
+    summary: str
+    parameters: tuple[Quantity, ...]
+    kernel_names: tuple[str, ...]
+    x_role = "age"
+    y_role = "length"
+    needs_temperature = False
+    # None for a model with no reference temperature.
+    t_ref_c: float | None = None
+    # Whether `evaluate` gives ln y or y.
+    logarithmic = True
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @abstractmethod
+    def kernel(self, values: Values) -> Kernel: ...
+
+    @abstractmethod
+    def values(self, kernel: Kernel) -> dict[str, Numeric]: ...
+
+    @abstractmethod
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, Iterable[Numeric]]:
+        """Fitted values, and their analytic derivatives by each entry of the kernel in turn."""
+
+    @abstractmethod
+    def chart(self, data: Data, held: Collection[str]) -> Chart: ...
+
+    @abstractmethod
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        """Kernels to start from, one per column. `y` is positive, and `weights` suit ln y."""
+
+    def for_data(self, data: Data) -> "Model":
+        """The model with any parameters that depend on the data, such as one for each stage."""
+        return self
+
+    def default_references(self, data: Data) -> dict[str, float]:
+        """Values for parameters that no data can determine, which are always fixed."""
+        return {}
+
+    def check(self, data: Data, fixed: Collection[str]) -> None:  # noqa: B027
+        """Raise `TooLittleData` if the design cannot support the model."""
+
+    def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
+        """Values that follow from the parameters. NaN where one does not exist."""
+        return {}
+
+    def progression(self, kernel: Kernel, data: Data) -> Floats:
+        """How far along the curve each observation lies, for putting residuals in order."""
+        return data.x
+
+    def corners(self, kernel: Kernel, data: Data) -> Numeric | None:
+        """For a curve with a corner: each observation's signed distance from it."""
+        return None
+
+    def nearby(self, kernel: Floats, data: Data) -> Floats:
+        """Kernels with the corner moved past neighbouring observations, where other minima lie."""
+        return np.empty((len(kernel), 0))
+
+    def curve(self, kernel: Kernel) -> Curve | None:
+        return None
+
+    def factor(self, kernel: Kernel) -> Factor:
+        return CONSTANT
+
+    def stage_times_d(self, kernel: Kernel) -> dict[str, float]:
+        return {}
+
+
+class LogChart(Chart):
+    """The plainest chart: each parameter in its own slot, the positive ones as logarithms."""
+
+    def __init__(
+        self, model: Model, held: Collection[str], box: Mapping[str, tuple[float, float]] | None = None
+    ) -> None:
+        super().__init__(held)
+        self._model, self._box = model, dict(box or {})
+        self._logged = {parameter.name for parameter in model.parameters if parameter.positive} - self.held
+
+    def kernel(self, slots: Values) -> Kernel:
+        return self._model.kernel({k: np.exp(v) if k in self._logged else v for k, v in slots.items()})
+
+    def slots(self, kernel: Kernel) -> dict[str, Numeric]:
+        return {k: np.log(v) if k in self._logged else v for k, v in self._model.values(kernel).items()}
+
+    def box(self) -> dict[str, tuple[float, float]]:
+        return self._box
+
+
+def linear_fits(columns: list[Numeric], y: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Weighted least squares for a stack of designs: coefficients (one row each) and the RSS."""
+    design = np.stack(np.broadcast_arrays(*columns), axis=1) * np.sqrt(weights)
+    target = y * np.sqrt(weights)
+    usable = np.isfinite(design).all(axis=(1, 2))
+    design[~usable] = 0
+    size = np.sqrt((design**2).sum(axis=2))
+    size[size == 0] = 1
+    design /= size[:, :, None]
+    normal = design @ design.transpose(0, 2, 1) + 1e-12 * np.eye(len(columns))
+    solved = np.linalg.solve(normal, (design @ target)[:, :, None])
+    rss = (((solved * design).sum(axis=1) - target) ** 2).sum(axis=1)
+    return (solved[:, :, 0] / size).T, np.where(usable, rss, np.inf)
+
+
+def gaps_near(points: Floats, position: float, each_side: int = 4) -> Floats:
+    """Middles of the gaps between sorted points, on either side of a position and then further off."""
+    distinct = np.unique(points)
+    middles = (distinct[1:] + distinct[:-1]) / 2
+    steps = np.r_[np.arange(each_side), each_side * 2 ** np.arange(1, 8)]
+    steps = steps[(steps < each_side) | (steps < len(middles) / 8)]
+    chosen = np.searchsorted(middles, position) + np.r_[steps, -1 - steps]
+    return middles[chosen[(chosen >= 0) & (chosen < len(middles))]]

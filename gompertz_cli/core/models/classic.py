@@ -1,0 +1,98 @@
+"""Von Bertalanffy, logistic and Richards growth, for comparison with the Laird-Gompertz models."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from gompertz_cli.core import decay
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.classic_curves import Richards, VonBertalanffy
+from gompertz_cli.core.models.base import Chart, Data, Kernel, LogChart, Model, Quantity, Values, linear_fits
+
+_L_INF = Quantity("l_inf", "mm", "asymptotic length", positive=True)
+# Data that never level off send the asymptote to infinity; the search stops at this multiple of them.
+_FARTHEST = 1e4
+
+
+class _ClassicModel(Model):
+    """The kernel is the parameters, with the asymptote as its logarithm."""
+
+    @nan_if_undefined
+    def kernel(self, values: Values) -> Kernel:
+        return [np.log(values["l_inf"]), *(values[name] for name in self.names[1:])]
+
+    def values(self, kernel: Kernel) -> dict[str, Numeric]:
+        return dict(zip(self.names, [np.exp(kernel[0]), *kernel[1:]], strict=True))
+
+    def chart(self, data: Data, held: Collection[str]) -> Chart:
+        box = {"l_inf": (-np.inf, float(np.log(_FARTHEST * data.y.max()))), "nu": (-0.999, 50.0)}
+        return LogChart(self, held, box)
+
+
+def _linearised_starts(data: Data, nus: Floats) -> Floats:
+    """Richards kernels: for a given asymptote and nu, a transform of length is linear in age."""
+    gaps = np.geomspace(0.01, 5, 10)
+    ln_l_inf, nu = (grid.reshape(-1, 1) for grid in np.meshgrid(np.log(data.y.max()) + gaps, nus))
+    straight = np.log(decay.integral(-nu, ln_l_inf - np.log(data.y)))
+    lines = [linear_fits([1.0, data.x[None, :]], row, data.weight)[0][:, 0] for row in straight]
+    intercept, slope = np.array(lines).T
+    return np.array([ln_l_inf[:, 0], -slope, -intercept / slope, nu[:, 0]])
+
+
+class VonBertalanffyModel(_ClassicModel):
+    name = "von-bertalanffy"
+    summary = "Von Bertalanffy growth, which has no inflection"
+    parameters = (
+        _L_INF,
+        Quantity("k", "1/d", "rate of approach to the asymptote", positive=True),
+        Quantity("t0", "d", "age at length 0"),
+    )
+    kernel_names = ("ln_l_inf", "k", "t0")
+    logarithmic = False
+
+    def curve(self, kernel: Kernel) -> VonBertalanffy:
+        return VonBertalanffy(*kernel)
+
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
+        return self.curve(kernel).gradient(data.x)
+
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        ln_l_inf, k, t0_d, _ = _linearised_starts(data, np.array([-1.0]))
+        span_d = max(float(np.ptp(data.x)), 1e-9)
+        # Under log error the curve must be positive at the youngest age.
+        early_d = np.minimum(np.where(k > 0, t0_d, -np.inf), data.x.min() - 0.02 * span_d)
+        early_d = np.maximum(early_d, data.x.min() - 20 * span_d)
+        return np.array([ln_l_inf, np.maximum(np.abs(k), 1e-6 / span_d), early_d])
+
+
+class RichardsModel(_ClassicModel):
+    """The logistic model is this one without nu."""
+
+    def __init__(self, logistic: bool) -> None:
+        self.name = "logistic" if logistic else "richards"
+        self.summary = "Logistic growth" if logistic else "Richards growth, with a free inflection"
+        size = 3 if logistic else 4
+        self.parameters = (
+            _L_INF,
+            Quantity("k", "1/d", "rate of approach to the asymptote"),
+            Quantity("t_i", "d", "age at the inflection"),
+            Quantity("nu", "", "shape: 1 is logistic, 0 Gompertz"),
+        )[:size]
+        self.kernel_names = ("ln_l_inf", "k", "t_i", "nu")[:size]
+
+    def curve(self, kernel: Kernel) -> Richards:
+        return Richards(*kernel)
+
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
+        log_length, gradient = self.curve(kernel).log_gradient(data.x)
+        return log_length, gradient[: len(kernel)]
+
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        if "nu" not in self.names:
+            return _linearised_starts(data, np.array([1.0]))[:3]
+        return _linearised_starts(data, np.array([known["nu"]] if "nu" in known else [-0.5, 0.01, 1, 3, 8]))
+
+    @nan_if_undefined
+    def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
+        length = Quantity("inflection_length", "mm", "length at fastest growth", positive=True)
+        return {length: self.curve(kernel).length_mm(kernel[2])}

@@ -1,0 +1,209 @@
+"""Models of the time to reach each stage, against temperature: `time = y0[stage] / g(T)`."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.models.base import Chart, Data, Kernel, Model, Quantity, Values, linear_fits
+from gompertz_cli.core.models.laird_chart import beta_limit
+from gompertz_cli.core.models.paper_starts import paper_starts
+from gompertz_cli.core.stages import HATCH
+from gompertz_cli.core.temperature import ArrheniusFactor, GompertzFactor
+from gompertz_cli.errors import InputError, TooLittleData, listing
+
+GAS_CONSTANT_KJ = 8.314462618e-3
+UNNAMED_STAGE = "event"
+
+
+class StageModel(Model):
+    """The kernel is the temperature response, then ln y0 for each stage."""
+
+    x_role, y_role = "temp", "time"
+    response: tuple[Quantity, ...]
+    t_ref_c: float
+
+    def __init__(self, t_ref_c: float, stages: Iterable[str] = ()) -> None:
+        self.t_ref_c, self.stages = t_ref_c, tuple(stages)
+        times = (Quantity(f"y0[{s}]", "d", f"time to {s} at {t_ref_c:g} °C", True) for s in self.stages)
+        self.parameters = (*self.response, *times)
+        self.kernel_names = (*(p.name for p in self.response), *(f"ln_y0[{s}]" for s in self.stages))
+
+    @abstractmethod
+    def factor(self, kernel: Kernel) -> GompertzFactor | ArrheniusFactor: ...
+
+    def _response_gradient(self, kernel: Kernel, temp_c: Floats) -> list[Floats]:
+        return [-column for column in self.factor(kernel).log_gradient(temp_c)]
+
+    def _response_starts(self, data: Data, known: Mapping[str, float]) -> Floats:
+        """Values of the response's other parameters at which to solve for its first, one per column."""
+        return np.empty((0, 1))
+
+    def _members(self, data: Data) -> list[Any]:
+        return [np.ones(len(data), bool) if data.stage is None else data.stage == s for s in self.stages]
+
+    def for_data(self, data: Data) -> "StageModel":
+        if data.stage is None:
+            return type(self)(self.t_ref_c, [UNNAMED_STAGE])
+        stages = set(data.stage.tolist())
+        if len(stages) > limits.STAGES:
+            raise InputError(f"there are {len(stages):,} different stages, and the limit is {limits.STAGES}.")
+        # Earliest first, judged at one temperature by a typical Q10.
+        rough = {s: np.median((data.y * np.exp(0.1 * data.x))[data.stage == s]) for s in sorted(stages)}
+        return type(self)(self.t_ref_c, sorted(rough, key=rough.__getitem__))
+
+    @nan_if_undefined
+    def kernel(self, values: Values) -> Kernel:
+        return [np.log(values[p.name]) if p.positive else values[p.name] for p in self.parameters]
+
+    def values(self, kernel: Kernel) -> dict[str, Numeric]:
+        return {p.name: np.exp(v) if p.positive else v for p, v in zip(self.parameters, kernel, strict=True)}
+
+    def stage_times_d(self, kernel: Kernel) -> dict[str, float]:
+        return dict(zip(self.stages, np.exp(kernel[len(self.response) :]).tolist(), strict=True))
+
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
+        members = self._members(data)
+        log_y0 = sum(value * rows for value, rows in zip(kernel[len(self.response) :], members, strict=True))
+        log_time = log_y0 - np.log(self.factor(kernel)(data.x))
+        return log_time, [*self._response_gradient(kernel, data.x), *members]
+
+    def chart(self, data: Data, held: Collection[str]) -> Chart:
+        return _StageChart(self, data, held)
+
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        others = self._response_starts(data, known)
+        unit_response = np.log(self.factor([np.ones((others.shape[1], 1)), *others[:, :, None]])(data.x))
+        # The first parameter scales ln g, so one regression gives it and every y0.
+        solved, _ = linear_fits([-unit_response, *self._members(data)], np.log(data.y), data.weight)
+        return np.vstack([solved[:1], others, solved[1:]])
+
+    def check(self, data: Data, fixed: Collection[str]) -> None:
+        free = [p.name for p in self.response if p.name not in fixed]
+        if free and all(np.ptp(data.x[rows]) == 0 for rows in self._members(data)):
+            raise TooLittleData(
+                f"no stage was timed at more than one temperature, and {self.name} needs at least "
+                f"{len(free) + 1} temperatures. Add some, or hold {listing(free)} fixed.",
+                free,
+            )
+
+    @nan_if_undefined
+    def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
+        middle_c, factor = float(np.round(np.median(data.x))), self.factor(kernel)
+        meaning = f"rate at {middle_c + 5:g} °C over the rate at {middle_c - 5:g} °C"
+        return {Quantity("q10", "", meaning, positive=True): factor(middle_c + 5) / factor(middle_c - 5)}
+
+
+class _StageChart(Chart):
+    """Each stage's time, and the response's slope, at the data's middle temperature."""
+
+    def __init__(self, model: StageModel, data: Data, held: Collection[str]) -> None:
+        super().__init__(held)
+        self._model, self._temp_c, self._middle_c = model, data.x, float(np.mean(data.x))
+        self._size = len(model.response)
+
+    def _to_reference(self, slots: Values) -> Numeric:
+        if "alpha" not in slots or "a0" in self.held:
+            return 1.0
+        return np.exp(slots["alpha"] * (self._middle_c - self._model.t_ref_c))
+
+    def kernel(self, slots: Values) -> Kernel:
+        names = self._model.names
+        response = [slots[names[0]] * self._to_reference(slots), *(slots[n] for n in names[1 : self._size])]
+        log_pace = np.log(self._model.factor(response)(self._middle_c))
+        times = [np.log(slots[n]) if n in self.held else slots[n] + log_pace for n in names[self._size :]]
+        return [*response, *times]
+
+    def slots(self, kernel: Kernel) -> dict[str, Numeric]:
+        names, log_pace = self._model.names, np.log(self._model.factor(kernel)(self._middle_c))
+        slots = dict(zip(names, kernel, strict=True))
+        slots[names[0]] = slots[names[0]] / self._to_reference(slots)
+        return slots | {name: slots[name] - log_pace for name in names[self._size :]}
+
+    def box(self) -> dict[str, tuple[float, float]]:
+        limit = beta_limit(self._temp_c, self._model.t_ref_c)
+        return {"alpha": (-limit, limit)}
+
+
+class GompertzStages(StageModel):
+    """`time = y0 exp(-a0 (1 - exp(-alpha (T - t_ref))) / alpha)`. Zweifel and Hunter 1983, model [2]."""
+
+    name = "stages"
+    summary = "Time to each stage, as a Gompertz curve of temperature"
+    response = (
+        Quantity("a0", "1/°C", "slope of ln rate on temperature, at t_ref"),
+        Quantity("alpha", "1/°C", "decay of that slope"),
+    )
+
+    def factor(self, kernel: Kernel) -> GompertzFactor:
+        return GompertzFactor(kernel[0], kernel[1], self.t_ref_c)
+
+    def _response_starts(self, data: Data, known: Mapping[str, float]) -> Floats:
+        if "alpha" in known:
+            return np.array([[known["alpha"]]])
+        widest = max(self._members(data), key=lambda rows: len(np.unique(data.x[rows])))
+        from_paper = [start.alpha for start in paper_starts(data.x[widest], data.y[widest])]
+        limit = beta_limit(data.x, self.t_ref_c)
+        return np.clip([[*from_paper, *(limit * np.linspace(-0.4, 0.6, 11))]], -limit, limit)
+
+    @nan_if_undefined
+    def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
+        m = Quantity("m", "", "a0 / alpha: the m of the growth models, whose beta is alpha")
+        return {m: np.divide(kernel[0], kernel[1]), **super().derived(kernel, data)}
+
+
+class LogLinearStages(StageModel):
+    """`time = y0 exp(b (T - t_ref))`."""
+
+    name = "log-linear"
+    summary = "Time to each stage, log-linear in temperature"
+    response = (Quantity("b", "1/°C", "slope of ln time on temperature"),)
+
+    def factor(self, kernel: Kernel) -> GompertzFactor:
+        return GompertzFactor(-kernel[0], 0.0, self.t_ref_c)
+
+    def _response_gradient(self, kernel: Kernel, temp_c: Floats) -> list[Floats]:
+        return self.factor(kernel).log_gradient(temp_c)[:1]
+
+
+class ArrheniusStages(StageModel):
+    """`time = y0 exp(b (1 / T - 1 / t_ref))`, with temperatures in kelvin."""
+
+    name = "arrhenius"
+    summary = "Time to each stage, by the Arrhenius equation"
+    response = (Quantity("b", "K", "slope of ln time on 1 / absolute temperature"),)
+
+    def factor(self, kernel: Kernel) -> ArrheniusFactor:
+        return ArrheniusFactor(kernel[0], self.t_ref_c)
+
+    def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
+        energy = Quantity("activation_energy", "kJ/mol", "b times the gas constant")
+        return {energy: kernel[0] * GAS_CONSTANT_KJ, **super().derived(kernel, data)}
+
+
+class Incubation(GompertzStages):
+    """`stages` for hatch alone, as Zweifel and Lasker 1976 print it: `hours = i0 exp(m (1 - exp(-beta T)))`.
+
+    It only lets their Table 4 be stored as printed. To fit such data, use `stages`.
+    """
+
+    name = "incubation"
+
+    def __init__(self, t_ref_c: float) -> None:
+        super().__init__(t_ref_c, [HATCH])
+        self.parameters = (
+            Quantity("i0", "h", "time to hatch at t_ref", positive=True),
+            Quantity("m", "", "size of the temperature response"),
+            Quantity("beta", "1/°C", "decay of the temperature response"),
+        )
+
+    @nan_if_undefined
+    def kernel(self, values: Values) -> Kernel:
+        return [-values["m"] * values["beta"], values["beta"], np.log(values["i0"] / 24)]
+
+    @nan_if_undefined
+    def values(self, kernel: Kernel) -> dict[str, Numeric]:
+        return {"i0": 24 * np.exp(kernel[2]), "m": -np.divide(kernel[0], kernel[1]), "beta": kernel[1]}

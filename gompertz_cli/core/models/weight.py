@@ -1,0 +1,123 @@
+"""Weight (mg) against length (mm)."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from gompertz_cli.core import decay
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.models.base import Chart, Data, Kernel, LogChart, Model, Quantity, Values, linear_fits
+
+
+class LengthWeight(Model):
+    """`ln W = ln w0 + k_w (1 - (1 - ln(L / l0) / k_l) ^ r)`. Zweifel and Lasker 1976, eq. 4.
+
+    Length and weight each follow a Gompertz curve in a hidden time, scaled so that length starts to grow
+    at rate 1. The kernel is weight's starting rate and the two decay rates, which passes smoothly
+    through the power law.
+    """
+
+    name = "length-weight"
+    summary = "Weight against length, when both follow Gompertz curves"
+    x_role, y_role = "length", "weight"
+    parameters = (
+        Quantity("w0", "mg", "weight at the reference length", positive=True),
+        Quantity("k_w", "", "ln(asymptotic weight / w0)"),
+        Quantity("k_l", "", "ln(asymptotic length / l0)"),
+        Quantity("r", "", "decay rate of weight over that of length"),
+        Quantity("l0", "mm", "reference length, never fitted", positive=True),
+    )
+    kernel_names = ("ln_w0", "exponent", "weight_decay", "length_decay", "ln_l0")
+
+    def default_references(self, data: Data) -> dict[str, float]:
+        return {"l0": float(data.x.min())}
+
+    @nan_if_undefined
+    def kernel(self, values: Values) -> Kernel:
+        weight_decay = np.divide(values["r"], values["k_l"])
+        rates = [values["k_w"] * weight_decay, weight_decay, np.divide(1, values["k_l"])]
+        return [np.log(values["w0"]), *rates, np.log(values["l0"])]
+
+    @nan_if_undefined
+    def values(self, kernel: Kernel) -> dict[str, Numeric]:
+        ln_w0, exponent, weight_decay, length_decay, ln_l0 = kernel
+        ratios = np.divide(exponent, weight_decay), np.divide(1, length_decay)
+        found = (np.exp(ln_w0), *ratios, np.divide(weight_decay, length_decay), np.exp(ln_l0))
+        return dict(zip(self.names, found, strict=True))
+
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
+        ln_w0, exponent, weight_decay, length_decay, ln_l0 = kernel
+        time = decay.integral_inverse(length_decay, np.log(data.x) - ln_l0)
+        _, length_rate, length_by_decay = decay.integral_with_slopes(length_decay, time)
+        gain, weight_rate, gain_by_decay = decay.integral_with_slopes(weight_decay, time)
+        slope = exponent * weight_rate / length_rate
+        return ln_w0 + exponent * gain, [
+            1.0,
+            gain,
+            exponent * gain_by_decay,
+            -slope * length_by_decay,
+            -slope,
+        ]
+
+    def chart(self, data: Data, held: Collection[str]) -> Chart:
+        return _LengthWeightChart(data, held)
+
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        stretch = np.log(data.x / known["l0"])
+        reach = max(float(np.abs(stretch).max()), 1e-9)
+        grids = np.meshgrid([-2, -0.5, 0.1, 0.4, 0.7, 0.9], [-1, -0.3, 0.05, 0.3, 1])
+        length_decay = grids[0].reshape(-1, 1) / reach
+        if known.get("k_l"):
+            length_decay = np.full_like(length_decay, 1 / known["k_l"])
+        weight_decay = length_decay + grids[1].reshape(-1, 1) / reach
+        gain = decay.integral(weight_decay, decay.integral_inverse(length_decay, stretch))
+        solved, _ = linear_fits([1.0, gain], np.log(data.y), data.weight)
+        return np.vstack([solved, weight_decay.T, length_decay.T, np.full(len(gain), np.log(known["l0"]))])
+
+    def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
+        return {Quantity("exponent", "", "slope of ln weight on ln length, at l0"): kernel[1]}
+
+
+class _LengthWeightChart(Chart):
+    def __init__(self, data: Data, held: Collection[str]) -> None:
+        super().__init__(held)
+        self._range = max(float(np.ptp(np.log(data.x))), 1e-9)
+
+    def kernel(self, slots: Values) -> Kernel:
+        length_decay = np.divide(1, slots["k_l"]) if "k_l" in self.held else slots["k_l"]
+        weight_decay = slots["r"] * length_decay if "r" in self.held else slots["r"]
+        exponent = slots["k_w"] * weight_decay if "k_w" in self.held else slots["k_w"]
+        ln_w0 = np.log(slots["w0"]) if "w0" in self.held else slots["w0"]
+        return [ln_w0, exponent, weight_decay, length_decay, np.log(slots["l0"])]
+
+    def slots(self, kernel: Kernel) -> dict[str, Numeric]:
+        return dict(zip(("w0", "k_w", "r", "k_l"), kernel, strict=False))
+
+    def box(self) -> dict[str, tuple[float, float]]:
+        return dict.fromkeys(("k_l", "r"), (-100 / self._range, 100 / self._range))
+
+
+class Allometric(Model):
+    """`W = a L ^ b`."""
+
+    name = "allometric"
+    summary = "Weight as a power of length"
+    x_role, y_role = "length", "weight"
+    parameters = (Quantity("a", "mg", "weight at 1 mm", positive=True), Quantity("b", "", "exponent"))
+    kernel_names = ("ln_a", "b")
+
+    @nan_if_undefined
+    def kernel(self, values: Values) -> Kernel:
+        return [np.log(values["a"]), values["b"]]
+
+    def values(self, kernel: Kernel) -> dict[str, Numeric]:
+        return {"a": np.exp(kernel[0]), "b": kernel[1]}
+
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
+        return kernel[0] + kernel[1] * np.log(data.x), [1.0, np.log(data.x)]
+
+    def chart(self, data: Data, held: Collection[str]) -> Chart:
+        return LogChart(self, held)
+
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        return linear_fits([1.0, np.log(data.x)[None, :]], np.log(data.y), data.weight)[0]

@@ -1,0 +1,102 @@
+"""A parameter set: a model's values, where they came from, and where they hold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.curves import TwoCycle
+from gompertz_cli.core.development import Development, Moment
+from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, stage_line_d, stage_name
+from gompertz_cli.errors import InputError
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """What a fit knows of its own error. The kernel's covariance is `root @ root.T`.
+
+    `root` is None when the data left a parameter undetermined.
+    """
+
+    error: str
+    sigma: float
+    degrees_of_freedom: int
+    root: Floats | None
+
+    @property
+    def bias_factor(self) -> float:
+        """The ratio of mean to median under log error. Zweifel and Lasker 1976."""
+        return float(np.exp(self.sigma**2 / 2)) if self.error == "log" else 1.0
+
+
+@dataclass(frozen=True)
+class ParameterSet:
+    """`valid` maps `temp_c`, `length_mm` and `age_d` to the ranges behind the values."""
+
+    name: str
+    model: Model
+    kernel: Floats
+    origin: str
+    source: str = ""
+    description: str = ""
+    valid: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    phase: str = "larva"
+    cohort_sigma: float | None = None
+    stage_line: tuple[float, float, float] | None = None
+    stage_lengths_mm: Mapping[str, float] = field(default_factory=dict)
+    stage_fit: "ParameterSet | None" = None
+    uncertainty: Uncertainty | None = None
+    inferred: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters by their published names."""
+        return {name: float(value) for name, value in self.model.values(self.kernel).items()}
+
+    @cached_property
+    def development(self) -> Development:
+        factor, curve = self.model.factor(self.kernel), self.model.curve(self.kernel)
+        times_d = {self.origin: 0.0, **self.model.stage_times_d(self.kernel)}
+        aliases = {}
+        if self.stage_line:
+            times_d |= stage_line_d(*self.stage_line)
+            aliases[stage_name(f"{self.stage_line[2]:g}")] = HATCH
+        if curve is not None:
+            times_d |= {name: float(curve.thermal_d(mm)) for name, mm in self.stage_lengths_mm.items()}
+        if isinstance(curve, TwoCycle):
+            times_d.setdefault(FIRST_FEEDING, float(curve.switch_d))
+        events = {name: Moment(thermal_d, factor) for name, thermal_d in times_d.items()}
+        if self.stage_fit:
+            staged = self.stage_fit.development.events
+            shift_d = staged[self.origin].thermal_d
+            for name, event in staged.items():
+                events.setdefault(name, Moment(event.thermal_d - shift_d, event.factor))
+        return Development(self.origin, factor, curve, events, self.phase, aliases)
+
+    def joined(self, stages: "ParameterSet") -> "ParameterSet":
+        """This growth set with the stages of another. Each keeps its own temperature response."""
+        if self.model.y_role != "length":
+            raise InputError(f"{self.name} has no growth curve to join stages to.")
+        if stages.model.y_role != "time":
+            raise InputError(f"{stages.name} is a {stages.model.name} set, not one of stage times.")
+        if self.origin not in stages.development.events:
+            raise InputError(
+                f"{self.name} counts from {self.origin}, and {stages.name} does not say when that happens. "
+                f"Fit stage times that include {self.origin}, or fit both from the same origin."
+            )
+        return replace(self, stage_fit=stages)
+
+    def nudged(self, step: float) -> list[Development]:
+        """The development moved `step` standard errors along each independent direction of its error."""
+        root = self.uncertainty.root if self.uncertainty else None
+        columns = [] if root is None else list(root.T)
+        sets = [replace(self, kernel=self.kernel + step * column) for column in columns]
+        if self.stage_fit and self.stage_fit.uncertainty and self.stage_fit.uncertainty.root is not None:
+            fit = self.stage_fit
+            moved = [fit.kernel + step * column for column in self.stage_fit.uncertainty.root.T]
+            sets += [replace(self, stage_fit=replace(fit, kernel=kernel)) for kernel in moved]
+        return [one.development for one in sets]

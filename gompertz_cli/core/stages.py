@@ -1,0 +1,80 @@
+"""Names of developmental stages, and the span of time that a numbered stage covers."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+import numpy as np
+
+FERTILIZATION, HATCH, FIRST_FEEDING = ORIGINS = ("fertilization", "hatch", "first-feeding")
+
+_UNITS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
+_ROMAN = [tens + unit for tens in ("", "X", "XX", "XXX", "XL") for unit in _UNITS]
+_SYNONYMS = {
+    "fertilisation": FERTILIZATION,
+    "spawning": FERTILIZATION,
+    "hatching": HATCH,
+    "hatched": HATCH,
+    "feeding": FIRST_FEEDING,
+    "firstfeeding": FIRST_FEEDING,
+}
+
+
+def _number(text: str) -> float | None:
+    if text and text.upper() in _ROMAN:
+        return _ROMAN.index(text.upper())
+    return float(text.replace(",", ".")) if re.fullmatch(r"\d{1,3}([.,]\d+)?", text) else None
+
+
+def _numeral(number: float) -> str:
+    return _ROMAN[int(number)] if number % 1 == 0 and 0 < number < len(_ROMAN) else f"{number:g}"
+
+
+def stage_numbers(name: str) -> list[float]:
+    """`[6]` for VI, `[8, 9]` for VIII-IX, and nothing for a stage that has only a name."""
+    parts = name.split("-")
+    numbers = [number for part in parts if (number := _number(part)) is not None]
+    return numbers if len(numbers) == len(parts) <= 2 else []
+
+
+def stage_name(text: str) -> str:
+    """One spelling for each stage: `vi`, `6` and `Stage 6` all give `VI`."""
+    name = unicodedata.normalize("NFKC", text).strip().lower()
+    # A leading minus stays, so that -6 is an unknown stage and not VI.
+    name = re.sub(r"[\s_/–—-]+", "-", name)
+    name = re.sub(r"^(egg-)?(stages?|stg|st)\.?-?(?=[\divx])", "", name)
+    if numbers := stage_numbers(name):
+        return "-".join(map(_numeral, numbers))
+    return _SYNONYMS.get(name, name)
+
+
+def stage_line_d(a_h: float, b_h: float, hatch_stage: float) -> dict[str, float]:
+    """Thermal days from fertilization to stages I, II, ... and hatch: `(a + b S) / 24`.
+
+    Zweifel and Hunter 1983, eq. 4.
+    """
+    numbers = {_numeral(number): float(number) for number in range(1, int(np.ceil(hatch_stage)))}
+    return {name: (a_h + b_h * number) / 24 for name, number in {**numbers, HATCH: hatch_stage}.items()}
+
+
+def stage_span(name: str, times: Mapping[str, float]) -> tuple[float, float]:
+    """The times at which a numbered stage begins and ends, given the time of each known stage.
+
+    No paper prints these. A stage's time is taken as its middle, so it runs from S - 0.5 to S + 0.5
+    on straight lines through the numbered stages, and never past fertilization or hatch.
+    NaN for an event such as hatch, or when fewer than two stages are numbered.
+    """
+    knots = {float(np.mean(numbers)): time for key, time in times.items() if (numbers := stage_numbers(key))}
+    numbers = stage_numbers(name)
+    if not numbers or len(knots) < 2:
+        return np.nan, np.nan
+    x, y = np.array(sorted(knots.items())).T
+    edges = np.array([min(numbers) - 0.5, max(numbers) + 0.5])
+    left = np.clip(np.searchsorted(x, edges) - 1, 0, len(x) - 2)
+    at_edges = y[left] + (edges - x[left]) * (y[left + 1] - y[left]) / (x[left + 1] - x[left])
+    earliest, hatch = times.get(FERTILIZATION, -np.inf), times.get(HATCH, np.inf)
+    before_hatch = np.interp(np.mean(numbers), x, y) < hatch
+    begins, ends = np.clip(at_edges, *((earliest, hatch) if before_hatch else (hatch, np.inf)))
+    if min(numbers) == 1 and FERTILIZATION in times:
+        begins = earliest
+    return float(begins), float(ends)

@@ -1,0 +1,106 @@
+"""The factor g(T) by which temperature scales every rate. Thermal time is `g(T) × age`."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gompertz_cli.core import decay
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+
+ZERO_CELSIUS_K = 273.15
+# No fish egg or larva lives outside this range, so a value beyond it is a slip or another unit.
+WATER_RANGE_C = (-3.0, 45.0)
+
+
+class Factor(Protocol):
+    """Rates at a temperature, relative to those at a reference temperature."""
+
+    def __call__(self, temp_c: ArrayLike) -> Floats: ...
+
+    def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
+        """The temperature with this factor and, past an optimum, a second. NaN where there is none."""
+
+
+@dataclass(frozen=True)
+class GompertzFactor:
+    """`g(T) = exp(m (1 - exp(-beta (T - t_ref))))`. Zweifel and Hunter 1983, eq. 6.
+
+    With `optimum`, `t_ref_c` is the best temperature and `T - t_ref` becomes `-|T - t_ref|`
+    (Zweifel and Lasker 1976, eq. 5b, with its sign corrected).
+
+    `slope` is `m × beta`, per °C. Unlike m, it stays finite as beta goes to 0.
+    """
+
+    slope: Numeric
+    beta: Numeric
+    t_ref_c: Numeric
+    optimum: bool = False
+
+    def _offset_c(self, temp_c: ArrayLike) -> Floats:
+        offset_c = np.asarray(temp_c) - self.t_ref_c
+        # Not abs, which a complex step cannot pass through.
+        return -offset_c * np.sign(offset_c.real) if self.optimum else offset_c
+
+    @nan_if_undefined
+    def __call__(self, temp_c: ArrayLike) -> Floats:
+        return np.exp(self.slope * decay.integral(self.beta, self._offset_c(temp_c)))
+
+    @nan_if_undefined
+    def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
+        offset_c = decay.integral_inverse(self.beta, np.log(factor) / self.slope)
+        offset_c = np.where(np.isfinite(offset_c), offset_c, np.nan)
+        if not self.optimum:
+            return self.t_ref_c + offset_c, np.full_like(offset_c, np.nan)
+        # Rounding must not put the optimum itself out of reach.
+        offset_c = np.where(offset_c <= 1e-9, np.minimum(offset_c, 0), np.nan)
+        return self.t_ref_c + offset_c, self.t_ref_c - offset_c
+
+    def log_gradient(self, temp_c: Floats) -> list[Floats]:
+        """Derivatives of ln g by slope, beta and, with an optimum, its temperature."""
+        value, by_offset, by_beta = decay.integral_with_slopes(self.beta, self._offset_c(temp_c))
+        gradient = [value, self.slope * by_beta]
+        if self.optimum:
+            gradient.append(self.slope * by_offset * np.sign(temp_c - self.t_ref_c))
+        return gradient
+
+
+@dataclass(frozen=True)
+class ArrheniusFactor:
+    """`g(T) = exp(b (1 / t_ref - 1 / T))`, with temperatures and b in kelvin."""
+
+    b_k: Numeric
+    t_ref_c: float
+
+    def _coldness(self, temp_c: ArrayLike) -> Floats:
+        return 1 / (np.asarray(temp_c) + ZERO_CELSIUS_K) - 1 / (self.t_ref_c + ZERO_CELSIUS_K)
+
+    @nan_if_undefined
+    def __call__(self, temp_c: ArrayLike) -> Floats:
+        return np.exp(-self.b_k * self._coldness(temp_c))
+
+    @nan_if_undefined
+    def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
+        temp_k = 1 / (1 / (self.t_ref_c + ZERO_CELSIUS_K) - np.log(factor) / self.b_k)
+        temp_c = np.where(np.isfinite(temp_k) & (temp_k > 0), temp_k - ZERO_CELSIUS_K, np.nan)
+        return temp_c, np.full_like(temp_c, np.nan)
+
+    def log_gradient(self, temp_c: Floats) -> list[Floats]:
+        """The derivative of ln g by b."""
+        return [-self._coldness(temp_c)]
+
+
+@dataclass(frozen=True)
+class ConstantFactor:
+    """The factor of a model that ignores temperature: 1, even where the temperature is unknown."""
+
+    def __call__(self, temp_c: ArrayLike) -> Floats:
+        return np.ones(np.shape(temp_c))
+
+    def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
+        nowhere = np.full(np.shape(factor), np.nan)
+        return nowhere, nowhere
+
+
+CONSTANT = ConstantFactor()

@@ -1,0 +1,64 @@
+"""The failures a user can meet. Each message says what is wrong and how to mend it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class GompertzError(Exception):
+    """A failure that is shown as one message, with no traceback."""
+
+    exit_code = 1
+
+
+class InputError(GompertzError, ValueError):
+    """Bad input or usage."""
+
+    exit_code = 2
+
+
+class AnalysisError(GompertzError):
+    """The input was usable, but the analysis failed."""
+
+
+class TooLittleData(InputError):
+    """The data cannot support the model. Holding the `fixable` parameters fixed would help."""
+
+    def __init__(self, message: str, fixable: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.fixable = tuple(fixable)
+
+
+def listing(items: Iterable[object], last: str = "and", most: int = 40) -> str:
+    """Join items as prose: `a, b and c`."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 row`, `2 rows`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: object, most: int = 60) -> str:
+    """A user's text in quotes, cut to a length that fits in a message."""
+    shown = str(text)
+    return f"'{shown}'" if len(shown) <= most else f"'{shown[:most]}...'"
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the nearest choice, with a leading space, or nothing."""
+    close = get_close_matches(word.lower(), list(choices), n=1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def choose(word: str, choices: Iterable[str], what: str) -> str:
+    """Return the choice that `word` names in any letter case, or raise an error listing the choices."""
+    by_key = {choice.lower(): choice for choice in choices}
+    if word.strip().lower() not in by_key:
+        raise InputError(
+            f"{what}: {quoted(word)} is not one of {listing(by_key.values(), 'or')}."
+            + did_you_mean(word, by_key.values())
+        )
+    return by_key[word.strip().lower()]
