@@ -1,0 +1,15 @@
+format: 1
+name: turbot-incubation
+description: Turbot (Pleuronichthys decurrens), time to hatch
+source: Zweifel and Lasker 1976, Table 4
+origin: fertilization
+model: incubation
+t_ref_c: 0
+parameters:  # hours = i0 exp(m (1 - exp(-beta T)))
+  i0: 1065
+  m: -4.7059
+  beta: 0.0527
+valid:
+  temp_c: [11, 21]
+inferred:
+  - the valid temperatures, taken from the sardine, since no table gives this species' own

@@ -1,0 +1,1 @@
+"""Reading: the one table reader, roles and units, option values and parameter files."""

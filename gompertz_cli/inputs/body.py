@@ -1,0 +1,140 @@
+"""Gathering the rows under a header into columns, without losing one or shifting a cell."""
+
+import logging
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Indices, Labels, Mask
+from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.cells import TEXT, looks_numeric
+from gompertz_cli.inputs.layout import Layout, Record
+from gompertz_cli.inputs.roles import ROLES, match
+
+log = logging.getLogger(__name__)
+
+_SUMMARY = r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|sd|stdev|std\.? ?dev)\.?:?"
+
+
+def row_list(numbers: Iterable[int]) -> str:
+    """`row 4`, or `rows 4, 9 and 12`."""
+    numbers = list(numbers)
+    return f"row{'s' * (len(numbers) > 1)} {listing(numbers, most=5)}"
+
+
+class Body:
+    """Takes rows in file order. `name` is what messages call the file."""
+
+    def __init__(self, name: str, layout: Layout, row_names: bool = False) -> None:
+        self.name, self._layout = name, layout
+        self.headers = [""] * row_names + [cell.strip() for cell in layout.header.cells]
+        if layout.header.is_hashed:
+            self.headers[0] = re.sub(r"^#+\s+", "", self.headers[0])
+        self.width = len(self.headers)
+        if self.width > limits.COLUMNS:
+            raise InputError(f"{name} has {self.width:,} columns, and the limit is {limits.COLUMNS:,}.")
+        units = layout.units.cells if layout.units else []
+        units = [""] * (row_names and len(units) < self.width) + units
+        self.units = [cell.strip() for cell in (units + [""] * self.width)[: self.width]]
+        self._named_width = max((at + 1 for at, header in enumerate(self.headers) if header), default=0)
+        self._measured_first = any(role.units and match(self.headers[0], role) for role in ROLES.values())
+        self._numbers: list[Indices] = [np.empty(0, np.intp)]
+        self._parts: list[list[Labels]] = [[np.empty(0, TEXT)] for _ in self.headers]
+        self._remarks: dict[str, list[int]] = {}
+
+    def add_columns(self, numbers: Indices, columns: Iterable[Sequence[str]]) -> None:
+        """Add rows that are already known to be complete and not comments."""
+        self._numbers.append(numbers)
+        for parts, cells in zip(self._parts, columns, strict=True):
+            parts.append(np.strings.strip(np.array(cells, dtype=TEXT)))
+
+    def add_records(self, records: Iterable[Record]) -> None:
+        kept = [record for record in records if not record.is_blank and not self._is_comment(record)]
+        if kept:
+            rows = [self._fitted(record) for record in kept]
+            self.add_columns(np.array([record.number for record in kept]), zip(*rows, strict=True))
+
+    def _remark(self, text: str, number: int) -> None:
+        self._remarks.setdefault(text, []).append(number)
+
+    def _is_comment(self, record: Record) -> bool:
+        if not record.is_hashed:
+            return False
+        if len(record.cells) < self._named_width or not any(map(looks_numeric, record.cells[1:])):
+            return True
+        if self._measured_first or re.match(r"\s*#+(\s|$)", record.cells[0]):
+            self._remark("skipped as commented out with #", record.number)
+            return True
+        self._remark(
+            "read as data, taking # as part of a name (to comment out, put a space after #)", record.number
+        )
+        return False
+
+    def _fitted(self, record: Record) -> list[str]:
+        cells = record.cells
+        if len(cells) < self._named_width:
+            self._remark("fewer cells than the header, so the last ones are taken as empty", record.number)
+        elif extra := [cell for cell in cells[self.width :] if cell.strip()]:
+            raise InputError(
+                f"{self.name}, row {record.number}: there are {len(cells)} cells but {self.width} columns, "
+                f"and {quoted(extra[0])} has no header. Put quotes around any cell that holds the separator, "
+                "such as a decimal comma, or name the separator with --delimiter."
+            )
+        return cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width]
+
+    def _summary_rows(self, columns: list[Labels], filled: Indices) -> list[int]:
+        """Rows at the foot of the table that are labelled Total, Mean and the like."""
+        found = []
+        for row in filled[::-1][:10]:
+            cells = next(column for column in columns if column[row])
+            # A label that also stands higher up is a value of its column.
+            if not re.fullmatch(_SUMMARY, cells[row]) or (cells[:row] == cells[row]).any():
+                break
+            found.append(int(row))
+        return found[::-1]
+
+    def finish(self) -> tuple[Indices, list[Labels]]:
+        """The row numbers and columns, without blank rows, repeats of the header or a totals row."""
+        numbers, columns = np.concatenate(self._numbers), []
+        while self._parts:
+            columns.append(np.concatenate(self._parts.pop(0)))
+        keep: Mask = np.zeros(len(numbers), bool)
+        for header, column in zip(self.headers, columns, strict=True):
+            sizes = np.strings.str_len(column)
+            if sizes.max(initial=0) > limits.FIELD_CHARACTERS:
+                raise InputError(
+                    f"{self.name}, row {numbers[sizes.argmax()]}, column {quoted(header)}: the cell "
+                    "is longer "
+                    f"than the limit of {limits.FIELD_CHARACTERS:,} characters."
+                )
+            keep |= sizes > 0
+        for heading in (self.headers, self.units):
+            repeats = np.flatnonzero(keep & (columns[-1] == heading[-1]))
+            for cell, column in zip(heading, columns, strict=True):
+                repeats = repeats[column[repeats] == cell]
+            for row in repeats:
+                self._remark("skipped as a repeat of the header", int(numbers[row]))
+            keep[repeats] = False
+        for foot in self._summary_rows(columns, np.flatnonzero(keep)):
+            self._remark("skipped as a summary of the rows above", int(numbers[foot]))
+            keep[foot] = False
+        for text, rows in self._remarks.items():
+            log.warning("%s, %s: %s.", self.name, row_list(rows), text)
+        return (numbers, columns) if keep.all() else (numbers[keep], [column[keep] for column in columns])
+
+
+def report_skipped(name: str, sample: Sequence[Record], layout: Layout) -> None:
+    """Say which row is the header when others stand above it, and warn if those look like data."""
+    above = [r for r in sample if r.number < layout.header.number and not r.is_blank and not r.is_hashed]
+    if above:
+        like_data = any(sum(map(looks_numeric, record.cells)) > 1 for record in above)
+        log.log(
+            logging.WARNING if like_data else logging.INFO,
+            "%s: the header is row %d, so %s above it %s skipped. --header-row picks another.",
+            name,
+            layout.header.number,
+            counted(len(above), "row"),
+            "was" if len(above) == 1 else "were",
+        )

@@ -1,0 +1,189 @@
+"""Text tables: cells parted by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.body import Body, report_skipped
+from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, find_layout
+from gompertz_cli.inputs.spaced import ALIGNED, SPACES, place_by_position, split_spaced
+from gompertz_cli.progress import Progress
+
+_NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|"}
+_CHUNK_CHARACTERS = 400_000
+
+
+class _Cursor:
+    """A place in the text, which moves on one record or one chunk at a time."""
+
+    def __init__(self, name: str, text: str, delimiter: str) -> None:
+        self.name, self.text, self.delimiter = name, text, delimiter
+        self.position, self.number = 0, 0
+
+    def _end_of_line(self, start: int) -> int:
+        end = self.text.find("\n", start)
+        return len(self.text) if end < 0 else end
+
+    def _lines(self) -> Iterator[str]:
+        while self.position < len(self.text):
+            start, self.position = self.position, self._end_of_line(self.position) + 1
+            yield self.text[start : self.position - 1] + "\n"
+
+    def _across_lines(self, line: str, start: int) -> list[str]:
+        """A record whose quoted cell runs past its first line, unless the quote is a stray one."""
+        stray = InputError(
+            f'{self.name}, row {self.number}: a quote (") opens a cell and swallows the rows after it. '
+            f"Remove or close it. A cell can hold at most {limits.FIELD_CHARACTERS:,} characters."
+        )
+        self.position = start
+        try:
+            cells = next(
+                csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True)
+            )
+        except csv.Error:
+            raise stray from None
+        first = line.split(self.delimiter)
+        for later in self.text[start : self.position - 1].split("\n")[1:]:
+            parts = later.split(self.delimiter)
+            alike = any(looks_numeric(a) and looks_numeric(b) for a, b in zip(first, parts, strict=False))
+            if alike and len(parts) == len(first):
+                raise stray
+        return cells
+
+    def records(self, until: int, forgiving: bool = False) -> Iterator[Record]:
+        """`forgiving` takes a line with a stray quote as it stands, as notes above a header need."""
+        while self.position < until:
+            start, end = self.position, self._end_of_line(self.position)
+            line = self.text[start:end]
+            self.position, self.number = end + 1, self.number + 1
+            if self.delimiter in (ALIGNED, SPACES):
+                cells = [cell for cell, _ in split_spaced(line, self.delimiter)]
+            elif '"' not in line:
+                cells = line.split(self.delimiter)
+            else:
+                try:
+                    cells = next(csv.reader([line + "\n"], delimiter=self.delimiter, skipinitialspace=True))
+                    if cells[-1].endswith("\n") and not line.lstrip().startswith("#"):
+                        cells = self._across_lines(line, start)
+                except csv.Error:
+                    raise InputError(
+                        f"{self.name}, row {self.number}: a cell is longer than the limit of "
+                        f"{limits.FIELD_CHARACTERS:,} characters."
+                    ) from None
+                except InputError:
+                    if not forgiving:
+                        raise
+                    cells, self.position = [line], end + 1
+            yield Record(self.number, cells, line)
+
+    def _regular_columns(self, chunk: str, width: int) -> list[list[str]] | None:
+        """The chunk's columns, split at speed, if each line is one full row and none is a comment."""
+        if "#" in chunk and re.search(r"(?m)^ *#", chunk):
+            return None
+        count, delimiter = chunk.count("\n") + 1, self.delimiter
+        if '"' not in chunk:
+            # Each line end becomes a cell of its own, which shows whether every row has the right width.
+            cells = chunk.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+            regular = (
+                len(cells) == count * (width + 1) - 1 and cells[width :: width + 1].count("\n") == count - 1
+            )
+            return [cells[column :: width + 1] for column in range(width)] if regular else None
+        try:
+            rows = list(
+                csv.reader(chunk.split("\n"), delimiter=delimiter, skipinitialspace=True, strict=True)
+            )
+        except csv.Error:
+            return None
+        regular = len(rows) == count and set(map(len, rows)) == {width}
+        return list(map(list, zip(*rows, strict=True))) if regular else None
+
+    def fill(self, body: Body, header: Record) -> None:
+        spaced = self.delimiter in (ALIGNED, SPACES)
+        last = len(self.text) - self.text.endswith("\n")
+        with Progress("Reading", last) as progress:
+            while self.position < last:
+                end = min(self._end_of_line(self.position + _CHUNK_CHARACTERS), last)
+                columns = (
+                    None if spaced else self._regular_columns(self.text[self.position : end], body.width)
+                )
+                if columns:
+                    body.add_columns(self.number + 1 + np.arange(len(columns[0])), columns)
+                    self.position, self.number = end + 1, self.number + len(columns[0])
+                elif spaced:
+                    records = self.records(end)
+                    body.add_records(place_by_position(r, header, body, self.delimiter) for r in records)
+                else:
+                    body.add_records(self.records(end))
+                progress.update(self.position)
+
+
+def _has_row_names(layout: Layout, delimiter: str) -> bool:
+    """R's `write.table` leaves the column of row names out of the header."""
+    rows = layout.following
+    if not rows or any(len(row.cells) != len(layout.header.cells) + 1 for row in rows):
+        return False
+    # With commas, an unquoted decimal comma would look the same.
+    marked = delimiter != "," or all(row.line.startswith('"') for row in rows)
+    distinct = len({row.cells[0] for row in rows}) == len(rows)
+    named = all(re.fullmatch(r"\d+|\D.*", row.cells[0].strip()) for row in rows)
+    return marked and distinct and named and any(row.cells[-1].strip() for row in rows)
+
+
+def _rank(layout: Layout, delimiter: str) -> tuple[int, ...]:
+    width = len(layout.header.cells) + _has_row_names(layout, delimiter)
+    spaced = delimiter in (ALIGNED, SPACES)
+    # Spaces must part every row alike, while a real separator may leave the last cells off.
+    fitting = [
+        len(row.cells) == width if spaced else min(width, 2) <= len(row.cells) and not any(row.cells[width:])
+        for row in layout.following
+    ]
+    even = sum(fitting) > 0.5 * len(fitting)
+    whole = width > 1 or not any(re.search(r"[,;\t|]", cell) for cell in layout.header.cells)
+    return layout.score[0], whole, even, not spaced and width > 1, sum(fitting), width
+
+
+def _candidates(text: str, delimiter: str | None) -> list[str]:
+    if delimiter is not None:
+        if delimiter.lower() in ("space", "spaces", " "):
+            return [ALIGNED, SPACES]
+        chosen = _NAMED.get(delimiter.lower(), delimiter)
+        if len(chosen) != 1 or chosen in '"\r\n':
+            raise InputError(f"--delimiter: {quoted(delimiter)} is not one character, tab or space.")
+        return [chosen]
+    head = text[:_CHUNK_CHARACTERS]
+    # The tab stays in, so that one column of decimal commas has a reading.
+    return ["\t", *(mark for mark in ";,|" if mark in head), *((ALIGNED, SPACES) if " " in head else ())]
+
+
+def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) -> Body | None:
+    """The table in the text, read with the separator that finds the wanted columns. None without a header."""
+    csv.field_size_limit(limits.FIELD_CHARACTERS)
+    if declared := re.match(r'(?i)"?sep=(.)"?[,;\t ]*(?=\n)', text):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    readings = []
+    for candidate in _candidates(text, delimiter):
+        cursor, sample, ends = _Cursor(name, text, candidate), [], {}
+        for record in islice(
+            cursor.records(len(text), True), max(SAMPLE_ROWS, (wanted.header_row or 0) + 50)
+        ):
+            sample.append(record)
+            ends[record.number] = cursor.position
+        if layout := find_layout(sample, wanted):
+            cursor.number = (layout.units or layout.header).number
+            cursor.position = ends[cursor.number]
+            readings.append((_rank(layout, candidate), cursor, layout, sample))
+    if not readings:
+        return None
+    _, cursor, layout, sample = max(readings, key=lambda reading: reading[0])
+    report_skipped(name, sample, layout)
+    body = Body(name, layout, _has_row_names(layout, cursor.delimiter))
+    if layout.units and cursor.delimiter in (ALIGNED, SPACES):
+        body.units = place_by_position(layout.units, layout.header, body, cursor.delimiter).cells
+    cursor.fill(body, layout.header)
+    return body

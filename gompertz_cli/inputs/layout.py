@@ -1,0 +1,135 @@
+"""Finding the header, and the units row under it, among titles and notes."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from gompertz_cli import limits
+from gompertz_cli.core.stages import stage_name, stage_numbers
+from gompertz_cli.inputs.cells import is_missing, is_spreadsheet_error, looks_numeric
+from gompertz_cli.inputs.roles import ROLES, STRONG, Role, header_origin, match, words
+from gompertz_cli.inputs.units import find_unit
+
+SAMPLE_ROWS = limits.ROWS_ABOVE_HEADER + 50
+# With this many rows of values under a header, nothing further down can be the real one.
+_ENOUGH_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Record:
+    """One row of a file, numbered as a spreadsheet would. `line` is its raw text, if it had any."""
+
+    number: int
+    cells: list[str]
+    line: str = ""
+
+    @property
+    def is_blank(self) -> bool:
+        return not any(cell.strip() for cell in self.cells)
+
+    @property
+    def is_hashed(self) -> bool:
+        """Whether it starts with an unquoted #, and so may be a comment."""
+        first = self.cells[0] if self.cells else ""
+        return (self.line or first).lstrip(" ").startswith("#") and not is_spreadsheet_error(first)
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(map(looks_numeric, self.cells))
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a command is looking for: roles, and headers that the user named."""
+
+    roles: Collection[Role]
+    headers: Collection[str] = ()
+    header_row: int | None = None
+
+    def meaning(self, cell: str) -> str | None:
+        """A key for the wanted column that a cell would name, if any."""
+        if any(words(cell) == words(header) != () for header in self.headers):
+            return cell
+        return next((role.name for role in self.roles if match(cell, role)), None)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`score` ranks the ways to read a file: by wanted columns found, then by how table-like it is."""
+
+    header: Record
+    units: Record | None
+    following: Sequence[Record]
+    score: tuple[int, ...]
+
+
+def _is_unit(cell: str) -> bool:
+    return any(find_unit(cell, role.units) for role in ROLES.values()) or header_origin(cell) is not None
+
+
+def _is_units_row(row: Record, header: Record) -> bool:
+    if row.has_numbers or not any(map(_is_unit, row.cells)):
+        return False
+    # Under a measurement there must be a unit, or something in brackets that is offered as one.
+    offset = len(row.cells) == len(header.cells) + 1 and not row.cells[0].strip()
+    return all(
+        _is_unit(cell) or is_missing(cell) or re.fullmatch(r"[(\[].*[)\]]|[^\W\d]+", cell.strip())
+        for cell, name in zip(row.cells[offset:], header.cells, strict=False)
+        if any(role.units and match(name, role) for role in ROLES.values())
+    ) and not names_columns(row)
+
+
+def names_columns(row: Record) -> bool:
+    """Whether a row reads as a header and not as values."""
+    strong = (
+        match(cell, role) == STRONG and not _is_unit(cell) for cell in row.cells for role in ROLES.values()
+    )
+    return (
+        not row.has_numbers and not any(stage_numbers(stage_name(cell)) for cell in row.cells) and any(strong)
+    )
+
+
+def _is_value(cell: str) -> bool:
+    return bool(re.search(r"\d", cell) or stage_numbers(stage_name(cell)) or "hatch" in cell.lower())
+
+
+def _as_header(at: int, rows: Sequence[Record], wanted: Wanted) -> Layout:
+    header = rows[at]
+    following = [row for row in rows[at + 1 : at + _ENOUGH_ROWS] if not row.is_hashed]
+    units = following.pop(0) if following and _is_units_row(following[0], header) else None
+    meanings = {
+        meaning
+        for column, cell in enumerate(header.cells)
+        if not looks_numeric(cell)
+        and (meaning := wanted.meaning(cell))
+        # R leaves its row names out of the header, and # may stand before it, so look to either side.
+        and any(_is_value(value) for row in following for value in row.cells[max(column - 1, 0) : column + 2])
+    }
+    leads_values = not following or not names_columns(following[0])
+    filled = sum(bool(cell.strip()) for cell in header.cells)
+    plain = not header.has_numbers
+    tabular = bool(following) and following[0].has_numbers
+    score = (len(meanings) * leads_values, plain, not header.is_hashed, leads_values, tabular, filled)
+    return Layout(header, units, following, score)
+
+
+def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
+    """The row that works best as the header: the earliest, among equals. None if there are only numbers."""
+    rows = [record for record in records if not record.is_blank]
+    if wanted.header_row is not None:
+        chosen = [at for at, row in enumerate(rows) if row.number == wanted.header_row]
+        return _as_header(chosen[0], rows, wanted) if chosen else None
+    best, values_seen = None, 0
+    for at, row in enumerate(rows):
+        if row.has_numbers and not row.is_hashed:
+            values_seen += 1
+            if best and best.score[0] and best.score[1] and values_seen > _ENOUGH_ROWS:
+                break
+            if not any(wanted.meaning(cell) for cell in row.cells if not looks_numeric(cell)):
+                continue
+        layout = _as_header(at, rows, wanted)
+        if (layout.score[0] or not (row.has_numbers or row.is_hashed)) and (
+            not best or layout.score > best.score
+        ):
+            best, values_seen = layout, 0
+    return best

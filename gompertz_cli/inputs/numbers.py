@@ -1,0 +1,119 @@
+"""A column of text as numbers, whichever decimal mark it uses."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.inputs.cells import is_missing, looks_numeric
+from gompertz_cli.inputs.roles import Role
+from gompertz_cli.inputs.units import Unit, find_unit
+
+_OTHER = {".": ",", ",": "."}
+_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
+_BLOCK = 50_000
+
+
+class AmbiguousNumber(ValueError):
+    """A cell such as `1,234` that nothing in the file settles."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """`proves` is the decimal mark that the cell shows. `doubtful` is a mark that could be either."""
+
+    digits: str = ""
+    proves: str = ""
+    doubtful: str = ""
+    unit: Unit | None = None
+    grouped: bool = False
+
+
+def _read(text: str, role: Role | None) -> _Cell:
+    unit = None
+    # Not superscripts or fractions, which NFKC would run into the digits.
+    if not text.isascii() and not re.search(r"[²³¹¼-¾⁰-⁹]", text):
+        text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").replace("–", "-")
+    if role and (parts := _WITH_UNIT.fullmatch(text)) and (unit := find_unit(parts[2], role.units)):
+        text = parts[1]
+    if doubt := _EITHER_WAY.fullmatch(text):
+        return _Cell(text, doubtful=doubt[1], unit=unit)
+    if _PLAIN.fullmatch(text):
+        return _Cell(text, "," if "," in text else "." if "." in text else "", unit=unit)
+    if grouped := _GROUPED.fullmatch(text):
+        digits = text.replace(grouped[1], "")
+        return _Cell(digits, _OTHER.get(grouped[1], "," if "," in digits else ""), unit=unit, grouped=True)
+    return _Cell()
+
+
+def has_decimal_comma(cells: Sequence[str]) -> bool:
+    """Whether the cells are mostly numbers, and one leaves no doubt of a decimal comma."""
+    proven = any(_read(cell, None).proves == "," for cell in cells if "," in cell)
+    return proven and sum(map(looks_numeric, cells)) > len(cells) / 2
+
+
+def _plain_numbers(cells: Labels) -> tuple[Floats, Labels]:
+    """Numbers for the blocks that NumPy can read whole, and the rows of the other blocks."""
+    values, awkward = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    for start in range(0, len(cells), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        try:
+            with np.errstate(over="ignore"):
+                values[block] = cells[block].astype(float)
+        except ValueError:
+            awkward[block] = True
+    # Python reads 1_000 and inf as numbers, which no biologist means.
+    awkward |= ~np.isfinite(values) | (np.strings.find(cells, "_") >= 0)
+    return values, np.flatnonzero(awkward)
+
+
+def _settle(cells: Collection[_Cell], commas_in_file: bool) -> str | None:
+    """The column's decimal mark, if the cells that could be read both ways are settled."""
+    proven, doubtful = {cell.proves for cell in cells} - {""}, {cell.doubtful for cell in cells} - {""}
+    if proven:
+        # 4.125 among decimal commas is as likely a slip as a thousand, unless thousands are grouped.
+        sure = "." not in doubtful or proven == {"."} or any(cell.grouped for cell in cells)
+        return proven.pop() if len(proven) == 1 and sure else None
+    if doubtful == {"," if commas_in_file else "."}:
+        return doubtful.pop()
+    return None
+
+
+def parse_numbers(
+    cells: Labels, role: Role | None, unit: Unit, decimal: str | None, commas_in_file: bool, typed: bool
+) -> tuple[Floats, Labels]:
+    """Numbers in the standard unit, with NaN for the rest, and the rows whose text is not a missing value.
+
+    `decimal` is the mark that the user named. Otherwise `1,234` is settled by the other cells of its
+    column, or by decimal commas elsewhere in the file. In a `typed` workbook a point is always decimal.
+    """
+    values, rows = _plain_numbers(cells)
+    values = unit.to_standard(values)
+    if not typed and (decimal == "," or commas_in_file or np.any(np.strings.find(cells[rows], ",") >= 0)):
+        rows = np.arange(len(cells))
+    texts = cells[rows].tolist()
+    read = {text: _read(text, role) for text in set(texts)}
+    if typed:
+        read |= {text: _Cell(c.digits, unit=c.unit) for text, c in read.items() if "," not in text}
+    decimal = decimal or _settle(read.values(), commas_in_file)
+    if decimal is None and any(cell.doubtful for cell in read.values()):
+        raise AmbiguousNumber(next(row for row, text in zip(rows, texts, strict=True) if read[text].doubtful))
+
+    def number(cell: _Cell) -> float:
+        digits = cell.digits.replace(cell.doubtful, "") if cell.doubtful not in ("", decimal) else cell.digits
+        value = float(digits.replace(",", ".")) if digits else np.nan
+        return (cell.unit or unit).to_standard(value) if np.isfinite(value) else np.nan
+
+    numbers = {text: number(cell) for text, cell in read.items()}
+    values[rows] = np.fromiter(map(numbers.__getitem__, texts), float, len(texts))
+    junk = {text for text, value in numbers.items() if np.isnan(value) and not is_missing(text)}
+    return values, rows[[text in junk for text in texts]] if junk else rows[:0]

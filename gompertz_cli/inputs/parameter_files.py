@@ -1,0 +1,187 @@
+"""Parameter sets from their YAML files, checked for meaning as well as form."""
+
+import logging
+import os
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
+from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
+from gompertz_cli.core.stages import FERTILIZATION, stage_name
+from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
+from gompertz_cli.inputs.schema import SetBody, SetFile, validate
+from gompertz_cli.inputs.shipped import shipped
+from gompertz_cli.inputs.source import STDIN, Source, read_source
+from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile, read_yaml
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ParameterFile:
+    """A set, with the file behind it. `source` is None for a built-in set."""
+
+    parameters: ParameterSet
+    document: SetFile
+    text: str
+    source: Source | None
+
+
+def builtin_names() -> list[str]:
+    return sorted(path.stem for path in shipped("configs").glob("*.yaml"))
+
+
+class _Reader:
+    """Turns one validated section into a set. `at` is its place in the file."""
+
+    def __init__(self, file: YamlFile, body: SetBody, at: KeyPath = ()) -> None:
+        self._file, self._body, self._at = file, body, at
+
+    def _error(self, message: str, *path: str) -> InputError:
+        return self._file.error((*self._at, *path), message)
+
+    def _model(self) -> Model:
+        body = self._body
+        if body.model not in MODEL_NAMES:
+            hint = did_you_mean(body.model, MODEL_NAMES) or f" The models are {listing(MODEL_NAMES)}."
+            raise self._error(f"the model {quoted(body.model)} is not known.{hint}", "model")
+        stages = [found[1] for name in body.parameters if (found := re.fullmatch(r"y0\[(.+)\]", name))]
+        model = get_model(body.model, DEFAULT_T_REF_C if body.t_ref_c is None else body.t_ref_c, stages)
+        if (model.t_ref_c is None) != (body.t_ref_c is None):
+            needs = "has no use for t_ref_c. Remove it" if model.t_ref_c is None else "needs the key t_ref_c"
+            raise self._error(f"the model {model.name} {needs}.", "t_ref_c")
+        for name in body.parameters:
+            if name not in model.names:
+                hint = did_you_mean(name, model.names) or f" It has {listing(model.names)}."
+                raise self._error(f"{model.name} has no parameter {quoted(name)}.{hint}", "parameters", name)
+        for stage in stages:
+            if stage != stage_name(stage):
+                raise self._error(
+                    f"write y0[{stage}] as y0[{stage_name(stage)}].", "parameters", f"y0[{stage}]"
+                )
+        for parameter in model.parameters:
+            if parameter.name not in body.parameters:
+                raise self._error(f"the parameter {quoted(parameter.name)} is missing. Add it.", "parameters")
+            if parameter.positive and body.parameters[parameter.name] <= 0:
+                raise self._error(f"{parameter.name} must be above 0.", "parameters", parameter.name)
+        if model.y_role == "time" and not model.stage_times_d(model.kernel(body.parameters)):
+            raise self._error("there is no stage. Add a parameter such as y0[hatch].", "parameters")
+        return model
+
+    def _fitted(self, model: Model) -> tuple[Floats, Uncertainty] | None:
+        """The fit's own kernel, which keeps what the parameters round away, unless they were edited."""
+        fit = self._body.fit
+        if fit is None:
+            return None
+        for key, section in (("kernel", fit.kernel), ("covariance_root", fit.covariance_root)):
+            if section is not None and set(section) != set(model.kernel_names):
+                raise self._error(f"fit.{key} must have the keys {listing(model.kernel_names)}.", "fit", key)
+        kernel = np.array([fit.kernel[name] for name in model.kernel_names])
+        values = model.values(kernel)
+        # k and m have no value of their own when alpha or beta is 0.
+        edited = [
+            name
+            for name, stated in self._body.parameters.items()
+            if np.isfinite(values[name]) and not np.isclose(values[name], stated, rtol=1e-12, atol=0)
+        ]
+        if edited:
+            log.warning(
+                "%s: %s changed since the fit, so its uncertainty no longer applies and is not used.",
+                self._file.name,
+                listing(edited),
+            )
+            return None
+        root = None
+        if fit.covariance_root is not None:
+            if len({len(row) for row in fit.covariance_root.values()}) > 1:
+                raise self._error("the rows of covariance_root differ in length.", "fit", "covariance_root")
+            root = np.array([fit.covariance_root[name] for name in model.kernel_names])
+        return kernel, Uncertainty(fit.error, fit.sigma, fit.degrees_of_freedom, root)
+
+    def read(self, name: str) -> ParameterSet:
+        body, model = self._body, self._model()
+        kernel, uncertainty = self._fitted(model) or (np.array(model.kernel(body.parameters), float), None)
+        if not np.isfinite(kernel).all():
+            if "l_star" in body.parameters:
+                message = "the first cycle never reaches l_star, which must lie between l0 and l0 × exp(k1)."
+                raise self._error(message, "parameters", "l_star")
+            raise self._error("these parameters do not give a curve.", "parameters")
+        valid = body.valid.model_dump(exclude_none=True)
+        for key, (low, high) in valid.items():
+            if low > high:
+                raise self._error(f"valid.{key} must give the lower end first.", "valid", key)
+        if body.stage_line and (
+            body.origin != FERTILIZATION or body.stage_line.a_h + body.stage_line.b_h < 0
+        ):
+            raise self._error("stage_line needs origin: fertilization, and stage I after it.", "stage_line")
+        curve, lengths_mm = model.curve(kernel), {}
+        for stage, length_mm in body.stage_lengths_mm.items():
+            if curve is None or np.isnan(curve.thermal_d(length_mm)):
+                message = f"the curve never has the length {length_mm:g} mm given for {quoted(stage)}."
+                raise self._error(message, "stage_lengths_mm", stage)
+            if stage_name(stage) in lengths_mm:
+                raise self._error(
+                    f"the stage {quoted(stage)} is repeated. Keep one.", "stage_lengths_mm", stage
+                )
+            lengths_mm[stage_name(stage)] = length_mm
+        line = body.stage_line
+        return ParameterSet(
+            name,
+            model,
+            kernel,
+            body.origin,
+            body.source,
+            body.description,
+            valid,
+            body.phase,
+            body.cohort_sigma,
+            (line.a_h, line.b_h, line.hatch) if line else None,
+            lengths_mm,
+            None,
+            uncertainty,
+            tuple(body.inferred),
+            tuple(body.warnings),
+        )
+
+
+def parse_parameters(source: Source, builtin: bool = False) -> ParameterFile:
+    file = read_yaml(source)
+    document = validate(file)
+    parameters = _Reader(file, document).read(source.name)
+    if document.stage_fit:
+        stage_fit = _Reader(file, document.stage_fit, ("stage_fit",)).read(f"the stages of {source.name}")
+        try:
+            parameters = parameters.joined(stage_fit)
+        except InputError as error:
+            raise file.error(("stage_fit",), str(error)) from None
+    return ParameterFile(parameters, document, file.text, None if builtin else source)
+
+
+def read_parameters(name_or_path: str) -> ParameterFile:
+    """A built-in set by name, or else a YAML file."""
+    names = builtin_names()
+    if name_or_path.lower() in names:
+        name = name_or_path.lower()
+        if os.path.isfile(name_or_path):
+            log.warning("%s is the built-in set. For the file of that name, write ./%s.", name, name_or_path)
+        return parse_parameters(
+            Source(name, (shipped("configs") / f"{name}.yaml").read_bytes()), builtin=True
+        )
+    if name_or_path != STDIN and not os.path.exists(name_or_path):
+        related = [name for name in names if name.startswith(name_or_path.lower())]
+        hint = f" Did you mean {listing(related, 'or')}?" if related else did_you_mean(name_or_path, names)
+        raise InputError(
+            f"{quoted(name_or_path, 300)} is neither a file nor a built-in parameter set.{hint} "
+            "`gompertz params list` shows the sets."
+        )
+    return parse_parameters(read_source(name_or_path, limits.YAML_BYTES))
+
+
+def load_parameters(name_or_path: str) -> ParameterSet:
+    """A built-in set by name, or the set in a YAML file."""
+    return read_parameters(name_or_path).parameters

@@ -1,0 +1,180 @@
+"""The roles that columns play, and what a header says of its role, unit and age origin."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH
+from gompertz_cli.inputs import units
+from gompertz_cli.inputs.units import Unit
+
+NO_MATCH, WEAK, STRONG = 0, 1, 2
+
+_ORIGIN_WORDS = {
+    **dict.fromkeys(("hatch", "hatching", "hatched", "posthatch", "posthatching", "eclosion"), HATCH),
+    **dict.fromkeys(("fertilization", "fertilisation", "fert", "spawn", "spawning"), FERTILIZATION),
+    **dict.fromkeys(("postfertilization", "postfertilisation"), FERTILIZATION),
+    **dict.fromkeys(("feeding", "feed", "firstfeeding"), FIRST_FEEDING),
+}
+_ABBREVIATIONS = {
+    f"{letter}{preposition}{event}": (unit, "post", origin)
+    for letter, unit in (("d", "days"), ("h", "hours"))
+    for preposition in "pa"
+    for event, origin in (("h", "hatch"), ("f", "fertilization"), ("ff", "feeding"))
+}
+_SINCE = {"post", "after", "since", "from"}
+_ANYWHERE = "mean avg average median observed obs measured in of the at fish larva larvae larval capture"
+_ORIGINS = " ".join([*_ORIGIN_WORDS, *_SINCE, "first"])
+
+
+@dataclass(frozen=True, eq=False)
+class Role:
+    """A header plays a role if it has one of the names and no word that is foreign to the role.
+
+    A weak name counts only when no header has a strong one. `column` is the name used in output.
+    """
+
+    name: str
+    column: str
+    strong: str
+    weak: str = ""
+    qualifiers: str = ""
+    units: Mapping[str, Unit] = field(default_factory=dict)
+
+    @property
+    def standard_unit(self) -> Unit:
+        return next(iter(self.units.values()), Unit(""))
+
+
+ROLES = {
+    role.name: role
+    for role in (
+        Role(
+            "age",
+            "age_d",
+            strong="age ages edad idade alter 日齢 日令",
+            weak="day days hours time estimated",
+            qualifiers=f"{_ORIGINS} elapsed otolith",
+            units=units.TIME,
+        ),
+        Role(
+            "length",
+            "length_mm",
+            strong="length lengths len sl tl fl nl bl longitud talla longueur taille lange laenge "
+            "comprimento 体長 全長 標準体長",
+            weak="l size predicted",
+            qualifiers="standard std total fork notochord body live fresh preserved corrected",
+            units=units.LENGTH,
+        ),
+        Role(
+            "temp",
+            "temp_c",
+            strong="temp temperature temperatura temperatur sst wtemp 水温 温度",
+            qualifiers="water sea surface tank rearing incubation deg degree degrees t",
+            units=units.TEMPERATURE,
+        ),
+        Role(
+            "time",
+            "time_d",
+            strong="time duration incubation",
+            weak="age day days hours",
+            qualifiers=f"{_ORIGINS} to until stage development period",
+            units=units.TIME,
+        ),
+        Role(
+            "weight",
+            "weight_mg",
+            strong="weight mass wt dw ww peso poids gewicht 体重",
+            weak="w",
+            qualifiers="dry wet body total",
+            units=units.MASS,
+        ),
+        Role(
+            "stage",
+            "stage",
+            "stage stadium stade estadio",
+            qualifiers="egg eggs development developmental dev",
+        ),
+        Role("sd", "sd_mm", "sd stdev stddev", qualifiers="length sl tl", units=units.LENGTH),
+        Role(
+            "date",
+            "date",
+            strong="date datetime timestamp fecha datum 日付 採集日",
+            qualifiers="time sample sampling sampled catch caught collection collected haul tow utc",
+        ),
+    )
+}
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> tuple[str, ...]:
+    """The lower-case words of a header, without accents, and with `dph` and the like spelled out."""
+    text = unicodedata.normalize("NFKD", header.replace("º", " ").replace("˚", " "))
+    text = "".join(character for character in text if not unicodedata.combining(character))
+    found = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
+    return tuple(part for word in found for part in _ABBREVIATIONS.get(word, (word,)))
+
+
+def _words_for(header: str, role: Role) -> list[str]:
+    """The header's words, with a unit run into a name (`SLmm`, `tempc`) split off."""
+    split: list[str] = []
+    for word in words(header):
+        # One letter is too little to go on for most roles: `ages` is not age in seconds.
+        stems = [n for n in role.strong.split() if word.startswith(n) and word[len(n) :] in role.units]
+        stems = [n for n in stems if len(word) > len(n) + 1 or word[-1] in "cfdh"]
+        split += [stems[0], word[len(stems[0]) :]] if stems else [word]
+    return split
+
+
+def header_units(header: str, role: Role) -> list[Unit]:
+    """The units that a header names. More than one is a contradiction."""
+    found = _words_for(header, role)
+    # "in" is inches only at the end, and "s" is seconds only when it is not a plural, as in "day(s)".
+    named = [
+        word for at, word in enumerate(found) if word in role.units and (word != "in" or at == len(found) - 1)
+    ]
+    return list(dict.fromkeys(role.units[word] for word in named if word != "s" or len(named) == 1))
+
+
+def header_origin(header: str) -> str | None:
+    """The event that a header counts from, as in `dph` or `days since first feeding`."""
+    found = words(header)
+    for at, word in enumerate(found):
+        stated = word.startswith("post") or _SINCE & set(found[max(at - 2, 0) : at])
+        if word in _ORIGIN_WORDS and stated:
+            return _ORIGIN_WORDS[word]
+    return None
+
+
+def header_event(header: str) -> str | None:
+    """The event that a header times, as in `days_to_hatch` or `incubation (h)`."""
+    events = [_ORIGIN_WORDS[word] for word in words(header) if word in _ORIGIN_WORDS]
+    events += [HATCH] * ("incubation" in words(header))
+    return next((event for event in events if event != header_origin(header)), None)
+
+
+@lru_cache(maxsize=4096)
+def match(header: str, role: Role) -> int:
+    """How surely a header names a role."""
+    found = {word for word in _words_for(header[:200], role) if not word.isdigit()}
+    strong, weak = found & set(role.strong.split()), found & set(role.weak.split())
+    if found - strong - weak - set(role.units) - set(f"{_ANYWHERE} {role.qualifiers}".split()):
+        return NO_MATCH
+    has_unit = bool(found & set(role.units))
+    if role.name == "age":
+        if found & set(_ORIGIN_WORDS) and not header_origin(header):
+            # "age at hatch" and "hatch day" are not the age of the larva measured.
+            return NO_MATCH
+        if "estimated" in found:
+            return WEAK if strong else NO_MATCH
+        if header_origin(header) and (has_unit or weak):
+            return STRONG
+    if role.name == "time" and has_unit and header_event(header):
+        return STRONG
+    if role.name == "temp" and has_unit and "t" in found and not strong:
+        return WEAK
+    if weak == {"predicted"} and not has_unit:
+        return NO_MATCH
+    return STRONG if strong else WEAK if weak else NO_MATCH

@@ -1,0 +1,113 @@
+"""The keys of a parameter file, and a plain message for each way of getting them wrong."""
+
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from gompertz_cli.errors import did_you_mean, listing, quoted
+from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
+
+FORMAT = 1
+
+Positive = Annotated[float, Field(gt=0)]
+Range = tuple[float, float]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Valid(_Section):
+    temp_c: Range | None = None
+    length_mm: Range | None = None
+    age_d: Range | None = None
+
+
+class StageLine(_Section):
+    a_h: float
+    b_h: Positive
+    hatch: Annotated[float, Field(gt=1, lt=50)]
+
+
+class FitRecord(_Section):
+    error: Literal["log", "additive"]
+    n: int
+    rss: Annotated[float, Field(ge=0)]
+    sigma: Annotated[float, Field(ge=0)]
+    degrees_of_freedom: Annotated[int, Field(gt=0)]
+    fixed: list[str] = []
+    weights: str | None = None
+    data_sha256: str | None = None
+    kernel: dict[str, float]
+    covariance_root: dict[str, list[float]] | None = None
+
+
+class SetBody(_Section):
+    name: str | None = None
+    description: str = ""
+    source: str = ""
+    origin: Literal["fertilization", "hatch", "first-feeding", "III"]
+    model: str
+    t_ref_c: float | None = None
+    parameters: dict[str, float]
+    valid: Valid = Field(default_factory=Valid)
+    phase: str = "larva"
+    cohort_sigma: Annotated[float, Field(ge=0, le=1)] | None = None
+    stage_line: StageLine | None = None
+    stage_lengths_mm: dict[str, Positive] = {}
+    inferred: list[str] = []
+    warnings: list[str] = []
+    fit: FitRecord | None = None
+
+
+class SetFile(SetBody):
+    format: int
+    stage_fit: SetBody | None = None
+
+
+def _keys_at(path: KeyPath) -> list[str]:
+    section: Any = SetFile
+    for key in path:
+        annotation = section.model_fields[key].annotation
+        section = next(kind for kind in (annotation, *get_args(annotation)) if hasattr(kind, "model_fields"))
+    return list(section.model_fields)
+
+
+def _explain(problem: Any) -> str:
+    path, kind, value = problem["loc"], problem["type"], problem["input"]
+    name = ".".join(key for key in path if isinstance(key, str))
+    if kind == "extra_forbidden":
+        keys = _keys_at(path[:-1])
+        hint = did_you_mean(path[-1], keys) or f" The keys here are {listing(keys)}."
+        return f"the key {quoted(name)} is not known.{hint}"
+    if kind in ("tuple_type", "too_long") or (kind == "missing" and isinstance(path[-1], int)):
+        return f"{name} must be a range, like [12, 22]."
+    if kind == "missing":
+        return f"the key {quoted(name)} is missing. Add it."
+    if value is None:
+        return f"{name} has no value. Give it one."
+    if kind in ("float_parsing", "float_type", "finite_number"):
+        return f"{name} must be a finite number, not {quoted(value)}."
+    if kind in ("model_type", "dict_type"):
+        return f"{name} must hold indented `key: value` lines."
+    return f"{name} {problem['msg'].replace('Input should', 'must')}, not {quoted(value)}."
+
+
+def validate(file: YamlFile) -> SetFile:
+    if not isinstance(file.content, dict):
+        raise file.error(
+            (), "this is not a parameter file. `gompertz params show anchovy` prints one to copy."
+        )
+    stated = file.content.get("format")
+    if stated is not None and stated != str(FORMAT):
+        raise file.error(
+            ("format",),
+            f"format {quoted(stated)} is not one that this version reads (format {FORMAT}). "
+            "A newer gompertz may have written the file.",
+        )
+    try:
+        return SetFile.model_validate(file.content)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the better clue.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise file.error(first["loc"], _explain(first)) from None

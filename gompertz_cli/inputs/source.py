@@ -1,0 +1,69 @@
+"""The bytes of an input, from a file or standard input."""
+
+import hashlib
+import os
+import sys
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+from gompertz_cli import limits
+from gompertz_cli.errors import InputError
+
+STDIN = "-"
+
+
+@dataclass(frozen=True)
+class Source:
+    """`name` is what messages call it."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def record(self) -> dict[str, str]:
+        """What a result says of this input."""
+        return {"name": self.name, "sha256": self.sha256}
+
+    @property
+    def is_zip(self) -> bool:
+        return self.content.startswith(b"PK\x03\x04")
+
+    @property
+    def is_workbook(self) -> bool:
+        """By content, since extensions lie: many an `.xls` is tab-separated text."""
+        return self.is_zip or self.content.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def _read_up_to(stream: BinaryIO, most_bytes: int) -> bytes:
+    # In pieces, since one read would reserve the whole limit.
+    pieces, size = [], 0
+    while size <= most_bytes and (piece := stream.read(1 << 22)):
+        pieces.append(piece)
+        size += len(piece)
+    return b"".join(pieces)
+
+
+def read_source(path: str, most_bytes: int = limits.FILE_BYTES) -> Source:
+    name = "standard input" if path == STDIN else path
+    too_large = InputError(f"{name} is larger than the limit of {most_bytes / 1e6:,.0f} MB.")
+    try:
+        if path == STDIN:
+            content = _read_up_to(sys.stdin.buffer, most_bytes) if sys.stdin else b""
+        else:
+            with open(path, "rb") as stream:
+                if os.fstat(stream.fileno()).st_size > most_bytes:
+                    raise too_large
+                content = _read_up_to(stream, most_bytes)
+    except FileNotFoundError:
+        raise InputError(f"{name}: there is no such file. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{name} is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror}.") from None
+    if len(content) > most_bytes:
+        raise too_large
+    return Source(name, content)

@@ -1,0 +1,304 @@
+"""The one table reader: any file in, columns by role out."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.errors import InputError, choose, listing, quoted
+from gompertz_cli.inputs import roles, units
+from gompertz_cli.inputs.body import Body
+from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.dates import AmbiguousDates, parse_dates
+from gompertz_cli.inputs.delimited import read_delimited
+from gompertz_cli.inputs.encoding import decode
+from gompertz_cli.inputs.layout import Record, Wanted, names_columns
+from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, parse_numbers
+from gompertz_cli.inputs.roles import ROLES, Role
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.units import Unit
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user said of the file. `columns` and `units` are keyed by role."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    header_row: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`label` is the header, made unique. `unit_text` is its cell in the units row."""
+
+    header: str
+    label: str
+    unit_text: str
+    cells: Labels
+
+    @property
+    def origin(self) -> str | None:
+        return roles.header_origin(self.header) or roles.header_origin(self.unit_text)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column in its role's standard unit. `junk` lists the rows whose text is not a number."""
+
+    column: Column
+    unit: Unit
+    values: Floats
+    junk: Indices
+
+
+class InputTable:
+    """The user's cells as text. `row_numbers` gives each row's place in the file."""
+
+    def __init__(self, body: Body, options: ReadOptions, from_workbook: bool) -> None:
+        self.name, self.options, self._from_workbook = body.name, options, from_workbook
+        self.row_numbers, all_cells = body.finish()
+        self.columns: list[Column] = []
+        taken: set[str] = set()
+        for header, unit_text, cells in zip(body.headers, body.units, all_cells, strict=True):
+            if header or (cells != "").any():
+                label, copy = header, 1
+                while label in taken or (copy > 1 and label in body.headers):
+                    copy += 1
+                    label = f"{header or 'column'}_{copy}"
+                taken.add(label)
+                self.columns.append(Column(header, label, unit_text, cells))
+        self._read: dict[tuple[Column, Role | None], Numbers] = {}
+        self._found: dict[str, Column | None] = {}
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def place(self, row: int, column: Column | None = None) -> str:
+        """`file, row 7, column 'SL (mm)'`."""
+        where = f"{self.name}, row {self.row_numbers[row]}"
+        return f"{where}, column {quoted(column.label)}" if column else where
+
+    def _listed(self) -> str:
+        return f"Its columns are {listing(quoted(column.label) for column in self.columns)}."
+
+    def named(self, header: str, option: str) -> Column:
+        """The column that the user named in an option, in any letter case and spacing."""
+        header = header.strip()
+        exact = [column for column in self.columns if column.label == header]
+        loose = [column for column in self.columns if roles.words(column.label) == roles.words(header) != ()]
+        if len(found := exact or loose) != 1:
+            how_many = "several columns like" if found else "no column"
+            raise InputError(f"{option}: {self.name} has {how_many} {quoted(header)}. {self._listed()}")
+        return found[0]
+
+    def find(self, role_name: str, origin: str | None = None) -> Column | None:
+        """The column that plays a role, if any. `origin` is the age origin that the user named."""
+        if role_name not in self._found:
+            self._found[role_name] = self._search(ROLES[role_name], origin)
+        return self._found[role_name]
+
+    def candidates(self, role_name: str) -> list[Column]:
+        """Every column with the best claim to a role."""
+        role = ROLES[role_name]
+        chosen = {name: self.named(header, f"--col {name}") for name, header in self.options.columns.items()}
+        if role.name in chosen:
+            return [chosen[role.name]]
+        strengths = {c: roles.match(c.header, role) for c in self.columns if c not in chosen.values()}
+        best = max(strengths.values(), default=roles.NO_MATCH)
+        found = [column for column, strength in strengths.items() if strength == best != roles.NO_MATCH]
+        if len(found) < 2:
+            return found
+        return [column for column in found if (column.cells != "").any()] or found[:1]
+
+    def _search(self, role: Role, origin: str | None) -> Column | None:
+        found = self.candidates(role.name)
+        if len(found) < 2:
+            return found[0] if found else None
+        if self._agree(found, role):
+            return next((column for column in found if column.origin), found[0])
+        # Ages that state where they count from are told apart by that.
+        from_origin = [column for column in found if column.origin == origin] if origin else []
+        settled = from_origin or [column for column in found if not column.origin]
+        if len(settled) == 1 and (from_origin or settled[0].header == role.column):
+            others = listing(quoted(column.label) for column in found if column not in settled)
+            log.warning("%s: the %s is taken from %s, not %s. --col picks another.", self.name, role.name,
+                        quoted(settled[0].label), others)  # fmt: skip
+            return settled[0]
+        raise InputError(
+            f"{self.name}: the {role.name} could be {listing((quoted(c.label) for c in found), 'or')}. "
+            f"Pick one, as in --col {quoted(f'{role.name}={found[0].label}')}."
+        )
+
+    def _agree(self, columns: Sequence[Column], role: Role) -> bool:
+        """Whether columns hold the same values, as after a command has appended one in standard units."""
+        if not role.units:
+            return all(np.array_equal(column.cells, columns[0].cells) for column in columns)
+        first, *others = (self.numbers(column, role).values for column in columns)
+        one_origin = len({column.origin for column in columns} - {None}) < 2
+        return one_origin and all(
+            np.allclose(first, other, rtol=1e-8, atol=0, equal_nan=True) for other in others
+        )
+
+    def require(self, role_name: str, alternative: str = "", origin: str | None = None) -> Column:
+        """`alternative` is another way to supply the role, as a clause for the message."""
+        column = self.find(role_name, origin)
+        if column is None:
+            raise InputError(
+                f"{self.name} has no {role_name} column. {self._listed()} "
+                f"Name one with --col {role_name}=HEADER{alternative}."
+            )
+        return column
+
+    def _unit(self, column: Column, role: Role) -> Unit:
+        stated = roles.header_units(column.header, role)
+        if role.name in self.options.units:
+            unit = unit_named(self.options.units[role.name], role)
+            if stated and unit not in stated:
+                log.warning("%s: column %s is read in %s, as --unit says, not in %s.", self.name,
+                            quoted(column.label), unit.symbol, stated[0].symbol)  # fmt: skip
+            return unit
+        advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
+        below = roles.header_units(column.unit_text, role)
+        if not below and not is_missing(column.unit_text) and not column.origin:
+            raise InputError(
+                f"{self.name}, column {quoted(column.label)}: the unit {quoted(column.unit_text)} is "
+                f"not known. {advice}"
+            )
+        stated = list(dict.fromkeys([*stated, *below]))
+        if len(stated) > 1:
+            both = listing(unit.symbol for unit in stated)
+            raise InputError(
+                f"{self.name}, column {quoted(column.label)}: the heading gives both {both}. {advice}"
+            )
+        return stated[0] if stated else role.standard_unit
+
+    @cached_property
+    def _decimal_commas(self) -> bool:
+        """Whether a column of numbers has a clear decimal comma in its first rows."""
+        samples = ([cell for cell in c.cells[:500].tolist() if not is_missing(cell)] for c in self.columns)
+        return any(has_decimal_comma(cells) for cells in samples)
+
+    def numbers(self, column: Column, role: Role | None = None) -> Numbers:
+        if (column, role) in self._read:
+            return self._read[column, role]
+        unit = self._unit(column, role) if role else Unit("")
+        try:
+            values, junk = parse_numbers(
+                column.cells, role, unit, self.options.decimal, self._decimal_commas, self._from_workbook
+            )
+        except AmbiguousNumber as doubt:
+            text = str(column.cells[doubt.row])
+            raise InputError(
+                f"{self.place(doubt.row, column)}: {quoted(text)} could be a decimal or have a thousands "
+                "separator, and nothing in the file settles it. Use --decimal comma or --decimal point."
+            ) from None
+        for row in junk[:50]:
+            if names_columns(Record(0, [str(other.cells[row]) for other in self.columns])) and any(
+                roles.match(str(column.cells[row]), other) for other in ROLES.values()
+            ):
+                raise InputError(
+                    f"{self.place(row, column)}: {quoted(column.cells[row])} looks like the header of "
+                    "a second "
+                    "table. Keep one table in a file or sheet."
+                )
+        if len(junk) and np.isnan(values).all():
+            raise self.not_a_number(column, junk)
+        self._read[column, role] = Numbers(column, unit, values, junk)
+        return self._read[column, role]
+
+    def not_a_number(self, column: Column, junk: Indices) -> InputError:
+        more = f" The column has {len(junk):,} such cells." if len(junk) > 1 else ""
+        return InputError(
+            f"{self.place(junk[0], column)}: {quoted(column.cells[junk[0]])} is not a number. "
+            f"Correct it, or leave the cell empty.{more}"
+        )
+
+    def dates(self, column: Column) -> tuple[Labels, Mask]:
+        """See `dates.parse_dates`."""
+        try:
+            return parse_dates(column.cells.tolist(), self.options.date_order)
+        except AmbiguousDates as doubt:
+            first, *other = doubt.rows
+            where = f"{self.place(first, column)}: {quoted(column.cells[first])}"
+            if other:
+                raise InputError(
+                    f"{where} has the day first, but {quoted(column.cells[other[0]])} in row "
+                    f"{self.row_numbers[other[0]]} has the month first. Correct one, or use --date-order."
+                ) from None
+            raise InputError(
+                f"{where} reads both day first and month first, and no other date settles it. "
+                "Use --date-order dmy or --date-order mdy."
+            ) from None
+
+    def report_columns(self) -> None:
+        """Say which columns were used, where that is not plain from their names."""
+        used = []
+        for name, column in self._found.items():
+            numbers = self._read.get((column, ROLES[name])) if column else None
+            if column and column.label != ROLES[name].column:
+                used.append(
+                    f"{name} from {quoted(column.label)}" + (f" in {numbers.unit.symbol}" if numbers else "")
+                )
+        if used:
+            log.info("%s: %s.", self.name, listing(used))
+
+
+def unit_named(text: str, role: Role) -> Unit:
+    """The unit given to `--unit` for a role."""
+    unit = units.find_unit(text, role.units)
+    if unit is None:
+        known = f"Use {listing(units.symbols(role.units), 'or')}." if role.units else "It has none."
+        raise InputError(f"--unit: {quoted(text)} is not a unit of {role.name}. {known}")
+    return unit
+
+
+def check_roles(options: ReadOptions, role_names: Iterable[str]) -> None:
+    """Refuse a `--col` or `--unit` for a role that the command does not read, which would be ignored."""
+    role_names = list(role_names)
+    for name in options.columns:
+        choose(name, role_names, "--col")
+    for name, text in options.units.items():
+        unit_named(text, ROLES[choose(name, role_names, "--unit")])
+
+
+def read_table(source: Source, role_names: Iterable[str], options: ReadOptions | None = None) -> InputTable:
+    """Read a text table or a workbook. The roles say which columns mark the header."""
+    options = options or ReadOptions()
+    wanted = Wanted([ROLES[name] for name in role_names], list(options.columns.values()), options.header_row)
+    if source.is_workbook:
+        from gompertz_cli.inputs.workbook import read_workbook
+
+        body = read_workbook(source, wanted, options.sheet)
+    else:
+        if options.sheet is not None:
+            raise InputError(f"--sheet: {source.name} is a text file, not a workbook. Leave the option out.")
+        text = decode(source, options.encoding)
+        if not text or text.isspace():
+            raise InputError(f"{source.name} is empty. It needs a header row and at least one row of values.")
+        body = read_delimited(source.name, text, wanted, options.delimiter)
+        del text
+    if body is None and options.header_row is not None:
+        raise InputError(f"--header-row: row {options.header_row} of {source.name} is empty or past its end.")
+    if body is None:
+        names = listing(role.column for role in list(wanted.roles)[:2])
+        raise InputError(
+            f"{source.name} has no header in its first {limits.ROWS_ABOVE_HEADER:,} rows. Add a row "
+            "that names "
+            f"the columns, such as {names}, or point to it with --header-row."
+        )
+    table = InputTable(body, options, source.is_workbook)
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no rows under it.")
+    return table

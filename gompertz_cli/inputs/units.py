@@ -1,0 +1,72 @@
+"""Units, and conversion to days, mm, °C and mg."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gompertz_cli.core.arrays import Numeric
+from gompertz_cli.core.temperature import ZERO_CELSIUS_K
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A value in this unit is `(value - zero) × multiple / divisor` in the standard one."""
+
+    symbol: str
+    multiple: float = 1
+    # Kept apart from the multiple, so that 36 h is exactly 1.5 d.
+    divisor: float = 1
+    zero: float = 0
+
+    @property
+    def is_standard(self) -> bool:
+        return (self.multiple, self.divisor, self.zero) == (1, 1, 0)
+
+    def to_standard(self, value: Numeric) -> Numeric:
+        return value if self.is_standard else (value - self.zero) * self.multiple / self.divisor
+
+
+def _spelled(*units: tuple[Unit, str]) -> dict[str, Unit]:
+    return {spelling: unit for unit, spellings in units for spelling in spellings.split()}
+
+
+# The standard unit comes first.
+TIME = _spelled(
+    (Unit("d"), "d day days dias jours tage 日"),
+    (Unit("h", divisor=24), "h hr hrs hour hours horas heures stunden 時間"),
+    (Unit("min", divisor=1440), "min mins minute minutes"),
+    (Unit("s", divisor=86400), "s sec secs second seconds"),
+    (Unit("week", 7), "wk wks week weeks"),
+    (Unit("month", 365.25, 12), "mo month months"),
+    (Unit("year", 365.25), "y yr yrs year years"),
+)
+LENGTH = _spelled(
+    (Unit("mm"), "mm millimeter millimeters millimetre millimetres"),
+    (Unit("cm", 10), "cm centimeter centimeters centimetre centimetres"),
+    (Unit("µm", divisor=1000), "um μm micron microns micrometer micrometers micrometre micrometres"),
+    (Unit("m", 1000), "m meter meters metre metres"),
+    (Unit("in", 25.4), "in inch inches"),
+)
+TEMPERATURE = _spelled(
+    (Unit("°C"), "c degc oc celsius centigrade"),
+    (Unit("°F", 5, 9, 32), "f degf fahrenheit"),
+    (Unit("K", zero=ZERO_CELSIUS_K), "k degk kelvin"),
+)
+MASS = _spelled(
+    (Unit("mg"), "mg milligram milligrams"),
+    (Unit("µg", divisor=1000), "ug μg microgram micrograms"),
+    (Unit("g", 1000), "g gram grams"),
+    (Unit("kg", 1e6), "kg kilogram kilograms"),
+)
+
+
+def find_unit(text: str, units: Mapping[str, Unit]) -> Unit | None:
+    """The unit that `text` names on its own, as in `(°C)`, `deg F` or `cm`."""
+    word = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).lower()
+    for noise in ("degrees", "degree", "deg", *"°()[]._ "):
+        word = word.replace(noise, "")
+    return units.get(word)
+
+
+def symbols(units: Mapping[str, Unit]) -> list[str]:
+    return list(dict.fromkeys(unit.symbol for unit in units.values()))

@@ -1,0 +1,92 @@
+"""YAML, read strictly: no repeated keys, no aliases, and every scalar left as text for the schema to type."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from gompertz_cli import limits
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.encoding import decode
+from gompertz_cli.inputs.source import Source
+
+KeyPath = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class YamlFile:
+    """`lines` gives the line of each key or item."""
+
+    name: str
+    text: str
+    content: Any
+    lines: dict[KeyPath, int]
+
+    def error(self, path: KeyPath, message: str) -> InputError:
+        """An error at a key, or at the nearest enclosing key that the file has."""
+        while path and path not in self.lines:
+            path = path[:-1]
+        return InputError(
+            f"{self.name}, line {self.lines[path]}: {message}" if path else f"{self.name}: {message}"
+        )
+
+
+class _Builder:
+    """Builds from parser events, since PyYAML's loaders read 1e-3 as text and NO as false."""
+
+    def __init__(self, name: str, text: str) -> None:
+        self._name, self._events = name, yaml.parse(text, Loader=yaml.BaseLoader)
+        self.lines: dict[KeyPath, int] = {}
+
+    def _refuse(self, event: Any, message: str) -> InputError:
+        return InputError(f"{self._name}, line {event.start_mark.line + 1}: {message}")
+
+    def document(self) -> Any:
+        documents: list[Any] = []
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                if documents:
+                    raise self._refuse(event, "a second document starts here. Keep one in a file.")
+                documents.append(self._node(event, ()))
+        return documents[0] if documents else None
+
+    def _node(self, event: Any, path: KeyPath) -> Any:
+        if len(path) > limits.YAML_DEPTH:
+            raise self._refuse(event, f"the nesting is deeper than the limit of {limits.YAML_DEPTH} levels.")
+        if isinstance(event, yaml.AliasEvent) or event.tag:
+            raise self._refuse(event, "aliases (*) and tags (!) are not read. Write the value out.")
+        if isinstance(event, yaml.ScalarEvent):
+            return None if not event.style and event.value in ("", "~", "null") else event.value
+        if isinstance(event, yaml.SequenceStartEvent):
+            items: list[Any] = []
+            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                items.append(self._node(item, (*path, len(items))))
+            return items
+        mapping: dict[str, Any] = {}
+        while not isinstance(key := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(key, yaml.ScalarEvent):
+                raise self._refuse(key, "a key must be a plain name.")
+            here = (*path, key.value)
+            if key.value in mapping:
+                first = self.lines[here]
+                raise self._refuse(
+                    key, f"the key {quoted(key.value)} is repeated from line {first}. Keep one."
+                )
+            self.lines[here] = key.start_mark.line + 1  # type: ignore[union-attr]
+            mapping[key.value] = self._node(next(self._events), here)
+        return mapping
+
+
+def read_yaml(source: Source) -> YamlFile:
+    # Text copied from a web page has no-break spaces, which YAML does not count as spaces.
+    text = decode(source, advice="Save the file as UTF-8.").replace("\u00a0", " ")
+    builder = _Builder(source.name, text)
+    try:
+        return YamlFile(source.name, text, builder.document(), builder.lines)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f", line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or "it holds a control character"
+        tabs = " Indent with spaces, not tabs." if re.search(r"(?m)^ *\t", text) else ""
+        raise InputError(f"{source.name}{where}: this is not valid YAML: {problem}.{tabs}") from None

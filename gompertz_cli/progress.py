@@ -1,0 +1,48 @@
+"""A progress bar for long work, shown only when standard error is a terminal."""
+
+import logging
+import sys
+import time
+from types import TracebackType
+from typing import Any, Self
+
+log = logging.getLogger(__name__)
+
+_DELAY_S = 0.5
+
+
+class Progress:
+    """Appears once the work has lasted half a second, and leaves nothing behind."""
+
+    def __init__(self, description: str, total: int) -> None:
+        self._description, self._total = description, total
+        self._wanted = sys.stderr is not None and sys.stderr.isatty() and log.isEnabledFor(logging.INFO)
+        self._started_s = time.monotonic()
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def update(self, done: int) -> None:
+        if self._bar is None and self._wanted and time.monotonic() - self._started_s >= _DELAY_S:
+            from rich import progress
+            from rich.console import Console
+
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TimeRemainingColumn(),
+                console=Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._bar.add_task(self._description, total=self._total, completed=done)
+            self._bar.start()
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], completed=done)
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        if self._bar is not None:
+            self._bar.stop()
