@@ -1,0 +1,3 @@
+from gompertz_cli.cli import main
+
+main()

@@ -1,0 +1,93 @@
+"""The `gompertz` command: its subcommands, and the one place where failures become messages."""
+
+import gc
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from gompertz_cli import __version__
+from gompertz_cli.errors import GompertzError
+from gompertz_cli.output.messages import start_messages
+
+log = logging.getLogger(__name__)
+
+# Each is a module in `commands` with a `register` function.
+COMMANDS = ("stage-table", "growth-rates", "predict", "age", "lget", "fit", "params", "examples")
+
+_HELP = """Growth, development and ageing of fish eggs and larvae.
+
+Units are days, mm and °C. A terminal gets tables, and a pipe gets CSV."""
+_EPILOG = "Start with: gompertz stage-table"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gompertz {__version__}")
+        raise typer.Exit
+
+
+def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
+
+    @app.callback(help=_HELP, epilog=_EPILOG)
+    def root(
+        version: Annotated[
+            bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+        ] = False,
+    ) -> None:
+        pass
+
+    for name in names:
+        importlib.import_module(f"gompertz_cli.commands.{name.replace('-', '_')}").register(app)
+    return app
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit code."""
+    start_messages()
+    # Loading only the command that is asked for keeps start-up short.
+    names = [name for name in COMMANDS if name in arguments[:1]]
+    command = typer.main.get_command(build_app(names or COMMANDS))
+    try:
+        return int(command.main(list(arguments) or ["--help"], "gompertz", standalone_mode=False) or 0)
+    except GompertzError as error:
+        log.error("%s", error)
+        return error.exit_code
+    except typer.TyperException as error:
+        message = error.format_message()
+        log.error(
+            "%s%s See `%s --help`.",
+            message,
+            "." * (message[-1:] not in ".?)"),
+            " ".join(["gompertz", *names]),
+        )
+        return error.exit_code
+    except MemoryError:
+        log.error("There is not enough memory. Split the input into smaller files.")
+        return 1
+
+
+def main() -> None:
+    # The matrices here are small, so threads only slow the start and make the last digit vary.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make most of the objects and almost no garbage.
+    gc.set_threshold(200_000)
+    # Leave through `finally` blocks, which remove half-written files.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        code = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        code = 130
+    # Spares Python a last sweep over every imported object.
+    gc.freeze()
+    sys.exit(code)

@@ -1,0 +1,53 @@
+"""`examples`: copy the example data and their Makefile."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gompertz_cli.commands.shared import options
+from gompertz_cli.errors import InputError, counted, listing
+from gompertz_cli.inputs.shipped import shipped
+from gompertz_cli.output.files import writing
+from gompertz_cli.output.messages import only_errors
+
+log = logging.getLogger(__name__)
+
+
+def examples(
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="The folder to copy into. It is made if needed.")
+    ],
+    quiet: options.Quiet = False,
+) -> None:
+    """Copy the papers' data (days, mm, °C) and a Makefile that analyses them.
+
+    A file that is already there is left as it is.
+    """
+    if quiet:
+        only_errors()
+    root, missing, kept = shipped("examples"), {}, []
+    for source in sorted(
+        path for path in root.rglob("*") if path.is_file() and "results" not in path.relative_to(root).parts
+    ):
+        target = Path(folder) / source.relative_to(root)
+        if target.exists() or target.is_symlink():
+            kept.append(target)
+            continue
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"The folder {target.parent} cannot be made: {error.strerror}. Choose another."
+            ) from None
+        missing[str(target)] = [source.read_bytes()]
+    with writing(missing):
+        pass
+    if kept:
+        log.warning("Already there, and not overwritten: %s.", listing(kept, most=5))
+    log.info("Copied %s to %s. README.md there says what each is.", counted(len(missing), "file"), folder)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog=options.epilog("examples study"))(examples)

@@ -1,0 +1,143 @@
+"""Running the fits that were asked for: every model, every group, and their intervals."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gompertz_cli.commands.fit.request import IntervalOptions
+from gompertz_cli.commands.fit.sample import Sample
+from gompertz_cli.core.arrays import Indices
+from gompertz_cli.core.fitting.bootstrap import bootstrap
+from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
+from gompertz_cli.core.fitting.estimates import Estimate, wald
+from gompertz_cli.core.fitting.fit import Fit, fit_model
+from gompertz_cli.core.fitting.groups import fit_shared
+from gompertz_cli.core.fitting.problem import Block, Settings
+from gompertz_cli.core.fitting.profile import profile
+from gompertz_cli.core.models.base import Model
+from gompertz_cli.errors import GompertzError, TooLittleData, quoted
+from gompertz_cli.progress import Progress
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Group:
+    """One group's part in a fit. `rows` index the sample's data."""
+
+    label: str
+    rows: Indices
+    fit: Fit
+    index: int = 0
+    estimates: Sequence[Estimate] = ()
+    findings: Sequence[Finding] = ()
+    failed_resamples: int = 0
+
+    @property
+    def block(self) -> Block:
+        return self.fit.problem.blocks[self.index]
+
+    @property
+    def prefix(self) -> str:
+        return f"Group {quoted(self.label)}: " if self.label else ""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One model's fits. `failures` holds, by label, why a group has none."""
+
+    model: Model
+    groups: Sequence[Group]
+    failures: dict[str, GompertzError] = field(default_factory=dict)
+
+    @property
+    def fits(self) -> list[Fit]:
+        """A fit for each group, or the one that they share."""
+        return [group.fit for group in self.groups if group.index == 0]
+
+
+def explained(error: GompertzError) -> str:
+    """The core's message, with the option that follows from it."""
+    fixes = (
+        " ".join(f"--fix {name}=VALUE" for name in error.fixable) if isinstance(error, TooLittleData) else ""
+    )
+    return f"{error} To fix: {fixes}." if fixes else str(error)
+
+
+def fit_groups(model: Model, sample: Sample, settings: Settings, shared: Sequence[str]) -> Outcome:
+    """One group's failure does not stop the others."""
+    # Groups must be measured from the same reference values.
+    settings = replace(settings, fixed={**model.default_references(sample.data), **settings.fixed})
+    parts = {label: sample.data.take(rows) for label, rows in sample.groups.items()}
+    if shared:
+        try:
+            joint = fit_shared(model, list(parts.values()), settings, shared)
+        except GompertzError as error:
+            return Outcome(model, [], dict.fromkeys(parts, error))
+        return Outcome(
+            model, [Group(label, rows, joint, at) for at, (label, rows) in enumerate(sample.groups.items())]
+        )
+    groups, failures = [], {}
+    with Progress(f"Fitting {model.name}", len(parts)) as progress:
+        for done, (label, data) in enumerate(parts.items(), 1):
+            try:
+                groups.append(Group(label, sample.groups[label], fit_model(model, data, settings)))
+            except GompertzError as error:
+                failures[label] = error
+            progress.update(done)
+    return Outcome(model, groups, failures)
+
+
+def best_outcome(outcomes: Sequence[Outcome]) -> Outcome:
+    """The lowest AICc over all groups, among the models that fitted the most groups."""
+    return min(
+        outcomes,
+        key=lambda one: (len(one.failures), np.nan_to_num(sum(fit.aicc for fit in one.fits), nan=np.inf)),
+    )
+
+
+def _intervals(fit: Fit, estimates: list[Estimate], options: IntervalOptions) -> tuple[list[Estimate], int]:
+    if options.method() == "profile":
+        with Progress("Profiling", len(estimates)) as progress:
+            return profile(fit, estimates, options.confidence, progress.update), 0
+    if options.method() == "bootstrap" and fit.problem.size:
+        with Progress("Resampling", options.bootstrap) as progress:
+            resampled = bootstrap(fit, estimates, options.bootstrap, options.confidence, progress.update)
+        return resampled.estimates, resampled.failed
+    return estimates, 0
+
+
+def with_uncertainty(outcome: Outcome, options: IntervalOptions) -> Outcome:
+    """Add estimates and findings to each group, and warn of what is wrong."""
+    groups = []
+    for group in outcome.groups:
+        if group.index == 0:
+            plain = wald(group.fit, options.confidence)
+            estimates, failed = _intervals(group.fit, plain, options)
+            if failed:
+                bias = (
+                    " So many can bias the intervals: try --ci profile."
+                    if failed > 0.02 * options.bootstrap
+                    else ""
+                )
+                log.warning(
+                    "%s%s of %s resamples did not converge and were left out.%s",
+                    group.prefix,
+                    f"{failed:,}",
+                    f"{options.bootstrap:,}",
+                    bias,
+                )
+        findings = [_with_option(finding) for finding in diagnose(group.fit, plain, group.index)]
+        for finding in findings:
+            if finding.status == WARNING:
+                log.warning("%s%s", group.prefix, finding.message)
+        own = [estimate for estimate in estimates if estimate.block == group.index]
+        groups.append(replace(group, estimates=own, findings=findings, failed_resamples=failed))
+    return replace(outcome, groups=groups)
+
+
+def _with_option(finding: Finding) -> Finding:
+    fixes = " ".join(f"--fix {name}=VALUE" for name in finding.fix)
+    return replace(finding, message=f"{finding.message[:-1]} ({fixes}).") if fixes else finding

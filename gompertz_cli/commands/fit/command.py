@@ -1,0 +1,172 @@
+"""The `fit` command itself."""
+
+import logging
+import os
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from gompertz_cli.commands.fit.analysis import Outcome, best_outcome, explained, fit_groups, with_uncertainty
+from gompertz_cli.commands.fit.plot import fit_figure
+from gompertz_cli.commands.fit.request import IntervalOptions, ModelOptions
+from gompertz_cli.commands.fit.sample import Sample, read_sample
+from gompertz_cli.commands.fit.saving import Saver, group_paths
+from gompertz_cli.commands.fit.tables import Report, differences_table
+from gompertz_cli.commands.shared import options
+from gompertz_cli.commands.shared.growth_set import event_words
+from gompertz_cli.commands.shared.options import option
+from gompertz_cli.core.fitting.groups import differences
+from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.stages import FERTILIZATION
+from gompertz_cli.errors import AnalysisError, InputError, counted, quoted
+from gompertz_cli.inputs.plausibility import impossible_temperatures
+from gompertz_cli.inputs.values import parse_number
+from gompertz_cli.output.result import Result
+
+log = logging.getLogger(__name__)
+
+_SAVING = "Saving"
+
+
+def _report_failures(outcome: Outcome, sample: Sample, strict: bool) -> None:
+    """Warn of groups with no fit. Stop if none has one, or if every one must."""
+    for label, error in outcome.failures.items():
+        joint = len(set(map(id, outcome.failures.values()))) < len(outcome.failures)
+        message = (
+            f"{sample.name}{f', group {quoted(label)}' if label and not joint else ''}: {explained(error)}"
+        )
+        if strict or not outcome.groups:
+            raise (InputError if isinstance(error, InputError) else AnalysisError)(message)
+        log.warning("%s", message)
+    if outcome.failures:
+        log.warning(
+            "%s of %s could not be fitted.", len(outcome.failures), counted(len(sample.groups), "group")
+        )
+
+
+def _announce(model: Model, sample: Sample) -> str:
+    """Say where ages count from, and return that origin."""
+    origin = sample.origin or FERTILIZATION
+    rows = counted(len(sample.data), "row")
+    if model.y_role == "weight":
+        log.info("Fitting %s.", rows)
+    elif sample.origin:
+        log.info(
+            "Fitting %s, with %ss from %s.", rows, model.y_role.replace("length", "age"), event_words(origin)
+        )
+    else:
+        log.info(
+            "Fitting %s, taking %ss as from fertilization (see --origin).",
+            rows,
+            model.y_role.replace("length", "age"),
+        )
+    return origin
+
+
+def _with_stages(models: Sequence[Model], sample: Sample) -> list[Model]:
+    try:
+        return [model.for_data(sample.data) for model in models]
+    except InputError as error:
+        raise InputError(f"{sample.name}: {error}") from None
+
+
+def fit(
+    data: Annotated[
+        str, typer.Argument(metavar="DATA", help="A CSV file or workbook, or - for standard input.")
+    ],
+    model: ModelOptions,
+    intervals: IntervalOptions,
+    reading: options.Reading,
+    temp: Annotated[
+        str | None, option("--temp", "T", "The temperature (°C), if the file has no column for it.")
+    ] = None,
+    origin: Annotated[
+        str | None,
+        option("--origin", "EVENT", "Where the ages count from: fertilization, hatch or first-feeding."),
+    ] = None,
+    bias_correction: Annotated[
+        bool, option("--bias-correction", None, "Give fitted means, not medians, in the residuals table.")
+    ] = False,
+    strict: Annotated[
+        bool, option("--strict", None, "Fail if a row is left out or a group has no fit.")
+    ] = False,
+    save: Annotated[
+        str | None,
+        option("--save", "FILE", "Save the fit for --params. With --by, as FILE-GROUP.yaml.", _SAVING),
+    ] = None,
+    stages: Annotated[
+        str | None, option("--stages", "NAME|FILE", "Stage times to join to the saved fit.", _SAVING)
+    ] = None,
+    hatch_length: Annotated[
+        str | None,
+        option(
+            "--hatch-length", "MM", "Length at hatch (mm), so that the saved fit knows when that is.", _SAVING
+        ),
+    ] = None,
+) -> Result:
+    """Fit a model to your data, with no starting values.
+
+    Growth models read age (days), length (mm) and, if they use it, temperature (°C). Stage models read
+    temperature, time and stage. Tables: parameters, derived, summary, residuals, diagnostics, start,
+    comparison and, with --by, differences.
+    """
+    models, method, level = model.models(), intervals.method(), intervals.confidence
+    if save is None and (stages is not None or hatch_length is not None):
+        raise InputError("--stages and --hatch-length only change the saved fit. Add --save FILE.")
+    if bias_correction and model.error_scale != "log":
+        raise InputError("--bias-correction is only for log error. Leave it out.")
+    temp_c = None if temp is None else parse_number(temp, "--temp")
+    if temp_c is not None and impossible_temperatures(np.array(temp_c)):
+        raise InputError(f"--temp: {temp} is not a water temperature in °C.")
+    hatch_mm = None if hatch_length is None else parse_number(hatch_length, "--hatch-length")
+    sample = read_sample(data, reading, model, models, temp_c, options.parse_origin(origin), strict)
+    staged = _with_stages(models, sample)
+    settings, shared = model.settings(staged, intervals.seed), model.shared(staged)
+    counts_from = _announce(models[0], sample)
+
+    outcomes = [fit_groups(one, sample, settings, shared) for one in models]
+    outcome = outcomes[0] if model.model is not None else best_outcome(outcomes)
+    _report_failures(outcome, sample, strict)
+    if model.model is None and len(outcomes) > 1:
+        log.info("The parameters are those of %s, which has the lowest AICc.", outcome.model.name)
+    outcome = with_uncertainty(outcome, intervals)
+
+    report = Report(sample, outcome, intervals, bias_correction)
+    tables = [report.estimates(derived=False), report.estimates(derived=True), report.summary()]
+    tables += [report.residuals(), report.diagnostics(), report.start(), report.comparison(outcomes)]
+    if model.by is not None:
+        tables.append(
+            differences_table(differences(outcome.model, outcome.fits) if len(outcome.groups) > 1 else [])
+        )
+    files = {}
+    if save is not None:
+        saver = Saver(sample, counts_from, model.weights, hatch_mm, stages)
+        paths = group_paths(save, list(sample.groups))
+        files = {paths[group.label]: saver.text(group, paths[group.label]) for group in outcome.groups}
+    parameters: dict[str, object] = {
+        "model": outcome.model.name,
+        "t_ref_c": outcome.model.t_ref_c,
+        "error": settings.error,
+    }
+    parameters |= {
+        "fixed": dict(settings.fixed),
+        "bounds": dict(settings.bounds),
+        "shared": shared,
+        "weights": model.weights,
+    }
+    meta = {"parameters": parameters, "seed": intervals.seed, "inputs": [sample.source.record]}
+    meta |= {"origin": counts_from, "intervals": method, "level": level}
+    name = os.path.basename(sample.source.name)
+    return Result(tables, meta, lambda: fit_figure(outcome, name, counts_from, level, model.by or ""), files)
+
+
+def register(app: typer.Typer) -> None:
+    options.add_command(
+        app,
+        "fit",
+        fit,
+        "fit rearing.csv --model two-cycle-temperature --save mine.yaml --plot fit.png",
+        "fit larvae.csv --by tank --ci profile",
+    )

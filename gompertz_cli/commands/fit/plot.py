@@ -1,0 +1,91 @@
+"""The picture of a fit: data, curves with their bands, and residuals."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gompertz_cli.commands.fit.analysis import Group, Outcome
+from gompertz_cli.commands.shared.growth_plots import age_label, band_series, curve_temperatures
+from gompertz_cli.commands.shared.growth_set import event_words
+from gompertz_cli.core.bands import intervals_around
+from gompertz_cli.core.models.base import Data
+from gompertz_cli.output.figure import Figure, Panel, Series
+
+_POINTS = 300
+
+
+def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
+    """Where to draw each curve, over the data that it has, and the temperature or name that colours it."""
+    data = group.block.data
+
+    def along(rows: Data) -> Data:
+        x = np.linspace(rows.x.min(), rows.x.max(), _POINTS)
+        return Data(x, x, stage=None if rows.stage is None else np.full(_POINTS, rows.stage[0], dtype=object))
+
+    if data.temp_c is not None:
+        temps_c = curve_temperatures(data.temp_c)
+        nearest = np.abs(data.temp_c[:, None] - temps_c).argmin(axis=1)
+        for at in np.unique(nearest):
+            x = np.linspace(data.x[nearest == at].min(), data.x[nearest == at].max(), _POINTS)
+            yield Data(x, x, np.full(_POINTS, temps_c[at])), float(temps_c[at]), group.label or None
+    elif data.stage is not None:
+        for stage in group.block.model.stage_times_d(group.fit.kernel(group.index)):
+            yield along(data.take(data.stage == stage)), None, f"{group.label} {stage}".strip()
+    else:
+        yield along(data), None, group.label or None
+
+
+def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) -> Figure:
+    model, curves, residuals = outcome.model, [], []
+    lines = [(group, *line) for group in outcome.groups for line in _lines(group)]
+    # With several groups, colour tells the groups apart and not their temperatures.
+    by_temperature = len(outcome.groups) == 1
+    for group, grid, temp_c, label in lines:
+        fitted, variance = group.fit.curve_at(grid, group.index)
+        shade_c = temp_c if by_temperature else None
+        if np.isfinite(variance).any():
+            band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
+            curves += band_series(grid.x, band, level, len(lines) == 1, shade_c, label)
+        curves.append(Series("line", grid.x, fitted, temp_c=shade_c, group=label, label="fitted"))
+    for group in outcome.groups:
+        data = group.block.data
+        misses = group.fit.residuals[group.fit.problem.rows[group.index]]
+        stages = np.full(len(data), "", dtype=object) if data.stage is None else data.stage
+        for stage in np.unique(stages):
+            rows, label = stages == stage, f"{group.label} {stage}".strip() or None
+            temps_c = data.temp_c if by_temperature else None
+            curves.append(
+                Series("points", data.x[rows], data.y[rows], temp_c=temps_c, group=label, label="observed")
+            )
+            residuals.append(Series("points", data.x[rows], misses[rows], temp_c=temps_c, group=label))
+    x_label, y_label, unit = {
+        "length": (age_label(origin), "Length (mm)", "mm"),
+        "time": ("Temperature (°C)", f"Days from {event_words(origin)}", "days"),
+        "weight": ("Length (mm)", "Weight (mg)", "mg"),
+    }[model.y_role]
+    log_error = outcome.fits[0].problem.settings.error == "log"
+    weighted = "Weighted residual" if outcome.groups[0].block.data.weights is not None else "Residual"
+    all_y = np.concatenate([group.block.data.y for group in outcome.groups])
+    log_y = log_error and all_y.max() > 5 * all_y.min()
+    all_x = np.concatenate([group.block.data.x for group in outcome.groups])
+    # Yolk-sac larvae are sampled by the hour, and would be lost in the corner of a linear axis.
+    crowded = model.y_role == "weight" or np.quantile(all_x, 0.25) < all_x.max() / 10
+    log_x = bool(log_y and crowded and all_x.min() > all_x.max() / 300 and model.y_role != "time")
+    # A band that the data barely limit must not squeeze them out of sight.
+    y_range = (
+        (all_y.min() / 2, all_y.max() * 2)
+        if log_y
+        else (all_y.min() - np.ptp(all_y), all_y.max() + np.ptp(all_y))
+    )
+    panels = [
+        Panel(x_label, y_label, curves, log_x=log_x, log_y=log_y, y_within=y_range),
+        Panel(
+            x_label,
+            f"{weighted} ({'ln' if log_error else unit})",
+            residuals,
+            levels={"": 0},
+            log_x=log_x,
+            height=0.4,
+        ),
+    ]
+    return Figure(f"{model.name} fitted to {name}", panels, by)

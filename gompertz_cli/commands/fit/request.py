@@ -1,0 +1,174 @@
+"""The options of `fit`, checked and turned into settings for the core."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+from gompertz_cli import limits
+from gompertz_cli.commands.shared.options import option, parse_level
+from gompertz_cli.core.fitting.problem import DEFAULT_SEED, ERROR_SCALES, Settings
+from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
+from gompertz_cli.core.models.base import Model, Quantity
+from gompertz_cli.core.stages import stage_name
+from gompertz_cli.core.temperature import WATER_RANGE_C
+from gompertz_cli.errors import InputError, choose, did_you_mean, listing, quoted
+from gompertz_cli.inputs.values import parse_number, parse_pairs
+
+_MODEL, _INTERVALS = "Model", "Uncertainty"
+_LEAST_RESAMPLES = 10
+_Pairs = list[str] | None
+
+
+def _split(items: Iterable[str] | None) -> list[str]:
+    """Options that may be repeated, or hold several items parted by commas before a name."""
+    return [part.strip() for item in items or () for part in re.split(r",(?=\s*[A-Za-z])", item)]
+
+
+def _find(name: str, models: Sequence[Model], flag: str) -> Quantity:
+    if stage := re.fullmatch(r"(?i)y0\[(.+)\]", name):
+        name = f"y0[{stage_name(stage[1])}]"
+    known = {parameter.name.lower(): parameter for model in models for parameter in model.parameters}
+    if name.lower() not in known:
+        owners = listing((model.name for model in models), "or")
+        names = [parameter.name for parameter in known.values()]
+        raise InputError(
+            f"{flag}: {quoted(name)} is not a parameter of {owners}.{did_you_mean(name, names)} There "
+            f"are {listing(names)}."
+        )
+    return known[name.lower()]
+
+
+def _values(items: _Pairs, models: Sequence[Model], flag: str) -> dict[str, float]:
+    values = {}
+    for name, text in parse_pairs(_split(items), flag, "beta=0.0786").items():
+        parameter = _find(name, models, flag)
+        values[parameter.name] = parse_number(text, f"{flag} {name}")
+        if parameter.positive and values[parameter.name] <= 0:
+            raise InputError(f"{flag}: {parameter.name} must be above 0.")
+    return values
+
+
+def _bounds(items: _Pairs, models: Sequence[Model]) -> dict[str, tuple[float, float]]:
+    bounds = {}
+    for name, text in parse_pairs(_split(items), "--bound", "alpha=0:1").items():
+        parameter, ends = _find(name, models, "--bound"), text.split(":")
+        if len(ends) != 2:
+            raise InputError(
+                f"--bound {name}: write LOW:HIGH, leaving out either end, as in --bound {name}=0:."
+            )
+        low, high = (
+            parse_number(end, f"--bound {name}") if end.strip() else sign * math.inf
+            for end, sign in zip(ends, (-1, 1), strict=True)
+        )
+        if low >= high or (parameter.positive and high <= 0):
+            raise InputError(
+                f"--bound {name}: {quoted(text)} leaves no room. Put the lower end first, or use --fix."
+            )
+        bounds[parameter.name] = (low, high)
+    return bounds
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    model: Annotated[
+        str | None, option("--model", "NAME", f"{listing(FITTABLE, 'or')}. The default is gompertz.", _MODEL)
+    ] = None
+    compare: Annotated[str | None, option("--compare", "M,M", "Models to rank by AICc.", _MODEL)] = None
+    fix: Annotated[
+        _Pairs, option("--fix", "NAME=V", "Hold a parameter at a value (days, mm, °C).", _MODEL)
+    ] = None
+    bound: Annotated[
+        _Pairs,
+        option("--bound", "NAME=LO:HI", "Keep a parameter in a range. Either end may be left out.", _MODEL),
+    ] = None
+    start: Annotated[
+        _Pairs, option("--start", "NAME=V", "Also search from this value. Never needed.", _MODEL)
+    ] = None
+    error: Annotated[str, option("--error", "SCALE", "log or additive.", _MODEL)] = "log"
+    weights: Annotated[
+        str | None, option("--weights", "COL", "A column of weights, such as the n behind each mean.", _MODEL)
+    ] = None
+    by: Annotated[
+        str | None, option("--by", "COL", "Fit each group, and test whether they differ.", _MODEL)
+    ] = None
+    share: Annotated[
+        _Pairs, option("--share", "NAMES", "With --by, parameters common to all groups.", _MODEL)
+    ] = None
+    t_ref: Annotated[str, option("--t-ref", "T", "Reference temperature (°C) of the rates.", _MODEL)] = (
+        f"{DEFAULT_T_REF_C:g}"
+    )
+    max_iterations: Annotated[
+        int, option("--max-iterations", "N", "Give up after this many steps.", _MODEL)
+    ] = 1000
+
+    def models(self) -> list[Model]:
+        """The model asked for, then any others to compare."""
+        names = [choose(self.model, FITTABLE, "--model")] if self.model is not None else []
+        if self.compare is not None:
+            names += [choose(name, FITTABLE, "--compare") for name in self.compare.split(",")]
+            if len(set(names)) < 2:
+                raise InputError("--compare needs two or more models, as in --compare gompertz,logistic.")
+        t_ref_c = parse_number(self.t_ref, "--t-ref")
+        if not WATER_RANGE_C[0] <= t_ref_c <= WATER_RANGE_C[1]:
+            raise InputError(f"--t-ref: {self.t_ref} is not a water temperature in °C.")
+        models = [get_model(name, t_ref_c) for name in dict.fromkeys(names or ["gompertz"])]
+        for other in models:
+            if other.y_role != models[0].y_role:
+                raise InputError(
+                    f"--compare: {models[0].name} fits {models[0].y_role} and {other.name} fits "
+                    f"{other.y_role}, "
+                    "so their AICc cannot be compared. Choose models of the same thing."
+                )
+        return models
+
+    @property
+    def error_scale(self) -> str:
+        return choose(self.error, ERROR_SCALES, "--error")
+
+    def settings(self, models: Sequence[Model], seed: int) -> Settings:
+        """`models` must already have their stages, since each brings a parameter."""
+        fixed, start = _values(self.fix, models, "--fix"), _values(self.start, models, "--start")
+        bounds = _bounds(self.bound, models)
+        for name, value in {**start, **fixed}.items():
+            if name in fixed and name in start:
+                raise InputError(f"{name} has both --fix and --start. Keep one.")
+            if name in bounds and not bounds[name][0] <= value <= bounds[name][1]:
+                raise InputError(f"{name} is given as {value:g}, which is outside its --bound. Change one.")
+        if self.max_iterations < 1:
+            raise InputError("--max-iterations must be 1 or more.")
+        return Settings(self.error_scale, fixed, start, bounds, seed, self.max_iterations)
+
+    def shared(self, models: Sequence[Model]) -> list[str]:
+        if self.share and self.by is None:
+            raise InputError("--share needs groups to share between. Add --by COL.")
+        return [_find(name, models, "--share").name for name in _split(self.share)]
+
+
+@dataclass(frozen=True)
+class IntervalOptions:
+    ci: Annotated[str | None, option("--ci", "METHOD", "wald (the default) or profile.", _INTERVALS)] = None
+    bootstrap: Annotated[
+        int, option("--bootstrap", "N", "Intervals from N resamples of the residuals.", _INTERVALS)
+    ] = 0
+    level: Annotated[str, option("--level", "P", "Confidence level.", _INTERVALS)] = "0.95"
+    seed: Annotated[int, option("--seed", "N", "Seed for resamples and restarts.", _INTERVALS)] = DEFAULT_SEED
+
+    @property
+    def confidence(self) -> float:
+        return parse_level(self.level)
+
+    def method(self) -> str:
+        """wald, profile or bootstrap."""
+        method = choose(self.ci or "wald", ("wald", "profile"), "--ci")
+        if self.seed < 0:
+            raise InputError("--seed must be 0 or more.")
+        if self.bootstrap and not _LEAST_RESAMPLES <= self.bootstrap <= limits.RESAMPLES:
+            raise InputError(
+                f"--bootstrap: {self.bootstrap:,} is outside the limits of {_LEAST_RESAMPLES} to "
+                f"{limits.RESAMPLES:,} resamples. 2000 is usually enough."
+            )
+        if self.bootstrap and method == "profile":
+            raise InputError("--ci profile and --bootstrap each set the intervals. Keep one.")
+        return "bootstrap" if self.bootstrap else method

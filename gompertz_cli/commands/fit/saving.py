@@ -1,0 +1,87 @@
+"""Fits as parameter files."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gompertz_cli import __version__
+from gompertz_cli.commands.fit.analysis import Group
+from gompertz_cli.commands.fit.sample import Sample
+from gompertz_cli.commands.shared.joining import with_stages
+from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.core.stages import FERTILIZATION, HATCH
+from gompertz_cli.errors import InputError
+from gompertz_cli.output.parameter_text import fitted_document, yaml_text
+
+
+def group_paths(path: str, labels: list[str]) -> dict[str, str]:
+    """`fit.yaml` becomes `fit-LABEL.yaml` for each group, with only safe characters of the label."""
+    stem, extension = os.path.splitext(path)
+    paths: dict[str, str] = {}
+    for label in labels:
+        part = re.sub(r"[^\w.+-]+", "_", label)[:60]
+        while f"{stem}-{part}{extension}".lower() in map(str.lower, paths.values()):
+            part += "_"
+        paths[label] = f"{stem}-{part}{extension}" if label else path
+    return paths
+
+
+def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
+    model, data = group.block.model, group.block.data
+    columns = {{"age": "age_d", "temp": "temp_c", "length": "length_mm"}[model.x_role]: data.x}
+    if data.temp_c is not None:
+        columns["temp_c"] = data.temp_c
+    if model.y_role == "length":
+        # With the fitted lengths, so that no age within the data counts as extrapolated.
+        columns["length_mm"] = np.concatenate([data.y, group.fit.curve_at(data, group.index)[0]])
+    return {key: (float(column.min()), float(column.max())) for key, column in columns.items()}
+
+
+@dataclass(frozen=True)
+class Saver:
+    """`stages` names a set of stage times to join."""
+
+    sample: Sample
+    origin: str
+    weights: str | None
+    hatch_length_mm: float | None
+    stages: str | None
+
+    def text(self, group: Group, path: str) -> str:
+        model, fit, kernel = group.block.model, group.fit, group.fit.kernel(group.index)
+        data_name = os.path.basename(self.sample.source.name) + (
+            f", group {group.label}" if group.label else ""
+        )
+        parameters = ParameterSet(
+            os.path.splitext(os.path.basename(path))[0],
+            model,
+            kernel,
+            self.origin,
+            source=f"fitted to {data_name} by gompertz {__version__}",
+            description=model.summary,
+            valid=_valid_ranges(group),
+            uncertainty=fit.uncertainty(group.index),
+        )
+        if self.hatch_length_mm is not None:
+            curve = model.curve(kernel)
+            if curve is None or self.origin != FERTILIZATION:
+                raise InputError(
+                    "--hatch-length is for a growth curve with ages from fertilization. Leave it out."
+                )
+            if np.isnan(curve.thermal_d(self.hatch_length_mm)):
+                raise InputError(
+                    f"--hatch-length: the fitted curve never has the length {self.hatch_length_mm:g} mm."
+                )
+            parameters = replace(parameters, stage_lengths_mm={HATCH: self.hatch_length_mm})
+        record = {
+            "n": fit.problem.n,
+            "rss": fit.rss,
+            "fixed": list(group.block.fixed),
+            "weights": self.weights,
+        }
+        document = fitted_document(
+            parameters, fit.values(group.index), record | {"data_sha256": self.sample.source.sha256}
+        )
+        return yaml_text(document if self.stages is None else with_stages(document, parameters, self.stages))

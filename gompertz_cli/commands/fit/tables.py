@@ -1,0 +1,222 @@
+"""The tables of a fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli.commands.fit.analysis import Group, Outcome, explained
+from gompertz_cli.commands.fit.request import IntervalOptions
+from gompertz_cli.commands.fit.sample import Sample
+from gompertz_cli.core.arrays import Labels
+from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.core.fitting.groups import Difference, akaike_weights
+from gompertz_cli.core.models.paper_starts import paper_starts
+from gompertz_cli.inputs.roles import ROLES
+from gompertz_cli.output.result import Table
+
+_Row = tuple[Any, ...]
+_START_VALUES = ("a", "b", "r_squared", "y_inf", "alpha", "k", "a0", "y0", "x0")
+
+
+@dataclass(frozen=True)
+class Report:
+    """Each row starts with its group's label, which is dropped when there are no groups."""
+
+    sample: Sample
+    outcome: Outcome
+    intervals: IntervalOptions
+    bias_correction: bool
+
+    @property
+    def _grouped(self) -> bool:
+        return "" not in self.sample.groups
+
+    def _table(
+        self, name: str, title: str, headers: Sequence[str], rows: Sequence[_Row], **options: Any
+    ) -> Table:
+        order = {label: at for at, label in enumerate(self.sample.groups)}
+        rows = sorted(rows, key=lambda row: order.get(row[0], -1))
+        skip = 0 if self._grouped else 1
+        return Table.from_rows(
+            name, title, ("group", *headers)[skip:], [row[skip:] for row in rows], **options
+        )
+
+    def _label(self, group: Group) -> str:
+        """What to call the fit that a group belongs to."""
+        return "all" if group.fit.problem.shared else group.label
+
+    def estimates(self, derived: bool) -> Table:
+        resampled = self.intervals.method() == "bootstrap"
+        headers = ("parameter", "estimate", "se", "lower", "upper", "bootstrap_se", "unit", "meaning", "note")
+        rows: list[_Row] = []
+        for group in self.outcome.groups:
+            for e in (estimate for estimate in group.estimates if estimate.derived == derived):
+                shared = "shared" if e.name in group.fit.problem.shared and not derived else ""
+                numbers = e.value, e.se, e.lower, e.upper, e.bootstrap_se
+                note = "; ".join(filter(None, (shared, e.note)))
+                rows.append((group.label, e.name, *numbers, e.quantity.unit, e.quantity.meaning, note))
+        for label, error in self.outcome.failures.items() if not derived else ():
+            note = f"not fitted: {explained(error)}"
+            rows += [
+                (label, p.name, *[np.nan] * 5, p.unit, p.meaning, note) for p in self.outcome.model.parameters
+            ]
+        method = self.intervals.method().replace("wald", "Wald")
+        what = "Derived values" if derived else f"Parameters of {self.outcome.model.name}"
+        title = f"{what}, with {100 * self.intervals.confidence:g}% {method} intervals"
+        table = self._table("derived" if derived else "parameters", title, headers, rows, shown=bool(rows))
+        table = table if resampled else _without(table, "bootstrap_se")
+        view = _without(table, "meaning", "bootstrap_se")
+        # The terminal has no room for each meaning, but an age means nothing without its temperature.
+        at = dict.fromkeys(
+            meaning.rpartition(" at ")[2]
+            for meaning in table.columns["meaning"]
+            if meaning.startswith("age") and meaning.endswith("°C")
+        )
+        return replace(
+            table, views=[replace(view, title=f"{title}; ages at {' or '.join(at)}" if at else title)]
+        )
+
+    def _facts(self, group: Group) -> dict[str, float]:
+        fit = group.fit
+        facts = {"n": fit.problem.n, "rss": fit.rss, "sigma": fit.sigma, "aicc": fit.aicc}
+        facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}
+        if fit.problem.settings.error == "log":
+            facts["bias_factor"] = float(np.exp(fit.sigma**2 / 2))
+        if self.intervals.bootstrap:
+            facts |= {"resamples": self.intervals.bootstrap, "failed_resamples": group.failed_resamples}
+        return facts if self._grouped else facts | {"rows_left_out": self.sample.left_out}
+
+    def summary(self) -> Table:
+        facts = {self._label(group): self._facts(group) for group in self.outcome.groups if group.index == 0}
+        rows = [(label, name, value) for label, values in facts.items() for name, value in values.items()]
+        title = f"Fit, with {self.outcome.fits[0].problem.settings.error} error"
+        names = (
+            "n",
+            "rss",
+            "sigma",
+            "aicc",
+            *(("resamples", "failed_resamples") if self.intervals.bootstrap else ()),
+        )
+        view = self._table(
+            "summary", title, names, [(label, *map(values.get, names)) for label, values in facts.items()]
+        )
+        return self._table("summary", title, ("quantity", "value"), rows, views=[view])
+
+    def residuals(self) -> Table:
+        sample, model, data = self.sample, self.outcome.model, self.sample.data
+        fitted, residual, standardised = np.full((3, len(data)), np.nan)
+        labels = np.empty(len(data), dtype=object)
+        for label, rows in sample.groups.items():
+            labels[rows] = label
+        for group in self.outcome.groups:
+            weighted = group.fit.residuals[group.fit.problem.rows[group.index]]
+            bias = group.fit.uncertainty(group.index).bias_factor if self.bias_correction else 1.0
+            fitted[group.rows] = bias * group.fit.curve_at(group.block.data, group.index)[0]
+            residual[group.rows] = weighted / group.block.root_weight
+            standardised[group.rows] = np.nan if group.fit.is_exact else weighted / group.fit.sigma
+        observed = ROLES[model.y_role].column
+        columns: dict[str, Labels | None] = {
+            "group": labels if self._grouped else None,
+            "row": sample.row_numbers,
+            "stage": data.stage,
+            ROLES[model.x_role].column: data.x,
+            **({"temp_c": data.temp_c} if model.needs_temperature else {}),
+            observed: data.y,
+            "fit_weight": data.weights,
+            f"fitted_{observed.rpartition('_')[2]}": fitted,
+            "residual": residual,
+            "standardised": standardised,
+        }
+        filled = {header: column for header, column in columns.items() if column is not None}
+        return Table("residuals", "Residuals, on the scale of the errors", filled, shown=False)
+
+    def diagnostics(self) -> Table:
+        rows = [
+            (group.label, f.check, f.status, f.message)
+            for group in self.outcome.groups
+            for f in group.findings
+        ]
+        return self._table("diagnostics", "Checks", ("check", "status", "message"), rows, shown=False)
+
+    def start(self) -> Table:
+        """The paper's two methods, on the longest series that has one stage or one temperature."""
+        rows: list[_Row] = []
+        for group in self.outcome.groups:
+            data, series = group.block.data, "all rows"
+            if (labels := data.stage if data.stage is not None else data.temp_c) is not None:
+                first, _ = data.design_points()
+                levels, counts = np.unique(labels[first], return_counts=True)
+                level = levels[counts.argmax()]
+                if counts.max() >= 3:
+                    data, series = (
+                        data.take(labels == level),
+                        level if isinstance(level, str) else f"{level:g} °C",
+                    )
+            # The paper's example is in hours, so times are given as the file had them.
+            for start in paper_starts(data.x, data.y / self.sample.y_unit.to_standard(1.0)):
+                rows.append(
+                    (
+                        group.label,
+                        start.method,
+                        series,
+                        self.sample.y_unit.symbol,
+                        *(getattr(start, name) for name in _START_VALUES),
+                    )
+                )
+        title = "Starting values by Methods 1 and 2 of Zweifel and Hunter (1983)"
+        return self._table("start", title, ("method", "series", "y_unit", *_START_VALUES), rows, shown=False)
+
+    def comparison(self, outcomes: Sequence[Outcome]) -> Table:
+        rows: list[_Row] = []
+        labels = ["all"] if self.outcome.fits[0].problem.shared else list(self.sample.groups)
+        for label in labels:
+            fits: list[Fit | None] = [
+                next((g.fit for g in one.groups if self._label(g) == label), None) for one in outcomes
+            ]
+            delta, weight = akaike_weights([fit.aicc if fit else np.nan for fit in fits])
+            for at in np.argsort(delta, kind="stable"):
+                fit, failures = fits[at], outcomes[at].failures
+                if fit is None:
+                    error = failures.get(label) or next(iter(failures.values()))
+                    rows.append((label, outcomes[at].model.name, *[np.nan] * 6, f"not fitted: {error}"))
+                else:
+                    note = "" if np.isfinite(fit.aicc) else f"AICc needs at least {fit.problem.size + 3} rows"
+                    rows.append(
+                        (
+                            label,
+                            outcomes[at].model.name,
+                            fit.problem.n,
+                            fit.problem.size + 1,
+                            fit.rss,
+                            fit.aicc,
+                            delta[at],
+                            weight[at],
+                            note,
+                        )
+                    )
+        headers = ("model", "n", "k", "rss", "aicc", "delta_aicc", "weight", "note")
+        decimals = {"aicc": 2, "delta_aicc": 2, "weight": 3}
+        return self._table(
+            "comparison",
+            "Models by AICc (k counts sigma)",
+            headers,
+            rows,
+            decimals=decimals,
+            shown=len(outcomes) > 1,
+        )
+
+
+def _without(table: Table, *headers: str) -> Table:
+    return replace(
+        table, columns={header: column for header, column in table.columns.items() if header not in headers}
+    )
+
+
+def differences_table(tests: Sequence[Difference]) -> Table:
+    rows = [
+        (test.parameter, test.f, test.df_between, test.df_within, test.p_value, test.note) for test in tests
+    ]
+    headers = ("parameter", "f", "df_between", "df_within", "p_value", "note")
+    return Table.from_rows("differences", "Do the groups differ? (F tests)", headers, rows)

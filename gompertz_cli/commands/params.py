@@ -1,0 +1,97 @@
+"""`params`: list, show and join parameter sets."""
+
+from typing import Annotated
+
+import typer
+
+from gompertz_cli.commands.shared import options
+from gompertz_cli.commands.shared.joining import with_stages
+from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
+from gompertz_cli.output.files import STANDARD_STREAM, check_targets, write_stdout, writing
+from gompertz_cli.output.messages import only_errors
+from gompertz_cli.output.parameter_text import yaml_text
+from gompertz_cli.output.result import Result, Table
+from gompertz_cli.output.safe_text import printable
+
+YamlOutput = Annotated[str | None, options.option("--output -o", "FILE", "Write the YAML to a file.")]
+
+
+def _range(parameters: ParameterSet, key: str) -> tuple[float, float]:
+    return parameters.valid.get(key, (float("nan"), float("nan")))
+
+
+def list_sets() -> Result:
+    """List the built-in sets, with their sources and ranges (°C, mm)."""
+    sets = [load_parameters(name) for name in builtin_names()]
+    headers = ("name", "model", "origin", "temp_min_c", "temp_max_c", "length_min_mm", "length_max_mm")
+    rows = [
+        (
+            p.name,
+            p.model.name,
+            p.origin,
+            *_range(p, "temp_c"),
+            *_range(p, "length_mm"),
+            p.description,
+            p.source,
+            "; ".join(p.inferred),
+            " ".join(p.warnings),
+        )
+        for p in sets
+    ]
+    brief = [(p.name, "{:g}-{:g}".format(*_range(p, "temp_c")), p.description) for p in sets]
+    view = Table.from_rows("sets", "Built-in parameter sets", ("name", "°C", "description"), brief)
+    return Result(
+        [
+            Table.from_rows(
+                "sets", "", (*headers, "description", "source", "inferred", "warning"), rows, views=[view]
+            )
+        ]
+    )
+
+
+def _write(text: str, output: str | None, inputs: list[str]) -> None:
+    if output is None or output == STANDARD_STREAM:
+        write_stdout(f"{printable(line)}\n".encode() for line in text.rstrip("\n").split("\n"))
+        return
+    check_targets([output], inputs)
+    with writing({output: [text.encode()]}):
+        pass
+
+
+def show(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME|FILE", help="A built-in set, or a YAML file to check.")
+    ],
+    output: YamlOutput = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Print a set as the YAML that --params reads (days, mm, °C)."""
+    if quiet:
+        only_errors()
+    _write(read_parameters(name).text, output, options.input_paths(None, name))
+
+
+def join(
+    growth: Annotated[str, typer.Argument(metavar="GROWTH", help="A set with a growth curve.")],
+    stages: Annotated[str, typer.Argument(metavar="STAGES", help="A set of stage times.")],
+    output: YamlOutput = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Join stage times (days) to a growth curve, making one set for stage-table and age."""
+    if quiet:
+        only_errors()
+    file = read_parameters(growth)
+    document = {"format": file.document.format, **file.document.model_dump(exclude_unset=True)}
+    text = yaml_text(with_stages(document, file.parameters, stages))
+    _write(text, output, options.input_paths(None, growth, stages))
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(
+        help="List, show and join parameter sets.", epilog=options.epilog("params show anchovy")
+    )
+    options.add_command(group, "list", list_sets, "params list", plots=False)
+    group.command(epilog=options.epilog("params show anchovy -o mine.yaml"))(show)
+    group.command(epilog=options.epilog("params join growth.yaml eggs.yaml -o species.yaml"))(join)
+    app.add_typer(group, name="params")

@@ -1,0 +1,84 @@
+"""The `note` column: why a row has no answer, or what to bear in mind about the one it has."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.errors import InputError, counted
+from gompertz_cli.output.result import text_column
+
+log = logging.getLogger(__name__)
+
+
+class Notes:
+    """A row keeps the first reason that it is refused for, and every remark made while it has an answer."""
+
+    def __init__(self, size: int) -> None:
+        self._reason = np.zeros(size, np.int32)
+        self._reasons: list[tuple[str, str | None]] = [("", None)]
+        self._remark_bits = np.zeros(size, np.uint32)
+        self._remarks: dict[str, bool] = {}
+
+    @property
+    def answered(self) -> Mask:
+        return self._reason == 0
+
+    def refuse(self, rows: Mask | Indices, reason: str, role: str | None = None) -> None:
+        """`role` names the column at fault, if one is."""
+        current = self._reason[rows]
+        if not current.all():
+            self._reason[rows] = np.where(current == 0, len(self._reasons), current)
+            self._reasons.append((reason, role))
+
+    def remark(self, rows: Mask, text: str, warn: bool = True) -> None:
+        if np.any(rows):
+            self._remarks.setdefault(text, warn)
+            self._remark_bits |= np.asarray(rows, np.uint32) << list(self._remarks).index(text)
+
+    def only_answered(self, values: Floats) -> Floats:
+        return np.where(self.answered, values, np.nan)
+
+    def column(self) -> Labels:
+        notes = text_column(reason for reason, _ in self._reasons)[self._reason]
+        bits = self._remark_bits * self.answered
+        for pattern in np.unique(bits[bits > 0]).tolist():
+            notes[bits == pattern] = "; ".join(
+                text for at, text in enumerate(self._remarks) if pattern >> at & 1
+            )
+        return notes
+
+    def report(
+        self,
+        place: Callable[[int, str | None], str],
+        all_needed: bool,
+        noun: str = "row",
+        routine: bool = False,
+    ) -> None:
+        """Count the notes on standard error, or raise the first refusal if `all_needed`.
+
+        Remarks on `routine` rows, which the user did not choose, are notices and not warnings.
+        """
+        codes, first_rows, counts = np.unique(
+            self._reason[~self.answered], return_index=True, return_counts=True
+        )
+        if len(codes):
+            refused = np.flatnonzero(~self.answered)
+            lines = []
+            for at in np.argsort(first_rows)[:5]:
+                reason, role = self._reasons[codes[at]]
+                others = f" ({counted(counts[at] - 1, 'other ' + noun)} too)" if counts[at] > 1 else ""
+                lines.append(f"{place(int(refused[first_rows[at]]), role)}: {reason}{others}.")
+            tally = (
+                f"{len(refused):,} of {counted(len(self._reason), noun)} "
+                f"{'has' if len(refused) == 1 else 'have'} no answer"
+            )
+            if all_needed:
+                raise InputError(lines[0] + (f" {tally}." if len(self._reason) > 1 else ""))
+            for line in lines:
+                log.warning("%s", line)
+            log.warning("%s.", tally)
+        for at, (text, warn) in enumerate(self._remarks.items()):
+            if warn and (count := int(np.count_nonzero((self._remark_bits >> at & 1) * self.answered))):
+                log.log(logging.INFO if routine else logging.WARNING, "%s: %s.", counted(count, noun), text)

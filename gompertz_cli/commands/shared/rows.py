@@ -1,0 +1,239 @@
+"""The rows of a row-by-row command: a file's, crossed with every value given as an option."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gompertz_cli.commands.shared.notes import Notes
+from gompertz_cli.commands.shared.options import Reading
+from gompertz_cli.core.arrays import Floats, Labels, Mask
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes, unit_hint
+from gompertz_cli.inputs.roles import ROLES
+from gompertz_cli.inputs.source import read_source
+from gompertz_cli.inputs.table import Column, InputTable, read_table, unit_named
+from gompertz_cli.inputs.values import check_grid, parse_list
+from gompertz_cli.output.result import Table, text_column
+
+log = logging.getLogger(__name__)
+
+_NOUNS = {"temp": "temperature"}
+
+
+def parse_stages(text: str | None) -> Labels | None:
+    """Stage names, or a range of numbers such as 1:11:1."""
+    if text is None:
+        return None
+    items = [item.strip() for item in text.split(",")]
+    return text_column(
+        stage
+        for item in items
+        for stage in ([f"{n:g}" for n in parse_list(item, "--stage")] if ":" in item else [item])
+    )
+
+
+def optional_list(text: str | None, role: str) -> Floats | None:
+    return None if text is None else parse_list(text, f"--{role}")
+
+
+class Rows:
+    """`given` holds, for each role that the command reads, the values from its option or None.
+
+    Later options vary fastest. `origin` is the age origin that the user named.
+    """
+
+    def __init__(
+        self,
+        data: str | None,
+        reading: Reading,
+        given: Mapping[str, Labels | None],
+        origin: str | None = None,
+    ) -> None:
+        role_names = [name for name in given if name in ROLES]
+        self.options, self._origin = reading.options(role_names), origin
+        self._given = {role: values for role, values in given.items() if values is not None}
+        self.file: InputTable | None = None
+        self.inputs: list[dict[str, str]] = []
+        if data is not None:
+            source = read_source(data)
+            self.inputs = [source.record]
+            self.file = read_table(source, role_names, self.options)
+        elif self.options.columns:
+            raise InputError("--col picks a column of a file, and no file was given.")
+        self._shape = [len(self.file) if self.file else 1, *map(len, self._given.values())]
+        self.size = math.prod(self._shape)
+        if self.size > self._shape[0]:
+            check_grid(
+                self.size, f"Every combination of {listing(['row'] * bool(self.file) + list(self._given))}"
+            )
+        self.notes = Notes(self.size)
+        self._columns: dict[str, Column] = {}
+        self._standard: dict[str, Labels] = {}
+        self._numbers: dict[str, Floats] = {}
+
+    def _spread(self, values: Labels, axis: int = 0) -> Labels:
+        """Values along one axis, repeated over the others."""
+        inner, outer = math.prod(self._shape[axis + 1 :]), math.prod(self._shape[:axis])
+        values = np.repeat(values, inner) if inner > 1 else values
+        return np.tile(values, outer) if outer > 1 else values
+
+    def given(self, role: str) -> Labels:
+        """The option's value in each row."""
+        return self._spread(self._given[role], 1 + list(self._given).index(role))
+
+    def is_given(self, role: str) -> bool:
+        return role in self._given
+
+    def is_filled(self, role: str) -> Mask:
+        """Which rows have anything but a missing value in the file's column for a role."""
+        texts, which = self.labels(role)
+        return np.array([bool(text) for text in texts])[which]
+
+    def has(self, role: str) -> bool:
+        return role in self._given or bool(self.file and self.file.find(role, self._origin))
+
+    def column(self, role: str) -> Column | None:
+        """The file's column for a role, or None if its option supplies it. One of them must."""
+        if role in self._given:
+            if self.file and role in self.options.columns:
+                raise InputError(
+                    f"--{role} and --col {role} both give the {_NOUNS.get(role, role)}. Keep one."
+                )
+            if self.file and (ignored := self.file.candidates(role)):
+                log.warning("--%s is used in place of the column %s.", role, quoted(ignored[0].label))
+            return None
+        if self.file is None:
+            raise InputError(f"Give the {_NOUNS.get(role, role)} with --{role}, or name a file that has it.")
+        self._columns[role] = self.file.require(role, f", or give a value with --{role}", self._origin)
+        return self._columns[role]
+
+    def numbers(
+        self, role: str, expected: tuple[float, float] | None = None, needed: Mask | bool = True
+    ) -> Floats:
+        """A role's values in standard units. Rows that need one and have nothing usable are refused.
+
+        If the values miss the `expected` range and would fit it in another unit, that is pointed out.
+        """
+        spec, noun, column = ROLES[role], _NOUNS.get(role, role), self.column(role)
+        if self.file is None or column is None:
+            unit = (
+                unit_named(self.options.units[role], spec)
+                if role in self.options.units
+                else spec.standard_unit
+            )
+            values = unit.to_standard(self.given(role))
+            self._standard[spec.column] = values
+        else:
+            read = self.file.numbers(column, spec)
+            values, unit = self._spread(read.values), read.unit
+            self._refuse_junk(role, column, read.junk, needed)
+            self.notes.refuse(np.isnan(values) & needed, f"the {noun} is missing", role)
+            codes = missing_codes(values, unit)
+            self.notes.refuse(
+                codes & needed, f"the {noun} looks like a code for a missing value, such as -999", role
+            )
+            values = np.where(codes, np.nan, values) if codes.any() else values
+            if column.label == spec.column and unit.is_standard:
+                self._numbers[column.label] = values
+            else:
+                self._standard[spec.column] = values
+        hint = unit_hint(values, spec, expected) if expected and unit.is_standard else ""
+        if role == "temp":
+            reason = "the temperature is not one that water with fish in it has"
+            reason += f". {hint[:-1]}" if hint else " (for Fahrenheit or kelvin, see --unit)"
+            self.notes.refuse(impossible_temperatures(values) & needed, reason, role)
+        elif role == "age":
+            self.notes.refuse((values < 0) & needed, "the age is negative", role)
+        else:
+            self.notes.refuse((values <= 0) & needed, f"the {noun} is not above 0", role)
+        if hint:
+            log.warning("The %s is mostly outside %g to %g %s. %s", noun, *expected or (), unit.symbol, hint)
+        return values
+
+    def _refuse_junk(self, role: str, column: Column, junk: Labels, needed: Mask | bool) -> None:
+        if not len(junk):
+            return
+        texts = column.cells[junk].tolist()
+        # Each of the first few texts is quoted in its note.
+        named = list(dict.fromkeys(texts))[:20]
+        for text in [*named, None]:
+            rows = np.zeros(len(column.cells), bool)
+            rows[junk] = True if text is None else column.cells[junk] == text
+            what = f"the {_NOUNS.get(role, role)}" + ("" if text is None else f" {quoted(text)}")
+            self.notes.refuse(self._spread(rows) & needed, f"{what} is not a number", role)
+
+    def labels(self, role: str) -> tuple[list[str], Labels]:
+        """A role's distinct texts, with missing values as empty, and which of them each row has."""
+        column = self.column(role)
+        if column is None:
+            self._standard[ROLES[role].column] = self.given(role)
+        texts = (self.given(role) if column is None else self._spread(column.cells)).tolist()
+        place = {text: at for at, text in enumerate(dict.fromkeys(texts))}
+        which = np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
+        return ["" if is_missing(text) else text for text in place], which
+
+    def from_file(self, values: Labels) -> Labels:
+        """One value for each row of the file, as one for each row of the result."""
+        return self._spread(values)
+
+    def unused(self, role: str) -> Floats:
+        """An empty column for a role that the answer does not depend on."""
+        values = self.given(role) if role in self._given else np.full(self.size, np.nan)
+        if not self.file or role in self._given or not self.file.candidates(role):
+            self._standard[ROLES[role].column] = values
+        return values
+
+    def place(self, row: int, role: str | None) -> str:
+        position = np.unravel_index(row, self._shape)
+        parts = [self.file.place(int(position[0]), self._columns.get(role or ""))] if self.file else []
+        for (name, values), at in zip(self._given.items(), position[1:], strict=True):
+            if not self.file or name == role:
+                parts.append(
+                    f"--{name} {values[at]:.10g}" if values.dtype.kind == "f" else f"--{name} {values[at]}"
+                )
+        return " ".join(parts)
+
+    def finish(
+        self,
+        name: str,
+        title: str,
+        results: Mapping[str, Labels],
+        strict: bool,
+        decimals: Mapping[str, int],
+        keys: Mapping[str, Labels] | None = None,
+    ) -> Table:
+        """Report the notes, and give the user's columns, the inputs in standard units, then the results.
+
+        `keys` follow the results, and stay filled in a row that has no answer.
+        """
+        answered = self.notes.answered
+        if self.file:
+            self.file.report_columns()
+        # Values typed as options that have no answer at all are a usage error, not a table of blanks.
+        self.notes.report(self.place, strict or not (self.file or answered.any()))
+        own = dict(self._standard)
+        for header, values in results.items():
+            own[header] = (
+                values
+                if answered.all()
+                else np.where(answered, values, np.nan if values.dtype.kind == "f" else "")
+            )
+        own |= {**(keys or {}), "note": self.notes.column()}
+        columns = {}
+        theirs: Sequence[Column] = self.file.columns if self.file else []
+        taken = {*own, *(column.label for column in theirs)}
+        for column in theirs:
+            label = column.label
+            if label in own:
+                # Makefiles find results by name, so it is the input's column that gives way.
+                while label in taken:
+                    label += "_input"
+                taken.add(label)
+                if column.label == "note" and not (column.cells != "").any():
+                    continue
+                log.info("The column %s is kept as %s.", quoted(column.label), quoted(label))
+            columns[label] = self._spread(column.cells)
+        return Table(name, title, {**columns, **own}, self._numbers, decimals)

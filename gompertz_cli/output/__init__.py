@@ -1,0 +1,1 @@
+"""Writing any result: to a terminal, CSV, JSON, a workbook or a plot."""

@@ -1,0 +1,52 @@
+"""A description of a plot, so that commands need not know how one is drawn."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from gompertz_cli.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Series:
+    """A band runs from `y` to `y_end`, and a span from `x` to `x_end`.
+
+    Colour comes from `temp_c` (one value, or one for each point), or else from `group`.
+    `label` names the series' style in the legend.
+    """
+
+    kind: Literal["line", "dashed", "dotted", "points", "band", "span"]
+    x: Floats
+    y: Floats
+    x_end: Floats | None = None
+    y_end: Floats | None = None
+    temp_c: float | Floats | None = None
+    group: str | None = None
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`levels` are labelled horizontal lines. `y_names` replaces the numbers on the y axis.
+
+    The y axis fits what is drawn, but never reaches past `y_within`.
+    """
+
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    levels: Mapping[str, float] = field(default_factory=dict)
+    y_names: Sequence[str] = ()
+    log_x: bool = False
+    log_y: bool = False
+    y_within: tuple[float, float] | None = None
+    height: float = 1.0
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Panels are stacked, and share their x axis when its label is the same."""
+
+    title: str
+    panels: Sequence[Panel]
+    groups_title: str = ""

@@ -1,0 +1,159 @@
+"""Drawing a `Figure` with matplotlib."""
+
+import io
+import logging
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli.output.figure import Figure, Panel, Series
+from gompertz_cli.output.safe_text import printable
+
+_STYLE: Any = {
+    # A user's label is never mathematics, and the same input gives the same bytes.
+    "text.parse_math": False,
+    "svg.hashsalt": "gompertz",
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.93",
+    "legend.frameon": False,
+}
+_UNDATED: Any = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_DASHES: Any = {"line": "-", "dashed": "--", "dotted": ":"}
+_PLAIN = "#1f5f8b"
+_MOST_IN_LEGEND = 20
+
+
+class _Colours:
+    """Cold to warm for temperatures, and distinct hues for groups."""
+
+    def __init__(self, series: list[Series]) -> None:
+        from matplotlib import colormaps, colors
+
+        temps = np.unique(np.hstack([[], *(s.temp_c for s in series if s.temp_c is not None)]))
+        self.temps_c = temps[np.isfinite(temps)]
+        self.groups = list(dict.fromkeys(s.group for s in series if s.group is not None))
+        self._hues = colormaps["tab10" if len(self.groups) <= 10 else "tab20"]
+        self.scale = colors.LinearSegmentedColormap.from_list(
+            "water", ["#313695", "#2c8fc9", "#2fa88a", "#d8a91c", "#ec6a2c", "#a50026"]
+        )
+        self.norm = colors.Normalize(*(self.temps_c[[0, -1]] if len(self.temps_c) else (0, 1)))
+
+    def of(self, temp_c: Any = None, group: str | None = None) -> Any:
+        if temp_c is not None and len(self.temps_c) > 1:
+            return self.scale(self.norm(temp_c))
+        return _PLAIN if group is None else self._hues(self.groups.index(group) % self._hues.N)
+
+
+def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
+    if series.kind == "points":
+        crowded = len(series.x) > 2000
+        size, edge = (5, 0) if crowded else (26, 0.5)
+        return axes.scatter(
+            series.x,
+            series.y,
+            size,
+            color=colour,
+            edgecolors="white",
+            linewidths=edge,
+            zorder=3,
+            rasterized=crowded,
+        )
+    if series.kind == "band":
+        return axes.fill_between(series.x, series.y, series.y_end, color=colour, alpha=0.18, linewidth=0)
+    if series.kind == "span":
+        return axes.hlines(series.y, series.x, series.x_end, color=colour, alpha=0.45, linewidth=3)
+    width = 1.6 if series.kind == "line" else 1.0
+    marker = "o" if len(series.x) == 1 else ""
+    return axes.plot(series.x, series.y, _DASHES[series.kind], color=colour, linewidth=width, marker=marker)
+
+
+def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
+    from matplotlib import ticker
+
+    for series in panel.series:
+        _draw_series(axes, series, colours.of(series.temp_c, series.group))
+    axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if panel.y_within:
+        axes.set_ylim(*np.clip(axes.get_ylim(), *panel.y_within))
+    for axis, logarithmic in ((axes.xaxis, panel.log_x), (axes.yaxis, panel.log_y)):
+        if logarithmic:
+            low, high = axis.get_view_interval()
+            steps = (1,) if high > 3e3 * low else (1, 2, 5) if high > 8 * low else None
+            axis.set_major_locator(ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(6))
+            axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+            axis.set_minor_formatter(ticker.NullFormatter())
+    low, high = axes.get_ylim()
+    for label, level in panel.levels.items():
+        if low <= level <= high:
+            axes.axhline(
+                level, color="0.55", linewidth=0.8, linestyle=(0, (4, 3)) if label else "-", zorder=1
+            )
+            place = {"xycoords": ("axes fraction", "data"), "xytext": (0, 2), "textcoords": "offset points"}
+            axes.annotate(printable(label), (1, level), ha="right", color="0.4", fontsize=8, **place)
+    if panel.y_names:
+        axes.set_yticks(range(len(panel.y_names)), [printable(name) for name in panel.y_names])
+    axes.set_xlabel(printable(panel.x_label))
+    axes.set_ylabel(printable(panel.y_label))
+
+
+def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    keyed = [(f"{temp_c:.4g} °C", colours.of(temp_c)) for temp_c in colours.temps_c[::-1]]
+    if len(keyed) > 14:
+        scale = ScalarMappable(colours.norm, colours.scale)
+        canvas.colorbar(scale, ax=canvas.axes, label="Temperature (°C)", shrink=0.7, aspect=30)
+        keyed = []
+    if len(colours.temps_c) < 2 and len(colours.groups) <= _MOST_IN_LEGEND:
+        keyed += [(group, colours.of(group=group)) for group in colours.groups]
+    if keyed:
+        handles = [Line2D([], [], color=colour, linewidth=3) for _, colour in keyed]
+        canvas.legend(
+            handles,
+            [printable(label)[:30] for label, _ in keyed],
+            title=printable(title),
+            loc="outside right center",
+        )
+    kinds = {one.label: one.kind for one in series if one.label}
+    samples = [
+        Patch(color="0.85", linewidth=0)
+        if kind in ("band", "span")
+        else Line2D(
+            [], [], color="0.35", linestyle=_DASHES.get(kind, ""), marker="o" if kind == "points" else ""
+        )
+        for kind in kinds.values()
+    ]
+    if samples:
+        labels = [printable(label) for label in kinds]
+        canvas.legend(samples, labels, loc="outside lower center", ncols=min(len(samples), 4), fontsize=9)
+
+
+def plot(figure: Figure, kind: str) -> Iterator[bytes]:
+    """The figure as png, svg or pdf."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    import matplotlib.figure
+    import matplotlib.style
+
+    series = [one for panel in figure.panels for one in panel.series]
+    colours, heights = _Colours(series), [panel.height for panel in figure.panels]
+    content = io.BytesIO()
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
+        canvas = matplotlib.figure.Figure(figsize=(8, 1.6 + 3.6 * sum(heights)), layout="constrained")
+        shared = len({panel.x_label for panel in figure.panels}) == 1
+        rows: Any = canvas.subplots(len(heights), squeeze=False, sharex=shared, height_ratios=heights)
+        for (axes,), panel in zip(rows, figure.panels, strict=True):
+            _draw_panel(axes, panel, colours)
+            if shared:
+                axes.label_outer()
+        _draw_key(canvas, series, colours, figure.groups_title)
+        canvas.suptitle(printable(figure.title), fontweight="bold", wrap=True)
+        canvas.savefig(content, format=kind, dpi=130, metadata=_UNDATED[kind])
+    yield content.getvalue()

@@ -1,0 +1,84 @@
+"""What a command hands to the output layer: named tables, and what is needed to repeat them."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.output.figure import Figure
+
+_BLOCK_ROWS = 20_000
+
+
+def text_column(items: Iterable[object]) -> Labels:
+    return np.array([str(item) for item in items], dtype=object)
+
+
+def is_numeric(column: Labels) -> bool:
+    return column.dtype.kind in "fiu"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length, holding numbers (NaN where there is none) or text.
+
+    `numbers` gives the values of text columns that were read as numbers, for formats that have types.
+    On a terminal, `decimals` sets a column's decimal places, `views` replaces the table with easier ones,
+    and a table that is not `shown` appears only when asked for.
+    """
+
+    name: str
+    title: str
+    columns: Mapping[str, Labels]
+    numbers: Mapping[str, Floats] = field(default_factory=dict)
+    decimals: Mapping[str, int] = field(default_factory=dict)
+    views: Sequence["Table"] = ()
+    shown: bool = True
+
+    @classmethod
+    def from_rows(
+        cls, name: str, title: str, headers: Sequence[str], rows: Sequence[Sequence[Any]], **options: Any
+    ) -> "Table":
+        columns = {}
+        for at, header in enumerate(headers):
+            cells = [row[at] for row in rows]
+            is_text = any(isinstance(cell, str) for cell in cells)
+            columns[header] = text_column(cells) if is_text else np.array(cells, dtype=float)
+        return cls(name, title, columns, **options)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def blocks(self) -> Iterator[slice]:
+        """Row ranges small enough that turning one into Python objects takes little memory."""
+        return (slice(start, start + _BLOCK_ROWS) for start in range(0, len(self), _BLOCK_ROWS))
+
+    def typed(self, header: str, rows: slice) -> list[Any]:
+        """Cells as Python values, with None where there is no value."""
+        column = self.columns[header][rows]
+        if is_numeric(column):
+            return [_plain(value) for value in column.tolist()]
+        if header in self.numbers:
+            numbers = map(_plain, self.numbers[header][rows].tolist())
+            return [
+                text or None if n is None else n for text, n in zip(column.tolist(), numbers, strict=True)
+            ]
+        return list(column.tolist())
+
+
+def _plain(value: float) -> float | None:
+    if value - value != 0:
+        return None
+    return int(value) if value % 1 == 0 and abs(value) < 1e15 else value
+
+
+@dataclass(frozen=True)
+class Result:
+    """`figure` is only built when a plot is wanted. `files` maps further paths to their text."""
+
+    tables: Sequence[Table]
+    meta: Mapping[str, Any] = field(default_factory=dict)
+    figure: Callable[[], Figure] | None = None
+    files: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,18 @@
+"""Keeping a user's text from being taken as anything but text."""
+
+import re
+
+_ESCAPE_SEQUENCE = re.compile(r"\x1b\[[0-9;?]*[ -/]*[@-~]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+# Signed numbers and the dashes that mark a missing value are not formulas.
+_FORMULA = re.compile(r"\s*(?![-+]?[\d.,]+(?:[eE][-+]?\d+)?$|-+$|\+$)[-+=@\t\r]", re.ASCII)
+
+
+def printable(text: str) -> str:
+    """One line with no control codes, so that it cannot move the cursor or change the terminal."""
+    return _CONTROL.sub(lambda found: " " if found[0].isspace() else "?", _ESCAPE_SEQUENCE.sub("", text))
+
+
+def without_formula(text: str) -> str:
+    """Text that a spreadsheet would run as a formula, with the apostrophe that stops it."""
+    return "'" + text if _FORMULA.match(text) else text
