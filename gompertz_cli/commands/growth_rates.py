@@ -46,9 +46,8 @@ def growth_rates(
         moment = growth.at_lengths(notes, cells[key])
         rates_mm_d = development.growth_at_length_mm_d(cells[key], cells["temp_c"])
     else:
-        moment = growth.at_ages(notes, cells[key], cells["temp_c"])
+        moment, cells["length_mm"] = growth.at_ages(notes, cells[key], cells["temp_c"])
         rates_mm_d = development.growth_mm_d(cells[key], cells["temp_c"], growth.origin)
-        cells["length_mm"] = notes.only_answered(development.growth_curve.length_mm(moment.thermal_d))
     rates_mm_d = notes.only_answered(rates_mm_d)
     growth.note_ranges(notes, cells)
     growth.note_before_hatch(notes, moment, cells["temp_c"])

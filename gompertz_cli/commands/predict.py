@@ -103,9 +103,9 @@ def predict(
     age_d, temp_c = rows.numbers("age", growth.expected("age_d")), growth.temperatures(rows)
 
     development, notes = growth.development, rows.notes
-    moment = growth.at_ages(notes, age_d, temp_c)
+    moment, length_mm = growth.at_ages(notes, age_d, temp_c)
     if levels is None:
-        length_mm = bias * development.length_mm(age_d, temp_c, growth.origin)
+        length_mm *= bias
         growth_mm_d = bias * development.growth_mm_d(age_d, temp_c, growth.origin)
     else:
         length_mm, growth_mm_d = development.cohort(

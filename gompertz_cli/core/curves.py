@@ -99,15 +99,17 @@ class TwoCycle:
     def asymptote_mm(self) -> Numeric:
         return self.second.asymptote_mm
 
-    @nan_if_undefined
-    def length_mm(self, thermal_d: ArrayLike) -> Floats:
-        fed_d = np.asarray(thermal_d) - self.switch_d
-        return np.where(fed_d < 0, self.first.length_mm(thermal_d), self.second.length_mm(fed_d))
+    def _cycle_at(self, thermal_d: ArrayLike) -> tuple[OneCycle, Floats]:
+        """The cycle that each time falls in, and the time within it."""
+        fed = np.asarray(thermal_d) >= self.switch_d
+        pairs = zip(vars(self.second).values(), vars(self.first).values(), strict=True)
+        return OneCycle(*(np.where(fed, *pair) for pair in pairs)), thermal_d - fed * self.switch_d
 
-    @nan_if_undefined
+    def length_mm(self, thermal_d: ArrayLike) -> Floats:
+        return OneCycle.length_mm(*self._cycle_at(thermal_d))
+
     def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
-        fed_d = np.asarray(thermal_d) - self.switch_d
-        return np.where(fed_d < 0, self.first.growth_mm_d(thermal_d), self.second.growth_mm_d(fed_d))
+        return OneCycle.growth_mm_d(*self._cycle_at(thermal_d))
 
     @nan_if_undefined
     def thermal_d(self, length_mm: ArrayLike) -> Floats:

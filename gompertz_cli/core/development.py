@@ -6,7 +6,6 @@ Every method takes arrays that broadcast, in days, mm and °C, and gives NaN whe
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,7 +89,10 @@ class Development:
     @nan_if_undefined
     def age_d(self, moment: Moment, temp_c: ArrayLike, origin: str | None = None) -> Floats:
         """Age at a moment: negative if it comes before `origin`."""
-        return moment.age_d(temp_c) - self._origin(origin).age_d(temp_c)
+        start = self._origin(origin)
+        if start.factor == moment.factor:
+            return Moment(moment.thermal_d - start.thermal_d, moment.factor).age_d(temp_c)
+        return moment.age_d(temp_c) - start.age_d(temp_c)
 
     @nan_if_undefined
     def thermal_d(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
@@ -141,6 +143,8 @@ class Development:
         `ln(L_z / L_hatch) = exp(z sigma) ln(L / L_hatch)`. Zweifel and Hunter 1983, Table 8.
         Larvae differ only from hatch on, so every percentile of eggs is the median.
         """
+        from statistics import NormalDist
+
         levels, which = np.unique(percentile, return_inverse=True)
         z = np.array([NormalDist().inv_cdf(level / 100) for level in levels])[which]
         hatched = np.asarray(age_d) >= self.age_d(self._origin(HATCH), temp_c, origin)

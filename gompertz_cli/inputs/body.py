@@ -25,9 +25,9 @@ def row_list(numbers: Iterable[int]) -> str:
 
 
 class Body:
-    """Takes rows in file order. `name` is what messages call the file."""
+    """Takes up to `most_rows` rows, in file order. `name` is what messages call the file."""
 
-    def __init__(self, name: str, layout: Layout, row_names: bool = False) -> None:
+    def __init__(self, name: str, layout: Layout, most_rows: int, row_names: bool = False) -> None:
         self.name, self._layout = name, layout
         self.headers = [""] * row_names + [cell.strip() for cell in layout.header.cells]
         if layout.header.is_hashed:
@@ -40,15 +40,18 @@ class Body:
         self.units = [cell.strip() for cell in (units + [""] * self.width)[: self.width]]
         self._named_width = max((at + 1 for at, header in enumerate(self.headers) if header), default=0)
         self._measured_first = any(role.units and match(self.headers[0], role) for role in ROLES.values())
-        self._numbers: list[Indices] = [np.empty(0, np.intp)]
-        self._parts: list[list[Labels]] = [[np.empty(0, TEXT)] for _ in self.headers]
+        if most_rows * self.width > limits.TABLE_CELLS:
+            raise InputError(f"{name} has more than the limit of {limits.TABLE_CELLS:,} cells. Split it.")
+        self._count, self._numbers = 0, np.empty(most_rows, np.intp)
+        self._columns: list[Labels] = [np.empty(most_rows, TEXT) for _ in self.headers]
         self._remarks: dict[str, list[int]] = {}
 
-    def add_columns(self, numbers: Indices, columns: Iterable[Sequence[str]]) -> None:
-        """Add rows that are already known to be complete and not comments."""
-        self._numbers.append(numbers)
-        for parts, cells in zip(self._parts, columns, strict=True):
-            parts.append(np.strings.strip(np.array(cells, dtype=TEXT)))
+    def add_columns(self, numbers: Indices, columns: Iterable[Sequence[str]], padded: bool = True) -> None:
+        """Add rows that are known to be complete and not comments. `padded` cells are trimmed."""
+        rows = slice(self._count, self._count + len(numbers))
+        self._numbers[rows], self._count = numbers, rows.stop
+        for column, cells in zip(self._columns, columns, strict=True):
+            column[rows] = list(map(str.strip, cells)) if padded else cells
 
     def add_records(self, records: Iterable[Record]) -> None:
         kept = [record for record in records if not record.is_blank and not self._is_comment(record)]
@@ -97,9 +100,7 @@ class Body:
 
     def finish(self) -> tuple[Indices, list[Labels]]:
         """The row numbers and columns, without blank rows, repeats of the header or a totals row."""
-        numbers, columns = np.concatenate(self._numbers), []
-        while self._parts:
-            columns.append(np.concatenate(self._parts.pop(0)))
+        numbers, columns = self._numbers[: self._count], [column[: self._count] for column in self._columns]
         keep: Mask = np.zeros(len(numbers), bool)
         for header, column in zip(self.headers, columns, strict=True):
             sizes = np.strings.str_len(column)

@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 
 from gompertz_cli.core.arrays import Labels, Mask
+from gompertz_cli.inputs.read_options import DATE_ORDERS
 
-DATE_ORDERS = ("dmy", "mdy")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = r"(?:[t ,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?)?"
 _YEAR, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<month>[a-z]{3,9})\.?"

@@ -109,11 +109,11 @@ class _Cursor:
         with Progress("Reading", last) as progress:
             while self.position < last:
                 end = min(self._end_of_line(self.position + _CHUNK_CHARACTERS), last)
-                columns = (
-                    None if spaced else self._regular_columns(self.text[self.position : end], body.width)
-                )
+                chunk = self.text[self.position : end]
+                columns = None if spaced else self._regular_columns(chunk, body.width)
                 if columns:
-                    body.add_columns(self.number + 1 + np.arange(len(columns[0])), columns)
+                    padded = " " in chunk or ("\t" in chunk and self.delimiter != "\t") or not chunk.isascii()
+                    body.add_columns(self.number + 1 + np.arange(len(columns[0])), columns, padded)
                     self.position, self.number = end + 1, self.number + len(columns[0])
                 elif spaced:
                     records = self.records(end)
@@ -182,7 +182,7 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
         return None
     _, cursor, layout, sample = max(readings, key=lambda reading: reading[0])
     report_skipped(name, sample, layout)
-    body = Body(name, layout, _has_row_names(layout, cursor.delimiter))
+    body = Body(name, layout, text.count("\n", cursor.position) + 1, _has_row_names(layout, cursor.delimiter))
     if layout.units and cursor.delimiter in (ALIGNED, SPACES):
         body.units = place_by_position(layout.units, layout.header, body, cursor.delimiter).cells
     cursor.fill(body, layout.header)

@@ -73,7 +73,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def decode(
     source: Source,
     encoding: str | None = None,
-    advice: str = "Name it with --encoding (such as cp1252, cp932, cp1251 or gbk), or save the file as UTF-8.",
+    advice: str = "Name it with --encoding (such as cp1252, cp932 or gbk), or save the file as UTF-8.",
 ) -> str:
     """The text, with no byte-order mark and with every line ending as a newline."""
     content = source.content
@@ -98,4 +98,6 @@ def decode(
     # Fixed-width exports pad with NUL, DOS ends a file with Ctrl-Z, and joined files repeat the mark.
     for junk in "\0\x1a\ufeff":
         text = text.replace(junk, "")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    # Text copied from a chat or a README may still be in its code fence.
+    return re.sub(r"(?m)^```\w* *$", "", text) if text.startswith("```") else text

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,8 @@ _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
-_BLOCK = 50_000
+_BLOCK = 20_000
+_AS_NAN = {"": "nan", "NA": "nan"}
 
 
 class AmbiguousNumber(ValueError):
@@ -62,18 +64,17 @@ def has_decimal_comma(cells: Sequence[str]) -> bool:
 
 
 def _plain_numbers(cells: Labels) -> tuple[Floats, Labels]:
-    """Numbers for the blocks that NumPy can read whole, and the rows of the other blocks."""
-    values, awkward = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    """Numbers for the blocks that Python can read whole, and the rows that are left."""
+    values = np.full(len(cells), np.nan)
     for start in range(0, len(cells), _BLOCK):
         block = slice(start, start + _BLOCK)
-        try:
-            with np.errstate(over="ignore"):
-                values[block] = cells[block].astype(float)
-        except ValueError:
-            awkward[block] = True
-    # Python reads 1_000 and inf as numbers, which no biologist means.
-    awkward |= ~np.isfinite(values) | (np.strings.find(cells, "_") >= 0)
-    return values, np.flatnonzero(awkward)
+        texts = cells[block].tolist()
+        # Python reads 1_000 and inf as numbers, which no biologist means.
+        if "_" not in "".join(texts):
+            with suppress(ValueError):
+                # Empty cells and R's NA are too common to send down the slow path.
+                values[block] = np.array(list(map(_AS_NAN.get, texts, texts)), dtype=float)
+    return values, np.flatnonzero(~np.isfinite(values))
 
 
 def _settle(cells: Collection[_Cell], commas_in_file: bool) -> str | None:

@@ -1,15 +1,15 @@
 """The one table reader: any file in, columns by role out."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
-from gompertz_cli.errors import InputError, choose, listing, quoted
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.body import Body
 from gompertz_cli.inputs.cells import is_missing
@@ -18,25 +18,12 @@ from gompertz_cli.inputs.delimited import read_delimited
 from gompertz_cli.inputs.encoding import decode
 from gompertz_cli.inputs.layout import Record, Wanted, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, parse_numbers
+from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.units import Unit
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user said of the file. `columns` and `units` are keyed by role."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    header_row: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,24 +240,6 @@ class InputTable:
                 )
         if used:
             log.info("%s: %s.", self.name, listing(used))
-
-
-def unit_named(text: str, role: Role) -> Unit:
-    """The unit given to `--unit` for a role."""
-    unit = units.find_unit(text, role.units)
-    if unit is None:
-        known = f"Use {listing(units.symbols(role.units), 'or')}." if role.units else "It has none."
-        raise InputError(f"--unit: {quoted(text)} is not a unit of {role.name}. {known}")
-    return unit
-
-
-def check_roles(options: ReadOptions, role_names: Iterable[str]) -> None:
-    """Refuse a `--col` or `--unit` for a role that the command does not read, which would be ignored."""
-    role_names = list(role_names)
-    for name in options.columns:
-        choose(name, role_names, "--col")
-    for name, text in options.units.items():
-        unit_named(text, ROLES[choose(name, role_names, "--unit")])
 
 
 def read_table(source: Source, role_names: Iterable[str], options: ReadOptions | None = None) -> InputTable:

@@ -39,7 +39,7 @@ def _range(text: str, option: str) -> Floats:
     check_grid(min(float(steps), 1e300) + 1, f"{option} {text}")
     # Decimal arithmetic counts the steps, and rounding keeps 0.1 + 0.2 at 0.3.
     places = -min(int(number.as_tuple().exponent) for number in (first, step))
-    values: Floats = float(first) + float(step) * np.arange(int(steps) + 1)
+    values = float(first) + float(step) * np.arange(int(steps) + 1, dtype=np.float64)
     values = np.round(values, places) if 0 <= places <= 12 else values
     # Both ends are included, even when the last step is a short one.
     return values if float(steps) - int(steps) < 1e-9 else np.append(values, float(last))

@@ -4,9 +4,8 @@ import datetime
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any
 
 from gompertz_cli import limits
 from gompertz_cli.errors import InputError, listing, quoted
@@ -72,8 +71,8 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _records(sheet: Any) -> Iterator[Record]:
-    for number, row in enumerate(sheet.to_python(skip_empty_area=False), 1):
+def _records(sheet: Sequence[Sequence[object]]) -> Iterator[Record]:
+    for number, row in enumerate(sheet, 1):
         yield Record(number, [_text(value) for value in row])
 
 
@@ -102,7 +101,8 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
                 f"{listing(map(quoted, names), 'or')}."
             )
         names = [known[sheet.strip().lower()]]
-    rows = {name: _records(workbook.get_sheet_by_name(name)) for name in names}
+    sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    rows = {name: _records(sheets[name]) for name in names}
     samples = {name: list(islice(rows[name], max(SAMPLE_ROWS, wanted.header_row or 0))) for name in names}
     layouts = {name: layout for name in names if (layout := find_layout(samples[name], wanted))}
     if not layouts:
@@ -111,7 +111,7 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
     name = f"{source.name}, sheet {quoted(chosen)}" if len(workbook.sheet_names) > 1 else source.name
     layout = layouts[chosen]
     report_skipped(name, samples[chosen], layout)
-    body = Body(name, layout)
+    body = Body(name, layout, len(sheets[chosen]))
     body.add_records(samples[chosen][(layout.units or layout.header).number :])
     while records := list(islice(rows[chosen], 20_000)):
         body.add_records(records)

@@ -237,7 +237,7 @@ def read_sample(
 
 
 def _spread_column(table: InputTable) -> Floats | None:
-    """Standard deviations, if the file plainly has them. Only a diagnostic reads them, so they never stop a fit."""
+    """Standard deviations, if the file plainly has them. They never stop a fit, which does not need them."""
     columns = table.candidates("sd")
     try:
         return table.numbers(columns[0], ROLES["sd"]).values if len(columns) == 1 else None

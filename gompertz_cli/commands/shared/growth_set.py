@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C
-from gompertz_cli.inputs.table import Column
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.table import Column
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +30,7 @@ def event_words(event: str) -> str:
     return f"stage {event}" if event.isupper() else event.replace("first-feeding", "first feeding")
 
 
-def stated_origin(asked: str | None, column: Column | None, file_name: str) -> str | None:
+def stated_origin(asked: str | None, column: "Column | None", file_name: str) -> str | None:
     """The origin from `--origin` or from the age column's header, which must not contradict each other."""
     stated = column.origin if column else None
     if column and asked and stated and asked != stated:
@@ -148,8 +150,8 @@ class GrowthSet:
             outside = (value < low - slack) | (value > high + slack)
             notes.remark(outside & rows, f"extrapolated, {noun} {extent} {unit} behind the parameters")
 
-    def at_ages(self, notes: Notes, age_d: Floats, temp_c: Floats) -> Moment:
-        """Where each age lies on the curve. An age at which there is no length has its row refused."""
+    def at_ages(self, notes: Notes, age_d: Floats, temp_c: Floats) -> tuple[Moment, Floats]:
+        """Where each age lies on the curve, and the length there. A row that has none is refused."""
         development = self.development
         thermal_d = development.thermal_d(age_d, temp_c, self.origin)
         notes.refuse(age_d < 0, "the age is negative", "age")
@@ -160,7 +162,7 @@ class GrowthSet:
         notes.refuse(
             ~((length_mm > 0) & (length_mm < 1e100)), "the curve has no finite, positive length here", "age"
         )
-        return Moment(thermal_d, development.factor)
+        return Moment(thermal_d, development.factor), notes.only_answered(length_mm)
 
     def at_lengths(self, notes: Notes, length_mm: Floats, rows: Mask | bool = True) -> Moment:
         """When each length is reached. A length that never is has its row refused, with the reason."""

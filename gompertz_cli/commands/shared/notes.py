@@ -43,7 +43,7 @@ class Notes:
     def column(self) -> Labels:
         notes = text_column(reason for reason, _ in self._reasons)[self._reason]
         bits = self._remark_bits * self.answered
-        for pattern in np.unique(bits[bits > 0]).tolist():
+        for pattern in set(bits[bits > 0].tolist()):
             notes[bits == pattern] = "; ".join(
                 text for at, text in enumerate(self._remarks) if pattern >> at & 1
             )
@@ -60,11 +60,10 @@ class Notes:
 
         Remarks on `routine` rows, which the user did not choose, are notices and not warnings.
         """
-        codes, first_rows, counts = np.unique(
-            self._reason[~self.answered], return_index=True, return_counts=True
-        )
-        if len(codes):
-            refused = np.flatnonzero(~self.answered)
+        if len(refused := np.flatnonzero(self._reason)):
+            codes, first_rows, counts = np.unique(
+                self._reason[refused], return_index=True, return_counts=True
+            )
             lines = []
             for at in np.argsort(first_rows)[:5]:
                 reason, role = self._reasons[codes[at]]

@@ -9,9 +9,8 @@ import typer
 
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose
-from gompertz_cli.inputs.dates import DATE_ORDERS
 from gompertz_cli.inputs.parameter_files import builtin_names
-from gompertz_cli.inputs.table import ReadOptions, check_roles
+from gompertz_cli.inputs.read_options import DATE_ORDERS, ReadOptions, check_roles
 from gompertz_cli.inputs.values import parse_number, parse_pairs
 from gompertz_cli.output.deliver import Destination
 from gompertz_cli.output.messages import only_errors

@@ -1,8 +1,11 @@
 """The rows of a row-by-row command: a file's, crossed with every value given as an option."""
 
+from __future__ import annotations
+
 import logging
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +15,14 @@ from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes, unit_hint
+from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import read_source
-from gompertz_cli.inputs.table import Column, InputTable, read_table, unit_named
 from gompertz_cli.inputs.values import check_grid, parse_list
 from gompertz_cli.output.result import Table, text_column
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.table import Column, InputTable
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +64,9 @@ class Rows:
         self.file: InputTable | None = None
         self.inputs: list[dict[str, str]] = []
         if data is not None:
+            # The reader is a tenth of the start-up time, so it loads only when there is a file.
+            from gompertz_cli.inputs.table import read_table
+
             source = read_source(data)
             self.inputs = [source.record]
             self.file = read_table(source, role_names, self.options)

@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and statistical performance. Run each with `python -m`."""

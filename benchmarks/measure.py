@@ -1,0 +1,45 @@
+"""Timing whole processes, and reporting against a target."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+GOMPERTZ = str(Path(sys.executable).with_name("gompertz"))
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def _once(command: list[str]) -> Cost:
+    started_s = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(command)} failed")
+    return Cost(time.perf_counter() - started_s, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def costs(commands: list[list[str]], runs: int) -> list[Cost]:
+    """Each command's best time and worst memory. They take turns, so that all meet the same load."""
+    rounds = [[_once(command) for command in commands] for _ in range(runs)]
+    return [Cost(min(c.seconds for c in one), max(c.megabytes for c in one)) for one in zip(*rounds, strict=True)]
+
+
+def rscript(name: str, *arguments: object) -> list[str]:
+    if not shutil.which("Rscript"):
+        sys.exit("This benchmark needs R. On Debian: apt-get install r-base-core r-cran-minpack.lm")
+    return ["Rscript", str(Path(__file__).with_name(name)), *map(str, arguments)]
+
+
+def report(checks: list[tuple[str, bool]]) -> None:
+    """Print each line, and exit 1 if a target was missed."""
+    for text, met in checks:
+        print(f"{'ok    ' if met else 'MISSED'} {text}")
+    sys.exit(0 if all(met for _, met in checks) else 1)

@@ -1,0 +1,43 @@
+"""What a user can say about a file, to settle what it leaves open."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from gompertz_cli.errors import InputError, choose, listing, quoted
+from gompertz_cli.inputs import units
+from gompertz_cli.inputs.roles import ROLES, Role
+from gompertz_cli.inputs.units import Unit
+
+DATE_ORDERS = ("dmy", "mdy")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user said of the file. `columns` and `units` are keyed by role."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    header_row: int | None = None
+
+
+def unit_named(text: str, role: Role) -> Unit:
+    """The unit given to `--unit` for a role."""
+    unit = units.find_unit(text, role.units)
+    if unit is None:
+        known = f"Use {listing(units.symbols(role.units), 'or')}." if role.units else "It has none."
+        raise InputError(f"--unit: {quoted(text)} is not a unit of {role.name}. {known}")
+    return unit
+
+
+def check_roles(options: ReadOptions, role_names: Iterable[str]) -> None:
+    """Refuse a `--col` or `--unit` for a role that the command does not read, which would be ignored."""
+    role_names = list(role_names)
+    for name in options.columns:
+        choose(name, role_names, "--col")
+    for name, text in options.units.items():
+        unit_named(text, ROLES[choose(name, role_names, "--unit")])

@@ -1,0 +1,1 @@
+"""Tests. Each says where its expected values come from."""

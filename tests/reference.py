@@ -1,0 +1,111 @@
+"""The papers' equations, written out directly and apart from the package, to check it against."""
+
+import numpy as np
+
+ANCHOVY = {
+    "l0": 2.137e-5, "k1": 12.1628, "alpha1": 0.4494, "k2": 2.3237, "alpha2": 0.01335,
+    "l_star": 4.09, "m": 2.744, "beta": 0.0786,
+}  # fmt: skip
+
+
+def factor(temp, m, beta, t_ref=10):
+    return np.exp(m * (1 - np.exp(-beta * (temp - t_ref))))
+
+
+def gompertz(age, _, l0, a0, alpha):
+    return l0 * np.exp(a0 * age if alpha == 0 else -a0 / alpha * np.expm1(-alpha * age))
+
+
+def two_cycle(age, _, l0, a1, alpha1, a2, alpha2, t_star):
+    first = gompertz(np.minimum(age, t_star), _, l0, a1, alpha1)
+    return gompertz(np.maximum(age - t_star, 0), _, first, a2, alpha2)
+
+
+def temperature(age, temp, l0, k, alpha0, m, beta):
+    return l0 * np.exp(k * (1 - np.exp(-alpha0 * factor(temp, m, beta) * age)))
+
+
+def optimum(age, temp, l0, k, alpha_opt, m, beta, t_opt):
+    alpha = alpha_opt * np.exp(m * (1 - np.exp(beta * np.abs(temp - t_opt))))
+    return l0 * np.exp(k * (1 - np.exp(-alpha * age)))
+
+
+def two_cycle_temperature(age, temp, l0, k1, alpha1, k2, alpha2, l_star, m, beta):
+    s, switch = age * factor(temp, m, beta), np.log(k1 / (k1 - np.log(l_star / l0))) / alpha1
+    first = l0 * np.exp(k1 * (1 - np.exp(-alpha1 * np.minimum(s, switch))))
+    return first * np.exp(k2 * (1 - np.exp(-alpha2 * np.maximum(s - switch, 0))))
+
+
+def _y0(stage, values):
+    return np.array([values[f"y0[{name}]"] for name in stage])
+
+
+def stages(temp, stage, a0, alpha, **y0):
+    return _y0(stage, y0) / factor(temp, a0 / alpha, alpha)
+
+
+def arrhenius(temp, stage, b, **y0):
+    return _y0(stage, y0) * np.exp(b / (temp + 273.15) - b / 283.15)
+
+
+def log_linear(temp, stage, b, **y0):
+    return _y0(stage, y0) * np.exp(b * (temp - 10))
+
+
+def von_bertalanffy(age, _, l_inf, k, t0):
+    return l_inf * (1 - np.exp(-k * (age - t0)))
+
+
+def logistic(age, _, l_inf, k, t_i):
+    return l_inf / (1 + np.exp(-k * (age - t_i)))
+
+
+def richards(age, _, l_inf, k, t_i, nu):
+    return l_inf * (1 + nu * np.exp(-k * (age - t_i))) ** (-1 / nu)
+
+
+def length_weight(length, _, w0, k_w, k_l, r, l0):
+    return w0 * np.exp(k_w * (1 - (1 - np.log(length / l0) / k_l) ** r))
+
+
+def allometric(length, _, a, b):
+    return a * length**b
+
+
+def curve(model, x, other, values):
+    """`other` is the temperature or the stage of each row."""
+    return globals()[model.replace("-", "_")](x, other, **values)
+
+
+def scipy_fit(model, x, other, y, start, error="log", fixed=None, weights=1.0, **options):
+    """SciPy's least squares on the published parameters, with a numerical Jacobian."""
+    from scipy.optimize import least_squares
+
+    fixed = fixed or {}
+    names = [name for name in start if name not in fixed]
+    scale = np.array([abs(start[name]) or 1e-3 for name in names])
+
+    def residuals(point):
+        with np.errstate(all="ignore"):
+            fitted = curve(model, x, other, dict(zip(names, point * scale, strict=True)) | fixed)
+            misses = (np.log(fitted / y) if error == "log" else fitted - y) * np.sqrt(weights)
+        return np.clip(np.nan_to_num(misses, nan=1e6), -1e6, 1e6)
+
+    options = {"method": "lm", "xtol": 1e-13, "ftol": 1e-13, "max_nfev": 5000} | options
+    result = least_squares(residuals, np.array([start[name] for name in names]) / scale, **options)
+    return dict(zip(names, result.x * scale, strict=True)), 2 * result.cost, result.jac / scale
+
+
+def anchovy_refit(s, log_length):
+    """SciPy's fit of two cycles to thermal times, from the anchovy's values, as published parameters."""
+    from scipy.optimize import least_squares
+
+    def residuals(point):
+        top, k1, alpha1, k2, alpha2, switch = point
+        fed = k2 * (1 - np.exp(-alpha2 * np.maximum(s - switch, 0)))
+        return top - k1 * np.exp(-alpha1 * np.minimum(s, switch)) + fed - log_length
+
+    start = np.array([1.4106, 12.10, 0.4501, 2.313, 0.01356, 21.94])
+    top, k1, alpha1, k2, alpha2, switch = least_squares(residuals, start, method="lm", x_scale=start).x
+    l_star = np.exp(top - k1 * np.exp(-alpha1 * switch))
+    return {"l0": np.exp(top - k1), "k1": k1, "alpha1": alpha1, "k2": k2, "alpha2": alpha2, "l_star": l_star}
