@@ -12,7 +12,7 @@ def disagreement() -> float:
     """The largest gap between a limit of ours and of the loop, as a share of the interval's width."""
     import numpy as np
 
-    from gompertz_cli.core.fitting.bootstrap import bootstrap, resampled_targets
+    from gompertz_cli.core.fitting.bootstrap import bootstrap, resampled_targets, tail_share
     from gompertz_cli.core.fitting.estimates import wald
     from gompertz_cli.core.fitting.fit import Settings, fit_model
     from gompertz_cli.core.models import get_model
@@ -24,16 +24,26 @@ def disagreement() -> float:
     fit = fit_model(get_model("two-cycle-temperature"), Data(age_d, length_mm, temp_c), settings)
     thermal_d = age_d * factor(temp_c, **settings.fixed)
     loop = [anchovy_refit(thermal_d, row) for block in resampled_targets(fit, RESAMPLES) for row in block]
-    gaps = []
+    gaps, tail = [], tail_share(0.95, fit.degrees_of_freedom)
     for estimate in bootstrap(fit, wald(fit), RESAMPLES).estimates[:6]:
-        theirs = np.quantile([values[estimate.name] for values in loop], [0.025, 0.975])
+        theirs = np.quantile([values[estimate.name] for values in loop], [tail, 1 - tail])
         gaps.append(np.abs(theirs - [estimate.lower, estimate.upper]).max() / np.ptp(theirs))
     return float(max(gaps))
 
 
 def main() -> None:
     fixes = ["--fix", "m=2.744", "--fix", "beta=0.0786"]
-    command = [GOMPERTZ, "fit", str(DATA), "--model", "two-cycle-temperature", *fixes, "--bootstrap", str(RESAMPLES), "-q"]
+    command = [
+        GOMPERTZ,
+        "fit",
+        str(DATA),
+        "--model",
+        "two-cycle-temperature",
+        *fixes,
+        "--bootstrap",
+        str(RESAMPLES),
+        "-q",
+    ]
     ours, r = costs([command, rscript("bootstrap.R", DATA, RESAMPLES)], 3)
     gap, ratio = disagreement(), r.seconds / ours.seconds
     report(

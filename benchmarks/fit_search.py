@@ -34,7 +34,9 @@ def fractions(rng: np.random.Generator, count: int) -> np.ndarray:
 def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray | None, dict[str, float]]:
     span, l0, count = spread(rng, 0.5, 5000), spread(rng, 0.02, 5000), int(spread(rng, 16, 400))
     coldest_c = rng.uniform(0, 24)
-    temps_c = np.linspace(coldest_c, coldest_c + rng.uniform(5, 14), rng.integers(4 + 2 * (model == "optimum"), 10))
+    temps_c = np.linspace(
+        coldest_c, coldest_c + rng.uniform(5, 14), rng.integers(4 + 2 * (model == "optimum"), 10)
+    )
     beta = rng.uniform(0.02, 0.15)
     m = rng.uniform(0.05, 0.2) * np.exp(beta * (temps_c.mean() - 10)) / beta
     pace = reference.factor(temps_c.mean(), m, beta)
@@ -43,26 +45,57 @@ def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray |
     if model == "gompertz":
         alpha = rng.choice([0, rng.uniform(-2, 0), *rng.uniform(0, 8, 4)]) / span
         gain = rng.choice([-0.2, 1, 1, 1]) * rng.uniform(0.3, 3)
-        truth = {"l0": l0, "a0": gain / np.log(reference.gompertz(span, None, 1, 1 / span, alpha)) / span, "alpha": alpha}
+        truth = {
+            "l0": l0,
+            "a0": gain / np.log(reference.gompertz(span, None, 1, 1 / span, alpha)) / span,
+            "alpha": alpha,
+        }
         return span * fractions(rng, count - 8), None, truth
     if model == "two-cycle":
         alpha1, alpha2, k2 = decay1 / switch, decay2 / (span - switch), rng.choice([-0.15, 1, 1, 1]) * k2
-        truth = {"l0": l0, "a1": k1 * alpha1, "alpha1": alpha1, "a2": k2 * alpha2, "alpha2": alpha2, "t_star": switch}
+        truth = {
+            "l0": l0,
+            "a1": k1 * alpha1,
+            "alpha1": alpha1,
+            "a2": k2 * alpha2,
+            "alpha2": alpha2,
+            "t_star": switch,
+        }
         return span * fractions(rng, count), None, truth
     if model == "stages":
         names = ["II", "V", "VIII", "XI", "hatch"][-rng.integers(1, 6) :]
-        y0 = {f"y0[{name}]": span * pace * share for name, share in zip(names, np.sort(rng.uniform(0.1, 1, 5)), strict=False)}
+        y0 = {
+            f"y0[{name}]": span * pace * share
+            for name, share in zip(names, np.sort(rng.uniform(0.1, 1, 5)), strict=False)
+        }
         temp_c = np.tile(temps_c, rng.integers(1, 5))
-        return np.tile(temp_c, len(names)), np.repeat(names, len(temp_c)).astype(object), {"a0": m * beta, "alpha": beta, **y0}
+        return (
+            np.tile(temp_c, len(names)),
+            np.repeat(names, len(temp_c)).astype(object),
+            {"a0": m * beta, "alpha": beta, **y0},
+        )
     each = max(count // len(temps_c), 8)
     age_d, temp_c = span * np.concatenate([fractions(rng, each) for _ in temps_c]), np.repeat(temps_c, each)
     if model == "temperature":
         return age_d, temp_c, {"l0": l0, "k": k1, "alpha0": decay1 / span / pace, "m": m, "beta": beta}
     if model == "optimum":
         t_opt = np.quantile(temps_c, rng.uniform(0.2, 0.85))
-        truth = {"l0": l0, "k": k1, "alpha_opt": decay1 / span, "m": rng.uniform(0.05, 0.25) / beta, "beta": beta, "t_opt": t_opt}
+        truth = {
+            "l0": l0,
+            "k": k1,
+            "alpha_opt": decay1 / span,
+            "m": rng.uniform(0.05, 0.25) / beta,
+            "beta": beta,
+            "t_opt": t_opt,
+        }
         return age_d, temp_c, truth
-    truth = {"l0": l0, "k1": k1, "alpha1": decay1 / switch / pace, "k2": k2, "alpha2": decay2 / (span - switch) / pace}
+    truth = {
+        "l0": l0,
+        "k1": k1,
+        "alpha1": decay1 / switch / pace,
+        "k2": k2,
+        "alpha2": decay2 / (span - switch) / pace,
+    }
     return age_d, temp_c, truth | {"l_star": l0 * np.exp(-k1 * np.expm1(-decay1)), "m": m, "beta": beta}
 
 
@@ -88,7 +121,12 @@ def main() -> None:
             found = np.array(list(pool.map(excess, [model] * DATA_SETS, seeds)))
             good, better = int((found <= TOLERANCE).sum()), int((found < -TOLERANCE).sum())
             misses = "".join(f"; set {n} worse by {found[n]:.1e}" for n in np.flatnonzero(found > TOLERANCE))
-            checks.append((f"{model}: {good} of {DATA_SETS} no worse, {better} better{misses}", good >= 0.99 * DATA_SETS))
+            checks.append(
+                (
+                    f"{model}: {good} of {DATA_SETS} no worse, {better} better{misses}",
+                    good >= 0.99 * DATA_SETS,
+                )
+            )
     report(checks)
 
 

@@ -29,7 +29,9 @@ def _once(command: list[str]) -> Cost:
 def costs(commands: list[list[str]], runs: int) -> list[Cost]:
     """Each command's best time and worst memory. They take turns, so that all meet the same load."""
     rounds = [[_once(command) for command in commands] for _ in range(runs)]
-    return [Cost(min(c.seconds for c in one), max(c.megabytes for c in one)) for one in zip(*rounds, strict=True)]
+    return [
+        Cost(min(c.seconds for c in one), max(c.megabytes for c in one)) for one in zip(*rounds, strict=True)
+    ]
 
 
 def rscript(name: str, *arguments: object) -> list[str]:

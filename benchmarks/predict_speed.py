@@ -27,10 +27,21 @@ def main() -> None:
     growth = (large.seconds - start.seconds) / (small.seconds - start.seconds)
     report(
         [
-            (f"1,000,000 rows: {large.seconds:.2f} s against R's {r.seconds:.2f} s", large.seconds <= r.seconds * 2 / 3),
+            (
+                f"1,000,000 rows: {large.seconds:.2f} s against R's {r.seconds:.2f} s",
+                large.seconds <= r.seconds * 2 / 3,
+            ),
             (f"memory: {large.megabytes:.0f} MB against R's {r.megabytes:.0f} MB", large.megabytes < 300),
-            (f"100,000 rows: {small.seconds:.2f} s; after start-up, 10 times the rows take {growth:.1f} times as long", growth < 13),
-            (f"one value: {start.seconds:.2f} s, {start.seconds / numpy.seconds:.1f} times importing NumPy", start.seconds <= 4 * numpy.seconds),
+            (
+                f"100,000 rows: {small.seconds:.2f} s; after start-up, 10 times the rows take "
+                f"{growth:.1f} times as long",
+                growth < 13,
+            ),
+            (
+                f"one value: {start.seconds:.2f} s, {start.seconds / numpy.seconds:.1f} times "
+                "importing NumPy",
+                start.seconds <= 4 * numpy.seconds,
+            ),
         ]
     )
 

@@ -10,7 +10,10 @@ _TEMPS = np.repeat([11.0, 14, 17, 20, 23], 12)
 _STAGED = np.tile([10.0, 12.5, 15, 17.5, 20, 22.5], 3), np.repeat(["III", "VIII", "hatch"], 6).astype(object)
 _Y0 = {"y0[III]": 1.5, "y0[VIII]": 5.0, "y0[hatch]": 7.0}
 _YOLK_SAC = np.tile(np.linspace(0, 5, 12), 5), _TEMPS
-_REARING = np.tile([0, 0.3, 0.6, 1, 1.5, 2.2, 3, 4.5, 7, 10, 14, 19, 25, 32, 40, 50], 4), np.repeat([12.0, 15, 18, 21], 16)
+_REARING = (
+    np.tile([0, 0.3, 0.6, 1, 1.5, 2.2, 3, 4.5, 7, 10, 14, 19, 25, 32, 40, 50], 4),
+    np.repeat([12.0, 15, 18, 21], 16),
+)
 
 DESIGNS = {
     "gompertz": (_AGES, None, {"l0": 3.0, "a0": 0.15, "alpha": 0.06}),
@@ -27,7 +30,16 @@ DESIGNS = {
     ),
     "two-cycle-temperature": (
         *_REARING,
-        {"l0": 2.2, "k1": 0.7, "alpha1": 0.35, "k2": 2.3, "alpha2": 0.016, "l_star": 4.36, "m": 2.7, "beta": 0.08},
+        {
+            "l0": 2.2,
+            "k1": 0.7,
+            "alpha1": 0.35,
+            "k2": 2.3,
+            "alpha2": 0.016,
+            "l_star": 4.36,
+            "m": 2.7,
+            "beta": 0.08,
+        },
     ),
     "stages": (*_STAGED, {"a0": 0.21, "alpha": 0.08, **_Y0}),
     "arrhenius": (*_STAGED, {"b": 11000.0, **_Y0}),
@@ -35,14 +47,20 @@ DESIGNS = {
     "von-bertalanffy": (_AGES, None, {"l_inf": 30.0, "k": 0.06, "t0": -2.0}),
     "logistic": (_AGES, None, {"l_inf": 30.0, "k": 0.15, "t_i": 14.0}),
     "richards": (_AGES, None, {"l_inf": 30.0, "k": 0.2, "t_i": 16.0, "nu": 1.8}),
-    "length-weight": (np.geomspace(4, 35, 40), None, {"w0": 0.02, "k_w": 9.0, "k_l": 2.4, "r": 0.7, "l0": 4.0}),
+    "length-weight": (
+        np.geomspace(4, 35, 40),
+        None,
+        {"w0": 0.02, "k_w": 9.0, "k_l": 2.4, "r": 0.7, "l0": 4.0},
+    ),
     "allometric": (np.geomspace(4, 35, 20), None, {"a": 2e-4, "b": 3.4}),
-}  # fmt: skip
+}
 PAPER_MODELS = tuple(DESIGNS)[:6]
 
 
 def as_data(x, other, y):
-    return Data(x, y, stage=other) if other is not None and other.dtype == object else Data(x, y, temp_c=other)
+    return (
+        Data(x, y, stage=other) if other is not None and other.dtype == object else Data(x, y, temp_c=other)
+    )
 
 
 def simulate(model, rng, sigma=0.02):

@@ -18,7 +18,8 @@ _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
-_BLOCK = 20_000
+_BLOCK, _WIDTH = 20_000, 17
+# Too common to send their whole block down the slow path.
 _AS_NAN = {"": "nan", "NA": "nan"}
 
 
@@ -63,17 +64,40 @@ def has_decimal_comma(cells: Sequence[str]) -> bool:
     return proven and sum(map(looks_numeric, cells)) > len(cells) / 2
 
 
+def _short_decimals(cells: Labels) -> Floats:
+    """Cells of up to 15 digits with at most one point, read a place at a time. NaN for the others.
+
+    Both the digits and the power of ten are exact, so the quotient is the nearest float, as `float` gives.
+    """
+    try:
+        codes = cells.astype(f"S{_WIDTH}").view(np.uint8).reshape(-1, _WIDTH)
+    except UnicodeError:
+        return np.full(len(cells), np.nan)
+    whole, (digits, decimals, points, others) = np.zeros(len(cells)), np.zeros((4, len(cells)), np.uint8)
+    for place in codes.T.copy():
+        if not place.any():
+            break
+        is_digit, is_point = place - np.uint8(ord("0")) < 10, place == ord(".")
+        whole = np.where(is_digit, whole * 10 + (place & 15), whole)
+        digits += is_digit
+        decimals += is_digit & (points > 0)
+        points += is_point
+        others += ~(is_digit | is_point | (place == 0))
+    plain = (digits > 0) & (digits <= 15) & (points <= 1) & (others == 0)
+    return np.where(plain, whole / (10.0 ** np.arange(_WIDTH + 1))[decimals], np.nan)
+
+
 def _plain_numbers(cells: Labels) -> tuple[Floats, Labels]:
-    """Numbers for the blocks that Python can read whole, and the rows that are left."""
-    values = np.full(len(cells), np.nan)
+    """The numbers that need no interpreting, and the rows that are left."""
+    values = np.empty(len(cells))
     for start in range(0, len(cells), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        texts = cells[block].tolist()
+        block, found = cells[start : start + _BLOCK], values[start : start + _BLOCK]
+        found[:] = _short_decimals(block)
+        texts = block[np.isnan(found)].tolist()
         # Python reads 1_000 and inf as numbers, which no biologist means.
         if "_" not in "".join(texts):
             with suppress(ValueError):
-                # Empty cells and R's NA are too common to send down the slow path.
-                values[block] = np.array(list(map(_AS_NAN.get, texts, texts)), dtype=float)
+                found[np.isnan(found)] = np.array(list(map(_AS_NAN.get, texts, texts)), dtype=float)
     return values, np.flatnonzero(~np.isfinite(values))
 
 

@@ -2,26 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from itertools import groupby
 
-import numpy as np
-
-from gompertz_cli.core.arrays import Labels
+from gompertz_cli.output.digits import number_cells
 from gompertz_cli.output.result import Table, is_numeric
 from gompertz_cli.output.safe_text import printable, without_formula
 from gompertz_cli.progress import Progress
 
 
-def _number_cells(values: Labels) -> list[str]:
-    finite = np.isfinite(values)
-    # Adding 0 turns -0 into 0. One format call for the whole block is much faster than one for each cell.
-    text = ("%.10g\n" * len(values)) % tuple(np.where(finite, values + 0.0, np.nan).tolist())
-    return (text if finite.all() else text.replace("nan", "")).split("\n")[:-1]
-
-
 def _text_cells(cells: list[str], delimiter: str, on_terminal: bool) -> list[str]:
     joined = "\0" + "\0".join(cells)
-    special = (delimiter, '"', "\n", "\r", "\0#")
-    if not on_terminal and not any(mark in joined for mark in (*special, *(f"\0{s}" for s in "-+=@\t "))):
+    leading = any(mark in joined and f"\0{mark}" in joined for mark in "#-+=@\t ")
+    if not (on_terminal or leading or any(mark in joined for mark in (delimiter, '"', "\n", "\r"))):
         return cells
 
     def written(cell: str) -> str:
@@ -39,12 +31,12 @@ def delimited(table: Table, delimiter: str = ",", on_terminal: bool = False) -> 
     )
     with Progress("Writing", len(table)) as progress:
         for rows in table.blocks():
-            columns = [
-                _number_cells(column[rows])
-                if is_numeric(column)
-                else _text_cells(column[rows].tolist(), delimiter, on_terminal)
-                for column in table.columns.values()
-            ]
+            columns = []
+            for numeric, run in groupby((column[rows] for column in table.columns.values()), is_numeric):
+                if numeric:
+                    columns.append(number_cells(list(run), delimiter))
+                else:
+                    columns += [_text_cells(column.tolist(), delimiter, on_terminal) for column in run]
             yield ("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n").encode(errors="replace")
             if not on_terminal:
                 progress.update(rows.stop)

@@ -1,5 +1,6 @@
 """Percentile intervals from a residual bootstrap, with all the resamples of a block refitted at once."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.bands import t_quantile
 from gompertz_cli.core.fitting.estimates import UNDETERMINED, Estimate, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.stacked import minimise
@@ -66,9 +68,18 @@ def refit(fit: Fit, targets: Floats) -> Floats:
     return w
 
 
-def _summarised(estimate: Estimate, draws: Floats, level: float) -> Estimate:
+def tail_share(level: float, degrees_of_freedom: int) -> float:
+    """The share of resamples to leave beyond each limit.
+
+    Plain percentiles act as if sigma were known, and are too narrow for small samples. This leaves the
+    normal tail beyond the t quantile.
+    """
+    return math.erfc(t_quantile(level, degrees_of_freedom) / math.sqrt(2)) / 2
+
+
+def _summarised(estimate: Estimate, draws: Floats, tail: float) -> Estimate:
     # A resample in which a value does not exist counts against the limits: an asymptote as infinite.
-    absent, tail = ~np.isfinite(draws), (1 - level) / 2
+    absent = ~np.isfinite(draws)
     low = np.where(absent, np.inf if estimate.quantity.positive else -np.inf, draws)
     with np.errstate(all="ignore"):
         limits = np.quantile(low, tail), np.quantile(np.where(absent, np.inf, draws), 1 - tail)
@@ -91,14 +102,14 @@ def bootstrap(
         report(done)
     w = np.hstack(blocks)
     w = w[:, ~np.isnan(w).any(axis=0)]
-    summarised = []
+    summarised, tail = [], tail_share(level, fit.degrees_of_freedom)
     for index, block in enumerate(fit.problem.blocks):
         draws = quantities(block, w)
         for estimate in (estimate for estimate in estimates if estimate.block == index):
             # What the data cannot determine never moves in a resample, which would look like certainty.
             if estimate.varies and estimate.note != UNDETERMINED and w.shape[1] > 1:
                 summarised.append(
-                    _summarised(estimate, np.broadcast_to(draws[estimate.quantity], w.shape[1]), level)
+                    _summarised(estimate, np.broadcast_to(draws[estimate.quantity], w.shape[1]), tail)
                 )
             else:
                 summarised.append(replace(estimate, lower=np.nan, upper=np.nan))
