@@ -18,7 +18,7 @@ _MARKS = (
 )
 _UTF8_SEQUENCE = rb"[\xc2-\xc5\xce][\x80-\xbf]|[\xe2-\xe9\xef][\x80-\xbf]{2}|\xf0\x9f[\x80-\xbf]{2}"
 # Western text has accents among plain letters. Other scripts read this way give long runs and rare signs.
-_NOT_WESTERN = r"[À-ÿ]{4}|[^\x00-\x7f]{5}|[ƒˆ˜‹¤¦¨¬¯¸]|‚[^\x00-\x7f]"
+_NOT_WESTERN = r"[À-ÿ]{4}|[^\x00-\x7f]{5}|[ƒˆ˜‹¤¦¨¬¯¸]|‚[^\x00-\x7f]|[‘‰ŠŒ•–—][À-ÿ]"
 # Western text read as Japanese gives half-width kana, private characters, or one kanji inside a word.
 _NOT_JAPANESE = (
     r"[\x80\ue000-\uf8ff]|(?<![\uff61-\uff9f])[\uff61-\uff9f](?![\uff61-\uff9f])"
@@ -34,28 +34,28 @@ def _try(content: bytes, encoding: str) -> str | None:
         return None
 
 
-def _looks_japanese(text: str) -> bool:
+def _looks_japanese(text: str, could_be_western: bool) -> bool:
     foreign = re.findall(r"[^\x00-\x7f]", text[:2_000_000]) or re.findall(r"[^\x00-\x7f]", text)
     # Kana, signs and everyday kanji all have lead bytes below 0x99.
     everyday = sum(character.encode("cp932", "replace")[0] < 0x99 for character in foreign)
     if everyday < 0.6 * len(foreign):
         return False
     in_runs = re.search(rf"[\u4e00-\u9fff]{{2}}|{_KANA_OR_SIGN}", text)
-    return bool(in_runs) and (len(re.findall(_NOT_JAPANESE, text)) <= 0.2 * len(foreign))
+    return bool(in_runs or not could_be_western) and len(re.findall(_NOT_JAPANESE, text)) <= 0.2 * len(
+        foreign
+    )
 
 
 def _legacy(source: Source, first_bad: int, advice: str) -> str:
     content = source.content
     line = len(re.findall(rb"\r\n?|\n", content[:first_bad])) + 1
     western, japanese = _try(content, "cp1252"), _try(content, "cp932")
-    if japanese is not None and _looks_japanese(japanese):
+    if re.search(_UTF8_SEQUENCE, content) or re.search(_NOT_WESTERN, western or ""):
+        western = None
+    if japanese is not None and _looks_japanese(japanese, western is not None):
         log.info("%s is read as CP932 (Japanese Windows).", source.name)
         return japanese
-    if (
-        western is not None
-        and not re.search(_NOT_WESTERN, western)
-        and not re.search(_UTF8_SEQUENCE, content)
-    ):
+    if western is not None:
         log.info("%s is read as Windows-1252.", source.name)
         return western
     raise InputError(

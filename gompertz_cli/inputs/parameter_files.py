@@ -87,7 +87,7 @@ class _Reader:
         edited = [
             name
             for name, stated in self._body.parameters.items()
-            if np.isfinite(values[name]) and not np.isclose(values[name], stated, rtol=1e-12, atol=0)
+            if np.isfinite(values[name]) and not np.isclose(values[name], stated, rtol=1e-10, atol=0)
         ]
         if edited:
             log.warning(

@@ -69,9 +69,7 @@ def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Findin
 def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
     findings = _undetermined(fit, block, free)
     known, slopes = [estimate for estimate in free if estimate.se > 0], gradients(fit, block)
-    spread = np.array([slopes[e.quantity] @ fit.covariance.root / e.se for e in known]).reshape(
-        len(known), -1
-    )
+    spread = np.array([slopes[e.quantity] @ fit.covariance.root / e.se for e in known], ndmin=2)
     correlation, named = np.abs(spread @ spread.T), set()
     for at, estimate in enumerate(known):
         if estimate.se < 0.5 * abs(estimate.value) or estimate.name in named:

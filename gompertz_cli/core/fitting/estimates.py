@@ -88,14 +88,14 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
     """Estimates with `value ± t × se`, at a confidence `level` from 0 to 1."""
     multiple, estimates = t_quantile(level, fit.degrees_of_freedom), []
     for index, block in enumerate(fit.problem.blocks):
-        slopes = gradients(fit, index)
+        slopes, absent = gradients(fit, index), block.model.absent(fit.kernel(index))
         for quantity, found in quantities(block, fit.w).items():
             value, gradient = float(found), slopes[quantity]
             derived = quantity not in block.model.parameters
             se = float(np.linalg.norm(gradient @ fit.covariance.root))
             if not derived and quantity.name in block.fixed:
                 note = FIXED
-            elif derived and not np.isfinite(value):
+            elif derived and (quantity.name in absent or not np.isfinite(value)):
                 value, note = np.nan, ABSENT
             elif not derived and limit_reached(fit.w, block, quantity.name):
                 note = ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT

@@ -147,6 +147,10 @@ class Model(ABC):
         """Values that follow from the parameters. NaN where one does not exist."""
         return {}
 
+    def absent(self, kernel: Floats) -> set[str]:
+        """Derived values whose formula gives a number that is not on this curve."""
+        return set()
+
     def progression(self, kernel: Kernel, data: Data) -> Floats:
         """How far along the curve each observation lies, for putting residuals in order."""
         return data.x

@@ -130,6 +130,11 @@ class LairdModel(Model):
                 derived[Quantity("first_feeding_length", "mm", meaning, True)] = np.exp(last.ln_l0)
         return derived
 
+    def absent(self, kernel: Floats) -> set[str]:
+        rate, alpha = kernel[3:5] if self.form.two_cycles else kernel[1:3]
+        # With k under 1, growth only slows: the inflection would come before the cycle starts.
+        return {"inflection_age", "inflection_length"} if rate < alpha else set()
+
     def corners(self, kernel: Kernel, data: Data) -> Numeric | None:
         if self.form.two_cycles:
             return self.progression(kernel, data) / kernel[5] - 1

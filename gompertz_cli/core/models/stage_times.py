@@ -51,9 +51,11 @@ class StageModel(Model):
         stages = set(data.stage.tolist())
         if len(stages) > limits.STAGES:
             raise InputError(f"there are {len(stages):,} different stages, and the limit is {limits.STAGES}.")
-        # Earliest first, judged at one temperature by a typical Q10.
-        rough = {s: np.median((data.y * np.exp(0.1 * data.x))[data.stage == s]) for s in sorted(stages)}
-        return type(self)(self.t_ref_c, sorted(rough, key=rough.__getitem__))
+        # Earliest first, by the intercepts of parallel lines.
+        names, log_time = sorted(stages), np.log(np.maximum(data.y, 1e-9))
+        columns = [(data.x - data.x.mean())[None, :], *(data.stage == name for name in names)]
+        intercepts = linear_fits(columns, log_time, data.weight)[0][1:, 0]
+        return type(self)(self.t_ref_c, [names[at] for at in np.argsort(intercepts, kind="stable")])
 
     @nan_if_undefined
     def kernel(self, values: Values) -> Kernel:

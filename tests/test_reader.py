@@ -1,0 +1,276 @@
+"""Every form of a file must give what the clean file gives, or a message that names the cause."""
+
+import datetime
+
+import numpy as np
+import pytest
+
+from gompertz_cli import limits
+from tests import workbooks
+
+CLEAN = "id,age_d,temp_c,length_mm\na,12.5,14.5,4.25\nb,20,16,10.5\nc,36,18.25,21\n"
+BODY = CLEAN.partition("\n")[2]
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+SIGNS = "Fisch,Age (d),Temperature °C,Länge (µm)\nÆ,12.5,14.5,4250\nb’s,20,16,10500\nc,36,18.25,21000\n"
+JAPANESE = "個体,日齢,水温（℃）,体長 (mm)\n" + BODY.replace("a,", "イワシ,")
+ROWS = [
+    ["id", "age_d", "temp_c", "length_mm"],
+    ["a", 12.5, 14.5, 4.25],
+    ["b", 20, 16, 10.5],
+    ["c", 36, 18.25, 21],
+]
+
+FORMS = {
+    "utf-8 with a mark": SIGNS.encode("utf-8-sig"),
+    "utf-8": SIGNS,
+    "utf-16": SIGNS.replace(",", "\t").encode("utf-16"),
+    "utf-16 big-endian, unmarked": SIGNS.encode("utf-16-be"),
+    "windows-1252": SIGNS.encode("cp1252"),
+    "windows-1252 that is also valid cp932": (
+        "id,age,temp °C,length µm\n" + SIGNS.partition("\n")[2].replace("Æ", "a")
+    ).encode("cp1252"),
+    "cp932": JAPANESE.encode("cp932"),
+    "cp932 with one sign": ("id,age,temp (℃),length\n" + BODY).encode("cp932"),
+    "cp932 with one name": CLEAN.replace("a,", "鰯,").encode("cp932"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "single spaces": CLEAN.replace(",", " "),
+    "single spaces, with units": "id Age (d) Temp °C SL (mm)\n" + BODY.replace(",", " "),
+    "aligned": "Fish id   Age (d)   Temp °C   SL (mm)\nfish a       12.5      14.5      4.25\n"
+    "               20        16      10.5\nc              36     18.25        21\n",
+    "decimal commas": SEMICOLONS,
+    "quoted decimal commas": 'id,age,temp,length\na,"12,5","14,5","4,25"\nb,20,16,"10,5"\nc,36,"18,25",21\n',
+    "three decimals after a comma": SEMICOLONS.replace("4,25", "4,250").replace("10,5", "10,500"),
+    "commas in a semicolon header": "id;Age, days;Temp, °C;Length, mm\n" + SEMICOLONS.partition("\n")[2],
+    "sep line": "sep=;\r\n" + SEMICOLONS,
+    "title": "Length at age, 2019\n\n" + CLEAN,
+    "title that names a role": "Length\n" + CLEAN,
+    "fifty notes": "".join(f'Note {n}: the tank, at 16.5 °C; "fed, {n} times\n' for n in range(50)) + CLEAN,
+    "logger settings": "Serial,123\nTemperature,16\nUnits,C\nInterval,10,min\n\n" + CLEAN,
+    "group names above": ",Rearing,,Size\n" + CLEAN,
+    "units row": "id,age,temp,length\n,h,°C,(cm)\na,300,14.5,0.425\nb,480,16,1.05\nc,864,18.25,2.1\n",
+    "aligned units row": "id    age   temp   length\n        d     °C       mm\n" + BODY.replace(",", "   "),
+    "comments": "# age, temp, length\n" + CLEAN.replace("b,", '# checked, twice, "by eye\n#\nb,') + "# end\n",
+    "header in a comment": "# " + CLEAN,
+    "row commented out": "age,temp,length\n12.5,14.5,4.25\n#15,16,99\n20,16,10.5\n36,18.25,21\n",
+    "id that starts with a hash": CLEAN.replace("b,", "#12,").replace("c,3", "#N/A,3"),
+    "empty rows and columns": ",,,,,\n" + "".join(f",{line},\n\n" for line in CLEAN.splitlines()) + ",,,,,\n",
+    "R write.csv": '"","age","temp","length"\n"1",12.5,14.5,4.25\n"2",20,16,10.5\n"3",36,18.25,21\n',
+    "R write.table": '"age" "temp" "length"\n"1" 12.5 14.5 4.25\n"2" 20 16 10.5\n"3" 36 18.25 21\n',
+    "R write.table with tabs": "age\ttemp\tlength\n" + BODY.replace(",", "\t"),
+    "R print": "   age  temp length\n1 12.5 14.50   4.25\n2 20.0 16.00  10.50\n3 36.0 18.25  21.00\n",
+    "R names": "id,Age..days.,Temp...C.,SL..mm.\n" + BODY,
+    "capitals and spaces": " ID , AGE , Water Temperature , Standard length in mm \n"
+    + BODY.replace(",", " , "),
+    "run-together units": "id,AgeDays,tempC,SLmm\n" + BODY,
+    "other units": "id,Age_hours,temp (°F),tl.cm\na,300,58.1,0.425\nb,480,60.8,1.05\nc,864,64.85,2.1\n",
+    "kelvin": "id,age,Temp (K),length\na,12.5,287.65,4.25\nb,20,289.15,10.5\nc,36,291.4,21\n",
+    "units in cells": "id,age,temp,length\na,12.5 d,14.5°C,4.25 mm\nb,20,16,1.05cm\nc,36,18.25,21\n",
+    "line break in a header": 'id,"Age\n(d)",temp,"Length\r\n(mm)"\n' + BODY,
+    "line break in a cell": CLEAN.replace("b,", '"b\nsecond, line",'),
+    "inch mark in a cell": CLEAN.replace("b,", 'b 2" net,'),
+    "repeated header": CLEAN.replace("c,3", "id,age_d,temp_c,length_mm\nc,3"),
+    "totals row": CLEAN + "Mean,22.8,16.25,11.9\n",
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "spread columns beside": "id,age,temp,length,length_sd,head length\n" + BODY.replace("\n", ",1,2\n"),
+    "xlsx": workbooks.xlsx(
+        {"notes": [["Reared in 2019"]], "fish": [["A title"], [], *([None, *row] for row in ROWS)]}
+    ),
+    "xls": workbooks.xls({"fish": ROWS}),
+    "ods": workbooks.ods({"fish": ROWS}),
+    "workbook with numbers as text": workbooks.xlsx(
+        {"fish": [line.split(";") for line in SEMICOLONS.splitlines()]}
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_clean_result(gompertz, write, form):
+    write(CLEAN, "clean.csv")
+    write(FORMS[form])
+    for command, answer in (("predict", "predicted_mm"), ("age", "estimated_age_d")):
+        assert gompertz(f"{command} data.csv")[answer] == pytest.approx(
+            gompertz(f"{command} clean.csv")[answer], rel=1e-9
+        )
+
+
+def test_legacy_text_comes_out_as_it_went_in(gompertz, write):
+    assert gompertz("age", write(SIGNS.encode("cp1252"))).rows[1]["Fisch"] == "b’s"
+    assert gompertz("age", write(JAPANESE.encode("cp932"))).rows[0]["個体"] == "イワシ"
+    write(CLEAN.replace("a,", "Анчоус,").encode("cp1251"))
+    gompertz("age data.csv").refused("row 2", "--encoding")
+    assert gompertz("age data.csv --encoding cp1251").rows[0]["id"] == "Анчоус"
+
+
+def test_one_column_of_decimal_commas(gompertz, write):
+    write("length\n4,5\n5,25\n6,1\n")
+    assert gompertz("age data.csv --temp 16")["length_mm"].tolist() == [4.5, 5.25, 6.1]
+
+
+@pytest.mark.parametrize("missing", ["", "NA", "N/A", "NaN", "--", ".", "#N/A", "n/a"])
+def test_missing_values_keep_their_row(gompertz, write, missing):
+    write(f"length,temp\n5,16\n{missing},16\n6,16\n")
+    assert [row["note"] for row in gompertz("age data.csv").rows] == ["", "the length is missing", ""]
+
+
+def test_stage_spellings_in_a_file(gompertz, write):
+    write("Stage,Temp\nVI,16\nvi,16\n6,16\nStage 6,16\n")
+    assert gompertz("age data.csv")["estimated_age_d"].round(2).tolist() == [1.25] * 4
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("2020-03-04", "2020-03-25"),
+        ("2020/03/04", "20200325"),
+        ("4/3/2020", "25/3/2020"),
+        ("3/4/2020", "3/25/20"),
+        ("04.03.2020", "25.03.2020"),
+        ("4 Mar 2020", "March 25 2020"),
+        ("3/4/2020 12:00 PM", "3/25/2020 12:00:00"),
+        ("2020-03-04T12:00:00Z", "2020-03-25 12:00"),
+    ],
+)
+def test_dates(gompertz, write, dates):
+    write({"date": dates, "stage": "hatch", "temp": 16})
+    assert [row["hatch_date"][:10] for row in gompertz("age data.csv").rows] == ["2020-03-04", "2020-03-25"]
+
+
+@pytest.mark.parametrize("kind", [workbooks.xlsx, workbooks.xls, workbooks.ods])
+def test_workbook_dates_are_never_in_doubt(gompertz, write, kind):
+    days = [datetime.date(2020, 3, 4), datetime.datetime(2020, 5, 6, 7, 30)]
+    write(kind({"eggs": [["date", "stage", "temp"], *([day, "hatch", 16] for day in days)]}))
+    assert [row["hatch_date"] for row in gompertz("age data.csv").rows] == ["2020-03-04", "2020-05-06T07:30"]
+
+
+def test_a_header_states_the_origin(gompertz, write):
+    expected = gompertz("predict --age 10 --temp 16 --origin hatch")["predicted_mm"]
+    for content in (
+        "dph,temp\n10,16\n",
+        "Age (hph),temp\n240,16\n",
+        "age,temp\ndph,C\n10,16\n",
+        "days after hatching,temp\n10,16\n",
+    ):
+        assert gompertz("predict", write(content))["predicted_mm"] == expected
+        gompertz("predict data.csv --origin fertilization").refused("hatch", "--origin")
+    # The next command finds the header's column and the appended one to be the same.
+    assert gompertz("predict -", stdin=gompertz("predict data.csv").out)["predicted_mm"] == expected
+    gompertz("lget", write("dpf,length\n10,6\n")).refused("fertilization", "anchovy")
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "option", "length_mm"),
+    [
+        ("SL,TL,temp\n4,5,16\n", ["'SL'", "'TL'", "--col"], "--col length=tl", 5),
+        ("length,length,temp\n4,5,16\n", ["'length_2'", "--col"], "--col length=length_2", 5),
+        (
+            "size of fish head,temp\n4,16\n",
+            ["no length", "'size of fish head'", "'temp'"],
+            "--col 'length=size of fish head'",
+            4,
+        ),
+        ('length,temp\n"4,125",16\n', ["row 2", "'4,125'", "--decimal"], "--decimal comma", 4.125),
+        ("length (µm);temp\n4,125;16\n", ["'4,125'", "--decimal"], "--decimal point", 4.125),
+        ("length (µm);temp\n4.125;16,5\n", ["'4.125'", "--decimal"], "--decimal comma", 4.125),
+        ("length,temp,date\n4,16,03/04/2020\n", ["row 2", "'date'", "--date-order"], "--date-order dmy", 4),
+        ("length,temp\n(furlongs),C\n4,16\n", ["furlongs", "--unit"], "--unit length=cm", 40),
+        ("length_mm,temp\ncm,C\n4,16\n", ["mm and cm", "--unit"], "--unit length=cm", 40),
+        ("length:temp\n4:16\n", ["no length"], "--delimiter :", 4),
+        (
+            workbooks.xlsx({"a": [["SL", "temp"], [4, 16]], "b": [["SL", "temp"], [5, 16]]}),
+            ["'a'", "'b'", "--sheet"],
+            "--sheet B",
+            5,
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) and value.startswith("--") else "",
+)
+def test_doubt_names_the_option_that_settles_it(gompertz, write, content, words, option, length_mm):
+    write(content)
+    gompertz("age data.csv").refused("data.csv", *words)
+    assert gompertz(f"age data.csv {option}")["length_mm"] == pytest.approx(length_mm)
+
+
+def test_thousands_are_settled_by_the_column(gompertz, write):
+    for content in ('length_um,temp\n"4,125",16\n"12,500.5",16\n', "length_um;temp\n4.125;16\n12.500,5;16\n"):
+        assert gompertz("age", write(content))["length_mm"] == pytest.approx([4.125, 12.5005])
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", ["empty"]),
+        ("length,temp\n", ["no rows"]),
+        ("4,16\n5,16\n", ["no header"]),
+        ("length,temp\n4,5,16\n5,2,16\n", ["row 2", "3 cells", "2 columns"]),
+        ('length,temp,remark\n4,16,"torn\n5,16,fine\n', ["row 2", "quote"]),
+        ('length,temp,remark\n4,16,"\n5,16,"\n6,16,x\n', ["row 2", "quote"]),
+        ("length,temp\n4,16\n\ntemp,length\n16,20\n", ["row 4", "second table"]),
+        ("length,temp\nbig,16\nsmall,17\n", ["row 2", "'length'", "'big'", "not a number"]),
+        ("id length temp\na 4 16\nb 5 16\n6 16\n", ["row 4", "NA"]),
+        ("length,temp,date\n4,16,25/03/2020\n4,16,03/25/2020\n", ["row 2", "row 3", "day first"]),
+        (f"length,temp,remark\n4,16,{'x' * (limits.FIELD_CHARACTERS + 1)}\n", ["row 2", "limit"]),
+        (f'length,temp,remark\n4,16,"{"x" * (limits.FIELD_CHARACTERS + 1)}"\n', ["row 2", "limit"]),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR\x00\x01\xff", ["not text"]),
+        (workbooks.xlsx({"a": ROWS})[:500], ["workbook", "damaged"]),
+        (workbooks.xlsx({"a": [*ROWS, *[[]] * 9000, [None] * 9000 + [1]]}), ["limit", "stray cell"]),
+        (workbooks.ods({"a": ROWS}, ' table:number-rows-repeated="9000000"'), ["limit"]),
+    ],
+    ids=lambda value: value[-1] if isinstance(value, list) else "",
+)
+def test_a_broken_file_gets_one_message(gompertz, write, content, words):
+    gompertz("age", write(content)).refused("data.csv", *words)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("nothing.csv", ["nothing.csv", "no such file"]),
+        (".", ["folder"]),
+        ("data.csv --col size=id", ["--col", "length"]),
+        ("data.csv --col length=SL", ["'SL'", "'length_mm'"]),
+        ("data.csv --col length", ["name and a value"]),
+        ("data.csv --unit length=kg", ["'kg'", "cm"]),
+        ("data.csv --encoding klingon", ["--encoding"]),
+        ("data.csv --sheet 1", ["not a workbook"]),
+        ("data.csv --header-row 40", ["--header-row"]),
+    ],
+)
+def test_bad_reading_options(gompertz, write, options, words):
+    write(CLEAN)
+    gompertz(f"age {options}").refused(*words)
+
+
+@pytest.mark.parametrize("cell", ["1_000", "inf", "4.5.6", "<5", "4²", "4-5", "0x10", "1e999"])
+def test_near_numbers_are_not_read_as_numbers(gompertz, write, cell):
+    write(f"length,temp\n5,16\n{cell},16\n")
+    assert "not a number" in gompertz("age data.csv").rows[1]["note"]
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "answered"),
+    [
+        ("length,temp\n5,61\n6,63\n", "--unit temp=F", 0),
+        ("length,temp\n5,39\n6,41\n", "--unit temp=F", 2),
+        ("length,temp\n5,289\n6,290\n", "--unit temp=K", 0),
+        ("length,temp\n5,16\n6,-999\n", "code for a missing value", 1),
+        ("length,temp\n5,16\n9999,16\n", "code for a missing value", 1),
+        ("length,temp\n5000,16\n6000,16\n", "--unit length=um", 0),
+        ("length,temp\n0.5,16\n0.9,16\n", "--unit length=cm", 2),
+    ],
+)
+def test_values_in_another_unit_are_flagged(gompertz, write, content, words, answered):
+    result = gompertz("age", write(content))
+    assert words in result.err
+    assert np.isfinite(result["estimated_age_d"]).sum() == answered
+
+
+def test_rows_are_numbered_rightly_deep_in_a_large_file(gompertz, write):
+    lines = ["id,length,temp", *(f"{n},{5 + n % 7}.25,16" for n in range(2, 90_000))]
+    lines[40_000], lines[40_001], lines[80_000] = "# a pause", "", "80001,torn,16"
+    result = gompertz("age", write("\n".join(lines)))
+    assert "row 80001, column 'length'" in result.err
+    assert result["id"].tolist() == [n for n in range(2, 90_000) if n not in (40_001, 40_002)]

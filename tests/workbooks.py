@@ -1,0 +1,65 @@
+"""Small workbooks of each kind, from `{sheet: rows}`."""
+
+import datetime
+import io
+import zipfile
+from xml.sax.saxutils import escape
+
+import xlsxwriter
+import xlwt
+
+
+def _cells(rows):
+    return [(r, c, value) for r, row in enumerate(rows) for c, value in enumerate(row) if value is not None]
+
+
+def xlsx(sheets):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"default_date_format": "dd/mm/yyyy hh:mm"}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for cell in _cells(rows):
+                sheet.write(*cell)
+    return content.getvalue()
+
+
+def xls(sheets):
+    book, content, dated = xlwt.Workbook(), io.BytesIO(), xlwt.easyxf(num_format_str="DD/MM/YYYY")
+    for name, rows in sheets.items():
+        sheet = book.add_sheet(name)
+        for cell in _cells(rows):
+            sheet.write(*cell, *[dated] * isinstance(cell[2], datetime.date))
+    book.save(content)
+    return content.getvalue()
+
+
+def _ods_cell(value):
+    if value is None:
+        return "<table:table-cell/>"
+    if isinstance(value, str):
+        return f'<table:table-cell office:value-type="string"><text:p>{escape(value)}</text:p></table:table-cell>'
+    if isinstance(value, datetime.date):
+        return f'<table:table-cell office:value-type="date" office:date-value="{value.isoformat()}"/>'
+    return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+
+def ods(sheets, row_attributes=""):
+    tables = "".join(
+        f'<table:table table:name="{name}">'
+        + "".join(
+            f"<table:table-row{row_attributes}>{''.join(map(_ods_cell, row))}</table:table-row>"
+            for row in rows
+        )
+        + "</table:table>"
+        for name, rows in sheets.items()
+    )
+    spaces = "".join(
+        f' xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text")
+    )
+    body = f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f"<office:document-content{spaces}>{body}</office:document-content>")
+    return content.getvalue()
