@@ -68,7 +68,7 @@ def lget(
     observed, development = Observed(growth, rows), growth.development
     age_d = rows.numbers("age")
 
-    lower_c, upper_c, typical_d = np.full((3, rows.size), np.nan)
+    lower_c, upper_c, typical_d = (np.full(rows.size, np.nan) for _ in range(3))
     targets = [(moment, chosen) for _, moment, chosen in observed.stages()]
     if observed.by_length.any():
         growth.require(
