@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from gompertz_cli import __version__
+from gompertz_cli.commands.shared.help_pages import Group
 from gompertz_cli.errors import GompertzError
 from gompertz_cli.output.messages import start_messages
 
@@ -33,7 +34,9 @@ def _show_version(wanted: bool) -> None:
 
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
+    app = typer.Typer(
+        cls=Group, add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
+    )
 
     @app.callback(help=_HELP, epilog=_EPILOG)
     def root(

@@ -315,3 +315,9 @@ GOOD = {"age": [1, 2, 3, 5, 8, 13, 21], "length": [3, 3.5, 4, 5, 6, 7, 7.5]}
 )
 def test_bad_input_says_what_is_needed(gompertz, write, columns, options, words):
     gompertz(f"fit {options}", write(columns)).refused(*words)
+
+
+def test_an_impossible_wald_limit_points_to_the_profile(gompertz):
+    rows = gompertz(f"{PAPER_FIT} {PAPER_FACTOR} --format json").table("parameters", "parameter")
+    assert rows["l0"]["lower"] < 0
+    assert [name for name, row in rows.items() if "--ci profile" in row["note"]] == ["l0"]

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gompertz_cli.commands.shared import options
+from gompertz_cli.commands.shared.help_pages import page
 from gompertz_cli.errors import InputError, counted, listing
 from gompertz_cli.inputs.shipped import shipped
 from gompertz_cli.output.files import writing
@@ -46,8 +47,8 @@ def examples(
         pass
     if kept:
         log.warning("Already there, and not overwritten: %s.", listing(kept, most=5))
-    log.info("Copied %s to %s. README.md there says what each is.", counted(len(missing), "file"), folder)
+    log.info("Copied %s. %s says what each is.", counted(len(missing), "file"), Path(folder, "README.md"))
 
 
 def register(app: typer.Typer) -> None:
-    app.command(epilog=options.epilog("examples study"))(examples)
+    app.command(**page("examples study"))(examples)

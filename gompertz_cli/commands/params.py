@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from gompertz_cli.commands.shared import options
+from gompertz_cli.commands.shared.help_pages import Group, page
 from gompertz_cli.commands.shared.joining import with_stages
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
@@ -88,10 +89,8 @@ def join(
 
 
 def register(app: typer.Typer) -> None:
-    group = typer.Typer(
-        help="List, show and join parameter sets.", epilog=options.epilog("params show anchovy")
-    )
+    group = typer.Typer(help="List, show and join parameter sets.", **page("params show anchovy", cls=Group))
     options.add_command(group, "list", list_sets, "params list", plots=False)
-    group.command(epilog=options.epilog("params show anchovy -o mine.yaml"))(show)
-    group.command(epilog=options.epilog("params join growth.yaml eggs.yaml -o species.yaml"))(join)
+    group.command(**page("params show anchovy -o mine.yaml"))(show)
+    group.command(**page("params join growth.yaml eggs.yaml -o species.yaml"))(join)
     app.add_typer(group, name="params")

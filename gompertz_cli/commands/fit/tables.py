@@ -55,7 +55,9 @@ class Report:
             for e in (estimate for estimate in group.estimates if estimate.derived == derived):
                 shared = "shared" if e.name in group.fit.problem.shared and not derived else ""
                 numbers = e.value, e.se, e.lower, e.upper, e.bootstrap_se
-                note = "; ".join(filter(None, (shared, e.note)))
+                impossible = self.intervals.method() == "wald" and e.quantity.positive and e.lower < 0
+                advice = "the lower limit is impossible: try --ci profile" if impossible else ""
+                note = "; ".join(filter(None, (shared, e.note, advice)))
                 rows.append((group.label, e.name, *numbers, e.quantity.unit, e.quantity.meaning, note))
         for label, error in self.outcome.failures.items() if not derived else ():
             note = f"not fitted: {explained(error)}"

@@ -47,6 +47,7 @@ class GrowthSet:
     def __init__(self, name_or_path: str) -> None:
         file = read_parameters(name_or_path)
         self.parameters, self._source = file.parameters, file.source
+        self._stated_values = file.document.parameters
         self.name, self.development = self.parameters.name, self.parameters.development
         self.origin = self.parameters.origin
 
@@ -232,7 +233,7 @@ class GrowthSet:
         parameters = self.parameters
         described = {"name": self.name, "source": parameters.source, "model": parameters.model.name}
         return {
-            "parameters": {**described, "values": parameters.values, "inferred": list(parameters.inferred)},
+            "parameters": {**described, "values": self._stated_values, "inferred": list(parameters.inferred)},
             "origin": self.origin,
             "inputs": [*(rows.inputs if rows else []), *([self._source.record] if self._source else [])],
         }

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gompertz_cli.commands.shared.help_pages import page
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose
 from gompertz_cli.inputs.parameter_files import builtin_names
@@ -21,11 +22,8 @@ _ROLE_SYNONYMS = {"temperature": "temp"}
 
 
 def option(flags: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
-    """Help text gives units in round brackets, because square ones are taken as markup.
-
-    A flag gets a blank metavar, since Typer would show it as taking a <bool>.
-    """
-    return typer.Option(*flags.split(), metavar=metavar or " ", help=text, rich_help_panel=panel)
+    """Help text gives units in round brackets, because square ones are taken as markup."""
+    return typer.Option(*flags.split(), metavar=metavar, help=text, rich_help_panel=panel)
 
 
 DataFile = Annotated[
@@ -151,8 +149,4 @@ def add_command(
     ]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {item.name: item.annotation for item in parameters}
-    app.command(name, help=inspect.getdoc(function), epilog=epilog(*examples))(command)
-
-
-def epilog(*examples: str) -> str:
-    return "\n\n".join(f"Example: gompertz {example}" for example in examples)
+    app.command(name, help=inspect.getdoc(function), **page(*examples))(command)
