@@ -1,0 +1,94 @@
+"""The manual and the help pages, run as a reader would run them."""
+
+import doctest
+import re
+import shutil
+
+import pytest
+
+from gompertz_cli import __version__
+from gompertz_cli.cli import COMMANDS
+from tests.conftest import EXAMPLES, ROOT, column, example
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+HELPED = [name for name in COMMANDS if name != "params"] + ["params list", "params show", "params join"]
+STAND_INS = {"anchovy": "mine.yaml", "sardine-yolk-sac": "growth.yaml", "sardine-incubation": "eggs.yaml"}
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.fixture
+def study(gompertz):
+    assert gompertz("examples .").code == 0
+    return gompertz
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda p: p.name)
+def test_commands_print_what_the_page_shows(study, page):
+    for part in "".join(blocks(page, "console")).split("$ gompertz ")[1:]:
+        line, *shown = part.splitlines()
+        outcome = study(f"{line} --format table" if shown else line)
+        assert outcome.code == 0, outcome.err
+        printed = iter(text.rstrip() for text in outcome.out.splitlines())
+        assert [text for text in shown if text != "..." and text not in printed] == [], outcome.out
+
+
+def test_the_library_page(study):
+    results = doctest.testfile(str(ROOT / "docs" / "library.md"), module_relative=False, encoding="utf-8")
+    assert results.attempted > 0
+    assert results.failed == 0
+
+
+def test_the_parameter_file_shown_is_the_sardine(gompertz, write):
+    (text,) = blocks(ROOT / "docs" / "parameters.md", "yaml")
+    line = "predict --age 0,2 --temp 15 --params"
+    assert gompertz(line, write(text, "shown.yaml")).out == gompertz(line, "sardine-yolk-sac").out != ""
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / path).exists(), path
+        assert not anchor or anchor in anchors(page.parent / path), anchor
+
+
+@pytest.mark.parametrize("name", HELPED)
+def test_help_has_units_and_examples_that_run(study, write, name):
+    text = " ".join(re.sub(r"\x1b\[[0-9;]*m", "", study(f"{name} --help").out).split())
+    assert re.search(r"°C|days", text)
+    assert "<bool>" not in text
+    examples = text.split("Example: gompertz ")[1:]
+    assert examples
+
+    for stand_in in ("rearing.csv", "otoliths.csv"):
+        shutil.copy("anchovy_rearing.csv", stand_in)
+    larvae = example("anchovy_rearing.csv")[:40]
+    write(
+        {key: column(larvae, key) for key in ("age_d", "temp_c", "length_mm")} | {"tank": [1, 2] * 20},
+        "larvae.csv",
+    )
+    for built_in, stand_in in STAND_INS.items():
+        study(f"params show {built_in} -o {stand_in}")
+    study("predict --age 10,20 --temp 16 -o catch.xlsx")
+    for line in examples:
+        outcome = study(line)
+        assert outcome.code == 0, (line, outcome.err)
+
+
+def test_version(gompertz):
+    assert gompertz("--version").out == f"gompertz {__version__}\n"
+
+
+def test_examples_overwrites_nothing(gompertz, tmp_path, write):
+    write("mine", "Makefile")
+    outcome = gompertz("examples .")
+    assert (outcome.code, (tmp_path / "Makefile").read_text()) == (0, "mine")
+    assert "not overwritten: Makefile" in outcome.err
+    assert (tmp_path / "anchovy_rearing.csv").read_bytes() == (EXAMPLES / "anchovy_rearing.csv").read_bytes()
