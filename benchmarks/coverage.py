@@ -1,5 +1,6 @@
 """How often 95% intervals hold the truth, in simulated data from well-determined designs."""
 
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -58,8 +59,7 @@ def hits(name: str, number: int) -> dict[str, list[bool]]:
     return found | ({"predict and age": band_hits(fit, truth, rng)} if model.y_role == "length" else {})
 
 
-def main() -> None:
-    checks = []
+def checks() -> Iterator[tuple[str, bool]]:
     with ProcessPoolExecutor() as pool:
         for name in PAPER_MODELS:
             results = list(pool.map(hits, [name] * DATA_SETS, range(DATA_SETS)))
@@ -69,9 +69,8 @@ def main() -> None:
                     f"{name}, {method}: {rates.mean():.1f}% ({rates.min():.1f} to {rates.max():.1f} "
                     "by quantity)"
                 )
-                checks.append((text, rates.min() >= 92 and rates.max() <= 98))
-    report(checks)
+                yield text, rates.min() >= 92 and rates.max() <= 98
 
 
 if __name__ == "__main__":
-    main()
+    report(checks())

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,8 +41,10 @@ def rscript(name: str, *arguments: object) -> list[str]:
     return ["Rscript", str(Path(__file__).with_name(name)), *map(str, arguments)]
 
 
-def report(checks: list[tuple[str, bool]]) -> None:
-    """Print each line, and exit 1 if a target was missed."""
+def report(checks: Iterable[tuple[str, bool]]) -> None:
+    """Print each line as it comes, and exit 1 if a target was missed."""
+    missed = False
     for text, met in checks:
-        print(f"{'ok    ' if met else 'MISSED'} {text}")
-    sys.exit(0 if all(met for _, met in checks) else 1)
+        print(f"{'ok    ' if met else 'MISSED'} {text}", flush=True)
+        missed |= not met
+    sys.exit(int(missed))
