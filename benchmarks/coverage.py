@@ -43,17 +43,16 @@ def hits(name: str, number: int) -> dict[str, list[bool]]:
     data, _, truth = simulate(name, rng, SIGMA)
     fit = fit_model(get_model(name), data, Settings(seed=number))
     model, plain = fit.problem.blocks[0].model, wald(fit)
-    true = truth | {q.name: float(value) for q, value in model.derived(model.kernel(truth), data).items()}
+    kernel = np.array(model.kernel(truth))
+    derived = {q.name: float(value) for q, value in model.derived(kernel, data).items()}
+    # Only what the true curve has can be covered.
+    true = truth | {k: v for k, v in derived.items() if np.isfinite(v) and k not in model.absent(kernel)}
     methods = {"Wald": plain, "bootstrap": bootstrap(fit, plain, RESAMPLES).estimates}
     if number < PROFILED:
         methods["profile"] = profile(fit, plain)
-    # An open end is NaN, which no truth lies beyond.
+    # A missing or open limit is NaN, and counts as a miss.
     found = {
-        method: [
-            not (true[e.name] < e.lower or true[e.name] > e.upper)
-            for e in estimates
-            if np.isfinite(true[e.name])
-        ]
+        method: [e.lower <= true[e.name] <= e.upper for e in estimates if e.name in true]
         for method, estimates in methods.items()
     }
     return found | ({"predict and age": band_hits(fit, truth, rng)} if model.y_role == "length" else {})
