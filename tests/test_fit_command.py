@@ -321,3 +321,14 @@ def test_an_impossible_wald_limit_points_to_the_profile(gompertz):
     rows = gompertz(f"{PAPER_FIT} {PAPER_FACTOR} --format json").table("parameters", "parameter")
     assert rows["l0"]["lower"] < 0
     assert [name for name, row in rows.items() if "--ci profile" in row["note"]] == ["l0"]
+
+
+def test_a_misspelt_stage_is_pointed_out(gompertz, write):
+    write((EXAMPLES / "anchovy_stage_times.csv").read_text().replace("III,", "IIl,", 1))
+    assert "row 2: no other row has the stage 'iil'" in gompertz("fit data.csv --model stages").err
+
+
+def test_stages_under_an_unknown_header_are_not_pooled_in_silence(gompertz, write):
+    write((EXAMPLES / "anchovy_stage_times.csv").read_text().replace("stage,", "landmark,", 1))
+    assert "warning: data.csv has no stage column" in gompertz("fit data.csv --model stages").err
+    assert "no stage column" not in gompertz("fit data.csv --model stages --col stage=landmark").err

@@ -1,6 +1,7 @@
 """The rows of a file that a fit can use, and an account of those it cannot."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -105,6 +106,32 @@ class _Reader:
         return labels
 
 
+def _stages(reader: _Reader, time_column: Column) -> Labels | None:
+    """Each row's stage, from its own column or from a header such as `days_to_hatch`."""
+    table = reader.table
+    if column := table.find("stage"):
+        stages = reader.labels(column, as_stages=True)
+        counts = Counter(stages[reader.usable].tolist())
+        lone = [name for name, count in counts.items() if count == 1]
+        if 0 < len(lone) <= len(counts) / 2:
+            log.warning(
+                "%s, %s: no other row has the stage %s, so the curve passes through it exactly. "
+                "Check the spelling.",
+                table.name,
+                row_list(table.row_numbers[np.isin(stages, lone) & reader.usable].tolist()),
+                listing(map(quoted, lone), "or", most=5),
+            )
+        return stages
+    if event := roles.header_event(time_column.header):
+        return np.full(len(table), event, dtype=object)
+    log.log(
+        logging.WARNING if len(table.columns) > 2 else logging.INFO,
+        "%s has no stage column, so its rows are taken as one stage. --col stage=HEADER names one.",
+        table.name,
+    )
+    return None
+
+
 def _groups(reader: _Reader, column: Column, labels: Labels) -> dict[str, Indices]:
     """In the order of the file, or of their values if the labels are numbers."""
     names = list(dict.fromkeys(labels.tolist()))
@@ -173,10 +200,7 @@ def read_sample(
     elif thermal:
         temps_c = reader.numbers(table.require("temp", ", or give one value with --temp"), "temp")
     if y_role == "time":
-        if stage_column := table.find("stage"):
-            stages = reader.labels(stage_column, as_stages=True)
-        elif event := roles.header_event(y_column.header):
-            stages = np.full(len(table), event, dtype=object)
+        stages = _stages(reader, y_column)
     if options.by is not None:
         by = table.named(options.by, "--by")
         labels = reader.labels(by, as_stages=bool(roles.match(by.header, ROLES["stage"])))

@@ -73,7 +73,7 @@ def growth_panel(
         series.append(Series("line", ages_d, line_mm, temp_c=one_c))
         if bands:
             # Far below the smallest larva measured, the band is so wide that it would hide the rest.
-            banded_d = ages_d[line_mm >= min(least_mm, length_mm.min(initial=least_mm))]
+            banded_d = ages_d[line_mm >= least_mm] if (length_mm >= least_mm).any() else ages_d
             band = bands.lengths(banded_d, one_c, origin)
             series += band_series(banded_d, band, bands.level, len(temps_c) <= 3, one_c)
     series += [*extra, Series("points", age_d, length_mm, temp_c=temp_c, label=label)]
