@@ -74,6 +74,11 @@ FORMS = {
     "inch mark in a cell": CLEAN.replace("b,", 'b 2" net,'),
     "repeated header": CLEAN.replace("c,3", "id,age_d,temp_c,length_mm\nc,3"),
     "totals row": CLEAN + "Mean,22.8,16.25,11.9\n",
+    "block of statistics": CLEAN + "\nn,3,3,3\nMean,22.8,16.25,11.9\nS.E.,6.9,1.1,4.9\nMax,36,18.25,21\n",
+    "named total": CLEAN + "Tank A Average,22.8,16.25,11.9\n",
+    "notes under the table": "age,temp,length\n12.5,14.5,4.25\n20,16,10.5\n36,18.25,21\n\nBy eye, in May\n",
+    "where the temperature was taken": "id,age,Temp at 10 m (°C),length\n" + BODY,
+    "day of the month beside": "id,days,temp,length,month,day\n" + BODY.replace("\n", ",3,15\n"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "spread columns beside": "id,age,temp,length,length_sd,head length\n" + BODY.replace("\n", ",1,2\n"),
     "xlsx": workbooks.xlsx(
@@ -178,6 +183,15 @@ def test_a_header_states_the_origin(gompertz, write):
         ("length,temp,date\n4,16,03/04/2020\n", ["row 2", "'date'", "--date-order"], "--date-order dmy", 4),
         ("length,temp\n(furlongs),C\n4,16\n", ["furlongs", "--unit"], "--unit length=cm", 40),
         ("length_mm,temp\ncm,C\n4,16\n", ["mm and cm", "--unit"], "--unit length=cm", 40),
+        ("length (0.1 mm),temp\n40,16\n", ["'0.1 mm'", "--unit"], "--unit length=0.1mm", 4),
+        ("length (mm/10),temp\n4,16\n", ["'mm/10'", "--unit"], "--unit length=mm", 4),
+        ("length,temp\n(10 µm),C\n400,16\n", ["--unit"], "--unit length=10um", 4),
+        (
+            "id,head length (mm),temp x\n1,4,16\n",
+            ["no length"],
+            "--col 'length=head length (mm)' --temp 16",
+            4,
+        ),
         ("length:temp\n4:16\n", ["no length"], "--delimiter :", 4),
         (
             workbooks.xlsx({"a": [["SL", "temp"], [4, 16]], "b": [["SL", "temp"], [5, 16]]}),
@@ -274,3 +288,50 @@ def test_rows_are_numbered_rightly_deep_in_a_large_file(gompertz, write):
     result = gompertz("age", write("\n".join(lines)))
     assert "row 80001, column 'length'" in result.err
     assert result["id"].tolist() == [n for n in range(2, 90_000) if n not in (40_001, 40_002)]
+
+
+@pytest.mark.parametrize(
+    ("labels", "kept", "words"),
+    [
+        ("a b Mean c d Mean", 6, "rows 4 and 7: labelled like a summary, but read as data"),
+        ("a b c SD", 4, "row 5: labelled like a summary, but read as data"),
+        ("N SE N SE Mean", 4, "row 6: skipped as a summary"),
+        ("N SE N SE", 4, None),
+        ("mean mean mean", 3, None),
+    ],
+)
+def test_a_label_that_may_be_data_is_never_dropped(gompertz, write, labels, kept, words):
+    result = gompertz("age", write({"site": labels.split(), "length": 8, "temp": 16}))
+    assert len(result.rows) == kept
+    assert words in result.err if words else "warning" not in result.err
+
+
+def test_a_day_of_the_month_is_no_age(gompertz, write):
+    gompertz("lget", write("SL,year,month,day\n10,2024,3,15\n")).refused("no age column", "--col age")
+
+
+def test_merged_cells_stand_in_each_of_their_rows(gompertz, write):
+    rows = [["temp", "SL"], [None, "cm"], [14, 0.5], [None, 0.6], [18, 0.7], [None, 0.8], [None, 0.9]]
+    result = gompertz("age", write(workbooks.xlsx({"fish": rows}, ["A1:A2", "A3:A4", "A5:A6"])))
+    assert result["temp_c"] == pytest.approx([14, 14, 18, 18, np.nan], nan_ok=True)
+
+
+def test_a_time_of_day_may_have_its_own_column(gompertz, write):
+    result = gompertz(
+        "age",
+        write(
+            {"stage": "hatch", "temp": 16, "date": "2024-03-15", "Time": ["2:00", "11:30 PM", "NA", "dusk"]}
+        ),
+    )
+    dates = ["2024-03-15T02:00", "2024-03-15T23:30", "2024-03-15", "2024-03-15"]
+    assert [row["hatch_date"] for row in result.rows] == dates
+    assert "row 5, column 'Time': 'dusk' is not a time of day" in result.err
+
+
+def test_a_sheet_is_chosen_by_its_measurements(gompertz, write):
+    fish, dated = [["SL", "temp"], [4, 16]], [["SL", "temp", "date"], [5, 16, "2024-03-15"]]
+    logger = [["date", "time", "temp"], ["2024-03-15", "10:00", 16]]
+    assert gompertz("age", write(workbooks.xlsx({"logger": logger, "fish": fish})))["length_mm"] == [4]
+    gompertz("age", write(workbooks.xlsx({"2023": fish, "2024": dated}))).refused("'2023'", "--sheet")
+    write(workbooks.xlsx({"larvae": fish, "both": [["SL", "stage", "temp"], [5, "VI", 16]]}))
+    assert "warning: data.csv: the sheet 'both' is read, not 'larvae'" in gompertz("age data.csv").err

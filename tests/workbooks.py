@@ -13,11 +13,13 @@ def _cells(rows):
     return [(r, c, value) for r, row in enumerate(rows) for c, value in enumerate(row) if value is not None]
 
 
-def xlsx(sheets):
+def xlsx(sheets, merged=()):
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"default_date_format": "dd/mm/yyyy hh:mm"}) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
+            for cells in merged:
+                sheet.merge_range(cells, "")
             for cell in _cells(rows):
                 sheet.write(*cell)
     return content.getvalue()

@@ -105,7 +105,7 @@ def age(
         "stage": parse_stages(stage),
         "temp": optional_list(temp, "temp"),
     }
-    rows = Rows(data, reading, {**given, "date": parse_capture_date(date)})
+    rows = Rows(data, reading, {**given, "date": parse_capture_date(date), "clock": None})
     growth.count_from(options.parse_origin(origin))
     observed, development = Observed(growth, rows), growth.development
     temp_c = growth.temperatures(rows)

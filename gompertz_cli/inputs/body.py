@@ -10,12 +10,11 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Indices, Labels, Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, looks_numeric
+from gompertz_cli.inputs.footers import footers
 from gompertz_cli.inputs.layout import Layout, Record
 from gompertz_cli.inputs.roles import ROLES, match
 
 log = logging.getLogger(__name__)
-
-_SUMMARY = r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|sd|stdev|std\.? ?dev)\.?:?"
 
 
 def row_list(numbers: Iterable[int]) -> str:
@@ -87,19 +86,8 @@ class Body:
             )
         return cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width]
 
-    def _summary_rows(self, columns: list[Labels], filled: Indices) -> list[int]:
-        """Rows at the foot of the table that are labelled Total, Mean and the like."""
-        found = []
-        for row in filled[::-1][:10]:
-            cells = next(column for column in columns if column[row])
-            # A label that also stands higher up is a value of its column.
-            if not re.fullmatch(_SUMMARY, cells[row]) or (cells[:row] == cells[row]).any():
-                break
-            found.append(int(row))
-        return found[::-1]
-
     def finish(self) -> tuple[Indices, list[Labels]]:
-        """The row numbers and columns, without blank rows, repeats of the header or a totals row."""
+        """The row numbers and columns, without blank rows, repeats of the header or footers."""
         numbers, columns = self._numbers[: self._count], [column[: self._count] for column in self._columns]
         keep: Mask = np.zeros(len(numbers), bool)
         for header, column in zip(self.headers, columns, strict=True):
@@ -118,9 +106,10 @@ class Body:
             for row in repeats:
                 self._remark("skipped as a repeat of the header", int(numbers[row]))
             keep[repeats] = False
-        for foot in self._summary_rows(columns, np.flatnonzero(keep)):
-            self._remark("skipped as a summary of the rows above", int(numbers[foot]))
-            keep[foot] = False
+        for found, skipped, text in footers(columns, np.flatnonzero(keep), numbers):
+            for row in found:
+                self._remark(text, int(numbers[row]))
+            keep[found] = not skipped
         for text, rows in self._remarks.items():
             log.warning("%s, %s: %s.", self.name, row_list(rows), text)
         return (numbers, columns) if keep.all() else (numbers[keep], [column[keep] for column in columns])

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -135,7 +136,18 @@ def _has_row_names(layout: Layout, delimiter: str) -> bool:
     return marked and distinct and named and any(row.cells[-1].strip() for row in rows)
 
 
-def _rank(layout: Layout, delimiter: str) -> tuple[int, ...]:
+class _Rank(NamedTuple):
+    """How well a separator reads a file, the weightiest point first."""
+
+    wanted_columns: int
+    whole: bool
+    even: bool
+    separated: bool
+    fitting_rows: int
+    width: int
+
+
+def _rank(layout: Layout, delimiter: str) -> _Rank:
     width = len(layout.header.cells) + _has_row_names(layout, delimiter)
     spaced = delimiter in (ALIGNED, SPACES)
     # Spaces must part every row alike, while a real separator may leave the last cells off.
@@ -145,7 +157,7 @@ def _rank(layout: Layout, delimiter: str) -> tuple[int, ...]:
     ]
     even = sum(fitting) > 0.5 * len(fitting)
     whole = width > 1 or not any(re.search(r"[,;\t|]", cell) for cell in layout.header.cells)
-    return layout.score[0], whole, even, not spaced and width > 1, sum(fitting), width
+    return _Rank(layout.score[0], whole, even, not spaced and width > 1, sum(fitting), width)
 
 
 def _candidates(text: str, delimiter: str | None) -> list[str]:
@@ -180,6 +192,9 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
             readings.append((_rank(layout, candidate), cursor, layout, sample))
     if not readings:
         return None
+    # Spaces can cut a role's name out of a longer header, in a row that a real separator parts evenly.
+    parted = {layout.header.number for rank, _, layout, _ in readings if rank.even and rank.separated}
+    readings = [r for r in readings if r[0].even or r[0].separated or r[2].header.number not in parted]
     _, cursor, layout, sample = max(readings, key=lambda reading: reading[0])
     report_skipped(name, sample, layout)
     body = Body(name, layout, text.count("\n", cursor.position) + 1, _has_row_names(layout, cursor.delimiter))

@@ -1,5 +1,6 @@
 """What a user can say about a file, to settle what it leaves open."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -26,8 +27,14 @@ class ReadOptions:
 
 
 def unit_named(text: str, role: Role) -> Unit:
-    """The unit given to `--unit` for a role."""
-    unit = units.find_unit(text, role.units)
+    """The unit given to `--unit` for a role, or a multiple of one, such as `0.1mm`."""
+    scaled = re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?(\D+)", text.strip())
+    unit = units.find_unit(scaled[2] if scaled else text, role.units)
+    if unit and scaled:
+        multiple = unit.multiple * float(scaled[1])
+        unit = (
+            Unit(f"{scaled[1]} {unit.symbol}", multiple, unit.divisor) if multiple and not unit.zero else None
+        )
     if unit is None:
         known = f"Use {listing(units.symbols(role.units), 'or')}." if role.units else "It has none."
         raise InputError(f"--unit: {quoted(text)} is not a unit of {role.name}. {known}")

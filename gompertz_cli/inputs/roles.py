@@ -72,7 +72,7 @@ ROLES = {
             "temp",
             "temp_c",
             strong="temp temperature temperatura temperatur sst wtemp 水温 温度",
-            qualifiers="water sea surface tank rearing incubation deg degree degrees t",
+            qualifiers="water sea surface bottom tow haul ctd m tank rearing incubation deg degree degrees t",
             units=units.TEMPERATURE,
         ),
         Role(
@@ -103,6 +103,13 @@ ROLES = {
             "date",
             strong="date datetime timestamp fecha datum 日付 採集日",
             qualifiers="time sample sampling sampled catch caught collection collected haul tow utc",
+        ),
+        Role(
+            "clock",
+            "clock",
+            strong="time clock hora heure uhrzeit 時刻",
+            weak="hour",
+            qualifiers="day sample sampling catch collection haul tow start local utc gmt hh mm ss hhmm",
         ),
     )
 }
@@ -136,6 +143,14 @@ def header_units(header: str, role: Role) -> list[Unit]:
         word for at, word in enumerate(found) if word in role.units and (word != "in" or at == len(found) - 1)
     ]
     return list(dict.fromkeys(role.units[word] for word in named if word != "s" or len(named) == 1))
+
+
+def header_multiple(header: str, role: Role) -> str | None:
+    """Text such as `0.1 mm` or `mm/10`, which may be the unit, the precision, or a factor either way."""
+    header = unicodedata.normalize("NFKC", header[:200])
+    before = re.finditer(r"(?:\d*[.,]\d+|\d\d+)[ _]?(°?[^\W\d_]+)", header)
+    after = re.finditer(r"([^\W\d_]+) ?[/*×x] ?\d[\d.,]*", header)
+    return next((found[0] for found in (*before, *after) if units.find_unit(found[1], role.units)), None)
 
 
 def header_origin(header: str) -> str | None:

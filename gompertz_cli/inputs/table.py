@@ -8,12 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.core.arrays import Floats, Indices, Labels
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.body import Body
 from gompertz_cli.inputs.cells import is_missing
-from gompertz_cli.inputs.dates import AmbiguousDates, parse_dates
 from gompertz_cli.inputs.delimited import read_delimited
 from gompertz_cli.inputs.encoding import decode
 from gompertz_cli.inputs.layout import Record, Wanted, names_columns
@@ -102,7 +101,11 @@ class InputTable:
         chosen = {name: self.named(header, f"--col {name}") for name, header in self.options.columns.items()}
         if role.name in chosen:
             return [chosen[role.name]]
-        strengths = {c: roles.match(c.header, role) for c in self.columns if c not in chosen.values()}
+        others = [column for column in self.columns if column not in chosen.values()]
+        # Beside a month, a day is part of a date.
+        if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in others):
+            others = [column for column in others if roles.words(column.header) != ("day",)]
+        strengths = {column: roles.match(column.header, role) for column in others}
         best = max(strengths.values(), default=roles.NO_MATCH)
         found = [column for column, strength in strengths.items() if strength == best != roles.NO_MATCH]
         if len(found) < 2:
@@ -157,6 +160,12 @@ class InputTable:
                             quoted(column.label), unit.symbol, stated[0].symbol)  # fmt: skip
             return unit
         advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
+        if multiple := roles.header_multiple(f"{column.header}; {column.unit_text}", role):
+            symbol = [*stated, *roles.header_units(column.unit_text, role), role.standard_unit][0].symbol
+            raise InputError(
+                f"{self.name}, column {quoted(column.label)}: {quoted(multiple)} leaves the unit in doubt. "
+                f"Say what 1 stands for, as in --unit {role.name}={symbol} or --unit {role.name}=0.1{symbol}."
+            )
         below = roles.header_units(column.unit_text, role)
         if not below and not is_missing(column.unit_text) and not column.origin:
             raise InputError(
@@ -211,23 +220,6 @@ class InputTable:
             f"{self.place(junk[0], column)}: {quoted(column.cells[junk[0]])} is not a number. "
             f"Correct it, or leave the cell empty.{more}"
         )
-
-    def dates(self, column: Column) -> tuple[Labels, Mask]:
-        """See `dates.parse_dates`."""
-        try:
-            return parse_dates(column.cells.tolist(), self.options.date_order)
-        except AmbiguousDates as doubt:
-            first, *other = doubt.rows
-            where = f"{self.place(first, column)}: {quoted(column.cells[first])}"
-            if other:
-                raise InputError(
-                    f"{where} has the day first, but {quoted(column.cells[other[0]])} in row "
-                    f"{self.row_numbers[other[0]]} has the month first. Correct one, or use --date-order."
-                ) from None
-            raise InputError(
-                f"{where} reads both day first and month first, and no other date settles it. "
-                "Use --date-order dmy or --date-order mdy."
-            ) from None
 
     def report_columns(self) -> None:
         """Say which columns were used, where that is not plain from their names."""

@@ -2,16 +2,24 @@
 
 import datetime
 import io
+import logging
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 from gompertz_cli import limits
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.body import Body, report_skipped
 from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, find_layout
 from gompertz_cli.inputs.source import Source
+
+log = logging.getLogger(__name__)
+
+_Place = tuple[int, int]
+# Any sheet may have these, so they do not show which one holds the eggs or larvae.
+_CIRCUMSTANCES = ("temp", "date", "clock")
 
 
 def _xlsx_cells(xml: bytes) -> int:
@@ -76,12 +84,35 @@ def _records(sheet: Sequence[Sequence[object]]) -> Iterator[Record]:
         yield Record(number, [_text(value) for value in row])
 
 
-def _choose(name: str, layouts: dict[str, Layout]) -> str:
-    most = max(layout.score[0] for layout in layouts.values())
-    fitting = [sheet for sheet, layout in layouts.items() if layout.score[0] == most]
+def _fill_merged(sheet: list[list[Any]], ranges: Iterable[tuple[_Place, _Place]], first: int) -> bool:
+    """Copy each merged cell from row `first` on down its rows, and say whether there was one."""
+    filled = False
+    for (top, column), (bottom, _) in ranges:
+        if first <= top < min(bottom, len(sheet)) and column < len(sheet[top]):
+            for row in sheet[top + 1 : bottom + 1]:
+                # A row that shows nothing else only makes the one above it taller.
+                if any(cell != "" for cell in row):
+                    row[column], filled = sheet[top][column], True
+    return filled
+
+
+def _choose(name: str, layouts: dict[str, Layout], wanted: Wanted) -> str:
+    found = {
+        sheet: len(set(map(wanted.meaning, layout.header.cells)) - {None, *_CIRCUMSTANCES})
+        * (layout.score[0] > 0)
+        for sheet, layout in layouts.items()
+    }
+    fitting = [sheet for sheet in found if found[sheet] == max(found.values())]
     if len(fitting) > 1:
         sheets = listing(map(quoted, fitting))
         raise InputError(f"{name}: the table could be on any of the sheets {sheets}. Pick one with --sheet.")
+    if others := [quoted(sheet) for sheet in found if found[sheet] and sheet not in fitting]:
+        log.warning(
+            "%s: the sheet %s is read, not %s. --sheet picks another.",
+            name,
+            quoted(fitting[0]),
+            listing(others, "or"),
+        )
     return fitting[0]
 
 
@@ -101,19 +132,25 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
                 f"{listing(map(quoted, names), 'or')}."
             )
         names = [known[sheet.strip().lower()]]
-    sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    rows = {name: _records(sheets[name]) for name in names}
-    samples = {name: list(islice(rows[name], max(SAMPLE_ROWS, wanted.header_row or 0))) for name in names}
+    sheets, merged = {}, {}
+    for name in names:
+        opened = workbook.get_sheet_by_name(name)
+        sheets[name], merged[name] = opened.to_python(skip_empty_area=False), opened.merged_cell_ranges
+    sampled = max(SAMPLE_ROWS, wanted.header_row or 0)
+    samples = {name: list(islice(_records(sheets[name]), sampled)) for name in names}
     layouts = {name: layout for name in names if (layout := find_layout(samples[name], wanted))}
     if not layouts:
         return None
-    chosen = _choose(source.name, layouts)
+    chosen = _choose(source.name, layouts, wanted)
     name = f"{source.name}, sheet {quoted(chosen)}" if len(workbook.sheet_names) > 1 else source.name
     layout = layouts[chosen]
     report_skipped(name, samples[chosen], layout)
     body = Body(name, layout, len(sheets[chosen]))
-    body.add_records(samples[chosen][(layout.units or layout.header).number :])
-    while records := list(islice(rows[chosen], 20_000)):
+    first = (layout.units or layout.header).number
+    if _fill_merged(sheets[chosen], merged[chosen] or [], first):
+        log.info("%s: a cell merged down several rows is read in each of them.", name)
+    rows = islice(_records(sheets[chosen]), first, None)
+    while records := list(islice(rows, 20_000)):
         body.add_records(records)
     return body
 

@@ -1,7 +1,5 @@
 """Spawning and hatch dates, from the date of capture and the age."""
 
-import logging
-
 import numpy as np
 
 from gompertz_cli.commands.shared.growth_set import GrowthSet
@@ -11,8 +9,6 @@ from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.dates import AmbiguousDates, parse_dates
 from gompertz_cli.output.result import text_column
-
-log = logging.getLogger(__name__)
 
 _EVENTS = {"spawn_date": FERTILIZATION, "hatch_date": HATCH}
 
@@ -25,15 +21,9 @@ def _captures(rows: Rows) -> tuple[Labels, Mask]:
     """Each row's time of capture, and whether it has a time of day."""
     texts, which = rows.labels("date")
     if rows.file and (column := rows.column("date")):
-        times, timed = (rows.from_file(values) for values in rows.file.dates(column))
-        unreadable = np.flatnonzero(np.isnat(times) & np.array([bool(text) for text in texts])[which])
-        if len(unreadable):
-            first = int(unreadable[0])
-            log.warning(
-                "%s: %s is not a date. Write it like 2024-03-15.",
-                rows.place(first, "date"),
-                quoted(texts[which[first]]),
-            )
+        from gompertz_cli.inputs.date_columns import read_dates
+
+        times, timed = (rows.from_file(values) for values in read_dates(rows.file, column))
         rows.notes.remark(np.isnat(times), "the date is missing or unreadable, so no dates follow from it")
         return times, timed
     try:

@@ -1,0 +1,52 @@
+"""A table's dates, with the time of day from the same cell or from a column of its own."""
+
+import logging
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Labels, Mask
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.dates import AmbiguousDates, parse_dates
+from gompertz_cli.inputs.table import Column, InputTable
+
+log = logging.getLogger(__name__)
+
+_ANY_DAY = "2000-01-01"
+
+
+def _dates(table: InputTable, column: Column) -> tuple[Labels, Mask]:
+    try:
+        return parse_dates(column.cells.tolist(), table.options.date_order)
+    except AmbiguousDates as doubt:
+        first, *other = doubt.rows
+        where = f"{table.place(first, column)}: {quoted(column.cells[first])}"
+        if other:
+            raise InputError(
+                f"{where} has the day first, but {quoted(column.cells[other[0]])} in row "
+                f"{table.row_numbers[other[0]]} has the month first. Correct one, or use --date-order."
+            ) from None
+        raise InputError(
+            f"{where} reads both day first and month first, and no other date settles it. "
+            "Use --date-order dmy or --date-order mdy."
+        ) from None
+
+
+def _warn_unread(table: InputTable, column: Column, rows: Mask, what: str) -> None:
+    row = next((int(row) for row in np.flatnonzero(rows) if not is_missing(column.cells[row])), None)
+    if row is not None:
+        log.warning("%s: %s is not %s.", table.place(row, column), quoted(column.cells[row]), what)
+
+
+def read_dates(table: InputTable, column: Column) -> tuple[Labels, Mask]:
+    """Clock times to the second (NaT where there is no date), and which of them have a time of day."""
+    times, timed = _dates(table, column)
+    _warn_unread(table, column, np.isnat(times), "a date. Write it like 2024-03-15")
+    # Exports write a plain date as midnight.
+    bare = times == times.astype("datetime64[D]")
+    if bare.any() and (clock := table.find("clock")):
+        clocks, known = parse_dates([f"{_ANY_DAY} {cell}" for cell in clock.cells.tolist()], "dmy")
+        known &= bare & ~np.isnat(clocks)
+        _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")
+        times, timed = np.where(known, times + (clocks - np.datetime64(_ANY_DAY)), times), timed | known
+    return times, timed
