@@ -184,3 +184,15 @@ def test_dates_of_spawning_and_hatch(gompertz):
 )
 def test_ranges_include_both_ends(gompertz, text, values):
     assert gompertz(f"predict --temp 16 --age {text}")["age_d"].tolist() == values
+
+
+def test_an_egg_goes_by_its_stage_whatever_its_size(gompertz, write):
+    sizes = [1.35, 0, -999, "egg", anchovy_mm(20)]
+    result = gompertz("age", write({"stage": "VI", "size_mm": sizes, "temp": 16}))
+    assert result["estimated_age_d"] == pytest.approx([(-10.65 + 15.84 * 6) / 24 / G16] * 4 + [20])
+    assert "the length is used" in result.rows[4]["note"]
+    assert "--unit" not in result.err
+
+
+def test_percentiles_typed_as_fractions_are_flagged(gompertz):
+    assert "from 0 to 100" in gompertz("predict --age 30 --temp 16 --percentiles 0.1,0.9").err

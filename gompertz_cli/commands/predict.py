@@ -1,5 +1,6 @@
 """`predict`: length and growth rate at an age."""
 
+import logging
 from typing import Annotated
 
 import numpy as np
@@ -18,10 +19,14 @@ from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.output.figure import Figure, Series
 from gompertz_cli.output.result import Result
 
+log = logging.getLogger(__name__)
+
 
 def _cohort_sigma(growth: GrowthSet, percentiles: Floats, text: str | None) -> float:
     if (wrong := percentiles[(percentiles <= 0) | (percentiles >= 100)]).size:
         raise InputError(f"--percentiles: {wrong[0]:g} is not between 0 and 100. Write them like 10,50,90.")
+    if (percentiles < 1).all():
+        log.warning("--percentiles run from 0 to 100, and these are all below 1. The median is 50.")
     if text is None:
         lack = "does not say how much a cohort varies"
         growth.require(lambda p: p.cohort_sigma is not None, lack, "Or give the spread with --cohort-sigma.")

@@ -8,11 +8,12 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.development import Moment
+from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError
 
 
 class Observed:
-    """In a file with both columns, a row's length is used when it has one."""
+    """In a file with both columns, an egg goes by its stage, and a larva by its length if it has one."""
 
     def __init__(self, growth: GrowthSet, rows: Rows) -> None:
         if rows.is_given("length") and rows.is_given("stage"):
@@ -33,6 +34,7 @@ class Observed:
                 self.by_length = (
                     rows.is_filled("length") | np.array([not name for name in names])[self._which]
                 )
+                self.by_length &= ~self._eggs(names)
             moments = growth.at_stages(rows.notes, names, self._which, ~self.by_length)
             self._stages = list(zip(names, moments, strict=True))
         self.length_moment: Moment | None = None
@@ -40,6 +42,19 @@ class Observed:
             growth.require_curve()
             self.length_mm = rows.numbers("length", growth.expected("length_mm"), self.by_length)
             self.length_moment = growth.at_lengths(rows.notes, self.length_mm, self.by_length)
+
+    def _eggs(self, names: list[str]) -> Mask:
+        """The rows at a stage before hatch. Their size is the egg's, unless it is a larva's."""
+        development, temp_c, notes = self._growth.development, self._growth.typical_temp_c, self._rows.notes
+        if HATCH not in development.events:
+            return np.zeros(self._rows.size, bool)
+        moments = [development.stage(name) for name in names]
+        early = [moment is not None and development.age_d(moment, temp_c, HATCH) < 0 for moment in moments]
+        staged, size_mm = np.array(early)[self._which], self._rows.as_written("length")
+        hatched = staged & (size_mm >= development.length_mm(0.0, temp_c, HATCH))
+        notes.remark(hatched, "the stage is an egg's but the length a larva's, and the length is used")
+        notes.remark(staged & ~hatched & (size_mm > 0), "an egg, so its stage is used and not its size")
+        return staged & ~hatched
 
     @property
     def has_stages(self) -> bool:

@@ -101,6 +101,13 @@ class Rows:
         texts, which = self.labels(role)
         return np.array([bool(text) for text in texts])[which]
 
+    def as_written(self, role: str) -> Floats:
+        """The file's values for a role in standard units, with NaN for the rest, and no row refused."""
+        column = self.column(role)
+        assert self.file and column
+        read = self.file.numbers(column, ROLES[role])
+        return self._spread(np.where(missing_codes(read.values, read.unit), np.nan, read.values))
+
     def has(self, role: str) -> bool:
         return role in self._given or bool(self.file and self.file.find(role, self._origin))
 
@@ -149,7 +156,8 @@ class Rows:
                 self._numbers[column.label] = values
             else:
                 self._standard[spec.column] = values
-        hint = unit_hint(values, spec, expected) if expected and unit.is_standard else ""
+        used = values if np.all(needed) else values[needed]
+        hint = unit_hint(used, spec, expected) if expected and unit.is_standard else ""
         if role == "temp":
             reason = "the temperature is not one that water with fish in it has"
             reason += f". {hint[:-1]}" if hint else " (for Fahrenheit or kelvin, see --unit)"
