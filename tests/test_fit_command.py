@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from gompertz_cli.core.models import FITTABLE, get_model
 from tests import reference
@@ -332,3 +333,49 @@ def test_stages_under_an_unknown_header_are_not_pooled_in_silence(gompertz, writ
     write((EXAMPLES / "anchovy_stage_times.csv").read_text().replace("stage,", "landmark,", 1))
     assert "warning: data.csv has no stage column" in gompertz("fit data.csv --model stages").err
     assert "no stage column" not in gompertz("fit data.csv --model stages --col stage=landmark").err
+
+
+def test_saved_bands_hold_when_the_asymptote_runs_away(gompertz, write):
+    # With no asymptote in sight von Bertalanffy is a line, whose band is a closed form.
+    length_mm = 3 + 0.3 * AGES + 4e-4 * AGES**2 + np.random.default_rng(0).normal(0, 0.3, len(AGES))
+    write({"age": AGES, "length": length_mm})
+    fitted = gompertz("fit data.csv --model von-bertalanffy --error additive --save vb.yaml --format json")
+    assert "limit of the search" in fitted.err
+    # Its Jacobian spans 1, t and t² there.
+    design = np.vander(AGES, 3)
+    leverage = np.diag(design @ np.linalg.pinv(design))
+    half_mm = stats.t.ppf(0.975, len(AGES) - 3) * fitted.summary["sigma"] * np.sqrt(leverage)
+    result = gompertz("predict data.csv --params vb.yaml")
+    assert result["upper_mm"] - result["predicted_mm"] == pytest.approx(half_mm, rel=1e-3)
+
+
+@pytest.mark.parametrize("fix", ["beta=0", "alpha0=0"])
+def test_a_file_saved_with_no_decay_stands_on_its_parameters(gompertz, write, fix):
+    write_simulated(write, "temperature")
+    fitted_mm = gompertz(f"fit data.csv --model temperature --fix {fix} --save a.yaml --table residuals")[
+        "fitted_mm"
+    ]
+    write(Path("a.yaml").read_text().partition("\nfit:")[0], "bare.yaml")
+    for name in ("a.yaml", "bare.yaml"):
+        result = gompertz(f"predict data.csv --params {name}")
+        assert result["predicted_mm"] == pytest.approx(fitted_mm)
+        assert "changed since" not in result.err
+
+
+def test_q10_of_a_growth_fit(gompertz):
+    derived = gompertz(f"{PAPER_FIT} {PAPER_FACTOR} --format json").table("derived", "parameter")
+    ratio = reference.factor(21, 2.744, 0.0786) / reference.factor(11, 2.744, 0.0786)
+    assert derived["q10"]["estimate"] == pytest.approx(ratio)
+
+
+def test_a_ratio_says_when_its_other_sign_fits_too(gompertz, write):
+    write({"age": AGES, "length": noisy(3 * np.exp(0.04 * AGES))})
+    tables = gompertz("fit data.csv --ci profile --format json")
+    alpha = tables.table("parameters", "parameter")["alpha"]
+    assert alpha["lower"] < 0 < alpha["upper"]
+    assert "other sign" in tables.table("derived", "parameter")["k"]["note"]
+
+
+def test_one_value_is_not_forced_on_two_unlike_parameters(gompertz, write):
+    write_simulated(write, "temperature")
+    gompertz("fit data.csv --compare temperature,logistic --fix k=2").refused("k is not the same quantity")

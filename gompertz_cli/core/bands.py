@@ -14,8 +14,6 @@ from gompertz_cli.core.development import Development
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.errors import InputError
 
-_STEP = 1e-5
-
 
 @dataclass(frozen=True)
 class Intervals:
@@ -55,13 +53,13 @@ class Bands:
             raise InputError(f"{parameters.name} carries no uncertainty.")
         self._fit, self.level = parameters.uncertainty, level
         self._development = parameters.development
-        self._pairs = list(zip(parameters.nudged(_STEP), parameters.nudged(-_STEP), strict=True))
+        self._nudges = parameters.nudges()
 
     @nan_if_undefined
     def _variance(self, answer: Callable[[Development], Floats], centre: Floats) -> Floats:
         variance = np.zeros(np.shape(centre))
-        for up, down in self._pairs:
-            variance += ((answer(up) - answer(down)) / (2 * _STEP)) ** 2
+        for up, down, step in self._nudges:
+            variance += ((answer(up.development) - answer(down.development)) / (2 * step)) ** 2
         return variance / centre**2 if self._fit.error == "log" else variance
 
     def _of(self, answer: Callable[[Development], Floats]) -> Intervals:

@@ -13,6 +13,8 @@ from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, stage_line_d, stage_name
 from gompertz_cli.errors import InputError
 
+_STEP = 1e-5
+
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -90,13 +92,15 @@ class ParameterSet:
             )
         return replace(self, stage_fit=stages)
 
-    def nudged(self, step: float) -> list[Development]:
-        """The development moved `step` standard errors along each independent direction of its error."""
+    def nudges(self) -> list[tuple["ParameterSet", "ParameterSet", float]]:
+        """The set moved each way along each direction of its error, and by how many standard errors."""
+        nudges = []
         root = self.uncertainty.root if self.uncertainty else None
-        columns = [] if root is None else list(root.T)
-        sets = [replace(self, kernel=self.kernel + step * column) for column in columns]
-        if self.stage_fit and self.stage_fit.uncertainty and self.stage_fit.uncertainty.root is not None:
-            fit = self.stage_fit
-            moved = [fit.kernel + step * column for column in self.stage_fit.uncertainty.root.T]
-            sets += [replace(self, stage_fit=replace(fit, kernel=kernel)) for kernel in moved]
-        return [one.development for one in sets]
+        for column in [] if root is None else root.T:
+            # A barely determined parameter's standard error is far too long a stride for a derivative.
+            step = _STEP / max(float(np.abs(column).max()), 1.0)
+            up, down = (replace(self, kernel=self.kernel + sign * step * column) for sign in (1, -1))
+            nudges.append((up, down, step))
+        for up, down, step in self.stage_fit.nudges() if self.stage_fit else []:
+            nudges.append((replace(self, stage_fit=up), replace(self, stage_fit=down), step))
+        return nudges

@@ -83,11 +83,10 @@ class _Reader:
                 raise self._error(f"fit.{key} must have the keys {listing(model.kernel_names)}.", "fit", key)
         kernel = np.array([fit.kernel[name] for name in model.kernel_names])
         values = model.values(kernel)
-        # k and m have no value of their own when alpha or beta is 0.
         edited = [
             name
             for name, stated in self._body.parameters.items()
-            if np.isfinite(values[name]) and not np.isclose(values[name], stated, rtol=1e-10, atol=0)
+            if not np.isclose(values[name], stated, rtol=1e-10, atol=0)
         ]
         if edited:
             log.warning(

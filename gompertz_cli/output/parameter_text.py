@@ -1,6 +1,5 @@
 """Parameter sets as the YAML that `--params` reads, at full precision."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -56,8 +55,7 @@ def fitted_document(
         "origin": parameters.origin,
         "model": model.name,
         "t_ref_c": model.t_ref_c,
-        # k and m are unbounded when alpha or beta is exactly 0. The kernel then holds the curve.
-        "parameters": {name: value if math.isfinite(value) else 1e300 for name, value in values.items()},
+        "parameters": dict(values),
         "stage_lengths_mm": dict(parameters.stage_lengths_mm),
         "valid": dict(parameters.valid),
         "fit": {key: value for key, value in fit.items() if value is not None},

@@ -37,7 +37,14 @@ def _find(name: str, models: Sequence[Model], flag: str) -> Quantity:
             f"{flag}: {quoted(name)} is not a parameter of {owners}.{did_you_mean(name, names)} There "
             f"are {listing(names)}."
         )
-    return known[name.lower()]
+    found = known[name.lower()]
+    units = {model.name: p.unit for model in models for p in model.parameters if p.name == found.name}
+    if flag in ("--fix", "--bound") and len(set(units.values())) > 1:
+        raise InputError(
+            f"{flag}: {found.name} is not the same quantity in {listing(units)}. Fit them one at a time, "
+            "and compare the aicc in their summaries."
+        )
+    return found
 
 
 def _values(items: _Pairs, models: Sequence[Model], flag: str) -> dict[str, float]:

@@ -219,7 +219,7 @@ def read_sample(
             and len(np.unique(others[0].cells)) > 1
         ):
             log.info(
-                "%s ignores the column %s. To use it, add --by %s or choose a model with temperature.",
+                "The model %s ignores the column %s. To use it, add --by %s or choose a model with temperature.",
                 models[0].name,
                 quoted(others[0].label),
                 quoted(others[0].label),

@@ -50,7 +50,12 @@ class Saver:
     stages: str | None
 
     def text(self, group: Group, path: str) -> str:
-        model, fit, kernel = group.block.model, group.fit, group.fit.kernel(group.index)
+        model, fit = group.block.model, group.fit
+        kernel, values = fit.kernel(group.index), fit.values(group.index)
+        if not np.isfinite(list(values.values())).all():
+            # k and m are infinite when alpha or beta is 0. A hair off it, they give the same curve.
+            kernel = np.where(kernel == 0, 1e-15, kernel)
+            values = {name: float(value) for name, value in model.values(kernel).items()}
         data_name = os.path.basename(self.sample.source.name) + (
             f", group {group.label}" if group.label else ""
         )
@@ -81,7 +86,5 @@ class Saver:
             "fixed": list(group.block.fixed),
             "weights": self.weights,
         }
-        document = fitted_document(
-            parameters, fit.values(group.index), record | {"data_sha256": self.sample.source.sha256}
-        )
+        document = fitted_document(parameters, values, record | {"data_sha256": self.sample.source.sha256})
         return yaml_text(document if self.stages is None else with_stages(document, parameters, self.stages))

@@ -10,6 +10,7 @@ from gompertz_cli.commands.fit.analysis import Group, Outcome, explained
 from gompertz_cli.commands.fit.request import IntervalOptions
 from gompertz_cli.commands.fit.sample import Sample
 from gompertz_cli.core.arrays import Labels
+from gompertz_cli.core.fitting.estimates import Estimate
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.groups import Difference, akaike_weights
 from gompertz_cli.core.models.paper_starts import paper_starts
@@ -47,6 +48,16 @@ class Report:
         """What to call the fit that a group belongs to."""
         return "all" if group.fit.problem.shared else group.label
 
+    def _caveat(self, estimate: Estimate, group: Group) -> str:
+        """Where an interval, taken at its word, would mislead."""
+        if self.intervals.method() == "wald" and estimate.quantity.positive and estimate.lower < 0:
+            return "the lower limit is impossible: try --ci profile"
+        divisor = next((e for e in group.estimates if e.name == estimate.quantity.over), None)
+        one_sign = estimate.lower > 0 or estimate.upper < 0
+        if one_sign and divisor and divisor.lower < 0 < divisor.upper:
+            return f"values of the other sign fit too, since {divisor.name} may be 0"
+        return ""
+
     def estimates(self, derived: bool) -> Table:
         resampled = self.intervals.method() == "bootstrap"
         headers = ("parameter", "estimate", "se", "lower", "upper", "bootstrap_se", "unit", "meaning", "note")
@@ -55,9 +66,7 @@ class Report:
             for e in (estimate for estimate in group.estimates if estimate.derived == derived):
                 shared = "shared" if e.name in group.fit.problem.shared and not derived else ""
                 numbers = e.value, e.se, e.lower, e.upper, e.bootstrap_se
-                impossible = self.intervals.method() == "wald" and e.quantity.positive and e.lower < 0
-                advice = "the lower limit is impossible: try --ci profile" if impossible else ""
-                note = "; ".join(filter(None, (shared, e.note, advice)))
+                note = "; ".join(filter(None, (shared, e.note, self._caveat(e, group))))
                 rows.append((group.label, e.name, *numbers, e.quantity.unit, e.quantity.meaning, note))
         for label, error in self.outcome.failures.items() if not derived else ():
             note = f"not fitted: {explained(error)}"

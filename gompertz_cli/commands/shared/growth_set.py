@@ -75,9 +75,10 @@ class GrowthSet:
     def require_event(self, event: str, purpose: str) -> None:
         advice = ""
         if self._source:
+            how = "--hatch-length or --stages" if event == HATCH else "--stages"
             advice = (
-                f"For your own data, give fit the --origin that its ages count from, or add {event} "
-                "under stage_lengths_mm."
+                f"For your own data, give fit {how}, or the --origin that its ages count from. Or add "
+                f"{event} under stage_lengths_mm."
             )
         self.require(
             lambda p: event in p.development.events and (p.development.curve or not self.development.curve),

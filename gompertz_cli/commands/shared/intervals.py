@@ -20,7 +20,8 @@ def bands_for(parameters: ParameterSet, level: float) -> Bands | None:
     """The set's bands, if it was fitted and its data determined every parameter."""
     if has_intervals(parameters):
         log.info(
-            "Intervals are %g%%: lower and upper for the curve, prediction for one individual.", 100 * level
+            "Intervals are %g%%: lower and upper for the curve, prediction for one new observation.",
+            100 * level,
         )
         return Bands(parameters, level)
     if parameters.uncertainty:

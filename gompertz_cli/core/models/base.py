@@ -66,12 +66,16 @@ class Data:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A parameter or derived value. `positive` ones cannot be zero or less."""
+    """A parameter or derived value. `positive` ones cannot be zero or less.
+
+    One that is a ratio names the parameter that it is `over`, and changes sign as that passes 0.
+    """
 
     name: str
     unit: str
     meaning: str
     positive: bool = False
+    over: str = ""
 
 
 class Chart(ABC):
@@ -191,6 +195,13 @@ class LogChart(Chart):
 
     def box(self) -> dict[str, tuple[float, float]]:
         return self._box
+
+
+def q10(factor: Factor, temp_c: Floats) -> dict[Quantity, Numeric]:
+    """The rise in rate over the ten degrees around the data's middle temperature, as a derived value."""
+    middle_c = float(np.round(np.median(temp_c)))
+    meaning = f"rate at {middle_c + 5:g} °C over the rate at {middle_c - 5:g} °C"
+    return {Quantity("q10", "", meaning, positive=True): factor(middle_c + 5) / factor(middle_c - 5)}
 
 
 def linear_fits(columns: list[Numeric], y: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.curves import OneCycle, TwoCycle
-from gompertz_cli.core.models.base import Chart, Data, Kernel, Model, Quantity, Values, gaps_near
+from gompertz_cli.core.models.base import Chart, Data, Kernel, Model, Quantity, Values, gaps_near, q10
 from gompertz_cli.core.models.laird_chart import LairdChart
 from gompertz_cli.core.models.laird_form import LairdForm
 from gompertz_cli.core.models.laird_starts import laird_starts
@@ -109,10 +109,12 @@ class LairdModel(Model):
             typical_c = float(np.round(np.median(data.temp_c)))
             at, pace = f" at {typical_c:g} °C", self.factor(kernel)(typical_c)
         else:
-            for index, (size, _) in enumerate(form.cycles):
+            for index, (size, alpha) in enumerate(form.cycles):
                 name = "k" + size[1:].strip("0")
-                meaning = f"{size} / alpha{name[1:]}: the cycle's whole growth in ln length"
-                derived[Quantity(name, "", meaning)] = np.divide(kernel[1 + 2 * index], kernel[2 + 2 * index])
+                meaning = f"{size} / {alpha}: the cycle's whole growth in ln length"
+                derived[Quantity(name, "", meaning, over=alpha)] = np.divide(
+                    *kernel[1 + 2 * index : 3 + 2 * index]
+                )
         levels_off = np.real(last.alpha) > 0
         asymptote = Quantity("asymptote", "mm", "length that the curve tends to", positive=True)
         derived[asymptote] = np.where(levels_off, last.asymptote_mm, np.nan)
@@ -128,6 +130,8 @@ class LairdModel(Model):
             if not form.thermal:
                 meaning = "length at first feeding"
                 derived[Quantity("first_feeding_length", "mm", meaning, True)] = np.exp(last.ln_l0)
+        if data.temp_c is not None and not form.optimum:
+            derived |= q10(self.factor(kernel), data.temp_c)
         return derived
 
     def absent(self, kernel: Floats) -> set[str]:

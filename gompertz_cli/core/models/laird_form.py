@@ -1,6 +1,6 @@
 """Which Laird-Gompertz model is meant, and what its parameters are called."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gompertz_cli.core.models.base import Quantity
 
@@ -58,7 +58,10 @@ class LairdForm:
     def parameters(self) -> tuple[Quantity, ...]:
         names = ["l0", *(name for cycle in self.cycles for name in cycle)]
         names += [self.switch] * self.two_cycles
-        return tuple(_QUANTITIES[name] for name in (*names, *self.temperature_names))
+        over = {**dict(self.cycles), "m": "beta"} if self.thermal else {}
+        return tuple(
+            replace(_QUANTITIES[name], over=over.get(name, "")) for name in (*names, *self.temperature_names)
+        )
 
     @property
     def kernel_names(self) -> tuple[str, ...]:

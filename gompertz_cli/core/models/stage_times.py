@@ -8,7 +8,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import Chart, Data, Kernel, Model, Quantity, Values, linear_fits
+from gompertz_cli.core.models.base import Chart, Data, Kernel, Model, Quantity, Values, linear_fits, q10
 from gompertz_cli.core.models.laird_chart import beta_limit
 from gompertz_cli.core.models.paper_starts import paper_starts
 from gompertz_cli.core.stages import HATCH
@@ -94,9 +94,7 @@ class StageModel(Model):
 
     @nan_if_undefined
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
-        middle_c, factor = float(np.round(np.median(data.x))), self.factor(kernel)
-        meaning = f"rate at {middle_c + 5:g} °C over the rate at {middle_c - 5:g} °C"
-        return {Quantity("q10", "", meaning, positive=True): factor(middle_c + 5) / factor(middle_c - 5)}
+        return q10(self.factor(kernel), data.x)
 
 
 class _StageChart(Chart):
@@ -153,7 +151,7 @@ class GompertzStages(StageModel):
 
     @nan_if_undefined
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
-        m = Quantity("m", "", "a0 / alpha: the m of the growth models, whose beta is alpha")
+        m = Quantity("m", "", "a0 / alpha: the m of the growth models, whose beta is alpha", over="alpha")
         return {m: np.divide(kernel[0], kernel[1]), **super().derived(kernel, data)}
 
 
