@@ -196,3 +196,12 @@ def test_an_egg_goes_by_its_stage_whatever_its_size(gompertz, write):
 
 def test_percentiles_typed_as_fractions_are_flagged(gompertz):
     assert "from 0 to 100" in gompertz("predict --age 30 --temp 16 --percentiles 0.1,0.9").err
+
+
+def test_an_origin_column_is_honoured(gompertz, write):
+    line = "stage-table --table long --temp 14 --length 8"
+    gompertz("predict -", stdin=gompertz(line).out).refused("'origin'", "fertilization and hatch")
+    from_hatch = gompertz(f"{line} --origin hatch").out
+    assert gompertz("predict -", stdin=from_hatch)["predicted_mm"][-1] == pytest.approx(8)
+    write({"origin": ["wild", "hatchery"], "age": 20, "temp": 16})
+    assert gompertz("predict data.csv")["predicted_mm"] == pytest.approx(anchovy_mm([20, 20]))

@@ -379,3 +379,27 @@ def test_a_ratio_says_when_its_other_sign_fits_too(gompertz, write):
 def test_one_value_is_not_forced_on_two_unlike_parameters(gompertz, write):
     write_simulated(write, "temperature")
     gompertz("fit data.csv --compare temperature,logistic --fix k=2").refused("k is not the same quantity")
+
+
+def test_a_group_may_be_called_none(gompertz, write):
+    write({"age": AGES, "length": noisy(CURVE), "food": ["none", "high"] * 12})
+    assert {row["group"] for row in gompertz("fit data.csv --by food").rows} == {"none", "high"}
+
+
+def test_no_growth_has_no_decay_rate(gompertz, write):
+    write({"age": AGES, "length": 4})
+    assert (
+        "cannot determine"
+        in gompertz("fit data.csv --format json").table("parameters", "parameter")["alpha"]["note"]
+    )
+
+
+@pytest.mark.parametrize(("rows", "resamples", "words"), [(5, 500, "too few residuals"), (24, 20, "or more")])
+def test_a_bootstrap_that_cannot_reach_its_limits_warns(gompertz, write, rows, resamples, words):
+    write({"age": AGES[:rows], "length": noisy(CURVE)[:rows]})
+    assert words in gompertz(f"fit data.csv --bootstrap {resamples}").err
+
+
+def test_a_label_that_no_font_can_draw_warns(gompertz, write):
+    write({"age": AGES, "length": noisy(CURVE), "tank": ["a", "\U00012000"] * 12})
+    assert "No font" in gompertz("fit data.csv --by tank --plot fit.png").err

@@ -9,10 +9,11 @@ import typer
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.event_dates import event_dates, parse_capture_date
 from gompertz_cli.commands.shared.growth_plots import age_label, growth_panel
-from gompertz_cli.commands.shared.growth_set import GrowthSet, event_words
+from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.intervals import bands_for, interval_columns
 from gompertz_cli.commands.shared.observed import Observed
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.rows import Rows, optional_list, parse_stages
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.bands import Bands
@@ -127,9 +128,7 @@ def age(
     if observed.has_stages:
         results |= {"stage_begins_d": begins_d, "stage_ends_d": ends_d}
         if np.isfinite(ends_d).any():
-            log.info(
-                "A stage's span is inferred: from halfway after the last stage to halfway before the next."
-            )
+            log.info("A stage's span is inferred: half a stage to either side of its age.")
         results |= _stage_intervals(growth, observed, temp_c, confidence)
     bands = bands_for(growth.parameters, confidence) if observed.by_length.any() else None
     if bands:

@@ -5,8 +5,9 @@ import typer
 
 from gompertz_cli.commands.shared import grids, options
 from gompertz_cli.commands.shared.growth_plots import age_label
-from gompertz_cli.commands.shared.growth_set import GrowthSet, event_words
+from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.notes import Notes
+from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.values import check_grid, parse_list
 from gompertz_cli.output.figure import Figure, Panel, Series

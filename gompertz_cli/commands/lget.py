@@ -5,8 +5,9 @@ import typer
 
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.growth_plots import age_label, growth_panel
-from gompertz_cli.commands.shared.growth_set import GrowthSet, event_words
+from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.observed import Observed
+from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.rows import Rows, optional_list, parse_stages
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C

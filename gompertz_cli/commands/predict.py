@@ -8,9 +8,10 @@ import typer
 
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.growth_plots import curve_temperatures, growth_panel
-from gompertz_cli.commands.shared.growth_set import GrowthSet, event_words
+from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.intervals import bands_for, interval_columns
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.rows import Rows, optional_list
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import HATCH

@@ -7,8 +7,9 @@ import typer
 
 from gompertz_cli.commands.shared import grids, options
 from gompertz_cli.commands.shared.growth_plots import age_label, landmarks_mm
-from gompertz_cli.commands.shared.growth_set import GrowthSet, event_words
+from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.notes import Notes
+from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH
 from gompertz_cli.inputs.values import check_grid

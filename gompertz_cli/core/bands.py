@@ -4,7 +4,7 @@ Errors are carried by the delta method, on the scale on which the model was fitt
 """
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,10 +79,15 @@ class Bands:
             return np.full(len(temp_c), np.nan) if moment is None else one.age_d(moment, temp_c, origin)
 
         timed_d, centre_d = age_d(self._development, None), age_d(self._development, origin)
-        # Scatter belongs to the whole time that was fitted, wherever the age then counts from.
-        variance = self._variance(lambda one: age_d(one, origin), timed_d)
-        around = intervals_around(timed_d, np.nan_to_num(variance), self._fit, self.level)
-        return Intervals(*(limit_d + centre_d - timed_d for limit_d in astuple(around)))
+        if origin in (None, self._development.origin):
+            variance = self._variance(lambda one: age_d(one, None), timed_d)
+            return intervals_around(timed_d, np.nan_to_num(variance), self._fit, self.level)
+        # A difference of two times has no log scale. Its scatter is that of the whole time that was fitted.
+        sigma_d = self._fit.sigma * (timed_d if self._fit.error == "log" else 1.0)
+        variance = self._variance(lambda one: age_d(one, origin), np.ones(len(temp_c)))
+        multiple = t_quantile(self.level, self._fit.degrees_of_freedom)
+        halves_d = multiple * np.sqrt([variance, variance + sigma_d**2])
+        return Intervals(*(centre_d + sign * half_d for half_d in halves_d for sign in (-1, 1)))
 
     @nan_if_undefined
     def ages_at_length(self, length_mm: Floats, temp_c: Floats, origin: str | None = None) -> Intervals:

@@ -76,7 +76,9 @@ class ParameterSet:
             staged = self.stage_fit.development.events
             shift_d = staged[self.origin].thermal_d
             for name, event in staged.items():
-                events.setdefault(name, Moment(event.thermal_d - shift_d, event.factor))
+                # An event that was timed outranks one read off the growth curve.
+                if name != self.origin:
+                    events[name] = Moment(event.thermal_d - shift_d, event.factor)
         return Development(self.origin, factor, curve, events, self.phase, aliases)
 
     def joined(self, stages: "ParameterSet") -> "ParameterSet":
@@ -84,7 +86,10 @@ class ParameterSet:
         if self.model.y_role != "length":
             raise InputError(f"{self.name} has no growth curve to join stages to.")
         if stages.model.y_role != "time":
-            raise InputError(f"{stages.name} is a {stages.model.name} set, not one of stage times.")
+            raise InputError(
+                f"{stages.name} is a {stages.model.name} set, not one of stage times. "
+                "Fit those with the model stages, or use an incubation set."
+            )
         if self.origin not in stages.development.events:
             raise InputError(
                 f"{self.name} counts from {self.origin}, and {stages.name} does not say when that happens. "

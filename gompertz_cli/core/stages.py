@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -57,14 +58,26 @@ def stage_line_d(a_h: float, b_h: float, hatch_stage: float) -> dict[str, float]
     return {name: (a_h + b_h * number) / 24 for name, number in {**numbers, HATCH: hatch_stage}.items()}
 
 
+def _numbered(times: Mapping[str, float]) -> list[tuple[float, float, str]]:
+    return sorted((float(np.mean(n)), time, key) for key, time in times.items() if (n := stage_numbers(key)))
+
+
+def disorder(times: Mapping[str, float]) -> str:
+    """A sentence on the first numbered stage that comes before a lower one, if any does."""
+    for (_, lower_d, lower), (_, higher_d, higher) in pairwise(_numbered(times)):
+        if higher_d < lower_d:
+            return f"Stage {higher} comes before stage {lower}."
+    return ""
+
+
 def stage_span(name: str, times: Mapping[str, float]) -> tuple[float, float]:
     """The times at which a numbered stage begins and ends, given the time of each known stage.
 
     No paper prints these. A stage's time is taken as its middle, so it runs from S - 0.5 to S + 0.5
     on straight lines through the numbered stages, and never past fertilization or hatch.
-    NaN for an event such as hatch, or when fewer than two stages are numbered.
+    NaN for an event such as hatch, beside a stage that is out of order, or with under two numbered stages.
     """
-    knots = {float(np.mean(numbers)): time for key, time in times.items() if (numbers := stage_numbers(key))}
+    knots = {number: time for number, time, _ in _numbered(times)}
     numbers = stage_numbers(name)
     if not numbers or len(knots) < 2:
         return np.nan, np.nan
@@ -73,8 +86,8 @@ def stage_span(name: str, times: Mapping[str, float]) -> tuple[float, float]:
     left = np.clip(np.searchsorted(x, edges) - 1, 0, len(x) - 2)
     at_edges = y[left] + (edges - x[left]) * (y[left + 1] - y[left]) / (x[left + 1] - x[left])
     earliest, hatch = times.get(FERTILIZATION, -np.inf), times.get(HATCH, np.inf)
-    before_hatch = np.interp(np.mean(numbers), x, y) < hatch
-    begins, ends = np.clip(at_edges, *((earliest, hatch) if before_hatch else (hatch, np.inf)))
+    middle = np.interp(np.mean(numbers), x, y)
+    begins, ends = np.clip(at_edges, *((earliest, hatch) if middle < hatch else (hatch, np.inf)))
     if min(numbers) == 1 and FERTILIZATION in times:
         begins = earliest
-    return float(begins), float(ends)
+    return (float(begins), float(ends)) if begins <= middle <= ends else (np.nan, np.nan)

@@ -88,6 +88,7 @@ class _Reader:
             for name, stated in self._body.parameters.items()
             if not np.isclose(values[name], stated, rtol=1e-10, atol=0)
         ]
+        edited += ["t_ref_c"] * (fit.t_ref_c != self._body.t_ref_c)
         if edited:
             log.warning(
                 "%s: %s changed since the fit, so its uncertainty no longer applies and is not used.",
@@ -122,6 +123,9 @@ class _Reader:
         for stage, length_mm in body.stage_lengths_mm.items():
             if curve is None or np.isnan(curve.thermal_d(length_mm)):
                 message = f"the curve never has the length {length_mm:g} mm given for {quoted(stage)}."
+                raise self._error(message, "stage_lengths_mm", stage)
+            if stage_name(stage) == body.origin:
+                message = f"{quoted(stage)} is the origin, so the curve already gives its length. Remove it."
                 raise self._error(message, "stage_lengths_mm", stage)
             if stage_name(stage) in lengths_mm:
                 raise self._error(

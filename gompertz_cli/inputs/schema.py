@@ -2,8 +2,10 @@
 
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from gompertz_cli.core.stages import ORIGINS, stage_name
+from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import did_you_mean, listing, quoted
 from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
 
@@ -11,6 +13,10 @@ FORMAT = 1
 
 Positive = Annotated[float, Field(gt=0)]
 Range = tuple[float, float]
+
+
+def _respelt(value: object) -> object:
+    return name if isinstance(value, str) and (name := stage_name(value)) in ORIGINS else value
 
 
 class _Section(BaseModel):
@@ -38,6 +44,7 @@ class FitRecord(_Section):
     fixed: list[str] = []
     weights: str | None = None
     data_sha256: str | None = None
+    t_ref_c: float | None = None
     kernel: dict[str, float]
     covariance_root: dict[str, list[float]] | None = None
 
@@ -46,9 +53,9 @@ class SetBody(_Section):
     name: str | None = None
     description: str = ""
     source: str = ""
-    origin: Literal["fertilization", "hatch", "first-feeding", "III"]
+    origin: Annotated[Literal["fertilization", "hatch", "first-feeding", "III"], BeforeValidator(_respelt)]
     model: str
-    t_ref_c: float | None = None
+    t_ref_c: Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])] | None = None
     parameters: dict[str, float]
     valid: Valid = Field(default_factory=Valid)
     phase: str = "larva"

@@ -12,7 +12,7 @@ class Series:
     """A band runs from `y` to `y_end`, and a span from `x` to `x_end`.
 
     Colour comes from `temp_c` (one value, or one for each point), or else from `group`.
-    `label` names the series' style in the legend.
+    `label` names the series' style in the legend, and `end_label` stands at the end of a line.
     """
 
     kind: Literal["line", "dashed", "dotted", "points", "band", "span"]
@@ -23,6 +23,7 @@ class Series:
     temp_c: float | Floats | None = None
     group: str | None = None
     label: str = ""
+    end_label: str = ""
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ def fitted_document(
     if uncertainty:
         fit = {"error": uncertainty.error, **fit, "sigma": uncertainty.sigma}
         fit["degrees_of_freedom"] = uncertainty.degrees_of_freedom
+        fit["t_ref_c"] = model.t_ref_c
         fit["kernel"] = dict(zip(model.kernel_names, parameters.kernel.tolist(), strict=True))
         if uncertainty.root is not None:
             fit["covariance_root"] = dict(

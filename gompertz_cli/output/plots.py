@@ -11,6 +11,8 @@ import numpy as np
 from gompertz_cli.output.figure import Figure, Panel, Series
 from gompertz_cli.output.safe_text import printable
 
+log = logging.getLogger(__name__)
+
 _STYLE: Any = {
     # A user's label is never mathematics, and the same input gives the same bytes.
     "text.parse_math": False,
@@ -27,6 +29,8 @@ _UNDATED: Any = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}
 _DASHES: Any = {"line": "-", "dashed": "--", "dotted": ":"}
 _PLAIN = "#1f5f8b"
 _MOST_IN_LEGEND = 20
+# Fallbacks for Linux, Windows and macOS.
+_ASIAN_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "Yu Gothic", "MS Gothic", "Hiragino Sans")
 
 
 class _Colours:
@@ -69,6 +73,9 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
     if series.kind == "span":
         return axes.hlines(series.y, series.x, series.x_end, color=colour, alpha=0.45, linewidth=3)
     width = 1.6 if series.kind == "line" else 1.0
+    if series.end_label:
+        place = {"xytext": (5, 0), "textcoords": "offset points", "va": "center"}
+        axes.annotate(series.end_label, (series.x[-1], series.y[-1]), color=colour, fontsize=8, **place)
     marker = "o" if len(series.x) == 1 else ""
     return axes.plot(series.x, series.y, _DASHES[series.kind], color=colour, linewidth=width, marker=marker)
 
@@ -140,12 +147,18 @@ def plot(figure: Figure, kind: str) -> Iterator[bytes]:
     """The figure as png, svg or pdf."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     import matplotlib.figure
+    import matplotlib.font_manager
     import matplotlib.style
 
     series = [one for panel in figure.panels for one in panel.series]
     colours, heights = _Colours(series), [panel.height for panel in figure.panels]
     content = io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
+    installed = set(matplotlib.font_manager.get_font_names())
+    fonts = {"font.family": ["DejaVu Sans", *(name for name in _ASIAN_FONTS if name in installed)]}
+    with (
+        matplotlib.style.context(["default", _STYLE, fonts]),
+        warnings.catch_warnings(record=True, action="always") as caught,
+    ):
         canvas = matplotlib.figure.Figure(figsize=(8, 1.6 + 3.6 * sum(heights)), layout="constrained")
         shared = len({panel.x_label for panel in figure.panels}) == 1
         rows: Any = canvas.subplots(len(heights), squeeze=False, sharex=shared, height_ratios=heights)
@@ -156,4 +169,8 @@ def plot(figure: Figure, kind: str) -> Iterator[bytes]:
         _draw_key(canvas, series, colours, figure.groups_title)
         canvas.suptitle(printable(figure.title), fontweight="bold", wrap=True)
         canvas.savefig(content, format=kind, dpi=130, metadata=_UNDATED[kind])
+    if any("missing from" in str(warning.message) for warning in caught):
+        log.warning(
+            "No font here has all the characters in the plot's labels. Install Noto Sans CJK, or rename them."
+        )
     yield content.getvalue()

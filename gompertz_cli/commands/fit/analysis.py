@@ -1,7 +1,7 @@
 """Running the fits that were asked for: every model, every group, and their intervals."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from gompertz_cli.commands.fit.request import IntervalOptions
 from gompertz_cli.commands.fit.sample import Sample
 from gompertz_cli.core.arrays import Indices
-from gompertz_cli.core.fitting.bootstrap import bootstrap
+from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
 from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
 from gompertz_cli.core.fitting.estimates import Estimate, wald
 from gompertz_cli.core.fitting.fit import Fit, fit_model
@@ -17,10 +17,12 @@ from gompertz_cli.core.fitting.groups import fit_shared
 from gompertz_cli.core.fitting.problem import Block, Settings
 from gompertz_cli.core.fitting.profile import profile
 from gompertz_cli.core.models.base import Model
-from gompertz_cli.errors import GompertzError, TooLittleData, quoted
+from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
 
 log = logging.getLogger(__name__)
+
+_LEAST_SPARE_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,20 @@ def _intervals(fit: Fit, estimates: list[Estimate], options: IntervalOptions) ->
     return estimates, 0
 
 
+def _bootstrap_doubts(fit: Fit, options: IntervalOptions, failed: int) -> Iterator[str]:
+    if failed:
+        bias = " So many can bias the intervals: try --ci profile." * (failed > 0.02 * options.bootstrap)
+        yield f"{failed:,} of {options.bootstrap:,} resamples did not converge and were left out.{bias}"
+    tail = tail_share(options.confidence, fit.degrees_of_freedom)
+    if fit.degrees_of_freedom < _LEAST_SPARE_ROWS:
+        yield (
+            f"With only {counted(fit.degrees_of_freedom, 'row')} more than parameters, there are too few "
+            "residuals to resample, and the intervals are too narrow. Use --ci profile."
+        )
+    elif tail * options.bootstrap < 1:
+        yield f"The limits lie beyond {options.bootstrap:,} resamples. Use {10 / tail:,.0f} or more."
+
+
 def with_uncertainty(outcome: Outcome, options: IntervalOptions) -> Outcome:
     """Add estimates and findings to each group, and warn of what is wrong."""
     groups = []
@@ -116,19 +132,9 @@ def with_uncertainty(outcome: Outcome, options: IntervalOptions) -> Outcome:
         if group.index == 0:
             plain = wald(group.fit, options.confidence)
             estimates, failed = _intervals(group.fit, plain, options)
-            if failed:
-                bias = (
-                    " So many can bias the intervals: try --ci profile."
-                    if failed > 0.02 * options.bootstrap
-                    else ""
-                )
-                log.warning(
-                    "%s%s of %s resamples did not converge and were left out.%s",
-                    group.prefix,
-                    f"{failed:,}",
-                    f"{options.bootstrap:,}",
-                    bias,
-                )
+            if options.method() == "bootstrap":
+                for doubt in _bootstrap_doubts(group.fit, options, failed):
+                    log.warning("%s%s", group.prefix, doubt)
         findings = [_with_option(finding) for finding in diagnose(group.fit, plain, group.index)]
         for finding in findings:
             if finding.status == WARNING:

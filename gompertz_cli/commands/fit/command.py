@@ -15,8 +15,8 @@ from gompertz_cli.commands.fit.sample import Sample, read_sample
 from gompertz_cli.commands.fit.saving import Saver, group_paths
 from gompertz_cli.commands.fit.tables import Report, differences_table
 from gompertz_cli.commands.shared import options
-from gompertz_cli.commands.shared.growth_set import event_words
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.fitting.groups import differences
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.stages import FERTILIZATION
@@ -145,6 +145,8 @@ def fit(
         saver = Saver(sample, counts_from, model.weights, hatch_mm, stages)
         paths = group_paths(save, list(sample.groups))
         files = {paths[group.label]: saver.text(group, paths[group.label]) for group in outcome.groups}
+        for stale in filter(os.path.exists, map(paths.__getitem__, outcome.failures)):
+            log.warning("%s is from an earlier run: its group has no fit now.", stale)
     parameters: dict[str, object] = {
         "model": outcome.model.name,
         "t_ref_c": outcome.model.t_ref_c,

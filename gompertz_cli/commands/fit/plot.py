@@ -6,7 +6,7 @@ import numpy as np
 
 from gompertz_cli.commands.fit.analysis import Group, Outcome
 from gompertz_cli.commands.shared.growth_plots import age_label, band_series, curve_temperatures
-from gompertz_cli.commands.shared.growth_set import event_words
+from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.output.figure import Figure, Panel, Series
@@ -46,7 +46,10 @@ def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) 
         if np.isfinite(variance).any():
             band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
             curves += band_series(grid.x, band, level, len(lines) == 1, shade_c, label)
-        curves.append(Series("line", grid.x, fitted, temp_c=shade_c, group=label, label="fitted"))
+        end = "" if by_temperature or temp_c is None else f"{temp_c:.3g} °C"
+        curves.append(
+            Series("line", grid.x, fitted, temp_c=shade_c, group=label, label="fitted", end_label=end)
+        )
     for group in outcome.groups:
         data = group.block.data
         misses = group.fit.residuals[group.fit.problem.rows[group.index]]

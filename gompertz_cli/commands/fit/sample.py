@@ -9,8 +9,8 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.commands.fit.request import ModelOptions
-from gompertz_cli.commands.shared.growth_set import stated_origin
 from gompertz_cli.commands.shared.options import Reading
+from gompertz_cli.commands.shared.origins import stated_origin
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.stages import stage_name
@@ -98,9 +98,9 @@ class _Reader:
 
     def labels(self, column: Column, as_stages: bool) -> Labels:
         texts = column.cells.tolist()
-        names = {
-            text: "" if is_missing(text) else stage_name(text) if as_stages else text for text in set(texts)
-        }
+        names = {text: stage_name(text) if as_stages else text for text in set(texts)}
+        # A treatment may well be called "none".
+        names |= {text: "" for text in names if is_missing(text) and (as_stages or text.lower() != "none")}
         labels = text_column(map(names.__getitem__, texts))
         self.leave_out(labels == "", f"no value in {quoted(column.label)}")
         return labels
@@ -219,7 +219,8 @@ def read_sample(
             and len(np.unique(others[0].cells)) > 1
         ):
             log.info(
-                "The model %s ignores the column %s. To use it, add --by %s or choose a model with temperature.",
+                "The model %s ignores the column %s. To use it, add --by %s or choose a model "
+                "with temperature.",
                 models[0].name,
                 quoted(others[0].label),
                 quoted(others[0].label),
@@ -255,7 +256,7 @@ def read_sample(
         )
     data = Data(x, y, temps_c, stages, weights, sd).take(keep)
     groups = {"": np.arange(len(data))} if by is None or labels is None else _groups(reader, by, labels[keep])
-    stated = stated_origin(origin, {"length": x_column, "time": y_column}.get(y_role), table.name)
+    stated = stated_origin(origin, {"length": x_column, "time": y_column}.get(y_role), table)
     y_unit = table.numbers(y_column, ROLES[y_role]).unit
     return Sample(source, table.name, data, table.row_numbers[keep], groups, stated, left_out, y_unit)
 

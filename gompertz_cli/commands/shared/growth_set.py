@@ -2,43 +2,25 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gompertz_cli.commands.shared.notes import Notes
+from gompertz_cli.commands.shared.origins import event_words, stated_origin
 from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.curves import TwoCycle
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.parameter_set import ParameterSet
-from gompertz_cli.core.stages import HATCH
+from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C
 
-if TYPE_CHECKING:
-    from gompertz_cli.inputs.table import Column
-
 log = logging.getLogger(__name__)
 
 _RANGES = {"temp_c": ("temperature", "°C"), "length_mm": ("length", "mm"), "age_d": ("age", "d")}
-
-
-def event_words(event: str) -> str:
-    """An origin or stage as it reads in a sentence."""
-    return f"stage {event}" if event.isupper() else event.replace("first-feeding", "first feeding")
-
-
-def stated_origin(asked: str | None, column: "Column | None", file_name: str) -> str | None:
-    """The origin from `--origin` or from the age column's header, which must not contradict each other."""
-    stated = column.origin if column else None
-    if column and asked and stated and asked != stated:
-        raise InputError(
-            f"{file_name}: the column {quoted(column.label)} counts from {event_words(stated)}, but --origin "
-            f"says {asked}. Leave --origin out, or pick another column with --col."
-        )
-    return asked or stated
 
 
 class GrowthSet:
@@ -75,7 +57,8 @@ class GrowthSet:
     def require_event(self, event: str, purpose: str) -> None:
         advice = ""
         if self._source:
-            how = "--hatch-length or --stages" if event == HATCH else "--stages"
+            by_length = (event, self.parameters.origin) == (HATCH, FERTILIZATION)
+            how = "--hatch-length or --stages" if by_length else "--stages"
             advice = (
                 f"For your own data, give fit {how}, or the --origin that its ages count from. Or add "
                 f"{event} under stage_lengths_mm."
@@ -101,9 +84,11 @@ class GrowthSet:
                 log.info("Inferred, not printed: %s.", inferred)
             for warning in part.warnings:
                 log.warning("%s", warning)
+            if fault := disorder(part.model.stage_times_d(part.kernel)):
+                log.warning("%s: %s Check their y0.", part.name, fault)
 
     def rows_origin(self, rows: Rows, asked: str | None) -> None:
-        self.count_from(stated_origin(asked, rows.column("age"), rows.file.name if rows.file else ""))
+        self.count_from(stated_origin(asked, rows.column("age"), rows.file))
 
     def temperatures(self, rows: Rows) -> Floats:
         if self.development.uses_temperature:
@@ -136,6 +121,10 @@ class GrowthSet:
     ) -> None:
         """Note answers outside the ranges behind the parameters. Ages are from the command's origin."""
         parameters = (of_stages and self.parameters.stage_fit) or self.parameters
+        if parameters.uncertainty and parameters.uncertainty.root is None:
+            notes.remark(
+                rows, "the fit left a parameter undetermined, so this is arbitrary away from its data"
+            )
         for key, (low, high) in parameters.valid.items():
             if key not in values or (key == "temp_c" and not self.development.uses_temperature):
                 continue

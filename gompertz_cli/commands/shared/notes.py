@@ -32,7 +32,7 @@ class Notes:
             self._reason[rows] = np.where(current == 0, len(self._reasons), current)
             self._reasons.append((reason, role))
 
-    def remark(self, rows: Mask, text: str, warn: bool = True) -> None:
+    def remark(self, rows: Mask | bool, text: str, warn: bool = True) -> None:
         if np.any(rows):
             self._remarks.setdefault(text, warn)
             self._remark_bits |= np.asarray(rows, np.uint32) << list(self._remarks).index(text)

@@ -16,6 +16,7 @@ from gompertz_cli.core.fitting.estimates import (
     null_loadings,
 )
 from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.core.stages import disorder
 from gompertz_cli.errors import listing
 
 OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
@@ -136,6 +137,11 @@ def _asymptote(fit: Fit, block: int) -> list[Finding]:
     return [Finding("asymptote", WARNING, message)]
 
 
+def _order(fit: Fit, block: int) -> list[Finding]:
+    fault = disorder(fit.problem.blocks[block].model.stage_times_d(fit.kernel(block)))
+    return [Finding("order", WARNING, f"{fault} Check their labels and times.")] if fault else []
+
+
 def runs_p_value(above: int, below: int, runs: int) -> float:
     """The chance of so few runs of one sign in a random order (Wald and Wolfowitz), exactly."""
 
@@ -242,6 +248,7 @@ def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Fi
         *_separation(fit, block, free),
         *_bounds(free),
         *_asymptote(fit, block),
+        *_order(fit, block),
         _runs(fit, block),
         _spread(fit, block),
     ]

@@ -80,7 +80,8 @@ class Fit:
     @cached_property
     def covariance(self) -> Covariance:
         scale = np.linalg.norm(self.jacobian, axis=0)
-        scale[scale < 1e-100] = 1
+        # A column of rounding error, as for the decay of no growth, must not be scaled up into information.
+        scale[scale * np.maximum(np.abs(self.w), 1) < 1e3 * np.sqrt(self.problem.rss_floor)] = 1
         _, singular, directions = np.linalg.svd(self.jacobian / scale, full_matrices=False)
         known = singular > _RANK_TOLERANCE * singular.max(initial=0)
         root = self.sigma * directions[known].T / singular[known] / scale[:, None]
