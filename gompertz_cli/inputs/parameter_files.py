@@ -88,7 +88,7 @@ class _Reader:
             for name, stated in self._body.parameters.items()
             if not np.isclose(values[name], stated, rtol=1e-10, atol=0)
         ]
-        edited += ["t_ref_c"] * (fit.t_ref_c != self._body.t_ref_c)
+        edited += ["t_ref_c"] * (fit.t_ref_c not in (None, self._body.t_ref_c))
         if edited:
             log.warning(
                 "%s: %s changed since the fit, so its uncertainty no longer applies and is not used.",

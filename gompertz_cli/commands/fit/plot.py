@@ -46,7 +46,9 @@ def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) 
         if np.isfinite(variance).any():
             band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
             curves += band_series(grid.x, band, level, len(lines) == 1, shade_c, label)
-        end = "" if by_temperature or temp_c is None else f"{temp_c:.3g} °C"
+        own_c = group.block.data.temp_c
+        extreme = not by_temperature and own_c is not None and temp_c in (own_c.min(), own_c.max())
+        end = f"{temp_c:.3g} °C" if extreme else ""
         curves.append(
             Series("line", grid.x, fitted, temp_c=shade_c, group=label, label="fitted", end_label=end)
         )
