@@ -57,14 +57,20 @@ class Bands:
 
     @nan_if_undefined
     def _variance(self, answer: Callable[[Development], Floats], centre: Floats) -> Floats:
+        """In the answer's own units, squared."""
         variance = np.zeros(np.shape(centre))
         for up, down, step in self._nudges:
             variance += ((answer(up.development) - answer(down.development)) / (2 * step)) ** 2
+        return variance
+
+    @nan_if_undefined
+    def _on_error_scale(self, variance: Floats, centre: Floats) -> Floats:
         return variance / centre**2 if self._fit.error == "log" else variance
 
     def _of(self, answer: Callable[[Development], Floats]) -> Intervals:
         centre = answer(self._development)
-        return intervals_around(centre, self._variance(answer, centre), self._fit, self.level)
+        variance = self._on_error_scale(self._variance(answer, centre), centre)
+        return intervals_around(centre, variance, self._fit, self.level)
 
     def lengths(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Intervals:
         """Intervals for the length (mm) at an age, from a fit of growth."""
@@ -79,12 +85,12 @@ class Bands:
             return np.full(len(temp_c), np.nan) if moment is None else one.age_d(moment, temp_c, origin)
 
         timed_d, centre_d = age_d(self._development, None), age_d(self._development, origin)
+        variance = self._variance(lambda one: age_d(one, origin), centre_d)
         if origin in (None, self._development.origin):
-            variance = self._variance(lambda one: age_d(one, None), timed_d)
-            return intervals_around(timed_d, np.nan_to_num(variance), self._fit, self.level)
+            scaled = np.nan_to_num(self._on_error_scale(variance, timed_d))
+            return intervals_around(timed_d, scaled, self._fit, self.level)
         # A difference of two times has no log scale. Its scatter is that of the whole time that was fitted.
         sigma_d = self._fit.sigma * (timed_d if self._fit.error == "log" else 1.0)
-        variance = self._variance(lambda one: age_d(one, origin), np.ones(len(temp_c)))
         multiple = t_quantile(self.level, self._fit.degrees_of_freedom)
         halves_d = multiple * np.sqrt([variance, variance + sigma_d**2])
         return Intervals(*(centre_d + sign * half_d for half_d in halves_d for sign in (-1, 1)))

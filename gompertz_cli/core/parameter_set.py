@@ -59,6 +59,11 @@ class ParameterSet:
         """The parameters by their published names."""
         return {name: float(value) for name, value in self.model.values(self.kernel).items()}
 
+    @property
+    def typical_temp_c(self) -> float:
+        """The middle of the valid temperatures."""
+        return float(np.mean(self.valid.get("temp_c", (16.0, 16.0))))
+
     @cached_property
     def development(self) -> Development:
         factor, curve = self.model.factor(self.kernel), self.model.curve(self.kernel)

@@ -160,13 +160,13 @@ class InputTable:
                             quoted(column.label), unit.symbol, stated[0].symbol)  # fmt: skip
             return unit
         advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
+        below = roles.header_units(column.unit_text, role)
         if multiple := roles.header_multiple(f"{column.header}; {column.unit_text}", role):
-            symbol = [*stated, *roles.header_units(column.unit_text, role), role.standard_unit][0].symbol
+            symbol = [*stated, *below, role.standard_unit][0].symbol
             raise InputError(
                 f"{self.name}, column {quoted(column.label)}: {quoted(multiple)} leaves the unit in doubt. "
                 f"Say what 1 stands for, as in --unit {role.name}={symbol} or --unit {role.name}=0.1{symbol}."
             )
-        below = roles.header_units(column.unit_text, role)
         if not below and not is_missing(column.unit_text) and not column.origin:
             raise InputError(
                 f"{self.name}, column {quoted(column.label)}: the unit {quoted(column.unit_text)} is "

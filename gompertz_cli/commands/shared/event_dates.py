@@ -19,13 +19,13 @@ def parse_capture_date(text: str | None) -> Labels | None:
 
 def _captures(rows: Rows) -> tuple[Labels, Mask]:
     """Each row's time of capture, and whether it has a time of day."""
-    texts, which = rows.labels("date")
     if rows.file and (column := rows.column("date")):
         from gompertz_cli.inputs.date_columns import read_dates
 
         times, timed = (rows.from_file(values) for values in read_dates(rows.file, column))
         rows.notes.remark(np.isnat(times), "the date is missing or unreadable, so no dates follow from it")
         return times, timed
+    texts, which = rows.labels("date")
     try:
         times, timed = parse_dates(texts, rows.options.date_order)
     except AmbiguousDates:

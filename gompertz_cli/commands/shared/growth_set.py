@@ -31,7 +31,7 @@ class GrowthSet:
         self.parameters, self._source = file.parameters, file.source
         self._stated_values = file.document.parameters
         self.name, self.development = self.parameters.name, self.parameters.development
-        self.origin = self.parameters.origin
+        self.origin, self.typical_temp_c = self.parameters.origin, self.parameters.typical_temp_c
 
     @staticmethod
     def _able(can: Callable[[ParameterSet], object]) -> list[str]:
@@ -111,10 +111,6 @@ class GrowthSet:
         if key == "length_mm" and HATCH in self.development.events and self.development.curve:
             low = max(low, float(self.development.length_mm(0.0, self.typical_temp_c, HATCH)) * 0.8)
         return (0.0, 1.5 * high) if key == "age_d" else (round(0.8 * low, 1), round(1.5 * high, 1))
-
-    @property
-    def typical_temp_c(self) -> float:
-        return float(np.mean(self.parameters.valid.get("temp_c", (16.0, 16.0))))
 
     def note_ranges(
         self, notes: Notes, values: Mapping[str, Floats], rows: Mask | bool = True, of_stages: bool = False

@@ -17,7 +17,7 @@ def with_stages(document: dict[str, Any], growth: ParameterSet, stages: str) -> 
     if growth.stage_fit or growth.stage_line:
         raise InputError(f"{growth.name} already has egg stages. Remove its stage_line or stage_fit first.")
     own, joined = growth.development, growth.joined(stage_file.parameters).development
-    temp_c = sum(stage_file.parameters.valid.get("temp_c", (16, 16))) / 2
+    temp_c = stage_file.parameters.typical_temp_c
     for name in sorted((own.events.keys() & stage_file.parameters.development.events.keys()) - {own.origin}):
         timed_d, curve_d = (float(one.events[name].age_d(temp_c)) for one in (joined, own))
         log.warning(
