@@ -19,9 +19,20 @@ from gompertz_cli.output.messages import start_messages
 log = logging.getLogger(__name__)
 
 # Each is a module in `commands` with a `register` function.
-COMMANDS = ("stage-table", "growth-rates", "predict", "age", "lget", "fit", "params", "examples")
+COMMANDS = (
+    "stage-table",
+    "growth-rates",
+    "predict",
+    "age",
+    "lget",
+    "fit",
+    "popmatrix",
+    "fecundity",
+    "params",
+    "examples",
+)
 
-_HELP = """Growth, development and ageing of fish eggs and larvae.
+_HELP = """Growth, development, ageing and survival of fish eggs and larvae.
 
 Units are days, mm and °C. A terminal gets tables, and a pipe gets CSV."""
 _EPILOG = "Start with: gompertz stage-table"

@@ -52,6 +52,12 @@ def test_the_parameter_file_shown_is_the_sardine(gompertz, write):
     assert gompertz(line, write(text, "shown.yaml")).out == gompertz(line, "sardine-yolk-sac").out != ""
 
 
+def test_the_life_table_shown(gompertz, write):
+    """Closed form: two years at 0.3, then 4 eggs a year for 1 / (1 - 0.7) years."""
+    (text,) = blocks(ROOT / "docs" / "popmatrix.md", "yaml")
+    assert gompertz("popmatrix --format json", write(text, "shown.yaml")).summary["r0"] == pytest.approx(1.2)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):

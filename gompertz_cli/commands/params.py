@@ -1,5 +1,6 @@
 """`params`: list, show and join parameter sets."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -9,6 +10,8 @@ from gompertz_cli.commands.shared.help_pages import Group, page
 from gompertz_cli.commands.shared.joining import with_stages
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
+from gompertz_cli.inputs.population.life_tables import read_life_table
+from gompertz_cli.inputs.shipped import POPULATIONS, builtin_source, shipped_names
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, write_stdout, writing
 from gompertz_cli.output.messages import only_errors
 from gompertz_cli.output.parameter_text import yaml_text
@@ -22,10 +25,25 @@ def _range(parameters: ParameterSet, key: str) -> tuple[float, float]:
     return parameters.valid.get(key, (float("nan"), float("nan")))
 
 
+def _life_tables() -> Table:
+    abouts = [read_life_table(name).about for name in shipped_names(POPULATIONS)]
+    rows = [(about.name, about.description, about.source) for about in abouts]
+    view = Table.from_rows("", "Built-in life tables, for popmatrix", ("name", "description"), rows)
+    return Table.from_rows("life_tables", "", ("name", "description", "source"), rows, views=[view])
+
+
 def list_sets() -> Result:
     """List the built-in sets, with their sources and ranges (°C, mm)."""
     sets = [load_parameters(name) for name in builtin_names()]
-    headers = ("name", "model", "origin", "temp_min_c", "temp_max_c", "length_min_mm", "length_max_mm")
+    headers: tuple[str, ...] = (
+        "name",
+        "model",
+        "origin",
+        "temp_min_c",
+        "temp_max_c",
+        "length_min_mm",
+        "length_max_mm",
+    )
     rows = [
         (
             p.name,
@@ -42,13 +60,8 @@ def list_sets() -> Result:
     ]
     brief = [(p.name, "{:g}-{:g}".format(*_range(p, "temp_c")), p.description) for p in sets]
     view = Table.from_rows("sets", "Built-in parameter sets", ("name", "°C", "description"), brief)
-    return Result(
-        [
-            Table.from_rows(
-                "sets", "", (*headers, "description", "source", "inferred", "warning"), rows, views=[view]
-            )
-        ]
-    )
+    headers += ("description", "source", "inferred", "warning")
+    return Result([Table.from_rows("sets", "", headers, rows, views=[view]), _life_tables()])
 
 
 def _write(text: str, output: str | None, inputs: list[str]) -> None:
@@ -70,7 +83,9 @@ def show(
     """Print a set as the YAML that --params reads (days, mm, °C)."""
     if quiet:
         only_errors()
-    _write(read_parameters(name).text, output, options.input_paths(None, name))
+    life_table = None if os.path.isfile(name) else builtin_source(name, POPULATIONS)
+    text = life_table.content.decode() if life_table else read_parameters(name).text
+    _write(text, output, options.input_paths(None, name))
 
 
 def join(

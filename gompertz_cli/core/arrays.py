@@ -14,6 +14,8 @@ Labels: TypeAlias = NDArray[Any]
 # A number, or an array of them that broadcasts. Parameters are arrays when many fits are stepped at once.
 Numeric: TypeAlias = Any
 
+DEFAULT_SEED = 1983
+
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 

@@ -180,7 +180,7 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     readings = []
     for candidate in _candidates(text, delimiter):
-        cursor, sample, ends = _Cursor(name, text, candidate), [], {}
+        cursor, sample, ends = _Cursor(name, text, candidate), [], {0: 0}
         for record in islice(
             cursor.records(len(text), True), max(SAMPLE_ROWS, (wanted.header_row or 0) + 50)
         ):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from gompertz_cli import limits
 from gompertz_cli.core.stages import stage_name, stage_numbers
@@ -93,10 +94,26 @@ def _is_value(cell: str) -> bool:
     return bool(re.search(r"\d", cell) or stage_numbers(stage_name(cell)) or "hatch" in cell.lower())
 
 
+def _with_bounds(header: Record, row: Record) -> Record | None:
+    """A header whose names each span a Min, Best and Max in the row below, joined to them."""
+    below = [" ".join(words(cell)) for cell in row.cells]
+    if row.has_numbers or not ({"min", "minimum"} & set(below) and {"max", "maximum"} & set(below)):
+        return None
+    cells, name = [], ""
+    for above, bound in zip_longest(header.cells, row.cells, fillvalue=""):
+        name = above.strip() or (name if bound.strip() else "")
+        cells.append(f"{name} {bound.strip()}".strip())
+    return Record(header.number, cells, header.line)
+
+
 def _as_header(at: int, rows: Sequence[Record], wanted: Wanted) -> Layout:
     header = rows[at]
     following = [row for row in rows[at + 1 : at + _ENOUGH_ROWS] if not row.is_hashed]
-    units = following.pop(0) if following and _is_units_row(following[0], header) else None
+    units: Record | None
+    if following and (joined := _with_bounds(header, following[0])):
+        header, units = joined, Record(following.pop(0).number, [])
+    else:
+        units = following.pop(0) if following and _is_units_row(following[0], header) else None
     meanings = {
         meaning
         for column, cell in enumerate(header.cells)
@@ -111,6 +128,19 @@ def _as_header(at: int, rows: Sequence[Record], wanted: Wanted) -> Layout:
     tabular = bool(following) and following[0].has_numbers
     score = (len(meanings) * leads_values, plain, not header.is_hashed, leads_values, tabular, filled)
     return Layout(header, units, following, score)
+
+
+def _or_bare(best: Layout | None, rows: Sequence[Record]) -> Layout | None:
+    """Where no header spans the first row of numbers, a blank one just above it."""
+    rows = [row for row in rows if not row.is_hashed]
+    at = next((at for at, row in enumerate(rows) if row.has_numbers), None)
+    if at is None:
+        return best
+    filled = sum(bool(cell.strip()) for cell in rows[at].cells)
+    if best and best.header.number < rows[at].number and best.score[-1] >= filled - 1:
+        return best
+    header = Record(rows[at].number - 1, [""] * len(rows[at].cells))
+    return Layout(header, None, rows[at : at + _ENOUGH_ROWS], (0,))
 
 
 def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
@@ -132,4 +162,4 @@ def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
             not best or layout.score > best.score
         ):
             best, values_seen = layout, 0
-    return best
+    return best if wanted.roles else _or_bare(best, rows)

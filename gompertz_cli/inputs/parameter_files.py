@@ -15,7 +15,7 @@ from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.stages import FERTILIZATION, stage_name
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.schema import SetBody, SetFile, validate
-from gompertz_cli.inputs.shipped import shipped
+from gompertz_cli.inputs.shipped import GROWTH_SETS, builtin_source, shipped_names
 from gompertz_cli.inputs.source import STDIN, Source, read_source
 from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile, read_yaml
 
@@ -33,7 +33,7 @@ class ParameterFile:
 
 
 def builtin_names() -> list[str]:
-    return sorted(path.stem for path in shipped("configs").glob("*.yaml"))
+    return shipped_names(GROWTH_SETS)
 
 
 class _Reader:
@@ -154,7 +154,7 @@ class _Reader:
 
 def parse_parameters(source: Source, builtin: bool = False) -> ParameterFile:
     file = read_yaml(source)
-    document = validate(file)
+    document = validate(file, SetFile)
     parameters = _Reader(file, document).read(source.name)
     if document.stage_fit:
         stage_fit = _Reader(file, document.stage_fit, ("stage_fit",)).read(f"the stages of {source.name}")
@@ -168,13 +168,8 @@ def parse_parameters(source: Source, builtin: bool = False) -> ParameterFile:
 def read_parameters(name_or_path: str) -> ParameterFile:
     """A built-in set by name, or else a YAML file."""
     names = builtin_names()
-    if name_or_path.lower() in names:
-        name = name_or_path.lower()
-        if os.path.isfile(name_or_path):
-            log.warning("%s is the built-in set. For the file of that name, write ./%s.", name, name_or_path)
-        return parse_parameters(
-            Source(name, (shipped("configs") / f"{name}.yaml").read_bytes()), builtin=True
-        )
+    if builtin := builtin_source(name_or_path, GROWTH_SETS):
+        return parse_parameters(builtin, builtin=True)
     if name_or_path != STDIN and not os.path.exists(name_or_path):
         related = [name for name in names if name.startswith(name_or_path.lower())]
         hint = f" Did you mean {listing(related, 'or')}?" if related else did_you_mean(name_or_path, names)

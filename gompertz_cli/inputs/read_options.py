@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.roles import ROLES, Role
+from gompertz_cli.inputs.roles import Role, resolved
 from gompertz_cli.inputs.units import Unit
 
 DATE_ORDERS = ("dmy", "mdy")
@@ -41,10 +41,10 @@ def unit_named(text: str, role: Role) -> Unit:
     return unit
 
 
-def check_roles(options: ReadOptions, role_names: Iterable[str]) -> None:
+def check_roles(options: ReadOptions, wanted: Iterable[str | Role]) -> None:
     """Refuse a `--col` or `--unit` for a role that the command does not read, which would be ignored."""
-    role_names = list(role_names)
+    roles = resolved(wanted)
     for name in options.columns:
-        choose(name, role_names, "--col")
+        choose(name, roles, "--col")
     for name, text in options.units.items():
-        unit_named(text, ROLES[choose(name, role_names, "--unit")])
+        unit_named(text, roles[choose(name, roles, "--unit")])

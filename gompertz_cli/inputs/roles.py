@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -33,7 +33,8 @@ _ORIGINS = " ".join([*_ORIGIN_WORDS, *_SINCE, "first"])
 class Role:
     """A header plays a role if it has one of the names and no word that is foreign to the role.
 
-    A weak name counts only when no header has a strong one. `column` is the name used in output.
+    A weak name counts only when no header has a strong one. `column` is the name used in output. A header
+    must also have one of the words in `needs`, if there are any.
     """
 
     name: str
@@ -42,12 +43,14 @@ class Role:
     weak: str = ""
     qualifiers: str = ""
     units: Mapping[str, Unit] = field(default_factory=dict)
+    needs: str = ""
 
     @property
     def standard_unit(self) -> Unit:
         return next(iter(self.units.values()), Unit(""))
 
 
+# The roles that commands share. They also show where any table's header is.
 ROLES = {
     role.name: role
     for role in (
@@ -115,6 +118,11 @@ ROLES = {
 }
 
 
+def resolved(wanted: Iterable[str | Role]) -> dict[str, Role]:
+    """A command's roles by name: shared ones are given by name, and its own whole."""
+    return {role.name: role for role in (ROLES[one] if isinstance(one, str) else one for one in wanted)}
+
+
 @lru_cache(maxsize=4096)
 def words(header: str) -> tuple[str, ...]:
     """The lower-case words of a header, without accents, and with `dph` and the like spelled out."""
@@ -175,7 +183,9 @@ def match(header: str, role: Role) -> int:
     """How surely a header names a role."""
     found = {word for word in _words_for(header[:200], role) if not word.isdigit()}
     strong, weak = found & set(role.strong.split()), found & set(role.weak.split())
-    if found - strong - weak - set(role.units) - set(f"{_ANYWHERE} {role.qualifiers}".split()):
+    if found - strong - weak - set(role.units) - set(f"{_ANYWHERE} {role.qualifiers} {role.needs}".split()):
+        return NO_MATCH
+    if role.needs and not found & set(role.needs.split()):
         return NO_MATCH
     has_unit = bool(found & set(role.units))
     if role.name == "age":

@@ -1,6 +1,6 @@
 """The keys of a parameter file, and a plain message for each way of getting them wrong."""
 
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -19,23 +19,26 @@ def _respelt(value: object) -> object:
     return name if isinstance(value, str) and (name := stage_name(value)) in ORIGINS else value
 
 
-class _Section(BaseModel):
+class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-class Valid(_Section):
+_S = TypeVar("_S", bound=Section)
+
+
+class Valid(Section):
     temp_c: Range | None = None
     length_mm: Range | None = None
     age_d: Range | None = None
 
 
-class StageLine(_Section):
+class StageLine(Section):
     a_h: float
     b_h: Positive
     hatch: Annotated[float, Field(gt=1, lt=50)]
 
 
-class FitRecord(_Section):
+class FitRecord(Section):
     error: Literal["log", "additive"]
     n: int
     rss: Annotated[float, Field(ge=0)]
@@ -49,10 +52,17 @@ class FitRecord(_Section):
     covariance_root: dict[str, list[float]] | None = None
 
 
-class SetBody(_Section):
+class Described(Section):
+    """The keys of every kind of parameter file."""
+
     name: str | None = None
     description: str = ""
     source: str = ""
+    inferred: list[str] = []
+    warnings: list[str] = []
+
+
+class SetBody(Described):
     origin: Annotated[Literal["fertilization", "hatch", "first-feeding", "III"], BeforeValidator(_respelt)]
     model: str
     t_ref_c: Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])] | None = None
@@ -62,8 +72,6 @@ class SetBody(_Section):
     cohort_sigma: Annotated[float, Field(ge=0, le=1)] | None = None
     stage_line: StageLine | None = None
     stage_lengths_mm: dict[str, Positive] = {}
-    inferred: list[str] = []
-    warnings: list[str] = []
     fit: FitRecord | None = None
 
 
@@ -72,19 +80,18 @@ class SetFile(SetBody):
     stage_fit: SetBody | None = None
 
 
-def _keys_at(path: KeyPath) -> list[str]:
-    section: Any = SetFile
+def _keys_at(section: Any, path: KeyPath) -> list[str]:
     for key in path:
         annotation = section.model_fields[key].annotation
         section = next(kind for kind in (annotation, *get_args(annotation)) if hasattr(kind, "model_fields"))
     return list(section.model_fields)
 
 
-def _explain(problem: Any) -> str:
+def _explain(problem: Any, schema: type[Section]) -> str:
     path, kind, value = problem["loc"], problem["type"], problem["input"]
     name = ".".join(key for key in path if isinstance(key, str))
     if kind == "extra_forbidden":
-        keys = _keys_at(path[:-1])
+        keys = _keys_at(schema, path[:-1])
         hint = did_you_mean(path[-1], keys) or f" The keys here are {listing(keys)}."
         return f"the key {quoted(name)} is not known.{hint}"
     if kind in ("tuple_type", "too_long") or (kind == "missing" and isinstance(path[-1], int)):
@@ -100,10 +107,11 @@ def _explain(problem: Any) -> str:
     return f"{name} {problem['msg'].replace('Input should', 'must')}, not {quoted(value)}."
 
 
-def validate(file: YamlFile) -> SetFile:
+def validate(file: YamlFile, schema: type[_S], example: str = "anchovy") -> _S:
+    """`example` is a built-in file of this schema."""
     if not isinstance(file.content, dict):
         raise file.error(
-            (), "this is not a parameter file. `gompertz params show anchovy` prints one to copy."
+            (), f"this is not a parameter file. `gompertz params show {example}` prints one to copy."
         )
     stated = file.content.get("format")
     if stated is not None and stated != str(FORMAT):
@@ -113,8 +121,8 @@ def validate(file: YamlFile) -> SetFile:
             "A newer gompertz may have written the file.",
         )
     try:
-        return SetFile.model_validate(file.content)
+        return schema.model_validate(file.content)
     except ValidationError as error:
         # A misspelt key is also a missing one, and the misspelling is the better clue.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise file.error(first["loc"], _explain(first)) from None
+        raise file.error(first["loc"], _explain(first, schema)) from None

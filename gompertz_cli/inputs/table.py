@@ -1,7 +1,7 @@
 """The one table reader: any file in, columns by role out."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -52,7 +52,15 @@ class Numbers:
 class InputTable:
     """The user's cells as text. `row_numbers` gives each row's place in the file."""
 
-    def __init__(self, body: Body, options: ReadOptions, from_workbook: bool) -> None:
+    def __init__(
+        self,
+        body: Body,
+        options: ReadOptions,
+        from_workbook: bool,
+        wanted: Mapping[str, Role],
+        row_word: str = "row",
+    ) -> None:
+        self.roles, self._row_word = {**ROLES, **wanted}, row_word
         self.name, self.options, self._from_workbook = body.name, options, from_workbook
         self.row_numbers, all_cells = body.finish()
         self.columns: list[Column] = []
@@ -73,8 +81,12 @@ class InputTable:
 
     def place(self, row: int, column: Column | None = None) -> str:
         """`file, row 7, column 'SL (mm)'`."""
-        where = f"{self.name}, row {self.row_numbers[row]}"
-        return f"{where}, column {quoted(column.label)}" if column else where
+        where = f"{self.name}, {self._row_word} {self.row_numbers[row]}"
+        return (
+            f"{where}, {'column' if self._row_word == 'row' else 'key'} {quoted(column.label)}"
+            if column
+            else where
+        )
 
     def _listed(self) -> str:
         return f"Its columns are {listing(quoted(column.label) for column in self.columns)}."
@@ -92,12 +104,16 @@ class InputTable:
     def find(self, role_name: str, origin: str | None = None) -> Column | None:
         """The column that plays a role, if any. `origin` is the age origin that the user named."""
         if role_name not in self._found:
-            self._found[role_name] = self._search(ROLES[role_name], origin)
+            self._found[role_name] = self._search(self.roles[role_name], origin)
         return self._found[role_name]
+
+    def claim(self, role_name: str, column: Column) -> None:
+        """Give a role to a column that its header does not name."""
+        self._found[role_name] = column
 
     def candidates(self, role_name: str) -> list[Column]:
         """Every column with the best claim to a role."""
-        role = ROLES[role_name]
+        role = self.roles[role_name]
         chosen = {name: self.named(header, f"--col {name}") for name, header in self.options.columns.items()}
         if role.name in chosen:
             return [chosen[role.name]]
@@ -151,7 +167,8 @@ class InputTable:
             )
         return column
 
-    def _unit(self, column: Column, role: Role) -> Unit:
+    def stated_unit(self, column: Column, role: Role) -> Unit | None:
+        """The unit that --unit, the header or the units row gives a column."""
         stated = roles.header_units(column.header, role)
         if role.name in self.options.units:
             unit = unit_named(self.options.units[role.name], role)
@@ -178,7 +195,7 @@ class InputTable:
             raise InputError(
                 f"{self.name}, column {quoted(column.label)}: the heading gives both {both}. {advice}"
             )
-        return stated[0] if stated else role.standard_unit
+        return stated[0] if stated else None
 
     @cached_property
     def _decimal_commas(self) -> bool:
@@ -186,10 +203,11 @@ class InputTable:
         samples = ([cell for cell in c.cells[:500].tolist() if not is_missing(cell)] for c in self.columns)
         return any(has_decimal_comma(cells) for cells in samples)
 
-    def numbers(self, column: Column, role: Role | None = None) -> Numbers:
-        if (column, role) in self._read:
+    def numbers(self, column: Column, role: Role | None = None, unstated: Unit | None = None) -> Numbers:
+        """`unstated` is the unit of a column that states none, if that is not the role's standard one."""
+        unit = (self.stated_unit(column, role) or unstated or role.standard_unit) if role else Unit("")
+        if (column, role) in self._read and self._read[column, role].unit == unit:
             return self._read[column, role]
-        unit = self._unit(column, role) if role else Unit("")
         try:
             values, junk = parse_numbers(
                 column.cells, role, unit, self.options.decimal, self._decimal_commas, self._from_workbook
@@ -221,12 +239,16 @@ class InputTable:
             f"Correct it, or leave the cell empty.{more}"
         )
 
+    def unused(self) -> list[Column]:
+        """The columns that hold something, and that no role has claimed."""
+        return [c for c in self.columns if c not in self._found.values() and (c.cells != "").any()]
+
     def report_columns(self) -> None:
         """Say which columns were used, where that is not plain from their names."""
         used = []
         for name, column in self._found.items():
-            numbers = self._read.get((column, ROLES[name])) if column else None
-            if column and column.label != ROLES[name].column:
+            numbers = self._read.get((column, self.roles[name])) if column else None
+            if column and column.label != self.roles[name].column:
                 used.append(
                     f"{name} from {quoted(column.label)}" + (f" in {numbers.unit.symbol}" if numbers else "")
                 )
@@ -234,10 +256,15 @@ class InputTable:
             log.info("%s: %s.", self.name, listing(used))
 
 
-def read_table(source: Source, role_names: Iterable[str], options: ReadOptions | None = None) -> InputTable:
-    """Read a text table or a workbook. The roles say which columns mark the header."""
-    options = options or ReadOptions()
-    wanted = Wanted([ROLES[name] for name in role_names], list(options.columns.values()), options.header_row)
+def read_table(
+    source: Source, sought: Iterable[str | Role], options: ReadOptions | None = None
+) -> InputTable:
+    """Read a text table or a workbook. The roles say which columns mark the header.
+
+    With no roles, the table may be bare numbers, and its columns then have no headers.
+    """
+    options, by_name = options or ReadOptions(), roles.resolved(sought)
+    wanted = Wanted(list(by_name.values()), list(options.columns.values()), options.header_row)
     if source.is_workbook:
         from gompertz_cli.inputs.workbook import read_workbook
 
@@ -259,7 +286,7 @@ def read_table(source: Source, role_names: Iterable[str], options: ReadOptions |
             "that names "
             f"the columns, such as {names}, or point to it with --header-row."
         )
-    table = InputTable(body, options, source.is_workbook)
+    table = InputTable(body, options, source.is_workbook, by_name)
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows under it.")
     return table

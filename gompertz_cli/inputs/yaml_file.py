@@ -61,6 +61,7 @@ class _Builder:
         if isinstance(event, yaml.SequenceStartEvent):
             items: list[Any] = []
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                self.lines[(*path, len(items))] = item.start_mark.line + 1  # type: ignore[union-attr]
                 items.append(self._node(item, (*path, len(items))))
             return items
         mapping: dict[str, Any] = {}

@@ -71,6 +71,8 @@ class Destination:
         """The bytes to write, and the tables that a reader of them might not know exist."""
         tables, kind = list(result.tables), self._format()
         if self.table is not None:
+            if need := result.absent.get(self.table.strip().lower()):
+                raise InputError(f"--table {self.table} needs {need}.")
             name = choose(self.table, [table.name for table in tables], "--table")
             tables = [table for table in tables if table.name == name]
         if kind == "table":

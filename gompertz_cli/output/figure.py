@@ -9,13 +9,15 @@ from gompertz_cli.core.arrays import Floats
 
 @dataclass(frozen=True)
 class Series:
-    """A band runs from `y` to `y_end`, and a span from `x` to `x_end`.
+    """A band runs from `y` to `y_end`, and so does a whisker. A span and a bar run from `x` to `x_end`.
+
+    Columns rise to `y` between `x` and `x_end`. `thickness` is a bar's, in units of y.
 
     Colour comes from `temp_c` (one value, or one for each point), or else from `group`.
     `label` names the series' style in the legend, and `end_label` stands at the end of a line.
     """
 
-    kind: Literal["line", "dashed", "dotted", "points", "band", "span"]
+    kind: Literal["line", "dashed", "dotted", "points", "band", "span", "bar", "columns", "whisker"]
     x: Floats
     y: Floats
     x_end: Floats | None = None
@@ -24,12 +26,14 @@ class Series:
     group: str | None = None
     label: str = ""
     end_label: str = ""
+    thickness: float = 0.8
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`levels` are labelled horizontal lines. `y_names` replaces the numbers on the y axis.
+    """`levels` are labelled horizontal lines, and `marks` vertical ones. `y_names` replaces the numbers on y.
 
+    A panel that is `beside` shares the row of the one before it.
     The y axis fits what is drawn, but never reaches past `y_within`.
     """
 
@@ -42,6 +46,9 @@ class Panel:
     log_y: bool = False
     y_within: tuple[float, float] | None = None
     height: float = 1.0
+    marks: Mapping[str, float] = field(default_factory=dict)
+    beside: bool = False
+    title: str = ""
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import io
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,13 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
         return axes.fill_between(series.x, series.y, series.y_end, color=colour, alpha=0.18, linewidth=0)
     if series.kind == "span":
         return axes.hlines(series.y, series.x, series.x_end, color=colour, alpha=0.45, linewidth=3)
+    if series.kind == "whisker":
+        return axes.vlines(series.x, series.y, series.y_end, color=colour, alpha=0.55, linewidth=1.1)
+    sizes = None if series.x_end is None else series.x_end - series.x
+    if series.kind == "bar":
+        return axes.barh(series.y, sizes, series.thickness, series.x, color=colour)
+    if series.kind == "columns":
+        return axes.bar(series.x, series.y, sizes, align="edge", color=colour, alpha=0.45, linewidth=0)
     width = 1.6 if series.kind == "line" else 1.0
     if series.end_label:
         place = {"xytext": (5, 0), "textcoords": "offset points", "va": "center"}
@@ -85,6 +92,7 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
 
     for series in panel.series:
         _draw_series(axes, series, colours.of(series.temp_c, series.group))
+    axes.use_sticky_edges = not any(series.kind == "bar" for series in panel.series)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     if panel.y_within:
         axes.set_ylim(*np.clip(axes.get_ylim(), *panel.y_within))
@@ -92,8 +100,10 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
         if logarithmic:
             low, high = axis.get_view_interval()
             steps = (1,) if high > 3e3 * low else (1, 2, 5) if high > 8 * low else None
-            axis.set_major_locator(ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(6))
-            axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+            axis.set_major_locator(
+                ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
+            )
+            axis.set_major_formatter(ticker.FormatStrFormatter("%.8g"))
             axis.set_minor_formatter(ticker.NullFormatter())
     low, high = axes.get_ylim()
     for label, level in panel.levels.items():
@@ -103,10 +113,42 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
             )
             place = {"xycoords": ("axes fraction", "data"), "xytext": (0, 2), "textcoords": "offset points"}
             axes.annotate(printable(label), (1, level), ha="right", color="0.4", fontsize=8, **place)
+    for label, mark in panel.marks.items():
+        axes.axvline(mark, color="0.35", linewidth=0.8, linestyle=(0, (4, 3)) if label else "-", zorder=2)
+        place = {"xycoords": ("data", "axes fraction"), "xytext": (3, 0), "textcoords": "offset points"}
+        axes.annotate(printable(label), (mark, 1), va="top", color="0.3", fontsize=8, **place)
+    axes.set_title(printable(panel.title), fontsize=10, loc="left")
     if panel.y_names:
         axes.set_yticks(range(len(panel.y_names)), [printable(name) for name in panel.y_names])
     axes.set_xlabel(printable(panel.x_label))
     axes.set_ylabel(printable(panel.y_label))
+
+
+def _draw_panels(panels: Sequence[Panel], colours: _Colours) -> Any:
+    import matplotlib.figure
+
+    rows: list[list[Panel]] = []
+    for panel in panels:
+        if rows and panel.beside:
+            rows[-1].append(panel)
+        else:
+            rows.append([panel])
+    heights, across = [row[0].height for row in rows], max(map(len, rows))
+    canvas = matplotlib.figure.Figure(
+        figsize=(5 + 3 * across, 1.6 + 3.6 * sum(heights)), layout="constrained"
+    )
+    grid = canvas.add_gridspec(len(rows), across, height_ratios=heights)
+    shared = across == 1 and len({panel.x_label for panel in panels}) == 1
+    for down, row in enumerate(rows):
+        for at, panel in enumerate(row):
+            cell = grid[down, at:] if at == len(row) - 1 else grid[down, at]
+            axes = canvas.add_subplot(cell, sharex=canvas.axes[0] if shared and down else None)
+            _draw_panel(axes, panel, colours)
+            if shared:
+                axes.label_outer()
+            if at and panel.y_names and panel.y_names == row[0].y_names:
+                axes.tick_params(labelleft=False)
+    return canvas
 
 
 def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) -> None:
@@ -132,7 +174,7 @@ def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) 
     kinds = {one.label: one.kind for one in series if one.label}
     samples = [
         Patch(color="0.85", linewidth=0)
-        if kind in ("band", "span")
+        if kind in ("band", "span", "bar", "columns")
         else Line2D(
             [], [], color="0.35", linestyle=_DASHES.get(kind, ""), marker="o" if kind == "points" else ""
         )
@@ -146,12 +188,11 @@ def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) 
 def plot(figure: Figure, kind: str) -> Iterator[bytes]:
     """The figure as png, svg or pdf."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    import matplotlib.figure
     import matplotlib.font_manager
     import matplotlib.style
 
     series = [one for panel in figure.panels for one in panel.series]
-    colours, heights = _Colours(series), [panel.height for panel in figure.panels]
+    colours = _Colours(series)
     content = io.BytesIO()
     installed = set(matplotlib.font_manager.get_font_names())
     fonts = {"font.family": ["DejaVu Sans", *(name for name in _ASIAN_FONTS if name in installed)]}
@@ -159,13 +200,7 @@ def plot(figure: Figure, kind: str) -> Iterator[bytes]:
         matplotlib.style.context(["default", _STYLE, fonts]),
         warnings.catch_warnings(record=True, action="always") as caught,
     ):
-        canvas = matplotlib.figure.Figure(figsize=(8, 1.6 + 3.6 * sum(heights)), layout="constrained")
-        shared = len({panel.x_label for panel in figure.panels}) == 1
-        rows: Any = canvas.subplots(len(heights), squeeze=False, sharex=shared, height_ratios=heights)
-        for (axes,), panel in zip(rows, figure.panels, strict=True):
-            _draw_panel(axes, panel, colours)
-            if shared:
-                axes.label_outer()
+        canvas = _draw_panels(figure.panels, colours)
         _draw_key(canvas, series, colours, figure.groups_title)
         canvas.suptitle(printable(figure.title), fontweight="bold", wrap=True)
         canvas.savefig(content, format=kind, dpi=130, metadata=_UNDATED[kind])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,20 @@ class Table:
         return list(column.tolist())
 
 
+class Line(NamedTuple):
+    """One row of a summary. The meaning is shown on a terminal."""
+
+    quantity: str
+    value: float
+    meaning: str = ""
+
+
+def summary_table(title: str, lines: Sequence[Line]) -> Table:
+    shown = [(name, f"{value:.7g}" if np.isfinite(value) else "", meaning) for name, value, meaning in lines]
+    view = Table.from_rows("summary", title, ("quantity", "value", "meaning"), shown)
+    return Table.from_rows("summary", title, ("quantity", "value"), lines, views=[view])
+
+
 def _plain(value: float) -> float | None:
     if value - value != 0:
         return None
@@ -76,9 +90,13 @@ def _plain(value: float) -> float | None:
 
 @dataclass(frozen=True)
 class Result:
-    """`figure` is only built when a plot is wanted. `files` maps further paths to their text."""
+    """`figure` is only built when a plot is wanted. `files` maps further paths to their text.
+
+    `absent` says, of each table that this run does not have, what it needs.
+    """
 
     tables: Sequence[Table]
     meta: Mapping[str, Any] = field(default_factory=dict)
     figure: Callable[[], Figure] | None = None
     files: Mapping[str, str] = field(default_factory=dict)
+    absent: Mapping[str, str] = field(default_factory=dict)

@@ -71,7 +71,7 @@ def _columns(table: Table, rows: Labels) -> tuple[list[_Shown], list[str]]:
         else:
             cells = [printable(cell) for cell in column[rows].tolist()]
             is_number = all(looks_numeric(cell) or is_missing(cell) for cell in cells)
-        if header == "note":
+        if header == "note" and not is_numeric(column):
             notes = list(dict.fromkeys(note for cell in cells for note in cell.split("; ") if note))
             number = {note: str(at) for at, note in enumerate(notes, 1)}
             cells = [",".join(number[note] for note in cell.split("; ") if note) for cell in cells]

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from gompertz_cli import limits
-from gompertz_cli.commands.shared.options import option, parse_level
-from gompertz_cli.core.fitting.problem import DEFAULT_SEED, ERROR_SCALES, Settings
+from gompertz_cli.commands.shared.options import check_resampling, option, parse_level
+from gompertz_cli.core.arrays import DEFAULT_SEED
+from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model, Quantity
 from gompertz_cli.core.stages import stage_name
@@ -17,7 +17,6 @@ from gompertz_cli.errors import InputError, choose, did_you_mean, listing, quote
 from gompertz_cli.inputs.values import parse_number, parse_pairs
 
 _MODEL, _INTERVALS = "Model", "Uncertainty"
-_LEAST_RESAMPLES = 10
 _Pairs = list[str] | None
 
 
@@ -169,13 +168,7 @@ class IntervalOptions:
     def method(self) -> str:
         """wald, profile or bootstrap."""
         method = choose(self.ci or "wald", ("wald", "profile"), "--ci")
-        if self.seed < 0:
-            raise InputError("--seed must be 0 or more.")
-        if self.bootstrap and not _LEAST_RESAMPLES <= self.bootstrap <= limits.RESAMPLES:
-            raise InputError(
-                f"--bootstrap: {self.bootstrap:,} is outside the limits of {_LEAST_RESAMPLES} to "
-                f"{limits.RESAMPLES:,} resamples. 2000 is usually enough."
-            )
+        check_resampling(self.bootstrap, "--bootstrap", self.seed, 2000)
         if self.bootstrap and method == "profile":
             raise InputError("--ci profile and --bootstrap each set the intervals. Keep one.")
         return "bootstrap" if self.bootstrap else method

@@ -7,17 +7,21 @@ from typing import Annotated, Any
 
 import typer
 
+from gompertz_cli import limits
 from gompertz_cli.commands.shared.help_pages import page
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose
-from gompertz_cli.inputs.parameter_files import builtin_names
 from gompertz_cli.inputs.read_options import DATE_ORDERS, ReadOptions, check_roles
+from gompertz_cli.inputs.roles import Role
+from gompertz_cli.inputs.shipped import GROWTH_SETS, shipped_names
+from gompertz_cli.inputs.source import STDIN
 from gompertz_cli.inputs.values import parse_number, parse_pairs
 from gompertz_cli.output.deliver import Destination
 from gompertz_cli.output.messages import only_errors
 from gompertz_cli.output.result import Result
 
 _READING, _OUTPUT = "Reading a file", "Output"
+_INPUTS = ("params", "stages", "rates")
 _ROLE_SYNONYMS = {"temperature": "temp"}
 
 
@@ -58,6 +62,17 @@ def parse_level(text: str) -> float:
     return level
 
 
+def check_resampling(count: int, flag: str, seed: int, enough: int) -> None:
+    """`count` is of resamples or draws, and may be 0 for none."""
+    if seed < 0:
+        raise InputError("--seed must be 0 or more.")
+    if count and not limits.LEAST_RESAMPLES <= count <= limits.RESAMPLES:
+        raise InputError(
+            f"{flag}: {count:,} is outside the limits of {limits.LEAST_RESAMPLES} to "
+            f"{limits.RESAMPLES:,} resamples. {enough} is usually enough."
+        )
+
+
 @dataclass(frozen=True)
 class Reading:
     col: Annotated[
@@ -80,7 +95,7 @@ class Reading:
         int | None, option("--header-row", "N", "The row that names the columns.", _READING)
     ] = None
 
-    def options(self, role_names: Iterable[str]) -> ReadOptions:
+    def options(self, roles: Iterable[str | Role]) -> ReadOptions:
         def by_role(items: list[str] | None, flag: str, example: str) -> dict[str, str]:
             pairs = parse_pairs(items, flag, example)
             return {_ROLE_SYNONYMS.get(role.lower(), role.lower()): text for role, text in pairs.items()}
@@ -98,7 +113,7 @@ class Reading:
             self.date_order and choose(self.date_order, DATE_ORDERS, "--date-order"),
             self.header_row,
         )
-        check_roles(options, role_names)
+        check_roles(options, roles)
         return options
 
 
@@ -115,7 +130,7 @@ class _Output:
 
 def input_paths(data: str | None, *sets: str | None) -> list[str]:
     """The files that a command reads, leaving out built-in sets."""
-    files = [path for path in sets if path is not None and path.lower() not in builtin_names()]
+    files = [path for path in sets if path is not None and path.lower() not in shipped_names(GROWTH_SETS)]
     return files if data is None else [data, *files]
 
 
@@ -125,7 +140,7 @@ def add_command(
     """Register a function that returns a `Result`, adding the output options.
 
     A parameter whose type is a dataclass stands for that dataclass's fields as options.
-    Parameters called `data`, `params` and `stages` are inputs, and `save` is an output.
+    `data` and the parameters named in `_INPUTS` are files to read, and `save` is one to write.
     """
     own = inspect.signature(function).parameters
     bundles: dict[str, Any] = {
@@ -138,7 +153,11 @@ def add_command(
         out = _Output(**parts.pop(""))
         if out.quiet:
             only_errors()
-        inputs = input_paths(given.get("data"), given.get("params"), given.get("stages"))
+        named = [values.get(key) for values in (given, *parts.values()) for key in _INPUTS]
+        listed = (path for item in named for path in (item if isinstance(item, list | tuple) else [item]))
+        inputs = input_paths(given.get("data"), *listed)
+        if inputs.count(STDIN) > 1:
+            raise InputError("Only one input can be standard input (-). Save the other to a file.")
         destination = Destination(out.table, out.format, out.output, out.plot, inputs)
         destination.check([given["save"]] if given.get("save") is not None else [])
         destination.deliver(function(**given, **{key: bundles[key](**part) for key, part in parts.items()}))

@@ -10,11 +10,10 @@ from itertools import islice
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Indices, Numeric, complex_step, nan_if_undefined
 from gompertz_cli.core.models.base import Data, Kernel, Model
 
 ERROR_SCALES = ("log", "additive")
-DEFAULT_SEED = 1983
 # Members are linearised this many numbers at a time, which keeps the work in the processor's cache.
 _CHUNK_CELLS = 16_000
 

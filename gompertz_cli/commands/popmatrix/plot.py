@@ -1,0 +1,117 @@
+"""The panels of the `popmatrix` figure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.population.life_table import LifeTable
+from gompertz_cli.core.population.matrix import Projection
+from gompertz_cli.core.population.what_if import Bound
+from gompertz_cli.output.figure import Panel, Series
+from gompertz_cli.output.result import Table
+
+_GROWTH = "Yearly growth"
+_MOST_NAMED = 40
+
+
+def _drawable(values: Floats) -> Floats:
+    """Values for a logarithmic axis."""
+    return np.clip(values, 1e-100, 1e100)
+
+
+def _bars(
+    stages: Sequence[str], ends: Mapping[str, tuple[Floats, Floats]], x_label: str, title: str
+) -> Panel:
+    """A bar for each stage and group, with the youngest stage on top."""
+    thickness, series = 0.8 / len(ends), []
+    for at, (group, (start, end)) in enumerate(ends.items()):
+        y, drawn = np.arange(len(stages))[::-1] + 0.4 - thickness * (at + 0.5), np.isfinite(start + end)
+        series.append(Series("bar", start[drawn], y[drawn], end[drawn], group=group, thickness=thickness))
+    stride = -(-len(stages) // _MOST_NAMED)
+    names = [stage[:30] * (at % stride == 0) for at, stage in enumerate(stages)][::-1]
+    height = float(np.clip(len(stages) / 11, 0.7, 2.5))
+    return Panel(
+        x_label, "", series, y_names=names, y_within=(-0.6, len(stages) - 0.4), height=height, title=title
+    )
+
+
+def range_panel(bounds: Sequence[Bound], table: LifeTable, annual: float, groups: Sequence[str]) -> Panel:
+    ends = {group: np.full((2, len(table.stages)), np.nan) for group in groups}
+    for one in bounds:
+        reach = [*ends[one.rate][:, one.stage], annual, table.step.annual(one.log_growth)]
+        ends[one.rate][:, one.stage] = _drawable(np.array([np.nanmin(reach), np.nanmax(reach)]))
+    panel = _bars(
+        table.stages,
+        {key: (low, high) for key, (low, high) in ends.items()},
+        _GROWTH,
+        "Each rate across its range",
+    )
+    return replace(panel, log_x=True, marks={"": float(_drawable(np.array(annual)))})
+
+
+def elasticity_panel(stages: Sequence[str], elasticities: Mapping[str, Floats], beside: bool) -> Panel:
+    ends = {name: (np.zeros(len(stages)), values) for name, values in elasticities.items()}
+    panel = _bars(stages, ends, "% change in yearly growth for a 1% rise", "Elasticities")
+    return replace(panel, marks={"": 0.0}, beside=beside)
+
+
+def entry_panel(stages: Sequence[str], projection: Projection) -> Panel:
+    """A finished matrix's elasticities, summed by the stage that each entry leaves."""
+    shares = projection.elasticities
+    back = np.triu(shares, 1)
+    parts = {
+        "to the first stage": back[0],
+        "staying": np.diag(shares),
+        "moving on": np.tril(shares, -1).sum(axis=0),
+    }
+    parts["moving back"] = back[1:].sum(axis=0)
+    ends = {name: (np.zeros(len(stages)), values) for name, values in parts.items() if values.any()}
+    return replace(_bars(stages, ends, "Elasticity of lambda", "Elasticities"), marks={"": 0.0})
+
+
+def scenario_panel(table: Table) -> Panel:
+    """Growth against the longer list, with a line for each value of the other."""
+    columns = table.columns
+    labels = {"temp_c": "Temperature (°C)", "fishing_per_y": "Fishing mortality (per year)"}
+    along, *others = sorted(
+        (key for key in labels if key in columns), key=lambda key: -len(set(columns[key]))
+    )
+    keys, series = columns[others[0]] if others else np.zeros(len(table)), []
+    for key in np.unique(keys):
+        rows = np.flatnonzero((keys == key) & np.isfinite(columns["lambda"]))
+        rows = rows[np.argsort(columns[along][rows])]
+        x = columns[along][rows]
+        colour: dict[str, Any] = {}
+        if others and np.ptp(keys):
+            colour = {"temp_c": key} if others[0] == "temp_c" else {"group": f"F {key:g}"}
+        if "lambda_annual_lower" in columns:
+            low, high = (columns[f"lambda_annual_{end}"][rows] for end in ("lower", "upper"))
+            series.append(Series("band", x, low, y_end=high, label="interval of the draws", **colour))
+        series.append(Series("line", x, np.minimum(columns["lambda_annual"][rows], 1e100), **colour))
+        if "lambda_annual_asymptotic" in columns:
+            exact = np.minimum(columns["lambda_annual_asymptotic"][rows], 1e100)
+            series.append(Series("dashed", x, exact, label="with asymptotic maturation", **colour))
+    return Panel(labels[along], _GROWTH, series, {"stationary": 1.0})
+
+
+def draws_panel(annual: Floats) -> Panel:
+    counts, edges = np.histogram(np.log(_drawable(annual)), int(np.clip(np.sqrt(len(annual)), 5, 60)))
+    series = [Series("columns", np.exp(edges[:-1]), 100 * counts / len(annual), np.exp(edges[1:]))]
+    title = f"All rates drawn at once: {np.mean(annual < 1):.0%} decline"
+    return Panel(
+        _GROWTH, "% of draws", series, log_x=True, height=0.6, marks={"stationary": 1.0}, title=title
+    )
+
+
+def projection_panel(table: Table) -> Panel:
+    time_y, total, *by_stage = list(table.columns.items())[1:]
+    series = []
+    for kind, (name, numbers) in (("line", total), ("dashed", by_stage[-1])):
+        # A stage that is still filling would stretch the axis over dozens of powers of ten.
+        drawn = (numbers > 1e-4 * np.nanmedian(numbers)) & (numbers < 1e100) & (numbers > 1e-100)
+        if drawn.any():
+            series.append(Series(kind, time_y[1][drawn], numbers[drawn], end_label=name[:20]))  # type: ignore[arg-type]
+    return Panel("Years", "Number", series, log_y=True, height=0.7, title="Projection")

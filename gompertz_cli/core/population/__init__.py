@@ -1,0 +1,1 @@
+"""Stage-structured population growth. Butler, Smith and Lo 1993."""

@@ -1,0 +1,167 @@
+"""From each stage's mortality, duration and fecundity to a matrix and its growth rate.
+
+Everything is per step. Butler, Smith and Lo 1993, eqs. 2 to 6.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.population.matrix import Projection
+from gompertz_cli.core.roots import falling_root
+
+STATIONARY, ASYMPTOTIC, FLAT = MATURATIONS = ("stationary", "asymptotic", "flat")
+# Stands for a survival of 0, so that no infinity meets a zero.
+CERTAIN_DEATH = 1000.0
+_LEAST_LOG_GROWTH = -700.0
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How rates become a matrix.
+
+    `census_steps` is the time from spawning to the census, during which the first stage dies at its own
+    rate. With `post_breeding`, a parent must survive the step, and breeds as the stage that it ends in.
+    """
+
+    maturation: str = STATIONARY
+    census_steps: float = 0.0
+    post_breeding: bool = False
+
+
+@nan_if_undefined
+def maturing(decay: Numeric, duration: Numeric) -> Floats:
+    """gamma (eq. 6): the share of a stage in its last step, if numbers fall by `exp(-decay)` a step."""
+    decay = np.where(decay == 0, 1e-150, decay)
+    return np.where(np.isinf(duration), 0.0, np.nan_to_num(np.expm1(decay) / np.expm1(decay * duration)))
+
+
+def _log_slope(x: Floats) -> Floats:
+    """The derivative of `ln(expm1(x) / x)`, by its series where the difference cancels."""
+    return np.where(np.abs(x) < 1e-3, 0.5 + x / 12, -1 / np.expm1(-x) - 1 / x)
+
+
+def _of_next_stage(values: Floats) -> Floats:
+    return np.concatenate([values[1:], np.zeros_like(values[:1])])
+
+
+@dataclass(frozen=True)
+class LifeCycle:
+    """Arrays run over stages, youngest first. A second axis holds many life cycles, solved at once.
+
+    An infinite duration makes the last stage open-ended.
+    """
+
+    mortality: Floats
+    duration: Floats
+    fecundity: Floats
+    rules: Rules = Rules()
+
+    @cached_property
+    def _z(self) -> Floats:
+        return np.minimum(self.mortality, CERTAIN_DEATH)
+
+    @cached_property
+    def _survival(self) -> Floats:
+        return np.exp(-self._z)
+
+    @cached_property
+    def _to_census(self) -> Floats:
+        return np.exp(-self._z[0] * self.rules.census_steps)
+
+    def _decay(self, log_growth: Numeric) -> Floats:
+        if self.rules.maturation == FLAT:
+            return np.zeros_like(self._z)
+        return self._z + log_growth if self.rules.maturation == ASYMPTOTIC else self._z
+
+    def _entries(self, log_growth: Numeric) -> tuple[Floats, Floats, Floats]:
+        """The chances to stay and to move on, and births. Only the asymptotic rule uses the growth rate."""
+        move = self._survival * maturing(self._decay(log_growth), self.duration)
+        stay, births = np.maximum(self._survival - move, 0), self.fecundity
+        if self.rules.post_breeding:
+            births = stay * births + move * _of_next_stage(births)
+        return stay, move, births * self._to_census
+
+    @cached_property
+    def _at_rest(self) -> tuple[Floats, Floats, Floats]:
+        return self._entries(0.0)
+
+    def _flows(self, log_growth: Numeric) -> tuple[Floats, Floats, Floats]:
+        """lambda less the chance to stay, then the chance to move on, and births."""
+        growth = np.exp(log_growth)
+        if self.rules.maturation != ASYMPTOTIC:
+            stay, move, births = self._at_rest
+            return growth - stay, move, births
+        stay, move, births = self._entries(log_growth)
+        # The same difference, without the cancellation.
+        gap = growth * maturing(-self._decay(log_growth), self.duration)
+        return np.where(np.isinf(self.duration), growth - stay, gap), move, births
+
+    @nan_if_undefined
+    def _values(self, log_growth: Numeric) -> list[Floats]:
+        """Each stage's future births, discounted by growth until then."""
+        gap, move, births = self._flows(log_growth)
+        values = [np.zeros(gap.shape[1:])]
+        for stage in reversed(range(len(gap))):
+            ahead = births[stage] + move[stage] * values[-1]
+            values.append(np.where(ahead == 0, 0.0, ahead / np.maximum(gap[stage], 0)))
+        return values[:0:-1]
+
+    @nan_if_undefined
+    def log_renewal(self, log_growth: Numeric = 0.0) -> Floats:
+        """ln of a newborn's discounted births. It is 0 at the true growth rate."""
+        return np.log(self._values(log_growth)[0])
+
+    @cached_property
+    @nan_if_undefined
+    def log_growth(self) -> Floats:
+        """ln lambda, from the characteristic equation, which for this matrix is scalar."""
+        stay = self._at_rest[0]
+        if self.rules.maturation == ASYMPTOTIC:
+            stay = np.where(np.isinf(self.duration), stay, 0.0)
+        low = np.maximum(np.log(stay.max(axis=0)), _LEAST_LOG_GROWTH)
+        high = np.log1p(self.fecundity.max(axis=0)) + 1e-9
+        life_steps = np.minimum(self.duration, 1 / np.maximum(self._z, 1e-6)).sum(axis=0)
+        return falling_root(self.log_renewal, low, high, np.zeros_like(low), -np.maximum(life_steps, 1))
+
+    def matrices(self) -> tuple[Floats, Floats]:
+        """The survival and birth matrices of one life cycle. Their sum is eq. 2."""
+        stay, move, births = self._entries(self.log_growth)
+        birth_matrix = np.zeros((len(stay), len(stay)))
+        birth_matrix[0] = births
+        return np.diag(stay) + np.diag(move[:-1], -1), birth_matrix
+
+    @nan_if_undefined
+    def projection(self) -> Projection:
+        """The matrix of one life cycle, with its eigenvectors in closed form where breeders set lambda."""
+        gap, move, _ = self._flows(self.log_growth)
+        stable = np.cumprod([1, *(move[:-1] / gap[1:])])
+        values = np.array(self._values(self.log_growth))
+        solved = abs(values[0] - 1) < 1e-10 and (gap > 0).all() and np.isfinite(stable @ values)
+        known = (float(np.exp(self.log_growth)), stable, values) if solved else None
+        return Projection(np.add(*self.matrices()), known)
+
+    def with_rules(self, **changes: Numeric) -> "LifeCycle":
+        return replace(self, rules=replace(self.rules, **changes))
+
+    @nan_if_undefined
+    def sensitivities(self, by_entry: Floats) -> Floats:
+        """d lambda by mortality, duration and fecundity, as three rows, from d lambda by each entry."""
+        stay, move, births = self._entries(self.log_growth)
+        by_stay, by_move, by_births = np.diag(by_entry), np.append(np.diag(by_entry, -1), 0), by_entry[0]
+        by_fecundity = by_births * self._to_census
+        if self.rules.post_breeding:
+            by_stay = by_stay + by_fecundity * self.fecundity
+            by_move = by_move + by_fecundity * _of_next_stage(self.fecundity)
+            by_fecundity = by_fecundity * stay + np.append(0, (by_fecundity * move)[:-1])
+        by_log_gamma = move * (by_move - by_stay)
+        decay, duration = self._decay(self.log_growth), np.where(np.isinf(self.duration), 1, self.duration)
+        by_decay = by_log_gamma * (_log_slope(decay) - duration * _log_slope(decay * duration))
+        by_duration = -by_log_gamma * (decay * _log_slope(decay * duration) + 1 / duration)
+        by_mortality = by_decay * (self.rules.maturation != FLAT) - by_stay * stay - by_move * move
+        by_mortality[0] -= self.rules.census_steps * by_births @ births
+        # Under the asymptotic rule lambda feeds back into gamma.
+        feedback = by_decay.sum() / np.exp(self.log_growth) if self.rules.maturation == ASYMPTOTIC else 0
+        return np.array([by_mortality, by_duration, by_fecundity]) / (1 - feedback)

@@ -1,0 +1,82 @@
+"""A table of vital rates with their ranges, and the time step that they are counted in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
+
+RATES = ("mortality", "duration", "fecundity")
+MORTALITY, DURATION, FECUNDITY = range(3)
+# The paper's yearly growth is lambda^365.
+YEAR_D = 365
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    symbol: str
+    days: float
+
+    @property
+    def per_year(self) -> float:
+        return YEAR_D / self.days
+
+    @nan_if_undefined
+    def annual(self, log_growth: Numeric) -> Numeric:
+        """Yearly growth, from ln lambda."""
+        return np.exp(log_growth * self.per_year)
+
+
+STEPS = {
+    step.name: step
+    for step in (
+        Step("hour", "h", 1 / 24),
+        Step("day", "d", 1),
+        Step("week", "wk", 7),
+        Step("month", "mo", YEAR_D / 12),
+        Step("year", "y", YEAR_D),
+    )
+}
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """`best`, `low` and `high` have a row for each of `RATES` and a column for each stage, per step.
+
+    A bound that was not given is NaN. `by_survival` says that mortality was given as survival.
+    """
+
+    stages: tuple[str, ...]
+    best: Floats
+    low: Floats
+    high: Floats
+    step: Step = STEPS["day"]
+    by_survival: bool = False
+
+    @property
+    def ranged(self) -> Mask:
+        """Which rates have a bound that differs from the best value."""
+        least, most = self.extent
+        return least < most
+
+    @property
+    def extent(self) -> tuple[Floats, Floats]:
+        """Each rate's range, stretched to reach its best value."""
+        given = [self.low, self.best, self.high]
+        return np.fmin.reduce(given), np.fmax.reduce(given)
+
+    @property
+    def outside_range(self) -> Mask:
+        return (self.best < self.low) | (self.best > self.high)
+
+    def with_rate(self, rate: int, stages: Mask, value: Numeric) -> "LifeTable":
+        best = self.best.copy()
+        best[rate, stages] = value
+        return replace(self, best=best)
+
+    def as_given(self, rate: int, as_survival: bool = False) -> tuple[str, Floats, Floats, Floats]:
+        """A rate's name, best values and bounds, in the form that the table's author used."""
+        if rate == MORTALITY and (self.by_survival or as_survival):
+            return "survival", np.exp(-self.best[rate]), np.exp(-self.high[rate]), np.exp(-self.low[rate])
+        return RATES[rate], self.best[rate], self.low[rate], self.high[rate]

@@ -1,0 +1,148 @@
+"""A life table under fishing and temperature, and its growth as rates move through their ranges."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, bisect, nan_if_undefined
+from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, LifeCycle, Rules
+from gompertz_cli.core.population.life_table import DURATION, MORTALITY, LifeTable
+
+TRIANGULAR, UNIFORM = DISTRIBUTIONS = ("triangular", "uniform")
+# Small enough to stay in the processor's cache.
+_BLOCK_CELLS = 50_000
+_TUNING_GRID = np.append(0, np.geomspace(1e-12, 1e12, 1201))
+
+
+def too_short(duration: Numeric) -> Numeric:
+    return duration < 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class Bound:
+    """Growth with one rate at one end of its range. `value` is per step, in the form that was given."""
+
+    stage: int
+    rate: str
+    bound: str
+    value: float
+    log_growth: float
+
+
+@dataclass(frozen=True)
+class Population:
+    """The `fished` stages bear `fishing_per_y`, and the `warmed` stages last `stretch` times as long.
+
+    Those two may be arrays, for many conditions at once.
+    """
+
+    table: LifeTable
+    rules: Rules = field(default_factory=Rules)
+    fished: Mask | bool = False
+    fishing_per_y: Numeric = 0.0
+    warmed: Mask | bool = False
+    stretch: Numeric = 1.0
+
+    def _adjusted(self, rates: Floats) -> tuple[Floats, ...]:
+        fished, warmed = np.reshape(self.fished, (-1, 1)), np.reshape(self.warmed, (-1, 1))
+        mortality, duration, fecundity = rates.reshape(3, len(self.table.stages), -1)
+        mortality = mortality + fished * self.fishing_per_y / self.table.step.per_year
+        return np.broadcast_arrays(mortality, duration * np.where(warmed, self.stretch, 1), fecundity)
+
+    def cycles(self, rates: Floats | None = None) -> LifeCycle:
+        """A life cycle for each condition, or each last index of `rates`. No stage lasts under a step."""
+        mortality, duration, fecundity = self._adjusted(self.table.best if rates is None else rates)
+        return LifeCycle(mortality, np.maximum(duration, 1), fecundity, self.rules)
+
+    @property
+    def cycle(self) -> LifeCycle:
+        """The life cycle at the best rates."""
+        cycles = self.cycles()
+        return LifeCycle(cycles.mortality[:, 0], cycles.duration[:, 0], cycles.fecundity[:, 0], self.rules)
+
+    def log_growth(self, rates: Floats | None = None) -> Floats:
+        """As for `cycles`, but NaN where a stage would last under a step."""
+        duration = self._adjusted(self.table.best if rates is None else rates)[DURATION]
+        return np.where(too_short(duration).any(axis=0), np.nan, self.cycles(rates).log_growth)
+
+    @property
+    def asymptotic(self) -> "Population":
+        return replace(self, rules=replace(self.rules, maturation=ASYMPTOTIC))
+
+    @property
+    def felt_table(self) -> LifeTable:
+        """The table with its durations at this temperature."""
+        scale = np.ones_like(self.table.best)
+        scale[DURATION] = np.where(self.warmed, self.stretch, 1)
+        table = self.table
+        return replace(table, best=table.best * scale, low=table.low * scale, high=table.high * scale)
+
+    def _copies(self, count: int) -> Floats:
+        return np.repeat(self.table.best[..., None], count, axis=-1)
+
+    def variation(self) -> list[Bound]:
+        """Each rate in turn at each end of its range. Tables 5 and 6."""
+        table, felt, bounds = self.table, self.felt_table, []
+        for stage, rate in np.argwhere(table.ranged.T).tolist():
+            name, _, *shown = felt.as_given(rate)
+            rates = self._copies(2)
+            ends = [table.low[rate, stage], table.high[rate, stage]][:: -1 if name == "survival" else 1]
+            rates[rate, stage] = np.where(np.isnan(ends), table.best[rate, stage], ends)
+            for bound, values, log_growth in zip(("min", "max"), shown, self.log_growth(rates), strict=True):
+                if not np.isnan(values[stage]):
+                    bounds.append(Bound(stage, name, bound, float(values[stage]), float(log_growth)))
+        return bounds
+
+    @nan_if_undefined
+    def _drawn(self, random: np.random.Generator, count: int, distribution: str) -> Floats:
+        table, rates = self.table, self._copies(count)
+        least, most = table.extent
+        for rate, stage in np.argwhere(table.ranged).tolist():
+            points = np.array([least[rate, stage], table.best[rate, stage], most[rate, stage]])
+            as_survival = rate == MORTALITY and table.by_survival
+            low, mode, high = np.exp(-points[::-1]) if as_survival else points
+            if low < high:
+                triangular = distribution == TRIANGULAR
+                drawn = (
+                    random.triangular(low, mode, high, count)
+                    if triangular
+                    else random.uniform(low, high, count)
+                )
+                rates[rate, stage] = -np.log(drawn) if as_survival else drawn
+        return rates
+
+    def draws(self, count: int, seed: int = DEFAULT_SEED, distribution: str = TRIANGULAR) -> Iterator[Floats]:
+        """ln lambda, a block at a time, with every rate drawn from its range independently of the others."""
+        random, size = np.random.default_rng(seed), max(_BLOCK_CELLS // len(self.table.stages), 1000)
+        for start in range(0, count, size):
+            yield self.cycles(self._drawn(random, min(size, count - start), distribution)).log_growth
+
+    def varied(self, rate: int | None, stages: Mask, values: Floats) -> LifeCycle:
+        """A life cycle for each value of one rate, shared by `stages`. A rate of None is yearly fishing."""
+        if rate is None:
+            return replace(self, fishing_per_y=values).cycles()
+        rates = self._copies(len(values))
+        rates[rate, stages] = values
+        return self.cycles(rates)
+
+    def tuning_grid(self, rate: int | None, stages: Mask) -> Floats:
+        """Values that span everything the rate can be."""
+        if rate != DURATION:
+            return _TUNING_GRID
+        return (1 + _TUNING_GRID) / np.where(self.warmed & stages, self.stretch, 1)[stages].min()
+
+    def balancing_values(self, rate: int | None, stages: Mask) -> Floats:
+        """Every value of a rate that makes the population stationary. A duration can have two."""
+
+        def grows(values: Floats) -> Mask:
+            return self.varied(rate, stages, values).log_renewal() > 0
+
+        grid = self.tuning_grid(rate, stages)
+        growing = grows(grid)
+        at = np.flatnonzero(growing[1:] != growing[:-1])
+        return (
+            bisect(lambda values: grows(values) == growing[at], grid[at], grid[at + 1], 60)
+            if len(at)
+            else grid[:0]
+        )

@@ -1,0 +1,35 @@
+"""Columns for analyses that need every row: one bad cell stops the command, and is named."""
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Mask
+from gompertz_cli.errors import InputError, counted
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.units import Unit
+
+
+def refuse_rows(table: InputTable, column: Column | None, rows: Mask, message: str) -> None:
+    """Stop at the first of `rows`. In the message, {} stands for the cell."""
+    if (count := int(np.count_nonzero(rows))) > 0:
+        row = int(np.argmax(rows))
+        text = message.replace("{}", str(column.cells[row])) if column else message
+        others = f" The same goes for {counted(count - 1, 'other row')}." if count > 1 else ""
+        raise InputError(f"{table.place(row, column)}: {text}{others}")
+
+
+def amounts(
+    table: InputTable, role: str, noun: str, needed: Mask | bool = True, unstated: Unit | None = None
+) -> Floats:
+    """A role's numbers, none negative, and none missing where `needed`."""
+    column = table.require(role)
+    read = table.numbers(column, table.roles[role], unstated)
+    if len(read.junk):
+        raise table.not_a_number(column, read.junk)
+    refuse_rows(
+        table,
+        column,
+        np.isnan(read.values) & needed,
+        f"the {noun} is missing. Fill it in, or delete the row.",
+    )
+    refuse_rows(table, column, read.values < 0, f"the {noun} is {{}}, and cannot be below 0. Correct it.")
+    return read.values

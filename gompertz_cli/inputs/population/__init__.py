@@ -1,0 +1,1 @@
+"""Life tables, finished matrices and fecundity schedules."""

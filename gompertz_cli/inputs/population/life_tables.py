@@ -1,0 +1,152 @@
+"""A life table from a built-in name, a spreadsheet or YAML, checked for biological sense."""
+
+import logging
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, LifeTable, Step
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import is_missing, looks_numeric
+from gompertz_cli.inputs.population.life_table_yaml import About, is_yaml, read_yaml_table
+from gompertz_cli.inputs.population.rate_columns import RateColumns
+from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.shipped import POPULATIONS, builtin_source, shipped_names
+from gompertz_cli.inputs.source import STDIN, Source, read_source
+from gompertz_cli.inputs.table import InputTable, read_table
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class LifeTableFile:
+    """`source` is None for a built-in table. `columns` gives the place of each rate, for messages."""
+
+    name: str
+    table: LifeTable
+    about: About
+    columns: RateColumns
+    source: Source | None
+
+
+def stage_names(table: InputTable) -> list[str]:
+    """From the stage column, or else a first column of text, or else the numbers 1, 2, 3."""
+    column = table.find("stage")
+    if column is None and not any(map(looks_numeric, table.columns[0].cells.tolist())):
+        column = table.columns[0]
+    if len(table) > limits.MATRIX_STAGES:
+        raise InputError(
+            f"{table.name} has {len(table):,} stages, and the limit is {limits.MATRIX_STAGES:,}."
+        )
+    if column is None:
+        return [str(number) for number in range(1, len(table) + 1)]
+    table.claim("stage", column)
+    names: list[str] = column.cells.tolist()
+    for row, name in enumerate(names):
+        if not name:
+            raise InputError(f"{table.place(row, column)}: the stage has no name. Give it one.")
+        if name.lower() in map(str.lower, names[:row]):
+            raise InputError(
+                f"{table.place(row, column)}: the stage {quoted(name)} is repeated. A life table has one row "
+                "for each stage of one population."
+            )
+    return names
+
+
+def _fill_blanks(columns: RateColumns, stages: list[str], rates: Floats, open_ended: bool) -> None:
+    """An empty cell can mean no fecundity before maturity, or no end to the last stage."""
+    best, name = rates[0], columns.table.name
+    immature = np.cumsum(best[FECUNDITY] > 0) == 0
+    best[FECUNDITY, np.isnan(best[FECUNDITY]) & immature & ~(rates[2, FECUNDITY] > 0)] = 0
+    if open_ended or np.isinf(best[DURATION, -1]) or np.isnan(rates[:, DURATION, -1]).all():
+        log.info(
+            "%s: the last stage, %s, is open-ended: fish leave it only by dying.", name, quoted(stages[-1])
+        )
+        rates[:, DURATION, -1] = np.inf, np.nan, np.nan
+    dying = "mortality" if "mortality" in columns.columns else "survival"
+    advice = {dying: "Fill it in", "duration": "Only the last stage can be open-ended"}
+    advice["fecundity"] = "Fill it in, with 0 for a stage that does not breed"
+    for rate, (kind, fix) in enumerate(advice.items()):
+        lacking = np.isnan(best[rate])
+        if rate == DURATION:
+            lacking[:-1] |= np.isinf(best[rate, :-1])
+        for row in np.flatnonzero(lacking)[:1]:
+            raise columns.error(row, kind, f"{quoted(stages[row])} has no {kind}. {fix}.")
+    for row in np.flatnonzero(np.isinf(rates[1:, DURATION]).any(axis=0))[:1]:
+        raise columns.error(row, None, f"a bound on the duration of {quoted(stages[row])} must be a number.")
+
+
+def _require_columns(table: InputTable) -> None:
+    if not table.find("survival"):
+        square = len(table.columns) - len(table) in (0, 1) and not table.find("duration")
+        table.require(
+            "mortality", " or --col survival=HEADER" + ". For a finished matrix, add --matrix" * square
+        )
+    table.require("duration", ". For age classes, add a column of 1s")
+    table.require("fecundity")
+
+
+def read_rates(source: Source, options: ReadOptions) -> tuple[InputTable, About, Step | None]:
+    """A file's stages as a table, what it says besides, and its own unit of time."""
+    if not is_yaml(source):
+        return read_table(source, LIFE_TABLE_ROLES, options), About(), None
+    table, about = read_yaml_table(source, options)
+    return table, about, STEPS.get(about.time_unit or "")
+
+
+def read_life_table(
+    name_or_path: str, options: ReadOptions | None = None, step: Step | None = None, open_ended: bool = False
+) -> LifeTableFile:
+    """`step` is the matrix's, and the unit of a table that states none."""
+    builtin = builtin_source(name_or_path, POPULATIONS)
+    if builtin is None and name_or_path != STDIN and not os.path.exists(name_or_path):
+        raise InputError(
+            f"{quoted(name_or_path, 300)} is neither a file nor a built-in life table. "
+            f"Those are {listing(shipped_names(POPULATIONS))}."
+        )
+    source = builtin or read_source(name_or_path)
+    file, about, unstated = read_rates(source, options or ReadOptions())
+    _require_columns(file)
+    stages = stage_names(file)
+    columns = RateColumns(file, stages, unstated, step)
+    rates = columns.rates()
+    _fill_blanks(columns, stages, rates, open_ended)
+    if builtin is None:
+        columns.report()
+    mortality = columns.columns.get("mortality")
+    by_survival = mortality is None or all(map(is_missing, mortality.cells.tolist()))
+    table = LifeTable(tuple(stages), rates[0], rates[1], rates[2], columns.step, by_survival)
+    return LifeTableFile(source.name, table, about, columns, None if builtin else source)
+
+
+def check_renewal(file: LifeTableFile, table: LifeTable) -> None:
+    """Refuse a population that has no births, or breeders that no fish lives to join."""
+    breeding, stages = np.flatnonzero(table.best[FECUNDITY] > 0), table.stages
+    if not len(breeding):
+        raise InputError(
+            f"{file.name}, column {quoted(file.columns.columns['fecundity'].label)}: no stage has any "
+            "fecundity, so the population can only die out. Give the breeding stages their female eggs per "
+            "female."
+        )
+    # Past this, survival through the stage rounds to 0.
+    for row in np.flatnonzero(
+        table.best[MORTALITY, : breeding[-1]] * table.best[DURATION, : breeding[-1]] > 700
+    )[:1]:
+        unreached = stages[breeding[breeding > row][0]]
+        raise file.columns.error(
+            row,
+            "survival" if table.by_survival else "mortality",
+            f"no fish survives the stage {quoted(stages[row])}, so none reaches the breeding stage "
+            f"{quoted(unreached)}. Check the value, and that its unit of time is the {table.step.name}.",
+        )
+
+
+def load_life_table(name_or_path: str) -> LifeTable:
+    """A built-in life table by name, or the one in a spreadsheet or YAML file."""
+    file = read_life_table(name_or_path)
+    check_renewal(file, file.table)
+    return file.table

@@ -1,0 +1,81 @@
+"""A finished projection matrix, with or without names on its rows and columns."""
+
+import logging
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.inputs.cells import is_missing, looks_numeric
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import Column, InputTable, read_table
+
+log = logging.getLogger(__name__)
+
+_ZEROS = ("", ".", "-", "--", "–", "—")
+
+
+def _entries(table: InputTable, column: Column, first_row: int) -> Floats:
+    cells = column.cells.copy()
+    cells[:first_row] = ""
+    for row in range(first_row, len(cells)):
+        if is_missing(cells[row]) and cells[row] not in _ZEROS:
+            raise InputError(
+                f"{table.place(row, column)}: the entry is missing. Write 0 if there is no such move."
+            )
+    read = table.numbers(Column(column.header, column.label, "", cells))
+    if len(read.junk):
+        raise table.not_a_number(column, read.junk)
+    for row in np.flatnonzero(read.values < 0)[:1]:
+        raise InputError(
+            f"{table.place(row, column)}: {cells[row]} is below 0. An entry is a chance of surviving or a "
+            "number of offspring, so it is 0 or more."
+        )
+    return np.nan_to_num(read.values[first_row:])
+
+
+def _holds_names(cells: list[str]) -> bool:
+    return sum(not looks_numeric(cell) and not is_missing(cell) for cell in cells) > len(cells) / 2
+
+
+def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats]:
+    """The stages' names, and the entries as the file has them. An empty cell is 0."""
+    table = read_table(source, (), options)
+    columns, first_row = table.columns, 0
+    across = [column.header for column in columns]
+    if not any(across):
+        # Stages named by number make a header that reads as a row of entries.
+        top = [str(column.cells[0]) for column in columns]
+        cornered = not looks_numeric(top[0]) and top[1:] == columns[0].cells[1:].tolist()
+        if len(table) > 1 and (cornered or len(table) == len(columns) + 1):
+            across, first_row = top, 1
+    size, down = len(table) - first_row, columns[0].cells[first_row:].tolist()
+    named_corner = (
+        not across[0] or not _holds_names(across[1:]) or words(across[0])[:1] != words(across[-1])[:1]
+    )
+    labelled = _holds_names(down) or (
+        len(columns) == size + 1 and any(across) and named_corner and len(set(down)) == size
+    )
+    columns, across = columns[labelled:], across[labelled:]
+    if len(columns) != size:
+        raise InputError(
+            f"{table.name} has {counted(size, 'row')} and {counted(len(columns), 'column')} of entries, "
+            "but a matrix has one of each for every stage. For a table of vital rates, leave out --matrix."
+        )
+    if size > limits.MATRIX_STAGES:
+        raise InputError(f"{table.name} has {size:,} stages, and the limit is {limits.MATRIX_STAGES:,}.")
+    names = down if labelled else across
+    names = [name or str(number) for number, name in enumerate(names, 1)]
+    for row, name in enumerate(names):
+        if name in names[:row] or name == "to_stage":
+            raise InputError(
+                f"{table.place(row + first_row)}: the name {quoted(name)} is taken. Rename the stage."
+            )
+    keys, column_keys = [words(name) for name in names], [words(name) for name in across]
+    if keys != column_keys and len(set(keys)) == size and set(keys) == set(column_keys):
+        log.info("%s: the columns are put in the order of the rows.", table.name)
+        columns = [columns[column_keys.index(key)] for key in keys]
+    return names, np.column_stack([_entries(table, column, first_row) for column in columns])

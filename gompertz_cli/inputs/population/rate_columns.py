@@ -1,0 +1,201 @@
+"""A table's mortality, survival, duration and fecundity columns, as checked numbers per step."""
+
+import logging
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, Step
+from gompertz_cli.core.population.what_if import too_short
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.population.rate_roles import BOUNDS, PERCENT, RATE_ROLES, SHARE, WHOLE_STAGE, step_of
+from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.units import Unit
+
+log = logging.getLogger(__name__)
+
+_OPEN = re.compile(r"(?i)\+|∞|\.?inf(inity|inite)?|open([ -]ended)?|unlimited|indefinite")
+_NEGATIVE = {
+    "mortality": "would make fish multiply. If it is the slope of a catch curve, drop the sign",
+    "survival": "is below 0. Give the share that survives, from 0 to 1",
+    "duration": "is below 0. Give the time spent in the stage",
+    "fecundity": "is below 0. Write 0 for a stage that does not breed",
+}
+# Half the last digit of a survival given to three places.
+_SURVIVAL_ROUNDING = 5e-4
+
+
+def _in_percent(column: Column) -> bool:
+    heading = f"{column.header} {column.unit_text}"
+    return "%" in heading or bool({"percent", "pct"} & set(words(heading)))
+
+
+class RateColumns:
+    """`unstated` is the unit of time for columns that state none, and `step` that of the matrix.
+
+    Where either is None, the headers settle it. `assumed` is true if nothing did, and days were taken.
+    """
+
+    def __init__(
+        self, table: InputTable, stages: Sequence[str], unstated: Step | None, step: Step | None
+    ) -> None:
+        self.table, self._stages = table, stages
+        self.columns = {name: column for name in RATE_ROLES if (column := table.find(name))}
+        stated = {name: self._stated_unit(name) for name in self.columns}
+        self._units = {name: unit or stated.get(name.partition("_")[0]) for name, unit in stated.items()}
+        periods = {step_of(unit) for unit in self._units.values() if unit not in (None, WHOLE_STAGE) and unit}
+        silent = [name for name, unit in self._units.items() if unit is None and "_" not in name]
+        if silent and periods and (len(periods) > 1 or (step and periods != {step})) and not unstated:
+            raise InputError(
+                f"{table.name}, column {quoted(self.columns[silent[0]].label)}: it could be in "
+                f"{listing(sorted(f'{one.name}s' for one in {*periods, step} if one), 'or')}. "
+                f"Say which, as in --unit {silent[0]}={next(iter(sorted(one.name for one in periods)))}."
+            )
+        self.assumed = not (unstated or step or periods)
+        self.step = step or min(
+            [*periods, *filter(None, [unstated])] or [STEPS["day"]], key=lambda one: one.days
+        )
+        self._unstated = unstated or self.step
+
+    def _stated_unit(self, name: str) -> Unit | None:
+        column, kind = self.columns[name], name.partition("_")[0]
+        where = f"{self.table.name}, column {quoted(column.label)}"
+        if kind == "mortality" and _in_percent(column):
+            raise InputError(
+                f"{where}: mortality is an instantaneous rate, not a percentage. "
+                "For the share that dies, give what is left of it in a column called survival."
+            )
+        plain = Column(column.header, column.label, column.unit_text.replace("%", ""), column.cells)
+        unit = self.table.stated_unit(plain, RATE_ROLES[name])
+        if (
+            unit is None
+            and name == "survival"
+            and {"stage", "through", "survivorship"} & set(words(column.header))
+        ):
+            raise InputError(
+                f"{where}: this could be survival through the whole stage, or for a day or year of it. "
+                "Say which, with --unit survival=per-stage or, for example, --unit survival=per-year."
+            )
+        return unit
+
+    def error(self, row: int, name: str | None, message: str) -> InputError:
+        return InputError(f"{self.table.place(row, self.columns.get(name or ''))}: {message}")
+
+    def _refuse(self, rows: Mask, name: str, complaint: str) -> None:
+        for row in np.flatnonzero(rows)[:1]:
+            what = f"the {name.replace('_', ' ')} of {quoted(self._stages[row])}"
+            raise self.error(row, name, f"{what}, {self.columns[name].cells[row]}, {complaint}.")
+
+    def _period_d(self, name: str) -> float:
+        unit = self._units[name]
+        return (step_of(unit) if unit else self._unstated).days
+
+    def _as_written(self, name: str) -> Floats:
+        """Survival as a share, duration in days and the others per day. NaN for an empty cell."""
+        column, kind = self.columns[name], name.partition("_")[0]
+        is_open = np.array(
+            [kind == "duration" and bool(_OPEN.fullmatch(cell)) for cell in column.cells.tolist()]
+        )
+        if all(map(is_missing, column.cells[~is_open].tolist())):
+            return np.where(is_open, np.inf, np.nan)
+        if kind == "survival":
+            bare = Column("", column.label, "", column.cells)
+            read = self.table.numbers(bare, SHARE, PERCENT if _in_percent(column) else None)
+        else:
+            unit = self._units[name] or RATE_ROLES[name].units[self._unstated.name]
+            read = self.table.numbers(column, RATE_ROLES[name], unit)
+        if len(junk := read.junk[~is_open[read.junk]]):
+            raise self.table.not_a_number(column, junk)
+        self._refuse(read.values < 0, name, _NEGATIVE[kind])
+        if kind == "survival":
+            advice = "is above 1. Give the share that survives, or put % in the header of percentages"
+            self._refuse(read.values > 1, name, "is above 100%" if _in_percent(column) else advice)
+        return np.where(is_open, np.inf, read.values)
+
+    @nan_if_undefined
+    def _per_step(self, name: str, duration: Floats) -> Floats:
+        """A column per step, with survival turned into mortality."""
+        if name not in self.columns:
+            return np.full(len(self.table), np.nan)
+        values, step = self._as_written(name), self.step
+        if name.startswith("survival"):
+            if self._units[name] != WHOLE_STAGE:
+                return 0.0 - np.log(values) * step.days / self._period_d(name)
+            self._refuse(np.isfinite(values) & ~np.isfinite(duration), name, "needs the stage's duration")
+            return 0.0 - np.log(values) / duration
+        values = values / step.days if name.startswith("duration") else values * step.days
+        # Going by way of days must not turn 127 into 126.99999999999999.
+        values = np.array([float(f"{value:.15g}") for value in values])
+        if name.startswith("duration"):
+            shorter = [one.name for one in STEPS.values() if one.days < step.days]
+            advice = f"Use --time-unit {shorter[-1]}, or merge" if shorter else "Merge"
+            self._refuse(
+                too_short(values),
+                name,
+                f"is under the one {step.name} that a step lasts, and no fish can pass through a stage "
+                f"faster than that. {advice} the stage with the next",
+            )
+        return values
+
+    def _with_bounds(self, kind: str, duration: Floats) -> Floats:
+        """Rows of best, low and high."""
+        values = np.array([self._per_step(kind + suffix, duration) for suffix in BOUNDS])
+        values = values[[0, 2, 1]] if kind == "survival" else values
+        for row in np.flatnonzero(values[1] > values[2])[:1]:
+            most = self.columns[f"{kind}_max"].cells[row]
+            self._refuse(
+                np.arange(len(self.table)) == row, f"{kind}_min", f"is above its max, {most}. Swap them"
+            )
+        return values
+
+    @nan_if_undefined
+    def rates(self, known_duration: Floats | None = None) -> Floats:
+        """Best, low and high, by rate and stage. NaN where the table is silent."""
+        rates = np.full((3, 3, len(self.table)), np.nan)
+        rates[:, DURATION] = self._with_bounds("duration", rates[0, DURATION])
+        duration = rates[0, DURATION]
+        duration = (
+            duration if known_duration is None else np.where(np.isnan(duration), known_duration, duration)
+        )
+        rates[:, FECUNDITY] = self._with_bounds("fecundity", duration)
+        mortality, by_survival = (self._with_bounds(kind, duration) for kind in ("mortality", "survival"))
+        for row in np.flatnonzero(np.isfinite(mortality[0]) & ~np.isnan(by_survival[0])).tolist():
+            written = self._as_written("survival")[row]
+            steps = (
+                duration[row]
+                if self._units["survival"] == WHOLE_STAGE
+                else self._period_d("survival") / self.step.days
+            )
+            if abs((implied := np.exp(-mortality[0, row] * steps)) - written) > _SURVIVAL_ROUNDING:
+                raise self.error(
+                    row,
+                    "survival",
+                    f"the mortality of {quoted(self._stages[row])}, as an instantaneous rate, means a "
+                    f"survival of {implied:.4g}, not {written:.4g}. Keep one of the two columns.",
+                )
+        rates[:, MORTALITY] = np.where(np.isnan(mortality), by_survival, mortality)
+        return rates
+
+    def report(self) -> None:
+        """Say which columns were read and in what unit, and which were passed over."""
+        said = []
+        for name, column in self.columns.items():
+            if "_" not in name:
+                unit = (self._units[name] or RATE_ROLES[name].units[self._unstated.name]).symbol
+                said.append(f"{quoted(column.label)} " + (f"in {unit}s" if name == "duration" else unit))
+        advice = " --time-unit sets another unit." if self.assumed else ""
+        log.info("%s: reading %s.%s", self.table.name, listing(said), advice)
+        if unused := [column.label for column in self.table.unused()]:
+            stems = ("mort", "surv", "dur", "fec", "fert")
+            near = any(word.startswith(stems) for label in unused for word in words(label))
+            log.log(
+                logging.WARNING if near else logging.INFO,
+                "%s: not using %s.%s",
+                self.table.name,
+                listing(map(quoted, unused), "or", most=8),
+                " To use one, name its role, as in --col mortality_min=HEADER." * near,
+            )
