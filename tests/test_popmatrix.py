@@ -167,7 +167,13 @@ def test_post_breeding_counts_only_parents_that_survive(summary, write):
             "{name: b, survival: 0, duration_yr: 1, fecundity: 16}\n",
             "",
         ),
+        ("age,lx,duration_yr,mx\n0,1000,1,0\n1,250,1,16\n", ""),
+        (
+            YEARLY.replace("16", "0.016").replace("per_yr", "(thousands)"),
+            "--col 'fecundity=eggs_(thousands)' --unit fecundity=1000/yr",
+        ),
         (LESLIE, "--matrix --time-unit year"),
+        ("young,adult,to,remark\n0,16,young,eggs\n0.25,0,adult,tagged\n", "--matrix --time-unit year"),
         ("0,16\n0.25,0\n", "--matrix --time-unit year"),
         ("A title\n\n0\t16\t0\n0.25\t0\t0\n0\t0\t0\n", "--matrix --time-unit year"),
         ("young,0,16\nadult,0.25,0\n", "--matrix --time-unit year"),
@@ -199,8 +205,8 @@ def test_a_shorter_step_converts_every_rate(gompertz, write):
 
 @pytest.mark.parametrize(("table", "flag"), [("rates", ""), ("matrix", "--matrix")])
 def test_output_is_read_again(gompertz, summary, table, flag):
-    text = gompertz(f"popmatrix anchovy-printed --temp 18 --table {table}").out
-    ours = summary("anchovy-printed --temp 18")
+    text = gompertz(f"popmatrix anchovy-printed --temp 18 --fishing 0.4 --table {table}").out
+    ours = summary("anchovy-printed --temp 18 --fishing 0.4")
     again = summary(f"- {flag}", stdin=text)
     assert again == pytest.approx({key: ours[key] for key in again}, rel=1e-6)
 
@@ -247,6 +253,13 @@ def test_a_shown_life_table_is_read_again(gompertz, summary):
             ["line 2", "'mortality'"],
         ),
         ("timeunit: year\nstages:\n  - stage: a\n", "", ["line 1", "Did you mean time_unit"]),
+        (YEARLY.replace("survival", "survival (%)"), "", ["no value is above 1"]),
+        (
+            YEARLY.replace("per_yr", "(thousands)"),
+            "--col 'fecundity=eggs_(thousands)'",
+            ["'thousands'", "--unit"],
+        ),
+        (YEARLY.replace("annual_survival", "lx"), "--col survival=lx", ["still alive"]),
         (LESLIE, "", ["add --matrix"]),
         (YEARLY, "--matrix", ["2 rows and 3 columns"]),
         (YEARLY, "--draws 100", ["no ranges"]),
@@ -275,6 +288,8 @@ def test_bad_input(gompertz, write, text, flags, words):
         ("0,0.25,0\n0,0,0.5\n16,0,0\n", "--matrix", "looks transposed"),
         (LESLIE, "--matrix", "add --time-unit year"),
         ("0,0.5,0\n0.5,0,0\n0,0.5,0.9\n", "--matrix", "breeding population changes by 0.5"),
+        (YEARLY + "old,,0.9,0\n", "--fishing 0,3 --fished young", "breeders decline faster"),
+        (HEAD + "adult,0.3,5,6\negg,1,1,0\n", "", "youngest first"),
         (HEAD + "a,0,2,0\nb,0,,0.001\n", "", "never die"),
         ("stage,z,mortality_least,duration,fecundity\na,0.2,0.1,2,0.5\n", "", "not using 'mortality_least'"),
     ],
@@ -328,7 +343,7 @@ def test_table_3_leads_to_table_4(gompertz, summary):
 
 
 def test_a_schedule_with_its_own_batches_and_stages(gompertz, write):
-    text = "age,stage,batch,spawnings,maturity,lx\n2,a,730.5,2,1,0.25\n1,a,730.5,1,0.5,1\n"
+    text = "age,stage,batch,spawnings,mature (%),lx\n2+,a,730.5,2,100,0.25\n1,a,730.5,1,50,1\n"
     assert gompertz(f"fecundity {write(text)}")["fecundity_per_d"] == pytest.approx([(0.5 + 0.25 * 2) / 1.25])
 
 

@@ -15,7 +15,9 @@ from gompertz_cli.core.population import schedule
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.population.rate_roles import STEP_NAMES
 from gompertz_cli.inputs.population.schedules import GRAMS, SCHEDULE_ROLES, YEARS
+from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.table import InputTable, read_table
 from gompertz_cli.inputs.values import parse_number, parse_pairs
@@ -48,11 +50,19 @@ def _share(text: str, flag: str) -> float:
 
 def _shares(table: InputTable, role: str, needed: Mask | bool = True) -> Floats:
     values = amounts(table, role, role, needed)
-    refuse_rows(table, table.find(role), values > 1, f"the {role} is {{}}. Give it as a share, from 0 to 1.")
+    refuse_rows(
+        table,
+        table.find(role),
+        values > 1,
+        f"the {role} is {{}}. Give a share from 0 to 1, or put % in the header.",
+    )
     return values
 
 
 def _ages_y(table: InputTable) -> Floats:
+    # A plus group, such as 5+, counts as its first age.
+    cells = table.require("age").cells
+    cells[:] = [cell.removesuffix("+") for cell in cells.tolist()]
     age_y = np.round(amounts(table, "age", "age", unstated=YEARS) / YEARS.multiple, 10)
     order, repeated = np.argsort(age_y, kind="stable"), np.zeros(len(table), bool)
     repeated[order[1:]] = np.diff(age_y[order]) == 0
@@ -62,6 +72,17 @@ def _ages_y(table: InputTable) -> Floats:
             "%s: the ages are unevenly spaced, and each row counts only by its survivors.", table.name
         )
     return age_y
+
+
+def _spawns_per_y(table: InputTable) -> Floats:
+    column = table.require("spawns")
+    periods = {STEP_NAMES.get(word) for word in words(f"{column.header} {column.unit_text}")} - {None, "year"}
+    if periods:
+        raise InputError(
+            f"{table.name}, column {quoted(column.label)}: spawnings by the {periods.pop()} do not say how "
+            "long the season is. Give the number in a year."
+        )
+    return amounts(table, "spawns", "number of spawnings")
 
 
 def _batches(table: InputTable, asked: Spawning, spawning: Mask) -> Floats:
@@ -155,7 +176,7 @@ def fecundity(
         _share(asked.female_share, "--female-share"),
         _share(asked.census_survival, "--census-survival"),
     )
-    age_y, spawns = _ages_y(table), amounts(table, "spawns", "number of spawnings")
+    age_y, spawns = _ages_y(table), _spawns_per_y(table)
     batch, survivors = _batches(table, asked, spawns > 0), _survivors(table, asked, age_y)
     mature = _shares(table, "maturity") if table.find("maturity") else 1.0
     daily = schedule.daily_female_eggs(np.nan_to_num(batch), spawns, female_share) * mature * to_census

@@ -146,6 +146,7 @@ def _words_for(header: str, role: Role) -> list[str]:
 def header_units(header: str, role: Role) -> list[Unit]:
     """The units that a header names. More than one is a contradiction."""
     found = _words_for(header, role)
+    found += ["%"] * ("%" in header and "%" in role.units)
     # "in" is inches only at the end, and "s" is seconds only when it is not a plural, as in "day(s)".
     named = [
         word for at, word in enumerate(found) if word in role.units and (word != "in" or at == len(found) - 1)
@@ -156,6 +157,8 @@ def header_units(header: str, role: Role) -> list[Unit]:
 def header_multiple(header: str, role: Role) -> str | None:
     """Text such as `0.1 mm` or `mm/10`, which may be the unit, the precision, or a factor either way."""
     header = unicodedata.normalize("NFKC", header[:200])
+    if scaled := re.search(r"(?i)(?:hundred|thousand|million|billion)s?|'000|000s|(?<![a-z])[x×] ?10+\b", header):
+        return scaled[0]
     before = re.finditer(r"(?:\d*[.,]\d+|\d\d+)[ _]?(°?[^\W\d_]+)", header)
     after = re.finditer(r"([^\W\d_]+) ?[/*×x] ?\d[\d.,]*", header)
     return next((found[0] for found in (*before, *after) if units.find_unit(found[1], role.units)), None)

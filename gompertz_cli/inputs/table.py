@@ -179,12 +179,17 @@ class InputTable:
         advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
         below = roles.header_units(column.unit_text, role)
         if multiple := roles.header_multiple(f"{column.header}; {column.unit_text}", role):
-            symbol = [*stated, *below, role.standard_unit][0].symbol
+            if not role.units:
+                raise InputError(
+                    f"{self.name}, column {quoted(column.label)}: {quoted(multiple)} says that the values "
+                    "are scaled. Write them out in full, and take it out of the header."
+                )
+            symbol = [*stated, *below, role.standard_unit][0].symbol.replace("per ", "/")
             raise InputError(
                 f"{self.name}, column {quoted(column.label)}: {quoted(multiple)} leaves the unit in doubt. "
                 f"Say what 1 stands for, as in --unit {role.name}={symbol} or --unit {role.name}=0.1{symbol}."
             )
-        if not below and not is_missing(column.unit_text) and not column.origin:
+        if role.units and not below and not is_missing(column.unit_text) and not column.origin:
             raise InputError(
                 f"{self.name}, column {quoted(column.label)}: the unit {quoted(column.unit_text)} is "
                 f"not known. {advice}"
@@ -229,6 +234,16 @@ class InputTable:
                 )
         if len(junk) and np.isnan(values).all():
             raise self.not_a_number(column, junk)
+        if (
+            unit == units.PERCENT
+            and 0 < np.nanmax(values, initial=0) <= 0.01
+            and "%" not in "".join(column.cells.tolist())
+        ):
+            raise InputError(
+                f"{self.name}, column {quoted(column.label)}: the header says percent, but no value is "
+                "above 1, as when a spreadsheet shows 0.3 as 30%. If they are shares, take % out of the "
+                "header. If not, write % in each cell."
+            )
         self._read[column, role] = Numbers(column, unit, values, junk)
         return self._read[column, role]
 
@@ -250,7 +265,8 @@ class InputTable:
             numbers = self._read.get((column, self.roles[name])) if column else None
             if column and column.label != self.roles[name].column:
                 used.append(
-                    f"{name} from {quoted(column.label)}" + (f" in {numbers.unit.symbol}" if numbers else "")
+                    f"{name} from {quoted(column.label)}"
+                    + (f" in {numbers.unit.symbol}" if numbers and numbers.unit.symbol else "")
                 )
         if used:
             log.info("%s: %s.", self.name, listing(used))

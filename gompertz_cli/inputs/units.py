@@ -57,7 +57,13 @@ MASS = _spelled(
     (Unit("µg", divisor=1000), "ug μg microgram micrograms"),
     (Unit("g", 1000), "g gram grams"),
     (Unit("kg", 1e6), "kg kilogram kilograms"),
+    (Unit("lb", 453_592.37), "lb lbs pound pounds"),
+    (Unit("oz", 453_592.37, 16), "oz ounce ounces"),
 )
+
+
+PERCENT = Unit("%", divisor=100)
+SHARE = _spelled((Unit(""), "share fraction proportion"), (PERCENT, "% percent pct"))
 
 
 def find_unit(text: str, units: Mapping[str, Unit]) -> Unit | None:
@@ -69,4 +75,4 @@ def find_unit(text: str, units: Mapping[str, Unit]) -> Unit | None:
 
 
 def symbols(units: Mapping[str, Unit]) -> list[str]:
-    return list(dict.fromkeys(unit.symbol for unit in units.values()))
+    return list(dict.fromkeys(unit.symbol or word for word, unit in units.items()))

@@ -49,6 +49,14 @@ def with_value(table: LifeTable, item: str) -> LifeTable:
             name, "0 or more"
         )
         raise InputError(f"--set: a {name} of {text} is not possible. It must be {allowed}.")
+    before = table.as_given(rate, True)[1] if name == "survival" else table.best[rate]
+    log.info(
+        "The %s of %s is set to %s, from %.5g.",
+        name,
+        stage_words(stages, table.stages),
+        in_units(name, value, table),
+        before[stages].mean(),
+    )
     if name == "survival":
         value = -math.log(value) + 0.0 if value else math.inf
     return table.with_rate(rate, stages, value)

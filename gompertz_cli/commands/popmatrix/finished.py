@@ -100,10 +100,10 @@ def finished_matrix(
     lines += summary.structure_lines(projection, stages, step)
     projected = projection_table(projection, stages, step, asked)
     tables = [
+        *([projected] if projected else []),
         summary_table(f"Population growth: {source.name}", lines),
         stages_table(projection, stages),
         *entry_tables(projection, stages, len(stages) <= 12),
-        *([projected] if projected else []),
     ]
 
     def figure() -> Figure:

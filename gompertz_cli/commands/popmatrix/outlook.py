@@ -8,7 +8,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.commands.popmatrix.conditions import Scenarios
-from gompertz_cli.commands.popmatrix.rate_tables import TOO_SHORT
+from gompertz_cli.commands.popmatrix.rate_tables import OUTLASTED, TOO_SHORT
 from gompertz_cli.commands.popmatrix.request import Drawing, flags_given
 from gompertz_cli.commands.popmatrix.summary import differs
 from gompertz_cli.commands.shared.notes import Notes
@@ -62,6 +62,11 @@ class Draws:
     def log_growths(self, population: Population) -> Floats:
         if too_short(population.felt_table.low[DURATION]).any():
             log.warning("Durations drawn under one step are held at one. A shorter --time-unit avoids that.")
+        if len(population.cycle.breeders.fecundity) < len(population.table.stages):
+            log.warning(
+                "No draw can decline faster than the post-reproductive stage dies. Delete it to follow the "
+                "breeders alone."
+            )
         blocks = []
         for block in population.draws(self.count, self._seed, self._distribution):
             blocks.append(block)
@@ -112,6 +117,11 @@ def scenarios_table(population: Population, scenarios: Scenarios, draws: Draws) 
     columns |= {"lambda": np.exp(log_growth), "lambda_annual": population.table.step.annual(log_growth)}
     if differs(exact, log_growth, population.table.step):
         columns["lambda_annual_asymptotic"] = population.table.step.annual(exact)
+    breeding = np.concatenate(
+        [scenarios.applied(population, rows).cycles().breeders.log_growth for rows in blocks]
+    )
+    if (outlasted := breeding < log_growth - 1e-12).any():
+        columns["lambda_breeding"] = np.exp(breeding)
     if draws.count:
         spread = np.full((len(_SPREAD), len(scenarios)), np.nan)
         for row in np.flatnonzero(np.isfinite(log_growth)).tolist():
@@ -121,6 +131,7 @@ def scenarios_table(population: Population, scenarios: Scenarios, draws: Draws) 
         columns |= dict(zip(_SPREAD, spread, strict=True))
     notes = Notes(len(scenarios))
     notes.refuse(np.isnan(log_growth), TOO_SHORT)
+    notes.remark(outlasted, OUTLASTED)
     notes.remark(
         scenarios.extrapolated, "extrapolated, temperature outside the growth set's range", warn=False
     )

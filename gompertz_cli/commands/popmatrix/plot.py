@@ -109,7 +109,7 @@ def draws_panel(annual: Floats) -> Panel:
 def projection_panel(table: Table) -> Panel:
     time_y, total, *by_stage = list(table.columns.items())[1:]
     series = []
-    for kind, (name, numbers) in (("line", total), ("dashed", by_stage[-1])):
+    for kind, (name, numbers) in (("line", total), ("dotted", by_stage[-1])):
         # A stage that is still filling would stretch the axis over dozens of powers of ten.
         drawn = (numbers > 1e-4 * np.nanmedian(numbers)) & (numbers < 1e100) & (numbers > 1e-100)
         if drawn.any():

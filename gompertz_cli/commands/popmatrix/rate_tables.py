@@ -9,6 +9,7 @@ from gompertz_cli.core.population.what_if import Bound, Population
 from gompertz_cli.inputs.population.rate_roles import BOUNDS, rate_header
 from gompertz_cli.output.result import Table, text_column
 
+OUTLASTED = "this is the decline of a post-reproductive stage, and the breeders decline faster"
 TOO_SHORT = "a stage would last under one step, so use a shorter --time-unit"
 
 
@@ -22,7 +23,7 @@ def rates_table(table: LifeTable) -> Table:
         for suffix, column in zip(BOUNDS, values, strict=True):
             if not suffix or not np.isnan(column).all():
                 columns[rate_header(name, table.step, suffix)] = column
-    return Table("rates", "The rates used, without fishing", columns, shown=False)
+    return Table("rates", "The rates used, with any fishing", columns, shown=False)
 
 
 @nan_if_undefined
@@ -55,7 +56,7 @@ def variation_table(bounds: list[Bound], table: LifeTable) -> Table:
     grid: dict[str, Floats] = {}
     for one in bounds:
         annual = float(table.step.annual(one.log_growth))
-        note = TOO_SHORT * bool(np.isnan(annual))
+        note = TOO_SHORT if np.isnan(annual) else OUTLASTED * one.outlasted
         rows.append((table.stages[one.stage], one.rate, one.bound, annual, one.value, note))
         grid.setdefault(f"{one.rate}_{one.bound}", np.full(len(table.stages), np.nan))[one.stage] = annual
     title = "Yearly growth with one rate at the end of its range"

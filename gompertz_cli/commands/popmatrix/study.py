@@ -11,6 +11,7 @@ from gompertz_cli.commands.popmatrix.conditions import Scenarios, conditions
 from gompertz_cli.commands.popmatrix.matrix_tables import entry_tables, projection_table, stages_table
 from gompertz_cli.commands.popmatrix.outlook import Draws, scenarios_table
 from gompertz_cli.commands.popmatrix.rate_tables import (
+    OUTLASTED,
     TOO_SHORT,
     rate_elasticities,
     rates_table,
@@ -176,6 +177,8 @@ class Study:
         bounds = population.variation()
         if any(np.isnan(one.log_growth) for one in bounds):
             log.warning("Some cells of variation are empty: %s.", TOO_SHORT)
+        if any(one.outlasted for one in bounds):
+            log.warning("In some cells of variation, %s.", OUTLASTED)
         optional = {
             "scenarios": (scenarios, "a list for --fishing or --temp"),
             "variation": (
@@ -186,16 +189,16 @@ class Study:
         }
         tables = [
             scenarios,
+            projected,
             summary_table(self._title(), lines),
             stages_table(projection, table.stages),
             *entry_tables(projection, table.stages, False),
             optional["variation"][0],
             by_rate,
-            rates_table(population.felt_table),
-            projected,
+            rates_table(population.fished_table),
         ]
         if scenarios:
-            tables[2:] = [one and replace(one, shown=one.name == "projection") for one in tables[2:]]
+            tables[3:] = [one and replace(one, shown=False) for one in tables[3:]]
 
         def figure() -> Figure:
             names = [table.as_given(rate)[0] for rate in range(len(RATES))]

@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Indices, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.fitting.stacked import Normal
 from gompertz_cli.core.models.base import Data, Kernel, Model
 
 ERROR_SCALES = ("log", "additive")
@@ -90,15 +91,6 @@ class Block:
         np.subtract(fitted, target, out=out[:, -1])
         if self.data.weights is not None:
             out *= self.root_weight
-
-
-@dataclass(frozen=True)
-class Normal:
-    """For each member: the RSS, and J'r and J'J of its residuals r."""
-
-    rss: Floats
-    gradient: Floats
-    curvature: Floats
 
 
 class Problem:

@@ -2,13 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, complex_step, nan_if_undefined
-from gompertz_cli.core.fitting.problem import Normal, Problem
+
+if TYPE_CHECKING:
+    from gompertz_cli.core.fitting.problem import Problem
+
+
+@dataclass(frozen=True)
+class Normal:
+    """For each member: the RSS, and J'r and J'J of its residuals r."""
+
+    rss: Floats
+    gradient: Floats
+    curvature: Floats
+
 
 Equations = Callable[[Floats, Indices], Normal]
+
+
+@dataclass(frozen=True)
+class Box:
+    """The limits of a search. A gain below `rss_floor` is rounding."""
+
+    lower: Floats
+    upper: Floats
+    rss_floor: float
 
 
 @dataclass(frozen=True)
@@ -29,7 +51,7 @@ class Minima:
 
 
 def pinned(
-    problem: Problem, function: Callable[[Numeric], Numeric], value: float, weight: float
+    problem: "Problem", function: Callable[[Numeric], Numeric], value: float, weight: float
 ) -> Equations:
     """The problem with one more residual, which pulls `function(w)` towards `value`."""
 
@@ -45,12 +67,12 @@ def pinned(
     return equations
 
 
-def _step(w: Floats, normal: Normal, size: Floats, damping: Floats, problem: Problem) -> Floats:
+def _step(w: Floats, normal: Normal, size: Floats, damping: Floats, problem: "Problem | Box") -> Floats:
     """The damped step of each member (rows), holding still what presses against a limit."""
     pressing = np.where(normal.gradient > 0, w <= problem.lower, w >= problem.upper)
     scale = ~pressing / size
     matrix = normal.curvature * scale[:, :, None] * scale[:, None, :]
-    matrix.reshape(len(w), -1)[:, :: problem.size + 1] += damping[:, None]
+    matrix.reshape(len(w), -1)[:, :: w.shape[1] + 1] += damping[:, None]
     return np.linalg.solve(matrix, (-normal.gradient * scale)[:, :, None])[:, :, 0] * scale
 
 
@@ -60,7 +82,7 @@ def _take(normal: Normal, rows: Mask) -> Normal:
 
 @nan_if_undefined
 def minimise(
-    problem: Problem,
+    problem: "Problem | Box",
     starts: Floats,
     iterations: int,
     tolerance: float,
@@ -68,7 +90,9 @@ def minimise(
     damping: float = 1e-3,
 ) -> Minima:
     """Descend from each column of `starts` until a step would gain less than `tolerance` of the RSS."""
-    equations = equations or problem.normal
+    if equations is None:
+        assert not isinstance(problem, Box)
+        equations = problem.normal
     count = starts.shape[1]
     ends, converged = np.clip(starts.T, problem.lower, problem.upper), np.zeros(count, bool)
     normal = equations(ends.T, np.arange(count))

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.roots import falling_root
 
@@ -125,6 +125,19 @@ class LifeCycle:
         high = np.log1p(self.fecundity.max(axis=0)) + 1e-9
         life_steps = np.minimum(self.duration, 1 / np.maximum(self._z, 1e-6)).sum(axis=0)
         return falling_root(self.log_renewal, low, high, np.zeros_like(low), -np.maximum(life_steps, 1))
+
+    @property
+    def outlasted(self) -> Mask:
+        """Where a post-reproductive stage, and not the breeders, sets lambda."""
+        return self.breeders.log_growth < self.log_growth - 1e-12
+
+    @cached_property
+    def breeders(self) -> "LifeCycle":
+        """Without the stages after the last that breeds."""
+        breeding = np.flatnonzero(self.fecundity.reshape(len(self.fecundity), -1).any(axis=1))
+        if not len(breeding) or (end := breeding[-1] + 1) == len(self.fecundity):
+            return self
+        return LifeCycle(self.mortality[:end], self.duration[:end], self.fecundity[:end], self.rules)
 
     def matrices(self) -> tuple[Floats, Floats]:
         """The survival and birth matrices of one life cycle. Their sum is eq. 2."""

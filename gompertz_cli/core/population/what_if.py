@@ -28,6 +28,7 @@ class Bound:
     bound: str
     value: float
     log_growth: float
+    outlasted: bool
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,13 @@ class Population:
         table = self.table
         return replace(table, best=table.best * scale, low=table.low * scale, high=table.high * scale)
 
+    @property
+    def fished_table(self) -> LifeTable:
+        """That table, with fishing added to its mortality."""
+        table, added = self.felt_table, np.zeros_like(self.table.best)
+        added[MORTALITY] = self.fished * self.fishing_per_y / table.step.per_year
+        return replace(table, best=table.best + added, low=table.low + added, high=table.high + added)
+
     def _copies(self, count: int) -> Floats:
         return np.repeat(self.table.best[..., None], count, axis=-1)
 
@@ -89,9 +97,16 @@ class Population:
             rates = self._copies(2)
             ends = [table.low[rate, stage], table.high[rate, stage]][:: -1 if name == "survival" else 1]
             rates[rate, stage] = np.where(np.isnan(ends), table.best[rate, stage], ends)
-            for bound, values, log_growth in zip(("min", "max"), shown, self.log_growth(rates), strict=True):
+            found = zip(
+                ("min", "max"),
+                shown,
+                self.log_growth(rates).tolist(),
+                self.cycles(rates).outlasted.tolist(),
+                strict=True,
+            )
+            for bound, values, *growth in found:
                 if not np.isnan(values[stage]):
-                    bounds.append(Bound(stage, name, bound, float(values[stage]), float(log_growth)))
+                    bounds.append(Bound(stage, name, bound, float(values[stage]), *growth))
         return bounds
 
     @nan_if_undefined

@@ -81,7 +81,7 @@ def _fill_blanks(columns: RateColumns, stages: list[str], rates: Floats, open_en
 
 
 def _require_columns(table: InputTable) -> None:
-    if not table.find("survival"):
+    if not table.find("survival") and (table.find("mortality") or not table.find("survivors")):
         square = len(table.columns) - len(table) in (0, 1) and not table.find("duration")
         table.require(
             "mortality", " or --col survival=HEADER" + ". For a finished matrix, add --matrix" * square
@@ -131,6 +131,13 @@ def check_renewal(file: LifeTableFile, table: LifeTable) -> None:
             f"{file.name}, column {quoted(file.columns.columns['fecundity'].label)}: no stage has any "
             "fecundity, so the population can only die out. Give the breeding stages their female eggs per "
             "female."
+        )
+    if len(stages) > 1 and breeding[0] == 0 and breeding[-1] < len(stages) - 1:
+        log.warning(
+            "%s: the first stage, %s, breeds and the last does not. Offspring enter the first stage, so "
+            "list the youngest first.",
+            file.name,
+            quoted(stages[0]),
         )
     # Past this, survival through the stage rounds to 0.
     for row in np.flatnonzero(

@@ -6,7 +6,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import words
@@ -45,6 +45,10 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
     """The stages' names, and the entries as the file has them. An empty cell is 0."""
     table = read_table(source, (), options)
     columns, first_row = table.columns, 0
+    texts = [column for column in columns if _holds_names(column.cells.tolist())]
+    if notes := [quoted(column.label) for column in texts[1:]]:
+        log.info("%s: not using %s.", table.name, listing(notes, "or"))
+    columns = texts[:1] + [column for column in columns if column not in texts]
     across = [column.header for column in columns]
     if not any(across):
         # Stages named by number make a header that reads as a row of entries.

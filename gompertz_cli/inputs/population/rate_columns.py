@@ -11,14 +11,22 @@ from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALI
 from gompertz_cli.core.population.what_if import too_short
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing
-from gompertz_cli.inputs.population.rate_roles import BOUNDS, PERCENT, RATE_ROLES, SHARE, WHOLE_STAGE, step_of
-from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.population.rate_roles import (
+    BOUNDS,
+    RATE_ROLES,
+    SHARE,
+    SURVIVORS,
+    WHOLE_STAGE,
+    step_of,
+)
+from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.units import PERCENT, Unit
 
 log = logging.getLogger(__name__)
 
-_OPEN = re.compile(r"(?i)\+|∞|\.?inf(inity|inite)?|open([ -]ended)?|unlimited|indefinite")
+_OPEN = re.compile(r"(?i)\d*\+|∞|\.?inf(inity|inite)?|open([ -]ended)?|unlimited|indefinite")
 _NEGATIVE = {
     "mortality": "would make fish multiply. If it is the slope of a catch curve, drop the sign",
     "survival": "is below 0. Give the share that survives, from 0 to 1",
@@ -69,13 +77,14 @@ class RateColumns:
                 f"{where}: mortality is an instantaneous rate, not a percentage. "
                 "For the share that dies, give what is left of it in a column called survival."
             )
+        if kind == "survival" and match(column.header, SURVIVORS):
+            raise InputError(
+                f"{where}: this is the share of a cohort still alive, not a survival rate. Leave out --col "
+                "survival, or rename the column if it is a rate."
+            )
         plain = Column(column.header, column.label, column.unit_text.replace("%", ""), column.cells)
         unit = self.table.stated_unit(plain, RATE_ROLES[name])
-        if (
-            unit is None
-            and name == "survival"
-            and {"stage", "through", "survivorship"} & set(words(column.header))
-        ):
+        if unit is None and name == "survival" and {"stage", "through"} & set(words(column.header)):
             raise InputError(
                 f"{where}: this could be survival through the whole stage, or for a day or year of it. "
                 "Say which, with --unit survival=per-stage or, for example, --unit survival=per-year."
@@ -131,7 +140,8 @@ class RateColumns:
         # Going by way of days must not turn 127 into 126.99999999999999.
         values = np.array([float(f"{value:.15g}") for value in values])
         if name.startswith("duration"):
-            shorter = [one.name for one in STEPS.values() if one.days < step.days]
+            least_d = np.nanmin(values, initial=np.inf) * step.days
+            shorter = [one.name for one in STEPS.values() if not too_short(least_d / one.days)]
             advice = f"Use --time-unit {shorter[-1]}, or merge" if shorter else "Merge"
             self._refuse(
                 too_short(values),
@@ -151,6 +161,32 @@ class RateColumns:
                 np.arange(len(self.table)) == row, f"{kind}_min", f"is above its max, {most}. Swap them"
             )
         return values
+
+    def _from_survivors(self, duration: Floats) -> Floats:
+        """Mortality from lx, the number that enter each stage. None is taken to outlive the last."""
+        alive, column = (
+            amounts(self.table, "survivors", "number of survivors"),
+            self.table.require("survivors"),
+        )
+        refuse_rows(
+            self.table,
+            column,
+            np.diff(alive, prepend=np.inf) > 0,
+            "survivors rise to {}. A cohort can only shrink.",
+        )
+        if not duration[-1] <= 1:
+            raise self.error(
+                len(alive) - 1,
+                "duration",
+                "survivors give no mortality for the last stage, so it must last one step. Add a row for "
+                "the next age.",
+            )
+        log.info(
+            "%s: survival comes from the fall in %s, and none outlives the last row.",
+            self.table.name,
+            quoted(column.label),
+        )
+        return np.where(alive > 0, np.log(alive / np.append(alive[1:], 0)) / duration, np.inf)
 
     @nan_if_undefined
     def rates(self, known_duration: Floats | None = None) -> Floats:
@@ -178,6 +214,8 @@ class RateColumns:
                     f"survival of {implied:.4g}, not {written:.4g}. Keep one of the two columns.",
                 )
         rates[:, MORTALITY] = np.where(np.isnan(mortality), by_survival, mortality)
+        if not {"mortality", "survival"} & set(self.columns) and self.table.find("survivors"):
+            rates[0, MORTALITY] = self._from_survivors(duration)
         return rates
 
     def report(self) -> None:

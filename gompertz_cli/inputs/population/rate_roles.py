@@ -1,6 +1,7 @@
 """The columns of a table of vital rates, and their units of time."""
 
 from gompertz_cli.core.population.life_table import STEPS, Step
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.units import Unit
 
@@ -19,7 +20,6 @@ _RATES = {
     for per in ("", "per", "per-", "/")
 }
 WHOLE_STAGE = Unit("per stage")
-PERCENT = Unit("%", divisor=100)
 BOUNDS = {"": "", "_min": "min minimum low lower lowest lo", "_max": "max maximum high upper highest hi"}
 _COMMON = "best estimate value rate rates per step steps stage specific"
 
@@ -34,7 +34,7 @@ _KINDS = {
     "mortality": ("mortality mort z imr", "m", "natural instantaneous total coefficient", _RATES),
     "survival": (
         "survival surv px",
-        "s p survivorship",
+        "s p",
         "probability prob proportion fraction percent pct through",
         {**_RATES, **dict.fromkeys(("perstage", "per-stage", "/stage"), WHOLE_STAGE)},
     ),
@@ -47,17 +47,20 @@ _KINDS = {
     ),
 }
 RATE_ROLES = {
-    name + suffix: Role(name + suffix, name + suffix, strong, weak, f"{_COMMON} {qualifiers}", units, needs)
-    for name, (strong, weak, qualifiers, units) in _KINDS.items()
+    name + suffix: Role(name + suffix, name + suffix, strong, weak, f"{_COMMON} {qualifiers}", times, needs)
+    for name, (strong, weak, qualifiers, times) in _KINDS.items()
     for suffix, needs in BOUNDS.items()
 }
-LIFE_TABLE_ROLES = (STAGE, *RATE_ROLES.values())
+SURVIVORS = Role(
+    "survivors", "survivors", "survivors survivorship lx alive", "l number numbers abundance", "x to age"
+)
+LIFE_TABLE_ROLES = (STAGE, SURVIVORS, *RATE_ROLES.values())
 # A survival is not proportional to its period, so it is read as a plain share.
-SHARE = Role("share", "share", "", units={"": Unit(""), "%": PERCENT})
+SHARE = Role("share", "share", "", units=units.SHARE)
 
 
 def step_of(unit: Unit) -> Step:
-    return STEPS[unit.symbol.removeprefix("per ")]
+    return STEPS[unit.symbol.split()[-1]]
 
 
 def rate_header(rate: str, step: Step, suffix: str = "") -> str:

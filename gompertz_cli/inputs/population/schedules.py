@@ -1,6 +1,7 @@
 """The columns of a fecundity schedule: a row for each age."""
 
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.population.rate_roles import SURVIVORS
 from gompertz_cli.inputs.roles import Role
 
 _YEARLY = "per year yr y annual yearly season"
@@ -11,11 +12,9 @@ SCHEDULE_ROLES = (
     Role(
         "spawns", "spawns", "spawns spawnings", "batches spawning", f"{_YEARLY} number no n female frequency"
     ),
-    Role(
-        "survivors", "survivors", "survivors survivorship lx alive", "number numbers abundance l", "x to age"
-    ),
-    Role("survival", "survival", "survival surv px", "", f"{_YEARLY} rate probability age"),
+    SURVIVORS,
+    Role("survival", "survival", "survival surv px", "", f"{_YEARLY} rate probability age", units.SHARE),
     Role("batch", "batch", "batch", "", "eggs fecundity size per"),
-    Role("maturity", "maturity", "maturity mature", "", "fraction proportion share ogive"),
+    Role("maturity", "maturity", "maturity mature", "", "prop p ogive", units.SHARE),
     Role("stage", "stage", "stage", "", "life"),
 )
