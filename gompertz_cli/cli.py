@@ -26,6 +26,8 @@ COMMANDS = (
     "age",
     "lget",
     "fit",
+    "net-correct",
+    "mortality",
     "popmatrix",
     "fecundity",
     "params",

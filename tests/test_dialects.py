@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.table import read_table
 from gompertz_cli.output.digits import number_cells
 
 HEADERS = {

@@ -52,6 +52,14 @@ def test_the_parameter_file_shown_is_the_sardine(gompertz, write):
     assert gompertz(line, write(text, "shown.yaml")).out == gompertz(line, "sardine-yolk-sac").out != ""
 
 
+def test_the_net_curves_shown(gompertz, write):
+    (text,) = blocks(ROOT / "docs" / "net-correct.md", "yaml")
+    found = gompertz(
+        "net-correct --table probabilities --sample", write("length\n2.9\n6.3\n"), write(text, "net.yaml")
+    )
+    assert [found["p_retention"][0], found["p_entry"][1]] == [0.5, 0.5]
+
+
 def test_the_life_table_shown(gompertz, write):
     """Closed form: two years at 0.3, then 4 eggs a year for 1 / (1 - 0.7) years."""
     (text,) = blocks(ROOT / "docs" / "popmatrix.md", "yaml")
@@ -68,7 +76,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("name", HELPED)
 def test_help_has_units_and_examples_that_run(study, write, name):
     text = " ".join(re.sub(r"\x1b\[[0-9;]*m", "", study(f"{name} --help").out).split())
-    assert re.search(r"°C|days", text)
+    assert re.search(r"°C|days|mm", text)
     assert "<bool>" not in text
     examples = text.split("Example: gompertz ")[1:]
     assert examples
@@ -83,6 +91,7 @@ def test_help_has_units_and_examples_that_run(study, write, name):
     for built_in, stand_in in STAND_INS.items():
         study(f"params show {built_in} -o {stand_in}")
     study("predict --age 10,20 --temp 16 -o catch.xlsx")
+    study("net-correct simulated_net_trials.csv --bootstrap 20 --save net.yaml")
     for line in examples:
         outcome = study(line)
         assert outcome.code == 0, (line, outcome.err)

@@ -17,9 +17,10 @@ from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.population.rate_roles import STEP_NAMES
 from gompertz_cli.inputs.population.schedules import GRAMS, SCHEDULE_ROLES, YEARS
+from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import read_source
-from gompertz_cli.inputs.table import InputTable, read_table
+from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.values import parse_number, parse_pairs
 from gompertz_cli.output.figure import Figure, Panel, Series
 from gompertz_cli.output.result import Result, Table, text_column
@@ -156,9 +157,7 @@ def _stages(table: InputTable, items: list[str] | None, age_y: Floats) -> list[s
 
 
 def fecundity(
-    data: Annotated[
-        str, typer.Argument(metavar="DATA", help="A CSV file or workbook, or - for standard input.")
-    ],
+    data: options.RequiredFile,
     asked: Spawning,
     reading: options.Reading,
     stage: Annotated[

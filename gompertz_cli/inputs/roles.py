@@ -157,7 +157,9 @@ def header_units(header: str, role: Role) -> list[Unit]:
 def header_multiple(header: str, role: Role) -> str | None:
     """Text such as `0.1 mm` or `mm/10`, which may be the unit, the precision, or a factor either way."""
     header = unicodedata.normalize("NFKC", header[:200])
-    if scaled := re.search(r"(?i)(?:hundred|thousand|million|billion)s?|'000|000s|(?<![a-z])[x×] ?10+\b", header):
+    if scaled := re.search(
+        r"(?i)(?:hundred|thousand|million|billion)s?|'000|000s|(?<![a-z])[x×] ?10+\b", header
+    ):
         return scaled[0]
     before = re.finditer(r"(?:\d*[.,]\d+|\d\d+)[ _]?(°?[^\W\d_]+)", header)
     after = re.finditer(r"([^\W\d_]+) ?[/*×x] ?\d[\d.,]*", header)

@@ -1,25 +1,21 @@
-"""The one table reader: any file in, columns by role out."""
+"""A table that has been read: its columns by role, and their numbers in standard units."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Labels
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.body import Body
 from gompertz_cli.inputs.cells import is_missing
-from gompertz_cli.inputs.delimited import read_delimited
-from gompertz_cli.inputs.encoding import decode
-from gompertz_cli.inputs.layout import Record, Wanted, names_columns
+from gompertz_cli.inputs.layout import Record, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, parse_numbers
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
-from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.units import Unit
 
 log = logging.getLogger(__name__)
@@ -270,39 +266,3 @@ class InputTable:
                 )
         if used:
             log.info("%s: %s.", self.name, listing(used))
-
-
-def read_table(
-    source: Source, sought: Iterable[str | Role], options: ReadOptions | None = None
-) -> InputTable:
-    """Read a text table or a workbook. The roles say which columns mark the header.
-
-    With no roles, the table may be bare numbers, and its columns then have no headers.
-    """
-    options, by_name = options or ReadOptions(), roles.resolved(sought)
-    wanted = Wanted(list(by_name.values()), list(options.columns.values()), options.header_row)
-    if source.is_workbook:
-        from gompertz_cli.inputs.workbook import read_workbook
-
-        body = read_workbook(source, wanted, options.sheet)
-    else:
-        if options.sheet is not None:
-            raise InputError(f"--sheet: {source.name} is a text file, not a workbook. Leave the option out.")
-        text = decode(source, options.encoding)
-        if not text or text.isspace():
-            raise InputError(f"{source.name} is empty. It needs a header row and at least one row of values.")
-        body = read_delimited(source.name, text, wanted, options.delimiter)
-        del text
-    if body is None and options.header_row is not None:
-        raise InputError(f"--header-row: row {options.header_row} of {source.name} is empty or past its end.")
-    if body is None:
-        names = listing(role.column for role in list(wanted.roles)[:2])
-        raise InputError(
-            f"{source.name} has no header in its first {limits.ROWS_ABOVE_HEADER:,} rows. Add a row "
-            "that names "
-            f"the columns, such as {names}, or point to it with --header-row."
-        )
-    table = InputTable(body, options, source.is_workbook, by_name)
-    if not len(table):
-        raise InputError(f"{table.name} has a header but no rows under it.")
-    return table

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from gompertz_cli.output.digits import number_cells
-from gompertz_cli.output.result import Table, is_numeric
+from gompertz_cli.output.result import Table, is_numeric, texts
 from gompertz_cli.output.safe_text import printable, without_formula
 from gompertz_cli.progress import Progress
 
@@ -36,7 +36,7 @@ def delimited(table: Table, delimiter: str = ",", on_terminal: bool = False) -> 
                 if numeric:
                     columns.append(number_cells(list(run), delimiter))
                 else:
-                    columns += [_text_cells(column.tolist(), delimiter, on_terminal) for column in run]
+                    columns += [_text_cells(texts(column), delimiter, on_terminal) for column in run]
             yield ("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n").encode(errors="replace")
             if not on_terminal:
                 progress.update(rows.stop)

@@ -11,13 +11,16 @@ from gompertz_cli.core.arrays import Floats
 class Series:
     """A band runs from `y` to `y_end`, and so does a whisker. A span and a bar run from `x` to `x_end`.
 
+    Rings are hollow points, and zeros are arrowheads for values below a logarithmic axis.
     Columns rise to `y` between `x` and `x_end`. `thickness` is a bar's, in units of y.
 
     Colour comes from `temp_c` (one value, or one for each point), or else from `group`.
     `label` names the series' style in the legend, and `end_label` stands at the end of a line.
     """
 
-    kind: Literal["line", "dashed", "dotted", "points", "band", "span", "bar", "columns", "whisker"]
+    kind: Literal[
+        "line", "dashed", "dotted", "points", "rings", "zeros", "band", "span", "bar", "columns", "whisker"
+    ]
     x: Floats
     y: Floats
     x_end: Floats | None = None

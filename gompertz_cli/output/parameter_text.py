@@ -26,11 +26,11 @@ _Dumper.add_representer(list, _Dumper.represent_list)
 _Dumper.add_representer(tuple, _Dumper.represent_list)
 
 
-def yaml_text(document: Mapping[str, Any]) -> str:
-    """Keys with nothing in them are left out."""
+def yaml_text(document: Mapping[str, Any], remark: bool = True) -> str:
+    """Keys with nothing in them are left out. `remark` explains a growth fit's record."""
     filled = {key: value for key, value in document.items() if value not in (None, "", {}, [], ())}
     text = yaml.dump(filled, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=200)
-    return text.replace("\nfit:\n", f"\n{_FIT_COMMENT}fit:\n", 1)
+    return text.replace("\nfit:\n", f"\n{_FIT_COMMENT}fit:\n", int(remark))
 
 
 def fitted_document(

@@ -27,6 +27,11 @@ _STYLE: Any = {
 }
 _UNDATED: Any = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _DASHES: Any = {"line": "-", "dashed": "--", "dotted": ":"}
+_MARKERS: Any = {
+    "points": {"linestyle": "", "marker": "o"},
+    "rings": {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markersize": 5},
+    "zeros": {"linestyle": "", "marker": "v", "markersize": 5},
+}
 _PLAIN = "#1f5f8b"
 _MOST_IN_LEGEND = 20
 # Fallbacks for Linux, Windows and macOS.
@@ -68,6 +73,8 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
             zorder=3,
             rasterized=crowded,
         )
+    if series.kind in _MARKERS:
+        return axes.plot(series.x, series.y, color=colour, zorder=3, **_MARKERS[series.kind])
     if series.kind == "band":
         return axes.fill_between(series.x, series.y, series.y_end, color=colour, alpha=0.18, linewidth=0)
     if series.kind == "span":
@@ -175,14 +182,12 @@ def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) 
     samples = [
         Patch(color="0.85", linewidth=0)
         if kind in ("band", "span", "bar", "columns")
-        else Line2D(
-            [], [], color="0.35", linestyle=_DASHES.get(kind, ""), marker="o" if kind == "points" else ""
-        )
+        else Line2D([], [], color="0.35", **_MARKERS.get(kind, {"linestyle": _DASHES.get(kind)}))
         for kind in kinds.values()
     ]
     if samples:
         labels = [printable(label) for label in kinds]
-        canvas.legend(samples, labels, loc="outside lower center", ncols=min(len(samples), 4), fontsize=9)
+        canvas.legend(samples, labels, loc="outside lower center", ncols=min(len(samples), 5), fontsize=9)
 
 
 def plot(figure: Figure, kind: str) -> Iterator[bytes]:

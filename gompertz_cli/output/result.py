@@ -16,13 +16,18 @@ def text_column(items: Iterable[object]) -> Labels:
     return np.array([str(item) for item in items], dtype=object)
 
 
+def texts(column: Labels) -> list[str]:
+    """The cells of a column that is not numeric."""
+    return (np.where(column, "true", "false") if column.dtype == bool else column).tolist()
+
+
 def is_numeric(column: Labels) -> bool:
     return column.dtype.kind in "fiu"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of equal length, holding numbers (NaN where there is none) or text.
+    """Columns of equal length, holding numbers (NaN where there is none), flags or text.
 
     `numbers` gives the values of text columns that were read as numbers, for formats that have types.
     On a terminal, `decimals` sets a column's decimal places, `views` replaces the table with easier ones,
@@ -45,7 +50,8 @@ class Table:
         for at, header in enumerate(headers):
             cells = [row[at] for row in rows]
             is_text = any(isinstance(cell, str) for cell in cells)
-            columns[header] = text_column(cells) if is_text else np.array(cells, dtype=float)
+            is_flag = bool(cells) and all(isinstance(cell, bool) for cell in cells)
+            columns[header] = text_column(cells) if is_text else np.array(cells, bool if is_flag else float)
         return cls(name, title, columns, **options)
 
     def __len__(self) -> int:

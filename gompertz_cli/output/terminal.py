@@ -17,7 +17,7 @@ from rich.text import Text
 
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
-from gompertz_cli.output.result import Table, is_numeric
+from gompertz_cli.output.result import Table, is_numeric, texts
 from gompertz_cli.output.safe_text import printable
 
 _MOST_ROWS, _HEAD_ROWS, _TAIL_ROWS = 500, 30, 10
@@ -69,7 +69,7 @@ def _columns(table: Table, rows: Labels) -> tuple[list[_Shown], list[str]]:
         if is_numeric(column):
             cells, is_number = _numbers(column[rows], table.decimals.get(header)), True
         else:
-            cells = [printable(cell) for cell in column[rows].tolist()]
+            cells = [printable(cell) for cell in texts(column[rows])]
             is_number = all(looks_numeric(cell) or is_missing(cell) for cell in cells)
         if header == "note" and not is_numeric(column):
             notes = list(dict.fromkeys(note for cell in cells for note in cell.split("; ") if note))

@@ -36,7 +36,9 @@ def workbook(tables: Sequence[Table]) -> Iterator[bytes]:
                     cells = zip(*(table.typed(header, rows) for header in table.columns), strict=True)
                     for row, values in enumerate(cells, rows.start + 1):
                         for at, value in enumerate(values):
-                            if not isinstance(value, str):
+                            if isinstance(value, bool):
+                                sheet.write_boolean(row, at, value)
+                            elif not isinstance(value, str):
                                 if value is not None:
                                     sheet.write_number(row, at, value)
                             elif len(value) > _CELL_CHARACTERS:

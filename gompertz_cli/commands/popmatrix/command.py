@@ -39,7 +39,7 @@ def popmatrix(
     """
     step = request.parse_step(time_unit)
     if matrix:
-        idle = request.flags_given(building, changes, conditions, drawing)
+        idle = options.flags_given(building, changes, conditions, drawing)
         idle = (
             [flag for flag in idle if flag != "--seed"]
             + ["--col"] * bool(reading.col)

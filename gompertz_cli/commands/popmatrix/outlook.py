@@ -9,10 +9,10 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.commands.popmatrix.conditions import Scenarios
 from gompertz_cli.commands.popmatrix.rate_tables import OUTLASTED, TOO_SHORT
-from gompertz_cli.commands.popmatrix.request import Drawing, flags_given
+from gompertz_cli.commands.popmatrix.request import Drawing
 from gompertz_cli.commands.popmatrix.summary import differs
 from gompertz_cli.commands.shared.notes import Notes
-from gompertz_cli.commands.shared.options import check_resampling, parse_level
+from gompertz_cli.commands.shared.options import check_resampling, flags_given, parse_level
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.population.life_table import DURATION, LifeTable
 from gompertz_cli.core.population.what_if import DISTRIBUTIONS, Population, too_short

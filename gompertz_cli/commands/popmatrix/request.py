@@ -1,7 +1,7 @@
 """The options of `popmatrix`."""
 
-from dataclasses import dataclass, fields
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated
 
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.core.arrays import DEFAULT_SEED
@@ -18,16 +18,6 @@ def parse_step(text: str | None) -> Step | None:
     if text is None:
         return None
     return STEPS[STEP_NAMES.get(text.strip().lower()) or choose(text, STEPS, "--time-unit")]
-
-
-def flags_given(*bundles: Any) -> list[str]:
-    """The options that differ from their defaults."""
-    return [
-        "--" + field.name.replace("_", "-")
-        for bundle in bundles
-        for field in fields(bundle)
-        if getattr(bundle, field.name) not in (field.default, [])
-    ]
 
 
 @dataclass(frozen=True)

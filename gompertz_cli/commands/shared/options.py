@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Annotated, Any
 
 import typer
@@ -21,7 +21,7 @@ from gompertz_cli.output.messages import only_errors
 from gompertz_cli.output.result import Result
 
 _READING, _OUTPUT = "Reading a file", "Output"
-_INPUTS = ("params", "stages", "rates")
+_INPUTS = ("params", "stages", "rates", "sample", "curves")
 _ROLE_SYNONYMS = {"temperature": "temp"}
 
 
@@ -32,6 +32,9 @@ def option(flags: str, metavar: str | None, text: str, panel: str | None = None)
 
 DataFile = Annotated[
     str | None, typer.Argument(metavar="DATA", help="A CSV file or workbook, or - for standard input.")
+]
+RequiredFile = Annotated[
+    str, typer.Argument(metavar="DATA", help="A CSV file or workbook, or - for standard input.")
 ]
 Params = Annotated[str, option("--params", "NAME|FILE", "A built-in parameter set, or a YAML file.")]
 Temps = Annotated[str | None, option("--temp", "LIST", "Temperatures (°C), as 12,14,16 or 12:22:1.")]
@@ -60,6 +63,16 @@ def parse_level(text: str) -> float:
     if not 0.5 <= level < 1:
         raise InputError(f"--level: {text} is not from 0.5 up to 1. For 95% intervals, write 0.95.")
     return level
+
+
+def flags_given(*bundles: Any) -> list[str]:
+    """The options that differ from their defaults."""
+    return [
+        "--" + field.name.replace("_", "-")
+        for bundle in bundles
+        for field in fields(bundle)
+        if getattr(bundle, field.name) not in (field.default, [])
+    ]
 
 
 def check_resampling(count: int, flag: str, seed: int, enough: int) -> None:
@@ -146,10 +159,10 @@ def add_command(
     bundles: dict[str, Any] = {
         key: item.annotation for key, item in own.items() if is_dataclass(item.annotation)
     }
-    fields = {key: inspect.signature(bundle).parameters for key, bundle in {**bundles, "": _Output}.items()}
+    groups = {key: inspect.signature(bundle).parameters for key, bundle in {**bundles, "": _Output}.items()}
 
     def command(**given: Any) -> None:
-        parts = {key: {field: given.pop(field, None) for field in names} for key, names in fields.items()}
+        parts = {key: {field: given.pop(field, None) for field in names} for key, names in groups.items()}
         out = _Output(**parts.pop(""))
         if out.quiet:
             only_errors()
@@ -164,7 +177,7 @@ def add_command(
 
     parameters = [item for key, item in own.items() if key not in bundles]
     parameters += [
-        item for names in fields.values() for item in names.values() if plots or item.name != "plot"
+        item for names in groups.values() for item in names.values() if plots or item.name != "plot"
     ]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {item.name: item.annotation for item in parameters}

@@ -65,7 +65,7 @@ class Rows:
         self.inputs: list[dict[str, str]] = []
         if data is not None:
             # The reader is a tenth of the start-up time, so it loads only when there is a file.
-            from gompertz_cli.inputs.table import read_table
+            from gompertz_cli.inputs.reader import read_table
 
             source = read_source(data)
             self.inputs = [source.record]

@@ -15,9 +15,10 @@ from gompertz_cli.inputs.population.life_table_yaml import About, is_yaml, read_
 from gompertz_cli.inputs.population.rate_columns import RateColumns
 from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES
 from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.shipped import POPULATIONS, builtin_source, shipped_names
 from gompertz_cli.inputs.source import STDIN, Source, read_source
-from gompertz_cli.inputs.table import InputTable, read_table
+from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
 

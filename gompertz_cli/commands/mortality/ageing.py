@@ -1,0 +1,102 @@
+"""The ages at which larvae enter and leave each class."""
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gompertz_cli.commands.mortality.abundance import Abundance
+from gompertz_cli.commands.shared.growth_set import GrowthSet
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.core.stages import HATCH
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.plausibility import impossible_temperatures, unit_hint
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.values import parse_number
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Ages:
+    """`edges_d` has a row of entries and a row of exits. `hatch_d` is 0 if hatch is not known to come later.
+
+    `nudged` holds the edges with the growth fit moved each way along each direction of its error, and by how
+    many standard errors.
+    """
+
+    edges_d: Floats
+    hatch_d: float = 0.0
+    nudged: list[tuple[Floats, Floats, float]] = field(default_factory=list)
+
+
+def class_edges(table: InputTable, abundance: Abundance, role: str) -> Floats:
+    if np.isnan(abundance.width).any():
+        raise InputError(
+            f"{table.name}: the {role}s are unevenly spaced, so how wide each class is cannot be told. Give "
+            "--width, or write each class as a range such as 4-6."
+        )
+    return np.maximum(abundance.middle + np.outer([-0.5, 0.5], abundance.width), 0)
+
+
+def temperature_c(table: InputTable, text: str | None, growth: GrowthSet) -> float:
+    if not growth.development.uses_temperature:
+        if text is not None:
+            growth.warn_temperature_ignored()
+        return np.nan
+    if text is not None:
+        if unused := table.candidates("temp"):
+            log.warning("--temp is used in place of the column %s.", quoted(unused[0].label))
+        temp_c = parse_number(text, "--temp")
+        if impossible_temperatures(np.array(temp_c)):
+            raise InputError(f"--temp: no fish lives at {text} °C. Give the temperature in Celsius.")
+        return temp_c
+    column = table.require("temp", ", or give the temperature with --temp")
+    temps_c = table.numbers(column, table.roles["temp"]).values
+    refuse_rows(
+        table,
+        column,
+        impossible_temperatures(temps_c),
+        "no fish lives at {} °C. For Fahrenheit, add --unit temp=F.",
+    )
+    known_c = temps_c[np.isfinite(temps_c)]
+    if not len(known_c) or np.ptp(known_c) > 1e-9:
+        span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
+        raise InputError(
+            f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, or "
+            "age each larva first and pipe `gompertz age` into this command."
+        )
+    return float(known_c[0])
+
+
+def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, temp_c: float) -> Ages:
+    growth.require_curve()
+    edges_mm, notes, development = (
+        class_edges(table, abundance, "length"),
+        abundance.notes,
+        growth.development,
+    )
+    expected_mm = growth.expected("length_mm")
+    if expected_mm and (hint := unit_hint(abundance.middle, table.roles["length"], expected_mm)):
+        log.warning("The length is mostly outside %g to %g mm. %s", *expected_mm, hint)
+
+    def ages_d(parameters: ParameterSet) -> Floats:
+        return parameters.development.age_d(parameters.development.at_length(edges_mm), temp_c, growth.origin)
+
+    edges_d, hatch_d = ages_d(growth.parameters), 0.0
+    if HATCH in development.events:
+        hatch_d = float(development.age_d(development.events[HATCH], temp_c, growth.origin))
+        hatch_mm = float(development.length_mm(0.0, temp_c, HATCH))
+        notes.refuse(
+            edges_mm[0] < hatch_mm * (1 - 1e-9), f"it starts below the length at hatch, {hatch_mm:.3g} mm"
+        )
+    notes.refuse(~(edges_d[1] > edges_d[0]), "the growth curve does not pass through all of it")
+    notes.refuse(edges_d[0] < -1e-9, "it starts before age 0")
+    middle_d = edges_d.mean(axis=0)
+    growth.note_ranges(
+        notes, {"temp_c": np.full(len(middle_d), temp_c), "length_mm": abundance.middle, "age_d": middle_d}
+    )
+    nudged = [(ages_d(up), ages_d(down), step) for up, down, step in growth.parameters.nudges()]
+    return Ages(np.maximum(edges_d, 0), max(hatch_d, 0.0), nudged)

@@ -1,0 +1,112 @@
+"""The `net-correct` figure, after Figures 1, 2 and 4 of Somerton and Kobayashi 1989."""
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.nets.design import COVERED, kind_of
+from gompertz_cli.core.nets.fitting import NetFit
+from gompertz_cli.core.nets.ratios import log_ratios
+from gompertz_cli.core.nets.selection import Selection, limits
+from gompertz_cli.output.figure import Panel, Series
+from gompertz_cli.output.result import Table
+
+_LENGTH, _LEFT = "Length (mm)", "not fitted, or unreliable"
+
+
+def curves_panel(selection: Selection, fit: NetFit | None, probabilities: Table, level: float) -> Panel:
+    classes_mm, reliable = probabilities.columns["length_mm"], probabilities.columns["reliable"]
+    length_mm = np.linspace(classes_mm[0], classes_mm[-1], 200)
+    series = [
+        Series("line", length_mm, curve(length_mm), group=kind) for kind, curve in selection.curves.items()
+    ]
+    for name in fit.design.curves if fit else []:
+        if fit and name != kind_of(name):
+            series.append(
+                Series(
+                    "dashed",
+                    length_mm,
+                    fit.design.curve(name, fit.w)(length_mm),
+                    group=kind_of(name),
+                    label="test net",
+                )
+            )
+    group = "capture" if len(selection.curves) > 1 else next(iter(selection.curves))
+    low, high = limits(selection.chance(length_mm, resampled=True)[:2000], level)
+    series.append(Series("band", length_mm, low, y_end=high, group=group, label=f"{100 * level:g}% interval"))
+    series.append(Series("line", length_mm, selection.chance(length_mm), group=group))
+    marks = (
+        dict(zip(("reliable from", "to"), classes_mm[reliable][[0, -1]], strict=True))
+        if reliable.any()
+        else {}
+    )
+    return Panel(
+        _LENGTH,
+        "Probability",
+        series,
+        y_within=(-0.02, 1.1),
+        marks=marks,
+        height=0.85,
+        title="The standard net",
+    )
+
+
+@nan_if_undefined
+def ratio_panels(fit: NetFit) -> list[Panel]:
+    design, panels = fit.design, []
+
+    def shown(ratio: Floats) -> Floats:
+        return 1 / (1 + 1 / ratio) if design.model == COVERED else ratio
+
+    for at, kind in enumerate(design.experiments):
+        standard, test = fit.experiments[kind].totals
+        ratio = shown(standard.scaled[0] / test.scaled[0])
+        used, seen = fit.used[at] & np.isfinite(ratio), np.isfinite(ratio)
+        length_mm = np.linspace(design.length_mm[seen][0], design.length_mm[seen][-1], 200)
+        fitted = shown(np.exp(design.log_ratios(fit.w[:, None], length_mm)[0][0, at]))
+        centre, error = (values[used & (ratio > 0)] for values in log_ratios(standard, test))
+        low, high = (shown(np.exp(centre + way * error)) for way in (-1, 1))
+        series = [
+            Series("whisker", design.length_mm[used & (ratio > 0)], low, y_end=high, group=kind),
+            Series("line", length_mm, fitted, group=kind, label="fitted"),
+            Series("points", design.length_mm[used], ratio[used], group=kind, label="observed, ± SE"),
+        ]
+        if (unused := seen & ~used).any():
+            series.append(Series("rings", design.length_mm[unused], ratio[unused], group=kind, label=_LEFT))
+        top = 1.15 * max(ratio[seen].max(), 1)
+        y_label = "Share retained" if design.model == COVERED else "Standard catch / test catch"
+        title = f"{kind.capitalize()} experiment"
+        panels.append(
+            Panel(
+                _LENGTH,
+                y_label,
+                series,
+                {"": 1.0},
+                y_within=(-0.03 * top, top),
+                height=0.75,
+                beside=at > 0,
+                title=title,
+            )
+        )
+    return panels
+
+
+def catch_panel(corrected: Table) -> Panel:
+    columns = corrected.columns
+    length_mm, reliable, number = columns["length_mm"], columns["reliable"], columns["corrected"]
+    half_mm = 0.45 * np.nan_to_num(columns["width_mm"], nan=np.diff(length_mm).min(initial=1))
+    caught = columns["count"] / columns.get("fraction", 1)
+    series = [
+        Series("columns", length_mm - half_mm, caught, length_mm + half_mm, group="caught"),
+        Series("whisker", length_mm, columns["lower"], y_end=columns["upper"], group="corrected"),
+        Series("points", length_mm[reliable], number[reliable], group="corrected"),
+        Series("rings", length_mm[~reliable], number[~reliable], group="corrected", label=_LEFT),
+    ]
+    top = 1.3 * max(caught.max(), columns["upper"][reliable].max(initial=0))
+    return Panel(
+        _LENGTH,
+        "Larvae",
+        series,
+        y_within=(0, top),
+        height=0.85,
+        title="The catch before and after correction",
+    )

@@ -1,0 +1,1 @@
+"""Size selection by plankton nets. Somerton and Kobayashi 1989."""

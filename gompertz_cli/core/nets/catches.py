@@ -1,0 +1,105 @@
+"""The catches of a standard net and a test net: scaled to equal effort, pooled, and resampled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+
+
+@dataclass(frozen=True)
+class Catch:
+    """Raw counts, with a row for each haul and a column for each class.
+
+    `effort` has the same shape: the water filtered, times the fraction of the catch that was measured.
+    """
+
+    counts: Floats
+    effort: Floats
+
+
+@dataclass(frozen=True)
+class Totals:
+    """A net's catch at equal effort, with the variance of the raw counts behind it. A row for each resample.
+
+    `scale` is what one counted larva stands for.
+    """
+
+    scaled: Floats
+    variance: Floats
+    scale: Floats
+
+    @property
+    def counts(self) -> Floats:
+        """The raw counts, or where hauls were scaled unequally, counts that are as informative."""
+        return self.scaled / self.scale
+
+
+def _totals(catch: Catch, weights: Floats, counts: Floats, stretch: Floats) -> Totals:
+    sizes = catch.counts.sum(axis=1)
+    scale = sizes @ weights**2 / (sizes @ weights)
+    scaled, variance = (np.einsum("bhc,hc->bc", counts, weights**power) for power in (1, 2))
+    return Totals(scaled * stretch, variance * stretch**2, scale * stretch)
+
+
+def _redrawn(catch: Catch, times: Floats, random: np.random.Generator, fixed_totals: bool) -> Floats:
+    """The larvae of each haul, drawn afresh for each of the `times` that the haul was."""
+    if not fixed_totals:
+        return random.poisson(times[:, :, None] * catch.counts).astype(float)
+    sizes = catch.counts.sum(axis=1)
+    shares = np.where(sizes[:, None] > 0, catch.counts, 1)
+    whole = np.maximum(np.rint(sizes), 1)
+    drawn = random.multinomial((times * whole).astype(np.int64), shares / shares.sum(axis=1, keepdims=True))
+    return drawn * (sizes / whole)[:, None]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """If `paired`, the nets' rows match, and each test catch is scaled to its own standard haul.
+
+    Otherwise each net's hauls are pooled, and the test net is scaled to the standard's whole effort.
+    """
+
+    standard: Catch
+    test: Catch
+    paired: bool = True
+
+    @cached_property
+    def _weights(self) -> list[Floats]:
+        nets = (self.standard, self.test)
+        if self.paired:
+            return [self.standard.effort.max(axis=1, keepdims=True) / net.effort for net in nets]
+        whole = self.standard.effort.sum(axis=0).max()
+        return [np.broadcast_to(whole / net.effort.sum(axis=0), net.effort.shape) for net in nets]
+
+    @cached_property
+    def totals(self) -> list[Totals]:
+        """The standard net's and the test net's."""
+        nets = zip((self.standard, self.test), self._weights, strict=True)
+        return [_totals(net, weights, net.counts[None], np.ones((1, 1))) for net, weights in nets]
+
+    def resampled(self, count: int, random: np.random.Generator, fixed_totals: bool) -> list[Totals]:
+        """Hauls are drawn with replacement, and then larvae. With `fixed_totals`, a haul keeps its size."""
+        totals: list[Totals] = []
+        times = np.empty(0)
+        for net, weights in zip((self.standard, self.test), self._weights, strict=True):
+            hauls = len(net.counts)
+            if not (self.paired and totals):
+                times = random.multinomial(hauls, np.full(hauls, 1 / hauls), count).astype(float)
+            stretch = np.ones((count, 1)) if self.paired else net.effort.sum(axis=0) / (times @ net.effort)
+            totals.append(_totals(net, weights, _redrawn(net, times, random, fixed_totals), stretch))
+        return totals
+
+
+@nan_if_undefined
+def paired_t(standard: Floats, test: Floats) -> tuple[float, float]:
+    """Student's paired t for two nets' egg catches, and its two-sided P. NaN for a single pair."""
+    differences = standard - test
+    if len(differences) < 2:
+        return np.nan, np.nan
+    from scipy.special import stdtr
+
+    error = differences.std(ddof=1) / np.sqrt(len(differences))
+    t = float(differences.mean() / error) if differences.any() else 0.0
+    return t, float(2 * stdtr(len(differences) - 1, -abs(t)))

@@ -1,0 +1,109 @@
+"""Which curves a model has, and the catch ratios that they imply. Eqs. 5 to 8."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.nets.selection import DIRECTION, ENTRY, EXPERIMENTS, RETENTION, Logistic
+
+FULL, COVERED = "full", "covered"
+# The experiments that each model uses, and those in which the nets differ in only one respect.
+MODELS = {
+    FULL: (EXPERIMENTS, ()),
+    "shared-retention": (EXPERIMENTS, (ENTRY,)),
+    "shared-entry": (EXPERIMENTS, (RETENTION,)),
+    "simple": (EXPERIMENTS, EXPERIMENTS),
+    ENTRY: ((ENTRY,), (ENTRY,)),
+    RETENTION: ((RETENTION,), (RETENTION,)),
+    COVERED: ((RETENTION,), (RETENTION,)),
+}
+# The paper's P_es, P_rs, P_er and P_re.
+CURVES = (ENTRY, RETENTION, "test_entry", "test_retention")
+OTHER = {ENTRY: RETENTION, RETENTION: ENTRY}
+
+
+def kind_of(curve: str) -> str:
+    return curve.removeprefix("test_")
+
+
+@dataclass(frozen=True)
+class Design:
+    """Parameters are each curve's L50 and ln slope, then with `free_split` each experiment's ln power ratio.
+
+    Otherwise that ratio, of the standard net's fishing power to the test net's, is `exp(log_split)`.
+    """
+
+    model: str
+    experiments: tuple[str, ...]
+    length_mm: Floats
+    free_split: bool = False
+    log_split: float = 0.0
+
+    @cached_property
+    def powers(self) -> dict[str, dict[str, int]]:
+        """For each experiment, the power of each curve in the ratio of standard to test."""
+        return {
+            kind: {kind: 1}
+            | ({} if kind in MODELS[self.model][1] else {OTHER[kind]: 1, f"test_{OTHER[kind]}": -1})
+            for kind in self.experiments
+        }
+
+    @cached_property
+    def curves(self) -> list[str]:
+        return [name for name in CURVES if any(name in powers for powers in self.powers.values())]
+
+    @property
+    def size(self) -> int:
+        return 2 * len(self.curves) + self.free_split * len(self.experiments)
+
+    def curve(self, name: str, w: Floats) -> Logistic:
+        at = 2 * self.curves.index(name)
+        return Logistic(kind_of(name), w[at], np.exp(w[at + 1]))
+
+    def split(self, kind: str, w: Floats) -> Floats:
+        """ln of the power ratio in one experiment."""
+        if self.free_split:
+            return w[2 * len(self.curves) + self.experiments.index(kind)]
+        return np.full(w.shape[1:], self.log_split)
+
+    def box(self, caught_mm: Sequence[float]) -> tuple[Floats, Floats]:
+        """Limits past which a curve is flat or a step over the lengths caught, so that data cannot tell."""
+        first_mm, last_mm = min(caught_mm), max(caught_mm)
+        span_mm, splits = last_mm - first_mm, self.size - 2 * len(self.curves)
+        lower = [first_mm - span_mm, np.log(0.5 / span_mm)] * len(self.curves) + [-6.0] * splits
+        upper = [last_mm + span_mm, np.log(10 / np.diff(self.length_mm).min())] * len(self.curves) + [
+            6.0
+        ] * splits
+        return np.array(lower), np.array(upper)
+
+    def log_ratios(self, w: Floats, length_mm: Floats | None = None) -> tuple[Floats, Floats]:
+        """ln of standard over test, by member, experiment and class, and its derivatives.
+
+        `w` has a column for each member. The derivatives are by member, parameter, experiment and class.
+        """
+        length_mm = self.length_mm if length_mm is None else length_mm
+        shape = (len(self.experiments), len(length_mm))
+        values, slopes = np.zeros((w.shape[1], *shape)), np.zeros((w.shape[1], self.size, *shape))
+        for at, name in enumerate(self.curves):
+            slope = DIRECTION[kind_of(name)] * np.exp(w[2 * at + 1, :, None])
+            logit = slope * (length_mm - w[2 * at, :, None])
+            if self.model == COVERED:
+                # The cover holds what the net lost, so the ratio is the odds of retention.
+                log_chance, by_logit = logit, np.ones_like(logit)
+            else:
+                against = np.exp(-np.maximum(logit, -300))
+                total = 1 + against
+                log_chance, by_logit = -np.log(total), against / total
+            by_l50, by_slope = -slope * by_logit, logit * by_logit
+            for place, powers in enumerate(self.powers.values()):
+                if power := powers.get(name):
+                    values[:, place] += power * log_chance
+                    slopes[:, 2 * at, place], slopes[:, 2 * at + 1, place] = power * by_l50, power * by_slope
+        for place, kind in enumerate(self.experiments):
+            values[:, place] += self.split(kind, w)[:, None]
+            if self.free_split:
+                slopes[:, 2 * len(self.curves) + place, place] = 1
+        return values, slopes

@@ -1,0 +1,170 @@
+"""Fitting a design's curves to the trials with no starting values, and refitting them to resamples."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, nan_if_undefined
+from gompertz_cli.core.fitting.stacked import Box, Minima, minimise
+from gompertz_cli.core.nets.catches import Experiment
+from gompertz_cli.core.nets.design import Design, kind_of
+from gompertz_cli.core.nets.objectives import OBJECTIVES, RATIOS, Objective
+from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, Selection
+from gompertz_cli.errors import AnalysisError, TooLittleData, counted
+
+_STARTS_PER_CURVE = 24
+_BLOCK_CELLS = 40_000
+# Minima within this much of the best fit the data about as well, so a resample may prefer them.
+_RIVAL_LOSS, _MOST_RIVALS = 6.0, 3
+_NO_WORSE = 0.1
+
+
+@dataclass(frozen=True)
+class NetFit:
+    """`minima` holds the best fit first, and then any rivals."""
+
+    design: Design
+    method: str
+    experiments: Mapping[str, Experiment]
+    objective: Objective
+    box: Box
+    minima: Minima
+
+    @property
+    def w(self) -> Floats:
+        return self.minima.w[:, 0]
+
+    @property
+    def loss(self) -> float:
+        """The weighted sum of squares, or the deviance."""
+        return max(float(self.minima.rss[0]), 0.0)
+
+    @property
+    def used(self) -> Mask:
+        """By experiment and class."""
+        return self.objective.used[0]
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return int(self.used.sum()) - self.design.size
+
+    @cached_property
+    def trials_mm(self) -> tuple[float, float]:
+        used_mm = self.design.length_mm[self.used.any(axis=0)]
+        return float(used_mm[0]), float(used_mm[-1])
+
+    @cached_property
+    def curvature(self) -> tuple[Floats, Floats]:
+        """The information about each direction (columns), in units of the search box."""
+        widths = self.box.upper - self.box.lower
+        curvature = self.objective.normal(self.w[:, None], np.zeros(1, np.intp)).curvature[0]
+        return np.linalg.eigh(curvature * np.outer(widths, widths))
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the standard error in some direction is over a fifth of the box."""
+        return bool(self.curvature[0][0] < 25)
+
+    def at_limit(self, w: Floats) -> Mask:
+        """Which parameters have run to the edge of the search."""
+        return ((self.box.lower + 1e-6 >= w.T) | (self.box.upper - 1e-6 <= w.T)).T
+
+    def selection(self, resampled: Floats) -> Selection:
+        names = [name for name in self.design.curves if name in EXPERIMENTS]
+        curves, draws = ({name: self.design.curve(name, w) for name in names} for w in (self.w, resampled))
+        return Selection(curves, draws, self.trials_mm)
+
+
+def _starts(design: Design, caught_mm: Floats) -> Floats:
+    """Curves scattered over the lengths caught. In half, each test net starts out like the standard."""
+    random, count = np.random.default_rng(DEFAULT_SEED), _STARTS_PER_CURVE * len(design.curves)
+    starts, span_mm = np.zeros((design.size, count)), np.ptp(caught_mm)
+    for at, name in enumerate(design.curves):
+        place = random.uniform(0.1, 1, count) if kind_of(name) == ENTRY else random.uniform(-0.1, 0.7, count)
+        starts[2 * at] = caught_mm[0] + span_mm * place
+        starts[2 * at + 1] = np.log(1 / span_mm) + random.uniform(np.log(4), np.log(40), count)
+        if name != kind_of(name):
+            twin = 2 * design.curves.index(kind_of(name))
+            starts[2 * at : 2 * at + 2, ::2] = starts[twin : twin + 2, ::2]
+    return starts
+
+
+def fit_nets(design: Design, experiments: Mapping[str, Experiment], method: str = RATIOS) -> NetFit:
+    objective = OBJECTIVES[method](design, [experiments[kind].totals for kind in design.experiments])
+    used = objective.used[0]
+    fewest = int(used.sum(axis=1).min())
+    if used.sum() <= design.size or fewest < 3:
+        why = " before the first empty one" if method == RATIOS else ""
+        have = " and ".join(
+            f"{n} in the {kind} experiment"
+            for kind, n in zip(design.experiments, used.sum(axis=1), strict=True)
+        )
+        raise TooLittleData(
+            f"there are too few length classes{why}: {have}. The model {design.model} has "
+            f"{counted(design.size, 'parameter')}, so it needs {design.size + 1} classes, and 3 in each "
+            "experiment."
+        )
+    caught_mm = design.length_mm[used.any(axis=0)]
+    box = Box(*design.box(caught_mm.tolist()), rss_floor=1e-12)
+    rough = minimise(box, _starts(design, caught_mm), 40, 1e-5, objective.normal, damping=1.0)
+    minima = minimise(box, rough.best(12).w, 400, 1e-13, objective.normal).best(12)
+    if not len(minima.rss):
+        raise AnalysisError("No curves give these catches a finite fit. Check the counts and volumes.")
+    kept, fitted = [0], design.log_ratios(minima.w)[0][:, used]
+    for at in range(1, len(minima.rss)):
+        distinct = all(np.abs(fitted[at] - fitted[other]).max() > 0.02 for other in kept)
+        if distinct and minima.rss[at] < minima.rss[0] + _RIVAL_LOSS and len(kept) < _MOST_RIVALS:
+            kept.append(at)
+    return NetFit(
+        design,
+        method,
+        experiments,
+        objective,
+        box,
+        Minima(minima.w[:, kept], minima.rss[kept], minima.converged[kept]),
+    )
+
+
+def bootstrap(
+    fit: NetFit, count: int, seed: int = DEFAULT_SEED, progress: Callable[[int], None] | None = None
+) -> Floats:
+    """The parameters refitted to each resample, as columns. One too sparse to fit is left out.
+
+    The paper holds each catch's size fixed, and its method does so here. For the likelihood, sizes vary too.
+    """
+    design, random, blocks = fit.design, np.random.default_rng(seed), []
+    hauls = max(len(net.counts) for one in fit.experiments.values() for net in (one.standard, one.test))
+    size = max(min(_BLOCK_CELLS // fit.used.size, 100 * _BLOCK_CELLS // (hauls * fit.used.size)), 1)
+    for start in range(0, count, size):
+        members = min(size, count - start)
+        totals = [
+            fit.experiments[kind].resampled(members, random, fit.method == RATIOS)
+            for kind in design.experiments
+        ]
+        objective = OBJECTIVES[fit.method](design, totals)
+        starts = [np.repeat(w[:, None], members, axis=1) for w in fit.minima.w.T]
+        # Where data leave a direction flat, a refit stays where it starts, so some must start far along it.
+        starts += [normal_draws(fit, members, seed + start)] if fit.is_flat else []
+        ends = [minimise(fit.box, w, 60, 1e-6, objective.normal) for w in starts]
+        losses = np.array([end.rss for end in ends])
+        losses[-1] -= _NO_WORSE * fit.is_flat
+        best = np.array([end.w for end in ends])[losses.argmin(axis=0), :, np.arange(members)]
+        enough = (objective.used.sum(axis=(1, 2)) >= design.size) & (
+            objective.used.sum(axis=2).min(axis=1) >= 2
+        )
+        blocks.append(best[enough & np.isfinite(losses.min(axis=0))])
+        if progress:
+            progress(start + members)
+    return np.concatenate(blocks).T
+
+
+@nan_if_undefined
+def normal_draws(fit: NetFit, count: int, seed: int = DEFAULT_SEED) -> Floats:
+    """Parameters drawn from the curvature at the best fit: a rough stand-in for the bootstrap."""
+    widths = fit.box.upper - fit.box.lower
+    sizes, directions = fit.curvature
+    root = widths[:, None] * directions / np.sqrt(np.maximum(sizes, 1))
+    noise = np.random.default_rng(seed).standard_normal((len(widths), count))
+    return np.clip((fit.w[:, None] + root @ noise).T, fit.box.lower, fit.box.upper).T

@@ -1,0 +1,120 @@
+"""A net's chance of capturing a larva of each length, and the correction of a catch by it. Eqs. 1 to 3."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, nan_if_undefined
+
+ENTRY, RETENTION = EXPERIMENTS = ("entry", "retention")
+# Entry falls with length, and retention rises.
+DIRECTION = {ENTRY: -1.0, RETENTION: 1.0}
+_TRIMMED_SHARE = 0.05
+_LEAST_INTERVAL_DRAWS = 4000
+
+
+@dataclass(frozen=True)
+class Logistic:
+    """`1 / (1 + a exp(-b l))` for retention, and one minus that for entry. b is the slope."""
+
+    kind: str
+    l50_mm: Numeric
+    slope_per_mm: Numeric
+
+    @nan_if_undefined
+    def __call__(self, length_mm: ArrayLike) -> Floats:
+        """With arrays of parameters, a row for each."""
+        l50_mm, slope = (np.asarray(value)[..., None] for value in (self.l50_mm, self.slope_per_mm))
+        return 1 / (1 + np.exp(-DIRECTION[self.kind] * slope * (np.asarray(length_mm) - l50_mm)))
+
+    @property
+    def selection_range_mm(self) -> Numeric:
+        """From 25% to 75%."""
+        return 2 * np.log(3) / self.slope_per_mm
+
+    @property
+    @nan_if_undefined
+    def a(self) -> Numeric:
+        return np.exp(self.slope_per_mm * self.l50_mm)
+
+
+def limits(draws: Floats, level: float) -> Floats:
+    """The lower and upper percentiles of each column."""
+    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+
+
+@dataclass(frozen=True)
+class Trust:
+    """A class is reliable if the trials covered it, and its chance of capture is neither tiny nor vague.
+
+    `most_spread` is the greatest ratio of that chance's upper 95% limit to its lower one.
+    """
+
+    least_capture: float = 0.05
+    most_spread: float = 2.0
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """`variance` is that from the curves, which is the paper's, plus that of the count itself."""
+
+    number: Floats
+    variance: Floats
+    variance_curves: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The standard net's curves, and the same refitted to each resample. A curve that is absent is 1."""
+
+    curves: dict[str, Logistic]
+    resampled: dict[str, Logistic]
+    trials_mm: tuple[float, float]
+
+    @property
+    def resamples(self) -> int:
+        return len(next(iter(self.resampled.values())).l50_mm)
+
+    def chance(self, length_mm: ArrayLike, kind: str | None = None, resampled: bool = False) -> Floats:
+        """Of entry, of retention, or else of capture. If `resampled`, a row for each resample."""
+        chance = np.ones((self.resamples, np.size(length_mm)) if resampled else np.size(length_mm))
+        for name, curve in (self.resampled if resampled else self.curves).items():
+            if kind in (None, name):
+                chance = chance * curve(length_mm)
+        return chance
+
+    def doubts(self, length_mm: Floats, trust: Trust) -> dict[str, Mask]:
+        """The classes that fail each part of the rule."""
+        low, high = limits(self.chance(length_mm, resampled=True), 0.95)
+        first_mm, last_mm = self.trials_mm
+        return {
+            "rare": self.chance(length_mm) < trust.least_capture,
+            "outside": (length_mm < first_mm * (1 - 1e-9)) | (length_mm > last_mm * (1 + 1e-9)),
+            "vague": high > trust.most_spread * low,
+        }
+
+    @nan_if_undefined
+    def corrected(
+        self,
+        length_mm: Floats,
+        count: Floats,
+        fraction: Numeric = 1.0,
+        level: float = 0.95,
+        seed: int = DEFAULT_SEED,
+    ) -> Corrected:
+        """The larvae in the net's path, from the `count` in a `fraction` of the catch."""
+        chance, chances = (self.chance(length_mm, resampled=flag) * fraction for flag in (False, True))
+        chances = np.maximum(chances, 1e-100)
+        kept = len(chances) - int(_TRIMMED_SHARE * len(chances))
+        from_curves = np.sort(count / chances, axis=0)[:kept].var(axis=0, ddof=1)
+        # Jeffreys' distribution for the count's mean gives an empty class an upper limit too.
+        chances = np.tile(chances, (-(-_LEAST_INTERVAL_DRAWS // len(chances)), 1))
+        lower, upper = limits(
+            np.random.default_rng(seed).gamma(count + 0.5, size=chances.shape) / chances, level
+        )
+        return Corrected(
+            count / chance, from_curves + count / chance**2, from_curves, lower * (count > 0), upper
+        )

@@ -1,0 +1,1 @@
+"""Plankton catches: counts by class, net trials, and saved net curves."""

@@ -1,0 +1,89 @@
+"""The columns of a catch, and the words for nets and experiments."""
+
+from dataclasses import replace
+
+from gompertz_cli.core.nets.selection import ENTRY, RETENTION
+from gompertz_cli.inputs import units
+from gompertz_cli.inputs.roles import ROLES, Role
+
+STANDARD, TEST = NETS = ("standard", "test")
+NET_WORDS = {STANDARD: "standard std codend cod wide nwide coarse", TEST: "test fine nfine cover control"}
+EXPERIMENT_WORDS = {ENTRY: "entry avoidance", RETENTION: "retention extrusion"}
+_COUNTED = "n no count counts catch caught number numbers of raw"
+_CLASS = "class classes bin group interval mid midpoint middle centre center"
+
+
+def _by_class(name: str, more: str = "") -> Role:
+    role = ROLES[name]
+    return replace(role, strong=f"{role.strong} {more}", qualifiers=f"{role.qualifiers} {_CLASS}")
+
+
+LENGTH, AGE = _by_class("length", "lenclass lengthclass lngt"), _by_class("age")
+COUNT = Role(
+    "count",
+    "count",
+    strong="count counts n num number numbers freq frequency catch caught",
+    weak="abundance density larvae eggs individuals no",
+    qualifiers="raw total per m",
+)
+HAUL = Role("haul", "haul", "pair", "haul tow drop deployment cast replicate rep set", "id no number n")
+STATION = Role("station", "station", "station site location stn", "", "id no number name")
+NET = Role("net", "net", "net nets", "gear mesh", "type name kind size um μm")
+_EFFORT = (
+    Role("volume", "volume", "volume vol", "", "filtered water strained m cubic l litres liters"),
+    Role(
+        "fraction",
+        "fraction",
+        "fraction subsample aliquot",
+        "split",
+        "sub sample sorted counted",
+        units.SHARE,
+    ),
+    Role("raising", "raising", "raising", "", "factor"),
+    Role("eggs", "eggs", "eggs egg", "", _COUNTED),
+)
+FRACTIONS = _EFFORT[1:3]
+
+
+def _net_role(name: str, net: str, needs: str = "") -> Role:
+    return Role(name, name, NET_WORDS[net], "", f"{_COUNTED} net mesh end", needs=needs)
+
+
+TRIAL_ROLES = (
+    LENGTH,
+    replace(COUNT, weak="abundance larvae individuals no"),
+    NET,
+    Role("experiment", "experiment", "experiment expt exp", "trial", "type name kind"),
+    HAUL,
+    STATION,
+    *_EFFORT,
+    *(
+        replace(
+            role, name=f"{role.name}_{net}", column=f"{role.name}_{net}", needs=f"{NET_WORDS[net]} {time}"
+        )
+        for role in _EFFORT
+        for net, time in zip(NETS, ("day", "night"), strict=True)
+    ),
+    *(_net_role(net, net) for net in NETS),
+    *(_net_role(f"{kind}_{net}", net, words) for kind, words in EXPERIMENT_WORDS.items() for net in NETS),
+    *(Role(time, time, time, "", _COUNTED) for time in ("day", "night")),
+)
+SAMPLE_ROLES = (
+    LENGTH,
+    COUNT,
+    NET,
+    HAUL,
+    STATION,
+    *FRACTIONS,
+    Role("width", "width_mm", "width", "", _CLASS, units.LENGTH),
+)
+MORTALITY_ROLES = (
+    *SAMPLE_ROLES,
+    AGE,
+    ROLES["temp"],
+    Role("corrected", "corrected", "corrected", "", _COUNTED),
+    Role("variance", "variance", "variance var", "", f"{_COUNTED} corrected"),
+    Role("se", "se", "se stderr", "", f"{_COUNTED} corrected"),
+    Role("reliable", "reliable", "reliable", "use"),
+    Role("capture", "p_capture", "capture", "", "probability", needs="p probability"),
+)

@@ -1,0 +1,164 @@
+"""Length or age classes: as a table lists them, or made by binning measurements."""
+
+import logging
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, Indices, Mask
+from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.cells import TEXT, is_missing
+from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.plausibility import missing_codes
+from gompertz_cli.inputs.table import Column, InputTable
+
+log = logging.getLogger(__name__)
+
+_RANGE = re.compile(r"[(\[] ?([\d.]+) ?, ?([\d.]+) ?[)\]]|([\d.,]+) ?(?:-|–|—|to) ?<?([\d.,]+)")
+# The bin for measurements, and the step below which a table of counts is binned too.
+_BINS = {"length": (0.5, 0.2, "mm"), "age": (1.0, 0.0, "d")}
+_PLACES = 9
+
+
+@dataclass(frozen=True)
+class Binning:
+    """`bin` groups the values. `width` and `lower_edges` describe classes that are already made."""
+
+    bin: float | None = None
+    width: float | None = None
+    lower_edges: bool = False
+
+
+@dataclass(frozen=True)
+class Classes:
+    """`which` gives each row's class, or -1 if it has no value. A width that cannot be told is NaN.
+
+    Evenly spaced classes include those between them that have no row.
+    """
+
+    middle: Floats
+    width: Floats
+    which: Indices
+
+    def sums(self, values: Floats | Mask) -> Floats:
+        rows = self.which >= 0
+        return np.bincount(
+            self.which[rows], np.broadcast_to(values, rows.shape)[rows], len(self.middle)
+        ).astype(float)
+
+
+def _grid(table: InputTable, places: Floats, start: float, step: float, width: float) -> Classes:
+    """`places` counts each row's steps from `start`."""
+    first, last = np.nanmin(places), np.nanmax(places)
+    if last - first >= limits.CLASSES:
+        raise InputError(
+            f"{table.name}: values from {start + first * step:.4g} to {start + last * step:.4g} make over "
+            f"the limit of {limits.CLASSES:,} classes {step:.3g} wide. Look for a stray value, or use a "
+            "wider --bin."
+        )
+    middle = np.round(start + step * np.arange(first, last + 1), _PLACES)
+    return Classes(middle, np.full(len(middle), width), np.nan_to_num(places - first, nan=-1).astype(np.intp))
+
+
+def _step(values: Floats) -> tuple[float, bool, bool]:
+    """The least gap between values, whether all lie on a grid of it, and whether most gaps are that."""
+    gaps = np.diff(distinct := np.unique(values[np.isfinite(values)]))
+    if not len(gaps):
+        return np.inf, False, False
+    steps = np.rint(gaps / gaps.min())
+    step = float(np.round(np.ptp(distinct) / steps.sum(), _PLACES + 3))
+    return step, bool(np.abs(gaps / step - steps).max() < 0.05), bool(np.mean(steps == 1) >= 0.5)
+
+
+def _as_listed(table: InputTable, middle: Floats, width: Floats) -> Classes:
+    step, on_grid, dense = _step(middle)
+    known = np.isfinite(middle)
+    if on_grid and dense and np.all(np.isnan(width[known]) | (np.abs(width[known] / step - 1) < 0.05)):
+        start = float(np.nanmin(middle))
+        return _grid(table, np.rint((middle - start) / step), start, step, step)
+    distinct, first, which = np.unique(middle[known], return_index=True, return_inverse=True)
+    if len(distinct) > limits.CLASSES:
+        raise InputError(
+            f"{table.name} has over the limit of {limits.CLASSES:,} classes. Group them with --bin."
+        )
+    if (np.diff(distinct) < 0.95 * (width[known][first][1:] + width[known][first][:-1]) / 2).any():
+        raise InputError(f"{table.name}: the classes overlap. Check their limits, or --width.")
+    rows = np.full(len(middle), -1)
+    rows[known] = which
+    return Classes(distinct, width[known][first], rows)
+
+
+def _ranges(table: InputTable, column: Column, role: str) -> tuple[Floats, Floats] | None:
+    """The middles and widths of classes written as 2.0-2.5, 2.0-2.4 or (2,2.5]."""
+    cells = column.cells.tolist()
+    if not _RANGE.fullmatch(next((cell for cell in cells if not is_missing(cell)), "")):
+        return None
+    found = [_RANGE.fullmatch(cell) for cell in cells]
+    odd = np.array([not match and not is_missing(cell) for match, cell in zip(found, cells, strict=True)])
+    refuse_rows(
+        table,
+        column,
+        odd,
+        "the class {} needs both its ends, as the others have. Give them, or delete the row.",
+    )
+    ends = np.array([[*filter(None, match.groups())] if match else ["", ""] for match in found], TEXT).T
+    low, high = (
+        table.numbers(Column(column.header, column.label, column.unit_text, end), table.roles[role]).values
+        for end in ends
+    )
+    refuse_rows(table, column, (ends[0] != "") & ~(high > low), "the class {} must run from lower to higher.")
+    lows, highs = (np.unique(end[np.isfinite(end)]) for end in (low, high))
+    # 2.0-2.4 followed by 2.5-2.9 runs up to 2.5.
+    gap = float(np.min(lows[1:] - highs[:-1])) if len(lows) == len(highs) > 1 else 0.0
+    high = high + (gap if 0 < gap <= np.nanmin(high - low) * (1 + 1e-9) else 0)
+    return (low + high) / 2, high - low
+
+
+def read_classes(
+    table: InputTable, role: str, asked: Binning, tabulated: bool, may_bin: bool = True
+) -> Classes:
+    """`tabulated` says that rows are classes with counts, and not single larvae."""
+    column, (usual_bin, least_step, unit) = table.require(role), _BINS[role]
+    if ranges := _ranges(table, column, role):
+        middle, width = ranges
+    else:
+        middle, width = amounts(table, role, role, False), np.full(len(table), asked.width or np.nan)
+        codes = missing_codes(middle, table.numbers(column, table.roles[role]).unit)
+        refuse_rows(table, column, codes, "{} looks like a code for a missing value. Empty the cell.")
+        if (
+            role == "length"
+            and not asked.width
+            and "width" in table.roles
+            and table.find("width")
+            and tabulated
+        ):
+            width = amounts(table, "width", "class width")
+    if np.isnan(middle).all():
+        raise InputError(f"{table.name}: the {role} column is empty. Fill it in, or pick another with --col.")
+    middle = np.round(middle, _PLACES)
+    step, on_grid, _ = _step(middle)
+    classed = (
+        np.isfinite(width).any()
+        or not may_bin
+        or (step >= least_step if tabulated else on_grid and step >= usual_bin)
+    )
+    if classed and not ranges and (asked.lower_edges or np.nanmin(middle) == 0):
+        log.info("%s: each %s is taken as the lower edge of its class.", table.name, role)
+        middle = middle + np.where(np.isnan(width), min(step, 1e9) if on_grid else usual_bin, width) / 2
+    if classed and asked.bin is None:
+        return _as_listed(table, np.round(middle, _PLACES), width)
+    size = asked.bin or usual_bin
+    if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
+        log.warning(
+            "%s: the %ss come in steps of %.4g %s, so bins of %g hold unequal shares of them. Use a "
+            "multiple for --bin.",
+            table.name,
+            role,
+            step,
+            unit,
+            size,
+        )
+    log.info("%s: %ss are put in classes of %g %s.", table.name, role, size, unit)
+    return _grid(table, np.floor(middle / size + 1e-7), size / 2, size, size)

@@ -1,0 +1,121 @@
+"""The counts in a file's rows, the hauls they came from, and the fraction of each catch that was sorted."""
+
+import logging
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, STANDARD, TEST
+from gompertz_cli.inputs.catches.classes import Classes
+from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.table import InputTable
+
+log = logging.getLogger(__name__)
+
+
+def numbered(labels: Iterable[str]) -> tuple[list[str], Indices]:
+    """The distinct labels in order of appearance, and which of them each row has."""
+    place: dict[str, int] = {}
+    which = np.array([place.setdefault(label, len(place)) for label in labels], np.intp)
+    return list(place), which
+
+
+def haul_labels(table: InputTable) -> Labels | None:
+    """Hauls may be numbered afresh at each station, so the two are joined."""
+    columns = [column for role in ("station", "haul") if (column := table.find(role))]
+    for column in columns:
+        refuse_rows(table, column, column.cells == "", "the cell is empty. Repeat the name on every row.")
+    if not columns:
+        return None
+    return columns[0].cells if len(columns) == 1 else columns[0].cells + " " + columns[1].cells
+
+
+def net_of(label: str, standard: str | None) -> str | None:
+    """Which net a label means. If the `standard` one is named, any other is a test net."""
+    if standard is not None:
+        return STANDARD if label == standard or words(label) == words(standard) != () else TEST
+    names = {
+        STANDARD: {*NET_WORDS[STANDARD].split(), "day", "s"},
+        TEST: {*NET_WORDS[TEST].split(), "night", "t"},
+    }
+    found = [net for net, known in names.items() if known & set(words(label))]
+    return TEST if "night" in words(label) else found[0] if len(found) == 1 else None
+
+
+def row_counts(
+    table: InputTable, classes: Classes, role: str | None, rows: Mask, blank_is_0: bool = False
+) -> Floats:
+    """Each row's count: 0 outside `rows`, and 1 for a measured larva if there is no count column."""
+    measured = classes.which >= 0
+    if role is None:
+        if unmeasured := int(np.count_nonzero(rows & ~measured)):
+            log.warning("%s: rows with no length or age (%d) count as no larva.", table.name, unmeasured)
+        return (rows & measured).astype(float)
+    counts = np.nan_to_num(amounts(table, role, "count", rows & measured & (not blank_is_0))) * rows
+    refuse_rows(
+        table,
+        None,
+        (counts > 0) & ~measured,
+        "the count has no length or age. Fill it in, or delete the row.",
+    )
+    return counts
+
+
+def check_single_larvae(table: InputTable, role: str, groups: Indices) -> None:
+    """A table of counts under a header that is not known must not pass as a list of larvae."""
+    values = table.require(role).cells.tolist()
+    each_once = len(set(zip(groups.tolist(), values, strict=True))) == len(table)
+    for column in table.unused() if each_once else []:
+        cells = column.cells.tolist()
+        counting = all(cell.isdigit() for cell in cells) and np.any(np.diff(np.array(cells, float)) < 0)
+        if counting or (all(map(looks_numeric, cells)) and len(table.columns) == 2):
+            raise InputError(
+                f"{table.name} has no count column, and no {role} comes twice. If {quoted(column.label)} "
+                f"holds counts, add --col {quoted('count=' + column.label)}. If each row is one larva, add "
+                "a count column of 1s."
+            )
+    log.info("%s has no count column, so each row is one larva.", table.name)
+
+
+def _fractions(table: InputTable, role: str) -> Floats:
+    column = table.require(role)
+    if role.startswith("raising"):
+        factors = amounts(table, role, "raising factor", False)
+        refuse_rows(table, column, factors < 1, "the raising factor is {}. It must be 1 or more.")
+        return 1 / factors
+    for text in set(column.cells.tolist()):
+        if (split := re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text)) is not None:
+            column.cells[column.cells == text] = f"{int(split[1]) / int(split[2]):.15e}"
+    fractions = amounts(table, role, "fraction", False)
+    advice = "the fraction is {}. Write a quarter as 0.25, 1/4 or 25%. A multiplier goes in a column raising."
+    refuse_rows(table, column, (fractions == 0) | (fractions > 1), advice)
+    return fractions
+
+
+def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "") -> Floats | None:
+    """The fraction sorted, by row. A catch may state it on its first row alone, or never if whole."""
+    role = next(
+        (name + end for end in (suffix, "") for name in ("fraction", "raising") if table.find(name + end)),
+        None,
+    )
+    if role is None:
+        return None
+    fractions = np.where(rows, _fractions(table, role), 1.0)
+    for one in np.unique(catch[np.isnan(fractions)]):
+        own = np.flatnonzero(rows & (catch == one))
+        if np.isnan(fractions[own[1:]]).all():
+            fractions[own] = np.nan_to_num(fractions[own[0]], nan=1.0)
+    advice = "the fraction is missing, but other rows of this catch have one. Fill it in: 1 means all."
+    refuse_rows(table, table.find(role), np.isnan(fractions), advice)
+    return fractions
+
+
+def across_classes(values: Floats) -> Floats:
+    """Fill NaN from the neighbouring classes."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.ones(len(values))

@@ -1,0 +1,98 @@
+"""One catch of the standard net, as counts by class."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.catches import counts
+from gompertz_cli.inputs.catches.catch_roles import STANDARD, TEST
+from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
+from gompertz_cli.inputs.table import InputTable
+
+log = logging.getLogger(__name__)
+
+# Beside a class with no more larvae than this, an empty one is likely.
+_FEW = 5
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`raised` is the count in the whole catch, and `scale` its variance over its mean.
+
+    `known` is false for a class that a table passes over where larvae would be expected.
+    """
+
+    classes: Classes
+    count: Floats
+    raised: Floats
+    scale: Floats
+    known: Mask
+    subsampled: bool
+    tabulated: bool
+
+
+def _standard_rows(table: InputTable, standard: str | None) -> Mask:
+    column = table.find("net")
+    labels, which = counts.numbered(column.cells.tolist() if column else [""] * len(table))
+    if len(labels) == 1:
+        if counts.net_of(labels[0], None) == TEST:
+            log.warning(
+                "%s: the net is %s, and is taken to be the standard one.", table.name, quoted(labels[0])
+            )
+        return np.ones(len(table), bool)
+    rows = np.array([counts.net_of(label, standard) == STANDARD for label in labels])[which]
+    if not rows.any():
+        raise InputError(
+            f"{table.name} mixes the nets {listing(map(quoted, labels), most=5)}. Keep the rows of one."
+        )
+    log.info("%s: only the standard net's rows are used.", table.name)
+    return rows
+
+
+@nan_if_undefined
+def read_sample(
+    table: InputTable,
+    role: str,
+    asked: Binning,
+    count_role: str = "count",
+    standard: str | None = None,
+    may_bin: bool = True,
+) -> Sample:
+    """`role` is length or age. Hauls are pooled."""
+    tabulated, rows, hauls = (
+        table.find(count_role) is not None,
+        _standard_rows(table, standard),
+        counts.haul_labels(table),
+    )
+    haul = np.zeros(len(table), np.intp) if hauls is None else counts.numbered(hauls.tolist())[1]
+    fractions = counts.row_fractions(table, haul, rows)
+    classes = read_classes(table, role, asked, tabulated, may_bin)
+    if not tabulated:
+        counts.check_single_larvae(table, role, haul)
+    row_counts = counts.row_counts(table, classes, count_role if tabulated else None, rows)
+    if not row_counts.any():
+        raise InputError(f"{table.name} holds no larvae: every count is 0.")
+    if haul.any():
+        log.info("%s: the %d hauls are pooled.", table.name, haul.max() + 1)
+    sorted_share = 1.0 if fractions is None else fractions
+    count, raised, squares = (classes.sums(row_counts / sorted_share**power) for power in range(3))
+    listed = classes.sums(rows) > 0
+    scale = np.where(count > 0, squares / raised, classes.sums(rows / sorted_share) / classes.sums(rows))
+    at = np.flatnonzero(listed)
+    beside = np.minimum(count[at[:-1]], count[at[1:]])
+    known = listed.copy()
+    for first, last, fewest in zip(at[:-1], at[1:], beside, strict=True):
+        known[first + 1 : last] = not tabulated or fewest <= _FEW
+    for passed, fate in (
+        (known & ~listed & tabulated, "are taken as empty"),
+        (~known, "are left out. List them with 0 if they were empty"),
+    ):
+        if (passed := passed[at[0] : at[-1]]).any():
+            middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][passed]), most=5)
+            log.warning("%s: classes with no row (%s) %s.", table.name, middles, fate)
+    return Sample(
+        classes, count, raised, counts.across_classes(scale), known, fractions is not None, tabulated
+    )

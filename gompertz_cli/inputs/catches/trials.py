@@ -1,0 +1,188 @@
+"""The net trials in a file: each net's counts and effort, by haul and length class."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
+from gompertz_cli.core.nets.catches import Catch, Experiment
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.catches import counts
+from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
+from gompertz_cli.inputs.catches.trial_layout import Part, trial_parts
+from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.table import InputTable
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`hauls` names the standard net's. If they are paired, `eggs` and `volumes` have a row for each net."""
+
+    experiment: Experiment
+    hauls: list[str]
+    eggs: Floats | None
+    volumes: Floats | None
+    covered: bool
+
+
+@dataclass(frozen=True)
+class Trials:
+    name: str
+    classes: Classes
+    by_kind: dict[str, Trial]
+    by_haul: bool
+
+
+class _Net:
+    """One net's rows, with its hauls numbered in the order of `hauls`."""
+
+    def __init__(self, table: InputTable, part: Part, labels: Labels, hauls: list[str]) -> None:
+        self._table, self._part, self._size = table, part, len(hauls)
+        place = {label: at for at, label in enumerate(hauls)}
+        self._haul: Indices = np.array([place.get(label, 0) for label in labels.tolist()], np.intp)
+
+    def per_haul(self, name: str, noun: str) -> Floats | None:
+        """A value that each haul states once, or the same on every row. None if the net has none."""
+        table, rows = self._table, self._part.rows
+        role = next((role for role in (f"{name}_{self._part.net}", name) if table.find(role)), None)
+        values = amounts(table, role, noun, False) if role else np.full(len(table), np.nan)
+        if not (filled := rows & np.isfinite(values)).any():
+            return None
+        column, stated = table.find(str(role)), np.full(self._size, np.nan)
+        stated[self._haul[filled][::-1]] = values[filled][::-1]
+        fix = (
+            "Give each haul one"
+            if table.find("haul")
+            else "Add a column called haul, to tell the hauls apart"
+        )
+        differs = filled & (values != stated[self._haul])
+        refuse_rows(
+            table, column, differs, f"the {noun} is {{}} here, but not on this haul's first row. {fix}."
+        )
+        refuse_rows(
+            table, column, rows & np.isnan(stated[self._haul]), f"this haul has no {noun}. Fill it in."
+        )
+        if name == "volume":
+            refuse_rows(
+                table,
+                column,
+                filled & (values == 0),
+                "the volume is 0, so no water was filtered. Correct it.",
+            )
+        return stated
+
+    @nan_if_undefined
+    def catch(self, classes: Classes, volumes: Floats) -> Catch:
+        table, part, width = self._table, self._part, len(classes.middle)
+        row_counts = counts.row_counts(table, classes, part.role, part.rows, part.wide)
+        if not row_counts.any():
+            raise InputError(
+                f"{table.name}: the {part.net} net caught nothing in the {part.kind} experiment. Check its "
+                "counts."
+            )
+        if (row_counts % 1).any():
+            log.warning(
+                "%s: some counts are not whole, but their variance is taken as that of raw counts. Give "
+                "the raw counts, with columns for volume and fraction.",
+                table.name,
+            )
+        rows = part.rows & (classes.which >= 0)
+
+        def sums(values: Floats) -> Floats:
+            cells = self._haul[rows] * width + classes.which[rows]
+            return (
+                np.bincount(cells, values[rows], self._size * width).reshape(self._size, width).astype(float)
+            )
+
+        sorted_share = np.ones((self._size, width))
+        if (fractions := counts.row_fractions(table, self._haul, part.rows, f"_{part.net}")) is not None:
+            # The tiny weight lets a row with no larvae state its fraction too.
+            weights = row_counts + 1e-12
+            sorted_share = np.array(
+                [counts.across_classes(row) for row in sums(weights) / sums(weights / fractions)]
+            )
+        return Catch(sums(row_counts), volumes[:, None] * sorted_share)
+
+
+def _both_or_neither(
+    table: InputTable, kind: str, noun: str, values: list[Floats | None]
+) -> list[Floats] | None:
+    given = [one for one in values if one is not None]
+    if len(given) == 1:
+        raise InputError(
+            f"{table.name}: only one net of the {kind} experiment has {noun}. Give both, or neither."
+        )
+    return given or None
+
+
+def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Labels) -> Trial:
+    kind, hauls = str(parts[0].kind), [counts.numbered(labels[part.rows].tolist())[0] for part in parts]
+    if max(map(len, hauls)) > limits.GROUPS:
+        raise InputError(
+            f"{table.name} has over the limit of {limits.GROUPS:,} hauls. Check the haul column."
+        )
+    lone = sorted(set(hauls[0]) ^ set(hauls[1]))
+    if lone:
+        log.log(
+            logging.WARNING if set(hauls[0]) & set(hauls[1]) else logging.INFO,
+            "%s: the %s experiment's hauls are taken as unpaired, %d standard and %d test, since %s has "
+            "only one net. A haul that caught nothing needs a row too.",
+            table.name,
+            kind,
+            *map(len, hauls),
+            quoted(lone[0]),
+        )
+    nets = [
+        _Net(table, part, labels, own if lone else hauls[0]) for part, own in zip(parts, hauls, strict=True)
+    ]
+    volumes = _both_or_neither(table, kind, "volumes", [net.per_haul("volume", "volume") for net in nets])
+    volumes = volumes or [np.ones(len(own)) for own in hauls]
+    eggs = _both_or_neither(table, kind, "egg counts", [net.per_haul("eggs", "egg count") for net in nets])
+    standard, test = (net.catch(classes, volume) for net, volume in zip(nets, volumes, strict=True))
+    if not (standard.counts.any(axis=0) & test.counts.any(axis=0)).any():
+        spans = (classes.middle[net.counts.any(axis=0)][[0, -1]] for net in (standard, test))
+        raise InputError(
+            f"{table.name}: in the {kind} experiment the nets' lengths do not overlap, so their catches "
+            "cannot be compared. The standard and test nets caught "
+            f"{listing('{:g} to {:g} mm'.format(*span) for span in spans)}. Check the units, or use a "
+            "wider --bin."
+        )
+    if eggs and lone:
+        log.warning(
+            "%s: the %s experiment's egg counts are not used, because its hauls are not paired.",
+            table.name,
+            kind,
+        )
+    by_pair = [np.array(values) if values and not lone else None for values in (eggs, volumes)]
+    return Trial(
+        Experiment(standard, test, not lone),
+        hauls[0],
+        by_pair[0],
+        by_pair[1],
+        "cover" in words(parts[1].label),
+    )
+
+
+def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed: str | None) -> Trials:
+    table.require("length")
+    parts, labels = trial_parts(table, standard, assumed), counts.haul_labels(table)
+    every = [part for pair in parts.values() for part in pair]
+    classes = read_classes(table, "length", asked, every[0].role is not None)
+    named = np.full(len(table), "all") if labels is None else labels
+    by_kind = {kind: _trial(table, classes, pair, named) for kind, pair in parts.items()}
+    catches = counts.numbered(named.tolist())[1] * len(every) + np.argmax(
+        [part.rows for part in every], axis=0
+    )
+    if every[0].role is None:
+        counts.check_single_larvae(table, "length", catches)
+    table.report_columns()
+    if unused := table.unused():
+        log.info(
+            "%s: not using %s.", table.name, listing((quoted(column.label) for column in unused), "or", 8)
+        )
+    return Trials(table.name, classes, by_kind, labels is not None)

@@ -1,0 +1,73 @@
+"""The one table reader: any file in, a table with roles out."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from gompertz_cli import limits
+from gompertz_cli.errors import InputError, listing
+from gompertz_cli.inputs import roles
+from gompertz_cli.inputs.delimited import read_delimited
+from gompertz_cli.inputs.encoding import decode
+from gompertz_cli.inputs.layout import Wanted
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.roles import Role
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import InputTable
+
+
+def read_table(
+    source: Source, sought: Iterable[str | Role], options: ReadOptions | None = None
+) -> InputTable:
+    """Read a text table or a workbook. The roles say which columns mark the header.
+
+    With no roles, the table may be bare numbers, and its columns then have no headers.
+    """
+    options, by_name = options or ReadOptions(), roles.resolved(sought)
+    wanted = Wanted(list(by_name.values()), list(options.columns.values()), options.header_row)
+    if source.is_workbook:
+        from gompertz_cli.inputs.workbook import read_workbook
+
+        body = read_workbook(source, wanted, options.sheet)
+    else:
+        if options.sheet is not None:
+            raise InputError(f"--sheet: {source.name} is a text file, not a workbook. Leave the option out.")
+        text = decode(source, options.encoding)
+        if not text or text.isspace():
+            raise InputError(f"{source.name} is empty. It needs a header row and at least one row of values.")
+        body = read_delimited(source.name, text, wanted, options.delimiter)
+        del text
+    if body is None and options.header_row is not None:
+        raise InputError(f"--header-row: row {options.header_row} of {source.name} is empty or past its end.")
+    if body is None:
+        names = listing(role.column for role in list(wanted.roles)[:2])
+        raise InputError(
+            f"{source.name} has no header in its first {limits.ROWS_ABOVE_HEADER:,} rows. Add a row "
+            "that names "
+            f"the columns, such as {names}, or point to it with --header-row."
+        )
+    table = InputTable(body, options, source.is_workbook, by_name)
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no rows under it.")
+    return table
+
+
+def read_second_table(source: Source, sought: Iterable[str | Role], options: ReadOptions) -> InputTable:
+    """A file beside the one that the options describe. It borrows those that its own headers allow."""
+    by_name = roles.resolved(sought)
+    borrowed = ReadOptions(encoding=options.encoding, decimal=options.decimal, date_order=options.date_order)
+    named = {role: header for role, header in options.columns.items() if role in by_name}
+    table = read_table(source, by_name.values(), replace(borrowed, columns=named))
+    headers = {roles.words(column.label) for column in table.columns}
+    table.options = replace(
+        borrowed, columns={role: header for role, header in named.items() if roles.words(header) in headers}
+    )
+    silent = {
+        role: unit
+        for role, unit in options.units.items()
+        if role in by_name
+        and not any(
+            roles.header_units(f"{c.header} {c.unit_text}", by_name[role]) for c in table.candidates(role)
+        )
+    }
+    table.options = replace(table.options, units=silent)
+    return table
