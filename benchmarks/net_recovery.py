@@ -1,7 +1,6 @@
 """How well simulated trials give back a net's capture probability, and a cohort's mortality."""
 
 import contextlib
-import io
 import json
 import tempfile
 from collections.abc import Iterator
@@ -19,10 +18,9 @@ CAPTURE = chances()["entry"] * chances()["retention"]
 
 
 def tables(line: str) -> dict[str, list[dict]]:
-    with contextlib.redirect_stdout(io.StringIO()) as out:
-        if run([*line.split(), "-q", "--format", "json"]):
-            raise SystemExit(f"{line} failed")
-    return json.loads(out.getvalue())["tables"]
+    if run([*line.split(), "-q", "-o", "result.json"]):
+        raise SystemExit(f"{line} failed")
+    return json.loads(Path("result.json").read_text())["tables"]
 
 
 def checks(method: str) -> Iterator[tuple[str, bool]]:

@@ -28,6 +28,8 @@ COMMANDS = (
     "fit",
     "net-correct",
     "mortality",
+    "backcalc",
+    "food-ratio",
     "popmatrix",
     "fecundity",
     "params",

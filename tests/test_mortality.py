@@ -63,6 +63,15 @@ def test_the_same_catch_however_it_is_written(gompertz, write):
     assert halved["upper"] == pytest.approx([float(plain[0]["upper"]), 2 * float(plain[1]["upper"])])
 
 
+def test_joined_classes_span_only_the_ages_in_them(gompertz, write):
+    name = write({"age": AGES_D, "count": 1000 * np.exp(-0.2 * AGES_D)})
+    assert gompertz(f"mortality {name} --bin 2")["estimate"] == pytest.approx(
+        gompertz(f"mortality {name}")["estimate"]
+    )
+    mixed = "age,count\n3,2048\n4,1024\n5-6,768\n7-10,240\n"
+    assert gompertz("mortality", write(mixed))["estimate"][0] == pytest.approx(np.log(2))
+
+
 def test_a_class_passed_over_among_many_larvae_is_not_taken_as_empty(gompertz, write):
     outcome = gompertz("mortality", write({"age": [1, 2, 3, 5, 6], "count": [3200, 1600, 800, 200, 100]}))
     assert outcome["estimate"][0] == pytest.approx(np.log(2))
@@ -148,6 +157,8 @@ def test_a_growth_fit_adds_its_own_error(gompertz, write):
         ("age,count,variance\n1,9,0\n2,3,3\n3,1,1\n", "", ["row 2", "exact"]),
         ("age,count,reliable\n1,9,maybe\n2,3,true\n3,1,true\n", "", ["row 2", "'maybe'"]),
         ("age,tally\n1,9\n2,3\n3,1\n", "", ["--col 'count=tally'"]),
+        ("cruise,age,anchovy\n1,1,9\n1,2,3\n2,1,8\n2,2,1\n", "", ["--col 'count=anchovy'"]),
+        ("age,count,volume\n1,9,100\n2,3,150\n3,1,200\n", "", ["row 3", "volume changes"]),
         ("length,count\n5,9\n6,3\n7,1\n", "", ["--temp"]),
         ("length,count,temp\n5,9,14\n6,3,15\n7,1,15\n", "", ["14 to 15 °C", "--temp"]),
         ("length,count\n5,9\n6,3\n7,1\n", "--temp 61", ["Celsius"]),

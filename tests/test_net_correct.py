@@ -288,6 +288,13 @@ def test_curves_that_the_data_cannot_determine_are_reported(gompertz, write):
     assert {row["reliable"] for row in outcome.rows} == {"false"}
 
 
+def test_swapped_nets_are_reliable_nowhere(gompertz, write):
+    name = write({"length": LENGTH_MM, "fine": np.rint(1000 * chances()["retention"] ** 3), "standard": 1000})
+    for line in (f"{name} --method likelihood --bootstrap 20 --save net.yaml", "--curves net.yaml"):
+        outcome = gompertz(f"net-correct {line}")
+        assert ({row["reliable"] for row in outcome.rows}, "not swapped" in outcome.err) == ({"false"}, True)
+
+
 LONG = "experiment,net,length,count\n"
 
 

@@ -181,10 +181,7 @@ def fecundity(
     daily = schedule.daily_female_eggs(np.nan_to_num(batch), spawns, female_share) * mature * to_census
     names = text_column(_stages(table, stage, age_y))
     table.report_columns()
-    if unused := table.unused():
-        log.info(
-            "%s: not using %s.", table.name, listing((quoted(column.label) for column in unused), "or", 8)
-        )
+    table.report_unused()
     if len(left_y := age_y[(names == "") & (daily > 0)]):
         log.warning(
             "No stage has the spawners of age %s, so their eggs are left out.",

@@ -1,17 +1,24 @@
 """`params`: list, show and join parameter sets."""
 
 import os
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
+from gompertz_cli import limits
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.help_pages import Group, page
 from gompertz_cli.commands.shared.joining import with_stages
 from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.inputs.catches import curve_files
+from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
-from gompertz_cli.inputs.population.life_tables import read_life_table
-from gompertz_cli.inputs.shipped import POPULATIONS, builtin_source, shipped_names
+from gompertz_cli.inputs.population.life_tables import load_life_table, read_life_table
+from gompertz_cli.inputs.schema import Described
+from gompertz_cli.inputs.shipped import FEEDING_SETS, POPULATIONS, builtin_source, shipped_names
+from gompertz_cli.inputs.source import read_source
+from gompertz_cli.inputs.yaml_file import read_yaml
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, write_stdout, writing
 from gompertz_cli.output.messages import only_errors
 from gompertz_cli.output.parameter_text import yaml_text
@@ -25,11 +32,10 @@ def _range(parameters: ParameterSet, key: str) -> tuple[float, float]:
     return parameters.valid.get(key, (float("nan"), float("nan")))
 
 
-def _life_tables() -> Table:
-    abouts = [read_life_table(name).about for name in shipped_names(POPULATIONS)]
-    rows = [(about.name, about.description, about.source) for about in abouts]
-    view = Table.from_rows("", "Built-in life tables, for popmatrix", ("name", "description"), rows)
-    return Table.from_rows("life_tables", "", ("name", "description", "source"), rows, views=[view])
+def _other_sets(name: str, title: str, sets: Iterable[Described]) -> Table:
+    rows = [(one.name, one.description, one.source) for one in sets]
+    view = Table.from_rows("", title, ("name", "description"), rows)
+    return Table.from_rows(name, "", ("name", "description", "source"), rows, views=[view])
 
 
 def list_sets() -> Result:
@@ -61,7 +67,15 @@ def list_sets() -> Result:
     brief = [(p.name, "{:g}-{:g}".format(*_range(p, "temp_c")), p.description) for p in sets]
     view = Table.from_rows("sets", "Built-in parameter sets", ("name", "°C", "description"), brief)
     headers += ("description", "source", "inferred", "warning")
-    return Result([Table.from_rows("sets", "", headers, rows, views=[view]), _life_tables()])
+    life_tables = (read_life_table(name).about for name in shipped_names(POPULATIONS))
+    feeding_sets = (load_feeding_set(name).document for name in shipped_names(FEEDING_SETS))
+    return Result(
+        [
+            Table.from_rows("sets", "", headers, rows, views=[view]),
+            _other_sets("life_tables", "Life tables, for popmatrix", life_tables),
+            _other_sets("feeding_sets", "Feeding sets, for backcalc and food-ratio", feeding_sets),
+        ]
+    )
 
 
 def _write(text: str, output: str | None, inputs: list[str]) -> None:
@@ -71,6 +85,18 @@ def _write(text: str, output: str | None, inputs: list[str]) -> None:
     check_targets([output], inputs)
     with writing({output: [text.encode()]}):
         pass
+
+
+def _checked_text(name: str) -> str:
+    """A parameter file of any kind, after the reader for that kind has accepted it."""
+    if not os.path.isfile(name):
+        other = builtin_source(name, POPULATIONS) or builtin_source(name, FEEDING_SETS)
+        return other.content.decode() if other else read_parameters(name).text
+    file = read_yaml(read_source(name, limits.YAML_BYTES))
+    keys = file.content if isinstance(file.content, dict) else {}
+    readers = {"bioenergetics": load_feeding_set, curve_files.MODEL: curve_files.load_curves}
+    readers.get(str(keys.get("model")), load_life_table if "stages" in keys else read_parameters)(name)
+    return file.text
 
 
 def show(
@@ -83,9 +109,7 @@ def show(
     """Print a set as the YAML that --params reads (days, mm, °C)."""
     if quiet:
         only_errors()
-    life_table = None if os.path.isfile(name) else builtin_source(name, POPULATIONS)
-    text = life_table.content.decode() if life_table else read_parameters(name).text
-    _write(text, output, options.input_paths(None, name))
+    _write(_checked_text(name), output, options.input_paths(None, name))
 
 
 def join(

@@ -1,9 +1,12 @@
-"""What a single cell looks like."""
+"""What a single cell looks like, and which cells are alike."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+from gompertz_cli.core.arrays import Indices, Labels
 
 TEXT: Any = np.dtypes.StringDType()
 _MISSING = frozenset(
@@ -28,6 +31,18 @@ _MISSING = frozenset(
 )
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,\u00a0\u202f]*([eE][-+]?\d+)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NA|NV|[A-Z/0]+[!?])")
+
+
+def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
+    """The distinct labels in order of appearance, and which of them each row has."""
+    if isinstance(labels, np.ndarray) and len(labels):
+        # Long files repeat a label down many rows, and only a run's first need become a Python string.
+        starts = np.r_[True, labels[1:] != labels[:-1]]
+        names, which = numbered(labels[starts].tolist())
+        return names, which[np.cumsum(starts) - 1]
+    texts = list(labels)
+    place = {text: at for at, text in enumerate(dict.fromkeys(texts))}
+    return list(place), np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
 
 
 def is_missing(cell: str) -> bool:

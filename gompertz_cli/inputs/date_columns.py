@@ -7,7 +7,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Labels, Mask
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import is_missing
-from gompertz_cli.inputs.dates import AmbiguousDates, parse_dates
+from gompertz_cli.inputs.dates import SERIAL, AmbiguousDates, parse_dates
 from gompertz_cli.inputs.table import Column, InputTable
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ _ANY_DAY = "2000-01-01"
 
 def _dates(table: InputTable, column: Column) -> tuple[Labels, Mask]:
     try:
-        return parse_dates(column.cells.tolist(), table.options.date_order)
+        return parse_dates(column.cells, table.options.date_order)
     except AmbiguousDates as doubt:
         first, *other = doubt.rows
         where = f"{table.place(first, column)}: {quoted(column.cells[first])}"
@@ -42,6 +42,14 @@ def read_dates(table: InputTable, column: Column) -> tuple[Labels, Mask]:
     """Clock times to the second (NaT where there is no date), and which of them have a time of day."""
     times, timed = _dates(table, column)
     _warn_unread(table, column, np.isnat(times), "a date. Write it like 2024-03-15")
+    if SERIAL.fullmatch(column.cells[np.argmax(~np.isnat(times))]):
+        first = np.datetime_as_string(times[np.argmax(~np.isnat(times))], "D")
+        log.warning(
+            "%s: the numbers in %s are read as a spreadsheet's dates, starting with %s.",
+            table.name,
+            quoted(column.label),
+            first,
+        )
     # Exports write a plain date as midnight.
     bare = times == times.astype("datetime64[D]")
     if bare.any() and (clock := table.find("clock")):

@@ -83,7 +83,7 @@ def _is_units_row(row: Record, header: Record) -> bool:
 def names_columns(row: Record) -> bool:
     """Whether a row reads as a header and not as values."""
     strong = (
-        match(cell, role) == STRONG and not _is_unit(cell) for cell in row.cells for role in ROLES.values()
+        match(cell, role) >= STRONG and not _is_unit(cell) for cell in row.cells for role in ROLES.values()
     )
     return (
         not row.has_numbers and not any(stage_numbers(stage_name(cell)) for cell in row.cells) and any(strong)

@@ -21,6 +21,8 @@ from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile, read_yaml
 
 log = logging.getLogger(__name__)
 
+_OTHER_KINDS = {"bioenergetics": "backcalc and food-ratio", "net-selection": "--curves"}
+
 
 @dataclass(frozen=True)
 class ParameterFile:
@@ -154,6 +156,8 @@ class _Reader:
 
 def parse_parameters(source: Source, builtin: bool = False) -> ParameterFile:
     file = read_yaml(source)
+    if isinstance(file.content, dict) and (use := _OTHER_KINDS.get(str(file.content.get("model")))):
+        raise file.error((), f"this is not a growth set. It is for {use}.")
     document = validate(file, SetFile)
     parameters = _Reader(file, document).read(source.name)
     if document.stage_fit:

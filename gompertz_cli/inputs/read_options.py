@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs import units
@@ -25,10 +25,16 @@ class ReadOptions:
     date_order: str | None = None
     header_row: int | None = None
 
+    def only(self, role_names: Iterable[str]) -> "ReadOptions":
+        """Without what was said of another file's roles."""
+        kept = set(role_names)
+        columns, units = ({k: v for k, v in said.items() if k in kept} for said in (self.columns, self.units))
+        return replace(self, columns=columns, units=units)
+
 
 def unit_named(text: str, role: Role) -> Unit:
     """The unit given to `--unit` for a role, or a multiple of one, such as `0.1mm`."""
-    scaled = re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?(\D+)", text.strip())
+    scaled = re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?([^\d.].*)", text.strip())
     unit = units.find_unit(scaled[2] if scaled else text, role.units)
     if unit and scaled:
         multiple = unit.multiple * float(scaled[1])

@@ -10,7 +10,7 @@ from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.units import Unit
 
-NO_MATCH, WEAK, STRONG = 0, 1, 2
+NO_MATCH, WEAK, STRONG, PREFERRED = 0, 1, 2, 3
 
 _ORIGIN_WORDS = {
     **dict.fromkeys(("hatch", "hatching", "hatched", "posthatch", "posthatching", "eclosion"), HATCH),
@@ -34,7 +34,8 @@ class Role:
     """A header plays a role if it has one of the names and no word that is foreign to the role.
 
     A weak name counts only when no header has a strong one. `column` is the name used in output. A header
-    must also have one of the words in `needs`, if there are any.
+    must also have one of the words in `needs`, if there are any. One with a `preferred` word outranks
+    the rest, as a back-calculated length does the length at capture.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Role:
     qualifiers: str = ""
     units: Mapping[str, Unit] = field(default_factory=dict)
     needs: str = ""
+    preferred: str = ""
 
     @property
     def standard_unit(self) -> Unit:
@@ -70,6 +72,7 @@ ROLES = {
             weak="l size predicted",
             qualifiers="standard std total fork notochord body live fresh preserved corrected",
             units=units.LENGTH,
+            preferred="backcalculated",
         ),
         Role(
             "temp",
@@ -106,6 +109,7 @@ ROLES = {
             "date",
             strong="date datetime timestamp fecha datum 日付 採集日",
             qualifiers="time sample sampling sampled catch caught collection collected haul tow utc",
+            preferred="ring",
         ),
         Role(
             "clock",
@@ -156,6 +160,9 @@ def header_units(header: str, role: Role) -> list[Unit]:
 
 def header_multiple(header: str, role: Role) -> str | None:
     """Text such as `0.1 mm` or `mm/10`, which may be the unit, the precision, or a factor either way."""
+    # Before superscripts are flattened. Text copied from a PDF has already lost them.
+    if power := re.search(r"10(?:\^|\*\*|[eE])\d|10[²³⁴-⁹]|\b1[eE]\d|\b10[36] ?ind", header[:200]):
+        return power[0]
     header = unicodedata.normalize("NFKC", header[:200])
     if scaled := re.search(
         r"(?i)(?:hundred|thousand|million|billion)s?|'000|000s|(?<![a-z])[x×] ?10+\b", header
@@ -188,7 +195,13 @@ def match(header: str, role: Role) -> int:
     """How surely a header names a role."""
     found = {word for word in _words_for(header[:200], role) if not word.isdigit()}
     strong, weak = found & set(role.strong.split()), found & set(role.weak.split())
-    if found - strong - weak - set(role.units) - set(f"{_ANYWHERE} {role.qualifiers} {role.needs}".split()):
+    if (
+        found
+        - strong
+        - weak
+        - set(role.units)
+        - set(f"{_ANYWHERE} {role.qualifiers} {role.needs} {role.preferred}".split())
+    ):
         return NO_MATCH
     if role.needs and not found & set(role.needs.split()):
         return NO_MATCH
@@ -201,6 +214,8 @@ def match(header: str, role: Role) -> int:
             return WEAK if strong else NO_MATCH
         if header_origin(header) and (has_unit or weak):
             return STRONG
+    if found & set(role.preferred.split()) and (strong or has_unit):
+        return PREFERRED
     if role.name == "time" and has_unit and header_event(header):
         return STRONG
     if role.name == "temp" and has_unit and "t" in found and not strong:

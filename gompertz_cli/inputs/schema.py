@@ -82,8 +82,12 @@ class SetFile(SetBody):
 
 def _keys_at(section: Any, path: KeyPath) -> list[str]:
     for key in path:
-        annotation = section.model_fields[key].annotation
-        section = next(kind for kind in (annotation, *get_args(annotation)) if hasattr(kind, "model_fields"))
+        if key not in section.model_fields:
+            continue
+        kinds = [section.model_fields[key].annotation]
+        while not hasattr(kinds[0], "model_fields"):
+            kinds = [*kinds[1:], *get_args(kinds[0])]
+        section = kinds[0]
     return list(section.model_fields)
 
 

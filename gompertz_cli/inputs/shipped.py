@@ -8,7 +8,7 @@ from gompertz_cli.inputs.source import Source
 
 log = logging.getLogger(__name__)
 
-GROWTH_SETS, POPULATIONS = "configs", "configs/populations"
+GROWTH_SETS, POPULATIONS, FEEDING_SETS = "configs", "configs/populations", "configs/feeding"
 
 
 def shipped(folder: str) -> Path:

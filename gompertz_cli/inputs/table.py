@@ -103,8 +103,8 @@ class InputTable:
             self._found[role_name] = self._search(self.roles[role_name], origin)
         return self._found[role_name]
 
-    def claim(self, role_name: str, column: Column) -> None:
-        """Give a role to a column that its header does not name."""
+    def claim(self, role_name: str, column: Column | None) -> None:
+        """Settle a role by something other than the headers."""
         self._found[role_name] = column
 
     def candidates(self, role_name: str) -> list[Column]:
@@ -253,6 +253,10 @@ class InputTable:
     def unused(self) -> list[Column]:
         """The columns that hold something, and that no role has claimed."""
         return [c for c in self.columns if c not in self._found.values() and (c.cells != "").any()]
+
+    def report_unused(self) -> None:
+        if unused := self.unused():
+            log.info("%s: not using %s.", self.name, listing((quoted(c.label) for c in unused), "or", 8))
 
     def report_columns(self) -> None:
         """Say which columns were used, where that is not plain from their names."""

@@ -11,6 +11,7 @@ from gompertz_cli.core.arrays import Floats
 class Series:
     """A band runs from `y` to `y_end`, and so does a whisker. A span and a bar run from `x` to `x_end`.
 
+    A faint line is one of many, and an extent only makes the y axis reach its values.
     Rings are hollow points, and zeros are arrowheads for values below a logarithmic axis.
     Columns rise to `y` between `x` and `x_end`. `thickness` is a bar's, in units of y.
 
@@ -19,7 +20,19 @@ class Series:
     """
 
     kind: Literal[
-        "line", "dashed", "dotted", "points", "rings", "zeros", "band", "span", "bar", "columns", "whisker"
+        "line",
+        "dashed",
+        "dotted",
+        "faint",
+        "extent",
+        "points",
+        "rings",
+        "zeros",
+        "band",
+        "span",
+        "bar",
+        "columns",
+        "whisker",
     ]
     x: Floats
     y: Floats
@@ -34,7 +47,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Panel:
-    """`levels` are labelled horizontal lines, and `marks` vertical ones. `y_names` replaces the numbers on y.
+    """`levels` are labelled horizontal lines, and `marks` vertical ones. Names replace an axis's numbers.
 
     A panel that is `beside` shares the row of the one before it.
     The y axis fits what is drawn, but never reaches past `y_within`.
@@ -50,6 +63,7 @@ class Panel:
     y_within: tuple[float, float] | None = None
     height: float = 1.0
     marks: Mapping[str, float] = field(default_factory=dict)
+    x_names: Sequence[str] = ()
     beside: bool = False
     title: str = ""
 

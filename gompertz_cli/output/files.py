@@ -91,7 +91,11 @@ def writing(files: Mapping[str, Iterable[bytes]]) -> Iterator[None]:
 def write_stdout(content: Iterable[bytes]) -> None:
     """A reader that stops early, as `head` does, is no failure."""
     try:
-        sys.stdout.buffer.writelines(content)
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.writelines(content)
+        else:
+            # A notebook's output takes only text.
+            sys.stdout.writelines(part.decode() for part in content)
         sys.stdout.buffer.flush()
     except OSError as error:
         # Python would try the flush again on its way out, and complain.

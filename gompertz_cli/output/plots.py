@@ -75,6 +75,10 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
         )
     if series.kind in _MARKERS:
         return axes.plot(series.x, series.y, color=colour, zorder=3, **_MARKERS[series.kind])
+    if series.kind == "faint":
+        return axes.plot(series.x, series.y, color=colour, linewidth=0.6, alpha=0.35)
+    if series.kind == "extent":
+        return axes.update_datalim([(0, y) for y in series.y], updatex=False)
     if series.kind == "band":
         return axes.fill_between(series.x, series.y, series.y_end, color=colour, alpha=0.18, linewidth=0)
     if series.kind == "span":
@@ -125,6 +129,14 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
         place = {"xycoords": ("data", "axes fraction"), "xytext": (3, 0), "textcoords": "offset points"}
         axes.annotate(printable(label), (mark, 1), va="top", color="0.3", fontsize=8, **place)
     axes.set_title(printable(panel.title), fontsize=10, loc="left")
+    if panel.x_names:
+        slanted = sum(map(len, panel.x_names)) > 60
+        axes.set_xticks(
+            range(len(panel.x_names)),
+            [printable(name) for name in panel.x_names],
+            rotation=45 * slanted,
+            ha="right" if slanted else "center",
+        )
     if panel.y_names:
         axes.set_yticks(range(len(panel.y_names)), [printable(name) for name in panel.y_names])
     axes.set_xlabel(printable(panel.x_label))

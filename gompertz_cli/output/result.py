@@ -18,7 +18,15 @@ def text_column(items: Iterable[object]) -> Labels:
 
 def texts(column: Labels) -> list[str]:
     """The cells of a column that is not numeric."""
-    return (np.where(column, "true", "false") if column.dtype == bool else column).tolist()
+    if column.dtype == bool:
+        return [{True: "true", False: "false", None: ""}[flag] for flag in column.tolist()]
+    return column.tolist()
+
+
+def date_column(days: Labels) -> Labels:
+    """Dates as ISO text, and NaT as nothing."""
+    distinct, which = np.unique(days, return_inverse=True)
+    return text_column(text.replace("NaT", "") for text in np.datetime_as_string(distinct))[which]
 
 
 def is_numeric(column: Labels) -> bool:

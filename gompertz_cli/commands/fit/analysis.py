@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gompertz_cli.commands.fit.request import IntervalOptions
+from gompertz_cli.commands.fit.request import LIKELIHOOD_RATIO, IntervalOptions
 from gompertz_cli.commands.fit.sample import Sample
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
@@ -23,6 +23,8 @@ from gompertz_cli.progress import Progress
 log = logging.getLogger(__name__)
 
 _LEAST_SPARE_ROWS = 10
+# Below this, the chi-square limits are over 5% narrower than the profile's.
+_ROWS_FOR_CHI_SQUARE = 30
 
 
 @dataclass(frozen=True)
@@ -101,9 +103,14 @@ def best_outcome(outcomes: Sequence[Outcome]) -> Outcome:
 
 
 def _intervals(fit: Fit, estimates: list[Estimate], options: IntervalOptions) -> tuple[list[Estimate], int]:
-    if options.method() == "profile":
+    if options.method() in ("profile", LIKELIHOOD_RATIO):
+        chi_square = options.method() == LIKELIHOOD_RATIO
+        if chi_square and fit.degrees_of_freedom < _ROWS_FOR_CHI_SQUARE:
+            log.warning(
+                "With so few rows, likelihood-ratio intervals are too narrow. --ci profile allows for that."
+            )
         with Progress("Profiling", len(estimates)) as progress:
-            return profile(fit, estimates, options.confidence, progress.update), 0
+            return profile(fit, estimates, options.confidence, progress.update, chi_square), 0
     if options.method() == "bootstrap" and fit.problem.size:
         with Progress("Resampling", options.bootstrap) as progress:
             resampled = bootstrap(fit, estimates, options.bootstrap, options.confidence, progress.update)

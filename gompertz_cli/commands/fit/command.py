@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -10,17 +11,20 @@ import typer
 
 from gompertz_cli.commands.fit.analysis import Outcome, best_outcome, explained, fit_groups, with_uncertainty
 from gompertz_cli.commands.fit.plot import fit_figure
-from gompertz_cli.commands.fit.request import IntervalOptions, ModelOptions
+from gompertz_cli.commands.fit.request import LIKELIHOOD_RATIO, IntervalOptions, ModelOptions
 from gompertz_cli.commands.fit.sample import Sample, read_sample
 from gompertz_cli.commands.fit.saving import Saver, group_paths
 from gompertz_cli.commands.fit.tables import Report, differences_table
 from gompertz_cli.commands.shared import options
+from gompertz_cli.commands.shared.feeding_notes import note_lengths
+from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.fitting.groups import differences
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.errors import AnalysisError, InputError, counted, quoted
+from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.plausibility import impossible_temperatures
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.output.result import Result
@@ -50,7 +54,7 @@ def _announce(model: Model, sample: Sample) -> str:
     """Say where ages count from, and return that origin."""
     origin = sample.origin or FERTILIZATION
     rows = counted(len(sample.data), "row")
-    if model.y_role == "weight":
+    if model.y_role in ("weight", "growth"):
         log.info("Fitting %s.", rows)
     elif sample.origin:
         log.info(
@@ -63,6 +67,18 @@ def _announce(model: Model, sample: Sample) -> str:
             model.y_role.replace("length", "age"),
         )
     return origin
+
+
+def _doubt_feeding(species: FeedingSet, sample: Sample, outcome: Outcome) -> None:
+    notes = Notes(len(sample.data))
+    note_lengths(notes, species, sample.data.x)
+    notes.report(lambda *_: "", False)
+    for group in outcome.groups:
+        if group.fit.values(group.index)["p"] > 1:
+            log.warning(
+                "%sp is above 1, so the larvae ate more than was available. The food is underestimated.",
+                group.prefix,
+            )
 
 
 def _with_stages(models: Sequence[Model], sample: Sample) -> list[Model]:
@@ -109,9 +125,19 @@ def fit(
     """Fit a model to your data, with no starting values.
 
     Growth models read age (days), length (mm) and, if they use it, temperature (°C). Stage models read
-    temperature, time and stage. Tables: parameters, derived, summary, residuals, diagnostics, start,
+    temperature, time and stage. bioenergetics reads length, temperature, availability and growth.
+    Tables: parameters, derived, summary, residuals, diagnostics, start,
     comparison and, with --by, differences.
     """
+    if model.is_feeding:
+        if any(value is not None for value in (origin, stages, hatch_length)):
+            raise InputError(
+                "--origin, --stages and --hatch-length are not for bioenergetics. Leave them out."
+            )
+        model.feeding_set.announce()
+        intervals = (
+            intervals if intervals.ci or intervals.bootstrap else replace(intervals, ci=LIKELIHOOD_RATIO)
+        )
     models, method, level = model.models(), intervals.method(), intervals.confidence
     if save is None and (stages is not None or hatch_length is not None):
         raise InputError("--stages and --hatch-length only change the saved fit. Add --save FILE.")
@@ -133,6 +159,9 @@ def fit(
         log.info("The parameters are those of %s, which has the lowest AICc.", outcome.model.name)
     outcome = with_uncertainty(outcome, intervals)
 
+    if model.is_feeding:
+        _doubt_feeding(model.feeding_set, sample, outcome)
+
     report = Report(sample, outcome, intervals, bias_correction)
     tables = [report.estimates(derived=False), report.estimates(derived=True), report.summary()]
     tables += [report.residuals(), report.diagnostics(), report.start(), report.comparison(outcomes)]
@@ -142,7 +171,14 @@ def fit(
         )
     files = {}
     if save is not None:
-        saver = Saver(sample, counts_from, model.weights, hatch_mm, stages)
+        saver = Saver(
+            sample,
+            counts_from,
+            model.weights,
+            hatch_mm,
+            stages,
+            model.feeding_set if model.is_feeding else None,
+        )
         paths = group_paths(save, list(sample.groups))
         files = {paths[group.label]: saver.text(group, paths[group.label]) for group in outcome.groups}
         for stale in filter(os.path.exists, map(paths.__getitem__, outcome.failures)):
@@ -158,7 +194,11 @@ def fit(
         "shared": shared,
         "weights": model.weights,
     }
-    meta = {"parameters": parameters, "seed": intervals.seed, "inputs": [sample.source.record]}
+    meta = {
+        "parameters": parameters,
+        "seed": intervals.seed,
+        "inputs": [sample.source.record, *(model.feeding_set.inputs if model.is_feeding else [])],
+    }
     meta |= {"origin": counts_from, "intervals": method, "level": level}
     name = os.path.basename(sample.source.name)
     return Result(tables, meta, lambda: fit_figure(outcome, name, counts_from, level, model.by or ""), files)

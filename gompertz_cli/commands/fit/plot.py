@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gompertz_cli.commands.fit.analysis import Group, Outcome
+from gompertz_cli.commands.shared.agreement_plot import agreement_panel
 from gompertz_cli.commands.shared.growth_plots import age_label, band_series, curve_temperatures
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.bands import intervals_around
@@ -35,8 +36,21 @@ def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
         yield along(data), None, group.label or None
 
 
+def _growth_panels(outcome: Outcome) -> list[Panel]:
+    """Growth depends on three things, so there is no one curve to draw."""
+    points, misses = [], []
+    for group in outcome.groups:
+        data, label = group.block.data, group.label or None
+        fitted, temp_c = group.fit.curve_at(data, group.index)[0], None if label else data.temp_c
+        points.append(Series("points", fitted, data.y, temp_c=temp_c, group=label))
+        misses.append(Series("points", data.x, data.y - fitted, temp_c=temp_c, group=label))
+    return [agreement_panel(points), Panel("Length (mm)", "Residual (per day)", misses, {"": 0}, height=0.5)]
+
+
 def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) -> Figure:
     model, curves, residuals = outcome.model, [], []
+    if model.y_role == "growth":
+        return Figure(f"{model.name} fitted to {name}", _growth_panels(outcome), by)
     lines = [(group, *line) for group in outcome.groups for line in _lines(group)]
     # With several groups, colour tells the groups apart and not their temperatures.
     by_temperature = len(outcome.groups) == 1

@@ -4,19 +4,23 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 from gompertz_cli.commands.shared.options import check_resampling, option, parse_level
 from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings
-from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
+from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, bioenergetics, get_model
 from gompertz_cli.core.models.base import Model, Quantity
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, choose, did_you_mean, listing, quoted
+from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, FeedingSet, load_feeding_set
 from gompertz_cli.inputs.values import parse_number, parse_pairs
 
 _MODEL, _INTERVALS = "Model", "Uncertainty"
+_NAMES = (*FITTABLE, bioenergetics.NAME)
+LIKELIHOOD_RATIO = "likelihood-ratio"
 _Pairs = list[str] | None
 
 
@@ -79,7 +83,7 @@ def _bounds(items: _Pairs, models: Sequence[Model]) -> dict[str, tuple[float, fl
 @dataclass(frozen=True)
 class ModelOptions:
     model: Annotated[
-        str | None, option("--model", "NAME", f"{listing(FITTABLE, 'or')}. The default is gompertz.", _MODEL)
+        str | None, option("--model", "NAME", f"{listing(_NAMES, 'or')}. The default is gompertz.", _MODEL)
     ] = None
     compare: Annotated[str | None, option("--compare", "M,M", "Models to rank by AICc.", _MODEL)] = None
     fix: Annotated[
@@ -92,7 +96,9 @@ class ModelOptions:
     start: Annotated[
         _Pairs, option("--start", "NAME=V", "Also search from this value. Never needed.", _MODEL)
     ] = None
-    error: Annotated[str, option("--error", "SCALE", "log or additive.", _MODEL)] = "log"
+    error: Annotated[
+        str | None, option("--error", "SCALE", "log, the default for lengths and times, or additive.", _MODEL)
+    ] = None
     weights: Annotated[
         str | None, option("--weights", "COL", "A column of weights, such as the n behind each mean.", _MODEL)
     ] = None
@@ -109,8 +115,32 @@ class ModelOptions:
         int, option("--max-iterations", "N", "Give up after this many steps.", _MODEL)
     ] = 1000
 
+    params: Annotated[
+        str | None,
+        option(
+            "--params", "NAME|FILE", "For bioenergetics, the feeding set with the other constants.", _MODEL
+        ),
+    ] = None
+
+    @property
+    def is_feeding(self) -> bool:
+        return self.model is not None and choose(self.model, _NAMES, "--model") == bioenergetics.NAME
+
+    @cached_property
+    def feeding_set(self) -> FeedingSet:
+        return load_feeding_set(self.params or DEFAULT)
+
     def models(self) -> list[Model]:
         """The model asked for, then any others to compare."""
+        if self.is_feeding:
+            if self.compare is not None or self.error_scale == "log" or self.t_ref != ModelOptions.t_ref:
+                raise InputError(
+                    "bioenergetics has additive error, its set's own t_ref, and no model to be compared "
+                    "with. Leave out --error, --t-ref and --compare."
+                )
+            return [bioenergetics.Bioenergetics(self.feeding_set.budget)]
+        if self.params is not None:
+            raise InputError("--params is only for --model bioenergetics. Leave it out.")
         names = [choose(self.model, FITTABLE, "--model")] if self.model is not None else []
         if self.compare is not None:
             names += [choose(name, FITTABLE, "--compare") for name in self.compare.split(",")]
@@ -131,7 +161,7 @@ class ModelOptions:
 
     @property
     def error_scale(self) -> str:
-        return choose(self.error, ERROR_SCALES, "--error")
+        return choose(self.error or ("additive" if self.is_feeding else "log"), ERROR_SCALES, "--error")
 
     def settings(self, models: Sequence[Model], seed: int) -> Settings:
         """`models` must already have their stages, since each brings a parameter."""
@@ -154,7 +184,15 @@ class ModelOptions:
 
 @dataclass(frozen=True)
 class IntervalOptions:
-    ci: Annotated[str | None, option("--ci", "METHOD", "wald (the default) or profile.", _INTERVALS)] = None
+    ci: Annotated[
+        str | None,
+        option(
+            "--ci",
+            "METHOD",
+            "wald (the default), profile, or likelihood-ratio (for bioenergetics).",
+            _INTERVALS,
+        ),
+    ] = None
     bootstrap: Annotated[
         int, option("--bootstrap", "N", "Intervals from N resamples of the residuals.", _INTERVALS)
     ] = 0
@@ -166,9 +204,9 @@ class IntervalOptions:
         return parse_level(self.level)
 
     def method(self) -> str:
-        """wald, profile or bootstrap."""
-        method = choose(self.ci or "wald", ("wald", "profile"), "--ci")
+        """wald, profile, likelihood-ratio or bootstrap."""
+        method = choose(self.ci or "wald", ("wald", "profile", LIKELIHOOD_RATIO), "--ci")
         check_resampling(self.bootstrap, "--bootstrap", self.seed, 2000)
-        if self.bootstrap and method == "profile":
-            raise InputError("--ci profile and --bootstrap each set the intervals. Keep one.")
+        if self.bootstrap and method != "wald":
+            raise InputError(f"--ci {method} and --bootstrap each set the intervals. Keep one.")
         return "bootstrap" if self.bootstrap else method

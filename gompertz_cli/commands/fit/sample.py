@@ -18,6 +18,7 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
+from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, GROWTH, check_per_body
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import ROLES
@@ -67,7 +68,7 @@ class _Reader:
             )
 
     def numbers(self, column: Column, role: str | None) -> Floats:
-        read = self.table.numbers(column, ROLES[role] if role else None)
+        read = self.table.numbers(column, self.table.roles[role] if role else None)
         if len(read.junk):
             raise self.table.not_a_number(column, read.junk)
         self.leave_out(np.isnan(read.values), f"no value in {quoted(column.label)}")
@@ -78,7 +79,7 @@ class _Reader:
         )
         self.refuse(np.abs(read.values) > 1e15, column, "is too large to be a measurement. Correct it.")
         hint = (
-            unit_hint(read.values[~codes], ROLES[role], _USUAL[role])
+            unit_hint(read.values[~codes], self.table.roles[role], _USUAL[role])
             if role in _USUAL and read.unit.is_standard
             else ""
         )
@@ -176,10 +177,13 @@ def read_sample(
     """`temp_c` and `origin` are what the user gave as options."""
     x_role, y_role = models[0].x_role, models[0].y_role
     thermal = any(model.needs_temperature for model in models)
-    extra = {"length": ["temp", "sd"], "time": ["stage"], "weight": []}[y_role]
+    extra = {"length": ["temp", "sd"], "time": ["stage"], "weight": [], "growth": ["temp", "availability"]}[
+        y_role
+    ]
     source = read_source(path)
-    wanted = [x_role, y_role, *(role for role in extra if role != "sd")]
-    table = read_table(source, wanted, reading.options([x_role, y_role, *extra]))
+    own = {role.name: role for role in (GROWTH, AVAILABILITY)}
+    wanted = [own.get(role, role) for role in (x_role, y_role, *extra)]
+    table = read_table(source, [role for role in wanted if role != "sd"], reading.options(wanted))
     reader = _Reader(table)
     x_column, y_column = table.require(x_role, origin=origin), table.require(y_role, origin=origin)
     if x_column is y_column:
@@ -188,7 +192,7 @@ def read_sample(
             "Check --col."
         )
     x, y = reader.numbers(x_column, x_role), reader.numbers(y_column, y_role)
-    temps_c = stages = weights = sd = labels = by = None
+    temps_c = stages = weights = sd = labels = by = food = None
     if temp_c is not None and (not thermal or table.candidates("temp")):
         why = (
             f"{table.name} has its own temperatures"
@@ -226,7 +230,15 @@ def read_sample(
                 quoted(others[0].label),
                 quoted(others[0].label),
             )
-    elif y_role == "weight":
+    if y_role == "growth":
+        food_column = table.require(
+            "availability", ", or pipe `gompertz food-ratio --prey` into this command"
+        )
+        food = reader.numbers(food_column, "availability")
+        reader.refuse(food < 0, food_column, "is a negative availability. Correct it.")
+        for column in (food_column, y_column):
+            check_per_body(table, column)
+    if x_role == "length":
         reader.refuse(
             x <= 0, x_column, "is not above 0, as a length must be. Correct it, or leave the cell empty."
         )
@@ -255,10 +267,10 @@ def read_sample(
             counted(len(table), "row"),
             listing(reader.reasons),
         )
-    data = Data(x, y, temps_c, stages, weights, sd).take(keep)
+    data = Data(x, y, temps_c, stages, weights, sd, food).take(keep)
     groups = {"": np.arange(len(data))} if by is None or labels is None else _groups(reader, by, labels[keep])
     stated = stated_origin(origin, {"length": x_column, "time": y_column}.get(y_role), table)
-    y_unit = table.numbers(y_column, ROLES[y_role]).unit
+    y_unit = table.numbers(y_column, table.roles[y_role]).unit
     return Sample(source, table.name, data, table.row_numbers[keep], groups, stated, left_out, y_unit)
 
 

@@ -13,6 +13,8 @@ from gompertz_cli.commands.shared.joining import with_stages
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
+from gompertz_cli.inputs.schema import FORMAT
 from gompertz_cli.output.parameter_text import fitted_document, yaml_text
 
 
@@ -41,13 +43,14 @@ def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
 
 @dataclass(frozen=True)
 class Saver:
-    """`stages` names a set of stage times to join."""
+    """`stages` names a set of stage times to join, and `feeding_set` has the constants of bioenergetics."""
 
     sample: Sample
     origin: str
     weights: str | None
     hatch_length_mm: float | None
     stages: str | None
+    feeding_set: FeedingSet | None = None
 
     def text(self, group: Group, path: str) -> str:
         model, fit = group.block.model, group.fit
@@ -87,4 +90,9 @@ class Saver:
             "weights": self.weights,
         }
         document = fitted_document(parameters, values, record | {"data_sha256": self.sample.source.sha256})
+        if self.feeding_set:
+            constants = self.feeding_set.document.model_dump(exclude_none=True)
+            own = {key: document[key] for key in ("name", "description", "source", "parameters", "fit")}
+            valid = constants["valid"] | {"temp_c": parameters.valid["temp_c"]}
+            return yaml_text({"format": FORMAT, **constants, **own, "valid": valid})
         return yaml_text(document if self.stages is None else with_stages(document, parameters, self.stages))

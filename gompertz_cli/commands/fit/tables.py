@@ -14,6 +14,7 @@ from gompertz_cli.core.fitting.estimates import Estimate
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.groups import Difference, akaike_weights
 from gompertz_cli.core.models.paper_starts import paper_starts
+from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, GROWTH
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.output.result import Table
 
@@ -93,6 +94,8 @@ class Report:
         fit = group.fit
         facts = {"n": fit.problem.n, "rss": fit.rss, "sigma": fit.sigma, "aicc": fit.aicc}
         facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}
+        if self.outcome.model.y_role == "growth":
+            facts["variance"] = fit.rss / fit.problem.n
         if fit.problem.settings.error == "log":
             facts["bias_factor"] = float(np.exp(fit.sigma**2 / 2))
         if self.intervals.bootstrap:
@@ -108,6 +111,7 @@ class Report:
             "rss",
             "sigma",
             "aicc",
+            *(("variance", "log_likelihood") if self.outcome.model.y_role == "growth" else ()),
             *(("resamples", "failed_resamples") if self.intervals.bootstrap else ()),
         )
         view = self._table(
@@ -127,16 +131,17 @@ class Report:
             fitted[group.rows] = bias * group.fit.curve_at(group.block.data, group.index)[0]
             residual[group.rows] = weighted / group.block.root_weight
             standardised[group.rows] = np.nan if group.fit.is_exact else weighted / group.fit.sigma
-        observed = ROLES[model.y_role].column
+        observed = (ROLES | {GROWTH.name: GROWTH})[model.y_role].column
         columns: dict[str, Labels | None] = {
             "group": labels if self._grouped else None,
             "row": sample.row_numbers,
             "stage": data.stage,
             ROLES[model.x_role].column: data.x,
             **({"temp_c": data.temp_c} if model.needs_temperature else {}),
+            AVAILABILITY.column: data.food_per_d,
             observed: data.y,
             "fit_weight": data.weights,
-            f"fitted_{observed.rpartition('_')[2]}": fitted,
+            f"fitted_{observed.partition('_')[2]}": fitted,
             "residual": residual,
             "standardised": standardised,
         }
@@ -154,7 +159,7 @@ class Report:
     def start(self) -> Table:
         """The paper's two methods, on the longest series that has one stage or one temperature."""
         rows: list[_Row] = []
-        for group in self.outcome.groups:
+        for group in self.outcome.groups if self.outcome.model.y_role != "growth" else ():
             data, series = group.block.data, "all rows"
             if (labels := data.stage if data.stage is not None else data.temp_c) is not None:
                 first, _ = data.design_points()

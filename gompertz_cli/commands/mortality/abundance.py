@@ -89,6 +89,10 @@ def read_abundance(
     corrected, reliable = table.find("corrected") is not None, _reliable_rows(table)
     has_variance = bool(table.find("variance") or table.find("se"))
     has_counts = bool(table.find("count")) or not corrected
+    if corrected and binning.bin:
+        raise InputError(
+            f"--bin: the classes of {table.name} are already corrected. Give --bin to net-correct."
+        )
     if not has_counts:
         cells = table.require("corrected").cells
         cells[~reliable] = "0"
@@ -134,8 +138,12 @@ def read_abundance(
             log.info("%s: the counts are corrected with the net curves.", table.name)
             number, scale, noise = number / chance, scale / chance, log_errors.var(axis=0)
         doubts = doubt_notes(selection, classes.middle, trust)
-        for reason in dict.fromkeys(doubts[doubts != ""]) if not table.find("reliable") else ():
+        for reason in (
+            dict.fromkeys(doubts[doubts != ""]) if trust != Trust() or not table.find("reliable") else ()
+        ):
             notes.refuse(doubts == reason, reason)
+    elif trust != Trust():
+        raise InputError("--min-capture and --max-spread need --curves here. Or give them to net-correct.")
     return Abundance(
         classes.middle,
         classes.width,

@@ -43,7 +43,7 @@ def _role(table: InputTable, by_length: bool) -> str:
         return "length"
     # Beside a length, a column called day or time is more likely when the larvae were caught.
     named = "age" in picked or any(
-        match(column.header, AGE) == STRONG or "age" in words(column.header)
+        match(column.header, AGE) >= STRONG or "age" in words(column.header)
         for column in table.candidates("age")
     )
     if named or (table.candidates("age") and not table.candidates("length")):
@@ -63,6 +63,8 @@ def _restrict(abundance: Abundance, text: str | None) -> None:
         parse_number(end, "--range") if end.strip() else none
         for end, none in zip(text.split(":"), (-math.inf, math.inf), strict=True)
     )
+    if low > high:
+        raise InputError(f"--range: {text} runs backwards. Put the lower end first.")
     abundance.notes.refuse((abundance.middle < low) | (abundance.middle > high), "outside --range")
 
 
@@ -164,6 +166,8 @@ def mortality(
         ages = Ages(class_edges(table, abundance, role))
         meta = {"origin": stated_origin(asked, table.find("age"), table), "inputs": []}
     table.report_columns()
+    if not table.find("corrected"):
+        table.report_unused()
     _report_classes(table.name, abundance, _UNITS[role])
 
     found = {name: estimates.estimate(name, abundance, ages, confidence) for name in MODELS}

@@ -112,6 +112,11 @@ class Analysis:
             f"The data do not determine {fit_tables.curve_words(name)}: {why}."
             for name, why in self.doubts.items()
         ]
+        if self.fit.is_misfit:
+            self._warnings.append(
+                "The curves are far from the catches, so no class is reliable. Check that the nets are not "
+                "swapped and that their volumes are right, or try another --model or --split."
+            )
         for kind in (kind for kind in OTHER if kind not in design.curves):
             self._warnings.append(
                 f"With no {kind} experiment, {kind} is taken as 1 and is not corrected for."
@@ -160,6 +165,8 @@ class Analysis:
             f"{kept:,}",
             "hauls, then larvae" if self.trials.by_haul else "larvae",
         )
+        if self.fit.method == RATIOS:
+            log.info("With weighted ratios they run somewhat narrow. --method likelihood is more accurate.")
         return resampled
 
     def compare_methods(self, length_mm: Floats) -> None:
@@ -195,6 +202,7 @@ class Analysis:
                 "model": MODEL,
                 "curves": curve_values(selection),
                 "valid": {"length_mm": selection.trials_mm},
+                "misfit": selection.misfit or None,
                 "warnings": self._warnings,
                 "fit": {**self.record(), "data_sha256": self._source.sha256, "seed": self._seed},
                 "resamples": {

@@ -37,6 +37,7 @@ def _sample(
 ) -> Sample:
     sample = read_sample(table, "length", binning, standard=standard)
     table.report_columns()
+    table.report_unused()
     caught_mm = sample.classes.middle[sample.count > 0]
     if caught_mm[0] > trials_mm[1] or caught_mm[-1] < trials_mm[0]:
         hint = unit_hint(caught_mm, table.roles["length"], trials_mm) or "Check the units of both."

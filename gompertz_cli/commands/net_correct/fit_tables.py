@@ -70,7 +70,7 @@ def parameters_table(fit: NetFit, resampled: Floats, level: float, doubts: dict[
 
 def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
     freedom, loss = fit.degrees_of_freedom, fit.loss
-    if loss > freedom + 4 * math.sqrt(2 * freedom):
+    if fit.is_overdispersed:
         log.warning(
             "The catches stray from the curves more than counting error explains (%.4g on %d degrees of "
             "freedom). %s",

@@ -66,6 +66,7 @@ class Trusting:
 def doubt_notes(selection: Selection, length_mm: Floats, trust: Trust) -> Labels:
     """Why each class is unreliable, or nothing."""
     reasons = {
+        "misfit": "the curves do not fit the trials",
         "rare": f"the net catches under {100 * trust.least_capture:g}% of larvae this long",
         "outside": "outside the {:g} to {:g} mm that the trials compared".format(*selection.trials_mm),
         "vague": f"the chance of capture is not known to within a factor of {trust.most_spread:g}",

@@ -17,6 +17,20 @@ def parse_capture_date(text: str | None) -> Labels | None:
     return None if text is None else text_column([text.strip()])
 
 
+def typed_date(text: str, flag: str, order: str | None) -> tuple[np.datetime64, bool]:
+    """A date given as an option, and whether it has a time of day."""
+    try:
+        times, timed = parse_dates([text.strip()], order)
+    except AmbiguousDates:
+        raise InputError(
+            f"{flag}: {quoted(text)} reads both day first and month first. Write it like 2024-03-15, or "
+            "add --date-order."
+        ) from None
+    if np.isnat(times[0]):
+        raise InputError(f"{flag}: {quoted(text)} is not a date. Write it like 2024-03-15.")
+    return times[0], bool(timed[0])
+
+
 def _captures(rows: Rows) -> tuple[Labels, Mask]:
     """Each row's time of capture, and whether it has a time of day."""
     if rows.file and (column := rows.column("date")):
@@ -25,17 +39,9 @@ def _captures(rows: Rows) -> tuple[Labels, Mask]:
         times, timed = (rows.from_file(values) for values in read_dates(rows.file, column))
         rows.notes.remark(np.isnat(times), "the date is missing or unreadable, so no dates follow from it")
         return times, timed
-    texts, which = rows.labels("date")
-    try:
-        times, timed = parse_dates(texts, rows.options.date_order)
-    except AmbiguousDates:
-        raise InputError(
-            f"--date: {quoted(texts[0])} reads both day first and month first. Write it like "
-            "2024-03-15, or add --date-order."
-        ) from None
-    if np.isnat(times[0]):
-        raise InputError(f"--date: {quoted(texts[0])} is not a date. Write it like 2024-03-15.")
-    return times[which], timed[which]
+    texts, _ = rows.labels("date")
+    time, has_time = typed_date(texts[0], "--date", rows.options.date_order)
+    return np.full(rows.size, time), np.full(rows.size, has_time)
 
 
 def event_dates(growth: GrowthSet, rows: Rows, age_d: Floats, temp_c: Floats) -> dict[str, Labels]:

@@ -37,6 +37,21 @@ class Notes:
             self._remarks.setdefault(text, warn)
             self._remark_bits |= np.asarray(rows, np.uint32) << list(self._remarks).index(text)
 
+    def spread(self, which: Indices) -> "Notes":
+        """Notes for rows that each belong to one of these, and share its refusal."""
+        notes = Notes(len(which))
+        notes._reason, notes._reasons = self._reason[which], list(self._reasons)
+        return notes
+
+    def report_beyond(self, parent: "Notes", noun: str, all_needed: bool) -> None:
+        """Count what was noted since `spread`. Remarks are routine there."""
+        counts = np.bincount(self._reason, minlength=len(self._reasons))
+        for count, (reason, _) in list(zip(counts, self._reasons, strict=True))[len(parent._reasons) :]:
+            if all_needed:
+                raise InputError(f"{counted(count, noun)} would have no answer: {reason}.")
+            log.warning("No answer for %s: %s.", counted(count, noun), reason)
+        self._report_remarks(noun, routine=True)
+
     def only_answered(self, values: Floats) -> Floats:
         return np.where(self.answered, values, np.nan)
 
@@ -78,6 +93,9 @@ class Notes:
             for line in lines:
                 log.warning("%s", line)
             log.warning("%s.", tally)
+        self._report_remarks(noun, routine)
+
+    def _report_remarks(self, noun: str, routine: bool) -> None:
         for at, (text, warn) in enumerate(self._remarks.items()):
             if warn and (count := int(np.count_nonzero((self._remark_bits >> at & 1) * self.answered))):
                 log.log(logging.INFO if routine else logging.WARNING, "%s: %s.", counted(count, noun), text)

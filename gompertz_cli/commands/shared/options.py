@@ -21,7 +21,7 @@ from gompertz_cli.output.messages import only_errors
 from gompertz_cli.output.result import Result
 
 _READING, _OUTPUT = "Reading a file", "Output"
-_INPUTS = ("params", "stages", "rates", "sample", "curves")
+_INPUTS = ("params", "stages", "rates", "sample", "curves", "prey", "cruises")
 _ROLE_SYNONYMS = {"temperature": "temp"}
 
 

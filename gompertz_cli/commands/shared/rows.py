@@ -13,10 +13,10 @@ from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.options import Reading
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.cells import is_missing, numbered
 from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes, unit_hint
-from gompertz_cli.inputs.read_options import unit_named
-from gompertz_cli.inputs.roles import ROLES
+from gompertz_cli.inputs.read_options import ReadOptions, unit_named
+from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.values import check_grid, parse_list
 from gompertz_cli.output.result import Table, text_column
@@ -48,18 +48,21 @@ def optional_list(text: str | None, role: str) -> Floats | None:
 class Rows:
     """`given` holds, for each role that the command reads, the values from its option or None.
 
-    Later options vary fastest. `origin` is the age origin that the user named.
+    Later options vary fastest. `origin` is the age origin that the user named, and `roles` the command's own.
     """
 
     def __init__(
         self,
         data: str | None,
-        reading: Reading,
+        reading: Reading | ReadOptions,
         given: Mapping[str, Labels | None],
         origin: str | None = None,
+        roles: Sequence[Role] = (),
     ) -> None:
-        role_names = [name for name in given if name in ROLES]
-        self.options, self._origin = reading.options(role_names), origin
+        self._roles = ROLES | {role.name: role for role in roles}
+        wanted = [self._roles[name] for name in given if name in self._roles]
+        self.options = reading if isinstance(reading, ReadOptions) else reading.options(wanted)
+        self._origin = origin
         self._given = {role: values for role, values in given.items() if values is not None}
         self.file: InputTable | None = None
         self.inputs: list[dict[str, str]] = []
@@ -69,7 +72,7 @@ class Rows:
 
             source = read_source(data)
             self.inputs = [source.record]
-            self.file = read_table(source, role_names, self.options)
+            self.file = read_table(source, wanted, self.options)
         elif self.options.columns:
             raise InputError("--col picks a column of a file, and no file was given.")
         self._shape = [len(self.file) if self.file else 1, *map(len, self._given.values())]
@@ -105,7 +108,7 @@ class Rows:
         """The file's values for a role in standard units, with NaN for the rest, and no row refused."""
         column = self.column(role)
         assert self.file and column
-        read = self.file.numbers(column, ROLES[role])
+        read = self.file.numbers(column, self._roles[role])
         return self._spread(np.where(missing_codes(read.values, read.unit), np.nan, read.values))
 
     def has(self, role: str) -> bool:
@@ -127,13 +130,18 @@ class Rows:
         return self._columns[role]
 
     def numbers(
-        self, role: str, expected: tuple[float, float] | None = None, needed: Mask | bool = True
+        self,
+        role: str,
+        expected: tuple[float, float] | None = None,
+        needed: Mask | bool = True,
+        least: float | None = None,
     ) -> Floats:
         """A role's values in standard units. Rows that need one and have nothing usable are refused.
 
         If the values miss the `expected` range and would fit it in another unit, that is pointed out.
+        Values must be above 0, or from `least` up.
         """
-        spec, noun, column = ROLES[role], _NOUNS.get(role, role), self.column(role)
+        spec, noun, column = self._roles[role], _NOUNS.get(role, role), self.column(role)
         if self.file is None or column is None:
             unit = (
                 unit_named(self.options.units[role], spec)
@@ -162,8 +170,8 @@ class Rows:
             reason = "the temperature is not one that water with fish in it has"
             reason += f". {hint[:-1]}" if hint else " (for Fahrenheit or kelvin, see --unit)"
             self.notes.refuse(impossible_temperatures(values) & needed, reason, role)
-        elif role == "age":
-            self.notes.refuse((values < 0) & needed, "the age is negative", role)
+        elif role == "age" or least is not None:
+            self.notes.refuse((values < (least or 0)) & needed, f"the {noun} is negative", role)
         else:
             self.notes.refuse((values <= 0) & needed, f"the {noun} is not above 0", role)
         if hint:
@@ -186,11 +194,9 @@ class Rows:
         """A role's distinct texts, with missing values as empty, and which of them each row has."""
         column = self.column(role)
         if column is None:
-            self._standard[ROLES[role].column] = self.given(role)
-        texts = (self.given(role) if column is None else self._spread(column.cells)).tolist()
-        place = {text: at for at, text in enumerate(dict.fromkeys(texts))}
-        which = np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
-        return ["" if is_missing(text) else text for text in place], which
+            self._standard[self._roles[role].column] = self.given(role)
+        texts, which = numbered(self.given(role) if column is None else self._spread(column.cells))
+        return ["" if is_missing(text) else text for text in texts], which
 
     def from_file(self, values: Labels) -> Labels:
         """One value for each row of the file, as one for each row of the result."""
@@ -200,7 +206,7 @@ class Rows:
         """An empty column for a role that the answer does not depend on."""
         values = self.given(role) if role in self._given else np.full(self.size, np.nan)
         if not self.file or role in self._given or not self.file.candidates(role):
-            self._standard[ROLES[role].column] = values
+            self._standard[self._roles[role].column] = values
         return values
 
     def place(self, row: int, role: str | None) -> str:
@@ -233,24 +239,29 @@ class Rows:
         self.notes.report(self.place, strict or not (self.file or answered.any()))
         own = dict(self._standard)
         for header, values in results.items():
-            own[header] = (
-                values
-                if answered.all()
-                else np.where(answered, values, np.nan if values.dtype.kind == "f" else "")
-            )
+            if values.dtype == bool:
+                own[header] = np.ma.masked_array(values, ~answered)
+            else:
+                blank = np.nan if values.dtype.kind == "f" else ""
+                own[header] = values if answered.all() else np.where(answered, values, blank)
         own |= {**(keys or {}), "note": self.notes.column()}
-        columns = {}
-        theirs: Sequence[Column] = self.file.columns if self.file else []
-        taken = {*own, *(column.label for column in theirs)}
-        for column in theirs:
-            label = column.label
-            if label in own:
-                # Makefiles find results by name, so it is the input's column that gives way.
-                while label in taken:
-                    label += "_input"
-                taken.add(label)
-                if column.label == "note" and not (column.cells != "").any():
-                    continue
-                log.info("The column %s is kept as %s.", quoted(column.label), quoted(label))
-            columns[label] = self._spread(column.cells)
-        return Table(name, title, {**columns, **own}, self._numbers, decimals)
+        theirs = (
+            {column.label: self._spread(column.cells) for column in self.file.columns} if self.file else {}
+        )
+        return Table(name, title, beside_users(theirs, own), self._numbers, decimals)
+
+
+def beside_users(theirs: Mapping[str, Labels], own: Mapping[str, Labels]) -> dict[str, Labels]:
+    """The user's columns, then ours. Makefiles find results by name, so in a clash the input's gives way."""
+    columns, taken = {}, {*own, *theirs}
+    for header, cells in theirs.items():
+        label = header
+        if header in own:
+            while label in taken:
+                label += "_input"
+            taken.add(label)
+            if header == "note" and not (cells != "").any():
+                continue
+            log.info("The column %s is kept as %s.", quoted(header), quoted(label))
+        columns[label] = cells
+    return {**columns, **own}

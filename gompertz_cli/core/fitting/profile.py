@@ -6,6 +6,7 @@ from a target. Wherever that leaves it lies exactly on its profile, and derived 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -113,9 +114,17 @@ def profile(
     estimates: Sequence[Estimate],
     level: float = 0.95,
     report: Callable[[int], None] = lambda done: None,
+    chi_square: bool = False,
 ) -> list[Estimate]:
-    """The estimates with profile limits. `report` is told how many are done."""
+    """The estimates with profile limits. `report` is told how many are done.
+
+    With `chi_square`, a limit is where twice the log likelihood ratio reaches that distribution's quantile
+    (Zenitani and Kono 2012, eq. 35). That is narrower, and right only for many rows.
+    """
     tau, profiled = t_quantile(level, fit.degrees_of_freedom), []
+    if chi_square:
+        quantile = NormalDist().inv_cdf((1 + level) / 2) ** 2
+        tau = float(np.sqrt(fit.degrees_of_freedom * np.expm1(quantile / fit.problem.n)))
     for estimate in estimates:
         # A curve through every point has no scatter to set the limits by.
         if estimate.varies and not fit.is_exact:

@@ -36,6 +36,8 @@ class Data:
     weights: Floats | None = None
     # The standard deviation behind each y, when rows are means. Only the diagnostics use it.
     sd: Floats | None = None
+    # Food carbon per unit of body carbon, for the bioenergetics model.
+    food_per_d: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -52,7 +54,7 @@ class Data:
     def design_points(self) -> tuple[Indices, Indices]:
         """The first row of each distinct combination of predictors, and the combination of each row."""
         key = np.zeros(len(self), dtype=np.intp)
-        for column in (self.stage, self.temp_c, self.x):
+        for column in (self.stage, self.temp_c, self.food_per_d, self.x):
             if column is not None:
                 levels, codes = np.unique(column, return_inverse=True)
                 key = key * len(levels) + codes

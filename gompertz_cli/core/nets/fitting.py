@@ -67,6 +67,22 @@ class NetFit:
         """Whether the standard error in some direction is over a fifth of the box."""
         return bool(self.curvature[0][0] < 25)
 
+    @property
+    def is_overdispersed(self) -> bool:
+        return bool(self.loss > self.degrees_of_freedom + 4 * np.sqrt(2 * self.degrees_of_freedom))
+
+    @cached_property
+    @nan_if_undefined
+    def is_misfit(self) -> bool:
+        """Whether the standard net's share of the catch is missed by over 0.1 (RMS), and not by chance."""
+        standard, test = (
+            np.array([self.experiments[kind].totals[net].scaled[0] for kind in self.design.experiments])
+            for net in (0, 1)
+        )
+        fitted = 1 / (1 + np.exp(-self.design.log_ratios(self.w[:, None])[0][0]))
+        misses, weights = (standard / (standard + test) - fitted)[self.used], (standard + test)[self.used]
+        return self.is_overdispersed and bool(np.average(misses**2, weights=weights) > 0.1**2)
+
     def at_limit(self, w: Floats) -> Mask:
         """Which parameters have run to the edge of the search."""
         return ((self.box.lower + 1e-6 >= w.T) | (self.box.upper - 1e-6 <= w.T)).T
@@ -74,7 +90,7 @@ class NetFit:
     def selection(self, resampled: Floats) -> Selection:
         names = [name for name in self.design.curves if name in EXPERIMENTS]
         curves, draws = ({name: self.design.curve(name, w) for name in names} for w in (self.w, resampled))
-        return Selection(curves, draws, self.trials_mm)
+        return Selection(curves, draws, self.trials_mm, self.is_misfit)
 
 
 def _starts(design: Design, caught_mm: Floats) -> Floats:

@@ -73,6 +73,8 @@ class Selection:
     curves: dict[str, Logistic]
     resampled: dict[str, Logistic]
     trials_mm: tuple[float, float]
+    # Whether the curves are far from the trials' catches, so that their intervals mean nothing.
+    misfit: bool = False
 
     @property
     def resamples(self) -> int:
@@ -91,6 +93,7 @@ class Selection:
         low, high = limits(self.chance(length_mm, resampled=True), 0.95)
         first_mm, last_mm = self.trials_mm
         return {
+            "misfit": np.full(len(length_mm), self.misfit),
             "rare": self.chance(length_mm) < trust.least_capture,
             "outside": (length_mm < first_mm * (1 - 1e-9)) | (length_mm > last_mm * (1 + 1e-9)),
             "vague": high > trust.most_spread * low,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from gompertz_cli.core.nets.selection import ENTRY, RETENTION
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.roles import ROLES, Role
+from gompertz_cli.inputs.units import Unit
 
 STANDARD, TEST = NETS = ("standard", "test")
 NET_WORDS = {STANDARD: "standard std codend cod wide nwide coarse", TEST: "test fine nfine cover control"}
@@ -29,8 +30,13 @@ COUNT = Role(
 HAUL = Role("haul", "haul", "pair", "haul tow drop deployment cast replicate rep set", "id no number n")
 STATION = Role("station", "station", "station site location stn", "", "id no number name")
 NET = Role("net", "net", "net nets", "gear mesh", "type name kind size um μm")
+_VOLUME = {
+    "m": Unit("m³"),
+    "m3": Unit("m³"),
+    **dict.fromkeys(("l", "litres", "liters"), Unit("L", divisor=1000)),
+}
 _EFFORT = (
-    Role("volume", "volume", "volume vol", "", "filtered water strained m cubic l litres liters"),
+    Role("volume", "volume", "volume vol", "", "filtered water strained cubic", _VOLUME),
     Role(
         "fraction",
         "fraction",
@@ -39,10 +45,9 @@ _EFFORT = (
         "sub sample sorted counted",
         units.SHARE,
     ),
-    Role("raising", "raising", "raising", "", "factor"),
+    Role("raising", "raising", "raising multiplier", "factor", "split subsample"),
     Role("eggs", "eggs", "eggs egg", "", _COUNTED),
 )
-FRACTIONS = _EFFORT[1:3]
 
 
 def _net_role(name: str, net: str, needs: str = "") -> Role:
@@ -74,7 +79,7 @@ SAMPLE_ROLES = (
     NET,
     HAUL,
     STATION,
-    *FRACTIONS,
+    *_EFFORT[:3],
     Role("width", "width_mm", "width", "", _CLASS, units.LENGTH),
 )
 MORTALITY_ROLES = (

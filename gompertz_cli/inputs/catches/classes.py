@@ -9,7 +9,7 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.cells import TEXT, is_missing
+from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.plausibility import missing_codes
 from gompertz_cli.inputs.table import Column, InputTable
@@ -93,27 +93,38 @@ def _as_listed(table: InputTable, middle: Floats, width: Floats) -> Classes:
 def _ranges(table: InputTable, column: Column, role: str) -> tuple[Floats, Floats] | None:
     """The middles and widths of classes written as 2.0-2.5, 2.0-2.4 or (2,2.5]."""
     cells = column.cells.tolist()
-    if not _RANGE.fullmatch(next((cell for cell in cells if not is_missing(cell)), "")):
+    found = {cell: _RANGE.fullmatch(cell) for cell in set(cells)}
+    if not any(found.values()):
         return None
-    found = [_RANGE.fullmatch(cell) for cell in cells]
-    odd = np.array([not match and not is_missing(cell) for match, cell in zip(found, cells, strict=True)])
-    refuse_rows(
-        table,
-        column,
-        odd,
-        "the class {} needs both its ends, as the others have. Give them, or delete the row.",
-    )
-    ends = np.array([[*filter(None, match.groups())] if match else ["", ""] for match in found], TEXT).T
+    odd = np.array([not (found[cell] or is_missing(cell) or looks_numeric(cell)) for cell in cells])
+    refuse_rows(table, column, odd, "the class {} needs both its ends. Give them, or delete the row.")
+    pairs = {
+        cell: [*filter(None, match.groups())] if match else [cell, cell] for cell, match in found.items()
+    }
+    ends = np.array([pairs[cell] for cell in cells], TEXT).T
     low, high = (
         table.numbers(Column(column.header, column.label, column.unit_text, end), table.roles[role]).values
         for end in ends
     )
-    refuse_rows(table, column, (ends[0] != "") & ~(high > low), "the class {} must run from lower to higher.")
     lows, highs = (np.unique(end[np.isfinite(end)]) for end in (low, high))
     # 2.0-2.4 followed by 2.5-2.9 runs up to 2.5.
     gap = float(np.min(lows[1:] - highs[:-1])) if len(lows) == len(highs) > 1 else 0.0
-    high = high + (gap if 0 < gap <= np.nanmin(high - low) * (1 + 1e-9) else 0)
+    high = high + (gap if 0 < gap <= np.min((high - low)[high > low], initial=np.inf) * (1 + 1e-9) else 0)
+    refuse_rows(table, column, high <= low, "the class {} must run from lower to higher.")
     return (low + high) / 2, high - low
+
+
+def _merged(table: InputTable, listed: Classes, size: float) -> Classes:
+    """Classes joined by the bin that their middles fall in. Each spans only the classes in it."""
+    first, which = np.unique(np.floor(listed.middle / size + 1e-7), return_index=True, return_inverse=True)[
+        1:
+    ]
+    if not listed.sums(np.array(True)).all():
+        log.warning("%s: classes with no row are taken as empty.", table.name)
+    width, low = np.bincount(which, listed.width).astype(float), (listed.middle - listed.width / 2)[first]
+    return Classes(
+        np.round(low + width / 2, _PLACES), width, np.where(listed.which < 0, -1, which[listed.which])
+    )
 
 
 def read_classes(
@@ -150,6 +161,8 @@ def read_classes(
     if classed and asked.bin is None:
         return _as_listed(table, np.round(middle, _PLACES), width)
     size = asked.bin or usual_bin
+    if classed and np.isfinite((listed := _as_listed(table, np.round(middle, _PLACES), width)).width).all():
+        return _merged(table, listed, size)
     if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
         log.warning(
             "%s: the %ss come in steps of %.4g %s, so bins of %g hold unequal shares of them. Use a "

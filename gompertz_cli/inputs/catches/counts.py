@@ -2,12 +2,12 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections import Counter
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.cells import looks_numeric
@@ -16,13 +16,6 @@ from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
-
-
-def numbered(labels: Iterable[str]) -> tuple[list[str], Indices]:
-    """The distinct labels in order of appearance, and which of them each row has."""
-    place: dict[str, int] = {}
-    which = np.array([place.setdefault(label, len(place)) for label in labels], np.intp)
-    return list(place), which
 
 
 def haul_labels(table: InputTable) -> Labels | None:
@@ -66,20 +59,30 @@ def row_counts(
     return counts
 
 
-def check_single_larvae(table: InputTable, role: str, groups: Indices) -> None:
+def check_single_larvae(table: InputTable, role: str, groups: Indices, classes: Classes) -> None:
     """A table of counts under a header that is not known must not pass as a list of larvae."""
     values = table.require(role).cells.tolist()
-    each_once = len(set(zip(groups.tolist(), values, strict=True))) == len(table)
-    for column in table.unused() if each_once else []:
-        cells = column.cells.tolist()
-        counting = all(cell.isdigit() for cell in cells) and np.any(np.diff(np.array(cells, float)) < 0)
-        if counting or (all(map(looks_numeric, cells)) and len(table.columns) == 2):
-            raise InputError(
-                f"{table.name} has no count column, and no {role} comes twice. If {quoted(column.label)} "
-                f"holds counts, add --col {quoted('count=' + column.label)}. If each row is one larva, add "
-                "a count column of 1s."
-            )
-    log.info("%s has no count column, so each row is one larva.", table.name)
+    times = Counter(zip(groups.tolist(), values, strict=True))
+    like_table = len(set(times.values())) == 1 and len(set(values)) <= len(classes.middle)
+    suspects = []
+    for column in table.unused():
+        if all(map(looks_numeric, cells := column.cells[:1000].tolist())):
+            numbers = np.array([float(re.sub(r"\D", "", cell)[:15]) for cell in cells])
+            # A running number or a station only ever goes up.
+            suspects += [quoted(column.label)] * bool(np.any(np.diff(numbers) < 0))
+    if suspects and like_table:
+        raise InputError(
+            f"{table.name} has no count column, but reads like a table of classes. If {suspects[-1]} holds "
+            f"counts, add --col 'count={suspects[-1][1:]}. If each row is one larva, add a count column of "
+            "1s."
+        )
+    doubt = f" If {listing(suspects, 'or', 4)} holds counts, add --col count=HEADER." if suspects else ""
+    log.log(
+        logging.WARNING if suspects else logging.INFO,
+        "%s has no count column, so each row is one larva.%s",
+        table.name,
+        doubt,
+    )
 
 
 def _fractions(table: InputTable, role: str) -> Floats:

@@ -43,6 +43,7 @@ class CurveFile(Described):
     model: Literal["net-selection"]
     curves: dict[_Kind, _Curve]
     valid: _Valid
+    misfit: bool = False
     fit: _Record | None = None
     resamples: dict[_Kind, _Resampled] | None = None
 
@@ -78,7 +79,10 @@ def parse_curves(source: Source) -> Selection:
             )
         drawn = {kind: np.array([one.l50_mm, one.slope_per_mm]) for kind, one in document.resamples.items()}
     return Selection(
-        curves, {kind: Logistic(kind, *values) for kind, values in drawn.items()}, document.valid.length_mm
+        curves,
+        {kind: Logistic(kind, *values) for kind, values in drawn.items()},
+        document.valid.length_mm,
+        document.misfit,
     )
 
 

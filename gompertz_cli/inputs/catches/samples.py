@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.catch_roles import STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
+from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
@@ -36,7 +38,7 @@ class Sample:
 
 def _standard_rows(table: InputTable, standard: str | None) -> Mask:
     column = table.find("net")
-    labels, which = counts.numbered(column.cells.tolist() if column else [""] * len(table))
+    labels, which = numbered(column.cells.tolist() if column else [""] * len(table))
     if len(labels) == 1:
         if counts.net_of(labels[0], None) == TEST:
             log.warning(
@@ -50,6 +52,24 @@ def _standard_rows(table: InputTable, standard: str | None) -> Mask:
         )
     log.info("%s: only the standard net's rows are used.", table.name)
     return rows
+
+
+def _check_pooling(table: InputTable, haul: Indices, rows: Mask, listed_role: str | None) -> None:
+    """Rows are added up, which is only right for one population, with every class fished equally."""
+    if column := table.find("volume"):
+        volume, first = amounts(table, "volume", "volume", False), np.full(haul.max() + 1, np.nan)
+        stated = rows & np.isfinite(volume)
+        first[haul[stated][::-1]] = volume[stated][::-1]
+        advice = "the volume changes within one catch. Add a haul column, or give effort as a fraction."
+        refuse_rows(table, column, stated & (volume != first[haul]), advice)
+    if listed_role:
+        keys = list(zip(haul[rows].tolist(), table.require(listed_role).cells[rows].tolist(), strict=True))
+        if len(set(keys)) < len(keys):
+            log.warning(
+                "%s: some classes come more than once, and are added up. Keep one species and survey in a "
+                "file.",
+                table.name,
+            )
 
 
 @nan_if_undefined
@@ -67,14 +87,15 @@ def read_sample(
         _standard_rows(table, standard),
         counts.haul_labels(table),
     )
-    haul = np.zeros(len(table), np.intp) if hauls is None else counts.numbered(hauls.tolist())[1]
+    haul = np.zeros(len(table), np.intp) if hauls is None else numbered(hauls)[1]
     fractions = counts.row_fractions(table, haul, rows)
     classes = read_classes(table, role, asked, tabulated, may_bin)
     if not tabulated:
-        counts.check_single_larvae(table, role, haul)
+        counts.check_single_larvae(table, role, haul, classes)
     row_counts = counts.row_counts(table, classes, count_role if tabulated else None, rows)
     if not row_counts.any():
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
+    _check_pooling(table, haul, rows & (classes.which >= 0), role if tabulated else None)
     if haul.any():
         log.info("%s: the %d hauls are pooled.", table.name, haul.max() + 1)
     sorted_share = 1.0 if fractions is None else fractions

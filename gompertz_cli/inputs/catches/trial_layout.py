@@ -8,7 +8,8 @@ from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, RETENTION
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NETS, STANDARD, TEST
-from gompertz_cli.inputs.catches.counts import net_of, numbered
+from gompertz_cli.inputs.catches.counts import net_of
+from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.checked import refuse_rows
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
@@ -31,7 +32,7 @@ class Part:
 def _long(table: InputTable, standard: str | None) -> list[Part]:
     column, role = table.require("net"), "count" if table.find("count") else None
     refuse_rows(table, column, column.cells == "", "the net is missing. Repeat its name on every row.")
-    labels, which = numbered(column.cells.tolist())
+    labels, which = numbered(column.cells)
     nets = [net_of(label, standard) for label in labels]
     if standard is not None and STANDARD not in nets:
         raise InputError(
@@ -65,7 +66,7 @@ def _wide(table: InputTable) -> list[Part]:
 
 def _by_experiment(table: InputTable, parts: list[Part]) -> list[Part]:
     column = table.require("experiment")
-    labels, which = numbered(column.cells.tolist())
+    labels, which = numbered(column.cells)
     kinds = [
         [kind for kind, known in EXPERIMENT_WORDS.items() if set(known.split()) & set(words(label))]
         for label in labels

@@ -12,6 +12,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
 from gompertz_cli.inputs.catches.trial_layout import Part, trial_parts
+from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
@@ -121,7 +122,7 @@ def _both_or_neither(
 
 
 def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Labels) -> Trial:
-    kind, hauls = str(parts[0].kind), [counts.numbered(labels[part.rows].tolist())[0] for part in parts]
+    kind, hauls = str(parts[0].kind), [numbered(labels[part.rows])[0] for part in parts]
     if max(map(len, hauls)) > limits.GROUPS:
         raise InputError(
             f"{table.name} has over the limit of {limits.GROUPS:,} hauls. Check the haul column."
@@ -173,16 +174,21 @@ def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed
     parts, labels = trial_parts(table, standard, assumed), counts.haul_labels(table)
     every = [part for pair in parts.values() for part in pair]
     classes = read_classes(table, "length", asked, every[0].role is not None)
+    volumes = any(table.find(role) for role in ("volume", "volume_standard", "volume_test"))
+    if (
+        volumes
+        and (column := table.find("count"))
+        and ("/" in column.header or "per" in words(column.header))
+    ):
+        raise InputError(
+            f"{table.name}, column {quoted(column.label)}: a density would be divided by the volume a "
+            "second time. Give the raw counts."
+        )
     named = np.full(len(table), "all") if labels is None else labels
     by_kind = {kind: _trial(table, classes, pair, named) for kind, pair in parts.items()}
-    catches = counts.numbered(named.tolist())[1] * len(every) + np.argmax(
-        [part.rows for part in every], axis=0
-    )
+    catches = numbered(named)[1] * len(every) + np.argmax([part.rows for part in every], axis=0)
     if every[0].role is None:
-        counts.check_single_larvae(table, "length", catches)
+        counts.check_single_larvae(table, "length", catches, classes)
     table.report_columns()
-    if unused := table.unused():
-        log.info(
-            "%s: not using %s.", table.name, listing((quoted(column.label) for column in unused), "or", 8)
-        )
+    table.report_unused()
     return Trials(table.name, classes, by_kind, labels is not None)

@@ -1,0 +1,181 @@
+"""The `backcalc` command line, and its plot."""
+
+import logging
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from gompertz_cli.commands.backcalc import tables
+from gompertz_cli.commands.backcalc.histories import Histories, Method, histories, intercepts
+from gompertz_cli.commands.backcalc.otoliths import Otoliths
+from gompertz_cli.commands.shared import options
+from gompertz_cli.commands.shared.event_dates import typed_date
+from gompertz_cli.commands.shared.options import option
+from gompertz_cli.errors import InputError, choose, quoted
+from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
+from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
+from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
+from gompertz_cli.inputs.feeding.ring_layout import MEASURES, read_readings
+from gompertz_cli.inputs.plausibility import unit_hint
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.reader import read_second_table, read_table
+from gompertz_cli.inputs.source import Source, read_source
+from gompertz_cli.output.figure import Figure, Panel, Series
+from gompertz_cli.output.result import Result
+
+log = logging.getLogger(__name__)
+
+_RINGS = "Rings"
+_MOST_DRAWN, _MOST_NAMED = 300, 10
+# No larva or juvenile adds this much length in a day.
+_FASTEST_MM_D = 5
+
+
+def _cruises(source: Source, read: ReadOptions) -> Cruises:
+    table = read_second_table(source, (CRUISE, CRUISE_DATE, "temp"), read)
+    column, cruises = table.require("date"), read_cruises(table)
+    refuse_rows(
+        table,
+        column,
+        np.isnat(cruises.first_day)[cruises.which],
+        "this cruise has no date. Write it like 2024-03-15.",
+    )
+    table.report_columns()
+    return cruises
+
+
+def _figure(name: str, fish: Otoliths, found: Histories) -> Figure:
+    good = np.flatnonzero(fish.notes.answered)
+    drawn = good[:: -(-len(good) // _MOST_DRAWN) or 1]
+    x, x_label = (found.age_d / found.ring_d, "Age (days from hatch)" if found.ring_d == 1 else "Age (years)")
+    if not fish.numbered[drawn].all():
+        x, x_label = -found.before_capture_d, "Days from capture"
+    ends = np.searchsorted(fish.fish, [drawn, drawn + 1]).T
+    panels = []
+    for y, y_label, height in (
+        (found.length_mm, "Length (mm)", 1.0),
+        (found.growth_per_d, "Growth in weight (per day)", 0.6),
+    ):
+        series = [
+            Series("line", x[start:end], y[start:end], group=str(fish.names[one]))
+            if len(drawn) <= _MOST_NAMED
+            else Series("faint", x[start:end], y[start:end])
+            for one, (start, end) in zip(drawn, ends, strict=True)
+        ]
+        panels.append(Panel(x_label, y_label, series, height=height))
+    some = f" ({len(drawn)} of {len(good):,} fish)" if len(drawn) < len(good) else ""
+    return Figure(f"Growth histories: {name}{some}", panels, "Fish")
+
+
+def backcalc(
+    data: options.RequiredFile,
+    asked: Method,
+    reading: options.Reading,
+    cruises: Annotated[
+        str | None, option("--cruises", "FILE", "Cruise dates, to get each fish's length and growth then.")
+    ] = None,
+    date: Annotated[str | None, option("--date", "DATE", "Date of capture, if the file has none.")] = None,
+    params: options.Params = DEFAULT,
+    measure: Annotated[
+        str | None, option("--measure", "KIND", "radii or widths, if the headers do not say.", _RINGS)
+    ] = None,
+    counted_from: Annotated[
+        str | None, option("--from", "END", "core, or edge if ring 1 is the last formed.", _RINGS)
+    ] = None,
+    rings: Annotated[str | None, option("--rings", "HOW", "daily or yearly.", _RINGS)] = None,
+    strict: options.Strict = False,
+) -> Result:
+    """Each fish's length (mm) and growth at every ring of its otolith.
+
+    The file has a row for each ring, with fish, ring, radius (or width) and the length at capture. Or it has
+    a row for each fish, with columns such as r1, r2 and r3. A date of capture adds dates.
+    """
+    species, source, read = (
+        load_feeding_set(params),
+        read_source(data),
+        reading.options([*OTOLITH_ROLES, CRUISE, "temp"]),
+    )
+    table = read_table(source, OTOLITH_ROLES, read.only(role.name for role in OTOLITH_ROLES))
+    species.announce()
+    readings = read_readings(table, measure and choose(measure, MEASURES, "--measure"))
+    from_edge = (
+        choose(counted_from, ("core", "edge"), "--from") == "edge" if counted_from else readings.says_edge
+    )
+    annual = choose(rings, ("daily", "yearly"), "--rings") == "yearly" if rings else readings.says_annual
+    fish = Otoliths(table, readings, from_edge)
+    capture_day = (
+        fish.capture_days()
+        if date is None
+        else np.full(fish.size, typed_date(date, "--date", read.date_order)[0], "datetime64[D]")
+    )
+    intercept = intercepts(table, fish, asked, species, readings.unit)
+    found = histories(fish, asked, species, intercept, annual, capture_day)
+    table.report_columns()
+    valid_mm = species.document.valid.length_mm
+    if valid_mm and (hint := unit_hint(fish.capture_mm, table.roles["length"], (valid_mm[0], np.inf))):
+        log.warning("The lengths at capture are mostly below %g mm. %s", valid_mm[0], hint)
+    if (
+        not annual
+        and np.mean(
+            found.growth_mm_d[np.isfinite(found.growth_mm_d)] > _FASTEST_MM_D
+            if np.isfinite(found.growth_mm_d).any()
+            else 0
+        )
+        > 0.5
+    ):
+        log.warning(
+            "These fish would grow over %d mm a day. If the rings are annuli, add --rings yearly.",
+            _FASTEST_MM_D,
+        )
+    fish.notes.report(
+        lambda one, _: f"{table.place(int(fish.fault_row[one]))}, fish {quoted(fish.names[one])}",
+        strict,
+        "otolith",
+    )
+
+    lengths, notes = tables.lengths_table(table, readings, fish, found, species)
+    results = [
+        lengths,
+        tables.fish_table(fish, found, intercept, capture_day, readings.unit.to_standard(1.0)),
+    ]
+    inputs, noun = [source.record, *species.inputs], "ring"
+    if cruises is not None:
+        if capture_day is None or annual:
+            raise InputError(
+                f"--cruises needs daily rings and a date of capture. Add a date column to {table.name}, or "
+                "give --date."
+            )
+        inputs.append((dates := read_source(cruises)).record)
+        by_cruise, notes = tables.cruises_table(fish, found, _cruises(dates, read), capture_day, species)
+        results, noun = [by_cruise, replace(lengths, shown=False), results[1]], "row"
+    notes.report_beyond(fish.notes, noun, strict)
+    parameters = {
+        "name": species.name,
+        "method": asked.name,
+        "first_ring_age_d": found.first_ring_age_d,
+        "span": found.span,
+    }
+    meta = {
+        "parameters": parameters | {"weight_exponent": species.document.body.exponent},
+        "origin": "hatch",
+        "inputs": inputs,
+    }
+    return Result(
+        results,
+        meta,
+        lambda: _figure(table.name, fish, found),
+        absent={} if cruises else {"cruises": "--cruises"},
+    )
+
+
+def register(app: typer.Typer) -> None:
+    options.add_command(
+        app,
+        "backcalc",
+        backcalc,
+        "backcalc simulated_otoliths.csv --plot histories.png",
+        "backcalc simulated_otoliths.csv --cruises simulated_prey.csv",
+    )

@@ -1,0 +1,196 @@
+"""Each fish's radii, whichever way they were measured, and the faults that rule a fish out."""
+
+import logging
+
+import numpy as np
+
+from gompertz_cli.commands.shared.notes import Notes
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.date_columns import read_dates
+from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings, radius_columns
+from gompertz_cli.inputs.plausibility import missing_codes
+from gompertz_cli.inputs.table import InputTable
+
+log = logging.getLogger(__name__)
+
+# Radii are rounded, so a last ring may lie this share beyond the edge.
+_ROUNDING = 0.005
+_MOST_NAMED = 200
+
+
+class Otoliths:
+    """Ring arrays are sorted by fish, and from the core out. `notes` is by fish.
+
+    `place` is the ring's number or, if not all rings were counted, 0 at the edge and less inside.
+    `row` is the ring's row in the file, and `added` marks a first width's inner edge, which has none.
+    """
+
+    @nan_if_undefined
+    def __init__(self, table: InputTable, readings: Readings, from_edge: bool) -> None:
+        self._table, self._readings, self.names = table, readings, readings.names
+        self.size, self.notes = len(readings.names), Notes(len(readings.names))
+        self.first_row = np.unique(readings.fish_of_row, return_index=True)[1]
+        self.fault_row = self.first_row.copy()
+        self.capture_mm = self.per_fish("length", "length at capture", required=True)
+        self._find_capture_radius()
+        edge, counted = (
+            self.per_fish("capture_radius", "radius at capture"),
+            self.per_fish("rings", "number of rings"),
+        )
+        fish = readings.fish_of_row[readings.row]
+        number = readings.number
+        if from_edge:
+            innermost = np.full(self.size, np.inf)
+            np.fmin.at(innermost, fish, number)
+            # The edge may be numbered 0 or 1.
+            number = np.nan_to_num(counted)[fish] + np.minimum(innermost, 1)[fish] - number
+        order = np.lexsort((number, fish))
+        self.fish, self.place, self.row, value = (
+            fish[order],
+            number[order],
+            readings.row[order],
+            readings.value[order],
+        )
+        self.added = np.zeros(len(order), bool)
+        self.numbered: Mask = np.isfinite(counted) | (not from_edge)
+        self._check(value, readings.junk[order], counted, from_edge)
+        self.radius = self._from_widths(value, edge) if readings.measure == WIDTHS else value
+        last = self._ends(np.isfinite(self.radius))[1]
+        measured_to = np.where(last >= 0, self.place[last], np.nan)
+        self.rings = np.where(np.isfinite(counted), counted, 0 if from_edge else self.place[self._ends()[1]])
+        self.notes.refuse(last < 0, "no ring is measured")
+        self.notes.refuse(
+            np.isnan(edge) & (measured_to < self.rings),
+            "the last ring is not measured, so the radius at capture is needed",
+        )
+        self.notes.refuse(
+            self.radius[last] > edge * (1 + _ROUNDING), "the last ring lies beyond the radius at capture"
+        )
+        self.capture_radius = np.where(np.isnan(edge), self.radius[last], edge)
+        known = np.flatnonzero(np.isfinite(self.radius))
+        shrinks = np.zeros(len(self.fish), bool)
+        shrinks[known[1:]] = (np.diff(self.radius[known]) < 0) & (np.diff(self.fish[known]) == 0)
+        hint = (
+            ""
+            if from_edge or shrinks.mean() < 0.3
+            else " (for widths, add --measure widths, or for rings from the edge, --from edge)"
+        )
+        self.refuse_rings(shrinks, "the radius shrinks at ring {}" + hint)
+        self.refuse_rings(
+            (self.radius <= 0) & (self.place != 0) & ~self.added, "the radius of ring {} is not above 0"
+        )
+
+    def _find_capture_radius(self) -> None:
+        table = self._table
+        if "capture_radius" in table.options.columns:
+            return
+        own = None if self._readings.ring_columns else table.find("radius")
+        others = [
+            column
+            for column in radius_columns(table)
+            if column is not own and not self._readings.varies(column)
+        ]
+        if len(others) > 1:
+            raise InputError(
+                f"{table.name}: the radius at capture could be "
+                f"{listing((quoted(c.label) for c in others), 'or')}. Pick one with --col "
+                "capture_radius=HEADER."
+            )
+        table.claim("capture_radius", next(iter(others), None))
+
+    def _shared(self, values: Labels, known: Mask, noun: str, blank: object) -> Labels:
+        fish, own = self._readings.fish_of_row, np.full(self.size, blank, values.dtype)
+        own[fish[known][::-1]] = values[known][::-1]
+        self.notes.refuse(
+            np.unique(fish[known & (values != own[fish])]), f"its rows give more than one {noun}"
+        )
+        return own
+
+    def per_fish(self, role: str, noun: str, required: bool = False) -> Floats:
+        """A value that a fish gives once, or on each of its rows."""
+        table = self._table
+        if (column := table.require(role) if required else table.find(role)) is None:
+            return np.full(self.size, np.nan)
+        spec = table.roles[role]
+        read = table.numbers(column, spec, self._readings.unit if spec.units and role != "length" else None)
+        self.notes.refuse(np.unique(self._readings.fish_of_row[read.junk]), f"the {noun} is not a number")
+        own = self._shared(
+            read.values, np.isfinite(read.values) & ~missing_codes(read.values, read.unit), noun, np.nan
+        )
+        self.notes.refuse(np.isnan(own) & required, f"the {noun} is missing")
+        self.notes.refuse(own <= 0, f"the {noun} is not above 0")
+        return own
+
+    def capture_days(self) -> Labels | None:
+        if (column := self._table.find("date")) is None:
+            return None
+        days = read_dates(self._table, column)[0].astype("datetime64[D]")
+        return self._shared(days, ~np.isnat(days), "date of capture", "NaT")
+
+    def refuse_rings(self, rings: Mask, reason: str) -> None:
+        """Rule out each fish at the first of these rings. In the reason, {} stands for it."""
+        found = np.flatnonzero(rings & self.notes.answered[self.fish])
+        found = found[np.unique(self.fish[found], return_index=True)[1]]
+        self.fault_row[self.fish[found]] = self.row[found]
+        for at in found[:_MOST_NAMED]:
+            ring = (
+                f"{self.place[at]:g}"
+                if self.numbered[self.fish[at]]
+                else f"{1 - self.place[at]:g} from the edge"
+            )
+            self.notes.refuse(self.fish[at : at + 1], reason.replace("{}", ring))
+        self.notes.refuse(self.fish[found], reason.replace("ring {}", "a ring"))
+
+    def _ends(self, among: Mask | None = None) -> tuple[Indices, Indices]:
+        """Each fish's first and last ring, or -1."""
+        at = np.arange(len(self.fish)) if among is None else np.flatnonzero(among)
+        first, last = np.full((2, self.size), -1)
+        first[self.fish[at[::-1]]], last[self.fish[at]] = at[::-1], at
+        return first, last
+
+    def _check(self, value: Floats, junk: Mask, counted: Floats, from_edge: bool) -> None:
+        self.refuse_rings(np.isnan(self.place), "a ring's number is missing, or not a whole number")
+        self.refuse_rings(junk, "ring {} is not a number")
+        self.refuse_rings(value < 0, "ring {} is below 0")
+        again = np.r_[False, (np.diff(self.fish) == 0) & (np.diff(self.place) == 0)]
+        self.refuse_rings(again, "ring {} comes twice, so two fish may share a name")
+        too_many = self.place < 0 if from_edge else self.place > counted[self.fish]
+        self.refuse_rings(
+            too_many & np.isfinite(counted)[self.fish], "more rings are measured than were counted"
+        )
+
+    def _from_widths(self, width: Floats, edge: Floats) -> Floats:
+        """Summed from the core if the widths start there, and otherwise back from the radius at capture."""
+        first, last = self._ends()
+        core = np.nan_to_num(self.per_fish("core", "core radius"))
+        gap = np.r_[False, (np.diff(self.fish) == 0) & (np.diff(self.place) > 1)]
+        self.notes.refuse(self._ends(np.isfinite(width))[0] < 0, "no ring is measured")
+        self.refuse_rings(np.isnan(width), "the width of ring {} is missing, so later radii are unknown")
+        self.refuse_rings(gap, "the width before ring {} is missing, so later radii are unknown")
+        width = np.where(self.notes.answered[self.fish], width, 0)
+        # Fish by fish, since a running total over the whole file would cost the later ones digits.
+        summed = np.concatenate([np.cumsum(own) for own in np.split(width, first[1:])])
+        whole = self.numbered & (self.place[first] <= 1)
+        self.notes.refuse(
+            ~whole & np.isnan(edge), "its widths do not start at the core, so the radius at capture is needed"
+        )
+        start = np.where(whole, core, edge - summed[last])
+        self.notes.refuse(start < -_ROUNDING * edge, "its widths add up to more than the radius at capture")
+        at = first[~whole & self.notes.answered & (start > _ROUNDING * edge)]
+        radius = np.insert(summed + start[self.fish], at, start[self.fish[at]])
+        self.place, self.added = (
+            np.insert(self.place, at, self.place[at] - 1),
+            np.insert(self.added, at, True),
+        )
+        self.fish, self.row = (np.insert(values, at, values[at]) for values in (self.fish, self.row))
+        return radius
+
+    def at(self, fish: Indices, place: Floats) -> Indices:
+        """Where each fish's ring of that place is, or -1."""
+        keys, wanted = (
+            one * 2.0**20 + np.nan_to_num(where, nan=2**19)
+            for one, where in ((self.fish, self.place), (fish, place))
+        )
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where((self.fish[found] == fish) & (self.place[found] == place), found, -1)

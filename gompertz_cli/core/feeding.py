@@ -1,0 +1,139 @@
+"""What a larva can catch, what it needs, and how fast it grows. Zenitani and Kono 2012.
+
+Arguments broadcast. Lengths are mm, temperatures °C, and food is carbon.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
+
+# The paper's eq. 13 prints their product as 8.64e-4.
+_S_PER_D, _M3_PER_MM3 = 86_400, 1e-9
+
+
+@dataclass(frozen=True)
+class Body:
+    dry_mg_at_1_mm: float
+    exponent: float
+    carbon_share: float
+
+    @nan_if_undefined
+    def dry_mg(self, length_mm: ArrayLike) -> Floats:
+        return self.dry_mg_at_1_mm * np.asarray(length_mm, dtype=float) ** self.exponent
+
+    def carbon_mg(self, length_mm: ArrayLike) -> Floats:
+        """Eq. 4."""
+        return self.carbon_share * self.dry_mg(length_mm)
+
+
+@dataclass(frozen=True)
+class Metabolism:
+    per_d_at_1_ug: float
+    exponent: float
+    t_ref_c: float
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`p` is the share of the available food that is eaten. Availability is per body carbon, per day."""
+
+    p: Numeric
+    q10: Numeric
+    assimilation: float
+    body: Body
+    metabolism: Metabolism
+
+    def decades(self, temp_c: ArrayLike) -> Floats:
+        """The power of Q10."""
+        return (np.asarray(temp_c) - self.metabolism.t_ref_c) / 10
+
+    @nan_if_undefined
+    def metabolism_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
+        """U, eq. 25."""
+        at_t_ref = (
+            self.metabolism.per_d_at_1_ug * (1000 * self.body.dry_mg(length_mm)) ** self.metabolism.exponent
+        )
+        return at_t_ref * self.q10 ** self.decades(temp_c)
+
+    def growth_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike, availability_per_d: ArrayLike) -> Floats:
+        """G, eqs. 23 and 31."""
+        return self.assimilation * self.p * np.asarray(availability_per_d) - self.metabolism_per_d(
+            length_mm, temp_c
+        )
+
+    @nan_if_undefined
+    def requirement_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
+        """The available food at which growth stops, eq. 37."""
+        return (
+            self.metabolism_per_d(length_mm, temp_c)
+            * self.body.carbon_mg(length_mm)
+            / (self.assimilation * self.p)
+        )
+
+    @nan_if_undefined
+    def food_ratio(self, length_mm: ArrayLike, temp_c: ArrayLike, availability_per_d: ArrayLike) -> Floats:
+        """k, eq. 38. Below 1 is shortage."""
+        return (
+            self.assimilation
+            * self.p
+            * np.asarray(availability_per_d)
+            / self.metabolism_per_d(length_mm, temp_c)
+        )
+
+
+@dataclass(frozen=True)
+class Prey:
+    """One class of prey: its density, and its mean length and carbon (eqs. 10 and 11)."""
+
+    density_per_m3: Numeric
+    length_mm: Numeric
+    carbon_mg: Numeric
+    speed_mm_s: float
+
+
+@dataclass(frozen=True)
+class Search:
+    """`least_prey_mm` pairs each larval length with the smallest prey taken from there on."""
+
+    daylight_share: float
+    radius_per_length: float
+    lengths_per_s_at_0_c: float
+    lengths_per_s_per_c: float
+    least_prey_mm: Sequence[tuple[float, float]]
+    most_prey_mm_at_0: float
+    most_prey_rise_per_mm: float
+
+    def speed_mm_s(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
+        """Eq. 18. NaN in water so cold that it gives no speed."""
+        lengths_per_s = self.lengths_per_s_at_0_c + self.lengths_per_s_per_c * np.asarray(temp_c)
+        return np.asarray(length_mm) * np.where(lengths_per_s > 0, lengths_per_s, np.nan)
+
+    @nan_if_undefined
+    def catchable(self, length_mm: ArrayLike, prey_mm: ArrayLike) -> Mask:
+        """Eqs. 20 to 22, with both limits included."""
+        from_mm, least_mm = np.array(sorted(self.least_prey_mm)).T
+        least = least_mm[np.maximum(np.searchsorted(from_mm, length_mm, side="right") - 1, 0)]
+        most = self.most_prey_mm_at_0 * np.exp(self.most_prey_rise_per_mm * np.asarray(length_mm))
+        return (prey_mm >= least * (1 - 1e-9)) & (prey_mm <= most * (1 + 1e-9))
+
+    @nan_if_undefined
+    def encounters_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike, prey: Prey) -> Floats:
+        """Eqs. 13 to 17, after Gerritsen and Strickler."""
+        own = self.speed_mm_s(length_mm, temp_c)
+        faster, slower = np.maximum(own, prey.speed_mm_s), np.minimum(own, prey.speed_mm_s)
+        radius_mm = self.radius_per_length * (np.asarray(length_mm) + prey.length_mm)
+        swept_mm3_s = np.pi * radius_mm**2 * (3 * faster**2 + slower**2) / (3 * faster)
+        return swept_mm3_s * _M3_PER_MM3 * _S_PER_D * self.daylight_share * prey.density_per_m3
+
+    @nan_if_undefined
+    def food_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike, prey: Prey) -> Floats:
+        """One class's part of eq. 12."""
+        return (
+            self.encounters_per_d(length_mm, temp_c, prey)
+            * self.catchable(length_mm, prey.length_mm)
+            * prey.carbon_mg
+        )

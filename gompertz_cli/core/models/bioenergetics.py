@@ -1,0 +1,56 @@
+"""Mass-specific growth (per day) against length, temperature and the food available."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Numeric
+from gompertz_cli.core.feeding import Budget
+from gompertz_cli.core.models.base import Chart, Data, Kernel, LogChart, Model, Quantity, Values
+from gompertz_cli.errors import InputError
+
+NAME = "bioenergetics"
+
+
+class Bioenergetics(Model):
+    """`G = 0.68 p Cc / W - U`. Zenitani and Kono 2012, eq. 32. All but p and Q10 come from `budget`."""
+
+    name = NAME
+    summary = "Growth as food assimilated less metabolism"
+    x_role, y_role = "length", "growth"
+    needs_temperature, logarithmic = True, False
+    parameters = (
+        Quantity("p", "", "share of the available food that is eaten", positive=True),
+        Quantity("q10", "", "rise in metabolism over 10 °C", positive=True),
+    )
+    kernel_names = ("p", "q10")
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+
+    def kernel(self, values: Values) -> Kernel:
+        return [values["p"], values["q10"]]
+
+    def values(self, kernel: Kernel) -> dict[str, Numeric]:
+        return dict(zip(self.names, kernel, strict=True))
+
+    def for_data(self, data: Data) -> "Model":
+        if data.food_per_d is None or not (data.food_per_d >= 0).all():
+            raise InputError("bioenergetics needs a food availability of 0 or more for each row.")
+        return self
+
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
+        assert data.temp_c is not None and data.food_per_d is not None
+        budget = replace(self._budget, p=kernel[0], q10=kernel[1])
+        by_q10 = -budget.metabolism_per_d(data.x, data.temp_c) * budget.decades(data.temp_c) / budget.q10
+        return budget.growth_per_d(data.x, data.temp_c, data.food_per_d), [
+            budget.assimilation * data.food_per_d,
+            by_q10,
+        ]
+
+    def chart(self, data: Data, held: Collection[str]) -> Chart:
+        return LogChart(self, held, {"p": (-20, 20), "q10": (-7, 7)})
+
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        return np.array(np.meshgrid([0.01, 0.5, 20], [0.3, 1, 2.2, 8])).reshape(2, -1)

@@ -1,0 +1,1 @@
+"""Feeding sets, otolith rings, cruises and their prey."""

@@ -1,0 +1,78 @@
+"""The cruises in a file that may have many rows for each."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
+from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.date_columns import read_dates
+from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes
+from gompertz_cli.inputs.table import InputTable
+
+log = logging.getLogger(__name__)
+
+
+def cruise_key(label: str) -> str:
+    """One cruise, whether a spreadsheet wrote 7, 07 or 7.0, in any case."""
+    whole = label.removesuffix(".0")
+    return str(int(whole)) if whole.isascii() and whole.isdigit() else label.casefold()
+
+
+@dataclass(frozen=True)
+class Cruises:
+    """`which` is each row's cruise. `first_day` is NaT, and `temp_c` NaN, where the file is silent."""
+
+    names: list[str]
+    which: Indices
+    first_day: Labels
+    temp_c: Floats
+    named: bool
+
+
+@nan_if_undefined
+def read_cruises(table: InputTable) -> Cruises:
+    """Without a cruise column each date is a cruise, and with neither the whole file is one."""
+    column, dates = table.find("cruise"), table.find("date")
+    days = (
+        read_dates(table, dates)[0].astype("datetime64[D]")
+        if dates
+        else np.full(len(table), "NaT", "datetime64[D]")
+    )
+    if column:
+        refuse_rows(table, column, column.cells == "", "the cruise is missing. Repeat its name on every row.")
+    elif dates:
+        refuse_rows(
+            table, dates, np.isnat(days), "the date is missing or unreadable. Write it like 2024-03-15."
+        )
+    labels = (
+        column.cells.tolist()
+        if column
+        else np.datetime_as_string(days).tolist()
+        if dates
+        else ["1"] * len(table)
+    )
+    keys, which = numbered(map(cruise_key, labels))
+    first_day = np.full(len(keys), "NaT", "datetime64[D]")
+    np.fmin.at(first_day, which, days)
+    temp_c = np.full(len(keys), np.nan)
+    if temps := table.find("temp"):
+        read = table.numbers(temps, table.roles["temp"])
+        if len(read.junk):
+            raise table.not_a_number(temps, read.junk)
+        known = np.isfinite(read.values) & ~missing_codes(read.values, read.unit)
+        refuse_rows(
+            table,
+            temps,
+            impossible_temperatures(read.values) & known,
+            "no fish lives at {} °C. For Fahrenheit, add --unit temp=F.",
+        )
+        temp_c = np.bincount(which[known], read.values[known], len(keys)) / np.bincount(
+            which[known], minlength=len(keys)
+        )
+        if (np.abs(read.values - temp_c[which])[known] > 1e-9).any():
+            log.info("%s: each cruise's temperature is the mean of its rows.", table.name)
+    names = [labels[row] for row in np.unique(which, return_index=True)[1]]
+    return Cruises(names, which, first_day, temp_c, column is not None)

@@ -1,0 +1,235 @@
+"""The prey of each cruise, as the mean density, length and carbon of each class."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.feeding import Prey
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import is_missing, numbered
+from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
+from gompertz_cli.inputs.feeding.feeding_sets import FeedingFile
+from gompertz_cli.inputs.read_options import unit_named
+from gompertz_cli.inputs.roles import match, words
+from gompertz_cli.inputs.table import InputTable
+
+log = logging.getLogger(__name__)
+
+# Plankton that a fish larva eats is shorter than this, so a longer value is in another unit.
+_LONGEST_MM = 20
+
+
+@dataclass(frozen=True)
+class PreyField:
+    """Each class's arrays run over cruises. `faults` says why a cruise cannot be used, or is empty.
+
+    `assumed_length` and `assumed_taxa` are by class and cruise.
+    """
+
+    name: str
+    cruises: Cruises
+    classes: dict[str, Prey]
+    faults: list[str]
+    assumed_length: Mask
+    assumed_taxa: Mask
+
+
+@dataclass(frozen=True)
+class _Records:
+    """A density for each. `taxon` is empty, and the length and carbon NaN, where they are not given."""
+
+    row: Indices
+    prey: Indices
+    density_per_m3: Floats
+    length_mm: Floats
+    taxon: Labels
+    carbon_mg: Floats
+    sample: Indices
+
+
+class _Reader:
+    def __init__(self, table: InputTable, document: FeedingFile) -> None:
+        self.table, self._document, self.cruises = table, document, read_cruises(table)
+        self.faults = [""] * len(self.cruises.names)
+
+    def _fault(self, rows: Mask, role: str, what: str) -> None:
+        column = self.table.require(role)
+        for row in np.flatnonzero(rows).tolist():
+            cruise = self.cruises.which[row]
+            text = what.replace("{}", quoted(column.cells[row]))
+            self.faults[cruise] = self.faults[cruise] or f"{text} in {self.table.place(row, column)}"
+
+    def _numbers(self, role: str, noun: str, needed: bool = False, unit_role: str = "") -> Floats:
+        table = self.table
+        if (column := table.find(role)) is None:
+            return np.full(len(table), np.nan)
+        shared = table.options.units.get(unit_role)
+        read = table.numbers(
+            column, table.roles[role], unit_named(shared, table.roles[role]) if shared else None
+        )
+        self._fault(np.isin(np.arange(len(table)), read.junk), role, f"the {noun} {{}} is not a number")
+        self._fault(np.isnan(read.values) & needed, role, f"the {noun} is missing")
+        self._fault(read.values < 0, role, f"the {noun} {{}} is negative")
+        if noun == "prey length":
+            advice = "{} mm is too long for a larva's prey. If it is in µm, add --unit prey_length=um."
+            refuse_rows(table, column, read.values > _LONGEST_MM, advice)
+        # An absent class may be given a size of 0.
+        return read.values if needed else np.where(read.values > 0, read.values, np.nan)
+
+    def wide(self) -> _Records:
+        table, names = self.table, list(self._document.prey)
+        present = [at for at, name in enumerate(names) if table.find(name.lower())]
+        if not present:
+            raise InputError(
+                f"{table.name} has no prey densities. Give it a column for each of {listing(names)}, or the "
+                "columns prey and density."
+            )
+        if absent := [name for at, name in enumerate(names) if at not in present]:
+            log.warning(
+                "%s has no column for %s, so there are taken to be none.", table.name, listing(absent, "or")
+            )
+        if len(table) > len(self.cruises.names):
+            log.info("%s: each cruise's prey is the mean of its rows.", table.name)
+        densities = [self._numbers(names[at].lower(), "prey density", True, "density") for at in present]
+        lengths_mm = [
+            self._numbers(f"{names[at].lower()}_length", "prey length", False, "prey_length")
+            for at in present
+        ]
+        rows = np.tile(np.arange(len(table)), len(present))
+        blank = np.full(len(rows), "", object), np.full(len(rows), np.nan)
+        return _Records(
+            rows,
+            np.repeat(present, len(table)),
+            np.concatenate(densities),
+            np.concatenate(lengths_mm),
+            *blank,
+            rows,
+        )
+
+    def _texts(self, role: str) -> list[str]:
+        column = self.table.find(role)
+        return (
+            ["" if is_missing(cell) else cell for cell in column.cells.tolist()]
+            if column
+            else [""] * len(self.table)
+        )
+
+    def _taxon(self, label: str) -> str:
+        """The set's name for a taxon, by any word of the label. A class of one taxon names it too."""
+        taxa, own = self._document.taxa, set(words(label))
+        for name, prey in self._document.prey.items():
+            if len(prey.taxa) == 1 and own & set(self.table.roles[name.lower()].strong.split()):
+                return prey.taxa[0]
+        found = next((name for name in taxa if set(words(name)) <= own), None)
+        if found is None and label and "other" in taxa:
+            if not own & {"others"}:
+                log.warning(
+                    "%s: the taxon %s is not in the set, and is given the carbon of 'other'.",
+                    self.table.name,
+                    quoted(label),
+                )
+            return "other"
+        return found or ("?" if label else "")
+
+    def _class_of(self, label: str, taxon: str, length_mm: float) -> int:
+        """By its label, or else by its taxon and size. -1 if neither tells."""
+        classes = self._document.prey
+        if label:
+            return next(
+                (at for at, name in enumerate(classes) if match(label, self.table.roles[name.lower()])), -1
+            )
+        fitting = [(prey.from_mm, at) for at, prey in enumerate(classes.values()) if taxon in prey.taxa]
+        return (
+            fitting[0][1]
+            if len(fitting) == 1
+            else max((one for one in fitting if one[0] < length_mm), default=(0, -1))[1]
+        )
+
+    def long(self) -> _Records:
+        table, labels, given = self.table, self._texts("prey"), self._texts("taxon")
+        length_mm, carbon_mg = self._numbers("prey_length", "prey length"), self._numbers("carbon", "carbon")
+        classes = {label: self._class_of(label, "", np.nan) for label in set(labels) - {""}}
+        # A prey column may name taxa, and not classes.
+        given = [
+            taxon or (label if classes.get(label) == -1 else "")
+            for taxon, label in zip(given, labels, strict=True)
+        ]
+        named = {label: self._taxon(label) for label in dict.fromkeys(given)}
+        taxa = np.array([named[label] for label in given], object)
+        unknown = (taxa == "?") & np.isnan(carbon_mg)
+        refuse_rows(
+            table,
+            table.find("taxon") or table.find("prey"),
+            unknown,
+            "the taxon '{}' is not in the set. Add it there, or give a carbon column.",
+        )
+        found = [classes.get(label, -1) for label in labels]
+        prey = np.array(
+            [
+                at if at >= 0 else self._class_of("", taxon, mm)
+                for at, taxon, mm in zip(found, taxa, length_mm, strict=True)
+            ]
+        )
+        advice = (
+            f"its class cannot be told. Give a prey column that says {listing(self._document.prey, 'or')}, "
+            "or a taxon and a length."
+        )
+        refuse_rows(table, None, prey < 0, advice)
+        sample = numbered(
+            f"{cruise} {station}"
+            for cruise, station in zip(self.cruises.which, self._texts("station"), strict=True)
+        )[1]
+        kinds = numbered(map(str, zip(sample.tolist(), labels, given, length_mm.tolist(), strict=True)))[1]
+        repeated = np.ones(len(table), bool)
+        repeated[np.unique(kinds, return_index=True)[1]] = False
+        refuse_rows(
+            table,
+            None,
+            repeated,
+            "this prey is listed twice for the cruise. Add the rows up, or tell replicates apart with a "
+            "column called station.",
+        )
+        return _Records(
+            np.arange(len(table)),
+            prey,
+            self._numbers("density", "prey density", True),
+            length_mm,
+            taxa,
+            carbon_mg,
+            sample,
+        )
+
+
+@nan_if_undefined
+def read_prey(table: InputTable, document: FeedingFile) -> PreyField:
+    reader = _Reader(table, document)
+    records = reader.long() if table.find("density") else reader.wide()
+    cruise, size = reader.cruises.which[records.row], len(reader.faults)
+    samples = np.bincount(cruise[np.unique(records.sample, return_index=True)[1]], minlength=size)
+    classes, assumed = {}, []
+    for at, (name, prey) in enumerate(document.prey.items()):
+        weights = np.where(records.prey == at, np.maximum(np.nan_to_num(records.density_per_m3), 0), 0)
+        length_mm = np.where(np.isnan(records.length_mm), prey.length_mm, records.length_mm)
+        carbon_mg = np.mean([document.taxa[taxon].carbon_mg(length_mm) for taxon in prey.taxa], axis=0)
+        for taxon in set(records.taxon.tolist()) & set(document.taxa):
+            carbon_mg = np.where(records.taxon == taxon, document.taxa[taxon].carbon_mg(length_mm), carbon_mg)
+        carbon_mg = np.where(np.isnan(records.carbon_mg), carbon_mg, records.carbon_mg)
+        guessed = (
+            np.isnan(records.length_mm),
+            (records.taxon == "") & np.isnan(records.carbon_mg) & (len(prey.taxa) > 1),
+        )
+        total, *sums = (
+            np.bincount(cruise, weights * values, size) for values in (1, length_mm, carbon_mg, *guessed)
+        )
+        classes[name] = Prey(
+            total / samples, np.nan_to_num(sums[0] / total), np.nan_to_num(sums[1] / total), prey.speed_mm_s
+        )
+        assumed.append([sums[2] > 0, sums[3] > 0])
+    table.report_columns()
+    table.report_unused()
+    return PreyField(
+        table.name, reader.cruises, classes, reader.faults, np.array(assumed)[:, 0], np.array(assumed)[:, 1]
+    )
