@@ -1,31 +1,78 @@
-# Fits the anchovy's growth and egg stages, then uses the fits. Run `make -j2`.
+# A whole study, from rearing data to population growth. Run `make -j2`. README.md says which inputs are real.
+# A rule with % in its targets makes them all at once, in any version of GNU make.
 GOMPERTZ ?= gompertz
+TABLES = development ages lget spawning catch_ages food_fit population warming
 
-all: results/development.csv results/ages.csv results/lget.csv
+all: $(TABLES:%=results/%.csv) $(addprefix results/,growth.png eggs.png development.png lget.png net.png \
+     mortality.png spawning.png otoliths.png food.png food_fit.png population.png warming.png)
 
 results:
 	mkdir -p $@
 
-results/growth.yaml: anchovy_rearing.csv | results
+# Growth and development, from reared anchovy.
+%/growth.yaml %/growth.csv %/growth.png: anchovy_rearing.csv | results
 	$(GOMPERTZ) fit $< --model two-cycle-temperature --fix m=2.744 --fix beta=0.0786 \
-	    -o results/growth.csv --plot results/growth.png --save $@
+	    -o $*/growth.csv --plot $*/growth.png --save $*/growth.yaml
 
-results/eggs.yaml: egg_stage_times.csv | results
-	$(GOMPERTZ) fit $< --model stages -o results/eggs.csv --plot results/eggs.png --save $@
+%/eggs.yaml %/eggs.csv %/eggs.png: egg_stage_times.csv | results
+	$(GOMPERTZ) fit $< --model stages -o $*/eggs.csv --plot $*/eggs.png --save $*/eggs.yaml
 
 results/species.yaml: results/growth.yaml results/eggs.yaml
 	$(GOMPERTZ) params join $^ -o $@
 
-results/development.csv: results/species.yaml
-	$(GOMPERTZ) stage-table --params $< --plot results/development.png -o $@
+%/development.csv %/development.png: %/species.yaml
+	$(GOMPERTZ) stage-table --params $< -o $*/development.csv --plot $*/development.png
 
 results/ages.csv: anchovy_cohort.csv results/species.yaml
 	$(GOMPERTZ) age $< --temp 16.2 --origin hatch --params results/species.yaml -o $@
 
-results/lget.csv: anchovy_cohort.csv | results
-	$(GOMPERTZ) lget $< --plot results/lget.png -o $@
+%/lget.csv %/lget.png: anchovy_cohort.csv | results
+	$(GOMPERTZ) lget $< -o $*/lget.csv --plot $*/lget.png
+
+# A plankton catch: corrected for the net, aged, and turned into a mortality rate.
+%/net.yaml %/net.csv %/net.png: simulated_net_trials.csv | results
+	$(GOMPERTZ) net-correct $< --method likelihood -o $*/net.csv --plot $*/net.png --save $*/net.yaml
+
+results/corrected.csv: simulated_catch.csv results/net.yaml
+	$(GOMPERTZ) net-correct --curves results/net.yaml --sample $< -o $@
+
+results/catch_ages.csv: results/corrected.csv results/species.yaml
+	$(GOMPERTZ) age $< --temp 16 --params results/species.yaml -o $@
+
+# Larvae stall near 4.1 mm until they feed, so a fitted curve ages that class poorly.
+%/mortality.csv %/mortality.png: %/corrected.csv %/net.yaml %/species.yaml
+	$(GOMPERTZ) mortality $< --temp 16 --curves $*/net.yaml --params $*/species.yaml --range 4.5: \
+	    -o $*/mortality.csv --plot $*/mortality.png
+
+# When a season's larvae were spawned, through the water that they lived in.
+%/spawning.csv %/spawning.png: simulated_larvae.csv simulated_temperatures.csv %/species.yaml %/mortality.csv
+	$(GOMPERTZ) age $< --temp-series simulated_temperatures.csv --params $*/species.yaml \
+	    --mortality $*/mortality.csv --bin-days 3 --table spawning -o $*/spawning.csv --plot $*/spawning.png
+
+# Were Japanese anchovy larvae short of food?
+%/otoliths.csv %/otoliths.png: simulated_otoliths.csv simulated_prey.csv | results
+	$(GOMPERTZ) backcalc $< --cruises simulated_prey.csv -o $*/otoliths.csv --plot $*/otoliths.png
+
+%/food.csv %/food.png: %/otoliths.csv simulated_prey.csv
+	$(GOMPERTZ) food-ratio $< --prey simulated_prey.csv -o $*/food.csv --plot $*/food.png
+
+%/food_fit.csv %/food_fit.png: %/food.csv
+	$(GOMPERTZ) fit $< --model bioenergetics -o $*/food_fit.csv --plot $*/food_fit.png
+
+# The population, with the early larvae's mortality and the first stages' durations from above.
+POPULATION = $(GOMPERTZ) popmatrix anchovy_vital_rates.csv --t-ref 16 --params $*/species.yaml \
+    --mortality 'early larva=$*/mortality.csv' \
+    --duration egg=fertilization:hatch --duration 'yolk-sac larva=hatch:4' --duration 'early larva=4:10'
+
+%/population.csv %/population.png: anchovy_vital_rates.csv %/species.yaml %/mortality.csv
+	$(POPULATION) --tune 'late juvenile:mortality' --draws 10000 --numbers 'early adult=1000' \
+	    --table summary -o $*/population.csv --plot $*/population.png
+
+%/warming.csv %/warming.png: anchovy_vital_rates.csv %/species.yaml %/mortality.csv
+	$(POPULATION) --tune 'late juvenile:mortality' --temp 14:18:0.5 -o $*/warming.csv --plot $*/warming.png
 
 clean:
 	rm -rf results
 
 .PHONY: all clean
+.SECONDARY:

@@ -83,6 +83,7 @@ def test_each_curve_joins_its_two_points_in_any_unit(first, stretch, first_mm, g
         (long("fish,width,length", ["a,4,16.8", ",5,", ",7,", ",9,", ",11,"]), ""),
         (long("increment,length,otolith_radius", [f"{w},16.8,36" for w in (4.0, 5.0, 7.0, 9.0, 11.0)]), ""),
         ("fish,length,core,inc1,inc2,inc3,inc4,inc5,inc6\na,16.8,3,1,5,7,9,11,0\n", ""),
+        (long("fish,age,radius,length", [f"a,{n},{r},16.8" for n, r in enumerate(RADII, 4)][::-1]), ""),
         ("fish,length,1,2,3,4,5\na,16.8,4,9,16,25,36\n", ""),
         (
             "fish,length,radius (mm),r8_um,r9_um,r10_um,r11_um,r12_um\na,16.8,0.036,4,9,16,25,36\n",
@@ -143,6 +144,24 @@ def test_a_faulty_fish_is_noted_and_the_rest_run(gompertz, write):
     gompertz(f"backcalc {name} --strict").refused("fish 'b'")
 
 
+def test_unread_outer_rings_are_suspected(gompertz, write):
+    notes = [
+        row["note"]
+        for row in gompertz(
+            "backcalc --table fish", write("length,edge,r1,r2,r3\n20,100,5,8,12\n20,14,5,8,12\n")
+        ).rows
+    ]
+    assert ["far inside" in note for note in notes] == [True, False]
+
+
+def test_a_ring_meets_the_prey_of_its_own_date_and_not_of_capture(gompertz, write):
+    lengths = gompertz("backcalc", write("cruise," + WIDE + "late," + FISH)).out
+    prey = write("cruise,date,temp,nauplii\nearly,2024-02-27,16,5000\nlate,2024-03-02,22,9000\n", "prey.csv")
+    assert gompertz(f"food-ratio - --prey {prey}", stdin=lengths)["temp_c"] == pytest.approx(
+        [16, *[np.nan] * 3, 22], nan_ok=True
+    )
+
+
 def test_cruises_follow_equation_6_and_lose_no_fish(gompertz, write):
     cruises = write("cruise,date,temp\nx,2024-02-26,15\ny,2024-02-28,16\nz,2024-03-01,17\n", "cruises.csv")
     name = write(WIDE + FISH + FISH.replace("a,2024", "late,2025") + FISH.replace("a,2024-03-02", "undated,"))
@@ -162,6 +181,7 @@ def test_cruises_follow_equation_6_and_lose_no_fish(gompertz, write):
     [
         ("fish,length,weight\na,9,3\n", "", ["no rings"]),
         ("fish,r1,r2\na,4,9\n", "", ["no length column"]),
+        ("fish,length,anu1,anu2\na,300,4,9\n", "", ["yearly", "--method fraser-lee"]),
         (WIDE + FISH, "--method fraser-lee", ["--intercept-length"]),
         (WIDE + FISH, "--method dahl-lea --intercept-length 3", ["no effect"]),
         ("fish,length,r1,r2\na,9,4,9\n", "--cruises data.csv", ["date of capture"]),

@@ -15,7 +15,15 @@ def anchovy_mm(age_d, temp_c=16):
 
 def test_predict_crosses_its_lists_and_names_the_phase(gompertz):
     result = gompertz("predict --age 1,4,20 --temp 14:16:2")
-    assert list(result.rows[0]) == ["age_d", "temp_c", "predicted_mm", "growth_mm_d", "phase", "note"]
+    assert list(result.rows[0]) == [
+        "age_d",
+        "temp_c",
+        "predicted_mm",
+        "growth_mm_d",
+        "phase",
+        "origin",
+        "note",
+    ]
     assert result["predicted_mm"] == pytest.approx(anchovy_mm([1, 1, 4, 4, 20, 20], np.array([14, 16] * 3)))
     assert [row["phase"] for row in result.rows[1::2]] == ["egg", "yolk-sac", "feeding"]
     assert "development equivalent" in result.rows[0]["note"]

@@ -109,6 +109,10 @@ def test_a_class_is_its_mean_by_abundance(gompertz, write):
     ("text", "flags"),
     [
         ("cruise,temp,nauplii_per_l,small_per_l,large_per_l\n01,18,20,10,2\n", ""),
+        (
+            "cruise,temp,nauplii (10^3/m3),small (10^3/m3),large (10^3/m3)\n1,18,20,10,2\n",
+            "--unit density=1000/m3",
+        ),
         (WIDE + "1.0,18,20,10,2\n", "--unit density=1000/m3"),
         (WIDE + "1,17,30000,10000,0\n1,19,10000,10000,4000\n", ""),
         (
@@ -152,6 +156,9 @@ def test_faults_spoil_only_their_own_rows(gompertz, write):
     [
         ("cruise,krill\n1,5\n", ["no prey densities"]),
         ("cruise,nauplii (10³ per m³)\n1,5\n", ["'10³'", "--unit"]),
+        ("prey,density,carbon\nsmall,5,0.3\n", ["no unit"]),
+        (LONG + "1,small,,0.4,5\n1,,Total,0.3,5\n", ["row 3", "total"]),
+        ("cruise,date,nauplii\n1,2003-06-08,5\n1,2024-06-08,6\n", ["row 3", "its own name"]),
         (LONG + "1,small,,370,5\n", ["row 2", "µm"]),
         (LONG + "1,small,,0.4,5\n1,small,,0.4,6\n", ["row 3", "twice"]),
         (LONG + "1,,Acartia,,5\n", ["row 2", "class cannot be told"]),

@@ -92,7 +92,7 @@ def test_mortality_that_falls_with_age(gompertz, write):
     name = write({"age": AGES_D, "count": 1e4 / (AGES_D - 0.5) - 1e4 / (AGES_D + 0.5)})
     assert "--model power fits clearly better" in gompertz(f"mortality {name}").err
     found = gompertz(f"mortality {name} --model power")["estimate"]
-    assert found == pytest.approx([2, 1e4, 2 * np.log(14.5 / 2.5) / 12])
+    assert found == pytest.approx([2, 1e4, 1, 2 * np.log(14.5 / 2.5) / 12])
 
 
 def test_variances_and_marks_are_used(gompertz, write):

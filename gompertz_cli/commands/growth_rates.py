@@ -47,6 +47,7 @@ def growth_rates(
         moment = growth.at_lengths(notes, cells[key])
         rates_mm_d = development.growth_at_length_mm_d(cells[key], cells["temp_c"])
     else:
+        notes.refuse(cells[key] < 0, "the age is negative")
         moment, cells["length_mm"] = growth.at_ages(notes, cells[key], cells["temp_c"])
         rates_mm_d = development.growth_mm_d(cells[key], cells["temp_c"], growth.origin)
     rates_mm_d = notes.only_answered(rates_mm_d)

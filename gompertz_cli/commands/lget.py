@@ -7,13 +7,16 @@ from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.growth_plots import age_label, growth_panel
 from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.observed import Observed
-from gompertz_cli.commands.shared.origins import event_words
+from gompertz_cli.commands.shared.origins import event_words, stated_origin
 from gompertz_cli.commands.shared.rows import Rows, optional_list, parse_stages
 from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.inputs.plausibility import impossible_temperatures
 from gompertz_cli.output.figure import Figure, Panel, Series
 from gompertz_cli.output.result import Result
+
+_DEFAULT = "anchovy-feeding"
 
 
 def _explain_unsolved(
@@ -48,7 +51,7 @@ def lget(
     length: options.Lengths = None,
     stage: options.Stages = None,
     age: options.Ages = None,
-    params: options.Params = "anchovy-feeding",
+    params: options.Params = _DEFAULT,
     origin: options.Origin = None,
     strict: options.Strict = False,
 ) -> Result:
@@ -65,18 +68,24 @@ def lget(
         "age": optional_list(age, "age"),
     }
     rows = Rows(data, reading, given, asked)
+    if (
+        params == _DEFAULT
+        and asked is None
+        and rows.file
+        and stated_origin(None, rows.column("age"), rows.file) == FERTILIZATION
+    ):
+        # The feeding curve starts at hatch, and the whole curve is the same fish.
+        growth = GrowthSet("anchovy")
     growth.rows_origin(rows, asked)
     observed, development = Observed(growth, rows), growth.development
     age_d = rows.numbers("age")
 
     lower_c, upper_c, typical_d = (np.full(rows.size, np.nan) for _ in range(3))
-    targets = [(moment, chosen) for _, moment, chosen in observed.stages()]
     if observed.by_length.any():
         growth.require(
             lambda p: p.development.factor != CONSTANT, "has growth that does not depend on temperature"
         )
-        targets.append((development.at_length(observed.length_mm[observed.by_length]), observed.by_length))
-    for moment, chosen in targets:
+    for moment, chosen in observed.moments():
         lower_c[chosen], upper_c[chosen] = development.equivalent_temperatures_c(
             moment, age_d[chosen], growth.origin
         )

@@ -4,7 +4,7 @@ Every method takes arrays that broadcast, in days, mm and °C, and gives NaN whe
 `origin` names the event that ages count from, and defaults to the development's own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -116,6 +116,11 @@ class Development:
 
     def phases(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Labels:
         """egg, yolk-sac and feeding, as far as the development knows those events."""
+        ages_d = np.broadcast_arrays(age_d, temp_c)[0]
+        return self.phases_by(ages_d, lambda event: self.age_d(event, temp_c, origin))
+
+    def phases_by(self, age_d: Floats, event_age_d: Callable[[Moment], Floats]) -> Labels:
+        """The same, given each event's age."""
         names = [self.phase]
         if FIRST_FEEDING in self.events:
             starving = isinstance(self.curve, TwoCycle) and self.curve.a2 < 0
@@ -123,10 +128,10 @@ class Development:
             names.append("starving" if starving else "feeding")
         if HATCH in self.events:
             names.insert(0, "egg")
-        passed = np.zeros(np.broadcast(age_d, temp_c).shape, dtype=np.intp)
+        passed = np.zeros(age_d.shape, dtype=np.intp)
         for name in (HATCH, FIRST_FEEDING):
             if name in self.events:
-                passed += np.asarray(age_d) >= self.age_d(self.events[name], temp_c, origin)
+                passed += age_d >= event_age_d(self.events[name])
         return np.array(names, dtype=object)[passed]
 
     @nan_if_undefined

@@ -45,6 +45,12 @@ def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
     return list(place), np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
 
 
+def label_key(label: str) -> str:
+    """One station or cruise, whether a spreadsheet wrote 7, 07 or 7.0, in any case."""
+    whole = label.removesuffix(".0")
+    return whole.lstrip("0") or "0" if whole.isascii() and whole.isdigit() else label.casefold()
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Labels, Mask
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.cells import is_missing, numbered
 from gompertz_cli.inputs.dates import SERIAL, AmbiguousDates, parse_dates
 from gompertz_cli.inputs.table import Column, InputTable
 
@@ -38,10 +38,12 @@ def _warn_unread(table: InputTable, column: Column, rows: Mask, what: str) -> No
         log.warning("%s: %s is not %s.", table.place(row, column), quoted(column.cells[row]), what)
 
 
-def read_dates(table: InputTable, column: Column) -> tuple[Labels, Mask]:
+def read_dates(
+    table: InputTable, column: Column, warn: bool = True, with_clock: bool = True
+) -> tuple[Labels, Mask]:
     """Clock times to the second (NaT where there is no date), and which of them have a time of day."""
     times, timed = _dates(table, column)
-    _warn_unread(table, column, np.isnat(times), "a date. Write it like 2024-03-15")
+    _warn_unread(table, column, np.isnat(times) & warn, "a date. Write it like 2024-03-15")
     if SERIAL.fullmatch(column.cells[np.argmax(~np.isnat(times))]):
         first = np.datetime_as_string(times[np.argmax(~np.isnat(times))], "D")
         log.warning(
@@ -52,8 +54,10 @@ def read_dates(table: InputTable, column: Column) -> tuple[Labels, Mask]:
         )
     # Exports write a plain date as midnight.
     bare = times == times.astype("datetime64[D]")
-    if bare.any() and (clock := table.find("clock")):
-        clocks, known = parse_dates([f"{_ANY_DAY} {cell}" for cell in clock.cells.tolist()], "dmy")
+    if with_clock and bare.any() and (clock := table.find("clock")):
+        texts, which = numbered(clock.cells)
+        clocks, known = parse_dates([f"{_ANY_DAY} {cell}" for cell in texts], "dmy")
+        clocks, known = clocks[which], known[which]
         known &= bare & ~np.isnat(clocks)
         _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")
         times, timed = np.where(known, times + (clocks - np.datetime64(_ANY_DAY)), times), timed | known

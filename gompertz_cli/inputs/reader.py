@@ -61,13 +61,15 @@ def read_second_table(source: Source, sought: Iterable[str | Role], options: Rea
     table.options = replace(
         borrowed, columns={role: header for role, header in named.items() if roles.words(header) in headers}
     )
-    silent = {
-        role: unit
-        for role, unit in options.units.items()
-        if role in by_name
-        and not any(
-            roles.header_units(f"{c.header} {c.unit_text}", by_name[role]) for c in table.candidates(role)
-        )
+
+    def states_own(role: Role) -> bool:
+        headings = [f"{column.header} {column.unit_text}" for column in table.candidates(role.name)]
+        return any(roles.header_units(one, role) and not roles.header_multiple(one, role) for one in headings)
+
+    units = {
+        name: unit
+        for name, unit in options.units.items()
+        if name in by_name and not states_own(by_name[name])
     }
-    table.options = replace(table.options, units=silent)
+    table.options = replace(table.options, units=units)
     return table

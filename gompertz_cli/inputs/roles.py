@@ -122,6 +122,9 @@ ROLES = {
 }
 
 
+STATION = Role("station", "station", "station site stn", "location tank logger", "id no number name code")
+
+
 def resolved(wanted: Iterable[str | Role]) -> dict[str, Role]:
     """A command's roles by name: shared ones are given by name, and its own whole."""
     return {role.name: role for role in (ROLES[one] if isinstance(one, str) else one for one in wanted)}

@@ -254,8 +254,8 @@ class InputTable:
         """The columns that hold something, and that no role has claimed."""
         return [c for c in self.columns if c not in self._found.values() and (c.cells != "").any()]
 
-    def report_unused(self) -> None:
-        if unused := self.unused():
+    def report_unused(self, besides: Sequence[Column] = ()) -> None:
+        if unused := [column for column in self.unused() if column not in besides]:
             log.info("%s: not using %s.", self.name, listing((quoted(c.label) for c in unused), "or", 8))
 
     def report_columns(self) -> None:

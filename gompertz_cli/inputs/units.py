@@ -55,6 +55,7 @@ TEMPERATURE = _spelled(
 MASS = _spelled(
     (Unit("mg"), "mg milligram milligrams"),
     (Unit("µg", divisor=1000), "ug μg microgram micrograms"),
+    (Unit("ng", divisor=1e6), "ng nanogram nanograms"),
     (Unit("g", 1000), "g gram grams"),
     (Unit("kg", 1e6), "kg kilogram kilograms"),
     (Unit("lb", 453_592.37), "lb lbs pound pounds"),

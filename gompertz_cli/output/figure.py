@@ -23,6 +23,7 @@ class Series:
         "line",
         "dashed",
         "dotted",
+        "thin",
         "faint",
         "extent",
         "points",
@@ -49,6 +50,7 @@ class Series:
 class Panel:
     """`levels` are labelled horizontal lines, and `marks` vertical ones. Names replace an axis's numbers.
 
+    With `x_dates`, x is in days from 1970.
     A panel that is `beside` shares the row of the one before it.
     The y axis fits what is drawn, but never reaches past `y_within`.
     """
@@ -64,6 +66,7 @@ class Panel:
     height: float = 1.0
     marks: Mapping[str, float] = field(default_factory=dict)
     x_names: Sequence[str] = ()
+    x_dates: bool = False
     beside: bool = False
     title: str = ""
 

@@ -32,7 +32,8 @@ class _Handler(logging.Handler):
             if label and not os.environ.get("NO_COLOR"):
                 text = f"\x1b[1;{colour}m{label}\x1b[0m{text[len(label) :]}"
         with suppress(OSError):
-            print(text, file=sys.stderr, flush=True)
+            # In one write, so that the lines of parallel jobs do not run together.
+            print(f"{text}\n", end="", file=sys.stderr, flush=True)
 
 
 def start_messages() -> None:

@@ -26,11 +26,17 @@ _STYLE: Any = {
     "legend.frameon": False,
 }
 _UNDATED: Any = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_DASHES: Any = {"line": "-", "dashed": "--", "dotted": ":"}
+_DASHES: Any = {"line": "-", "thin": "-", "dashed": "--", "dotted": ":"}
 _MARKERS: Any = {
     "points": {"linestyle": "", "marker": "o"},
     "rings": {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markersize": 5},
     "zeros": {"linestyle": "", "marker": "v", "markersize": 5},
+}
+# By the spacing of the ticks, from years down to seconds.
+_DATE_FORMATS = {
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"],
+    "zero_formats": ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"],
 }
 _PLAIN = "#1f5f8b"
 _MOST_IN_LEGEND = 20
@@ -99,7 +105,7 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
 
 
 def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
-    from matplotlib import ticker
+    from matplotlib import dates, ticker
 
     for series in panel.series:
         _draw_series(axes, series, colours.of(series.temp_c, series.group))
@@ -129,6 +135,12 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
         place = {"xycoords": ("data", "axes fraction"), "xytext": (3, 0), "textcoords": "offset points"}
         axes.annotate(printable(label), (mark, 1), va="top", color="0.3", fontsize=8, **place)
     axes.set_title(printable(panel.title), fontsize=10, loc="left")
+    if panel.x_dates:
+        calendar: Any = dates
+        locator = calendar.AutoDateLocator(minticks=3, maxticks=9)
+        axes.xaxis.set(
+            major_locator=locator, major_formatter=calendar.ConciseDateFormatter(locator, **_DATE_FORMATS)
+        )
     if panel.x_names:
         slanted = sum(map(len, panel.x_names)) > 60
         axes.set_xticks(
@@ -180,7 +192,9 @@ def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) 
         scale = ScalarMappable(colours.norm, colours.scale)
         canvas.colorbar(scale, ax=canvas.axes, label="Temperature (°C)", shrink=0.7, aspect=30)
         keyed = []
-    if len(colours.temps_c) < 2 and len(colours.groups) <= _MOST_IN_LEGEND:
+    by_temperature = len(colours.temps_c) > 1
+    own_colour = not by_temperature or any(one.group is not None and one.temp_c is None for one in series)
+    if own_colour and len(colours.groups) <= _MOST_IN_LEGEND:
         keyed += [(group, colours.of(group=group)) for group in colours.groups]
     if keyed:
         handles = [Line2D([], [], color=colour, linewidth=3) for _, colour in keyed]

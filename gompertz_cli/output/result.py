@@ -39,7 +39,7 @@ class Table:
 
     `numbers` gives the values of text columns that were read as numbers, for formats that have types.
     On a terminal, `decimals` sets a column's decimal places, `views` replaces the table with easier ones,
-    and a table that is not `shown` appears only when asked for.
+    a table that is not `shown` appears only when asked for, and columns `implied` by the title are left out.
     """
 
     name: str
@@ -49,6 +49,7 @@ class Table:
     decimals: Mapping[str, int] = field(default_factory=dict)
     views: Sequence["Table"] = ()
     shown: bool = True
+    implied: Sequence[str] = ()
 
     @classmethod
     def from_rows(

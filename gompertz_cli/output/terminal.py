@@ -66,6 +66,8 @@ def _columns(table: Table, rows: Labels) -> tuple[list[_Shown], list[str]]:
     """The columns that hold anything, and the notes, which become numbered footnotes."""
     shown, notes = [], []
     for header, column in table.columns.items():
+        if header in table.implied:
+            continue
         if is_numeric(column):
             cells, is_number = _numbers(column[rows], table.decimals.get(header)), True
         else:

@@ -11,18 +11,20 @@ from gompertz_cli.commands.backcalc import tables
 from gompertz_cli.commands.backcalc.histories import Histories, Method, histories, intercepts
 from gompertz_cli.commands.backcalc.otoliths import Otoliths
 from gompertz_cli.commands.shared import options
-from gompertz_cli.commands.shared.event_dates import typed_date
+from gompertz_cli.commands.shared.calendar import typed_date
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.core.otoliths import ALLOMETRIC, LINEAR
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.checked import refuse_rows
 from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
-from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
+from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.ring_layout import MEASURES, read_readings
 from gompertz_cli.inputs.plausibility import unit_hint
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_second_table, read_table
 from gompertz_cli.inputs.source import Source, read_source
+from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.output.figure import Figure, Panel, Series
 from gompertz_cli.output.result import Result
 
@@ -45,6 +47,24 @@ def _cruises(source: Source, read: ReadOptions) -> Cruises:
     )
     table.report_columns()
     return cruises
+
+
+def _warn_of_scale(table: InputTable, fish: Otoliths, found: Histories, species: FeedingSet) -> None:
+    """Signs of another unit, of annuli, and of outer rings that were not read."""
+    valid_mm = species.document.valid.length_mm
+    if valid_mm and (hint := unit_hint(fish.capture_mm, table.roles["length"], (valid_mm[0], np.inf))):
+        log.warning("The lengths at capture are mostly below %g mm. %s", valid_mm[0], hint)
+    if found.ring_d == 1:
+        if np.sum(found.growth_mm_d > _FASTEST_MM_D) > np.isfinite(found.growth_mm_d).sum() / 2:
+            log.warning(
+                "These fish would grow over %d mm a day. If the rings are annuli, add --rings yearly.",
+                _FASTEST_MM_D,
+            )
+        fish.notes.remark(
+            fish.wide_margin(),
+            "its last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
+            "columns rings and core)",
+        )
 
 
 def _figure(name: str, fish: Otoliths, found: Histories) -> Figure:
@@ -100,11 +120,22 @@ def backcalc(
     )
     table = read_table(source, OTOLITH_ROLES, read.only(role.name for role in OTOLITH_ROLES))
     species.announce()
-    readings = read_readings(table, measure and choose(measure, MEASURES, "--measure"))
+    readings = read_readings(
+        table,
+        measure and choose(measure, MEASURES, "--measure"),
+        asked.first_ring_age_d(species.document.otolith.first_ring_age_d),
+    )
     from_edge = (
         choose(counted_from, ("core", "edge"), "--from") == "edge" if counted_from else readings.says_edge
     )
     annual = choose(rings, ("daily", "yearly"), "--rings") == "yearly" if rings else readings.says_annual
+    if annual and asked.name in (ALLOMETRIC, LINEAR) and asked.intercept_length is None and params == DEFAULT:
+        raise InputError(
+            f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
+            "ring. Use --method fraser-lee or dahl-lea, or give --intercept-length and --intercept-radius."
+        )
+    if date is not None and (ignored := table.candidates("date")):
+        log.warning("--date is used in place of the column %s.", quoted(ignored[0].label))
     fish = Otoliths(table, readings, from_edge)
     capture_day = (
         fish.capture_days()
@@ -114,22 +145,8 @@ def backcalc(
     intercept = intercepts(table, fish, asked, species, readings.unit)
     found = histories(fish, asked, species, intercept, annual, capture_day)
     table.report_columns()
-    valid_mm = species.document.valid.length_mm
-    if valid_mm and (hint := unit_hint(fish.capture_mm, table.roles["length"], (valid_mm[0], np.inf))):
-        log.warning("The lengths at capture are mostly below %g mm. %s", valid_mm[0], hint)
-    if (
-        not annual
-        and np.mean(
-            found.growth_mm_d[np.isfinite(found.growth_mm_d)] > _FASTEST_MM_D
-            if np.isfinite(found.growth_mm_d).any()
-            else 0
-        )
-        > 0.5
-    ):
-        log.warning(
-            "These fish would grow over %d mm a day. If the rings are annuli, add --rings yearly.",
-            _FASTEST_MM_D,
-        )
+    table.report_unused(readings.ring_columns)
+    _warn_of_scale(table, fish, found, species)
     fish.notes.report(
         lambda one, _: f"{table.place(int(fish.fault_row[one]))}, fish {quoted(fish.names[one])}",
         strict,

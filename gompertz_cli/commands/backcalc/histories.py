@@ -53,6 +53,11 @@ class Method:
         option("--span", "RINGS", "Rings over which growth is taken. Otherwise, the set's.", _METHOD),
     ] = None
 
+    def first_ring_age_d(self, usual_d: float) -> float:
+        return (
+            usual_d if self.first_ring_age is None else parse_number(self.first_ring_age, "--first-ring-age")
+        )
+
     @property
     def name(self) -> str:
         return choose(self.method.replace("_", "-"), METHODS, "--method")
@@ -150,10 +155,7 @@ def histories(
     otolith, of = species.document.otolith, fish.fish
     ring_d = TIME["year"].multiple if annual else 1.0
     span = asked.span if asked.span is not None else 1 if annual else otolith.growth_span_d
-    first_d = ring_d if annual else otolith.first_ring_age_d
-    first_d = (
-        first_d if asked.first_ring_age is None else parse_number(asked.first_ring_age, "--first-ring-age")
-    )
+    first_d = asked.first_ring_age_d(ring_d if annual else otolith.first_ring_age_d)
     if not 1 <= span <= 100_000 or not 0 <= first_d < 1e5:
         raise InputError("--span must be 1 or more, and --first-ring-age 0 or more, and both under 100,000.")
     rings = "yearly" if annual else "daily"

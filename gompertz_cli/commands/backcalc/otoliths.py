@@ -97,6 +97,10 @@ class Otoliths:
                 f"{listing((quoted(c.label) for c in others), 'or')}. Pick one with --col "
                 "capture_radius=HEADER."
             )
+        if not others:
+            log.info(
+                "%s has no radius at capture, so each fish's last ring is taken as its edge.", table.name
+            )
         table.claim("capture_radius", next(iter(others), None))
 
     def _shared(self, values: Labels, known: Mask, noun: str, blank: object) -> Labels:
@@ -185,6 +189,17 @@ class Otoliths:
         )
         self.fish, self.row = (np.insert(values, at, values[at]) for values in (self.fish, self.row))
         return radius
+
+    @nan_if_undefined
+    def wide_margin(self) -> Mask:
+        """Where there is room for two more rings outside the last, at the widest spacing of the last few."""
+        last, widest = self.at(np.arange(self.size), self.rings), np.full(self.size, np.nan)
+        for back in range(1, 6):
+            outer, inner = (self.at(np.arange(self.size), self.rings - step) for step in (back - 1, back))
+            widest = np.fmax(
+                widest, np.where((outer >= 0) & (inner >= 0), self.radius[outer] - self.radius[inner], np.nan)
+            )
+        return (last >= 0) & (self.capture_radius - self.radius[last] >= 2 * widest) & (widest > 0)
 
     def at(self, fish: Indices, place: Floats) -> Indices:
         """Where each fish's ring of that place is, or -1."""

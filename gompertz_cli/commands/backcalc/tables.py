@@ -24,7 +24,8 @@ _DECIMALS = {"backcalculated_mm": 2, "length_mm": 2, "growth_mm_d": 3, "growth_p
 def _remark(notes: Notes, species: FeedingSet, found: Histories, at: Indices | slice) -> None:
     length_mm = found.length_mm[at]
     notes.refuse(np.isnan(length_mm), "this ring has no radius, or none that gives a length above 0")
-    note_lengths(notes, species, length_mm)
+    if found.ring_d == 1:
+        note_lengths(notes, species, length_mm)
     notes.remark(
         np.isnan(found.growth_per_d[at]),
         f"no growth, for want of the ring {found.span} further out",

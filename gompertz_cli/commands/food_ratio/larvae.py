@@ -9,7 +9,7 @@ from gompertz_cli.commands.shared.feeding_notes import note_lengths
 from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.feeding.cruises import cruise_key
+from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.prey import PreyField
@@ -40,6 +40,9 @@ class Larvae:
         rows.notes.refuse(~np.isfinite(ratio), "the length is too extreme to give an answer", "length")
         self.ratio = rows.notes.only_answered(ratio)
         self.growth_per_d = self.budget.growth_per_d(self.length_mm, self.temp_c, self.availability_per_d)
+        rows.notes.remark(
+            self.availability_per_d > 20, "the food is over 20 times its own weight a day, so check the units"
+        )
         note_lengths(rows.notes, species, self.length_mm)
         if valid_c:
             low_c, high_c = valid_c
@@ -93,9 +96,9 @@ class Larvae:
             return self.foraging.field.cruises.names, np.maximum(self.foraging.cruise, 0)
         else:
             return None
-        listed = list(map(cruise_key, self.foraging.field.cruises.names)) if self.foraging else []
+        listed = list(map(label_key, self.foraging.field.cruises.names)) if self.foraging else []
         if not listed and all(name.isascii() and name.isdigit() for name in names if name):
-            listed = sorted(filter(None, map(cruise_key, names)), key=int)
+            listed = sorted(filter(None, map(label_key, names)), key=int)
         place = {key: at for at, key in enumerate(listed)}
-        order = np.argsort([place.get(cruise_key(name), len(place)) for name in names], kind="stable")
+        order = np.argsort([place.get(label_key(name), len(place)) for name in names], kind="stable")
         return [names[at] for at in order], np.argsort(order)[which]

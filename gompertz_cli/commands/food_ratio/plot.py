@@ -46,15 +46,7 @@ def _response_panel(larvae: Larvae, rows: Indices) -> Panel:
                 larvae.species, foraging.field, cruise, along_mm, at_c
             ).total_mgc_d / budget.body.carbon_mg(along_mm)
             title = f"Curves: the prey of cruise {foraging.field.cruises.names[cruise]}"
-        series.append(
-            Series(
-                "line",
-                along_mm,
-                budget.food_ratio(along_mm, at_c, available),
-                temp_c=at_c,
-                end_label=f"{at_c:.3g} °C",
-            )
-        )
+        series.append(Series("line", along_mm, budget.food_ratio(along_mm, at_c, available), temp_c=at_c))
     series += [Series("points", length_mm, larvae.ratio[rows], temp_c=temp_c), _FROM_ZERO]
     return Panel(
         "Length (mm)",

@@ -1,6 +1,7 @@
 """The food that each larva meets among its cruise's prey."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +10,12 @@ from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.core.feeding import Prey
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.date_columns import read_dates
-from gompertz_cli.inputs.feeding.cruises import cruise_key
+from gompertz_cli.inputs.feeding.cruises import LONGEST_CRUISE_D
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.prey import PreyField
+from gompertz_cli.inputs.roles import words
 from gompertz_cli.output.result import Table
 
 log = logging.getLogger(__name__)
@@ -23,9 +26,12 @@ _MOST_NAMED = 200
 def matched_cruises(rows: Rows, field: PreyField) -> Indices:
     """Each row's cruise, by name or else by first day. A row that has none is refused."""
     cruises, file = field.cruises, rows.file
-    if rows.is_given("cruise") or (cruises.named and rows.has("cruise")):
-        (labels, which), keys, role = rows.labels("cruise"), list(map(cruise_key, cruises.names)), "cruise"
-    elif file and (column := file.find("date")) and not np.isnat(cruises.first_day).all():
+    column = file.find("date") if file else None
+    # Beside the date of a ring, a cruise is the one that caught the fish.
+    of_ring = column is not None and "ring" in words(column.header)
+    if rows.is_given("cruise") or (cruises.named and rows.has("cruise") and not of_ring):
+        (labels, which), keys, role = rows.labels("cruise"), list(map(label_key, cruises.names)), "cruise"
+    elif file and column and not np.isnat(cruises.first_day).all():
         days, which = np.unique(
             rows.from_file(read_dates(file, column)[0].astype("datetime64[D]")), return_inverse=True
         )
@@ -42,7 +48,7 @@ def matched_cruises(rows: Rows, field: PreyField) -> Indices:
             f"{field.name} has several cruises, so both files need a column called cruise, or both a date."
         )
     place = {key: at for at, key in enumerate(keys)}
-    found = np.array([place.get(cruise_key(label), -1) for label in labels], np.intp)
+    found = np.array([place.get(label_key(label), -1) for label in labels], np.intp)
     for at in np.flatnonzero(found < 0)[:_MOST_NAMED]:
         reason = (
             f"{field.name} has no prey for the {role} {quoted(labels[at])}"
@@ -52,6 +58,13 @@ def matched_cruises(rows: Rows, field: PreyField) -> Indices:
         rows.notes.refuse(which == at, reason, role)
     cruise = found[which]
     rows.notes.refuse(cruise < 0, f"{field.name} has no prey for its {role}", role)
+    if role == "cruise" and file and column and not np.isnat(cruises.first_day).all():
+        with suppress(InputError):
+            apart = rows.from_file(read_dates(file, column, warn=False)[0]) - cruises.first_day[cruise]
+            far = np.abs(apart) > np.timedelta64(LONGEST_CRUISE_D, "D")
+            rows.notes.remark(
+                far, f"its date is over {LONGEST_CRUISE_D} days from that of its cruise in {field.name}"
+            )
     for at in (at for at, fault in enumerate(field.faults) if fault):
         rows.notes.refuse(cruise == at, field.faults[at], role)
     return cruise

@@ -11,14 +11,12 @@ from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.nets.selection import Selection, Trust
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.catches.classes import Binning
-from gompertz_cli.inputs.catches.counts import across_classes
+from gompertz_cli.inputs.catches.counts import across_classes, reliable_rows
 from gompertz_cli.inputs.catches.samples import Sample, read_sample
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
-
-_TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
 
 @dataclass(frozen=True)
@@ -44,16 +42,6 @@ def _by_class(table: InputTable, sample: Sample, values: Floats) -> Floats:
     return np.where(
         sample.classes.sums(np.isnan(values)) > 0, np.nan, sample.classes.sums(np.nan_to_num(values))
     )
-
-
-def _reliable_rows(table: InputTable) -> Mask:
-    if (column := table.find("reliable")) is None:
-        return np.ones(len(table), bool)
-    texts = [cell.lower() for cell in column.cells.tolist()]
-    refuse_rows(
-        table, column, ~np.isin(texts, _TRUE + _FALSE), "'{}' is neither true nor false. Write one of those."
-    )
-    return np.isin(texts, _TRUE)
 
 
 def _variances(table: InputTable, sample: Sample, number: Floats, reliable: Mask) -> Floats | None:
@@ -86,7 +74,7 @@ def _check_same_curves(table: InputTable, ours: Floats, theirs: Floats) -> None:
 def read_abundance(
     table: InputTable, role: str, binning: Binning, selection: Selection | None, trust: Trust
 ) -> Abundance:
-    corrected, reliable = table.find("corrected") is not None, _reliable_rows(table)
+    corrected, reliable = table.find("corrected") is not None, reliable_rows(table)
     has_variance = bool(table.find("variance") or table.find("se"))
     has_counts = bool(table.find("count")) or not corrected
     if corrected and binning.bin:

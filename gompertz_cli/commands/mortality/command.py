@@ -182,7 +182,7 @@ def mortality(
         Line("dispersion", fit.dispersion, "scatter over variance; near 1 if the model holds"),
     ]
     tables = [
-        estimates.parameters_table(found[model], confidence),
+        estimates.parameters_table(found[model], confidence, meta["origin"]),
         production,
         estimates.comparison_table(
             {name: one.fit for name, one in found.items()}, model, abundance.calibrated

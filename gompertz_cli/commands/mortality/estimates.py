@@ -8,6 +8,7 @@ import numpy as np
 
 from gompertz_cli.commands.mortality.abundance import Abundance
 from gompertz_cli.commands.mortality.ageing import Ages
+from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.mortality import EXPONENTIAL, AgeClasses, Decline, MortalityFit, fit_mortality
 from gompertz_cli.output.result import Table
@@ -67,7 +68,7 @@ def estimate(model: str, abundance: Abundance, ages: Ages, level: float) -> Esti
 
 
 @nan_if_undefined
-def parameters_table(found: Estimate, level: float) -> Table:
+def parameters_table(found: Estimate, level: float, origin: str | None) -> Table:
     fit, errors = found.fit, np.sqrt(np.diag(found.covariance))
     rate = np.array([fit.rate, errors[1], *(fit.rate + np.array([-1, 1]) * found.reach * errors[1])])
     level_row = np.exp(fit.w[0] + np.array([0, 0, -1, 1]) * found.reach * errors[0]) * [1, errors[0], 1, 1]
@@ -77,7 +78,8 @@ def parameters_table(found: Estimate, level: float) -> Table:
         first_d, last_d = fit.classes.from_d[0] or fit.classes.to_d[0] / 2, fit.classes.to_d[-1]
         rows = [
             ("beta", *rate, "mortality is beta / age"),
-            ("initial_production", *level_row, f"per day, at age {fit.decline.start_d:.4g} d"),
+            ("initial_production", *level_row, "per day, at the initial age"),
+            ("initial_age_d", fit.decline.start_d, np.nan, np.nan, np.nan, "not fitted"),
             (
                 "z_mean",
                 *rate * math.log(last_d / first_d) / (last_d - first_d),
@@ -90,8 +92,10 @@ def parameters_table(found: Estimate, level: float) -> Table:
             "spawning was not steady."
         )
     title = f"{fit.decline.model.capitalize()} mortality, with {100 * level:g}% intervals"
+    title += f"; ages from {event_words(origin)}" if origin else ""
+    headers = ("parameter", "estimate", "se", "lower", "upper", "meaning", "origin")
     return Table.from_rows(
-        "parameters", title, ("parameter", "estimate", "se", "lower", "upper", "meaning"), rows
+        "parameters", title, headers, [(*row, origin or "") for row in rows], implied=["origin"]
     )
 
 

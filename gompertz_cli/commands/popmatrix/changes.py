@@ -11,6 +11,7 @@ from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, LifeTable
 from gompertz_cli.core.population.what_if import Population, too_short
 from gompertz_cli.errors import AnalysisError, InputError, choose, listing, quoted
+from gompertz_cli.inputs.catches.mortality_results import read_mortality
 from gompertz_cli.inputs.population.life_tables import read_rates, stage_names
 from gompertz_cli.inputs.population.rate_columns import RateColumns
 from gompertz_cli.inputs.read_options import ReadOptions
@@ -90,6 +91,26 @@ def with_rates(table: LifeTable, source: Source) -> LifeTable:
         changed = np.isin(range(len(table.stages)), np.array(places)[given[:, rate].any(axis=0)])
         log.info("%s replaces the %s of %s.", file.name, RATES[rate], stage_words(changed, table.stages))
     return replace(table, best=rates[0], low=rates[1], high=rates[2])
+
+
+def with_mortality(table: LifeTable, item: str) -> tuple[LifeTable, Source]:
+    """`--mortality STAGES=FILE`. The interval becomes the range."""
+    names, equals, path = item.rpartition("=")
+    if not equals or not path:
+        raise InputError(
+            f"--mortality: {quoted(item)} needs a stage and a file, as in "
+            f"{quoted(table.stages[0] + '=z.csv')}."
+        )
+    stages, found = chosen_stages(names, table.stages, "--mortality"), read_mortality(path)
+    rates = np.array([table.best, table.low, table.high])
+    rates[:, MORTALITY, stages] = table.step.days * np.array([[found.z_per_d], [found.lower], [found.upper]])
+    log.info(
+        "%s gives %s a mortality of %.5g per day.",
+        found.source.name,
+        stage_words(stages, table.stages),
+        found.z_per_d,
+    )
+    return replace(table, best=rates[0], low=rates[1], high=rates[2]), found.source
 
 
 def _unreachable(population: Population, rate: int | None, stages: Mask, what: str) -> AnalysisError:

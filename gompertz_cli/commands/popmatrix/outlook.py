@@ -126,7 +126,8 @@ def scenarios_table(population: Population, scenarios: Scenarios, draws: Draws) 
         spread = np.full((len(_SPREAD), len(scenarios)), np.nan)
         for row in np.flatnonzero(np.isfinite(log_growth)).tolist():
             spread[:, row] = [
-                line.value for line in draws.lines(draws.log_growths(scenarios.applied(population, row)))
+                line.value
+                for line in draws.lines(draws.log_growths(scenarios.applied(population, slice(row, row + 1))))
             ]
         columns |= dict(zip(_SPREAD, spread, strict=True))
     notes = Notes(len(scenarios))

@@ -46,6 +46,10 @@ class Changes:
         list[str] | None,
         option("--rates", "FILE", "Replace rates, stage by stage, such as from `fecundity`.", _CHANGES),
     ] = None
+    mortality: Annotated[
+        list[str] | None,
+        option("--mortality", "STAGES=FILE", "Use the rate and limits that `mortality` wrote.", _CHANGES),
+    ] = None
     set: Annotated[
         list[str] | None, option("--set", "STAGE:RATE=V", "Replace one rate, in the matrix's unit.", _CHANGES)
     ] = None
@@ -71,12 +75,21 @@ class Conditions:
         _Text,
         option("--temp-stages", "STAGES", "Those scaled. Otherwise, egg and yolk-sac stages.", _CONDITIONS),
     ] = None
+    duration: Annotated[
+        list[str] | None,
+        option(
+            "--duration",
+            "STAGE=FROM:TO",
+            "Time it by the growth set, between events or lengths (mm).",
+            _CONDITIONS,
+        ),
+    ] = None
     t_ref: Annotated[
         _Text,
         option("--t-ref", "T", "The temperature (°C) at which the table's durations hold.", _CONDITIONS),
     ] = None
     params: Annotated[
-        str, option("--params", "NAME|FILE", "The growth set whose temperature factor is used.", _CONDITIONS)
+        str, option("--params", "NAME|FILE", "The growth set for --temp and --duration.", _CONDITIONS)
     ] = "anchovy"
 
 

@@ -94,6 +94,9 @@ class Study:
         self._inputs = [source.record for source in filter(None, [file.source, *sources])]
         for source in sources:
             table = changes.with_rates(table, source)
+        for item in changing.mortality or []:
+            table, source = changes.with_mortality(table, item)
+            self._inputs.append(source.record)
         for item in changing.set or []:
             table = changes.with_value(table, item)
         tune = (changing.tune or "").strip().lower()
@@ -130,9 +133,8 @@ class Study:
     def _title(self) -> str:
         population, scenarios = self.population, self._scenarios
         title = f"Population growth: {self._file.name}"
-        if scenarios.temp_c is not None:
-            single = np.ptp(scenarios.temp_c) == 0 and population.stretch == scenarios.stretch[0]
-            title += f" at {scenarios.temp_c[0] if single else scenarios.meta['t_ref_c']:g} °C"
+        if scenarios.meta:
+            title += f" at {scenarios.meta['temp_c']:g} °C"
         if np.any(population.fished):
             title += (
                 f", fished at {population.fishing_per_y:.4g} a year"
@@ -154,7 +156,6 @@ class Study:
             "post_breeding": population.rules.post_breeding,
             "fishing_per_y": float(population.fishing_per_y),
             "fished": stages[np.broadcast_to(population.fished, stages.shape)].tolist(),
-            "temp_stages": stages[np.broadcast_to(population.warmed, stages.shape)].tolist(),
             **extra,
             **({"draws": drawing.draws, "distribution": drawing.distribution} if drawing.draws else {}),
         }

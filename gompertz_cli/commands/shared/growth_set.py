@@ -33,6 +33,12 @@ class GrowthSet:
         self.name, self.development = self.parameters.name, self.parameters.development
         self.origin, self.typical_temp_c = self.parameters.origin, self.parameters.typical_temp_c
 
+    @property
+    def dated_events(self) -> dict[str, str]:
+        """The events that it knows and that get a date, by column."""
+        events = {"spawn_date": FERTILIZATION, "hatch_date": HATCH}
+        return {header: event for header, event in events.items() if event in self.development.events}
+
     @staticmethod
     def _able(can: Callable[[ParameterSet], object]) -> list[str]:
         return [name for name in builtin_names() if can(load_parameters(name))]
@@ -141,7 +147,6 @@ class GrowthSet:
         """Where each age lies on the curve, and the length there. A row that has none is refused."""
         development = self.development
         thermal_d = development.thermal_d(age_d, temp_c, self.origin)
-        notes.refuse(age_d < 0, "the age is negative", "age")
         notes.refuse(
             np.isnan(thermal_d), f"the curve only starts at {event_words(development.origin)}", "age"
         )

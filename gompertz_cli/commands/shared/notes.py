@@ -38,9 +38,10 @@ class Notes:
             self._remark_bits |= np.asarray(rows, np.uint32) << list(self._remarks).index(text)
 
     def spread(self, which: Indices) -> "Notes":
-        """Notes for rows that each belong to one of these, and share its refusal."""
+        """Notes for rows that each belong to one of these, and share its notes."""
         notes = Notes(len(which))
         notes._reason, notes._reasons = self._reason[which], list(self._reasons)
+        notes._remark_bits, notes._remarks = self._remark_bits[which], dict.fromkeys(self._remarks, False)
         return notes
 
     def report_beyond(self, parent: "Notes", noun: str, all_needed: bool) -> None:

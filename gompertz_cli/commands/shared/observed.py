@@ -66,6 +66,15 @@ class Observed:
             if moment is not None and (rows := (self._which == at) & ~self.by_length).any():
                 yield name, moment, rows
 
+    def moments(self) -> Iterator[tuple[Moment, Mask]]:
+        """The moment of each stage, then those of the lengths, each with its rows."""
+        yield from ((moment, rows) for _, moment, rows in self.stages())
+        if self.length_moment is not None and self.by_length.any():
+            yield (
+                Moment(self.length_moment.thermal_d[self.by_length], self.length_moment.factor),
+                self.by_length,
+            )
+
     def note_ranges(self, age_d: Floats, temp_c: Floats) -> None:
         growth, notes = self._growth, self._rows.notes
         if self.length_moment is not None:

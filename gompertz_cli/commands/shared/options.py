@@ -21,7 +21,7 @@ from gompertz_cli.output.messages import only_errors
 from gompertz_cli.output.result import Result
 
 _READING, _OUTPUT = "Reading a file", "Output"
-_INPUTS = ("params", "stages", "rates", "sample", "curves", "prey", "cruises")
+_INPUTS = ("params", "stages", "rates", "sample", "curves", "prey", "cruises", "temp_series", "mortality")
 _ROLE_SYNONYMS = {"temperature": "temp"}
 
 
@@ -168,6 +168,8 @@ def add_command(
             only_errors()
         named = [values.get(key) for values in (given, *parts.values()) for key in _INPUTS]
         listed = (path for item in named for path in (item if isinstance(item, list | tuple) else [item]))
+        # A file may follow a name, as in --mortality STAGE=FILE.
+        listed = (part for path in listed if path for part in {path, path.rpartition("=")[2]})
         inputs = input_paths(given.get("data"), *listed)
         if inputs.count(STDIN) > 1:
             raise InputError("Only one input can be standard input (-). Save the other to a file.")

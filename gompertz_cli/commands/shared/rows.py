@@ -12,6 +12,7 @@ import numpy as np
 from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.options import Reading
 from gompertz_cli.core.arrays import Floats, Labels, Mask
+from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, numbered
 from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes, unit_hint
@@ -214,10 +215,24 @@ class Rows:
         parts = [self.file.place(int(position[0]), self._columns.get(role or ""))] if self.file else []
         for (name, values), at in zip(self._given.items(), position[1:], strict=True):
             if not self.file or name == role:
+                flag = name if name == "cruise" else f"--{name}"
                 parts.append(
-                    f"--{name} {values[at]:.10g}" if values.dtype.kind == "f" else f"--{name} {values[at]}"
+                    f"{flag} {values[at]:.10g}" if values.dtype.kind == "f" else f"{flag} {values[at]}"
                 )
         return " ".join(parts)
+
+    def _may_state(self, origin: str | None) -> bool:
+        """A column of the user's that is called origin stays as it is."""
+        theirs = (
+            [column for column in self.file.columns if column.header.lower() == "origin"] if self.file else []
+        )
+        if theirs and origin and (others := set(numbered(theirs[0].cells)[0]) & set(ORIGINS) - {origin}):
+            log.warning(
+                "The column origin says %s, but the new ages count from %s. --origin changes that.",
+                listing(sorted(others)),
+                origin,
+            )
+        return origin in ORIGINS and not theirs
 
     def finish(
         self,
@@ -227,10 +242,12 @@ class Rows:
         strict: bool,
         decimals: Mapping[str, int],
         keys: Mapping[str, Labels] | None = None,
+        origin: str | None = None,
     ) -> Table:
         """Report the notes, and give the user's columns, the inputs in standard units, then the results.
 
-        `keys` follow the results, and stay filled in a row that has no answer.
+        `keys` follow the results, and stay filled in a row that has no answer. The `origin` of the ages
+        is written beside them, so that the next command counts from the same event.
         """
         answered = self.notes.answered
         if self.file:
@@ -244,11 +261,16 @@ class Rows:
             else:
                 blank = np.nan if values.dtype.kind == "f" else ""
                 own[header] = values if answered.all() else np.where(answered, values, blank)
-        own |= {**(keys or {}), "note": self.notes.column()}
+        stated = (
+            {"origin": np.broadcast_to(np.array(origin, object), self.size)}
+            if self._may_state(origin)
+            else {}
+        )
+        own |= {**(keys or {}), **stated, "note": self.notes.column()}
         theirs = (
             {column.label: self._spread(column.cells) for column in self.file.columns} if self.file else {}
         )
-        return Table(name, title, beside_users(theirs, own), self._numbers, decimals)
+        return Table(name, title, beside_users(theirs, own), self._numbers, decimals, implied=list(stated))
 
 
 def beside_users(theirs: Mapping[str, Labels], own: Mapping[str, Labels]) -> dict[str, Labels]:

@@ -231,9 +231,8 @@ def _spread(fit: Fit, block: int) -> Finding:
         )
     else:
         message = (
-            f"The spread grows with the mean ({facts}), but additive error assumes a slope of 0. Try "
-            "log error."
-        )
+            f"The spread grows with the mean ({facts}), but additive error assumes a slope of 0."
+        ) + " Try log error." * (fit.problem.blocks[0].model.y_role != "growth")
     return Finding("spread", WARNING, message)
 
 

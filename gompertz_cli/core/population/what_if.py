@@ -33,23 +33,22 @@ class Bound:
 
 @dataclass(frozen=True)
 class Population:
-    """The `fished` stages bear `fishing_per_y`, and the `warmed` stages last `stretch` times as long.
+    """The `fished` stages bear `fishing_per_y`, and each stage lasts `stretch` times as long as in the table.
 
-    Those two may be arrays, for many conditions at once.
+    `stretch` has a row for each stage. It and the fishing may have a column for each of many conditions.
     """
 
     table: LifeTable
     rules: Rules = field(default_factory=Rules)
     fished: Mask | bool = False
     fishing_per_y: Numeric = 0.0
-    warmed: Mask | bool = False
     stretch: Numeric = 1.0
 
     def _adjusted(self, rates: Floats) -> tuple[Floats, ...]:
-        fished, warmed = np.reshape(self.fished, (-1, 1)), np.reshape(self.warmed, (-1, 1))
+        fished = np.reshape(self.fished, (-1, 1))
         mortality, duration, fecundity = rates.reshape(3, len(self.table.stages), -1)
         mortality = mortality + fished * self.fishing_per_y / self.table.step.per_year
-        return np.broadcast_arrays(mortality, duration * np.where(warmed, self.stretch, 1), fecundity)
+        return np.broadcast_arrays(mortality, duration * self.stretch, fecundity)
 
     def cycles(self, rates: Floats | None = None) -> LifeCycle:
         """A life cycle for each condition, or each last index of `rates`. No stage lasts under a step."""
@@ -75,7 +74,7 @@ class Population:
     def felt_table(self) -> LifeTable:
         """The table with its durations at this temperature."""
         scale = np.ones_like(self.table.best)
-        scale[DURATION] = np.where(self.warmed, self.stretch, 1)
+        scale[DURATION] = np.ravel(self.stretch)
         table = self.table
         return replace(table, best=table.best * scale, low=table.low * scale, high=table.high * scale)
 
@@ -145,7 +144,7 @@ class Population:
         """Values that span everything the rate can be."""
         if rate != DURATION:
             return _TUNING_GRID
-        return (1 + _TUNING_GRID) / np.where(self.warmed & stages, self.stretch, 1)[stages].min()
+        return (1 + _TUNING_GRID) / np.broadcast_to(np.ravel(self.stretch), stages.shape)[stages].min()
 
     def balancing_values(self, rate: int | None, stages: Mask) -> Floats:
         """Every value of a rate that makes the population stationary. A duration can have two."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gompertz_cli.core.nets.selection import ENTRY, RETENTION
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.roles import ROLES, Role
+from gompertz_cli.inputs.roles import ROLES, STATION, Role
 from gompertz_cli.inputs.units import Unit
 
 STANDARD, TEST = NETS = ("standard", "test")
@@ -28,7 +28,6 @@ COUNT = Role(
     qualifiers="raw total per m",
 )
 HAUL = Role("haul", "haul", "pair", "haul tow drop deployment cast replicate rep set", "id no number n")
-STATION = Role("station", "station", "station site location stn", "", "id no number name")
 NET = Role("net", "net", "net nets", "gear mesh", "type name kind size um μm")
 _VOLUME = {
     "m": Unit("m³"),
@@ -82,13 +81,17 @@ SAMPLE_ROLES = (
     *_EFFORT[:3],
     Role("width", "width_mm", "width", "", _CLASS, units.LENGTH),
 )
+CORRECTED, RELIABLE = (
+    Role("corrected", "corrected", "corrected", "", _COUNTED),
+    Role("reliable", "reliable", "reliable", "use"),
+)
 MORTALITY_ROLES = (
     *SAMPLE_ROLES,
     AGE,
     ROLES["temp"],
-    Role("corrected", "corrected", "corrected", "", _COUNTED),
+    CORRECTED,
     Role("variance", "variance", "variance var", "", f"{_COUNTED} corrected"),
     Role("se", "se", "se stderr", "", f"{_COUNTED} corrected"),
-    Role("reliable", "reliable", "reliable", "use"),
+    RELIABLE,
     Role("capture", "p_capture", "capture", "", "probability", needs="p probability"),
 )

@@ -3,12 +3,13 @@
 import logging
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, STANDARD, TEST
+from gompertz_cli.inputs.catches.catch_roles import CORRECTED, COUNT, NET_WORDS, RELIABLE, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checked import amounts, refuse_rows
@@ -16,6 +17,8 @@ from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
+
+_TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
 
 def haul_labels(table: InputTable) -> Labels | None:
@@ -57,6 +60,32 @@ def row_counts(
         "the count has no length or age. Fill it in, or delete the row.",
     )
     return counts
+
+
+def reliable_rows(table: InputTable) -> Mask:
+    if (column := table.find("reliable")) is None:
+        return np.ones(len(table), bool)
+    texts = [cell.lower() for cell in column.cells.tolist()]
+    refuse_rows(
+        table, column, ~np.isin(texts, _TRUE + _FALSE), "'{}' is neither true nor false. Write one of those."
+    )
+    return np.isin(texts, _TRUE)
+
+
+def stated_numbers(table: InputTable) -> Floats | None:
+    """The larvae that each row stands for, if a column plainly says so. 0 if unreliable or unreadable."""
+    table.roles |= {
+        role.name: role for role in (CORRECTED, RELIABLE, replace(COUNT, strong="count counts", weak=""))
+    }
+    if not (columns := table.candidates("corrected") or table.candidates("count")):
+        return None
+    reliable = reliable_rows(table)
+    log.info(
+        "Spawning dates are weighted by %s%s.",
+        quoted(columns[0].label),
+        "" if reliable.all() else ", in the reliable rows",
+    )
+    return np.maximum(np.nan_to_num(table.numbers(columns[0]).values), 0) * reliable
 
 
 def check_single_larvae(table: InputTable, role: str, groups: Indices, classes: Classes) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
-from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.cells import label_key, numbered
 from gompertz_cli.inputs.checked import refuse_rows
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes
@@ -14,11 +14,7 @@ from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
 
-
-def cruise_key(label: str) -> str:
-    """One cruise, whether a spreadsheet wrote 7, 07 or 7.0, in any case."""
-    whole = label.removesuffix(".0")
-    return str(int(whole)) if whole.isascii() and whole.isdigit() else label.casefold()
+LONGEST_CRUISE_D = 60
 
 
 @dataclass(frozen=True)
@@ -54,9 +50,16 @@ def read_cruises(table: InputTable) -> Cruises:
         if dates
         else ["1"] * len(table)
     )
-    keys, which = numbered(map(cruise_key, labels))
+    keys, which = numbered(map(label_key, labels))
     first_day = np.full(len(keys), "NaT", "datetime64[D]")
     np.fmin.at(first_day, which, days)
+    late = days - first_day[which] > np.timedelta64(LONGEST_CRUISE_D, "D")
+    refuse_rows(
+        table,
+        dates,
+        late,
+        f"{{}} is over {LONGEST_CRUISE_D} days after this cruise began. Give each cruise its own name.",
+    )
     temp_c = np.full(len(keys), np.nan)
     if temps := table.find("temp"):
         read = table.numbers(temps, table.roles["temp"])

@@ -19,7 +19,7 @@ CRUISE_DATE = replace(ROLES["date"], qualifiers=f"{ROLES['date'].qualifiers} cru
 
 _RADIUS = "radius radii rad radcap or distance"
 _MEASURED = "otolith scale ring increment annulus daily from core"
-RADIUS = Role("radius", "radius", _RADIUS, "r", f"{_MEASURED} cap total edge final max", units.LENGTH)
+RADIUS = Role("radius", "radius", _RADIUS, "r edge", f"{_MEASURED} cap total edge final max", units.LENGTH)
 OTOLITH_ROLES = (
     Role("fish", "fish", "fish fishid larva", "id specimen individual otolith sample", "no number code name"),
     replace(
@@ -64,7 +64,7 @@ _LONG_PREY = (
         "carbon",
         "",
         "prey per individual ind c",
-        {**units.MASS, "mgc": units.MASS["mg"], "ugc": units.MASS["ug"], "μgc": units.MASS["ug"]},
+        {**units.MASS, **{f"{unit}c": units.MASS[unit] for unit in ("mg", "ug", "μg", "ng")}},
     ),
     Role("station", "station", "station site haul tow replicate sample", "", "id no number name"),
 )

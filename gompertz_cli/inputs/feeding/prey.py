@@ -1,7 +1,7 @@
 """The prey of each cruise, as the mean density, length and carbon of each class."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from gompertz_cli.inputs.cells import is_missing, numbered
 from gompertz_cli.inputs.checked import refuse_rows
 from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingFile
-from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import InputTable
 
@@ -66,10 +65,9 @@ class _Reader:
         table = self.table
         if (column := table.find(role)) is None:
             return np.full(len(table), np.nan)
-        shared = table.options.units.get(unit_role)
-        read = table.numbers(
-            column, table.roles[role], unit_named(shared, table.roles[role]) if shared else None
-        )
+        if unit_role in (said := table.options.units):
+            table.options = replace(table.options, units={role: said[unit_role], **said})
+        read = table.numbers(column, table.roles[role])
         self._fault(np.isin(np.arange(len(table)), read.junk), role, f"the {noun} {{}} is not a number")
         self._fault(np.isnan(read.values) & needed, role, f"the {noun} is missing")
         self._fault(read.values < 0, role, f"the {noun} {{}} is negative")
@@ -150,6 +148,15 @@ class _Reader:
 
     def long(self) -> _Records:
         table, labels, given = self.table, self._texts("prey"), self._texts("taxon")
+        if (carbon := table.find("carbon")) and not table.stated_unit(carbon, table.roles["carbon"]):
+            raise InputError(
+                f"{table.name}, column {quoted(carbon.label)}: it states no unit. Add one, as in --unit "
+                "carbon=ug."
+            )
+        totals = np.array(
+            [bool({"total", "sum"} & set(words(f"{a} {b}"))) for a, b in zip(labels, given, strict=True)]
+        )
+        refuse_rows(table, None, totals, "a total would count the prey twice. Delete the row.")
         length_mm, carbon_mg = self._numbers("prey_length", "prey length"), self._numbers("carbon", "carbon")
         classes = {label: self._class_of(label, "", np.nan) for label in set(labels) - {""}}
         # A prey column may name taxa, and not classes.
@@ -189,8 +196,8 @@ class _Reader:
             table,
             None,
             repeated,
-            "this prey is listed twice for the cruise. Add the rows up, or tell replicates apart with a "
-            "column called station.",
+            "this prey is listed twice for the cruise. Add up parts of one sample, and give each replicate "
+            "or depth its own name in a column called station.",
         )
         return _Records(
             np.arange(len(table)),

@@ -71,7 +71,7 @@ def _family(table: InputTable) -> tuple[tuple[str, ...], dict[int, Column]]:
 def _unit(table: InputTable, columns: list[Column], role: str) -> Unit:
     """That of the rings, or else of any other radius. If none is stated, they need only share one."""
     stated = (table.stated_unit(column, table.roles[role]) for column in [*columns, *radius_columns(table)])
-    return next(filter(None, stated), RADIUS.standard_unit)
+    return next(filter(None, stated), Unit(""))
 
 
 def radius_columns(table: InputTable) -> list[Column]:
@@ -165,7 +165,7 @@ def varies_within_fish(column: Column, fish: Indices) -> bool:
     )
 
 
-def _long(table: InputTable, asked: str | None) -> Readings:
+def _long(table: InputTable, asked: str | None, first_ring_age_d: float) -> Readings:
     names, fish = _fish_of_rows(table)
     ring, width, picked = table.find("ring"), table.find("width"), table.options.columns
     radii = [column for column in radius_columns(table) if varies_within_fish(column, fish)]
@@ -186,7 +186,21 @@ def _long(table: InputTable, asked: str | None) -> Readings:
     unit = _unit(table, [column], role)
     read, junk = table.numbers(column, table.roles[role], unit), np.zeros(len(table), bool)
     junk[read.junk] = True
-    if ring is None:
+    ages = [
+        column
+        for column in table.candidates("age")
+        if "age" in words(column.header) and varies_within_fish(column, fish)
+    ]
+    if ring is None and ages:
+        log.info(
+            "%s: rings are numbered from %s, with the first at %g days.",
+            table.name,
+            quoted(ages[0].label),
+            first_ring_age_d,
+        )
+        table.claim("age", ages[0])
+        number = table.numbers(ages[0], table.roles["age"]).values - first_ring_age_d + 1
+    elif ring is None:
         log.info("%s has no ring column, so each fish's rows are its rings in order.", table.name)
         order, number = np.argsort(fish, kind="stable"), np.empty(len(table))
         number[order] = np.arange(len(table)) - np.searchsorted(fish[order], fish[order]) + 1
@@ -210,7 +224,7 @@ def _long(table: InputTable, asked: str | None) -> Readings:
     )
 
 
-def read_readings(table: InputTable, measure: str | None) -> Readings:
+def read_readings(table: InputTable, measure: str | None, first_ring_age_d: float) -> Readings:
     stem, family = _family(table)
     numbers_rings = any(column not in family.values() for column in table.candidates("ring"))
     measures = [
@@ -221,4 +235,4 @@ def read_readings(table: InputTable, measure: str | None) -> Readings:
     by_ring = {"ring", "radius", "width"} & set(table.options.columns) or (numbers_rings and measures)
     if len(family) > 1 and max(family) <= _MOST_RINGS and not by_ring:
         return _wide(table, stem, family, measure)
-    return _long(table, measure)
+    return _long(table, measure, first_ring_age_d)

@@ -1,4 +1,4 @@
-"""`predict`: length and growth rate at an age."""
+"""The `predict` command line."""
 
 import logging
 from typing import Annotated
@@ -6,13 +6,15 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from gompertz_cli.commands.predict.course import Course
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.growth_plots import curve_temperatures, growth_panel
 from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.intervals import bands_for, interval_columns
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.origins import event_words
-from gompertz_cli.commands.shared.rows import Rows, optional_list
+from gompertz_cli.commands.shared.rows import optional_list
+from gompertz_cli.commands.shared.water import Water, WaterOptions
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError
@@ -69,6 +71,7 @@ def _percentile_lines(
 
 
 def predict(
+    water_options: WaterOptions,
     reading: options.Reading,
     data: options.DataFile = None,
     age: options.Ages = None,
@@ -90,7 +93,8 @@ def predict(
 ) -> Result:
     """Length (mm) and growth rate (mm/day) at an age and temperature.
 
-    Give --age and --temp, or a file with those columns. A saved fit adds intervals.
+    Give --age and --temp, or a file with those columns. A saved fit adds intervals. With --temp-series,
+    each row is followed from --start-date through the real temperatures.
     """
     growth, asked, confidence = GrowthSet(params), options.parse_origin(origin), options.parse_level(level)
     growth.require_curve()
@@ -104,9 +108,11 @@ def predict(
     sigma = 0.0 if levels is None else _cohort_sigma(growth, levels, cohort_sigma)
     bias = _bias_factor(growth) if bias_correction else 1.0
     given = {"age": optional_list(age, "age"), "temp": optional_list(temp, "temp"), "percentiles": levels}
-    rows = Rows(data, reading, given, asked)
+    water = Water(water_options, growth, data, reading, given, asked)
+    rows = water.rows
     growth.rows_origin(rows, asked)
-    age_d, temp_c = rows.numbers("age", growth.expected("age_d")), growth.temperatures(rows)
+    course = Course(growth, water, rows.numbers("age", growth.expected("age_d")))
+    age_d, temp_c = course.steady_age_d, course.steady_c
 
     development, notes = growth.development, rows.notes
     moment, length_mm = growth.at_ages(notes, age_d, temp_c)
@@ -117,10 +123,10 @@ def predict(
         length_mm, growth_mm_d = development.cohort(
             age_d, temp_c, rows.given("percentiles"), sigma, growth.origin
         )
-    growth.note_ranges(notes, {"temp_c": temp_c, "age_d": age_d, "length_mm": length_mm})
+    growth.note_ranges(notes, {"temp_c": temp_c, "age_d": course.age_d, "length_mm": length_mm})
     growth.note_before_hatch(notes, moment, temp_c)
-    results: dict[str, Labels] = {"predicted_mm": length_mm, "growth_mm_d": growth_mm_d}
-    results["phase"] = development.phases(age_d, temp_c, growth.origin)
+    results: dict[str, Labels] = {"temp_c": course.temp_c} if water.file else {}
+    results |= {"predicted_mm": length_mm, "growth_mm_d": growth_mm_d * course.pace, "phase": course.phases()}
     bands = bands_for(growth.parameters, confidence) if levels is None else None
     if bands:
         results |= interval_columns(
@@ -135,9 +141,11 @@ def predict(
     decimals = dict.fromkeys(results, 2) | {"growth_mm_d": 3}
     title = f"Length at age from {event_words(growth.origin)}"
     also = {} if levels is None else {"percentile": rows.given("percentiles")}
-    table = rows.finish("predictions", title, results, strict, decimals, also)
+    table = rows.finish("predictions", title, results | course.dates(), strict, decimals, also, growth.origin)
 
     def figure() -> Figure:
+        if water.file:
+            return Figure(f"Length at age: {growth.name}", course.panels(length_mm), "Station")
         ages_d, temps_c = notes.only_answered(age_d), notes.only_answered(temp_c)
         lines = [] if levels is None else _percentile_lines(growth, ages_d, temps_c, levels, sigma)
         panel = growth_panel(growth, ages_d, length_mm, temps_c, "predicted", bands, lines)
@@ -148,4 +156,5 @@ def predict(
 
 def register(app: typer.Typer) -> None:
     examples = "predict --age 10,20,30 --temp 16", "predict larvae.csv --params mine.yaml -o lengths.csv"
-    options.add_command(app, "predict", predict, *examples)
+    series = "predict --age 0:30:5 --temp-series simulated_temperatures.csv --start-date 2024-03-10"
+    options.add_command(app, "predict", predict, *examples, series)

@@ -1,0 +1,147 @@
+"""Stage durations from a growth set, and how temperature changes them."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from gompertz_cli.commands.popmatrix.request import Conditions
+from gompertz_cli.commands.shared.growth_set import GrowthSet
+from gompertz_cli.commands.shared.stage_lists import chosen_stages, stage_place, stage_words
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.development import Moment
+from gompertz_cli.core.population.life_table import DURATION, LifeTable
+from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.plausibility import impossible_temperatures
+from gompertz_cli.inputs.population.life_table_yaml import About
+from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.values import parse_list, parse_number, parse_pairs
+
+log = logging.getLogger(__name__)
+
+_EARLY_WORDS = {"egg", "eggs", "embryo", "embryos", "yolk", "yolksac"}
+
+
+def _scaled_stages(asked: Conditions, about: About, stages: tuple[str, ...]) -> Mask:
+    if asked.temp_stages is not None:
+        return chosen_stages(asked.temp_stages, stages, "--temp-stages")
+    if about.temp_stages:
+        return np.any([chosen_stages(name, stages, "temp_stages") for name in about.temp_stages], axis=0)
+    return np.array([bool(_EARLY_WORDS & set(words(stage))) for stage in stages])
+
+
+def _checked_c(values_c: Floats, flag: str) -> Floats:
+    for value_c in values_c[impossible_temperatures(values_c)][:1]:
+        raise InputError(
+            "{}: no fish lives at {:g} °C. Give {:g} to {:g} °C.".format(flag, value_c, *WATER_RANGE_C)
+        )
+    return values_c
+
+
+def _moment(growth: GrowthSet, text: str) -> Moment:
+    """A number is a length in mm, and anything else a stage or event."""
+    if not looks_numeric(text):
+        if (moment := growth.development.stage(text)) is None:
+            known = listing([growth.parameters.origin, *growth.stage_names()], most=20)
+            raise InputError(
+                f"--duration: {growth.name} has no stage {quoted(text)}. It has {known}, and a number is a "
+                "length."
+            )
+        return moment
+    growth.require_curve()
+    moment, valid_mm = (
+        growth.development.at_length(length_mm := parse_number(text, "--duration")),
+        growth.parameters.valid.get("length_mm"),
+    )
+    if np.isnan(moment.thermal_d):
+        raise InputError(f"--duration: the curve of {growth.name} never has the length {length_mm:g} mm.")
+    if valid_mm and not valid_mm[0] <= length_mm <= valid_mm[1]:
+        log.warning(
+            "--duration: %g mm is outside the %.4g to %.4g mm behind %s.", length_mm, *valid_mm, growth.name
+        )
+    return moment
+
+
+class Warming:
+    """`table` holds at the reference temperature, and `stretch` has a column for each of `temps_c`."""
+
+    @nan_if_undefined
+    def __init__(self, asked: Conditions, about: About, table: LifeTable) -> None:
+        self._growth = growth = GrowthSet(asked.params)
+        self.temps_c = None if asked.temp is None else _checked_c(parse_list(asked.temp, "--temp"), "--temp")
+        spans = {
+            stage_place(name, table.stages, "--duration"): text
+            for name, text in parse_pairs(asked.duration, "--duration", "'early larva=4:10'").items()
+        }
+        timed = np.isin(np.arange(len(table.stages)), list(spans))
+        scaled = _scaled_stages(asked, about, table.stages) & ~timed & (self.temps_c is not None)
+        t_ref_c = about.temp_c if asked.t_ref is None else parse_number(asked.t_ref, "--t-ref")
+        if t_ref_c is None:
+            if self.temps_c is None or not spans or scaled.any():
+                raise InputError("Say at what temperature the table's durations hold, as in --t-ref 16.")
+            t_ref_c = float(self.temps_c[0])
+        if not (scaled.any() or spans):
+            raise InputError(
+                "--temp: say which stages temperature speeds up, as in --temp-stages "
+                f"{quoted(table.stages[0])}."
+            )
+        all_c = np.append(
+            _checked_c(np.array([t_ref_c]), "--t-ref"), t_ref_c if self.temps_c is None else self.temps_c
+        )
+
+        lasting = np.ones((len(table.stages), len(all_c)))
+        if scaled.any():
+            growth.require(lambda p: p.development.factor != CONSTANT, "does not depend on temperature")
+            lasting[scaled] = 1 / growth.development.factor(all_c)
+            log.info(
+                "Durations of %s are scaled from %g °C by the temperature factor of %s.",
+                stage_words(scaled, table.stages),
+                t_ref_c,
+                growth.name,
+            )
+        rates = np.array([table.best, table.low, table.high])
+        for at, text in spans.items():
+            lasting[at] = self._span_d(text, all_c)
+            # The old range was about the old value.
+            rates[:, DURATION, at] = lasting[at, 0] / table.step.days, np.nan, np.nan
+            log.info(
+                "%s gives %s %.4g days at %g °C.", growth.name, table.stages[at], lasting[at, 0], t_ref_c
+            )
+        if not (np.isfinite(lasting) & (lasting > 0)).all():
+            raise InputError(
+                f"{growth.name} has no development at one of these temperatures. Stay nearer "
+                f"{growth.typical_temp_c:g} °C."
+            )
+        self.table, self.stretch = (
+            replace(table, best=rates[0], low=rates[1], high=rates[2]),
+            lasting[:, 1:] / lasting[:, :1],
+        )
+        low_c, high_c = growth.parameters.valid.get("temp_c", WATER_RANGE_C)
+        outside = (all_c < low_c) | (all_c > high_c)
+        self.extrapolated = outside[1:] | (outside[0] and scaled.any())
+        if self.extrapolated.any():
+            log.warning(
+                "Durations are extrapolated outside the %.4g to %.4g °C behind %s.",
+                low_c,
+                high_c,
+                growth.name,
+            )
+        self.meta = {
+            "temp_c": float(all_c[1]) if len(all_c) == 2 else t_ref_c,
+            "t_ref_c": t_ref_c,
+            "temp_stages": np.array(table.stages)[scaled | timed].tolist(),
+            "growth_set": growth.meta()["parameters"],
+            "inputs": growth.meta()["inputs"],
+        }
+
+    def _span_d(self, text: str, temps_c: Floats) -> Floats:
+        if text.count(":") != 1:
+            raise InputError(f"--duration: {quoted(text)} needs two ends, as in fertilization:hatch or 4:10.")
+        start_d, end_d = (_moment(self._growth, end.strip()).age_d(temps_c) for end in text.split(":"))
+        if (end_d <= start_d).any():
+            raise InputError(
+                f"--duration: in {quoted(text)} the end does not come after the start. Swap them."
+            )
+        return end_d - start_d

@@ -1,0 +1,195 @@
+"""Development in water whose temperature changes: thermal time `s = ∫ g(T(t)) dt`.
+
+Temperature runs in straight lines between readings, and rates follow it at once. The integral is tabulated
+once for each factor, so that any number of lives can be looked up in it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.development import Moment
+from gompertz_cli.core.temperature import Factor, GompertzFactor
+
+# Over so small a change in temperature, a cubic follows the integral to about one part in 10^8.
+_STEP_C = 0.25
+# A life may overrun the readings by this much, since times are given to the minute.
+_SLACK_D = 1e-3
+
+
+def _hermite(x: Floats, knots: Floats, values: Floats, slopes: Floats) -> Floats:
+    """The cubic through each pair of knots with their slopes, and a straight line past the ends."""
+    inside = np.clip(x, knots[0], knots[-1])
+    at = np.clip(np.searchsorted(knots, inside, side="right") - 1, 0, len(knots) - 2)
+    width, rise = knots[at + 1] - knots[at], values[at + 1] - values[at]
+    u = (inside - knots[at]) / width
+    bend = (1 - u) * (slopes[at] * width - rise) - u * (slopes[at + 1] * width - rise)
+    return (
+        values[at] + u * (rise + (1 - u) * bend) + (x - inside) * np.where(x < inside, slopes[0], slopes[-1])
+    )
+
+
+class TemperatureSeries:
+    """Readings in order of `station` (from 0) and then of time. No life spans a gap over `max_gap_d`.
+
+    The last reading before such a gap, or the end, holds for `hold_d`, as a day's does until that day ends.
+    """
+
+    def __init__(
+        self,
+        time_d: ArrayLike,
+        temp_c: ArrayLike,
+        station: ArrayLike = 0,
+        max_gap_d: float = np.inf,
+        hold_d: float = 0.0,
+    ) -> None:
+        self.time_d, self.temp_c = np.asarray(time_d, float), np.asarray(temp_c, float)
+        self.station: Indices = np.broadcast_to(station, self.time_d.shape)
+        moves = np.diff(self.station) != 0
+        breaks = np.flatnonzero(moves | (np.diff(self.time_d) > max_gap_d * (1 + 1e-9)))
+        # The unbroken runs of readings.
+        self.first, self.last = np.append(0, breaks + 1), np.append(breaks, len(self.time_d) - 1)
+        if hold_d:
+            room_d = np.append(np.where(moves, np.inf, np.diff(self.time_d)), np.inf)[self.last]
+            copied = np.insert(np.arange(len(self.time_d)), self.last + 1, self.last)
+            self.time_d, self.temp_c, self.station = (
+                self.time_d[copied],
+                self.temp_c[copied],
+                self.station[copied],
+            )
+            self.first, self.last = (
+                self.first + np.arange(len(room_d)),
+                self.last + np.arange(len(room_d)) + 1,
+            )
+            self.time_d[self.last] += np.minimum(hold_d, room_d - 2 * _SLACK_D)
+            moves = np.diff(self.station) != 0
+        # Stations are laid end to end, a day apart, on one axis.
+        steps_d = np.where(moves, 1.0, np.diff(self.time_d))
+        starts = np.append(0, np.flatnonzero(moves) + 1)
+        self._shift_d = np.append(0, np.cumsum(steps_d))[starts] - self.time_d[starts]
+        self._axis_d = self.time_d + self._shift_d[self.station]
+        self._tables: dict[Factor, tuple[Floats, Floats, Floats]] = {}
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        """Times and temperatures, with more between readings that differ much."""
+        parts = np.append(0, np.cumsum(np.ceil(np.abs(np.diff(self.temp_c)) / _STEP_C).clip(1)))
+        time_d, temp_c = (
+            np.interp(np.arange(parts[-1] + 1), parts, one) for one in (self._axis_d, self.temp_c)
+        )
+        return time_d, temp_c
+
+    def _table(self, factor: Factor) -> tuple[Floats, Floats, Floats]:
+        """Knots, and thermal time and its rate at each, by Simpson's rule."""
+        if factor not in self._tables:
+            time_d, temp_c = self._knots
+            if isinstance(factor, GompertzFactor) and factor.optimum:
+                # The response has a corner at its optimum, which needs a knot of its own.
+                above_c = temp_c - factor.t_ref_c
+                at = np.flatnonzero(above_c[:-1] * above_c[1:] < -1e-9)
+                crossing_d = time_d[at] + np.diff(time_d)[at] * above_c[at] / (above_c[at] - above_c[at + 1])
+                time_d, temp_c = (
+                    np.insert(time_d, at + 1, crossing_d),
+                    np.insert(temp_c, at + 1, factor.t_ref_c),
+                )
+            rate, middle = (
+                np.clip(factor(one), 1e-9, 1e9) for one in (temp_c, (temp_c[1:] + temp_c[:-1]) / 2)
+            )
+            gains_d = np.diff(time_d) * (rate[1:] + 4 * middle + rate[:-1]) / 6
+            self._tables[factor] = time_d, np.append(0, np.cumsum(gains_d)), rate
+        return self._tables[factor]
+
+    def thermal_d(self, factor: Factor, axis_d: Floats) -> Floats:
+        return _hermite(axis_d, *self._table(factor))
+
+    def axis_d(self, factor: Factor, thermal_d: Floats) -> Floats:
+        time_d, totals_d, rate = self._table(factor)
+        return _hermite(thermal_d, totals_d, time_d, 1 / rate)
+
+    def at(self, time_d: ArrayLike, station: ArrayLike = 0) -> "Timeline":
+        """Lives that are each anchored at a time in a station's readings."""
+        time_d, station = np.broadcast_arrays(np.atleast_1d(np.asarray(time_d, float)), np.asarray(station))
+        anchor_d, runs = time_d + self._shift_d[station], self.station[self.first]
+        run = np.searchsorted(self._axis_d[self.first], anchor_d + _SLACK_D, side="right") - 1
+        run = np.clip(run, np.searchsorted(runs, station), np.searchsorted(runs, station, side="right") - 1)
+        ends_d = (self._axis_d[end[run]] - anchor_d for end in (self.first, self.last))
+        return Timeline(self, time_d, anchor_d, run, *ends_d)
+
+    def temp_at_c(self, axis_d: Floats) -> Floats:
+        return np.interp(axis_d, self._axis_d, self.temp_c)
+
+    @cached_property
+    def _degree_days(self) -> Floats:
+        return np.append(0, np.cumsum(np.diff(self._axis_d) * (self.temp_c[1:] + self.temp_c[:-1]) / 2))
+
+    def degree_days(self, axis_d: Floats) -> Floats:
+        return _hermite(axis_d, self._axis_d, self._degree_days, self.temp_c)
+
+    def readings_before(self, axis_d: Floats, marked: Mask) -> Indices:
+        return np.append(0, np.cumsum(marked))[np.searchsorted(self._axis_d, axis_d)]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Many lives, with times in days from each one's anchor. NaN is a time that the readings do not reach.
+
+    `time_d` is the anchor in the readings' own time, and `anchor_d` on the axis that joins all stations.
+    `run` is the unbroken run of readings nearest each anchor, from `earliest_d` to `latest_d`.
+    """
+
+    series: TemperatureSeries
+    time_d: Floats
+    anchor_d: Floats
+    run: Indices
+    earliest_d: Floats
+    latest_d: Floats
+
+    def take(self, rows: Mask | Indices) -> "Timeline":
+        return replace(self, **{key: value[rows] for key, value in vars(self).items() if key != "series"})
+
+    def covered(self, time_d: Numeric) -> Floats:
+        """The times, where the readings run unbroken from the anchor to them."""
+        inside = (np.minimum(time_d, 0) >= self.earliest_d - _SLACK_D) & (
+            np.maximum(time_d, 0) <= self.latest_d + _SLACK_D
+        )
+        return np.where(inside, time_d, np.nan)
+
+    def thermal_d(self, factor: Factor, from_d: Numeric, to_d: Numeric) -> Floats:
+        start, end = (
+            self.series.thermal_d(factor, self.anchor_d + self.covered(one)) for one in (from_d, to_d)
+        )
+        return end - start
+
+    @nan_if_undefined
+    def after(self, factor: Factor, from_d: Numeric, thermal_d: Numeric) -> Floats:
+        """When so much thermal time, which may be negative, has passed."""
+        start = self.series.thermal_d(factor, self.anchor_d + self.covered(from_d))
+        found_d = self.series.axis_d(factor, start + thermal_d) - self.anchor_d
+        return self.covered(np.where((thermal_d == 0) & np.isfinite(start), from_d, found_d))
+
+    def time_of(self, target: Moment, known: Moment, known_d: Numeric = 0.0) -> Floats:
+        """When one moment in development comes, given when another does."""
+        if target.factor == known.factor or not np.any(target.thermal_d):
+            return self.after(known.factor, known_d, target.thermal_d - known.thermal_d)
+        # Moments on two clocks meet only at the origin.
+        return self.after(
+            target.factor, self.after(known.factor, known_d, -known.thermal_d), target.thermal_d
+        )
+
+    def temp_c(self, time_d: Numeric) -> Floats:
+        return self.series.temp_at_c(
+            self.anchor_d + np.clip(self.covered(time_d), self.earliest_d, self.latest_d)
+        )
+
+    @nan_if_undefined
+    def mean_temp_c(self, from_d: Numeric, to_d: Numeric) -> Floats:
+        start, end = (self.series.degree_days(self.anchor_d + self.covered(one)) for one in (from_d, to_d))
+        return np.where(np.abs(to_d - from_d) < _SLACK_D, self.temp_c(to_d), (end - start) / (to_d - from_d))
+
+    def meets(self, marked: Mask, from_d: Numeric, to_d: Numeric) -> Mask:
+        """Whether any of the marked readings falls between two times."""
+        start, end = (self.series.readings_before(self.anchor_d + one, marked) for one in (from_d, to_d))
+        return start != end

@@ -1,0 +1,50 @@
+"""The table that `mortality` writes, read back by the commands that use its rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.roles import Role
+from gompertz_cli.inputs.source import Source, read_source
+
+_ROLES = [Role(name, name, name) for name in ("parameter", "estimate", "lower", "upper", "origin")]
+
+
+@dataclass(frozen=True)
+class MortalityResult:
+    """Under the power model, z is the mean over the ages fitted, and production is counted from `start_d`."""
+
+    source: Source
+    z_per_d: float
+    lower: float
+    upper: float
+    beta: float | None
+    start_d: float
+    origin: str | None
+
+
+def read_mortality(path: str) -> MortalityResult:
+    source = read_source(path)
+    table = read_table(source, _ROLES)
+    names = column.cells.tolist() if (column := table.find("parameter")) else []
+
+    def value(name: str, role: str = "estimate") -> float:
+        found = table.find(role)
+        return float(table.numbers(found).values[names.index(name)]) if found and name in names else np.nan
+
+    rate, is_power = "z" if "z" in names else "z_mean", "beta" in names
+    if np.isnan(value(rate)) or (is_power and not value("initial_age_d") > 0):
+        raise InputError(
+            f"{table.name} has no mortality rate. Give the parameters table that `gompertz mortality` writes."
+        )
+    if value(rate) < 0:
+        raise InputError(
+            f"{table.name}: the mortality is below 0, so larvae would multiply. Mend that fit first."
+        )
+    origin = column.cells[0] or None if (column := table.find("origin")) else None
+    limits = float(np.maximum(value(rate, "lower"), 0)), value(rate, "upper")
+    return MortalityResult(
+        source, value(rate), *limits, value("beta") if is_power else None, value("initial_age_d"), origin
+    )

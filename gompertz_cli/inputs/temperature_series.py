@@ -1,0 +1,172 @@
+"""A temperature logger's file or a daily series: by date or elapsed time, and perhaps by station."""
+
+import logging
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.core.thermal import TemperatureSeries
+from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.inputs import units
+from gompertz_cli.inputs.body import row_list
+from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
+from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.date_columns import read_dates
+from gompertz_cli.inputs.dates import ZONE
+from gompertz_cli.inputs.plausibility import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
+from gompertz_cli.inputs.roles import ROLES, STATION, Role
+from gompertz_cli.inputs.table import Column, InputTable
+
+log = logging.getLogger(__name__)
+
+_LOGGER = "gmt utc local lgr sen s n lbl logger daily"
+SERIES_ROLES = (
+    replace(ROLES["temp"], qualifiers=f"{ROLES['temp'].qualifiers} {_LOGGER}"),
+    replace(ROLES["date"], qualifiers=f"{ROLES['date'].qualifiers} {_LOGGER}"),
+    Role("time", "time_d", "elapsed time age", "day days hour hours t", "since from start", units.TIME),
+    STATION,
+)
+# The longest gap that is bridged, unless the readings are usually further apart than half of it.
+_USUAL_GAP_D = 7.0
+
+
+def epoch_days(times: Labels) -> Floats:
+    return (times - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class SeriesFile:
+    """If `dated`, times are days from 1970. `stations` is empty if the file names none."""
+
+    name: str
+    series: TemperatureSeries
+    dated: bool
+    stations: list[str]
+    max_gap_d: float
+
+    def when(self, time_d: float) -> str:
+        if not self.dated:
+            return f"day {time_d:.6g}"
+        return str(np.datetime64(round(time_d * 1440), "m")).removesuffix("T00:00")
+
+
+def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
+    """The column, its times, whether they are dates, and whether no date has a time of day."""
+    column = None if "time" in table.options.columns else table.find("date")
+    if column is None:
+        column = table.require("time", ", or give it a column called date")
+        first = next((cell for cell in column.cells.tolist() if not is_missing(cell)), "")
+        if looks_numeric(first) or not re.search(r"\d[-/.:].*\d[-/.: ]|[a-z]{3}.*\d", first.lower()):
+            read = table.numbers(column, table.roles["time"])
+            if len(read.junk):
+                raise table.not_a_number(column, read.junk)
+            return column, read.values, False, False
+        table.claim("clock", None)
+    times, timed = read_dates(table, column, warn=False)
+    if re.search(rf":\d\d(\.\d+)? ?{ZONE}$", column.cells[0].lower()):
+        log.warning("%s: time zones are ignored, so give every time in this one.", table.name)
+    return column, epoch_days(times), True, not timed.any()
+
+
+def _temperatures_c(table: InputTable) -> Floats:
+    column, role = table.require("temp"), table.roles["temp"]
+    read = table.numbers(column, role)
+    if len(read.junk):
+        raise table.not_a_number(column, read.junk)
+    temp_c = np.where(missing_codes(read.values, read.unit), np.nan, read.values)
+    hint = unit_hint(temp_c, role, LIVING_WATER_C) if read.unit.is_standard else ""
+    impossible = impossible_temperatures(temp_c)
+    if hint or impossible.mean() > 0.5:
+        advice = hint or "For Fahrenheit or kelvin, add --unit temp=F or --unit temp=K."
+        refuse_rows(table, column, impossible, f"{{}} is not a water temperature in °C. {advice}")
+    if impossible.any():
+        first = column.cells[impossible.argmax()]
+        log.warning(
+            "%s: %s is not a water temperature, so it and any like it are taken as missing.",
+            table.place(int(impossible.argmax()), column),
+            first,
+        )
+    temp_c[impossible] = np.nan
+    if hint:
+        log.warning("%s: the temperatures are unusual in °C. %s", table.name, hint)
+    return temp_c
+
+
+def _in_order(
+    table: InputTable, column: Column, kept: Mask, time_d: Floats, temp_c: Floats, station: Indices
+) -> Indices:
+    """The rows by station and time, without repeats."""
+    rows = np.flatnonzero(kept)
+    rows = rows[np.lexsort((time_d[rows], station[rows]))]
+    again = (np.diff(time_d[rows]) < 1e-6) & (np.diff(station[rows]) == 0)
+    for at in np.flatnonzero(again & (np.abs(np.diff(temp_c[rows])) > 1e-9))[:1]:
+        first, second = rows[at : at + 2]
+        raise InputError(
+            f"{table.place(second, column)}: {quoted(column.cells[second])} has {temp_c[second]:g} °C "
+            f"here, but {temp_c[first]:g} °C in row {table.row_numbers[first]}. Keep one, or tell them "
+            "apart by a time of day or a column called station."
+        )
+    if any((np.diff(rows)[np.diff(station[rows]) == 0]) < 0):
+        log.info("%s: the readings are put in order of time.", table.name)
+    return rows[np.append(True, ~again)]
+
+
+def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile:
+    temp_c, (column, time_d, dated, daily) = _temperatures_c(table), _times_d(table)
+    kept = np.isfinite(temp_c)
+    refuse_rows(
+        table,
+        column,
+        kept & ~(np.abs(time_d) < 1e7),
+        "'{}' is not a date or a time. Write it like 2024-03-15 14:30.",
+    )
+    if not kept.all():
+        log.warning(
+            "%s, %s: no usable temperature, so skipped.",
+            table.name,
+            row_list(table.row_numbers[~kept].tolist()),
+        )
+    names, station = list[str](), np.zeros(len(table), np.intp)
+    if (stations := table.find("station")) and kept.any():
+        refuse_rows(
+            table,
+            stations,
+            kept & (stations.cells == ""),
+            "the station is missing. Repeat its name on every row.",
+        )
+        labels, which = numbered(stations.cells[kept])
+        keys, merged = numbered(map(label_key, labels))
+        if len(keys) > limits.GROUPS:
+            raise InputError(
+                f"{table.name} has over the limit of {limits.GROUPS:,} stations. Check that column."
+            )
+        names, station[kept] = [labels[at] for at in np.unique(merged, return_index=True)[1]], merged[which]
+    rows = _in_order(table, column, kept, time_d, temp_c, station) if kept.any() else np.flatnonzero(kept)
+    time_d, temp_c, station = time_d[rows], temp_c[rows], station[rows]
+    if not len(gaps_d := np.diff(time_d)[np.diff(station) == 0]):
+        raise InputError(
+            f"{table.name} needs two or more readings, at different times. For one temperature, use --temp."
+        )
+    max_gap_d = max(_USUAL_GAP_D, 2 * float(np.median(gaps_d))) if max_gap_d is None else max_gap_d
+    table.report_columns()
+    over = int(np.sum(gaps_d > max_gap_d * (1 + 1e-9)))
+    found = SeriesFile(
+        table.name,
+        TemperatureSeries(time_d, temp_c, station, max_gap_d, hold_d=float(daily)),
+        dated,
+        names,
+        max_gap_d,
+    )
+    log.info(
+        "%s: %s from %s to %s. Gaps of up to %.4g days are bridged (--max-gap)%s.",
+        table.name,
+        counted(len(rows), "reading"),
+        found.when(time_d.min()),
+        found.when(time_d.max()),
+        max_gap_d,
+        f", and {over:,} {'is' if over == 1 else 'are'} longer" * bool(over),
+    )
+    return found
