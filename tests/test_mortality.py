@@ -166,3 +166,21 @@ def test_a_growth_fit_adds_its_own_error(gompertz, write):
 )
 def test_bad_input(gompertz, write, text, flags, words):
     gompertz(f"mortality {write(text)} {flags}").refused(*words)
+
+
+def test_a_column_that_numbers_the_larvae_is_not_their_count(gompertz, write):
+    lengths_mm = (4.5 + np.random.default_rng(1).exponential(2, 400)).round(2)
+    plain = gompertz("mortality --temp 16", write({"length": lengths_mm}))
+    numbered = gompertz(
+        "mortality --temp 16", write({"Fish No": np.arange(400) % 80 + 1, "length": lengths_mm})
+    )
+    assert numbered.rows == plain.rows
+    assert "taken as a label" in numbered.err
+
+
+def test_counts_that_were_aged_are_still_classes_of_length(gompertz, write):
+    name = write({"length": range(5, 11), "count": [400, 250, 170, 120, 85, 60]})
+    direct, aged = gompertz(f"mortality {name} --temp 15"), gompertz(f"age {name} --temp 15").out
+    piped = gompertz("mortality -", stdin=aged)
+    assert (piped.rows, "afresh" in piped.err) == (direct.rows, False)
+    assert "aged afresh" in gompertz("mortality - --temp 18", stdin=aged).err

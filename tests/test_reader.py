@@ -163,7 +163,9 @@ def test_a_header_states_the_origin(gompertz, write):
         gompertz("predict data.csv --origin fertilization").refused("hatch", "--origin")
     # The next command finds the header's column and the appended one to be the same.
     assert gompertz("predict -", stdin=gompertz("predict data.csv").out)["predicted_mm"] == expected
-    gompertz("lget", write("dpf,length\n10,6\n")).refused("fertilization", "anchovy")
+    line = "lget " + write("dpf,length\n10,6\n")
+    gompertz(f"{line} --params anchovy-feeding").refused("fertilization", "anchovy")
+    assert gompertz(line)["lget_c"] == gompertz("lget --age 10 --length 6 --params anchovy")["lget_c"]
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,7 @@ def test_a_constant_series_gives_the_constant_result(gompertz, steady, request, 
         for water in ("--temp 17", f"--temp-series {steady}")
     )
     for ours, theirs in zip(*(next(iter(tables.values())) for tables in (series, constant)), strict=True):
+        assert ours.pop("temp_at_age_c", 17) == pytest.approx(17)
         ours.setdefault("temp_c", ours.pop("life_mean_temp_c", None))
         assert ours == pytest.approx(theirs, abs=1e-7)
 
@@ -175,6 +176,20 @@ def test_limits_are_carried_through_the_series(gompertz, logger, species):
             },
             "",
         ),
+        (
+            {
+                "Date": [f"{s.item():%F}" for s in STAMPS],
+                "Time": [s.item().hour * 100 for s in STAMPS],
+                "temp": TEMP_C,
+            },
+            "",
+        ),
+        (
+            {part: [getattr(s.item(), part) for s in STAMPS] for part in ("year", "month", "day", "hour")}
+            | {"temp": TEMP_C},
+            "",
+        ),
+        ({"#": range(len(STAMPS)), "Date-Time (PST)": STAMPS, "Ch: 1 - Temperature   (°C)": TEMP_C}, ""),
         ({"date": 45352 + TIME_D, "temp": TEMP_C}, ""),
         ({"day": TIME_D, "probe": TEMP_C}, "--col temp=probe"),
         (
@@ -275,3 +290,41 @@ def test_the_simulated_season_gives_back_its_spawning_peak(gompertz, tmp_path):
     assert (days([row["spawn_date"] for row in found.rows]) + 0.5) @ found["share"] == pytest.approx(
         made["PEAK_D"], abs=1.5
     )
+
+
+def test_dates_of_capture_count_in_an_elapsed_series_too(gompertz, write, logger):
+    larvae = write({"age": 20, "date": ["2024-03-25", "2024-04-25"]}, "larvae.csv")
+    line, elapsed = f"predict {larvae} --temp-series", write({"hours": 24 * TIME_D, "temp": TEMP_C})
+    dated = gompertz(line, logger)["predicted_mm"]
+    assert gompertz(f"{line} {elapsed} --start-date 2024-03-01")["predicted_mm"] == pytest.approx(dated)
+    gompertz(line, elapsed).refused("time 0", "--start-date")
+
+
+def test_predict_passes_on_the_mean_temperature_of_the_life(gompertz, write):
+    found = gompertz("predict --age 10 --temp-series", write({"day": [0, 5, 10], "temp": [14, 16, 18]}))
+    assert [found["temp_c"][0], found["temp_at_age_c"][0]] == pytest.approx([16, 18])
+
+
+def test_dates_that_are_not_used_are_named(gompertz, write, logger):
+    hatched = write({"age": [20], "hatch_date": "2024-04-01"})
+    assert "--origin hatch uses it" in gompertz(f"predict {hatched} --temp-series {logger}").err
+    caught = write({"length": [8], "date": "2024-04-01"})
+    assert "not from the column 'date'" in gompertz(f"age {caught} --temp 16 --start-date 2024-03-01").err
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "flags", "total", "warning"),
+    [
+        ("number", [40, 25, 17, 12], "", 94, False),
+        ("Freq", [40, 25, 17, 12], "", 94, False),
+        ("tally", [40, 25, 17, 12], "--col count=tally", 94, False),
+        ("Fish No", [1, 2, 3, 4], "", 4, True),
+        ("count", [1, 2, 3, 4], "", 10, False),
+        ("count", [10, -5, "many", ""], "", 10, True),
+        ("catch", ["A", "A", "B", "B"], "", 4, False),
+    ],
+)
+def test_what_a_row_counts_as(gompertz, write, header, cells, flags, total, warning):
+    name = write({"length": [5, 6, 7, 8], header: cells})
+    found = gompertz(f"age {name} --temp 16 --date 2024-04-01 --table spawning {flags}")
+    assert (found["n"].sum(), "warning" in found.err) == (total, warning)

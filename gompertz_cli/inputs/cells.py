@@ -62,3 +62,9 @@ def looks_numeric(cell: str) -> bool:
 def is_spreadsheet_error(cell: str) -> bool:
     """`#N/A`, `#DIV/0!` and the like, which start with # but are not comments."""
     return _SPREADSHEET_ERROR.fullmatch(cell.strip()) is not None
+
+
+def is_running_number(cells: Labels) -> bool:
+    """Whole numbers that mostly go up by one, as labels do, even if they start again in each haul."""
+    numbers = [int(cell) for cell in cells[:1000].tolist() if cell.isdecimal() and len(cell) < 16]
+    return len(numbers) > 3 and bool(np.mean(np.diff(numbers) == 1) >= 0.6)

@@ -1,6 +1,7 @@
 """A table's dates, with the time of day from the same cell or from a column of its own."""
 
 import logging
+import re
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from gompertz_cli.core.arrays import Labels, Mask
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import is_missing, numbered
 from gompertz_cli.inputs.dates import SERIAL, AmbiguousDates, parse_dates
+from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable
 
 log = logging.getLogger(__name__)
@@ -38,6 +40,38 @@ def _warn_unread(table: InputTable, column: Column, rows: Mask, what: str) -> No
         log.warning("%s: %s is not %s.", table.place(row, column), quoted(column.cells[row]), what)
 
 
+def joined_date(table: InputTable) -> Column | None:
+    """One column of dates, from a year, a month and a day that each have their own."""
+    by_name = {words(column.header): column for column in table.columns}
+    parts = [by_name[(name,)] for name in ("year", "month", "day") if (name,) in by_name]
+    if len(parts) < 3:
+        return None
+    year, month, day = (part.cells for part in parts)
+    named = np.array([cell[:1].isalpha() for cell in month.tolist()])
+    label = ", ".join(part.label for part in parts)
+    return Column(
+        label, label, "", np.where(named, day + " " + month + " " + year, year + "-" + month + "-" + day)
+    )
+
+
+def _with_colons(table: InputTable, clock: Column, texts: list[str]) -> list[str]:
+    """Times written as 2130, or as whole hours under that name. Other numbers may be durations."""
+    filled = [text for text in texts if not is_missing(text)]
+    if not filled or not all(re.fullmatch(r"[0-9]{1,4}", text) for text in filled):
+        return texts
+    if "hour" in words(clock.header) and all(int(text) <= 24 and len(text) < 3 for text in filled):
+        form, digits = "the hour of the day", "{}00"
+    elif max(map(len, filled)) == 4 and all(int(text) <= 2400 and int(text) % 100 < 60 for text in filled):
+        form, digits = "hours and minutes", "{}"
+    else:
+        return texts
+    log.info("%s: %s is read as %s.", table.name, quoted(clock.label), form)
+    padded = (digits.format(text).zfill(4) for text in texts)
+    return [
+        text if is_missing(text) else f"{one[:2]}:{one[2:]}" for text, one in zip(texts, padded, strict=True)
+    ]
+
+
 def read_dates(
     table: InputTable, column: Column, warn: bool = True, with_clock: bool = True
 ) -> tuple[Labels, Mask]:
@@ -56,7 +90,9 @@ def read_dates(
     bare = times == times.astype("datetime64[D]")
     if with_clock and bare.any() and (clock := table.find("clock")):
         texts, which = numbered(clock.cells)
-        clocks, known = parse_dates([f"{_ANY_DAY} {cell}" for cell in texts], "dmy")
+        clocks, known = parse_dates(
+            [f"{_ANY_DAY} {cell}" for cell in _with_colons(table, clock, texts)], "dmy"
+        )
         clocks, known = clocks[which], known[which]
         known &= bare & ~np.isnat(clocks)
         _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")

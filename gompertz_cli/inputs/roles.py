@@ -123,6 +123,13 @@ ROLES = {
 
 
 STATION = Role("station", "station", "station site stn", "location tank logger", "id no number name code")
+COUNT = Role(
+    "count",
+    "count",
+    strong="count counts n num number numbers freq frequency catch caught",
+    weak="abundance density larvae eggs individuals no",
+    qualifiers="raw total per m",
+)
 
 
 def resolved(wanted: Iterable[str | Role]) -> dict[str, Role]:

@@ -11,7 +11,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.body import Body
-from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.cells import is_missing, is_running_number
 from gompertz_cli.inputs.layout import Record, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, parse_numbers
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
@@ -117,12 +117,33 @@ class InputTable:
         # Beside a month, a day is part of a date.
         if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in others):
             others = [column for column in others if roles.words(column.header) != ("day",)]
+        if role.name == "count":
+            others = [column for column in others if column not in self._labels_like_counts]
         strengths = {column: roles.match(column.header, role) for column in others}
         best = max(strengths.values(), default=roles.NO_MATCH)
         found = [column for column, strength in strengths.items() if strength == best != roles.NO_MATCH]
         if len(found) < 2:
             return found
         return [column for column in found if (column.cells != "").any()] or found[:1]
+
+    @cached_property
+    def _labels_like_counts(self) -> list[Column]:
+        """A column such as `Fish No` may number the larvae, and must not multiply them."""
+        found = [
+            column
+            for column in self.columns
+            if roles.match(column.header, self.roles["count"])
+            and "count" not in column.header.lower()
+            and is_running_number(column.cells)
+        ]
+        for column in found:
+            log.warning(
+                "%s: %s goes up by ones, so it is taken as a label. If it holds counts, add --col "
+                "count=HEADER.",
+                self.name,
+                quoted(column.label),
+            )
+        return found
 
     def _search(self, role: Role, origin: str | None) -> Column | None:
         found = self.candidates(role.name)

@@ -14,7 +14,7 @@ from gompertz_cli.inputs import units
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
 from gompertz_cli.inputs.checked import refuse_rows
-from gompertz_cli.inputs.date_columns import read_dates
+from gompertz_cli.inputs.date_columns import joined_date, read_dates
 from gompertz_cli.inputs.dates import ZONE
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
 from gompertz_cli.inputs.roles import ROLES, STATION, Role
@@ -22,7 +22,8 @@ from gompertz_cli.inputs.table import Column, InputTable
 
 log = logging.getLogger(__name__)
 
-_LOGGER = "gmt utc local lgr sen s n lbl logger daily"
+_ZONES = "gmt utc local pst pdt mst mdt cst cdt est edt ast adt akst akdt hst bst cet cest jst aest aedt nzst"
+_LOGGER = f"{_ZONES} lgr sen s n lbl logger daily ch channel"
 SERIES_ROLES = (
     replace(ROLES["temp"], qualifiers=f"{ROLES['temp'].qualifiers} {_LOGGER}"),
     replace(ROLES["date"], qualifiers=f"{ROLES['date'].qualifiers} {_LOGGER}"),
@@ -55,7 +56,7 @@ class SeriesFile:
 
 def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
     """The column, its times, whether they are dates, and whether no date has a time of day."""
-    column = None if "time" in table.options.columns else table.find("date")
+    column = None if "time" in table.options.columns else table.find("date") or joined_date(table)
     if column is None:
         column = table.require("time", ", or give it a column called date")
         first = next((cell for cell in column.cells.tolist() if not is_missing(cell)), "")
@@ -169,4 +170,8 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
         max_gap_d,
         f", and {over:,} {'is' if over == 1 else 'are'} longer" * bool(over),
     )
+    if daily:
+        log.info(
+            "%s: a date alone is read as 00:00. Daily means are better placed by adding 12:00.", table.name
+        )
     return found

@@ -36,6 +36,7 @@ class Clock:
         self.forward = self.calendar is not None
         if self.forward and rows.is_given("date"):
             raise InputError("--date and --start-date each fix when the larva lived. Keep one.")
+        water.warn_capture_unused()
         if not self.forward and self.growth.dated_events and rows.has("date"):
             self.calendar = row_dates(rows, "date")
             rows.notes.remark(
@@ -78,15 +79,14 @@ class SeriesClock(Clock):
             self.calendar = row_dates(rows, "date")
             self.lives = lives.from_capture(file, rows, self.calendar, start)
         elif file.dated and start is None:
+            water.warn_starts_unused()
             raise InputError(
                 f"{file.name} is by date, so give the date of capture, with --date or a column, or "
                 "--start-date."
             )
-        elif rows.has("date") and start is None:
-            raise InputError(
-                f"{file.name} is by elapsed time, so give the date of its time 0 with --start-date."
-            )
         else:
+            if rows.has("date") and start is None:
+                water.check_time_0()
             self.lives, self.calendar = lives.from_start(file, rows, start)
             log.info(
                 "Every row starts at %s, and is followed forward.",

@@ -50,7 +50,8 @@ def age(
         "stage": parse_stages(stage),
         "temp": optional_list(temp, "temp"),
     }
-    water = Water(water_options, growth, data, reading, {**given, "date": date_list(date), "clock": None})
+    given |= {"date": date_list(date), "clock": None, "count": None}
+    water = Water(water_options, growth, data, reading, given)
     rows = water.rows
     growth.count_from(options.parse_origin(origin))
     if date is not None and not water.file:

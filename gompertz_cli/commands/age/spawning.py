@@ -47,7 +47,12 @@ def _larvae_per_row(rows: Rows) -> tuple[Floats, bool]:
 
     if (numbers := stated_numbers(table)) is None:
         return np.ones(rows.size), False
-    return rows.from_file(numbers), True
+    numbers = rows.from_file(numbers)
+    rows.notes.remark(
+        np.isnan(numbers),
+        "the count is missing, negative or not a number, so the spawning dates leave it out",
+    )
+    return np.nan_to_num(numbers), True
 
 
 @nan_if_undefined

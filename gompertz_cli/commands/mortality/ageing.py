@@ -11,9 +11,10 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checked import refuse_rows
 from gompertz_cli.inputs.plausibility import impossible_temperatures, unit_hint
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.values import parse_number
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,28 @@ class Ages:
     edges_d: Floats
     hatch_d: float = 0.0
     nudged: list[tuple[Floats, Floats, float]] = field(default_factory=list)
+
+
+def aged_column(table: InputTable) -> Column | None:
+    """The ages that the command `age` added, if it did."""
+    return next((column for column in table.columns if column.header == "estimated_age_d"), None)
+
+
+def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> None:
+    """The classes are aged afresh, perhaps not as the user aged them."""
+    column, lengths = aged_column(table), table.require("length")
+    if column is None or not all(map(looks_numeric, lengths.cells[:1].tolist())):
+        return
+    development = growth.development
+    moment = development.at_length(table.numbers(lengths, table.roles["length"]).values)
+    theirs_d, ours_d = table.numbers(column).values, development.age_d(moment, temp_c, growth.origin)
+    if np.any(np.abs(theirs_d - ours_d) > 0.1 + 0.01 * np.abs(ours_d)):
+        log.warning(
+            "%s: the classes are aged afresh, and not as in %s. Give the --params, --origin and --temp that "
+            "made it.",
+            table.name,
+            quoted(column.label),
+        )
 
 
 def class_edges(table: InputTable, abundance: Abundance, role: str) -> Floats:
@@ -53,6 +76,11 @@ def temperature_c(table: InputTable, text: str | None, growth: GrowthSet) -> flo
         if impossible_temperatures(np.array(temp_c)):
             raise InputError(f"--temp: no fish lives at {text} °C. Give the temperature in Celsius.")
         return temp_c
+    if lived := next((one for one in table.columns if one.header == "life_mean_temp_c"), None):
+        raise InputError(
+            f"{table.name}: its length classes were aged in changing water, but the days spent in a class "
+            f"need one temperature. Give --temp, such as the mean of {quoted(lived.label)}."
+        )
     column = table.require("temp", ", or give the temperature with --temp")
     temps_c = table.numbers(column, table.roles["temp"]).values
     refuse_rows(
@@ -66,13 +94,14 @@ def temperature_c(table: InputTable, text: str | None, growth: GrowthSet) -> flo
         span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
         raise InputError(
             f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, or "
-            "age each larva first and pipe `gompertz age` into this command."
+            "pipe `gompertz age` into this command, with a row for each larva and no counts."
         )
     return float(known_c[0])
 
 
 def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, temp_c: float) -> Ages:
     growth.require_curve()
+    _check_same_ages(table, growth, temp_c)
     edges_mm, notes, development = (
         class_edges(table, abundance, "length"),
         abundance.notes,

@@ -9,7 +9,13 @@ import typer
 
 from gompertz_cli.commands.mortality import estimates
 from gompertz_cli.commands.mortality.abundance import Abundance, read_abundance
-from gompertz_cli.commands.mortality.ageing import Ages, ages_of_lengths, class_edges, temperature_c
+from gompertz_cli.commands.mortality.ageing import (
+    Ages,
+    aged_column,
+    ages_of_lengths,
+    class_edges,
+    temperature_c,
+)
 from gompertz_cli.commands.mortality.production import production_figure, production_table
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.catch_options import Classing, Curves, Trusting, runs
@@ -35,11 +41,9 @@ _UNITS = {"length": "mm", "age": "d"}
 def _role(table: InputTable, by_length: bool) -> str:
     """Ages in the file are used unless something asks for lengths."""
     picked = table.options.columns
-    if (
-        "age" not in picked
-        and (by_length or "length" in picked or table.find("corrected"))
-        and table.candidates("length")
-    ):
+    # Counts that `age` has been through are still by length: its ages do not say how long a class lasts.
+    classed = table.find("corrected") or (table.candidates("count") and aged_column(table))
+    if "age" not in picked and (by_length or "length" in picked or classed) and table.candidates("length"):
         return "length"
     # Beside a length, a column called day or time is more likely when the larvae were caught.
     named = "age" in picked or any(

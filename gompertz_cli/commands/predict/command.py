@@ -125,7 +125,9 @@ def predict(
         )
     growth.note_ranges(notes, {"temp_c": temp_c, "age_d": course.age_d, "length_mm": length_mm})
     growth.note_before_hatch(notes, moment, temp_c)
-    results: dict[str, Labels] = {"temp_c": course.temp_c} if water.file else {}
+    results: dict[str, Labels] = (
+        {"temp_c": course.steady_c, "temp_at_age_c": course.temp_c} if water.file else {}
+    )
     results |= {"predicted_mm": length_mm, "growth_mm_d": growth_mm_d * course.pace, "phase": course.phases()}
     bands = bands_for(growth.parameters, confidence) if levels is None else None
     if bands:

@@ -32,14 +32,21 @@ class Course:
         if (file := water.file) is None:
             self.steady_age_d, self.steady_c = age_d, growth.temperatures(rows)
             self.temp_c = self.steady_c
+            water.warn_capture_unused()
             return
         from gompertz_cli.commands.shared import lives
 
-        backward = file.dated and self._calendar is None and rows.has("date")
-        if backward:
+        # With an elapsed series, --start-date dates its time 0, and not each row's age 0.
+        if rows.has("date") and (self._calendar is None or (not file.dated and rows.is_given(START))):
+            if self._calendar is None:
+                water.check_time_0()
             log.info("Each row's age is taken as that on its date.")
-            self._lives, self._start_d = lives.from_capture(file, rows, row_dates(rows, "date"), None), -age_d
+            self._lives = lives.from_capture(file, rows, row_dates(rows, "date"), self._calendar)
+            self._start_d, self._calendar = -age_d, None
         else:
+            water.warn_capture_unused()
+            if self._calendar is None and file.dated:
+                water.warn_starts_unused()
             self._lives, self._calendar = lives.from_start(file, rows, self._calendar)
         end_d, development = self._start_d + age_d, growth.development
         moment = Moment(self._thermal_d(self._lives, self._start_d, end_d), development.factor)

@@ -14,7 +14,7 @@ from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.roles import STATION, Role
+from gompertz_cli.inputs.roles import COUNT, STATION, Role
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.output.result import text_column
 
@@ -32,6 +32,7 @@ _DATED = {
 }
 _ROLES = (
     STATION,
+    COUNT,
     *(Role(name, f"{words.split()[0]}_date", words, needs="date datetime") for name, words in _DATED.items()),
 )
 
@@ -88,7 +89,9 @@ class Water:
         if max_gap_d is not None and max_gap_d < 0.01:
             raise InputError("--max-gap must be 0.01 days or more.")
         own = {name: values for name, values in given.items() if name != "temp"} | {"date": given.get("date")}
-        read = reading.options([*(name for name in own if name != "percentiles"), *_ROLES, *SERIES_ROLES])
+        read = reading.options(
+            [*(name for name in own if name not in ("percentiles", "count")), *_ROLES, *SERIES_ROLES]
+        )
         inputs.append((source := read_source(asked.temp_series)).record)
         series_names = [role.name for role in SERIES_ROLES]
         table = (
@@ -129,3 +132,28 @@ class Water:
         times = row_dates(self.rows, role).times
         self.rows.notes.refuse(np.isnat(times), "the start date is missing or unreadable", role)
         return Calendar(times, np.ones(len(times), bool))
+
+    def warn_capture_unused(self) -> None:
+        """For rows that are followed forward from --start-date."""
+        if self.rows.is_given(START) and self.rows.file and (unused := self.rows.file.candidates("date")):
+            log.warning(
+                "The dates follow from --start-date, and not from the column %s.", quoted(unused[0].label)
+            )
+
+    def warn_starts_unused(self) -> None:
+        """For rows that have no date of age 0, but may have that of another event."""
+        for event in (FERTILIZATION, HATCH):
+            if self.rows.file and (unused := self.rows.file.candidates(event)):
+                log.warning(
+                    "The column %s is not used, since ages count from %s. --origin %s uses it.",
+                    quoted(unused[0].label),
+                    self._growth.origin,
+                    event,
+                )
+
+    def check_time_0(self) -> None:
+        """For rows that have a date of capture, and no start."""
+        if self.file and not self.file.dated:
+            raise InputError(
+                f"{self.file.name} is by elapsed time, so give the date of its time 0 with --start-date."
+            )

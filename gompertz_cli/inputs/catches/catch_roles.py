@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gompertz_cli.core.nets.selection import ENTRY, RETENTION
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.roles import ROLES, STATION, Role
+from gompertz_cli.inputs.roles import COUNT, ROLES, STATION, Role
 from gompertz_cli.inputs.units import Unit
 
 STANDARD, TEST = NETS = ("standard", "test")
@@ -20,13 +20,6 @@ def _by_class(name: str, more: str = "") -> Role:
 
 
 LENGTH, AGE = _by_class("length", "lenclass lengthclass lngt"), _by_class("age")
-COUNT = Role(
-    "count",
-    "count",
-    strong="count counts n num number numbers freq frequency catch caught",
-    weak="abundance density larvae eggs individuals no",
-    qualifiers="raw total per m",
-)
 HAUL = Role("haul", "haul", "pair", "haul tow drop deployment cast replicate rep set", "id no number n")
 NET = Role("net", "net", "net nets", "gear mesh", "type name kind size um μm")
 _VOLUME = {

@@ -3,17 +3,16 @@
 import logging
 import re
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.catches.catch_roles import CORRECTED, COUNT, NET_WORDS, RELIABLE, STANDARD, TEST
+from gompertz_cli.inputs.catches.catch_roles import CORRECTED, NET_WORDS, RELIABLE, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checked import amounts, refuse_rows
-from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.roles import COUNT, words
 from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
@@ -73,19 +72,19 @@ def reliable_rows(table: InputTable) -> Mask:
 
 
 def stated_numbers(table: InputTable) -> Floats | None:
-    """The larvae that each row stands for, if a column plainly says so. 0 if unreliable or unreadable."""
-    table.roles |= {
-        role.name: role for role in (CORRECTED, RELIABLE, replace(COUNT, strong="count counts", weak=""))
-    }
-    if not (columns := table.candidates("corrected") or table.candidates("count")):
+    """The larvae that each row stands for, if a column says so: 0 if unreliable, and NaN if unusable."""
+    table.roles |= {role.name: role for role in (CORRECTED, RELIABLE, COUNT)}
+    columns = [] if "count" in table.options.columns else table.candidates("corrected")
+    columns = columns or table.candidates("count")
+    if not columns or not any(map(looks_numeric, columns[0].cells[:1000].tolist())):
         return None
-    reliable = reliable_rows(table)
+    reliable, numbers = reliable_rows(table), table.numbers(columns[0]).values
     log.info(
         "Spawning dates are weighted by %s%s.",
         quoted(columns[0].label),
         "" if reliable.all() else ", in the reliable rows",
     )
-    return np.maximum(np.nan_to_num(table.numbers(columns[0]).values), 0) * reliable
+    return np.where(reliable, np.where(numbers >= 0, numbers, np.nan), 0)
 
 
 def check_single_larvae(table: InputTable, role: str, groups: Indices, classes: Classes) -> None:

@@ -60,7 +60,7 @@ def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, A
     file = read_yaml(source)
     bare = not isinstance(file.content, dict)
     if not bare and "model" in file.content:
-        raise file.error((), "this is a growth set, which goes with --params. A life table has stages.")
+        raise file.error((), "this is a growth set. A life table, with stages, is needed here.")
     about, stages = (
         (About(), file.content) if bare else (validate(file, About, "sardine"), file.content.get("stages"))
     )
