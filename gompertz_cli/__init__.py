@@ -1,3 +1,3 @@
-"""Growth, development and ageing of fish eggs and larvae."""
+"""Growth, development, ageing and survival of fish eggs and larvae."""
 
 __version__ = "0.1.0"

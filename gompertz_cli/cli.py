@@ -32,6 +32,7 @@ COMMANDS = (
     "food-ratio",
     "popmatrix",
     "fecundity",
+    "reproduce",
     "params",
     "examples",
 )

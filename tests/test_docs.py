@@ -5,9 +5,10 @@ import re
 import shutil
 
 import pytest
+import typer
 
 from gompertz_cli import __version__
-from gompertz_cli.cli import COMMANDS
+from gompertz_cli.cli import COMMANDS, build_app
 from tests.conftest import EXAMPLES, ROOT, column, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,6 +39,35 @@ def test_commands_print_what_the_page_shows(study, page):
         assert outcome.code == 0, outcome.err
         printed = iter(text.rstrip() for text in outcome.out.splitlines())
         assert [text for text in shown if text != "..." and text not in printed] == [], outcome.out
+
+
+def flags(command):
+    own = {flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")}
+    return own.union(*map(flags, getattr(command, "commands", {}).values()))
+
+
+def undocumented(name, text):
+    """The options that neither a command's page names, nor a page of shared options that it links to."""
+    shared = ["input", "output", *re.findall(r"\((growth|temperature-series|uncertainty)\.md\)", text)]
+    text += "".join((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8") for page in shared)
+    command = typer.main.get_command(build_app([name])).commands[name]
+    named = flags(command) | {f"{name} {part}" for part in getattr(command, "commands", {})}
+    return sorted(one for one in named if not re.search(rf"{one}(?![\w-])", text))
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_and_option_is_documented(name):
+    assert f"[`{name}`](docs/{name}.md)" in PAGES[0].read_text(encoding="utf-8")
+    assert undocumented(name, (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")) == []
+
+
+def test_an_option_left_off_its_page_is_noticed():
+    assert undocumented("reproduce", "--params --out --junit-xml") == ["--junit"]
+
+
+def test_every_page_can_be_reached_from_the_readme():
+    linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text(encoding="utf-8")))
+    assert linked == {page.name for page in PAGES[1:]}
 
 
 def test_the_library_page(study):

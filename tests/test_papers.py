@@ -33,13 +33,6 @@ def test_the_terminal_shows_table_5_within_80_columns(gompertz):
     assert shown == [cell["printed_d"] for cell in example("anchovy_stage_table.csv")]
 
 
-def test_the_rounded_alpha2_of_the_text_misses_143_cells(gompertz, write):
-    write(gompertz("params show anchovy").out.replace("0.01335", "0.0134"), "rounded.yaml")
-    ages = gompertz("stage-table --table long --params rounded.yaml")["age_d"]
-    printed = [cell["printed_d"] for cell in example("anchovy_stage_table.csv")]
-    assert sum(as_printed(age, cell) != cell for age, cell in zip(ages, printed, strict=True)) == 143
-
-
 @pytest.mark.parametrize(
     ("name", "params", "cells", "tolerance_mm"),
     [

@@ -8,9 +8,9 @@ import typer
 
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.help_pages import page
-from gompertz_cli.errors import InputError, counted, listing
+from gompertz_cli.errors import counted, listing
 from gompertz_cli.inputs.shipped import shipped
-from gompertz_cli.output.files import writing
+from gompertz_cli.output.files import make_folder, writing
 from gompertz_cli.output.messages import only_errors
 
 log = logging.getLogger(__name__)
@@ -36,12 +36,7 @@ def examples(
         if target.exists() or target.is_symlink():
             kept.append(target)
             continue
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"The folder {target.parent} cannot be made: {error.strerror}. Choose another."
-            ) from None
+        make_folder(str(target.parent))
         missing[str(target)] = [source.read_bytes()]
     with writing(missing):
         pass

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from gompertz_cli import __version__
-from gompertz_cli.errors import InputError, choose, listing
+from gompertz_cli.errors import AnalysisError, InputError, choose, listing
 from gompertz_cli.output.delimited import delimited
-from gompertz_cli.output.files import STANDARD_STREAM, check_targets, write_stdout, writing
+from gompertz_cli.output.files import STANDARD_STREAM, check_targets, make_folder, write_stdout, writing
 from gompertz_cli.output.result import Result, Table
 
 log = logging.getLogger(__name__)
@@ -92,15 +92,21 @@ class Destination:
         return delimited(tables[0], "\t" if kind == "tsv" else ",", self._on_terminal), []
 
     def deliver(self, result: Result) -> None:
-        self.check(result.files)
         content, hidden = self._content(result)
+        if result.folder is not None:
+            make_folder(result.folder)
+        self.check([*result.files, *result.figures])
         files: dict[str, Iterable[bytes]] = {path: [text.encode()] for path, text in result.files.items()}
         if self._file is not None:
             files[self._file] = content
-        if self.plot is not None and result.figure is not None:
+        figures = {
+            **result.figures,
+            **({self.plot: result.figure} if self.plot is not None and result.figure else {}),
+        }
+        for path, figure in figures.items():
             from gompertz_cli.output.plots import plot
 
-            files[self.plot] = plot(result.figure(), _extension(self.plot)[1:])
+            files[path] = plot(figure(), _extension(path)[1:])
         with writing(files):
             if self._file is None:
                 write_stdout(content)
@@ -108,3 +114,5 @@ class Destination:
             log.info("--table also offers %s.", listing(table.name for table in hidden))
         if files:
             log.info("Wrote %s.", listing(files, most=6))
+        if result.failure:
+            raise AnalysisError(result.failure)

@@ -40,6 +40,13 @@ def check_targets(targets: Iterable[str], inputs: Iterable[str]) -> None:
         written.add(identity)
 
 
+def make_folder(path: str) -> None:
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The folder {path} cannot be made: {error.strerror}. Choose another.") from None
+
+
 def _failure(path: str, error: OSError) -> GompertzError:
     return InputError(f"{path} cannot be written: {error.strerror}.")
 

@@ -107,7 +107,8 @@ def _plain(value: float) -> float | None:
 class Result:
     """`figure` is only built when a plot is wanted. `files` maps further paths to their text.
 
-    `absent` says, of each table that this run does not have, what it needs.
+    `absent` says, of each table that this run does not have, what it needs. `figures` are further plots by
+    path, and `folder` is made for them. A `failure` is a check that did not hold, raised after delivery.
     """
 
     tables: Sequence[Table]
@@ -115,3 +116,6 @@ class Result:
     figure: Callable[[], Figure] | None = None
     files: Mapping[str, str] = field(default_factory=dict)
     absent: Mapping[str, str] = field(default_factory=dict)
+    figures: Mapping[str, Callable[[], Figure]] = field(default_factory=dict)
+    folder: str | None = None
+    failure: str = ""

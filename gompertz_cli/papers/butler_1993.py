@@ -1,0 +1,194 @@
+"""Butler, Smith and Lo 1993: stage matrices of the anchovy and sardine."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.population import schedule
+from gompertz_cli.core.population.what_if import Population
+from gompertz_cli.inputs.population.life_tables import check_renewal, read_life_table
+from gompertz_cli.output.figure import Figure, Panel, Series
+from gompertz_cli.output.result import text_column
+from gompertz_cli.papers.cells import Cell, Erratum, Tolerance, legible_cells
+from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, PaperTable, Printed, Worked, as_printed, pivot
+
+# The ages of each stage, and its printed mean of female eggs a day, from the foot of Tables 1 and 3.
+_Means = Mapping[tuple[int, int], str]
+_ANCHOVY_MEANS: _Means = {(1, 1): "11.7", (2, 4): "199.2", (5, 7): "448.4"}
+_SARDINE_MEANS: _Means = {(1, 2): "134", (3, 4): "647.6", (5, 8): "1576.3", (9, 13): "2811.5"}
+_SARDINE_MORTALITY_PER_Y = 0.4
+_PRERECRUIT = "does not follow from the schedule above it"
+_BREEDING = "does not follow from Table 2, with its printed or its inferred adult mortality"
+_NOT_TABLE_4 = "does not follow from Table 4, which gives the other 52 cells"
+_TABLE_5_PINS = {
+    "prerecruit, mortality min": 1.234,
+    "prerecruit, mortality max": 0.89195,
+    "prerecruit, duration min": 1.1975,
+    "prerecruit, duration max": 0.64213,
+    "prerecruit, fecundity min": 0.93361,
+    "prerecruit, fecundity max": 1.0667,
+    "early adult, mortality min": 1.8209,
+    "early adult, mortality max": 1.1792,
+    "early adult, duration min": 1.0162,
+    "early adult, duration max": 0.99549,
+    "early adult, fecundity min": 0.82562,
+    "early adult, fecundity max": 1.0991,
+    "late adult, mortality min": 1.0269,
+    "late adult, fecundity min": 0.99571,
+    "late adult, fecundity max": 1.0027,
+}
+_TABLE_6_PINS = {
+    "early juvenile, duration max": 0.85757,
+    "juvenile I, mortality min": 1.0938,
+    "juvenile I, mortality max": 0.91633,
+    "prerecruit, fecundity min": 0.99503,
+    "adult, fecundity min": 0.9829,
+    "late adult, mortality max": 0.93063,
+    "late adult, fecundity min": 0.95334,
+    "late adult, fecundity max": 1.0765,
+}
+
+
+def _schedule(
+    printed: Printed, columns: Mapping[str, Floats], daily: Floats, survivors: Floats, means: _Means
+) -> Worked:
+    age_y, cells = printed["age_y"], []
+    sheet = {key: column for key, column in printed.text.items() if not key.startswith("printed_")}
+    for name, values in columns.items():
+        cells += legible_cells(
+            printed.labels(f"age {{age_y}}, {name}"), printed.text[f"printed_{name}"], values
+        )
+        sheet |= {f"estimated_{name}": values, f"printed_{name}": printed.text[f"printed_{name}"]}
+    stage_mean, printed_mean = np.empty(len(age_y)), text_column([""] * len(age_y))
+    for (first_y, last_y), mean in means.items():
+        ages = (age_y >= first_y) & (age_y <= last_y)
+        stage_mean[ages], printed_mean[ages] = schedule.stage_mean(daily[ages], survivors[ages]), mean
+        cells.append(Cell(f"mean of ages {first_y} to {last_y}", mean, float(stage_mean[ages][0])))
+    series = [
+        Series("points", age_y, daily, label="each age"),
+        Series(
+            "line",
+            np.repeat(age_y, 2) + np.tile([-0.5, 0.5], len(age_y)),
+            np.repeat(stage_mean, 2),
+            label="stage mean",
+        ),
+    ]
+    figure = Figure("", [Panel("Age (years)", "Female eggs per female per day", series)])
+    return Worked(
+        sheet | {"estimated_stage_mean": stage_mean, "printed_stage_mean": printed_mean},
+        cells,
+        lambda: figure,
+    )
+
+
+def _anchovy_schedule(_: str) -> Worked:
+    """This table halves for female eggs before its daily column."""
+    printed = Printed("anchovy_fecundity.csv")
+    batch, survivors = schedule.batch_eggs(printed["weight_g"], 614, -1104), printed["survivors"]
+    daily = schedule.daily_female_eggs(batch, printed["spawns"])
+    columns = {
+        "batch": batch,
+        "annual": batch * printed["spawns"],
+        "lxmx": daily * survivors * schedule.SPAWNING_YEAR_D,
+        "daily": daily * survivors,
+    }
+    return _schedule(printed, columns, daily, survivors, _ANCHOVY_MEANS)
+
+
+def _sardine_schedule(_: str) -> Worked:
+    """This one halves afterwards, and weights its means by survivors before they were rounded."""
+    printed = Printed("sardine_fecundity.csv")
+    batch, spawns = schedule.batch_eggs(printed["weight_g"], 263), printed["spawns"]
+    columns = {
+        "batch": batch,
+        "annual": batch * spawns,
+        "daily": schedule.daily_female_eggs(batch, spawns, 1),
+    }
+    survivors = np.exp(-_SARDINE_MORTALITY_PER_Y * printed["age_y"])
+    return _schedule(printed, columns, schedule.daily_female_eggs(batch, spawns), survivors, _SARDINE_MEANS)
+
+
+def _variation(name: str) -> Callable[[str], Worked]:
+    def work(params: str) -> Worked:
+        file, printed = read_life_table(params), Printed(name)
+        check_renewal(file, table := file.table)
+        found = {
+            f"{table.stages[one.stage]}, {one.rate} {one.bound}".lower(): table.step.annual(one.log_growth)
+            for one in Population(table).variation()
+        }
+        labels, text = printed.labels("{stage}, {rate} {bound}"), printed.text
+        annual = np.array([found.get(label.lower(), np.nan) for label in labels])
+        sheet = pivot(
+            {"stage": text["stage"]},
+            text["rate"] + "_" + text["bound"],
+            {"estimated": annual, "printed": text["printed_lambda_annual"]},
+        )
+
+        def figure() -> Figure:
+            stages, series = list(dict.fromkeys(text["stage"]))[::-1], []
+            for at, rate in enumerate(dict.fromkeys(text["rate"])):
+                rows = text["rate"] == rate
+                y = np.array([stages.index(stage) for stage in text["stage"][rows]]) + 0.25 * (1 - at)
+                series.append(
+                    Series(
+                        "span", annual[rows][::2], y[::2], annual[rows][1::2], group=rate, label="estimated"
+                    )
+                )
+                series.append(
+                    Series("points", printed["printed_lambda_annual"][rows], y, group=rate, label="printed")
+                )
+            return Figure(
+                "",
+                [Panel("Yearly growth", "", series, y_names=stages, log_x=True, marks={"": 1.0}, height=1.3)],
+            )
+
+        return Worked(
+            sheet, legible_cells(labels, text["printed_lambda_annual"], annual), figure, file.about.inferred
+        )
+
+    return work
+
+
+TABLES = (
+    PaperTable(
+        "1",
+        "Anchovy fecundity",
+        RECOMPUTED,
+        _anchovy_schedule,
+        errata={"mean of ages 1 to 1": Erratum(30.747, _PRERECRUIT)},
+    ),
+    PaperTable(
+        "2",
+        "Anchovy vital rates",
+        PARAMETERS,
+        as_printed("anchovy_vital_rates.csv"),
+        note="They do not give the stationary population claimed: see popmatrix anchovy-printed",
+    ),
+    PaperTable(
+        "3",
+        "Sardine fecundity",
+        RECOMPUTED,
+        _sardine_schedule,
+        errata={"mean of ages 1 to 2": Erratum(80.622, _PRERECRUIT)},
+    ),
+    PaperTable("4", "Sardine vital rates", PARAMETERS, as_printed("sardine_vital_rates.csv")),
+    PaperTable(
+        "5",
+        "Anchovy growth across each range",
+        RECOMPUTED,
+        _variation("anchovy_variation.csv"),
+        "anchovy-balanced",
+        Tolerance(0.015),
+        {label: Erratum(value, _BREEDING) for label, value in _TABLE_5_PINS.items()},
+    ),
+    PaperTable(
+        "6",
+        "Sardine growth across each range",
+        RECOMPUTED,
+        _variation("sardine_variation.csv"),
+        "sardine",
+        Tolerance(0.01),
+        {label: Erratum(value, _NOT_TABLE_4) for label, value in _TABLE_6_PINS.items()},
+    ),
+)

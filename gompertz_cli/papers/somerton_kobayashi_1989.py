@@ -1,0 +1,13 @@
+"""Somerton and Kobayashi 1989: size selection by plankton nets."""
+
+from gompertz_cli.papers.tables import UNPUBLISHED, PaperTable
+
+TABLES = (
+    PaperTable(
+        "none",
+        "Catches of the net trials",
+        UNPUBLISHED,
+        None,
+        note="The paper has no tables, and its counts were published only as figures",
+    ),
+)

@@ -1,0 +1,86 @@
+"""What is known of a paper's table, and the transcriptions that hold its printed values."""
+
+import csv
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.shipped import shipped
+from gompertz_cli.output.figure import Figure
+from gompertz_cli.output.result import is_numeric, text_column
+from gompertz_cli.papers.cells import Cell, Erratum, Tolerance
+
+RECOMPUTED, OBSERVATIONS, PARAMETERS, UNPUBLISHED = "recomputed", "observations", "parameters", "unpublished"
+Sheet = Mapping[str, Labels]
+
+
+@dataclass(frozen=True)
+class Worked:
+    """`sheet` is the table in the paper's layout. `inferred` is what its set has that no paper prints."""
+
+    sheet: Sheet
+    cells: Sequence[Cell] = ()
+    figure: Callable[[], Figure] | None = None
+    inferred: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class PaperTable:
+    """`work` is given the name or path of a set: `params`, unless the user has another or that is empty.
+
+    `looser` gives another tolerance to the cells whose labels start so.
+    """
+
+    number: str
+    title: str
+    kind: str
+    work: Callable[[str], Worked] | None
+    params: str = ""
+    tolerance: Tolerance = field(default_factory=Tolerance)
+    errata: Mapping[str, Erratum] = field(default_factory=dict)
+    looser: Mapping[str, Tolerance] = field(default_factory=dict)
+    note: str = ""
+
+    def tolerance_of(self, label: str) -> Tolerance:
+        return next((own for start, own in self.looser.items() if label.startswith(start)), self.tolerance)
+
+
+class Printed:
+    """A transcription in `examples`. Its text keeps the digits as printed."""
+
+    def __init__(self, name: str) -> None:
+        with open(shipped("examples") / name, encoding="utf-8", newline="") as stream:
+            header, *rows = csv.reader(stream)
+        self.text: dict[str, Labels] = dict(
+            zip(header, map(text_column, zip(*rows, strict=True)), strict=True)
+        )
+
+    def __getitem__(self, header: str) -> Floats:
+        return np.array([float(cell or "nan") for cell in self.text[header]])
+
+    def labels(self, pattern: str) -> list[str]:
+        """The pattern for each row, with headers in braces."""
+        return [
+            pattern.format(**dict(zip(self.text, row, strict=True)))
+            for row in zip(*self.text.values(), strict=True)
+        ]
+
+
+def as_printed(name: str) -> Callable[[str], Worked]:
+    return lambda _: Worked(Printed(name).text)
+
+
+def pivot(down: Sheet, across: Labels, values: Sheet) -> dict[str, Labels]:
+    """A row for each combination in `down`, and for each label in `across` a column of each of `values`."""
+    row = numbered(map(repr, zip(*down.values(), strict=True)))[1]
+    first = np.unique(row, return_index=True)[1]
+    sheet = {header: column[first] for header, column in down.items()}
+    for label in dict.fromkeys(across):
+        for header, column in values.items():
+            cells = np.full(len(first), np.nan if is_numeric(column) else "", column.dtype)
+            cells[row[across == label]] = column[across == label]
+            sheet[f"{header}_{label}"] = cells
+    return sheet

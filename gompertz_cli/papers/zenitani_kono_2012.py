@@ -1,0 +1,101 @@
+"""Zenitani and Kono 2012: food and growth of Japanese anchovy larvae."""
+
+import numpy as np
+
+from gompertz_cli.core.fitting.fit import fit_model
+from gompertz_cli.core.fitting.problem import Settings
+from gompertz_cli.core.models.base import Data
+from gompertz_cli.core.models.bioenergetics import Bioenergetics
+from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
+from gompertz_cli.output.figure import Figure, Panel, Series
+from gompertz_cli.output.result import text_column
+from gompertz_cli.papers.cells import Tolerance, legible_cells
+from gompertz_cli.papers.tables import (
+    OBSERVATIONS,
+    PARAMETERS,
+    RECOMPUTED,
+    UNPUBLISHED,
+    PaperTable,
+    Printed,
+    Worked,
+    as_printed,
+)
+
+_CRUISES = "japanese_anchovy_cruises.csv"
+
+
+def _carbon(_: str) -> Worked:
+    taxa = {name: taxon for name, taxon in load_feeding_set().document.taxa.items() if taxon.c is not None}
+    return Worked(
+        {
+            "taxon": text_column(taxa),
+            **{key: np.array([getattr(one, key) for one in taxa.values()]) for key in "cd"},
+        }
+    )
+
+
+def _ratios(params: str) -> Worked:
+    printed, budget = Printed(_CRUISES), load_feeding_set(params).budget
+    conditions = printed["length_mm"], printed["temp_c"], printed["availability_per_d"]
+    ratio, growth, cruise = (
+        budget.food_ratio(*conditions),
+        budget.growth_per_d(*conditions),
+        printed["cruise"],
+    )
+    sheet = {key.replace("growth", "observed_growth"): column for key, column in printed.text.items()}
+    by_cruise = [
+        Series("rings", cruise, printed["printed_ratio"], label="printed"),
+        Series("points", cruise, ratio, label="estimated"),
+    ]
+    ends = np.array([0, growth.max()])
+    agreement = [Series("dashed", ends, ends), Series("points", growth, printed["growth_per_d"])]
+    panels = [
+        Panel("Cruise", "Food available / food needed", by_cruise, {"shortage below": 1.0}, height=0.7),
+        Panel("Estimated growth (per day)", "Observed growth (per day)", agreement, height=0.7),
+    ]
+    cells = legible_cells(printed.labels("cruise {cruise}"), printed.text["printed_ratio"], ratio)
+    return Worked(
+        sheet | {"estimated_ratio": ratio, "estimated_growth_per_d": growth},
+        cells,
+        lambda: Figure("", panels),
+    )
+
+
+def _estimates(_: str) -> Worked:
+    """The printed values, beside a fit to the only data that were published."""
+    printed, budget = Printed(_CRUISES), load_feeding_set().budget
+    data = Data(
+        printed["length_mm"],
+        printed["growth_per_d"],
+        printed["temp_c"],
+        weights=printed["n"],
+        food_per_d=printed["availability_per_d"],
+    )
+    fitted = fit_model(Bioenergetics(budget), data, Settings("additive")).values()
+    return Worked(
+        {
+            "parameter": text_column(["p", "q10", "variance", "log_likelihood", "n"]),
+            "printed": np.array([budget.p, budget.q10, 0.0052, 505, printed["n"].sum()]),
+            "printed_lower": text_column(["0.83", "1.49", "", "", ""]),
+            "printed_upper": text_column(["0.89", "2.85", "", "", ""]),
+            "estimated_from_cruise_means": np.array([fitted["p"], fitted["q10"], *[np.nan] * 3]),
+        }
+    )
+
+
+TABLES = (
+    PaperTable("1", "Temperature and prey by cruise", OBSERVATIONS, as_printed("japanese_anchovy_prey.csv")),
+    PaperTable("2", "Carbon of copepods", PARAMETERS, _carbon),
+    PaperTable(
+        "3",
+        "Food ratio by cruise",
+        RECOMPUTED,
+        _ratios,
+        DEFAULT,
+        Tolerance(percent=3.5),
+        note="Its availability is printed to two digits, and rests on prey sizes that were never published",
+    ),
+    PaperTable(
+        "4", "Estimates of p and Q10", UNPUBLISHED, _estimates, note="The 416 fish were never published"
+    ),
+)

@@ -1,0 +1,118 @@
+"""Zweifel and Lasker 1976: the general model of growth before and after hatch."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.core.stages import HATCH
+from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters
+from gompertz_cli.output.figure import Figure, Panel, Series
+from gompertz_cli.output.result import text_column
+from gompertz_cli.papers.cells import Erratum, Tolerance
+from gompertz_cli.papers.development import lengths_at_age, times_to_stage
+from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, UNPUBLISHED, PaperTable, Printed, Worked
+
+# Inferred from the column's own times, which are one constant divided by the temperature factor.
+_STAGE_IV_MM = 0.43
+
+
+def _variances(_: str) -> Worked:
+    """Only the mean squares and F ratios follow from what is printed."""
+    printed = Printed("variance_regressions.csv")
+    squares, series = printed["ss"] / printed["df"], printed.text["series"]
+    f = np.full(len(squares), np.nan)
+    f[series == "between"] = squares[series == "between"] / squares[series == "within"]
+    return Worked({**printed.text, "estimated_ms": squares, "estimated_f": f})
+
+
+def _iv_to_hatch_d(parameters: ParameterSet, temp_c: Floats) -> Floats:
+    development = parameters.development
+    start = development.stage("IV") or (development.curve and development.at_length(_STAGE_IV_MM))
+    return (
+        -development.age_d(start, temp_c, HATCH) if start and HATCH in development.events else temp_c * np.nan
+    )
+
+
+def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> Callable[[str], Worked]:
+    """A table of parameters, from the built-in sets that hold them."""
+
+    def work(_: str) -> Worked:
+        sets = {
+            name.removesuffix(suffix): load_parameters(name)
+            for name in builtin_names()
+            if name.endswith(suffix)
+        }
+        sheet = {"species": text_column(sets), "from": text_column(one.origin for one in sets.values())}
+        sheet |= {
+            name: np.array([one.values[name] for one in sets.values()]) for name in sets["sardine"].values
+        }
+        if HATCH in sets["sardine"].stage_lengths_mm:
+            sheet["hatch_mm"] = np.array([one.stage_lengths_mm[HATCH] for one in sets.values()])
+        return Worked(sheet, figure=lambda: Figure("", [panel(sets)], "Species"))
+
+    return work
+
+
+def _incubation_panel(sets: dict[str, ParameterSet]) -> Panel:
+    temp_c = np.linspace(11, 21, 100)
+    series = [
+        Series(
+            "dashed" if one.origin == "III" else "line",
+            temp_c,
+            24 * one.development.events[HATCH].age_d(temp_c),
+            group=name,
+            label="from stage III" if one.origin == "III" else "from fertilization",
+        )
+        for name, one in sets.items()
+    ]
+    return Panel("Temperature (°C)", "Hours to hatch", series, log_y=True)
+
+
+def _prehatch_panel(sets: dict[str, ParameterSet]) -> Panel:
+    series = []
+    for name, one in sets.items():
+        age_d = np.linspace(0, float(one.development.events[HATCH].age_d(16)), 200)
+        series.append(Series("line", 24 * age_d, one.development.length_mm(age_d, 16), group=name))
+    return Panel("Hours from fertilization to hatch, at 16 °C", "Length (mm)", series)
+
+
+TABLES = (
+    PaperTable(
+        "1",
+        "Standard deviation against mean",
+        UNPUBLISHED,
+        _variances,
+        note="The measurements were never published. Only its mean squares and F ratios follow from it",
+    ),
+    PaperTable(
+        "2",
+        "Yolk-sac sardine, with an optimum",
+        RECOMPUTED,
+        lengths_at_age("sardine_optimum.csv", HATCH, by_age=True),
+        "sardine-optimum",
+        Tolerance(0.011, "mm"),
+    ),
+    PaperTable(
+        "3",
+        "Hours to sardine stages",
+        RECOMPUTED,
+        times_to_stage("sardine_stage_times.csv"),
+        "sardine-stages",
+        Tolerance(percent=0.6),
+        {"hatch, 20 °C": Erratum(37.253, "a misprint of 37.2, as the column's other times show")},
+    ),
+    PaperTable("4", "Incubation of ten species", PARAMETERS, _species("-incubation", _incubation_panel)),
+    PaperTable(
+        "5",
+        "Hours to anchovy stages",
+        RECOMPUTED,
+        times_to_stage("anchovy_stage_times.csv", {"IV-to-hatch": _iv_to_hatch_d}),
+        "anchovy-prehatch",
+        Tolerance(percent=0.9),
+        looser={"IV-to-hatch": Tolerance(percent=3)},
+        note="Stage IV to hatch is printed to the hour, and uses an inferred length at stage IV",
+    ),
+    PaperTable("6", "Growth before hatch of six species", PARAMETERS, _species("-prehatch", _prehatch_panel)),
+)
