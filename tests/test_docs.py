@@ -99,8 +99,9 @@ def test_the_life_table_shown(gompertz, write):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        assert (page.parent / path).exists(), path
-        assert not anchor or anchor in anchors(page.parent / path), anchor
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), anchor
 
 
 @pytest.mark.parametrize("name", HELPED)

@@ -1,5 +1,7 @@
 """`lget`: the laboratory growth equivalent temperature."""
 
+from typing import Annotated
+
 import numpy as np
 import typer
 
@@ -51,7 +53,10 @@ def lget(
     length: options.Lengths = None,
     stage: options.Stages = None,
     age: options.Ages = None,
-    params: options.Params = _DEFAULT,
+    params: Annotated[
+        str | None,
+        options.option("--params", "NAME|FILE", f"A built-in set or a YAML file. Otherwise {_DEFAULT}."),
+    ] = None,
     origin: options.Origin = None,
     strict: options.Strict = False,
 ) -> Result:
@@ -60,7 +65,7 @@ def lget(
     This is the laboratory growth equivalent temperature. Give --length (or --stage) and --age, or a file
     with those columns. With the default set, ages count from hatch.
     """
-    growth, asked = GrowthSet(params), options.parse_origin(origin)
+    growth, asked = GrowthSet(_DEFAULT if params is None else params), options.parse_origin(origin)
     growth.require(lambda p: p.development.uses_temperature, "does not depend on temperature")
     given = {
         "length": optional_list(length, "length"),
@@ -69,7 +74,7 @@ def lget(
     }
     rows = Rows(data, reading, given, asked)
     if (
-        params == _DEFAULT
+        params is None
         and asked is None
         and rows.file
         and stated_origin(None, rows.column("age"), rows.file) == FERTILIZATION
