@@ -161,7 +161,7 @@ def test_a_growth_fit_adds_its_own_error(gompertz, write):
         ("age,count,volume\n1,9,100\n2,3,150\n3,1,200\n", "", ["row 3", "volume changes"]),
         ("length,count\n5,9\n6,3\n7,1\n", "", ["--temp"]),
         ("length,count,temp\n5,9,14\n6,3,15\n7,1,15\n", "", ["14 to 15 °C", "--temp"]),
-        ("length,count\n5,9\n6,3\n7,1\n", "--temp 61", ["Celsius"]),
+        ("length,count\n5,9\n6,3\n7,1\n", "--temp 61", ["-3 to 45 °C"]),
     ],
 )
 def test_bad_input(gompertz, write, text, flags, words):

@@ -101,6 +101,16 @@ def test_a_changed_parameter_fails_its_table(gompertz, edited, table, name, old,
     assert gompertz(f"reproduce {table} --params", edited(name, old, new)).code == 1
 
 
+@pytest.mark.parametrize("line", ["census_hours: 24", "post_breeding: true"])
+def test_a_life_table_is_built_as_popmatrix_builds_it(gompertz, write, line):
+    path = write(gompertz("params show sardine").out + f"{line}\nwarnings: [a doubt]\n", "mine.yaml")
+    outcome = gompertz("reproduce butler-1993:6 --table cells --params", path)
+    theirs = gompertz("popmatrix --table variation", path).rows
+    by_label = {"{stage}, {rate} {bound}".format(**row): row["lambda_annual"] for row in theirs}
+    assert all(row["recomputed"] == by_label[row["cell"]] for row in rows_of(outcome.out))
+    assert (len(rows_of(outcome.out)), "a doubt" in outcome.err) == (60, True)
+
+
 def test_an_erratum_that_drifts_fails_though_the_rest_match(gompertz, edited):
     path = edited("anchovy", "2.3237", "2.3247")
     outcome = gompertz("reproduce zweifel-hunter-1983:4 --table failures --params", path)
@@ -153,7 +163,7 @@ def test_a_missing_value_fails():
 
 
 def test_out_writes_each_table_in_the_papers_layout(gompertz):
-    assert gompertz("reproduce --out out").code == 0
+    assert gompertz("reproduce --out out -o out/all.json").code == 0
     names = {path.name for path in Path("out").iterdir()}
     with_tables = {paper: tables for paper, tables in CELLS.items() if "somerton" not in paper}
     expected = {f"{paper}_table{n + 1}.csv" for paper, all_ in with_tables.items() for n in range(len(all_))}
@@ -188,6 +198,7 @@ def test_junit_has_a_case_for_each_cell_even_after_a_failure(gompertz, edited):
         ("zweifel-hunter-1983:5 --params sardine-incubation", ["1983:5", "no curve"]),
         ("zweifel-hunter-1983:5 --params sardine-yolk-sac", ["1983:5", "fertilization"]),
         ("butler-1993:6 --params anchovy", ["butler-1993:6", "life table"]),
+        ("--out all.csv", ["folder", "-o"]),
         ("butler-1993:6 --junit nowhere/report.xml", ["folder"]),
     ],
 )

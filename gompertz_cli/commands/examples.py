@@ -29,10 +29,9 @@ def examples(
     if quiet:
         only_errors()
     root, missing, kept = shipped("examples"), {}, []
-    for source in sorted(
-        path for path in root.rglob("*") if path.is_file() and "results" not in path.relative_to(root).parts
-    ):
-        target = Path(folder) / source.relative_to(root)
+    # Its folders are only what pip compiled, or what make left.
+    for source in sorted(path for path in root.iterdir() if path.is_file()):
+        target = Path(folder) / source.name
         if target.exists() or target.is_symlink():
             kept.append(target)
             continue

@@ -10,15 +10,21 @@ import typer
 
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.population import schedule
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.checked import amounts, refuse_rows
-from gompertz_cli.inputs.population.rate_roles import STEP_NAMES
-from gompertz_cli.inputs.population.schedules import GRAMS, SCHEDULE_ROLES, YEARS
+from gompertz_cli.inputs.population.schedules import (
+    GRAMS,
+    SCHEDULE_ROLES,
+    read_ages_y,
+    read_shares,
+    read_spawns_per_y,
+    read_survivors,
+)
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.values import parse_number, parse_pairs
@@ -49,43 +55,6 @@ def _share(text: str, flag: str) -> float:
     return share
 
 
-def _shares(table: InputTable, role: str, needed: Mask | bool = True) -> Floats:
-    values = amounts(table, role, role, needed)
-    refuse_rows(
-        table,
-        table.find(role),
-        values > 1,
-        f"the {role} is {{}}. Give a share from 0 to 1, or put % in the header.",
-    )
-    return values
-
-
-def _ages_y(table: InputTable) -> Floats:
-    # A plus group, such as 5+, counts as its first age.
-    cells = table.require("age").cells
-    cells[:] = [cell.removesuffix("+") for cell in cells.tolist()]
-    age_y = np.round(amounts(table, "age", "age", unstated=YEARS) / YEARS.multiple, 10)
-    order, repeated = np.argsort(age_y, kind="stable"), np.zeros(len(table), bool)
-    repeated[order[1:]] = np.diff(age_y[order]) == 0
-    refuse_rows(table, table.find("age"), repeated, "the age {} is repeated. Keep one row for each age.")
-    if len(age_y) > 2 and np.ptp(gaps_y := np.diff(age_y[order])) > 0.05 * gaps_y.min():
-        log.warning(
-            "%s: the ages are unevenly spaced, and each row counts only by its survivors.", table.name
-        )
-    return age_y
-
-
-def _spawns_per_y(table: InputTable) -> Floats:
-    column = table.require("spawns")
-    periods = {STEP_NAMES.get(word) for word in words(f"{column.header} {column.unit_text}")} - {None, "year"}
-    if periods:
-        raise InputError(
-            f"{table.name}, column {quoted(column.label)}: spawnings by the {periods.pop()} do not say how "
-            "long the season is. Give the number in a year."
-        )
-    return amounts(table, "spawns", "number of spawnings")
-
-
 def _batches(table: InputTable, asked: Spawning, spawning: Mask) -> Floats:
     intercept = parse_number(asked.batch_intercept, "--batch-intercept")
     if asked.eggs_per_g is None:
@@ -95,8 +64,7 @@ def _batches(table: InputTable, asked: Spawning, spawning: Mask) -> Floats:
         return amounts(table, "batch", "batch size", spawning)
     if (eggs_per_g := parse_number(asked.eggs_per_g, "--eggs-per-g")) <= 0:
         raise InputError("--eggs-per-g must be above 0.")
-    if unused := table.candidates("batch"):
-        log.warning("--eggs-per-g is used in place of the column %s.", quoted(unused[0].label))
+    table.warn_overridden("--eggs-per-g", "batch")
     weight_g = amounts(table, "weight", "weight", spawning, GRAMS) / GRAMS.multiple
     batch = schedule.batch_eggs(weight_g, eggs_per_g, intercept)
     message = "a female of weight {} would have a batch below 0 eggs. Check the unit, or give her 0 spawns."
@@ -108,24 +76,9 @@ def _survivors(table: InputTable, asked: Spawning, age_y: Floats) -> Floats:
     if asked.mortality is not None:
         if (mortality_per_y := parse_number(asked.mortality, "--mortality")) < 0:
             raise InputError("--mortality must be 0 or more, per year.")
-        if unused := table.candidates("survivors") or table.candidates("survival"):
-            log.warning("--mortality is used in place of the column %s.", quoted(unused[0].label))
+        table.warn_overridden("--mortality", "survivors", "survival")
         return np.exp(-mortality_per_y * (age_y - age_y.min()))
-    order = np.argsort(age_y)
-    if table.find("survivors") or not table.find("survival"):
-        table.require("survivors", ", or give a yearly rate with --mortality")
-        survivors = amounts(table, "survivors", "number of survivors")
-        if (np.diff(survivors[order]) > 0).any():
-            log.warning("%s: survivors rise with age. They should be those left of one cohort.", table.name)
-        return survivors
-    survival = _shares(table, "survival", age_y < age_y.max())[order]
-    log.warning(
-        "%s: %s is read as the share of each age that lives a further year. If it is the share of the cohort "
-        "still alive, add --col survivors=HEADER.",
-        table.name,
-        quoted(table.require("survival").label),
-    )
-    return np.append(1, np.cumprod(survival[:-1] ** np.diff(age_y[order])))[np.argsort(order)]
+    return read_survivors(table, age_y)
 
 
 def _stages(table: InputTable, items: list[str] | None, age_y: Floats) -> list[str]:
@@ -175,9 +128,9 @@ def fecundity(
         _share(asked.female_share, "--female-share"),
         _share(asked.census_survival, "--census-survival"),
     )
-    age_y, spawns = _ages_y(table), _spawns_per_y(table)
+    age_y, spawns = read_ages_y(table), read_spawns_per_y(table)
     batch, survivors = _batches(table, asked, spawns > 0), _survivors(table, asked, age_y)
-    mature = _shares(table, "maturity") if table.find("maturity") else 1.0
+    mature = read_shares(table, "maturity") if table.find("maturity") else 1.0
     daily = schedule.daily_female_eggs(np.nan_to_num(batch), spawns, female_share) * mature * to_census
     names = text_column(_stages(table, stage, age_y))
     table.report_columns()
@@ -218,7 +171,7 @@ def fecundity(
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
+    add_command(
         app,
         "fecundity",
         fecundity,

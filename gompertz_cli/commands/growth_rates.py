@@ -8,10 +8,11 @@ from gompertz_cli.commands.shared.growth_plots import age_label
 from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.origins import event_words
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.values import check_grid, parse_list
 from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import Result, Table
+from gompertz_cli.output.result import Result, Table, text_column
 
 # The rows of Zweifel and Hunter 1983, Table 7.
 _PAPER_LENGTHS_MM = "2.6:5:0.1,6:19:1,25:40:5"
@@ -66,7 +67,8 @@ def growth_rates(
         "grid", title, {"mm" if age is None else "days": grids.aligned(values), **columns}, decimals=decimals
     )
     wide = Table("grid", title, {key: values, **columns}, views=[view])
-    long_columns = {**cells, "growth_mm_d": rates_mm_d, "note": note}
+    origins = {} if age is None else {"origin": text_column([growth.origin] * len(note))}
+    long_columns = {**cells, "growth_mm_d": rates_mm_d, **origins, "note": note}
     long = Table("long", "Growth in mm per day", long_columns, decimals={"growth_mm_d": 3}, shown=False)
 
     def figure() -> Figure:
@@ -94,4 +96,4 @@ def growth_rates(
 
 def register(app: typer.Typer) -> None:
     examples = "growth-rates", "growth-rates --age 0:60:10 --temp 14,18 --plot rates.png"
-    options.add_command(app, "growth-rates", growth_rates, *examples)
+    add_command(app, "growth-rates", growth_rates, *examples)

@@ -10,6 +10,7 @@ from gompertz_cli.commands.shared.growth_plots import age_label, growth_panel
 from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.observed import Observed
 from gompertz_cli.commands.shared.origins import event_words, stated_origin
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.commands.shared.rows import Rows, optional_list, parse_stages
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.stages import FERTILIZATION
@@ -73,12 +74,8 @@ def lget(
         "age": optional_list(age, "age"),
     }
     rows = Rows(data, reading, given, asked)
-    if (
-        params is None
-        and asked is None
-        and rows.file
-        and stated_origin(None, rows.column("age"), rows.file) == FERTILIZATION
-    ):
+    stated = asked or (rows.file and stated_origin(None, rows.column("age"), rows.file))
+    if params is None and stated == FERTILIZATION:
         # The feeding curve starts at hatch, and the whole curve is the same fish.
         growth = GrowthSet("anchovy")
     growth.rows_origin(rows, asked)
@@ -106,7 +103,7 @@ def lget(
     if getattr(development.factor, "optimum", False) or np.isfinite(upper_c).any():
         results["lget_above_optimum_c"] = upper_c
     title = f"Equivalent temperature, with age from {event_words(growth.origin)}"
-    table = rows.finish("lget", title, results, strict, dict.fromkeys(results, 2))
+    table = rows.finish("lget", title, results, strict, dict.fromkeys(results, 2), origin=growth.origin)
 
     def figure() -> Figure:
         temps_c = rows.notes.only_answered(lget_c)
@@ -120,6 +117,4 @@ def lget(
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
-        app, "lget", lget, "lget --length 27.91 --age 50", "lget otoliths.csv --plot lget.png"
-    )
+    add_command(app, "lget", lget, "lget --length 27.91 --age 50", "lget otoliths.csv --plot lget.png")

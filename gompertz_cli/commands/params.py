@@ -1,29 +1,43 @@
 """`params`: list, show and join parameter sets."""
 
-import os
-from collections.abc import Iterable
+import logging
+from collections.abc import Callable, Iterable
 from typing import Annotated
 
 import typer
 
-from gompertz_cli import limits
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.help_pages import Group, page
 from gompertz_cli.commands.shared.joining import with_stages
+from gompertz_cli.commands.shared.registration import add_command, set_paths
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.catches import curve_files
-from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
-from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
-from gompertz_cli.inputs.population.life_tables import load_life_table, read_life_table
+from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set, parse_feeding_set
+from gompertz_cli.inputs.parameter_files import (
+    builtin_names,
+    load_parameters,
+    parse_parameters,
+    read_parameters,
+)
+from gompertz_cli.inputs.population.life_tables import parse_life_table, read_life_table
 from gompertz_cli.inputs.schema import Described
-from gompertz_cli.inputs.shipped import FEEDING_SETS, POPULATIONS, builtin_source, shipped_names
-from gompertz_cli.inputs.source import read_source
+from gompertz_cli.inputs.shipped import (
+    FEEDING_SETS,
+    GROWTH_SETS,
+    POPULATIONS,
+    builtin_source,
+    named_source,
+    shipped_names,
+)
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import read_yaml
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, write_stdout, writing
 from gompertz_cli.output.messages import only_errors
 from gompertz_cli.output.parameter_text import yaml_text
 from gompertz_cli.output.result import Result, Table
 from gompertz_cli.output.safe_text import printable
+
+log = logging.getLogger(__name__)
 
 YamlOutput = Annotated[str | None, options.option("--output -o", "FILE", "Write the YAML to a file.")]
 
@@ -85,17 +99,22 @@ def _write(text: str, output: str | None, inputs: list[str]) -> None:
     check_targets([output], inputs)
     with writing({output: [text.encode()]}):
         pass
+    log.info("Wrote %s, as YAML.", output)
 
 
 def _checked_text(name: str) -> str:
     """A parameter file of any kind, after the reader for that kind has accepted it."""
-    if not os.path.isfile(name):
-        other = builtin_source(name, POPULATIONS) or builtin_source(name, FEEDING_SETS)
-        return other.content.decode() if other else read_parameters(name).text
-    file = read_yaml(read_source(name, limits.YAML_BYTES))
+    if other := builtin_source(name, POPULATIONS) or builtin_source(name, FEEDING_SETS):
+        return other.content.decode()
+    source, _ = named_source(name, GROWTH_SETS)
+    file = read_yaml(source)
     keys = file.content if isinstance(file.content, dict) else {}
-    readers = {"bioenergetics": load_feeding_set, curve_files.MODEL: curve_files.load_curves}
-    readers.get(str(keys.get("model")), load_life_table if "stages" in keys else read_parameters)(name)
+    is_life_table = "stages" in keys or isinstance(file.content, list)
+    readers: dict[str, Callable[[Source], object]] = {
+        "bioenergetics": parse_feeding_set,
+        curve_files.MODEL: curve_files.parse_curves,
+    }
+    readers.get(str(keys.get("model")), parse_life_table if is_life_table else parse_parameters)(source)
     return file.text
 
 
@@ -109,7 +128,7 @@ def show(
     """Print a set as the YAML that --params reads (days, mm, °C)."""
     if quiet:
         only_errors()
-    _write(_checked_text(name), output, options.input_paths(None, name))
+    _write(_checked_text(name), output, set_paths(name))
 
 
 def join(
@@ -124,12 +143,12 @@ def join(
     file = read_parameters(growth)
     document = {"format": file.document.format, **file.document.model_dump(exclude_unset=True)}
     text = yaml_text(with_stages(document, file.parameters, stages))
-    _write(text, output, options.input_paths(None, growth, stages))
+    _write(text, output, set_paths(growth, stages))
 
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(help="List, show and join parameter sets.", **page("params show anchovy", cls=Group))
-    options.add_command(group, "list", list_sets, "params list", plots=False)
+    add_command(group, "list", list_sets, "params list", plots=False)
     group.command(**page("params show anchovy -o mine.yaml"))(show)
     group.command(**page("params join growth.yaml eggs.yaml -o species.yaml"))(join)
     app.add_typer(group, name="params")

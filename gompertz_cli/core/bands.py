@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from gompertz_cli.core.arrays import Floats, Mask, bisect, nan_if_undefined
 from gompertz_cli.core.development import Development
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
+from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError
 
 
@@ -23,13 +24,6 @@ class Intervals:
     upper: Floats
     prediction_lower: Floats
     prediction_upper: Floats
-
-
-def t_quantile(level: float, degrees_of_freedom: int) -> float:
-    """The multiple of a standard error that gives a two-sided interval at `level` (0 to 1)."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
 
 
 @nan_if_undefined

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.statistics import straight_lines
 
 ALLOMETRIC, LINEAR, FRASER_LEE, DAHL_LEA = METHODS = ("allometric", "linear", "fraser-lee", "dahl-lea")
 
@@ -40,8 +41,7 @@ def regression_intercept_mm(capture_radius: Floats, capture_mm: Floats) -> float
     """Fraser-Lee's intercept, of length on radius at capture. NaN with under three fish or one radius."""
     if len(capture_radius) < 3 or np.ptp(capture_radius) == 0:
         return np.nan
-    offsets = capture_radius - capture_radius.mean()
-    return float(capture_mm.mean() - capture_radius.mean() * (offsets @ capture_mm) / (offsets @ offsets))
+    return float(straight_lines(capture_radius, capture_mm)[0])
 
 
 @nan_if_undefined

@@ -11,6 +11,7 @@ from gompertz_cli.core.curves import TwoCycle
 from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, stage_line_d, stage_name
+from gompertz_cli.core.statistics import mean_over_median
 from gompertz_cli.errors import InputError
 
 _STEP = 1e-5
@@ -30,8 +31,8 @@ class Uncertainty:
 
     @property
     def bias_factor(self) -> float:
-        """The ratio of mean to median under log error. Zweifel and Lasker 1976."""
-        return float(np.exp(self.sigma**2 / 2)) if self.error == "log" else 1.0
+        """The ratio of mean to median of a new observation."""
+        return mean_over_median(self.sigma) if self.error == "log" else 1.0
 
 
 @dataclass(frozen=True)

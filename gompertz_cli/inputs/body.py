@@ -27,7 +27,7 @@ class Body:
     """Takes up to `most_rows` rows, in file order. `name` is what messages call the file."""
 
     def __init__(self, name: str, layout: Layout, most_rows: int, row_names: bool = False) -> None:
-        self.name, self._layout = name, layout
+        self.name = name
         self.headers = [""] * row_names + [cell.strip() for cell in layout.header.cells]
         if layout.header.is_hashed:
             self.headers[0] = re.sub(r"^#+\s+", "", self.headers[0])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Indices, Labels
+from gompertz_cli.core.arrays import Indices, Labels, Mask
 
 TEXT: Any = np.dtypes.StringDType()
 _MISSING = frozenset(
@@ -68,3 +68,13 @@ def is_running_number(cells: Labels) -> bool:
     """Whole numbers that mostly go up by one, as labels do, even if they start again in each haul."""
     numbers = [int(cell) for cell in cells[:1000].tolist() if cell.isdecimal() and len(cell) < 16]
     return len(numbers) > 3 and bool(np.mean(np.diff(numbers) == 1) >= 0.6)
+
+
+def first_by_group(
+    values: Labels, group: Indices, known: Mask, size: int, blank: object = np.nan
+) -> tuple[Labels, Mask]:
+    """Each group's first known value, and the rows that know another."""
+    first = np.full(size, blank, values.dtype)
+    # Of several writes to one place, the last stands.
+    first[group[known][::-1]] = values[known][::-1]
+    return first, known & (values != first[group])

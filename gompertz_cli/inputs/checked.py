@@ -4,6 +4,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import InputError, counted
+from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 
@@ -22,9 +23,7 @@ def amounts(
 ) -> Floats:
     """A role's numbers, none negative, and none missing where `needed`."""
     column = table.require(role)
-    read = table.numbers(column, table.roles[role], unstated)
-    if len(read.junk):
-        raise table.not_a_number(column, read.junk)
+    read = table.clean_numbers(column, table.roles[role], unstated)
     refuse_rows(
         table,
         column,
@@ -33,3 +32,12 @@ def amounts(
     )
     refuse_rows(table, column, read.values < 0, f"the {noun} is {{}}, and cannot be below 0. Correct it.")
     return read.values
+
+
+def temperatures_c(table: InputTable, column: Column) -> Floats:
+    """NaN where a value is missing, or is a code for that."""
+    read = table.clean_numbers(column, table.roles["temp"])
+    temps_c = np.where(missing_codes(read.values, read.unit), np.nan, read.values)
+    advice = "no fish lives at {} °C. For Fahrenheit, add --unit temp=F."
+    refuse_rows(table, column, impossible_temperatures(temps_c), advice)
+    return temps_c

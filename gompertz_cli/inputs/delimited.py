@@ -157,7 +157,7 @@ def _rank(layout: Layout, delimiter: str) -> _Rank:
     ]
     even = sum(fitting) > 0.5 * len(fitting)
     whole = width > 1 or not any(re.search(r"[,;\t|]", cell) for cell in layout.header.cells)
-    return _Rank(layout.score[0], whole, even, not spaced and width > 1, sum(fitting), width)
+    return _Rank(layout.score.wanted_columns, whole, even, not spaced and width > 1, sum(fitting), width)
 
 
 def _candidates(text: str, delimiter: str | None) -> list[str]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import NamedTuple
 
 from gompertz_cli import limits
 from gompertz_cli.core.stages import stage_name, stage_numbers
@@ -54,14 +55,23 @@ class Wanted:
         return next((role.name for role in self.roles if match(cell, role)), None)
 
 
+class Score(NamedTuple):
+    """How well a row serves as the header, the weightiest point first."""
+
+    wanted_columns: int = 0
+    wordy: bool = False
+    uncommented: bool = False
+    leads_values: bool = False
+    above_numbers: bool = False
+    filled: int = 0
+
+
 @dataclass(frozen=True)
 class Layout:
-    """`score` ranks the ways to read a file: by wanted columns found, then by how table-like it is."""
-
     header: Record
     units: Record | None
     following: Sequence[Record]
-    score: tuple[int, ...]
+    score: Score
 
 
 def _is_unit(cell: str) -> bool:
@@ -126,7 +136,7 @@ def _as_header(at: int, rows: Sequence[Record], wanted: Wanted) -> Layout:
     filled = sum(bool(cell.strip()) for cell in header.cells)
     plain = not header.has_numbers
     tabular = bool(following) and following[0].has_numbers
-    score = (len(meanings) * leads_values, plain, not header.is_hashed, leads_values, tabular, filled)
+    score = Score(len(meanings) * leads_values, plain, not header.is_hashed, leads_values, tabular, filled)
     return Layout(header, units, following, score)
 
 
@@ -137,10 +147,10 @@ def _or_bare(best: Layout | None, rows: Sequence[Record]) -> Layout | None:
     if at is None:
         return best
     filled = sum(bool(cell.strip()) for cell in rows[at].cells)
-    if best and best.header.number < rows[at].number and best.score[-1] >= filled - 1:
+    if best and best.header.number < rows[at].number and best.score.filled >= filled - 1:
         return best
     header = Record(rows[at].number - 1, [""] * len(rows[at].cells))
-    return Layout(header, None, rows[at : at + _ENOUGH_ROWS], (0,))
+    return Layout(header, None, rows[at : at + _ENOUGH_ROWS], Score())
 
 
 def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
@@ -153,12 +163,12 @@ def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
     for at, row in enumerate(rows):
         if row.has_numbers and not row.is_hashed:
             values_seen += 1
-            if best and best.score[0] and best.score[1] and values_seen > _ENOUGH_ROWS:
+            if best and best.score.wanted_columns and best.score.wordy and values_seen > _ENOUGH_ROWS:
                 break
             if not any(wanted.meaning(cell) for cell in row.cells if not looks_numeric(cell)):
                 continue
         layout = _as_header(at, rows, wanted)
-        if (layout.score[0] or not (row.has_numbers or row.is_hashed)) and (
+        if (layout.score.wanted_columns or not (row.has_numbers or row.is_hashed)) and (
             not best or layout.score > best.score
         ):
             best, values_seen = layout, 0

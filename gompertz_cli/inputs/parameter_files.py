@@ -1,13 +1,11 @@
 """Parameter sets from their YAML files, checked for meaning as well as form."""
 
 import logging
-import os
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
 from gompertz_cli.core.models.base import Model
@@ -15,8 +13,8 @@ from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.stages import FERTILIZATION, stage_name
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.schema import SetBody, SetFile, validate
-from gompertz_cli.inputs.shipped import GROWTH_SETS, builtin_source, shipped_names
-from gompertz_cli.inputs.source import STDIN, Source, read_source
+from gompertz_cli.inputs.shipped import GROWTH_SETS, named_source, shipped_names
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile, read_yaml
 
 log = logging.getLogger(__name__)
@@ -171,17 +169,7 @@ def parse_parameters(source: Source, builtin: bool = False) -> ParameterFile:
 
 def read_parameters(name_or_path: str) -> ParameterFile:
     """A built-in set by name, or else a YAML file."""
-    names = builtin_names()
-    if builtin := builtin_source(name_or_path, GROWTH_SETS):
-        return parse_parameters(builtin, builtin=True)
-    if name_or_path != STDIN and not os.path.exists(name_or_path):
-        related = [name for name in names if name.startswith(name_or_path.lower())]
-        hint = f" Did you mean {listing(related, 'or')}?" if related else did_you_mean(name_or_path, names)
-        raise InputError(
-            f"{quoted(name_or_path, 300)} is neither a file nor a built-in parameter set.{hint} "
-            "`gompertz params list` shows the sets."
-        )
-    return parse_parameters(read_source(name_or_path, limits.YAML_BYTES))
+    return parse_parameters(*named_source(name_or_path, GROWTH_SETS))
 
 
 def load_parameters(name_or_path: str) -> ParameterSet:

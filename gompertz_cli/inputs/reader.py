@@ -51,9 +51,16 @@ def read_table(
     return table
 
 
-def read_second_table(source: Source, sought: Iterable[str | Role], options: ReadOptions) -> InputTable:
-    """A file beside the one that the options describe. It borrows those that its own headers allow."""
+def read_second_table(
+    source: Source, sought: Iterable[str | Role], options: ReadOptions, alone: bool = False
+) -> InputTable:
+    """A file beside the one that the options describe. It borrows those that its own headers allow.
+
+    If it is `alone`, because no first file was given, they describe this one.
+    """
     by_name = roles.resolved(sought)
+    if alone:
+        return read_table(source, by_name.values(), options.only(by_name))
     borrowed = ReadOptions(encoding=options.encoding, decimal=options.decimal, date_order=options.date_order)
     named = {role: header for role, header in options.columns.items() if role in by_name}
     table = read_table(source, by_name.values(), replace(borrowed, columns=named))

@@ -1,14 +1,18 @@
-"""Where the built-in parameter sets and the examples are."""
+"""Where the built-in sets and the examples are, and telling a set's name from a path."""
 
 import logging
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
-from gompertz_cli.inputs.source import Source
+from gompertz_cli import limits
+from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
+from gompertz_cli.inputs.source import STDIN, Source, read_source
 
 log = logging.getLogger(__name__)
 
 GROWTH_SETS, POPULATIONS, FEEDING_SETS = "configs", "configs/populations", "configs/feeding"
+_KINDS = {GROWTH_SETS: "growth set", POPULATIONS: "life table", FEEDING_SETS: "feeding set"}
 
 
 def shipped(folder: str) -> Path:
@@ -29,3 +33,34 @@ def builtin_source(name_or_path: str, folder: str) -> Source | None:
     if os.path.isfile(name_or_path):
         log.warning("%s is the built-in set. For the file of that name, write ./%s.", name, name_or_path)
     return Source(name, (shipped(folder) / f"{name}.yaml").read_bytes())
+
+
+def _not_found(name: str, folder: str) -> InputError:
+    names, wanted = shipped_names(folder), _KINDS[folder]
+    kind = next((kind for other, kind in _KINDS.items() if name.lower() in shipped_names(other)), None)
+    fault = (
+        f"is a {kind}, and a {wanted} is needed here"
+        if kind
+        else f"is neither a file nor a built-in {wanted}"
+    )
+    related = [one for one in names if one.startswith(name.lower())]
+    hint = f" Did you mean {listing(related, 'or')}?" if related else did_you_mean(name, names)
+    known = f"Built in: {listing(names)}." if len(names) < 6 else "`gompertz params list` shows the sets."
+    return InputError(f"{quoted(name, 300)} {fault}.{hint} {known}")
+
+
+def named_source(name_or_path: str, folder: str, most_bytes: int = limits.YAML_BYTES) -> tuple[Source, bool]:
+    """A built-in file by name, or else the user's, and whether it is built in."""
+    if builtin := builtin_source(name_or_path, folder):
+        return builtin, True
+    if name_or_path != STDIN and not os.path.exists(name_or_path):
+        raise _not_found(name_or_path, folder)
+    return read_source(name_or_path, most_bytes), False
+
+
+def report_caveats(inferred: Iterable[str], warnings: Iterable[str]) -> None:
+    """What a set says of itself whenever it is used."""
+    for text in inferred:
+        log.info("Inferred, not printed: %s.", text)
+    for text in warnings:
+        log.warning("%s", text)

@@ -1,7 +1,7 @@
 """A table that has been read: its columns by role, and their numbers in standard units."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,7 +39,6 @@ class Column:
 class Numbers:
     """A column in its role's standard unit. `junk` lists the rows whose text is not a number."""
 
-    column: Column
     unit: Unit
     values: Floats
     junk: Indices
@@ -102,6 +101,11 @@ class InputTable:
         if role_name not in self._found:
             self._found[role_name] = self._search(self.roles[role_name], origin)
         return self._found[role_name]
+
+    def rewrite(self, column: Column, cells: Iterable[str]) -> None:
+        """Put a column's cells in a form that reads as numbers, forgetting any read so far."""
+        column.cells[:] = list(cells)
+        self._read = {key: read for key, read in self._read.items() if key[0] is not column}
 
     def claim(self, role_name: str, column: Column | None) -> None:
         """Settle a role by something other than the headers."""
@@ -261,8 +265,17 @@ class InputTable:
                 "above 1, as when a spreadsheet shows 0.3 as 30%. If they are shares, take % out of the "
                 "header. If not, write % in each cell."
             )
-        self._read[column, role] = Numbers(column, unit, values, junk)
+        self._read[column, role] = Numbers(unit, values, junk)
         return self._read[column, role]
+
+    def clean_numbers(
+        self, column: Column, role: Role | None = None, unstated: Unit | None = None
+    ) -> Numbers:
+        """As `numbers`, but a cell that is not a number stops the command."""
+        read = self.numbers(column, role, unstated)
+        if len(read.junk):
+            raise self.not_a_number(column, read.junk)
+        return read
 
     def not_a_number(self, column: Column, junk: Indices) -> InputError:
         more = f" The column has {len(junk):,} such cells." if len(junk) > 1 else ""
@@ -274,6 +287,11 @@ class InputTable:
     def unused(self) -> list[Column]:
         """The columns that hold something, and that no role has claimed."""
         return [c for c in self.columns if c not in self._found.values() and (c.cells != "").any()]
+
+    def warn_overridden(self, flag: str, *role_names: str) -> None:
+        """For an option that gives what a column does."""
+        for column in [column for name in role_names for column in self.candidates(name)][:1]:
+            log.warning("%s is used in place of the column %s.", flag, quoted(column.label))
 
     def report_unused(self, besides: Sequence[Column] = ()) -> None:
         if unused := [column for column in self.unused() if column not in besides]:

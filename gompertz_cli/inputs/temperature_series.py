@@ -61,9 +61,7 @@ def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
         column = table.require("time", ", or give it a column called date")
         first = next((cell for cell in column.cells.tolist() if not is_missing(cell)), "")
         if looks_numeric(first) or not re.search(r"\d[-/.:].*\d[-/.: ]|[a-z]{3}.*\d", first.lower()):
-            read = table.numbers(column, table.roles["time"])
-            if len(read.junk):
-                raise table.not_a_number(column, read.junk)
+            read = table.clean_numbers(column, table.roles["time"])
             return column, read.values, False, False
         table.claim("clock", None)
     times, timed = read_dates(table, column, warn=False)
@@ -74,9 +72,7 @@ def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
 
 def _temperatures_c(table: InputTable) -> Floats:
     column, role = table.require("temp"), table.roles["temp"]
-    read = table.numbers(column, role)
-    if len(read.junk):
-        raise table.not_a_number(column, read.junk)
+    read = table.clean_numbers(column, role)
     temp_c = np.where(missing_codes(read.values, read.unit), np.nan, read.values)
     hint = unit_hint(temp_c, role, LIVING_WATER_C) if read.unit.is_standard else ""
     impossible = impossible_temperatures(temp_c)

@@ -9,7 +9,11 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.plausibility import impossible_temperatures
+from gompertz_cli.inputs.read_options import ReadOptions, unit_named
+from gompertz_cli.inputs.roles import ROLES
 
 
 def parse_number(text: str, option: str) -> float:
@@ -53,6 +57,38 @@ def parse_list(text: str, option: str) -> Floats:
         count += len(parts[-1])
         check_grid(count, option)
     return np.concatenate(parts)
+
+
+def parse_span(text: str, option: str) -> tuple[float, float]:
+    """`LOW:HIGH`, where an end that is left out is infinite."""
+    if text.count(":") != 1:
+        raise InputError(
+            f"{option}: {quoted(text)} is not LOW:HIGH. Write it like 4:10, or 4: for no upper end."
+        )
+    low, high = (
+        parse_number(end, option) if end.strip() else none
+        for end, none in zip(text.split(":"), (-math.inf, math.inf), strict=True)
+    )
+    if low > high:
+        raise InputError(f"{option}: {text} runs backwards. Put the lower end first.")
+    return low, high
+
+
+def water_temperatures_c(typed: Floats, option: str, read: ReadOptions | None = None) -> Floats:
+    """Typed temperatures, in any unit that --unit gave, as long as fish could live at them."""
+    unit = read and read.units.get("temp")
+    temps_c = unit_named(unit, ROLES["temp"]).to_standard(typed) if unit else typed
+    for wrong_c in temps_c[impossible_temperatures(temps_c)][:1]:
+        raise InputError(
+            "{}: {:g} °C is not a water temperature. Give {:g} to {:g} °C.".format(
+                option, wrong_c, *WATER_RANGE_C
+            )
+        )
+    return temps_c
+
+
+def parse_temperature_c(text: str, option: str, read: ReadOptions | None = None) -> float:
+    return float(water_temperatures_c(np.array([parse_number(text, option)]), option, read)[0])
 
 
 def parse_pairs(items: Iterable[str] | None, option: str, example: str) -> dict[str, str]:

@@ -99,7 +99,7 @@ def _fill_merged(sheet: list[list[Any]], ranges: Iterable[tuple[_Place, _Place]]
 def _choose(name: str, layouts: dict[str, Layout], wanted: Wanted) -> str:
     found = {
         sheet: len(set(map(wanted.meaning, layout.header.cells)) - {None, *_CIRCUMSTANCES})
-        * (layout.score[0] > 0)
+        * (layout.score.wanted_columns > 0)
         for sheet, layout in layouts.items()
     }
     fitting = [sheet for sheet in found if found[sheet] == max(found.values())]

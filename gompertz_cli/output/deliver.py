@@ -58,11 +58,19 @@ class Destination:
             f"-o {self._file}: end the name with {listing(_BY_EXTENSION, 'or')}, or add --format."
         )
 
-    def check(self, other_files: Iterable[str] = ()) -> None:
-        """Refuse what could not be delivered. Called before the work, so that none is wasted."""
-        check_targets(
-            [path for path in (self._file, self.plot, *other_files) if path is not None], self.inputs
-        )
+    def check(self, other_files: Iterable[str] = (), new_folder: str | None = None) -> None:
+        """Refuse what could not be delivered. Called before the work, so that none is wasted.
+
+        Paths in a `new_folder`, which the result will bring, can only be checked then.
+        """
+        paths = [path for path in (self._file, self.plot, *other_files) if path is not None]
+        if new_folder is not None:
+            paths = [
+                path
+                for path in paths
+                if os.path.dirname(os.path.abspath(path)) != os.path.abspath(new_folder)
+            ]
+        check_targets(paths, self.inputs)
         self._format()
         if self.plot is not None and _extension(self.plot) not in _PLOT_EXTENSIONS:
             raise InputError(f"--plot {self.plot}: end the name with {listing(_PLOT_EXTENSIONS, 'or')}.")

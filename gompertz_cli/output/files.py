@@ -103,7 +103,7 @@ def write_stdout(content: Iterable[bytes]) -> None:
         else:
             # A notebook's output takes only text.
             sys.stdout.writelines(part.decode() for part in content)
-        sys.stdout.buffer.flush()
+        sys.stdout.flush()
     except OSError as error:
         # Python would try the flush again on its way out, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

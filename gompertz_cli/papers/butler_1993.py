@@ -115,7 +115,7 @@ def _variation(name: str) -> Callable[[str], Worked]:
         check_renewal(file, table := file.table)
         found = {
             f"{table.stages[one.stage]}, {one.rate} {one.bound}".lower(): table.step.annual(one.log_growth)
-            for one in Population(table).variation()
+            for one in Population(table, file.rules()).variation()
         }
         labels, text = printed.labels("{stage}, {rate} {bound}"), printed.text
         annual = np.array([found.get(label.lower(), np.nan) for label in labels])
@@ -143,9 +143,7 @@ def _variation(name: str) -> Callable[[str], Worked]:
                 [Panel("Yearly growth", "", series, y_names=stages, log_x=True, marks={"": 1.0}, height=1.3)],
             )
 
-        return Worked(
-            sheet, legible_cells(labels, text["printed_lambda_annual"], annual), figure, file.about.inferred
-        )
+        return Worked(sheet, legible_cells(labels, text["printed_lambda_annual"], annual), figure, file.about)
 
     return work
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.shipped import report_caveats
 from gompertz_cli.papers.cells import Verdict, judge
 from gompertz_cli.papers.tables import PaperTable, Worked
 
@@ -24,7 +25,8 @@ class Check:
 
     @property
     def note(self) -> str:
-        inferred = [f"Inferred: {text}" for text in self.worked.inferred] if self.worked else []
+        used = self.worked.used if self.worked else None
+        inferred = [f"Inferred: {text}" for text in used.inferred] if used else []
         return "; ".join(filter(None, [self.table.note, *inferred]))
 
     def count(self, status: str) -> int:
@@ -40,5 +42,7 @@ def check_table(paper: str, table: PaperTable, params: str | None = None) -> Che
         worked = table.work(used)
     except InputError as error:
         raise InputError(f"{paper}:{table.number}: {error}") from None
+    if worked.used:
+        report_caveats((), worked.used.warnings)
     verdicts = [judge(cell, table.tolerance_of(cell.label), table.errata) for cell in worked.cells]
     return Check(paper, table, used, worked, verdicts)

@@ -20,7 +20,8 @@ def growth_set(params: str, *events: str, curve: bool = True) -> ParameterSet:
         raise InputError(f"{parameters.name} has no curve of length against age, which this table needs.")
     for event in (event for event in events if event not in parameters.development.events):
         raise InputError(
-            f"{parameters.name} does not say when {event} happens, which this table counts from."
+            f"{parameters.name} does not say when {event} happens, which this table counts from. "
+            "For your own data, give fit --stages or --hatch-length."
         )
     return parameters
 
@@ -60,9 +61,7 @@ def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Callable[[st
             return Figure("", [Panel(f"Age (days from {origin})", "Length (mm)", series)])
 
         labels = printed.labels(f"{{temp_c}} °C, {{{age_key}}} d")
-        return Worked(
-            sheet, legible_cells(labels, printed.text["printed_mm"], length_mm), figure, parameters.inferred
-        )
+        return Worked(sheet, legible_cells(labels, printed.text["printed_mm"], length_mm), figure, parameters)
 
     return work
 
@@ -109,8 +108,6 @@ def times_to_stage(
             return Figure("", [Panel("Temperature (°C)", "Hours", series, log_y=True)], "Stage")
 
         cells = legible_cells(printed.labels("{stage}, {temp_c} °C"), printed.text["printed_h"], time_h)
-        return Worked(
-            {key: column[order] for key, column in sheet.items()}, cells, figure, parameters.inferred
-        )
+        return Worked({key: column[order] for key, column in sheet.items()}, cells, figure, parameters)
 
     return work

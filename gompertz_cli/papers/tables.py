@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.schema import Described
 from gompertz_cli.inputs.shipped import shipped
 from gompertz_cli.output.figure import Figure
 from gompertz_cli.output.result import is_numeric, text_column
@@ -19,12 +21,12 @@ Sheet = Mapping[str, Labels]
 
 @dataclass(frozen=True)
 class Worked:
-    """`sheet` is the table in the paper's layout. `inferred` is what its set has that no paper prints."""
+    """`sheet` is the table in the paper's layout. `used` is the set that it was worked out from."""
 
     sheet: Sheet
     cells: Sequence[Cell] = ()
     figure: Callable[[], Figure] | None = None
-    inferred: Sequence[str] = ()
+    used: ParameterSet | Described | None = None
 
 
 @dataclass(frozen=True)

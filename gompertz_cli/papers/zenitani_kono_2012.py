@@ -35,7 +35,8 @@ def _carbon(_: str) -> Worked:
 
 
 def _ratios(params: str) -> Worked:
-    printed, budget = Printed(_CRUISES), load_feeding_set(params).budget
+    printed, species = Printed(_CRUISES), load_feeding_set(params)
+    budget = species.budget
     conditions = printed["length_mm"], printed["temp_c"], printed["availability_per_d"]
     ratio, growth, cruise = (
         budget.food_ratio(*conditions),
@@ -58,6 +59,8 @@ def _ratios(params: str) -> Worked:
         sheet | {"estimated_ratio": ratio, "estimated_growth_per_d": growth},
         cells,
         lambda: Figure("", panels),
+        # The set's inferred prey sizes play no part here.
+        species.document.model_copy(update={"inferred": []}),
     )
 
 

@@ -65,7 +65,7 @@ def _development(params: str) -> Worked:
             ],
         )
 
-    return Worked(sheet, legible_cells(labels, text["printed_d"], age_d), figure, parameters.inferred)
+    return Worked(sheet, legible_cells(labels, text["printed_d"], age_d), figure, parameters)
 
 
 def _growth_rates(params: str) -> Worked:
@@ -84,7 +84,7 @@ def _growth_rates(params: str) -> Worked:
         log_x=True,
     )
     cells = legible_cells(printed.labels("{length_mm} mm, {temp_c} °C"), text["printed_mm_d"], rate_mm_d)
-    return Worked(sheet, cells, lambda: Figure("", [panel]), parameters.inferred)
+    return Worked(sheet, cells, lambda: Figure("", [panel]), parameters)
 
 
 def _cohort(params: str) -> Worked:
@@ -109,7 +109,7 @@ def _cohort(params: str) -> Worked:
         pivot({"days_from_hatch": text["days_from_hatch"]}, text["percentile"], values),
         cells,
         lambda: figure,
-        parameters.inferred,
+        parameters,
     )
 
 

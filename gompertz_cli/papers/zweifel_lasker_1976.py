@@ -90,7 +90,7 @@ TABLES = (
         "2",
         "Yolk-sac sardine, with an optimum",
         RECOMPUTED,
-        lengths_at_age("sardine_optimum.csv", HATCH, by_age=True),
+        lengths_at_age("sardine_optimum.csv", HATCH),
         "sardine-optimum",
         Tolerance(0.011, "mm"),
     ),

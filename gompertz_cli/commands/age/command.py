@@ -14,6 +14,7 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.observed import Observed
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.origins import event_words
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.commands.shared.rows import optional_list, parse_stages
 from gompertz_cli.commands.shared.water import Water, WaterOptions
 from gompertz_cli.core.arrays import Labels
@@ -31,7 +32,7 @@ def age(
     temp: options.Temps = None,
     date: Annotated[
         str | None,
-        option("--date", "DATE", "Date of capture, as 2024-03-15, to get spawning and hatch dates."),
+        option("--date", "DATES", "Date of capture, as 2024-03-15, to get spawning and hatch dates."),
     ] = None,
     params: options.Params = "anchovy",
     origin: options.Origin = None,
@@ -78,13 +79,14 @@ def age(
             panels.append(spawning_panel(spawning, spawning_options.bin_days))
         return Figure(f"Estimated ages: {growth.name}", panels)
 
+    meta = growth.meta(rows) | {"level": confidence}
     if spawning is None:
-        return Result([table], growth.meta(rows), figure, absent={"spawning": "a date of capture"})
-    return Result([table, spawning], growth.meta(rows), figure)
+        return Result([table], meta, figure, absent={"spawning": "a date of capture"})
+    return Result([table, spawning], meta, figure)
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
+    add_command(
         app,
         "age",
         age,

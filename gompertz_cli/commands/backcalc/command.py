@@ -1,4 +1,4 @@
-"""The `backcalc` command line, and its plot."""
+"""The `backcalc` command line."""
 
 import logging
 from dataclasses import replace
@@ -10,9 +10,11 @@ import typer
 from gompertz_cli.commands.backcalc import tables
 from gompertz_cli.commands.backcalc.histories import Histories, Method, histories, intercepts
 from gompertz_cli.commands.backcalc.otoliths import Otoliths
+from gompertz_cli.commands.backcalc.plot import histories_figure
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.calendar import typed_date
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.core.otoliths import ALLOMETRIC, LINEAR
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.checked import refuse_rows
@@ -25,13 +27,11 @@ from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_second_table, read_table
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.output.figure import Figure, Panel, Series
 from gompertz_cli.output.result import Result
 
 log = logging.getLogger(__name__)
 
 _RINGS = "Rings"
-_MOST_DRAWN, _MOST_NAMED = 300, 10
 # No larva or juvenile adds this much length in a day.
 _FASTEST_MM_D = 5
 
@@ -65,29 +65,6 @@ def _warn_of_scale(table: InputTable, fish: Otoliths, found: Histories, species:
             "its last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
             "columns rings and core)",
         )
-
-
-def _figure(name: str, fish: Otoliths, found: Histories) -> Figure:
-    good = np.flatnonzero(fish.notes.answered)
-    drawn = good[:: -(-len(good) // _MOST_DRAWN) or 1]
-    x, x_label = (found.age_d / found.ring_d, "Age (days from hatch)" if found.ring_d == 1 else "Age (years)")
-    if not fish.numbered[drawn].all():
-        x, x_label = -found.before_capture_d, "Days from capture"
-    ends = np.searchsorted(fish.fish, [drawn, drawn + 1]).T
-    panels = []
-    for y, y_label, height in (
-        (found.length_mm, "Length (mm)", 1.0),
-        (found.growth_per_d, "Growth in weight (per day)", 0.6),
-    ):
-        series = [
-            Series("line", x[start:end], y[start:end], group=str(fish.names[one]))
-            if len(drawn) <= _MOST_NAMED
-            else Series("faint", x[start:end], y[start:end])
-            for one, (start, end) in zip(drawn, ends, strict=True)
-        ]
-        panels.append(Panel(x_label, y_label, series, height=height))
-    some = f" ({len(drawn)} of {len(good):,} fish)" if len(drawn) < len(good) else ""
-    return Figure(f"Growth histories: {name}{some}", panels, "Fish")
 
 
 def backcalc(
@@ -129,13 +106,18 @@ def backcalc(
         choose(counted_from, ("core", "edge"), "--from") == "edge" if counted_from else readings.says_edge
     )
     annual = choose(rings, ("daily", "yearly"), "--rings") == "yearly" if rings else readings.says_annual
-    if annual and asked.name in (ALLOMETRIC, LINEAR) and asked.intercept_length is None and params == DEFAULT:
+    if (
+        annual
+        and asked.name in (ALLOMETRIC, LINEAR)
+        and asked.intercept_length is None
+        and not species.source
+    ):
         raise InputError(
             f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
             "ring. Use --method fraser-lee or dahl-lea, or give --intercept-length and --intercept-radius."
         )
-    if date is not None and (ignored := table.candidates("date")):
-        log.warning("--date is used in place of the column %s.", quoted(ignored[0].label))
+    if date is not None:
+        table.warn_overridden("--date", "date")
     fish = Otoliths(table, readings, from_edge)
     capture_day = (
         fish.capture_days()
@@ -183,13 +165,13 @@ def backcalc(
     return Result(
         results,
         meta,
-        lambda: _figure(table.name, fish, found),
+        lambda: histories_figure(table.name, fish, found),
         absent={} if cruises else {"cruises": "--cruises"},
     )
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
+    add_command(
         app,
         "backcalc",
         backcalc,

@@ -4,9 +4,10 @@ import logging
 
 import numpy as np
 
-from gompertz_cli.commands.shared.notes import Notes
+from gompertz_cli.commands.shared.notes import MOST_NAMED, Notes
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings, radius_columns
 from gompertz_cli.inputs.plausibility import missing_codes
@@ -16,7 +17,6 @@ log = logging.getLogger(__name__)
 
 # Radii are rounded, so a last ring may lie this share beyond the edge.
 _ROUNDING = 0.005
-_MOST_NAMED = 200
 
 
 class Otoliths:
@@ -104,11 +104,9 @@ class Otoliths:
         table.claim("capture_radius", next(iter(others), None))
 
     def _shared(self, values: Labels, known: Mask, noun: str, blank: object) -> Labels:
-        fish, own = self._readings.fish_of_row, np.full(self.size, blank, values.dtype)
-        own[fish[known][::-1]] = values[known][::-1]
-        self.notes.refuse(
-            np.unique(fish[known & (values != own[fish])]), f"its rows give more than one {noun}"
-        )
+        fish = self._readings.fish_of_row
+        own, differs = first_by_group(values, fish, known, self.size, blank)
+        self.notes.refuse(np.unique(fish[differs]), f"its rows give more than one {noun}")
         return own
 
     def per_fish(self, role: str, noun: str, required: bool = False) -> Floats:
@@ -137,7 +135,7 @@ class Otoliths:
         found = np.flatnonzero(rings & self.notes.answered[self.fish])
         found = found[np.unique(self.fish[found], return_index=True)[1]]
         self.fault_row[self.fish[found]] = self.row[found]
-        for at in found[:_MOST_NAMED]:
+        for at in found[:MOST_NAMED]:
             ring = (
                 f"{self.place[at]:g}"
                 if self.numbered[self.fish[at]]

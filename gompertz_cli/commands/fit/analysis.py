@@ -62,11 +62,13 @@ class Outcome:
         return [group.fit for group in self.groups if group.index == 0]
 
 
+def _fix_options(names: Sequence[str]) -> str:
+    return " ".join(f"--fix {name}=VALUE" for name in names)
+
+
 def explained(error: GompertzError) -> str:
     """The core's message, with the option that follows from it."""
-    fixes = (
-        " ".join(f"--fix {name}=VALUE" for name in error.fixable) if isinstance(error, TooLittleData) else ""
-    )
+    fixes = _fix_options(error.fixable) if isinstance(error, TooLittleData) else ""
     return f"{error} To fix: {fixes}." if fixes else str(error)
 
 
@@ -152,5 +154,5 @@ def with_uncertainty(outcome: Outcome, options: IntervalOptions) -> Outcome:
 
 
 def _with_option(finding: Finding) -> Finding:
-    fixes = " ".join(f"--fix {name}=VALUE" for name in finding.fix)
+    fixes = _fix_options(finding.fix)
     return replace(finding, message=f"{finding.message[:-1]} ({fixes}).") if fixes else finding

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from gompertz_cli.commands.fit.analysis import Outcome, best_outcome, explained, fit_groups, with_uncertainty
@@ -20,12 +19,12 @@ from gompertz_cli.commands.shared.feeding_notes import note_lengths
 from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.origins import event_words
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.core.fitting.groups import differences
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.errors import AnalysisError, InputError, counted, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
-from gompertz_cli.inputs.plausibility import impossible_temperatures
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.output.result import Result
 
@@ -89,9 +88,7 @@ def _with_stages(models: Sequence[Model], sample: Sample) -> list[Model]:
 
 
 def fit(
-    data: Annotated[
-        str, typer.Argument(metavar="DATA", help="A CSV file or workbook, or - for standard input.")
-    ],
+    data: options.RequiredFile,
     model: ModelOptions,
     intervals: IntervalOptions,
     reading: options.Reading,
@@ -143,11 +140,8 @@ def fit(
         raise InputError("--stages and --hatch-length only change the saved fit. Add --save FILE.")
     if bias_correction and model.error_scale != "log":
         raise InputError("--bias-correction is only for log error. Leave it out.")
-    temp_c = None if temp is None else parse_number(temp, "--temp")
-    if temp_c is not None and impossible_temperatures(np.array(temp_c)):
-        raise InputError(f"--temp: {temp} is not a water temperature in °C.")
     hatch_mm = None if hatch_length is None else parse_number(hatch_length, "--hatch-length")
-    sample = read_sample(data, reading, model, models, temp_c, options.parse_origin(origin), strict)
+    sample = read_sample(data, reading, model, models, temp, options.parse_origin(origin), strict)
     staged = _with_stages(models, sample)
     settings, shared = model.settings(staged, intervals.seed), model.shared(staged)
     counts_from = _announce(models[0], sample)
@@ -199,13 +193,14 @@ def fit(
         "seed": intervals.seed,
         "inputs": [sample.source.record, *(model.feeding_set.inputs if model.is_feeding else [])],
     }
-    meta |= {"origin": counts_from, "intervals": method, "level": level}
+    timed = outcome.model.y_role not in ("weight", "growth")
+    meta |= {"origin": counts_from if timed else None, "intervals": method, "level": level}
     name = os.path.basename(sample.source.name)
     return Result(tables, meta, lambda: fit_figure(outcome, name, counts_from, level, model.by or ""), files)
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
+    add_command(
         app,
         "fit",
         fit,

@@ -1,22 +1,20 @@
 """The options of `fit`, checked and turned into settings for the core."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from gompertz_cli.commands.shared.options import check_resampling, option, parse_level
+from gompertz_cli.commands.shared.options import check_resampling, check_seed, option, parse_level
 from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, bioenergetics, get_model
 from gompertz_cli.core.models.base import Model, Quantity
 from gompertz_cli.core.stages import stage_name
-from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, choose, did_you_mean, listing, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, FeedingSet, load_feeding_set
-from gompertz_cli.inputs.values import parse_number, parse_pairs
+from gompertz_cli.inputs.values import parse_number, parse_pairs, parse_span, parse_temperature_c
 
 _MODEL, _INTERVALS = "Model", "Uncertainty"
 _NAMES = (*FITTABLE, bioenergetics.NAME)
@@ -63,19 +61,9 @@ def _values(items: _Pairs, models: Sequence[Model], flag: str) -> dict[str, floa
 def _bounds(items: _Pairs, models: Sequence[Model]) -> dict[str, tuple[float, float]]:
     bounds = {}
     for name, text in parse_pairs(_split(items), "--bound", "alpha=0:1").items():
-        parameter, ends = _find(name, models, "--bound"), text.split(":")
-        if len(ends) != 2:
-            raise InputError(
-                f"--bound {name}: write LOW:HIGH, leaving out either end, as in --bound {name}=0:."
-            )
-        low, high = (
-            parse_number(end, f"--bound {name}") if end.strip() else sign * math.inf
-            for end, sign in zip(ends, (-1, 1), strict=True)
-        )
-        if low >= high or (parameter.positive and high <= 0):
-            raise InputError(
-                f"--bound {name}: {quoted(text)} leaves no room. Put the lower end first, or use --fix."
-            )
+        parameter, (low, high) = _find(name, models, "--bound"), parse_span(text, f"--bound {name}")
+        if low == high or (parameter.positive and high <= 0):
+            raise InputError(f"--bound {name}: {quoted(text)} leaves no room. Widen it, or use --fix.")
         bounds[parameter.name] = (low, high)
     return bounds
 
@@ -146,9 +134,7 @@ class ModelOptions:
             names += [choose(name, FITTABLE, "--compare") for name in self.compare.split(",")]
             if len(set(names)) < 2:
                 raise InputError("--compare needs two or more models, as in --compare gompertz,logistic.")
-        t_ref_c = parse_number(self.t_ref, "--t-ref")
-        if not WATER_RANGE_C[0] <= t_ref_c <= WATER_RANGE_C[1]:
-            raise InputError(f"--t-ref: {self.t_ref} is not a water temperature in °C.")
+        t_ref_c = parse_temperature_c(self.t_ref, "--t-ref")
         models = [get_model(name, t_ref_c) for name in dict.fromkeys(names or ["gompertz"])]
         for other in models:
             if other.y_role != models[0].y_role:
@@ -189,14 +175,14 @@ class IntervalOptions:
         option(
             "--ci",
             "METHOD",
-            "wald (the default), profile, or likelihood-ratio (for bioenergetics).",
+            "wald (the default), profile, or likelihood-ratio (the default for bioenergetics).",
             _INTERVALS,
         ),
     ] = None
     bootstrap: Annotated[
         int, option("--bootstrap", "N", "Intervals from N resamples of the residuals.", _INTERVALS)
     ] = 0
-    level: Annotated[str, option("--level", "P", "Confidence level.", _INTERVALS)] = "0.95"
+    level: Annotated[str, option("--level", "P", "Confidence level of intervals.", _INTERVALS)] = "0.95"
     seed: Annotated[int, option("--seed", "N", "Seed for resamples and restarts.", _INTERVALS)] = DEFAULT_SEED
 
     @property
@@ -206,7 +192,8 @@ class IntervalOptions:
     def method(self) -> str:
         """wald, profile, likelihood-ratio or bootstrap."""
         method = choose(self.ci or "wald", ("wald", "profile", LIKELIHOOD_RATIO), "--ci")
-        check_resampling(self.bootstrap, "--bootstrap", self.seed, 2000)
+        check_resampling(self.bootstrap, "--bootstrap", 2000)
+        check_seed(self.seed)
         if self.bootstrap and method != "wald":
             raise InputError(f"--ci {method} and --bootstrap each set the intervals. Keep one.")
         return "bootstrap" if self.bootstrap else method

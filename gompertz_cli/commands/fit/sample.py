@@ -25,6 +25,7 @@ from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.values import parse_temperature_c
 from gompertz_cli.output.result import text_column
 
 log = logging.getLogger(__name__)
@@ -68,9 +69,7 @@ class _Reader:
             )
 
     def numbers(self, column: Column, role: str | None) -> Floats:
-        read = self.table.numbers(column, self.table.roles[role] if role else None)
-        if len(read.junk):
-            raise self.table.not_a_number(column, read.junk)
+        read = self.table.clean_numbers(column, self.table.roles[role] if role else None)
         self.leave_out(np.isnan(read.values), f"no value in {quoted(column.label)}")
         codes = missing_codes(read.values, read.unit)
         code = column.cells[codes][:1].tolist()
@@ -170,7 +169,7 @@ def read_sample(
     reading: Reading,
     options: ModelOptions,
     models: Sequence[Model],
-    temp_c: float | None,
+    temp: str | None,
     origin: str | None,
     strict: bool,
 ) -> Sample:
@@ -193,15 +192,15 @@ def read_sample(
         )
     x, y = reader.numbers(x_column, x_role), reader.numbers(y_column, y_role)
     temps_c = stages = weights = sd = labels = by = food = None
-    if temp_c is not None and (not thermal or table.candidates("temp")):
+    if temp is not None and (not thermal or table.candidates("temp")):
         why = (
             f"{table.name} has its own temperatures"
             if thermal
             else f"{models[0].name} takes no single temperature"
         )
         raise InputError(f"--temp: {why}. Leave the option out.")
-    if temp_c is not None:
-        temps_c = np.full(len(table), temp_c)
+    if temp is not None:
+        temps_c = np.full(len(table), parse_temperature_c(temp, "--temp", table.options))
     elif thermal:
         temps_c = reader.numbers(table.require("temp", ", or give one value with --temp"), "temp")
     if y_role == "time":

@@ -12,8 +12,9 @@ from gompertz_cli.commands.fit.sample import Sample
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.fitting.estimates import Estimate
 from gompertz_cli.core.fitting.fit import Fit
-from gompertz_cli.core.fitting.groups import Difference, akaike_weights
+from gompertz_cli.core.fitting.groups import Difference
 from gompertz_cli.core.models.paper_starts import paper_starts
+from gompertz_cli.core.statistics import akaike_weights, mean_over_median
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, GROWTH
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.output.result import Table
@@ -97,7 +98,7 @@ class Report:
         if self.outcome.model.y_role == "growth":
             facts["variance"] = fit.rss / fit.problem.n
         if fit.problem.settings.error == "log":
-            facts["bias_factor"] = float(np.exp(fit.sigma**2 / 2))
+            facts["bias_factor"] = mean_over_median(fit.sigma)
         if self.intervals.bootstrap:
             facts |= {"resamples": self.intervals.bootstrap, "failed_resamples": group.failed_resamples}
         return facts if self._grouped else facts | {"rows_left_out": self.sample.left_out}

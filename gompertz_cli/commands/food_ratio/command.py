@@ -1,5 +1,6 @@
 """The `food-ratio` command line."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -10,6 +11,7 @@ from gompertz_cli.commands.food_ratio.supply import prey_table
 from gompertz_cli.commands.food_ratio.tables import cruises_table, ratios_table
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.commands.shared.rows import Rows, optional_list
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.feeding.feeding_roles import (
@@ -58,7 +60,7 @@ def food_ratio(
     read, field, inputs = reading.options(["length", "temp", *_ROLES, *others]), None, species.inputs
     if prey is not None:
         inputs.append((source := read_source(prey)).record)
-        field = read_prey(read_second_table(source, others, read), species.document)
+        field = read_prey(read_second_table(source, others, read, alone=data is None), species.document)
     given = {
         "cruise": text_column(field.cruises.names) if field and data is None else None,
         "length": optional_list(length, "length"),
@@ -66,6 +68,8 @@ def food_ratio(
         "availability": optional_list(availability, "availability"),
         **dict.fromkeys(("growth", "date")),
     }
+    # With no file of larvae, --col is about the prey.
+    read = replace(read, columns={}) if field and data is None else read
     larvae = Larvae(Rows(data, read.only(given), given, roles=_ROLES), species, field)
     cruises = larvae.cruises()
     extra = {
@@ -76,13 +80,13 @@ def food_ratio(
         ratios_table(larvae, confidence, strict),
         *(one for one, _ in extra.values() if one is not None),
     ]
-    meta = {"parameters": species.described(), "inputs": larvae.rows.inputs + inputs}
+    meta = {"parameters": species.described(), "level": confidence, "inputs": larvae.rows.inputs + inputs}
     absent = {name: need for name, (one, need) in extra.items() if one is None}
     return Result(tables, meta, lambda: ratio_figure(larvae), absent=absent)
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
+    add_command(
         app,
         "food-ratio",
         food_ratio,

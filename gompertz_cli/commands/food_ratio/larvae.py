@@ -45,12 +45,7 @@ class Larvae:
         )
         note_lengths(rows.notes, species, self.length_mm)
         if valid_c:
-            low_c, high_c = valid_c
-            outside = (self.temp_c < low_c - 1e-9) | (self.temp_c > high_c + 1e-9)
-            rows.notes.remark(
-                outside,
-                f"extrapolated, temperature outside the {low_c:.4g} to {high_c:.4g} °C behind the parameters",
-            )
+            rows.notes.remark_outside("temp_c", self.temp_c, valid_c)
 
     def _as_given(self) -> tuple[Floats, Floats]:
         rows = self.rows

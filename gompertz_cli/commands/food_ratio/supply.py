@@ -9,7 +9,7 @@ import numpy as np
 from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.core.feeding import Prey
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.cruises import LONGEST_CRUISE_D
@@ -19,8 +19,6 @@ from gompertz_cli.inputs.roles import words
 from gompertz_cli.output.result import Table
 
 log = logging.getLogger(__name__)
-
-_MOST_NAMED = 200
 
 
 def matched_cruises(rows: Rows, field: PreyField) -> Indices:
@@ -47,17 +45,7 @@ def matched_cruises(rows: Rows, field: PreyField) -> Indices:
         raise InputError(
             f"{field.name} has several cruises, so both files need a column called cruise, or both a date."
         )
-    place = {key: at for at, key in enumerate(keys)}
-    found = np.array([place.get(label_key(label), -1) for label in labels], np.intp)
-    for at in np.flatnonzero(found < 0)[:_MOST_NAMED]:
-        reason = (
-            f"{field.name} has no prey for the {role} {quoted(labels[at])}"
-            if labels[at]
-            else f"the {role} is missing"
-        )
-        rows.notes.refuse(which == at, reason, role)
-    cruise = found[which]
-    rows.notes.refuse(cruise < 0, f"{field.name} has no prey for its {role}", role)
+    cruise = rows.notes.look_up(labels, which, keys, role, f"{field.name} has no prey for the")
     if role == "cruise" and file and column and not np.isnat(cruises.first_day).all():
         with suppress(InputError):
             apart = rows.from_file(read_dates(file, column, warn=False)[0]) - cruises.first_day[cruise]

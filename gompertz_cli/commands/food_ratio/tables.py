@@ -7,7 +7,7 @@ import numpy as np
 
 from gompertz_cli.commands.food_ratio.larvae import Larvae
 from gompertz_cli.core.arrays import Indices, Labels, nan_if_undefined
-from gompertz_cli.core.bands import t_quantile
+from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.output.result import Table, text_column
 
 log = logging.getLogger(__name__)

@@ -37,7 +37,7 @@ class Abundance:
     log_errors: Floats | None
 
 
-def _by_class(table: InputTable, sample: Sample, values: Floats) -> Floats:
+def _by_class(sample: Sample, values: Floats) -> Floats:
     """Sums, with NaN for a class that has an empty cell."""
     return np.where(
         sample.classes.sums(np.isnan(values)) > 0, np.nan, sample.classes.sums(np.nan_to_num(values))
@@ -82,8 +82,8 @@ def read_abundance(
             f"--bin: the classes of {table.name} are already corrected. Give --bin to net-correct."
         )
     if not has_counts:
-        cells = table.require("corrected").cells
-        cells[~reliable] = "0"
+        column = table.require("corrected")
+        table.rewrite(column, np.where(reliable, column.cells, "0"))
     sample = read_sample(
         table, role, binning, "count" if has_counts else "corrected", may_bin=not (corrected or has_variance)
     )
@@ -94,13 +94,11 @@ def read_abundance(
     calibrated = has_counts and not (sample.count % 1).any()
     stated_chance = np.full(len(number), np.nan)
     if table.find("capture"):
-        stated_chance = _by_class(table, sample, amounts(table, "capture", "chance", False)) / classes.sums(
+        stated_chance = _by_class(sample, amounts(table, "capture", "chance", False)) / classes.sums(
             np.array(True)
         )
     if corrected:
-        number = np.nan_to_num(
-            _by_class(table, sample, amounts(table, "corrected", "corrected number", reliable))
-        )
+        number = np.nan_to_num(_by_class(sample, amounts(table, "corrected", "corrected number", reliable)))
         if has_counts:
             scale = np.where((sample.count > 0) & (number > 0), number / sample.count, scale / stated_chance)
             scale = np.exp(across_classes(np.log(np.where(notes.answered, scale, np.nan))))

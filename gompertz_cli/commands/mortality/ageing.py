@@ -12,10 +12,10 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import looks_numeric
-from gompertz_cli.inputs.checked import refuse_rows
-from gompertz_cli.inputs.plausibility import impossible_temperatures, unit_hint
+from gompertz_cli.inputs.checked import temperatures_c
+from gompertz_cli.inputs.plausibility import unit_hint
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.values import parse_number
+from gompertz_cli.inputs.values import parse_temperature_c
 
 log = logging.getLogger(__name__)
 
@@ -70,25 +70,15 @@ def temperature_c(table: InputTable, text: str | None, growth: GrowthSet) -> flo
             growth.warn_temperature_ignored()
         return np.nan
     if text is not None:
-        if unused := table.candidates("temp"):
-            log.warning("--temp is used in place of the column %s.", quoted(unused[0].label))
-        temp_c = parse_number(text, "--temp")
-        if impossible_temperatures(np.array(temp_c)):
-            raise InputError(f"--temp: no fish lives at {text} °C. Give the temperature in Celsius.")
-        return temp_c
+        table.warn_overridden("--temp", "temp")
+        return parse_temperature_c(text, "--temp", table.options)
     if lived := next((one for one in table.columns if one.header == "life_mean_temp_c"), None):
         raise InputError(
             f"{table.name}: its length classes were aged in changing water, but the days spent in a class "
             f"need one temperature. Give --temp, such as the mean of {quoted(lived.label)}."
         )
     column = table.require("temp", ", or give the temperature with --temp")
-    temps_c = table.numbers(column, table.roles["temp"]).values
-    refuse_rows(
-        table,
-        column,
-        impossible_temperatures(temps_c),
-        "no fish lives at {} °C. For Fahrenheit, add --unit temp=F.",
-    )
+    temps_c = temperatures_c(table, column)
     known_c = temps_c[np.isfinite(temps_c)]
     if not len(known_c) or np.ptp(known_c) > 1e-9:
         span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"

@@ -1,7 +1,6 @@
 """The `mortality` command line."""
 
 import logging
-import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -19,22 +18,26 @@ from gompertz_cli.commands.mortality.ageing import (
 from gompertz_cli.commands.mortality.production import production_figure, production_table
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.catch_options import Classing, Curves, Trusting, runs
+from gompertz_cli.commands.shared.growth_plots import age_label
 from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.options import option
-from gompertz_cli.commands.shared.origins import event_words, stated_origin
+from gompertz_cli.commands.shared.origins import stated_origin
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.core.mortality import MODELS
-from gompertz_cli.errors import InputError, choose, counted, quoted
+from gompertz_cli.core.statistics import overdispersed
+from gompertz_cli.errors import InputError, choose, counted
 from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
 from gompertz_cli.inputs.catches.curve_files import read_curves
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.values import parse_number
+from gompertz_cli.inputs.values import parse_span
 from gompertz_cli.output.result import Line, Result, summary_table
 
 log = logging.getLogger(__name__)
 
+_OUTSIDE = "outside --range"
 _UNITS = {"length": "mm", "age": "d"}
 
 
@@ -59,23 +62,14 @@ def _role(table: InputTable, by_length: bool) -> str:
 def _restrict(abundance: Abundance, text: str | None) -> None:
     if text is None:
         return
-    if text.count(":") != 1:
-        raise InputError(
-            f"--range: {quoted(text)} is not a range. Write it like 4:10, or 4: for no upper end."
-        )
-    low, high = (
-        parse_number(end, "--range") if end.strip() else none
-        for end, none in zip(text.split(":"), (-math.inf, math.inf), strict=True)
-    )
-    if low > high:
-        raise InputError(f"--range: {text} runs backwards. Put the lower end first.")
-    abundance.notes.refuse((abundance.middle < low) | (abundance.middle > high), "outside --range")
+    low, high = parse_span(text, "--range")
+    abundance.notes.refuse((abundance.middle < low) | (abundance.middle > high), _OUTSIDE)
 
 
 def _report_classes(name: str, abundance: Abundance, unit: str) -> None:
     notes, used = abundance.notes.column(), abundance.notes.answered
     for reason in dict.fromkeys(notes[~used]):
-        level = logging.INFO if "--range" in reason else logging.WARNING
+        level = logging.INFO if reason == _OUTSIDE else logging.WARNING
         log.log(
             level, "Leaving out %s %s: %s.", runs(abundance.middle, ~used & (notes == reason)), unit, reason
         )
@@ -105,7 +99,7 @@ def _report_errors(abundance: Abundance, found: estimates.Estimate, role: str) -
         log.info(
             "The numbers are not raw counts and have no variances, so the intervals rest on their scatter."
         )
-    elif found.fit.dispersion > 1 + 4 * math.sqrt(2 / freedom):
+    elif overdispersed(found.fit.dispersion * freedom, freedom):
         log.warning(
             "The classes scatter %.3g times more than their variances allow, and the intervals are widened "
             "for it. Look at --plot: --range drops classes that the net samples badly.",
@@ -128,7 +122,10 @@ def mortality(
     within: Annotated[
         str | None, option("--range", "FROM:TO", "Use only these lengths (mm), or ages (days).")
     ] = None,
-    params: options.Params = "anchovy",
+    params: Annotated[
+        str | None,
+        option("--params", "NAME|FILE", "The growth set that ages the lengths. Otherwise anchovy."),
+    ] = None,
     origin: options.Origin = None,
     level: options.Level = "0.95",
 ) -> Result:
@@ -145,7 +142,7 @@ def mortality(
     source = read_source(data)
     table = read_table(source, MORTALITY_ROLES, reading.options(MORTALITY_ROLES))
     role, inputs, selection = (
-        _role(table, temp is not None or curves is not None or params != "anchovy"),
+        _role(table, temp is not None or curves is not None or params is not None),
         [source.record],
         None,
     )
@@ -160,12 +157,12 @@ def mortality(
     _restrict(abundance, within)
     meta: dict[str, Any]
     if role == "length":
-        growth = GrowthSet(params)
+        growth = GrowthSet("anchovy" if params is None else params)
         growth.count_from(asked)
         temp_c = temperature_c(table, temp, growth)
         ages, meta = ages_of_lengths(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
     else:
-        if temp is not None or params != "anchovy":
+        if temp is not None or params is not None:
             log.warning("%s has ages, so --temp and --params change nothing.", table.name)
         ages = Ages(class_edges(table, abundance, role))
         meta = {"origin": stated_origin(asked, table.find("age"), table), "inputs": []}
@@ -193,12 +190,12 @@ def mortality(
         ),
         summary_table("Summary", lines),
     ]
-    x_label = f"Age (days from {event_words(meta['origin'])})" if meta["origin"] else "Age (days)"
-    meta |= {"model": model, "inputs": inputs + meta["inputs"]}
+    x_label = age_label(meta["origin"]) if meta["origin"] else "Age (days)"
+    meta |= {"model": model, "level": confidence, "inputs": inputs + meta["inputs"]}
     return Result(tables, meta, lambda: production_figure(production, found, model, x_label, confidence))
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
+    add_command(
         app, "mortality", mortality, "mortality simulated_catch.csv --temp 16 --curves net.yaml --plot z.png"
     )

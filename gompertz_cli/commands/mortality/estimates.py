@@ -11,6 +11,7 @@ from gompertz_cli.commands.mortality.ageing import Ages
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.mortality import EXPONENTIAL, AgeClasses, Decline, MortalityFit, fit_mortality
+from gompertz_cli.core.statistics import akaike_weights, t_quantile
 from gompertz_cli.output.result import Table
 
 log = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ class Estimate:
 
 
 def estimate(model: str, abundance: Abundance, ages: Ages, level: float) -> Estimate:
-    from scipy.special import ndtri, stdtrit
+    from scipy.special import ndtri
 
     used = abundance.notes.answered
     classes = AgeClasses(
@@ -47,7 +48,7 @@ def estimate(model: str, abundance: Abundance, ages: Ages, level: float) -> Esti
         *(values[used] for values in (abundance.number, abundance.scale, abundance.noise)),
     )
     fit = fit_mortality(classes, Decline(model, ages.hatch_d or 1.0))
-    normal, student = float(ndtri((1 + level) / 2)), float(stdtrit(fit.degrees_of_freedom, (1 + level) / 2))
+    normal, student = float(ndtri((1 + level) / 2)), t_quantile(level, fit.degrees_of_freedom)
     # The variances set a floor. Scatter beyond them widens the interval, as Student's t allows for it.
     scattered = not abundance.calibrated or student**2 * fit.dispersion > normal**2
     reach = student if scattered else normal
@@ -102,15 +103,14 @@ def parameters_table(found: Estimate, level: float, origin: str | None) -> Table
 def comparison_table(fits: dict[str, MortalityFit], chosen: str, calibrated: bool) -> Table:
     """Both models have two parameters, so QAIC differs only by the scaled deviance."""
     dispersion = max(min(fit.dispersion for fit in fits.values()), 1.0 if calibrated else 1e-12)
-    scaled = np.array([fit.deviance for fit in fits.values()]) / dispersion
-    deltas = dict(zip(fits, scaled - scaled.min(), strict=True))
-    total = sum(math.exp(-delta / 2) for delta in deltas.values())
+    above, weights = akaike_weights([fit.deviance / dispersion for fit in fits.values()])
+    deltas = dict(zip(fits, above, strict=True))
     if deltas[chosen] > _CLEARLY:
         better = min(deltas, key=deltas.__getitem__)
         log.warning("--model %s fits clearly better, by %.3g in QAIC.", better, deltas[chosen])
     rows = [
-        (name, fit.rate, fit.deviance, deltas[name], math.exp(-deltas[name] / 2) / total)
-        for name, fit in fits.items()
+        (name, fit.rate, fit.deviance, deltas[name], weight)
+        for (name, fit), weight in zip(fits.items(), weights, strict=True)
     ]
     headers = ("model", "z_or_beta", "deviance", "delta_qaic", "weight")
     return Table.from_rows(

@@ -43,7 +43,7 @@ def production_figure(
     centre, low, high = found[chosen].production(span_d)
     # A logarithmic axis has no 0, so empty classes stand at its foot.
     foot = max(min(daily[used & (daily > 0)].min(), centre.min()), 1e-3 * daily[used & (daily > 0)].min()) / 3
-    series = [Series("band", span_d, low, y_end=high, group=chosen, label=f"{100 * level:g}% interval")]
+    series = [Series("band", span_d, low, y_end=high, group=chosen, label=f"{100 * level:g}% confidence")]
     for model, one in found.items():
         series.append(
             Series("line" if model == chosen else "dashed", span_d, one.production(span_d)[0], group=model)

@@ -91,10 +91,11 @@ class Analysis:
         asked: Fitting,
         seed: int,
     ) -> None:
-        check_resampling(asked.bootstrap, "--bootstrap", seed, _USUAL_RESAMPLES)
+        check_resampling(asked.bootstrap, "--bootstrap", _USUAL_RESAMPLES)
         model = asked.model and choose(asked.model.lower().removesuffix("-ratios"), MODELS, "--model")
         method = asked.method and choose(asked.method, METHODS, "--method")
-        assumed = MODELS[model][0][0] if model and len(MODELS[model][0]) == 1 else None
+        experiments, _ = MODELS[model or FULL]
+        assumed = experiments[0] if len(experiments) == 1 else None
         self.trials = trials = read_trials(
             read_table(source, TRIAL_ROLES, options), binning, standard, assumed
         )

@@ -11,6 +11,7 @@ from gompertz_cli.commands.net_correct.analysis import Analysis, Fitting, curve_
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.catch_options import Classing, Curves, Trusting
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
@@ -18,7 +19,7 @@ from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.curve_files import read_curves
 from gompertz_cli.inputs.catches.samples import Sample, read_sample
 from gompertz_cli.inputs.plausibility import unit_hint
-from gompertz_cli.inputs.reader import read_second_table, read_table
+from gompertz_cli.inputs.reader import read_second_table
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.output.figure import Figure
@@ -85,7 +86,7 @@ def net_correct(
     and eggs are optional. For a later catch, give --curves in place of DATA.
     """
     confidence, trust, binning = options.parse_level(level), trusting.trust(), classing.binning()
-    options.check_resampling(0, "", seed, 0)
+    options.check_seed(seed)
     if curves is None and data is not None and data.lower().endswith((".yaml", ".yml")):
         data, curves = None, data
     if (data is None) == (curves is None):
@@ -105,7 +106,7 @@ def net_correct(
         sources, length_mm = [source], np.linspace(*selection.trials_mm, 21)
     if sample is not None:
         sources.append(read_source(sample))
-        table = (read_second_table if analysis else read_table)(sources[-1], SAMPLE_ROLES, read)
+        table = read_second_table(sources[-1], SAMPLE_ROLES, read, alone=analysis is None)
         catch = _sample(table, binning, standard, selection.trials_mm)
         length_mm = length_mm if analysis else catch.classes.middle[catch.known]
 
@@ -127,14 +128,19 @@ def net_correct(
         )
 
     parameters = {**(analysis.record() if analysis else {}), "curves": curve_values(selection), **vars(trust)}
-    meta = {"parameters": parameters, "seed": seed, "inputs": [source.record for source in sources]}
+    meta = {
+        "parameters": parameters,
+        "seed": seed,
+        "level": confidence,
+        "inputs": [source.record for source in sources],
+    }
     files = {save: analysis.saved_text()} if save is not None and analysis else {}
     absent = {name: need for name, need in _NEEDS.items() if name not in [table.name for table in present]}
     return Result(present, meta, figure, files, absent)
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
+    add_command(
         app,
         "net-correct",
         net_correct,

@@ -6,7 +6,8 @@ import numpy as np
 
 from gompertz_cli.commands.shared.catch_options import doubt_notes, runs
 from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
-from gompertz_cli.core.nets.selection import EXPERIMENTS, Selection, Trust, limits
+from gompertz_cli.core.nets.selection import EXPERIMENTS, Selection, Trust
+from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.inputs.catches.samples import Sample
 from gompertz_cli.output.result import Line, Table
 
@@ -21,7 +22,7 @@ def probabilities_table(selection: Selection, length_mm: Floats, level: float, t
     kinds = {f"p_{kind or 'capture'}": kind for kind in (*EXPERIMENTS, None)}
     columns |= {header: selection.chance(length_mm, kind) for header, kind in kinds.items()}
     for header, kind in kinds.items():
-        low, high = limits(selection.chance(length_mm, kind, resampled=True), level)
+        low, high = percentile_limits(selection.chance(length_mm, kind, resampled=True), level)
         columns |= {f"{header}_lower": low, f"{header}_upper": high}
     notes = doubt_notes(selection, length_mm, trust)
     columns |= {"reliable": notes == "", "note": notes}

@@ -11,7 +11,8 @@ from gompertz_cli.core.nets.design import COVERED, OTHER, kind_of
 from gompertz_cli.core.nets.fitting import NetFit
 from gompertz_cli.core.nets.objectives import RATIOS
 from gompertz_cli.core.nets.ratios import suspicions
-from gompertz_cli.core.nets.selection import DIRECTION, limits
+from gompertz_cli.core.nets.selection import DIRECTION
+from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.output.result import Line, Table, text_column
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:
         runaway = (
             fit.at_limit(fit.w)[own].any() or fit.at_limit(resampled)[own].any(axis=0).mean() > _RUNAWAY_SHARE
         )
-        if not runaway and np.ptp(limits(resampled[2 * at], 0.95)) <= (last_mm - first_mm) / 2:
+        if not runaway and np.ptp(percentile_limits(resampled[2 * at], 0.95)) <= (last_mm - first_mm) / 2:
             continue
         if chance.min() > 0.9:
             reasons[name] = "the net loses too few larvae this way at these lengths"
@@ -59,7 +60,7 @@ def parameters_table(fit: NetFit, resampled: Floats, level: float, doubts: dict[
         name = "split" if len(design.experiments) == 1 else f"{kind}_split"
         values.append((name, 1 / (1 + np.exp(-design.split(kind, both))), ""))
     rows = [
-        (name, drawn[0], drawn[1:].std(ddof=1), *limits(drawn[1:], level), note)
+        (name, drawn[0], drawn[1:].std(ddof=1), *percentile_limits(drawn[1:], level), note)
         for name, drawn, note in values
     ]
     title = f"Curves, with {100 * level:g}% intervals: a and b as in 1 / (1 + a exp(-b l))"

@@ -6,7 +6,8 @@ from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.nets.design import COVERED, kind_of
 from gompertz_cli.core.nets.fitting import NetFit
 from gompertz_cli.core.nets.ratios import log_ratios
-from gompertz_cli.core.nets.selection import Selection, limits
+from gompertz_cli.core.nets.selection import Selection
+from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.output.figure import Panel, Series
 from gompertz_cli.output.result import Table
 
@@ -31,8 +32,10 @@ def curves_panel(selection: Selection, fit: NetFit | None, probabilities: Table,
                 )
             )
     group = "capture" if len(selection.curves) > 1 else next(iter(selection.curves))
-    low, high = limits(selection.chance(length_mm, resampled=True)[:2000], level)
-    series.append(Series("band", length_mm, low, y_end=high, group=group, label=f"{100 * level:g}% interval"))
+    low, high = percentile_limits(selection.chance(length_mm, resampled=True)[:2000], level)
+    series.append(
+        Series("band", length_mm, low, y_end=high, group=group, label=f"{100 * level:g}% confidence")
+    )
     series.append(Series("line", length_mm, selection.chance(length_mm), group=group))
     marks = (
         dict(zip(("reliable from", "to"), classes_mm[reliable][[0, -1]], strict=True))

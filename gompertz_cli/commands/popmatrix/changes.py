@@ -1,23 +1,21 @@
-"""Replacing rates in a life table, and tuning one until the population is stationary."""
+"""Replacing rates in a life table."""
 
 import logging
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from gompertz_cli.commands.shared.stage_lists import chosen_stages, stage_place, stage_words
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, LifeTable
-from gompertz_cli.core.population.what_if import Population, too_short
-from gompertz_cli.errors import AnalysisError, InputError, choose, listing, quoted
+from gompertz_cli.core.population.what_if import too_short
+from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
 from gompertz_cli.inputs.population.life_tables import read_rates, stage_names
 from gompertz_cli.inputs.population.rate_columns import RateColumns
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.values import parse_number
-from gompertz_cli.output.result import Line
 
 log = logging.getLogger(__name__)
 
@@ -28,14 +26,18 @@ def in_units(name: str, value: float, table: LifeTable) -> str:
     return f"{value:.5g} {table.step.name}s" if name == "duration" else f"{value:.5g} per {table.step.name}"
 
 
-def _target(text: str, table: LifeTable, flag: str) -> tuple[Mask, str, int]:
+def rate_target(text: str, table: LifeTable, flag: str) -> tuple[Mask, str, int]:
     """The stages, the rate's name and its row, from `STAGE:RATE`."""
     stages, colon, name = text.rpartition(":")
     if not colon or not stages.strip():
         example = quoted(f"{table.stages[-1]}:mortality" + "=0.01" * (flag == "--set"))
         raise InputError(f"{flag}: {quoted(text)} needs a stage and a rate, as in {flag} {example}.")
     name = choose(name, _NAMES, flag)
-    return chosen_stages(stages, table.stages, flag), name, _NAMES.index(name) % len(RATES)
+    return (
+        chosen_stages(stages, table.stages, flag),
+        name,
+        MORTALITY if name == "survival" else RATES.index(name),
+    )
 
 
 def with_value(table: LifeTable, item: str) -> LifeTable:
@@ -43,7 +45,7 @@ def with_value(table: LifeTable, item: str) -> LifeTable:
     target, equals, text = item.rpartition("=")
     if not equals:
         raise InputError(f"--set: {quoted(item)} needs a value, as in --set {quoted(item + '=0.01')}.")
-    stages, name, rate = _target(target, table, "--set")
+    stages, name, rate = rate_target(target, table, "--set")
     value = parse_number(text, "--set")
     if value < 0 or (name == "survival" and value > 1) or (rate == DURATION and too_short(value)):
         allowed = {"survival": "from 0 to 1", "duration": f"one {table.step.name} or more"}.get(
@@ -77,7 +79,7 @@ def with_rates(table: LifeTable, source: Source) -> LifeTable:
     if np.isnan(new).all():
         raise InputError(f"--rates: {file.name} has no {listing(_NAMES, 'or')}. Name its columns so.")
     columns.report()
-    rates = np.array([table.best, table.low, table.high])
+    rates = table.stacked()
     # Half of an old range would not belong with half of a new one.
     given = ~np.isnan(new)
     given[1:] = given[1:].any(axis=0)
@@ -90,7 +92,7 @@ def with_rates(table: LifeTable, source: Source) -> LifeTable:
     for rate in np.flatnonzero(given.any(axis=(0, 2))):
         changed = np.isin(range(len(table.stages)), np.array(places)[given[:, rate].any(axis=0)])
         log.info("%s replaces the %s of %s.", file.name, RATES[rate], stage_words(changed, table.stages))
-    return replace(table, best=rates[0], low=rates[1], high=rates[2])
+    return table.from_stacked(rates)
 
 
 def with_mortality(table: LifeTable, item: str) -> tuple[LifeTable, Source]:
@@ -102,7 +104,7 @@ def with_mortality(table: LifeTable, item: str) -> tuple[LifeTable, Source]:
             f"{quoted(table.stages[0] + '=z.csv')}."
         )
     stages, found = chosen_stages(names, table.stages, "--mortality"), read_mortality(path)
-    rates = np.array([table.best, table.low, table.high])
+    rates = table.stacked()
     rates[:, MORTALITY, stages] = table.step.days * np.array([[found.z_per_d], [found.lower], [found.upper]])
     log.info(
         "%s gives %s a mortality of %.5g per day.",
@@ -110,39 +112,4 @@ def with_mortality(table: LifeTable, item: str) -> tuple[LifeTable, Source]:
         stage_words(stages, table.stages),
         found.z_per_d,
     )
-    return replace(table, best=rates[0], low=rates[1], high=rates[2]), found.source
-
-
-def _unreachable(population: Population, rate: int | None, stages: Mask, what: str) -> AnalysisError:
-    cycles = population.varied(rate, stages, population.tuning_grid(rate, stages))
-    annual, grows = population.table.step.annual(cycles.log_growth), cycles.log_renewal()[0] > 0
-    limit = f"at least {annual.min():.4g}" if grows else f"at most {annual.max():.4g}"
-    return AnalysisError(
-        f"--tune: no {what} makes the population stationary. Whatever it is, yearly growth is {limit}. "
-        "Tune a rate with more effect: --table rate_elasticity shows which have."
-    )
-
-
-def tuned(population: Population, text: str) -> tuple[Population, Line]:
-    """`--tune STAGE:RATE` or `--tune fishing`. Several stages are given one value."""
-    table = population.table
-    if text.strip().lower() == "fishing":
-        stages = np.asarray(population.fished)
-        what = f"fishing on {stage_words(stages, table.stages)}"
-        if not len(values := population.balancing_values(None, stages)):
-            raise _unreachable(population, None, stages, what)
-        line = Line("tuned_fishing_per_y", values[0], "the fishing that makes the population stationary")
-        return replace(population, fishing_per_y=values[0]), line
-    stages, name, rate = _target(text, table, "--tune")
-    what = f"{name} of {stage_words(stages, table.stages)}"
-    if not len(values := population.balancing_values(rate, stages)):
-        raise _unreachable(population, rate, stages, what)
-    before = min(table.best[rate, stages].mean(), 1e12)
-    value, *others = sorted(values.tolist(), key=lambda value: abs(value - before))
-    if others:
-        log.warning("--tune: %s would also do. The nearer value is used.", in_units(name, others[0], table))
-    shown = np.exp([-value, -before]) if name == "survival" and rate == MORTALITY else (value, before)
-    meaning = f"{what}, from {in_units(name, shown[1], table)}" if before < 1e12 else what
-    return replace(population, table=table.with_rate(rate, stages, value)), Line(
-        f"tuned_{name}", shown[0], meaning
-    )
+    return table.from_stacked(rates), found.source

@@ -8,6 +8,7 @@ from gompertz_cli.commands.popmatrix import request
 from gompertz_cli.commands.popmatrix.finished import finished_matrix
 from gompertz_cli.commands.popmatrix.study import Study
 from gompertz_cli.commands.shared import options
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.population.life_tables import read_life_table
 from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES
@@ -57,7 +58,7 @@ def popmatrix(
 
 
 def register(app: typer.Typer) -> None:
-    options.add_command(
+    add_command(
         app,
         "popmatrix",
         popmatrix,

@@ -12,10 +12,11 @@ from gompertz_cli.commands.popmatrix.rate_tables import OUTLASTED, TOO_SHORT
 from gompertz_cli.commands.popmatrix.request import Drawing
 from gompertz_cli.commands.popmatrix.summary import differs
 from gompertz_cli.commands.shared.notes import Notes
-from gompertz_cli.commands.shared.options import check_resampling, flags_given, parse_level
+from gompertz_cli.commands.shared.options import check_resampling, check_seed, flags_given, parse_level
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.population.life_table import DURATION, LifeTable
 from gompertz_cli.core.population.what_if import DISTRIBUTIONS, Population, too_short
+from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError, choose, listing
 from gompertz_cli.output.result import Line, Table
 from gompertz_cli.progress import Progress
@@ -29,7 +30,8 @@ class Draws:
     """Every scenario meets the same draws, so that their differences are not noise."""
 
     def __init__(self, asked: Drawing, table: LifeTable, name: str, scenarios: int) -> None:
-        check_resampling(asked.draws, "--draws", asked.seed, 10_000)
+        check_resampling(asked.draws, "--draws", 10_000)
+        check_seed(asked.seed)
         self.count, self._seed, self._level = asked.draws, asked.seed, parse_level(asked.level)
         self._distribution, self._step = (
             choose(asked.distribution, DISTRIBUTIONS, "--distribution"),
@@ -76,9 +78,11 @@ class Draws:
 
     def compare_rules(self, population: Population) -> None:
         """Say how the exact rule would move the interval, judging by a few of the draws."""
-        tail, count = (1 - self._level) / 2, min(self.count, 2000)
+        count = min(self.count, 2000)
         ours, exact = (
-            np.quantile(np.concatenate([*one.draws(count, self._seed, self._distribution)]), [tail, 1 - tail])
+            percentile_limits(
+                np.concatenate([*one.draws(count, self._seed, self._distribution)]), self._level
+            )
             for one in (population, population.asymptotic)
         )
         if differs(exact, ours, self._step):
@@ -88,11 +92,8 @@ class Draws:
             )
 
     def lines(self, log_growths: Floats) -> list[Line]:
-        tail = (1 - self._level) / 2
-        values = [
-            *self._step.annual(np.quantile(log_growths, [0.5, tail, 1 - tail])),
-            np.mean(log_growths < -1e-14),
-        ]
+        middle_and_limits = np.append(np.median(log_growths), percentile_limits(log_growths, self._level))
+        values = [*self._step.annual(middle_and_limits), np.mean(log_growths < -1e-14)]
         meanings = [
             f"median of {self.count:,} draws",
             f"{100 * self._level:g}% of draws lie from here",

@@ -18,6 +18,8 @@ from gompertz_cli.commands.popmatrix.rate_tables import (
     variation_table,
 )
 from gompertz_cli.commands.popmatrix.request import Building, Changes, Conditions, Drawing, Projecting
+from gompertz_cli.commands.popmatrix.tuning import tuned
+from gompertz_cli.commands.shared.options import parse_level
 from gompertz_cli.commands.shared.stage_lists import stage_words
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, MATURATIONS, STATIONARY, Rules
 from gompertz_cli.core.population.life_table import RATES
@@ -25,6 +27,7 @@ from gompertz_cli.core.population.matrix import lifetime
 from gompertz_cli.core.population.what_if import Population
 from gompertz_cli.errors import InputError, choose
 from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal
+from gompertz_cli.inputs.shipped import report_caveats
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.output.figure import Figure
@@ -34,25 +37,15 @@ log = logging.getLogger(__name__)
 
 
 def _rules(file: LifeTableFile, asked: Building) -> Rules:
-    step, hours = file.table.step, file.about.census_hours
-    if asked.census_hours is not None:
-        hours = parse_number(asked.census_hours, "--census-hours")
-    if not 0 <= hours <= 24 * step.days:
-        raise InputError(
-            f"The census cannot come {hours:g} hours after spawning. It falls within the same {step.name}, "
-            f"so give --census-hours from 0 to {24 * step.days:g}."
-        )
-    maturation = choose(asked.maturation, MATURATIONS, "--maturation")
-    return Rules(maturation, hours / 24 / step.days, asked.post_breeding or file.about.post_breeding)
+    hours = None if asked.census_hours is None else parse_number(asked.census_hours, "--census-hours")
+    rules = replace(file.rules(hours), maturation=choose(asked.maturation, MATURATIONS, "--maturation"))
+    return replace(rules, post_breeding=True) if asked.post_breeding else rules
 
 
 def _announce(file: LifeTableFile) -> None:
     if file.about.source:
         log.info("Using %s (%s).", file.name, file.about.source)
-    for inferred in file.about.inferred:
-        log.info("Inferred, not printed: %s.", inferred)
-    for warning in file.about.warnings:
-        log.warning("%s", warning)
+    report_caveats(file.about.inferred, file.about.warnings)
 
 
 def _warn_outside_ranges(population: Population) -> None:
@@ -107,7 +100,7 @@ class Study:
         population, self._scenarios = conditions(asked, file.about, population, tune == "fishing")
         self._tuned: list[Line] = []
         if changing.tune is not None:
-            population, line = changes.tuned(population, changing.tune)
+            population, line = tuned(population, changing.tune)
             check_renewal(file, population.table)
             self._tuned = [line]
         _warn_outside_ranges(population)
@@ -188,10 +181,7 @@ class Study:
             ),
             "projection": (projected, "--numbers"),
         }
-        tables = [
-            scenarios,
-            projected,
-            summary_table(self._title(), lines),
+        details = [
             stages_table(projection, table.stages),
             *entry_tables(projection, table.stages, False),
             optional["variation"][0],
@@ -199,11 +189,13 @@ class Study:
             rates_table(population.fished_table),
         ]
         if scenarios:
-            tables[3:] = [one and replace(one, shown=False) for one in tables[3:]]
+            details = [one and replace(one, shown=False) for one in details]
+        tables = [scenarios, projected, summary_table(self._title(), lines), *details]
+        annual = next(line.value for line in lines if line.quantity == "lambda_annual")
 
         def figure() -> Figure:
             names = [table.as_given(rate)[0] for rate in range(len(RATES))]
-            panels = [plot.range_panel(bounds, table, lines[1].value, names)] if bounds else []
+            panels = [plot.range_panel(bounds, table, annual, names)] if bounds else []
             panels.append(
                 plot.elasticity_panel(table.stages, {n: elasticities[n] for n in names}, bool(bounds))
             )
@@ -212,5 +204,8 @@ class Study:
             panels += [plot.projection_panel(projected)] if projected else []
             return Figure(f"Population growth: {self._file.name}" if scenarios else self._title(), panels)
 
+        level = {"level": parse_level(drawing.level)} if draws.count else {}
         absent = {name: need for name, (one, need) in optional.items() if one is None}
-        return Result([one for one in tables if one is not None], self._meta(drawing), figure, absent=absent)
+        return Result(
+            [one for one in tables if one is not None], self._meta(drawing) | level, figure, absent=absent
+        )

@@ -1,7 +1,6 @@
 """Stage durations from a growth set, and how temperature changes them."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,10 +13,9 @@ from gompertz_cli.core.population.life_table import DURATION, LifeTable
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import looks_numeric
-from gompertz_cli.inputs.plausibility import impossible_temperatures
 from gompertz_cli.inputs.population.life_table_yaml import About
 from gompertz_cli.inputs.roles import words
-from gompertz_cli.inputs.values import parse_list, parse_number, parse_pairs
+from gompertz_cli.inputs.values import parse_list, parse_number, parse_pairs, water_temperatures_c
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +28,6 @@ def _scaled_stages(asked: Conditions, about: About, stages: tuple[str, ...]) -> 
     if about.temp_stages:
         return np.any([chosen_stages(name, stages, "temp_stages") for name in about.temp_stages], axis=0)
     return np.array([bool(_EARLY_WORDS & set(words(stage))) for stage in stages])
-
-
-def _checked_c(values_c: Floats, flag: str) -> Floats:
-    for value_c in values_c[impossible_temperatures(values_c)][:1]:
-        raise InputError(
-            "{}: no fish lives at {:g} °C. Give {:g} to {:g} °C.".format(flag, value_c, *WATER_RANGE_C)
-        )
-    return values_c
 
 
 def _moment(growth: GrowthSet, text: str) -> Moment:
@@ -70,7 +60,9 @@ class Warming:
     @nan_if_undefined
     def __init__(self, asked: Conditions, about: About, table: LifeTable) -> None:
         self._growth = growth = GrowthSet(asked.params)
-        self.temps_c = None if asked.temp is None else _checked_c(parse_list(asked.temp, "--temp"), "--temp")
+        self.temps_c = (
+            None if asked.temp is None else water_temperatures_c(parse_list(asked.temp, "--temp"), "--temp")
+        )
         spans = {
             stage_place(name, table.stages, "--duration"): text
             for name, text in parse_pairs(asked.duration, "--duration", "'early larva=4:10'").items()
@@ -88,7 +80,8 @@ class Warming:
                 f"{quoted(table.stages[0])}."
             )
         all_c = np.append(
-            _checked_c(np.array([t_ref_c]), "--t-ref"), t_ref_c if self.temps_c is None else self.temps_c
+            water_temperatures_c(np.array([t_ref_c]), "--t-ref"),
+            t_ref_c if self.temps_c is None else self.temps_c,
         )
 
         lasting = np.ones((len(table.stages), len(all_c)))
@@ -101,7 +94,7 @@ class Warming:
                 t_ref_c,
                 growth.name,
             )
-        rates = np.array([table.best, table.low, table.high])
+        rates = table.stacked()
         for at, text in spans.items():
             lasting[at] = self._span_d(text, all_c)
             # The old range was about the old value.
@@ -115,7 +108,7 @@ class Warming:
                 f"{growth.typical_temp_c:g} °C."
             )
         self.table, self.stretch = (
-            replace(table, best=rates[0], low=rates[1], high=rates[2]),
+            table.from_stacked(rates),
             lasting[:, 1:] / lasting[:, :1],
         )
         low_c, high_c = growth.parameters.valid.get("temp_c", WATER_RANGE_C)

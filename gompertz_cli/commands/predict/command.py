@@ -13,6 +13,7 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.intervals import bands_for, interval_columns
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.origins import event_words
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.commands.shared.rows import optional_list
 from gompertz_cli.commands.shared.water import Water, WaterOptions
 from gompertz_cli.core.arrays import Floats, Labels
@@ -153,10 +154,10 @@ def predict(
         panel = growth_panel(growth, ages_d, length_mm, temps_c, "predicted", bands, lines)
         return Figure(f"Length at age: {growth.name}", [panel])
 
-    return Result([table], growth.meta(rows), figure)
+    return Result([table], growth.meta(rows) | {"level": confidence}, figure)
 
 
 def register(app: typer.Typer) -> None:
     examples = "predict --age 10,20,30 --temp 16", "predict larvae.csv --params mine.yaml -o lengths.csv"
     series = "predict --age 0:30:5 --temp-series simulated_temperatures.csv --start-date 2024-03-10"
-    options.add_command(app, "predict", predict, *examples, series)
+    add_command(app, "predict", predict, *examples, series)

@@ -8,8 +8,8 @@ import typer
 
 from gompertz_cli.commands.reproduce import reports
 from gompertz_cli.commands.reproduce.tables import verdict_tables
-from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.errors import InputError, choose, counted, listing
 from gompertz_cli.inputs.source import STDIN, read_source
 from gompertz_cli.output.result import Result
@@ -33,6 +33,17 @@ def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:
         chosen |= {(paper, one) for one in numbers}
     every = [(paper, table) for paper, tables in PAPERS.items() for table in tables]
     return [(paper, table) for paper, table in every if (paper, table.number) in chosen]
+
+
+def _check_params(params: str, named: bool, selected: list[tuple[str, PaperTable]]) -> None:
+    if params == STDIN:
+        raise InputError(
+            "--params is read for each table, so it cannot be standard input. Save it to a file."
+        )
+    if not named:
+        raise InputError("--params needs the table to check it against, such as zweifel-hunter-1983:5.")
+    if not any(table.params for _, table in selected):
+        raise InputError("--params would change nothing: no table named here is worked out from a set.")
 
 
 def _tally(checks: list[Check]) -> str:
@@ -70,10 +81,10 @@ def reproduce(
     failures.
     """
     selected = _selected(names)
-    if params is not None and not (names and params != STDIN and any(table.params for _, table in selected)):
-        raise InputError(
-            "--params needs a file, and a table that is worked out from a set, as in zweifel-hunter-1983:5."
-        )
+    if params is not None:
+        _check_params(params, bool(names), selected)
+    if out is not None and os.path.splitext(out)[1].lower() in (".csv", ".tsv", ".json", ".xlsx", ".txt"):
+        raise InputError(f"--out names a folder. To write the verdicts to {out}, use -o.")
     # The tables that have nothing to compare are only worked out to be written.
     checks = [
         check_table(paper, table, params)
@@ -97,4 +108,4 @@ def reproduce(
 
 def register(app: typer.Typer) -> None:
     examples = "reproduce", "reproduce zweifel-hunter-1983:5 --params mine.yaml"
-    options.add_command(app, "reproduce", reproduce, *examples, plots=False)
+    add_command(app, "reproduce", reproduce, *examples, plots=False)

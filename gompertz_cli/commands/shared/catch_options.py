@@ -1,6 +1,5 @@
 """The options and the reliability rule that `net-correct` and `mortality` share."""
 
-import logging
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -13,8 +12,6 @@ from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.output.result import text_column
-
-log = logging.getLogger(__name__)
 
 _CLASSES, _TRUST = "Classes", "Reliable classes"
 Curves = Annotated[str | None, option("--curves", "FILE", "Net curves from net-correct --save.")]

@@ -7,12 +7,11 @@ import numpy as np
 
 from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.notes import Notes
+from gompertz_cli.commands.shared.options import Reading
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import HATCH
-from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.plausibility import impossible_temperatures
-from gompertz_cli.inputs.values import parse_list
+from gompertz_cli.inputs.values import parse_list, water_temperatures_c
 from gompertz_cli.output.result import text_column
 
 
@@ -25,7 +24,7 @@ def round_values(low: float, high: float, most: int) -> Floats:
     return np.round(step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1), 12)
 
 
-def grid_temperatures(growth: GrowthSet, text: str | None) -> Floats:
+def grid_temperatures(growth: GrowthSet, text: str | None, reading: Reading | None = None) -> Floats:
     """The temperatures asked for, or round ones across the set's range. One NaN if it ignores them."""
     if not growth.development.uses_temperature:
         if text is not None:
@@ -40,12 +39,9 @@ def grid_temperatures(growth: GrowthSet, text: str | None) -> Floats:
             raise InputError(f"{growth.name} states no range of temperatures. Give some with --temp.")
         low_c, high_c = valid["temp_c"]
         return round_values(low_c, high_c, 11 if high_c - low_c > 5 else 5)
-    temps_c = parse_list(text, "--temp")
-    if (wrong := temps_c[impossible_temperatures(temps_c)]).size:
-        low_c, high_c = WATER_RANGE_C
-        raise InputError(
-            f"--temp: {wrong[0]:g} is not a water temperature in °C. Give {low_c:g} to {high_c:g}."
-        )
+    temps_c = water_temperatures_c(
+        parse_list(text, "--temp"), "--temp", reading.options(["temp"]) if reading else None
+    )
     return np.array(list(dict.fromkeys(temps_c.tolist())))
 
 

@@ -17,10 +17,9 @@ from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C
+from gompertz_cli.inputs.shipped import report_caveats
 
 log = logging.getLogger(__name__)
-
-_RANGES = {"temp_c": ("temperature", "°C"), "length_mm": ("length", "mm"), "age_d": ("age", "d")}
 
 
 class GrowthSet:
@@ -86,10 +85,7 @@ class GrowthSet:
             "Using %s%s. %s.", self.name, source, counted or f"Ages count from {event_words(self.origin)}"
         )
         for part in filter(None, (self.parameters, self.parameters.stage_fit)):
-            for inferred in part.inferred:
-                log.info("Inferred, not printed: %s.", inferred)
-            for warning in part.warnings:
-                log.warning("%s", warning)
+            report_caveats(part.inferred, part.warnings)
             if fault := disorder(part.model.stage_times_d(part.kernel)):
                 log.warning("%s: %s Check their y0.", part.name, fault)
 
@@ -127,21 +123,13 @@ class GrowthSet:
             notes.remark(
                 rows, "the fit left a parameter undetermined, so this is arbitrary away from its data"
             )
-        for key, (low, high) in parameters.valid.items():
+        for key, valid in parameters.valid.items():
             if key not in values or (key == "temp_c" and not self.development.uses_temperature):
                 continue
             value = values[key]
             if key == "age_d" and self.origin != parameters.origin:
                 value = value + self.development.events[self.origin].age_d(values["temp_c"])
-            noun, unit = _RANGES[key]
-            slack = 1e-9 * max(abs(low), abs(high), 1)
-            extent = (
-                f"above the {high:.4g}"
-                if low == 0 and key != "temp_c"
-                else f"outside the {low:.4g} to {high:.4g}"
-            )
-            outside = (value < low - slack) | (value > high + slack)
-            notes.remark(outside & rows, f"extrapolated, {noun} {extent} {unit} behind the parameters")
+            notes.remark_outside(key, value, valid, rows)
 
     def at_ages(self, notes: Notes, age_d: Floats, temp_c: Floats) -> tuple[Moment, Floats]:
         """Where each age lies on the curve, and the length there. A row that has none is refused."""

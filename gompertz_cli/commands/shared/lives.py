@@ -6,7 +6,7 @@ import numpy as np
 
 from gompertz_cli.commands.shared.calendar import Calendar
 from gompertz_cli.commands.shared.growth_set import GrowthSet
-from gompertz_cli.commands.shared.notes import Notes
+from gompertz_cli.commands.shared.notes import MOST_NAMED, Notes
 from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric
 from gompertz_cli.core.thermal import Timeline
@@ -17,7 +17,7 @@ from gompertz_cli.output.figure import Panel, Series
 
 log = logging.getLogger(__name__)
 
-_MOST_NAMED, _MOST_POINTS = 200, 20_000
+_MOST_POINTS = 20_000
 
 
 def row_stations(file: SeriesFile, rows: Rows) -> Indices:
@@ -29,19 +29,8 @@ def row_stations(file: SeriesFile, rows: Rows) -> Indices:
             f"{file.name} has the stations {listing(map(quoted, file.stations), most=6)}. Give each row "
             "one in a column called station, or pick one with --station."
         )
-    (labels, which), place = (
-        rows.labels("station"),
-        {label_key(name): at for at, name in enumerate(file.stations)},
-    )
-    found = np.array([place.get(label_key(label), -1) for label in labels], np.intp)
-    for at in np.flatnonzero(found < 0)[:_MOST_NAMED]:
-        rows.notes.refuse(
-            which == at,
-            f"{file.name} has no station {quoted(labels[at])}" if labels[at] else "the station is missing",
-            "station",
-        )
-    rows.notes.refuse(found[which] < 0, f"{file.name} does not have its station", "station")
-    return np.maximum(found[which], 0)
+    keys = list(map(label_key, file.stations))
+    return np.maximum(rows.notes.look_up(*rows.labels("station"), keys, "station", f"{file.name} has no"), 0)
 
 
 def from_start(file: SeriesFile, rows: Rows, start: Calendar | None) -> tuple[Timeline, Calendar | None]:
@@ -73,7 +62,7 @@ def refuse_uncovered(
     early = (backward & np.isfinite(lives.covered(0.0))) | (lives.earliest_d > 0)
     # Each way of running out is the join between two runs of readings, seen from one side.
     sides = 2 * lives.run + ~early
-    for side in np.unique(sides[uncovered])[:_MOST_NAMED].tolist():
+    for side in np.unique(sides[uncovered])[:MOST_NAMED].tolist():
         run, late = divmod(side, 2)
         other = run + (1 if late else -1)
         if (

@@ -1,15 +1,21 @@
 """The `note` column: why a row has no answer, or what to bear in mind about the one it has."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
-from gompertz_cli.errors import InputError, counted
+from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.output.result import text_column
 
 log = logging.getLogger(__name__)
+
+
+# Past this many different reasons, rows share a general one.
+MOST_NAMED = 200
+_RANGES = {"temp_c": ("temperature", "°C"), "length_mm": ("length", "mm"), "age_d": ("age", "d")}
 
 
 class Notes:
@@ -36,6 +42,32 @@ class Notes:
         if np.any(rows):
             self._remarks.setdefault(text, warn)
             self._remark_bits |= np.asarray(rows, np.uint32) << list(self._remarks).index(text)
+
+    def remark_outside(
+        self, key: str, values: Floats, valid: Sequence[float], rows: Mask | bool = True
+    ) -> None:
+        """Note values of `temp_c`, `length_mm` or `age_d` outside the range behind the parameters."""
+        (noun, unit), (low, high) = _RANGES[key], valid
+        slack = 1e-9 * max(abs(low), abs(high), 1)
+        extent = (
+            f"above the {high:.4g}"
+            if low == 0 and key != "temp_c"
+            else f"outside the {low:.4g} to {high:.4g}"
+        )
+        outside = (values < low - slack) | (values > high + slack)
+        self.remark(outside & rows, f"extrapolated, {noun} {extent} {unit} behind the parameters")
+
+    def look_up(
+        self, labels: Sequence[str], which: Indices, keys: Sequence[str], role: str, lacks: str
+    ) -> Indices:
+        """Each row's place among another file's label keys, or -1 and a refusal that starts with `lacks`."""
+        place = {key: at for at, key in enumerate(keys)}
+        found = np.array([place.get(label_key(label), -1) for label in labels], np.intp)
+        for at in np.flatnonzero(found < 0)[:MOST_NAMED]:
+            reason = f"{lacks} {role} {quoted(labels[at])}" if labels[at] else f"the {role} is missing"
+            self.refuse(which == at, reason, role)
+        self.refuse(found[which] < 0, f"{lacks} {role} of this row", role)
+        return found[which]
 
     def spread(self, which: Indices) -> "Notes":
         """Notes for rows that each belong to one of these, and share its notes."""

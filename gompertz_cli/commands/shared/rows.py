@@ -122,8 +122,8 @@ class Rows:
                 raise InputError(
                     f"--{role} and --col {role} both give the {_NOUNS.get(role, role)}. Keep one."
                 )
-            if self.file and (ignored := self.file.candidates(role)):
-                log.warning("--%s is used in place of the column %s.", role, quoted(ignored[0].label))
+            if self.file:
+                self.file.warn_overridden(f"--{role}", role)
             return None
         if self.file is None:
             raise InputError(f"Give the {_NOUNS.get(role, role)} with --{role}, or name a file that has it.")

@@ -75,7 +75,7 @@ class Water:
             self.rows = Rows(data, reading, {**given, START: date_list(asked.start_date)}, origin, _ROLES)
             return
         # Loaded only when needed, as the reader is.
-        from gompertz_cli.inputs.reader import read_second_table, read_table
+        from gompertz_cli.inputs.reader import read_second_table
         from gompertz_cli.inputs.source import read_source
         from gompertz_cli.inputs.temperature_series import SERIES_ROLES, read_series
 
@@ -94,12 +94,7 @@ class Water:
         )
         inputs.append((source := read_source(asked.temp_series)).record)
         series_names = [role.name for role in SERIES_ROLES]
-        table = (
-            read_table(source, SERIES_ROLES, read.only(series_names))
-            if data is None
-            else read_second_table(source, SERIES_ROLES, read)
-        )
-        self.file = read_series(table, max_gap_d)
+        self.file = read_series(read_second_table(source, SERIES_ROLES, read, alone=data is None), max_gap_d)
         if asked.station is not None:
             if not self.file.stations:
                 raise InputError(f"--station: {self.file.name} has no column called station.")

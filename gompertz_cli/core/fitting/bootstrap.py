@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.bands import t_quantile
 from gompertz_cli.core.fitting.estimates import UNDETERMINED, Estimate, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.stacked import minimise
+from gompertz_cli.core.statistics import t_quantile
 
 _BLOCK_CELLS = 1_000_000
 # This leaves each estimate within about a hundredth of its standard error, far inside the sampling noise.
@@ -23,7 +23,6 @@ class Bootstrap:
     """`failed` resamples did not converge, and are left out of the intervals."""
 
     estimates: list[Estimate]
-    resamples: int
     failed: int
 
 
@@ -113,4 +112,4 @@ def bootstrap(
                 )
             else:
                 summarised.append(replace(estimate, lower=np.nan, upper=np.nan))
-    return Bootstrap(summarised, resamples, resamples - w.shape[1])
+    return Bootstrap(summarised, resamples - w.shape[1])

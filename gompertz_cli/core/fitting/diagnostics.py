@@ -1,8 +1,8 @@
 """Checks of a fit, each with a finding in plain words."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gompertz_cli.core.fitting.estimates import (
 )
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.stages import disorder
+from gompertz_cli.core.statistics import straight_lines
 from gompertz_cli.errors import listing
 
 OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
@@ -29,12 +30,12 @@ _ANOTHER_CYCLE = {"gompertz": "two-cycle", "temperature": "two-cycle-temperature
 
 @dataclass(frozen=True)
 class Finding:
-    """`fix` holds parameters whose fixing would help, at their estimates."""
+    """`fix` holds parameters whose fixing would help."""
 
     check: str
     status: str
     message: str
-    fix: Mapping[str, float] = field(default_factory=dict)
+    fix: Sequence[str] = ()
 
 
 def _first_to_fix(estimates: Sequence[Estimate]) -> list[Estimate]:
@@ -63,7 +64,7 @@ def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Findin
     message = (
         f"The data {problem} fit equally well. Fix {listing(e.name for e in chosen)} from what you know."
     )
-    return [Finding("separation", WARNING, message, {e.name: e.value for e in chosen})]
+    return [Finding("separation", WARNING, message, [e.name for e in chosen])]
 
 
 @nan_if_undefined
@@ -85,13 +86,13 @@ def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]
                 "not these "
                 f"values one by one. Fix {first.name} if you know it."
             )
-            findings.append(Finding("separation", WARNING, message, {first.name: first.value}))
+            findings.append(Finding("separation", WARNING, message, [first.name]))
         elif estimate.quantity.positive and estimate.se > estimate.value:
             message = (
                 f"The data say little of {estimate.name}: its standard error exceeds it. Fix it if "
                 "you know it."
             )
-            findings.append(Finding("separation", WARNING, message, {estimate.name: estimate.value}))
+            findings.append(Finding("separation", WARNING, message, [estimate.name]))
     return findings or [Finding("separation", OK, "The data separate the parameters.")]
 
 
@@ -103,19 +104,14 @@ def _bounds(free: Sequence[Estimate]) -> list[Finding]:
                 f"{estimate.name} lies on its bound, {estimate.value:g}, and the data would take it further."
             )
             findings.append(
-                Finding(
-                    "bounds",
-                    WARNING,
-                    f"{message} Widen the bound, or fix it.",
-                    {estimate.name: estimate.value},
-                )
+                Finding("bounds", WARNING, f"{message} Widen the bound, or fix it.", [estimate.name])
             )
         elif estimate.note == AT_LIMIT:
             message = (
                 f"{estimate.name} ran to the limit of the search, {estimate.value:.4g}, so the data do not "
                 "determine it. Fix it from what you know, or choose a simpler model."
             )
-            findings.append(Finding("bounds", WARNING, message, {estimate.name: estimate.value}))
+            findings.append(Finding("bounds", WARNING, message, [estimate.name]))
     return findings or [Finding("bounds", OK, "No estimate lies on a bound.")]
 
 
@@ -214,9 +210,8 @@ def _spread(fit: Fit, block: int) -> Finding:
     x, y = np.log(means[usable]), np.log(spreads[usable])
     if len(x) < (10 if taken_from == "residuals" else 4) or np.ptp(x) < 0.2:
         return Finding("spread", NOT_CHECKED, "There is too little to compare spread with the mean.")
-    dx = x - x.mean()
-    slope = float(dx @ y / (dx @ dx))
-    se = max(float(np.sqrt(np.sum((y - y.mean() - slope * dx) ** 2) / (len(x) - 2) / (dx @ dx))), 1e-12)
+    intercept, slope, _ = map(float, straight_lines(x, y))
+    se = max(float(np.sqrt(np.var(y - intercept - slope * x) / (len(x) - 2) / np.var(x))), 1e-12)
     log_error = fit.problem.settings.error == "log"
     p_value = 2 * float(stdtr(len(x) - 2, -abs(slope - log_error) / se))
     facts = f"ln SD on ln mean has slope {slope:.2f} ± {se:.2f}, from {taken_from}"

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, complex_step, nan_if_undefined
-from gompertz_cli.core.bands import t_quantile
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.problem import Block
 from gompertz_cli.core.models.base import Quantity
+from gompertz_cli.core.statistics import t_quantile
 
 FIXED = "fixed"
 UNDETERMINED = "no standard error: the data cannot determine it"

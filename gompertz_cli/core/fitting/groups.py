@@ -148,12 +148,3 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
         except GompertzError:
             tests.append(Difference(name, note="not tested: the fit with one value for all did not converge"))
     return tests
-
-
-def akaike_weights(aicc: Sequence[float]) -> tuple[Floats, Floats]:
-    """Each model's AICc above the lowest, and its share of the evidence. NaN stays NaN."""
-    values = np.array(aicc, dtype=float)
-    if np.isnan(values).all():
-        return values, values
-    delta = values - np.nanmin(values)
-    return delta, np.exp(-delta / 2) / np.nansum(np.exp(-delta / 2))

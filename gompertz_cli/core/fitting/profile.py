@@ -11,11 +11,11 @@ from statistics import NormalDist
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.bands import t_quantile
 from gompertz_cli.core.fitting.estimates import Estimate, limit_reached, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.search import hops
 from gompertz_cli.core.fitting.stacked import minimise, pinned
+from gompertz_cli.core.statistics import t_quantile
 
 _STIFFNESS = 20.0
 

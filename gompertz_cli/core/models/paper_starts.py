@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.statistics import straight_lines
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,6 @@ class PaperStart:
         return float(self.y_inf * np.exp(-self.k))
 
 
-def _lines(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Intercept, slope and R² of each row of y on x."""
-    dx, dy = x - x.mean(), y - y.mean(axis=-1, keepdims=True)
-    slope = (dy @ dx) / (dx @ dx)
-    return y.mean(axis=-1) - slope * x.mean(), slope, slope**2 * (dx @ dx) / (dy**2).sum(axis=-1)
-
-
 def _means(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The distinct x, and the mean of ln y at each."""
     levels, which = np.unique(x, return_inverse=True)
@@ -61,7 +55,7 @@ def method_1(x: Floats, y: Floats) -> PaperStart | None:
     width = 0.4
     for _ in range(4):
         log_limits = np.where(sides > 0, log_y.max(), log_y.min()) + sides * np.ptp(log_y) * np.exp(log_gaps)
-        a, b, r_squared = _lines(x - x[0], np.log(np.abs(log_limits[:, None] - log_y)))
+        a, b, r_squared = straight_lines(x - x[0], np.log(np.abs(log_limits[:, None] - log_y)))
         best = int(np.argmax(np.nan_to_num(r_squared)))
         side = sides[best]
         sides, log_gaps = np.full(21, side), log_gaps[best] + np.linspace(-width, width, 21)
@@ -78,7 +72,7 @@ def method_2(x: Floats, y: Floats) -> PaperStart | None:
         return None
     even_x, step = np.linspace(x[0], x[-1], len(x)), (x[-1] - x[0]) / (len(x) - 1)
     log_y = np.interp(even_x, x, log_y)
-    a, b, r_squared = (float(value) for value in _lines(log_y[:-1], log_y[1:]))
+    a, b, r_squared = (float(value) for value in straight_lines(log_y[:-1], log_y[1:]))
     alpha, log_limit = -np.log(b) / step, np.divide(a, 1 - b)
     k = float(np.mean((log_limit - log_y) * np.exp(alpha * (even_x - x[0]))))
     return _if_finite(PaperStart("Method 2", x[0], a, b, r_squared, np.exp(log_limit), alpha, k))

@@ -12,6 +12,7 @@ from gompertz_cli.core.nets.catches import Experiment
 from gompertz_cli.core.nets.design import Design, kind_of
 from gompertz_cli.core.nets.objectives import OBJECTIVES, RATIOS, Objective
 from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, Selection
+from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import AnalysisError, TooLittleData, counted
 
 _STARTS_PER_CURVE = 24
@@ -69,7 +70,7 @@ class NetFit:
 
     @property
     def is_overdispersed(self) -> bool:
-        return bool(self.loss > self.degrees_of_freedom + 4 * np.sqrt(2 * self.degrees_of_freedom))
+        return overdispersed(self.loss, self.degrees_of_freedom)
 
     @cached_property
     @nan_if_undefined

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.statistics import percentile_limits
 
 ENTRY, RETENTION = EXPERIMENTS = ("entry", "retention")
 # Entry falls with length, and retention rises.
@@ -37,11 +38,6 @@ class Logistic:
     @nan_if_undefined
     def a(self) -> Numeric:
         return np.exp(self.slope_per_mm * self.l50_mm)
-
-
-def limits(draws: Floats, level: float) -> Floats:
-    """The lower and upper percentiles of each column."""
-    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
 
 @dataclass(frozen=True)
@@ -90,7 +86,7 @@ class Selection:
 
     def doubts(self, length_mm: Floats, trust: Trust) -> dict[str, Mask]:
         """The classes that fail each part of the rule."""
-        low, high = limits(self.chance(length_mm, resampled=True), 0.95)
+        low, high = percentile_limits(self.chance(length_mm, resampled=True), 0.95)
         first_mm, last_mm = self.trials_mm
         return {
             "misfit": np.full(len(length_mm), self.misfit),
@@ -115,7 +111,7 @@ class Selection:
         from_curves = np.sort(count / chances, axis=0)[:kept].var(axis=0, ddof=1)
         # Jeffreys' distribution for the count's mean gives an empty class an upper limit too.
         chances = np.tile(chances, (-(-_LEAST_INTERVAL_DRAWS // len(chances)), 1))
-        lower, upper = limits(
+        lower, upper = percentile_limits(
             np.random.default_rng(seed).gamma(count + 0.5, size=chances.shape) / chances, level
         )
         return Corrected(

@@ -75,6 +75,13 @@ class LifeTable:
         best[rate, stages] = value
         return replace(self, best=best)
 
+    def stacked(self) -> Floats:
+        """A copy of `best`, `low` and `high` as one array, to change and give to `from_stacked`."""
+        return np.array([self.best, self.low, self.high])
+
+    def from_stacked(self, rates: Floats) -> "LifeTable":
+        return replace(self, best=rates[0], low=rates[1], high=rates[2])
+
     def as_given(self, rate: int, as_survival: bool = False) -> tuple[str, Floats, Floats, Floats]:
         """A rate's name, best values and bounds, in the form that the table's author used."""
         if rate == MORTALITY and (self.by_survival or as_survival):

@@ -119,9 +119,9 @@ def _fractions(table: InputTable, role: str) -> Floats:
         factors = amounts(table, role, "raising factor", False)
         refuse_rows(table, column, factors < 1, "the raising factor is {}. It must be 1 or more.")
         return 1 / factors
-    for text in set(column.cells.tolist()):
-        if (split := re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text)) is not None:
-            column.cells[column.cells == text] = f"{int(split[1]) / int(split[2]):.15e}"
+    splits = (re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text) for text in set(column.cells.tolist()))
+    decimals = {split[0]: f"{int(split[1]) / int(split[2]):.15e}" for split in splits if split}
+    table.rewrite(column, (decimals.get(text, text) for text in column.cells.tolist()))
     fractions = amounts(table, role, "fraction", False)
     advice = "the fraction is {}. Write a quarter as 0.25, 1/4 or 25%. A multiplier goes in a column raising."
     refuse_rows(table, column, (fractions == 0) | (fractions > 1), advice)

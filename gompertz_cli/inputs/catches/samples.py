@@ -10,7 +10,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.catch_roles import STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
-from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.table import InputTable
 
@@ -33,7 +33,6 @@ class Sample:
     scale: Floats
     known: Mask
     subsampled: bool
-    tabulated: bool
 
 
 def _standard_rows(table: InputTable, standard: str | None) -> Mask:
@@ -57,11 +56,10 @@ def _standard_rows(table: InputTable, standard: str | None) -> Mask:
 def _check_pooling(table: InputTable, haul: Indices, rows: Mask, listed_role: str | None) -> None:
     """Rows are added up, which is only right for one population, with every class fished equally."""
     if column := table.find("volume"):
-        volume, first = amounts(table, "volume", "volume", False), np.full(haul.max() + 1, np.nan)
-        stated = rows & np.isfinite(volume)
-        first[haul[stated][::-1]] = volume[stated][::-1]
+        volume = amounts(table, "volume", "volume", False)
+        differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)[1]
         advice = "the volume changes within one catch. Add a haul column, or give effort as a fraction."
-        refuse_rows(table, column, stated & (volume != first[haul]), advice)
+        refuse_rows(table, column, differs, advice)
     if listed_role:
         keys = list(zip(haul[rows].tolist(), table.require(listed_role).cells[rows].tolist(), strict=True))
         if len(set(keys)) < len(keys):
@@ -114,6 +112,4 @@ def read_sample(
         if (passed := passed[at[0] : at[-1]]).any():
             middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][passed]), most=5)
             log.warning("%s: classes with no row (%s) %s.", table.name, middles, fate)
-    return Sample(
-        classes, count, raised, counts.across_classes(scale), known, fractions is not None, tabulated
-    )
+    return Sample(classes, count, raised, counts.across_classes(scale), known, fractions is not None)

@@ -12,7 +12,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
 from gompertz_cli.inputs.catches.trial_layout import Part, trial_parts
-from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
@@ -54,14 +54,15 @@ class _Net:
         values = amounts(table, role, noun, False) if role else np.full(len(table), np.nan)
         if not (filled := rows & np.isfinite(values)).any():
             return None
-        column, stated = table.find(str(role)), np.full(self._size, np.nan)
-        stated[self._haul[filled][::-1]] = values[filled][::-1]
+        column, (stated, differs) = (
+            table.find(str(role)),
+            first_by_group(values, self._haul, filled, self._size),
+        )
         fix = (
             "Give each haul one"
             if table.find("haul")
             else "Add a column called haul, to tell the hauls apart"
         )
-        differs = filled & (values != stated[self._haul])
         refuse_rows(
             table, column, differs, f"the {noun} is {{}} here, but not on this haul's first row. {fix}."
         )

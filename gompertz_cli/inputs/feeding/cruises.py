@@ -7,9 +7,8 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.inputs.cells import label_key, numbered
-from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.checked import refuse_rows, temperatures_c
 from gompertz_cli.inputs.date_columns import read_dates
-from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes
 from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
@@ -62,20 +61,12 @@ def read_cruises(table: InputTable) -> Cruises:
     )
     temp_c = np.full(len(keys), np.nan)
     if temps := table.find("temp"):
-        read = table.numbers(temps, table.roles["temp"])
-        if len(read.junk):
-            raise table.not_a_number(temps, read.junk)
-        known = np.isfinite(read.values) & ~missing_codes(read.values, read.unit)
-        refuse_rows(
-            table,
-            temps,
-            impossible_temperatures(read.values) & known,
-            "no fish lives at {} °C. For Fahrenheit, add --unit temp=F.",
-        )
-        temp_c = np.bincount(which[known], read.values[known], len(keys)) / np.bincount(
+        temps_c = temperatures_c(table, temps)
+        known = np.isfinite(temps_c)
+        temp_c = np.bincount(which[known], temps_c[known], len(keys)) / np.bincount(
             which[known], minlength=len(keys)
         )
-        if (np.abs(read.values - temp_c[which])[known] > 1e-9).any():
+        if (np.abs(temps_c - temp_c[which])[known] > 1e-9).any():
             log.info("%s: each cruise's temperature is the mean of its rows.", table.name)
     names = [labels[row] for row in np.unique(which, return_index=True)[1]]
     return Cruises(names, which, first_day, temp_c, column is not None)

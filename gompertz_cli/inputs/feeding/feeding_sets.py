@@ -1,7 +1,6 @@
 """A species' constants for `backcalc`, `food-ratio` and the bioenergetics model."""
 
 import logging
-import os
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -9,13 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from gompertz_cli import limits
 from gompertz_cli.core import feeding
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
+from gompertz_cli.errors import did_you_mean, quoted
 from gompertz_cli.inputs.schema import Described, FitRecord, Positive, Section, Valid, validate
-from gompertz_cli.inputs.shipped import FEEDING_SETS, builtin_source, shipped_names
-from gompertz_cli.inputs.source import STDIN, Source, read_source
+from gompertz_cli.inputs.shipped import (
+    FEEDING_SETS,
+    named_source,
+    report_caveats,
+)
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import YamlFile, read_yaml
 
 log = logging.getLogger(__name__)
@@ -120,8 +122,7 @@ class FeedingSet:
 
     def announce(self) -> None:
         log.info("Using %s%s.", self.name, f" ({self.document.source})" if self.document.source else "")
-        for warning in self.document.warnings:
-            log.warning("%s", warning)
+        report_caveats((), self.document.warnings)
 
 
 def _root(file: YamlFile, document: FeedingFile) -> Floats | None:
@@ -141,15 +142,7 @@ def _root(file: YamlFile, document: FeedingFile) -> Floats | None:
     return np.array([fit.covariance_root["p"], fit.covariance_root["q10"]])
 
 
-def load_feeding_set(name_or_path: str = DEFAULT) -> FeedingSet:
-    """A built-in set by name, or the one in a YAML file."""
-    builtin = builtin_source(name_or_path, FEEDING_SETS)
-    if builtin is None and name_or_path != STDIN and not os.path.exists(name_or_path):
-        raise InputError(
-            f"{quoted(name_or_path, 300)} is neither a file nor a built-in feeding set: "
-            f"{listing(shipped_names(FEEDING_SETS))}."
-        )
-    source = builtin or read_source(name_or_path, limits.YAML_BYTES)
+def parse_feeding_set(source: Source, builtin: bool = False) -> FeedingSet:
     file = read_yaml(source)
     if not isinstance(file.content, dict) or file.content.get("model") != "bioenergetics":
         raise file.error(
@@ -164,3 +157,8 @@ def load_feeding_set(name_or_path: str = DEFAULT) -> FeedingSet:
             hint = did_you_mean(unknown, document.taxa)
             raise file.error(("prey", name, "taxa"), f"the taxon {quoted(unknown)} is not under taxa.{hint}")
     return FeedingSet(source.name, document, None if builtin else source, _root(file, document))
+
+
+def load_feeding_set(name_or_path: str = DEFAULT) -> FeedingSet:
+    """A built-in set by name, or the one in a YAML file."""
+    return parse_feeding_set(*named_source(name_or_path, FEEDING_SETS))

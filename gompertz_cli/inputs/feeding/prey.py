@@ -71,7 +71,7 @@ class _Reader:
         self._fault(np.isin(np.arange(len(table)), read.junk), role, f"the {noun} {{}} is not a number")
         self._fault(np.isnan(read.values) & needed, role, f"the {noun} is missing")
         self._fault(read.values < 0, role, f"the {noun} {{}} is negative")
-        if noun == "prey length":
+        if "prey_length" in (role, unit_role):
             advice = "{} mm is too long for a larva's prey. If it is in µm, add --unit prey_length=um."
             refuse_rows(table, column, read.values > _LONGEST_MM, advice)
         # An absent class may be given a size of 0.

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from gompertz_cli.inputs.body import Body
-from gompertz_cli.inputs.layout import Layout, Record
+from gompertz_cli.inputs.layout import Layout, Record, Score
 from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES, STEP_NAMES
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import resolved
@@ -74,7 +74,7 @@ def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, A
         rows.append(({"stage": str(key)} if named else {}) | _cells(file, path, stage))
         lines.append(file.lines[path])
     headers = list(dict.fromkeys(key for row in rows for key in row))
-    body = Body(source.name, Layout(Record(0, headers), None, [], (0,)), len(rows))
+    body = Body(source.name, Layout(Record(0, headers), None, [], Score()), len(rows))
     body.add_records(
         Record(line, [row.get(h, "") for h in headers]) for line, row in zip(lines, rows, strict=True)
     )

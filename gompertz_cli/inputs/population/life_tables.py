@@ -1,23 +1,23 @@
 """A life table from a built-in name, a spreadsheet or YAML, checked for biological sense."""
 
 import logging
-import os
 from dataclasses import dataclass
 
 import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.population.life_cycle import Rules
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, LifeTable, Step
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
 from gompertz_cli.inputs.population.life_table_yaml import About, is_yaml, read_yaml_table
 from gompertz_cli.inputs.population.rate_columns import RateColumns
 from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.shipped import POPULATIONS, builtin_source, shipped_names
-from gompertz_cli.inputs.source import STDIN, Source, read_source
+from gompertz_cli.inputs.shipped import POPULATIONS, named_source
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
@@ -32,6 +32,17 @@ class LifeTableFile:
     about: About
     columns: RateColumns
     source: Source | None
+
+    def rules(self, census_hours: float | None = None) -> Rules:
+        """How the file says that its matrix is built, unless another time of census is given."""
+        step, hours = self.table.step, self.about.census_hours if census_hours is None else census_hours
+        if not 0 <= hours <= 24 * step.days:
+            raise InputError(
+                f"The census cannot come {hours:g} hours after spawning. It falls within the same "
+                f"{step.name}, so give {'census_hours' if census_hours is None else '--census-hours'} from "
+                f"0 to {24 * step.days:g}."
+            )
+        return Rules(census_steps=hours / 24 / step.days, post_breeding=self.about.post_breeding)
 
 
 def stage_names(table: InputTable) -> list[str]:
@@ -103,20 +114,24 @@ def read_life_table(
     name_or_path: str, options: ReadOptions | None = None, step: Step | None = None, open_ended: bool = False
 ) -> LifeTableFile:
     """`step` is the matrix's, and the unit of a table that states none."""
-    builtin = builtin_source(name_or_path, POPULATIONS)
-    if builtin is None and name_or_path != STDIN and not os.path.exists(name_or_path):
-        raise InputError(
-            f"{quoted(name_or_path, 300)} is neither a file nor a built-in life table. "
-            f"Those are {listing(shipped_names(POPULATIONS))}."
-        )
-    source = builtin or read_source(name_or_path)
+    source, builtin = named_source(name_or_path, POPULATIONS, limits.FILE_BYTES)
+    return parse_life_table(source, builtin, options, step, open_ended)
+
+
+def parse_life_table(
+    source: Source,
+    builtin: bool = False,
+    options: ReadOptions | None = None,
+    step: Step | None = None,
+    open_ended: bool = False,
+) -> LifeTableFile:
     file, about, unstated = read_rates(source, options or ReadOptions())
     _require_columns(file)
     stages = stage_names(file)
     columns = RateColumns(file, stages, unstated, step)
     rates = columns.rates()
     _fill_blanks(columns, stages, rates, open_ended)
-    if builtin is None:
+    if not builtin:
         columns.report()
     mortality = columns.columns.get("mortality")
     by_survival = mortality is None or all(map(is_missing, mortality.cells.tolist()))

@@ -27,9 +27,7 @@ def _entries(table: InputTable, column: Column, first_row: int) -> Floats:
             raise InputError(
                 f"{table.place(row, column)}: the entry is missing. Write 0 if there is no such move."
             )
-    read = table.numbers(Column(column.header, column.label, "", cells))
-    if len(read.junk):
-        raise table.not_a_number(column, read.junk)
+    read = table.clean_numbers(Column(column.header, column.label, "", cells))
     for row in np.flatnonzero(read.values < 0)[:1]:
         raise InputError(
             f"{table.place(row, column)}: {cells[row]} is below 0. An entry is a chance of surviving or a "

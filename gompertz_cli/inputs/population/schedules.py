@@ -1,8 +1,18 @@
 """The columns of a fecundity schedule: a row for each age."""
 
+import logging
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Mask
+from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.population.rate_roles import SURVIVORS
-from gompertz_cli.inputs.roles import Role
+from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.population.rate_roles import STEP_NAMES, SURVIVORS
+from gompertz_cli.inputs.roles import Role, words
+from gompertz_cli.inputs.table import InputTable
+
+log = logging.getLogger(__name__)
 
 _YEARLY = "per year yr y annual yearly season"
 YEARS, GRAMS = units.TIME["year"], units.MASS["g"]
@@ -18,3 +28,58 @@ SCHEDULE_ROLES = (
     Role("maturity", "maturity", "maturity mature", "", "prop p ogive", units.SHARE),
     Role("stage", "stage", "stage", "", "life"),
 )
+
+
+def read_shares(table: InputTable, role: str, needed: Mask | bool = True) -> Floats:
+    values = amounts(table, role, role, needed)
+    refuse_rows(
+        table,
+        table.find(role),
+        values > 1,
+        f"the {role} is {{}}. Give a share from 0 to 1, or put % in the header.",
+    )
+    return values
+
+
+def read_ages_y(table: InputTable) -> Floats:
+    # A plus group, such as 5+, counts as its first age.
+    column = table.require("age")
+    table.rewrite(column, (cell.removesuffix("+") for cell in column.cells.tolist()))
+    age_y = np.round(amounts(table, "age", "age", unstated=YEARS) / YEARS.multiple, 10)
+    order, repeated = np.argsort(age_y, kind="stable"), np.zeros(len(table), bool)
+    repeated[order[1:]] = np.diff(age_y[order]) == 0
+    refuse_rows(table, table.find("age"), repeated, "the age {} is repeated. Keep one row for each age.")
+    if len(age_y) > 2 and np.ptp(gaps_y := np.diff(age_y[order])) > 0.05 * gaps_y.min():
+        log.warning(
+            "%s: the ages are unevenly spaced, and each row counts only by its survivors.", table.name
+        )
+    return age_y
+
+
+def read_spawns_per_y(table: InputTable) -> Floats:
+    column = table.require("spawns")
+    periods = {STEP_NAMES.get(word) for word in words(f"{column.header} {column.unit_text}")} - {None, "year"}
+    if periods:
+        raise InputError(
+            f"{table.name}, column {quoted(column.label)}: spawnings by the {periods.pop()} do not say how "
+            "long the season is. Give the number in a year."
+        )
+    return amounts(table, "spawns", "number of spawnings")
+
+
+def read_survivors(table: InputTable, age_y: Floats) -> Floats:
+    order = np.argsort(age_y)
+    if table.find("survivors") or not table.find("survival"):
+        table.require("survivors", ", or give a yearly rate with --mortality")
+        survivors = amounts(table, "survivors", "number of survivors")
+        if (np.diff(survivors[order]) > 0).any():
+            log.warning("%s: survivors rise with age. They should be those left of one cohort.", table.name)
+        return survivors
+    survival = read_shares(table, "survival", age_y < age_y.max())[order]
+    log.warning(
+        "%s: %s is read as the share of each age that lives a further year. If it is the share of the cohort "
+        "still alive, add --col survivors=HEADER.",
+        table.name,
+        quoted(table.require("survival").label),
+    )
+    return np.append(1, np.cumprod(survival[:-1] ** np.diff(age_y[order])))[np.argsort(order)]

@@ -1,0 +1,46 @@
+"""Small pieces of statistics that several analyses share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+
+
+def t_quantile(level: float, degrees_of_freedom: int) -> float:
+    """The multiple of a standard error that gives a two-sided interval at `level` (0 to 1)."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
+
+
+def percentile_limits(draws: Floats, level: float) -> Floats:
+    """The lower and upper percentiles of each column."""
+    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+
+
+def akaike_weights(aicc: Sequence[float]) -> tuple[Floats, Floats]:
+    """Each model's AICc above the lowest, and its share of the evidence. NaN stays NaN."""
+    values = np.array(aicc, dtype=float)
+    if np.isnan(values).all():
+        return values, values
+    delta = values - np.nanmin(values)
+    return delta, np.exp(-delta / 2) / np.nansum(np.exp(-delta / 2))
+
+
+def overdispersed(chi_square: float, degrees_of_freedom: float) -> bool:
+    """Whether it lies over four of its standard deviations above its mean."""
+    return bool(chi_square > degrees_of_freedom + 4 * np.sqrt(2 * degrees_of_freedom))
+
+
+def mean_over_median(sigma: float) -> float:
+    """Under log-normal error. Zweifel and Lasker 1976."""
+    return float(np.exp(sigma**2 / 2))
+
+
+def straight_lines(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """Intercept, slope and R² of each row of y on x. R² is NaN for a flat row."""
+    dx, dy = x - x.mean(), y - y.mean(axis=-1, keepdims=True)
+    slope = (dy @ dx) / (dx @ dx)
+    with np.errstate(invalid="ignore"):
+        return y.mean(axis=-1) - slope * x.mean(), slope, slope**2 * (dx @ dx) / (dy**2).sum(axis=-1)
