@@ -4,8 +4,9 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import InputError, counted
+from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes
-from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import Unit
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from gompertz_cli.core.arrays import Labels, Mask
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import is_missing, numbered
+from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.dates import SERIAL, AmbiguousDates, parse_dates
 from gompertz_cli.inputs.roles import words
-from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
 

@@ -14,11 +14,12 @@ from gompertz_cli.inputs import units
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
 from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.date_columns import joined_date, read_dates
 from gompertz_cli.inputs.dates import ZONE
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
 from gompertz_cli.inputs.roles import ROLES, STATION, Role
-from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
 

@@ -23,7 +23,8 @@ from gompertz_cli.inputs.values import check_grid, parse_list
 from gompertz_cli.output.result import Table, text_column
 
 if TYPE_CHECKING:
-    from gompertz_cli.inputs.table import Column, InputTable
+    from gompertz_cli.inputs.column import Column
+    from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
 

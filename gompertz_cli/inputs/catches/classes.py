@@ -11,8 +11,9 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric
 from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.plausibility import missing_codes
-from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.table import InputTable
 
 log = logging.getLogger(__name__)
 

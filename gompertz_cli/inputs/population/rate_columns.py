@@ -12,6 +12,7 @@ from gompertz_cli.core.population.what_if import too_short
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.population.rate_roles import (
     BOUNDS,
     RATE_ROLES,
@@ -21,7 +22,7 @@ from gompertz_cli.inputs.population.rate_roles import (
     step_of,
 )
 from gompertz_cli.inputs.roles import match, words
-from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import PERCENT, Unit
 
 log = logging.getLogger(__name__)
