@@ -28,6 +28,7 @@ def examples(
     """
     if quiet:
         only_errors()
+    make_folder(str(Path(folder)))
     root, missing, kept = shipped("examples"), {}, []
     # Its folders are only what pip compiled, or what make left.
     for source in sorted(path for path in root.iterdir() if path.is_file()):
@@ -35,7 +36,6 @@ def examples(
         if target.exists() or target.is_symlink():
             kept.append(target)
             continue
-        make_folder(str(target.parent))
         missing[str(target)] = [source.read_bytes()]
     with writing(missing):
         pass

@@ -30,6 +30,8 @@ from gompertz_cli.output.result import Result
 
 log = logging.getLogger(__name__)
 
+# What the models fit that have no age, and so no origin.
+_AGELESS = ("weight", "growth")
 _SAVING = "Saving"
 
 
@@ -53,7 +55,7 @@ def _announce(model: Model, sample: Sample) -> str:
     """Say where ages count from, and return that origin."""
     origin = sample.origin or FERTILIZATION
     rows = counted(len(sample.data), "row")
-    if model.y_role in ("weight", "growth"):
+    if model.y_role in _AGELESS:
         log.info("Fitting %s.", rows)
     elif sample.origin:
         log.info(
@@ -193,7 +195,7 @@ def fit(
         "seed": intervals.seed,
         "inputs": [sample.source.record, *(model.feeding_set.inputs if model.is_feeding else [])],
     }
-    timed = outcome.model.y_role not in ("weight", "growth")
+    timed = outcome.model.y_role not in _AGELESS
     meta |= {"origin": counts_from if timed else None, "intervals": method, "level": level}
     name = os.path.basename(sample.source.name)
     return Result(tables, meta, lambda: fit_figure(outcome, name, counts_from, level, model.by or ""), files)

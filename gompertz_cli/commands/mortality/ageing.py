@@ -42,7 +42,7 @@ def aged_column(table: InputTable) -> Column | None:
 def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> None:
     """The classes are aged afresh, perhaps not as the user aged them."""
     column, lengths = aged_column(table), table.require("length")
-    if column is None or not all(map(looks_numeric, lengths.cells[:1].tolist())):
+    if column is None or not looks_numeric(lengths.cells[0]):
         return
     development = growth.development
     moment = development.at_length(table.numbers(lengths, table.roles["length"]).values)

@@ -32,7 +32,7 @@ class Draws:
     def __init__(self, asked: Drawing, table: LifeTable, name: str, scenarios: int) -> None:
         check_resampling(asked.draws, "--draws", 10_000)
         check_seed(asked.seed)
-        self.count, self._seed, self._level = asked.draws, asked.seed, parse_level(asked.level)
+        self.count, self._seed, self.level = asked.draws, asked.seed, parse_level(asked.level)
         self._distribution, self._step = (
             choose(asked.distribution, DISTRIBUTIONS, "--distribution"),
             table.step,
@@ -80,9 +80,7 @@ class Draws:
         """Say how the exact rule would move the interval, judging by a few of the draws."""
         count = min(self.count, 2000)
         ours, exact = (
-            percentile_limits(
-                np.concatenate([*one.draws(count, self._seed, self._distribution)]), self._level
-            )
+            percentile_limits(np.concatenate([*one.draws(count, self._seed, self._distribution)]), self.level)
             for one in (population, population.asymptotic)
         )
         if differs(exact, ours, self._step):
@@ -92,11 +90,11 @@ class Draws:
             )
 
     def lines(self, log_growths: Floats) -> list[Line]:
-        middle_and_limits = np.append(np.median(log_growths), percentile_limits(log_growths, self._level))
+        middle_and_limits = np.append(np.median(log_growths), percentile_limits(log_growths, self.level))
         values = [*self._step.annual(middle_and_limits), np.mean(log_growths < -1e-14)]
         meanings = [
             f"median of {self.count:,} draws",
-            f"{100 * self._level:g}% of draws lie from here",
+            f"{100 * self.level:g}% of draws lie from here",
             "to here",
             "share of draws with growth below 1",
         ]

@@ -19,7 +19,6 @@ from gompertz_cli.commands.popmatrix.rate_tables import (
 )
 from gompertz_cli.commands.popmatrix.request import Building, Changes, Conditions, Drawing, Projecting
 from gompertz_cli.commands.popmatrix.tuning import tuned
-from gompertz_cli.commands.shared.options import parse_level
 from gompertz_cli.commands.shared.stage_lists import stage_words
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, MATURATIONS, STATIONARY, Rules
 from gompertz_cli.core.population.life_table import RATES
@@ -204,7 +203,7 @@ class Study:
             panels += [plot.projection_panel(projected)] if projected else []
             return Figure(f"Population growth: {self._file.name}" if scenarios else self._title(), panels)
 
-        level = {"level": parse_level(drawing.level)} if draws.count else {}
+        level = {"level": draws.level} if draws.count else {}
         absent = {name: need for name, (one, need) in optional.items() if one is None}
         return Result(
             [one for one in tables if one is not None], self._meta(drawing) | level, figure, absent=absent

@@ -14,7 +14,7 @@ from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.roles import COUNT, STATION, Role
+from gompertz_cli.inputs.roles import COUNT, ROLES, STATION, Role
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.output.result import text_column
 
@@ -89,9 +89,7 @@ class Water:
         if max_gap_d is not None and max_gap_d < 0.01:
             raise InputError("--max-gap must be 0.01 days or more.")
         own = {name: values for name, values in given.items() if name != "temp"} | {"date": given.get("date")}
-        read = reading.options(
-            [*(name for name in own if name not in ("percentiles", "count")), *_ROLES, *SERIES_ROLES]
-        )
+        read = reading.options([*(name for name in own if name in ROLES), *_ROLES, *SERIES_ROLES])
         inputs.append((source := read_source(asked.temp_series)).record)
         series_names = [role.name for role in SERIES_ROLES]
         self.file = read_series(read_second_table(source, SERIES_ROLES, read, alone=data is None), max_gap_d)
