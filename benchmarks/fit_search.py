@@ -10,7 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from benchmarks.measure import report
-from gompertz_cli.core.fitting.fit import Settings, fit_model
+from gompertz_cli.core.fitting.fit import fit_model
+from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.models import get_model
 from gompertz_cli.errors import GompertzError
 from tests import reference

@@ -2,7 +2,6 @@
 
 import gc
 import importlib
-import logging
 import os
 import signal
 import sys
@@ -14,9 +13,7 @@ import typer
 from gompertz_cli import __version__
 from gompertz_cli.commands.shared.help_pages import Group
 from gompertz_cli.errors import GompertzError
-from gompertz_cli.output.messages import start_messages
-
-log = logging.getLogger(__name__)
+from gompertz_cli.output.messages import print_message
 
 # Each is a module in `commands` with a `register` function.
 COMMANDS = (
@@ -69,26 +66,21 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
-    start_messages()
     # Loading only the command that is asked for keeps start-up short.
     names = [name for name in COMMANDS if name in arguments[:1]]
     command = typer.main.get_command(build_app(names or COMMANDS))
     try:
         return int(command.main(list(arguments) or ["--help"], "gompertz", standalone_mode=False) or 0)
     except GompertzError as error:
-        log.error("%s", error)
+        print_message("error", str(error))
         return error.exit_code
     except typer.TyperException as error:
         message = error.format_message()
-        log.error(
-            "%s%s See `%s --help`.",
-            message,
-            "." * (message[-1:] not in ".?)"),
-            " ".join(["gompertz", *names]),
-        )
+        message += "." * (message[-1:] not in ".?)")
+        print_message("error", f"{message} See `{' '.join(['gompertz', *names])} --help`.")
         return error.exit_code
     except MemoryError:
-        log.error("There is not enough memory. Split the input into smaller files.")
+        print_message("error", "There is not enough memory. Split the input into smaller files.")
         return 1
 
 

@@ -1,14 +1,25 @@
 """A progress bar for long work, shown only when standard error is a terminal."""
 
-import logging
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import TracebackType
 from typing import Any, Self
 
-log = logging.getLogger(__name__)
-
 _DELAY_S = 0.5
+_shown = ContextVar("progress_shown", default=False)
+
+
+@contextmanager
+def showing_progress(shown: bool) -> Iterator[None]:
+    """Allow progress bars inside the block. Only the command line does, since a function prints nothing."""
+    token = _shown.set(shown)
+    try:
+        yield
+    finally:
+        _shown.reset(token)
 
 
 class Progress:
@@ -16,7 +27,7 @@ class Progress:
 
     def __init__(self, description: str, total: int) -> None:
         self._description, self._total = description, total
-        self._wanted = sys.stderr is not None and sys.stderr.isatty() and log.isEnabledFor(logging.INFO)
+        self._wanted = _shown.get() and sys.stderr is not None and sys.stderr.isatty()
         self._started_s = time.monotonic()
         self._bar: Any = None
 

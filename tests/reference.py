@@ -3,9 +3,15 @@
 import numpy as np
 
 ANCHOVY = {
-    "l0": 2.137e-5, "k1": 12.1628, "alpha1": 0.4494, "k2": 2.3237, "alpha2": 0.01335,
-    "l_star": 4.09, "m": 2.744, "beta": 0.0786,
-}  # fmt: skip
+    "l0": 2.137e-5,
+    "k1": 12.1628,
+    "alpha1": 0.4494,
+    "k2": 2.3237,
+    "alpha2": 0.01335,
+    "l_star": 4.09,
+    "m": 2.744,
+    "beta": 0.0786,
+}
 
 
 def factor(temp, m, beta, t_ref=10):

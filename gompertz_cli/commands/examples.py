@@ -1,6 +1,5 @@
 """`examples`: copy the example data and their Makefile."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +10,8 @@ from gompertz_cli.commands.shared.help_pages import page
 from gompertz_cli.errors import counted, listing
 from gompertz_cli.inputs.shipped import shipped
 from gompertz_cli.output.files import make_folder, writing
-from gompertz_cli.output.messages import only_errors
-
-log = logging.getLogger(__name__)
+from gompertz_cli.output.messages import printing_messages
+from gompertz_cli.results.notices import notify, warn
 
 
 def examples(
@@ -26,22 +24,21 @@ def examples(
 
     A file that is already there is left as it is.
     """
-    if quiet:
-        only_errors()
-    make_folder(str(Path(folder)))
-    root, missing, kept = shipped("examples"), {}, []
-    # Its folders are only what pip compiled, or what make left.
-    for source in sorted(path for path in root.iterdir() if path.is_file()):
-        target = Path(folder) / source.name
-        if target.exists() or target.is_symlink():
-            kept.append(target)
-            continue
-        missing[str(target)] = [source.read_bytes()]
-    with writing(missing):
-        pass
-    if kept:
-        log.warning("Already there, and not overwritten: %s.", listing(kept, most=5))
-    log.info("Copied %s. %s says what each is.", counted(len(missing), "file"), Path(folder, "README.md"))
+    with printing_messages(quiet):
+        make_folder(str(Path(folder)))
+        root, missing, kept = shipped("examples"), {}, []
+        # Its folders are only what pip compiled, or what make left.
+        for source in sorted(path for path in root.iterdir() if path.is_file()):
+            target = Path(folder) / source.name
+            if target.exists() or target.is_symlink():
+                kept.append(target)
+                continue
+            missing[str(target)] = [source.read_bytes()]
+        with writing(missing):
+            pass
+        if kept:
+            warn(f"Already there, and not overwritten: {listing(kept, most=5)}.")
+        notify(f"Copied {counted(len(missing), 'file')}. {Path(folder, 'README.md')} says what each is.")
 
 
 def register(app: typer.Typer) -> None:

@@ -1,6 +1,5 @@
 """`fecundity`: daily female eggs for each stage, from a schedule by age."""
 
-import logging
 import re
 from dataclasses import dataclass
 from typing import Annotated
@@ -28,10 +27,10 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.values import parse_number, parse_pairs
-from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import Result, Table, text_column
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table, text_column
 
 _Text = str | None
 
@@ -136,9 +135,9 @@ def fecundity(
     table.report_columns()
     table.report_unused()
     if len(left_y := age_y[(names == "") & (daily > 0)]):
-        log.warning(
-            "No stage has the spawners of age %s, so their eggs are left out.",
-            listing(f"{a:g}" for a in left_y),
+        warn(
+            f"No stage has the spawners of age {listing(f'{a:g}' for a in left_y)}, so their eggs are "
+            "left out."
         )
     rows = []
     for name in filter(None, dict.fromkeys(names[np.argsort(age_y)])):

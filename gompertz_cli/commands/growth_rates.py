@@ -11,8 +11,9 @@ from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.values import check_grid, parse_list
-from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import Result, Table, text_column
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table, text_column
 
 # The rows of Zweifel and Hunter 1983, Table 7.
 _PAPER_LENGTHS_MM = "2.6:5:0.1,6:19:1,25:40:5"

@@ -16,8 +16,8 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.inputs.plausibility import impossible_temperatures
-from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import Result
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.result import Result
 
 _DEFAULT = "anchovy-feeding"
 
@@ -98,7 +98,7 @@ def lget(
     upper_c[~(upper_c > lower_c)] = np.nan
     _explain_unsolved(growth, rows, age_d, typical_d, lget_c)
     observed.note_ranges(age_d, lget_c)
-    rows.notes.remark(np.isfinite(upper_c), "lget_above_optimum_c gives the same growth", warn=False)
+    rows.notes.remark(np.isfinite(upper_c), "lget_above_optimum_c gives the same growth", warning=False)
     results = {"lget_c": lget_c}
     if getattr(development.factor, "optimum", False) or np.isfinite(upper_c).any():
         results["lget_above_optimum_c"] = upper_c

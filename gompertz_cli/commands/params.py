@@ -1,6 +1,5 @@
 """`params`: list, show and join parameter sets."""
 
-import logging
 from collections.abc import Callable, Iterable
 from typing import Annotated
 
@@ -32,12 +31,12 @@ from gompertz_cli.inputs.shipped import (
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import read_yaml
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, write_stdout, writing
-from gompertz_cli.output.messages import only_errors
+from gompertz_cli.output.messages import printing_messages
 from gompertz_cli.output.parameter_text import yaml_text
-from gompertz_cli.output.result import Result, Table
 from gompertz_cli.output.safe_text import printable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table
 
 YamlOutput = Annotated[str | None, options.option("--output -o", "FILE", "Write the YAML to a file.")]
 
@@ -99,7 +98,7 @@ def _write(text: str, output: str | None, inputs: list[str]) -> None:
     check_targets([output], inputs)
     with writing({output: [text.encode()]}):
         pass
-    log.info("Wrote %s, as YAML.", output)
+    notify(f"Wrote {output}, as YAML.")
 
 
 def _checked_text(name: str) -> str:
@@ -126,9 +125,8 @@ def show(
     quiet: options.Quiet = False,
 ) -> None:
     """Print a set as the YAML that --params reads (days, mm, °C)."""
-    if quiet:
-        only_errors()
-    _write(_checked_text(name), output, set_paths(name))
+    with printing_messages(quiet):
+        _write(_checked_text(name), output, set_paths(name))
 
 
 def join(
@@ -138,12 +136,11 @@ def join(
     quiet: options.Quiet = False,
 ) -> None:
     """Join stage times (days) to a growth curve, making one set for stage-table and age."""
-    if quiet:
-        only_errors()
-    file = read_parameters(growth)
-    document = {"format": file.document.format, **file.document.model_dump(exclude_unset=True)}
-    text = yaml_text(with_stages(document, file.parameters, stages))
-    _write(text, output, set_paths(growth, stages))
+    with printing_messages(quiet):
+        file = read_parameters(growth)
+        document = {"format": file.document.format, **file.document.model_dump(exclude_unset=True)}
+        text = yaml_text(with_stages(document, file.parameters, stages))
+        _write(text, output, set_paths(growth, stages))
 
 
 def register(app: typer.Typer) -> None:

@@ -1,6 +1,5 @@
 """Gathering the rows under a header into columns, without losing one or shifting a cell."""
 
-import logging
 import re
 from collections.abc import Iterable, Sequence
 
@@ -13,8 +12,7 @@ from gompertz_cli.inputs.cells import TEXT, looks_numeric
 from gompertz_cli.inputs.footers import footers
 from gompertz_cli.inputs.layout import Layout, Record
 from gompertz_cli.inputs.roles import ROLES, match
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 
 def row_list(numbers: Iterable[int]) -> str:
@@ -111,7 +109,7 @@ class Body:
                 self._remark(text, int(numbers[row]))
             keep[found] = not skipped
         for text, rows in self._remarks.items():
-            log.warning("%s, %s: %s.", self.name, row_list(rows), text)
+            warn(f"{self.name}, {row_list(rows)}: {text}.")
         return (numbers, columns) if keep.all() else (numbers[keep], [column[keep] for column in columns])
 
 
@@ -120,11 +118,8 @@ def report_skipped(name: str, sample: Sequence[Record], layout: Layout) -> None:
     above = [r for r in sample if r.number < layout.header.number and not r.is_blank and not r.is_hashed]
     if above:
         like_data = any(sum(map(looks_numeric, record.cells)) > 1 for record in above)
-        log.log(
-            logging.WARNING if like_data else logging.INFO,
-            "%s: the header is row %d, so %s above it %s skipped. --header-row picks another.",
-            name,
-            layout.header.number,
-            counted(len(above), "row"),
-            "was" if len(above) == 1 else "were",
+        notify(
+            f"{name}: the header is row {layout.header.number}, so {counted(len(above), 'row')} above it "
+            f"{'was' if len(above) == 1 else 'were'} skipped. --header-row picks another.",
+            warning=like_data,
         )

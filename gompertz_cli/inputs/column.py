@@ -1,6 +1,5 @@
 """One column of a table, and the unit that it is said to be in."""
 
-import logging
 from dataclasses import dataclass
 
 from gompertz_cli.core.arrays import Labels
@@ -10,8 +9,7 @@ from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.units import Unit
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +32,10 @@ def stated_unit(file_name: str, column: Column, role: Role, options: ReadOptions
     if role.name in options.units:
         unit = unit_named(options.units[role.name], role)
         if stated and unit not in stated:
-            log.warning("%s: column %s is read in %s, as --unit says, not in %s.", file_name,
-                        quoted(column.label), unit.symbol, stated[0].symbol)  # fmt: skip
+            warn(
+                f"{file_name}: column {quoted(column.label)} is read in {unit.symbol}, as --unit says, not "
+                f"in {stated[0].symbol}."
+            )
         return unit
     advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
     below = roles.header_units(column.unit_text, role)

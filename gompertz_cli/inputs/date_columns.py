@@ -1,6 +1,5 @@
 """A table's dates, with the time of day from the same cell or from a column of its own."""
 
-import logging
 import re
 
 import numpy as np
@@ -12,8 +11,7 @@ from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.dates import SERIAL, AmbiguousDates, parse_dates
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 _ANY_DAY = "2000-01-01"
 
@@ -38,7 +36,7 @@ def _dates(table: InputTable, column: Column) -> tuple[Labels, Mask]:
 def _warn_unread(table: InputTable, column: Column, rows: Mask, what: str) -> None:
     row = next((int(row) for row in np.flatnonzero(rows) if not is_missing(column.cells[row])), None)
     if row is not None:
-        log.warning("%s: %s is not %s.", table.place(row, column), quoted(column.cells[row]), what)
+        warn(f"{table.place(row, column)}: {quoted(column.cells[row])} is not {what}.")
 
 
 def joined_date(table: InputTable) -> Column | None:
@@ -66,7 +64,7 @@ def _with_colons(table: InputTable, clock: Column, texts: list[str]) -> list[str
         form, digits = "hours and minutes", "{}"
     else:
         return texts
-    log.info("%s: %s is read as %s.", table.name, quoted(clock.label), form)
+    notify(f"{table.name}: {quoted(clock.label)} is read as {form}.")
     padded = (digits.format(text).zfill(4) for text in texts)
     return [
         text if is_missing(text) else f"{one[:2]}:{one[2:]}" for text, one in zip(texts, padded, strict=True)
@@ -74,18 +72,16 @@ def _with_colons(table: InputTable, clock: Column, texts: list[str]) -> list[str
 
 
 def read_dates(
-    table: InputTable, column: Column, warn: bool = True, with_clock: bool = True
+    table: InputTable, column: Column, warning: bool = True, with_clock: bool = True
 ) -> tuple[Labels, Mask]:
     """Clock times to the second (NaT where there is no date), and which of them have a time of day."""
     times, timed = _dates(table, column)
-    _warn_unread(table, column, np.isnat(times) & warn, "a date. Write it like 2024-03-15")
+    _warn_unread(table, column, np.isnat(times) & warning, "a date. Write it like 2024-03-15")
     if SERIAL.fullmatch(column.cells[np.argmax(~np.isnat(times))]):
         first = np.datetime_as_string(times[np.argmax(~np.isnat(times))], "D")
-        log.warning(
-            "%s: the numbers in %s are read as a spreadsheet's dates, starting with %s.",
-            table.name,
-            quoted(column.label),
-            first,
+        warn(
+            f"{table.name}: the numbers in {quoted(column.label)} are read as a spreadsheet's dates, "
+            f"starting with {first}."
         )
     # Exports write a plain date as midnight.
     bare = times == times.astype("datetime64[D]")

@@ -1,13 +1,11 @@
 """Bytes to text: Unicode in any form, Windows-1252 or CP932, and a refusal when it could be another."""
 
 import codecs
-import logging
 import re
 
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.source import Source
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,10 +51,10 @@ def _legacy(source: Source, first_bad: int, advice: str) -> str:
     if re.search(_UTF8_SEQUENCE, content) or re.search(_NOT_WESTERN, western or ""):
         western = None
     if japanese is not None and _looks_japanese(japanese, western is not None):
-        log.info("%s is read as CP932 (Japanese Windows).", source.name)
+        notify(f"{source.name} is read as CP932 (Japanese Windows).")
         return japanese
     if western is not None:
-        log.info("%s is read as Windows-1252.", source.name)
+        notify(f"{source.name} is read as Windows-1252.")
         return western
     raise InputError(
         f"{source.name}, row {line}: the text is not UTF-8, and its encoding is in doubt. {advice}"

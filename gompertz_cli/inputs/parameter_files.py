@@ -1,6 +1,5 @@
 """Parameter sets from their YAML files, checked for meaning as well as form."""
 
-import logging
 import re
 from dataclasses import dataclass
 
@@ -16,8 +15,7 @@ from gompertz_cli.inputs.schema import SetBody, SetFile, validate
 from gompertz_cli.inputs.shipped import GROWTH_SETS, named_source, shipped_names
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile, read_yaml
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
 
 _OTHER_KINDS = {"bioenergetics": "backcalc and food-ratio", "net-selection": "--curves"}
 
@@ -90,10 +88,9 @@ class _Reader:
         ]
         edited += ["t_ref_c"] * (fit.t_ref_c not in (None, self._body.t_ref_c))
         if edited:
-            log.warning(
-                "%s: %s changed since the fit, so its uncertainty no longer applies and is not used.",
-                self._file.name,
-                listing(edited),
+            warn(
+                f"{self._file.name}: {listing(edited)} changed since the fit, so its uncertainty no longer "
+                "applies and is not used."
             )
             return None
         root = None

@@ -1,6 +1,5 @@
 """Where the built-in sets and the examples are, and telling a set's name from a path."""
 
-import logging
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,8 +7,7 @@ from pathlib import Path
 from gompertz_cli import limits
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.source import STDIN, Source, read_source
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 GROWTH_SETS, POPULATIONS, FEEDING_SETS = "configs", "configs/populations", "configs/feeding"
 _KINDS = {GROWTH_SETS: "growth set", POPULATIONS: "life table", FEEDING_SETS: "feeding set"}
@@ -31,7 +29,7 @@ def builtin_source(name_or_path: str, folder: str) -> Source | None:
     if name not in shipped_names(folder):
         return None
     if os.path.isfile(name_or_path):
-        log.warning("%s is the built-in set. For the file of that name, write ./%s.", name, name_or_path)
+        warn(f"{name} is the built-in set. For the file of that name, write ./{name_or_path}.")
     return Source(name, (shipped(folder) / f"{name}.yaml").read_bytes())
 
 
@@ -61,6 +59,6 @@ def named_source(name_or_path: str, folder: str, most_bytes: int = limits.YAML_B
 def report_caveats(inferred: Iterable[str], warnings: Iterable[str]) -> None:
     """What a set says of itself whenever it is used."""
     for text in inferred:
-        log.info("Inferred, not printed: %s.", text)
+        notify(f"Inferred, not printed: {text}.")
     for text in warnings:
-        log.warning("%s", text)
+        warn(text)

@@ -1,6 +1,5 @@
 """A table that has been read: its columns by role, and their numbers in standard units."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,8 +17,7 @@ from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, pars
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 
 @dataclass(frozen=True)
@@ -128,11 +126,9 @@ class InputTable:
             and is_running_number(column.cells)
         ]
         for column in found:
-            log.warning(
-                "%s: %s goes up by ones, so it is taken as a label. If it holds counts, add --col "
-                "count=HEADER.",
-                self.name,
-                quoted(column.label),
+            warn(
+                f"{self.name}: {quoted(column.label)} goes up by ones, so it is taken as a label. If it "
+                "holds counts, add --col count=HEADER."
             )
         return found
 
@@ -147,8 +143,10 @@ class InputTable:
         settled = from_origin or [column for column in found if not column.origin]
         if len(settled) == 1 and (from_origin or settled[0].header == role.column):
             others = listing(quoted(column.label) for column in found if column not in settled)
-            log.warning("%s: the %s is taken from %s, not %s. --col picks another.", self.name, role.name,
-                        quoted(settled[0].label), others)  # fmt: skip
+            warn(
+                f"{self.name}: the {role.name} is taken from {quoted(settled[0].label)}, not {others}. "
+                "--col picks another."
+            )
             return settled[0]
         raise InputError(
             f"{self.name}: the {role.name} could be {listing((quoted(c.label) for c in found), 'or')}. "
@@ -246,11 +244,11 @@ class InputTable:
     def warn_overridden(self, flag: str, *role_names: str) -> None:
         """For an option that gives what a column does."""
         for column in [column for name in role_names for column in self.candidates(name)][:1]:
-            log.warning("%s is used in place of the column %s.", flag, quoted(column.label))
+            warn(f"{flag} is used in place of the column {quoted(column.label)}.")
 
     def report_unused(self, besides: Sequence[Column] = ()) -> None:
         if unused := [column for column in self.unused() if column not in besides]:
-            log.info("%s: not using %s.", self.name, listing((quoted(c.label) for c in unused), "or", 8))
+            notify(f"{self.name}: not using {listing((quoted(c.label) for c in unused), 'or', 8)}.")
 
     def report_columns(self) -> None:
         """Say which columns were used, where that is not plain from their names."""
@@ -263,4 +261,4 @@ class InputTable:
                     + (f" in {numbers.unit.symbol}" if numbers and numbers.unit.symbol else "")
                 )
         if used:
-            log.info("%s: %s.", self.name, listing(used))
+            notify(f"{self.name}: {listing(used)}.")

@@ -1,6 +1,5 @@
 """A temperature logger's file or a daily series: by date or elapsed time, and perhaps by station."""
 
-import logging
 import re
 from dataclasses import dataclass, replace
 
@@ -20,8 +19,7 @@ from gompertz_cli.inputs.dates import ZONE
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
 from gompertz_cli.inputs.roles import ROLES, STATION, Role
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 _ZONES = "gmt utc local pst pdt mst mdt cst cdt est edt ast adt akst akdt hst bst cet cest jst aest aedt nzst"
 _LOGGER = f"{_ZONES} lgr sen s n lbl logger daily ch channel"
@@ -65,9 +63,9 @@ def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
             read = table.clean_numbers(column, table.roles["time"])
             return column, read.values, False, False
         table.claim("clock", None)
-    times, timed = read_dates(table, column, warn=False)
+    times, timed = read_dates(table, column, warning=False)
     if re.search(rf":\d\d(\.\d+)? ?{ZONE}$", column.cells[0].lower()):
-        log.warning("%s: time zones are ignored, so give every time in this one.", table.name)
+        warn(f"{table.name}: time zones are ignored, so give every time in this one.")
     return column, epoch_days(times), True, not timed.any()
 
 
@@ -82,14 +80,13 @@ def _temperatures_c(table: InputTable) -> Floats:
         refuse_rows(table, column, impossible, f"{{}} is not a water temperature in °C. {advice}")
     if impossible.any():
         first = column.cells[impossible.argmax()]
-        log.warning(
-            "%s: %s is not a water temperature, so it and any like it are taken as missing.",
-            table.place(int(impossible.argmax()), column),
-            first,
+        warn(
+            f"{table.place(int(impossible.argmax()), column)}: {first} is not a water temperature, so it "
+            "and any like it are taken as missing."
         )
     temp_c[impossible] = np.nan
     if hint:
-        log.warning("%s: the temperatures are unusual in °C. %s", table.name, hint)
+        warn(f"{table.name}: the temperatures are unusual in °C. {hint}")
     return temp_c
 
 
@@ -108,7 +105,7 @@ def _in_order(
             "apart by a time of day or a column called station."
         )
     if any((np.diff(rows)[np.diff(station[rows]) == 0]) < 0):
-        log.info("%s: the readings are put in order of time.", table.name)
+        notify(f"{table.name}: the readings are put in order of time.")
     return rows[np.append(True, ~again)]
 
 
@@ -122,10 +119,8 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
         "'{}' is not a date or a time. Write it like 2024-03-15 14:30.",
     )
     if not kept.all():
-        log.warning(
-            "%s, %s: no usable temperature, so skipped.",
-            table.name,
-            row_list(table.row_numbers[~kept].tolist()),
+        warn(
+            f"{table.name}, {row_list(table.row_numbers[~kept].tolist())}: no usable temperature, so skipped."
         )
     names, station = list[str](), np.zeros(len(table), np.intp)
     if (stations := table.find("station")) and kept.any():
@@ -151,6 +146,7 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     max_gap_d = max(_USUAL_GAP_D, 2 * float(np.median(gaps_d))) if max_gap_d is None else max_gap_d
     table.report_columns()
     over = int(np.sum(gaps_d > max_gap_d * (1 + 1e-9)))
+    longer = f", and {over:,} {'is' if over == 1 else 'are'} longer" if over else ""
     found = SeriesFile(
         table.name,
         TemperatureSeries(time_d, temp_c, station, max_gap_d, hold_d=float(daily)),
@@ -158,17 +154,11 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
         names,
         max_gap_d,
     )
-    log.info(
-        "%s: %s from %s to %s. Gaps of up to %.4g days are bridged (--max-gap)%s.",
-        table.name,
-        counted(len(rows), "reading"),
-        found.when(time_d.min()),
-        found.when(time_d.max()),
-        max_gap_d,
-        f", and {over:,} {'is' if over == 1 else 'are'} longer" * bool(over),
+    notify(
+        f"{table.name}: {counted(len(rows), 'reading')} from {found.when(time_d.min())} to "
+        f"{found.when(time_d.max())}. Gaps of up to {max_gap_d:.4g} days are bridged "
+        f"(--max-gap){longer}."
     )
     if daily:
-        log.info(
-            "%s: a date alone is read as 00:00. Daily means are better placed by adding 12:00.", table.name
-        )
+        notify(f"{table.name}: a date alone is read as 00:00. Daily means are better placed by adding 12:00.")
     return found

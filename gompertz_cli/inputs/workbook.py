@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import logging
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,8 +13,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.body import Body, report_skipped
 from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, find_layout
 from gompertz_cli.inputs.source import Source
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 _Place = tuple[int, int]
 # Any sheet may have these, so they do not show which one holds the eggs or larvae.
@@ -107,11 +105,9 @@ def _choose(name: str, layouts: dict[str, Layout], wanted: Wanted) -> str:
         sheets = listing(map(quoted, fitting))
         raise InputError(f"{name}: the table could be on any of the sheets {sheets}. Pick one with --sheet.")
     if others := [quoted(sheet) for sheet in found if found[sheet] and sheet not in fitting]:
-        log.warning(
-            "%s: the sheet %s is read, not %s. --sheet picks another.",
-            name,
-            quoted(fitting[0]),
-            listing(others, "or"),
+        warn(
+            f"{name}: the sheet {quoted(fitting[0])} is read, not {listing(others, 'or')}. --sheet picks "
+            "another."
         )
     return fitting[0]
 
@@ -148,7 +144,7 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
     body = Body(name, layout, len(sheets[chosen]))
     first = (layout.units or layout.header).number
     if _fill_merged(sheets[chosen], merged[chosen] or [], first):
-        log.info("%s: a cell merged down several rows is read in each of them.", name)
+        notify(f"{name}: a cell merged down several rows is read in each of them.")
     rows = islice(_records(sheets[chosen]), first, None)
     while records := list(islice(rows, 20_000)):
         body.add_records(records)

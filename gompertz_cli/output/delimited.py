@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from gompertz_cli.output.digits import number_cells
-from gompertz_cli.output.result import Table, is_numeric, texts
 from gompertz_cli.output.safe_text import printable, without_formula
 from gompertz_cli.progress import Progress
+from gompertz_cli.results.table import Table, is_numeric, texts
 
 
 def _text_cells(cells: list[str], delimiter: str, on_terminal: bool) -> list[str]:

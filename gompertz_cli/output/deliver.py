@@ -1,6 +1,5 @@
 """Sending a result where the user asked, in the format that suits the place."""
 
-import logging
 import os
 import sys
 from collections.abc import Iterable, Sequence
@@ -10,9 +9,9 @@ from gompertz_cli import __version__
 from gompertz_cli.errors import AnalysisError, InputError, choose, listing
 from gompertz_cli.output.delimited import delimited
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, make_folder, write_stdout, writing
-from gompertz_cli.output.result import Result, Table
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table
 
 _FORMATS = ("table", "csv", "json")
 _BY_EXTENSION = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
@@ -119,8 +118,8 @@ class Destination:
             if self._file is None:
                 write_stdout(content)
         if hidden and self._on_terminal:
-            log.info("--table also offers %s.", listing(table.name for table in hidden))
+            notify(f"--table also offers {listing(table.name for table in hidden)}.")
         if files:
-            log.info("Wrote %s.", listing(files, most=6))
+            notify(f"Wrote {listing(files, most=6)}.")
         if result.failure:
             raise AnalysisError(result.failure)

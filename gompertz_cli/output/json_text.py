@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from gompertz_cli.output.result import Table
 from gompertz_cli.progress import Progress
+from gompertz_cli.results.table import Table
 
 
 def _finite(value: Any) -> Any:

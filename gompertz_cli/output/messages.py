@@ -1,45 +1,46 @@
-"""Notices, warnings and errors, on standard error. Every layer sends them through `logging`."""
+"""Notices, warnings and errors, as the command line prints them on standard error."""
 
-import logging
 import os
 import shutil
 import sys
 import textwrap
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from gompertz_cli.output.safe_text import printable
+from gompertz_cli.progress import showing_progress
+from gompertz_cli.results.notices import Notice, listening
 
-_LABELS = {logging.WARNING: ("warning:", 33), logging.ERROR: ("error:", 31)}
-_package_log = logging.getLogger("gompertz_cli")
-
-
-class _Handler(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self._said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        label, colour = _LABELS.get(record.levelno, ("", 0))
-        text = f"{label} {printable(record.getMessage())}".lstrip()
-        if text in self._said or sys.stderr is None:
-            return
-        self._said.add(text)
-        if sys.stderr.isatty():
-            width = shutil.get_terminal_size().columns
-            text = textwrap.fill(
-                text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-            )
-            if label and not os.environ.get("NO_COLOR"):
-                text = f"\x1b[1;{colour}m{label}\x1b[0m{text[len(label) :]}"
-        with suppress(OSError):
-            # In one write, so that the lines of parallel jobs do not run together.
-            print(f"{text}\n", end="", file=sys.stderr, flush=True)
+_COLOURS = {"warning": 33, "error": 31}
 
 
-def start_messages() -> None:
-    _package_log.handlers, _package_log.propagate = [_Handler()], False
-    _package_log.setLevel(logging.INFO)
+def print_message(level: str, message: str) -> None:
+    """Print a notice, a warning or an error. A terminal gets it wrapped, with a coloured label."""
+    if sys.stderr is None:
+        return
+    label = f"{level}:" if level in _COLOURS else ""
+    text = f"{label} {printable(message)}".lstrip()
+    if sys.stderr.isatty():
+        width = shutil.get_terminal_size().columns
+        text = textwrap.fill(
+            text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        )
+        if label and not os.environ.get("NO_COLOR"):
+            text = f"\x1b[1;{_COLOURS[level]}m{label}\x1b[0m{text[len(label) :]}"
+    with suppress(OSError):
+        # In one write, so that the lines of parallel jobs do not run together.
+        print(f"{text}\n", end="", file=sys.stderr, flush=True)
 
 
-def only_errors() -> None:
-    _package_log.setLevel(logging.ERROR)
+@contextmanager
+def printing_messages(quiet: bool) -> Iterator[None]:
+    """Print each notice once, as it is raised, and show progress bars. If `quiet`, do neither."""
+    printed: set[Notice] = set()
+
+    def print_once(notice: Notice) -> None:
+        if not quiet and notice not in printed:
+            printed.add(notice)
+            print_message(notice.level, notice.text)
+
+    with listening(print_once), showing_progress(not quiet):
+        yield

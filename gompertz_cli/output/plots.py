@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.output.figure import Figure, Panel, Series
 from gompertz_cli.output.safe_text import printable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import warn
 
 _STYLE: Any = {
     # A user's label is never mathematics, and the same input gives the same bytes.
@@ -236,7 +235,7 @@ def plot(figure: Figure, kind: str) -> Iterator[bytes]:
         canvas.suptitle(printable(figure.title), fontweight="bold", wrap=True)
         canvas.savefig(content, format=kind, dpi=130, metadata=_UNDATED[kind])
     if any("missing from" in str(warning.message) for warning in caught):
-        log.warning(
+        warn(
             "No font here has all the characters in the plot's labels. Install Noto Sans CJK, or rename them."
         )
     yield content.getvalue()

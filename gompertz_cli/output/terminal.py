@@ -17,8 +17,8 @@ from rich.text import Text
 
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
-from gompertz_cli.output.result import Table, is_numeric, texts
 from gompertz_cli.output.safe_text import printable
+from gompertz_cli.results.table import Table, is_numeric, texts
 
 _MOST_ROWS, _HEAD_ROWS, _TAIL_ROWS = 500, 30, 10
 # Text wider than this may wrap.

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.output.result import Table
 from gompertz_cli.progress import Progress
+from gompertz_cli.results.table import Table
 
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 # Text that a spreadsheet would show unchanged as a number. 007 and 1.50 would not be.

@@ -8,10 +8,10 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population import schedule
 from gompertz_cli.core.population.what_if import Population
 from gompertz_cli.inputs.population.life_tables import check_renewal, read_life_table
-from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import text_column
 from gompertz_cli.papers.cells import Cell, Erratum, Tolerance, legible_cells
 from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, PaperTable, Printed, Worked, as_printed, pivot
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.table import text_column
 
 # The ages of each stage, and its printed mean of female eggs a day, from the foot of Tables 1 and 3.
 _Means = Mapping[tuple[int, int], str]

@@ -8,9 +8,9 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.parameter_files import load_parameters
-from gompertz_cli.output.figure import Figure, Panel, Series
 from gompertz_cli.papers.cells import legible_cells
 from gompertz_cli.papers.tables import Printed, Sheet, Worked, pivot
+from gompertz_cli.results.figure import Figure, Panel, Series
 
 
 def growth_set(params: str, *events: str, curve: bool = True) -> ParameterSet:

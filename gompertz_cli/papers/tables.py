@@ -11,9 +11,9 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.schema import Described
 from gompertz_cli.inputs.shipped import shipped
-from gompertz_cli.output.figure import Figure
-from gompertz_cli.output.result import is_numeric, text_column
 from gompertz_cli.papers.cells import Cell, Erratum, Tolerance
+from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.table import is_numeric, text_column
 
 RECOMPUTED, OBSERVATIONS, PARAMETERS, UNPUBLISHED = "recomputed", "observations", "parameters", "unpublished"
 Sheet = Mapping[str, Labels]

@@ -7,8 +7,6 @@ from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
-from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import text_column
 from gompertz_cli.papers.cells import Tolerance, legible_cells
 from gompertz_cli.papers.tables import (
     OBSERVATIONS,
@@ -20,6 +18,8 @@ from gompertz_cli.papers.tables import (
     Worked,
     as_printed,
 )
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.table import text_column
 
 _CRUISES = "japanese_anchovy_cruises.csv"
 

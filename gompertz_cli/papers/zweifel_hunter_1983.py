@@ -5,7 +5,6 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
-from gompertz_cli.output.figure import Figure, Panel, Series
 from gompertz_cli.papers.cells import Erratum, Tolerance, legible_cells
 from gompertz_cli.papers.development import growth_set, lengths_at_age, times_to_stage
 from gompertz_cli.papers.tables import (
@@ -17,6 +16,7 @@ from gompertz_cli.papers.tables import (
     as_printed,
     pivot,
 )
+from gompertz_cli.results.figure import Figure, Panel, Series
 
 _COHORT_C = 16.0
 _OFF_CURVE = "lies off the curve that the table's other estimates follow"

@@ -8,11 +8,11 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters
-from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import text_column
 from gompertz_cli.papers.cells import Erratum, Tolerance
 from gompertz_cli.papers.development import lengths_at_age, times_to_stage
 from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, UNPUBLISHED, PaperTable, Printed, Worked
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.table import text_column
 
 # Inferred from the column's own times, which are one constant divided by the temperature factor.
 _STAGE_IV_MM = 0.43

@@ -3,7 +3,6 @@
 Times are days from the row's anchor, which is the date that it has.
 """
 
-import logging
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,11 +13,10 @@ from gompertz_cli.commands.shared.observed import Observed
 from gompertz_cli.commands.shared.water import START, Water
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError
+from gompertz_cli.results.notices import notify
 
 if TYPE_CHECKING:
     from gompertz_cli.core.thermal import Timeline
-
-log = logging.getLogger(__name__)
 
 
 class Clock:
@@ -88,9 +86,9 @@ class SeriesClock(Clock):
             if rows.has("date") and start is None:
                 water.check_time_0()
             self.lives, self.calendar = lives.from_start(file, rows, start)
-            log.info(
-                "Every row starts at %s, and is followed forward.",
-                "its start date" if file.dated else "time 0 of the series",
+            notify(
+                f"Every row starts at {'its start date' if file.dated else 'time 0 of the series'}, and is "
+                "followed forward."
             )
         origin = self.growth.development.events[self.growth.origin]
         self.observed_d = np.zeros(rows.size)

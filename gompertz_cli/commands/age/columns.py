@@ -1,6 +1,5 @@
 """The columns of `age`: the estimate, a stage's span, limits from a saved fit, and dates."""
 
-import logging
 from functools import cache
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from gompertz_cli.commands.age.clocks import Clock
 from gompertz_cli.commands.shared.intervals import bands_for, interval_columns
 from gompertz_cli.core.arrays import Floats, Labels
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 
 class Limits:
@@ -51,7 +49,7 @@ class Limits:
             clock.rows.notes.remark(
                 rows & np.isnan(found["prediction_upper_d"]),
                 "an empty upper limit means that a larva of this length could be any older",
-                warn=False,
+                warning=False,
             )
             parts.append((rows, found))
         columns: dict[str, Floats] = {}
@@ -73,7 +71,7 @@ def age_columns(clock: Clock, limits: Limits) -> dict[str, Floats]:
             clock.real_age_d(end, growth.origin) for end in span_d
         )
         if np.isfinite(span_d).any():
-            log.info("A stage's span is inferred: half a stage to either side of its age.")
+            notify("A stage's span is inferred: half a stage to either side of its age.")
     return columns | limits.of(growth.origin)
 
 

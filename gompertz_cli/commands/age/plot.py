@@ -12,7 +12,7 @@ from gompertz_cli.commands.shared.water import Water
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.bands import Bands
 from gompertz_cli.core.stages import stage_name
-from gompertz_cli.output.figure import Panel, Series
+from gompertz_cli.results.figure import Panel, Series
 
 
 def _stage_panel(

@@ -1,6 +1,5 @@
 """How many of the larvae were spawned on each date, and how many that stands for before mortality."""
 
-import logging
 import os
 from dataclasses import dataclass
 from typing import Annotated
@@ -15,10 +14,9 @@ from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.values import check_grid, parse_number
-from gompertz_cli.output.figure import Panel, Series
-from gompertz_cli.output.result import Table, date_column
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Table, date_column
 
 _SPAWNING = "Spawning dates"
 # One larva that makes up this share of a corrected total leaves it resting on chance.
@@ -73,8 +71,9 @@ def _log_losses(clock: Clock, text: str, event: str, since_d: Floats) -> Floats:
             f"--mortality: {found.source.name} counts from {event_words(str(found.origin))}, and beta "
             f"changes with that. Fit it again with --origin {event}."
         )
-    log.info(
-        "Mortality as a power of age starts at %.4g days, so no earlier loss is corrected for.", found.start_d
+    notify(
+        f"Mortality as a power of age starts at {found.start_d:.4g} days, so no earlier loss is corrected "
+        "for."
     )
     return found.beta * np.log(np.maximum(since_d / found.start_d, 1))
 
@@ -108,10 +107,9 @@ def spawning_table(clock: Clock, asked: SpawningOptions) -> Table | None:
         columns["corrected_share"] = columns["corrected"] / spawned.sum()
         if not counted and len(spawned) > 20 and not spawned.max() < _DOMINANT_SHARE * spawned.sum():
             where = clock.rows.place(int(np.flatnonzero(known)[spawned.argmax()]), None)
-            log.warning(
-                "One old larva, %s, makes up over %.0f%% of the corrected total.",
-                quoted(where, 200),
-                100 * _DOMINANT_SHARE,
+            warn(
+                f"One old larva, {quoted(where, 200)}, makes up over {100 * _DOMINANT_SHARE:.0f}% of the "
+                "corrected total."
             )
     title = f"Larvae by {header.replace('_', ' ')}" + f", {asked.bin_days} days from each" * (
         asked.bin_days > 1

@@ -1,6 +1,5 @@
 """The `backcalc` command line."""
 
-import logging
 from dataclasses import replace
 from typing import Annotated
 
@@ -27,9 +26,8 @@ from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_second_table, read_table
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.output.result import Result
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.result import Result
 
 _RINGS = "Rings"
 # No larva or juvenile adds this much length in a day.
@@ -53,12 +51,12 @@ def _warn_of_scale(table: InputTable, fish: Otoliths, found: Histories, species:
     """Signs of another unit, of annuli, and of outer rings that were not read."""
     valid_mm = species.document.valid.length_mm
     if valid_mm and (hint := unit_hint(fish.capture_mm, table.roles["length"], (valid_mm[0], np.inf))):
-        log.warning("The lengths at capture are mostly below %g mm. %s", valid_mm[0], hint)
+        warn(f"The lengths at capture are mostly below {valid_mm[0]:g} mm. {hint}")
     if found.ring_d == 1:
         if np.sum(found.growth_mm_d > _FASTEST_MM_D) > np.isfinite(found.growth_mm_d).sum() / 2:
-            log.warning(
-                "These fish would grow over %d mm a day. If the rings are annuli, add --rings yearly.",
-                _FASTEST_MM_D,
+            warn(
+                f"These fish would grow over {_FASTEST_MM_D} mm a day. If the rings are annuli, add --rings "
+                "yearly."
             )
         fish.notes.remark(
             fish.wide_margin(),

@@ -1,6 +1,5 @@
 """Lengths, ages and growth at every ring."""
 
-import logging
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -17,8 +16,7 @@ from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import TIME, Unit
 from gompertz_cli.inputs.values import parse_number
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 _METHOD = "Method"
 _Text = str | None
@@ -73,11 +71,9 @@ def _regressed_mm(table: InputTable, fish: Otoliths, by: str | None) -> Floats:
             fish.capture_radius[own], fish.capture_mm[own]
         )
         if np.isfinite(found) and at < 20:
-            log.info(
-                "The Fraser-Lee intercept%s is %.7g mm, from %d fish.",
-                f" of {quoted(group)}" if by else "",
-                found,
-                own.sum(),
+            notify(
+                f"The Fraser-Lee intercept{f' of {quoted(group)}' if by else ''} is {found:.7g} mm, from "
+                f"{own.sum()} fish."
             )
     if np.isnan(intercept_mm).all() and fish.notes.answered.any():
         raise InputError(
@@ -119,7 +115,7 @@ def intercepts(
     ):
         raise InputError("--intercept-length and --intercept-radius must be above 0.")
     where = "the first ring" if asked.intercept_radius is None else f"a radius of {asked.intercept_radius}"
-    log.info("The %s biological intercept is %g mm at %s.", method, length_mm, where)
+    notify(f"The {method} biological intercept is {length_mm:g} mm at {where}.")
     fish.notes.refuse(np.isnan(radius), "its first ring is not measured, so --intercept-radius is needed")
     fish.notes.refuse(
         radius >= fish.capture_radius, "the intercept's radius is not below its radius at capture"
@@ -159,11 +155,9 @@ def histories(
     if not 1 <= span <= 100_000 or not 0 <= first_d < 1e5:
         raise InputError("--span must be 1 or more, and --first-ring-age 0 or more, and both under 100,000.")
     rings = "yearly" if annual else "daily"
-    log.info(
-        "Rings are %s, and the first forms %g days after hatch. Growth is over the next %g days.",
-        rings,
-        first_d,
-        span * ring_d,
+    notify(
+        f"Rings are {rings}, and the first forms {first_d:g} days after hatch. Growth is over the next "
+        f"{span * ring_d:g} days."
     )
     fish.notes.refuse(
         intercept[1] >= fish.capture_mm, "the intercept length is not below its length at capture"

@@ -1,7 +1,5 @@
 """Each fish's radii, whichever way they were measured, and the faults that rule a fish out."""
 
-import logging
-
 import numpy as np
 
 from gompertz_cli.commands.shared.notes import MOST_NAMED, Notes
@@ -12,8 +10,7 @@ from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings, radius_columns
 from gompertz_cli.inputs.plausibility import missing_codes
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 # Radii are rounded, so a last ring may lie this share beyond the edge.
 _ROUNDING = 0.005
@@ -98,9 +95,7 @@ class Otoliths:
                 "capture_radius=HEADER."
             )
         if not others:
-            log.info(
-                "%s has no radius at capture, so each fish's last ring is taken as its edge.", table.name
-            )
+            notify(f"{table.name} has no radius at capture, so each fish's last ring is taken as its edge.")
         table.claim("capture_radius", next(iter(others), None))
 
     def _shared(self, values: Labels, known: Mask, noun: str, blank: object) -> Labels:

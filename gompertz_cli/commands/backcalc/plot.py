@@ -6,7 +6,7 @@ from gompertz_cli.commands.backcalc.histories import Histories
 from gompertz_cli.commands.backcalc.otoliths import Otoliths
 from gompertz_cli.commands.shared.growth_plots import age_label
 from gompertz_cli.core.stages import HATCH
-from gompertz_cli.output.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Figure, Panel, Series
 
 _MOST_DRAWN, _MOST_NAMED = 300, 10
 

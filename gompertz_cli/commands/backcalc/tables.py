@@ -16,7 +16,7 @@ from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.ring_layout import Readings
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.values import check_grid
-from gompertz_cli.output.result import Table, date_column, text_column
+from gompertz_cli.results.table import Table, date_column, text_column
 
 _DECIMALS = {"backcalculated_mm": 2, "length_mm": 2, "growth_mm_d": 3, "growth_per_d": 3}
 
@@ -29,7 +29,7 @@ def _remark(notes: Notes, species: FeedingSet, found: Histories, at: Indices | s
     notes.remark(
         np.isnan(found.growth_per_d[at]),
         f"no growth, for want of the ring {found.span} further out",
-        warn=False,
+        warning=False,
     )
 
 

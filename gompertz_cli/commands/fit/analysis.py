@@ -1,6 +1,5 @@
 """Running the fits that were asked for: every model, every group, and their intervals."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -19,8 +18,7 @@ from gompertz_cli.core.fitting.profile import profile
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
 
 _LEAST_SPARE_ROWS = 10
 # Below this, the chi-square limits are over 5% narrower than the profile's.
@@ -108,9 +106,7 @@ def _intervals(fit: Fit, estimates: list[Estimate], options: IntervalOptions) ->
     if options.method() in ("profile", LIKELIHOOD_RATIO):
         chi_square = options.method() == LIKELIHOOD_RATIO
         if chi_square and fit.degrees_of_freedom < _ROWS_FOR_CHI_SQUARE:
-            log.warning(
-                "With so few rows, likelihood-ratio intervals are too narrow. --ci profile allows for that."
-            )
+            warn("With so few rows, likelihood-ratio intervals are too narrow. --ci profile allows for that.")
         with Progress("Profiling", len(estimates)) as progress:
             return profile(fit, estimates, options.confidence, progress.update, chi_square), 0
     if options.method() == "bootstrap" and fit.problem.size:
@@ -143,11 +139,11 @@ def with_uncertainty(outcome: Outcome, options: IntervalOptions) -> Outcome:
             estimates, failed = _intervals(group.fit, plain, options)
             if options.method() == "bootstrap":
                 for doubt in _bootstrap_doubts(group.fit, options, failed):
-                    log.warning("%s%s", group.prefix, doubt)
+                    warn(f"{group.prefix}{doubt}")
         findings = [_with_option(finding) for finding in diagnose(group.fit, plain, group.index)]
         for finding in findings:
             if finding.status == WARNING:
-                log.warning("%s%s", group.prefix, finding.message)
+                warn(f"{group.prefix}{finding.message}")
         own = [estimate for estimate in estimates if estimate.block == group.index]
         groups.append(replace(group, estimates=own, findings=findings, failed_resamples=failed))
     return replace(outcome, groups=groups)

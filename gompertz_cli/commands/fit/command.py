@@ -1,6 +1,5 @@
 """The `fit` command itself."""
 
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,9 +25,8 @@ from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.errors import AnalysisError, InputError, counted, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.values import parse_number
-from gompertz_cli.output.result import Result
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
 
 # What the models fit that have no age, and so no origin.
 _AGELESS = ("weight", "growth")
@@ -44,11 +42,9 @@ def _report_failures(outcome: Outcome, sample: Sample, strict: bool) -> None:
         )
         if strict or not outcome.groups:
             raise (InputError if isinstance(error, InputError) else AnalysisError)(message)
-        log.warning("%s", message)
+        warn(message)
     if outcome.failures:
-        log.warning(
-            "%s of %s could not be fitted.", len(outcome.failures), counted(len(sample.groups), "group")
-        )
+        warn(f"{len(outcome.failures)} of {counted(len(sample.groups), 'group')} could not be fitted.")
 
 
 def _announce(model: Model, sample: Sample) -> str:
@@ -56,16 +52,13 @@ def _announce(model: Model, sample: Sample) -> str:
     origin = sample.origin or FERTILIZATION
     rows = counted(len(sample.data), "row")
     if model.y_role in _AGELESS:
-        log.info("Fitting %s.", rows)
+        notify(f"Fitting {rows}.")
     elif sample.origin:
-        log.info(
-            "Fitting %s, with %ss from %s.", rows, model.y_role.replace("length", "age"), event_words(origin)
-        )
+        notify(f"Fitting {rows}, with {model.y_role.replace('length', 'age')}s from {event_words(origin)}.")
     else:
-        log.info(
-            "Fitting %s, taking %ss as from fertilization (see --origin).",
-            rows,
-            model.y_role.replace("length", "age"),
+        notify(
+            f"Fitting {rows}, taking {model.y_role.replace('length', 'age')}s as from fertilization (see "
+            "--origin)."
         )
     return origin
 
@@ -76,9 +69,9 @@ def _doubt_feeding(species: FeedingSet, sample: Sample, outcome: Outcome) -> Non
     notes.report(lambda *_: "", False)
     for group in outcome.groups:
         if group.fit.values(group.index)["p"] > 1:
-            log.warning(
-                "%sp is above 1, so the larvae ate more than was available. The food is underestimated.",
-                group.prefix,
+            warn(
+                f"{group.prefix}p is above 1, so the larvae ate more than was available. The food is "
+                "underestimated."
             )
 
 
@@ -152,7 +145,7 @@ def fit(
     outcome = outcomes[0] if model.model is not None else best_outcome(outcomes)
     _report_failures(outcome, sample, strict)
     if model.model is None and len(outcomes) > 1:
-        log.info("The parameters are those of %s, which has the lowest AICc.", outcome.model.name)
+        notify(f"The parameters are those of {outcome.model.name}, which has the lowest AICc.")
     outcome = with_uncertainty(outcome, intervals)
 
     if model.is_feeding:
@@ -178,7 +171,7 @@ def fit(
         paths = group_paths(save, list(sample.groups))
         files = {paths[group.label]: saver.text(group, paths[group.label]) for group in outcome.groups}
         for stale in filter(os.path.exists, map(paths.__getitem__, outcome.failures)):
-            log.warning("%s is from an earlier run: its group has no fit now.", stale)
+            warn(f"{stale} is from an earlier run: its group has no fit now.")
     parameters: dict[str, object] = {
         "model": outcome.model.name,
         "t_ref_c": outcome.model.t_ref_c,

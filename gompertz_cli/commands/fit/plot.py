@@ -10,7 +10,7 @@ from gompertz_cli.commands.shared.growth_plots import age_label, band_series, cu
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.models.base import Data
-from gompertz_cli.output.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Figure, Panel, Series
 
 _POINTS = 300
 

@@ -1,6 +1,5 @@
 """The rows of a file that a fit can use, and an account of those it cannot."""
 
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,9 +26,8 @@ from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.values import parse_temperature_c
-from gompertz_cli.output.result import text_column
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import text_column
 
 # Wide enough for any egg, larva or juvenile. Only used to spot another unit.
 _USUAL = {"temp": LIVING_WATER_C, "length": (0.8, 1500.0)}
@@ -89,12 +87,9 @@ class _Reader:
                 impossible_temperatures(read.values), column, f"is not a water temperature in °C. {advice}"
             )
         if hint:
-            log.warning(
-                "%s: the values in %s are unusual in %s. %s",
-                self.table.name,
-                quoted(column.label),
-                read.unit.symbol,
-                hint,
+            warn(
+                f"{self.table.name}: the values in {quoted(column.label)} are unusual in "
+                f"{read.unit.symbol}. {hint}"
             )
         return read.values
 
@@ -116,20 +111,19 @@ def _stages(reader: _Reader, time_column: Column) -> Labels | None:
         counts = Counter(stages[reader.usable].tolist())
         lone = [name for name, count in counts.items() if count == 1]
         if 0 < len(lone) <= len(counts) / 2:
-            log.warning(
-                "%s, %s: no other row has the stage %s, so the curve passes through it exactly. "
-                "Check the spelling.",
-                table.name,
-                row_list(table.row_numbers[np.isin(stages, lone) & reader.usable].tolist()),
-                listing(map(quoted, lone), "or", most=5),
+            warn(
+                f"{table.name}, "
+                f"{row_list(table.row_numbers[np.isin(stages, lone) & reader.usable].tolist())}: no other "
+                f"row has the stage {listing(map(quoted, lone), 'or', most=5)}, so the curve passes through "
+                "it exactly. Check the spelling."
             )
         return stages
     if event := roles.header_event(time_column.header):
         return np.full(len(table), event, dtype=object)
-    log.log(
-        logging.WARNING if len(table.columns) > 2 else logging.INFO,
-        "%s has no stage column, so its rows are taken as one stage. --col stage=HEADER names one.",
-        table.name,
+    notify(
+        f"{table.name} has no stage column, so its rows are taken as one stage. --col stage=HEADER names "
+        "one.",
+        warning=len(table.columns) > 2,
     )
     return None
 
@@ -156,10 +150,9 @@ def _groups(reader: _Reader, column: Column, labels: Labels) -> dict[str, Indice
         name for name in first.values() if sum(name.lower() == other.lower() for other in first.values()) > 1
     ]
     if alike:
-        log.warning(
-            "%s: the groups %s differ only in case, and are fitted apart.",
-            reader.table.name,
-            listing(map(quoted, alike)),
+        warn(
+            f"{reader.table.name}: the groups {listing(map(quoted, alike))} differ only in case, and are "
+            "fitted apart."
         )
     merged = text_column(first[keys[label]] for label in labels.tolist())
     return {name: np.flatnonzero(merged == name) for name in first.values()}
@@ -223,12 +216,9 @@ def read_sample(
             and others[0] is not by
             and len(np.unique(others[0].cells)) > 1
         ):
-            log.info(
-                "The model %s ignores the column %s. To use it, add --by %s or choose a model "
-                "with temperature.",
-                models[0].name,
-                quoted(others[0].label),
-                quoted(others[0].label),
+            notify(
+                f"The model {models[0].name} ignores the column {quoted(others[0].label)}. To use it, add "
+                f"--by {quoted(others[0].label)} or choose a model with temperature."
             )
     if y_role == "growth":
         food_column = table.require(
@@ -260,12 +250,8 @@ def read_sample(
             "leave --strict out."
         )
     if left_out:
-        log.warning(
-            "%s: left out %s of %s: %s.",
-            table.name,
-            f"{left_out:,}",
-            counted(len(table), "row"),
-            listing(reader.reasons),
+        warn(
+            f"{table.name}: left out {left_out:,} of {counted(len(table), 'row')}: {listing(reader.reasons)}."
         )
     data = Data(x, y, temps_c, stages, weights, sd, food).take(keep)
     groups = {"": np.arange(len(data))} if by is None or labels is None else _groups(reader, by, labels[keep])

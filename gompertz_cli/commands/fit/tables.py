@@ -17,7 +17,7 @@ from gompertz_cli.core.models.paper_starts import paper_starts
 from gompertz_cli.core.statistics import akaike_weights, mean_over_median
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, GROWTH
 from gompertz_cli.inputs.roles import ROLES
-from gompertz_cli.output.result import Table
+from gompertz_cli.results.table import Table
 
 _Row = tuple[Any, ...]
 _START_VALUES = ("a", "b", "r_squared", "y_inf", "alpha", "k", "a0", "y0", "x0")

@@ -25,7 +25,8 @@ from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
 from gompertz_cli.inputs.feeding.prey import read_prey
 from gompertz_cli.inputs.reader import read_second_table
 from gompertz_cli.inputs.source import read_source
-from gompertz_cli.output.result import Result, text_column
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import text_column
 
 _ROLES = (AVAILABILITY, GROWTH, CRUISE, CRUISE_DATE)
 

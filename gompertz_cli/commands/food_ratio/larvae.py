@@ -78,7 +78,7 @@ class Larvae:
         rows.notes.remark(
             field.assumed_length[:, cruise].sum(axis=0) > 0,
             f"assumed prey sizes: {assumed_sizes(self.species, field)}",
-            warn=False,
+            warning=False,
         )
         self.foraging = Foraging(field, cruise, food, gave_temp)
         return temp_c, food.total_mgc_d / self.budget.body.carbon_mg(self.length_mm)

@@ -9,7 +9,7 @@ from gompertz_cli.commands.food_ratio.supply import supply
 from gompertz_cli.commands.shared.agreement_plot import agreement_panel
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.errors import InputError
-from gompertz_cli.output.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Figure, Panel, Series
 
 _RATIO, _SHORTAGE = "Food available / food needed", {"shortage below": 1.0}
 _FROM_ZERO = Series("extent", np.zeros(2), np.array([0, 1.2]))

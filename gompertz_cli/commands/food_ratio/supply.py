@@ -1,6 +1,5 @@
 """The food that each larva meets among its cruise's prey."""
 
-import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -16,9 +15,8 @@ from gompertz_cli.inputs.feeding.cruises import LONGEST_CRUISE_D
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.prey import PreyField
 from gompertz_cli.inputs.roles import words
-from gompertz_cli.output.result import Table
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Table
 
 
 def matched_cruises(rows: Rows, field: PreyField) -> Indices:
@@ -48,7 +46,7 @@ def matched_cruises(rows: Rows, field: PreyField) -> Indices:
     cruise = rows.notes.look_up(labels, which, keys, role, f"{field.name} has no prey for the")
     if role == "cruise" and file and column and not np.isnat(cruises.first_day).all():
         with suppress(InputError):
-            apart = rows.from_file(read_dates(file, column, warn=False)[0]) - cruises.first_day[cruise]
+            apart = rows.from_file(read_dates(file, column, warning=False)[0]) - cruises.first_day[cruise]
             far = np.abs(apart) > np.timedelta64(LONGEST_CRUISE_D, "D")
             rows.notes.remark(
                 far, f"its date is over {LONGEST_CRUISE_D} days from that of its cruise in {field.name}"
@@ -102,15 +100,14 @@ def assumed_sizes(species: FeedingSet, field: PreyField) -> str:
 def prey_table(species: FeedingSet, field: PreyField) -> Table:
     """What the encounter model was given, and which of it was assumed."""
     if assumed := assumed_sizes(species, field):
-        log.warning(
-            "%s lacks prey sizes, so these are assumed: %s. Food rises with about the cube of size.",
-            field.name,
-            assumed,
+        warn(
+            f"{field.name} lacks prey sizes, so these are assumed: {assumed}. Food rises with about the "
+            "cube of size."
         )
     if mixed := [name for name, flags in zip(field.classes, field.assumed_taxa, strict=True) if flags.any()]:
-        log.info("The taxa of %s are assumed to be evenly mixed.", listing(mixed))
+        notify(f"The taxa of {listing(mixed)} are assumed to be evenly mixed.")
     for inferred in species.document.inferred if assumed or mixed else ():
-        log.info("Inferred, not printed: %s.", inferred)
+        notify(f"Inferred, not printed: {inferred}.")
     rows = []
     for cruise, label in enumerate(field.cruises.names):
         for at, (name, prey) in enumerate(field.classes.items()):

@@ -1,6 +1,5 @@
 """The ratios, and their means by cruise."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from gompertz_cli.commands.food_ratio.larvae import Larvae
 from gompertz_cli.core.arrays import Indices, Labels, nan_if_undefined
 from gompertz_cli.core.statistics import t_quantile
-from gompertz_cli.output.result import Table, text_column
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
+from gompertz_cli.results.table import Table, text_column
 
 _DECIMALS = {
     "length_mm": 1,
@@ -29,9 +27,9 @@ def _limits(larvae: Larvae, level: float) -> dict[str, Labels]:
     budget, root, fit = larvae.budget, larvae.species.root, larvae.species.document.fit
     if root is None or fit is None:
         return {}
-    log.info(
-        "food_ratio_lower and food_ratio_upper are %g%% limits, from the error in p and Q10 alone.",
-        100 * level,
+    notify(
+        f"food_ratio_lower and food_ratio_upper are {100 * level:g}% limits, from the error in p and Q10 "
+        "alone."
     )
     spread = root[0] / budget.p - np.outer(budget.decades(larvae.temp_c), root[1] / budget.q10)
     reach = t_quantile(level, fit.degrees_of_freedom) * np.linalg.norm(spread, axis=1)
@@ -57,9 +55,7 @@ def ratios_table(larvae: Larvae, level: float, strict: bool) -> Table:
         "metabolism_per_d": budget.metabolism_per_d(length_mm, temp_c),
     }
     table = larvae.rows.finish("ratios", "Food available over food needed", results, strict, {})
-    log.info(
-        "Short of food: %s of %s.", f"{np.sum(larvae.ratio < 1):,}", f"{np.isfinite(larvae.ratio).sum():,}"
-    )
+    notify(f"Short of food: {np.sum(larvae.ratio < 1):,} of {np.isfinite(larvae.ratio).sum():,}.")
     brief = {key: column for key, column in table.columns.items() if key.lower() in ("fish", "id", "cruise")}
     brief |= {
         "length_mm": length_mm,

@@ -1,6 +1,5 @@
 """The number of larvae in each class, how well it is known, and which classes to leave out."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +14,7 @@ from gompertz_cli.inputs.catches.counts import across_classes, reliable_rows
 from gompertz_cli.inputs.catches.samples import Sample, read_sample
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 
 @dataclass(frozen=True)
@@ -121,7 +119,7 @@ def read_abundance(
         if corrected:
             _check_same_curves(table, chance, stated_chance)
         else:
-            log.info("%s: the counts are corrected with the net curves.", table.name)
+            notify(f"{table.name}: the counts are corrected with the net curves.")
             number, scale, noise = number / chance, scale / chance, log_errors.var(axis=0)
         doubts = doubt_notes(selection, classes.middle, trust)
         for reason in (

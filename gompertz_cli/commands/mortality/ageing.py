@@ -1,6 +1,5 @@
 """The ages at which larvae enter and leave each class."""
 
-import logging
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,8 +16,7 @@ from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.plausibility import unit_hint
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.values import parse_temperature_c
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
 
 
 @dataclass(frozen=True)
@@ -48,11 +46,9 @@ def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> Non
     moment = development.at_length(table.numbers(lengths, table.roles["length"]).values)
     theirs_d, ours_d = table.numbers(column).values, development.age_d(moment, temp_c, growth.origin)
     if np.any(np.abs(theirs_d - ours_d) > 0.1 + 0.01 * np.abs(ours_d)):
-        log.warning(
-            "%s: the classes are aged afresh, and not as in %s. Give the --params, --origin and --temp that "
-            "made it.",
-            table.name,
-            quoted(column.label),
+        warn(
+            f"{table.name}: the classes are aged afresh, and not as in {quoted(column.label)}. Give the "
+            "--params, --origin and --temp that made it."
         )
 
 
@@ -100,7 +96,7 @@ def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, 
     )
     expected_mm = growth.expected("length_mm")
     if expected_mm and (hint := unit_hint(abundance.middle, table.roles["length"], expected_mm)):
-        log.warning("The length is mostly outside %g to %g mm. %s", *expected_mm, hint)
+        warn(f"The length is mostly outside {expected_mm[0]:g} to {expected_mm[1]:g} mm. {hint}")
 
     def ages_d(parameters: ParameterSet) -> Floats:
         return parameters.development.age_d(parameters.development.at_length(edges_mm), temp_c, growth.origin)

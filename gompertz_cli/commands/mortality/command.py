@@ -1,6 +1,5 @@
 """The `mortality` command line."""
 
-import logging
 from typing import Annotated, Any
 
 import numpy as np
@@ -33,9 +32,9 @@ from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.values import parse_span
-from gompertz_cli.output.result import Line, Result, summary_table
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Line, summary_table
 
 _OUTSIDE = "outside --range"
 _UNITS = {"length": "mm", "age": "d"}
@@ -69,12 +68,12 @@ def _restrict(abundance: Abundance, text: str | None) -> None:
 def _report_classes(name: str, abundance: Abundance, unit: str) -> None:
     notes, used = abundance.notes.column(), abundance.notes.answered
     for reason in dict.fromkeys(notes[~used]):
-        level = logging.INFO if reason == _OUTSIDE else logging.WARNING
-        log.log(
-            level, "Leaving out %s %s: %s.", runs(abundance.middle, ~used & (notes == reason)), unit, reason
+        notify(
+            f"Leaving out {runs(abundance.middle, ~used & (notes == reason))} {unit}: {reason}.",
+            warning=reason != _OUTSIDE,
         )
     for remark in dict.fromkeys(notes[used & (notes != "")]):
-        log.warning("%s %s: %s.", runs(abundance.middle, used & (notes == remark)), unit, remark)
+        warn(f"{runs(abundance.middle, used & (notes == remark))} {unit}: {remark}.")
     filled = int(np.count_nonzero(abundance.number[used]))
     if used.sum() < 3 or filled < 2:
         raise InputError(
@@ -86,24 +85,24 @@ def _report_classes(name: str, abundance: Abundance, unit: str) -> None:
 
 def _report_errors(abundance: Abundance, found: estimates.Estimate, role: str) -> None:
     if abundance.log_errors is not None:
-        log.info("The intervals carry the error of the net curves, which the classes share.")
+        notify("The intervals carry the error of the net curves, which the classes share.")
     elif abundance.corrected:
-        log.warning(
+        warn(
             "Errors in the net curves are shared between classes, but are treated here as independent, so "
             "the intervals are probably too narrow. Give --curves the file from net-correct --save."
         )
     elif role == "length":
-        log.info("The counts are taken as they are. If the net is selective, run net-correct first.")
+        notify("The counts are taken as they are. If the net is selective, run net-correct first.")
     freedom = found.fit.degrees_of_freedom
     if not abundance.calibrated:
-        log.info(
+        notify(
             "The numbers are not raw counts and have no variances, so the intervals rest on their scatter."
         )
     elif overdispersed(found.fit.dispersion * freedom, freedom):
-        log.warning(
-            "The classes scatter %.3g times more than their variances allow, and the intervals are widened "
-            "for it. Look at --plot: --range drops classes that the net samples badly.",
-            found.fit.dispersion,
+        warn(
+            f"The classes scatter {found.fit.dispersion:.3g} times more than their variances allow, and the "
+            "intervals are widened for it. Look at --plot: --range drops classes that the net samples "
+            "badly."
         )
 
 
@@ -163,7 +162,7 @@ def mortality(
         ages, meta = ages_of_lengths(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
     else:
         if temp is not None or params is not None:
-            log.warning("%s has ages, so --temp and --params change nothing.", table.name)
+            warn(f"{table.name} has ages, so --temp and --params change nothing.")
         ages = Ages(class_edges(table, abundance, role))
         meta = {"origin": stated_origin(asked, table.find("age"), table), "inputs": []}
     table.report_columns()
@@ -175,7 +174,7 @@ def mortality(
     fit, used = found[model].fit, abundance.notes.answered
     _report_errors(abundance, found[model], role)
     if ages.nudged:
-        log.info("The intervals carry the error of the growth fit.")
+        notify("The intervals carry the error of the growth fit.")
     production = production_table(abundance, ages, fit, role)
     lines = [
         Line("classes", int(used.sum()), f"used, of {counted(len(used), 'row')} in production"),

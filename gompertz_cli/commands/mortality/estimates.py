@@ -1,6 +1,5 @@
 """Both mortality models fitted to the usable classes, with intervals that carry every known error."""
 
-import logging
 import math
 from dataclasses import dataclass, replace
 
@@ -12,9 +11,8 @@ from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.mortality import EXPONENTIAL, AgeClasses, Decline, MortalityFit, fit_mortality
 from gompertz_cli.core.statistics import akaike_weights, t_quantile
-from gompertz_cli.output.result import Table
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.table import Table
 
 # A model is clearly the better when its QAIC is lower by this much.
 _CLEARLY = 4.0
@@ -88,7 +86,7 @@ def parameters_table(found: Estimate, level: float, origin: str | None) -> Table
             ),
         ]
     if fit.rate < 0:
-        log.warning(
+        warn(
             "Production rises with age, so mortality comes out below 0. The net may lose small larvae, or "
             "spawning was not steady."
         )
@@ -107,7 +105,7 @@ def comparison_table(fits: dict[str, MortalityFit], chosen: str, calibrated: boo
     deltas = dict(zip(fits, above, strict=True))
     if deltas[chosen] > _CLEARLY:
         better = min(deltas, key=deltas.__getitem__)
-        log.warning("--model %s fits clearly better, by %.3g in QAIC.", better, deltas[chosen])
+        warn(f"--model {better} fits clearly better, by {deltas[chosen]:.3g} in QAIC.")
     rows = [
         (name, fit.rate, fit.deviance, deltas[name], weight)
         for (name, fit), weight in zip(fits.items(), weights, strict=True)

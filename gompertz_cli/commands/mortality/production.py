@@ -7,8 +7,8 @@ from gompertz_cli.commands.mortality.ageing import Ages
 from gompertz_cli.commands.mortality.estimates import Estimate
 from gompertz_cli.core.arrays import Labels, nan_if_undefined
 from gompertz_cli.core.mortality import EXPONENTIAL, MortalityFit
-from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import Table
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.table import Table
 
 
 @nan_if_undefined

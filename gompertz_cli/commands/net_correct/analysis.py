@@ -1,6 +1,5 @@
 """From a file of trials to the standard net's curves and their uncertainty."""
 
-import logging
 import math
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -26,8 +25,7 @@ from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.output.parameter_text import yaml_text
 from gompertz_cli.progress import Progress
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 _FIT = "Fitting the trials"
 _Text = str | None
@@ -65,9 +63,7 @@ def _design(trials: Trials, model: str | None, split: str | None) -> Design:
             f"{kinds[0]} one."
         )
     if model != COVERED and any(trials.by_kind[kind].covered for kind in used):
-        log.warning(
-            "The test net is called a cover. If it holds what the standard net lost, use --model covered."
-        )
+        warn("The test net is called a cover. If it holds what the standard net lost, use --model covered.")
     if model == COVERED and split is not None:
         raise InputError(
             "--split is for nets that fish side by side, and a cover holds what its net lost. Leave it out."
@@ -123,12 +119,10 @@ class Analysis:
                 f"With no {kind} experiment, {kind} is taken as 1 and is not corrected for."
             )
         for warning in self._warnings:
-            log.warning("%s", warning)
+            warn(warning)
 
     def _fit(self, design: Design, method: str) -> NetFit:
-        log.info(
-            "Fitting the model %s by %s.", design.model, "weighted ratios" if method == RATIOS else method
-        )
+        notify(f"Fitting the model {design.model} by {'weighted ratios' if method == RATIOS else method}.")
         try:
             return fit_nets(design, self.clogging.experiments, method)
         except TooLittleData as error:
@@ -139,16 +133,14 @@ class Analysis:
 
     def _resample(self, count: int) -> Floats:
         if not count:
-            log.warning("With no bootstrap, intervals come from a normal approximation, and are rough.")
+            warn("With no bootstrap, intervals come from a normal approximation, and are rough.")
             return normal_draws(self.fit, _USUAL_RESAMPLES, self._seed)
         experiments = [self.fit.experiments[kind] for kind in self.fit.design.experiments]
         hauls = min(len(net.counts) for one in experiments for net in (one.standard, one.test))
         if self.trials.by_haul and hauls < _FEW_HAULS:
-            log.warning(
-                "A net has only %d of the %d hauls needed to show how hauls vary, so intervals may be too "
-                "narrow.",
-                hauls,
-                _FEW_HAULS,
+            warn(
+                f"A net has only {hauls} of the {_FEW_HAULS} hauls needed to show how hauls vary, so "
+                "intervals may be too narrow."
             )
         with Progress("Resampling", count) as progress:
             resampled = bootstrap(self.fit, count, self._seed, progress.update)
@@ -158,16 +150,13 @@ class Analysis:
                 "the curves cannot be trusted. Try --method likelihood, or a wider --bin."
             )
         if kept < count:
-            log.warning(
-                "%d of %d resamples had too few classes to fit, and are left out.", count - kept, count
-            )
-        log.info(
-            "Intervals are from %s resamples of %s.",
-            f"{kept:,}",
-            "hauls, then larvae" if self.trials.by_haul else "larvae",
+            warn(f"{count - kept} of {count} resamples had too few classes to fit, and are left out.")
+        notify(
+            f"Intervals are from {kept:,} resamples of "
+            f"{'hauls, then larvae' if self.trials.by_haul else 'larvae'}."
         )
         if self.fit.method == RATIOS:
-            log.info("With weighted ratios they run somewhat narrow. --method likelihood is more accurate.")
+            notify("With weighted ratios they run somewhat narrow. --method likelihood is more accurate.")
         return resampled
 
     def compare_methods(self, length_mm: Floats) -> None:
@@ -182,12 +171,9 @@ class Analysis:
             )
         )
         if gaps[at] > _DISAGREEMENT:
-            log.warning(
-                "--method likelihood, which is more accurate, gives a chance of capture of %.3f at %g mm, "
-                "against %.3f here.",
-                theirs[at],
-                length_mm[at],
-                ours[at],
+            warn(
+                "--method likelihood, which is more accurate, gives a chance of capture of "
+                f"{theirs[at]:.3f} at {length_mm[at]:g} mm, against {ours[at]:.3f} here."
             )
 
     def record(self) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The paper's correction for a clogged test net, from the two nets' catches of eggs."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +8,8 @@ from gompertz_cli.core.nets.catches import Catch, Experiment, paired_t
 from gompertz_cli.core.nets.selection import RETENTION
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs.catches.trials import Trials
-from gompertz_cli.output.result import Line, Table, text_column
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Line, Table, text_column
 
 CHOICES = ("auto", "always", "never")
 _LEVEL = 0.05
@@ -28,7 +26,7 @@ def unclogged(trials: Trials, choice: str) -> Unclogged:
     """With `auto`, the test net is rescaled unless the paired test finds no difference."""
     experiments = {kind: trial.experiment for kind, trial in trials.by_kind.items()}
     if any(trial.eggs is not None for kind, trial in trials.by_kind.items() if kind != RETENTION):
-        log.info("Egg counts in the entry experiment are not used, since eggs hatch between day and night.")
+        notify("Egg counts in the entry experiment are not used, since eggs hatch between day and night.")
     trial = trials.by_kind.get(RETENTION)
     if trial is None or trial.eggs is None or trial.volumes is None:
         if choice == "always":
@@ -52,19 +50,24 @@ def unclogged(trials: Trials, choice: str) -> Unclogged:
         factors[:] = standard.sum() / test.sum()
         factors[counted_both] = standard[counted_both] / test[counted_both]
         if not counted_both.all():
-            log.warning(
-                "Where a net caught no eggs (%s), the ratio over all pairs is used.",
-                counted(int((~counted_both).sum()), "pair"),
+            warn(
+                f"Where a net caught no eggs ({counted(int((~counted_both).sum()), 'pair')}), the ratio "
+                "over all pairs is used."
             )
         old = trial.experiment
         experiments[RETENTION] = replace(old, test=Catch(old.test.counts, old.test.effort / factors[:, None]))
-    log.info(
-        "The test net caught %s as many eggs as the standard (%s), %s.",
-        f"{test.sum() / standard.sum():.2f} times" if standard.any() else "at least",
-        "one pair, so no test" if np.isnan(t) else f"paired t = {t:.3g}, P = {p_value:.2g}",
+    action = (
         "so its catches are rescaled pair by pair"
         if rescale
-        else "and is not rescaled. --clogging always does so",
+        else "and is not rescaled. --clogging always does so"
+    )
+    notify(
+        "The test net caught "
+        f"{f'{test.sum() / standard.sum():.2f} times' if standard.any() else 'at least'} as many eggs as "
+        "the standard "
+        f"({'one pair, so no test' if np.isnan(t) else f'paired t = {t:.3g}, P = {p_value:.2g}'}), "
+        f"{action}"
+        "."
     )
     columns = {
         "haul": text_column(trial.hauls),

@@ -22,8 +22,9 @@ from gompertz_cli.inputs.plausibility import unit_hint
 from gompertz_cli.inputs.reader import read_second_table
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.output.figure import Figure
-from gompertz_cli.output.result import Line, Result, Table, summary_table
+from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Line, Table, summary_table
 
 _NEEDS = {
     "corrected": "--sample",

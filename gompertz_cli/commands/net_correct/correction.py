@@ -1,7 +1,5 @@
 """The chances of capture, and a sample corrected by them."""
 
-import logging
-
 import numpy as np
 
 from gompertz_cli.commands.shared.catch_options import doubt_notes, runs
@@ -9,9 +7,8 @@ from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
 from gompertz_cli.core.nets.selection import EXPERIMENTS, Selection, Trust
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.inputs.catches.samples import Sample
-from gompertz_cli.output.result import Line, Table
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Line, Table
 
 # A count is never multiplied by more than this.
 _MOST_FACTOR = 1000
@@ -43,9 +40,9 @@ def trusted_lines(table: Table, trust: Trust) -> list[Line]:
         f"upper 95% limit is at most {trust.most_spread:g} times its lower"
     )
     if reliable.any():
-        log.info("The correction is reliable for %s mm: there %s.", runs(length_mm, reliable), rule)
+        notify(f"The correction is reliable for {runs(length_mm, reliable)} mm: there {rule}.")
     else:
-        log.warning("The correction is reliable at no length. It would be where %s.", rule)
+        warn(f"The correction is reliable at no length. It would be where {rule}.")
     ends_mm = length_mm[reliable][[0, -1]] if reliable.any() else [np.nan, np.nan]
     return [
         Line("reliable_min_mm", ends_mm[0], "shortest reliable class"),
@@ -84,10 +81,9 @@ def corrected_table(selection: Selection, sample: Sample, level: float, trust: T
     }
     if not reliable.all():
         share = count[~reliable].sum() / count.sum()
-        log.warning(
-            "The sample's classes at %s mm are marked unreliable. They hold %.3g%% of its larvae.",
-            runs(length_mm, ~reliable),
-            100 * share,
+        warn(
+            f"The sample's classes at {runs(length_mm, ~reliable)} mm are marked unreliable. They hold "
+            f"{100 * share:.3g}% of its larvae."
         )
     title = f"Larvae in the net's path, with {100 * level:g}% intervals"
     view = Table("", title, brief, decimals={**dict.fromkeys(results, 1), "variance": 0, "p_capture": 3})

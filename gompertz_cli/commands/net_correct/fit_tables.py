@@ -1,6 +1,5 @@
 """The tables that describe a fit to net trials, and the warnings that go with them."""
 
-import logging
 import math
 
 import numpy as np
@@ -13,9 +12,8 @@ from gompertz_cli.core.nets.objectives import RATIOS
 from gompertz_cli.core.nets.ratios import suspicions
 from gompertz_cli.core.nets.selection import DIRECTION
 from gompertz_cli.core.statistics import percentile_limits
-from gompertz_cli.output.result import Line, Table, text_column
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Line, Table, text_column
 
 # A curve is in doubt if more than this share of resamples runs to the edge of the search.
 _RUNAWAY_SHARE = 0.2
@@ -72,15 +70,16 @@ def parameters_table(fit: NetFit, resampled: Floats, level: float, doubts: dict[
 def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
     freedom, loss = fit.degrees_of_freedom, fit.loss
     if fit.is_overdispersed:
-        log.warning(
-            "The catches stray from the curves more than counting error explains (%.4g on %d degrees of "
-            "freedom). %s",
-            loss,
-            freedom,
+        advice = (
             "Look at the ratios in --plot."
             if by_haul
-            else "The model may not suit them, or the larvae were patchy and the intervals are too narrow. "
-            "A haul column allows for that.",
+            else "The model may not suit them, or the larvae were patchy and the intervals are too "
+            "narrow. A haul column allows for that."
+        )
+        warn(
+            f"The catches stray from the curves more than counting error explains ({loss:.4g} on {freedom} "
+            "degrees of freedom). "
+            f"{advice}"
         )
     larvae = sum(
         net.counts.sum()
@@ -140,12 +139,10 @@ def checks_table(fit: NetFit) -> Table:
             )
         rows += [(kind, check, not fault, fault) for check, fault in faults.items()]
         if len(design.powers[kind]) == 1 and any(faults.values()):
-            log.warning(
-                "The %s ratio %s, which a single curve cannot do. The nets may differ in %s too (--model "
-                "full), or in fishing power (--split free).",
-                kind,
-                ", and ".join(filter(None, faults.values())),
-                OTHER[kind],
+            warn(
+                f"The {kind} ratio {', and '.join(filter(None, faults.values()))}, which a single curve "
+                f"cannot do. The nets may differ in {OTHER[kind]} too (--model full), or in fishing power "
+                "(--split free)."
             )
     return Table.from_rows(
         "checks", "Checks on simple ratios", ("experiment", "check", "passed", "detail"), rows
@@ -166,7 +163,7 @@ def differences_table(fit: NetFit, resampled: Floats) -> Table | None:
         p_values = [np.array([math.erfc(abs(value) / math.sqrt(2)) for value in one]) for one in (t, paired)]
         rows += zip([pair[0]] * len(t), length_mm, standard, test, t, *p_values, strict=True)
         if (differing := p_values[0] < 0.05).any():
-            log.info("The nets differ in %s at %s mm (P < 0.05).", pair[0], runs(length_mm, differing))
+            notify(f"The nets differ in {pair[0]} at {runs(length_mm, differing)} mm (P < 0.05).")
     headers = ("curve", "length_mm", "p_standard", "p_test", "t", "p_value", "p_value_paired")
     return (
         Table.from_rows("differences", "The standard net against the test net", headers, rows, shown=False)

@@ -8,8 +8,8 @@ from gompertz_cli.core.nets.fitting import NetFit
 from gompertz_cli.core.nets.ratios import log_ratios
 from gompertz_cli.core.nets.selection import Selection
 from gompertz_cli.core.statistics import percentile_limits
-from gompertz_cli.output.figure import Panel, Series
-from gompertz_cli.output.result import Table
+from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.table import Table
 
 _LENGTH, _LEFT = "Length (mm)", "not fitted, or unreliable"
 

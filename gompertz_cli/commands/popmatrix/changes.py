@@ -1,6 +1,5 @@
 """Replacing rates in a life table."""
 
-import logging
 import math
 
 import numpy as np
@@ -16,8 +15,7 @@ from gompertz_cli.inputs.population.rate_columns import RateColumns
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.values import parse_number
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 _NAMES = (*RATES, "survival")
 
@@ -53,12 +51,9 @@ def with_value(table: LifeTable, item: str) -> LifeTable:
         )
         raise InputError(f"--set: a {name} of {text} is not possible. It must be {allowed}.")
     before = table.as_given(rate, True)[1] if name == "survival" else table.best[rate]
-    log.info(
-        "The %s of %s is set to %s, from %.5g.",
-        name,
-        stage_words(stages, table.stages),
-        in_units(name, value, table),
-        before[stages].mean(),
+    notify(
+        f"The {name} of {stage_words(stages, table.stages)} is set to {in_units(name, value, table)}, from "
+        f"{before[stages].mean():.5g}."
     )
     if name == "survival":
         value = -math.log(value) + 0.0 if value else math.inf
@@ -91,7 +86,7 @@ def with_rates(table: LifeTable, source: Source) -> LifeTable:
     rates[1:, DURATION, np.isinf(rates[0, DURATION])] = np.nan
     for rate in np.flatnonzero(given.any(axis=(0, 2))):
         changed = np.isin(range(len(table.stages)), np.array(places)[given[:, rate].any(axis=0)])
-        log.info("%s replaces the %s of %s.", file.name, RATES[rate], stage_words(changed, table.stages))
+        notify(f"{file.name} replaces the {RATES[rate]} of {stage_words(changed, table.stages)}.")
     return table.from_stacked(rates)
 
 
@@ -106,10 +101,8 @@ def with_mortality(table: LifeTable, item: str) -> tuple[LifeTable, Source]:
     stages, found = chosen_stages(names, table.stages, "--mortality"), read_mortality(path)
     rates = table.stacked()
     rates[:, MORTALITY, stages] = table.step.days * np.array([[found.z_per_d], [found.lower], [found.upper]])
-    log.info(
-        "%s gives %s a mortality of %.5g per day.",
-        found.source.name,
-        stage_words(stages, table.stages),
-        found.z_per_d,
+    notify(
+        f"{found.source.name} gives {stage_words(stages, table.stages)} a mortality of {found.z_per_d:.5g} "
+        "per day."
     )
     return table.from_stacked(rates), found.source

@@ -1,6 +1,5 @@
 """Fishing and temperature: which stages feel them, and by how much."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +14,7 @@ from gompertz_cli.core.population.what_if import Population, too_short
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.population.life_table_yaml import About
 from gompertz_cli.inputs.values import parse_list
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[P
     fished = np.cumsum(table.best[FECUNDITY]) > 0
     if asked.fished is not None:
         fished = chosen_stages(asked.fished, table.stages, "--fished")
-    log.info("Fishing mortality, per year, falls on %s.", stage_words(fished, table.stages))
+    notify(f"Fishing mortality, per year, falls on {stage_words(fished, table.stages)}.")
     single = rates_per_y[0] if rates_per_y is not None and len(rates_per_y) == 1 else 0.0
     return replace(population, fished=fished, fishing_per_y=single), rates_per_y
 

@@ -1,6 +1,5 @@
 """`popmatrix --matrix`: the analysis of a matrix that is already built."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,10 +14,10 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.population.matrices import read_matrix
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import read_source
-from gompertz_cli.output.figure import Figure
-from gompertz_cli.output.result import Result, summary_table
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import summary_table
 
 # Published entries are rounded, so survivals may sum to a little over 1.
 _ROUNDING = 0.005
@@ -39,7 +38,7 @@ def _check_renewal(name: str, stages: Sequence[str], projection: Projection) -> 
     if unreached and (paths & paths.T).sum() == len(matrix) and matrix[0, 0] <= 1:
         raise InputError(f"{fault} Check for a missing entry below the diagonal.")
     if unreached:
-        log.warning("%s", fault)
+        warn(fault)
 
 
 def _looks_transposed(matrix: Floats) -> bool:
@@ -55,20 +54,18 @@ def _lifetime(name: str, stages: Sequence[str], matrix: Floats) -> tuple[float, 
     by_age = len(matrix) > 2 and not np.diag(matrix)[1:-1].any()
     if matrix[0, 0] and not by_age and matrix[:, 0].sum() <= 1 + _ROUNDING:
         births[0] = 0
-        log.info(
-            "For R0, the first row is taken as births, but its first entry as staying in %s.",
-            quoted(stages[0]),
+        notify(
+            "For R0, the first row is taken as births, but its first entry as staying in "
+            f"{quoted(stages[0])}."
         )
     elif matrix[0, 0]:
-        log.info("For R0, the whole first row is taken as births.")
+        notify("For R0, the whole first row is taken as births.")
     survival[0] -= births
     for at in np.flatnonzero(survival.sum(axis=0) > 1 + _ROUNDING)[:1]:
-        log.warning(
-            "%s, column %s: below the first row, more than all of the stage survive (%.4g). Unless some are "
-            "births, that is a slip. R0 and the generation time are left empty.",
-            name,
-            quoted(stages[at]),
-            survival[:, at].sum(),
+        warn(
+            f"{name}, column {quoted(stages[at])}: below the first row, more than all of the stage survive "
+            f"({survival[:, at].sum():.4g}). Unless some are births, that is a slip. R0 and the generation "
+            "time are left empty."
         )
         return np.nan, np.nan
     return lifetime(survival, births)
@@ -81,10 +78,9 @@ def finished_matrix(
     stages, matrix = read_matrix(source, options)
     matrix = matrix.T if transpose else matrix
     if _looks_transposed(matrix):
-        log.warning(
-            "%s looks transposed: each column should hold the fate of one stage. If so, %s --transpose.",
-            source.name,
-            "leave out" if transpose else "add",
+        warn(
+            f"{source.name} looks transposed: each column should hold the fate of one stage. If so, "
+            f"{'leave out' if transpose else 'add'} --transpose."
         )
     projection = Projection(matrix)
     _check_renewal(source.name, stages, projection)
@@ -93,7 +89,7 @@ def finished_matrix(
             f"{source.name}: no fish lives to breed, so the population dies out. Check the entries."
         )
     if step is None:
-        log.info("A step of the matrix is taken as one day. --time-unit sets another.")
+        notify("A step of the matrix is taken as one day. --time-unit sets another.")
     assumed, step = step is None, step or STEPS["day"]
     lines = summary.growth_lines(np.log(projection.growth), step, assumed)
     lines += summary.lifetime_lines(projection, *_lifetime(source.name, stages, matrix), step)

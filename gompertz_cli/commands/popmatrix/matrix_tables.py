@@ -1,6 +1,5 @@
 """The tables that any matrix has: its stages, entries, elasticities and projection."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,9 +11,8 @@ from gompertz_cli.core.population.life_table import Step
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs.values import check_grid, parse_number, parse_pairs
-from gompertz_cli.output.result import Table, text_column
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.table import Table, text_column
 
 _OWN_HEADERS = ("to_stage", "step", "time_y", "total")
 _ROWS_SHOWN = 21
@@ -83,7 +81,7 @@ def projection_table(
     check_grid(min(steps, 10**15) * len(stages), f"A projection of {steps:,} steps (--steps)")
     numbers = projection.numbers(_starting_numbers(asked.numbers, stages), steps)
     if not np.isfinite(numbers).all():
-        log.warning("The projection outgrows any number that can be written, and is empty from there on.")
+        warn("The projection outgrows any number that can be written, and is empty from there on.")
     at = np.arange(steps + 1.0)
     with np.errstate(over="ignore"):
         columns = {"step": at, "time_y": at / step.per_year, "total": numbers.sum(axis=1)}

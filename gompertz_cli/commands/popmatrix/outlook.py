@@ -1,6 +1,5 @@
 """Growth under each scenario, and its spread when every rate is drawn from its range."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -18,10 +17,9 @@ from gompertz_cli.core.population.life_table import DURATION, LifeTable
 from gompertz_cli.core.population.what_if import DISTRIBUTIONS, Population, too_short
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError, choose, listing
-from gompertz_cli.output.result import Line, Table
 from gompertz_cli.progress import Progress
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Line, Table
 
 _SPREAD = ("lambda_annual_median", "lambda_annual_lower", "lambda_annual_upper", "chance_of_decline")
 
@@ -54,18 +52,18 @@ class Draws:
     @contextmanager
     def running(self) -> Iterator[None]:
         if self.count:
-            log.info(
-                "Rates are drawn independently, each from a %s distribution over its range.",
-                self._distribution,
+            notify(
+                f"Rates are drawn independently, each from a {self._distribution} distribution over its "
+                "range."
             )
         with self._progress:
             yield
 
     def log_growths(self, population: Population) -> Floats:
         if too_short(population.felt_table.low[DURATION]).any():
-            log.warning("Durations drawn under one step are held at one. A shorter --time-unit avoids that.")
+            warn("Durations drawn under one step are held at one. A shorter --time-unit avoids that.")
         if len(population.cycle.breeders.fecundity) < len(population.table.stages):
-            log.warning(
+            warn(
                 "No draw can decline faster than the post-reproductive stage dies. Delete it to follow the "
                 "breeders alone."
             )
@@ -85,8 +83,9 @@ class Draws:
         )
         if differs(exact, ours, self._step):
             low, high = self._step.annual(exact)
-            log.info(
-                "With --maturation asymptotic, which is exact, the interval is about %.2g to %.2g.", low, high
+            notify(
+                f"With --maturation asymptotic, which is exact, the interval is about {low:.2g} to "
+                f"{high:.2g}."
             )
 
     def lines(self, log_growths: Floats) -> list[Line]:
@@ -133,7 +132,7 @@ def scenarios_table(population: Population, scenarios: Scenarios, draws: Draws) 
     notes.refuse(np.isnan(log_growth), TOO_SHORT)
     notes.remark(outlasted, OUTLASTED)
     notes.remark(
-        scenarios.extrapolated, "extrapolated, temperature outside the growth set's range", warn=False
+        scenarios.extrapolated, "extrapolated, temperature outside the growth set's range", warning=False
     )
     notes.report(lambda row, _: f"--temp {columns['temp_c'][row]:g}", False, "scenario")
     decimals = {"lambda": 6} | dict.fromkeys(["lambda_annual", "lambda_annual_asymptotic", *_SPREAD], 3)

@@ -10,8 +10,8 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_table import LifeTable
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.population.what_if import Bound
-from gompertz_cli.output.figure import Panel, Series
-from gompertz_cli.output.result import Table
+from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.table import Table
 
 _GROWTH = "Yearly growth"
 _MOST_NAMED = 40

@@ -7,7 +7,7 @@ from gompertz_cli.core.population.life_table import MORTALITY, RATES, LifeTable
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.population.what_if import Bound, Population
 from gompertz_cli.inputs.population.rate_roles import BOUNDS, rate_header
-from gompertz_cli.output.result import Table, text_column
+from gompertz_cli.results.table import Table, text_column
 
 OUTLASTED = "this is the decline of a post-reproductive stage, and the breeders decline faster"
 TOO_SHORT = "a stage would last under one step, so use a shorter --time-unit"

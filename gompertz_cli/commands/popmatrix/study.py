@@ -1,6 +1,5 @@
 """`popmatrix` on a table of vital rates: build the population, then analyse it."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -29,10 +28,10 @@ from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_rene
 from gompertz_cli.inputs.shipped import report_caveats
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.values import parse_number
-from gompertz_cli.output.figure import Figure
-from gompertz_cli.output.result import Line, Result, summary_table
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Line, summary_table
 
 
 def _rules(file: LifeTableFile, asked: Building) -> Rules:
@@ -43,17 +42,16 @@ def _rules(file: LifeTableFile, asked: Building) -> Rules:
 
 def _announce(file: LifeTableFile) -> None:
     if file.about.source:
-        log.info("Using %s (%s).", file.name, file.about.source)
+        notify(f"Using {file.name} ({file.about.source}).")
     report_caveats(file.about.inferred, file.about.warnings)
 
 
 def _warn_outside_ranges(population: Population) -> None:
     table = population.table
     for rate in np.flatnonzero(table.outside_range.any(axis=1)).tolist():
-        log.warning(
-            "The %s of %s lies outside its min and max. Draws stretch the range to reach it.",
-            table.as_given(rate)[0],
-            stage_words(table.outside_range[rate], table.stages),
+        warn(
+            f"The {table.as_given(rate)[0]} of {stage_words(table.outside_range[rate], table.stages)} lies "
+            "outside its min and max. Draws stretch the range to reach it."
         )
 
 
@@ -72,7 +70,7 @@ def _other_rules(population: Population) -> list[Line]:
         log_growth = cycle.with_rules(**rule).log_growth
         if summary.differs(log_growth, cycle.log_growth, step):
             lines.append(Line(f"lambda_annual_{name}", float(step.annual(log_growth)), meaning))
-            log.info("Yearly growth is %.4g %s.", lines[-1].value, meaning)
+            notify(f"Yearly growth is {lines[-1].value:.4g} {meaning}.")
     return lines
 
 
@@ -169,9 +167,9 @@ class Study:
         by_rate, elasticities = rate_elasticities(population, projection)
         bounds = population.variation()
         if any(np.isnan(one.log_growth) for one in bounds):
-            log.warning("Some cells of variation are empty: %s.", TOO_SHORT)
+            warn(f"Some cells of variation are empty: {TOO_SHORT}.")
         if any(one.outlasted for one in bounds):
-            log.warning("In some cells of variation, %s.", OUTLASTED)
+            warn(f"In some cells of variation, {OUTLASTED}.")
         optional = {
             "scenarios": (scenarios, "a list for --fishing or --temp"),
             "variation": (

@@ -1,6 +1,5 @@
 """The summary of a matrix, and what to say when it is an unusual one."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,9 +8,8 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_table import Step
 from gompertz_cli.core.population.matrix import Projection, generation_steps
 from gompertz_cli.errors import listing, quoted
-from gompertz_cli.output.result import Line
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Line
 
 # Few populations grow or shrink this many times over in a year.
 _IMPLAUSIBLE = 20.0
@@ -30,9 +28,9 @@ def growth_lines(log_growth: float, step: Step, assumed: bool) -> list[Line]:
     """`assumed` says that nothing stated the unit of time."""
     annual = float(step.annual(log_growth))
     if assumed and not 1 / _IMPLAUSIBLE < annual < _IMPLAUSIBLE:
-        log.warning(
-            "Taking a step as one day makes yearly growth %.3g. If a step is a year, add --time-unit year.",
-            annual,
+        warn(
+            f"Taking a step as one day makes yearly growth {annual:.3g}. If a step is a year, add "
+            "--time-unit year."
         )
     return [
         Line("lambda", float(np.exp(log_growth)), f"growth in one {step.name}"),
@@ -42,7 +40,7 @@ def growth_lines(log_growth: float, step: Step, assumed: bool) -> list[Line]:
 
 def lifetime_lines(projection: Projection, r0: float, mean_age_steps: float, step: Step) -> list[Line]:
     if np.isinf(r0):
-        log.warning("Some breeders never die, so R0 and the generation time have no value.")
+        warn("Some breeders never die, so R0 and the generation time have no value.")
     steps = generation_steps(r0, mean_age_steps, projection.newborn_growth)
     return [
         Line("r0", r0, "female offspring in a lifetime"),
@@ -55,24 +53,22 @@ def structure_lines(projection: Projection, stages: Sequence[str], step: Step) -
     lines = [Line("damping_ratio", projection.damping_ratio, f"how fast stages settle, per {step.name}")]
     if projection.period > 1:
         lines.append(Line("period", projection.period, "steps in one cycle"))
-        log.info(
-            "The matrix is cyclic: numbers swing with a period of %d steps and never settle. "
-            "Growth and stable fractions are averages over a cycle.",
-            projection.period,
+        notify(
+            f"The matrix is cyclic: numbers swing with a period of {projection.period} steps and never "
+            "settle. Growth and stable fractions are averages over a cycle."
         )
     if projection.is_tied:
-        log.warning(
+        warn(
             "Separate groups of stages grow equally fast, so stable fractions, reproductive values and "
             "elasticities have no one value, and are left empty."
         )
     elif _outlasted(projection):
         growth = projection.newborn_growth
         lines.append(Line("lambda_breeding", growth, f"growth of the breeding population in one {step.name}"))
-        log.warning(
-            "lambda is that of %s, which gives no offspring to the first stage but outlasts it. The breeding "
-            "population changes by %.6g a %s.",
-            listing((quoted(stages[at]) for at in projection.leading_stages), most=5),
-            growth,
-            step.name,
+        warn(
+            "lambda is that of "
+            f"{listing((quoted(stages[at]) for at in projection.leading_stages), most=5)}, which gives no "
+            f"offspring to the first stage but outlasts it. The breeding population changes by {growth:.6g} "
+            f"a {step.name}."
         )
     return lines

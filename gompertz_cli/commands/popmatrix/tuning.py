@@ -1,6 +1,5 @@
 """Solving for the rate that makes a population stationary."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +10,8 @@ from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.population.life_table import MORTALITY
 from gompertz_cli.core.population.what_if import Population
 from gompertz_cli.errors import AnalysisError
-from gompertz_cli.output.result import Line
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.table import Line
 
 
 def _unreachable(population: Population, rate: int | None, stages: Mask, what: str) -> AnalysisError:
@@ -43,7 +41,7 @@ def tuned(population: Population, text: str) -> tuple[Population, Line]:
     before = min(table.best[rate, stages].mean(), 1e12)
     value, *others = sorted(values.tolist(), key=lambda value: abs(value - before))
     if others:
-        log.warning("--tune: %s would also do. The nearer value is used.", in_units(name, others[0], table))
+        warn(f"--tune: {in_units(name, others[0], table)} would also do. The nearer value is used.")
     shown = np.exp([-value, -before]) if name == "survival" and rate == MORTALITY else (value, before)
     meaning = f"{what}, from {in_units(name, shown[1], table)}" if before < 1e12 else what
     return replace(population, table=table.with_rate(rate, stages, value)), Line(

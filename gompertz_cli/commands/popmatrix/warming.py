@@ -1,7 +1,5 @@
 """Stage durations from a growth set, and how temperature changes them."""
 
-import logging
-
 import numpy as np
 
 from gompertz_cli.commands.popmatrix.request import Conditions
@@ -16,8 +14,7 @@ from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.population.life_table_yaml import About
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.values import parse_list, parse_number, parse_pairs, water_temperatures_c
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 _EARLY_WORDS = {"egg", "eggs", "embryo", "embryos", "yolk", "yolksac"}
 
@@ -48,8 +45,9 @@ def _moment(growth: GrowthSet, text: str) -> Moment:
     if np.isnan(moment.thermal_d):
         raise InputError(f"--duration: the curve of {growth.name} never has the length {length_mm:g} mm.")
     if valid_mm and not valid_mm[0] <= length_mm <= valid_mm[1]:
-        log.warning(
-            "--duration: %g mm is outside the %.4g to %.4g mm behind %s.", length_mm, *valid_mm, growth.name
+        warn(
+            f"--duration: {length_mm:g} mm is outside the {valid_mm[0]:.4g} to {valid_mm[1]:.4g} mm behind "
+            f"{growth.name}."
         )
     return moment
 
@@ -88,20 +86,16 @@ class Warming:
         if scaled.any():
             growth.require(lambda p: p.development.factor != CONSTANT, "does not depend on temperature")
             lasting[scaled] = 1 / growth.development.factor(all_c)
-            log.info(
-                "Durations of %s are scaled from %g °C by the temperature factor of %s.",
-                stage_words(scaled, table.stages),
-                t_ref_c,
-                growth.name,
+            notify(
+                f"Durations of {stage_words(scaled, table.stages)} are scaled from {t_ref_c:g} °C by the "
+                f"temperature factor of {growth.name}."
             )
         rates = table.stacked()
         for at, text in spans.items():
             lasting[at] = self._span_d(text, all_c)
             # The old range was about the old value.
             rates[:, DURATION, at] = lasting[at, 0] / table.step.days, np.nan, np.nan
-            log.info(
-                "%s gives %s %.4g days at %g °C.", growth.name, table.stages[at], lasting[at, 0], t_ref_c
-            )
+            notify(f"{growth.name} gives {table.stages[at]} {lasting[at, 0]:.4g} days at {t_ref_c:g} °C.")
         if not (np.isfinite(lasting) & (lasting > 0)).all():
             raise InputError(
                 f"{growth.name} has no development at one of these temperatures. Stay nearer "
@@ -115,11 +109,8 @@ class Warming:
         outside = (all_c < low_c) | (all_c > high_c)
         self.extrapolated = outside[1:] | (outside[0] and scaled.any())
         if self.extrapolated.any():
-            log.warning(
-                "Durations are extrapolated outside the %.4g to %.4g °C behind %s.",
-                low_c,
-                high_c,
-                growth.name,
+            warn(
+                f"Durations are extrapolated outside the {low_c:.4g} to {high_c:.4g} °C behind {growth.name}."
             )
         self.meta = {
             "temp_c": float(all_c[1]) if len(all_c) == 2 else t_ref_c,

@@ -1,6 +1,5 @@
 """The `predict` command line."""
 
-import logging
 from typing import Annotated
 
 import numpy as np
@@ -20,17 +19,16 @@ from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.values import parse_number
-from gompertz_cli.output.figure import Figure, Series
-from gompertz_cli.output.result import Result
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.figure import Figure, Series
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.result import Result
 
 
 def _cohort_sigma(growth: GrowthSet, percentiles: Floats, text: str | None) -> float:
     if (wrong := percentiles[(percentiles <= 0) | (percentiles >= 100)]).size:
         raise InputError(f"--percentiles: {wrong[0]:g} is not between 0 and 100. Write them like 10,50,90.")
     if (percentiles < 1).all():
-        log.warning("--percentiles run from 0 to 100, and these are all below 1. The median is 50.")
+        warn("--percentiles run from 0 to 100, and these are all below 1. The median is 50.")
     if text is None:
         lack = "does not say how much a cohort varies"
         growth.require(lambda p: p.cohort_sigma is not None, lack, "Or give the spread with --cohort-sigma.")

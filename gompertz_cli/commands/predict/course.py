@@ -1,7 +1,5 @@
 """Each row's way from age 0 to its age, at a constant temperature or through a series."""
 
-import logging
-
 import numpy as np
 
 from gompertz_cli.commands.shared.calendar import row_dates
@@ -11,9 +9,8 @@ from gompertz_cli.commands.shared.water import START, Water
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Numeric
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.thermal import Timeline
-from gompertz_cli.output.figure import Panel, Series
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.notices import notify
 
 _MOST_LINES, _POINTS = 40, 400
 
@@ -40,7 +37,7 @@ class Course:
         if rows.has("date") and (self._calendar is None or (not file.dated and rows.is_given(START))):
             if self._calendar is None:
                 water.check_time_0()
-            log.info("Each row's age is taken as that on its date.")
+            notify("Each row's age is taken as that on its date.")
             self._lives = lives.from_capture(file, rows, row_dates(rows, "date"), self._calendar)
             self._start_d, self._calendar = -age_d, None
         else:

@@ -1,6 +1,5 @@
 """The options of `reproduce`, and which tables they ask for."""
 
-import logging
 import os
 from typing import Annotated
 
@@ -12,13 +11,12 @@ from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.errors import InputError, choose, counted, listing
 from gompertz_cli.inputs.source import STDIN, read_source
-from gompertz_cli.output.result import Result
 from gompertz_cli.papers import PAPERS
 from gompertz_cli.papers.cells import ERRATUM, FAILURE, MATCH
 from gompertz_cli.papers.checks import Check, check_table
 from gompertz_cli.papers.tables import RECOMPUTED, PaperTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
+from gompertz_cli.results.result import Result
 
 
 def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:
@@ -51,13 +49,9 @@ def _tally(checks: list[Check]) -> str:
     matched, errata, failed = (sum(one.count(s) for one in checks) for s in (MATCH, ERRATUM, FAILURE))
     if tables := sum(bool(one.verdicts) for one in checks):
         total = f"{counted(matched + errata + failed, 'cell')} in {counted(tables, 'table')}"
-        log.info(
-            "%s. Matched: %s. Known errata: %s. Failed: %s.",
-            total,
-            *map("{:,}".format, (matched, errata, failed)),
-        )
+        notify(f"{total}. Matched: {matched:,}. Known errata: {errata:,}. Failed: {failed:,}.")
     else:
-        log.info("Nothing here can be recomputed, so no cell was checked.")
+        notify("Nothing here can be recomputed, so no cell was checked.")
     failing = listing(one.name for one in checks if one.count(FAILURE)) if failed else ""
     return failing and f"{counted(failed, 'cell')} of {failing} failed. --table failures lists them."
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from gompertz_cli.output.result import Table
 from gompertz_cli.papers.cells import ERRATUM, FAILURE, MATCH
 from gompertz_cli.papers.checks import Check
+from gompertz_cli.results.table import Table
 
 _STATUSES = (MATCH, ERRATUM, FAILURE)
 _VALUES = ("printed", "recomputed", "difference", "tolerance", "status", "pinned", "note")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gompertz_cli.output.figure import Panel, Series
+from gompertz_cli.results.figure import Panel, Series
 
 
 def agreement_panel(points: Sequence[Series], beside: bool = False) -> Panel:

@@ -8,7 +8,7 @@ from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Labels, Mask, Numeric
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.dates import AmbiguousDates, parse_dates
-from gompertz_cli.output.result import text_column
+from gompertz_cli.results.table import text_column
 
 
 def typed_date(text: str, flag: str, order: str | None) -> tuple[np.datetime64, bool]:

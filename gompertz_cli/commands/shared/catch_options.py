@@ -11,7 +11,7 @@ from gompertz_cli.core.nets.selection import Selection, Trust
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.values import parse_number
-from gompertz_cli.output.result import text_column
+from gompertz_cli.results.table import text_column
 
 _CLASSES, _TRUST = "Classes", "Reliable classes"
 Curves = Annotated[str | None, option("--curves", "FILE", "Net curves from net-correct --save.")]

@@ -12,7 +12,7 @@ from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.values import parse_list, water_temperatures_c
-from gompertz_cli.output.result import text_column
+from gompertz_cli.results.table import text_column
 
 
 def round_values(low: float, high: float, most: int) -> Floats:

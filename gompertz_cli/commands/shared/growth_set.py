@@ -1,6 +1,5 @@
 """A parameter set in use by a command: whether it can answer, and what to say about its answers."""
 
-import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,8 +17,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C
 from gompertz_cli.inputs.shipped import report_caveats
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 
 class GrowthSet:
@@ -81,13 +79,11 @@ class GrowthSet:
             self.require_event(origin, "so ages cannot count from there")
             self.origin = origin
         source = f" ({self.parameters.source})" if self.parameters.source else ""
-        log.info(
-            "Using %s%s. %s.", self.name, source, counted or f"Ages count from {event_words(self.origin)}"
-        )
+        notify(f"Using {self.name}{source}. {counted or f'Ages count from {event_words(self.origin)}'}.")
         for part in filter(None, (self.parameters, self.parameters.stage_fit)):
             report_caveats(part.inferred, part.warnings)
             if fault := disorder(part.model.stage_times_d(part.kernel)):
-                log.warning("%s: %s Check their y0.", part.name, fault)
+                warn(f"{part.name}: {fault} Check their y0.")
 
     def rows_origin(self, rows: Rows, asked: str | None) -> None:
         self.count_from(stated_origin(asked, rows.column("age"), rows.file))
@@ -101,9 +97,7 @@ class GrowthSet:
         return temp_c
 
     def warn_temperature_ignored(self) -> None:
-        log.warning(
-            "%s does not depend on temperature, so --temp changes nothing. The set anchovy does.", self.name
-        )
+        warn(f"{self.name} does not depend on temperature, so --temp changes nothing. The set anchovy does.")
 
     def expected(self, key: str) -> tuple[float, float] | None:
         """A generous range for spotting values in the wrong unit."""
@@ -178,7 +172,9 @@ class GrowthSet:
     ) -> None:
         if HATCH in self.development.events:
             in_egg = self.development.age_d(moment, temp_c, HATCH) < -1e-9
-            notes.remark(in_egg & rows, "before hatch, so the length is a development equivalent", warn=False)
+            notes.remark(
+                in_egg & rows, "before hatch, so the length is a development equivalent", warning=False
+            )
 
     def at_stages(
         self, notes: Notes, names: list[str], which: Labels, rows: Mask | bool = True

@@ -1,6 +1,5 @@
 """Interval columns for the answers of a saved fit."""
 
-import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -9,8 +8,7 @@ from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.bands import Bands, Intervals, has_intervals
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.progress import Progress
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 _LIMITS = ("lower", "upper", "prediction_lower", "prediction_upper")
 _BLOCK_ROWS = 10_000
@@ -19,13 +17,13 @@ _BLOCK_ROWS = 10_000
 def bands_for(parameters: ParameterSet, level: float) -> Bands | None:
     """The set's bands, if it was fitted and its data determined every parameter."""
     if has_intervals(parameters):
-        log.info(
-            "Intervals are %g%%: lower and upper for the curve, prediction for one new observation.",
-            100 * level,
+        notify(
+            f"Intervals are {100 * level:g}%: lower and upper for the curve, prediction for one new "
+            "observation."
         )
         return Bands(parameters, level)
     if parameters.uncertainty:
-        log.warning("%s gives no intervals, because its data left a parameter undetermined.", parameters.name)
+        warn(f"{parameters.name} gives no intervals, because its data left a parameter undetermined.")
     return None
 
 

@@ -1,7 +1,5 @@
 """Rows placed in a temperature series, and what to say where it does not cover them."""
 
-import logging
-
 import numpy as np
 
 from gompertz_cli.commands.shared.calendar import Calendar
@@ -13,9 +11,8 @@ from gompertz_cli.core.thermal import Timeline
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.temperature_series import SeriesFile, epoch_days
-from gompertz_cli.output.figure import Panel, Series
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.notices import warn
 
 _MOST_POINTS = 20_000
 
@@ -40,9 +37,7 @@ def from_start(file: SeriesFile, rows: Rows, start: Calendar | None) -> tuple[Ti
         return file.series.at(np.zeros(rows.size), station), start
     if start is None:
         first_d = file.series.time_d[np.searchsorted(file.series.station, station)]
-        log.warning(
-            "Age 0 is taken as the first reading, %s. --start-date sets another.", file.when(first_d.min())
-        )
+        warn(f"Age 0 is taken as the first reading, {file.when(first_d.min())}. --start-date sets another.")
         start = Calendar(np.rint(first_d * 86_400).astype("datetime64[s]"), np.ones(rows.size, bool))
     return file.series.at(epoch_days(start.times), station), start
 

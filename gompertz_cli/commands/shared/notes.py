@@ -1,6 +1,5 @@
 """The `note` column: why a row has no answer, or what to bear in mind about the one it has."""
 
-import logging
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,10 +7,8 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs.cells import label_key
-from gompertz_cli.output.result import text_column
-
-log = logging.getLogger(__name__)
-
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import text_column
 
 # Past this many different reasons, rows share a general one.
 MOST_NAMED = 200
@@ -38,9 +35,9 @@ class Notes:
             self._reason[rows] = np.where(current == 0, len(self._reasons), current)
             self._reasons.append((reason, role))
 
-    def remark(self, rows: Mask | bool, text: str, warn: bool = True) -> None:
+    def remark(self, rows: Mask | bool, text: str, warning: bool = True) -> None:
         if np.any(rows):
-            self._remarks.setdefault(text, warn)
+            self._remarks.setdefault(text, warning)
             self._remark_bits |= np.asarray(rows, np.uint32) << list(self._remarks).index(text)
 
     def remark_outside(
@@ -82,7 +79,7 @@ class Notes:
         for count, (reason, _) in list(zip(counts, self._reasons, strict=True))[len(parent._reasons) :]:
             if all_needed:
                 raise InputError(f"{counted(count, noun)} would have no answer: {reason}.")
-            log.warning("No answer for %s: %s.", counted(count, noun), reason)
+            warn(f"No answer for {counted(count, noun)}: {reason}.")
         self._report_remarks(noun, routine=True)
 
     def only_answered(self, values: Floats) -> Floats:
@@ -124,11 +121,11 @@ class Notes:
             if all_needed:
                 raise InputError(lines[0] + (f" {tally}." if len(self._reason) > 1 else ""))
             for line in lines:
-                log.warning("%s", line)
-            log.warning("%s.", tally)
+                warn(line)
+            warn(f"{tally}.")
         self._report_remarks(noun, routine)
 
     def _report_remarks(self, noun: str, routine: bool) -> None:
-        for at, (text, warn) in enumerate(self._remarks.items()):
-            if warn and (count := int(np.count_nonzero((self._remark_bits >> at & 1) * self.answered))):
-                log.log(logging.INFO if routine else logging.WARNING, "%s: %s.", counted(count, noun), text)
+        for at, (text, warning) in enumerate(self._remarks.items()):
+            if warning and (count := int(np.count_nonzero((self._remark_bits >> at & 1) * self.answered))):
+                notify(f"{counted(count, noun)}: {text}.", warning=not routine)

@@ -14,8 +14,8 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.shipped import GROWTH_SETS, shipped_names
 from gompertz_cli.inputs.source import STDIN
 from gompertz_cli.output.deliver import Destination
-from gompertz_cli.output.messages import only_errors
-from gompertz_cli.output.result import Result
+from gompertz_cli.output.messages import printing_messages
+from gompertz_cli.results.result import Result
 
 _SETS = ("params", "stages")
 _FILES = ("data", "rates", "sample", "curves", "prey", "cruises", "temp_series", "mortality")
@@ -67,12 +67,13 @@ def add_command(
     def command(**given: Any) -> None:
         parts = {key: {field: given.pop(field, None) for field in names} for key, names in groups.items()}
         out = _Output(**parts.pop(""))
-        if out.quiet:
-            only_errors()
         inputs = _input_paths(ChainMap(given, *parts.values()))
         destination = Destination(out.table, out.format, out.output, out.plot, inputs)
         destination.check([given["save"]] if given.get("save") is not None else [], given.get("out"))
-        destination.deliver(function(**given, **{key: bundles[key](**part) for key, part in parts.items()}))
+        with printing_messages(out.quiet):
+            destination.deliver(
+                function(**given, **{key: bundles[key](**part) for key, part in parts.items()})
+            )
 
     parameters = [item for key, item in own.items() if key not in bundles]
     parameters += [

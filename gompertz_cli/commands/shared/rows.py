@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -20,13 +19,13 @@ from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.values import check_grid, parse_list
-from gompertz_cli.output.result import Table, text_column
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Table, text_column
 
 if TYPE_CHECKING:
     from gompertz_cli.inputs.column import Column
     from gompertz_cli.inputs.table import InputTable
 
-log = logging.getLogger(__name__)
 
 _NOUNS = {"temp": "temperature"}
 
@@ -176,8 +175,8 @@ class Rows:
             self.notes.refuse((values < (least or 0)) & needed, f"the {noun} is negative", role)
         else:
             self.notes.refuse((values <= 0) & needed, f"the {noun} is not above 0", role)
-        if hint:
-            log.warning("The %s is mostly outside %g to %g %s. %s", noun, *expected or (), unit.symbol, hint)
+        if hint and expected:
+            warn(f"The {noun} is mostly outside {expected[0]:g} to {expected[1]:g} {unit.symbol}. {hint}")
         return values
 
     def _refuse_junk(self, role: str, column: Column, junk: Labels, needed: Mask | bool) -> None:
@@ -228,10 +227,9 @@ class Rows:
             [column for column in self.file.columns if column.header.lower() == "origin"] if self.file else []
         )
         if theirs and origin and (others := set(numbered(theirs[0].cells)[0]) & set(ORIGINS) - {origin}):
-            log.warning(
-                "The column origin says %s, but the new ages count from %s. --origin changes that.",
-                listing(sorted(others)),
-                origin,
+            warn(
+                f"The column origin says {listing(sorted(others))}, but the new ages count from {origin}. "
+                "--origin changes that."
             )
         return origin in ORIGINS and not theirs
 
@@ -285,6 +283,6 @@ def beside_users(theirs: Mapping[str, Labels], own: Mapping[str, Labels]) -> dic
             taken.add(label)
             if header == "note" and not (cells != "").any():
                 continue
-            log.info("The column %s is kept as %s.", quoted(header), quoted(label))
+            notify(f"The column {quoted(header)} is kept as {quoted(label)}.")
         columns[label] = cells
     return {**columns, **own}

@@ -1,6 +1,5 @@
 """The options for real water temperatures and start dates, and each row's place in a temperature series."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
@@ -16,12 +15,12 @@ from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.roles import COUNT, ROLES, STATION, Role
 from gompertz_cli.inputs.values import parse_number
-from gompertz_cli.output.result import text_column
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import text_column
 
 if TYPE_CHECKING:
     from gompertz_cli.inputs.temperature_series import SeriesFile
 
-log = logging.getLogger(__name__)
 
 _WATER = "Real water and dates"
 START = "start-date"
@@ -111,9 +110,9 @@ class Water:
         )
         self.rows.inputs += inputs
         if self.rows.file and (unused := self.rows.file.candidates("temp")):
-            log.info(
-                "The series is used in place of the column %s.",
-                listing(quoted(column.label) for column in unused),
+            notify(
+                "The series is used in place of the column "
+                f"{listing(quoted(column.label) for column in unused)}."
             )
 
     def start(self) -> Calendar | None:
@@ -129,19 +128,15 @@ class Water:
     def warn_capture_unused(self) -> None:
         """For rows that are followed forward from --start-date."""
         if self.rows.is_given(START) and self.rows.file and (unused := self.rows.file.candidates("date")):
-            log.warning(
-                "The dates follow from --start-date, and not from the column %s.", quoted(unused[0].label)
-            )
+            warn(f"The dates follow from --start-date, and not from the column {quoted(unused[0].label)}.")
 
     def warn_starts_unused(self) -> None:
         """For rows that have no date of age 0, but may have that of another event."""
         for event in (FERTILIZATION, HATCH):
             if self.rows.file and (unused := self.rows.file.candidates(event)):
-                log.warning(
-                    "The column %s is not used, since ages count from %s. --origin %s uses it.",
-                    quoted(unused[0].label),
-                    self._growth.origin,
-                    event,
+                warn(
+                    f"The column {quoted(unused[0].label)} is not used, since ages count from "
+                    f"{self._growth.origin}. --origin {event} uses it."
                 )
 
     def check_time_0(self) -> None:

@@ -16,7 +16,8 @@ from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH
 from gompertz_cli.inputs.values import check_grid
-from gompertz_cli.output.result import Result, Table, text_column
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table, text_column
 
 # The rows of Zweifel and Hunter 1983, Table 5.
 _PAPER_LENGTHS_MM = "2.6:4:0.2,4.2:5:0.2,6:20:1,25:40:5"

@@ -11,8 +11,8 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.stage_table.columns import Columns
 from gompertz_cli.core.arrays import Floats, Labels, Mask
-from gompertz_cli.output.figure import Figure, Panel, Series
-from gompertz_cli.output.result import Table, text_column
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.table import Table, text_column
 
 
 @dataclass(frozen=True)

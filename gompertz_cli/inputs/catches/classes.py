@@ -1,6 +1,5 @@
 """Length or age classes: as a table lists them, or made by binning measurements."""
 
-import logging
 import re
 from dataclasses import dataclass
 
@@ -14,8 +13,7 @@ from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.plausibility import missing_codes
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 _RANGE = re.compile(r"[(\[] ?([\d.]+) ?, ?([\d.]+) ?[)\]]|([\d.,]+) ?(?:-|–|—|to) ?<?([\d.,]+)")
 # The bin for measurements, and the step below which a table of counts is binned too.
@@ -121,7 +119,7 @@ def _merged(table: InputTable, listed: Classes, size: float) -> Classes:
         1:
     ]
     if not listed.sums(np.array(True)).all():
-        log.warning("%s: classes with no row are taken as empty.", table.name)
+        warn(f"{table.name}: classes with no row are taken as empty.")
     width, low = np.bincount(which, listed.width).astype(float), (listed.middle - listed.width / 2)[first]
     return Classes(
         np.round(low + width / 2, _PLACES), width, np.where(listed.which < 0, -1, which[listed.which])
@@ -157,7 +155,7 @@ def read_classes(
         or (step >= least_step if tabulated else on_grid and step >= usual_bin)
     )
     if classed and not ranges and (asked.lower_edges or np.nanmin(middle) == 0):
-        log.info("%s: each %s is taken as the lower edge of its class.", table.name, role)
+        notify(f"{table.name}: each {role} is taken as the lower edge of its class.")
         middle = middle + np.where(np.isnan(width), min(step, 1e9) if on_grid else usual_bin, width) / 2
     if classed and asked.bin is None:
         return _as_listed(table, np.round(middle, _PLACES), width)
@@ -165,14 +163,9 @@ def read_classes(
     if classed and np.isfinite((listed := _as_listed(table, np.round(middle, _PLACES), width)).width).all():
         return _merged(table, listed, size)
     if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
-        log.warning(
-            "%s: the %ss come in steps of %.4g %s, so bins of %g hold unequal shares of them. Use a "
-            "multiple for --bin.",
-            table.name,
-            role,
-            step,
-            unit,
-            size,
+        warn(
+            f"{table.name}: the {role}s come in steps of {step:.4g} {unit}, so bins of {size:g} hold "
+            "unequal shares of them. Use a multiple for --bin."
         )
-    log.info("%s: %ss are put in classes of %g %s.", table.name, role, size, unit)
+    notify(f"{table.name}: {role}s are put in classes of {size:g} {unit}.")
     return _grid(table, np.floor(middle / size + 1e-7), size / 2, size, size)

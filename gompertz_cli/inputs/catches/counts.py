@@ -1,6 +1,5 @@
 """The counts in a file's rows, the hauls they came from, and the fraction of each catch that was sorted."""
 
-import logging
 import re
 from collections import Counter
 
@@ -14,8 +13,7 @@ from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.roles import COUNT, words
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 _TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
@@ -49,7 +47,7 @@ def row_counts(
     measured = classes.which >= 0
     if role is None:
         if unmeasured := int(np.count_nonzero(rows & ~measured)):
-            log.warning("%s: rows with no length or age (%d) count as no larva.", table.name, unmeasured)
+            warn(f"{table.name}: rows with no length or age ({unmeasured}) count as no larva.")
         return (rows & measured).astype(float)
     counts = np.nan_to_num(amounts(table, role, "count", rows & measured & (not blank_is_0))) * rows
     refuse_rows(
@@ -79,10 +77,9 @@ def stated_numbers(table: InputTable) -> Floats | None:
     if not columns or not any(map(looks_numeric, columns[0].cells[:1000].tolist())):
         return None
     reliable, numbers = reliable_rows(table), table.numbers(columns[0]).values
-    log.info(
-        "Spawning dates are weighted by %s%s.",
-        quoted(columns[0].label),
-        "" if reliable.all() else ", in the reliable rows",
+    notify(
+        "Spawning dates are weighted by "
+        f"{quoted(columns[0].label)}{'' if reliable.all() else ', in the reliable rows'}."
     )
     return np.where(reliable, np.where(numbers >= 0, numbers, np.nan), 0)
 
@@ -105,12 +102,7 @@ def check_single_larvae(table: InputTable, role: str, groups: Indices, classes: 
             "1s."
         )
     doubt = f" If {listing(suspects, 'or', 4)} holds counts, add --col count=HEADER." if suspects else ""
-    log.log(
-        logging.WARNING if suspects else logging.INFO,
-        "%s has no count column, so each row is one larva.%s",
-        table.name,
-        doubt,
-    )
+    notify(f"{table.name} has no count column, so each row is one larva.{doubt}", warning=bool(suspects))
 
 
 def _fractions(table: InputTable, role: str) -> Floats:

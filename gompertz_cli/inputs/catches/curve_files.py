@@ -1,6 +1,5 @@
 """Net curves as `net-correct --save` writes them."""
 
-import logging
 from typing import Literal
 
 import numpy as np
@@ -10,8 +9,7 @@ from gompertz_cli.core.nets.selection import Logistic, Selection
 from gompertz_cli.inputs.schema import Described, Positive, Range, Section, validate
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.yaml_file import read_yaml
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
 
 MODEL = "net-selection"
 _Kind = Literal["entry", "retention"]
@@ -60,12 +58,12 @@ def parse_curves(source: Source) -> Selection:
             (), "it needs an entry or a retention curve, and valid lengths with the lower first."
         )
     for warning in document.warnings:
-        log.warning("%s: %s", source.name, warning)
+        warn(f"{source.name}: {warning}")
     curves = {
         str(kind): Logistic(kind, one.l50_mm, one.slope_per_mm) for kind, one in document.curves.items()
     }
     if document.resamples is None:
-        log.warning("%s has no resamples, so its curves are taken as exact.", source.name)
+        warn(f"{source.name} has no resamples, so its curves are taken as exact.")
         drawn = {
             kind: np.repeat([[one.l50_mm], [one.slope_per_mm]], 2, axis=1) for kind, one in curves.items()
         }

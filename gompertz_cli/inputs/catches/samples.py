@@ -1,6 +1,5 @@
 """One catch of the standard net, as counts by class."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +12,7 @@ from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
 from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 # Beside a class with no more larvae than this, an empty one is likely.
 _FEW = 5
@@ -40,16 +38,14 @@ def _standard_rows(table: InputTable, standard: str | None) -> Mask:
     labels, which = numbered(column.cells.tolist() if column else [""] * len(table))
     if len(labels) == 1:
         if counts.net_of(labels[0], None) == TEST:
-            log.warning(
-                "%s: the net is %s, and is taken to be the standard one.", table.name, quoted(labels[0])
-            )
+            warn(f"{table.name}: the net is {quoted(labels[0])}, and is taken to be the standard one.")
         return np.ones(len(table), bool)
     rows = np.array([counts.net_of(label, standard) == STANDARD for label in labels])[which]
     if not rows.any():
         raise InputError(
             f"{table.name} mixes the nets {listing(map(quoted, labels), most=5)}. Keep the rows of one."
         )
-    log.info("%s: only the standard net's rows are used.", table.name)
+    notify(f"{table.name}: only the standard net's rows are used.")
     return rows
 
 
@@ -63,10 +59,9 @@ def _check_pooling(table: InputTable, haul: Indices, rows: Mask, listed_role: st
     if listed_role:
         keys = list(zip(haul[rows].tolist(), table.require(listed_role).cells[rows].tolist(), strict=True))
         if len(set(keys)) < len(keys):
-            log.warning(
-                "%s: some classes come more than once, and are added up. Keep one species and survey in a "
-                "file.",
-                table.name,
+            warn(
+                f"{table.name}: some classes come more than once, and are added up. Keep one species and "
+                "survey in a file."
             )
 
 
@@ -95,7 +90,7 @@ def read_sample(
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
     _check_pooling(table, haul, rows & (classes.which >= 0), role if tabulated else None)
     if haul.any():
-        log.info("%s: the %d hauls are pooled.", table.name, haul.max() + 1)
+        notify(f"{table.name}: the {haul.max() + 1} hauls are pooled.")
     sorted_share = 1.0 if fractions is None else fractions
     count, raised, squares = (classes.sums(row_counts / sorted_share**power) for power in range(3))
     listed = classes.sums(rows) > 0
@@ -111,5 +106,5 @@ def read_sample(
     ):
         if (passed := passed[at[0] : at[-1]]).any():
             middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][passed]), most=5)
-            log.warning("%s: classes with no row (%s) %s.", table.name, middles, fate)
+            warn(f"{table.name}: classes with no row ({middles}) {fate}.")
     return Sample(classes, count, raised, counts.across_classes(scale), known, fractions is not None)

@@ -1,6 +1,5 @@
 """The net trials in a file: each net's counts and effort, by haul and length class."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +15,7 @@ from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 
 @dataclass(frozen=True)
@@ -88,10 +86,9 @@ class _Net:
                 "counts."
             )
         if (row_counts % 1).any():
-            log.warning(
-                "%s: some counts are not whole, but their variance is taken as that of raw counts. Give "
-                "the raw counts, with columns for volume and fraction.",
-                table.name,
+            warn(
+                f"{table.name}: some counts are not whole, but their variance is taken as that of raw "
+                "counts. Give the raw counts, with columns for volume and fraction."
             )
         rows = part.rows & (classes.which >= 0)
 
@@ -130,14 +127,11 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
         )
     lone = sorted(set(hauls[0]) ^ set(hauls[1]))
     if lone:
-        log.log(
-            logging.WARNING if set(hauls[0]) & set(hauls[1]) else logging.INFO,
-            "%s: the %s experiment's hauls are taken as unpaired, %d standard and %d test, since %s has "
-            "only one net. A haul that caught nothing needs a row too.",
-            table.name,
-            kind,
-            *map(len, hauls),
-            quoted(lone[0]),
+        notify(
+            f"{table.name}: the {kind} experiment's hauls are taken as unpaired, {len(hauls[0])} standard "
+            f"and {len(hauls[1])} test, since {quoted(lone[0])} has only one net. A haul that caught "
+            "nothing needs a row too.",
+            warning=bool(set(hauls[0]) & set(hauls[1])),
         )
     nets = [
         _Net(table, part, labels, own if lone else hauls[0]) for part, own in zip(parts, hauls, strict=True)
@@ -155,10 +149,9 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
             "wider --bin."
         )
     if eggs and lone:
-        log.warning(
-            "%s: the %s experiment's egg counts are not used, because its hauls are not paired.",
-            table.name,
-            kind,
+        warn(
+            f"{table.name}: the {kind} experiment's egg counts are not used, because its hauls are not "
+            "paired."
         )
     by_pair = [np.array(values) if values and not lone else None for values in (eggs, volumes)]
     return Trial(

@@ -1,6 +1,5 @@
 """The cruises in a file that may have many rows for each."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +9,7 @@ from gompertz_cli.inputs.cells import label_key, numbered
 from gompertz_cli.inputs.checked import refuse_rows, temperatures_c
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 LONGEST_CRUISE_D = 60
 
@@ -67,6 +65,6 @@ def read_cruises(table: InputTable) -> Cruises:
             which[known], minlength=len(keys)
         )
         if (np.abs(temps_c - temp_c[which])[known] > 1e-9).any():
-            log.info("%s: each cruise's temperature is the mean of its rows.", table.name)
+            notify(f"{table.name}: each cruise's temperature is the mean of its rows.")
     names = [labels[row] for row in np.unique(which, return_index=True)[1]]
     return Cruises(names, which, first_day, temp_c, column is not None)

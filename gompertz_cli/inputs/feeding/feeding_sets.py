@@ -1,6 +1,5 @@
 """A species' constants for `backcalc`, `food-ratio` and the bioenergetics model."""
 
-import logging
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -19,8 +18,7 @@ from gompertz_cli.inputs.shipped import (
 )
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import YamlFile, read_yaml
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 DEFAULT = "japanese-anchovy"
 _Share = Annotated[float, Field(gt=0, le=1)]
@@ -121,7 +119,7 @@ class FeedingSet:
         return {**self.document.model_dump(exclude_none=True, exclude={"fit"}), "name": self.name}
 
     def announce(self) -> None:
-        log.info("Using %s%s.", self.name, f" ({self.document.source})" if self.document.source else "")
+        notify(f"Using {self.name}{f' ({self.document.source})' if self.document.source else ''}.")
         report_caveats((), self.document.warnings)
 
 
@@ -137,7 +135,7 @@ def _root(file: YamlFile, document: FeedingFile) -> Floats | None:
     if any(
         not np.isclose(value, fit.kernel.get(name, np.nan), rtol=1e-10) for name, value in document.parameters
     ):
-        log.warning("%s: p or q10 changed since the fit, so its uncertainty is not used.", file.name)
+        warn(f"{file.name}: p or q10 changed since the fit, so its uncertainty is not used.")
         return None
     return np.array([fit.covariance_root["p"], fit.covariance_root["q10"]])
 

@@ -1,6 +1,5 @@
 """The prey of each cruise, as the mean density, length and carbon of each class."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,8 +13,7 @@ from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingFile
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 # Plankton that a fish larva eats is shorter than this, so a longer value is in another unit.
 _LONGEST_MM = 20
@@ -86,11 +84,9 @@ class _Reader:
                 "columns prey and density."
             )
         if absent := [name for at, name in enumerate(names) if at not in present]:
-            log.warning(
-                "%s has no column for %s, so there are taken to be none.", table.name, listing(absent, "or")
-            )
+            warn(f"{table.name} has no column for {listing(absent, 'or')}, so there are taken to be none.")
         if len(table) > len(self.cruises.names):
-            log.info("%s: each cruise's prey is the mean of its rows.", table.name)
+            notify(f"{table.name}: each cruise's prey is the mean of its rows.")
         densities = [self._numbers(names[at].lower(), "prey density", True, "density") for at in present]
         lengths_mm = [
             self._numbers(f"{names[at].lower()}_length", "prey length", False, "prey_length")
@@ -124,10 +120,9 @@ class _Reader:
         found = next((name for name in taxa if set(words(name)) <= own), None)
         if found is None and label and "other" in taxa:
             if not own & {"others"}:
-                log.warning(
-                    "%s: the taxon %s is not in the set, and is given the carbon of 'other'.",
-                    self.table.name,
-                    quoted(label),
+                warn(
+                    f"{self.table.name}: the taxon {quoted(label)} is not in the set, and is given the "
+                    "carbon of 'other'."
                 )
             return "other"
         return found or ("?" if label else "")

@@ -1,6 +1,5 @@
 """A file of otolith readings, long or wide, as one record for each ring."""
 
-import logging
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -16,8 +15,7 @@ from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import Unit
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 RADII, WIDTHS = MEASURES = ("radii", "widths")
 _ANNUAL = {"anu", "ann", "annulus", "annuli"}
@@ -96,9 +94,7 @@ def _measure(name: str, stem: tuple[str, ...], values: Floats) -> str:
             "widths."
         )
     measure = RADII if rising >= 0.9 else WIDTHS
-    log.warning(
-        "%s: the rings are taken as %s, judging by their values. --measure settles it.", name, measure
-    )
+    warn(f"{name}: the rings are taken as {measure}, judging by their values. --measure settles it.")
     return measure
 
 
@@ -121,7 +117,7 @@ def _wide(table: InputTable, stem: tuple[str, ...], family: dict[int, Column], a
     kept[:, 0] |= ~kept.any(axis=1)
     measure = asked or _measure(table.name, stem, values)
     ends = listing((quoted(column.label) for column in (columns[0], columns[-1])), "to")
-    log.info("%s: a row for each fish, with ring %s in %s.", table.name, measure, ends)
+    notify(f"{table.name}: a row for each fish, with ring {measure} in {ends}.")
     fish, rows = table.find("fish"), np.arange(len(table))
     names = fish.cells if fish else (rows + 1).astype(str)
     row, place = np.nonzero(kept)
@@ -142,11 +138,11 @@ def _wide(table: InputTable, stem: tuple[str, ...], family: dict[int, Column], a
 
 def _fish_of_rows(table: InputTable) -> tuple[Labels, Indices]:
     if (column := table.find("fish")) is None:
-        log.info("%s has no fish column, so it is read as one fish.", table.name)
+        notify(f"{table.name} has no fish column, so it is read as one fish.")
         return np.array(["1"]), np.zeros(len(table), np.intp)
     cells = column.cells
     if (blank := cells == "").any():
-        log.info("%s: a row with no fish belongs to the one above it.", table.name)
+        notify(f"{table.name}: a row with no fish belongs to the one above it.")
         cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
     names, which = numbered(cells)
     return np.array(names, object), which
@@ -193,16 +189,14 @@ def _long(table: InputTable, asked: str | None, first_ring_age_d: float) -> Read
         if "age" in words(column.header) and varies_within_fish(column, fish)
     ]
     if ring is None and ages:
-        log.info(
-            "%s: rings are numbered from %s, with the first at %g days.",
-            table.name,
-            quoted(ages[0].label),
-            first_ring_age_d,
+        notify(
+            f"{table.name}: rings are numbered from {quoted(ages[0].label)}, with the first at "
+            f"{first_ring_age_d:g} days."
         )
         table.claim("age", ages[0])
         number = table.numbers(ages[0], table.roles["age"]).values - first_ring_age_d + 1
     elif ring is None:
-        log.info("%s has no ring column, so each fish's rows are its rings in order.", table.name)
+        notify(f"{table.name} has no ring column, so each fish's rows are its rings in order.")
         order, number = np.argsort(fish, kind="stable"), np.empty(len(table))
         number[order] = np.arange(len(table)) - np.searchsorted(fish[order], fish[order]) + 1
     else:

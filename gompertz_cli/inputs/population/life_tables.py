@@ -1,6 +1,5 @@
 """A life table from a built-in name, a spreadsheet or YAML, checked for biological sense."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +18,7 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.shipped import POPULATIONS, named_source
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify, warn
 
 
 @dataclass(frozen=True)
@@ -75,9 +73,7 @@ def _fill_blanks(columns: RateColumns, stages: list[str], rates: Floats, open_en
     immature = np.cumsum(best[FECUNDITY] > 0) == 0
     best[FECUNDITY, np.isnan(best[FECUNDITY]) & immature & ~(rates[2, FECUNDITY] > 0)] = 0
     if open_ended or np.isinf(best[DURATION, -1]) or np.isnan(rates[:, DURATION, -1]).all():
-        log.info(
-            "%s: the last stage, %s, is open-ended: fish leave it only by dying.", name, quoted(stages[-1])
-        )
+        notify(f"{name}: the last stage, {quoted(stages[-1])}, is open-ended: fish leave it only by dying.")
         rates[:, DURATION, -1] = np.inf, np.nan, np.nan
     dying = "mortality" if "mortality" in columns.columns else "survival"
     advice = {dying: "Fill it in", "duration": "Only the last stage can be open-ended"}
@@ -149,11 +145,9 @@ def check_renewal(file: LifeTableFile, table: LifeTable) -> None:
             "female."
         )
     if len(stages) > 1 and breeding[0] == 0 and breeding[-1] < len(stages) - 1:
-        log.warning(
-            "%s: the first stage, %s, breeds and the last does not. Offspring enter the first stage, so "
-            "list the youngest first.",
-            file.name,
-            quoted(stages[0]),
+        warn(
+            f"{file.name}: the first stage, {quoted(stages[0])}, breeds and the last does not. Offspring "
+            "enter the first stage, so list the youngest first."
         )
     # Past this, survival through the stage rounds to 0.
     for row in np.flatnonzero(

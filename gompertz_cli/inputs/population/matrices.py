@@ -1,7 +1,5 @@
 """A finished projection matrix, with or without names on its rows and columns."""
 
-import logging
-
 import numpy as np
 
 from gompertz_cli import limits
@@ -14,8 +12,7 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 _ZEROS = ("", ".", "-", "--", "–", "—")
 
@@ -47,7 +44,7 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
     columns, first_row = table.columns, 0
     texts = [column for column in columns if _holds_names(column.cells.tolist())]
     if notes := [quoted(column.label) for column in texts[1:]]:
-        log.info("%s: not using %s.", table.name, listing(notes, "or"))
+        notify(f"{table.name}: not using {listing(notes, 'or')}.")
     columns = texts[:1] + [column for column in columns if column not in texts]
     across = [column.header for column in columns]
     if not any(across):
@@ -80,6 +77,6 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
             )
     keys, column_keys = [words(name) for name in names], [words(name) for name in across]
     if keys != column_keys and len(set(keys)) == size and set(keys) == set(column_keys):
-        log.info("%s: the columns are put in the order of the rows.", table.name)
+        notify(f"{table.name}: the columns are put in the order of the rows.")
         columns = [columns[column_keys.index(key)] for key in keys]
     return names, np.column_stack([_entries(table, column, first_row) for column in columns])

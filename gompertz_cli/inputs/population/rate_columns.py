@@ -1,6 +1,5 @@
 """A table's mortality, survival, duration and fecundity columns, as checked numbers per step."""
 
-import logging
 import re
 from collections.abc import Sequence
 
@@ -24,8 +23,7 @@ from gompertz_cli.inputs.population.rate_roles import (
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import PERCENT, Unit
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import notify
 
 _OPEN = re.compile(r"(?i)\d*\+|∞|\.?inf(inity|inite)?|open([ -]ended)?|unlimited|indefinite")
 _NEGATIVE = {
@@ -182,10 +180,9 @@ class RateColumns:
                 "survivors give no mortality for the last stage, so it must last one step. Add a row for "
                 "the next age.",
             )
-        log.info(
-            "%s: survival comes from the fall in %s, and none outlives the last row.",
-            self.table.name,
-            quoted(column.label),
+        notify(
+            f"{self.table.name}: survival comes from the fall in {quoted(column.label)}, and none outlives "
+            "the last row."
         )
         return np.where(alive > 0, np.log(alive / np.append(alive[1:], 0)) / duration, np.inf)
 
@@ -227,14 +224,12 @@ class RateColumns:
                 unit = (self._units[name] or RATE_ROLES[name].units[self._unstated.name]).symbol
                 said.append(f"{quoted(column.label)} " + (f"in {unit}s" if name == "duration" else unit))
         advice = " --time-unit sets another unit." if self.assumed else ""
-        log.info("%s: reading %s.%s", self.table.name, listing(said), advice)
+        notify(f"{self.table.name}: reading {listing(said)}.{advice}")
         if unused := [column.label for column in self.table.unused()]:
             stems = ("mort", "surv", "dur", "fec", "fert")
             near = any(word.startswith(stems) for label in unused for word in words(label))
-            log.log(
-                logging.WARNING if near else logging.INFO,
-                "%s: not using %s.%s",
-                self.table.name,
-                listing(map(quoted, unused), "or", most=8),
-                " To use one, name its role, as in --col mortality_min=HEADER." * near,
+            advice = " To use one, name its role, as in --col mortality_min=HEADER." if near else ""
+            notify(
+                f"{self.table.name}: not using {listing(map(quoted, unused), 'or', most=8)}.{advice}",
+                warning=near,
             )

@@ -1,7 +1,5 @@
 """The columns of a fecundity schedule: a row for each age."""
 
-import logging
-
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask
@@ -11,8 +9,7 @@ from gompertz_cli.inputs.checked import amounts, refuse_rows
 from gompertz_cli.inputs.population.rate_roles import STEP_NAMES, SURVIVORS
 from gompertz_cli.inputs.roles import Role, words
 from gompertz_cli.inputs.table import InputTable
-
-log = logging.getLogger(__name__)
+from gompertz_cli.results.notices import warn
 
 _YEARLY = "per year yr y annual yearly season"
 YEARS, GRAMS = units.TIME["year"], units.MASS["g"]
@@ -50,9 +47,7 @@ def read_ages_y(table: InputTable) -> Floats:
     repeated[order[1:]] = np.diff(age_y[order]) == 0
     refuse_rows(table, table.find("age"), repeated, "the age {} is repeated. Keep one row for each age.")
     if len(age_y) > 2 and np.ptp(gaps_y := np.diff(age_y[order])) > 0.05 * gaps_y.min():
-        log.warning(
-            "%s: the ages are unevenly spaced, and each row counts only by its survivors.", table.name
-        )
+        warn(f"{table.name}: the ages are unevenly spaced, and each row counts only by its survivors.")
     return age_y
 
 
@@ -73,13 +68,11 @@ def read_survivors(table: InputTable, age_y: Floats) -> Floats:
         table.require("survivors", ", or give a yearly rate with --mortality")
         survivors = amounts(table, "survivors", "number of survivors")
         if (np.diff(survivors[order]) > 0).any():
-            log.warning("%s: survivors rise with age. They should be those left of one cohort.", table.name)
+            warn(f"{table.name}: survivors rise with age. They should be those left of one cohort.")
         return survivors
     survival = read_shares(table, "survival", age_y < age_y.max())[order]
-    log.warning(
-        "%s: %s is read as the share of each age that lives a further year. If it is the share of the cohort "
-        "still alive, add --col survivors=HEADER.",
-        table.name,
-        quoted(table.require("survival").label),
+    warn(
+        f"{table.name}: {quoted(table.require('survival').label)} is read as the share of each age that "
+        "lives a further year. If it is the share of the cohort still alive, add --col survivors=HEADER."
     )
     return np.append(1, np.cumprod(survival[:-1] ** np.diff(age_y[order])))[np.argsort(order)]

@@ -1,13 +1,12 @@
-"""What a command hands to the output layer: named tables, and what is needed to repeat them."""
+"""A named table of results, and the helpers that build its columns."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.output.figure import Figure
 
 _BLOCK_ROWS = 20_000
 
@@ -101,21 +100,3 @@ def _plain(value: float) -> float | None:
     if value - value != 0:
         return None
     return int(value) if value % 1 == 0 and abs(value) < 1e15 else value
-
-
-@dataclass(frozen=True)
-class Result:
-    """`figure` is only built when a plot is wanted. `files` maps further paths to their text.
-
-    `absent` says, of each table that this run does not have, what it needs. `figures` are further plots by
-    path, and `folder` is made for them. A `failure` is a check that did not hold, raised after delivery.
-    """
-
-    tables: Sequence[Table]
-    meta: Mapping[str, Any] = field(default_factory=dict)
-    figure: Callable[[], Figure] | None = None
-    files: Mapping[str, str] = field(default_factory=dict)
-    absent: Mapping[str, str] = field(default_factory=dict)
-    figures: Mapping[str, Callable[[], Figure]] = field(default_factory=dict)
-    folder: str | None = None
-    failure: str = ""

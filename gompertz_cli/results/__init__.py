@@ -1,0 +1,1 @@
+"""What an analysis returns, as plain data: tables, notices and the description of a figure."""
