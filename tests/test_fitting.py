@@ -41,7 +41,7 @@ def test_values_and_jacobians_in_every_chart(name, error):
         settings = Settings(error, {key: truth[key] for key in fixed})
         model, prepared, settings = prepare(get_model(name), data, settings)
         problem = Problem([(model, prepared)], settings)
-        w = problem.slots([np.array(model.kernel(truth), float)])
+        w = problem.coordinates([np.array(model.kernel(truth), float)])
         residuals, jacobian = problem.linearise(w)
         exact = reference.curve(name, data.x, other, truth)
         assert residuals == pytest.approx(

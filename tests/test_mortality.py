@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from gompertz_cli.core.mortality import AgeClasses, Decline, fit_mortality
+from gompertz_cli.core.mortality import AgeClasses, MortalityModel, fit_mortality
 from tests.conftest import PAPER_FACTOR, PAPER_FIT
 from tests.simulated_nets import LENGTH_MM, chances, cohort, long_csv, trials
 
@@ -31,9 +31,10 @@ def test_exact_integrals_give_back_their_rates(z, beta, widths_d):
     }
     for model, (rate, integral) in integrals.items():
         fit = fit_mortality(
-            AgeClasses(edges_d[:-1], edges_d[1:], 500 * np.diff(integral), noise=0.01), Decline(model, 2)
+            AgeClasses(edges_d[:-1], edges_d[1:], 500 * np.diff(integral), noise=0.01),
+            MortalityModel(model, 2),
         )
-        assert (np.exp(fit.w[0]), fit.rate) == pytest.approx((500, rate), rel=1e-5, abs=1e-6)
+        assert (np.exp(fit.theta[0]), fit.rate) == pytest.approx((500, rate), rel=1e-5, abs=1e-6)
 
 
 def test_counts_by_age_are_a_poisson_regression_with_their_zeros(gompertz, write):

@@ -84,7 +84,8 @@ def test_each_model_recovers_its_own_curves_exactly(method, model):
     design = Design(model, ("entry", "retention"), LENGTH_MM)
     fit = fitting.fit_nets(design, experiments(expected(1e6, curves)), method)
     found = [
-        (design.curve(name, fit.w).l50_mm, design.curve(name, fit.w).slope_per_mm) for name in design.curves
+        (design.curve(name, fit.theta).l50_mm, design.curve(name, fit.theta).slope_per_mm)
+        for name in design.curves
     ]
     assert np.array(found) == pytest.approx(np.array([curves[name] for name in design.curves]), rel=1e-6)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gompertz_cli.core.population.life_cycle import MATURATIONS, LifeCycle, Rules
 from gompertz_cli.core.population.life_table import LifeTable
 from gompertz_cli.core.population.matrix import Projection, generation_steps, lifetime
-from gompertz_cli.core.population.what_if import Population
+from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.inputs.population.life_tables import load_life_table
 
 

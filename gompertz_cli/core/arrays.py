@@ -47,7 +47,8 @@ def complex_step(function: Callable[[Numeric], Numeric], point: Floats) -> list[
     An output that does not depend on the point gives None.
     """
     size, step = len(point), 1e-30
-    nudges = step * 1j * np.eye(size).reshape(size, size, *[1] * (point.ndim - 1))
+    perturbations = step * 1j * np.eye(size).reshape(size, size, *[1] * (point.ndim - 1))
     return [
-        np.imag(out) / step if np.iscomplexobj(out) else None for out in function(point[:, None] + nudges)
+        np.imag(out) / step if np.iscomplexobj(out) else None
+        for out in function(point[:, None] + perturbations)
     ]

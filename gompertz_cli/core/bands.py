@@ -47,13 +47,13 @@ class Bands:
             raise InputError(f"{parameters.name} carries no uncertainty.")
         self._fit, self.level = parameters.uncertainty, level
         self._development = parameters.development
-        self._nudges = parameters.nudges()
+        self._perturbations = parameters.perturbations()
 
     @nan_if_undefined
     def _variance(self, answer: Callable[[Development], Floats], centre: Floats) -> Floats:
         """In the answer's own units, squared."""
         variance = np.zeros(np.shape(centre))
-        for up, down, step in self._nudges:
+        for up, down, step in self._perturbations:
             variance += ((answer(up.development) - answer(down.development)) / (2 * step)) ** 2
         return variance
 
@@ -110,11 +110,11 @@ class Bands:
 
             good_d, bad_d = estimate_d, np.full(len(estimate_d), np.nan)
             # Walk outwards, so that the limit found is the nearest one.
-            for reach in 2.0 ** np.arange(-5, 7 if older else 1):
+            for stride in 2.0 ** np.arange(-5, 7 if older else 1):
                 walking = np.isnan(bad_d) & np.isfinite(estimate_d)
                 if not walking.any():
                     break
-                trial_d = estimate_d + reach * (typical_d if older else start_d - estimate_d)
+                trial_d = estimate_d + stride * (typical_d if older else start_d - estimate_d)
                 holds = inside(trial_d)
                 good_d = np.where(walking & holds, trial_d, good_d)
                 bad_d = np.where(walking & ~holds, trial_d, bad_d)

@@ -76,7 +76,7 @@ class Richards:
 
     def log_gradient(self, age_d: Floats) -> tuple[Floats, list[Numeric]]:
         """ln L, and its derivatives by the fields in order."""
-        shortfall, pace = self._terms(age_d)
+        shortfall, rate_factor = self._terms(age_d)
         _, by_shortfall, by_minus_nu = decay.integral_with_slopes(-self.nu, shortfall)
-        by_k = pace * (age_d - self.inflection_d)
-        return self.ln_l_inf - shortfall, [1.0, by_k, -pace * self.k, -by_minus_nu / by_shortfall]
+        by_k = rate_factor * (age_d - self.inflection_d)
+        return self.ln_l_inf - shortfall, [1.0, by_k, -rate_factor * self.k, -by_minus_nu / by_shortfall]

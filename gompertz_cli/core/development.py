@@ -153,10 +153,10 @@ class Development:
         levels, which = np.unique(percentile, return_inverse=True)
         z = np.array([NormalDist().inv_cdf(level / 100) for level in levels])[which]
         hatched = np.asarray(age_d) >= self.age_d(self._origin(HATCH), temp_c, origin)
-        pace = np.where(hatched, np.exp(z * sigma), 1.0)
+        rate_factor = np.where(hatched, np.exp(z * sigma), 1.0)
         median_mm, hatch_mm = self.length_mm(age_d, temp_c, origin), self.length_mm(0.0, temp_c, HATCH)
-        length_mm = hatch_mm * (median_mm / hatch_mm) ** pace
-        return length_mm, pace * length_mm / median_mm * self.growth_mm_d(age_d, temp_c, origin)
+        length_mm = hatch_mm * (median_mm / hatch_mm) ** rate_factor
+        return length_mm, rate_factor * length_mm / median_mm * self.growth_mm_d(age_d, temp_c, origin)
 
     @nan_if_undefined
     def equivalent_temperatures_c(

@@ -96,7 +96,7 @@ class Prey:
 
 
 @dataclass(frozen=True)
-class Search:
+class PreySearch:
     """`least_prey_mm` pairs each larval length with the smallest prey taken from there on."""
 
     daylight_share: float

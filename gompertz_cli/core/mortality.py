@@ -11,7 +11,7 @@ import numpy as np
 
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Indices, Numeric, nan_if_undefined
-from gompertz_cli.core.fitting.stacked import Box, Normal, minimise
+from gompertz_cli.core.fitting.levenberg_marquardt import Bounds, NormalEquations, levenberg_marquardt
 from gompertz_cli.errors import AnalysisError
 
 EXPONENTIAL, POWER = MODELS = ("exponential", "power")
@@ -32,25 +32,25 @@ class AgeClasses:
 
 
 @dataclass(frozen=True)
-class Decline:
+class MortalityModel:
     """Production is `P exp(-z t)`, or `P (t / start_d)^-beta`. Parameters are ln P, and z or beta."""
 
-    model: str
+    name: str
     start_d: float = 1.0
 
-    def clock(self, age_d: Floats) -> Floats:
+    def age_scale(self, age_d: Floats) -> Floats:
         """The function of age in which ln production is a straight line."""
-        return age_d if self.model == EXPONENTIAL else np.log(age_d / self.start_d)
+        return age_d if self.name == EXPONENTIAL else np.log(age_d / self.start_d)
 
     @nan_if_undefined
     def log_numbers(self, rate: Numeric, from_d: Floats, to_d: Floats) -> tuple[Floats, Floats]:
         """ln of each class's number when P is 1, and its derivative by the rate."""
-        is_power, begins = self.model == POWER, self.clock(from_d)
+        is_power, begins = self.name == POWER, self.age_scale(from_d)
         steepness = rate - is_power
-        area, _, by_rate = decay.integral_with_slopes(steepness, np.nan_to_num(self.clock(to_d) - begins))
+        area, _, by_rate = decay.integral_with_slopes(steepness, np.nan_to_num(self.age_scale(to_d) - begins))
         values = np.log(area) - steepness * begins + is_power * np.log(self.start_d)
         # A power of age has no finite integral from 0, so such a class is taken at its middle.
-        at_zero, middle = is_power & (from_d <= 0), self.clock(to_d / 2)
+        at_zero, middle = is_power & (from_d <= 0), self.age_scale(to_d / 2)
         return np.where(at_zero, np.log(to_d) - rate * middle, values), np.where(
             at_zero, -middle, by_rate / area - begins
         )
@@ -58,15 +58,15 @@ class Decline:
 
 @dataclass(frozen=True)
 class MortalityFit:
-    decline: Decline
+    model: MortalityModel
     classes: AgeClasses
-    w: Floats
+    theta: Floats
     deviance: float
 
     @property
     def rate(self) -> float:
         """z (per day), or beta."""
-        return float(self.w[1])
+        return float(self.theta[1])
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -74,7 +74,7 @@ class MortalityFit:
 
     @nan_if_undefined
     def numbers(self, from_d: Floats, to_d: Floats) -> Floats:
-        return np.exp(self.w[0] + self.decline.log_numbers(self.rate, from_d, to_d)[0])
+        return np.exp(self.theta[0] + self.model.log_numbers(self.rate, from_d, to_d)[0])
 
     @cached_property
     def fitted(self) -> Floats:
@@ -89,7 +89,7 @@ class MortalityFit:
     @cached_property
     def _influence(self) -> Floats:
         """How each parameter (rows) moves with a relative error in each class."""
-        by_rate = self.decline.log_numbers(self.rate, self.classes.from_d, self.classes.to_d)[1]
+        by_rate = self.model.log_numbers(self.rate, self.classes.from_d, self.classes.to_d)[1]
         slopes = np.array([np.ones_like(by_rate), by_rate])
         weighted = slopes * self.fitted / (self.classes.scale + self.classes.noise * self.fitted)
         return np.linalg.solve(weighted @ slopes.T, weighted)
@@ -117,24 +117,26 @@ def _deviances(classes: AgeClasses, mean: Floats) -> Floats:
 
 
 @nan_if_undefined
-def fit_mortality(classes: AgeClasses, decline: Decline) -> MortalityFit:
+def fit_mortality(classes: AgeClasses, model: MortalityModel) -> MortalityFit:
     @nan_if_undefined
-    def normal(w: Floats, _: Indices) -> Normal:
-        log_numbers, by_rate = decline.log_numbers(w[1, 0], classes.from_d, classes.to_d)
-        mean, slopes = np.exp(w[0, 0] + log_numbers), np.array([np.ones_like(by_rate), by_rate])
+    def normal_equations(theta: Floats, _: Indices) -> NormalEquations:
+        log_numbers, by_rate = model.log_numbers(theta[1, 0], classes.from_d, classes.to_d)
+        mean, slopes = np.exp(theta[0, 0] + log_numbers), np.array([np.ones_like(by_rate), by_rate])
         spread, deviance = classes.scale + classes.noise * mean, _deviances(classes, mean).sum()
         gradient, curvature = slopes @ ((mean - classes.number) / spread), slopes * mean / spread @ slopes.T
-        return Normal(
+        return NormalEquations(
             np.array([deviance if np.isfinite(deviance) else np.inf]), gradient[None], curvature[None]
         )
 
     level = np.log(classes.number.sum() / (classes.to_d - classes.from_d).sum())
     floor = 1e-15 * float((classes.number / classes.scale).sum())
-    found = minimise(
-        Box(np.full(2, -np.inf), np.full(2, np.inf), floor), np.array([[level], [0.0]]), 500, 1e-14, normal
+    found = levenberg_marquardt(
+        normal_equations,
+        Bounds(np.full(2, -np.inf), np.full(2, np.inf), floor),
+        np.array([[level], [0.0]]),
+        500,
+        1e-14,
     )
     if not found.converged[0]:
-        raise AnalysisError(
-            f"The {decline.model} model did not converge. Check the counts and their variances."
-        )
-    return MortalityFit(decline, classes, found.w[:, 0], max(float(found.rss[0]), 0.0))
+        raise AnalysisError(f"The {model.name} model did not converge. Check the counts and their variances.")
+    return MortalityFit(model, classes, found.theta[:, 0], max(float(found.rss[0]), 0.0))

@@ -103,15 +103,15 @@ class ParameterSet:
             )
         return replace(self, stage_fit=stages)
 
-    def nudges(self) -> list[tuple["ParameterSet", "ParameterSet", float]]:
+    def perturbations(self) -> list[tuple["ParameterSet", "ParameterSet", float]]:
         """The set moved each way along each direction of its error, and by how many standard errors."""
-        nudges = []
+        perturbations = []
         root = self.uncertainty.root if self.uncertainty else None
         for column in [] if root is None else root.T:
             # A barely determined parameter's standard error is far too long a stride for a derivative.
             step = _STEP / max(float(np.abs(column).max()), 1.0)
             up, down = (replace(self, kernel=self.kernel + sign * step * column) for sign in (1, -1))
-            nudges.append((up, down, step))
-        for up, down, step in self.stage_fit.nudges() if self.stage_fit else []:
-            nudges.append((replace(self, stage_fit=up), replace(self, stage_fit=down), step))
-        return nudges
+            perturbations.append((up, down, step))
+        for up, down, step in self.stage_fit.perturbations() if self.stage_fit else []:
+            perturbations.append((replace(self, stage_fit=up), replace(self, stage_fit=down), step))
+        return perturbations

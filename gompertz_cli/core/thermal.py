@@ -109,14 +109,14 @@ class TemperatureSeries:
         time_d, totals_d, rate = self._table(factor)
         return _hermite(thermal_d, totals_d, time_d, 1 / rate)
 
-    def at(self, time_d: ArrayLike, station: ArrayLike = 0) -> "Timeline":
+    def at(self, time_d: ArrayLike, station: ArrayLike = 0) -> "SeriesHistory":
         """Lives that are each anchored at a time in a station's readings."""
         time_d, station = np.broadcast_arrays(np.atleast_1d(np.asarray(time_d, float)), np.asarray(station))
         anchor_d, runs = time_d + self._shift_d[station], self.station[self.first]
         run = np.searchsorted(self._axis_d[self.first], anchor_d + _SLACK_D, side="right") - 1
         run = np.clip(run, np.searchsorted(runs, station), np.searchsorted(runs, station, side="right") - 1)
         ends_d = (self._axis_d[end[run]] - anchor_d for end in (self.first, self.last))
-        return Timeline(self, time_d, anchor_d, run, *ends_d)
+        return SeriesHistory(self, time_d, anchor_d, run, *ends_d)
 
     def temp_at_c(self, axis_d: Floats) -> Floats:
         return np.interp(axis_d, self._axis_d, self.temp_c)
@@ -133,7 +133,7 @@ class TemperatureSeries:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class SeriesHistory:
     """Many lives, with times in days from each one's anchor. NaN is a time that the readings do not reach.
 
     `time_d` is the anchor in the readings' own time, and `anchor_d` on the axis that joins all stations.
@@ -147,7 +147,7 @@ class Timeline:
     earliest_d: Floats
     latest_d: Floats
 
-    def take(self, rows: Mask | Indices) -> "Timeline":
+    def take(self, rows: Mask | Indices) -> "SeriesHistory":
         return replace(self, **{key: value[rows] for key, value in vars(self).items() if key != "series"})
 
     def covered(self, time_d: Numeric) -> Floats:

@@ -6,10 +6,18 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population import schedule
-from gompertz_cli.core.population.what_if import Population
+from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.inputs.population.life_tables import check_renewal, read_life_table
 from gompertz_cli.papers.cells import Cell, Erratum, Tolerance, legible_cells
-from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, PaperTable, Printed, Worked, as_printed, pivot
+from gompertz_cli.papers.tables import (
+    PARAMETERS,
+    RECOMPUTED,
+    PaperTable,
+    Printed,
+    Recomputed,
+    as_printed,
+    pivot,
+)
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.table import text_column
 
@@ -52,7 +60,7 @@ _TABLE_6_PINS = {
 
 def _schedule(
     printed: Printed, columns: Mapping[str, Floats], daily: Floats, survivors: Floats, means: _Means
-) -> Worked:
+) -> Recomputed:
     age_y, cells = printed["age_y"], []
     sheet = {key: column for key, column in printed.text.items() if not key.startswith("printed_")}
     for name, values in columns.items():
@@ -75,14 +83,14 @@ def _schedule(
         ),
     ]
     figure = Figure("", [Panel("Age (years)", "Female eggs per female per day", series)])
-    return Worked(
+    return Recomputed(
         sheet | {"estimated_stage_mean": stage_mean, "printed_stage_mean": printed_mean},
         cells,
         lambda: figure,
     )
 
 
-def _anchovy_schedule(_: str) -> Worked:
+def _anchovy_schedule(_: str) -> Recomputed:
     """This table halves for female eggs before its daily column."""
     printed = Printed("anchovy_fecundity.csv")
     batch, survivors = schedule.batch_eggs(printed["weight_g"], 614, -1104), printed["survivors"]
@@ -96,7 +104,7 @@ def _anchovy_schedule(_: str) -> Worked:
     return _schedule(printed, columns, daily, survivors, _ANCHOVY_MEANS)
 
 
-def _sardine_schedule(_: str) -> Worked:
+def _sardine_schedule(_: str) -> Recomputed:
     """This one halves afterwards, and weights its means by survivors before they were rounded."""
     printed = Printed("sardine_fecundity.csv")
     batch, spawns = schedule.batch_eggs(printed["weight_g"], 263), printed["spawns"]
@@ -109,8 +117,8 @@ def _sardine_schedule(_: str) -> Worked:
     return _schedule(printed, columns, schedule.daily_female_eggs(batch, spawns), survivors, _SARDINE_MEANS)
 
 
-def _variation(name: str) -> Callable[[str], Worked]:
-    def work(params: str) -> Worked:
+def _variation(name: str) -> Callable[[str], Recomputed]:
+    def work(params: str) -> Recomputed:
         file, printed = read_life_table(params), Printed(name)
         check_renewal(file, table := file.table)
         found = {
@@ -143,7 +151,9 @@ def _variation(name: str) -> Callable[[str], Worked]:
                 [Panel("Yearly growth", "", series, y_names=stages, log_x=True, marks={"": 1.0}, height=1.3)],
             )
 
-        return Worked(sheet, legible_cells(labels, text["printed_lambda_annual"], annual), figure, file.about)
+        return Recomputed(
+            sheet, legible_cells(labels, text["printed_lambda_annual"], annual), figure, file.about
+        )
 
     return work
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.shipped import report_caveats
 from gompertz_cli.papers.cells import Verdict, judge
-from gompertz_cli.papers.tables import PaperTable, Worked
+from gompertz_cli.papers.tables import PaperTable, Recomputed
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Check:
     paper: str
     table: PaperTable
     params: str = ""
-    worked: Worked | None = None
+    worked: Recomputed | None = None
     verdicts: Sequence[Verdict] = ()
 
     @property

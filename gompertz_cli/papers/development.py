@@ -9,7 +9,7 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.parameter_files import load_parameters
 from gompertz_cli.papers.cells import legible_cells
-from gompertz_cli.papers.tables import Printed, Sheet, Worked, pivot
+from gompertz_cli.papers.tables import Printed, Recomputed, Sheet, pivot
 from gompertz_cli.results.figure import Figure, Panel, Series
 
 
@@ -26,10 +26,10 @@ def growth_set(params: str, *events: str, curve: bool = True) -> ParameterSet:
     return parameters
 
 
-def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Callable[[str], Worked]:
+def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Callable[[str], Recomputed]:
     """With `by_age`, the paper has a row for each temperature and a pair of columns for each age."""
 
-    def work(params: str) -> Worked:
+    def work(params: str) -> Recomputed:
         parameters, printed = growth_set(params, origin), Printed(name)
         age_key = "age_d" if "age_d" in printed.text else "days_from_hatch"
         development, age_d, temp_c = parameters.development, printed[age_key], printed["temp_c"]
@@ -61,17 +61,19 @@ def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Callable[[st
             return Figure("", [Panel(f"Age (days from {origin})", "Length (mm)", series)])
 
         labels = printed.labels(f"{{temp_c}} °C, {{{age_key}}} d")
-        return Worked(sheet, legible_cells(labels, printed.text["printed_mm"], length_mm), figure, parameters)
+        return Recomputed(
+            sheet, legible_cells(labels, printed.text["printed_mm"], length_mm), figure, parameters
+        )
 
     return work
 
 
 def times_to_stage(
     name: str, spans: Mapping[str, Callable[[ParameterSet, Floats], Floats]] | None = None
-) -> Callable[[str], Worked]:
+) -> Callable[[str], Recomputed]:
     """`spans` gives the days of any column that does not count from fertilization."""
 
-    def work(params: str) -> Worked:
+    def work(params: str) -> Recomputed:
         parameters, printed = growth_set(params, "fertilization", curve=False), Printed(name)
         development, stages, temp_c = parameters.development, printed.text["stage"], printed["temp_c"]
 
@@ -108,6 +110,6 @@ def times_to_stage(
             return Figure("", [Panel("Temperature (°C)", "Hours", series, log_y=True)], "Stage")
 
         cells = legible_cells(printed.labels("{stage}, {temp_c} °C"), printed.text["printed_h"], time_h)
-        return Worked({key: column[order] for key, column in sheet.items()}, cells, figure, parameters)
+        return Recomputed({key: column[order] for key, column in sheet.items()}, cells, figure, parameters)
 
     return work

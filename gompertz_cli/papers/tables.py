@@ -20,7 +20,7 @@ Sheet = Mapping[str, Labels]
 
 
 @dataclass(frozen=True)
-class Worked:
+class Recomputed:
     """`sheet` is the table in the paper's layout. `used` is the set that it was worked out from."""
 
     sheet: Sheet
@@ -39,7 +39,7 @@ class PaperTable:
     number: str
     title: str
     kind: str
-    work: Callable[[str], Worked] | None
+    work: Callable[[str], Recomputed] | None
     params: str = ""
     tolerance: Tolerance = field(default_factory=Tolerance)
     errata: Mapping[str, Erratum] = field(default_factory=dict)
@@ -71,8 +71,8 @@ class Printed:
         ]
 
 
-def as_printed(name: str) -> Callable[[str], Worked]:
-    return lambda _: Worked(Printed(name).text)
+def as_printed(name: str) -> Callable[[str], Recomputed]:
+    return lambda _: Recomputed(Printed(name).text)
 
 
 def pivot(down: Sheet, across: Labels, values: Sheet) -> dict[str, Labels]:

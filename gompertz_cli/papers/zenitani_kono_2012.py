@@ -15,7 +15,7 @@ from gompertz_cli.papers.tables import (
     UNPUBLISHED,
     PaperTable,
     Printed,
-    Worked,
+    Recomputed,
     as_printed,
 )
 from gompertz_cli.results.figure import Figure, Panel, Series
@@ -24,9 +24,9 @@ from gompertz_cli.results.table import text_column
 _CRUISES = "japanese_anchovy_cruises.csv"
 
 
-def _carbon(_: str) -> Worked:
+def _carbon(_: str) -> Recomputed:
     taxa = {name: taxon for name, taxon in load_feeding_set().document.taxa.items() if taxon.c is not None}
-    return Worked(
+    return Recomputed(
         {
             "taxon": text_column(taxa),
             **{key: np.array([getattr(one, key) for one in taxa.values()]) for key in "cd"},
@@ -34,7 +34,7 @@ def _carbon(_: str) -> Worked:
     )
 
 
-def _ratios(params: str) -> Worked:
+def _ratios(params: str) -> Recomputed:
     printed, species = Printed(_CRUISES), load_feeding_set(params)
     budget = species.budget
     conditions = printed["length_mm"], printed["temp_c"], printed["availability_per_d"]
@@ -55,7 +55,7 @@ def _ratios(params: str) -> Worked:
         Panel("Estimated growth (per day)", "Observed growth (per day)", agreement, height=0.7),
     ]
     cells = legible_cells(printed.labels("cruise {cruise}"), printed.text["printed_ratio"], ratio)
-    return Worked(
+    return Recomputed(
         sheet | {"estimated_ratio": ratio, "estimated_growth_per_d": growth},
         cells,
         lambda: Figure("", panels),
@@ -64,7 +64,7 @@ def _ratios(params: str) -> Worked:
     )
 
 
-def _estimates(_: str) -> Worked:
+def _estimates(_: str) -> Recomputed:
     """The printed values, beside a fit to the only data that were published."""
     printed, budget = Printed(_CRUISES), load_feeding_set().budget
     data = Data(
@@ -75,7 +75,7 @@ def _estimates(_: str) -> Worked:
         food_per_d=printed["availability_per_d"],
     )
     fitted = fit_model(Bioenergetics(budget), data, Settings("additive")).values()
-    return Worked(
+    return Recomputed(
         {
             "parameter": text_column(["p", "q10", "variance", "log_likelihood", "n"]),
             "printed": np.array([budget.p, budget.q10, 0.0052, 505, printed["n"].sum()]),

@@ -12,7 +12,7 @@ from gompertz_cli.papers.tables import (
     RECOMPUTED,
     PaperTable,
     Printed,
-    Worked,
+    Recomputed,
     as_printed,
     pivot,
 )
@@ -30,7 +30,7 @@ def _by_temperature(x: Floats, ours: Floats, theirs: Floats, temp_c: Floats) -> 
     return [*lines, Series("points", x, theirs, temp_c=temp_c, label="printed")]
 
 
-def _development(params: str) -> Worked:
+def _development(params: str) -> Recomputed:
     parameters, printed = growth_set(params, FERTILIZATION, HATCH), Printed("anchovy_stage_table.csv")
     development, text, temp_c, length_mm = (
         parameters.development,
@@ -65,10 +65,10 @@ def _development(params: str) -> Worked:
             ],
         )
 
-    return Worked(sheet, legible_cells(labels, text["printed_d"], age_d), figure, parameters)
+    return Recomputed(sheet, legible_cells(labels, text["printed_d"], age_d), figure, parameters)
 
 
-def _growth_rates(params: str) -> Worked:
+def _growth_rates(params: str) -> Recomputed:
     parameters, printed = growth_set(params), Printed("anchovy_growth_rates.csv")
     text, length_mm, temp_c = printed.text, printed["length_mm"], printed["temp_c"]
     rate_mm_d = parameters.development.growth_at_length_mm_d(length_mm, temp_c)
@@ -84,10 +84,10 @@ def _growth_rates(params: str) -> Worked:
         log_x=True,
     )
     cells = legible_cells(printed.labels("{length_mm} mm, {temp_c} °C"), text["printed_mm_d"], rate_mm_d)
-    return Worked(sheet, cells, lambda: Figure("", [panel]), parameters)
+    return Recomputed(sheet, cells, lambda: Figure("", [panel]), parameters)
 
 
-def _cohort(params: str) -> Worked:
+def _cohort(params: str) -> Recomputed:
     parameters, printed = growth_set(params, HATCH), Printed("anchovy_cohort.csv")
     if parameters.cohort_sigma is None:
         raise InputError(f"{parameters.name} has no cohort_sigma, which this table needs. Add one.")
@@ -105,7 +105,7 @@ def _cohort(params: str) -> Worked:
     cells = legible_cells(
         printed.labels("{days_from_hatch} d, percentile {percentile}"), text["printed_mm"], length_mm
     )
-    return Worked(
+    return Recomputed(
         pivot({"days_from_hatch": text["days_from_hatch"]}, text["percentile"], values),
         cells,
         lambda: figure,

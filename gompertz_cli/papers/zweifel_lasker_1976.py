@@ -10,7 +10,7 @@ from gompertz_cli.core.stages import HATCH
 from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters
 from gompertz_cli.papers.cells import Erratum, Tolerance
 from gompertz_cli.papers.development import lengths_at_age, times_to_stage
-from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, UNPUBLISHED, PaperTable, Printed, Worked
+from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, UNPUBLISHED, PaperTable, Printed, Recomputed
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.table import text_column
 
@@ -18,13 +18,13 @@ from gompertz_cli.results.table import text_column
 _STAGE_IV_MM = 0.43
 
 
-def _variances(_: str) -> Worked:
+def _variances(_: str) -> Recomputed:
     """Only the mean squares and F ratios follow from what is printed."""
     printed = Printed("variance_regressions.csv")
     squares, series = printed["ss"] / printed["df"], printed.text["series"]
     f = np.full(len(squares), np.nan)
     f[series == "between"] = squares[series == "between"] / squares[series == "within"]
-    return Worked({**printed.text, "estimated_ms": squares, "estimated_f": f})
+    return Recomputed({**printed.text, "estimated_ms": squares, "estimated_f": f})
 
 
 def _iv_to_hatch_d(parameters: ParameterSet, temp_c: Floats) -> Floats:
@@ -35,10 +35,10 @@ def _iv_to_hatch_d(parameters: ParameterSet, temp_c: Floats) -> Floats:
     )
 
 
-def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> Callable[[str], Worked]:
+def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> Callable[[str], Recomputed]:
     """A table of parameters, from the built-in sets that hold them."""
 
-    def work(_: str) -> Worked:
+    def work(_: str) -> Recomputed:
         sets = {
             name.removesuffix(suffix): load_parameters(name)
             for name in builtin_names()
@@ -50,7 +50,7 @@ def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> 
         }
         if HATCH in sets["sardine"].stage_lengths_mm:
             sheet["hatch_mm"] = np.array([one.stage_lengths_mm[HATCH] for one in sets.values()])
-        return Worked(sheet, figure=lambda: Figure("", [panel(sets)], "Species"))
+        return Recomputed(sheet, figure=lambda: Figure("", [panel(sets)], "Species"))
 
     return work
 

@@ -16,7 +16,7 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.results.notices import notify
 
 if TYPE_CHECKING:
-    from gompertz_cli.core.thermal import Timeline
+    from gompertz_cli.core.thermal import SeriesHistory
 
 
 class Clock:
@@ -68,7 +68,7 @@ class SeriesClock(Clock):
         rows, file, start = self.rows, water.file, water.start()
         assert file is not None
         self.forward = not rows.has("date") or (not file.dated and not rows.is_given(START))
-        self.lives: Timeline
+        self.lives: SeriesHistory
         if not self.forward:
             if file.dated and rows.is_given(START):
                 raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 from gompertz_cli.commands.shared.catch_options import doubt_notes
 from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
-from gompertz_cli.core.nets.selection import Selection, Trust
+from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import across_classes, reliable_rows
@@ -70,7 +70,7 @@ def _check_same_curves(table: InputTable, ours: Floats, theirs: Floats) -> None:
 
 @nan_if_undefined
 def read_abundance(
-    table: InputTable, role: str, binning: Binning, selection: Selection | None, trust: Trust
+    table: InputTable, role: str, binning: Binning, selection: Selection | None, trust: ReliabilityRule
 ) -> Abundance:
     corrected, reliable = table.find("corrected") is not None, reliable_rows(table)
     has_variance = bool(table.find("variance") or table.find("se"))
@@ -123,10 +123,12 @@ def read_abundance(
             number, scale, noise = number / chance, scale / chance, log_errors.var(axis=0)
         doubts = doubt_notes(selection, classes.middle, trust)
         for reason in (
-            dict.fromkeys(doubts[doubts != ""]) if trust != Trust() or not table.find("reliable") else ()
+            dict.fromkeys(doubts[doubts != ""])
+            if trust != ReliabilityRule() or not table.find("reliable")
+            else ()
         ):
             notes.refuse(doubts == reason, reason)
-    elif trust != Trust():
+    elif trust != ReliabilityRule():
         raise InputError("--min-capture and --max-spread need --curves here. Or give them to net-correct.")
     return Abundance(
         classes.middle,

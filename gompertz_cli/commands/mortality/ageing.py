@@ -114,5 +114,5 @@ def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, 
     growth.note_ranges(
         notes, {"temp_c": np.full(len(middle_d), temp_c), "length_mm": abundance.middle, "age_d": middle_d}
     )
-    nudged = [(ages_d(up), ages_d(down), step) for up, down, step in growth.parameters.nudges()]
+    nudged = [(ages_d(up), ages_d(down), step) for up, down, step in growth.parameters.perturbations()]
     return Ages(np.maximum(edges_d, 0), max(hatch_d, 0.0), nudged)

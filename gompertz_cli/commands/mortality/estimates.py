@@ -9,7 +9,7 @@ from gompertz_cli.commands.mortality.abundance import Abundance
 from gompertz_cli.commands.mortality.ageing import Ages
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.mortality import EXPONENTIAL, AgeClasses, Decline, MortalityFit, fit_mortality
+from gompertz_cli.core.mortality import EXPONENTIAL, AgeClasses, MortalityFit, MortalityModel, fit_mortality
 from gompertz_cli.core.statistics import akaike_weights, t_quantile
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table
@@ -29,9 +29,9 @@ class Estimate:
     @nan_if_undefined
     def production(self, age_d: Floats) -> tuple[Floats, Floats, Floats]:
         """Daily production at each age, and its limits."""
-        slopes = np.array([np.ones_like(age_d), -self.fit.decline.clock(age_d)])
+        slopes = np.array([np.ones_like(age_d), -self.fit.model.age_scale(age_d)])
         centre, error = (
-            self.fit.w @ slopes,
+            self.fit.theta @ slopes,
             np.sqrt(np.einsum("ia,ij,ja->a", slopes, self.covariance, slopes)),
         )
         return np.exp(centre), np.exp(centre - self.reach * error), np.exp(centre + self.reach * error)
@@ -45,7 +45,7 @@ def estimate(model: str, abundance: Abundance, ages: Ages, level: float) -> Esti
         *ages.edges_d[:, used],
         *(values[used] for values in (abundance.number, abundance.scale, abundance.noise)),
     )
-    fit = fit_mortality(classes, Decline(model, ages.hatch_d or 1.0))
+    fit = fit_mortality(classes, MortalityModel(model, ages.hatch_d or 1.0))
     normal, student = float(ndtri((1 + level) / 2)), t_quantile(level, fit.degrees_of_freedom)
     # The variances set a floor. Scatter beyond them widens the interval, as Student's t allows for it.
     scattered = not abundance.calibrated or student**2 * fit.dispersion > normal**2
@@ -58,8 +58,8 @@ def estimate(model: str, abundance: Abundance, ages: Ages, level: float) -> Esti
     for *edges, step in ages.nudged:
         up, down = (
             fit_mortality(
-                replace(classes, from_d=np.maximum(one[0, used], 0), to_d=one[1, used]), fit.decline
-            ).w
+                replace(classes, from_d=np.maximum(one[0, used], 0), to_d=one[1, used]), fit.model
+            ).theta
             for one in edges
         )
         others += np.outer(up - down, up - down) / (2 * step) ** 2
@@ -70,15 +70,20 @@ def estimate(model: str, abundance: Abundance, ages: Ages, level: float) -> Esti
 def parameters_table(found: Estimate, level: float, origin: str | None) -> Table:
     fit, errors = found.fit, np.sqrt(np.diag(found.covariance))
     rate = np.array([fit.rate, errors[1], *(fit.rate + np.array([-1, 1]) * found.reach * errors[1])])
-    level_row = np.exp(fit.w[0] + np.array([0, 0, -1, 1]) * found.reach * errors[0]) * [1, errors[0], 1, 1]
-    if fit.decline.model == EXPONENTIAL:
+    level_row = np.exp(fit.theta[0] + np.array([0, 0, -1, 1]) * found.reach * errors[0]) * [
+        1,
+        errors[0],
+        1,
+        1,
+    ]
+    if fit.model.name == EXPONENTIAL:
         rows = [("z", *rate, "per day"), ("initial_production", *level_row, "per day, at age 0")]
     else:
         first_d, last_d = fit.classes.from_d[0] or fit.classes.to_d[0] / 2, fit.classes.to_d[-1]
         rows = [
             ("beta", *rate, "mortality is beta / age"),
             ("initial_production", *level_row, "per day, at the initial age"),
-            ("initial_age_d", fit.decline.start_d, np.nan, np.nan, np.nan, "not fitted"),
+            ("initial_age_d", fit.model.start_d, np.nan, np.nan, np.nan, "not fitted"),
             (
                 "z_mean",
                 *rate * math.log(last_d / first_d) / (last_d - first_d),
@@ -90,7 +95,7 @@ def parameters_table(found: Estimate, level: float, origin: str | None) -> Table
             "Production rises with age, so mortality comes out below 0. The net may lose small larvae, or "
             "spawning was not steady."
         )
-    title = f"{fit.decline.model.capitalize()} mortality, with {100 * level:g}% intervals"
+    title = f"{fit.model.name.capitalize()} mortality, with {100 * level:g}% intervals"
     title += f"; ages from {event_words(origin)}" if origin else ""
     headers = ("parameter", "estimate", "se", "lower", "upper", "meaning", "origin")
     return Table.from_rows(

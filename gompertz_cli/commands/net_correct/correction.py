@@ -4,7 +4,7 @@ import numpy as np
 
 from gompertz_cli.commands.shared.catch_options import doubt_notes, runs
 from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
-from gompertz_cli.core.nets.selection import EXPERIMENTS, Selection, Trust
+from gompertz_cli.core.nets.selection import EXPERIMENTS, ReliabilityRule, Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.inputs.catches.samples import Sample
 from gompertz_cli.results.notices import notify, warn
@@ -14,7 +14,9 @@ from gompertz_cli.results.table import Line, Table
 _MOST_FACTOR = 1000
 
 
-def probabilities_table(selection: Selection, length_mm: Floats, level: float, trust: Trust) -> Table:
+def probabilities_table(
+    selection: Selection, length_mm: Floats, level: float, trust: ReliabilityRule
+) -> Table:
     columns: dict[str, Labels] = {"length_mm": length_mm}
     kinds = {f"p_{kind or 'capture'}": kind for kind in (*EXPERIMENTS, None)}
     columns |= {header: selection.chance(length_mm, kind) for header, kind in kinds.items()}
@@ -33,7 +35,7 @@ def probabilities_table(selection: Selection, length_mm: Floats, level: float, t
     return Table("probabilities", title, columns, views=[view])
 
 
-def trusted_lines(table: Table, trust: Trust) -> list[Line]:
+def trusted_lines(table: Table, trust: ReliabilityRule) -> list[Line]:
     length_mm, reliable = table.columns["length_mm"], table.columns["reliable"]
     rule = (
         f"the trials compared the nets, the chance of capture is {trust.least_capture:g} or more, and its "
@@ -51,7 +53,9 @@ def trusted_lines(table: Table, trust: Trust) -> list[Line]:
 
 
 @nan_if_undefined
-def corrected_table(selection: Selection, sample: Sample, level: float, trust: Trust, seed: int) -> Table:
+def corrected_table(
+    selection: Selection, sample: Sample, level: float, trust: ReliabilityRule, seed: int
+) -> Table:
     known = sample.known
     length_mm, count, raised, scale = (
         values[known] for values in (sample.classes.middle, sample.count, sample.raised, sample.scale)

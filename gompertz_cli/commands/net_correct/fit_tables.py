@@ -9,7 +9,7 @@ from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.nets.design import COVERED, OTHER, kind_of
 from gompertz_cli.core.nets.fitting import NetFit
 from gompertz_cli.core.nets.objectives import RATIOS
-from gompertz_cli.core.nets.ratios import suspicions
+from gompertz_cli.core.nets.ratios import check_ratios
 from gompertz_cli.core.nets.selection import DIRECTION
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.results.notices import notify, warn
@@ -23,15 +23,16 @@ def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:
     """Why, for each curve that the data do not pin down."""
     design, (first_mm, last_mm), reasons = fit.design, fit.trials_mm, {}
     for at, name in enumerate(design.curves):
-        own, chance = slice(2 * at, 2 * at + 2), design.curve(name, fit.w)([first_mm, last_mm])
+        own, chance = slice(2 * at, 2 * at + 2), design.curve(name, fit.theta)([first_mm, last_mm])
         runaway = (
-            fit.at_limit(fit.w)[own].any() or fit.at_limit(resampled)[own].any(axis=0).mean() > _RUNAWAY_SHARE
+            fit.at_limit(fit.theta)[own].any()
+            or fit.at_limit(resampled)[own].any(axis=0).mean() > _RUNAWAY_SHARE
         )
         if not runaway and np.ptp(percentile_limits(resampled[2 * at], 0.95)) <= (last_mm - first_mm) / 2:
             continue
         if chance.min() > 0.9:
             reasons[name] = "the net loses too few larvae this way at these lengths"
-        elif fit.w[2 * at + 1] >= fit.box.upper[2 * at + 1] - 1e-6:
+        elif fit.theta[2 * at + 1] >= fit.bounds.upper[2 * at + 1] - 1e-6:
             reasons[name] = "it changes within one class, so any steeper curve fits as well"
         else:
             reasons[name] = "very different curves fit as well"
@@ -44,7 +45,7 @@ def curve_words(name: str) -> str:
 
 @nan_if_undefined
 def parameters_table(fit: NetFit, resampled: Floats, level: float, doubts: dict[str, str]) -> Table:
-    design, both, values = fit.design, np.column_stack([fit.w, resampled]), []
+    design, both, values = fit.design, np.column_stack([fit.theta, resampled]), []
     for name in design.curves:
         curve, note = design.curve(name, both), f"not determined: {doubts[name]}" if name in doubts else ""
         parts = {
@@ -100,7 +101,7 @@ def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
 
 @nan_if_undefined
 def ratios_table(fit: NetFit) -> Table:
-    design, fitted, parts = fit.design, np.exp(fit.design.log_ratios(fit.w[:, None])[0][0]), []
+    design, fitted, parts = fit.design, np.exp(fit.design.log_ratios(fit.theta[:, None])[0][0]), []
     for at, kind in enumerate(design.experiments):
         standard, test = fit.experiments[kind].totals
         columns = {
@@ -126,7 +127,7 @@ def checks_table(fit: NetFit) -> Table:
     design, rows = fit.design, []
     for kind in design.experiments:
         standard, test = fit.experiments[kind].totals
-        found = suspicions(kind, standard, test, float(design.split(kind, fit.w)))
+        found = check_ratios(kind, standard, test, float(design.split(kind, fit.theta)))
         faults = {"at most 1": "", "monotonic": ""}
         if design.model == COVERED:
             del faults["at most 1"]
@@ -156,7 +157,7 @@ def differences_table(fit: NetFit, resampled: Floats) -> Table | None:
     length_mm = design.length_mm[fit.used.any(axis=0)]
     for name in (name for name in design.curves if name != kind_of(name)):
         pair = (kind_of(name), name)
-        standard, test = (design.curve(one, fit.w)(length_mm) for one in pair)
+        standard, test = (design.curve(one, fit.theta)(length_mm) for one in pair)
         drawn = [design.curve(one, resampled)(length_mm) for one in pair]
         t = (standard - test) / np.hypot(*(one.std(axis=0, ddof=1) for one in drawn))
         paired = (standard - test) / (drawn[0] - drawn[1]).std(axis=0, ddof=1)

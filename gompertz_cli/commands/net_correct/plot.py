@@ -26,7 +26,7 @@ def curves_panel(selection: Selection, fit: NetFit | None, probabilities: Table,
                 Series(
                     "dashed",
                     length_mm,
-                    fit.design.curve(name, fit.w)(length_mm),
+                    fit.design.curve(name, fit.theta)(length_mm),
                     group=kind_of(name),
                     label="test net",
                 )
@@ -65,7 +65,7 @@ def ratio_panels(fit: NetFit) -> list[Panel]:
         ratio = shown(standard.scaled[0] / test.scaled[0])
         used, seen = fit.used[at] & np.isfinite(ratio), np.isfinite(ratio)
         length_mm = np.linspace(design.length_mm[seen][0], design.length_mm[seen][-1], 200)
-        fitted = shown(np.exp(design.log_ratios(fit.w[:, None], length_mm)[0][0, at]))
+        fitted = shown(np.exp(design.log_ratios(fit.theta[:, None], length_mm)[0][0, at]))
         centre, error = (values[used & (ratio > 0)] for values in log_ratios(standard, test))
         low, high = (shown(np.exp(centre + way * error)) for way in (-1, 1))
         series = [

@@ -7,7 +7,7 @@ import numpy as np
 from gompertz_cli.commands.shared.stage_lists import chosen_stages, stage_place, stage_words
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, LifeTable
-from gompertz_cli.core.population.what_if import too_short
+from gompertz_cli.core.population.scenarios import too_short
 from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
 from gompertz_cli.inputs.population.life_tables import read_rates, stage_names

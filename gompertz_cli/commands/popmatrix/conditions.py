@@ -10,7 +10,7 @@ from gompertz_cli.commands.popmatrix.request import Conditions
 from gompertz_cli.commands.shared.stage_lists import chosen_stages, stage_words
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY
-from gompertz_cli.core.population.what_if import Population, too_short
+from gompertz_cli.core.population.scenarios import Population, too_short
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.population.life_table_yaml import About
 from gompertz_cli.inputs.values import parse_list
@@ -32,7 +32,7 @@ class Scenarios:
 
     def applied(self, population: Population, rows: slice) -> Population:
         fishing_per_y = population.fishing_per_y if self.fishing_per_y is None else self.fishing_per_y[rows]
-        return replace(population, fishing_per_y=fishing_per_y, stretch=self.stretch[:, rows])
+        return replace(population, fishing_per_y=fishing_per_y, duration_factor=self.stretch[:, rows])
 
 
 def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[Population, Floats | None]:
@@ -81,8 +81,8 @@ def conditions(
             warming.extrapolated,
             warming.meta,
         )
-        population = replace(population, table=warming.table, stretch=stretch if count == 1 else 1.0)
-        duration, table = population.felt_table.best[DURATION], population.table
+        population = replace(population, table=warming.table, duration_factor=stretch if count == 1 else 1.0)
+        duration, table = population.table_at_temperature.best[DURATION], population.table
         for at in np.flatnonzero(too_short(duration))[:1]:
             raise InputError(
                 f"At {meta['temp_c']:g} °C the stage {quoted(table.stages[at])} lasts {duration[at]:.3g} "

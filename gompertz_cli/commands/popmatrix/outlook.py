@@ -7,14 +7,14 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.commands.popmatrix.conditions import Scenarios
-from gompertz_cli.commands.popmatrix.rate_tables import OUTLASTED, TOO_SHORT
+from gompertz_cli.commands.popmatrix.rate_tables import POST_REPRODUCTIVE, TOO_SHORT
 from gompertz_cli.commands.popmatrix.request import Drawing
 from gompertz_cli.commands.popmatrix.summary import differs
 from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.options import check_resampling, check_seed, flags_given, parse_level
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.population.life_table import DURATION, LifeTable
-from gompertz_cli.core.population.what_if import DISTRIBUTIONS, Population, too_short
+from gompertz_cli.core.population.scenarios import DISTRIBUTIONS, Population, too_short
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError, choose, listing
 from gompertz_cli.progress import Progress
@@ -60,7 +60,7 @@ class Draws:
             yield
 
     def log_growths(self, population: Population) -> Floats:
-        if too_short(population.felt_table.low[DURATION]).any():
+        if too_short(population.table_at_temperature.low[DURATION]).any():
             warn("Durations drawn under one step are held at one. A shorter --time-unit avoids that.")
         if len(population.cycle.breeders.fecundity) < len(population.table.stages):
             warn(
@@ -130,7 +130,7 @@ def scenarios_table(population: Population, scenarios: Scenarios, draws: Draws) 
         columns |= dict(zip(_SPREAD, spread, strict=True))
     notes = Notes(len(scenarios))
     notes.refuse(np.isnan(log_growth), TOO_SHORT)
-    notes.remark(outlasted, OUTLASTED)
+    notes.remark(outlasted, POST_REPRODUCTIVE)
     notes.remark(
         scenarios.extrapolated, "extrapolated, temperature outside the growth set's range", warning=False
     )

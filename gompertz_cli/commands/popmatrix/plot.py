@@ -9,7 +9,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_table import LifeTable
 from gompertz_cli.core.population.matrix import Projection
-from gompertz_cli.core.population.what_if import Bound
+from gompertz_cli.core.population.scenarios import RangeEnd
 from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.table import Table
 
@@ -38,7 +38,7 @@ def _bars(
     )
 
 
-def range_panel(bounds: Sequence[Bound], table: LifeTable, annual: float, groups: Sequence[str]) -> Panel:
+def range_panel(bounds: Sequence[RangeEnd], table: LifeTable, annual: float, groups: Sequence[str]) -> Panel:
     ends = {group: np.full((2, len(table.stages)), np.nan) for group in groups}
     for one in bounds:
         reach = [*ends[one.rate][:, one.stage], annual, table.step.annual(one.log_growth)]

@@ -5,11 +5,11 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
 from gompertz_cli.core.population.life_table import MORTALITY, RATES, LifeTable
 from gompertz_cli.core.population.matrix import Projection
-from gompertz_cli.core.population.what_if import Bound, Population
+from gompertz_cli.core.population.scenarios import Population, RangeEnd
 from gompertz_cli.inputs.population.rate_roles import BOUNDS, rate_header
 from gompertz_cli.results.table import Table, text_column
 
-OUTLASTED = "this is the decline of a post-reproductive stage, and the breeders decline faster"
+POST_REPRODUCTIVE = "this is the decline of a post-reproductive stage, and the breeders decline faster"
 TOO_SHORT = "a stage would last under one step, so use a shorter --time-unit"
 
 
@@ -29,7 +29,7 @@ def rates_table(table: LifeTable) -> Table:
 @nan_if_undefined
 def rate_elasticities(population: Population, projection: Projection) -> tuple[Table, dict[str, Floats]]:
     """The table, and each rate's elasticities of yearly growth."""
-    table, growth = population.felt_table, projection.growth
+    table, growth = population.table_at_temperature, projection.growth
     by_rate = population.cycle.sensitivities(projection.sensitivities)
     parts = {name: (table.best[rate], by_rate[rate]) for rate, name in enumerate(RATES)}
     if table.by_survival:
@@ -51,12 +51,12 @@ def rate_elasticities(population: Population, projection: Projection) -> tuple[T
     return Table.from_rows("rate_elasticity", title, headers, rows, views=[view]), annual
 
 
-def variation_table(bounds: list[Bound], table: LifeTable) -> Table:
+def variation_table(bounds: list[RangeEnd], table: LifeTable) -> Table:
     rows = []
     grid: dict[str, Floats] = {}
     for one in bounds:
         annual = float(table.step.annual(one.log_growth))
-        note = TOO_SHORT if np.isnan(annual) else OUTLASTED * one.outlasted
+        note = TOO_SHORT if np.isnan(annual) else POST_REPRODUCTIVE * one.post_reproductive_leads
         rows.append((table.stages[one.stage], one.rate, one.bound, annual, one.value, note))
         grid.setdefault(f"{one.rate}_{one.bound}", np.full(len(table.stages), np.nan))[one.stage] = annual
     title = "Yearly growth with one rate at the end of its range"

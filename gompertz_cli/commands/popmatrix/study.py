@@ -10,7 +10,7 @@ from gompertz_cli.commands.popmatrix.conditions import Scenarios, conditions
 from gompertz_cli.commands.popmatrix.matrix_tables import entry_tables, projection_table, stages_table
 from gompertz_cli.commands.popmatrix.outlook import Draws, scenarios_table
 from gompertz_cli.commands.popmatrix.rate_tables import (
-    OUTLASTED,
+    POST_REPRODUCTIVE,
     TOO_SHORT,
     rate_elasticities,
     rates_table,
@@ -22,7 +22,7 @@ from gompertz_cli.commands.shared.stage_lists import stage_words
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, MATURATIONS, STATIONARY, Rules
 from gompertz_cli.core.population.life_table import RATES
 from gompertz_cli.core.population.matrix import lifetime
-from gompertz_cli.core.population.what_if import Population
+from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.errors import InputError, choose
 from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal
 from gompertz_cli.inputs.shipped import report_caveats
@@ -168,8 +168,8 @@ class Study:
         bounds = population.variation()
         if any(np.isnan(one.log_growth) for one in bounds):
             warn(f"Some cells of variation are empty: {TOO_SHORT}.")
-        if any(one.outlasted for one in bounds):
-            warn(f"In some cells of variation, {OUTLASTED}.")
+        if any(one.post_reproductive_leads for one in bounds):
+            warn(f"In some cells of variation, {POST_REPRODUCTIVE}.")
         optional = {
             "scenarios": (scenarios, "a list for --fishing or --temp"),
             "variation": (

@@ -8,7 +8,7 @@ from gompertz_cli.commands.popmatrix.changes import in_units, rate_target
 from gompertz_cli.commands.shared.stage_lists import stage_words
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.population.life_table import MORTALITY
-from gompertz_cli.core.population.what_if import Population
+from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.errors import AnalysisError
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Line
@@ -30,13 +30,13 @@ def tuned(population: Population, text: str) -> tuple[Population, Line]:
     if text.strip().lower() == "fishing":
         stages = np.asarray(population.fished)
         what = f"fishing on {stage_words(stages, table.stages)}"
-        if not len(values := population.balancing_values(None, stages)):
+        if not len(values := population.stationary_values(None, stages)):
             raise _unreachable(population, None, stages, what)
         line = Line("tuned_fishing_per_y", values[0], "the fishing that makes the population stationary")
         return replace(population, fishing_per_y=values[0]), line
     stages, name, rate = rate_target(text, table, "--tune")
     what = f"{name} of {stage_words(stages, table.stages)}"
-    if not len(values := population.balancing_values(rate, stages)):
+    if not len(values := population.stationary_values(rate, stages)):
         raise _unreachable(population, rate, stages, what)
     before = min(table.best[rate, stages].mean(), 1e12)
     value, *others = sorted(values.tolist(), key=lambda value: abs(value - before))

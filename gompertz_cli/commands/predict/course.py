@@ -8,7 +8,7 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.water import START, Water
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Numeric
 from gompertz_cli.core.development import Moment
-from gompertz_cli.core.thermal import Timeline
+from gompertz_cli.core.thermal import SeriesHistory
 from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.notices import notify
 
@@ -55,7 +55,7 @@ class Course:
         self.steady_age_d = development.age_d(moment, self.steady_c, growth.origin)
         self.pace = development.factor(self.temp_c) / development.factor(self.steady_c)
 
-    def _thermal_d(self, lives: Timeline, start_d: Floats, end_d: Floats) -> Floats:
+    def _thermal_d(self, lives: SeriesHistory, start_d: Floats, end_d: Floats) -> Floats:
         """On the growth curve. An origin on another clock is first traced back to the curve's start."""
         factor = self._growth.development.factor
         if self._origin.factor == factor or self._origin.thermal_d == 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.core.nets.selection import Selection, Trust
+from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.values import parse_number
@@ -51,8 +51,8 @@ class Trusting:
         str, option("--max-spread", "RATIO", "The greatest ratio of its 95% limits.", _TRUST)
     ] = "2"
 
-    def trust(self) -> Trust:
-        trust = Trust(
+    def trust(self) -> ReliabilityRule:
+        trust = ReliabilityRule(
             parse_number(self.min_capture, "--min-capture"), parse_number(self.max_spread, "--max-spread")
         )
         if not 0.001 <= trust.least_capture < 1 or trust.most_spread <= 1:
@@ -60,7 +60,7 @@ class Trusting:
         return trust
 
 
-def doubt_notes(selection: Selection, length_mm: Floats, trust: Trust) -> Labels:
+def doubt_notes(selection: Selection, length_mm: Floats, trust: ReliabilityRule) -> Labels:
     """Why each class is unreliable, or nothing."""
     reasons = {
         "misfit": "the curves do not fit the trials",
@@ -68,7 +68,7 @@ def doubt_notes(selection: Selection, length_mm: Floats, trust: Trust) -> Labels
         "outside": "outside the {:g} to {:g} mm that the trials compared".format(*selection.trials_mm),
         "vague": f"the chance of capture is not known to within a factor of {trust.most_spread:g}",
     }
-    doubts = selection.doubts(length_mm, trust)
+    doubts = selection.unreliable(length_mm, trust)
     return text_column(
         next((reasons[key] for key, rows in doubts.items() if rows[at]), "") for at in range(len(length_mm))
     )

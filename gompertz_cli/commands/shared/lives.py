@@ -7,7 +7,7 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.notes import MOST_NAMED, Notes
 from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric
-from gompertz_cli.core.thermal import Timeline
+from gompertz_cli.core.thermal import SeriesHistory
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.temperature_series import SeriesFile, epoch_days
@@ -30,7 +30,7 @@ def row_stations(file: SeriesFile, rows: Rows) -> Indices:
     return np.maximum(rows.notes.look_up(*rows.labels("station"), keys, "station", f"{file.name} has no"), 0)
 
 
-def from_start(file: SeriesFile, rows: Rows, start: Calendar | None) -> tuple[Timeline, Calendar | None]:
+def from_start(file: SeriesFile, rows: Rows, start: Calendar | None) -> tuple[SeriesHistory, Calendar | None]:
     """Lives anchored at age 0. That is an elapsed series' time 0, or by default the first reading."""
     station = row_stations(file, rows)
     if not file.dated:
@@ -42,7 +42,7 @@ def from_start(file: SeriesFile, rows: Rows, start: Calendar | None) -> tuple[Ti
     return file.series.at(epoch_days(start.times), station), start
 
 
-def from_capture(file: SeriesFile, rows: Rows, capture: Calendar, start: Calendar | None) -> Timeline:
+def from_capture(file: SeriesFile, rows: Rows, capture: Calendar, start: Calendar | None) -> SeriesHistory:
     """Lives anchored at capture. `start` dates an elapsed series."""
     rows.notes.refuse(np.isnat(capture.times), "the date is missing or unreadable", "date")
     zero_d = 0.0 if file.dated or start is None else epoch_days(start.times)
@@ -50,7 +50,7 @@ def from_capture(file: SeriesFile, rows: Rows, capture: Calendar, start: Calenda
 
 
 def refuse_uncovered(
-    notes: Notes, file: SeriesFile, lives: Timeline, uncovered: Mask, backward: Mask | bool
+    notes: Notes, file: SeriesFile, lives: SeriesHistory, uncovered: Mask, backward: Mask | bool
 ) -> None:
     """Name the end or the gap that stops each of these rows. `backward` ones run out at the earlier side."""
     series, uncovered = file.series, uncovered & notes.answered
@@ -80,7 +80,7 @@ def refuse_uncovered(
 
 
 def note_temperatures(
-    notes: Notes, growth: GrowthSet, lives: Timeline, from_d: Numeric, to_d: Numeric
+    notes: Notes, growth: GrowthSet, lives: SeriesHistory, from_d: Numeric, to_d: Numeric
 ) -> None:
     """Even where the mean is within the set's range, part of a life may not be."""
     if valid_c := growth.parameters.valid.get("temp_c"):
@@ -98,7 +98,7 @@ def note_temperatures(
         )
 
 
-def series_panel(file: SeriesFile, lives: Timeline, from_d: Floats, to_d: Floats) -> Panel:
+def series_panel(file: SeriesFile, lives: SeriesHistory, from_d: Floats, to_d: Floats) -> Panel:
     """The readings that the answered lives passed through."""
     series, known = file.series, np.isfinite(from_d + to_d)
     times_d = np.concatenate([(lives.time_d + one)[known] for one in (from_d, to_d)])

@@ -8,7 +8,7 @@ from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.water import START, Water
 from gompertz_cli.core.arrays import Floats, Indices, Labels
 from gompertz_cli.core.development import Moment
-from gompertz_cli.core.thermal import Timeline
+from gompertz_cli.core.thermal import SeriesHistory
 
 
 class Columns:
@@ -17,7 +17,7 @@ class Columns:
     def __init__(self, growth: GrowthSet, water: Water, anchor: str) -> None:
         self._growth, self._file, self._anchor, rows = growth, water.file, anchor, water.rows
         self.size, self.calendar = rows.size, water.start()
-        self.lives: Timeline | None = None
+        self.lives: SeriesHistory | None = None
         self.keys: dict[str, Labels] = {
             key.replace("-", "_"): rows.given(key) for key in ("station", START) if rows.is_given(key)
         }

@@ -10,7 +10,6 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.fitting.estimates import UNDETERMINED, Estimate, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
-from gompertz_cli.core.fitting.stacked import minimise
 from gompertz_cli.core.statistics import t_quantile
 
 _BLOCK_CELLS = 1_000_000
@@ -48,23 +47,24 @@ def refit(fit: Fit, targets: Floats) -> Floats:
     # Every resample starts with the same Jacobian, so the first step is one matrix product.
     fitted = problem.target - fit.residuals / problem.root_weight
     root = fit.covariance.root / max(fit.sigma, 1e-300)
-    stepped = fit.w[:, None] + root @ (((fit.jacobian @ root).T * problem.root_weight) @ (targets - fitted).T)
+    stepped = fit.theta[:, None] + root @ (
+        ((fit.jacobian @ root).T * problem.root_weight) @ (targets - fitted).T
+    )
     solve = partial(
-        minimise,
-        problem,
+        problem.minimise,
         iterations=min(200, problem.settings.max_iterations),
         tolerance=_RISE_IN_VARIANCES / fit.degrees_of_freedom,
         damping=1e-9,
     )
-    found = solve(stepped, equations=partial(problem.normal, targets=targets))
+    found = solve(stepped, equations=partial(problem.normal_equations, targets=targets))
     # Where that leap did harm, walk from the estimate instead.
     again = ~found.converged | (found.rss > (((targets - fitted) * problem.root_weight) ** 2).sum(axis=1))
-    w = found.w.copy()
+    theta = found.theta.copy()
     if again.any():
-        starts = np.repeat(fit.w[:, None], again.sum(), axis=1)
-        retried = solve(starts, equations=partial(problem.normal, targets=targets[again]))
-        w[:, again] = np.where(retried.converged, retried.w, np.nan)
-    return w
+        starts = np.repeat(fit.theta[:, None], again.sum(), axis=1)
+        retried = solve(starts, equations=partial(problem.normal_equations, targets=targets[again]))
+        theta[:, again] = np.where(retried.converged, retried.theta, np.nan)
+    return theta
 
 
 def tail_share(level: float, degrees_of_freedom: int) -> float:
@@ -99,17 +99,17 @@ def bootstrap(
         blocks.append(refit(fit, targets))
         done += len(targets)
         report(done)
-    w = np.hstack(blocks)
-    w = w[:, ~np.isnan(w).any(axis=0)]
+    theta = np.hstack(blocks)
+    theta = theta[:, ~np.isnan(theta).any(axis=0)]
     summarised, tail = [], tail_share(level, fit.degrees_of_freedom)
     for index, block in enumerate(fit.problem.blocks):
-        draws = quantities(block, w)
+        draws = quantities(block, theta)
         for estimate in (estimate for estimate in estimates if estimate.block == index):
             # What the data cannot determine never moves in a resample, which would look like certainty.
-            if estimate.varies and estimate.note != UNDETERMINED and w.shape[1] > 1:
+            if estimate.varies and estimate.note != UNDETERMINED and theta.shape[1] > 1:
                 summarised.append(
-                    _summarised(estimate, np.broadcast_to(draws[estimate.quantity], w.shape[1]), tail)
+                    _summarised(estimate, np.broadcast_to(draws[estimate.quantity], theta.shape[1]), tail)
                 )
             else:
                 summarised.append(replace(estimate, lower=np.nan, upper=np.nan))
-    return Bootstrap(summarised, resamples - w.shape[1])
+    return Bootstrap(summarised, resamples - theta.shape[1])

@@ -42,13 +42,15 @@ class Estimate:
 
 
 @nan_if_undefined
-def quantities(block: Block, w: Numeric) -> dict[Quantity, Numeric]:
+def quantities(block: Block, theta: Numeric) -> dict[Quantity, Numeric]:
     """Every parameter, then every derived value, at each point."""
-    kernel, model = block.kernel(w), block.model
+    kernel, model = block.kernel(theta), block.model
     values = {**model.values(kernel), **block.fixed}
-    # A held slot is the parameter itself, so take it unrounded.
+    # A held coordinate is the parameter itself, so take it unrounded.
     values |= {
-        name: w[at] for name, at in zip(block.free, block.columns, strict=True) if name in block.chart.held
+        name: theta[at]
+        for name, at in zip(block.free, block.columns, strict=True)
+        if name in block.reparameterization.held
     }
     return {**{p: values[p.name] for p in model.parameters}, **model.derived(kernel, block.data)}
 
@@ -56,8 +58,10 @@ def quantities(block: Block, w: Numeric) -> dict[Quantity, Numeric]:
 def gradients(fit: Fit, block: int) -> dict[Quantity, Floats]:
     """Derivatives of each quantity by the fit's coordinates."""
     at = partial(quantities, fit.problem.blocks[block])
-    slopes = complex_step(lambda w: at(w).values(), fit.w)
-    return {q: np.zeros(len(fit.w)) if s is None else s for q, s in zip(at(fit.w), slopes, strict=True)}
+    slopes = complex_step(lambda theta: at(theta).values(), fit.theta)
+    return {
+        q: np.zeros(len(fit.theta)) if s is None else s for q, s in zip(at(fit.theta), slopes, strict=True)
+    }
 
 
 def null_loadings(fit: Fit, gradient: Floats) -> Floats:
@@ -66,13 +70,13 @@ def null_loadings(fit: Fit, gradient: Floats) -> Floats:
     return scaled @ fit.covariance.null / max(float(np.linalg.norm(scaled)), 1e-300)
 
 
-def limit_reached(w: Floats, block: Block, name: str) -> bool:
+def limit_reached(theta: Floats, block: Block, name: str) -> bool:
     """Whether a free parameter lies on a bound, or on a limit of the search."""
     if name not in block.free:
         return False
-    slot = w[block.columns[block.free.index(name)]]
-    width = min(float(np.ptp(block.box[name])), max(abs(slot), 1e-6))
-    return bool(min(abs(slot - edge) for edge in block.box[name]) <= 1e-6 * width)
+    coordinate = theta[block.columns[block.free.index(name)]]
+    width = min(float(np.ptp(block.bounds[name])), max(abs(coordinate), 1e-6))
+    return bool(min(abs(coordinate - edge) for edge in block.bounds[name]) <= 1e-6 * width)
 
 
 def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
@@ -89,7 +93,7 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
     multiple, estimates = t_quantile(level, fit.degrees_of_freedom), []
     for index, block in enumerate(fit.problem.blocks):
         slopes, absent = gradients(fit, index), block.model.absent(fit.kernel(index))
-        for quantity, found in quantities(block, fit.w).items():
+        for quantity, found in quantities(block, fit.theta).items():
             value, gradient = float(found), slopes[quantity]
             derived = quantity not in block.model.parameters
             se = float(np.linalg.norm(gradient @ fit.covariance.root))
@@ -97,7 +101,7 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
                 note = FIXED
             elif derived and (quantity.name in absent or not np.isfinite(value)):
                 value, note = np.nan, ABSENT
-            elif not derived and limit_reached(fit.w, block, quantity.name):
+            elif not derived and limit_reached(fit.theta, block, quantity.name):
                 note = ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
             elif not np.isfinite(se) or np.linalg.norm(null_loadings(fit, gradient)) > 1e-5:
                 note = UNDETERMINED

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.fitting.levenberg_marquardt import Minima
 from gompertz_cli.core.fitting.problem import Block, Problem, Settings
-from gompertz_cli.core.fitting.search import finish, kernels_at, search
-from gompertz_cli.core.fitting.stacked import Minima
+from gompertz_cli.core.fitting.search import kernels_at, polish, search
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.parameter_set import Uncertainty
 from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, counted, listing
@@ -32,12 +32,12 @@ class Fit:
     """A converged fit. `minima` holds the other minima that the search met."""
 
     problem: Problem
-    w: Floats
+    theta: Floats
     minima: Minima
 
     @cached_property
     def _linearised(self) -> tuple[Floats, Floats]:
-        return self.problem.linearise(self.w)
+        return self.problem.linearise(self.theta)
 
     @property
     def residuals(self) -> Floats:
@@ -81,14 +81,14 @@ class Fit:
     def covariance(self) -> Covariance:
         scale = np.linalg.norm(self.jacobian, axis=0)
         # A column of rounding error, as for the decay of no growth, must not be scaled up into information.
-        scale[scale * np.maximum(np.abs(self.w), 1) < 1e3 * np.sqrt(self.problem.rss_floor)] = 1
+        scale[scale * np.maximum(np.abs(self.theta), 1) < 1e3 * np.sqrt(self.problem.rss_floor)] = 1
         _, singular, directions = np.linalg.svd(self.jacobian / scale, full_matrices=False)
         known = singular > _RANK_TOLERANCE * singular.max(initial=0)
         root = self.sigma * directions[known].T / singular[known] / scale[:, None]
         return Covariance(root, directions[~known].T, scale)
 
     def kernel(self, block: int = 0) -> Floats:
-        return kernels_at(self.problem.blocks[block], self.w)
+        return kernels_at(self.problem.blocks[block], self.theta)
 
     def values(self, block: int = 0) -> dict[str, float]:
         """The parameters by name, fixed ones included."""
@@ -113,7 +113,7 @@ class Fit:
         part, root = self.problem.blocks[block], None
         if np.abs(self.covariance.null[part.columns]).max(initial=0) < 1e-6:
             still = np.zeros(len(part.columns))
-            chain = np.array([still if slope is None else slope for slope in part.kernel_slopes(self.w)])
+            chain = np.array([still if slope is None else slope for slope in part.kernel_slopes(self.theta)])
             # A joint fit has more directions than one block needs.
             root = chain @ np.linalg.qr(self.covariance.root[part.columns].T).R.T
         return Uncertainty(self.problem.settings.error, self.sigma, self.degrees_of_freedom, root)
@@ -157,20 +157,20 @@ def _check_design(block: Block) -> None:
         )
 
 
-def conclude(problem: Problem, minima: Minima) -> Fit:
+def finish_fit(problem: Problem, minima: Minima) -> Fit:
     """Polish the best minimum into a fit, or raise `AnalysisError` saying why there is none."""
     name, settings = problem.blocks[0].model.name, problem.settings
     if not len(minima.rss):
         held = listing(sorted({*problem.blocks[0].fixed, *settings.bounds}))
         advice = f"Check the values given for {held}." if held else "Check the data's columns and units."
         raise AnalysisError(f"{name} did not converge: it is undefined at every starting point. {advice}")
-    w, converged = finish(problem, minima.w[:, 0])
+    theta, converged = polish(problem, minima.theta[:, 0])
     if not converged:
         raise AnalysisError(
             f"{name} did not converge in {counted(settings.max_iterations, 'iteration')}: the fit was still "
             "improving. Allow more iterations, choose a simpler model, or hold a parameter fixed."
         )
-    return Fit(problem, w, minima)
+    return Fit(problem, theta, minima)
 
 
 def fit_model(model: Model, data: Data, settings: Settings | None = None) -> Fit:
@@ -181,4 +181,4 @@ def fit_model(model: Model, data: Data, settings: Settings | None = None) -> Fit
     model, data, settings = prepare(model, data, settings or Settings())
     problem = Problem([(model, data)], settings)
     _check_design(problem.blocks[0])
-    return conclude(problem, search(problem))
+    return finish_fit(problem, search(problem))

@@ -7,10 +7,9 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.fitting.fit import Fit, conclude, fit_model, prepare
+from gompertz_cli.core.fitting.fit import Fit, finish_fit, fit_model, prepare
 from gompertz_cli.core.fitting.problem import Problem, Settings
 from gompertz_cli.core.fitting.search import kernels_at, refine, search
-from gompertz_cli.core.fitting.stacked import minimise
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.errors import GompertzError, InputError, TooLittleData
 
@@ -30,7 +29,7 @@ class Difference:
     note: str = ""
 
 
-def _held_at(
+def _start_with_shared(
     problem: Problem, values: dict[str, float], warm: Sequence[Sequence[Floats]] | None
 ) -> Floats | None:
     """A start for the joint problem: each group fitted alone, with the shared parameters at `values`.
@@ -44,16 +43,16 @@ def _held_at(
         if warm is None:
             found = search(alone)
         else:
-            found = minimise(alone, alone.slots([np.array(warm[index]).T]), 40, 1e-6).best()
+            found = alone.minimise(alone.coordinates([np.array(warm[index]).T]), 40, 1e-6).best()
         if not len(found.rss):
             return None
-        kernels.append(kernels_at(alone.blocks[0], found.w[:, 0]))
-    return problem.slots(kernels)
+        kernels.append(kernels_at(alone.blocks[0], found.theta[:, 0]))
+    return problem.coordinates(kernels)
 
 
-def _shared_values(problem: Problem, w: Floats) -> dict[str, float]:
+def _shared_values(problem: Problem, theta: Floats) -> dict[str, float]:
     pairs = (pair for block in problem.blocks for pair in zip(block.free, block.columns, strict=True))
-    return {name: float(w[column]) for name, column in pairs if name in problem.shared}
+    return {name: float(theta[column]) for name, column in pairs if name in problem.shared}
 
 
 @nan_if_undefined
@@ -61,8 +60,8 @@ def _fit_jointly(problem: Problem, pooled: Fit, own: Sequence[Floats] | None) ->
     """`own` holds each group's kernel from a freer fit, if there is one."""
     by_name = dict(zip(pooled.problem.blocks[0].model.kernel_names, pooled.kernel(), strict=True))
     common = [np.array([by_name[name] for name in block.model.kernel_names]) for block in problem.blocks]
-    starts: list[Floats | None] = [problem.slots(common)]
-    candidates = [_shared_values(problem, problem.slots(common))]
+    starts: list[Floats | None] = [problem.coordinates(common)]
+    candidates = [_shared_values(problem, problem.coordinates(common))]
     warm = [[kernel] for kernel in common]
     if own is not None:
         warm = [[*kernels, kernel] for kernels, kernel in zip(warm, own, strict=True)]
@@ -71,14 +70,15 @@ def _fit_jointly(problem: Problem, pooled: Fit, own: Sequence[Floats] | None) ->
             candidates.append(
                 {n: float(np.quantile([v[n] for v in each if n in v], share)) for n in candidates[0]}
             )
-    starts += [_held_at(problem, values, warm) for values in candidates]
+    starts += [_start_with_shared(problem, values, warm) for values in candidates]
     minima = refine(problem, np.array([start for start in starts if start is not None]).T)
     if (
         len(minima.rss)
-        and (afresh := _held_at(problem, _shared_values(problem, minima.w[:, 0]), None)) is not None
+        and (afresh := _start_with_shared(problem, _shared_values(problem, minima.theta[:, 0]), None))
+        is not None
     ):
-        minima = refine(problem, np.array([minima.w[:, 0], afresh]).T)
-    return conclude(problem, minima)
+        minima = refine(problem, np.array([minima.theta[:, 0], afresh]).T)
+    return finish_fit(problem, minima)
 
 
 def _joint_problem(

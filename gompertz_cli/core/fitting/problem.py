@@ -1,17 +1,23 @@
 """A least-squares problem: models, data and constraints, seen as a function of free coordinates.
 
-Points in those coordinates are called `w`. They are indexed by coordinate first and by member second,
+Points in those coordinates are called `theta`. They are indexed by coordinate first and by member second,
 so that many starts or resamples move together.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
 
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Indices, Numeric, complex_step, nan_if_undefined
-from gompertz_cli.core.fitting.stacked import Normal
+from gompertz_cli.core.fitting.levenberg_marquardt import (
+    Bounds,
+    Equations,
+    Minima,
+    NormalEquations,
+    levenberg_marquardt,
+)
 from gompertz_cli.core.models.base import Data, Kernel, Model
 
 ERROR_SCALES = ("log", "additive")
@@ -38,37 +44,42 @@ class Block:
         self.model, self.data, self.log_error = model, data, settings.error == "log"
         self.fixed = {name: settings.fixed[name] for name in model.names if name in settings.fixed}
         self.free = [name for name in model.names if name not in self.fixed]
-        self.chart = model.chart(data, {*self.fixed, *settings.bounds, *shared} & set(model.names))
+        self.reparameterization = model.reparameterization(
+            data, {*self.fixed, *settings.bounds, *shared} & set(model.names)
+        )
         self.columns: list[int] = []
         self.root_weight = np.sqrt(data.weight)
         self.target = np.log(data.y) if self.log_error else data.y
-        search_box = self.chart.box()
-        self.box = {}
+        search_bounds = self.reparameterization.bounds()
+        self.bounds = {}
         for parameter in model.parameters:
             name = parameter.name
-            if name in self.chart.held:
+            if name in self.reparameterization.held:
                 low, high = settings.bounds.get(name, (-np.inf, np.inf))
-                self.box[name] = (max(low, 1e-300) if parameter.positive else low, high)
+                self.bounds[name] = (max(low, 1e-300) if parameter.positive else low, high)
             else:
-                self.box[name] = search_box.get(name, (-np.inf, np.inf))
+                self.bounds[name] = search_bounds.get(name, (-np.inf, np.inf))
 
     @nan_if_undefined
-    def kernel(self, w: Numeric) -> Kernel:
-        return self._kernel([w[column] for column in self.columns])
+    def kernel(self, theta: Numeric) -> Kernel:
+        return self._kernel([theta[column] for column in self.columns])
 
     def _kernel(self, own: Numeric) -> Kernel:
-        return self.chart.kernel({**self.fixed, **dict(zip(self.free, own, strict=True))})
+        return self.reparameterization.kernel({**self.fixed, **dict(zip(self.free, own, strict=True))})
 
     @nan_if_undefined
-    def slots(self, kernels: Floats) -> Floats:
+    def coordinates(self, kernels: Floats) -> Floats:
         """The free coordinates, within their limits, that come nearest to each kernel."""
-        slots, values = self.chart.slots(kernels), self.model.values(kernels)
-        rows = [np.clip((values if n in self.chart.held else slots)[n], *self.box[n]) for n in self.free]
+        coordinates, values = self.reparameterization.coordinates(kernels), self.model.values(kernels)
+        rows = [
+            np.clip((values if n in self.reparameterization.held else coordinates)[n], *self.bounds[n])
+            for n in self.free
+        ]
         return np.array(rows).reshape(len(rows), *kernels.shape[1:])
 
-    def kernel_slopes(self, w: Floats) -> list[Floats | None]:
+    def kernel_slopes(self, theta: Floats) -> list[Floats | None]:
         """Derivatives of each kernel entry by the block's free coordinates. None for a constant entry."""
-        return complex_step(self._kernel, w[self.columns])
+        return complex_step(self._kernel, theta[self.columns])
 
     def on_error_scale(self, value: Floats) -> tuple[Floats, Numeric]:
         """The model's output on the scale of the errors, and the derivative of that change."""
@@ -102,14 +113,16 @@ class Problem:
         self.settings, self.shared = settings, tuple(shared)
         self.blocks = [Block(model, data, settings, shared) for model, data in parts]
         columns: dict[tuple[int | None, str], int] = {}
-        boxes = {}
+        all_bounds = {}
         for index, block in enumerate(self.blocks):
             for name in block.free:
                 column = columns.setdefault((None if name in shared else index, name), len(columns))
                 block.columns.append(column)
-                boxes[column] = block.box[name]
+                all_bounds[column] = block.bounds[name]
         self.size = len(columns)
-        self.lower, self.upper = np.array([boxes[column] for column in range(self.size)]).reshape(-1, 2).T
+        self.lower, self.upper = (
+            np.array([all_bounds[column] for column in range(self.size)]).reshape(-1, 2).T
+        )
         self.target = np.concatenate([block.target for block in self.blocks])
         self.root_weight = np.concatenate([block.root_weight for block in self.blocks])
         self.n = len(self.target)
@@ -118,43 +131,45 @@ class Problem:
         # An RSS this small is rounding error: the curve passes through the data.
         self.rss_floor = 1e-29 * float(np.sum((np.maximum(np.abs(self.target), 1) * self.root_weight) ** 2))
 
-    def slots(self, kernels: Sequence[Floats]) -> Floats:
+    def coordinates(self, kernels: Sequence[Floats]) -> Floats:
         """Coordinates from each block's kernels. The last block's value of a shared parameter wins."""
-        w = np.empty((self.size, *kernels[0].shape[1:]))
+        theta = np.empty((self.size, *kernels[0].shape[1:]))
         for block, kernel in zip(self.blocks, kernels, strict=True):
-            w[block.columns] = block.slots(kernel)
-        return w
+            theta[block.columns] = block.coordinates(kernel)
+        return theta
 
-    def _chain(self, block: Block, w: Floats) -> tuple[list[int], Floats]:
+    def _chain(self, block: Block, theta: Floats) -> tuple[list[int], Floats]:
         """The kernel entries that vary, and for each member the matrix of their derivatives."""
-        slopes = block.kernel_slopes(w)
+        slopes = block.kernel_slopes(theta)
         varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
-        chain = np.zeros((w.shape[1], len(block.columns) + 1, len(varying) + 1))
+        chain = np.zeros((theta.shape[1], len(block.columns) + 1, len(varying) + 1))
         for row, slope in enumerate(slope for slope in slopes if slope is not None):
             chain[:, :-1, row] = slope.T
         chain[:, -1, -1] = 1
         return varying, chain
 
     @nan_if_undefined
-    def linearise(self, w: Floats) -> tuple[Floats, Floats]:
+    def linearise(self, theta: Floats) -> tuple[Floats, Floats]:
         """Weighted residuals (fitted minus observed) at one point, and their Jacobian."""
         residuals, jacobian = np.empty(self.n), np.zeros((self.n, self.size))
         for block, rows in zip(self.blocks, self.rows, strict=True):
-            varying, chain = self._chain(block, w[:, None])
+            varying, chain = self._chain(block, theta[:, None])
             stack = np.empty((1, len(varying) + 1, len(block.data)))
-            block.linearise(block.kernel(w[:, None, None]), varying, block.target, stack)
+            block.linearise(block.kernel(theta[:, None, None]), varying, block.target, stack)
             residuals[rows] = stack[0, -1]
             jacobian[rows, block.columns] = (chain[0, :-1, :-1] @ stack[0, :-1]).T
         return residuals, jacobian
 
     @nan_if_undefined
-    def normal(self, w: Floats, members: Indices | None = None, targets: Floats | None = None) -> Normal:
+    def normal_equations(
+        self, theta: Floats, members: Indices | None = None, targets: Floats | None = None
+    ) -> NormalEquations:
         """The normal equations of every member. Resampled `targets` have a row for each of `members`."""
-        count = w.shape[1]
+        count = theta.shape[1]
         total = np.zeros((count, self.size + 1, self.size + 1))
         for block, rows in zip(self.blocks, self.rows, strict=True):
-            varying, chain = self._chain(block, w)
-            kernel = block.kernel(w[:, :, None])
+            varying, chain = self._chain(block, theta)
+            kernel = block.kernel(theta[:, :, None])
             step = max(1, _CHUNK_CELLS // len(block.data))
             stack = np.empty((min(step, count), len(varying) + 1, len(block.data)))
             products = np.empty((count, len(block.columns) + 1, len(block.columns) + 1))
@@ -171,4 +186,34 @@ class Problem:
                 places = np.array([*block.columns, self.size])
                 total[:, places[:, None], places] += products
         usable = np.isfinite(total).all(axis=(1, 2))
-        return Normal(np.where(usable, total[:, -1, -1], np.inf), total[:, :-1, -1], total[:, :-1, :-1])
+        return NormalEquations(
+            np.where(usable, total[:, -1, -1], np.inf), total[:, :-1, -1], total[:, :-1, :-1]
+        )
+
+    def minimise(
+        self,
+        starts: Floats,
+        iterations: int,
+        tolerance: float,
+        equations: Equations | None = None,
+        damping: float = 1e-3,
+    ) -> Minima:
+        """Descend from each column of `starts`, by the problem's own equations unless others are given."""
+        bounds = Bounds(self.lower, self.upper, self.rss_floor)
+        return levenberg_marquardt(
+            equations or self.normal_equations, bounds, starts, iterations, tolerance, damping
+        )
+
+    def penalized(self, function: Callable[[Numeric], Numeric], value: float, weight: float) -> Equations:
+        """Return the normal equations with a penalty that pulls `function(theta)` towards `value`."""
+
+        @nan_if_undefined
+        def equations(theta: Floats, _: Indices) -> NormalEquations:
+            plain, miss = self.normal_equations(theta), weight * (function(theta) - value)
+            slopes = complex_step(lambda point: [function(point)], theta)[0]
+            row = np.zeros_like(plain.gradient) if slopes is None else weight * slopes.T
+            rss = np.where(np.isfinite(miss) & np.isfinite(row).all(axis=1), plain.rss + miss**2, np.inf)
+            curvature = plain.curvature + row[:, :, None] * row[:, None, :]
+            return NormalEquations(rss, plain.gradient + row * np.reshape(miss, (-1, 1)), curvature)
+
+        return equations

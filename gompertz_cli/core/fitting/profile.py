@@ -13,8 +13,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import Estimate, limit_reached, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
-from gompertz_cli.core.fitting.search import hops
-from gompertz_cli.core.fitting.stacked import minimise, pinned
+from gompertz_cli.core.fitting.search import neighbouring_starts
 from gompertz_cli.core.statistics import t_quantile
 
 _STIFFNESS = 20.0
@@ -22,32 +21,36 @@ _STIFFNESS = 20.0
 
 @dataclass(frozen=True)
 class _Point:
-    """A point on the profile. `tau` is its signed-root rise in RSS, and `pull` the penalty's force there."""
+    """A point on the profile.
 
-    w: Floats
+    `tau` is the root of its rise in RSS, in units of sigma, and `penalty_slope` is the slope of the
+    penalty there.
+    """
+
+    theta: Floats
     value: float
     tau: float
-    pull: float = 0.0
+    penalty_slope: float = 0.0
 
 
-class _Walk:
+class _LimitSearch:
     """The search for one limit. `measure` increases towards it."""
 
     def __init__(self, fit: Fit, measure: Callable[[Numeric], Numeric], tau: float) -> None:
         self._fit, self._measure, self._tau = fit, measure, tau
 
-    def _at(self, w: Floats) -> _Point:
-        rise = float(self._fit.problem.normal(w[:, None]).rss[0]) - self._fit.rss
-        return _Point(w, float(self._measure(w)), np.sqrt(max(rise, 0)) / self._fit.sigma)
+    def _at(self, theta: Floats) -> _Point:
+        rise = float(self._fit.problem.normal_equations(theta[:, None]).rss[0]) - self._fit.rss
+        return _Point(theta, float(self._measure(theta)), np.sqrt(max(rise, 0)) / self._fit.sigma)
 
     def _move(self, start: _Point, target: float, weight: float) -> _Point:
         problem = self._fit.problem
-        starts = np.hstack([start.w[:, None], hops(problem, start.w)])
-        found = minimise(
-            problem, starts, 80, 1e-9, pinned(problem, self._measure, target, weight), 1e-6
+        starts = np.hstack([start.theta[:, None], neighbouring_starts(problem, start.theta)])
+        found = problem.minimise(
+            starts, 80, 1e-9, problem.penalized(self._measure, target, weight), 1e-6
         ).best()
-        point = self._at(found.w[:, 0]) if len(found.rss) else start
-        return replace(point, pull=weight**2 * (target - point.value))
+        point = self._at(found.theta[:, 0]) if len(found.rss) else start
+        return replace(point, penalty_slope=weight**2 * (target - point.value))
 
     def _between(self, inside: _Point, outside: _Point, weight: float) -> float:
         """Regula falsi on the penalty's target, halving when one end sticks."""
@@ -59,7 +62,7 @@ class _Walk:
                 or outside.value - inside.value < 1e-4 * span
             ):
                 break
-            low, high = (point.value + point.pull / weight**2 for point in (inside, outside))
+            low, high = (point.value + point.penalty_slope / weight**2 for point in (inside, outside))
             point = self._move(inside, low + (0.5 if attempt % 3 == 2 else share) * (high - low), weight)
             inside, outside = (point, outside) if point.tau < self._tau else (inside, point)
         share = (self._tau - inside.tau) / (outside.tau - inside.tau)
@@ -68,8 +71,11 @@ class _Walk:
     def limit(self, step: float) -> float:
         """Infinite if the fit never gets poor enough."""
         # Another minimum that is nearly as good belongs inside the interval.
-        others = [self._at(w) for w in self._fit.minima.w.T]
-        points = [self._at(self._fit.w), *(p for p in others if p.tau < self._tau and np.isfinite(p.value))]
+        others = [self._at(theta) for theta in self._fit.minima.theta.T]
+        points = [
+            self._at(self._fit.theta),
+            *(p for p in others if p.tau < self._tau and np.isfinite(p.value)),
+        ]
         inside, stalls = max(points, key=lambda point: point.value), 0
         for _ in range(40):
             weight = _STIFFNESS * self._fit.sigma / step
@@ -83,7 +89,7 @@ class _Walk:
             needed = 1.1 * advance * (self._tau - point.tau) / rise if rise > 0 else np.inf
             step = step / 8 if advance < 0.01 * step else float(np.clip(needed, step / 4, 2.5 * step))
         held_by_bound = stalls == 3 and any(
-            limit_reached(inside.w, block, name)
+            limit_reached(inside.theta, block, name)
             for block in self._fit.problem.blocks
             for name in self._fit.problem.settings.bounds
         )
@@ -100,11 +106,11 @@ def _limits(fit: Fit, estimate: Estimate, tau: float) -> list[float]:
     limits = []
     for sign in (-1, 1):
 
-        def measure(w: Numeric, sign: int = sign) -> Numeric:
-            value = quantities(block, w)[quantity]
+        def measure(theta: Numeric, sign: int = sign) -> Numeric:
+            value = quantities(block, theta)[quantity]
             return sign * (np.log(value) if logged else value)
 
-        limit = sign * _Walk(fit, measure, tau).limit(step)
+        limit = sign * _LimitSearch(fit, measure, tau).limit(step)
         limits.append(float(np.exp(limit)) if logged and np.isfinite(limit) else limit)
     return limits
 

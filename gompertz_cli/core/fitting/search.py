@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.fitting.levenberg_marquardt import Minima
 from gompertz_cli.core.fitting.problem import Block, Problem
-from gompertz_cli.core.fitting.stacked import Minima, minimise, pinned
 from gompertz_cli.core.models.base import Data
 
 _SEARCH_ROWS = 300
@@ -40,32 +40,34 @@ def _for_log_regression(data: Data, log_error: bool) -> Data:
     return replace(data, y=y, weights=data.weight * (y / y.max()) ** 2)
 
 
-def kernels_at(block: Block, w: Floats) -> Floats:
+def kernels_at(block: Block, theta: Floats) -> Floats:
     """The block's kernel at each point, as one array."""
-    return np.array([np.broadcast_to(entry, w.shape[1:]) for entry in block.kernel(w)], dtype=float)
+    return np.array([np.broadcast_to(entry, theta.shape[1:]) for entry in block.kernel(theta)], dtype=float)
 
 
 @nan_if_undefined
-def hops(problem: Problem, w: Floats) -> Floats:
-    """Points like `w` with one block's corner moved past neighbouring observations."""
+def neighbouring_starts(problem: Problem, theta: Floats) -> Floats:
+    """Points like `theta` with one block's corner moved past neighbouring observations."""
     moved = [np.empty((problem.size, 0))]
     for block in problem.blocks:
-        kernels = block.model.nearby(kernels_at(block, w), block.data)
-        points = np.repeat(w[:, None], kernels.shape[1], axis=1)
-        points[block.columns] = block.slots(kernels)
+        kernels = block.model.nearby(kernels_at(block, theta), block.data)
+        points = np.repeat(theta[:, None], kernels.shape[1], axis=1)
+        points[block.columns] = block.coordinates(kernels)
         moved.append(points)
     return np.hstack(moved)
 
 
 def _together(*all_minima: Minima) -> Minima:
-    return Minima(*(np.hstack([getattr(m, name) for m in all_minima]) for name in ("w", "rss", "converged")))
+    return Minima(
+        *(np.hstack([getattr(m, name) for m in all_minima]) for name in ("theta", "rss", "converged"))
+    )
 
 
-def _along_corners(problem: Problem, w: Floats, rss: float, iterations: int) -> Minima:
+def _along_corners(problem: Problem, theta: Floats, rss: float, iterations: int) -> Minima:
     """Finish minima that lie on a corner, where free steps only zigzag, by pinning them to it."""
-    found = [minimise(problem, w[:, None], 0, 0)]
+    found = [problem.minimise(theta[:, None], 0, 0)]
     for block in problem.blocks:
-        distances = block.model.corners(block.kernel(w), block.data)
+        distances = block.model.corners(block.kernel(theta), block.data)
         if distances is None or not np.abs(distances).min() < 0.02:
             continue
         row = block.data.take(np.argsort(np.abs(distances))[:1])
@@ -74,21 +76,21 @@ def _along_corners(problem: Problem, w: Floats, rss: float, iterations: int) -> 
             distances: Numeric = block.model.corners(block.kernel(point[..., None]), row)
             return distances[..., 0]
 
-        equations = pinned(problem, distance, 0.0, 3e3 * np.sqrt(rss))
-        on_corner = minimise(problem, w[:, None], iterations, 1e-12, equations)
-        found.append(minimise(problem, on_corner.w, iterations, 1e-12))
+        equations = problem.penalized(distance, 0.0, 3e3 * np.sqrt(rss))
+        on_corner = problem.minimise(theta[:, None], iterations, 1e-12, equations)
+        found.append(problem.minimise(on_corner.theta, iterations, 1e-12))
     return _together(*found)
 
 
 def refine(problem: Problem, starts: Floats) -> Minima:
     """Descend fully from the starts, then hop corners for as long as that helps. Best first."""
     iterations = min(300, problem.settings.max_iterations)
-    minima = minimise(problem, starts, iterations, 1e-10).best(_FINALISTS)
+    minima = problem.minimise(starts, iterations, 1e-10).best(_FINALISTS)
     for _ in range(8 if len(minima.rss) else 0):
         rss = float(minima.rss[0])
-        tried = [minima, _along_corners(problem, minima.w[:, 0], rss, iterations)]
-        if (moved := hops(problem, minima.w[:, 0])).size:
-            tried.append(minimise(problem, moved, iterations, 1e-10))
+        tried = [minima, _along_corners(problem, minima.theta[:, 0], rss, iterations)]
+        if (moved := neighbouring_starts(problem, minima.theta[:, 0])).size:
+            tried.append(problem.minimise(moved, iterations, 1e-10))
         minima = _together(*tried).best(_FINALISTS)
         if minima.rss[0] > rss * (1 - 1e-7):
             break
@@ -100,7 +102,7 @@ def search(problem: Problem) -> Minima:
     """The lowest minima of a problem with one block, best first. Empty if the model is nowhere defined."""
     (block,), settings = problem.blocks, problem.settings
     if not problem.size:
-        return minimise(problem, np.empty((0, 1)), 0, 0).best()
+        return problem.minimise(np.empty((0, 1)), 0, 0).best()
     model, rng = block.model, np.random.default_rng(settings.seed)
     data = _thinned(block.data, block.log_error, rng)
     small = problem if data is block.data else Problem([(model, data)], settings)
@@ -108,29 +110,33 @@ def search(problem: Problem) -> Minima:
     start = {name: value for name, value in settings.start.items() if name in block.free}
     kernels = model.starts(guide, block.fixed, rng)
     if start or settings.bounds:
-        inside = {n: float(np.mean(box)) for n, box in settings.bounds.items() if np.isfinite(box).all()}
+        inside = {
+            n: float(np.mean(bounds)) for n, bounds in settings.bounds.items() if np.isfinite(bounds).all()
+        }
         hinted = model.starts(guide, {**inside, **start, **block.fixed}, rng)
         values = {**model.values(hinted), **start, **block.fixed}
         given = np.array([np.broadcast_to(entry, hinted.shape[1]) for entry in model.kernel(values)])
         kernels = np.hstack([kernels, hinted, given])
     iterations = min(40, settings.max_iterations)
-    minima = minimise(small, small.slots([kernels]), iterations, 1e-6).best(2 * _FINALISTS)
+    minima = small.minimise(small.coordinates([kernels]), iterations, 1e-6).best(2 * _FINALISTS)
     if not len(minima.rss):
         return minima
     # Restarts that mix the finalists' coordinates reach basins that no single start did.
     parents = rng.integers(0, min(len(minima.rss), 6), (small.size, 24))
-    children = np.take_along_axis(minima.w, parents, axis=1) * rng.normal(1, 0.05, parents.shape)
-    minima = _together(minima, minimise(small, children, iterations, 1e-6)).best(2 * _FINALISTS)
+    children = np.take_along_axis(minima.theta, parents, axis=1) * rng.normal(1, 0.05, parents.shape)
+    minima = _together(minima, small.minimise(children, iterations, 1e-6)).best(2 * _FINALISTS)
     if small is problem:
-        return refine(problem, minima.w)
-    return refine(problem, problem.slots([kernels_at(small.blocks[0], refine(small, minima.w).w)]))
+        return refine(problem, minima.theta)
+    return refine(
+        problem, problem.coordinates([kernels_at(small.blocks[0], refine(small, minima.theta).theta)])
+    )
 
 
 @nan_if_undefined
-def finish(problem: Problem, w: Floats) -> tuple[Floats, bool]:
+def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
     """Polish a minimum with SciPy's trust-region solver, and say whether it has converged."""
     if not problem.size:
-        return w, True
+        return theta, True
     from scipy.optimize import least_squares
 
     cache: dict[bytes, tuple[Floats, Floats]] = {}
@@ -145,13 +151,13 @@ def finish(problem: Problem, w: Floats) -> tuple[Floats, bool]:
             )
         return cache[point.tobytes()]
 
-    before = float(np.sum(linearised(w)[0] ** 2))
+    before = float(np.sum(linearised(theta)[0] ** 2))
     if before <= problem.rss_floor:
-        return w, True
+        return theta, True
     try:
         result = least_squares(
             lambda point: linearised(point)[0],
-            w,
+            theta,
             lambda point: linearised(point)[1],
             (problem.lower, problem.upper),
             x_scale="jac",
@@ -162,8 +168,10 @@ def finish(problem: Problem, w: Floats) -> tuple[Floats, bool]:
         )
     except (ValueError, np.linalg.LinAlgError):
         # SciPy first steps off any limit, which fails at the edge of where the model is defined.
-        return w, bool(minimise(problem, w[:, None], problem.settings.max_iterations, 1e-10).converged[0])
+        return theta, bool(
+            problem.minimise(theta[:, None], problem.settings.max_iterations, 1e-10).converged[0]
+        )
     after = 2 * float(result.cost)
     # Creeping along a flat ridge is not failure: the diagnostics name the parameters involved.
     settled = result.status > 0 or (problem.settings.max_iterations >= 100 and after > before * (1 - 1e-5))
-    return (result.x if after < before * (1 - 1e-14) else w), bool(settled)
+    return (result.x if after < before * (1 - 1e-14) else theta), bool(settled)

@@ -80,10 +80,10 @@ class Quantity:
     over: str = ""
 
 
-class Chart(ABC):
-    """Fitting coordinates, one slot for each parameter.
+class Reparameterization(ABC):
+    """Fitting coordinates, one coordinate for each parameter.
 
-    The slot of a `held` parameter (fixed, bounded or shared) is the parameter itself. The others may
+    The coordinate of a `held` parameter (fixed, bounded or shared) is the parameter itself. The others may
     be anything that makes the problem nearly linear.
     """
 
@@ -91,14 +91,14 @@ class Chart(ABC):
         self.held = frozenset(held)
 
     @abstractmethod
-    def kernel(self, slots: Values) -> Kernel: ...
+    def kernel(self, coordinates: Values) -> Kernel: ...
 
     @abstractmethod
-    def slots(self, kernel: Kernel) -> dict[str, Numeric]:
-        """The inverse of `kernel`, for the slots that are not held."""
+    def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
+        """The inverse of `kernel`, for the coordinates that are not held."""
 
-    def box(self) -> dict[str, tuple[float, float]]:
-        """Limits on slots that are not held, far enough out that reaching one means `undetermined`."""
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """Limits on coordinates that are not held, far enough out that reaching one means `undetermined`."""
         return {}
 
 
@@ -132,7 +132,7 @@ class Model(ABC):
         """Fitted values, and their analytic derivatives by each entry of the kernel in turn."""
 
     @abstractmethod
-    def chart(self, data: Data, held: Collection[str]) -> Chart: ...
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization: ...
 
     @abstractmethod
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
@@ -179,23 +179,23 @@ class Model(ABC):
         return {}
 
 
-class LogChart(Chart):
-    """The plainest chart: each parameter in its own slot, the positive ones as logarithms."""
+class LogReparameterization(Reparameterization):
+    """The plainest chart: each parameter in its own coordinate, the positive ones as logarithms."""
 
     def __init__(
-        self, model: Model, held: Collection[str], box: Mapping[str, tuple[float, float]] | None = None
+        self, model: Model, held: Collection[str], bounds: Mapping[str, tuple[float, float]] | None = None
     ) -> None:
         super().__init__(held)
-        self._model, self._box = model, dict(box or {})
+        self._model, self._box = model, dict(bounds or {})
         self._logged = {parameter.name for parameter in model.parameters if parameter.positive} - self.held
 
-    def kernel(self, slots: Values) -> Kernel:
-        return self._model.kernel({k: np.exp(v) if k in self._logged else v for k, v in slots.items()})
+    def kernel(self, coordinates: Values) -> Kernel:
+        return self._model.kernel({k: np.exp(v) if k in self._logged else v for k, v in coordinates.items()})
 
-    def slots(self, kernel: Kernel) -> dict[str, Numeric]:
+    def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
         return {k: np.log(v) if k in self._logged else v for k, v in self._model.values(kernel).items()}
 
-    def box(self) -> dict[str, tuple[float, float]]:
+    def bounds(self) -> dict[str, tuple[float, float]]:
         return self._box
 
 
@@ -221,7 +221,7 @@ def linear_fits(columns: list[Numeric], y: Floats, weights: Floats) -> tuple[Flo
     return (solved[:, :, 0] / size).T, np.where(usable, rss, np.inf)
 
 
-def gaps_near(points: Floats, position: float, each_side: int = 4) -> Floats:
+def midpoints_near(points: Floats, position: float, each_side: int = 4) -> Floats:
     """Middles of the gaps between sorted points, on either side of a position and then further off."""
     distinct = np.unique(points)
     middles = (distinct[1:] + distinct[:-1]) / 2

@@ -7,7 +7,15 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric
 from gompertz_cli.core.feeding import Budget
-from gompertz_cli.core.models.base import Chart, Data, Kernel, LogChart, Model, Quantity, Values
+from gompertz_cli.core.models.base import (
+    Data,
+    Kernel,
+    LogReparameterization,
+    Model,
+    Quantity,
+    Reparameterization,
+    Values,
+)
 from gompertz_cli.errors import InputError
 
 NAME = "bioenergetics"
@@ -49,8 +57,8 @@ class Bioenergetics(Model):
             by_q10,
         ]
 
-    def chart(self, data: Data, held: Collection[str]) -> Chart:
-        return LogChart(self, held, {"p": (-20, 20), "q10": (-7, 7)})
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        return LogReparameterization(self, held, {"p": (-20, 20), "q10": (-7, 7)})
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
         return np.array(np.meshgrid([0.01, 0.5, 20], [0.3, 1, 2.2, 8])).reshape(2, -1)

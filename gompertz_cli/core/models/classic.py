@@ -7,7 +7,16 @@ import numpy as np
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.classic_curves import Richards, VonBertalanffy
-from gompertz_cli.core.models.base import Chart, Data, Kernel, LogChart, Model, Quantity, Values, linear_fits
+from gompertz_cli.core.models.base import (
+    Data,
+    Kernel,
+    LogReparameterization,
+    Model,
+    Quantity,
+    Reparameterization,
+    Values,
+    linear_fits,
+)
 
 _L_INF = Quantity("l_inf", "mm", "asymptotic length", positive=True)
 # Data that never level off send the asymptote to infinity; the search stops at this multiple of them.
@@ -24,9 +33,9 @@ class _ClassicModel(Model):
     def values(self, kernel: Kernel) -> dict[str, Numeric]:
         return dict(zip(self.names, [np.exp(kernel[0]), *kernel[1:]], strict=True))
 
-    def chart(self, data: Data, held: Collection[str]) -> Chart:
-        box = {"l_inf": (-np.inf, float(np.log(_FARTHEST * data.y.max()))), "nu": (-0.999, 50.0)}
-        return LogChart(self, held, box)
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        bounds = {"l_inf": (-np.inf, float(np.log(_FARTHEST * data.y.max()))), "nu": (-0.999, 50.0)}
+        return LogReparameterization(self, held, bounds)
 
 
 def _linearised_starts(data: Data, nus: Floats) -> Floats:

@@ -6,9 +6,18 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.curves import OneCycle, TwoCycle
-from gompertz_cli.core.models.base import Chart, Data, Kernel, Model, Quantity, Values, gaps_near, q10
-from gompertz_cli.core.models.laird_chart import LairdChart
+from gompertz_cli.core.models.base import (
+    Data,
+    Kernel,
+    Model,
+    Quantity,
+    Reparameterization,
+    Values,
+    midpoints_near,
+    q10,
+)
 from gompertz_cli.core.models.laird_form import LairdForm
+from gompertz_cli.core.models.laird_reparameterization import LairdReparameterization
 from gompertz_cli.core.models.laird_starts import laird_starts
 from gompertz_cli.core.temperature import CONSTANT, Factor, GompertzFactor
 from gompertz_cli.errors import TooLittleData, listing
@@ -81,8 +90,8 @@ class LairdModel(Model):
 
         return log_length, gradient()
 
-    def chart(self, data: Data, held: Collection[str]) -> Chart:
-        return LairdChart(self.form, data, held, self.t_ref_c)
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        return LairdReparameterization(self.form, data, held, self.t_ref_c)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
         return laird_starts(self.form, data, known, self.t_ref_c, rng)
@@ -104,10 +113,10 @@ class LairdModel(Model):
         last = curve.second if isinstance(curve, TwoCycle) else curve
         begins_d = curve.switch_d if isinstance(curve, TwoCycle) else 0.0
         derived: dict[Quantity, Numeric] = {}
-        at, pace = "", np.array(1.0)
+        at, rate_factor = "", np.array(1.0)
         if data.temp_c is not None:
             typical_c = float(np.round(np.median(data.temp_c)))
-            at, pace = f" at {typical_c:g} °C", self.factor(kernel)(typical_c)
+            at, rate_factor = f" at {typical_c:g} °C", self.factor(kernel)(typical_c)
         else:
             for index, (size, alpha) in enumerate(form.cycles):
                 name = "k" + size[1:].strip("0")
@@ -122,11 +131,13 @@ class LairdModel(Model):
         k = np.divide(last.a, last.alpha)
         inflects = levels_off & (np.real(k) > 0)
         age = Quantity("inflection_age", "d", f"age of fastest growth{at}")
-        derived[age] = np.where(inflects, (begins_d + np.log(k) / last.alpha) / pace, np.nan)
+        derived[age] = np.where(inflects, (begins_d + np.log(k) / last.alpha) / rate_factor, np.nan)
         length = Quantity("inflection_length", "mm", "length at fastest growth", positive=True)
         derived[length] = np.where(inflects, last.asymptote_mm / np.e, np.nan)
         if form.two_cycles:
-            derived[Quantity("first_feeding_age", "d", f"age at first feeding{at}", True)] = begins_d / pace
+            derived[Quantity("first_feeding_age", "d", f"age at first feeding{at}", True)] = (
+                begins_d / rate_factor
+            )
             if not form.thermal:
                 meaning = "length at first feeding"
                 derived[Quantity("first_feeding_length", "mm", meaning, True)] = np.exp(last.ln_l0)
@@ -151,7 +162,7 @@ class LairdModel(Model):
             row, points = len(kernel) - 1, data.temp_c
         else:
             return super().nearby(kernel, data)
-        positions = gaps_near(points, kernel[row])
+        positions = midpoints_near(points, kernel[row])
         moved = np.repeat(kernel[:, None], len(positions), axis=1)
         moved[row] = positions
         return moved

@@ -46,7 +46,7 @@ def _if_finite(start: PaperStart) -> PaperStart | None:
 
 @nan_if_undefined
 def method_1(x: Floats, y: Floats) -> PaperStart | None:
-    """Search for the asymptote that makes `ln|ln(Y / y_inf)|` most linear in X (eq. 2)."""
+    """PreySearch for the asymptote that makes `ln|ln(Y / y_inf)|` most linear in X (eq. 2)."""
     x, log_y = _means(x, y)
     if len(x) < 3 or np.ptp(log_y) == 0:
         return None

@@ -8,8 +8,17 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import Chart, Data, Kernel, Model, Quantity, Values, linear_fits, q10
-from gompertz_cli.core.models.laird_chart import beta_limit
+from gompertz_cli.core.models.base import (
+    Data,
+    Kernel,
+    Model,
+    Quantity,
+    Reparameterization,
+    Values,
+    linear_fits,
+    q10,
+)
+from gompertz_cli.core.models.laird_reparameterization import beta_limit
 from gompertz_cli.core.models.paper_starts import paper_starts
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.core.temperature import ArrheniusFactor, GompertzFactor
@@ -73,8 +82,8 @@ class StageModel(Model):
         log_time = log_y0 - np.log(self.factor(kernel)(data.x))
         return log_time, [*self._response_gradient(kernel, data.x), *members]
 
-    def chart(self, data: Data, held: Collection[str]) -> Chart:
-        return _StageChart(self, data, held)
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        return _StageReparameterization(self, data, held)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
         others = self._response_starts(data, known)
@@ -97,7 +106,7 @@ class StageModel(Model):
         return q10(self.factor(kernel), data.x)
 
 
-class _StageChart(Chart):
+class _StageReparameterization(Reparameterization):
     """Each stage's time, and the response's slope, at the data's middle temperature."""
 
     def __init__(self, model: StageModel, data: Data, held: Collection[str]) -> None:
@@ -105,25 +114,31 @@ class _StageChart(Chart):
         self._model, self._temp_c, self._middle_c = model, data.x, float(np.mean(data.x))
         self._size = len(model.response)
 
-    def _to_reference(self, slots: Values) -> Numeric:
-        if "alpha" not in slots or "a0" in self.held:
+    def _to_reference(self, coordinates: Values) -> Numeric:
+        if "alpha" not in coordinates or "a0" in self.held:
             return 1.0
-        return np.exp(slots["alpha"] * (self._middle_c - self._model.t_ref_c))
+        return np.exp(coordinates["alpha"] * (self._middle_c - self._model.t_ref_c))
 
-    def kernel(self, slots: Values) -> Kernel:
+    def kernel(self, coordinates: Values) -> Kernel:
         names = self._model.names
-        response = [slots[names[0]] * self._to_reference(slots), *(slots[n] for n in names[1 : self._size])]
-        log_pace = np.log(self._model.factor(response)(self._middle_c))
-        times = [np.log(slots[n]) if n in self.held else slots[n] + log_pace for n in names[self._size :]]
+        response = [
+            coordinates[names[0]] * self._to_reference(coordinates),
+            *(coordinates[n] for n in names[1 : self._size]),
+        ]
+        log_factor = np.log(self._model.factor(response)(self._middle_c))
+        times = [
+            np.log(coordinates[n]) if n in self.held else coordinates[n] + log_factor
+            for n in names[self._size :]
+        ]
         return [*response, *times]
 
-    def slots(self, kernel: Kernel) -> dict[str, Numeric]:
-        names, log_pace = self._model.names, np.log(self._model.factor(kernel)(self._middle_c))
-        slots = dict(zip(names, kernel, strict=True))
-        slots[names[0]] = slots[names[0]] / self._to_reference(slots)
-        return slots | {name: slots[name] - log_pace for name in names[self._size :]}
+    def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
+        names, log_factor = self._model.names, np.log(self._model.factor(kernel)(self._middle_c))
+        coordinates = dict(zip(names, kernel, strict=True))
+        coordinates[names[0]] = coordinates[names[0]] / self._to_reference(coordinates)
+        return coordinates | {name: coordinates[name] - log_factor for name in names[self._size :]}
 
-    def box(self) -> dict[str, tuple[float, float]]:
+    def bounds(self) -> dict[str, tuple[float, float]]:
         limit = beta_limit(self._temp_c, self._model.t_ref_c)
         return {"alpha": (-limit, limit)}
 

@@ -6,7 +6,16 @@ import numpy as np
 
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import Chart, Data, Kernel, LogChart, Model, Quantity, Values, linear_fits
+from gompertz_cli.core.models.base import (
+    Data,
+    Kernel,
+    LogReparameterization,
+    Model,
+    Quantity,
+    Reparameterization,
+    Values,
+    linear_fits,
+)
 
 
 class LengthWeight(Model):
@@ -59,18 +68,18 @@ class LengthWeight(Model):
             -slope,
         ]
 
-    def chart(self, data: Data, held: Collection[str]) -> Chart:
-        return _LengthWeightChart(data, held)
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        return _LengthWeightReparameterization(data, held)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
-        stretch = np.log(data.x / known["l0"])
-        reach = max(float(np.abs(stretch).max()), 1e-9)
+        log_ratio = np.log(data.x / known["l0"])
+        widest = max(float(np.abs(log_ratio).max()), 1e-9)
         grids = np.meshgrid([-2, -0.5, 0.1, 0.4, 0.7, 0.9], [-1, -0.3, 0.05, 0.3, 1])
-        length_decay = grids[0].reshape(-1, 1) / reach
+        length_decay = grids[0].reshape(-1, 1) / widest
         if known.get("k_l"):
             length_decay = np.full_like(length_decay, 1 / known["k_l"])
-        weight_decay = length_decay + grids[1].reshape(-1, 1) / reach
-        gain = decay.integral(weight_decay, decay.integral_inverse(length_decay, stretch))
+        weight_decay = length_decay + grids[1].reshape(-1, 1) / widest
+        gain = decay.integral(weight_decay, decay.integral_inverse(length_decay, log_ratio))
         solved, _ = linear_fits([1.0, gain], np.log(data.y), data.weight)
         return np.vstack([solved, weight_decay.T, length_decay.T, np.full(len(gain), np.log(known["l0"]))])
 
@@ -78,22 +87,22 @@ class LengthWeight(Model):
         return {Quantity("exponent", "", "slope of ln weight on ln length, at l0"): kernel[1]}
 
 
-class _LengthWeightChart(Chart):
+class _LengthWeightReparameterization(Reparameterization):
     def __init__(self, data: Data, held: Collection[str]) -> None:
         super().__init__(held)
         self._range = max(float(np.ptp(np.log(data.x))), 1e-9)
 
-    def kernel(self, slots: Values) -> Kernel:
-        length_decay = np.divide(1, slots["k_l"]) if "k_l" in self.held else slots["k_l"]
-        weight_decay = slots["r"] * length_decay if "r" in self.held else slots["r"]
-        exponent = slots["k_w"] * weight_decay if "k_w" in self.held else slots["k_w"]
-        ln_w0 = np.log(slots["w0"]) if "w0" in self.held else slots["w0"]
-        return [ln_w0, exponent, weight_decay, length_decay, np.log(slots["l0"])]
+    def kernel(self, coordinates: Values) -> Kernel:
+        length_decay = np.divide(1, coordinates["k_l"]) if "k_l" in self.held else coordinates["k_l"]
+        weight_decay = coordinates["r"] * length_decay if "r" in self.held else coordinates["r"]
+        exponent = coordinates["k_w"] * weight_decay if "k_w" in self.held else coordinates["k_w"]
+        ln_w0 = np.log(coordinates["w0"]) if "w0" in self.held else coordinates["w0"]
+        return [ln_w0, exponent, weight_decay, length_decay, np.log(coordinates["l0"])]
 
-    def slots(self, kernel: Kernel) -> dict[str, Numeric]:
+    def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
         return dict(zip(("w0", "k_w", "r", "k_l"), kernel, strict=False))
 
-    def box(self) -> dict[str, tuple[float, float]]:
+    def bounds(self) -> dict[str, tuple[float, float]]:
         return dict.fromkeys(("k_l", "r"), (-100 / self._range, 100 / self._range))
 
 
@@ -116,8 +125,8 @@ class Allometric(Model):
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
         return kernel[0] + kernel[1] * np.log(data.x), [1.0, np.log(data.x)]
 
-    def chart(self, data: Data, held: Collection[str]) -> Chart:
-        return LogChart(self, held)
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        return LogReparameterization(self, held)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
         return linear_fits([1.0, np.log(data.x)[None, :]], np.log(data.y), data.weight)[0]

@@ -36,11 +36,11 @@ class Totals:
         return self.scaled / self.scale
 
 
-def _totals(catch: Catch, weights: Floats, counts: Floats, stretch: Floats) -> Totals:
+def _totals(catch: Catch, weights: Floats, counts: Floats, effort_ratio: Floats) -> Totals:
     sizes = catch.counts.sum(axis=1)
     scale = sizes @ weights**2 / (sizes @ weights)
     scaled, variance = (np.einsum("bhc,hc->bc", counts, weights**power) for power in (1, 2))
-    return Totals(scaled * stretch, variance * stretch**2, scale * stretch)
+    return Totals(scaled * effort_ratio, variance * effort_ratio**2, scale * effort_ratio)
 
 
 def _redrawn(catch: Catch, times: Floats, random: np.random.Generator, fixed_totals: bool) -> Floats:
@@ -87,8 +87,10 @@ class Experiment:
             hauls = len(net.counts)
             if not (self.paired and totals):
                 times = random.multinomial(hauls, np.full(hauls, 1 / hauls), count).astype(float)
-            stretch = np.ones((count, 1)) if self.paired else net.effort.sum(axis=0) / (times @ net.effort)
-            totals.append(_totals(net, weights, _redrawn(net, times, random, fixed_totals), stretch))
+            effort_ratio = (
+                np.ones((count, 1)) if self.paired else net.effort.sum(axis=0) / (times @ net.effort)
+            )
+            totals.append(_totals(net, weights, _redrawn(net, times, random, fixed_totals), effort_ratio))
         return totals
 
 

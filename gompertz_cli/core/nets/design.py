@@ -59,17 +59,17 @@ class Design:
     def size(self) -> int:
         return 2 * len(self.curves) + self.free_split * len(self.experiments)
 
-    def curve(self, name: str, w: Floats) -> Logistic:
+    def curve(self, name: str, theta: Floats) -> Logistic:
         at = 2 * self.curves.index(name)
-        return Logistic(kind_of(name), w[at], np.exp(w[at + 1]))
+        return Logistic(kind_of(name), theta[at], np.exp(theta[at + 1]))
 
-    def split(self, kind: str, w: Floats) -> Floats:
+    def split(self, kind: str, theta: Floats) -> Floats:
         """ln of the power ratio in one experiment."""
         if self.free_split:
-            return w[2 * len(self.curves) + self.experiments.index(kind)]
-        return np.full(w.shape[1:], self.log_split)
+            return theta[2 * len(self.curves) + self.experiments.index(kind)]
+        return np.full(theta.shape[1:], self.log_split)
 
-    def box(self, caught_mm: Sequence[float]) -> tuple[Floats, Floats]:
+    def bounds(self, caught_mm: Sequence[float]) -> tuple[Floats, Floats]:
         """Limits past which a curve is flat or a step over the lengths caught, so that data cannot tell."""
         first_mm, last_mm = min(caught_mm), max(caught_mm)
         span_mm, splits = last_mm - first_mm, self.size - 2 * len(self.curves)
@@ -79,17 +79,17 @@ class Design:
         ] * splits
         return np.array(lower), np.array(upper)
 
-    def log_ratios(self, w: Floats, length_mm: Floats | None = None) -> tuple[Floats, Floats]:
+    def log_ratios(self, theta: Floats, length_mm: Floats | None = None) -> tuple[Floats, Floats]:
         """ln of standard over test, by member, experiment and class, and its derivatives.
 
-        `w` has a column for each member. The derivatives are by member, parameter, experiment and class.
+        `theta` has a column for each member. The derivatives are by member, parameter, experiment and class.
         """
         length_mm = self.length_mm if length_mm is None else length_mm
         shape = (len(self.experiments), len(length_mm))
-        values, slopes = np.zeros((w.shape[1], *shape)), np.zeros((w.shape[1], self.size, *shape))
+        values, slopes = np.zeros((theta.shape[1], *shape)), np.zeros((theta.shape[1], self.size, *shape))
         for at, name in enumerate(self.curves):
-            slope = DIRECTION[kind_of(name)] * np.exp(w[2 * at + 1, :, None])
-            logit = slope * (length_mm - w[2 * at, :, None])
+            slope = DIRECTION[kind_of(name)] * np.exp(theta[2 * at + 1, :, None])
+            logit = slope * (length_mm - theta[2 * at, :, None])
             if self.model == COVERED:
                 # The cover holds what the net lost, so the ratio is the odds of retention.
                 log_chance, by_logit = logit, np.ones_like(logit)
@@ -103,7 +103,7 @@ class Design:
                     values[:, place] += power * log_chance
                     slopes[:, 2 * at, place], slopes[:, 2 * at + 1, place] = power * by_l50, power * by_slope
         for place, kind in enumerate(self.experiments):
-            values[:, place] += self.split(kind, w)[:, None]
+            values[:, place] += self.split(kind, theta)[:, None]
             if self.free_split:
                 slopes[:, 2 * len(self.curves) + place, place] = 1
         return values, slopes

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, nan_if_undefined
-from gompertz_cli.core.fitting.stacked import Box, Minima, minimise
+from gompertz_cli.core.fitting.levenberg_marquardt import Bounds, Minima, levenberg_marquardt
 from gompertz_cli.core.nets.catches import Experiment
 from gompertz_cli.core.nets.design import Design, kind_of
 from gompertz_cli.core.nets.objectives import OBJECTIVES, RATIOS, Objective
@@ -18,7 +18,7 @@ from gompertz_cli.errors import AnalysisError, TooLittleData, counted
 _STARTS_PER_CURVE = 24
 _BLOCK_CELLS = 40_000
 # Minima within this much of the best fit the data about as well, so a resample may prefer them.
-_RIVAL_LOSS, _MOST_RIVALS = 6.0, 3
+_CLOSE_LOSS, _MOST_MINIMA = 6.0, 3
 _NO_WORSE = 0.1
 
 
@@ -30,12 +30,12 @@ class NetFit:
     method: str
     experiments: Mapping[str, Experiment]
     objective: Objective
-    box: Box
+    bounds: Bounds
     minima: Minima
 
     @property
-    def w(self) -> Floats:
-        return self.minima.w[:, 0]
+    def theta(self) -> Floats:
+        return self.minima.theta[:, 0]
 
     @property
     def loss(self) -> float:
@@ -58,14 +58,14 @@ class NetFit:
 
     @cached_property
     def curvature(self) -> tuple[Floats, Floats]:
-        """The information about each direction (columns), in units of the search box."""
-        widths = self.box.upper - self.box.lower
-        curvature = self.objective.normal(self.w[:, None], np.zeros(1, np.intp)).curvature[0]
+        """The information about each direction (columns), in units of the search bounds."""
+        widths = self.bounds.upper - self.bounds.lower
+        curvature = self.objective.normal_equations(self.theta[:, None], np.zeros(1, np.intp)).curvature[0]
         return np.linalg.eigh(curvature * np.outer(widths, widths))
 
     @property
     def is_flat(self) -> bool:
-        """Whether the standard error in some direction is over a fifth of the box."""
+        """Whether the standard error in some direction is over a fifth of the bounds."""
         return bool(self.curvature[0][0] < 25)
 
     @property
@@ -80,17 +80,19 @@ class NetFit:
             np.array([self.experiments[kind].totals[net].scaled[0] for kind in self.design.experiments])
             for net in (0, 1)
         )
-        fitted = 1 / (1 + np.exp(-self.design.log_ratios(self.w[:, None])[0][0]))
+        fitted = 1 / (1 + np.exp(-self.design.log_ratios(self.theta[:, None])[0][0]))
         misses, weights = (standard / (standard + test) - fitted)[self.used], (standard + test)[self.used]
         return self.is_overdispersed and bool(np.average(misses**2, weights=weights) > 0.1**2)
 
-    def at_limit(self, w: Floats) -> Mask:
+    def at_limit(self, theta: Floats) -> Mask:
         """Which parameters have run to the edge of the search."""
-        return ((self.box.lower + 1e-6 >= w.T) | (self.box.upper - 1e-6 <= w.T)).T
+        return ((self.bounds.lower + 1e-6 >= theta.T) | (self.bounds.upper - 1e-6 <= theta.T)).T
 
     def selection(self, resampled: Floats) -> Selection:
         names = [name for name in self.design.curves if name in EXPERIMENTS]
-        curves, draws = ({name: self.design.curve(name, w) for name in names} for w in (self.w, resampled))
+        curves, draws = (
+            {name: self.design.curve(name, theta) for name in names} for theta in (self.theta, resampled)
+        )
         return Selection(curves, draws, self.trials_mm, self.is_misfit)
 
 
@@ -124,23 +126,27 @@ def fit_nets(design: Design, experiments: Mapping[str, Experiment], method: str 
             "experiment."
         )
     caught_mm = design.length_mm[used.any(axis=0)]
-    box = Box(*design.box(caught_mm.tolist()), rss_floor=1e-12)
-    rough = minimise(box, _starts(design, caught_mm), 40, 1e-5, objective.normal, damping=1.0)
-    minima = minimise(box, rough.best(12).w, 400, 1e-13, objective.normal).best(12)
+    bounds = Bounds(*design.bounds(caught_mm.tolist()), rss_floor=1e-12)
+    rough = levenberg_marquardt(
+        objective.normal_equations, bounds, _starts(design, caught_mm), 40, 1e-5, damping=1.0
+    )
+    minima = levenberg_marquardt(objective.normal_equations, bounds, rough.best(12).theta, 400, 1e-13).best(
+        12
+    )
     if not len(minima.rss):
         raise AnalysisError("No curves give these catches a finite fit. Check the counts and volumes.")
-    kept, fitted = [0], design.log_ratios(minima.w)[0][:, used]
+    kept, fitted = [0], design.log_ratios(minima.theta)[0][:, used]
     for at in range(1, len(minima.rss)):
         distinct = all(np.abs(fitted[at] - fitted[other]).max() > 0.02 for other in kept)
-        if distinct and minima.rss[at] < minima.rss[0] + _RIVAL_LOSS and len(kept) < _MOST_RIVALS:
+        if distinct and minima.rss[at] < minima.rss[0] + _CLOSE_LOSS and len(kept) < _MOST_MINIMA:
             kept.append(at)
     return NetFit(
         design,
         method,
         experiments,
         objective,
-        box,
-        Minima(minima.w[:, kept], minima.rss[kept], minima.converged[kept]),
+        bounds,
+        Minima(minima.theta[:, kept], minima.rss[kept], minima.converged[kept]),
     )
 
 
@@ -161,13 +167,15 @@ def bootstrap(
             for kind in design.experiments
         ]
         objective = OBJECTIVES[fit.method](design, totals)
-        starts = [np.repeat(w[:, None], members, axis=1) for w in fit.minima.w.T]
+        starts = [np.repeat(theta[:, None], members, axis=1) for theta in fit.minima.theta.T]
         # Where data leave a direction flat, a refit stays where it starts, so some must start far along it.
         starts += [normal_draws(fit, members, seed + start)] if fit.is_flat else []
-        ends = [minimise(fit.box, w, 60, 1e-6, objective.normal) for w in starts]
+        ends = [
+            levenberg_marquardt(objective.normal_equations, fit.bounds, theta, 60, 1e-6) for theta in starts
+        ]
         losses = np.array([end.rss for end in ends])
         losses[-1] -= _NO_WORSE * fit.is_flat
-        best = np.array([end.w for end in ends])[losses.argmin(axis=0), :, np.arange(members)]
+        best = np.array([end.theta for end in ends])[losses.argmin(axis=0), :, np.arange(members)]
         enough = (objective.used.sum(axis=(1, 2)) >= design.size) & (
             objective.used.sum(axis=2).min(axis=1) >= 2
         )
@@ -180,8 +188,8 @@ def bootstrap(
 @nan_if_undefined
 def normal_draws(fit: NetFit, count: int, seed: int = DEFAULT_SEED) -> Floats:
     """Parameters drawn from the curvature at the best fit: a rough stand-in for the bootstrap."""
-    widths = fit.box.upper - fit.box.lower
+    widths = fit.bounds.upper - fit.bounds.lower
     sizes, directions = fit.curvature
     root = widths[:, None] * directions / np.sqrt(np.maximum(sizes, 1))
     noise = np.random.default_rng(seed).standard_normal((len(widths), count))
-    return np.clip((fit.w[:, None] + root @ noise).T, fit.box.lower, fit.box.upper).T
+    return np.clip((fit.theta[:, None] + root @ noise).T, fit.bounds.lower, fit.bounds.upper).T

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
-from gompertz_cli.core.fitting.stacked import Normal
+from gompertz_cli.core.fitting.levenberg_marquardt import NormalEquations
 from gompertz_cli.core.nets.catches import Totals
 from gompertz_cli.core.nets.design import Design
 from gompertz_cli.core.nets.ratios import weighted_ratios
@@ -27,14 +27,14 @@ class Objective:
         raise NotImplementedError
 
     @nan_if_undefined
-    def normal(self, w: Floats, members: Indices) -> Normal:
-        log_ratio, slopes = self._design.log_ratios(w)
-        loss, pull, information = self.terms(log_ratio, members if len(self.used) > 1 else members[:1] * 0)
-        slopes = slopes.reshape(len(members), len(w), -1)
+    def normal_equations(self, theta: Floats, members: Indices) -> NormalEquations:
+        log_ratio, slopes = self._design.log_ratios(theta)
+        loss, score, information = self.terms(log_ratio, members if len(self.used) > 1 else members[:1] * 0)
+        slopes = slopes.reshape(len(members), len(theta), -1)
         curvature = slopes * information.reshape(len(members), 1, -1) @ slopes.transpose(0, 2, 1)
-        gradient = (slopes @ pull.reshape(len(members), -1, 1))[..., 0]
+        gradient = (slopes @ score.reshape(len(members), -1, 1))[..., 0]
         loss = loss.sum(axis=(1, 2))
-        return Normal(np.where(np.isfinite(loss), loss, np.inf), gradient, curvature)
+        return NormalEquations(np.where(np.isfinite(loss), loss, np.inf), gradient, curvature)
 
 
 class WeightedRatios(Objective):

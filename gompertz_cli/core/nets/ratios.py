@@ -44,7 +44,7 @@ def log_ratios(standard: Totals, test: Totals) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Suspicions:
+class RatioChecks:
     """Where simple ratios do what no single curve can, by more than chance.
 
     `above_1` marks classes, and `reversal` is the two classes between which the ratio most surely turns back.
@@ -54,7 +54,7 @@ class Suspicions:
     reversal: tuple[int, int] | None
 
 
-def suspicions(kind: str, standard: Totals, test: Totals, log_split: float = 0.0) -> Suspicions:
+def check_ratios(kind: str, standard: Totals, test: Totals, log_split: float = 0.0) -> RatioChecks:
     """Each check is at the 5% level over all its comparisons together (Bonferroni)."""
     log_ratio, error = log_ratios(standard, test)
     classes = max(int(np.isfinite(error).sum()), 2)
@@ -67,6 +67,6 @@ def suspicions(kind: str, standard: Totals, test: Totals, log_split: float = 0.0
     )
     first, last = np.unravel_index(backwards.argmax(), backwards.shape)
     turns = backwards.max() > critical(classes * (classes - 1) / 2)
-    return Suspicions(
+    return RatioChecks(
         (log_ratio - log_split) / error > critical(classes), (int(first), int(last)) if turns else None
     )

@@ -41,7 +41,7 @@ class Logistic:
 
 
 @dataclass(frozen=True)
-class Trust:
+class ReliabilityRule:
     """A class is reliable if the trials covered it, and its chance of capture is neither tiny nor vague.
 
     `most_spread` is the greatest ratio of that chance's upper 95% limit to its lower one.
@@ -84,15 +84,15 @@ class Selection:
                 chance = chance * curve(length_mm)
         return chance
 
-    def doubts(self, length_mm: Floats, trust: Trust) -> dict[str, Mask]:
+    def unreliable(self, length_mm: Floats, rule: ReliabilityRule) -> dict[str, Mask]:
         """The classes that fail each part of the rule."""
         low, high = percentile_limits(self.chance(length_mm, resampled=True), 0.95)
         first_mm, last_mm = self.trials_mm
         return {
             "misfit": np.full(len(length_mm), self.misfit),
-            "rare": self.chance(length_mm) < trust.least_capture,
+            "rare": self.chance(length_mm) < rule.least_capture,
             "outside": (length_mm < first_mm * (1 - 1e-9)) | (length_mm > last_mm * (1 + 1e-9)),
-            "vague": high > trust.most_spread * low,
+            "vague": high > rule.most_spread * low,
         }
 
     @nan_if_undefined

@@ -32,7 +32,7 @@ class Rules:
 
 
 @nan_if_undefined
-def maturing(decay: Numeric, duration: Numeric) -> Floats:
+def maturation_share(decay: Numeric, duration: Numeric) -> Floats:
     """gamma (eq. 6): the share of a stage in its last step, if numbers fall by `exp(-decay)` a step."""
     decay = np.where(decay == 0, 1e-150, decay)
     return np.where(np.isinf(duration), 0.0, np.nan_to_num(np.expm1(decay) / np.expm1(decay * duration)))
@@ -78,31 +78,31 @@ class LifeCycle:
 
     def _entries(self, log_growth: Numeric) -> tuple[Floats, Floats, Floats]:
         """The chances to stay and to move on, and births. Only the asymptotic rule uses the growth rate."""
-        move = self._survival * maturing(self._decay(log_growth), self.duration)
+        move = self._survival * maturation_share(self._decay(log_growth), self.duration)
         stay, births = np.maximum(self._survival - move, 0), self.fecundity
         if self.rules.post_breeding:
             births = stay * births + move * _of_next_stage(births)
         return stay, move, births * self._to_census
 
     @cached_property
-    def _at_rest(self) -> tuple[Floats, Floats, Floats]:
+    def _stationary_entries(self) -> tuple[Floats, Floats, Floats]:
         return self._entries(0.0)
 
-    def _flows(self, log_growth: Numeric) -> tuple[Floats, Floats, Floats]:
+    def _transitions(self, log_growth: Numeric) -> tuple[Floats, Floats, Floats]:
         """lambda less the chance to stay, then the chance to move on, and births."""
         growth = np.exp(log_growth)
         if self.rules.maturation != ASYMPTOTIC:
-            stay, move, births = self._at_rest
+            stay, move, births = self._stationary_entries
             return growth - stay, move, births
         stay, move, births = self._entries(log_growth)
         # The same difference, without the cancellation.
-        gap = growth * maturing(-self._decay(log_growth), self.duration)
+        gap = growth * maturation_share(-self._decay(log_growth), self.duration)
         return np.where(np.isinf(self.duration), growth - stay, gap), move, births
 
     @nan_if_undefined
     def _values(self, log_growth: Numeric) -> list[Floats]:
         """Each stage's future births, discounted by growth until then."""
-        gap, move, births = self._flows(log_growth)
+        gap, move, births = self._transitions(log_growth)
         values = [np.zeros(gap.shape[1:])]
         for stage in reversed(range(len(gap))):
             ahead = births[stage] + move[stage] * values[-1]
@@ -118,7 +118,7 @@ class LifeCycle:
     @nan_if_undefined
     def log_growth(self) -> Floats:
         """ln lambda, from the characteristic equation, which for this matrix is scalar."""
-        stay = self._at_rest[0]
+        stay = self._stationary_entries[0]
         if self.rules.maturation == ASYMPTOTIC:
             stay = np.where(np.isinf(self.duration), stay, 0.0)
         low = np.maximum(np.log(stay.max(axis=0)), _LEAST_LOG_GROWTH)
@@ -127,7 +127,7 @@ class LifeCycle:
         return falling_root(self.log_renewal, low, high, np.zeros_like(low), -np.maximum(life_steps, 1))
 
     @property
-    def outlasted(self) -> Mask:
+    def post_reproductive_leads(self) -> Mask:
         """Where a post-reproductive stage, and not the breeders, sets lambda."""
         return self.breeders.log_growth < self.log_growth - 1e-12
 
@@ -149,7 +149,7 @@ class LifeCycle:
     @nan_if_undefined
     def projection(self) -> Projection:
         """The matrix of one life cycle, with its eigenvectors in closed form where breeders set lambda."""
-        gap, move, _ = self._flows(self.log_growth)
+        gap, move, _ = self._transitions(self.log_growth)
         stable = np.cumprod([1, *(move[:-1] / gap[1:])])
         values = np.array(self._values(self.log_growth))
         solved = abs(values[0] - 1) < 1e-10 and (gap > 0).all() and np.isfinite(stable @ values)

@@ -10,7 +10,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 _TIE = 1e-12
 
 
-def reaches(matrix: Floats) -> Mask:
+def reachability(matrix: Floats) -> Mask:
     """Element [i, j] says whether stage j leads to stage i in any number of steps, none included."""
     paths = (matrix > 0) | np.eye(len(matrix), dtype=bool)
     while ((longer := paths.astype(np.float32) @ paths.astype(np.float32) > 0) != paths).any():
@@ -40,10 +40,10 @@ class Projection:
 
     @cached_property
     def paths(self) -> Mask:
-        return reaches(self.matrix)
+        return reachability(self.matrix)
 
     @cached_property
-    def _loops(self) -> list[tuple[Indices, Floats]]:
+    def _components(self) -> list[tuple[Indices, Floats]]:
         """Each group of stages that lead to one another, and the sizes of its eigenvalues, largest first."""
         leaders = (self.paths & self.paths.T).argmax(axis=0)
         groups = [np.flatnonzero(leaders == leader) for leader in sorted(set(leaders.tolist()))]
@@ -53,22 +53,26 @@ class Projection:
     @property
     def growth(self) -> float:
         """lambda, the dominant eigenvalue."""
-        return self.known[0] if self.known else float(self._loops[0][1][0])
+        return self.known[0] if self.known else float(self._components[0][1][0])
 
     @property
     def leading_stages(self) -> Indices:
         """The stages that set lambda."""
-        return self._loops[0][0]
+        return self._components[0][0]
 
     @property
     def newborn_growth(self) -> float:
         """The growth of the stages that lead back to the first. Below lambda if others outlast them."""
-        own = next(float(sizes[0]) for stages, sizes in self._loops if stages[0] == 0)
+        own = next(float(sizes[0]) for stages, sizes in self._components if stages[0] == 0)
         return self.growth if self.known else own
 
     @property
     def is_tied(self) -> bool:
-        return not self.known and len(self._loops) > 1 and self._loops[1][1][0] >= self.growth * (1 - _TIE)
+        return (
+            not self.known
+            and len(self._components) > 1
+            and self._components[1][1][0] >= self.growth * (1 - _TIE)
+        )
 
     @cached_property
     def period(self) -> int:
@@ -83,7 +87,7 @@ class Projection:
     @property
     def damping_ratio(self) -> float:
         """lambda over the size of the next eigenvalue. NaN if there is none."""
-        sizes = np.sort(np.concatenate([sizes for _, sizes in self._loops]))[:-1]
+        sizes = np.sort(np.concatenate([sizes for _, sizes in self._components]))[:-1]
         if not len(sizes) or sizes[-1] == 0:
             return np.nan
         return 1.0 if self.period > 1 else max(self.growth / float(sizes[-1]), 1.0)
@@ -137,7 +141,7 @@ class Projection:
 
 def lifetime(survival: Floats, births: Floats) -> tuple[float, float]:
     """R0, and the mean age (steps) at which a cohort has its offspring. All are born into the first stage."""
-    paths = reaches(survival)
+    paths = reachability(survival)
     counted = np.flatnonzero(paths[:, 0] & paths[births > 0].any(axis=0))
     if not len(counted):
         return 0.0, np.nan

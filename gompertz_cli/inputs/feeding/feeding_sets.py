@@ -108,8 +108,8 @@ class FeedingSet:
         return feeding.Budget(held.parameters.p, held.parameters.q10, held.assimilation, *parts)
 
     @property
-    def search(self) -> feeding.Search:
-        return feeding.Search(**vars(self.document.search))
+    def search(self) -> feeding.PreySearch:
+        return feeding.PreySearch(**vars(self.document.search))
 
     @property
     def inputs(self) -> list[dict[str, str]]:

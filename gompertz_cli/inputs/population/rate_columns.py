@@ -7,7 +7,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, Step
-from gompertz_cli.core.population.what_if import too_short
+from gompertz_cli.core.population.scenarios import too_short
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.checked import amounts, refuse_rows

@@ -1,4 +1,4 @@
-"""A life table under fishing and temperature, and its growth as rates move through their ranges."""
+"""A life table under fishing and temperature, and its growth as each rate moves through its range."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ def too_short(duration: Numeric) -> Numeric:
 
 
 @dataclass(frozen=True)
-class Bound:
+class RangeEnd:
     """Growth with one rate at one end of its range. `value` is per step, in the form that was given."""
 
     stage: int
@@ -28,27 +28,29 @@ class Bound:
     bound: str
     value: float
     log_growth: float
-    outlasted: bool
+    post_reproductive_leads: bool
 
 
 @dataclass(frozen=True)
 class Population:
-    """The `fished` stages bear `fishing_per_y`, and each stage lasts `stretch` times as long as in the table.
+    """A life table under a scenario of fishing and temperature.
 
-    `stretch` has a row for each stage. It and the fishing may have a column for each of many conditions.
+    The `fished` stages bear a fishing mortality of `fishing_per_y`. Each stage lasts `duration_factor`
+    times as long as the table says. The factor has a row for each stage, and both may have a column for
+    each of many scenarios.
     """
 
     table: LifeTable
     rules: Rules = field(default_factory=Rules)
     fished: Mask | bool = False
     fishing_per_y: Numeric = 0.0
-    stretch: Numeric = 1.0
+    duration_factor: Numeric = 1.0
 
     def _adjusted(self, rates: Floats) -> tuple[Floats, ...]:
         fished = np.reshape(self.fished, (-1, 1))
         mortality, duration, fecundity = rates.reshape(3, len(self.table.stages), -1)
         mortality = mortality + fished * self.fishing_per_y / self.table.step.per_year
-        return np.broadcast_arrays(mortality, duration * self.stretch, fecundity)
+        return np.broadcast_arrays(mortality, duration * self.duration_factor, fecundity)
 
     def cycles(self, rates: Floats | None = None) -> LifeCycle:
         """A life cycle for each condition, or each last index of `rates`. No stage lasts under a step."""
@@ -71,26 +73,26 @@ class Population:
         return replace(self, rules=replace(self.rules, maturation=ASYMPTOTIC))
 
     @property
-    def felt_table(self) -> LifeTable:
+    def table_at_temperature(self) -> LifeTable:
         """The table with its durations at this temperature."""
         scale = np.ones_like(self.table.best)
-        scale[DURATION] = np.ravel(self.stretch)
+        scale[DURATION] = np.ravel(self.duration_factor)
         table = self.table
         return replace(table, best=table.best * scale, low=table.low * scale, high=table.high * scale)
 
     @property
     def fished_table(self) -> LifeTable:
         """That table, with fishing added to its mortality."""
-        table, added = self.felt_table, np.zeros_like(self.table.best)
+        table, added = self.table_at_temperature, np.zeros_like(self.table.best)
         added[MORTALITY] = self.fished * self.fishing_per_y / table.step.per_year
         return replace(table, best=table.best + added, low=table.low + added, high=table.high + added)
 
     def _copies(self, count: int) -> Floats:
         return np.repeat(self.table.best[..., None], count, axis=-1)
 
-    def variation(self) -> list[Bound]:
+    def variation(self) -> list[RangeEnd]:
         """Each rate in turn at each end of its range. Tables 5 and 6."""
-        table, felt, bounds = self.table, self.felt_table, []
+        table, felt, bounds = self.table, self.table_at_temperature, []
         for stage, rate in np.argwhere(table.ranged.T).tolist():
             name, _, *shown = felt.as_given(rate)
             rates = self._copies(2)
@@ -100,12 +102,12 @@ class Population:
                 ("min", "max"),
                 shown,
                 self.log_growth(rates).tolist(),
-                self.cycles(rates).outlasted.tolist(),
+                self.cycles(rates).post_reproductive_leads.tolist(),
                 strict=True,
             )
             for bound, values, *growth in found:
                 if not np.isnan(values[stage]):
-                    bounds.append(Bound(stage, name, bound, float(values[stage]), *growth))
+                    bounds.append(RangeEnd(stage, name, bound, float(values[stage]), *growth))
         return bounds
 
     @nan_if_undefined
@@ -144,9 +146,11 @@ class Population:
         """Values that span everything the rate can be."""
         if rate != DURATION:
             return _TUNING_GRID
-        return (1 + _TUNING_GRID) / np.broadcast_to(np.ravel(self.stretch), stages.shape)[stages].min()
+        return (1 + _TUNING_GRID) / np.broadcast_to(np.ravel(self.duration_factor), stages.shape)[
+            stages
+        ].min()
 
-    def balancing_values(self, rate: int | None, stages: Mask) -> Floats:
+    def stationary_values(self, rate: int | None, stages: Mask) -> Floats:
         """Every value of a rate that makes the population stationary. A duration can have two."""
 
         def grows(values: Floats) -> Mask:
