@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gompertz_cli.core.arrays import Floats, Mask, bisect, nan_if_undefined
+from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.development import Development
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.statistics import t_quantile
@@ -29,8 +30,8 @@ class Intervals:
 @nan_if_undefined
 def intervals_around(centre: Floats, variance: Floats, fit: Uncertainty, level: float) -> Intervals:
     """Intervals around fitted values, given their variance on the fit's own scale."""
-    multiple = t_quantile(level, fit.degrees_of_freedom)
-    halves = multiple * np.sqrt(variance), multiple * np.sqrt(variance + fit.sigma**2)
+    critical_value = t_quantile(level, fit.degrees_of_freedom)
+    halves = critical_value * np.sqrt(variance), critical_value * np.sqrt(variance + fit.sigma**2)
     shifts = [sign * half for half in halves for sign in (-1, 1)]
     return Intervals(*(centre * np.exp(shift) if fit.error == "log" else centre + shift for shift in shifts))
 
@@ -47,15 +48,10 @@ class Bands:
             raise InputError(f"{parameters.name} carries no uncertainty.")
         self._fit, self.level = parameters.uncertainty, level
         self._development = parameters.development
-        self._perturbations = parameters.perturbations()
+        self._perturbations = parameters.perturbed
 
-    @nan_if_undefined
     def _variance(self, answer: Callable[[Development], Floats], centre: Floats) -> Floats:
-        """In the answer's own units, squared."""
-        variance = np.zeros(np.shape(centre))
-        for up, down, step in self._perturbations:
-            variance += ((answer(up.development) - answer(down.development)) / (2 * step)) ** 2
-        return variance
+        return PropagatedError.by_differences(answer, self._perturbations).variance + np.zeros_like(centre)
 
     @nan_if_undefined
     def _on_error_scale(self, variance: Floats, centre: Floats) -> Floats:
@@ -85,8 +81,8 @@ class Bands:
             return intervals_around(timed_d, scaled, self._fit, self.level)
         # A difference of two times has no log scale. Its scatter is that of the whole time that was fitted.
         sigma_d = self._fit.sigma * (timed_d if self._fit.error == "log" else 1.0)
-        multiple = t_quantile(self.level, self._fit.degrees_of_freedom)
-        halves_d = multiple * np.sqrt([variance, variance + sigma_d**2])
+        critical_value = t_quantile(self.level, self._fit.degrees_of_freedom)
+        halves_d = critical_value * np.sqrt([variance, variance + sigma_d**2])
         return Intervals(*(centre_d + sign * half_d for half_d in halves_d for sign in (-1, 1)))
 
     @nan_if_undefined

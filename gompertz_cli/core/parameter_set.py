@@ -1,6 +1,6 @@
 """A parameter set: a model's values, where they came from, and where they hold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,13 +8,12 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.curves import TwoCycle
+from gompertz_cli.core.delta_method import Perturbation, perturbations
 from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, stage_line_d, stage_name
 from gompertz_cli.core.statistics import mean_over_median
 from gompertz_cli.errors import InputError
-
-_STEP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -103,15 +102,19 @@ class ParameterSet:
             )
         return replace(self, stage_fit=stages)
 
-    def perturbations(self) -> list[tuple["ParameterSet", "ParameterSet", float]]:
-        """The set moved each way along each direction of its error, and by how many standard errors."""
-        perturbations = []
-        root = self.uncertainty.root if self.uncertainty else None
-        for column in [] if root is None else root.T:
-            # A barely determined parameter's standard error is far too long a stride for a derivative.
-            step = _STEP / max(float(np.abs(column).max()), 1.0)
-            up, down = (replace(self, kernel=self.kernel + sign * step * column) for sign in (1, -1))
-            perturbations.append((up, down, step))
-        for up, down, step in self.stage_fit.perturbations() if self.stage_fit else []:
-            perturbations.append((replace(self, stage_fit=up), replace(self, stage_fit=down), step))
-        return perturbations
+    @cached_property
+    def perturbed(self) -> list[Perturbation[Development]]:
+        """The development with each fitted part moved along its errors, for the delta method."""
+        found = self._perturbed(lambda moved: moved)
+        if self.stage_fit:
+            found += self.stage_fit._perturbed(lambda moved: replace(self, stage_fit=moved))
+        return found
+
+    def _perturbed(
+        self, whole: Callable[["ParameterSet"], "ParameterSet"]
+    ) -> list[Perturbation[Development]]:
+        if self.uncertainty is None or self.uncertainty.root is None:
+            return []
+        return perturbations(
+            lambda kernel: whole(replace(self, kernel=kernel)).development, self.kernel, self.uncertainty.root
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from gompertz_cli.commands.mortality.abundance import Abundance
 from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.core.development import Development
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import looks_numeric
@@ -98,10 +98,10 @@ def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, 
     if expected_mm and (hint := unit_hint(abundance.middle, table.roles["length"], expected_mm)):
         warn(f"The length is mostly outside {expected_mm[0]:g} to {expected_mm[1]:g} mm. {hint}")
 
-    def ages_d(parameters: ParameterSet) -> Floats:
-        return parameters.development.age_d(parameters.development.at_length(edges_mm), temp_c, growth.origin)
+    def ages_d(one: Development) -> Floats:
+        return one.age_d(one.at_length(edges_mm), temp_c, growth.origin)
 
-    edges_d, hatch_d = ages_d(growth.parameters), 0.0
+    edges_d, hatch_d = ages_d(development), 0.0
     if HATCH in development.events:
         hatch_d = float(development.age_d(development.events[HATCH], temp_c, growth.origin))
         hatch_mm = float(development.length_mm(0.0, temp_c, HATCH))
@@ -114,5 +114,5 @@ def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, 
     growth.note_ranges(
         notes, {"temp_c": np.full(len(middle_d), temp_c), "length_mm": abundance.middle, "age_d": middle_d}
     )
-    nudged = [(ages_d(up), ages_d(down), step) for up, down, step in growth.parameters.perturbations()]
+    nudged = [(ages_d(up), ages_d(down), step) for up, down, step in growth.parameters.perturbed]
     return Ages(np.maximum(edges_d, 0), max(hatch_d, 0.0), nudged)

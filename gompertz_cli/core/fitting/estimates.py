@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.problem import Block
 from gompertz_cli.core.models.base import Quantity
@@ -90,13 +91,13 @@ def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
 @nan_if_undefined
 def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
     """Estimates with `value ± t × se`, at a confidence `level` from 0 to 1."""
-    multiple, estimates = t_quantile(level, fit.degrees_of_freedom), []
+    critical_value, estimates = t_quantile(level, fit.degrees_of_freedom), []
     for index, block in enumerate(fit.problem.blocks):
         slopes, absent = gradients(fit, index), block.model.absent(fit.kernel(index))
         for quantity, found in quantities(block, fit.theta).items():
             value, gradient = float(found), slopes[quantity]
             derived = quantity not in block.model.parameters
-            se = float(np.linalg.norm(gradient @ fit.covariance.root))
+            se = float(PropagatedError.from_gradient(gradient, fit.covariance.root).se)
             if not derived and quantity.name in block.fixed:
                 note = FIXED
             elif derived and (quantity.name in absent or not np.isfinite(value)):
@@ -108,6 +109,6 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
             else:
                 note = "" if gradient.any() or not derived else FIXED
             se = np.nan if note else se
-            half = multiple * se
+            half = critical_value * se
             estimates.append(Estimate(quantity, index, derived, value, se, value - half, value + half, note))
     return estimates

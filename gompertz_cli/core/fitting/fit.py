@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.fitting.levenberg_marquardt import Minima
 from gompertz_cli.core.fitting.problem import Block, Problem, Settings
 from gompertz_cli.core.fitting.search import kernels_at, polish, search
@@ -106,8 +107,10 @@ class Fit:
         if root is None:
             return fitted, np.full(len(data), np.nan)
         slope = part.on_error_scale(value)[1]
-        spread = np.stack([np.broadcast_to(column, len(data)) for column in gradient], axis=1) @ root
-        return fitted, (spread**2).sum(axis=1) * (1 if slope is None else slope**2)
+        by_kernel = np.stack([np.broadcast_to(column, len(data)) for column in gradient], axis=1)
+        return fitted, PropagatedError.from_gradient(by_kernel, root).variance * (
+            1 if slope is None else slope**2
+        )
 
     def uncertainty(self, block: int = 0) -> Uncertainty:
         part, root = self.problem.blocks[block], None
