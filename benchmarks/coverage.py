@@ -56,7 +56,7 @@ def hits(name: str, number: int) -> dict[str, list[bool]]:
         method: [e.lower <= true[e.name] <= e.upper for e in estimates if e.name in true]
         for method, estimates in methods.items()
     }
-    return found | ({"predict and age": band_hits(fit, truth, rng)} if model.y_role == "length" else {})
+    return found | ({"predict and age": band_hits(fit, truth, rng)} if model.has_curve else {})
 
 
 def checks() -> Iterator[tuple[str, bool]]:

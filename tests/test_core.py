@@ -18,7 +18,7 @@ from tests.conftest import ROOT
 from tests.simulated import DESIGNS
 
 ANCHOVY = load_parameters("anchovy").development
-GROWTH_MODELS = [name for name in DESIGNS if get_model(name).y_role == "length"]
+GROWTH_MODELS = [name for name in DESIGNS if get_model(name).has_curve]
 temperatures = st.floats(10, 24)
 
 

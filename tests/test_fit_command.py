@@ -23,8 +23,8 @@ def write_simulated(write, name, sigma=0.02):
     data, other, _ = simulate(name, np.random.default_rng(1), sigma)
     model, columns = get_model(name), {}
     if other is not None:
-        columns["stage" if model.y_role == "time" else "temp"] = other
-    return write({model.x_role: data.x, model.y_role: data.y, **columns}), data, other
+        columns["stage" if model.has_stages else "temp"] = other
+    return write({model.x.role: data.x, model.y.role: data.y, **columns}), data, other
 
 
 def warnings(result):
@@ -43,7 +43,7 @@ def test_every_model_fits_saves_and_answers_as_it_fitted(gompertz, write, name):
     assert list(parameters) == list(DESIGNS[name][2])
     assert "separation" not in warnings(fit)
     expected = reference.curve(name, data.x, other, {key: row["estimate"] for key, row in parameters.items()})
-    role = get_model(name).y_role
+    role = get_model(name).y.role
     if role == "weight":
         assert [row["fitted_mg"] for row in fit.json["tables"]["residuals"]] == pytest.approx(expected)
         gompertz("predict data.csv --params fit.yaml").refused("no curve")

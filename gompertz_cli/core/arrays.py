@@ -31,15 +31,6 @@ def nan_if_undefined(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return wrapper
 
 
-def bisect(inside: Callable[[Floats], Mask], good: Floats, bad: Floats, steps: int) -> Floats:
-    """Find, for every element at once, where `inside` turns false between `good` and `bad`."""
-    for _ in range(steps):
-        middle = (good + bad) / 2
-        holds = inside(middle)
-        good, bad = np.where(holds, middle, good), np.where(holds, bad, middle)
-    return (good + bad) / 2
-
-
 @nan_if_undefined
 def complex_step(function: Callable[[Numeric], Numeric], point: Floats) -> list[Floats | None]:
     """Derivatives of each output of a function by each row of `point`, exact to rounding.

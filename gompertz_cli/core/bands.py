@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gompertz_cli.core.arrays import Floats, Mask, bisect, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.development import Development
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
+from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError
 

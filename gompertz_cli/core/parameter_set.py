@@ -88,9 +88,9 @@ class ParameterSet:
 
     def joined(self, stages: "ParameterSet") -> "ParameterSet":
         """This growth set with the stages of another. Each keeps its own temperature response."""
-        if self.model.y_role != "length":
+        if not self.model.has_curve:
             raise InputError(f"{self.name} has no growth curve to join stages to.")
-        if stages.model.y_role != "time":
+        if not stages.model.has_stages:
             raise InputError(
                 f"{stages.name} is a {stages.model.name} set, not one of stage times. "
                 "Fit those with the model stages, or use an incubation set."

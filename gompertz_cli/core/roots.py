@@ -1,10 +1,10 @@
-"""Roots of many falling functions at once."""
+"""Root finding for many functions at once."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 
 _SECANT_STEPS, _MOST_STEPS = 40, 120
 
@@ -36,3 +36,12 @@ def falling_root(
         slope = (following_value - value) / np.log1p((following - x) / (x - pole))
         x, value = following, following_value
     return x
+
+
+def bisect(inside: Callable[[Floats], Mask], good: Floats, bad: Floats, steps: int) -> Floats:
+    """Find, for every element at once, where `inside` turns false between `good` and `bad`."""
+    for _ in range(steps):
+        middle = (good + bad) / 2
+        holds = inside(middle)
+        good, bad = np.where(holds, middle, good), np.where(holds, bad, middle)
+    return (good + bad) / 2

@@ -67,7 +67,7 @@ class _Reader:
                 raise self._error(f"the parameter {quoted(parameter.name)} is missing. Add it.", "parameters")
             if parameter.positive and body.parameters[parameter.name] <= 0:
                 raise self._error(f"{parameter.name} must be above 0.", "parameters", parameter.name)
-        if model.y_role == "time" and not model.stage_times_d(model.kernel(body.parameters)):
+        if model.has_stages and not model.stage_times_d(model.kernel(body.parameters)):
             raise self._error("there is no stage. Add a parameter such as y0[hatch].", "parameters")
         return model
 

@@ -17,9 +17,7 @@ class Limits:
         parameters, observed = clock.growth.parameters, clock.observed
         self._clock, self._staged = clock, parameters.stage_fit or parameters
         self._by_stage = (
-            bands_for(self._staged, level)
-            if observed.has_stages and self._staged.model.y_role == "time"
-            else None
+            bands_for(self._staged, level) if observed.has_stages and self._staged.model.has_stages else None
         )
         self.by_length = bands_for(parameters, level) if observed.by_length.any() else None
         self.of = cache(self._of)

@@ -51,13 +51,13 @@ def _announce(model: Model, sample: Sample) -> str:
     """Say where ages count from, and return that origin."""
     origin = sample.origin or FERTILIZATION
     rows = counted(len(sample.data), "row")
-    if model.y_role in _AGELESS:
+    if model.y.role in _AGELESS:
         notify(f"Fitting {rows}.")
     elif sample.origin:
-        notify(f"Fitting {rows}, with {model.y_role.replace('length', 'age')}s from {event_words(origin)}.")
+        notify(f"Fitting {rows}, with {model.y.role.replace('length', 'age')}s from {event_words(origin)}.")
     else:
         notify(
-            f"Fitting {rows}, taking {model.y_role.replace('length', 'age')}s as from fertilization (see "
+            f"Fitting {rows}, taking {model.y.role.replace('length', 'age')}s as from fertilization (see "
             "--origin)."
         )
     return origin
@@ -188,7 +188,7 @@ def fit(
         "seed": intervals.seed,
         "inputs": [sample.source.record, *(model.feeding_set.inputs if model.is_feeding else [])],
     }
-    timed = outcome.model.y_role not in _AGELESS
+    timed = outcome.model.y.role not in _AGELESS
     meta |= {"origin": counts_from if timed else None, "intervals": method, "level": level}
     name = os.path.basename(sample.source.name)
     return Result(tables, meta, lambda: fit_figure(outcome, name, counts_from, level, model.by or ""), files)

@@ -49,7 +49,7 @@ def _growth_panels(outcome: Outcome) -> list[Panel]:
 
 def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) -> Figure:
     model, curves, residuals = outcome.model, [], []
-    if model.y_role == "growth":
+    if model.y.role == "growth":
         return Figure(f"{model.name} fitted to {name}", _growth_panels(outcome), by)
     lines = [(group, *line) for group in outcome.groups for line in _lines(group)]
     # With several groups, colour tells the groups apart and not their temperatures.
@@ -81,15 +81,15 @@ def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) 
         "length": (age_label(origin), "Length (mm)", "mm"),
         "time": ("Temperature (°C)", f"Days from {event_words(origin)}", "days"),
         "weight": ("Length (mm)", "Weight (mg)", "mg"),
-    }[model.y_role]
+    }[model.y.role]
     log_error = outcome.fits[0].problem.settings.error == "log"
     weighted = "Weighted residual" if outcome.groups[0].block.data.weights is not None else "Residual"
     all_y = np.concatenate([group.block.data.y for group in outcome.groups])
     log_y = log_error and all_y.max() > 5 * all_y.min()
     all_x = np.concatenate([group.block.data.x for group in outcome.groups])
     # Yolk-sac larvae are sampled by the hour, and would be lost in the corner of a linear axis.
-    crowded = model.y_role == "weight" or np.quantile(all_x, 0.25) < all_x.max() / 10
-    log_x = bool(log_y and crowded and all_x.min() > all_x.max() / 300 and model.y_role != "time")
+    crowded = model.y.role == "weight" or np.quantile(all_x, 0.25) < all_x.max() / 10
+    log_x = bool(log_y and crowded and all_x.min() > all_x.max() / 300 and model.y.role != "time")
     # A band that the data barely limit must not squeeze them out of sight.
     y_range = (
         (all_y.min() / 2, all_y.max() * 2)

@@ -137,10 +137,10 @@ class ModelOptions:
         t_ref_c = parse_temperature_c(self.t_ref, "--t-ref")
         models = [get_model(name, t_ref_c) for name in dict.fromkeys(names or ["gompertz"])]
         for other in models:
-            if other.y_role != models[0].y_role:
+            if other.y.role != models[0].y.role:
                 raise InputError(
-                    f"--compare: {models[0].name} fits {models[0].y_role} and {other.name} fits "
-                    f"{other.y_role}, "
+                    f"--compare: {models[0].name} fits {models[0].y.role} and {other.name} fits "
+                    f"{other.y.role}, "
                     "so their AICc cannot be compared. Choose models of the same thing."
                 )
         return models

@@ -168,7 +168,7 @@ def read_sample(
     strict: bool,
 ) -> Sample:
     """`temp_c` and `origin` are what the user gave as options."""
-    x_role, y_role = models[0].x_role, models[0].y_role
+    x_role, y_role = models[0].x.role, models[0].y.role
     thermal = any(model.needs_temperature for model in models)
     extra = {"length": ["temp", "sd"], "time": ["stage"], "weight": [], "growth": ["temp", "availability"]}[
         y_role

@@ -32,10 +32,10 @@ def group_paths(path: str, labels: list[str]) -> dict[str, str]:
 
 def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
     model, data = group.block.model, group.block.data
-    columns = {{"age": "age_d", "temp": "temp_c", "length": "length_mm"}[model.x_role]: data.x}
+    columns = {{"age": "age_d", "temp": "temp_c", "length": "length_mm"}[model.x.role]: data.x}
     if data.temp_c is not None:
         columns["temp_c"] = data.temp_c
-    if model.y_role == "length":
+    if model.has_curve:
         # With the fitted lengths, so that no age within the data counts as extrapolated.
         columns["length_mm"] = np.concatenate([data.y, group.fit.curve_at(data, group.index)[0]])
     return {key: (float(column.min()), float(column.max())) for key, column in columns.items()}

@@ -95,7 +95,7 @@ class Report:
         fit = group.fit
         facts = {"n": fit.problem.n, "rss": fit.rss, "sigma": fit.sigma, "aicc": fit.aicc}
         facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}
-        if self.outcome.model.y_role == "growth":
+        if self.outcome.model.y.role == "growth":
             facts["variance"] = fit.rss / fit.problem.n
         if fit.problem.settings.error == "log":
             facts["bias_factor"] = mean_over_median(fit.sigma)
@@ -112,7 +112,7 @@ class Report:
             "rss",
             "sigma",
             "aicc",
-            *(("variance", "log_likelihood") if self.outcome.model.y_role == "growth" else ()),
+            *(("variance", "log_likelihood") if self.outcome.model.y.role == "growth" else ()),
             *(("resamples", "failed_resamples") if self.intervals.bootstrap else ()),
         )
         view = self._table(
@@ -132,12 +132,12 @@ class Report:
             fitted[group.rows] = bias * group.fit.curve_at(group.block.data, group.index)[0]
             residual[group.rows] = weighted / group.block.root_weight
             standardised[group.rows] = np.nan if group.fit.is_exact else weighted / group.fit.sigma
-        observed = (ROLES | {GROWTH.name: GROWTH})[model.y_role].column
+        observed = (ROLES | {GROWTH.name: GROWTH})[model.y.role].column
         columns: dict[str, Labels | None] = {
             "group": labels if self._grouped else None,
             "row": sample.row_numbers,
             "stage": data.stage,
-            ROLES[model.x_role].column: data.x,
+            ROLES[model.x.role].column: data.x,
             **({"temp_c": data.temp_c} if model.needs_temperature else {}),
             AVAILABILITY.column: data.food_per_d,
             observed: data.y,
@@ -160,7 +160,7 @@ class Report:
     def start(self) -> Table:
         """The paper's two methods, on the longest series that has one stage or one temperature."""
         rows: list[_Row] = []
-        for group in self.outcome.groups if self.outcome.model.y_role != "growth" else ():
+        for group in self.outcome.groups if self.outcome.model.y.role != "growth" else ():
             data, series = group.block.data, "all rows"
             if (labels := data.stage if data.stage is not None else data.temp_c) is not None:
                 first, _ = data.design_points()

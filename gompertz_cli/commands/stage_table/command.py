@@ -74,7 +74,7 @@ def stage_table(
     """
     growth, asked = GrowthSet(params), options.parse_origin(origin)
     development, events = growth.development, growth.development.events
-    growth.require(lambda p: p.model.y_role != "weight", "has no stages and no curve of length against age")
+    growth.require(lambda p: p.model.y.role != "weight", "has no stages and no curve of length against age")
     in_series = temp is None and water_options.temp_series
     temps_c = None if in_series else grids.grid_temperatures(growth, temp, reading)
     stages, lengths_mm = _rows(growth, grids.grid_lengths(growth, length, _PAPER_LENGTHS_MM))

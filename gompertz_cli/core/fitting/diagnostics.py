@@ -25,7 +25,6 @@ _SIGNIFICANCE = 0.01
 _CORRELATION = 0.99
 # The parameters that are most often known from elsewhere, and so the first to fix.
 _FIX_FIRST = ("l0", "beta", "m", "t_opt", "nu", "k_l", "l_star", "t_star", "alpha", "alpha1")
-_ANOTHER_CYCLE = {"gompertz": "two-cycle", "temperature": "two-cycle-temperature"}
 
 
 @dataclass(frozen=True)
@@ -171,15 +170,9 @@ def _runs(fit: Fit, block: int) -> Finding:
     facts = f"{runs} runs, where chance gives {expected:.0f}; p = {p_value:.2g}"
     if p_value >= _SIGNIFICANCE:
         return Finding("runs", OK, f"The residuals change sign as chance would have them ({facts}).")
-    if part.model.name in _ANOTHER_CYCLE:
-        cause = f"This suggests another growth cycle: try the model {_ANOTHER_CYCLE[part.model.name]}."
-    elif part.model.y_role == "length":
-        cause = "This suggests another growth cycle, or batches that grew differently."
-    else:
-        cause = "The curve's shape may be wrong, or batches may differ."
     message = (
-        f"The residuals stay on one side of the curve for too long ({facts}). {cause} The intervals "
-        "are too narrow."
+        f"The residuals stay on one side of the curve for too long ({facts}). {part.model.runs_advice} "
+        "The intervals are too narrow."
     )
     return Finding("runs", WARNING, message)
 
@@ -227,7 +220,7 @@ def _spread(fit: Fit, block: int) -> Finding:
     else:
         message = (
             f"The spread grows with the mean ({facts}), but additive error assumes a slope of 0."
-        ) + " Try log error." * (fit.problem.blocks[0].model.y_role != "growth")
+        ) + " Try log error." * ("log" in fit.problem.blocks[0].model.error_scales)
     return Finding("spread", WARNING, message)
 
 

@@ -16,7 +16,6 @@ from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, counte
 
 # Singular values of the scaled Jacobian below this share of the largest are rounding, not information.
 _RANK_TOLERANCE = 1e-7
-_PLURALS = {"age": "ages", "temp": "temperatures", "length": "lengths"}
 
 
 @dataclass(frozen=True)
@@ -133,7 +132,7 @@ def prepare(model: Model, data: Data, settings: Settings) -> tuple[Model, Data, 
     if not np.isfinite(numbers).all() or (data.weight <= 0).any():
         raise InputError("every value must be a finite number, and every weight above 0.")
     if not (data.y > 0).any() or (settings.error == "log" and (data.y <= 0).any()):
-        raise InputError(f"the {model.y_role} must be above 0.")
+        raise InputError(f"the {model.y.role} must be above 0.")
     settings = replace(settings, fixed={**model.default_references(data), **settings.fixed})
     return model.for_data(data), data, settings
 
@@ -150,7 +149,7 @@ def _check_design(block: Block) -> None:
     model.check(data, block.fixed)
     points = len(data.design_points()[0])
     if points < free:
-        what = _PLURALS[model.x_role]
+        what = model.x.plural
         if data.temp_c is not None or data.stage is not None:
             what = f"pairs of {'age' if data.stage is None else 'stage'} and temperature"
         raise TooLittleData(

@@ -1,10 +1,10 @@
-"""What every model defines, once, for fitting, prediction and plotting.
+"""What every model declares, once, for reading, fitting, prediction and plotting.
 
-A model has three sets of coordinates:
+A model is described in three sets of coordinates:
 
-- its *parameters*, as the papers name them;
-- its *kernel*, the arguments of its curve, which stay finite where k or m do not;
-- a *chart*, the well-conditioned coordinates in which one data set is fitted.
+- Its *parameters* are named as in the papers.
+- Its *kernel* is the arguments of its curve, which stay finite where k or m do not. Saved fits keep it.
+- A *reparameterization* gives the well-conditioned coordinates in which one data set is fitted.
 
 A kernel is indexed by parameter first. Its entries may be arrays, to handle many fits at once, and
 complex, because conversions between coordinates are differentiated by complex step.
@@ -13,12 +13,13 @@ complex, because conversions between coordinates are differentiated by complex s
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
 from gompertz_cli.core.curves import Curve
+from gompertz_cli.core.models.variables import AGE, LENGTH, SD, TEMPERATURE, Variable
 from gompertz_cli.core.temperature import CONSTANT, Factor
 
 Kernel: TypeAlias = Any
@@ -81,10 +82,10 @@ class Quantity:
 
 
 class Reparameterization(ABC):
-    """Fitting coordinates, one coordinate for each parameter.
+    """The coordinates in which a model is fitted, one for each parameter.
 
-    The coordinate of a `held` parameter (fixed, bounded or shared) is the parameter itself. The others may
-    be anything that makes the problem nearly linear.
+    The coordinate of a `held` parameter (fixed, bounded or shared) is the parameter itself. The others
+    may be anything that makes the problem nearly linear.
     """
 
     def __init__(self, held: Collection[str]) -> None:
@@ -103,15 +104,45 @@ class Reparameterization(ABC):
 
 
 class Model(ABC):
-    """`x_role` and `y_role` name the columns that the model relates."""
+    """A model of `y` against `x`.
+
+    Attributes
+    ----------
+    x, y : Variable
+        The predictor and the response.
+    covariates, optional : tuple of Variable
+        Further columns that the model needs, and those that are read if the data have them.
+    has_curve, has_stages : bool
+        Whether a fit gives length at age, and whether it gives the times of stages.
+    error_scales : tuple of str
+        The error models that suit `y`, with the default first.
+    default_intervals : str
+        The method of confidence intervals, unless the user asks for another.
+    x_axis : str
+        The scale of the plot's x axis. A model with too many predictors for a curve is drawn against
+        its "predicted" values.
+    reports_variance : bool
+        Whether the summary shows the residual variance and the log likelihood, as the model's paper
+        does.
+    runs_advice : str
+        What to suspect when the residuals keep one sign for too long.
+    """
 
     name: str
     summary: str
     parameters: tuple[Quantity, ...]
     kernel_names: tuple[str, ...]
-    x_role = "age"
-    y_role = "length"
-    needs_temperature = False
+    x: Variable
+    y: Variable
+    covariates: tuple[Variable, ...] = ()
+    optional: tuple[Variable, ...] = ()
+    has_curve = False
+    has_stages = False
+    error_scales: tuple[str, ...] = ("log", "additive")
+    default_intervals = "wald"
+    x_axis: Literal["linear", "log", "either", "predicted"] = "either"
+    reports_variance = False
+    runs_advice = "The curve's shape may be wrong, or batches may differ."
     # None for a model with no reference temperature.
     t_ref_c: float | None = None
     # Whether `evaluate` gives ln y or y.
@@ -120,6 +151,15 @@ class Model(ABC):
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def needs_temperature(self) -> bool:
+        return TEMPERATURE in self.covariates
+
+    @property
+    def timed(self) -> Variable | None:
+        """The variable that counts from an event, if the model has one."""
+        return next((one for one in (self.x, self.y) if one.has_origin), None)
 
     @abstractmethod
     def kernel(self, values: Values) -> Kernel: ...
@@ -179,8 +219,17 @@ class Model(ABC):
         return {}
 
 
+class GrowthModel(Model):
+    """A model of length against age."""
+
+    x, y = AGE, LENGTH
+    optional = (TEMPERATURE, SD)
+    has_curve = True
+    runs_advice = "This suggests another growth cycle, or batches that grew differently."
+
+
 class LogReparameterization(Reparameterization):
-    """The plainest chart: each parameter in its own coordinate, the positive ones as logarithms."""
+    """The simplest coordinates: each parameter as it is, and the positive ones as logarithms."""
 
     def __init__(
         self, model: Model, held: Collection[str], bounds: Mapping[str, tuple[float, float]] | None = None

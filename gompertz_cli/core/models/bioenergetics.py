@@ -16,6 +16,7 @@ from gompertz_cli.core.models.base import (
     Reparameterization,
     Values,
 )
+from gompertz_cli.core.models.variables import AVAILABILITY, GROWTH, LENGTH, TEMPERATURE
 from gompertz_cli.errors import InputError
 
 NAME = "bioenergetics"
@@ -26,8 +27,10 @@ class Bioenergetics(Model):
 
     name = NAME
     summary = "Growth as food assimilated less metabolism"
-    x_role, y_role = "length", "growth"
-    needs_temperature, logarithmic = True, False
+    x, y, covariates = LENGTH, GROWTH, (TEMPERATURE, AVAILABILITY)
+    # Growth may be negative, and the paper's intervals are from the likelihood ratio.
+    error_scales, default_intervals = ("additive",), "likelihood-ratio"
+    x_axis, reports_variance, logarithmic = "predicted", True, False
     parameters = (
         Quantity("p", "", "share of the available food that is eaten", positive=True),
         Quantity("q10", "", "rise in metabolism over 10 °C", positive=True),

@@ -6,12 +6,12 @@ import numpy as np
 
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.classic_curves import Richards, VonBertalanffy
+from gompertz_cli.core.curves import Richards, VonBertalanffy
 from gompertz_cli.core.models.base import (
     Data,
+    GrowthModel,
     Kernel,
     LogReparameterization,
-    Model,
     Quantity,
     Reparameterization,
     Values,
@@ -23,7 +23,7 @@ _L_INF = Quantity("l_inf", "mm", "asymptotic length", positive=True)
 _FARTHEST = 1e4
 
 
-class _ClassicModel(Model):
+class _ClassicModel(GrowthModel):
     """The kernel is the parameters, with the asymptote as its logarithm."""
 
     @nan_if_undefined

@@ -8,28 +8,31 @@ from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.curves import OneCycle, TwoCycle
 from gompertz_cli.core.models.base import (
     Data,
+    GrowthModel,
     Kernel,
-    Model,
     Quantity,
     Reparameterization,
     Values,
     midpoints_near,
     q10,
 )
-from gompertz_cli.core.models.laird_form import LairdForm
-from gompertz_cli.core.models.laird_reparameterization import LairdReparameterization
+from gompertz_cli.core.models.laird_form import LairdForm, LairdReparameterization
 from gompertz_cli.core.models.laird_starts import laird_starts
+from gompertz_cli.core.models.variables import TEMPERATURE
 from gompertz_cli.core.temperature import CONSTANT, Factor, GompertzFactor
 from gompertz_cli.errors import TooLittleData, listing
 
 
-class LairdModel(Model):
+class LairdModel(GrowthModel):
     """The kernel is the curve's fields, then the temperature factor's."""
 
     def __init__(self, name: str, summary: str, form: LairdForm, t_ref_c: float) -> None:
         self.name, self.summary, self.form = name, summary, form
         self.parameters, self.kernel_names = form.parameters, form.kernel_names
-        self.needs_temperature = form.thermal
+        self.covariates = (TEMPERATURE,) if form.thermal else ()
+        if not (form.two_cycles or form.optimum):
+            longer = "two-cycle-temperature" if form.thermal else "two-cycle"
+            self.runs_advice = f"This suggests another growth cycle: try the model {longer}."
         self.t_ref_c = t_ref_c if form.thermal and not form.optimum else None
         self._curve_size = 6 if form.two_cycles else 3
 

@@ -1,8 +1,21 @@
-"""Which Laird-Gompertz model is meant, and what its parameters are called."""
+"""The forms of the Laird-Gompertz model, and the well-conditioned coordinates in which they are fitted.
 
+The published parameters describe age 0 at the reference temperature, often far from any observation,
+and l_star can lie within a micrometre of the first asymptote. The fit describes the same curve by its
+length and rates at the youngest observation, at the data's own middle temperature, and by the age of
+the switch.
+"""
+
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from gompertz_cli.core.models.base import Quantity
+import numpy as np
+
+from gompertz_cli.core import decay
+from gompertz_cli.core.arrays import Floats, Numeric
+from gompertz_cli.core.curves import OneCycle
+from gompertz_cli.core.models.base import Data, Kernel, Quantity, Reparameterization, Values
+from gompertz_cli.core.temperature import GompertzFactor
 
 _QUANTITIES = {
     quantity.name: quantity
@@ -67,3 +80,122 @@ class LairdForm:
     def kernel_names(self) -> tuple[str, ...]:
         curve = ("a1", "alpha1", "a2", "alpha2", "s_star") if self.two_cycles else ("a", "alpha")
         return ("ln_l0", *curve, *("slope", "beta", "t_opt")[: len(self.temperature_names)])
+
+
+# A Q10 of about 2.7: only used to place the anchor and the limits.
+TYPICAL_SLOPE_PER_C = 0.1
+
+
+def beta_limit(temp_c: Floats, t_ref_c: float | None) -> float:
+    """The largest |beta| at which the response is still a curve, and its value at t_ref a finite number."""
+    distance_c = 0.0 if t_ref_c is None else abs(float(np.mean(temp_c)) - t_ref_c)
+    return 1 / max(float(np.ptp(temp_c)) / 16, distance_c / 6, 0.25)
+
+
+class LairdReparameterization(Reparameterization):
+    def __init__(self, form: LairdForm, data: Data, held: Collection[str], t_ref_c: float | None) -> None:
+        super().__init__(held)
+        self._form, self._t_ref_c, self._temp_c = form, t_ref_c, data.temp_c
+        self._ages_d, self._middle_c = data.x, 0.0
+        if data.temp_c is not None:
+            self._middle_c = float(np.mean(data.temp_c))
+            self._ages_d = data.x * np.exp(TYPICAL_SLOPE_PER_C * (data.temp_c - self._middle_c))
+        self._anchor_d = 0.0 if "l0" in self.held else float(self._ages_d.min())
+        # A held l_star gives up its coordinate, so the age of the switch takes that of l0, or else of k1.
+        candidates = ("l_star", "l0", "k1") if form.thermal else ("t_star",)
+        free = [name for name in candidates if name not in self.held] if form.two_cycles else []
+        self._switch_coordinate = free[0] if free else None
+
+    def _to_reference(self, beta: Numeric) -> Numeric:
+        """The factor's slope at its reference temperature, over its slope at the middle one."""
+        return 1.0 if self._t_ref_c is None else np.exp(beta * (self._middle_c - self._t_ref_c))
+
+    def _rate_factor(self, slope: Numeric, beta: Numeric) -> Numeric:
+        """Thermal days per day at the middle temperature."""
+        return 1.0 if self._t_ref_c is None else GompertzFactor(slope, beta, self._t_ref_c)(self._middle_c)
+
+    def kernel(self, coordinates: Values) -> Kernel:
+        form, held = self._form, self.held
+        response, rate_factor = [], 1.0
+        if form.thermal:
+            beta = coordinates["beta"]
+            response = [coordinates["m"] * (beta if "m" in held else self._to_reference(beta)), beta]
+            rate_factor = self._rate_factor(*response)
+            if form.optimum:
+                # With a negative slope, t_opt would be the slowest temperature.
+                response = [
+                    np.where(np.real(response[0]) < 0, np.nan, response[0]),
+                    beta,
+                    coordinates["t_opt"],
+                ]
+        anchor_d = self._anchor_d * rate_factor
+        cycles = []
+        for (size, name), from_d in zip(form.cycles, (anchor_d, 0.0), strict=False):
+            alpha = coordinates[name] if name in held else coordinates[name] / rate_factor
+            if size in held:
+                rate = coordinates[size] * alpha if form.thermal else coordinates[size]
+            else:
+                rate = coordinates[size] / rate_factor * np.exp(alpha * from_d)
+            cycles += [rate, alpha]
+        rate, alpha = cycles[:2]
+        ln_l0 = (
+            np.log(coordinates["l0"])
+            if "l0" in held
+            else coordinates["l0"] - rate * decay.integral(alpha, anchor_d)
+        )
+        if form.two_cycles:
+            if self._switch_coordinate:
+                switch_d = coordinates[self._switch_coordinate] * rate_factor
+            elif form.thermal:
+                switch_d = decay.integral_inverse(alpha, (np.log(coordinates["l_star"]) - ln_l0) / rate)
+            else:
+                switch_d = coordinates["t_star"]
+            if self._switch_coordinate == "l0":
+                ln_l0 = np.log(coordinates["l_star"]) - rate * decay.integral(alpha, switch_d)
+            elif self._switch_coordinate == "k1":
+                cycles[0] = (np.log(coordinates["l_star"]) - ln_l0) / decay.integral(alpha, switch_d)
+            cycles.append(switch_d)
+        # Past this, l0 is not a floating-point number and the fit could not be reported.
+        return [np.where(np.abs(np.real(ln_l0)) < 700, ln_l0, np.nan), *cycles, *response]
+
+    def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
+        form, named = self._form, dict(zip(self._form.kernel_names, kernel, strict=True))
+        coordinates, rate_factor = {}, 1.0
+        if form.thermal:
+            coordinates = {"m": named["slope"] / self._to_reference(named["beta"]), "beta": named["beta"]}
+            coordinates |= {"t_opt": named["t_opt"]} if form.optimum else {}
+            rate_factor = self._rate_factor(named["slope"], named["beta"])
+        anchor_d = self._anchor_d * rate_factor
+        coordinates["l0"] = OneCycle(*kernel[:3]).log_length(anchor_d)
+        for index, (size, name) in enumerate(form.cycles):
+            rate, alpha = kernel[1 + 2 * index], kernel[2 + 2 * index]
+            coordinates[size] = rate * rate_factor * (1.0 if index else np.exp(-alpha * anchor_d))
+            coordinates[name] = alpha * rate_factor
+        if self._switch_coordinate:
+            coordinates[self._switch_coordinate] = named["s_star"] / rate_factor
+        return coordinates
+
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        ages_d = np.unique(self._ages_d)
+        oldest_d = max(float(ages_d[-1]), 1e-9)
+        step_d = float(np.median(np.diff(ages_d))) if len(ages_d) > 1 else oldest_d
+        first_step_d = float(ages_d[1] - ages_d[0]) if len(ages_d) > 1 else oldest_d
+        fastest = 30 / min(step_d, first_step_d)
+        bounds = {name: (-fastest, fastest) for _, name in self._form.cycles}
+        if self._anchor_d > 0:
+            # A faster decay than this puts l0 below the smallest floating-point number.
+            bounds[self._form.cycles[0][1]] = (-fastest, min(fastest, 7 / self._anchor_d))
+        if self._switch_coordinate:
+            slack = 3.0 if self._form.thermal else 1.0
+            bounds[self._switch_coordinate] = (
+                max(float(ages_d[0]) / slack, 1e-6 * oldest_d),
+                oldest_d * slack,
+            )
+        if self._temp_c is not None:
+            limit = beta_limit(self._temp_c, self._t_ref_c)
+            bounds["beta"] = (-limit, limit)
+            if self._form.optimum:
+                bounds["m"] = (0.0, np.inf)
+                # Beyond the data the optimum trades off exactly against alpha_opt and m.
+                bounds["t_opt"] = (float(self._temp_c.min()) - 1e-9, float(self._temp_c.max()) + 1e-9)
+        return bounds

@@ -12,8 +12,7 @@ import numpy as np
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric
 from gompertz_cli.core.models.base import Data, linear_fits
-from gompertz_cli.core.models.laird_form import LairdForm
-from gompertz_cli.core.models.laird_reparameterization import beta_limit
+from gompertz_cli.core.models.laird_form import LairdForm, beta_limit
 from gompertz_cli.core.models.paper_starts import paper_starts
 from gompertz_cli.core.temperature import GompertzFactor
 

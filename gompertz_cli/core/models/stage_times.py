@@ -18,8 +18,9 @@ from gompertz_cli.core.models.base import (
     linear_fits,
     q10,
 )
-from gompertz_cli.core.models.laird_reparameterization import beta_limit
+from gompertz_cli.core.models.laird_form import beta_limit
 from gompertz_cli.core.models.paper_starts import paper_starts
+from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.core.temperature import ArrheniusFactor, GompertzFactor
 from gompertz_cli.errors import InputError, TooLittleData, listing
@@ -31,7 +32,8 @@ UNNAMED_STAGE = "event"
 class StageModel(Model):
     """The kernel is the temperature response, then ln y0 for each stage."""
 
-    x_role, y_role = "temp", "time"
+    x, y, optional = TEMPERATURE, TIME, (STAGE,)
+    has_stages, x_axis = True, "linear"
     response: tuple[Quantity, ...]
     t_ref_c: float
 

@@ -16,6 +16,7 @@ from gompertz_cli.core.models.base import (
     Values,
     linear_fits,
 )
+from gompertz_cli.core.models.variables import LENGTH, WEIGHT
 
 
 class LengthWeight(Model):
@@ -28,7 +29,7 @@ class LengthWeight(Model):
 
     name = "length-weight"
     summary = "Weight against length, when both follow Gompertz curves"
-    x_role, y_role = "length", "weight"
+    x, y, x_axis = LENGTH, WEIGHT, "log"
     parameters = (
         Quantity("w0", "mg", "weight at the reference length", positive=True),
         Quantity("k_w", "", "ln(asymptotic weight / w0)"),
@@ -111,7 +112,7 @@ class Allometric(Model):
 
     name = "allometric"
     summary = "Weight as a power of length"
-    x_role, y_role = "length", "weight"
+    x, y, x_axis = LENGTH, WEIGHT, "log"
     parameters = (Quantity("a", "mg", "weight at 1 mm", positive=True), Quantity("b", "", "exponent"))
     kernel_names = ("ln_a", "b")
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, bisect, nan_if_undefined
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, nan_if_undefined
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, LifeCycle, Rules
 from gompertz_cli.core.population.life_table import DURATION, MORTALITY, LifeTable
+from gompertz_cli.core.roots import bisect
 
 TRIANGULAR, UNIFORM = DISTRIBUTIONS = ("triangular", "uniform")
 # Small enough to stay in the processor's cache.
