@@ -3,6 +3,7 @@
 import gc
 import importlib
 import os
+import shlex
 import signal
 import sys
 from collections.abc import Sequence
@@ -64,8 +65,9 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     return app
 
 
-def run(arguments: Sequence[str]) -> int:
+def run(arguments: str | Sequence[object]) -> int:
     """Run one command line, and return its exit code."""
+    arguments = shlex.split(arguments) if isinstance(arguments, str) else [str(word) for word in arguments]
     # Loading only the command that is asked for keeps start-up short.
     names = [name for name in COMMANDS if name in arguments[:1]]
     command = typer.main.get_command(build_app(names or COMMANDS))

@@ -53,12 +53,12 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {close[0]}?" if close else ""
 
 
-def choose(word: str, choices: Iterable[str], what: str) -> str:
+def choose(word: object, choices: Iterable[str], what: str) -> str:
     """Return the choice that `word` names in any letter case, or raise an error listing the choices."""
-    by_key = {choice.lower(): choice for choice in choices}
-    if word.strip().lower() not in by_key:
+    by_key, key = {choice.lower(): choice for choice in choices}, str(word).strip().lower()
+    if key not in by_key:
         raise InputError(
             f"{what}: {quoted(word)} is not one of {listing(by_key.values(), 'or')}."
-            + did_you_mean(word, by_key.values())
+            + did_you_mean(key, by_key.values())
         )
-    return by_key[word.strip().lower()]
+    return by_key[key]

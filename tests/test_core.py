@@ -116,7 +116,7 @@ def test_stage_spellings(name, spellings):
 
 
 def test_imports_only_point_down():
-    layers = ["core", "inputs", "output", "papers", "commands"]
+    layers = ["core", "results", "inputs", "analyses", "papers", "output", "commands"]
     for path in (ROOT / "gompertz_cli").glob("*/**/*.py"):
         layer = path.relative_to(ROOT).parts[1]
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))

@@ -1,11 +1,15 @@
-"""Array types, and the one way the core treats floating-point exceptions."""
+"""Array types, the checks that turn arguments into them, and the treatment of floating-point exceptions."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from functools import wraps
+from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from gompertz_cli.errors import InputError, quoted
 
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -43,3 +47,40 @@ def complex_step(function: Callable[[Numeric], Numeric], point: Floats) -> list[
         np.imag(out) / step if np.iscomplexobj(out) else None
         for out in function(point[:, None] + perturbations)
     ]
+
+
+def as_floats(values: ArrayLike, name: str) -> Floats:
+    """Return a number, a list or a data frame's column as an array, or raise `InputError` naming it."""
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number, or a list or array of numbers.") from None
+
+
+def as_number(value: Any, name: str) -> float:
+    """Return one finite number, or raise `InputError` naming it."""
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal) or not np.isfinite(float(value)):
+        raise InputError(f"{name}: {quoted(value)} is not a finite number. Write it like 16 or 4.5.")
+    return float(value)
+
+
+def as_whole_number(value: Any, name: str, least: int = 0) -> int:
+    """Return a whole number of at least `least`, or raise `InputError` naming it."""
+    if not isinstance(value, Integral) and as_number(value, name) % 1:
+        raise InputError(f"{name}: {value} is not a whole number.")
+    if isinstance(value, bool) or value < least:
+        raise InputError(f"{name} must be {least} or more.")
+    return int(value)
+
+
+def as_span(ends: Any, name: str) -> tuple[float, float]:
+    """Return a pair (low, high), in which None is an open end, or raise `InputError` naming it."""
+    if np.shape(np.array(ends, dtype=object)) != (2,):
+        raise InputError(f"{name} must be a pair (low, high), with None for an open end.")
+    low, high = (
+        open_end if end is None or end == open_end else as_number(end, name)
+        for end, open_end in zip(ends, (-np.inf, np.inf), strict=True)
+    )
+    if low > high:
+        raise InputError(f"{name}: {low:g} to {high:g} runs backwards. Put the lower end first.")
+    return low, high

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gompertz_cli.core.arrays import Floats, Labels, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Labels, Numeric, as_floats, nan_if_undefined
 from gompertz_cli.core.curves import Curve, TwoCycle
 from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, stage_name, stage_numbers, stage_span
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C, Factor
-from gompertz_cli.errors import InputError
+from gompertz_cli.errors import InputError, listing
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,17 @@ class Development:
         return self.curve
 
     def _origin(self, origin: str | None) -> Moment:
-        if origin is not None and origin not in self.events:
-            raise InputError(f"This development does not say when {origin} happens.")
-        return self.events[origin or self.origin]
+        name = self.origin if origin is None else origin if origin in self.events else stage_name(str(origin))
+        if name not in self.events:
+            raise InputError(
+                f"origin: this development does not say when {origin} happens. It knows "
+                f"{listing(self.events)}."
+            )
+        return self.events[name]
 
     def stage(self, text: str) -> Moment | None:
         """The moment of a stage in any spelling, or the middle of a range such as VIII-IX."""
-        name = stage_name(text)
+        name = stage_name(str(text))
         name = self.aliases.get(name, name)
         if name in self.events:
             return self.events[name]
@@ -85,12 +89,16 @@ class Development:
 
     def at_length(self, length_mm: ArrayLike) -> Moment:
         """The moment at which a length is first reached."""
-        return Moment(self.growth_curve.thermal_d(length_mm), self.factor)
+        return Moment(self.growth_curve.thermal_d(as_floats(length_mm, "length_mm")), self.factor)
 
     @nan_if_undefined
     def age_d(self, moment: Moment, temp_c: ArrayLike, origin: str | None = None) -> Floats:
         """Age at a moment: negative if it comes before `origin`."""
-        start = self._origin(origin)
+        if not isinstance(moment, Moment):
+            raise InputError(
+                "moment must come from at_length, or from stage with a stage that the set knows."
+            )
+        start, temp_c = self._origin(origin), as_floats(temp_c, "temp_c")
         if start.factor == moment.factor:
             return Moment(moment.thermal_d - start.thermal_d, moment.factor).age_d(temp_c)
         return moment.age_d(temp_c) - start.age_d(temp_c)
@@ -98,9 +106,9 @@ class Development:
     @nan_if_undefined
     def thermal_d(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
         """Thermal time on the growth curve at an age. NaN before the curve starts."""
-        start, factor = self._origin(origin), self.factor(temp_c)
+        start, factor = self._origin(origin), self.factor(as_floats(temp_c, "temp_c"))
         start_d = start.thermal_d if start.factor == self.factor else start.age_d(temp_c) * factor
-        thermal_d = start_d + np.asarray(age_d) * factor
+        thermal_d = start_d + as_floats(age_d, "age_d") * factor
         return np.where(thermal_d >= 0, thermal_d, np.nan)
 
     def length_mm(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:

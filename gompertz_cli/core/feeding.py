@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, Numeric, as_floats, nan_if_undefined
 
 # The paper's eq. 13 prints their product as 8.64e-4.
 _S_PER_D, _M3_PER_MM3 = 86_400, 1e-9
@@ -23,7 +23,7 @@ class Body:
 
     @nan_if_undefined
     def dry_mg(self, length_mm: ArrayLike) -> Floats:
-        return self.dry_mg_at_1_mm * np.asarray(length_mm, dtype=float) ** self.exponent
+        return self.dry_mg_at_1_mm * as_floats(length_mm, "length_mm") ** self.exponent
 
     def carbon_mg(self, length_mm: ArrayLike) -> Floats:
         """Eq. 4."""
@@ -49,7 +49,7 @@ class Budget:
 
     def decades(self, temp_c: ArrayLike) -> Floats:
         """The power of Q10."""
-        return (np.asarray(temp_c) - self.metabolism.t_ref_c) / 10
+        return (as_floats(temp_c, "temp_c") - self.metabolism.t_ref_c) / 10
 
     @nan_if_undefined
     def metabolism_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
@@ -61,9 +61,9 @@ class Budget:
 
     def growth_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike, availability_per_d: ArrayLike) -> Floats:
         """G, eqs. 23 and 31."""
-        return self.assimilation * self.p * np.asarray(availability_per_d) - self.metabolism_per_d(
-            length_mm, temp_c
-        )
+        return self.assimilation * self.p * as_floats(
+            availability_per_d, "availability_per_d"
+        ) - self.metabolism_per_d(length_mm, temp_c)
 
     @nan_if_undefined
     def requirement_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
@@ -80,7 +80,7 @@ class Budget:
         return (
             self.assimilation
             * self.p
-            * np.asarray(availability_per_d)
+            * as_floats(availability_per_d, "availability_per_d")
             / self.metabolism_per_d(length_mm, temp_c)
         )
 
@@ -109,15 +109,16 @@ class PreySearch:
 
     def speed_mm_s(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
         """Eq. 18. NaN in water so cold that it gives no speed."""
-        lengths_per_s = self.lengths_per_s_at_0_c + self.lengths_per_s_per_c * np.asarray(temp_c)
-        return np.asarray(length_mm) * np.where(lengths_per_s > 0, lengths_per_s, np.nan)
+        lengths_per_s = self.lengths_per_s_at_0_c + self.lengths_per_s_per_c * as_floats(temp_c, "temp_c")
+        return as_floats(length_mm, "length_mm") * np.where(lengths_per_s > 0, lengths_per_s, np.nan)
 
     @nan_if_undefined
     def catchable(self, length_mm: ArrayLike, prey_mm: ArrayLike) -> Mask:
         """Eqs. 20 to 22, with both limits included."""
         from_mm, least_mm = np.array(sorted(self.least_prey_mm)).T
         least = least_mm[np.maximum(np.searchsorted(from_mm, length_mm, side="right") - 1, 0)]
-        most = self.most_prey_mm_at_0 * np.exp(self.most_prey_rise_per_mm * np.asarray(length_mm))
+        most = self.most_prey_mm_at_0 * np.exp(self.most_prey_rise_per_mm * as_floats(length_mm, "length_mm"))
+        prey_mm = as_floats(prey_mm, "prey_mm")
         return (prey_mm >= least * (1 - 1e-9)) & (prey_mm <= most * (1 + 1e-9))
 
     @nan_if_undefined
@@ -125,7 +126,7 @@ class PreySearch:
         """Eqs. 13 to 17, after Gerritsen and Strickler."""
         own = self.speed_mm_s(length_mm, temp_c)
         faster, slower = np.maximum(own, prey.speed_mm_s), np.minimum(own, prey.speed_mm_s)
-        radius_mm = self.radius_per_length * (np.asarray(length_mm) + prey.length_mm)
+        radius_mm = self.radius_per_length * (as_floats(length_mm, "length_mm") + prey.length_mm)
         swept_mm3_s = np.pi * radius_mm**2 * (3 * faster**2 + slower**2) / (3 * faster)
         return swept_mm3_s * _M3_PER_MM3 * _S_PER_D * self.daylight_share * prey.density_per_m3
 

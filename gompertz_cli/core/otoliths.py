@@ -1,40 +1,50 @@
 """A fish's earlier lengths from the radii of its rings. Arguments broadcast, and radii share any one unit."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, as_floats, nan_if_undefined
 from gompertz_cli.core.statistics import straight_lines
 
 ALLOMETRIC, LINEAR, FRASER_LEE, DAHL_LEA = METHODS = ("allometric", "linear", "fraser-lee", "dahl-lea")
 
 
+def _arrays(*values: ArrayLike) -> list[Floats]:
+    names = ("radius", "capture_radius", "capture_mm", "intercept_radius", "intercept_mm")
+    return [as_floats(value, name) for value, name in zip(values, names, strict=True)]
+
+
 @nan_if_undefined
 def linear_mm(
-    radius: Numeric,
-    capture_radius: Numeric,
-    capture_mm: Numeric,
-    intercept_radius: Numeric = 0,
-    intercept_mm: Numeric = 0,
+    radius: ArrayLike,
+    capture_radius: ArrayLike,
+    capture_mm: ArrayLike,
+    intercept_radius: ArrayLike = 0,
+    intercept_mm: ArrayLike = 0,
 ) -> Floats:
     """The line through the intercept and the fish at capture.
 
     An intercept radius of 0 makes it Fraser-Lee's method, and with an intercept length of 0 too, Dahl-Lea's.
     """
-    share = np.subtract(radius, intercept_radius) / np.subtract(capture_radius, intercept_radius)
-    return intercept_mm + np.subtract(capture_mm, intercept_mm) * share
+    ring, edge, edge_mm, start, start_mm = _arrays(
+        radius, capture_radius, capture_mm, intercept_radius, intercept_mm
+    )
+    return start_mm + (edge_mm - start_mm) * ((ring - start) / (edge - start))
 
 
 @nan_if_undefined
 def allometric_mm(
-    radius: Numeric,
-    capture_radius: Numeric,
-    capture_mm: Numeric,
-    intercept_radius: Numeric,
-    intercept_mm: Numeric,
+    radius: ArrayLike,
+    capture_radius: ArrayLike,
+    capture_mm: ArrayLike,
+    intercept_radius: ArrayLike,
+    intercept_mm: ArrayLike,
 ) -> Floats:
     """`L = a R^b` through the same two points. Zenitani and Kono 2012, eqs. 1 to 3."""
-    b = np.log(np.divide(capture_mm, intercept_mm)) / np.log(np.divide(capture_radius, intercept_radius))
-    return intercept_mm * np.divide(radius, intercept_radius) ** b
+    ring, edge, edge_mm, start, start_mm = _arrays(
+        radius, capture_radius, capture_mm, intercept_radius, intercept_mm
+    )
+    return start_mm * (ring / start) ** (np.log(edge_mm / start_mm) / np.log(edge / start))
 
 
 def regression_intercept_mm(capture_radius: Floats, capture_mm: Floats) -> float:

@@ -4,19 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.arrays import Floats, as_number
+from gompertz_cli.errors import InputError
+
+
+def check_level(level: float, name: str = "level") -> float:
+    """Return a confidence level, or raise `InputError` if it is not a share, as 95 is not."""
+    if not 0 < as_number(level, name) < 1:
+        raise InputError(f"{name}: {level:g} is not between 0 and 1. For 95% intervals, write 0.95.")
+    return level
 
 
 def t_quantile(level: float, degrees_of_freedom: int) -> float:
-    """The multiple of a standard error that gives a two-sided interval at `level` (0 to 1)."""
+    """Return the critical value of Student's t for a two-sided interval at `level` (0 to 1)."""
     from scipy.special import stdtrit
 
-    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
+    return float(stdtrit(degrees_of_freedom, (1 + check_level(level)) / 2))
 
 
 def percentile_limits(draws: Floats, level: float) -> Floats:
     """The lower and upper percentiles of each column."""
-    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return np.quantile(draws, [(1 - check_level(level)) / 2, (1 + level) / 2], axis=0)
 
 
 def akaike_weights(aicc: Sequence[float]) -> tuple[Floats, Floats]:

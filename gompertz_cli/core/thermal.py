@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, as_floats, nan_if_undefined
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.temperature import Factor, GompertzFactor
+from gompertz_cli.errors import InputError
 
 # Over so small a change in temperature, a cubic follows the integral to about one part in 10^8.
 _STEP_C = 0.25
@@ -46,9 +47,17 @@ class TemperatureSeries:
         max_gap_d: float = np.inf,
         hold_d: float = 0.0,
     ) -> None:
-        self.time_d, self.temp_c = np.asarray(time_d, float), np.asarray(temp_c, float)
+        self.time_d, self.temp_c = as_floats(time_d, "time_d"), as_floats(temp_c, "temp_c")
+        if self.time_d.ndim != 1 or self.time_d.shape != self.temp_c.shape or len(self.time_d) < 2:
+            raise InputError("time_d and temp_c must be equally long, with two or more readings.")
+        if not np.isfinite([self.time_d, self.temp_c]).all():
+            raise InputError("time_d and temp_c must be finite numbers. Leave out any missing reading.")
         self.station: Indices = np.broadcast_to(station, self.time_d.shape)
         moves = np.diff(self.station) != 0
+        if not (moves | (np.diff(self.time_d) > 0)).all():
+            raise InputError(
+                "time_d must rise from each reading to the next. Sort the readings, and drop repeats."
+            )
         breaks = np.flatnonzero(moves | (np.diff(self.time_d) > max_gap_d * (1 + 1e-9)))
         # The unbroken runs of readings.
         self.first, self.last = np.append(0, breaks + 1), np.append(breaks, len(self.time_d) - 1)
@@ -111,7 +120,7 @@ class TemperatureSeries:
 
     def at(self, time_d: ArrayLike, station: ArrayLike = 0) -> "SeriesHistory":
         """Lives that are each anchored at a time in a station's readings."""
-        time_d, station = np.broadcast_arrays(np.atleast_1d(np.asarray(time_d, float)), np.asarray(station))
+        time_d, station = np.broadcast_arrays(np.atleast_1d(as_floats(time_d, "time_d")), np.asarray(station))
         anchor_d, runs = time_d + self._shift_d[station], self.station[self.first]
         run = np.searchsorted(self._axis_d[self.first], anchor_d + _SLACK_D, side="right") - 1
         run = np.clip(run, np.searchsorted(runs, station), np.searchsorted(runs, station, side="right") - 1)

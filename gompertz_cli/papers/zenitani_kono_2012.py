@@ -3,7 +3,7 @@
 import numpy as np
 
 from gompertz_cli.core.fitting.fit import fit_model
-from gompertz_cli.core.fitting.problem import Settings
+from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set

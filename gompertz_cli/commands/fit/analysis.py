@@ -11,10 +11,11 @@ from gompertz_cli.core.arrays import Indices
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
 from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
 from gompertz_cli.core.fitting.estimates import Estimate, wald
-from gompertz_cli.core.fitting.fit import Fit, fit_model
+from gompertz_cli.core.fitting.fit import Fit, fit_part
 from gompertz_cli.core.fitting.groups import fit_shared
-from gompertz_cli.core.fitting.problem import Block, Settings
+from gompertz_cli.core.fitting.problem import Block
 from gompertz_cli.core.fitting.profile import profile
+from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
@@ -87,7 +88,7 @@ def fit_groups(model: Model, sample: Sample, settings: Settings, shared: Sequenc
     with Progress(f"Fitting {model.name}", len(parts)) as progress:
         for done, (label, data) in enumerate(parts.items(), 1):
             try:
-                groups.append(Group(label, sample.groups[label], fit_model(model, data, settings)))
+                groups.append(Group(label, sample.groups[label], fit_part(model, data, settings)))
             except GompertzError as error:
                 failures[label] = error
             progress.update(done)

@@ -8,11 +8,10 @@ from typing import Annotated
 
 from gompertz_cli.commands.shared.options import check_resampling, check_seed, option, parse_level
 from gompertz_cli.core.arrays import DEFAULT_SEED
-from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings
+from gompertz_cli.core.fitting.settings import ERROR_SCALES, Settings, find_parameter
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, bioenergetics, get_model
-from gompertz_cli.core.models.base import Model, Quantity
-from gompertz_cli.core.stages import stage_name
-from gompertz_cli.errors import InputError, choose, did_you_mean, listing, quoted
+from gompertz_cli.core.models.base import Model
+from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, FeedingSet, load_feeding_set
 from gompertz_cli.inputs.values import parse_number, parse_pairs, parse_span, parse_temperature_c
 
@@ -27,31 +26,10 @@ def _split(items: Iterable[str] | None) -> list[str]:
     return [part.strip() for item in items or () for part in re.split(r",(?=\s*[A-Za-z])", item)]
 
 
-def _find(name: str, models: Sequence[Model], flag: str) -> Quantity:
-    if stage := re.fullmatch(r"(?i)y0\[(.+)\]", name):
-        name = f"y0[{stage_name(stage[1])}]"
-    known = {parameter.name.lower(): parameter for model in models for parameter in model.parameters}
-    if name.lower() not in known:
-        owners = listing((model.name for model in models), "or")
-        names = [parameter.name for parameter in known.values()]
-        raise InputError(
-            f"{flag}: {quoted(name)} is not a parameter of {owners}.{did_you_mean(name, names)} There "
-            f"are {listing(names)}."
-        )
-    found = known[name.lower()]
-    units = {model.name: p.unit for model in models for p in model.parameters if p.name == found.name}
-    if flag in ("--fix", "--bound") and len(set(units.values())) > 1:
-        raise InputError(
-            f"{flag}: {found.name} is not the same quantity in {listing(units)}. Fit them one at a time, "
-            "and compare the aicc in their summaries."
-        )
-    return found
-
-
 def _values(items: _Pairs, models: Sequence[Model], flag: str) -> dict[str, float]:
     values = {}
     for name, text in parse_pairs(_split(items), flag, "beta=0.0786").items():
-        parameter = _find(name, models, flag)
+        parameter = find_parameter(name, models, flag, flag != "--start")
         values[parameter.name] = parse_number(text, f"{flag} {name}")
         if parameter.positive and values[parameter.name] <= 0:
             raise InputError(f"{flag}: {parameter.name} must be above 0.")
@@ -61,7 +39,10 @@ def _values(items: _Pairs, models: Sequence[Model], flag: str) -> dict[str, floa
 def _bounds(items: _Pairs, models: Sequence[Model]) -> dict[str, tuple[float, float]]:
     bounds = {}
     for name, text in parse_pairs(_split(items), "--bound", "alpha=0:1").items():
-        parameter, (low, high) = _find(name, models, "--bound"), parse_span(text, f"--bound {name}")
+        parameter, (low, high) = (
+            find_parameter(name, models, "--bound", True),
+            parse_span(text, f"--bound {name}"),
+        )
         if low == high or (parameter.positive and high <= 0):
             raise InputError(f"--bound {name}: {quoted(text)} leaves no room. Widen it, or use --fix.")
         bounds[parameter.name] = (low, high)
@@ -165,7 +146,7 @@ class ModelOptions:
     def shared(self, models: Sequence[Model]) -> list[str]:
         if self.share and self.by is None:
             raise InputError("--share needs groups to share between. Add --by COL.")
-        return [_find(name, models, "--share").name for name in _split(self.share)]
+        return [find_parameter(name, models, "--share").name for name in _split(self.share)]
 
 
 @dataclass(frozen=True)

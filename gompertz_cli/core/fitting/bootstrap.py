@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.arrays import Floats, as_whole_number
 from gompertz_cli.core.fitting.estimates import UNDETERMINED, Estimate, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.statistics import t_quantile
@@ -94,7 +94,7 @@ def bootstrap(
     report: Callable[[int], None] = lambda done: None,
 ) -> Bootstrap:
     """The estimates with percentile limits. `report` is told how many resamples are done."""
-    blocks, done = [], 0
+    blocks, done, resamples = [], 0, as_whole_number(resamples, "resamples", 2)
     for targets in resampled_targets(fit, resamples):
         blocks.append(refit(fit, targets))
         done += len(targets)

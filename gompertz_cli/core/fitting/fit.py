@@ -8,8 +8,9 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.fitting.levenberg_marquardt import Minima
-from gompertz_cli.core.fitting.problem import Block, Problem, Settings
+from gompertz_cli.core.fitting.problem import Block, Problem
 from gompertz_cli.core.fitting.search import kernels_at, polish, search
+from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.parameter_set import Uncertainty
 from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, counted, listing
@@ -175,12 +176,17 @@ def finish_fit(problem: Problem, minima: Minima) -> Fit:
     return Fit(problem, theta, minima)
 
 
-def fit_model(model: Model, data: Data, settings: Settings | None = None) -> Fit:
-    """Fit a model by least squares, with no starting values.
-
-    Raises `InputError` if the data cannot support the model, and `AnalysisError` if it does not converge.
-    """
-    model, data, settings = prepare(model, data, settings or Settings())
+def fit_part(model: Model, data: Data, settings: Settings) -> Fit:
+    """Fit one of several groups or models, whose common settings may name parameters that it lacks."""
+    model, data, settings = prepare(model, data, settings)
     problem = Problem([(model, data)], settings)
     _check_design(problem.blocks[0])
     return finish_fit(problem, search(problem))
+
+
+def fit_model(model: Model, data: Data, settings: Settings | None = None) -> Fit:
+    """Fit a model by least squares, with no starting values."""
+    settings = settings or Settings()
+    if not (isinstance(model, Model) and isinstance(data, Data) and isinstance(settings, Settings)):
+        raise InputError("fit_model takes a model from get_model, then a Data, then any Settings.")
+    return fit_part(model, data, settings.checked_for([prepare(model, data, settings)[0]]))

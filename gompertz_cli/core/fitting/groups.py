@@ -7,9 +7,10 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.fitting.fit import Fit, finish_fit, fit_model, prepare
-from gompertz_cli.core.fitting.problem import Problem, Settings
+from gompertz_cli.core.fitting.fit import Fit, finish_fit, fit_part, prepare
+from gompertz_cli.core.fitting.problem import Problem
 from gompertz_cli.core.fitting.search import kernels_at, refine, search
+from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.errors import GompertzError, InputError, TooLittleData
 
@@ -89,7 +90,7 @@ def _joint_problem(
 
 def fit_shared(model: Model, groups: Sequence[Data], settings: Settings, shared: Collection[str]) -> Fit:
     """One fit, with a block for each group, in which the `shared` parameters are common to all."""
-    pooled = fit_model(model, Data.concatenate(groups), settings)
+    pooled = fit_part(model, Data.concatenate(groups), settings)
     problem = _joint_problem(model, groups, pooled.problem.settings, shared)
     if problem.size > limits.JOINT_PARAMETERS:
         raise InputError(
@@ -132,7 +133,7 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     own = [fit.kernel(index) for fit in fits for index in range(len(fit.problem.blocks))]
     rss, df_within = sum(fit.rss for fit in fits), sum(fit.degrees_of_freedom for fit in fits)
     try:
-        pooled = fit_model(model, Data.concatenate(groups), settings)
+        pooled = fit_part(model, Data.concatenate(groups), settings)
     except GompertzError as error:
         return [Difference(ALL_PARAMETERS, note=f"the pooled fit failed: {error}")]
     tests = [_f_test(ALL_PARAMETERS, pooled, rss, df_within)]

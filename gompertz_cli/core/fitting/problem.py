@@ -4,13 +4,12 @@ Points in those coordinates are called `theta`. They are indexed by coordinate f
 so that many starts or resamples move together.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
 from itertools import islice
 
 import numpy as np
 
-from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Indices, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Numeric, complex_step, nan_if_undefined
 from gompertz_cli.core.fitting.levenberg_marquardt import (
     Bounds,
     Equations,
@@ -18,23 +17,11 @@ from gompertz_cli.core.fitting.levenberg_marquardt import (
     NormalEquations,
     levenberg_marquardt,
 )
+from gompertz_cli.core.fitting.settings import Settings as Settings  # The manual imports it from here.
 from gompertz_cli.core.models.base import Data, Kernel, Model
 
-ERROR_SCALES = ("log", "additive")
 # Members are linearised this many numbers at a time, which keeps the work in the processor's cache.
 _CHUNK_CELLS = 16_000
-
-
-@dataclass(frozen=True)
-class Settings:
-    """`fixed`, `start` and `bounds` are keyed by parameter name. A model ignores names it does not have."""
-
-    error: str = "log"
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    start: Mapping[str, float] = field(default_factory=dict)
-    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    seed: int = DEFAULT_SEED
-    max_iterations: int = 1000
 
 
 class Block:

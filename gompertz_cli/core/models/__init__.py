@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+from gompertz_cli.core.arrays import as_number
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.classic import RichardsModel, VonBertalanffyModel
 from gompertz_cli.core.models.laird import LairdModel
@@ -47,7 +48,7 @@ FITTABLE = tuple(name for name in MODEL_NAMES if name != "incubation")
 
 def get_model(name: str, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = ()) -> Model:
     """The named model. A fit finds `stages` in its data, so they are only needed to evaluate one."""
-    model = _BUILDERS[choose(name, MODEL_NAMES, "model")](t_ref_c)
+    model = _BUILDERS[choose(name, MODEL_NAMES, "model")](as_number(t_ref_c, "t_ref_c"))
     return (
         type(model)(t_ref_c, stages)
         if stages and isinstance(model, StageModel) and not model.stages

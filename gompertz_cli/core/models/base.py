@@ -17,10 +17,11 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric, as_floats
 from gompertz_cli.core.curves import Curve
 from gompertz_cli.core.models.variables import AGE, LENGTH, SD, TEMPERATURE, Variable
 from gompertz_cli.core.temperature import CONSTANT, Factor
+from gompertz_cli.errors import InputError
 
 Kernel: TypeAlias = Any
 Values: TypeAlias = Mapping[str, Numeric]
@@ -39,6 +40,15 @@ class Data:
     sd: Floats | None = None
     # Food carbon per unit of body carbon, for the bioenergetics model.
     food_per_d: Floats | None = None
+
+    def __post_init__(self) -> None:
+        size = np.size(self.x)
+        for name, given in vars(self).items():
+            if given is not None:
+                column = np.asarray(given, dtype=object) if name == "stage" else as_floats(given, name)
+                if column.shape not in ((), (size,)):
+                    raise InputError(f"{name} must be one column, with a value for each of the {size} rows.")
+                object.__setattr__(self, name, column if column.ndim else np.full(size, column))
 
     def __len__(self) -> int:
         return len(self.x)

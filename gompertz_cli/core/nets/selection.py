@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, as_floats, nan_if_undefined
 from gompertz_cli.core.statistics import percentile_limits
+from gompertz_cli.errors import InputError, choose
 
 ENTRY, RETENTION = EXPERIMENTS = ("entry", "retention")
 # Entry falls with length, and retention rises.
@@ -27,7 +28,7 @@ class Logistic:
     def __call__(self, length_mm: ArrayLike) -> Floats:
         """With arrays of parameters, a row for each."""
         l50_mm, slope = (np.asarray(value)[..., None] for value in (self.l50_mm, self.slope_per_mm))
-        return 1 / (1 + np.exp(-DIRECTION[self.kind] * slope * (np.asarray(length_mm) - l50_mm)))
+        return 1 / (1 + np.exp(-DIRECTION[self.kind] * slope * (as_floats(length_mm, "length_mm") - l50_mm)))
 
     @property
     def selection_range_mm(self) -> Numeric:
@@ -78,9 +79,10 @@ class Selection:
 
     def chance(self, length_mm: ArrayLike, kind: str | None = None, resampled: bool = False) -> Floats:
         """Of entry, of retention, or else of capture. If `resampled`, a row for each resample."""
+        kind = choose("capture" if kind is None else kind, (*EXPERIMENTS, "capture"), "kind")
         chance = np.ones((self.resamples, np.size(length_mm)) if resampled else np.size(length_mm))
         for name, curve in (self.resampled if resampled else self.curves).items():
-            if kind in (None, name):
+            if kind in ("capture", name):
                 chance = chance * curve(length_mm)
         return chance
 
@@ -98,13 +100,18 @@ class Selection:
     @nan_if_undefined
     def corrected(
         self,
-        length_mm: Floats,
-        count: Floats,
-        fraction: Numeric = 1.0,
+        length_mm: ArrayLike,
+        count: ArrayLike,
+        fraction: ArrayLike = 1.0,
         level: float = 0.95,
         seed: int = DEFAULT_SEED,
     ) -> Corrected:
         """The larvae in the net's path, from the `count` in a `fraction` of the catch."""
+        count, fraction = np.atleast_1d(as_floats(count, "count")), as_floats(fraction, "fraction")
+        if count.shape != (np.size(length_mm),) or (count < 0).any():
+            raise InputError("count must have a number of 0 or more for each of length_mm.")
+        if ((fraction <= 0) | (fraction > 1 + 1e-9)).any():
+            raise InputError("fraction must be above 0 and up to 1. Write a quarter as 0.25.")
         chance, chances = (self.chance(length_mm, resampled=flag) * fraction for flag in (False, True))
         chances = np.maximum(chances, 1e-100)
         kept = len(chances) - int(_TRIMMED_SHARE * len(chances))

@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, Numeric, as_floats, as_number, nan_if_undefined
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.roots import falling_root
+from gompertz_cli.errors import InputError, choose
 
 STATIONARY, ASYMPTOTIC, FLAT = MATURATIONS = ("stationary", "asymptotic", "flat")
 # Stands for a survival of 0, so that no infinity meets a zero.
@@ -29,6 +30,13 @@ class Rules:
     maturation: str = STATIONARY
     census_steps: float = 0.0
     post_breeding: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "maturation", choose(self.maturation, MATURATIONS, "maturation"))
+        if as_number(self.census_steps, "census_steps") < 0:
+            raise InputError("census_steps must be 0 or more.")
+        if self.post_breeding not in (True, False):
+            raise InputError("post_breeding must be True or False.")
 
 
 @nan_if_undefined
@@ -58,6 +66,17 @@ class LifeCycle:
     duration: Floats
     fecundity: Floats
     rules: Rules = Rules()
+
+    def __post_init__(self) -> None:
+        for name, least in (("mortality", 0), ("duration", 1), ("fecundity", 0)):
+            object.__setattr__(self, name, values := as_floats(getattr(self, name), name))
+            # A finite difference may step just past a limit.
+            if not (values >= least - 1e-4).all():
+                raise InputError(f"{name} must be {least} or more in every stage, counted in steps.")
+        if not (self.mortality.ndim and self.mortality.shape == self.duration.shape == self.fecundity.shape):
+            raise InputError("mortality, duration and fecundity must each have one value for every stage.")
+        if not isinstance(self.rules, Rules):
+            raise InputError('rules must be a Rules, such as Rules(maturation="asymptotic").')
 
     @cached_property
     def _z(self) -> Floats:

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask, as_floats, nan_if_undefined
+from gompertz_cli.errors import InputError
 
 _TIE = 1e-12
 
@@ -37,6 +38,13 @@ class Projection:
 
     matrix: Floats
     known: tuple[float, Floats, Floats] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "matrix", matrix := as_floats(self.matrix, "matrix"))
+        if matrix.ndim != 2 or not 0 < len(matrix) == len(matrix.T):
+            raise InputError("matrix must be square, with a row and a column for each stage.")
+        if not (np.isfinite(matrix) & (matrix >= 0)).all():
+            raise InputError("matrix must hold finite numbers of 0 or more.")
 
     @cached_property
     def paths(self) -> Mask:
