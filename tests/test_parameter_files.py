@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from gompertz_cli import limits
-from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters
+from gompertz_cli.inputs.parameter_files import load_parameters
+from gompertz_cli.inputs.parameter_kinds import builtin_names
 from tests import reference
 from tests.conftest import ROOT
 

@@ -8,7 +8,7 @@ import typer
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.help_pages import page
 from gompertz_cli.errors import counted, listing
-from gompertz_cli.inputs.shipped import shipped
+from gompertz_cli.inputs.parameter_kinds import shipped
 from gompertz_cli.output.files import make_folder, writing
 from gompertz_cli.output.messages import printing_messages
 from gompertz_cli.results.notices import notify, warn

@@ -10,24 +10,20 @@ from gompertz_cli.commands.shared.help_pages import Group, page
 from gompertz_cli.commands.shared.joining import with_stages
 from gompertz_cli.commands.shared.registration import add_command, set_paths
 from gompertz_cli.core.parameter_set import ParameterSet
-from gompertz_cli.inputs.catches import curve_files
-from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set, parse_feeding_set
-from gompertz_cli.inputs.parameter_files import (
+from gompertz_cli.inputs.catches.curve_files import load_curves
+from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
+from gompertz_cli.inputs.parameter_files import load_parameters, read_parameters
+from gompertz_cli.inputs.parameter_kinds import (
+    FEEDING_SET,
+    LIFE_TABLE,
+    NET_CURVES,
+    Kind,
     builtin_names,
-    load_parameters,
-    parse_parameters,
-    read_parameters,
+    kind_of_file,
+    parameter_source,
 )
-from gompertz_cli.inputs.population.life_tables import parse_life_table, read_life_table
+from gompertz_cli.inputs.population.life_tables import read_life_table
 from gompertz_cli.inputs.schema import Described
-from gompertz_cli.inputs.shipped import (
-    FEEDING_SETS,
-    GROWTH_SETS,
-    POPULATIONS,
-    builtin_source,
-    named_source,
-    shipped_names,
-)
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import read_yaml
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, write_stdout, writing
@@ -80,8 +76,8 @@ def list_sets() -> Result:
     brief = [(p.name, "{:g}-{:g}".format(*_range(p, "temp_c")), p.description) for p in sets]
     view = Table.from_rows("sets", "Built-in parameter sets", ("name", "°C", "description"), brief)
     headers += ("description", "source", "inferred", "warning")
-    life_tables = (read_life_table(name).about for name in shipped_names(POPULATIONS))
-    feeding_sets = (load_feeding_set(name).document for name in shipped_names(FEEDING_SETS))
+    life_tables = (read_life_table(name).about for name in builtin_names(LIFE_TABLE))
+    feeding_sets = (load_feeding_set(name).document for name in builtin_names(FEEDING_SET))
     return Result(
         [
             Table.from_rows("sets", "", headers, rows, views=[view]),
@@ -102,18 +98,13 @@ def _write(text: str, output: str | None, inputs: list[str]) -> None:
 
 
 def _checked_text(name: str) -> str:
-    """A parameter file of any kind, after the reader for that kind has accepted it."""
-    if other := builtin_source(name, POPULATIONS) or builtin_source(name, FEEDING_SETS):
-        return other.content.decode()
-    source, _ = named_source(name, GROWTH_SETS)
-    file = read_yaml(source)
-    keys = file.content if isinstance(file.content, dict) else {}
-    is_life_table = "stages" in keys or isinstance(file.content, list)
-    readers: dict[str, Callable[[Source], object]] = {
-        "bioenergetics": parse_feeding_set,
-        curve_files.MODEL: curve_files.parse_curves,
+    file = read_yaml(source := parameter_source(name))
+    readers: dict[Kind | None, Callable[[Source], object]] = {
+        LIFE_TABLE: read_life_table,
+        FEEDING_SET: load_feeding_set,
+        NET_CURVES: load_curves,
     }
-    readers.get(str(keys.get("model")), parse_life_table if is_life_table else parse_parameters)(source)
+    readers.get(kind_of_file(file), read_parameters)(source)
     return file.text
 
 

@@ -9,6 +9,7 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Indices, Labels, Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, looks_numeric
+from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.footers import footers
 from gompertz_cli.inputs.layout import Layout, Record
 from gompertz_cli.inputs.roles import ROLES, match
@@ -84,7 +85,7 @@ class Body:
             )
         return cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width]
 
-    def finish(self) -> tuple[Indices, list[Labels]]:
+    def finish(self, keep_blank_rows: bool = False) -> tuple[Indices, list[Column]]:
         """The row numbers and columns, without blank rows, repeats of the header or footers."""
         numbers, columns = self._numbers[: self._count], [column[: self._count] for column in self._columns]
         keep: Mask = np.zeros(len(numbers), bool)
@@ -97,6 +98,7 @@ class Body:
                     f"than the limit of {limits.FIELD_CHARACTERS:,} characters."
                 )
             keep |= sizes > 0
+        blank = ~keep
         for heading in (self.headers, self.units):
             repeats = np.flatnonzero(keep & (columns[-1] == heading[-1]))
             for cell, column in zip(heading, columns, strict=True):
@@ -110,7 +112,23 @@ class Body:
             keep[found] = not skipped
         for text, rows in self._remarks.items():
             warn(f"{self.name}, {row_list(rows)}: {text}.")
-        return (numbers, columns) if keep.all() else (numbers[keep], [column[keep] for column in columns])
+        keep |= blank & keep_blank_rows
+        if not keep.all():
+            numbers, columns = numbers[keep], [column[keep] for column in columns]
+        return numbers, self._labelled(columns)
+
+    def _labelled(self, all_cells: list[Labels]) -> list[Column]:
+        """Give each column a label of its own, and drop those with neither a header nor a value."""
+        columns, taken = [], set[str]()
+        for header, unit_text, cells in zip(self.headers, self.units, all_cells, strict=True):
+            if header or (cells != "").any():
+                label, copy = header, 1
+                while label in taken or (copy > 1 and label in self.headers):
+                    copy += 1
+                    label = f"{header or 'column'}_{copy}"
+                taken.add(label)
+                columns.append(Column(header, label, unit_text, cells))
+        return columns
 
 
 def report_skipped(name: str, sample: Sequence[Record], layout: Layout) -> None:

@@ -1,5 +1,6 @@
-"""Parameter sets from their YAML files, checked for meaning as well as form."""
+"""Growth sets from their YAML files, checked for meaning as well as form."""
 
+import os
 import re
 from dataclasses import dataclass
 
@@ -11,27 +12,21 @@ from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.stages import FERTILIZATION, stage_name
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
+from gompertz_cli.inputs.parameter_kinds import GROWTH_SET, parameter_source, read_parameter_file
 from gompertz_cli.inputs.schema import SetBody, SetFile, validate
-from gompertz_cli.inputs.shipped import GROWTH_SETS, named_source, shipped_names
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile, read_yaml
+from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
 from gompertz_cli.results.notices import warn
-
-_OTHER_KINDS = {"bioenergetics": "backcalc and food-ratio", "net-selection": "--curves"}
 
 
 @dataclass(frozen=True)
 class ParameterFile:
-    """A set, with the file behind it. `source` is None for a built-in set."""
+    """A growth set, with the document and the file that it was read from."""
 
     parameters: ParameterSet
     document: SetFile
     text: str
-    source: Source | None
-
-
-def builtin_names() -> list[str]:
-    return shipped_names(GROWTH_SETS)
+    source: Source
 
 
 class _Reader:
@@ -149,10 +144,9 @@ class _Reader:
         )
 
 
-def parse_parameters(source: Source, builtin: bool = False) -> ParameterFile:
-    file = read_yaml(source)
-    if isinstance(file.content, dict) and (use := _OTHER_KINDS.get(str(file.content.get("model")))):
-        raise file.error((), f"this is not a growth set. It is for {use}.")
+def read_parameters(given: str | os.PathLike[str] | Source) -> ParameterFile:
+    source = parameter_source(given, GROWTH_SET)
+    file = read_parameter_file(source, GROWTH_SET)
     document = validate(file, SetFile)
     parameters = _Reader(file, document).read(source.name)
     if document.stage_fit:
@@ -161,14 +155,9 @@ def parse_parameters(source: Source, builtin: bool = False) -> ParameterFile:
             parameters = parameters.joined(stage_fit)
         except InputError as error:
             raise file.error(("stage_fit",), str(error)) from None
-    return ParameterFile(parameters, document, file.text, None if builtin else source)
+    return ParameterFile(parameters, document, file.text, source)
 
 
-def read_parameters(name_or_path: str) -> ParameterFile:
-    """A built-in set by name, or else a YAML file."""
-    return parse_parameters(*named_source(name_or_path, GROWTH_SETS))
-
-
-def load_parameters(name_or_path: str) -> ParameterSet:
-    """A built-in set by name, or the set in a YAML file."""
+def load_parameters(name_or_path: str | os.PathLike[str] | Source) -> ParameterSet:
+    """Load."""
     return read_parameters(name_or_path).parameters

@@ -45,7 +45,7 @@ def read_table(
             "that names "
             f"the columns, such as {names}, or point to it with --header-row."
         )
-    table = InputTable(body, options, source.is_workbook, by_name)
+    table = InputTable(body.name, *body.finish(), options, by_name, typed=source.is_workbook)
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows under it.")
     return table

@@ -111,12 +111,8 @@ def _explain(problem: Any, schema: type[Section]) -> str:
     return f"{name} {problem['msg'].replace('Input should', 'must')}, not {quoted(value)}."
 
 
-def validate(file: YamlFile, schema: type[_S], example: str = "anchovy") -> _S:
-    """`example` is a built-in file of this schema."""
-    if not isinstance(file.content, dict):
-        raise file.error(
-            (), f"this is not a parameter file. `gompertz params show {example}` prints one to copy."
-        )
+def validate(file: YamlFile, schema: type[_S]) -> _S:
+    """Return the file's keys with their types, or raise `InputError` at the first that is wrong."""
     stated = file.content.get("format")
     if stated is not None and stated != str(FORMAT):
         raise file.error(

@@ -1,12 +1,15 @@
-"""The bytes of an input, from a file or standard input."""
+"""An input as it was given: the bytes of a file or of standard input, or the columns of a data frame."""
 
 import hashlib
 import os
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import BinaryIO
 
 from gompertz_cli import limits
+from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError
 
 STDIN = "-"
@@ -14,19 +17,25 @@ STDIN = "-"
 
 @dataclass(frozen=True)
 class Source:
-    """`name` is what messages call it."""
+    """An input that has been loaded, but not yet interpreted.
+
+    `name` is what messages call it. A file has `content` and a `path`. A data frame has `columns`
+    instead, by header. `builtin` marks a parameter set that comes with the package.
+    """
 
     name: str
-    content: bytes = field(repr=False)
+    content: bytes = field(default=b"", repr=False)
+    path: str | None = None
+    columns: Sequence[tuple[str, Labels]] | None = field(default=None, repr=False)
+    builtin: bool = False
 
-    @property
+    @cached_property
     def sha256(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
-
-    @property
-    def record(self) -> dict[str, str]:
-        """What a result says of this input."""
-        return {"name": self.name, "sha256": self.sha256}
+        digest = hashlib.sha256(self.content)
+        for header, values in self.columns or ():
+            digest.update(repr((header, values.dtype.str)).encode())
+            digest.update(repr(values.tolist()).encode() if values.dtype.kind in "OT" else values.tobytes())
+        return digest.hexdigest()
 
     @property
     def is_zip(self) -> bool:
@@ -34,8 +43,13 @@ class Source:
 
     @property
     def is_workbook(self) -> bool:
-        """By content, since extensions lie: many an `.xls` is tab-separated text."""
+        """Whether the content is a workbook. The extension cannot tell: many an `.xls` is plain text."""
         return self.is_zip or self.content.startswith(b"\xd0\xcf\x11\xe0")
+
+    @property
+    def record(self) -> dict[str, str]:
+        """What a result says of this input."""
+        return {"name": self.name, "sha256": self.sha256}
 
 
 def _read_up_to(stream: BinaryIO, most_bytes: int) -> bytes:
@@ -66,4 +80,4 @@ def read_source(path: str, most_bytes: int = limits.FILE_BYTES) -> Source:
         raise InputError(f"{name} cannot be read: {error.strerror}.") from None
     if len(content) > most_bytes:
         raise too_large
-    return Source(name, content)
+    return Source(name, content, path)

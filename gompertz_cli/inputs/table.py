@@ -9,7 +9,6 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Indices
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
-from gompertz_cli.inputs.body import Body
 from gompertz_cli.inputs.cells import is_missing, is_running_number
 from gompertz_cli.inputs.column import Column, stated_unit
 from gompertz_cli.inputs.layout import Record, names_columns
@@ -34,25 +33,16 @@ class InputTable:
 
     def __init__(
         self,
-        body: Body,
+        name: str,
+        row_numbers: Indices,
+        columns: Sequence[Column],
         options: ReadOptions,
-        from_workbook: bool,
         wanted: Mapping[str, Role],
+        typed: bool,
         row_word: str = "row",
     ) -> None:
-        self.roles, self._row_word = {**ROLES, **wanted}, row_word
-        self.name, self.options, self._from_workbook = body.name, options, from_workbook
-        self.row_numbers, all_cells = body.finish()
-        self.columns: list[Column] = []
-        taken: set[str] = set()
-        for header, unit_text, cells in zip(body.headers, body.units, all_cells, strict=True):
-            if header or (cells != "").any():
-                label, copy = header, 1
-                while label in taken or (copy > 1 and label in body.headers):
-                    copy += 1
-                    label = f"{header or 'column'}_{copy}"
-                taken.add(label)
-                self.columns.append(Column(header, label, unit_text, cells))
+        self.name, self.row_numbers, self.columns, self.options = name, row_numbers, columns, options
+        self.roles, self._typed, self._row_word = {**ROLES, **wanted}, typed, row_word
         self._read: dict[tuple[Column, Role | None], Numbers] = {}
         self._found: dict[str, Column | None] = {}
 
@@ -189,7 +179,7 @@ class InputTable:
             return self._read[column, role]
         try:
             values, junk = parse_numbers(
-                column.cells, role, unit, self.options.decimal, self._decimal_commas, self._from_workbook
+                column.cells, role, unit, self.options.decimal, self._decimal_commas, self._typed
             )
         except AmbiguousNumber as doubt:
             text = str(column.cells[doubt.row])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.shipped import report_caveats
+from gompertz_cli.inputs.parameter_kinds import report_caveats
 from gompertz_cli.papers.cells import Verdict, judge
 from gompertz_cli.papers.tables import PaperTable, Recomputed
 

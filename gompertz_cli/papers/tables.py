@@ -9,8 +9,8 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.parameter_kinds import shipped
 from gompertz_cli.inputs.schema import Described
-from gompertz_cli.inputs.shipped import shipped
 from gompertz_cli.papers.cells import Cell, Erratum, Tolerance
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.table import is_numeric, text_column

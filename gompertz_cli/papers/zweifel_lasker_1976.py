@@ -7,7 +7,8 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import HATCH
-from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters
+from gompertz_cli.inputs.parameter_files import load_parameters
+from gompertz_cli.inputs.parameter_kinds import builtin_names
 from gompertz_cli.papers.cells import Erratum, Tolerance
 from gompertz_cli.papers.development import lengths_at_age, times_to_stage
 from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, UNPUBLISHED, PaperTable, Printed, Recomputed

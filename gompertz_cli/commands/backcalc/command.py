@@ -108,7 +108,7 @@ def backcalc(
         annual
         and asked.name in (ALLOMETRIC, LINEAR)
         and asked.intercept_length is None
-        and not species.source
+        and species.source.builtin
     ):
         raise InputError(
             f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "

@@ -26,7 +26,8 @@ from gompertz_cli.core.mortality import MODELS
 from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import InputError, choose, counted
 from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
-from gompertz_cli.inputs.catches.curve_files import read_curves
+from gompertz_cli.inputs.catches.curve_files import load_curves
+from gompertz_cli.inputs.parameter_kinds import NET_CURVES, parameter_source
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.source import read_source
@@ -150,7 +151,7 @@ def mortality(
             f"--curves corrects by length, and {table.name} is read by age. Give it a length column."
         )
     if curves is not None:
-        selection, saved = read_curves(curves)
+        selection = load_curves(saved := parameter_source(curves, NET_CURVES))
         inputs.append(saved.record)
     abundance = read_abundance(table, role, classing.binning(), selection, trusting.trust())
     _restrict(abundance, within)

@@ -16,8 +16,8 @@ from gompertz_cli.core.nets.selection import Selection
 from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, choose
 from gompertz_cli.inputs.catches.catch_roles import TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning
-from gompertz_cli.inputs.catches.curve_files import MODEL
 from gompertz_cli.inputs.catches.trials import Trials, read_trials
+from gompertz_cli.inputs.parameter_kinds import NET_MODEL
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.schema import FORMAT
@@ -186,7 +186,7 @@ class Analysis:
             {
                 "format": FORMAT,
                 "source": f"fitted to {self._source.name}",
-                "model": MODEL,
+                "model": NET_MODEL,
                 "curves": curve_values(selection),
                 "valid": {"length_mm": selection.trials_mm},
                 "misfit": selection.misfit or None,

@@ -16,8 +16,9 @@ from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning
-from gompertz_cli.inputs.catches.curve_files import read_curves
+from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.catches.samples import Sample, read_sample
+from gompertz_cli.inputs.parameter_kinds import NET_CURVES, parameter_source
 from gompertz_cli.inputs.plausibility import unit_hint
 from gompertz_cli.inputs.reader import read_second_table
 from gompertz_cli.inputs.source import Source, read_source
@@ -103,7 +104,10 @@ def net_correct(
             raise InputError(
                 f"{listing(idle)} would need the trials, and the saved curves are already fitted."
             )
-        read, (selection, source) = reading.options(SAMPLE_ROLES), read_curves(str(curves))
+        read, selection = (
+            reading.options(SAMPLE_ROLES),
+            load_curves(source := parameter_source(str(curves), NET_CURVES)),
+        )
         sources, length_mm = [source], np.linspace(*selection.trials_mm, 21)
     if sample is not None:
         sources.append(read_source(sample))

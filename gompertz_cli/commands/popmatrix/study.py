@@ -24,8 +24,8 @@ from gompertz_cli.core.population.life_table import RATES
 from gompertz_cli.core.population.matrix import lifetime
 from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.errors import InputError, choose
+from gompertz_cli.inputs.parameter_kinds import report_caveats
 from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal
-from gompertz_cli.inputs.shipped import report_caveats
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.results.figure import Figure
@@ -81,7 +81,7 @@ class Study:
         _announce(file)
         self._file, table = file, file.table
         sources = [read_source(path) for path in changing.rates or []]
-        self._inputs = [source.record for source in filter(None, [file.source, *sources])]
+        self._inputs = [source.record for source in [file.source, *sources] if not source.builtin]
         for source in sources:
             table = changes.with_rates(table, source)
         for item in changing.mortality or []:

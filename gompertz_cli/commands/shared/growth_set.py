@@ -14,9 +14,9 @@ from gompertz_cli.core.development import Moment
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.parameter_files import builtin_names, load_parameters, read_parameters
+from gompertz_cli.inputs.parameter_files import load_parameters, read_parameters
+from gompertz_cli.inputs.parameter_kinds import builtin_names, report_caveats
 from gompertz_cli.inputs.plausibility import LIVING_WATER_C
-from gompertz_cli.inputs.shipped import report_caveats
 from gompertz_cli.results.notices import notify, warn
 
 
@@ -59,7 +59,7 @@ class GrowthSet:
 
     def require_event(self, event: str, purpose: str) -> None:
         advice = ""
-        if self._source:
+        if not self._source.builtin:
             by_length = (event, self.parameters.origin) == (HATCH, FERTILIZATION)
             how = "--hatch-length or --stages" if by_length else "--stages"
             advice = (
@@ -210,5 +210,8 @@ class GrowthSet:
         return {
             "parameters": {**described, "values": self._stated_values, "inferred": list(parameters.inferred)},
             "origin": self.origin,
-            "inputs": [*(rows.inputs if rows else []), *([self._source.record] if self._source else [])],
+            "inputs": [
+                *(rows.inputs if rows else []),
+                *([] if self._source.builtin else [self._source.record]),
+            ],
         }

@@ -11,7 +11,7 @@ import typer
 from gompertz_cli.commands.shared.help_pages import page
 from gompertz_cli.commands.shared.options import OUTPUT_PANEL, Quiet, option
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.shipped import GROWTH_SETS, shipped_names
+from gompertz_cli.inputs.parameter_kinds import builtin_names
 from gompertz_cli.inputs.source import STDIN
 from gompertz_cli.output.deliver import Destination
 from gompertz_cli.output.messages import printing_messages
@@ -35,7 +35,7 @@ class _Output:
 
 def set_paths(*names_or_paths: str | None) -> list[str]:
     """Those that are files, and not built-in growth sets."""
-    return [path for path in names_or_paths if path and path.lower() not in shipped_names(GROWTH_SETS)]
+    return [path for path in names_or_paths if path and path.lower() not in builtin_names()]
 
 
 def _input_paths(given: Mapping[str, Any]) -> list[str]:

@@ -1,17 +1,16 @@
 """Net curves as `net-correct --save` writes them."""
 
+import os
 from typing import Literal
 
 import numpy as np
 
-from gompertz_cli import limits
 from gompertz_cli.core.nets.selection import Logistic, Selection
+from gompertz_cli.inputs.parameter_kinds import NET_CURVES, parameter_source, read_parameter_file
 from gompertz_cli.inputs.schema import Described, Positive, Range, Section, validate
-from gompertz_cli.inputs.source import Source, read_source
-from gompertz_cli.inputs.yaml_file import read_yaml
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.notices import warn
 
-MODEL = "net-selection"
 _Kind = Literal["entry", "retention"]
 
 
@@ -46,12 +45,10 @@ class CurveFile(Described):
     resamples: dict[_Kind, _Resampled] | None = None
 
 
-def parse_curves(source: Source) -> Selection:
-    file = read_yaml(source)
-    if not isinstance(file.content, dict) or file.content.get("model") != MODEL:
-        raise file.error(
-            (), "this is not a file of net curves. `gompertz net-correct DATA --save FILE` writes one."
-        )
+def load_curves(path: str | os.PathLike[str] | Source) -> Selection:
+    """Load."""
+    source = parameter_source(path, NET_CURVES)
+    file = read_parameter_file(source, NET_CURVES)
     document = validate(file, CurveFile)
     if not document.curves or document.valid.length_mm[0] > document.valid.length_mm[1]:
         raise file.error(
@@ -82,13 +79,3 @@ def parse_curves(source: Source) -> Selection:
         document.valid.length_mm,
         document.misfit,
     )
-
-
-def read_curves(path: str) -> tuple[Selection, Source]:
-    source = read_source(path, limits.YAML_BYTES)
-    return parse_curves(source), source
-
-
-def load_curves(path: str) -> Selection:
-    """The curves in a file that `net-correct --save` wrote."""
-    return read_curves(path)[0]

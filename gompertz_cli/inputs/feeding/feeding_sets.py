@@ -1,5 +1,6 @@
 """A species' constants for `backcalc`, `food-ratio` and the bioenergetics model."""
 
+import os
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -10,14 +11,15 @@ from pydantic import Field
 from gompertz_cli.core import feeding
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import did_you_mean, quoted
-from gompertz_cli.inputs.schema import Described, FitRecord, Positive, Section, Valid, validate
-from gompertz_cli.inputs.shipped import (
-    FEEDING_SETS,
-    named_source,
+from gompertz_cli.inputs.parameter_kinds import (
+    FEEDING_SET,
+    parameter_source,
+    read_parameter_file,
     report_caveats,
 )
+from gompertz_cli.inputs.schema import Described, FitRecord, Positive, Section, Valid, validate
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import YamlFile, read_yaml
+from gompertz_cli.inputs.yaml_file import YamlFile
 from gompertz_cli.results.notices import notify, warn
 
 DEFAULT = "japanese-anchovy"
@@ -98,7 +100,7 @@ class FeedingSet:
 
     name: str
     document: FeedingFile
-    source: Source | None
+    source: Source
     root: Floats | None
 
     @property
@@ -113,7 +115,7 @@ class FeedingSet:
 
     @property
     def inputs(self) -> list[dict[str, str]]:
-        return [self.source.record] if self.source else []
+        return [] if self.source.builtin else [self.source.record]
 
     def described(self) -> dict[str, Any]:
         return {**self.document.model_dump(exclude_none=True, exclude={"fit"}), "name": self.name}
@@ -140,12 +142,10 @@ def _root(file: YamlFile, document: FeedingFile) -> Floats | None:
     return np.array([fit.covariance_root["p"], fit.covariance_root["q10"]])
 
 
-def parse_feeding_set(source: Source, builtin: bool = False) -> FeedingSet:
-    file = read_yaml(source)
-    if not isinstance(file.content, dict) or file.content.get("model") != "bioenergetics":
-        raise file.error(
-            (), f"this is not a feeding set. `gompertz params show {DEFAULT}` prints one to copy."
-        )
+def load_feeding_set(name_or_path: str | os.PathLike[str] | Source = DEFAULT) -> FeedingSet:
+    """Load."""
+    source = parameter_source(name_or_path, FEEDING_SET)
+    file = read_parameter_file(source, FEEDING_SET)
     document = validate(file, FeedingFile)
     for name, taxon in document.taxa.items():
         if (taxon.a is None) == (taxon.c is None):
@@ -154,9 +154,4 @@ def parse_feeding_set(source: Source, builtin: bool = False) -> FeedingSet:
         for unknown in (taxon for taxon in prey.taxa if taxon not in document.taxa):
             hint = did_you_mean(unknown, document.taxa)
             raise file.error(("prey", name, "taxa"), f"the taxon {quoted(unknown)} is not under taxa.{hint}")
-    return FeedingSet(source.name, document, None if builtin else source, _root(file, document))
-
-
-def load_feeding_set(name_or_path: str = DEFAULT) -> FeedingSet:
-    """A built-in set by name, or the one in a YAML file."""
-    return parse_feeding_set(*named_source(name_or_path, FEEDING_SETS))
+    return FeedingSet(source.name, document, source, _root(file, document))

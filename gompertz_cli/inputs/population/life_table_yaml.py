@@ -1,19 +1,20 @@
 """Life tables written as YAML, which is how the built-in ones are kept."""
 
-import re
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
-from gompertz_cli.inputs.body import Body
-from gompertz_cli.inputs.layout import Layout, Record, Score
+from gompertz_cli.inputs.cells import TEXT
+from gompertz_cli.inputs.column import Column
+from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, read_parameter_file
 from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES, STEP_NAMES
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import resolved
 from gompertz_cli.inputs.schema import FORMAT, Described, validate
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile, read_yaml
+from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
 
 _SUFFIXES = {"min": "_min", "best": "", "max": "_max"}
 
@@ -36,11 +37,6 @@ class About(Described):
     stages: Any = None
 
 
-def is_yaml(source: Source) -> bool:
-    by_content = re.search(rb"(?m)^(stages:\s*(\[.*|#.*)?$|- +\{? *(stage|name): )", source.content[:100_000])
-    return not source.is_workbook and (source.name.lower().endswith((".yaml", ".yml")) or bool(by_content))
-
-
 def _cells(file: YamlFile, path: KeyPath, stage: Any) -> dict[str, str]:
     if not isinstance(stage, dict):
         raise file.error(path, "each stage must hold `key: value` lines, such as `mortality: 0.2`.")
@@ -56,26 +52,25 @@ def _cells(file: YamlFile, path: KeyPath, stage: Any) -> dict[str, str]:
 
 
 def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, About]:
-    """The stages as a table, so that keys are read as a CSV's headers are."""
-    file = read_yaml(source)
-    bare = not isinstance(file.content, dict)
-    if not bare and "model" in file.content:
-        raise file.error((), "this is a growth set. A life table, with stages, is needed here.")
-    about, stages = (
-        (About(), file.content) if bare else (validate(file, About, "sardine"), file.content.get("stages"))
-    )
+    """Return a column for each key of the stages, and what the file says besides.
+
+    The format lets a key be any name that a spreadsheet's header could be, such as `Z (per year)`.
+    """
+    file = read_parameter_file(source, LIFE_TABLE)
+    bare = isinstance(file.content, list)
+    about, stages = (About(), file.content) if bare else (validate(file, About), file.content.get("stages"))
     if not stages or isinstance(stages, str):
-        raise file.error(
-            ("stages",), "there are no stages. `gompertz params show sardine` prints a file to copy."
-        )
+        raise file.error(("stages",), f"there are no stages. {LIFE_TABLE.advice}")
     named, rows, lines = isinstance(stages, dict), [], []
     for key, stage in stages.items() if named else enumerate(stages):
         path = (key,) if bare else ("stages", key)
         rows.append(({"stage": str(key)} if named else {}) | _cells(file, path, stage))
         lines.append(file.lines[path])
-    headers = list(dict.fromkeys(key for row in rows for key in row))
-    body = Body(source.name, Layout(Record(0, headers), None, [], Score()), len(rows))
-    body.add_records(
-        Record(line, [row.get(h, "") for h in headers]) for line, row in zip(lines, rows, strict=True)
+    columns = [
+        Column(key, key, "", np.array([row.get(key, "").strip() for row in rows], TEXT))
+        for key in dict.fromkeys(key for row in rows for key in row)
+    ]
+    table = InputTable(
+        source.name, np.array(lines), columns, options, resolved(LIFE_TABLE_ROLES), True, "stage at line"
     )
-    return InputTable(body, options, True, resolved(LIFE_TABLE_ROLES), "stage at line"), about
+    return table, about

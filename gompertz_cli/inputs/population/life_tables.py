@@ -1,5 +1,6 @@
 """A life table from a built-in name, a spreadsheet or YAML, checked for biological sense."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +11,12 @@ from gompertz_cli.core.population.life_cycle import Rules
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, LifeTable, Step
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
-from gompertz_cli.inputs.population.life_table_yaml import About, is_yaml, read_yaml_table
+from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, is_yaml, parameter_source
+from gompertz_cli.inputs.population.life_table_yaml import About, read_yaml_table
 from gompertz_cli.inputs.population.rate_columns import RateColumns
 from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.shipped import POPULATIONS, named_source
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify, warn
@@ -29,7 +30,7 @@ class LifeTableFile:
     table: LifeTable
     about: About
     columns: RateColumns
-    source: Source | None
+    source: Source
 
     def rules(self, census_hours: float | None = None) -> Rules:
         """How the file says that its matrix is built, unless another time of census is given."""
@@ -107,32 +108,25 @@ def read_rates(source: Source, options: ReadOptions) -> tuple[InputTable, About,
 
 
 def read_life_table(
-    name_or_path: str, options: ReadOptions | None = None, step: Step | None = None, open_ended: bool = False
-) -> LifeTableFile:
-    """`step` is the matrix's, and the unit of a table that states none."""
-    source, builtin = named_source(name_or_path, POPULATIONS, limits.FILE_BYTES)
-    return parse_life_table(source, builtin, options, step, open_ended)
-
-
-def parse_life_table(
-    source: Source,
-    builtin: bool = False,
+    given: str | os.PathLike[str] | Source,
     options: ReadOptions | None = None,
     step: Step | None = None,
     open_ended: bool = False,
 ) -> LifeTableFile:
+    """Read a life table. `step` is that of the matrix, and the unit of a table that states none."""
+    source = parameter_source(given, LIFE_TABLE)
     file, about, unstated = read_rates(source, options or ReadOptions())
     _require_columns(file)
     stages = stage_names(file)
     columns = RateColumns(file, stages, unstated, step)
     rates = columns.rates()
     _fill_blanks(columns, stages, rates, open_ended)
-    if not builtin:
+    if not source.builtin:
         columns.report()
     mortality = columns.columns.get("mortality")
     by_survival = mortality is None or all(map(is_missing, mortality.cells.tolist()))
     table = LifeTable(tuple(stages), rates[0], rates[1], rates[2], columns.step, by_survival)
-    return LifeTableFile(source.name, table, about, columns, None if builtin else source)
+    return LifeTableFile(source.name, table, about, columns, source)
 
 
 def check_renewal(file: LifeTableFile, table: LifeTable) -> None:
@@ -162,7 +156,7 @@ def check_renewal(file: LifeTableFile, table: LifeTable) -> None:
         )
 
 
-def load_life_table(name_or_path: str) -> LifeTable:
+def load_life_table(name_or_path: str | os.PathLike[str]) -> LifeTable:
     """A built-in life table by name, or the one in a spreadsheet or YAML file."""
     file = read_life_table(name_or_path)
     check_renewal(file, file.table)
