@@ -14,7 +14,7 @@ from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.population import schedule
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing
-from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.population.schedules import (
     GRAMS,
     SCHEDULE_ROLES,

@@ -15,7 +15,7 @@ from gompertz_cli.commands.shared.rows import Rows, optional_list, parse_stages
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
-from gompertz_cli.inputs.plausibility import impossible_temperatures
+from gompertz_cli.inputs.checks import impossible_temperatures
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.result import Result
 

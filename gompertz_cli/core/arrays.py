@@ -84,3 +84,9 @@ def as_span(ends: Any, name: str) -> tuple[float, float]:
     if low > high:
         raise InputError(f"{name}: {low:g} to {high:g} runs backwards. Put the lower end first.")
     return low, high
+
+
+def fill_gaps(values: Floats) -> Floats:
+    """Replace each NaN by interpolating between its neighbours. With no number at all, give 1."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.ones(len(values))

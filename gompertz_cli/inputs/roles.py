@@ -51,6 +51,11 @@ class Role:
     def standard_unit(self) -> Unit:
         return next(iter(self.units.values()), Unit(""))
 
+    @property
+    def noun(self) -> str:
+        """What a sentence calls the role."""
+        return "temperature" if self.name == "temp" else self.name
+
 
 # The roles that commands share. They also show where any table's header is.
 ROLES = {

@@ -6,17 +6,72 @@ from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.core.arrays import Floats, Indices, Labels
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
-from gompertz_cli.inputs.cells import is_missing, is_running_number
-from gompertz_cli.inputs.column import Column, stated_unit
+from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number
 from gompertz_cli.inputs.layout import Record, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, parse_numbers
-from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import notify, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`label` is the header, made unique. `unit_text` is its cell in the units row."""
+
+    header: str
+    label: str
+    unit_text: str
+    cells: Labels
+
+    @property
+    def origin(self) -> str | None:
+        return roles.header_origin(self.header) or roles.header_origin(self.unit_text)
+
+    def with_cells(self, cells: Iterable[str]) -> "Column":
+        """Return a copy that holds other text, such as `0.25` for `1/4`. The user's cells never change."""
+        return Column(self.header, self.label, self.unit_text, np.array(list(cells), TEXT))
+
+
+def stated_unit(file_name: str, column: Column, role: Role, options: ReadOptions) -> Unit | None:
+    """The unit that --unit, the header or the units row gives a column."""
+    stated = roles.header_units(column.header, role)
+    if role.name in options.units:
+        unit = unit_named(options.units[role.name], role)
+        if stated and unit not in stated:
+            warn(
+                f"{file_name}: column {quoted(column.label)} is read in {unit.symbol}, as --unit says, not "
+                f"in {stated[0].symbol}."
+            )
+        return unit
+    advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
+    below = roles.header_units(column.unit_text, role)
+    if multiple := roles.header_multiple(f"{column.header}; {column.unit_text}", role):
+        if not role.units:
+            raise InputError(
+                f"{file_name}, column {quoted(column.label)}: {quoted(multiple)} says that the values "
+                "are scaled. Write them out in full, and take it out of the header."
+            )
+        symbol = [*stated, *below, role.standard_unit][0].symbol.replace("per ", "/")
+        raise InputError(
+            f"{file_name}, column {quoted(column.label)}: {quoted(multiple)} leaves the unit in doubt. "
+            f"Say what 1 stands for, as in --unit {role.name}={symbol} or --unit {role.name}=0.1{symbol}."
+        )
+    if role.units and not below and not is_missing(column.unit_text) and not column.origin:
+        raise InputError(
+            f"{file_name}, column {quoted(column.label)}: the unit {quoted(column.unit_text)} is "
+            f"not known. {advice}"
+        )
+    stated = list(dict.fromkeys([*stated, *below]))
+    if len(stated) > 1:
+        both = listing(unit.symbol for unit in stated)
+        raise InputError(
+            f"{file_name}, column {quoted(column.label)}: the heading gives both {both}. {advice}"
+        )
+    return stated[0] if stated else None
 
 
 @dataclass(frozen=True)
@@ -76,11 +131,6 @@ class InputTable:
         if role_name not in self._found:
             self._found[role_name] = self._search(self.roles[role_name], origin)
         return self._found[role_name]
-
-    def rewrite(self, column: Column, cells: Iterable[str]) -> None:
-        """Put a column's cells in a form that reads as numbers, forgetting any read so far."""
-        column.cells[:] = list(cells)
-        self._read = {key: read for key, read in self._read.items() if key[0] is not column}
 
     def claim(self, role_name: str, column: Column | None) -> None:
         """Settle a role by something other than the headers."""

@@ -12,13 +12,17 @@ from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
-from gompertz_cli.inputs.checked import refuse_rows
-from gompertz_cli.inputs.column import Column
-from gompertz_cli.inputs.date_columns import joined_date, read_dates
-from gompertz_cli.inputs.dates import ZONE
-from gompertz_cli.inputs.plausibility import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
-from gompertz_cli.inputs.roles import ROLES, STATION, Role
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.checks import (
+    IMPOSSIBLE,
+    LIVING_WATER_C,
+    NOT_A_NUMBER,
+    check_column,
+    refuse_rows,
+    unit_hint,
+)
+from gompertz_cli.inputs.dates import ZONE, read_dates
+from gompertz_cli.inputs.roles import ROLES, STATION, Role, words
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
 
 _ZONES = "gmt utc local pst pdt mst mdt cst cdt est edt ast adt akst akdt hst bst cet cest jst aest aedt nzst"
@@ -53,9 +57,23 @@ class SeriesFile:
         return str(np.datetime64(round(time_d * 1440), "m")).removesuffix("T00:00")
 
 
+def _joined_date(table: InputTable) -> Column | None:
+    """One column of dates, from a year, a month and a day that each have their own."""
+    by_name = {words(column.header): column for column in table.columns}
+    parts = [by_name[(name,)] for name in ("year", "month", "day") if (name,) in by_name]
+    if len(parts) < 3:
+        return None
+    year, month, day = (part.cells for part in parts)
+    named = np.array([cell[:1].isalpha() for cell in month.tolist()])
+    label = ", ".join(part.label for part in parts)
+    return Column(
+        label, label, "", np.where(named, day + " " + month + " " + year, year + "-" + month + "-" + day)
+    )
+
+
 def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
     """The column, its times, whether they are dates, and whether no date has a time of day."""
-    column = None if "time" in table.options.columns else table.find("date") or joined_date(table)
+    column = None if "time" in table.options.columns else table.find("date") or _joined_date(table)
     if column is None:
         column = table.require("time", ", or give it a column called date")
         first = next((cell for cell in column.cells.tolist() if not is_missing(cell)), "")
@@ -70,24 +88,21 @@ def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
 
 
 def _temperatures_c(table: InputTable) -> Floats:
-    column, role = table.require("temp"), table.roles["temp"]
-    read = table.clean_numbers(column, role)
-    temp_c = np.where(missing_codes(read.values, read.unit), np.nan, read.values)
-    hint = unit_hint(temp_c, role, LIVING_WATER_C) if read.unit.is_standard else ""
-    impossible = impossible_temperatures(temp_c)
-    if hint or impossible.mean() > 0.5:
-        advice = hint or "For Fahrenheit or kelvin, add --unit temp=F or --unit temp=K."
-        refuse_rows(table, column, impossible, f"{{}} is not a water temperature in °C. {advice}")
-    if impossible.any():
-        first = column.cells[impossible.argmax()]
+    """Read the temperatures. A logger's few wild readings are skipped, but a wrong unit stops the run."""
+    found = check_column(table, column := table.require("temp"), table.roles["temp"])
+    found.stop_at(NOT_A_NUMBER)
+    wild = found.rows(IMPOSSIBLE)
+    if wild.mean() > 0.5 or (
+        found.unit.is_standard and unit_hint(found.values, table.roles["temp"], LIVING_WATER_C)
+    ):
+        found.stop_at(IMPOSSIBLE)
+    if wild.any():
+        row = int(wild.argmax())
         warn(
-            f"{table.place(int(impossible.argmax()), column)}: {first} is not a water temperature, so it "
-            "and any like it are taken as missing."
+            f"{table.place(row, column)}: {column.cells[row]} is not a water temperature, so it and any "
+            "like it are taken as missing."
         )
-    temp_c[impossible] = np.nan
-    if hint:
-        warn(f"{table.name}: the temperatures are unusual in °C. {hint}")
-    return temp_c
+    return np.where(wild, np.nan, found.values)
 
 
 def _in_order(

@@ -11,7 +11,7 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.plausibility import impossible_temperatures
+from gompertz_cli.inputs.checks import impossible_temperatures
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES
 

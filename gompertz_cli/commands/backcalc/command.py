@@ -16,12 +16,11 @@ from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.core.otoliths import ALLOMETRIC, LINEAR
 from gompertz_cli.errors import InputError, choose, quoted
-from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.checks import refuse_rows, unit_hint
 from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.ring_layout import MEASURES, read_readings
-from gompertz_cli.inputs.plausibility import unit_hint
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_second_table, read_table
 from gompertz_cli.inputs.source import Source, read_source

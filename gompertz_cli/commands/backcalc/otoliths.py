@@ -6,9 +6,9 @@ from gompertz_cli.commands.shared.notes import MOST_NAMED, Notes
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import first_by_group
-from gompertz_cli.inputs.date_columns import read_dates
+from gompertz_cli.inputs.checks import missing_codes
+from gompertz_cli.inputs.dates import read_dates
 from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings, radius_columns
-from gompertz_cli.inputs.plausibility import missing_codes
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify
 

@@ -17,13 +17,12 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
-from gompertz_cli.inputs.column import Column
+from gompertz_cli.inputs.checks import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, GROWTH, check_per_body
-from gompertz_cli.inputs.plausibility import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source, read_source
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.values import parse_temperature_c
 from gompertz_cli.results.notices import notify, warn

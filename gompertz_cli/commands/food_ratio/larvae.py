@@ -10,10 +10,10 @@ from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.cells import label_key
+from gompertz_cli.inputs.checks import LIVING_WATER_C
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.prey import PreyField
-from gompertz_cli.inputs.plausibility import LIVING_WATER_C
 
 
 @dataclass(frozen=True)

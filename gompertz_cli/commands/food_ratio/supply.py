@@ -10,7 +10,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.core.feeding import Prey
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.cells import label_key
-from gompertz_cli.inputs.date_columns import read_dates
+from gompertz_cli.inputs.dates import read_dates
 from gompertz_cli.inputs.feeding.cruises import LONGEST_CRUISE_D
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.prey import PreyField

@@ -6,13 +6,12 @@ import numpy as np
 
 from gompertz_cli.commands.shared.catch_options import doubt_notes
 from gompertz_cli.commands.shared.notes import Notes
-from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, fill_gaps, nan_if_undefined
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.catches.classes import Binning
-from gompertz_cli.inputs.catches.counts import across_classes, reliable_rows
-from gompertz_cli.inputs.catches.samples import Sample, read_sample
-from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.catches.counts import Sample, read_sample, reliable_rows
+from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify
 
@@ -79,11 +78,13 @@ def read_abundance(
         raise InputError(
             f"--bin: the classes of {table.name} are already corrected. Give --bin to net-correct."
         )
-    if not has_counts:
-        column = table.require("corrected")
-        table.rewrite(column, np.where(reliable, column.cells, "0"))
     sample = read_sample(
-        table, role, binning, "count" if has_counts else "corrected", may_bin=not (corrected or has_variance)
+        table,
+        role,
+        binning,
+        "count" if has_counts else "corrected",
+        may_bin=not (corrected or has_variance),
+        usable=reliable | has_counts,
     )
     classes, number, scale = sample.classes, sample.raised, sample.scale
     notes, noise, log_errors = Notes(len(number)), np.zeros(len(number)), None
@@ -96,10 +97,14 @@ def read_abundance(
             np.array(True)
         )
     if corrected:
-        number = np.nan_to_num(_by_class(sample, amounts(table, "corrected", "corrected number", reliable)))
+        number = np.nan_to_num(
+            _by_class(
+                sample, amounts(table, "corrected", "corrected number", reliable, among=reliable | has_counts)
+            )
+        )
         if has_counts:
             scale = np.where((sample.count > 0) & (number > 0), number / sample.count, scale / stated_chance)
-            scale = np.exp(across_classes(np.log(np.where(notes.answered, scale, np.nan))))
+            scale = np.exp(fill_gaps(np.log(np.where(notes.answered, scale, np.nan))))
     if (variance := _variances(table, sample, number, reliable)) is not None:
         variance = (
             variance if corrected or not sample.subsampled else variance * (sample.raised / sample.count) ** 2
@@ -107,9 +112,9 @@ def read_abundance(
         own = np.where((number > 0) & notes.answered, variance / number, np.nan)
         if corrected and has_counts:
             # What counting does not explain grows with the square of the number.
-            noise, scale = across_classes(np.maximum(own - scale, 0) / number), np.fmin(scale, own)
+            noise, scale = fill_gaps(np.maximum(own - scale, 0) / number), np.fmin(scale, own)
         else:
-            scale = np.exp(across_classes(np.log(own)))
+            scale = np.exp(fill_gaps(np.log(own)))
         calibrated = True
     if selection:
         chance = selection.chance(classes.middle)

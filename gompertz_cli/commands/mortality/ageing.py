@@ -11,10 +11,8 @@ from gompertz_cli.core.development import Development
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import looks_numeric
-from gompertz_cli.inputs.checked import temperatures_c
-from gompertz_cli.inputs.column import Column
-from gompertz_cli.inputs.plausibility import unit_hint
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.checks import temperatures_c, unit_hint
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.values import parse_temperature_c
 from gompertz_cli.results.notices import warn
 

@@ -16,10 +16,10 @@ from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning
+from gompertz_cli.inputs.catches.counts import Sample, read_sample
 from gompertz_cli.inputs.catches.curve_files import load_curves
-from gompertz_cli.inputs.catches.samples import Sample, read_sample
+from gompertz_cli.inputs.checks import unit_hint
 from gompertz_cli.inputs.parameter_kinds import NET_CURVES, parameter_source
-from gompertz_cli.inputs.plausibility import unit_hint
 from gompertz_cli.inputs.reader import read_second_table
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import InputTable

@@ -65,7 +65,7 @@ class Calendar:
 def row_dates(rows: Rows, role: str) -> Calendar:
     """From the role's option, or else its column. Only a date of capture may have a time column."""
     if rows.file and (column := rows.column(role)):
-        from gompertz_cli.inputs.date_columns import read_dates
+        from gompertz_cli.inputs.dates import read_dates
 
         return Calendar(
             *(rows.from_file(values) for values in read_dates(rows.file, column, with_clock=role == "date"))

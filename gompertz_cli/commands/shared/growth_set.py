@@ -14,9 +14,9 @@ from gompertz_cli.core.development import Moment
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.checks import LIVING_WATER_C
 from gompertz_cli.inputs.parameter_files import load_parameters, read_parameters
 from gompertz_cli.inputs.parameter_kinds import builtin_names, report_caveats
-from gompertz_cli.inputs.plausibility import LIVING_WATER_C
 from gompertz_cli.results.notices import notify, warn
 
 

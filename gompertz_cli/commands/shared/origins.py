@@ -8,8 +8,7 @@ from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, listing, quoted
 
 if TYPE_CHECKING:
-    from gompertz_cli.inputs.column import Column
-    from gompertz_cli.inputs.table import InputTable
+    from gompertz_cli.inputs.table import Column, InputTable
 
 
 def event_words(event: str) -> str:

@@ -14,7 +14,7 @@ from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, numbered
-from gompertz_cli.inputs.plausibility import impossible_temperatures, missing_codes, unit_hint
+from gompertz_cli.inputs.checks import impossible_temperatures, missing_codes, unit_hint
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import read_source
@@ -23,8 +23,7 @@ from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Table, text_column
 
 if TYPE_CHECKING:
-    from gompertz_cli.inputs.column import Column
-    from gompertz_cli.inputs.table import InputTable
+    from gompertz_cli.inputs.table import Column, InputTable
 
 
 _NOUNS = {"temp": "temperature"}

@@ -9,10 +9,15 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric
-from gompertz_cli.inputs.checked import amounts, refuse_rows
-from gompertz_cli.inputs.column import Column
-from gompertz_cli.inputs.plausibility import missing_codes
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.checks import (
+    CODE,
+    IMPOSSIBLE,
+    NOT_A_NUMBER,
+    amounts,
+    check_column,
+    refuse_rows,
+)
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
 
 _RANGE = re.compile(r"[(\[] ?([\d.]+) ?, ?([\d.]+) ?[)\]]|([\d.,]+) ?(?:-|–|—|to) ?<?([\d.,]+)")
@@ -101,10 +106,7 @@ def _ranges(table: InputTable, column: Column, role: str) -> tuple[Floats, Float
         cell: [*filter(None, match.groups())] if match else [cell, cell] for cell, match in found.items()
     }
     ends = np.array([pairs[cell] for cell in cells], TEXT).T
-    low, high = (
-        table.numbers(Column(column.header, column.label, column.unit_text, end), table.roles[role]).values
-        for end in ends
-    )
+    low, high = (table.numbers(column.with_cells(end), table.roles[role]).values for end in ends)
     lows, highs = (np.unique(end[np.isfinite(end)]) for end in (low, high))
     # 2.0-2.4 followed by 2.5-2.9 runs up to 2.5.
     gap = float(np.min(lows[1:] - highs[:-1])) if len(lows) == len(highs) > 1 else 0.0
@@ -134,9 +136,9 @@ def read_classes(
     if ranges := _ranges(table, column, role):
         middle, width = ranges
     else:
-        middle, width = amounts(table, role, role, False), np.full(len(table), asked.width or np.nan)
-        codes = missing_codes(middle, table.numbers(column, table.roles[role]).unit)
-        refuse_rows(table, column, codes, "{} looks like a code for a missing value. Empty the cell.")
+        read = check_column(table, column, table.roles[role], sign="non-negative")
+        read.stop_at(NOT_A_NUMBER, CODE, IMPOSSIBLE)
+        middle, width = read.values, np.full(len(table), asked.width or np.nan)
         if (
             role == "length"
             and not asked.width

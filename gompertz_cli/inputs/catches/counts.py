@@ -1,16 +1,17 @@
-"""The counts in a file's rows, the hauls they came from, and the fraction of each catch that was sorted."""
+"""The counts in a catch: by row, by haul and by class, with the fraction of each haul that was sorted."""
 
 import re
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import CORRECTED, NET_WORDS, RELIABLE, STANDARD, TEST
-from gompertz_cli.inputs.catches.classes import Classes
-from gompertz_cli.inputs.cells import looks_numeric
-from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
+from gompertz_cli.inputs.cells import first_by_group, looks_numeric, numbered
+from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import COUNT, words
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify, warn
@@ -41,7 +42,12 @@ def net_of(label: str, standard: str | None) -> str | None:
 
 
 def row_counts(
-    table: InputTable, classes: Classes, role: str | None, rows: Mask, blank_is_0: bool = False
+    table: InputTable,
+    classes: Classes,
+    role: str | None,
+    rows: Mask,
+    blank_is_0: bool = False,
+    usable: Mask | bool = True,
 ) -> Floats:
     """Each row's count: 0 outside `rows`, and 1 for a measured larva if there is no count column."""
     measured = classes.which >= 0
@@ -49,7 +55,9 @@ def row_counts(
         if unmeasured := int(np.count_nonzero(rows & ~measured)):
             warn(f"{table.name}: rows with no length or age ({unmeasured}) count as no larva.")
         return (rows & measured).astype(float)
-    counts = np.nan_to_num(amounts(table, role, "count", rows & measured & (not blank_is_0))) * rows
+    counts = np.nan_to_num(
+        amounts(table, role, "count", rows & measured & (not blank_is_0), among=usable)
+    ) * (rows & usable)
     refuse_rows(
         table,
         None,
@@ -113,8 +121,8 @@ def _fractions(table: InputTable, role: str) -> Floats:
         return 1 / factors
     splits = (re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text) for text in set(column.cells.tolist()))
     decimals = {split[0]: f"{int(split[1]) / int(split[2]):.15e}" for split in splits if split}
-    table.rewrite(column, (decimals.get(text, text) for text in column.cells.tolist()))
-    fractions = amounts(table, role, "fraction", False)
+    as_decimals = column.with_cells(decimals.get(text, text) for text in column.cells.tolist())
+    fractions = amounts(table, role, "fraction", False, column=as_decimals)
     advice = "the fraction is {}. Write a quarter as 0.25, 1/4 or 25%. A multiplier goes in a column raising."
     refuse_rows(table, column, (fractions == 0) | (fractions > 1), advice)
     return fractions
@@ -138,7 +146,101 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
     return fractions
 
 
-def across_classes(values: Floats) -> Floats:
-    """Fill NaN from the neighbouring classes."""
-    known = np.flatnonzero(np.isfinite(values))
-    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.ones(len(values))
+# Beside a class with no more larvae than this, an empty one is likely.
+_FEW = 5
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`raised` is the count in the whole catch, and `scale` its variance over its mean.
+
+    `known` is false for a class that a table passes over where larvae would be expected.
+    """
+
+    classes: Classes
+    count: Floats
+    raised: Floats
+    scale: Floats
+    known: Mask
+    subsampled: bool
+
+
+def _standard_rows(table: InputTable, standard: str | None) -> Mask:
+    column = table.find("net")
+    labels, which = numbered(column.cells.tolist() if column else [""] * len(table))
+    if len(labels) == 1:
+        if net_of(labels[0], None) == TEST:
+            warn(f"{table.name}: the net is {quoted(labels[0])}, and is taken to be the standard one.")
+        return np.ones(len(table), bool)
+    rows = np.array([net_of(label, standard) == STANDARD for label in labels])[which]
+    if not rows.any():
+        raise InputError(
+            f"{table.name} mixes the nets {listing(map(quoted, labels), most=5)}. Keep the rows of one."
+        )
+    notify(f"{table.name}: only the standard net's rows are used.")
+    return rows
+
+
+def _check_pooling(table: InputTable, haul: Indices, rows: Mask, listed_role: str | None) -> None:
+    """Rows are added up, which is only right for one population, with every class fished equally."""
+    if column := table.find("volume"):
+        volume = amounts(table, "volume", "volume", False)
+        differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)[1]
+        advice = "the volume changes within one catch. Add a haul column, or give effort as a fraction."
+        refuse_rows(table, column, differs, advice)
+    if listed_role:
+        keys = list(zip(haul[rows].tolist(), table.require(listed_role).cells[rows].tolist(), strict=True))
+        if len(set(keys)) < len(keys):
+            warn(
+                f"{table.name}: some classes come more than once, and are added up. Keep one species and "
+                "survey in a file."
+            )
+
+
+@nan_if_undefined
+def read_sample(
+    table: InputTable,
+    role: str,
+    asked: Binning,
+    count_role: str = "count",
+    standard: str | None = None,
+    may_bin: bool = True,
+    usable: Mask | bool = True,
+) -> Sample:
+    """Read one catch as counts by class of `role`, which is length or age.
+
+    Hauls are pooled. Rows that are not `usable` count as 0, whatever they hold.
+    """
+    tabulated, rows, hauls = (
+        table.find(count_role) is not None,
+        _standard_rows(table, standard),
+        haul_labels(table),
+    )
+    haul = np.zeros(len(table), np.intp) if hauls is None else numbered(hauls)[1]
+    fractions = row_fractions(table, haul, rows)
+    classes = read_classes(table, role, asked, tabulated, may_bin)
+    if not tabulated:
+        check_single_larvae(table, role, haul, classes)
+    counts = row_counts(table, classes, count_role if tabulated else None, rows, usable=usable)
+    if not counts.any():
+        raise InputError(f"{table.name} holds no larvae: every count is 0.")
+    _check_pooling(table, haul, rows & (classes.which >= 0), role if tabulated else None)
+    if haul.any():
+        notify(f"{table.name}: the {haul.max() + 1} hauls are pooled.")
+    sorted_share = 1.0 if fractions is None else fractions
+    count, raised, squares = (classes.sums(counts / sorted_share**power) for power in range(3))
+    listed = classes.sums(rows) > 0
+    scale = np.where(count > 0, squares / raised, classes.sums(rows / sorted_share) / classes.sums(rows))
+    at = np.flatnonzero(listed)
+    beside = np.minimum(count[at[:-1]], count[at[1:]])
+    known = listed.copy()
+    for first, last, fewest in zip(at[:-1], at[1:], beside, strict=True):
+        known[first + 1 : last] = not tabulated or fewest <= _FEW
+    for passed, fate in (
+        (known & ~listed & tabulated, "are taken as empty"),
+        (~known, "are left out. List them with 0 if they were empty"),
+    ):
+        if (passed := passed[at[0] : at[-1]]).any():
+            middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][passed]), most=5)
+            warn(f"{table.name}: classes with no row ({middles}) {fate}.")
+    return Sample(classes, count, raised, fill_gaps(scale), known, fractions is not None)

@@ -1,21 +1,143 @@
-"""The net trials in a file: each net's counts and effort, by haul and length class."""
+"""The net trials in a file, in long or wide form: each net's counts and effort, by haul and length class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
 from gompertz_cli.core.nets.catches import Catch, Experiment
+from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, RETENTION
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.catches import counts
+from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NETS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
-from gompertz_cli.inputs.catches.trial_layout import Part, trial_parts
+from gompertz_cli.inputs.catches.counts import (
+    check_single_larvae,
+    haul_labels,
+    net_of,
+    row_counts,
+    row_fractions,
+)
 from gompertz_cli.inputs.cells import first_by_group, numbered
-from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify, warn
+
+_TELLING = {"night": ENTRY, "fine": RETENTION, "nfine": RETENTION, "cover": RETENTION}
+
+
+@dataclass(frozen=True)
+class Part:
+    """One net in one experiment. `role` is its count column, if any, and `label` its name in the file."""
+
+    kind: str | None
+    net: str
+    rows: Mask
+    role: str | None
+    label: str
+    wide: bool
+
+
+def _long(table: InputTable, standard: str | None) -> list[Part]:
+    column, role = table.require("net"), "count" if table.find("count") else None
+    refuse_rows(table, column, column.cells == "", "the net is missing. Repeat its name on every row.")
+    labels, which = numbered(column.cells)
+    nets = [net_of(label, standard) for label in labels]
+    if standard is not None and STANDARD not in nets:
+        raise InputError(
+            f"--standard: {table.name} has no net {quoted(standard)}, only "
+            f"{listing(map(quoted, labels), most=8)}."
+        )
+    advice = "the net '{}' is neither standard nor test. Correct it, or name the standard with --standard."
+    refuse_rows(table, column, np.array([net is None for net in nets])[which], advice)
+    return [Part(None, str(net), which == at, role, labels[at], False) for at, net in enumerate(nets)]
+
+
+def _wide(table: InputTable) -> list[Part]:
+    roles: list[tuple[str | None, str, str]] = [
+        (kind, net, f"{kind}_{net}") for kind in EXPERIMENTS for net in NETS
+    ]
+    roles += [(None, net, net) for net in NETS]
+    if table.find("night"):
+        roles += [(ENTRY, STANDARD, "day"), (ENTRY, TEST, "night")]
+    every = np.ones(len(table), bool)
+    parts = [
+        Part(kind, net, every, role, column.label, True)
+        for kind, net, role in roles
+        if (column := table.find(role))
+    ]
+    if not parts:
+        table.require(
+            "net", ", or name a column of counts for each net with --col standard=HEADER --col test=HEADER"
+        )
+    return parts
+
+
+def _by_experiment(table: InputTable, parts: list[Part]) -> list[Part]:
+    column = table.require("experiment")
+    labels, which = numbered(column.cells)
+    kinds = [
+        [kind for kind, known in EXPERIMENT_WORDS.items() if set(known.split()) & set(words(label))]
+        for label in labels
+    ]
+    advice = (
+        "the experiment '{}' is neither entry (avoidance) nor retention (extrusion). Call it one of those."
+    )
+    refuse_rows(table, column, np.array([len(found) != 1 for found in kinds])[which], advice)
+    row_kinds = np.array([found[0] for found in kinds])[which]
+    split = (
+        replace(part, kind=kind, rows=part.rows & (row_kinds == kind))
+        for part in parts
+        for kind in EXPERIMENTS
+        if part.kind in (None, kind)
+    )
+    return [part for part in split if part.rows.any()]
+
+
+def _told_by_names(table: InputTable, parts: list[Part], assumed: str | None) -> list[Part]:
+    unnamed = [part for part in parts if part.kind is None]
+    told = {_TELLING[word] for part in unnamed for word in words(part.label) if word in _TELLING}
+    free = set(EXPERIMENTS) - {part.kind for part in parts}
+    kinds = free if len(free) == 1 else {assumed} if assumed and len(told) < 2 else told
+    if unnamed and len(kinds) != 1:
+        raise InputError(
+            f"{table.name} does not say which experiment it holds. Add a column called experiment, or give "
+            "--model entry (day against night), --model retention (coarse mesh against fine) or --model "
+            "covered."
+        )
+    return [replace(part, kind=part.kind or next(iter(kinds))) for part in parts]
+
+
+def trial_parts(table: InputTable, standard: str | None, assumed: str | None) -> dict[str, list[Part]]:
+    """Each experiment's standard and test net. `assumed` is the experiment of a file that does not say."""
+    picked = set(table.options.columns) & {*NETS, *(f"{kind}_{net}" for kind in EXPERIMENTS for net in NETS)}
+    parts = _long(table, standard) if not picked and table.find("net") else _wide(table)
+    parts = (
+        _by_experiment(table, parts) if table.find("experiment") else _told_by_names(table, parts, assumed)
+    )
+    found: dict[str, list[Part]] = {}
+    for kind in (kind for kind in EXPERIMENTS if any(part.kind == kind for part in parts)):
+        for net in NETS:
+            own = [part for part in parts if (part.kind, part.net) == (kind, net)]
+            if not own:
+                fix = (
+                    f"Name its column with --col {net}=HEADER"
+                    if parts[0].wide
+                    else f"Add its rows, with the net {net}"
+                )
+                raise InputError(
+                    f"{table.name}: the {kind} experiment has no {net} net to compare with. {fix}."
+                )
+            if len({words(part.label) for part in own}) > 1 and (standard or own[0].wide):
+                labels = listing(quoted(part.label) for part in own)
+                raise InputError(
+                    f"{table.name}: {labels} are each the {kind} experiment's {net} net. Keep one."
+                )
+            found.setdefault(kind, []).append(
+                replace(own[0], rows=np.any([part.rows for part in own], axis=0))
+            )
+    return found
 
 
 @dataclass(frozen=True)
@@ -79,13 +201,13 @@ class _Net:
     @nan_if_undefined
     def catch(self, classes: Classes, volumes: Floats) -> Catch:
         table, part, width = self._table, self._part, len(classes.middle)
-        row_counts = counts.row_counts(table, classes, part.role, part.rows, part.wide)
-        if not row_counts.any():
+        counts = row_counts(table, classes, part.role, part.rows, part.wide)
+        if not counts.any():
             raise InputError(
                 f"{table.name}: the {part.net} net caught nothing in the {part.kind} experiment. Check its "
                 "counts."
             )
-        if (row_counts % 1).any():
+        if (counts % 1).any():
             warn(
                 f"{table.name}: some counts are not whole, but their variance is taken as that of raw "
                 "counts. Give the raw counts, with columns for volume and fraction."
@@ -99,13 +221,11 @@ class _Net:
             )
 
         sorted_share = np.ones((self._size, width))
-        if (fractions := counts.row_fractions(table, self._haul, part.rows, f"_{part.net}")) is not None:
+        if (fractions := row_fractions(table, self._haul, part.rows, f"_{part.net}")) is not None:
             # The tiny weight lets a row with no larvae state its fraction too.
-            weights = row_counts + 1e-12
-            sorted_share = np.array(
-                [counts.across_classes(row) for row in sums(weights) / sums(weights / fractions)]
-            )
-        return Catch(sums(row_counts), volumes[:, None] * sorted_share)
+            weights = counts + 1e-12
+            sorted_share = np.array([fill_gaps(row) for row in sums(weights) / sums(weights / fractions)])
+        return Catch(sums(counts), volumes[:, None] * sorted_share)
 
 
 def _both_or_neither(
@@ -165,7 +285,7 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
 
 def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed: str | None) -> Trials:
     table.require("length")
-    parts, labels = trial_parts(table, standard, assumed), counts.haul_labels(table)
+    parts, labels = trial_parts(table, standard, assumed), haul_labels(table)
     every = [part for pair in parts.values() for part in pair]
     classes = read_classes(table, "length", asked, every[0].role is not None)
     volumes = any(table.find(role) for role in ("volume", "volume_standard", "volume_test"))
@@ -182,7 +302,7 @@ def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed
     by_kind = {kind: _trial(table, classes, pair, named) for kind, pair in parts.items()}
     catches = numbered(named)[1] * len(every) + np.argmax([part.rows for part in every], axis=0)
     if every[0].role is None:
-        counts.check_single_larvae(table, "length", catches, classes)
+        check_single_larvae(table, "length", catches, classes)
     table.report_columns()
     table.report_unused()
     return Trials(table.name, classes, by_kind, labels is not None)

@@ -6,8 +6,8 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.inputs.cells import label_key, numbered
-from gompertz_cli.inputs.checked import refuse_rows, temperatures_c
-from gompertz_cli.inputs.date_columns import read_dates
+from gompertz_cli.inputs.checks import refuse_rows, temperatures_c
+from gompertz_cli.inputs.dates import read_dates
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify
 

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.roles import ROLES, Role, words
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 
 _DAILY = "per d day daily rate mass specific weight"

@@ -8,7 +8,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undef
 from gompertz_cli.core.feeding import Prey
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, numbered
-from gompertz_cli.inputs.checked import refuse_rows
+from gompertz_cli.inputs.checks import MISSING, check_column, refuse_rows
 from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingFile
 from gompertz_cli.inputs.roles import match, words
@@ -65,10 +65,10 @@ class _Reader:
             return np.full(len(table), np.nan)
         if unit_role in (said := table.options.units):
             table.options = replace(table.options, units={role: said[unit_role], **said})
-        read = table.numbers(column, table.roles[role])
-        self._fault(np.isin(np.arange(len(table)), read.junk), role, f"the {noun} {{}} is not a number")
-        self._fault(np.isnan(read.values) & needed, role, f"the {noun} is missing")
-        self._fault(read.values < 0, role, f"the {noun} {{}} is negative")
+        read = check_column(table, column, table.roles[role], noun, sign="non-negative", codes=False)
+        for fault in read.faults:
+            if needed or fault.kind != MISSING:
+                self._fault(fault.rows, role, fault.problem)
         if "prey_length" in (role, unit_role):
             advice = "{} mm is too long for a larva's prey. If it is in µm, add --unit prey_length=um."
             refuse_rows(table, column, read.values > _LONGEST_MM, advice)

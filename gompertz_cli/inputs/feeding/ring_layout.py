@@ -10,10 +10,9 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import numbered
-from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
 from gompertz_cli.inputs.roles import match, words
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import notify, warn
 

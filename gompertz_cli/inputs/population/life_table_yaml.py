@@ -6,14 +6,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from gompertz_cli.inputs.cells import TEXT
-from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, read_parameter_file
 from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES, STEP_NAMES
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import resolved
 from gompertz_cli.inputs.schema import FORMAT, Described, validate
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
 
 _SUFFIXES = {"min": "_min", "best": "", "max": "_max"}

@@ -6,12 +6,11 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
-from gompertz_cli.inputs.column import Column
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify
 
 _ZEROS = ("", ".", "-", "--", "–", "—")

@@ -10,8 +10,7 @@ from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALI
 from gompertz_cli.core.population.scenarios import too_short
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing
-from gompertz_cli.inputs.checked import amounts, refuse_rows
-from gompertz_cli.inputs.column import Column
+from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.population.rate_roles import (
     BOUNDS,
     RATE_ROLES,
@@ -21,7 +20,7 @@ from gompertz_cli.inputs.population.rate_roles import (
     step_of,
 )
 from gompertz_cli.inputs.roles import match, words
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import PERCENT, Unit
 from gompertz_cli.results.notices import notify
 

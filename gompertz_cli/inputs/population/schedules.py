@@ -5,7 +5,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.checked import amounts, refuse_rows
+from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.population.rate_roles import STEP_NAMES, SURVIVORS
 from gompertz_cli.inputs.roles import Role, words
 from gompertz_cli.inputs.table import InputTable
@@ -41,8 +41,8 @@ def read_shares(table: InputTable, role: str, needed: Mask | bool = True) -> Flo
 def read_ages_y(table: InputTable) -> Floats:
     # A plus group, such as 5+, counts as its first age.
     column = table.require("age")
-    table.rewrite(column, (cell.removesuffix("+") for cell in column.cells.tolist()))
-    age_y = np.round(amounts(table, "age", "age", unstated=YEARS) / YEARS.multiple, 10)
+    first_ages = column.with_cells(cell.removesuffix("+") for cell in column.cells.tolist())
+    age_y = np.round(amounts(table, "age", "age", unstated=YEARS, column=first_ages) / YEARS.multiple, 10)
     order, repeated = np.argsort(age_y, kind="stable"), np.zeros(len(table), bool)
     repeated[order[1:]] = np.diff(age_y[order]) == 0
     refuse_rows(table, table.find("age"), repeated, "the age {} is repeated. Keep one row for each age.")

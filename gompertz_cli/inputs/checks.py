@@ -1,0 +1,218 @@
+"""The one check of a column of numbers: cells that are missing, coded, impossible or in another unit.
+
+The check only finds the faults. Each analysis decides whether a fault stops it, leaves the row out, or
+becomes a note beside the row.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Mask
+from gompertz_cli.core.temperature import WATER_RANGE_C
+from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.inputs.roles import Role
+from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.notices import warn
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.table import Column, InputTable
+
+LIVING_WATER_C = (-2.0, 35.0)
+_NINES = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999])
+_LIKELY_SLIPS = {"temp": ("f", "k"), "length": ("cm", "um"), "age": ("h",)}
+_NAMES = {"°F": "Fahrenheit", "K": "kelvin", "h": "hours"}
+
+
+def missing_codes(values: Floats, unit: Unit) -> Mask:
+    """-999 and its kin. A positive run of nines counts only when it stands far above the other values."""
+    codes = np.isin(values, unit.to_standard(-_NINES))
+    high = np.isin(values, unit.to_standard(_NINES[3:]))
+    others = values[~high & ~codes & np.isfinite(values)] if high.any() else values[:0]
+    return codes | (high & (values > 5 * others.max())) if len(others) else codes
+
+
+def impossible_temperatures(temp_c: Floats) -> Mask:
+    return (temp_c < WATER_RANGE_C[0]) | (temp_c > WATER_RANGE_C[1])
+
+
+def unit_hint(values: Floats, role: Role, expected: tuple[float, float]) -> str:
+    """A sentence naming the unit in which most of the values would be as expected, if they now are not."""
+
+    def mostly_expected(candidates: Floats, share: float) -> bool:
+        return bool(np.mean((candidates >= expected[0]) & (candidates <= expected[1])) > share)
+
+    values = values[np.isfinite(values)][:10_000]
+    if not len(values) or mostly_expected(values, 0.3):
+        return ""
+    for spelling in _LIKELY_SLIPS.get(role.name, ()):
+        unit = role.units[spelling]
+        if mostly_expected(unit.to_standard(values), 0.7):
+            shown = spelling.upper() if role.name == "temp" else spelling
+            return (
+                f"It looks like {_NAMES.get(unit.symbol, unit.symbol)}: if so, add --unit "
+                f"{role.name}={shown}."
+            )
+    return ""
+
+
+def refuse_rows(
+    table: "InputTable", column: "Column | None", rows: Mask, message: str, quote: bool = False
+) -> None:
+    """Raise `InputError` at the first of `rows`, if there is one. In the message, {} stands for the cell."""
+    if count := int(np.count_nonzero(rows)):
+        row = int(np.argmax(rows))
+        cell = "{}" if column is None else quoted(column.cells[row]) if quote else str(column.cells[row])
+        others = f" The same goes for {counted(count - 1, 'other row')}." if count > 1 else ""
+        raise InputError(f"{table.place(row, column)}: {message.replace('{}', cell)}{others}")
+
+
+NOT_A_NUMBER, MISSING, CODE, IMPOSSIBLE = "not a number", "missing", "code", "impossible"
+Sign: TypeAlias = Literal["any", "non-negative", "positive"]
+
+
+class Fault(NamedTuple):
+    """The rows that share one fault. In `problem`, {} stands for the cell."""
+
+    kind: str
+    rows: Mask
+    problem: str
+    fix: str
+
+    @property
+    def general_problem(self) -> str:
+        return self.problem.replace(" {}", "")
+
+
+def warn_of_other_unit(values: Floats, role: Role, expected: tuple[float, float]) -> None:
+    """Warn if values in the standard unit miss the `expected` range, and would fit it in another unit."""
+    if hint := unit_hint(values, role, expected):
+        low, high = expected
+        warn(f"The {role.noun} is mostly outside {low:g} to {high:g} {role.standard_unit.symbol}. {hint}")
+
+
+def value_faults(
+    values: Floats, unit: Unit, role: Role, noun: str, sign: Sign, expected: tuple[float, float] | None
+) -> list[Fault]:
+    """Find the numbers that the role cannot have, whether they were typed or read from a file."""
+    if role.name == "temp":
+        expected = LIVING_WATER_C
+        if (rows := impossible_temperatures(values)).any():
+            hint = unit_hint(values, role, expected) if unit.is_standard else ""
+            fix = hint or "Correct it, or give the unit with --unit temp=F or --unit temp=K."
+            return [Fault(IMPOSSIBLE, rows, "the temperature {} is not a water temperature in °C", fix)]
+    if expected and unit.is_standard:
+        warn_of_other_unit(values, role, expected)
+    rows, problem = (values <= 0, "is not above 0") if sign == "positive" else (values < 0, "is negative")
+    return (
+        [Fault(IMPOSSIBLE, rows, f"the {noun} {{}} {problem}", "Correct it.")]
+        if sign != "any" and rows.any()
+        else []
+    )
+
+
+@dataclass(frozen=True)
+class CheckedColumn:
+    """A column's numbers in standard units, with NaN where there is none, and the faults of its cells."""
+
+    table: "InputTable"
+    column: "Column"
+    values: Floats
+    unit: Unit
+    faults: list[Fault]
+
+    def rows(self, *kinds: str) -> Mask:
+        """Return the rows that have a fault of one of these kinds."""
+        found = np.zeros(len(self.values), bool)
+        for fault in self.faults:
+            found |= fault.rows & (fault.kind in kinds)
+        return found
+
+    def stop_at(self, *kinds: str, among: Mask | bool = True) -> None:
+        """Raise `InputError` at the first cell with a fault of one of these kinds."""
+        for kind, rows, problem, fix in self.faults:
+            if kind in kinds:
+                refuse_rows(self.table, self.column, rows & among, f"{problem}. {fix}", quote=True)
+
+
+def check_column(
+    table: "InputTable",
+    column: "Column",
+    role: Role,
+    noun: str | None = None,
+    *,
+    sign: Sign = "any",
+    expected: tuple[float, float] | None = None,
+    among: Mask | bool = True,
+    codes: bool = True,
+    unstated: Unit | None = None,
+) -> CheckedColumn:
+    """Read a column's numbers, and find the faults of the rows in `among`.
+
+    `expected` is a generous range, for spotting another unit. `codes` is false for amounts such as
+    counts, in which 999 may be real. `unstated` is the unit of a column that names none.
+    """
+    read, noun = table.numbers(column, role, unstated), noun or role.noun
+    junk = np.zeros(len(read.values), bool)
+    junk[read.junk] = True
+    coded = missing_codes(read.values, read.unit) if codes else np.zeros_like(junk)
+    faults = [
+        Fault(
+            NOT_A_NUMBER,
+            junk & among,
+            f"the {noun} {{}} is not a number",
+            "Correct it, or leave the cell empty.",
+        ),
+        Fault(
+            MISSING,
+            np.isnan(read.values) & ~junk & among,
+            f"the {noun} is missing",
+            "Fill it in, or delete the row.",
+        ),
+        Fault(
+            CODE, coded & among, f"the {noun} {{}} looks like a code for a missing value", "Empty the cell."
+        ),
+    ]
+    values = np.where(coded, np.nan, read.values) if coded.any() else read.values
+    judged = values if np.all(among) else np.where(among, values, np.nan)
+    faults = [fault for fault in faults if fault.rows.any()] + value_faults(
+        judged, read.unit, role, noun, sign, expected
+    )
+    return CheckedColumn(table, column, values, read.unit, faults)
+
+
+def amounts(
+    table: "InputTable",
+    role: str,
+    noun: str,
+    needed: Mask | bool = True,
+    unstated: Unit | None = None,
+    column: "Column | None" = None,
+    among: Mask | bool = True,
+) -> Floats:
+    """Return a role's numbers for an analysis that needs every row, so that one bad cell stops it.
+
+    None may be negative, and none missing where `needed`. Rows outside `among` are not checked.
+    """
+    found = check_column(
+        table,
+        column or table.require(role),
+        table.roles[role],
+        noun,
+        sign="non-negative",
+        among=among,
+        codes=False,
+        unstated=unstated,
+    )
+    found.stop_at(NOT_A_NUMBER)
+    found.stop_at(MISSING, among=needed)
+    found.stop_at(IMPOSSIBLE)
+    return found.values
+
+
+def temperatures_c(table: "InputTable", column: "Column") -> Floats:
+    """Return temperatures, with NaN for a missing value or its code. Any other bad cell stops the run."""
+    found = check_column(table, column, table.roles["temp"])
+    found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
+    return found.values
