@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import logging
 import os
 import shlex
 import signal
@@ -74,7 +75,7 @@ def run(arguments: str | Sequence[object]) -> int:
     try:
         return int(command.main(list(arguments) or ["--help"], "gompertz", standalone_mode=False) or 0)
     except GompertzError as error:
-        print_message("error", str(error))
+        print_message("error", error.command_line_message)
         return error.exit_code
     except typer.TyperException as error:
         message = error.format_message()
@@ -91,6 +92,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for pydantic plug-ins would read every installed package's metadata.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # A first run would otherwise announce that matplotlib is building its font cache.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # Imports make most of the objects and almost no garbage.
     gc.set_threshold(200_000)
     # Leave through `finally` blocks, which remove half-written files.

@@ -2,22 +2,42 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class GompertzError(Exception):
-    """A failure that is shown as one message, with no traceback."""
+    """A failure that is shown as one message, with no traceback.
+
+    Attributes
+    ----------
+    notices : list of Notice
+        The notices and warnings that the analysis had raised before it failed.
+    """
 
     exit_code = 1
 
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        # An analysis rewords its message for Python, and the command line prints this one.
+        self.command_line_message = message
+        self.notices: list[Any] = []
+
 
 class InputError(GompertzError, ValueError):
-    """Bad input or usage."""
+    """The data or an argument cannot be used. The command line exits with 2."""
 
     exit_code = 2
 
 
 class AnalysisError(GompertzError):
-    """The input was usable, but the analysis failed."""
+    """The input was usable, but the analysis failed, as when a fit does not converge. The exit code is 1."""
+
+
+class MissingName(InputError, KeyError):
+    """A result has no table or column of the name that was asked for."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 class TooLittleData(InputError):
@@ -37,18 +57,18 @@ def listing(items: Iterable[object], last: str = "and", most: int = 40) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 row`, `2 rows`."""
+    """Return a count with its noun, as in `1 row` or `2 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def quoted(text: object, most: int = 60) -> str:
-    """A user's text in quotes, cut to a length that fits in a message."""
+    """Return a user's text in quotes, cut to a length that fits in a message."""
     shown = str(text)
     return f"'{shown}'" if len(shown) <= most else f"'{shown[:most]}...'"
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A sentence offering the nearest choice, with a leading space, or nothing."""
+    """Return a sentence that offers the nearest choice, with a leading space, or nothing."""
     close = get_close_matches(word.lower(), list(choices), n=1)
     return f" Did you mean {close[0]}?" if close else ""
 

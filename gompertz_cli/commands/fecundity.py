@@ -8,8 +8,9 @@ import numpy as np
 import typer
 
 from gompertz_cli.commands.shared import options
-from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.options import option, parse_pairs
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.population import schedule
 from gompertz_cli.errors import InputError, listing, quoted
@@ -26,10 +27,9 @@ from gompertz_cli.inputs.population.schedules import (
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.values import parse_number, parse_pairs
+from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table, text_column
 
 _Text = str | None

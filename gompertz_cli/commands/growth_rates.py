@@ -9,10 +9,10 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.values import check_grid, parse_list
 from gompertz_cli.results.figure import Figure, Panel, Series
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table, text_column
 
 # The rows of Zweifel and Hunter 1983, Table 7.

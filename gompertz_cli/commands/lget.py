@@ -11,13 +11,13 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.observed import Observed
 from gompertz_cli.commands.shared.origins import event_words, stated_origin
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.commands.shared.rows import Rows, optional_list, parse_stages
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.inputs.checks import impossible_temperatures
 from gompertz_cli.results.figure import Figure, Panel, Series
-from gompertz_cli.results.result import Result
 
 _DEFAULT = "anchovy-feeding"
 

@@ -9,6 +9,7 @@ from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.help_pages import Group, page
 from gompertz_cli.commands.shared.joining import with_stages
 from gompertz_cli.commands.shared.registration import add_command, set_paths
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
@@ -25,13 +26,11 @@ from gompertz_cli.inputs.parameter_kinds import (
 from gompertz_cli.inputs.population.life_tables import read_life_table
 from gompertz_cli.inputs.schema import Described
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import read_yaml
+from gompertz_cli.inputs.yaml_file import read_yaml, yaml_text
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, write_stdout, writing
 from gompertz_cli.output.messages import printing_messages
-from gompertz_cli.output.parameter_text import yaml_text
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.notices import notify
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
 YamlOutput = Annotated[str | None, options.option("--output -o", "FILE", "Write the YAML to a file.")]

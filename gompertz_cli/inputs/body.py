@@ -106,7 +106,9 @@ class Body:
         self._columns: list[Labels] = [np.empty(most_rows, TEXT) for _ in self.headers]
         self._remarks: dict[str, list[int]] = {}
 
-    def add_columns(self, numbers: Indices, columns: Iterable[Sequence[str]], padded: bool = True) -> None:
+    def add_columns(
+        self, numbers: Indices, columns: Iterable[Sequence[str] | Labels], padded: bool = True
+    ) -> None:
         """Add rows that are known to be complete and not comments. `padded` cells are trimmed."""
         rows = slice(self._count, self._count + len(numbers))
         self._numbers[rows], self._count = numbers, rows.stop

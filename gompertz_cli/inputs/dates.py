@@ -180,3 +180,17 @@ def read_dates(
         _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")
         times, timed = np.where(known, times + (clocks - np.datetime64(_ANY_DAY)), times), timed | known
     return times, timed
+
+
+def typed_date(text: str, flag: str, order: str | None) -> tuple[np.datetime64, bool]:
+    """A date given as an option, and whether it has a time of day."""
+    try:
+        times, timed = parse_dates([text.strip()], order)
+    except AmbiguousDates:
+        raise InputError(
+            f"{flag}: {quoted(text)} reads both day first and month first. Write it like 2024-03-15, or "
+            "add --date-order."
+        ) from None
+    if np.isnat(times[0]):
+        raise InputError(f"{flag}: {quoted(text)} is not a date. Write it like 2024-03-15.")
+    return times[0], bool(timed[0])

@@ -2,7 +2,9 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.stages import FERTILIZATION, stage_name
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.parameter_kinds import GROWTH_SET, parameter_source, read_parameter_file
-from gompertz_cli.inputs.schema import SetBody, SetFile, validate
+from gompertz_cli.inputs.schema import FORMAT, SetBody, SetFile, validate
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
 from gompertz_cli.results.notices import warn
@@ -161,3 +163,33 @@ def read_parameters(given: str | os.PathLike[str] | Source) -> ParameterFile:
 def load_parameters(name_or_path: str | os.PathLike[str] | Source) -> ParameterSet:
     """Load."""
     return read_parameters(name_or_path).parameters
+
+
+def fitted_document(
+    parameters: ParameterSet, values: Mapping[str, float], record: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A fitted set as a document. `values` has fixed parameters as given, and `record` facts of the fit."""
+    model, uncertainty = parameters.model, parameters.uncertainty
+    fit = dict(record)
+    if uncertainty:
+        fit = {"error": uncertainty.error, **fit, "sigma": uncertainty.sigma}
+        fit["degrees_of_freedom"] = uncertainty.degrees_of_freedom
+        fit["t_ref_c"] = model.t_ref_c
+        fit["kernel"] = dict(zip(model.kernel_names, parameters.kernel.tolist(), strict=True))
+        if uncertainty.root is not None:
+            fit["covariance_root"] = dict(
+                zip(model.kernel_names, (uncertainty.root + 0.0).tolist(), strict=True)
+            )
+    return {
+        "format": FORMAT,
+        "name": parameters.name,
+        "description": parameters.description,
+        "source": parameters.source,
+        "origin": parameters.origin,
+        "model": model.name,
+        "t_ref_c": model.t_ref_c,
+        "parameters": dict(values),
+        "stage_lengths_mm": dict(parameters.stage_lengths_mm),
+        "valid": dict(parameters.valid),
+        "fit": {key: value for key, value in fit.items() if value is not None},
+    }

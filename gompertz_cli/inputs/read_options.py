@@ -31,6 +31,15 @@ class ReadOptions:
         columns, units = ({k: v for k, v in said.items() if k in kept} for said in (self.columns, self.units))
         return replace(self, columns=columns, units=units)
 
+    def checked_for(self, wanted: Iterable[str | Role]) -> "ReadOptions":
+        """Refuse a column or unit for a role that the analysis does not read, which would be ignored."""
+        roles = resolved(wanted)
+        for name in self.columns:
+            choose(name, roles, "--col")
+        for name, text in self.units.items():
+            unit_named(text, roles[choose(name, roles, "--unit")])
+        return self
+
 
 def unit_named(text: str, role: Role) -> Unit:
     """The unit given to `--unit` for a role, or a multiple of one, such as `0.1mm`."""
@@ -45,12 +54,3 @@ def unit_named(text: str, role: Role) -> Unit:
         known = f"Use {listing(units.symbols(role.units), 'or')}." if role.units else "It has none."
         raise InputError(f"--unit: {quoted(text)} is not a unit of {role.name}. {known}")
     return unit
-
-
-def check_roles(options: ReadOptions, wanted: Iterable[str | Role]) -> None:
-    """Refuse a `--col` or `--unit` for a role that the command does not read, which would be ignored."""
-    roles = resolved(wanted)
-    for name in options.columns:
-        choose(name, roles, "--col")
-    for name, text in options.units.items():
-        unit_named(text, roles[choose(name, roles, "--unit")])

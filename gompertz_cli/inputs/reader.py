@@ -1,6 +1,6 @@
 """The one table reader: any file in, a table with roles out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from gompertz_cli import limits
@@ -15,6 +15,25 @@ from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 
 
+def _read_frame(
+    source: Source, wanted: Wanted, options: ReadOptions, by_name: Mapping[str, Role]
+) -> InputTable:
+    from gompertz_cli.inputs.frames import frame_body
+
+    if (options.sheet, options.delimiter, options.header_row) != (None, None, None):
+        raise InputError(
+            f"--sheet, --delimiter and --header-row describe a file, and {source.name} is not one."
+        )
+    # Blank rows stay, so that the answers line up with the frame.
+    numbers, columns = frame_body(source, wanted).finish(keep_blank_rows=True)
+    if not len(numbers):
+        raise InputError(f"{source.name} has no rows.")
+    originals = dict(source.columns or ())
+    if len(originals) == len(source.columns or ()) and len(numbers) == len(next(iter(originals.values()))):
+        columns = [replace(column, original=originals.get(column.label)) for column in columns]
+    return InputTable(source.name, numbers, columns, options, by_name, typed=True)
+
+
 def read_table(
     source: Source, sought: Iterable[str | Role], options: ReadOptions | None = None
 ) -> InputTable:
@@ -24,6 +43,8 @@ def read_table(
     """
     options, by_name = options or ReadOptions(), roles.resolved(sought)
     wanted = Wanted(list(by_name.values()), list(options.columns.values()), options.header_row)
+    if source.columns is not None:
+        return _read_frame(source, wanted, options, by_name)
     if source.is_workbook:
         from gompertz_cli.inputs.workbook import read_workbook
 

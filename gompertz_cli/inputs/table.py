@@ -1,7 +1,7 @@
 """A table that has been read: its columns by role, and their numbers in standard units."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,12 +20,17 @@ from gompertz_cli.results.notices import notify, warn
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`label` is the header, made unique. `unit_text` is its cell in the units row."""
+    """One column of the user's cells, as text.
+
+    `label` is the header, made unique, and `unit_text` is its cell in any row of units. A data frame's
+    column keeps its `original` array, so that it can be handed back as it came.
+    """
 
     header: str
     label: str
     unit_text: str
     cells: Labels
+    original: Labels | None = None
 
     @property
     def origin(self) -> str | None:
@@ -34,6 +39,11 @@ class Column:
     def with_cells(self, cells: Iterable[str]) -> "Column":
         """Return a copy that holds other text, such as `0.25` for `1/4`. The user's cells never change."""
         return Column(self.header, self.label, self.unit_text, np.array(list(cells), TEXT))
+
+    def take(self, pick: Callable[[Labels], Labels]) -> "Column":
+        """Return the column with its rows picked, repeated or reordered by a function."""
+        original = None if self.original is None else pick(self.original)
+        return replace(self, cells=pick(self.cells), original=original)
 
 
 def stated_unit(file_name: str, column: Column, role: Role, options: ReadOptions) -> Unit | None:
@@ -84,7 +94,11 @@ class Numbers:
 
 
 class InputTable:
-    """The user's cells as text. `row_numbers` gives each row's place in the file."""
+    """The user's table, whose columns are found by role.
+
+    `row_numbers` gives each row's place in the file. If the table is `typed`, as a workbook or a data
+    frame is, a point in a number is always a decimal point.
+    """
 
     def __init__(
         self,

@@ -1,8 +1,7 @@
-"""Values typed as options: numbers, lists and NAME=VALUE pairs."""
+"""Numbers and lists of numbers, as they are typed on a command line."""
 
 import math
 import re
-from collections.abc import Iterable
 from decimal import Decimal
 
 import numpy as np
@@ -59,21 +58,6 @@ def parse_list(text: str, option: str) -> Floats:
     return np.concatenate(parts)
 
 
-def parse_span(text: str, option: str) -> tuple[float, float]:
-    """`LOW:HIGH`, where an end that is left out is infinite."""
-    if text.count(":") != 1:
-        raise InputError(
-            f"{option}: {quoted(text)} is not LOW:HIGH. Write it like 4:10, or 4: for no upper end."
-        )
-    low, high = (
-        parse_number(end, option) if end.strip() else none
-        for end, none in zip(text.split(":"), (-math.inf, math.inf), strict=True)
-    )
-    if low > high:
-        raise InputError(f"{option}: {text} runs backwards. Put the lower end first.")
-    return low, high
-
-
 def water_temperatures_c(typed: Floats, option: str, read: ReadOptions | None = None) -> Floats:
     """Typed temperatures, in any unit that --unit gave, as long as fish could live at them."""
     unit = read and read.units.get("temp")
@@ -87,18 +71,5 @@ def water_temperatures_c(typed: Floats, option: str, read: ReadOptions | None = 
     return temps_c
 
 
-def parse_temperature_c(text: str, option: str, read: ReadOptions | None = None) -> float:
-    return float(water_temperatures_c(np.array([parse_number(text, option)]), option, read)[0])
-
-
-def parse_pairs(items: Iterable[str] | None, option: str, example: str) -> dict[str, str]:
-    """Repeated `NAME=VALUE` options. A name given twice is an error."""
-    pairs: dict[str, str] = {}
-    for item in items or ():
-        name, _, value = (part.strip() for part in item.partition("="))
-        if not name or not value:
-            raise InputError(f"{option}: {quoted(item)} needs a name and a value, as in {option} {example}.")
-        if name.lower() in map(str.lower, pairs):
-            raise InputError(f"{option}: {name} is given twice. Keep one.")
-        pairs[name] = value
-    return pairs
+def water_temperature_c(typed: float, option: str, read: ReadOptions | None = None) -> float:
+    return float(water_temperatures_c(np.array([typed]), option, read)[0])

@@ -1,6 +1,11 @@
-"""YAML, read strictly: no repeated keys, no aliases, and every scalar left as text for the schema to type."""
+"""YAML, read strictly and written at full precision.
+
+Repeated keys and aliases are refused, and every scalar is left as text for the schema to give it a
+type.
+"""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,3 +96,28 @@ def read_yaml(source: Source) -> YamlFile:
         problem = getattr(error, "problem", None) or "it holds a control character"
         tabs = " Indent with spaces, not tabs." if re.search(r"(?m)^ *\t", text) else ""
         raise InputError(f"{source.name}{where}: this is not valid YAML: {problem}.{tabs}") from None
+
+
+_FIT_COMMENT = "# What the fit knows of its own error. Editing a parameter above sets this section aside.\n"
+
+
+class _Dumper(yaml.SafeDumper):
+    """Lists of numbers stay on one line, and nothing is written as an alias."""
+
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+    def represent_list(self, data: Any) -> yaml.SequenceNode:
+        short = all(len(str(item)) < 30 for item in data)
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=short)
+
+
+_Dumper.add_representer(list, _Dumper.represent_list)
+_Dumper.add_representer(tuple, _Dumper.represent_list)
+
+
+def yaml_text(document: Mapping[str, Any], remark: bool = True) -> str:
+    """Return a document as YAML, without its empty keys. `remark` adds a comment above a fit's record."""
+    filled = {key: value for key, value in document.items() if value not in (None, "", {}, [], ())}
+    text = yaml.dump(filled, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=200)
+    return text.replace("\nfit:\n", f"\n{_FIT_COMMENT}fit:\n", int(remark))

@@ -1,15 +1,17 @@
 """Sending a result where the user asked, in the format that suits the place."""
 
 import os
+import re
 import sys
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 
-from gompertz_cli import __version__
 from gompertz_cli.errors import AnalysisError, InputError, choose, listing
 from gompertz_cli.output.delimited import delimited
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, make_folder, write_stdout, writing
-from gompertz_cli.results.notices import notify
+from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
@@ -17,20 +19,52 @@ _FORMATS = ("table", "csv", "json")
 _BY_EXTENSION = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
 _PLOT_EXTENSIONS = (".png", ".svg", ".pdf")
 
+_FOLDER = "out"
+
 
 def _extension(path: str) -> str:
     return os.path.splitext(path)[1].lower()
 
 
+def _group_paths(path: str, labels: Iterable[str]) -> dict[str, str]:
+    """Turn `fit.yaml` into `fit-LABEL.yaml` for each group, with only the safe characters of its label."""
+    stem, extension = os.path.splitext(path)
+    paths: dict[str, str] = {}
+    for label in labels:
+        part = re.sub(r"[^\w.+-]+", "_", label)[:60]
+        while f"{stem}-{part}{extension}".lower() in map(str.lower, paths.values()):
+            part += "_"
+        paths[label] = f"{stem}-{part}{extension}" if label else path
+    return paths
+
+
+def _saved_files(result: Result, path: str) -> dict[str, str]:
+    files = {}
+    for label, own in _group_paths(path, result.saved).items():
+        if saved := result.saved[label]:
+            files[own] = saved.text(os.path.splitext(os.path.basename(own))[0])
+        elif os.path.exists(own):
+            warn(f"{own} is from an earlier run: its group has no fit now.")
+    return files
+
+
+def _encoded(path: str, content: str | Table | Figure) -> Iterable[bytes]:
+    if isinstance(content, Figure):
+        from gompertz_cli.output.plots import plot
+
+        return plot(content, _extension(path)[1:])
+    return delimited(content) if isinstance(content, Table) else [content.encode()]
+
+
 @dataclass(frozen=True)
 class Destination:
-    """Where a result goes. `inputs` are the paths that must not be written over."""
+    """Where a result goes. `exports` has the paths given to --save, --out and --junit, by those names."""
 
     table: str | None = None
     format: str | None = None
     output: str | None = None
     plot: str | None = None
-    inputs: Sequence[str] = ()
+    exports: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def _file(self) -> str | None:
@@ -57,69 +91,73 @@ class Destination:
             f"-o {self._file}: end the name with {listing(_BY_EXTENSION, 'or')}, or add --format."
         )
 
-    def check(self, other_files: Iterable[str] = (), new_folder: str | None = None) -> None:
-        """Refuse what could not be delivered. Called before the work, so that none is wasted.
-
-        Paths in a `new_folder`, which the result will bring, can only be checked then.
-        """
-        paths = [path for path in (self._file, self.plot, *other_files) if path is not None]
-        if new_folder is not None:
-            paths = [
-                path
-                for path in paths
-                if os.path.dirname(os.path.abspath(path)) != os.path.abspath(new_folder)
-            ]
-        check_targets(paths, self.inputs)
+    def check(self, inputs: Iterable[str]) -> None:
+        """Refuse, before the work is done, what could not be delivered. `inputs` must not be written over."""
+        paths = [self._file, self.plot, *(path for name, path in self.exports.items() if name != _FOLDER)]
+        if (folder := self.exports.get(_FOLDER)) is not None:
+            if _extension(folder) in _BY_EXTENSION:
+                raise InputError(f"--out names a folder. To write the verdicts to {folder}, use -o.")
+            # The folder may not exist yet, so the files in it are checked when they are written.
+            inside = os.path.abspath(folder)
+            paths = [path for path in paths if path and os.path.dirname(os.path.abspath(path)) != inside]
+        check_targets((path for path in paths if path is not None), inputs)
         self._format()
         if self.plot is not None and _extension(self.plot) not in _PLOT_EXTENSIONS:
             raise InputError(f"--plot {self.plot}: end the name with {listing(_PLOT_EXTENSIONS, 'or')}.")
 
-    def _content(self, result: Result) -> tuple[Iterable[bytes], list[Table]]:
-        """The bytes to write, and the tables that a reader of them might not know exist."""
-        tables, kind = list(result.tables), self._format()
+    def _content(self, result: Result) -> Iterable[bytes]:
+        """Return the bytes of the tables. Only those that are written are computed."""
+        kind, names = self._format(), list(result.tables)
         if self.table is not None:
-            if need := result.absent.get(self.table.strip().lower()):
+            if need := result.tables.needs.get(self.table.strip().lower()):
                 raise InputError(f"--table {self.table} needs {need}.")
-            name = choose(self.table, [table.name for table in tables], "--table")
-            tables = [table for table in tables if table.name == name]
+            names = [choose(self.table, names, "--table")]
+        elif kind not in ("json", "xlsx"):
+            names = result.tables.shown if kind == "table" else names[:1]
+        if not (tables := [result.tables[name] for name in names]):
+            raise InputError("This result has no tables. --save writes its parameters.")
         if kind == "table":
             from gompertz_cli.output.terminal import terminal_text
 
-            hidden = [table for table in tables[1:] if not table.shown]
-            return terminal_text([tables[0], *(t for t in tables[1:] if t.shown)], self._on_terminal), hidden
+            return terminal_text(tables, self._on_terminal)
         if kind == "json":
             from gompertz_cli.output.json_text import json_text
 
-            meta = {"version": __version__, "parameters": None, "seed": None, "inputs": [], **result.meta}
-            return json_text(tables, meta, self._on_terminal), []
+            return json_text(tables, result.meta, self._on_terminal)
         if kind == "xlsx":
             from gompertz_cli.output.workbook import workbook
 
-            return workbook(tables), []
-        return delimited(tables[0], "\t" if kind == "tsv" else ",", self._on_terminal), []
+            return workbook(tables)
+        return delimited(tables[0], "\t" if kind == "tsv" else ",", self._on_terminal)
+
+    def write(self, result: Result, printed: Iterable[bytes] | None = None) -> list[str]:
+        """Write every file or none, and return their paths. `printed` goes to standard output meanwhile."""
+        self.check(result.input_paths)
+        files: list[tuple[str, Iterable[bytes]]] = []
+        for name, path in self.exports.items():
+            if name not in result.exports and not result.saved:
+                raise InputError(f"--{name} has nothing to write, since this run fitted no parameters.")
+            export = result.exports.get(name) or partial(_saved_files, result)
+            files += [(own, _encoded(own, content)) for own, content in export(path).items()]
+        if self._file is not None:
+            files.append((self._file, self._content(result)))
+        if self.plot is not None and result.figure:
+            files.append((self.plot, _encoded(self.plot, result.figure())))
+        if _FOLDER in self.exports:
+            make_folder(self.exports[_FOLDER])
+        check_targets(paths := [path for path, _ in files], result.input_paths)
+        with writing(dict(files)):
+            if printed is not None:
+                write_stdout(printed)
+        return paths
 
     def deliver(self, result: Result) -> None:
-        content, hidden = self._content(result)
-        if result.folder is not None:
-            make_folder(result.folder)
-        self.check([*result.files, *result.figures])
-        files: dict[str, Iterable[bytes]] = {path: [text.encode()] for path, text in result.files.items()}
-        if self._file is not None:
-            files[self._file] = content
-        figures = {
-            **result.figures,
-            **({self.plot: result.figure} if self.plot is not None and result.figure else {}),
-        }
-        for path, figure in figures.items():
-            from gompertz_cli.output.plots import plot
-
-            files[path] = plot(figure(), _extension(path)[1:])
-        with writing(files):
-            if self._file is None:
-                write_stdout(content)
-        if hidden and self._on_terminal:
-            notify(f"--table also offers {listing(table.name for table in hidden)}.")
-        if files:
-            notify(f"Wrote {listing(files, most=6)}.")
+        """Write the files, print the tables unless they go to a file, and say what was done."""
+        paths = self.write(result, None if self._file else self._content(result))
+        hidden = [name for name in result.tables if name not in result.tables.shown]
+        if hidden and self._on_terminal and self.table is None and self._format() == "table":
+            notify(f"--table also offers {listing(hidden)}.")
+        if paths:
+            notify(f"Wrote {listing(paths, most=6)}.")
         if result.failure:
             raise AnalysisError(result.failure)

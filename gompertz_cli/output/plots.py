@@ -1,12 +1,19 @@
-"""Drawing a `Figure` with matplotlib."""
+"""Drawing a `Figure` with matplotlib. This module is slow to import, so it is loaded only for a plot."""
 
 import io
-import logging
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+import matplotlib.figure
+import matplotlib.font_manager
+import matplotlib.style
 import numpy as np
+from matplotlib import colormaps, colors, dates, ticker
+from matplotlib.cm import ScalarMappable
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.figure import Figure, Panel, Series
@@ -47,7 +54,6 @@ class _Colours:
     """Cold to warm for temperatures, and distinct hues for groups."""
 
     def __init__(self, series: list[Series]) -> None:
-        from matplotlib import colormaps, colors
 
         temps = np.unique(np.hstack([[], *(s.temp_c for s in series if s.temp_c is not None)]))
         self.temps_c = temps[np.isfinite(temps)]
@@ -104,7 +110,6 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
 
 
 def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
-    from matplotlib import dates, ticker
 
     for series in panel.series:
         _draw_series(axes, series, colours.of(series.temp_c, series.group))
@@ -155,7 +160,6 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
 
 
 def _draw_panels(panels: Sequence[Panel], colours: _Colours) -> Any:
-    import matplotlib.figure
 
     rows: list[list[Panel]] = []
     for panel in panels:
@@ -164,9 +168,7 @@ def _draw_panels(panels: Sequence[Panel], colours: _Colours) -> Any:
         else:
             rows.append([panel])
     heights, across = [row[0].height for row in rows], max(map(len, rows))
-    canvas = matplotlib.figure.Figure(
-        figsize=(5 + 3 * across, 1.6 + 3.6 * sum(heights)), layout="constrained"
-    )
+    canvas = Canvas(figsize=(5 + 3 * across, 1.6 + 3.6 * sum(heights)), layout="constrained")
     grid = canvas.add_gridspec(len(rows), across, height_ratios=heights)
     shared = across == 1 and len({panel.x_label for panel in panels}) == 1
     for down, row in enumerate(rows):
@@ -182,9 +184,6 @@ def _draw_panels(panels: Sequence[Panel], colours: _Colours) -> Any:
 
 
 def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) -> None:
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
 
     keyed = [(f"{temp_c:.4g} °C", colours.of(temp_c)) for temp_c in colours.temps_c[::-1]]
     if len(keyed) > 14:
@@ -215,27 +214,46 @@ def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) 
         canvas.legend(samples, labels, loc="outside lower center", ncols=min(len(samples), 5), fontsize=9)
 
 
-def plot(figure: Figure, kind: str) -> Iterator[bytes]:
-    """The figure as png, svg or pdf."""
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    import matplotlib.font_manager
-    import matplotlib.style
-
-    series = [one for panel in figure.panels for one in panel.series]
-    colours = _Colours(series)
-    content = io.BytesIO()
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Apply the package's style, whatever the user's own matplotlib settings are."""
     installed = set(matplotlib.font_manager.get_font_names())
     fonts = {"font.family": ["DejaVu Sans", *(name for name in _ASIAN_FONTS if name in installed)]}
-    with (
-        matplotlib.style.context(["default", _STYLE, fonts]),
-        warnings.catch_warnings(record=True, action="always") as caught,
-    ):
+    with matplotlib.style.context(["default", _STYLE, fonts]):
+        yield
+
+
+class Canvas(matplotlib.figure.Figure):
+    """A matplotlib figure that keeps its style when it is saved, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _styled():
+            super().savefig(*arguments, **options)
+
+    def as_bytes(self, kind: str) -> bytes:
+        self.savefig(content := io.BytesIO(), format=kind, dpi=130, metadata=_UNDATED[kind])
+        return content.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.as_bytes("png")
+
+
+def draw(figure: Figure) -> Canvas:
+    series = [one for panel in figure.panels for one in panel.series]
+    colours = _Colours(series)
+    with _styled():
         canvas = _draw_panels(figure.panels, colours)
         _draw_key(canvas, series, colours, figure.groups_title)
         canvas.suptitle(printable(figure.title), fontweight="bold", wrap=True)
-        canvas.savefig(content, format=kind, dpi=130, metadata=_UNDATED[kind])
+    return canvas
+
+
+def plot(figure: Figure, kind: str) -> Iterator[bytes]:
+    """Yield the figure as a png, svg or pdf file."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        content = draw(figure).as_bytes(kind)
     if any("missing from" in str(warning.message) for warning in caught):
         warn(
             "No font here has all the characters in the plot's labels. Install Noto Sans CJK, or rename them."
         )
-    yield content.getvalue()
+    yield content

@@ -20,7 +20,9 @@ from gompertz_cli.inputs.cells import is_missing, looks_numeric
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.table import Table, is_numeric, texts
 
-_MOST_ROWS, _HEAD_ROWS, _TAIL_ROWS = 500, 30, 10
+# A longer table is shortened to its first and last rows.
+_TERMINAL_ROWS, NOTEBOOK_ROWS = 500, 60
+_HEAD_ROWS, _TAIL_ROWS = 30, 10
 # Text wider than this may wrap.
 _WRAP_WIDTH = 24
 _RULE = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
@@ -28,7 +30,7 @@ _ASCII_RULE = box.Box(str(_RULE).replace("─", "-"), ascii=True)
 
 
 @dataclass
-class _Shown:
+class ShownColumn:
     header: str
     cells: list[str]
     is_number: bool
@@ -62,8 +64,11 @@ def _numbers(values: Labels, decimals: int | None) -> list[str]:
     return [shown(value) for value in values.tolist()]
 
 
-def _columns(table: Table, rows: Labels) -> tuple[list[_Shown], list[str]]:
-    """The columns that hold anything, and the notes, which become numbered footnotes."""
+def shown_columns(table: Table, most_rows: float) -> tuple[list[ShownColumn], list[str], int | None]:
+    """Return the columns that hold anything, the notes as footnotes, and where any rows are cut out."""
+    rows, cut = np.arange(len(table)), len(table) > most_rows
+    if cut:
+        rows = np.r_[rows[:_HEAD_ROWS], rows[-_TAIL_ROWS:]]
     shown, notes = [], []
     for header, column in table.columns.items():
         if header in table.implied:
@@ -78,14 +83,14 @@ def _columns(table: Table, rows: Labels) -> tuple[list[_Shown], list[str]]:
             number = {note: str(at) for at, note in enumerate(notes, 1)}
             cells = [",".join(number[note] for note in cell.split("; ") if note) for cell in cells]
         if any(cells) or not len(rows):
-            shown.append(_Shown(printable(header), cells, is_number))
-    return shown, notes
+            shown.append(ShownColumn(printable(header), cells, is_number))
+    return shown, [f"{at}: {note}" for at, note in enumerate(notes, 1)], _HEAD_ROWS if cut else None
 
 
-def _parts(columns: list[_Shown], width: int) -> tuple[list[list[_Shown]], int]:
-    """Runs of columns that fit the window, each led by the first, and the gap to leave between columns."""
+def _parts(columns: list[ShownColumn], width: int) -> tuple[list[list[ShownColumn]], int]:
+    """Split the columns into runs that fit the window, each led by the first. Also return their gap."""
 
-    def fits(run: Sequence[_Shown], gap: int) -> bool:
+    def fits(run: Sequence[ShownColumn], gap: int) -> bool:
         return sum(column.least_width + gap for column in run) - gap <= width
 
     if not fits(columns, 1):
@@ -102,11 +107,9 @@ def _parts(columns: list[_Shown], width: int) -> tuple[list[list[_Shown]], int]:
     return parts, 2
 
 
-def _print(console: Console, table: Table, shorten: bool) -> None:
-    rows, cut = np.arange(len(table)), shorten and len(table) > _MOST_ROWS
-    if cut:
-        rows = np.r_[rows[:_HEAD_ROWS], rows[-_TAIL_ROWS:]]
-    columns, notes = _columns(table, rows)
+def _print(console: Console, table: Table, most_rows: float, advice: str) -> None:
+    columns, notes, cut_at = shown_columns(table, most_rows)
+    size = len(columns[0].cells) if columns else 0
     console.print(Text(printable(table.title), style="bold"))
     parts, gap = _parts(columns, console.width)
     for index, part in enumerate(parts):
@@ -118,30 +121,36 @@ def _print(console: Console, table: Table, shorten: bool) -> None:
             wraps = column.least_width < column.width
             justify = "right" if column.is_number else "left"
             grid.add_column(Text(column.header), justify=justify, no_wrap=not wraps, overflow="fold")  # type: ignore[arg-type]
-        for at in range(len(rows)):
-            if cut and at == _HEAD_ROWS:
+        for at in range(size):
+            if at == cut_at:
                 grid.add_row(*(Text(":") for _ in part))
             grid.add_row(*(Text(column.cells[at]) for column in part))
         if index:
             console.print()
         console.print(grid)
-    for number, note in enumerate(notes, 1):
-        console.print(Text(f"{number}: {note}", style="dim"))
-    if cut:
-        console.print(
-            Text(f"Showing {len(rows)} of {len(table):,} rows. -o FILE.csv writes them all.", style="dim")
-        )
+    for note in notes:
+        console.print(Text(note, style="dim"))
+    if cut_at is not None:
+        console.print(Text(f"Showing {size} of {len(table):,} rows.{advice}", style="dim"))
 
 
-def terminal_text(tables: Sequence[Table], on_terminal: bool) -> Iterator[bytes]:
-    """Only a real terminal gets colour, its own width, and long tables shortened."""
+def terminal_text(tables: Sequence[Table], on_terminal: bool, most_rows: float = math.inf) -> Iterator[bytes]:
+    """Lay the tables out as text. Only a real terminal gets colour, its own width and shortened tables."""
     encoding = sys.stdout.encoding if on_terminal else "utf-8"
     stream = io.TextIOWrapper(io.BytesIO(), encoding, errors="replace", newline="\n")
     width = shutil.get_terminal_size().columns if on_terminal or "COLUMNS" in os.environ else 80
-    console = Console(file=stream, force_terminal=on_terminal, width=max(width, 40), height=25)
+    console = Console(
+        file=stream, force_terminal=on_terminal, force_jupyter=False, width=max(width, 40), height=25
+    )
+    shortening = (_TERMINAL_ROWS, " -o FILE.csv writes them all.") if on_terminal else (most_rows, "")
     for index, view in enumerate(view for table in tables for view in table.views or [table]):
         if index:
             console.print()
-        _print(console, view, on_terminal)
+        _print(console, view, *shortening)
     stream.seek(0)
     yield stream.buffer.read()
+
+
+def plain_text(tables: Sequence[Table]) -> str:
+    """Lay the tables out for Python's prompt."""
+    return b"".join(terminal_text(tables, False, NOTEBOOK_ROWS)).decode().rstrip()

@@ -1,26 +1,189 @@
-"""What an analysis returns."""
+"""What an analysis returns: its tables, notices and figure, and anything that can be saved.
 
-from collections.abc import Callable, Mapping, Sequence
+`Result` and `Table` hand themselves to `output` when they are asked to be shown or written. That is the
+one import that points up the layers, and it is made inside those methods.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+from gompertz_cli import __version__
+from gompertz_cli.errors import GompertzError, InputError, MissingName, choose, listing, quoted
 from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.notices import Notice
 from gompertz_cli.results.table import Table
+from gompertz_cli.results.wording import for_python
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+FilePath: TypeAlias = str | os.PathLike[str]
+# Given the path that the user named, the files to write: text, a table for CSV, or a figure.
+Export: TypeAlias = Callable[[str], Mapping[str, str | Table | Figure]]
+
+
+class Deferred(NamedTuple):
+    """A costly table, which is built when it is first asked for."""
+
+    name: str
+    build: Callable[[], Table]
+    shown: bool = True
+
+
+class Tables(Mapping[str, Table]):
+    """A result's tables by name, with the main one first.
+
+    `needs` says, of each table that this run does not have, what would give it.
+    """
+
+    def __init__(self, tables: Iterable[Table | Deferred | None], needs: Mapping[str, str]) -> None:
+        self._tables = {table.name: table for table in tables if table is not None}
+        self.needs = {name: need for name, need in needs.items() if name not in self._tables}
+
+    def __getitem__(self, name: str) -> Table:
+        if name not in self._tables:
+            need = f" It needs {self.needs[name]}." if name in self.needs else ""
+            raise MissingName(
+                for_python(
+                    f"This result has no table {quoted(name)}.{need} It has {listing(self) or 'none'}."
+                )
+            )
+        if isinstance(table := self._tables[name], Deferred):
+            table = self._tables[name] = table.build()
+        return table
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __repr__(self) -> str:
+        return f"<tables {listing(self)}>"
+
+    @property
+    def shown(self) -> list[str]:
+        """The names of the tables that a reader sees without asking."""
+        return [name for at, (name, table) in enumerate(self._tables.items()) if table.shown or not at]
 
 
 @dataclass(frozen=True)
-class Result:
-    """`figure` is only built when a plot is wanted. `files` maps further paths to their text.
+class SavedSet:
+    """A parameter file that has not been written yet. `text` takes the name that the file gives itself."""
 
-    `absent` says, of each table that this run does not have, what it needs. `figures` are further plots by
-    path, and `folder` is made for them. A `failure` is a check that did not hold, raised after delivery.
+    name: str
+    text: Callable[[str], str] = field(repr=False)
+
+
+class Result:
+    """The outcome of an analysis.
+
+    Attributes
+    ----------
+    tables : mapping of str to Table
+        The tables by name. The first is the main one, and stands for the result when it is given as
+        data to another analysis.
+    notices : list of Notice
+        What the analysis said of its input, each with a `level` and a `text`.
+    meta : dict
+        The parameters, the seed and the checksums of the inputs.
+    saved : mapping of str to SavedSet
+        The parameter sets that `save` writes, by group. Without groups, the one key is "".
+    failure : str
+        A check that did not hold, or nothing. The command line writes the result, and then exits with
+        1.
     """
 
-    tables: Sequence[Table]
-    meta: Mapping[str, Any] = field(default_factory=dict)
-    figure: Callable[[], Figure] | None = None
-    files: Mapping[str, str] = field(default_factory=dict)
-    absent: Mapping[str, str] = field(default_factory=dict)
-    figures: Mapping[str, Callable[[], Figure]] = field(default_factory=dict)
-    folder: str | None = None
-    failure: str = ""
+    def __init__(
+        self,
+        tables: Iterable[Table | Deferred | None],
+        meta: Mapping[str, Any] | None = None,
+        figure: Callable[[], Figure] | None = None,
+        *,
+        needs: Mapping[str, str] | None = None,
+        saved: Mapping[str, SavedSet | None] | None = None,
+        exports: Mapping[str, Export] | None = None,
+        failure: str = "",
+    ) -> None:
+        self.tables, self.figure = Tables(tables, needs or {}), figure
+        self.meta = {"version": __version__, "parameters": None, "seed": None, "inputs": [], **(meta or {})}
+        self.saved, self.exports, self.failure = saved or {}, exports or {}, failure
+        self.notices: list[Notice] = []
+        self.input_paths: list[str] = []
+
+    def plot(self, path: FilePath | None = None) -> "matplotlib.figure.Figure":
+        """Draw the figure.
+
+        Parameters
+        ----------
+        path : path, optional
+            A png, svg or pdf file to write it to as well.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not manage.
+        """
+        from gompertz_cli.output.deliver import Destination
+        from gompertz_cli.output.plots import draw
+
+        if self.figure is None:
+            raise InputError("This result has no figure to draw.")
+        if path is not None:
+            self._write(Destination(plot=os.fspath(path)))
+        return draw(self.figure())
+
+    def write(self, path: FilePath, table: str | None = None, format: str | None = None) -> None:
+        """Write the tables to a file, whole or not at all, and never over an input.
+
+        Parameters
+        ----------
+        path : path
+            A csv or tsv file for one table, or a json, xlsx or txt file for all of them.
+        table : str, optional
+            Write only this table. A csv or tsv file gets the first by default.
+        format : str, optional
+            "table", "csv" or "json", if the extension does not say.
+        """
+        from gompertz_cli.output.deliver import Destination
+
+        self._write(Destination(table, format, os.fspath(path)))
+
+    def save(self, path: FilePath, what: str | None = None) -> None:
+        """Save the fitted parameters as YAML, for `params` or `curves` to read.
+
+        Parameters
+        ----------
+        path : path
+            The file. With groups, each is saved as FILE-GROUP.yaml. For `reproduce`, it is a folder for
+            the papers' tables and figures.
+        what : str, optional
+            For `reproduce`, "junit" writes a JUnit XML report to `path` instead.
+        """
+        from gompertz_cli.output.deliver import Destination
+
+        if not (offered := [*["save"] * bool(self.saved), *self.exports]):
+            raise InputError("This result has no parameters to save. `write` writes its tables.")
+        self._write(Destination(exports={choose(what or offered[0], offered, "what"): os.fspath(path)}))
+
+    def _write(self, destination: Any) -> None:
+        try:
+            destination.write(self)
+        except GompertzError as error:
+            error.args = (for_python(str(error)),)
+            raise
+
+    def __repr__(self) -> str:
+        from gompertz_cli.output.notebook import result_text
+
+        return result_text(self)
+
+    def _repr_html_(self) -> str:
+        from gompertz_cli.output.notebook import result_html
+
+        return result_html(self)

@@ -1,29 +1,34 @@
 """A named table of results, and the helpers that build its columns."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.errors import MissingName, listing, quoted
 
 _BLOCK_ROWS = 20_000
 
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?", re.ASCII)
+
 
 def text_column(items: Iterable[object]) -> Labels:
+    """Return any items as a column of text."""
     return np.array([str(item) for item in items], dtype=object)
 
 
 def texts(column: Labels) -> list[str]:
-    """The cells of a column that is not numeric."""
+    """Return the cells of a column that is not numeric, with flags as `true` and `false`."""
     if column.dtype == bool:
         return [{True: "true", False: "false", None: ""}[flag] for flag in column.tolist()]
     return column.tolist()
 
 
 def date_column(days: Labels) -> Labels:
-    """Dates as ISO text, and NaT as nothing."""
+    """Return dates as ISO text, with nothing for NaT."""
     distinct, which = np.unique(days, return_inverse=True)
     return text_column(text.replace("NaT", "") for text in np.datetime_as_string(distinct))[which]
 
@@ -32,13 +37,41 @@ def is_numeric(column: Labels) -> bool:
     return column.dtype.kind in "fiu"
 
 
-@dataclass(frozen=True)
-class Table:
-    """Columns of equal length, holding numbers (NaN where there is none), flags or text.
+def _as_numbers_if_plain(column: Labels) -> Labels:
+    """Return a file's text as numbers if nothing is lost by it. Labels such as `007` stay as text."""
+    cells = ["" if cell == "NA" else cell for cell in column.tolist()]
+    distinct = set(cells)
+    if distinct <= {""} or not all(_PLAIN_NUMBER.fullmatch(cell) for cell in distinct - {""}):
+        return column
+    numbers = np.array([cell or "nan" for cell in cells], dtype=float)
+    return numbers if "" in distinct or any("." in cell for cell in distinct) else numbers.astype(np.int64)
 
-    `numbers` gives the values of text columns that were read as numbers, for formats that have types.
-    On a terminal, `decimals` sets a column's decimal places, `views` replaces the table with easier ones,
-    a table that is not `shown` appears only when asked for, and columns `implied` by the title are left out.
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """A named table of results.
+
+    `table["length_mm"]` gives a column as a NumPy array, `len(table)` the number of rows, and
+    `to_pandas()` or `to_polars()` a data frame. A missing number is NaN, and a date is ISO text.
+
+    Attributes
+    ----------
+    name, title : str
+        The table's key among the result's tables, and its heading.
+    columns : mapping
+        The cells as they are written to a file, by header.
+    numbers : mapping
+        The values of the user's text columns that were read as numbers.
+    decimals : mapping
+        The decimal places to show for a column.
+    views : sequence of Table
+        Easier tables to show a reader in place of this one.
+    shown : bool
+        Whether a reader sees the table without asking for it.
+    implied : sequence of str
+        Columns that the title makes plain, and that a reader is spared.
+    copied : mapping
+        The columns copied from the user's data. Those from a data frame map to their original arrays.
     """
 
     name: str
@@ -49,6 +82,7 @@ class Table:
     views: Sequence["Table"] = ()
     shown: bool = True
     implied: Sequence[str] = ()
+    copied: Mapping[str, Labels | None] = field(default_factory=dict)
 
     @classmethod
     def from_rows(
@@ -65,12 +99,61 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def keys(self) -> list[str]:
+        """Return the headers, in order."""
+        return list(self.columns)
+
+    def __getitem__(self, header: str) -> Labels:
+        if header not in self.columns:
+            raise MissingName(
+                f"The table {self.name} has no column {quoted(header)}. It has {listing(self.columns)}."
+            )
+        column = self.numbers.get(header, self.columns[header])
+        if header in self.copied and header not in self.numbers:
+            original = self.copied[header]
+            column = _as_numbers_if_plain(column) if original is None else original
+        if np.ma.isMaskedArray(column) and not np.ma.is_masked(column):
+            column = np.ma.getdata(column)
+        return column.astype(object) if column.dtype.kind in "TU" else column.copy()
+
+    def to_pandas(self) -> Any:
+        """Return the table as a pandas DataFrame."""
+        import pandas
+
+        def series(column: Labels) -> Any:
+            return pandas.array(column.tolist(), "boolean") if np.ma.isMaskedArray(column) else column
+
+        return pandas.DataFrame({header: series(self[header]) for header in self})
+
+    def to_polars(self) -> Any:
+        """Return the table as a polars DataFrame, with null where there is no number."""
+        import polars
+
+        def series(header: str, column: Labels) -> Any:
+            plain = column.dtype != object and not np.ma.isMaskedArray(column)
+            return polars.Series(header, column if plain else column.tolist(), nan_to_null=True, strict=False)
+
+        return polars.DataFrame([series(header, self[header]) for header in self])
+
+    def __repr__(self) -> str:
+        from gompertz_cli.output.terminal import plain_text
+
+        return plain_text([replace(self, views=(), implied=())])
+
+    def _repr_html_(self) -> str:
+        from gompertz_cli.output.notebook import tables_html
+
+        return tables_html([replace(self, views=(), implied=())])
+
     def blocks(self) -> Iterator[slice]:
-        """Row ranges small enough that turning one into Python objects takes little memory."""
+        """Yield ranges of rows, small enough that turning one into Python objects takes little memory."""
         return (slice(start, start + _BLOCK_ROWS) for start in range(0, len(self), _BLOCK_ROWS))
 
     def typed(self, header: str, rows: slice) -> list[Any]:
-        """Cells as Python values, with None where there is no value."""
+        """Return cells as Python values, with None where there is no value."""
         column = self.columns[header][rows]
         if is_numeric(column):
             return [_plain(value) for value in column.tolist()]
@@ -83,7 +166,7 @@ class Table:
 
 
 class Line(NamedTuple):
-    """One row of a summary. The meaning is shown on a terminal."""
+    """One row of a summary. Its meaning is shown to a reader, but not written to a file."""
 
     quantity: str
     value: float

@@ -15,11 +15,11 @@ from gompertz_cli.commands.shared.observed import Observed
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.commands.shared.rows import optional_list, parse_stages
 from gompertz_cli.commands.shared.water import Water, WaterOptions
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.results.figure import Figure
-from gompertz_cli.results.result import Result
 
 
 def age(

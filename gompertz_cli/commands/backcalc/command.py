@@ -14,6 +14,7 @@ from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.calendar import typed_date
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.otoliths import ALLOMETRIC, LINEAR
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.checks import refuse_rows, unit_hint
@@ -26,7 +27,6 @@ from gompertz_cli.inputs.reader import read_second_table, read_table
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import warn
-from gompertz_cli.results.result import Result
 
 _RINGS = "Rings"
 # No larva or juvenile adds this much length in a day.

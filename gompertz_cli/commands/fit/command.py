@@ -19,6 +19,7 @@ from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.fitting.groups import differences
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.stages import FERTILIZATION
@@ -26,7 +27,6 @@ from gompertz_cli.errors import AnalysisError, InputError, counted, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.result import Result
 
 # What the models fit that have no age, and so no origin.
 _AGELESS = ("weight", "growth")

@@ -6,14 +6,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-from gompertz_cli.commands.shared.options import check_resampling, check_seed, option, parse_level
+from gompertz_cli.commands.shared.options import (
+    check_resampling,
+    check_seed,
+    option,
+    parse_level,
+    parse_pairs,
+    parse_span,
+    parse_temperature_c,
+)
 from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.core.fitting.settings import ERROR_SCALES, Settings, find_parameter
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, bioenergetics, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, FeedingSet, load_feeding_set
-from gompertz_cli.inputs.values import parse_number, parse_pairs, parse_span, parse_temperature_c
+from gompertz_cli.inputs.values import parse_number
 
 _MODEL, _INTERVALS = "Model", "Uncertainty"
 _NAMES = (*FITTABLE, bioenergetics.NAME)

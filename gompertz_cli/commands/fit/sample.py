@@ -8,7 +8,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.commands.fit.request import ModelOptions
-from gompertz_cli.commands.shared.options import Reading
+from gompertz_cli.commands.shared.options import Reading, parse_temperature_c
 from gompertz_cli.commands.shared.origins import stated_origin
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
@@ -24,7 +24,6 @@ from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.values import parse_temperature_c
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import text_column
 

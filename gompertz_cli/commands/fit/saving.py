@@ -14,8 +14,9 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
+from gompertz_cli.inputs.parameter_files import fitted_document
 from gompertz_cli.inputs.schema import FORMAT
-from gompertz_cli.output.parameter_text import fitted_document, yaml_text
+from gompertz_cli.inputs.yaml_file import yaml_text
 
 
 def group_paths(path: str, labels: list[str]) -> dict[str, str]:

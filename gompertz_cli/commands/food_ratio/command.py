@@ -12,6 +12,7 @@ from gompertz_cli.commands.food_ratio.tables import cruises_table, ratios_table
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.commands.shared.rows import Rows, optional_list
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.feeding.feeding_roles import (
@@ -25,7 +26,6 @@ from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
 from gompertz_cli.inputs.feeding.prey import read_prey
 from gompertz_cli.inputs.reader import read_second_table
 from gompertz_cli.inputs.source import read_source
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import text_column
 
 _ROLES = (AVAILABILITY, GROWTH, CRUISE, CRUISE_DATE)

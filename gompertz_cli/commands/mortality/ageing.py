@@ -6,6 +6,7 @@ import numpy as np
 
 from gompertz_cli.commands.mortality.abundance import Abundance
 from gompertz_cli.commands.shared.growth_set import GrowthSet
+from gompertz_cli.commands.shared.options import parse_temperature_c
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.development import Development
 from gompertz_cli.core.stages import HATCH
@@ -13,7 +14,6 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checks import temperatures_c, unit_hint
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.values import parse_temperature_c
 from gompertz_cli.results.notices import warn
 
 

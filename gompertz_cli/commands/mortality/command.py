@@ -19,9 +19,10 @@ from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.catch_options import Classing, Curves, Trusting, runs
 from gompertz_cli.commands.shared.growth_plots import age_label
 from gompertz_cli.commands.shared.growth_set import GrowthSet
-from gompertz_cli.commands.shared.options import option
+from gompertz_cli.commands.shared.options import option, parse_span
 from gompertz_cli.commands.shared.origins import stated_origin
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.mortality import MODELS
 from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import InputError, choose, counted
@@ -32,9 +33,7 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.values import parse_span
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Line, summary_table
 
 _OUTSIDE = "outside --range"

@@ -23,7 +23,7 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.schema import FORMAT
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.values import parse_number
-from gompertz_cli.output.parameter_text import yaml_text
+from gompertz_cli.inputs.yaml_file import yaml_text
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import notify, warn
 

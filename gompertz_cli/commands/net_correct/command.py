@@ -12,6 +12,7 @@ from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.catch_options import Classing, Curves, Trusting
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
@@ -24,7 +25,6 @@ from gompertz_cli.inputs.reader import read_second_table
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Line, Table, summary_table
 
 _NEEDS = {

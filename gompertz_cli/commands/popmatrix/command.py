@@ -9,10 +9,10 @@ from gompertz_cli.commands.popmatrix.finished import finished_matrix
 from gompertz_cli.commands.popmatrix.study import Study
 from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.population.life_tables import read_life_table
 from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES
-from gompertz_cli.results.result import Result
 
 _DATA = "sardine, anchovy-printed, anchovy-balanced, a spreadsheet or YAML file, or - for standard input."
 _STEP = "hour, day, week, month or year: the step, and the unit of columns that state none."

@@ -7,6 +7,7 @@ import numpy as np
 from gompertz_cli.commands.popmatrix import plot, summary
 from gompertz_cli.commands.popmatrix.matrix_tables import entry_tables, projection_table, stages_table
 from gompertz_cli.commands.popmatrix.request import Projecting
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_table import STEPS, Step
 from gompertz_cli.core.population.matrix import Projection, lifetime
@@ -16,7 +17,6 @@ from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import read_source
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import summary_table
 
 # Published entries are rounded, so survivals may sum to a little over 1.

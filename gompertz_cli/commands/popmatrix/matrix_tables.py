@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from gompertz_cli.commands.popmatrix.request import Projecting
+from gompertz_cli.commands.shared.options import parse_pairs
 from gompertz_cli.commands.shared.stage_lists import stage_place
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_table import Step
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.errors import InputError, counted, quoted
-from gompertz_cli.inputs.values import check_grid, parse_number, parse_pairs
+from gompertz_cli.inputs.values import check_grid, parse_number
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table, text_column
 

@@ -18,6 +18,7 @@ from gompertz_cli.commands.popmatrix.rate_tables import (
 )
 from gompertz_cli.commands.popmatrix.request import Building, Changes, Conditions, Drawing, Projecting
 from gompertz_cli.commands.popmatrix.tuning import tuned
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.commands.shared.stage_lists import stage_words
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, MATURATIONS, STATIONARY, Rules
 from gompertz_cli.core.population.life_table import RATES
@@ -30,7 +31,6 @@ from gompertz_cli.inputs.source import read_source
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Line, summary_table
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gompertz_cli.commands.popmatrix.request import Conditions
 from gompertz_cli.commands.shared.growth_set import GrowthSet
+from gompertz_cli.commands.shared.options import parse_pairs
 from gompertz_cli.commands.shared.stage_lists import chosen_stages, stage_place, stage_words
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.development import Moment
@@ -13,7 +14,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.population.life_table_yaml import About
 from gompertz_cli.inputs.roles import words
-from gompertz_cli.inputs.values import parse_list, parse_number, parse_pairs, water_temperatures_c
+from gompertz_cli.inputs.values import parse_list, parse_number, water_temperatures_c
 from gompertz_cli.results.notices import notify, warn
 
 _EARLY_WORDS = {"egg", "eggs", "embryo", "embryos", "yolk", "yolksac"}

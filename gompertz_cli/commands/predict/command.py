@@ -13,6 +13,7 @@ from gompertz_cli.commands.shared.intervals import bands_for, interval_columns
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.commands.shared.rows import optional_list
 from gompertz_cli.commands.shared.water import Water, WaterOptions
 from gompertz_cli.core.arrays import Floats, Labels
@@ -21,7 +22,6 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.results.figure import Figure, Series
 from gompertz_cli.results.notices import warn
-from gompertz_cli.results.result import Result
 
 
 def _cohort_sigma(growth: GrowthSet, percentiles: Floats, text: str | None) -> float:

@@ -9,6 +9,7 @@ from gompertz_cli.commands.reproduce import reports
 from gompertz_cli.commands.reproduce.tables import verdict_tables
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.errors import InputError, choose, counted, listing
 from gompertz_cli.inputs.source import STDIN, read_source
 from gompertz_cli.papers import PAPERS
@@ -16,7 +17,6 @@ from gompertz_cli.papers.cells import ERRATUM, FAILURE, MATCH
 from gompertz_cli.papers.checks import Check, check_table
 from gompertz_cli.papers.tables import RECOMPUTED, PaperTable
 from gompertz_cli.results.notices import notify
-from gompertz_cli.results.result import Result
 
 
 def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:

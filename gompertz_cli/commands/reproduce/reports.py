@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 from gompertz_cli.output.delimited import delimited
-from gompertz_cli.output.junit import Case, junit_text
 from gompertz_cli.papers.cells import FAILURE, MATCH, Verdict
 from gompertz_cli.papers.checks import Check
+from gompertz_cli.papers.junit import Case, junit_text
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.table import Table
 

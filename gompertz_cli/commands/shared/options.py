@@ -1,17 +1,19 @@
 """Options that mean the same in every command."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from gompertz_cli import limits
 from gompertz_cli.core.stages import ORIGINS, stage_name
-from gompertz_cli.errors import InputError, choose
-from gompertz_cli.inputs.read_options import DATE_ORDERS, ReadOptions, check_roles
+from gompertz_cli.errors import InputError, choose, quoted
+from gompertz_cli.inputs.read_options import DATE_ORDERS, ReadOptions
 from gompertz_cli.inputs.roles import Role
-from gompertz_cli.inputs.values import parse_number, parse_pairs
+from gompertz_cli.inputs.values import parse_number, water_temperatures_c
 
 _READING, OUTPUT_PANEL = "Reading a file", "Output"
 _ROLE_SYNONYMS = {"temperature": "temp"}
@@ -118,5 +120,37 @@ class Reading:
             self.date_order and choose(self.date_order, DATE_ORDERS, "--date-order"),
             self.header_row,
         )
-        check_roles(options, roles)
+        options.checked_for(roles)
         return options
+
+
+def parse_span(text: str, option: str) -> tuple[float, float]:
+    """`LOW:HIGH`, where an end that is left out is infinite."""
+    if text.count(":") != 1:
+        raise InputError(
+            f"{option}: {quoted(text)} is not LOW:HIGH. Write it like 4:10, or 4: for no upper end."
+        )
+    low, high = (
+        parse_number(end, option) if end.strip() else none
+        for end, none in zip(text.split(":"), (-math.inf, math.inf), strict=True)
+    )
+    if low > high:
+        raise InputError(f"{option}: {text} runs backwards. Put the lower end first.")
+    return low, high
+
+
+def parse_pairs(items: Iterable[str] | None, option: str, example: str) -> dict[str, str]:
+    """Repeated `NAME=VALUE` options. A name given twice is an error."""
+    pairs: dict[str, str] = {}
+    for item in items or ():
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not name or not value:
+            raise InputError(f"{option}: {quoted(item)} needs a name and a value, as in {option} {example}.")
+        if name.lower() in map(str.lower, pairs):
+            raise InputError(f"{option}: {name} is given twice. Keep one.")
+        pairs[name] = value
+    return pairs
+
+
+def parse_temperature_c(text: str, option: str, read: ReadOptions | None = None) -> float:
+    return float(water_temperatures_c(np.array([parse_number(text, option)]), option, read)[0])

@@ -10,12 +10,13 @@ import typer
 
 from gompertz_cli.commands.shared.help_pages import page
 from gompertz_cli.commands.shared.options import OUTPUT_PANEL, Quiet, option
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.parameter_kinds import builtin_names
 from gompertz_cli.inputs.source import STDIN
 from gompertz_cli.output.deliver import Destination
 from gompertz_cli.output.messages import printing_messages
-from gompertz_cli.results.result import Result
+from gompertz_cli.results.result import Result as Deliverable
 
 _SETS = ("params", "stages")
 _FILES = ("data", "rates", "sample", "curves", "prey", "cruises", "temp_series", "mortality")
@@ -68,12 +69,18 @@ def add_command(
         parts = {key: {field: given.pop(field, None) for field in names} for key, names in groups.items()}
         out = _Output(**parts.pop(""))
         inputs = _input_paths(ChainMap(given, *parts.values()))
-        destination = Destination(out.table, out.format, out.output, out.plot, inputs)
-        destination.check([given["save"]] if given.get("save") is not None else [], given.get("out"))
+        exports = {key: given[key] for key in ("save", "out", "junit") if given.get(key) is not None}
+        destination = Destination(out.table, out.format, out.output, out.plot, exports)
+        destination.check(inputs)
         with printing_messages(out.quiet):
+            old = function(**given, **{key: bundles[key](**part) for key, part in parts.items()})
+            files = {**old.files, **{path: figure() for path, figure in old.figures.items()}}
+            writers = {key: lambda _, at=at: {} if at else files for at, key in enumerate(exports)}
             destination.deliver(
-                function(**given, **{key: bundles[key](**part) for key, part in parts.items()})
-            )
+                Deliverable(
+                    old.tables, old.meta, old.figure, needs=old.absent, exports=writers, failure=old.failure
+                )
+            )  # type: ignore[arg-type]
 
     parameters = [item for key, item in own.items() if key not in bundles]
     parameters += [

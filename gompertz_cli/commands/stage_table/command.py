@@ -9,6 +9,7 @@ from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.registration import add_command
+from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.commands.shared.water import Water, WaterOptions
 from gompertz_cli.commands.stage_table.columns import Columns
 from gompertz_cli.commands.stage_table.views import Grid, grid_figure, grid_views
@@ -16,7 +17,6 @@ from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH
 from gompertz_cli.inputs.values import check_grid
-from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table, text_column
 
 # The rows of Zweifel and Hunter 1983, Table 5.

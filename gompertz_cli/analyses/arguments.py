@@ -1,0 +1,302 @@
+"""The types of the analyses' arguments, each with the one check that it passes through.
+
+A check takes a Python value, or the text that a shell gives for it, and returns the real type or raises
+`InputError`. Its second argument is the flag to name in a message.
+"""
+
+import math
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whole_number
+from gompertz_cli.core.stages import ORIGINS, stage_name
+from gompertz_cli.errors import InputError, choose, quoted
+from gompertz_cli.inputs.parameter_kinds import FEEDING_SET, GROWTH_SET, NET_CURVES, Kind, parameter_source
+from gompertz_cli.inputs.read_options import DATE_ORDERS
+from gompertz_cli.inputs.source import Source, read_source
+from gompertz_cli.inputs.values import check_grid, parse_list, parse_number
+from gompertz_cli.inputs.yaml_file import yaml_text
+from gompertz_cli.results.result import Result, SavedSet
+from gompertz_cli.results.table import Table, text_column
+
+Check: TypeAlias = Callable[[Any, str], Any]
+
+
+def _is_list(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) > 0
+    )
+
+
+def _items(value: Any, flag: str) -> list[Any]:
+    if not (items := list(value) if _is_list(value) else [value]):
+        raise InputError(f"{flag} is empty. Give it at least one value.")
+    return items
+
+
+def text(value: Any, flag: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float | np.number):
+        raise InputError(f"{flag} takes one name, not {quoted(value)}.")
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+def switch(value: Any, flag: str) -> bool:
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise InputError(
+            f"{flag.removeprefix('--').replace('-', '_')} must be True or False, not {quoted(value)}."
+        )
+    return bool(value)
+
+
+def number(value: Any, flag: str) -> float:
+    return (
+        parse_number(value, flag)
+        if isinstance(value, str)
+        else as_number(np.asarray(value)[()] if hasattr(value, "ndim") else value, flag)
+    )
+
+
+def numbers(value: Any, flag: str) -> Floats:
+    """Accept one number, a list of them, or text such as `12,14` or `12:22:1`."""
+    if isinstance(value, str):
+        return parse_list(value, flag)
+    check_grid(len(items := _items(value, flag)), flag)
+    return np.array([number(item, flag) for item in items])
+
+
+def span(value: Any, flag: str) -> tuple[float, float]:
+    """Accept a pair (low, high) with None for an open end, or text such as `4:10` or `4:`."""
+    if isinstance(value, str):
+        if value.count(":") != 1:
+            raise InputError(
+                f"{flag}: {quoted(value)} is not LOW:HIGH. Write it like 4:10, or 4: for no upper end."
+            )
+        value = [parse_number(end, flag) if end.strip() else None for end in value.split(":")]
+    return as_span(value, flag)
+
+
+def names(value: Any, flag: str) -> list[str]:
+    """Accept a list of names, or text that separates them by commas."""
+    items = value.split(",") if isinstance(value, str) else _items(value, flag)
+    return [text(item, flag).strip() for item in items]
+
+
+def stages(value: Any, flag: str) -> Labels:
+    """Accept the names or numbers of egg stages. Text may hold a range, such as `1:11:1`."""
+    ranges = (
+        [f"{n:g}" for n in parse_list(name, flag)] if ":" in name else [name] for name in names(value, flag)
+    )
+    return text_column(stage for one in ranges for stage in one)
+
+
+def dates(value: Any, flag: str) -> Labels:
+    """Accept dates, or text that separates them by commas. They are read once their order is known."""
+    from gompertz_cli.inputs.dates import parse_dates
+
+    if not isinstance(value, str):
+        from gompertz_cli.inputs.frames import cell_text
+
+        return text_column(map(cell_text, _items(value, flag)))
+    # The comma may be part of one date, as in March 3, 2024.
+    single = not np.isnat(parse_dates([value.strip()], "dmy")[0][0])
+    return text_column([value.strip()] if single else names(value, flag))
+
+
+def level(value: Any, flag: str) -> float:
+    if not 0.5 <= (share := number(value, flag)) < 1:
+        raise InputError(f"{flag}: {share:g} is not from 0.5 up to 1. For 95% intervals, write 0.95.")
+    return share
+
+
+def bounded(least: float, most: float = math.inf, *, above: bool = False, whole: bool = False) -> Check:
+    """Make the check of a number from `least` (or `above` it) up to `most`."""
+
+    def check(value: Any, flag: str) -> float:
+        found = number(value, flag)
+        if not least <= found <= most or (above and found == least):
+            low = f"above {least:g}" if above else f"{least:g} or more"
+            raise InputError(
+                f"{flag} must be {low}{f', and at most {most:,.10g}' if most < math.inf else ''}, not "
+                f"{found:g}."
+            )
+        # A float would round a long seed.
+        exact = int(value) if str(value).strip().isdecimal() else found
+        return as_whole_number(exact, flag) if whole else found
+
+    return check
+
+
+def resamples(value: Any, flag: str) -> int:
+    """Accept a number of resamples or draws, which may be 0 for none."""
+    count = number(value, flag)
+    if count and not limits.LEAST_RESAMPLES <= count <= limits.RESAMPLES:
+        raise InputError(
+            f"{flag}: {count:,.0f} is outside the limits of {limits.LEAST_RESAMPLES} to "
+            f"{limits.RESAMPLES:,}. A few thousand is usually enough."
+        )
+    return as_whole_number(count, flag)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The check of one of some `words`, in any letter case. `respell` first mends other spellings."""
+
+    words: Collection[str]
+    respell: Callable[[str], str] = str
+
+    def __call__(self, value: Any, flag: str) -> str:
+        return choose(self.respell(str(value)), self.words, flag)
+
+
+def pairs(check: Check, example: str, split: str | None = None, last_equals: bool = False) -> Check:
+    """Make the check of a mapping, or of texts such as `example`. `check` is that of each value.
+
+    `split` is a pattern that separates several pairs in one text. With `last_equals`, a name may hold
+    an equals sign, and may be given again to replace its value.
+    """
+
+    def parse(items: Iterable[Any], flag: str) -> Iterator[tuple[str, str]]:
+        for item in (text(item, flag) for item in items):
+            for part in re.split(split, item) if split else [item]:
+                name, _, value = (
+                    end.strip() for end in (part.rpartition if last_equals else part.partition)("=")
+                )
+                if not name or not value:
+                    raise InputError(
+                        f"{flag}: {quoted(part)} needs a name and a value, as in {flag} {example}."
+                    )
+                yield name, value
+
+    def checked(given: Any, flag: str) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        items = (
+            given.items() if hasattr(given, "items") else parse(given if _is_list(given) else [given], flag)
+        )
+        for key, value in items:
+            name = joined(key, flag)
+            if not last_equals and name.lower() in map(str.lower, found):
+                raise InputError(f"{flag}: {name} is given twice. Keep one.")
+            found.pop(name, None)
+            found[name] = check(value, flag)
+        return found
+
+    return checked
+
+
+def joined(value: Any, flag: str) -> str:
+    """Accept text such as `egg:mortality`, or the tuple of its parts."""
+    return ":".join(names(value, flag)) if _is_list(value) else text(value, flag)
+
+
+def data(value: Any, flag: str) -> Source:
+    """Accept a path, a mapping of columns, a data frame, a `Table`, or a `Result` for its first table."""
+    if isinstance(value, str | os.PathLike):
+        return read_source(os.fspath(value))
+    from gompertz_cli.inputs.frames import frame_source
+
+    name = flag.lstrip("-").replace("-", "_")
+    if isinstance(value, Result) and value.tables:
+        value = next(iter(value.tables.values()))
+    if isinstance(value, Table):
+        name = f"the {value.name} table"
+        value = {
+            header: column if value.copied.get(header) is None else value.copied[header]
+            for header, column in value.columns.items()
+        }
+    return frame_source(value, name)
+
+
+def parameter_file(kind: Kind | None) -> Check:
+    """Make the check of a built-in name, a path, a fitted `Result`, or a mapping of a YAML file's keys."""
+
+    def check(value: Any, flag: str) -> Source:
+        if isinstance(value, Result):
+            if list(value.saved) != [""]:
+                groups = (
+                    f"has a set for each group. Pick one, as in result.saved[{next(iter(value.saved), '')!r}]"
+                )
+                raise InputError(
+                    f"{flag}: this result {groups if value.saved else 'has no fitted parameters'}."
+                )
+            value = value.saved[""]
+        if isinstance(value, SavedSet):
+            return Source(value.name, value.text(value.name).encode())
+        if isinstance(value, Mapping):
+            return Source(flag.lstrip("-"), yaml_text(value).encode())
+        if not isinstance(value, str | os.PathLike):
+            raise InputError(
+                f"{flag} must be the name of a built-in set, a path or a fitted result, not "
+                f"{type(value).__name__}."
+            )
+        return parameter_source(value, kind)
+
+    return check
+
+
+def _decimal_mark(value: Any, flag: str) -> str:
+    marks = {"point": ".", "comma": ","}
+    return value if value in marks.values() else marks[choose(value, marks, flag)]
+
+
+def _by_role(example: str) -> Check:
+    def check(value: Any, flag: str) -> dict[str, str]:
+        found = pairs(text, example)(value, flag)
+        return {role.lower().replace("temperature", "temp"): item for role, item in found.items()}
+
+    return check
+
+
+# The keywords of every analysis that reads a table, in the order of the fields of `ReadOptions`.
+READING: dict[str, Check] = {
+    "col": _by_role("length=SL"),
+    "unit": _by_role("length=cm"),
+    "sheet": text,
+    "encoding": text,
+    "delimiter": text,
+    "decimal": _decimal_mark,
+    "date_order": Choice(DATE_ORDERS),
+    "header_row": bounded(0, whole=True),
+}
+
+Data = Annotated[Source, data]
+OptionalData = Annotated[Source | None, data]
+Text = Annotated[str | None, text]
+Switch = Annotated[bool, switch]
+Number = Annotated[float | None, number]
+Positive = Annotated[float | None, bounded(0, above=True)]
+NonNegative = Annotated[float | None, bounded(0)]
+Numbers = Annotated[Floats | None, numbers]
+Stages = Annotated[Labels | None, stages]
+Dates = Annotated[Labels | None, dates]
+Names = Annotated[list[str] | None, names]
+Origin = Annotated[str | None, Choice(ORIGINS, stage_name)]
+Level = Annotated[float, level]
+Seed = Annotated[int, bounded(0, whole=True)]
+Resamples = Annotated[int, resamples]
+MaxGap = Annotated[float | None, bounded(0.01)]
+ClassWidth = Annotated[float | None, bounded(1e-6)]
+MinCapture = Annotated[float, bounded(0.001, 0.999999)]
+MaxSpread = Annotated[float, bounded(1, above=True)]
+GrowthParams = Annotated[Source, parameter_file(GROWTH_SET)]
+OptionalGrowthParams = Annotated[Source | None, parameter_file(GROWTH_SET)]
+FeedingParams = Annotated[Source, parameter_file(FEEDING_SET)]
+Curves = Annotated[Source | None, parameter_file(NET_CURVES)]
+
+# A default passes through its check too, which turns these names into the sets that they stand for.
+ANCHOVY: Any = "anchovy"
+JAPANESE_ANCHOVY: Any = "japanese-anchovy"
+
+
+def flags_given(**values: object) -> list[str]:
+    """Return the flags of those arguments that are neither None nor False, to say that they are of no use."""
+    return [
+        f"--{name.replace('_', '-')}"
+        for name, value in values.items()
+        if value is not None and value is not False
+    ]
