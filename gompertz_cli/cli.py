@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from gompertz_cli import __version__
-from gompertz_cli.commands.shared.help_pages import Group
+from gompertz_cli.commands.command import GroupPage
 from gompertz_cli.errors import GompertzError
 from gompertz_cli.output.messages import print_message
 
@@ -50,7 +50,7 @@ def _show_version(wanted: bool) -> None:
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
-        cls=Group, add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
+        cls=GroupPage, add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
     )
 
     @app.callback(help=_HELP, epilog=_EPILOG)
@@ -62,7 +62,8 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
         pass
 
     for name in names:
-        importlib.import_module(f"gompertz_cli.commands.{name.replace('-', '_')}").register(app)
+        module = importlib.import_module(f"gompertz_cli.commands.{name.replace('-', '_')}")
+        getattr(module, "COMMAND", module).register(app)
     return app
 
 

@@ -32,6 +32,13 @@ class Moment:
     def age_d(self, temp_c: ArrayLike) -> Floats:
         return self.thermal_d / self.factor(temp_c)
 
+    @nan_if_undefined
+    def days_after(self, start: "Moment", temp_c: ArrayLike) -> Floats:
+        """Return the days since another moment at a constant temperature, which are negative before it."""
+        if start.factor == self.factor:
+            return Moment(self.thermal_d - start.thermal_d, self.factor).age_d(temp_c)
+        return self.age_d(temp_c) - start.age_d(temp_c)
+
 
 @dataclass(frozen=True)
 class Development:
@@ -98,10 +105,7 @@ class Development:
             raise InputError(
                 "moment must come from at_length, or from stage with a stage that the set knows."
             )
-        start, temp_c = self._origin(origin), as_floats(temp_c, "temp_c")
-        if start.factor == moment.factor:
-            return Moment(moment.thermal_d - start.thermal_d, moment.factor).age_d(temp_c)
-        return moment.age_d(temp_c) - start.age_d(temp_c)
+        return moment.days_after(self._origin(origin), as_floats(temp_c, "temp_c"))
 
     @nan_if_undefined
     def thermal_d(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:

@@ -140,3 +140,9 @@ def fit_mortality(classes: AgeClasses, model: MortalityModel) -> MortalityFit:
     if not found.converged[0]:
         raise AnalysisError(f"The {model.name} model did not converge. Check the counts and their variances.")
     return MortalityFit(model, classes, found.theta[:, 0], max(float(found.rss[0]), 0.0))
+
+
+@nan_if_undefined
+def survival(model: MortalityModel, rate: float, age_d: Floats) -> Floats:
+    """Return the share that lives from age 0 to each age. The power model counts no loss before its start."""
+    return np.exp(-rate * np.maximum(model.age_scale(age_d), 0))

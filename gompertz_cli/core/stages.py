@@ -91,3 +91,8 @@ def stage_span(name: str, times: Mapping[str, float]) -> tuple[float, float]:
     if min(numbers) == 1 and FERTILIZATION in times:
         begins = earliest
     return (float(begins), float(ends)) if begins <= middle <= ends else (np.nan, np.nan)
+
+
+def event_words(event: str) -> str:
+    """Return an origin or a stage as it reads in a sentence."""
+    return f"stage {event}" if event.isupper() else event.replace("first-feeding", "first feeding")

@@ -6,11 +6,12 @@ once for each factor, so that any number of lives can be looked up in it.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, as_floats, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric, as_floats, nan_if_undefined
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.temperature import Factor, GompertzFactor
 from gompertz_cli.errors import InputError
@@ -202,3 +203,29 @@ class SeriesHistory:
         """Whether any of the marked readings falls between two times."""
         start, end = (self.series.readings_before(self.anchor_d + one, marked) for one in (from_d, to_d))
         return start != end
+
+
+@dataclass(frozen=True)
+class ConstantHistory:
+    """Many lives, each at one constant temperature. Times are days from any anchor."""
+
+    constant_c: Floats
+
+    def take(self, rows: Mask | Indices) -> "ConstantHistory":
+        return ConstantHistory(self.constant_c[rows])
+
+    @nan_if_undefined
+    def time_of(self, target: Moment, known: Moment) -> Floats:
+        """Return the days from one moment in development to another."""
+        return target.days_after(known, self.constant_c)
+
+    def mean_temp_c(self, from_d: Numeric, to_d: Numeric) -> Floats:
+        return self.constant_c
+
+
+History: TypeAlias = ConstantHistory | SeriesHistory
+
+
+def epoch_days(times: Labels) -> Floats:
+    """Return dates as days from 1970, the time axis of a dated series."""
+    return (times - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")

@@ -81,8 +81,10 @@ class Fault(NamedTuple):
     fix: str
 
     @property
-    def general_problem(self) -> str:
-        return self.problem.replace(" {}", "")
+    def note(self) -> str:
+        """The problem without the cell, for a note that stands beside many rows."""
+        advice = f". {self.fix[:-1]}" if "--" in self.fix else ""
+        return self.problem.replace(" {}", "") + advice
 
 
 def warn_of_other_unit(values: Floats, role: Role, expected: tuple[float, float]) -> None:
@@ -101,7 +103,7 @@ def value_faults(
         if (rows := impossible_temperatures(values)).any():
             hint = unit_hint(values, role, expected) if unit.is_standard else ""
             fix = hint or "Correct it, or give the unit with --unit temp=F or --unit temp=K."
-            return [Fault(IMPOSSIBLE, rows, "the temperature {} is not a water temperature in °C", fix)]
+            return [Fault(IMPOSSIBLE, rows, "the value {} is not a water temperature in °C", fix)]
     if expected and unit.is_standard:
         warn_of_other_unit(values, role, expected)
     rows, problem = (values <= 0, "is not above 0") if sign == "positive" else (values < 0, "is negative")

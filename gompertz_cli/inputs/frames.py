@@ -33,7 +33,7 @@ def _array(values: Any) -> Labels:
     plain = series.to_numpy()
     if plain.dtype.kind in "iubmM" or series.dtype.is_float():
         return plain.copy()
-    return np.where(series.is_null().to_numpy(), None, np.array(series.to_list(), dtype=object))
+    return np.array(series.to_list(), dtype=object)
 
 
 def _named_columns(data: Any, name: str) -> list[tuple[Any, Any]]:

@@ -63,13 +63,17 @@ def parameter_source(given: str | os.PathLike[str] | Source, kind: Kind | None =
     if name == STDIN or os.path.exists(name) or kind is NET_CURVES:
         # A life table may be a spreadsheet.
         return read_source(name, limits.FILE_BYTES if kind is LIFE_TABLE else limits.YAML_BYTES)
-    if other := _builtin(name, KINDS):
-        return other
     names = builtin_names(kind := kind or GROWTH_SET)
     related = [one for one in names if one.startswith(name.lower())]
     hint = f" Did you mean {listing(related, 'or')}?" if related else did_you_mean(name, names)
     known = f"Built in: {listing(names)}." if len(names) < 6 else "`gompertz params list` shows the sets."
-    raise InputError(f"{quoted(name, 300)} is neither a file nor a built-in {kind.noun}.{hint} {known}")
+    other = next((one for one in KINDS if name.lower() in builtin_names(one)), kind)
+    fault = (
+        f"neither a file nor a built-in {kind.noun}"
+        if other is kind
+        else f"a {other.noun}, and a {kind.noun} is needed here"
+    )
+    raise InputError(f"{quoted(name, 300)} is {fault}.{hint} {known}")
 
 
 def is_yaml(source: Source) -> bool:

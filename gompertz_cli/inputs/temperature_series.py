@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
-from gompertz_cli.core.thermal import TemperatureSeries
+from gompertz_cli.core.arrays import Floats, Indices, Mask
+from gompertz_cli.core.thermal import TemperatureSeries, epoch_days
 from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.body import row_list
@@ -35,10 +35,6 @@ SERIES_ROLES = (
 )
 # The longest gap that is bridged, unless the readings are usually further apart than half of it.
 _USUAL_GAP_D = 7.0
-
-
-def epoch_days(times: Labels) -> Floats:
-    return (times - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from gompertz_cli.commands.backcalc.histories import Histories, Method, historie
 from gompertz_cli.commands.backcalc.otoliths import Otoliths
 from gompertz_cli.commands.backcalc.plot import histories_figure
 from gompertz_cli.commands.shared import options
-from gompertz_cli.commands.shared.calendar import typed_date
 from gompertz_cli.commands.shared.options import option
 from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.otoliths import ALLOMETRIC, LINEAR
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.checks import refuse_rows, unit_hint
+from gompertz_cli.inputs.dates import typed_date
 from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, FeedingSet, load_feeding_set

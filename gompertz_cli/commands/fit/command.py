@@ -17,12 +17,11 @@ from gompertz_cli.commands.shared import options
 from gompertz_cli.commands.shared.feeding_notes import note_lengths
 from gompertz_cli.commands.shared.notes import Notes
 from gompertz_cli.commands.shared.options import option
-from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.fitting.groups import differences
 from gompertz_cli.core.models.base import Model
-from gompertz_cli.core.stages import FERTILIZATION
+from gompertz_cli.core.stages import FERTILIZATION, event_words
 from gompertz_cli.errors import AnalysisError, InputError, counted, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.values import parse_number

@@ -7,9 +7,9 @@ import numpy as np
 from gompertz_cli.commands.fit.analysis import Group, Outcome
 from gompertz_cli.commands.shared.agreement_plot import agreement_panel
 from gompertz_cli.commands.shared.growth_plots import age_label, band_series, curve_temperatures
-from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.models.base import Data
+from gompertz_cli.core.stages import event_words
 from gompertz_cli.results.figure import Figure, Panel, Series
 
 _POINTS = 300

@@ -9,7 +9,6 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.commands.fit.request import ModelOptions
 from gompertz_cli.commands.shared.options import Reading, parse_temperature_c
-from gompertz_cli.commands.shared.origins import stated_origin
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.stages import stage_name
@@ -19,6 +18,7 @@ from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
 from gompertz_cli.inputs.checks import LIVING_WATER_C, impossible_temperatures, missing_codes, unit_hint
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, GROWTH, check_per_body
+from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source, read_source

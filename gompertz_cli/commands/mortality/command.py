@@ -20,7 +20,6 @@ from gompertz_cli.commands.shared.catch_options import Classing, Curves, Trustin
 from gompertz_cli.commands.shared.growth_plots import age_label
 from gompertz_cli.commands.shared.growth_set import GrowthSet
 from gompertz_cli.commands.shared.options import option, parse_span
-from gompertz_cli.commands.shared.origins import stated_origin
 from gompertz_cli.commands.shared.registration import add_command
 from gompertz_cli.commands.shared.result import Result
 from gompertz_cli.core.mortality import MODELS
@@ -28,6 +27,7 @@ from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import InputError, choose, counted
 from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
 from gompertz_cli.inputs.catches.curve_files import load_curves
+from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.parameter_kinds import NET_CURVES, parameter_source
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import STRONG, match, words

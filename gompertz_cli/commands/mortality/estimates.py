@@ -7,9 +7,9 @@ import numpy as np
 
 from gompertz_cli.commands.mortality.abundance import Abundance
 from gompertz_cli.commands.mortality.ageing import Ages
-from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.mortality import EXPONENTIAL, AgeClasses, MortalityFit, MortalityModel, fit_mortality
+from gompertz_cli.core.stages import event_words
 from gompertz_cli.core.statistics import akaike_weights, t_quantile
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table

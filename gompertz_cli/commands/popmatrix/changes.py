@@ -13,7 +13,7 @@ from gompertz_cli.inputs.catches.mortality_results import read_mortality
 from gompertz_cli.inputs.population.life_tables import read_rates, stage_names
 from gompertz_cli.inputs.population.rate_columns import RateColumns
 from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.values import parse_number
 from gompertz_cli.results.notices import notify
 
@@ -98,11 +98,13 @@ def with_mortality(table: LifeTable, item: str) -> tuple[LifeTable, Source]:
             f"--mortality: {quoted(item)} needs a stage and a file, as in "
             f"{quoted(table.stages[0] + '=z.csv')}."
         )
-    stages, found = chosen_stages(names, table.stages, "--mortality"), read_mortality(path)
+    stages, found = (
+        chosen_stages(names, table.stages, "--mortality"),
+        read_mortality(source := read_source(path)),
+    )
     rates = table.stacked()
     rates[:, MORTALITY, stages] = table.step.days * np.array([[found.z_per_d], [found.lower], [found.upper]])
     notify(
-        f"{found.source.name} gives {stage_words(stages, table.stages)} a mortality of {found.z_per_d:.5g} "
-        "per day."
+        f"{source.name} gives {stage_words(stages, table.stages)} a mortality of {found.z_per_d:.5g} per day."
     )
-    return table.from_stacked(rates), found.source
+    return table.from_stacked(rates), source

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gompertz_cli.commands.shared.growth_set import GrowthSet
-from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.bands import Bands, Intervals
-from gompertz_cli.core.stages import FIRST_FEEDING, HATCH
+from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, event_words
 from gompertz_cli.results.figure import Panel, Series
 
 _MOST_CURVES = 12

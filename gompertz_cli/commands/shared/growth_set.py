@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.commands.shared.notes import Notes
-from gompertz_cli.commands.shared.origins import event_words, stated_origin
 from gompertz_cli.commands.shared.rows import Rows
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.curves import TwoCycle
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.parameter_set import ParameterSet
-from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder
+from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder, event_words
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.checks import LIVING_WATER_C
+from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.parameter_files import load_parameters, read_parameters
 from gompertz_cli.inputs.parameter_kinds import builtin_names, report_caveats
 from gompertz_cli.results.notices import notify, warn

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gompertz_cli.commands.shared.origins import event_words
 from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.parameter_files import read_parameters
 from gompertz_cli.results.notices import warn

@@ -75,12 +75,12 @@ def add_command(
         with printing_messages(out.quiet):
             old = function(**given, **{key: bundles[key](**part) for key, part in parts.items()})
             files = {**old.files, **{path: figure() for path, figure in old.figures.items()}}
-            writers = {key: lambda _, at=at: {} if at else files for at, key in enumerate(exports)}
+            writers: Any = {key: lambda _, at=at: {} if at else files for at, key in enumerate(exports)}
             destination.deliver(
                 Deliverable(
                     old.tables, old.meta, old.figure, needs=old.absent, exports=writers, failure=old.failure
                 )
-            )  # type: ignore[arg-type]
+            )
 
     parameters = [item for key, item in own.items() if key not in bundles]
     parameters += [

@@ -7,7 +7,7 @@ import numpy as np
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import Role
-from gompertz_cli.inputs.source import Source, read_source
+from gompertz_cli.inputs.source import Source
 
 _ROLES = [Role(name, name, name) for name in ("parameter", "estimate", "lower", "upper", "origin")]
 
@@ -16,7 +16,6 @@ _ROLES = [Role(name, name, name) for name in ("parameter", "estimate", "lower", 
 class MortalityResult:
     """Under the power model, z is the mean over the ages fitted, and production is counted from `start_d`."""
 
-    source: Source
     z_per_d: float
     lower: float
     upper: float
@@ -25,8 +24,7 @@ class MortalityResult:
     origin: str | None
 
 
-def read_mortality(path: str) -> MortalityResult:
-    source = read_source(path)
+def read_mortality(source: Source) -> MortalityResult:
     table = read_table(source, _ROLES)
     names = column.cells.tolist() if (column := table.find("parameter")) else []
 
@@ -46,5 +44,5 @@ def read_mortality(path: str) -> MortalityResult:
     origin = column.cells[0] or None if (column := table.find("origin")) else None
     limits = float(np.maximum(value(rate, "lower"), 0)), value(rate, "upper")
     return MortalityResult(
-        source, value(rate), *limits, value("beta") if is_power else None, value("initial_age_d"), origin
+        value(rate), *limits, value("beta") if is_power else None, value("initial_age_d"), origin
     )

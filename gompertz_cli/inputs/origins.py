@@ -1,23 +1,18 @@
-"""Where a file's ages count from."""
+"""The event that a file's ages count from, as its header or a column states it."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from gompertz_cli.core.stages import ORIGINS, stage_name
+from gompertz_cli.core.stages import ORIGINS, event_words, stage_name
 from gompertz_cli.errors import InputError, listing, quoted
 
 if TYPE_CHECKING:
     from gompertz_cli.inputs.table import Column, InputTable
 
 
-def event_words(event: str) -> str:
-    """An origin or stage as it reads in a sentence."""
-    return f"stage {event}" if event.isupper() else event.replace("first-feeding", "first feeding")
-
-
 def _from_origin_column(table: InputTable) -> str | None:
-    """The event in a column called `origin`, as `stage-table` writes. One that says `wild` is no such."""
+    """Return the event in a column called `origin`. A column of other words, such as `wild`, has none."""
     column = next((column for column in table.columns if column.header.lower() == "origin"), None)
     events = {stage_name(text) for text in set(column.cells.tolist()) if text} if column else set()
     if not events <= set(ORIGINS):
@@ -31,7 +26,7 @@ def _from_origin_column(table: InputTable) -> str | None:
 
 
 def stated_origin(asked: str | None, ages: Column | None, table: InputTable | None) -> str | None:
-    """The origin from `--origin` or from the file, which must not contradict each other."""
+    """Return the origin from the argument or from the file, which must not contradict each other."""
     if ages is None or table is None:
         return asked
     stated = ages.origin or _from_origin_column(table)

@@ -1,0 +1,324 @@
+"""The age of a larva from its length, or of an egg from its stage, with the dates that follow from it."""
+
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import Annotated
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import (
+    ANCHOVY,
+    Dates,
+    GrowthParams,
+    Level,
+    MaxGap,
+    Names,
+    Numbers,
+    OptionalData,
+    Origin,
+    Stages,
+    Switch,
+    bounded,
+)
+from gompertz_cli.analyses.growth.growth_set import GrowthSet, bands_for, interval_columns
+from gompertz_cli.analyses.growth.observations import Observations, observe
+from gompertz_cli.analyses.growth.plots import age_label, growth_panel
+from gompertz_cli.analyses.growth.spawning import rate_or_result, spawning_dates
+from gompertz_cli.analyses.growth.thermal_history import (
+    DATING,
+    Calendar,
+    ThermalHistory,
+    WaterArguments,
+    read_rows,
+    thermal_history,
+)
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.ageing import Ageing
+from gompertz_cli.core.arrays import Floats, Labels, Mask
+from gompertz_cli.core.bands import Bands, Intervals
+from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
+from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import notify
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import Note, RowNotes, answered, remark
+
+
+class _Limits:
+    """The confidence and prediction limits of each row's age, from a set that was fitted."""
+
+    def __init__(self, observed: Observations, ageing: Ageing, answered: Mask, level: float) -> None:
+        parameters = observed.growth.parameters
+        self._observed, self._ageing, self._answered = observed, ageing, answered
+        self._staged = parameters.stage_fit or parameters
+        self._by_stage = (
+            bands_for(self._staged, level) if observed.has_stages and self._staged.model.has_stages else None
+        )
+        self.by_length = bands_for(parameters, level) if observed.by_length.any() else None
+        self.since = cache(self._since)
+
+    def _since(self, event: str) -> tuple[dict[str, Floats], list[Note]]:
+        """Return the limits of the age from an event, worked out at each life's mean temperature."""
+        observed, temp_c, by_stage, by_length = (
+            self._observed,
+            self._ageing.mean_temp_c,
+            self._by_stage,
+            self.by_length,
+        )
+        parts, notes = [], []
+        if by_stage and event in self._staged.development.events:
+            for name, _, rows in observed.stages:
+
+                def at_stage(_: Floats, temps_c: Floats, name: str = name) -> Intervals:
+                    return by_stage.ages_at_stage(name, temps_c, event)
+
+                parts.append(
+                    (
+                        rows,
+                        interval_columns(at_stage, np.zeros(len(rows)), temp_c, rows & self._answered, "d"),
+                    )
+                )
+        if by_length:
+            rows = observed.by_length & self._answered
+            found = interval_columns(
+                partial(by_length.ages_at_length, origin=event), observed.length_mm, temp_c, rows, "d"
+            )
+            open_ended = "an empty upper limit means that a larva of this length could be any older"
+            notes += remark(rows & np.isnan(found["prediction_upper_d"]), open_ended, warning=False)
+            parts.append((rows, found))
+        columns: dict[str, Floats] = {}
+        for rows, found in parts:
+            columns = {key: np.where(rows, values, columns.get(key, np.nan)) for key, values in found.items()}
+        columns, beyond = _in_actual_water(self._ageing, columns, event)
+        return columns, notes + beyond
+
+
+def _in_actual_water(
+    ageing: Ageing, at_mean: Mapping[str, Floats], event: str
+) -> tuple[dict[str, Floats], list[Note]]:
+    columns, notes = {key: ageing.actual_age_d(values, event) for key, values in at_mean.items()}, []
+    for key, values in at_mean.items():
+        lost = np.isfinite(values + ageing.event_d(event)) & np.isnan(columns[key])
+        notes += remark(lost, "a limit lies beyond the series, and is empty")
+    return columns, notes
+
+
+def _stage_spans(observed: Observations, ageing: Ageing) -> tuple[dict[str, Floats], list[Note]]:
+    if not observed.has_stages:
+        return {}, []
+    development, span_d = ageing.development, np.full((2, ageing.size), np.nan)
+    for name, _, rows in observed.stages:
+        span_d[:, rows] = [
+            development.age_d(end, ageing.mean_temp_c[rows], ageing.origin)
+            for end in development.stage_span(name)
+        ]
+    if np.isfinite(span_d).any():
+        notify("A stage's span is inferred: half a stage to either side of its age.")
+    return _in_actual_water(ageing, {"stage_begins_d": span_d[0], "stage_ends_d": span_d[1]}, ageing.origin)
+
+
+def _dates(
+    growth: GrowthSet, calendar: Calendar, ageing: Ageing, limits: _Limits
+) -> tuple[dict[str, Labels], list[Note]]:
+    """Date each event. A date's limits are those for one egg or larva, which are the prediction limits."""
+    columns, notes = {}, []
+    if not ageing.from_capture:
+        columns["reached_date"] = calendar.column(ageing.observed_d)
+        if own := limits.since(growth.origin)[0]:
+            columns["reached_date_lower"] = calendar.column(own["prediction_lower_d"])
+            columns["reached_date_upper"] = calendar.column(own["prediction_upper_d"])
+    for header, event in growth.dated_events.items():
+        event_d = ageing.event_d(event)
+        notes += remark(np.isnan(event_d), f"the series does not reach the {header.replace('_', ' ')}")
+        columns[header] = calendar.column(event_d, brief=not ageing.from_capture)
+        if ageing.from_capture and (own := limits.since(event)[0]):
+            notes += limits.since(event)[1]
+            columns[f"{header}_lower"] = calendar.column(-own["prediction_upper_d"])
+            columns[f"{header}_upper"] = calendar.column(-own["prediction_lower_d"])
+    return columns, notes
+
+
+def _stage_panel(
+    growth: GrowthSet, observed: Observations, results: Mapping[str, Floats], temp_c: Floats
+) -> Panel:
+    age_d, height = results["estimated_age_d"], np.full(len(temp_c), np.nan)
+    stages = sorted(observed.stages, key=lambda stage: float(stage[1].age_d(growth.typical_temp_c)))
+    names = list(dict.fromkeys(stage_name(name) for name, _, _ in stages))
+    for name, _, rows in stages:
+        height[rows] = names.index(stage_name(name))
+    # Each stage's row is spread by temperature, so that the spans do not hide one another.
+    shown = np.isfinite(height + age_d)
+    height, temp_c = height[shown], temp_c[shown]
+    if np.isfinite(temp_c).any() and np.ptp(temp_c) > 0:
+        height += 0.6 * ((temp_c - temp_c.min()) / np.ptp(temp_c) - 0.5)
+    begins_d, ends_d = results["stage_begins_d"][shown], results["stage_ends_d"][shown]
+    series = [
+        Series("span", begins_d, height, x_end=ends_d, temp_c=temp_c, label="span of the stage (inferred)"),
+        Series("points", age_d[shown], height, temp_c=temp_c, label="estimated age"),
+    ]
+    return Panel(age_label(growth.origin), "Stage", series, y_names=names)
+
+
+def _panels(
+    observed: Observations,
+    history: ThermalHistory,
+    ageing: Ageing,
+    ages: Mapping[str, Floats],
+    bands: Bands | None,
+) -> list[Panel]:
+    growth, age_d, temp_c, panels = observed.growth, ages["estimated_age_d"], ageing.mean_temp_c, []
+    if observed.by_length.any():
+        label = "estimated age, by mean temperature" if history.series else "estimated age"
+        larval_d = np.where(observed.by_length, age_d, np.nan)
+        panels.append(growth_panel(growth, larval_d, observed.length_mm, temp_c, label, bands))
+    if observed.has_stages:
+        panels.append(_stage_panel(growth, observed, ages, temp_c))
+    if history.series and np.isfinite(age_d).any():
+        panels.append(history.panel(ageing.observed_d - age_d, ageing.observed_d))
+    return panels
+
+
+@analysis
+def age(
+    data: OptionalData = None,
+    *,
+    length: Numbers = None,
+    stage: Stages = None,
+    temp: Numbers = None,
+    date: Dates = None,
+    params: GrowthParams = ANCHOVY,
+    origin: Origin = None,
+    level: Level = 0.95,
+    strict: Switch = False,
+    temp_series: OptionalData = None,
+    start_date: Dates = None,
+    station: Names = None,
+    max_gap: MaxGap = None,
+    mortality: Annotated[float | Source | None, rate_or_result] = None,
+    bin_days: Annotated[int, bounded(1, 10_000, whole=True)] = 1,
+    reading: ReadOptions,
+) -> Result:
+    """Estimate the age of larvae from their length, or of eggs from their stage.
+
+    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
+    values row by row, give them as columns of `data`.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result, optional
+        A row for each egg or larva, with its length or stage, and its temperature or date of capture.
+    length : float or list, optional
+        Standard lengths in mm.
+    stage : str, int or list, optional
+        Egg stages, such as "VI", 6 or "hatch".
+    temp : float or list, optional
+        Temperatures in °C.
+    date : date or list, optional
+        The date of capture, which gives spawning and hatch dates.
+    params : str, path or Result, optional
+        A built-in growth set, a YAML file, or the result of `fit`.
+    origin : str, optional
+        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
+        set's own.
+    level : float, optional
+        The confidence level of intervals, from 0.5 up to 1.
+    strict : bool, optional
+        Raise `InputError` if a row has no answer, in place of giving it a note.
+    temp_series : path, mapping, data frame or Result, optional
+        Temperatures in °C by date or elapsed time, in place of `temp`.
+    start_date : date or list, optional
+        The date of age 0.
+    station : str or list, optional
+        The stations of the series to use, if the rows name none.
+    max_gap : float, optional
+        The longest gap in the series to bridge, in days. The default is 7, or two of its usual steps.
+    mortality : float, path or Result, optional
+        Correct the spawning dates for mortality, given as z per day or as the result of `mortality`.
+    bin_days : int, optional
+        The days in each row of the table `spawning`.
+
+    Returns
+    -------
+    Result
+        The table `ages` has the columns of `data`, `estimated_age_d` and, with a fitted set, its
+        limits. With dates of capture, `spawning` counts the larvae by spawning date.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), eqs. 4 and 7.
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> gz.age(length=[5, 10], temp=16).tables["ages"]["estimated_age_d"].round(1)
+    array([10.1, 20.7])
+    """
+    growth = GrowthSet(params)
+    given = {"length": length, "stage": stage, "temp": temp, "date": date, "clock": None, "count": None}
+    water = WaterArguments(temp_series, start_date, station, max_gap)
+    rows, series = read_rows(data, given, water, growth, reading)
+    growth = growth.counting_from(origin)
+    if date is not None and not series:
+        growth.require(
+            lambda p: {FERTILIZATION, HATCH} & set(p.development.events), "knows neither spawning nor hatch"
+        )
+    observed, history = observe(growth, rows), thermal_history(rows, series, growth, ageing=True)
+    if series and not history.from_capture:
+        start = "its start date" if series.dated else "time 0 of the series"
+        notify(f"Every row starts at {start}, and is followed forward.")
+
+    ageing = Ageing(
+        growth.development,
+        growth.origin,
+        history.temperatures,
+        observed.moments,
+        history.from_capture,
+        rows.size,
+    )
+    notes = observed.notes + history.notes
+    before_origin = ageing.constant_age_d(growth.origin, growth.typical_temp_c) < 0
+    notes += history.gaps(
+        ~np.isfinite(ageing.age_d) & answered(rows.size, notes), before_origin != history.from_capture
+    )
+    notes += history.excursions(growth, ageing.event_d(growth.origin), ageing.observed_d)
+    notes += observed.extrapolations(ageing.age_d, ageing.mean_temp_c)
+    notes += remark(ageing.age_d < 0, f"before {event_words(growth.origin)}, so the age is negative")
+    aged = answered(rows.size, notes)
+
+    limits = _Limits(observed, ageing, aged, level)
+    (spans, span_notes), (intervals, interval_notes) = (
+        _stage_spans(observed, ageing),
+        limits.since(growth.origin),
+    )
+    ages = {"estimated_age_d": np.where(aged, ageing.age_d, np.nan), **spans, **intervals}
+    ages |= {"life_mean_temp_c": ageing.mean_temp_c} if series else {}
+    dates, date_notes = _dates(growth, history.calendar, ageing, limits) if history.calendar else ({}, [])
+    notes += span_notes + interval_notes + date_notes
+
+    spawning = None
+    if history.calendar and history.from_capture and growth.dated_events:
+        spawning = spawning_dates(rows, aged, growth, history.calendar, ageing, mortality, bin_days)
+        notes += spawning.notes
+    elif mortality is not None or bin_days != 1:
+        raise InputError("--mortality and --bin-days are for spawning dates, which need a date of capture.")
+
+    table = rows.table(
+        "ages",
+        f"Age in days from {event_words(growth.origin)}",
+        {**observed.inputs, **history.inputs, **DATING},
+        {**ages, **dates},
+        RowNotes(rows.size, notes),
+        strict,
+        decimals=dict.fromkeys(ages, 2),
+        origin=growth.origin,
+    )
+
+    def figure() -> Figure:
+        panels = _panels(observed, history, ageing, ages, limits.by_length)
+        panels += [spawning.panel()] if spawning and len(spawning.days) > 1 else []
+        return Figure(f"Estimated ages: {growth.name}", panels)
+
+    tables = [table, spawning.table() if spawning else None]
+    return Result(tables, growth.meta() | {"level": level}, figure, needs={"spawning": "a date of capture"})

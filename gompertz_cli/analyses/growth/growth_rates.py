@@ -1,0 +1,120 @@
+"""Daily growth at each length or age, across temperatures."""
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import ANCHOVY, GrowthParams, Numbers, Origin, Switch
+from gompertz_cli.analyses.growth.grids import (
+    aligned,
+    grid_lengths,
+    grid_temperatures,
+    named_columns,
+    report_cells,
+    temperature_header,
+)
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.growth.plots import age_label
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.stages import event_words
+from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.values import check_grid
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import RowNotes, answered, refusal
+from gompertz_cli.results.table import Table, text_column
+
+# The rows of Zweifel and Hunter 1983, Table 7.
+_PAPER_LENGTHS_MM = "2.6:5:0.1,6:19:1,25:40:5"
+
+
+@analysis
+def growth_rates(
+    *,
+    temp: Numbers = None,
+    length: Numbers = None,
+    age: Numbers = None,
+    params: GrowthParams = ANCHOVY,
+    origin: Origin = None,
+    strict: Switch = False,
+) -> Result:
+    """Tabulate growth in mm per day at each length or age, by temperature.
+
+    Parameters
+    ----------
+    temp : float or list, optional
+        Temperatures in °C.
+    length : float or list, optional
+        Standard lengths in mm.
+    age : float or list, optional
+        Ages in days.
+    params : str, path or Result, optional
+        A built-in growth set, a YAML file, or the result of `fit`.
+    origin : str, optional
+        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
+        set's own.
+    strict : bool, optional
+        Raise `InputError` if a row has no answer, in place of giving it a note.
+
+    Returns
+    -------
+    Result
+        The table `grid` has a column for each temperature, and `long` a row for each cell.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), Table 7, which the defaults give.
+    """
+    if length is not None and age is not None:
+        raise InputError("Give --length or --age, not both.")
+    growth = GrowthSet(params)
+    growth.require_curve()
+    growth = growth.counting_from(origin)
+    development, temps_c = growth.development, grid_temperatures(growth, temp)
+    role, key = ("length", "length_mm") if age is None else ("age", "age_d")
+    values = grid_lengths(growth, length, _PAPER_LENGTHS_MM) if age is None else age
+    check_grid(size := len(values) * len(temps_c), "The table")
+
+    cells = {key: np.repeat(values, len(temps_c)), "temp_c": np.tile(temps_c, len(values))}
+    if age is None:
+        moment, notes = growth.at_lengths(cells[key])
+        rates_mm_d = development.growth_at_length_mm_d(cells[key], cells["temp_c"])
+    else:
+        moment, length_mm, notes = growth.at_ages(cells[key], cells["temp_c"])
+        notes = refusal(cells[key] < 0, "the age is negative") + notes
+        cells["length_mm"] = np.where(answered(size, notes), length_mm, np.nan)
+        rates_mm_d = development.growth_mm_d(cells[key], cells["temp_c"], growth.origin)
+    settled = RowNotes(
+        size, notes + growth.extrapolations(cells) + growth.before_hatch(moment, cells["temp_c"])
+    )
+    routine = temp is None and length is None and age is None
+    report_cells(settled, lambda row: f"--{role} {values[row]:g}", len(temps_c), strict, routine)
+
+    by_temp = settled.only_answered(rates_mm_d).reshape(len(values), -1)
+    columns = named_columns(list(map(temperature_header, temps_c)), by_temp, "growth_mm_d")
+    at = "length" if age is None else f"age from {event_words(growth.origin)}"
+    title = f"Growth in mm per day at each {at}" + ("" if np.isnan(temps_c[0]) else ", by temperature (°C)")
+    decimals = dict.fromkeys(columns, 2 if np.nanmax(np.abs(by_temp)) >= 0.2 else 4)
+    view = Table(
+        "grid", title, {"mm" if age is None else "days": aligned(values), **columns}, decimals=decimals
+    )
+    wide = Table("grid", title, {key: values, **columns}, views=[view])
+    origins = {} if age is None else {"origin": text_column([growth.origin] * size)}
+    long_columns = {**cells, "growth_mm_d": by_temp.ravel(), **origins, "note": settled.column()}
+    long = Table("long", "Growth in mm per day", long_columns, decimals={"growth_mm_d": 3}, shown=False)
+
+    def figure() -> Figure:
+        known = values[np.isfinite(by_temp).any(axis=1)]
+        low, high = (known.min(), known.max()) if np.ptp(known) else (known[0] / 2, known[0] * 1.5 or 1)
+        smooth, series = np.linspace(low, high, 2000), []
+        for column, temp_c in enumerate(temps_c.tolist()):
+            if age is None:
+                line = development.growth_at_length_mm_d(smooth, temp_c)
+            else:
+                line = development.growth_mm_d(smooth, temp_c, growth.origin)
+            series.append(Series("line", smooth, line, temp_c=temp_c))
+            if len(values) <= 12:
+                series.append(Series("points", values, by_temp[:, column], temp_c=temp_c))
+        x_label = "Length (mm)" if age is None else age_label(growth.origin)
+        panel = Panel(x_label, "Growth (mm per day)", series, log_x=age is None and high > 8 * low)
+        return Figure(f"Growth rates: {growth.name}", [panel])
+
+    return Result([wide, long], growth.meta(), figure)

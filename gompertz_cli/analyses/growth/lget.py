@@ -1,0 +1,163 @@
+"""The laboratory growth equivalent temperature (LGET): the one that gives a length at an age."""
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import (
+    ANCHOVY,
+    Numbers,
+    OptionalData,
+    OptionalGrowthParams,
+    Origin,
+    Stages,
+    Switch,
+)
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.growth.observations import Observations, observe
+from gompertz_cli.analyses.growth.plots import age_label, growth_panel
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.stages import FERTILIZATION, event_words
+from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
+from gompertz_cli.inputs.checks import impossible_temperatures
+from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import Note, RowNotes, refusal, remark
+
+DEFAULT_SET = "anchovy-feeding"
+
+
+def _unsolved(growth: GrowthSet, age_d: Floats, typical_d: Floats, lget_c: Floats) -> list[Note]:
+    """Say why rows have no LGET. `typical_d` is their age at an ordinary temperature."""
+    water = f"beyond any temperature from {WATER_RANGE_C[0]:g} to {WATER_RANGE_C[1]:g} °C"
+    return [
+        *refusal(
+            typical_d <= 0, f"no LGET: this is reached by {event_words(growth.origin)}, at any temperature"
+        ),
+        *refusal(age_d == 0, "no LGET: at age 0 no temperature has had time to act", "age"),
+        *refusal(np.isnan(lget_c) & (age_d < typical_d), f"no LGET: growth this fast is {water}"),
+        *refusal(np.isnan(lget_c), f"no LGET: growth this slow is {water}"),
+    ]
+
+
+def _stage_panel(growth: GrowthSet, observed: Observations, age_d: Floats, lget_c: Floats) -> Panel:
+    low_c, high_c = growth.parameters.valid.get("temp_c", (10, 20))
+    temps_c = np.linspace(np.nanmin(lget_c, initial=low_c), np.nanmax(lget_c, initial=high_c), 200)
+    series = []
+    for name, moment, rows in observed.stages:
+        series.append(
+            Series("line", growth.development.age_d(moment, temps_c, growth.origin), temps_c, group=name)
+        )
+        series.append(Series("points", age_d[rows], lget_c[rows], group=name, label="observed"))
+    return Panel(age_label(growth.origin), "Equivalent temperature (°C)", series)
+
+
+@analysis
+def lget(
+    data: OptionalData = None,
+    *,
+    length: Numbers = None,
+    stage: Stages = None,
+    age: Numbers = None,
+    params: OptionalGrowthParams = None,
+    origin: Origin = None,
+    strict: Switch = False,
+    reading: ReadOptions,
+) -> Result:
+    """Find the constant temperature at which reared larvae reach a length at an age.
+
+    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
+    values row by row, give them as columns of `data`.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result, optional
+        A row for each larva, with its age and its length or stage.
+    length : float or list, optional
+        Standard lengths in mm.
+    stage : str, int or list, optional
+        Egg stages, such as "VI", 6 or "hatch".
+    age : float or list, optional
+        Ages in days.
+    params : str, path or Result, optional
+        A growth set. The default is "anchovy-feeding", whose ages count from hatch.
+    origin : str, optional
+        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
+        set's own.
+    strict : bool, optional
+        Raise `InputError` if a row has no answer, in place of giving it a note.
+
+    Returns
+    -------
+    Result
+        The table `lget` has the columns of `data` and `lget_c`, the laboratory growth equivalent
+        temperature in °C.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), eq. 12.
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> gz.lget(length=27.91, age=50).tables["lget"]["lget_c"].round(2)
+    array([16.25])
+    """
+    rows = Rows(data, reading, {"length": length, "stage": stage, "age": age}, origin)
+    origin = stated_origin(origin, rows.column("age"), rows.file)
+    # The feeding curve starts at hatch, and the whole curve describes the same fish.
+    growth = GrowthSet(params or (ANCHOVY if origin == FERTILIZATION else DEFAULT_SET))
+    growth.require(lambda p: p.development.uses_temperature, "does not depend on temperature")
+    growth = growth.counting_from(origin)
+    observed, development = observe(growth, rows), growth.development
+    age_d, bad_ages = rows.numbers("age", sign="non-negative")
+    if observed.by_length.any():
+        growth.require(
+            lambda p: p.development.factor != CONSTANT, "has growth that does not depend on temperature"
+        )
+
+    lower_c, upper_c, typical_d = (np.full(rows.size, np.nan) for _ in range(3))
+    for moment, chosen in observed.moments:
+        lower_c[chosen], upper_c[chosen] = development.equivalent_temperatures_c(
+            moment, age_d[chosen], growth.origin
+        )
+        typical_d[chosen] = development.age_d(moment, growth.typical_temp_c, growth.origin)
+    for solution_c in (lower_c, upper_c):
+        solution_c[impossible_temperatures(solution_c)] = np.nan
+    lget_c = np.where(np.isnan(lower_c), upper_c, lower_c)
+    upper_c[~(upper_c > lower_c)] = np.nan
+
+    notes = (
+        observed.notes
+        + bad_ages
+        + _unsolved(growth, age_d, typical_d, lget_c)
+        + observed.extrapolations(age_d, lget_c)
+    )
+    notes += remark(np.isfinite(upper_c), "lget_above_optimum_c gives the same growth", warning=False)
+    settled, results = RowNotes(rows.size, notes), {"lget_c": lget_c}
+    if getattr(development.factor, "optimum", False) or np.isfinite(upper_c).any():
+        results["lget_above_optimum_c"] = upper_c
+    title = f"Equivalent temperature, with age from {event_words(growth.origin)}"
+    inputs = {**observed.inputs, "age": age_d}
+    table = rows.table(
+        "lget",
+        title,
+        inputs,
+        results,
+        settled,
+        strict,
+        decimals=dict.fromkeys(results, 2),
+        origin=growth.origin,
+    )
+
+    def figure() -> Figure:
+        temps_c = settled.only_answered(lget_c)
+        panels = [_stage_panel(growth, observed, age_d, temps_c)] if observed.has_stages else []
+        if observed.by_length.any():
+            ages_d = np.where(observed.by_length & np.isfinite(temps_c), age_d, np.nan)
+            panels.insert(0, growth_panel(growth, ages_d, observed.length_mm, temps_c, "observed"))
+        return Figure(f"Laboratory growth equivalent temperature: {growth.name}", panels)
+
+    return Result([table], growth.meta(), figure)

@@ -1,0 +1,81 @@
+"""Plots of a growth set's curves, with an analysis's answers on them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.bands import Bands, Intervals
+from gompertz_cli.core.models.variables import AGE
+from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, event_words
+from gompertz_cli.results.figure import Panel, Series
+
+_MOST_CURVES = 12
+
+
+def age_label(origin: str) -> str:
+    return AGE.label.format(origin=event_words(origin))
+
+
+def curve_temperatures(temp_c: Floats) -> Floats:
+    """Return each temperature in use, five across their range if there are many, or one NaN if none."""
+    distinct = np.unique(temp_c[np.isfinite(temp_c)])
+    if len(distinct) > _MOST_CURVES:
+        return np.linspace(distinct[0], distinct[-1], 5)
+    return distinct if len(distinct) else np.array([np.nan])
+
+
+def band_series(
+    x: Floats,
+    band: Intervals,
+    level: float,
+    with_prediction: bool,
+    temp_c: float | None,
+    group: str | None = None,
+) -> list[Series]:
+    """Return a shaded confidence band and, if they would not clutter the plot, prediction limits."""
+    label = f"{100 * level:g}% confidence"
+    series = [Series("band", x, band.lower, y_end=band.upper, temp_c=temp_c, group=group, label=label)]
+    for limit in (band.prediction_lower, band.prediction_upper) if with_prediction else ():
+        series.append(
+            Series("dotted", x, limit, temp_c=temp_c, group=group, label=f"{100 * level:g}% prediction")
+        )
+    return series
+
+
+def landmarks_mm(growth: GrowthSet, temp_c: float) -> dict[str, float]:
+    """Return the lengths at hatch and first feeding, where the set knows them."""
+    development = growth.development
+    events = [event for event in (HATCH, FIRST_FEEDING) if event in development.events]
+    lengths_mm = {event_words(event): float(development.length_mm(0.0, temp_c, event)) for event in events}
+    return {name: length_mm for name, length_mm in lengths_mm.items() if np.isfinite(length_mm)}
+
+
+def growth_panel(
+    growth: GrowthSet,
+    age_d: Floats,
+    length_mm: Floats,
+    temp_c: Floats,
+    label: str,
+    bands: Bands | None = None,
+    extra: Sequence[Series] = (),
+) -> Panel:
+    """Plot length against age at each temperature, to a little past the answers, which are marked."""
+    development, origin = growth.development, growth.origin
+    known = np.isfinite(age_d) & np.isfinite(length_mm)
+    age_d, length_mm, temp_c = age_d[known], length_mm[known], temp_c[known]
+    temp_c = temp_c if development.uses_temperature else np.full(len(temp_c), np.nan)
+    ages_d = np.linspace(age_d.min(initial=0), 1.15 * max(age_d.max(initial=0), 1), 400)
+    least_mm = 0.9 * growth.parameters.valid.get("length_mm", (0, 0))[0]
+    temps_c, series = curve_temperatures(temp_c), []
+    for one_c in temps_c.tolist():
+        line_mm = development.length_mm(ages_d, one_c, origin)
+        series.append(Series("line", ages_d, line_mm, temp_c=one_c))
+        if bands:
+            # Far below the smallest larva measured, the band is so wide that it would hide the rest.
+            banded_d = ages_d[line_mm >= least_mm] if (length_mm >= least_mm).any() else ages_d
+            band = bands.lengths(banded_d, one_c, origin)
+            series += band_series(banded_d, band, bands.level, len(temps_c) <= 3, one_c)
+    series += [*extra, Series("points", age_d, length_mm, temp_c=temp_c, label=label)]
+    return Panel(age_label(origin), "Length (mm)", series, levels=landmarks_mm(growth, growth.typical_temp_c))

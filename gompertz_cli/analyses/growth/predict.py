@@ -1,0 +1,274 @@
+"""Length and growth rate at an age, at a constant temperature or through a series."""
+
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import (
+    ANCHOVY,
+    Dates,
+    GrowthParams,
+    Level,
+    MaxGap,
+    Names,
+    Numbers,
+    OptionalData,
+    Origin,
+    Switch,
+    bounded,
+)
+from gompertz_cli.analyses.growth.growth_set import GrowthSet, bands_for, interval_columns
+from gompertz_cli.analyses.growth.plots import curve_temperatures, growth_panel, landmarks_mm
+from gompertz_cli.analyses.growth.thermal_history import (
+    DATING,
+    START,
+    ThermalHistory,
+    WaterArguments,
+    read_rows,
+    thermal_history,
+)
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.ageing import constant_equivalent, curve_time_d
+from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.stages import HATCH, event_words
+from gompertz_cli.core.thermal import SeriesHistory
+from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import RowNotes, answered
+
+_MOST_LINES, _POINTS = 40, 400
+
+
+def _cohort_sigma(growth: GrowthSet, percentiles: Floats, sigma: float | None) -> float:
+    if (wrong := percentiles[(percentiles <= 0) | (percentiles >= 100)]).size:
+        raise InputError(f"--percentiles: {wrong[0]:g} is not between 0 and 100. Write them like 10,50,90.")
+    if (percentiles < 1).all():
+        warn("--percentiles run from 0 to 100, and these are all below 1. The median is 50.")
+    if sigma is None:
+        lack = "does not say how much a cohort varies"
+        growth.require(lambda p: p.cohort_sigma is not None, lack, "Or give the spread with --cohort-sigma.")
+    growth.require_event(HATCH, "which is where a cohort starts to spread")
+    return growth.parameters.cohort_sigma or 0.0 if sigma is None else sigma
+
+
+def _bias_factor(growth: GrowthSet) -> float:
+    uncertainty = growth.parameters.uncertainty
+    if uncertainty is None or uncertainty.error != "log":
+        raise InputError(
+            f"--bias-correction needs a set saved by a fit with log error, and {growth.name} is not."
+        )
+    return uncertainty.bias_factor
+
+
+def _percentile_lines(
+    growth: GrowthSet, age_d: Floats, temp_c: Floats, levels: Floats, sigma: float
+) -> list[Series]:
+    ages_d = np.linspace(0, 1.15 * max(np.nanmax(age_d, initial=0), 1), 400)
+    levels = levels[levels != 50][:20]
+    label = f"percentiles {', '.join(f'{level:g}' for level in levels)}"
+    return [
+        Series(
+            "dashed",
+            ages_d,
+            growth.development.cohort(ages_d, one_c, level, sigma, growth.origin)[0],
+            temp_c=one_c,
+            label=label,
+        )
+        for one_c in curve_temperatures(temp_c).tolist()
+        for level in levels
+    ]
+
+
+def _series_panels(
+    growth: GrowthSet, history: ThermalHistory, start_d: Floats, age_d: Floats, length_mm: Floats
+) -> list[Panel]:
+    """Plot growth along the series, for the oldest row of each start and station."""
+    water, development, series = history.temperatures, growth.development, []
+    assert isinstance(water, SeriesHistory)
+    if not len(known := np.flatnonzero(np.isfinite(age_d))):
+        return [Panel("Days", "Length (mm)", [])]
+    known = known[np.argsort(-age_d[known], kind="stable")]
+    oldest = known[np.unique(np.round(water.anchor_d + start_d, 3)[known], return_index=True)[1]]
+    zero_d = water.time_d + start_d
+    for row in oldest[:: len(oldest) // _MOST_LINES + 1].tolist():
+        rows, ages_d = np.full(_POINTS, row), np.linspace(0, age_d[row], _POINTS)
+        thermal_d = curve_time_d(
+            development, growth.origin, water.take(rows), start_d[rows], start_d[rows] + ages_d
+        )
+        line_mm, station = development.growth_curve.length_mm(thermal_d), history.station_of(water.run[row])
+        series.append(
+            Series("line" if len(oldest) < 12 else "thin", zero_d[row] + ages_d, line_mm, group=station)
+        )
+    for run in np.unique(water.run[known]).tolist():
+        rows = known[water.run[known] == run]
+        series.append(
+            Series(
+                "points",
+                (zero_d + age_d)[rows],
+                length_mm[rows],
+                group=history.station_of(run),
+                label="predicted",
+            )
+        )
+    below, levels = history.panel(start_d, start_d + age_d), landmarks_mm(growth, growth.typical_temp_c)
+    return [Panel(below.x_label, "Length (mm)", series, levels, x_dates=below.x_dates), below]
+
+
+@analysis
+def predict(
+    data: OptionalData = None,
+    *,
+    age: Numbers = None,
+    temp: Numbers = None,
+    percentiles: Numbers = None,
+    cohort_sigma: Annotated[float | None, bounded(0, 1)] = None,
+    params: GrowthParams = ANCHOVY,
+    origin: Origin = None,
+    level: Level = 0.95,
+    bias_correction: Switch = False,
+    strict: Switch = False,
+    temp_series: OptionalData = None,
+    start_date: Dates = None,
+    station: Names = None,
+    max_gap: MaxGap = None,
+    reading: ReadOptions,
+) -> Result:
+    """Predict length and growth rate at an age and temperature.
+
+    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
+    values row by row, give them as columns of `data`.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result, optional
+        A row for each larva, with its age and its temperature or date.
+    age : float or list, optional
+        Ages in days.
+    temp : float or list, optional
+        Temperatures in °C.
+    percentiles : float or list, optional
+        Give these percentiles of the cohort, from 0 to 100, in place of its median.
+    cohort_sigma : float, optional
+        The SD of ln growth rate between larvae, if it is not the set's own.
+    params : str, path or Result, optional
+        A built-in growth set, a YAML file, or the result of `fit`.
+    origin : str, optional
+        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
+        set's own.
+    level : float, optional
+        The confidence level of intervals, from 0.5 up to 1.
+    bias_correction : bool, optional
+        Give the mean length, and not the median, from a fit with log-normal error.
+    strict : bool, optional
+        Raise `InputError` if a row has no answer, in place of giving it a note.
+    temp_series : path, mapping, data frame or Result, optional
+        Temperatures in °C by date or elapsed time, in place of `temp`.
+    start_date : date or list, optional
+        The date of age 0.
+    station : str or list, optional
+        The stations of the series to use, if the rows name none.
+    max_gap : float, optional
+        The longest gap in the series to bridge, in days. The default is 7, or two of its usual steps.
+
+    Returns
+    -------
+    Result
+        The table `predictions` has the columns of `data`, `predicted_mm`, `growth_mm_d`, `phase` and,
+        with a fitted set, confidence and prediction limits.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), eqs. 7 to 7d and Table 8.
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> gz.predict(age=[10, 20], temp=16).tables["predictions"]["predicted_mm"].round(2)
+    array([4.95, 9.64])
+    """
+    growth = GrowthSet(params)
+    growth.require_curve()
+    if percentiles is None and cohort_sigma is not None:
+        raise InputError(
+            "--cohort-sigma only matters with --percentiles. Add some, like --percentiles 10,50,90."
+        )
+    if percentiles is not None and bias_correction:
+        raise InputError("--bias-correction gives a mean, which --percentiles are not. Keep one.")
+    sigma = 0.0 if percentiles is None else _cohort_sigma(growth, percentiles, cohort_sigma)
+    bias = _bias_factor(growth) if bias_correction else 1.0
+
+    water = WaterArguments(temp_series, start_date, station, max_gap)
+    rows, series = read_rows(
+        data, {"age": age, "temp": temp, "percentiles": percentiles}, water, growth, reading, origin
+    )
+    growth = growth.counting_from(stated_origin(origin, rows.column("age"), rows.file))
+    development, origin = growth.development, growth.origin
+    age_d, notes = rows.numbers("age", growth.expected("age_d"), sign="non-negative")
+    history = thermal_history(rows, series, growth)
+    if history.from_capture:
+        notify("Each row's age is taken as that on its date.")
+    start_d = -age_d if history.from_capture else np.broadcast_to(0.0, rows.size)
+    steady = constant_equivalent(growth.parameters, origin, history.temperatures, start_d, age_d)
+    notes += history.notes
+    if isinstance(history.temperatures, SeriesHistory):
+        end_covered = np.isfinite(history.temperatures.covered(end_d := start_d + age_d))
+        notes += history.gaps(np.isnan(steady.age_d) & answered(rows.size, notes), end_covered)
+        notes += history.excursions(growth, start_d, end_d)
+
+    moment, length_mm, off_curve = growth.at_ages(steady.age_d, steady.mean_temp_c)
+    if percentiles is None:
+        length_mm *= bias
+        growth_mm_d = bias * development.growth_mm_d(steady.age_d, steady.mean_temp_c, origin)
+    else:
+        length_mm, growth_mm_d = development.cohort(
+            steady.age_d, steady.mean_temp_c, rows.given("percentiles"), sigma, origin
+        )
+    notes += off_curve + growth.extrapolations(
+        {"temp_c": steady.mean_temp_c, "age_d": age_d, "length_mm": length_mm}
+    )
+    settled = RowNotes(rows.size, notes + growth.before_hatch(moment, steady.mean_temp_c))
+
+    results: dict[str, Labels] = (
+        {"temp_c": steady.mean_temp_c, "temp_at_age_c": steady.temp_c} if series else {}
+    )
+    results |= {
+        "predicted_mm": length_mm,
+        "growth_mm_d": growth_mm_d * steady.rate_ratio,
+        "phase": steady.phases,
+    }
+    if bands := bands_for(growth.parameters, level) if percentiles is None else None:
+        results |= interval_columns(
+            partial(bands.lengths, origin=origin), steady.age_d, steady.mean_temp_c, settled.answered, "mm"
+        )
+        results["lower_mm"] *= bias
+        results["upper_mm"] *= bias
+    decimals = dict.fromkeys(results, 2) | {"growth_mm_d": 3}
+    if history.calendar and not history.from_capture:
+        has_own_date = rows.file and rows.file.candidates("date") and not rows.is_given(START)
+        results["reached_date" if has_own_date else "date"] = history.calendar.column(age_d, brief=True)
+    table = rows.table(
+        "predictions",
+        f"Length at age from {event_words(origin)}",
+        {"age": age_d, **DATING, **history.inputs},
+        results,
+        settled,
+        strict,
+        decimals=decimals,
+        keys=None if percentiles is None else {"percentile": rows.given("percentiles")},
+        origin=origin,
+    )
+
+    def figure() -> Figure:
+        title, ages_d = f"Length at age: {growth.name}", settled.only_answered(age_d)
+        if series:
+            return Figure(title, _series_panels(growth, history, start_d, ages_d, length_mm), "Station")
+        temps_c = settled.only_answered(steady.temp_c)
+        lines = [] if percentiles is None else _percentile_lines(growth, ages_d, temps_c, percentiles, sigma)
+        return Figure(title, [growth_panel(growth, ages_d, length_mm, temps_c, "predicted", bands, lines)])
+
+    return Result([table], growth.meta() | {"level": level}, figure)

@@ -1,0 +1,136 @@
+"""How many of the larvae were spawned on each date, and how many that stands for before mortality."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import bounded, data
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.growth.thermal_history import Calendar
+from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.core.ageing import Ageing
+from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.stages import event_words
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.values import check_grid
+from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.row_notes import Note, remark
+from gompertz_cli.results.table import Table, date_column
+
+# One larva that makes up this share of a corrected total leaves it resting on chance.
+_DOMINANT_SHARE = 0.2
+
+
+def rate_or_result(value: Any, flag: str) -> float | Source:
+    """Check a mortality that is given as z per day, or as the output of `mortality`."""
+    typed = isinstance(value, str) and looks_numeric(value) and not os.path.exists(value)
+    return (
+        bounded(0)(value, flag) if typed or isinstance(value, int | float | np.number) else data(value, flag)
+    )
+
+
+@dataclass(frozen=True)
+class SpawningDates:
+    """The larvae `caught` from each span of `bin_days`, and those spawned if mortality is known."""
+
+    header: str
+    days: Labels
+    bin_days: int
+    caught: Floats
+    spawned: Floats | None
+    notes: list[Note]
+
+    @nan_if_undefined
+    def table(self) -> Table:
+        columns = {
+            self.header: date_column(self.days),
+            "n": self.caught,
+            "share": self.caught / self.caught.sum(),
+        }
+        if self.spawned is not None:
+            columns |= {"corrected": self.spawned, "corrected_share": self.spawned / self.spawned.sum()}
+        title = f"Larvae by {self.header.replace('_', ' ')}"
+        title += f", {self.bin_days} days from each" if self.bin_days > 1 else ""
+        asked_for = self.spawned is not None or self.bin_days > 1
+        return Table("spawning", title, columns, decimals={"share": 3, "corrected_share": 3}, shown=asked_for)
+
+    @nan_if_undefined
+    def panel(self) -> Panel:
+        start = self.days.astype(float)
+        end = start + self.bin_days
+        series = [Series("columns", start, 100 * self.caught / self.caught.sum(), end, label="caught")]
+        if self.spawned is not None:
+            steps = (
+                np.column_stack([start, end]).ravel(),
+                np.repeat(100 * self.spawned / self.spawned.sum(), 2),
+            )
+            series.append(Series("line", *steps, label="corrected for mortality"))
+        return Panel(
+            self.header.replace("_", " ").capitalize(), "% of larvae", series, x_dates=True, height=0.7
+        )
+
+
+def _survival(mortality: float | Source, event: str, age_d: Floats) -> Floats:
+    # Most runs have no mortality, and need not load its solver.
+    from gompertz_cli.core.mortality import EXPONENTIAL, POWER, MortalityModel, survival
+
+    if not isinstance(mortality, Source):
+        return survival(MortalityModel(EXPONENTIAL), mortality, age_d)
+    from gompertz_cli.inputs.catches.mortality_results import read_mortality
+
+    if (found := read_mortality(mortality)).beta is None:
+        return survival(MortalityModel(EXPONENTIAL), found.z_per_d, age_d)
+    if found.origin not in (None, event):
+        raise InputError(
+            f"--mortality: {mortality.name} counts from {event_words(str(found.origin))}, and beta "
+            f"changes with that. Fit it again with --origin {event}."
+        )
+    notify(
+        f"Mortality as a power of age starts at {found.start_d:.4g} days, so no earlier loss is corrected "
+        "for."
+    )
+    return survival(MortalityModel(POWER, found.start_d), found.beta, age_d)
+
+
+@nan_if_undefined
+def spawning_dates(
+    rows: Rows,
+    aged: Mask,
+    growth: GrowthSet,
+    calendar: Calendar,
+    ageing: Ageing,
+    mortality: float | Source | None,
+    bin_days: int,
+) -> SpawningDates:
+    """Count the larvae by spawning date, or by hatch date for a set that does not know fertilization."""
+    header, event = next(iter(growth.dated_events.items()))
+    event_d, number, counts, notes = ageing.event_d(event), np.ones(rows.size), None, []
+    if rows.file:
+        from gompertz_cli.inputs.catches.counts import stated_numbers
+
+        counts = stated_numbers(rows.file)
+    if counts is not None:
+        notes = remark(
+            np.isnan(number := rows.from_file(counts)),
+            "the count is missing, negative or not a number, so the spawning dates leave it out",
+        )
+        number = np.nan_to_num(number)
+    days = calendar.shifted(event_d).astype("datetime64[D]")
+    known = np.flatnonzero(aged & ~np.isnat(days))
+    first = days[known].min() if len(known) else np.datetime64(0, "D")
+    which = (days[known] - first).astype(np.intp) // bin_days
+    check_grid(size := which.max(initial=-1) + 1, "The spawning dates")
+    spawned = None
+    if mortality is not None:
+        each = (number / _survival(mortality, event, np.maximum(-event_d, 0)))[known]
+        spawned = np.bincount(which, each, size).astype(float)
+        if counts is None and len(each) > 20 and not each.max() < _DOMINANT_SHARE * each.sum():
+            where = quoted(rows.place(int(known[each.argmax()]), None), 200)
+            warn(f"One old larva, {where}, makes up over {_DOMINANT_SHARE:.0%} of the corrected total.")
+    caught = np.bincount(which, number[known], size).astype(float)
+    return SpawningDates(header, first + bin_days * np.arange(size), bin_days, caught, spawned, notes)

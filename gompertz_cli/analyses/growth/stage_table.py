@@ -1,0 +1,319 @@
+"""Days to each egg stage and length, across temperatures or start dates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import (
+    ANCHOVY,
+    Dates,
+    GrowthParams,
+    MaxGap,
+    Names,
+    Numbers,
+    OptionalData,
+    Origin,
+    Switch,
+)
+from gompertz_cli.analyses.growth.grids import (
+    aligned,
+    grid_lengths,
+    grid_temperatures,
+    named_columns,
+    report_cells,
+    temperature_header,
+)
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.growth.plots import age_label, landmarks_mm
+from gompertz_cli.analyses.growth.thermal_history import (
+    START,
+    ThermalHistory,
+    WaterArguments,
+    read_rows,
+    start_dates,
+    thermal_history,
+)
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.development import Moment
+from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, event_words
+from gompertz_cli.core.thermal import ConstantHistory
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.values import check_grid
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import Note, RowNotes, answered
+from gompertz_cli.results.table import Table, text_column
+
+# The rows of Zweifel and Hunter 1983, Table 5.
+_PAPER_LENGTHS_MM = "2.6:4:0.2,4.2:5:0.2,6:20:1,25:40:5"
+
+
+def _rows(growth: GrowthSet, lengths_mm: Floats) -> tuple[Labels, Floats]:
+    """List the stages, and then the lengths. First feeding stands among the lengths, as in the paper."""
+    development, stages = growth.development, growth.stage_names()
+    sized = [("", length_mm) for length_mm in lengths_mm.tolist()]
+    if (
+        FIRST_FEEDING in stages
+        and development.curve
+        and development.events[FIRST_FEEDING].factor == development.factor
+    ):
+        stages.remove(FIRST_FEEDING)
+        feeding_mm = float(development.length_mm(0.0, growth.typical_temp_c, FIRST_FEEDING))
+        place = next((at for at, (_, length_mm) in enumerate(sized) if length_mm > feeding_mm), len(sized))
+        sized.insert(place, (FIRST_FEEDING, feeding_mm))
+    rows = [(stage, np.nan) for stage in stages] + sized
+    return text_column(stage for stage, _ in rows), np.array([length_mm for _, length_mm in rows])
+
+
+def _origins(growth: GrowthSet, asked: str | None, sized: Mask) -> tuple[GrowthSet, str, str]:
+    """Settle where stages and lengths count from. The paper counts lengths from hatch."""
+    events = growth.development.events
+    stage_origin = asked or (FERTILIZATION if FERTILIZATION in events else growth.origin)
+    length_origin = asked or growth.origin
+    if asked is None and HATCH in events and growth.development.curve:
+        hatch_mm = landmarks_mm(growth, growth.typical_temp_c).get(HATCH, np.inf)
+        # A set that is only about eggs keeps its own origin.
+        length_origin = (
+            HATCH
+            if growth.parameters.valid.get("length_mm", (0, np.inf))[1] > 1.01 * hatch_mm
+            else growth.origin
+        )
+    mixed = sized.any() and not sized.all() and stage_origin != length_origin
+    both = f"Stages count from {event_words(stage_origin)}, and lengths from {event_words(length_origin)}"
+    growth = growth.counting_from(length_origin if sized.any() else stage_origin, both if mixed else "")
+    return growth, stage_origin, length_origin
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """The days to each stage and then each length (rows), in each thermal history (columns)."""
+
+    growth: GrowthSet
+    stages: Labels
+    lengths_mm: Floats
+    origins: Labels
+    history: ThermalHistory
+    start: str
+    temps_c: Floats
+    headers: list[str]
+
+    @property
+    def sized(self) -> Mask:
+        return np.isfinite(self.lengths_mm)
+
+    def since_start_d(self, moment: Moment, columns: Indices) -> Floats:
+        """Return the days from the event `start`, which is the one that has a date."""
+        return self.history.temperatures.take(columns).time_of(
+            moment, self.growth.development.events[self.start]
+        )
+
+    @nan_if_undefined
+    def age_d(self, moment: Moment, columns: Indices, origin: str) -> Floats:
+        origin_d = self.since_start_d(self.growth.development.events[origin], columns)
+        return self.since_start_d(moment, columns) - origin_d
+
+
+def _headers(temps_c: Floats, keys: Mapping[str, Labels]) -> list[str]:
+    """Name each column by its temperature, and by its station or start date where those vary."""
+    parts = [] if np.isnan(temps_c[0]) else [list(map(temperature_header, temps_c))]
+    parts += [values.tolist() for values in keys.values() if len(set(values)) > 1 or not parts]
+    return [" ".join(words) for words in zip(*parts, strict=True)] or [""]
+
+
+def _cells(grid: _Grid) -> tuple[Floats, Floats, Floats, list[Note]]:
+    """Return each cell's age, its days since the start and its mean temperature, and the notes on them."""
+    growth, development, width = grid.growth, grid.growth.development, len(grid.headers)
+    columns = np.tile(np.arange(width), len(grid.stages))
+    cell_mm, by_length = np.repeat(grid.lengths_mm, width), np.repeat(grid.stages == "", width)
+    parts = [
+        (development.events[grid.stages[row]], np.arange(width) + row * width, grid.origins[row])
+        for row in np.flatnonzero(grid.stages != "")
+    ]
+    moment, notes = growth.at_lengths(cell_mm, by_length) if by_length.any() else (None, [])
+    if moment:
+        parts.append(
+            (Moment(moment.thermal_d[by_length], moment.factor), np.flatnonzero(by_length), grid.origins[-1])
+        )
+    ages_d, since_d, typical_d = np.full((3, len(columns)), np.nan)
+    for target, cells, origin in parts:
+        ages_d[cells], since_d[cells] = (
+            grid.age_d(target, columns[cells], origin),
+            grid.since_start_d(target, columns[cells]),
+        )
+        typical_d[cells] = development.age_d(target, growth.typical_temp_c, grid.start)
+    history = grid.history.take(columns)
+    temp_c, sized = history.temperatures.mean_temp_c(0.0, since_d), np.isfinite(cell_mm)
+    notes += history.gaps(~np.isfinite(ages_d) & answered(len(columns), notes), typical_d < 0)
+    notes += history.excursions(growth, 0.0, since_d)
+    notes += growth.before_hatch(moment, temp_c, by_length) if moment else []
+    notes += growth.extrapolations({"temp_c": temp_c, "length_mm": cell_mm}, sized)
+    notes += growth.extrapolations({"temp_c": temp_c}, ~sized, of_stages=True)
+    return ages_d, since_d, temp_c, notes
+
+
+def _views(grid: _Grid, ages_d: Floats) -> list[Table]:
+    views, unit = [], "" if np.isnan(grid.temps_c[0]) else ", by temperature (°C)"
+    for rows, header, what in ((~grid.sized, "stage", "stage"), (grid.sized, "mm", "length")):
+        if rows.any():
+            labels = grid.stages[rows]
+            if header == "mm":
+                lengths = iter(aligned(grid.lengths_mm[rows][labels == ""]))
+                pairs = zip(labels, grid.lengths_mm[rows], strict=True)
+                labels = text_column(f"feeding {mm:.2f}" if stage else next(lengths) for stage, mm in pairs)
+            columns = named_columns(grid.headers, ages_d[rows], "days")
+            title = f"Days from {event_words(grid.origins[rows][0])} to each {what}{unit}"
+            places = 2 if header == "stage" or np.nanmax(ages_d[rows], initial=0) < 10 else 1
+            views.append(
+                Table("grid", title, {header: labels, **columns}, decimals=dict.fromkeys(columns, places))
+            )
+    return views
+
+
+def _figure(grid: _Grid, cell_ages_d: Floats) -> Figure:
+    growth, panels, staged = grid.growth, [], ~grid.sized
+    colours: list[dict[str, Any]] = [
+        {"group": header or None} if grid.history.series else {"temp_c": temp_c}
+        for header, temp_c in zip(grid.headers, grid.temps_c.tolist(), strict=True)
+    ]
+    if staged.any():
+        heights = np.arange(staged.sum(), dtype=float)
+        series = [
+            Series("line", cell_ages_d[staged, at], heights, **colour) for at, colour in enumerate(colours)
+        ]
+        series += [replace(line, kind="points") for line in series]
+        panels.append(
+            Panel(
+                age_label(grid.origins[0]), "Stage", series, y_names=grid.stages[staged].tolist(), height=0.8
+            )
+        )
+    if grid.sized.any():
+        series, origin, lengths_mm = [], grid.origins[-1], grid.lengths_mm[grid.sized]
+        for at, colour in enumerate(colours):
+            cells_d = cell_ages_d[grid.sized, at]
+            ages_d = np.linspace(np.nanmin(cells_d, initial=0), np.nanmax(cells_d, initial=0), 600)
+            line_mm = growth.development.length_mm(ages_d, grid.temps_c[at], origin)
+            if grid.history.series and np.isfinite(cells_d).any():
+                line_mm = np.linspace(
+                    lengths_mm[np.isfinite(cells_d)].min(), lengths_mm[np.isfinite(cells_d)].max(), 600
+                )
+                ages_d = grid.age_d(growth.development.at_length(line_mm), np.full(600, at), origin)
+            series.append(Series("line", ages_d, line_mm, **colour))
+            if len(cells_d) <= 12:
+                series.append(Series("points", cells_d, lengths_mm, **colour))
+        levels = landmarks_mm(growth, growth.typical_temp_c)
+        panels.append(Panel(age_label(grid.origins[-1]), "Length (mm)", series, levels=levels))
+    return Figure(f"Development: {growth.name}", panels)
+
+
+@analysis
+def stage_table(
+    *,
+    temp: Numbers = None,
+    length: Numbers = None,
+    params: GrowthParams = ANCHOVY,
+    origin: Origin = None,
+    strict: Switch = False,
+    temp_series: OptionalData = None,
+    start_date: Dates = None,
+    station: Names = None,
+    max_gap: MaxGap = None,
+    reading: ReadOptions,
+) -> Result:
+    """Tabulate the days to each egg stage and length, by temperature or through a series.
+
+    Parameters
+    ----------
+    temp : float or list, optional
+        Temperatures in °C.
+    length : float or list, optional
+        Standard lengths in mm.
+    params : str, path or Result, optional
+        A built-in growth set, a YAML file, or the result of `fit`.
+    origin : str, optional
+        The event that all the days count from. By default, stages count from fertilization and lengths
+        from hatch.
+    strict : bool, optional
+        Raise `InputError` if a row has no answer, in place of giving it a note.
+    temp_series : path, mapping, data frame or Result, optional
+        Temperatures in °C by date or elapsed time, in place of `temp`.
+    start_date : date or list, optional
+        The date of spawning, or of `origin`.
+    station : str or list, optional
+        The stations of the series to use, if the rows name none.
+    max_gap : float, optional
+        The longest gap in the series to bridge, in days. The default is 7, or two of its usual steps.
+
+    Returns
+    -------
+    Result
+        The table `grid` has a column for each temperature, `long` a row for each cell, and `dates` the
+        date of each cell if there is a `start_date`.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), Table 5, which the defaults give.
+    """
+    growth = GrowthSet(params)
+    growth.require(
+        lambda p: p.model.has_curve or p.model.has_stages, "has no stages and no curve of length against age"
+    )
+    temps_c = None if temp is None and temp_series else grid_temperatures(growth, temp, reading)
+    stages, lengths_mm = _rows(growth, grid_lengths(growth, length, _PAPER_LENGTHS_MM))
+    water = WaterArguments(temp_series, start_date, station, max_gap)
+    columns, series = read_rows(None, {"temp": temps_c}, water, growth, reading)
+    width, sized = columns.size, np.isfinite(lengths_mm)
+    check_grid(len(stages) * width, "The table")
+    growth, stage_origin, length_origin = _origins(growth, origin, sized)
+
+    if series:
+        temps_c, history = np.full(width, np.nan), thermal_history(columns, series, growth)
+    else:
+        temps_c, (calendar, undated) = columns.given("temp"), start_dates(columns)
+        history = ThermalHistory(ConstantHistory(temps_c), None, calendar, False, undated)
+    RowNotes(width, history.notes).report(columns.place, strict=True)
+    keys = {key.replace("-", "_"): columns.given(key) for key in ("station", START) if columns.is_given(key)}
+    origins = text_column(length_origin if has_length else stage_origin for has_length in sized)
+    grid = _Grid(growth, stages, lengths_mm, origins, history, stage_origin, temps_c, _headers(temps_c, keys))
+
+    ages_d, since_d, cell_c, notes = _cells(grid)
+    settled, by_length = RowNotes(len(ages_d), notes), np.repeat(stages == "", width)
+    no_length = bool(by_length.any() and not settled.answered[by_length].any()) and not (
+        series and length is None
+    )
+    routine = temp is None and length is None and not series
+    report_cells(
+        settled,
+        lambda row: stages[row] or f"--length {lengths_mm[row]:g}",
+        width,
+        strict or no_length,
+        routine,
+    )
+
+    by_column, across = ages_d.reshape(len(stages), width), np.tile(np.arange(width), len(stages))
+    labels = {"stage": stages, "length_mm": lengths_mm}
+    wide = {**labels, "origin": origins, **named_columns(grid.headers, by_column, "age_d")}
+    long = {key: np.repeat(values, width) for key, values in labels.items()}
+    long |= {"temp_c": cell_c, "origin": np.repeat(origins, width), "age_d": ages_d}
+    long |= {key: values[across] for key, values in keys.items()}
+    dates = None
+    if calendar := history.take(across).calendar:
+        long["date"] = calendar.column(since_d)
+        title = f"When each is reached, from {event_words(stage_origin)} at the start date"
+        dates = Table(
+            "dates", title, labels | named_columns(grid.headers, long["date"].reshape(-1, width), "date")
+        )
+    tables = [
+        Table("grid", "", wide, views=_views(grid, by_column)),
+        Table(
+            "long",
+            "Days to each stage and length",
+            {**long, "note": settled.column()},
+            decimals={"age_d": 2},
+            shown=False,
+        ),
+        dates,
+    ]
+    return Result(tables, growth.meta(), lambda: _figure(grid, by_column), needs={"dates": "--start-date"})

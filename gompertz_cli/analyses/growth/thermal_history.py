@@ -1,0 +1,338 @@
+"""The water that each row lived in, whether one constant temperature or a series, and the row's dates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.rows import Rows, look_up
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
+from gompertz_cli.core.stages import FERTILIZATION, HATCH
+from gompertz_cli.core.thermal import ConstantHistory, History, SeriesHistory, epoch_days
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import label_key
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.roles import COUNT, ROLES, STATION, Role
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.row_notes import MOST_NAMED, Note, refusal, remark
+from gompertz_cli.results.table import text_column
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.temperature_series import SeriesFile
+
+START = "start-date"
+# The roles that date a row. A table repeats those that were given as arguments.
+DATING: dict[str, Floats | None] = dict.fromkeys((START, "date", "station"))
+_START_WORDS = {
+    START: "start",
+    FERTILIZATION: "spawn spawning spawned fertilization fertilisation",
+    HATCH: "hatch hatching hatched",
+}
+
+
+_ROLES = (
+    STATION,
+    COUNT,
+    *(
+        Role(name, f"{words.split()[0]}_date", words, needs="date datetime")
+        for name, words in _START_WORDS.items()
+    ),
+)
+
+
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Each row's date. Rows that are `timed` move to the minute, and the others by whole days."""
+
+    times: Labels
+    timed: Mask
+
+    def shifted(self, offset_d: Numeric) -> Labels:
+        """Return the times so many days later, or NaT."""
+        known = np.abs(offset_d) < 1e5
+        minutes = np.round(np.where(known, offset_d, 0) * 1440) + np.where(self.timed, 0, 720)
+        moments = (self.times + minutes.astype("timedelta64[m]")).astype("datetime64[m]")
+        return np.where(
+            known, np.where(self.timed, moments, moments.astype("datetime64[D]")), np.datetime64("NaT")
+        )
+
+    def column(self, offset_d: Floats, brief: bool = False) -> Labels:
+        """Return them as ISO text. If `brief`, times that are all midnight are left out."""
+        moments, which = np.unique(self.shifted(offset_d), return_inverse=True)
+        midnight = brief and bool(np.all(np.isnat(moments) | (moments == moments.astype("datetime64[D]"))))
+
+        def written(unit: str) -> Labels:
+            return np.where(np.isnat(moments), "", np.datetime_as_string(moments, unit)).astype(object)[which]  # type: ignore[call-overload]
+
+        if midnight or not self.timed.any():
+            return written("D")
+        return written("m") if self.timed.all() else np.where(self.timed, written("m"), written("D"))
+
+
+def _row_dates(rows: Rows, role: str) -> Calendar:
+    """Read dates from the role's argument, or else its column. Only capture may have a column of times."""
+    from gompertz_cli.inputs.dates import read_dates, typed_date
+
+    if rows.file and (column := rows.column(role)):
+        return Calendar(*map(rows.from_file, read_dates(rows.file, column, with_clock=role == "date")))
+    texts, which = rows.labels(role)
+    times, timed = zip(
+        *(typed_date(text, f"--{role}", rows.options.date_order) for text in texts), strict=True
+    )
+    return Calendar(np.array(times)[which], np.array(timed)[which])
+
+
+class WaterArguments(NamedTuple):
+    """The arguments that describe changing water, under their own names."""
+
+    temp_series: Source | None
+    start_date: Labels | None
+    station: list[str] | None
+    max_gap: float | None
+
+
+def read_rows(
+    data: Source | None,
+    given: Mapping[str, Labels | None],
+    water: WaterArguments,
+    growth: GrowthSet,
+    reading: ReadOptions,
+    origin: str | None = None,
+) -> tuple[Rows, "SeriesFile | None"]:
+    """Read the temperature series, if there is one, and then the rows. `given` is as for `Rows`."""
+    if water.temp_series is None:
+        if water.station is not None or water.max_gap is not None:
+            raise InputError("--station and --max-gap go with --temp-series, which was not given.")
+        return Rows(data, reading, {**given, START: water.start_date}, origin, _ROLES), None
+
+    # These load only when they are needed, as the reader does.
+    from gompertz_cli.inputs.reader import read_second_table
+    from gompertz_cli.inputs.temperature_series import SERIES_ROLES, read_series
+
+    if given.get("temp") is not None:
+        raise InputError("--temp and --temp-series both give the temperature. Keep one.")
+    growth.require(
+        lambda p: p.development.uses_temperature,
+        "does not depend on temperature, so it cannot follow a series",
+    )
+    own = {name: values for name, values in given.items() if name != "temp"} | {"date": given.get("date")}
+    reading.checked_for([*(name for name in own if name in ROLES), *_ROLES, *SERIES_ROLES])
+    series = read_series(
+        read_second_table(water.temp_series, SERIES_ROLES, reading, alone=data is None), water.max_gap
+    )
+    if water.station is not None and not series.stations:
+        raise InputError(f"--station: {series.name} has no column called station.")
+    stations = water.station or (series.stations if data is None and len(series.stations) > 1 else None)
+    own = {"station": text_column(stations) if stations else None, START: water.start_date, **own}
+    own |= {FERTILIZATION: None, HATCH: None}
+    of_series = [role.name for role in SERIES_ROLES]
+    rows = Rows(
+        data, reading.only(name for name in own if data or name not in of_series), own, origin, _ROLES
+    )
+    if rows.file and (unused := rows.file.candidates("temp")):
+        notify(
+            f"The series is used in place of the column {listing(quoted(column.label) for column in unused)}."
+        )
+    return rows, series
+
+
+@dataclass(frozen=True)
+class ThermalHistory:
+    """Each row's temperatures, with times in days from its anchor, whose date is in `calendar`.
+
+    The anchor is the row's capture if `from_capture`, and otherwise its age 0. `inputs` holds any
+    constant temperatures that were read, by role.
+    """
+
+    temperatures: History
+    series: "SeriesFile | None"
+    calendar: Calendar | None
+    from_capture: bool
+    notes: list[Note]
+    inputs: Mapping[str, Floats | None] = field(default_factory=dict)
+
+    def take(self, rows: Indices) -> "ThermalHistory":
+        calendar = self.calendar and Calendar(self.calendar.times[rows], self.calendar.timed[rows])
+        return ThermalHistory(self.temperatures.take(rows), self.series, calendar, self.from_capture, [])
+
+    def gaps(self, uncovered: Mask, backward: Mask | bool) -> list[Note]:
+        """Refuse the rows that the water does not cover, and name the end or the gap that stops each.
+
+        The `backward` rows run out on their earlier side.
+        """
+        history, file = self.temperatures, self.series
+        if file is None or isinstance(history, ConstantHistory):
+            return refusal(uncovered, "development stops at this temperature", "temp")
+        series, notes = file.series, []
+        early = (backward & np.isfinite(history.covered(0.0))) | (history.earliest_d > 0)
+        # Each way of running out is the join between two runs of readings, seen from one side.
+        sides = 2 * history.run + ~early
+        for side in np.unique(sides[uncovered])[:MOST_NAMED].tolist():
+            run, late = divmod(side, 2)
+            before, after = (run, run + 1) if late else (run - 1, run)
+            stations = series.station[series.first]
+            if before >= 0 and after < len(stations) and stations[before] == stations[after]:
+                start, end = (
+                    file.when(series.time_d[at]) for at in (series.last[before], series.first[after])
+                )
+                reason = (
+                    f"the series has a gap from {start} to {end}, longer than --max-gap "
+                    f"({file.max_gap_d:.4g} days)"
+                )
+            else:
+                edge = file.when(series.time_d[series.last[run] if late else series.first[run]])
+                reason = (
+                    f"the series does not cover its life, since it {'ends' if late else 'starts'} at {edge}"
+                )
+            notes += refusal(uncovered & (sides == side), reason)
+        return notes + refusal(uncovered, "the series has a gap longer than --max-gap")
+
+    def excursions(self, growth: GrowthSet, from_d: Numeric, to_d: Numeric) -> list[Note]:
+        """Note lives whose mean temperature is within the set's range, though some readings are not."""
+        history, valid_c = self.temperatures, growth.parameters.valid.get("temp_c")
+        if valid_c is None or isinstance(history, ConstantHistory):
+            return []
+        (low_c, high_c), temp_c, mean_c = valid_c, history.series.temp_c, history.mean_temp_c(from_d, to_d)
+        partly = (
+            history.meets((temp_c < low_c) | (temp_c > high_c), from_d, to_d)
+            & (mean_c >= low_c)
+            & (mean_c <= high_c)
+        )
+        return remark(
+            partly,
+            f"extrapolated, temperature at times outside the {low_c:.4g} to {high_c:.4g} °C behind the "
+            "parameters",
+        )
+
+    def station_of(self, run: int) -> str | None:
+        """Name the station of a run of readings, if the series has several."""
+        file = self.series
+        return (
+            file.stations[file.series.station[file.series.first[run]]]
+            if file and len(file.stations) > 1
+            else None
+        )
+
+    def panel(self, from_d: Floats, to_d: Floats) -> Panel:
+        """Plot the readings that the answered lives passed through."""
+        history, known, lines = self.temperatures, np.isfinite(from_d + to_d), []
+        assert self.series and isinstance(history, SeriesHistory)
+        series, dated = history.series, self.series.dated
+        times_d = np.concatenate([(history.time_d + one)[known] for one in (from_d, to_d)])
+        for run in np.unique(history.run[known]).tolist():
+            rows = np.arange(series.first[run], series.last[run] + 1)
+            first, last = np.searchsorted(series.time_d[rows], [times_d.min(), times_d.max()])
+            rows = rows[max(first - 1, 0) : last + 1]
+            rows = rows[:: len(rows) // _MOST_POINTS + 1]
+            lines.append(Series("thin", series.time_d[rows], series.temp_c[rows], group=self.station_of(run)))
+        return Panel("Date" if dated else "Days", "Temperature (°C)", lines, x_dates=dated, height=0.45)
+
+
+def start_dates(rows: Rows, columns: Sequence[str] = ()) -> tuple[Calendar | None, list[Note]]:
+    """Read the date of age 0 from its argument, or else from one of the roles in `columns`."""
+    if (role := START if rows.is_given(START) else next(filter(rows.has, columns), None)) is None:
+        return None, []
+    times = _row_dates(rows, role).times
+    # A bare date starts at midnight.
+    return Calendar(times, np.ones(len(times), bool)), refusal(
+        np.isnat(times), "the start date is missing or unreadable", role
+    )
+
+
+def _warn_capture_unused(rows: Rows) -> None:
+    if rows.is_given(START) and rows.file and (unused := rows.file.candidates("date")):
+        warn(f"The dates follow from --start-date, and not from the column {quoted(unused[0].label)}.")
+
+
+def _constant_history(rows: Rows, growth: GrowthSet, ageing: bool) -> ThermalHistory:
+    if growth.development.uses_temperature:
+        temp_c, notes = rows.numbers("temp")
+        inputs = {"temp": temp_c}
+    else:
+        temp_c, notes = rows.given("temp") if rows.is_given("temp") else np.full(rows.size, np.nan), []
+        inputs = (
+            {}
+            if rows.file and not rows.is_given("temp") and rows.file.candidates("temp")
+            else {"temp": temp_c}
+        )
+        if rows.is_given("temp"):
+            growth.warn_temperature_ignored()
+    calendar, undated = start_dates(rows)
+    if calendar and rows.is_given("date"):
+        raise InputError("--date and --start-date each fix when the larva lived. Keep one.")
+    _warn_capture_unused(rows)
+    if (from_capture := ageing and calendar is None) and growth.dated_events and rows.has("date"):
+        calendar = _row_dates(rows, "date")
+        undated = remark(
+            np.isnat(calendar.times), "the date is missing or unreadable, so no dates follow from it"
+        )
+    return ThermalHistory(ConstantHistory(temp_c), None, calendar, from_capture, notes + undated, inputs)
+
+
+def _stations(rows: Rows, file: "SeriesFile") -> tuple[Indices, list[Note]]:
+    """Find each row's station in the series. A series that names none serves every row."""
+    if not file.stations or (len(file.stations) == 1 and not rows.has("station")):
+        return np.zeros(rows.size, np.intp), []
+    if not rows.has("station"):
+        raise InputError(
+            f"{file.name} has the stations {listing(map(quoted, file.stations), most=6)}. Give each row "
+            "one in a column called station, or pick one with --station."
+        )
+    found, notes = look_up(
+        *rows.labels("station"), list(map(label_key, file.stations)), "station", f"{file.name} has no"
+    )
+    return np.maximum(found, 0), notes
+
+
+def _series_history(rows: Rows, file: "SeriesFile", growth: GrowthSet, ageing: bool) -> ThermalHistory:
+    start, notes = start_dates(rows, [START, *[growth.origin] * (growth.origin in _START_WORDS)])
+    if rows.has("date") and start is None and not file.dated:
+        raise InputError(f"{file.name} is by elapsed time, so give the date of its time 0 with --start-date.")
+    # With a series by elapsed time, --start-date dates its time 0, and not each row's age 0.
+    from_capture = rows.has("date") and ((ageing or start is None) if file.dated else rows.is_given(START))
+    if from_capture:
+        if file.dated and rows.is_given(START):
+            raise InputError("The date of capture and --start-date each fix when the larva lived. Keep one.")
+        capture, (station, unknown) = _row_dates(rows, "date"), _stations(rows, file)
+        notes += refusal(np.isnat(capture.times), "the date is missing or unreadable", "date") + unknown
+        zero_d = 0.0 if file.dated or start is None else epoch_days(start.times)
+        return ThermalHistory(
+            file.series.at(epoch_days(capture.times) - zero_d, station), file, capture, True, notes
+        )
+
+    _warn_capture_unused(rows)
+    if file.dated and start is None:
+        for event in (FERTILIZATION, HATCH):
+            if rows.file and (unused := rows.file.candidates(event)):
+                warn(
+                    f"The column {quoted(unused[0].label)} is not used, since ages count from "
+                    f"{growth.origin}. --origin {event} uses it."
+                )
+        if ageing:
+            raise InputError(
+                f"{file.name} is by date, so give the date of capture, with --date or a column, or "
+                "--start-date."
+            )
+    station, unknown = _stations(rows, file)
+    if file.dated and start is None:
+        first_d = file.series.time_d[np.searchsorted(file.series.station, station)]
+        warn(f"Age 0 is taken as the first reading, {file.when(first_d.min())}. --start-date sets another.")
+        start = Calendar(np.rint(first_d * 86_400).astype("datetime64[s]"), np.ones(rows.size, bool))
+    anchor_d = epoch_days(start.times) if start and file.dated else np.zeros(rows.size)
+    return ThermalHistory(file.series.at(anchor_d, station), file, start, False, notes + unknown)
+
+
+def thermal_history(
+    rows: Rows, series: "SeriesFile | None", growth: GrowthSet, ageing: bool = False
+) -> ThermalHistory:
+    """Place each row in its water. When `ageing`, a date of capture is preferred to a date of age 0."""
+    return (
+        _series_history(rows, series, growth, ageing) if series else _constant_history(rows, growth, ageing)
+    )

@@ -1,0 +1,252 @@
+"""The rows of a row-by-row analysis: those of the data, crossed with every value given as an argument."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.core.stages import ORIGINS
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import is_missing, label_key, numbered
+from gompertz_cli.inputs.checks import CODE, NOT_A_NUMBER, Sign, check_column, value_faults
+from gompertz_cli.inputs.read_options import ReadOptions, unit_named
+from gompertz_cli.inputs.roles import ROLES, Role
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.values import check_grid
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.row_notes import MOST_NAMED, Note, RowNotes, refusal
+from gompertz_cli.results.table import Table
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.table import Column, InputTable
+
+
+def look_up(
+    labels: Sequence[str], which: Indices, keys: Sequence[str], role: str, lacks: str
+) -> tuple[Indices, list[Note]]:
+    """Find each row's label among another file's keys. A row with none gets -1, and a note after `lacks`."""
+    place = {key: at for at, key in enumerate(keys)}
+    found, notes = np.array([place.get(label_key(label), -1) for label in labels], np.intp), []
+    for at in np.flatnonzero(found < 0)[:MOST_NAMED]:
+        reason = f"{lacks} {role} {quoted(labels[at])}" if labels[at] else f"the {role} is missing"
+        notes += refusal(which == at, reason, role)
+    return found[which], notes + refusal(found[which] < 0, f"{lacks} {role} of this row", role)
+
+
+def beside_users(theirs: Iterable["Column"], table: Table) -> Table:
+    """Put the user's columns before a table's own. In a clash of names, the user's column is renamed."""
+    theirs = list(theirs)
+    kept, taken = {}, {*table.columns, *(column.label for column in theirs)}
+    for column in theirs:
+        label = column.label
+        if label in table.columns:
+            while label in taken:
+                label += "_input"
+            taken.add(label)
+            if column.label == "note" and not (column.cells != "").any():
+                continue
+            notify(f"The column {quoted(column.label)} is kept as {quoted(label)}.")
+        kept[label] = column
+    cells = {label: column.cells for label, column in kept.items()}
+    return replace(
+        table,
+        columns={**cells, **table.columns},
+        copied={label: column.original for label, column in kept.items()},
+    )
+
+
+class Rows:
+    """Every combination of the data's rows and the arguments' values, with later arguments varying fastest.
+
+    `given` holds, for each role that the analysis reads, the values of its argument or None. `origin` is
+    the age origin that the user named, and `roles` are the analysis's own.
+    """
+
+    def __init__(
+        self,
+        data: Source | None,
+        options: ReadOptions,
+        given: Mapping[str, Labels | None],
+        origin: str | None = None,
+        roles: Sequence[Role] = (),
+    ) -> None:
+        self._roles = ROLES | {role.name: role for role in roles}
+        wanted = [self._roles[name] for name in given if name in self._roles]
+        self.options, self._origin = options.checked_for(wanted), origin
+        self._given = {role: values for role, values in given.items() if values is not None}
+        self.file: InputTable | None = None
+        if data is not None:
+            # The reader is a tenth of the start-up time, so it loads only when there is a file.
+            from gompertz_cli.inputs.reader import read_table
+
+            self.file = read_table(data, wanted, options)
+        elif options.columns:
+            raise InputError("--col picks a column of a file, and no file was given.")
+        self._shape = [len(self.file) if self.file else 1, *map(len, self._given.values())]
+        self.size = math.prod(self._shape)
+        if self.size > self._shape[0]:
+            check_grid(
+                self.size, f"Every combination of {listing(['row'] * bool(self.file) + list(self._given))}"
+            )
+
+    def from_file(self, values: Labels, axis: int = 0) -> Labels:
+        """Repeat the values of the file's rows, or those along another axis, to give one for each row."""
+        inner, outer = math.prod(self._shape[axis + 1 :]), math.prod(self._shape[:axis])
+        values = np.repeat(values, inner) if inner > 1 else values
+        return np.tile(values, outer) if outer > 1 else values
+
+    def given(self, role: str) -> Labels:
+        """Return the argument's value in each row."""
+        return self.from_file(self._given[role], 1 + list(self._given).index(role))
+
+    def is_given(self, role: str) -> bool:
+        return role in self._given
+
+    def has(self, role: str) -> bool:
+        return role in self._given or bool(self.file and self.file.find(role, self._origin))
+
+    def column(self, role: str) -> "Column | None":
+        """Return the file's column for a role, or None if its argument supplies it. One of them must."""
+        noun = self._roles[role].noun
+        if role in self._given:
+            if self.file and role in self.options.columns:
+                raise InputError(f"--{role} and --col {role} both give the {noun}. Keep one.")
+            if self.file:
+                self.file.warn_overridden(f"--{role}", role)
+            return None
+        if self.file is None:
+            raise InputError(f"Give the {noun} with --{role}, or name a file that has it.")
+        return self.file.require(role, f", or give a value with --{role}", self._origin)
+
+    def labels(self, role: str) -> tuple[list[str], Indices]:
+        """Return a role's distinct texts, with missing values as empty, and which of them each row has."""
+        column = self.column(role)
+        texts, which = numbered(self.given(role) if column is None else self.from_file(column.cells))
+        return ["" if is_missing(text) else text for text in texts], which
+
+    def numbers(
+        self,
+        role: str,
+        expected: tuple[float, float] | None = None,
+        needed: Mask | bool = True,
+        sign: Sign = "positive",
+    ) -> tuple[Floats, list[Note]]:
+        """Return a role's values in standard units, and a refusal for each `needed` row with a bad one.
+
+        If the values miss the `expected` range and would fit it in another unit, that is pointed out.
+        """
+        spec, column = self._roles[role], self.column(role)
+        sign = "any" if role == "temp" else sign
+        if self.file is None or column is None:
+            unit = (
+                unit_named(self.options.units[role], spec)
+                if role in self.options.units
+                else spec.standard_unit
+            )
+            values = unit.to_standard(self.given(role))
+            faults = value_faults(values, unit, spec, spec.noun, sign, expected)
+            return values, [note for fault in faults for note in refusal(fault.rows, fault.note, role)]
+        among = np.reshape(needed, (len(self.file), -1))[:, 0] if np.ndim(needed) else needed
+        found, notes = check_column(self.file, column, spec, sign=sign, expected=expected, among=among), []
+        for fault in found.faults:
+            # The first few texts are quoted, since nothing else in the row shows what is wrong with them.
+            for cell in list(dict.fromkeys(column.cells[fault.rows].tolist()))[:20] * (
+                fault.kind in (NOT_A_NUMBER, CODE)
+            ):
+                notes += refusal(
+                    self.from_file(fault.rows & (column.cells == cell)),
+                    fault.problem.replace("{}", quoted(cell)),
+                    role,
+                )
+            notes += refusal(self.from_file(fault.rows), fault.note, role)
+        return self.from_file(found.values), notes
+
+    def unchecked(self, role: str) -> Floats:
+        """Return the file's values for a role in standard units, with NaN for any that is not a number."""
+        column = self.column(role)
+        assert self.file and column
+        return self.from_file(check_column(self.file, column, self._roles[role], among=False).values)
+
+    def place(self, row: int, role: str | None) -> str:
+        """Say where a row came from: its place in the file, or the arguments that made it."""
+        position, parts = np.unravel_index(row, self._shape), []
+        if self.file:
+            column = self.file.find(role) if role and role not in self._given else None
+            parts.append(self.file.place(int(position[0]), column))
+        for (name, values), at in zip(self._given.items(), position[1:], strict=True):
+            if not self.file or name == role:
+                flag = name if name == "cruise" else f"--{name}"
+                parts.append(
+                    f"{flag} {values[at]:.10g}" if values.dtype.kind == "f" else f"{flag} {values[at]}"
+                )
+        return " ".join(parts)
+
+    def _origin_column(self, origin: str | None) -> dict[str, Labels]:
+        """State the origin of the ages, so that the next analysis counts from the same event.
+
+        A column of the user's that is called origin stays as it is.
+        """
+        theirs = [one for one in self.file.columns if one.header.lower() == "origin"] if self.file else []
+        if theirs and origin and (others := set(numbered(theirs[0].cells)[0]) & set(ORIGINS) - {origin}):
+            warn(
+                f"The column origin says {listing(sorted(others))}, but the new ages count from {origin}. "
+                "--origin changes that."
+            )
+        return (
+            {"origin": np.broadcast_to(np.array(origin, object), self.size)}
+            if origin in ORIGINS and not theirs
+            else {}
+        )
+
+    def table(
+        self,
+        name: str,
+        title: str,
+        inputs: Mapping[str, Floats | None],
+        results: Mapping[str, Labels],
+        notes: RowNotes,
+        strict: bool,
+        *,
+        decimals: Mapping[str, int] | None = None,
+        keys: Mapping[str, Labels] | None = None,
+        origin: str | None = None,
+    ) -> Table:
+        """Report the notes, and return the user's columns, the inputs in standard units and the results.
+
+        `inputs` holds the numbers used for each role, or None for a role that is text. `keys` follow the
+        results, and stay filled in a row that has no answer.
+        """
+        if self.file:
+            self.file.report_columns()
+        # Arguments that have no answer at all are a usage error, not a table of blanks.
+        notes.report(self.place, strict or not (self.file or notes.answered.any()))
+        own, as_numbers = dict[str, Labels](), {}
+        for role, values in inputs.items():
+            spec = self._roles[role]
+            column = (
+                self.file.find(role) if self.file and values is not None and role not in self._given else None
+            )
+            if values is None:
+                own |= {spec.column: self.given(role)} if role in self._given else {}
+            elif (
+                self.file
+                and column
+                and column.label == spec.column
+                and self.file.numbers(column, spec).unit.is_standard
+            ):
+                as_numbers[spec.column] = values
+            else:
+                own[spec.column] = values
+        for header, values in results.items():
+            if values.dtype == bool:
+                own[header] = np.ma.masked_array(values, ~notes.answered)
+            else:
+                blank = np.nan if values.dtype.kind == "f" else ""
+                own[header] = values if notes.answered.all() else np.where(notes.answered, values, blank)
+        stated = self._origin_column(origin)
+        own |= {**(keys or {}), **stated, "note": notes.column()}
+        theirs = [column.take(self.from_file) for column in self.file.columns] if self.file else []
+        return beside_users(theirs, Table(name, title, own, as_numbers, decimals or {}, implied=list(stated)))

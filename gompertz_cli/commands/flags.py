@@ -1,0 +1,59 @@
+"""The flags that several commands share, each declared once."""
+
+from dataclasses import replace
+
+from gompertz_cli.commands.command import Flag, panel
+
+DATA = Flag("data", "DATA", "A CSV file or workbook, or - for standard input.")
+PARAMS = Flag("--params", "NAME|FILE", "A built-in parameter set, or a YAML file.")
+TEMP = Flag("--temp", "LIST", "Temperatures (°C), as 12,14,16 or 12:22:1.")
+ONE_TEMP = replace(TEMP, metavar="T")
+AGE = Flag("--age", "LIST", "Ages (days), as 5,10,20 or 0:60:5.")
+LENGTH = Flag("--length", "LIST", "Lengths (mm), as 4,8,12 or 3:30:1.")
+STAGE = Flag("--stage", "LIST", "Egg stages, as VI, 6 or III,VI,hatch.")
+DATE = Flag("--date", "DATES", "The date of capture, as 2024-03-15.")
+ORIGIN = Flag(
+    "--origin", "EVENT", "Count ages from fertilization, hatch or first-feeding, not the set's own origin."
+)
+MODEL = Flag("--model", "NAME", "The model to fit.")
+METHOD = Flag("--method", "NAME", "The method to use.")
+BY = Flag("--by", "COL", "Fit each group of rows, and test whether the groups differ.")
+BIAS_CORRECTION = Flag("--bias-correction", None, "Give the mean length, not the median, from a saved fit.")
+BOOTSTRAP = Flag("--bootstrap", "N", "Take confidence intervals from N resamples.")
+LEVEL = Flag("--level", "P", "The confidence level of intervals.")
+SEED = Flag("--seed", "N", "The seed of the random numbers.")
+STRICT = Flag("--strict", None, "Exit 2, and write nothing, if a row has no answer.")
+SAVE = Flag("--save", "FILE", "Save the fitted parameters and their uncertainty, as YAML.")
+CURVES = Flag("--curves", "FILE", "The net's selectivity curves, from net-correct --save.")
+
+READING = panel(
+    "Reading a file",
+    Flag("--col", "ROLE=HEADER", "The column for a role, as in length=SL.", repeats=True),
+    Flag("--unit", "ROLE=UNIT", "A column's unit, as in length=cm or temp=F.", repeats=True),
+    Flag("--sheet", "NAME", "A workbook's sheet, by name or number."),
+    Flag("--encoding", "NAME", "The text's encoding, such as cp1252 or cp932."),
+    Flag("--delimiter", "CHAR", "The character between cells, or tab or space."),
+    Flag("--decimal", "MARK", "The decimal mark: point or comma."),
+    Flag("--date-order", "ORDER", "dmy if dates have the day first, or mdy if the month."),
+    Flag("--header-row", "N", "The row that names the columns."),
+)
+TEMPERATURE_SERIES = panel(
+    "Changing temperatures and dates",
+    Flag("--temp-series", "FILE", "Temperatures (°C) by date or elapsed time."),
+    Flag("--start-date", "DATES", "The date of age 0, as 2024-03-15. It may be a list."),
+    Flag("--station", "NAMES", "The stations of the series to use, if the rows name none."),
+    Flag(
+        "--max-gap", "DAYS", "The longest gap in the series to bridge. The default is 7, or two usual steps."
+    ),
+)
+CLASSES = panel(
+    "Classes",
+    Flag("--bin", "WIDTH", "Group into classes this wide. Single larvae get 0.5 mm or 1 day."),
+    Flag("--width", "WIDTH", "The width of the listed classes, if it is not their spacing."),
+    Flag("--lower-edges", None, "The classes are named by their lower edges, not their middles."),
+)
+RELIABILITY = panel(
+    "Reliable classes",
+    Flag("--min-capture", "P", "The least probability of capture in a reliable class."),
+    Flag("--max-spread", "RATIO", "The greatest ratio of that probability's upper 95% limit to its lower."),
+)

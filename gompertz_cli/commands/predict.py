@@ -1,0 +1,45 @@
+"""`predict`: length and growth rate at an age."""
+
+from gompertz_cli.analyses.growth.predict import predict
+from gompertz_cli.commands.command import OUTPUT, Command, Flag
+from gompertz_cli.commands.flags import (
+    AGE,
+    BIAS_CORRECTION,
+    DATA,
+    LEVEL,
+    ORIGIN,
+    PARAMS,
+    READING,
+    STRICT,
+    TEMP,
+    TEMPERATURE_SERIES,
+)
+
+COMMAND = Command(
+    "predict",
+    predict,
+    """Length (mm) and growth rate (mm/day) at an age and temperature.
+
+    Give --age and --temp, or a file with those columns. A saved fit adds intervals. With --temp-series,
+    each row is followed from --start-date through the real temperatures.""",
+    [
+        DATA,
+        AGE,
+        TEMP,
+        Flag("--percentiles", "LIST", "Give these percentiles of the cohort, as 10,50,90."),
+        Flag("--cohort-sigma", "SD", "The SD of ln growth rate between larvae, if it is not the set's own."),
+        PARAMS,
+        ORIGIN,
+        LEVEL,
+        BIAS_CORRECTION,
+        STRICT,
+        *TEMPERATURE_SERIES,
+        *READING,
+        *OUTPUT,
+    ],
+    [
+        "predict --age 10,20,30 --temp 16",
+        "predict larvae.csv --params mine.yaml -o lengths.csv",
+        "predict --age 0:30:5 --temp-series simulated_temperatures.csv --start-date 2024-03-10",
+    ],
+)
