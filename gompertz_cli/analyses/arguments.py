@@ -264,7 +264,7 @@ READING: dict[str, Check] = {
     "header_row": bounded(0, whole=True),
 }
 
-Data = Annotated[Source, data]
+RequiredData = Annotated[Source, data]
 OptionalData = Annotated[Source | None, data]
 Text = Annotated[str | None, text]
 Switch = Annotated[bool, switch]

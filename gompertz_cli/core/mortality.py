@@ -4,14 +4,17 @@ A class holds the integral of daily production over its ages. Its variance is `s
 so that weights follow the fitted numbers, and an empty class counts like any other.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gompertz_cli.core import decay
-from gompertz_cli.core.arrays import Floats, Indices, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, fill_gaps, nan_if_undefined
+from gompertz_cli.core.delta_method import Perturbation, PropagatedError, covariance_root
 from gompertz_cli.core.fitting.levenberg_marquardt import Bounds, NormalEquations, levenberg_marquardt
+from gompertz_cli.core.statistics import akaike_weights, t_quantile
 from gompertz_cli.errors import AnalysisError
 
 EXPONENTIAL, POWER = MODELS = ("exponential", "power")
@@ -71,6 +74,11 @@ class MortalityFit:
     @property
     def degrees_of_freedom(self) -> int:
         return len(self.classes.number) - 2
+
+    @property
+    def age_range_d(self) -> tuple[float, float]:
+        """The ages that were fitted. A class that starts at age 0 is taken from its middle."""
+        return self.classes.from_d[0] or self.classes.to_d[0] / 2, self.classes.to_d[-1]
 
     @nan_if_undefined
     def numbers(self, from_d: Floats, to_d: Floats) -> Floats:
@@ -146,3 +154,129 @@ def fit_mortality(classes: AgeClasses, model: MortalityModel) -> MortalityFit:
 def survival(model: MortalityModel, rate: float, age_d: Floats) -> Floats:
     """Return the share that lives from age 0 to each age. The power model counts no loss before its start."""
     return np.exp(-rate * np.maximum(model.age_scale(age_d), 0))
+
+
+@nan_if_undefined
+def split_variance(
+    number: Floats, variance: Floats, usable: Mask, counting_scale: Floats | None
+) -> tuple[Floats, Floats]:
+    """Express the stated variances as `scale` and `noise`, which also hold where a class is empty.
+
+    If the scale due to counting is known, what it does not explain grows with the square of the number.
+    """
+    ratio = np.where((number > 0) & usable, variance / number, np.nan)
+    if counting_scale is None:
+        return np.exp(fill_gaps(np.log(ratio))), np.zeros(len(number))
+    return np.fmin(counting_scale, ratio), fill_gaps(np.maximum(ratio - counting_scale, 0) / number)
+
+
+@nan_if_undefined
+def larvae_per_count(number: Floats, count: Floats, otherwise: Floats, usable: Mask) -> Floats:
+    """Return how many larvae each counted one stands for.
+
+    An empty class takes `otherwise`, or its neighbours' value.
+    """
+    scale = np.where((count > 0) & (number > 0), number / count, otherwise)
+    return np.exp(fill_gaps(np.log(np.where(usable, scale, np.nan))))
+
+
+@dataclass(frozen=True)
+class MortalityEstimate:
+    """A fit whose errors include those of the net curves and of the growth curve.
+
+    The covariance of ln P and the rate is `root @ root.T`. Limits lie `critical_value` standard errors to
+    either side of them. Each estimate is given with its standard error, and its lower and upper limits.
+    """
+
+    fit: MortalityFit
+    root: Floats
+    critical_value: float
+
+    @property
+    def rate(self) -> Floats:
+        """z per day, or beta."""
+        se = float(np.linalg.norm(self.root[1]))
+        half = self.critical_value * se
+        return np.array([self.fit.rate, se, self.fit.rate - half, self.fit.rate + half])
+
+    @property
+    def mean_z(self) -> Floats:
+        """The mean of z per day over the ages that were fitted."""
+        first_d, last_d = ends_d = np.array(self.fit.age_range_d)
+        return self.rate * np.ptp(self.fit.model.age_scale(ends_d)) / (last_d - first_d)
+
+    @nan_if_undefined
+    def production(self, age_d: Floats) -> Floats:
+        """Return the daily production at each age."""
+        gradient = np.column_stack([np.ones_like(age_d), -self.fit.model.age_scale(age_d)])
+        centre, se = np.exp(gradient @ self.fit.theta), PropagatedError.from_gradient(gradient, self.root).se
+        factor = np.exp(self.critical_value * se)
+        return np.array([centre, centre * se, centre / factor, centre * factor])
+
+
+def estimate_mortality(
+    classes: AgeClasses,
+    model: MortalityModel,
+    level: float,
+    known_variances: bool = True,
+    net_errors: Floats | None = None,
+    moved_ages: Sequence[Perturbation[Floats]] = (),
+) -> MortalityEstimate:
+    """Fit a catch curve, with confidence intervals that carry every known error.
+
+    Parameters
+    ----------
+    classes : AgeClasses
+        The numbers of larvae in each class of age, in days.
+    model : MortalityModel
+        Constant mortality, or mortality that falls with age.
+    level : float
+        The confidence level of intervals, from 0.5 up to 1.
+    known_variances : bool, optional
+        Whether the variances are known in size, and not only in proportion.
+    net_errors : ndarray, optional
+        The error in ln number of each class (columns), in each resample of the net curves (rows).
+    moved_ages : sequence of Perturbation, optional
+        The ages of entry and exit (two rows), with the growth parameters moved along their errors.
+
+    Returns
+    -------
+    MortalityEstimate
+        The fit, with its rate, its daily production and their limits.
+
+    References
+    ----------
+    Somerton and Kobayashi (1989) divide each class by its duration in the same way.
+    """
+    from scipy.special import ndtri
+
+    fit = fit_mortality(classes, model)
+    normal, student = float(ndtri((1 + level) / 2)), t_quantile(level, fit.degrees_of_freedom)
+    # The variances set a floor. Scatter beyond them widens the interval, as Student's t allows for it.
+    scattered = not known_variances or student**2 * fit.dispersion > normal**2
+    critical_value = student if scattered else normal
+    covariance = fit.covariance() * (fit.dispersion if scattered else 1)
+
+    def refitted(edges_d: Floats) -> Floats:
+        return fit_mortality(replace(classes, from_d=np.maximum(edges_d[0], 0), to_d=edges_d[1]), model).theta
+
+    # These errors are known apart from the scatter, so they keep the normal critical value.
+    outside = PropagatedError.by_differences(refitted, moved_ages).covariance
+    if net_errors is not None:
+        outside = (
+            outside
+            + fit.shared_covariance(net_errors)
+            - (fit.covariance() - fit.covariance(counts_only=True))
+        )
+    return MortalityEstimate(
+        fit, covariance_root(covariance + outside * (normal / critical_value) ** 2), critical_value
+    )
+
+
+def compare_by_qaic(fits: Sequence[MortalityFit], known_variances: bool) -> tuple[Floats, Floats]:
+    """Return each fit's QAIC above the best, and its weight.
+
+    All have two parameters, so only the scaled deviance differs.
+    """
+    dispersion = max(min(fit.dispersion for fit in fits), 1.0 if known_variances else 1e-12)
+    return akaike_weights([fit.deviance / dispersion for fit in fits])

@@ -1,4 +1,4 @@
-"""Growth sets from their YAML files, checked for meaning as well as form."""
+"""Growth sets as YAML files: read and checked for meaning as well as form, or made from a fit."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
-from gompertz_cli.core.stages import FERTILIZATION, stage_name
+from gompertz_cli.core.stages import FERTILIZATION, event_words, stage_name
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.parameter_kinds import GROWTH_SET, parameter_source, read_parameter_file
 from gompertz_cli.inputs.schema import FORMAT, SetBody, SetFile, validate
@@ -168,7 +168,10 @@ def load_parameters(name_or_path: str | os.PathLike[str] | Source) -> ParameterS
 def fitted_document(
     parameters: ParameterSet, values: Mapping[str, float], record: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """A fitted set as a document. `values` has fixed parameters as given, and `record` facts of the fit."""
+    """Return a fitted set as a document.
+
+    `values` has fixed parameters as given, and `record` facts of the fit.
+    """
     model, uncertainty = parameters.model, parameters.uncertainty
     fit = dict(record)
     if uncertainty:
@@ -193,3 +196,19 @@ def fitted_document(
         "valid": dict(parameters.valid),
         "fit": {key: value for key, value in fit.items() if value is not None},
     }
+
+
+def with_stages(document: dict[str, Any], growth: ParameterSet, stages: Source) -> dict[str, Any]:
+    """Return a growth set's document with a set of stage times in it, if the two can be joined."""
+    stage_file = read_parameters(stages)
+    if growth.stage_fit or growth.stage_line:
+        raise InputError(f"{growth.name} already has egg stages. Remove its stage_line or stage_fit first.")
+    own, joined = growth.development, growth.joined(stage_file.parameters).development
+    temp_c = stage_file.parameters.typical_temp_c
+    for name in sorted((own.events.keys() & stage_file.parameters.development.events.keys()) - {own.origin}):
+        timed_d, curve_d = (float(one.events[name].age_d(temp_c)) for one in (joined, own))
+        warn(
+            f"Both sets time {event_words(name)}. The stage times are used: {timed_d:.3g} d at {temp_c:g} "
+            f"°C, not the growth curve's {curve_d:.3g} d."
+        )
+    return {**document, "stage_fit": stage_file.document.model_dump(exclude_unset=True, exclude={"format"})}

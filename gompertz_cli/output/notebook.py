@@ -10,10 +10,6 @@ from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
 
-def _yaml(result: Result) -> str:
-    return "".join(one.text(one.name) for one in result.saved.values() if one and not result.tables)
-
-
 def _shown(result: Result) -> tuple[list[str], list[Table], str]:
     warnings = [str(notice) for notice in result.notices if notice.level == "warning"]
     hidden = [name for name in result.tables if name not in result.tables.shown]
@@ -23,7 +19,11 @@ def _shown(result: Result) -> tuple[list[str], list[Table], str]:
 
 def result_text(result: Result) -> str:
     warnings, tables, more = _shown(result)
-    return "\n".join(filter(None, [*map(printable, warnings), plain_text(tables), _yaml(result), more]))
+    return "\n".join(
+        filter(
+            None, [*map(printable, warnings), plain_text(tables), "" if result.tables else result.yaml, more]
+        )
+    )
 
 
 def tables_html(tables: Sequence[Table]) -> str:
@@ -45,5 +45,5 @@ def tables_html(tables: Sequence[Table]) -> str:
 def result_html(result: Result) -> str:
     warnings, tables, more = _shown(result)
     parts = [f"<p>⚠ {escape(warning)}</p>" for warning in warnings]
-    parts += [tables_html(tables), _yaml(result) and f"<pre>{escape(_yaml(result))}</pre>"]
+    parts += [tables_html(tables), "" if result.tables else f"<pre>{escape(result.yaml)}</pre>"]
     return "\n".join(filter(None, [*parts, more and f"<p><small>{escape(more)}</small></p>"]))

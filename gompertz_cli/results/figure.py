@@ -1,8 +1,10 @@
-"""A description of a plot, so that commands need not know how one is drawn."""
+"""The description of a plot, so that an analysis need not know how one is drawn."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
+
+import numpy as np
 
 from gompertz_cli.core.arrays import Floats
 
@@ -78,3 +80,11 @@ class Figure:
     title: str
     panels: Sequence[Panel]
     groups_title: str = ""
+
+
+def agreement_panel(points: Sequence[Series], beside: bool = False) -> Panel:
+    """Plot observed against predicted growth, as in Figure 3 of Zenitani and Kono (2012)."""
+    values = np.concatenate([one for series in points for one in (series.x, series.y)])
+    ends = np.array([values.min(), values.max()])
+    series = [Series("dashed", ends, ends, label="observed = predicted"), *points]
+    return Panel("Predicted growth (per day)", "Observed growth (per day)", series, beside=beside)

@@ -116,6 +116,11 @@ class Result:
         self.notices: list[Notice] = []
         self.input_paths: list[str] = []
 
+    @property
+    def yaml(self) -> str:
+        """The text that `save` writes. The sets of several groups are separated by `---`."""
+        return "---\n".join(one.text(one.name) for one in self.saved.values() if one)
+
     def plot(self, path: FilePath | None = None) -> "matplotlib.figure.Figure":
         """Draw the figure.
 

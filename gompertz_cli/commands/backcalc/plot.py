@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.commands.backcalc.histories import Histories
 from gompertz_cli.commands.backcalc.otoliths import Otoliths
-from gompertz_cli.commands.shared.growth_plots import age_label
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.results.figure import Figure, Panel, Series
 

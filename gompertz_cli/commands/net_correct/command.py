@@ -17,7 +17,7 @@ from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning
-from gompertz_cli.inputs.catches.counts import Sample, read_sample
+from gompertz_cli.inputs.catches.counts import CatchSample, read_catch
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.checks import unit_hint
 from gompertz_cli.inputs.parameter_kinds import NET_CURVES, parameter_source
@@ -37,8 +37,8 @@ _NEEDS = {
 
 def _sample(
     table: InputTable, binning: Binning, standard: str | None, trials_mm: tuple[float, float]
-) -> Sample:
-    sample = read_sample(table, "length", binning, standard=standard)
+) -> CatchSample:
+    sample = read_catch(table, "length", binning, standard=standard)
     table.report_columns()
     table.report_unused()
     caught_mm = sample.classes.middle[sample.count > 0]

@@ -6,7 +6,7 @@ from gompertz_cli.commands.shared.catch_options import doubt_notes, runs
 from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
 from gompertz_cli.core.nets.selection import EXPERIMENTS, ReliabilityRule, Selection
 from gompertz_cli.core.statistics import percentile_limits
-from gompertz_cli.inputs.catches.counts import Sample
+from gompertz_cli.inputs.catches.counts import CatchSample
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table
 
@@ -54,7 +54,7 @@ def trusted_lines(table: Table, trust: ReliabilityRule) -> list[Line]:
 
 @nan_if_undefined
 def corrected_table(
-    selection: Selection, sample: Sample, level: float, trust: ReliabilityRule, seed: int
+    selection: Selection, sample: CatchSample, level: float, trust: ReliabilityRule, seed: int
 ) -> Table:
     known = sample.known
     length_mm, count, raised, scale = (

@@ -19,13 +19,11 @@ from gompertz_cli.core.models.base import (
 from gompertz_cli.core.models.variables import AVAILABILITY, GROWTH, LENGTH, TEMPERATURE
 from gompertz_cli.errors import InputError
 
-NAME = "bioenergetics"
-
 
 class Bioenergetics(Model):
     """`G = 0.68 p Cc / W - U`. Zenitani and Kono 2012, eq. 32. All but p and Q10 come from `budget`."""
 
-    name = NAME
+    name = "bioenergetics"
     summary = "Growth as food assimilated less metabolism"
     x, y, covariates = LENGTH, GROWTH, (TEMPERATURE, AVAILABILITY)
     # Growth may be negative, and the paper's intervals are from the likelihood ratio.

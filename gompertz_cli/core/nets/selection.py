@@ -86,6 +86,13 @@ class Selection:
                 chance = chance * curve(length_mm)
         return chance
 
+    @nan_if_undefined
+    def log_errors(self, length_mm: Floats) -> Floats:
+        """Return the error in ln of each corrected number, with a row for each resample of the curves."""
+        errors = np.log(self.chance(length_mm) / np.maximum(self.chance(length_mm, resampled=True), 1e-100))
+        # As in the paper, a few wild resamples must not set the variance.
+        return np.nan_to_num(np.clip(errors, *np.quantile(errors, [0.005, 0.995], axis=0)))
+
     def unreliable(self, length_mm: Floats, rule: ReliabilityRule) -> dict[str, Mask]:
         """The classes that fail each part of the rule."""
         low, high = percentile_limits(self.chance(length_mm, resampled=True), 0.95)

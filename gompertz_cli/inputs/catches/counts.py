@@ -151,7 +151,7 @@ _FEW = 5
 
 
 @dataclass(frozen=True)
-class Sample:
+class CatchSample:
     """`raised` is the count in the whole catch, and `scale` its variance over its mean.
 
     `known` is false for a class that a table passes over where larvae would be expected.
@@ -198,7 +198,7 @@ def _check_pooling(table: InputTable, haul: Indices, rows: Mask, listed_role: st
 
 
 @nan_if_undefined
-def read_sample(
+def read_catch(
     table: InputTable,
     role: str,
     asked: Binning,
@@ -206,7 +206,7 @@ def read_sample(
     standard: str | None = None,
     may_bin: bool = True,
     usable: Mask | bool = True,
-) -> Sample:
+) -> CatchSample:
     """Read one catch as counts by class of `role`, which is length or age.
 
     Hauls are pooled. Rows that are not `usable` count as 0, whatever they hold.
@@ -243,4 +243,4 @@ def read_sample(
         if (passed := passed[at[0] : at[-1]]).any():
             middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][passed]), most=5)
             warn(f"{table.name}: classes with no row ({middles}) {fate}.")
-    return Sample(classes, count, raised, fill_gaps(scale), known, fractions is not None)
+    return CatchSample(classes, count, raised, fill_gaps(scale), known, fractions is not None)

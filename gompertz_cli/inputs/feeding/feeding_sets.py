@@ -21,6 +21,7 @@ from gompertz_cli.inputs.schema import Described, FitRecord, Positive, Section, 
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import YamlFile
 from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.row_notes import Note, extrapolation, remark
 
 DEFAULT = "japanese-anchovy"
 _Share = Annotated[float, Field(gt=0, le=1)]
@@ -123,6 +124,16 @@ class FeedingSet:
     def announce(self) -> None:
         notify(f"Using {self.name}{f' ({self.document.source})' if self.document.source else ''}.")
         report_caveats((), self.document.warnings)
+
+    def length_notes(self, length_mm: Floats) -> list[Note]:
+        """Note the lengths at which the food model is extrapolated, or known to be biased."""
+        valid_mm, small_mm = self.document.valid.length_mm, self.document.underestimates_below_mm
+        notes = extrapolation("length_mm", length_mm, valid_mm) if valid_mm else []
+        if small_mm:
+            notes += remark(
+                length_mm < small_mm, f"under {small_mm:g} mm, where the food model underestimates growth"
+            )
+        return notes
 
 
 def _root(file: YamlFile, document: FeedingFile) -> Floats | None:

@@ -6,17 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.commands.fit.analysis import Group, Outcome, explained
-from gompertz_cli.commands.fit.request import IntervalOptions
-from gompertz_cli.commands.fit.sample import Sample
+from gompertz_cli.analyses.fitting.groups import Group, IntervalMethod, ModelFits, explained
+from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.fitting.estimates import Estimate
 from gompertz_cli.core.fitting.fit import Fit
-from gompertz_cli.core.fitting.groups import Difference
+from gompertz_cli.core.fitting.groups import differences
 from gompertz_cli.core.models.paper_starts import paper_starts
 from gompertz_cli.core.statistics import akaike_weights, mean_over_median
-from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, GROWTH
-from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.results.table import Table
 
 _Row = tuple[Any, ...]
@@ -24,12 +21,12 @@ _START_VALUES = ("a", "b", "r_squared", "y_inf", "alpha", "k", "a0", "y0", "x0")
 
 
 @dataclass(frozen=True)
-class Report:
-    """Each row starts with its group's label, which is dropped when there are no groups."""
+class FitTables:
+    """The tables of the `chosen` model. Each row starts with its group's label, if there are groups."""
 
     sample: Sample
-    outcome: Outcome
-    intervals: IntervalOptions
+    chosen: ModelFits
+    intervals: IntervalMethod
     bias_correction: bool
 
     @property
@@ -47,12 +44,12 @@ class Report:
         )
 
     def _label(self, group: Group) -> str:
-        """What to call the fit that a group belongs to."""
+        """Return what to call the fit that a group belongs to."""
         return "all" if group.fit.problem.shared else group.label
 
     def _caveat(self, estimate: Estimate, group: Group) -> str:
-        """Where an interval, taken at its word, would mislead."""
-        if self.intervals.method() == "wald" and estimate.quantity.positive and estimate.lower < 0:
+        """Say where an interval, taken at its word, would mislead."""
+        if self.intervals.name == "wald" and estimate.quantity.positive and estimate.lower < 0:
             return "the lower limit is impossible: try --ci profile"
         divisor = next((e for e in group.estimates if e.name == estimate.quantity.over), None)
         one_sign = estimate.lower > 0 or estimate.upper < 0
@@ -61,23 +58,23 @@ class Report:
         return ""
 
     def estimates(self, derived: bool) -> Table:
-        resampled = self.intervals.method() == "bootstrap"
+        resampled = self.intervals.name == "bootstrap"
         headers = ("parameter", "estimate", "se", "lower", "upper", "bootstrap_se", "unit", "meaning", "note")
         rows: list[_Row] = []
-        for group in self.outcome.groups:
+        for group in self.chosen.groups:
             for e in (estimate for estimate in group.estimates if estimate.derived == derived):
                 shared = "shared" if e.name in group.fit.problem.shared and not derived else ""
                 numbers = e.value, e.se, e.lower, e.upper, e.bootstrap_se
                 note = "; ".join(filter(None, (shared, e.note, self._caveat(e, group))))
                 rows.append((group.label, e.name, *numbers, e.quantity.unit, e.quantity.meaning, note))
-        for label, error in self.outcome.failures.items() if not derived else ():
+        for label, error in self.chosen.failures.items() if not derived else ():
             note = f"not fitted: {explained(error)}"
             rows += [
-                (label, p.name, *[np.nan] * 5, p.unit, p.meaning, note) for p in self.outcome.model.parameters
+                (label, p.name, *[np.nan] * 5, p.unit, p.meaning, note) for p in self.chosen.model.parameters
             ]
-        method = self.intervals.method().replace("wald", "Wald")
-        what = "Derived values" if derived else f"Parameters of {self.outcome.model.name}"
-        title = f"{what}, with {100 * self.intervals.confidence:g}% {method} intervals"
+        method = self.intervals.name.replace("wald", "Wald")
+        what = "Derived values" if derived else f"Parameters of {self.chosen.model.name}"
+        title = f"{what}, with {100 * self.intervals.level:g}% {method} intervals"
         table = self._table("derived" if derived else "parameters", title, headers, rows, shown=bool(rows))
         table = table if resampled else _without(table, "bootstrap_se")
         view = _without(table, "meaning", "bootstrap_se")
@@ -95,25 +92,25 @@ class Report:
         fit = group.fit
         facts = {"n": fit.problem.n, "rss": fit.rss, "sigma": fit.sigma, "aicc": fit.aicc}
         facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}
-        if self.outcome.model.y.role == "growth":
+        if self.chosen.model.reports_variance:
             facts["variance"] = fit.rss / fit.problem.n
         if fit.problem.settings.error == "log":
             facts["bias_factor"] = mean_over_median(fit.sigma)
-        if self.intervals.bootstrap:
-            facts |= {"resamples": self.intervals.bootstrap, "failed_resamples": group.failed_resamples}
+        if self.intervals.resamples:
+            facts |= {"resamples": self.intervals.resamples, "failed_resamples": group.failed_resamples}
         return facts if self._grouped else facts | {"rows_left_out": self.sample.left_out}
 
     def summary(self) -> Table:
-        facts = {self._label(group): self._facts(group) for group in self.outcome.groups if group.index == 0}
+        facts = {self._label(group): self._facts(group) for group in self.chosen.groups if group.index == 0}
         rows = [(label, name, value) for label, values in facts.items() for name, value in values.items()]
-        title = f"Fit, with {self.outcome.fits[0].problem.settings.error} error"
+        title = f"Fit, with {self.chosen.fits[0].problem.settings.error} error"
         names = (
             "n",
             "rss",
             "sigma",
             "aicc",
-            *(("variance", "log_likelihood") if self.outcome.model.y.role == "growth" else ()),
-            *(("resamples", "failed_resamples") if self.intervals.bootstrap else ()),
+            *(("variance", "log_likelihood") if self.chosen.model.reports_variance else ()),
+            *(("resamples", "failed_resamples") if self.intervals.resamples else ()),
         )
         view = self._table(
             "summary", title, names, [(label, *map(values.get, names)) for label, values in facts.items()]
@@ -121,28 +118,26 @@ class Report:
         return self._table("summary", title, ("quantity", "value"), rows, views=[view])
 
     def residuals(self) -> Table:
-        sample, model, data = self.sample, self.outcome.model, self.sample.data
+        sample, model, data = self.sample, self.chosen.model, self.sample.data
         fitted, residual, standardised = np.full((3, len(data)), np.nan)
         labels = np.empty(len(data), dtype=object)
         for label, rows in sample.groups.items():
             labels[rows] = label
-        for group in self.outcome.groups:
+        for group in self.chosen.groups:
             weighted = group.fit.residuals[group.fit.problem.rows[group.index]]
             bias = group.fit.uncertainty(group.index).bias_factor if self.bias_correction else 1.0
             fitted[group.rows] = bias * group.fit.curve_at(group.block.data, group.index)[0]
             residual[group.rows] = weighted / group.block.root_weight
             standardised[group.rows] = np.nan if group.fit.is_exact else weighted / group.fit.sigma
-        observed = (ROLES | {GROWTH.name: GROWTH})[model.y.role].column
         columns: dict[str, Labels | None] = {
             "group": labels if self._grouped else None,
             "row": sample.row_numbers,
             "stage": data.stage,
-            ROLES[model.x.role].column: data.x,
-            **({"temp_c": data.temp_c} if model.needs_temperature else {}),
-            AVAILABILITY.column: data.food_per_d,
-            observed: data.y,
+            model.x.column: data.x,
+            **{one.column: getattr(data, one.field) for one in model.covariates},
+            model.y.column: data.y,
             "fit_weight": data.weights,
-            f"fitted_{observed.partition('_')[2]}": fitted,
+            f"fitted_{model.y.column.partition('_')[2]}": fitted,
             "residual": residual,
             "standardised": standardised,
         }
@@ -152,15 +147,15 @@ class Report:
     def diagnostics(self) -> Table:
         rows = [
             (group.label, f.check, f.status, f.message)
-            for group in self.outcome.groups
+            for group in self.chosen.groups
             for f in group.findings
         ]
         return self._table("diagnostics", "Checks", ("check", "status", "message"), rows, shown=False)
 
     def start(self) -> Table:
-        """The paper's two methods, on the longest series that has one stage or one temperature."""
+        """Apply the paper's two methods to the longest series that has one stage or one temperature."""
         rows: list[_Row] = []
-        for group in self.outcome.groups if self.outcome.model.y.role != "growth" else ():
+        for group in self.chosen.groups if self.chosen.model.x_axis != "predicted" else ():
             data, series = group.block.data, "all rows"
             if (labels := data.stage if data.stage is not None else data.temp_c) is not None:
                 first, _ = data.design_points()
@@ -185,25 +180,25 @@ class Report:
         title = "Starting values by Methods 1 and 2 of Zweifel and Hunter (1983)"
         return self._table("start", title, ("method", "series", "y_unit", *_START_VALUES), rows, shown=False)
 
-    def comparison(self, outcomes: Sequence[Outcome]) -> Table:
+    def comparison(self, candidates: Sequence[ModelFits]) -> Table:
         rows: list[_Row] = []
-        labels = ["all"] if self.outcome.fits[0].problem.shared else list(self.sample.groups)
+        labels = ["all"] if self.chosen.fits[0].problem.shared else list(self.sample.groups)
         for label in labels:
-            fits: list[Fit | None] = [
-                next((g.fit for g in one.groups if self._label(g) == label), None) for one in outcomes
+            found: list[Fit | None] = [
+                next((g.fit for g in one.groups if self._label(g) == label), None) for one in candidates
             ]
-            delta, weight = akaike_weights([fit.aicc if fit else np.nan for fit in fits])
+            delta, weight = akaike_weights([fit.aicc if fit else np.nan for fit in found])
             for at in np.argsort(delta, kind="stable"):
-                fit, failures = fits[at], outcomes[at].failures
+                fit, failures = found[at], candidates[at].failures
                 if fit is None:
                     error = failures.get(label) or next(iter(failures.values()))
-                    rows.append((label, outcomes[at].model.name, *[np.nan] * 6, f"not fitted: {error}"))
+                    rows.append((label, candidates[at].model.name, *[np.nan] * 6, f"not fitted: {error}"))
                 else:
                     note = "" if np.isfinite(fit.aicc) else f"AICc needs at least {fit.problem.size + 3} rows"
                     rows.append(
                         (
                             label,
-                            outcomes[at].model.name,
+                            candidates[at].model.name,
                             fit.problem.n,
                             fit.problem.size + 1,
                             fit.rss,
@@ -221,19 +216,17 @@ class Report:
             headers,
             rows,
             decimals=decimals,
-            shown=len(outcomes) > 1,
+            shown=len(candidates) > 1,
         )
+
+    def differences(self) -> Table:
+        tests = differences(self.chosen.model, self.chosen.fits) if len(self.chosen.groups) > 1 else []
+        headers = ("parameter", "f", "df_between", "df_within", "p_value", "note")
+        rows = [[getattr(test, header) for header in headers] for test in tests]
+        return Table.from_rows("differences", "Do the groups differ? (F tests)", headers, rows)
 
 
 def _without(table: Table, *headers: str) -> Table:
     return replace(
         table, columns={header: column for header, column in table.columns.items() if header not in headers}
     )
-
-
-def differences_table(tests: Sequence[Difference]) -> Table:
-    rows = [
-        (test.parameter, test.f, test.df_between, test.df_within, test.p_value, test.note) for test in tests
-    ]
-    headers = ("parameter", "f", "df_between", "df_within", "p_value", "note")
-    return Table.from_rows("differences", "Do the groups differ? (F tests)", headers, rows)

@@ -1,12 +1,12 @@
-"""Running the fits that were asked for: every model, every group, and their intervals."""
+"""Fitting a model to each group of the data, and adding confidence intervals and diagnostics."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.commands.fit.request import LIKELIHOOD_RATIO, IntervalOptions
-from gompertz_cli.commands.fit.sample import Sample
+from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
 from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
@@ -21,9 +21,19 @@ from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import warn
 
+WALD, PROFILE, LIKELIHOOD_RATIO = INTERVAL_METHODS = ("wald", "profile", "likelihood-ratio")
+BOOTSTRAP = "bootstrap"
 _LEAST_SPARE_ROWS = 10
 # Below this, the chi-square limits are over 5% narrower than the profile's.
 _ROWS_FOR_CHI_SQUARE = 30
+
+
+class IntervalMethod(NamedTuple):
+    """How the confidence intervals are made. `resamples` is 0 unless they are from the bootstrap."""
+
+    name: str
+    level: float
+    resamples: int
 
 
 @dataclass(frozen=True)
@@ -48,8 +58,8 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """One model's fits. `failures` holds, by label, why a group has none."""
+class ModelFits:
+    """One model's fit to each group. `failures` says, by label, why a group has none."""
 
     model: Model
     groups: Sequence[Group]
@@ -66,13 +76,13 @@ def _fix_options(names: Sequence[str]) -> str:
 
 
 def explained(error: GompertzError) -> str:
-    """The core's message, with the option that follows from it."""
+    """Return the core's message, with the option that follows from it."""
     fixes = _fix_options(error.fixable) if isinstance(error, TooLittleData) else ""
     return f"{error} To fix: {fixes}." if fixes else str(error)
 
 
-def fit_groups(model: Model, sample: Sample, settings: Settings, shared: Sequence[str]) -> Outcome:
-    """One group's failure does not stop the others."""
+def fit_groups(model: Model, sample: Sample, settings: Settings, shared: Sequence[str]) -> ModelFits:
+    """Fit each group, jointly if any parameter is shared. One group's failure does not stop the others."""
     # Groups must be measured from the same reference values.
     settings = replace(settings, fixed={**model.default_references(sample.data), **settings.fixed})
     parts = {label: sample.data.take(rows) for label, rows in sample.groups.items()}
@@ -80,8 +90,8 @@ def fit_groups(model: Model, sample: Sample, settings: Settings, shared: Sequenc
         try:
             joint = fit_shared(model, list(parts.values()), settings, shared)
         except GompertzError as error:
-            return Outcome(model, [], dict.fromkeys(parts, error))
-        return Outcome(
+            return ModelFits(model, [], dict.fromkeys(parts, error))
+        return ModelFits(
             model, [Group(label, rows, joint, at) for at, (label, rows) in enumerate(sample.groups.items())]
         )
     groups, failures = [], {}
@@ -92,62 +102,62 @@ def fit_groups(model: Model, sample: Sample, settings: Settings, shared: Sequenc
             except GompertzError as error:
                 failures[label] = error
             progress.update(done)
-    return Outcome(model, groups, failures)
+    return ModelFits(model, groups, failures)
 
 
-def best_outcome(outcomes: Sequence[Outcome]) -> Outcome:
-    """The lowest AICc over all groups, among the models that fitted the most groups."""
+def best_by_aicc(candidates: Sequence[ModelFits]) -> ModelFits:
+    """Return the model with the lowest AICc over all groups, among those that fitted the most groups."""
     return min(
-        outcomes,
+        candidates,
         key=lambda one: (len(one.failures), np.nan_to_num(sum(fit.aicc for fit in one.fits), nan=np.inf)),
     )
 
 
-def _intervals(fit: Fit, estimates: list[Estimate], options: IntervalOptions) -> tuple[list[Estimate], int]:
-    if options.method() in ("profile", LIKELIHOOD_RATIO):
-        chi_square = options.method() == LIKELIHOOD_RATIO
+def _intervals(fit: Fit, estimates: list[Estimate], intervals: IntervalMethod) -> tuple[list[Estimate], int]:
+    if intervals.name in (PROFILE, LIKELIHOOD_RATIO):
+        chi_square = intervals.name == LIKELIHOOD_RATIO
         if chi_square and fit.degrees_of_freedom < _ROWS_FOR_CHI_SQUARE:
             warn("With so few rows, likelihood-ratio intervals are too narrow. --ci profile allows for that.")
         with Progress("Profiling", len(estimates)) as progress:
-            return profile(fit, estimates, options.confidence, progress.update, chi_square), 0
-    if options.method() == "bootstrap" and fit.problem.size:
-        with Progress("Resampling", options.bootstrap) as progress:
-            resampled = bootstrap(fit, estimates, options.bootstrap, options.confidence, progress.update)
+            return profile(fit, estimates, intervals.level, progress.update, chi_square), 0
+    if intervals.name == BOOTSTRAP and fit.problem.size:
+        with Progress("Resampling", intervals.resamples) as progress:
+            resampled = bootstrap(fit, estimates, intervals.resamples, intervals.level, progress.update)
         return resampled.estimates, resampled.failed
     return estimates, 0
 
 
-def _bootstrap_doubts(fit: Fit, options: IntervalOptions, failed: int) -> Iterator[str]:
+def _bootstrap_warnings(fit: Fit, intervals: IntervalMethod, failed: int) -> Iterator[str]:
     if failed:
-        bias = " So many can bias the intervals: try --ci profile." * (failed > 0.02 * options.bootstrap)
-        yield f"{failed:,} of {options.bootstrap:,} resamples did not converge and were left out.{bias}"
-    tail = tail_share(options.confidence, fit.degrees_of_freedom)
+        bias = " So many can bias the intervals: try --ci profile." * (failed > 0.02 * intervals.resamples)
+        yield f"{failed:,} of {intervals.resamples:,} resamples did not converge and were left out.{bias}"
+    tail = tail_share(intervals.level, fit.degrees_of_freedom)
     if fit.degrees_of_freedom < _LEAST_SPARE_ROWS:
         yield (
             f"With only {counted(fit.degrees_of_freedom, 'row')} more than parameters, there are too few "
             "residuals to resample, and the intervals are too narrow. Use --ci profile."
         )
-    elif tail * options.bootstrap < 1:
-        yield f"The limits lie beyond {options.bootstrap:,} resamples. Use {10 / tail:,.0f} or more."
+    elif tail * intervals.resamples < 1:
+        yield f"The limits lie beyond {intervals.resamples:,} resamples. Use {10 / tail:,.0f} or more."
 
 
-def with_uncertainty(outcome: Outcome, options: IntervalOptions) -> Outcome:
+def with_uncertainty(fitted: ModelFits, intervals: IntervalMethod) -> ModelFits:
     """Add estimates and findings to each group, and warn of what is wrong."""
     groups = []
-    for group in outcome.groups:
+    for group in fitted.groups:
         if group.index == 0:
-            plain = wald(group.fit, options.confidence)
-            estimates, failed = _intervals(group.fit, plain, options)
-            if options.method() == "bootstrap":
-                for doubt in _bootstrap_doubts(group.fit, options, failed):
-                    warn(f"{group.prefix}{doubt}")
+            plain = wald(group.fit, intervals.level)
+            estimates, failed = _intervals(group.fit, plain, intervals)
+            if intervals.name == BOOTSTRAP:
+                for warning in _bootstrap_warnings(group.fit, intervals, failed):
+                    warn(f"{group.prefix}{warning}")
         findings = [_with_option(finding) for finding in diagnose(group.fit, plain, group.index)]
         for finding in findings:
             if finding.status == WARNING:
                 warn(f"{group.prefix}{finding.message}")
         own = [estimate for estimate in estimates if estimate.block == group.index]
         groups.append(replace(group, estimates=own, findings=findings, failed_resamples=failed))
-    return replace(outcome, groups=groups)
+    return replace(fitted, groups=groups)
 
 
 def _with_option(finding: Finding) -> Finding:

@@ -1,59 +1,55 @@
-"""Fits as parameter files."""
+"""A fit as the parameter file that `params` reads."""
 
 import os
-import re
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from gompertz_cli import __version__
-from gompertz_cli.commands.fit.analysis import Group
-from gompertz_cli.commands.fit.sample import Sample
-from gompertz_cli.commands.shared.joining import with_stages
+from gompertz_cli.analyses.fitting.groups import Group
+from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
-from gompertz_cli.inputs.parameter_files import fitted_document
+from gompertz_cli.inputs.parameter_files import fitted_document, with_stages
 from gompertz_cli.inputs.schema import FORMAT
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import yaml_text
-
-
-def group_paths(path: str, labels: list[str]) -> dict[str, str]:
-    """`fit.yaml` becomes `fit-LABEL.yaml` for each group, with only safe characters of the label."""
-    stem, extension = os.path.splitext(path)
-    paths: dict[str, str] = {}
-    for label in labels:
-        part = re.sub(r"[^\w.+-]+", "_", label)[:60]
-        while f"{stem}-{part}{extension}".lower() in map(str.lower, paths.values()):
-            part += "_"
-        paths[label] = f"{stem}-{part}{extension}" if label else path
-    return paths
+from gompertz_cli.results.result import SavedSet
 
 
 def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
     model, data = group.block.model, group.block.data
-    columns = {{"age": "age_d", "temp": "temp_c", "length": "length_mm"}[model.x.role]: data.x}
-    if data.temp_c is not None:
-        columns["temp_c"] = data.temp_c
+    columns = {model.x.column: data.x} | ({} if data.temp_c is None else {"temp_c": data.temp_c})
     if model.has_curve:
         # With the fitted lengths, so that no age within the data counts as extrapolated.
-        columns["length_mm"] = np.concatenate([data.y, group.fit.curve_at(data, group.index)[0]])
+        columns[model.y.column] = np.concatenate([data.y, group.fit.curve_at(data, group.index)[0]])
     return {key: (float(column.min()), float(column.max())) for key, column in columns.items()}
 
 
 @dataclass(frozen=True)
 class Saver:
-    """`stages` names a set of stage times to join, and `feeding_set` has the constants of bioenergetics."""
+    """What a saved set holds besides its fit: any stage times to join, or the constants of a feeding set."""
 
     sample: Sample
     origin: str
     weights: str | None
     hatch_length_mm: float | None
-    stages: str | None
+    stages: Source | None
     feeding_set: FeedingSet | None = None
 
-    def text(self, group: Group, path: str) -> str:
+    def saved(self, group: Group) -> SavedSet:
+        """Return the group's set. It is built when it is used, unless an argument has to be checked now."""
+        name = f"the {group.block.model.name} fit"
+        document = cache(partial(self._document, group, name))
+        if self.stages is not None or self.hatch_length_mm is not None:
+            document()
+        return SavedSet(name, lambda own: yaml_text({**document(), "name": own}))
+
+    def _document(self, group: Group, set_name: str) -> dict[str, Any]:
         model, fit = group.block.model, group.fit
         kernel, values = fit.kernel(group.index), fit.values(group.index)
         if not np.isfinite(list(values.values())).all():
@@ -64,7 +60,7 @@ class Saver:
             f", group {group.label}" if group.label else ""
         )
         parameters = ParameterSet(
-            os.path.splitext(os.path.basename(path))[0],
+            set_name,
             model,
             kernel,
             self.origin,
@@ -95,5 +91,5 @@ class Saver:
             constants = self.feeding_set.document.model_dump(exclude_none=True)
             own = {key: document[key] for key in ("name", "description", "source", "parameters", "fit")}
             valid = constants["valid"] | {"temp_c": parameters.valid["temp_c"]}
-            return yaml_text({"format": FORMAT, **constants, **own, "valid": valid})
-        return yaml_text(document if self.stages is None else with_stages(document, parameters, self.stages))
+            return {"format": FORMAT, **constants, **own, "valid": valid}
+        return document if self.stages is None else with_stages(document, parameters, self.stages)

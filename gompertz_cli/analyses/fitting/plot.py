@@ -4,19 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gompertz_cli.commands.fit.analysis import Group, Outcome
-from gompertz_cli.commands.shared.agreement_plot import agreement_panel
-from gompertz_cli.commands.shared.growth_plots import age_label, band_series, curve_temperatures
+from gompertz_cli.analyses.fitting.groups import Group, ModelFits
+from gompertz_cli.analyses.growth.plots import band_series, curve_temperatures
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.stages import event_words
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
 
 _POINTS = 300
 
 
 def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
-    """Where to draw each curve, over the data that it has, and the temperature or name that colours it."""
+    """Yield the points at which to draw each curve, with the temperature or the name that colours it."""
     data = group.block.data
 
     def along(rows: Data) -> Data:
@@ -36,24 +35,27 @@ def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
         yield along(data), None, group.label or None
 
 
-def _growth_panels(outcome: Outcome) -> list[Panel]:
-    """Growth depends on three things, so there is no one curve to draw."""
+def _agreement_panels(chosen: ModelFits) -> list[Panel]:
+    """Plot observed against predicted values, for a model with too many predictors for one curve."""
     points, misses = [], []
-    for group in outcome.groups:
+    for group in chosen.groups:
         data, label = group.block.data, group.label or None
         fitted, temp_c = group.fit.curve_at(data, group.index)[0], None if label else data.temp_c
         points.append(Series("points", fitted, data.y, temp_c=temp_c, group=label))
         misses.append(Series("points", data.x, data.y - fitted, temp_c=temp_c, group=label))
-    return [agreement_panel(points), Panel("Length (mm)", "Residual (per day)", misses, {"": 0}, height=0.5)]
+    return [
+        agreement_panel(points),
+        Panel(chosen.model.x.label, f"Residual ({chosen.model.y.unit})", misses, {"": 0}, height=0.5),
+    ]
 
 
-def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) -> Figure:
-    model, curves, residuals = outcome.model, [], []
-    if model.y.role == "growth":
-        return Figure(f"{model.name} fitted to {name}", _growth_panels(outcome), by)
-    lines = [(group, *line) for group in outcome.groups for line in _lines(group)]
+def fit_figure(chosen: ModelFits, name: str, origin: str, level: float, by: str) -> Figure:
+    model, curves, residuals = chosen.model, [], []
+    if model.x_axis == "predicted":
+        return Figure(f"{model.name} fitted to {name}", _agreement_panels(chosen), by)
+    lines = [(group, *line) for group in chosen.groups for line in _lines(group)]
     # With several groups, colour tells the groups apart and not their temperatures.
-    by_temperature = len(outcome.groups) == 1
+    by_temperature = len(chosen.groups) == 1
     for group, grid, temp_c, label in lines:
         fitted, variance = group.fit.curve_at(grid, group.index)
         shade_c = temp_c if by_temperature else None
@@ -66,7 +68,7 @@ def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) 
         curves.append(
             Series("line", grid.x, fitted, temp_c=shade_c, group=label, label="fitted", end_label=end)
         )
-    for group in outcome.groups:
+    for group in chosen.groups:
         data = group.block.data
         misses = group.fit.residuals[group.fit.problem.rows[group.index]]
         stages = np.full(len(data), "", dtype=object) if data.stage is None else data.stage
@@ -77,19 +79,15 @@ def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) 
                 Series("points", data.x[rows], data.y[rows], temp_c=temps_c, group=label, label="observed")
             )
             residuals.append(Series("points", data.x[rows], misses[rows], temp_c=temps_c, group=label))
-    x_label, y_label, unit = {
-        "length": (age_label(origin), "Length (mm)", "mm"),
-        "time": ("Temperature (°C)", f"Days from {event_words(origin)}", "days"),
-        "weight": ("Length (mm)", "Weight (mg)", "mg"),
-    }[model.y.role]
-    log_error = outcome.fits[0].problem.settings.error == "log"
-    weighted = "Weighted residual" if outcome.groups[0].block.data.weights is not None else "Residual"
-    all_y = np.concatenate([group.block.data.y for group in outcome.groups])
+    x_label, y_label = (one.label.format(origin=event_words(origin)) for one in (model.x, model.y))
+    log_error = chosen.fits[0].problem.settings.error == "log"
+    weighted = "Weighted residual" if chosen.groups[0].block.data.weights is not None else "Residual"
+    all_y = np.concatenate([group.block.data.y for group in chosen.groups])
     log_y = log_error and all_y.max() > 5 * all_y.min()
-    all_x = np.concatenate([group.block.data.x for group in outcome.groups])
+    all_x = np.concatenate([group.block.data.x for group in chosen.groups])
     # Yolk-sac larvae are sampled by the hour, and would be lost in the corner of a linear axis.
-    crowded = model.y.role == "weight" or np.quantile(all_x, 0.25) < all_x.max() / 10
-    log_x = bool(log_y and crowded and all_x.min() > all_x.max() / 300 and model.y.role != "time")
+    crowded = model.x_axis == "log" or np.quantile(all_x, 0.25) < all_x.max() / 10
+    log_x = bool(log_y and crowded and all_x.min() > all_x.max() / 300 and model.x_axis != "linear")
     # A band that the data barely limit must not squeeze them out of sight.
     y_range = (
         (all_y.min() / 2, all_y.max() * 2)
@@ -100,7 +98,7 @@ def fit_figure(outcome: Outcome, name: str, origin: str, level: float, by: str) 
         Panel(x_label, y_label, curves, log_x=log_x, log_y=log_y, y_within=y_range),
         Panel(
             x_label,
-            f"{weighted} ({'ln' if log_error else unit})",
+            f"{weighted} ({'ln' if log_error else model.y.unit})",
             residuals,
             levels={"": 0},
             log_x=log_x,

@@ -1,0 +1,1 @@
+"""Fitting a model to the user's data, with its uncertainty and its diagnostics."""

@@ -1,0 +1,317 @@
+"""A model fitted to the user's data with no starting values, with its uncertainty and diagnostics."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated
+
+from gompertz_cli.analyses.arguments import (
+    JAPANESE_ANCHOVY,
+    Choice,
+    Level,
+    Names,
+    Number,
+    OptionalGrowthParams,
+    Origin,
+    RequiredData,
+    Resamples,
+    Seed,
+    Switch,
+    Text,
+    bounded,
+    flags_given,
+    number,
+    pairs,
+    parameter_file,
+    span,
+)
+from gompertz_cli.analyses.fitting.groups import (
+    BOOTSTRAP,
+    INTERVAL_METHODS,
+    WALD,
+    IntervalMethod,
+    ModelFits,
+    best_by_aicc,
+    explained,
+    fit_groups,
+    with_uncertainty,
+)
+from gompertz_cli.analyses.fitting.plot import fit_figure
+from gompertz_cli.analyses.fitting.sample import Sample, read_sample
+from gompertz_cli.analyses.fitting.saving import Saver
+from gompertz_cli.analyses.fitting.tables import FitTables
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.arrays import DEFAULT_SEED
+from gompertz_cli.core.fitting.settings import ERROR_SCALES, Settings, find_parameter
+from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
+from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.models.bioenergetics import Bioenergetics
+from gompertz_cli.core.stages import FERTILIZATION, event_words
+from gompertz_cli.errors import AnalysisError, InputError, choose, counted, listing, quoted
+from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
+from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.values import water_temperature_c
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Deferred, Result
+from gompertz_cli.results.row_notes import RowNotes
+from gompertz_cli.results.table import Table
+
+MODELS = (*FITTABLE, FEEDING_MODEL)
+# Several pairs may share one option, as in m=2.7,beta=0.08.
+_BETWEEN_PAIRS = r",(?=\s*[A-Za-z])"
+_Values = Annotated[dict[str, float] | None, pairs(number, "beta=0.0786", _BETWEEN_PAIRS)]
+_Bounds = Annotated[dict[str, tuple[float, float]] | None, pairs(span, "alpha=0:1", _BETWEEN_PAIRS)]
+
+
+def _models(model: str | None, compare: list[str] | None, t_ref_c: float) -> list[Model]:
+    """Return the model that was asked for, and then any others to compare with it."""
+    names = [model] if model else []
+    if compare is not None:
+        names += [choose(name, FITTABLE, "--compare") for name in compare]
+        if len(set(names)) < 2:
+            raise InputError("--compare needs two or more models, such as gompertz and logistic.")
+    models = [get_model(name, t_ref_c) for name in dict.fromkeys(names or ["gompertz"])]
+    for other in models:
+        if other.y != models[0].y:
+            raise InputError(
+                f"--compare: {models[0].name} fits {models[0].y.role} and {other.name} fits {other.y.role}, "
+                "so their AICc cannot be compared. Choose models of the same thing."
+            )
+    return models
+
+
+def _report_failures(fitted: ModelFits, sample: Sample, strict: bool) -> None:
+    """Warn of groups with no fit. Stop if none has one, or if every one must."""
+    for label, error in fitted.failures.items():
+        joint = len(set(map(id, fitted.failures.values()))) < len(fitted.failures)
+        message = (
+            f"{sample.name}{f', group {quoted(label)}' if label and not joint else ''}: {explained(error)}"
+        )
+        if strict or not fitted.groups:
+            raise (InputError if isinstance(error, InputError) else AnalysisError)(message)
+        warn(message)
+    if fitted.failures:
+        warn(f"{len(fitted.failures)} of {counted(len(sample.groups), 'group')} could not be fitted.")
+
+
+def _with_stages(models: Sequence[Model], sample: Sample) -> list[Model]:
+    try:
+        return [model.for_data(sample.data) for model in models]
+    except InputError as error:
+        raise InputError(f"{sample.name}: {error}") from None
+
+
+def _announce(model: Model, sample: Sample) -> None:
+    rows = counted(len(sample.data), "row")
+    if model.timed is None:
+        notify(f"Fitting {rows}.")
+    elif sample.origin:
+        notify(f"Fitting {rows}, with {model.timed.plural} from {event_words(sample.origin)}.")
+    else:
+        notify(f"Fitting {rows}, taking {model.timed.plural} as from fertilization (see --origin).")
+
+
+def _warn_of_feeding(species: FeedingSet, sample: Sample, fitted: ModelFits) -> None:
+    RowNotes(len(sample.data), species.length_notes(sample.data.x)).report_remarks()
+    for group in fitted.groups:
+        if group.fit.values(group.index)["p"] > 1:
+            warn(
+                f"{group.prefix}p is above 1, so the larvae ate more than was available. The food is "
+                "underestimated."
+            )
+
+
+@analysis
+def fit(
+    data: RequiredData,
+    *,
+    model: Annotated[str | None, Choice(MODELS)] = None,
+    compare: Names = None,
+    fix: _Values = None,
+    bound: _Bounds = None,
+    start: _Values = None,
+    error: Annotated[str | None, Choice(ERROR_SCALES)] = None,
+    weights: Text = None,
+    by: Text = None,
+    share: Names = None,
+    t_ref: Annotated[float, number] = DEFAULT_T_REF_C,
+    max_iterations: Annotated[int, bounded(1, whole=True)] = 1000,
+    params: Annotated[Source | None, parameter_file(FEEDING_SET)] = None,
+    ci: Annotated[str | None, Choice(INTERVAL_METHODS)] = None,
+    bootstrap: Resamples = 0,
+    level: Level = 0.95,
+    seed: Seed = DEFAULT_SEED,
+    temp: Number = None,
+    origin: Origin = None,
+    bias_correction: Switch = False,
+    strict: Switch = False,
+    stages: OptionalGrowthParams = None,
+    hatch_length: Number = None,
+    reading: ReadOptions,
+) -> Result:
+    """Fit a model to data by least squares, with no starting values.
+
+    Growth models read age, length and, if they use it, temperature. Stage models read temperature, time
+    and stage. Parameters are in days, mm and °C, whatever the units of the data.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result
+        A row for each observation or mean.
+    model : str, optional
+        The model's name, such as "two-cycle-temperature" or "stages". The default is "gompertz".
+    compare : list of str, optional
+        Models to rank by AICc. Without `model`, the best of them is reported.
+    fix : dict, optional
+        Parameters to hold at these values.
+    bound : dict, optional
+        A pair (low, high) for each parameter to keep in a range, with None for an open end.
+    start : dict, optional
+        Values to search from as well. They are never needed.
+    error : str, optional
+        "log" for log-normal error, the default for lengths, weights and times, or "additive".
+    weights : str, optional
+        A column of weights, such as the number of larvae behind each mean.
+    by : str, optional
+        A column that groups the rows. Each group is fitted, and the groups are compared.
+    share : list of str, optional
+        With `by`, the parameters that all groups have in common.
+    t_ref : float, optional
+        The reference temperature of the rates, in °C.
+    max_iterations : int, optional
+        The number of steps after which a fit has failed to converge.
+    params : str, path or Result, optional
+        For "bioenergetics", the feeding set that holds the other constants.
+    ci : str, optional
+        "wald" (the default), "profile", or "likelihood-ratio" (the default for "bioenergetics").
+    bootstrap : int, optional
+        Take the intervals from this many resamples of the residuals.
+    level : float, optional
+        The confidence level of intervals, from 0.5 up to 1.
+    seed : int, optional
+        The seed of the random numbers.
+    temp : float, optional
+        The temperature in °C, if the data have no column for it.
+    origin : str, optional
+        The event that the ages count from: "fertilization" (the default), "hatch" or "first-feeding".
+    bias_correction : bool, optional
+        Give fitted means, and not medians, in the table of residuals.
+    strict : bool, optional
+        Raise an error if a row is left out, or a group has no fit.
+    stages : str, path or Result, optional
+        Stage times to join to the fitted set.
+    hatch_length : float, optional
+        The length at hatch in mm, so that the fitted set knows when that is.
+
+    Returns
+    -------
+    Result
+        The tables are `parameters`, `derived`, `summary`, `residuals`, `diagnostics`, `start`,
+        `comparison` and, with `by`, `differences`. Give the result as `params` to another analysis, or
+        `save` it.
+
+    Raises
+    ------
+    InputError
+        If the data cannot support the model.
+    AnalysisError
+        If the fit does not converge.
+
+    References
+    ----------
+    Zweifel and Lasker (1976), Zweifel and Hunter (1983), and Zenitani and Kono (2012).
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> larvae = {"age": [0, 2, 5, 9, 14, 20], "length": [3.1, 3.9, 5.2, 6.6, 8.1, 9.2]}
+    >>> gz.fit(larvae).tables["parameters"]["parameter"].tolist()
+    ['l0', 'a0', 'alpha']
+    """
+    species = load_feeding_set(params or JAPANESE_ANCHOVY) if model == FEEDING_MODEL else None
+    if species:
+        unused = flags_given(
+            origin=origin,
+            stages=stages,
+            hatch_length=hatch_length,
+            compare=compare,
+            t_ref=t_ref != DEFAULT_T_REF_C,
+        )
+        if unused:
+            raise InputError(f"bioenergetics has no use for {listing(unused, 'or')}. Leave that out.")
+        species.announce()
+    elif params is not None:
+        raise InputError("--params is only for --model bioenergetics. Leave it out.")
+    models: list[Model] = (
+        [Bioenergetics(species.budget)]
+        if species
+        else _models(model, compare, water_temperature_c(t_ref, "--t-ref"))
+    )
+    if (error := error or models[0].error_scales[0]) not in models[0].error_scales:
+        raise InputError(f"{models[0].name} has {models[0].error_scales[0]} error. Leave --error out.")
+    if bias_correction and error != "log":
+        raise InputError("--bias-correction is only for log error. Leave it out.")
+    if bootstrap and ci not in (None, WALD):
+        raise InputError(f"--ci {ci} and --bootstrap each set the intervals. Keep one.")
+    if share and by is None:
+        raise InputError("--share needs groups to share between. Add --by COL.")
+    intervals = IntervalMethod(
+        BOOTSTRAP if bootstrap else ci or models[0].default_intervals, level, bootstrap
+    )
+
+    sample = read_sample(
+        data, reading, models, error=error, temp=temp, origin=origin, by=by, weights=weights, strict=strict
+    )
+    # Each stage in the data brings a parameter, so the names can only be checked now.
+    staged = _with_stages(models, sample)
+    settings = Settings(error, fix or {}, start or {}, bound or {}, seed, max_iterations)
+    settings = settings.checked_for(staged, ("--fix", "--start", "--bound"))
+    shared = (
+        [find_parameter(name.strip(), staged, "--share").name for name in ",".join(share).split(",")]
+        if share
+        else []
+    )
+    _announce(models[0], sample)
+
+    candidates = [fit_groups(one, sample, settings, shared) for one in models]
+    chosen = candidates[0] if model else best_by_aicc(candidates)
+    _report_failures(chosen, sample, strict)
+    if model is None and len(candidates) > 1:
+        notify(f"The parameters are those of {chosen.model.name}, which has the lowest AICc.")
+    chosen = with_uncertainty(chosen, intervals)
+    if species:
+        _warn_of_feeding(species, sample, chosen)
+
+    report, origin = FitTables(sample, chosen, intervals, bias_correction), sample.origin or FERTILIZATION
+    tables: list[Table | Deferred | None] = [
+        report.estimates(derived=False),
+        report.estimates(derived=True),
+        report.summary(),
+        Deferred("residuals", report.residuals, shown=False),
+        report.diagnostics(),
+        Deferred("start", report.start, shown=False),
+        report.comparison(candidates),
+        None if by is None else Deferred("differences", report.differences),
+    ]
+    saver = Saver(sample, origin, weights, hatch_length, stages, species)
+    saved = dict.fromkeys(sample.groups) | {group.label: saver.saved(group) for group in chosen.groups}
+    parameters = {
+        "model": chosen.model.name,
+        "t_ref_c": chosen.model.t_ref_c,
+        "error": error,
+        "fixed": dict(settings.fixed),
+        "bounds": dict(settings.bounds),
+        "shared": shared,
+        "weights": weights,
+    }
+    meta = {
+        "parameters": parameters,
+        "seed": seed,
+        "origin": origin if chosen.model.timed else None,
+        "intervals": intervals.name,
+        "level": level,
+    }
+    figure = partial(fit_figure, chosen, os.path.basename(data.name), origin, level, by or "")
+    return Result(tables, meta, figure, needs={"differences": "--by"}, saved=saved)

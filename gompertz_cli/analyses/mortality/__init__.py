@@ -1,0 +1,1 @@
+"""Larval mortality, from a catch curve of numbers by length or age."""

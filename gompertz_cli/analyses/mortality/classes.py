@@ -1,0 +1,235 @@
+"""The classes of a catch curve: the larvae in each, how well that is known, and the ages that it spans."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.selectivity.reliability import unreliable_reasons
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.delta_method import Perturbation
+from gompertz_cli.core.development import Development
+from gompertz_cli.core.mortality import larvae_per_count, split_variance
+from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
+from gompertz_cli.core.stages import HATCH
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.catches.classes import Binning
+from gompertz_cli.inputs.catches.counts import CatchSample, read_catch, reliable_rows
+from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c, warn_of_other_unit
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.values import water_temperature_c
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.row_notes import Note, answered, refusal
+
+
+@dataclass(frozen=True)
+class Abundance:
+    """The number of larvae in each class, with a variance of `scale × mean + noise × mean²`.
+
+    Without `known_variances`, that holds only up to a factor. `net_errors` has a row of errors in ln
+    number, which the classes share, for each resample of the net curves.
+    """
+
+    middle: Floats
+    width: Floats
+    number: Floats
+    scale: Floats
+    noise: Floats
+    notes: list[Note]
+    known_variances: bool
+    corrected: bool
+    net_errors: Floats | None
+
+
+def _by_class(sample: CatchSample, values: Floats) -> Floats:
+    """Sum values by class, with NaN for a class that has an empty cell."""
+    return np.where(
+        sample.classes.sums(np.isnan(values)) > 0, np.nan, sample.classes.sums(np.nan_to_num(values))
+    )
+
+
+def _variances(table: InputTable, sample: CatchSample, number: Floats, reliable: Mask) -> Floats | None:
+    role = next((role for role in ("variance", "se") if table.find(role)), None)
+    if role is None:
+        return None
+    counted = reliable & (sample.classes.which >= 0) & (number[sample.classes.which] > 0)
+    values = amounts(table, role, role, counted)
+    variances = sample.classes.sums(np.nan_to_num(values) ** (2 if role == "se" else 1))
+    exact = counted & (variances[sample.classes.which] == 0)
+    refuse_rows(
+        table,
+        table.find(role),
+        exact,
+        f"a {role} of 0 would make this class exact. Correct it, or delete the column.",
+    )
+    return variances
+
+
+def _check_same_curves(table: InputTable, ours: Floats, theirs: Floats) -> None:
+    known = np.isfinite(theirs)
+    if not np.allclose(ours[known], theirs[known], rtol=1e-3, atol=1e-3):
+        raise InputError(
+            f"--curves: {table.name} was corrected with other curves, since its p_capture differs from "
+            "theirs. Give the file that the same net-correct run saved."
+        )
+
+
+@nan_if_undefined
+def read_abundance(
+    table: InputTable, role: str, binning: Binning, selection: Selection | None, rule: ReliabilityRule
+) -> Abundance:
+    """Read the numbers by class of `role`. They may be raw counts, or be corrected for the net already."""
+    corrected, reliable = table.find("corrected") is not None, reliable_rows(table)
+    has_variance = bool(table.find("variance") or table.find("se"))
+    has_counts = bool(table.find("count")) or not corrected
+    if corrected and binning.bin:
+        raise InputError(
+            f"--bin: the classes of {table.name} are already corrected. Give --bin to net-correct."
+        )
+    if not selection and rule != ReliabilityRule():
+        raise InputError("--min-capture and --max-spread need --curves here. Or give them to net-correct.")
+    checked, count_role = reliable | has_counts, "count" if has_counts else "corrected"
+    sample = read_catch(
+        table, role, binning, count_role, may_bin=not (corrected or has_variance), usable=checked
+    )
+    classes, number, scale, noise = sample.classes, sample.raised, sample.scale, np.zeros(len(sample.raised))
+    notes = refusal(~sample.known, "the file has no row for it") + refusal(
+        classes.sums(~reliable) > 0, "marked unreliable"
+    )
+    usable, stated_chance = answered(len(number), notes), np.full(len(number), np.nan)
+    if table.find("capture"):
+        stated_chance = _by_class(sample, amounts(table, "capture", "chance", False)) / classes.sums(
+            np.array(True)
+        )
+    if corrected:
+        stated = amounts(table, "corrected", "corrected number", reliable, among=checked)
+        number = np.nan_to_num(_by_class(sample, np.where(checked, stated, 0)))
+        scale = larvae_per_count(number, sample.count, scale / stated_chance, usable) if has_counts else scale
+    if (variance := _variances(table, sample, number, reliable)) is not None:
+        variance = (
+            variance if corrected or not sample.subsampled else variance * (sample.raised / sample.count) ** 2
+        )
+        scale, noise = split_variance(number, variance, usable, scale if corrected and has_counts else None)
+
+    net_errors = None
+    if selection:
+        chance, net_errors = selection.chance(classes.middle), selection.log_errors(classes.middle)
+        if corrected:
+            _check_same_curves(table, chance, stated_chance)
+        else:
+            notify(f"{table.name}: the counts are corrected with the net curves.")
+            number, scale, noise = number / chance, scale / chance, net_errors.var(axis=0)
+        if rule != ReliabilityRule() or not table.find("reliable"):
+            reasons = unreliable_reasons(selection, classes.middle, rule)
+            notes += [
+                note for why in filter(None, dict.fromkeys(reasons)) for note in refusal(reasons == why, why)
+            ]
+    known_variances = variance is not None or (has_counts and not (sample.count % 1).any())
+    return Abundance(
+        classes.middle,
+        classes.width,
+        number,
+        scale,
+        noise,
+        notes,
+        known_variances,
+        corrected or bool(selection),
+        net_errors,
+    )
+
+
+@dataclass(frozen=True)
+class Ages:
+    """The ages at which larvae enter each class and leave it, as the two rows of `edges_d`.
+
+    `hatch_d` is 0 unless hatch is known to come later. `moved` holds the edges with the growth
+    parameters moved along their errors.
+    """
+
+    edges_d: Floats
+    hatch_d: float = 0.0
+    moved: Sequence[Perturbation[Floats]] = ()
+    notes: Sequence[Note] = ()
+
+
+def aged_column(table: InputTable) -> Column | None:
+    """Return the column of ages that `age` added, if it did."""
+    return next((column for column in table.columns if column.header == "estimated_age_d"), None)
+
+
+def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> None:
+    """Warn if the classes, which are aged afresh, get other ages than `age` gave them."""
+    column, lengths = aged_column(table), table.require("length")
+    if column is None or not looks_numeric(lengths.cells[0]):
+        return
+    development = growth.development
+    moment = development.at_length(table.numbers(lengths, table.roles["length"]).values)
+    theirs_d, ours_d = table.numbers(column).values, development.age_d(moment, temp_c, growth.origin)
+    if np.any(np.abs(theirs_d - ours_d) > 0.1 + 0.01 * np.abs(ours_d)):
+        warn(
+            f"{table.name}: the classes are aged afresh, and not as in {quoted(column.label)}. Give the "
+            "--params, --origin and --temp that made it."
+        )
+
+
+def class_edges(table: InputTable, abundance: Abundance, role: str) -> Floats:
+    if np.isnan(abundance.width).any():
+        raise InputError(
+            f"{table.name}: the {role}s are unevenly spaced, so how wide each class is cannot be told. Give "
+            "--width, or write each class as a range such as 4-6."
+        )
+    return np.maximum(abundance.middle + np.outer([-0.5, 0.5], abundance.width), 0)
+
+
+def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> float:
+    if not growth.development.uses_temperature:
+        if temp is not None:
+            growth.warn_temperature_ignored()
+        return np.nan
+    if temp is not None:
+        table.warn_overridden("--temp", "temp")
+        return water_temperature_c(temp, "--temp", table.options)
+    if lived := next((one for one in table.columns if one.header == "life_mean_temp_c"), None):
+        raise InputError(
+            f"{table.name}: its length classes were aged in changing water, but the days spent in a class "
+            f"need one temperature. Give --temp, such as the mean of {quoted(lived.label)}."
+        )
+    column = table.require("temp", ", or give the temperature with --temp")
+    temps_c = temperatures_c(table, column)
+    known_c = temps_c[np.isfinite(temps_c)]
+    if not len(known_c) or np.ptp(known_c) > 1e-9:
+        span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
+        raise InputError(
+            f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, or "
+            "give this command the output of age, with a row for each larva and no counts."
+        )
+    return float(known_c[0])
+
+
+def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, temp_c: float) -> Ages:
+    growth.require_curve()
+    _check_same_ages(table, growth, temp_c)
+    edges_mm, development = class_edges(table, abundance, "length"), growth.development
+    if expected_mm := growth.expected("length_mm"):
+        warn_of_other_unit(abundance.middle, table.roles["length"], expected_mm)
+
+    def ages_d(one: Development) -> Floats:
+        return one.age_d(one.at_length(edges_mm), temp_c, growth.origin)
+
+    edges_d, hatch_d, notes = ages_d(development), 0.0, []
+    if HATCH in development.events:
+        hatch_d = float(development.age_d(development.events[HATCH], temp_c, growth.origin))
+        hatch_mm = float(development.length_mm(0.0, temp_c, HATCH))
+        notes += refusal(
+            edges_mm[0] < hatch_mm * (1 - 1e-9), f"it starts below the length at hatch, {hatch_mm:.3g} mm"
+        )
+    notes += refusal(~(edges_d[1] > edges_d[0]), "the growth curve does not pass through all of it")
+    notes += refusal(edges_d[0] < -1e-9, "it starts before age 0")
+    middle_d = edges_d.mean(axis=0)
+    notes += growth.extrapolations(
+        {"temp_c": np.full(len(middle_d), temp_c), "length_mm": abundance.middle, "age_d": middle_d}
+    )
+    moved = [Perturbation(ages_d(up), ages_d(down), step) for up, down, step in growth.parameters.perturbed]
+    return Ages(np.maximum(edges_d, 0), max(hatch_d, 0.0), moved, notes)

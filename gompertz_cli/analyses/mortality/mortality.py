@@ -1,0 +1,275 @@
+"""The rate at which larvae die, from their numbers by length or age."""
+
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import (
+    ANCHOVY,
+    Choice,
+    ClassWidth,
+    Curves,
+    Level,
+    MaxSpread,
+    MinCapture,
+    Number,
+    OptionalGrowthParams,
+    Origin,
+    RequiredData,
+    Switch,
+    flags_given,
+    span,
+)
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.growth.plots import age_label
+from gompertz_cli.analyses.mortality.classes import (
+    Abundance,
+    Ages,
+    aged_column,
+    ages_of_lengths,
+    class_edges,
+    read_abundance,
+    temperature_c,
+)
+from gompertz_cli.analyses.mortality.tables import (
+    comparison_table,
+    parameters_table,
+    production_by_class,
+    production_figure,
+)
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.analyses.selectivity.reliability import class_ranges
+from gompertz_cli.core.arrays import Mask
+from gompertz_cli.core.delta_method import Perturbation
+from gompertz_cli.core.mortality import (
+    EXPONENTIAL,
+    MODELS,
+    AgeClasses,
+    MortalityEstimate,
+    MortalityFit,
+    MortalityModel,
+    estimate_mortality,
+)
+from gompertz_cli.core.nets.selection import ReliabilityRule
+from gompertz_cli.core.statistics import overdispersed
+from gompertz_cli.errors import InputError, counted
+from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
+from gompertz_cli.inputs.catches.classes import Binning
+from gompertz_cli.inputs.catches.curve_files import load_curves
+from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.roles import STRONG, match, words
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import RowNotes, refusal
+from gompertz_cli.results.table import Line, Table, summary_table
+
+_OUTSIDE = "outside --range"
+
+
+_UNITS = {"length": "mm", "age": "d"}
+
+
+def _role(table: InputTable, by_length: bool) -> str:
+    """Decide whether the classes are of age or of length. Ages are used unless something asks for lengths."""
+    picked = table.options.columns
+    # Counts that `age` has been through are still by length: its ages do not say how long a class lasts.
+    classed = table.find("corrected") or (table.candidates("count") and aged_column(table))
+    if "age" not in picked and (by_length or "length" in picked or classed) and table.candidates("length"):
+        return "length"
+    # Beside a length, a column called day or time is more likely when the larvae were caught.
+    named = "age" in picked or any(
+        match(column.header, AGE) >= STRONG or "age" in words(column.header)
+        for column in table.candidates("age")
+    )
+    if named or (table.candidates("age") and not table.candidates("length")):
+        return "age"
+    table.require("length", " or --col age=HEADER")
+    return "length"
+
+
+def _report_classes(name: str, abundance: Abundance, settled: RowNotes, unit: str) -> None:
+    notes, used = settled.column(), settled.answered
+    for reason in dict.fromkeys(notes[~used]):
+        notify(
+            f"Leaving out {class_ranges(abundance.middle, ~used & (notes == reason))} {unit}: {reason}.",
+            warning=reason != _OUTSIDE,
+        )
+    for text in dict.fromkeys(notes[used & (notes != "")]):
+        warn(f"{class_ranges(abundance.middle, used & (notes == text))} {unit}: {text}.")
+    filled = int(np.count_nonzero(abundance.number[used]))
+    if used.sum() < 3 or filled < 2:
+        raise InputError(
+            f"{name}: too few classes are usable: {used.sum()}, with larvae in {filled}. A mortality rate "
+            "and its interval need 3, with larvae in 2. Try a narrower --bin, or see above why classes "
+            "were left out."
+        )
+
+
+def _report_errors(abundance: Abundance, fit: MortalityFit, role: str) -> None:
+    if abundance.net_errors is not None:
+        notify("The intervals carry the error of the net curves, which the classes share.")
+    elif abundance.corrected:
+        warn(
+            "Errors in the net curves are shared between classes, but are treated here as independent, so "
+            "the intervals are probably too narrow. Give --curves the file from net-correct --save."
+        )
+    elif role == "length":
+        notify("The counts are taken as they are. If the net is selective, run net-correct first.")
+    freedom = fit.degrees_of_freedom
+    if not abundance.known_variances:
+        notify(
+            "The numbers are not raw counts and have no variances, so the intervals rest on their scatter."
+        )
+    elif overdispersed(fit.dispersion * freedom, freedom):
+        warn(
+            f"The classes scatter {fit.dispersion:.3g} times more than their variances allow, and the "
+            "intervals are widened for it. Look at --plot: --range drops classes that the net samples "
+            "badly."
+        )
+
+
+def _estimate(model: str, abundance: Abundance, ages: Ages, used: Mask, level: float) -> MortalityEstimate:
+    from_d, to_d = ages.edges_d[:, used]
+    classes = AgeClasses(from_d, to_d, abundance.number[used], abundance.scale[used], abundance.noise[used])
+    return estimate_mortality(
+        classes,
+        MortalityModel(model, ages.hatch_d or 1.0),
+        level,
+        abundance.known_variances,
+        None if abundance.net_errors is None else abundance.net_errors[:, used],
+        [Perturbation(up[:, used], down[:, used], step) for up, down, step in ages.moved],
+    )
+
+
+@analysis
+def mortality(
+    data: RequiredData,
+    *,
+    temp: Number = None,
+    model: Annotated[str, Choice(MODELS)] = EXPONENTIAL,
+    curves: Curves = None,
+    range: Annotated[tuple[float, float] | None, span] = None,
+    params: OptionalGrowthParams = None,
+    origin: Origin = None,
+    level: Level = 0.95,
+    bin: ClassWidth = None,
+    width: ClassWidth = None,
+    lower_edges: Switch = False,
+    min_capture: MinCapture = 0.05,
+    max_spread: MaxSpread = 2.0,
+    reading: ReadOptions,
+) -> Result:
+    """Estimate larval mortality from a catch curve of counts by length or age.
+
+    Each length class is aged with a growth set, and its number is divided by the days that a larva
+    spends in it. That daily production falls with age as larvae die, if spawning was steady.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result
+        Counts by length or age, a row for each larva, or the result of `net_correct`.
+    temp : float, optional
+        The temperature in °C at which the larvae grew.
+    model : str, optional
+        "exponential" for a constant z, or "power" for mortality that falls with age.
+    curves : path or Result, optional
+        The net's selectivity curves. They correct raw counts, and their error enters the intervals.
+    range : tuple, optional
+        Use only the classes from (low, high) in mm or days, with None for an open end.
+    params : str, path or Result, optional
+        The growth set that ages the lengths. The default is "anchovy".
+    origin : str, optional
+        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
+        set's own.
+    level : float, optional
+        The confidence level of intervals, from 0.5 up to 1.
+    bin : float, optional
+        Group lengths (mm) or ages (days) into classes this wide. Single larvae get 0.5 mm or 1 day by
+        default.
+    width : float, optional
+        The width of the listed classes, if it is not their spacing.
+    lower_edges : bool, optional
+        The classes are named by their lower edges, and not by their middles.
+    min_capture : float, optional
+        A class is reliable only if its probability of capture is at least this.
+    max_spread : float, optional
+        A class is reliable only if the 95% limits of that probability are within this ratio.
+
+    Returns
+    -------
+    Result
+        The table `parameters` has z per day, or beta, and the initial production. The others are
+        `production`, `comparison` and `summary`.
+
+    References
+    ----------
+    Somerton and Kobayashi (1989).
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> catch = {"age": [3, 4, 5, 6], "count": [800, 400, 200, 100]}
+    >>> gz.mortality(catch).tables["parameters"]["estimate"][:1].round(3)
+    array([0.693])
+    """
+    table = read_table(data, MORTALITY_ROLES, reading.checked_for(MORTALITY_ROLES))
+    role = _role(table, by_length=bool(flags_given(temp=temp, curves=curves, params=params)))
+    if role == "age" and curves is not None:
+        raise InputError(
+            f"--curves corrects by length, and {table.name} is read by age. Give it a length column."
+        )
+    selection = None if curves is None else load_curves(curves)
+    abundance = read_abundance(
+        table, role, Binning(bin, width, lower_edges), selection, ReliabilityRule(min_capture, max_spread)
+    )
+    meta: dict[str, Any]
+    if role == "length":
+        growth = GrowthSet(params or ANCHOVY).counting_from(origin)
+        temp_c = temperature_c(table, temp, growth)
+        ages, meta = ages_of_lengths(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
+    else:
+        if temp is not None or params is not None:
+            warn(f"{table.name} has ages, so --temp and --params change nothing.")
+        ages, meta = (
+            Ages(class_edges(table, abundance, role)),
+            {"origin": stated_origin(origin, table.find("age"), table)},
+        )
+    table.report_columns()
+    if not table.find("corrected"):
+        table.report_unused()
+
+    outside = (
+        refusal((abundance.middle < range[0]) | (abundance.middle > range[1]), _OUTSIDE) if range else []
+    )
+    notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *ages.notes])
+    _report_classes(table.name, abundance, notes, _UNITS[role])
+    found = {name: _estimate(name, abundance, ages, notes.answered, level) for name in MODELS}
+    fit, used = found[model].fit, notes.answered
+    _report_errors(abundance, fit, role)
+    if ages.moved:
+        notify("The intervals carry the error of the growth fit.")
+
+    production = production_by_class(abundance, ages, fit, used)
+    columns = {"length_mm": abundance.middle} if role == "length" else {}
+    columns |= {**production._asdict(), "note": notes.column()}
+    lines = [
+        Line("classes", int(used.sum()), f"used, of {counted(len(used), 'row')} in production"),
+        Line("empty_classes", int(np.sum(abundance.number[used] == 0)), "among them"),
+        Line("dispersion", fit.dispersion, "scatter over variance; near 1 if the model holds"),
+    ]
+    tables = [
+        parameters_table(found[model], level, meta["origin"]),
+        Table("production", "Larvae per day of age", columns, decimals={"age_d": 2, "duration_d": 2}),
+        comparison_table([one.fit for one in found.values()], model, abundance.known_variances),
+        summary_table("Summary", lines),
+    ]
+    x_label = age_label(meta["origin"]) if meta["origin"] else "Age (days)"
+    return Result(
+        tables,
+        meta | {"model": model, "level": level},
+        partial(production_figure, production, found, model, x_label, level),
+    )

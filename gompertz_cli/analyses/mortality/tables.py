@@ -1,0 +1,124 @@
+"""The tables and the plot of a catch curve."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.analyses.mortality.classes import Abundance, Ages
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.mortality import EXPONENTIAL, MortalityEstimate, MortalityFit, compare_by_qaic
+from gompertz_cli.core.stages import event_words
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.table import Table
+
+# A model is clearly the better when its QAIC is lower by this much.
+_CLEARLY = 4.0
+
+
+def parameters_table(found: MortalityEstimate, level: float, origin: str | None) -> Table:
+    model = found.fit.model
+    if model.name == EXPONENTIAL:
+        initial = found.production(np.zeros(1))[:, 0]
+        rows = [("z", *found.rate, "per day"), ("initial_production", *initial, "per day, at age 0")]
+    else:
+        initial, (first_d, last_d) = found.production(np.array([model.start_d]))[:, 0], found.fit.age_range_d
+        rows = [
+            ("beta", *found.rate, "mortality is beta / age"),
+            ("initial_production", *initial, "per day, at the initial age"),
+            ("initial_age_d", model.start_d, np.nan, np.nan, np.nan, "not fitted"),
+            ("z_mean", *found.mean_z, f"per day, from {first_d:.3g} to {last_d:.3g} d"),
+        ]
+    if found.fit.rate < 0:
+        warn(
+            "Production rises with age, so mortality comes out below 0. The net may lose small larvae, "
+            "or spawning was not steady."
+        )
+    title = f"{model.name.capitalize()} mortality, with {100 * level:g}% intervals"
+    title += f"; ages from {event_words(origin)}" if origin else ""
+    headers = ("parameter", "estimate", "se", "lower", "upper", "meaning", "origin")
+    return Table.from_rows(
+        "parameters", title, headers, [(*row, origin or "") for row in rows], implied=["origin"]
+    )
+
+
+def comparison_table(fits: Sequence[MortalityFit], chosen: str, known_variances: bool) -> Table:
+    deltas, weights = compare_by_qaic(fits, known_variances)
+    rows = [
+        (fit.model.name, fit.rate, fit.deviance, delta, weight)
+        for fit, delta, weight in zip(fits, deltas, weights, strict=True)
+    ]
+    for name, _, _, delta, _ in rows:
+        if name == chosen and delta > _CLEARLY:
+            warn(
+                f"--model {fits[int(deltas.argmin())].model.name} fits clearly better, by {delta:.3g} in "
+                "QAIC."
+            )
+    title, headers = (
+        "Constant mortality against mortality that falls with age",
+        ("model", "z_or_beta", "deviance", "delta_qaic", "weight"),
+    )
+    return Table.from_rows("comparison", title, headers, rows, decimals={"weight": 3})
+
+
+class Production(NamedTuple):
+    """The daily production of each class, which is its number over the days that a larva spends in it."""
+
+    age_d: Floats
+    duration_d: Floats
+    number: Floats
+    production_per_d: Floats
+    se: Floats
+    fitted_per_d: Floats
+    used: Mask
+
+
+@nan_if_undefined
+def production_by_class(abundance: Abundance, ages: Ages, fit: MortalityFit, used: Mask) -> Production:
+    days, (fitted, variance) = np.diff(ages.edges_d, axis=0)[0], np.full((2, len(used)), np.nan)
+    days[~(days > 0)] = np.nan
+    fitted[used] = fit.fitted
+    variance[used] = fit.classes.variance(fit.fitted) * (1 if abundance.known_variances else fit.dispersion)
+    number = abundance.number
+    return Production(
+        ages.edges_d.mean(axis=0), days, number, number / days, np.sqrt(variance) / days, fitted / days, used
+    )
+
+
+def production_figure(
+    production: Production, found: dict[str, MortalityEstimate], chosen: str, x_label: str, level: float
+) -> Figure:
+    age_d, daily, used, error = production.age_d, production.production_per_d, production.used, production.se
+    span_d = np.linspace(*found[chosen].fit.age_range_d, 200)
+    centre, _, low, high = found[chosen].production(span_d)
+    # A logarithmic axis has no 0, so empty classes stand at its foot.
+    foot = max(min(daily[used & (daily > 0)].min(), centre.min()), 1e-3 * daily[used & (daily > 0)].min()) / 3
+    series = [Series("band", span_d, low, y_end=high, group=chosen, label=f"{100 * level:g}% confidence")]
+    for model, one in found.items():
+        series.append(
+            Series("line" if model == chosen else "dashed", span_d, one.production(span_d)[0], group=model)
+        )
+    seen, empty, left = used & (daily > 0), used & (daily == 0), ~used & (daily > 0) & np.isfinite(daily)
+    series.append(
+        Series(
+            "whisker",
+            age_d[seen],
+            np.maximum(daily - error, foot)[seen],
+            y_end=(daily + error)[seen],
+            group=chosen,
+        )
+    )
+    series.append(Series("points", age_d[seen], daily[seen], group=chosen, label="class, ± SE"))
+    if empty.any():
+        series.append(
+            Series("zeros", age_d[empty], np.full(empty.sum(), foot), group=chosen, label="empty class")
+        )
+    if left.any():
+        series.append(Series("rings", age_d[left], daily[left], group=chosen, label="left out"))
+    rate = found[chosen].fit.rate
+    title = "Mortality: " + (f"z = {rate:.3g} per day" if chosen == EXPONENTIAL else f"beta = {rate:.3g}")
+    within = (foot / 1.3, 10 * max(daily[used].max(), centre.max()))
+    return Figure(
+        title, [Panel(x_label, "Production (larvae per day)", series, log_y=True, y_within=within)], "Model"
+    )

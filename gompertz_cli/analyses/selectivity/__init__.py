@@ -1,0 +1,1 @@
+"""The size selectivity of a plankton net, and catches corrected for it (Somerton and Kobayashi 1989)."""
