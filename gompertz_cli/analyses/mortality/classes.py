@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.selectivity.reliability import unreliable_reasons
+from gompertz_cli.analyses.selectivity.correction import unreliable_reasons
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.development import Development

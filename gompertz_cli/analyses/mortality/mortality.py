@@ -39,7 +39,7 @@ from gompertz_cli.analyses.mortality.tables import (
     production_figure,
 )
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.selectivity.reliability import class_ranges
+from gompertz_cli.analyses.selectivity.correction import class_ranges
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.mortality import (

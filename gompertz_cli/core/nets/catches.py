@@ -1,6 +1,6 @@
 """The catches of a standard net and a test net: scaled to equal effort, pooled, and resampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -79,6 +79,10 @@ class Experiment:
         nets = zip((self.standard, self.test), self._weights, strict=True)
         return [_totals(net, weights, net.counts[None], np.ones((1, 1))) for net, weights in nets]
 
+    def with_test_rescaled(self, factors: Floats) -> "Experiment":
+        """Return the experiment with the test net's catch in each haul multiplied by a factor."""
+        return replace(self, test=Catch(self.test.counts, self.test.effort / factors[:, None]))
+
     def resampled(self, count: int, random: np.random.Generator, fixed_totals: bool) -> list[Totals]:
         """Hauls are drawn with replacement, and then larvae. With `fixed_totals`, a haul keeps its size."""
         totals: list[Totals] = []
@@ -105,3 +109,27 @@ def paired_t(standard: Floats, test: Floats) -> tuple[float, float]:
     error = differences.std(ddof=1) / np.sqrt(len(differences))
     t = float(differences.mean() / error) if differences.any() else 0.0
     return t, float(2 * stdtr(len(differences) - 1, -abs(t)))
+
+
+@nan_if_undefined
+def clogging_factors(standard: Floats, test: Floats) -> Floats:
+    """Estimate how much a clogged test net under-fished, from the eggs that both nets retain in full.
+
+    Parameters
+    ----------
+    standard : ndarray
+        The standard net's eggs per unit volume, in each pair of hauls.
+    test : ndarray
+        The same for the test net.
+
+    Returns
+    -------
+    ndarray
+        The factor on the test net's catch in each pair. Where a net caught no eggs, it is the ratio
+        over all pairs.
+
+    References
+    ----------
+    Somerton and Kobayashi (1989).
+    """
+    return np.where((standard > 0) & (test > 0), standard / test, standard.sum() / test.sum())

@@ -1,21 +1,22 @@
-"""The `net-correct` figure, after Figures 1, 2 and 4 of Somerton and Kobayashi 1989."""
+"""The plots of net selectivity, after Figures 1, 2 and 4 of Somerton and Kobayashi (1989)."""
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.analyses.selectivity.correction import CorrectedCatch
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.nets.design import COVERED, kind_of
 from gompertz_cli.core.nets.fitting import NetFit
 from gompertz_cli.core.nets.ratios import log_ratios
 from gompertz_cli.core.nets.selection import Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.results.figure import Panel, Series
-from gompertz_cli.results.table import Table
 
 _LENGTH, _LEFT = "Length (mm)", "not fitted, or unreliable"
 
 
-def curves_panel(selection: Selection, fit: NetFit | None, probabilities: Table, level: float) -> Panel:
-    classes_mm, reliable = probabilities.columns["length_mm"], probabilities.columns["reliable"]
+def curves_panel(
+    selection: Selection, fit: NetFit | None, classes_mm: Floats, reliable: Mask, level: float
+) -> Panel:
     length_mm = np.linspace(classes_mm[0], classes_mm[-1], 200)
     series = [
         Series("line", length_mm, curve(length_mm), group=kind) for kind, curve in selection.curves.items()
@@ -93,18 +94,17 @@ def ratio_panels(fit: NetFit) -> list[Panel]:
     return panels
 
 
-def catch_panel(corrected: Table) -> Panel:
-    columns = corrected.columns
-    length_mm, reliable, number = columns["length_mm"], columns["reliable"], columns["corrected"]
-    half_mm = 0.45 * np.nan_to_num(columns["width_mm"], nan=np.diff(length_mm).min(initial=1))
-    caught = columns["count"] / columns.get("fraction", 1)
+def catch_panel(catch: CorrectedCatch) -> Panel:
+    length_mm, reliable, number = catch.length_mm, catch.reliable, catch.found.number
+    half_mm = 0.45 * np.nan_to_num(catch.width_mm, nan=np.diff(length_mm).min(initial=1))
+    caught = catch.count if catch.fraction is None else catch.count / catch.fraction
     series = [
         Series("columns", length_mm - half_mm, caught, length_mm + half_mm, group="caught"),
-        Series("whisker", length_mm, columns["lower"], y_end=columns["upper"], group="corrected"),
+        Series("whisker", length_mm, catch.found.lower, y_end=catch.found.upper, group="corrected"),
         Series("points", length_mm[reliable], number[reliable], group="corrected"),
         Series("rings", length_mm[~reliable], number[~reliable], group="corrected", label=_LEFT),
     ]
-    top = 1.3 * max(caught.max(), columns["upper"][reliable].max(initial=0))
+    top = 1.3 * max(caught.max(), catch.found.upper[reliable].max(initial=0))
     return Panel(
         _LENGTH,
         "Larvae",

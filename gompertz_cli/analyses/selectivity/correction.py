@@ -1,0 +1,129 @@
+"""A net's probabilities of capture, the classes where they are reliable, and a catch corrected by them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.nets.selection import EXPERIMENTS, Corrected, ReliabilityRule, Selection
+from gompertz_cli.core.statistics import percentile_limits
+from gompertz_cli.errors import listing
+from gompertz_cli.inputs.catches.counts import CatchSample
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.table import Line, Table, text_column
+
+# A count is never multiplied by more than this.
+_MOST_FACTOR = 1000
+
+
+def unreliable_reasons(selection: Selection, length_mm: Floats, rule: ReliabilityRule) -> Labels:
+    """Say why each class is unreliable, with nothing for a reliable one."""
+    reasons = {
+        "misfit": "the curves do not fit the trials",
+        "rare": f"the net catches under {100 * rule.least_capture:g}% of larvae this long",
+        "outside": "outside the {:g} to {:g} mm that the trials compared".format(*selection.trials_mm),
+        "vague": f"the chance of capture is not known to within a factor of {rule.most_spread:g}",
+    }
+    failed = selection.unreliable(length_mm, rule)
+    return text_column(
+        next((reasons[key] for key, rows in failed.items() if rows[at]), "") for at in range(len(length_mm))
+    )
+
+
+def class_ranges(values: Floats, chosen: Labels) -> str:
+    """Describe the chosen classes by their ranges, as in `2.25 to 7.75 and 9.25`."""
+    edges = np.flatnonzero(np.diff(np.r_[0, chosen, 0])).reshape(-1, 2)
+    return listing(
+        (f"{values[first]:g}" + f" to {values[end - 1]:g}" * bool(end - first > 1) for first, end in edges),
+        most=6,
+    )
+
+
+def probabilities_table(selection: Selection, length_mm: Floats, notes: Labels, level: float) -> Table:
+    columns: dict[str, Labels] = {"length_mm": length_mm}
+    kinds = {f"p_{kind or 'capture'}": kind for kind in (*EXPERIMENTS, None)}
+    columns |= {header: selection.chance(length_mm, kind) for header, kind in kinds.items()}
+    for header, kind in kinds.items():
+        low, high = percentile_limits(selection.chance(length_mm, kind, resampled=True), level)
+        columns |= {f"{header}_lower": low, f"{header}_upper": high}
+    columns |= {"reliable": notes == "", "note": notes}
+    title = f"The standard net's chances, with {100 * level:g}% intervals"
+    brief = {
+        key.replace("p_capture_", ""): column
+        for key, column in columns.items()
+        if key.count("_") < 2 or "capture" in key
+    }
+    view = Table("", title, brief, decimals={key: 3 for key in brief if key != "length_mm"})
+    return Table("probabilities", title, columns, views=[view])
+
+
+def reliable_lines(length_mm: Floats, reliable: Mask, rule: ReliabilityRule) -> list[Line]:
+    condition = (
+        f"the trials compared the nets, the chance of capture is {rule.least_capture:g} or more, and its "
+        f"upper 95% limit is at most {rule.most_spread:g} times its lower"
+    )
+    if reliable.any():
+        notify(f"The correction is reliable for {class_ranges(length_mm, reliable)} mm: there {condition}.")
+    else:
+        warn(f"The correction is reliable at no length. It would be where {condition}.")
+    ends_mm = length_mm[reliable][[0, -1]] if reliable.any() else [np.nan, np.nan]
+    return [
+        Line("reliable_min_mm", ends_mm[0], "shortest reliable class"),
+        Line("reliable_max_mm", ends_mm[1], "longest reliable class"),
+    ]
+
+
+@dataclass(frozen=True)
+class CorrectedCatch:
+    """A catch by length class, as counted and as corrected. `fraction` is None if all of it was sorted."""
+
+    length_mm: Floats
+    width_mm: Floats
+    count: Floats
+    fraction: Floats | None
+    p_capture: Floats
+    found: Corrected
+    notes: Labels
+    reliable: Mask
+
+    def table(self, level: float) -> Table:
+        found = self.found
+        results = {
+            "corrected": found.number,
+            "variance": found.variance,
+            "lower": found.lower,
+            "upper": found.upper,
+        }
+        columns: dict[str, Labels] = {"length_mm": self.length_mm, "count": self.count, **results}
+        columns |= {"reliable": self.reliable, "p_capture": self.p_capture}
+        columns |= {} if self.fraction is None else {"fraction": self.fraction}
+        title = f"Larvae in the net's path, with {100 * level:g}% intervals"
+        decimals = {**dict.fromkeys(results, 1), "variance": 0, "p_capture": 3}
+        view = Table("", title, {**columns, "note": self.notes}, decimals=decimals)
+        columns |= {"variance_curves": found.variance_curves, "width_mm": self.width_mm, "note": self.notes}
+        return Table("corrected", title, columns, views=[view])
+
+
+@nan_if_undefined
+def correct_catch(
+    selection: Selection, sample: CatchSample, level: float, rule: ReliabilityRule, seed: int
+) -> CorrectedCatch:
+    length_mm, width_mm, count, raised, scale = (
+        values[sample.known]
+        for values in (sample.classes.middle, sample.classes.width, sample.count, sample.raised, sample.scale)
+    )
+    found = selection.corrected(length_mm, raised / scale, 1 / scale, level, seed)
+    chance, notes = selection.chance(length_mm), unreliable_reasons(selection, length_mm, rule)
+    reliable, too_rare = notes == "", chance * _MOST_FACTOR < 1
+    notes[too_rare] = (
+        f"the net catches under 1 in {_MOST_FACTOR:,} larvae this long, so no correction is given"
+    )
+    found = Corrected(*(np.where(too_rare, np.nan, values) for values in vars(found).values()))
+    if not reliable.all():
+        share = count[~reliable].sum() / count.sum()
+        warn(
+            f"The sample's classes at {class_ranges(length_mm, ~reliable)} mm are marked unreliable. They "
+            f"hold {100 * share:.3g}% of its larvae."
+        )
+    fraction = np.where(count > 0, count / raised, 1 / scale) if sample.subsampled else None
+    return CorrectedCatch(length_mm, width_mm, count, fraction, chance, found, notes, reliable)
