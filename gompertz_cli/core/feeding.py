@@ -3,13 +3,14 @@
 Arguments broadcast. Lengths are mm, temperatures °C, and food is carbon.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gompertz_cli.core.arrays import Floats, Mask, Numeric, as_floats, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, as_floats, nan_if_undefined
+from gompertz_cli.core.delta_method import PropagatedError
 
 # The paper's eq. 13 prints their product as 8.64e-4.
 _S_PER_D, _M3_PER_MM3 = 86_400, 1e-9
@@ -84,6 +85,15 @@ class Budget:
             / self.metabolism_per_d(length_mm, temp_c)
         )
 
+    @nan_if_undefined
+    def food_ratio_limits(
+        self, ratio: Floats, temp_c: Floats, root: Floats, critical_value: float
+    ) -> tuple[Floats, Floats]:
+        """Return confidence limits of food ratios, given the covariance `root @ root.T` of p and Q10."""
+        by_log_ratio = np.column_stack([np.full(len(temp_c), 1 / self.p), -self.decades(temp_c) / self.q10])
+        factor = np.exp(critical_value * PropagatedError.from_gradient(by_log_ratio, root).se)
+        return ratio / factor, ratio * factor
+
 
 @dataclass(frozen=True)
 class Prey:
@@ -93,6 +103,12 @@ class Prey:
     length_mm: Numeric
     carbon_mg: Numeric
     speed_mm_s: float
+
+    def take(self, cruise: Indices | int) -> "Prey":
+        """Pick from arrays that run over cruises."""
+        return Prey(
+            self.density_per_m3[cruise], self.length_mm[cruise], self.carbon_mg[cruise], self.speed_mm_s
+        )
 
 
 @dataclass(frozen=True)
@@ -106,6 +122,11 @@ class PreySearch:
     least_prey_mm: Sequence[tuple[float, float]]
     most_prey_mm_at_0: float
     most_prey_rise_per_mm: float
+
+    @property
+    def coldest_c(self) -> float:
+        """The temperature at which the formula for swimming speed falls to 0."""
+        return float(np.divide(-self.lengths_per_s_at_0_c, self.lengths_per_s_per_c))
 
     def speed_mm_s(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
         """Eq. 18. NaN in water so cold that it gives no speed."""
@@ -138,3 +159,38 @@ class PreySearch:
             * self.catchable(length_mm, prey.length_mm)
             * prey.carbon_mg
         )
+
+
+@dataclass(frozen=True)
+class FoodSupply:
+    """The carbon in mg that each larva meets in a day, by class of prey, and the density of all prey."""
+
+    by_class_mgc_d: dict[str, Floats]
+    density_per_m3: Floats
+
+    @property
+    def total_mgc_d(self) -> Floats:
+        return np.sum(list(self.by_class_mgc_d.values()), axis=0)
+
+    @property
+    @nan_if_undefined
+    def shares(self) -> dict[str, Floats]:
+        return {name: food / self.total_mgc_d for name, food in self.by_class_mgc_d.items()}
+
+    @nan_if_undefined
+    def critical_density_per_m3(self, food_ratio: Floats) -> Floats:
+        """Return the density at which the food ratio would be 1, if the mix of prey stayed the same."""
+        return np.where(food_ratio > 0, self.density_per_m3 / food_ratio, np.nan)
+
+
+def food_supply(
+    search: PreySearch,
+    classes: Mapping[str, Prey],
+    cruise: Indices | int,
+    length_mm: Floats,
+    temp_c: ArrayLike,
+) -> FoodSupply:
+    """Add up the food that larvae meet among the prey of their cruise (eq. 12)."""
+    own = {name: prey.take(cruise) for name, prey in classes.items()}
+    food = {name: search.food_mgc_d(length_mm, temp_c, prey) for name, prey in own.items()}
+    return FoodSupply(food, np.sum([prey.density_per_m3 for prey in own.values()], axis=0))

@@ -114,10 +114,6 @@ class FeedingSet:
     def search(self) -> feeding.PreySearch:
         return feeding.PreySearch(**vars(self.document.search))
 
-    @property
-    def inputs(self) -> list[dict[str, str]]:
-        return [] if self.source.builtin else [self.source.record]
-
     def described(self) -> dict[str, Any]:
         return {**self.document.model_dump(exclude_none=True, exclude={"fit"}), "name": self.name}
 

@@ -2,38 +2,43 @@
 
 import numpy as np
 
-from gompertz_cli.commands.shared.notes import MOST_NAMED, Notes
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import first_by_group
-from gompertz_cli.inputs.checks import missing_codes
+from gompertz_cli.inputs.checks import NOT_A_NUMBER, check_column
 from gompertz_cli.inputs.dates import read_dates
 from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings, radius_columns
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify
+from gompertz_cli.results.row_notes import MOST_NAMED, Note, refusal
 
 # Radii are rounded, so a last ring may lie this share beyond the edge.
 _ROUNDING = 0.005
 
 
 class Otoliths:
-    """Ring arrays are sorted by fish, and from the core out. `notes` is by fish.
+    """The radii of every fish's rings. Ring arrays are sorted by fish, and then from the core outwards.
 
-    `place` is the ring's number or, if not all rings were counted, 0 at the edge and less inside.
-    `row` is the ring's row in the file, and `added` marks a first width's inner edge, which has none.
+    `notes` and `usable` are by fish. `place` is the ring's number or, if not all rings were counted, 0
+    at the edge and less inside. `row` is the ring's row in the file, and `added` marks the inner edge
+    of a first width, which has no row. Dates of capture are read if `dated`, and a column of intercept
+    radii if `own_intercept`.
     """
 
     @nan_if_undefined
-    def __init__(self, table: InputTable, readings: Readings, from_edge: bool) -> None:
+    def __init__(
+        self, table: InputTable, readings: Readings, from_edge: bool, dated: bool, own_intercept: bool
+    ) -> None:
         self._table, self._readings, self.names = table, readings, readings.names
-        self.size, self.notes = len(readings.names), Notes(len(readings.names))
+        self.size, self.notes = len(readings.names), list[Note]()
+        self.usable: Mask = np.ones(self.size, bool)
         self.first_row = np.unique(readings.fish_of_row, return_index=True)[1]
         self.fault_row = self.first_row.copy()
-        self.capture_mm = self.per_fish("length", "length at capture", required=True)
+        self.capture_mm = self._per_fish("length", "length at capture", required=True)
         self._find_capture_radius()
         edge, counted = (
-            self.per_fish("capture_radius", "radius at capture"),
-            self.per_fish("rings", "number of rings"),
+            self._per_fish("capture_radius", "radius at capture"),
+            self._per_fish("rings", "number of rings"),
         )
         fish = readings.fish_of_row[readings.row]
         number = readings.number
@@ -56,12 +61,12 @@ class Otoliths:
         last = self._ends(np.isfinite(self.radius))[1]
         measured_to = np.where(last >= 0, self.place[last], np.nan)
         self.rings = np.where(np.isfinite(counted), counted, 0 if from_edge else self.place[self._ends()[1]])
-        self.notes.refuse(last < 0, "no ring is measured")
-        self.notes.refuse(
+        self._refuse(last < 0, "no ring is measured")
+        self._refuse(
             np.isnan(edge) & (measured_to < self.rings),
             "the last ring is not measured, so the radius at capture is needed",
         )
-        self.notes.refuse(
+        self._refuse(
             self.radius[last] > edge * (1 + _ROUNDING), "the last ring lies beyond the radius at capture"
         )
         self.capture_radius = np.where(np.isnan(edge), self.radius[last], edge)
@@ -73,10 +78,19 @@ class Otoliths:
             if from_edge or shrinks.mean() < 0.3
             else " (for widths, add --measure widths, or for rings from the edge, --from edge)"
         )
-        self.refuse_rings(shrinks, "the radius shrinks at ring {}" + hint)
-        self.refuse_rings(
+        self._refuse_rings(shrinks, "the radius shrinks at ring {}" + hint)
+        self._refuse_rings(
             (self.radius <= 0) & (self.place != 0) & ~self.added, "the radius of ring {} is not above 0"
         )
+
+        self.capture_day = self._capture_days() if dated else None
+        self.intercept_radius = (
+            self._per_fish("intercept_radius", "intercept radius") if own_intercept else None
+        )
+
+    def _refuse(self, fish: Mask | Indices, reason: str) -> None:
+        self.notes += refusal(fish, reason)
+        self.usable[fish] = False
 
     def _find_capture_radius(self) -> None:
         table = self._table
@@ -101,33 +115,35 @@ class Otoliths:
     def _shared(self, values: Labels, known: Mask, noun: str, blank: object) -> Labels:
         fish = self._readings.fish_of_row
         own, differs = first_by_group(values, fish, known, self.size, blank)
-        self.notes.refuse(np.unique(fish[differs]), f"its rows give more than one {noun}")
+        self._refuse(np.unique(fish[differs]), f"its rows give more than one {noun}")
         return own
 
-    def per_fish(self, role: str, noun: str, required: bool = False) -> Floats:
-        """A value that a fish gives once, or on each of its rows."""
+    def _per_fish(self, role: str, noun: str, required: bool = False) -> Floats:
+        """Read a value that each fish gives once, or on each of its rows."""
         table = self._table
         if (column := table.require(role) if required else table.find(role)) is None:
             return np.full(self.size, np.nan)
         spec = table.roles[role]
-        read = table.numbers(column, spec, self._readings.unit if spec.units and role != "length" else None)
-        self.notes.refuse(np.unique(self._readings.fish_of_row[read.junk]), f"the {noun} is not a number")
-        own = self._shared(
-            read.values, np.isfinite(read.values) & ~missing_codes(read.values, read.unit), noun, np.nan
+        read = check_column(
+            table, column, spec, unstated=self._readings.unit if spec.units and role != "length" else None
         )
-        self.notes.refuse(np.isnan(own) & required, f"the {noun} is missing")
-        self.notes.refuse(own <= 0, f"the {noun} is not above 0")
+        self._refuse(
+            np.unique(self._readings.fish_of_row[read.rows(NOT_A_NUMBER)]), f"the {noun} is not a number"
+        )
+        own = self._shared(read.values, np.isfinite(read.values), noun, np.nan)
+        self._refuse(np.isnan(own) & required, f"the {noun} is missing")
+        self._refuse(own <= 0, f"the {noun} is not above 0")
         return own
 
-    def capture_days(self) -> Labels | None:
+    def _capture_days(self) -> Labels | None:
         if (column := self._table.find("date")) is None:
             return None
         days = read_dates(self._table, column)[0].astype("datetime64[D]")
         return self._shared(days, ~np.isnat(days), "date of capture", "NaT")
 
-    def refuse_rings(self, rings: Mask, reason: str) -> None:
+    def _refuse_rings(self, rings: Mask, reason: str) -> None:
         """Rule out each fish at the first of these rings. In the reason, {} stands for it."""
-        found = np.flatnonzero(rings & self.notes.answered[self.fish])
+        found = np.flatnonzero(rings & self.usable[self.fish])
         found = found[np.unique(self.fish[found], return_index=True)[1]]
         self.fault_row[self.fish[found]] = self.row[found]
         for at in found[:MOST_NAMED]:
@@ -136,45 +152,45 @@ class Otoliths:
                 if self.numbered[self.fish[at]]
                 else f"{1 - self.place[at]:g} from the edge"
             )
-            self.notes.refuse(self.fish[at : at + 1], reason.replace("{}", ring))
-        self.notes.refuse(self.fish[found], reason.replace("ring {}", "a ring"))
+            self._refuse(self.fish[at : at + 1], reason.replace("{}", ring))
+        self._refuse(self.fish[found], reason.replace("ring {}", "a ring"))
 
     def _ends(self, among: Mask | None = None) -> tuple[Indices, Indices]:
-        """Each fish's first and last ring, or -1."""
+        """Return each fish's first and last ring, or -1."""
         at = np.arange(len(self.fish)) if among is None else np.flatnonzero(among)
         first, last = np.full((2, self.size), -1)
         first[self.fish[at[::-1]]], last[self.fish[at]] = at[::-1], at
         return first, last
 
     def _check(self, value: Floats, junk: Mask, counted: Floats, from_edge: bool) -> None:
-        self.refuse_rings(np.isnan(self.place), "a ring's number is missing, or not a whole number")
-        self.refuse_rings(junk, "ring {} is not a number")
-        self.refuse_rings(value < 0, "ring {} is below 0")
+        self._refuse_rings(np.isnan(self.place), "a ring's number is missing, or not a whole number")
+        self._refuse_rings(junk, "ring {} is not a number")
+        self._refuse_rings(value < 0, "ring {} is below 0")
         again = np.r_[False, (np.diff(self.fish) == 0) & (np.diff(self.place) == 0)]
-        self.refuse_rings(again, "ring {} comes twice, so two fish may share a name")
+        self._refuse_rings(again, "ring {} comes twice, so two fish may share a name")
         too_many = self.place < 0 if from_edge else self.place > counted[self.fish]
-        self.refuse_rings(
+        self._refuse_rings(
             too_many & np.isfinite(counted)[self.fish], "more rings are measured than were counted"
         )
 
     def _from_widths(self, width: Floats, edge: Floats) -> Floats:
-        """Summed from the core if the widths start there, and otherwise back from the radius at capture."""
+        """Sum the widths from the core if they start there, and otherwise back from the radius at capture."""
         first, last = self._ends()
-        core = np.nan_to_num(self.per_fish("core", "core radius"))
+        core = np.nan_to_num(self._per_fish("core", "core radius"))
         gap = np.r_[False, (np.diff(self.fish) == 0) & (np.diff(self.place) > 1)]
-        self.notes.refuse(self._ends(np.isfinite(width))[0] < 0, "no ring is measured")
-        self.refuse_rings(np.isnan(width), "the width of ring {} is missing, so later radii are unknown")
-        self.refuse_rings(gap, "the width before ring {} is missing, so later radii are unknown")
-        width = np.where(self.notes.answered[self.fish], width, 0)
+        self._refuse(self._ends(np.isfinite(width))[0] < 0, "no ring is measured")
+        self._refuse_rings(np.isnan(width), "the width of ring {} is missing, so later radii are unknown")
+        self._refuse_rings(gap, "the width before ring {} is missing, so later radii are unknown")
+        width = np.where(self.usable[self.fish], width, 0)
         # Fish by fish, since a running total over the whole file would cost the later ones digits.
         summed = np.concatenate([np.cumsum(own) for own in np.split(width, first[1:])])
         whole = self.numbered & (self.place[first] <= 1)
-        self.notes.refuse(
+        self._refuse(
             ~whole & np.isnan(edge), "its widths do not start at the core, so the radius at capture is needed"
         )
         start = np.where(whole, core, edge - summed[last])
-        self.notes.refuse(start < -_ROUNDING * edge, "its widths add up to more than the radius at capture")
-        at = first[~whole & self.notes.answered & (start > _ROUNDING * edge)]
+        self._refuse(start < -_ROUNDING * edge, "its widths add up to more than the radius at capture")
+        at = first[~whole & self.usable & (start > _ROUNDING * edge)]
         radius = np.insert(summed + start[self.fish], at, start[self.fish[at]])
         self.place, self.added = (
             np.insert(self.place, at, self.place[at] - 1),
@@ -185,7 +201,7 @@ class Otoliths:
 
     @nan_if_undefined
     def wide_margin(self) -> Mask:
-        """Where there is room for two more rings outside the last, at the widest spacing of the last few."""
+        """Find the fish with room for two more rings outside the last, at the widest recent spacing."""
         last, widest = self.at(np.arange(self.size), self.rings), np.full(self.size, np.nan)
         for back in range(1, 6):
             outer, inner = (self.at(np.arange(self.size), self.rings - step) for step in (back - 1, back))
@@ -195,7 +211,7 @@ class Otoliths:
         return (last >= 0) & (self.capture_radius - self.radius[last] >= 2 * widest) & (widest > 0)
 
     def at(self, fish: Indices, place: Floats) -> Indices:
-        """Where each fish's ring of that place is, or -1."""
+        """Return the index of each fish's ring at that place, or -1."""
         keys, wanted = (
             one * 2.0**20 + np.nan_to_num(where, nan=2**19)
             for one, where in ((self.fish, self.place), (fish, place))

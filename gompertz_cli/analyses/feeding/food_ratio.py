@@ -1,0 +1,213 @@
+"""The food available to each larva, over the food that it needs to grow at all."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import (
+    JAPANESE_ANCHOVY,
+    FeedingParams,
+    Level,
+    Numbers,
+    OptionalData,
+    Switch,
+)
+from gompertz_cli.analyses.feeding.larvae import Larvae, cruises_of, prey_table, read_larvae
+from gompertz_cli.analyses.feeding.plot import ratio_figure
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
+from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, CRUISE, CRUISE_DATE, GROWTH, prey_roles
+from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
+from gompertz_cli.inputs.feeding.prey import read_prey
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.reader import read_second_table
+from gompertz_cli.results.notices import notify
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import RowNotes, extrapolation, refusal, remark
+from gompertz_cli.results.table import Table, text_column
+
+_ROLES = (AVAILABILITY, GROWTH, CRUISE, CRUISE_DATE)
+_DECIMALS = {
+    "length_mm": 1,
+    "availability_per_d": 3,
+    "predicted_growth_per_d": 3,
+    "food_ratio": 2,
+    "share_short": 2,
+    "critical_prey_per_m3": 0,
+}
+
+
+def _limits(species: FeedingSet, ratio: Floats, temp_c: Floats, level: float) -> dict[str, Labels]:
+    if species.root is None or (fit := species.document.fit) is None:
+        return {}
+    notify(
+        f"food_ratio_lower and food_ratio_upper are {100 * level:g}% limits, from the error in p and Q10 "
+        "alone."
+    )
+    lower, upper = species.budget.food_ratio_limits(
+        ratio, temp_c, species.root, t_quantile(level, fit.degrees_of_freedom)
+    )
+    return {"food_ratio_lower": lower, "food_ratio_upper": upper}
+
+
+@nan_if_undefined
+def _results(larvae: Larvae, species: FeedingSet, ratio: Floats, level: float) -> dict[str, Labels]:
+    budget, length_mm, temp_c = species.budget, larvae.length_mm, larvae.temp_c
+    results: dict[str, Labels] = {} if "temp" in larvae.inputs else {"temp_c": temp_c}
+    results |= {} if "availability" in larvae.inputs else {"availability_per_d": larvae.availability_per_d}
+    results |= {
+        "requirement_mgc_d": budget.requirement_mgc_d(length_mm, temp_c),
+        "predicted_growth_per_d": budget.growth_per_d(length_mm, temp_c, larvae.availability_per_d),
+        "food_ratio": ratio,
+        "shortage": ratio < 1,
+        **_limits(species, ratio, temp_c, level),
+    }
+    if larvae.foraging:
+        food = larvae.foraging.food
+        results |= {f"share_{name}": share for name, share in food.shares.items()}
+        results |= {
+            "prey_per_m3": food.density_per_m3,
+            "critical_prey_per_m3": food.critical_density_per_m3(ratio),
+        }
+    return results | {
+        "body_mgc": budget.body.carbon_mg(length_mm),
+        "metabolism_per_d": budget.metabolism_per_d(length_mm, temp_c),
+    }
+
+
+def _with_brief_view(table: Table, larvae: Larvae, notes: RowNotes) -> Table:
+    """Show a reader only the names, the conditions and the verdict."""
+    brief = {key: column for key, column in table.columns.items() if key.lower() in ("fish", "id", "cruise")}
+    brief |= {
+        "length_mm": larvae.length_mm,
+        "temp_c": larvae.temp_c,
+        "availability_per_d": notes.only_answered(larvae.availability_per_d),
+    }
+    verdict = ("predicted_growth_per_d", "food_ratio", "shortage", "critical_prey_per_m3", "note")
+    brief |= {key: table.columns[key] for key in verdict if key in table}
+    return replace(table, views=[Table("", table.title, brief, decimals=_DECIMALS)])
+
+
+@nan_if_undefined
+def _cruises_table(length_mm: Floats, ratio: Floats, names: list[str], which: Indices) -> Table:
+    known = np.isfinite(ratio)
+    n = np.bincount(which[known], minlength=len(names))
+    columns = {"length_mm": length_mm, "food_ratio": ratio, "share_short": ratio < 1}
+    means = {key: np.bincount(which[known], values[known], len(names)) / n for key, values in columns.items()}
+    return Table(
+        "cruises",
+        "Means by cruise",
+        {"cruise": text_column(names), "n": n, **means},
+        decimals=_DECIMALS,
+        shown=bool(n.max() > 1),
+    )
+
+
+@analysis
+def food_ratio(
+    data: OptionalData = None,
+    *,
+    prey: OptionalData = None,
+    length: Numbers = None,
+    temp: Numbers = None,
+    availability: Numbers = None,
+    params: FeedingParams = JAPANESE_ANCHOVY,
+    level: Level = 0.95,
+    strict: Switch = False,
+    reading: ReadOptions,
+) -> Result:
+    """Compare the food available to larvae with the food that they need. A ratio below 1 is shortage.
+
+    Each argument that is a list is crossed with the rows of `data` and with the other lists.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result, optional
+        A row for each larva, with its length and either its temperature and food or its cruise.
+    prey : path, mapping, data frame or Result, optional
+        The densities of prey by cruise, from which the available food is worked out.
+    length : float or list, optional
+        Standard lengths in mm.
+    temp : float or list, optional
+        Temperatures in °C.
+    availability : float or list, optional
+        Carbon in the available food, as a share of body carbon, per day.
+    params : str, path or Result, optional
+        A built-in feeding set, a YAML file, or the result of fitting "bioenergetics".
+    level : float, optional
+        The confidence level of intervals, from 0.5 up to 1.
+    strict : bool, optional
+        Raise `InputError` if a row has no answer, in place of giving it a note.
+
+    Returns
+    -------
+    Result
+        The table `ratios` has the columns of `data`, `food_ratio` and `predicted_growth_per_d`. `prey`
+        shows what was assumed of the prey, and `cruises` has means by cruise.
+
+    References
+    ----------
+    Zenitani and Kono (2012), eqs. 12 to 38.
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> found = gz.food_ratio(length=12, temp=16.3, availability=[0.1, 0.72])
+    >>> found.tables["ratios"]["shortage"].tolist()
+    [True, False]
+    """
+    species = load_feeding_set(params)
+    if prey is not None and availability is not None:
+        raise InputError("--prey and --availability both give the food. Keep one.")
+    species.announce()
+    of_prey = prey_roles({name: one.aliases for name, one in species.document.prey.items()}) if prey else []
+    reading.checked_for(["length", "temp", *_ROLES, *of_prey])
+    field = (
+        read_prey(read_second_table(prey, of_prey, reading, alone=data is None), species.document)
+        if prey
+        else None
+    )
+    given = {
+        "cruise": None,
+        "length": length,
+        "temp": temp,
+        "availability": availability,
+        "growth": None,
+        "date": None,
+    }
+    if field and data is None:
+        # With no file of larvae, each cruise gets a row, and --col is about the prey.
+        given["cruise"], reading = text_column(field.cruises.names), replace(reading, columns={})
+    rows = Rows(data, reading.only(given), given, roles=_ROLES)
+    larvae = read_larvae(rows, species, field)
+
+    ratio = species.budget.food_ratio(larvae.length_mm, larvae.temp_c, larvae.availability_per_d)
+    notes = larvae.notes + refusal(
+        ~np.isfinite(ratio), "the length is too extreme to give an answer", "length"
+    )
+    notes += remark(
+        larvae.availability_per_d > 20, "the food is over 20 times its own weight a day, so check the units"
+    )
+    notes += species.length_notes(larvae.length_mm)
+    if valid_c := species.document.valid.temp_c:
+        notes += extrapolation("temp_c", larvae.temp_c, valid_c)
+    settled = RowNotes(rows.size, notes)
+    ratio, cruises = settled.only_answered(ratio), cruises_of(rows, larvae.foraging)
+
+    by_prey, results = prey_table(species, field) if field else None, _results(larvae, species, ratio, level)
+    table = rows.table("ratios", "Food available over food needed", larvae.inputs, results, settled, strict)
+    notify(f"Short of food: {np.sum(ratio < 1):,} of {np.isfinite(ratio).sum():,}.")
+    return Result(
+        [
+            _with_brief_view(table, larvae, settled),
+            by_prey,
+            _cruises_table(larvae.length_mm, ratio, *cruises) if cruises else None,
+        ],
+        {"parameters": species.described(), "level": level},
+        partial(ratio_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"]),
+        needs={"prey": "--prey", "cruises": "a column called cruise"},
+    )

@@ -1,0 +1,246 @@
+"""Each fish's earlier lengths and growth, from the radii or widths of its otolith increments."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import (
+    JAPANESE_ANCHOVY,
+    Choice,
+    Dates,
+    FeedingParams,
+    Number,
+    OptionalData,
+    RequiredData,
+    Switch,
+    Text,
+    bounded,
+    flags_given,
+)
+from gompertz_cli.analyses.otoliths.histories import (
+    Histories,
+    Intercepts,
+    Rings,
+    biological_intercepts,
+    fraser_lee_intercepts,
+    histories,
+)
+from gompertz_cli.analyses.otoliths.tables import cruises_table, fish_table, histories_figure, lengths_table
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.otoliths import ALLOMETRIC, DAHL_LEA, FRASER_LEE, LINEAR, METHODS
+from gompertz_cli.core.stages import HATCH
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs import units
+from gompertz_cli.inputs.checks import refuse_rows, unit_hint
+from gompertz_cli.inputs.dates import typed_date
+from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
+from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
+from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
+from gompertz_cli.inputs.feeding.otoliths import Otoliths
+from gompertz_cli.inputs.feeding.ring_layout import MEASURES, read_readings
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.reader import read_second_table, read_table
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal, remark
+
+# No larva or juvenile adds this much length in a day.
+_FASTEST_MM_D = 5
+
+
+def _cruises(source: Source, read: ReadOptions) -> Cruises:
+    table = read_second_table(source, (CRUISE, CRUISE_DATE, "temp"), read)
+    column, cruises = table.require("date"), read_cruises(table)
+    refuse_rows(
+        table,
+        column,
+        np.isnat(cruises.first_day)[cruises.which],
+        "this cruise has no date. Write it like 2024-03-15.",
+    )
+    table.report_columns()
+    return cruises
+
+
+def _scale_warnings(table: InputTable, fish: Otoliths, found: Histories, species: FeedingSet) -> list[Note]:
+    """Look for signs of another unit, of annuli, and of outer rings that were not read."""
+    valid_mm = species.document.valid.length_mm
+    if valid_mm and (hint := unit_hint(fish.capture_mm, table.roles["length"], (valid_mm[0], np.inf))):
+        warn(f"The lengths at capture are mostly below {valid_mm[0]:g} mm. {hint}")
+    if not found.rings.daily:
+        return []
+    if np.sum(found.growth_mm_d > _FASTEST_MM_D) > np.isfinite(found.growth_mm_d).sum() / 2:
+        warn(
+            f"These fish would grow over {_FASTEST_MM_D} mm a day. If the rings are annuli, add --rings "
+            "yearly."
+        )
+    return remark(
+        fish.wide_margin(),
+        "its last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
+        "columns rings and core)",
+    )
+
+
+def _rings(yearly: bool, first_age_d: float | None, span: int | None, species: FeedingSet) -> Rings:
+    otolith, year_d = species.document.otolith, units.TIME["year"].multiple
+    usual = (
+        Rings(year_d, year_d, 1) if yearly else Rings(1.0, otolith.first_ring_age_d, otolith.growth_span_d)
+    )
+    rings = Rings(
+        usual.interval_d, usual.first_age_d if first_age_d is None else first_age_d, span or usual.span
+    )
+    notify(
+        f"Rings are {'yearly' if yearly else 'daily'}, and the first forms {rings.first_age_d:g} days "
+        f"after hatch. Growth is over the next {rings.span * rings.interval_d:g} days."
+    )
+    return rings
+
+
+@analysis
+def backcalc(
+    data: RequiredData,
+    *,
+    cruises: OptionalData = None,
+    date: Dates = None,
+    params: FeedingParams = JAPANESE_ANCHOVY,
+    method: Annotated[str, Choice(METHODS, lambda name: name.replace("_", "-"))] = ALLOMETRIC,
+    intercept_length: Number = None,
+    intercept_radius: Number = None,
+    by: Text = None,
+    first_ring_age: Annotated[float | None, bounded(0, 100_000)] = None,
+    span: Annotated[int | None, bounded(1, 100_000, whole=True)] = None,
+    measure: Annotated[str | None, Choice(MEASURES)] = None,
+    from_: Annotated[str | None, Choice(("core", "edge"))] = None,
+    rings: Annotated[str | None, Choice(("daily", "yearly"))] = None,
+    strict: Switch = False,
+    reading: ReadOptions,
+) -> Result:
+    """Back-calculate each fish's length and growth at every increment of its otolith.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result
+        A row for each ring, with the fish, its radius or width and the length at capture. Or a row for
+        each fish, with columns such as r1, r2 and r3.
+    cruises : path, mapping, data frame or Result, optional
+        The dates of cruises, to get each fish's length and growth on them.
+    date : date, optional
+        The date of capture, if the data have none.
+    params : str, path or Result, optional
+        The feeding set that gives the species' intercept and its weight at length.
+    method : str, optional
+        "allometric" or "linear" through a biological intercept, "fraser-lee" or "dahl-lea".
+    intercept_length : float, optional
+        The length in mm at the intercept. The default is the set's.
+    intercept_radius : float, optional
+        The radius at the intercept, in the unit of the data. The default is that of the first ring.
+    by : str, optional
+        A column of groups, each of which gets its own Fraser-Lee intercept.
+    first_ring_age : float, optional
+        The age in days from hatch at the first ring. The default is the set's.
+    span : int, optional
+        The number of rings that growth is taken over. The default is the set's.
+    measure : str, optional
+        "radii" or "widths", if the headers do not say.
+    from_ : str, optional
+        "core", or "edge" if ring 1 is the last that formed.
+    rings : str, optional
+        "daily" or "yearly".
+    strict : bool, optional
+        Raise `InputError` if a row has no answer, in place of giving it a note.
+
+    Returns
+    -------
+    Result
+        The table `lengths` has a row for each ring, and `fish` one for each fish. With `cruises`, the
+        table of that name comes first, and is what `food_ratio` reads.
+
+    References
+    ----------
+    Zenitani and Kono (2012), eqs. 1 to 6.
+    """
+    biological = method in (ALLOMETRIC, LINEAR)
+    if unused := flags_given(
+        intercept_length=method == DAHL_LEA and intercept_length is not None,
+        intercept_radius=not biological and intercept_radius is not None,
+        by=by is not None and (method != FRASER_LEE or intercept_length is not None),
+    ):
+        raise InputError(f"{unused[0]} would have no effect here, with --method {method}. Leave it out.")
+    if date is not None and len(date) > 1:
+        raise InputError("--date takes one date. Give each fish its own in a column called date.")
+    species = load_feeding_set(params)
+    otolith = species.document.otolith
+    reading.checked_for([*OTOLITH_ROLES, CRUISE, "temp"])
+    table = read_table(data, OTOLITH_ROLES, reading.only(role.name for role in OTOLITH_ROLES))
+    species.announce()
+    readings = read_readings(
+        table, measure, otolith.first_ring_age_d if first_ring_age is None else first_ring_age
+    )
+    yearly = rings == "yearly" if rings else readings.says_annual
+    if yearly and biological and intercept_length is None and params.builtin:
+        raise InputError(
+            f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
+            "ring. Use --method fraser-lee or dahl-lea, or give --intercept-length and --intercept-radius."
+        )
+    from_edge = from_ == "edge" if from_ else readings.says_edge
+    fish = Otoliths(
+        table, readings, from_edge, dated=date is None, own_intercept=biological and intercept_radius is None
+    )
+    capture_day = fish.capture_day
+    if date is not None:
+        table.warn_overridden("--date", "date")
+        capture_day = np.full(
+            fish.size, typed_date(date[0], "--date", reading.date_order)[0], "datetime64[D]"
+        )
+
+    if biological:
+        start_mm = otolith.intercept_length_mm if intercept_length is None else intercept_length
+        intercepts = biological_intercepts(fish, method, start_mm, intercept_radius, readings.unit)
+    elif method == FRASER_LEE and intercept_length is None:
+        intercepts = fraser_lee_intercepts(table, fish, by)
+    else:
+        intercepts = Intercepts(np.zeros(fish.size), np.full(fish.size, intercept_length or 0.0), [])
+    notes = fish.notes + intercepts.notes
+    notes += refusal(
+        intercepts.length_mm >= fish.capture_mm, "the intercept length is not below its length at capture"
+    )
+    timing, exponent = _rings(yearly, first_ring_age, span, species), species.document.body.exponent
+    found = histories(fish, answered(fish.size, notes), method, intercepts, timing, exponent, capture_day)
+    table.report_columns()
+    table.report_unused(readings.ring_columns)
+    by_fish = RowNotes(fish.size, notes + _scale_warnings(table, fish, found, species))
+    by_fish.report(
+        lambda one, _: f"{table.place(int(fish.fault_row[one]))}, fish {quoted(fish.names[one])}",
+        strict,
+        "otolith",
+    )
+
+    lengths, by_row = lengths_table(table, readings, fish, by_fish, found, species)
+    tables = [
+        lengths,
+        fish_table(fish, by_fish, found, intercepts, capture_day, readings.unit.to_standard(1.0)),
+    ]
+    if cruises is not None:
+        if capture_day is None or yearly:
+            raise InputError(
+                f"--cruises needs daily rings and a date of capture. Add a date column to {table.name}, "
+                "or give --date."
+            )
+        by_cruise, by_row = cruises_table(
+            fish, by_fish, found, _cruises(cruises, reading), capture_day, species
+        )
+        tables = [by_cruise, replace(lengths, shown=False), tables[1]]
+    by_row.report_counts("row" if cruises else "ring", strict)
+
+    parameters = {
+        "name": species.name,
+        "method": method,
+        "first_ring_age_d": timing.first_age_d,
+        "span": timing.span,
+        "weight_exponent": exponent,
+    }
+    figure = partial(histories_figure, table.name, fish, by_fish, found)
+    return Result(tables, {"parameters": parameters, "origin": HATCH}, figure, needs={"cruises": "--cruises"})

@@ -1,0 +1,144 @@
+"""Each fish's biological intercept, and its length, age and growth at every ring."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.otoliths import (
+    ALLOMETRIC,
+    allometric_mm,
+    linear_mm,
+    regression_intercept_mm,
+    specific_growth_per_d,
+)
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.feeding.otoliths import Otoliths
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.notices import notify
+from gompertz_cli.results.row_notes import Note, refusal
+
+
+class Intercepts(NamedTuple):
+    """The radius and length that each fish's line starts from, with refusals for those that have none."""
+
+    radius: Floats
+    length_mm: Floats
+    notes: list[Note]
+
+
+def fraser_lee_intercepts(table: InputTable, fish: Otoliths, by: str | None) -> Intercepts:
+    """Regress length on radius at capture, within each group of `by`."""
+    groups, which = numbered(
+        table.named(by, "--by").cells[fish.first_row].tolist() if by else [""] * fish.size
+    )
+    intercept_mm = np.full(fish.size, np.nan)
+    for at, group in enumerate(groups):
+        own = (which == at) & fish.usable
+        intercept_mm[own] = found = regression_intercept_mm(fish.capture_radius[own], fish.capture_mm[own])
+        if np.isfinite(found) and at < 20:
+            of_group = f" of {quoted(group)}" if by else ""
+            notify(f"The Fraser-Lee intercept{of_group} is {found:.7g} mm, from {own.sum()} fish.")
+    if np.isnan(intercept_mm).all() and fish.usable.any():
+        raise InputError(
+            f"{table.name}: Fraser-Lee's intercept needs three or more fish of different sizes. Give it "
+            "with --intercept-length."
+        )
+    notes = refusal(np.isnan(intercept_mm), "its group has under three fish to give an intercept")
+    return Intercepts(np.zeros(fish.size), intercept_mm, notes)
+
+
+def biological_intercepts(
+    fish: Otoliths, method: str, length_mm: float, radius: float | None, unit: Unit
+) -> Intercepts:
+    """Put the intercept at the radius given, or else at each fish's own, or else at its first ring."""
+    if length_mm <= 0 or (radius is not None and (radius < 0 or (radius == 0 and method == ALLOMETRIC))):
+        raise InputError("--intercept-length and --intercept-radius must be above 0.")
+    if fish.intercept_radius is None:
+        radii = np.full(fish.size, unit.to_standard(radius))
+    else:
+        first = fish.at(np.arange(fish.size), np.ones(fish.size))
+        at_first = np.isnan(fish.intercept_radius) & (first >= 0) & fish.numbered
+        radii = np.where(at_first, fish.radius[first], fish.intercept_radius)
+    where = "the first ring" if radius is None else f"a radius of {radius:g}"
+    notify(f"The {method} biological intercept is {length_mm:g} mm at {where}.")
+    notes = refusal(np.isnan(radii), "its first ring is not measured, so --intercept-radius is needed")
+    notes += refusal(
+        radii >= fish.capture_radius, "the intercept's radius is not below its radius at capture"
+    )
+    return Intercepts(radii, np.full(fish.size, length_mm), notes)
+
+
+class Rings(NamedTuple):
+    """The days between rings, the age at the first, and the number of rings that growth is taken over."""
+
+    interval_d: float
+    first_age_d: float
+    span: int
+
+    @property
+    def daily(self) -> bool:
+        return self.interval_d == 1
+
+    def age_d(self, ring: Floats) -> Floats:
+        return self.first_age_d + (ring - 1) * self.interval_d
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Values at each ring. `ring` is NaN if not all rings were counted, and `day` is None without dates."""
+
+    rings: Rings
+    ring: Floats
+    age_d: Floats
+    before_capture_d: Floats
+    day: Labels | None
+    length_mm: Floats
+    growth_mm_d: Floats
+    growth_per_d: Floats
+
+
+@nan_if_undefined
+def histories(
+    fish: Otoliths,
+    usable: Mask,
+    method: str,
+    intercepts: Intercepts,
+    rings: Rings,
+    weight_exponent: float,
+    capture_day: Labels | None,
+) -> Histories:
+    of, formula = fish.fish, allometric_mm if method == ALLOMETRIC else linear_mm
+    length_mm = formula(
+        fish.radius,
+        fish.capture_radius[of],
+        fish.capture_mm[of],
+        intercepts.radius[of],
+        intercepts.length_mm[of],
+    )
+    length_mm[~(usable[of] & (length_mm > 0))] = np.nan
+    later, span_d = fish.at(of, fish.place + rings.span), rings.span * rings.interval_d
+    later_mm = np.where(later >= 0, length_mm[later], np.nan)
+    ring, before_d = (
+        np.where(fish.numbered[of], fish.place, np.nan),
+        (fish.rings[of] - fish.place) * rings.interval_d,
+    )
+    day = (
+        capture_day[of] - before_d.astype("timedelta64[D]")
+        if capture_day is not None and rings.daily
+        else None
+    )
+    growth_per_d = specific_growth_per_d(length_mm, later_mm, span_d, weight_exponent)
+    return Histories(
+        rings,
+        ring,
+        rings.age_d(ring),
+        before_d,
+        day,
+        length_mm,
+        (later_mm - length_mm) / span_d,
+        growth_per_d,
+    )

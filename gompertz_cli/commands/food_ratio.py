@@ -1,0 +1,30 @@
+"""`food-ratio`: whether larvae had enough food to grow."""
+
+from gompertz_cli.analyses.feeding.food_ratio import food_ratio
+from gompertz_cli.commands.command import OUTPUT, Command, Flag
+from gompertz_cli.commands.flags import DATA, LENGTH, LEVEL, PARAMS, READING, STRICT, TEMP
+
+COMMAND = Command(
+    "food-ratio",
+    food_ratio,
+    """Food available over food needed, for each larva or cruise. Below 1 is shortage.
+
+    Give length (mm), temperature (°C) and availability, in a file or as options. With --prey, availability
+    is worked out from the prey of each row's cruise, which may supply the temperature too.""",
+    [
+        DATA,
+        Flag("--prey", "FILE", "Prey densities by cruise, to work out the food available."),
+        LENGTH,
+        TEMP,
+        Flag("--availability", "LIST", "Carbon in the available food, as a share of body carbon, per day."),
+        PARAMS,
+        LEVEL,
+        STRICT,
+        *READING,
+        *OUTPUT,
+    ],
+    [
+        "food-ratio japanese_anchovy_cruises.csv --plot food.png",
+        "food-ratio --prey japanese_anchovy_prey.csv --length 10,20",
+    ],
+)
