@@ -17,7 +17,7 @@ from gompertz_cli.commands.command import GroupPage
 from gompertz_cli.errors import GompertzError
 from gompertz_cli.output.messages import print_message
 
-# Each is a module in `commands` with a `register` function.
+# Each is a module in `commands` that declares its `COMMAND`.
 COMMANDS = (
     "stage-table",
     "growth-rates",
@@ -62,8 +62,7 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
         pass
 
     for name in names:
-        module = importlib.import_module(f"gompertz_cli.commands.{name.replace('-', '_')}")
-        getattr(module, "COMMAND", module).register(app)
+        importlib.import_module(f"gompertz_cli.commands.{name.replace('-', '_')}").COMMAND.register(app)
     return app
 
 

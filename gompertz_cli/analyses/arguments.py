@@ -183,7 +183,7 @@ def pairs(check: Check, example: str, split: str | None = None, last_equals: boo
             if not last_equals and name.lower() in map(str.lower, found):
                 raise InputError(f"{flag}: {name} is given twice. Keep one.")
             found.pop(name, None)
-            found[name] = check(value, flag)
+            found[name] = check(value, f"{flag} {name}")
         return found
 
     return checked
@@ -269,8 +269,8 @@ OptionalData = Annotated[Source | None, data]
 Text = Annotated[str | None, text]
 Switch = Annotated[bool, switch]
 Number = Annotated[float | None, number]
-Positive = Annotated[float | None, bounded(0, above=True)]
-NonNegative = Annotated[float | None, bounded(0)]
+
+
 Numbers = Annotated[Floats | None, numbers]
 Stages = Annotated[Labels | None, stages]
 Dates = Annotated[Labels | None, dates]

@@ -1,1 +1,1 @@
-"""One thin module per subcommand: options in, named tables out. `shared` holds what several use."""
+"""One short module for each subcommand, which declares its flags and names the function that they go to."""

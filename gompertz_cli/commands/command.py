@@ -1,8 +1,9 @@
 """How a subcommand is declared, and how its flags reach its function and its result is delivered."""
 
 import inspect
+import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from gompertz_cli.errors import InputError
 from gompertz_cli.output.deliver import Destination
+from gompertz_cli.output.files import STANDARD_STREAM
 from gompertz_cli.output.messages import printing_messages
 from gompertz_cli.results.result import Result
 
@@ -38,6 +40,17 @@ class Flag:
     def reworded(self, help: str, panel: str | None = None) -> "Flag":
         """Return a shared flag with what it means in one command."""
         return replace(self, help=help, panel=panel or self.panel)
+
+    def files(self, given: Mapping[str, Any]) -> list[str]:
+        """Return the existing files that the flag names, by themselves or as in `STAGE=FILE`."""
+        value = given[self.keyword] if re.search("DATA|FILE", self.metavar or "") else None
+        paths = [
+            end
+            for item in (value if self.repeats else [value]) or ()
+            if item
+            for end in (item, item.rpartition("=")[2])
+        ]
+        return [path for path in paths if path == STANDARD_STREAM or os.path.exists(path)]
 
     def parameter(self, default: Any) -> inspect.Parameter:
         """Describe the flag to Typer. Help gives units in round brackets, as square ones are markup."""
@@ -111,12 +124,7 @@ class Command:
                     raise InputError(
                         f"{flag.names} only changes what {flag.needs} writes. Add {flag.needs} FILE."
                     )
-            files = [
-                given[f.keyword]
-                for f in self.flags
-                if f.metavar in ("DATA", "FILE") and f.keyword in keywords
-            ]
-            inputs = [path for path in files if isinstance(path, str)]
+            inputs = [path for flag in self.flags if flag.keyword in keywords for path in flag.files(given)]
             arguments = {key: given.pop(key) for key in keywords}
             with printing_messages(quiet):
                 self.deliver(lambda: self.function(**arguments), inputs, **given)

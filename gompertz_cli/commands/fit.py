@@ -16,6 +16,7 @@ from gompertz_cli.commands.flags import (
     SAVE,
     SEED,
     STRICT,
+    T_REF,
 )
 from gompertz_cli.errors import listing
 
@@ -67,7 +68,7 @@ COMMAND = Command(
             Flag(
                 "--share", "NAMES", "With --by, the parameters that all groups have in common.", repeats=True
             ),
-            Flag("--t-ref", "T", "The reference temperature (°C) of the rates."),
+            T_REF,
             Flag("--max-iterations", "N", "Give up after this many steps."),
             PARAMS.reworded("For bioenergetics, the feeding set that holds the other constants."),
         ),

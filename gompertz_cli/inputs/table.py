@@ -306,10 +306,10 @@ class InputTable:
 
     def report_columns(self) -> None:
         """Say which columns were used, where that is not plain from their names."""
-        used = []
+        used, read = [], {(column.label, role): one for (column, role), one in self._read.items()}
         for name, column in self._found.items():
-            numbers = self._read.get((column, self.roles[name])) if column else None
             if column and column.label != self.roles[name].column:
+                numbers = read.get((column.label, self.roles[name]))
                 used.append(
                     f"{name} from {quoted(column.label)}"
                     + (f" in {numbers.unit.symbol}" if numbers and numbers.unit.symbol else "")

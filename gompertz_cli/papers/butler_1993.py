@@ -1,6 +1,6 @@
 """Butler, Smith and Lo 1993: stage matrices of the anchovy and sardine."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,12 +8,14 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population import schedule
 from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.inputs.population.life_tables import check_renewal, read_life_table
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.cells import Cell, Erratum, Tolerance, legible_cells
 from gompertz_cli.papers.tables import (
     PARAMETERS,
     RECOMPUTED,
     PaperTable,
     Printed,
+    Recipe,
     Recomputed,
     as_printed,
     pivot,
@@ -90,7 +92,7 @@ def _schedule(
     )
 
 
-def _anchovy_schedule(_: str) -> Recomputed:
+def _anchovy_schedule(_: str | Source) -> Recomputed:
     """This table halves for female eggs before its daily column."""
     printed = Printed("anchovy_fecundity.csv")
     batch, survivors = schedule.batch_eggs(printed["weight_g"], 614, -1104), printed["survivors"]
@@ -104,7 +106,7 @@ def _anchovy_schedule(_: str) -> Recomputed:
     return _schedule(printed, columns, daily, survivors, _ANCHOVY_MEANS)
 
 
-def _sardine_schedule(_: str) -> Recomputed:
+def _sardine_schedule(_: str | Source) -> Recomputed:
     """This one halves afterwards, and weights its means by survivors before they were rounded."""
     printed = Printed("sardine_fecundity.csv")
     batch, spawns = schedule.batch_eggs(printed["weight_g"], 263), printed["spawns"]
@@ -117,8 +119,8 @@ def _sardine_schedule(_: str) -> Recomputed:
     return _schedule(printed, columns, schedule.daily_female_eggs(batch, spawns), survivors, _SARDINE_MEANS)
 
 
-def _variation(name: str) -> Callable[[str], Recomputed]:
-    def work(params: str) -> Recomputed:
+def _variation(name: str) -> Recipe:
+    def recompute(params: str | Source) -> Recomputed:
         file, printed = read_life_table(params), Printed(name)
         check_renewal(file, table := file.table)
         found = {
@@ -155,7 +157,7 @@ def _variation(name: str) -> Callable[[str], Recomputed]:
             sheet, legible_cells(labels, text["printed_lambda_annual"], annual), figure, file.about
         )
 
-    return work
+    return recompute
 
 
 TABLES = (

@@ -8,12 +8,13 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.parameter_files import load_parameters
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.cells import legible_cells
-from gompertz_cli.papers.tables import Printed, Recomputed, Sheet, pivot
+from gompertz_cli.papers.tables import Printed, Recipe, Recomputed, Sheet, pivot
 from gompertz_cli.results.figure import Figure, Panel, Series
 
 
-def growth_set(params: str, *events: str, curve: bool = True) -> ParameterSet:
+def growth_set(params: str | Source, *events: str, curve: bool = True) -> ParameterSet:
     """A set that has what a table needs."""
     parameters = load_parameters(params)
     if curve and parameters.development.curve is None:
@@ -26,10 +27,10 @@ def growth_set(params: str, *events: str, curve: bool = True) -> ParameterSet:
     return parameters
 
 
-def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Callable[[str], Recomputed]:
+def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Recipe:
     """With `by_age`, the paper has a row for each temperature and a pair of columns for each age."""
 
-    def work(params: str) -> Recomputed:
+    def recompute(params: str | Source) -> Recomputed:
         parameters, printed = growth_set(params, origin), Printed(name)
         age_key = "age_d" if "age_d" in printed.text else "days_from_hatch"
         development, age_d, temp_c = parameters.development, printed[age_key], printed["temp_c"]
@@ -65,15 +66,15 @@ def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Callable[[st
             sheet, legible_cells(labels, printed.text["printed_mm"], length_mm), figure, parameters
         )
 
-    return work
+    return recompute
 
 
 def times_to_stage(
     name: str, spans: Mapping[str, Callable[[ParameterSet, Floats], Floats]] | None = None
-) -> Callable[[str], Recomputed]:
+) -> Recipe:
     """`spans` gives the days of any column that does not count from fertilization."""
 
-    def work(params: str) -> Recomputed:
+    def recompute(params: str | Source) -> Recomputed:
         parameters, printed = growth_set(params, "fertilization", curve=False), Printed(name)
         development, stages, temp_c = parameters.development, printed.text["stage"], printed["temp_c"]
 
@@ -112,4 +113,4 @@ def times_to_stage(
         cells = legible_cells(printed.labels("{stage}, {temp_c} °C"), printed.text["printed_h"], time_h)
         return Recomputed({key: column[order] for key, column in sheet.items()}, cells, figure, parameters)
 
-    return work
+    return recompute

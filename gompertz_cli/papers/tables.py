@@ -11,6 +11,7 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.parameter_kinds import shipped
 from gompertz_cli.inputs.schema import Described
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.cells import Cell, Erratum, Tolerance
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.table import is_numeric, text_column
@@ -21,7 +22,7 @@ Sheet = Mapping[str, Labels]
 
 @dataclass(frozen=True)
 class Recomputed:
-    """`sheet` is the table in the paper's layout. `used` is the set that it was worked out from."""
+    """A table in its paper's layout, with the cells to compare and the set that was `used` for them."""
 
     sheet: Sheet
     cells: Sequence[Cell] = ()
@@ -29,17 +30,22 @@ class Recomputed:
     used: ParameterSet | Described | None = None
 
 
+# Recomputes a table from a parameter set, which is given by its built-in name or as a file.
+Recipe = Callable[[str | Source], Recomputed]
+
+
 @dataclass(frozen=True)
 class PaperTable:
-    """`work` is given the name or path of a set: `params`, unless the user has another or that is empty.
+    """One of a paper's tables, and how to check it.
 
-    `looser` gives another tolerance to the cells whose labels start so.
+    `params` is the built-in set that it is recomputed from, if any. `looser` gives another tolerance to
+    the cells whose labels start with its keys.
     """
 
     number: str
     title: str
     kind: str
-    work: Callable[[str], Recomputed] | None
+    recompute: Recipe | None
     params: str = ""
     tolerance: Tolerance = field(default_factory=Tolerance)
     errata: Mapping[str, Erratum] = field(default_factory=dict)
@@ -64,19 +70,21 @@ class Printed:
         return np.array([float(cell or "nan") for cell in self.text[header]])
 
     def labels(self, pattern: str) -> list[str]:
-        """The pattern for each row, with headers in braces."""
+        """Fill in a pattern, which has headers in braces, for each row."""
         return [
             pattern.format(**dict(zip(self.text, row, strict=True)))
             for row in zip(*self.text.values(), strict=True)
         ]
 
 
-def as_printed(name: str) -> Callable[[str], Recomputed]:
+def as_printed(name: str) -> Recipe:
     return lambda _: Recomputed(Printed(name).text)
 
 
 def pivot(down: Sheet, across: Labels, values: Sheet) -> dict[str, Labels]:
-    """A row for each combination in `down`, and for each label in `across` a column of each of `values`."""
+    """Make a row for each combination in `down`, and for each label in `across` a column of each of
+    `values`.
+    """
     row = numbered(map(repr, zip(*down.values(), strict=True)))[1]
     first = np.unique(row, return_index=True)[1]
     sheet = {header: column[first] for header, column in down.items()}

@@ -7,6 +7,7 @@ from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.cells import Tolerance, legible_cells
 from gompertz_cli.papers.tables import (
     OBSERVATIONS,
@@ -24,7 +25,7 @@ from gompertz_cli.results.table import text_column
 _CRUISES = "japanese_anchovy_cruises.csv"
 
 
-def _carbon(_: str) -> Recomputed:
+def _carbon(_: str | Source) -> Recomputed:
     taxa = {name: taxon for name, taxon in load_feeding_set().document.taxa.items() if taxon.c is not None}
     return Recomputed(
         {
@@ -34,7 +35,7 @@ def _carbon(_: str) -> Recomputed:
     )
 
 
-def _ratios(params: str) -> Recomputed:
+def _ratios(params: str | Source) -> Recomputed:
     printed, species = Printed(_CRUISES), load_feeding_set(params)
     budget = species.budget
     conditions = printed["length_mm"], printed["temp_c"], printed["availability_per_d"]
@@ -64,7 +65,7 @@ def _ratios(params: str) -> Recomputed:
     )
 
 
-def _estimates(_: str) -> Recomputed:
+def _estimates(_: str | Source) -> Recomputed:
     """The printed values, beside a fit to the only data that were published."""
     printed, budget = Printed(_CRUISES), load_feeding_set().budget
     data = Data(

@@ -5,6 +5,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.cells import Erratum, Tolerance, legible_cells
 from gompertz_cli.papers.development import growth_set, lengths_at_age, times_to_stage
 from gompertz_cli.papers.tables import (
@@ -30,7 +31,7 @@ def _by_temperature(x: Floats, ours: Floats, theirs: Floats, temp_c: Floats) -> 
     return [*lines, Series("points", x, theirs, temp_c=temp_c, label="printed")]
 
 
-def _development(params: str) -> Recomputed:
+def _development(params: str | Source) -> Recomputed:
     parameters, printed = growth_set(params, FERTILIZATION, HATCH), Printed("anchovy_stage_table.csv")
     development, text, temp_c, length_mm = (
         parameters.development,
@@ -68,7 +69,7 @@ def _development(params: str) -> Recomputed:
     return Recomputed(sheet, legible_cells(labels, text["printed_d"], age_d), figure, parameters)
 
 
-def _growth_rates(params: str) -> Recomputed:
+def _growth_rates(params: str | Source) -> Recomputed:
     parameters, printed = growth_set(params), Printed("anchovy_growth_rates.csv")
     text, length_mm, temp_c = printed.text, printed["length_mm"], printed["temp_c"]
     rate_mm_d = parameters.development.growth_at_length_mm_d(length_mm, temp_c)
@@ -87,7 +88,7 @@ def _growth_rates(params: str) -> Recomputed:
     return Recomputed(sheet, cells, lambda: Figure("", [panel]), parameters)
 
 
-def _cohort(params: str) -> Recomputed:
+def _cohort(params: str | Source) -> Recomputed:
     parameters, printed = growth_set(params, HATCH), Printed("anchovy_cohort.csv")
     if parameters.cohort_sigma is None:
         raise InputError(f"{parameters.name} has no cohort_sigma, which this table needs. Add one.")

@@ -9,9 +9,18 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.inputs.parameter_files import load_parameters
 from gompertz_cli.inputs.parameter_kinds import builtin_names
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.cells import Erratum, Tolerance
 from gompertz_cli.papers.development import lengths_at_age, times_to_stage
-from gompertz_cli.papers.tables import PARAMETERS, RECOMPUTED, UNPUBLISHED, PaperTable, Printed, Recomputed
+from gompertz_cli.papers.tables import (
+    PARAMETERS,
+    RECOMPUTED,
+    UNPUBLISHED,
+    PaperTable,
+    Printed,
+    Recipe,
+    Recomputed,
+)
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.table import text_column
 
@@ -19,7 +28,7 @@ from gompertz_cli.results.table import text_column
 _STAGE_IV_MM = 0.43
 
 
-def _variances(_: str) -> Recomputed:
+def _variances(_: str | Source) -> Recomputed:
     """Only the mean squares and F ratios follow from what is printed."""
     printed = Printed("variance_regressions.csv")
     squares, series = printed["ss"] / printed["df"], printed.text["series"]
@@ -36,10 +45,10 @@ def _iv_to_hatch_d(parameters: ParameterSet, temp_c: Floats) -> Floats:
     )
 
 
-def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> Callable[[str], Recomputed]:
+def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> Recipe:
     """A table of parameters, from the built-in sets that hold them."""
 
-    def work(_: str) -> Recomputed:
+    def recompute(_: str | Source) -> Recomputed:
         sets = {
             name.removesuffix(suffix): load_parameters(name)
             for name in builtin_names()
@@ -53,7 +62,7 @@ def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> 
             sheet["hatch_mm"] = np.array([one.stage_lengths_mm[HATCH] for one in sets.values()])
         return Recomputed(sheet, figure=lambda: Figure("", [panel(sets)], "Species"))
 
-    return work
+    return recompute
 
 
 def _incubation_panel(sets: dict[str, ParameterSet]) -> Panel:

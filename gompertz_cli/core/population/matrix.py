@@ -10,6 +10,9 @@ from gompertz_cli.errors import InputError
 
 _TIE = 1e-12
 
+# Published entries are rounded, so survivals may sum to a little over 1.
+MOST_SURVIVAL = 1.005
+
 
 def reachability(matrix: Floats) -> Mask:
     """Element [i, j] says whether stage j leads to stage i in any number of steps, none included."""
@@ -166,3 +169,25 @@ def lifetime(survival: Floats, births: Floats) -> tuple[float, float]:
 def generation_steps(r0: float, mean_age_steps: float, growth: float) -> float:
     """`ln R0 / ln lambda`: the time in which the population grows R0-fold. At rest, its limit."""
     return mean_age_steps if abs(r0 - 1) < 1e-6 else float(np.log(r0) / np.log(growth))
+
+
+def looks_transposed(matrix: Floats) -> bool:
+    """Say whether the rows, and not the columns, hold the fate of each stage."""
+
+    def in_stage_form(entries: Floats) -> bool:
+        return not np.triu(entries[1:, 1:], 1).any() and entries[1:].sum(axis=0).max() <= MOST_SURVIVAL
+
+    return len(matrix) > 1 and in_stage_form(matrix.T) and not in_stage_form(matrix)
+
+
+def survival_and_births(matrix: Floats) -> tuple[Floats, Floats]:
+    """Split a matrix into survival and its first row of births.
+
+    The first entry is taken as staying in the first stage, if the stages are not ages and it could be that.
+    """
+    births, survival = matrix[0].copy(), matrix.copy()
+    by_age = len(matrix) > 2 and not np.diag(matrix)[1:-1].any()
+    if not by_age and matrix[:, 0].sum() <= MOST_SURVIVAL:
+        births[0] = 0
+    survival[0] -= births
+    return survival, births

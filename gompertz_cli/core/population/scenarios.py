@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, nan_if_undefined
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, LifeCycle, Rules
-from gompertz_cli.core.population.life_table import DURATION, MORTALITY, LifeTable
+from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, LifeTable, Step
+from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.roots import bisect
+from gompertz_cli.core.statistics import percentile_limits
 
 TRIANGULAR, UNIFORM = DISTRIBUTIONS = ("triangular", "uniform")
 # Small enough to stay in the processor's cache.
@@ -30,6 +33,31 @@ class RangeEnd:
     value: float
     log_growth: float
     post_reproductive_leads: bool
+
+
+class RateEffect(NamedTuple):
+    """One rate in each stage, with the sensitivity and elasticity of lambda, and of yearly growth, to it."""
+
+    value: Floats
+    sensitivity: Floats
+    elasticity: Floats
+    elasticity_annual: Floats
+
+
+class GrowthSpread(NamedTuple):
+    """Yearly growth over Monte Carlo draws: its median and percentile limits, and the share below 1."""
+
+    lambda_annual_median: float
+    lambda_annual_lower: float
+    lambda_annual_upper: float
+    chance_of_decline: float
+
+
+def growth_spread(log_growths: Floats, step: Step, level: float) -> GrowthSpread:
+    median, lower, upper = step.annual(
+        np.append(np.median(log_growths), percentile_limits(log_growths, level))
+    ).tolist()
+    return GrowthSpread(median, lower, upper, float(np.mean(log_growths < -1e-14)))
 
 
 @dataclass(frozen=True)
@@ -110,6 +138,20 @@ class Population:
                 if not np.isnan(values[stage]):
                     bounds.append(RangeEnd(stage, name, bound, float(values[stage]), *growth))
         return bounds
+
+    @nan_if_undefined
+    def elasticities(self, projection: Projection) -> dict[str, RateEffect]:
+        """Return the effect on lambda of each rate, and of survival too if the table gave that."""
+        table, by_rate = self.table_at_temperature, self.cycle.sensitivities(projection.sensitivities)
+        parts = {name: (table.best[rate], by_rate[rate]) for rate, name in enumerate(RATES)}
+        if table.by_survival:
+            survival = np.exp(-table.best[MORTALITY])
+            parts["survival"] = survival, -by_rate[MORTALITY] / survival
+        effects = {}
+        for name, (value, slope) in parts.items():
+            elasticity = np.where(np.isinf(value) | (value == 0), 0.0, value * slope / projection.growth)
+            effects[name] = RateEffect(value, slope, elasticity, elasticity * table.step.per_year)
+        return effects
 
     @nan_if_undefined
     def _drawn(self, random: np.random.Generator, count: int, distribution: str) -> Floats:

@@ -22,3 +22,8 @@ def daily_female_eggs(batch: ArrayLike, spawns_per_y: ArrayLike, female_share: f
 def stage_mean(values: ArrayLike, survivors: ArrayLike) -> float:
     """The mean over a stage's ages, weighted by the fish alive at each. Eqs. 7 and 8."""
     return float(np.average(np.asarray(values, dtype=float), weights=np.asarray(survivors, dtype=float)))
+
+
+def survivors_at(age_y: Floats, mortality_per_y: float) -> Floats:
+    """Return the share of the youngest age that is alive at each age, under constant mortality."""
+    return np.exp(-mortality_per_y * (age_y - age_y.min()))

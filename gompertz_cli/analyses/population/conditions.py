@@ -1,29 +1,44 @@
-"""Fishing and temperature: which stages feel them, and by how much."""
+"""Fishing and temperature: which stages they act on, and the scenarios that their values make."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.commands.popmatrix.request import Conditions
-from gompertz_cli.commands.shared.stage_lists import chosen_stages, stage_words
+from gompertz_cli.analyses.arguments import ANCHOVY
+from gompertz_cli.analyses.population.changes import chosen_stages, stage_words
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY
 from gompertz_cli.core.population.scenarios import Population, too_short
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.population.life_table_yaml import About
-from gompertz_cli.inputs.values import parse_list
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.notices import notify
+
+
+class Conditions(NamedTuple):
+    """The arguments of `popmatrix` about fishing and temperature, under their own names."""
+
+    fishing: Floats | None
+    fished: str | list[str] | None
+    temp: Floats | None
+    temp_stages: str | list[str] | None
+    duration: dict[str, str] | None
+    t_ref: float | None
+    params: Source
 
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Every pair of the temperatures and fishing rates given. Either is None if it was not."""
+    """Every pair of the temperatures and fishing rates that were given.
+
+    Either is None if it was not given.
+    """
 
     temp_c: Floats | None
     fishing_per_y: Floats | None
-    stretch: Floats
+    duration_factor: Floats
     extrapolated: Mask
     meta: dict[str, Any]
 
@@ -32,7 +47,7 @@ class Scenarios:
 
     def applied(self, population: Population, rows: slice) -> Population:
         fishing_per_y = population.fishing_per_y if self.fishing_per_y is None else self.fishing_per_y[rows]
-        return replace(population, fishing_per_y=fishing_per_y, duration_factor=self.stretch[:, rows])
+        return replace(population, fishing_per_y=fishing_per_y, duration_factor=self.duration_factor[:, rows])
 
 
 def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[Population, Floats | None]:
@@ -43,7 +58,7 @@ def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[P
         return population, None
     if asked.fishing is not None and tuning:
         raise InputError("--fishing and --tune fishing both set the fishing rate. Keep one.")
-    rates_per_y = None if asked.fishing is None else parse_list(asked.fishing, "--fishing")
+    rates_per_y = asked.fishing
     if rates_per_y is not None and (rates_per_y < 0).any():
         raise InputError(f"--fishing: {rates_per_y.min():g} would put fish back. Give 0 or more, per year.")
     fished = np.cumsum(table.best[FECUNDITY]) > 0
@@ -54,46 +69,40 @@ def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[P
     return replace(population, fished=fished, fishing_per_y=single), rates_per_y
 
 
-def conditions(
+def apply_conditions(
     asked: Conditions, about: About, population: Population, tuning: bool
 ) -> tuple[Population, Scenarios]:
-    """The population under each single value that was given, and the scenarios that the lists make."""
+    """Return the population under each single value that was given, and the scenarios that the lists make."""
     population, rates_per_y = _fishing(asked, population, tuning)
-    temps_c, stretch, extrapolated = None, np.ones((len(population.table.stages), 1)), np.zeros(1, bool)
-    meta: dict[str, Any] = {}
-    across = 1 if rates_per_y is None else len(rates_per_y)
-    if (
-        across * (count := 1 if asked.temp is None else len(parse_list(asked.temp, "--temp")))
-        > limits.SCENARIOS
-    ):
+    across, count = (1 if values is None else len(values) for values in (rates_per_y, asked.temp))
+    if across * count > limits.SCENARIOS:
         raise InputError(
             f"--temp and --fishing give {across * count:,} scenarios, and the limit is "
             f"{limits.SCENARIOS:,}. Use a larger step."
         )
+    factor, extrapolated, meta = (
+        np.ones((len(population.table.stages), 1)),
+        np.zeros(1, bool),
+        dict[str, Any](),
+    )
     if asked.temp is not None or asked.duration:
         # Loading the growth models would slow every other run.
-        from gompertz_cli.commands.popmatrix.warming import Warming
+        from gompertz_cli.analyses.population.durations import stage_durations
 
-        warming = Warming(asked, about, population.table)
-        temps_c, stretch, extrapolated, meta = (
-            warming.temps_c,
-            warming.stretch,
-            warming.extrapolated,
-            warming.meta,
-        )
-        population = replace(population, table=warming.table, duration_factor=stretch if count == 1 else 1.0)
-        duration, table = population.table_at_temperature.best[DURATION], population.table
+        table, factor, extrapolated, meta = stage_durations(asked, about, population.table)
+        population = replace(population, table=table, duration_factor=factor if count == 1 else 1.0)
+        duration = population.table_at_temperature.best[DURATION]
         for at in np.flatnonzero(too_short(duration))[:1]:
             raise InputError(
                 f"At {meta['temp_c']:g} °C the stage {quoted(table.stages[at])} lasts {duration[at]:.3g} "
                 f"{table.step.name}s, which is under one step. Choose a shorter step with --time-unit."
             )
-    elif (asked.temp_stages, asked.t_ref, asked.params) != (None, None, Conditions.params):
+    elif (asked.temp_stages, asked.t_ref, asked.params.name) != (None, None, ANCHOVY):
         raise InputError("--temp-stages, --t-ref and --params go with --temp or --duration. Add one.")
     return population, Scenarios(
-        None if temps_c is None else np.repeat(temps_c, across),
+        None if asked.temp is None else np.repeat(asked.temp, across),
         None if rates_per_y is None else np.tile(rates_per_y, count),
-        np.repeat(stretch, across, axis=1),
+        np.repeat(factor, across, axis=1),
         np.repeat(extrapolated, across),
         meta,
     )

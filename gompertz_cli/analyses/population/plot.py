@@ -6,26 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats
+from gompertz_cli.analyses.population.matrix_tables import Trajectory
+from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.population.life_table import LifeTable
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.population.scenarios import RangeEnd
 from gompertz_cli.results.figure import Panel, Series
-from gompertz_cli.results.table import Table
 
 _GROWTH = "Yearly growth"
 _MOST_NAMED = 40
 
 
 def _drawable(values: Floats) -> Floats:
-    """Values for a logarithmic axis."""
+    """Keep values within what a logarithmic axis can show."""
     return np.clip(values, 1e-100, 1e100)
 
 
 def _bars(
     stages: Sequence[str], ends: Mapping[str, tuple[Floats, Floats]], x_label: str, title: str
 ) -> Panel:
-    """A bar for each stage and group, with the youngest stage on top."""
+    """Plot a bar for each stage and group, with the youngest stage on top."""
     thickness, series = 0.8 / len(ends), []
     for at, (group, (start, end)) in enumerate(ends.items()):
         y, drawn = np.arange(len(stages))[::-1] + 0.4 - thickness * (at + 0.5), np.isfinite(start + end)
@@ -41,8 +41,8 @@ def _bars(
 def range_panel(bounds: Sequence[RangeEnd], table: LifeTable, annual: float, groups: Sequence[str]) -> Panel:
     ends = {group: np.full((2, len(table.stages)), np.nan) for group in groups}
     for one in bounds:
-        reach = [*ends[one.rate][:, one.stage], annual, table.step.annual(one.log_growth)]
-        ends[one.rate][:, one.stage] = _drawable(np.array([np.nanmin(reach), np.nanmax(reach)]))
+        extent = [*ends[one.rate][:, one.stage], annual, table.step.annual(one.log_growth)]
+        ends[one.rate][:, one.stage] = _drawable(np.array([np.nanmin(extent), np.nanmax(extent)]))
     panel = _bars(
         table.stages,
         {key: (low, high) for key, (low, high) in ends.items()},
@@ -59,7 +59,7 @@ def elasticity_panel(stages: Sequence[str], elasticities: Mapping[str, Floats], 
 
 
 def entry_panel(stages: Sequence[str], projection: Projection) -> Panel:
-    """A finished matrix's elasticities, summed by the stage that each entry leaves."""
+    """Plot a matrix's elasticities, summed by the stage that each entry leaves."""
     shares = projection.elasticities
     back = np.triu(shares, 1)
     parts = {
@@ -72,14 +72,13 @@ def entry_panel(stages: Sequence[str], projection: Projection) -> Panel:
     return replace(_bars(stages, ends, "Elasticity of lambda", "Elasticities"), marks={"": 0.0})
 
 
-def scenario_panel(table: Table) -> Panel:
-    """Growth against the longer list, with a line for each value of the other."""
-    columns = table.columns
+def scenario_panel(columns: Mapping[str, Labels]) -> Panel:
+    """Plot growth against the longer list of conditions, with a line for each value of the other."""
     labels = {"temp_c": "Temperature (°C)", "fishing_per_y": "Fishing mortality (per year)"}
     along, *others = sorted(
         (key for key in labels if key in columns), key=lambda key: -len(set(columns[key]))
     )
-    keys, series = columns[others[0]] if others else np.zeros(len(table)), []
+    keys, series = columns[others[0]] if others else np.zeros(len(columns["lambda"])), []
     for key in np.unique(keys):
         rows = np.flatnonzero((keys == key) & np.isfinite(columns["lambda"]))
         rows = rows[np.argsort(columns[along][rows])]
@@ -106,12 +105,14 @@ def draws_panel(annual: Floats) -> Panel:
     )
 
 
-def projection_panel(table: Table) -> Panel:
-    time_y, total, *by_stage = list(table.columns.items())[1:]
+def projection_panel(found: Trajectory) -> Panel:
     series = []
-    for kind, (name, numbers) in (("line", total), ("dotted", by_stage[-1])):
+    for kind, name, numbers in (
+        ("line", "total", found.total),
+        ("dotted", found.stages[-1], found.numbers[:, -1]),
+    ):
         # A stage that is still filling would stretch the axis over dozens of powers of ten.
         drawn = (numbers > 1e-4 * np.nanmedian(numbers)) & (numbers < 1e100) & (numbers > 1e-100)
         if drawn.any():
-            series.append(Series(kind, time_y[1][drawn], numbers[drawn], end_label=name[:20]))  # type: ignore[arg-type]
+            series.append(Series(kind, found.time_y[drawn], numbers[drawn], end_label=name[:20]))  # type: ignore[arg-type]
     return Panel("Years", "Number", series, log_y=True, height=0.7, title="Projection")

@@ -1,0 +1,169 @@
+"""Daily female eggs for each stage, from a spawning schedule by age."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import RequiredData, bounded, number, pairs, span
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.arrays import Floats, Mask
+from gompertz_cli.core.population import schedule
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.population.schedules import (
+    GRAMS,
+    SCHEDULE_ROLES,
+    read_ages_y,
+    read_shares,
+    read_spawns_per_y,
+    read_survivors,
+)
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table, text_column
+
+
+def _ages(value: Any, flag: str) -> tuple[float, float]:
+    """Check one age, a pair of them, or text such as `2:4`, `2-4` or `5+`."""
+    if isinstance(value, str):
+        value = re.sub(r"[+-]", ":", value, count=1)
+    single = not isinstance(value, list | tuple) and ":" not in str(value)
+    return span([number(value, flag)] * 2 if single else value, flag)
+
+
+def _batches(table: InputTable, eggs_per_g: float | None, intercept: float, spawning: Mask) -> Floats:
+    if eggs_per_g is None:
+        table.require("batch", ", or work it out from weight with --eggs-per-g")
+        if intercept:
+            raise InputError("--batch-intercept goes with --eggs-per-g, which was not given.")
+        return amounts(table, "batch", "batch size", spawning)
+    table.warn_overridden("--eggs-per-g", "batch")
+    weight_g = amounts(table, "weight", "weight", spawning, GRAMS) / GRAMS.multiple
+    batch = schedule.batch_eggs(weight_g, eggs_per_g, intercept)
+    message = "a female of weight {} would have a batch below 0 eggs. Check the unit, or give her 0 spawns."
+    refuse_rows(table, table.find("weight"), (batch < 0) & spawning, message)
+    return np.maximum(batch, 0)
+
+
+def _stages(table: InputTable, stages: Mapping[str, tuple[float, float]] | None, age_y: Floats) -> list[str]:
+    """Return each row's stage, with nothing for an age that is in none."""
+    if not stages:
+        if column := table.find("stage"):
+            return ["" if is_missing(name) else name for name in column.cells.tolist()]
+        return [f"{one:g}" for one in age_y]
+    names = [""] * len(table)
+    for name, (low_y, high_y) in stages.items():
+        if not len(rows := np.flatnonzero((age_y >= low_y) & (age_y <= high_y))):
+            raise InputError(
+                f"--stage: {table.name} has no age for {name}. Its ages are {age_y.min():g} to "
+                f"{age_y.max():g}."
+            )
+        for row in rows:
+            if names[row]:
+                raise InputError(
+                    f"--stage: age {age_y[row]:g} is in both {names[row]} and {name}. Keep it in one."
+                )
+            names[row] = name
+    return names
+
+
+@analysis
+def fecundity(
+    data: RequiredData,
+    *,
+    stage: Annotated[dict[str, tuple[float, float]] | None, pairs(_ages, "adult=2:4", r",(?=[^,]*=)")] = None,
+    eggs_per_g: Annotated[float | None, bounded(0, above=True)] = None,
+    batch_intercept: Annotated[float, number] = 0,
+    mortality: Annotated[float | None, bounded(0)] = None,
+    female_share: Annotated[float, bounded(0, 1, above=True)] = 0.5,
+    census_survival: Annotated[float, bounded(0, 1, above=True)] = 1,
+    reading: ReadOptions,
+) -> Result:
+    """Work out female eggs per female per day in each stage, from a spawning schedule by age.
+
+    Spawning is spread over 365.25 days, and a stage's ages are weighted by their survivors.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result
+        A row for each age in years, with weight in g or batch size, spawnings per year, and survivors.
+    stage : dict, optional
+        The age in years, or the pair (first, last), of each stage, as in ``{"adult": (5, None)}``.
+    eggs_per_g : float, optional
+        The eggs in a batch, per gram of female.
+    batch_intercept : float, optional
+        The eggs added to every batch.
+    mortality : float, optional
+        Adult mortality per year, in place of a column of survivors.
+    female_share : float, optional
+        The share of eggs that are female.
+    census_survival : float, optional
+        The share of eggs that live to the first census.
+
+    Returns
+    -------
+    Result
+        The table `stages` has `fecundity_per_d`, which `popmatrix` takes as `rates`. The table `ages`
+        has a row for each age.
+
+    References
+    ----------
+    Butler, Smith and Lo (1993), Tables 1 and 3, and eqs. 7 and 8.
+    """
+    table = read_table(data, SCHEDULE_ROLES, reading.checked_for(SCHEDULE_ROLES))
+    age_y, spawns = read_ages_y(table), read_spawns_per_y(table)
+    batch = _batches(table, eggs_per_g, batch_intercept, spawns > 0)
+    if mortality is not None:
+        table.warn_overridden("--mortality", "survivors", "survival")
+    survivors = read_survivors(table, age_y) if mortality is None else schedule.survivors_at(age_y, mortality)
+    mature = read_shares(table, "maturity") if table.find("maturity") else 1.0
+    daily = schedule.daily_female_eggs(np.nan_to_num(batch), spawns, female_share) * mature * census_survival
+    names = text_column(_stages(table, stage, age_y))
+    table.report_columns()
+    table.report_unused()
+    if len(left_y := age_y[(names == "") & (daily > 0)]):
+        warn(
+            f"No stage has the spawners of age {listing(f'{a:g}' for a in left_y)}, so their eggs are "
+            "left out."
+        )
+    rows = []
+    for name in filter(None, dict.fromkeys(names[np.argsort(age_y)])):
+        if not survivors[ages := names == name].any():
+            raise InputError(
+                f"{table.name}: no fish survives to the stage {quoted(name)}. Check its survivors."
+            )
+        rows.append(
+            (name, schedule.stage_mean(daily[ages], survivors[ages]), age_y[ages].min(), age_y[ages].max())
+        )
+    if not rows:
+        raise InputError(f"{table.name}: the stage column is empty. Fill it in, or use --stage.")
+    title, headers = (
+        "Female eggs per female per day",
+        ("stage", "fecundity_per_d", "first_age_y", "last_age_y"),
+    )
+    by_age = {"age_y": age_y, "stage": names, "survivors": survivors, "batch_eggs": batch}
+    by_age |= {"annual_eggs": np.nan_to_num(batch) * spawns, "fecundity_per_d": daily}
+
+    def figure() -> Figure:
+        series = [Series("points", age_y, daily, label="each age")]
+        for name, mean, first_y, last_y in rows if len(rows) < len(age_y) else []:
+            ends_y = np.array([first_y - 0.4, last_y + 0.4])
+            series.append(Series("line", ends_y, np.full(2, mean), group=name, label="stage mean"))
+        return Figure(f"Fecundity: {table.name}", [Panel("Age (years)", title, series)], "Stage")
+
+    tables = [Table.from_rows("stages", title, headers, rows), Table("ages", "By age", by_age)]
+    parameters = {
+        "eggs_per_g": eggs_per_g,
+        "batch_intercept": batch_intercept,
+        "mortality": mortality,
+        "female_share": female_share,
+        "census_survival": census_survival,
+    }
+    return Result(tables, {"parameters": parameters}, figure)

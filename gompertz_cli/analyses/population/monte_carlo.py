@@ -1,0 +1,134 @@
+"""Growth under each scenario, and its spread when every rate is drawn from its range."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.analyses.population.conditions import Scenarios
+from gompertz_cli.analyses.population.matrix_tables import differs
+from gompertz_cli.analyses.population.rate_tables import POST_REPRODUCTIVE, TOO_SHORT
+from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.population.life_table import DURATION, LifeTable
+from gompertz_cli.core.population.scenarios import GrowthSpread, Population, growth_spread, too_short
+from gompertz_cli.core.statistics import percentile_limits
+from gompertz_cli.errors import InputError
+from gompertz_cli.progress import Progress
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.row_notes import RowNotes, refusal, remark
+from gompertz_cli.results.table import Line, Table
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """Draws of every rate from its range.
+
+    Each scenario meets the same draws, so that the differences between scenarios are not noise.
+    """
+
+    count: int
+    distribution: str
+    level: float
+    seed: int
+
+    def check(self, table: LifeTable, name: str, scenarios: int) -> None:
+        if not table.ranged.any():
+            raise InputError(
+                f"--draws: {name} gives no ranges to draw from. Add columns such as mortality_min and "
+                "mortality_max."
+            )
+        if self.count * scenarios > limits.SCENARIO_DRAWS:
+            raise InputError(
+                f"--draws for each of {scenarios:,} scenarios is over the limit of "
+                f"{limits.SCENARIO_DRAWS:,} in all. Use fewer of either."
+            )
+
+    def log_growths(
+        self, population: Population, report: Callable[[int], None] = lambda done: None
+    ) -> Floats:
+        """Return ln lambda for each draw. `report` is told how many are done."""
+        if too_short(population.table_at_temperature.low[DURATION]).any():
+            warn("Durations drawn under one step are held at one. A shorter --time-unit avoids that.")
+        if len(population.cycle.breeders.fecundity) < len(population.table.stages):
+            warn(
+                "No draw can decline faster than the post-reproductive stage dies. Delete it to follow "
+                "the breeders alone."
+            )
+        blocks = []
+        for block in population.draws(self.count, self.seed, self.distribution):
+            blocks.append(block)
+            report(sum(map(len, blocks)))
+        return np.concatenate(blocks)
+
+    def summarise(self, population: Population) -> tuple[Floats, list[Line]]:
+        """Return yearly growth in each draw, and its summary.
+
+        Say so if the exact rule would move the interval.
+        """
+        notify(f"Rates are drawn independently, each from a {self.distribution} distribution over its range.")
+        with Progress("Drawing", self.count) as progress:
+            log_growths, step = self.log_growths(population, progress.update), population.table.step
+        ours, exact = (
+            percentile_limits(
+                np.concatenate([*one.draws(min(self.count, 2000), self.seed, self.distribution)]), self.level
+            )
+            for one in (population, population.asymptotic)
+        )
+        if differs(exact, ours, step):
+            low, high = step.annual(exact)
+            notify(
+                f"With --maturation asymptotic, which is exact, the interval is about {low:.2g} to "
+                f"{high:.2g}."
+            )
+        meanings = (
+            f"median of {self.count:,} draws",
+            f"{100 * self.level:g}% of draws lie from here",
+            "to here",
+            "share of draws with growth below 1",
+        )
+        spread = growth_spread(log_growths, step, self.level)
+        return step.annual(log_growths), list(map(Line, spread._fields, spread, meanings))
+
+
+def scenario_growth(
+    population: Population, scenarios: Scenarios, draws: MonteCarlo | None
+) -> dict[str, Labels]:
+    """Return each scenario's conditions, growth and note, under the headers of its table."""
+    size, step = max(100_000 // len(population.table.stages), 1), population.table.step
+    blocks = [slice(start, start + size) for start in range(0, len(scenarios), size)]
+    log_growth, exact = (
+        np.concatenate([scenarios.applied(one, rows).log_growth() for rows in blocks])
+        for one in (population, population.asymptotic)
+    )
+    given = {"temp_c": scenarios.temp_c, "fishing_per_y": scenarios.fishing_per_y}
+    columns: dict[str, Labels] = {header: values for header, values in given.items() if values is not None}
+    columns |= {"lambda": np.exp(log_growth), "lambda_annual": step.annual(log_growth)}
+    if differs(exact, log_growth, step):
+        columns["lambda_annual_asymptotic"] = step.annual(exact)
+    cycles = (scenarios.applied(population, rows).cycles() for rows in blocks)
+    leads, breeding = np.hstack([(one.post_reproductive_leads, one.breeders.log_growth) for one in cycles])
+    if (post_reproductive := (leads > 0) & np.isfinite(log_growth)).any():
+        columns["lambda_breeding"] = np.exp(breeding)
+    if draws:
+        spread = np.full((len(GrowthSpread._fields), len(scenarios)), np.nan)
+        with Progress("Drawing scenarios", len(scenarios)) as progress:
+            for row in np.flatnonzero(np.isfinite(log_growth)).tolist():
+                drawn = draws.log_growths(scenarios.applied(population, slice(row, row + 1)))
+                spread[:, row] = growth_spread(drawn, step, draws.level)
+                progress.update(row + 1)
+        columns |= dict(zip(GrowthSpread._fields, spread, strict=True))
+    notes = refusal(np.isnan(log_growth), TOO_SHORT) + remark(post_reproductive, POST_REPRODUCTIVE)
+    notes += remark(
+        scenarios.extrapolated, "extrapolated, temperature outside the growth set's range", warning=False
+    )
+    settled = RowNotes(len(scenarios), notes)
+    settled.report(lambda row, _: f"--temp {columns['temp_c'][row]:g}", False, "scenario")
+    return columns | {"note": settled.column()}
+
+
+def scenarios_table(columns: Mapping[str, Labels]) -> Table:
+    decimals = {"lambda": 6} | dict.fromkeys(
+        ["lambda_annual", "lambda_annual_asymptotic", *GrowthSpread._fields], 3
+    )
+    return Table("scenarios", "Growth under each scenario", columns, decimals=decimals)
