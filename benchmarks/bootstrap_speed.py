@@ -15,7 +15,7 @@ def disagreement() -> float:
     from gompertz_cli.core.fitting.bootstrap import bootstrap, resampled_targets, tail_share
     from gompertz_cli.core.fitting.estimates import wald
     from gompertz_cli.core.fitting.fit import fit_model
-    from gompertz_cli.core.fitting.settings import Settings
+    from gompertz_cli.core.fitting.problem import Settings
     from gompertz_cli.core.models import get_model
     from gompertz_cli.core.models.base import Data
     from tests.reference import anchovy_refit, factor

@@ -10,8 +10,8 @@ from gompertz_cli.core.bands import Bands
 from gompertz_cli.core.fitting.bootstrap import bootstrap
 from gompertz_cli.core.fitting.estimates import wald
 from gompertz_cli.core.fitting.fit import Fit, fit_model
+from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.fitting.profile import profile
-from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models import get_model
 from gompertz_cli.core.parameter_set import ParameterSet
 from tests import reference

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.measure import report
 from gompertz_cli.core.fitting.fit import fit_model
-from gompertz_cli.core.fitting.settings import Settings
+from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.models import get_model
 from gompertz_cli.errors import GompertzError
 from tests import reference

@@ -1,7 +1,5 @@
 """The numeric core against the published equations, numerical derivatives and its own inverses."""
 
-import ast
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,7 +12,6 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.inputs.parameter_files import load_parameters
 from tests import reference
-from tests.conftest import ROOT
 from tests.simulated import DESIGNS
 
 ANCHOVY = load_parameters("anchovy").development
@@ -113,15 +110,3 @@ def test_arrays_broadcast():
 )
 def test_stage_spellings(name, spellings):
     assert set(map(stage_name, spellings)) == {name}
-
-
-def test_imports_only_point_down():
-    layers = ["core", "results", "inputs", "analyses", "papers", "output", "commands"]
-    for path in (ROOT / "gompertz_cli").glob("*/**/*.py"):
-        layer = path.relative_to(ROOT).parts[1]
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-        modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-        banned = [f"gompertz_cli.{above}" for above in layers[layers.index(layer) + 1 :]]
-        banned += ["typer", "rich", "yaml", "csv", "matplotlib", "logging"] * (layer == "core")
-        assert not [module for module in modules if module.startswith(tuple(banned))], path

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.output.digits import number_cells
+from gompertz_cli.output.delimited import number_cells
 
 HEADERS = {
     "age": {"age_d": 1, "Age (h)": 1 / 24, "dph": 1, "AGE_DAYS": 1},

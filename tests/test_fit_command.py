@@ -297,7 +297,7 @@ GOOD = {"age": [1, 2, 3, 5, 8, 13, 21], "length": [3, 3.5, 4, 5, 6, 7, 7.5]}
         ({**GOOD, "length": [3, 4, "torn", 5, 6, 7, 8]}, "", ["data.csv, row 4, column 'length'", "'torn'"]),
         ({**GOOD, "age": [-1, 2, 3, 4, 5, 6, 7]}, "", ["row 2", "negative"]),
         ({**GOOD, "temp": [57, 57, 61, 61, 64, 64, 68]}, "--model temperature", ["row 2", "Fahrenheit"]),
-        ({**GOOD, "n": [1, -1, 1, 1, 1, 1, 1]}, "--weights n", ["row 3", "negative weight"]),
+        ({**GOOD, "n": [1, -1, 1, 1, 1, 1, 1]}, "--weights n", ["row 3", "weight '-1' is negative"]),
         (GOOD, "--model gompretz", ["Did you mean gompertz"]),
         (GOOD, "--fix beta=1", ["'beta'", "l0, a0 and alpha"]),
         (GOOD, "--fix alpha=nan", ["finite"]),

@@ -12,9 +12,8 @@ from gompertz_cli.core.fitting.diagnostics import runs_p_value
 from gompertz_cli.core.fitting.estimates import quantities, wald
 from gompertz_cli.core.fitting.fit import fit_model, prepare
 from gompertz_cli.core.fitting.groups import differences, fit_shared
-from gompertz_cli.core.fitting.problem import Problem
+from gompertz_cli.core.fitting.problem import Problem, Settings
 from gompertz_cli.core.fitting.profile import profile
-from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models import FITTABLE, get_model
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.parameter_set import ParameterSet

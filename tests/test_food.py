@@ -178,7 +178,9 @@ def test_another_species_needs_only_yaml(gompertz, write):
     gompertz(line, "--params", write(text.replace("speed_mm_s: 7", "speed: 7"), "bad.yaml")).refused(
         "line", "Did you mean speed_mm_s"
     )
-    gompertz("predict --age 1 --temp 16 --params dark.yaml").refused("not a growth set")
+    gompertz("predict --age 1 --temp 16 --params dark.yaml").refused(
+        "is a feeding set, and a growth set is needed"
+    )
 
 
 def test_table_4_from_the_cruise_means(gompertz):

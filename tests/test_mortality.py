@@ -150,7 +150,7 @@ def test_a_growth_fit_adds_its_own_error(gompertz, write):
 @pytest.mark.parametrize(
     ("text", "flags", "words"),
     [
-        ("age,count\n1,9\n2,-3\n3,1\n", "", ["row 3", "below 0"]),
+        ("age,count\n1,9\n2,-3\n3,1\n", "", ["row 3", "'-3' is negative"]),
         ("age,count\n1,9\n2,3\n", "", ["too few classes"]),
         ("age,count\n1,9\n2,0\n3,0\n", "", ["larvae in 1"]),
         ("age,count\n1,0\n2,0\n3,0\n", "", ["every count is 0"]),

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 from gompertz_cli.core.nets import fitting
 from gompertz_cli.core.nets.design import MODELS, Design
-from gompertz_cli.core.nets.ratios import before_first_gap
+from gompertz_cli.core.nets.objectives import before_first_gap
 from gompertz_cli.core.nets.selection import Logistic, Selection
 from tests.conftest import EXAMPLES
 from tests.simulated_nets import LENGTH_MM, TRUTH, chances, expected, experiments, long_csv, trials
@@ -302,7 +302,7 @@ LONG = "experiment,net,length,count\n"
 @pytest.mark.parametrize(
     ("text", "flags", "words"),
     [
-        (LONG + "entry,standard,3,-4\nentry,test,3,5\n", "", ["row 2", "'count'", "below 0"]),
+        (LONG + "entry,standard,3,-4\nentry,test,3,5\n", "", ["row 2", "'count'", "'-4' is negative"]),
         (LONG + "entry,standard,3,\nentry,test,3,5\n", "", ["row 2", "count is missing"]),
         (LONG + "entry,standard,3,4\n", "", ["no test net"]),
         (LONG + "entry,standard,3,4\nentry,test,3,0\n", "", ["test net caught nothing"]),

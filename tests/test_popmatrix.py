@@ -351,7 +351,7 @@ def test_a_schedule_with_its_own_batches_and_stages(gompertz, write):
     ("rows", "flags", "words"),
     [
         ("1,9,5,100\n1,9,5,50\n", "--eggs-per-g 9", ["row 3", "repeated"]),
-        ("1,9,-5,100\n", "--eggs-per-g 9", ["row 2", "'spawns'", "below 0"]),
+        ("1,9,-5,100\n", "--eggs-per-g 9", ["row 2", "'spawns'", "'-5' is negative"]),
         ("1,1,5,100\n", "--eggs-per-g 9 --batch-intercept -99", ["row 2", "batch below 0"]),
         ("1,9,5,100\n", "", ["--eggs-per-g"]),
         ("1,9,5,100\n", "--eggs-per-g 9 --stage a=3:4", ["no age 3:4"]),

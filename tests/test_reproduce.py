@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gompertz_cli.papers.cells import Cell, Erratum, Tolerance, judge
+from gompertz_cli.papers.checks import Cell, Erratum, Tolerance, judge
 from tests.conftest import column, example
 
 TABLE_5 = "reproduce zweifel-hunter-1983:5"

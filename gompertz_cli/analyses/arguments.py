@@ -18,9 +18,8 @@ from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whol
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.parameter_kinds import FEEDING_SET, GROWTH_SET, NET_CURVES, Kind, parameter_source
-from gompertz_cli.inputs.read_options import DATE_ORDERS
+from gompertz_cli.inputs.read_options import DATE_ORDERS, check_grid, parse_list, parse_number
 from gompertz_cli.inputs.source import Source, read_source
-from gompertz_cli.inputs.values import check_grid, parse_list, parse_number
 from gompertz_cli.inputs.yaml_file import yaml_text
 from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Table, text_column
@@ -252,7 +251,7 @@ def _by_role(example: str) -> Check:
     return check
 
 
-# The keywords of every analysis that reads a table, in the order of the fields of `ReadOptions`.
+# The keywords of every analysis that reads a table.
 READING: dict[str, Check] = {
     "col": _by_role("length=SL"),
     "unit": _by_role("length=cm"),

@@ -18,9 +18,8 @@ from gompertz_cli.inputs.parameter_kinds import (
     kind_of_file,
 )
 from gompertz_cli.inputs.population.life_tables import read_life_table
-from gompertz_cli.inputs.schema import Described
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import read_yaml, yaml_text
+from gompertz_cli.inputs.yaml_file import Described, read_yaml, yaml_text
 from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Table
 

@@ -10,36 +10,39 @@ from gompertz_cli.analyses.arguments import READING, Check, Choice, switch
 from gompertz_cli.errors import GompertzError, InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import STDIN, Source
-from gompertz_cli.results.notices import Notice, listening
+from gompertz_cli.results.notices import Notice, for_python, listening
 from gompertz_cli.results.result import Result
-from gompertz_cli.results.wording import for_python
-
-_READING_HELP = """Other Parameters
-----------------
-col : dict, optional
-    The header of the column for each role, as in ``{"length": "SL"}``.
-unit : dict, optional
-    The unit of each role, as in ``{"length": "cm", "temp": "F"}``.
-sheet : str or int, optional
-    A workbook's sheet, by name or by number from 1.
-encoding, delimiter : str, optional
-    A text file's encoding and the character between its cells, if they are not found unaided.
-decimal : str, optional
-    "point" or "comma".
-date_order : str, optional
-    "dmy" or "mdy".
-header_row : int, optional
-    The row of a file that names its columns, counted from 1.
-
-"""
 
 
 class _CallError(InputError, TypeError):
     """A keyword is unknown, or a required argument is missing."""
 
 
-def flag_of(keyword: str) -> str:
+def _flag(keyword: str) -> str:
     return "--" + keyword.rstrip("_").replace("_", "-")
+
+
+def _reading(**given: Any) -> ReadOptions:
+    """Gather the keywords that describe a table. Their documentation is added to that of each analysis.
+
+    Other Parameters
+    ----------------
+    col : dict, optional
+        The header of the column for each role, as in ``{"length": "SL"}``.
+    unit : dict, optional
+        The unit of each role, as in ``{"length": "cm", "temp": "F"}``.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding, delimiter : str, optional
+        A text file's encoding and the character between its cells, if they are not found unaided.
+    decimal : str, optional
+        "point" or "comma".
+    date_order : str, optional
+        "dmy" or "mdy".
+    header_row : int, optional
+        The row of a file that names its columns, counted from 1.
+    """
+    return ReadOptions(given.pop("col") or {}, given.pop("unit") or {}, **given)
 
 
 def _sources(value: Any) -> Iterator[Source]:
@@ -80,7 +83,7 @@ def _checked(
         value = parameter.default if given.get(key) is None else given[key]
         if value is parameter.empty:
             raise _CallError(f"{name}() needs the argument {key}.")
-        label = flag_of(key) if parameter.kind == parameter.KEYWORD_ONLY else key
+        label = _flag(key) if parameter.kind == parameter.KEYWORD_ONLY else key
         values[key] = None if value is None else checks[key](value, label)
     return values
 
@@ -114,8 +117,7 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
             with listening(lambda notice: notices.setdefault(Notice(notice.level, reworded(notice.text)))):
                 values = _checked(signature, checks, function.__name__, args, kwargs)
                 if "reading" in own:
-                    col, unit, *others = (values.pop(key) for key in READING)
-                    values["reading"] = ReadOptions(col or {}, unit or {}, *others)
+                    values["reading"] = _reading(**{key: values.pop(key) for key in READING})
                 result = function(**values)
         except GompertzError as error:
             error.args, error.notices = (reworded(error.command_line_message),), list(notices)
@@ -132,7 +134,6 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
 
     public.__signature__ = signature  # type: ignore[attr-defined]
     if "reading" in own:
-        public.__doc__ = (inspect.getdoc(function) or "").replace(
-            "Returns\n---", _READING_HELP + "Returns\n---"
-        )
+        shared = (inspect.getdoc(_reading) or "").partition("\n\n")[2]
+        public.__doc__ = (inspect.getdoc(function) or "").replace("Returns\n---", f"{shared}\n\nReturns\n---")
     return public

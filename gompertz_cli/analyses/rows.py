@@ -12,10 +12,9 @@ from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, label_key, numbered
 from gompertz_cli.inputs.checks import CODE, NOT_A_NUMBER, Sign, check_column, value_faults
-from gompertz_cli.inputs.read_options import ReadOptions, unit_named
+from gompertz_cli.inputs.read_options import ReadOptions, check_grid, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.values import check_grid
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import MOST_NAMED, Note, RowNotes, refusal
 from gompertz_cli.results.table import Table

@@ -1,20 +1,8 @@
 """`age`: the age of a larva from its length, or of an egg from its stage."""
 
 from gompertz_cli.analyses.growth.age import age
-from gompertz_cli.commands.command import OUTPUT, Command, Flag, panel
-from gompertz_cli.commands.flags import (
-    DATA,
-    DATE,
-    LENGTH,
-    LEVEL,
-    ORIGIN,
-    PARAMS,
-    READING,
-    STAGE,
-    STRICT,
-    TEMP,
-    TEMPERATURE_SERIES,
-)
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag, panel
 
 COMMAND = Command(
     "age",
@@ -25,16 +13,16 @@ COMMAND = Command(
     spans, and a saved fit adds intervals. With --temp-series, each row is followed back from its date of
     capture. The tables are ages and, with dates, spawning.""",
     [
-        DATA,
-        LENGTH,
-        STAGE,
-        TEMP,
-        DATE.reworded("The date of capture, as 2024-03-15, to get spawning and hatch dates."),
-        PARAMS,
-        ORIGIN,
-        LEVEL,
-        STRICT,
-        *TEMPERATURE_SERIES,
+        flags.DATA,
+        flags.LENGTH,
+        flags.STAGE,
+        flags.TEMP,
+        flags.DATE.reworded("The date of capture, as 2024-03-15, to get spawning and hatch dates."),
+        flags.PARAMS,
+        flags.ORIGIN,
+        flags.LEVEL,
+        flags.STRICT,
+        *flags.TEMPERATURE_SERIES,
         *panel(
             "Spawning dates",
             Flag(
@@ -44,8 +32,8 @@ COMMAND = Command(
             ),
             Flag("--bin-days", "N", "The days in each row of the table of spawning dates."),
         ),
-        *READING,
-        *OUTPUT,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     [
         "age --length 5,10,20 --temp 16",

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from gompertz_cli.analyses.otoliths.backcalc import backcalc
-from gompertz_cli.commands.command import OUTPUT, Command, Flag, panel
-from gompertz_cli.commands.flags import BY, DATA, DATE, METHOD, PARAMS, READING, STRICT
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag, panel
 
 COMMAND = Command(
     "backcalc",
@@ -14,11 +14,11 @@ COMMAND = Command(
     The file has a row for each ring, with fish, ring, radius (or width) and the length at capture. Or it has
     a row for each fish, with columns such as r1, r2 and r3. A date of capture adds dates.""",
     [
-        DATA,
+        flags.DATA,
         Flag("--cruises", "FILE", "The dates of cruises, to get each fish's length and growth on them."),
-        replace(DATE, metavar="DATE", help="The date of capture, if the file has none."),
-        PARAMS,
-        STRICT,
+        replace(flags.DATE, metavar="DATE", help="The date of capture, if the file has none."),
+        flags.PARAMS,
+        flags.STRICT,
         *panel(
             "Rings",
             Flag("--measure", "KIND", "radii or widths, if the headers do not say."),
@@ -27,21 +27,21 @@ COMMAND = Command(
         ),
         *panel(
             "Method",
-            METHOD.reworded("allometric (the paper's), linear, fraser-lee or dahl-lea."),
+            flags.METHOD.reworded("allometric (the paper's), linear, fraser-lee or dahl-lea."),
             Flag("--intercept-length", "MM", "The length (mm) at the intercept. The default is the set's."),
             Flag(
                 "--intercept-radius",
                 "R",
                 "The radius at the intercept, in the file's unit. The default is the first ring's.",
             ),
-            BY.reworded("Give each group its own Fraser-Lee intercept."),
+            flags.BY.reworded("Give each group its own Fraser-Lee intercept."),
             Flag("--first-ring-age", "DAYS", "The age at the first ring. The default is the set's."),
             Flag(
                 "--span", "RINGS", "The number of rings that growth is taken over. The default is the set's."
             ),
         ),
-        *READING,
-        *OUTPUT,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     [
         "backcalc simulated_otoliths.csv --plot histories.png",

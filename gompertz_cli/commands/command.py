@@ -78,16 +78,6 @@ def panel(title: str, *flags: Flag) -> list[Flag]:
     return [replace(flag, panel=title) for flag in flags]
 
 
-OUTPUT = TABLE, FORMAT, OUTPUT_FILE, PLOT, QUIET = panel(
-    "Output",
-    Flag("--table", "NAME", "Give only this table."),
-    Flag("--format", "KIND", "Write a table, csv or json, wherever the output goes."),
-    Flag("--output -o", "FILE", "Write to a csv, tsv, json, xlsx or txt file."),
-    Flag("--plot", "FILE", "Draw the result in a png, svg or pdf file."),
-    Flag("--quiet -q", None, "Print no notices or warnings."),
-)
-
-
 def deliver_tables(
     analyse: Callable[[], Result],
     inputs: list[str],

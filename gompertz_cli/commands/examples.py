@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from gompertz_cli.commands.command import QUIET, Command, Flag
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag
 from gompertz_cli.errors import counted, listing
 from gompertz_cli.inputs.parameter_kinds import shipped
 from gompertz_cli.output.files import make_folder, writing
@@ -31,7 +32,7 @@ COMMAND = Command(
     """Copy the papers' data (days, mm, °C), and a Makefile and a script that analyse them.
 
     A file that is already there is left as it is.""",
-    [Flag("folder", "DIR", "The folder to copy into. It is made if needed."), QUIET],
+    [Flag("folder", "DIR", "The folder to copy into. It is made if needed."), flags.QUIET],
     ["examples study"],
     deliver=lambda copy, _: copy(),
 )

@@ -1,23 +1,8 @@
 """`fit`: a model fitted to the data, with its uncertainty and diagnostics."""
 
 from gompertz_cli.analyses.fitting.fit import MODELS, fit
-from gompertz_cli.commands.command import OUTPUT, Command, Flag, panel
-from gompertz_cli.commands.flags import (
-    BIAS_CORRECTION,
-    BOOTSTRAP,
-    BY,
-    DATA,
-    LEVEL,
-    MODEL,
-    ONE_TEMP,
-    ORIGIN,
-    PARAMS,
-    READING,
-    SAVE,
-    SEED,
-    STRICT,
-    T_REF,
-)
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag, panel
 from gompertz_cli.errors import listing
 
 COMMAND = Command(
@@ -30,14 +15,14 @@ COMMAND = Command(
     tables are parameters, derived, summary, residuals, diagnostics, start, comparison and, with --by,
     differences.""",
     [
-        DATA,
-        ONE_TEMP.reworded("The temperature (°C), if the file has no column for it."),
-        ORIGIN.reworded("The event that ages count from: fertilization, hatch or first-feeding."),
-        BIAS_CORRECTION.reworded("Give fitted means, not medians, in the table of residuals."),
-        STRICT.reworded("Fail if a row is left out or a group has no fit."),
+        flags.DATA,
+        flags.ONE_TEMP.reworded("The temperature (°C), if the file has no column for it."),
+        flags.ORIGIN.reworded("The event that ages count from: fertilization, hatch or first-feeding."),
+        flags.BIAS_CORRECTION.reworded("Give fitted means, not medians, in the table of residuals."),
+        flags.STRICT.reworded("Fail if a row is left out or a group has no fit."),
         *panel(
             "Saving",
-            SAVE.reworded("Save the fit for --params. With --by, each is saved as FILE-GROUP.yaml."),
+            flags.SAVE.reworded("Save the fit for --params. With --by, each is saved as FILE-GROUP.yaml."),
             Flag("--stages", "NAME|FILE", "Stage times to join to the saved fit.", needs="--save"),
             Flag(
                 "--hatch-length",
@@ -48,7 +33,7 @@ COMMAND = Command(
         ),
         *panel(
             "Model",
-            MODEL.reworded(f"{listing(MODELS, 'or')}. The default is gompertz."),
+            flags.MODEL.reworded(f"{listing(MODELS, 'or')}. The default is gompertz."),
             Flag("--compare", "M,M", "Models to rank by AICc."),
             Flag("--fix", "NAME=V", "Hold a parameter at a value (days, mm, °C).", repeats=True),
             Flag(
@@ -64,13 +49,13 @@ COMMAND = Command(
                 "log for log-normal error, the default for lengths and times, or additive.",
             ),
             Flag("--weights", "COL", "A column of weights, such as the number of larvae behind each mean."),
-            BY,
+            flags.BY,
             Flag(
                 "--share", "NAMES", "With --by, the parameters that all groups have in common.", repeats=True
             ),
-            T_REF,
+            flags.T_REF,
             Flag("--max-iterations", "N", "Give up after this many steps."),
-            PARAMS.reworded("For bioenergetics, the feeding set that holds the other constants."),
+            flags.PARAMS.reworded("For bioenergetics, the feeding set that holds the other constants."),
         ),
         *panel(
             "Uncertainty",
@@ -79,12 +64,12 @@ COMMAND = Command(
                 "METHOD",
                 "wald (the default), profile, or likelihood-ratio (the default for bioenergetics).",
             ),
-            BOOTSTRAP,
-            LEVEL,
-            SEED,
+            flags.BOOTSTRAP,
+            flags.LEVEL,
+            flags.SEED,
         ),
-        *READING,
-        *OUTPUT,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     [
         "fit rearing.csv --model two-cycle-temperature --save mine.yaml --plot fit.png",

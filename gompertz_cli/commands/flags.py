@@ -58,3 +58,13 @@ RELIABILITY = panel(
     Flag("--min-capture", "P", "The least probability of capture in a reliable class."),
     Flag("--max-spread", "RATIO", "The greatest ratio of that probability's upper 95% limit to its lower."),
 )
+
+
+OUTPUT = TABLE, FORMAT, OUTPUT_FILE, _, QUIET = panel(
+    "Output",
+    Flag("--table", "NAME", "Give only this table."),
+    Flag("--format", "KIND", "Write a table, csv or json, wherever the output goes."),
+    Flag("--output -o", "FILE", "Write to a csv, tsv, json, xlsx or txt file."),
+    Flag("--plot", "FILE", "Draw the result in a png, svg or pdf file."),
+    Flag("--quiet -q", None, "Print no notices or warnings."),
+)

@@ -1,8 +1,8 @@
 """`food-ratio`: whether larvae had enough food to grow."""
 
 from gompertz_cli.analyses.feeding.food_ratio import food_ratio
-from gompertz_cli.commands.command import OUTPUT, Command, Flag
-from gompertz_cli.commands.flags import DATA, LENGTH, LEVEL, PARAMS, READING, STRICT, TEMP
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag
 
 COMMAND = Command(
     "food-ratio",
@@ -12,16 +12,16 @@ COMMAND = Command(
     Give length (mm), temperature (°C) and availability, in a file or as options. With --prey, availability
     is worked out from the prey of each row's cruise, which may supply the temperature too.""",
     [
-        DATA,
+        flags.DATA,
         Flag("--prey", "FILE", "Prey densities by cruise, to work out the food available."),
-        LENGTH,
-        TEMP,
+        flags.LENGTH,
+        flags.TEMP,
         Flag("--availability", "LIST", "Carbon in the available food, as a share of body carbon, per day."),
-        PARAMS,
-        LEVEL,
-        STRICT,
-        *READING,
-        *OUTPUT,
+        flags.PARAMS,
+        flags.LEVEL,
+        flags.STRICT,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     [
         "food-ratio japanese_anchovy_cruises.csv --plot food.png",

@@ -1,8 +1,8 @@
 """`lget`: the laboratory growth equivalent temperature."""
 
 from gompertz_cli.analyses.growth.lget import DEFAULT_SET, lget
-from gompertz_cli.commands.command import OUTPUT, Command
-from gompertz_cli.commands.flags import AGE, DATA, LENGTH, ORIGIN, PARAMS, READING, STAGE, STRICT
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command
 
 COMMAND = Command(
     "lget",
@@ -12,15 +12,15 @@ COMMAND = Command(
     This is the laboratory growth equivalent temperature. Give --length (or --stage) and --age, or a file
     with those columns. With the default set, ages count from hatch.""",
     [
-        DATA,
-        LENGTH,
-        STAGE,
-        AGE,
-        PARAMS.reworded(f"A built-in set or a YAML file. The default is {DEFAULT_SET}."),
-        ORIGIN,
-        STRICT,
-        *READING,
-        *OUTPUT,
+        flags.DATA,
+        flags.LENGTH,
+        flags.STAGE,
+        flags.AGE,
+        flags.PARAMS.reworded(f"A built-in set or a YAML file. The default is {DEFAULT_SET}."),
+        flags.ORIGIN,
+        flags.STRICT,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     ["lget --length 27.91 --age 50", "lget otoliths.csv --plot lget.png"],
 )

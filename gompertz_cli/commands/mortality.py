@@ -1,19 +1,8 @@
 """`mortality`: the rate at which larvae die, from their numbers by length or age."""
 
 from gompertz_cli.analyses.mortality.mortality import mortality
-from gompertz_cli.commands.command import OUTPUT, Command, Flag
-from gompertz_cli.commands.flags import (
-    CLASSES,
-    CURVES,
-    DATA,
-    LEVEL,
-    MODEL,
-    ONE_TEMP,
-    ORIGIN,
-    PARAMS,
-    READING,
-    RELIABILITY,
-)
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag
 
 COMMAND = Command(
     "mortality",
@@ -23,18 +12,18 @@ COMMAND = Command(
     Each length class is aged with a growth set, and its number is divided by the days that a larva spends in
     it. That daily production falls with age as larvae die, if spawning was steady.""",
     [
-        DATA,
-        ONE_TEMP.reworded("The temperature (°C) at which the larvae grew."),
-        MODEL.reworded("exponential for a constant z, or power for mortality that falls with age."),
-        CURVES,
+        flags.DATA,
+        flags.ONE_TEMP.reworded("The temperature (°C) at which the larvae grew."),
+        flags.MODEL.reworded("exponential for a constant z, or power for mortality that falls with age."),
+        flags.CURVES,
         Flag("--range", "FROM:TO", "Use only these lengths (mm), or ages (days)."),
-        PARAMS.reworded("The growth set that ages the lengths. The default is anchovy."),
-        ORIGIN,
-        LEVEL,
-        *CLASSES,
-        *RELIABILITY,
-        *READING,
-        *OUTPUT,
+        flags.PARAMS.reworded("The growth set that ages the lengths. The default is anchovy."),
+        flags.ORIGIN,
+        flags.LEVEL,
+        *flags.CLASSES,
+        *flags.RELIABILITY,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     ["mortality simulated_catch.csv --temp 16 --curves net.yaml --plot z.png"],
 )

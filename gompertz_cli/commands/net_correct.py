@@ -1,20 +1,8 @@
 """`net-correct`: a net's selectivity by length, and a catch corrected for it."""
 
 from gompertz_cli.analyses.selectivity.net_correct import net_correct
-from gompertz_cli.commands.command import OUTPUT, Command, Flag, panel
-from gompertz_cli.commands.flags import (
-    BOOTSTRAP,
-    CLASSES,
-    CURVES,
-    DATA,
-    LEVEL,
-    METHOD,
-    MODEL,
-    READING,
-    RELIABILITY,
-    SAVE,
-    SEED,
-)
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag, panel
 
 COMMAND = Command(
     "net-correct",
@@ -25,27 +13,29 @@ COMMAND = Command(
     and count. It may instead have a row for each larva, or a column for each net. haul, volume, fraction
     and eggs are optional. For a later catch, give --curves in place of DATA.""",
     [
-        DATA,
+        flags.DATA,
         Flag("--sample", "FILE", "A catch of the standard net, to correct."),
-        CURVES,
-        SAVE,
+        flags.CURVES,
+        flags.SAVE,
         Flag("--standard", "LABEL", "What the net column calls the standard net."),
-        LEVEL,
-        SEED,
+        flags.LEVEL,
+        flags.SEED,
         *panel(
             "Fitting the trials",
-            METHOD.reworded("ratios (the paper's, and the default) or likelihood."),
-            MODEL.reworded("full, shared-retention, shared-entry, simple, entry, retention or covered."),
+            flags.METHOD.reworded("ratios (the paper's, and the default) or likelihood."),
+            flags.MODEL.reworded(
+                "full, shared-retention, shared-entry, simple, entry, retention or covered."
+            ),
             Flag("--split", "free|P", "The standard net's share of the fishing power. The default is 0.5."),
             Flag(
                 "--clogging", "WHEN", "When to rescale the test net by its egg counts: auto, always or never."
             ),
-            BOOTSTRAP.reworded("The number of resamples. 0 uses a normal approximation."),
+            flags.BOOTSTRAP.reworded("The number of resamples. 0 uses a normal approximation."),
         ),
-        *CLASSES,
-        *RELIABILITY,
-        *READING,
-        *OUTPUT,
+        *flags.CLASSES,
+        *flags.RELIABILITY,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     [
         "net-correct simulated_net_trials.csv --method likelihood --save net.yaml --plot net.png",

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from gompertz_cli.analyses.parameter_sets import params_join, params_list, params_show
-from gompertz_cli.commands.command import FORMAT, OUTPUT_FILE, QUIET, TABLE, Command, CommandGroup, Flag
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, CommandGroup, Flag
 from gompertz_cli.output.deliver import Destination
 from gompertz_cli.output.files import STANDARD_STREAM, write_stdout
 from gompertz_cli.output.safe_text import printable
@@ -21,7 +22,7 @@ def _deliver_yaml(analyse: Callable[[], Result], inputs: list[str], output: str 
         notify(f"Wrote {output}, as YAML.")
 
 
-_YAML_OUTPUT = [OUTPUT_FILE.reworded("Write the YAML to a file."), QUIET]
+_YAML_OUTPUT = [flags.OUTPUT_FILE.reworded("Write the YAML to a file."), flags.QUIET]
 
 COMMAND = CommandGroup(
     "params",
@@ -31,7 +32,7 @@ COMMAND = CommandGroup(
             "list",
             params_list,
             "List the built-in sets, with their sources and ranges (°C, mm).",
-            [TABLE, FORMAT, OUTPUT_FILE, QUIET],
+            [flags.TABLE, flags.FORMAT, flags.OUTPUT_FILE, flags.QUIET],
             ["params list"],
         ),
         Command(

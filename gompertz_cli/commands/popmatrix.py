@@ -1,8 +1,8 @@
 """`popmatrix`: population growth, from a table of vital rates or a projection matrix."""
 
 from gompertz_cli.analyses.population.popmatrix import popmatrix
-from gompertz_cli.commands.command import OUTPUT, Command, Flag, panel
-from gompertz_cli.commands.flags import LEVEL, PARAMS, READING, SEED, T_REF, TEMP
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag, panel
 
 COMMAND = Command(
     "popmatrix",
@@ -68,7 +68,7 @@ COMMAND = Command(
                 "STAGES",
                 "The stages that are fished, as A,B or A:B. The default is the first breeders onward.",
             ),
-            TEMP.reworded("Temperatures (°C), which scale the durations of stages."),
+            flags.TEMP.reworded("Temperatures (°C), which scale the durations of stages."),
             Flag(
                 "--temp-stages",
                 "STAGES",
@@ -80,23 +80,23 @@ COMMAND = Command(
                 "Take a stage's duration from the growth set, between two events or lengths (mm).",
                 repeats=True,
             ),
-            T_REF.reworded("The temperature (°C) at which the table's durations hold."),
-            PARAMS.reworded("The growth set for --temp and --duration."),
+            flags.T_REF.reworded("The temperature (°C) at which the table's durations hold."),
+            flags.PARAMS.reworded("The growth set for --temp and --duration."),
         ),
         *panel(
             "Uncertainty",
             Flag("--draws", "N", "Draw every rate from its range, N times."),
             Flag("--distribution", "KIND", "triangular, which peaks at the best value, or uniform."),
-            LEVEL.reworded("The share of the draws inside their interval."),
-            SEED,
+            flags.LEVEL.reworded("The share of the draws inside their interval."),
+            flags.SEED,
         ),
         *panel(
             "Projection",
             Flag("--numbers", "LIST", "The starting numbers, as 900,80,20 or adult=1000."),
             Flag("--steps", "N", "The number of steps to project. The default is ten years' worth."),
         ),
-        *READING,
-        *OUTPUT,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     [
         "popmatrix sardine --draws 10000 --plot sardine.png",

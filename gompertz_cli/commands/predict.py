@@ -1,19 +1,8 @@
 """`predict`: length and growth rate at an age."""
 
 from gompertz_cli.analyses.growth.predict import predict
-from gompertz_cli.commands.command import OUTPUT, Command, Flag
-from gompertz_cli.commands.flags import (
-    AGE,
-    BIAS_CORRECTION,
-    DATA,
-    LEVEL,
-    ORIGIN,
-    PARAMS,
-    READING,
-    STRICT,
-    TEMP,
-    TEMPERATURE_SERIES,
-)
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag
 
 COMMAND = Command(
     "predict",
@@ -23,19 +12,19 @@ COMMAND = Command(
     Give --age and --temp, or a file with those columns. A saved fit adds intervals. With --temp-series,
     each row is followed from --start-date through the real temperatures.""",
     [
-        DATA,
-        AGE,
-        TEMP,
+        flags.DATA,
+        flags.AGE,
+        flags.TEMP,
         Flag("--percentiles", "LIST", "Give these percentiles of the cohort, as 10,50,90."),
         Flag("--cohort-sigma", "SD", "The SD of ln growth rate between larvae, if it is not the set's own."),
-        PARAMS,
-        ORIGIN,
-        LEVEL,
-        BIAS_CORRECTION,
-        STRICT,
-        *TEMPERATURE_SERIES,
-        *READING,
-        *OUTPUT,
+        flags.PARAMS,
+        flags.ORIGIN,
+        flags.LEVEL,
+        flags.BIAS_CORRECTION,
+        flags.STRICT,
+        *flags.TEMPERATURE_SERIES,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     [
         "predict --age 10,20,30 --temp 16",

@@ -1,7 +1,7 @@
 """`reproduce`: the papers' tables, recomputed and compared with the print."""
 
-from gompertz_cli.commands.command import FORMAT, OUTPUT_FILE, QUIET, TABLE, Command, Flag
-from gompertz_cli.commands.flags import PARAMS
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command, Flag
 from gompertz_cli.errors import listing
 from gompertz_cli.papers import PAPERS
 from gompertz_cli.papers.reproduce import reproduce
@@ -15,13 +15,13 @@ COMMAND = Command(
     errata and failures.""",
     [
         Flag("names", "PAPER[:TABLE]", f"{listing(PAPERS, 'or')}. The default is all of them.", repeats=True),
-        PARAMS.reworded("Your own set, to check against the tables named."),
+        flags.PARAMS.reworded("Your own set, to check against the tables named."),
         Flag("--out", "DIR", "Write each table in the paper's layout, and its figure."),
         Flag("--junit", "FILE", "Write each cell's verdict as JUnit XML."),
-        TABLE,
-        FORMAT,
-        OUTPUT_FILE,
-        QUIET,
+        flags.TABLE,
+        flags.FORMAT,
+        flags.OUTPUT_FILE,
+        flags.QUIET,
     ],
     ["reproduce", "reproduce zweifel-hunter-1983:5 --params mine.yaml"],
 )

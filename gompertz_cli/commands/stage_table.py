@@ -1,8 +1,8 @@
 """`stage-table`: days to each egg stage and length."""
 
 from gompertz_cli.analyses.growth.stage_table import stage_table
-from gompertz_cli.commands.command import OUTPUT, Command
-from gompertz_cli.commands.flags import LENGTH, ORIGIN, PARAMS, READING, STRICT, TEMP, TEMPERATURE_SERIES
+from gompertz_cli.commands import flags
+from gompertz_cli.commands.command import Command
 
 COMMAND = Command(
     "stage-table",
@@ -13,14 +13,14 @@ COMMAND = Command(
     and lengths from hatch. --start-date is the date of spawning, or of --origin. The tables are grid, long
     and dates.""",
     [
-        TEMP,
-        LENGTH,
-        PARAMS,
-        ORIGIN,
-        STRICT,
-        *TEMPERATURE_SERIES,
-        *READING,
-        *OUTPUT,
+        flags.TEMP,
+        flags.LENGTH,
+        flags.PARAMS,
+        flags.ORIGIN,
+        flags.STRICT,
+        *flags.TEMPERATURE_SERIES,
+        *flags.READING,
+        *flags.OUTPUT,
     ],
     ["stage-table", "stage-table --temp 14:18:0.5 --length 4,8,12 -o table.xlsx"],
 )

@@ -4,21 +4,60 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
-from gompertz_cli.core.stages import FERTILIZATION, event_words, stage_name
+from gompertz_cli.core.stages import FERTILIZATION, ORIGINS, event_words, stage_name
+from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.parameter_kinds import GROWTH_SET, parameter_source, read_parameter_file
-from gompertz_cli.inputs.schema import FORMAT, SetBody, SetFile, validate
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
+from gompertz_cli.inputs.yaml_file import (
+    FORMAT,
+    Described,
+    FitRecord,
+    KeyPath,
+    Positive,
+    Section,
+    Valid,
+    YamlFile,
+    validate,
+)
 from gompertz_cli.results.notices import warn
+
+
+def _respelt(value: object) -> object:
+    return name if isinstance(value, str) and (name := stage_name(value)) in ORIGINS else value
+
+
+class StageLine(Section):
+    a_h: float
+    b_h: Positive
+    hatch: Annotated[float, Field(gt=1, lt=50)]
+
+
+class SetBody(Described):
+    origin: Annotated[Literal["fertilization", "hatch", "first-feeding", "III"], BeforeValidator(_respelt)]
+    model: str
+    t_ref_c: Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])] | None = None
+    parameters: dict[str, float]
+    valid: Valid = Field(default_factory=Valid)
+    phase: str = "larva"
+    cohort_sigma: Annotated[float, Field(ge=0, le=1)] | None = None
+    stage_line: StageLine | None = None
+    stage_lengths_mm: dict[str, Positive] = Field(default={})
+    fit: FitRecord | None = None
+
+
+class SetFile(SetBody):
+    format: int
+    stage_fit: SetBody | None = None
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,10 @@ from gompertz_cli import limits
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.delimited import read_delimited
-from gompertz_cli.inputs.encoding import decode
 from gompertz_cli.inputs.layout import Wanted
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import Role
-from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.source import Source, decode
 from gompertz_cli.inputs.table import InputTable
 
 

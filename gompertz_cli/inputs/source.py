@@ -1,7 +1,9 @@
-"""An input as it was given: the bytes of a file or of standard input, or the columns of a data frame."""
+"""An input as it was given, whether a file, standard input or a data frame, and its bytes as text."""
 
+import codecs
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,7 +12,8 @@ from typing import BinaryIO
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Labels
-from gompertz_cli.errors import InputError
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.results.notices import notify
 
 STDIN = "-"
 
@@ -81,3 +84,97 @@ def read_source(path: str, most_bytes: int = limits.FILE_BYTES) -> Source:
     if len(content) > most_bytes:
         raise too_large
     return Source(name, content, path)
+
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UTF8_SEQUENCE = rb"[\xc2-\xc5\xce][\x80-\xbf]|[\xe2-\xe9\xef][\x80-\xbf]{2}|\xf0\x9f[\x80-\xbf]{2}"
+# Western text has accents among plain letters. Other scripts read this way give long runs and rare signs.
+_NOT_WESTERN = r"[À-ÿ]{4}|[^\x00-\x7f]{5}|[ƒˆ˜‹¤¦¨¬¯¸]|‚[^\x00-\x7f]|[‘‰ŠŒ•–—][À-ÿ]"
+# Western text read as Japanese gives half-width kana, private characters, or one kanji inside a word.
+_NOT_JAPANESE = (
+    r"[\x80\ue000-\uf8ff]|(?<![\uff61-\uff9f])[\uff61-\uff9f](?![\uff61-\uff9f])"
+    r"|[A-Za-z][\u4e00-\u9fff](?![^\x00-\x7f])"
+)
+_KANA_OR_SIGN = r"[\u3000-\u30ff\u2100-\u214f\uff01-\uff5e°μ]"
+
+
+def _try(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _looks_japanese(text: str, could_be_western: bool) -> bool:
+    foreign = re.findall(r"[^\x00-\x7f]", text[:2_000_000]) or re.findall(r"[^\x00-\x7f]", text)
+    # Kana, signs and everyday kanji all have lead bytes below 0x99.
+    everyday = sum(character.encode("cp932", "replace")[0] < 0x99 for character in foreign)
+    if everyday < 0.6 * len(foreign):
+        return False
+    in_runs = re.search(rf"[\u4e00-\u9fff]{{2}}|{_KANA_OR_SIGN}", text)
+    return bool(in_runs or not could_be_western) and len(re.findall(_NOT_JAPANESE, text)) <= 0.2 * len(
+        foreign
+    )
+
+
+def _legacy(source: Source, first_bad: int, advice: str) -> str:
+    content = source.content
+    line = len(re.findall(rb"\r\n?|\n", content[:first_bad])) + 1
+    western, japanese = _try(content, "cp1252"), _try(content, "cp932")
+    if re.search(_UTF8_SEQUENCE, content) or re.search(_NOT_WESTERN, western or ""):
+        western = None
+    if japanese is not None and _looks_japanese(japanese, western is not None):
+        notify(f"{source.name} is read as CP932 (Japanese Windows).")
+        return japanese
+    if western is not None:
+        notify(f"{source.name} is read as Windows-1252.")
+        return western
+    raise InputError(
+        f"{source.name}, row {line}: the text is not UTF-8, and its encoding is in doubt. {advice}"
+    )
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    even, odd = content[0:4000:2], content[1:4000:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def decode(
+    source: Source,
+    encoding: str | None = None,
+    advice: str = "Name it with --encoding (such as cp1252, cp932 or gbk), or save the file as UTF-8.",
+) -> str:
+    """The text, with no byte-order mark and with every line ending as a newline."""
+    content = source.content
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(
+            f"--encoding: {quoted(encoding)} is not known. Try utf-8, cp1252 or cp932."
+        ) from None
+    except UnicodeError as error:
+        first_bad = getattr(error, "start", 0)
+        if re.search(rb"[\x00-\x08]", content[:4000]) and not encoding:
+            raise InputError(f"{source.name} is not text or a workbook. Save it as CSV or xlsx.") from None
+        if encoding:
+            line = content.count(b"\n", 0, first_bad) + 1
+            raise InputError(
+                f"{source.name}, row {line}: the text is not valid {encoding}. {advice}"
+            ) from None
+        text = _legacy(source, first_bad, advice)
+    # Fixed-width exports pad with NUL, DOS ends a file with Ctrl-Z, and joined files repeat the mark.
+    for junk in "\0\x1a\ufeff":
+        text = text.replace(junk, "")
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    # Text copied from a chat or a README may still be in its code fence.
+    return re.sub(r"(?m)^```\w* *$", "", text) if text.startswith("```") else text

@@ -1,13 +1,78 @@
-"""A table as CSV or tab-separated text, in UTF-8, with ten significant digits."""
+"""A table as CSV or tab-separated text, in UTF-8, with ten significant digits.
+
+Numbers are formatted a whole array at a time, because Python's own formatting would be most of a large run.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import groupby
 
-from gompertz_cli.output.digits import number_cells
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.output.safe_text import printable, without_formula
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.table import Table, is_numeric, texts
+
+# A number is laid out in fixed places, and the unused ones (0 bytes) are then squeezed out:
+# the sign, then 14 digits (four leading zeros, for 0.0001), each with room for a point after it.
+_DIGITS, _LEADING = 14, 4
+_WIDTH = 2 * _DIGITS + 2
+_FEW = 500
+
+
+@cache
+def _tables() -> tuple[Labels, Labels, Labels]:
+    """For each five-digit number, its bytes and trailing zeros. For each shape of number, its mask."""
+    five = np.arange(100_000)[:, None] // 10 ** np.arange(4, -1, -1) % 10
+    zeros = (five[:, ::-1] == 0).cumprod(axis=1).sum(axis=1)
+    spelled = np.full((100_000, 10), ord("."), np.uint8)
+    spelled[:, ::2] = five + ord("0")
+    units, last, place = np.ogrid[:_DIGITS, :_DIGITS, :_DIGITS]
+    masks = np.full((_DIGITS, _DIGITS, _WIDTH), 255, np.uint8)
+    masks[..., 1:-1:2] *= (place >= np.minimum(units, _LEADING)) & (place <= np.maximum(units, last))
+    masks[..., 2::2] *= (place == units) & (last > units)
+    return spelled, zeros, masks.reshape(-1, _WIDTH)
+
+
+def _one(value: float) -> str:
+    # Adding 0 turns -0 into 0.
+    return f"{value + 0.0:.10g}" if value - value == 0 else ""
+
+
+def _laid_out(values: Floats, end: str) -> Labels:
+    spelled, zeros, masks = _tables()
+    with np.errstate(all="ignore"):
+        size = np.abs(values)
+        power = np.nan_to_num(np.floor(np.log10(size)), posinf=0, neginf=0).astype(np.intp).clip(-_LEADING, 9)
+        scaled = size * (10.0 ** np.arange(_DIGITS))[9 - power]
+        whole = np.rint(scaled)
+        # Exponents, and digits too near a tie to trust the product, are left to Python.
+        plain = (scaled >= 1e9) & (whole < 1e10) & (np.abs(scaled - whole) < 0.4999)
+    high, low = np.divmod(np.where(plain, whole, 1e9).astype(np.int64), 100_000)
+    last = _DIGITS - 1 - np.where(low, zeros[low], 5 + zeros[high])
+    rows = np.empty((len(values), _WIDTH), np.uint8)
+    rows[:, 0], rows[:, -1] = (values < 0) * ord("-"), ord(end)
+    rows[:, 1:9] = np.frombuffer(b"0." * _LEADING, np.uint8)
+    rows[:, 9:19], rows[:, 19:29] = spelled.take(high, axis=0), spelled.take(low, axis=0)
+    rows &= masks.take((power + _LEADING) * _DIGITS + last, axis=0)
+    rows[~plain, :-1] = 0
+    odd = np.flatnonzero(~plain & np.isfinite(values))
+    texts = np.array(list(map(_one, values[odd].tolist())), f"S{_WIDTH - 1}")
+    rows[odd, :-1] = texts.view(np.uint8).reshape(-1, _WIDTH - 1)
+    return rows
+
+
+def number_cells(columns: Sequence[Labels], delimiter: str) -> list[str]:
+    """Each row of the columns as text, with ten significant digits and nothing for NaN or infinity."""
+    if len(columns[0]) < _FEW:
+        return [delimiter.join(map(_one, row)) for row in np.transpose(columns).tolist()]
+    ends = [delimiter] * (len(columns) - 1) + ["\n"]
+    rows = np.hstack(
+        [_laid_out(column.astype(float), end) for column, end in zip(columns, ends, strict=True)]
+    )
+    return rows.tobytes().translate(None, b"\0").decode().split("\n")[:-1]
 
 
 def _text_cells(cells: list[str], delimiter: str, on_terminal: bool) -> list[str]:

@@ -9,15 +9,18 @@ from gompertz_cli.core.population import schedule
 from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.inputs.population.life_tables import check_renewal, read_life_table
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.papers.cells import Cell, Erratum, Tolerance, legible_cells
-from gompertz_cli.papers.tables import (
+from gompertz_cli.papers.checks import (
     PARAMETERS,
     RECOMPUTED,
+    Cell,
+    Erratum,
     PaperTable,
     Printed,
     Recipe,
     Recomputed,
+    Tolerance,
     as_printed,
+    legible_cells,
     pivot,
 )
 from gompertz_cli.results.figure import Figure, Panel, Series

@@ -9,8 +9,7 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.parameter_files import load_parameters
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.papers.cells import legible_cells
-from gompertz_cli.papers.tables import Printed, Recipe, Recomputed, Sheet, pivot
+from gompertz_cli.papers.checks import Printed, Recipe, Recomputed, Sheet, legible_cells, pivot
 from gompertz_cli.results.figure import Figure, Panel, Series
 
 

@@ -1,6 +1,6 @@
 """Somerton and Kobayashi 1989: size selection by plankton nets."""
 
-from gompertz_cli.papers.tables import UNPUBLISHED, PaperTable
+from gompertz_cli.papers.checks import UNPUBLISHED, PaperTable
 
 TABLES = (
     PaperTable(

@@ -3,13 +3,12 @@
 import numpy as np
 
 from gompertz_cli.core.fitting.fit import fit_model
-from gompertz_cli.core.fitting.settings import Settings
+from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.papers.cells import Tolerance, legible_cells
-from gompertz_cli.papers.tables import (
+from gompertz_cli.papers.checks import (
     OBSERVATIONS,
     PARAMETERS,
     RECOMPUTED,
@@ -17,7 +16,9 @@ from gompertz_cli.papers.tables import (
     PaperTable,
     Printed,
     Recomputed,
+    Tolerance,
     as_printed,
+    legible_cells,
 )
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.table import text_column

@@ -6,17 +6,19 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.papers.cells import Erratum, Tolerance, legible_cells
-from gompertz_cli.papers.development import growth_set, lengths_at_age, times_to_stage
-from gompertz_cli.papers.tables import (
+from gompertz_cli.papers.checks import (
     OBSERVATIONS,
     RECOMPUTED,
+    Erratum,
     PaperTable,
     Printed,
     Recomputed,
+    Tolerance,
     as_printed,
+    legible_cells,
     pivot,
 )
+from gompertz_cli.papers.development import growth_set, lengths_at_age, times_to_stage
 from gompertz_cli.results.figure import Figure, Panel, Series
 
 _COHORT_C = 16.0

@@ -10,17 +10,18 @@ from gompertz_cli.core.stages import HATCH
 from gompertz_cli.inputs.parameter_files import load_parameters
 from gompertz_cli.inputs.parameter_kinds import builtin_names
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.papers.cells import Erratum, Tolerance
-from gompertz_cli.papers.development import lengths_at_age, times_to_stage
-from gompertz_cli.papers.tables import (
+from gompertz_cli.papers.checks import (
     PARAMETERS,
     RECOMPUTED,
     UNPUBLISHED,
+    Erratum,
     PaperTable,
     Printed,
     Recipe,
     Recomputed,
+    Tolerance,
 )
+from gompertz_cli.papers.development import lengths_at_age, times_to_stage
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.table import text_column
 

@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from gompertz_cli import __version__
 from gompertz_cli.errors import GompertzError, InputError, MissingName, choose, listing, quoted
 from gompertz_cli.results.figure import Figure
-from gompertz_cli.results.notices import Notice
+from gompertz_cli.results.notices import Notice, for_python
 from gompertz_cli.results.table import Table
-from gompertz_cli.results.wording import for_python
 
 if TYPE_CHECKING:
     import matplotlib.figure

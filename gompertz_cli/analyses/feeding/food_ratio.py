@@ -1,23 +1,17 @@
 """The food available to each larva, over the food that it needs to grow at all."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import (
-    JAPANESE_ANCHOVY,
-    FeedingParams,
-    Level,
-    Numbers,
-    OptionalData,
-    Switch,
-)
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.feeding.larvae import Larvae, cruises_of, prey_table, read_larvae
-from gompertz_cli.analyses.feeding.plot import ratio_figure
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
+from gompertz_cli.core.feeding import food_supply
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, CRUISE, CRUISE_DATE, GROWTH, prey_roles
@@ -25,10 +19,62 @@ from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_se
 from gompertz_cli.inputs.feeding.prey import read_prey
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_second_table
+from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, extrapolation, refusal, remark
 from gompertz_cli.results.table import Table, text_column
+
+_RATIO, _SHORTAGE = "Food available / food needed", {"shortage below": 1.0}
+_FROM_ZERO = Series("extent", np.zeros(2), np.array([0, 1.2]))
+_MOST_NAMED = 25
+
+
+def _cruise_panel(
+    larvae: Larvae, ratio: Floats, rows: Indices, names: Sequence[str], which: Indices
+) -> Panel:
+    # Spread by a fixed sequence, so that points do not hide one another and the picture repeats.
+    x = which[rows] + (np.bincount(which[rows]).max() > 1) * 0.5 * (rows * 0.618034 % 1 - 0.5)
+    series = [Series("points", x, ratio[rows], temp_c=larvae.temp_c[rows]), _FROM_ZERO]
+    stride = -(-len(names) // _MOST_NAMED)
+    labels = [name[:12] * (at % stride == 0) for at, name in enumerate(names)]
+    return Panel("Cruise", _RATIO, series, _SHORTAGE, x_names=labels, y_within=(0, np.inf), height=0.8)
+
+
+def _response_panel(larvae: Larvae, species: FeedingSet, ratio: Floats, rows: Indices) -> Panel:
+    """Plot the rows over curves for the median row's food, in the coldest, middle and warmest water."""
+    budget, length_mm, temp_c = species.budget, larvae.length_mm[rows], larvae.temp_c[rows]
+    middle = rows[np.argsort(ratio[rows])[len(rows) // 2]]
+    along_mm = np.linspace(0.9 * length_mm.min(), 1.1 * length_mm.max(), 300)
+    available = larvae.availability_per_d[middle]
+    series, title = [], f"Curves: availability {available:.3g} per day"
+    for at_c in np.unique(np.quantile(temp_c, [0, 0.5, 1], method="nearest")):
+        if larvae.foraging:
+            field, cruise = larvae.foraging.field, int(larvae.foraging.cruise[middle])
+            food = food_supply(species.search, field.classes, cruise, along_mm, at_c)
+            available = food.total_mgc_d / budget.body.carbon_mg(along_mm)
+            title = f"Curves: the prey of cruise {field.cruises.names[cruise]}"
+        series.append(Series("line", along_mm, budget.food_ratio(along_mm, at_c, available), temp_c=at_c))
+    series += [Series("points", length_mm, ratio[rows], temp_c=temp_c), _FROM_ZERO]
+    top = 2 * max(ratio[rows].max(), 1)
+    return Panel("Length (mm)", _RATIO, series, _SHORTAGE, y_within=(0, top), height=0.9, title=title)
+
+
+def ratio_figure(
+    rows: Rows, larvae: Larvae, species: FeedingSet, ratio: Floats, growth_per_d: Floats
+) -> Figure:
+    if not len(known := np.flatnonzero(np.isfinite(ratio))):
+        raise InputError("--plot: no row has an answer to draw.")
+    cruises = cruises_of(rows, larvae.foraging)
+    panels = [_cruise_panel(larvae, ratio, known, *cruises)] if cruises else []
+    panels.append(_response_panel(larvae, species, ratio, known))
+    if rows.has("growth"):
+        observed = rows.unchecked("growth")
+        if len(known := known[np.isfinite(observed[known])]):
+            points = Series("points", growth_per_d[known], observed[known], temp_c=larvae.temp_c[known])
+            panels.append(agreement_panel([points], beside=True))
+    return Figure(f"Food ratio: {species.name}", panels)
+
 
 _ROLES = (AVAILABILITY, GROWTH, CRUISE, CRUISE_DATE)
 _DECIMALS = {
@@ -109,15 +155,15 @@ def _cruises_table(length_mm: Floats, ratio: Floats, names: list[str], which: In
 
 @analysis
 def food_ratio(
-    data: OptionalData = None,
+    data: arg.OptionalData = None,
     *,
-    prey: OptionalData = None,
-    length: Numbers = None,
-    temp: Numbers = None,
-    availability: Numbers = None,
-    params: FeedingParams = JAPANESE_ANCHOVY,
-    level: Level = 0.95,
-    strict: Switch = False,
+    prey: arg.OptionalData = None,
+    length: arg.Numbers = None,
+    temp: arg.Numbers = None,
+    availability: arg.Numbers = None,
+    params: arg.FeedingParams = arg.JAPANESE_ANCHOVY,
+    level: arg.Level = 0.95,
+    strict: arg.Switch = False,
     reading: ReadOptions,
 ) -> Result:
     """Compare the food available to larvae with the food that they need. A ratio below 1 is shortage.

@@ -5,26 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated
 
-from gompertz_cli.analyses.arguments import (
-    JAPANESE_ANCHOVY,
-    Choice,
-    Level,
-    Names,
-    Number,
-    OptionalGrowthParams,
-    Origin,
-    RequiredData,
-    Resamples,
-    Seed,
-    Switch,
-    Text,
-    bounded,
-    flags_given,
-    number,
-    pairs,
-    parameter_file,
-    span,
-)
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.fitting.groups import (
     BOOTSTRAP,
     INTERVAL_METHODS,
@@ -42,7 +23,7 @@ from gompertz_cli.analyses.fitting.saving import Saver
 from gompertz_cli.analyses.fitting.tables import FitTables
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import DEFAULT_SEED
-from gompertz_cli.core.fitting.settings import ERROR_SCALES, Settings, find_parameter
+from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings, find_parameter
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
@@ -50,9 +31,8 @@ from gompertz_cli.core.stages import FERTILIZATION, event_words
 from gompertz_cli.errors import AnalysisError, InputError, choose, counted, listing, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
-from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.values import water_temperature_c
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.row_notes import RowNotes
@@ -61,8 +41,8 @@ from gompertz_cli.results.table import Table
 MODELS = (*FITTABLE, FEEDING_MODEL)
 # Several pairs may share one option, as in m=2.7,beta=0.08.
 _BETWEEN_PAIRS = r",(?=\s*[A-Za-z])"
-_Values = Annotated[dict[str, float] | None, pairs(number, "beta=0.0786", _BETWEEN_PAIRS)]
-_Bounds = Annotated[dict[str, tuple[float, float]] | None, pairs(span, "alpha=0:1", _BETWEEN_PAIRS)]
+_Values = Annotated[dict[str, float] | None, arg.pairs(arg.number, "beta=0.0786", _BETWEEN_PAIRS)]
+_Bounds = Annotated[dict[str, tuple[float, float]] | None, arg.pairs(arg.span, "alpha=0:1", _BETWEEN_PAIRS)]
 
 
 def _models(model: str | None, compare: list[str] | None, t_ref_c: float) -> list[Model]:
@@ -125,30 +105,30 @@ def _warn_of_feeding(species: FeedingSet, sample: Sample, fitted: ModelFits) -> 
 
 @analysis
 def fit(
-    data: RequiredData,
+    data: arg.RequiredData,
     *,
-    model: Annotated[str | None, Choice(MODELS)] = None,
-    compare: Names = None,
+    model: Annotated[str | None, arg.Choice(MODELS)] = None,
+    compare: arg.Names = None,
     fix: _Values = None,
     bound: _Bounds = None,
     start: _Values = None,
-    error: Annotated[str | None, Choice(ERROR_SCALES)] = None,
-    weights: Text = None,
-    by: Text = None,
-    share: Names = None,
-    t_ref: Annotated[float, number] = DEFAULT_T_REF_C,
-    max_iterations: Annotated[int, bounded(1, whole=True)] = 1000,
-    params: Annotated[Source | None, parameter_file(FEEDING_SET)] = None,
-    ci: Annotated[str | None, Choice(INTERVAL_METHODS)] = None,
-    bootstrap: Resamples = 0,
-    level: Level = 0.95,
-    seed: Seed = DEFAULT_SEED,
-    temp: Number = None,
-    origin: Origin = None,
-    bias_correction: Switch = False,
-    strict: Switch = False,
-    stages: OptionalGrowthParams = None,
-    hatch_length: Number = None,
+    error: Annotated[str | None, arg.Choice(ERROR_SCALES)] = None,
+    weights: arg.Text = None,
+    by: arg.Text = None,
+    share: arg.Names = None,
+    t_ref: Annotated[float, arg.number] = DEFAULT_T_REF_C,
+    max_iterations: Annotated[int, arg.bounded(1, whole=True)] = 1000,
+    params: Annotated[Source | None, arg.parameter_file(FEEDING_SET)] = None,
+    ci: Annotated[str | None, arg.Choice(INTERVAL_METHODS)] = None,
+    bootstrap: arg.Resamples = 0,
+    level: arg.Level = 0.95,
+    seed: arg.Seed = DEFAULT_SEED,
+    temp: arg.Number = None,
+    origin: arg.Origin = None,
+    bias_correction: arg.Switch = False,
+    strict: arg.Switch = False,
+    stages: arg.OptionalGrowthParams = None,
+    hatch_length: arg.Number = None,
     reading: ReadOptions,
 ) -> Result:
     """Fit a model to data by least squares, with no starting values.
@@ -230,9 +210,9 @@ def fit(
     >>> gz.fit(larvae).tables["parameters"]["parameter"].tolist()
     ['l0', 'a0', 'alpha']
     """
-    species = load_feeding_set(params or JAPANESE_ANCHOVY) if model == FEEDING_MODEL else None
+    species = load_feeding_set(params or arg.JAPANESE_ANCHOVY) if model == FEEDING_MODEL else None
     if species:
-        unused = flags_given(
+        unused = arg.flags_given(
             origin=origin,
             stages=stages,
             hatch_length=hatch_length,

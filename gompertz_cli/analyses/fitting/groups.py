@@ -13,9 +13,8 @@ from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
 from gompertz_cli.core.fitting.estimates import Estimate, wald
 from gompertz_cli.core.fitting.fit import Fit, fit_part
 from gompertz_cli.core.fitting.groups import fit_shared
-from gompertz_cli.core.fitting.problem import Block
+from gompertz_cli.core.fitting.problem import Block, Settings
 from gompertz_cli.core.fitting.profile import profile
-from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress

@@ -27,13 +27,12 @@ from gompertz_cli.inputs.checks import (
 from gompertz_cli.inputs.feeding import feeding_roles
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
 from gompertz_cli.inputs.origins import stated_origin
-from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.values import water_temperature_c
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import text_column
 

@@ -15,9 +15,8 @@ from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.parameter_files import fitted_document, with_stages
-from gompertz_cli.inputs.schema import FORMAT
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import yaml_text
+from gompertz_cli.inputs.yaml_file import FORMAT, yaml_text
 from gompertz_cli.results.result import SavedSet
 
 

@@ -12,7 +12,7 @@ from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.fitting.estimates import Estimate
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.groups import differences
-from gompertz_cli.core.models.paper_starts import paper_starts
+from gompertz_cli.core.models.starting_values import paper_starts
 from gompertz_cli.core.statistics import akaike_weights, mean_over_median
 from gompertz_cli.results.table import Table
 

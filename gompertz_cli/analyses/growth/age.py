@@ -6,22 +6,14 @@ from typing import Annotated
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import (
-    ANCHOVY,
-    Dates,
-    GrowthParams,
-    Level,
-    MaxGap,
-    Names,
-    Numbers,
-    OptionalData,
-    Origin,
-    Stages,
-    Switch,
-    bounded,
+from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.growth.growth_set import (
+    GrowthSet,
+    Observations,
+    bands_for,
+    interval_columns,
+    observe,
 )
-from gompertz_cli.analyses.growth.growth_set import GrowthSet, bands_for, interval_columns
-from gompertz_cli.analyses.growth.observations import Observations, observe
 from gompertz_cli.analyses.growth.plots import age_label, growth_panel
 from gompertz_cli.analyses.growth.spawning import rate_or_result, spawning_dates
 from gompertz_cli.analyses.growth.thermal_history import (
@@ -182,22 +174,22 @@ def _panels(
 
 @analysis
 def age(
-    data: OptionalData = None,
+    data: arg.OptionalData = None,
     *,
-    length: Numbers = None,
-    stage: Stages = None,
-    temp: Numbers = None,
-    date: Dates = None,
-    params: GrowthParams = ANCHOVY,
-    origin: Origin = None,
-    level: Level = 0.95,
-    strict: Switch = False,
-    temp_series: OptionalData = None,
-    start_date: Dates = None,
-    station: Names = None,
-    max_gap: MaxGap = None,
+    length: arg.Numbers = None,
+    stage: arg.Stages = None,
+    temp: arg.Numbers = None,
+    date: arg.Dates = None,
+    params: arg.GrowthParams = arg.ANCHOVY,
+    origin: arg.Origin = None,
+    level: arg.Level = 0.95,
+    strict: arg.Switch = False,
+    temp_series: arg.OptionalData = None,
+    start_date: arg.Dates = None,
+    station: arg.Names = None,
+    max_gap: arg.MaxGap = None,
     mortality: Annotated[float | Source | None, rate_or_result] = None,
-    bin_days: Annotated[int, bounded(1, 10_000, whole=True)] = 1,
+    bin_days: Annotated[int, arg.bounded(1, 10_000, whole=True)] = 1,
     reading: ReadOptions,
 ) -> Result:
     """Estimate the age of larvae from their length, or of eggs from their stage.

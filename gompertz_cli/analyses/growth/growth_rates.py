@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import ANCHOVY, GrowthParams, Numbers, Origin, Switch
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.grids import (
     aligned,
     grid_lengths,
@@ -16,7 +16,7 @@ from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.values import check_grid
+from gompertz_cli.inputs.read_options import check_grid
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, answered, refusal
@@ -29,12 +29,12 @@ _PAPER_LENGTHS_MM = "2.6:5:0.1,6:19:1,25:40:5"
 @analysis
 def growth_rates(
     *,
-    temp: Numbers = None,
-    length: Numbers = None,
-    age: Numbers = None,
-    params: GrowthParams = ANCHOVY,
-    origin: Origin = None,
-    strict: Switch = False,
+    temp: arg.Numbers = None,
+    length: arg.Numbers = None,
+    age: arg.Numbers = None,
+    params: arg.GrowthParams = arg.ANCHOVY,
+    origin: arg.Origin = None,
+    strict: arg.Switch = False,
 ) -> Result:
     """Tabulate growth in mm per day at each length or age, by temperature.
 

@@ -2,17 +2,8 @@
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import (
-    ANCHOVY,
-    Numbers,
-    OptionalData,
-    OptionalGrowthParams,
-    Origin,
-    Stages,
-    Switch,
-)
-from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.growth.observations import Observations, observe
+from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.growth.growth_set import GrowthSet, Observations, observe
 from gompertz_cli.analyses.growth.plots import age_label, growth_panel
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import Rows
@@ -56,14 +47,14 @@ def _stage_panel(growth: GrowthSet, observed: Observations, age_d: Floats, lget_
 
 @analysis
 def lget(
-    data: OptionalData = None,
+    data: arg.OptionalData = None,
     *,
-    length: Numbers = None,
-    stage: Stages = None,
-    age: Numbers = None,
-    params: OptionalGrowthParams = None,
-    origin: Origin = None,
-    strict: Switch = False,
+    length: arg.Numbers = None,
+    stage: arg.Stages = None,
+    age: arg.Numbers = None,
+    params: arg.OptionalGrowthParams = None,
+    origin: arg.Origin = None,
+    strict: arg.Switch = False,
     reading: ReadOptions,
 ) -> Result:
     """Find the constant temperature at which reared larvae reach a length at an age.
@@ -108,7 +99,7 @@ def lget(
     rows = Rows(data, reading, {"length": length, "stage": stage, "age": age}, origin)
     origin = stated_origin(origin, rows.column("age"), rows.file)
     # The feeding curve starts at hatch, and the whole curve describes the same fish.
-    growth = GrowthSet(params or (ANCHOVY if origin == FERTILIZATION else DEFAULT_SET))
+    growth = GrowthSet(params or (arg.ANCHOVY if origin == FERTILIZATION else DEFAULT_SET))
     growth.require(lambda p: p.development.uses_temperature, "does not depend on temperature")
     growth = growth.counting_from(origin)
     observed, development = observe(growth, rows), growth.development

@@ -5,19 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import (
-    ANCHOVY,
-    Dates,
-    GrowthParams,
-    Level,
-    MaxGap,
-    Names,
-    Numbers,
-    OptionalData,
-    Origin,
-    Switch,
-    bounded,
-)
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet, bands_for, interval_columns
 from gompertz_cli.analyses.growth.plots import curve_temperatures, growth_panel, landmarks_mm
 from gompertz_cli.analyses.growth.thermal_history import (
@@ -121,21 +109,21 @@ def _series_panels(
 
 @analysis
 def predict(
-    data: OptionalData = None,
+    data: arg.OptionalData = None,
     *,
-    age: Numbers = None,
-    temp: Numbers = None,
-    percentiles: Numbers = None,
-    cohort_sigma: Annotated[float | None, bounded(0, 1)] = None,
-    params: GrowthParams = ANCHOVY,
-    origin: Origin = None,
-    level: Level = 0.95,
-    bias_correction: Switch = False,
-    strict: Switch = False,
-    temp_series: OptionalData = None,
-    start_date: Dates = None,
-    station: Names = None,
-    max_gap: MaxGap = None,
+    age: arg.Numbers = None,
+    temp: arg.Numbers = None,
+    percentiles: arg.Numbers = None,
+    cohort_sigma: Annotated[float | None, arg.bounded(0, 1)] = None,
+    params: arg.GrowthParams = arg.ANCHOVY,
+    origin: arg.Origin = None,
+    level: arg.Level = 0.95,
+    bias_correction: arg.Switch = False,
+    strict: arg.Switch = False,
+    temp_series: arg.OptionalData = None,
+    start_date: arg.Dates = None,
+    station: arg.Names = None,
+    max_gap: arg.MaxGap = None,
     reading: ReadOptions,
 ) -> Result:
     """Predict length and growth rate at an age and temperature.

@@ -15,8 +15,8 @@ from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.read_options import check_grid
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.values import check_grid
 from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, remark

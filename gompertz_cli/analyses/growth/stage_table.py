@@ -6,17 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import (
-    ANCHOVY,
-    Dates,
-    GrowthParams,
-    MaxGap,
-    Names,
-    Numbers,
-    OptionalData,
-    Origin,
-    Switch,
-)
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.grids import (
     aligned,
     grid_lengths,
@@ -40,8 +30,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undef
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, event_words
 from gompertz_cli.core.thermal import ConstantHistory
-from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.values import check_grid
+from gompertz_cli.inputs.read_options import ReadOptions, check_grid
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered
@@ -211,15 +200,15 @@ def _figure(grid: _Grid, cell_ages_d: Floats) -> Figure:
 @analysis
 def stage_table(
     *,
-    temp: Numbers = None,
-    length: Numbers = None,
-    params: GrowthParams = ANCHOVY,
-    origin: Origin = None,
-    strict: Switch = False,
-    temp_series: OptionalData = None,
-    start_date: Dates = None,
-    station: Names = None,
-    max_gap: MaxGap = None,
+    temp: arg.Numbers = None,
+    length: arg.Numbers = None,
+    params: arg.GrowthParams = arg.ANCHOVY,
+    origin: arg.Origin = None,
+    strict: arg.Switch = False,
+    temp_series: arg.OptionalData = None,
+    start_date: arg.Dates = None,
+    station: arg.Names = None,
+    max_gap: arg.MaxGap = None,
     reading: ReadOptions,
 ) -> Result:
     """Tabulate the days to each egg stage and length, by temperature or through a series.

@@ -18,8 +18,8 @@ from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import CatchSample, read_catch, reliable_rows
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c, warn_of_other_unit
+from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.values import water_temperature_c
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, answered, refusal
 

@@ -5,22 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import (
-    ANCHOVY,
-    Choice,
-    ClassWidth,
-    Curves,
-    Level,
-    MaxSpread,
-    MinCapture,
-    Number,
-    OptionalGrowthParams,
-    Origin,
-    RequiredData,
-    Switch,
-    flags_given,
-    span,
-)
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.mortality.classes import (
@@ -147,20 +132,20 @@ def _estimate(model: str, abundance: Abundance, ages: Ages, used: Mask, level: f
 
 @analysis
 def mortality(
-    data: RequiredData,
+    data: arg.RequiredData,
     *,
-    temp: Number = None,
-    model: Annotated[str, Choice(MODELS)] = EXPONENTIAL,
-    curves: Curves = None,
-    range: Annotated[tuple[float, float] | None, span] = None,
-    params: OptionalGrowthParams = None,
-    origin: Origin = None,
-    level: Level = 0.95,
-    bin: ClassWidth = None,
-    width: ClassWidth = None,
-    lower_edges: Switch = False,
-    min_capture: MinCapture = 0.05,
-    max_spread: MaxSpread = 2.0,
+    temp: arg.Number = None,
+    model: Annotated[str, arg.Choice(MODELS)] = EXPONENTIAL,
+    curves: arg.Curves = None,
+    range: Annotated[tuple[float, float] | None, arg.span] = None,
+    params: arg.OptionalGrowthParams = None,
+    origin: arg.Origin = None,
+    level: arg.Level = 0.95,
+    bin: arg.ClassWidth = None,
+    width: arg.ClassWidth = None,
+    lower_edges: arg.Switch = False,
+    min_capture: arg.MinCapture = 0.05,
+    max_spread: arg.MaxSpread = 2.0,
     reading: ReadOptions,
 ) -> Result:
     """Estimate larval mortality from a catch curve of counts by length or age.
@@ -217,7 +202,7 @@ def mortality(
     array([0.693])
     """
     table = read_table(data, MORTALITY_ROLES, reading.checked_for(MORTALITY_ROLES))
-    role = _role(table, by_length=bool(flags_given(temp=temp, curves=curves, params=params)))
+    role = _role(table, by_length=bool(arg.flags_given(temp=temp, curves=curves, params=params)))
     if role == "age" and curves is not None:
         raise InputError(
             f"--curves corrects by length, and {table.name} is read by age. Give it a length column."
@@ -228,7 +213,7 @@ def mortality(
     )
     meta: dict[str, Any]
     if role == "length":
-        growth = GrowthSet(params or ANCHOVY).counting_from(origin)
+        growth = GrowthSet(params or arg.ANCHOVY).counting_from(origin)
         temp_c = temperature_c(table, temp, growth)
         ages, meta = ages_of_lengths(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
     else:

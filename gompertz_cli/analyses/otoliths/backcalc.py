@@ -6,19 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import (
-    JAPANESE_ANCHOVY,
-    Choice,
-    Dates,
-    FeedingParams,
-    Number,
-    OptionalData,
-    RequiredData,
-    Switch,
-    Text,
-    bounded,
-    flags_given,
-)
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.otoliths.histories import (
     Histories,
     Intercepts,
@@ -35,10 +23,10 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import refuse_rows, unit_hint
 from gompertz_cli.inputs.dates import typed_date
-from gompertz_cli.inputs.feeding.cruises import Cruises, read_cruises
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
+from gompertz_cli.inputs.feeding.prey import Cruises, read_cruises
 from gompertz_cli.inputs.feeding.ring_layout import MEASURES, read_readings
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_second_table, read_table
@@ -101,21 +89,21 @@ def _rings(yearly: bool, first_age_d: float | None, span: int | None, species: F
 
 @analysis
 def backcalc(
-    data: RequiredData,
+    data: arg.RequiredData,
     *,
-    cruises: OptionalData = None,
-    date: Dates = None,
-    params: FeedingParams = JAPANESE_ANCHOVY,
-    method: Annotated[str, Choice(METHODS, lambda name: name.replace("_", "-"))] = ALLOMETRIC,
-    intercept_length: Number = None,
-    intercept_radius: Number = None,
-    by: Text = None,
-    first_ring_age: Annotated[float | None, bounded(0, 100_000)] = None,
-    span: Annotated[int | None, bounded(1, 100_000, whole=True)] = None,
-    measure: Annotated[str | None, Choice(MEASURES)] = None,
-    from_: Annotated[str | None, Choice(("core", "edge"))] = None,
-    rings: Annotated[str | None, Choice(("daily", "yearly"))] = None,
-    strict: Switch = False,
+    cruises: arg.OptionalData = None,
+    date: arg.Dates = None,
+    params: arg.FeedingParams = arg.JAPANESE_ANCHOVY,
+    method: Annotated[str, arg.Choice(METHODS, lambda name: name.replace("_", "-"))] = ALLOMETRIC,
+    intercept_length: arg.Number = None,
+    intercept_radius: arg.Number = None,
+    by: arg.Text = None,
+    first_ring_age: Annotated[float | None, arg.bounded(0, 100_000)] = None,
+    span: Annotated[int | None, arg.bounded(1, 100_000, whole=True)] = None,
+    measure: Annotated[str | None, arg.Choice(MEASURES)] = None,
+    from_: Annotated[str | None, arg.Choice(("core", "edge"))] = None,
+    rings: Annotated[str | None, arg.Choice(("daily", "yearly"))] = None,
+    strict: arg.Switch = False,
     reading: ReadOptions,
 ) -> Result:
     """Back-calculate each fish's length and growth at every increment of its otolith.
@@ -163,7 +151,7 @@ def backcalc(
     Zenitani and Kono (2012), eqs. 1 to 6.
     """
     biological = method in (ALLOMETRIC, LINEAR)
-    if unused := flags_given(
+    if unused := arg.flags_given(
         intercept_length=method == DAHL_LEA and intercept_length is not None,
         intercept_radius=not biological and intercept_radius is not None,
         by=by is not None and (method != FRASER_LEE or intercept_length is not None),

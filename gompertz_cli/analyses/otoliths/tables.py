@@ -9,12 +9,12 @@ from gompertz_cli.analyses.otoliths.histories import Histories, Intercepts
 from gompertz_cli.analyses.rows import beside_users
 from gompertz_cli.core.arrays import Indices, Labels, nan_if_undefined
 from gompertz_cli.core.stages import HATCH
-from gompertz_cli.inputs.feeding.cruises import Cruises
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
+from gompertz_cli.inputs.feeding.prey import Cruises
 from gompertz_cli.inputs.feeding.ring_layout import Readings
+from gompertz_cli.inputs.read_options import check_grid
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.values import check_grid
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.row_notes import Note, RowNotes, refusal, remark
 from gompertz_cli.results.table import Table, date_column, text_column

@@ -6,16 +6,16 @@ import numpy as np
 
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_place, stage_words
-from gompertz_cli.analyses.population.conditions import Conditions
+from gompertz_cli.analyses.population.scenarios import Conditions
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.population.life_table import DURATION, LifeTable
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import looks_numeric
-from gompertz_cli.inputs.population.life_table_yaml import About
+from gompertz_cli.inputs.population.life_tables import About
+from gompertz_cli.inputs.read_options import parse_number, water_temperatures_c
 from gompertz_cli.inputs.roles import words
-from gompertz_cli.inputs.values import parse_number, water_temperatures_c
 from gompertz_cli.results.notices import notify, warn
 
 _EARLY_WORDS = {"egg", "eggs", "embryo", "embryos", "yolk", "yolksac"}

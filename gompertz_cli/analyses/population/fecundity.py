@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import RequiredData, bounded, number, pairs, span
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.population import schedule
@@ -35,7 +35,7 @@ def _ages(value: Any, flag: str) -> tuple[float, float]:
     if isinstance(value, str):
         value = re.sub(r"[+-]", ":", value, count=1)
     single = not isinstance(value, list | tuple) and ":" not in str(value)
-    return span([number(value, flag)] * 2 if single else value, flag)
+    return arg.span([arg.number(value, flag)] * 2 if single else value, flag)
 
 
 def _batches(table: InputTable, eggs_per_g: float | None, intercept: float, spawning: Mask) -> Floats:
@@ -61,9 +61,9 @@ def _stages(table: InputTable, stages: Mapping[str, tuple[float, float]] | None,
     names = [""] * len(table)
     for name, (low_y, high_y) in stages.items():
         if not len(rows := np.flatnonzero((age_y >= low_y) & (age_y <= high_y))):
+            ages = f"{low_y:g}" if low_y == high_y else f"{low_y:g}:{high_y:g}".removesuffix("inf")
             raise InputError(
-                f"--stage: {table.name} has no age for {name}. Its ages are {age_y.min():g} to "
-                f"{age_y.max():g}."
+                f"--stage: {table.name} has no age {ages}. Its ages are {age_y.min():g} to {age_y.max():g}."
             )
         for row in rows:
             if names[row]:
@@ -76,14 +76,16 @@ def _stages(table: InputTable, stages: Mapping[str, tuple[float, float]] | None,
 
 @analysis
 def fecundity(
-    data: RequiredData,
+    data: arg.RequiredData,
     *,
-    stage: Annotated[dict[str, tuple[float, float]] | None, pairs(_ages, "adult=2:4", r",(?=[^,]*=)")] = None,
-    eggs_per_g: Annotated[float | None, bounded(0, above=True)] = None,
-    batch_intercept: Annotated[float, number] = 0,
-    mortality: Annotated[float | None, bounded(0)] = None,
-    female_share: Annotated[float, bounded(0, 1, above=True)] = 0.5,
-    census_survival: Annotated[float, bounded(0, 1, above=True)] = 1,
+    stage: Annotated[
+        dict[str, tuple[float, float]] | None, arg.pairs(_ages, "adult=2:4", r",(?=[^,]*=)")
+    ] = None,
+    eggs_per_g: Annotated[float | None, arg.bounded(0, above=True)] = None,
+    batch_intercept: Annotated[float, arg.number] = 0,
+    mortality: Annotated[float | None, arg.bounded(0)] = None,
+    female_share: Annotated[float, arg.bounded(0, 1, above=True)] = 0.5,
+    census_survival: Annotated[float, arg.bounded(0, 1, above=True)] = 1,
     reading: ReadOptions,
 ) -> Result:
     """Work out female eggs per female per day in each stage, from a spawning schedule by age.

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gompertz_cli.analyses.population.matrix_tables import (
+from gompertz_cli.analyses.population.plot import entry_panel, projection_panel
+from gompertz_cli.analyses.population.tables import (
     entry_tables,
     growth_lines,
     lifetime_lines,
@@ -12,7 +13,6 @@ from gompertz_cli.analyses.population.matrix_tables import (
     stages_table,
     structure_lines,
 )
-from gompertz_cli.analyses.population.plot import entry_panel, projection_panel
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_table import STEPS, Step
 from gompertz_cli.core.population.matrix import (

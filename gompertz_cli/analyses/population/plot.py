@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.analyses.population.matrix_tables import Trajectory
+from gompertz_cli.analyses.population.tables import Trajectory
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.population.life_table import LifeTable
 from gompertz_cli.core.population.matrix import Projection

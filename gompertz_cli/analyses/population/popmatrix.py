@@ -8,24 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gompertz_cli.analyses import arguments
-from gompertz_cli.analyses.arguments import (
-    ANCHOVY,
-    Choice,
-    GrowthParams,
-    Level,
-    Number,
-    Numbers,
-    Resamples,
-    Seed,
-    Switch,
-    bounded,
-    flags_given,
-    joined,
-    number,
-    pairs,
-    parameter_file,
-)
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.population.changes import (
     stage_words,
     tuned,
@@ -33,18 +16,7 @@ from gompertz_cli.analyses.population.changes import (
     with_rates,
     with_value,
 )
-from gompertz_cli.analyses.population.conditions import Conditions, Scenarios, apply_conditions
 from gompertz_cli.analyses.population.given_matrix import analyse_matrix
-from gompertz_cli.analyses.population.matrix_tables import (
-    differs,
-    entry_tables,
-    growth_lines,
-    lifetime_lines,
-    project,
-    stages_table,
-    structure_lines,
-)
-from gompertz_cli.analyses.population.monte_carlo import MonteCarlo, scenario_growth, scenarios_table
 from gompertz_cli.analyses.population.plot import (
     draws_panel,
     elasticity_panel,
@@ -52,7 +24,26 @@ from gompertz_cli.analyses.population.plot import (
     range_panel,
     scenario_panel,
 )
-from gompertz_cli.analyses.population.rate_tables import elasticity_table, rates_table, variation_table
+from gompertz_cli.analyses.population.scenarios import (
+    Conditions,
+    MonteCarlo,
+    Scenarios,
+    apply_conditions,
+    scenario_growth,
+    scenarios_table,
+)
+from gompertz_cli.analyses.population.tables import (
+    differs,
+    elasticity_table,
+    entry_tables,
+    growth_lines,
+    lifetime_lines,
+    project,
+    rates_table,
+    stages_table,
+    structure_lines,
+    variation_table,
+)
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, MATURATIONS, STATIONARY
@@ -62,7 +53,7 @@ from gompertz_cli.core.population.scenarios import DISTRIBUTIONS, TRIANGULAR, Po
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, report_caveats
 from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal, read_life_table
-from gompertz_cli.inputs.population.rate_roles import LIFE_TABLE_ROLES, STEP_NAMES
+from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.figure import Figure
@@ -82,24 +73,24 @@ def _life_table(value: Any, flag: str) -> Source:
     of_yaml = (isinstance(value, Result) and not value.tables) or (
         isinstance(value, Mapping) and "stages" in value
     )
-    return (
-        parameter_file(LIFE_TABLE) if of_yaml or isinstance(value, str | os.PathLike) else arguments.data
-    )(value, flag)
+    return (arg.parameter_file(LIFE_TABLE) if of_yaml or isinstance(value, str | os.PathLike) else arg.data)(
+        value, flag
+    )
 
 
 def _rate_tables(value: Any, flag: str) -> list[Source]:
-    return [arguments.data(one, flag) for one in (value if isinstance(value, list | tuple) else [value])]
+    return [arg.data(one, flag) for one in (value if isinstance(value, list | tuple) else [value])]
 
 
 def _stage_list(value: Any, flag: str) -> str | list[str]:
     # Text is split later, because a stage's own name may hold a comma.
-    return value if isinstance(value, str) else arguments.names(value, flag)
+    return value if isinstance(value, str) else arg.names(value, flag)
 
 
 def _starting_numbers(value: Any, flag: str) -> Floats | dict[str, float]:
     if isinstance(value, Mapping) or (isinstance(value, str) and "=" in value):
-        return pairs(number, "adult=1000", ",")(value, flag)
-    return arguments.numbers(value.split(",") if isinstance(value, str) else value, flag)
+        return arg.pairs(arg.number, "adult=1000", ",")(value, flag)
+    return arg.numbers(value.split(",") if isinstance(value, str) else value, flag)
 
 
 def _warn_outside_ranges(population: Population) -> None:
@@ -239,33 +230,33 @@ def popmatrix(
     data: Annotated[Source, _life_table],
     *,
     time_unit: Annotated[
-        str | None, Choice(STEPS, lambda word: STEP_NAMES.get(word.strip().lower(), word))
+        str | None, arg.Choice(STEPS, lambda word: STEP_NAMES.get(word.strip().lower(), word))
     ] = None,
-    matrix: Switch = False,
-    transpose: Switch = False,
-    maturation: Annotated[str, Choice(MATURATIONS)] = STATIONARY,
-    census_hours: Number = None,
-    post_breeding: Switch = False,
-    open_ended: Switch = False,
+    matrix: arg.Switch = False,
+    transpose: arg.Switch = False,
+    maturation: Annotated[str, arg.Choice(MATURATIONS)] = STATIONARY,
+    census_hours: arg.Number = None,
+    post_breeding: arg.Switch = False,
+    open_ended: arg.Switch = False,
     rates: Annotated[list[Source] | None, _rate_tables] = None,
-    mortality: Annotated[
-        dict[str, Source] | None, pairs(arguments.data, "egg=z.csv", last_equals=True)
+    mortality: Annotated[dict[str, Source] | None, arg.pairs(arg.data, "egg=z.csv", last_equals=True)] = None,
+    set: Annotated[
+        dict[str, float] | None, arg.pairs(arg.number, "egg:mortality=0.01", last_equals=True)
     ] = None,
-    set: Annotated[dict[str, float] | None, pairs(number, "egg:mortality=0.01", last_equals=True)] = None,
-    tune: Annotated[str | None, joined] = None,
-    fishing: Numbers = None,
+    tune: Annotated[str | None, arg.joined] = None,
+    fishing: arg.Numbers = None,
     fished: Annotated[str | list[str] | None, _stage_list] = None,
-    temp: Numbers = None,
+    temp: arg.Numbers = None,
     temp_stages: Annotated[str | list[str] | None, _stage_list] = None,
-    duration: Annotated[dict[str, str] | None, pairs(joined, "'early larva=4:10'")] = None,
-    t_ref: Number = None,
-    params: GrowthParams = ANCHOVY,
-    draws: Resamples = 0,
-    distribution: Annotated[str, Choice(DISTRIBUTIONS)] = TRIANGULAR,
-    level: Level = 0.95,
-    seed: Seed = DEFAULT_SEED,
+    duration: Annotated[dict[str, str] | None, arg.pairs(arg.joined, "'early larva=4:10'")] = None,
+    t_ref: arg.Number = None,
+    params: arg.GrowthParams = arg.ANCHOVY,
+    draws: arg.Resamples = 0,
+    distribution: Annotated[str, arg.Choice(DISTRIBUTIONS)] = TRIANGULAR,
+    level: arg.Level = 0.95,
+    seed: arg.Seed = DEFAULT_SEED,
     numbers: Annotated[Floats | dict[str, float] | None, _starting_numbers] = None,
-    steps: Annotated[int | None, bounded(1, whole=True)] = None,
+    steps: Annotated[int | None, arg.bounded(1, whole=True)] = None,
     reading: ReadOptions,
 ) -> Result:
     """Find population growth from each stage's mortality, duration and fecundity.
@@ -350,17 +341,19 @@ def popmatrix(
     """
     step = STEPS[time_unit] if time_unit else None
     conditions = Conditions(fishing, fished, temp, temp_stages, duration, t_ref, params)
-    of_draws = flags_given(distribution=distribution != TRIANGULAR, level=level != 0.95)
+    of_draws = arg.flags_given(distribution=distribution != TRIANGULAR, level=level != 0.95)
     if matrix:
-        unused = flags_given(
+        unused = arg.flags_given(
             maturation=maturation != STATIONARY,
             census_hours=census_hours,
             post_breeding=post_breeding,
             open_ended=open_ended,
         )
-        unused += flags_given(rates=rates, mortality=mortality, set=set, tune=tune)
-        unused += flags_given(**conditions._asdict() | {"params": params.name != ANCHOVY}, draws=draws > 0)
-        if unused := unused + of_draws + flags_given(col=bool(reading.columns), unit=bool(reading.units)):
+        unused += arg.flags_given(rates=rates, mortality=mortality, set=set, tune=tune)
+        unused += arg.flags_given(
+            **conditions._asdict() | {"params": params.name != arg.ANCHOVY}, draws=draws > 0
+        )
+        if unused := unused + of_draws + arg.flags_given(col=bool(reading.columns), unit=bool(reading.units)):
             raise InputError(
                 f"{listing(unused)} can only work on a table of vital rates, and --matrix has none."
             )

@@ -5,21 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import (
-    Choice,
-    ClassWidth,
-    Curves,
-    Level,
-    MaxSpread,
-    MinCapture,
-    OptionalData,
-    Resamples,
-    Seed,
-    Switch,
-    Text,
-    flags_given,
-    number,
-)
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import (
     correct_catch,
@@ -65,7 +51,7 @@ _NEEDS = {
 def _split(value: Any, flag: str) -> float | str:
     if str(value).strip().lower() == "free":
         return "free"
-    if not 0 < (share := number(value, flag)) < 1:
+    if not 0 < (share := arg.number(value, flag)) < 1:
         raise InputError(
             f"{flag}: {share:g} is not between 0 and 1. Equal nets are 0.5, and --split free estimates it."
         )
@@ -90,23 +76,25 @@ def _sample(
 
 @analysis
 def net_correct(
-    data: OptionalData = None,
+    data: arg.OptionalData = None,
     *,
-    sample: OptionalData = None,
-    curves: Curves = None,
-    standard: Text = None,
-    method: Annotated[str | None, Choice(METHODS)] = None,
-    model: Annotated[str | None, Choice(MODELS, lambda name: name.lower().removesuffix("-ratios"))] = None,
+    sample: arg.OptionalData = None,
+    curves: arg.Curves = None,
+    standard: arg.Text = None,
+    method: Annotated[str | None, arg.Choice(METHODS)] = None,
+    model: Annotated[
+        str | None, arg.Choice(MODELS, lambda name: name.lower().removesuffix("-ratios"))
+    ] = None,
     split: Annotated[float | str | None, _split] = None,
-    clogging: Annotated[str, Choice(("auto", "always", "never"))] = "auto",
-    bootstrap: Resamples = USUAL_RESAMPLES,
-    level: Level = 0.95,
-    seed: Seed = DEFAULT_SEED,
-    bin: ClassWidth = None,
-    width: ClassWidth = None,
-    lower_edges: Switch = False,
-    min_capture: MinCapture = 0.05,
-    max_spread: MaxSpread = 2.0,
+    clogging: Annotated[str, arg.Choice(("auto", "always", "never"))] = "auto",
+    bootstrap: arg.Resamples = USUAL_RESAMPLES,
+    level: arg.Level = 0.95,
+    seed: arg.Seed = DEFAULT_SEED,
+    bin: arg.ClassWidth = None,
+    width: arg.ClassWidth = None,
+    lower_edges: arg.Switch = False,
+    min_capture: arg.MinCapture = 0.05,
+    max_spread: arg.MaxSpread = 2.0,
     reading: ReadOptions,
 ) -> Result:
     """Estimate a plankton net's selectivity by length, and correct a catch for it.
@@ -184,7 +172,7 @@ def net_correct(
         )
         selection, length_mm = fitted.selection, fitted.trials.classes.middle
     else:
-        if unused := flags_given(
+        if unused := arg.flags_given(
             method=method,
             model=model,
             split=split,

@@ -6,7 +6,7 @@ from gompertz_cli.analyses.selectivity.correction import CorrectedCatch
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.nets.design import COVERED, kind_of
 from gompertz_cli.core.nets.fitting import NetFit
-from gompertz_cli.core.nets.ratios import log_ratios
+from gompertz_cli.core.nets.objectives import log_ratios
 from gompertz_cli.core.nets.selection import Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.results.figure import Panel, Series

@@ -8,8 +8,7 @@ from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.nets.design import COVERED, OTHER, kind_of
 from gompertz_cli.core.nets.fitting import NetFit
 from gompertz_cli.core.nets.inference import CurveDifference, curve_difference, curve_estimates
-from gompertz_cli.core.nets.objectives import RATIOS
-from gompertz_cli.core.nets.ratios import check_ratios
+from gompertz_cli.core.nets.objectives import RATIOS, check_ratios
 from gompertz_cli.core.nets.selection import DIRECTION
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table, text_column

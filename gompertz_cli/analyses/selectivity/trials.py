@@ -19,10 +19,9 @@ from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, counte
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.trials import Trials, read_trials
 from gompertz_cli.inputs.parameter_kinds import NET_MODEL
-from gompertz_cli.inputs.schema import FORMAT
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.yaml_file import yaml_text
+from gompertz_cli.inputs.yaml_file import FORMAT, yaml_text
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table, text_column

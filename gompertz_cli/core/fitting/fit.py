@@ -8,9 +8,8 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.fitting.levenberg_marquardt import Minima
-from gompertz_cli.core.fitting.problem import Block, Problem
+from gompertz_cli.core.fitting.problem import Block, Problem, Settings
 from gompertz_cli.core.fitting.search import kernels_at, polish, search
-from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.parameter_set import Uncertainty
 from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, counted, listing

@@ -8,9 +8,8 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.fitting.fit import Fit, finish_fit, fit_part, prepare
-from gompertz_cli.core.fitting.problem import Problem
+from gompertz_cli.core.fitting.problem import Problem, Settings
 from gompertz_cli.core.fitting.search import kernels_at, refine, search
-from gompertz_cli.core.fitting.settings import Settings
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.errors import GompertzError, InputError, TooLittleData
 

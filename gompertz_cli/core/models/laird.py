@@ -17,7 +17,7 @@ from gompertz_cli.core.models.base import (
     q10,
 )
 from gompertz_cli.core.models.laird_form import LairdForm, LairdReparameterization
-from gompertz_cli.core.models.laird_starts import laird_starts
+from gompertz_cli.core.models.starting_values import laird_starts
 from gompertz_cli.core.models.variables import TEMPERATURE
 from gompertz_cli.core.temperature import CONSTANT, Factor, GompertzFactor
 from gompertz_cli.errors import TooLittleData, listing

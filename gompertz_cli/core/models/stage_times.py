@@ -19,7 +19,7 @@ from gompertz_cli.core.models.base import (
     q10,
 )
 from gompertz_cli.core.models.laird_form import beta_limit
-from gompertz_cli.core.models.paper_starts import paper_starts
+from gompertz_cli.core.models.starting_values import paper_starts
 from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.core.temperature import ArrheniusFactor, GompertzFactor

@@ -17,9 +17,8 @@ from gompertz_cli.inputs.parameter_kinds import (
     read_parameter_file,
     report_caveats,
 )
-from gompertz_cli.inputs.schema import Described, FitRecord, Positive, Section, Valid, validate
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import YamlFile
+from gompertz_cli.inputs.yaml_file import Described, FitRecord, Positive, Section, Valid, YamlFile, validate
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, extrapolation, remark
 

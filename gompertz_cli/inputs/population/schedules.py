@@ -6,7 +6,7 @@ from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import amounts, refuse_rows
-from gompertz_cli.inputs.population.rate_roles import STEP_NAMES, SURVIVORS
+from gompertz_cli.inputs.population.rate_columns import STEP_NAMES, SURVIVORS
 from gompertz_cli.inputs.roles import Role, words
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import warn

@@ -1,20 +1,96 @@
-"""Starting values for the Laird-Gompertz models.
+"""Starting values for Gompertz curves, so that the user need give none.
 
 Given the decay rates, the switch and the temperature response, ln L is linear in the other parameters.
-So many settings of the first kind are drawn, each is completed by linear regression, and the best of
-every switch point or optimum is kept. The paper's Methods 1 and 2 supply some of the decay rates.
+So many settings of the first kind are drawn, each is completed by linear regression, and the best for
+every switch point or optimum is kept. Methods 1 and 2 of Zweifel and Hunter (1983) supply some of the
+decay rates. Both describe `Y = y_inf exp(-k exp(-alpha (X - x0)))`, where x0 is the smallest X.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from gompertz_cli.core import decay
-from gompertz_cli.core.arrays import Floats, Numeric
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.models.base import Data, linear_fits
 from gompertz_cli.core.models.laird_form import LairdForm, beta_limit
-from gompertz_cli.core.models.paper_starts import paper_starts
+from gompertz_cli.core.statistics import straight_lines
 from gompertz_cli.core.temperature import GompertzFactor
+
+
+@dataclass(frozen=True)
+class PaperStart:
+    """`a` and `b` are the intercept and slope of the method's regression."""
+
+    method: str
+    x0: float
+    a: float
+    b: float
+    r_squared: float
+    y_inf: float
+    alpha: float
+    k: float
+
+    @property
+    def a0(self) -> float:
+        return self.k * self.alpha
+
+    @property
+    @nan_if_undefined
+    def y0(self) -> float:
+        return float(self.y_inf * np.exp(-self.k))
+
+
+def _means(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The distinct x, and the mean of ln y at each."""
+    levels, which = np.unique(x, return_inverse=True)
+    return levels, np.bincount(which, np.log(y)) / np.bincount(which)
+
+
+def _if_finite(start: PaperStart) -> PaperStart | None:
+    return start if np.isfinite([start.y_inf, start.alpha, start.k]).all() else None
+
+
+@nan_if_undefined
+def method_1(x: Floats, y: Floats) -> PaperStart | None:
+    """PreySearch for the asymptote that makes `ln|ln(Y / y_inf)|` most linear in X (eq. 2)."""
+    x, log_y = _means(x, y)
+    if len(x) < 3 or np.ptp(log_y) == 0:
+        return None
+    # Try both sides of the data: an accelerating curve leaves its asymptote behind.
+    sides, log_gaps = np.repeat([1.0, -1.0], 40), np.tile(np.linspace(-8, 4, 40), 2)
+    width = 0.4
+    for _ in range(4):
+        log_limits = np.where(sides > 0, log_y.max(), log_y.min()) + sides * np.ptp(log_y) * np.exp(log_gaps)
+        a, b, r_squared = straight_lines(x - x[0], np.log(np.abs(log_limits[:, None] - log_y)))
+        best = int(np.argmax(np.nan_to_num(r_squared)))
+        side = sides[best]
+        sides, log_gaps = np.full(21, side), log_gaps[best] + np.linspace(-width, width, 21)
+        width /= 10
+    y_inf, k = np.exp(log_limits[best]), side * np.exp(a[best])
+    return _if_finite(PaperStart("Method 1", x[0], a[best], b[best], r_squared[best], y_inf, -b[best], k))
+
+
+@nan_if_undefined
+def method_2(x: Floats, y: Floats) -> PaperStart | None:
+    """Regress `ln Y(x + 1)` on `ln Y(x)` (eqs. 3 to 3c). Uneven X is first interpolated, as in the paper."""
+    x, log_y = _means(x, y)
+    if len(x) < 3:
+        return None
+    even_x, step = np.linspace(x[0], x[-1], len(x)), (x[-1] - x[0]) / (len(x) - 1)
+    log_y = np.interp(even_x, x, log_y)
+    a, b, r_squared = (float(value) for value in straight_lines(log_y[:-1], log_y[1:]))
+    alpha, log_limit = -np.log(b) / step, np.divide(a, 1 - b)
+    k = float(np.mean((log_limit - log_y) * np.exp(alpha * (even_x - x[0]))))
+    return _if_finite(PaperStart("Method 2", x[0], a, b, r_squared, np.exp(log_limit), alpha, k))
+
+
+def paper_starts(x: Floats, y: Floats) -> list[PaperStart]:
+    """Both methods on the positive y, leaving out a method that has no answer for these data."""
+    x, y = x[y > 0], y[y > 0]
+    return [start for start in (method_1(x, y), method_2(x, y)) if start]
+
 
 _STRATA = 32
 
