@@ -9,7 +9,7 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whol
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.parameter_kinds import FEEDING_SET, GROWTH_SET, NET_CURVES, Kind, parameter_source
-from gompertz_cli.inputs.read_options import DATE_ORDERS, check_grid, parse_list, parse_number
+from gompertz_cli.inputs.read_options import DATE_ORDERS, ReadOptions, check_grid, parse_list, parse_number
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.yaml_file import yaml_text
 from gompertz_cli.results.result import Result, SavedSet
@@ -251,18 +251,6 @@ def _by_role(example: str) -> Check:
     return check
 
 
-# The keywords of every analysis that reads a table.
-READING: dict[str, Check] = {
-    "col": _by_role("length=SL"),
-    "unit": _by_role("length=cm"),
-    "sheet": text,
-    "encoding": text,
-    "delimiter": text,
-    "decimal": _decimal_mark,
-    "date_order": Choice(DATE_ORDERS),
-    "header_row": bounded(0, whole=True),
-}
-
 RequiredData = Annotated[Source, data]
 OptionalData = Annotated[Source | None, data]
 Text = Annotated[str | None, text]
@@ -278,10 +266,8 @@ Origin = Annotated[str | None, Choice(ORIGINS, stage_name)]
 Level = Annotated[float, level]
 Seed = Annotated[int, bounded(0, whole=True)]
 Resamples = Annotated[int, resamples]
-MaxGap = Annotated[float | None, bounded(0.01)]
-ClassWidth = Annotated[float | None, bounded(1e-6)]
-MinCapture = Annotated[float, bounded(0.001, 0.999999)]
-MaxSpread = Annotated[float, bounded(1, above=True)]
+
+
 GrowthParams = Annotated[Source, parameter_file(GROWTH_SET)]
 OptionalGrowthParams = Annotated[Source | None, parameter_file(GROWTH_SET)]
 FeedingParams = Annotated[Source, parameter_file(FEEDING_SET)]
@@ -292,10 +278,51 @@ ANCHOVY: Any = "anchovy"
 JAPANESE_ANCHOVY: Any = "japanese-anchovy"
 
 
+def flag_name(keyword: str) -> str:
+    return "--" + keyword.rstrip("_").replace("_", "-")
+
+
 def flags_given(**values: object) -> list[str]:
     """Return the flags of those arguments that are neither None nor False, to say that they are of no use."""
-    return [
-        f"--{name.replace('_', '-')}"
-        for name, value in values.items()
-        if value is not None and value is not False
-    ]
+    return [flag_name(key) for key, value in values.items() if value is not None and value is not False]
+
+
+class Keywords(NamedTuple):
+    """Marks a parameter that stands for several keywords. `gather` declares them, and makes its value."""
+
+    gather: Callable[..., Any]
+
+
+def _reading(
+    col: Annotated[dict[str, str] | None, _by_role("length=SL")] = None,
+    unit: Annotated[dict[str, str] | None, _by_role("length=cm")] = None,
+    sheet: Text = None,
+    encoding: Text = None,
+    delimiter: Text = None,
+    decimal: Annotated[str | None, _decimal_mark] = None,
+    date_order: Annotated[str | None, Choice(DATE_ORDERS)] = None,
+    header_row: Annotated[int | None, bounded(0, whole=True)] = None,
+) -> ReadOptions:
+    """Gather the keywords that describe a table.
+
+    Parameters
+    ----------
+    col : dict, optional
+        The header of the column for each role, as in ``{"length": "SL"}``.
+    unit : dict, optional
+        The unit of each role, as in ``{"length": "cm", "temp": "F"}``.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding, delimiter : str, optional
+        A text file's encoding and the character between its cells, if they are not found unaided.
+    decimal : str, optional
+        "point" or "comma".
+    date_order : str, optional
+        "dmy" or "mdy".
+    header_row : int, optional
+        The row of a file that names its columns, counted from 1.
+    """
+    return ReadOptions(col or {}, unit or {}, sheet, encoding, delimiter, decimal, date_order, header_row)
+
+
+Reading = Annotated[ReadOptions, Keywords(_reading)]

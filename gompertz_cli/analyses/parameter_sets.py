@@ -1,11 +1,11 @@
 """Listing, showing and joining parameter sets."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Annotated
 
 from gompertz_cli.analyses.arguments import GrowthParams, parameter_file
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
 from gompertz_cli.inputs.parameter_files import load_parameters, read_parameters, with_stages
@@ -24,10 +24,6 @@ from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Table
 
 
-def _range(parameters: ParameterSet, key: str) -> tuple[float, float]:
-    return parameters.valid.get(key, (float("nan"), float("nan")))
-
-
 def _other_sets(name: str, title: str, sets: Iterable[Described]) -> Table:
     rows = [(one.name, one.description, one.source) for one in sets]
     view = Table.from_rows("", title, ("name", "description"), rows)
@@ -43,33 +39,15 @@ def params_list() -> Result:
     Result
         The tables `sets`, `life_tables` and `feeding_sets`.
     """
-    sets = [load_parameters(name) for name in builtin_names()]
-    headers: tuple[str, ...] = (
-        "name",
-        "model",
-        "origin",
-        "temp_min_c",
-        "temp_max_c",
-        "length_min_mm",
-        "length_max_mm",
-    )
-    rows = [
-        (
-            p.name,
-            p.model.name,
-            p.origin,
-            *_range(p, "temp_c"),
-            *_range(p, "length_mm"),
-            p.description,
-            p.source,
-            "; ".join(p.inferred),
-            " ".join(p.warnings),
-        )
-        for p in sets
-    ]
-    brief = [(p.name, "{:g}-{:g}".format(*_range(p, "temp_c")), p.description) for p in sets]
+    rows, brief = [], []
+    for one in map(load_parameters, builtin_names()):
+        temp_c, length_mm = (one.valid.get(key, (math.nan, math.nan)) for key in ("temp_c", "length_mm"))
+        about = one.description, one.source, "; ".join(one.inferred), " ".join(one.warnings)
+        rows.append((one.name, one.model.name, one.origin, *temp_c, *length_mm, *about))
+        brief.append((one.name, "{:g}-{:g}".format(*temp_c), one.description))
     view = Table.from_rows("sets", "Built-in parameter sets", ("name", "°C", "description"), brief)
-    headers += ("description", "source", "inferred", "warning")
+    ranges = ("temp_min_c", "temp_max_c", "length_min_mm", "length_max_mm")
+    headers = ("name", "model", "origin", *ranges, "description", "source", "inferred", "warning")
     life_tables = (read_life_table(name).about for name in builtin_names(LIFE_TABLE))
     feeding_sets = (load_feeding_set(name).document for name in builtin_names(FEEDING_SET))
     return Result(

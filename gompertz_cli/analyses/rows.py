@@ -209,7 +209,6 @@ class Rows:
         notes: RowNotes,
         strict: bool,
         *,
-        decimals: Mapping[str, int] | None = None,
         keys: Mapping[str, Labels] | None = None,
         origin: str | None = None,
     ) -> Table:
@@ -245,7 +244,9 @@ class Rows:
             else:
                 blank = np.nan if values.dtype.kind == "f" else ""
                 own[header] = values if notes.answered.all() else np.where(notes.answered, values, blank)
+        # Growth rates are small, and need a third decimal place.
+        decimals = {header: 3 if header.endswith("mm_d") else 2 for header in results}
         stated = self._origin_column(origin)
         own |= {**(keys or {}), **stated, "note": notes.column()}
         theirs = [column.take(self.from_file) for column in self.file.columns] if self.file else []
-        return beside_users(theirs, Table(name, title, own, as_numbers, decimals or {}, implied=list(stated)))
+        return beside_users(theirs, Table(name, title, own, as_numbers, decimals, implied=list(stated)))

@@ -96,11 +96,14 @@ def deliver_tables(
 
 @dataclass(frozen=True)
 class Command:
-    """A subcommand. The flags that `function` takes go to it, and the others go to `deliver`."""
+    """A subcommand, whose `help` is its module's docstring.
+
+    The flags that `function` takes go to it, and the others go to `deliver`.
+    """
 
     name: str
     function: Callable[..., Any]
-    help: str
+    help: str | None
     flags: Sequence[Flag]
     examples: Sequence[str]
     deliver: Callable[..., None] = deliver_tables

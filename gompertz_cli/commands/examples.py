@@ -1,4 +1,7 @@
-"""`examples`: copy the example data and their Makefile."""
+"""Copy the papers' data (days, mm, °C), and a Makefile and a script that analyse them.
+
+A file that is already there is left as it is.
+"""
 
 from pathlib import Path
 
@@ -26,13 +29,6 @@ def _copy(folder: str) -> None:
     notify(f"Copied {counted(len(missing), 'file')}. {Path(folder, 'README.md')} says what each is.")
 
 
-COMMAND = Command(
-    "examples",
-    _copy,
-    """Copy the papers' data (days, mm, °C), and a Makefile and a script that analyse them.
-
-    A file that is already there is left as it is.""",
-    [Flag("folder", "DIR", "The folder to copy into. It is made if needed."), flags.QUIET],
-    ["examples study"],
-    deliver=lambda copy, _: copy(),
-)
+_FLAGS = [Flag("folder", "DIR", "The folder to copy into. It is made if needed."), flags.QUIET]
+_EXAMPLES = ["examples study"]
+COMMAND = Command("examples", _copy, __doc__, _FLAGS, _EXAMPLES, deliver=lambda copy, _: copy())

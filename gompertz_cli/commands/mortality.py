@@ -1,29 +1,26 @@
-"""`mortality`: the rate at which larvae die, from their numbers by length or age."""
+"""Larval mortality (per day), from the output of net-correct or any counts by length or age.
+
+Each length class is aged with a growth set, and its number is divided by the days that a larva spends in
+it. That daily production falls with age as larvae die, if spawning was steady.
+"""
 
 from gompertz_cli.analyses.mortality.mortality import mortality
 from gompertz_cli.commands import flags
 from gompertz_cli.commands.command import Command, Flag
 
-COMMAND = Command(
-    "mortality",
-    mortality,
-    """Larval mortality (per day), from the output of net-correct or any counts by length or age.
-
-    Each length class is aged with a growth set, and its number is divided by the days that a larva spends in
-    it. That daily production falls with age as larvae die, if spawning was steady.""",
-    [
-        flags.DATA,
-        flags.ONE_TEMP.reworded("The temperature (°C) at which the larvae grew."),
-        flags.MODEL.reworded("exponential for a constant z, or power for mortality that falls with age."),
-        flags.CURVES,
-        Flag("--range", "FROM:TO", "Use only these lengths (mm), or ages (days)."),
-        flags.PARAMS.reworded("The growth set that ages the lengths. The default is anchovy."),
-        flags.ORIGIN,
-        flags.LEVEL,
-        *flags.CLASSES,
-        *flags.RELIABILITY,
-        *flags.READING,
-        *flags.OUTPUT,
-    ],
-    ["mortality simulated_catch.csv --temp 16 --curves net.yaml --plot z.png"],
-)
+_FLAGS = [
+    flags.DATA,
+    flags.ONE_TEMP.reworded("The temperature (°C) at which the larvae grew."),
+    flags.MODEL.reworded("exponential for a constant z, or power for mortality that falls with age."),
+    flags.CURVES,
+    Flag("--range", "FROM:TO", "Use only these lengths (mm), or ages (days)."),
+    flags.PARAMS.reworded("The growth set that ages the lengths. The default is anchovy."),
+    flags.ORIGIN,
+    flags.LEVEL,
+    *flags.CLASSES,
+    *flags.RELIABILITY,
+    *flags.READING,
+    *flags.OUTPUT,
+]
+_EXAMPLES = ["mortality simulated_catch.csv --temp 16 --curves net.yaml --plot z.png"]
+COMMAND = Command("mortality", mortality, __doc__, _FLAGS, _EXAMPLES)

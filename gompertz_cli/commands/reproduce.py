@@ -1,4 +1,8 @@
-"""`reproduce`: the papers' tables, recomputed and compared with the print."""
+"""Recompute the papers' tables, and compare each cell (days, mm, °C) with the print.
+
+A cell is a match, a known erratum or a failure, and any failure exits 1. The tables are tables, cells,
+errata and failures.
+"""
 
 from gompertz_cli.commands import flags
 from gompertz_cli.commands.command import Command, Flag
@@ -6,22 +10,15 @@ from gompertz_cli.errors import listing
 from gompertz_cli.papers import PAPERS
 from gompertz_cli.papers.reproduce import reproduce
 
-COMMAND = Command(
-    "reproduce",
-    reproduce,
-    """Recompute the papers' tables, and compare each cell (days, mm, °C) with the print.
-
-    A cell is a match, a known erratum or a failure, and any failure exits 1. The tables are tables, cells,
-    errata and failures.""",
-    [
-        Flag("names", "PAPER[:TABLE]", f"{listing(PAPERS, 'or')}. The default is all of them.", repeats=True),
-        flags.PARAMS.reworded("Your own set, to check against the tables named."),
-        Flag("--out", "DIR", "Write each table in the paper's layout, and its figure."),
-        Flag("--junit", "FILE", "Write each cell's verdict as JUnit XML."),
-        flags.TABLE,
-        flags.FORMAT,
-        flags.OUTPUT_FILE,
-        flags.QUIET,
-    ],
-    ["reproduce", "reproduce zweifel-hunter-1983:5 --params mine.yaml"],
-)
+_FLAGS = [
+    Flag("names", "PAPER[:TABLE]", f"{listing(PAPERS, 'or')}. The default is all of them.", repeats=True),
+    flags.PARAMS.reworded("Your own set, to check against the tables named."),
+    Flag("--out", "DIR", "Write each table in the paper's layout, and its figure."),
+    Flag("--junit", "FILE", "Write each cell's verdict as JUnit XML."),
+    flags.TABLE,
+    flags.FORMAT,
+    flags.OUTPUT_FILE,
+    flags.QUIET,
+]
+_EXAMPLES = ["reproduce", "reproduce zweifel-hunter-1983:5 --params mine.yaml"]
+COMMAND = Command("reproduce", reproduce, __doc__, _FLAGS, _EXAMPLES)

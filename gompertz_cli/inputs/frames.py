@@ -31,7 +31,7 @@ def _array(values: Any) -> Labels:
         # The reader takes times as the local clock showed them.
         return series.dt.replace_time_zone(None).to_numpy().copy()
     plain = series.to_numpy()
-    if plain.dtype.kind in "iubmM" or series.dtype.is_float():
+    if plain.dtype.kind in "iubmM" or (series.dtype.is_numeric() and plain.dtype.kind == "f"):
         return plain.copy()
     return np.array(series.to_list(), dtype=object)
 

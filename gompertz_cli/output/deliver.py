@@ -87,9 +87,7 @@ class Destination:
             return _BY_EXTENSION[_extension(self._file)]
         if os.path.exists(self._file) and not os.path.isfile(self._file):
             return "csv"
-        raise InputError(
-            f"-o {self._file}: end the name with {listing(_BY_EXTENSION, 'or')}, or add --format."
-        )
+        raise InputError(f"{self._file}: end the name with {listing(_BY_EXTENSION, 'or')}, or add --format.")
 
     def check(self, inputs: Iterable[str]) -> None:
         """Refuse, before the work is done, what could not be delivered. `inputs` must not be written over."""

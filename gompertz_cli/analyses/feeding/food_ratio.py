@@ -17,7 +17,6 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, CRUISE, CRUISE_DATE, GROWTH, prey_roles
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.prey import read_prey
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_second_table
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
 from gompertz_cli.results.notices import notify
@@ -60,9 +59,7 @@ def _response_panel(larvae: Larvae, species: FeedingSet, ratio: Floats, rows: In
     return Panel("Length (mm)", _RATIO, series, _SHORTAGE, y_within=(0, top), height=0.9, title=title)
 
 
-def ratio_figure(
-    rows: Rows, larvae: Larvae, species: FeedingSet, ratio: Floats, growth_per_d: Floats
-) -> Figure:
+def _figure(rows: Rows, larvae: Larvae, species: FeedingSet, ratio: Floats, growth_per_d: Floats) -> Figure:
     if not len(known := np.flatnonzero(np.isfinite(ratio))):
         raise InputError("--plot: no row has an answer to draw.")
     cruises = cruises_of(rows, larvae.foraging)
@@ -77,14 +74,8 @@ def ratio_figure(
 
 
 _ROLES = (AVAILABILITY, GROWTH, CRUISE, CRUISE_DATE)
-_DECIMALS = {
-    "length_mm": 1,
-    "availability_per_d": 3,
-    "predicted_growth_per_d": 3,
-    "food_ratio": 2,
-    "share_short": 2,
-    "critical_prey_per_m3": 0,
-}
+_DECIMALS = {"length_mm": 1, "food_ratio": 2, "share_short": 2, "critical_prey_per_m3": 0}
+_DECIMALS |= dict.fromkeys(("availability_per_d", "predicted_growth_per_d"), 3)
 
 
 def _limits(species: FeedingSet, ratio: Floats, temp_c: Floats, level: float) -> dict[str, Labels]:
@@ -115,24 +106,17 @@ def _results(larvae: Larvae, species: FeedingSet, ratio: Floats, level: float) -
     if larvae.foraging:
         food = larvae.foraging.food
         results |= {f"share_{name}": share for name, share in food.shares.items()}
-        results |= {
-            "prey_per_m3": food.density_per_m3,
-            "critical_prey_per_m3": food.critical_density_per_m3(ratio),
-        }
-    return results | {
-        "body_mgc": budget.body.carbon_mg(length_mm),
-        "metabolism_per_d": budget.metabolism_per_d(length_mm, temp_c),
-    }
+        results["prey_per_m3"] = food.density_per_m3
+        results["critical_prey_per_m3"] = food.critical_density_per_m3(ratio)
+    results["body_mgc"] = budget.body.carbon_mg(length_mm)
+    return results | {"metabolism_per_d": budget.metabolism_per_d(length_mm, temp_c)}
 
 
 def _with_brief_view(table: Table, larvae: Larvae, notes: RowNotes) -> Table:
     """Show a reader only the names, the conditions and the verdict."""
     brief = {key: column for key, column in table.columns.items() if key.lower() in ("fish", "id", "cruise")}
-    brief |= {
-        "length_mm": larvae.length_mm,
-        "temp_c": larvae.temp_c,
-        "availability_per_d": notes.only_answered(larvae.availability_per_d),
-    }
+    brief |= {"length_mm": larvae.length_mm, "temp_c": larvae.temp_c}
+    brief["availability_per_d"] = notes.only_answered(larvae.availability_per_d)
     verdict = ("predicted_growth_per_d", "food_ratio", "shortage", "critical_prey_per_m3", "note")
     brief |= {key: table.columns[key] for key in verdict if key in table}
     return replace(table, views=[Table("", table.title, brief, decimals=_DECIMALS)])
@@ -144,13 +128,8 @@ def _cruises_table(length_mm: Floats, ratio: Floats, names: list[str], which: In
     n = np.bincount(which[known], minlength=len(names))
     columns = {"length_mm": length_mm, "food_ratio": ratio, "share_short": ratio < 1}
     means = {key: np.bincount(which[known], values[known], len(names)) / n for key, values in columns.items()}
-    return Table(
-        "cruises",
-        "Means by cruise",
-        {"cruise": text_column(names), "n": n, **means},
-        decimals=_DECIMALS,
-        shown=bool(n.max() > 1),
-    )
+    by_cruise = {"cruise": text_column(names), "n": n, **means}
+    return Table("cruises", "Means by cruise", by_cruise, decimals=_DECIMALS, shown=bool(n.max() > 1))
 
 
 @analysis
@@ -164,7 +143,7 @@ def food_ratio(
     params: arg.FeedingParams = arg.JAPANESE_ANCHOVY,
     level: arg.Level = 0.95,
     strict: arg.Switch = False,
-    reading: ReadOptions,
+    reading: arg.Reading,
 ) -> Result:
     """Compare the food available to larvae with the food that they need. A ratio below 1 is shortage.
 
@@ -217,14 +196,8 @@ def food_ratio(
         if prey
         else None
     )
-    given = {
-        "cruise": None,
-        "length": length,
-        "temp": temp,
-        "availability": availability,
-        "growth": None,
-        "date": None,
-    }
+    given = {"cruise": None, "length": length, "temp": temp, "availability": availability}
+    given |= dict.fromkeys(("growth", "date"))
     if field and data is None:
         # With no file of larvae, each cruise gets a row, and --col is about the prey.
         given["cruise"], reading = text_column(field.cruises.names), replace(reading, columns={})
@@ -247,13 +220,8 @@ def food_ratio(
     by_prey, results = prey_table(species, field) if field else None, _results(larvae, species, ratio, level)
     table = rows.table("ratios", "Food available over food needed", larvae.inputs, results, settled, strict)
     notify(f"Short of food: {np.sum(ratio < 1):,} of {np.isfinite(ratio).sum():,}.")
-    return Result(
-        [
-            _with_brief_view(table, larvae, settled),
-            by_prey,
-            _cruises_table(larvae.length_mm, ratio, *cruises) if cruises else None,
-        ],
-        {"parameters": species.described(), "level": level},
-        partial(ratio_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"]),
-        needs={"prey": "--prey", "cruises": "a column called cruise"},
-    )
+    by_cruise = _cruises_table(larvae.length_mm, ratio, *cruises) if cruises else None
+    tables = [_with_brief_view(table, larvae, settled), by_prey, by_cruise]
+    figure = partial(_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"])
+    needs = {"prey": "--prey", "cruises": "a column called cruise"}
+    return Result(tables, {"parameters": species.described(), "level": level}, figure, needs=needs)

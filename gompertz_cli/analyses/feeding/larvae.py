@@ -84,17 +84,8 @@ def prey_table(species: FeedingSet, field: PreyField) -> Table:
             ]
             flags = bool(field.assumed_length[at, cruise]), bool(field.assumed_taxa[at, cruise])
             rows.append((label, name, *numbers, own.speed_mm_s, *flags, fault))
-    headers = (
-        "cruise",
-        "prey",
-        "density_per_m3",
-        "length_mm",
-        "carbon_mg",
-        "speed_mm_s",
-        "length_assumed",
-        "taxa_assumed",
-        "note",
-    )
+    measures = ("density_per_m3", "length_mm", "carbon_mg", "speed_mm_s")
+    headers = ("cruise", "prey", *measures, "length_assumed", "taxa_assumed", "note")
     return Table.from_rows("prey", "The prey of each cruise", headers, rows, shown=False)
 
 
@@ -131,10 +122,8 @@ def read_larvae(rows: Rows, species: FeedingSet, field: PreyField | None) -> Lar
             )
         if rows.file and (column := rows.column("availability")):
             check_per_body(rows.file, column)
-        (temp_c, bad_temps), (available, bad_food) = (
-            rows.numbers("temp"),
-            rows.numbers("availability", sign="non-negative"),
-        )
+        temp_c, bad_temps = rows.numbers("temp")
+        available, bad_food = rows.numbers("availability", sign="non-negative")
         inputs |= {"temp": temp_c, "availability": available}
         return Larvae(length_mm, temp_c, available, None, inputs, notes + bad_temps + bad_food)
 
@@ -145,21 +134,13 @@ def read_larvae(rows: Rows, species: FeedingSet, field: PreyField | None) -> Lar
         inputs["temp"] = temp_c
     food = food_supply(search, field.classes, cruise, length_mm, temp_c)
     too_cold = f"the water is too cold for the swimming formula, which stops at {search.coldest_c:.3g} °C"
-    notes += [
-        *unmatched,
-        *bad_temps,
-        *refusal(np.isnan(temp_c), f"{field.name} has no temperature for its cruise"),
-        *refusal(np.isnan(search.speed_mm_s(1.0, temp_c)), too_cold, "temp"),
-        *remark(
-            (food.total_mgc_d == 0) & (food.density_per_m3 > 0),
-            "none of the prey is of a size that it can catch",
-        ),
-        *remark(
-            field.assumed_length[:, cruise].sum(axis=0) > 0,
-            f"assumed prey sizes: {_assumed_sizes(species, field)}",
-            warning=False,
-        ),
-    ]
+    notes += unmatched + bad_temps
+    notes += refusal(np.isnan(temp_c), f"{field.name} has no temperature for its cruise")
+    notes += refusal(np.isnan(search.speed_mm_s(1.0, temp_c)), too_cold, "temp")
+    uncatchable = (food.total_mgc_d == 0) & (food.density_per_m3 > 0)
+    notes += remark(uncatchable, "none of the prey is of a size that it can catch")
+    assumed = field.assumed_length[:, cruise].sum(axis=0) > 0
+    notes += remark(assumed, f"assumed prey sizes: {_assumed_sizes(species, field)}", warning=False)
     available = food.total_mgc_d / species.budget.body.carbon_mg(length_mm)
     return Larvae(length_mm, temp_c, available, Foraging(field, cruise, food), inputs, notes)
 

@@ -31,7 +31,7 @@ from gompertz_cli.core.stages import FERTILIZATION, event_words
 from gompertz_cli.errors import AnalysisError, InputError, choose, counted, listing, quoted
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
-from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
+from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result
@@ -129,7 +129,7 @@ def fit(
     strict: arg.Switch = False,
     stages: arg.OptionalGrowthParams = None,
     hatch_length: arg.Number = None,
-    reading: ReadOptions,
+    reading: arg.Reading,
 ) -> Result:
     """Fit a model to data by least squares, with no starting values.
 
@@ -212,23 +212,15 @@ def fit(
     """
     species = load_feeding_set(params or arg.JAPANESE_ANCHOVY) if model == FEEDING_MODEL else None
     if species:
-        unused = arg.flags_given(
-            origin=origin,
-            stages=stages,
-            hatch_length=hatch_length,
-            compare=compare,
-            t_ref=t_ref != DEFAULT_T_REF_C,
-        )
+        unused = arg.flags_given(origin=origin, stages=stages, hatch_length=hatch_length, compare=compare)
+        unused += arg.flags_given(t_ref=t_ref != DEFAULT_T_REF_C)
         if unused:
             raise InputError(f"bioenergetics has no use for {listing(unused, 'or')}. Leave that out.")
         species.announce()
     elif params is not None:
         raise InputError("--params is only for --model bioenergetics. Leave it out.")
-    models: list[Model] = (
-        [Bioenergetics(species.budget)]
-        if species
-        else _models(model, compare, water_temperature_c(t_ref, "--t-ref"))
-    )
+    t_ref_c = water_temperature_c(t_ref, "--t-ref")
+    models: list[Model] = [Bioenergetics(species.budget)] if species else _models(model, compare, t_ref_c)
     if (error := error or models[0].error_scales[0]) not in models[0].error_scales:
         raise InputError(f"{models[0].name} has {models[0].error_scales[0]} error. Leave --error out.")
     if bias_correction and error != "log":
@@ -277,21 +269,9 @@ def fit(
     ]
     saver = Saver(sample, origin, weights, hatch_length, stages, species)
     saved = dict.fromkeys(sample.groups) | {group.label: saver.saved(group) for group in chosen.groups}
-    parameters = {
-        "model": chosen.model.name,
-        "t_ref_c": chosen.model.t_ref_c,
-        "error": error,
-        "fixed": dict(settings.fixed),
-        "bounds": dict(settings.bounds),
-        "shared": shared,
-        "weights": weights,
-    }
-    meta = {
-        "parameters": parameters,
-        "seed": seed,
-        "origin": origin if chosen.model.timed else None,
-        "intervals": intervals.name,
-        "level": level,
-    }
+    parameters = {"model": chosen.model.name, "t_ref_c": chosen.model.t_ref_c, "error": error}
+    held = {"fixed": settings.fixed, "bounds": settings.bounds, "shared": shared, "weights": weights}
+    meta = {"parameters": parameters | held, "seed": seed, "origin": origin if chosen.model.timed else None}
+    meta |= {"intervals": intervals.name, "level": level}
     figure = partial(fit_figure, chosen, os.path.basename(data.name), origin, level, by or "")
     return Result(tables, meta, figure, needs={"differences": "--by"}, saved=saved)

@@ -89,20 +89,11 @@ def fit_figure(chosen: ModelFits, name: str, origin: str, level: float, by: str)
     crowded = model.x_axis == "log" or np.quantile(all_x, 0.25) < all_x.max() / 10
     log_x = bool(log_y and crowded and all_x.min() > all_x.max() / 300 and model.x_axis != "linear")
     # A band that the data barely limit must not squeeze them out of sight.
-    y_range = (
-        (all_y.min() / 2, all_y.max() * 2)
-        if log_y
-        else (all_y.min() - np.ptp(all_y), all_y.max() + np.ptp(all_y))
-    )
+    low, high = all_y.min(), all_y.max()
+    y_range = (low / 2, high * 2) if log_y else (2 * low - high, 2 * high - low)
+    residual_label = f"{weighted} ({'ln' if log_error else model.y.unit})"
     panels = [
         Panel(x_label, y_label, curves, log_x=log_x, log_y=log_y, y_within=y_range),
-        Panel(
-            x_label,
-            f"{weighted} ({'ln' if log_error else model.y.unit})",
-            residuals,
-            levels={"": 0},
-            log_x=log_x,
-            height=0.4,
-        ),
+        Panel(x_label, residual_label, residuals, levels={"": 0}, log_x=log_x, height=0.4),
     ]
     return Figure(f"{model.name} fitted to {name}", panels, by)

@@ -79,13 +79,9 @@ class Saver:
                     f"--hatch-length: the fitted curve never has the length {self.hatch_length_mm:g} mm."
                 )
             parameters = replace(parameters, stage_lengths_mm={HATCH: self.hatch_length_mm})
-        record = {
-            "n": fit.problem.n,
-            "rss": fit.rss,
-            "fixed": list(group.block.fixed),
-            "weights": self.weights,
-        }
-        document = fitted_document(parameters, values, record | {"data_sha256": self.sample.source.sha256})
+        record = {"n": fit.problem.n, "rss": fit.rss, "fixed": list(group.block.fixed)}
+        record |= {"weights": self.weights, "data_sha256": self.sample.source.sha256}
+        document = fitted_document(parameters, values, record)
         if self.feeding_set:
             constants = self.feeding_set.document.model_dump(exclude_none=True)
             own = {key: document[key] for key in ("name", "description", "source", "parameters", "fit")}

@@ -104,14 +104,9 @@ class FitTables:
         facts = {self._label(group): self._facts(group) for group in self.chosen.groups if group.index == 0}
         rows = [(label, name, value) for label, values in facts.items() for name, value in values.items()]
         title = f"Fit, with {self.chosen.fits[0].problem.settings.error} error"
-        names = (
-            "n",
-            "rss",
-            "sigma",
-            "aicc",
-            *(("variance", "log_likelihood") if self.chosen.model.reports_variance else ()),
-            *(("resamples", "failed_resamples") if self.intervals.resamples else ()),
-        )
+        names = ["n", "rss", "sigma", "aicc"]
+        names += ["variance", "log_likelihood"] if self.chosen.model.reports_variance else []
+        names += ["resamples", "failed_resamples"] if self.intervals.resamples else []
         view = self._table(
             "summary", title, names, [(label, *map(values.get, names)) for label, values in facts.items()]
         )
@@ -162,21 +157,12 @@ class FitTables:
                 levels, counts = np.unique(labels[first], return_counts=True)
                 level = levels[counts.argmax()]
                 if counts.max() >= 3:
-                    data, series = (
-                        data.take(labels == level),
-                        level if isinstance(level, str) else f"{level:g} °C",
-                    )
+                    data = data.take(labels == level)
+                    series = level if isinstance(level, str) else f"{level:g} °C"
             # The paper's example is in hours, so times are given as the file had them.
             for start in paper_starts(data.x, data.y / self.sample.y_unit.to_standard(1.0)):
-                rows.append(
-                    (
-                        group.label,
-                        start.method,
-                        series,
-                        self.sample.y_unit.symbol,
-                        *(getattr(start, name) for name in _START_VALUES),
-                    )
-                )
+                values = [getattr(start, name) for name in _START_VALUES]
+                rows.append((group.label, start.method, series, self.sample.y_unit.symbol, *values))
         title = "Starting values by Methods 1 and 2 of Zweifel and Hunter (1983)"
         return self._table("start", title, ("method", "series", "y_unit", *_START_VALUES), rows, shown=False)
 
@@ -195,29 +181,12 @@ class FitTables:
                     rows.append((label, candidates[at].model.name, *[np.nan] * 6, f"not fitted: {error}"))
                 else:
                     note = "" if np.isfinite(fit.aicc) else f"AICc needs at least {fit.problem.size + 3} rows"
-                    rows.append(
-                        (
-                            label,
-                            candidates[at].model.name,
-                            fit.problem.n,
-                            fit.problem.size + 1,
-                            fit.rss,
-                            fit.aicc,
-                            delta[at],
-                            weight[at],
-                            note,
-                        )
-                    )
+                    numbers = fit.problem.n, fit.problem.size + 1, fit.rss, fit.aicc, delta[at], weight[at]
+                    rows.append((label, candidates[at].model.name, *numbers, note))
         headers = ("model", "n", "k", "rss", "aicc", "delta_aicc", "weight", "note")
         decimals = {"aicc": 2, "delta_aicc": 2, "weight": 3}
-        return self._table(
-            "comparison",
-            "Models by AICc (k counts sigma)",
-            headers,
-            rows,
-            decimals=decimals,
-            shown=len(candidates) > 1,
-        )
+        title = "Models by AICc (k counts sigma)"
+        return self._table("comparison", title, headers, rows, decimals=decimals, shown=len(candidates) > 1)
 
     def differences(self) -> Table:
         tests = differences(self.chosen.model, self.chosen.fits) if len(self.chosen.groups) > 1 else []

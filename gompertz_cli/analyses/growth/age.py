@@ -20,7 +20,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
     DATING,
     Calendar,
     ThermalHistory,
-    WaterArguments,
+    Water,
     read_rows,
     thermal_history,
 )
@@ -30,7 +30,6 @@ from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import notify
@@ -53,12 +52,8 @@ class _Limits:
 
     def _since(self, event: str) -> tuple[dict[str, Floats], list[Note]]:
         """Return the limits of the age from an event, worked out at each life's mean temperature."""
-        observed, temp_c, by_stage, by_length = (
-            self._observed,
-            self._ageing.mean_temp_c,
-            self._by_stage,
-            self.by_length,
-        )
+        observed, temp_c = self._observed, self._ageing.mean_temp_c
+        by_stage, by_length = self._by_stage, self.by_length
         parts, notes = [], []
         if by_stage and event in self._staged.development.events:
             for name, _, rows in observed.stages:
@@ -66,12 +61,8 @@ class _Limits:
                 def at_stage(_: Floats, temps_c: Floats, name: str = name) -> Intervals:
                     return by_stage.ages_at_stage(name, temps_c, event)
 
-                parts.append(
-                    (
-                        rows,
-                        interval_columns(at_stage, np.zeros(len(rows)), temp_c, rows & self._answered, "d"),
-                    )
-                )
+                found = interval_columns(at_stage, np.zeros(len(rows)), temp_c, rows & self._answered, "d")
+                parts.append((rows, found))
         if by_length:
             rows = observed.by_length & self._answered
             found = interval_columns(
@@ -184,13 +175,10 @@ def age(
     origin: arg.Origin = None,
     level: arg.Level = 0.95,
     strict: arg.Switch = False,
-    temp_series: arg.OptionalData = None,
-    start_date: arg.Dates = None,
-    station: arg.Names = None,
-    max_gap: arg.MaxGap = None,
     mortality: Annotated[float | Source | None, rate_or_result] = None,
     bin_days: Annotated[int, arg.bounded(1, 10_000, whole=True)] = 1,
-    reading: ReadOptions,
+    water: Water,
+    reading: arg.Reading,
 ) -> Result:
     """Estimate the age of larvae from their length, or of eggs from their stage.
 
@@ -218,14 +206,6 @@ def age(
         The confidence level of intervals, from 0.5 up to 1.
     strict : bool, optional
         Raise `InputError` if a row has no answer, in place of giving it a note.
-    temp_series : path, mapping, data frame or Result, optional
-        Temperatures in °C by date or elapsed time, in place of `temp`.
-    start_date : date or list, optional
-        The date of age 0.
-    station : str or list, optional
-        The stations of the series to use, if the rows name none.
-    max_gap : float, optional
-        The longest gap in the series to bridge, in days. The default is 7, or two of its usual steps.
     mortality : float, path or Result, optional
         Correct the spawning dates for mortality, given as z per day or as the result of `mortality`.
     bin_days : int, optional
@@ -249,7 +229,6 @@ def age(
     """
     growth = GrowthSet(params)
     given = {"length": length, "stage": stage, "temp": temp, "date": date, "clock": None, "count": None}
-    water = WaterArguments(temp_series, start_date, station, max_gap)
     rows, series = read_rows(data, given, water, growth, reading)
     growth = growth.counting_from(origin)
     if date is not None and not series:
@@ -261,13 +240,9 @@ def age(
         start = "its start date" if series.dated else "time 0 of the series"
         notify(f"Every row starts at {start}, and is followed forward.")
 
+    temperatures, from_capture = history.temperatures, history.from_capture
     ageing = Ageing(
-        growth.development,
-        growth.origin,
-        history.temperatures,
-        observed.moments,
-        history.from_capture,
-        rows.size,
+        growth.development, growth.origin, temperatures, observed.moments, from_capture, rows.size
     )
     notes = observed.notes + history.notes
     before_origin = ageing.constant_age_d(growth.origin, growth.typical_temp_c) < 0
@@ -280,10 +255,8 @@ def age(
     aged = answered(rows.size, notes)
 
     limits = _Limits(observed, ageing, aged, level)
-    (spans, span_notes), (intervals, interval_notes) = (
-        _stage_spans(observed, ageing),
-        limits.since(growth.origin),
-    )
+    spans, span_notes = _stage_spans(observed, ageing)
+    intervals, interval_notes = limits.since(growth.origin)
     ages = {"estimated_age_d": np.where(aged, ageing.age_d, np.nan), **spans, **intervals}
     ages |= {"life_mean_temp_c": ageing.mean_temp_c} if series else {}
     dates, date_notes = _dates(growth, history.calendar, ageing, limits) if history.calendar else ({}, [])
@@ -296,16 +269,9 @@ def age(
     elif mortality is not None or bin_days != 1:
         raise InputError("--mortality and --bin-days are for spawning dates, which need a date of capture.")
 
-    table = rows.table(
-        "ages",
-        f"Age in days from {event_words(growth.origin)}",
-        {**observed.inputs, **history.inputs, **DATING},
-        {**ages, **dates},
-        RowNotes(rows.size, notes),
-        strict,
-        decimals=dict.fromkeys(ages, 2),
-        origin=growth.origin,
-    )
+    title = f"Age in days from {event_words(growth.origin)}"
+    inputs, settled = {**observed.inputs, **history.inputs, **DATING}, RowNotes(rows.size, notes)
+    table = rows.table("ages", title, inputs, {**ages, **dates}, settled, strict, origin=growth.origin)
 
     def figure() -> Figure:
         panels = _panels(observed, history, ageing, ages, limits.by_length)

@@ -12,7 +12,6 @@ from gompertz_cli.core.stages import FERTILIZATION, event_words
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.inputs.checks import impossible_temperatures
 from gompertz_cli.inputs.origins import stated_origin
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, refusal, remark
@@ -55,7 +54,7 @@ def lget(
     params: arg.OptionalGrowthParams = None,
     origin: arg.Origin = None,
     strict: arg.Switch = False,
-    reading: ReadOptions,
+    reading: arg.Reading,
 ) -> Result:
     """Find the constant temperature at which reared larvae reach a length at an age.
 
@@ -132,16 +131,7 @@ def lget(
         results["lget_above_optimum_c"] = upper_c
     title = f"Equivalent temperature, with age from {event_words(growth.origin)}"
     inputs = {**observed.inputs, "age": age_d}
-    table = rows.table(
-        "lget",
-        title,
-        inputs,
-        results,
-        settled,
-        strict,
-        decimals=dict.fromkeys(results, 2),
-        origin=growth.origin,
-    )
+    table = rows.table("lget", title, inputs, results, settled, strict, origin=growth.origin)
 
     def figure() -> Figure:
         temps_c = settled.only_answered(lget_c)

@@ -1,5 +1,6 @@
 """Length and growth rate at an age, at a constant temperature or through a series."""
 
+import itertools
 from functools import partial
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
     DATING,
     START,
     ThermalHistory,
-    WaterArguments,
+    Water,
     read_rows,
     thermal_history,
 )
@@ -23,7 +24,6 @@ from gompertz_cli.core.stages import HATCH, event_words
 from gompertz_cli.core.thermal import SeriesHistory
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.origins import stated_origin
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
@@ -59,17 +59,11 @@ def _percentile_lines(
     ages_d = np.linspace(0, 1.15 * max(np.nanmax(age_d, initial=0), 1), 400)
     levels = levels[levels != 50][:20]
     label = f"percentiles {', '.join(f'{level:g}' for level in levels)}"
-    return [
-        Series(
-            "dashed",
-            ages_d,
-            growth.development.cohort(ages_d, one_c, level, sigma, growth.origin)[0],
-            temp_c=one_c,
-            label=label,
-        )
-        for one_c in curve_temperatures(temp_c).tolist()
-        for level in levels
-    ]
+    lines = []
+    for one_c, level in itertools.product(curve_temperatures(temp_c).tolist(), levels):
+        line_mm, _ = growth.development.cohort(ages_d, one_c, level, sigma, growth.origin)
+        lines.append(Series("dashed", ages_d, line_mm, temp_c=one_c, label=label))
+    return lines
 
 
 def _series_panels(
@@ -94,15 +88,8 @@ def _series_panels(
         )
     for run in np.unique(water.run[known]).tolist():
         rows = known[water.run[known] == run]
-        series.append(
-            Series(
-                "points",
-                (zero_d + age_d)[rows],
-                length_mm[rows],
-                group=history.station_of(run),
-                label="predicted",
-            )
-        )
+        times_d, station = (zero_d + age_d)[rows], history.station_of(run)
+        series.append(Series("points", times_d, length_mm[rows], group=station, label="predicted"))
     below, levels = history.panel(start_d, start_d + age_d), landmarks_mm(growth, growth.typical_temp_c)
     return [Panel(below.x_label, "Length (mm)", series, levels, x_dates=below.x_dates), below]
 
@@ -120,11 +107,8 @@ def predict(
     level: arg.Level = 0.95,
     bias_correction: arg.Switch = False,
     strict: arg.Switch = False,
-    temp_series: arg.OptionalData = None,
-    start_date: arg.Dates = None,
-    station: arg.Names = None,
-    max_gap: arg.MaxGap = None,
-    reading: ReadOptions,
+    water: Water,
+    reading: arg.Reading,
 ) -> Result:
     """Predict length and growth rate at an age and temperature.
 
@@ -154,14 +138,6 @@ def predict(
         Give the mean length, and not the median, from a fit with log-normal error.
     strict : bool, optional
         Raise `InputError` if a row has no answer, in place of giving it a note.
-    temp_series : path, mapping, data frame or Result, optional
-        Temperatures in °C by date or elapsed time, in place of `temp`.
-    start_date : date or list, optional
-        The date of age 0.
-    station : str or list, optional
-        The stations of the series to use, if the rows name none.
-    max_gap : float, optional
-        The longest gap in the series to bridge, in days. The default is 7, or two of its usual steps.
 
     Returns
     -------
@@ -190,7 +166,6 @@ def predict(
     sigma = 0.0 if percentiles is None else _cohort_sigma(growth, percentiles, cohort_sigma)
     bias = _bias_factor(growth) if bias_correction else 1.0
 
-    water = WaterArguments(temp_series, start_date, station, max_gap)
     rows, series = read_rows(
         data, {"age": age, "temp": temp, "percentiles": percentiles}, water, growth, reading, origin
     )
@@ -224,32 +199,19 @@ def predict(
     results: dict[str, Labels] = (
         {"temp_c": steady.mean_temp_c, "temp_at_age_c": steady.temp_c} if series else {}
     )
-    results |= {
-        "predicted_mm": length_mm,
-        "growth_mm_d": growth_mm_d * steady.rate_ratio,
-        "phase": steady.phases,
-    }
+    results |= {"predicted_mm": length_mm, "growth_mm_d": growth_mm_d * steady.rate_ratio}
+    results["phase"] = steady.phases
     if bands := bands_for(growth.parameters, level) if percentiles is None else None:
-        results |= interval_columns(
-            partial(bands.lengths, origin=origin), steady.age_d, steady.mean_temp_c, settled.answered, "mm"
-        )
+        limits = partial(bands.lengths, origin=origin)
+        results |= interval_columns(limits, steady.age_d, steady.mean_temp_c, settled.answered, "mm")
         results["lower_mm"] *= bias
         results["upper_mm"] *= bias
-    decimals = dict.fromkeys(results, 2) | {"growth_mm_d": 3}
     if history.calendar and not history.from_capture:
         has_own_date = rows.file and rows.file.candidates("date") and not rows.is_given(START)
         results["reached_date" if has_own_date else "date"] = history.calendar.column(age_d, brief=True)
-    table = rows.table(
-        "predictions",
-        f"Length at age from {event_words(origin)}",
-        {"age": age_d, **DATING, **history.inputs},
-        results,
-        settled,
-        strict,
-        decimals=decimals,
-        keys=None if percentiles is None else {"percentile": rows.given("percentiles")},
-        origin=origin,
-    )
+    title, inputs = f"Length at age from {event_words(origin)}", {"age": age_d, **DATING, **history.inputs}
+    keys = None if percentiles is None else {"percentile": rows.given("percentiles")}
+    table = rows.table("predictions", title, inputs, results, settled, strict, keys=keys, origin=origin)
 
     def figure() -> Figure:
         title, ages_d = f"Length at age: {growth.name}", settled.only_answered(age_d)

@@ -20,7 +20,7 @@ from gompertz_cli.analyses.growth.plots import age_label, landmarks_mm
 from gompertz_cli.analyses.growth.thermal_history import (
     START,
     ThermalHistory,
-    WaterArguments,
+    Water,
     read_rows,
     start_dates,
     thermal_history,
@@ -30,7 +30,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undef
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, event_words
 from gompertz_cli.core.thermal import ConstantHistory
-from gompertz_cli.inputs.read_options import ReadOptions, check_grid
+from gompertz_cli.inputs.read_options import check_grid
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered
@@ -65,11 +65,8 @@ def _origins(growth: GrowthSet, asked: str | None, sized: Mask) -> tuple[GrowthS
     if asked is None and HATCH in events and growth.development.curve:
         hatch_mm = landmarks_mm(growth, growth.typical_temp_c).get(HATCH, np.inf)
         # A set that is only about eggs keeps its own origin.
-        length_origin = (
-            HATCH
-            if growth.parameters.valid.get("length_mm", (0, np.inf))[1] > 1.01 * hatch_mm
-            else growth.origin
-        )
+        longest_mm = growth.parameters.valid.get("length_mm", (0, np.inf))[1]
+        length_origin = HATCH if longest_mm > 1.01 * hatch_mm else growth.origin
     mixed = sized.any() and not sized.all() and stage_origin != length_origin
     both = f"Stages count from {event_words(stage_origin)}, and lengths from {event_words(length_origin)}"
     growth = growth.counting_from(length_origin if sized.any() else stage_origin, both if mixed else "")
@@ -128,10 +125,8 @@ def _cells(grid: _Grid) -> tuple[Floats, Floats, Floats, list[Note]]:
         )
     ages_d, since_d, typical_d = np.full((3, len(columns)), np.nan)
     for target, cells, origin in parts:
-        ages_d[cells], since_d[cells] = (
-            grid.age_d(target, columns[cells], origin),
-            grid.since_start_d(target, columns[cells]),
-        )
+        ages_d[cells] = grid.age_d(target, columns[cells], origin)
+        since_d[cells] = grid.since_start_d(target, columns[cells])
         typical_d[cells] = development.age_d(target, growth.typical_temp_c, grid.start)
     history = grid.history.take(columns)
     temp_c, sized = history.temperatures.mean_temp_c(0.0, since_d), np.isfinite(cell_mm)
@@ -205,11 +200,8 @@ def stage_table(
     params: arg.GrowthParams = arg.ANCHOVY,
     origin: arg.Origin = None,
     strict: arg.Switch = False,
-    temp_series: arg.OptionalData = None,
-    start_date: arg.Dates = None,
-    station: arg.Names = None,
-    max_gap: arg.MaxGap = None,
-    reading: ReadOptions,
+    water: Water,
+    reading: arg.Reading,
 ) -> Result:
     """Tabulate the days to each egg stage and length, by temperature or through a series.
 
@@ -226,14 +218,6 @@ def stage_table(
         from hatch.
     strict : bool, optional
         Raise `InputError` if a row has no answer, in place of giving it a note.
-    temp_series : path, mapping, data frame or Result, optional
-        Temperatures in °C by date or elapsed time, in place of `temp`.
-    start_date : date or list, optional
-        The date of spawning, or of `origin`.
-    station : str or list, optional
-        The stations of the series to use, if the rows name none.
-    max_gap : float, optional
-        The longest gap in the series to bridge, in days. The default is 7, or two of its usual steps.
 
     Returns
     -------
@@ -249,9 +233,8 @@ def stage_table(
     growth.require(
         lambda p: p.model.has_curve or p.model.has_stages, "has no stages and no curve of length against age"
     )
-    temps_c = None if temp is None and temp_series else grid_temperatures(growth, temp, reading)
+    temps_c = None if temp is None and water.temp_series else grid_temperatures(growth, temp, reading)
     stages, lengths_mm = _rows(growth, grid_lengths(growth, length, _PAPER_LENGTHS_MM))
-    water = WaterArguments(temp_series, start_date, station, max_gap)
     columns, series = read_rows(None, {"temp": temps_c}, water, growth, reading)
     width, sized = columns.size, np.isfinite(lengths_mm)
     check_grid(len(stages) * width, "The table")
@@ -294,15 +277,10 @@ def stage_table(
         dates = Table(
             "dates", title, labels | named_columns(grid.headers, long["date"].reshape(-1, width), "date")
         )
+    long["note"] = settled.column()
     tables = [
         Table("grid", "", wide, views=_views(grid, by_column)),
-        Table(
-            "long",
-            "Days to each stage and length",
-            {**long, "note": settled.column()},
-            decimals={"age_d": 2},
-            shown=False,
-        ),
+        Table("long", "Days to each stage and length", long, decimals={"age_d": 2}, shown=False),
         dates,
     ]
     return Result(tables, growth.meta(), lambda: _figure(grid, by_column), needs={"dates": "--start-date"})

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.rows import Rows, look_up
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
@@ -34,14 +35,11 @@ _START_WORDS = {
 }
 
 
-_ROLES = (
-    STATION,
-    COUNT,
-    *(
-        Role(name, f"{words.split()[0]}_date", words, needs="date datetime")
-        for name, words in _START_WORDS.items()
-    ),
-)
+_START_ROLES = [
+    Role(name, f"{words.split()[0]}_date", words, needs="date datetime")
+    for name, words in _START_WORDS.items()
+]
+_ROLES = (STATION, COUNT, *_START_ROLES)
 
 
 _MOST_POINTS = 20_000
@@ -90,12 +88,27 @@ def _row_dates(rows: Rows, role: str) -> Calendar:
 
 
 class WaterArguments(NamedTuple):
-    """The arguments that describe changing water, under their own names."""
+    """The keywords that describe changing water.
 
-    temp_series: Source | None
-    start_date: Labels | None
-    station: list[str] | None
-    max_gap: float | None
+    Parameters
+    ----------
+    temp_series : path, mapping, data frame or Result, optional
+        Temperatures in °C by date or elapsed time, in place of `temp`.
+    start_date : date or list, optional
+        The date of age 0. For `stage_table` it is that of spawning, or of `origin`.
+    station : str or list, optional
+        The stations of the series to use, if the rows name none.
+    max_gap : float, optional
+        The longest gap in the series to bridge, in days. The default is 7, or two of its usual steps.
+    """
+
+    temp_series: arg.OptionalData = None
+    start_date: arg.Dates = None
+    station: arg.Names = None
+    max_gap: Annotated[float | None, arg.bounded(0.01)] = None
+
+
+Water = Annotated[WaterArguments, arg.Keywords(WaterArguments)]
 
 
 def read_rows(

@@ -14,7 +14,7 @@ from gompertz_cli.core.mortality import larvae_per_count, split_variance
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.catches.classes import Binning
+from gompertz_cli.inputs.catches.classes import Binning, Classes
 from gompertz_cli.inputs.catches.counts import CatchSample, read_catch, reliable_rows
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c, warn_of_other_unit
@@ -32,8 +32,7 @@ class Abundance:
     number, which the classes share, for each resample of the net curves.
     """
 
-    middle: Floats
-    width: Floats
+    classes: Classes
     number: Floats
     scale: Floats
     noise: Floats
@@ -94,7 +93,8 @@ def read_abundance(
     sample = read_catch(
         table, role, binning, count_role, may_bin=not (corrected or has_variance), usable=checked
     )
-    classes, number, scale, noise = sample.classes, sample.raised, sample.scale, np.zeros(len(sample.raised))
+    classes, number, scale = sample.classes, sample.raised, sample.scale
+    noise = np.zeros(len(number))
     notes = refusal(~sample.known, "the file has no row for it") + refusal(
         classes.sums(~reliable) > 0, "marked unreliable"
     )
@@ -127,17 +127,8 @@ def read_abundance(
                 note for why in filter(None, dict.fromkeys(reasons)) for note in refusal(reasons == why, why)
             ]
     known_variances = variance is not None or (has_counts and not (sample.count % 1).any())
-    return Abundance(
-        classes.middle,
-        classes.width,
-        number,
-        scale,
-        noise,
-        notes,
-        known_variances,
-        corrected or bool(selection),
-        net_errors,
-    )
+    corrected = corrected or bool(selection)
+    return Abundance(classes, number, scale, noise, notes, known_variances, corrected, net_errors)
 
 
 @dataclass(frozen=True)
@@ -175,12 +166,12 @@ def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> Non
 
 
 def class_edges(table: InputTable, abundance: Abundance, role: str) -> Floats:
-    if np.isnan(abundance.width).any():
+    if np.isnan(abundance.classes.width).any():
         raise InputError(
             f"{table.name}: the {role}s are unevenly spaced, so how wide each class is cannot be told. Give "
             "--width, or write each class as a range such as 4-6."
         )
-    return np.maximum(abundance.middle + np.outer([-0.5, 0.5], abundance.width), 0)
+    return np.maximum(abundance.classes.middle + np.outer([-0.5, 0.5], abundance.classes.width), 0)
 
 
 def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> float:
@@ -213,7 +204,7 @@ def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, 
     _check_same_ages(table, growth, temp_c)
     edges_mm, development = class_edges(table, abundance, "length"), growth.development
     if expected_mm := growth.expected("length_mm"):
-        warn_of_other_unit(abundance.middle, table.roles["length"], expected_mm)
+        warn_of_other_unit(abundance.classes.middle, table.roles["length"], expected_mm)
 
     def ages_d(one: Development) -> Floats:
         return one.age_d(one.at_length(edges_mm), temp_c, growth.origin)
@@ -229,7 +220,7 @@ def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, 
     notes += refusal(edges_d[0] < -1e-9, "it starts before age 0")
     middle_d = edges_d.mean(axis=0)
     notes += growth.extrapolations(
-        {"temp_c": np.full(len(middle_d), temp_c), "length_mm": abundance.middle, "age_d": middle_d}
+        {"temp_c": np.full(len(middle_d), temp_c), "length_mm": abundance.classes.middle, "age_d": middle_d}
     )
     moved = [Perturbation(ages_d(up), ages_d(down), step) for up, down, step in growth.parameters.perturbed]
     return Ages(np.maximum(edges_d, 0), max(hatch_d, 0.0), moved, notes)

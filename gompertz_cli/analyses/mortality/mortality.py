@@ -24,7 +24,7 @@ from gompertz_cli.analyses.mortality.tables import (
     production_figure,
 )
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.selectivity.correction import class_ranges
+from gompertz_cli.analyses.selectivity.correction import ClassKeywords, ReliabilityKeywords, class_ranges
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.mortality import (
@@ -36,14 +36,11 @@ from gompertz_cli.core.mortality import (
     MortalityModel,
     estimate_mortality,
 )
-from gompertz_cli.core.nets.selection import ReliabilityRule
 from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
-from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.origins import stated_origin
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.table import InputTable
@@ -80,11 +77,12 @@ def _report_classes(name: str, abundance: Abundance, settled: RowNotes, unit: st
     notes, used = settled.column(), settled.answered
     for reason in dict.fromkeys(notes[~used]):
         notify(
-            f"Leaving out {class_ranges(abundance.middle, ~used & (notes == reason))} {unit}: {reason}.",
+            f"Leaving out {class_ranges(abundance.classes.middle, ~used & (notes == reason))} {unit}: "
+            f"{reason}.",
             warning=reason != _OUTSIDE,
         )
     for text in dict.fromkeys(notes[used & (notes != "")]):
-        warn(f"{class_ranges(abundance.middle, used & (notes == text))} {unit}: {text}.")
+        warn(f"{class_ranges(abundance.classes.middle, used & (notes == text))} {unit}: {text}.")
     filled = int(np.count_nonzero(abundance.number[used]))
     if used.sum() < 3 or filled < 2:
         raise InputError(
@@ -141,12 +139,9 @@ def mortality(
     params: arg.OptionalGrowthParams = None,
     origin: arg.Origin = None,
     level: arg.Level = 0.95,
-    bin: arg.ClassWidth = None,
-    width: arg.ClassWidth = None,
-    lower_edges: arg.Switch = False,
-    min_capture: arg.MinCapture = 0.05,
-    max_spread: arg.MaxSpread = 2.0,
-    reading: ReadOptions,
+    binning: ClassKeywords,
+    rule: ReliabilityKeywords,
+    reading: arg.Reading,
 ) -> Result:
     """Estimate larval mortality from a catch curve of counts by length or age.
 
@@ -172,17 +167,6 @@ def mortality(
         set's own.
     level : float, optional
         The confidence level of intervals, from 0.5 up to 1.
-    bin : float, optional
-        Group lengths (mm) or ages (days) into classes this wide. Single larvae get 0.5 mm or 1 day by
-        default.
-    width : float, optional
-        The width of the listed classes, if it is not their spacing.
-    lower_edges : bool, optional
-        The classes are named by their lower edges, and not by their middles.
-    min_capture : float, optional
-        A class is reliable only if its probability of capture is at least this.
-    max_spread : float, optional
-        A class is reliable only if the 95% limits of that probability are within this ratio.
 
     Returns
     -------
@@ -208,9 +192,7 @@ def mortality(
             f"--curves corrects by length, and {table.name} is read by age. Give it a length column."
         )
     selection = None if curves is None else load_curves(curves)
-    abundance = read_abundance(
-        table, role, Binning(bin, width, lower_edges), selection, ReliabilityRule(min_capture, max_spread)
-    )
+    abundance = read_abundance(table, role, binning, selection, rule)
     meta: dict[str, Any]
     if role == "length":
         growth = GrowthSet(params or arg.ANCHOVY).counting_from(origin)
@@ -228,7 +210,9 @@ def mortality(
         table.report_unused()
 
     outside = (
-        refusal((abundance.middle < range[0]) | (abundance.middle > range[1]), _OUTSIDE) if range else []
+        refusal((abundance.classes.middle < range[0]) | (abundance.classes.middle > range[1]), _OUTSIDE)
+        if range
+        else []
     )
     notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *ages.notes])
     _report_classes(table.name, abundance, notes, _UNITS[role])
@@ -239,7 +223,7 @@ def mortality(
         notify("The intervals carry the error of the growth fit.")
 
     production = production_by_class(abundance, ages, fit, used)
-    columns = {"length_mm": abundance.middle} if role == "length" else {}
+    columns = {"length_mm": abundance.classes.middle} if role == "length" else {}
     columns |= {**production._asdict(), "note": notes.column()}
     lines = [
         Line("classes", int(used.sum()), f"used, of {counted(len(used), 'row')} in production"),

@@ -55,10 +55,8 @@ def comparison_table(fits: Sequence[MortalityFit], chosen: str, known_variances:
                 f"--model {fits[int(deltas.argmin())].model.name} fits clearly better, by {delta:.3g} in "
                 "QAIC."
             )
-    title, headers = (
-        "Constant mortality against mortality that falls with age",
-        ("model", "z_or_beta", "deviance", "delta_qaic", "weight"),
-    )
+    title = "Constant mortality against mortality that falls with age"
+    headers = ("model", "z_or_beta", "deviance", "delta_qaic", "weight")
     return Table.from_rows("comparison", title, headers, rows, decimals={"weight": 3})
 
 
@@ -89,7 +87,7 @@ def production_by_class(abundance: Abundance, ages: Ages, fit: MortalityFit, use
 def production_figure(
     production: Production, found: dict[str, MortalityEstimate], chosen: str, x_label: str, level: float
 ) -> Figure:
-    age_d, daily, used, error = production.age_d, production.production_per_d, production.used, production.se
+    age_d, _, _, daily, error, _, used = production
     span_d = np.linspace(*found[chosen].fit.age_range_d, 200)
     centre, _, low, high = found[chosen].production(span_d)
     # A logarithmic axis has no 0, so empty classes stand at its foot.
@@ -100,15 +98,8 @@ def production_figure(
             Series("line" if model == chosen else "dashed", span_d, one.production(span_d)[0], group=model)
         )
     seen, empty, left = used & (daily > 0), used & (daily == 0), ~used & (daily > 0) & np.isfinite(daily)
-    series.append(
-        Series(
-            "whisker",
-            age_d[seen],
-            np.maximum(daily - error, foot)[seen],
-            y_end=(daily + error)[seen],
-            group=chosen,
-        )
-    )
+    low_end, high_end = np.maximum(daily - error, foot), daily + error
+    series.append(Series("whisker", age_d[seen], low_end[seen], y_end=high_end[seen], group=chosen))
     series.append(Series("points", age_d[seen], daily[seen], group=chosen, label="class, ± SE"))
     if empty.any():
         series.append(

@@ -104,7 +104,7 @@ def backcalc(
     from_: Annotated[str | None, arg.Choice(("core", "edge"))] = None,
     rings: Annotated[str | None, arg.Choice(("daily", "yearly"))] = None,
     strict: arg.Switch = False,
-    reading: ReadOptions,
+    reading: arg.Reading,
 ) -> Result:
     """Back-calculate each fish's length and growth at every increment of its otolith.
 
@@ -223,12 +223,7 @@ def backcalc(
         tables = [by_cruise, replace(lengths, shown=False), tables[1]]
     by_row.report_counts("row" if cruises else "ring", strict)
 
-    parameters = {
-        "name": species.name,
-        "method": method,
-        "first_ring_age_d": timing.first_age_d,
-        "span": timing.span,
-        "weight_exponent": exponent,
-    }
+    parameters = {"name": species.name, "method": method, "first_ring_age_d": timing.first_age_d}
+    parameters |= {"span": timing.span, "weight_exponent": exponent}
     figure = partial(histories_figure, table.name, fish, by_fish, found)
     return Result(tables, {"parameters": parameters, "origin": HATCH}, figure, needs={"cruises": "--cruises"})

@@ -122,23 +122,13 @@ def histories(
     length_mm[~(usable[of] & (length_mm > 0))] = np.nan
     later, span_d = fish.at(of, fish.place + rings.span), rings.span * rings.interval_d
     later_mm = np.where(later >= 0, length_mm[later], np.nan)
-    ring, before_d = (
-        np.where(fish.numbered[of], fish.place, np.nan),
-        (fish.rings[of] - fish.place) * rings.interval_d,
-    )
+    ring = np.where(fish.numbered[of], fish.place, np.nan)
+    before_d = (fish.rings[of] - fish.place) * rings.interval_d
     day = (
         capture_day[of] - before_d.astype("timedelta64[D]")
         if capture_day is not None and rings.daily
         else None
     )
     growth_per_d = specific_growth_per_d(length_mm, later_mm, span_d, weight_exponent)
-    return Histories(
-        rings,
-        ring,
-        rings.age_d(ring),
-        before_d,
-        day,
-        length_mm,
-        (later_mm - length_mm) / span_d,
-        growth_per_d,
-    )
+    growth_mm_d = (later_mm - length_mm) / span_d
+    return Histories(rings, ring, rings.age_d(ring), before_d, day, length_mm, growth_mm_d, growth_per_d)

@@ -49,11 +49,8 @@ def lengths_table(
     )
     usable = by_fish.answered[fish.fish]
     own: dict[str, Labels] = {"fish": fish.names[fish.fish], "ring": found.ring, "age_d": found.age_d}
-    own |= {
-        "backcalculated_mm": found.length_mm,
-        "growth_mm_d": found.growth_mm_d,
-        "growth_per_d": found.growth_per_d,
-    }
+    own["backcalculated_mm"] = found.length_mm
+    own |= {"growth_mm_d": found.growth_mm_d, "growth_per_d": found.growth_per_d}
     if not fish.numbered.all():
         own["days_before_capture"] = found.before_capture_d
     if found.day is not None:
@@ -93,16 +90,11 @@ def fish_table(
     rings = np.where(fish.numbered & by_fish.answered, fish.rings, np.nan)
     age_d = found.rings.age_d(rings)
     columns = {"fish": fish.names, "rings": rings, "age_d": age_d, "length_mm": fish.capture_mm}
-    columns |= {
-        "capture_radius": fish.capture_radius / scale,
-        "intercept_radius": intercepts.radius / scale,
-        "intercept_mm": intercepts.length_mm,
-    }
+    columns["capture_radius"] = fish.capture_radius / scale
+    columns |= {"intercept_radius": intercepts.radius / scale, "intercept_mm": intercepts.length_mm}
     if capture_day is not None and found.day is not None:
-        columns |= {
-            "date": date_column(capture_day),
-            "hatch_date": date_column(capture_day - np.rint(age_d).astype("timedelta64[D]")),
-        }
+        hatch_day = capture_day - np.rint(age_d).astype("timedelta64[D]")
+        columns |= {"date": date_column(capture_day), "hatch_date": date_column(hatch_day)}
     columns |= {"origin": text_column([HATCH] * fish.size), "note": by_fish.column()}
     return Table("fish", "Each fish at capture", columns, shown=False)
 
@@ -119,15 +111,10 @@ def cruises_table(
     """Find each fish's ring on the first day of each cruise (eq. 6). A fish with none keeps one row."""
     check_grid(fish.size * len(cruises.names) / 10, "Every fish in every cruise")
     before_d = (capture_day[:, None] - cruises.first_day) / np.timedelta64(1, "D")
-    place, first = (
-        fish.rings[:, None] - before_d,
-        fish.place[np.searchsorted(fish.fish, np.arange(fish.size))],
-    )
-    alive = (
-        (before_d >= 0)
-        & (place >= np.where(fish.numbered, np.maximum(first, 1), first)[:, None])
-        & by_fish.answered[:, None]
-    )
+    place = fish.rings[:, None] - before_d
+    first = fish.place[np.searchsorted(fish.fish, np.arange(fish.size))]
+    first = np.where(fish.numbered, np.maximum(first, 1), first)
+    alive = (before_d >= 0) & (place >= first[:, None]) & by_fish.answered[:, None]
     who, cruise = np.nonzero(np.column_stack([alive, ~alive.any(axis=1)]))
     met = cruise < len(cruises.names)
     at = fish.at(who, np.where(met, place[who, cruise * met], np.nan))
@@ -144,20 +131,10 @@ def cruises_table(
     columns["date"] = date_column(np.append(cruises.first_day, np.datetime64("NaT")))[cruise]
     if np.isfinite(cruises.temp_c).any():
         columns["temp_c"] = np.append(cruises.temp_c, np.nan)[cruise]
-    by_ring = {
-        "ring": found.ring,
-        "age_d": found.age_d,
-        "length_mm": found.length_mm,
-        "growth_mm_d": found.growth_mm_d,
-        "growth_per_d": found.growth_per_d,
-    }
-    columns |= {header: notes.only_answered(values[at]) for header, values in by_ring.items()}
-    view = Table(
-        "",
-        "Each fish on the first day of each cruise",
-        {**columns, "note": notes.column()},
-        decimals=_DECIMALS,
-    )
+    by_ring = ("ring", "age_d", "length_mm", "growth_mm_d", "growth_per_d")
+    columns |= {header: notes.only_answered(getattr(found, header)[at]) for header in by_ring}
+    title = "Each fish on the first day of each cruise"
+    view = Table("", title, {**columns, "note": notes.column()}, decimals=_DECIMALS)
     columns |= {"origin": text_column([HATCH] * len(who)), "note": notes.column()}
     return replace(view, name="cruises", columns=columns, views=[view]), notes
 

@@ -21,7 +21,6 @@ from gompertz_cli.inputs.population.schedules import (
     read_spawns_per_y,
     read_survivors,
 )
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure, Panel, Series
@@ -86,7 +85,7 @@ def fecundity(
     mortality: Annotated[float | None, arg.bounded(0)] = None,
     female_share: Annotated[float, arg.bounded(0, 1, above=True)] = 0.5,
     census_survival: Annotated[float, arg.bounded(0, 1, above=True)] = 1,
-    reading: ReadOptions,
+    reading: arg.Reading,
 ) -> Result:
     """Work out female eggs per female per day in each stage, from a spawning schedule by age.
 

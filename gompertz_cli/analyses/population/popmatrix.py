@@ -54,7 +54,6 @@ from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, report_caveats
 from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal, read_life_table
 from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import notify, warn
@@ -80,11 +79,6 @@ def _life_table(value: Any, flag: str) -> Source:
 
 def _rate_tables(value: Any, flag: str) -> list[Source]:
     return [arg.data(one, flag) for one in (value if isinstance(value, list | tuple) else [value])]
-
-
-def _stage_list(value: Any, flag: str) -> str | list[str]:
-    # Text is split later, because a stage's own name may hold a comma.
-    return value if isinstance(value, str) else arg.names(value, flag)
 
 
 def _starting_numbers(value: Any, flag: str) -> Floats | dict[str, float]:
@@ -244,20 +238,14 @@ def popmatrix(
         dict[str, float] | None, arg.pairs(arg.number, "egg:mortality=0.01", last_equals=True)
     ] = None,
     tune: Annotated[str | None, arg.joined] = None,
-    fishing: arg.Numbers = None,
-    fished: Annotated[str | list[str] | None, _stage_list] = None,
-    temp: arg.Numbers = None,
-    temp_stages: Annotated[str | list[str] | None, _stage_list] = None,
-    duration: Annotated[dict[str, str] | None, arg.pairs(arg.joined, "'early larva=4:10'")] = None,
-    t_ref: arg.Number = None,
-    params: arg.GrowthParams = arg.ANCHOVY,
     draws: arg.Resamples = 0,
     distribution: Annotated[str, arg.Choice(DISTRIBUTIONS)] = TRIANGULAR,
     level: arg.Level = 0.95,
     seed: arg.Seed = DEFAULT_SEED,
     numbers: Annotated[Floats | dict[str, float] | None, _starting_numbers] = None,
     steps: Annotated[int | None, arg.bounded(1, whole=True)] = None,
-    reading: ReadOptions,
+    conditions: Annotated[Conditions, arg.Keywords(Conditions)],
+    reading: arg.Reading,
 ) -> Result:
     """Find population growth from each stage's mortality, duration and fecundity.
 
@@ -293,22 +281,6 @@ def popmatrix(
         Rates to replace, in the unit of the step, as in ``{"egg:mortality": 0.3}``.
     tune : str, optional
         A "stage:rate", or "fishing", to solve for so that the population is stationary.
-    fishing : float or list, optional
-        Fishing mortality per year.
-    fished : str or list, optional
-        The stages that are fished, or a run of them as "first:last". The default is the first breeders
-        onward.
-    temp : float or list, optional
-        Temperatures in °C, which scale the durations of stages.
-    temp_stages : str or list, optional
-        The stages whose durations temperature scales. The default is the egg and yolk-sac stages.
-    duration : dict, optional
-        For a stage, the two events or lengths in mm between which the growth set times it, as in
-        ``{"early larva": (4, 10)}``.
-    t_ref : float, optional
-        The temperature in °C at which the table's durations hold.
-    params : str, path or Result, optional
-        The growth set for `temp` and `duration`.
     draws : int, optional
         Draw every rate from its range this many times, for an interval of growth.
     distribution : str, optional
@@ -340,7 +312,6 @@ def popmatrix(
     array([0.999, 0.819])
     """
     step = STEPS[time_unit] if time_unit else None
-    conditions = Conditions(fishing, fished, temp, temp_stages, duration, t_ref, params)
     of_draws = arg.flags_given(distribution=distribution != TRIANGULAR, level=level != 0.95)
     if matrix:
         unused = arg.flags_given(
@@ -351,7 +322,7 @@ def popmatrix(
         )
         unused += arg.flags_given(rates=rates, mortality=mortality, set=set, tune=tune)
         unused += arg.flags_given(
-            **conditions._asdict() | {"params": params.name != arg.ANCHOVY}, draws=draws > 0
+            **conditions._asdict() | {"params": conditions.params.name != arg.ANCHOVY}, draws=draws > 0
         )
         if unused := unused + of_draws + arg.flags_given(col=bool(reading.columns), unit=bool(reading.units)):
             raise InputError(

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.analyses.arguments import ANCHOVY
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_words
 from gompertz_cli.analyses.population.tables import POST_REPRODUCTIVE, TOO_SHORT, differs
 from gompertz_cli.core.arrays import Floats, Labels, Mask
@@ -16,23 +16,47 @@ from gompertz_cli.core.population.scenarios import GrowthSpread, Population, gro
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.population.life_tables import About
-from gompertz_cli.inputs.source import Source
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import RowNotes, refusal, remark
 from gompertz_cli.results.table import Line, Table
 
 
-class Conditions(NamedTuple):
-    """The arguments of `popmatrix` about fishing and temperature, under their own names."""
+def _stage_list(value: Any, flag: str) -> str | list[str]:
+    # Text is split later, because a stage's own name may hold a comma.
+    return value if isinstance(value, str) else arg.names(value, flag)
 
-    fishing: Floats | None
-    fished: str | list[str] | None
-    temp: Floats | None
-    temp_stages: str | list[str] | None
-    duration: dict[str, str] | None
-    t_ref: float | None
-    params: Source
+
+class Conditions(NamedTuple):
+    """The keywords of `popmatrix` about fishing and temperature.
+
+    Parameters
+    ----------
+    fishing : float or list, optional
+        Fishing mortality per year.
+    fished : str or list, optional
+        The stages that are fished, or a run of them as "first:last". The default is the first breeders
+        onward.
+    temp : float or list, optional
+        Temperatures in °C, which scale the durations of stages.
+    temp_stages : str or list, optional
+        The stages whose durations temperature scales. The default is the egg and yolk-sac stages.
+    duration : dict, optional
+        For a stage, the two events or lengths in mm between which the growth set times it, as in
+        ``{"early larva": (4, 10)}``.
+    t_ref : float, optional
+        The temperature in °C at which the table's durations hold.
+    params : str, path or Result, optional
+        The growth set for `temp` and `duration`.
+    """
+
+    fishing: arg.Numbers = None
+    fished: Annotated[str | list[str] | None, _stage_list] = None
+    temp: arg.Numbers = None
+    temp_stages: Annotated[str | list[str] | None, _stage_list] = None
+    duration: Annotated[dict[str, str] | None, arg.pairs(arg.joined, "'early larva=4:10'")] = None
+    t_ref: arg.Number = None
+    params: arg.GrowthParams = arg.ANCHOVY
 
 
 @dataclass(frozen=True)
@@ -103,7 +127,7 @@ def apply_conditions(
                 f"At {meta['temp_c']:g} °C the stage {quoted(table.stages[at])} lasts {duration[at]:.3g} "
                 f"{table.step.name}s, which is under one step. Choose a shorter step with --time-unit."
             )
-    elif (asked.temp_stages, asked.t_ref, asked.params.name) != (None, None, ANCHOVY):
+    elif (asked.temp_stages, asked.t_ref, asked.params.name) != (None, None, arg.ANCHOVY):
         raise InputError("--temp-stages, --t-ref and --params go with --temp or --duration. Add one.")
     return population, Scenarios(
         None if asked.temp is None else np.repeat(asked.temp, across),

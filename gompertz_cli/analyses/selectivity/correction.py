@@ -1,19 +1,59 @@
 """A net's probabilities of capture, the classes where they are reliable, and a catch corrected by them."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.nets.selection import EXPERIMENTS, Corrected, ReliabilityRule, Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import listing
+from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import CatchSample
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table, text_column
 
 # A count is never multiplied by more than this.
 _MOST_FACTOR = 1000
+_ClassWidth = Annotated[float | None, arg.bounded(1e-6)]
+
+
+def _binning(bin: _ClassWidth = None, width: _ClassWidth = None, lower_edges: arg.Switch = False) -> Binning:
+    """Gather the keywords that describe classes.
+
+    Parameters
+    ----------
+    bin : float, optional
+        Group lengths (mm) or ages (days) into classes this wide. Single larvae get 0.5 mm or 1 day by
+        default.
+    width : float, optional
+        The width of the listed classes, if it is not their spacing.
+    lower_edges : bool, optional
+        The classes are named by their lower edges, and not by their middles.
+    """
+    return Binning(bin, width, lower_edges)
+
+
+def _reliability(
+    min_capture: Annotated[float, arg.bounded(0.001, 0.999999)] = 0.05,
+    max_spread: Annotated[float, arg.bounded(1, above=True)] = 2.0,
+) -> ReliabilityRule:
+    """Gather the keywords that say which classes are reliable.
+
+    Parameters
+    ----------
+    min_capture : float, optional
+        A class is reliable only if its probability of capture is at least this.
+    max_spread : float, optional
+        A class is reliable only if the 95% limits of that probability are within this ratio.
+    """
+    return ReliabilityRule(min_capture, max_spread)
+
+
+ClassKeywords = Annotated[Binning, arg.Keywords(_binning)]
+ReliabilityKeywords = Annotated[ReliabilityRule, arg.Keywords(_reliability)]
 
 
 def unreliable_reasons(selection: Selection, length_mm: Floats, rule: ReliabilityRule) -> Labels:
@@ -88,12 +128,8 @@ class CorrectedCatch:
 
     def table(self, level: float) -> Table:
         found = self.found
-        results = {
-            "corrected": found.number,
-            "variance": found.variance,
-            "lower": found.lower,
-            "upper": found.upper,
-        }
+        results = {"corrected": found.number, "variance": found.variance}
+        results |= {"lower": found.lower, "upper": found.upper}
         columns: dict[str, Labels] = {"length_mm": self.length_mm, "count": self.count, **results}
         columns |= {"reliable": self.reliable, "p_capture": self.p_capture}
         columns |= {} if self.fraction is None else {"fraction": self.fraction}
@@ -108,10 +144,8 @@ class CorrectedCatch:
 def correct_catch(
     selection: Selection, sample: CatchSample, level: float, rule: ReliabilityRule, seed: int
 ) -> CorrectedCatch:
-    length_mm, width_mm, count, raised, scale = (
-        values[sample.known]
-        for values in (sample.classes.middle, sample.classes.width, sample.count, sample.raised, sample.scale)
-    )
+    length_mm, width_mm = sample.classes.middle[sample.known], sample.classes.width[sample.known]
+    count, raised, scale = (values[sample.known] for values in (sample.count, sample.raised, sample.scale))
     found = selection.corrected(length_mm, raised / scale, 1 / scale, level, seed)
     chance, notes = selection.chance(length_mm), unreliable_reasons(selection, length_mm, rule)
     reliable, too_rare = notes == "", chance * _MOST_FACTOR < 1

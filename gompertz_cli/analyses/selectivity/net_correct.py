@@ -8,6 +8,8 @@ import numpy as np
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import (
+    ClassKeywords,
+    ReliabilityKeywords,
     correct_catch,
     probabilities_table,
     reliable_lines,
@@ -25,7 +27,6 @@ from gompertz_cli.analyses.selectivity.trials import USUAL_RESAMPLES, curve_valu
 from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.core.nets.design import MODELS
 from gompertz_cli.core.nets.objectives import METHODS
-from gompertz_cli.core.nets.selection import ReliabilityRule
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning
@@ -33,7 +34,6 @@ from gompertz_cli.inputs.catches.counts import CatchSample, read_catch
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.checks import unit_hint
 from gompertz_cli.inputs.parameter_kinds import is_yaml
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_second_table, read_table
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure
@@ -90,12 +90,9 @@ def net_correct(
     bootstrap: arg.Resamples = USUAL_RESAMPLES,
     level: arg.Level = 0.95,
     seed: arg.Seed = DEFAULT_SEED,
-    bin: arg.ClassWidth = None,
-    width: arg.ClassWidth = None,
-    lower_edges: arg.Switch = False,
-    min_capture: arg.MinCapture = 0.05,
-    max_spread: arg.MaxSpread = 2.0,
-    reading: ReadOptions,
+    binning: ClassKeywords,
+    rule: ReliabilityKeywords,
+    reading: arg.Reading,
 ) -> Result:
     """Estimate a plankton net's selectivity by length, and correct a catch for it.
 
@@ -127,17 +124,6 @@ def net_correct(
         The confidence level of intervals, from 0.5 up to 1.
     seed : int, optional
         The seed of the random numbers.
-    bin : float, optional
-        Group lengths (mm) or ages (days) into classes this wide. Single larvae get 0.5 mm or 1 day by
-        default.
-    width : float, optional
-        The width of the listed classes, if it is not their spacing.
-    lower_edges : bool, optional
-        The classes are named by their lower edges, and not by their middles.
-    min_capture : float, optional
-        A class is reliable only if its probability of capture is at least this.
-    max_spread : float, optional
-        A class is reliable only if the 95% limits of that probability are within this ratio.
 
     Returns
     -------
@@ -150,7 +136,6 @@ def net_correct(
     ----------
     Somerton and Kobayashi (1989), eqs. 1 to 9.
     """
-    binning, rule = Binning(bin, width, lower_edges), ReliabilityRule(min_capture, max_spread)
     if curves is None and data is not None and is_yaml(data):
         data, curves = None, data
     if (source := data or curves) is None or (data and curves):

@@ -1,5 +1,7 @@
 """The plots of net selectivity, after Figures 1, 2 and 4 of Somerton and Kobayashi (1989)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gompertz_cli.analyses.selectivity.correction import CorrectedCatch
@@ -23,15 +25,8 @@ def curves_panel(
     ]
     for name in fit.design.curves if fit else []:
         if fit and name != kind_of(name):
-            series.append(
-                Series(
-                    "dashed",
-                    length_mm,
-                    fit.design.curve(name, fit.theta)(length_mm),
-                    group=kind_of(name),
-                    label="test net",
-                )
-            )
+            chance = fit.design.curve(name, fit.theta)(length_mm)
+            series.append(Series("dashed", length_mm, chance, group=kind_of(name), label="test net"))
     group = "capture" if len(selection.curves) > 1 else next(iter(selection.curves))
     low, high = percentile_limits(selection.chance(length_mm, resampled=True)[:2000], level)
     series.append(
@@ -39,19 +34,10 @@ def curves_panel(
     )
     series.append(Series("line", length_mm, selection.chance(length_mm), group=group))
     marks = (
-        dict(zip(("reliable from", "to"), classes_mm[reliable][[0, -1]], strict=True))
-        if reliable.any()
-        else {}
+        {"reliable from": classes_mm[reliable][0], "to": classes_mm[reliable][-1]} if reliable.any() else {}
     )
-    return Panel(
-        _LENGTH,
-        "Probability",
-        series,
-        y_within=(-0.02, 1.1),
-        marks=marks,
-        height=0.85,
-        title="The standard net",
-    )
+    title = "The standard net"
+    return Panel(_LENGTH, "Probability", series, y_within=(-0.02, 1.1), marks=marks, height=0.85, title=title)
 
 
 @nan_if_undefined
@@ -79,18 +65,8 @@ def ratio_panels(fit: NetFit) -> list[Panel]:
         top = 1.15 * max(ratio[seen].max(), 1)
         y_label = "Share retained" if design.model == COVERED else "Standard catch / test catch"
         title = f"{kind.capitalize()} experiment"
-        panels.append(
-            Panel(
-                _LENGTH,
-                y_label,
-                series,
-                {"": 1.0},
-                y_within=(-0.03 * top, top),
-                height=0.75,
-                beside=at > 0,
-                title=title,
-            )
-        )
+        panel = Panel(_LENGTH, y_label, series, {"": 1.0}, y_within=(-0.03 * top, top), height=0.75)
+        panels.append(replace(panel, beside=at > 0, title=title))
     return panels
 
 
@@ -105,11 +81,5 @@ def catch_panel(catch: CorrectedCatch) -> Panel:
         Series("rings", length_mm[~reliable], number[~reliable], group="corrected", label=_LEFT),
     ]
     top = 1.3 * max(caught.max(), catch.found.upper[reliable].max(initial=0))
-    return Panel(
-        _LENGTH,
-        "Larvae",
-        series,
-        y_within=(0, top),
-        height=0.85,
-        title="The catch before and after correction",
-    )
+    title = "The catch before and after correction"
+    return Panel(_LENGTH, "Larvae", series, y_within=(0, top), height=0.85, title=title)

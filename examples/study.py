@@ -1,0 +1,45 @@
+"""The Makefile's study as one script, with no files between its steps. README.md says which inputs are real.
+
+Run it in this folder with `python study.py`.
+"""
+
+import gompertz_cli as gz
+
+# Growth and development, from reared anchovy.
+growth = gz.fit("anchovy_rearing.csv", model="two-cycle-temperature", fix={"m": 2.744, "beta": 0.0786})
+eggs = gz.fit("egg_stage_times.csv", model="stages")
+species = gz.params_join(growth, eggs)
+development = gz.stage_table(params=species)
+ages = gz.age("anchovy_cohort.csv", temp=16.2, origin="hatch", params=species)
+lget = gz.lget("anchovy_cohort.csv")
+
+# A plankton catch: corrected for the net, aged, and turned into a mortality rate.
+net = gz.net_correct("simulated_net_trials.csv", method="likelihood")
+corrected = gz.net_correct(curves=net, sample="simulated_catch.csv")
+catch_ages = gz.age(corrected, temp=16, params=species)
+# Larvae stall near 4.1 mm until they feed, so a fitted curve ages that class poorly.
+mortality = gz.mortality(corrected, temp=16, curves=net, params=species, range=(4.5, None))
+
+# When a season's larvae were spawned, through the water that they lived in.
+water = "simulated_temperatures.csv"
+spawning = gz.age("simulated_larvae.csv", temp_series=water, params=species, mortality=mortality, bin_days=3)
+
+# Were Japanese anchovy larvae short of food?
+otoliths = gz.backcalc("simulated_otoliths.csv", cruises="simulated_prey.csv")
+food = gz.food_ratio(otoliths, prey="simulated_prey.csv")
+food_fit = gz.fit(food, model="bioenergetics")
+
+# The population, with the early larvae's mortality and the first stages' durations from above.
+anchovy = {
+    "data": "anchovy_vital_rates.csv",
+    "t_ref": 16,
+    "params": species,
+    "mortality": {"early larva": mortality},
+    "duration": {"egg": ("fertilization", "hatch"), "yolk-sac larva": ("hatch", 4), "early larva": (4, 10)},
+    "tune": "late juvenile:mortality",
+}
+population = gz.popmatrix(**anchovy, draws=10_000, numbers={"early adult": 1000})
+warming = gz.popmatrix(**anchovy, temp=[14 + step / 2 for step in range(9)])
+
+for table in (mortality.tables["parameters"], food_fit.tables["parameters"], warming.tables["scenarios"]):
+    print(table, end="\n\n")
