@@ -1,18 +1,25 @@
 """The manual and the help pages, run as a reader would run them."""
 
 import doctest
+import inspect
 import re
 import shutil
 
 import pytest
 import typer
 
+import gompertz_cli as gz
 from gompertz_cli import __version__
 from gompertz_cli.cli import COMMANDS, build_app
-from tests.conftest import EXAMPLES, ROOT, column, example
+from tests.conftest import EXAMPLES, ROOT, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 HELPED = [name for name in COMMANDS if name != "params"] + ["params list", "params show", "params join"]
+FUNCTIONS = [name for name in gz.__all__ if name.islower()]
+READING = (
+    "col=None, unit=None, sheet=None, encoding=None, delimiter=None, decimal=None, date_order=None, "
+    "header_row=None"
+)
 STAND_INS = {"anchovy": "mine.yaml", "sardine-yolk-sac": "growth.yaml", "sardine-incubation": "eggs.yaml"}
 
 
@@ -29,6 +36,24 @@ def anchors(page):
 def study(gompertz):
     assert gompertz("examples .").code == 0
     return gompertz
+
+
+@pytest.fixture(scope="module")
+def stand_ins(tmp_path_factory):
+    """A folder of the files that the help pages' examples name as the user's own."""
+    folder = tmp_path_factory.mktemp("stand_ins")
+    for name in ("rearing.csv", "otoliths.csv"):
+        shutil.copy(EXAMPLES / "anchovy_rearing.csv", folder / name)
+    larvae = example("anchovy_rearing.csv")[:40]
+    rows = [
+        f"{row['age_d']},{row['temp_c']},{row['length_mm']},{1 + at % 2}" for at, row in enumerate(larvae)
+    ]
+    (folder / "larvae.csv").write_text("\n".join(["age_d,temp_c,length_mm,tank", *rows]))
+    for built_in, name in STAND_INS.items():
+        gz.params_show(built_in).save(folder / name)
+    gz.predict(age=[10, 20], temp=16).write(folder / "catch.xlsx")
+    gz.net_correct(EXAMPLES / "simulated_net_trials.csv", bootstrap=20).save(folder / "net.yaml")
+    return folder
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda p: p.name)
@@ -70,10 +95,53 @@ def test_every_page_can_be_reached_from_the_readme():
     assert linked == {page.name for page in PAGES[1:]}
 
 
-def test_the_library_page(study):
-    results = doctest.testfile(str(ROOT / "docs" / "library.md"), module_relative=False, encoding="utf-8")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name
+)
+def test_python_examples_print_what_the_page_shows(study, page):
+    results = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert results.attempted > 0
     assert results.failed == 0
+
+
+def test_examples_in_docstrings_hold():
+    runner = doctest.DocTestRunner()
+    for name in FUNCTIONS:
+        runner.run(doctest.DocTestParser().get_doctest(getattr(gz, name).__doc__, {}, name, None, 0))
+    assert (runner.tries > 10, runner.failures) == (True, 0)
+
+
+def reference_entries():
+    parts = re.split(r"(?m)^### (\w+)$", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    return {name: " ".join(text.split()) for name, text in zip(parts[1::2], parts[2::2], strict=True)}
+
+
+def test_the_api_reference_has_every_public_name_and_method():
+    entries = reference_entries()
+    assert sorted(entries) == sorted(gz.__all__)
+    methods = [name for name in vars(gz.Result) if not name.startswith("_")]
+    assert [name for name in methods if f"`{name}" not in entries["Result"]] == []
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_function_is_documented_with_all_its_keywords(name):
+    function = getattr(gz, name)
+    signature = str(inspect.signature(function)).replace(READING, "**reading")
+    assert name + signature in reference_entries()[name]
+    section = function.__doc__.partition("Parameters\n---")[2].partition("Returns\n---")[0]
+    described = ", ".join(re.findall(r"(?m)^(\w[\w, ]*) : ", section))
+    assert described == ", ".join(inspect.signature(function).parameters)
+    assert "Returns\n---" in function.__doc__
+
+
+@pytest.mark.parametrize("name", [name for name in HELPED if name != "examples"])
+def test_a_commands_flags_are_the_keywords_of_its_function(name):
+    first, *rest = name.split()
+    command = typer.main.get_command(build_app([first])).commands[first]
+    command = command.commands[rest[0]] if rest else command
+    delivery = {"table", "format", "output", "plot", "quiet", "save", "out", "junit"}
+    keywords = inspect.signature(getattr(gz, re.sub("[- ]", "_", name))).parameters
+    assert {parameter.name for parameter in command.params} - delivery == set(keywords)
 
 
 def test_the_parameter_file_shown_is_the_sardine(gompertz, write):
@@ -105,24 +173,14 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("name", HELPED)
-def test_help_has_units_and_examples_that_run(study, write, name):
+def test_help_has_units_and_examples_that_run(study, stand_ins, name):
     text = " ".join(re.sub(r"\x1b\[[0-9;]*m", "", study(f"{name} --help").out).split())
     assert re.search(r"°C|days|mm", text)
     assert "<bool>" not in text
     examples = text.split("Example: gompertz ")[1:]
     assert examples
 
-    for stand_in in ("rearing.csv", "otoliths.csv"):
-        shutil.copy("anchovy_rearing.csv", stand_in)
-    larvae = example("anchovy_rearing.csv")[:40]
-    write(
-        {key: column(larvae, key) for key in ("age_d", "temp_c", "length_mm")} | {"tank": [1, 2] * 20},
-        "larvae.csv",
-    )
-    for built_in, stand_in in STAND_INS.items():
-        study(f"params show {built_in} -o {stand_in}")
-    study("predict --age 10,20 --temp 16 -o catch.xlsx")
-    study("net-correct simulated_net_trials.csv --bootstrap 20 --save net.yaml")
+    shutil.copytree(stand_ins, ".", dirs_exist_ok=True)
     for line in examples:
         outcome = study(line)
         assert outcome.code == 0, (line, outcome.err)

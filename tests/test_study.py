@@ -1,13 +1,18 @@
 """Commands feeding one another, and the example study under make."""
 
+import csv
+import io
 import os
+import runpy
 import shlex
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from gompertz_cli.inputs.cells import looks_numeric
 from tests.conftest import COMMAND
 from tests.simulated_nets import LENGTH_MM, cohort
 
@@ -37,6 +42,12 @@ def test_mortality_and_a_growth_set_replace_a_stages_rates(gompertz, write):
     gompertz("popmatrix sardine --duration egg=hatch:VI").refused("does not come after")
 
 
+def cells(content, as_number):
+    rows = csv.reader(io.StringIO(content.decode()))
+    return [[as_number(cell) if looks_numeric(cell) else cell for cell in row] for row in rows]
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 def test_the_example_study(gompertz, tmp_path):
     def make(*goals):
@@ -65,6 +76,17 @@ def test_the_example_study(gompertz, tmp_path):
     assert make() == {"spawning.csv", "spawning.png"}
     os.utime("simulated_prey.csv")
     assert {name.split(".")[0] for name in make()} == {"otoliths", "food", "food_fit"}
+
     make("clean")
     make()
     assert tables() == first
+
+    # The script, in one Python process with no files between its steps, gives the same numbers.
+    script = runpy.run_path("study.py")
+    assert len(first) == 15
+    for name, content in first.items():
+        step = name.removesuffix(".csv")
+        table = {"spawning": "spawning", "population": "summary"}.get(step)
+        script[step].write("again.csv", table=table)
+        expected = cells(content, lambda cell: pytest.approx(float(cell), rel=1e-6))
+        assert cells(Path("again.csv").read_bytes(), float) == expected, name

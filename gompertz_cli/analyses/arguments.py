@@ -20,7 +20,6 @@ from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.parameter_kinds import FEEDING_SET, GROWTH_SET, NET_CURVES, Kind, parameter_source
 from gompertz_cli.inputs.read_options import DATE_ORDERS, ReadOptions, check_grid, parse_list, parse_number
 from gompertz_cli.inputs.source import Source, read_source
-from gompertz_cli.inputs.yaml_file import yaml_text
 from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Table, text_column
 
@@ -211,6 +210,20 @@ def data(value: Any, flag: str) -> Source:
     return frame_source(value, name)
 
 
+def _as_yaml(document: Mapping[str, Any], flag: str) -> bytes:
+    import json
+
+    try:
+        # JSON is YAML too, and lets NumPy's numbers and arrays be written as plain ones.
+        return json.dumps(
+            dict(document), indent=1, ensure_ascii=False, default=lambda item: item.tolist()
+        ).encode()
+    except (TypeError, AttributeError):
+        raise InputError(
+            f"{flag} may hold only numbers, text, lists and dicts, as a YAML file does."
+        ) from None
+
+
 def parameter_file(kind: Kind | None) -> Check:
     """Make the check of a built-in name, a path, a fitted `Result`, or a mapping of a YAML file's keys."""
 
@@ -227,7 +240,7 @@ def parameter_file(kind: Kind | None) -> Check:
         if isinstance(value, SavedSet):
             return Source(value.name, value.text(value.name).encode())
         if isinstance(value, Mapping):
-            return Source(flag.lstrip("-"), yaml_text(value).encode())
+            return Source(flag.lstrip("-") + ".yaml", _as_yaml(value, flag))
         if not isinstance(value, str | os.PathLike):
             raise InputError(
                 f"{flag} must be the name of a built-in set, a path or a fitted result, not "
