@@ -1,7 +1,5 @@
 """Commands feeding one another, and the example study under make."""
 
-import csv
-import io
 import os
 import runpy
 import shlex
@@ -12,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gompertz_cli.inputs.cells import looks_numeric
 from tests.conftest import COMMAND
 from tests.simulated_nets import LENGTH_MM, cohort
 
@@ -40,11 +37,6 @@ def test_mortality_and_a_growth_set_replace_a_stages_rates(gompertz, write):
         hatch_d = gompertz(f"age --stage hatch --temp {temp}")["estimated_age_d"][0]
         assert rates["duration_d"][[0, 2]] == pytest.approx([hatch_d, np.ptp(ages_d)])
     gompertz("popmatrix sardine --duration egg=hatch:VI").refused("does not come after")
-
-
-def cells(content, as_number):
-    rows = csv.reader(io.StringIO(content.decode()))
-    return [[as_number(cell) if looks_numeric(cell) else cell for cell in row] for row in rows]
 
 
 @pytest.mark.slow
@@ -81,12 +73,11 @@ def test_the_example_study(gompertz, tmp_path):
     make()
     assert tables() == first
 
-    # The script, in one Python process with no files between its steps, gives the same numbers.
+    # The script, in one Python process with no files between its steps, gives the same bytes.
     script = runpy.run_path("study.py")
     assert len(first) == 15
     for name, content in first.items():
         step = name.removesuffix(".csv")
         table = {"spawning": "spawning", "population": "summary"}.get(step)
         script[step].write("again.csv", table=table)
-        expected = cells(content, lambda cell: pytest.approx(float(cell), rel=1e-6))
-        assert cells(Path("again.csv").read_bytes(), float) == expected, name
+        assert Path("again.csv").read_bytes() == content, name

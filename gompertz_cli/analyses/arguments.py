@@ -203,10 +203,7 @@ def data(value: Any, flag: str) -> Source:
         value = next(iter(value.tables.values()))
     if isinstance(value, Table):
         name = f"the {value.name} table"
-        value = {
-            header: column if value.copied.get(header) is None else value.copied[header]
-            for header, column in value.columns.items()
-        }
+        value = value.as_piped()
     return frame_source(value, name)
 
 

@@ -152,6 +152,16 @@ class Table:
         """Yield ranges of rows, small enough that turning one into Python objects takes little memory."""
         return (slice(start, start + _BLOCK_ROWS) for start in range(0, len(self), _BLOCK_ROWS))
 
+    def as_piped(self) -> dict[str, Labels]:
+        """Return the columns with the ten digits that CSV has, so that a script and a shell agree exactly."""
+        columns = {
+            header: np.strings.mod("%.10g", column).astype(float) if column.dtype.kind == "f" else column
+            for header, column in self.columns.items()
+        }
+        return columns | {
+            header: original for header, original in self.copied.items() if original is not None
+        }
+
     def typed(self, header: str, rows: slice) -> list[Any]:
         """Return cells as Python values, with None where there is no value."""
         column = self.columns[header][rows]
