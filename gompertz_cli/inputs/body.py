@@ -19,18 +19,18 @@ _AFTER = r"(?: ?[(±].*)?[.:]*"
 _SUMMARY = re.compile(
     rf"(?im)^(?:\w+ ){{0,2}}(?:(?:sub)?totals?|sum|means?|average|avg|median|stdev|std\.? ?dev){_AFTER}$"
 )
-# These may as well be a site or an observer, so they count only beside one of those above.
+# These could also name a site or an observer, so they count only next to a row that matches _SUMMARY.
 _STATISTIC = re.compile(
     r"(?i)(?:s\.?[de]|sem|st(?:d|andard)\.? ?(?:dev\w*|err\w*)?|var(?:iance)?|cv ?%?|(?:95 ?% ?)?ci"
     rf"|n|count|min(?:imum)?|max(?:imum)?|range){_AFTER}"
 )
-_MOST_REMARKS = 30
+_MOST_FOOTNOTES = 30
 
 
-def _remarks(columns: list[Labels], rows: Indices, numbers: Indices) -> Indices:
-    """Lines of prose at the foot, set off from the table by a blank line."""
+def _footnote_rows(columns: list[Labels], rows: Indices, numbers: Indices) -> Indices:
+    """Return the last rows, if they are lines of prose that a blank line sets off from the table."""
     start = len(rows)
-    for at in range(len(rows) - 1, max(len(rows) - _MOST_REMARKS, 0), -1):
+    for at in range(len(rows) - 1, max(len(rows) - _MOST_FOOTNOTES, 0), -1):
         cells = [column[rows[at]] for column in columns if column[rows[at]]]
         values = any(re.match(r"[-+.]?\d", cell) or stage_numbers(stage_name(cell)) for cell in cells)
         if values or " " not in cells[0] or len(cells) >= len(columns):
@@ -41,7 +41,10 @@ def _remarks(columns: list[Labels], rows: Indices, numbers: Indices) -> Indices:
 
 
 def _labelled_as_summary(columns: list[Labels], rows: Indices) -> Indices:
-    """The rows whose first cell is Total, Mean or the like, unless most are: then it describes the data."""
+    """Return the rows whose first filled cell is Total, Mean or the like.
+
+    If most rows have such a label, it describes the data, and none is returned.
+    """
     found, waiting = [rows[:0]], np.zeros(len(columns[0]), bool)
     waiting[rows] = True
     for column in columns:
@@ -56,8 +59,8 @@ def _labelled_as_summary(columns: list[Labels], rows: Indices) -> Indices:
     return labelled if len(labelled) <= len(rows) / 2 else rows[:0]
 
 
-def _statistics(columns: list[Labels], rows: Indices) -> Indices:
-    """The last rows, for as long as each has the name of a statistic that stands nowhere above it."""
+def _trailing_statistics(columns: list[Labels], rows: Indices) -> Indices:
+    """Return the last rows that are each labelled with a statistic's name that appears nowhere above."""
     for at in range(len(rows) - 1, 0, -1):
         column = next(column for column in columns if column[rows[at]])
         label = column[rows[at]]
@@ -67,11 +70,11 @@ def _statistics(columns: list[Labels], rows: Indices) -> Indices:
 
 
 def footers(columns: list[Labels], rows: Indices, numbers: Indices) -> Iterator[tuple[Indices, bool, str]]:
-    """Among the filled `rows`: those that seem not to be data, whether to skip them, and what to say."""
-    remarks = _remarks(columns, rows, numbers)
-    yield remarks, True, "skipped as a note under the table"
-    rows = rows[: len(rows) - len(remarks)]
-    labelled, foot = _labelled_as_summary(columns, rows), _statistics(columns, rows)
+    """Yield each group of `rows` that seems not to be data, whether to skip it, and the warning to give."""
+    footnotes = _footnote_rows(columns, rows, numbers)
+    yield footnotes, True, "skipped as a note under the table"
+    rows = rows[: len(rows) - len(footnotes)]
+    labelled, foot = _labelled_as_summary(columns, rows), _trailing_statistics(columns, rows)
     skipped = foot if np.isin(foot, labelled).any() else foot[:0]
     yield skipped, True, "skipped as a summary of the rows above"
     advice = "labelled like a summary, but read as data. Delete it if it is one"
@@ -79,13 +82,13 @@ def footers(columns: list[Labels], rows: Indices, numbers: Indices) -> Iterator[
 
 
 def row_list(numbers: Iterable[int]) -> str:
-    """`row 4`, or `rows 4, 9 and 12`."""
+    """Name rows for a message, as in `row 4` or `rows 4, 9 and 12`."""
     numbers = list(numbers)
     return f"row{'s' * (len(numbers) > 1)} {listing(numbers, most=5)}"
 
 
 class Body:
-    """Takes up to `most_rows` rows, in file order. `name` is what messages call the file."""
+    """Collects up to `most_rows` rows into columns, in file order. `name` is what messages call the file."""
 
     def __init__(self, name: str, layout: Layout, most_rows: int, row_names: bool = False) -> None:
         self.name = name
@@ -104,12 +107,12 @@ class Body:
             raise InputError(f"{name} has more than the limit of {limits.TABLE_CELLS:,} cells. Split it.")
         self._count, self._numbers = 0, np.empty(most_rows, np.intp)
         self._columns: list[Labels] = [np.empty(most_rows, TEXT) for _ in self.headers]
-        self._remarks: dict[str, list[int]] = {}
+        self._rows_by_warning: dict[str, list[int]] = {}
 
     def add_columns(
         self, numbers: Indices, columns: Iterable[Sequence[str] | Labels], padded: bool = True
     ) -> None:
-        """Add rows that are known to be complete and not comments. `padded` cells are trimmed."""
+        """Add rows that are known to be complete and not comments. If `padded`, the cells are trimmed."""
         rows = slice(self._count, self._count + len(numbers))
         self._numbers[rows], self._count = numbers, rows.stop
         for column, cells in zip(self._columns, columns, strict=True):
@@ -118,11 +121,11 @@ class Body:
     def add_records(self, records: Iterable[Record]) -> None:
         kept = [record for record in records if not record.is_blank and not self._is_comment(record)]
         if kept:
-            rows = [self._fitted(record) for record in kept]
+            rows = [self._cells_to_width(record) for record in kept]
             self.add_columns(np.array([record.number for record in kept]), zip(*rows, strict=True))
 
-    def _remark(self, text: str, number: int) -> None:
-        self._remarks.setdefault(text, []).append(number)
+    def _add_warning(self, text: str, number: int) -> None:
+        self._rows_by_warning.setdefault(text, []).append(number)
 
     def _is_comment(self, record: Record) -> bool:
         if not record.is_hashed:
@@ -130,17 +133,17 @@ class Body:
         if len(record.cells) < self._named_width or not any(map(looks_numeric, record.cells[1:])):
             return True
         if self._measured_first or re.match(r"\s*#+(\s|$)", record.cells[0]):
-            self._remark("skipped as commented out with #", record.number)
+            self._add_warning("skipped as commented out with #", record.number)
             return True
-        self._remark(
-            "read as data, taking # as part of a name (to comment out, put a space after #)", record.number
-        )
+        text = "read as data, taking # as part of a name (to comment out, put a space after #)"
+        self._add_warning(text, record.number)
         return False
 
-    def _fitted(self, record: Record) -> list[str]:
+    def _cells_to_width(self, record: Record) -> list[str]:
         cells = record.cells
         if len(cells) < self._named_width:
-            self._remark("fewer cells than the header, so the last ones are taken as empty", record.number)
+            text = "fewer cells than the header, so the last ones are taken as empty"
+            self._add_warning(text, record.number)
         elif extra := [cell for cell in cells[self.width :] if cell.strip()]:
             raise InputError(
                 f"{self.name}, row {record.number}: there are {len(cells)} cells but {self.width} columns, "
@@ -150,7 +153,7 @@ class Body:
         return cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width]
 
     def finish(self, keep_blank_rows: bool = False) -> tuple[Indices, list[Column]]:
-        """The row numbers and columns, without blank rows, repeats of the header or footers."""
+        """Return the row numbers and the columns, without blank rows, repeats of the header or footers."""
         numbers, columns = self._numbers[: self._count], [column[: self._count] for column in self._columns]
         keep: Mask = np.zeros(len(numbers), bool)
         for header, column in zip(self.headers, columns, strict=True):
@@ -158,8 +161,7 @@ class Body:
             if sizes.max(initial=0) > limits.FIELD_CHARACTERS:
                 raise InputError(
                     f"{self.name}, row {numbers[sizes.argmax()]}, column {quoted(header)}: the cell "
-                    "is longer "
-                    f"than the limit of {limits.FIELD_CHARACTERS:,} characters."
+                    f"is longer than the limit of {limits.FIELD_CHARACTERS:,} characters."
                 )
             keep |= sizes > 0
         blank = ~keep
@@ -168,13 +170,13 @@ class Body:
             for cell, column in zip(heading, columns, strict=True):
                 repeats = repeats[column[repeats] == cell]
             for row in repeats:
-                self._remark("skipped as a repeat of the header", int(numbers[row]))
+                self._add_warning("skipped as a repeat of the header", int(numbers[row]))
             keep[repeats] = False
         for found, skipped, text in footers(columns, np.flatnonzero(keep), numbers):
             for row in found:
-                self._remark(text, int(numbers[row]))
+                self._add_warning(text, int(numbers[row]))
             keep[found] = not skipped
-        for text, rows in self._remarks.items():
+        for text, rows in self._rows_by_warning.items():
             warn(f"{self.name}, {row_list(rows)}: {text}.")
         keep |= blank & keep_blank_rows
         if not keep.all():

@@ -1,4 +1,4 @@
-"""What a single cell looks like, and which cells are alike."""
+"""Classifying single cells, and grouping equal ones."""
 
 import re
 from collections.abc import Iterable
@@ -9,34 +9,16 @@ import numpy as np
 from gompertz_cli.core.arrays import Indices, Labels, Mask
 
 TEXT: Any = np.dtypes.StringDType()
-_MISSING = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "nan",
-        "-nan",
-        "<na>",
-        "#n/a",
-        "#n/a n/a",
-        "#na",
-        "#nv",
-        "null",
-        "none",
-        "nd",
-        "n.d.",
-    }
-    | {".", "-", "--", "---", "–", "—", "?"}
-)
+_MISSING_WORDS = "na n/a n.a. nan -nan <na> #n/a #na #nv null none nd n.d. . - -- --- – — ?"
+_MISSING = frozenset(["", "#n/a n/a", *_MISSING_WORDS.split()])
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,\u00a0\u202f]*([eE][-+]?\d+)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NA|NV|[A-Z/0]+[!?])")
 
 
 def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
-    """The distinct labels in order of appearance, and which of them each row has."""
+    """Return the distinct labels in order of appearance, and each row's index into them."""
     if isinstance(labels, np.ndarray) and len(labels):
-        # Long files repeat a label down many rows, and only a run's first need become a Python string.
+        # Long files repeat a label down many rows, so only the first of each run becomes a Python string.
         starts = np.r_[True, labels[1:] != labels[:-1]]
         names, which = numbered(labels[starts].tolist())
         return names, which[np.cumsum(starts) - 1]
@@ -46,7 +28,7 @@ def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
 
 
 def label_key(label: str) -> str:
-    """One station or cruise, whether a spreadsheet wrote 7, 07 or 7.0, in any case."""
+    """Return a key for comparing labels, which ignores letter case and takes 7, 07 and 7.0 as equal."""
     whole = label.removesuffix(".0")
     return whole.lstrip("0") or "0" if whole.isascii() and whole.isdigit() else label.casefold()
 
@@ -60,12 +42,12 @@ def looks_numeric(cell: str) -> bool:
 
 
 def is_spreadsheet_error(cell: str) -> bool:
-    """`#N/A`, `#DIV/0!` and the like, which start with # but are not comments."""
+    """Return whether a cell is an error such as `#DIV/0!`, which starts with # but is not a comment."""
     return _SPREADSHEET_ERROR.fullmatch(cell.strip()) is not None
 
 
 def is_running_number(cells: Labels) -> bool:
-    """Whole numbers that mostly go up by one, as labels do, even if they start again in each haul."""
+    """Return whether the cells are whole numbers that mostly go up by one, even if each haul restarts."""
     numbers = [int(cell) for cell in cells[:1000].tolist() if cell.isdecimal() and len(cell) < 16]
     return len(numbers) > 3 and bool(np.mean(np.diff(numbers) == 1) >= 0.6)
 
@@ -73,8 +55,8 @@ def is_running_number(cells: Labels) -> bool:
 def first_by_group(
     values: Labels, group: Indices, known: Mask, size: int, blank: object = np.nan
 ) -> tuple[Labels, Mask]:
-    """Each group's first known value, and the rows that know another."""
+    """Return each group's first known value, and a mask of the known rows that differ from it."""
     first = np.full(size, blank, values.dtype)
-    # Of several writes to one place, the last stands.
+    # NumPy keeps the last of several writes to one index, so the rows are written in reverse.
     first[group[known][::-1]] = values[known][::-1]
     return first, known & (values != first[group])

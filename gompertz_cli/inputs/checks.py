@@ -21,12 +21,15 @@ if TYPE_CHECKING:
 
 LIVING_WATER_C = (-2.0, 35.0)
 _NINES = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999])
-_LIKELY_SLIPS = {"temp": ("f", "k"), "length": ("cm", "um"), "age": ("h",)}
+_LIKELY_WRONG_UNITS = {"temp": ("f", "k"), "length": ("cm", "um"), "age": ("h",)}
 _NAMES = {"°F": "Fahrenheit", "K": "kelvin", "h": "hours"}
 
 
 def missing_codes(values: Floats, unit: Unit) -> Mask:
-    """-999 and its kin. A positive run of nines counts only when it stands far above the other values."""
+    """Find the values that are codes for a missing value, such as -999.
+
+    A positive code, such as 999, counts only when it is far above the other values.
+    """
     codes = np.isin(values, unit.to_standard(-_NINES))
     high = np.isin(values, unit.to_standard(_NINES[3:]))
     others = values[~high & ~codes & np.isfinite(values)] if high.any() else values[:0]
@@ -38,7 +41,10 @@ def impossible_temperatures(temp_c: Floats) -> Mask:
 
 
 def unit_hint(values: Floats, role: Role, expected: tuple[float, float]) -> str:
-    """A sentence naming the unit in which most of the values would be as expected, if they now are not."""
+    """Return a sentence that suggests another unit, or an empty string.
+
+    A unit is suggested if few values lie in the `expected` range, and most would after conversion from it.
+    """
 
     def mostly_expected(candidates: Floats, share: float) -> bool:
         return bool(np.mean((candidates >= expected[0]) & (candidates <= expected[1])) > share)
@@ -46,14 +52,12 @@ def unit_hint(values: Floats, role: Role, expected: tuple[float, float]) -> str:
     values = values[np.isfinite(values)][:10_000]
     if not len(values) or mostly_expected(values, 0.3):
         return ""
-    for spelling in _LIKELY_SLIPS.get(role.name, ()):
+    for spelling in _LIKELY_WRONG_UNITS.get(role.name, ()):
         unit = role.units[spelling]
         if mostly_expected(unit.to_standard(values), 0.7):
+            name = _NAMES.get(unit.symbol, unit.symbol)
             shown = spelling.upper() if role.name == "temp" else spelling
-            return (
-                f"It looks like {_NAMES.get(unit.symbol, unit.symbol)}: if so, add --unit "
-                f"{role.name}={shown}."
-            )
+            return f"It looks like {name}: if so, add --unit {role.name}={shown}."
     return ""
 
 
@@ -82,7 +86,7 @@ class Fault(NamedTuple):
 
     @property
     def note(self) -> str:
-        """The problem without the cell, for a note that stands beside many rows."""
+        """The problem without the cell's text, so that one note can serve many rows."""
         advice = f". {self.fix[:-1]}" if "--" in self.fix else ""
         return self.problem.replace(" {}", "") + advice
 
@@ -107,11 +111,9 @@ def value_faults(
     if expected and unit.is_standard:
         warn_of_other_unit(values, role, expected)
     rows, problem = (values <= 0, "is not above 0") if sign == "positive" else (values < 0, "is negative")
-    return (
-        [Fault(IMPOSSIBLE, rows, f"the {noun} {{}} {problem}", "Correct it.")]
-        if sign != "any" and rows.any()
-        else []
-    )
+    if sign == "any" or not rows.any():
+        return []
+    return [Fault(IMPOSSIBLE, rows, f"the {noun} {{}} {problem}", "Correct it.")]
 
 
 @dataclass(frozen=True)
@@ -159,28 +161,17 @@ def check_column(
     junk = np.zeros(len(read.values), bool)
     junk[read.junk] = True
     coded = missing_codes(read.values, read.unit) if codes else np.zeros_like(junk)
+    missing = np.isnan(read.values) & ~junk
+    cell = f"the {noun} {{}}"
     faults = [
-        Fault(
-            NOT_A_NUMBER,
-            junk & among,
-            f"the {noun} {{}} is not a number",
-            "Correct it, or leave the cell empty.",
-        ),
-        Fault(
-            MISSING,
-            np.isnan(read.values) & ~junk & among,
-            f"the {noun} is missing",
-            "Fill it in, or delete the row.",
-        ),
-        Fault(
-            CODE, coded & among, f"the {noun} {{}} looks like a code for a missing value", "Empty the cell."
-        ),
+        Fault(NOT_A_NUMBER, junk & among, f"{cell} is not a number", "Correct it, or leave the cell empty."),
+        Fault(MISSING, missing & among, f"the {noun} is missing", "Fill it in, or delete the row."),
+        Fault(CODE, coded & among, f"{cell} looks like a code for a missing value", "Empty the cell."),
     ]
     values = np.where(coded, np.nan, read.values) if coded.any() else read.values
     judged = values if np.all(among) else np.where(among, values, np.nan)
-    faults = [fault for fault in faults if fault.rows.any()] + value_faults(
-        judged, read.unit, role, noun, sign, expected
-    )
+    faults = [fault for fault in faults if fault.rows.any()]
+    faults += value_faults(judged, read.unit, role, noun, sign, expected)
     return CheckedColumn(table, column, values, read.unit, faults)
 
 
@@ -197,15 +188,10 @@ def amounts(
 
     None may be negative, and none missing where `needed`. Rows outside `among` are not checked.
     """
+    column = column or table.require(role)
+    spec = table.roles[role]
     found = check_column(
-        table,
-        column or table.require(role),
-        table.roles[role],
-        noun,
-        sign="non-negative",
-        among=among,
-        codes=False,
-        unstated=unstated,
+        table, column, spec, noun, sign="non-negative", among=among, codes=False, unstated=unstated
     )
     found.stop_at(NOT_A_NUMBER)
     found.stop_at(MISSING, among=needed)

@@ -28,24 +28,27 @@ _FORMS = (
     rf"(?P<day>\d\d?)[-/. ]*{_NAME}[-/, ]*{_YEAR}",
     rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
 )
-# From 1954 to 2064.
+# A spreadsheet's serial number for a date from 1954 to 2064.
 SERIAL = re.compile(r"([2-5]\d{4})(\.\d+)?", re.ASCII)
 _SERIAL_ZERO = date(1899, 12, 30)
 
 
 class AmbiguousDates(ValueError):
-    """Dates that read both ways (one row), or that need different ways (two rows)."""
+    """The order of day and month cannot be decided.
+
+    `rows` holds either one row whose date is valid in both orders, or two rows that need opposite orders.
+    """
 
     def __init__(self, *rows: int) -> None:
         self.rows = rows
 
 
-def _plain(text: str) -> str:
+def _normalized(text: str) -> str:
     return unicodedata.normalize("NFKC", text).lower()
 
 
 def _day(text: str, order: str) -> date | None:
-    text = _plain(text).rstrip(" ,")
+    text = _normalized(text).rstrip(" ,")
     if serial := SERIAL.fullmatch(text):
         return _SERIAL_ZERO + timedelta(int(serial[1]))
     found = next((found for form in _FORMS if (found := re.fullmatch(form, text))), None)
@@ -65,10 +68,13 @@ def _day(text: str, order: str) -> date | None:
 
 
 def _seconds(text: str) -> int | None:
-    """Since midnight, from a time with the character before it, or from a serial's fraction."""
+    """Return the seconds since midnight, or None if the text is not a time.
+
+    The text is what follows a date: a separator and a time, or the fraction of a serial number.
+    """
     if not text or text[0] == ".":
         return round(float(f"0{text}") * 86_400) if re.fullmatch(r"(\.\d+)?", text) else None
-    if (found := _TIME.fullmatch(_plain(text))) is None:
+    if (found := _TIME.fullmatch(_normalized(text))) is None:
         return None
     hour, minute, second = (int(part or 0) for part in found.groups()[:3])
     hour = hour % 12 + 12 * (found[4] == "pm") if found[4] else hour
@@ -78,6 +84,7 @@ def _seconds(text: str) -> int | None:
 
 
 def _time_starts(text: str) -> int:
+    """Return the index at which a cell's date ends and its time of day begins."""
     colon = text.find(":") if text.isascii() else max(text.find(":"), text.find("："))
     if colon < 2:
         return 5 if text[5:6] == "." and text[:5].isdigit() else len(text)
@@ -85,10 +92,10 @@ def _time_starts(text: str) -> int:
 
 
 def parse_dates(texts: list[str] | Labels, order: str | None) -> tuple[Labels, Mask]:
-    """Clock times to the second (NaT where there is no date), and which of them gave a time of day.
+    """Return date-times to the second (NaT if unreadable), and a mask of those that gave a time of day.
 
-    Without `order`, day and month are told apart by a date that reads only one way. Days and times are read
-    apart, since years of logging have few distinct ones of either.
+    Without `order`, the order of day and month comes from a date that is valid in only one order. Dates and
+    times of day are parsed separately, because years of logging have few distinct values of either.
     """
     distinct, which = numbered(texts)
     cuts = list(map(_time_starts, distinct))
@@ -96,19 +103,16 @@ def parse_dates(texts: list[str] | Labels, order: str | None) -> tuple[Labels, M
     clocks, which_clock = numbered([text[cut:] for text, cut in zip(distinct, cuts, strict=True)])
     readings = {way: [_day(text, way) for text in days] for way in ([order] if order else DATE_ORDERS)}
     if order is None:
-        pairs = [
-            (at, *ways) for at, ways in enumerate(zip(*readings.values(), strict=True)) if ways[0] != ways[1]
-        ]
+        both_ways = enumerate(zip(readings["dmy"], readings["mdy"], strict=True))
+        pairs = [(at, as_dmy, as_mdy) for at, (as_dmy, as_mdy) in both_ways if as_dmy != as_mdy]
         day_first = [at for at, _, as_mdy in pairs if as_mdy is None][:1]
         month_first = [at for at, as_dmy, _ in pairs if as_dmy is None][:1]
         if pairs and len(day_first) == len(month_first):
-            doubted = day_first + month_first or [pairs[0][0]]
-            raise AmbiguousDates(*(int(np.argmax(which_day[which] == at)) for at in doubted))
+            ambiguous = day_first + month_first or [pairs[0][0]]
+            raise AmbiguousDates(*(int(np.argmax(which_day[which] == at)) for at in ambiguous))
         order = "mdy" if month_first else "dmy"
-    times = (
-        np.array(readings[order], "datetime64[s]")[which_day]
-        + np.array(list(map(_seconds, clocks)), "timedelta64[s]")[which_clock]
-    )
+    midnights = np.array(readings[order], "datetime64[s]")[which_day]
+    times = midnights + np.array(list(map(_seconds, clocks)), "timedelta64[s]")[which_clock]
     return times[which], np.array(list(map(bool, clocks)), bool)[which_clock][which]
 
 
@@ -139,7 +143,10 @@ def _warn_unread(table: "InputTable", column: "Column", rows: Mask, what: str) -
 
 
 def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list[str]:
-    """Times written as 2130, or as whole hours under that name. Other numbers may be durations."""
+    """Rewrite times such as 2130, or whole hours in a column called hour, as 21:30.
+
+    Other numbers are left as they are, because they may be durations.
+    """
     filled = [text for text in texts if not is_missing(text)]
     if not filled or not all(re.fullmatch(r"[0-9]{1,4}", text) for text in filled):
         return texts
@@ -150,20 +157,22 @@ def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list
     else:
         return texts
     notify(f"{table.name}: {quoted(clock.label)} is read as {form}.")
-    padded = (digits.format(text).zfill(4) for text in texts)
-    return [
-        text if is_missing(text) else f"{one[:2]}:{one[2:]}" for text, one in zip(texts, padded, strict=True)
-    ]
+    padded = {text: digits.format(text).zfill(4) for text in filled}
+    return [f"{padded[text][:2]}:{padded[text][2:]}" if text in padded else text for text in texts]
 
 
 def read_dates(
     table: "InputTable", column: "Column", warning: bool = True, with_clock: bool = True
 ) -> tuple[Labels, Mask]:
-    """Clock times to the second (NaT where there is no date), and which of them have a time of day."""
+    """Return a column's date-times (NaT if unreadable), and a mask of those that have a time of day.
+
+    If `with_clock`, a date with no time of day takes one from the table's clock column.
+    """
     times, timed = _dates(table, column)
     _warn_unread(table, column, np.isnat(times) & warning, "a date. Write it like 2024-03-15")
-    if SERIAL.fullmatch(column.cells[np.argmax(~np.isnat(times))]):
-        first = np.datetime_as_string(times[np.argmax(~np.isnat(times))], "D")
+    first_row = np.argmax(~np.isnat(times))
+    if SERIAL.fullmatch(column.cells[first_row]):
+        first = np.datetime_as_string(times[first_row], "D")
         warn(
             f"{table.name}: the numbers in {quoted(column.label)} are read as a spreadsheet's dates, "
             f"starting with {first}."
@@ -172,9 +181,8 @@ def read_dates(
     bare = times == times.astype("datetime64[D]")
     if with_clock and bare.any() and (clock := table.find("clock")):
         texts, which = numbered(clock.cells)
-        clocks, known = parse_dates(
-            [f"{_ANY_DAY} {cell}" for cell in _with_colons(table, clock, texts)], "dmy"
-        )
+        dated = [f"{_ANY_DAY} {cell}" for cell in _with_colons(table, clock, texts)]
+        clocks, known = parse_dates(dated, "dmy")
         clocks, known = clocks[which], known[which]
         known &= bare & ~np.isnat(clocks)
         _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")
@@ -183,7 +191,7 @@ def read_dates(
 
 
 def typed_date(text: str, flag: str, order: str | None) -> tuple[np.datetime64, bool]:
-    """A date given as an option, and whether it has a time of day."""
+    """Parse a date that was given as an option, and return it with whether it has a time of day."""
     try:
         times, timed = parse_dates([text.strip()], order)
     except AmbiguousDates:

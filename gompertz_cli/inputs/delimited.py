@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, find_layout
 from gompertz_cli.progress import Progress
 
-# In aligned text two spaces part cells and one may stand inside a cell. Otherwise any space parts them.
+# In ALIGNED text, two spaces separate cells and a cell may hold single ones. In SPACES text, any space does.
 ALIGNED, SPACES = "aligned", "spaces"
 _QUOTED = r'"((?:[^"]|"")*)"(?!\S)'
 _CELL = {
@@ -29,7 +29,7 @@ _CELL = {
 
 
 def split_spaced(line: str, style: str) -> list[tuple[str, range]]:
-    """Each cell, with the positions that it covers."""
+    """Split a line at spaces, and return each cell with the character positions that it covers."""
     hash_mark = re.match(r"\s*#+\s+", line)
     cells = _CELL[style].finditer(line, hash_mark.end() if hash_mark else 0)
     found = [(m[2] if m[1] is None else m[1].replace('""', '"'), range(*m.span())) for m in cells]
@@ -39,7 +39,7 @@ def split_spaced(line: str, style: str) -> list[tuple[str, range]]:
 
 
 def place_by_position(record: Record, header: Record, body: Body, style: str) -> Record:
-    """Put the cells of a short row under the headers that they stand beneath, since a gap leaves no mark."""
+    """Put each cell of a short row under the header above it, since spaces do not mark an empty cell."""
     if len(record.cells) >= body.width or record.is_blank or record.is_hashed:
         return record
     if not record.line.strip("-=_ \t"):
@@ -51,9 +51,7 @@ def place_by_position(record: Record, header: Record, body: Body, style: str) ->
     # Headers one space apart are a list, and their positions mean nothing.
     aligned = "  " in header.line.strip() or "  " in record.line
     for cell, span in split_spaced(record.line, style):
-        beneath = [
-            at for at, above in enumerate(spans) if above.start < span.stop and span.start < above.stop
-        ]
+        beneath = [at for at, head in enumerate(spans) if head.start < span.stop and span.start < head.stop]
         if not aligned or len(beneath) != 1 or cells[beneath[0]]:
             raise InputError(
                 f"{body.name}, row {record.number}: there are {len(record.cells)} cells for {body.width} "
@@ -83,17 +81,18 @@ class _Cursor:
             start, self.position = self.position, self._end_of_line(self.position) + 1
             yield self.text[start : self.position - 1] + "\n"
 
+    def _csv_reader(self, lines: Iterable[str], strict: bool) -> Iterator[list[str]]:
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
+
     def _across_lines(self, line: str, start: int) -> list[str]:
-        """A record whose quoted cell runs past its first line, unless the quote is a stray one."""
+        """Read a record whose quoted cell spans several lines. Raise `InputError` for a stray quote."""
         stray = InputError(
             f'{self.name}, row {self.number}: a quote (") opens a cell and swallows the rows after it. '
             f"Remove or close it. A cell can hold at most {limits.FIELD_CHARACTERS:,} characters."
         )
         self.position = start
         try:
-            cells = next(
-                csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True)
-            )
+            cells = next(self._csv_reader(self._lines(), strict=True))
         except csv.Error:
             raise stray from None
         first = line.split(self.delimiter)
@@ -105,7 +104,10 @@ class _Cursor:
         return cells
 
     def records(self, until: int, forgiving: bool = False) -> Iterator[Record]:
-        """`forgiving` takes a line with a stray quote as it stands, as notes above a header need."""
+        """Yield the records that start before the position `until`.
+
+        If `forgiving`, a line with a stray quote becomes one cell, because notes above a header may have one.
+        """
         while self.position < until:
             start, end = self.position, self._end_of_line(self.position)
             line = self.text[start:end]
@@ -116,7 +118,7 @@ class _Cursor:
                 cells = line.split(self.delimiter)
             else:
                 try:
-                    cells = next(csv.reader([line + "\n"], delimiter=self.delimiter, skipinitialspace=True))
+                    cells = next(self._csv_reader([line + "\n"], strict=False))
                     if cells[-1].endswith("\n") and not line.lstrip().startswith("#"):
                         cells = self._across_lines(line, start)
                 except csv.Error:
@@ -131,21 +133,18 @@ class _Cursor:
             yield Record(self.number, cells, line)
 
     def _regular_columns(self, chunk: str, width: int) -> list[list[str]] | None:
-        """The chunk's columns, split at speed, if each line is one full row and none is a comment."""
+        """Split a chunk into columns quickly. Return None if a line is a comment or not one full row."""
         if "#" in chunk and re.search(r"(?m)^ *#", chunk):
             return None
         count, delimiter = chunk.count("\n") + 1, self.delimiter
         if '"' not in chunk:
             # Each line end becomes a cell of its own, which shows whether every row has the right width.
             cells = chunk.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
-            regular = (
-                len(cells) == count * (width + 1) - 1 and cells[width :: width + 1].count("\n") == count - 1
-            )
-            return [cells[column :: width + 1] for column in range(width)] if regular else None
+            if len(cells) != count * (width + 1) - 1 or cells[width :: width + 1].count("\n") != count - 1:
+                return None
+            return [cells[column :: width + 1] for column in range(width)]
         try:
-            rows = list(
-                csv.reader(chunk.split("\n"), delimiter=delimiter, skipinitialspace=True, strict=True)
-            )
+            rows = list(self._csv_reader(chunk.split("\n"), strict=True))
         except csv.Error:
             return None
         regular = len(rows) == count and set(map(len, rows)) == {width}
@@ -172,7 +171,7 @@ class _Cursor:
 
 
 def _has_row_names(layout: Layout, delimiter: str) -> bool:
-    """R's `write.table` leaves the column of row names out of the header."""
+    """Return whether the rows start with a name that has no header, as R's `write.table` writes them."""
     rows = layout.following
     if not rows or any(len(row.cells) != len(layout.header.cells) + 1 for row in rows):
         return False
@@ -184,7 +183,7 @@ def _has_row_names(layout: Layout, delimiter: str) -> bool:
 
 
 class _Rank(NamedTuple):
-    """How well a separator reads a file, the weightiest point first."""
+    """How well a separator splits a file. Ranks compare as tuples, so earlier fields matter more."""
 
     wanted_columns: int
     whole: bool
@@ -197,7 +196,7 @@ class _Rank(NamedTuple):
 def _rank(layout: Layout, delimiter: str) -> _Rank:
     width = len(layout.header.cells) + _has_row_names(layout, delimiter)
     spaced = delimiter in (ALIGNED, SPACES)
-    # Spaces must part every row alike, while a real separator may leave the last cells off.
+    # Spaces must give every row the full width, while with a real separator a row may omit its last cells.
     fitting = [
         len(row.cells) == width if spaced else min(width, 2) <= len(row.cells) and not any(row.cells[width:])
         for row in layout.following
@@ -216,21 +215,20 @@ def _candidates(text: str, delimiter: str | None) -> list[str]:
             raise InputError(f"--delimiter: {quoted(delimiter)} is not one character, tab or space.")
         return [chosen]
     head = text[:_CHUNK_CHARACTERS]
-    # The tab stays in, so that one column of decimal commas has a reading.
+    # The tab is always tried, so that a single column of decimal commas can be read unsplit.
     return ["\t", *(mark for mark in ";,|" if mark in head), *((ALIGNED, SPACES) if " " in head else ())]
 
 
 def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) -> Body | None:
-    """The table in the text, read with the separator that finds the wanted columns. None without a header."""
+    """Read the text with the separator that best finds the wanted columns. Return None without a header."""
     csv.field_size_limit(limits.FIELD_CHARACTERS)
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t ]*(?=\n)', text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
+    sample_size = max(SAMPLE_ROWS, (wanted.header_row or 0) + 50)
     readings = []
     for candidate in _candidates(text, delimiter):
         cursor, sample, ends = _Cursor(name, text, candidate), [], {0: 0}
-        for record in islice(
-            cursor.records(len(text), True), max(SAMPLE_ROWS, (wanted.header_row or 0) + 50)
-        ):
+        for record in islice(cursor.records(len(text), forgiving=True), sample_size):
             sample.append(record)
             ends[record.number] = cursor.position
         if layout := find_layout(sample, wanted):
@@ -239,7 +237,7 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
             readings.append((_rank(layout, candidate), cursor, layout, sample))
     if not readings:
         return None
-    # Spaces can cut a role's name out of a longer header, in a row that a real separator parts evenly.
+    # Splitting at spaces can cut a role's name out of a longer header, so prefer a real separator that fits.
     parted = {layout.header.number for rank, _, layout, _ in readings if rank.even and rank.separated}
     readings = [r for r in readings if r[0].even or r[0].separated or r[2].header.number not in parted]
     _, cursor, layout, sample = max(readings, key=lambda reading: reading[0])

@@ -31,7 +31,7 @@ class Record:
 
     @property
     def is_hashed(self) -> bool:
-        """Whether it starts with an unquoted #, and so may be a comment."""
+        """Whether the row starts with an unquoted #, and so may be a comment."""
         first = self.cells[0] if self.cells else ""
         return (self.line or first).lstrip(" ").startswith("#") and not is_spreadsheet_error(first)
 
@@ -49,14 +49,14 @@ class Wanted:
     header_row: int | None = None
 
     def meaning(self, cell: str) -> str | None:
-        """A key for the wanted column that a cell would name, if any."""
+        """Return the role or the user-named header that a cell would match as a header, or None."""
         if any(words(cell) == words(header) != () for header in self.headers):
             return cell
         return next((role.name for role in self.roles if match(cell, role)), None)
 
 
 class Score(NamedTuple):
-    """How well a row serves as the header, the weightiest point first."""
+    """How well a row serves as the header. Scores compare as tuples, so earlier fields matter more."""
 
     wanted_columns: int = 0
     wordy: bool = False
@@ -91,13 +91,10 @@ def _is_units_row(row: Record, header: Record) -> bool:
 
 
 def names_columns(row: Record) -> bool:
-    """Whether a row reads as a header and not as values."""
-    strong = (
-        match(cell, role) >= STRONG and not _is_unit(cell) for cell in row.cells for role in ROLES.values()
-    )
-    return (
-        not row.has_numbers and not any(stage_numbers(stage_name(cell)) for cell in row.cells) and any(strong)
-    )
+    """Return whether a row looks like a header and not like values."""
+    if row.has_numbers or any(stage_numbers(stage_name(cell)) for cell in row.cells):
+        return False
+    return any(match(c, role) >= STRONG and not _is_unit(c) for c in row.cells for role in ROLES.values())
 
 
 def _is_value(cell: str) -> bool:
@@ -105,7 +102,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _with_bounds(header: Record, row: Record) -> Record | None:
-    """A header whose names each span a Min, Best and Max in the row below, joined to them."""
+    """Join a header to a row of Min, Best and Max below it. Return None if the row is not of that kind."""
     below = [" ".join(words(cell)) for cell in row.cells]
     if row.has_numbers or not ({"min", "minimum"} & set(below) and {"max", "maximum"} & set(below)):
         return None
@@ -140,8 +137,8 @@ def _as_header(at: int, rows: Sequence[Record], wanted: Wanted) -> Layout:
     return Layout(header, units, following, score)
 
 
-def _or_bare(best: Layout | None, rows: Sequence[Record]) -> Layout | None:
-    """Where no header spans the first row of numbers, a blank one just above it."""
+def _or_blank_header(best: Layout | None, rows: Sequence[Record]) -> Layout | None:
+    """Return `best` if it is a header for the first row of numbers, or else a blank header above that row."""
     rows = [row for row in rows if not row.is_hashed]
     at = next((at for at, row in enumerate(rows) if row.has_numbers), None)
     if at is None:
@@ -154,7 +151,7 @@ def _or_bare(best: Layout | None, rows: Sequence[Record]) -> Layout | None:
 
 
 def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
-    """The row that works best as the header: the earliest, among equals. None if there are only numbers."""
+    """Find the row that works best as the header, taking the earliest of equals. Return None if none does."""
     rows = [record for record in records if not record.is_blank]
     if wanted.header_row is not None:
         chosen = [at for at, row in enumerate(rows) if row.number == wanted.header_row]
@@ -168,8 +165,7 @@ def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
             if not any(wanted.meaning(cell) for cell in row.cells if not looks_numeric(cell)):
                 continue
         layout = _as_header(at, rows, wanted)
-        if (layout.score.wanted_columns or not (row.has_numbers or row.is_hashed)) and (
-            not best or layout.score > best.score
-        ):
+        could_be_header = layout.score.wanted_columns or not (row.has_numbers or row.is_hashed)
+        if could_be_header and (not best or layout.score > best.score):
             best, values_seen = layout, 0
-    return best if wanted.roles else _or_bare(best, rows)
+    return best if wanted.roles else _or_blank_header(best, rows)

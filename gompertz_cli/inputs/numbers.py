@@ -19,12 +19,12 @@ _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
 _BLOCK, _WIDTH = 20_000, 17
-# Too common to send their whole block down the slow path.
+# These missing values are so common that they must not send their whole block down the slow path.
 _AS_NAN = {"": "nan", "NA": "nan"}
 
 
 class AmbiguousNumber(ValueError):
-    """A cell such as `1,234` that nothing in the file settles."""
+    """A cell such as `1,234` could be a decimal or a thousand, and nothing in the file shows which."""
 
     def __init__(self, row: int) -> None:
         self.row = row
@@ -32,10 +32,14 @@ class AmbiguousNumber(ValueError):
 
 @dataclass(frozen=True)
 class _Cell:
-    """`proves` is the decimal mark that the cell shows. `doubtful` is a mark that could be either."""
+    """One cell's number, before the column's decimal mark is known.
+
+    `decimal_mark` is the mark that the cell proves to be decimal. `doubtful` is a mark that could be either a
+    decimal mark or a thousands separator.
+    """
 
     digits: str = ""
-    proves: str = ""
+    decimal_mark: str = ""
     doubtful: str = ""
     unit: Unit | None = None
     grouped: bool = False
@@ -43,7 +47,7 @@ class _Cell:
 
 def _read(text: str, role: Role | None) -> _Cell:
     unit = None
-    # Not superscripts or fractions, which NFKC would run into the digits.
+    # Superscripts and fractions are not normalized, because NFKC would run them into the digits.
     if not text.isascii() and not re.search(r"[²³¹¼-¾⁰-⁹]", text):
         text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").replace("–", "-")
     if role and (parts := _WITH_UNIT.fullmatch(text)) and (unit := find_unit(parts[2], role.units)):
@@ -59,13 +63,13 @@ def _read(text: str, role: Role | None) -> _Cell:
 
 
 def has_decimal_comma(cells: Sequence[str]) -> bool:
-    """Whether the cells are mostly numbers, and one leaves no doubt of a decimal comma."""
-    proven = any(_read(cell, None).proves == "," for cell in cells if "," in cell)
+    """Return whether the cells are mostly numbers, and at least one clearly has a decimal comma."""
+    proven = any(_read(cell, None).decimal_mark == "," for cell in cells if "," in cell)
     return proven and sum(map(looks_numeric, cells)) > len(cells) / 2
 
 
 def _short_decimals(cells: Labels) -> Floats:
-    """Cells of up to 15 digits with at most one point, read a place at a time. NaN for the others.
+    """Parse the cells of up to 15 digits and at most one point, all at once. Other cells become NaN.
 
     Both the digits and the power of ten are exact, so the quotient is the nearest float, as `float` gives.
     """
@@ -88,7 +92,7 @@ def _short_decimals(cells: Labels) -> Floats:
 
 
 def _plain_numbers(cells: Labels) -> tuple[Floats, Labels]:
-    """The numbers that need no interpreting, and the rows that are left."""
+    """Parse the cells that are plain numbers, and return the values and the rows that are left to read."""
     values = np.empty(len(cells))
     for start in range(0, len(cells), _BLOCK):
         block, found = cells[start : start + _BLOCK], values[start : start + _BLOCK]
@@ -101,25 +105,25 @@ def _plain_numbers(cells: Labels) -> tuple[Floats, Labels]:
     return values, np.flatnonzero(~np.isfinite(values))
 
 
-def _settle(cells: Collection[_Cell], commas_in_file: bool) -> str | None:
-    """The column's decimal mark, if the cells that could be read both ways are settled."""
-    proven, doubtful = {cell.proves for cell in cells} - {""}, {cell.doubtful for cell in cells} - {""}
+def _decimal_mark(cells: Collection[_Cell], commas_in_file: bool) -> str | None:
+    """Return the column's decimal mark, or None if its cells do not show which it is."""
+    proven = {cell.decimal_mark for cell in cells} - {""}
+    ambiguous = {cell.doubtful for cell in cells} - {""}
     if proven:
-        # 4.125 among decimal commas is as likely a slip as a thousand, unless thousands are grouped.
-        sure = "." not in doubtful or proven == {"."} or any(cell.grouped for cell in cells)
+        # Among decimal commas, 4.125 may be a typing error or 4125, unless other cells group their thousands.
+        sure = "." not in ambiguous or proven == {"."} or any(cell.grouped for cell in cells)
         return proven.pop() if len(proven) == 1 and sure else None
-    if doubtful == {"," if commas_in_file else "."}:
-        return doubtful.pop()
-    return None
+    return ambiguous.pop() if ambiguous == {"," if commas_in_file else "."} else None
 
 
 def parse_numbers(
     cells: Labels, role: Role | None, unit: Unit, decimal: str | None, commas_in_file: bool, typed: bool
 ) -> tuple[Floats, Labels]:
-    """Numbers in the standard unit, with NaN for the rest, and the rows whose text is not a missing value.
+    """Return the values in the standard unit, and the rows that are neither numbers nor missing values.
 
-    `decimal` is the mark that the user named. Otherwise `1,234` is settled by the other cells of its
-    column, or by decimal commas elsewhere in the file. In a `typed` workbook a point is always decimal.
+    A cell that is not a number becomes NaN. `decimal` is the mark that the user named. Without it, `1,234` is
+    decided by the other cells of its column, or by decimal commas elsewhere in the file. In a `typed` table,
+    such as a workbook, a point is always decimal.
     """
     values, rows = _plain_numbers(cells)
     values = unit.to_standard(values)
@@ -129,7 +133,7 @@ def parse_numbers(
     read = {text: _read(text, role) for text in set(texts)}
     if typed:
         read |= {text: _Cell(c.digits, unit=c.unit) for text, c in read.items() if "," not in text}
-    decimal = decimal or _settle(read.values(), commas_in_file)
+    decimal = decimal or _decimal_mark(read.values(), commas_in_file)
     if decimal is None and any(cell.doubtful for cell in read.values()):
         raise AmbiguousNumber(next(row for row, text in zip(rows, texts, strict=True) if read[text].doubtful))
 

@@ -1,4 +1,4 @@
-"""Growth sets as YAML files: read and checked for meaning as well as form, or made from a fit."""
+"""Reading and checking the YAML file of a growth set, and making one from a fit."""
 
 import os
 import re
@@ -16,23 +16,16 @@ from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.stages import FERTILIZATION, ORIGINS, event_words, stage_name
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
+from gompertz_cli.inputs import yaml_file
 from gompertz_cli.inputs.parameter_kinds import GROWTH_SET, parameter_source, read_parameter_file
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import (
-    FORMAT,
-    Described,
-    FitRecord,
-    KeyPath,
-    Positive,
-    Section,
-    Valid,
-    YamlFile,
-    validate,
-)
+from gompertz_cli.inputs.yaml_file import Described, FitRecord, Positive, Section, Valid
 from gompertz_cli.results.notices import warn
 
+_Origin = Literal["fertilization", "hatch", "first-feeding", "III"]
 
-def _respelt(value: object) -> object:
+
+def _standard_origin(value: object) -> object:
     return name if isinstance(value, str) and (name := stage_name(value)) in ORIGINS else value
 
 
@@ -43,7 +36,7 @@ class StageLine(Section):
 
 
 class SetBody(Described):
-    origin: Annotated[Literal["fertilization", "hatch", "first-feeding", "III"], BeforeValidator(_respelt)]
+    origin: Annotated[_Origin, BeforeValidator(_standard_origin)]
     model: str
     t_ref_c: Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])] | None = None
     parameters: dict[str, float]
@@ -71,9 +64,9 @@ class ParameterFile:
 
 
 class _Reader:
-    """Turns one validated section into a set. `at` is its place in the file."""
+    """Turns one validated section of a file into a growth set. `at` is the section's key path."""
 
-    def __init__(self, file: YamlFile, body: SetBody, at: KeyPath = ()) -> None:
+    def __init__(self, file: yaml_file.YamlFile, body: SetBody, at: yaml_file.KeyPath = ()) -> None:
         self._file, self._body, self._at = file, body, at
 
     def _error(self, message: str, *path: str) -> InputError:
@@ -95,9 +88,8 @@ class _Reader:
                 raise self._error(f"{model.name} has no parameter {quoted(name)}.{hint}", "parameters", name)
         for stage in stages:
             if stage != stage_name(stage):
-                raise self._error(
-                    f"write y0[{stage}] as y0[{stage_name(stage)}].", "parameters", f"y0[{stage}]"
-                )
+                key = f"y0[{stage}]"
+                raise self._error(f"write {key} as y0[{stage_name(stage)}].", "parameters", key)
         for parameter in model.parameters:
             if parameter.name not in body.parameters:
                 raise self._error(f"the parameter {quoted(parameter.name)} is missing. Add it.", "parameters")
@@ -108,7 +100,10 @@ class _Reader:
         return model
 
     def _fitted(self, model: Model) -> tuple[Floats, Uncertainty] | None:
-        """The fit's own kernel, which keeps what the parameters round away, unless they were edited."""
+        """Return the saved fit's kernel and uncertainty, or None if there is no fit or it was edited.
+
+        The kernel is used in place of the stated parameters because it keeps digits that they lose.
+        """
         fit = self._body.fit
         if fit is None:
             return None
@@ -148,9 +143,8 @@ class _Reader:
         for key, (low, high) in valid.items():
             if low > high:
                 raise self._error(f"valid.{key} must give the lower end first.", "valid", key)
-        if body.stage_line and (
-            body.origin != FERTILIZATION or body.stage_line.a_h + body.stage_line.b_h < 0
-        ):
+        line = body.stage_line
+        if line and (body.origin != FERTILIZATION or line.a_h + line.b_h < 0):
             raise self._error("stage_line needs origin: fertilization, and stage I after it.", "stage_line")
         curve, lengths_mm = model.curve(kernel), {}
         for stage, length_mm in body.stage_lengths_mm.items():
@@ -161,11 +155,9 @@ class _Reader:
                 message = f"{quoted(stage)} is the origin, so the curve already gives its length. Remove it."
                 raise self._error(message, "stage_lengths_mm", stage)
             if stage_name(stage) in lengths_mm:
-                raise self._error(
-                    f"the stage {quoted(stage)} is repeated. Keep one.", "stage_lengths_mm", stage
-                )
+                message = f"the stage {quoted(stage)} is repeated. Keep one."
+                raise self._error(message, "stage_lengths_mm", stage)
             lengths_mm[stage_name(stage)] = length_mm
-        line = body.stage_line
         return ParameterSet(
             name,
             model,
@@ -188,7 +180,7 @@ class _Reader:
 def read_parameters(given: str | os.PathLike[str] | Source) -> ParameterFile:
     source = parameter_source(given, GROWTH_SET)
     file = read_parameter_file(source, GROWTH_SET)
-    document = validate(file, SetFile)
+    document = yaml_file.validate(file, SetFile)
     parameters = _Reader(file, document).read(source.name)
     if document.stage_fit:
         stage_fit = _Reader(file, document.stage_fit, ("stage_fit",)).read(f"the stages of {source.name}")
@@ -200,16 +192,33 @@ def read_parameters(given: str | os.PathLike[str] | Source) -> ParameterFile:
 
 
 def load_parameters(name_or_path: str | os.PathLike[str] | Source) -> ParameterSet:
-    """Load."""
+    """Load a built-in growth set by name, or one from a YAML file.
+
+    Parameters
+    ----------
+    name_or_path : str, path-like or Source
+        The name of a built-in set, such as ``"anchovy"``, or a file such as ``gompertz fit --save`` writes.
+        A string that names both a built-in set and a file means the built-in set.
+
+    Returns
+    -------
+    ParameterSet
+        The model and its parameters, with the uncertainty of the fit unless they were edited since.
+
+    Raises
+    ------
+    InputError
+        If there is no such set or file, the file is of another kind, or a key is missing, unknown or invalid.
+    """
     return read_parameters(name_or_path).parameters
 
 
 def fitted_document(
     parameters: ParameterSet, values: Mapping[str, float], record: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Return a fitted set as a document.
+    """Return a fitted set as a document that can be saved as YAML.
 
-    `values` has fixed parameters as given, and `record` facts of the fit.
+    `values` holds the parameters, with fixed ones exactly as given. `record` holds facts about the fit.
     """
     model, uncertainty = parameters.model, parameters.uncertainty
     fit = dict(record)
@@ -219,11 +228,10 @@ def fitted_document(
         fit["t_ref_c"] = model.t_ref_c
         fit["kernel"] = dict(zip(model.kernel_names, parameters.kernel.tolist(), strict=True))
         if uncertainty.root is not None:
-            fit["covariance_root"] = dict(
-                zip(model.kernel_names, (uncertainty.root + 0.0).tolist(), strict=True)
-            )
+            rows = (uncertainty.root + 0.0).tolist()
+            fit["covariance_root"] = dict(zip(model.kernel_names, rows, strict=True))
     return {
-        "format": FORMAT,
+        "format": yaml_file.FORMAT,
         "name": parameters.name,
         "description": parameters.description,
         "source": parameters.source,

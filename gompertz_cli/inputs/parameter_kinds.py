@@ -68,16 +68,14 @@ def parameter_source(given: str | os.PathLike[str] | Source, kind: Kind | None =
     hint = f" Did you mean {listing(related, 'or')}?" if related else did_you_mean(name, names)
     known = f"Built in: {listing(names)}." if len(names) < 6 else "`gompertz params list` shows the sets."
     other = next((one for one in KINDS if name.lower() in builtin_names(one)), kind)
-    fault = (
-        f"neither a file nor a built-in {kind.noun}"
-        if other is kind
-        else f"a {other.noun}, and a {kind.noun} is needed here"
-    )
+    fault = f"neither a file nor a built-in {kind.noun}"
+    if other is not kind:
+        fault = f"a {other.noun}, and a {kind.noun} is needed here"
     raise InputError(f"{quoted(name, 300)} is {fault}.{hint} {known}")
 
 
 def is_yaml(source: Source) -> bool:
-    """Tell a parameter file from a table, for an argument that takes either."""
+    """Return whether a source is a parameter file and not a table, for an argument that takes either."""
     start = rb"(?m)^(format: \d+\s*$|stages:\s*(\[.*|#.*)?$|- +\{? *(stage|name): )"
     by_name = source.builtin or source.name.lower().endswith((".yaml", ".yml"))
     return not source.is_workbook and (by_name or bool(re.search(start, source.content[:100_000])))
@@ -95,19 +93,17 @@ def kind_of_file(file: YamlFile) -> Kind | None:
 def read_parameter_file(source: Source, kind: Kind) -> YamlFile:
     """Read a parameter file, and raise `InputError` if it is of another kind."""
     file = read_yaml(source)
-    if (found := kind_of_file(file)) not in (kind, None):
-        raise InputError(
-            f"{source.name} is a {found and found.noun}, and a {kind.noun} is needed here. {kind.advice}"
-        )
+    found = kind_of_file(file)
+    needed = f"a {kind.noun} is needed here. {kind.advice}"
+    if found and found != kind:
+        raise InputError(f"{source.name} is a {found.noun}, and {needed}")
     if found is None and not isinstance(file.content, dict):
-        raise InputError(
-            f"{source.name} is not a parameter file, and a {kind.noun} is needed here. {kind.advice}"
-        )
+        raise InputError(f"{source.name} is not a parameter file, and {needed}")
     return file
 
 
 def report_caveats(inferred: Iterable[str], warnings: Iterable[str]) -> None:
-    """Pass on what a set says of itself whenever it is used."""
+    """Report a set's inferred values as notices, and its own warnings as warnings."""
     for text in inferred:
         notify(f"Inferred, not printed: {text}.")
     for text in warnings:

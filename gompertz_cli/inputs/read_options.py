@@ -1,4 +1,4 @@
-"""What a user types about the data: how to read a file, and numbers or lists of numbers."""
+"""Options about the data: how to read a file, and numbers or lists of numbers that the user types."""
 
 import math
 import re
@@ -22,7 +22,7 @@ DATE_ORDERS = ("dmy", "mdy")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user said of the file. `columns` and `units` are keyed by role."""
+    """The user's options for reading a file. `columns` and `units` are keyed by role."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
@@ -34,9 +34,10 @@ class ReadOptions:
     header_row: int | None = None
 
     def only(self, role_names: Iterable[str]) -> "ReadOptions":
-        """Without what was said of another file's roles."""
+        """Return a copy that keeps the columns and units of these roles only."""
         kept = set(role_names)
-        columns, units = ({k: v for k, v in said.items() if k in kept} for said in (self.columns, self.units))
+        columns = {role: header for role, header in self.columns.items() if role in kept}
+        units = {role: unit for role, unit in self.units.items() if role in kept}
         return replace(self, columns=columns, units=units)
 
     def checked_for(self, wanted: Iterable[str | Role]) -> "ReadOptions":
@@ -50,14 +51,13 @@ class ReadOptions:
 
 
 def unit_named(text: str, role: Role) -> Unit:
-    """The unit given to `--unit` for a role, or a multiple of one, such as `0.1mm`."""
+    """Return the unit that `--unit` gives for a role. It may be a multiple, such as `0.1mm`."""
     scaled = re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?([^\d.].*)", text.strip())
     unit = units.find_unit(scaled[2] if scaled else text, role.units)
     if unit and scaled:
         multiple = unit.multiple * float(scaled[1])
-        unit = (
-            Unit(f"{scaled[1]} {unit.symbol}", multiple, unit.divisor) if multiple and not unit.zero else None
-        )
+        scalable = multiple and not unit.zero
+        unit = Unit(f"{scaled[1]} {unit.symbol}", multiple, unit.divisor) if scalable else None
     if unit is None:
         known = f"Use {listing(units.symbols(role.units), 'or')}." if role.units else "It has none."
         raise InputError(f"--unit: {quoted(text)} is not a unit of {role.name}. {known}")
@@ -65,7 +65,7 @@ def unit_named(text: str, role: Role) -> Unit:
 
 
 def parse_number(text: str, option: str) -> float:
-    """A finite number. Python's own `float` would let nan and inf through."""
+    """Parse a finite number. Unlike Python's `float`, this refuses nan and inf."""
     well_formed = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,4})?", text.strip(), re.ASCII)
     if not well_formed or not math.isfinite(float(text)):
         raise InputError(f"{option}: {quoted(text)} is not a finite number. Write it like 16 or 4.5.")
@@ -98,7 +98,7 @@ def _range(text: str, option: str) -> Floats:
 
 
 def parse_list(text: str, option: str) -> Floats:
-    """`12,14,16`, or `12:22:1` with both ends included, or a mixture."""
+    """Parse a list such as `12,14,16`, a range such as `12:22:1` with both ends included, or a mixture."""
     parts, count = [], 0
     for item in text.split(","):
         parts.append(_range(item, option) if ":" in item else np.array([parse_number(item, option)]))
@@ -108,15 +108,12 @@ def parse_list(text: str, option: str) -> Floats:
 
 
 def water_temperatures_c(typed: Floats, option: str, read: ReadOptions | None = None) -> Floats:
-    """Typed temperatures, in any unit that --unit gave, as long as fish could live at them."""
+    """Convert typed temperatures from the unit that --unit gave to °C, and refuse impossible ones."""
     unit = read and read.units.get("temp")
     temps_c = unit_named(unit, ROLES["temp"]).to_standard(typed) if unit else typed
     for wrong_c in temps_c[impossible_temperatures(temps_c)][:1]:
-        raise InputError(
-            "{}: {:g} °C is not a water temperature. Give {:g} to {:g} °C.".format(
-                option, wrong_c, *WATER_RANGE_C
-            )
-        )
+        low, high = WATER_RANGE_C
+        raise InputError(f"{option}: {wrong_c:g} °C is not a water temperature. Give {low:g} to {high:g} °C.")
     return temps_c
 
 

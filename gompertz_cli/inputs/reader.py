@@ -1,4 +1,4 @@
-"""The one table reader: any file in, a table with roles out."""
+"""The one table reader, which turns any file or data frame into an `InputTable`."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -20,9 +20,8 @@ def _read_frame(
     from gompertz_cli.inputs.frames import frame_body
 
     if (options.sheet, options.delimiter, options.header_row) != (None, None, None):
-        raise InputError(
-            f"--sheet, --delimiter and --header-row describe a file, and {source.name} is not one."
-        )
+        flags = "--sheet, --delimiter and --header-row"
+        raise InputError(f"{flags} describe a file, and {source.name} is not one.")
     # Blank rows stay, so that the answers line up with the frame.
     numbers, columns = frame_body(source, wanted).finish(keep_blank_rows=True)
     if not len(numbers):
@@ -36,9 +35,29 @@ def _read_frame(
 def read_table(
     source: Source, sought: Iterable[str | Role], options: ReadOptions | None = None
 ) -> InputTable:
-    """Read a text table or a workbook. The roles say which columns mark the header.
+    """Read a text table, a workbook or a data frame, and find its header.
 
-    With no roles, the table may be bare numbers, and its columns then have no headers.
+    Parameters
+    ----------
+    source : Source
+        The loaded file or data frame.
+    sought : iterable of str or Role
+        The roles that the analysis reads: shared ones by their name in `ROLES`, and others as `Role` objects.
+        The header is the row that names most of them. With no roles, the table may be bare numbers, and its
+        columns then have no headers.
+    options : ReadOptions, optional
+        The user's choice of columns, units, sheet, encoding and so on. Whatever is not given is detected.
+
+    Returns
+    -------
+    InputTable
+        The cells as text, without titles, comments or footers. Its methods find and parse columns by role.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be decoded or split into columns, has no header or no rows, exceeds a size
+        limit, or does not fit the options.
     """
     options, by_name = options or ReadOptions(), roles.resolved(sought)
     wanted = Wanted(list(by_name.values()), list(options.columns.values()), options.header_row)
@@ -62,8 +81,7 @@ def read_table(
         names = listing(role.column for role in list(wanted.roles)[:2])
         raise InputError(
             f"{source.name} has no header in its first {limits.ROWS_ABOVE_HEADER:,} rows. Add a row "
-            "that names "
-            f"the columns, such as {names}, or point to it with --header-row."
+            f"that names the columns, such as {names}, or point to it with --header-row."
         )
     table = InputTable(body.name, *body.finish(), options, by_name, typed=source.is_workbook)
     if not len(table):
@@ -74,29 +92,26 @@ def read_table(
 def read_second_table(
     source: Source, sought: Iterable[str | Role], options: ReadOptions, alone: bool = False
 ) -> InputTable:
-    """A file beside the one that the options describe. It borrows those that its own headers allow.
+    """Read an additional file, when the options describe the main one.
 
-    If it is `alone`, because no first file was given, they describe this one.
+    It shares the encoding, the decimal mark and the order of dates. It takes a --col only if it has that
+    header, and a --unit only if its column states none. If it is `alone`, because no main file was given, all
+    the options apply to it.
     """
     by_name = roles.resolved(sought)
+    own = options.only(by_name)
     if alone:
-        return read_table(source, by_name.values(), options.only(by_name))
+        return read_table(source, by_name.values(), own)
     borrowed = ReadOptions(encoding=options.encoding, decimal=options.decimal, date_order=options.date_order)
-    named = {role: header for role, header in options.columns.items() if role in by_name}
-    table = read_table(source, by_name.values(), replace(borrowed, columns=named))
+    table = read_table(source, by_name.values(), replace(borrowed, columns=own.columns))
     headers = {roles.words(column.label) for column in table.columns}
-    table.options = replace(
-        borrowed, columns={role: header for role, header in named.items() if roles.words(header) in headers}
-    )
+    present = {role: header for role, header in own.columns.items() if roles.words(header) in headers}
+    table.options = replace(borrowed, columns=present)
 
-    def states_own(role: Role) -> bool:
+    def states_unit(role: Role) -> bool:
         headings = [f"{column.header} {column.unit_text}" for column in table.candidates(role.name)]
         return any(roles.header_units(one, role) and not roles.header_multiple(one, role) for one in headings)
 
-    units = {
-        name: unit
-        for name, unit in options.units.items()
-        if name in by_name and not states_own(by_name[name])
-    }
+    units = {name: unit for name, unit in own.units.items() if not states_unit(by_name[name])}
     table.options = replace(table.options, units=units)
     return table

@@ -31,11 +31,29 @@ _ORIGINS = " ".join([*_ORIGIN_WORDS, *_SINCE, "first"])
 
 @dataclass(frozen=True, eq=False)
 class Role:
-    """A header plays a role if it has one of the names and no word that is foreign to the role.
+    """The meaning of a column, such as age or length, and the words by which a header is matched to it.
 
-    A weak name counts only when no header has a strong one. `column` is the name used in output. A header
-    must also have one of the words in `needs`, if there are any. One with a `preferred` word outranks
-    the rest, as a back-calculated length does the length at capture.
+    A header matches if it has a strong or a weak name, and each of its other words is a qualifier, a unit or
+    a common word such as "mean". Lists of words are lower-case strings, separated by spaces.
+
+    Attributes
+    ----------
+    name : str
+        The name by which code, `--col` and `--unit` refer to the role.
+    column : str
+        The column's header in output, such as ``length_mm``.
+    strong : str
+        The words that clearly name the role.
+    weak : str
+        The words that name the role only when no header has a strong one.
+    qualifiers : str
+        Other words that the header may have, such as "standard" in "standard length".
+    units : mapping of str to Unit
+        The units that the role accepts, by spelling. The first is the standard unit.
+    needs : str
+        If not empty, the header must have one of these words.
+    preferred : str
+        Words that rank a header above other matches, as a back-calculated length is above that at capture.
     """
 
     name: str
@@ -53,7 +71,7 @@ class Role:
 
     @property
     def noun(self) -> str:
-        """What a sentence calls the role."""
+        """The word for the role in a message."""
         return "temperature" if self.name == "temp" else self.name
 
 
@@ -102,12 +120,7 @@ ROLES = {
             qualifiers="dry wet body total",
             units=units.MASS,
         ),
-        Role(
-            "stage",
-            "stage",
-            "stage stadium stade estadio",
-            qualifiers="egg eggs development developmental dev",
-        ),
+        Role("stage", "stage", "stage stadium stade estadio", "", "egg eggs development developmental dev"),
         Role("sd", "sd_mm", "sd stdev stddev", qualifiers="length sl tl", units=units.LENGTH),
         Role(
             "date",
@@ -138,13 +151,13 @@ COUNT = Role(
 
 
 def resolved(wanted: Iterable[str | Role]) -> dict[str, Role]:
-    """A command's roles by name: shared ones are given by name, and its own whole."""
+    """Return the roles keyed by name, looking up in `ROLES` any that is given as a string."""
     return {role.name: role for role in (ROLES[one] if isinstance(one, str) else one for one in wanted)}
 
 
 @lru_cache(maxsize=4096)
 def words(header: str) -> tuple[str, ...]:
-    """The lower-case words of a header, without accents, and with `dph` and the like spelled out."""
+    """Split a header into lower-case words, without accents, and with `dph` and the like spelled out."""
     text = unicodedata.normalize("NFKD", header.replace("º", " ").replace("˚", " "))
     text = "".join(character for character in text if not unicodedata.combining(character))
     found = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
@@ -152,7 +165,7 @@ def words(header: str) -> tuple[str, ...]:
 
 
 def _words_for(header: str, role: Role) -> list[str]:
-    """The header's words, with a unit run into a name (`SLmm`, `tempc`) split off."""
+    """Return a header's words, splitting off a unit that is joined to a name, as in `SLmm` or `tempc`."""
     split: list[str] = []
     for word in words(header):
         # One letter is too little to go on for most roles: `ages` is not age in seconds.
@@ -163,25 +176,26 @@ def _words_for(header: str, role: Role) -> list[str]:
 
 
 def header_units(header: str, role: Role) -> list[Unit]:
-    """The units that a header names. More than one is a contradiction."""
+    """Return the units that a header names. More than one is a contradiction."""
     found = _words_for(header, role)
     found += ["%"] * ("%" in header and "%" in role.units)
     # "in" is inches only at the end, and "s" is seconds only when it is not a plural, as in "day(s)".
-    named = [
-        word for at, word in enumerate(found) if word in role.units and (word != "in" or at == len(found) - 1)
-    ]
+    last = len(found) - 1
+    named = [word for at, word in enumerate(found) if word in role.units and (word != "in" or at == last)]
     return list(dict.fromkeys(role.units[word] for word in named if word != "s" or len(named) == 1))
 
 
 def header_multiple(header: str, role: Role) -> str | None:
-    """Text such as `0.1 mm` or `mm/10`, which may be the unit, the precision, or a factor either way."""
-    # Before superscripts are flattened. Text copied from a PDF has already lost them.
+    """Return any text in a header that suggests scaled values, such as `0.1 mm` or `mm/10`.
+
+    Such text is ambiguous: it may be the unit, the precision, or a factor to multiply or divide by.
+    """
+    # Look for powers before NFKC flattens superscripts. In text copied from a PDF, 10³ is already 103.
     if power := re.search(r"10(?:\^|\*\*|[eE])\d|10[²³⁴-⁹]|\b1[eE]\d|\b10[36] ?ind", header[:200]):
         return power[0]
     header = unicodedata.normalize("NFKC", header[:200])
-    if scaled := re.search(
-        r"(?i)(?:hundred|thousand|million|billion)s?|'000|000s|(?<![a-z])[x×] ?10+\b", header
-    ):
+    multiplier = r"(?i)(?:hundred|thousand|million|billion)s?|'000|000s|(?<![a-z])[x×] ?10+\b"
+    if scaled := re.search(multiplier, header):
         return scaled[0]
     before = re.finditer(r"(?:\d*[.,]\d+|\d\d+)[ _]?(°?[^\W\d_]+)", header)
     after = re.finditer(r"([^\W\d_]+) ?[/*×x] ?\d[\d.,]*", header)
@@ -189,7 +203,7 @@ def header_multiple(header: str, role: Role) -> str | None:
 
 
 def header_origin(header: str) -> str | None:
-    """The event that a header counts from, as in `dph` or `days since first feeding`."""
+    """Return the event that a header counts from, as in `dph` or `days since first feeding`, or None."""
     found = words(header)
     for at, word in enumerate(found):
         stated = word.startswith("post") or _SINCE & set(found[max(at - 2, 0) : at])
@@ -199,7 +213,7 @@ def header_origin(header: str) -> str | None:
 
 
 def header_event(header: str) -> str | None:
-    """The event that a header times, as in `days_to_hatch` or `incubation (h)`."""
+    """Return the event that a header gives the time to, as in `days_to_hatch` or `incubation (h)`."""
     events = [_ORIGIN_WORDS[word] for word in words(header) if word in _ORIGIN_WORDS]
     events += [HATCH] * ("incubation" in words(header))
     return next((event for event in events if event != header_origin(header)), None)
@@ -207,16 +221,11 @@ def header_event(header: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def match(header: str, role: Role) -> int:
-    """How surely a header names a role."""
+    """Return how well a header names a role: NO_MATCH, WEAK, STRONG or PREFERRED."""
     found = {word for word in _words_for(header[:200], role) if not word.isdigit()}
     strong, weak = found & set(role.strong.split()), found & set(role.weak.split())
-    if (
-        found
-        - strong
-        - weak
-        - set(role.units)
-        - set(f"{_ANYWHERE} {role.qualifiers} {role.needs} {role.preferred}".split())
-    ):
+    allowed = f"{_ANYWHERE} {role.qualifiers} {role.needs} {role.preferred}".split()
+    if found.difference(strong, weak, role.units, allowed):
         return NO_MATCH
     if role.needs and not found & set(role.needs.split()):
         return NO_MATCH

@@ -1,4 +1,4 @@
-"""An input as it was given, whether a file, standard input or a data frame, and its bytes as text."""
+"""Loading an input from a file, standard input or a data frame, and decoding its bytes as text."""
 
 import codecs
 import hashlib
@@ -51,12 +51,12 @@ class Source:
 
     @property
     def record(self) -> dict[str, str]:
-        """What a result says of this input."""
+        """The name and checksum by which a result records this input."""
         return {"name": self.name, "sha256": self.sha256}
 
 
 def _read_up_to(stream: BinaryIO, most_bytes: int) -> bytes:
-    # In pieces, since one read would reserve the whole limit.
+    # Read in pieces, because a single read would reserve memory for the whole limit.
     pieces, size = [], 0
     while size <= most_bytes and (piece := stream.read(1 << 22)):
         pieces.append(piece)
@@ -86,7 +86,7 @@ def read_source(path: str, most_bytes: int = limits.FILE_BYTES) -> Source:
     return Source(name, content, path)
 
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -104,7 +104,7 @@ _NOT_JAPANESE = (
 _KANA_OR_SIGN = r"[\u3000-\u30ff\u2100-\u214f\uff01-\uff5e°μ]"
 
 
-def _try(content: bytes, encoding: str) -> str | None:
+def _try_decode(content: bytes, encoding: str) -> str | None:
     try:
         return content.decode(encoding)
     except UnicodeDecodeError:
@@ -118,15 +118,16 @@ def _looks_japanese(text: str, could_be_western: bool) -> bool:
     if everyday < 0.6 * len(foreign):
         return False
     in_runs = re.search(rf"[\u4e00-\u9fff]{{2}}|{_KANA_OR_SIGN}", text)
-    return bool(in_runs or not could_be_western) and len(re.findall(_NOT_JAPANESE, text)) <= 0.2 * len(
-        foreign
-    )
+    if could_be_western and not in_runs:
+        return False
+    return len(re.findall(_NOT_JAPANESE, text)) <= 0.2 * len(foreign)
 
 
-def _legacy(source: Source, first_bad: int, advice: str) -> str:
+def _decode_legacy(source: Source, first_bad: int, advice: str) -> str:
+    """Decode text that is not UTF-8 as CP932 or Windows-1252, if it clearly is one of them."""
     content = source.content
     line = len(re.findall(rb"\r\n?|\n", content[:first_bad])) + 1
-    western, japanese = _try(content, "cp1252"), _try(content, "cp932")
+    western, japanese = _try_decode(content, "cp1252"), _try_decode(content, "cp932")
     if re.search(_UTF8_SEQUENCE, content) or re.search(_NOT_WESTERN, western or ""):
         western = None
     if japanese is not None and _looks_japanese(japanese, western is not None):
@@ -135,9 +136,8 @@ def _legacy(source: Source, first_bad: int, advice: str) -> str:
     if western is not None:
         notify(f"{source.name} is read as Windows-1252.")
         return western
-    raise InputError(
-        f"{source.name}, row {line}: the text is not UTF-8, and its encoding is in doubt. {advice}"
-    )
+    problem = "the text is not UTF-8, and its encoding is in doubt"
+    raise InputError(f"{source.name}, row {line}: {problem}. {advice}")
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -152,26 +152,24 @@ def decode(
     encoding: str | None = None,
     advice: str = "Name it with --encoding (such as cp1252, cp932 or gbk), or save the file as UTF-8.",
 ) -> str:
-    """The text, with no byte-order mark and with every line ending as a newline."""
+    """Return a source's text, with no byte-order mark and with every line ending as a newline."""
     content = source.content
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(content)
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(
-            f"--encoding: {quoted(encoding)} is not known. Try utf-8, cp1252 or cp932."
-        ) from None
+        message = f"--encoding: {quoted(encoding)} is not known. Try utf-8, cp1252 or cp932."
+        raise InputError(message) from None
     except UnicodeError as error:
         first_bad = getattr(error, "start", 0)
         if re.search(rb"[\x00-\x08]", content[:4000]) and not encoding:
             raise InputError(f"{source.name} is not text or a workbook. Save it as CSV or xlsx.") from None
         if encoding:
             line = content.count(b"\n", 0, first_bad) + 1
-            raise InputError(
-                f"{source.name}, row {line}: the text is not valid {encoding}. {advice}"
-            ) from None
-        text = _legacy(source, first_bad, advice)
+            message = f"{source.name}, row {line}: the text is not valid {encoding}. {advice}"
+            raise InputError(message) from None
+        text = _decode_legacy(source, first_bad, advice)
     # Fixed-width exports pad with NUL, DOS ends a file with Ctrl-Z, and joined files repeat the mark.
     for junk in "\0\x1a\ufeff":
         text = text.replace(junk, "")

@@ -46,47 +46,9 @@ class Column:
         return replace(self, cells=pick(self.cells), original=original)
 
 
-def stated_unit(file_name: str, column: Column, role: Role, options: ReadOptions) -> Unit | None:
-    """The unit that --unit, the header or the units row gives a column."""
-    stated = roles.header_units(column.header, role)
-    if role.name in options.units:
-        unit = unit_named(options.units[role.name], role)
-        if stated and unit not in stated:
-            warn(
-                f"{file_name}: column {quoted(column.label)} is read in {unit.symbol}, as --unit says, not "
-                f"in {stated[0].symbol}."
-            )
-        return unit
-    advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
-    below = roles.header_units(column.unit_text, role)
-    if multiple := roles.header_multiple(f"{column.header}; {column.unit_text}", role):
-        if not role.units:
-            raise InputError(
-                f"{file_name}, column {quoted(column.label)}: {quoted(multiple)} says that the values "
-                "are scaled. Write them out in full, and take it out of the header."
-            )
-        symbol = [*stated, *below, role.standard_unit][0].symbol.replace("per ", "/")
-        raise InputError(
-            f"{file_name}, column {quoted(column.label)}: {quoted(multiple)} leaves the unit in doubt. "
-            f"Say what 1 stands for, as in --unit {role.name}={symbol} or --unit {role.name}=0.1{symbol}."
-        )
-    if role.units and not below and not is_missing(column.unit_text) and not column.origin:
-        raise InputError(
-            f"{file_name}, column {quoted(column.label)}: the unit {quoted(column.unit_text)} is "
-            f"not known. {advice}"
-        )
-    stated = list(dict.fromkeys([*stated, *below]))
-    if len(stated) > 1:
-        both = listing(unit.symbol for unit in stated)
-        raise InputError(
-            f"{file_name}, column {quoted(column.label)}: the heading gives both {both}. {advice}"
-        )
-    return stated[0] if stated else None
-
-
 @dataclass(frozen=True)
 class Numbers:
-    """A column in its role's standard unit. `junk` lists the rows whose text is not a number."""
+    """A column's values in its role's standard unit. `junk` lists the rows whose text is not a number."""
 
     unit: Unit
     values: Floats
@@ -119,19 +81,20 @@ class InputTable:
         return len(self.row_numbers)
 
     def place(self, row: int, column: Column | None = None) -> str:
-        """`file, row 7, column 'SL (mm)'`."""
+        """Describe a row or a cell for a message, as in `file, row 7, column 'SL (mm)'`."""
         where = f"{self.name}, {self._row_word} {self.row_numbers[row]}"
-        return (
-            f"{where}, {'column' if self._row_word == 'row' else 'key'} {quoted(column.label)}"
-            if column
-            else where
-        )
+        column_word = "column" if self._row_word == "row" else "key"
+        return f"{where}, {column_word} {quoted(column.label)}" if column else where
+
+    def column_error(self, column: Column, message: str) -> InputError:
+        """Return an error about a whole column, which names the file and the column."""
+        return InputError(f"{self.name}, column {quoted(column.label)}: {message}")
 
     def _listed(self) -> str:
         return f"Its columns are {listing(quoted(column.label) for column in self.columns)}."
 
     def named(self, header: str, option: str) -> Column:
-        """The column that the user named in an option, in any letter case and spacing."""
+        """Return the column that the user named in an option, ignoring letter case and spacing."""
         header = header.strip()
         exact = [column for column in self.columns if column.label == header]
         loose = [column for column in self.columns if roles.words(column.label) == roles.words(header) != ()]
@@ -141,17 +104,17 @@ class InputTable:
         return found[0]
 
     def find(self, role_name: str, origin: str | None = None) -> Column | None:
-        """The column that plays a role, if any. `origin` is the age origin that the user named."""
+        """Return the column that plays a role, or None. `origin` is the age origin that the user named."""
         if role_name not in self._found:
             self._found[role_name] = self._search(self.roles[role_name], origin)
         return self._found[role_name]
 
     def claim(self, role_name: str, column: Column | None) -> None:
-        """Settle a role by something other than the headers."""
+        """Assign a column, or no column, to a role, whatever the headers say."""
         self._found[role_name] = column
 
     def candidates(self, role_name: str) -> list[Column]:
-        """Every column with the best claim to a role."""
+        """Return the column that --col names for a role, or else those whose headers match it best."""
         role = self.roles[role_name]
         chosen = {name: self.named(header, f"--col {name}") for name, header in self.options.columns.items()}
         if role.name in chosen:
@@ -171,7 +134,7 @@ class InputTable:
 
     @cached_property
     def _labels_like_counts(self) -> list[Column]:
-        """A column such as `Fish No` may number the larvae, and must not multiply them."""
+        """The columns, such as `Fish No`, whose headers suggest counts but which only number the larvae."""
         found = [
             column
             for column in self.columns
@@ -192,7 +155,7 @@ class InputTable:
             return found[0] if found else None
         if self._agree(found, role):
             return next((column for column in found if column.origin), found[0])
-        # Ages that state where they count from are told apart by that.
+        # Several columns of ages can be told apart by the event that each counts from.
         from_origin = [column for column in found if column.origin == origin] if origin else []
         settled = from_origin or [column for column in found if not column.origin]
         if len(settled) == 1 and (from_origin or settled[0].header == role.column):
@@ -208,7 +171,7 @@ class InputTable:
         )
 
     def _agree(self, columns: Sequence[Column], role: Role) -> bool:
-        """Whether columns hold the same values, as after a command has appended one in standard units."""
+        """Return whether columns hold the same values, as when a command added a copy in standard units."""
         if not role.units:
             return all(np.array_equal(column.cells, columns[0].cells) for column in columns)
         first, *others = (self.numbers(column, role).values for column in columns)
@@ -218,7 +181,10 @@ class InputTable:
         )
 
     def require(self, role_name: str, alternative: str = "", origin: str | None = None) -> Column:
-        """`alternative` is another way to supply the role, as a clause for the message."""
+        """Return the column that plays a role, or raise `InputError` if there is none.
+
+        `alternative` is a clause for the message, which offers another way to supply the role.
+        """
         column = self.find(role_name, origin)
         if column is None:
             raise InputError(
@@ -228,7 +194,33 @@ class InputTable:
         return column
 
     def stated_unit(self, column: Column, role: Role) -> Unit | None:
-        return stated_unit(self.name, column, role, self.options)
+        """Return the unit that --unit, the header or the units row gives a column, if any does."""
+        stated = roles.header_units(column.header, role)
+        if role.name in self.options.units:
+            unit = unit_named(self.options.units[role.name], role)
+            if stated and unit not in stated:
+                warn(
+                    f"{self.name}: column {quoted(column.label)} is read in {unit.symbol}, as --unit says, "
+                    f"not in {stated[0].symbol}."
+                )
+            return unit
+        advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
+        below = roles.header_units(column.unit_text, role)
+        if multiple := roles.header_multiple(f"{column.header}; {column.unit_text}", role):
+            if not role.units:
+                fix = "Write them out in full, and take it out of the header."
+                raise self.column_error(column, f"{quoted(multiple)} says that the values are scaled. {fix}")
+            symbol = [*stated, *below, role.standard_unit][0].symbol.replace("per ", "/")
+            flag = f"--unit {role.name}"
+            fix = f"Say what 1 stands for, as in {flag}={symbol} or {flag}=0.1{symbol}"
+            raise self.column_error(column, f"{quoted(multiple)} leaves the unit in doubt. {fix}.")
+        if role.units and not below and not is_missing(column.unit_text) and not column.origin:
+            raise self.column_error(column, f"the unit {quoted(column.unit_text)} is not known. {advice}")
+        stated = list(dict.fromkeys([*stated, *below]))
+        if len(stated) > 1:
+            both = listing(unit.symbol for unit in stated)
+            raise self.column_error(column, f"the heading gives both {both}. {advice}")
+        return stated[0] if stated else None
 
     @cached_property
     def _decimal_commas(self) -> bool:
@@ -237,7 +229,10 @@ class InputTable:
         return any(has_decimal_comma(cells) for cells in samples)
 
     def numbers(self, column: Column, role: Role | None = None, unstated: Unit | None = None) -> Numbers:
-        """`unstated` is the unit of a column that states none, if that is not the role's standard one."""
+        """Parse a column as numbers, and convert them to the role's standard unit.
+
+        `unstated` is the unit to assume if the column states none. The default is the standard unit.
+        """
         unit = (self.stated_unit(column, role) or unstated or role.standard_unit) if role else Unit("")
         if (column, role) in self._read and self._read[column, role].unit == unit:
             return self._read[column, role]
@@ -257,16 +252,12 @@ class InputTable:
             ):
                 raise InputError(
                     f"{self.place(row, column)}: {quoted(column.cells[row])} looks like the header of "
-                    "a second "
-                    "table. Keep one table in a file or sheet."
+                    "a second table. Keep one table in a file or sheet."
                 )
         if len(junk) and np.isnan(values).all():
             raise self.not_a_number(column, junk)
-        if (
-            unit == units.PERCENT
-            and 0 < np.nanmax(values, initial=0) <= 0.01
-            and "%" not in "".join(column.cells.tolist())
-        ):
+        under_1_percent = unit == units.PERCENT and 0 < np.nanmax(values, initial=0) <= 0.01
+        if under_1_percent and "%" not in "".join(column.cells.tolist()):
             raise InputError(
                 f"{self.name}, column {quoted(column.label)}: the header says percent, but no value is "
                 "above 1, as when a spreadsheet shows 0.3 as 30%. If they are shares, take % out of the "
@@ -278,7 +269,7 @@ class InputTable:
     def clean_numbers(
         self, column: Column, role: Role | None = None, unstated: Unit | None = None
     ) -> Numbers:
-        """As `numbers`, but a cell that is not a number stops the command."""
+        """Parse a column as `numbers` does, but raise `InputError` if a cell is not a number."""
         read = self.numbers(column, role, unstated)
         if len(read.junk):
             raise self.not_a_number(column, read.junk)
@@ -292,11 +283,11 @@ class InputTable:
         )
 
     def unused(self) -> list[Column]:
-        """The columns that hold something, and that no role has claimed."""
+        """Return the columns that are not empty and have not been given a role."""
         return [c for c in self.columns if c not in self._found.values() and (c.cells != "").any()]
 
     def warn_overridden(self, flag: str, *role_names: str) -> None:
-        """For an option that gives what a column does."""
+        """Warn that a flag is used in place of a column, if the table has one for any of these roles."""
         for column in [column for name in role_names for column in self.candidates(name)][:1]:
             warn(f"{flag} is used in place of the column {quoted(column.label)}.")
 
@@ -310,9 +301,7 @@ class InputTable:
         for name, column in self._found.items():
             if column and column.label != self.roles[name].column:
                 numbers = read.get((column.label, self.roles[name]))
-                used.append(
-                    f"{name} from {quoted(column.label)}"
-                    + (f" in {numbers.unit.symbol}" if numbers and numbers.unit.symbol else "")
-                )
+                in_unit = f" in {numbers.unit.symbol}" if numbers and numbers.unit.symbol else ""
+                used.append(f"{name} from {quoted(column.label)}{in_unit}")
         if used:
             notify(f"{self.name}: {listing(used)}.")

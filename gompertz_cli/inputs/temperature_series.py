@@ -1,4 +1,4 @@
-"""A temperature logger's file or a daily series: by date or elapsed time, and perhaps by station."""
+"""Reading a series of temperatures, by date or elapsed time, and optionally by station."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,17 +9,9 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.thermal import TemperatureSeries, epoch_days
 from gompertz_cli.errors import InputError, counted, quoted
-from gompertz_cli.inputs import units
+from gompertz_cli.inputs import checks, units
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
-from gompertz_cli.inputs.checks import (
-    IMPOSSIBLE,
-    LIVING_WATER_C,
-    NOT_A_NUMBER,
-    check_column,
-    refuse_rows,
-    unit_hint,
-)
 from gompertz_cli.inputs.dates import ZONE, read_dates
 from gompertz_cli.inputs.roles import ROLES, STATION, Role, words
 from gompertz_cli.inputs.table import Column, InputTable
@@ -33,13 +25,16 @@ SERIES_ROLES = (
     Role("time", "time_d", "elapsed time age", "day days hour hours t", "since from start", units.TIME),
     STATION,
 )
-# The longest gap that is bridged, unless the readings are usually further apart than half of it.
+# By default, gaps are bridged up to this length or twice the median gap, whichever is longer.
 _USUAL_GAP_D = 7.0
 
 
 @dataclass(frozen=True)
 class SeriesFile:
-    """If `dated`, times are days from 1970. `stations` is empty if the file names none."""
+    """A temperature series that was read from a file.
+
+    If `dated`, its times are days from 1970. `stations` is empty if the file names none.
+    """
 
     name: str
     series: TemperatureSeries
@@ -54,7 +49,7 @@ class SeriesFile:
 
 
 def _joined_date(table: InputTable) -> Column | None:
-    """One column of dates, from a year, a month and a day that each have their own."""
+    """Join separate columns of year, month and day into one of dates. Return None if one is missing."""
     by_name = {words(column.header): column for column in table.columns}
     parts = [by_name[(name,)] for name in ("year", "month", "day") if (name,) in by_name]
     if len(parts) < 3:
@@ -62,13 +57,12 @@ def _joined_date(table: InputTable) -> Column | None:
     year, month, day = (part.cells for part in parts)
     named = np.array([cell[:1].isalpha() for cell in month.tolist()])
     label = ", ".join(part.label for part in parts)
-    return Column(
-        label, label, "", np.where(named, day + " " + month + " " + year, year + "-" + month + "-" + day)
-    )
+    cells = np.where(named, day + " " + month + " " + year, year + "-" + month + "-" + day)
+    return Column(label, label, "", cells)
 
 
 def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
-    """The column, its times, whether they are dates, and whether no date has a time of day."""
+    """Return the time column, its values in days, whether they are dates, and whether all lack a time."""
     column = None if "time" in table.options.columns else table.find("date") or _joined_date(table)
     if column is None:
         column = table.require("time", ", or give it a column called date")
@@ -84,27 +78,27 @@ def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
 
 
 def _temperatures_c(table: InputTable) -> Floats:
-    """Read the temperatures. A logger's few wild readings are skipped, but a wrong unit stops the run."""
-    found = check_column(table, column := table.require("temp"), table.roles["temp"])
-    found.stop_at(NOT_A_NUMBER)
-    wild = found.rows(IMPOSSIBLE)
-    if wild.mean() > 0.5 or (
-        found.unit.is_standard and unit_hint(found.values, table.roles["temp"], LIVING_WATER_C)
-    ):
-        found.stop_at(IMPOSSIBLE)
-    if wild.any():
-        row = int(wild.argmax())
+    """Read the temperatures. A logger's few impossible readings are skipped, but a wrong unit is an error."""
+    column, role = table.require("temp"), table.roles["temp"]
+    found = checks.check_column(table, column, role)
+    found.stop_at(checks.NOT_A_NUMBER)
+    impossible = found.rows(checks.IMPOSSIBLE)
+    hint = found.unit.is_standard and checks.unit_hint(found.values, role, checks.LIVING_WATER_C)
+    if impossible.mean() > 0.5 or hint:
+        found.stop_at(checks.IMPOSSIBLE)
+    if impossible.any():
+        row = int(impossible.argmax())
         warn(
             f"{table.place(row, column)}: {column.cells[row]} is not a water temperature, so it and any "
             "like it are taken as missing."
         )
-    return np.where(wild, np.nan, found.values)
+    return np.where(impossible, np.nan, found.values)
 
 
 def _in_order(
     table: InputTable, column: Column, kept: Mask, time_d: Floats, temp_c: Floats, station: Indices
 ) -> Indices:
-    """The rows by station and time, without repeats."""
+    """Return the kept rows sorted by station and time, without repeats. Conflicting repeats are an error."""
     rows = np.flatnonzero(kept)
     rows = rows[np.lexsort((time_d[rows], station[rows]))]
     again = (np.diff(time_d[rows]) < 1e-6) & (np.diff(station[rows]) == 0)
@@ -123,24 +117,15 @@ def _in_order(
 def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile:
     temp_c, (column, time_d, dated, daily) = _temperatures_c(table), _times_d(table)
     kept = np.isfinite(temp_c)
-    refuse_rows(
-        table,
-        column,
-        kept & ~(np.abs(time_d) < 1e7),
-        "'{}' is not a date or a time. Write it like 2024-03-15 14:30.",
-    )
+    advice = "'{}' is not a date or a time. Write it like 2024-03-15 14:30."
+    checks.refuse_rows(table, column, kept & ~(np.abs(time_d) < 1e7), advice)
     if not kept.all():
-        warn(
-            f"{table.name}, {row_list(table.row_numbers[~kept].tolist())}: no usable temperature, so skipped."
-        )
+        skipped = row_list(table.row_numbers[~kept].tolist())
+        warn(f"{table.name}, {skipped}: no usable temperature, so skipped.")
     names, station = list[str](), np.zeros(len(table), np.intp)
     if (stations := table.find("station")) and kept.any():
-        refuse_rows(
-            table,
-            stations,
-            kept & (stations.cells == ""),
-            "the station is missing. Repeat its name on every row.",
-        )
+        advice = "the station is missing. Repeat its name on every row."
+        checks.refuse_rows(table, stations, kept & (stations.cells == ""), advice)
         labels, which = numbered(stations.cells[kept])
         keys, merged = numbered(map(label_key, labels))
         if len(keys) > limits.GROUPS:
@@ -158,13 +143,8 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     table.report_columns()
     over = int(np.sum(gaps_d > max_gap_d * (1 + 1e-9)))
     longer = f", and {over:,} {'is' if over == 1 else 'are'} longer" if over else ""
-    found = SeriesFile(
-        table.name,
-        TemperatureSeries(time_d, temp_c, station, max_gap_d, hold_d=float(daily)),
-        dated,
-        names,
-        max_gap_d,
-    )
+    series = TemperatureSeries(time_d, temp_c, station, max_gap_d, hold_d=float(daily))
+    found = SeriesFile(table.name, series, dated, names, max_gap_d)
     notify(
         f"{table.name}: {counted(len(rows), 'reading')} from {found.when(time_d.min())} to "
         f"{found.when(time_d.max())}. Gaps of up to {max_gap_d:.4g} days are bridged "

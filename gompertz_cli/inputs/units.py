@@ -14,7 +14,7 @@ class Unit:
 
     symbol: str
     multiple: float = 1
-    # Kept apart from the multiple, so that 36 h is exactly 1.5 d.
+    # The divisor is separate from the multiple, so that 36 h is exactly 1.5 d.
     divisor: float = 1
     zero: float = 0
 
@@ -67,8 +67,13 @@ PERCENT = Unit("%", divisor=100)
 SHARE = _spelled((Unit(""), "share fraction proportion"), (PERCENT, "% percent pct"))
 
 
+def with_per(units: Mapping[str, Unit]) -> dict[str, Unit]:
+    """Return units of rate or density under every spelling, such as `day`, `per-day` and `/day`."""
+    return {f"{per}{word}": unit for word, unit in units.items() for per in ("", "per", "per-", "/")}
+
+
 def find_unit(text: str, units: Mapping[str, Unit]) -> Unit | None:
-    """The unit that `text` names on its own, as in `(°C)`, `deg F` or `cm`."""
+    """Return the unit that the whole of `text` names, as in `(°C)`, `deg F` or `cm`, or None."""
     word = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).lower()
     for noise in ("degrees", "degree", "deg", *"°()[]._ "):
         word = word.replace(noise, "")

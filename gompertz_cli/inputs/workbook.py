@@ -1,4 +1,4 @@
-"""Workbooks: xlsx, xls and ods."""
+"""Reading a table from an xlsx, xls or ods workbook."""
 
 import datetime
 import io
@@ -17,11 +17,11 @@ from gompertz_cli.results.notices import notify, warn
 
 _Place = tuple[int, int]
 # Any sheet may have these, so they do not show which one holds the eggs or larvae.
-_CIRCUMSTANCES = ("temp", "date", "clock")
+_GENERIC_ROLES = ("temp", "date", "clock")
 
 
 def _xlsx_cells(xml: bytes) -> int:
-    """Cells in the rectangle out to the farthest one that holds a value, which is what gets loaded."""
+    """Count the cells that loading an xlsx sheet takes: the rectangle out to its farthest value."""
     places = re.findall(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>', xml)
     letters = max({column for column, _ in places}, key=lambda column: (len(column), column), default=b"")
     width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
@@ -29,11 +29,10 @@ def _xlsx_cells(xml: bytes) -> int:
 
 
 def _ods_cells(xml: bytes) -> int:
-    """The same for the largest sheet, where one element may stand for millions of cells."""
-    most = rows = column = height = width = repeat = 0
-    for kind, attributes in re.findall(
-        rb"<table:(table|table-row|(?:covered-)?table-cell)\b(?!-)([^>]*)>", xml
-    ):
+    """Count the cells that loading the largest ods sheet takes. One element may stand for millions."""
+    most = rows = column = height = width = 0
+    elements = re.findall(rb"<table:(table|table-row|(?:covered-)?table-cell)\b(?!-)([^>]*)>", xml)
+    for kind, attributes in elements:
         repeated = re.search(rb'number-(?:rows|columns)-repeated=["\'](\d+)', attributes)
         repeat = int(repeated[1]) if repeated else 1
         if kind == b"table":
@@ -83,7 +82,7 @@ def _records(sheet: Sequence[Sequence[object]]) -> Iterator[Record]:
 
 
 def _fill_merged(sheet: list[list[Any]], ranges: Iterable[tuple[_Place, _Place]], first: int) -> bool:
-    """Copy each merged cell from row `first` on down its rows, and say whether there was one."""
+    """Copy each merged cell from row `first` on into the rows that it spans. Return whether any was."""
     filled = False
     for (top, column), (bottom, _) in ranges:
         if first <= top < min(bottom, len(sheet)) and column < len(sheet[top]):
@@ -94,9 +93,9 @@ def _fill_merged(sheet: list[list[Any]], ranges: Iterable[tuple[_Place, _Place]]
     return filled
 
 
-def _choose(name: str, layouts: dict[str, Layout], wanted: Wanted) -> str:
+def _choose_sheet(name: str, layouts: dict[str, Layout], wanted: Wanted) -> str:
     found = {
-        sheet: len(set(map(wanted.meaning, layout.header.cells)) - {None, *_CIRCUMSTANCES})
+        sheet: len(set(map(wanted.meaning, layout.header.cells)) - {None, *_GENERIC_ROLES})
         * (layout.score.wanted_columns > 0)
         for sheet, layout in layouts.items()
     }
@@ -105,10 +104,8 @@ def _choose(name: str, layouts: dict[str, Layout], wanted: Wanted) -> str:
         sheets = listing(map(quoted, fitting))
         raise InputError(f"{name}: the table could be on any of the sheets {sheets}. Pick one with --sheet.")
     if others := [quoted(sheet) for sheet in found if found[sheet] and sheet not in fitting]:
-        warn(
-            f"{name}: the sheet {quoted(fitting[0])} is read, not {listing(others, 'or')}. --sheet picks "
-            "another."
-        )
+        unread = listing(others, "or")
+        warn(f"{name}: the sheet {quoted(fitting[0])} is read, not {unread}. --sheet picks another.")
     return fitting[0]
 
 
@@ -123,10 +120,8 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
         known = {str(number): name for number, name in enumerate(names, 1)}
         known |= {name.strip().lower(): name for name in names}
         if sheet.strip().lower() not in known:
-            raise InputError(
-                f"{source.name} has no sheet {quoted(sheet)}. Give --sheet one of "
-                f"{listing(map(quoted, names), 'or')}."
-            )
+            choices = listing(map(quoted, names), "or")
+            raise InputError(f"{source.name} has no sheet {quoted(sheet)}. Give --sheet one of {choices}.")
         names = [known[sheet.strip().lower()]]
     sheets, merged = {}, {}
     for name in names:
@@ -137,7 +132,7 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
     layouts = {name: layout for name in names if (layout := find_layout(samples[name], wanted))}
     if not layouts:
         return None
-    chosen = _choose(source.name, layouts, wanted)
+    chosen = _choose_sheet(source.name, layouts, wanted)
     name = f"{source.name}, sheet {quoted(chosen)}" if len(workbook.sheet_names) > 1 else source.name
     layout = layouts[chosen]
     report_skipped(name, samples[chosen], layout)
@@ -152,7 +147,7 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
 
 
 def read_workbook(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
-    """The table on the named sheet, or on the one sheet with the wanted columns. None without a header."""
+    """Read the named sheet, or else the one with the wanted columns. Return None if there is no header."""
     try:
         return _read(source, wanted, sheet)
     except (InputError, KeyboardInterrupt, SystemExit):

@@ -20,7 +20,7 @@ KeyPath = tuple[str | int, ...]
 
 @dataclass(frozen=True)
 class YamlFile:
-    """`lines` gives the line of each key or item."""
+    """A parsed YAML file. `lines` gives the line number of each key or list item, by its path."""
 
     name: str
     text: str
@@ -28,16 +28,15 @@ class YamlFile:
     lines: dict[KeyPath, int]
 
     def error(self, path: KeyPath, message: str) -> InputError:
-        """An error at a key, or at the nearest enclosing key that the file has."""
+        """Return an error that names the line of a key, or of the nearest enclosing key that the file has."""
         while path and path not in self.lines:
             path = path[:-1]
-        return InputError(
-            f"{self.name}, line {self.lines[path]}: {message}" if path else f"{self.name}: {message}"
-        )
+        where = f"{self.name}, line {self.lines[path]}" if path else self.name
+        return InputError(f"{where}: {message}")
 
 
 class _Builder:
-    """Builds from parser events, since PyYAML's loaders read 1e-3 as text and NO as false."""
+    """Builds a document from parser events, because PyYAML's loaders read 1e-3 as text and NO as false."""
 
     def __init__(self, name: str, text: str) -> None:
         self._name, self._events = name, yaml.parse(text, Loader=yaml.BaseLoader)
@@ -74,10 +73,8 @@ class _Builder:
                 raise self._refuse(key, "a key must be a plain name.")
             here = (*path, key.value)
             if key.value in mapping:
-                first = self.lines[here]
-                raise self._refuse(
-                    key, f"the key {quoted(key.value)} is repeated from line {first}. Keep one."
-                )
+                message = f"the key {quoted(key.value)} is repeated from line {self.lines[here]}. Keep one."
+                raise self._refuse(key, message)
             self.lines[here] = key.start_mark.line + 1  # type: ignore[union-attr]
             mapping[key.value] = self._node(next(self._events), here)
         return mapping
@@ -101,7 +98,7 @@ _FIT_COMMENT = "# What the fit knows of its own error. Editing a parameter above
 
 
 class _Dumper(yaml.SafeDumper):
-    """Lists of numbers stay on one line, and nothing is written as an alias."""
+    """A YAML writer that keeps lists of short items on one line, and never writes an alias."""
 
     def ignore_aliases(self, data: object) -> bool:
         return True
@@ -200,11 +197,8 @@ def validate(file: YamlFile, schema: type[_S]) -> _S:
     """Return the file's keys with their types, or raise `InputError` at the first that is wrong."""
     stated = file.content.get("format")
     if stated is not None and stated != str(FORMAT):
-        raise file.error(
-            ("format",),
-            f"format {quoted(stated)} is not one that this version reads (format {FORMAT}). "
-            "A newer gompertz may have written the file.",
-        )
+        problem = f"format {quoted(stated)} is not one that this version reads (format {FORMAT})"
+        raise file.error(("format",), f"{problem}. A newer gompertz may have written the file.")
     try:
         return schema.model_validate(file.content)
     except ValidationError as error:
