@@ -27,16 +27,10 @@ _VOLUME = {
     "m3": Unit("m³"),
     **dict.fromkeys(("l", "litres", "liters"), Unit("L", divisor=1000)),
 }
+_SORTED = "sub sample sorted counted"
 _EFFORT = (
     Role("volume", "volume", "volume vol", "", "filtered water strained cubic", _VOLUME),
-    Role(
-        "fraction",
-        "fraction",
-        "fraction subsample aliquot",
-        "split",
-        "sub sample sorted counted",
-        units.SHARE,
-    ),
+    Role("fraction", "fraction", "fraction subsample aliquot", "split", _SORTED, units.SHARE),
     Role("raising", "raising", "raising multiplier", "factor", "split subsample"),
     Role("eggs", "eggs", "eggs egg", "", _COUNTED),
 )
@@ -44,6 +38,12 @@ _EFFORT = (
 
 def _net_role(name: str, net: str, needs: str = "") -> Role:
     return Role(name, name, NET_WORDS[net], "", f"{_COUNTED} net mesh end", needs=needs)
+
+
+def _effort_of_net(role: Role, net: str) -> Role:
+    """Return the role of one net's own column of effort, such as `volume_test`."""
+    name, time = f"{role.name}_{net}", "day" if net == STANDARD else "night"
+    return replace(role, name=name, column=name, needs=f"{NET_WORDS[net]} {time}")
 
 
 TRIAL_ROLES = (
@@ -54,30 +54,15 @@ TRIAL_ROLES = (
     HAUL,
     STATION,
     *_EFFORT,
-    *(
-        replace(
-            role, name=f"{role.name}_{net}", column=f"{role.name}_{net}", needs=f"{NET_WORDS[net]} {time}"
-        )
-        for role in _EFFORT
-        for net, time in zip(NETS, ("day", "night"), strict=True)
-    ),
+    *(_effort_of_net(role, net) for role in _EFFORT for net in NETS),
     *(_net_role(net, net) for net in NETS),
     *(_net_role(f"{kind}_{net}", net, words) for kind, words in EXPERIMENT_WORDS.items() for net in NETS),
     *(Role(time, time, time, "", _COUNTED) for time in ("day", "night")),
 )
-SAMPLE_ROLES = (
-    LENGTH,
-    COUNT,
-    NET,
-    HAUL,
-    STATION,
-    *_EFFORT[:3],
-    Role("width", "width_mm", "width", "", _CLASS, units.LENGTH),
-)
-CORRECTED, RELIABLE = (
-    Role("corrected", "corrected", "corrected", "", _COUNTED),
-    Role("reliable", "reliable", "reliable", "use"),
-)
+_WIDTH = Role("width", "width_mm", "width", "", _CLASS, units.LENGTH)
+SAMPLE_ROLES = (LENGTH, COUNT, NET, HAUL, STATION, *_EFFORT[:3], _WIDTH)
+CORRECTED = Role("corrected", "corrected", "corrected", "", _COUNTED)
+RELIABLE = Role("reliable", "reliable", "reliable", "use")
 MORTALITY_ROLES = (
     *SAMPLE_ROLES,
     AGE,

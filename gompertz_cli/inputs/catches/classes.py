@@ -9,26 +9,23 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric
-from gompertz_cli.inputs.checks import (
-    CODE,
-    IMPOSSIBLE,
-    NOT_A_NUMBER,
-    amounts,
-    check_column,
-    refuse_rows,
-)
+from gompertz_cli.inputs.checks import CODE, IMPOSSIBLE, NOT_A_NUMBER, amounts, check_column, refuse_rows
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
 
 _RANGE = re.compile(r"[(\[] ?([\d.]+) ?, ?([\d.]+) ?[)\]]|([\d.,]+) ?(?:-|–|—|to) ?<?([\d.,]+)")
-# The bin for measurements, and the step below which a table of counts is binned too.
+# Each role has a default bin, a step below which even a table of counts is binned, and a unit.
 _BINS = {"length": (0.5, 0.2, "mm"), "age": (1.0, 0.0, "d")}
 _PLACES = 9
 
 
 @dataclass(frozen=True)
 class Binning:
-    """`bin` groups the values. `width` and `lower_edges` describe classes that are already made."""
+    """The user's options for classes.
+
+    `bin` is the width of the classes to group values into. `width` and `lower_edges` describe the classes of
+    a table that is already grouped.
+    """
 
     bin: float | None = None
     width: float | None = None
@@ -37,9 +34,10 @@ class Binning:
 
 @dataclass(frozen=True)
 class Classes:
-    """`which` gives each row's class, or -1 if it has no value. A width that cannot be told is NaN.
+    """Classes of length or age, and the class of each row of the table.
 
-    Evenly spaced classes include those between them that have no row.
+    `which` is -1 for a row with no value, and a `width` that cannot be worked out is NaN. Evenly spaced
+    classes include those between them that have no row.
     """
 
     middle: Floats
@@ -48,13 +46,12 @@ class Classes:
 
     def sums(self, values: Floats | Mask) -> Floats:
         rows = self.which >= 0
-        return np.bincount(
-            self.which[rows], np.broadcast_to(values, rows.shape)[rows], len(self.middle)
-        ).astype(float)
+        weights = np.broadcast_to(values, rows.shape)[rows]
+        return np.bincount(self.which[rows], weights, len(self.middle)).astype(float)
 
 
 def _grid(table: InputTable, places: Floats, start: float, step: float, width: float) -> Classes:
-    """`places` counts each row's steps from `start`."""
+    """Return evenly spaced classes. `places` gives each row's number of steps from `start`."""
     first, last = np.nanmin(places), np.nanmax(places)
     if last - first >= limits.CLASSES:
         raise InputError(
@@ -67,7 +64,7 @@ def _grid(table: InputTable, places: Floats, start: float, step: float, width: f
 
 
 def _step(values: Floats) -> tuple[float, bool, bool]:
-    """The least gap between values, whether all lie on a grid of it, and whether most gaps are that."""
+    """Return the smallest gap between values, whether all gaps are multiples of it, and if most equal it."""
     gaps = np.diff(distinct := np.unique(values[np.isfinite(values)]))
     if not len(gaps):
         return np.inf, False, False
@@ -77,6 +74,7 @@ def _step(values: Floats) -> tuple[float, bool, bool]:
 
 
 def _as_listed(table: InputTable, middle: Floats, width: Floats) -> Classes:
+    """Return the classes that a table lists, given each row's middle and width."""
     step, on_grid, dense = _step(middle)
     known = np.isfinite(middle)
     if on_grid and dense and np.all(np.isnan(width[known]) | (np.abs(width[known] / step - 1) < 0.05)):
@@ -95,16 +93,14 @@ def _as_listed(table: InputTable, middle: Floats, width: Floats) -> Classes:
 
 
 def _ranges(table: InputTable, column: Column, role: str) -> tuple[Floats, Floats] | None:
-    """The middles and widths of classes written as 2.0-2.5, 2.0-2.4 or (2,2.5]."""
+    """Return the middles and widths of classes written as 2.0-2.5, 2.0-2.4 or (2,2.5], or else None."""
     cells = column.cells.tolist()
     found = {cell: _RANGE.fullmatch(cell) for cell in set(cells)}
     if not any(found.values()):
         return None
     odd = np.array([not (found[cell] or is_missing(cell) or looks_numeric(cell)) for cell in cells])
     refuse_rows(table, column, odd, "the class {} needs both its ends. Give them, or delete the row.")
-    pairs = {
-        cell: [*filter(None, match.groups())] if match else [cell, cell] for cell, match in found.items()
-    }
+    pairs = {cell: [*filter(None, span.groups())] if span else [cell, cell] for cell, span in found.items()}
     ends = np.array([pairs[cell] for cell in cells], TEXT).T
     low, high = (table.numbers(column.with_cells(end), table.roles[role]).values for end in ends)
     lows, highs = (np.unique(end[np.isfinite(end)]) for end in (low, high))
@@ -116,22 +112,22 @@ def _ranges(table: InputTable, column: Column, role: str) -> tuple[Floats, Float
 
 
 def _merged(table: InputTable, listed: Classes, size: float) -> Classes:
-    """Classes joined by the bin that their middles fall in. Each spans only the classes in it."""
-    first, which = np.unique(np.floor(listed.middle / size + 1e-7), return_index=True, return_inverse=True)[
-        1:
-    ]
+    """Merge the classes whose middles fall in the same bin. A merged class spans only its members."""
+    _, first, which = np.unique(np.floor(listed.middle / size + 1e-7), return_index=True, return_inverse=True)
     if not listed.sums(np.array(True)).all():
         warn(f"{table.name}: classes with no row are taken as empty.")
     width, low = np.bincount(which, listed.width).astype(float), (listed.middle - listed.width / 2)[first]
-    return Classes(
-        np.round(low + width / 2, _PLACES), width, np.where(listed.which < 0, -1, which[listed.which])
-    )
+    middle = np.round(low + width / 2, _PLACES)
+    return Classes(middle, width, np.where(listed.which < 0, -1, which[listed.which]))
 
 
 def read_classes(
     table: InputTable, role: str, asked: Binning, tabulated: bool, may_bin: bool = True
 ) -> Classes:
-    """`tabulated` says that rows are classes with counts, and not single larvae."""
+    """Read the length or age column as classes, and bin it if it holds raw measurements.
+
+    `tabulated` says that the rows are classes with counts, and not single larvae.
+    """
     column, (usual_bin, least_step, unit) = table.require(role), _BINS[role]
     if ranges := _ranges(table, column, role):
         middle, width = ranges
@@ -139,31 +135,25 @@ def read_classes(
         read = check_column(table, column, table.roles[role], sign="non-negative")
         read.stop_at(NOT_A_NUMBER, CODE, IMPOSSIBLE)
         middle, width = read.values, np.full(len(table), asked.width or np.nan)
-        if (
-            role == "length"
-            and not asked.width
-            and "width" in table.roles
-            and table.find("width")
-            and tabulated
-        ):
+        may_list_widths = role == "length" and not asked.width and "width" in table.roles
+        if may_list_widths and table.find("width") and tabulated:
             width = amounts(table, "width", "class width")
     if np.isnan(middle).all():
         raise InputError(f"{table.name}: the {role} column is empty. Fill it in, or pick another with --col.")
     middle = np.round(middle, _PLACES)
     step, on_grid, _ = _step(middle)
-    classed = (
-        np.isfinite(width).any()
-        or not may_bin
-        or (step >= least_step if tabulated else on_grid and step >= usual_bin)
-    )
+    coarse = step >= least_step if tabulated else on_grid and step >= usual_bin
+    classed = np.isfinite(width).any() or not may_bin or coarse
     if classed and not ranges and (asked.lower_edges or np.nanmin(middle) == 0):
         notify(f"{table.name}: each {role} is taken as the lower edge of its class.")
         middle = middle + np.where(np.isnan(width), min(step, 1e9) if on_grid else usual_bin, width) / 2
-    if classed and asked.bin is None:
-        return _as_listed(table, np.round(middle, _PLACES), width)
     size = asked.bin or usual_bin
-    if classed and np.isfinite((listed := _as_listed(table, np.round(middle, _PLACES), width)).width).all():
-        return _merged(table, listed, size)
+    if classed:
+        listed = _as_listed(table, np.round(middle, _PLACES), width)
+        if asked.bin is None:
+            return listed
+        if np.isfinite(listed.width).all():
+            return _merged(table, listed, size)
     if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
         warn(
             f"{table.name}: the {role}s come in steps of {step:.4g} {unit}, so bins of {size:g} hold "

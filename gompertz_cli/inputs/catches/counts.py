@@ -20,7 +20,7 @@ _TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
 
 def haul_labels(table: InputTable) -> Labels | None:
-    """Hauls may be numbered afresh at each station, so the two are joined."""
+    """Return each row's haul, or None. It includes the station, since each may number its hauls afresh."""
     columns = [column for role in ("station", "haul") if (column := table.find(role))]
     for column in columns:
         refuse_rows(table, column, column.cells == "", "the cell is empty. Repeat the name on every row.")
@@ -30,7 +30,7 @@ def haul_labels(table: InputTable) -> Labels | None:
 
 
 def net_of(label: str, standard: str | None) -> str | None:
-    """Which net a label means. If the `standard` one is named, any other is a test net."""
+    """Return the net that a label means, or None. If the `standard` one is named, any other is a test net."""
     if standard is not None:
         return STANDARD if label == standard or words(label) == words(standard) != () else TEST
     names = {
@@ -49,21 +49,16 @@ def row_counts(
     blank_is_0: bool = False,
     usable: Mask | bool = True,
 ) -> Floats:
-    """Each row's count: 0 outside `rows`, and 1 for a measured larva if there is no count column."""
+    """Return each row's count, which is 0 outside `rows`. With no count column, a measured larva is 1."""
     measured = classes.which >= 0
     if role is None:
         if unmeasured := int(np.count_nonzero(rows & ~measured)):
             warn(f"{table.name}: rows with no length or age ({unmeasured}) count as no larva.")
         return (rows & measured).astype(float)
-    counts = np.nan_to_num(
-        amounts(table, role, "count", rows & measured & (not blank_is_0), among=usable)
-    ) * (rows & usable)
-    refuse_rows(
-        table,
-        None,
-        (counts > 0) & ~measured,
-        "the count has no length or age. Fill it in, or delete the row.",
-    )
+    needed = rows & measured & (not blank_is_0)
+    counts = np.nan_to_num(amounts(table, role, "count", needed, among=usable)) * (rows & usable)
+    advice = "the count has no length or age. Fill it in, or delete the row."
+    refuse_rows(table, None, (counts > 0) & ~measured, advice)
     return counts
 
 
@@ -71,29 +66,29 @@ def reliable_rows(table: InputTable) -> Mask:
     if (column := table.find("reliable")) is None:
         return np.ones(len(table), bool)
     texts = [cell.lower() for cell in column.cells.tolist()]
-    refuse_rows(
-        table, column, ~np.isin(texts, _TRUE + _FALSE), "'{}' is neither true nor false. Write one of those."
-    )
+    advice = "'{}' is neither true nor false. Write one of those."
+    refuse_rows(table, column, ~np.isin(texts, _TRUE + _FALSE), advice)
     return np.isin(texts, _TRUE)
 
 
 def stated_numbers(table: InputTable) -> Floats | None:
-    """The larvae that each row stands for, if a column says so: 0 if unreliable, and NaN if unusable."""
+    """Return the number of larvae that each row stands for, or None if no column gives it.
+
+    The number is 0 in a row that is marked unreliable, and NaN where the cell cannot be used.
+    """
     table.roles |= {role.name: role for role in (CORRECTED, RELIABLE, COUNT)}
     columns = [] if "count" in table.options.columns else table.candidates("corrected")
     columns = columns or table.candidates("count")
     if not columns or not any(map(looks_numeric, columns[0].cells[:1000].tolist())):
         return None
     reliable, numbers = reliable_rows(table), table.numbers(columns[0]).values
-    notify(
-        "Spawning dates are weighted by "
-        f"{quoted(columns[0].label)}{'' if reliable.all() else ', in the reliable rows'}."
-    )
+    which_rows = "" if reliable.all() else ", in the reliable rows"
+    notify(f"Spawning dates are weighted by {quoted(columns[0].label)}{which_rows}.")
     return np.where(reliable, np.where(numbers >= 0, numbers, np.nan), 0)
 
 
 def check_single_larvae(table: InputTable, role: str, groups: Indices, classes: Classes) -> None:
-    """A table of counts under a header that is not known must not pass as a list of larvae."""
+    """Check that a table with no count column lists single larvae, and not counts under an unknown header."""
     values = table.require(role).cells.tolist()
     times = Counter(zip(groups.tolist(), values, strict=True))
     like_table = len(set(times.values())) == 1 and len(set(values)) <= len(classes.middle)
@@ -101,7 +96,7 @@ def check_single_larvae(table: InputTable, role: str, groups: Indices, classes: 
     for column in table.unused():
         if all(map(looks_numeric, cells := column.cells[:1000].tolist())):
             numbers = np.array([float(re.sub(r"\D", "", cell)[:15]) for cell in cells])
-            # A running number or a station only ever goes up.
+            # A running number or a station only goes up, so a column that also falls may hold counts.
             suspects += [quoted(column.label)] * bool(np.any(np.diff(numbers) < 0))
     if suspects and like_table:
         raise InputError(
@@ -129,11 +124,12 @@ def _fractions(table: InputTable, role: str) -> Floats:
 
 
 def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "") -> Floats | None:
-    """The fraction sorted, by row. A catch may state it on its first row alone, or never if whole."""
-    role = next(
-        (name + end for end in (suffix, "") for name in ("fraction", "raising") if table.find(name + end)),
-        None,
-    )
+    """Return the fraction of the catch that was sorted for each row, or None if no column gives it.
+
+    A catch may state it on its first row only. One that never states it was sorted whole.
+    """
+    names = (f"fraction{suffix}", f"raising{suffix}", "fraction", "raising")
+    role = next(filter(table.find, names), None)
     if role is None:
         return None
     fractions = np.where(rows, _fractions(table, role), 1.0)
@@ -146,15 +142,16 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
     return fractions
 
 
-# Beside a class with no more larvae than this, an empty one is likely.
+# A class with no row is taken as empty if a neighbouring class has no more larvae than this.
 _FEW = 5
 
 
 @dataclass(frozen=True)
 class CatchSample:
-    """`raised` is the count in the whole catch, and `scale` its variance over its mean.
+    """One catch, as counts by class.
 
-    `known` is false for a class that a table passes over where larvae would be expected.
+    `raised` is the count scaled up to the whole catch, and `scale` is its variance over its mean. `known` is
+    false for a class that the table omits although larvae would be expected in it.
     """
 
     classes: Classes
@@ -174,15 +171,14 @@ def _standard_rows(table: InputTable, standard: str | None) -> Mask:
         return np.ones(len(table), bool)
     rows = np.array([net_of(label, standard) == STANDARD for label in labels])[which]
     if not rows.any():
-        raise InputError(
-            f"{table.name} mixes the nets {listing(map(quoted, labels), most=5)}. Keep the rows of one."
-        )
+        nets = listing(map(quoted, labels), most=5)
+        raise InputError(f"{table.name} mixes the nets {nets}. Keep the rows of one.")
     notify(f"{table.name}: only the standard net's rows are used.")
     return rows
 
 
 def _check_pooling(table: InputTable, haul: Indices, rows: Mask, listed_role: str | None) -> None:
-    """Rows are added up, which is only right for one population, with every class fished equally."""
+    """Check that the rows can be added up, which needs one population and equal effort for every class."""
     if column := table.find("volume"):
         volume = amounts(table, "volume", "volume", False)
         differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)[1]
@@ -211,11 +207,9 @@ def read_catch(
 
     Hauls are pooled. Rows that are not `usable` count as 0, whatever they hold.
     """
-    tabulated, rows, hauls = (
-        table.find(count_role) is not None,
-        _standard_rows(table, standard),
-        haul_labels(table),
-    )
+    tabulated = table.find(count_role) is not None
+    rows = _standard_rows(table, standard)
+    hauls = haul_labels(table)
     haul = np.zeros(len(table), np.intp) if hauls is None else numbered(hauls)[1]
     fractions = row_fractions(table, haul, rows)
     classes = read_classes(table, role, asked, tabulated, may_bin)
@@ -236,11 +230,11 @@ def read_catch(
     known = listed.copy()
     for first, last, fewest in zip(at[:-1], at[1:], beside, strict=True):
         known[first + 1 : last] = not tabulated or fewest <= _FEW
-    for passed, fate in (
+    for unlisted, treatment in (
         (known & ~listed & tabulated, "are taken as empty"),
         (~known, "are left out. List them with 0 if they were empty"),
     ):
-        if (passed := passed[at[0] : at[-1]]).any():
-            middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][passed]), most=5)
-            warn(f"{table.name}: classes with no row ({middles}) {fate}.")
+        if (unlisted := unlisted[at[0] : at[-1]]).any():
+            middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][unlisted]), most=5)
+            warn(f"{table.name}: classes with no row ({middles}) {treatment}.")
     return CatchSample(classes, count, raised, fill_gaps(scale), known, fractions is not None)

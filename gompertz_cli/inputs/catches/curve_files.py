@@ -46,36 +46,41 @@ class CurveFile(Described):
 
 
 def load_curves(path: str | os.PathLike[str] | Source) -> Selection:
-    """Load."""
+    """Load a net's selectivity curves from a YAML file.
+
+    Parameters
+    ----------
+    path : str, path-like or Source
+        A file that ``gompertz net-correct --save`` wrote.
+
+    Returns
+    -------
+    Selection
+        The logistic curves of entry and retention, their resamples, and the lengths in mm at which they are
+        valid. If the file has no resamples, the curves are taken as exact, with a warning.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is of another kind or has no curve, or a key is missing or invalid.
+    """
     source = parameter_source(path, NET_CURVES)
     file = read_parameter_file(source, NET_CURVES)
     document = validate(file, CurveFile)
     if not document.curves or document.valid.length_mm[0] > document.valid.length_mm[1]:
-        raise file.error(
-            (), "it needs an entry or a retention curve, and valid lengths with the lower first."
-        )
+        message = "it needs an entry or a retention curve, and valid lengths with the lower first."
+        raise file.error((), message)
     for warning in document.warnings:
         warn(f"{source.name}: {warning}")
-    curves = {
-        str(kind): Logistic(kind, one.l50_mm, one.slope_per_mm) for kind, one in document.curves.items()
-    }
+    curves = {str(kind): Logistic(kind, c.l50_mm, c.slope_per_mm) for kind, c in document.curves.items()}
     if document.resamples is None:
         warn(f"{source.name} has no resamples, so its curves are taken as exact.")
-        drawn = {
-            kind: np.repeat([[one.l50_mm], [one.slope_per_mm]], 2, axis=1) for kind, one in curves.items()
-        }
+        drawn = {kind: ([one.l50_mm] * 2, [one.slope_per_mm] * 2) for kind, one in document.curves.items()}
     else:
-        sizes = {
-            len(values) for one in document.resamples.values() for values in (one.l50_mm, one.slope_per_mm)
-        }
-        if set(document.resamples) != set(curves) or len(sizes) != 1 or sizes.pop() < 2:
-            raise file.error(
-                ("resamples",), "each curve needs the same number of resamples. Save the file again."
-            )
-        drawn = {kind: np.array([one.l50_mm, one.slope_per_mm]) for kind, one in document.resamples.items()}
-    return Selection(
-        curves,
-        {kind: Logistic(kind, *values) for kind, values in drawn.items()},
-        document.valid.length_mm,
-        document.misfit,
-    )
+        drawn = {kind: (one.l50_mm, one.slope_per_mm) for kind, one in document.resamples.items()}
+        sizes = {len(values) for pair in drawn.values() for values in pair}
+        if set(drawn) != set(curves) or len(sizes) != 1 or sizes.pop() < 2:
+            message = "each curve needs the same number of resamples. Save the file again."
+            raise file.error(("resamples",), message)
+    resamples = {str(kind): Logistic(kind, *np.array(pair)) for kind, pair in drawn.items()}
+    return Selection(curves, resamples, document.valid.length_mm, document.misfit)

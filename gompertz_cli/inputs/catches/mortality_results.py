@@ -14,7 +14,10 @@ _ROLES = [Role(name, name, name) for name in ("parameter", "estimate", "lower", 
 
 @dataclass(frozen=True)
 class MortalityResult:
-    """Under the power model, z is the mean over the ages fitted, and production is counted from `start_d`."""
+    """A fitted mortality rate, with its confidence limits.
+
+    Under the power model, `z_per_d` is the mean over the ages fitted, and production counts from `start_d`.
+    """
 
     z_per_d: float
     lower: float
@@ -43,6 +46,5 @@ def read_mortality(source: Source) -> MortalityResult:
         )
     origin = column.cells[0] or None if (column := table.find("origin")) else None
     limits = float(np.maximum(value(rate, "lower"), 0)), value(rate, "upper")
-    return MortalityResult(
-        value(rate), *limits, value("beta") if is_power else None, value("initial_age_d"), origin
-    )
+    beta = value("beta") if is_power else None
+    return MortalityResult(value(rate), *limits, beta, value("initial_age_d"), origin)

@@ -9,27 +9,21 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, n
 from gompertz_cli.core.nets.catches import Catch, Experiment
 from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, RETENTION
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NETS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
-from gompertz_cli.inputs.catches.counts import (
-    check_single_larvae,
-    haul_labels,
-    net_of,
-    row_counts,
-    row_fractions,
-)
 from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify, warn
 
-_TELLING = {"night": ENTRY, "fine": RETENTION, "nfine": RETENTION, "cover": RETENTION}
+_KIND_BY_WORD = {"night": ENTRY, "fine": RETENTION, "nfine": RETENTION, "cover": RETENTION}
 
 
 @dataclass(frozen=True)
 class Part:
-    """One net in one experiment. `role` is its count column, if any, and `label` its name in the file."""
+    """The rows of one net in one experiment. `role` is its count column, if any, and `label` its name."""
 
     kind: str | None
     net: str
@@ -43,21 +37,18 @@ def _long(table: InputTable, standard: str | None) -> list[Part]:
     column, role = table.require("net"), "count" if table.find("count") else None
     refuse_rows(table, column, column.cells == "", "the net is missing. Repeat its name on every row.")
     labels, which = numbered(column.cells)
-    nets = [net_of(label, standard) for label in labels]
+    nets = [counts.net_of(label, standard) for label in labels]
     if standard is not None and STANDARD not in nets:
-        raise InputError(
-            f"--standard: {table.name} has no net {quoted(standard)}, only "
-            f"{listing(map(quoted, labels), most=8)}."
-        )
+        known = listing(map(quoted, labels), most=8)
+        raise InputError(f"--standard: {table.name} has no net {quoted(standard)}, only {known}.")
     advice = "the net '{}' is neither standard nor test. Correct it, or name the standard with --standard."
     refuse_rows(table, column, np.array([net is None for net in nets])[which], advice)
     return [Part(None, str(net), which == at, role, labels[at], False) for at, net in enumerate(nets)]
 
 
 def _wide(table: InputTable) -> list[Part]:
-    roles: list[tuple[str | None, str, str]] = [
-        (kind, net, f"{kind}_{net}") for kind in EXPERIMENTS for net in NETS
-    ]
+    roles: list[tuple[str | None, str, str]] = []
+    roles += [(kind, net, f"{kind}_{net}") for kind in EXPERIMENTS for net in NETS]
     roles += [(None, net, net) for net in NETS]
     if table.find("night"):
         roles += [(ENTRY, STANDARD, "day"), (ENTRY, TEST, "night")]
@@ -68,9 +59,8 @@ def _wide(table: InputTable) -> list[Part]:
         if (column := table.find(role))
     ]
     if not parts:
-        table.require(
-            "net", ", or name a column of counts for each net with --col standard=HEADER --col test=HEADER"
-        )
+        alternative = ", or name a column of counts for each net with --col standard=HEADER --col test=HEADER"
+        table.require("net", alternative)
     return parts
 
 
@@ -81,10 +71,9 @@ def _by_experiment(table: InputTable, parts: list[Part]) -> list[Part]:
         [kind for kind, known in EXPERIMENT_WORDS.items() if set(known.split()) & set(words(label))]
         for label in labels
     ]
-    advice = (
-        "the experiment '{}' is neither entry (avoidance) nor retention (extrusion). Call it one of those."
-    )
-    refuse_rows(table, column, np.array([len(found) != 1 for found in kinds])[which], advice)
+    problem = "the experiment '{}' is neither entry (avoidance) nor retention (extrusion)"
+    unclear = np.array([len(found) != 1 for found in kinds])[which]
+    refuse_rows(table, column, unclear, f"{problem}. Call it one of those.")
     row_kinds = np.array([found[0] for found in kinds])[which]
     split = (
         replace(part, kind=kind, rows=part.rows & (row_kinds == kind))
@@ -95,11 +84,12 @@ def _by_experiment(table: InputTable, parts: list[Part]) -> list[Part]:
     return [part for part in split if part.rows.any()]
 
 
-def _told_by_names(table: InputTable, parts: list[Part], assumed: str | None) -> list[Part]:
+def _by_net_names(table: InputTable, parts: list[Part], assumed: str | None) -> list[Part]:
+    """Assign the parts to experiments when no column does, by `assumed` or by the names of the nets."""
     unnamed = [part for part in parts if part.kind is None]
-    told = {_TELLING[word] for part in unnamed for word in words(part.label) if word in _TELLING}
+    implied = {_KIND_BY_WORD[word] for part in unnamed for word in words(part.label) if word in _KIND_BY_WORD}
     free = set(EXPERIMENTS) - {part.kind for part in parts}
-    kinds = free if len(free) == 1 else {assumed} if assumed and len(told) < 2 else told
+    kinds = free if len(free) == 1 else {assumed} if assumed and len(implied) < 2 else implied
     if unnamed and len(kinds) != 1:
         raise InputError(
             f"{table.name} does not say which experiment it holds. Add a column called experiment, or give "
@@ -109,40 +99,34 @@ def _told_by_names(table: InputTable, parts: list[Part], assumed: str | None) ->
     return [replace(part, kind=part.kind or next(iter(kinds))) for part in parts]
 
 
+def _one_net(table: InputTable, parts: list[Part], kind: str, net: str, standard: str | None) -> Part:
+    """Merge the parts that belong to one net of one experiment."""
+    own = [part for part in parts if (part.kind, part.net) == (kind, net)]
+    if not own:
+        add_column, add_rows = f"Name its column with --col {net}=HEADER", f"Add its rows, with the net {net}"
+        fix = add_column if parts[0].wide else add_rows
+        raise InputError(f"{table.name}: the {kind} experiment has no {net} net to compare with. {fix}.")
+    if len({words(part.label) for part in own}) > 1 and (standard or own[0].wide):
+        labels = listing(quoted(part.label) for part in own)
+        raise InputError(f"{table.name}: {labels} are each the {kind} experiment's {net} net. Keep one.")
+    return replace(own[0], rows=np.any([part.rows for part in own], axis=0))
+
+
 def trial_parts(table: InputTable, standard: str | None, assumed: str | None) -> dict[str, list[Part]]:
-    """Each experiment's standard and test net. `assumed` is the experiment of a file that does not say."""
+    """Return each experiment's standard and test net. `assumed` is the experiment if the file names none."""
     picked = set(table.options.columns) & {*NETS, *(f"{kind}_{net}" for kind in EXPERIMENTS for net in NETS)}
     parts = _long(table, standard) if not picked and table.find("net") else _wide(table)
-    parts = (
-        _by_experiment(table, parts) if table.find("experiment") else _told_by_names(table, parts, assumed)
-    )
-    found: dict[str, list[Part]] = {}
-    for kind in (kind for kind in EXPERIMENTS if any(part.kind == kind for part in parts)):
-        for net in NETS:
-            own = [part for part in parts if (part.kind, part.net) == (kind, net)]
-            if not own:
-                fix = (
-                    f"Name its column with --col {net}=HEADER"
-                    if parts[0].wide
-                    else f"Add its rows, with the net {net}"
-                )
-                raise InputError(
-                    f"{table.name}: the {kind} experiment has no {net} net to compare with. {fix}."
-                )
-            if len({words(part.label) for part in own}) > 1 and (standard or own[0].wide):
-                labels = listing(quoted(part.label) for part in own)
-                raise InputError(
-                    f"{table.name}: {labels} are each the {kind} experiment's {net} net. Keep one."
-                )
-            found.setdefault(kind, []).append(
-                replace(own[0], rows=np.any([part.rows for part in own], axis=0))
-            )
-    return found
+    parts = _by_experiment(table, parts) if table.find("experiment") else _by_net_names(table, parts, assumed)
+    present = [kind for kind in EXPERIMENTS if any(part.kind == kind for part in parts)]
+    return {kind: [_one_net(table, parts, kind, net, standard) for net in NETS] for kind in present}
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`hauls` names the standard net's. If they are paired, `eggs` and `volumes` have a row for each net."""
+    """One experiment's catches, with the names of the standard net's hauls.
+
+    If the hauls are paired, `eggs` and `volumes` have a row for each net.
+    """
 
     experiment: Experiment
     hauls: list[str]
@@ -168,46 +152,34 @@ class _Net:
         self._haul: Indices = np.array([place.get(label, 0) for label in labels.tolist()], np.intp)
 
     def per_haul(self, name: str, noun: str) -> Floats | None:
-        """A value that each haul states once, or the same on every row. None if the net has none."""
+        """Return each haul's value, or None if the net has none. A haul gives it once or on every row."""
         table, rows = self._table, self._part.rows
-        role = next((role for role in (f"{name}_{self._part.net}", name) if table.find(role)), None)
-        values = amounts(table, role, noun, False) if role else np.full(len(table), np.nan)
+        role = next(filter(table.find, (f"{name}_{self._part.net}", name)), None)
+        if role is None:
+            return None
+        column, values = table.find(role), amounts(table, role, noun, False)
         if not (filled := rows & np.isfinite(values)).any():
             return None
-        column, (stated, differs) = (
-            table.find(str(role)),
-            first_by_group(values, self._haul, filled, self._size),
-        )
-        fix = (
-            "Give each haul one"
-            if table.find("haul")
-            else "Add a column called haul, to tell the hauls apart"
-        )
-        refuse_rows(
-            table, column, differs, f"the {noun} is {{}} here, but not on this haul's first row. {fix}."
-        )
-        refuse_rows(
-            table, column, rows & np.isnan(stated[self._haul]), f"this haul has no {noun}. Fill it in."
-        )
+        stated, differs = first_by_group(values, self._haul, filled, self._size)
+        problem = f"the {noun} is {{}} here, but not on this haul's first row"
+        has_hauls = table.find("haul")
+        fix = "Give each haul one" if has_hauls else "Add a column called haul, to tell the hauls apart"
+        refuse_rows(table, column, differs, f"{problem}. {fix}.")
+        unstated = rows & np.isnan(stated[self._haul])
+        refuse_rows(table, column, unstated, f"this haul has no {noun}. Fill it in.")
         if name == "volume":
-            refuse_rows(
-                table,
-                column,
-                filled & (values == 0),
-                "the volume is 0, so no water was filtered. Correct it.",
-            )
+            advice = "the volume is 0, so no water was filtered. Correct it."
+            refuse_rows(table, column, filled & (values == 0), advice)
         return stated
 
     @nan_if_undefined
     def catch(self, classes: Classes, volumes: Floats) -> Catch:
         table, part, width = self._table, self._part, len(classes.middle)
-        counts = row_counts(table, classes, part.role, part.rows, part.wide)
-        if not counts.any():
-            raise InputError(
-                f"{table.name}: the {part.net} net caught nothing in the {part.kind} experiment. Check its "
-                "counts."
-            )
-        if (counts % 1).any():
+        caught = counts.row_counts(table, classes, part.role, part.rows, part.wide)
+        if not caught.any():
+            problem = f"the {part.net} net caught nothing in the {part.kind} experiment"
+            raise InputError(f"{table.name}: {problem}. Check its counts.")
+        if (caught % 1).any():
             warn(
                 f"{table.name}: some counts are not whole, but their variance is taken as that of raw "
                 "counts. Give the raw counts, with columns for volume and fraction."
@@ -216,16 +188,15 @@ class _Net:
 
         def sums(values: Floats) -> Floats:
             cells = self._haul[rows] * width + classes.which[rows]
-            return (
-                np.bincount(cells, values[rows], self._size * width).reshape(self._size, width).astype(float)
-            )
+            totals = np.bincount(cells, values[rows], self._size * width)
+            return totals.reshape(self._size, width).astype(float)
 
         sorted_share = np.ones((self._size, width))
-        if (fractions := row_fractions(table, self._haul, part.rows, f"_{part.net}")) is not None:
+        if (fractions := counts.row_fractions(table, self._haul, part.rows, f"_{part.net}")) is not None:
             # The tiny weight lets a row with no larvae state its fraction too.
-            weights = counts + 1e-12
+            weights = caught + 1e-12
             sorted_share = np.array([fill_gaps(row) for row in sums(weights) / sums(weights / fractions)])
-        return Catch(sums(counts), volumes[:, None] * sorted_share)
+        return Catch(sums(caught), volumes[:, None] * sorted_share)
 
 
 def _both_or_neither(
@@ -245,17 +216,16 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
         raise InputError(
             f"{table.name} has over the limit of {limits.GROUPS:,} hauls. Check the haul column."
         )
-    lone = sorted(set(hauls[0]) ^ set(hauls[1]))
-    if lone:
+    unpaired = sorted(set(hauls[0]) ^ set(hauls[1]))
+    if unpaired:
         notify(
             f"{table.name}: the {kind} experiment's hauls are taken as unpaired, {len(hauls[0])} standard "
-            f"and {len(hauls[1])} test, since {quoted(lone[0])} has only one net. A haul that caught "
+            f"and {len(hauls[1])} test, since {quoted(unpaired[0])} has only one net. A haul that caught "
             "nothing needs a row too.",
             warning=bool(set(hauls[0]) & set(hauls[1])),
         )
-    nets = [
-        _Net(table, part, labels, own if lone else hauls[0]) for part, own in zip(parts, hauls, strict=True)
-    ]
+    net_hauls = hauls if unpaired else [hauls[0], hauls[0]]
+    nets = [_Net(table, part, labels, own) for part, own in zip(parts, net_hauls, strict=True)]
     volumes = _both_or_neither(table, kind, "volumes", [net.per_haul("volume", "volume") for net in nets])
     volumes = volumes or [np.ones(len(own)) for own in hauls]
     eggs = _both_or_neither(table, kind, "egg counts", [net.per_haul("eggs", "egg count") for net in nets])
@@ -268,41 +238,29 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
             f"{listing('{:g} to {:g} mm'.format(*span) for span in spans)}. Check the units, or use a "
             "wider --bin."
         )
-    if eggs and lone:
-        warn(
-            f"{table.name}: the {kind} experiment's egg counts are not used, because its hauls are not "
-            "paired."
-        )
-    by_pair = [np.array(values) if values and not lone else None for values in (eggs, volumes)]
-    return Trial(
-        Experiment(standard, test, not lone),
-        hauls[0],
-        by_pair[0],
-        by_pair[1],
-        "cover" in words(parts[1].label),
-    )
+    if eggs and unpaired:
+        reason = "its hauls are not paired"
+        warn(f"{table.name}: the {kind} experiment's egg counts are not used, because {reason}.")
+    paired_eggs, paired_volumes = (np.array(one) if one and not unpaired else None for one in (eggs, volumes))
+    covered = "cover" in words(parts[1].label)
+    return Trial(Experiment(standard, test, not unpaired), hauls[0], paired_eggs, paired_volumes, covered)
 
 
 def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed: str | None) -> Trials:
     table.require("length")
-    parts, labels = trial_parts(table, standard, assumed), haul_labels(table)
+    parts, labels = trial_parts(table, standard, assumed), counts.haul_labels(table)
     every = [part for pair in parts.values() for part in pair]
     classes = read_classes(table, "length", asked, every[0].role is not None)
     volumes = any(table.find(role) for role in ("volume", "volume_standard", "volume_test"))
-    if (
-        volumes
-        and (column := table.find("count"))
-        and ("/" in column.header or "per" in words(column.header))
-    ):
-        raise InputError(
-            f"{table.name}, column {quoted(column.label)}: a density would be divided by the volume a "
-            "second time. Give the raw counts."
-        )
+    column = table.find("count") if volumes else None
+    if column and ("/" in column.header or "per" in words(column.header)):
+        message = "a density would be divided by the volume a second time. Give the raw counts."
+        raise table.column_error(column, message)
     named = np.full(len(table), "all") if labels is None else labels
     by_kind = {kind: _trial(table, classes, pair, named) for kind, pair in parts.items()}
     catches = numbered(named)[1] * len(every) + np.argmax([part.rows for part in every], axis=0)
     if every[0].role is None:
-        check_single_larvae(table, "length", catches, classes)
+        counts.check_single_larvae(table, "length", catches, classes)
     table.report_columns()
     table.report_unused()
     return Trials(table.name, classes, by_kind, labels is not None)
