@@ -31,7 +31,7 @@ OTOLITH_ROLES = (
     Role("ring", "ring", "ring increment annulus inc", "day", "no number num index daily from edge core"),
     RADIUS,
     Role("width", "width", "width widths iw", "increment inc", _MEASURED, units.LENGTH),
-    # These two are told from the radius by their values, or picked with --col.
+    # No header names this role. It is told from the ring radii by its values, or picked with --col.
     replace(RADIUS, name="capture_radius", column="capture_radius", strong="", weak=""),
     Role("core", "core", "core nucleus hatch", "", f"{_RADIUS} check otolith", units.LENGTH),
     Role("intercept_radius", "intercept_radius", _RADIUS, "", "ring", units.LENGTH, needs="intercept first"),
@@ -39,33 +39,18 @@ OTOLITH_ROLES = (
     ROLES["date"],
 )
 
-_PER_LITRE = Unit("per L", 1000)
-_DENSITY = {
-    f"{per}{word}": unit
-    for unit, spellings in (
-        (Unit("per m³"), "m m3"),
-        (_PER_LITRE, "l litre liter"),
-        (Unit("per mL", 1e6), "ml"),
-    )
-    for word in spellings.split()
-    for per in ("", "per", "per-", "/")
-}
+_PER_VOLUME = {"m m3": Unit("per m³"), "l litre liter": Unit("per L", 1000), "ml": Unit("per mL", 1e6)}
+_DENSITY = units.with_per({word: unit for names, unit in _PER_VOLUME.items() for word in names.split()})
 _ABUNDANT = "density abundance concentration conc n no number ind individuals per cubic prey"
 DENSITY = Role("density", "density_per_m3", "density abundance concentration conc", "", _ABUNDANT, _DENSITY)
 PREY_LENGTH = Role("prey_length", "length_mm", "length size prosome pl", "", "prey body", units.LENGTH)
+_CARBON_UNITS = units.MASS | {f"{unit}c": units.MASS[unit] for unit in ("mg", "ug", "μg", "ng")}
 _LONG_PREY = (
     DENSITY,
     PREY_LENGTH,
     Role("prey", "prey", "prey class", "stage group", "type size name"),
     Role("taxon", "taxon", "taxon taxa genus species", "", "prey name"),
-    Role(
-        "carbon",
-        "carbon_mg",
-        "carbon",
-        "",
-        "prey per individual ind c",
-        {**units.MASS, **{f"{unit}c": units.MASS[unit] for unit in ("mg", "ug", "μg", "ng")}},
-    ),
+    Role("carbon", "carbon_mg", "carbon", "", "prey per individual ind c", _CARBON_UNITS),
     Role("station", "station", "station site haul tow replicate sample", "", "id no number name"),
 )
 
@@ -80,7 +65,10 @@ def check_per_body(table: InputTable, column: Column) -> None:
 
 
 def prey_roles(classes: Mapping[str, Sequence[str]]) -> list[Role]:
-    """The roles of a prey file, with a density and a length for each class, given with its aliases."""
+    """Return the roles of a prey file, with a density and a length for each class of prey.
+
+    `classes` maps each class's name to its aliases.
+    """
     roles = [CRUISE, CRUISE_DATE, ROLES["temp"], *_LONG_PREY]
     firsts = [words(name)[:1] for name in classes]
     for name, aliases in classes.items():
@@ -91,15 +79,6 @@ def prey_roles(classes: Mapping[str, Sequence[str]]) -> list[Role]:
             f"{word} {word.removesuffix('s')}" for other in classes for word in words(other)[1:] + own
         )
         roles.append(Role(key, f"{key}_per_m3", strong, "", f"{rest} size {_ABUNDANT}", _DENSITY))
-        roles.append(
-            Role(
-                f"{key}_length",
-                f"{key}_length_mm",
-                strong,
-                "",
-                f"{rest} size body",
-                units.LENGTH,
-                needs="length prosome mm um μm",
-            )
-        )
+        length = Role(f"{key}_length", f"{key}_length_mm", strong, "", f"{rest} size body", units.LENGTH)
+        roles.append(replace(length, needs="length prosome mm um μm"))
     return roles

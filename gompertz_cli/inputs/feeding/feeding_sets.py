@@ -11,12 +11,7 @@ from pydantic import Field
 from gompertz_cli.core import feeding
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import did_you_mean, quoted
-from gompertz_cli.inputs.parameter_kinds import (
-    FEEDING_SET,
-    parameter_source,
-    read_parameter_file,
-    report_caveats,
-)
+from gompertz_cli.inputs import parameter_kinds
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import Described, FitRecord, Positive, Section, Valid, YamlFile, validate
 from gompertz_cli.results.notices import notify, warn
@@ -68,7 +63,7 @@ class Taxon(Section):
     d: float
 
     def carbon_mg(self, length_mm: ArrayLike) -> Floats:
-        """Eqs. 8 and 9."""
+        """Return the carbon in one prey of this length, by eqs. 8 and 9 of Zenitani and Kono (2012)."""
         return 1e-3 * (self.a or 10 ** -(self.c or 0)) * (1000 * np.asarray(length_mm)) ** self.d
 
 
@@ -96,7 +91,10 @@ class FeedingFile(Described):
 
 @dataclass(frozen=True)
 class FeedingSet:
-    """`source` is None for a built-in set. If fitted, p and Q10 have the covariance `root @ root.T`."""
+    """A feeding set, with the file that it was read from.
+
+    If p and Q10 were fitted, their covariance is `root @ root.T`. Otherwise `root` is None.
+    """
 
     name: str
     document: FeedingFile
@@ -105,9 +103,9 @@ class FeedingSet:
 
     @property
     def budget(self) -> feeding.Budget:
-        held = self.document
-        parts = feeding.Body(**vars(held.body)), feeding.Metabolism(**vars(held.metabolism))
-        return feeding.Budget(held.parameters.p, held.parameters.q10, held.assimilation, *parts)
+        document = self.document
+        parts = feeding.Body(**vars(document.body)), feeding.Metabolism(**vars(document.metabolism))
+        return feeding.Budget(document.parameters.p, document.parameters.q10, document.assimilation, *parts)
 
     @property
     def search(self) -> feeding.PreySearch:
@@ -118,40 +116,54 @@ class FeedingSet:
 
     def announce(self) -> None:
         notify(f"Using {self.name}{f' ({self.document.source})' if self.document.source else ''}.")
-        report_caveats((), self.document.warnings)
+        parameter_kinds.report_caveats((), self.document.warnings)
 
     def length_notes(self, length_mm: Floats) -> list[Note]:
         """Note the lengths at which the food model is extrapolated, or known to be biased."""
         valid_mm, small_mm = self.document.valid.length_mm, self.document.underestimates_below_mm
         notes = extrapolation("length_mm", length_mm, valid_mm) if valid_mm else []
         if small_mm:
-            notes += remark(
-                length_mm < small_mm, f"under {small_mm:g} mm, where the food model underestimates growth"
-            )
+            text = f"under {small_mm:g} mm, where the food model underestimates growth"
+            notes += remark(length_mm < small_mm, text)
         return notes
 
 
-def _root(file: YamlFile, document: FeedingFile) -> Floats | None:
+def _covariance_root(file: YamlFile, document: FeedingFile) -> Floats | None:
+    """Return the root of the saved fit's covariance, or None if there is none or p or Q10 was edited."""
     fit = document.fit
     if fit is None or fit.covariance_root is None:
         return None
-    if (
-        set(fit.covariance_root) != {"p", "q10"}
-        or len({len(row) for row in fit.covariance_root.values()}) > 1
-    ):
+    root = fit.covariance_root
+    if set(root) != {"p", "q10"} or len(root["p"]) != len(root["q10"]):
         raise file.error(("fit", "covariance_root"), "it must have equally long rows for p and q10.")
-    if any(
-        not np.isclose(value, fit.kernel.get(name, np.nan), rtol=1e-10) for name, value in document.parameters
-    ):
+    fitted = [fit.kernel.get(name, np.nan) for name in ("p", "q10")]
+    if not np.allclose([document.parameters.p, document.parameters.q10], fitted, rtol=1e-10):
         warn(f"{file.name}: p or q10 changed since the fit, so its uncertainty is not used.")
         return None
-    return np.array([fit.covariance_root["p"], fit.covariance_root["q10"]])
+    return np.array([root["p"], root["q10"]])
 
 
 def load_feeding_set(name_or_path: str | os.PathLike[str] | Source = DEFAULT) -> FeedingSet:
-    """Load."""
-    source = parameter_source(name_or_path, FEEDING_SET)
-    file = read_parameter_file(source, FEEDING_SET)
+    """Load a built-in feeding set by name, or one from a YAML file.
+
+    Parameters
+    ----------
+    name_or_path : str, path-like or Source, optional
+        The name of a built-in set, or the path of a file. The default is ``"japanese-anchovy"``.
+
+    Returns
+    -------
+    FeedingSet
+        A species' constants for its carbon budget, its search for prey, its prey and its otoliths.
+
+    Raises
+    ------
+    InputError
+        If there is no such set or file, the file is of another kind, a key is missing, unknown or invalid,
+        or a class of prey lists a taxon that the set does not define.
+    """
+    source = parameter_kinds.parameter_source(name_or_path, parameter_kinds.FEEDING_SET)
+    file = parameter_kinds.read_parameter_file(source, parameter_kinds.FEEDING_SET)
     document = validate(file, FeedingFile)
     for name, taxon in document.taxa.items():
         if (taxon.a is None) == (taxon.c is None):
@@ -160,4 +172,4 @@ def load_feeding_set(name_or_path: str | os.PathLike[str] | Source = DEFAULT) ->
         for unknown in (taxon for taxon in prey.taxa if taxon not in document.taxa):
             hint = did_you_mean(unknown, document.taxa)
             raise file.error(("prey", name, "taxa"), f"the taxon {quoted(unknown)} is not under taxa.{hint}")
-    return FeedingSet(source.name, document, source, _root(file, document))
+    return FeedingSet(source.name, document, source, _covariance_root(file, document))

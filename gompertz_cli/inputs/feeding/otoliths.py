@@ -1,4 +1,4 @@
-"""Each fish's radii, whichever way they were measured, and the faults that rule a fish out."""
+"""Turning otolith readings into ring radii for each fish, and finding the fish that cannot be used."""
 
 import numpy as np
 
@@ -36,10 +36,8 @@ class Otoliths:
         self.fault_row = self.first_row.copy()
         self.capture_mm = self._per_fish("length", "length at capture", required=True)
         self._find_capture_radius()
-        edge, counted = (
-            self._per_fish("capture_radius", "radius at capture"),
-            self._per_fish("rings", "number of rings"),
-        )
+        edge = self._per_fish("capture_radius", "radius at capture")
+        counted = self._per_fish("rings", "number of rings")
         fish = readings.fish_of_row[readings.row]
         number = readings.number
         if from_edge:
@@ -48,12 +46,8 @@ class Otoliths:
             # The edge may be numbered 0 or 1.
             number = np.nan_to_num(counted)[fish] + np.minimum(innermost, 1)[fish] - number
         order = np.lexsort((number, fish))
-        self.fish, self.place, self.row, value = (
-            fish[order],
-            number[order],
-            readings.row[order],
-            readings.value[order],
-        )
+        self.fish, self.place, self.row = fish[order], number[order], readings.row[order]
+        value = readings.value[order]
         self.added = np.zeros(len(order), bool)
         self.numbered: Mask = np.isfinite(counted) | (not from_edge)
         self._check(value, readings.junk[order], counted, from_edge)
@@ -62,26 +56,20 @@ class Otoliths:
         measured_to = np.where(last >= 0, self.place[last], np.nan)
         self.rings = np.where(np.isfinite(counted), counted, 0 if from_edge else self.place[self._ends()[1]])
         self._refuse(last < 0, "no ring is measured")
-        self._refuse(
-            np.isnan(edge) & (measured_to < self.rings),
-            "the last ring is not measured, so the radius at capture is needed",
-        )
-        self._refuse(
-            self.radius[last] > edge * (1 + _ROUNDING), "the last ring lies beyond the radius at capture"
-        )
+        no_edge = np.isnan(edge) & (measured_to < self.rings)
+        self._refuse(no_edge, "the last ring is not measured, so the radius at capture is needed")
+        beyond_edge = self.radius[last] > edge * (1 + _ROUNDING)
+        self._refuse(beyond_edge, "the last ring lies beyond the radius at capture")
         self.capture_radius = np.where(np.isnan(edge), self.radius[last], edge)
         known = np.flatnonzero(np.isfinite(self.radius))
         shrinks = np.zeros(len(self.fish), bool)
         shrinks[known[1:]] = (np.diff(self.radius[known]) < 0) & (np.diff(self.fish[known]) == 0)
-        hint = (
-            ""
-            if from_edge or shrinks.mean() < 0.3
-            else " (for widths, add --measure widths, or for rings from the edge, --from edge)"
-        )
-        self._refuse_rings(shrinks, "the radius shrinks at ring {}" + hint)
-        self._refuse_rings(
-            (self.radius <= 0) & (self.place != 0) & ~self.added, "the radius of ring {} is not above 0"
-        )
+        reason = "the radius shrinks at ring {}"
+        if not from_edge and shrinks.mean() >= 0.3:
+            reason += " (for widths, add --measure widths, or for rings from the edge, --from edge)"
+        self._refuse_rings(shrinks, reason)
+        not_positive = (self.radius <= 0) & (self.place != 0) & ~self.added
+        self._refuse_rings(not_positive, "the radius of ring {} is not above 0")
 
         self.capture_day = self._capture_days() if dated else None
         self.intercept_radius = (
@@ -97,22 +85,16 @@ class Otoliths:
         if "capture_radius" in table.options.columns:
             return
         own = None if self._readings.ring_columns else table.find("radius")
-        others = [
-            column
-            for column in radius_columns(table)
-            if column is not own and not self._readings.varies(column)
-        ]
+        others = [one for one in radius_columns(table) if one is not own and not self._readings.varies(one)]
         if len(others) > 1:
-            raise InputError(
-                f"{table.name}: the radius at capture could be "
-                f"{listing((quoted(c.label) for c in others), 'or')}. Pick one with --col "
-                "capture_radius=HEADER."
-            )
+            choices = listing((quoted(column.label) for column in others), "or")
+            fix = "Pick one with --col capture_radius=HEADER."
+            raise InputError(f"{table.name}: the radius at capture could be {choices}. {fix}")
         if not others:
             notify(f"{table.name} has no radius at capture, so each fish's last ring is taken as its edge.")
         table.claim("capture_radius", next(iter(others), None))
 
-    def _shared(self, values: Labels, known: Mask, noun: str, blank: object) -> Labels:
+    def _one_per_fish(self, values: Labels, known: Mask, noun: str, blank: object) -> Labels:
         fish = self._readings.fish_of_row
         own, differs = first_by_group(values, fish, known, self.size, blank)
         self._refuse(np.unique(fish[differs]), f"its rows give more than one {noun}")
@@ -124,13 +106,11 @@ class Otoliths:
         if (column := table.require(role) if required else table.find(role)) is None:
             return np.full(self.size, np.nan)
         spec = table.roles[role]
-        read = check_column(
-            table, column, spec, unstated=self._readings.unit if spec.units and role != "length" else None
-        )
-        self._refuse(
-            np.unique(self._readings.fish_of_row[read.rows(NOT_A_NUMBER)]), f"the {noun} is not a number"
-        )
-        own = self._shared(read.values, np.isfinite(read.values), noun, np.nan)
+        unit = self._readings.unit if spec.units and role != "length" else None
+        read = check_column(table, column, spec, unstated=unit)
+        unreadable = np.unique(self._readings.fish_of_row[read.rows(NOT_A_NUMBER)])
+        self._refuse(unreadable, f"the {noun} is not a number")
+        own = self._one_per_fish(read.values, np.isfinite(read.values), noun, np.nan)
         self._refuse(np.isnan(own) & required, f"the {noun} is missing")
         self._refuse(own <= 0, f"the {noun} is not above 0")
         return own
@@ -139,24 +119,21 @@ class Otoliths:
         if (column := self._table.find("date")) is None:
             return None
         days = read_dates(self._table, column)[0].astype("datetime64[D]")
-        return self._shared(days, ~np.isnat(days), "date of capture", "NaT")
+        return self._one_per_fish(days, ~np.isnat(days), "date of capture", "NaT")
 
     def _refuse_rings(self, rings: Mask, reason: str) -> None:
-        """Rule out each fish at the first of these rings. In the reason, {} stands for it."""
+        """Rule out each fish at the first of these rings. In the reason, {} stands for the ring's number."""
         found = np.flatnonzero(rings & self.usable[self.fish])
         found = found[np.unique(self.fish[found], return_index=True)[1]]
         self.fault_row[self.fish[found]] = self.row[found]
         for at in found[:MOST_NAMED]:
-            ring = (
-                f"{self.place[at]:g}"
-                if self.numbered[self.fish[at]]
-                else f"{1 - self.place[at]:g} from the edge"
-            )
+            place = self.place[at]
+            ring = f"{place:g}" if self.numbered[self.fish[at]] else f"{1 - place:g} from the edge"
             self._refuse(self.fish[at : at + 1], reason.replace("{}", ring))
         self._refuse(self.fish[found], reason.replace("ring {}", "a ring"))
 
     def _ends(self, among: Mask | None = None) -> tuple[Indices, Indices]:
-        """Return each fish's first and last ring, or -1."""
+        """Return the indices of each fish's first and last ring in `among`, or -1 if it has none."""
         at = np.arange(len(self.fish)) if among is None else np.flatnonzero(among)
         first, last = np.full((2, self.size), -1)
         first[self.fish[at[::-1]]], last[self.fish[at]] = at[::-1], at
@@ -169,9 +146,8 @@ class Otoliths:
         again = np.r_[False, (np.diff(self.fish) == 0) & (np.diff(self.place) == 0)]
         self._refuse_rings(again, "ring {} comes twice, so two fish may share a name")
         too_many = self.place < 0 if from_edge else self.place > counted[self.fish]
-        self._refuse_rings(
-            too_many & np.isfinite(counted)[self.fish], "more rings are measured than were counted"
-        )
+        too_many &= np.isfinite(counted)[self.fish]
+        self._refuse_rings(too_many, "more rings are measured than were counted")
 
     def _from_widths(self, width: Floats, edge: Floats) -> Floats:
         """Sum the widths from the core if they start there, and otherwise back from the radius at capture."""
@@ -182,20 +158,17 @@ class Otoliths:
         self._refuse_rings(np.isnan(width), "the width of ring {} is missing, so later radii are unknown")
         self._refuse_rings(gap, "the width before ring {} is missing, so later radii are unknown")
         width = np.where(self.usable[self.fish], width, 0)
-        # Fish by fish, since a running total over the whole file would cost the later ones digits.
+        # Each fish is summed separately, because one running total would lose precision down the file.
         summed = np.concatenate([np.cumsum(own) for own in np.split(width, first[1:])])
         whole = self.numbered & (self.place[first] <= 1)
-        self._refuse(
-            ~whole & np.isnan(edge), "its widths do not start at the core, so the radius at capture is needed"
-        )
+        no_start = ~whole & np.isnan(edge)
+        self._refuse(no_start, "its widths do not start at the core, so the radius at capture is needed")
         start = np.where(whole, core, edge - summed[last])
         self._refuse(start < -_ROUNDING * edge, "its widths add up to more than the radius at capture")
         at = first[~whole & self.usable & (start > _ROUNDING * edge)]
         radius = np.insert(summed + start[self.fish], at, start[self.fish[at]])
-        self.place, self.added = (
-            np.insert(self.place, at, self.place[at] - 1),
-            np.insert(self.added, at, True),
-        )
+        self.place = np.insert(self.place, at, self.place[at] - 1)
+        self.added = np.insert(self.added, at, True)
         self.fish, self.row = (np.insert(values, at, values[at]) for values in (self.fish, self.row))
         return radius
 
@@ -205,16 +178,13 @@ class Otoliths:
         last, widest = self.at(np.arange(self.size), self.rings), np.full(self.size, np.nan)
         for back in range(1, 6):
             outer, inner = (self.at(np.arange(self.size), self.rings - step) for step in (back - 1, back))
-            widest = np.fmax(
-                widest, np.where((outer >= 0) & (inner >= 0), self.radius[outer] - self.radius[inner], np.nan)
-            )
+            spacing = np.where((outer >= 0) & (inner >= 0), self.radius[outer] - self.radius[inner], np.nan)
+            widest = np.fmax(widest, spacing)
         return (last >= 0) & (self.capture_radius - self.radius[last] >= 2 * widest) & (widest > 0)
 
     def at(self, fish: Indices, place: Floats) -> Indices:
         """Return the index of each fish's ring at that place, or -1."""
-        keys, wanted = (
-            one * 2.0**20 + np.nan_to_num(where, nan=2**19)
-            for one, where in ((self.fish, self.place), (fish, place))
-        )
+        keys = self.fish * 2.0**20 + np.nan_to_num(self.place, nan=2**19)
+        wanted = fish * 2.0**20 + np.nan_to_num(place, nan=2**19)
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where((self.fish[found] == fish) & (self.place[found] == place), found, -1)

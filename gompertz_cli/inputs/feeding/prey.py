@@ -20,7 +20,10 @@ LONGEST_CRUISE_D = 60
 
 @dataclass(frozen=True)
 class Cruises:
-    """`which` is each row's cruise. `first_day` is NaT, and `temp_c` NaN, where the file is silent."""
+    """The cruises in a file.
+
+    `which` gives each row's cruise. `first_day` is NaT, and `temp_c` is NaN, where the file gives none.
+    """
 
     names: list[str]
     which: Indices
@@ -31,43 +34,32 @@ class Cruises:
 
 @nan_if_undefined
 def read_cruises(table: InputTable) -> Cruises:
-    """Without a cruise column each date is a cruise, and with neither the whole file is one."""
+    """Group the rows into cruises: by the cruise column, or else by date, or else all as one."""
     column, dates = table.find("cruise"), table.find("date")
-    days = (
-        read_dates(table, dates)[0].astype("datetime64[D]")
-        if dates
-        else np.full(len(table), "NaT", "datetime64[D]")
-    )
+    days = np.full(len(table), "NaT", "datetime64[D]")
+    if dates:
+        days = read_dates(table, dates)[0].astype("datetime64[D]")
     if column:
         refuse_rows(table, column, column.cells == "", "the cruise is missing. Repeat its name on every row.")
+        labels = column.cells.tolist()
     elif dates:
-        refuse_rows(
-            table, dates, np.isnat(days), "the date is missing or unreadable. Write it like 2024-03-15."
-        )
-    labels = (
-        column.cells.tolist()
-        if column
-        else np.datetime_as_string(days).tolist()
-        if dates
-        else ["1"] * len(table)
-    )
+        advice = "the date is missing or unreadable. Write it like 2024-03-15."
+        refuse_rows(table, dates, np.isnat(days), advice)
+        labels = np.datetime_as_string(days).tolist()
+    else:
+        labels = ["1"] * len(table)
     keys, which = numbered(map(label_key, labels))
     first_day = np.full(len(keys), "NaT", "datetime64[D]")
     np.fmin.at(first_day, which, days)
     late = days - first_day[which] > np.timedelta64(LONGEST_CRUISE_D, "D")
-    refuse_rows(
-        table,
-        dates,
-        late,
-        f"{{}} is over {LONGEST_CRUISE_D} days after this cruise began. Give each cruise its own name.",
-    )
+    advice = f"{{}} is over {LONGEST_CRUISE_D} days after this cruise began. Give each cruise its own name."
+    refuse_rows(table, dates, late, advice)
     temp_c = np.full(len(keys), np.nan)
     if temps := table.find("temp"):
         temps_c = temperatures_c(table, temps)
         known = np.isfinite(temps_c)
-        temp_c = np.bincount(which[known], temps_c[known], len(keys)) / np.bincount(
-            which[known], minlength=len(keys)
-        )
+        totals = np.bincount(which[known], temps_c[known], len(keys))
+        temp_c = totals / np.bincount(which[known], minlength=len(keys))
         if (np.abs(temps_c - temp_c[which])[known] > 1e-9).any():
             notify(f"{table.name}: each cruise's temperature is the mean of its rows.")
     names = [labels[row] for row in np.unique(which, return_index=True)[1]]
@@ -80,9 +72,10 @@ _LONGEST_MM = 20
 
 @dataclass(frozen=True)
 class PreyField:
-    """Each class's arrays run over cruises. `faults` says why a cruise cannot be used, or is empty.
+    """The prey on each cruise, by class.
 
-    `assumed_length` and `assumed_taxa` are by class and cruise.
+    Each class's arrays have an entry for each cruise. `faults` says why a cruise cannot be used, or is empty.
+    `assumed_length` and `assumed_taxa` mark, by class and cruise, where the feeding set's defaults were used.
     """
 
     name: str
@@ -95,7 +88,10 @@ class PreyField:
 
 @dataclass(frozen=True)
 class _Records:
-    """A density for each. `taxon` is empty, and the length and carbon NaN, where they are not given."""
+    """The densities in a prey file, with one entry in each array for every density.
+
+    `taxon` is empty, and the length and carbon are NaN, where the file does not give them.
+    """
 
     row: Indices
     prey: Indices
@@ -122,8 +118,8 @@ class _Reader:
         table = self.table
         if (column := table.find(role)) is None:
             return np.full(len(table), np.nan)
-        if unit_role in (said := table.options.units):
-            table.options = replace(table.options, units={role: said[unit_role], **said})
+        if unit_role in (given_units := table.options.units):
+            table.options = replace(table.options, units={role: given_units[unit_role], **given_units})
         read = check_column(table, column, table.roles[role], noun, sign="non-negative", codes=False)
         for fault in read.faults:
             if needed or fault.kind != MISSING:
@@ -146,32 +142,23 @@ class _Reader:
             warn(f"{table.name} has no column for {listing(absent, 'or')}, so there are taken to be none.")
         if len(table) > len(self.cruises.names):
             notify(f"{table.name}: each cruise's prey is the mean of its rows.")
-        densities = [self._numbers(names[at].lower(), "prey density", True, "density") for at in present]
-        lengths_mm = [
-            self._numbers(f"{names[at].lower()}_length", "prey length", False, "prey_length")
-            for at in present
-        ]
-        rows = np.tile(np.arange(len(table)), len(present))
-        blank = np.full(len(rows), "", object), np.full(len(rows), np.nan)
-        return _Records(
-            rows,
-            np.repeat(present, len(table)),
-            np.concatenate(densities),
-            np.concatenate(lengths_mm),
-            *blank,
-            rows,
-        )
+        keys = [names[at].lower() for at in present]
+        density = np.concatenate([self._numbers(key, "prey density", True, "density") for key in keys])
+        lengths_mm = [self._numbers(f"{key}_length", "prey length", False, "prey_length") for key in keys]
+        rows, prey = np.tile(np.arange(len(table)), len(present)), np.repeat(present, len(table))
+        no_taxon, no_carbon = np.full(len(rows), "", object), np.full(len(rows), np.nan)
+        return _Records(rows, prey, density, np.concatenate(lengths_mm), no_taxon, no_carbon, rows)
 
     def _texts(self, role: str) -> list[str]:
-        column = self.table.find(role)
-        return (
-            ["" if is_missing(cell) else cell for cell in column.cells.tolist()]
-            if column
-            else [""] * len(self.table)
-        )
+        if (column := self.table.find(role)) is None:
+            return [""] * len(self.table)
+        return ["" if is_missing(cell) else cell for cell in column.cells.tolist()]
 
     def _taxon(self, label: str) -> str:
-        """The set's name for a taxon, by any word of the label. A class of one taxon names it too."""
+        """Return the set's name for the taxon in a label. The label may also name a class with one taxon.
+
+        An unknown label gives "other" if the set has that taxon, and "?" if not.
+        """
         taxa, own = self._document.taxa, set(words(label))
         for name, prey in self._document.prey.items():
             if len(prey.taxa) == 1 and own & set(self.table.roles[name.lower()].strong.split()):
@@ -186,33 +173,28 @@ class _Reader:
             return "other"
         return found or ("?" if label else "")
 
-    def _class_of(self, label: str, taxon: str, length_mm: float) -> int:
-        """By its label, or else by its taxon and size. -1 if neither tells."""
-        classes = self._document.prey
-        if label:
-            return next(
-                (at for at, name in enumerate(classes) if match(label, self.table.roles[name.lower()])), -1
-            )
-        fitting = [(prey.from_mm, at) for at, prey in enumerate(classes.values()) if taxon in prey.taxa]
-        return (
-            fitting[0][1]
-            if len(fitting) == 1
-            else max((one for one in fitting if one[0] < length_mm), default=(0, -1))[1]
-        )
+    def _class_by_label(self, label: str) -> int:
+        """Return the index of the class of prey that a label names, or -1."""
+        roles = [self.table.roles[name.lower()] for name in self._document.prey]
+        return next((at for at, role in enumerate(roles) if match(label, role)), -1)
+
+    def _class_by_taxon(self, taxon: str, length_mm: float) -> int:
+        """Return the index of the class that holds prey of this taxon and length, or -1."""
+        classes = self._document.prey.values()
+        fitting = [(prey.from_mm, at) for at, prey in enumerate(classes) if taxon in prey.taxa]
+        if len(fitting) == 1:
+            return fitting[0][1]
+        return max((one for one in fitting if one[0] < length_mm), default=(0, -1))[1]
 
     def long(self) -> _Records:
         table, labels, given = self.table, self._texts("prey"), self._texts("taxon")
         if (carbon := table.find("carbon")) and not table.stated_unit(carbon, table.roles["carbon"]):
-            raise InputError(
-                f"{table.name}, column {quoted(carbon.label)}: it states no unit. Add one, as in --unit "
-                "carbon=ug."
-            )
-        totals = np.array(
-            [bool({"total", "sum"} & set(words(f"{a} {b}"))) for a, b in zip(labels, given, strict=True)]
-        )
+            raise table.column_error(carbon, "it states no unit. Add one, as in --unit carbon=ug.")
+        row_words = (words(f"{label} {taxon}") for label, taxon in zip(labels, given, strict=True))
+        totals = np.array(["total" in found or "sum" in found for found in row_words])
         refuse_rows(table, None, totals, "a total would count the prey twice. Delete the row.")
         length_mm, carbon_mg = self._numbers("prey_length", "prey length"), self._numbers("carbon", "carbon")
-        classes = {label: self._class_of(label, "", np.nan) for label in set(labels) - {""}}
+        classes = {label: self._class_by_label(label) for label in set(labels) - {""}}
         # A prey column may name taxa, and not classes.
         given = [
             taxon or (label if classes.get(label) == -1 else "")
@@ -221,47 +203,26 @@ class _Reader:
         named = {label: self._taxon(label) for label in dict.fromkeys(given)}
         taxa = np.array([named[label] for label in given], object)
         unknown = (taxa == "?") & np.isnan(carbon_mg)
-        refuse_rows(
-            table,
-            table.find("taxon") or table.find("prey"),
-            unknown,
-            "the taxon '{}' is not in the set. Add it there, or give a carbon column.",
-        )
-        found = [classes.get(label, -1) for label in labels]
-        prey = np.array(
-            [
-                at if at >= 0 else self._class_of("", taxon, mm)
-                for at, taxon, mm in zip(found, taxa, length_mm, strict=True)
-            ]
-        )
-        advice = (
-            f"its class cannot be told. Give a prey column that says {listing(self._document.prey, 'or')}, "
-            "or a taxon and a length."
-        )
+        advice = "the taxon '{}' is not in the set. Add it there, or give a carbon column."
+        refuse_rows(table, table.find("taxon") or table.find("prey"), unknown, advice)
+        prey = np.array([classes.get(label, -1) for label in labels])
+        for row in np.flatnonzero(prey < 0):
+            prey[row] = self._class_by_taxon(taxa[row], length_mm[row])
+        known = listing(self._document.prey, "or")
+        advice = f"its class cannot be told. Give a prey column that says {known}, or a taxon and a length."
         refuse_rows(table, None, prey < 0, advice)
-        sample = numbered(
-            f"{cruise} {station}"
-            for cruise, station in zip(self.cruises.which, self._texts("station"), strict=True)
-        )[1]
+        places = zip(self.cruises.which, self._texts("station"), strict=True)
+        sample = numbered(f"{cruise} {station}" for cruise, station in places)[1]
         kinds = numbered(map(str, zip(sample.tolist(), labels, given, length_mm.tolist(), strict=True)))[1]
         repeated = np.ones(len(table), bool)
         repeated[np.unique(kinds, return_index=True)[1]] = False
-        refuse_rows(
-            table,
-            None,
-            repeated,
+        advice = (
             "this prey is listed twice for the cruise. Add up parts of one sample, and give each replicate "
-            "or depth its own name in a column called station.",
+            "or depth its own name in a column called station."
         )
-        return _Records(
-            np.arange(len(table)),
-            prey,
-            self._numbers("density", "prey density", True),
-            length_mm,
-            taxa,
-            carbon_mg,
-            sample,
-        )
+        refuse_rows(table, None, repeated, advice)
+        density = self._numbers("density", "prey density", True)
+        return _Records(np.arange(len(table)), prey, density, length_mm, taxa, carbon_mg, sample)
 
 
 @nan_if_undefined
@@ -270,7 +231,7 @@ def read_prey(table: InputTable, document: FeedingFile) -> PreyField:
     records = reader.long() if table.find("density") else reader.wide()
     cruise, size = reader.cruises.which[records.row], len(reader.faults)
     samples = np.bincount(cruise[np.unique(records.sample, return_index=True)[1]], minlength=size)
-    classes, assumed = {}, []
+    classes, assumed_length, assumed_taxa = {}, [], []
     for at, (name, prey) in enumerate(document.prey.items()):
         weights = np.where(records.prey == at, np.maximum(np.nan_to_num(records.density_per_m3), 0), 0)
         length_mm = np.where(np.isnan(records.length_mm), prey.length_mm, records.length_mm)
@@ -278,19 +239,14 @@ def read_prey(table: InputTable, document: FeedingFile) -> PreyField:
         for taxon in set(records.taxon.tolist()) & set(document.taxa):
             carbon_mg = np.where(records.taxon == taxon, document.taxa[taxon].carbon_mg(length_mm), carbon_mg)
         carbon_mg = np.where(np.isnan(records.carbon_mg), carbon_mg, records.carbon_mg)
-        guessed = (
-            np.isnan(records.length_mm),
-            (records.taxon == "") & np.isnan(records.carbon_mg) & (len(prey.taxa) > 1),
-        )
-        total, *sums = (
-            np.bincount(cruise, weights * values, size) for values in (1, length_mm, carbon_mg, *guessed)
-        )
-        classes[name] = Prey(
-            total / samples, np.nan_to_num(sums[0] / total), np.nan_to_num(sums[1] / total), prey.speed_mm_s
-        )
-        assumed.append([sums[2] > 0, sums[3] > 0])
+        no_taxon = (records.taxon == "") & np.isnan(records.carbon_mg) & (len(prey.taxa) > 1)
+        total = np.bincount(cruise, weights, size)
+        mean_mm = np.nan_to_num(np.bincount(cruise, weights * length_mm, size) / total)
+        mean_mg = np.nan_to_num(np.bincount(cruise, weights * carbon_mg, size) / total)
+        classes[name] = Prey(total / samples, mean_mm, mean_mg, prey.speed_mm_s)
+        assumed_length.append(np.bincount(cruise, weights * np.isnan(records.length_mm), size) > 0)
+        assumed_taxa.append(np.bincount(cruise, weights * no_taxon, size) > 0)
     table.report_columns()
     table.report_unused()
-    return PreyField(
-        table.name, reader.cruises, classes, reader.faults, np.array(assumed)[:, 0], np.array(assumed)[:, 1]
-    )
+    assumed = np.array(assumed_length), np.array(assumed_taxa)
+    return PreyField(table.name, reader.cruises, classes, reader.faults, *assumed)

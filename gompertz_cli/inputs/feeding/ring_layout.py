@@ -18,7 +18,7 @@ from gompertz_cli.results.notices import notify, warn
 
 RADII, WIDTHS = MEASURES = ("radii", "widths")
 _ANNUAL = {"anu", "ann", "annulus", "annuli"}
-_TELLING = {
+_MEASURE_WORDS = {
     WIDTHS: {"w", "width", "widths", "iw", "inc", "incr", "increment"},
     RADII: {"r", "rad", "radius", "radii", "or", "distance", "dist", *_ANNUAL},
 }
@@ -27,9 +27,11 @@ _MOST_RINGS = 100_000
 
 @dataclass(frozen=True)
 class Readings:
-    """`fish_of_row` runs over the file's rows, and the other arrays over rings. Values are scaled by `unit`.
+    """The ring measurements in a file, with one record for each ring.
 
-    `junk` marks a value that is not a number. `ring_columns` are those that a wide file's records replace.
+    `names` has an entry for each fish, `fish_of_row` for each row of the file, and the other arrays for each
+    ring. `value` has been converted from `unit`, and `junk` marks those that are not numbers. `ring_columns`
+    are a wide file's columns of rings. `heading` holds the words of the rings' header.
     """
 
     names: Labels
@@ -41,57 +43,62 @@ class Readings:
     measure: str
     unit: Unit
     ring_columns: list[Column]
-    says_annual: bool
-    says_edge: bool
+    heading: tuple[str, ...]
+
+    @property
+    def says_annual(self) -> bool:
+        return not _ANNUAL.isdisjoint(self.heading)
+
+    @property
+    def says_edge(self) -> bool:
+        return "edge" in self.heading
 
     def varies(self, column: Column) -> bool:
         return not self.ring_columns and varies_within_fish(column, self.fish_of_row)
 
 
-def _family(table: InputTable) -> tuple[tuple[str, ...], dict[int, Column]]:
-    """The largest set of columns that differ only by a number, such as r1, r2, r3."""
+def _numbered_columns(table: InputTable) -> tuple[tuple[str, ...], dict[int, Column]]:
+    """Find the largest set of columns whose headers differ only by a number, such as r1, r2 and r3.
+
+    Return the words that the headers share, and the columns by their number.
+    """
     families: dict[tuple[str, ...], dict[int, Column]] = defaultdict(dict)
     for column in table.columns:
         found = [word for word in words(column.header) if word not in units.LENGTH]
         if len(digits := [word for word in found if word.isascii() and word.isdigit()]) == 1:
             family = families[tuple(word for word in found if word not in digits)]
             if family.setdefault(int(digits[0]), column) is not column:
-                raise InputError(
-                    f"{table.name} has two columns for ring {digits[0]}. Rename or delete "
-                    f"{quoted(column.label)}."
-                )
-    telling = set.union(*_TELLING.values())
-    return max(
-        families.items(), key=lambda item: (len(item[1]), bool(telling & set(item[0]))), default=((), {})
-    )
+                fix = f"Rename or delete {quoted(column.label)}."
+                raise InputError(f"{table.name} has two columns for ring {digits[0]}. {fix}")
+    ring_words = set.union(*_MEASURE_WORDS.values())
+    stem = max(families, key=lambda stem: (len(families[stem]), bool(ring_words & set(stem))), default=())
+    return stem, families[stem]
 
 
 def _unit(table: InputTable, columns: list[Column], role: str) -> Unit:
-    """That of the rings, or else of any other radius. If none is stated, they need only share one."""
+    """Return the unit that the ring columns state, or else the one that any other radius column states.
+
+    If none does, the values are left unscaled, since the radii only need to share a unit.
+    """
     stated = (table.stated_unit(column, table.roles[role]) for column in [*columns, *radius_columns(table)])
     return next(filter(None, stated), Unit(""))
 
 
 def radius_columns(table: InputTable) -> list[Column]:
     taken = [table.find(role) for role in ("core", "intercept_radius")]
-    return [
-        c
-        for c in table.columns
-        if match(c.header, RADIUS) and c not in taken and not any(map(str.isdigit, words(c.header)))
-    ]
+    radii = [column for column in table.columns if match(column.header, RADIUS) and column not in taken]
+    return [column for column in radii if not any(map(str.isdigit, words(column.header)))]
 
 
 def _measure(name: str, stem: tuple[str, ...], values: Floats) -> str:
-    for measure in (RADII, WIDTHS) if _TELLING[RADII] & set(stem) - _ANNUAL else (WIDTHS, RADII):
-        if _TELLING[measure] & set(stem):
+    for measure in (RADII, WIDTHS) if _MEASURE_WORDS[RADII] & set(stem) - _ANNUAL else (WIDTHS, RADII):
+        if _MEASURE_WORDS[measure] & set(stem):
             return measure
     steps = np.diff(values, axis=1)
     rising = np.mean(steps[np.isfinite(steps)] > 0) if np.isfinite(steps).any() else 0.85
     if 0.8 < rising < 0.9:
-        raise InputError(
-            f"{name}: the rings could be radii or widths. Say which, with --measure radii or --measure "
-            "widths."
-        )
+        fix = "Say which, with --measure radii or --measure widths."
+        raise InputError(f"{name}: the rings could be radii or widths. {fix}")
     measure = RADII if rising >= 0.9 else WIDTHS
     warn(f"{name}: the rings are taken as {measure}, judging by their values. --measure settles it.")
     return measure
@@ -102,7 +109,7 @@ def _wide(table: InputTable, stem: tuple[str, ...], family: dict[int, Column], a
     table.claim("ring", None)
     columns = [family[number] for number in numbers]
     role = "width" if "width" in table.options.units else "radius"
-    # Without its number, lest r10_um be read as a unit of 10 µm.
+    # The ring's number is taken out of the header, so that r10_um is not read as a unit of 10 µm.
     bare = [replace(column, header=re.sub(r"\d+", " ", column.header)) for column in columns]
     unit = _unit(table, bare, role)
     values, junk = np.empty((len(table), len(columns))), np.zeros((len(table), len(columns)), bool)
@@ -120,19 +127,8 @@ def _wide(table: InputTable, stem: tuple[str, ...], family: dict[int, Column], a
     fish, rows = table.find("fish"), np.arange(len(table))
     names = fish.cells if fish else (rows + 1).astype(str)
     row, place = np.nonzero(kept)
-    told = bool(_ANNUAL & set(stem)), "edge" in stem
-    return Readings(
-        names,
-        rows,
-        row,
-        np.array(numbers, float)[place],
-        values[kept],
-        junk[kept],
-        measure,
-        unit,
-        columns,
-        *told,
-    )
+    number = np.array(numbers, float)[place]
+    return Readings(names, rows, row, number, values[kept], junk[kept], measure, unit, columns, stem)
 
 
 def _fish_of_rows(table: InputTable) -> tuple[Labels, Indices]:
@@ -148,17 +144,18 @@ def _fish_of_rows(table: InputTable) -> tuple[Labels, Indices]:
 
 
 def varies_within_fish(column: Column, fish: Indices) -> bool:
-    """For most fish that have several rows. A value of the fish's own is repeated, or given once."""
-    same_fish = fish[1:] == fish[:-1]
-    if not same_fish.any():
-        order = np.argsort(fish, kind="stable")
-        return bool((np.diff(fish[order]) == 0).any()) and varies_within_fish(
-            Column("", "", "", column.cells[order]), fish[order]
-        )
+    """Return whether a column often changes between one fish's rows, as a ring's radius does.
+
+    A value that belongs to the whole fish is instead repeated on its rows, or given once.
+    """
     cells = column.cells
-    return bool(
-        np.mean(((cells[1:] != cells[:-1]) & (cells[1:] != "") & (cells[:-1] != ""))[same_fish]) > 0.3
-    )
+    if not (fish[1:] == fish[:-1]).any():
+        # The file may be sorted by ring, so bring each fish's rows together.
+        order = np.argsort(fish, kind="stable")
+        cells, fish = cells[order], fish[order]
+    same_fish = fish[1:] == fish[:-1]
+    changes = (cells[1:] != cells[:-1]) & (cells[1:] != "") & (cells[:-1] != "")
+    return bool(same_fish.any() and changes[same_fish].mean() > 0.3)
 
 
 def _long(table: InputTable, asked: str | None, first_ring_age_d: float) -> Readings:
@@ -182,16 +179,10 @@ def _long(table: InputTable, asked: str | None, first_ring_age_d: float) -> Read
     unit = _unit(table, [column], role)
     read, junk = table.numbers(column, table.roles[role], unit), np.zeros(len(table), bool)
     junk[read.junk] = True
-    ages = [
-        column
-        for column in table.candidates("age")
-        if "age" in words(column.header) and varies_within_fish(column, fish)
-    ]
+    ages = [c for c in table.candidates("age") if "age" in words(c.header) and varies_within_fish(c, fish)]
     if ring is None and ages:
-        notify(
-            f"{table.name}: rings are numbered from {quoted(ages[0].label)}, with the first at "
-            f"{first_ring_age_d:g} days."
-        )
+        label = quoted(ages[0].label)
+        notify(f"{table.name}: rings are numbered from {label}, with the first at {first_ring_age_d:g} days.")
         table.claim("age", ages[0])
         number = table.numbers(ages[0], table.roles["age"]).values - first_ring_age_d + 1
     elif ring is None:
@@ -200,32 +191,16 @@ def _long(table: InputTable, asked: str | None, first_ring_age_d: float) -> Read
         number[order] = np.arange(len(table)) - np.searchsorted(fish[order], fish[order]) + 1
     else:
         number = table.numbers(ring).values
-    heading = set(words(ring.header)) if ring else set()
+    heading = words(ring.header) if ring else ()
     number = np.where((number >= 0) & (number <= _MOST_RINGS) & (number % 1 == 0), number, np.nan)
     measure = asked or (WIDTHS if use_width else RADII)
-    return Readings(
-        names,
-        fish,
-        np.arange(len(table)),
-        number,
-        read.values,
-        junk,
-        measure,
-        unit,
-        [],
-        bool(_ANNUAL & heading),
-        "edge" in heading,
-    )
+    return Readings(names, fish, np.arange(len(table)), number, read.values, junk, measure, unit, [], heading)
 
 
 def read_readings(table: InputTable, measure: str | None, first_ring_age_d: float) -> Readings:
-    stem, family = _family(table)
+    stem, family = _numbered_columns(table)
     numbers_rings = any(column not in family.values() for column in table.candidates("ring"))
-    measures = [
-        column
-        for column in (*table.candidates("width"), *radius_columns(table))
-        if column not in family.values()
-    ]
+    measures = {*table.candidates("width"), *radius_columns(table)} - set(family.values())
     by_ring = {"ring", "radius", "width"} & set(table.options.columns) or (numbers_rings and measures)
     if len(family) > 1 and max(family) <= _MOST_RINGS and not by_ring:
         return _wide(table, stem, family, measure)
