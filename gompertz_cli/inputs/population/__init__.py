@@ -1,1 +1,1 @@
-"""Life tables, finished matrices and fecundity schedules."""
+"""Reading life tables, ready-made matrices and fecundity schedules."""

@@ -30,13 +30,14 @@ def _unit_name(value: object) -> object:
     return STEP_NAMES.get(value.lower(), value) if isinstance(value, str) else value
 
 
+_TimeUnit = Annotated[Literal["hour", "day", "week", "month", "year"], BeforeValidator(_unit_name)]
+
+
 class About(Described):
-    """What a YAML life table says besides its rates."""
+    """The keys of a YAML life table other than its rates."""
 
     format: int = FORMAT
-    time_unit: (
-        Annotated[Literal["hour", "day", "week", "month", "year"], BeforeValidator(_unit_name)] | None
-    ) = None
+    time_unit: _TimeUnit | None = None
     temp_c: float | None = None
     temp_stages: list[str] = Field(default=[])
     census_hours: Annotated[float, Field(ge=0)] = 0
@@ -59,9 +60,9 @@ def _cells(file: YamlFile, path: KeyPath, stage: Any) -> dict[str, str]:
 
 
 def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, About]:
-    """Return a column for each key of the stages, and what the file says besides.
+    """Return a YAML life table's stages as a table with a column for each key, and the file's other keys.
 
-    The format lets a key be any name that a spreadsheet's header could be, such as `Z (per year)`.
+    A stage's key may be any name that a spreadsheet's header could be, such as `Z (per year)`.
     """
     file = read_parameter_file(source, LIFE_TABLE)
     bare = isinstance(file.content, list)
@@ -77,15 +78,13 @@ def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, A
         Column(key, key, "", np.array([row.get(key, "").strip() for row in rows], TEXT))
         for key in dict.fromkeys(key for row in rows for key in row)
     ]
-    table = InputTable(
-        source.name, np.array(lines), columns, options, resolved(LIFE_TABLE_ROLES), True, "stage at line"
-    )
-    return table, about
+    roles = resolved(LIFE_TABLE_ROLES)
+    return InputTable(source.name, np.array(lines), columns, options, roles, True, "stage at line"), about
 
 
 @dataclass(frozen=True)
 class LifeTableFile:
-    """`source` is None for a built-in table. `columns` gives the place of each rate, for messages."""
+    """A life table, with the file that it was read from. `columns` locates each rate for messages."""
 
     name: str
     table: LifeTable
@@ -94,7 +93,7 @@ class LifeTableFile:
     source: Source
 
     def rules(self, census_hours: float | None = None) -> Rules:
-        """How the file says that its matrix is built, unless another time of census is given."""
+        """Return the file's rules for building its matrix. `census_hours` overrides its time of census."""
         step, hours = self.table.step, self.about.census_hours if census_hours is None else census_hours
         if not 0 <= hours <= 24 * step.days:
             raise InputError(
@@ -106,7 +105,7 @@ class LifeTableFile:
 
 
 def stage_names(table: InputTable) -> list[str]:
-    """From the stage column, or else a first column of text, or else the numbers 1, 2, 3."""
+    """Return the stages' names from the stage column, or else a first column of text, or else 1, 2, 3."""
     column = table.find("stage")
     if column is None and not any(map(looks_numeric, table.columns[0].cells.tolist())):
         column = table.columns[0]
@@ -130,15 +129,18 @@ def stage_names(table: InputTable) -> list[str]:
 
 
 def _fill_blanks(columns: RateColumns, stages: list[str], rates: Floats, open_ended: bool) -> None:
-    """An empty cell can mean no fecundity before maturity, or no end to the last stage."""
+    """Fill the empty cells that have a clear meaning, in place, and raise `InputError` for any other.
+
+    An empty fecundity before maturity is 0, and an empty last duration makes that stage open-ended.
+    """
     best, name = rates[0], columns.table.name
     immature = np.cumsum(best[FECUNDITY] > 0) == 0
     best[FECUNDITY, np.isnan(best[FECUNDITY]) & immature & ~(rates[2, FECUNDITY] > 0)] = 0
     if open_ended or np.isinf(best[DURATION, -1]) or np.isnan(rates[:, DURATION, -1]).all():
         notify(f"{name}: the last stage, {quoted(stages[-1])}, is open-ended: fish leave it only by dying.")
         rates[:, DURATION, -1] = np.inf, np.nan, np.nan
-    dying = "mortality" if "mortality" in columns.columns else "survival"
-    advice = {dying: "Fill it in", "duration": "Only the last stage can be open-ended"}
+    mortality_kind = "mortality" if "mortality" in columns.columns else "survival"
+    advice = {mortality_kind: "Fill it in", "duration": "Only the last stage can be open-ended"}
     advice["fecundity"] = "Fill it in, with 0 for a stage that does not breed"
     for rate, (kind, fix) in enumerate(advice.items()):
         lacking = np.isnan(best[rate])
@@ -153,15 +155,14 @@ def _fill_blanks(columns: RateColumns, stages: list[str], rates: Floats, open_en
 def _require_columns(table: InputTable) -> None:
     if not table.find("survival") and (table.find("mortality") or not table.find("survivors")):
         square = len(table.columns) - len(table) in (0, 1) and not table.find("duration")
-        table.require(
-            "mortality", " or --col survival=HEADER" + ". For a finished matrix, add --matrix" * square
-        )
+        hint = ". For a finished matrix, add --matrix" if square else ""
+        table.require("mortality", f" or --col survival=HEADER{hint}")
     table.require("duration", ". For age classes, add a column of 1s")
     table.require("fecundity")
 
 
 def read_rates(source: Source, options: ReadOptions) -> tuple[InputTable, About, Step | None]:
-    """A file's stages as a table, what it says besides, and its own unit of time."""
+    """Return a file's stages as a table, its other keys, and the unit of time that it states, if any."""
     if not is_yaml(source):
         return read_table(source, LIFE_TABLE_ROLES, options), About(), None
     table, about = read_yaml_table(source, options)
@@ -204,10 +205,9 @@ def check_renewal(file: LifeTableFile, table: LifeTable) -> None:
             f"{file.name}: the first stage, {quoted(stages[0])}, breeds and the last does not. Offspring "
             "enter the first stage, so list the youngest first."
         )
-    # Past this, survival through the stage rounds to 0.
-    for row in np.flatnonzero(
-        table.best[MORTALITY, : breeding[-1]] * table.best[DURATION, : breeding[-1]] > 700
-    )[:1]:
+    log_loss = table.best[MORTALITY, : breeding[-1]] * table.best[DURATION, : breeding[-1]]
+    # Above 700, survival through the stage rounds to 0.
+    for row in np.flatnonzero(log_loss > 700)[:1]:
         unreached = stages[breeding[breeding > row][0]]
         raise file.columns.error(
             row,
@@ -218,7 +218,26 @@ def check_renewal(file: LifeTableFile, table: LifeTable) -> None:
 
 
 def load_life_table(name_or_path: str | os.PathLike[str]) -> LifeTable:
-    """A built-in life table by name, or the one in a spreadsheet or YAML file."""
+    """Load a built-in life table by name, or one from a spreadsheet, text table or YAML file.
+
+    Parameters
+    ----------
+    name_or_path : str or path-like
+        The name of a built-in table, such as ``"sardine"``, or the path of a file that gives each stage's
+        mortality or survival, duration and fecundity.
+
+    Returns
+    -------
+    LifeTable
+        The rates of each stage, with any bounds. Their time step is the shortest unit of time that the file
+        states, or a day if it states none.
+
+    Raises
+    ------
+    InputError
+        If there is no such table or file, a rate is missing or impossible, no stage breeds, or no fish
+        survives to a breeding stage.
+    """
     file = read_life_table(name_or_path)
     check_renewal(file, file.table)
     return file.table

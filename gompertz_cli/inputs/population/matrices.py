@@ -1,4 +1,4 @@
-"""A finished projection matrix, with or without names on its rows and columns."""
+"""Reading a ready-made projection matrix, with or without names on its rows and columns."""
 
 import numpy as np
 
@@ -21,9 +21,8 @@ def _entries(table: InputTable, column: Column, first_row: int) -> Floats:
     cells[:first_row] = ""
     for row in range(first_row, len(cells)):
         if is_missing(cells[row]) and cells[row] not in _ZEROS:
-            raise InputError(
-                f"{table.place(row, column)}: the entry is missing. Write 0 if there is no such move."
-            )
+            message = "the entry is missing. Write 0 if there is no such move."
+            raise InputError(f"{table.place(row, column)}: {message}")
     read = table.clean_numbers(Column(column.header, column.label, "", cells))
     for row in np.flatnonzero(read.values < 0)[:1]:
         raise InputError(
@@ -38,7 +37,7 @@ def _holds_names(cells: list[str]) -> bool:
 
 
 def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats]:
-    """The stages' names, and the entries as the file has them. An empty cell is 0."""
+    """Return the names of the stages, and the matrix as the file has it. An empty cell is 0."""
     table = read_table(source, (), options)
     columns, first_row = table.columns, 0
     texts = [column for column in columns if _holds_names(column.cells.tolist())]
@@ -49,16 +48,14 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
     if not any(across):
         # Stages named by number make a header that reads as a row of entries.
         top = [str(column.cells[0]) for column in columns]
-        cornered = not looks_numeric(top[0]) and top[1:] == columns[0].cells[1:].tolist()
-        if len(table) > 1 and (cornered or len(table) == len(columns) + 1):
+        has_corner = not looks_numeric(top[0]) and top[1:] == columns[0].cells[1:].tolist()
+        if len(table) > 1 and (has_corner or len(table) == len(columns) + 1):
             across, first_row = top, 1
     size, down = len(table) - first_row, columns[0].cells[first_row:].tolist()
-    named_corner = (
-        not across[0] or not _holds_names(across[1:]) or words(across[0])[:1] != words(across[-1])[:1]
-    )
-    labelled = _holds_names(down) or (
-        len(columns) == size + 1 and any(across) and named_corner and len(set(down)) == size
-    )
+    corner_differs = words(across[0])[:1] != words(across[-1])[:1]
+    named_corner = not across[0] or not _holds_names(across[1:]) or corner_differs
+    extra_column = len(columns) == size + 1 and any(across) and named_corner and len(set(down)) == size
+    labelled = _holds_names(down) or extra_column
     columns, across = columns[labelled:], across[labelled:]
     if len(columns) != size:
         raise InputError(
@@ -71,9 +68,8 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
     names = [name or str(number) for number, name in enumerate(names, 1)]
     for row, name in enumerate(names):
         if name in names[:row] or name == "to_stage":
-            raise InputError(
-                f"{table.place(row + first_row)}: the name {quoted(name)} is taken. Rename the stage."
-            )
+            where = table.place(row + first_row)
+            raise InputError(f"{where}: the name {quoted(name)} is taken. Rename the stage.")
     keys, column_keys = [words(name) for name in names], [words(name) for name in across]
     if keys != column_keys and len(set(keys)) == size and set(keys) == set(column_keys):
         notify(f"{table.name}: the columns are put in the order of the rows.")

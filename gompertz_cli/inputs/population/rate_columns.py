@@ -26,11 +26,7 @@ _SPELLINGS = {
 }
 STEP_NAMES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 _PERIODS = {word: Unit(name, STEPS[name].days) for word, name in STEP_NAMES.items()}
-_RATES = {
-    f"{per}{word}": Unit(f"per {name}", divisor=STEPS[name].days)
-    for word, name in STEP_NAMES.items()
-    for per in ("", "per", "per-", "/")
-}
+_RATES = units.with_per({word: Unit(f"per {p.symbol}", divisor=p.multiple) for word, p in _PERIODS.items()})
 WHOLE_STAGE = Unit("per stage")
 BOUNDS = {"": "", "_min": "min minimum low lower lowest lo", "_max": "max maximum high upper highest hi"}
 _COMMON = "best estimate value rate rates per step steps stage specific"
@@ -76,7 +72,7 @@ def step_of(unit: Unit) -> Step:
 
 
 def rate_header(rate: str, step: Step, suffix: str = "") -> str:
-    """`mortality_min_per_d`, `duration_y`: what the output calls a column, and the reader knows again."""
+    """Return a rate's header in output, such as `mortality_min_per_d`, which the reader also accepts."""
     return f"{rate}{suffix}_{'' if rate == 'duration' else 'per_'}{step.symbol}"
 
 
@@ -87,7 +83,7 @@ _NEGATIVE = {
     "duration": "is below 0. Give the time spent in the stage",
     "fecundity": "is below 0. Write 0 for a stage that does not breed",
 }
-# Half the last digit of a survival given to three places.
+# A survival that is rounded to three decimals can be off by this much.
 _SURVIVAL_ROUNDING = 5e-4
 
 
@@ -97,9 +93,10 @@ def _in_percent(column: Column) -> bool:
 
 
 class RateColumns:
-    """`unstated` is the unit of time for columns that state none, and `step` that of the matrix.
+    """Reads and checks the rate columns of a life table.
 
-    Where either is None, the headers settle it. `assumed` is true if nothing did, and days were taken.
+    `unstated` is the unit of time for columns that state none, and `step` is the time step of the matrix.
+    Where either is None, the headers decide it. `assumed` is true if nothing did, so that days were assumed.
     """
 
     def __init__(
@@ -110,17 +107,14 @@ class RateColumns:
         stated = {name: self._stated_unit(name) for name in self.columns}
         self._units = {name: unit or stated.get(name.partition("_")[0]) for name, unit in stated.items()}
         periods = {step_of(unit) for unit in self._units.values() if unit not in (None, WHOLE_STAGE) and unit}
-        silent = [name for name, unit in self._units.items() if unit is None and "_" not in name]
-        if silent and periods and (len(periods) > 1 or (step and periods != {step})) and not unstated:
-            raise InputError(
-                f"{table.name}, column {quoted(self.columns[silent[0]].label)}: it could be in "
-                f"{listing(sorted(f'{one.name}s' for one in {*periods, step} if one), 'or')}. "
-                f"Say which, as in --unit {silent[0]}={next(iter(sorted(one.name for one in periods)))}."
-            )
+        unitless = [name for name, unit in self._units.items() if unit is None and "_" not in name]
+        if unitless and periods and (len(periods) > 1 or (step and periods != {step})) and not unstated:
+            choices = listing(sorted(f"{one.name}s" for one in {*periods, step} if one), "or")
+            fix = f"Say which, as in --unit {unitless[0]}={min(one.name for one in periods)}."
+            raise table.column_error(self.columns[unitless[0]], f"it could be in {choices}. {fix}")
         self.assumed = not (unstated or step or periods)
-        self.step = step or min(
-            [*periods, *filter(None, [unstated])] or [STEPS["day"]], key=lambda one: one.days
-        )
+        named_steps = [*periods, unstated] if unstated else list(periods)
+        self.step = step or min(named_steps, key=lambda one: one.days, default=STEPS["day"])
         self._unstated = unstated or self.step
 
     def _stated_unit(self, name: str) -> Unit | None:
@@ -157,20 +151,21 @@ class RateColumns:
         unit = self._units[name]
         return (step_of(unit) if unit else self._unstated).days
 
+    def _unit(self, name: str) -> Unit:
+        return self._units[name] or RATE_ROLES[name].units[self._unstated.name]
+
     def _as_written(self, name: str) -> Floats:
-        """Survival as a share, duration in days and the others per day. NaN for an empty cell."""
+        """Return survival as a share, duration in days, or another rate per day. An empty cell is NaN."""
         column, kind = self.columns[name], name.partition("_")[0]
-        is_open = np.array(
-            [kind == "duration" and bool(_OPEN.fullmatch(cell)) for cell in column.cells.tolist()]
-        )
+        cells = column.cells.tolist()
+        is_open = np.array([kind == "duration" and bool(_OPEN.fullmatch(cell)) for cell in cells])
         if all(map(is_missing, column.cells[~is_open].tolist())):
             return np.where(is_open, np.inf, np.nan)
         if kind == "survival":
             bare = Column("", column.label, "", column.cells)
             read = self.table.numbers(bare, SHARE, PERCENT if _in_percent(column) else None)
         else:
-            unit = self._units[name] or RATE_ROLES[name].units[self._unstated.name]
-            read = self.table.numbers(column, RATE_ROLES[name], unit)
+            read = self.table.numbers(column, RATE_ROLES[name], self._unit(name))
         if len(junk := read.junk[~is_open[read.junk]]):
             raise self.table.not_a_number(column, junk)
         self._refuse(read.values < 0, name, _NEGATIVE[kind])
@@ -181,7 +176,7 @@ class RateColumns:
 
     @nan_if_undefined
     def _per_step(self, name: str, duration: Floats) -> Floats:
-        """A column per step, with survival turned into mortality."""
+        """Return a column converted to the matrix's time step, with survival turned into mortality."""
         if name not in self.columns:
             return np.full(len(self.table), np.nan)
         values, step = self._as_written(name), self.step
@@ -191,7 +186,7 @@ class RateColumns:
             self._refuse(np.isfinite(values) & ~np.isfinite(duration), name, "needs the stage's duration")
             return 0.0 - np.log(values) / duration
         values = values / step.days if name.startswith("duration") else values * step.days
-        # Going by way of days must not turn 127 into 126.99999999999999.
+        # Round, so that converting through days does not turn 127 into 126.99999999999999.
         values = np.array([float(f"{value:.15g}") for value in values])
         if name.startswith("duration"):
             least_d = np.nanmin(values, initial=np.inf) * step.days
@@ -206,35 +201,23 @@ class RateColumns:
         return values
 
     def _with_bounds(self, kind: str, duration: Floats) -> Floats:
-        """Rows of best, low and high."""
+        """Return one kind of rate as three rows: the best estimate, the lower bound and the upper bound."""
         values = np.array([self._per_step(kind + suffix, duration) for suffix in BOUNDS])
         values = values[[0, 2, 1]] if kind == "survival" else values
-        for row in np.flatnonzero(values[1] > values[2])[:1]:
-            most = self.columns[f"{kind}_max"].cells[row]
-            self._refuse(
-                np.arange(len(self.table)) == row, f"{kind}_min", f"is above its max, {most}. Swap them"
-            )
+        if (swapped := values[1] > values[2]).any():
+            most = self.columns[f"{kind}_max"].cells[swapped.argmax()]
+            self._refuse(swapped, f"{kind}_min", f"is above its max, {most}. Swap them")
         return values
 
     def _from_survivors(self, duration: Floats) -> Floats:
-        """Mortality from lx, the number that enter each stage. None is taken to outlive the last."""
-        alive, column = (
-            amounts(self.table, "survivors", "number of survivors"),
-            self.table.require("survivors"),
-        )
-        refuse_rows(
-            self.table,
-            column,
-            np.diff(alive, prepend=np.inf) > 0,
-            "survivors rise to {}. A cohort can only shrink.",
-        )
+        """Compute mortality from lx, the number that enter each stage. No fish outlives the last stage."""
+        alive = amounts(self.table, "survivors", "number of survivors")
+        column = self.table.require("survivors")
+        rising = np.diff(alive, prepend=np.inf) > 0
+        refuse_rows(self.table, column, rising, "survivors rise to {}. A cohort can only shrink.")
         if not duration[-1] <= 1:
-            raise self.error(
-                len(alive) - 1,
-                "duration",
-                "survivors give no mortality for the last stage, so it must last one step. Add a row for "
-                "the next age.",
-            )
+            problem = "survivors give no mortality for the last stage, so it must last one step"
+            raise self.error(len(alive) - 1, "duration", f"{problem}. Add a row for the next age.")
         notify(
             f"{self.table.name}: survival comes from the fall in {quoted(column.label)}, and none outlives "
             "the last row."
@@ -243,29 +226,22 @@ class RateColumns:
 
     @nan_if_undefined
     def rates(self, known_duration: Floats | None = None) -> Floats:
-        """Best, low and high, by rate and stage. NaN where the table is silent."""
+        """Return the rates by bound (best, low, high), rate and stage. A rate that is not given is NaN."""
         rates = np.full((3, 3, len(self.table)), np.nan)
         rates[:, DURATION] = self._with_bounds("duration", rates[0, DURATION])
         duration = rates[0, DURATION]
-        duration = (
-            duration if known_duration is None else np.where(np.isnan(duration), known_duration, duration)
-        )
+        if known_duration is not None:
+            duration = np.where(np.isnan(duration), known_duration, duration)
         rates[:, FECUNDITY] = self._with_bounds("fecundity", duration)
         mortality, by_survival = (self._with_bounds(kind, duration) for kind in ("mortality", "survival"))
         for row in np.flatnonzero(np.isfinite(mortality[0]) & ~np.isnan(by_survival[0])).tolist():
             written = self._as_written("survival")[row]
-            steps = (
-                duration[row]
-                if self._units["survival"] == WHOLE_STAGE
-                else self._period_d("survival") / self.step.days
-            )
+            whole_stage = self._units["survival"] == WHOLE_STAGE
+            steps = duration[row] if whole_stage else self._period_d("survival") / self.step.days
             if abs((implied := np.exp(-mortality[0, row] * steps)) - written) > _SURVIVAL_ROUNDING:
-                raise self.error(
-                    row,
-                    "survival",
-                    f"the mortality of {quoted(self._stages[row])}, as an instantaneous rate, means a "
-                    f"survival of {implied:.4g}, not {written:.4g}. Keep one of the two columns.",
-                )
+                rate = f"the mortality of {quoted(self._stages[row])}, as an instantaneous rate"
+                problem = f"{rate}, means a survival of {implied:.4g}, not {written:.4g}"
+                raise self.error(row, "survival", f"{problem}. Keep one of the two columns.")
         rates[:, MORTALITY] = np.where(np.isnan(mortality), by_survival, mortality)
         if not {"mortality", "survival"} & set(self.columns) and self.table.find("survivors"):
             rates[0, MORTALITY] = self._from_survivors(duration)
@@ -273,18 +249,16 @@ class RateColumns:
 
     def report(self) -> None:
         """Say which columns were read and in what unit, and which were passed over."""
-        said = []
+        readings = []
         for name, column in self.columns.items():
             if "_" not in name:
-                unit = (self._units[name] or RATE_ROLES[name].units[self._unstated.name]).symbol
-                said.append(f"{quoted(column.label)} " + (f"in {unit}s" if name == "duration" else unit))
+                unit = self._unit(name).symbol
+                readings.append(f"{quoted(column.label)} " + (f"in {unit}s" if name == "duration" else unit))
         advice = " --time-unit sets another unit." if self.assumed else ""
-        notify(f"{self.table.name}: reading {listing(said)}.{advice}")
+        notify(f"{self.table.name}: reading {listing(readings)}.{advice}")
         if unused := [column.label for column in self.table.unused()]:
             stems = ("mort", "surv", "dur", "fec", "fert")
             near = any(word.startswith(stems) for label in unused for word in words(label))
             advice = " To use one, name its role, as in --col mortality_min=HEADER." if near else ""
-            notify(
-                f"{self.table.name}: not using {listing(map(quoted, unused), 'or', most=8)}.{advice}",
-                warning=near,
-            )
+            labels = listing(map(quoted, unused), "or", most=8)
+            notify(f"{self.table.name}: not using {labels}.{advice}", warning=near)

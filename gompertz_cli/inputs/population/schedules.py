@@ -1,9 +1,9 @@
-"""The columns of a fecundity schedule: a row for each age."""
+"""Reading the columns of a fecundity schedule, which has a row for each age."""
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.errors import quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.population.rate_columns import STEP_NAMES, SURVIVORS
@@ -29,12 +29,8 @@ SCHEDULE_ROLES = (
 
 def read_shares(table: InputTable, role: str, needed: Mask | bool = True) -> Floats:
     values = amounts(table, role, role, needed)
-    refuse_rows(
-        table,
-        table.find(role),
-        values > 1,
-        f"the {role} is {{}}. Give a share from 0 to 1, or put % in the header.",
-    )
+    advice = f"the {role} is {{}}. Give a share from 0 to 1, or put % in the header."
+    refuse_rows(table, table.find(role), values > 1, advice)
     return values
 
 
@@ -55,10 +51,8 @@ def read_spawns_per_y(table: InputTable) -> Floats:
     column = table.require("spawns")
     periods = {STEP_NAMES.get(word) for word in words(f"{column.header} {column.unit_text}")} - {None, "year"}
     if periods:
-        raise InputError(
-            f"{table.name}, column {quoted(column.label)}: spawnings by the {periods.pop()} do not say how "
-            "long the season is. Give the number in a year."
-        )
+        problem = f"spawnings by the {periods.pop()} do not say how long the season is"
+        raise table.column_error(column, f"{problem}. Give the number in a year.")
     return amounts(table, "spawns", "number of spawnings")
 
 
