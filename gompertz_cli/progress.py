@@ -23,7 +23,7 @@ def showing_progress(shown: bool) -> Iterator[None]:
 
 
 class Progress:
-    """Appears once the work has lasted half a second, and leaves nothing behind."""
+    """A progress bar that appears once the work has lasted half a second, and is erased at the end."""
 
     def __init__(self, description: str, total: int) -> None:
         self._description, self._total = description, total

@@ -23,8 +23,11 @@ _FEW = 500
 
 
 @cache
-def _tables() -> tuple[Labels, Labels, Labels]:
-    """For each five-digit number, its bytes and trailing zeros. For each shape of number, its mask."""
+def _lookup_tables() -> tuple[Labels, Labels, Labels]:
+    """Return each five-digit number's bytes and count of trailing zeros, and the masks for `_number_bytes`.
+
+    A mask keeps the places that are in use, given those of the units digit and of the last nonzero digit.
+    """
     five = np.arange(100_000)[:, None] // 10 ** np.arange(4, -1, -1) % 10
     zeros = (five[:, ::-1] == 0).cumprod(axis=1).sum(axis=1)
     spelled = np.full((100_000, 10), ord("."), np.uint8)
@@ -36,13 +39,14 @@ def _tables() -> tuple[Labels, Labels, Labels]:
     return spelled, zeros, masks.reshape(-1, _WIDTH)
 
 
-def _one(value: float) -> str:
+def _number_text(value: float) -> str:
     # Adding 0 turns -0 into 0.
     return f"{value + 0.0:.10g}" if value - value == 0 else ""
 
 
-def _laid_out(values: Floats, end: str) -> Labels:
-    spelled, zeros, masks = _tables()
+def _number_bytes(values: Floats, end: str) -> Labels:
+    """Format each number as a fixed-width row of bytes that ends in `end`. Unused places are 0."""
+    spelled, zeros, masks = _lookup_tables()
     with np.errstate(all="ignore"):
         size = np.abs(values)
         power = np.nan_to_num(np.floor(np.log10(size)), posinf=0, neginf=0).astype(np.intp).clip(-_LEADING, 9)
@@ -59,20 +63,18 @@ def _laid_out(values: Floats, end: str) -> Labels:
     rows &= masks.take((power + _LEADING) * _DIGITS + last, axis=0)
     rows[~plain, :-1] = 0
     odd = np.flatnonzero(~plain & np.isfinite(values))
-    texts = np.array(list(map(_one, values[odd].tolist())), f"S{_WIDTH - 1}")
+    texts = np.array(list(map(_number_text, values[odd].tolist())), f"S{_WIDTH - 1}")
     rows[odd, :-1] = texts.view(np.uint8).reshape(-1, _WIDTH - 1)
     return rows
 
 
 def number_cells(columns: Sequence[Labels], delimiter: str) -> list[str]:
-    """Each row of the columns as text, with ten significant digits and nothing for NaN or infinity."""
+    """Return each row of the columns as text, with ten significant digits and nothing for NaN or infinity."""
     if len(columns[0]) < _FEW:
-        return [delimiter.join(map(_one, row)) for row in np.transpose(columns).tolist()]
+        return [delimiter.join(map(_number_text, row)) for row in np.transpose(columns).tolist()]
     ends = [delimiter] * (len(columns) - 1) + ["\n"]
-    rows = np.hstack(
-        [_laid_out(column.astype(float), end) for column, end in zip(columns, ends, strict=True)]
-    )
-    return rows.tobytes().translate(None, b"\0").decode().split("\n")[:-1]
+    parts = [_number_bytes(column.astype(float), end) for column, end in zip(columns, ends, strict=True)]
+    return np.hstack(parts).tobytes().translate(None, b"\0").decode().split("\n")[:-1]
 
 
 def _text_cells(cells: list[str], delimiter: str, on_terminal: bool) -> list[str]:
@@ -91,9 +93,8 @@ def _text_cells(cells: list[str], delimiter: str, on_terminal: bool) -> list[str
 
 
 def delimited(table: Table, delimiter: str = ",", on_terminal: bool = False) -> Iterator[bytes]:
-    yield (delimiter.join(_text_cells(list(table.columns), delimiter, on_terminal)) + "\n").encode(
-        errors="replace"
-    )
+    header = delimiter.join(_text_cells(list(table.columns), delimiter, on_terminal))
+    yield f"{header}\n".encode(errors="replace")
     with Progress("Writing", len(table)) as progress:
         for rows in table.blocks():
             columns = []

@@ -12,7 +12,7 @@ STANDARD_STREAM = "-"
 
 
 def _identity(path: str) -> object:
-    """What makes two names one file, through links too. None for a device or pipe."""
+    """Return a key that is equal for two names of one file, even through links. A device or pipe has None."""
     try:
         status = os.fstat(sys.stdin.fileno()) if path == STANDARD_STREAM else os.stat(path)
     except (OSError, ValueError, AttributeError):
@@ -96,7 +96,7 @@ def writing(files: Mapping[str, Iterable[bytes]]) -> Iterator[None]:
 
 
 def write_stdout(content: Iterable[bytes]) -> None:
-    """A reader that stops early, as `head` does, is no failure."""
+    """Write to standard output. It is not an error if the reader stops early, as `head` does."""
     try:
         if hasattr(sys.stdout, "buffer"):
             sys.stdout.buffer.writelines(content)

@@ -28,7 +28,7 @@ def print_message(level: str, message: str) -> None:
         if label and not os.environ.get("NO_COLOR"):
             text = f"\x1b[1;{_COLOURS[level]}m{label}\x1b[0m{text[len(label) :]}"
     with suppress(OSError):
-        # In one write, so that the lines of parallel jobs do not run together.
+        # The newline goes in the same write, so that the lines of parallel jobs do not run together.
         print(f"{text}\n", end="", file=sys.stderr, flush=True)
 
 

@@ -31,30 +31,31 @@ _STYLE: Any = {
     "grid.color": "0.93",
     "legend.frameon": False,
 }
-_UNDATED: Any = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_METADATA_WITHOUT_DATE: Any = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _DASHES: Any = {"line": "-", "thin": "-", "dashed": "--", "dotted": ":"}
 _MARKERS: Any = {
     "points": {"linestyle": "", "marker": "o"},
     "rings": {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markersize": 5},
     "zeros": {"linestyle": "", "marker": "v", "markersize": 5},
 }
-# By the spacing of the ticks, from years down to seconds.
+# Each list has a format for every spacing of ticks, from years down to seconds.
 _DATE_FORMATS = {
     "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"],
     "zero_formats": ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
     "offset_formats": ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"],
 }
-_PLAIN = "#1f5f8b"
+# A level or mark that has a label is dashed.
+_LABELLED = (0, (4, 3))
+_DEFAULT_COLOUR = "#1f5f8b"
 _MOST_IN_LEGEND = 20
-# Fallbacks for Linux, Windows and macOS.
+# These fonts supply Japanese characters on Linux, Windows and macOS.
 _ASIAN_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "Yu Gothic", "MS Gothic", "Hiragino Sans")
 
 
 class _Colours:
-    """Cold to warm for temperatures, and distinct hues for groups."""
+    """Chooses colours: a scale from cold to warm for temperatures, and distinct hues for groups."""
 
     def __init__(self, series: list[Series]) -> None:
-
         temps = np.unique(np.hstack([[], *(s.temp_c for s in series if s.temp_c is not None)]))
         self.temps_c = temps[np.isfinite(temps)]
         self.groups = list(dict.fromkeys(s.group for s in series if s.group is not None))
@@ -67,23 +68,15 @@ class _Colours:
     def of(self, temp_c: Any = None, group: str | None = None) -> Any:
         if temp_c is not None and len(self.temps_c) > 1:
             return self.scale(self.norm(temp_c))
-        return _PLAIN if group is None else self._hues(self.groups.index(group) % self._hues.N)
+        return _DEFAULT_COLOUR if group is None else self._hues(self.groups.index(group) % self._hues.N)
 
 
 def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
     if series.kind == "points":
         crowded = len(series.x) > 2000
         size, edge = (5, 0) if crowded else (26, 0.5)
-        return axes.scatter(
-            series.x,
-            series.y,
-            size,
-            color=colour,
-            edgecolors="white",
-            linewidths=edge,
-            zorder=3,
-            rasterized=crowded,
-        )
+        outline = {"edgecolors": "white", "linewidths": edge}
+        return axes.scatter(series.x, series.y, size, color=colour, zorder=3, rasterized=crowded, **outline)
     if series.kind in _MARKERS:
         return axes.plot(series.x, series.y, color=colour, zorder=3, **_MARKERS[series.kind])
     if series.kind == "faint":
@@ -110,7 +103,6 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
 
 
 def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
-
     for series in panel.series:
         _draw_series(axes, series, colours.of(series.temp_c, series.group))
     axes.use_sticky_edges = not any(series.kind == "bar" for series in panel.series)
@@ -121,38 +113,30 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
         if logarithmic:
             low, high = axis.get_view_interval()
             steps = (1,) if high > 3e3 * low else (1, 2, 5) if high > 8 * low else None
-            axis.set_major_locator(
-                ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
-            )
+            locator = ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
+            axis.set_major_locator(locator)
             axis.set_major_formatter(ticker.FormatStrFormatter("%.8g"))
             axis.set_minor_formatter(ticker.NullFormatter())
     low, high = axes.get_ylim()
     for label, level in panel.levels.items():
         if low <= level <= high:
-            axes.axhline(
-                level, color="0.55", linewidth=0.8, linestyle=(0, (4, 3)) if label else "-", zorder=1
-            )
+            axes.axhline(level, color="0.55", linewidth=0.8, linestyle=_LABELLED if label else "-", zorder=1)
             place = {"xycoords": ("axes fraction", "data"), "xytext": (0, 2), "textcoords": "offset points"}
             axes.annotate(printable(label), (1, level), ha="right", color="0.4", fontsize=8, **place)
     for label, mark in panel.marks.items():
-        axes.axvline(mark, color="0.35", linewidth=0.8, linestyle=(0, (4, 3)) if label else "-", zorder=2)
+        axes.axvline(mark, color="0.35", linewidth=0.8, linestyle=_LABELLED if label else "-", zorder=2)
         place = {"xycoords": ("data", "axes fraction"), "xytext": (3, 0), "textcoords": "offset points"}
         axes.annotate(printable(label), (mark, 1), va="top", color="0.3", fontsize=8, **place)
     axes.set_title(printable(panel.title), fontsize=10, loc="left")
     if panel.x_dates:
         calendar: Any = dates
-        locator = calendar.AutoDateLocator(minticks=3, maxticks=9)
-        axes.xaxis.set(
-            major_locator=locator, major_formatter=calendar.ConciseDateFormatter(locator, **_DATE_FORMATS)
-        )
+        ticks = calendar.AutoDateLocator(minticks=3, maxticks=9)
+        formatter = calendar.ConciseDateFormatter(ticks, **_DATE_FORMATS)
+        axes.xaxis.set(major_locator=ticks, major_formatter=formatter)
     if panel.x_names:
         slanted = sum(map(len, panel.x_names)) > 60
-        axes.set_xticks(
-            range(len(panel.x_names)),
-            [printable(name) for name in panel.x_names],
-            rotation=45 * slanted,
-            ha="right" if slanted else "center",
-        )
+        names = [printable(name) for name in panel.x_names]
+        axes.set_xticks(range(len(names)), names, rotation=45 * slanted, ha="right" if slanted else "center")
     if panel.y_names:
         axes.set_yticks(range(len(panel.y_names)), [printable(name) for name in panel.y_names])
     axes.set_xlabel(printable(panel.x_label))
@@ -160,7 +144,6 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
 
 
 def _draw_panels(panels: Sequence[Panel], colours: _Colours) -> Any:
-
     rows: list[list[Panel]] = []
     for panel in panels:
         if rows and panel.beside:
@@ -184,7 +167,6 @@ def _draw_panels(panels: Sequence[Panel], colours: _Colours) -> Any:
 
 
 def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) -> None:
-
     keyed = [(f"{temp_c:.4g} °C", colours.of(temp_c)) for temp_c in colours.temps_c[::-1]]
     if len(keyed) > 14:
         scale = ScalarMappable(colours.norm, colours.scale)
@@ -196,12 +178,8 @@ def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) 
         keyed += [(group, colours.of(group=group)) for group in colours.groups]
     if keyed:
         handles = [Line2D([], [], color=colour, linewidth=3) for _, colour in keyed]
-        canvas.legend(
-            handles,
-            [printable(label)[:30] for label, _ in keyed],
-            title=printable(title),
-            loc="outside right center",
-        )
+        labels = [printable(label)[:30] for label, _ in keyed]
+        canvas.legend(handles, labels, title=printable(title), loc="outside right center")
     kinds = {one.label: one.kind for one in series if one.label}
     samples = [
         Patch(color="0.85", linewidth=0)
@@ -231,7 +209,7 @@ class Canvas(matplotlib.figure.Figure):
             super().savefig(*arguments, **options)
 
     def as_bytes(self, kind: str) -> bytes:
-        self.savefig(content := io.BytesIO(), format=kind, dpi=130, metadata=_UNDATED[kind])
+        self.savefig(content := io.BytesIO(), format=kind, dpi=130, metadata=_METADATA_WITHOUT_DATE[kind])
         return content.getvalue()
 
     def _repr_png_(self) -> bytes:

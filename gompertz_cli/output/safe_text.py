@@ -1,4 +1,4 @@
-"""Keeping a user's text from being taken as anything but text."""
+"""Escaping a user's text, so that neither a terminal nor a spreadsheet runs it."""
 
 import re
 
@@ -9,10 +9,10 @@ _FORMULA = re.compile(r"\s*(?![-+]?[\d.,]+(?:[eE][-+]?\d+)?$|-+$|\+$)[-+=@\t\r]"
 
 
 def printable(text: str) -> str:
-    """One line with no control codes, so that it cannot move the cursor or change the terminal."""
+    """Return the text on one line, without control codes that could move the cursor or alter a terminal."""
     return _CONTROL.sub(lambda found: " " if found[0].isspace() else "?", _ESCAPE_SEQUENCE.sub("", text))
 
 
 def without_formula(text: str) -> str:
-    """Text that a spreadsheet would run as a formula, with the apostrophe that stops it."""
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     return "'" + text if _FORMULA.match(text) else text

@@ -1,4 +1,4 @@
-"""Tables for people. A number is never cut short: a table too wide for the window is shown in parts."""
+"""Tables laid out for a terminal. No number is cut short: a table that is too wide is shown in parts."""
 
 import io
 import math
@@ -15,7 +15,6 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from gompertz_cli.core.arrays import Labels
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.table import Table, is_numeric, texts
@@ -47,21 +46,15 @@ class ShownColumn:
         return min(self.width, max(_WRAP_WIDTH, min(longest_word, 40)))
 
 
-def _significant(value: float) -> str:
-    if value % 1 == 0 and abs(value) < 1e9:
-        return f"{value:.0f}"
-    return f"{value:.0f}" if 1e5 <= abs(value) < 1e9 else f"{value:.5g}"
-
-
-def _numbers(values: Labels, decimals: int | None) -> list[str]:
-    def shown(value: float) -> str:
-        if not math.isfinite(value):
-            return ""
-        return (
-            _significant(value + 0.0) if decimals is None or abs(value) >= 1e9 else f"{value:z.{decimals}f}"
-        )
-
-    return [shown(value) for value in values.tolist()]
+def _number_text(value: float, decimals: int | None) -> str:
+    """Format a number with these decimals, or else with at least five significant digits."""
+    if not math.isfinite(value):
+        return ""
+    if abs(value) >= 1e9:
+        return f"{value:.5g}"
+    if decimals is not None:
+        return f"{value:z.{decimals}f}"
+    return f"{value:z.0f}" if value % 1 == 0 or abs(value) >= 1e5 else f"{value:.5g}"
 
 
 def shown_columns(table: Table, most_rows: float) -> tuple[list[ShownColumn], list[str], int | None]:
@@ -74,7 +67,8 @@ def shown_columns(table: Table, most_rows: float) -> tuple[list[ShownColumn], li
         if header in table.implied:
             continue
         if is_numeric(column):
-            cells, is_number = _numbers(column[rows], table.decimals.get(header)), True
+            cells = [_number_text(value, table.decimals.get(header)) for value in column[rows].tolist()]
+            is_number = True
         else:
             cells = [printable(cell) for cell in texts(column[rows])]
             is_number = all(looks_numeric(cell) or is_missing(cell) for cell in cells)
@@ -88,7 +82,10 @@ def shown_columns(table: Table, most_rows: float) -> tuple[list[ShownColumn], li
 
 
 def _parts(columns: list[ShownColumn], width: int) -> tuple[list[list[ShownColumn]], int]:
-    """Split the columns into runs that fit the window, each led by the first. Also return their gap."""
+    """Split the columns into groups that fit the window, and return them with the gap between columns.
+
+    Every group starts with the table's first column.
+    """
 
     def fits(run: Sequence[ShownColumn], gap: int) -> bool:
         return sum(column.least_width + gap for column in run) - gap <= width

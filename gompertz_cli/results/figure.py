@@ -11,14 +11,30 @@ from gompertz_cli.core.arrays import Floats
 
 @dataclass(frozen=True)
 class Series:
-    """A band runs from `y` to `y_end`, and so does a whisker. A span and a bar run from `x` to `x_end`.
+    """One set of points, lines or bars in a panel.
 
-    A faint line is one of many, and an extent only makes the y axis reach its values.
-    Rings are hollow points, and zeros are arrowheads for values below a logarithmic axis.
-    Columns rise to `y` between `x` and `x_end`. `thickness` is a bar's, in units of y.
-
-    Colour comes from `temp_c` (one value, or one for each point), or else from `group`.
-    `label` names the series' style in the legend, and `end_label` stands at the end of a line.
+    Attributes
+    ----------
+    kind : str
+        How the series is drawn. "line", "dashed", "dotted" and "thin" are lines, and "faint" is a pale line
+        for one of many. "points" are filled markers, "rings" are hollow ones, and "zeros" are arrowheads for
+        values below a logarithmic axis. A "band" and a "whisker" run from `y` to `y_end`. A "span" and a
+        "bar" run from `x` to `x_end`. "columns" rise to `y` between `x` and `x_end`. An "extent" draws
+        nothing, and only makes the y axis reach its values.
+    x, y : ndarray
+        The coordinates, in the units of the axes.
+    x_end, y_end : ndarray, optional
+        The far ends, for the kinds that have them.
+    temp_c : float or ndarray, optional
+        The temperature that sets the colour, in °C: one value, or one for each point.
+    group : str, optional
+        The group that sets the colour if the temperature does not.
+    label : str
+        The name of the series' style in the legend.
+    end_label : str
+        The text at the end of a line.
+    thickness : float
+        The thickness of a bar, in units of y.
     """
 
     kind: Literal[
@@ -50,11 +66,30 @@ class Series:
 
 @dataclass(frozen=True)
 class Panel:
-    """`levels` are labelled horizontal lines, and `marks` vertical ones. Names replace an axis's numbers.
+    """One pair of axes in a figure, and what is drawn on them.
 
-    With `x_dates`, x is in days from 1970.
-    A panel that is `beside` shares the row of the one before it.
-    The y axis fits what is drawn, but never reaches past `y_within`.
+    Attributes
+    ----------
+    x_label, y_label : str
+        The labels of the axes.
+    series : sequence of Series
+        What is drawn, in order.
+    levels, marks : mapping of str to float
+        Horizontal lines (`levels`) and vertical lines (`marks`), by label.
+    x_names, y_names : sequence of str
+        Names that replace the numbers 0, 1, 2 and so on along an axis.
+    log_x, log_y : bool
+        Whether an axis is logarithmic.
+    y_within : tuple of float, optional
+        Limits that the y axis never passes. Within them, it fits what is drawn.
+    height : float
+        The height, relative to that of a usual panel.
+    x_dates : bool
+        Whether x is in days from 1970, and is shown as dates.
+    beside : bool
+        Whether the panel shares a row with the one before it.
+    title : str
+        The heading above the panel.
     """
 
     x_label: str
@@ -75,7 +110,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Figure:
-    """Panels are stacked, and share their x axis when its label is the same."""
+    """A plot of stacked panels, which share their x axis if they all have the same label for it."""
 
     title: str
     panels: Sequence[Panel]
