@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, as_number
+from gompertz_cli.core.arrays import Floats, Numeric, as_number
 from gompertz_cli.errors import InputError
 
 
@@ -52,3 +52,18 @@ def straight_lines(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     slope = (dy @ dx) / (dx @ dx)
     with np.errstate(invalid="ignore"):
         return y.mean(axis=-1) - slope * x.mean(), slope, slope**2 * (dx @ dx) / (dy**2).sum(axis=-1)
+
+
+def linear_fits(columns: list[Numeric], y: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Solve weighted least squares for a stack of designs. Return a row for each coefficient, and the RSS."""
+    design = np.stack(np.broadcast_arrays(*columns), axis=1) * np.sqrt(weights)
+    target = y * np.sqrt(weights)
+    usable = np.isfinite(design).all(axis=(1, 2))
+    design[~usable] = 0
+    size = np.sqrt((design**2).sum(axis=2))
+    size[size == 0] = 1
+    design /= size[:, :, None]
+    normal = design @ design.transpose(0, 2, 1) + 1e-12 * np.eye(len(columns))
+    solved = np.linalg.solve(normal, (design @ target)[:, :, None])
+    rss = (((solved * design).sum(axis=1) - target) ** 2).sum(axis=1)
+    return (solved[:, :, 0] / size).T, np.where(usable, rss, np.inf)

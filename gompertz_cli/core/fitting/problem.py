@@ -62,10 +62,8 @@ class Settings:
 
         `labels` are what messages call `fixed`, `start` and `bounds`.
         """
-        fixed, start = (
-            _values(self.fixed, models, labels[0], True),
-            _values(self.start, models, labels[1], False),
-        )
+        fixed = _values(self.fixed, models, labels[0], same_unit=True)
+        start = _values(self.start, models, labels[1], same_unit=False)
         bounds = {}
         for name, ends in self.bounds.items():
             parameter = find_parameter(name, models, labels[2], same_unit=True)
@@ -130,21 +128,19 @@ class Block:
         self.model, self.data, self.log_error = model, data, settings.error == "log"
         self.fixed = {name: settings.fixed[name] for name in model.names if name in settings.fixed}
         self.free = [name for name in model.names if name not in self.fixed]
-        self.reparameterization = model.reparameterization(
-            data, {*self.fixed, *settings.bounds, *shared} & set(model.names)
-        )
+        held = {*self.fixed, *settings.bounds, *shared} & set(model.names)
+        self.reparameterization = model.reparameterization(data, held)
         self.columns: list[int] = []
         self.root_weight = np.sqrt(data.weight)
         self.target = np.log(data.y) if self.log_error else data.y
-        search_bounds = self.reparameterization.bounds()
         self.bounds = {}
         for parameter in model.parameters:
             name = parameter.name
-            if name in self.reparameterization.held:
+            if name in held:
                 low, high = settings.bounds.get(name, (-np.inf, np.inf))
                 self.bounds[name] = (max(low, 1e-300) if parameter.positive else low, high)
             else:
-                self.bounds[name] = search_bounds.get(name, (-np.inf, np.inf))
+                self.bounds[name] = self.reparameterization.bounds.get(name, (-np.inf, np.inf))
 
     @nan_if_undefined
     def kernel(self, theta: Numeric) -> Kernel:
@@ -206,9 +202,8 @@ class Problem:
                 block.columns.append(column)
                 all_bounds[column] = block.bounds[name]
         self.size = len(columns)
-        self.lower, self.upper = (
-            np.array([all_bounds[column] for column in range(self.size)]).reshape(-1, 2).T
-        )
+        pairs = [all_bounds[column] for column in range(self.size)]
+        self.lower, self.upper = np.array(pairs).reshape(-1, 2).T
         self.target = np.concatenate([block.target for block in self.blocks])
         self.root_weight = np.concatenate([block.root_weight for block in self.blocks])
         self.n = len(self.target)
@@ -272,9 +267,8 @@ class Problem:
                 places = np.array([*block.columns, self.size])
                 total[:, places[:, None], places] += products
         usable = np.isfinite(total).all(axis=(1, 2))
-        return NormalEquations(
-            np.where(usable, total[:, -1, -1], np.inf), total[:, :-1, -1], total[:, :-1, :-1]
-        )
+        rss = np.where(usable, total[:, -1, -1], np.inf)
+        return NormalEquations(rss, total[:, :-1, -1], total[:, :-1, :-1])
 
     def minimise(
         self,
@@ -286,9 +280,8 @@ class Problem:
     ) -> Minima:
         """Descend from each column of `starts`, by the problem's own equations unless others are given."""
         bounds = Bounds(self.lower, self.upper, self.rss_floor)
-        return levenberg_marquardt(
-            equations or self.normal_equations, bounds, starts, iterations, tolerance, damping
-        )
+        equations = equations or self.normal_equations
+        return levenberg_marquardt(equations, bounds, starts, iterations, tolerance, damping)
 
     def penalized(self, function: Callable[[Numeric], Numeric], value: float, weight: float) -> Equations:
         """Return the normal equations with a penalty that pulls `function(theta)` towards `value`."""

@@ -3,17 +3,11 @@
 from collections.abc import Callable, Iterable
 
 from gompertz_cli.core.arrays import as_number
+from gompertz_cli.core.models import stage_times
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.classic import RichardsModel, VonBertalanffyModel
 from gompertz_cli.core.models.laird import LairdModel
 from gompertz_cli.core.models.laird_form import LairdForm
-from gompertz_cli.core.models.stage_times import (
-    ArrheniusStages,
-    GompertzStages,
-    Incubation,
-    LogLinearStages,
-    StageModel,
-)
 from gompertz_cli.core.models.weight import Allometric, LengthWeight
 from gompertz_cli.errors import choose
 
@@ -34,12 +28,12 @@ _BUILDERS: dict[str, Callable[[float], Model]] = dict(
         ("von-bertalanffy", lambda _: VonBertalanffyModel()),
         ("logistic", lambda _: RichardsModel(logistic=True)),
         ("richards", lambda _: RichardsModel(logistic=False)),
-        ("stages", GompertzStages),
-        ("arrhenius", ArrheniusStages),
-        ("log-linear", LogLinearStages),
+        ("stages", stage_times.GompertzStages),
+        ("arrhenius", stage_times.ArrheniusStages),
+        ("log-linear", stage_times.LogLinearStages),
         ("length-weight", lambda _: LengthWeight()),
         ("allometric", lambda _: Allometric()),
-        ("incubation", Incubation),
+        ("incubation", stage_times.Incubation),
     ]
 )
 MODEL_NAMES = tuple(_BUILDERS)
@@ -49,8 +43,6 @@ FITTABLE = tuple(name for name in MODEL_NAMES if name != "incubation")
 def get_model(name: str, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = ()) -> Model:
     """The named model. A fit finds `stages` in its data, so they are only needed to evaluate one."""
     model = _BUILDERS[choose(name, MODEL_NAMES, "model")](as_number(t_ref_c, "t_ref_c"))
-    return (
-        type(model)(t_ref_c, stages)
-        if stages and isinstance(model, StageModel) and not model.stages
-        else model
-    )
+    if stages and isinstance(model, stage_times.StageModel) and not model.stages:
+        return type(model)(t_ref_c, stages)
+    return model

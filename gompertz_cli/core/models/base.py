@@ -12,12 +12,12 @@ complex, because conversions between coordinates are differentiated by complex s
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric, as_floats
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric, as_floats, nan_if_undefined
 from gompertz_cli.core.curves import Curve
 from gompertz_cli.core.models.variables import AGE, LENGTH, SD, TEMPERATURE, Variable
 from gompertz_cli.core.temperature import CONSTANT, Factor
@@ -25,6 +25,7 @@ from gompertz_cli.errors import InputError
 
 Kernel: TypeAlias = Any
 Values: TypeAlias = Mapping[str, Numeric]
+SearchBounds: TypeAlias = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,11 @@ class Data:
         return len(self.x)
 
     def take(self, rows: Indices | Mask) -> "Data":
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Data(**{name: column[rows] for name, column in columns.items() if column is not None})
+        return Data(**{name: column[rows] for name, column in vars(self).items() if column is not None})
 
     @staticmethod
     def concatenate(parts: "Sequence[Data]") -> "Data":
-        names = [field.name for field in fields(Data) if getattr(parts[0], field.name) is not None]
+        names = [name for name, column in vars(parts[0]).items() if column is not None]
         return Data(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
     def design_points(self) -> tuple[Indices, Indices]:
@@ -98,8 +98,8 @@ class Reparameterization(ABC):
     may be anything that makes the problem nearly linear.
     """
 
-    def __init__(self, held: Collection[str]) -> None:
-        self.held = frozenset(held)
+    def __init__(self, held: Collection[str], bounds: SearchBounds) -> None:
+        self.held, self.bounds = frozenset(held), bounds
 
     @abstractmethod
     def kernel(self, coordinates: Values) -> Kernel: ...
@@ -107,10 +107,6 @@ class Reparameterization(ABC):
     @abstractmethod
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
         """The inverse of `kernel`, for the coordinates that are not held."""
-
-    def bounds(self) -> dict[str, tuple[float, float]]:
-        """Limits on coordinates that are not held, far enough out that reaching one means `undetermined`."""
-        return {}
 
 
 class Model(ABC):
@@ -171,18 +167,21 @@ class Model(ABC):
         """The variable that counts from an event, if the model has one."""
         return next((one for one in (self.x, self.y) if one.has_origin), None)
 
-    @abstractmethod
-    def kernel(self, values: Values) -> Kernel: ...
+    @nan_if_undefined
+    def kernel(self, values: Values) -> Kernel:
+        pairs = zip(self.parameters, self.kernel_names, strict=True)
+        return [np.log(values[p.name]) if entry.startswith("ln_") else values[p.name] for p, entry in pairs]
 
-    @abstractmethod
-    def values(self, kernel: Kernel) -> dict[str, Numeric]: ...
+    def values(self, kernel: Kernel) -> dict[str, Numeric]:
+        triples = zip(self.parameters, self.kernel_names, kernel, strict=True)
+        return {p.name: np.exp(value) if entry.startswith("ln_") else value for p, entry, value in triples}
 
     @abstractmethod
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, Iterable[Numeric]]:
         """Fitted values, and their analytic derivatives by each entry of the kernel in turn."""
 
-    @abstractmethod
-    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization: ...
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        return LogReparameterization(self, held, {})
 
     @abstractmethod
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
@@ -241,11 +240,9 @@ class GrowthModel(Model):
 class LogReparameterization(Reparameterization):
     """The simplest coordinates: each parameter as it is, and the positive ones as logarithms."""
 
-    def __init__(
-        self, model: Model, held: Collection[str], bounds: Mapping[str, tuple[float, float]] | None = None
-    ) -> None:
-        super().__init__(held)
-        self._model, self._box = model, dict(bounds or {})
+    def __init__(self, model: Model, held: Collection[str], bounds: SearchBounds) -> None:
+        super().__init__(held, bounds)
+        self._model = model
         self._logged = {parameter.name for parameter in model.parameters if parameter.positive} - self.held
 
     def kernel(self, coordinates: Values) -> Kernel:
@@ -254,37 +251,9 @@ class LogReparameterization(Reparameterization):
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
         return {k: np.log(v) if k in self._logged else v for k, v in self._model.values(kernel).items()}
 
-    def bounds(self) -> dict[str, tuple[float, float]]:
-        return self._box
-
 
 def q10(factor: Factor, temp_c: Floats) -> dict[Quantity, Numeric]:
     """The rise in rate over the ten degrees around the data's middle temperature, as a derived value."""
     middle_c = float(np.round(np.median(temp_c)))
     meaning = f"rate at {middle_c + 5:g} °C over the rate at {middle_c - 5:g} °C"
     return {Quantity("q10", "", meaning, positive=True): factor(middle_c + 5) / factor(middle_c - 5)}
-
-
-def linear_fits(columns: list[Numeric], y: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Weighted least squares for a stack of designs: coefficients (one row each) and the RSS."""
-    design = np.stack(np.broadcast_arrays(*columns), axis=1) * np.sqrt(weights)
-    target = y * np.sqrt(weights)
-    usable = np.isfinite(design).all(axis=(1, 2))
-    design[~usable] = 0
-    size = np.sqrt((design**2).sum(axis=2))
-    size[size == 0] = 1
-    design /= size[:, :, None]
-    normal = design @ design.transpose(0, 2, 1) + 1e-12 * np.eye(len(columns))
-    solved = np.linalg.solve(normal, (design @ target)[:, :, None])
-    rss = (((solved * design).sum(axis=1) - target) ** 2).sum(axis=1)
-    return (solved[:, :, 0] / size).T, np.where(usable, rss, np.inf)
-
-
-def midpoints_near(points: Floats, position: float, each_side: int = 4) -> Floats:
-    """Middles of the gaps between sorted points, on either side of a position and then further off."""
-    distinct = np.unique(points)
-    middles = (distinct[1:] + distinct[:-1]) / 2
-    steps = np.r_[np.arange(each_side), each_side * 2 ** np.arange(1, 8)]
-    steps = steps[(steps < each_side) | (steps < len(middles) / 8)]
-    chosen = np.searchsorted(middles, position) + np.r_[steps, -1 - steps]
-    return middles[chosen[(chosen >= 0) & (chosen < len(middles))]]

@@ -7,15 +7,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric
 from gompertz_cli.core.feeding import Budget
-from gompertz_cli.core.models.base import (
-    Data,
-    Kernel,
-    LogReparameterization,
-    Model,
-    Quantity,
-    Reparameterization,
-    Values,
-)
+from gompertz_cli.core.models.base import Data, Kernel, LogReparameterization, Model, Quantity
 from gompertz_cli.core.models.variables import AVAILABILITY, GROWTH, LENGTH, TEMPERATURE
 from gompertz_cli.errors import InputError
 
@@ -38,12 +30,6 @@ class Bioenergetics(Model):
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
 
-    def kernel(self, values: Values) -> Kernel:
-        return [values["p"], values["q10"]]
-
-    def values(self, kernel: Kernel) -> dict[str, Numeric]:
-        return dict(zip(self.names, kernel, strict=True))
-
     def for_data(self, data: Data) -> "Model":
         if data.food_per_d is None or not (data.food_per_d >= 0).all():
             raise InputError("bioenergetics needs a food availability of 0 or more for each row.")
@@ -53,12 +39,10 @@ class Bioenergetics(Model):
         assert data.temp_c is not None and data.food_per_d is not None
         budget = replace(self._budget, p=kernel[0], q10=kernel[1])
         by_q10 = -budget.metabolism_per_d(data.x, data.temp_c) * budget.decades(data.temp_c) / budget.q10
-        return budget.growth_per_d(data.x, data.temp_c, data.food_per_d), [
-            budget.assimilation * data.food_per_d,
-            by_q10,
-        ]
+        by_p = budget.assimilation * data.food_per_d
+        return budget.growth_per_d(data.x, data.temp_c, data.food_per_d), [by_p, by_q10]
 
-    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+    def reparameterization(self, data: Data, held: Collection[str]) -> LogReparameterization:
         return LogReparameterization(self, held, {"p": (-20, 20), "q10": (-7, 7)})
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:

@@ -7,16 +7,8 @@ import numpy as np
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.curves import Richards, VonBertalanffy
-from gompertz_cli.core.models.base import (
-    Data,
-    GrowthModel,
-    Kernel,
-    LogReparameterization,
-    Quantity,
-    Reparameterization,
-    Values,
-    linear_fits,
-)
+from gompertz_cli.core.models.base import Data, GrowthModel, Kernel, LogReparameterization, Quantity
+from gompertz_cli.core.statistics import linear_fits
 
 _L_INF = Quantity("l_inf", "mm", "asymptotic length", positive=True)
 # Data that never level off send the asymptote to infinity; the search stops at this multiple of them.
@@ -26,14 +18,7 @@ _FARTHEST = 1e4
 class _ClassicModel(GrowthModel):
     """The kernel is the parameters, with the asymptote as its logarithm."""
 
-    @nan_if_undefined
-    def kernel(self, values: Values) -> Kernel:
-        return [np.log(values["l_inf"]), *(values[name] for name in self.names[1:])]
-
-    def values(self, kernel: Kernel) -> dict[str, Numeric]:
-        return dict(zip(self.names, [np.exp(kernel[0]), *kernel[1:]], strict=True))
-
-    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+    def reparameterization(self, data: Data, held: Collection[str]) -> LogReparameterization:
         bounds = {"l_inf": (-np.inf, float(np.log(_FARTHEST * data.y.max()))), "nu": (-0.999, 50.0)}
         return LogReparameterization(self, held, bounds)
 

@@ -6,16 +6,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.curves import OneCycle, TwoCycle
-from gompertz_cli.core.models.base import (
-    Data,
-    GrowthModel,
-    Kernel,
-    Quantity,
-    Reparameterization,
-    Values,
-    midpoints_near,
-    q10,
-)
+from gompertz_cli.core.models.base import Data, GrowthModel, Kernel, Quantity, Values, q10
 from gompertz_cli.core.models.laird_form import LairdForm, LairdReparameterization
 from gompertz_cli.core.models.starting_values import laird_starts
 from gompertz_cli.core.models.variables import TEMPERATURE
@@ -72,9 +63,8 @@ class LairdModel(GrowthModel):
         if not self.form.thermal:
             return CONSTANT
         slope, beta = kernel[self._curve_size], kernel[self._curve_size + 1]
-        return GompertzFactor(
-            slope, beta, kernel[-1] if self.form.optimum else self.t_ref_c, self.form.optimum
-        )
+        t_ref_c = kernel[-1] if self.form.optimum else self.t_ref_c
+        return GompertzFactor(slope, beta, t_ref_c, self.form.optimum)
 
     def progression(self, kernel: Kernel, data: Data) -> Floats:
         """Thermal time."""
@@ -93,7 +83,7 @@ class LairdModel(GrowthModel):
 
         return log_length, gradient()
 
-    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+    def reparameterization(self, data: Data, held: Collection[str]) -> LairdReparameterization:
         return LairdReparameterization(self.form, data, held, self.t_ref_c)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
@@ -124,9 +114,8 @@ class LairdModel(GrowthModel):
             for index, (size, alpha) in enumerate(form.cycles):
                 name = "k" + size[1:].strip("0")
                 meaning = f"{size} / {alpha}: the cycle's whole growth in ln length"
-                derived[Quantity(name, "", meaning, over=alpha)] = np.divide(
-                    *kernel[1 + 2 * index : 3 + 2 * index]
-                )
+                ratio = np.divide(kernel[1 + 2 * index], kernel[2 + 2 * index])
+                derived[Quantity(name, "", meaning, over=alpha)] = ratio
         levels_off = np.real(last.alpha) > 0
         asymptote = Quantity("asymptote", "mm", "length that the curve tends to", positive=True)
         derived[asymptote] = np.where(levels_off, last.asymptote_mm, np.nan)
@@ -138,9 +127,8 @@ class LairdModel(GrowthModel):
         length = Quantity("inflection_length", "mm", "length at fastest growth", positive=True)
         derived[length] = np.where(inflects, last.asymptote_mm / np.e, np.nan)
         if form.two_cycles:
-            derived[Quantity("first_feeding_age", "d", f"age at first feeding{at}", True)] = (
-                begins_d / rate_factor
-            )
+            feeding_age = Quantity("first_feeding_age", "d", f"age at first feeding{at}", positive=True)
+            derived[feeding_age] = begins_d / rate_factor
             if not form.thermal:
                 meaning = "length at first feeding"
                 derived[Quantity("first_feeding_length", "mm", meaning, True)] = np.exp(last.ln_l0)
@@ -165,7 +153,17 @@ class LairdModel(GrowthModel):
             row, points = len(kernel) - 1, data.temp_c
         else:
             return super().nearby(kernel, data)
-        positions = midpoints_near(points, kernel[row])
+        positions = _midpoints_near(points, kernel[row])
         moved = np.repeat(kernel[:, None], len(positions), axis=1)
         moved[row] = positions
         return moved
+
+
+def _midpoints_near(points: Floats, position: float, each_side: int = 4) -> Floats:
+    """Return midpoints of the gaps between points: those nearest to `position`, and a few further off."""
+    distinct = np.unique(points)
+    middles = (distinct[1:] + distinct[:-1]) / 2
+    steps = np.r_[np.arange(each_side), each_side * 2 ** np.arange(1, 8)]
+    steps = steps[(steps < each_side) | (steps < len(middles) / 8)]
+    chosen = np.searchsorted(middles, position) + np.r_[steps, -1 - steps]
+    return middles[chosen[(chosen >= 0) & (chosen < len(middles))]]

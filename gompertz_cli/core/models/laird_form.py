@@ -14,7 +14,7 @@ import numpy as np
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric
 from gompertz_cli.core.curves import OneCycle
-from gompertz_cli.core.models.base import Data, Kernel, Quantity, Reparameterization, Values
+from gompertz_cli.core.models.base import Data, Kernel, Quantity, Reparameterization, SearchBounds, Values
 from gompertz_cli.core.temperature import GompertzFactor
 
 _QUANTITIES = {
@@ -72,9 +72,8 @@ class LairdForm:
         names = ["l0", *(name for cycle in self.cycles for name in cycle)]
         names += [self.switch] * self.two_cycles
         over = {**dict(self.cycles), "m": "beta"} if self.thermal else {}
-        return tuple(
-            replace(_QUANTITIES[name], over=over.get(name, "")) for name in (*names, *self.temperature_names)
-        )
+        names += self.temperature_names
+        return tuple(replace(_QUANTITIES[name], over=over.get(name, "")) for name in names)
 
     @property
     def kernel_names(self) -> tuple[str, ...]:
@@ -94,17 +93,17 @@ def beta_limit(temp_c: Floats, t_ref_c: float | None) -> float:
 
 class LairdReparameterization(Reparameterization):
     def __init__(self, form: LairdForm, data: Data, held: Collection[str], t_ref_c: float | None) -> None:
-        super().__init__(held)
-        self._form, self._t_ref_c, self._temp_c = form, t_ref_c, data.temp_c
-        self._ages_d, self._middle_c = data.x, 0.0
+        self._form, self._t_ref_c = form, t_ref_c
+        ages_d, self._middle_c = data.x, 0.0
         if data.temp_c is not None:
             self._middle_c = float(np.mean(data.temp_c))
-            self._ages_d = data.x * np.exp(TYPICAL_SLOPE_PER_C * (data.temp_c - self._middle_c))
-        self._anchor_d = 0.0 if "l0" in self.held else float(self._ages_d.min())
+            ages_d = data.x * np.exp(TYPICAL_SLOPE_PER_C * (data.temp_c - self._middle_c))
+        self._anchor_d = 0.0 if "l0" in held else float(ages_d.min())
         # A held l_star gives up its coordinate, so the age of the switch takes that of l0, or else of k1.
         candidates = ("l_star", "l0", "k1") if form.thermal else ("t_star",)
-        free = [name for name in candidates if name not in self.held] if form.two_cycles else []
+        free = [name for name in candidates if name not in held] if form.two_cycles else []
         self._switch_coordinate = free[0] if free else None
+        super().__init__(held, self._search_bounds(np.unique(ages_d), data.temp_c))
 
     def _to_reference(self, beta: Numeric) -> Numeric:
         """The factor's slope at its reference temperature, over its slope at the middle one."""
@@ -123,11 +122,8 @@ class LairdReparameterization(Reparameterization):
             rate_factor = self._rate_factor(*response)
             if form.optimum:
                 # With a negative slope, t_opt would be the slowest temperature.
-                response = [
-                    np.where(np.real(response[0]) < 0, np.nan, response[0]),
-                    beta,
-                    coordinates["t_opt"],
-                ]
+                response[0] = np.where(np.real(response[0]) < 0, np.nan, response[0])
+                response.append(coordinates["t_opt"])
         anchor_d = self._anchor_d * rate_factor
         cycles = []
         for (size, name), from_d in zip(form.cycles, (anchor_d, 0.0), strict=False):
@@ -138,11 +134,10 @@ class LairdReparameterization(Reparameterization):
                 rate = coordinates[size] / rate_factor * np.exp(alpha * from_d)
             cycles += [rate, alpha]
         rate, alpha = cycles[:2]
-        ln_l0 = (
-            np.log(coordinates["l0"])
-            if "l0" in held
-            else coordinates["l0"] - rate * decay.integral(alpha, anchor_d)
-        )
+        if "l0" in held:
+            ln_l0 = np.log(coordinates["l0"])
+        else:
+            ln_l0 = coordinates["l0"] - rate * decay.integral(alpha, anchor_d)
         if form.two_cycles:
             if self._switch_coordinate:
                 switch_d = coordinates[self._switch_coordinate] * rate_factor
@@ -175,8 +170,7 @@ class LairdReparameterization(Reparameterization):
             coordinates[self._switch_coordinate] = named["s_star"] / rate_factor
         return coordinates
 
-    def bounds(self) -> dict[str, tuple[float, float]]:
-        ages_d = np.unique(self._ages_d)
+    def _search_bounds(self, ages_d: Floats, temp_c: Floats | None) -> SearchBounds:
         oldest_d = max(float(ages_d[-1]), 1e-9)
         step_d = float(np.median(np.diff(ages_d))) if len(ages_d) > 1 else oldest_d
         first_step_d = float(ages_d[1] - ages_d[0]) if len(ages_d) > 1 else oldest_d
@@ -187,15 +181,13 @@ class LairdReparameterization(Reparameterization):
             bounds[self._form.cycles[0][1]] = (-fastest, min(fastest, 7 / self._anchor_d))
         if self._switch_coordinate:
             slack = 3.0 if self._form.thermal else 1.0
-            bounds[self._switch_coordinate] = (
-                max(float(ages_d[0]) / slack, 1e-6 * oldest_d),
-                oldest_d * slack,
-            )
-        if self._temp_c is not None:
-            limit = beta_limit(self._temp_c, self._t_ref_c)
+            earliest_d = max(float(ages_d[0]) / slack, 1e-6 * oldest_d)
+            bounds[self._switch_coordinate] = (earliest_d, oldest_d * slack)
+        if temp_c is not None:
+            limit = beta_limit(temp_c, self._t_ref_c)
             bounds["beta"] = (-limit, limit)
             if self._form.optimum:
                 bounds["m"] = (0.0, np.inf)
                 # Beyond the data the optimum trades off exactly against alpha_opt and m.
-                bounds["t_opt"] = (float(self._temp_c.min()) - 1e-9, float(self._temp_c.max()) + 1e-9)
+                bounds["t_opt"] = (float(temp_c.min()) - 1e-9, float(temp_c.max()) + 1e-9)
         return bounds

@@ -8,20 +8,12 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import (
-    Data,
-    Kernel,
-    Model,
-    Quantity,
-    Reparameterization,
-    Values,
-    linear_fits,
-    q10,
-)
+from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values, q10
 from gompertz_cli.core.models.laird_form import beta_limit
 from gompertz_cli.core.models.starting_values import paper_starts
 from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
 from gompertz_cli.core.stages import HATCH
+from gompertz_cli.core.statistics import linear_fits
 from gompertz_cli.core.temperature import ArrheniusFactor, GompertzFactor
 from gompertz_cli.errors import InputError, TooLittleData, listing
 
@@ -68,13 +60,6 @@ class StageModel(Model):
         intercepts = linear_fits(columns, log_time, data.weight)[0][1:, 0]
         return type(self)(self.t_ref_c, [names[at] for at in np.argsort(intercepts, kind="stable")])
 
-    @nan_if_undefined
-    def kernel(self, values: Values) -> Kernel:
-        return [np.log(values[p.name]) if p.positive else values[p.name] for p in self.parameters]
-
-    def values(self, kernel: Kernel) -> dict[str, Numeric]:
-        return {p.name: np.exp(v) if p.positive else v for p, v in zip(self.parameters, kernel, strict=True)}
-
     def stage_times_d(self, kernel: Kernel) -> dict[str, float]:
         return dict(zip(self.stages, np.exp(kernel[len(self.response) :]).tolist(), strict=True))
 
@@ -112,8 +97,9 @@ class _StageReparameterization(Reparameterization):
     """Each stage's time, and the response's slope, at the data's middle temperature."""
 
     def __init__(self, model: StageModel, data: Data, held: Collection[str]) -> None:
-        super().__init__(held)
-        self._model, self._temp_c, self._middle_c = model, data.x, float(np.mean(data.x))
+        limit = beta_limit(data.x, model.t_ref_c)
+        super().__init__(held, {"alpha": (-limit, limit)})
+        self._model, self._middle_c = model, float(np.mean(data.x))
         self._size = len(model.response)
 
     def _to_reference(self, coordinates: Values) -> Numeric:
@@ -123,26 +109,19 @@ class _StageReparameterization(Reparameterization):
 
     def kernel(self, coordinates: Values) -> Kernel:
         names = self._model.names
-        response = [
-            coordinates[names[0]] * self._to_reference(coordinates),
-            *(coordinates[n] for n in names[1 : self._size]),
-        ]
+        response = [coordinates[name] for name in names[: self._size]]
+        response[0] = response[0] * self._to_reference(coordinates)
         log_factor = np.log(self._model.factor(response)(self._middle_c))
-        times = [
-            np.log(coordinates[n]) if n in self.held else coordinates[n] + log_factor
-            for n in names[self._size :]
+        return response + [
+            np.log(coordinates[name]) if name in self.held else coordinates[name] + log_factor
+            for name in names[self._size :]
         ]
-        return [*response, *times]
 
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
         names, log_factor = self._model.names, np.log(self._model.factor(kernel)(self._middle_c))
         coordinates = dict(zip(names, kernel, strict=True))
         coordinates[names[0]] = coordinates[names[0]] / self._to_reference(coordinates)
         return coordinates | {name: coordinates[name] - log_factor for name in names[self._size :]}
-
-    def bounds(self) -> dict[str, tuple[float, float]]:
-        limit = beta_limit(self._temp_c, self._model.t_ref_c)
-        return {"alpha": (-limit, limit)}
 
 
 class GompertzStages(StageModel):

@@ -13,9 +13,9 @@ import numpy as np
 
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import Data, linear_fits
+from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.laird_form import LairdForm, beta_limit
-from gompertz_cli.core.statistics import straight_lines
+from gompertz_cli.core.statistics import linear_fits, straight_lines
 from gompertz_cli.core.temperature import GompertzFactor
 
 
@@ -108,10 +108,9 @@ def _responses(
     limit = beta_limit(temp_c, t_ref_c)
     beta = np.clip(rng.normal(0.5, 1.5, shape) / range_c, -limit / 2, limit / 2)
     beta = np.full(shape, known["beta"]) if "beta" in known else beta
-    # Mostly the Q10 of living things, with a wide tail for everything else.
-    slope = np.where(
-        rng.random(shape) < 0.7, rng.uniform(0.0, 0.25, shape), rng.normal(0, 3, shape) / range_c
-    )
+    # Most slopes give a Q10 that is usual in living things. The rest come from a much wider distribution.
+    usual = rng.random(shape) < 0.7
+    slope = np.where(usual, rng.uniform(0.0, 0.25, shape), rng.normal(0, 3, shape) / range_c)
     if t_ref_c is not None:
         slope = slope * np.exp(beta * (np.mean(temp_c) - t_ref_c))
     if form.optimum:
@@ -141,10 +140,8 @@ def laird_starts(
     thermal_d: Numeric = np.broadcast_to(data.x, (count, len(data)))
     if data.temp_c is not None:
         response = _responses(form, data.temp_c, known, t_ref_c, position, rng)
-        factor = GompertzFactor(
-            response[0], response[1], response[2] if form.optimum else t_ref_c, form.optimum
-        )
-        thermal_d = data.x * factor(data.temp_c)
+        reference_c = response[2] if form.optimum else t_ref_c
+        thermal_d = data.x * GompertzFactor(response[0], response[1], reference_c, form.optimum)(data.temp_c)
     ordered_d = np.sort(thermal_d, axis=1)
     youngest_d, oldest_d = ordered_d[:, :1], ordered_d[:, -1:]
     switch_d = oldest_d
@@ -177,7 +174,6 @@ def laird_starts(
     if form.two_cycles:
         kernel += [later[0], alphas[1][:, 0], switch_d[:, 0]]
     kernels = np.array([*kernel, *(column[:, 0] for column in response)])
-    best = np.argsort(np.nan_to_num(rss, nan=np.inf).reshape(strata, each), axis=1)[
-        :, : 3 if has_corner else 2
-    ]
+    ranked = np.argsort(np.nan_to_num(rss, nan=np.inf).reshape(strata, each), axis=1)
+    best = ranked[:, : 3 if has_corner else 2]
     return kernels[:, (best + each * np.arange(strata)[:, None]).ravel()]

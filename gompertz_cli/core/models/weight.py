@@ -6,17 +6,9 @@ import numpy as np
 
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import (
-    Data,
-    Kernel,
-    LogReparameterization,
-    Model,
-    Quantity,
-    Reparameterization,
-    Values,
-    linear_fits,
-)
+from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values
 from gompertz_cli.core.models.variables import LENGTH, WEIGHT
+from gompertz_cli.core.statistics import linear_fits
 
 
 class LengthWeight(Model):
@@ -61,16 +53,12 @@ class LengthWeight(Model):
         _, length_rate, length_by_decay = decay.integral_with_slopes(length_decay, time)
         gain, weight_rate, gain_by_decay = decay.integral_with_slopes(weight_decay, time)
         slope = exponent * weight_rate / length_rate
-        return ln_w0 + exponent * gain, [
-            1.0,
-            gain,
-            exponent * gain_by_decay,
-            -slope * length_by_decay,
-            -slope,
-        ]
+        gradient = [1.0, gain, exponent * gain_by_decay, -slope * length_by_decay, -slope]
+        return ln_w0 + exponent * gain, gradient
 
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
-        return _LengthWeightReparameterization(data, held)
+        limit = 100 / max(float(np.ptp(np.log(data.x))), 1e-9)
+        return _LengthWeightReparameterization(held, dict.fromkeys(("k_l", "r"), (-limit, limit)))
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
         log_ratio = np.log(data.x / known["l0"])
@@ -89,10 +77,6 @@ class LengthWeight(Model):
 
 
 class _LengthWeightReparameterization(Reparameterization):
-    def __init__(self, data: Data, held: Collection[str]) -> None:
-        super().__init__(held)
-        self._range = max(float(np.ptp(np.log(data.x))), 1e-9)
-
     def kernel(self, coordinates: Values) -> Kernel:
         length_decay = np.divide(1, coordinates["k_l"]) if "k_l" in self.held else coordinates["k_l"]
         weight_decay = coordinates["r"] * length_decay if "r" in self.held else coordinates["r"]
@@ -102,9 +86,6 @@ class _LengthWeightReparameterization(Reparameterization):
 
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
         return dict(zip(("w0", "k_w", "r", "k_l"), kernel, strict=False))
-
-    def bounds(self) -> dict[str, tuple[float, float]]:
-        return dict.fromkeys(("k_l", "r"), (-100 / self._range, 100 / self._range))
 
 
 class Allometric(Model):
@@ -116,18 +97,8 @@ class Allometric(Model):
     parameters = (Quantity("a", "mg", "weight at 1 mm", positive=True), Quantity("b", "", "exponent"))
     kernel_names = ("ln_a", "b")
 
-    @nan_if_undefined
-    def kernel(self, values: Values) -> Kernel:
-        return [np.log(values["a"]), values["b"]]
-
-    def values(self, kernel: Kernel) -> dict[str, Numeric]:
-        return {"a": np.exp(kernel[0]), "b": kernel[1]}
-
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
         return kernel[0] + kernel[1] * np.log(data.x), [1.0, np.log(data.x)]
-
-    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
-        return LogReparameterization(self, held)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
         return linear_fits([1.0, np.log(data.x)[None, :]], np.log(data.y), data.weight)[0]
