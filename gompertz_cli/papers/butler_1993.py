@@ -11,7 +11,6 @@ from gompertz_cli.inputs.population.life_tables import check_renewal, read_life_
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.checks import (
     PARAMETERS,
-    RECOMPUTED,
     Cell,
     Erratum,
     PaperTable,
@@ -20,10 +19,8 @@ from gompertz_cli.papers.checks import (
     Recomputed,
     Tolerance,
     as_printed,
-    legible_cells,
-    pivot,
 )
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.table import text_column
 
 # The ages of each stage, and its printed mean of female eggs a day, from the foot of Tables 1 and 3.
@@ -69,30 +66,20 @@ def _schedule(
     age_y, cells = printed["age_y"], []
     sheet = {key: column for key, column in printed.text.items() if not key.startswith("printed_")}
     for name, values in columns.items():
-        cells += legible_cells(
-            printed.labels(f"age {{age_y}}, {name}"), printed.text[f"printed_{name}"], values
-        )
+        cells += printed.cells(printed.labels(f"age {{age_y}}, {name}"), f"printed_{name}", values)
         sheet |= {f"estimated_{name}": values, f"printed_{name}": printed.text[f"printed_{name}"]}
     stage_mean, printed_mean = np.empty(len(age_y)), text_column([""] * len(age_y))
     for (first_y, last_y), mean in means.items():
         ages = (age_y >= first_y) & (age_y <= last_y)
         stage_mean[ages], printed_mean[ages] = schedule.stage_mean(daily[ages], survivors[ages]), mean
         cells.append(Cell(f"mean of ages {first_y} to {last_y}", mean, float(stage_mean[ages][0])))
+    sheet |= {"estimated_stage_mean": stage_mean, "printed_stage_mean": printed_mean}
+    edges_y = np.repeat(age_y, 2) + np.tile([-0.5, 0.5], len(age_y))
     series = [
         Series("points", age_y, daily, label="each age"),
-        Series(
-            "line",
-            np.repeat(age_y, 2) + np.tile([-0.5, 0.5], len(age_y)),
-            np.repeat(stage_mean, 2),
-            label="stage mean",
-        ),
+        Series("line", edges_y, np.repeat(stage_mean, 2), label="stage mean"),
     ]
-    figure = Figure("", [Panel("Age (years)", "Female eggs per female per day", series)])
-    return Recomputed(
-        sheet | {"estimated_stage_mean": stage_mean, "printed_stage_mean": printed_mean},
-        cells,
-        lambda: figure,
-    )
+    return Recomputed(sheet, cells, [Panel("Age (years)", "Female eggs per female per day", series)])
 
 
 def _anchovy_schedule(_: str | Source) -> Recomputed:
@@ -113,11 +100,8 @@ def _sardine_schedule(_: str | Source) -> Recomputed:
     """This one halves afterwards, and weights its means by survivors before they were rounded."""
     printed = Printed("sardine_fecundity.csv")
     batch, spawns = schedule.batch_eggs(printed["weight_g"], 263), printed["spawns"]
-    columns = {
-        "batch": batch,
-        "annual": batch * spawns,
-        "daily": schedule.daily_female_eggs(batch, spawns, 1),
-    }
+    both_sexes = schedule.daily_female_eggs(batch, spawns, female_share=1)
+    columns = {"batch": batch, "annual": batch * spawns, "daily": both_sexes}
     survivors = np.exp(-_SARDINE_MORTALITY_PER_Y * printed["age_y"])
     return _schedule(printed, columns, schedule.daily_female_eggs(batch, spawns), survivors, _SARDINE_MEANS)
 
@@ -132,33 +116,17 @@ def _variation(name: str) -> Recipe:
         }
         labels, text = printed.labels("{stage}, {rate} {bound}"), printed.text
         annual = np.array([found.get(label.lower(), np.nan) for label in labels])
-        sheet = pivot(
-            {"stage": text["stage"]},
-            text["rate"] + "_" + text["bound"],
-            {"estimated": annual, "printed": text["printed_lambda_annual"]},
-        )
-
-        def figure() -> Figure:
-            stages, series = list(dict.fromkeys(text["stage"]))[::-1], []
-            for at, rate in enumerate(dict.fromkeys(text["rate"])):
-                rows = text["rate"] == rate
-                y = np.array([stages.index(stage) for stage in text["stage"][rows]]) + 0.25 * (1 - at)
-                series.append(
-                    Series(
-                        "span", annual[rows][::2], y[::2], annual[rows][1::2], group=rate, label="estimated"
-                    )
-                )
-                series.append(
-                    Series("points", printed["printed_lambda_annual"][rows], y, group=rate, label="printed")
-                )
-            return Figure(
-                "",
-                [Panel("Yearly growth", "", series, y_names=stages, log_x=True, marks={"": 1.0}, height=1.3)],
-            )
-
-        return Recomputed(
-            sheet, legible_cells(labels, text["printed_lambda_annual"], annual), figure, file.about
-        )
+        values = {"estimated": annual, "printed": text["printed_lambda_annual"]}
+        sheet = printed.pivot(["stage"], text["rate"] + "_" + text["bound"], values)
+        stages, series = list(dict.fromkeys(text["stage"]))[::-1], []
+        for at, rate in enumerate(dict.fromkeys(text["rate"])):
+            rows = text["rate"] == rate
+            ours, theirs = annual[rows], printed["printed_lambda_annual"][rows]
+            y = np.array([stages.index(stage) for stage in text["stage"][rows]]) + 0.25 * (1 - at)
+            series.append(Series("span", ours[::2], y[::2], ours[1::2], group=rate, label="estimated"))
+            series.append(Series("points", theirs, y, group=rate, label="printed"))
+        panel = Panel("Yearly growth", "", series, y_names=stages, log_x=True, marks={"": 1.0}, height=1.3)
+        return Recomputed(sheet, printed.cells(labels, "printed_lambda_annual", annual), [panel], file.about)
 
     return recompute
 
@@ -167,29 +135,26 @@ TABLES = (
     PaperTable(
         "1",
         "Anchovy fecundity",
-        RECOMPUTED,
         _anchovy_schedule,
         errata={"mean of ages 1 to 1": Erratum(30.747, _PRERECRUIT)},
     ),
     PaperTable(
         "2",
         "Anchovy vital rates",
-        PARAMETERS,
         as_printed("anchovy_vital_rates.csv"),
+        kind=PARAMETERS,
         note="They do not give the stationary population claimed: see popmatrix anchovy-printed",
     ),
     PaperTable(
         "3",
         "Sardine fecundity",
-        RECOMPUTED,
         _sardine_schedule,
         errata={"mean of ages 1 to 2": Erratum(80.622, _PRERECRUIT)},
     ),
-    PaperTable("4", "Sardine vital rates", PARAMETERS, as_printed("sardine_vital_rates.csv")),
+    PaperTable("4", "Sardine vital rates", as_printed("sardine_vital_rates.csv"), kind=PARAMETERS),
     PaperTable(
         "5",
         "Anchovy growth across each range",
-        RECOMPUTED,
         _variation("anchovy_variation.csv"),
         "anchovy-balanced",
         Tolerance(0.015),
@@ -198,7 +163,6 @@ TABLES = (
     PaperTable(
         "6",
         "Sardine growth across each range",
-        RECOMPUTED,
         _variation("sardine_variation.csv"),
         "sardine",
         Tolerance(0.01),

@@ -14,7 +14,7 @@ from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.parameter_kinds import report_caveats, shipped
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import Described
-from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.table import is_numeric, text_column
 
 MATCH, ERRATUM, FAILURE = "match", "erratum", "failure"
@@ -36,11 +36,8 @@ class Tolerance:
         return f"{self.amount:g} {self.unit}".strip() if self.amount else "printed digit"
 
     def around(self, printed: str) -> float:
-        return (
-            self.amount
-            or abs(float(printed)) * self.percent / 100
-            or 0.5 * 10.0 ** -len(printed.partition(".")[2])
-        )
+        half_digit = 0.5 * 10.0 ** -len(printed.partition(".")[2])
+        return self.amount or abs(float(printed)) * self.percent / 100 or half_digit
 
 
 @dataclass(frozen=True)
@@ -66,10 +63,11 @@ class Verdict:
     note: str = ""
     pinned: float = math.nan
 
-
-def legible_cells(labels: Iterable[str], printed: Iterable[str], recomputed: Floats) -> list[Cell]:
-    """Those that have a printed value."""
-    return [Cell(*parts) for parts in zip(labels, printed, recomputed.tolist(), strict=True) if parts[1]]
+    @property
+    def explanation(self) -> str:
+        cell = self.cell
+        values = f"printed {cell.printed}, recomputed {cell.recomputed:.6g}, tolerance {self.allowed:.3g}"
+        return f"{values}; {self.note}" if self.note else values
 
 
 def judge(cell: Cell, tolerance: Tolerance, errata: Mapping[str, Erratum]) -> Verdict:
@@ -82,9 +80,8 @@ def judge(cell: Cell, tolerance: Tolerance, errata: Mapping[str, Erratum]) -> Ve
     # The margin is for a value that lies exactly halfway, such as 3603231.5.
     if abs(cell.recomputed - float(cell.printed)) <= allowed * (1 + 1e-7):
         return Verdict(cell, allowed, MATCH)
-    return Verdict(
-        cell, allowed, FAILURE, "the set gives no value here" if math.isnan(cell.recomputed) else ""
-    )
+    note = "the set gives no value here" if math.isnan(cell.recomputed) else ""
+    return Verdict(cell, allowed, FAILURE, note)
 
 
 RECOMPUTED, OBSERVATIONS, PARAMETERS, UNPUBLISHED = "recomputed", "observations", "parameters", "unpublished"
@@ -97,8 +94,9 @@ class Recomputed:
 
     sheet: Sheet
     cells: Sequence[Cell] = ()
-    figure: Callable[[], Figure] | None = None
+    panels: Sequence[Panel] = ()
     used: ParameterSet | Described | None = None
+    groups_title: str = ""
 
 
 # Recomputes a table from a parameter set, which is given by its built-in name or as a file.
@@ -115,12 +113,12 @@ class PaperTable:
 
     number: str
     title: str
-    kind: str
-    recompute: Recipe | None
+    recompute: Recipe | None = None
     params: str = ""
     tolerance: Tolerance = field(default_factory=Tolerance)
     errata: Mapping[str, Erratum] = field(default_factory=dict)
     looser: Mapping[str, Tolerance] = field(default_factory=dict)
+    kind: str = RECOMPUTED
     note: str = ""
 
     def tolerance_of(self, label: str) -> Tolerance:
@@ -133,38 +131,41 @@ class Printed:
     def __init__(self, name: str) -> None:
         with open(shipped("examples") / name, encoding="utf-8", newline="") as stream:
             header, *rows = csv.reader(stream)
-        self.text: dict[str, Labels] = dict(
-            zip(header, map(text_column, zip(*rows, strict=True)), strict=True)
-        )
+        columns = map(text_column, zip(*rows, strict=True))
+        self.text: dict[str, Labels] = dict(zip(header, columns, strict=True))
 
     def __getitem__(self, header: str) -> Floats:
         return np.array([float(cell or "nan") for cell in self.text[header]])
 
     def labels(self, pattern: str) -> list[str]:
         """Fill in a pattern, which has headers in braces, for each row."""
-        return [
-            pattern.format(**dict(zip(self.text, row, strict=True)))
-            for row in zip(*self.text.values(), strict=True)
-        ]
+        rows = zip(*self.text.values(), strict=True)
+        return [pattern.format(**dict(zip(self.text, row, strict=True))) for row in rows]
+
+    def cells(self, labels: Iterable[str], header: str, recomputed: Floats) -> list[Cell]:
+        """Pair a printed column with its recomputed values, leaving out the rows that are blank in print."""
+        rows = zip(labels, self.text[header], recomputed.tolist(), strict=True)
+        return [Cell(label, printed, value) for label, printed, value in rows if printed]
+
+    def pivot(self, down: Sequence[str], across: Labels, values: Sheet) -> dict[str, Labels]:
+        """Lay `values` out as a wide table, as the papers do.
+
+        It has a row for each combination of the columns named in `down`. For each label in `across`, it has
+        a column of each of `values`.
+        """
+        row = numbered(map(repr, zip(*(self.text[header] for header in down), strict=True)))[1]
+        first = np.unique(row, return_index=True)[1]
+        sheet = {header: self.text[header][first] for header in down}
+        for label in dict.fromkeys(across):
+            for header, column in values.items():
+                cells = np.full(len(first), np.nan if is_numeric(column) else "", column.dtype)
+                cells[row[across == label]] = column[across == label]
+                sheet[f"{header}_{label}"] = cells
+        return sheet
 
 
 def as_printed(name: str) -> Recipe:
     return lambda _: Recomputed(Printed(name).text)
-
-
-def pivot(down: Sheet, across: Labels, values: Sheet) -> dict[str, Labels]:
-    """Make a row for each combination in `down`, and for each label in `across` a column of each of
-    `values`.
-    """
-    row = numbered(map(repr, zip(*down.values(), strict=True)))[1]
-    first = np.unique(row, return_index=True)[1]
-    sheet = {header: column[first] for header, column in down.items()}
-    for label in dict.fromkeys(across):
-        for header, column in values.items():
-            cells = np.full(len(first), np.nan if is_numeric(column) else "", column.dtype)
-            cells[row[across == label]] = column[across == label]
-            sheet[f"{header}_{label}"] = cells
-    return sheet
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.parameter_files import load_parameters
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.papers.checks import Printed, Recipe, Recomputed, Sheet, legible_cells, pivot
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.papers.checks import Printed, Recipe, Recomputed
+from gompertz_cli.results.figure import Panel, Series
 
 
 def growth_set(params: str | Source, *events: str, curve: bool = True) -> ParameterSet:
@@ -31,39 +31,23 @@ def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Recipe:
 
     def recompute(params: str | Source) -> Recomputed:
         parameters, printed = growth_set(params, origin), Printed(name)
-        age_key = "age_d" if "age_d" in printed.text else "days_from_hatch"
-        development, age_d, temp_c = parameters.development, printed[age_key], printed["temp_c"]
-        length_mm = development.length_mm(age_d, temp_c, origin)
-        values = {
-            "observed_mm": printed.text["length_mm"],
-            "estimated_mm": length_mm,
-            "printed_mm": printed.text["printed_mm"],
-        }
-        sheet = {
-            key: column for key, column in printed.text.items() if key not in ("length_mm", "printed_mm")
-        } | values
+        development, text = parameters.development, printed.text
+        age_key = "age_d" if "age_d" in text else "days_from_hatch"
+        age_d, temp_c = printed[age_key], printed["temp_c"]
+        ours_mm = development.length_mm(age_d, temp_c, origin)
+        values = {"observed_mm": text["length_mm"], "estimated_mm": ours_mm, "printed_mm": text["printed_mm"]}
         if by_age:
-            sheet = pivot({"temp_c": printed.text["temp_c"]}, printed.text[age_key] + "d", values)
-
-        def figure() -> Figure:
-            series = [Series("points", age_d, printed["length_mm"], temp_c=temp_c, label="observed")]
-            for one_c in np.unique(temp_c).tolist():
-                ages_d = np.linspace(0, age_d[temp_c == one_c].max(), 400)
-                series.append(
-                    Series(
-                        "line",
-                        ages_d,
-                        development.length_mm(ages_d, one_c, origin),
-                        temp_c=one_c,
-                        label="estimated",
-                    )
-                )
-            return Figure("", [Panel(f"Age (days from {origin})", "Length (mm)", series)])
-
-        labels = printed.labels(f"{{temp_c}} °C, {{{age_key}}} d")
-        return Recomputed(
-            sheet, legible_cells(labels, printed.text["printed_mm"], length_mm), figure, parameters
-        )
+            sheet = printed.pivot(["temp_c"], text[age_key] + "d", values)
+        else:
+            sheet = {key: text[key] for key in text if key not in ("length_mm", "printed_mm")} | values
+        series = [Series("points", age_d, printed["length_mm"], temp_c=temp_c, label="observed")]
+        for one_c in np.unique(temp_c).tolist():
+            ages_d = np.linspace(0, age_d[temp_c == one_c].max(), 400)
+            curve_mm = development.length_mm(ages_d, one_c, origin)
+            series.append(Series("line", ages_d, curve_mm, temp_c=one_c, label="estimated"))
+        panel = Panel(f"Age (days from {origin})", "Length (mm)", series)
+        cells = printed.cells(printed.labels(f"{{temp_c}} °C, {{{age_key}}} d"), "printed_mm", ours_mm)
+        return Recomputed(sheet, cells, [panel], parameters)
 
     return recompute
 
@@ -83,33 +67,20 @@ def times_to_stage(
             moment = development.stage(stage)
             return at_c * np.nan if moment is None else 24 * development.age_d(moment, at_c, "fertilization")
 
-        time_h = np.empty(len(stages))
-        for stage in set(stages):
-            time_h[stages == stage] = hours(stage, temp_c[stages == stage])
-        down: Sheet = {key: printed.text[key] for key in ("temp_c", "species") if key in printed.text}
-        sheet = pivot(
-            down,
-            stages,
-            {
-                "observed_h": printed.text["time_h"],
-                "estimated_h": time_h,
-                "printed_h": printed.text["printed_h"],
-            },
-        )
+        time_h, series, text = np.empty(len(stages)), [], printed.text
+        for stage in dict.fromkeys(stages):
+            rows = stages == stage
+            time_h[rows] = hours(stage, temp_c[rows])
+            along_c = np.linspace(temp_c[rows].min(), temp_c[rows].max(), 200)
+            observed_h = printed["time_h"][rows]
+            series.append(Series("points", temp_c[rows], observed_h, group=stage, label="observed"))
+            series.append(Series("line", along_c, hours(stage, along_c), group=stage, label="estimated"))
+        values = {"observed_h": text["time_h"], "estimated_h": time_h, "printed_h": text["printed_h"]}
+        sheet = printed.pivot([key for key in ("temp_c", "species") if key in text], stages, values)
         order = np.argsort(sheet["temp_c"].astype(float), kind="stable")
-
-        def figure() -> Figure:
-            series = []
-            for stage in dict.fromkeys(stages):
-                own_c = temp_c[stages == stage]
-                along_c = np.linspace(own_c.min(), own_c.max(), 200)
-                series.append(
-                    Series("points", own_c, printed["time_h"][stages == stage], group=stage, label="observed")
-                )
-                series.append(Series("line", along_c, hours(stage, along_c), group=stage, label="estimated"))
-            return Figure("", [Panel("Temperature (°C)", "Hours", series, log_y=True)], "Stage")
-
-        cells = legible_cells(printed.labels("{stage}, {temp_c} °C"), printed.text["printed_h"], time_h)
-        return Recomputed({key: column[order] for key, column in sheet.items()}, cells, figure, parameters)
+        sheet = {key: column[order] for key, column in sheet.items()}
+        cells = printed.cells(printed.labels("{stage}, {temp_c} °C"), "printed_h", time_h)
+        panel = Panel("Temperature (°C)", "Hours", series, log_y=True)
+        return Recomputed(sheet, cells, [panel], parameters, "Stage")
 
     return recompute

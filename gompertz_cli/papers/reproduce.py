@@ -2,25 +2,15 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Annotated, NamedTuple
-from xml.etree import ElementTree
+from typing import Annotated
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.errors import InputError, choose, counted, listing
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers import PAPERS
-from gompertz_cli.papers.checks import (
-    ERRATUM,
-    FAILURE,
-    MATCH,
-    RECOMPUTED,
-    Check,
-    PaperTable,
-    Verdict,
-    check_table,
-)
+from gompertz_cli.papers.checks import ERRATUM, FAILURE, MATCH, RECOMPUTED, Check, PaperTable, check_table
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
@@ -36,9 +26,8 @@ def _overview(checks: Sequence[Check]) -> Table:
     for one in checks:
         table, counts = one.table, [len(one.verdicts), *map(one.count, _STATUSES)]
         tolerance = " or ".join(map(str, [table.tolerance, *table.looser.values()])) if one.verdicts else ""
-        rows.append(
-            (one.paper, table.number, *counts, table.kind, tolerance, table.title, one.params, one.note)
-        )
+        about = table.kind, tolerance, table.title, one.params, one.note
+        rows.append((one.paper, table.number, *counts, *about))
         if one.verdicts:
             brief.append((one.name, *counts, tolerance, one.note))
         else:
@@ -58,15 +47,13 @@ def _cells(name: str, title: str, checks: Sequence[Check], statuses: Sequence[st
             values = float(cell.printed), cell.recomputed, cell.recomputed - float(cell.printed)
             judged = verdict.allowed, verdict.status, verdict.pinned, verdict.note
             rows.append((one.paper, one.table.number, cell.label, *values, *judged))
-            brief.append(
-                (cell.label, cell.printed, cell.recomputed, verdict.allowed, verdict.status, verdict.note)
-            )
+            outcome = verdict.allowed, verdict.status, verdict.note
+            brief.append((cell.label, cell.printed, cell.recomputed, *outcome))
         if brief:
             headers = ("cell", "printed", "recomputed", "tolerance", "status", "note")
             views.append(Table.from_rows("", f"{title}: {one.name}", headers, brief))
-    return Table.from_rows(
-        name, title, ("paper", "table", "cell", *_VALUES), rows, views=views, shown=shown and bool(rows)
-    )
+    columns = ("paper", "table", "cell", *_VALUES)
+    return Table.from_rows(name, title, columns, rows, views=views, shown=shown and bool(rows))
 
 
 def verdict_tables(checks: Sequence[Check]) -> list[Table]:
@@ -85,62 +72,34 @@ def paper_files(checks: Iterable[Check], folder: str) -> dict[str, Table | Figur
         stem = os.path.join(folder, f"{one.paper}_table{one.table.number}")
         if one.recomputed:
             sheets[f"{stem}.csv"] = Table("", "", one.recomputed.sheet)
-        if one.recomputed and one.recomputed.figure:
+        if one.recomputed and one.recomputed.panels:
             title = f"{one.paper}, Table {one.table.number}: {one.table.title}"
-            figures[f"{stem}.png"] = replace(one.recomputed.figure(), title=title)
+            figures[f"{stem}.png"] = Figure(title, one.recomputed.panels, one.recomputed.groups_title)
     return sheets | figures
 
 
-class _Case(NamedTuple):
-    """One JUnit test case. `outcome` is "failure", "skipped", or empty for a pass."""
-
-    name: str
-    outcome: str
-    message: str
-
-
-def _junit_text(name: str, suites: Mapping[str, Sequence[_Case]]) -> str:
-    def counts(cases: Sequence[_Case]) -> dict[str, str]:
-        outcomes = [case.outcome for case in cases]
-        return {
-            "tests": str(len(cases)),
-            "failures": str(outcomes.count("failure")),
-            "errors": "0",
-            "skipped": str(outcomes.count("skipped")),
-        }
-
-    root = ElementTree.Element(
-        "testsuites", counts([case for cases in suites.values() for case in cases]), name=name
-    )
-    for suite_name, cases in suites.items():
-        suite = ElementTree.SubElement(root, "testsuite", counts(cases), name=suite_name)
-        for case in cases:
-            element = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=case.name)
-            if case.outcome:
-                ElementTree.SubElement(element, case.outcome, message=case.message)
-            elif case.message:
-                ElementTree.SubElement(element, "system-out").text = case.message
-    ElementTree.indent(root)
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
-
-
-def _case(verdict: Verdict) -> _Case:
-    cell = verdict.cell
-    if verdict.status == MATCH:
-        return _Case(cell.label, "", "")
-    values = f"printed {cell.printed}, recomputed {cell.recomputed:.6g}, tolerance {verdict.allowed:.3g}"
-    outcome = "failure" if verdict.status == FAILURE else ""
-    return _Case(cell.label, outcome, "; ".join(filter(None, [values, verdict.note])))
+def _junit_counts(checks: Sequence[Check]) -> dict[str, str]:
+    cells, skipped = sum(len(one.verdicts) for one in checks), sum(not one.verdicts for one in checks)
+    failures = sum(one.count(FAILURE) for one in checks)
+    return {"tests": str(cells + skipped), "failures": str(failures), "errors": "0", "skipped": str(skipped)}
 
 
 def junit_report(checks: Sequence[Check]) -> str:
-    """Return a test case for each cell. A table with nothing to compare is one skipped case."""
-    suites = {
-        one.name: list(map(_case, one.verdicts))
-        or [_Case(one.table.title, "skipped", f"{one.table.kind}. {one.note}".strip())]
-        for one in checks
-    }
-    return _junit_text("gompertz reproduce", suites)
+    """Return JUnit XML with a test case for each cell. A table with no cells is one skipped case."""
+    root = Element("testsuites", _junit_counts(checks), name="gompertz reproduce")
+    for one in checks:
+        suite = SubElement(root, "testsuite", _junit_counts([one]), name=one.name)
+        if not one.verdicts:
+            case = SubElement(suite, "testcase", classname=one.name, name=one.table.title)
+            SubElement(case, "skipped", message=f"{one.table.kind}. {one.note}".strip())
+        for verdict in one.verdicts:
+            case = SubElement(suite, "testcase", classname=one.name, name=verdict.cell.label)
+            if verdict.status == FAILURE:
+                SubElement(case, "failure", message=verdict.explanation)
+            elif verdict.status == ERRATUM:
+                SubElement(case, "system-out").text = verdict.explanation
+    indent(root)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, "unicode")}\n'
 
 
 def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:
@@ -203,9 +162,8 @@ def reproduce(
 
     def every_table(folder: str) -> Mapping[str, Table | Figure]:
         # The tables that have nothing to compare are only worked out to be written.
-        return paper_files(
-            (one if one.recomputed else check_table(one.paper, one.table) for one in checks), folder
-        )
+        worked_out = [one if one.recomputed else check_table(one.paper, one.table) for one in checks]
+        return paper_files(worked_out, folder)
 
     return Result(
         verdict_tables(checks),

@@ -6,8 +6,7 @@ TABLES = (
     PaperTable(
         "none",
         "Catches of the net trials",
-        UNPUBLISHED,
-        None,
+        kind=UNPUBLISHED,
         note="The paper has no tables, and its counts were published only as figures",
     ),
 )

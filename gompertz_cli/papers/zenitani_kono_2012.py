@@ -11,16 +11,14 @@ from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.checks import (
     OBSERVATIONS,
     PARAMETERS,
-    RECOMPUTED,
     UNPUBLISHED,
     PaperTable,
     Printed,
     Recomputed,
     Tolerance,
     as_printed,
-    legible_cells,
 )
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.table import text_column
 
 _CRUISES = "japanese_anchovy_cruises.csv"
@@ -28,24 +26,17 @@ _CRUISES = "japanese_anchovy_cruises.csv"
 
 def _carbon(_: str | Source) -> Recomputed:
     taxa = {name: taxon for name, taxon in load_feeding_set().document.taxa.items() if taxon.c is not None}
-    return Recomputed(
-        {
-            "taxon": text_column(taxa),
-            **{key: np.array([getattr(one, key) for one in taxa.values()]) for key in "cd"},
-        }
-    )
+    coefficients = {key: np.array([getattr(one, key) for one in taxa.values()]) for key in ("c", "d")}
+    return Recomputed({"taxon": text_column(taxa), **coefficients})
 
 
 def _ratios(params: str | Source) -> Recomputed:
     printed, species = Printed(_CRUISES), load_feeding_set(params)
-    budget = species.budget
+    budget, cruise = species.budget, printed["cruise"]
     conditions = printed["length_mm"], printed["temp_c"], printed["availability_per_d"]
-    ratio, growth, cruise = (
-        budget.food_ratio(*conditions),
-        budget.growth_per_d(*conditions),
-        printed["cruise"],
-    )
+    ratio, growth = budget.food_ratio(*conditions), budget.growth_per_d(*conditions)
     sheet = {key.replace("growth", "observed_growth"): column for key, column in printed.text.items()}
+    sheet |= {"estimated_ratio": ratio, "estimated_growth_per_d": growth}
     by_cruise = [
         Series("rings", cruise, printed["printed_ratio"], label="printed"),
         Series("points", cruise, ratio, label="estimated"),
@@ -56,26 +47,16 @@ def _ratios(params: str | Source) -> Recomputed:
         Panel("Cruise", "Food available / food needed", by_cruise, {"shortage below": 1.0}, height=0.7),
         Panel("Estimated growth (per day)", "Observed growth (per day)", agreement, height=0.7),
     ]
-    cells = legible_cells(printed.labels("cruise {cruise}"), printed.text["printed_ratio"], ratio)
-    return Recomputed(
-        sheet | {"estimated_ratio": ratio, "estimated_growth_per_d": growth},
-        cells,
-        lambda: Figure("", panels),
-        # The set's inferred prey sizes play no part here.
-        species.document.model_copy(update={"inferred": []}),
-    )
+    cells = printed.cells(printed.labels("cruise {cruise}"), "printed_ratio", ratio)
+    # The set's inferred prey sizes play no part here.
+    return Recomputed(sheet, cells, panels, species.document.model_copy(update={"inferred": []}))
 
 
 def _estimates(_: str | Source) -> Recomputed:
     """The printed values, beside a fit to the only data that were published."""
     printed, budget = Printed(_CRUISES), load_feeding_set().budget
-    data = Data(
-        printed["length_mm"],
-        printed["growth_per_d"],
-        printed["temp_c"],
-        weights=printed["n"],
-        food_per_d=printed["availability_per_d"],
-    )
+    length_mm, growth, temp_c = printed["length_mm"], printed["growth_per_d"], printed["temp_c"]
+    data = Data(length_mm, growth, temp_c, weights=printed["n"], food_per_d=printed["availability_per_d"])
     fitted = fit_model(Bioenergetics(budget), data, Settings("additive")).values()
     return Recomputed(
         {
@@ -89,18 +70,19 @@ def _estimates(_: str | Source) -> Recomputed:
 
 
 TABLES = (
-    PaperTable("1", "Temperature and prey by cruise", OBSERVATIONS, as_printed("japanese_anchovy_prey.csv")),
-    PaperTable("2", "Carbon of copepods", PARAMETERS, _carbon),
+    PaperTable(
+        "1", "Temperature and prey by cruise", as_printed("japanese_anchovy_prey.csv"), kind=OBSERVATIONS
+    ),
+    PaperTable("2", "Carbon of copepods", _carbon, kind=PARAMETERS),
     PaperTable(
         "3",
         "Food ratio by cruise",
-        RECOMPUTED,
         _ratios,
         DEFAULT,
         Tolerance(percent=3.5),
         note="Its availability is printed to two digits, and rests on prey sizes that were never published",
     ),
     PaperTable(
-        "4", "Estimates of p and Q10", UNPUBLISHED, _estimates, note="The 416 fish were never published"
+        "4", "Estimates of p and Q10", _estimates, kind=UNPUBLISHED, note="The 416 fish were never published"
     ),
 )

@@ -8,18 +8,15 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.checks import (
     OBSERVATIONS,
-    RECOMPUTED,
     Erratum,
     PaperTable,
     Printed,
     Recomputed,
     Tolerance,
     as_printed,
-    legible_cells,
-    pivot,
 )
 from gompertz_cli.papers.development import growth_set, lengths_at_age, times_to_stage
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Panel, Series
 
 _COHORT_C = 16.0
 _OFF_CURVE = "lies off the curve that the table's other estimates follow"
@@ -35,12 +32,8 @@ def _by_temperature(x: Floats, ours: Floats, theirs: Floats, temp_c: Floats) -> 
 
 def _development(params: str | Source) -> Recomputed:
     parameters, printed = growth_set(params, FERTILIZATION, HATCH), Printed("anchovy_stage_table.csv")
-    development, text, temp_c, length_mm = (
-        parameters.development,
-        printed.text,
-        printed["temp_c"],
-        printed["length_mm"],
-    )
+    development, text = parameters.development, printed.text
+    temp_c, length_mm = printed["temp_c"], printed["length_mm"]
     age_d = development.age_d(development.at_length(length_mm), temp_c, HATCH)
     for stage in filter(None, set(text["stage"])):
         rows, moment = text["stage"] == stage, development.stage(stage)
@@ -49,45 +42,29 @@ def _development(params: str | Source) -> Recomputed:
         f"{stage or mm + ' mm'}, {t} °C"
         for stage, mm, t in zip(text["stage"], text["length_mm"], text["temp_c"], strict=True)
     ]
-    sheet = pivot(
-        {key: text[key] for key in ("stage", "length_mm", "origin")},
-        text["temp_c"],
-        {"estimated_d": age_d, "printed_d": text["printed_d"]},
-    )
-
-    def figure() -> Figure:
-        eggs = np.isnan(length_mm)
-        number = np.repeat([*range(1, 12), 11.3], eggs.sum() // 12).astype(float)
-        stages = _by_temperature(number, age_d[eggs], printed["printed_d"][eggs], temp_c[eggs])
-        sizes = _by_temperature(length_mm[~eggs], age_d[~eggs], printed["printed_d"][~eggs], temp_c[~eggs])
-        return Figure(
-            "",
-            [
-                Panel("Egg stage, to hatch", "Days from fertilization", stages),
-                Panel("Length (mm)", "Days from hatch", sizes, log_x=True, log_y=True),
-            ],
-        )
-
-    return Recomputed(sheet, legible_cells(labels, text["printed_d"], age_d), figure, parameters)
+    values = {"estimated_d": age_d, "printed_d": text["printed_d"]}
+    sheet = printed.pivot(["stage", "length_mm", "origin"], text["temp_c"], values)
+    eggs = np.isnan(length_mm)
+    number = np.repeat([*range(1, 12), 11.3], eggs.sum() // 12).astype(float)
+    stages = _by_temperature(number, age_d[eggs], printed["printed_d"][eggs], temp_c[eggs])
+    sizes = _by_temperature(length_mm[~eggs], age_d[~eggs], printed["printed_d"][~eggs], temp_c[~eggs])
+    panels = [
+        Panel("Egg stage, to hatch", "Days from fertilization", stages),
+        Panel("Length (mm)", "Days from hatch", sizes, log_x=True, log_y=True),
+    ]
+    return Recomputed(sheet, printed.cells(labels, "printed_d", age_d), panels, parameters)
 
 
 def _growth_rates(params: str | Source) -> Recomputed:
     parameters, printed = growth_set(params), Printed("anchovy_growth_rates.csv")
     text, length_mm, temp_c = printed.text, printed["length_mm"], printed["temp_c"]
     rate_mm_d = parameters.development.growth_at_length_mm_d(length_mm, temp_c)
-    sheet = pivot(
-        {"length_mm": text["length_mm"]},
-        text["temp_c"],
-        {"estimated_mm_d": rate_mm_d, "printed_mm_d": text["printed_mm_d"]},
-    )
-    panel = Panel(
-        "Length (mm)",
-        "Growth (mm per day)",
-        _by_temperature(length_mm, rate_mm_d, printed["printed_mm_d"], temp_c),
-        log_x=True,
-    )
-    cells = legible_cells(printed.labels("{length_mm} mm, {temp_c} °C"), text["printed_mm_d"], rate_mm_d)
-    return Recomputed(sheet, cells, lambda: Figure("", [panel]), parameters)
+    values = {"estimated_mm_d": rate_mm_d, "printed_mm_d": text["printed_mm_d"]}
+    sheet = printed.pivot(["length_mm"], text["temp_c"], values)
+    series = _by_temperature(length_mm, rate_mm_d, printed["printed_mm_d"], temp_c)
+    panel = Panel("Length (mm)", "Growth (mm per day)", series, log_x=True)
+    cells = printed.cells(printed.labels("{length_mm} mm, {temp_c} °C"), "printed_mm_d", rate_mm_d)
+    return Recomputed(sheet, cells, [panel], parameters)
 
 
 def _cohort(params: str | Source) -> Recomputed:
@@ -97,30 +74,22 @@ def _cohort(params: str | Source) -> Recomputed:
     text, age_d, percentile = printed.text, printed["days_from_hatch"], printed["percentile"]
     length_mm = parameters.development.cohort(age_d, _COHORT_C, percentile, parameters.cohort_sigma, HATCH)[0]
     values = {"observed_mm": text["length_mm"], "estimated_mm": length_mm, "printed_mm": text["printed_mm"]}
-    series = []
+    sheet = printed.pivot(["days_from_hatch"], text["percentile"], values)
+    series, observed_mm = [], printed["length_mm"]
     for level in dict.fromkeys(text["percentile"]):
         rows = text["percentile"] == level
         series.append(Series("line", age_d[rows], length_mm[rows], group=level, label="estimated"))
-        series.append(
-            Series("points", age_d[rows], printed["length_mm"][rows], group=level, label="observed")
-        )
-    figure = Figure("", [Panel("Age (days from hatch)", "Length (mm)", series)], "Percentile")
-    cells = legible_cells(
-        printed.labels("{days_from_hatch} d, percentile {percentile}"), text["printed_mm"], length_mm
-    )
-    return Recomputed(
-        pivot({"days_from_hatch": text["days_from_hatch"]}, text["percentile"], values),
-        cells,
-        lambda: figure,
-        parameters,
-    )
+        series.append(Series("points", age_d[rows], observed_mm[rows], group=level, label="observed"))
+    panel = Panel("Age (days from hatch)", "Length (mm)", series)
+    labels = printed.labels("{days_from_hatch} d, percentile {percentile}")
+    cells = printed.cells(labels, "printed_mm", length_mm)
+    return Recomputed(sheet, cells, [panel], parameters, "Percentile")
 
 
 TABLES = (
     PaperTable(
         "1",
         "Hours to egg stages",
-        RECOMPUTED,
         times_to_stage("egg_stage_times.csv"),
         "egg-stages",
         Tolerance(0.1, "h"),
@@ -129,7 +98,6 @@ TABLES = (
     PaperTable(
         "2",
         "Yolk-sac anchovy",
-        RECOMPUTED,
         lengths_at_age("anchovy_yolk_sac.csv", FERTILIZATION),
         "anchovy-yolk-sac",
         Tolerance(0.01, "mm"),
@@ -137,7 +105,6 @@ TABLES = (
     PaperTable(
         "3",
         "Yolk-sac sardine",
-        RECOMPUTED,
         lengths_at_age("sardine_yolk_sac.csv", HATCH, by_age=True),
         "sardine-yolk-sac",
         Tolerance(0.011, "mm"),
@@ -145,7 +112,6 @@ TABLES = (
     PaperTable(
         "4",
         "Anchovy to metamorphosis",
-        RECOMPUTED,
         lengths_at_age("anchovy_rearing.csv", FERTILIZATION),
         "anchovy",
         Tolerance(percent=0.6),
@@ -155,13 +121,12 @@ TABLES = (
             "18.8 °C, 15.78 d": Erratum(10.79, _OFF_CURVE),
         },
     ),
-    PaperTable("5", "Days to stage and size", RECOMPUTED, _development, "anchovy"),
-    PaperTable("6", "Egg weight and size at hatch", OBSERVATIONS, as_printed("anchovy_egg_sizes.csv")),
-    PaperTable("7", "Growth rates", RECOMPUTED, _growth_rates, "anchovy"),
+    PaperTable("5", "Days to stage and size", _development, "anchovy"),
+    PaperTable("6", "Egg weight and size at hatch", as_printed("anchovy_egg_sizes.csv"), kind=OBSERVATIONS),
+    PaperTable("7", "Growth rates", _growth_rates, "anchovy"),
     PaperTable(
         "8",
         "Percentiles of a cohort",
-        RECOMPUTED,
         _cohort,
         "anchovy-feeding",
         Tolerance(0.08, "mm"),

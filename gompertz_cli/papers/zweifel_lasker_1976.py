@@ -12,7 +12,6 @@ from gompertz_cli.inputs.parameter_kinds import builtin_names
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.checks import (
     PARAMETERS,
-    RECOMPUTED,
     UNPUBLISHED,
     Erratum,
     PaperTable,
@@ -22,7 +21,7 @@ from gompertz_cli.papers.checks import (
     Tolerance,
 )
 from gompertz_cli.papers.development import lengths_at_age, times_to_stage
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.table import text_column
 
 # Inferred from the column's own times, which are one constant divided by the temperature factor.
@@ -41,43 +40,35 @@ def _variances(_: str | Source) -> Recomputed:
 def _iv_to_hatch_d(parameters: ParameterSet, temp_c: Floats) -> Floats:
     development = parameters.development
     start = development.stage("IV") or (development.curve and development.at_length(_STAGE_IV_MM))
-    return (
-        -development.age_d(start, temp_c, HATCH) if start and HATCH in development.events else temp_c * np.nan
-    )
+    if start and HATCH in development.events:
+        return -development.age_d(start, temp_c, HATCH)
+    return temp_c * np.nan
 
 
 def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> Recipe:
     """A table of parameters, from the built-in sets that hold them."""
 
     def recompute(_: str | Source) -> Recomputed:
-        sets = {
-            name.removesuffix(suffix): load_parameters(name)
-            for name in builtin_names()
-            if name.endswith(suffix)
-        }
+        names = [name for name in builtin_names() if name.endswith(suffix)]
+        sets = {name.removesuffix(suffix): load_parameters(name) for name in names}
         sheet = {"species": text_column(sets), "from": text_column(one.origin for one in sets.values())}
-        sheet |= {
-            name: np.array([one.values[name] for one in sets.values()]) for name in sets["sardine"].values
-        }
+        for name in sets["sardine"].values:
+            sheet[name] = np.array([one.values[name] for one in sets.values()])
         if HATCH in sets["sardine"].stage_lengths_mm:
             sheet["hatch_mm"] = np.array([one.stage_lengths_mm[HATCH] for one in sets.values()])
-        return Recomputed(sheet, figure=lambda: Figure("", [panel(sets)], "Species"))
+        return Recomputed(sheet, panels=[panel(sets)], groups_title="Species")
 
     return recompute
 
 
 def _incubation_panel(sets: dict[str, ParameterSet]) -> Panel:
-    temp_c = np.linspace(11, 21, 100)
-    series = [
-        Series(
-            "dashed" if one.origin == "III" else "line",
-            temp_c,
-            24 * one.development.events[HATCH].age_d(temp_c),
-            group=name,
-            label="from stage III" if one.origin == "III" else "from fertilization",
-        )
-        for name, one in sets.items()
-    ]
+    temp_c, series = np.linspace(11, 21, 100), []
+    for name, one in sets.items():
+        time_h = 24 * one.development.events[HATCH].age_d(temp_c)
+        if one.origin == "III":
+            series.append(Series("dashed", temp_c, time_h, group=name, label="from stage III"))
+        else:
+            series.append(Series("line", temp_c, time_h, group=name, label="from fertilization"))
     return Panel("Temperature (°C)", "Hours to hatch", series, log_y=True)
 
 
@@ -93,14 +84,13 @@ TABLES = (
     PaperTable(
         "1",
         "Standard deviation against mean",
-        UNPUBLISHED,
         _variances,
+        kind=UNPUBLISHED,
         note="The measurements were never published. Only its mean squares and F ratios follow from it",
     ),
     PaperTable(
         "2",
         "Yolk-sac sardine, with an optimum",
-        RECOMPUTED,
         lengths_at_age("sardine_optimum.csv", HATCH),
         "sardine-optimum",
         Tolerance(0.011, "mm"),
@@ -108,22 +98,22 @@ TABLES = (
     PaperTable(
         "3",
         "Hours to sardine stages",
-        RECOMPUTED,
         times_to_stage("sardine_stage_times.csv"),
         "sardine-stages",
         Tolerance(percent=0.6),
         {"hatch, 20 °C": Erratum(37.253, "a misprint of 37.2, as the column's other times show")},
     ),
-    PaperTable("4", "Incubation of ten species", PARAMETERS, _species("-incubation", _incubation_panel)),
+    PaperTable("4", "Incubation of ten species", _species("-incubation", _incubation_panel), kind=PARAMETERS),
     PaperTable(
         "5",
         "Hours to anchovy stages",
-        RECOMPUTED,
         times_to_stage("anchovy_stage_times.csv", {"IV-to-hatch": _iv_to_hatch_d}),
         "anchovy-prehatch",
         Tolerance(percent=0.9),
         looser={"IV-to-hatch": Tolerance(percent=3)},
         note="Stage IV to hatch is printed to the hour, and uses an inferred length at stage IV",
     ),
-    PaperTable("6", "Growth before hatch of six species", PARAMETERS, _species("-prehatch", _prehatch_panel)),
+    PaperTable(
+        "6", "Growth before hatch of six species", _species("-prehatch", _prehatch_panel), kind=PARAMETERS
+    ),
 )
