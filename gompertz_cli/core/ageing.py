@@ -123,9 +123,8 @@ def constant_equivalent(
     def event_age_d(event: Moment) -> Floats:
         # An event that the readings do not reach lies before age 0, or after the row's age.
         side = np.sign(development.age_d(event, parameters.typical_temp_c, origin))
-        return np.nan_to_num(
-            history.time_of(event, development.events[origin], start_d) - start_d, nan=side * 1e9
-        )
+        event_d = history.time_of(event, development.events[origin], start_d)
+        return np.nan_to_num(event_d - start_d, nan=side * 1e9)
 
     end_d = start_d + age_d
     moment = Moment(curve_time_d(development, origin, history, start_d, end_d), development.factor)

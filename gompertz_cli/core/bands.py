@@ -58,14 +58,11 @@ class Bands:
     def _on_error_scale(self, variance: Floats, centre: Floats) -> Floats:
         return variance / centre**2 if self._fit.error == "log" else variance
 
-    def _of(self, answer: Callable[[Development], Floats]) -> Intervals:
-        centre = answer(self._development)
-        variance = self._on_error_scale(self._variance(answer, centre), centre)
-        return intervals_around(centre, variance, self._fit, self.level)
-
     def lengths(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Intervals:
         """Intervals for the length (mm) at an age, from a fit of growth."""
-        return self._of(lambda one: one.length_mm(age_d, temp_c, origin))
+        centre_mm = self._development.length_mm(age_d, temp_c, origin)
+        variance = self._variance(lambda one: one.length_mm(age_d, temp_c, origin), centre_mm)
+        return intervals_around(centre_mm, self._on_error_scale(variance, centre_mm), self._fit, self.level)
 
     @nan_if_undefined
     def ages_at_stage(self, stage: str, temp_c: Floats, origin: str | None = None) -> Intervals:
@@ -118,6 +115,5 @@ class Bands:
             found_d = bisect(inside, good_d, bad_d, 24)
             return found_d if older else np.where(np.isnan(bad_d), np.round(good_d, 9), found_d)
 
-        return Intervals(
-            *(limit(prediction, older) for prediction in (False, True) for older in (False, True))
-        )
+        limits = [limit(prediction, older) for prediction in (False, True) for older in (False, True)]
+        return Intervals(*limits)

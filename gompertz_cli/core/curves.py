@@ -123,9 +123,8 @@ class TwoCycle:
         early_d = np.minimum(thermal_d, self.switch_d)
         fed = thermal_d > self.switch_d
         log_early, rate1, by_first = self.first.log_gradient(early_d)
-        log_length, rate2, by_second = OneCycle(log_early, self.a2, self.alpha2).log_gradient(
-            thermal_d - early_d
-        )
+        second = OneCycle(log_early, self.a2, self.alpha2)
+        log_length, rate2, by_second = second.log_gradient(thermal_d - early_d)
         by_switch = (rate1 - rate2) * fed
         return log_length, rate1 - by_switch, [*by_first, *by_second[1:], by_switch]
 
@@ -196,7 +195,7 @@ class Richards:
 
     def log_gradient(self, age_d: Floats) -> tuple[Floats, list[Numeric]]:
         """ln L, and its derivatives by the fields in order."""
-        shortfall, rate_factor = self._terms(age_d)
+        shortfall, relative_rate = self._terms(age_d)
         _, by_shortfall, by_minus_nu = decay.integral_with_slopes(-self.nu, shortfall)
-        by_k = rate_factor * (age_d - self.inflection_d)
-        return self.ln_l_inf - shortfall, [1.0, by_k, -rate_factor * self.k, -by_minus_nu / by_shortfall]
+        by_k = relative_rate * (age_d - self.inflection_d)
+        return self.ln_l_inf - shortfall, [1.0, by_k, -relative_rate * self.k, -by_minus_nu / by_shortfall]

@@ -55,35 +55,27 @@ class Budget:
     @nan_if_undefined
     def metabolism_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
         """U, eq. 25."""
-        at_t_ref = (
-            self.metabolism.per_d_at_1_ug * (1000 * self.body.dry_mg(length_mm)) ** self.metabolism.exponent
-        )
+        dry_ug = 1000 * self.body.dry_mg(length_mm)
+        at_t_ref = self.metabolism.per_d_at_1_ug * dry_ug**self.metabolism.exponent
         return at_t_ref * self.q10 ** self.decades(temp_c)
+
+    def _assimilated_per_d(self, availability_per_d: ArrayLike) -> Floats:
+        return self.assimilation * self.p * as_floats(availability_per_d, "availability_per_d")
 
     def growth_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike, availability_per_d: ArrayLike) -> Floats:
         """G, eqs. 23 and 31."""
-        return self.assimilation * self.p * as_floats(
-            availability_per_d, "availability_per_d"
-        ) - self.metabolism_per_d(length_mm, temp_c)
+        return self._assimilated_per_d(availability_per_d) - self.metabolism_per_d(length_mm, temp_c)
 
     @nan_if_undefined
     def requirement_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
         """The available food at which growth stops, eq. 37."""
-        return (
-            self.metabolism_per_d(length_mm, temp_c)
-            * self.body.carbon_mg(length_mm)
-            / (self.assimilation * self.p)
-        )
+        respired_mgc_d = self.metabolism_per_d(length_mm, temp_c) * self.body.carbon_mg(length_mm)
+        return respired_mgc_d / (self.assimilation * self.p)
 
     @nan_if_undefined
     def food_ratio(self, length_mm: ArrayLike, temp_c: ArrayLike, availability_per_d: ArrayLike) -> Floats:
         """k, eq. 38. Below 1 is shortage."""
-        return (
-            self.assimilation
-            * self.p
-            * as_floats(availability_per_d, "availability_per_d")
-            / self.metabolism_per_d(length_mm, temp_c)
-        )
+        return self._assimilated_per_d(availability_per_d) / self.metabolism_per_d(length_mm, temp_c)
 
     @nan_if_undefined
     def food_ratio_limits(
@@ -154,11 +146,8 @@ class PreySearch:
     @nan_if_undefined
     def food_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike, prey: Prey) -> Floats:
         """One class's part of eq. 12."""
-        return (
-            self.encounters_per_d(length_mm, temp_c, prey)
-            * self.catchable(length_mm, prey.length_mm)
-            * prey.carbon_mg
-        )
+        encounters = self.encounters_per_d(length_mm, temp_c, prey)
+        return encounters * self.catchable(length_mm, prey.length_mm) * prey.carbon_mg
 
 
 @dataclass(frozen=True)

@@ -54,9 +54,8 @@ class MortalityModel:
         values = np.log(area) - steepness * begins + is_power * np.log(self.start_d)
         # A power of age has no finite integral from 0, so such a class is taken at its middle.
         at_zero, middle = is_power & (from_d <= 0), self.age_scale(to_d / 2)
-        return np.where(at_zero, np.log(to_d) - rate * middle, values), np.where(
-            at_zero, -middle, by_rate / area - begins
-        )
+        values = np.where(at_zero, np.log(to_d) - rate * middle, values)
+        return values, np.where(at_zero, -middle, by_rate / area - begins)
 
 
 @dataclass(frozen=True)
@@ -115,11 +114,8 @@ class MortalityFit:
 @nan_if_undefined
 def _deviances(classes: AgeClasses, mean: Floats) -> Floats:
     """Of the negative binomial with that variance, which is the Poisson's as the noise goes to 0."""
-    count, mean, noise = (
-        classes.number / classes.scale,
-        mean / classes.scale,
-        np.maximum(classes.noise, 1e-100),
-    )
+    count, mean = classes.number / classes.scale, mean / classes.scale
+    noise = np.maximum(classes.noise, 1e-100)
     own = np.where(count > 0, count * np.log(count / mean), 0)
     return 2 * (own - (count + 1 / noise) * (np.log1p(noise * count) - np.log1p(noise * mean)))
 
@@ -132,19 +128,13 @@ def fit_mortality(classes: AgeClasses, model: MortalityModel) -> MortalityFit:
         mean, slopes = np.exp(theta[0, 0] + log_numbers), np.array([np.ones_like(by_rate), by_rate])
         spread, deviance = classes.scale + classes.noise * mean, _deviances(classes, mean).sum()
         gradient, curvature = slopes @ ((mean - classes.number) / spread), slopes * mean / spread @ slopes.T
-        return NormalEquations(
-            np.array([deviance if np.isfinite(deviance) else np.inf]), gradient[None], curvature[None]
-        )
+        loss = np.array([deviance if np.isfinite(deviance) else np.inf])
+        return NormalEquations(loss, gradient[None], curvature[None])
 
     level = np.log(classes.number.sum() / (classes.to_d - classes.from_d).sum())
     floor = 1e-15 * float((classes.number / classes.scale).sum())
-    found = levenberg_marquardt(
-        normal_equations,
-        Bounds(np.full(2, -np.inf), np.full(2, np.inf), floor),
-        np.array([[level], [0.0]]),
-        500,
-        1e-14,
-    )
+    bounds = Bounds(np.full(2, -np.inf), np.full(2, np.inf), floor)
+    found = levenberg_marquardt(normal_equations, bounds, np.array([[level], [0.0]]), 500, 1e-14)
     if not found.converged[0]:
         raise AnalysisError(f"The {model.name} model did not converge. Check the counts and their variances.")
     return MortalityFit(model, classes, found.theta[:, 0], max(float(found.rss[0]), 0.0))
@@ -263,14 +253,11 @@ def estimate_mortality(
     # These errors are known apart from the scatter, so they keep the normal critical value.
     outside = PropagatedError.by_differences(refitted, moved_ages).covariance
     if net_errors is not None:
-        outside = (
-            outside
-            + fit.shared_covariance(net_errors)
-            - (fit.covariance() - fit.covariance(counts_only=True))
-        )
-    return MortalityEstimate(
-        fit, covariance_root(covariance + outside * (normal / critical_value) ** 2), critical_value
-    )
+        # The classes' own noise already counts the net curves' error, as if it were independent.
+        from_noise = fit.covariance() - fit.covariance(counts_only=True)
+        outside = outside + fit.shared_covariance(net_errors) - from_noise
+    root = covariance_root(covariance + outside * (normal / critical_value) ** 2)
+    return MortalityEstimate(fit, root, critical_value)
 
 
 def compare_by_qaic(fits: Sequence[MortalityFit], known_variances: bool) -> tuple[Floats, Floats]:

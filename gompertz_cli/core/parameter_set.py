@@ -105,16 +105,13 @@ class ParameterSet:
     @cached_property
     def perturbed(self) -> list[Perturbation[Development]]:
         """The development with each fitted part moved along its errors, for the delta method."""
-        found = self._perturbed(lambda moved: moved)
+        found = self._perturbed(lambda moved: moved.development)
         if self.stage_fit:
-            found += self.stage_fit._perturbed(lambda moved: replace(self, stage_fit=moved))
+            found += self.stage_fit._perturbed(lambda moved: replace(self, stage_fit=moved).development)
         return found
 
-    def _perturbed(
-        self, whole: Callable[["ParameterSet"], "ParameterSet"]
-    ) -> list[Perturbation[Development]]:
-        if self.uncertainty is None or self.uncertainty.root is None:
+    def _perturbed(self, build: Callable[["ParameterSet"], Development]) -> list[Perturbation[Development]]:
+        root = self.uncertainty.root if self.uncertainty else None
+        if root is None:
             return []
-        return perturbations(
-            lambda kernel: whole(replace(self, kernel=kernel)).development, self.kernel, self.uncertainty.root
-        )
+        return perturbations(lambda kernel: build(replace(self, kernel=kernel)), self.kernel, root)

@@ -29,9 +29,8 @@ def _hermite(x: Floats, knots: Floats, values: Floats, slopes: Floats) -> Floats
     width, rise = knots[at + 1] - knots[at], values[at + 1] - values[at]
     u = (inside - knots[at]) / width
     bend = (1 - u) * (slopes[at] * width - rise) - u * (slopes[at + 1] * width - rise)
-    return (
-        values[at] + u * (rise + (1 - u) * bend) + (x - inside) * np.where(x < inside, slopes[0], slopes[-1])
-    )
+    beyond = (x - inside) * np.where(x < inside, slopes[0], slopes[-1])
+    return values[at] + u * (rise + (1 - u) * bend) + beyond
 
 
 class TemperatureSeries:
@@ -65,15 +64,10 @@ class TemperatureSeries:
         if hold_d:
             room_d = np.append(np.where(moves, np.inf, np.diff(self.time_d)), np.inf)[self.last]
             copied = np.insert(np.arange(len(self.time_d)), self.last + 1, self.last)
-            self.time_d, self.temp_c, self.station = (
-                self.time_d[copied],
-                self.temp_c[copied],
-                self.station[copied],
-            )
-            self.first, self.last = (
-                self.first + np.arange(len(room_d)),
-                self.last + np.arange(len(room_d)) + 1,
-            )
+            self.time_d, self.temp_c = self.time_d[copied], self.temp_c[copied]
+            self.station = self.station[copied]
+            inserted_before = np.arange(len(room_d))
+            self.first, self.last = self.first + inserted_before, self.last + inserted_before + 1
             self.time_d[self.last] += np.minimum(hold_d, room_d - 2 * _SLACK_D)
             moves = np.diff(self.station) != 0
         # Stations are laid end to end, a day apart, on one axis.
@@ -87,10 +81,8 @@ class TemperatureSeries:
     def _knots(self) -> tuple[Floats, Floats]:
         """Times and temperatures, with more between readings that differ much."""
         parts = np.append(0, np.cumsum(np.ceil(np.abs(np.diff(self.temp_c)) / _STEP_C).clip(1)))
-        time_d, temp_c = (
-            np.interp(np.arange(parts[-1] + 1), parts, one) for one in (self._axis_d, self.temp_c)
-        )
-        return time_d, temp_c
+        knots = np.arange(parts[-1] + 1)
+        return np.interp(knots, parts, self._axis_d), np.interp(knots, parts, self.temp_c)
 
     def _table(self, factor: Factor) -> tuple[Floats, Floats, Floats]:
         """Knots, and thermal time and its rate at each, by Simpson's rule."""
@@ -101,13 +93,10 @@ class TemperatureSeries:
                 above_c = temp_c - factor.t_ref_c
                 at = np.flatnonzero(above_c[:-1] * above_c[1:] < -1e-9)
                 crossing_d = time_d[at] + np.diff(time_d)[at] * above_c[at] / (above_c[at] - above_c[at + 1])
-                time_d, temp_c = (
-                    np.insert(time_d, at + 1, crossing_d),
-                    np.insert(temp_c, at + 1, factor.t_ref_c),
-                )
-            rate, middle = (
-                np.clip(factor(one), 1e-9, 1e9) for one in (temp_c, (temp_c[1:] + temp_c[:-1]) / 2)
-            )
+                time_d = np.insert(time_d, at + 1, crossing_d)
+                temp_c = np.insert(temp_c, at + 1, factor.t_ref_c)
+            rate = np.clip(factor(temp_c), 1e-9, 1e9)
+            middle = np.clip(factor((temp_c[1:] + temp_c[:-1]) / 2), 1e-9, 1e9)
             gains_d = np.diff(time_d) * (rate[1:] + 4 * middle + rate[:-1]) / 6
             self._tables[factor] = time_d, np.append(0, np.cumsum(gains_d)), rate
         return self._tables[factor]
@@ -162,21 +151,20 @@ class SeriesHistory:
 
     def covered(self, time_d: Numeric) -> Floats:
         """The times, where the readings run unbroken from the anchor to them."""
-        inside = (np.minimum(time_d, 0) >= self.earliest_d - _SLACK_D) & (
-            np.maximum(time_d, 0) <= self.latest_d + _SLACK_D
-        )
-        return np.where(inside, time_d, np.nan)
+        starts_inside = np.minimum(time_d, 0) >= self.earliest_d - _SLACK_D
+        ends_inside = np.maximum(time_d, 0) <= self.latest_d + _SLACK_D
+        return np.where(starts_inside & ends_inside, time_d, np.nan)
+
+    def _total_thermal_d(self, factor: Factor, time_d: Numeric) -> Floats:
+        return self.series.thermal_d(factor, self.anchor_d + self.covered(time_d))
 
     def thermal_d(self, factor: Factor, from_d: Numeric, to_d: Numeric) -> Floats:
-        start, end = (
-            self.series.thermal_d(factor, self.anchor_d + self.covered(one)) for one in (from_d, to_d)
-        )
-        return end - start
+        return self._total_thermal_d(factor, to_d) - self._total_thermal_d(factor, from_d)
 
     @nan_if_undefined
     def after(self, factor: Factor, from_d: Numeric, thermal_d: Numeric) -> Floats:
         """When so much thermal time, which may be negative, has passed."""
-        start = self.series.thermal_d(factor, self.anchor_d + self.covered(from_d))
+        start = self._total_thermal_d(factor, from_d)
         found_d = self.series.axis_d(factor, start + thermal_d) - self.anchor_d
         return self.covered(np.where((thermal_d == 0) & np.isfinite(start), from_d, found_d))
 
@@ -184,15 +172,13 @@ class SeriesHistory:
         """When one moment in development comes, given when another does."""
         if target.factor == known.factor or not np.any(target.thermal_d):
             return self.after(known.factor, known_d, target.thermal_d - known.thermal_d)
-        # Moments on two clocks meet only at the origin.
-        return self.after(
-            target.factor, self.after(known.factor, known_d, -known.thermal_d), target.thermal_d
-        )
+        # Moments with different temperature factors share only the origin, so go by way of it.
+        origin_d = self.after(known.factor, known_d, -known.thermal_d)
+        return self.after(target.factor, origin_d, target.thermal_d)
 
     def temp_c(self, time_d: Numeric) -> Floats:
-        return self.series.temp_at_c(
-            self.anchor_d + np.clip(self.covered(time_d), self.earliest_d, self.latest_d)
-        )
+        within_d = np.clip(self.covered(time_d), self.earliest_d, self.latest_d)
+        return self.series.temp_at_c(self.anchor_d + within_d)
 
     @nan_if_undefined
     def mean_temp_c(self, from_d: Numeric, to_d: Numeric) -> Floats:

@@ -47,9 +47,8 @@ def refit(fit: Fit, targets: Floats) -> Floats:
     # Every resample starts with the same Jacobian, so the first step is one matrix product.
     fitted = problem.target - fit.residuals / problem.root_weight
     root = fit.covariance.root / max(fit.sigma, 1e-300)
-    stepped = fit.theta[:, None] + root @ (
-        ((fit.jacobian @ root).T * problem.root_weight) @ (targets - fitted).T
-    )
+    projection = (fit.jacobian @ root).T * problem.root_weight
+    stepped = fit.theta[:, None] + root @ (projection @ (targets - fitted).T)
     solve = partial(
         problem.minimise,
         iterations=min(200, problem.settings.max_iterations),
@@ -107,9 +106,8 @@ def bootstrap(
         for estimate in (estimate for estimate in estimates if estimate.block == index):
             # What the data cannot determine never moves in a resample, which would look like certainty.
             if estimate.varies and estimate.note != UNDETERMINED and theta.shape[1] > 1:
-                summarised.append(
-                    _summarised(estimate, np.broadcast_to(draws[estimate.quantity], theta.shape[1]), tail)
-                )
+                own = np.broadcast_to(draws[estimate.quantity], theta.shape[1])
+                summarised.append(_summarised(estimate, own, tail))
             else:
                 summarised.append(replace(estimate, lower=np.nan, upper=np.nan))
     return Bootstrap(summarised, resamples - theta.shape[1])

@@ -7,14 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.fitting.estimates import (
-    AT_LIMIT,
-    ON_BOUND,
-    UNDETERMINED,
-    Estimate,
-    gradients,
-    null_loadings,
-)
+from gompertz_cli.core.fitting.estimates import AT_LIMIT, ON_BOUND, UNDETERMINED, Estimate, gradients
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.stages import disorder
 from gompertz_cli.core.statistics import straight_lines
@@ -38,9 +31,8 @@ class Finding:
 
 
 def _first_to_fix(estimates: Sequence[Estimate]) -> list[Estimate]:
-    return sorted(
-        estimates, key=lambda e: _FIX_FIRST.index(e.name) if e.name in _FIX_FIRST else len(_FIX_FIRST)
-    )
+    rank = {name: at for at, name in enumerate(_FIX_FIRST)}
+    return sorted(estimates, key=lambda estimate: rank.get(estimate.name, len(rank)))
 
 
 def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
@@ -51,19 +43,15 @@ def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Findin
     # Fix as few as will pin down every free direction.
     chosen: list[Estimate] = []
     for estimate in _first_to_fix(lost):
-        loadings = np.nan_to_num([null_loadings(fit, slopes[e.quantity]) for e in (*chosen, estimate)])
+        loadings = np.nan_to_num(
+            [fit.covariance.null_loadings(slopes[e.quantity]) for e in (*chosen, estimate)]
+        )
         if loadings.size and np.linalg.matrix_rank(loadings, 1e-6) > len(chosen):
             chosen.append(estimate)
-    names, chosen = listing(e.name for e in lost), chosen or _first_to_fix(lost)[:1]
-    problem = (
-        f"cannot separate {names}: many sets of values"
-        if len(lost) > 1
-        else f"cannot determine {names}: many values"
-    )
-    message = (
-        f"The data {problem} fit equally well. Fix {listing(e.name for e in chosen)} from what you know."
-    )
-    return [Finding("separation", WARNING, message, [e.name for e in chosen])]
+    names, fix = listing(e.name for e in lost), [e.name for e in chosen or _first_to_fix(lost)[:1]]
+    verb, values = ("separate", "sets of values") if len(lost) > 1 else ("determine", "values")
+    problem = f"The data cannot {verb} {names}: many {values} fit equally well."
+    return [Finding("separation", WARNING, f"{problem} Fix {listing(fix)} from what you know.", fix)]
 
 
 @nan_if_undefined
@@ -82,15 +70,12 @@ def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]
             message = (
                 f"The data can barely separate {listing(e.name for e in tied)} (correlation at least "
                 f"{math.floor(least * 1e3) / 1e3:g}). The curve can be trusted within the data, but "
-                "not these "
-                f"values one by one. Fix {first.name} if you know it."
+                f"not these values one by one. Fix {first.name} if you know it."
             )
             findings.append(Finding("separation", WARNING, message, [first.name]))
         elif estimate.quantity.positive and estimate.se > estimate.value:
-            message = (
-                f"The data say little of {estimate.name}: its standard error exceeds it. Fix it if "
-                "you know it."
-            )
+            problem = f"The data say little of {estimate.name}: its standard error exceeds it."
+            message = f"{problem} Fix it if you know it."
             findings.append(Finding("separation", WARNING, message, [estimate.name]))
     return findings or [Finding("separation", OK, "The data separate the parameters.")]
 
@@ -98,19 +83,14 @@ def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]
 def _bounds(free: Sequence[Estimate]) -> list[Finding]:
     findings = []
     for estimate in free:
+        name, value = estimate.name, estimate.value
         if estimate.note == ON_BOUND:
-            message = (
-                f"{estimate.name} lies on its bound, {estimate.value:g}, and the data would take it further."
-            )
-            findings.append(
-                Finding("bounds", WARNING, f"{message} Widen the bound, or fix it.", [estimate.name])
-            )
+            problem = f"{name} lies on its bound, {value:g}, and the data would take it further."
+            findings.append(Finding("bounds", WARNING, f"{problem} Widen the bound, or fix it.", [name]))
         elif estimate.note == AT_LIMIT:
-            message = (
-                f"{estimate.name} ran to the limit of the search, {estimate.value:.4g}, so the data do not "
-                "determine it. Fix it from what you know, or choose a simpler model."
-            )
-            findings.append(Finding("bounds", WARNING, message, [estimate.name]))
+            problem = f"{name} ran to the limit of the search, {value:.4g}, so the data do not determine it."
+            advice = "Fix it from what you know, or choose a simpler model."
+            findings.append(Finding("bounds", WARNING, f"{problem} {advice}", [name]))
     return findings or [Finding("bounds", OK, "No estimate lies on a bound.")]
 
 
@@ -170,11 +150,8 @@ def _runs(fit: Fit, block: int) -> Finding:
     facts = f"{runs} runs, where chance gives {expected:.0f}; p = {p_value:.2g}"
     if p_value >= _SIGNIFICANCE:
         return Finding("runs", OK, f"The residuals change sign as chance would have them ({facts}).")
-    message = (
-        f"The residuals stay on one side of the curve for too long ({facts}). {part.model.runs_advice} "
-        "The intervals are too narrow."
-    )
-    return Finding("runs", WARNING, message)
+    problem = f"The residuals stay on one side of the curve for too long ({facts})."
+    return Finding("runs", WARNING, f"{problem} {part.model.runs_advice} The intervals are too narrow.")
 
 
 @nan_if_undefined
@@ -205,32 +182,23 @@ def _spread(fit: Fit, block: int) -> Finding:
         return Finding("spread", NOT_CHECKED, "There is too little to compare spread with the mean.")
     intercept, slope, _ = map(float, straight_lines(x, y))
     se = max(float(np.sqrt(np.var(y - intercept - slope * x) / (len(x) - 2) / np.var(x))), 1e-12)
-    log_error = fit.problem.settings.error == "log"
+    error = fit.problem.settings.error
+    log_error = error == "log"
     p_value = 2 * float(stdtr(len(x) - 2, -abs(slope - log_error) / se))
     facts = f"ln SD on ln mean has slope {slope:.2f} ± {se:.2f}, from {taken_from}"
     if p_value >= _SIGNIFICANCE or (slope > 0.5) == log_error:
-        return Finding(
-            "spread", OK, f"The spread does not speak against {fit.problem.settings.error} error ({facts})."
-        )
+        return Finding("spread", OK, f"The spread does not speak against {error} error ({facts}).")
     if log_error:
-        message = (
-            f"The spread does not grow with the mean ({facts}), but log error assumes a slope of 1. "
-            "Try additive error."
-        )
-    else:
-        message = (
-            f"The spread grows with the mean ({facts}), but additive error assumes a slope of 0."
-        ) + " Try log error." * ("log" in fit.problem.blocks[0].model.error_scales)
-    return Finding("spread", WARNING, message)
+        problem = f"The spread does not grow with the mean ({facts}), but log error assumes a slope of 1."
+        return Finding("spread", WARNING, f"{problem} Try additive error.")
+    problem = f"The spread grows with the mean ({facts}), but additive error assumes a slope of 0."
+    advice = " Try log error." if "log" in fit.problem.blocks[0].model.error_scales else ""
+    return Finding("spread", WARNING, problem + advice)
 
 
 def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Finding]:
     """Every check of one block. `estimates` are the fit's Wald estimates."""
-    free = [
-        estimate
-        for estimate in estimates
-        if estimate.block == block and estimate.varies and not estimate.derived
-    ]
+    free = [one for one in estimates if one.block == block and one.varies and not one.derived]
     return [
         *_separation(fit, block, free),
         *_bounds(free),

@@ -48,11 +48,9 @@ def quantities(block: Block, theta: Numeric) -> dict[Quantity, Numeric]:
     kernel, model = block.kernel(theta), block.model
     values = {**model.values(kernel), **block.fixed}
     # A held coordinate is the parameter itself, so take it unrounded.
-    values |= {
-        name: theta[at]
-        for name, at in zip(block.free, block.columns, strict=True)
-        if name in block.reparameterization.held
-    }
+    for name, column in zip(block.free, block.columns, strict=True):
+        if name in block.reparameterization.held:
+            values[name] = theta[column]
     return {**{p: values[p.name] for p in model.parameters}, **model.derived(kernel, block.data)}
 
 
@@ -60,15 +58,8 @@ def gradients(fit: Fit, block: int) -> dict[Quantity, Floats]:
     """Derivatives of each quantity by the fit's coordinates."""
     at = partial(quantities, fit.problem.blocks[block])
     slopes = complex_step(lambda theta: at(theta).values(), fit.theta)
-    return {
-        q: np.zeros(len(fit.theta)) if s is None else s for q, s in zip(at(fit.theta), slopes, strict=True)
-    }
-
-
-def null_loadings(fit: Fit, gradient: Floats) -> Floats:
-    """How far a quantity moves along each direction that the data leave free, from 0 to 1."""
-    scaled = gradient / fit.covariance.scale
-    return scaled @ fit.covariance.null / max(float(np.linalg.norm(scaled)), 1e-300)
+    filled = [np.zeros(len(fit.theta)) if slope is None else slope for slope in slopes]
+    return dict(zip(at(fit.theta), filled, strict=True))
 
 
 def limit_reached(theta: Floats, block: Block, name: str) -> bool:
@@ -104,7 +95,7 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
                 value, note = np.nan, ABSENT
             elif not derived and limit_reached(fit.theta, block, quantity.name):
                 note = ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
-            elif not np.isfinite(se) or np.linalg.norm(null_loadings(fit, gradient)) > 1e-5:
+            elif not np.isfinite(se) or np.linalg.norm(fit.covariance.null_loadings(gradient)) > 1e-5:
                 note = UNDETERMINED
             else:
                 note = "" if gradient.any() or not derived else FIXED

@@ -26,6 +26,11 @@ class Covariance:
     null: Floats
     scale: Floats
 
+    def null_loadings(self, gradient: Floats) -> Floats:
+        """Return how far a quantity moves along each direction that the data leave free, from 0 to 1."""
+        scaled = gradient / self.scale
+        return scaled @ self.null / max(float(np.linalg.norm(scaled)), 1e-300)
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -107,9 +112,8 @@ class Fit:
             return fitted, np.full(len(data), np.nan)
         slope = part.on_error_scale(value)[1]
         by_kernel = np.stack([np.broadcast_to(column, len(data)) for column in gradient], axis=1)
-        return fitted, PropagatedError.from_gradient(by_kernel, root).variance * (
-            1 if slope is None else slope**2
-        )
+        variance = PropagatedError.from_gradient(by_kernel, root).variance
+        return fitted, variance if slope is None else variance * slope**2
 
     def uncertainty(self, block: int = 0) -> Uncertainty:
         part, root = self.problem.blocks[block], None

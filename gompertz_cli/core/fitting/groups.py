@@ -67,30 +67,25 @@ def _fit_jointly(problem: Problem, pooled: Fit, own: Sequence[Floats] | None) ->
         warm = [[*kernels, kernel] for kernels, kernel in zip(warm, own, strict=True)]
         each = [block.model.values(kernel) for block, kernel in zip(problem.blocks, own, strict=True)]
         for share in np.linspace(0, 1, min(len(each), _MOST_CANDIDATES)):
-            candidates.append(
-                {n: float(np.quantile([v[n] for v in each if n in v], share)) for n in candidates[0]}
-            )
+            shared = {n: float(np.quantile([v[n] for v in each if n in v], share)) for n in candidates[0]}
+            candidates.append(shared)
     starts += [_start_with_shared(problem, values, warm) for values in candidates]
     minima = refine(problem, np.array([start for start in starts if start is not None]).T)
-    if (
-        len(minima.rss)
-        and (afresh := _start_with_shared(problem, _shared_values(problem, minima.theta[:, 0]), None))
-        is not None
-    ):
-        minima = refine(problem, np.array([minima.theta[:, 0], afresh]).T)
+    if len(minima.rss):
+        afresh = _start_with_shared(problem, _shared_values(problem, minima.theta[:, 0]), None)
+        if afresh is not None:
+            minima = refine(problem, np.array([minima.theta[:, 0], afresh]).T)
     return finish_fit(problem, minima)
 
 
-def _joint_problem(
-    model: Model, groups: Sequence[Data], settings: Settings, shared: Collection[str]
-) -> Problem:
+def _joint_problem(model: Model, groups: Sequence[Data], settings: Settings, shared: list[str]) -> Problem:
     return Problem([prepare(model, data, settings)[:2] for data in groups], settings, shared)
 
 
 def fit_shared(model: Model, groups: Sequence[Data], settings: Settings, shared: Collection[str]) -> Fit:
     """One fit, with a block for each group, in which the `shared` parameters are common to all."""
     pooled = fit_part(model, Data.concatenate(groups), settings)
-    problem = _joint_problem(model, groups, pooled.problem.settings, shared)
+    problem = _joint_problem(model, groups, pooled.problem.settings, list(shared))
     if problem.size > limits.JOINT_PARAMETERS:
         raise InputError(
             f"a joint fit would have {problem.size:,} parameters, and the limit is {limits.JOINT_PARAMETERS}."
@@ -98,8 +93,7 @@ def fit_shared(model: Model, groups: Sequence[Data], settings: Settings, shared:
     if problem.n <= problem.size:
         raise TooLittleData(
             f"the joint fit has {problem.size} free parameters, so it needs at least "
-            f"{problem.size + 1} rows, "
-            f"and there are {problem.n}. Add rows, or share more parameters."
+            f"{problem.size + 1} rows, and there are {problem.n}. Add rows, or share more parameters."
         )
     return _fit_jointly(problem, pooled, None)
 
@@ -111,9 +105,8 @@ def _f_test(name: str, simpler: Fit, rss: float, df_within: int) -> Difference:
     if df_between < 1:
         return Difference(name, note="only one group has it")
     if rss <= 1e9 * simpler.problem.rss_floor:
-        return Difference(
-            name, note="the curves pass through every point, which leaves no scatter to test against"
-        )
+        note = "the curves pass through every point, which leaves no scatter to test against"
+        return Difference(name, note=note)
     f = max(simpler.rss - rss, 0) / df_between / (rss / df_within)
     return Difference(name, f, df_between, df_within, float(fdtrc(df_between, df_within, f)))
 
@@ -124,11 +117,8 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     `fits` is one fit for each group, or one joint fit. The tests assume the same scatter in every group.
     """
     blocks = [block for fit in fits for block in fit.problem.blocks]
-    groups, settings, shared = (
-        [block.data for block in blocks],
-        fits[0].problem.settings,
-        fits[0].problem.shared,
-    )
+    groups = [block.data for block in blocks]
+    settings, shared = fits[0].problem.settings, fits[0].problem.shared
     own = [fit.kernel(index) for fit in fits for index in range(len(fit.problem.blocks))]
     rss, df_within = sum(fit.rss for fit in fits), sum(fit.degrees_of_freedom for fit in fits)
     try:
@@ -139,9 +129,8 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     for name in (name for name in pooled.problem.blocks[0].free if name not in shared):
         problem = _joint_problem(model, groups, settings, [*shared, name])
         if problem.size > limits.JOINT_PARAMETERS:
-            tests.append(
-                Difference(name, note=f"not tested: over the limit of {limits.JOINT_PARAMETERS} parameters")
-            )
+            note = f"not tested: over the limit of {limits.JOINT_PARAMETERS} parameters"
+            tests.append(Difference(name, note=note))
             continue
         try:
             tests.append(_f_test(name, _fit_jointly(problem, pooled, own), rss, df_within))

@@ -42,7 +42,9 @@ class Minima:
         order = np.argsort(self.rss, kind="stable")
         rss = self.rss[order]
         distinct = np.r_[True, rss[1:] > rss[:-1] * (1 + 1e-7)] & np.isfinite(rss)
-        chosen = order[distinct][:count]
+        return self.take(order[distinct][:count])
+
+    def take(self, chosen: Indices | list[int]) -> "Minima":
         return Minima(self.theta[:, chosen], self.rss[chosen], self.converged[chosen])
 
 
@@ -100,9 +102,8 @@ def levenberg_marquardt(
         better = there.rss < normal.rss
         # Nielsen's rule: trust the quadratic model as far as it has just proved right.
         relaxation = np.clip(np.nan_to_num(1 - (2 * (normal.rss - there.rss) / expected - 1) ** 3), 0.1, 2)
-        dampings = np.where(better, dampings * relaxation, np.maximum(dampings, 1e-7) * growth).clip(
-            1e-13, 1e30
-        )
+        dampings = np.where(better, dampings * relaxation, np.maximum(dampings, 1e-7) * growth)
+        dampings = dampings.clip(1e-13, 1e30)
         growth, rejected = np.where(better, 4.0, growth * 2), rejected | ~better
         worse = ~better
         trial[worse] = theta[worse]

@@ -46,9 +46,8 @@ class _LimitSearch:
     def _move(self, start: _Point, target: float, weight: float) -> _Point:
         problem = self._fit.problem
         starts = np.hstack([start.theta[:, None], neighbouring_starts(problem, start.theta)])
-        found = problem.minimise(
-            starts, 80, 1e-9, problem.penalized(self._measure, target, weight), 1e-6
-        ).best()
+        equations = problem.penalized(self._measure, target, weight)
+        found = problem.minimise(starts, 80, 1e-9, equations, 1e-6).best()
         point = self._at(found.theta[:, 0]) if len(found.rss) else start
         return replace(point, penalty_slope=weight**2 * (target - point.value))
 
@@ -57,10 +56,8 @@ class _LimitSearch:
         span = outside.value - inside.value
         for attempt in range(30):
             share = (self._tau - inside.tau) / (outside.tau - inside.tau)
-            if (
-                min(self._tau - inside.tau, outside.tau - self._tau) < 1e-3
-                or outside.value - inside.value < 1e-4 * span
-            ):
+            miss = min(self._tau - inside.tau, outside.tau - self._tau)
+            if miss < 1e-3 or outside.value - inside.value < 1e-4 * span:
                 break
             low, high = (point.value + point.penalty_slope / weight**2 for point in (inside, outside))
             point = self._move(inside, low + (0.5 if attempt % 3 == 2 else share) * (high - low), weight)
@@ -72,10 +69,8 @@ class _LimitSearch:
         """Infinite if the fit never gets poor enough."""
         # Another minimum that is nearly as good belongs inside the interval.
         others = [self._at(theta) for theta in self._fit.minima.theta.T]
-        points = [
-            self._at(self._fit.theta),
-            *(p for p in others if p.tau < self._tau and np.isfinite(p.value)),
-        ]
+        points = [self._at(self._fit.theta)]
+        points += [point for point in others if point.tau < self._tau and np.isfinite(point.value)]
         inside, stalls = max(points, key=lambda point: point.value), 0
         for _ in range(40):
             weight = _STIFFNESS * self._fit.sigma / step

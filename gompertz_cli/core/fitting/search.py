@@ -5,6 +5,7 @@ solver finishes the winner.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -58,9 +59,8 @@ def neighbouring_starts(problem: Problem, theta: Floats) -> Floats:
 
 
 def _together(*all_minima: Minima) -> Minima:
-    return Minima(
-        *(np.hstack([getattr(m, name) for m in all_minima]) for name in ("theta", "rss", "converged"))
-    )
+    fields = ("theta", "rss", "converged")
+    return Minima(*(np.hstack([getattr(minima, name) for minima in all_minima]) for name in fields))
 
 
 def _along_corners(problem: Problem, theta: Floats, rss: float, iterations: int) -> Minima:
@@ -110,9 +110,7 @@ def search(problem: Problem) -> Minima:
     start = {name: value for name, value in settings.start.items() if name in block.free}
     kernels = model.starts(guide, block.fixed, rng)
     if start or settings.bounds:
-        inside = {
-            n: float(np.mean(bounds)) for n, bounds in settings.bounds.items() if np.isfinite(bounds).all()
-        }
+        inside = {n: float(np.mean(ends)) for n, ends in settings.bounds.items() if np.isfinite(ends).all()}
         hinted = model.starts(guide, {**inside, **start, **block.fixed}, rng)
         values = {**model.values(hinted), **start, **block.fixed}
         given = np.array([np.broadcast_to(entry, hinted.shape[1]) for entry in model.kernel(values)])
@@ -127,9 +125,8 @@ def search(problem: Problem) -> Minima:
     minima = _together(minima, small.minimise(children, iterations, 1e-6)).best(2 * _FINALISTS)
     if small is problem:
         return refine(problem, minima.theta)
-    return refine(
-        problem, problem.coordinates([kernels_at(small.blocks[0], refine(small, minima.theta).theta)])
-    )
+    kernels = kernels_at(small.blocks[0], refine(small, minima.theta).theta)
+    return refine(problem, problem.coordinates([kernels]))
 
 
 @nan_if_undefined
@@ -139,26 +136,20 @@ def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
         return theta, True
     from scipy.optimize import least_squares
 
-    cache: dict[bytes, tuple[Floats, Floats]] = {}
+    # SciPy asks for the residuals and the Jacobian of each point in separate calls.
+    @lru_cache(maxsize=1)
+    def linearised(point: bytes) -> tuple[Floats, Floats]:
+        residuals, jacobian = problem.linearise(np.frombuffer(point))
+        return (residuals if np.isfinite(jacobian).all() else residuals * np.nan), jacobian
 
-    def linearised(point: Floats) -> tuple[Floats, Floats]:
-        if point.tobytes() not in cache:
-            residuals, jacobian = problem.linearise(point)
-            cache.clear()
-            cache[point.tobytes()] = (
-                (residuals if np.isfinite(jacobian).all() else residuals * np.nan),
-                jacobian,
-            )
-        return cache[point.tobytes()]
-
-    before = float(np.sum(linearised(theta)[0] ** 2))
+    before = float(np.sum(linearised(theta.tobytes())[0] ** 2))
     if before <= problem.rss_floor:
         return theta, True
     try:
         result = least_squares(
-            lambda point: linearised(point)[0],
+            lambda point: linearised(point.tobytes())[0],
             theta,
-            lambda point: linearised(point)[1],
+            lambda point: linearised(point.tobytes())[1],
             (problem.lower, problem.upper),
             x_scale="jac",
             ftol=1e-12,
@@ -168,9 +159,8 @@ def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
         )
     except (ValueError, np.linalg.LinAlgError):
         # SciPy first steps off any limit, which fails at the edge of where the model is defined.
-        return theta, bool(
-            problem.minimise(theta[:, None], problem.settings.max_iterations, 1e-10).converged[0]
-        )
+        descent = problem.minimise(theta[:, None], problem.settings.max_iterations, 1e-10)
+        return theta, bool(descent.converged[0])
     after = 2 * float(result.cost)
     # Creeping along a flat ridge is not failure: the diagnostics name the parameters involved.
     settled = result.status > 0 or (problem.settings.max_iterations >= 100 and after > before * (1 - 1e-5))

@@ -91,9 +91,9 @@ class Experiment:
             hauls = len(net.counts)
             if not (self.paired and totals):
                 times = random.multinomial(hauls, np.full(hauls, 1 / hauls), count).astype(float)
-            effort_ratio = (
-                np.ones((count, 1)) if self.paired else net.effort.sum(axis=0) / (times @ net.effort)
-            )
+            effort_ratio = np.ones((count, 1))
+            if not self.paired:
+                effort_ratio = net.effort.sum(axis=0) / (times @ net.effort)
             totals.append(_totals(net, weights, _redrawn(net, times, random, fixed_totals), effort_ratio))
         return totals
 

@@ -73,11 +73,9 @@ class Design:
         """Limits past which a curve is flat or a step over the lengths caught, so that data cannot tell."""
         first_mm, last_mm = min(caught_mm), max(caught_mm)
         span_mm, splits = last_mm - first_mm, self.size - 2 * len(self.curves)
-        lower = [first_mm - span_mm, np.log(0.5 / span_mm)] * len(self.curves) + [-6.0] * splits
-        upper = [last_mm + span_mm, np.log(10 / np.diff(self.length_mm).min())] * len(self.curves) + [
-            6.0
-        ] * splits
-        return np.array(lower), np.array(upper)
+        lower = [first_mm - span_mm, np.log(0.5 / span_mm)] * len(self.curves)
+        upper = [last_mm + span_mm, np.log(10 / np.diff(self.length_mm).min())] * len(self.curves)
+        return np.array(lower + [-6.0] * splits), np.array(upper + [6.0] * splits)
 
     def log_ratios(self, theta: Floats, length_mm: Floats | None = None) -> tuple[Floats, Floats]:
         """ln of standard over test, by member, experiment and class, and its derivatives.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -90,9 +90,8 @@ class NetFit:
 
     def selection(self, resampled: Floats) -> Selection:
         names = [name for name in self.design.curves if name in EXPERIMENTS]
-        curves, draws = (
-            {name: self.design.curve(name, theta) for name in names} for theta in (self.theta, resampled)
-        )
+        curves = {name: self.design.curve(name, self.theta) for name in names}
+        draws = {name: self.design.curve(name, resampled) for name in names}
         return Selection(curves, draws, self.trials_mm, self.is_misfit)
 
 
@@ -113,13 +112,10 @@ def _starts(design: Design, caught_mm: Floats) -> Floats:
 def fit_nets(design: Design, experiments: Mapping[str, Experiment], method: str = RATIOS) -> NetFit:
     objective = OBJECTIVES[method](design, [experiments[kind].totals for kind in design.experiments])
     used = objective.used[0]
-    fewest = int(used.sum(axis=1).min())
-    if used.sum() <= design.size or fewest < 3:
+    classes = dict(zip(design.experiments, used.sum(axis=1), strict=True))
+    if used.sum() <= design.size or min(classes.values()) < 3:
         why = " before the first empty one" if method == RATIOS else ""
-        have = " and ".join(
-            f"{n} in the {kind} experiment"
-            for kind, n in zip(design.experiments, used.sum(axis=1), strict=True)
-        )
+        have = " and ".join(f"{n} in the {kind} experiment" for kind, n in classes.items())
         raise TooLittleData(
             f"there are too few length classes{why}: {have}. The model {design.model} has "
             f"{counted(design.size, 'parameter')}, so it needs {design.size + 1} classes, and 3 in each "
@@ -127,12 +123,9 @@ def fit_nets(design: Design, experiments: Mapping[str, Experiment], method: str 
         )
     caught_mm = design.length_mm[used.any(axis=0)]
     bounds = Bounds(*design.bounds(caught_mm.tolist()), rss_floor=1e-12)
-    rough = levenberg_marquardt(
-        objective.normal_equations, bounds, _starts(design, caught_mm), 40, 1e-5, damping=1.0
-    )
-    minima = levenberg_marquardt(objective.normal_equations, bounds, rough.best(12).theta, 400, 1e-13).best(
-        12
-    )
+    descend = partial(levenberg_marquardt, objective.normal_equations, bounds)
+    rough = descend(_starts(design, caught_mm), 40, 1e-5, damping=1.0)
+    minima = descend(rough.best(12).theta, 400, 1e-13).best(12)
     if not len(minima.rss):
         raise AnalysisError("No curves give these catches a finite fit. Check the counts and volumes.")
     kept, fitted = [0], design.log_ratios(minima.theta)[0][:, used]
@@ -140,14 +133,7 @@ def fit_nets(design: Design, experiments: Mapping[str, Experiment], method: str 
         distinct = all(np.abs(fitted[at] - fitted[other]).max() > 0.02 for other in kept)
         if distinct and minima.rss[at] < minima.rss[0] + _CLOSE_LOSS and len(kept) < _MOST_MINIMA:
             kept.append(at)
-    return NetFit(
-        design,
-        method,
-        experiments,
-        objective,
-        bounds,
-        Minima(minima.theta[:, kept], minima.rss[kept], minima.converged[kept]),
-    )
+    return NetFit(design, method, experiments, objective, bounds, minima.take(kept))
 
 
 def bootstrap(
@@ -158,27 +144,22 @@ def bootstrap(
     The paper holds each catch's size fixed, and its method does so here. For the likelihood, sizes vary too.
     """
     design, random, blocks = fit.design, np.random.default_rng(seed), []
+    experiments = [fit.experiments[kind] for kind in design.experiments]
     hauls = max(len(net.counts) for one in fit.experiments.values() for net in (one.standard, one.test))
     size = max(min(_BLOCK_CELLS // fit.used.size, 100 * _BLOCK_CELLS // (hauls * fit.used.size)), 1)
     for start in range(0, count, size):
         members = min(size, count - start)
-        totals = [
-            fit.experiments[kind].resampled(members, random, fit.method == RATIOS)
-            for kind in design.experiments
-        ]
+        totals = [one.resampled(members, random, fixed_totals=fit.method == RATIOS) for one in experiments]
         objective = OBJECTIVES[fit.method](design, totals)
         starts = [np.repeat(theta[:, None], members, axis=1) for theta in fit.minima.theta.T]
         # Where data leave a direction flat, a refit stays where it starts, so some must start far along it.
         starts += [normal_draws(fit, members, seed + start)] if fit.is_flat else []
-        ends = [
-            levenberg_marquardt(objective.normal_equations, fit.bounds, theta, 60, 1e-6) for theta in starts
-        ]
+        ends = [levenberg_marquardt(objective.normal_equations, fit.bounds, one, 60, 1e-6) for one in starts]
         losses = np.array([end.rss for end in ends])
         losses[-1] -= _NO_WORSE * fit.is_flat
         best = np.array([end.theta for end in ends])[losses.argmin(axis=0), :, np.arange(members)]
-        enough = (objective.used.sum(axis=(1, 2)) >= design.size) & (
-            objective.used.sum(axis=2).min(axis=1) >= 2
-        )
+        classes = objective.used.sum(axis=2)
+        enough = (classes.sum(axis=1) >= design.size) & (classes.min(axis=1) >= 2)
         blocks.append(best[enough & np.isfinite(losses.min(axis=0))])
         if progress:
             progress(start + members)

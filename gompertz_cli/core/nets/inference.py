@@ -19,10 +19,8 @@ def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:
     design, (first_mm, last_mm), reasons = fit.design, fit.trials_mm, {}
     for at, name in enumerate(design.curves):
         own, chance = slice(2 * at, 2 * at + 2), design.curve(name, fit.theta)([first_mm, last_mm])
-        runaway = (
-            fit.at_limit(fit.theta)[own].any()
-            or fit.at_limit(resampled)[own].any(axis=0).mean() > _RUNAWAY_SHARE
-        )
+        share_at_limit = fit.at_limit(resampled)[own].any(axis=0).mean()
+        runaway = fit.at_limit(fit.theta)[own].any() or share_at_limit > _RUNAWAY_SHARE
         if not runaway and np.ptp(percentile_limits(resampled[2 * at], 0.95)) <= (last_mm - first_mm) / 2:
             continue
         if chance.min() > 0.9:
@@ -37,31 +35,22 @@ def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:
 @nan_if_undefined
 def curve_estimates(fit: NetFit, resampled: Floats, level: float) -> list[tuple[str | None, str, Floats]]:
     """Return each quantity's curve and name, with its estimate, standard error and two limits."""
-    design, both, drawn = (
-        fit.design,
-        np.column_stack([fit.theta, resampled]),
-        list[tuple[str | None, str, Floats]](),
-    )
+    design, both = fit.design, np.column_stack([fit.theta, resampled])
+
+    def summary(values: Floats) -> Floats:
+        return np.array([values[0], values[1:].std(ddof=1), *percentile_limits(values[1:], level)])
+
+    rows: list[tuple[str | None, str, Floats]] = []
     for name in design.curves:
         curve = design.curve(name, both)
-        parts = {
-            "l50_mm": curve.l50_mm,
-            "range_mm": curve.selection_range_mm,
-            "a": curve.a,
-            "b": curve.slope_per_mm,
-        }
-        drawn += [(name, f"{name}_{part}", values) for part, values in parts.items()]
+        rows.append((name, f"{name}_l50_mm", summary(curve.l50_mm)))
+        rows.append((name, f"{name}_range_mm", summary(curve.selection_range_mm)))
+        rows.append((name, f"{name}_a", summary(curve.a)))
+        rows.append((name, f"{name}_b", summary(curve.slope_per_mm)))
     for kind in design.experiments if design.free_split else ():
         name = "split" if len(design.experiments) == 1 else f"{kind}_split"
-        drawn.append((None, name, 1 / (1 + np.exp(-design.split(kind, both)))))
-    return [
-        (
-            curve_name,
-            name,
-            np.array([values[0], values[1:].std(ddof=1), *percentile_limits(values[1:], level)]),
-        )
-        for curve_name, name, values in drawn
-    ]
+        rows.append((None, name, summary(1 / (1 + np.exp(-design.split(kind, both))))))
+    return rows
 
 
 class CurveDifference(NamedTuple):
@@ -85,10 +74,11 @@ def curve_difference(fit: NetFit, resampled: Floats, test_curve: str, length_mm:
     drawn = [fit.design.curve(name, resampled)(length_mm) for name in pair]
     t = (standard - test) / np.hypot(*(one.std(axis=0, ddof=1) for one in drawn))
     paired = (standard - test) / (drawn[0] - drawn[1]).std(axis=0, ddof=1)
-    p_value, p_paired = (
-        np.array([math.erfc(abs(value) / math.sqrt(2)) for value in one]) for one in (t, paired)
-    )
-    return CurveDifference(standard, test, t, p_value, p_paired)
+    return CurveDifference(standard, test, t, _two_sided_p(t), _two_sided_p(paired))
+
+
+def _two_sided_p(z: Floats) -> Floats:
+    return np.array([math.erfc(abs(value) / math.sqrt(2)) for value in z])
 
 
 def disagreement(ours: Floats, theirs: Floats) -> Floats:

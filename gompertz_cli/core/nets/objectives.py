@@ -61,18 +61,13 @@ def check_ratios(kind: str, standard: Totals, test: Totals, log_split: float = 0
     """Each check is at the 5% level over all its comparisons together (Bonferroni)."""
     log_ratio, error = log_ratios(standard, test)
     classes = max(int(np.isfinite(error).sum()), 2)
-
-    def critical(comparisons: float) -> float:
-        return NormalDist().inv_cdf(1 - _CHECK_LEVEL / comparisons)
-
-    backwards = np.triu(
-        DIRECTION[kind] * np.subtract.outer(log_ratio, log_ratio) / np.hypot.outer(error, error)
-    )
+    one_class_z = NormalDist().inv_cdf(1 - _CHECK_LEVEL / classes)
+    one_pair_z = NormalDist().inv_cdf(1 - _CHECK_LEVEL / (classes * (classes - 1) / 2))
+    differences = DIRECTION[kind] * np.subtract.outer(log_ratio, log_ratio)
+    backwards = np.triu(differences / np.hypot.outer(error, error))
     first, last = np.unravel_index(backwards.argmax(), backwards.shape)
-    turns = backwards.max() > critical(classes * (classes - 1) / 2)
-    return RatioChecks(
-        (log_ratio - log_split) / error > critical(classes), (int(first), int(last)) if turns else None
-    )
+    reversal = (int(first), int(last)) if backwards.max() > one_pair_z else None
+    return RatioChecks((log_ratio - log_split) / error > one_class_z, reversal)
 
 
 RATIOS, LIKELIHOOD = METHODS = ("ratios", "likelihood")

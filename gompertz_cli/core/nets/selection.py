@@ -125,9 +125,7 @@ class Selection:
         from_curves = np.sort(count / chances, axis=0)[:kept].var(axis=0, ddof=1)
         # Jeffreys' distribution for the count's mean gives an empty class an upper limit too.
         chances = np.tile(chances, (-(-_LEAST_INTERVAL_DRAWS // len(chances)), 1))
-        lower, upper = percentile_limits(
-            np.random.default_rng(seed).gamma(count + 0.5, size=chances.shape) / chances, level
-        )
-        return Corrected(
-            count / chance, from_curves + count / chance**2, from_curves, lower * (count > 0), upper
-        )
+        means = np.random.default_rng(seed).gamma(count + 0.5, size=chances.shape)
+        lower, upper = percentile_limits(means / chances, level)
+        variance = from_curves + count / chance**2
+        return Corrected(count / chance, variance, from_curves, lower * (count > 0), upper)

@@ -26,9 +26,8 @@ def _vector(matrix: Floats, growth: float, pivot: int, reached: Mask) -> Floats:
     """The eigenvector that is 1 at `pivot`. A linear solve keeps zeros exact and tiny entries accurate."""
     vector, rest = np.zeros(len(matrix)), np.flatnonzero(reached & (np.arange(len(matrix)) != pivot))
     vector[pivot] = 1
-    vector[rest] = np.linalg.solve(
-        growth * np.eye(len(rest)) - matrix[np.ix_(rest, rest)], matrix[rest, pivot]
-    )
+    shifted = growth * np.eye(len(rest)) - matrix[np.ix_(rest, rest)]
+    vector[rest] = np.linalg.solve(shifted, matrix[rest, pivot])
     return np.maximum(vector, 0)
 
 
@@ -59,7 +58,7 @@ class Projection:
         leaders = (self.paths & self.paths.T).argmax(axis=0)
         groups = [np.flatnonzero(leaders == leader) for leader in sorted(set(leaders.tolist()))]
         sizes = [-np.sort(-np.abs(np.linalg.eigvals(self.matrix[np.ix_(g, g)]))) for g in groups]
-        return sorted(zip(groups, sizes, strict=True), key=lambda loop: -loop[1][0])
+        return sorted(zip(groups, sizes, strict=True), key=lambda component: -component[1][0])
 
     @property
     def growth(self) -> float:
@@ -79,11 +78,9 @@ class Projection:
 
     @property
     def is_tied(self) -> bool:
-        return (
-            not self.known
-            and len(self._components) > 1
-            and self._components[1][1][0] >= self.growth * (1 - _TIE)
-        )
+        if self.known or len(self._components) < 2:
+            return False
+        return self._components[1][1][0] >= self.growth * (1 - _TIE)
 
     @cached_property
     def period(self) -> int:
@@ -115,10 +112,9 @@ class Projection:
             weight = weight * np.abs(vectors[:, values.real.argmax()])
         # Without the stage that matters most, the rest falls furthest short of lambda, and solves best.
         pivot = int(self.leading_stages[np.argmax(weight)])
-        return (
-            _vector(self.matrix, self.growth, pivot, self.paths[:, pivot]),
-            _vector(self.matrix.T, self.growth, pivot, self.paths[pivot]),
-        )
+        right = _vector(self.matrix, self.growth, pivot, self.paths[:, pivot])
+        left = _vector(self.matrix.T, self.growth, pivot, self.paths[pivot])
+        return right, left
 
     @property
     def stable_fractions(self) -> Floats:

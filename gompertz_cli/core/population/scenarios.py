@@ -54,9 +54,8 @@ class GrowthSpread(NamedTuple):
 
 
 def growth_spread(log_growths: Floats, step: Step, level: float) -> GrowthSpread:
-    median, lower, upper = step.annual(
-        np.append(np.median(log_growths), percentile_limits(log_growths, level))
-    ).tolist()
+    quantiles = np.append(np.median(log_growths), percentile_limits(log_growths, level))
+    median, lower, upper = step.annual(quantiles).tolist()
     return GrowthSpread(median, lower, upper, float(np.mean(log_growths < -1e-14)))
 
 
@@ -106,38 +105,31 @@ class Population:
         """The table with its durations at this temperature."""
         scale = np.ones_like(self.table.best)
         scale[DURATION] = np.ravel(self.duration_factor)
-        table = self.table
-        return replace(table, best=table.best * scale, low=table.low * scale, high=table.high * scale)
+        return self.table.from_stacked(self.table.stacked() * scale)
 
     @property
     def fished_table(self) -> LifeTable:
         """That table, with fishing added to its mortality."""
         table, added = self.table_at_temperature, np.zeros_like(self.table.best)
         added[MORTALITY] = self.fished * self.fishing_per_y / table.step.per_year
-        return replace(table, best=table.best + added, low=table.low + added, high=table.high + added)
+        return table.from_stacked(table.stacked() + added)
 
     def _copies(self, count: int) -> Floats:
         return np.repeat(self.table.best[..., None], count, axis=-1)
 
     def variation(self) -> list[RangeEnd]:
         """Each rate in turn at each end of its range. Tables 5 and 6."""
-        table, felt, bounds = self.table, self.table_at_temperature, []
+        table, adjusted, found = self.table, self.table_at_temperature, []
         for stage, rate in np.argwhere(table.ranged.T).tolist():
-            name, _, *shown = felt.as_given(rate)
+            name, _, low, high = adjusted.as_given(rate)
             rates = self._copies(2)
             ends = [table.low[rate, stage], table.high[rate, stage]][:: -1 if name == "survival" else 1]
             rates[rate, stage] = np.where(np.isnan(ends), table.best[rate, stage], ends)
-            found = zip(
-                ("min", "max"),
-                shown,
-                self.log_growth(rates).tolist(),
-                self.cycles(rates).post_reproductive_leads.tolist(),
-                strict=True,
-            )
-            for bound, values, *growth in found:
-                if not np.isnan(values[stage]):
-                    bounds.append(RangeEnd(stage, name, bound, float(values[stage]), *growth))
-        return bounds
+            log_growth, leads = self.log_growth(rates).tolist(), self.cycles(rates).post_reproductive_leads
+            for at, (bound, value) in enumerate({"min": low[stage], "max": high[stage]}.items()):
+                if not np.isnan(value):
+                    found.append(RangeEnd(stage, name, bound, float(value), log_growth[at], bool(leads[at])))
+        return found
 
     @nan_if_undefined
     def elasticities(self, projection: Projection) -> dict[str, RateEffect]:
@@ -162,12 +154,10 @@ class Population:
             as_survival = rate == MORTALITY and table.by_survival
             low, mode, high = np.exp(-points[::-1]) if as_survival else points
             if low < high:
-                triangular = distribution == TRIANGULAR
-                drawn = (
-                    random.triangular(low, mode, high, count)
-                    if triangular
-                    else random.uniform(low, high, count)
-                )
+                if distribution == TRIANGULAR:
+                    drawn = random.triangular(low, mode, high, count)
+                else:
+                    drawn = random.uniform(low, high, count)
                 rates[rate, stage] = -np.log(drawn) if as_survival else drawn
         return rates
 
@@ -189,9 +179,8 @@ class Population:
         """Values that span everything the rate can be."""
         if rate != DURATION:
             return _TUNING_GRID
-        return (1 + _TUNING_GRID) / np.broadcast_to(np.ravel(self.duration_factor), stages.shape)[
-            stages
-        ].min()
+        factors = np.broadcast_to(np.ravel(self.duration_factor), stages.shape)
+        return (1 + _TUNING_GRID) / factors[stages].min()
 
     def stationary_values(self, rate: int | None, stages: Mask) -> Floats:
         """Every value of a rate that makes the population stationary. A duration can have two."""
@@ -202,8 +191,6 @@ class Population:
         grid = self.tuning_grid(rate, stages)
         growing = grows(grid)
         at = np.flatnonzero(growing[1:] != growing[:-1])
-        return (
-            bisect(lambda values: grows(values) == growing[at], grid[at], grid[at + 1], 60)
-            if len(at)
-            else grid[:0]
-        )
+        if not len(at):
+            return grid[:0]
+        return bisect(lambda values: grows(values) == growing[at], grid[at], grid[at + 1], 60)
