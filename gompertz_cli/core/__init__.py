@@ -1,1 +1,1 @@
-"""The numeric core: arrays in, arrays and frozen dataclasses out. No files and no printing."""
+"""The numerical core. It takes and returns arrays, reads no files and prints nothing."""

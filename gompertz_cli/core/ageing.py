@@ -1,7 +1,7 @@
 """Age from size or stage, and size from age, through each individual's thermal history.
 
-Times are days from each individual's anchor, which is the one date that is known of it: its capture, or
-its age 0.
+Times are days from each individual's anchor. The anchor is the one date that is known for it, which is either
+its capture or its age 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,8 +21,8 @@ from gompertz_cli.core.thermal import ConstantHistory, History, SeriesHistory
 class Ageing:
     """The ages of individuals that were observed at known moments in development.
 
-    `observed` pairs each moment with the rows that it describes. If `from_capture`, the anchor is the
-    observation, and lives are traced back from it. Otherwise they are followed forward from `origin`.
+    `observed` pairs each moment with the rows that it describes. If `from_capture` is true, the anchor is the
+    observation, and development is traced back from it. Otherwise it is followed forward from `origin`.
     """
 
     development: Development
@@ -47,7 +47,7 @@ class Ageing:
         return self._by_row(lambda moment, rows: self.history.take(rows).time_of(moment, start))
 
     def event_d(self, event: str) -> Floats:
-        """Return the time of an event, such as hatch, in each life."""
+        """Return the time of an event, such as hatch, for each individual."""
         events = self.development.events
         if not self.from_capture:
             return self.history.time_of(events[event], events[self.origin])
@@ -56,11 +56,12 @@ class Ageing:
     @cached_property
     @nan_if_undefined
     def age_d(self) -> Floats:
+        """The age of each individual when it was observed, in days from the origin."""
         return self.observed_d - self.event_d(self.origin)
 
     @cached_property
     def mean_temp_c(self) -> Floats:
-        """The mean temperature of each life, from the origin to the observation."""
+        """The mean temperature that each individual met between the origin and its observation."""
         return self.history.mean_temp_c(self.event_d(self.origin), self.observed_d)
 
     def constant_age_d(self, event: str, temp_c: Numeric) -> Floats:
@@ -69,9 +70,9 @@ class Ageing:
         return self._by_row(lambda moment, rows: self.development.age_d(moment, temp_c[rows], event))
 
     def actual_age_d(self, at_mean_d: Floats, event: str) -> Floats:
-        """Convert an age that holds at the mean temperature, such as a limit, to the actual history.
+        """Convert an age at the mean temperature, such as a confidence limit, to the actual thermal history.
 
-        Its distance from the estimate is carried over as thermal time.
+        Its distance from the estimated age is carried over as thermal time.
         """
         if isinstance(history := self.history, ConstantHistory):
             return at_mean_d
@@ -79,7 +80,7 @@ class Ageing:
 
         def moved(moment: Moment, rows: Mask) -> Floats:
             own, thermal_d = history.take(rows), extra_d[rows] * moment.factor(self.mean_temp_c[rows])
-            # The end of the life that has no date is the one that moves.
+            # The anchor has a known date, so the change goes to the other end of the interval.
             if self.from_capture:
                 return -own.after(moment.factor, event_d[rows], -thermal_d)
             return own.after(moment.factor, self.observed_d[rows], thermal_d) - event_d[rows]
@@ -90,7 +91,7 @@ class Ageing:
 def curve_time_d(
     development: Development, origin: str, history: SeriesHistory, start_d: Floats, end_d: Floats
 ) -> Floats:
-    """Return the thermal time on the growth curve at `end_d`, for lives whose origin was at `start_d`."""
+    """Return the thermal time on the growth curve at `end_d`, given that the origin was at `start_d`."""
     start, factor = development.events[origin], development.factor
     if start.factor == factor or start.thermal_d == 0:
         return start.thermal_d + history.thermal_d(factor, start_d, end_d)
@@ -99,9 +100,10 @@ def curve_time_d(
 
 
 class ConstantEquivalent(NamedTuple):
-    """Individuals as developed as ones that are `age_d` old at a constant `mean_temp_c`.
+    """The age and constant temperature that would give each individual its present state of development.
 
-    The water is now at `temp_c`, where they grow `rate_ratio` times as fast as at the mean.
+    Each is as developed as one that is `age_d` old at a constant `mean_temp_c`. The water is now at `temp_c`,
+    where it grows `rate_ratio` times as fast as at the mean.
     """
 
     age_d: Floats
@@ -114,7 +116,7 @@ class ConstantEquivalent(NamedTuple):
 def constant_equivalent(
     parameters: ParameterSet, origin: str, history: History, start_d: Floats, age_d: Floats
 ) -> ConstantEquivalent:
-    """Reduce each life, whose origin was at `start_d`, to one at a constant temperature."""
+    """Replace each thermal history, whose origin was at `start_d`, by an equivalent constant temperature."""
     development = parameters.development
     if isinstance(history, ConstantHistory):
         temp_c = history.constant_c

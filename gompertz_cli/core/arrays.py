@@ -37,9 +37,9 @@ def nan_if_undefined(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 @nan_if_undefined
 def complex_step(function: Callable[[Numeric], Numeric], point: Floats) -> list[Floats | None]:
-    """Derivatives of each output of a function by each row of `point`, exact to rounding.
+    """Differentiate each output of a function by each row of `point`, by the complex-step method.
 
-    An output that does not depend on the point gives None.
+    The derivatives are exact to rounding. An output that does not depend on the point gives None.
     """
     size, step = len(point), 1e-30
     perturbations = step * 1j * np.eye(size).reshape(size, size, *[1] * (point.ndim - 1))
@@ -87,6 +87,6 @@ def as_span(ends: Any, name: str) -> tuple[float, float]:
 
 
 def fill_gaps(values: Floats) -> Floats:
-    """Replace each NaN by interpolating between its neighbours. With no number at all, give 1."""
+    """Replace each NaN by interpolating between its neighbours. If all are NaN, return ones."""
     known = np.flatnonzero(np.isfinite(values))
     return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.ones(len(values))

@@ -1,6 +1,6 @@
-"""Confidence and prediction intervals from the uncertainty that a saved fit carries.
+"""Confidence and prediction intervals from the covariance that is saved with a fit.
 
-Errors are carried by the delta method, on the scale on which the model was fitted.
+Errors are propagated by the delta method, on the scale on which the model was fitted.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from gompertz_cli.errors import InputError
 
 @dataclass(frozen=True)
 class Intervals:
-    """Limits for the curve (`lower`, `upper`) and for one new observation. NaN is an open end."""
+    """Confidence limits of the curve, and prediction limits of one new observation. NaN is an open end."""
 
     lower: Floats
     upper: Floats
@@ -30,7 +30,7 @@ class Intervals:
 
 @nan_if_undefined
 def intervals_around(centre: Floats, variance: Floats, fit: Uncertainty, level: float) -> Intervals:
-    """Intervals around fitted values, given their variance on the fit's own scale."""
+    """Return the intervals around fitted values, given their variance on the fit's error scale."""
     critical_value = t_quantile(level, fit.degrees_of_freedom)
     halves = critical_value * np.sqrt(variance), critical_value * np.sqrt(variance + fit.sigma**2)
     shifts = [sign * half for half in halves for sign in (-1, 1)]
@@ -42,7 +42,7 @@ def has_intervals(parameters: ParameterSet) -> bool:
 
 
 class Bands:
-    """Intervals at `level` (0 to 1) for the answers of a fitted parameter set."""
+    """Confidence and prediction intervals, at `level` (0 to 1), for what a fitted parameter set predicts."""
 
     def __init__(self, parameters: ParameterSet, level: float = 0.95) -> None:
         if parameters.uncertainty is None or not has_intervals(parameters):
@@ -59,14 +59,14 @@ class Bands:
         return variance / centre**2 if self._fit.error == "log" else variance
 
     def lengths(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Intervals:
-        """Intervals for the length (mm) at an age, from a fit of growth."""
+        """Return the intervals for the length (mm) at an age, from a fit of growth."""
         centre_mm = self._development.length_mm(age_d, temp_c, origin)
         variance = self._variance(lambda one: one.length_mm(age_d, temp_c, origin), centre_mm)
         return intervals_around(centre_mm, self._on_error_scale(variance, centre_mm), self._fit, self.level)
 
     @nan_if_undefined
     def ages_at_stage(self, stage: str, temp_c: Floats, origin: str | None = None) -> Intervals:
-        """Intervals for the age (d) at a stage, from a fit of stage times."""
+        """Return the intervals for the age (d) at a stage, from a fit of stage times."""
 
         def age_d(one: Development, origin: str | None) -> Floats:
             moment = one.stage(stage)
@@ -85,10 +85,10 @@ class Bands:
 
     @nan_if_undefined
     def ages_at_length(self, length_mm: Floats, temp_c: Floats, origin: str | None = None) -> Intervals:
-        """The ages around each estimate at which the band of lengths holds the given length.
+        """Return the intervals for the age (d) at a length, by inverting the band of lengths.
 
-        Inverting the band stays honest on a plateau and near the asymptote, where a standard error
-        of the age itself would not.
+        Each interval holds the ages around the estimate at which the band contains the given length. This
+        stays valid on a plateau and near the asymptote, where a standard error of the age itself would not.
         """
         development = self._development
         estimate_d = development.age_d(development.at_length(length_mm), temp_c, origin)

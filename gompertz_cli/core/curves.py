@@ -1,4 +1,7 @@
-"""Curves of length (mm) against thermal time (days at the reference temperature)."""
+"""Growth curves of length (mm) against thermal time (days at the reference temperature).
+
+For a model that ignores temperature, thermal time is simply age. Parameters may be arrays that broadcast.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,32 +14,44 @@ from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 
 
 class Curve(Protocol):
-    """Length against thermal time, with its rate and its inverse."""
+    """Length against thermal time, with its growth rate and its inverse."""
 
     @property
     def asymptote_mm(self) -> Numeric:
-        """The length that the curve tends to: infinite or 0 if it never levels off."""
+        """The length that the curve tends to, which is infinite or 0 if it never levels off."""
 
     def length_mm(self, thermal_d: ArrayLike) -> Floats: ...
 
     def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
-        """Growth in mm per thermal day."""
+        """Return the growth rate in mm per thermal day."""
 
     def thermal_d(self, length_mm: ArrayLike) -> Floats:
-        """The first thermal time, from 0 on, at which the curve has this length. NaN if it never has."""
+        """Return the first thermal time, from 0 on, at which the curve has this length, or else NaN."""
 
 
 def from_zero(thermal_d: Floats) -> Floats:
-    """Keep times that are finite and not negative, forgiving rounding at the very start."""
+    """Replace infinite and negative times by NaN, but treat a rounding error below 0 as 0."""
     return np.where(np.isfinite(thermal_d) & (thermal_d > -1e-9), np.maximum(thermal_d, 0), np.nan)
 
 
 @dataclass(frozen=True)
 class OneCycle:
-    """`L = l0 exp(a (1 - exp(-alpha s)) / alpha)`. Zweifel and Lasker 1976, eq. 2.
+    """One cycle of Laird-Gompertz growth.
 
-    `a` is the specific growth rate at s = 0 and `alpha` its rate of decay, both per thermal day.
-    Either may be zero or negative. The papers' k is `a / alpha`.
+    `L = l0 exp(a (1 - exp(-alpha s)) / alpha)`, where s is thermal time. The k of the papers is `a / alpha`.
+
+    Parameters
+    ----------
+    ln_l0 : float or ndarray
+        The natural logarithm of the length in mm at s = 0.
+    a : float or ndarray
+        The specific growth rate at s = 0, per thermal day. It is negative in shrinking larvae.
+    alpha : float or ndarray
+        The rate at which the specific growth rate decays, per thermal day. It may be zero or negative.
+
+    References
+    ----------
+    Zweifel and Lasker (1976), eq. 2.
     """
 
     ln_l0: Numeric
@@ -54,29 +69,84 @@ class OneCycle:
 
     @nan_if_undefined
     def length_mm(self, thermal_d: ArrayLike) -> Floats:
+        """Return the length, `L = l0 exp(a (1 - exp(-alpha s)) / alpha)`.
+
+        Parameters
+        ----------
+        thermal_d : array_like
+            Thermal time s, in days at the reference temperature.
+
+        Returns
+        -------
+        ndarray
+            Length, in mm.
+        """
         return np.exp(self.log_length(thermal_d))
 
     @nan_if_undefined
     def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
+        """Return the growth rate, `dL/ds = a L exp(-alpha s)`.
+
+        Parameters
+        ----------
+        thermal_d : array_like
+            Thermal time s, in days at the reference temperature.
+
+        Returns
+        -------
+        ndarray
+            Growth, in mm per thermal day.
+        """
         return self.a * np.exp(self.log_length(thermal_d) - self.alpha * np.asarray(thermal_d))
 
     @nan_if_undefined
     def thermal_d(self, length_mm: ArrayLike) -> Floats:
-        """Zweifel and Lasker 1976, eq. 7."""
+        """Return the thermal time at a length, `s = -ln(1 - alpha ln(L / l0) / a) / alpha`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+
+        Returns
+        -------
+        ndarray
+            Thermal time, in days. It is NaN for a length that the curve does not reach from s = 0 on.
+
+        References
+        ----------
+        Zweifel and Lasker (1976), eq. 7.
+        """
         thermal_d = decay.integral_inverse(self.alpha, (np.log(length_mm) - self.ln_l0) / self.a)
         return from_zero(np.where(length_mm == self.asymptote_mm, np.nan, thermal_d))
 
     def log_gradient(self, thermal_d: Floats) -> tuple[Floats, Floats, list[Numeric]]:
-        """ln L, its derivative by thermal time, and its derivatives by the fields in order."""
+        """Return ln L, its derivative by thermal time, and its derivatives by each parameter in order."""
         value, by_time, by_alpha = decay.integral_with_slopes(self.alpha, thermal_d)
         return self.ln_l0 + self.a * value, self.a * by_time, [1.0, value, self.a * by_alpha]
 
 
 @dataclass(frozen=True)
 class TwoCycle:
-    """One cycle up to `switch_d`, and a second from the length reached then.
+    """Two cycles of Laird-Gompertz growth, which switch at first feeding.
 
-    Zweifel and Hunter 1983, eqs. 7 to 7d. The switch is first feeding. In starving larvae a2 is negative.
+    Up to the switch at s*, the curve is `OneCycle`. From the length l_star that it has reached then,
+    `L = l_star exp(a2 (1 - exp(-alpha2 (s - s*))) / alpha2)`.
+
+    Parameters
+    ----------
+    ln_l0 : float or ndarray
+        The natural logarithm of the length in mm at s = 0.
+    a1, alpha1 : float or ndarray
+        The first cycle's initial specific growth rate and its rate of decay, per thermal day.
+    a2, alpha2 : float or ndarray
+        The same for the second cycle. In starving larvae, a2 is negative.
+    switch_d : float or ndarray
+        The thermal time s* of the switch, in days.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), eqs. 7 to 7d.
     """
 
     ln_l0: Numeric
@@ -100,26 +170,62 @@ class TwoCycle:
         return self.second.asymptote_mm
 
     def _cycle_at(self, thermal_d: ArrayLike) -> tuple[OneCycle, Floats]:
-        """The cycle that each time falls in, and the time within it."""
+        """Return the cycle that each time falls in, and the time since that cycle began."""
         fed = np.asarray(thermal_d) >= self.switch_d
         pairs = zip(vars(self.second).values(), vars(self.first).values(), strict=True)
         return OneCycle(*(np.where(fed, *pair) for pair in pairs)), thermal_d - fed * self.switch_d
 
     def length_mm(self, thermal_d: ArrayLike) -> Floats:
+        """Return the length, from the cycle that each time falls in.
+
+        Parameters
+        ----------
+        thermal_d : array_like
+            Thermal time s, in days at the reference temperature.
+
+        Returns
+        -------
+        ndarray
+            Length, in mm.
+        """
         return OneCycle.length_mm(*self._cycle_at(thermal_d))
 
     def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
+        """Return the growth rate `dL/ds`. At the switch itself, it is that of the second cycle.
+
+        Parameters
+        ----------
+        thermal_d : array_like
+            Thermal time s, in days at the reference temperature.
+
+        Returns
+        -------
+        ndarray
+            Growth, in mm per thermal day.
+        """
         return OneCycle.growth_mm_d(*self._cycle_at(thermal_d))
 
     @nan_if_undefined
     def thermal_d(self, length_mm: ArrayLike) -> Floats:
+        """Return the thermal time at which a length is first reached.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+
+        Returns
+        -------
+        ndarray
+            Thermal time, in days. It is NaN for a length that neither cycle reaches.
+        """
         early_d, late_d = self.first.thermal_d(length_mm), self.second.thermal_d(length_mm)
         # The switch length belongs to the second cycle, however its first-cycle time rounds.
         in_first = (early_d <= self.switch_d) & ~(late_d < 1e-12)
         return np.where(in_first, early_d, self.switch_d + late_d)
 
     def log_gradient(self, thermal_d: Floats) -> tuple[Floats, Floats, list[Numeric]]:
-        """ln L, its derivative by thermal time, and its derivatives by the fields in order."""
+        """Return ln L, its derivative by thermal time, and its derivatives by each parameter in order."""
         early_d = np.minimum(thermal_d, self.switch_d)
         fed = thermal_d > self.switch_d
         log_early, rate1, by_first = self.first.log_gradient(early_d)
@@ -131,7 +237,17 @@ class TwoCycle:
 
 @dataclass(frozen=True)
 class VonBertalanffy:
-    """`L = l_inf (1 - exp(-k (t - t0)))`."""
+    """Von Bertalanffy growth, `L = l_inf (1 - exp(-k (t - t0)))`.
+
+    Parameters
+    ----------
+    ln_l_inf : float or ndarray
+        The natural logarithm of the asymptotic length in mm.
+    k : float or ndarray
+        The rate of approach to the asymptote, per day.
+    t0_d : float or ndarray
+        The age at length 0, in days.
+    """
 
     ln_l_inf: Numeric
     k: Numeric
@@ -143,17 +259,53 @@ class VonBertalanffy:
 
     @nan_if_undefined
     def length_mm(self, thermal_d: ArrayLike) -> Floats:
+        """Return the length, `L = l_inf (1 - exp(-k (t - t0)))`.
+
+        Parameters
+        ----------
+        thermal_d : array_like
+            Age t, in days.
+
+        Returns
+        -------
+        ndarray
+            Length, in mm.
+        """
         return -self.asymptote_mm * np.expm1(-self.k * (np.asarray(thermal_d) - self.t0_d))
 
     def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
+        """Return the growth rate, `dL/dt = k (l_inf - L)`.
+
+        Parameters
+        ----------
+        thermal_d : array_like
+            Age t, in days.
+
+        Returns
+        -------
+        ndarray
+            Growth, in mm per day.
+        """
         return self.k * (self.asymptote_mm - self.length_mm(thermal_d))
 
     @nan_if_undefined
     def thermal_d(self, length_mm: ArrayLike) -> Floats:
+        """Return the age at a length, `t = t0 - ln(1 - L / l_inf) / k`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+
+        Returns
+        -------
+        ndarray
+            Age, in days. It is NaN for a length that the curve does not reach from age 0 on.
+        """
         return from_zero(self.t0_d - np.log1p(-np.asarray(length_mm) / self.asymptote_mm) / self.k)
 
     def gradient(self, age_d: Floats) -> tuple[Floats, list[Numeric]]:
-        """L, and its derivatives by the fields in order."""
+        """Return L, and its derivatives by each parameter in order."""
         length_mm = self.length_mm(age_d)
         to_go_mm = self.asymptote_mm - length_mm
         return length_mm, [length_mm, to_go_mm * (age_d - self.t0_d), -to_go_mm * self.k]
@@ -161,9 +313,18 @@ class VonBertalanffy:
 
 @dataclass(frozen=True)
 class Richards:
-    """`L = l_inf (1 + nu exp(-k (t - t_i))) ^ (-1 / nu)`, which inflects at t_i.
+    """Richards growth, `L = l_inf (1 + nu exp(-k (t - t_i))) ^ (-1 / nu)`.
 
-    nu = 1 is the logistic curve, and nu = 0 the Gompertz.
+    Parameters
+    ----------
+    ln_l_inf : float or ndarray
+        The natural logarithm of the asymptotic length in mm.
+    k : float or ndarray
+        The rate of approach to the asymptote, per day.
+    inflection_d : float or ndarray
+        The age t_i at the inflection, in days.
+    nu : float or ndarray, optional
+        The shape. 1 gives the logistic curve, and 0 the Gompertz curve.
     """
 
     ln_l_inf: Numeric
@@ -176,25 +337,61 @@ class Richards:
         return np.where(np.real(self.k) > 0, np.exp(self.ln_l_inf), 0.0)
 
     def _terms(self, age_d: ArrayLike) -> tuple[Floats, Floats]:
-        """`ln(l_inf / L)`, and the specific growth rate over k."""
+        """Return `ln(l_inf / L)`, and the specific growth rate divided by k."""
         decayed = np.exp(-self.k * (np.asarray(age_d) - self.inflection_d))
         return decay.integral_inverse(-self.nu, decayed), decayed / (1 + self.nu * decayed)
 
     @nan_if_undefined
     def length_mm(self, thermal_d: ArrayLike) -> Floats:
+        """Return the length, `L = l_inf (1 + nu exp(-k (t - t_i))) ^ (-1 / nu)`.
+
+        Parameters
+        ----------
+        thermal_d : array_like
+            Age t, in days.
+
+        Returns
+        -------
+        ndarray
+            Length, in mm.
+        """
         return np.exp(self.ln_l_inf - self._terms(thermal_d)[0])
 
     @nan_if_undefined
     def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
+        """Return the growth rate, `dL/dt = k L (1 - (L / l_inf) ^ nu) / nu`.
+
+        Parameters
+        ----------
+        thermal_d : array_like
+            Age t, in days.
+
+        Returns
+        -------
+        ndarray
+            Growth, in mm per day.
+        """
         return self.length_mm(thermal_d) * self.k * self._terms(thermal_d)[1]
 
     @nan_if_undefined
     def thermal_d(self, length_mm: ArrayLike) -> Floats:
+        """Return the age at a length, `t = t_i - ln(((l_inf / L) ^ nu - 1) / nu) / k`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+
+        Returns
+        -------
+        ndarray
+            Age, in days. It is NaN for a length that the curve does not reach from age 0 on.
+        """
         decayed = decay.integral(-self.nu, self.ln_l_inf - np.log(length_mm))
         return from_zero(self.inflection_d - np.log(decayed) / self.k)
 
     def log_gradient(self, age_d: Floats) -> tuple[Floats, list[Numeric]]:
-        """ln L, and its derivatives by the fields in order."""
+        """Return ln L, and its derivatives by each parameter in order."""
         shortfall, relative_rate = self._terms(age_d)
         _, by_shortfall, by_minus_nu = decay.integral_with_slopes(-self.nu, shortfall)
         by_k = relative_rate * (age_d - self.inflection_d)

@@ -15,24 +15,24 @@ def _nonzero(alpha: Numeric) -> Numeric:
 
 
 def integral(alpha: Numeric, x: Numeric) -> Numeric:
-    """`(1 - exp(-alpha x)) / alpha`: the integral of `exp(-alpha u)` from 0 to x."""
+    """Return `(1 - exp(-alpha x)) / alpha`, which is the integral of `exp(-alpha u)` from 0 to x."""
     minus_alpha = -_nonzero(alpha)
     return np.expm1(minus_alpha * x) / minus_alpha
 
 
 def integral_inverse(alpha: Numeric, value: Numeric) -> Numeric:
-    """The x at which `integral` equals `value`: infinite at its limit 1 / alpha, and NaN past it."""
+    """Return the x at which `integral` equals `value`. It is infinite at 1 / alpha, and NaN beyond."""
     minus_alpha = -_nonzero(alpha)
     z = minus_alpha * value
     if not np.iscomplexobj(z):
         return np.log1p(z) / minus_alpha
-    # A complex step. NumPy's complex log1p loses small values, and carries on past the limit.
+    # For a complex step, NumPy's log1p would lose small values and would not give NaN past the limit.
     step = np.imag(z) / (1 + np.real(z))
     return (np.log1p(np.real(z)) + step * (step / 2 + 1j)) / minus_alpha
 
 
 def integral_with_slopes(alpha: Numeric, x: Numeric) -> tuple[Numeric, Numeric, Numeric]:
-    """`integral`, and its derivatives by x and by alpha."""
+    """Return `integral`, and its derivatives by x and by alpha."""
     value = integral(alpha, x)
     by_x = 1 - alpha * value
     by_alpha = (x * by_x - value) / _nonzero(alpha)

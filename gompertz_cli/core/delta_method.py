@@ -1,4 +1,4 @@
-"""The delta method, by which every analysis carries the error of parameters into its answers."""
+"""The delta method, by which every analysis propagates the error of parameters into its results."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ _STEP = 1e-5
 
 
 class Perturbation(NamedTuple, Generic[_T]):
-    """An object whose parameters were moved `step` standard errors up, and the same down."""
+    """Two copies of an object, with its parameters moved up and down by `step` standard errors."""
 
     up: _T
     down: _T

@@ -20,9 +20,9 @@ from gompertz_cli.errors import InputError, listing
 
 @dataclass(frozen=True)
 class Moment:
-    """A point in development: thermal days from the origin, on the clock that `factor` drives.
+    """A point in development, as thermal days from the origin under the temperature factor `factor`.
 
-    Egg stages that were fitted apart from growth keep a factor of their own.
+    Egg stages that were fitted apart from growth keep a temperature factor of their own.
     """
 
     thermal_d: Numeric
@@ -42,7 +42,23 @@ class Moment:
 
 @dataclass(frozen=True)
 class Development:
-    """`events` holds the origin too. `phase` names life after hatch when first feeding is not known."""
+    """A growth curve, a temperature factor, and the events of early life that fall along them.
+
+    Attributes
+    ----------
+    origin : str
+        The event at which thermal time is 0.
+    factor : Factor
+        The factor g(T) by which temperature scales growth.
+    curve : Curve or None
+        Length against thermal time. It is None if only the times of stages are known.
+    events : mapping of str to Moment
+        The stages and other events, including the origin.
+    phase : str
+        The name of the phase after hatch, used when first feeding is not known.
+    aliases : mapping of str to str
+        Other names for events, such as the number of the egg stage at hatch.
+    """
 
     origin: str
     factor: Factor
@@ -71,7 +87,18 @@ class Development:
         return self.events[name]
 
     def stage(self, text: str) -> Moment | None:
-        """The moment of a stage in any spelling, or the middle of a range such as VIII-IX."""
+        """Return the moment in development of a stage.
+
+        Parameters
+        ----------
+        text : str
+            A stage in any spelling, such as "VI", "6" or "hatch". A range such as "VIII-IX" gives its middle.
+
+        Returns
+        -------
+        Moment or None
+            The moment, to pass to `age_d`. It is None if the stage is not known.
+        """
         name = stage_name(str(text))
         name = self.aliases.get(name, name)
         if name in self.events:
@@ -82,25 +109,67 @@ class Development:
         return Moment((ends[0].thermal_d + ends[-1].thermal_d) / 2, ends[0].factor)
 
     def stage_span(self, text: str) -> tuple[Moment, Moment]:
-        """When a known, numbered stage begins and ends. See `stages.stage_span`."""
+        """Return the moments at which a known, numbered stage begins and ends. See `stages.stage_span`."""
         moment, name = self.stage(text), stage_name(text)
         if moment is None:
             raise InputError(f"This development has no stage {text}.")
-        same_clock = {
+        comparable_d = {
             key: float(event.thermal_d)
             for key, event in self.events.items()
             if event.factor == moment.factor or event.thermal_d == 0
         }
-        begins_d, ends_d = stage_span(self.aliases.get(name, name), same_clock)
+        begins_d, ends_d = stage_span(self.aliases.get(name, name), comparable_d)
         return Moment(begins_d, moment.factor), Moment(ends_d, moment.factor)
 
     def at_length(self, length_mm: ArrayLike) -> Moment:
-        """The moment at which a length is first reached."""
+        """Return the moment in development at which a length is first reached.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+
+        Returns
+        -------
+        Moment
+            The moment, to pass to `age_d`. Its thermal time is NaN for a length that is never reached.
+
+        Raises
+        ------
+        InputError
+            If there is no growth curve.
+        """
         return Moment(self.growth_curve.thermal_d(as_floats(length_mm, "length_mm")), self.factor)
 
     @nan_if_undefined
     def age_d(self, moment: Moment, temp_c: ArrayLike, origin: str | None = None) -> Floats:
-        """Age at a moment: negative if it comes before `origin`."""
+        """Return the age at which a moment in development is reached at a constant temperature.
+
+        `age = (s - s_origin) / g(T)`, where s is thermal time.
+
+        Parameters
+        ----------
+        moment : Moment
+            A moment from `at_length` or `stage`.
+        temp_c : array_like
+            Water temperature, in °C.
+        origin : str, optional
+            The event that ages count from, such as "hatch". The default is the development's own.
+
+        Returns
+        -------
+        ndarray
+            Age, in days. It is negative if the moment comes before `origin`.
+
+        Raises
+        ------
+        InputError
+            If `moment` is not a moment, or `origin` is not a known event.
+
+        References
+        ----------
+        Zweifel and Lasker (1976), eq. 7, for the age at a length.
+        """
         if not isinstance(moment, Moment):
             raise InputError(
                 "moment must come from at_length, or from stage with a stage that the set knows."
@@ -109,31 +178,83 @@ class Development:
 
     @nan_if_undefined
     def thermal_d(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
-        """Thermal time on the growth curve at an age. NaN before the curve starts."""
+        """Return the thermal time on the growth curve at an age. It is NaN before the curve starts."""
         start, factor = self._origin(origin), self.factor(as_floats(temp_c, "temp_c"))
         start_d = start.thermal_d if start.factor == self.factor else start.age_d(temp_c) * factor
         thermal_d = start_d + as_floats(age_d, "age_d") * factor
         return np.where(thermal_d >= 0, thermal_d, np.nan)
 
     def length_mm(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
+        """Return the length at an age and a constant temperature.
+
+        The growth curve is read at the thermal time `s = s_origin + g(T) age`.
+
+        Parameters
+        ----------
+        age_d : array_like
+            Age, in days from `origin`.
+        temp_c : array_like
+            Water temperature, in °C.
+        origin : str, optional
+            The event that ages count from, such as "hatch". The default is the development's own.
+
+        Returns
+        -------
+        ndarray
+            Length, in mm. It is NaN before the curve starts. A length before hatch is only an equivalent of
+            development, and cannot be measured.
+
+        Raises
+        ------
+        InputError
+            If there is no growth curve, or `origin` is not a known event.
+
+        References
+        ----------
+        Zweifel and Hunter (1983), eqs. 6 and 7.
+        """
         return self.growth_curve.length_mm(self.thermal_d(age_d, temp_c, origin))
 
     @nan_if_undefined
     def growth_mm_d(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
+        """Return the growth rate at an age and a constant temperature.
+
+        `dL/dt = g(T) dL/ds`. In a Laird-Gompertz cycle, this is `L alpha g(T) ln(L_inf / L)`.
+
+        Parameters
+        ----------
+        age_d : array_like
+            Age, in days from `origin`.
+        temp_c : array_like
+            Water temperature, in °C.
+        origin : str, optional
+            The event that ages count from, such as "hatch". The default is the development's own.
+
+        Returns
+        -------
+        ndarray
+            Growth, in mm per day. It is NaN before the curve starts.
+
+        Raises
+        ------
+        InputError
+            If there is no growth curve, or `origin` is not a known event.
+        """
         return self.growth_curve.growth_mm_d(self.thermal_d(age_d, temp_c, origin)) * self.factor(temp_c)
 
     @nan_if_undefined
     def growth_at_length_mm_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
+        """Return the growth rate (mm/d) at a length (mm), as in Table 7 of Zweifel and Hunter (1983)."""
         curve = self.growth_curve
         return curve.growth_mm_d(curve.thermal_d(length_mm)) * self.factor(temp_c)
 
     def phases(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Labels:
-        """egg, yolk-sac and feeding, as far as the development knows those events."""
+        """Label each age as egg, yolk-sac or feeding, as far as hatch and first feeding are known."""
         ages_d = np.broadcast_arrays(age_d, temp_c)[0]
         return self.phases_by(ages_d, lambda event: self.age_d(event, temp_c, origin))
 
     def phases_by(self, age_d: Floats, event_age_d: Callable[[Moment], Floats]) -> Labels:
-        """The same, given each event's age."""
+        """Label each age with its phase, given a function that returns the age at an event."""
         names = [self.phase]
         if FIRST_FEEDING in self.events:
             starving = isinstance(self.curve, TwoCycle) and self.curve.a2 < 0
@@ -156,34 +277,84 @@ class Development:
         sigma: float,
         origin: str | None = None,
     ) -> tuple[Floats, Floats]:
-        """Length (mm) and growth (mm/d) at a percentile (0 to 100) of a cohort.
+        """Return the length and growth rate at a percentile of a cohort.
 
-        `ln(L_z / L_hatch) = exp(z sigma) ln(L / L_hatch)`. Zweifel and Hunter 1983, Table 8.
-        Larvae differ only from hatch on, so every percentile of eggs is the median.
+        `ln(L_z / L_hatch) = exp(z sigma) ln(L / L_hatch)`, where L is the median length and z is the normal
+        deviate of the percentile. Larvae differ only from hatch on, so every percentile of eggs is the
+        median.
+
+        Parameters
+        ----------
+        age_d : array_like
+            Age, in days from `origin`.
+        temp_c : array_like
+            Water temperature, in °C.
+        percentile : array_like
+            The percentile, between 0 and 100.
+        sigma : float
+            The standard deviation among larvae of `ln ln(L / L_hatch)`.
+        origin : str, optional
+            The event that ages count from, such as "hatch". The default is the development's own.
+
+        Returns
+        -------
+        length_mm : ndarray
+            Length, in mm.
+        growth_mm_d : ndarray
+            Growth, in mm per day.
+
+        Raises
+        ------
+        InputError
+            If there is no growth curve, or hatch or `origin` is not a known event.
+
+        References
+        ----------
+        Zweifel and Hunter (1983), Table 8.
         """
         from statistics import NormalDist
 
         levels, which = np.unique(percentile, return_inverse=True)
         z = np.array([NormalDist().inv_cdf(level / 100) for level in levels])[which]
         hatched = np.asarray(age_d) >= self.age_d(self._origin(HATCH), temp_c, origin)
-        rate_factor = np.where(hatched, np.exp(z * sigma), 1.0)
+        exponent = np.where(hatched, np.exp(z * sigma), 1.0)
         median_mm, hatch_mm = self.length_mm(age_d, temp_c, origin), self.length_mm(0.0, temp_c, HATCH)
-        length_mm = hatch_mm * (median_mm / hatch_mm) ** rate_factor
-        return length_mm, rate_factor * length_mm / median_mm * self.growth_mm_d(age_d, temp_c, origin)
+        length_mm = hatch_mm * (median_mm / hatch_mm) ** exponent
+        return length_mm, exponent * length_mm / median_mm * self.growth_mm_d(age_d, temp_c, origin)
 
     @nan_if_undefined
     def equivalent_temperatures_c(
         self, moment: Moment, age_d: ArrayLike, origin: str | None = None
     ) -> tuple[Floats, Floats]:
-        """LGET: the constant temperature at which `moment` is reached at this age.
+        """Return the constant temperature at which a moment is reached at a given age (the LGET).
 
-        Zweifel and Hunter 1983, eq. 12, with the age that it omits. Past an optimum there is a second.
+        It solves `g(T) = (s - s_origin) / age` for T.
+
+        Parameters
+        ----------
+        moment : Moment
+            A moment from `at_length` or `stage`.
+        age_d : array_like
+            Age, in days from `origin`.
+        origin : str, optional
+            The event that ages count from, such as "hatch". The default is the development's own.
+
+        Returns
+        -------
+        first_c : ndarray
+            The temperature, in °C, or NaN if there is none.
+        second_c : ndarray
+            A second, warmer solution, as beyond an optimum temperature. Otherwise it is NaN.
+
+        References
+        ----------
+        Zweifel and Hunter (1983), eq. 12. The printed equation omits the age.
         """
         start, age = self._origin(origin), np.asarray(age_d, dtype=float)
         if start.factor == moment.factor or start.thermal_d == 0:
             return moment.factor.temperatures_c((moment.thermal_d - start.thermal_d) / age)
 
-        # Two clocks have no closed form, so bracket the first and last crossings in liquid water.
+        # With two temperature factors there is no closed form, so bracket the first and last roots on a grid.
         def too_slow(temp_c: Numeric) -> Numeric:
             return self.age_d(moment, temp_c, origin) > age
 

@@ -1,6 +1,6 @@
-"""What a larva can catch, what it needs, and how fast it grows. Zenitani and Kono 2012.
+"""The prey that a larva can catch, the food that it needs, and how fast it grows.
 
-Arguments broadcast. Lengths are mm, temperatures °C, and food is carbon.
+The model is that of Zenitani and Kono (2012). Arguments broadcast, and food is measured as carbon.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,27 +12,57 @@ from numpy.typing import ArrayLike
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, as_floats, nan_if_undefined
 from gompertz_cli.core.delta_method import PropagatedError
 
-# The paper's eq. 13 prints their product as 8.64e-4.
+# Zenitani and Kono's eq. 13 misprints the product of these as 8.64e-4.
 _S_PER_D, _M3_PER_MM3 = 86_400, 1e-9
 
 
 @dataclass(frozen=True)
 class Body:
+    """A larva's dry weight and carbon, as a power of its length.
+
+    Parameters
+    ----------
+    dry_mg_at_1_mm : float
+        The coefficient a in `dry weight = a L^b`, in mg.
+    exponent : float
+        The exponent b.
+    carbon_share : float
+        The share of dry weight that is carbon.
+    """
+
     dry_mg_at_1_mm: float
     exponent: float
     carbon_share: float
 
     @nan_if_undefined
     def dry_mg(self, length_mm: ArrayLike) -> Floats:
+        """Return the dry weight in mg, `a L^b`, at a length in mm."""
         return self.dry_mg_at_1_mm * as_floats(length_mm, "length_mm") ** self.exponent
 
     def carbon_mg(self, length_mm: ArrayLike) -> Floats:
-        """Eq. 4."""
+        """Return the body carbon, `W = carbon_share a L^b`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+
+        Returns
+        -------
+        ndarray
+            Carbon, in mg.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eq. 4.
+        """
         return self.carbon_share * self.dry_mg(length_mm)
 
 
 @dataclass(frozen=True)
 class Metabolism:
+    """The specific metabolic rate at `t_ref_c`, as a power of dry weight in µg."""
+
     per_d_at_1_ug: float
     exponent: float
     t_ref_c: float
@@ -40,7 +70,21 @@ class Metabolism:
 
 @dataclass(frozen=True)
 class Budget:
-    """`p` is the share of the available food that is eaten. Availability is per body carbon, per day."""
+    """A larva's carbon budget, in which growth is assimilated food less metabolism.
+
+    Parameters
+    ----------
+    p : float or ndarray
+        The share of the available food that is eaten.
+    q10 : float or ndarray
+        The factor by which metabolism rises over 10 °C.
+    assimilation : float
+        The share of the eaten food that is assimilated.
+    body : Body
+        Weight and carbon at length.
+    metabolism : Metabolism
+        The metabolic rate at weight.
+    """
 
     p: Numeric
     q10: Numeric
@@ -49,12 +93,29 @@ class Budget:
     metabolism: Metabolism
 
     def decades(self, temp_c: ArrayLike) -> Floats:
-        """The power of Q10."""
+        """Return `(T - t_ref) / 10`, the power to which Q10 is raised."""
         return (as_floats(temp_c, "temp_c") - self.metabolism.t_ref_c) / 10
 
     @nan_if_undefined
     def metabolism_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
-        """U, eq. 25."""
+        """Return the specific metabolic rate, `U = a w^b Q10^((T - t_ref) / 10)`, with dry weight w in µg.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+        temp_c : array_like
+            Water temperature, in °C.
+
+        Returns
+        -------
+        ndarray
+            The share of body carbon that is respired per day.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eq. 25.
+        """
         dry_ug = 1000 * self.body.dry_mg(length_mm)
         at_t_ref = self.metabolism.per_d_at_1_ug * dry_ug**self.metabolism.exponent
         return at_t_ref * self.q10 ** self.decades(temp_c)
@@ -63,18 +124,73 @@ class Budget:
         return self.assimilation * self.p * as_floats(availability_per_d, "availability_per_d")
 
     def growth_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike, availability_per_d: ArrayLike) -> Floats:
-        """G, eqs. 23 and 31."""
+        """Return the specific growth rate, `G = assimilation p Cc / W - U`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+        temp_c : array_like
+            Water temperature, in °C.
+        availability_per_d : array_like
+            The food available, Cc / W, in carbon per unit of body carbon per day.
+
+        Returns
+        -------
+        ndarray
+            Growth as a share of body carbon per day. It is negative in a food shortage.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eqs. 23 and 31.
+        """
         return self._assimilated_per_d(availability_per_d) - self.metabolism_per_d(length_mm, temp_c)
 
     @nan_if_undefined
     def requirement_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
-        """The available food at which growth stops, eq. 37."""
+        """Return the available food at which growth stops, `U W / (assimilation p)`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+        temp_c : array_like
+            Water temperature, in °C.
+
+        Returns
+        -------
+        ndarray
+            Food, in mg of carbon per day.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eq. 37.
+        """
         respired_mgc_d = self.metabolism_per_d(length_mm, temp_c) * self.body.carbon_mg(length_mm)
         return respired_mgc_d / (self.assimilation * self.p)
 
     @nan_if_undefined
     def food_ratio(self, length_mm: ArrayLike, temp_c: ArrayLike, availability_per_d: ArrayLike) -> Floats:
-        """k, eq. 38. Below 1 is shortage."""
+        """Return the ratio of food available to food required, `k = assimilation p (Cc / W) / U`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+        temp_c : array_like
+            Water temperature, in °C.
+        availability_per_d : array_like
+            The food available, Cc / W, in carbon per unit of body carbon per day.
+
+        Returns
+        -------
+        ndarray
+            The ratio k. A value below 1 means a food shortage.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eq. 38.
+        """
         return self._assimilated_per_d(availability_per_d) / self.metabolism_per_d(length_mm, temp_c)
 
     @nan_if_undefined
@@ -89,7 +205,10 @@ class Budget:
 
 @dataclass(frozen=True)
 class Prey:
-    """One class of prey: its density, and its mean length and carbon (eqs. 10 and 11)."""
+    """One class of prey, with its density, mean length and mean carbon.
+
+    The means are eqs. 10 and 11 of Zenitani and Kono (2012).
+    """
 
     density_per_m3: Numeric
     length_mm: Numeric
@@ -97,7 +216,7 @@ class Prey:
     speed_mm_s: float
 
     def take(self, cruise: Indices | int) -> "Prey":
-        """Pick from arrays that run over cruises."""
+        """Return the prey of the given cruises, from arrays that have an element for each cruise."""
         return Prey(
             self.density_per_m3[cruise], self.length_mm[cruise], self.carbon_mg[cruise], self.speed_mm_s
         )
@@ -105,7 +224,21 @@ class Prey:
 
 @dataclass(frozen=True)
 class PreySearch:
-    """`least_prey_mm` pairs each larval length with the smallest prey taken from there on."""
+    """How a larva searches for prey, and which sizes of prey it can catch.
+
+    Parameters
+    ----------
+    daylight_share : float
+        The share of the day that is spent feeding.
+    radius_per_length : float
+        The encounter radius, divided by the sum of the lengths of larva and prey.
+    lengths_per_s_at_0_c, lengths_per_s_per_c : float
+        The intercept and slope of swimming speed, in body lengths per second, on temperature in °C.
+    least_prey_mm : sequence of (float, float)
+        Pairs of a larval length and the smallest prey that is taken from that length on, both in mm.
+    most_prey_mm_at_0, most_prey_rise_per_mm : float
+        The a (mm) and b (per mm) in the length of the largest prey, `a exp(b L)`.
+    """
 
     daylight_share: float
     radius_per_length: float
@@ -121,13 +254,45 @@ class PreySearch:
         return float(np.divide(-self.lengths_per_s_at_0_c, self.lengths_per_s_per_c))
 
     def speed_mm_s(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
-        """Eq. 18. NaN in water so cold that it gives no speed."""
+        """Return the larva's swimming speed, `L (a + b T)`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+        temp_c : array_like
+            Water temperature, in °C.
+
+        Returns
+        -------
+        ndarray
+            Speed, in mm per second. It is NaN in water so cold that the formula is not positive.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eq. 18.
+        """
         lengths_per_s = self.lengths_per_s_at_0_c + self.lengths_per_s_per_c * as_floats(temp_c, "temp_c")
         return as_floats(length_mm, "length_mm") * np.where(lengths_per_s > 0, lengths_per_s, np.nan)
 
     @nan_if_undefined
     def catchable(self, length_mm: ArrayLike, prey_mm: ArrayLike) -> Mask:
-        """Eqs. 20 to 22, with both limits included."""
+        """Return whether prey lie within the sizes that a larva can catch, with both limits included.
+
+        Parameters
+        ----------
+        length_mm, prey_mm : array_like
+            The lengths of the larva and of the prey, in mm.
+
+        Returns
+        -------
+        ndarray of bool
+            True where the prey can be caught.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eqs. 20 to 22.
+        """
         from_mm, least_mm = np.array(sorted(self.least_prey_mm)).T
         least = least_mm[np.maximum(np.searchsorted(from_mm, length_mm, side="right") - 1, 0)]
         most = self.most_prey_mm_at_0 * np.exp(self.most_prey_rise_per_mm * as_floats(length_mm, "length_mm"))
@@ -136,7 +301,29 @@ class PreySearch:
 
     @nan_if_undefined
     def encounters_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike, prey: Prey) -> Floats:
-        """Eqs. 13 to 17, after Gerritsen and Strickler."""
+        """Return the rate at which a larva meets prey of one class.
+
+        While it feeds, the rate is `pi R² density (3 u² + v²) / (3 u)`. R is the encounter radius, and u and
+        v are the speeds of the faster and the slower swimmer.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+        temp_c : array_like
+            Water temperature, in °C.
+        prey : Prey
+            The class of prey.
+
+        Returns
+        -------
+        ndarray
+            Encounters per day.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eqs. 13 to 17, after Gerritsen and Strickler.
+        """
         own = self.speed_mm_s(length_mm, temp_c)
         faster, slower = np.maximum(own, prey.speed_mm_s), np.minimum(own, prey.speed_mm_s)
         radius_mm = self.radius_per_length * (as_floats(length_mm, "length_mm") + prey.length_mm)
@@ -145,7 +332,26 @@ class PreySearch:
 
     @nan_if_undefined
     def food_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike, prey: Prey) -> Floats:
-        """One class's part of eq. 12."""
+        """Return the food available from one class of prey, as encounters times carbon per prey.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+        temp_c : array_like
+            Water temperature, in °C.
+        prey : Prey
+            The class of prey.
+
+        Returns
+        -------
+        ndarray
+            Food, in mg of carbon per day. It is 0 if the larva cannot catch prey of this size.
+
+        References
+        ----------
+        Zenitani and Kono (2012), eq. 12, which sums this over the classes.
+        """
         encounters = self.encounters_per_d(length_mm, temp_c, prey)
         return encounters * self.catchable(length_mm, prey.length_mm) * prey.carbon_mg
 
@@ -179,7 +385,7 @@ def food_supply(
     length_mm: Floats,
     temp_c: ArrayLike,
 ) -> FoodSupply:
-    """Add up the food that larvae meet among the prey of their cruise (eq. 12)."""
+    """Add up the food that larvae meet among the prey of their cruise. Zenitani and Kono (2012), eq. 12."""
     own = {name: prey.take(cruise) for name, prey in classes.items()}
     food = {name: search.food_mgc_d(length_mm, temp_c, prey) for name, prey in own.items()}
     return FoodSupply(food, np.sum([prey.density_per_m3 for prey in own.values()], axis=0))

@@ -1,4 +1,4 @@
-"""Mortality from the numbers of larvae in each age class, given steady spawning.
+"""Catch curves, which estimate mortality from the numbers of larvae by age, given steady spawning.
 
 A class holds the integral of daily production over its ages. Its variance is `scale × mean + noise × mean²`,
 so that weights follow the fitted numbers, and an empty class counts like any other.
@@ -22,7 +22,19 @@ EXPONENTIAL, POWER = MODELS = ("exponential", "power")
 
 @dataclass(frozen=True)
 class AgeClasses:
-    """`scale` is what one counted larva stands for, and `noise` the squared CV of that."""
+    """The numbers of larvae by class of age, with the variance `scale × mean + noise × mean²`.
+
+    Parameters
+    ----------
+    from_d, to_d : ndarray
+        The ages at which larvae enter and leave each class, in days.
+    number : ndarray
+        The number of larvae in each class, after any correction for the net or for subsampling.
+    scale : float or ndarray, optional
+        The number of larvae that one counted larva stands for.
+    noise : float or ndarray, optional
+        The squared coefficient of variation of `scale`.
+    """
 
     from_d: Floats
     to_d: Floats
@@ -36,18 +48,29 @@ class AgeClasses:
 
 @dataclass(frozen=True)
 class MortalityModel:
-    """Production is `P exp(-z t)`, or `P (t / start_d)^-beta`. Parameters are ln P, and z or beta."""
+    """The decline of daily production with age t.
+
+    Constant mortality z gives `P exp(-z t)`. Mortality `beta / t`, which falls with age, gives
+    `P (t / start_d)^-beta`. The fitted parameters are ln P, and the rate z or beta.
+
+    Parameters
+    ----------
+    name : {"exponential", "power"}
+        Which of the two curves to use.
+    start_d : float, optional
+        The age, in days, at which the power model's production is P.
+    """
 
     name: str
     start_d: float = 1.0
 
     def age_scale(self, age_d: Floats) -> Floats:
-        """The function of age in which ln production is a straight line."""
+        """Return the transform of age against which ln production is a straight line."""
         return age_d if self.name == EXPONENTIAL else np.log(age_d / self.start_d)
 
     @nan_if_undefined
     def log_numbers(self, rate: Numeric, from_d: Floats, to_d: Floats) -> tuple[Floats, Floats]:
-        """ln of each class's number when P is 1, and its derivative by the rate."""
+        """Return ln of the number in each class when P is 1, and its derivative by the rate."""
         is_power, begins = self.name == POWER, self.age_scale(from_d)
         steepness = rate - is_power
         area, _, by_rate = decay.integral_with_slopes(steepness, np.nan_to_num(self.age_scale(to_d) - begins))
@@ -60,6 +83,8 @@ class MortalityModel:
 
 @dataclass(frozen=True)
 class MortalityFit:
+    """A fitted catch curve. `theta` holds ln P and the rate."""
+
     model: MortalityModel
     classes: AgeClasses
     theta: Floats
@@ -67,7 +92,7 @@ class MortalityFit:
 
     @property
     def rate(self) -> float:
-        """z (per day), or beta."""
+        """The instantaneous mortality z per day, or the power model's beta."""
         return float(self.theta[1])
 
     @property
@@ -89,7 +114,7 @@ class MortalityFit:
 
     @property
     def dispersion(self) -> float:
-        """The scatter about the fit, relative to the variances. Pearson's estimate."""
+        """Pearson's estimate of the scatter about the fit, relative to the assumed variances."""
         squares = (self.classes.number - self.fitted) ** 2 / self.classes.variance(self.fitted)
         return float(squares.sum()) / self.degrees_of_freedom
 
@@ -102,18 +127,21 @@ class MortalityFit:
         return np.linalg.solve(weighted @ slopes.T, weighted)
 
     def covariance(self, counts_only: bool = False) -> Floats:
-        """With the classes' errors independent. `counts_only` leaves out their noise."""
+        """Return the covariance of `theta` if classes are independent. `counts_only` omits `noise`."""
         classes = replace(self.classes, noise=0.0) if counts_only else self.classes
         return self._influence * (classes.scale / self.fitted + classes.noise) @ self._influence.T
 
     def shared_covariance(self, log_errors: Floats) -> Floats:
-        """From errors that classes share: a row of them for each resample of the net curves."""
+        """Return the covariance of `theta` due to errors that the classes share.
+
+        `log_errors` has the error in ln number of each class, with a row for each resample of the net curves.
+        """
         return np.cov(self._influence @ log_errors.T)
 
 
 @nan_if_undefined
 def _deviances(classes: AgeClasses, mean: Floats) -> Floats:
-    """Of the negative binomial with that variance, which is the Poisson's as the noise goes to 0."""
+    """Return each class's negative binomial deviance, which tends to the Poisson one as `noise` goes to 0."""
     count, mean = classes.number / classes.scale, mean / classes.scale
     noise = np.maximum(classes.noise, 1e-100)
     own = np.where(count > 0, count * np.log(count / mean), 0)
@@ -122,6 +150,28 @@ def _deviances(classes: AgeClasses, mean: Floats) -> Floats:
 
 @nan_if_undefined
 def fit_mortality(classes: AgeClasses, model: MortalityModel) -> MortalityFit:
+    """Fit a catch curve by minimising the negative binomial deviance.
+
+    The expected number in a class is the integral of daily production over its ages.
+
+    Parameters
+    ----------
+    classes : AgeClasses
+        The numbers of larvae in each class of age, in days.
+    model : MortalityModel
+        Constant mortality, or mortality that falls with age.
+
+    Returns
+    -------
+    MortalityFit
+        The fit, whose `rate` is z per day or beta. For confidence intervals, use `estimate_mortality`.
+
+    Raises
+    ------
+    AnalysisError
+        If the fit does not converge.
+    """
+
     @nan_if_undefined
     def normal_equations(theta: Floats, _: Indices) -> NormalEquations:
         log_numbers, by_rate = model.log_numbers(theta[1, 0], classes.from_d, classes.to_d)
@@ -184,7 +234,7 @@ class MortalityEstimate:
 
     @property
     def rate(self) -> Floats:
-        """z per day, or beta."""
+        """The estimate of z per day, or of beta, with its standard error and confidence limits."""
         se = float(np.linalg.norm(self.root[1]))
         half = self.critical_value * se
         return np.array([self.fit.rate, se, self.fit.rate - half, self.fit.rate + half])

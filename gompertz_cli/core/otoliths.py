@@ -1,4 +1,7 @@
-"""A fish's earlier lengths from the radii of its rings. Arguments broadcast, and radii share any one unit."""
+"""Back-calculation of a fish's earlier lengths from the radii of its otolith increments.
+
+Arguments broadcast. Radii may be in any unit, as long as all are in the same one.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,9 +25,24 @@ def linear_mm(
     intercept_radius: ArrayLike = 0,
     intercept_mm: ArrayLike = 0,
 ) -> Floats:
-    """The line through the intercept and the fish at capture.
+    """Back-calculate length along the straight line through an intercept and the fish at capture.
 
-    An intercept radius of 0 makes it Fraser-Lee's method, and with an intercept length of 0 too, Dahl-Lea's.
+    `L = L0 + (Lc - L0) (R - R0) / (Rc - R0)`. With R0 = 0 this is the Fraser-Lee method, and with L0 = 0 as
+    well it is the Dahl-Lea method.
+
+    Parameters
+    ----------
+    radius : array_like
+        The otolith radius R at an increment.
+    capture_radius, capture_mm : array_like
+        The radius Rc and the length Lc (mm) at capture.
+    intercept_radius, intercept_mm : array_like, optional
+        The radius R0 and the length L0 (mm) at the intercept.
+
+    Returns
+    -------
+    ndarray
+        The length when the increment formed, in mm.
     """
     ring, edge, edge_mm, start, start_mm = _arrays(
         radius, capture_radius, capture_mm, intercept_radius, intercept_mm
@@ -40,7 +58,28 @@ def allometric_mm(
     intercept_radius: ArrayLike,
     intercept_mm: ArrayLike,
 ) -> Floats:
-    """`L = a R^b` through the same two points. Zenitani and Kono 2012, eqs. 1 to 3."""
+    """Back-calculate length along the power curve through an intercept and the fish at capture.
+
+    `L = L0 (R / R0)^b`, where `b = ln(Lc / L0) / ln(Rc / R0)`.
+
+    Parameters
+    ----------
+    radius : array_like
+        The otolith radius R at an increment.
+    capture_radius, capture_mm : array_like
+        The radius Rc and the length Lc (mm) at capture.
+    intercept_radius, intercept_mm : array_like
+        The radius R0 and the length L0 (mm) at the biological intercept, such as the first increment.
+
+    Returns
+    -------
+    ndarray
+        The length when the increment formed, in mm.
+
+    References
+    ----------
+    Zenitani and Kono (2012), eqs. 1 to 3.
+    """
     ring, edge, edge_mm, start, start_mm = _arrays(
         radius, capture_radius, capture_mm, intercept_radius, intercept_mm
     )
@@ -48,7 +87,18 @@ def allometric_mm(
 
 
 def regression_intercept_mm(capture_radius: Floats, capture_mm: Floats) -> float:
-    """Fraser-Lee's intercept, of length on radius at capture. NaN with under three fish or one radius."""
+    """Return the Fraser-Lee intercept, from the regression of length on otolith radius at capture.
+
+    Parameters
+    ----------
+    capture_radius, capture_mm : ndarray
+        The radius and the length (mm) of each fish.
+
+    Returns
+    -------
+    float
+        The length at radius 0, in mm. It is NaN with fewer than three fish, or if all radii are equal.
+    """
     if len(capture_radius) < 3 or np.ptp(capture_radius) == 0:
         return np.nan
     return float(straight_lines(capture_radius, capture_mm)[0])
@@ -58,5 +108,24 @@ def regression_intercept_mm(capture_radius: Floats, capture_mm: Floats) -> float
 def specific_growth_per_d(
     length_mm: Floats, later_mm: Floats, span_d: float, weight_exponent: float
 ) -> Floats:
-    """The gain in weight per unit of starting weight per day. Eq. 5."""
+    """Return the weight-specific growth rate between two lengths, `((L2 / L1)^b - 1) / span`.
+
+    Parameters
+    ----------
+    length_mm, later_mm : ndarray
+        The lengths L1 and L2 at the start and end of the interval, in mm.
+    span_d : float
+        The length of the interval, in days.
+    weight_exponent : float
+        The exponent b of weight on length.
+
+    Returns
+    -------
+    ndarray
+        The gain in weight per unit of starting weight per day.
+
+    References
+    ----------
+    Zenitani and Kono (2012), eq. 5.
+    """
     return ((later_mm / length_mm) ** weight_exponent - 1) / span_d

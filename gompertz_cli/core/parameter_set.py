@@ -18,9 +18,9 @@ from gompertz_cli.errors import InputError
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """What a fit knows of its own error. The kernel's covariance is `root @ root.T`.
+    """The error scale, residual scatter and parameter covariance of a fit.
 
-    `root` is None when the data left a parameter undetermined.
+    The covariance of the kernel is `root @ root.T`. `root` is None if the data left a parameter undetermined.
     """
 
     error: str
@@ -36,7 +36,11 @@ class Uncertainty:
 
 @dataclass(frozen=True)
 class ParameterSet:
-    """`valid` maps `temp_c`, `length_mm` and `age_d` to the ranges behind the values."""
+    """A model with values for its parameters, from a paper or from a fit.
+
+    `kernel` holds the values in the form that `models.base` describes. `valid` maps `temp_c`, `length_mm` and
+    `age_d` to the ranges of the data that the values came from.
+    """
 
     name: str
     model: Model
@@ -87,7 +91,7 @@ class ParameterSet:
         return Development(self.origin, factor, curve, events, self.phase, aliases)
 
     def joined(self, stages: "ParameterSet") -> "ParameterSet":
-        """This growth set with the stages of another. Each keeps its own temperature response."""
+        """Return this growth set with the stages of another. Each keeps its own temperature response."""
         if not self.model.has_curve:
             raise InputError(f"{self.name} has no growth curve to join stages to.")
         if not stages.model.has_stages:
@@ -104,7 +108,7 @@ class ParameterSet:
 
     @cached_property
     def perturbed(self) -> list[Perturbation[Development]]:
-        """The development with each fitted part moved along its errors, for the delta method."""
+        """Copies of the development with the fitted parameters perturbed, for the delta method."""
         found = self._perturbed(lambda moved: moved.development)
         if self.stage_fit:
             found += self.stage_fit._perturbed(lambda moved: replace(self, stage_fit=moved).development)

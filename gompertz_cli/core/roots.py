@@ -13,11 +13,12 @@ _SECANT_STEPS, _MOST_STEPS = 40, 120
 def falling_root(
     function: Callable[[Floats], Floats], low: Floats, high: Floats, guess: Floats, slope: Floats
 ) -> Floats:
-    """Where each element of `function` falls through 0, or `low` if it is never above 0.
+    """Return where each element of a decreasing function crosses 0, or `low` if it is never above 0.
 
-    Secant steps start from `guess` and a rough `slope`, and halve the bracket whenever they leave it.
-    They are taken in ln(x - low), in which a logarithmic pole at `low` is a straight line.
-    NaN counts as overflow, on the low side. The root is found to about 1e-15 of its size, or of 1.
+    Secant steps start from `guess` and a rough `slope`. A step that leaves the bracket is replaced by
+    bisection. Steps are taken in ln(x - low), in which a logarithmic pole at `low` is a straight line. NaN
+    counts as overflow on the low side. The tolerance is about 1e-15, relative to the larger of the root and
+    1.
     """
     x = np.where((guess > low) & (guess < high), guess, (low + high) / 2)
     value, done = function(x), np.zeros(np.shape(x), bool)

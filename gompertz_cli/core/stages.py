@@ -32,14 +32,14 @@ def _numeral(number: float) -> str:
 
 
 def stage_numbers(name: str) -> list[float]:
-    """`[6]` for VI, `[8, 9]` for VIII-IX, and nothing for a stage that has only a name."""
+    """Return the numbers in a stage's name: `[6]` for VI, `[8, 9]` for VIII-IX, and `[]` for hatch."""
     parts = name.split("-")
     numbers = [number for part in parts if (number := _number(part)) is not None]
     return numbers if len(numbers) == len(parts) <= 2 else []
 
 
 def stage_name(text: str) -> str:
-    """One spelling for each stage: `vi`, `6` and `Stage 6` all give `VI`."""
+    """Return the standard spelling of a stage. For example, `vi`, `6` and `Stage 6` all give `VI`."""
     name = unicodedata.normalize("NFKC", text).strip().lower()
     # A leading minus stays, so that -6 is an unknown stage and not VI.
     name = re.sub(r"[\s_/–—-]+", "-", name)
@@ -50,9 +50,23 @@ def stage_name(text: str) -> str:
 
 
 def stage_line_d(a_h: float, b_h: float, hatch_stage: float) -> dict[str, float]:
-    """Thermal days from fertilization to stages I, II, ... and hatch: `(a + b S) / 24`.
+    """Return the thermal time from fertilization to each egg stage S, `(a + b S) / 24`.
 
-    Zweifel and Hunter 1983, eq. 4.
+    Parameters
+    ----------
+    a_h, b_h : float
+        The intercept and the slope per stage, in hours at the reference temperature.
+    hatch_stage : float
+        The value of S at hatch, such as 11.3.
+
+    Returns
+    -------
+    dict of str to float
+        Days at the reference temperature, for stages I, II and so on, and for hatch.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), eq. 4.
     """
     numbers = {_numeral(number): float(number) for number in range(1, int(np.ceil(hatch_stage)))}
     return {name: (a_h + b_h * number) / 24 for name, number in {**numbers, HATCH: hatch_stage}.items()}
@@ -63,7 +77,7 @@ def _numbered(times: Mapping[str, float]) -> list[tuple[float, float, str]]:
 
 
 def disorder(times: Mapping[str, float]) -> str:
-    """A sentence on the first numbered stage that comes before a lower one, if any does."""
+    """Describe the first numbered stage that comes before a lower one. Return "" if all are in order."""
     for (_, lower_d, lower), (_, higher_d, higher) in pairwise(_numbered(times)):
         if higher_d < lower_d:
             return f"Stage {higher} comes before stage {lower}."
@@ -71,11 +85,11 @@ def disorder(times: Mapping[str, float]) -> str:
 
 
 def stage_span(name: str, times: Mapping[str, float]) -> tuple[float, float]:
-    """The times at which a numbered stage begins and ends, given the time of each known stage.
+    """Return the times at which a numbered stage begins and ends, given the time of each known stage.
 
-    No paper prints these. A stage's time is taken as its middle, so it runs from S - 0.5 to S + 0.5
-    on straight lines through the numbered stages, and never past fertilization or hatch.
-    NaN for an event such as hatch, beside a stage that is out of order, or with under two numbered stages.
+    No paper prints these. A stage's time is taken as its middle, so it runs from S - 0.5 to S + 0.5 on
+    straight lines through the numbered stages, and never past fertilization or hatch. The times are NaN for
+    an event such as hatch, beside a stage that is out of order, or with fewer than two numbered stages.
     """
     knots = {number: time for number, time, _ in _numbered(times)}
     numbers = stage_numbers(name)

@@ -23,12 +23,12 @@ def t_quantile(level: float, degrees_of_freedom: int) -> float:
 
 
 def percentile_limits(draws: Floats, level: float) -> Floats:
-    """The lower and upper percentiles of each column."""
+    """Return the limits of the central interval at `level` (0 to 1), for each column of draws."""
     return np.quantile(draws, [(1 - check_level(level)) / 2, (1 + level) / 2], axis=0)
 
 
 def akaike_weights(aicc: Sequence[float]) -> tuple[Floats, Floats]:
-    """Each model's AICc above the lowest, and its share of the evidence. NaN stays NaN."""
+    """Return each model's AICc above the lowest, and its Akaike weight. NaN stays NaN."""
     values = np.array(aicc, dtype=float)
     if np.isnan(values).all():
         return values, values
@@ -37,17 +37,17 @@ def akaike_weights(aicc: Sequence[float]) -> tuple[Floats, Floats]:
 
 
 def overdispersed(chi_square: float, degrees_of_freedom: float) -> bool:
-    """Whether it lies over four of its standard deviations above its mean."""
+    """Return whether a chi-square statistic lies more than four standard deviations above its mean."""
     return bool(chi_square > degrees_of_freedom + 4 * np.sqrt(2 * degrees_of_freedom))
 
 
 def mean_over_median(sigma: float) -> float:
-    """Under log-normal error. Zweifel and Lasker 1976."""
+    """Return `exp(sigma² / 2)`, the log-normal mean over its median, as in Zweifel and Lasker (1976)."""
     return float(np.exp(sigma**2 / 2))
 
 
 def straight_lines(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Intercept, slope and R² of each row of y on x. R² is NaN for a flat row."""
+    """Return the intercept, slope and R² of the regression of each row of y on x. R² is NaN if y is flat."""
     dx, dy = x - x.mean(), y - y.mean(axis=-1, keepdims=True)
     slope = (dy @ dx) / (dx @ dx)
     with np.errstate(invalid="ignore"):

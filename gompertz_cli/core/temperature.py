@@ -10,7 +10,7 @@ from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 
 ZERO_CELSIUS_K = 273.15
-# No fish egg or larva lives outside this range, so a value beyond it is a slip or another unit.
+# No fish egg or larva lives outside this range, so a value beyond it is a typo or in another unit.
 WATER_RANGE_C = (-3.0, 45.0)
 
 
@@ -20,17 +20,28 @@ class Factor(Protocol):
     def __call__(self, temp_c: ArrayLike) -> Floats: ...
 
     def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
-        """The temperature with this factor and, past an optimum, a second. NaN where there is none."""
+        """Return the temperature with this factor, and a second one beyond any optimum, or else NaN."""
 
 
 @dataclass(frozen=True)
 class GompertzFactor:
-    """`g(T) = exp(m (1 - exp(-beta (T - t_ref))))`. Zweifel and Hunter 1983, eq. 6.
+    """A temperature factor that is a Gompertz curve, `g(T) = exp(m (1 - exp(-beta (T - t_ref))))`.
 
-    With `optimum`, `t_ref_c` is the best temperature and `T - t_ref` becomes `-|T - t_ref|`
-    (Zweifel and Lasker 1976, eq. 5b, with its sign corrected).
+    Parameters
+    ----------
+    slope : float or ndarray
+        `m × beta`, the slope of ln g at t_ref, per °C. Unlike m, it stays finite as beta goes to 0.
+    beta : float or ndarray
+        The rate at which that slope decays, per °C.
+    t_ref_c : float or ndarray
+        The reference temperature, at which g is 1, in °C.
+    optimum : bool, optional
+        If true, rates are highest at `t_ref_c`, and `T - t_ref` becomes `-|T - t_ref|`.
 
-    `slope` is `m × beta`, per °C. Unlike m, it stays finite as beta goes to 0.
+    References
+    ----------
+    Zweifel and Hunter (1983), eq. 6.
+    Zweifel and Lasker (1976), eq. 5b, for the optimum. Its printed sign is corrected here.
     """
 
     slope: Numeric
@@ -40,15 +51,41 @@ class GompertzFactor:
 
     def _offset_c(self, temp_c: ArrayLike) -> Floats:
         offset_c = np.asarray(temp_c) - self.t_ref_c
-        # Not abs, which a complex step cannot pass through.
+        # This avoids abs, which would break differentiation by complex step.
         return -offset_c * np.sign(offset_c.real) if self.optimum else offset_c
 
     @nan_if_undefined
     def __call__(self, temp_c: ArrayLike) -> Floats:
+        """Return the factor g(T).
+
+        Parameters
+        ----------
+        temp_c : array_like
+            Water temperature, in °C.
+
+        Returns
+        -------
+        ndarray
+            The rate of development, relative to that at the reference temperature.
+        """
         return np.exp(self.slope * decay.integral(self.beta, self._offset_c(temp_c)))
 
     @nan_if_undefined
     def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
+        """Return the temperature at which g(T) has a given value, `t_ref - ln(1 - ln(g) / m) / beta`.
+
+        Parameters
+        ----------
+        factor : array_like
+            The value of g.
+
+        Returns
+        -------
+        first_c : ndarray
+            The temperature, in °C, or NaN if g never has this value.
+        second_c : ndarray
+            With an optimum, the temperature above it that has the same factor. Otherwise it is NaN.
+        """
         offset_c = decay.integral_inverse(self.beta, np.log(factor) / self.slope)
         offset_c = np.where(np.isfinite(offset_c), offset_c, np.nan)
         if not self.optimum:
@@ -58,7 +95,7 @@ class GompertzFactor:
         return self.t_ref_c + offset_c, self.t_ref_c - offset_c
 
     def log_gradient(self, temp_c: Floats) -> list[Floats]:
-        """Derivatives of ln g by slope, beta and, with an optimum, its temperature."""
+        """Return the derivatives of ln g by slope, by beta, and by the optimum temperature if any."""
         value, by_offset, by_beta = decay.integral_with_slopes(self.beta, self._offset_c(temp_c))
         gradient = [value, self.slope * by_beta]
         if self.optimum:
@@ -68,32 +105,66 @@ class GompertzFactor:
 
 @dataclass(frozen=True)
 class ArrheniusFactor:
-    """`g(T) = exp(b (1 / t_ref - 1 / T))`, with temperatures and b in kelvin."""
+    """The Arrhenius temperature factor, `g(T) = exp(b (1 / t_ref - 1 / T))`, with T and t_ref in kelvin.
+
+    Parameters
+    ----------
+    b_k : float or ndarray
+        The activation energy divided by the gas constant, in kelvin.
+    t_ref_c : float
+        The reference temperature, at which g is 1, in °C.
+    """
 
     b_k: Numeric
     t_ref_c: float
 
-    def _coldness(self, temp_c: ArrayLike) -> Floats:
+    def _inverse_offset(self, temp_c: ArrayLike) -> Floats:
         return 1 / (np.asarray(temp_c) + ZERO_CELSIUS_K) - 1 / (self.t_ref_c + ZERO_CELSIUS_K)
 
     @nan_if_undefined
     def __call__(self, temp_c: ArrayLike) -> Floats:
-        return np.exp(-self.b_k * self._coldness(temp_c))
+        """Return the factor g(T).
+
+        Parameters
+        ----------
+        temp_c : array_like
+            Water temperature, in °C.
+
+        Returns
+        -------
+        ndarray
+            The rate of development, relative to that at the reference temperature.
+        """
+        return np.exp(-self.b_k * self._inverse_offset(temp_c))
 
     @nan_if_undefined
     def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
+        """Return the temperature at which g(T) has a given value, from `1 / T = 1 / t_ref - ln(g) / b`.
+
+        Parameters
+        ----------
+        factor : array_like
+            The value of g.
+
+        Returns
+        -------
+        first_c : ndarray
+            The temperature, in °C, or NaN if g never has this value.
+        second_c : ndarray
+            Always NaN, because this factor has no optimum.
+        """
         temp_k = 1 / (1 / (self.t_ref_c + ZERO_CELSIUS_K) - np.log(factor) / self.b_k)
         temp_c = np.where(np.isfinite(temp_k) & (temp_k > 0), temp_k - ZERO_CELSIUS_K, np.nan)
         return temp_c, np.full_like(temp_c, np.nan)
 
     def log_gradient(self, temp_c: Floats) -> list[Floats]:
-        """The derivative of ln g by b."""
-        return [-self._coldness(temp_c)]
+        """Return the derivative of ln g by b."""
+        return [-self._inverse_offset(temp_c)]
 
 
 @dataclass(frozen=True)
 class ConstantFactor:
-    """The factor of a model that ignores temperature: 1, even where the temperature is unknown."""
+    """The factor of a model that ignores temperature. It is 1, even where the temperature is unknown."""
 
     def __call__(self, temp_c: ArrayLike) -> Floats:
         return np.ones(np.shape(temp_c))

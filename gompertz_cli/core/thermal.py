@@ -1,7 +1,7 @@
-"""Development in water whose temperature changes: thermal time `s = ∫ g(T(t)) dt`.
+"""Development in water whose temperature changes, through thermal time `s = ∫ g(T(t)) dt`.
 
-Temperature runs in straight lines between readings, and rates follow it at once. The integral is tabulated
-once for each factor, so that any number of lives can be looked up in it.
+Temperature is interpolated linearly between readings, and rates follow it without lag. The integral is
+tabulated once for each temperature factor, so that any number of individuals can be looked up in it.
 """
 
 from dataclasses import dataclass, replace
@@ -18,12 +18,12 @@ from gompertz_cli.errors import InputError
 
 # Over so small a change in temperature, a cubic follows the integral to about one part in 10^8.
 _STEP_C = 0.25
-# A life may overrun the readings by this much, since times are given to the minute.
+# A thermal history may overrun the readings by this much, since times are given to the minute.
 _SLACK_D = 1e-3
 
 
 def _hermite(x: Floats, knots: Floats, values: Floats, slopes: Floats) -> Floats:
-    """The cubic through each pair of knots with their slopes, and a straight line past the ends."""
+    """Interpolate by cubic Hermite polynomials between the knots, and linearly beyond the ends."""
     inside = np.clip(x, knots[0], knots[-1])
     at = np.clip(np.searchsorted(knots, inside, side="right") - 1, 0, len(knots) - 2)
     width, rise = knots[at + 1] - knots[at], values[at + 1] - values[at]
@@ -34,9 +34,27 @@ def _hermite(x: Floats, knots: Floats, values: Floats, slopes: Floats) -> Floats
 
 
 class TemperatureSeries:
-    """Readings in order of `station` (from 0) and then of time. No life spans a gap over `max_gap_d`.
+    """Water temperatures through time, at one or more stations.
 
-    The last reading before such a gap, or the end, holds for `hold_d`, as a day's does until that day ends.
+    Parameters
+    ----------
+    time_d : array_like
+        The time of each reading, in days. It must rise within each station.
+    temp_c : array_like
+        The temperature of each reading, in °C.
+    station : array_like of int, optional
+        The station of each reading, numbered from 0 and in rising order.
+    max_gap_d : float, optional
+        The longest gap between readings, in days, that a thermal history may span.
+    hold_d : float, optional
+        The days for which the last reading before a longer gap, or before the end, still holds. A daily
+        reading, for example, holds until its day ends.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two readings, the arrays differ in length, a value is not finite, or the times
+        do not rise.
     """
 
     def __init__(
@@ -59,7 +77,7 @@ class TemperatureSeries:
                 "time_d must rise from each reading to the next. Sort the readings, and drop repeats."
             )
         breaks = np.flatnonzero(moves | (np.diff(self.time_d) > max_gap_d * (1 + 1e-9)))
-        # The unbroken runs of readings.
+        # These index the ends of each unbroken run of readings.
         self.first, self.last = np.append(0, breaks + 1), np.append(breaks, len(self.time_d) - 1)
         if hold_d:
             room_d = np.append(np.where(moves, np.inf, np.diff(self.time_d)), np.inf)[self.last]
@@ -79,13 +97,13 @@ class TemperatureSeries:
 
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
-        """Times and temperatures, with more between readings that differ much."""
+        """The times and temperatures of the readings, with extra points where temperature changes fast."""
         parts = np.append(0, np.cumsum(np.ceil(np.abs(np.diff(self.temp_c)) / _STEP_C).clip(1)))
         knots = np.arange(parts[-1] + 1)
         return np.interp(knots, parts, self._axis_d), np.interp(knots, parts, self.temp_c)
 
     def _table(self, factor: Factor) -> tuple[Floats, Floats, Floats]:
-        """Knots, and thermal time and its rate at each, by Simpson's rule."""
+        """Return the knots, the thermal time at each by Simpson's rule, and the factor at each."""
         if factor not in self._tables:
             time_d, temp_c = self._knots
             if isinstance(factor, GompertzFactor) and factor.optimum:
@@ -102,14 +120,29 @@ class TemperatureSeries:
         return self._tables[factor]
 
     def thermal_d(self, factor: Factor, axis_d: Floats) -> Floats:
+        """Return the cumulative thermal time at points on the time axis that joins all stations."""
         return _hermite(axis_d, *self._table(factor))
 
     def axis_d(self, factor: Factor, thermal_d: Floats) -> Floats:
+        """Return the points on the joined time axis at a cumulative thermal time."""
         time_d, totals_d, rate = self._table(factor)
         return _hermite(thermal_d, totals_d, time_d, 1 / rate)
 
     def at(self, time_d: ArrayLike, station: ArrayLike = 0) -> "SeriesHistory":
-        """Lives that are each anchored at a time in a station's readings."""
+        """Return the thermal histories of individuals that are each anchored at a known time.
+
+        Parameters
+        ----------
+        time_d : array_like
+            The time of each anchor, such as the capture, in the same days as the readings.
+        station : array_like of int, optional
+            The station of each individual.
+
+        Returns
+        -------
+        SeriesHistory
+            The histories, whose times are days from each anchor.
+        """
         time_d, station = np.broadcast_arrays(np.atleast_1d(as_floats(time_d, "time_d")), np.asarray(station))
         anchor_d, runs = time_d + self._shift_d[station], self.station[self.first]
         run = np.searchsorted(self._axis_d[self.first], anchor_d + _SLACK_D, side="right") - 1
@@ -133,10 +166,21 @@ class TemperatureSeries:
 
 @dataclass(frozen=True)
 class SeriesHistory:
-    """Many lives, with times in days from each one's anchor. NaN is a time that the readings do not reach.
+    """The thermal histories of many individuals in a temperature series.
 
-    `time_d` is the anchor in the readings' own time, and `anchor_d` on the axis that joins all stations.
-    `run` is the unbroken run of readings nearest each anchor, from `earliest_d` to `latest_d`.
+    Methods take and return days from each individual's anchor, and give NaN for a time that the readings do
+    not reach.
+
+    Attributes
+    ----------
+    series : TemperatureSeries
+        The readings.
+    time_d, anchor_d : ndarray
+        The anchor in the readings' own time, and on the time axis that joins all stations.
+    run : ndarray of int
+        The unbroken run of readings that is nearest to each anchor.
+    earliest_d, latest_d : ndarray
+        The ends of that run, in days from the anchor.
     """
 
     series: TemperatureSeries
@@ -150,7 +194,7 @@ class SeriesHistory:
         return replace(self, **{key: value[rows] for key, value in vars(self).items() if key != "series"})
 
     def covered(self, time_d: Numeric) -> Floats:
-        """The times, where the readings run unbroken from the anchor to them."""
+        """Return the times, with NaN for any that the readings do not join to the anchor without a gap."""
         starts_inside = np.minimum(time_d, 0) >= self.earliest_d - _SLACK_D
         ends_inside = np.maximum(time_d, 0) <= self.latest_d + _SLACK_D
         return np.where(starts_inside & ends_inside, time_d, np.nan)
@@ -163,13 +207,31 @@ class SeriesHistory:
 
     @nan_if_undefined
     def after(self, factor: Factor, from_d: Numeric, thermal_d: Numeric) -> Floats:
-        """When so much thermal time, which may be negative, has passed."""
+        """Return the time at which `thermal_d`, which may be negative, has accumulated since `from_d`."""
         start = self._total_thermal_d(factor, from_d)
         found_d = self.series.axis_d(factor, start + thermal_d) - self.anchor_d
         return self.covered(np.where((thermal_d == 0) & np.isfinite(start), from_d, found_d))
 
     def time_of(self, target: Moment, known: Moment, known_d: Numeric = 0.0) -> Floats:
-        """When one moment in development comes, given when another does."""
+        """Return the time of one moment in development, given the time of another.
+
+        It solves `∫ g(T(t)) dt = s_target - s_known` for the upper limit of the integral, whose lower limit
+        is `known_d`.
+
+        Parameters
+        ----------
+        target : Moment
+            The moment whose time is wanted, such as hatch.
+        known : Moment
+            The moment whose time is known, such as that of the length at capture.
+        known_d : float or ndarray, optional
+            The time of `known`, in days from the anchor.
+
+        Returns
+        -------
+        ndarray
+            Days from the anchor, which are negative before it. NaN is a time that the readings do not reach.
+        """
         if target.factor == known.factor or not np.any(target.thermal_d):
             return self.after(known.factor, known_d, target.thermal_d - known.thermal_d)
         # Moments with different temperature factors share only the origin, so go by way of it.
@@ -186,14 +248,14 @@ class SeriesHistory:
         return np.where(np.abs(to_d - from_d) < _SLACK_D, self.temp_c(to_d), (end - start) / (to_d - from_d))
 
     def meets(self, marked: Mask, from_d: Numeric, to_d: Numeric) -> Mask:
-        """Whether any of the marked readings falls between two times."""
+        """Return whether any of the marked readings falls between two times."""
         start, end = (self.series.readings_before(self.anchor_d + one, marked) for one in (from_d, to_d))
         return start != end
 
 
 @dataclass(frozen=True)
 class ConstantHistory:
-    """Many lives, each at one constant temperature. Times are days from any anchor."""
+    """The thermal histories of many individuals, each at one constant temperature."""
 
     constant_c: Floats
 

@@ -19,16 +19,17 @@ _RISE_IN_VARIANCES = 1e-4
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """`failed` resamples did not converge, and are left out of the intervals."""
+    """Estimates with bootstrap limits, and the number of resamples left out because they `failed` to fit."""
 
     estimates: list[Estimate]
     failed: int
 
 
 def resampled_targets(fit: Fit, resamples: int) -> Iterator[Floats]:
-    """Blocks of new data on the error scale, a row each: the fitted values plus residuals drawn again.
+    """Yield blocks of resampled data on the error scale, with a row for each resample.
 
-    The residuals are centred, and widened by `sqrt(n / (n - p))` to undo the shrinking that fitting causes.
+    Each is the fitted values plus residuals drawn with replacement. The residuals are centred, and widened by
+    `sqrt(n / (n - p))` to undo the shrinking that fitting causes.
     """
     problem, rng = fit.problem, np.random.default_rng([fit.problem.settings.seed, 1])
     fitted = problem.target - fit.residuals / problem.root_weight
@@ -42,7 +43,7 @@ def resampled_targets(fit: Fit, resamples: int) -> Iterator[Floats]:
 
 
 def refit(fit: Fit, targets: Floats) -> Floats:
-    """Coordinates fitted to each row of `targets`, from the estimate on. NaN where that did not converge."""
+    """Return the coordinates refitted to each row of `targets`, or NaN where the fit did not converge."""
     problem = fit.problem
     # Every resample starts with the same Jacobian, so the first step is one matrix product.
     fitted = problem.target - fit.residuals / problem.root_weight
@@ -56,7 +57,7 @@ def refit(fit: Fit, targets: Floats) -> Floats:
         damping=1e-9,
     )
     found = solve(stepped, equations=partial(problem.normal_equations, targets=targets))
-    # Where that leap did harm, walk from the estimate instead.
+    # Where that first step made the fit worse, start again from the estimate itself.
     again = ~found.converged | (found.rss > (((targets - fitted) * problem.root_weight) ** 2).sum(axis=1))
     theta = found.theta.copy()
     if again.any():
@@ -67,16 +68,16 @@ def refit(fit: Fit, targets: Floats) -> Floats:
 
 
 def tail_share(level: float, degrees_of_freedom: int) -> float:
-    """The share of resamples to leave beyond each limit.
+    """Return the share of resamples to leave beyond each confidence limit.
 
-    Plain percentiles act as if sigma were known, and are too narrow for small samples. This leaves the
-    normal tail beyond the t quantile.
+    Plain percentiles act as if sigma were known, and are too narrow for small samples. So the share is the
+    normal tail area beyond the t quantile.
     """
     return math.erfc(t_quantile(level, degrees_of_freedom) / math.sqrt(2)) / 2
 
 
 def _summarised(estimate: Estimate, draws: Floats, tail: float) -> Estimate:
-    # A resample in which a value does not exist counts against the limits: an asymptote as infinite.
+    # A value that does not exist in a resample widens the limits. A missing asymptote counts as infinite.
     absent = ~np.isfinite(draws)
     low = np.where(absent, np.inf if estimate.quantity.positive else -np.inf, draws)
     with np.errstate(all="ignore"):
@@ -92,7 +93,31 @@ def bootstrap(
     level: float = 0.95,
     report: Callable[[int], None] = lambda done: None,
 ) -> Bootstrap:
-    """The estimates with percentile limits. `report` is told how many resamples are done."""
+    """Return percentile confidence intervals from a bootstrap of the residuals.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit. The seed in its settings makes the resamples repeatable.
+    estimates : sequence of Estimate
+        The estimates from `wald`.
+    resamples : int
+        The number of resamples, which must be at least 2.
+    level : float, optional
+        The confidence level, between 0 and 1.
+    report : callable, optional
+        Called after each block with the number of resamples done so far.
+
+    Returns
+    -------
+    Bootstrap
+        The `estimates` with their new limits, and the number of resamples that `failed` to converge.
+
+    Raises
+    ------
+    InputError
+        If `resamples` or `level` is out of range.
+    """
     blocks, done, resamples = [], 0, as_whole_number(resamples, "resamples", 2)
     for targets in resampled_targets(fit, resamples):
         blocks.append(refit(fit, targets))

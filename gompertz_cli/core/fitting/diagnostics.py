@@ -22,7 +22,7 @@ _FIX_FIRST = ("l0", "beta", "m", "t_opt", "nu", "k_l", "l_star", "t_star", "alph
 
 @dataclass(frozen=True)
 class Finding:
-    """`fix` holds parameters whose fixing would help."""
+    """The outcome of one check of a fit. `fix` names parameters that it would help to hold fixed."""
 
     check: str
     status: str
@@ -40,7 +40,7 @@ def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Findin
     lost = [estimate for estimate in free if estimate.note == UNDETERMINED]
     if not lost:
         return []
-    # Fix as few as will pin down every free direction.
+    # Suggest the fewest parameters whose fixing removes every undetermined direction.
     chosen: list[Estimate] = []
     for estimate in _first_to_fix(lost):
         loadings = np.nan_to_num(
@@ -118,7 +118,7 @@ def _order(fit: Fit, block: int) -> list[Finding]:
 
 
 def runs_p_value(above: int, below: int, runs: int) -> float:
-    """The chance of so few runs of one sign in a random order (Wald and Wolfowitz), exactly."""
+    """Return the exact one-sided P of the Wald-Wolfowitz test, the chance of this many runs or fewer."""
 
     def log_choose(n: int, k: int) -> float:
         return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1) if 0 <= k <= n else -math.inf
@@ -133,7 +133,7 @@ def runs_p_value(above: int, below: int, runs: int) -> float:
 
 def _runs(fit: Fit, block: int) -> Finding:
     part = fit.problem.blocks[block]
-    # Along the whole curve, and along each temperature or stage in turn. Replicates count once.
+    # Order the residuals along the whole curve, and also by temperature or stage. Replicates count once.
     orders = [np.unique(part.model.progression(fit.kernel(block), part.data), return_inverse=True)[1]]
     if part.data.temp_c is not None or part.data.stage is not None:
         orders.append(part.data.design_points()[1])
@@ -156,7 +156,7 @@ def _runs(fit: Fit, block: int) -> Finding:
 
 @nan_if_undefined
 def _spreads(fit: Fit, block: int) -> tuple[Floats, Floats, str]:
-    """Means, the spread about each, and what that spread was taken from."""
+    """Return the means, the spread about each, and the name of the source of that spread."""
     part = fit.problem.blocks[block]
     data = part.data
     if data.sd is not None and (data.sd > 0).sum() >= 4:
@@ -172,7 +172,10 @@ def _spreads(fit: Fit, block: int) -> tuple[Floats, Floats, str]:
 
 
 def _spread(fit: Fit, block: int) -> Finding:
-    """The slope of ln SD on ln mean: 1 suits log error, 0 additive. Zweifel and Lasker 1976, Table 1."""
+    """Check the error scale by the slope of ln SD on ln mean, as in Table 1 of Zweifel and Lasker (1976).
+
+    A slope of 1 suits log error, and a slope of 0 suits additive error.
+    """
     from scipy.special import stdtr
 
     means, spreads, taken_from = _spreads(fit, block)
@@ -197,7 +200,7 @@ def _spread(fit: Fit, block: int) -> Finding:
 
 
 def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Finding]:
-    """Every check of one block. `estimates` are the fit's Wald estimates."""
+    """Run every check on one block of a fit. `estimates` are the fit's Wald estimates."""
     free = [one for one in estimates if one.block == block and one.varies and not one.derived]
     return [
         *_separation(fit, block, free),

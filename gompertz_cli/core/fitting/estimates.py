@@ -21,7 +21,7 @@ ABSENT = "this curve has none"
 
 @dataclass(frozen=True)
 class Estimate:
-    """One quantity of one block. `note` says why anything is NaN."""
+    """A parameter or derived value of one block, with its confidence interval. `note` explains any NaN."""
 
     quantity: Quantity
     block: int
@@ -44,7 +44,7 @@ class Estimate:
 
 @nan_if_undefined
 def quantities(block: Block, theta: Numeric) -> dict[Quantity, Numeric]:
-    """Every parameter, then every derived value, at each point."""
+    """Return every parameter, and then every derived value, at each point in `theta`."""
     kernel, model = block.kernel(theta), block.model
     values = {**model.values(kernel), **block.fixed}
     # A held coordinate is the parameter itself, so take it unrounded.
@@ -55,7 +55,7 @@ def quantities(block: Block, theta: Numeric) -> dict[Quantity, Numeric]:
 
 
 def gradients(fit: Fit, block: int) -> dict[Quantity, Floats]:
-    """Derivatives of each quantity by the fit's coordinates."""
+    """Return the derivatives of each quantity by the fit's coordinates."""
     at = partial(quantities, fit.problem.blocks[block])
     slopes = complex_step(lambda theta: at(theta).values(), fit.theta)
     filled = [np.zeros(len(fit.theta)) if slope is None else slope for slope in slopes]
@@ -63,7 +63,7 @@ def gradients(fit: Fit, block: int) -> dict[Quantity, Floats]:
 
 
 def limit_reached(theta: Floats, block: Block, name: str) -> bool:
-    """Whether a free parameter lies on a bound, or on a limit of the search."""
+    """Return whether a free parameter lies on a bound, or on a limit of the search."""
     if name not in block.free:
         return False
     coordinate = theta[block.columns[block.free.index(name)]]
@@ -72,7 +72,7 @@ def limit_reached(theta: Floats, block: Block, name: str) -> bool:
 
 
 def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
-    """The estimate with another interval, noting any end that is open."""
+    """Return the estimate with another confidence interval, and a note if either end is open."""
     ends = [end for end, limit in (("lower", lower), ("upper", upper)) if not np.isfinite(limit)]
     notes = [estimate.note, f"the data set no {' or '.join(ends)} limit" if ends else ""]
     lower, upper = (limit if np.isfinite(limit) else np.nan for limit in (lower, upper))
@@ -81,7 +81,28 @@ def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
 
 @nan_if_undefined
 def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
-    """Estimates with `value ± t × se`, at a confidence `level` from 0 to 1."""
+    """Return the estimates with Wald confidence intervals, `value ± t × se`.
+
+    The standard errors come from the delta method, and t has the fit's residual degrees of freedom.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit.
+    level : float, optional
+        The confidence level, between 0 and 1.
+
+    Returns
+    -------
+    list of Estimate
+        The parameters and then the derived values, each with `name`, `value`, `se`, `lower` and `upper` in
+        its own unit. Where there is no standard error, `note` says why.
+
+    Raises
+    ------
+    InputError
+        If `level` is out of range.
+    """
     critical_value, estimates = t_quantile(level, fit.degrees_of_freedom), []
     for index, block in enumerate(fit.problem.blocks):
         slopes, absent = gradients(fit, index), block.model.absent(fit.kernel(index))

@@ -20,7 +20,11 @@ _RANK_TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Covariance:
-    """The coordinates' covariance is `root @ root.T`. Along the columns of `null` the data say nothing."""
+    """The covariance of a fit's coordinates, as `root @ root.T`.
+
+    The columns of `null` are the directions that the data leave undetermined, in coordinates that have been
+    multiplied by `scale`.
+    """
 
     root: Floats
     null: Floats
@@ -34,7 +38,19 @@ class Covariance:
 
 @dataclass(frozen=True)
 class Fit:
-    """A converged fit. `minima` holds the other minima that the search met."""
+    """A converged least-squares fit, as `fit_model` returns it.
+
+    Use `values` for the parameters, and `wald`, `profile` or `bootstrap` for their confidence intervals.
+
+    Attributes
+    ----------
+    problem : Problem
+        The model, data and settings. A joint fit has a block for each group.
+    theta : ndarray
+        The estimate, in the coordinates in which the model was fitted.
+    minima : Minima
+        The local minima that the search found, best first.
+    """
 
     problem: Problem
     theta: Floats
@@ -46,7 +62,7 @@ class Fit:
 
     @property
     def residuals(self) -> Floats:
-        """Observed minus fitted on the error scale, times the root of the weight."""
+        """Observed minus fitted values on the error scale, times the square root of the weights."""
         return -self._linearised[0]
 
     @property
@@ -55,6 +71,7 @@ class Fit:
 
     @property
     def rss(self) -> float:
+        """The weighted residual sum of squares, on the error scale."""
         return float(self.residuals @ self.residuals)
 
     @property
@@ -63,6 +80,7 @@ class Fit:
 
     @property
     def sigma(self) -> float:
+        """The residual standard deviation on the error scale, `sqrt(RSS / (n - p))`."""
         return float(np.sqrt(self.rss / self.degrees_of_freedom))
 
     @property
@@ -72,13 +90,16 @@ class Fit:
 
     @property
     def log_likelihood(self) -> float:
-        """Gaussian, on the error scale, with the constants that R's `logLik` includes."""
+        """The Gaussian log likelihood on the error scale, with the constants that R's `logLik` includes."""
         n, rss = self.problem.n, max(self.rss, self.problem.rss_floor)
         return float(np.log(self.problem.root_weight).sum() - n / 2 * (np.log(2 * np.pi * rss / n) + 1))
 
     @property
     def aicc(self) -> float:
-        """Sigma counts as a parameter. NaN with fewer than three spare rows."""
+        """The small-sample Akaike criterion, `-2 ln L + 2 k n / (n - k - 1)`.
+
+        k counts sigma as well as the free parameters. It is NaN with fewer than three degrees of freedom.
+        """
         k, n = self.problem.size + 1, self.problem.n
         return -2 * self.log_likelihood + 2 * k * n / (n - k - 1) if n > k + 1 else np.nan
 
@@ -96,14 +117,25 @@ class Fit:
         return kernels_at(self.problem.blocks[block], self.theta)
 
     def values(self, block: int = 0) -> dict[str, float]:
-        """The parameters by name, fixed ones included."""
+        """Return the parameters by their published names, including the fixed ones.
+
+        Parameters
+        ----------
+        block : int, optional
+            The index of the group, in a joint fit.
+
+        Returns
+        -------
+        dict of str to float
+            The values, in the units that the model's `parameters` give.
+        """
         part = self.problem.blocks[block]
         values = {**part.model.values(self.kernel(block)), **part.fixed}
         return {name: float(value) for name, value in values.items()}
 
     @nan_if_undefined
     def curve_at(self, data: Data, block: int = 0) -> tuple[Floats, Floats]:
-        """Fitted values in their own units, and their variance on the error scale (NaN if unknown)."""
+        """Return fitted values in their own units, and their variance on the error scale (NaN if unknown)."""
         part = self.problem.blocks[block]
         value, gradient = part.model.evaluate(self.kernel(block), data)
         fitted = np.exp(value) if part.model.logarithmic else value
@@ -164,7 +196,7 @@ def _check_design(block: Block) -> None:
 
 
 def finish_fit(problem: Problem, minima: Minima) -> Fit:
-    """Polish the best minimum into a fit, or raise `AnalysisError` saying why there is none."""
+    """Converge the best minimum fully and return its fit, or raise `AnalysisError` saying why not."""
     name, settings = problem.blocks[0].model.name, problem.settings
     if not len(minima.rss):
         held = listing(sorted({*problem.blocks[0].fixed, *settings.bounds}))
@@ -188,7 +220,38 @@ def fit_part(model: Model, data: Data, settings: Settings) -> Fit:
 
 
 def fit_model(model: Model, data: Data, settings: Settings | None = None) -> Fit:
-    """Fit a model by least squares, with no starting values."""
+    """Fit a model by least squares, with no need for starting values.
+
+    It minimises `Σ w (ln y - ln f)²` under log error, or `Σ w (y - f)²` under additive error, by
+    Levenberg-Marquardt descents from many starting points.
+
+    Parameters
+    ----------
+    model : Model
+        A model from `get_model`.
+    data : Data
+        The observations.
+    settings : Settings, optional
+        The error scale, and any fixed values, starting values and bounds.
+
+    Returns
+    -------
+    Fit
+        The fit at the lowest minimum that was found.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings do not suit the model.
+    TooLittleData
+        If there are too few rows, ages or temperatures for the free parameters.
+    AnalysisError
+        If the fit does not converge.
+
+    References
+    ----------
+    Zweifel and Hunter (1983) also minimise the squared error in ln length.
+    """
     settings = settings or Settings()
     if not (isinstance(model, Model) and isinstance(data, Data) and isinstance(settings, Settings)):
         raise InputError("fit_model takes a model from get_model, then a Data, then any Settings.")

@@ -32,9 +32,9 @@ class Difference:
 def _start_with_shared(
     problem: Problem, values: dict[str, float], warm: Sequence[Sequence[Floats]] | None
 ) -> Floats | None:
-    """A start for the joint problem: each group fitted alone, with the shared parameters at `values`.
+    """Return a start for the joint problem, by fitting each group alone with the shared `values` fixed.
 
-    Groups descend from their `warm` kernels, or are searched afresh.
+    Each group starts from its kernels in `warm`. Without those, it gets a full search.
     """
     settings = replace(problem.settings, fixed={**problem.settings.fixed, **values})
     kernels = []
@@ -57,7 +57,7 @@ def _shared_values(problem: Problem, theta: Floats) -> dict[str, float]:
 
 @nan_if_undefined
 def _fit_jointly(problem: Problem, pooled: Fit, own: Sequence[Floats] | None) -> Fit:
-    """`own` holds each group's kernel from a freer fit, if there is one."""
+    """Fit the joint problem, starting from the pooled fit and from any kernels of the groups' `own` fits."""
     by_name = dict(zip(pooled.problem.blocks[0].model.kernel_names, pooled.kernel(), strict=True))
     common = [np.array([by_name[name] for name in block.model.kernel_names]) for block in problem.blocks]
     starts: list[Floats | None] = [problem.coordinates(common)]
@@ -83,7 +83,7 @@ def _joint_problem(model: Model, groups: Sequence[Data], settings: Settings, sha
 
 
 def fit_shared(model: Model, groups: Sequence[Data], settings: Settings, shared: Collection[str]) -> Fit:
-    """One fit, with a block for each group, in which the `shared` parameters are common to all."""
+    """Return one fit with a block for each group, in which the `shared` parameters are common to all."""
     pooled = fit_part(model, Data.concatenate(groups), settings)
     problem = _joint_problem(model, groups, pooled.problem.settings, list(shared))
     if problem.size > limits.JOINT_PARAMETERS:

@@ -1,4 +1,7 @@
-"""Levenberg-Marquardt steps for many starts or resamples at once, within bounds limits."""
+"""The Levenberg-Marquardt method with bounds, for a batch of starts or resamples at once.
+
+Each start or resample is called a member of the batch.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 
 @dataclass(frozen=True)
 class NormalEquations:
-    """For each member: the RSS, and J'r and J'J of its residuals r."""
+    """Each member's RSS, gradient J'r and curvature J'J, for residuals r with Jacobian J."""
 
     rss: Floats
     gradient: Floats
@@ -22,7 +25,7 @@ Equations = Callable[[Floats, Indices], NormalEquations]
 
 @dataclass(frozen=True)
 class Bounds:
-    """The limits of a search. A gain below `rss_floor` is rounding."""
+    """The lower and upper bounds of a search. A fall in RSS below `rss_floor` counts as rounding error."""
 
     lower: Floats
     upper: Floats
@@ -31,14 +34,14 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Minima:
-    """Where each member ended. The RSS is infinite for a start at which the model is undefined."""
+    """The point at which each member ended. The RSS is infinite if the model was undefined at its start."""
 
     theta: Floats
     rss: Floats
     converged: Mask
 
     def best(self, count: int = 1) -> "Minima":
-        """The lowest members, counting those with the same RSS as one."""
+        """Return the members with the lowest RSS, counting those with the same RSS as one."""
         order = np.argsort(self.rss, kind="stable")
         rss = self.rss[order]
         distinct = np.r_[True, rss[1:] > rss[:-1] * (1 + 1e-7)] & np.isfinite(rss)
@@ -49,7 +52,7 @@ class Minima:
 
 
 def _step(theta: Floats, normal: NormalEquations, size: Floats, damping: Floats, bounds: Bounds) -> Floats:
-    """The damped step of each member (rows), holding still what presses against a limit."""
+    """Return each member's damped step as a row, holding still any coordinate that presses on a bound."""
     at_bound = np.where(normal.gradient > 0, theta <= bounds.lower, theta >= bounds.upper)
     scale = ~at_bound / size
     matrix = normal.curvature * scale[:, :, None] * scale[:, None, :]
@@ -70,7 +73,7 @@ def levenberg_marquardt(
     tolerance: float,
     damping: float = 1e-3,
 ) -> Minima:
-    """Descend from each column of `starts` until a step would gain less than `tolerance` of the RSS."""
+    """Minimise from each column of `starts`, until a step would lower the RSS by under `tolerance` of it."""
     count = starts.shape[1]
     ends, converged = np.clip(starts.T, bounds.lower, bounds.upper), np.zeros(count, bool)
     normal = equations(ends.T, np.arange(count))
@@ -100,7 +103,7 @@ def levenberg_marquardt(
         expected = -np.einsum("bi,bi->b", step, 2 * normal.gradient + bend)
         there = equations(trial.T, members)
         better = there.rss < normal.rss
-        # Nielsen's rule: trust the quadratic model as far as it has just proved right.
+        # Nielsen's rule lowers the damping most when the actual gain is close to the expected one.
         relaxation = np.clip(np.nan_to_num(1 - (2 * (normal.rss - there.rss) / expected - 1) ** 3), 0.1, 2)
         dampings = np.where(better, dampings * relaxation, np.maximum(dampings, 1e-7) * growth)
         dampings = dampings.clip(1e-13, 1e30)

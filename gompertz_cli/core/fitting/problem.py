@@ -1,7 +1,7 @@
 """A least-squares problem: models, data and constraints, seen as a function of free coordinates.
 
-Points in those coordinates are called `theta`. They are indexed by coordinate first and by member second,
-so that many starts or resamples move together.
+Points in those coordinates are called `theta`. Their first axis runs over coordinates, and their second over
+the members of a batch, so that many starts or resamples are stepped together.
 """
 
 import re
@@ -38,7 +38,28 @@ ERROR_SCALES = ("log", "additive")
 
 @dataclass(frozen=True)
 class Settings:
-    """`fixed`, `start` and `bounds` are keyed by parameter name. A model ignores names it does not have."""
+    """The options of a fit.
+
+    Parameters
+    ----------
+    error : {"log", "additive"}, optional
+        Whether to minimise the squared error in ln y, or in y.
+    fixed : mapping of str to float, optional
+        Parameters to hold at these values, by name and in their own units.
+    start : mapping of str to float, optional
+        Starting values to try, besides the automatic ones.
+    bounds : mapping of str to (float, float), optional
+        The lower and upper bounds of parameters, with None for an open end.
+    seed : int, optional
+        The seed of the random starting points and of the bootstrap.
+    max_iterations : int, optional
+        The most iterations that one descent may take.
+
+    Raises
+    ------
+    InputError
+        If an option has the wrong type or is out of range. `fit_model` checks the names of parameters.
+    """
 
     error: str = "log"
     fixed: Mapping[str, float] = field(default_factory=dict)
@@ -117,7 +138,7 @@ def _values(
     return values
 
 
-# Members are linearised this many numbers at a time, which keeps the work in the processor's cache.
+# A batch is linearised in chunks of about this many values, so that the work stays in the processor's cache.
 _CHUNK_CELLS = 16_000
 
 
@@ -151,7 +172,7 @@ class Block:
 
     @nan_if_undefined
     def coordinates(self, kernels: Floats) -> Floats:
-        """The free coordinates, within their limits, that come nearest to each kernel."""
+        """Return the free coordinates, within their bounds, that come nearest to each kernel."""
         coordinates, values = self.reparameterization.coordinates(kernels), self.model.values(kernels)
         rows = [
             np.clip((values if n in self.reparameterization.held else coordinates)[n], *self.bounds[n])
@@ -160,11 +181,11 @@ class Block:
         return np.array(rows).reshape(len(rows), *kernels.shape[1:])
 
     def kernel_slopes(self, theta: Floats) -> list[Floats | None]:
-        """Derivatives of each kernel entry by the block's free coordinates. None for a constant entry."""
+        """Return each kernel entry's derivatives by the free coordinates, or None if it is constant."""
         return complex_step(self._kernel, theta[self.columns])
 
     def on_error_scale(self, value: Floats) -> tuple[Floats, Numeric]:
-        """The model's output on the scale of the errors, and the derivative of that change."""
+        """Convert the model's output to the error scale. Also return the derivative, or None if it is 1."""
         if self.log_error == self.model.logarithmic:
             return value, None
         if self.log_error:
@@ -187,7 +208,7 @@ class Block:
 
 
 class Problem:
-    """One block for each group of data. Parameters named in `shared` are common to all the blocks."""
+    """A least-squares problem with a block for each group. The `shared` parameters are common to all."""
 
     def __init__(
         self, parts: Sequence[tuple[Model, Data]], settings: Settings, shared: Collection[str] = ()
@@ -213,14 +234,14 @@ class Problem:
         self.rss_floor = 1e-29 * float(np.sum((np.maximum(np.abs(self.target), 1) * self.root_weight) ** 2))
 
     def coordinates(self, kernels: Sequence[Floats]) -> Floats:
-        """Coordinates from each block's kernels. The last block's value of a shared parameter wins."""
+        """Convert each block's kernels to coordinates. A shared parameter takes the last block's value."""
         theta = np.empty((self.size, *kernels[0].shape[1:]))
         for block, kernel in zip(self.blocks, kernels, strict=True):
             theta[block.columns] = block.coordinates(kernel)
         return theta
 
     def _chain(self, block: Block, theta: Floats) -> tuple[list[int], Floats]:
-        """The kernel entries that vary, and for each member the matrix of their derivatives."""
+        """Return the kernel entries that vary, and each member's chain-rule matrix of their derivatives."""
         slopes = block.kernel_slopes(theta)
         varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
         chain = np.zeros((theta.shape[1], len(block.columns) + 1, len(varying) + 1))
@@ -231,7 +252,7 @@ class Problem:
 
     @nan_if_undefined
     def linearise(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Weighted residuals (fitted minus observed) at one point, and their Jacobian."""
+        """Return the weighted residuals (fitted minus observed) at one point, and their Jacobian."""
         residuals, jacobian = np.empty(self.n), np.zeros((self.n, self.size))
         for block, rows in zip(self.blocks, self.rows, strict=True):
             varying, chain = self._chain(block, theta[:, None])
@@ -245,7 +266,7 @@ class Problem:
     def normal_equations(
         self, theta: Floats, members: Indices | None = None, targets: Floats | None = None
     ) -> NormalEquations:
-        """The normal equations of every member. Resampled `targets` have a row for each of `members`."""
+        """Return each member's normal equations. For resampled data, `members` picks rows of `targets`."""
         count = theta.shape[1]
         total = np.zeros((count, self.size + 1, self.size + 1))
         for block, rows in zip(self.blocks, self.rows, strict=True):
@@ -278,7 +299,7 @@ class Problem:
         equations: Equations | None = None,
         damping: float = 1e-3,
     ) -> Minima:
-        """Descend from each column of `starts`, by the problem's own equations unless others are given."""
+        """Run Levenberg-Marquardt from each column of `starts`, on `equations` or else the problem's own."""
         bounds = Bounds(self.lower, self.upper, self.rss_floor)
         equations = equations or self.normal_equations
         return levenberg_marquardt(equations, bounds, starts, iterations, tolerance, damping)

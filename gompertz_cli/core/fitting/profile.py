@@ -1,7 +1,8 @@
-"""Profile intervals: how far a quantity can move, with the rest refitted, before the fit is too poor.
+"""Profile-likelihood confidence intervals.
 
-A limit is where the RSS has risen by `(t sigma)²`. The quantity is moved by a penalty on its distance
-from a target. Wherever that leaves it lies exactly on its profile, and derived values need no special case.
+A limit is where the RSS, with all else refitted, has risen by `(t sigma)²`. The quantity is moved by a
+penalty on its distance from a target. Every penalized minimum lies exactly on the profile, so derived values
+need no special case.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +24,7 @@ _STIFFNESS = 20.0
 class _Point:
     """A point on the profile.
 
-    `tau` is the root of its rise in RSS, in units of sigma, and `penalty_slope` is the slope of the
+    `tau` is the square root of its rise in RSS, in units of sigma. `penalty_slope` is the slope of the
     penalty there.
     """
 
@@ -34,7 +35,7 @@ class _Point:
 
 
 class _LimitSearch:
-    """The search for one limit. `measure` increases towards it."""
+    """The search for one confidence limit. `measure` is the quantity, signed to rise towards that limit."""
 
     def __init__(self, fit: Fit, measure: Callable[[Numeric], Numeric], tau: float) -> None:
         self._fit, self._measure, self._tau = fit, measure, tau
@@ -52,7 +53,7 @@ class _LimitSearch:
         return replace(point, penalty_slope=weight**2 * (target - point.value))
 
     def _between(self, inside: _Point, outside: _Point, weight: float) -> float:
-        """Regula falsi on the penalty's target, halving when one end sticks."""
+        """Locate the limit between two points by regula falsi, bisecting at every third step."""
         span = outside.value - inside.value
         for attempt in range(30):
             share = (self._tau - inside.tau) / (outside.tau - inside.tau)
@@ -66,7 +67,7 @@ class _LimitSearch:
         return inside.value + share * (outside.value - inside.value)
 
     def limit(self, step: float) -> float:
-        """Infinite if the fit never gets poor enough."""
+        """Step outwards to the limit and return it. It is infinite if the RSS never rises enough."""
         # Another minimum that is nearly as good belongs inside the interval.
         others = [self._at(theta) for theta in self._fit.minima.theta.T]
         points = [self._at(self._fit.theta)]
@@ -117,10 +118,37 @@ def profile(
     report: Callable[[int], None] = lambda done: None,
     chi_square: bool = False,
 ) -> list[Estimate]:
-    """The estimates with profile limits. `report` is told how many are done.
+    """Return the estimates with profile-likelihood confidence intervals.
 
-    With `chi_square`, a limit is where twice the log likelihood ratio reaches that distribution's quantile
-    (Zenitani and Kono 2012, eq. 35). That is narrower, and right only for many rows.
+    A limit is where the RSS, with the other parameters refitted, has risen by `(t sigma)²`.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit.
+    estimates : sequence of Estimate
+        The estimates from `wald`.
+    level : float, optional
+        The confidence level, between 0 and 1.
+    report : callable, optional
+        Called after each estimate with the number done so far.
+    chi_square : bool, optional
+        If true, a limit is where twice the log likelihood ratio reaches the chi-square quantile. That
+        interval is narrower, and is right only for many rows.
+
+    Returns
+    -------
+    list of Estimate
+        The estimates with their new limits. A limit that the data do not set is NaN, and `note` says so.
+
+    Raises
+    ------
+    InputError
+        If `level` is out of range.
+
+    References
+    ----------
+    Zenitani and Kono (2012), eq. 35, for the chi-square limits.
     """
     tau, profiled = t_quantile(level, fit.degrees_of_freedom), []
     if chi_square:

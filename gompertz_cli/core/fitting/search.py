@@ -1,7 +1,8 @@
-"""The search for the lowest minimum, which needs no starting values.
+"""The multi-start search for the lowest minimum, which needs no starting values.
 
-Many starts descend together, the best are restarted and tried across neighbouring corners, and SciPy's
-solver finishes the winner.
+Many starts descend together by Levenberg-Marquardt, and the best are recombined and restarted. A curve with a
+corner (a switch of cycles, or an optimum temperature) has a local minimum in each gap between observations,
+so the corner is also tried in neighbouring gaps. SciPy's solver finishes the best result.
 """
 
 from dataclasses import replace
@@ -19,7 +20,7 @@ _FINALISTS = 8
 
 
 def _thinned(data: Data, log_error: bool, rng: np.random.Generator) -> Data:
-    """Fewer rows with about the same minimum: replicates averaged, then an even sample of the rest."""
+    """Return fewer rows with about the same minimum, by averaging replicates and then sampling evenly."""
     if len(data) <= _SEARCH_ROWS:
         return data
     first, which = data.design_points()
@@ -29,12 +30,12 @@ def _thinned(data: Data, log_error: bool, rng: np.random.Generator) -> Data:
     if len(merged) <= _SEARCH_ROWS:
         return merged
     ranks = (np.arange(_SEARCH_ROWS) + rng.random(_SEARCH_ROWS)) * len(merged) / _SEARCH_ROWS
-    # With the largest and smallest x, so that no start is undefined for the full data.
+    # Keep the largest and smallest x, so that no start is undefined for the full data.
     return merged.take(np.argsort(merged.x, kind="stable")[np.r_[0, ranks.astype(int), -1]])
 
 
 def _for_log_regression(data: Data, log_error: bool) -> Data:
-    """Positive values, weighted so that a regression on ln y comes near the real fit."""
+    """Return the data with positive y, weighted so that a regression of ln y comes near the real fit."""
     if log_error:
         return data
     y = np.maximum(data.y, 1e-3 * max(float(data.y.max()), 1e-300))
@@ -42,13 +43,13 @@ def _for_log_regression(data: Data, log_error: bool) -> Data:
 
 
 def kernels_at(block: Block, theta: Floats) -> Floats:
-    """The block's kernel at each point, as one array."""
+    """Return the block's kernel at each point, as one array."""
     return np.array([np.broadcast_to(entry, theta.shape[1:]) for entry in block.kernel(theta)], dtype=float)
 
 
 @nan_if_undefined
 def neighbouring_starts(problem: Problem, theta: Floats) -> Floats:
-    """Points like `theta` with one block's corner moved past neighbouring observations."""
+    """Return copies of `theta` in which one block's corner has moved past neighbouring observations."""
     moved = [np.empty((problem.size, 0))]
     for block in problem.blocks:
         kernels = block.model.nearby(kernels_at(block, theta), block.data)
@@ -64,7 +65,10 @@ def _together(*all_minima: Minima) -> Minima:
 
 
 def _along_corners(problem: Problem, theta: Floats, rss: float, iterations: int) -> Minima:
-    """Finish minima that lie on a corner, where free steps only zigzag, by pinning them to it."""
+    """Converge minima whose corner lies on an observation.
+
+    Free steps only zigzag there, so a penalty first holds the corner on the observation.
+    """
     found = [problem.minimise(theta[:, None], 0, 0)]
     for block in problem.blocks:
         distances = block.model.corners(block.kernel(theta), block.data)
@@ -83,7 +87,7 @@ def _along_corners(problem: Problem, theta: Floats, rss: float, iterations: int)
 
 
 def refine(problem: Problem, starts: Floats) -> Minima:
-    """Descend fully from the starts, then hop corners for as long as that helps. Best first."""
+    """Descend fully from the starts, and move corners while that helps. Return the minima, best first."""
     iterations = min(300, problem.settings.max_iterations)
     minima = problem.minimise(starts, iterations, 1e-10).best(_FINALISTS)
     for _ in range(8 if len(minima.rss) else 0):
@@ -99,7 +103,7 @@ def refine(problem: Problem, starts: Floats) -> Minima:
 
 @nan_if_undefined
 def search(problem: Problem) -> Minima:
-    """The lowest minima of a problem with one block, best first. Empty if the model is nowhere defined."""
+    """Return the lowest minima of a one-block problem, best first, or none if it is nowhere defined."""
     (block,), settings = problem.blocks, problem.settings
     if not problem.size:
         return problem.minimise(np.empty((0, 1)), 0, 0).best()
@@ -162,6 +166,6 @@ def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
         descent = problem.minimise(theta[:, None], problem.settings.max_iterations, 1e-10)
         return theta, bool(descent.converged[0])
     after = 2 * float(result.cost)
-    # Creeping along a flat ridge is not failure: the diagnostics name the parameters involved.
+    # Slow progress along a flat valley counts as convergence. The diagnostics name the parameters involved.
     settled = result.status > 0 or (problem.settings.max_iterations >= 100 and after > before * (1 - 1e-5))
     return (result.x if after < before * (1 - 1e-14) else theta), bool(settled)

@@ -41,7 +41,28 @@ FITTABLE = tuple(name for name in MODEL_NAMES if name != "incubation")
 
 
 def get_model(name: str, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = ()) -> Model:
-    """The named model. A fit finds `stages` in its data, so they are only needed to evaluate one."""
+    """Return a model by its name.
+
+    Parameters
+    ----------
+    name : str
+        One of `MODEL_NAMES`, such as "gompertz" or "two-cycle-temperature".
+    t_ref_c : float, optional
+        The reference temperature, in °C, for the models that have one.
+    stages : iterable of str, optional
+        The stages of a model of stage times. A fit finds them in its data, so they are needed only to
+        evaluate such a model.
+
+    Returns
+    -------
+    Model
+        The model, to pass to `fit_model`.
+
+    Raises
+    ------
+    InputError
+        If there is no such model, or `t_ref_c` is not a finite number.
+    """
     model = _BUILDERS[choose(name, MODEL_NAMES, "model")](as_number(t_ref_c, "t_ref_c"))
     if stages and isinstance(model, stage_times.StageModel) and not model.stages:
         return type(model)(t_ref_c, stages)

@@ -30,16 +30,36 @@ SearchBounds: TypeAlias = Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Data:
-    """Observations: `y` against `x`, which is age (d), temperature (°C) or length (mm), by model."""
+    """The observations that a model is fitted to, with an element for each row.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The predictor and the response. By model, they are age (days) and length (mm), temperature (°C) and
+        time (days), length (mm) and weight (mg), or length (mm) and growth (per day).
+    temp_c : array_like, optional
+        Water temperature, in °C, for the models in which it is a covariate.
+    stage : array_like of str, optional
+        The stage that was timed, for the models of stage times.
+    weights : array_like, optional
+        The weight of each row in the sum of squares.
+    sd : array_like, optional
+        The standard deviation behind each y, when rows are means. Only the diagnostics use it.
+    food_per_d : array_like, optional
+        The food available per unit of body carbon per day, for the bioenergetics model.
+
+    Raises
+    ------
+    InputError
+        If a column is not numeric, or is neither one value nor as long as `x`.
+    """
 
     x: Floats
     y: Floats
     temp_c: Floats | None = None
     stage: Labels | None = None
     weights: Floats | None = None
-    # The standard deviation behind each y, when rows are means. Only the diagnostics use it.
     sd: Floats | None = None
-    # Food carbon per unit of body carbon, for the bioenergetics model.
     food_per_d: Floats | None = None
 
     def __post_init__(self) -> None:
@@ -63,7 +83,7 @@ class Data:
         return Data(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
     def design_points(self) -> tuple[Indices, Indices]:
-        """The first row of each distinct combination of predictors, and the combination of each row."""
+        """Return the first row of each distinct combination of predictors, and each row's combination."""
         key = np.zeros(len(self), dtype=np.intp)
         for column in (self.stage, self.temp_c, self.food_per_d, self.x):
             if column is not None:
@@ -79,9 +99,10 @@ class Data:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A parameter or derived value. `positive` ones cannot be zero or less.
+    """The name, unit and meaning of a parameter or derived value.
 
-    One that is a ratio names the parameter that it is `over`, and changes sign as that passes 0.
+    A `positive` quantity must be above 0. If the quantity is a ratio, `over` names the parameter in its
+    denominator, and its sign changes as that parameter passes 0.
     """
 
     name: str
@@ -94,8 +115,9 @@ class Quantity:
 class Reparameterization(ABC):
     """The coordinates in which a model is fitted, one for each parameter.
 
-    The coordinate of a `held` parameter (fixed, bounded or shared) is the parameter itself. The others
-    may be anything that makes the problem nearly linear.
+    The coordinate of a `held` parameter (fixed, bounded or shared) is the parameter itself. The others may be
+    anything that makes the problem nearly linear. `bounds` limits those others, so widely that a coordinate
+    reaches its bound only if the data do not determine it.
     """
 
     def __init__(self, held: Collection[str], bounds: SearchBounds) -> None:
@@ -106,7 +128,7 @@ class Reparameterization(ABC):
 
     @abstractmethod
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
-        """The inverse of `kernel`, for the coordinates that are not held."""
+        """Convert a kernel to the coordinates that are not held. This is the inverse of `kernel`."""
 
 
 class Model(ABC):
@@ -169,53 +191,56 @@ class Model(ABC):
 
     @nan_if_undefined
     def kernel(self, values: Values) -> Kernel:
+        """Convert parameters to a kernel. By default, an entry whose name starts with ln_ is a logarithm."""
         pairs = zip(self.parameters, self.kernel_names, strict=True)
         return [np.log(values[p.name]) if entry.startswith("ln_") else values[p.name] for p, entry in pairs]
 
     def values(self, kernel: Kernel) -> dict[str, Numeric]:
+        """Convert a kernel to parameters by name. This is the inverse of `kernel`."""
         triples = zip(self.parameters, self.kernel_names, kernel, strict=True)
         return {p.name: np.exp(value) if entry.startswith("ln_") else value for p, entry, value in triples}
 
     @abstractmethod
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, Iterable[Numeric]]:
-        """Fitted values, and their analytic derivatives by each entry of the kernel in turn."""
+        """Return the fitted values, and their analytic derivatives by each entry of the kernel in turn."""
 
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        """Return the coordinates in which to fit these data."""
         return LogReparameterization(self, held, {})
 
     @abstractmethod
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
-        """Kernels to start from, one per column. `y` is positive, and `weights` suit ln y."""
+        """Return starting kernels, one per column. The data have positive `y`, and weights that suit ln y."""
 
     def for_data(self, data: Data) -> "Model":
-        """The model with any parameters that depend on the data, such as one for each stage."""
+        """Return the model with any parameters that depend on the data, such as one for each stage."""
         return self
 
     def default_references(self, data: Data) -> dict[str, float]:
-        """Values for parameters that no data can determine, which are always fixed."""
+        """Return values for the parameters that no data can determine, which are always fixed."""
         return {}
 
     def check(self, data: Data, fixed: Collection[str]) -> None:  # noqa: B027
         """Raise `TooLittleData` if the design cannot support the model."""
 
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
-        """Values that follow from the parameters. NaN where one does not exist."""
+        """Return the values that follow from the parameters, with NaN where one does not exist."""
         return {}
 
     def absent(self, kernel: Floats) -> set[str]:
-        """Derived values whose formula gives a number that is not on this curve."""
+        """Return the names of derived values whose formula gives a point that is not on this curve."""
         return set()
 
     def progression(self, kernel: Kernel, data: Data) -> Floats:
-        """How far along the curve each observation lies, for putting residuals in order."""
+        """Return how far along the curve each observation lies, for putting residuals in order."""
         return data.x
 
     def corners(self, kernel: Kernel, data: Data) -> Numeric | None:
-        """For a curve with a corner: each observation's signed distance from it."""
+        """Return each observation's signed distance from the curve's corner, or None if it is smooth."""
         return None
 
     def nearby(self, kernel: Floats, data: Data) -> Floats:
-        """Kernels with the corner moved past neighbouring observations, where other minima lie."""
+        """Return kernels with the corner moved past neighbouring observations, where other minima lie."""
         return np.empty((len(kernel), 0))
 
     def curve(self, kernel: Kernel) -> Curve | None:
@@ -238,7 +263,7 @@ class GrowthModel(Model):
 
 
 class LogReparameterization(Reparameterization):
-    """The simplest coordinates: each parameter as it is, and the positive ones as logarithms."""
+    """Coordinates that are the parameters themselves, with the positive ones as logarithms."""
 
     def __init__(self, model: Model, held: Collection[str], bounds: SearchBounds) -> None:
         super().__init__(held, bounds)
@@ -253,7 +278,7 @@ class LogReparameterization(Reparameterization):
 
 
 def q10(factor: Factor, temp_c: Floats) -> dict[Quantity, Numeric]:
-    """The rise in rate over the ten degrees around the data's middle temperature, as a derived value."""
+    """Return Q10, the factor by which rates rise over the 10 °C around the data's median temperature."""
     middle_c = float(np.round(np.median(temp_c)))
     meaning = f"rate at {middle_c + 5:g} °C over the rate at {middle_c - 5:g} °C"
     return {Quantity("q10", "", meaning, positive=True): factor(middle_c + 5) / factor(middle_c - 5)}

@@ -13,12 +13,22 @@ from gompertz_cli.errors import InputError
 
 
 class Bioenergetics(Model):
-    """`G = 0.68 p Cc / W - U`. Zenitani and Kono 2012, eq. 32. All but p and Q10 come from `budget`."""
+    """Specific growth as assimilated food less metabolism, `G = assimilation p Cc / W - U`.
+
+    Parameters
+    ----------
+    budget : Budget
+        The carbon budget, which supplies every constant but the fitted p and Q10.
+
+    References
+    ----------
+    Zenitani and Kono (2012), eq. 32.
+    """
 
     name = "bioenergetics"
     summary = "Growth as food assimilated less metabolism"
     x, y, covariates = LENGTH, GROWTH, (TEMPERATURE, AVAILABILITY)
-    # Growth may be negative, and the paper's intervals are from the likelihood ratio.
+    # Growth may be negative, and Zenitani and Kono use likelihood-ratio intervals.
     error_scales, default_intervals = ("additive",), "likelihood-ratio"
     x_axis, reports_variance, logarithmic = "predicted", True, False
     parameters = (

@@ -16,7 +16,7 @@ _FARTHEST = 1e4
 
 
 class _ClassicModel(GrowthModel):
-    """The kernel is the parameters, with the asymptote as its logarithm."""
+    """A growth model whose kernel is its parameters, with the asymptote as its logarithm."""
 
     def reparameterization(self, data: Data, held: Collection[str]) -> LogReparameterization:
         bounds = {"l_inf": (-np.inf, float(np.log(_FARTHEST * data.y.max()))), "nu": (-0.999, 50.0)}
@@ -24,7 +24,7 @@ class _ClassicModel(GrowthModel):
 
 
 def _linearised_starts(data: Data, nus: Floats) -> Floats:
-    """Richards kernels: for a given asymptote and nu, a transform of length is linear in age."""
+    """Return starting Richards kernels. Given l_inf and nu, a transform of length is linear in age."""
     gaps = np.geomspace(0.01, 5, 10)
     ln_l_inf, nu = (grid.reshape(-1, 1) for grid in np.meshgrid(np.log(data.y.max()) + gaps, nus))
     straight = np.log(decay.integral(-nu, ln_l_inf - np.log(data.y)))
@@ -34,6 +34,8 @@ def _linearised_starts(data: Data, nus: Floats) -> Floats:
 
 
 class VonBertalanffyModel(_ClassicModel):
+    """Von Bertalanffy growth, `L = l_inf (1 - exp(-k (t - t0)))`, with L in mm and age t in days."""
+
     name = "von-bertalanffy"
     summary = "Von Bertalanffy growth, which has no inflection"
     parameters = (
@@ -60,7 +62,13 @@ class VonBertalanffyModel(_ClassicModel):
 
 
 class RichardsModel(_ClassicModel):
-    """The logistic model is this one without nu."""
+    """Richards growth, `L = l_inf (1 + nu exp(-k (t - t_i))) ^ (-1 / nu)`, with L in mm and t in days.
+
+    Parameters
+    ----------
+    logistic : bool
+        If true, nu is 1 and is not a parameter, which gives the logistic curve.
+    """
 
     def __init__(self, logistic: bool) -> None:
         self.name = "logistic" if logistic else "richards"

@@ -15,7 +15,28 @@ from gompertz_cli.errors import TooLittleData, listing
 
 
 class LairdModel(GrowthModel):
-    """The kernel is the curve's fields, then the temperature factor's."""
+    """Laird-Gompertz growth in length (mm) with age t (days).
+
+    Without temperature, a cycle is `L = l0 exp(a0 (1 - exp(-alpha t)) / alpha)`, and any second cycle starts
+    at the age t_star. With temperature, a cycle is `L = l0 exp(k (1 - exp(-alpha0 g(T) t)))`, where g is a
+    `GompertzFactor`, and any second cycle starts at the length l_star.
+
+    The kernel holds the parameters of `OneCycle` or `TwoCycle`, and then those of the temperature factor.
+
+    Parameters
+    ----------
+    name, summary : str
+        The model's name, and a line that describes it.
+    form : LairdForm
+        The number of cycles, and the kind of temperature response.
+    t_ref_c : float
+        The reference temperature, in °C. Only a temperature response with no optimum uses it.
+
+    References
+    ----------
+    Zweifel and Lasker (1976), eqs. 2 and 5b.
+    Zweifel and Hunter (1983), eqs. 6 and 7.
+    """
 
     def __init__(self, name: str, summary: str, form: LairdForm, t_ref_c: float) -> None:
         self.name, self.summary, self.form = name, summary, form
@@ -67,14 +88,14 @@ class LairdModel(GrowthModel):
         return GompertzFactor(slope, beta, t_ref_c, self.form.optimum)
 
     def progression(self, kernel: Kernel, data: Data) -> Floats:
-        """Thermal time."""
+        """Return the thermal time of each observation."""
         return data.x * self.factor(kernel)(data.temp_c) if data.temp_c is not None else data.x
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, Iterator[Numeric]]:
         thermal_d, factor = self.progression(kernel, data), self.factor(kernel)
         log_length, by_time, by_curve = self.curve(kernel).log_gradient(thermal_d)
 
-        # Lazy, so that a fit with the temperature response fixed never pays for its derivatives.
+        # This is lazy, so that the temperature response's derivatives are not computed when it is fixed.
         def gradient() -> Iterator[Numeric]:
             yield from by_curve
             if isinstance(factor, GompertzFactor) and data.temp_c is not None:

@@ -43,7 +43,10 @@ _QUANTITIES = {
 
 @dataclass(frozen=True)
 class LairdForm:
-    """The papers give a cycle as (a, alpha) without temperature, and as (k, alpha) with it."""
+    """Which variant of the Laird-Gompertz model is meant, and the names of its parameters.
+
+    As in the papers, a cycle's parameters are (a, alpha) without temperature, and (k, alpha) with it.
+    """
 
     two_cycles: bool = False
     thermal: bool = False
@@ -81,17 +84,19 @@ class LairdForm:
         return ("ln_l0", *curve, *("slope", "beta", "t_opt")[: len(self.temperature_names)])
 
 
-# A Q10 of about 2.7: only used to place the anchor and the limits.
+# This slope is a Q10 of about 2.7. It only places the youngest observation and the search bounds.
 TYPICAL_SLOPE_PER_C = 0.1
 
 
 def beta_limit(temp_c: Floats, t_ref_c: float | None) -> float:
-    """The largest |beta| at which the response is still a curve, and its value at t_ref a finite number."""
+    """Return the bound on |beta|, beyond which the response is a step, or overflows at t_ref."""
     distance_c = 0.0 if t_ref_c is None else abs(float(np.mean(temp_c)) - t_ref_c)
     return 1 / max(float(np.ptp(temp_c)) / 16, distance_c / 6, 0.25)
 
 
 class LairdReparameterization(Reparameterization):
+    """Coordinates that describe the curve at the youngest observation and the data's mean temperature."""
+
     def __init__(self, form: LairdForm, data: Data, held: Collection[str], t_ref_c: float | None) -> None:
         self._form, self._t_ref_c = form, t_ref_c
         ages_d, self._middle_c = data.x, 0.0
@@ -99,18 +104,18 @@ class LairdReparameterization(Reparameterization):
             self._middle_c = float(np.mean(data.temp_c))
             ages_d = data.x * np.exp(TYPICAL_SLOPE_PER_C * (data.temp_c - self._middle_c))
         self._anchor_d = 0.0 if "l0" in held else float(ages_d.min())
-        # A held l_star gives up its coordinate, so the age of the switch takes that of l0, or else of k1.
+        # The age of the switch replaces l_star as a coordinate, or l0 or k1 if l_star is held.
         candidates = ("l_star", "l0", "k1") if form.thermal else ("t_star",)
         free = [name for name in candidates if name not in held] if form.two_cycles else []
         self._switch_coordinate = free[0] if free else None
         super().__init__(held, self._search_bounds(np.unique(ages_d), data.temp_c))
 
     def _to_reference(self, beta: Numeric) -> Numeric:
-        """The factor's slope at its reference temperature, over its slope at the middle one."""
+        """Return the slope of ln g at the reference temperature, divided by that at the mean temperature."""
         return 1.0 if self._t_ref_c is None else np.exp(beta * (self._middle_c - self._t_ref_c))
 
     def _rate_factor(self, slope: Numeric, beta: Numeric) -> Numeric:
-        """Thermal days per day at the middle temperature."""
+        """Return the thermal days that pass per day at the data's mean temperature."""
         return 1.0 if self._t_ref_c is None else GompertzFactor(slope, beta, self._t_ref_c)(self._middle_c)
 
     def kernel(self, coordinates: Values) -> Kernel:
@@ -150,7 +155,7 @@ class LairdReparameterization(Reparameterization):
             elif self._switch_coordinate == "k1":
                 cycles[0] = (np.log(coordinates["l_star"]) - ln_l0) / decay.integral(alpha, switch_d)
             cycles.append(switch_d)
-        # Past this, l0 is not a floating-point number and the fit could not be reported.
+        # Beyond this, l0 would overflow or underflow, and the fit could not be reported.
         return [np.where(np.abs(np.real(ln_l0)) < 700, ln_l0, np.nan), *cycles, *response]
 
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:

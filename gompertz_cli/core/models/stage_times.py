@@ -22,7 +22,17 @@ UNNAMED_STAGE = "event"
 
 
 class StageModel(Model):
-    """The kernel is the temperature response, then ln y0 for each stage."""
+    """The time (days) to each stage against temperature (°C), `time = y0[stage] / g(T)`.
+
+    The kernel holds the parameters of the temperature response, and then ln y0 for each stage.
+
+    Parameters
+    ----------
+    t_ref_c : float
+        The reference temperature, in °C, at which the time is y0.
+    stages : iterable of str, optional
+        The names of the stages, each of which has its own y0.
+    """
 
     x, y, optional = TEMPERATURE, TIME, (STAGE,)
     has_stages, x_axis = True, "linear"
@@ -42,7 +52,7 @@ class StageModel(Model):
         return [-column for column in self.factor(kernel).log_gradient(temp_c)]
 
     def _response_starts(self, data: Data, known: Mapping[str, float]) -> Floats:
-        """Values of the response's other parameters at which to solve for its first, one per column."""
+        """Return trial values of the response's parameters after the first, with a column for each trial."""
         return np.empty((0, 1))
 
     def _members(self, data: Data) -> list[Any]:
@@ -54,7 +64,7 @@ class StageModel(Model):
         stages = set(data.stage.tolist())
         if len(stages) > limits.STAGES:
             raise InputError(f"there are {len(stages):,} different stages, and the limit is {limits.STAGES}.")
-        # Earliest first, by the intercepts of parallel lines.
+        # Put the earliest stage first, judged by parallel regressions of ln time on temperature.
         names, log_time = sorted(stages), np.log(np.maximum(data.y, 1e-9))
         columns = [(data.x - data.x.mean())[None, :], *(data.stage == name for name in names)]
         intercepts = linear_fits(columns, log_time, data.weight)[0][1:, 0]
@@ -94,7 +104,7 @@ class StageModel(Model):
 
 
 class _StageReparameterization(Reparameterization):
-    """Each stage's time, and the response's slope, at the data's middle temperature."""
+    """Coordinates that give each stage's ln time, and the slope of ln g, at the data's mean temperature."""
 
     def __init__(self, model: StageModel, data: Data, held: Collection[str]) -> None:
         limit = beta_limit(data.x, model.t_ref_c)
@@ -125,7 +135,14 @@ class _StageReparameterization(Reparameterization):
 
 
 class GompertzStages(StageModel):
-    """`time = y0 exp(-a0 (1 - exp(-alpha (T - t_ref))) / alpha)`. Zweifel and Hunter 1983, model [2]."""
+    """The time to each stage as a Gompertz curve of temperature.
+
+    `time = y0 exp(-a0 (1 - exp(-alpha (T - t_ref))) / alpha)`, with time in days and T in °C.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), model [2].
+    """
 
     name = "stages"
     summary = "Time to each stage, as a Gompertz curve of temperature"
@@ -152,7 +169,7 @@ class GompertzStages(StageModel):
 
 
 class LogLinearStages(StageModel):
-    """`time = y0 exp(b (T - t_ref))`."""
+    """The time to each stage as `time = y0 exp(b (T - t_ref))`, with time in days and T in °C."""
 
     name = "log-linear"
     summary = "Time to each stage, log-linear in temperature"
@@ -166,7 +183,7 @@ class LogLinearStages(StageModel):
 
 
 class ArrheniusStages(StageModel):
-    """`time = y0 exp(b (1 / T - 1 / t_ref))`, with temperatures in kelvin."""
+    """The time to each stage as `time = y0 exp(b (1 / T - 1 / t_ref))`, in days, with T and b in kelvin."""
 
     name = "arrhenius"
     summary = "Time to each stage, by the Arrhenius equation"
@@ -181,9 +198,14 @@ class ArrheniusStages(StageModel):
 
 
 class Incubation(GompertzStages):
-    """`stages` for hatch alone, as Zweifel and Lasker 1976 print it: `hours = i0 exp(m (1 - exp(-beta T)))`.
+    """The time to hatch, `hours = i0 exp(m (1 - exp(-beta (T - t_ref))))`, with T in °C.
 
-    It only lets their Table 4 be stored as printed. To fit such data, use `stages`.
+    This is the model `stages` for hatch alone. It exists so that published parameters can be stored as they
+    were printed. To fit such data, use `stages`.
+
+    References
+    ----------
+    Zweifel and Lasker (1976), Table 4, in which t_ref is 0 °C.
     """
 
     name = "incubation"

@@ -21,7 +21,10 @@ from gompertz_cli.core.temperature import GompertzFactor
 
 @dataclass(frozen=True)
 class PaperStart:
-    """`a` and `b` are the intercept and slope of the method's regression."""
+    """Starting values from Method 1 or 2 of Zweifel and Hunter (1983).
+
+    `a` and `b` are the intercept and slope of the method's regression.
+    """
 
     method: str
     x0: float
@@ -43,7 +46,7 @@ class PaperStart:
 
 
 def _means(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The distinct x, and the mean of ln y at each."""
+    """Return the distinct values of x, and the mean of ln y at each."""
     levels, which = np.unique(x, return_inverse=True)
     return levels, np.bincount(which, np.log(y)) / np.bincount(which)
 
@@ -54,11 +57,14 @@ def _if_finite(start: PaperStart) -> PaperStart | None:
 
 @nan_if_undefined
 def method_1(x: Floats, y: Floats) -> PaperStart | None:
-    """PreySearch for the asymptote that makes `ln|ln(Y / y_inf)|` most linear in X (eq. 2)."""
+    """Search for the asymptote that makes `ln|ln(Y / y_inf)|` most linear in X.
+
+    This is eq. 2 of Zweifel and Hunter (1983). It returns None if the data give no answer.
+    """
     x, log_y = _means(x, y)
     if len(x) < 3 or np.ptp(log_y) == 0:
         return None
-    # Try both sides of the data: an accelerating curve leaves its asymptote behind.
+    # Try both sides of the data, because an accelerating curve moves away from its asymptote.
     sides, log_gaps = np.repeat([1.0, -1.0], 40), np.tile(np.linspace(-8, 4, 40), 2)
     width = 0.4
     for _ in range(4):
@@ -74,7 +80,10 @@ def method_1(x: Floats, y: Floats) -> PaperStart | None:
 
 @nan_if_undefined
 def method_2(x: Floats, y: Floats) -> PaperStart | None:
-    """Regress `ln Y(x + 1)` on `ln Y(x)` (eqs. 3 to 3c). Uneven X is first interpolated, as in the paper."""
+    """Regress `ln Y(x + 1)` on `ln Y(x)`, after interpolating to evenly spaced X.
+
+    This is eqs. 3 to 3c of Zweifel and Hunter (1983). It returns None if the data give no answer.
+    """
     x, log_y = _means(x, y)
     if len(x) < 3:
         return None
@@ -87,7 +96,7 @@ def method_2(x: Floats, y: Floats) -> PaperStart | None:
 
 
 def paper_starts(x: Floats, y: Floats) -> list[PaperStart]:
-    """Both methods on the positive y, leaving out a method that has no answer for these data."""
+    """Apply both methods to the positive y, leaving out a method that has no answer for these data."""
     x, y = x[y > 0], y[y > 0]
     return [start for start in (method_1(x, y), method_2(x, y)) if start]
 
@@ -103,7 +112,7 @@ def _responses(
     position: Floats,
     rng: np.random.Generator,
 ) -> list[Floats]:
-    """Draws of the temperature factor's slope, beta and optimum, as columns."""
+    """Draw random values of the temperature factor's slope, beta and optimum, each as a column."""
     shape, range_c = position.shape, max(float(np.ptp(temp_c)), 1.0)
     limit = beta_limit(temp_c, t_ref_c)
     beta = np.clip(rng.normal(0.5, 1.5, shape) / range_c, -limit / 2, limit / 2)
@@ -125,13 +134,14 @@ def _responses(
 
 
 def _decay_rates(span_d: Floats, rng: np.random.Generator) -> Floats:
-    """Decay rates from mildly accelerating, through zero, to a curve that levels off at once."""
+    """Draw decay rates that range from mildly accelerating growth to a curve that levels off at once."""
     return np.sinh(rng.uniform(-2.0, 3.8, span_d.shape)) / np.maximum(span_d, 1e-12)
 
 
 def laird_starts(
     form: LairdForm, data: Data, known: Mapping[str, float], t_ref_c: float | None, rng: np.random.Generator
 ) -> Floats:
+    """Return starting kernels for a Laird-Gompertz model, one per column, using any `known` values."""
     has_corner = form.two_cycles or form.optimum
     strata, each = (_STRATA, 48) if has_corner else (8, 48 if form.thermal else 8)
     count = strata * each
@@ -146,7 +156,7 @@ def laird_starts(
     youngest_d, oldest_d = ordered_d[:, :1], ordered_d[:, -1:]
     switch_d = oldest_d
     if form.two_cycles:
-        # By rank among the distinct times, so that a densely sampled first cycle gets its share.
+        # Place the switch by rank among the distinct times, so that a densely sampled cycle gets its share.
         rank = np.cumsum(np.diff(ordered_d, axis=1) > 0, axis=1)
         above = np.minimum((rank <= position * rank[:, -1:]).sum(axis=1, keepdims=True) + 1, len(data) - 1)
         low_d, high_d = (np.take_along_axis(ordered_d, above - back, axis=1) for back in (1, 0))
@@ -154,7 +164,7 @@ def laird_starts(
         switch_d = np.full_like(switch_d, known["t_star"]) if "t_star" in known else switch_d
     alphas = [_decay_rates(switch_d - youngest_d, rng), _decay_rates(oldest_d - switch_d, rng) / 2]
     alphas[0] = np.minimum(alphas[0], 5 / np.maximum(youngest_d, 1e-12))
-    # Seed some draws with the paper's methods, applied to the last cycle.
+    # Seed some draws with Zweifel and Hunter's methods, applied to the last cycle.
     for row in range(0, count, max(each, count // 4)):
         last = thermal_d[row] >= (switch_d[row] if form.two_cycles else 0)
         for offset, start in enumerate(paper_starts(thermal_d[row][last], data.y[last])):

@@ -1,4 +1,4 @@
-"""The measured variables that models relate, with everything that readers, tables and plots call them."""
+"""The measured variables that models relate, with their names in input files, tables and plots."""
 
 from dataclasses import dataclass
 from typing import Literal

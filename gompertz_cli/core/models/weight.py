@@ -12,11 +12,16 @@ from gompertz_cli.core.statistics import linear_fits
 
 
 class LengthWeight(Model):
-    """`ln W = ln w0 + k_w (1 - (1 - ln(L / l0) / k_l) ^ r)`. Zweifel and Lasker 1976, eq. 4.
+    """Weight (mg) against length (mm), when both follow Gompertz curves in time.
 
-    Length and weight each follow a Gompertz curve in a hidden time, scaled so that length starts to grow
-    at rate 1. The kernel is weight's starting rate and the two decay rates, which passes smoothly
-    through the power law.
+    `ln W = ln w0 + k_w (1 - (1 - ln(L / l0) / k_l) ^ r)`. The reference length l0 is chosen, and not fitted.
+
+    The unobserved time is scaled so that the specific growth rate in length starts at 1. The kernel holds the
+    initial rate of weight and the two decay rates, so that it passes smoothly through the power law.
+
+    References
+    ----------
+    Zweifel and Lasker (1976), eq. 4.
     """
 
     name = "length-weight"
@@ -89,7 +94,7 @@ class _LengthWeightReparameterization(Reparameterization):
 
 
 class Allometric(Model):
-    """`W = a L ^ b`."""
+    """Weight (mg) as a power of length (mm), `W = a L ^ b`."""
 
     name = "allometric"
     summary = "Weight as a power of length"

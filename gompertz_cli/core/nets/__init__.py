@@ -1,1 +1,1 @@
-"""Size selection by plankton nets. Somerton and Kobayashi 1989."""
+"""The size selectivity of plankton nets, after Somerton and Kobayashi (1989)."""

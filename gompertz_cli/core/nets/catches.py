@@ -21,9 +21,9 @@ class Catch:
 
 @dataclass(frozen=True)
 class Totals:
-    """A net's catch at equal effort, with the variance of the raw counts behind it. A row for each resample.
+    """A net's catch by class at equal effort, and its counting variance, with a row for each resample.
 
-    `scale` is what one counted larva stands for.
+    `scale` is the number of larvae that one counted larva stands for.
     """
 
     scaled: Floats
@@ -32,7 +32,7 @@ class Totals:
 
     @property
     def counts(self) -> Floats:
-        """The raw counts, or where hauls were scaled unequally, counts that are as informative."""
+        """The raw counts or, if hauls were scaled unequally, the effective counts of equal precision."""
         return self.scaled / self.scale
 
 
@@ -44,7 +44,7 @@ def _totals(catch: Catch, weights: Floats, counts: Floats, effort_ratio: Floats)
 
 
 def _redrawn(catch: Catch, times: Floats, random: np.random.Generator, fixed_totals: bool) -> Floats:
-    """The larvae of each haul, drawn afresh for each of the `times` that the haul was."""
+    """Resample the larvae of each haul, once for each of the `times` that the haul itself was drawn."""
     if not fixed_totals:
         return random.poisson(times[:, :, None] * catch.counts).astype(float)
     sizes = catch.counts.sum(axis=1)
@@ -56,9 +56,10 @@ def _redrawn(catch: Catch, times: Floats, random: np.random.Generator, fixed_tot
 
 @dataclass(frozen=True)
 class Experiment:
-    """If `paired`, the nets' rows match, and each test catch is scaled to its own standard haul.
+    """The catches of the standard net and the test net in one experiment.
 
-    Otherwise each net's hauls are pooled, and the test net is scaled to the standard's whole effort.
+    If `paired` is true, the nets' rows match, and each test catch is scaled to its own standard haul.
+    Otherwise each net's hauls are pooled, and the test net is scaled to the standard net's whole effort.
     """
 
     standard: Catch
@@ -75,7 +76,7 @@ class Experiment:
 
     @cached_property
     def totals(self) -> list[Totals]:
-        """The standard net's and the test net's."""
+        """The totals of the standard net and of the test net, in that order."""
         nets = zip((self.standard, self.test), self._weights, strict=True)
         return [_totals(net, weights, net.counts[None], np.ones((1, 1))) for net, weights in nets]
 
@@ -84,7 +85,7 @@ class Experiment:
         return replace(self, test=Catch(self.test.counts, self.test.effort / factors[:, None]))
 
     def resampled(self, count: int, random: np.random.Generator, fixed_totals: bool) -> list[Totals]:
-        """Hauls are drawn with replacement, and then larvae. With `fixed_totals`, a haul keeps its size."""
+        """Resample the hauls and then the larvae in each. With `fixed_totals`, a haul keeps its size."""
         totals: list[Totals] = []
         times = np.empty(0)
         for net, weights in zip((self.standard, self.test), self._weights, strict=True):
@@ -100,7 +101,7 @@ class Experiment:
 
 @nan_if_undefined
 def paired_t(standard: Floats, test: Floats) -> tuple[float, float]:
-    """Student's paired t for two nets' egg catches, and its two-sided P. NaN for a single pair."""
+    """Return Student's paired t for two nets' egg catches, and its two-sided P, or NaN for one pair."""
     differences = standard - test
     if len(differences) < 2:
         return np.nan, np.nan

@@ -1,4 +1,7 @@
-"""Which curves a model has, and the catch ratios that they imply. Eqs. 5 to 8."""
+"""The selectivity curves in each model of the net trials, and the catch ratios that they imply.
+
+The ratios are eqs. 5 to 8 of Somerton and Kobayashi (1989).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +23,7 @@ MODELS = {
     RETENTION: ((RETENTION,), (RETENTION,)),
     COVERED: ((RETENTION,), (RETENTION,)),
 }
-# The paper's P_es, P_rs, P_er and P_re.
+# These are Somerton and Kobayashi's P_es, P_rs, P_er and P_re.
 CURVES = (ENTRY, RETENTION, "test_entry", "test_retention")
 OTHER = {ENTRY: RETENTION, RETENTION: ENTRY}
 
@@ -31,9 +34,11 @@ def kind_of(curve: str) -> str:
 
 @dataclass(frozen=True)
 class Design:
-    """Parameters are each curve's L50 and ln slope, then with `free_split` each experiment's ln power ratio.
+    """A model of the net trials, with its curves and the order of its parameters.
 
-    Otherwise that ratio, of the standard net's fishing power to the test net's, is `exp(log_split)`.
+    The parameters are each curve's L50 and ln slope. With `free_split`, these are followed by each
+    experiment's ln ratio of the standard net's fishing power to the test net's. Otherwise that ratio is
+    `exp(log_split)`.
     """
 
     model: str
@@ -44,7 +49,7 @@ class Design:
 
     @cached_property
     def powers(self) -> dict[str, dict[str, int]]:
-        """For each experiment, the power of each curve in the ratio of standard to test."""
+        """For each experiment, the exponent of each curve in the ratio of standard catch to test catch."""
         return {
             kind: {kind: 1}
             | ({} if kind in MODELS[self.model][1] else {OTHER[kind]: 1, f"test_{OTHER[kind]}": -1})
@@ -64,13 +69,13 @@ class Design:
         return Logistic(kind_of(name), theta[at], np.exp(theta[at + 1]))
 
     def split(self, kind: str, theta: Floats) -> Floats:
-        """ln of the power ratio in one experiment."""
+        """Return ln of the ratio of the nets' fishing powers in one experiment."""
         if self.free_split:
             return theta[2 * len(self.curves) + self.experiments.index(kind)]
         return np.full(theta.shape[1:], self.log_split)
 
     def bounds(self, caught_mm: Sequence[float]) -> tuple[Floats, Floats]:
-        """Limits past which a curve is flat or a step over the lengths caught, so that data cannot tell."""
+        """Return the search bounds, beyond which a curve is flat or a step over the lengths caught."""
         first_mm, last_mm = min(caught_mm), max(caught_mm)
         span_mm, splits = last_mm - first_mm, self.size - 2 * len(self.curves)
         lower = [first_mm - span_mm, np.log(0.5 / span_mm)] * len(self.curves)
@@ -78,9 +83,10 @@ class Design:
         return np.array(lower + [-6.0] * splits), np.array(upper + [6.0] * splits)
 
     def log_ratios(self, theta: Floats, length_mm: Floats | None = None) -> tuple[Floats, Floats]:
-        """ln of standard over test, by member, experiment and class, and its derivatives.
+        """Return the expected ln of standard catch over test catch, and its derivatives.
 
-        `theta` has a column for each member. The derivatives are by member, parameter, experiment and class.
+        `theta` has a column for each member of a batch. The values are indexed by member, experiment and
+        class, and the derivatives by member, parameter, experiment and class.
         """
         length_mm = self.length_mm if length_mm is None else length_mm
         shape = (len(self.experiments), len(length_mm))

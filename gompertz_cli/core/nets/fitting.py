@@ -24,7 +24,7 @@ _NO_WORSE = 0.1
 
 @dataclass(frozen=True)
 class NetFit:
-    """`minima` holds the best fit first, and then any rivals."""
+    """Selectivity curves fitted to net trials. `minima` has the best fit, then any nearly as good."""
 
     design: Design
     method: str
@@ -44,7 +44,7 @@ class NetFit:
 
     @property
     def used(self) -> Mask:
-        """By experiment and class."""
+        """Which length classes entered the fit, with a row for each experiment."""
         return self.objective.used[0]
 
     @property
@@ -58,14 +58,14 @@ class NetFit:
 
     @cached_property
     def curvature(self) -> tuple[Floats, Floats]:
-        """The information about each direction (columns), in units of the search bounds."""
+        """The eigenvalues and eigenvectors of the information matrix, in widths of the search bounds."""
         widths = self.bounds.upper - self.bounds.lower
         curvature = self.objective.normal_equations(self.theta[:, None], np.zeros(1, np.intp)).curvature[0]
         return np.linalg.eigh(curvature * np.outer(widths, widths))
 
     @property
     def is_flat(self) -> bool:
-        """Whether the standard error in some direction is over a fifth of the bounds."""
+        """Whether the standard error in some direction is over a fifth of the width of the search bounds."""
         return bool(self.curvature[0][0] < 25)
 
     @property
@@ -85,7 +85,7 @@ class NetFit:
         return self.is_overdispersed and bool(np.average(misses**2, weights=weights) > 0.1**2)
 
     def at_limit(self, theta: Floats) -> Mask:
-        """Which parameters have run to the edge of the search."""
+        """Return which parameters lie on a bound of the search."""
         return ((self.bounds.lower + 1e-6 >= theta.T) | (self.bounds.upper - 1e-6 <= theta.T)).T
 
     def selection(self, resampled: Floats) -> Selection:
@@ -96,7 +96,7 @@ class NetFit:
 
 
 def _starts(design: Design, caught_mm: Floats) -> Floats:
-    """Curves scattered over the lengths caught. In half, each test net starts out like the standard."""
+    """Return starting curves spread over the lengths caught. In half of them, the two nets start alike."""
     random, count = np.random.default_rng(DEFAULT_SEED), _STARTS_PER_CURVE * len(design.curves)
     starts, span_mm = np.zeros((design.size, count)), np.ptp(caught_mm)
     for at, name in enumerate(design.curves):
@@ -110,6 +110,7 @@ def _starts(design: Design, caught_mm: Floats) -> Floats:
 
 
 def fit_nets(design: Design, experiments: Mapping[str, Experiment], method: str = RATIOS) -> NetFit:
+    """Fit a design's selectivity curves, by weighted catch ratios or by binomial likelihood."""
     objective = OBJECTIVES[method](design, [experiments[kind].totals for kind in design.experiments])
     used = objective.used[0]
     classes = dict(zip(design.experiments, used.sum(axis=1), strict=True))
@@ -139,9 +140,10 @@ def fit_nets(design: Design, experiments: Mapping[str, Experiment], method: str 
 def bootstrap(
     fit: NetFit, count: int, seed: int = DEFAULT_SEED, progress: Callable[[int], None] | None = None
 ) -> Floats:
-    """The parameters refitted to each resample, as columns. One too sparse to fit is left out.
+    """Return the parameters refitted to each resample, as columns, leaving out any too sparse to fit.
 
-    The paper holds each catch's size fixed, and its method does so here. For the likelihood, sizes vary too.
+    The ratio method holds the size of each catch fixed, as Somerton and Kobayashi (1989) do. For the
+    likelihood method, the sizes vary too.
     """
     design, random, blocks = fit.design, np.random.default_rng(seed), []
     experiments = [fit.experiments[kind] for kind in design.experiments]
@@ -168,7 +170,7 @@ def bootstrap(
 
 @nan_if_undefined
 def normal_draws(fit: NetFit, count: int, seed: int = DEFAULT_SEED) -> Floats:
-    """Parameters drawn from the curvature at the best fit: a rough stand-in for the bootstrap."""
+    """Draw parameters from the normal approximation at the best fit, as a rough stand-in for a bootstrap."""
     widths = fit.bounds.upper - fit.bounds.lower
     sizes, directions = fit.curvature
     root = widths[:, None] * directions / np.sqrt(np.maximum(sizes, 1))

@@ -56,7 +56,8 @@ def curve_estimates(fit: NetFit, resampled: Floats, level: float) -> list[tuple[
 class CurveDifference(NamedTuple):
     """The two nets' probabilities at each length, and two tests of their difference.
 
-    The paper's t adds the two variances. Both curves come from one fit, so the paired P is the sharper.
+    The t of Somerton and Kobayashi (1989) adds the two variances. Both curves come from one fit, so the
+    paired P, which allows for their covariance, is the more powerful.
     """
 
     p_standard: Floats

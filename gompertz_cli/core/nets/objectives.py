@@ -18,17 +18,17 @@ _CHECK_LEVEL = 0.05
 
 
 def before_first_gap(counts: Floats) -> Mask:
-    """The classes with a catch, up to the first one without."""
+    """Mark the classes with a catch, up to the first empty class beyond the lower tail."""
     past_tail = np.cumsum(counts, axis=-1) > _LOWER_TAIL * counts.sum(axis=-1, keepdims=True)
     return (counts > 0) & (np.cumsum((counts == 0) & past_tail, axis=-1) == 0)
 
 
 @nan_if_undefined
 def weighted_ratios(top: Totals, bottom: Totals) -> tuple[Floats, Floats]:
-    """One catch over another, and 1 / its variance: 0 from where the lower catch gives out.
+    """Return the ratio of two catches and its weight, 1 / variance. Both are 0 from a gap in `bottom` on.
 
-    Catches are multinomial and independent. An empty upper class has the variance of one larva, since
-    eq. 9 would give it none, and so an infinite weight.
+    Catches are multinomial and independent. An empty class in `top` is given the variance of one larva, since
+    eq. 9 of Somerton and Kobayashi (1989) would give it none, and so an infinite weight.
     """
     used, variances = before_first_gap(bottom.scaled), []
     for net in (top, bottom):
@@ -40,7 +40,7 @@ def weighted_ratios(top: Totals, bottom: Totals) -> tuple[Floats, Floats]:
 
 @nan_if_undefined
 def log_ratios(standard: Totals, test: Totals) -> tuple[Floats, Floats]:
-    """ln of standard over test, and its standard error. Half a larva is added to keep them finite."""
+    """Return ln of standard catch over test catch, and its standard error. Adding 0.5 keeps them finite."""
     top, bottom = standard.counts[0] + 0.5, test.counts[0] + 0.5
     error = np.where(top + bottom > 1, np.sqrt(1 / top + 1 / bottom), np.inf)
     return np.log(top * standard.scale[0] / bottom / test.scale[0]), error
@@ -48,9 +48,10 @@ def log_ratios(standard: Totals, test: Totals) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class RatioChecks:
-    """Where simple ratios do what no single curve can, by more than chance.
+    """The places where catch ratios depart from any single selectivity curve by more than chance.
 
-    `above_1` marks classes, and `reversal` is the two classes between which the ratio most surely turns back.
+    `above_1` marks the classes whose ratio exceeds 1. `reversal` is the pair of classes between which the
+    ratio runs most significantly the wrong way.
     """
 
     above_1: Mask
@@ -58,7 +59,7 @@ class RatioChecks:
 
 
 def check_ratios(kind: str, standard: Totals, test: Totals, log_split: float = 0.0) -> RatioChecks:
-    """Each check is at the 5% level over all its comparisons together (Bonferroni)."""
+    """Test for ratios above 1 and for reversals, each at the 5% level with a Bonferroni correction."""
     log_ratio, error = log_ratios(standard, test)
     classes = max(int(np.isfinite(error).sum()), 2)
     one_class_z = NormalDist().inv_cdf(1 - _CHECK_LEVEL / classes)
@@ -74,7 +75,11 @@ RATIOS, LIKELIHOOD = METHODS = ("ratios", "likelihood")
 
 
 class Objective:
-    """`totals` holds each experiment's two nets, in one data set or many. `used` marks classes that count."""
+    """The loss that a fit to the net trials minimises.
+
+    `totals` holds the two nets of each experiment, for one data set or for many resamples. `used` marks the
+    length classes that enter the loss.
+    """
 
     used: Mask
 
@@ -82,7 +87,7 @@ class Objective:
         self._design = design
 
     def terms(self, log_ratio: Floats, rows: Indices) -> tuple[Floats, Floats, Floats]:
-        """Each class's loss, half its derivative by the ln ratio, and its information."""
+        """Return each class's loss, half its derivative by the ln ratio, and its information."""
         raise NotImplementedError
 
     @nan_if_undefined
@@ -97,7 +102,10 @@ class Objective:
 
 
 class WeightedRatios(Objective):
-    """The retention ratio is turned over, because its test net runs out of larvae first."""
+    """Weighted least squares on the catch ratios, which is the method of Somerton and Kobayashi (1989).
+
+    The retention ratio is inverted, because its test net runs out of larvae first.
+    """
 
     def __init__(self, design: Design, totals: Sequence[Sequence[Totals]]) -> None:
         super().__init__(design, totals)
@@ -113,7 +121,7 @@ class WeightedRatios(Objective):
 
 
 class Binomial(Objective):
-    """Given both nets' total in a class, the standard net's share is binomial."""
+    """The binomial deviance of the standard net's share of both nets' total in each class."""
 
     @nan_if_undefined
     def __init__(self, design: Design, totals: Sequence[Sequence[Totals]]) -> None:

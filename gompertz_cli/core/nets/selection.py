@@ -1,4 +1,4 @@
-"""A net's chance of capturing a larva of each length, and the correction of a catch by it. Eqs. 1 to 3."""
+"""A net's probability of capturing a larva of each length, and the correction of a catch for it."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,24 @@ _LEAST_INTERVAL_DRAWS = 4000
 
 @dataclass(frozen=True)
 class Logistic:
-    """`1 / (1 + a exp(-b l))` for retention, and one minus that for entry. b is the slope."""
+    """A logistic selectivity curve for entry into a net, or for retention by its mesh.
+
+    Retention is `1 / (1 + a exp(-b l))` at length l, and entry is one minus such a curve. Here
+    `a = exp(b L50)`.
+
+    Parameters
+    ----------
+    kind : {"entry", "retention"}
+        Entry falls with length, and retention rises.
+    l50_mm : float or ndarray
+        The length L50 at which the probability is one half, in mm.
+    slope_per_mm : float or ndarray
+        The slope b, per mm.
+
+    References
+    ----------
+    Somerton and Kobayashi (1989), eqs. 1 to 3.
+    """
 
     kind: str
     l50_mm: Numeric
@@ -26,13 +43,13 @@ class Logistic:
 
     @nan_if_undefined
     def __call__(self, length_mm: ArrayLike) -> Floats:
-        """With arrays of parameters, a row for each."""
+        """Return the probability at each length (mm). Arrays of parameters give a row for each curve."""
         l50_mm, slope = (np.asarray(value)[..., None] for value in (self.l50_mm, self.slope_per_mm))
         return 1 / (1 + np.exp(-DIRECTION[self.kind] * slope * (as_floats(length_mm, "length_mm") - l50_mm)))
 
     @property
     def selection_range_mm(self) -> Numeric:
-        """From 25% to 75%."""
+        """The distance between the lengths at probabilities of 25% and 75%, `2 ln 3 / b`."""
         return 2 * np.log(3) / self.slope_per_mm
 
     @property
@@ -43,9 +60,10 @@ class Logistic:
 
 @dataclass(frozen=True)
 class ReliabilityRule:
-    """A class is reliable if the trials covered it, and its chance of capture is neither tiny nor vague.
+    """The rule for whether the corrected number in a length class can be trusted.
 
-    `most_spread` is the greatest ratio of that chance's upper 95% limit to its lower one.
+    The trials must have covered the class, and its probability of capture must be at least `least_capture`.
+    That probability's upper 95% limit must be at most `most_spread` times its lower one.
     """
 
     least_capture: float = 0.05
@@ -54,7 +72,11 @@ class ReliabilityRule:
 
 @dataclass(frozen=True)
 class Corrected:
-    """`variance` is that from the curves, which is the paper's, plus that of the count itself."""
+    """The numbers of larvae corrected for selectivity, with their variances and confidence limits.
+
+    `variance_curves` comes from the error of the curves alone, as in Somerton and Kobayashi (1989).
+    `variance` adds that of the count itself.
+    """
 
     number: Floats
     variance: Floats
@@ -65,7 +87,10 @@ class Corrected:
 
 @dataclass(frozen=True)
 class Selection:
-    """The standard net's curves, and the same refitted to each resample. A curve that is absent is 1."""
+    """The standard net's selectivity curves, and the same curves refitted to each resample.
+
+    A curve that is absent counts as a probability of 1. `trials_mm` is the range of lengths in the trials.
+    """
 
     curves: dict[str, Logistic]
     resampled: dict[str, Logistic]
@@ -78,7 +103,31 @@ class Selection:
         return len(next(iter(self.resampled.values())).l50_mm)
 
     def chance(self, length_mm: ArrayLike, kind: str | None = None, resampled: bool = False) -> Floats:
-        """Of entry, of retention, or else of capture. If `resampled`, a row for each resample."""
+        """Return the probability that the net captures a larva, which is entry times retention.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            Length, in mm.
+        kind : {"capture", "entry", "retention"}, optional
+            The probability to return. The default is capture.
+        resampled : bool, optional
+            If true, return a row for each bootstrap resample of the curves.
+
+        Returns
+        -------
+        ndarray
+            The probability at each length, from 0 to 1.
+
+        Raises
+        ------
+        InputError
+            If `kind` is none of these.
+
+        References
+        ----------
+        Somerton and Kobayashi (1989), eqs. 1 to 3.
+        """
         kind = choose("capture" if kind is None else kind, (*EXPERIMENTS, "capture"), "kind")
         chance = np.ones((self.resamples, np.size(length_mm)) if resampled else np.size(length_mm))
         for name, curve in (self.resampled if resampled else self.curves).items():
@@ -90,11 +139,11 @@ class Selection:
     def log_errors(self, length_mm: Floats) -> Floats:
         """Return the error in ln of each corrected number, with a row for each resample of the curves."""
         errors = np.log(self.chance(length_mm) / np.maximum(self.chance(length_mm, resampled=True), 1e-100))
-        # As in the paper, a few wild resamples must not set the variance.
+        # As in Somerton and Kobayashi's method, a few wild resamples must not set the variance.
         return np.nan_to_num(np.clip(errors, *np.quantile(errors, [0.005, 0.995], axis=0)))
 
     def unreliable(self, length_mm: Floats, rule: ReliabilityRule) -> dict[str, Mask]:
-        """The classes that fail each part of the rule."""
+        """Return the classes that fail each part of the rule."""
         low, high = percentile_limits(self.chance(length_mm, resampled=True), 0.95)
         first_mm, last_mm = self.trials_mm
         return {
@@ -113,7 +162,37 @@ class Selection:
         level: float = 0.95,
         seed: int = DEFAULT_SEED,
     ) -> Corrected:
-        """The larvae in the net's path, from the `count` in a `fraction` of the catch."""
+        """Estimate the larvae that were in the net's path, `N = count / (fraction × P_capture)`.
+
+        Parameters
+        ----------
+        length_mm : array_like
+            The length of each class, in mm.
+        count : array_like
+            The larvae counted in each class.
+        fraction : array_like, optional
+            The fraction of the catch that was counted, above 0 and up to 1.
+        level : float, optional
+            The confidence level, between 0 and 1.
+        seed : int, optional
+            The seed of the random draws that give the confidence limits.
+
+        Returns
+        -------
+        Corrected
+            The `number` in each class, with its `variance` and its `lower` and `upper` limits.
+
+        Raises
+        ------
+        InputError
+            If a count is negative, there is not one for each length, or `fraction` or `level` is out of
+            range.
+
+        References
+        ----------
+        Somerton and Kobayashi (1989). As there, the variance from the curves leaves out the largest 5% of the
+        resampled numbers in each class.
+        """
         count, fraction = np.atleast_1d(as_floats(count, "count")), as_floats(fraction, "fraction")
         if count.shape != (np.size(length_mm),) or (count < 0).any():
             raise InputError("count must have a number of 0 or more for each of length_mm.")

@@ -1,1 +1,1 @@
-"""Stage-structured population growth. Butler, Smith and Lo 1993."""
+"""Stage-structured population growth, after Butler, Smith and Lo (1993)."""

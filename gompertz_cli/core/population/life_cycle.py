@@ -1,6 +1,6 @@
-"""From each stage's mortality, duration and fecundity to a matrix and its growth rate.
+"""The Lefkovitch matrix and its growth rate, from each stage's mortality, duration and fecundity.
 
-Everything is per step. Butler, Smith and Lo 1993, eqs. 2 to 6.
+All rates are per time step. Equation numbers are those of Butler, Smith and Lo (1993).
 """
 
 from dataclasses import dataclass, replace
@@ -14,17 +14,34 @@ from gompertz_cli.core.roots import falling_root
 from gompertz_cli.errors import InputError, choose
 
 STATIONARY, ASYMPTOTIC, FLAT = MATURATIONS = ("stationary", "asymptotic", "flat")
-# Stands for a survival of 0, so that no infinity meets a zero.
+# This mortality stands for a survival of 0. Infinity would give NaN when multiplied by 0.
 CERTAIN_DEATH = 1000.0
 _LEAST_LOG_GROWTH = -700.0
 
 
 @dataclass(frozen=True)
 class Rules:
-    """How rates become a matrix.
+    """The conventions by which vital rates become a Lefkovitch matrix.
 
-    `census_steps` is the time from spawning to the census, during which the first stage dies at its own
-    rate. With `post_breeding`, a parent must survive the step, and breeds as the stage that it ends in.
+    Parameters
+    ----------
+    maturation : {"stationary", "asymptotic", "flat"}, optional
+        How to find the share of a stage that moves on. "stationary" is exact only at lambda = 1. "asymptotic"
+        allows for the population's growth, and agrees with a full age-structured model. "flat" is 1 /
+        duration.
+    census_steps : float, optional
+        The time from spawning to the census, in steps, during which the first stage dies at its own rate.
+    post_breeding : bool, optional
+        If true, a parent must survive the step, and breeds as the stage that it ends in.
+
+    Raises
+    ------
+    InputError
+        If `maturation` is unknown, `census_steps` is negative, or `post_breeding` is not a bool.
+
+    References
+    ----------
+    Butler, Smith and Lo (1993) use the stationary rule. Kendall et al. (2019) compare the three.
     """
 
     maturation: str = STATIONARY
@@ -41,13 +58,33 @@ class Rules:
 
 @nan_if_undefined
 def maturation_share(decay: Numeric, duration: Numeric) -> Floats:
-    """gamma (eq. 6): the share of a stage in its last step, if numbers fall by `exp(-decay)` a step."""
+    """Return gamma, the share of a stage's survivors that move on to the next stage in one step.
+
+    `gamma = (1 - p) p^(d - 1) / (1 - p^d)`, where `p = exp(-decay)`. It tends to `1 / d` as decay goes to 0.
+
+    Parameters
+    ----------
+    decay : float or ndarray
+        The rate at which numbers fall with age within the stage, per step. In a stationary population this is
+        the mortality, and otherwise it is mortality plus ln lambda.
+    duration : float or ndarray
+        The duration d of the stage, in steps.
+
+    Returns
+    -------
+    ndarray
+        The share, from 0 to 1. It is 0 for an infinite duration.
+
+    References
+    ----------
+    Butler, Smith and Lo (1993), eq. 6.
+    """
     decay = np.where(decay == 0, 1e-150, decay)
     return np.where(np.isinf(duration), 0.0, np.nan_to_num(np.expm1(decay) / np.expm1(decay * duration)))
 
 
 def _log_slope(x: Floats) -> Floats:
-    """The derivative of `ln(expm1(x) / x)`, by its series where the difference cancels."""
+    """Return the derivative of `ln(expm1(x) / x)`, using its series near 0 to avoid cancellation."""
     return np.where(np.abs(x) < 1e-3, 0.5 + x / 12, -1 / np.expm1(-x) - 1 / x)
 
 
@@ -57,9 +94,32 @@ def _of_next_stage(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class LifeCycle:
-    """Arrays run over stages, youngest first. A second axis holds many life cycles, solved at once.
+    """A stage-structured life cycle, with its Lefkovitch matrix and growth rate.
 
-    An infinite duration makes the last stage open-ended.
+    In each step, a share `p = exp(-mortality)` of a stage survives. Then `p (1 - gamma)` stays and `p gamma`
+    moves on, where gamma is the `maturation_share`. The fecundities form the first row of the matrix.
+
+    Arrays run over stages, youngest first. A second axis holds many life cycles, which are solved at once.
+
+    Parameters
+    ----------
+    mortality : array_like
+        The instantaneous mortality, per step.
+    duration : array_like
+        The duration, in steps, which must be at least 1. Infinity makes the last stage open-ended.
+    fecundity : array_like
+        The female eggs per female per step.
+    rules : Rules, optional
+        The conventions by which these rates become a matrix.
+
+    Raises
+    ------
+    InputError
+        If a rate is out of range, or the arrays differ in shape.
+
+    References
+    ----------
+    Butler, Smith and Lo (1993), eqs. 2 to 6.
     """
 
     mortality: Floats
@@ -96,7 +156,10 @@ class LifeCycle:
         return self._z + log_growth if self.rules.maturation == ASYMPTOTIC else self._z
 
     def _entries(self, log_growth: Numeric) -> tuple[Floats, Floats, Floats]:
-        """The chances to stay and to move on, and births. Only the asymptotic rule uses the growth rate."""
+        """Return the probabilities of staying and of moving on, and the births, for each stage.
+
+        Only the asymptotic rule uses `log_growth`.
+        """
         move = self._survival * maturation_share(self._decay(log_growth), self.duration)
         stay, births = np.maximum(self._survival - move, 0), self.fecundity
         if self.rules.post_breeding:
@@ -108,19 +171,19 @@ class LifeCycle:
         return self._entries(0.0)
 
     def _transitions(self, log_growth: Numeric) -> tuple[Floats, Floats, Floats]:
-        """lambda less the chance to stay, then the chance to move on, and births."""
+        """Return lambda minus the probability of staying, the probability of moving on, and the births."""
         growth = np.exp(log_growth)
         if self.rules.maturation != ASYMPTOTIC:
             stay, move, births = self._stationary_entries
             return growth - stay, move, births
         stay, move, births = self._entries(log_growth)
-        # The same difference, without the cancellation.
+        # This equals growth - stay, but avoids the cancellation.
         gap = growth * maturation_share(-self._decay(log_growth), self.duration)
         return np.where(np.isinf(self.duration), growth - stay, gap), move, births
 
     @nan_if_undefined
     def _values(self, log_growth: Numeric) -> list[Floats]:
-        """Each stage's future births, discounted by growth until then."""
+        """Return each stage's reproductive value, as its future births discounted by population growth."""
         gap, move, births = self._transitions(log_growth)
         values = [np.zeros(gap.shape[1:])]
         for stage in reversed(range(len(gap))):
@@ -130,13 +193,13 @@ class LifeCycle:
 
     @nan_if_undefined
     def log_renewal(self, log_growth: Numeric = 0.0) -> Floats:
-        """ln of a newborn's discounted births. It is 0 at the true growth rate."""
+        """Return ln of a newborn's lifetime births, discounted by growth. It is 0 at the true growth rate."""
         return np.log(self._values(log_growth)[0])
 
     @cached_property
     @nan_if_undefined
     def log_growth(self) -> Floats:
-        """ln lambda, from the characteristic equation, which for this matrix is scalar."""
+        """The population's growth rate per step, ln lambda, as the root of the characteristic equation."""
         stay = self._stationary_entries[0]
         if self.rules.maturation == ASYMPTOTIC:
             stay = np.where(np.isinf(self.duration), stay, 0.0)
@@ -147,19 +210,19 @@ class LifeCycle:
 
     @property
     def post_reproductive_leads(self) -> Mask:
-        """Where a post-reproductive stage, and not the breeders, sets lambda."""
+        """Whether lambda is set by a post-reproductive stage, and not by the breeding stages."""
         return self.breeders.log_growth < self.log_growth - 1e-12
 
     @cached_property
     def breeders(self) -> "LifeCycle":
-        """Without the stages after the last that breeds."""
+        """The life cycle without the stages that follow the last breeding stage."""
         breeding = np.flatnonzero(self.fecundity.reshape(len(self.fecundity), -1).any(axis=1))
         if not len(breeding) or (end := breeding[-1] + 1) == len(self.fecundity):
             return self
         return LifeCycle(self.mortality[:end], self.duration[:end], self.fecundity[:end], self.rules)
 
     def matrices(self) -> tuple[Floats, Floats]:
-        """The survival and birth matrices of one life cycle. Their sum is eq. 2."""
+        """Return the survival and birth matrices of one life cycle. Their sum is the matrix of eq. 2."""
         stay, move, births = self._entries(self.log_growth)
         birth_matrix = np.zeros((len(stay), len(stay)))
         birth_matrix[0] = births
@@ -167,7 +230,13 @@ class LifeCycle:
 
     @nan_if_undefined
     def projection(self) -> Projection:
-        """The matrix of one life cycle, with its eigenvectors in closed form where breeders set lambda."""
+        """Return the Lefkovitch matrix of one life cycle, with its eigenanalysis.
+
+        Returns
+        -------
+        Projection
+            The matrix per step. Its eigenvectors are in closed form if the breeding stages set lambda.
+        """
         gap, move, _ = self._transitions(self.log_growth)
         stable = np.cumprod([1, *(move[:-1] / gap[1:])])
         values = np.array(self._values(self.log_growth))
@@ -187,7 +256,10 @@ class LifeCycle:
 
     @nan_if_undefined
     def sensitivities(self, by_entry: Floats) -> Floats:
-        """d lambda by mortality, duration and fecundity, as three rows, from d lambda by each entry."""
+        """Return the sensitivities of lambda to mortality, duration and fecundity, as three rows.
+
+        `by_entry` holds the sensitivity of lambda to each entry of the matrix.
+        """
         stay, move, births = self._entries(self.log_growth)
         by_stay, by_move, by_births = np.diag(by_entry), np.append(np.diag(by_entry, -1), 0), by_entry[0]
         by_fecundity = by_births * self._to_census

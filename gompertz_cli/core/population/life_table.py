@@ -8,12 +8,14 @@ from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
 
 RATES = ("mortality", "duration", "fecundity")
 MORTALITY, DURATION, FECUNDITY = range(3)
-# The paper's yearly growth is lambda^365.
+# Butler, Smith and Lo (1993) take yearly growth as lambda^365.
 YEAR_D = 365
 
 
 @dataclass(frozen=True)
 class Step:
+    """The time step of a matrix, such as a day or a week."""
+
     name: str
     symbol: str
     days: float
@@ -24,7 +26,7 @@ class Step:
 
     @nan_if_undefined
     def annual(self, log_growth: Numeric) -> Numeric:
-        """Yearly growth, from ln lambda."""
+        """Convert ln lambda per step to the factor by which the population grows in a year."""
         return np.exp(log_growth * self.per_year)
 
 
@@ -42,9 +44,10 @@ STEPS = {
 
 @dataclass(frozen=True)
 class LifeTable:
-    """`best`, `low` and `high` have a row for each of `RATES` and a column for each stage, per step.
+    """The vital rates of each stage, per step, with the range of each.
 
-    A bound that was not given is NaN. `by_survival` says that mortality was given as survival.
+    `best`, `low` and `high` have a row for each of `RATES` and a column for each stage. A bound that was not
+    given is NaN. `by_survival` says that mortality was given as survival.
     """
 
     stages: tuple[str, ...]
@@ -62,7 +65,7 @@ class LifeTable:
 
     @property
     def extent(self) -> tuple[Floats, Floats]:
-        """Each rate's range, stretched to reach its best value."""
+        """The ends of each rate's range, widened if need be to include its best value."""
         given = [self.low, self.best, self.high]
         return np.fmin.reduce(given), np.fmax.reduce(given)
 
@@ -76,14 +79,14 @@ class LifeTable:
         return replace(self, best=best)
 
     def stacked(self) -> Floats:
-        """A copy of `best`, `low` and `high` as one array, to change and give to `from_stacked`."""
+        """Return a copy of `best`, `low` and `high` as one array, to change and give to `from_stacked`."""
         return np.array([self.best, self.low, self.high])
 
     def from_stacked(self, rates: Floats) -> "LifeTable":
         return replace(self, best=rates[0], low=rates[1], high=rates[2])
 
     def as_given(self, rate: int, as_survival: bool = False) -> tuple[str, Floats, Floats, Floats]:
-        """A rate's name, best values and bounds, in the form that the table's author used."""
+        """Return a rate's name, best values and bounds, in the form that the table's author used."""
         if rate == MORTALITY and (self.by_survival or as_survival):
             return "survival", np.exp(-self.best[rate]), np.exp(-self.high[rate]), np.exp(-self.low[rate])
         return RATES[rate], self.best[rate], self.low[rate], self.high[rate]

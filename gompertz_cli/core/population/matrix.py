@@ -1,4 +1,7 @@
-"""What any projection matrix implies, reducible and cyclic ones included. Columns are this step's stages."""
+"""The eigenanalysis of any population projection matrix, including reducible and cyclic ones.
+
+Entry [i, j] is the contribution of stage j in one step to stage i in the next.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +18,7 @@ MOST_SURVIVAL = 1.005
 
 
 def reachability(matrix: Floats) -> Mask:
-    """Element [i, j] says whether stage j leads to stage i in any number of steps, none included."""
+    """Return a matrix whose entry [i, j] says whether stage j leads to stage i in zero or more steps."""
     paths = (matrix > 0) | np.eye(len(matrix), dtype=bool)
     while ((longer := paths.astype(np.float32) @ paths.astype(np.float32) > 0) != paths).any():
         paths = longer
@@ -23,7 +26,7 @@ def reachability(matrix: Floats) -> Mask:
 
 
 def _vector(matrix: Floats, growth: float, pivot: int, reached: Mask) -> Floats:
-    """The eigenvector that is 1 at `pivot`. A linear solve keeps zeros exact and tiny entries accurate."""
+    """Return the eigenvector that is 1 at `pivot`, by a linear solve that keeps tiny entries accurate."""
     vector, rest = np.zeros(len(matrix)), np.flatnonzero(reached & (np.arange(len(matrix)) != pivot))
     vector[pivot] = 1
     shifted = growth * np.eye(len(rest)) - matrix[np.ix_(rest, rest)]
@@ -33,9 +36,27 @@ def _vector(matrix: Floats, growth: float, pivot: int, reached: Mask) -> Floats:
 
 @dataclass(frozen=True)
 class Projection:
-    """If separate groups of stages tie for the fastest growth, only `growth` is defined. The rest is NaN.
+    """A population projection matrix A, for which `n(t + 1) = A n(t)`, and its eigenanalysis.
 
-    `known` is lambda with its right and left eigenvectors, for a matrix whose form gives them exactly.
+    If separate groups of stages tie for the fastest growth, the eigenvectors are not unique. Everything that
+    follows from them is then NaN.
+
+    Parameters
+    ----------
+    matrix : array_like
+        A square matrix, such as a Leslie or Lefkovitch matrix. Entry [i, j] is the contribution of stage j to
+        stage i over one step.
+    known : tuple, optional
+        Lambda with its right and left eigenvectors, for a matrix whose form gives them exactly.
+
+    Raises
+    ------
+    InputError
+        If the matrix is not square, or has an entry that is negative or not finite.
+
+    References
+    ----------
+    Butler, Smith and Lo (1993), eq. 1.
     """
 
     matrix: Floats
@@ -54,7 +75,7 @@ class Projection:
 
     @cached_property
     def _components(self) -> list[tuple[Indices, Floats]]:
-        """Each group of stages that lead to one another, and the sizes of its eigenvalues, largest first."""
+        """Each strongly connected group of stages with the moduli of its eigenvalues, largest first."""
         leaders = (self.paths & self.paths.T).argmax(axis=0)
         groups = [np.flatnonzero(leaders == leader) for leader in sorted(set(leaders.tolist()))]
         sizes = [-np.sort(-np.abs(np.linalg.eigvals(self.matrix[np.ix_(g, g)]))) for g in groups]
@@ -62,7 +83,7 @@ class Projection:
 
     @property
     def growth(self) -> float:
-        """lambda, the dominant eigenvalue."""
+        """The dominant eigenvalue lambda, which is the factor by which the population grows in a step."""
         return self.known[0] if self.known else float(self._components[0][1][0])
 
     @property
@@ -72,7 +93,7 @@ class Projection:
 
     @property
     def newborn_growth(self) -> float:
-        """The growth of the stages that lead back to the first. Below lambda if others outlast them."""
+        """The growth of the stages that lead back to the first. It is below lambda if others outlast them."""
         own = next(float(sizes[0]) for stages, sizes in self._components if stages[0] == 0)
         return self.growth if self.known else own
 
@@ -84,7 +105,7 @@ class Projection:
 
     @cached_property
     def period(self) -> int:
-        """The steps after which the stage structure repeats: 1 unless the matrix is cyclic."""
+        """The number of steps after which the stage structure repeats, which is 1 unless it is cyclic."""
         links = self.matrix[np.ix_(self.leading_stages, self.leading_stages)] > 0
         depth = np.where(np.arange(len(links)) == 0, 0, -1)
         while (depth < 0).any():
@@ -94,7 +115,7 @@ class Projection:
 
     @property
     def damping_ratio(self) -> float:
-        """lambda over the size of the next eigenvalue. NaN if there is none."""
+        """Lambda divided by the modulus of the next largest eigenvalue, or NaN if there is none."""
         sizes = np.sort(np.concatenate([sizes for _, sizes in self._components]))[:-1]
         if not len(sizes) or sizes[-1] == 0:
             return np.nan
@@ -110,7 +131,7 @@ class Projection:
         for side in (block, block.T):
             values, vectors = np.linalg.eig(side)
             weight = weight * np.abs(vectors[:, values.real.argmax()])
-        # Without the stage that matters most, the rest falls furthest short of lambda, and solves best.
+        # Pivot on the stage that lambda is most sensitive to, which leaves the best-conditioned system.
         pivot = int(self.leading_stages[np.argmax(weight)])
         right = _vector(self.matrix, self.growth, pivot, self.paths[:, pivot])
         left = _vector(self.matrix.T, self.growth, pivot, self.paths[pivot])
@@ -118,27 +139,29 @@ class Projection:
 
     @property
     def stable_fractions(self) -> Floats:
+        """The stable stage distribution, which is the right eigenvector w scaled to sum to 1."""
         return self._vectors[0] / self._vectors[0].sum()
 
     @property
     def reproductive_values(self) -> Floats:
-        """Relative to the first stage that has any."""
+        """The left eigenvector v, scaled to 1 in the first stage that has any reproductive value."""
         values = self._vectors[1]
         return values / values[np.argmax(values > 0)]
 
     @property
     def sensitivities(self) -> Floats:
-        """d lambda by each entry, zero entries included."""
+        """The derivative of lambda by each entry, `v_i w_j / (v · w)`, including the entries that are 0."""
         stable, values = self._vectors
         return np.outer(values, stable) / (values @ stable)
 
     @property
     def elasticities(self) -> Floats:
+        """The proportional sensitivity of lambda to each entry, `sensitivity × a_ij / lambda`."""
         return self.sensitivities * self.matrix / self.growth
 
     @nan_if_undefined
     def numbers(self, start: Floats, steps: int) -> Floats:
-        """The numbers in each stage at steps 0 to `steps`, a row each. Eq. 1."""
+        """Project the numbers in each stage from `start`, with a row for each step from 0 to `steps`."""
         numbers = np.empty((steps + 1, len(start)))
         numbers[0] = start
         for step in range(steps):
@@ -147,7 +170,10 @@ class Projection:
 
 
 def lifetime(survival: Floats, births: Floats) -> tuple[float, float]:
-    """R0, and the mean age (steps) at which a cohort has its offspring. All are born into the first stage."""
+    """Return the net reproductive rate R0, and the mean age in steps at which a cohort has its offspring.
+
+    All offspring are born into the first stage.
+    """
     paths = reachability(survival)
     counted = np.flatnonzero(paths[:, 0] & paths[births > 0].any(axis=0))
     if not len(counted):
@@ -163,7 +189,7 @@ def lifetime(survival: Floats, births: Floats) -> tuple[float, float]:
 
 @nan_if_undefined
 def generation_steps(r0: float, mean_age_steps: float, growth: float) -> float:
-    """`ln R0 / ln lambda`: the time in which the population grows R0-fold. At rest, its limit."""
+    """Return the generation time `ln R0 / ln lambda` in steps. At R0 = 1 its limit is the mean age."""
     return mean_age_steps if abs(r0 - 1) < 1e-6 else float(np.log(r0) / np.log(growth))
 
 
@@ -179,7 +205,8 @@ def looks_transposed(matrix: Floats) -> bool:
 def survival_and_births(matrix: Floats) -> tuple[Floats, Floats]:
     """Split a matrix into survival and its first row of births.
 
-    The first entry is taken as staying in the first stage, if the stages are not ages and it could be that.
+    Entry [0, 0] is read as survival within the first stage, unless the stages are age classes or the first
+    column sums to more than survival could.
     """
     births, survival = matrix[0].copy(), matrix.copy()
     by_age = len(matrix) > 2 and not np.diag(matrix)[1:-1].any()

@@ -14,7 +14,7 @@ from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.statistics import percentile_limits
 
 TRIANGULAR, UNIFORM = DISTRIBUTIONS = ("triangular", "uniform")
-# Small enough to stay in the processor's cache.
+# A block of this many values is small enough to stay in the processor's cache.
 _BLOCK_CELLS = 50_000
 _TUNING_GRID = np.append(0, np.geomspace(1e-12, 1e12, 1201))
 
@@ -25,7 +25,7 @@ def too_short(duration: Numeric) -> Numeric:
 
 @dataclass(frozen=True)
 class RangeEnd:
-    """Growth with one rate at one end of its range. `value` is per step, in the form that was given."""
+    """Population growth with one rate at one end of its range. `value` is per step, in the form given."""
 
     stage: int
     rate: str
@@ -81,7 +81,10 @@ class Population:
         return np.broadcast_arrays(mortality, duration * self.duration_factor, fecundity)
 
     def cycles(self, rates: Floats | None = None) -> LifeCycle:
-        """A life cycle for each condition, or each last index of `rates`. No stage lasts under a step."""
+        """Return a life cycle for each scenario, or for each index on the last axis of `rates`.
+
+        A duration that is shorter than one step is raised to one step.
+        """
         mortality, duration, fecundity = self._adjusted(self.table.best if rates is None else rates)
         return LifeCycle(mortality, np.maximum(duration, 1), fecundity, self.rules)
 
@@ -92,7 +95,7 @@ class Population:
         return LifeCycle(cycles.mortality[:, 0], cycles.duration[:, 0], cycles.fecundity[:, 0], self.rules)
 
     def log_growth(self, rates: Floats | None = None) -> Floats:
-        """As for `cycles`, but NaN where a stage would last under a step."""
+        """Return ln lambda for each of `cycles`, or NaN where a stage would last less than one step."""
         duration = self._adjusted(self.table.best if rates is None else rates)[DURATION]
         return np.where(too_short(duration).any(axis=0), np.nan, self.cycles(rates).log_growth)
 
@@ -109,7 +112,7 @@ class Population:
 
     @property
     def fished_table(self) -> LifeTable:
-        """That table, with fishing added to its mortality."""
+        """The table at this temperature, with fishing added to its mortality."""
         table, added = self.table_at_temperature, np.zeros_like(self.table.best)
         added[MORTALITY] = self.fished * self.fishing_per_y / table.step.per_year
         return table.from_stacked(table.stacked() + added)
@@ -118,7 +121,10 @@ class Population:
         return np.repeat(self.table.best[..., None], count, axis=-1)
 
     def variation(self) -> list[RangeEnd]:
-        """Each rate in turn at each end of its range. Tables 5 and 6."""
+        """Return the growth with each rate in turn at each end of its range.
+
+        This is the analysis in Tables 5 and 6 of Butler, Smith and Lo (1993).
+        """
         table, adjusted, found = self.table, self.table_at_temperature, []
         for stage, rate in np.argwhere(table.ranged.T).tolist():
             name, _, low, high = adjusted.as_given(rate)
@@ -162,13 +168,13 @@ class Population:
         return rates
 
     def draws(self, count: int, seed: int = DEFAULT_SEED, distribution: str = TRIANGULAR) -> Iterator[Floats]:
-        """ln lambda, a block at a time, with every rate drawn from its range independently of the others."""
+        """Yield blocks of Monte Carlo draws of ln lambda, drawing each rate independently from its range."""
         random, size = np.random.default_rng(seed), max(_BLOCK_CELLS // len(self.table.stages), 1000)
         for start in range(0, count, size):
             yield self.cycles(self._drawn(random, min(size, count - start), distribution)).log_growth
 
     def varied(self, rate: int | None, stages: Mask, values: Floats) -> LifeCycle:
-        """A life cycle for each value of one rate, shared by `stages`. A rate of None is yearly fishing."""
+        """Return a life cycle for each value of one rate in `stages`. A rate of None is yearly fishing."""
         if rate is None:
             return replace(self, fishing_per_y=values).cycles()
         rates = self._copies(len(values))
@@ -176,14 +182,14 @@ class Population:
         return self.cycles(rates)
 
     def tuning_grid(self, rate: int | None, stages: Mask) -> Floats:
-        """Values that span everything the rate can be."""
+        """Return a grid that spans every value that the rate can take."""
         if rate != DURATION:
             return _TUNING_GRID
         factors = np.broadcast_to(np.ravel(self.duration_factor), stages.shape)
         return (1 + _TUNING_GRID) / factors[stages].min()
 
     def stationary_values(self, rate: int | None, stages: Mask) -> Floats:
-        """Every value of a rate that makes the population stationary. A duration can have two."""
+        """Return every value of a rate that makes the population stationary. A duration can have two."""
 
         def grows(values: Floats) -> Mask:
             return self.varied(rate, stages, values).log_renewal() > 0
