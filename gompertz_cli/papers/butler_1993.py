@@ -63,6 +63,7 @@ _TABLE_6_PINS = {
 def _schedule(
     printed: Printed, columns: Mapping[str, Floats], daily: Floats, survivors: Floats, means: _Means
 ) -> Recomputed:
+    """Compare a fecundity schedule's columns and stage means with the printed ones."""
     age_y, cells = printed["age_y"], []
     sheet = {key: column for key, column in printed.text.items() if not key.startswith("printed_")}
     for name, values in columns.items():
@@ -83,7 +84,7 @@ def _schedule(
 
 
 def _anchovy_schedule(_: str | Source) -> Recomputed:
-    """This table halves for female eggs before its daily column."""
+    """Recompute Table 1, whose daily column already counts only the female half of the eggs."""
     printed = Printed("anchovy_fecundity.csv")
     batch, survivors = schedule.batch_eggs(printed["weight_g"], 614, -1104), printed["survivors"]
     daily = schedule.daily_female_eggs(batch, printed["spawns"])
@@ -97,7 +98,10 @@ def _anchovy_schedule(_: str | Source) -> Recomputed:
 
 
 def _sardine_schedule(_: str | Source) -> Recomputed:
-    """This one halves afterwards, and weights its means by survivors before they were rounded."""
+    """Recompute Table 3, whose daily column counts the eggs of both sexes.
+
+    Its stage means count only female eggs, and are weighted by the survivors before rounding.
+    """
     printed = Printed("sardine_fecundity.csv")
     batch, spawns = schedule.batch_eggs(printed["weight_g"], 263), printed["spawns"]
     both_sexes = schedule.daily_female_eggs(batch, spawns, female_share=1)
@@ -107,6 +111,8 @@ def _sardine_schedule(_: str | Source) -> Recomputed:
 
 
 def _variation(name: str) -> Recipe:
+    """Return the recipe for Table 5 or 6, of yearly growth with each rate at each end of its range."""
+
     def recompute(params: str | Source) -> Recomputed:
         file, printed = read_life_table(params), Printed(name)
         check_renewal(file, table := file.table)

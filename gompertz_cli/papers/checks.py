@@ -18,13 +18,17 @@ from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.table import is_numeric, text_column
 
 MATCH, ERRATUM, FAILURE = "match", "erratum", "failure"
-# Errata are pinned to five significant digits.
+# The recomputed value of each erratum is recorded to five significant digits.
 _PIN = 1e-4
 
 
 @dataclass(frozen=True)
 class Tolerance:
-    """An amount in `unit`, or a `percent` of the printed value. With neither, half its last digit."""
+    """How far a recomputed value may lie from the printed one.
+
+    It is an `amount` in `unit`, or a `percent` of the printed value. With neither, it is half a unit in the
+    last printed digit.
+    """
 
     amount: float = 0.0
     unit: str = ""
@@ -42,7 +46,10 @@ class Tolerance:
 
 @dataclass(frozen=True)
 class Erratum:
-    """A printed value that does not follow from the paper. `recomputed` does, and drift from it fails."""
+    """A printed value that does not follow from its paper's own equations and parameters.
+
+    `recomputed` is the value that does follow. The check fails if the recomputation drifts away from it.
+    """
 
     recomputed: float
     reason: str
@@ -71,6 +78,7 @@ class Verdict:
 
 
 def judge(cell: Cell, tolerance: Tolerance, errata: Mapping[str, Erratum]) -> Verdict:
+    """Return whether a cell matches the print, is a known erratum, or fails."""
     allowed = tolerance.around(cell.printed)
     if erratum := errata.get(cell.label):
         if abs(cell.recomputed / erratum.recomputed - 1) <= _PIN:
@@ -90,7 +98,10 @@ Sheet = Mapping[str, Labels]
 
 @dataclass(frozen=True)
 class Recomputed:
-    """A table in its paper's layout, with the cells to compare and the set that was `used` for them."""
+    """A table in its paper's layout, with the cells to compare and the panels of its figure.
+
+    `used` is the parameter set that it was recomputed from, and `groups_title` heads the figure's legend.
+    """
 
     sheet: Sheet
     cells: Sequence[Cell] = ()
@@ -99,7 +110,7 @@ class Recomputed:
     groups_title: str = ""
 
 
-# Recomputes a table from a parameter set, which is given by its built-in name or as a file.
+# A recipe recomputes a table from a parameter set, which is given by its built-in name or as a file.
 Recipe = Callable[[str | Source], Recomputed]
 
 
@@ -126,7 +137,7 @@ class PaperTable:
 
 
 class Printed:
-    """A transcription in `examples`. Its text keeps the digits as printed."""
+    """A table transcribed from a paper, read from `examples`. `text` keeps the digits as printed."""
 
     def __init__(self, name: str) -> None:
         with open(shipped("examples") / name, encoding="utf-8", newline="") as stream:
@@ -165,6 +176,7 @@ class Printed:
 
 
 def as_printed(name: str) -> Recipe:
+    """Return the recipe for a table that is only transcribed, and has nothing to recompute."""
     return lambda _: Recomputed(Printed(name).text)
 
 

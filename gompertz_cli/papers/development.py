@@ -14,7 +14,7 @@ from gompertz_cli.results.figure import Panel, Series
 
 
 def growth_set(params: str | Source, *events: str, curve: bool = True) -> ParameterSet:
-    """A set that has what a table needs."""
+    """Load a parameter set, or raise `InputError` if it lacks the curve or the events that a table needs."""
     parameters = load_parameters(params)
     if curve and parameters.development.curve is None:
         raise InputError(f"{parameters.name} has no curve of length against age, which this table needs.")
@@ -27,7 +27,10 @@ def growth_set(params: str | Source, *events: str, curve: bool = True) -> Parame
 
 
 def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Recipe:
-    """With `by_age`, the paper has a row for each temperature and a pair of columns for each age."""
+    """Return the recipe for a table of lengths at age, which is transcribed in the file `name`.
+
+    With `by_age`, the table has a row for each temperature and a group of columns for each age.
+    """
 
     def recompute(params: str | Source) -> Recomputed:
         parameters, printed = growth_set(params, origin), Printed(name)
@@ -55,7 +58,10 @@ def lengths_at_age(name: str, origin: str, by_age: bool = False) -> Recipe:
 def times_to_stage(
     name: str, spans: Mapping[str, Callable[[ParameterSet, Floats], Floats]] | None = None
 ) -> Recipe:
-    """`spans` gives the days of any column that does not count from fertilization."""
+    """Return the recipe for a table of hours to each stage, which is transcribed in the file `name`.
+
+    `spans` holds a function that gives the days for each column that does not count from fertilization.
+    """
 
     def recompute(params: str | Source) -> Recomputed:
         parameters, printed = growth_set(params, "fertilization", curve=False), Printed(name)

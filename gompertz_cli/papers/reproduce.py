@@ -117,7 +117,7 @@ def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:
 
 
 def _tally(checks: list[Check]) -> str:
-    """Say how the cells fared, and return what failed, if any did."""
+    """Report the counts of cells by status. Return a message about any failures, or else ""."""
     matched, errata, failed = (sum(one.count(s) for one in checks) for s in (MATCH, ERRATUM, FAILURE))
     if tables := sum(bool(one.verdicts) for one in checks):
         total = f"{counted(matched + errata + failed, 'cell')} in {counted(tables, 'table')}"

@@ -53,7 +53,7 @@ def _ratios(params: str | Source) -> Recomputed:
 
 
 def _estimates(_: str | Source) -> Recomputed:
-    """The printed values, beside a fit to the only data that were published."""
+    """Set the printed values of Table 4 beside a fit to the cruise means, the only data published."""
     printed, budget = Printed(_CRUISES), load_feeding_set().budget
     length_mm, growth, temp_c = printed["length_mm"], printed["growth_per_d"], printed["temp_c"]
     data = Data(length_mm, growth, temp_c, weights=printed["n"], food_per_d=printed["availability_per_d"])

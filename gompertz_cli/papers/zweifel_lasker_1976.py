@@ -24,12 +24,12 @@ from gompertz_cli.papers.development import lengths_at_age, times_to_stage
 from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.table import text_column
 
-# Inferred from the column's own times, which are one constant divided by the temperature factor.
+# This length is inferred from Table 5's times, which are one constant divided by the temperature factor.
 _STAGE_IV_MM = 0.43
 
 
 def _variances(_: str | Source) -> Recomputed:
-    """Only the mean squares and F ratios follow from what is printed."""
+    """Recompute the mean squares and F ratios of Table 1. Nothing else follows from what is printed."""
     printed = Printed("variance_regressions.csv")
     squares, series = printed["ss"] / printed["df"], printed.text["series"]
     f = np.full(len(squares), np.nan)
@@ -46,7 +46,7 @@ def _iv_to_hatch_d(parameters: ParameterSet, temp_c: Floats) -> Floats:
 
 
 def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> Recipe:
-    """A table of parameters, from the built-in sets that hold them."""
+    """Return the recipe for a table of parameters, from the built-in sets whose names end in `suffix`."""
 
     def recompute(_: str | Source) -> Recomputed:
         names = [name for name in builtin_names() if name.endswith(suffix)]
