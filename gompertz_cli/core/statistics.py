@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, as_number
+from gompertz_cli.core.arrays import Floats, Numeric, as_number
 from gompertz_cli.errors import InputError
 
 
@@ -23,12 +23,12 @@ def t_quantile(level: float, degrees_of_freedom: int) -> float:
 
 
 def percentile_limits(draws: Floats, level: float) -> Floats:
-    """The lower and upper percentiles of each column."""
+    """Return the limits of the central interval at `level` (0 to 1), for each column of draws."""
     return np.quantile(draws, [(1 - check_level(level)) / 2, (1 + level) / 2], axis=0)
 
 
 def akaike_weights(aicc: Sequence[float]) -> tuple[Floats, Floats]:
-    """Each model's AICc above the lowest, and its share of the evidence. NaN stays NaN."""
+    """Return each model's AICc above the lowest, and its Akaike weight. NaN stays NaN."""
     values = np.array(aicc, dtype=float)
     if np.isnan(values).all():
         return values, values
@@ -37,18 +37,33 @@ def akaike_weights(aicc: Sequence[float]) -> tuple[Floats, Floats]:
 
 
 def overdispersed(chi_square: float, degrees_of_freedom: float) -> bool:
-    """Whether it lies over four of its standard deviations above its mean."""
+    """Return whether a chi-square statistic lies more than four standard deviations above its mean."""
     return bool(chi_square > degrees_of_freedom + 4 * np.sqrt(2 * degrees_of_freedom))
 
 
 def mean_over_median(sigma: float) -> float:
-    """Under log-normal error. Zweifel and Lasker 1976."""
+    """Return `exp(sigma² / 2)`, the log-normal mean over its median, as in Zweifel and Lasker (1976)."""
     return float(np.exp(sigma**2 / 2))
 
 
 def straight_lines(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Intercept, slope and R² of each row of y on x. R² is NaN for a flat row."""
+    """Return the intercept, slope and R² of the regression of each row of y on x. R² is NaN if y is flat."""
     dx, dy = x - x.mean(), y - y.mean(axis=-1, keepdims=True)
     slope = (dy @ dx) / (dx @ dx)
     with np.errstate(invalid="ignore"):
         return y.mean(axis=-1) - slope * x.mean(), slope, slope**2 * (dx @ dx) / (dy**2).sum(axis=-1)
+
+
+def linear_fits(columns: list[Numeric], y: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Solve weighted least squares for a stack of designs. Return a row for each coefficient, and the RSS."""
+    design = np.stack(np.broadcast_arrays(*columns), axis=1) * np.sqrt(weights)
+    target = y * np.sqrt(weights)
+    usable = np.isfinite(design).all(axis=(1, 2))
+    design[~usable] = 0
+    size = np.sqrt((design**2).sum(axis=2))
+    size[size == 0] = 1
+    design /= size[:, :, None]
+    normal = design @ design.transpose(0, 2, 1) + 1e-12 * np.eye(len(columns))
+    solved = np.linalg.solve(normal, (design @ target)[:, :, None])
+    rss = (((solved * design).sum(axis=1) - target) ** 2).sum(axis=1)
+    return (solved[:, :, 0] / size).T, np.where(usable, rss, np.inf)

@@ -21,7 +21,7 @@ ABSENT = "this curve has none"
 
 @dataclass(frozen=True)
 class Estimate:
-    """One quantity of one block. `note` says why anything is NaN."""
+    """A parameter or derived value of one block, with its confidence interval. `note` explains any NaN."""
 
     quantity: Quantity
     block: int
@@ -44,35 +44,26 @@ class Estimate:
 
 @nan_if_undefined
 def quantities(block: Block, theta: Numeric) -> dict[Quantity, Numeric]:
-    """Every parameter, then every derived value, at each point."""
+    """Return every parameter, and then every derived value, at each point in `theta`."""
     kernel, model = block.kernel(theta), block.model
     values = {**model.values(kernel), **block.fixed}
     # A held coordinate is the parameter itself, so take it unrounded.
-    values |= {
-        name: theta[at]
-        for name, at in zip(block.free, block.columns, strict=True)
-        if name in block.reparameterization.held
-    }
+    for name, column in zip(block.free, block.columns, strict=True):
+        if name in block.reparameterization.held:
+            values[name] = theta[column]
     return {**{p: values[p.name] for p in model.parameters}, **model.derived(kernel, block.data)}
 
 
 def gradients(fit: Fit, block: int) -> dict[Quantity, Floats]:
-    """Derivatives of each quantity by the fit's coordinates."""
+    """Return the derivatives of each quantity by the fit's coordinates."""
     at = partial(quantities, fit.problem.blocks[block])
     slopes = complex_step(lambda theta: at(theta).values(), fit.theta)
-    return {
-        q: np.zeros(len(fit.theta)) if s is None else s for q, s in zip(at(fit.theta), slopes, strict=True)
-    }
-
-
-def null_loadings(fit: Fit, gradient: Floats) -> Floats:
-    """How far a quantity moves along each direction that the data leave free, from 0 to 1."""
-    scaled = gradient / fit.covariance.scale
-    return scaled @ fit.covariance.null / max(float(np.linalg.norm(scaled)), 1e-300)
+    filled = [np.zeros(len(fit.theta)) if slope is None else slope for slope in slopes]
+    return dict(zip(at(fit.theta), filled, strict=True))
 
 
 def limit_reached(theta: Floats, block: Block, name: str) -> bool:
-    """Whether a free parameter lies on a bound, or on a limit of the search."""
+    """Return whether a free parameter lies on a bound, or on a limit of the search."""
     if name not in block.free:
         return False
     coordinate = theta[block.columns[block.free.index(name)]]
@@ -81,7 +72,7 @@ def limit_reached(theta: Floats, block: Block, name: str) -> bool:
 
 
 def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
-    """The estimate with another interval, noting any end that is open."""
+    """Return the estimate with another confidence interval, and a note if either end is open."""
     ends = [end for end, limit in (("lower", lower), ("upper", upper)) if not np.isfinite(limit)]
     notes = [estimate.note, f"the data set no {' or '.join(ends)} limit" if ends else ""]
     lower, upper = (limit if np.isfinite(limit) else np.nan for limit in (lower, upper))
@@ -90,7 +81,28 @@ def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
 
 @nan_if_undefined
 def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
-    """Estimates with `value ± t × se`, at a confidence `level` from 0 to 1."""
+    """Return the estimates with Wald confidence intervals, `value ± t × se`.
+
+    The standard errors come from the delta method, and t has the fit's residual degrees of freedom.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit.
+    level : float, optional
+        The confidence level, between 0 and 1.
+
+    Returns
+    -------
+    list of Estimate
+        The parameters and then the derived values, each with `name`, `value`, `se`, `lower` and `upper` in
+        its own unit. Where there is no standard error, `note` says why.
+
+    Raises
+    ------
+    InputError
+        If `level` is out of range.
+    """
     critical_value, estimates = t_quantile(level, fit.degrees_of_freedom), []
     for index, block in enumerate(fit.problem.blocks):
         slopes, absent = gradients(fit, index), block.model.absent(fit.kernel(index))
@@ -104,7 +116,7 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
                 value, note = np.nan, ABSENT
             elif not derived and limit_reached(fit.theta, block, quantity.name):
                 note = ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
-            elif not np.isfinite(se) or np.linalg.norm(null_loadings(fit, gradient)) > 1e-5:
+            elif not np.isfinite(se) or np.linalg.norm(fit.covariance.null_loadings(gradient)) > 1e-5:
                 note = UNDETERMINED
             else:
                 note = "" if gradient.any() or not derived else FIXED

@@ -1,7 +1,8 @@
-"""Profile intervals: how far a quantity can move, with the rest refitted, before the fit is too poor.
+"""Profile-likelihood confidence intervals.
 
-A limit is where the RSS has risen by `(t sigma)²`. The quantity is moved by a penalty on its distance
-from a target. Wherever that leaves it lies exactly on its profile, and derived values need no special case.
+A limit is where the RSS, with all else refitted, has risen by `(t sigma)²`. The quantity is moved by a
+penalty on its distance from a target. Every penalized minimum lies exactly on the profile, so derived values
+need no special case.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +24,7 @@ _STIFFNESS = 20.0
 class _Point:
     """A point on the profile.
 
-    `tau` is the root of its rise in RSS, in units of sigma, and `penalty_slope` is the slope of the
+    `tau` is the square root of its rise in RSS, in units of sigma. `penalty_slope` is the slope of the
     penalty there.
     """
 
@@ -34,7 +35,7 @@ class _Point:
 
 
 class _LimitSearch:
-    """The search for one limit. `measure` increases towards it."""
+    """The search for one confidence limit. `measure` is the quantity, signed to rise towards that limit."""
 
     def __init__(self, fit: Fit, measure: Callable[[Numeric], Numeric], tau: float) -> None:
         self._fit, self._measure, self._tau = fit, measure, tau
@@ -46,21 +47,18 @@ class _LimitSearch:
     def _move(self, start: _Point, target: float, weight: float) -> _Point:
         problem = self._fit.problem
         starts = np.hstack([start.theta[:, None], neighbouring_starts(problem, start.theta)])
-        found = problem.minimise(
-            starts, 80, 1e-9, problem.penalized(self._measure, target, weight), 1e-6
-        ).best()
+        equations = problem.penalized(self._measure, target, weight)
+        found = problem.minimise(starts, 80, 1e-9, equations, 1e-6).best()
         point = self._at(found.theta[:, 0]) if len(found.rss) else start
         return replace(point, penalty_slope=weight**2 * (target - point.value))
 
     def _between(self, inside: _Point, outside: _Point, weight: float) -> float:
-        """Regula falsi on the penalty's target, halving when one end sticks."""
+        """Locate the limit between two points by regula falsi, bisecting at every third step."""
         span = outside.value - inside.value
         for attempt in range(30):
             share = (self._tau - inside.tau) / (outside.tau - inside.tau)
-            if (
-                min(self._tau - inside.tau, outside.tau - self._tau) < 1e-3
-                or outside.value - inside.value < 1e-4 * span
-            ):
+            miss = min(self._tau - inside.tau, outside.tau - self._tau)
+            if miss < 1e-3 or outside.value - inside.value < 1e-4 * span:
                 break
             low, high = (point.value + point.penalty_slope / weight**2 for point in (inside, outside))
             point = self._move(inside, low + (0.5 if attempt % 3 == 2 else share) * (high - low), weight)
@@ -69,13 +67,11 @@ class _LimitSearch:
         return inside.value + share * (outside.value - inside.value)
 
     def limit(self, step: float) -> float:
-        """Infinite if the fit never gets poor enough."""
+        """Step outwards to the limit and return it. It is infinite if the RSS never rises enough."""
         # Another minimum that is nearly as good belongs inside the interval.
         others = [self._at(theta) for theta in self._fit.minima.theta.T]
-        points = [
-            self._at(self._fit.theta),
-            *(p for p in others if p.tau < self._tau and np.isfinite(p.value)),
-        ]
+        points = [self._at(self._fit.theta)]
+        points += [point for point in others if point.tau < self._tau and np.isfinite(point.value)]
         inside, stalls = max(points, key=lambda point: point.value), 0
         for _ in range(40):
             weight = _STIFFNESS * self._fit.sigma / step
@@ -122,10 +118,37 @@ def profile(
     report: Callable[[int], None] = lambda done: None,
     chi_square: bool = False,
 ) -> list[Estimate]:
-    """The estimates with profile limits. `report` is told how many are done.
+    """Return the estimates with profile-likelihood confidence intervals.
 
-    With `chi_square`, a limit is where twice the log likelihood ratio reaches that distribution's quantile
-    (Zenitani and Kono 2012, eq. 35). That is narrower, and right only for many rows.
+    A limit is where the RSS, with the other parameters refitted, has risen by `(t sigma)²`.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit.
+    estimates : sequence of Estimate
+        The estimates from `wald`.
+    level : float, optional
+        The confidence level, between 0 and 1.
+    report : callable, optional
+        Called after each estimate with the number done so far.
+    chi_square : bool, optional
+        If true, a limit is where twice the log likelihood ratio reaches the chi-square quantile. That
+        interval is narrower, and is right only for many rows.
+
+    Returns
+    -------
+    list of Estimate
+        The estimates with their new limits. A limit that the data do not set is NaN, and `note` says so.
+
+    Raises
+    ------
+    InputError
+        If `level` is out of range.
+
+    References
+    ----------
+    Zenitani and Kono (2012), eq. 35, for the chi-square limits.
     """
     tau, profiled = t_quantile(level, fit.degrees_of_freedom), []
     if chi_square:

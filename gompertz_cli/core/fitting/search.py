@@ -1,10 +1,12 @@
-"""The search for the lowest minimum, which needs no starting values.
+"""The multi-start search for the lowest minimum, which needs no starting values.
 
-Many starts descend together, the best are restarted and tried across neighbouring corners, and SciPy's
-solver finishes the winner.
+Many starts descend together by Levenberg-Marquardt, and the best are recombined and restarted. A curve with a
+corner (a switch of cycles, or an optimum temperature) has a local minimum in each gap between observations,
+so the corner is also tried in neighbouring gaps. SciPy's solver finishes the best result.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,7 +20,7 @@ _FINALISTS = 8
 
 
 def _thinned(data: Data, log_error: bool, rng: np.random.Generator) -> Data:
-    """Fewer rows with about the same minimum: replicates averaged, then an even sample of the rest."""
+    """Return fewer rows with about the same minimum, by averaging replicates and then sampling evenly."""
     if len(data) <= _SEARCH_ROWS:
         return data
     first, which = data.design_points()
@@ -28,12 +30,12 @@ def _thinned(data: Data, log_error: bool, rng: np.random.Generator) -> Data:
     if len(merged) <= _SEARCH_ROWS:
         return merged
     ranks = (np.arange(_SEARCH_ROWS) + rng.random(_SEARCH_ROWS)) * len(merged) / _SEARCH_ROWS
-    # With the largest and smallest x, so that no start is undefined for the full data.
+    # Keep the largest and smallest x, so that no start is undefined for the full data.
     return merged.take(np.argsort(merged.x, kind="stable")[np.r_[0, ranks.astype(int), -1]])
 
 
 def _for_log_regression(data: Data, log_error: bool) -> Data:
-    """Positive values, weighted so that a regression on ln y comes near the real fit."""
+    """Return the data with positive y, weighted so that a regression of ln y comes near the real fit."""
     if log_error:
         return data
     y = np.maximum(data.y, 1e-3 * max(float(data.y.max()), 1e-300))
@@ -41,13 +43,13 @@ def _for_log_regression(data: Data, log_error: bool) -> Data:
 
 
 def kernels_at(block: Block, theta: Floats) -> Floats:
-    """The block's kernel at each point, as one array."""
+    """Return the block's kernel at each point, as one array."""
     return np.array([np.broadcast_to(entry, theta.shape[1:]) for entry in block.kernel(theta)], dtype=float)
 
 
 @nan_if_undefined
 def neighbouring_starts(problem: Problem, theta: Floats) -> Floats:
-    """Points like `theta` with one block's corner moved past neighbouring observations."""
+    """Return copies of `theta` in which one block's corner has moved past neighbouring observations."""
     moved = [np.empty((problem.size, 0))]
     for block in problem.blocks:
         kernels = block.model.nearby(kernels_at(block, theta), block.data)
@@ -58,13 +60,15 @@ def neighbouring_starts(problem: Problem, theta: Floats) -> Floats:
 
 
 def _together(*all_minima: Minima) -> Minima:
-    return Minima(
-        *(np.hstack([getattr(m, name) for m in all_minima]) for name in ("theta", "rss", "converged"))
-    )
+    fields = ("theta", "rss", "converged")
+    return Minima(*(np.hstack([getattr(minima, name) for minima in all_minima]) for name in fields))
 
 
 def _along_corners(problem: Problem, theta: Floats, rss: float, iterations: int) -> Minima:
-    """Finish minima that lie on a corner, where free steps only zigzag, by pinning them to it."""
+    """Converge minima whose corner lies on an observation.
+
+    Free steps only zigzag there, so a penalty first holds the corner on the observation.
+    """
     found = [problem.minimise(theta[:, None], 0, 0)]
     for block in problem.blocks:
         distances = block.model.corners(block.kernel(theta), block.data)
@@ -83,7 +87,7 @@ def _along_corners(problem: Problem, theta: Floats, rss: float, iterations: int)
 
 
 def refine(problem: Problem, starts: Floats) -> Minima:
-    """Descend fully from the starts, then hop corners for as long as that helps. Best first."""
+    """Descend fully from the starts, and move corners while that helps. Return the minima, best first."""
     iterations = min(300, problem.settings.max_iterations)
     minima = problem.minimise(starts, iterations, 1e-10).best(_FINALISTS)
     for _ in range(8 if len(minima.rss) else 0):
@@ -99,7 +103,7 @@ def refine(problem: Problem, starts: Floats) -> Minima:
 
 @nan_if_undefined
 def search(problem: Problem) -> Minima:
-    """The lowest minima of a problem with one block, best first. Empty if the model is nowhere defined."""
+    """Return the lowest minima of a one-block problem, best first, or none if it is nowhere defined."""
     (block,), settings = problem.blocks, problem.settings
     if not problem.size:
         return problem.minimise(np.empty((0, 1)), 0, 0).best()
@@ -110,9 +114,7 @@ def search(problem: Problem) -> Minima:
     start = {name: value for name, value in settings.start.items() if name in block.free}
     kernels = model.starts(guide, block.fixed, rng)
     if start or settings.bounds:
-        inside = {
-            n: float(np.mean(bounds)) for n, bounds in settings.bounds.items() if np.isfinite(bounds).all()
-        }
+        inside = {n: float(np.mean(ends)) for n, ends in settings.bounds.items() if np.isfinite(ends).all()}
         hinted = model.starts(guide, {**inside, **start, **block.fixed}, rng)
         values = {**model.values(hinted), **start, **block.fixed}
         given = np.array([np.broadcast_to(entry, hinted.shape[1]) for entry in model.kernel(values)])
@@ -127,9 +129,8 @@ def search(problem: Problem) -> Minima:
     minima = _together(minima, small.minimise(children, iterations, 1e-6)).best(2 * _FINALISTS)
     if small is problem:
         return refine(problem, minima.theta)
-    return refine(
-        problem, problem.coordinates([kernels_at(small.blocks[0], refine(small, minima.theta).theta)])
-    )
+    kernels = kernels_at(small.blocks[0], refine(small, minima.theta).theta)
+    return refine(problem, problem.coordinates([kernels]))
 
 
 @nan_if_undefined
@@ -139,26 +140,20 @@ def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
         return theta, True
     from scipy.optimize import least_squares
 
-    cache: dict[bytes, tuple[Floats, Floats]] = {}
+    # SciPy asks for the residuals and the Jacobian of each point in separate calls.
+    @lru_cache(maxsize=1)
+    def linearised(point: bytes) -> tuple[Floats, Floats]:
+        residuals, jacobian = problem.linearise(np.frombuffer(point))
+        return (residuals if np.isfinite(jacobian).all() else residuals * np.nan), jacobian
 
-    def linearised(point: Floats) -> tuple[Floats, Floats]:
-        if point.tobytes() not in cache:
-            residuals, jacobian = problem.linearise(point)
-            cache.clear()
-            cache[point.tobytes()] = (
-                (residuals if np.isfinite(jacobian).all() else residuals * np.nan),
-                jacobian,
-            )
-        return cache[point.tobytes()]
-
-    before = float(np.sum(linearised(theta)[0] ** 2))
+    before = float(np.sum(linearised(theta.tobytes())[0] ** 2))
     if before <= problem.rss_floor:
         return theta, True
     try:
         result = least_squares(
-            lambda point: linearised(point)[0],
+            lambda point: linearised(point.tobytes())[0],
             theta,
-            lambda point: linearised(point)[1],
+            lambda point: linearised(point.tobytes())[1],
             (problem.lower, problem.upper),
             x_scale="jac",
             ftol=1e-12,
@@ -168,10 +163,9 @@ def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
         )
     except (ValueError, np.linalg.LinAlgError):
         # SciPy first steps off any limit, which fails at the edge of where the model is defined.
-        return theta, bool(
-            problem.minimise(theta[:, None], problem.settings.max_iterations, 1e-10).converged[0]
-        )
+        descent = problem.minimise(theta[:, None], problem.settings.max_iterations, 1e-10)
+        return theta, bool(descent.converged[0])
     after = 2 * float(result.cost)
-    # Creeping along a flat ridge is not failure: the diagnostics name the parameters involved.
+    # Slow progress along a flat valley counts as convergence. The diagnostics name the parameters involved.
     settled = result.status > 0 or (problem.settings.max_iterations >= 100 and after > before * (1 - 1e-5))
     return (result.x if after < before * (1 - 1e-14) else theta), bool(settled)

@@ -6,16 +6,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.curves import OneCycle, TwoCycle
-from gompertz_cli.core.models.base import (
-    Data,
-    GrowthModel,
-    Kernel,
-    Quantity,
-    Reparameterization,
-    Values,
-    midpoints_near,
-    q10,
-)
+from gompertz_cli.core.models.base import Data, GrowthModel, Kernel, Quantity, Values, q10
 from gompertz_cli.core.models.laird_form import LairdForm, LairdReparameterization
 from gompertz_cli.core.models.starting_values import laird_starts
 from gompertz_cli.core.models.variables import TEMPERATURE
@@ -24,7 +15,28 @@ from gompertz_cli.errors import TooLittleData, listing
 
 
 class LairdModel(GrowthModel):
-    """The kernel is the curve's fields, then the temperature factor's."""
+    """Laird-Gompertz growth in length (mm) with age t (days).
+
+    Without temperature, a cycle is `L = l0 exp(a0 (1 - exp(-alpha t)) / alpha)`, and any second cycle starts
+    at the age t_star. With temperature, a cycle is `L = l0 exp(k (1 - exp(-alpha0 g(T) t)))`, where g is a
+    `GompertzFactor`, and any second cycle starts at the length l_star.
+
+    The kernel holds the parameters of `OneCycle` or `TwoCycle`, and then those of the temperature factor.
+
+    Parameters
+    ----------
+    name, summary : str
+        The model's name, and a line that describes it.
+    form : LairdForm
+        The number of cycles, and the kind of temperature response.
+    t_ref_c : float
+        The reference temperature, in °C. Only a temperature response with no optimum uses it.
+
+    References
+    ----------
+    Zweifel and Lasker (1976), eqs. 2 and 5b.
+    Zweifel and Hunter (1983), eqs. 6 and 7.
+    """
 
     def __init__(self, name: str, summary: str, form: LairdForm, t_ref_c: float) -> None:
         self.name, self.summary, self.form = name, summary, form
@@ -72,19 +84,18 @@ class LairdModel(GrowthModel):
         if not self.form.thermal:
             return CONSTANT
         slope, beta = kernel[self._curve_size], kernel[self._curve_size + 1]
-        return GompertzFactor(
-            slope, beta, kernel[-1] if self.form.optimum else self.t_ref_c, self.form.optimum
-        )
+        t_ref_c = kernel[-1] if self.form.optimum else self.t_ref_c
+        return GompertzFactor(slope, beta, t_ref_c, self.form.optimum)
 
     def progression(self, kernel: Kernel, data: Data) -> Floats:
-        """Thermal time."""
+        """Return the thermal time of each observation."""
         return data.x * self.factor(kernel)(data.temp_c) if data.temp_c is not None else data.x
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, Iterator[Numeric]]:
         thermal_d, factor = self.progression(kernel, data), self.factor(kernel)
         log_length, by_time, by_curve = self.curve(kernel).log_gradient(thermal_d)
 
-        # Lazy, so that a fit with the temperature response fixed never pays for its derivatives.
+        # This is lazy, so that the temperature response's derivatives are not computed when it is fixed.
         def gradient() -> Iterator[Numeric]:
             yield from by_curve
             if isinstance(factor, GompertzFactor) and data.temp_c is not None:
@@ -93,7 +104,7 @@ class LairdModel(GrowthModel):
 
         return log_length, gradient()
 
-    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+    def reparameterization(self, data: Data, held: Collection[str]) -> LairdReparameterization:
         return LairdReparameterization(self.form, data, held, self.t_ref_c)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
@@ -124,9 +135,8 @@ class LairdModel(GrowthModel):
             for index, (size, alpha) in enumerate(form.cycles):
                 name = "k" + size[1:].strip("0")
                 meaning = f"{size} / {alpha}: the cycle's whole growth in ln length"
-                derived[Quantity(name, "", meaning, over=alpha)] = np.divide(
-                    *kernel[1 + 2 * index : 3 + 2 * index]
-                )
+                ratio = np.divide(kernel[1 + 2 * index], kernel[2 + 2 * index])
+                derived[Quantity(name, "", meaning, over=alpha)] = ratio
         levels_off = np.real(last.alpha) > 0
         asymptote = Quantity("asymptote", "mm", "length that the curve tends to", positive=True)
         derived[asymptote] = np.where(levels_off, last.asymptote_mm, np.nan)
@@ -138,9 +148,8 @@ class LairdModel(GrowthModel):
         length = Quantity("inflection_length", "mm", "length at fastest growth", positive=True)
         derived[length] = np.where(inflects, last.asymptote_mm / np.e, np.nan)
         if form.two_cycles:
-            derived[Quantity("first_feeding_age", "d", f"age at first feeding{at}", True)] = (
-                begins_d / rate_factor
-            )
+            feeding_age = Quantity("first_feeding_age", "d", f"age at first feeding{at}", positive=True)
+            derived[feeding_age] = begins_d / rate_factor
             if not form.thermal:
                 meaning = "length at first feeding"
                 derived[Quantity("first_feeding_length", "mm", meaning, True)] = np.exp(last.ln_l0)
@@ -165,7 +174,17 @@ class LairdModel(GrowthModel):
             row, points = len(kernel) - 1, data.temp_c
         else:
             return super().nearby(kernel, data)
-        positions = midpoints_near(points, kernel[row])
+        positions = _midpoints_near(points, kernel[row])
         moved = np.repeat(kernel[:, None], len(positions), axis=1)
         moved[row] = positions
         return moved
+
+
+def _midpoints_near(points: Floats, position: float, each_side: int = 4) -> Floats:
+    """Return midpoints of the gaps between points: those nearest to `position`, and a few further off."""
+    distinct = np.unique(points)
+    middles = (distinct[1:] + distinct[:-1]) / 2
+    steps = np.r_[np.arange(each_side), each_side * 2 ** np.arange(1, 8)]
+    steps = steps[(steps < each_side) | (steps < len(middles) / 8)]
+    chosen = np.searchsorted(middles, position) + np.r_[steps, -1 - steps]
+    return middles[chosen[(chosen >= 0) & (chosen < len(middles))]]

@@ -8,20 +8,12 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import (
-    Data,
-    Kernel,
-    Model,
-    Quantity,
-    Reparameterization,
-    Values,
-    linear_fits,
-    q10,
-)
+from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values, q10
 from gompertz_cli.core.models.laird_form import beta_limit
 from gompertz_cli.core.models.starting_values import paper_starts
 from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
 from gompertz_cli.core.stages import HATCH
+from gompertz_cli.core.statistics import linear_fits
 from gompertz_cli.core.temperature import ArrheniusFactor, GompertzFactor
 from gompertz_cli.errors import InputError, TooLittleData, listing
 
@@ -30,7 +22,17 @@ UNNAMED_STAGE = "event"
 
 
 class StageModel(Model):
-    """The kernel is the temperature response, then ln y0 for each stage."""
+    """The time (days) to each stage against temperature (°C), `time = y0[stage] / g(T)`.
+
+    The kernel holds the parameters of the temperature response, and then ln y0 for each stage.
+
+    Parameters
+    ----------
+    t_ref_c : float
+        The reference temperature, in °C, at which the time is y0.
+    stages : iterable of str, optional
+        The names of the stages, each of which has its own y0.
+    """
 
     x, y, optional = TEMPERATURE, TIME, (STAGE,)
     has_stages, x_axis = True, "linear"
@@ -50,7 +52,7 @@ class StageModel(Model):
         return [-column for column in self.factor(kernel).log_gradient(temp_c)]
 
     def _response_starts(self, data: Data, known: Mapping[str, float]) -> Floats:
-        """Values of the response's other parameters at which to solve for its first, one per column."""
+        """Return trial values of the response's parameters after the first, with a column for each trial."""
         return np.empty((0, 1))
 
     def _members(self, data: Data) -> list[Any]:
@@ -62,18 +64,11 @@ class StageModel(Model):
         stages = set(data.stage.tolist())
         if len(stages) > limits.STAGES:
             raise InputError(f"there are {len(stages):,} different stages, and the limit is {limits.STAGES}.")
-        # Earliest first, by the intercepts of parallel lines.
+        # Put the earliest stage first, judged by parallel regressions of ln time on temperature.
         names, log_time = sorted(stages), np.log(np.maximum(data.y, 1e-9))
         columns = [(data.x - data.x.mean())[None, :], *(data.stage == name for name in names)]
         intercepts = linear_fits(columns, log_time, data.weight)[0][1:, 0]
         return type(self)(self.t_ref_c, [names[at] for at in np.argsort(intercepts, kind="stable")])
-
-    @nan_if_undefined
-    def kernel(self, values: Values) -> Kernel:
-        return [np.log(values[p.name]) if p.positive else values[p.name] for p in self.parameters]
-
-    def values(self, kernel: Kernel) -> dict[str, Numeric]:
-        return {p.name: np.exp(v) if p.positive else v for p, v in zip(self.parameters, kernel, strict=True)}
 
     def stage_times_d(self, kernel: Kernel) -> dict[str, float]:
         return dict(zip(self.stages, np.exp(kernel[len(self.response) :]).tolist(), strict=True))
@@ -109,11 +104,12 @@ class StageModel(Model):
 
 
 class _StageReparameterization(Reparameterization):
-    """Each stage's time, and the response's slope, at the data's middle temperature."""
+    """Coordinates that give each stage's ln time, and the slope of ln g, at the data's mean temperature."""
 
     def __init__(self, model: StageModel, data: Data, held: Collection[str]) -> None:
-        super().__init__(held)
-        self._model, self._temp_c, self._middle_c = model, data.x, float(np.mean(data.x))
+        limit = beta_limit(data.x, model.t_ref_c)
+        super().__init__(held, {"alpha": (-limit, limit)})
+        self._model, self._middle_c = model, float(np.mean(data.x))
         self._size = len(model.response)
 
     def _to_reference(self, coordinates: Values) -> Numeric:
@@ -123,16 +119,13 @@ class _StageReparameterization(Reparameterization):
 
     def kernel(self, coordinates: Values) -> Kernel:
         names = self._model.names
-        response = [
-            coordinates[names[0]] * self._to_reference(coordinates),
-            *(coordinates[n] for n in names[1 : self._size]),
-        ]
+        response = [coordinates[name] for name in names[: self._size]]
+        response[0] = response[0] * self._to_reference(coordinates)
         log_factor = np.log(self._model.factor(response)(self._middle_c))
-        times = [
-            np.log(coordinates[n]) if n in self.held else coordinates[n] + log_factor
-            for n in names[self._size :]
+        return response + [
+            np.log(coordinates[name]) if name in self.held else coordinates[name] + log_factor
+            for name in names[self._size :]
         ]
-        return [*response, *times]
 
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
         names, log_factor = self._model.names, np.log(self._model.factor(kernel)(self._middle_c))
@@ -140,13 +133,16 @@ class _StageReparameterization(Reparameterization):
         coordinates[names[0]] = coordinates[names[0]] / self._to_reference(coordinates)
         return coordinates | {name: coordinates[name] - log_factor for name in names[self._size :]}
 
-    def bounds(self) -> dict[str, tuple[float, float]]:
-        limit = beta_limit(self._temp_c, self._model.t_ref_c)
-        return {"alpha": (-limit, limit)}
-
 
 class GompertzStages(StageModel):
-    """`time = y0 exp(-a0 (1 - exp(-alpha (T - t_ref))) / alpha)`. Zweifel and Hunter 1983, model [2]."""
+    """The time to each stage as a Gompertz curve of temperature.
+
+    `time = y0 exp(-a0 (1 - exp(-alpha (T - t_ref))) / alpha)`, with time in days and T in °C.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), model [2].
+    """
 
     name = "stages"
     summary = "Time to each stage, as a Gompertz curve of temperature"
@@ -173,7 +169,7 @@ class GompertzStages(StageModel):
 
 
 class LogLinearStages(StageModel):
-    """`time = y0 exp(b (T - t_ref))`."""
+    """The time to each stage as `time = y0 exp(b (T - t_ref))`, with time in days and T in °C."""
 
     name = "log-linear"
     summary = "Time to each stage, log-linear in temperature"
@@ -187,7 +183,7 @@ class LogLinearStages(StageModel):
 
 
 class ArrheniusStages(StageModel):
-    """`time = y0 exp(b (1 / T - 1 / t_ref))`, with temperatures in kelvin."""
+    """The time to each stage as `time = y0 exp(b (1 / T - 1 / t_ref))`, in days, with T and b in kelvin."""
 
     name = "arrhenius"
     summary = "Time to each stage, by the Arrhenius equation"
@@ -202,9 +198,14 @@ class ArrheniusStages(StageModel):
 
 
 class Incubation(GompertzStages):
-    """`stages` for hatch alone, as Zweifel and Lasker 1976 print it: `hours = i0 exp(m (1 - exp(-beta T)))`.
+    """The time to hatch, `hours = i0 exp(m (1 - exp(-beta (T - t_ref))))`, with T in °C.
 
-    It only lets their Table 4 be stored as printed. To fit such data, use `stages`.
+    This is the model `stages` for hatch alone. It exists so that published parameters can be stored as they
+    were printed. To fit such data, use `stages`.
+
+    References
+    ----------
+    Zweifel and Lasker (1976), Table 4, in which t_ref is 0 °C.
     """
 
     name = "incubation"
