@@ -39,6 +39,8 @@ from gompertz_cli.results.table import text_column
 # This is wide enough for any egg, larva or juvenile, and is only used to spot another unit.
 _USUAL_MM = (0.8, 1500.0)
 _PER_BODY = {role.name: role for role in (feeding_roles.GROWTH, feeding_roles.AVAILABILITY)}
+# Other ways to supply a covariate, for the message that it is missing.
+_OTHERWISE = {"temp": ", or give one value with --temp", "availability": ", or fit the output of food-ratio"}
 _WEIGHT = Role("weights", "weight", "")
 
 
@@ -234,7 +236,9 @@ def read_sample(
         if one == TEMPERATURE and temp is not None:
             others[one.field] = np.full(len(table), water_temperature_c(temp, "--temp", reading))
         else:
-            others[one.field] = reader.numbers(table.require(one.role, one.otherwise), role_of[one], one.sign)
+            others[one.field] = reader.numbers(
+                table.require(one.role, _OTHERWISE.get(one.role, "")), role_of[one], one.sign
+            )
     if STAGE in model.optional:
         others[STAGE.field] = _stages(reader, columns[model.y])
     if SD in model.optional:

@@ -22,8 +22,6 @@ class Variable:
         "positive" or "non-negative" if a predictor must be so.
     field : str
         The field of `Data` that holds a covariate.
-    otherwise : str
-        Another way to supply a covariate, as the end of the message that it is missing.
     """
 
     role: str
@@ -33,7 +31,6 @@ class Variable:
     plural: str = ""
     sign: Literal["any", "non-negative", "positive"] = "any"
     field: str = ""
-    otherwise: str = ""
 
     @property
     def has_origin(self) -> bool:
@@ -46,21 +43,7 @@ TIME = Variable("time", "time_d", "Days from {origin}", "days", "times")
 LENGTH = Variable("length", "length_mm", "Length (mm)", "mm", "lengths", "positive")
 WEIGHT = Variable("weight", "weight_mg", "Weight (mg)", "mg")
 GROWTH = Variable("growth", "growth_per_d", "Growth (per day)", "per day")
-TEMPERATURE = Variable(
-    "temp",
-    "temp_c",
-    "Temperature (°C)",
-    "°C",
-    "temperatures",
-    field="temp_c",
-    otherwise=", or give one value with --temp",
-)
+TEMPERATURE = Variable("temp", "temp_c", "Temperature (°C)", "°C", "temperatures", field="temp_c")
 STAGE = Variable("stage", "stage", field="stage")
-AVAILABILITY = Variable(
-    "availability",
-    "availability_per_d",
-    sign="non-negative",
-    field="food_per_d",
-    otherwise=", or fit the output of food-ratio with --prey",
-)
+AVAILABILITY = Variable("availability", "availability_per_d", sign="non-negative", field="food_per_d")
 SD = Variable("sd", "sd_mm", field="sd")
