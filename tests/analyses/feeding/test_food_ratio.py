@@ -235,6 +235,6 @@ def test_the_chain_recovers_the_p_and_q10_that_made_the_otoliths(gompertz, tmp_p
 def test_a_saved_fit_of_format_1_still_opens(gompertz):
     """It was fitted to the cruise means, so it holds p 0.813 and its error."""
     line = "food-ratio --length 10 --temp 16 --availability 1"
-    saved = gompertz(line, "--params", Path(__file__).parent / "fixtures" / "feeding-format-1.yaml")
+    saved = gompertz(line, "--params", Path(__file__).parents[2] / "fixtures" / "feeding-format-1.yaml")
     assert saved["food_ratio"] == pytest.approx(gompertz(line)["food_ratio"] * 0.813 / 0.86, rel=1e-3)
     assert saved["food_ratio_lower"] < saved["food_ratio"]

@@ -15,7 +15,7 @@ from gompertz_cli.core.nets.selection import Logistic, Selection
 from tests.conftest import EXAMPLES
 from tests.simulated_nets import LENGTH_MM, TRUTH, chances, expected, experiments, long_csv, trials
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 CATCHES = trials(7500, np.random.default_rng(1))
 NETS = {"standard": CATCHES["retention"][0], "test": CATCHES["retention"][1]}
 QUICK = "--bootstrap 20 --format json"

@@ -12,7 +12,7 @@ from tests import reference
 from tests.conftest import ROOT
 
 ANCHOVY = (ROOT / "configs" / "anchovy.yaml").read_text(encoding="utf-8")
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.yaml"
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1.yaml"
 PREDICT = "predict --age 30 --temp 16"
 
 
