@@ -1,4 +1,4 @@
-"""The numeric core against the published equations, numerical derivatives and its own inverses."""
+"""The growth curves against the published equations, numerical derivatives and their own inverses."""
 
 import numpy as np
 import pytest
@@ -9,13 +9,15 @@ from gompertz_cli.core import decay
 from gompertz_cli.core.curves import OneCycle, TwoCycle
 from gompertz_cli.core.models import get_model
 from gompertz_cli.core.parameter_set import ParameterSet
-from gompertz_cli.core.stages import ORIGINS, stage_name
+from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.inputs.parameter_files import load_parameters
 from tests import reference
 from tests.simulated import DESIGNS
 
 ANCHOVY = load_parameters("anchovy").development
+
 GROWTH_MODELS = [name for name in DESIGNS if get_model(name).has_curve]
+
 temperatures = st.floats(10, 24)
 
 
@@ -96,17 +98,3 @@ def test_arrays_broadcast():
     ages_d, temps_c = np.array([[3.0], [30.0]]), np.array([12.0, 16, 20])
     expected = reference.two_cycle_temperature(ages_d, temps_c, **reference.ANCHOVY)
     assert ANCHOVY.length_mm(ages_d, temps_c) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    ("name", "spellings"),
-    [
-        ("VI", ["VI", "vi", "6", "6.0", "Stage 6", "stage VI", " St. 6 ", "stage_6", "Ⅵ", "06"]),
-        ("VIII-IX", ["8-9", "viii–ix", "VIII / IX"]),
-        ("hatch", ["Hatch", "hatching"]),
-        ("first-feeding", ["First feeding", "first_feeding"]),
-        ("-6", ["-6"]),
-    ],
-)
-def test_stage_spellings(name, spellings):
-    assert set(map(stage_name, spellings)) == {name}

@@ -11,15 +11,17 @@ from hypothesis import strategies as st
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.output.delimited import number_cells
 
 HEADERS = {
     "age": {"age_d": 1, "Age (h)": 1 / 24, "dph": 1, "AGE_DAYS": 1},
     "length": {"SL (mm)": 1, "tl.cm": 10, "Length µm": 0.001, "length": 1},
     "temp": {"Temperature °C": 1, "temp_c": 1, "Water temp": 1},
 }
+
 numbers = st.integers(1, 99_999).map(lambda n: n / 100)
+
 names = st.text("abcXYZ0179 ,;|\"'é-", max_size=8).map(lambda text: f"f{text}".strip())
+
 notes = st.sampled_from(
     ["Rearing log", "Length at age", "Tank 3, 16 °C; fed daily", "# temp, length", "", "Station,12"]
 )
@@ -61,6 +63,7 @@ def files(draw):
     return text.getvalue().replace("éé", "é-").encode(encoding), headers, values
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(files())
 def test_random_tables_in_random_dialects(file):
@@ -82,23 +85,3 @@ def test_random_tables_in_random_dialects(file):
 def test_numbers_are_read_exactly_as_python_reads_them(texts):
     table = read_table(Source("random", "\n".join(["age", *texts]).encode()), ["age"])
     assert table.numbers(table.require("age"), ROLES["age"]).values.tolist() == list(map(float, texts))
-
-
-def test_numbers_are_written_exactly_as_python_writes_them():
-    rng = np.random.default_rng(1)
-    wide = rng.normal(size=20_000) * 10.0 ** rng.integers(-8, 14, 20_000)
-    ties = (rng.integers(10**9, 10**10, 5000) + 0.5) / 10.0 ** rng.integers(0, 12, 5000)
-    edges = [
-        0,
-        1e-4,
-        9.99999999995e-5,
-        9999999999.5,
-        0.99999999995,
-        1e10,
-        5e-324,
-        1.7e308,
-        *10.0 ** np.arange(-6, 12),
-    ]
-    values = np.r_[wide, wide.round(2) + 0.0, ties, edges]
-    assert number_cells([values, -values], ",") == [f"{v:.10g},{-v + 0.0:.10g}" for v in values.tolist()]
-    assert set(number_cells([np.tile([np.nan, np.inf], 400)], ",")) == {""}

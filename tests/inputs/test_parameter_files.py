@@ -1,38 +1,38 @@
 """Built-in sets, and the checks on a user's YAML."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
+import gompertz_cli as gz
 from gompertz_cli import limits
 from gompertz_cli.inputs.parameter_files import load_parameters
 from gompertz_cli.inputs.parameter_kinds import builtin_names
 from tests import reference
-from tests.conftest import ROOT
+from tests.conftest import FIXTURES, ROOT, main_table, refused, rows, said
 
 ANCHOVY = (ROOT / "configs" / "anchovy.yaml").read_text(encoding="utf-8")
-FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1.yaml"
-PREDICT = "predict --age 30 --temp 16"
+
+FORMAT_1 = FIXTURES / "format-1.yaml"
 
 
-def test_the_list_has_every_curve_of_the_papers(gompertz):
-    rows = gompertz("params list").rows
-    kinds = [row["name"].rpartition("-")[2] for row in rows]
+def predict(params):
+    return gz.predict(age=30, temp=16, params=params)
+
+
+def test_the_list_has_every_curve_of_the_papers():
+    sets = rows(gz.params_list())
+    kinds = [row["name"].rpartition("-")[2] for row in sets]
     assert (kinds.count("prehatch"), kinds.count("incubation")) == (6, 10)
-    assert all(
-        row["source"].startswith("Zweifel") and float(row["temp_min_c"]) < float(row["temp_max_c"])
-        for row in rows
-    )
+    assert all(row["source"].startswith("Zweifel") and row["temp_min_c"] < row["temp_max_c"] for row in sets)
 
 
 @pytest.mark.parametrize("name", builtin_names())
-def test_show_prints_what_params_reads(gompertz, write, name):
-    write(gompertz(f"params show {name}").out, "copy.yaml")
-    original = gompertz(f"stage-table --table long --params {name}")
-    assert np.isfinite(original["age_d"]).all()
-    assert gompertz("stage-table --table long --params copy.yaml").out == original.out
-    assert ("Inferred" in original.err) == bool(load_parameters(name).inferred)
+def test_show_prints_what_params_reads(write, name):
+    original = gz.stage_table(params=name)
+    copy = gz.stage_table(params=write(gz.params_show(name).yaml, "copy.yaml"))
+    assert np.isfinite(original.tables["long"]["age_d"]).all()
+    assert rows(copy.tables["long"]) == rows(original.tables["long"])
+    assert ("Inferred" in said(original)) == bool(load_parameters(name).inferred)
 
 
 @pytest.mark.parametrize(
@@ -68,43 +68,45 @@ def test_show_prints_what_params_reads(gompertz, write, name):
     ],
     ids=lambda value: value[-1] if isinstance(value, list) else "",
 )
-def test_a_faulty_file_names_the_key(gompertz, write, old, new, words):
+def test_a_faulty_file_names_the_key(write, old, new, words):
     assert old in ANCHOVY
-    gompertz(f"{PREDICT} --params", write(ANCHOVY.replace(old, new, 1), "set.yaml")).refused(
-        "set.yaml", *words
-    )
+    with refused("set.yaml", *words):
+        predict(write(ANCHOVY.replace(old, new, 1), "set.yaml"))
 
 
-def test_exponents_without_a_point_are_numbers(gompertz, write):
-    write(ANCHOVY.replace("2.137e-5", "2137e-8").encode("utf-16"), "set.yaml")
-    assert gompertz(f"{PREDICT} --params set.yaml").out == gompertz(PREDICT).out
+def test_exponents_without_a_point_are_numbers(write):
+    assert "2.137e-5" in ANCHOVY
+    name = write(ANCHOVY.replace("2.137e-5", "2137e-8").encode("utf-16"), "set.yaml")
+    assert rows(predict(name)) == rows(predict("anchovy"))
 
 
-def test_an_unknown_set_suggests_the_near_ones(gompertz):
-    gompertz(f"{PREDICT} --params sardine").refused("sardine-yolk-sac", "params list")
+def test_an_unknown_set_suggests_the_near_ones():
+    with refused("sardine-yolk-sac", "params list"):
+        predict("sardine")
 
 
-def test_a_file_saved_in_format_1_opens_whole(gompertz):
+def test_a_file_saved_in_format_1_opens_whole():
     saved = load_parameters(str(FORMAT_1))
     assert (saved.origin, saved.valid["temp_c"], saved.uncertainty.degrees_of_freedom) == (
         "fertilization",
         (12.7, 20),
         82,
     )
-    larva = gompertz(f"{PREDICT} --params", FORMAT_1)
+    larva = main_table(predict(FORMAT_1))
     assert larva["predicted_mm"] == pytest.approx(reference.two_cycle_temperature(30, 16, **saved.values))
-    egg = gompertz("age --stage VI --temp 16 --params", FORMAT_1)
+    egg = main_table(gz.age(stage="VI", temp=16, params=FORMAT_1))
     assert egg["estimated_age_d"] == pytest.approx(reference.stages(16, ["VI"], **saved.stage_fit.values))
     # As the release that wrote the file gave them.
     assert larva["upper_mm"] == pytest.approx(15.63977827)
     assert egg["prediction_upper_d"] == pytest.approx(1.429046049)
 
 
-def test_editing_a_saved_parameter_takes_effect_and_drops_the_intervals(gompertz, write):
+def test_editing_a_saved_parameter_takes_effect_and_drops_the_intervals(write):
     values = load_parameters(str(FORMAT_1)).values
     write(FORMAT_1.read_text(encoding="utf-8").replace("m: 2.744", "m: 2.5"), "edited.yaml")
-    result = gompertz(f"{PREDICT} --params edited.yaml")
-    assert result["predicted_mm"] == pytest.approx(
+    result = predict("edited.yaml")
+    (larva,) = rows(result)
+    assert larva["predicted_mm"] == pytest.approx(
         reference.two_cycle_temperature(30, 16, **values | {"m": 2.5})
     )
-    assert "lower_mm" not in result.rows[0] and "m changed since the fit" in result.err
+    assert "lower_mm" not in larva and "m changed since the fit" in said(result)

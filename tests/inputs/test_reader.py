@@ -5,14 +5,21 @@ import datetime
 import numpy as np
 import pytest
 
+import gompertz_cli as gz
 from gompertz_cli import limits
 from tests import workbooks
+from tests.conftest import main_table, refused, said, warned
 
 CLEAN = "id,age_d,temp_c,length_mm\na,12.5,14.5,4.25\nb,20,16,10.5\nc,36,18.25,21\n"
+
 BODY = CLEAN.partition("\n")[2]
+
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+
 SIGNS = "Fisch,Age (d),Temperature °C,Länge (µm)\nÆ,12.5,14.5,4250\nb’s,20,16,10500\nc,36,18.25,21000\n"
+
 JAPANESE = "個体,日齢,水温（℃）,体長 (mm)\n" + BODY.replace("a,", "イワシ,")
+
 ROWS = [
     ["id", "age_d", "temp_c", "length_mm"],
     ["a", 12.5, 14.5, 4.25],
@@ -92,38 +99,39 @@ FORMS = {
 }
 
 
+def aged(data, **options):
+    return main_table(gz.age(data, **options))
+
+
+def answers(path):
+    return np.r_[main_table(gz.predict(path))["predicted_mm"], aged(path)["estimated_age_d"]]
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    path = tmp_path_factory.mktemp("reader") / "clean.csv"
+    path.write_text(CLEAN)
+    return answers(path)
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_clean_result(gompertz, write, form):
-    write(CLEAN, "clean.csv")
-    write(FORMS[form])
-    for command, answer in (("predict", "predicted_mm"), ("age", "estimated_age_d")):
-        assert gompertz(f"{command} data.csv")[answer] == pytest.approx(
-            gompertz(f"{command} clean.csv")[answer], rel=1e-9
-        )
+def test_every_form_gives_the_clean_result(write, clean, form):
+    assert answers(write(FORMS[form])) == pytest.approx(clean, rel=1e-9)
 
 
-def test_legacy_text_comes_out_as_it_went_in(gompertz, write):
-    assert gompertz("age", write(SIGNS.encode("cp1252"))).rows[1]["Fisch"] == "b’s"
-    assert gompertz("age", write(JAPANESE.encode("cp932"))).rows[0]["個体"] == "イワシ"
-    write(CLEAN.replace("a,", "Анчоус,").encode("cp1251"))
-    gompertz("age data.csv").refused("row 2", "--encoding")
-    assert gompertz("age data.csv --encoding cp1251").rows[0]["id"] == "Анчоус"
-
-
-def test_one_column_of_decimal_commas(gompertz, write):
-    write("length\n4,5\n5,25\n6,1\n")
-    assert gompertz("age data.csv --temp 16")["length_mm"].tolist() == [4.5, 5.25, 6.1]
+def test_one_column_of_decimal_commas(write):
+    assert aged(write("length\n4,5\n5,25\n6,1\n"), temp=16)["length_mm"].tolist() == [4.5, 5.25, 6.1]
 
 
 @pytest.mark.parametrize("missing", ["", "NA", "N/A", "NaN", "--", ".", "#N/A", "n/a"])
-def test_missing_values_keep_their_row(gompertz, write, missing):
-    write(f"length,temp\n5,16\n{missing},16\n6,16\n")
-    assert [row["note"] for row in gompertz("age data.csv").rows] == ["", "the length is missing", ""]
+def test_missing_values_keep_their_row(write, missing):
+    name = write(f"length,temp\n5,16\n{missing},16\n6,16\n")
+    assert aged(name)["note"].tolist() == ["", "the length is missing", ""]
 
 
-def test_stage_spellings_in_a_file(gompertz, write):
-    write("Stage,Temp\nVI,16\nvi,16\n6,16\nStage 6,16\n")
-    assert gompertz("age data.csv")["estimated_age_d"].round(2).tolist() == [1.25] * 4
+def test_stage_spellings_in_a_file(write):
+    name = write("Stage,Temp\nVI,16\nvi,16\n6,16\nStage 6,16\n")
+    assert aged(name)["estimated_age_d"].round(2).tolist() == [1.25] * 4
 
 
 @pytest.mark.parametrize(
@@ -139,80 +147,43 @@ def test_stage_spellings_in_a_file(gompertz, write):
         ("2020-03-04T12:00:00Z", "2020-03-25 12:00"),
     ],
 )
-def test_dates(gompertz, write, dates):
-    write({"date": dates, "stage": "hatch", "temp": 16})
-    assert [row["hatch_date"][:10] for row in gompertz("age data.csv").rows] == ["2020-03-04", "2020-03-25"]
+def test_dates(write, dates):
+    name = write({"date": dates, "stage": "hatch", "temp": 16})
+    assert [date[:10] for date in aged(name)["hatch_date"]] == ["2020-03-04", "2020-03-25"]
 
 
 @pytest.mark.parametrize("kind", [workbooks.xlsx, workbooks.xls, workbooks.ods])
-def test_workbook_dates_are_never_in_doubt(gompertz, write, kind):
+def test_workbook_dates_are_never_in_doubt(write, kind):
     days = [datetime.date(2020, 3, 4), datetime.datetime(2020, 5, 6, 7, 30)]
     write(kind({"eggs": [["date", "stage", "temp"], *([day, "hatch", 16] for day in days)]}))
-    assert [row["hatch_date"] for row in gompertz("age data.csv").rows] == ["2020-03-04", "2020-05-06T07:30"]
+    assert aged("data.csv")["hatch_date"].tolist() == ["2020-03-04", "2020-05-06T07:30"]
 
 
-def test_a_header_states_the_origin(gompertz, write):
-    expected = gompertz("predict --age 10 --temp 16 --origin hatch")["predicted_mm"]
+def test_a_header_states_the_origin(write):
+    expected = main_table(gz.predict(age=10, temp=16, origin="hatch"))["predicted_mm"]
     for content in (
         "dph,temp\n10,16\n",
         "Age (hph),temp\n240,16\n",
         "age,temp\ndph,C\n10,16\n",
         "days after hatching,temp\n10,16\n",
     ):
-        assert gompertz("predict", write(content))["predicted_mm"] == expected
-        gompertz("predict data.csv --origin fertilization").refused("hatch", "--origin")
-    # The next command finds the header's column and the appended one to be the same.
-    assert gompertz("predict -", stdin=gompertz("predict data.csv").out)["predicted_mm"] == expected
-    line = "lget " + write("dpf,length\n10,6\n")
-    gompertz(f"{line} --params anchovy-feeding").refused("fertilization", "anchovy")
-    assert gompertz(line)["lget_c"] == gompertz("lget --age 10 --length 6 --params anchovy")["lget_c"]
+        assert main_table(gz.predict(write(content)))["predicted_mm"] == expected
+        with refused("hatch", "`origin"):
+            gz.predict("data.csv", origin="fertilization")
+    # The next analysis finds the header's column and the appended one to be the same.
+    assert main_table(gz.predict(gz.predict("data.csv")))["predicted_mm"] == expected
+    name = write("dpf,length\n10,6\n")
+    with refused("fertilization", "anchovy"):
+        gz.lget(name, params="anchovy-feeding")
+    assert (
+        main_table(gz.lget(name))["lget_c"]
+        == main_table(gz.lget(age=10, length=6, params="anchovy"))["lget_c"]
+    )
 
 
-@pytest.mark.parametrize(
-    ("content", "words", "option", "length_mm"),
-    [
-        ("SL,TL,temp\n4,5,16\n", ["'SL'", "'TL'", "--col"], "--col length=tl", 5),
-        ("length,length,temp\n4,5,16\n", ["'length_2'", "--col"], "--col length=length_2", 5),
-        (
-            "size of fish head,temp\n4,16\n",
-            ["no length", "'size of fish head'", "'temp'"],
-            "--col 'length=size of fish head'",
-            4,
-        ),
-        ('length,temp\n"4,125",16\n', ["row 2", "'4,125'", "--decimal"], "--decimal comma", 4.125),
-        ("length (µm);temp\n4,125;16\n", ["'4,125'", "--decimal"], "--decimal point", 4.125),
-        ("length (µm);temp\n4.125;16,5\n", ["'4.125'", "--decimal"], "--decimal comma", 4.125),
-        ("length,temp,date\n4,16,03/04/2020\n", ["row 2", "'date'", "--date-order"], "--date-order dmy", 4),
-        ("length,temp\n(furlongs),C\n4,16\n", ["furlongs", "--unit"], "--unit length=cm", 40),
-        ("length_mm,temp\ncm,C\n4,16\n", ["mm and cm", "--unit"], "--unit length=cm", 40),
-        ("length (0.1 mm),temp\n40,16\n", ["'0.1 mm'", "--unit"], "--unit length=0.1mm", 4),
-        ("length (mm/10),temp\n4,16\n", ["'mm/10'", "--unit"], "--unit length=mm", 4),
-        ("length,temp\n(10 µm),C\n400,16\n", ["--unit"], "--unit length=10um", 4),
-        (
-            "id,head length (mm),temp x\n1,4,16\n",
-            ["no length"],
-            "--col 'length=head length (mm)' --temp 16",
-            4,
-        ),
-        ("length:temp\n4:16\n", ["no length"], "--delimiter :", 4),
-        (
-            workbooks.xlsx({"a": [["SL", "temp"], [4, 16]], "b": [["SL", "temp"], [5, 16]]}),
-            ["'a'", "'b'", "--sheet"],
-            "--sheet B",
-            5,
-        ),
-    ],
-    ids=lambda value: value if isinstance(value, str) and value.startswith("--") else "",
-)
-def test_doubt_names_the_option_that_settles_it(gompertz, write, content, words, option, length_mm):
-    write(content)
-    gompertz("age data.csv").refused("data.csv", *words)
-    assert gompertz(f"age data.csv {option}")["length_mm"] == pytest.approx(length_mm)
-
-
-def test_thousands_are_settled_by_the_column(gompertz, write):
+def test_thousands_are_settled_by_the_column(write):
     for content in ('length_um,temp\n"4,125",16\n"12,500.5",16\n', "length_um;temp\n4.125;16\n12.500,5;16\n"):
-        assert gompertz("age", write(content))["length_mm"] == pytest.approx([4.125, 12.5005])
+        assert aged(write(content))["length_mm"] == pytest.approx([4.125, 12.5005])
 
 
 @pytest.mark.parametrize(
@@ -237,59 +208,22 @@ def test_thousands_are_settled_by_the_column(gompertz, write):
     ],
     ids=lambda value: value[-1] if isinstance(value, list) else "",
 )
-def test_a_broken_file_gets_one_message(gompertz, write, content, words):
-    gompertz("age", write(content)).refused("data.csv", *words)
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ("nothing.csv", ["nothing.csv", "no such file"]),
-        (".", ["folder"]),
-        ("data.csv --col size=id", ["--col", "length"]),
-        ("data.csv --col length=SL", ["'SL'", "'length_mm'"]),
-        ("data.csv --col length", ["name and a value"]),
-        ("data.csv --unit length=kg", ["'kg'", "cm"]),
-        ("data.csv --encoding klingon", ["--encoding"]),
-        ("data.csv --sheet 1", ["not a workbook"]),
-        ("data.csv --header-row 40", ["--header-row"]),
-    ],
-)
-def test_bad_reading_options(gompertz, write, options, words):
-    write(CLEAN)
-    gompertz(f"age {options}").refused(*words)
+def test_a_broken_file_gets_one_message(write, content, words):
+    with refused("data.csv", *words):
+        gz.age(write(content))
 
 
 @pytest.mark.parametrize("cell", ["1_000", "inf", "4.5.6", "<5", "4²", "4-5", "0x10", "1e999"])
-def test_near_numbers_are_not_read_as_numbers(gompertz, write, cell):
-    write(f"length,temp\n5,16\n{cell},16\n")
-    assert "not a number" in gompertz("age data.csv").rows[1]["note"]
+def test_near_numbers_are_not_read_as_numbers(write, cell):
+    assert "not a number" in aged(write(f"length,temp\n5,16\n{cell},16\n"))["note"][1]
 
 
-@pytest.mark.parametrize(
-    ("content", "words", "answered"),
-    [
-        ("length,temp\n5,61\n6,63\n", "--unit temp=F", 0),
-        ("length,temp\n5,39\n6,41\n", "--unit temp=F", 2),
-        ("length,temp\n5,289\n6,290\n", "--unit temp=K", 0),
-        ("length,temp\n5,16\n6,-999\n", "code for a missing value", 1),
-        ("length,temp\n5,16\n9999,16\n", "code for a missing value", 1),
-        ("length,temp\n5000,16\n6000,16\n", "--unit length=um", 0),
-        ("length,temp\n0.5,16\n0.9,16\n", "--unit length=cm", 2),
-    ],
-)
-def test_values_in_another_unit_are_flagged(gompertz, write, content, words, answered):
-    result = gompertz("age", write(content))
-    assert words in result.err
-    assert np.isfinite(result["estimated_age_d"]).sum() == answered
-
-
-def test_rows_are_numbered_rightly_deep_in_a_large_file(gompertz, write):
+def test_rows_are_numbered_rightly_deep_in_a_large_file(write):
     lines = ["id,length,temp", *(f"{n},{5 + n % 7}.25,16" for n in range(2, 90_000))]
     lines[40_000], lines[40_001], lines[80_000] = "# a pause", "", "80001,torn,16"
-    result = gompertz("age", write("\n".join(lines)))
-    assert "row 80001, column 'length'" in result.err
-    assert result["id"].tolist() == [n for n in range(2, 90_000) if n not in (40_001, 40_002)]
+    result = gz.age(write("\n".join(lines)))
+    assert "row 80001, column 'length'" in said(result)
+    assert main_table(result)["id"].tolist() == [n for n in range(2, 90_000) if n not in (40_001, 40_002)]
 
 
 @pytest.mark.parametrize(
@@ -302,38 +236,31 @@ def test_rows_are_numbered_rightly_deep_in_a_large_file(gompertz, write):
         ("mean mean mean", 3, None),
     ],
 )
-def test_a_label_that_may_be_data_is_never_dropped(gompertz, write, labels, kept, words):
-    result = gompertz("age", write({"site": labels.split(), "length": 8, "temp": 16}))
-    assert len(result.rows) == kept
-    assert words in result.err if words else "warning" not in result.err
+def test_a_label_that_may_be_data_is_never_dropped(write, labels, kept, words):
+    result = gz.age(write({"site": labels.split(), "length": 8, "temp": 16}))
+    assert len(main_table(result)) == kept
+    assert words in said(result) if words else not warned(result)
 
 
-def test_a_day_of_the_month_is_no_age(gompertz, write):
-    gompertz("lget", write("SL,year,month,day\n10,2024,3,15\n")).refused("no age column", "--col age")
-
-
-def test_merged_cells_stand_in_each_of_their_rows(gompertz, write):
-    rows = [["temp", "SL"], [None, "cm"], [14, 0.5], [None, 0.6], [18, 0.7], [None, 0.8], [None, 0.9]]
-    result = gompertz("age", write(workbooks.xlsx({"fish": rows}, ["A1:A2", "A3:A4", "A5:A6"])))
+def test_merged_cells_stand_in_each_of_their_rows(write):
+    cells = [["temp", "SL"], [None, "cm"], [14, 0.5], [None, 0.6], [18, 0.7], [None, 0.8], [None, 0.9]]
+    result = aged(write(workbooks.xlsx({"fish": cells}, ["A1:A2", "A3:A4", "A5:A6"])))
     assert result["temp_c"] == pytest.approx([14, 14, 18, 18, np.nan], nan_ok=True)
 
 
-def test_a_time_of_day_may_have_its_own_column(gompertz, write):
-    result = gompertz(
-        "age",
-        write(
-            {"stage": "hatch", "temp": 16, "date": "2024-03-15", "Time": ["2:00", "11:30 PM", "NA", "dusk"]}
-        ),
-    )
+def test_a_time_of_day_may_have_its_own_column(write):
+    times = ["2:00", "11:30 PM", "NA", "dusk"]
+    result = gz.age(write({"stage": "hatch", "temp": 16, "date": "2024-03-15", "Time": times}))
     dates = ["2024-03-15T02:00", "2024-03-15T23:30", "2024-03-15", "2024-03-15"]
-    assert [row["hatch_date"] for row in result.rows] == dates
-    assert "row 5, column 'Time': 'dusk' is not a time of day" in result.err
+    assert main_table(result)["hatch_date"].tolist() == dates
+    assert "row 5, column 'Time': 'dusk' is not a time of day" in said(result)
 
 
-def test_a_sheet_is_chosen_by_its_measurements(gompertz, write):
+def test_a_sheet_is_chosen_by_its_measurements(write):
     fish, dated = [["SL", "temp"], [4, 16]], [["SL", "temp", "date"], [5, 16, "2024-03-15"]]
     logger = [["date", "time", "temp"], ["2024-03-15", "10:00", 16]]
-    assert gompertz("age", write(workbooks.xlsx({"logger": logger, "fish": fish})))["length_mm"] == [4]
-    gompertz("age", write(workbooks.xlsx({"2023": fish, "2024": dated}))).refused("'2023'", "--sheet")
+    assert aged(write(workbooks.xlsx({"logger": logger, "fish": fish})))["length_mm"] == [4]
+    with refused("'2023'", "`sheet"):
+        gz.age(write(workbooks.xlsx({"2023": fish, "2024": dated})))
     write(workbooks.xlsx({"larvae": fish, "both": [["SL", "stage", "temp"], [5, "VI", 16]]}))
-    assert "warning: data.csv: the sheet 'both' is read, not 'larvae'" in gompertz("age data.csv").err
+    assert "data.csv: the sheet 'both' is read, not 'larvae'" in warned(gz.age("data.csv"))

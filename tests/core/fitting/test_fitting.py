@@ -152,7 +152,9 @@ def test_profile_limits_lie_where_a_refit_reaches_the_threshold(name):
     data, other, truth = simulated(name)
     fit = fit_model(get_model(name), data)
     threshold = stats.t.ppf(0.975, fit.degrees_of_freedom)
-    for estimate in profile(fit, wald(fit)[: len(truth)]):
+    estimates = profile(fit, wald(fit)[: len(truth)])
+    assert len(estimates) == len(truth)
+    for estimate in estimates:
         for limit in (estimate.lower, estimate.upper):
             rss = reference.scipy_fit(
                 name, data.x, other, data.y, fit.values(), fixed={estimate.name: limit}
@@ -185,6 +187,7 @@ def test_stacked_refits_match_a_loop_over_scipy(name, error):
     fit = fit_model(get_model(name), data, Settings(error))
     (targets,), errors = resampled_targets(fit, 25), by_name(wald(fit))
     ours = {q.name: values for q, values in quantities(fit.problem.blocks[0], refit(fit, targets)).items()}
+    assert len(targets) == 25
     for at, target in enumerate(targets):
         y = np.exp(target) if error == "log" else target
         for key, value in reference.scipy_fit(name, data.x, other, y, fit.values(), error)[0].items():

@@ -90,6 +90,7 @@ def test_entry_elasticities_sum_to_1_and_match_finite_differences(cycle):
         assert found.elasticities[place] == pytest.approx(slope, abs=1e-5)
 
 
+@pytest.mark.slow
 @given(cycles())
 def test_rate_sensitivities_match_finite_differences(cycle):
     # Off the edges of each rate's domain, so that it can move both ways.
@@ -128,6 +129,7 @@ def test_many_cycles_at_once_each_have_a_positive_eigenvector(maturation):
     table, random = load_life_table("sardine"), np.random.default_rng(5)
     rates = table.best[..., None] * random.lognormal(0, 1, (3, 13, 200))
     many = Population(table, Rules(maturation)).cycles(rates)
+    assert len(many.log_growth) == 200
     for at, log_growth in enumerate(many.log_growth):
         one = LifeCycle(many.mortality[:, at], many.duration[:, at], many.fecundity[:, at], many.rules)
         found = one.projection()

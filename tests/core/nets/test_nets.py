@@ -1,0 +1,108 @@
+"""The fit of a net's curves, on simulated trials, against SciPy and closed forms."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from gompertz_cli.core.nets import fitting
+from gompertz_cli.core.nets.design import MODELS, Design
+from gompertz_cli.core.nets.objectives import before_first_gap
+from gompertz_cli.core.nets.selection import Logistic, Selection
+from tests.simulated_nets import LENGTH_MM, TRUTH, chances, expected, experiments, trials
+
+CATCHES = trials(7500, np.random.default_rng(1))
+
+
+def model_ratios(x):
+    p = chances(curves=dict(zip(TRUTH, np.reshape(x, (4, 2)), strict=True)))
+    return [p["entry"] * p["retention"] / p[other] for other in ("test_retention", "test_entry")]
+
+
+def paper_residuals(x, catches):
+    """Eqs. 5, 6 and 9, with the retention ratio turned over."""
+    residuals = []
+    for (kind, nets), fitted in zip(catches.items(), model_ratios(x), strict=True):
+        top, bottom = np.array(nets if kind == "entry" else nets[::-1], float)
+        end = np.argmax(np.append(bottom, 0) == 0)
+        top_var, bottom_var = (np.where(n > 0, n * (1 - n / n.sum()), 1)[:end] for n in (top, bottom))
+        top, bottom, fitted = top[:end], bottom[:end], (fitted if kind == "entry" else 1 / fitted)[:end]
+        residuals.append(
+            (top / bottom - fitted) / np.sqrt(top_var / bottom**2 + (top / bottom**2) ** 2 * bottom_var)
+        )
+    return np.concatenate(residuals)
+
+
+def binomial_residuals(x, catches):
+    standard, test = np.concatenate(list(catches.values()), axis=1)
+    ratio, both = np.concatenate(model_ratios(x)), standard + test
+    best = stats.binom.logpmf(standard, both, standard / np.maximum(both, 1))
+    return np.sqrt(2 * np.abs(best - stats.binom.logpmf(standard, both, ratio / (1 + ratio))))
+
+
+def scipy_fit(method, catches):
+    residuals = paper_residuals if method == "ratios" else binomial_residuals
+    found = optimize.minimize(
+        lambda x: np.sum(residuals(x, catches) ** 2), np.ravel(list(TRUTH.values())), method="BFGS"
+    )
+    return found.x, found.fun
+
+
+@pytest.mark.parametrize("method", ["ratios", "likelihood"])
+@pytest.mark.parametrize("model", ["full", "shared-retention", "shared-entry", "simple"])
+def test_each_model_recovers_its_own_curves_exactly(method, model):
+    curves = dict(TRUTH)
+    for kind in MODELS[model][1]:
+        other = "retention" if kind == "entry" else "entry"
+        curves[f"test_{other}"] = curves[other]
+    design = Design(model, ("entry", "retention"), LENGTH_MM)
+    fit = fitting.fit_nets(design, experiments(expected(1e6, curves)), method)
+    found = [
+        (design.curve(name, fit.theta).l50_mm, design.curve(name, fit.theta).slope_per_mm)
+        for name in design.curves
+    ]
+    assert np.array(found) == pytest.approx(np.array([curves[name] for name in design.curves]), rel=1e-6)
+
+
+@pytest.mark.parametrize("model", ["full", "covered"])
+def test_derivatives_match_finite_differences(model):
+    design = Design(model, MODELS[model][0], LENGTH_MM, free_split=True)
+    w = np.random.default_rng(2).uniform(0.2, 1, (design.size, 1))
+    nudges = 1e-6 * np.eye(design.size)
+    slopes = (design.log_ratios(w + nudges)[0] - design.log_ratios(w - nudges)[0]) / 2e-6
+    assert design.log_ratios(w)[1][0] == pytest.approx(slopes, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["ratios", "likelihood"])
+def test_stacked_refits_are_scipys(method):
+    design, made = Design("full", ("entry", "retention"), LENGTH_MM), experiments(CATCHES)
+    refits, random = (
+        fitting.bootstrap(fitting.fit_nets(design, made, method), 3, seed=4),
+        np.random.default_rng(4),
+    )
+    totals = {kind: one.resampled(3, random, method == "ratios") for kind, one in made.items()}
+    assert len(refits.T) == 3
+    for at, w in enumerate(refits.T):
+        theirs, _ = scipy_fit(
+            method, {kind: [net.scaled[at] for net in nets] for kind, nets in totals.items()}
+        )
+        assert np.column_stack([w[::2], np.exp(w[1::2])]).ravel() == pytest.approx(theirs, rel=2e-3)
+    assert (totals["entry"][0].scaled.sum(axis=1) == CATCHES["entry"][0].sum()).all() == (method == "ratios")
+
+
+def test_ratios_stop_at_the_first_gap_but_not_among_the_smallest():
+    assert before_first_gap(np.array([0, 1, 0, 50, 40, 0, 9])).tolist() == [0, 1, 0, 1, 1, 0, 0]
+
+
+def test_the_variance_drops_the_largest_twentieth():
+    l50_mm = np.linspace(2, 6, 100)
+    selection = Selection(
+        {"retention": Logistic("retention", 4.0, 1.0)},
+        {"retention": Logistic("retention", l50_mm, np.ones(100))},
+        (2, 6),
+    )
+    found = selection.corrected(np.array([4.0, 4.0]), np.array([10.0, 0.0]))
+    trimmed = np.var(10 * (1 + np.exp(l50_mm[:95] - 4)), ddof=1)
+    assert (found.number[0], found.variance_curves[0], found.variance[0]) == pytest.approx(
+        (20, trimmed, trimmed + 40)
+    )
+    assert found.lower[1] == found.number[1] == 0 < found.upper[1]
