@@ -69,11 +69,11 @@ def test_the_example_study(gompertz, tmp_path):
     os.utime("simulated_prey.csv")
     assert {name.split(".")[0] for name in make()} == {"otoliths", "food", "food_fit"}
 
-    make("clean")
-    make()
     assert tables() == first
+    make("clean")
+    assert tables() == {}
 
-    # The script, in one Python process with no files between its steps, gives the same bytes.
+    # A second whole run, by the script with no files between its steps, gives the same bytes.
     script = runpy.run_path("study.py")
     assert len(first) == 15
     for name, content in first.items():

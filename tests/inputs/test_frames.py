@@ -24,9 +24,9 @@ CALLS = [
     (gz.fecundity, "sardine_fecundity.csv", {"eggs_per_g": 263}),
 ]
 READERS = {
-    "pandas": lambda path: pd.read_csv(path, comment="#", float_precision="round_trip"),
+    "pandas": lambda path: pd.read_csv(path, comment="#"),
     "polars": lambda path: pl.read_csv(path, comment_prefix="#", infer_schema_length=None),
-    "mapping": lambda path: pd.read_csv(path, comment="#", float_precision="round_trip").to_dict("list"),
+    "mapping": lambda path: pd.read_csv(path, comment="#").to_dict("list"),
 }
 
 

@@ -35,7 +35,8 @@ def test_table_3_leads_to_table_4():
     assert main_table(counted)["fecundity_per_d"] == pytest.approx([389, 946, 1688], abs=0.6)
     rates = gz.popmatrix("sardine", rates=counted).tables["rates"]
     assert rates["fecundity_per_d"][-4:] == pytest.approx(
-        [80, *main_table(counted)["fecundity_per_d"]], rel=1e-12
+        [80, *main_table(counted)["fecundity_per_d"]],
+        rel=1e-9,  # A result is handed on with ten digits.
     )
 
 

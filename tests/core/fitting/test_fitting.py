@@ -35,7 +35,7 @@ def test_every_model_has_a_design():
 
 @pytest.mark.parametrize("error", ["log", "additive"])
 @pytest.mark.parametrize("name", FITTABLE)
-def test_values_and_jacobians_in_every_chart(name, error):
+def test_values_and_jacobians_in_every_parameterisation(name, error):
     data, other, truth = simulated(name)
     for fixed in (names for size in range(4) for names in combinations(truth, size)):
         settings = Settings(error, {key: truth[key] for key in fixed})
