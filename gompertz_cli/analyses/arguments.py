@@ -17,9 +17,24 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whole_number
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import FEEDING_SET, GROWTH_SET, NET_CURVES, Kind, parameter_source
-from gompertz_cli.inputs.read_options import DATE_ORDERS, ReadOptions, check_grid, parse_list, parse_number
+from gompertz_cli.inputs.read_options import (
+    DATE_ORDERS,
+    Condition,
+    ReadOptions,
+    RowSelection,
+    parse_condition,
+)
 from gompertz_cli.inputs.source import Source, read_source
+from gompertz_cli.inputs.typed_values import (
+    Measure,
+    check_all_have_units,
+    check_grid,
+    parse_list,
+    parse_measure,
+)
+from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Table, text_column
 
@@ -54,7 +69,7 @@ def switch(value: Any, flag: str) -> bool:
 
 def number(value: Any, flag: str) -> float:
     return (
-        parse_number(value, flag)
+        parse_measure(value, flag, takes_unit=False).value
         if isinstance(value, str)
         else as_number(np.asarray(value)[()] if hasattr(value, "ndim") else value, flag)
     )
@@ -68,15 +83,57 @@ def numbers(value: Any, flag: str) -> Floats:
     return np.array([number(item, flag) for item in items])
 
 
-def span(value: Any, flag: str) -> tuple[float, float]:
-    """Accept a pair (low, high) with None for an open end, or text such as `4:10` or `4:`."""
+def measure(value: Any, flag: str) -> Measure:
+    """Accept a number, or text that adds a unit, for a value whose kind depends on the data."""
+    return parse_measure(value, flag) if isinstance(value, str) else Measure(number(value, flag))
+
+
+def positive_measure(value: Any, flag: str) -> Measure:
+    bounded(1e-6)((typed := measure(value, flag)).value, flag)
+    return typed
+
+
+def span(value: Any, flag: str) -> tuple[Measure, Measure]:
+    """Accept a pair (low, high) with None for an open end, or text such as `4:10`, `4:` or `2y:6y`."""
     if isinstance(value, str):
         if value.count(":") != 1:
             raise InputError(
                 f"{flag}: {quoted(value)} is not LOW:HIGH. Write it like 4:10, or 4: for no upper end."
             )
-        value = [parse_number(end, flag) if end.strip() else None for end in value.split(":")]
-    return as_span(value, flag)
+        value = [end.strip() or None for end in value.split(":")]
+    if not _is_list(value) or len(ends := list(value)) != 2:
+        raise InputError(f"{flag} must be a pair (low, high), with None for an open end.")
+    low, high = (
+        Measure(open_end) if end is None or end == open_end else measure(end, flag)
+        for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
+    )
+    check_all_have_units([low, high], flag)
+    if low.unit == high.unit:
+        as_span((low.value, high.value), flag)
+    return low, high
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The check of a value, or of `many`, that may be typed with one of `units`.
+
+    It gives the value in the unit of a bare number, which is `bare` or else the first of `units`, and then
+    passes it through `check`.
+    """
+
+    units: Mapping[str, Unit]
+    check: Check = number
+    bare: Unit | None = None
+    many: bool = False
+
+    def __call__(self, value: Any, flag: str) -> Any:
+        if not self.many:
+            return self.check(measure(value, flag).converted(self.units, flag, self.bare), flag)
+        if isinstance(value, str):
+            return parse_list(value, flag, self.units, self.bare)
+        check_grid(len(items := _items(value, flag)), flag)
+        check_all_have_units(typed := [measure(item, flag) for item in items], flag)
+        return np.array([one.converted(self.units, flag, self.bare) for one in typed])
 
 
 def names(value: Any, flag: str) -> list[str]:
@@ -248,6 +305,35 @@ def parameter_file(kind: Kind | None) -> Check:
     return check
 
 
+def several(check: Check) -> Check:
+    """Make the check of one value or a list of them, for an option that may be repeated."""
+    return lambda value, flag: [
+        check(one, flag) for one in (value if isinstance(value, list | tuple) else [value])
+    ]
+
+
+def _conditions(value: Any, flag: str) -> list[Condition]:
+    """Accept text such as `length>=4`, a list of those, or a mapping from headers to the values to keep."""
+    if not isinstance(value, Mapping):
+        return [parse_condition(one) for one in several(text)(value, flag)]
+    from gompertz_cli.inputs.frames import cell_text
+
+    return [
+        Condition(
+            text(name, flag),
+            "=",
+            kept if isinstance(kept, str) else tuple(map(cell_text, _items(kept, flag))),
+        )
+        for name, kept in value.items()
+    ]
+
+
+def _keys(value: Any, flag: str) -> list[str]:
+    return several(text)(
+        [f"{ours}={theirs}" for ours, theirs in value.items()] if isinstance(value, Mapping) else value, flag
+    )
+
+
 def _decimal_mark(value: Any, flag: str) -> str:
     marks = {"point": ".", "comma": ","}
     return value if value in marks.values() else marks[choose(value, marks, flag)]
@@ -266,12 +352,17 @@ OptionalData = Annotated[Source | None, data]
 Text = Annotated[str | None, text]
 Switch = Annotated[bool, switch]
 Number = Annotated[float | None, number]
-
-
 Numbers = Annotated[Floats | None, numbers]
+Measured = Annotated[Measure | None, measure]
+Temperature = Annotated[float | None, Quantity(units.TEMPERATURE)]
+Temperatures = Annotated[Floats | None, Quantity(units.TEMPERATURE, many=True)]
+Lengths = Annotated[Floats | None, Quantity(units.LENGTH, many=True)]
+Ages = Annotated[Floats | None, Quantity(units.TIME, many=True)]
+Days = Annotated[float | None, Quantity(units.TIME, bounded(0, 100_000))]
 Stages = Annotated[Labels | None, stages]
 Dates = Annotated[Labels | None, dates]
 Names = Annotated[list[str] | None, names]
+Headers = Annotated[list[str] | None, several(text)]
 Origin = Annotated[str | None, Choice(ORIGINS, stage_name)]
 Level = Annotated[float, level]
 Seed = Annotated[int, bounded(0, whole=True)]
@@ -306,6 +397,10 @@ class Keywords(NamedTuple):
 def _reading(
     col: Annotated[dict[str, str] | None, _by_role("length=SL")] = None,
     unit: Annotated[dict[str, str] | None, _by_role("length=cm")] = None,
+    where: Annotated[list[Condition] | None, _conditions] = None,
+    join: Annotated[list[Source] | None, several(data)] = None,
+    on: Annotated[list[str] | None, _keys] = None,
+    ignore: Headers = None,
     sheet: Text = None,
     encoding: Text = None,
     delimiter: Text = None,
@@ -321,6 +416,15 @@ def _reading(
         The header of the column for each role, as in ``{"length": "SL"}``.
     unit : dict, optional
         The unit of each role, as in ``{"length": "cm", "temp": "F"}``.
+    where : str, list or dict, optional
+        The conditions that a row must meet, as in ``"length>=4"`` or ``{"species": ["sprat", "goby"]}``.
+    join : path, mapping, data frame, Result or a list of them, optional
+        A table with one row for each fish, haul or tank, whose columns are added.
+    on : str, list or dict, optional
+        The columns that match the rows for `join`, as in ``"haul"`` or ``{"haul": "HaulID"}``. The
+        default is those that both tables have.
+    ignore : str or list, optional
+        The headers of columns that are to have no role.
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
     encoding, delimiter : str, optional
@@ -332,7 +436,10 @@ def _reading(
     header_row : int, optional
         The row of a file that names its columns, counted from 1.
     """
-    return ReadOptions(col or {}, unit or {}, sheet, encoding, delimiter, decimal, date_order, header_row)
+    selection = RowSelection(where or (), join or (), on or (), ignore or ())
+    return ReadOptions(
+        col or {}, unit or {}, sheet, encoding, delimiter, decimal, date_order, header_row, selection
+    )
 
 
 Reading = Annotated[ReadOptions, Keywords(_reading)]

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial, wraps
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from gompertz_cli.analyses.arguments import Check, Choice, Keywords, flag_name, numbers, stages, switch
 from gompertz_cli.errors import GompertzError, InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.source import STDIN, Source
+from gompertz_cli.inputs.typed_values import as_measure
 from gompertz_cli.results.notices import Notice, for_python, listening, warn
 from gompertz_cli.results.result import Result
 
@@ -53,9 +55,13 @@ def _checked(
             raise _CallError(f"{name}() needs the argument {key}.")
         label = flag_name(key) if parameter.kind == parameter.KEYWORD_ONLY else key
         values[key] = None if value is None else checks[key](value, label)
-    columns = [
-        key for key in given if checks[key] in (numbers, stages) and getattr(given[key], "shape", ()) > (1,)
-    ]
+    for key in (values.get("unit") or {}).keys() & given.keys():
+        if isinstance(given[key], str) and any(
+            one and one.unit for one in map(as_measure, re.split("[,:]", given[key]))
+        ):
+            raise InputError(f"{flag_name(key)} has its own unit, and --unit gives it another. Keep one.")
+    lists = [key for key in given if checks[key] in (numbers, stages) or getattr(checks[key], "many", False)]
+    columns = [key for key in lists if getattr(given[key], "shape", ()) > (1,)]
     if len(columns) > len({len(values[key]) for key in columns}):
         warn(
             f"Every value of {listing(map(flag_name, columns))} is crossed with every other. To pair them "

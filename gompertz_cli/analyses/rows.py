@@ -12,9 +12,10 @@ from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, label_key, numbered
 from gompertz_cli.inputs.checks import CODE, NOT_A_NUMBER, Sign, check_column, value_faults
-from gompertz_cli.inputs.read_options import ReadOptions, check_grid, unit_named
+from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import MOST_NAMED, Note, RowNotes, refusal
 from gompertz_cli.results.table import Table
@@ -66,7 +67,7 @@ class Rows:
 
     def __init__(
         self,
-        data: Source | None,
+        data: "Source | InputTable | None",
         options: ReadOptions,
         given: Mapping[str, Labels | None],
         origin: str | None = None,
@@ -76,14 +77,14 @@ class Rows:
         wanted = [self._roles[name] for name in given if name in self._roles]
         self.options, self._origin = options.checked_for(wanted), origin
         self._given = {role: values for role, values in given.items() if values is not None}
-        self.file: InputTable | None = None
-        if data is not None:
+        self.file = None if isinstance(data, Source) else data
+        if isinstance(data, Source):
             # The reader is a tenth of the start-up time, so it loads only when there is a file.
             from gompertz_cli.inputs.reader import read_table
 
             self.file = read_table(data, wanted, options)
-        elif options.columns:
-            raise InputError("--col picks a column of a file, and no file was given.")
+        elif data is None and (flags := ["--col"] * bool(options.columns) + options.selection.flags):
+            raise InputError(f"{flags[0]} picks from a file, and no file was given.")
         self._shape = [len(self.file) if self.file else 1, *map(len, self._given.values())]
         self.size = math.prod(self._shape)
         if self.size > self._shape[0]:
@@ -149,7 +150,12 @@ class Rows:
             faults = value_faults(values, unit, spec, spec.noun, sign, expected)
             return values, [note for fault in faults for note in refusal(fault.rows, fault.note, role)]
         among = np.reshape(needed, (len(self.file), -1))[:, 0] if np.ndim(needed) else needed
-        found, notes = check_column(self.file, column, spec, sign=sign, expected=expected, among=among), []
+        found, notes = (
+            check_column(
+                self.file, column, spec, sign=sign, expected=expected, among=among, plus_groups=True
+            ),
+            [],
+        )
         for fault in found.faults:
             # The first few texts are quoted, since nothing else in the row shows what is wrong with them.
             for cell in list(dict.fromkeys(column.cells[fault.rows].tolist()))[:20] * (
@@ -218,7 +224,10 @@ class Rows:
         results, and stay filled in a row that has no answer.
         """
         if self.file:
+            from gompertz_cli.inputs.unused_columns import check_taxa
+
             self.file.report_columns()
+            check_taxa(self.file)
         # Arguments that have no answer at all are a usage error, not a table of blanks.
         notes.report(self.place, strict or not (self.file or notes.answered.any()))
         own, as_numbers = dict[str, Labels](), {}

@@ -27,6 +27,7 @@ _FLAGS = [
             "Z|FILE",
             "Correct for mortality, given as z (per day) or the output of mortality.",
         ),
+        flags.DAYS_FROM_SPAWNING,
         Flag("--bin-days", "N", "The days in each row of the table of spawning dates."),
     ),
     *flags.READING,

@@ -14,12 +14,17 @@ _FLAGS = [
     flags.DATA,
     Flag("--cruises", "FILE", "The dates of cruises, to get each fish's length and growth on them."),
     replace(flags.DATE, metavar="DATE", help="The date of capture, if the file has none."),
+    replace(
+        flags.LENGTH, metavar="MM", help="The length at capture (mm), for a file of one fish that has none."
+    ),
+    flags.DAYS_FROM_SPAWNING.reworded("The days from spawning to hatch, to get spawning dates."),
     flags.PARAMS,
     flags.STRICT,
     *panel(
         "Rings",
         Flag("--measure", "KIND", "radii or widths, if the headers do not say."),
         Flag("--from", "END", "core, or edge if ring 1 is the last that formed."),
+        Flag("--last-rings", None, "The rings are only the last few, with the highest number at the edge."),
         Flag("--rings", "HOW", "daily or yearly."),
     ),
     *panel(
@@ -29,7 +34,7 @@ _FLAGS = [
         Flag(
             "--intercept-radius",
             "R",
-            "The radius at the intercept, in the file's unit. The default is the first ring's.",
+            "The radius at the intercept, in the file's unit. The default is ring 0, or else ring 1.",
         ),
         flags.BY.reworded("Give each group its own Fraser-Lee intercept."),
         Flag("--first-ring-age", "DAYS", "The age at the first ring. The default is the set's."),

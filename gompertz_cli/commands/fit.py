@@ -6,6 +6,8 @@ tables are parameters, derived, summary, residuals, diagnostics, start, comparis
 differences.
 """
 
+from dataclasses import replace
+
 from gompertz_cli.analyses.fitting.fit import MODELS, fit
 from gompertz_cli.commands import flags
 from gompertz_cli.commands.command import Command, Flag, panel
@@ -15,6 +17,9 @@ _FLAGS = [
     flags.DATA,
     flags.ONE_TEMP.reworded("The temperature (°C), if the file has no column for it."),
     flags.ORIGIN.reworded("The event that ages count from: fertilization, hatch or first-feeding."),
+    replace(
+        flags.STAGE, metavar="NAME", help="The stage that was timed, such as hatch, if the file does not say."
+    ),
     flags.BIAS_CORRECTION.reworded("Give fitted means, not medians, in the table of residuals."),
     flags.STRICT.reworded("Fail if a row is left out or a group has no fit."),
     *panel(
@@ -27,12 +32,18 @@ _FLAGS = [
             "The length at hatch (mm), so that the saved fit knows when that is.",
             needs="--save",
         ),
+        replace(flags.DAYS_FROM_SPAWNING, needs="--save"),
     ),
     *panel(
         "Model",
         flags.MODEL.reworded(f"{listing(MODELS, 'or')}. The default is gompertz."),
         Flag("--compare", "M,M", "Models to rank by AICc."),
-        Flag("--fix", "NAME=V", "Hold a parameter at a value (days, mm, °C).", repeats=True),
+        Flag(
+            "--fix",
+            "NAME=V",
+            "Hold a parameter at a value, in days, mm and °C or as in k=0.25/y.",
+            repeats=True,
+        ),
         Flag(
             "--bound",
             "NAME=LO:HI",

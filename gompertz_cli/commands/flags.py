@@ -18,7 +18,12 @@ ORIGIN = Flag(
 )
 MODEL = Flag("--model", "NAME", "The model to fit.")
 METHOD = Flag("--method", "NAME", "The method to use.")
-BY = Flag("--by", "COL", "Fit each group of rows, and test whether the groups differ.")
+BY = Flag(
+    "--by", "COLS", "Fit each group of rows, as in species,year, and test whether they differ.", repeats=True
+)
+DAYS_FROM_SPAWNING = Flag(
+    "--days-from-spawning", "DAYS", "The days from spawning to hatch or first feeding, where the set starts."
+)
 BIAS_CORRECTION = Flag("--bias-correction", None, "Give the mean length, not the median, from a saved fit.")
 BOOTSTRAP = Flag("--bootstrap", "N", "Take confidence intervals from N resamples.")
 LEVEL = Flag("--level", "P", "The confidence level of intervals.")
@@ -28,9 +33,24 @@ SAVE = Flag("--save", "FILE", "Save the fitted parameters and their uncertainty,
 CURVES = Flag("--curves", "FILE", "The net's selectivity curves, from net-correct --save.")
 
 READING = panel(
-    "Reading a file",
+    "Choosing rows and columns",
+    Flag(
+        "--where",
+        "CONDITION",
+        "Keep only these rows, as in 'species=sprat,goby' or 'length>=4'.",
+        repeats=True,
+    ),
+    Flag(
+        "--join", "FILE", "Add the columns of a table with one row for each fish, haul or tank.", repeats=True
+    ),
+    Flag(
+        "--on", "COL", "The column that matches the rows for --join, as in haul or haul=HaulID.", repeats=True
+    ),
+    Flag("--ignore", "HEADER", "Give this column no role.", repeats=True),
     Flag("--col", "ROLE=HEADER", "The column for a role, as in length=SL.", repeats=True),
     Flag("--unit", "ROLE=UNIT", "A column's unit, as in length=cm or temp=F.", repeats=True),
+) + panel(
+    "Reading a file",
     Flag("--sheet", "NAME", "A workbook's sheet, by name or number."),
     Flag("--encoding", "NAME", "The text's encoding, such as cp1252 or cp932."),
     Flag("--delimiter", "CHAR", "The character between cells, or tab or space."),

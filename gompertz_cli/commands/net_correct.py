@@ -13,8 +13,9 @@ _FLAGS = [
     flags.DATA,
     Flag("--sample", "FILE", "A catch of the standard net, to correct."),
     flags.CURVES,
-    flags.SAVE,
+    flags.SAVE.reworded("Save the curves for --curves. With --by, each is saved as FILE-GROUP.yaml."),
     Flag("--standard", "LABEL", "What the net column calls the standard net."),
+    flags.BY.reworded("Fit and correct each group of rows, as in species or species,year."),
     flags.LEVEL,
     flags.SEED,
     *panel(

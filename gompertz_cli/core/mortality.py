@@ -5,8 +5,9 @@ so that weights follow the fitted numbers, and an empty class counts like any ot
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from gompertz_cli.core.statistics import akaike_weights, t_quantile
 from gompertz_cli.errors import AnalysisError
 
 EXPONENTIAL, POWER = MODELS = ("exponential", "power")
+# Scatter is put down to counting only if chance would exceed it this often. The bar is high, because a few
+# classes say little about their scatter.
+_SCATTER_P = 0.25
 
 
 @dataclass(frozen=True)
@@ -114,9 +118,12 @@ class MortalityFit:
 
     @property
     def dispersion(self) -> float:
-        """Pearson's estimate of the scatter about the fit, relative to the assumed variances."""
+        """Pearson's estimate of the scatter about the fit, relative to the assumed variances.
+
+        It is NaN with two classes, which any curve passes through.
+        """
         squares = (self.classes.number - self.fitted) ** 2 / self.classes.variance(self.fitted)
-        return float(squares.sum()) / self.degrees_of_freedom
+        return float(squares.sum()) / self.degrees_of_freedom if self.degrees_of_freedom else np.nan
 
     @cached_property
     def _influence(self) -> Floats:
@@ -131,12 +138,13 @@ class MortalityFit:
         classes = replace(self.classes, noise=0.0) if counts_only else self.classes
         return self._influence * (classes.scale / self.fitted + classes.noise) @ self._influence.T
 
-    def shared_covariance(self, log_errors: Floats) -> Floats:
-        """Return the covariance of `theta` due to errors that the classes share.
+    def shared_error(self, log_errors: Floats) -> PropagatedError:
+        """Return the error of `theta` due to errors that the classes share.
 
         `log_errors` has the error in ln number of each class, with a row for each resample of the net curves.
         """
-        return np.cov(self._influence @ log_errors.T)
+        moved = log_errors @ self._influence.T
+        return PropagatedError((moved - moved.mean(axis=0)) / np.sqrt(len(moved) - 1))
 
 
 @nan_if_undefined
@@ -226,11 +234,14 @@ class MortalityEstimate:
 
     The covariance of ln P and the rate is `root @ root.T`. Limits lie `critical_value` standard errors to
     either side of them. Each estimate is given with its standard error, and its lower and upper limits.
+    `shared` has the rate's error from each source that other catches share, such as the net curves.
     """
 
     fit: MortalityFit
     root: Floats
     critical_value: float
+    known_variances: bool = True
+    shared: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def rate(self) -> Floats:
@@ -301,13 +312,15 @@ def estimate_mortality(
         return fit_mortality(replace(classes, from_d=np.maximum(edges_d[0], 0), to_d=edges_d[1]), model).theta
 
     # These errors are known apart from the scatter, so they keep the normal critical value.
-    outside = PropagatedError.by_differences(refitted, moved_ages).covariance
+    of_growth = PropagatedError.by_differences(refitted, moved_ages)
+    outside, shared = of_growth.covariance, of_growth.components.reshape(-1, 2)[:, 1]
     if net_errors is not None:
         # The classes' own noise already counts the net curves' error, as if it were independent.
         from_noise = fit.covariance() - fit.covariance(counts_only=True)
-        outside = outside + fit.shared_covariance(net_errors) - from_noise
+        of_net = fit.shared_error(net_errors)
+        outside, shared = outside + of_net.covariance - from_noise, np.r_[shared, of_net.components[:, 1]]
     root = covariance_root(covariance + outside * (normal / critical_value) ** 2)
-    return MortalityEstimate(fit, root, critical_value)
+    return MortalityEstimate(fit, root, critical_value, known_variances, shared)
 
 
 def compare_by_qaic(fits: Sequence[MortalityFit], known_variances: bool) -> tuple[Floats, Floats]:
@@ -315,5 +328,58 @@ def compare_by_qaic(fits: Sequence[MortalityFit], known_variances: bool) -> tupl
 
     All have two parameters, so only the scaled deviance differs.
     """
-    dispersion = max(min(fit.dispersion for fit in fits), 1.0 if known_variances else 1e-12)
+    dispersion = np.fmax(min(fit.dispersion for fit in fits), 1.0 if known_variances else 1e-12)
     return akaike_weights([fit.deviance / dispersion for fit in fits])
+
+
+class RateTest(NamedTuple):
+    """An F test of whether several catches have one rate of mortality."""
+
+    f: float
+    df_between: int
+    df_within: float
+    p_value: float
+
+
+def compare_rates(estimates: Sequence[MortalityEstimate]) -> RateTest:
+    """Test whether z, or beta, differs between independent catches, by Welch's (1951) weighted F test.
+
+    Each rate's variance is widened by its own scatter, since catches differ in how patchy they are. Errors
+    that the catches share cancel as far as they move the rates alike.
+
+    Parameters
+    ----------
+    estimates : sequence of MortalityEstimate
+        Two or more, from one model, and from the same growth set and net curves if any.
+
+    Returns
+    -------
+    RateTest
+        F with its degrees of freedom, and P. `df_within` is infinite if counting alone explains the scatter.
+    """
+    from scipy.special import chdtrc, fdtrc
+
+    fits, count = [one.fit for one in estimates], len(estimates)
+    freedom, scatter = np.array([(fit.degrees_of_freedom, fit.dispersion) for fit in fits]).T
+    known = np.array([one.known_variances for one in estimates])
+    squares = np.nansum(freedom * scatter)
+    as_counted = known.all() and (not freedom.any() or chdtrc(freedom.sum(), squares) > _SCATTER_P)
+    # A catch of two classes shows no scatter of its own, and borrows that of the others.
+    pooled = as_counted | (freedom == 0)
+    scatter, freedom = (
+        np.where(pooled, squares / max(freedom.sum(), 1), scatter),
+        np.where(pooled, freedom.sum(), freedom),
+    )
+    shared = np.array([one.shared for one in estimates])
+    own = np.array([fit.covariance()[1, 1] for fit in fits]) * np.maximum(scatter, np.where(known, 1, 1e-12))
+    rates, weights = np.array([fit.rate for fit in fits]), np.linalg.inv(np.diag(own) + shared @ shared.T)
+    apart = rates - weights.sum(axis=0) @ rates / weights.sum()
+    chi_square = max(float(apart @ weights @ apart), 0.0)
+    if as_counted:
+        return RateTest(chi_square / (count - 1), count - 1, np.inf, float(chdtrc(count - 1, chi_square)))
+    doubt = float(np.sum((1 - 1 / own / np.sum(1 / own)) ** 2 / freedom))
+    f, df_within = (
+        chi_square / (count - 1) / (1 + 2 * (count - 2) / (count**2 - 1) * doubt),
+        (count**2 - 1) / (3 * doubt),
+    )
+    return RateTest(f, count - 1, df_within, float(fdtrc(count - 1, df_within, f)))

@@ -11,8 +11,9 @@ from gompertz_cli.core.curves import TwoCycle
 from gompertz_cli.core.delta_method import Perturbation, perturbations
 from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.models.base import Model
-from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, stage_line_d, stage_name
+from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, stage_line_d, stage_name
 from gompertz_cli.core.statistics import mean_over_median
+from gompertz_cli.core.temperature import CONSTANT
 from gompertz_cli.errors import InputError
 
 
@@ -39,7 +40,8 @@ class ParameterSet:
     """A model with values for its parameters, from a paper or from a fit.
 
     `kernel` holds the values in the form that `models.base` describes. `valid` maps `temp_c`, `length_mm` and
-    `age_d` to the ranges of the data that the values came from.
+    `age_d` to the ranges of the data that the values came from. `days_from_spawning` is a fixed time
+    from spawning to the origin, for a set that does not model the egg.
     """
 
     name: str
@@ -57,6 +59,7 @@ class ParameterSet:
     uncertainty: Uncertainty | None = None
     inferred: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    days_from_spawning: float | None = None
 
     @property
     def values(self) -> dict[str, float]:
@@ -88,7 +91,15 @@ class ParameterSet:
                 # An event that was timed outranks one read off the growth curve.
                 if name != self.origin:
                     events[name] = Moment(event.thermal_d - shift_d, event.factor)
+        if self.days_from_spawning is not None:
+            events.setdefault(FERTILIZATION, Moment(-self.days_from_spawning, CONSTANT))
         return Development(self.origin, factor, curve, events, self.phase, aliases)
+
+    def spawned_earlier(self, days: float, label: str) -> "ParameterSet":
+        """Return the set with spawning this many days before its origin. An error starts with `label`."""
+        if FERTILIZATION in replace(self, days_from_spawning=None).development.events:
+            raise InputError(f"{label}: {self.name} already knows when spawning was. Leave it out.")
+        return replace(self, days_from_spawning=days)
 
     def joined(self, stages: "ParameterSet") -> "ParameterSet":
         """Return this growth set with the stages of another. Each keeps its own temperature response."""

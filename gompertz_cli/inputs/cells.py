@@ -60,3 +60,23 @@ def first_by_group(
     # NumPy keeps the last of several writes to one index, so the rows are written in reverse.
     first[group[known][::-1]] = values[known][::-1]
     return first, known & (values != first[group])
+
+
+_RANGE = re.compile(r"[(\[] ?([\d.]+) ?, ?([\d.]+) ?[)\]]|([\d.,]+) ?(?:-|–|—|to) ?<?([\d.,]+)")
+_PLUS_GROUP = re.compile(
+    r"(?i)([^<>≥]*?)[ _-]?(?:\+|plus|(?:and|or|&)[ _](?:over|older|above|up|more|longer))"
+    r"(?: ?(?:y|yrs?|years?))?"
+    r"|(?:age ?)?(?:>=?|≥) ?(\d.*)"
+)
+
+
+def class_ends(cell: str) -> list[str] | None:
+    """Return the two ends of a class that is written as 2.0-2.5 or (2,2.5], or None for any other cell."""
+    found = _RANGE.fullmatch(cell)
+    return [*filter(None, found.groups())] if found else None
+
+
+def plus_group(cell: str) -> str | None:
+    """Return where an open-ended class starts, as 3 for `3+`, `>=3` or `3 and older`, or else None."""
+    found = _PLUS_GROUP.fullmatch(cell) if len(cell) < 100 else None
+    return found[1] or found[2] if found else None

@@ -12,6 +12,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.inputs.cells import looks_numeric, plus_group
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import warn
@@ -73,6 +74,7 @@ def refuse_rows(
 
 
 NOT_A_NUMBER, MISSING, CODE, IMPOSSIBLE = "not a number", "missing", "code", "impossible"
+PLUS_GROUP = "plus group"
 Sign: TypeAlias = Literal["any", "non-negative", "positive"]
 
 
@@ -151,19 +153,25 @@ def check_column(
     among: Mask | bool = True,
     codes: bool = True,
     unstated: Unit | None = None,
+    plus_groups: bool = False,
 ) -> CheckedColumn:
     """Read a column's numbers, and find the faults of the rows in `among`.
 
     `expected` is a generous range, for spotting another unit. `codes` is false for amounts such as
     counts, in which 999 may be real. `unstated` is the unit of a column that names none.
+    With `plus_groups`, a cell such as `3+` is a fault of its own kind, and not just text.
     """
     read, noun = table.numbers(column, role, unstated), noun or role.noun
     junk = np.zeros(len(read.values), bool)
     junk[read.junk] = True
     coded = missing_codes(read.values, read.unit) if codes else np.zeros_like(junk)
     missing = np.isnan(read.values) & ~junk
-    cell = f"the {noun} {{}}"
+    cell, plus = f"the {noun} {{}}", np.zeros_like(junk)
+    if plus_groups:
+        plus[read.junk] = [looks_numeric(plus_group(text) or "") for text in column.cells[read.junk].tolist()]
+    junk &= ~plus
     faults = [
+        Fault(PLUS_GROUP, plus & among, f"{cell} is a plus group, which has no single value", ""),
         Fault(NOT_A_NUMBER, junk & among, f"{cell} is not a number", "Correct it, or leave the cell empty."),
         Fault(MISSING, missing & among, f"the {noun} is missing", "Fill it in, or delete the row."),
         Fault(CODE, coded & among, f"{cell} looks like a code for a missing value", "Empty the cell."),

@@ -45,6 +45,7 @@ class SetBody(Described):
     cohort_sigma: Annotated[float, Field(ge=0, le=1)] | None = None
     stage_line: StageLine | None = None
     stage_lengths_mm: dict[str, Positive] = Field(default={})
+    days_from_spawning: Annotated[float, Field(ge=0, le=100_000)] | None = None
     fit: FitRecord | None = None
 
 
@@ -146,6 +147,8 @@ class _Reader:
         line = body.stage_line
         if line and (body.origin != FERTILIZATION or line.a_h + line.b_h < 0):
             raise self._error("stage_line needs origin: fertilization, and stage I after it.", "stage_line")
+        if body.days_from_spawning is not None and body.origin == FERTILIZATION:
+            raise self._error("ages already count from spawning. Remove the key.", "days_from_spawning")
         curve, lengths_mm = model.curve(kernel), {}
         for stage, length_mm in body.stage_lengths_mm.items():
             if curve is None or np.isnan(curve.thermal_d(length_mm)):
@@ -174,6 +177,7 @@ class _Reader:
             uncertainty,
             tuple(body.inferred),
             tuple(body.warnings),
+            body.days_from_spawning,
         )
 
 
@@ -240,6 +244,7 @@ def fitted_document(
         "t_ref_c": model.t_ref_c,
         "parameters": dict(values),
         "stage_lengths_mm": dict(parameters.stage_lengths_mm),
+        "days_from_spawning": parameters.days_from_spawning,
         "valid": dict(parameters.valid),
         "fit": {key: value for key, value in fit.items() if value is not None},
     }

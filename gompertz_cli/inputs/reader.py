@@ -1,10 +1,11 @@
 """The one table reader, which turns any file or data frame into an `InputTable`."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from gompertz_cli import limits
-from gompertz_cli.errors import InputError, listing
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.delimited import read_delimited
 from gompertz_cli.inputs.layout import Wanted
@@ -12,6 +13,7 @@ from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.source import Source, decode
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.results.notices import held_back, notify
 
 
 def _read_frame(
@@ -32,44 +34,18 @@ def _read_frame(
     return InputTable(source.name, numbers, columns, options, by_name, typed=True)
 
 
-def read_table(
-    source: Source, sought: Iterable[str | Role], options: ReadOptions | None = None
-) -> InputTable:
-    """Read a text table, a workbook or a data frame, and find its header.
-
-    Parameters
-    ----------
-    source : Source
-        The loaded file or data frame.
-    sought : iterable of str or Role
-        The roles that the analysis reads: shared ones by their name in `ROLES`, and others as `Role` objects.
-        The header is the row that names most of them. With no roles, the table may be bare numbers, and its
-        columns then have no headers.
-    options : ReadOptions, optional
-        The user's choice of columns, units, sheet, encoding and so on. Whatever is not given is detected.
-
-    Returns
-    -------
-    InputTable
-        The cells as text, without titles, comments or footers. Its methods find and parse columns by role.
-
-    Raises
-    ------
-    InputError
-        If the source cannot be decoded or split into columns, has no header or no rows, exceeds a size
-        limit, or does not fit the options.
-    """
-    options, by_name = options or ReadOptions(), roles.resolved(sought)
+def _read(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> InputTable:
+    """Read a table as it stands, before any selection."""
     wanted = Wanted(list(by_name.values()), list(options.columns.values()), options.header_row)
     if source.columns is not None:
         return _read_frame(source, wanted, options, by_name)
     if source.is_workbook:
         from gompertz_cli.inputs.workbook import read_workbook
 
-        body = read_workbook(source, wanted, options.sheet)
+        body = read_workbook(source, wanted, source.sheet or options.sheet)
     else:
-        if options.sheet is not None:
-            raise InputError(f"--sheet: {source.name} is a text file, not a workbook. Leave the option out.")
+        if options.sheet is not None or source.sheet:
+            raise InputError(f"--sheet: {source.name} is a text file, not a workbook. Leave the sheet out.")
         text = decode(source, options.encoding)
         if not text or text.isspace():
             raise InputError(f"{source.name} is empty. It needs a header row and at least one row of values.")
@@ -89,24 +65,90 @@ def read_table(
     return table
 
 
-def read_second_table(
-    source: Source, sought: Iterable[str | Role], options: ReadOptions, alone: bool = False
-) -> InputTable:
-    """Read an additional file, when the options describe the main one.
+def _read_additional(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> InputTable:
+    """Read a file other than the main one. It shares the encoding, decimal mark and order of dates."""
+    shared = replace(options, units={}, sheet=None, delimiter=None, header_row=None)
 
-    It shares the encoding, the decimal mark and the order of dates. It takes a --col only if it has that
-    header, and a --unit only if its column states none. If it is `alone`, because no main file was given, all
-    the options apply to it.
+    def reworded(text: str) -> str:
+        """Take out the advice to use options that only describe the main file."""
+        text = re.sub(r",? or [a-z ]+ with --(header-row|delimiter)| --header-row picks another\.", "", text)
+        return text.replace("--sheet", quoted(f"{source.path}#SHEET", 1000))
+
+    try:
+        with held_back() as notices:
+            return _read(source, by_name, shared)
+    except InputError as error:
+        raise InputError(reworded(str(error))) from None
+    finally:
+        for notice in notices:
+            notify(reworded(notice.text), notice.level == "warning")
+
+
+def selected(tables: list[InputTable], options: ReadOptions, alike: bool = False) -> list[InputTable]:
+    """Apply --join, --ignore and --where, and then check that each --col has its column."""
+    by_name = {name: role for table in reversed(tables) for name, role in table.roles.items()}
+    others = [_read_additional(source, by_name, options) for source in options.selection.join]
+    if options.selection.flags:
+        from gompertz_cli.inputs.selection import select
+
+        tables = select(tables, options.selection, others, alike)
+    for role, header in tables[0].options.columns.items():
+        tables[0].named(header, f"--col {role}")
+    return tables
+
+
+def read_table(
+    source: Source, sought: Iterable[str | Role], options: ReadOptions | None = None
+) -> InputTable:
+    """Read a text table, a workbook or a data frame, and find its header.
+
+    Parameters
+    ----------
+    source : Source
+        The loaded file or data frame.
+    sought : iterable of str or Role
+        The roles that the analysis reads: shared ones by their name in `ROLES`, and others as `Role` objects.
+        The header is the row that names most of them. With no roles, the table may be bare numbers, and its
+        columns then have no headers.
+    options : ReadOptions, optional
+        The user's choice of rows, columns, units, sheet and so on. Whatever is not given is detected.
+
+    Returns
+    -------
+    InputTable
+        The cells as text, without titles, comments or footers. Its methods find and parse columns by role.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be decoded or split into columns, has no header or no rows, exceeds a size
+        limit, or does not fit the options.
     """
-    by_name = roles.resolved(sought)
+    options = options or ReadOptions()
+    return selected([_read(source, roles.resolved(sought), options)], options)[0]
+
+
+def read_two_tables(
+    main: Source | None,
+    main_roles: Iterable[str | Role],
+    second: Source,
+    second_roles: Iterable[str | Role],
+    options: ReadOptions,
+    alike: bool = False,
+) -> tuple[InputTable | None, InputTable]:
+    """Read the main table, if there is one, and an additional one such as a temperature series.
+
+    With no main table, every option describes the second. Otherwise the second takes a --col only if it has
+    that header, and a --unit only if its column states none. `select` says what `alike` means.
+    """
+    of_main, by_name = roles.resolved(main_roles), roles.resolved(second_roles)
     own = options.only(by_name)
-    if alone:
-        return read_table(source, by_name.values(), own)
-    borrowed = ReadOptions(encoding=options.encoding, decimal=options.decimal, date_order=options.date_order)
-    table = read_table(source, by_name.values(), replace(borrowed, columns=own.columns))
-    headers = {roles.words(column.label) for column in table.columns}
-    present = {role: header for role, header in own.columns.items() if roles.words(header) in headers}
-    table.options = replace(borrowed, columns=present)
+    if main is None:
+        return None, selected([_read(second, by_name, own)], options)[0]
+    tables = [_read(main, of_main, options.only(of_main)), _read_additional(second, by_name, own)]
+    first, table = selected(tables, options, alike)
+    present = {role: header for role, header in own.columns.items() if table.with_header(header)}
+    table.options = replace(table.options, columns=present)
 
     def states_unit(role: Role) -> bool:
         headings = [f"{column.header} {column.unit_text}" for column in table.candidates(role.name)]
@@ -114,4 +156,4 @@ def read_second_table(
 
     units = {name: unit for name, unit in own.units.items() if not states_unit(by_name[name])}
     table.options = replace(table.options, units=units)
-    return table
+    return first, table

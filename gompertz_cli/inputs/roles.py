@@ -146,7 +146,7 @@ COUNT = Role(
     "count",
     strong="count counts n num number numbers freq frequency catch caught",
     weak="abundance density larvae eggs individuals no",
-    qualifiers="raw total per m",
+    qualifiers="raw total per m length age size class",
 )
 
 
@@ -202,6 +202,26 @@ def header_multiple(header: str, role: Role) -> str | None:
     return next((found[0] for found in (*before, *after) if units.find_unit(found[1], role.units)), None)
 
 
+def has_bare_unit(header: str, role: Role) -> bool:
+    """Return whether a header's unit is a short word with no brackets, which may mean something else.
+
+    The m of `len_m` may be for mean or male, and the min of `age_min` for minimum.
+    """
+    short = [
+        word
+        for word in _words_for(header, role)
+        if word in role.units and (len(word) == 1 or word in ("in", "min", "mo"))
+    ]
+    return bool(short) and not re.search(rf"(?i)[(\[°º] ?{short[-1]}\b", header)
+
+
+def damaged_unit(heading: str, role: Role) -> str | None:
+    """Return a unit that may have lost its µ to a wrong encoding, as in `??g` or `Âµm`, or None."""
+    junk = r"[?\ufffd\x80-\u024f\u2500-\u259f]+|<(?:U\+)?[0-9A-Fa-f]{2,4}>|\.{3,}"
+    found = re.search(rf"(?:(?<![^\W\d_])|(?=[?\ufffd<.]))(?!µ[gm])(?:{junk})([gm])(?![a-z])", heading[:200])
+    return found[0] if found and f"u{found[1]}" in role.units else None
+
+
 def header_origin(header: str) -> str | None:
     """Return the event that a header counts from, as in `dph` or `days since first feeding`, or None."""
     found = words(header)
@@ -227,7 +247,7 @@ def match(header: str, role: Role) -> int:
     allowed = f"{_ANYWHERE} {role.qualifiers} {role.needs} {role.preferred}".split()
     if found.difference(strong, weak, role.units, allowed):
         return NO_MATCH
-    if role.needs and not found & set(role.needs.split()):
+    if role.needs and not {*found, *words(header[:200])} & set(role.needs.split()):
         return NO_MATCH
     has_unit = bool(found & set(role.units))
     if role.name == "age":

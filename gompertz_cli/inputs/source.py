@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import BinaryIO
 
@@ -23,7 +23,8 @@ class Source:
     """An input that has been loaded, but not yet interpreted.
 
     `name` is what messages call it. A file has `content` and a `path`. A data frame has `columns`
-    instead, by header. `builtin` marks a parameter set that comes with the package.
+    instead, by header. `builtin` marks a parameter set that comes with the package. `sheet` comes from a
+    path such as `book.xlsx#hauls`.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Source:
     path: str | None = None
     columns: Sequence[tuple[str, Labels]] | None = field(default=None, repr=False)
     builtin: bool = False
+    sheet: str | None = None
 
     @cached_property
     def sha256(self) -> str:
@@ -65,6 +67,9 @@ def _read_up_to(stream: BinaryIO, most_bytes: int) -> bytes:
 
 
 def read_source(path: str, most_bytes: int = limits.FILE_BYTES) -> Source:
+    book, _, sheet = path.rpartition("#")
+    if sheet and not os.path.exists(path) and os.path.isfile(book):
+        return replace(read_source(book, most_bytes), name=path, sheet=sheet)
     name = "standard input" if path == STDIN else path
     too_large = InputError(f"{name} is larger than the limit of {most_bytes / 1e6:,.0f} MB.")
     try:

@@ -1,20 +1,22 @@
 """A table that has been read: its columns by role, and their numbers in standard units."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Labels
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
-from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number
+from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric
 from gompertz_cli.inputs.layout import Record, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, parse_numbers
-from gompertz_cli.inputs.read_options import ReadOptions, unit_named
+from gompertz_cli.inputs.read_options import Condition, ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.unused_columns import check_rivals
 from gompertz_cli.results.notices import notify, warn
 
 
@@ -23,7 +25,9 @@ class Column:
     """One column of the user's cells, as text.
 
     `label` is the header, made unique, and `unit_text` is its cell in any row of units. A data frame's
-    column keeps its `original` array, so that it can be handed back as it came.
+    column keeps its `original` array, so that it can be handed back as it came. A column from --join
+    keeps its own `file`, and the `row_numbers` there, with 0 where no row matched. An `ignored` column has
+    no header, so that it matches no role, and is still found by its label.
     """
 
     header: str
@@ -31,6 +35,21 @@ class Column:
     unit_text: str
     cells: Labels
     original: Labels | None = None
+    file: "InputTable | None" = None
+    row_numbers: Indices | None = None
+    ignored: bool = False
+
+    @property
+    def varies(self) -> bool:
+        """Whether the filled cells hold more than one value."""
+        filled = self.cells[self.cells != ""]
+        return bool((filled != filled[:1]).any())
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether the first filled cells are mostly numbers."""
+        filled = [cell for cell in self.cells[:2000].tolist() if not is_missing(cell)]
+        return sum(map(looks_numeric, filled)) > len(filled) / 2
 
     @property
     def origin(self) -> str | None:
@@ -38,12 +57,12 @@ class Column:
 
     def with_cells(self, cells: Iterable[str]) -> "Column":
         """Return a copy that holds other text, such as `0.25` for `1/4`. The user's cells never change."""
-        return Column(self.header, self.label, self.unit_text, np.array(list(cells), TEXT))
+        return replace(self, cells=np.array(list(cells), TEXT), original=None)
 
     def take(self, pick: Callable[[Labels], Labels]) -> "Column":
         """Return the column with its rows picked, repeated or reordered by a function."""
-        original = None if self.original is None else pick(self.original)
-        return replace(self, cells=pick(self.cells), original=original)
+        original, numbers = (None if one is None else pick(one) for one in (self.original, self.row_numbers))
+        return replace(self, cells=pick(self.cells), original=original, row_numbers=numbers)
 
 
 @dataclass(frozen=True)
@@ -59,7 +78,8 @@ class InputTable:
     """The user's table, whose columns are found by role.
 
     `row_numbers` gives each row's place in the file. If the table is `typed`, as a workbook or a data
-    frame is, a point in a number is always a decimal point.
+    frame is, a point in a number is always a decimal point. `consulted` holds the labels of the columns that
+    an option names, such as those of --where and --by, and `selected_by` the conditions that chose the rows.
     """
 
     def __init__(
@@ -76,31 +96,64 @@ class InputTable:
         self.roles, self._typed, self._row_word = {**ROLES, **wanted}, typed, row_word
         self._read: dict[tuple[Column, Role | None], Numbers] = {}
         self._found: dict[str, Column | None] = {}
+        self._whole, self.consulted = self, set[str]()
+        self.selected_by: Sequence[Condition] = ()
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
+    def part(
+        self, rows: Mask | Indices | None = None, columns: Sequence[Column] | None = None
+    ) -> "InputTable":
+        """Return a table of some of the rows, or with other columns. No role is assigned in it yet."""
+        part = copy.copy(self)
+        part.columns, part._read, part._found = columns or self.columns, {}, {}
+        part.consulted = set(self.consulted)
+        if rows is not None:
+            part.row_numbers = self.row_numbers[rows]
+            part.columns = [column.take(lambda cells: cells[rows]) for column in part.columns]
+        return part
+
     def place(self, row: int, column: Column | None = None) -> str:
         """Describe a row or a cell for a message, as in `file, row 7, column 'SL (mm)'`."""
+        if column and column.file and column.row_numbers is not None and column.row_numbers[row]:
+            return f"{column.file.name}, row {column.row_numbers[row]}, column {quoted(column.label)}"
         where = f"{self.name}, {self._row_word} {self.row_numbers[row]}"
         column_word = "column" if self._row_word == "row" else "key"
         return f"{where}, {column_word} {quoted(column.label)}" if column else where
 
     def column_error(self, column: Column, message: str) -> InputError:
         """Return an error about a whole column, which names the file and the column."""
-        return InputError(f"{self.name}, column {quoted(column.label)}: {message}")
+        return InputError(f"{(column.file or self).name}, column {quoted(column.label)}: {message}")
 
-    def _listed(self) -> str:
-        return f"Its columns are {listing(quoted(column.label) for column in self.columns)}."
+    def with_header(self, header: str) -> list[Column]:
+        """Return the column with this header, or else those that differ from it only in case and spacing."""
+        exact = [column for column in self.columns if column.label == header.strip()]
+        return exact or [one for one in self.columns if roles.words(one.label) == roles.words(header) != ()]
 
-    def named(self, header: str, option: str) -> Column:
-        """Return the column that the user named in an option, ignoring letter case and spacing."""
-        header = header.strip()
-        exact = [column for column in self.columns if column.label == header]
-        loose = [column for column in self.columns if roles.words(column.label) == roles.words(header) != ()]
-        if len(found := exact or loose) != 1:
+    def called(self, name: str) -> list[Column]:
+        """Return the columns that an option may mean by a header or, failing that, by a role."""
+        role = name.strip().lower().replace("temperature", "temp")
+        return self.with_header(name) or (self.candidates(role) if role in self.roles else [])
+
+    def split_names(self, given: Iterable[str]) -> list[str]:
+        """Split an option's names at commas, except in one that is a header as it stands."""
+        labels = {column.label.lower() for column in self.columns}
+        return [
+            name.strip()
+            for item in given
+            for name in ([item] if item.strip().lower() in labels else item.split(","))
+        ]
+
+    def named(self, name: str, option: str, or_role: bool = False) -> Column:
+        """Return the one column that the user named in an option, or raise `InputError`."""
+        if len(found := self.called(name) if or_role else self.with_header(name)) != 1:
             how_many = "several columns like" if found else "no column"
-            raise InputError(f"{option}: {self.name} has {how_many} {quoted(header)}. {self._listed()}")
+            labels = listing(quoted(column.label) for column in found or self.columns)
+            raise InputError(
+                f"{option}: {self.name} has {how_many} {quoted(name.strip())}. "
+                f"{'They are' if found else 'Its columns are'} {labels}."
+            )
         return found[0]
 
     def find(self, role_name: str, origin: str | None = None) -> Column | None:
@@ -116,23 +169,32 @@ class InputTable:
     def candidates(self, role_name: str) -> list[Column]:
         """Return the column that --col names for a role, or else those whose headers match it best."""
         role = self.roles[role_name]
-        chosen = {name: self.named(header, f"--col {name}") for name, header in self.options.columns.items()}
-        if role.name in chosen:
-            return [chosen[role.name]]
-        others = [column for column in self.columns if column not in chosen.values()]
+        chosen = {name: self.with_header(header) for name, header in self.options.columns.items()}
+        if chosen.get(role.name):
+            return chosen[role.name]
+        others = [column for column in self.columns if [column] not in chosen.values()]
         # Beside a month, a day is part of a date.
         if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in others):
             others = [column for column in others if roles.words(column.header) != ("day",)]
         if role.name == "count":
-            others = [column for column in others if column not in self._labels_like_counts]
+            labels = self._labels_like_counts
+            others = [column for column in others if column not in labels]
         strengths = {column: roles.match(column.header, role) for column in others}
+        if not role.needs:
+            # A column that names a narrower role, as `intercept_length` does, is not the plain one.
+            narrower = [one for one in self.roles.values() if one.needs and one.units is role.units]
+            strengths = {
+                column: strength
+                for column, strength in strengths.items()
+                if strength and not any(roles.match(column.header, one) for one in narrower)
+            }
         best = max(strengths.values(), default=roles.NO_MATCH)
         found = [column for column, strength in strengths.items() if strength == best != roles.NO_MATCH]
         if len(found) < 2:
             return found
         return [column for column in found if (column.cells != "").any()] or found[:1]
 
-    @cached_property
+    @property
     def _labels_like_counts(self) -> list[Column]:
         """The columns, such as `Fish No`, whose headers suggest counts but which only number the larvae."""
         found = [
@@ -153,24 +215,35 @@ class InputTable:
         found = self.candidates(role.name)
         if len(found) < 2:
             return found[0] if found else None
-        if self._agree(found, role):
+        if self.agree(found, role):
             return next((column for column in found if column.origin), found[0])
-        # Several columns of ages can be told apart by the event that each counts from.
-        from_origin = [column for column in found if column.origin == origin] if origin else []
-        settled = from_origin or [column for column in found if not column.origin]
-        if len(settled) == 1 and (from_origin or settled[0].header == role.column):
-            others = listing(quoted(column.label) for column in found if column not in settled)
-            warn(
-                f"{self.name}: the {role.name} is taken from {quoted(settled[0].label)}, not {others}. "
-                "--col picks another."
-            )
-            return settled[0]
-        raise InputError(
-            f"{self.name}: the {role.name} could be {listing((quoted(c.label) for c in found), 'or')}. "
-            f"Pick one, as in --col {quoted(f'{role.name}={found[0].label}')}."
+        # Ages are told apart by the event that each counts from. And where an earlier command was told which
+        # column to use, it left a copy under the standard header.
+        settled = [column for column in found if origin and column.origin == origin] or [
+            column
+            for column in found
+            if column.header == role.column
+            and len(found) > 2
+            and any(self.agree([column, other], role) for other in found if other is not column)
+        ]
+        if len(settled) != 1:
+            raise self.rivals_error(role, found)
+        others = listing(quoted(column.label) for column in found if column not in settled)
+        warn(
+            f"{self.name}: the {role.name} is taken from {quoted(settled[0].label)}, not {others}. --col "
+            "picks another."
+        )
+        return settled[0]
+
+    def rivals_error(self, role: Role, columns: Sequence[Column]) -> InputError:
+        """Return the error for several columns that could each play one role."""
+        flags = [f"--col {quoted(f'{role.name}={column.label}', 200)}" for column in columns[:3]]
+        return InputError(
+            f"{self.name}: the {role.name} could be {listing((quoted(c.label) for c in columns), 'or', 8)}. "
+            f"Pick one, as in {listing(flags, 'or')}."
         )
 
-    def _agree(self, columns: Sequence[Column], role: Role) -> bool:
+    def agree(self, columns: Sequence[Column], role: Role) -> bool:
         """Return whether columns hold the same values, as when a command added a copy in standard units."""
         if not role.units:
             return all(np.array_equal(column.cells, columns[0].cells) for column in columns)
@@ -188,8 +261,9 @@ class InputTable:
         column = self.find(role_name, origin)
         if column is None:
             raise InputError(
-                f"{self.name} has no {role_name} column. {self._listed()} "
-                f"Name one with --col {role_name}=HEADER{alternative}."
+                f"{self.name} has no {role_name} column. Its columns are "
+                f"{listing(quoted(one.label) for one in self.columns)}. Name one with --col "
+                f"{role_name}=HEADER{alternative}."
             )
         return column
 
@@ -198,13 +272,20 @@ class InputTable:
         stated = roles.header_units(column.header, role)
         if role.name in self.options.units:
             unit = unit_named(self.options.units[role.name], role)
-            if stated and unit not in stated:
+            if stated and unit not in stated and not self._unit_in_doubt(column, role):
                 warn(
                     f"{self.name}: column {quoted(column.label)} is read in {unit.symbol}, as --unit says, "
                     f"not in {stated[0].symbol}."
                 )
             return unit
         advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
+        if damaged := roles.damaged_unit(f"{column.header} {column.unit_text}", role):
+            flags = [f"--unit {role.name}={prefix}{damaged[-1]}" for prefix in ("u", "")]
+            raise self.column_error(
+                column,
+                f"the unit {quoted(damaged)} is damaged, as µ{damaged[-1]} is by a wrong encoding. Say "
+                f"what it is, with {listing(flags, 'or')}.",
+            )
         below = roles.header_units(column.unit_text, role)
         if multiple := roles.header_multiple(f"{column.header}; {column.unit_text}", role):
             if not role.units:
@@ -236,9 +317,10 @@ class InputTable:
         unit = (self.stated_unit(column, role) or unstated or role.standard_unit) if role else Unit("")
         if (column, role) in self._read and self._read[column, role].unit == unit:
             return self._read[column, role]
+        file = column.file or self._whole
         try:
             values, junk = parse_numbers(
-                column.cells, role, unit, self.options.decimal, self._decimal_commas, self._typed
+                column.cells, role, unit, self.options.decimal, file._decimal_commas, file._typed
             )
         except AmbiguousNumber as doubt:
             text = str(column.cells[doubt.row])
@@ -263,8 +345,36 @@ class InputTable:
                 "above 1, as when a spreadsheet shows 0.3 as 30%. If they are shares, take % out of the "
                 "header. If not, write % in each cell."
             )
+        if role and not unit.is_standard and role.name not in self.options.units:
+            self._check_plausible(column, role, unit, values)
         self._read[column, role] = Numbers(unit, values, junk)
         return self._read[column, role]
+
+    @staticmethod
+    def _unit_in_doubt(column: Column, role: Role) -> bool:
+        return bool(roles.damaged_unit(column.header, role)) or roles.has_bare_unit(column.header, role)
+
+    def _check_plausible(self, column: Column, role: Role, unit: Unit, values: Floats) -> None:
+        """Stop if a header's bare suffix gives absurd values. A plainly stated unit draws a warning."""
+        low, high = units.PLAUSIBLE.get(role.standard_unit.symbol, (-np.inf, np.inf))
+        known = values[np.isfinite(values) & (values != 0)][:10_000]
+        if (
+            unit not in roles.header_units(column.header, role)
+            or not len(known)
+            or low <= (middle := float(np.median(known))) <= high
+        ):
+            return
+        standard, stated = (
+            f"--unit {role.name}={one.suffix.lstrip('°')}" for one in (role.standard_unit, unit)
+        )
+        problem = (
+            f"read {unit.phrase}, its middle value is {middle:,.5g} {role.standard_unit.symbol}, which is "
+            "not plausible"
+        )
+        error = self.column_error(column, f"{problem}. Say which unit it has, as in {standard} or {stated}.")
+        if self._unit_in_doubt(column, role):
+            raise error
+        warn(str(error))
 
     def clean_numbers(
         self, column: Column, role: Role | None = None, unstated: Unit | None = None
@@ -282,9 +392,18 @@ class InputTable:
             f"Correct it, or leave the cell empty.{more}"
         )
 
+    @property
+    def assigned(self) -> dict[str, Column]:
+        """The column of each role that has been found so far."""
+        return {name: column for name, column in self._found.items() if column}
+
     def unused(self) -> list[Column]:
         """Return the columns that are not empty and have not been given a role."""
-        return [c for c in self.columns if c not in self._found.values() and (c.cells != "").any()]
+        return [
+            c
+            for c in self.columns
+            if c not in self._found.values() and not c.ignored and (c.cells != "").any()
+        ]
 
     def warn_overridden(self, flag: str, *role_names: str) -> None:
         """Warn that a flag is used in place of a column, if the table has one for any of these roles."""
@@ -292,14 +411,17 @@ class InputTable:
             warn(f"{flag} is used in place of the column {quoted(column.label)}.")
 
     def report_unused(self, besides: Sequence[Column] = ()) -> None:
-        if unused := [column for column in self.unused() if column not in besides]:
+        if unused := [
+            column for column in self.unused() if column not in besides and column.label not in self.consulted
+        ]:
             notify(f"{self.name}: not using {listing((quoted(c.label) for c in unused), 'or', 8)}.")
 
     def report_columns(self) -> None:
-        """Say which columns were used, where that is not plain from their names."""
+        """Say which columns were used, where that is not plain, and check that none has a rival."""
+        check_rivals(self)
         used, read = [], {(column.label, role): one for (column, role), one in self._read.items()}
-        for name, column in self._found.items():
-            if column and column.label != self.roles[name].column:
+        for name, column in self.assigned.items():
+            if column.label != self.roles[name].column:
                 numbers = read.get((column.label, self.roles[name]))
                 in_unit = f" in {numbers.unit.symbol}" if numbers and numbers.unit.symbol else ""
                 used.append(f"{name} from {quoted(column.label)}{in_unit}")

@@ -3,9 +3,12 @@
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
-from gompertz_cli.core.arrays import Numeric
+from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.temperature import ZERO_CELSIUS_K
+
+_Value = TypeVar("_Value", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,29 @@ class Unit:
     def is_standard(self) -> bool:
         return (self.multiple, self.divisor, self.zero) == (1, 1, 0)
 
-    def to_standard(self, value: Numeric) -> Numeric:
+    def to_standard(self, value: _Value) -> _Value:
         return value if self.is_standard else (value - self.zero) * self.multiple / self.divisor
+
+    def from_standard(self, value: _Value) -> _Value:
+        return value if self.is_standard else value * self.divisor / self.multiple + self.zero
+
+    @property
+    def inverse(self) -> "Unit":
+        """The unit of a rate, such as per year for a year."""
+        return Unit(f"per {'day' if self.symbol == 'd' else self.symbol}", self.divisor, self.multiple)
+
+    @property
+    def suffix(self) -> str:
+        """The unit as it is typed after a number, such as `y` or `/y`."""
+        name = self.symbol.removeprefix("per ")
+        short = {"day": "d", "hour": "h", "week": "wk", "month": "mo", "year": "y"}.get(name, name)
+        return "/" * (name != self.symbol) + short
+
+    @property
+    def phrase(self) -> str:
+        """The unit in a sentence, such as `in days`, `in cm` or `per year`."""
+        names = {"d": "days", "h": "hours", "week": "weeks", "month": "months", "year": "years"}
+        return self.symbol if self.symbol.startswith("per ") else f"in {names.get(self.symbol, self.symbol)}"
 
 
 def _spelled(*units: tuple[Unit, str]) -> dict[str, Unit]:
@@ -67,9 +91,17 @@ PERCENT = Unit("%", divisor=100)
 SHARE = _spelled((Unit(""), "share fraction proportion"), (PERCENT, "% percent pct"))
 
 
+# The middle value of a column lies in this range of its standard unit, for any fish at any age.
+PLAUSIBLE = {"d": (0.04, 40_000.0), "mm": (0.0, 2000.0), "°C": (-2.0, 40.0), "mg": (0.0, 1e9)}
+
+
 def with_per(units: Mapping[str, Unit]) -> dict[str, Unit]:
     """Return units of rate or density under every spelling, such as `day`, `per-day` and `/day`."""
     return {f"{per}{word}": unit for word, unit in units.items() for per in ("", "per", "per-", "/")}
+
+
+# A rate must be written as one, since `k=0.25y` is more likely a slip than a rate per year.
+PER_TIME = {f"{per}{word}": unit.inverse for word, unit in TIME.items() for per in ("/", "per", "per-")}
 
 
 def find_unit(text: str, units: Mapping[str, Unit]) -> Unit | None:

@@ -41,6 +41,17 @@ def listening(listener: Listener) -> Iterator[None]:
         _listeners.reset(token)
 
 
+@contextmanager
+def held_back() -> Iterator[list[Notice]]:
+    """Collect the notices that are raised inside the block, so that the caller can reword or merge them."""
+    notices: list[Notice] = []
+    token = _listeners.set((notices.append,))
+    try:
+        yield notices
+    finally:
+        _listeners.reset(token)
+
+
 def notify(text: str, warning: bool = False) -> None:
     """Raise a notice, or a warning if `warning` is true."""
     for listener in _listeners.get():

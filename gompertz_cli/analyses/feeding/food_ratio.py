@@ -13,13 +13,16 @@ from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.core.feeding import food_supply
 from gompertz_cli.core.statistics import t_quantile
-from gompertz_cli.errors import InputError
+from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, CRUISE, CRUISE_DATE, GROWTH, prey_roles
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.prey import read_prey
-from gompertz_cli.inputs.reader import read_second_table
+from gompertz_cli.inputs.reader import read_two_tables
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.unused_columns import count_columns
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
-from gompertz_cli.results.notices import notify
+from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, extrapolation, refusal, remark
 from gompertz_cli.results.table import Table, text_column
@@ -191,17 +194,17 @@ def food_ratio(
     species.announce()
     of_prey = prey_roles({name: one.aliases for name, one in species.document.prey.items()}) if prey else []
     reading.checked_for(["length", "temp", *_ROLES, *of_prey])
-    field = (
-        read_prey(read_second_table(prey, of_prey, reading, alone=data is None), species.document)
-        if prey
-        else None
-    )
+    file: Source | InputTable | None = data
+    field = None
+    if prey:
+        file, plankton = read_two_tables(data, ["length", "temp", *_ROLES], prey, of_prey, reading)
+        field = read_prey(plankton, species.document)
     given = {"cruise": None, "length": length, "temp": temp, "availability": availability}
     given |= dict.fromkeys(("growth", "date"))
     if field and data is None:
         # With no file of larvae, each cruise gets a row, and --col is about the prey.
         given["cruise"], reading = text_column(field.cruises.names), replace(reading, columns={})
-    rows = Rows(data, reading.only(given), given, roles=_ROLES)
+    rows = Rows(file, reading.only(given) if prey else reading, given, roles=_ROLES)
     larvae = read_larvae(rows, species, field)
 
     ratio = species.budget.food_ratio(larvae.length_mm, larvae.temp_c, larvae.availability_per_d)
@@ -221,6 +224,11 @@ def food_ratio(
     table = rows.table("ratios", "Food available over food needed", larvae.inputs, results, settled, strict)
     notify(f"Short of food: {np.sum(ratio < 1):,} of {np.isfinite(ratio).sum():,}.")
     by_cruise = _cruises_table(larvae.length_mm, ratio, *cruises) if cruises else None
+    if by_cruise and rows.file and len(by_cruise) < len(rows.file):
+        for column in [one for one in count_columns(rows.file) if one.varies][:1]:
+            warn(
+                f"In the table of cruises every row has the same weight, whatever its {quoted(column.label)}."
+            )
     tables = [_with_brief_view(table, larvae, settled), by_prey, by_cruise]
     figure = partial(_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"])
     needs = {"prey": "--prey", "cruises": "a column called cruise"}

@@ -22,17 +22,19 @@ from gompertz_cli.analyses.fitting.sample import Sample, read_sample
 from gompertz_cli.analyses.fitting.saving import Saver
 from gompertz_cli.analyses.fitting.tables import FitTables
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.core.arrays import DEFAULT_SEED
+from gompertz_cli.core.arrays import DEFAULT_SEED, as_span
 from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings, find_parameter
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.core.stages import FERTILIZATION, event_words
 from gompertz_cli.errors import AnalysisError, InputError, choose, counted, listing, quoted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.typed_values import Measure, converted_for_file
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.row_notes import RowNotes
@@ -41,8 +43,20 @@ from gompertz_cli.results.table import Table
 MODELS = (*FITTABLE, FEEDING_MODEL)
 # Several pairs may share one option, as in m=2.7,beta=0.08.
 _BETWEEN_PAIRS = r",(?=\s*[A-Za-z])"
-_Values = Annotated[dict[str, float] | None, arg.pairs(arg.number, "beta=0.0786", _BETWEEN_PAIRS)]
-_Bounds = Annotated[dict[str, tuple[float, float]] | None, arg.pairs(arg.span, "alpha=0:1", _BETWEEN_PAIRS)]
+_Values = Annotated[dict[str, Measure] | None, arg.pairs(arg.measure, "beta=0.0786", _BETWEEN_PAIRS)]
+_Bounds = Annotated[
+    dict[str, tuple[Measure, Measure]] | None, arg.pairs(arg.span, "alpha=0:1", _BETWEEN_PAIRS)
+]
+
+
+_UNITS = {
+    "1/d": units.PER_TIME,
+    "d": units.TIME,
+    "h": units.TIME,
+    "mm": units.LENGTH,
+    "mg": units.MASS,
+    "°C": units.TEMPERATURE,
+}
 
 
 def _models(model: str | None, compare: list[str] | None, t_ref_c: float) -> list[Model]:
@@ -83,6 +97,16 @@ def _with_stages(models: Sequence[Model], sample: Sample) -> list[Model]:
         raise InputError(f"{sample.name}: {error}") from None
 
 
+def _converted(
+    models: Sequence[Model], sample: Sample, flag: str, name: str, typed: Sequence[Measure]
+) -> list[float]:
+    """Convert the values that were typed for a parameter to its own unit."""
+    own, time_unit = find_parameter(name, models, flag).unit, sample.file_units.get("d")
+    of_file = {**sample.file_units, "h": time_unit, "1/d": time_unit and time_unit.inverse}.get(own)
+    known = _UNITS.get(own, {})
+    return converted_for_file(typed, known, f"{flag} {name}", of_file, known.get(own))
+
+
 def _announce(model: Model, sample: Sample) -> None:
     rows = counted(len(sample.data), "row")
     if model.timed is None:
@@ -114,9 +138,9 @@ def fit(
     start: _Values = None,
     error: Annotated[str | None, arg.Choice(ERROR_SCALES)] = None,
     weights: arg.Text = None,
-    by: arg.Text = None,
+    by: arg.Headers = None,
     share: arg.Names = None,
-    t_ref: Annotated[float, arg.number] = DEFAULT_T_REF_C,
+    t_ref: Annotated[float, arg.Quantity(units.TEMPERATURE)] = DEFAULT_T_REF_C,
     max_iterations: Annotated[int, arg.bounded(1, whole=True)] = 1000,
     params: Annotated[Source | None, arg.parameter_file(FEEDING_SET)] = None,
     ci: Annotated[str | None, arg.Choice(INTERVAL_METHODS)] = None,
@@ -125,10 +149,12 @@ def fit(
     seed: arg.Seed = DEFAULT_SEED,
     temp: arg.Number = None,
     origin: arg.Origin = None,
+    stage: arg.Text = None,
     bias_correction: arg.Switch = False,
     strict: arg.Switch = False,
     stages: arg.OptionalGrowthParams = None,
-    hatch_length: arg.Number = None,
+    hatch_length: arg.Measured = None,
+    days_from_spawning: arg.Days = None,
     reading: arg.Reading,
 ) -> Result:
     """Fit a model to data by least squares, with no starting values.
@@ -145,7 +171,7 @@ def fit(
     compare : list of str, optional
         Models to rank by AICc. Without `model`, the best of them is reported.
     fix : dict, optional
-        Parameters to hold at these values.
+        Parameters to hold at these values. A value may have a unit, as in ``{"k": "0.25/y"}``.
     bound : dict, optional
         A pair (low, high) for each parameter to keep in a range, with None for an open end.
     start : dict, optional
@@ -154,8 +180,8 @@ def fit(
         "log" for log-normal error, the default for lengths, weights and times, or "additive".
     weights : str, optional
         A column of weights, such as the number of larvae behind each mean.
-    by : str, optional
-        A column that groups the rows. Each group is fitted, and the groups are compared.
+    by : str or list, optional
+        The columns that group the rows. Each group is fitted, and the groups are compared.
     share : list of str, optional
         With `by`, the parameters that all groups have in common.
     t_ref : float, optional
@@ -176,6 +202,8 @@ def fit(
         The temperature in °C, if the data have no column for it.
     origin : str, optional
         The event that the ages count from: "fertilization" (the default), "hatch" or "first-feeding".
+    stage : str, optional
+        The stage that was timed, such as "hatch", if the data do not say.
     bias_correction : bool, optional
         Give fitted means, and not medians, in the table of residuals.
     strict : bool, optional
@@ -184,6 +212,8 @@ def fit(
         Stage times to join to the fitted set.
     hatch_length : float, optional
         The length at hatch in mm, so that the fitted set knows when that is.
+    days_from_spawning : float, optional
+        The days from spawning to the `origin`, so that the fitted set can give spawning dates.
 
     Returns
     -------
@@ -213,6 +243,7 @@ def fit(
     species = load_feeding_set(params or arg.JAPANESE_ANCHOVY) if model == FEEDING_MODEL else None
     if species:
         unused = arg.flags_given(origin=origin, stages=stages, hatch_length=hatch_length, compare=compare)
+        unused += arg.flags_given(days_from_spawning=days_from_spawning)
         unused += arg.flags_given(t_ref=t_ref != DEFAULT_T_REF_C)
         if unused:
             raise InputError(f"bioenergetics has no use for {listing(unused, 'or')}. Leave that out.")
@@ -234,11 +265,29 @@ def fit(
     )
 
     sample = read_sample(
-        data, reading, models, error=error, temp=temp, origin=origin, by=by, weights=weights, strict=strict
+        data,
+        reading,
+        models,
+        error=error,
+        temp=temp,
+        origin=origin,
+        stage=stage,
+        by=by,
+        weights=weights,
+        strict=strict,
     )
     # Each stage in the data brings a parameter, so the names can only be checked now.
     staged = _with_stages(models, sample)
-    settings = Settings(error, fix or {}, start or {}, bound or {}, seed, max_iterations)
+    convert = partial(_converted, staged, sample)
+    fixed, starts = (
+        {name: convert(flag, name, [value])[0] for name, value in (given or {}).items()}
+        for flag, given in (("--fix", fix), ("--start", start))
+    )
+    bounds = {
+        name: as_span(convert("--bound", name, ends), f"--bound {name}")
+        for name, ends in (bound or {}).items()
+    }
+    settings = Settings(error, fixed, starts, bounds, seed, max_iterations)
     settings = settings.checked_for(staged, ("--fix", "--start", "--bound"))
     shared = (
         [find_parameter(name.strip(), staged, "--share").name for name in ",".join(share).split(",")]
@@ -267,11 +316,15 @@ def fit(
         report.comparison(candidates),
         None if by is None else Deferred("differences", report.differences),
     ]
-    saver = Saver(sample, origin, weights, hatch_length, stages, species)
+    hatch_mm = (
+        hatch_length
+        and converted_for_file([hatch_length], units.LENGTH, "--hatch-length", sample.file_units.get("mm"))[0]
+    )
+    saver = Saver(sample, origin, weights, hatch_mm, days_from_spawning, stages, species)
     saved = dict.fromkeys(sample.groups) | {group.label: saver.saved(group) for group in chosen.groups}
     parameters = {"model": chosen.model.name, "t_ref_c": chosen.model.t_ref_c, "error": error}
     held = {"fixed": settings.fixed, "bounds": settings.bounds, "shared": shared, "weights": weights}
     meta = {"parameters": parameters | held, "seed": seed, "origin": origin if chosen.model.timed else None}
     meta |= {"intervals": intervals.name, "level": level}
-    figure = partial(fit_figure, chosen, os.path.basename(data.name), origin, level, by or "")
+    figure = partial(fit_figure, chosen, os.path.basename(data.name), origin, level, ", ".join(by or ()))
     return Result(tables, meta, figure, needs={"differences": "--by"}, saved=saved)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE
@@ -14,18 +13,20 @@ from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import is_missing, looks_numeric
+from gompertz_cli.inputs.cells import is_missing, numbered
 from gompertz_cli.inputs.checks import (
     CODE,
     IMPOSSIBLE,
     MISSING,
     NOT_A_NUMBER,
+    PLUS_GROUP,
     Sign,
     check_column,
     refuse_rows,
 )
 from gompertz_cli.inputs.feeding import feeding_roles
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
+from gompertz_cli.inputs.groups import group_columns, group_rows
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table
@@ -33,6 +34,7 @@ from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.unused_columns import check_taxa, count_columns, ignore_flag, varies_within
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import text_column
 
@@ -41,6 +43,8 @@ _USUAL_MM = (0.8, 1500.0)
 _PER_BODY = {role.name: role for role in (feeding_roles.GROWTH, feeding_roles.AVAILABILITY)}
 # Other ways to supply a covariate, for the message that it is missing.
 _OTHERWISE = {"temp": ", or give one value with --temp", "availability": ", or fit the output of food-ratio"}
+# A ball of water weighs this much for each cubic mm of its length.
+_DENSEST_MG_MM3 = 0.53
 _WEIGHT = Role("weights", "weight", "")
 
 
@@ -48,7 +52,8 @@ _WEIGHT = Role("weights", "weight", "")
 class Sample:
     """The data to fit.
 
-    `groups` maps each label to its rows, and has one empty label if there are no groups.
+    `groups` maps each label to its rows, and has one empty label if there are no groups. `file_units` has the
+    file's unit in place of each standard one, such as years for `d`.
     """
 
     source: Source
@@ -59,6 +64,7 @@ class Sample:
     origin: str | None
     left_out: int
     y_unit: Unit
+    file_units: dict[str, Unit]
 
 
 class _Reader:
@@ -76,20 +82,35 @@ class _Reader:
             )
             self.usable &= ~rows
 
-    def labels(self, column: Column, as_stages: bool) -> Labels:
-        texts = column.cells.tolist()
-        names = {text: stage_name(text) if as_stages else text for text in set(texts)}
-        # A treatment may well be called "none".
-        names |= {text: "" for text in names if is_missing(text) and (as_stages or text.lower() != "none")}
-        labels = text_column(map(names.__getitem__, texts))
+    def stages(self, column: Column) -> Labels:
+        texts, which = numbered(column.cells)
+        labels = text_column("" if is_missing(text) else stage_name(text) for text in texts)[which]
         self.leave_out(labels == "", f"no value in {quoted(column.label)}")
         return labels
 
+    def groups(self, columns: Sequence[Column]) -> dict[str, Indices]:
+        """Return each group's places among the usable rows. Read the groups last, when those are known."""
+        if not columns:
+            return {"": np.arange(self.usable.sum())}
+        groups, unlabelled = group_rows(self.table, columns, self.usable)
+        self.leave_out(unlabelled, f"no value in {listing((quoted(one.label) for one in columns), 'or')}")
+        place = np.cumsum(self.usable) - 1
+        return {label: place[rows] for label, rows in groups.items()}
+
     def numbers(self, column: Column, role: Role, sign: Sign, noun: str | None = None) -> Floats:
         found = check_column(
-            self.table, column, role, noun, sign=sign, expected=_USUAL_MM if role.name == "length" else None
+            self.table,
+            column,
+            role,
+            noun,
+            sign=sign,
+            expected=_USUAL_MM if role.name == "length" else None,
+            plus_groups=True,
         )
         found.stop_at(NOT_A_NUMBER)
+        self.leave_out(
+            found.rows(PLUS_GROUP), f"a plus group, which has no single value, in {quoted(column.label)}"
+        )
         self.leave_out(found.rows(MISSING), f"no value in {quoted(column.label)}")
         code = "".join(column.cells[found.rows(CODE)][:1].tolist())
         self.leave_out(
@@ -116,11 +137,13 @@ class _Reader:
             warn(f"{name}: left out {left_out:,} of {counted(len(self.table), 'row')}: {reasons}.")
 
 
-def _stages(reader: _Reader, time_column: Column) -> Labels | None:
-    """Read each row's stage, from its own column or from a header such as `days_to_hatch`."""
+def _stages(reader: _Reader, time_column: Column, named: str | None) -> Labels | None:
+    """Read each row's stage, from its own column, from --stage or from a header such as `days_to_hatch`."""
     table = reader.table
     if column := table.find("stage"):
-        stages = reader.labels(column, as_stages=True)
+        if named is not None:
+            raise InputError(f"--stage: {table.name} has its own stages. To fit one, use --where.")
+        stages = reader.stages(column)
         counts = Counter(stages[reader.usable].tolist())
         lone = [name for name, count in counts.items() if count == 1]
         if 0 < len(lone) <= len(counts) / 2:
@@ -131,44 +154,14 @@ def _stages(reader: _Reader, time_column: Column) -> Labels | None:
                 "it exactly. Check the spelling."
             )
         return stages
-    if event := roles.header_event(time_column.header):
+    if event := stage_name(named or "") or roles.header_event(time_column.header):
         return np.full(len(table), event, dtype=object)
     notify(
-        f"{table.name} has no stage column, so its rows are taken as one stage. --col stage=HEADER names "
-        "one.",
+        f"{table.name} has no stage column, so its rows are taken as one stage. Name the stage, as in "
+        "--stage hatch, or its column, with --col stage=HEADER.",
         warning=len(table.columns) > 2,
     )
     return None
-
-
-def _groups(reader: _Reader, column: Column, labels: Labels) -> dict[str, Indices]:
-    """Return the rows of each group, in the order of the file, or by value if the labels are numbers."""
-    names = list(dict.fromkeys(labels.tolist()))
-    if len(names) > limits.GROUPS:
-        raise InputError(
-            f"--by: {quoted(column.label)} has {len(names):,} groups, and the limit is {limits.GROUPS:,}."
-        )
-    keys: dict[str, object] = {name: name for name in names}
-    if all(
-        looks_numeric(name) and name.count(",") + name.count(".") < 2 and name.isascii() for name in names
-    ):
-        names.sort(key=lambda name: float(name.replace(",", ".")))
-        # 16 and 16.0 are one temperature, though 07 and 7 may be two tanks.
-        if any(role.units and roles.match(column.header, role) for role in ROLES.values()):
-            keys = {name: float(name.replace(",", ".")) for name in names}
-    first: dict[object, str] = {}
-    for name in names:
-        first.setdefault(keys[name], name)
-    alike = [
-        name for name in first.values() if sum(name.lower() == other.lower() for other in first.values()) > 1
-    ]
-    if alike:
-        warn(
-            f"{reader.table.name}: the groups {listing(map(quoted, alike))} differ only in case, and are "
-            "fitted apart."
-        )
-    merged = text_column(first[keys[label]] for label in labels.tolist())
-    return {name: np.flatnonzero(merged == name) for name in first.values()}
 
 
 def _spread_column(table: InputTable) -> Floats | None:
@@ -185,16 +178,39 @@ def _spread_column(table: InputTable) -> Floats | None:
         return None
 
 
-def _notice_ignored_temperature(table: InputTable, model: Model, by: Column | None) -> None:
+def _check_unused(reader: _Reader, model: Model, data: Data, group: Indices, weighted: bool) -> None:
+    """Say where a column that the model does not read would change the fit."""
+    table, usable = reader.table, reader.usable
+    check_taxa(table, group, can_group=True)
+    if TEMPERATURE in model.optional and data.temp_c is None:
+        for column in [one for one in table.candidates("temp") if varies_within(one, group)][:1]:
+            warn(
+                f"The model {model.name} ignores the column {quoted(column.label)}. To use it, add --by "
+                f"{quoted(column.label)} or choose a model with temperature."
+            )
+    counts = [] if weighted else [column for column in count_columns(table) if column.varies]
+    times = [*zip(group[usable], data.x, data.y, strict=True)] if counts and data.stage is not None else []
     if (
-        len(found := table.candidates("temp")) == 1
-        and found[0] is not by
-        and len(np.unique(found[0].cells)) > 1
+        times
+        and data.stage is not None
+        and len(set(times)) < 0.8 * len({*zip(times, data.stage, strict=True)})
     ):
-        label = quoted(found[0].label)
-        notify(
-            f"The model {model.name} ignores the column {label}. To use it, add --by {label} or choose a "
-            "model with temperature."
+        raise table.column_error(
+            counts[0],
+            "these look like stage frequencies: the eggs in each stage at fixed times. The model "
+            f"{model.name} needs the time at which each stage is reached. To fit the mean time at which each "
+            f"was seen, add --weights {quoted(counts[0].label, 200)}.",
+        )
+    if counts:
+        warn(
+            f"{table.name}: every row has the same weight, whatever its {quoted(counts[0].label)}. Add "
+            f"--weights {quoted(counts[0].label, 200)} to weight by it, or {ignore_flag(counts[:1])} to "
+            "leave it so."
+        )
+    if model.y.role == "weight" and np.median(data.y / data.x**3) > _DENSEST_MG_MM3:
+        warn(
+            f"{table.name}: no fish is as heavy for its length as these. Check the units, as in --unit "
+            "weight=ug."
         )
 
 
@@ -206,7 +222,8 @@ def read_sample(
     error: str,
     temp: float | None,
     origin: str | None,
-    by: str | None,
+    stage: str | None,
+    by: Sequence[str] | None,
     weights: str | None,
     strict: bool,
 ) -> Sample:
@@ -240,21 +257,18 @@ def read_sample(
                 table.require(one.role, _OTHERWISE.get(one.role, "")), role_of[one], one.sign
             )
     if STAGE in model.optional:
-        others[STAGE.field] = _stages(reader, columns[model.y])
+        others[STAGE.field] = _stages(reader, columns[model.y], stage)
+    elif stage is not None:
+        raise InputError(f"--stage: {model.name} is not a model of stage times. Leave it out.")
     if SD in model.optional:
         others[SD.field] = _spread_column(table)
 
-    by_column = None if by is None else table.named(by, "--by")
-    labels = (
-        reader.labels(by_column, bool(roles.match(by_column.header, ROLES["stage"]))) if by_column else None
-    )
     if weights is not None:
         # Weights are relative, so nothing in their header can scale them.
         column = replace(table.named(weights, "--weights"), header="", unit_text="")
         others["weights"] = row_weights = reader.numbers(column, _WEIGHT, "non-negative", "weight")
         reader.leave_out(row_weights == 0, "a weight of 0")
-    if TEMPERATURE in model.optional and TEMPERATURE not in covariates:
-        _notice_ignored_temperature(table, model, by_column)
+    groups = reader.groups(group_columns(table, by))
     if error == "log":
         advice = (
             f"log error needs a positive {model.y.role}. Correct it, leave the cell empty, or use --error "
@@ -272,13 +286,22 @@ def read_sample(
 
     keep = reader.usable
     data = Data(x, y, **others).take(keep)
-    groups = (
-        _groups(reader, by_column, labels[keep])
-        if by_column and labels is not None
-        else {"": np.arange(len(data))}
-    )
+    # A row that is left out is a group of its own, so that it mixes with no other.
+    group, kept = len(groups) + np.arange(len(table)), np.flatnonzero(keep)
+    for at, rows in enumerate(groups.values()):
+        group[kept[rows]] = at
+    _check_unused(reader, model, data, group, weights is not None)
     stated = stated_origin(origin, columns[model.timed] if model.timed else None, table)
-    y_unit = table.numbers(columns[model.y], role_of[model.y]).unit
+    read = {one: table.numbers(column, role_of[one]).unit for one, column in columns.items()}
+    file_units = {role_of[one].standard_unit.symbol: unit for one, unit in read.items()}
     return Sample(
-        source, table.name, data, table.row_numbers[keep], groups, stated, int((~keep).sum()), y_unit
+        source,
+        table.name,
+        data,
+        table.row_numbers[keep],
+        groups,
+        stated,
+        int((~keep).sum()),
+        read[model.y],
+        file_units,
     )

@@ -37,6 +37,7 @@ class Saver:
     origin: str
     weights: str | None
     hatch_length_mm: float | None
+    days_from_spawning: float | None
     stages: Source | None
     feeding_set: FeedingSet | None = None
 
@@ -44,7 +45,7 @@ class Saver:
         """Return the group's set. It is built when it is used, unless an argument has to be checked now."""
         name = f"the {group.block.model.name} fit"
         document = cache(partial(self._document, group, name))
-        if self.stages is not None or self.hatch_length_mm is not None:
+        if any(one is not None for one in (self.stages, self.hatch_length_mm, self.days_from_spawning)):
             document()
         return SavedSet(name, lambda own: yaml_text({**document(), "name": own}))
 
@@ -79,6 +80,8 @@ class Saver:
                     f"--hatch-length: the fitted curve never has the length {self.hatch_length_mm:g} mm."
                 )
             parameters = replace(parameters, stage_lengths_mm={HATCH: self.hatch_length_mm})
+        if self.days_from_spawning is not None:
+            parameters = parameters.spawned_earlier(self.days_from_spawning, "--days-from-spawning")
         record = {"n": fit.problem.n, "rss": fit.rss, "fixed": list(group.block.fixed)}
         record |= {"weights": self.weights, "data_sha256": self.sample.source.sha256}
         document = fitted_document(parameters, values, record)

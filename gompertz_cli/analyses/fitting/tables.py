@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.analyses.file_units import with_file_unit
 from gompertz_cli.analyses.fitting.groups import Group, IntervalMethod, ModelFits, explained
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Labels
@@ -84,8 +85,9 @@ class FitTables:
             for meaning in table.columns["meaning"]
             if meaning.startswith("age") and meaning.endswith("°C")
         )
-        return replace(
-            table, views=[replace(view, title=f"{title}; ages at {' or '.join(at)}" if at else title)]
+        view = replace(view, title=f"{title}; ages at {' or '.join(at)}" if at else title)
+        return with_file_unit(
+            replace(table, views=[view]), table.columns["unit"].tolist(), self.sample.file_units.get("d")
         )
 
     def _facts(self, group: Group) -> dict[str, float]:

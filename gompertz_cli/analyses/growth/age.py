@@ -30,6 +30,7 @@ from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
 from gompertz_cli.errors import InputError
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import notify
@@ -176,7 +177,8 @@ def age(
     level: arg.Level = 0.95,
     strict: arg.Switch = False,
     mortality: Annotated[float | Source | None, rate_or_result] = None,
-    bin_days: Annotated[int, arg.bounded(1, 10_000, whole=True)] = 1,
+    bin_days: Annotated[int, arg.Quantity(units.TIME, arg.bounded(1, 10_000, whole=True))] = 1,
+    days_from_spawning: arg.Days = None,
     water: Water,
     reading: arg.Reading,
 ) -> Result:
@@ -210,6 +212,8 @@ def age(
         Correct the spawning dates for mortality, given as z per day or as the result of `mortality`.
     bin_days : int, optional
         The days in each row of the table `spawning`.
+    days_from_spawning : float, optional
+        The days from spawning to the start of a set that begins at hatch or first feeding.
 
     Returns
     -------
@@ -227,13 +231,19 @@ def age(
     >>> gz.age(length=[5, 10], temp=16).tables["ages"]["estimated_age_d"].round(1)
     array([10.1, 20.7])
     """
-    growth = GrowthSet(params)
+    growth = GrowthSet(params, days_from_spawning)
     given = {"length": length, "stage": stage, "temp": temp, "date": date, "clock": None, "count": None}
     rows, series = read_rows(data, given, water, growth, reading)
     growth = growth.counting_from(origin)
+    how = (
+        f"Give the days from spawning to {event_words(growth.parameters.origin)}, as in "
+        "--days-from-spawning 5"
+    )
     if date is not None and not series:
         growth.require(
-            lambda p: {FERTILIZATION, HATCH} & set(p.development.events), "knows neither spawning nor hatch"
+            lambda p: {FERTILIZATION, HATCH} & set(p.development.events),
+            "knows neither spawning nor hatch",
+            f"{how}.",
         )
     observed, history = observe(growth, rows), thermal_history(rows, series, growth, ageing=True)
     if series and not history.from_capture:
@@ -262,12 +272,16 @@ def age(
     dates, date_notes = _dates(growth, history.calendar, ageing, limits) if history.calendar else ({}, [])
     notes += span_notes + interval_notes + date_notes
 
-    spawning = None
+    spawning, need = None, "a date of capture"
+    if not growth.dated_events:
+        need = f"a set that knows when spawning was, and {growth.name} has no spawning time. {how}"
+        if rows.file and rows.file.candidates("date"):
+            notify(f"Spawning dates need {need}.")
     if history.calendar and history.from_capture and growth.dated_events:
         spawning = spawning_dates(rows, aged, growth, history.calendar, ageing, mortality, bin_days)
         notes += spawning.notes
     elif mortality is not None or bin_days != 1:
-        raise InputError("--mortality and --bin-days are for spawning dates, which need a date of capture.")
+        raise InputError(f"--mortality and --bin-days are for spawning dates, which need {need}.")
 
     title = f"Age in days from {event_words(growth.origin)}"
     inputs, settled = {**observed.inputs, **history.inputs, **DATING}, RowNotes(rows.size, notes)
@@ -279,4 +293,4 @@ def age(
         return Figure(f"Estimated ages: {growth.name}", panels)
 
     tables = [table, spawning.table() if spawning else None]
-    return Result(tables, growth.meta() | {"level": level}, figure, needs={"spawning": "a date of capture"})
+    return Result(tables, growth.meta() | {"level": level}, figure, needs={"spawning": need})

@@ -9,7 +9,8 @@ from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.read_options import ReadOptions, parse_list, water_temperatures_c
+from gompertz_cli.inputs.read_options import ReadOptions, water_temperatures_c
+from gompertz_cli.inputs.typed_values import parse_list
 from gompertz_cli.results.row_notes import RowNotes
 from gompertz_cli.results.table import text_column
 

@@ -16,7 +16,7 @@ from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.read_options import check_grid
+from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, answered, refusal

@@ -29,13 +29,15 @@ _BLOCK_ROWS = 10_000
 class GrowthSet:
     """A growth set, with the `origin` that an analysis counts its ages from."""
 
-    def __init__(self, source: Source | str) -> None:
+    def __init__(self, source: Source | str, days_from_spawning: float | None = None) -> None:
         file = read_parameters(source)
         self.parameters, self._builtin, self._stated_values = (
             file.parameters,
             file.source.builtin,
             file.document.parameters,
         )
+        if days_from_spawning is not None:
+            self.parameters = self.parameters.spawned_earlier(days_from_spawning, "--days-from-spawning")
         self.name, self.development = self.parameters.name, self.parameters.development
         self.origin, self.typical_temp_c = self.parameters.origin, self.parameters.typical_temp_c
 
@@ -50,12 +52,10 @@ class GrowthSet:
         return [name for name in builtin_names() if can(load_parameters(name))]
 
     def require(self, can: Callable[[ParameterSet], object], lack: str, advice: str = "") -> None:
-        """Stop unless the set can answer, and name built-in sets that can, of the same species if
-        possible.
-        """
+        """Stop unless the set can answer. For a built-in set, name others that can, of its species if any."""
         if can(self.parameters):
             return
-        able = self._able(can)
+        able = self._able(can) if self._builtin else []
         same_species = [name for name in able if name.split("-")[0] == self.name.split("-")[0]]
         named = same_species[:3] or able[:1]
         others = (
@@ -70,7 +70,9 @@ class GrowthSet:
 
     def require_event(self, event: str, purpose: str) -> None:
         advice = ""
-        if not self._builtin:
+        if event == FERTILIZATION and not self._builtin:
+            advice = "Give the days from spawning to that, with the key days_from_spawning in the file."
+        elif not self._builtin:
             by_length = (event, self.parameters.origin) == (HATCH, FERTILIZATION)
             how = "--hatch-length or --stages" if by_length else "--stages"
             advice = (
@@ -99,7 +101,7 @@ class GrowthSet:
         return settled
 
     def warn_temperature_ignored(self) -> None:
-        warn(f"{self.name} does not depend on temperature, so --temp changes nothing. The set anchovy does.")
+        warn(f"{self.name} does not depend on temperature, so --temp changes nothing.")
 
     def expected(self, key: str) -> tuple[float, float] | None:
         """Return a generous range of `length_mm` or `age_d`, for spotting values in the wrong unit."""
@@ -184,9 +186,12 @@ class GrowthSet:
         wanted = next(filter(None, names), "")
         # When no row can be answered and another set knows the stage, it is the set that is wrong.
         if wanted and not any(moments) and np.all(rows) and self._able(lambda p: p.development.stage(wanted)):
-            self.require(
-                lambda p: p.development.stage(wanted), f"does not say when stage {quoted(wanted)} is reached"
-            )
+            own = self.stage_names()
+            advice = f"It has only {listing(map(quoted, own), most=15)}." if own else "It has no stages."
+            if len(own) == 1 and self.parameters.model.has_stages and not self._builtin:
+                advice += f" If that is {wanted}, fit it again with --stage {quoted(wanted)}."
+            lack = f"does not say when stage {quoted(wanted)} is reached"
+            self.require(lambda p: p.development.stage(wanted), lack, advice)
         known, notes = listing(self.stage_names(), most=15) or "none", []
         unknown = [at for at, moment in enumerate(moments) if moment is None]
         for at in unknown[:20]:

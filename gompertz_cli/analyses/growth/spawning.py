@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import bounded, data
+from gompertz_cli.analyses.arguments import Quantity, bounded, data
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.thermal_history import Calendar
 from gompertz_cli.analyses.rows import Rows
@@ -14,9 +14,10 @@ from gompertz_cli.core.ageing import Ageing
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import looks_numeric
-from gompertz_cli.inputs.read_options import check_grid
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.typed_values import as_measure, check_grid
 from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, remark
@@ -28,9 +29,13 @@ _DOMINANT_SHARE = 0.2
 
 def rate_or_result(value: Any, flag: str) -> float | Source:
     """Check a mortality that is given as z per day, or as the output of `mortality`."""
-    typed = isinstance(value, str) and looks_numeric(value) and not os.path.exists(value)
+    typed = (
+        isinstance(value, str) and (looks_numeric(value) or as_measure(value)) and not os.path.exists(value)
+    )
     return (
-        bounded(0)(value, flag) if typed or isinstance(value, int | float | np.number) else data(value, flag)
+        Quantity(units.PER_TIME, bounded(0))(value, flag)
+        if typed or isinstance(value, int | float | np.number)
+        else data(value, flag)
     )
 
 

@@ -30,7 +30,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undef
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, event_words
 from gompertz_cli.core.thermal import ConstantHistory
-from gompertz_cli.inputs.read_options import check_grid
+from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered

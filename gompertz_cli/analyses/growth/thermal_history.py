@@ -13,6 +13,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.core.thermal import ConstantHistory, History, SeriesHistory, epoch_days
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import COUNT, ROLES, STATION, Role
@@ -105,7 +106,7 @@ class WaterArguments(NamedTuple):
     temp_series: arg.OptionalData = None
     start_date: arg.Dates = None
     station: arg.Names = None
-    max_gap: Annotated[float | None, arg.bounded(0.01)] = None
+    max_gap: Annotated[float | None, arg.Quantity(units.TIME, arg.bounded(0.01))] = None
 
 
 Water = Annotated[WaterArguments, arg.Keywords(WaterArguments)]
@@ -126,7 +127,7 @@ def read_rows(
         return Rows(data, reading, {**given, START: water.start_date}, origin, _ROLES), None
 
     # These load only when they are needed, as the reader does.
-    from gompertz_cli.inputs.reader import read_second_table
+    from gompertz_cli.inputs.reader import read_two_tables
     from gompertz_cli.inputs.temperature_series import SERIES_ROLES, read_series
 
     if given.get("temp") is not None:
@@ -136,10 +137,10 @@ def read_rows(
         "does not depend on temperature, so it cannot follow a series",
     )
     own = {name: values for name, values in given.items() if name != "temp"} | {"date": given.get("date")}
-    reading.checked_for([*(name for name in own if name in ROLES), *_ROLES, *SERIES_ROLES])
-    series = read_series(
-        read_second_table(water.temp_series, SERIES_ROLES, reading, alone=data is None), water.max_gap
-    )
+    of_rows: list[str | Role] = [*(name for name in own if name in ROLES), *_ROLES]
+    reading.checked_for([*of_rows, *SERIES_ROLES])
+    file, readings = read_two_tables(data, of_rows, water.temp_series, SERIES_ROLES, reading)
+    series = read_series(readings, water.max_gap)
     if water.station is not None and not series.stations:
         raise InputError(f"--station: {series.name} has no column called station.")
     stations = water.station or (series.stations if data is None and len(series.stations) > 1 else None)
@@ -147,7 +148,7 @@ def read_rows(
     own |= {FERTILIZATION: None, HATCH: None}
     of_series = [role.name for role in SERIES_ROLES]
     rows = Rows(
-        data, reading.only(name for name in own if data or name not in of_series), own, origin, _ROLES
+        file, reading.only(name for name in own if data or name not in of_series), own, origin, _ROLES
     )
     if rows.file and (unused := rows.file.candidates("temp")):
         notify(

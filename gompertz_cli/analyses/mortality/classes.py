@@ -193,8 +193,9 @@ def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> f
     if not len(known_c) or np.ptp(known_c) > 1e-9:
         span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
         raise InputError(
-            f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, or "
-            "give this command the output of age, with a row for each larva and no counts."
+            f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, "
+            f"or take each in turn with --by {quoted(column.label, 200)}. Or give this command the output "
+            "of age, with a row for each larva and no counts."
         )
     return float(known_c[0])
 

@@ -1,11 +1,12 @@
 """The rate at which larvae die, from their numbers by length or age."""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.mortality.classes import (
@@ -19,13 +20,14 @@ from gompertz_cli.analyses.mortality.classes import (
 )
 from gompertz_cli.analyses.mortality.tables import (
     comparison_table,
+    differences_table,
     parameters_table,
     production_by_class,
     production_figure,
 )
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import ClassKeywords, ReliabilityKeywords, class_ranges
-from gompertz_cli.core.arrays import Mask
+from gompertz_cli.core.arrays import Mask, as_span
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.mortality import (
     EXPONENTIAL,
@@ -36,23 +38,40 @@ from gompertz_cli.core.mortality import (
     MortalityModel,
     estimate_mortality,
 )
+from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
+from gompertz_cli.inputs.catches.classes import Binning, Classes, without_plus_groups
 from gompertz_cli.inputs.catches.curve_files import load_curves
+from gompertz_cli.inputs.catches.other_columns import refuse_classes_across
+from gompertz_cli.inputs.groups import group_tables
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.typed_values import Measure, bare_number_doubt, converted_for_file
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
-from gompertz_cli.results.row_notes import RowNotes, refusal
+from gompertz_cli.results.row_notes import Note, RowNotes, refusal
 from gompertz_cli.results.table import Line, Table, summary_table
 
 _OUTSIDE = "outside --range"
 
 
-_UNITS = {"length": "mm", "age": "d"}
+class _Method(NamedTuple):
+    """The arguments of `mortality` that hold for every group. `growth` is None if the classes are of age."""
+
+    role: str
+    growth: GrowthSet | None
+    temp: float | None
+    origin: str | None
+    selection: Selection | None
+    binning: Binning
+    rule: ReliabilityRule
+    range: tuple[Measure, Measure] | None
+    model: str
+    level: float
 
 
 def _role(table: InputTable, by_length: bool) -> str:
@@ -73,23 +92,35 @@ def _role(table: InputTable, by_length: bool) -> str:
     return "length"
 
 
-def _report_classes(name: str, abundance: Abundance, settled: RowNotes, unit: str) -> None:
-    notes, used = settled.column(), settled.answered
+def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, method: _Method) -> None:
+    notes, used, unit = settled.column(), settled.answered, abundance.classes.unit
+
+    def named(chosen: Mask) -> str:
+        return f"{class_ranges(unit.from_standard(abundance.classes.named), chosen)} {unit.suffix}"
+
     for reason in dict.fromkeys(notes[~used]):
-        notify(
-            f"Leaving out {class_ranges(abundance.classes.middle, ~used & (notes == reason))} {unit}: "
-            f"{reason}.",
-            warning=reason != _OUTSIDE,
-        )
+        notify(f"Leaving out {named(~used & (notes == reason))}: {reason}.", warning=reason != _OUTSIDE)
     for text in dict.fromkeys(notes[used & (notes != "")]):
-        warn(f"{class_ranges(abundance.classes.middle, used & (notes == text))} {unit}: {text}.")
+        warn(f"{named(used & (notes == text))}: {text}.")
     filled = int(np.count_nonzero(abundance.number[used]))
-    if used.sum() < 3 or filled < 2:
-        raise InputError(
-            f"{name}: too few classes are usable: {used.sum()}, with larvae in {filled}. A mortality rate "
-            "and its interval need 3, with larvae in 2. Try a narrower --bin, or see above why classes "
-            "were left out."
+    if used.sum() >= 3 and filled >= 2:
+        return
+    # Choosing rows often leaves a rare kind with two classes, and raw counts carry their own error.
+    if filled == 2 and abundance.known_variances and table.consulted:
+        warn(
+            "Two classes cannot show whether the curve fits, so the interval allows only for counting error."
         )
+        return
+    advice = "The messages above say why classes were left out." * (not used.all())
+    if method.range and _OUTSIDE in notes:
+        doubt = bare_number_doubt(method.range, "--range", table.roles[method.role].standard_unit, unit)
+        advice = doubt or f"Widen --range: the classes are {named(np.ones(len(used), bool))}."
+    elif len(set(table.require(method.role).cells.tolist())) > len(used):
+        advice = f"Try a narrower --bin. {advice}"
+    raise InputError(
+        f"{table.name}: too few classes are usable: {used.sum()}, with larvae in {filled}. A mortality rate "
+        f"and its interval need 3, with larvae in 2. {advice}".strip()
+    )
 
 
 def _report_errors(abundance: Abundance, fit: MortalityFit, role: str) -> None:
@@ -128,6 +159,59 @@ def _estimate(model: str, abundance: Abundance, ages: Ages, used: Mask, level: f
     )
 
 
+def _outside_range(table: InputTable, classes: Classes, method: _Method) -> list[Note]:
+    if method.range is None:
+        return []
+    ends = converted_for_file(method.range, table.roles[method.role].units, "--range", classes.unit)
+    low, high = as_span(ends, "--range")
+    return refusal((classes.named < low - 1e-7) | (classes.named > high + 1e-7), _OUTSIDE)
+
+
+def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityEstimate]:
+    role, growth, model, level = method.role, method.growth, method.model, method.level
+    table = without_plus_groups(table, role)
+    abundance = read_abundance(table, role, method.binning, method.selection, method.rule)
+    meta: dict[str, Any]
+    if growth:
+        temp_c = temperature_c(table, method.temp, growth)
+        ages, meta = ages_of_lengths(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
+    else:
+        ages = Ages(class_edges(table, abundance, role))
+        meta = {"origin": stated_origin(method.origin, table.find("age"), table)}
+    table.report_columns()
+    if not table.find("corrected"):
+        table.report_unused()
+
+    outside = _outside_range(table, abundance.classes, method)
+    notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *ages.notes])
+    _report_classes(table, abundance, notes, method)
+    found = {name: _estimate(name, abundance, ages, notes.answered, level) for name in MODELS}
+    fit, used = found[model].fit, notes.answered
+    _report_errors(abundance, fit, role)
+    if ages.moved:
+        notify("The intervals carry the error of the growth fit.")
+
+    production = production_by_class(abundance, ages, fit, used)
+    columns = {"length_mm": abundance.classes.middle} if role == "length" else {}
+    columns |= {**production._asdict(), "note": notes.column()}
+    lines = [
+        Line("classes", int(used.sum()), f"used, of {counted(len(used), 'row')} in production"),
+        Line("empty_classes", int(np.sum(abundance.number[used] == 0)), "among them"),
+        Line("dispersion", fit.dispersion, "scatter over variance; near 1 if the model holds"),
+    ]
+    tables = [
+        parameters_table(found[model], level, meta["origin"], None if growth else abundance.classes.unit),
+        Table("production", "Larvae per day of age", columns, decimals={"age_d": 2, "duration_d": 2}),
+        comparison_table([one.fit for one in found.values()], model, abundance.known_variances),
+        summary_table("Summary", lines),
+    ]
+    x_label = age_label(meta["origin"]) if meta["origin"] else "Age (days)"
+    figure = partial(production_figure, production, found, model, x_label, level)
+    return Result(
+        tables, meta | {"model": model, "level": level}, figure, needs={"differences": "--by"}
+    ), found[model]
+
+
 @analysis
 def mortality(
     data: arg.RequiredData,
@@ -135,7 +219,8 @@ def mortality(
     temp: arg.Number = None,
     model: Annotated[str, arg.Choice(MODELS)] = EXPONENTIAL,
     curves: arg.Curves = None,
-    range: Annotated[tuple[float, float] | None, arg.span] = None,
+    range: Annotated[tuple[Measure, Measure] | None, arg.span] = None,
+    by: arg.Headers = None,
     params: arg.OptionalGrowthParams = None,
     origin: arg.Origin = None,
     level: arg.Level = 0.95,
@@ -159,7 +244,9 @@ def mortality(
     curves : path or Result, optional
         The net's selectivity curves. They correct raw counts, and their error enters the intervals.
     range : tuple, optional
-        Use only the classes from (low, high) in mm or days, with None for an open end.
+        Use only the classes from (low, high) in mm or days, or as in ("2y", "6y"). None is an open end.
+    by : str or list, optional
+        The columns that group the rows. Each group is fitted, and their rates are compared.
     params : str, path or Result, optional
         The growth set that ages the lengths. The default is "anchovy".
     origin : str, optional
@@ -172,7 +259,7 @@ def mortality(
     -------
     Result
         The table `parameters` has z per day, or beta, and the initial production. The others are
-        `production`, `comparison` and `summary`.
+        `production`, `comparison`, `summary` and, with `by`, `differences`.
 
     References
     ----------
@@ -186,59 +273,23 @@ def mortality(
     array([0.693])
     """
     table = read_table(data, MORTALITY_ROLES, reading.checked_for(MORTALITY_ROLES))
+    refuse_classes_across(table)
     role = _role(table, by_length=bool(arg.flags_given(temp=temp, curves=curves, params=params)))
     if role == "age" and curves is not None:
         raise InputError(
             f"--curves corrects by length, and {table.name} is read by age. Give it a length column."
         )
+    if role == "age" and (temp is not None or params is not None):
+        warn(f"{table.name} has ages, so --temp and --params change nothing.")
     selection = None if curves is None else load_curves(curves)
-    abundance = read_abundance(table, role, binning, selection, rule)
-    meta: dict[str, Any]
-    if role == "length":
-        growth = GrowthSet(params or arg.ANCHOVY).counting_from(origin)
-        temp_c = temperature_c(table, temp, growth)
-        ages, meta = ages_of_lengths(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
-    else:
-        if temp is not None or params is not None:
-            warn(f"{table.name} has ages, so --temp and --params change nothing.")
-        ages, meta = (
-            Ages(class_edges(table, abundance, role)),
-            {"origin": stated_origin(origin, table.find("age"), table)},
-        )
-    table.report_columns()
-    if not table.find("corrected"):
-        table.report_unused()
+    growth = GrowthSet(params or arg.ANCHOVY).counting_from(origin) if role == "length" else None
+    method = _Method(role, growth, temp, origin, selection, binning, rule, range, model, level)
+    if by is None:
+        return _catch_curve(table, method)[0]
 
-    outside = (
-        refusal((abundance.classes.middle < range[0]) | (abundance.classes.middle > range[1]), _OUTSIDE)
-        if range
-        else []
-    )
-    notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *ages.notes])
-    _report_classes(table.name, abundance, notes, _UNITS[role])
-    found = {name: _estimate(name, abundance, ages, notes.answered, level) for name in MODELS}
-    fit, used = found[model].fit, notes.answered
-    _report_errors(abundance, fit, role)
-    if ages.moved:
-        notify("The intervals carry the error of the growth fit.")
-
-    production = production_by_class(abundance, ages, fit, used)
-    columns = {"length_mm": abundance.classes.middle} if role == "length" else {}
-    columns |= {**production._asdict(), "note": notes.column()}
-    lines = [
-        Line("classes", int(used.sum()), f"used, of {counted(len(used), 'row')} in production"),
-        Line("empty_classes", int(np.sum(abundance.number[used] == 0)), "among them"),
-        Line("dispersion", fit.dispersion, "scatter over variance; near 1 if the model holds"),
-    ]
-    tables = [
-        parameters_table(found[model], level, meta["origin"]),
-        Table("production", "Larvae per day of age", columns, decimals={"age_d": 2, "duration_d": 2}),
-        comparison_table([one.fit for one in found.values()], model, abundance.known_variances),
-        summary_table("Summary", lines),
-    ]
-    x_label = age_label(meta["origin"]) if meta["origin"] else "Age (days)"
-    return Result(
-        tables,
-        meta | {"model": model, "level": level},
-        partial(production_figure, production, found, model, x_label, level),
+    tables = group_tables(table, by)
+    found, failures = for_each_group(tables, lambda label: _catch_curve(tables[label], method))
+    results = {label: result for label, (result, _) in found.items()}
+    return combined(
+        tables, results, failures, [differences_table([estimate for _, estimate in found.values()])]
     )

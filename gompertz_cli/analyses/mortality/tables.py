@@ -5,19 +5,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.analyses.file_units import with_file_unit
 from gompertz_cli.analyses.mortality.classes import Abundance, Ages
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
-from gompertz_cli.core.mortality import EXPONENTIAL, MortalityEstimate, MortalityFit, compare_by_qaic
+from gompertz_cli.core.mortality import (
+    EXPONENTIAL,
+    MortalityEstimate,
+    MortalityFit,
+    compare_by_qaic,
+    compare_rates,
+)
 from gompertz_cli.core.stages import event_words
+from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table
 
 # A model is clearly the better when its QAIC is lower by this much.
 _CLEARLY = 4.0
+_UNITS = {"beta": "", "initial_age_d": "d"}
 
 
-def parameters_table(found: MortalityEstimate, level: float, origin: str | None) -> Table:
+def parameters_table(
+    found: MortalityEstimate, level: float, origin: str | None, age_unit: Unit | None
+) -> Table:
     model = found.fit.model
     if model.name == EXPONENTIAL:
         initial = found.production(np.zeros(1))[:, 0]
@@ -38,9 +49,25 @@ def parameters_table(found: MortalityEstimate, level: float, origin: str | None)
     title = f"{model.name.capitalize()} mortality, with {100 * level:g}% intervals"
     title += f"; ages from {event_words(origin)}" if origin else ""
     headers = ("parameter", "estimate", "se", "lower", "upper", "meaning", "origin")
-    return Table.from_rows(
+    table = Table.from_rows(
         "parameters", title, headers, [(*row, origin or "") for row in rows], implied=["origin"]
     )
+    return with_file_unit(table, [_UNITS.get(row[0], "1/d") for row in rows], age_unit)
+
+
+def differences_table(estimates: Sequence[MortalityEstimate]) -> Table:
+    rate, rows = "z" if estimates[0].fit.model.name == EXPONENTIAL else "beta", []
+    if len(estimates) > 1:
+        test = compare_rates(estimates)
+        rows.append(
+            (
+                rate,
+                *test,
+                "counting explains the scatter, so this is a chi-square test" * (test.df_within == np.inf),
+            )
+        )
+    headers = ("parameter", "f", "df_between", "df_within", "p_value", "note")
+    return Table.from_rows("differences", "Do the groups differ? (Welch's F test)", headers, rows)
 
 
 def comparison_table(fits: Sequence[MortalityFit], chosen: str, known_variances: bool) -> Table:

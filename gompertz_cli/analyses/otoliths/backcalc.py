@@ -17,6 +17,7 @@ from gompertz_cli.analyses.otoliths.histories import (
 )
 from gompertz_cli.analyses.otoliths.tables import cruises_table, fish_table, histories_figure, lengths_table
 from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.otoliths import ALLOMETRIC, DAHL_LEA, FRASER_LEE, LINEAR, METHODS
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, quoted
@@ -25,13 +26,18 @@ from gompertz_cli.inputs.checks import refuse_rows, unit_hint
 from gompertz_cli.inputs.dates import typed_date
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
-from gompertz_cli.inputs.feeding.otoliths import Otoliths
+from gompertz_cli.inputs.feeding.otoliths import EDGE, STARTS, Otoliths
 from gompertz_cli.inputs.feeding.prey import Cruises, read_cruises
-from gompertz_cli.inputs.feeding.ring_layout import MEASURES, read_readings
-from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.reader import read_second_table, read_table
+from gompertz_cli.inputs.feeding.ring_layout import MEASURES, check_stray_columns, read_readings
+from gompertz_cli.inputs.groups import group_columns, group_rows
+from gompertz_cli.inputs.read_options import ReadOptions, unit_named
+from gompertz_cli.inputs.reader import read_table, read_two_tables
+from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.typed_values import Measure, converted_for_file
+from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.unused_columns import check_taxa
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal, remark
@@ -40,8 +46,16 @@ from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal, re
 _FASTEST_MM_D = 5
 
 
-def _cruises(source: Source, read: ReadOptions) -> Cruises:
-    table = read_second_table(source, (CRUISE, CRUISE_DATE, "temp"), read)
+def _read(data: Source, cruises: Source | None, reading: ReadOptions) -> tuple[InputTable, InputTable | None]:
+    if cruises is None:
+        return read_table(data, OTOLITH_ROLES, reading.checked_for(OTOLITH_ROLES)), None
+    reading.checked_for([*OTOLITH_ROLES, CRUISE, "temp"])
+    table, by_cruise = read_two_tables(data, OTOLITH_ROLES, cruises, (CRUISE, CRUISE_DATE, "temp"), reading)
+    assert table is not None
+    return table, by_cruise
+
+
+def _cruises(table: InputTable) -> Cruises:
     column, cruises = table.require("date"), read_cruises(table)
     refuse_rows(
         table,
@@ -60,7 +74,14 @@ def _scale_warnings(table: InputTable, fish: Otoliths, found: Histories, species
         warn(f"The lengths at capture are mostly below {valid_mm[0]:g} mm. {hint}")
     if not found.rings.daily:
         return []
-    if np.sum(found.growth_mm_d > _FASTEST_MM_D) > np.isfinite(found.growth_mm_d).sum() / 2:
+    # A fish with only a few rings has no growth between them, but still has its length over its age.
+    lifelong_mm_d = np.where(
+        fish.numbered, fish.capture_mm / np.maximum(found.rings.age_d(fish.rings), 1), np.nan
+    )
+    if any(
+        np.sum(mm_d > _FASTEST_MM_D) > np.isfinite(mm_d).sum() / 2
+        for mm_d in (found.growth_mm_d, lifelong_mm_d)
+    ):
         warn(
             f"These fish would grow over {_FASTEST_MM_D} mm a day. If the rings are annuli, add --rings "
             "yearly."
@@ -70,6 +91,30 @@ def _scale_warnings(table: InputTable, fish: Otoliths, found: Histories, species
         "its last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
         "columns rings and core)",
     )
+
+
+def _intercept_lengths(table: InputTable, fish: Otoliths, typed: Measure | None) -> Floats | None:
+    """Return each fish's length at the intercept, from the argument or a column, or else None."""
+    if typed is None:
+        return (
+            fish.per_fish("intercept_length", "intercept length", True)
+            if table.find("intercept_length")
+            else None
+        )
+    table.warn_overridden("--intercept-length", "intercept_length")
+    column = table.assigned.get("length")
+    of_file = table.stated_unit(column, table.roles["length"]) if column else None
+    return np.full(fish.size, converted_for_file([typed], units.LENGTH, "--intercept-length", of_file)[0])
+
+
+def _radius(typed: Measure, of_rings: Unit) -> float:
+    """Return a typed radius in the unit of the rings."""
+    if typed.unit and not of_rings.symbol:
+        raise InputError(
+            "--intercept-radius: the rings state no unit. Give a bare number, or add --unit "
+            f"radius={typed.unit}."
+        )
+    return typed.converted(units.LENGTH, "--intercept-radius", of_rings)
 
 
 def _rings(yearly: bool, first_age_d: float | None, span: int | None, species: FeedingSet) -> Rings:
@@ -93,15 +138,18 @@ def backcalc(
     *,
     cruises: arg.OptionalData = None,
     date: arg.Dates = None,
+    length: Annotated[Measure | None, arg.positive_measure] = None,
     params: arg.FeedingParams = arg.JAPANESE_ANCHOVY,
     method: Annotated[str, arg.Choice(METHODS, lambda name: name.replace("_", "-"))] = ALLOMETRIC,
-    intercept_length: arg.Number = None,
-    intercept_radius: arg.Number = None,
-    by: arg.Text = None,
-    first_ring_age: Annotated[float | None, arg.bounded(0, 100_000)] = None,
+    intercept_length: arg.Measured = None,
+    intercept_radius: arg.Measured = None,
+    by: arg.Headers = None,
+    first_ring_age: arg.Days = None,
+    days_from_spawning: arg.Days = None,
     span: Annotated[int | None, arg.bounded(1, 100_000, whole=True)] = None,
     measure: Annotated[str | None, arg.Choice(MEASURES)] = None,
-    from_: Annotated[str | None, arg.Choice(("core", "edge"))] = None,
+    from_: Annotated[str | None, arg.Choice(STARTS)] = None,
+    last_rings: arg.Switch = False,
     rings: Annotated[str | None, arg.Choice(("daily", "yearly"))] = None,
     strict: arg.Switch = False,
     reading: arg.Reading,
@@ -117,24 +165,30 @@ def backcalc(
         The dates of cruises, to get each fish's length and growth on them.
     date : date, optional
         The date of capture, if the data have none.
+    length : float, optional
+        The length at capture in mm, if the data are of one fish and have none.
     params : str, path or Result, optional
         The feeding set that gives the species' intercept and its weight at length.
     method : str, optional
         "allometric" or "linear" through a biological intercept, "fraser-lee" or "dahl-lea".
     intercept_length : float, optional
-        The length in mm at the intercept. The default is the set's.
+        The length in mm at the intercept. The default is each fish's own, or else the set's.
     intercept_radius : float, optional
-        The radius at the intercept, in the unit of the data. The default is that of the first ring.
-    by : str, optional
-        A column of groups, each of which gets its own Fraser-Lee intercept.
+        The radius at the intercept, in the unit of the data. The default is that of ring 0, or else ring 1.
+    by : str or list, optional
+        The columns that group the fish. Each group gets its own Fraser-Lee intercept.
     first_ring_age : float, optional
         The age in days from hatch at the first ring. The default is the set's.
+    days_from_spawning : float, optional
+        The days from spawning to hatch, which give each fish a spawning date.
     span : int, optional
         The number of rings that growth is taken over. The default is the set's.
     measure : str, optional
         "radii" or "widths", if the headers do not say.
     from_ : str, optional
         "core", or "edge" if ring 1 is the last that formed.
+    last_rings : bool, optional
+        The rings are only the last few before capture, and their highest number is at the edge.
     rings : str, optional
         "daily" or "yearly".
     strict : bool, optional
@@ -161,36 +215,59 @@ def backcalc(
         raise InputError("--date takes one date. Give each fish its own in a column called date.")
     species = load_feeding_set(params)
     otolith = species.document.otolith
-    reading.checked_for([*OTOLITH_ROLES, CRUISE, "temp"])
-    table = read_table(data, OTOLITH_ROLES, reading.only(role.name for role in OTOLITH_ROLES))
+    table, cruise_table = _read(data, cruises, reading)
     species.announce()
     readings = read_readings(
         table, measure, otolith.first_ring_age_d if first_ring_age is None else first_ring_age
     )
     yearly = rings == "yearly" if rings else readings.says_annual
-    if yearly and biological and intercept_length is None and params.builtin:
+    has_own_length = intercept_length is not None or table.candidates("intercept_length")
+    if yearly and biological and not has_own_length and params.builtin:
         raise InputError(
             f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
-            "ring. Use --method fraser-lee or dahl-lea, or give --intercept-length and --intercept-radius."
+            "ring. Use --method fraser-lee or --method dahl-lea, or give --intercept-length and "
+            "--intercept-radius."
         )
-    from_edge = from_ == "edge" if from_ else readings.says_edge
-    fish = Otoliths(
-        table, readings, from_edge, dated=date is None, own_intercept=biological and intercept_radius is None
+    typed_unit = unit_named(reading.units["length"], ROLES["length"]) if "length" in reading.units else None
+    length_mm = length and (typed_unit or units.LENGTH["mm"]).to_standard(
+        length.converted(units.LENGTH, "--length", typed_unit)
     )
-    capture_day = fish.capture_day
-    if date is not None:
+    fish = Otoliths(table, readings, from_ or (EDGE if readings.says_edge else None), last_rings, length_mm)
+    if date is None:
+        capture_day = fish.capture_days()
+    else:
         table.warn_overridden("--date", "date")
         capture_day = np.full(
             fish.size, typed_date(date[0], "--date", reading.date_order)[0], "datetime64[D]"
         )
+    if days_from_spawning is not None and (capture_day is None or yearly):
+        raise InputError(
+            "--days-from-spawning gives spawning dates, which need daily rings and a date of capture."
+        )
 
+    columns = group_columns(table, by)
+    groups = group_rows(table, columns)[0] if columns else {"": np.arange(len(table))}
+    start_mm = None if method == DAHL_LEA else _intercept_lengths(table, fish, intercept_length)
     if biological:
-        start_mm = otolith.intercept_length_mm if intercept_length is None else intercept_length
-        intercepts = biological_intercepts(fish, method, start_mm, intercept_radius, readings.unit)
-    elif method == FRASER_LEE and intercept_length is None:
-        intercepts = fraser_lee_intercepts(table, fish, by)
+        if (
+            start_mm is None
+            and (readings.number == 0).any()
+            and intercept_radius is None
+            and fish.numbered.all()
+        ):
+            warn(
+                f"{species.name} gives the length at the first ring. If that at ring 0 differs, give "
+                "--intercept-length."
+            )
+        start_mm = np.full(fish.size, otolith.intercept_length_mm) if start_mm is None else start_mm
+        radius = intercept_radius and _radius(intercept_radius, readings.unit)
+        intercepts = biological_intercepts(fish, method, start_mm, radius, readings.unit)
+    elif method == FRASER_LEE and start_mm is None:
+        intercepts = fraser_lee_intercepts(table, fish, groups)
     else:
-        intercepts = Intercepts(np.zeros(fish.size), np.full(fish.size, intercept_length or 0.0), [])
+        intercepts = Intercepts(
+            np.zeros(fish.size), np.zeros(fish.size) if start_mm is None else start_mm, []
+        )
     notes = fish.notes + intercepts.notes
     notes += refusal(
         intercepts.length_mm >= fish.capture_mm, "the intercept length is not below its length at capture"
@@ -198,7 +275,10 @@ def backcalc(
     timing, exponent = _rings(yearly, first_ring_age, span, species), species.document.body.exponent
     found = histories(fish, answered(fish.size, notes), method, intercepts, timing, exponent, capture_day)
     table.report_columns()
+    check_stray_columns(table, readings)
     table.report_unused(readings.ring_columns)
+    if not columns and method != DAHL_LEA and "intercept_length" not in table.assigned:
+        check_taxa(table, can_group=method == FRASER_LEE and start_mm is None)
     by_fish = RowNotes(fish.size, notes + _scale_warnings(table, fish, found, species))
     by_fish.report(
         lambda one, _: f"{table.place(int(fish.fault_row[one]))}, fish {quoted(fish.names[one])}",
@@ -209,17 +289,17 @@ def backcalc(
     lengths, by_row = lengths_table(table, readings, fish, by_fish, found, species)
     tables = [
         lengths,
-        fish_table(fish, by_fish, found, intercepts, capture_day, readings.unit.to_standard(1.0)),
+        fish_table(
+            fish, by_fish, found, intercepts, capture_day, days_from_spawning, readings.unit.to_standard(1.0)
+        ),
     ]
-    if cruises is not None:
+    if cruise_table is not None:
         if capture_day is None or yearly:
             raise InputError(
                 f"--cruises needs daily rings and a date of capture. Add a date column to {table.name}, "
                 "or give --date."
             )
-        by_cruise, by_row = cruises_table(
-            fish, by_fish, found, _cruises(cruises, reading), capture_day, species
-        )
+        by_cruise, by_row = cruises_table(fish, by_fish, found, _cruises(cruise_table), capture_day, species)
         tables = [by_cruise, replace(lengths, shown=False), tables[1]]
     by_row.report_counts("row" if cruises else "ring", strict)
 

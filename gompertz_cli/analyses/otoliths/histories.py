@@ -1,11 +1,12 @@
 """Each fish's biological intercept, and its length, age and growth at every ring."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.otoliths import (
     ALLOMETRIC,
     allometric_mm,
@@ -13,8 +14,7 @@ from gompertz_cli.core.otoliths import (
     regression_intercept_mm,
     specific_growth_per_d,
 )
-from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import Unit
@@ -30,17 +30,14 @@ class Intercepts(NamedTuple):
     notes: list[Note]
 
 
-def fraser_lee_intercepts(table: InputTable, fish: Otoliths, by: str | None) -> Intercepts:
-    """Regress length on radius at capture, within each group of `by`."""
-    groups, which = numbered(
-        table.named(by, "--by").cells[fish.first_row].tolist() if by else [""] * fish.size
-    )
+def fraser_lee_intercepts(table: InputTable, fish: Otoliths, groups: Mapping[str, Indices]) -> Intercepts:
+    """Regress length on radius at capture, within each group. `groups` has the rows of the file in each."""
     intercept_mm = np.full(fish.size, np.nan)
-    for at, group in enumerate(groups):
-        own = (which == at) & fish.usable
+    for at, (group, rows) in enumerate(groups.items()):
+        own = np.isin(fish.first_row, rows) & fish.usable
         intercept_mm[own] = found = regression_intercept_mm(fish.capture_radius[own], fish.capture_mm[own])
         if np.isfinite(found) and at < 20:
-            of_group = f" of {quoted(group)}" if by else ""
+            of_group = f" of {quoted(group)}" if group else ""
             notify(f"The Fraser-Lee intercept{of_group} is {found:.7g} mm, from {own.sum()} fish.")
     if np.isnan(intercept_mm).all() and fish.usable.any():
         raise InputError(
@@ -52,24 +49,35 @@ def fraser_lee_intercepts(table: InputTable, fish: Otoliths, by: str | None) -> 
 
 
 def biological_intercepts(
-    fish: Otoliths, method: str, length_mm: float, radius: float | None, unit: Unit
+    fish: Otoliths, method: str, length_mm: Floats, radius: float | None, unit: Unit
 ) -> Intercepts:
-    """Put the intercept at the radius given, or else at each fish's own, or else at its first ring."""
-    if length_mm <= 0 or (radius is not None and (radius < 0 or (radius == 0 and method == ALLOMETRIC))):
+    """Put the intercept at the radius given, or else at each fish's own, at its ring 0 or at its ring 1."""
+    if (length_mm <= 0).all() or (
+        radius is not None and (radius < 0 or (radius == 0 and method == ALLOMETRIC))
+    ):
         raise InputError("--intercept-length and --intercept-radius must be above 0.")
-    if fish.intercept_radius is None:
-        radii = np.full(fish.size, unit.to_standard(radius))
-    else:
-        first = fish.at(np.arange(fish.size), np.ones(fish.size))
-        at_first = np.isnan(fish.intercept_radius) & (first >= 0) & fish.numbered
-        radii = np.where(at_first, fish.radius[first], fish.intercept_radius)
-    where = "the first ring" if radius is None else f"a radius of {radius:g}"
-    notify(f"The {method} biological intercept is {length_mm:g} mm at {where}.")
+    where = [] if radius is None else [f"a radius of {radius:g}"]
+    radii = (
+        fish.per_fish("intercept_radius", "intercept radius")
+        if radius is None
+        else np.full(fish.size, unit.to_standard(radius))
+    )
+    where += ["each fish's own radius"] * bool(radius is None and np.isfinite(radii).any())
+    # Ring 0 marks the intercept, such as the hatch check, unless it is just the centre.
+    for ring, name in ((0, "ring 0"), (1, "the first ring")):
+        at = fish.at(np.arange(fish.size), np.full(fish.size, ring))
+        taken = np.isnan(radii) & (at >= 0) & fish.numbered & (fish.radius[at] > 0)
+        radii, where = np.where(taken, fish.radius[at], radii), where + [name] * bool(taken.any())
+    length = f"{length_mm[0]:g} mm" if (length_mm == length_mm[0]).all() else "each fish's own length"
+    notify(
+        f"The {method} biological intercept is {length} at {listing(where, 'or') or 'the first ring'}.",
+        warning=len(where) > 1,
+    )
     notes = refusal(np.isnan(radii), "its first ring is not measured, so --intercept-radius is needed")
     notes += refusal(
         radii >= fish.capture_radius, "the intercept's radius is not below its radius at capture"
     )
-    return Intercepts(radii, np.full(fish.size, length_mm), notes)
+    return Intercepts(radii, length_mm, notes)
 
 
 class Rings(NamedTuple):

@@ -13,8 +13,8 @@ from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
 from gompertz_cli.inputs.feeding.prey import Cruises
 from gompertz_cli.inputs.feeding.ring_layout import Readings
-from gompertz_cli.inputs.read_options import check_grid
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.row_notes import Note, RowNotes, refusal, remark
 from gompertz_cli.results.table import Table, date_column, text_column
@@ -85,6 +85,7 @@ def fish_table(
     found: Histories,
     intercepts: Intercepts,
     capture_day: Labels | None,
+    days_from_spawning: float | None,
     scale: float,
 ) -> Table:
     rings = np.where(fish.numbered & by_fish.answered, fish.rings, np.nan)
@@ -96,6 +97,10 @@ def fish_table(
         hatch_day = capture_day - np.rint(age_d).astype("timedelta64[D]")
         columns |= {"date": date_column(capture_day), "hatch_date": date_column(hatch_day)}
     columns |= {"origin": text_column([HATCH] * fish.size), "note": by_fish.column()}
+    if capture_day is not None and days_from_spawning is not None:
+        columns["spawn_date"] = date_column(
+            capture_day - np.rint(age_d + days_from_spawning).astype("timedelta64[D]")
+        )
     return Table("fish", "Each fish at capture", columns, shown=False)
 
 

@@ -12,10 +12,11 @@ from gompertz_cli.core.population.scenarios import Population, too_short
 from gompertz_cli.errors import AnalysisError, InputError, choose, did_you_mean, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
 from gompertz_cli.inputs.population.life_tables import read_rates, stage_names
-from gompertz_cli.inputs.population.rate_columns import RateColumns
+from gompertz_cli.inputs.population.rate_columns import PER_PERIOD, PERIODS, RateColumns
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.typed_values import Measure
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line
 
@@ -88,9 +89,14 @@ def _rate_target(text: str, table: LifeTable, flag: str) -> tuple[Mask, str, int
     )
 
 
-def with_value(table: LifeTable, target: str, value: float) -> LifeTable:
+def with_value(table: LifeTable, target: str, typed: Measure) -> LifeTable:
     """Replace the rate that `target` names as `STAGE:RATE`."""
     stages, name, rate = _rate_target(target, table, "--set")
+    # A life table's year has 365 days, so it has units of its own.
+    known = {} if name == "survival" else PERIODS if rate == DURATION else PER_PERIOD
+    value = typed.converted(
+        known, "--set", known.get(table.step.name if rate == DURATION else f"/{table.step.name}")
+    )
     if value < 0 or (name == "survival" and value > 1) or (rate == DURATION and too_short(value)):
         allowed = {"survival": "from 0 to 1", "duration": f"one {table.step.name} or more"}.get(
             name, "0 or more"

@@ -12,10 +12,12 @@ from gompertz_cli.core.development import Moment
 from gompertz_cli.core.population.life_table import DURATION, LifeTable
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.population.life_tables import About
-from gompertz_cli.inputs.read_options import parse_number, water_temperatures_c
+from gompertz_cli.inputs.read_options import water_temperatures_c
 from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.typed_values import as_measure
+from gompertz_cli.inputs.units import find_unit
 from gompertz_cli.results.notices import notify, warn
 
 _EARLY_WORDS = {"egg", "eggs", "embryo", "embryos", "yolk", "yolksac"}
@@ -31,7 +33,7 @@ def _scaled_stages(asked: Conditions, about: About, stages: tuple[str, ...]) -> 
 
 def _moment(growth: GrowthSet, text: str) -> Moment:
     """Return one end of a duration. A number is a length in mm, and anything else is a stage or an event."""
-    if not looks_numeric(text):
+    if (typed := as_measure(text)) is None or (typed.unit and not find_unit(typed.unit, units.LENGTH)):
         if (moment := growth.development.stage(text)) is None:
             known = listing([growth.parameters.origin, *growth.stage_names()], most=20)
             raise InputError(
@@ -41,7 +43,7 @@ def _moment(growth: GrowthSet, text: str) -> Moment:
         return moment
     growth.require_curve()
     moment, valid_mm = (
-        growth.development.at_length(length_mm := parse_number(text, "--duration")),
+        growth.development.at_length(length_mm := typed.converted(units.LENGTH, "--duration")),
         growth.parameters.valid.get("length_mm"),
     )
     if np.isnan(moment.thermal_d):

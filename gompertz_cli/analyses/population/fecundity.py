@@ -8,21 +8,25 @@ import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.core.arrays import Floats, Mask
+from gompertz_cli.core.arrays import Floats, Mask, as_span
 from gompertz_cli.core.population import schedule
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.population.schedules import (
     GRAMS,
     SCHEDULE_ROLES,
+    YEARS,
     read_ages_y,
     read_shares,
     read_spawns_per_y,
     read_survivors,
+    with_plus_group,
 )
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.unused_columns import check_taxa
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.result import Result
@@ -34,7 +38,8 @@ def _ages(value: Any, flag: str) -> tuple[float, float]:
     if isinstance(value, str):
         value = re.sub(r"[+-]", ":", value, count=1)
     single = not isinstance(value, list | tuple) and ":" not in str(value)
-    return arg.span([arg.number(value, flag)] * 2 if single else value, flag)
+    ends = arg.span([value] * 2 if single else value, flag)
+    return as_span([round(end.converted(units.TIME, flag, YEARS), 10) for end in ends], flag)
 
 
 def _batches(table: InputTable, eggs_per_g: float | None, intercept: float, spawning: Mask) -> Floats:
@@ -82,7 +87,9 @@ def fecundity(
     ] = None,
     eggs_per_g: Annotated[float | None, arg.bounded(0, above=True)] = None,
     batch_intercept: Annotated[float, arg.number] = 0,
-    mortality: Annotated[float | None, arg.bounded(0)] = None,
+    mortality: Annotated[
+        float | None, arg.Quantity(units.PER_TIME, arg.bounded(0), units.PER_TIME["/y"])
+    ] = None,
     female_share: Annotated[float, arg.bounded(0, 1, above=True)] = 0.5,
     census_survival: Annotated[float, arg.bounded(0, 1, above=True)] = 1,
     reading: arg.Reading,
@@ -124,11 +131,13 @@ def fecundity(
     if mortality is not None:
         table.warn_overridden("--mortality", "survivors", "survival")
     survivors = read_survivors(table, age_y) if mortality is None else schedule.survivors_at(age_y, mortality)
+    last_age_y, survivors = with_plus_group(table, age_y, survivors, mortality is not None)
     mature = read_shares(table, "maturity") if table.find("maturity") else 1.0
     daily = schedule.daily_female_eggs(np.nan_to_num(batch), spawns, female_share) * mature * census_survival
     names = text_column(_stages(table, stage, age_y))
     table.report_columns()
     table.report_unused()
+    check_taxa(table)
     if len(left_y := age_y[(names == "") & (daily > 0)]):
         warn(
             f"No stage has the spawners of age {listing(f'{a:g}' for a in left_y)}, so their eggs are "
@@ -141,7 +150,12 @@ def fecundity(
                 f"{table.name}: no fish survives to the stage {quoted(name)}. Check its survivors."
             )
         rows.append(
-            (name, schedule.stage_mean(daily[ages], survivors[ages]), age_y[ages].min(), age_y[ages].max())
+            (
+                name,
+                schedule.stage_mean(daily[ages], survivors[ages]),
+                age_y[ages].min(),
+                last_age_y[ages].max(),
+            )
         )
     if not rows:
         raise InputError(f"{table.name}: the stage column is empty. Fill it in, or use --stage.")
@@ -155,7 +169,7 @@ def fecundity(
     def figure() -> Figure:
         series = [Series("points", age_y, daily, label="each age")]
         for name, mean, first_y, last_y in rows if len(rows) < len(age_y) else []:
-            ends_y = np.array([first_y - 0.4, last_y + 0.4])
+            ends_y = np.array([first_y - 0.4, min(last_y, age_y.max()) + 0.4])
             series.append(Series("line", ends_y, np.full(2, mean), group=name, label="stage mean"))
         return Figure(f"Fecundity: {table.name}", [Panel("Age (years)", title, series)], "Stage")
 

@@ -51,10 +51,12 @@ from gompertz_cli.core.population.life_table import RATES, STEPS
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.population.scenarios import DISTRIBUTIONS, TRIANGULAR, Population
 from gompertz_cli.errors import InputError, listing
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, report_caveats
 from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal, read_life_table
 from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.typed_values import Measure
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result
@@ -75,10 +77,6 @@ def _life_table(value: Any, flag: str) -> Source:
     return (arg.parameter_file(LIFE_TABLE) if of_yaml or isinstance(value, str | os.PathLike) else arg.data)(
         value, flag
     )
-
-
-def _rate_tables(value: Any, flag: str) -> list[Source]:
-    return [arg.data(one, flag) for one in (value if isinstance(value, list | tuple) else [value])]
 
 
 def _starting_numbers(value: Any, flag: str) -> Floats | dict[str, float]:
@@ -229,13 +227,13 @@ def popmatrix(
     matrix: arg.Switch = False,
     transpose: arg.Switch = False,
     maturation: Annotated[str, arg.Choice(MATURATIONS)] = STATIONARY,
-    census_hours: arg.Number = None,
+    census_hours: Annotated[float | None, arg.Quantity(units.TIME, bare=units.TIME["h"])] = None,
     post_breeding: arg.Switch = False,
     open_ended: arg.Switch = False,
-    rates: Annotated[list[Source] | None, _rate_tables] = None,
+    rates: Annotated[list[Source] | None, arg.several(arg.data)] = None,
     mortality: Annotated[dict[str, Source] | None, arg.pairs(arg.data, "egg=z.csv", last_equals=True)] = None,
     set: Annotated[
-        dict[str, float] | None, arg.pairs(arg.number, "egg:mortality=0.01", last_equals=True)
+        dict[str, Measure] | None, arg.pairs(arg.measure, "egg:mortality=0.01", last_equals=True)
     ] = None,
     tune: Annotated[str | None, arg.joined] = None,
     draws: arg.Resamples = 0,
@@ -278,7 +276,7 @@ def popmatrix(
     mortality : dict, optional
         For a stage, the result of `mortality` or its file. That gives the rate and its range.
     set : dict, optional
-        Rates to replace, in the unit of the step, as in ``{"egg:mortality": 0.3}``.
+        Rates to replace, as in ``{"egg:mortality": 0.3}``. A bare number is in the unit of the step.
     tune : str, optional
         A "stage:rate", or "fishing", to solve for so that the population is stationary.
     draws : int, optional
@@ -351,6 +349,11 @@ def popmatrix(
         check_renewal(file, table)
     rules = file.rules(census_hours)
     rules = replace(rules, maturation=maturation, post_breeding=post_breeding or rules.post_breeding)
+    if {"survivors", "age"} <= file.columns.table.assigned.keys() and not rules.post_breeding:
+        warn(
+            f"{file.name} reads like a textbook table of lx and mx. For the textbook's growth rate, add "
+            "--post-breeding."
+        )
     population, scenarios = apply_conditions(
         conditions, file.about, Population(table, rules), tuning == "fishing"
     )

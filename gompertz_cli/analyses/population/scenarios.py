@@ -15,6 +15,7 @@ from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, LifeTab
 from gompertz_cli.core.population.scenarios import GrowthSpread, Population, growth_spread, too_short
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.population.life_tables import About
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import notify, warn
@@ -50,7 +51,9 @@ class Conditions(NamedTuple):
         The growth set for `temp` and `duration`.
     """
 
-    fishing: arg.Numbers = None
+    fishing: Annotated[Floats | None, arg.Quantity(units.PER_TIME, bare=units.PER_TIME["/y"], many=True)] = (
+        None
+    )
     fished: Annotated[str | list[str] | None, _stage_list] = None
     temp: arg.Numbers = None
     temp_stages: Annotated[str | list[str] | None, _stage_list] = None

@@ -13,7 +13,7 @@ from gompertz_cli.core.population.matrix import Projection, generation_steps
 from gompertz_cli.core.population.scenarios import RangeEnd, RateEffect
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.population.rate_columns import BOUNDS, rate_header
-from gompertz_cli.inputs.read_options import check_grid
+from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred
 from gompertz_cli.results.table import Line, Table, text_column

@@ -12,12 +12,13 @@ from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import listing
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import CatchSample
+from gompertz_cli.inputs.typed_values import Measure
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table, text_column
 
 # A count is never multiplied by more than this.
 _MOST_FACTOR = 1000
-_ClassWidth = Annotated[float | None, arg.bounded(1e-6)]
+_ClassWidth = Annotated[Measure | None, arg.positive_measure]
 
 
 def _binning(bin: _ClassWidth = None, width: _ClassWidth = None, lower_edges: arg.Switch = False) -> Binning:
@@ -25,10 +26,10 @@ def _binning(bin: _ClassWidth = None, width: _ClassWidth = None, lower_edges: ar
 
     Parameters
     ----------
-    bin : float, optional
-        Group lengths (mm) or ages (days) into classes this wide. Single larvae get 0.5 mm or 1 day by
-        default.
-    width : float, optional
+    bin : float or str, optional
+        Group lengths (mm) or ages (days) into classes this wide, or as in "1y". Single larvae get 0.5 mm
+        or 1 day by default.
+    width : float or str, optional
         The width of the listed classes, if it is not their spacing.
     lower_edges : bool, optional
         The classes are named by their lower edges, and not by their middles.

@@ -1,11 +1,14 @@
 """A plankton net's selectivity by length, from trials or from saved curves, and a catch corrected for it."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import (
     ClassKeywords,
@@ -23,18 +26,22 @@ from gompertz_cli.analyses.selectivity.trial_tables import (
     parameters_table,
     ratios_table,
 )
-from gompertz_cli.analyses.selectivity.trials import USUAL_RESAMPLES, curve_values, fit_trials
+from gompertz_cli.analyses.selectivity.trials import USUAL_RESAMPLES, FittedTrials, curve_values, fit_trials
 from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.core.nets.design import MODELS
 from gompertz_cli.core.nets.objectives import METHODS
-from gompertz_cli.errors import InputError, listing
+from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
-from gompertz_cli.inputs.catches.classes import Binning
+from gompertz_cli.inputs.catches.classes import Binning, without_plus_groups
 from gompertz_cli.inputs.catches.counts import CatchSample, read_catch
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.checks import unit_hint
+from gompertz_cli.inputs.groups import group_tables
 from gompertz_cli.inputs.parameter_kinds import is_yaml
-from gompertz_cli.inputs.reader import read_second_table, read_table
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.reader import read_table, read_two_tables
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.result import Result, SavedSet
@@ -61,6 +68,7 @@ def _split(value: Any, flag: str) -> float | str:
 def _sample(
     table: InputTable, binning: Binning, standard: str | None, trials_mm: tuple[float, float]
 ) -> CatchSample:
+    table = without_plus_groups(table, "length")
     sample = read_catch(table, "length", binning, standard=standard)
     table.report_columns()
     table.report_unused()
@@ -74,6 +82,99 @@ def _sample(
     return sample
 
 
+def _read(
+    data: Source | None, sample: Source | None, reading: ReadOptions
+) -> tuple[InputTable | None, InputTable | None]:
+    reading.checked_for(TRIAL_ROLES if data else SAMPLE_ROLES)
+    if sample:
+        return read_two_tables(data, TRIAL_ROLES, sample, SAMPLE_ROLES, reading, alike=True)
+    if data is None and reading.selection.flags:
+        raise InputError(
+            f"{reading.selection.flags[0]} picks from the trials or --sample, and neither was given."
+        )
+    return read_table(data, TRIAL_ROLES, reading) if data else None, None
+
+
+def _result(
+    source: Source,
+    fitted: FittedTrials | None,
+    selection: Selection,
+    catch: CatchSample | None,
+    rule: ReliabilityRule,
+    level: float,
+    seed: int,
+) -> Result:
+    if fitted:
+        length_mm = fitted.trials.classes.middle
+    else:
+        length_mm = catch.classes.middle[catch.known] if catch else np.linspace(*selection.trials_mm, 21)
+    reasons = unreliable_reasons(selection, length_mm, rule)
+    reliable = reasons == ""
+    lines = [*reliable_lines(length_mm, reliable, rule), Line("resamples", selection.resamples)]
+    corrected = correct_catch(selection, catch, level, rule, seed) if catch else None
+    tables = [
+        corrected.table(level) if corrected else None,
+        replace(probabilities_table(selection, length_mm, reasons, level), shown=corrected is None),
+    ]
+    saved = {}
+    if fitted:
+        fitted.compare_methods(length_mm[reliable])
+        lines += [*fit_lines(fitted.fit, fitted.trials.by_haul), *fitted.clogging.lines]
+        tables += [
+            parameters_table(fitted, level),
+            checks_table(fitted.fit),
+            ratios_table(fitted.fit),
+            differences_table(fitted.fit, fitted.resampled),
+            fitted.clogging.table,
+        ]
+        saved[""] = SavedSet("the fitted curves", lambda _: fitted.saved_text(source, seed))
+
+    def figure() -> Figure:
+        panels = [curves_panel(selection, fitted.fit if fitted else None, length_mm, reliable, level)]
+        panels += ratio_panels(fitted.fit) if fitted else []
+        return Figure(
+            f"Net selection: {source.name}", panels + ([catch_panel(corrected)] if corrected else [])
+        )
+
+    parameters = {**(fitted.record if fitted else {}), "curves": curve_values(selection), **vars(rule)}
+    meta = {"parameters": parameters, "seed": seed, "level": level}
+    return Result([*tables, summary_table("Summary", lines)], meta, figure, needs=_NEEDS, saved=saved)
+
+
+def _by_group(
+    trials: InputTable | None,
+    catch: InputTable | None,
+    by: list[str],
+    analyse: Callable[[InputTable | None, InputTable | None], Result],
+) -> Result:
+    """Analyse each group. The trials and the catch are each split by those columns of `by` that they have."""
+    if (main := catch or trials) is None:
+        raise InputError("--by groups the trials or --sample, and neither was given.")
+    names = main.split_names(by)
+    of_trials, of_catch = (
+        [name for name in names if table and table.called(name)] for table in (trials, catch)
+    )
+    if trials and len(of_catch) < len(names):
+        main = trials
+    groups = group_tables(main, names)
+    other, shared = (trials, of_trials) if main is catch else (catch, of_catch)
+    partners = group_tables(other, shared) if other and shared else {}
+
+    def analyse_group(label: str) -> Result:
+        own, partner = groups[label], other
+        if other and shared:
+            key = next(iter(group_tables(own, shared)))
+            if (partner := partners.get(key)) is None:
+                raise InputError(f"{other.name} has no rows for {quoted(key)}.")
+        return analyse(partner, own) if main is catch else analyse(own, partner)
+
+    result = combined(groups, *for_each_group(groups, analyse_group), panel=-1 if catch else 0)
+    if not of_trials:
+        # One pair of curves serves every group.
+        result.saved = {"": next(filter(None, result.saved.values()))} if result.saved else {}
+    return result
+
+
 @analysis
 def net_correct(
     data: arg.OptionalData = None,
@@ -81,6 +182,7 @@ def net_correct(
     sample: arg.OptionalData = None,
     curves: arg.Curves = None,
     standard: arg.Text = None,
+    by: arg.Headers = None,
     method: Annotated[str | None, arg.Choice(METHODS)] = None,
     model: Annotated[
         str | None, arg.Choice(MODELS, lambda name: name.lower().removesuffix("-ratios"))
@@ -109,6 +211,8 @@ def net_correct(
         Curves that were fitted before, in place of `data`.
     standard : str, optional
         What the net column calls the standard net.
+    by : str or list, optional
+        The columns that group the rows of the trials, of the sample, or of both.
     method : str, optional
         "ratios", which is the paper's and the default, or "likelihood", which is more accurate.
     model : str, optional
@@ -141,10 +245,16 @@ def net_correct(
     if (source := data or curves) is None or (data and curves):
         raise InputError("Give either a file of net trials, or --curves with a file that --save wrote.")
 
-    fitted = None
-    if data:
-        table = read_table(data, TRIAL_ROLES, reading.checked_for(TRIAL_ROLES))
-        fitted = fit_trials(
+    fitting = {"method": method, "model": model, "split": split}
+    unused = arg.flags_given(**fitting, clogging=clogging != "auto", bootstrap=bootstrap != USUAL_RESAMPLES)
+    if unused and not data:
+        raise InputError(f"{listing(unused)} would need the trials, and the saved curves are already fitted.")
+    saved = None if data else load_curves(source)
+    trials, catch = _read(data, sample, reading)
+
+    @cache
+    def fit(table: InputTable) -> FittedTrials:
+        return fit_trials(
             table,
             binning,
             standard=standard,
@@ -155,55 +265,12 @@ def net_correct(
             resamples=bootstrap,
             seed=seed,
         )
-        selection, length_mm = fitted.selection, fitted.trials.classes.middle
-    else:
-        if unused := arg.flags_given(
-            method=method,
-            model=model,
-            split=split,
-            clogging=clogging != "auto",
-            bootstrap=bootstrap != USUAL_RESAMPLES,
-        ):
-            raise InputError(
-                f"{listing(unused)} would need the trials, and the saved curves are already fitted."
-            )
-        reading.checked_for(SAMPLE_ROLES)
-        selection = load_curves(source)
-        length_mm = np.linspace(*selection.trials_mm, 21)
-    catch = None
-    if sample is not None:
-        table = read_second_table(sample, SAMPLE_ROLES, reading, alone=fitted is None)
-        catch = _sample(table, binning, standard, selection.trials_mm)
-        length_mm = length_mm if fitted else catch.classes.middle[catch.known]
 
-    reasons = unreliable_reasons(selection, length_mm, rule)
-    reliable = reasons == ""
-    lines = [*reliable_lines(length_mm, reliable, rule), Line("resamples", selection.resamples)]
-    corrected = correct_catch(selection, catch, level, rule, seed) if catch else None
-    tables = [
-        corrected.table(level) if corrected else None,
-        replace(probabilities_table(selection, length_mm, reasons, level), shown=corrected is None),
-    ]
-    saved = {}
-    if fitted:
-        fitted.compare_methods(length_mm[reliable])
-        lines += [*fit_lines(fitted.fit, fitted.trials.by_haul), *fitted.clogging.lines]
-        tables += [
-            parameters_table(fitted, level),
-            checks_table(fitted.fit),
-            ratios_table(fitted.fit),
-            differences_table(fitted.fit, fitted.resampled),
-            fitted.clogging.table,
-        ]
-        saved[""] = SavedSet("the fitted curves", lambda _: fitted.saved_text(source, seed))
+    def analyse(trials: InputTable | None, catch: InputTable | None) -> Result:
+        fitted = fit(trials) if trials else None
+        selection = fitted.selection if fitted else saved
+        assert selection is not None
+        counted = _sample(catch, binning, standard, selection.trials_mm) if catch else None
+        return _result(source, fitted, selection, counted, rule, level, seed)
 
-    def figure() -> Figure:
-        panels = [curves_panel(selection, fitted.fit if fitted else None, length_mm, reliable, level)]
-        panels += ratio_panels(fitted.fit) if fitted else []
-        return Figure(
-            f"Net selection: {source.name}", panels + ([catch_panel(corrected)] if corrected else [])
-        )
-
-    parameters = {**(fitted.record if fitted else {}), "curves": curve_values(selection), **vars(rule)}
-    meta = {"parameters": parameters, "seed": seed, "level": level}
-    return Result([*tables, summary_table("Summary", lines)], meta, figure, needs=_NEEDS, saved=saved)
+    return analyse(trials, catch) if by is None else _by_group(trials, catch, by, analyse)

@@ -94,6 +94,14 @@ def _bounds(free: Sequence[Estimate]) -> list[Finding]:
     return findings or [Finding("bounds", OK, "No estimate lies on a bound.")]
 
 
+def _outgrown(progression: Floats, length_mm: Floats, limit_mm: float) -> bool:
+    """Return whether the fish grow past the asymptote, and do not just scatter about it or shrink to it."""
+    by_age = length_mm[np.argsort(progression, kind="stable")]
+    youngest, oldest = by_age[: (third := max(len(by_age) // 3, 2))], by_age[-third:]
+    grew = np.median(oldest) > max(1.05 * limit_mm, np.median(youngest))
+    return bool(grew and np.mean(oldest > limit_mm) > 0.85)
+
+
 def _asymptote(fit: Fit, block: int) -> list[Finding]:
     part = fit.problem.blocks[block]
     curve = part.model.curve(fit.kernel(block))
@@ -102,6 +110,12 @@ def _asymptote(fit: Fit, block: int) -> list[Finding]:
     limit_mm, least_mm, most_mm = float(curve.asymptote_mm), part.data.y.min(), part.data.y.max()
     if not 0 < limit_mm < np.inf:
         message = "The curve does not level off, so it has no asymptote. Do not use it beyond the oldest age."
+    elif _outgrown(part.model.progression(fit.kernel(block), part.data), part.data.y, limit_mm):
+        message = (
+            f"The asymptote, {limit_mm:.4g} mm, is below the oldest fish, and "
+            f"{np.mean(part.data.y > limit_mm):.0%} of all lengths exceed it. Those lengths can be given "
+            "no age. Free the asymptote, or try another model."
+        )
     elif limit_mm > 2 * most_mm or limit_mm < least_mm / 2:
         message = (
             f"The asymptote, {limit_mm:.4g} mm, is far beyond the data ({least_mm:.4g} to {most_mm:.4g} mm). "

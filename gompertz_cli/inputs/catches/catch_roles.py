@@ -31,7 +31,13 @@ _SORTED = "sub sample sorted counted"
 _EFFORT = (
     Role("volume", "volume", "volume vol", "", "filtered water strained cubic", _VOLUME),
     Role("fraction", "fraction", "fraction subsample aliquot", "split", _SORTED, units.SHARE),
-    Role("raising", "raising", "raising multiplier", "factor", "split subsample"),
+    Role(
+        "raising",
+        "raising",
+        "raising multiplier",
+        "factor",
+        "split subsample sub sample sampling subsampling",
+    ),
     Role("eggs", "eggs", "eggs egg", "", _COUNTED),
 )
 

@@ -1,22 +1,23 @@
 """Length or age classes: as a table lists them, or made by binning measurements."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Mask
-from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import TEXT, class_ends, is_missing, looks_numeric, numbered, plus_group
 from gompertz_cli.inputs.checks import CODE, IMPOSSIBLE, NOT_A_NUMBER, amounts, check_column, refuse_rows
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.typed_values import Measure, converted_for_file
+from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import notify, warn
 
-_RANGE = re.compile(r"[(\[] ?([\d.]+) ?, ?([\d.]+) ?[)\]]|([\d.,]+) ?(?:-|–|—|to) ?<?([\d.,]+)")
-# Each role has a default bin, a step below which even a table of counts is binned, and a unit.
-_BINS = {"length": (0.5, 0.2, "mm"), "age": (1.0, 0.0, "d")}
+# Each role has a default bin, and a step below which even a table of counts is binned.
+_BINS = {"length": (0.5, 0.2), "age": (1.0, 0.0)}
 _PLACES = 9
+_NO_UNIT = Unit("")
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Binning:
     a table that is already grouped.
     """
 
-    bin: float | None = None
-    width: float | None = None
+    bin: Measure | None = None
+    width: Measure | None = None
     lower_edges: bool = False
 
 
@@ -37,12 +38,20 @@ class Classes:
     """Classes of length or age, and the class of each row of the table.
 
     `which` is -1 for a row with no value, and a `width` that cannot be worked out is NaN. Evenly spaced
-    classes include those between them that have no row.
+    classes include those between them that have no row. `unit` is the file's, and `by_lower_edge` says
+    that the file names each class by its lower edge.
     """
 
     middle: Floats
     width: Floats
     which: Indices
+    unit: Unit = _NO_UNIT
+    by_lower_edge: bool = False
+
+    @property
+    def named(self) -> Floats:
+        """The value by which the file knows each class."""
+        return np.round(self.middle - self.width / 2, _PLACES) if self.by_lower_edge else self.middle
 
     def sums(self, values: Floats | Mask) -> Floats:
         rows = self.which >= 0
@@ -95,12 +104,12 @@ def _as_listed(table: InputTable, middle: Floats, width: Floats) -> Classes:
 def _ranges(table: InputTable, column: Column, role: str) -> tuple[Floats, Floats] | None:
     """Return the middles and widths of classes written as 2.0-2.5, 2.0-2.4 or (2,2.5], or else None."""
     cells = column.cells.tolist()
-    found = {cell: _RANGE.fullmatch(cell) for cell in set(cells)}
+    found = {cell: class_ends(cell) for cell in set(cells)}
     if not any(found.values()):
         return None
     odd = np.array([not (found[cell] or is_missing(cell) or looks_numeric(cell)) for cell in cells])
     refuse_rows(table, column, odd, "the class {} needs both its ends. Give them, or delete the row.")
-    pairs = {cell: [*filter(None, span.groups())] if span else [cell, cell] for cell, span in found.items()}
+    pairs = {cell: span or [cell, cell] for cell, span in found.items()}
     ends = np.array([pairs[cell] for cell in cells], TEXT).T
     low, high = (table.numbers(column.with_cells(end), table.roles[role]).values for end in ends)
     lows, highs = (np.unique(end[np.isfinite(end)]) for end in (low, high))
@@ -121,6 +130,25 @@ def _merged(table: InputTable, listed: Classes, size: float) -> Classes:
     return Classes(middle, width, np.where(listed.which < 0, -1, which[listed.which]))
 
 
+def _are_year_classes(column: Column) -> bool:
+    labels = {label for label in numbered(column.cells)[0] if not is_missing(label)}
+    return len(labels) > 1 and all(label.endswith("+") for label in labels - {"0"})
+
+
+def without_plus_groups(table: InputTable, role: str) -> InputTable:
+    """Leave out the rows of a class such as `6+`. With no upper end, it has neither a middle nor a width."""
+    column = table.require(role)
+    labels, which = numbered(column.cells)
+    is_open = np.array([looks_numeric(plus_group(label) or "") for label in labels])[which]
+    if not is_open.any() or is_open.all() or _are_year_classes(column):
+        return table
+    named = listing(map(quoted, dict.fromkeys(column.cells[is_open].tolist())), most=5)
+    warn(
+        f"{table.name}: the plus group {named} is open-ended, so it has no {role} of its own and is left out."
+    )
+    return table.part(~is_open)
+
+
 def read_classes(
     table: InputTable, role: str, asked: Binning, tabulated: bool, may_bin: bool = True
 ) -> Classes:
@@ -128,13 +156,24 @@ def read_classes(
 
     `tabulated` says that the rows are classes with counts, and not single larvae.
     """
-    column, (usual_bin, least_step, unit) = table.require(role), _BINS[role]
+    column, spec, (usual_bin, least_step) = table.require(role), table.roles[role], _BINS[role]
+    unit = table.stated_unit(column, spec) or spec.standard_unit
+    asked_bin, asked_width = (
+        typed and converted_for_file([typed], spec.units, flag, unit)[0]
+        for flag, typed in (("--bin", asked.bin), ("--width", asked.width))
+    )
+    # Ages in weeks or years are binned by those.
+    usual_bin = max(usual_bin, unit.to_standard(1.0)) if role == "age" else usual_bin
     if ranges := _ranges(table, column, role):
         middle, width = ranges
     else:
-        read = check_column(table, column, table.roles[role], sign="non-negative")
+        # Ages 0+, 1+ and 2+ are year classes. A plus group is no longer in the table.
+        plain = (
+            column.with_cells(np.strings.rstrip(column.cells, "+")) if _are_year_classes(column) else column
+        )
+        read = check_column(table, plain, spec, sign="non-negative")
         read.stop_at(NOT_A_NUMBER, CODE, IMPOSSIBLE)
-        middle, width = read.values, np.full(len(table), asked.width or np.nan)
+        middle, width = read.values, np.full(len(table), asked_width or np.nan)
         may_list_widths = role == "length" and not asked.width and "width" in table.roles
         if may_list_widths and table.find("width") and tabulated:
             width = amounts(table, "width", "class width")
@@ -144,20 +183,22 @@ def read_classes(
     step, on_grid, _ = _step(middle)
     coarse = step >= least_step if tabulated else on_grid and step >= usual_bin
     classed = np.isfinite(width).any() or not may_bin or coarse
-    if classed and not ranges and (asked.lower_edges or np.nanmin(middle) == 0):
+    if by_lower_edge := bool(classed and not ranges and (asked.lower_edges or np.nanmin(middle) == 0)):
         notify(f"{table.name}: each {role} is taken as the lower edge of its class.")
         middle = middle + np.where(np.isnan(width), min(step, 1e9) if on_grid else usual_bin, width) / 2
-    size = asked.bin or usual_bin
+    size, shown = asked_bin or usual_bin, spec.standard_unit.symbol
     if classed:
         listed = _as_listed(table, np.round(middle, _PLACES), width)
         if asked.bin is None:
-            return listed
+            return replace(
+                listed, unit=unit, by_lower_edge=by_lower_edge and not np.isnan(listed.width).any()
+            )
         if np.isfinite(listed.width).all():
-            return _merged(table, listed, size)
+            return replace(_merged(table, listed, size), unit=unit)
     if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
         warn(
-            f"{table.name}: the {role}s come in steps of {step:.4g} {unit}, so bins of {size:g} hold "
+            f"{table.name}: the {role}s come in steps of {step:.4g} {shown}, so bins of {size:g} hold "
             "unequal shares of them. Use a multiple for --bin."
         )
-    notify(f"{table.name}: {role}s are put in classes of {size:g} {unit}.")
-    return _grid(table, np.floor(middle / size + 1e-7), size / 2, size, size)
+    notify(f"{table.name}: {role}s are put in classes of {size:g} {shown}.")
+    return replace(_grid(table, np.floor(middle / size + 1e-7), size / 2, size, size), unit=unit)

@@ -1,7 +1,6 @@
 """The counts in a catch: by row, by haul and by class, with the fraction of each haul that was sorted."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +9,19 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, n
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import CORRECTED, NET_WORDS, RELIABLE, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
+from gompertz_cli.inputs.catches.other_columns import (
+    check_other_columns,
+    check_single_larvae,
+    is_density,
+    is_one_of_several,
+    scaling_columns,
+    sorting_flag,
+)
 from gompertz_cli.inputs.cells import first_by_group, looks_numeric, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import COUNT, words
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.unused_columns import ignore_flag, refuse_mixture
 from gompertz_cli.results.notices import notify, warn
 
 _TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
@@ -27,6 +35,14 @@ def haul_labels(table: InputTable) -> Labels | None:
     if not columns:
         return None
     return columns[0].cells if len(columns) == 1 else columns[0].cells + " " + columns[1].cells
+
+
+def net_column(table: InputTable) -> Column | None:
+    """Return the column of nets. Of several, such as gear and mesh, it is the one that varies."""
+    columns = table.candidates("net")
+    if len(columns) > 1 and len(varying := [column for column in columns if column.varies]) < 2:
+        table.claim("net", (varying or columns)[0])
+    return table.find("net")
 
 
 def net_of(label: str, standard: str | None) -> str | None:
@@ -76,40 +92,32 @@ def stated_numbers(table: InputTable) -> Floats | None:
 
     The number is 0 in a row that is marked unreliable, and NaN where the cell cannot be used.
     """
-    table.roles |= {role.name: role for role in (CORRECTED, RELIABLE, COUNT)}
-    columns = [] if "count" in table.options.columns else table.candidates("corrected")
-    columns = columns or table.candidates("count")
-    if not columns or not any(map(looks_numeric, columns[0].cells[:1000].tolist())):
+    table.roles = table.roles | {role.name: role for role in (CORRECTED, RELIABLE, COUNT)}
+    corrected = [] if "count" in table.options.columns else table.candidates("corrected")
+    columns = corrected or table.candidates("count")
+    used = columns[0] if columns and any(map(looks_numeric, columns[0].cells[:1000].tolist())) else None
+    if not corrected and "count" not in table.options.columns and (others := scaling_columns(table, used)):
+        warn(
+            f"{table.name}: the spawning dates take no account of "
+            f"{listing((quoted(one.label) for one in others), 'or', 5)}. Name the column that has each "
+            "row's whole number with --col count=HEADER."
+        )
+    if used is None:
         return None
-    reliable, numbers = reliable_rows(table), table.numbers(columns[0]).values
+    reliable, numbers = reliable_rows(table), table.numbers(used).values
     which_rows = "" if reliable.all() else ", in the reliable rows"
-    notify(f"Spawning dates are weighted by {quoted(columns[0].label)}{which_rows}.")
+    notify(f"Spawning dates are weighted by {quoted(used.label)}{which_rows}.")
     return np.where(reliable, np.where(numbers >= 0, numbers, np.nan), 0)
 
 
-def check_single_larvae(table: InputTable, role: str, groups: Indices, classes: Classes) -> None:
-    """Check that a table with no count column lists single larvae, and not counts under an unknown header."""
-    values = table.require(role).cells.tolist()
-    times = Counter(zip(groups.tolist(), values, strict=True))
-    like_table = len(set(times.values())) == 1 and len(set(values)) <= len(classes.middle)
-    suspects = []
-    for column in table.unused():
-        if all(map(looks_numeric, cells := column.cells[:1000].tolist())):
-            numbers = np.array([float(re.sub(r"\D", "", cell)[:15]) for cell in cells])
-            # A running number or a station only goes up, so a column that also falls may hold counts.
-            suspects += [quoted(column.label)] * bool(np.any(np.diff(numbers) < 0))
-    if suspects and like_table:
-        raise InputError(
-            f"{table.name} has no count column, but reads like a table of classes. If {suspects[-1]} holds "
-            f"counts, add --col 'count={suspects[-1][1:]}. If each row is one larva, add a count column of "
-            "1s."
-        )
-    doubt = f" If {listing(suspects, 'or', 4)} holds counts, add --col count=HEADER." if suspects else ""
-    notify(f"{table.name} has no count column, so each row is one larva.{doubt}", warning=bool(suspects))
-
-
 def _fractions(table: InputTable, role: str) -> Floats:
-    column = table.require(role)
+    column, count = table.require(role), table.find("count")
+    if count and is_density(count) and role not in table.options.columns:
+        raise table.column_error(
+            column,
+            f"{quoted(count.label)} seems to allow for this already, and would be raised twice. If it "
+            f"does, add {ignore_flag([column])}. If it does not, add {sorting_flag(column)}.",
+        )
     if role.startswith("raising"):
         factors = amounts(table, role, "raising factor", False)
         refuse_rows(table, column, factors < 1, "the raising factor is {}. It must be 1 or more.")
@@ -118,7 +126,10 @@ def _fractions(table: InputTable, role: str) -> Floats:
     decimals = {split[0]: f"{int(split[1]) / int(split[2]):.15e}" for split in splits if split}
     as_decimals = column.with_cells(decimals.get(text, text) for text in column.cells.tolist())
     fractions = amounts(table, role, "fraction", False, column=as_decimals)
-    advice = "the fraction is {}. Write a quarter as 0.25, 1/4 or 25%. A multiplier goes in a column raising."
+    flag = quoted(f"{role.replace('fraction', 'raising')}={column.label}", 200)
+    advice = (
+        f"the fraction is {{}}. Write a quarter as 0.25, 1/4 or 25%. If it is a multiplier, add --col {flag}."
+    )
     refuse_rows(table, column, (fractions == 0) | (fractions > 1), advice)
     return fractions
 
@@ -129,10 +140,21 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
     A catch may state it on its first row only. One that never states it was sorted whole.
     """
     names = (f"fraction{suffix}", f"raising{suffix}", "fraction", "raising")
-    role = next(filter(table.find, names), None)
+    role = next(filter(table.find, sorted(names, key=lambda name: name not in table.options.columns)), None)
     if role is None:
         return None
     fractions = np.where(rows, _fractions(table, role), 1.0)
+    if role.startswith("fraction") and table.find(inverse := role.replace("fraction", "raising")):
+        advice = (
+            f"it is not the inverse of {quoted(table.require(role).label)}. Keep one of them, as with "
+            f"{ignore_flag([table.require(inverse)])}."
+        )
+        refuse_rows(
+            table,
+            table.find(inverse),
+            rows & (np.abs(_fractions(table, inverse) / fractions - 1) > 0.02),
+            advice,
+        )
     for one in np.unique(catch[np.isnan(fractions)]):
         own = np.flatnonzero(rows & (catch == one))
         if np.isnan(fractions[own[1:]]).all():
@@ -163,7 +185,7 @@ class CatchSample:
 
 
 def _standard_rows(table: InputTable, standard: str | None) -> Mask:
-    column = table.find("net")
+    column = net_column(table)
     labels, which = numbered(column.cells.tolist() if column else [""] * len(table))
     if len(labels) == 1:
         if net_of(labels[0], None) == TEST:
@@ -171,26 +193,23 @@ def _standard_rows(table: InputTable, standard: str | None) -> Mask:
         return np.ones(len(table), bool)
     rows = np.array([net_of(label, standard) == STANDARD for label in labels])[which]
     if not rows.any():
-        nets = listing(map(quoted, labels), most=5)
-        raise InputError(f"{table.name} mixes the nets {nets}. Keep the rows of one.")
+        assert column is not None
+        refuse_mixture(table, column, "several nets")
+        return ~rows
     notify(f"{table.name}: only the standard net's rows are used.")
     return rows
 
 
-def _check_pooling(table: InputTable, haul: Indices, rows: Mask, listed_role: str | None) -> None:
-    """Check that the rows can be added up, which needs one population and equal effort for every class."""
+def _check_volumes(table: InputTable, haul: Indices, rows: Mask) -> None:
+    """Check that the rows can be added up, which needs equal effort for every class."""
     if column := table.find("volume"):
         volume = amounts(table, "volume", "volume", False)
         differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)[1]
-        advice = "the volume changes within one catch. Add a haul column, or give effort as a fraction."
+        advice = (
+            "the volume changes within one catch. Name the column of hauls with --col haul=HEADER, or "
+            "give effort as a fraction."
+        )
         refuse_rows(table, column, differs, advice)
-    if listed_role:
-        keys = list(zip(haul[rows].tolist(), table.require(listed_role).cells[rows].tolist(), strict=True))
-        if len(set(keys)) < len(keys):
-            warn(
-                f"{table.name}: some classes come more than once, and are added up. Keep one species and "
-                "survey in a file."
-            )
 
 
 @nan_if_undefined
@@ -215,10 +234,19 @@ def read_catch(
     classes = read_classes(table, role, asked, tabulated, may_bin)
     if not tabulated:
         check_single_larvae(table, role, haul, classes)
-    counts = row_counts(table, classes, count_role if tabulated else None, rows, usable=usable)
+    # A table with a column of counts for each year or station leaves its zeros out.
+    blank_is_0 = (
+        tabulated and (table.require(count_role).cells == "").any() and is_one_of_several(table, count_role)
+    )
+    if blank_is_0:
+        warn(f"{table.name}: empty cells in {quoted(table.require(count_role).label)} are read as 0.")
+    counts = row_counts(table, classes, count_role if tabulated else None, rows, bool(blank_is_0), usable)
     if not counts.any():
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
-    _check_pooling(table, haul, rows & (classes.which >= 0), role if tabulated else None)
+    _check_volumes(table, haul, measured := rows & (classes.which >= 0))
+    keys = list(zip(haul[measured].tolist(), table.require(role).cells[measured].tolist(), strict=True))
+    used = [table.require(count_role)] if tabulated else []
+    check_other_columns(table, used, haul, counts, repeated=tabulated and len(set(keys)) < len(keys))
     if haul.any():
         notify(f"{table.name}: the {haul.max() + 1} hauls are pooled.")
     sorted_share = 1.0 if fractions is None else fractions

@@ -30,6 +30,10 @@ class MortalityResult:
 def read_mortality(source: Source) -> MortalityResult:
     table = read_table(source, _ROLES)
     names = column.cells.tolist() if (column := table.find("parameter")) else []
+    if names.count("z") + names.count("beta") > 1:
+        raise InputError(
+            f"{table.name} has a rate for each of several groups. Run mortality for one, with --where."
+        )
 
     def value(name: str, role: str = "estimate") -> float:
         found = table.find(role)

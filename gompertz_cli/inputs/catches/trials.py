@@ -11,11 +11,13 @@ from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, RETENTION
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NETS, STANDARD, TEST
-from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
+from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes, without_plus_groups
+from gompertz_cli.inputs.catches.other_columns import check_other_columns, check_single_larvae
 from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.unused_columns import plain_values
 from gompertz_cli.results.notices import notify, warn
 
 _KIND_BY_WORD = {"night": ENTRY, "fine": RETENTION, "nfine": RETENTION, "cover": RETENTION}
@@ -112,10 +114,19 @@ def _one_net(table: InputTable, parts: list[Part], kind: str, net: str, standard
     return replace(own[0], rows=np.any([part.rows for part in own], axis=0))
 
 
+def _has_both_nets(table: InputTable) -> bool:
+    pairs = [NETS, ("day", "night"), *([f"{kind}_{net}" for net in NETS] for kind in EXPERIMENTS)]
+    return any(all(any(one.is_numeric for one in table.candidates(role)) for role in pair) for pair in pairs)
+
+
 def trial_parts(table: InputTable, standard: str | None, assumed: str | None) -> dict[str, list[Part]]:
     """Return each experiment's standard and test net. `assumed` is the experiment if the file names none."""
     picked = set(table.options.columns) & {*NETS, *(f"{kind}_{net}" for kind in EXPERIMENTS for net in NETS)}
-    parts = _long(table, standard) if not picked and table.find("net") else _wide(table)
+    # Beside a column of counts for each net, one called gear or mesh only describes the trial.
+    by_column = picked or (
+        "net" not in table.options.columns and not table.candidates("count") and _has_both_nets(table)
+    )
+    parts = _long(table, standard) if not by_column and counts.net_column(table) else _wide(table)
     parts = _by_experiment(table, parts) if table.find("experiment") else _by_net_names(table, parts, assumed)
     present = [kind for kind in EXPERIMENTS if any(part.kind == kind for part in parts)]
     return {kind: [_one_net(table, parts, kind, net, standard) for net in NETS] for kind in present}
@@ -247,7 +258,7 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
 
 
 def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed: str | None) -> Trials:
-    table.require("length")
+    table = without_plus_groups(table, "length")
     parts, labels = trial_parts(table, standard, assumed), counts.haul_labels(table)
     every = [part for pair in parts.values() for part in pair]
     classes = read_classes(table, "length", asked, every[0].role is not None)
@@ -260,7 +271,10 @@ def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed
     by_kind = {kind: _trial(table, classes, pair, named) for kind, pair in parts.items()}
     catches = numbered(named)[1] * len(every) + np.argmax([part.rows for part in every], axis=0)
     if every[0].role is None:
-        counts.check_single_larvae(table, "length", catches, classes)
+        check_single_larvae(table, "length", catches, classes)
+    used = [table.require(role) for role in dict.fromkeys(part.role for part in every) if role]
+    caught = np.nan_to_num(plain_values(used[0])) if used else np.ones(len(table))
+    check_other_columns(table, used, catches, caught, in_trials=True)
     table.report_columns()
     table.report_unused()
     return Trials(table.name, classes, by_kind, labels is not None)

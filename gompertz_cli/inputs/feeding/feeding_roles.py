@@ -35,6 +35,15 @@ OTOLITH_ROLES = (
     replace(RADIUS, name="capture_radius", column="capture_radius", strong="", weak=""),
     Role("core", "core", "core nucleus hatch", "", f"{_RADIUS} check otolith", units.LENGTH),
     Role("intercept_radius", "intercept_radius", _RADIUS, "", "ring", units.LENGTH, needs="intercept first"),
+    Role(
+        "intercept_length",
+        "intercept_length_mm",
+        ROLES["length"].strong,
+        "l",
+        f"{ROLES['length'].qualifiers} biological ring increment",
+        units.LENGTH,
+        needs="intercept hatch hatching first initial 0",
+    ),
     Role("rings", "rings", "rings increments nrings count", "", "ring increment total n number no daily"),
     ROLES["date"],
 )

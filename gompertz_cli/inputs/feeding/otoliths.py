@@ -9,9 +9,10 @@ from gompertz_cli.inputs.checks import NOT_A_NUMBER, check_column
 from gompertz_cli.inputs.dates import read_dates
 from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings, radius_columns
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.results.notices import notify
+from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import MOST_NAMED, Note, refusal
 
+CORE, EDGE = STARTS = ("core", "edge")
 # Radii are rounded, so a last ring may lie this share beyond the edge.
 _ROUNDING = 0.005
 
@@ -21,30 +22,43 @@ class Otoliths:
 
     `notes` and `usable` are by fish. `place` is the ring's number or, if not all rings were counted, 0
     at the edge and less inside. `row` is the ring's row in the file, and `added` marks the inner edge
-    of a first width, which has no row. Dates of capture are read if `dated`, and a column of intercept
-    radii if `own_intercept`.
+    of a first width, which has no row. The rings are numbered from the `start` (CORE or EDGE) if that is
+    known, and are only the `last_rings` before capture if that is set. `length_mm` replaces a column of
+    lengths at capture.
     """
 
     @nan_if_undefined
     def __init__(
-        self, table: InputTable, readings: Readings, from_edge: bool, dated: bool, own_intercept: bool
+        self,
+        table: InputTable,
+        readings: Readings,
+        start: str | None,
+        last_rings: bool,
+        length_mm: float | None,
     ) -> None:
         self._table, self._readings, self.names = table, readings, readings.names
         self.size, self.notes = len(readings.names), list[Note]()
         self.usable: Mask = np.ones(self.size, bool)
         self.first_row = np.unique(readings.fish_of_row, return_index=True)[1]
         self.fault_row = self.first_row.copy()
-        self.capture_mm = self._per_fish("length", "length at capture", required=True)
+        if length_mm is None:
+            table.require("length", ", give one fish's with --length, or add each fish's with --join")
+            self.capture_mm = self.per_fish("length", "length at capture", required=True)
+        else:
+            table.warn_overridden("--length", "length")
+            self.capture_mm = np.full(self.size, length_mm)
+            if self.size > 1:
+                warn(f"--length gives all {self.size:,} fish one length. To give each its own, use --join.")
         self._find_capture_radius()
-        edge = self._per_fish("capture_radius", "radius at capture")
-        counted = self._per_fish("rings", "number of rings")
+        edge = self.per_fish("capture_radius", "radius at capture")
+        counted = self.per_fish("rings", "number of rings")
         fish = readings.fish_of_row[readings.row]
-        number = readings.number
+        number, from_edge = readings.number, start == EDGE or last_rings
         if from_edge:
-            innermost = np.full(self.size, np.inf)
-            np.fmin.at(innermost, fish, number)
-            # The edge may be numbered 0 or 1.
-            number = np.nan_to_num(counted)[fish] + np.minimum(innermost, 1)[fish] - number
+            # The outermost ring has the highest number, or else 0 or 1.
+            outermost = np.full(self.size, 1.0 if start == EDGE else 0.0)
+            (np.fmin if start == EDGE else np.fmax).at(outermost, fish, number)
+            number = np.nan_to_num(counted)[fish] - np.abs(number - outermost[fish])
         order = np.lexsort((number, fish))
         self.fish, self.place, self.row = fish[order], number[order], readings.row[order]
         value = readings.value[order]
@@ -61,6 +75,8 @@ class Otoliths:
         beyond_edge = self.radius[last] > edge * (1 + _ROUNDING)
         self._refuse(beyond_edge, "the last ring lies beyond the radius at capture")
         self.capture_radius = np.where(np.isnan(edge), self.radius[last], edge)
+        if start is None and not last_rings:
+            self._check_start(edge, measured_to, last)
         known = np.flatnonzero(np.isfinite(self.radius))
         shrinks = np.zeros(len(self.fish), bool)
         shrinks[known[1:]] = (np.diff(self.radius[known]) < 0) & (np.diff(self.fish[known]) == 0)
@@ -71,10 +87,23 @@ class Otoliths:
         not_positive = (self.radius <= 0) & (self.place != 0) & ~self.added
         self._refuse_rings(not_positive, "the radius of ring {} is not above 0")
 
-        self.capture_day = self._capture_days() if dated else None
-        self.intercept_radius = (
-            self._per_fish("intercept_radius", "intercept radius") if own_intercept else None
-        )
+    def _check_start(self, edge: Floats, measured_to: Floats, last: Indices) -> None:
+        """Stop if most fish seem to have only their last few rings, although these are numbered from 1."""
+        first = self._ends(np.isfinite(self.radius))[0]
+        inner, outer = self.radius[first], self.radius[last]
+        if self._readings.measure == WIDTHS:
+            doubtful = outer < edge / 2
+        else:
+            doubtful = (
+                (inner > 0.7 * outer) & (inner > 30 * (outer - inner) / (measured_to - 1)) & (outer > inner)
+            )
+        judged = self.usable & (last >= 0)
+        if np.sum(doubtful & judged & (self.place[first] <= 1)) > judged.sum() / 2:
+            raise InputError(
+                f"{self._table.name}: the rings cover only a small part of the radius at capture. If they "
+                "are the last few, add --last-rings when the highest number is at the edge, or --from "
+                "edge when the lowest is. If they are the first, add --from core."
+            )
 
     def _refuse(self, fish: Mask | Indices, reason: str) -> None:
         self.notes += refusal(fish, reason)
@@ -100,13 +129,13 @@ class Otoliths:
         self._refuse(np.unique(fish[differs]), f"its rows give more than one {noun}")
         return own
 
-    def _per_fish(self, role: str, noun: str, required: bool = False) -> Floats:
+    def per_fish(self, role: str, noun: str, required: bool = False) -> Floats:
         """Read a value that each fish gives once, or on each of its rows."""
         table = self._table
         if (column := table.require(role) if required else table.find(role)) is None:
             return np.full(self.size, np.nan)
         spec = table.roles[role]
-        unit = self._readings.unit if spec.units and role != "length" else None
+        unit = self._readings.unit if spec.units and not role.endswith("length") else None
         read = check_column(table, column, spec, unstated=unit)
         unreadable = np.unique(self._readings.fish_of_row[read.rows(NOT_A_NUMBER)])
         self._refuse(unreadable, f"the {noun} is not a number")
@@ -115,7 +144,8 @@ class Otoliths:
         self._refuse(own <= 0, f"the {noun} is not above 0")
         return own
 
-    def _capture_days(self) -> Labels | None:
+    def capture_days(self) -> Labels | None:
+        """Read each fish's date of capture, if the file has a column of dates."""
         if (column := self._table.find("date")) is None:
             return None
         days = read_dates(self._table, column)[0].astype("datetime64[D]")
@@ -152,7 +182,7 @@ class Otoliths:
     def _from_widths(self, width: Floats, edge: Floats) -> Floats:
         """Sum the widths from the core if they start there, and otherwise back from the radius at capture."""
         first, last = self._ends()
-        core = np.nan_to_num(self._per_fish("core", "core radius"))
+        core = np.nan_to_num(self.per_fish("core", "core radius"))
         gap = np.r_[False, (np.diff(self.fish) == 0) & (np.diff(self.place) > 1)]
         self._refuse(self._ends(np.isfinite(width))[0] < 0, "no ring is measured")
         self._refuse_rings(np.isnan(width), "the width of ring {} is missing, so later radii are unknown")

@@ -209,7 +209,10 @@ class _Reader:
         for row in np.flatnonzero(prey < 0):
             prey[row] = self._class_by_taxon(taxa[row], length_mm[row])
         known = listing(self._document.prey, "or")
-        advice = f"its class cannot be told. Give a prey column that says {known}, or a taxon and a length."
+        advice = (
+            f"its class cannot be told. Give a prey column that says {known}, or a taxon and a length. "
+            "--join can add lengths from another file."
+        )
         refuse_rows(table, None, prey < 0, advice)
         places = zip(self.cruises.which, self._texts("station"), strict=True)
         sample = numbered(f"{cruise} {station}" for cruise, station in places)[1]

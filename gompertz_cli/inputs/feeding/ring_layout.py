@@ -14,6 +14,7 @@ from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.unused_columns import DERIVED, ignore_flag, mentions
 from gompertz_cli.results.notices import notify, warn
 
 RADII, WIDTHS = MEASURES = ("radii", "widths")
@@ -72,7 +73,20 @@ def _numbered_columns(table: InputTable) -> tuple[tuple[str, ...], dict[int, Col
                 raise InputError(f"{table.name} has two columns for ring {digits[0]}. {fix}")
     ring_words = set.union(*_MEASURE_WORDS.values())
     stem = max(families, key=lambda stem: (len(families[stem]), bool(ring_words & set(stem))), default=())
-    return stem, families[stem]
+    family = dict(families[stem])
+    # A ring's header may have a word more than the others, as inc5_outer does beside inc4.
+    for other, columns in families.items():
+        if (
+            set(stem) < set(other)
+            and (stem or len(family) > 1)
+            and not any(mentions(one, DERIVED) for one in columns.values())
+        ):
+            family |= {
+                number: column
+                for number, column in columns.items()
+                if number not in family and column.is_numeric
+            }
+    return stem, family
 
 
 def _unit(table: InputTable, columns: list[Column], role: str) -> Unit:
@@ -128,7 +142,8 @@ def _wide(table: InputTable, stem: tuple[str, ...], family: dict[int, Column], a
     names = fish.cells if fish else (rows + 1).astype(str)
     row, place = np.nonzero(kept)
     number = np.array(numbers, float)[place]
-    return Readings(names, rows, row, number, values[kept], junk[kept], measure, unit, columns, stem)
+    heading = (*stem, *["edge"] * mentions(columns[0], "edge outer outermost last marginal"))
+    return Readings(names, rows, row, number, values[kept], junk[kept], measure, unit, columns, heading)
 
 
 def _fish_of_rows(table: InputTable) -> tuple[Labels, Indices]:
@@ -205,3 +220,20 @@ def read_readings(table: InputTable, measure: str | None, first_ring_age_d: floa
     if len(family) > 1 and max(family) <= _MOST_RINGS and not by_ring:
         return _wide(table, stem, family, measure)
     return _long(table, measure, first_ring_age_d)
+
+
+def check_stray_columns(table: InputTable, readings: Readings) -> None:
+    """Stop if a wide file has a column that may be one more ring, since every age would then be out."""
+    own_kind = " ".join(
+        _MEASURE_WORDS[readings.measure] | set(readings.heading) | {"ring", "margin", "marginal", "edge"}
+    )
+    for column in table.unused() if readings.ring_columns else ():
+        is_other = column in readings.ring_columns or mentions(
+            column, f"{DERIVED} mean avg otolith body head count n"
+        )
+        if not is_other and column.is_numeric and mentions(column, own_kind):
+            raise table.column_error(
+                column,
+                "it may be one more ring, but is not numbered like the others. Rename it to match "
+                f"{quoted(readings.ring_columns[-1].label)}, or add {ignore_flag([column])}.",
+            )

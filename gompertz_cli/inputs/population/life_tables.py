@@ -1,7 +1,7 @@
 """A life table from a built-in name, a spreadsheet or YAML, checked for biological sense."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,14 +12,15 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_cycle import Rules
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, LifeTable, Step
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric
+from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric, plus_group
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, is_yaml, parameter_source, read_parameter_file
 from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES, RateColumns
 from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.reader import read_table, selected
 from gompertz_cli.inputs.roles import resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.unused_columns import plain_values
 from gompertz_cli.inputs.yaml_file import FORMAT, Described, KeyPath, YamlFile, validate
 from gompertz_cli.results.notices import notify, warn
 
@@ -79,7 +80,8 @@ def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, A
         for key in dict.fromkeys(key for row in rows for key in row)
     ]
     roles = resolved(LIFE_TABLE_ROLES)
-    return InputTable(source.name, np.array(lines), columns, options, roles, True, "stage at line"), about
+    table = InputTable(source.name, np.array(lines), columns, options, roles, True, "stage at line")
+    return selected([table], options)[0], about
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def stage_names(table: InputTable) -> list[str]:
     """Return the stages' names from the stage column, or else a first column of text, or else 1, 2, 3."""
     column = table.find("stage")
     if column is None and not any(map(looks_numeric, table.columns[0].cells.tolist())):
-        column = table.columns[0]
+        column = None if table.columns[0].ignored else table.columns[0]
     if len(table) > limits.MATRIX_STAGES:
         raise InputError(
             f"{table.name} has {len(table):,} stages, and the limit is {limits.MATRIX_STAGES:,}."
@@ -123,7 +125,7 @@ def stage_names(table: InputTable) -> list[str]:
         if name.lower() in map(str.lower, names[:row]):
             raise InputError(
                 f"{table.place(row, column)}: the stage {quoted(name)} is repeated. A life table has one row "
-                "for each stage of one population."
+                "for each stage of one population. Keep one population with --where."
             )
     return names
 
@@ -152,12 +154,45 @@ def _fill_blanks(columns: RateColumns, stages: list[str], rates: Floats, open_en
         raise columns.error(row, None, f"a bound on the duration of {quoted(stages[row])} must be a number.")
 
 
+def _durations_from_ages(table: InputTable) -> None:
+    """With no durations, take each age class to last until the next, as in a textbook table of lx and mx."""
+    if table.find("duration") or len(table) < 2 or (column := table.find("age")) is None:
+        return
+    starts = column.with_cells(plus_group(cell) or cell for cell in column.cells.tolist())
+    gaps = np.diff(plain_values(starts))
+    if (gaps > 0).all():
+        unit = table.stated_unit(column, table.roles["age"])
+        lasts = column.with_cells(f"{gap:.12e}" for gap in (*gaps, gaps[-1]))
+        table.claim(
+            "duration", replace(lasts, header=f"duration {unit.symbol if unit else ''}", unit_text="")
+        )
+        table.claim("stage", table.find("stage") or column)
+        notify(f"{table.name} has no durations, so each age lasts until the next.")
+
+
+def _ends_in_plus_group(table: InputTable, stages: list[str], duration: Floats) -> bool:
+    """Return whether the last stage is named like `3+`, so that it has no end whatever its duration says."""
+    labels = [stages, *(column.cells.tolist() for column in table.candidates("age"))]
+    names = next((names for names in labels if plus_group(names[-1])), None)
+    if names is None or not np.isfinite(duration[-1]):
+        return False
+    # In 0+, 1+, 2+, every class is one year long, and the sign does not show whether the last has an end.
+    if len(names) > 1 and (plus_group(names[-2]) or duration[-1] > duration[-2]):
+        raise InputError(
+            f"{table.place(len(table) - 1)}: {quoted(names[-1])} may be a plus group, which has no end, "
+            "but its duration gives it one. If it has none, add --open-ended. If it has, take the + out "
+            "of its name."
+        )
+    warn(f"{table.name}: {quoted(names[-1])} is a plus group, so it has no end and its duration is not used.")
+    return True
+
+
 def _require_columns(table: InputTable) -> None:
     if not table.find("survival") and (table.find("mortality") or not table.find("survivors")):
         square = len(table.columns) - len(table) in (0, 1) and not table.find("duration")
         hint = ". For a finished matrix, add --matrix" if square else ""
         table.require("mortality", f" or --col survival=HEADER{hint}")
-    table.require("duration", ". For age classes, add a column of 1s")
+    table.require("duration", ". For age classes, add a column of ages, or of 1s")
     table.require("fecundity")
 
 
@@ -178,11 +213,12 @@ def read_life_table(
     """Read a life table. `step` is that of the matrix, and the unit of a table that states none."""
     source = parameter_source(given, LIFE_TABLE)
     file, about, unstated = read_rates(source, options or ReadOptions())
+    _durations_from_ages(file)
     _require_columns(file)
     stages = stage_names(file)
     columns = RateColumns(file, stages, unstated, step)
     rates = columns.rates()
-    _fill_blanks(columns, stages, rates, open_ended)
+    _fill_blanks(columns, stages, rates, open_ended or _ends_in_plus_group(file, stages, rates[0, DURATION]))
     if not source.builtin:
         columns.report()
     mortality = columns.columns.get("mortality")

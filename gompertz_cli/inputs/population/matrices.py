@@ -11,8 +11,9 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.results.notices import notify
+from gompertz_cli.results.notices import notify, warn
 
+_ROUNDING = 0.01
 _ZEROS = ("", ".", "-", "--", "–", "—")
 
 
@@ -24,12 +25,19 @@ def _entries(table: InputTable, column: Column, first_row: int) -> Floats:
             message = "the entry is missing. Write 0 if there is no such move."
             raise InputError(f"{table.place(row, column)}: {message}")
     read = table.clean_numbers(Column(column.header, column.label, "", cells))
-    for row in np.flatnonzero(read.values < 0)[:1]:
+    # An entry that was worked out as 1 less the others can fall just below 0 when those were rounded.
+    rounded = (read.values < 0) & (read.values >= -_ROUNDING)
+    for row in np.flatnonzero(rounded).tolist():
+        warn(
+            f"{table.place(row, column)}: {cells[row]} is below 0 by no more than rounding, and is taken "
+            "as 0."
+        )
+    for row in np.flatnonzero(read.values < -_ROUNDING)[:1]:
         raise InputError(
             f"{table.place(row, column)}: {cells[row]} is below 0. An entry is a chance of surviving or a "
             "number of offspring, so it is 0 or more."
         )
-    return np.nan_to_num(read.values[first_row:])
+    return np.maximum(np.nan_to_num(read.values[first_row:]), 0)
 
 
 def _holds_names(cells: list[str]) -> bool:
@@ -39,7 +47,7 @@ def _holds_names(cells: list[str]) -> bool:
 def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats]:
     """Return the names of the stages, and the matrix as the file has it. An empty cell is 0."""
     table = read_table(source, (), options)
-    columns, first_row = table.columns, 0
+    columns, first_row = [column for column in table.columns if not column.ignored], 0
     texts = [column for column in columns if _holds_names(column.cells.tolist())]
     if notes := [quoted(column.label) for column in texts[1:]]:
         notify(f"{table.name}: not using {listing(notes, 'or')}.")

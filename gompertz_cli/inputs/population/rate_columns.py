@@ -10,11 +10,12 @@ from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALI
 from gompertz_cli.core.population.scenarios import too_short
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.cells import is_missing, plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import Role, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import PERCENT, Unit
+from gompertz_cli.inputs.unused_columns import check_rivals
 from gompertz_cli.results.notices import notify
 
 _SPELLINGS = {
@@ -25,8 +26,9 @@ _SPELLINGS = {
     "year": "y yr yrs year years yearly annual annually annum",
 }
 STEP_NAMES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
-_PERIODS = {word: Unit(name, STEPS[name].days) for word, name in STEP_NAMES.items()}
-_RATES = units.with_per({word: Unit(f"per {p.symbol}", divisor=p.multiple) for word, p in _PERIODS.items()})
+PERIODS = {word: Unit(name, STEPS[name].days) for word, name in STEP_NAMES.items()}
+_RATES = units.with_per({word: Unit(f"per {p.symbol}", divisor=p.multiple) for word, p in PERIODS.items()})
+PER_PERIOD = {word: unit for word, unit in _RATES.items() if word not in PERIODS}
 WHOLE_STAGE = Unit("per stage")
 BOUNDS = {"": "", "_min": "min minimum low lower lowest lo", "_max": "max maximum high upper highest hi"}
 _COMMON = "best estimate value rate rates per step steps stage specific"
@@ -46,7 +48,7 @@ _KINDS = {
         "probability prob proportion fraction percent pct through",
         {**_RATES, **dict.fromkeys(("perstage", "per-stage", "/stage"), WHOLE_STAGE)},
     ),
-    "duration": ("duration dur", "d days years months time", "time", _PERIODS),
+    "duration": ("duration dur", "d days years months time", "time", PERIODS),
     "fecundity": (
         "fecundity fec fertility maternity mx",
         "eggs offspring births daughters",
@@ -62,7 +64,8 @@ RATE_ROLES = {
 SURVIVORS = Role(
     "survivors", "survivors", "survivors survivorship lx alive", "l number numbers abundance", "x to age"
 )
-LIFE_TABLE_ROLES = (STAGE, SURVIVORS, *RATE_ROLES.values())
+AGE = Role("age", "age", "age ages", "x", "class group", PERIODS)
+LIFE_TABLE_ROLES = (STAGE, AGE, SURVIVORS, *RATE_ROLES.values())
 # A survival is not proportional to its period, so it is read as a plain share.
 SHARE = Role("share", "share", "", units=units.SHARE)
 
@@ -215,6 +218,9 @@ class RateColumns:
         column = self.table.require("survivors")
         rising = np.diff(alive, prepend=np.inf) > 0
         refuse_rows(self.table, column, rising, "survivors rise to {}. A cohort can only shrink.")
+        if plus_group(self._stages[-1]) and not plus_group(self._stages[0]):
+            problem = f"survivors give no mortality for the plus group {quoted(self._stages[-1])}"
+            raise self.error(len(alive) - 1, "survivors", f"{problem}. Give a column of survival instead.")
         if not duration[-1] <= 1:
             problem = "survivors give no mortality for the last stage, so it must last one step"
             raise self.error(len(alive) - 1, "duration", f"{problem}. Add a row for the next age.")
@@ -249,6 +255,7 @@ class RateColumns:
 
     def report(self) -> None:
         """Say which columns were read and in what unit, and which were passed over."""
+        check_rivals(self.table)
         readings = []
         for name, column in self.columns.items():
             if "_" not in name:
@@ -256,7 +263,9 @@ class RateColumns:
                 readings.append(f"{quoted(column.label)} " + (f"in {unit}s" if name == "duration" else unit))
         advice = " --time-unit sets another unit." if self.assumed else ""
         notify(f"{self.table.name}: reading {listing(readings)}.{advice}")
-        if unused := [column.label for column in self.table.unused()]:
+        if unused := [
+            column.label for column in self.table.unused() if column.label not in self.table.consulted
+        ]:
             stems = ("mort", "surv", "dur", "fec", "fert")
             near = any(word.startswith(stems) for label in unused for word in words(label))
             advice = " To use one, name its role, as in --col mortality_min=HEADER." if near else ""

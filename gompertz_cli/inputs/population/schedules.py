@@ -5,11 +5,13 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import quoted
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.cells import plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.population.rate_columns import STEP_NAMES, SURVIVORS
 from gompertz_cli.inputs.roles import Role, words
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.results.notices import warn
+from gompertz_cli.inputs.unused_columns import mentions
+from gompertz_cli.results.notices import notify, warn
 
 _YEARLY = "per year yr y annual yearly season"
 YEARS, GRAMS = units.TIME["year"], units.MASS["g"]
@@ -35,13 +37,18 @@ def read_shares(table: InputTable, role: str, needed: Mask | bool = True) -> Flo
 
 
 def read_ages_y(table: InputTable) -> Floats:
-    # A plus group, such as 5+, counts as its first age.
+    """Return each row's age, which for a plus group such as 5+ is its first."""
     column = table.require("age")
-    first_ages = column.with_cells(cell.removesuffix("+") for cell in column.cells.tolist())
+    first_ages = column.with_cells(plus_group(cell) or cell for cell in column.cells.tolist())
     age_y = np.round(amounts(table, "age", "age", unstated=YEARS, column=first_ages) / YEARS.multiple, 10)
     order, repeated = np.argsort(age_y, kind="stable"), np.zeros(len(table), bool)
     repeated[order[1:]] = np.diff(age_y[order]) == 0
-    refuse_rows(table, table.find("age"), repeated, "the age {} is repeated. Keep one row for each age.")
+    refuse_rows(
+        table,
+        table.find("age"),
+        repeated,
+        "the age {} is repeated. Keep one row for each age, as with --where.",
+    )
     if len(age_y) > 2 and np.ptp(gaps_y := np.diff(age_y[order])) > 0.05 * gaps_y.min():
         warn(f"{table.name}: the ages are unevenly spaced, and each row counts only by its survivors.")
     return age_y
@@ -61,7 +68,8 @@ def read_survivors(table: InputTable, age_y: Floats) -> Floats:
     if table.find("survivors") or not table.find("survival"):
         table.require("survivors", ", or give a yearly rate with --mortality")
         survivors = amounts(table, "survivors", "number of survivors")
-        if (np.diff(survivors[order]) > 0).any():
+        single_ages = order[:-1] if plus_group(table.require("age").cells[order[-1]]) else order
+        if (np.diff(survivors[single_ages]) > 0).any():
             warn(f"{table.name}: survivors rise with age. They should be those left of one cohort.")
         return survivors
     survival = read_shares(table, "survival", age_y < age_y.max())[order]
@@ -70,3 +78,41 @@ def read_survivors(table: InputTable, age_y: Floats) -> Floats:
         "lives a further year. If it is the share of the cohort still alive, add --col survivors=HEADER."
     )
     return np.append(1, np.cumprod(survival[:-1] ** np.diff(age_y[order])))[np.argsort(order)]
+
+
+def with_plus_group(
+    table: InputTable, age_y: Floats, survivors: Floats, from_rate: bool
+) -> tuple[Floats, Floats]:
+    """Return each row's last age, and its survivors with those of every later age added to a plus group.
+
+    `from_rate` says that the survivors come from --mortality.
+    """
+    column, order = table.require("age"), np.argsort(age_y)
+    if len(order) < 2 or not plus_group(column.cells[order[-1]]) or plus_group(column.cells[order[-2]]):
+        return age_y, survivors
+    before, last = order[-2:]
+    name, survival = (
+        quoted(column.cells[last]),
+        survivors[last] / survivors[before] if survivors[before] else 0.0,
+    )
+    if (
+        not from_rate
+        and not table.find("survivors")
+        and np.isfinite(own := read_shares(table, "survival", False)[last])
+    ):
+        survival = own ** (age_y[last] - age_y[before])
+    survivors, counts = survivors.copy(), None if from_rate else table.find("survivors")
+    if counts and (survival >= 1 or mentions(counts, "number numbers abundance")):
+        warn(f"{table.name}: {quoted(counts.label)} is taken to hold all the fish of the plus group {name}.")
+    elif survival >= 1:
+        raise table.column_error(
+            column, f"no fish of the plus group {name} would ever die. Give it some mortality."
+        )
+    else:
+        survivors[last] /= 1 - survival
+        notify(
+            f"{table.name}: the plus group {name} is open-ended, and {100 * survival:.3g}% of it lives to "
+            "each later age.",
+            warning=counts is not None,
+        )
+    return np.where(age_y == age_y[last], np.inf, age_y), survivors

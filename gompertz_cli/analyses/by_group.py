@@ -1,0 +1,129 @@
+"""An analysis that is run once for each group of rows, with the results put together as one."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Labels
+from gompertz_cli.errors import AnalysisError, GompertzError, InputError, counted, listing, quoted
+from gompertz_cli.progress import Progress, showing_progress
+from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.notices import Notice, held_back, notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table, is_numeric, text_column
+
+_Found = TypeVar("_Found")
+_MOST_PANELS = 12
+
+
+def for_each_group(
+    labels: Iterable[str], analyse: Callable[[str], _Found]
+) -> tuple[dict[str, _Found], dict[str, str]]:
+    """Return what each group's analysis gave, and why any failed. It is an error only if all of them fail.
+
+    A notice is given once, and names its groups unless all share it.
+    """
+    labels, found, failures = list(labels), {}, dict[str, GompertzError]()
+    raised_by: dict[Notice, dict[str, None]] = defaultdict(dict)
+    with Progress("Groups", len(labels)) as progress:
+        for done, label in enumerate(labels, 1):
+            with held_back() as notices, showing_progress(False):
+                try:
+                    found[label] = analyse(label)
+                except GompertzError as failure:
+                    failures[label] = failure
+            for notice in notices:
+                raised_by[notice][label] = None
+            progress.update(done)
+    for label, error in failures.items() if found else ():
+        raised_by[Notice("warning", f"not fitted: {error}")][label] = None
+    for notice, own in raised_by.items():
+        shared = own.keys() >= (found or failures).keys()
+        prefix = f"Group{'s' * (len(own) > 1)} {listing(map(quoted, own), most=5)}: "
+        notify(notice.text if shared else prefix + notice.text, notice.level == "warning")
+    if not found:
+        label, error = next(iter(failures.items()))
+        kind = InputError if isinstance(error, InputError) else AnalysisError
+        alike = len(set(map(str, failures.values()))) == 1
+        raise kind(str(error) if alike else f"No group could be fitted. Group {quoted(label)}: {error}")
+    if failures:
+        warn(f"{len(failures)} of {counted(len(labels), 'group')} could not be fitted.")
+    return found, {label: str(error) for label, error in failures.items()}
+
+
+def _blank(like: Labels, size: int) -> Labels:
+    if like.dtype == bool:
+        return np.zeros(size, bool)
+    return np.full(size, np.nan) if is_numeric(like) else text_column([""] * size)
+
+
+def _stacked(tables: Mapping[str, Table], model: Table) -> Table:
+    """Put the groups' tables one under another, as `model` is laid out. A column that one lacks is empty."""
+    columns = {"group": text_column(label for label, table in tables.items() for _ in range(len(table)))}
+    for header in dict.fromkeys(header for table in (model, *tables.values()) for header in table):
+        like = next(table.columns[header] for table in tables.values() if header in table.columns)
+        parts = [table.columns.get(header, _blank(like, len(table))) for table in tables.values()]
+        lacking = np.concatenate(
+            [np.full(len(table), header not in table.columns) for table in tables.values()]
+        )
+        cells = np.concatenate(parts)
+        columns[header] = np.ma.masked_array(cells, lacking) if like.dtype == bool else cells
+    shown = {label: table.views or [table] for label, table in tables.items()}
+    views = [
+        _stacked({label: own[at] for label, own in shown.items() if at < len(own)}, view)
+        for at, view in enumerate(model.views)
+    ]
+    return replace(model, columns=columns, views=views)
+
+
+def combined(
+    labels: Iterable[str],
+    results: Mapping[str, Result],
+    failures: Mapping[str, str],
+    more: Iterable[Table] = (),
+    panel: int = 0,
+) -> Result:
+    """Join the groups' results, with a `group` column in each table and one `panel` of each figure.
+
+    A group that failed has one row in the main table, with the reason in `note`.
+    """
+    labels, first, tables = list(labels), next(iter(results.values())), list[Table]()
+    for name in dict.fromkeys(name for result in results.values() for name in result.tables):
+        own = {label: result.tables[name] for label, result in results.items() if name in result.tables}
+        model = next(iter(own.values()))
+        if not tables:
+            own |= {
+                label: Table(name, "", {"note": text_column([f"not fitted: {why}"])})
+                for label, why in failures.items()
+            }
+        tables.append(_stacked({label: own[label] for label in labels if label in own}, model))
+    meta = {
+        key: value
+        if all(repr(one.meta.get(key)) == repr(value) for one in results.values())
+        else {label: one.meta.get(key) for label, one in results.items()}
+        for key, value in first.meta.items()
+    }
+
+    def figure() -> Figure:
+        figures = {label: one.figure() for label, one in list(results.items())[:_MOST_PANELS] if one.figure}
+        panels = [
+            replace(
+                one.panels[panel],
+                title=f"{label}: {one.title}" if len(one.panels) == 1 else label,
+                beside=bool(at % 2),
+                height=0.7,
+            )
+            for at, (label, one) in enumerate(figures.items())
+        ]
+        some = f": the first {len(figures)} of {len(results):,}" if len(figures) < len(results) else ""
+        return Figure(f"By group{some}", panels, next(iter(figures.values())).groups_title)
+
+    saved = (
+        {label: results[label].saved.get("") if label in results else None for label in labels}
+        if first.saved
+        else {}
+    )
+    return Result([*tables, *more], meta, figure, needs=first.tables.needs, saved=saved)

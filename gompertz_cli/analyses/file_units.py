@@ -1,0 +1,43 @@
+"""Estimates of rates and times, repeated in the unit of time that the user's file has."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.table import Table, text_column
+
+_VALUES = ("estimate", "se", "lower", "upper")
+
+
+def with_file_unit(table: Table, unit_of_rows: Sequence[str], of_file: Unit | None) -> Table:
+    """Add the columns `file_estimate` to `file_unit` to a table of estimates, unless the file is in days.
+
+    `unit_of_rows` has `1/d`, `d` or `h` for each row that can be converted.
+    """
+    if of_file is None or of_file.is_standard:
+        return table
+    per_day = of_file.from_standard(1.0)
+    factors = {"1/d": 1 / per_day, "d": per_day, "h": per_day / 24}
+    factor = np.array([factors.get(unit, np.nan) for unit in unit_of_rows])
+    names = [
+        f"per {of_file.symbol}" if unit == "1/d" else of_file.symbol * (unit in factors)
+        for unit in unit_of_rows
+    ]
+    own = {header: table.columns[header] * factor for header in _VALUES} | {"unit": text_column(names)}
+    keys = {header: table.columns[header] for header in ("group", "parameter") if header in table.columns}
+    views, rows = list(table.views or [table]), np.isfinite(factor)
+    if rows.any():
+        views.append(
+            Table(
+                "",
+                "The same in the file's unit of time",
+                {header: column[rows] for header, column in (keys | own).items()},
+            )
+        )
+    return replace(
+        table,
+        columns={**table.columns, **{f"file_{header}": column for header, column in own.items()}},
+        views=views,
+    )

@@ -1,0 +1,176 @@
+"""The rows that meet a condition of --where. A condition is parsed and compared, and never evaluated."""
+
+import operator
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Mask
+from gompertz_cli.core.stages import stage_name, stage_numbers
+from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.cells import TEXT, class_ends, is_missing, label_key, numbered, plus_group
+from gompertz_cli.inputs.checks import refuse_rows
+from gompertz_cli.inputs.dates import parse_dates, read_dates, typed_date
+from gompertz_cli.inputs.read_options import DATE_ORDERS, Condition
+from gompertz_cli.inputs.roles import ROLES, Role, match
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.typed_values import Measure, as_measure
+from gompertz_cli.results.notices import warn
+
+_ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+# A leading zero marks a label, such as 007, and not a number.
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,11})([.,][0-9]+)?")
+
+
+def _exact_key(text: str) -> str | float:
+    return float(text.replace(",", ".")) if _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def _loose_key(text: str) -> str:
+    return label_key(" ".join(text.split()))
+
+
+def _is_date(text: str) -> bool:
+    """Return whether the text is a date. A plain number is not, though a spreadsheet would take it as one."""
+    readings = (parse_dates([text], order)[0][0] for order in DATE_ORDERS)
+    return as_measure(text) is None and not all(map(np.isnat, readings))
+
+
+def _measured_role(table: InputTable, column: Column) -> Role | None:
+    return next(
+        (role for name, role in table.roles.items() if role.units and column in table.candidates(name)), None
+    )
+
+
+def _numbers(table: InputTable, column: Column, typed: Measure, name: str) -> tuple[Floats, Floats, float]:
+    """Return the lower and upper end of each cell, which differ for a class, and the typed value."""
+    role = _measured_role(table, column)
+    labels, which = numbered(column.cells)
+    starts = [plus_group(label) for label in labels]
+    ends = [
+        [start] * 2 if start else class_ends(label) or [label] * 2
+        for label, start in zip(labels, starts, strict=True)
+    ]
+    low, high = (table.clean_numbers(column.with_cells(end[which]), role) for end in np.array(ends, TEXT).T)
+    is_open = np.array([start is not None for start in starts])[which]
+    if role and not (typed.unit or low.unit.is_standard or table.with_header(name)):
+        warn(
+            f"--where {name}: {typed} is taken {low.unit.phrase}, as in the file. Write "
+            f"{typed}{low.unit.suffix} to say so."
+        )
+    value = low.unit.to_standard(typed.converted(role.units if role else {}, f"--where {name}", low.unit))
+    # Rounding keeps 0.7 cm equal to 7 mm.
+    return (
+        np.round(low.values, 9),
+        np.where(is_open, np.inf, np.round(high.values, 9)),
+        float(np.round(value, 9)),
+    )
+
+
+def _stages(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats, float]:
+    labels, which = numbered(column.cells)
+    numbers = [stage_numbers(stage_name(label)) or [np.nan] for label in labels]
+    low, high = np.array([(one[0], one[-1]) for one in numbers], float)[which].T
+    unnumbered = np.isnan(low) & ~np.array(list(map(is_missing, labels)))[which]
+    refuse_rows(
+        table,
+        column,
+        unnumbered,
+        "the stage {} has no number to compare. In --where, list the stages with =.",
+        quote=True,
+    )
+    return low, high, stage_numbers(stage_name(text))[0]
+
+
+def _dates(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats, float]:
+    value, timed = typed_date(text, "--where", table.options.date_order)
+    # A date with no time of day stands for the whole day.
+    precision = "datetime64[s]" if timed else "datetime64[D]"
+    times = read_dates(table.part(), column, with_clock=timed)[0].astype(precision)
+    numbers = np.where(np.isnat(times), np.nan, times.astype(float))
+    return numbers, numbers, float(value.astype(precision).astype(float))
+
+
+def _on_one_scale(
+    table: InputTable, column: Column, name: str, text: str
+) -> tuple[Floats, Floats, float] | None:
+    """Return the cells' ends and the typed value as stages, dates or numbers, or None if it is plain text."""
+    if match(column.header, ROLES["stage"]) and stage_numbers(stage_name(text)):
+        return _stages(table, column, text)
+    if _is_date(text):
+        return _dates(table, column, text)
+    typed = as_measure(text)
+    return None if typed is None else _numbers(table, column, typed, name)
+
+
+def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
+    """Find the cells that equal a value as it is written or, if none does, in any other spelling."""
+    labels, which = numbered(column.cells)
+
+    def same(key: Callable[[str], object]) -> Mask:
+        wanted = key(text)
+        return np.array([key(label) == wanted for label in labels])[which]
+
+    if not text:
+        return np.array(list(map(is_missing, labels)))[which]
+    if _is_date(text) and _is_date(next(filter(None, labels), "")):
+        return np.equal(*_dates(table, column, text)[1:])
+    exact, loose = same(_exact_key), same(stage_name if match(column.header, ROLES["stage"]) else _loose_key)
+    if exact.any() and (others := loose & ~exact).any():
+        warn(
+            f"--where: {quoted(text)} does not match {quoted(column.cells[others][0])} in {table.name}. "
+            "To match both, list both."
+        )
+    if not loose.any() and (typed := as_measure(text)) and typed.unit and _measured_role(table, column):
+        low, high, value = _numbers(table, column, typed, name)
+        return (low == value) & (high == value)
+    return exact if exact.any() else loose
+
+
+def values_found(column: Column, rows: Mask) -> str:
+    """Say what values a column has in these rows, for a message."""
+    labels = sorted(set(column.cells[rows].tolist()) - {""})
+    numbers = {label: key for label in labels if isinstance(key := _exact_key(label), float)}
+    if len(numbers) == len(labels):
+        labels.sort(key=numbers.__getitem__)
+        if len(labels) > 20:
+            return f"runs from {labels[0]} to {labels[-1]}"
+    return f"holds {listing(map(quoted, labels), most=40)}" if labels else "is empty"
+
+
+def rows_meeting(table: InputTable, column: Column, condition: Condition) -> Mask:
+    """Return the rows that meet a condition. A class, such as 4-6 or 3+, must meet it from end to end."""
+    name, values = condition.name, condition.values
+    if condition.operator in _ORDERINGS:
+        if (found := _on_one_scale(table, column, name, str(values))) is None:
+            raise InputError(
+                f"--where: {quoted(values)} is not a number, date or stage, so {condition.operator} "
+                "cannot compare it. Give each condition its own --where."
+            )
+        low, high, value = found
+        if blank := int(np.isnan(low).sum()):
+            warn(
+                f"{table.name}: --where leaves out {counted(blank, 'row')} with no value in "
+                f"{quoted(column.label)}."
+            )
+        return _ORDERINGS[condition.operator](low, value) & _ORDERINGS[condition.operator](high, value)
+    if isinstance(values, str):
+        # A name may itself hold a comma.
+        whole = "," not in values or (column.cells == values).any()
+        values = (values,) if whole else tuple(part.strip() for part in values.split(","))
+    matches = {text: _equal(table, column, name, text) for text in values}
+    rows = np.any(list(matches.values()), axis=0)
+    absent = [text for text, own in matches.items() if text and not own.any()]
+    if absent and (rows.any() or condition.operator == "!="):
+        warn(
+            f"--where: no row of {table.name} has {listing(map(quoted, absent), 'or')}. The column "
+            f"{quoted(column.label)} {values_found(column, np.ones(len(table), bool))}."
+        )
+    return rows if condition.operator == "=" else ~rows

@@ -1,0 +1,97 @@
+"""The options --join, --ignore and --where, applied in that order to the tables of one analysis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Mask
+from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.conditions import rows_meeting, values_found
+from gompertz_cli.inputs.joins import find_keys, joined
+from gompertz_cli.inputs.read_options import Condition, RowSelection
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.results.notices import notify
+
+
+def _kept_by_header(table: InputTable, where: Sequence[Condition]) -> Mask:
+    """Return the rows that meet those conditions which name one of the table's own headers."""
+    keep = np.ones(len(table), bool)
+    for condition in where:
+        if len(found := table.with_header(condition.name)) == 1:
+            keep &= rows_meeting(table, found[0], condition)
+    return keep
+
+
+def _with_joins(
+    tables: list[InputTable], selection: RowSelection, others: Sequence[InputTable]
+) -> list[InputTable]:
+    if selection.on and not others:
+        raise InputError("--on names the key for --join, which was not given.")
+    tables, on = list(tables), selection.on
+    for other in others:
+        at = next((at for at, table in enumerate(tables) if find_keys(table, other, on)), 0)
+        table = tables[at]
+        # Each of several joins takes the keys that it has.
+        keys = find_keys(table, other, on) if len(others) > 1 else []
+        keys = keys or find_keys(table, other, on, strict=True)
+        wanted, offered = (_kept_by_header(one, selection.where) for one in (table, other))
+        tables[at] = joined(table, other, keys, wanted, offered)
+    return tables
+
+
+def _owners(found: Sequence[Sequence[Column]], alike: bool) -> list[int]:
+    """Pick an option's tables by its columns in each. If none has one, the first is left to say so."""
+    owners = [at for at, columns in enumerate(found) if columns] or [0]
+    return owners if alike else owners[:1]
+
+
+def _ignoring(table: InputTable, header: str) -> InputTable:
+    column = table.named(header, "--ignore")
+    for role, chosen in table.options.columns.items():
+        if table.with_header(chosen) == [column]:
+            raise InputError(f"--ignore and --col {role} both name {quoted(column.label)}. Keep one.")
+    blank = replace(column, header="", unit_text="", ignored=True)
+    return table.part(columns=[blank if one is column else one for one in table.columns])
+
+
+def _filtered(table: InputTable, where: Sequence[Condition]) -> InputTable:
+    keep, labels = np.ones(len(table), bool), set()
+    for condition in where:
+        column = table.named(condition.name, "--where", or_role=True)
+        if not (own := keep & rows_meeting(table, column, condition)).any():
+            among = (
+                "The column" if keep.all() else "In the rows that the conditions before it keep, the column"
+            )
+            raise InputError(
+                f"--where: no row of {table.name} has {quoted(condition)}. {among} {quoted(column.label)} "
+                f"{values_found(column, keep)}."
+            )
+        keep = own
+        labels.add(column.label)
+    notify(
+        f"{table.name}: kept {keep.sum():,} of {counted(len(table), 'row')}, where "
+        f"{listing(map(quoted, where))}."
+    )
+    part = table.part(keep)
+    part.consulted, part.selected_by = part.consulted | labels, where
+    return part
+
+
+def select(
+    tables: list[InputTable], selection: RowSelection, others: Sequence[InputTable], alike: bool = False
+) -> list[InputTable]:
+    """Apply the selection to an analysis's tables, the main one first. `others` are the tables to join.
+
+    Each option goes to the first table that has its column. If the tables are `alike`, as net trials and a
+    catch are, --where and --ignore go to every one that has it.
+    """
+    tables = _with_joins(tables, selection, others)
+    for name in min((table.split_names(selection.ignore) for table in tables), key=len):
+        for at in _owners([table.with_header(name) for table in tables], alike):
+            tables[at] = _ignoring(tables[at], name)
+    where: list[list[Condition]] = [[] for _ in tables]
+    for condition in selection.where:
+        for at in _owners([table.called(condition.name) for table in tables], alike):
+            where[at].append(condition)
+    return [_filtered(table, own) if own else table for table, own in zip(tables, where, strict=True)]

@@ -1,0 +1,185 @@
+"""Checks of the columns that have no role, in case one of them would change the answer.
+
+These look at every word of a header and at the values, and so catch far more than the roles do.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, numbered
+from gompertz_cli.inputs.numbers import parse_numbers
+from gompertz_cli.inputs.roles import COUNT, ROLES, WEAK, Role, header_units, match, words
+from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.notices import warn
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.table import Column, InputTable
+
+# These mark a statistic of a quantity, or a value worked out from it, and not a second measurement.
+DERIVED = (
+    "sd se sem stdev var variance cv ci err error min max lower upper low high from to estimated predicted "
+    "fitted expected printed backcalculated life input"
+)
+_LABELS = (
+    "id code specimen otolith station site haul tow cruise survey sample serial tank fish net jar vial "
+    "row order line set cast"
+)
+_COUNTS = "count n nb num number numbers frequency freq catch caught abundance density cpue total tot raised"
+_MEASURES = (
+    "weight mass wt g kg mm cm depth volume time date year day rings increments vertebrae myomeres prey"
+)
+# These name a role when nothing else does, but more often mean something else.
+_LOOSE_NAMES = {"day", "time", "year", "age", "no", "eggs", "inc", "increment", "edge"}
+_TAXON = "species taxon taxa genus scientific sciname latin aphia especie espece sp spp tsn itis common 種"
+_LATIN_WORD = r"[a-z]{2,}(?:us|a|um|is|es|ae|i|x|ops|on|ns|as|os|ys)"
+_TAXON_NAME = re.compile(
+    rf"[A-Z](?:{_LATIN_WORD}|\.)[ _](?:{_LATIN_WORD}|spp?\.?)\b.*|[A-Z][a-z]+idae"
+    r"|(?i:(?:\w+ )?(?:anchovy|sardine|pilchard|sprat|herring|menhaden|cod|haddock|hake|whiting|pollock"
+    r"|mackerel|tuna|plaice|sole|flounder|dab|turbot|halibut|goby|blenny|sandeel|capelin|smelt|bass|bream"
+    r"|perch|trout|salmon|pike|roach|carp|rockfish|snapper|grouper))"
+)
+
+
+def mentions(column: Column, names: str) -> bool:
+    """Return whether a column's header has one of these words. A long one may be part of a word."""
+    own = words(column.label)
+    run_together = "".join(own)
+    return any(
+        name in own or ((len(name) > 5 or not name.isascii()) and name in run_together)
+        for name in names.split()
+    )
+
+
+def ignore_flag(columns: Iterable[Column]) -> str:
+    """Return the option that settles a doubt about these columns, for a message."""
+    return " ".join(f"--ignore {quoted(column.label, 200)}" for column in columns)
+
+
+def plain_values(column: Column) -> Floats:
+    """Return a column's numbers as they are written, with NaN for any other cell. No cell can stop this."""
+    commas = any("," in cell for cell in column.cells[:1000].tolist())
+    return parse_numbers(column.cells, None, Unit(""), "," if commas else ".", commas, False)[0]
+
+
+def varies_within(column: Column, group: Indices | None) -> bool:
+    """Return whether some group's rows have more than one value in the column, apart from missing ones."""
+    labels, which = numbered(column.cells)
+    known = ~np.array(list(map(is_missing, labels)))[which]
+    group = np.zeros(len(which), np.intp) if group is None else group
+    return bool(first_by_group(which, group, known, group.max() + 1, -1)[1].any())
+
+
+def _agrees(table: InputTable, columns: list[Column], role: Role) -> bool:
+    with suppress(InputError):
+        return table.agree(columns, role)
+    return False
+
+
+def _is_alike(one: Column, other: Column) -> bool:
+    """Return whether two columns' values are close enough in size to be of the same quantity."""
+    first, second = (np.abs(plain_values(column.take(lambda cells: cells[:2000]))) for column in (one, other))
+    both = (first > 0) & (second > 0)
+    return bool(both.any() and 2 / 3 < np.median(first[both] / second[both]) < 3 / 2)
+
+
+def check_rivals(table: InputTable) -> None:
+    """Stop if an unused column could hold a quantity that was read from another. Warn if it only might."""
+    for name, used in table.assigned.items():
+        role = table.roles[name]
+        if not (role.units or name == COUNT.name) or name in table.options.columns or role.needs:
+            continue
+        for column in table.unused():
+            is_weak = match(column.header, role) == WEAK
+            is_near = (
+                role.units
+                and name in ROLES
+                and not match(column.header, role)
+                and set(role.strong.split()) & set(words(column.header))
+            )
+            if (
+                not (is_weak or is_near)
+                or mentions(column, DERIVED)
+                or not column.is_numeric
+                or (is_running_number(column.cells) and name == COUNT.name)
+            ):
+                continue
+            if (is_near and not _is_alike(used, column)) or _agrees(table, [used, column], role):
+                continue
+            names = set(role.weak.split()) & set(words(column.header))
+            has_unit = header_units(
+                " ".join(word for word in words(column.header) if word not in names), role
+            )
+            if is_weak and (has_unit or any(len(word) > 1 for word in names - _LOOSE_NAMES)):
+                raise table.rivals_error(role, [used, column])
+            warn(
+                f"{table.name}: the {name} is taken from {quoted(used.label)}, not "
+                f"{quoted(column.label)}. Use --col {quoted(f'{name}={column.label}', 200)} to change "
+                f"that, or {ignore_flag([column])} to confirm it."
+            )
+
+
+def _names_taxa(column: Column) -> bool:
+    if mentions(column, _TAXON) and not mentions(column, "count n number gravity"):
+        return True
+    names = {cell for cell in column.cells[:2000].tolist() if not is_missing(cell) and len(cell) < 80}
+    taxa = sum(map(bool, map(_TAXON_NAME.fullmatch, names)))
+    return taxa > 1 and taxa >= len(names) / 2
+
+
+def refuse_mixture(
+    table: InputTable, column: Column, what: str, can_group: bool = True, stop: bool = True
+) -> None:
+    """Stop, or warn, because a column shows rows of several kinds being taken as one."""
+    labels = [label for label in numbered(column.cells)[0] if not is_missing(label)]
+    ways = [f"Keep one with --where {quoted(f'{column.label}={labels[0]}', 200)}"]
+    ways += [f"take each in turn with --by {quoted(column.label, 200)}"] * can_group
+    ways += [f"take them as one with {ignore_flag([column])}"]
+    error = table.column_error(
+        column, f"the rows mix {what}: {listing(map(quoted, labels), most=5)}. {listing(ways, 'or')}."
+    )
+    # Those who list several values in --where know that there are several.
+    listed = any(one.operator == "=" and table.called(one.name) == [column] for one in table.selected_by)
+    if stop and not listed:
+        raise error
+    warn(str(error))
+
+
+def check_taxa(
+    table: InputTable, group: Indices | None = None, can_group: bool = False, stop: bool = False
+) -> None:
+    """Warn, or stop, if the rows of the table or of one `group` are of several taxa."""
+    columns = [
+        column for column in table.columns if column not in table.assigned.values() and _names_taxa(column)
+    ]
+    # A name and a code for it often come together, so ignoring one settles both.
+    if not any(column.ignored for column in columns):
+        for column in [column for column in columns if varies_within(column, group)][:1]:
+            refuse_mixture(table, column, "several taxa", can_group, stop)
+
+
+def count_columns(table: InputTable) -> list[Column]:
+    """Return the unused columns whose headers and values suggest numbers of fish."""
+
+    def is_named(column: Column) -> bool:
+        # Of the headers that only have such a word, `tow_number` is a label and `total_weight` a measure.
+        return bool(match(column.header, COUNT)) or (
+            mentions(column, _COUNTS)
+            and not (
+                mentions(column, _LABELS)
+                and mentions(column, "n nb num number")
+                and len(words(column.label)) < 3
+            )
+            and not mentions(column, f"{DERIVED} {_MEASURES}")
+        )
+
+    return [
+        one for one in table.unused() if is_named(one) and one.is_numeric and not is_running_number(one.cells)
+    ]
