@@ -133,9 +133,9 @@ class MortalityFit:
         weighted = slopes * self.fitted / (self.classes.scale + self.classes.noise * self.fitted)
         return np.linalg.solve(weighted @ slopes.T, weighted)
 
-    def covariance(self, counts_only: bool = False) -> Floats:
-        """Return the covariance of `theta` if classes are independent. `counts_only` omits `noise`."""
-        classes = replace(self.classes, noise=0.0) if counts_only else self.classes
+    def covariance(self, classes: AgeClasses | None = None) -> Floats:
+        """Return the covariance of `theta` for independent classes, with their variances or those given."""
+        classes = classes or self.classes
         return self._influence * (classes.scale / self.fitted + classes.noise) @ self._influence.T
 
     def shared_error(self, log_errors: Floats) -> PropagatedError:
@@ -316,7 +316,7 @@ def estimate_mortality(
     outside, shared = of_growth.covariance, of_growth.components.reshape(-1, 2)[:, 1]
     if net_errors is not None:
         # The classes' own noise already counts the net curves' error, as if it were independent.
-        from_noise = fit.covariance() - fit.covariance(counts_only=True)
+        from_noise = fit.covariance() - fit.covariance(replace(classes, noise=0.0))
         of_net = fit.shared_error(net_errors)
         outside, shared = outside + of_net.covariance - from_noise, np.r_[shared, of_net.components[:, 1]]
     root = covariance_root(covariance + outside * (normal / critical_value) ** 2)
@@ -330,6 +330,20 @@ def compare_by_qaic(fits: Sequence[MortalityFit], known_variances: bool) -> tupl
     """
     dispersion = np.fmax(min(fit.dispersion for fit in fits), 1.0 if known_variances else 1e-12)
     return akaike_weights([fit.deviance / dispersion for fit in fits])
+
+
+def _patchy_variance(fit: MortalityFit) -> float:
+    """Return the rate's variance if the excess scatter grows with the numbers, as it does with patches."""
+    variance, squares = fit.classes.variance(fit.fitted), (fit.classes.number - fit.fitted) ** 2
+    noise = 0.0
+    # The squared CV that brings Pearson's statistic down to its degrees of freedom, by Newton's method.
+    for _ in range(50 if fit.dispersion > 1 else 0):
+        spread = variance + noise * fit.fitted**2
+        noise += ((squares / spread).sum() - fit.degrees_of_freedom) / (
+            squares * (fit.fitted / spread) ** 2
+        ).sum()
+    patchy = replace(fit.classes, noise=fit.classes.noise + noise)
+    return float(fit.covariance(patchy)[1, 1])
 
 
 class RateTest(NamedTuple):
@@ -372,6 +386,7 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> RateTest:
     )
     shared = np.array([one.shared for one in estimates])
     own = np.array([fit.covariance()[1, 1] for fit in fits]) * np.maximum(scatter, np.where(known, 1, 1e-12))
+    own = np.where(pooled, own, np.fmax(own, [_patchy_variance(fit) for fit in fits]))
     rates, weights = np.array([fit.rate for fit in fits]), np.linalg.inv(np.diag(own) + shared @ shared.T)
     apart = rates - weights.sum(axis=0) @ rates / weights.sum()
     chi_square = max(float(apart @ weights @ apart), 0.0)

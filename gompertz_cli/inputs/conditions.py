@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Callable
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+_MOST_LISTED = 30
 # A leading zero marks a label, such as 007, and not a number.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,11})([.,][0-9]+)?")
 
@@ -134,15 +136,17 @@ def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
     return exact if exact.any() else loose
 
 
-def values_found(column: Column, rows: Mask) -> str:
-    """Say what values a column has in these rows, for a message."""
+def values_found(column: Column, rows: Mask, sought: str) -> str:
+    """Say what values a column has in these rows. Of very many, those most like `sought` come first."""
     labels = sorted(set(column.cells[rows].tolist()) - {""})
     numbers = {label: key for label in labels if isinstance(key := _exact_key(label), float)}
     if len(numbers) == len(labels):
         labels.sort(key=numbers.__getitem__)
         if len(labels) > 20:
             return f"runs from {labels[0]} to {labels[-1]}"
-    return f"holds {listing(map(quoted, labels), most=40)}" if labels else "is empty"
+    if _MOST_LISTED < len(labels) < 5000:
+        labels.sort(key=lambda label: -SequenceMatcher(None, label.lower(), sought.lower()).ratio())
+    return f"holds {listing(map(quoted, labels), most=_MOST_LISTED)}" if labels else "is empty"
 
 
 def rows_meeting(table: InputTable, column: Column, condition: Condition) -> Mask:
@@ -171,6 +175,6 @@ def rows_meeting(table: InputTable, column: Column, condition: Condition) -> Mas
     if absent and (rows.any() or condition.operator == "!="):
         warn(
             f"--where: no row of {table.name} has {listing(map(quoted, absent), 'or')}. The column "
-            f"{quoted(column.label)} {values_found(column, np.ones(len(table), bool))}."
+            f"{quoted(column.label)} {values_found(column, np.ones(len(table), bool), absent[0])}."
         )
     return rows if condition.operator == "=" else ~rows

@@ -210,7 +210,8 @@ def has_bare_unit(header: str, role: Role) -> bool:
     short = [
         word
         for word in _words_for(header, role)
-        if word in role.units and (len(word) == 1 or word in ("in", "min", "mo"))
+        if (len(word) == 1 or word in ("in", "min", "mo"))
+        and not role.units.get(word, role.standard_unit).is_standard
     ]
     return bool(short) and not re.search(rf"(?i)[(\[°º] ?{short[-1]}\b", header)
 

@@ -65,7 +65,7 @@ def _filtered(table: InputTable, where: Sequence[Condition]) -> InputTable:
             )
             raise InputError(
                 f"--where: no row of {table.name} has {quoted(condition)}. {among} {quoted(column.label)} "
-                f"{values_found(column, keep)}."
+                f"{values_found(column, keep, str(condition.values))}."
             )
         keep = own
         labels.add(column.label)

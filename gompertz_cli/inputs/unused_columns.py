@@ -90,40 +90,42 @@ def _is_alike(one: Column, other: Column) -> bool:
     return bool(both.any() and 2 / 3 < np.median(first[both] / second[both]) < 3 / 2)
 
 
+def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
+    """Return "likely" or "possible" if another column could hold the role's quantity, or else nothing."""
+    own = words(other.header)
+    if mentions(other, DERIVED) or (role.name == COUNT.name and is_running_number(other.cells)):
+        return ""
+    if match(other.header, role) == WEAK:
+        names = set(role.weak.split()) & set(own)
+        has_unit = header_units(" ".join(word for word in own if word not in names), role)
+        is_likely = has_unit or any(len(word) > 1 for word in names - _LOOSE_NAMES)
+    # A header with an unknown word, such as `temp_logger`, is a rival only if its values are of like size.
+    elif role.name in ROLES and not match(other.header, role) and set(role.strong.split()) & set(own):
+        if is_named_count(other) or not _is_alike(used, other):
+            return ""
+        is_likely = False
+    else:
+        return ""
+    if not other.is_numeric or _agrees(table, [used, other], role):
+        return ""
+    return "likely" if is_likely else "possible"
+
+
 def check_rivals(table: InputTable) -> None:
     """Stop if an unused column could hold a quantity that was read from another. Warn if it only might."""
+    unused = table.unused()
     for name, used in table.assigned.items():
         role = table.roles[name]
-        if not (role.units or name == COUNT.name) or name in table.options.columns or role.needs:
-            continue
-        for column in table.unused():
-            is_weak = match(column.header, role) == WEAK
-            is_near = (
-                role.units
-                and name in ROLES
-                and not match(column.header, role)
-                and set(role.strong.split()) & set(words(column.header))
-            )
-            if (
-                not (is_weak or is_near)
-                or mentions(column, DERIVED)
-                or not column.is_numeric
-                or (is_running_number(column.cells) and name == COUNT.name)
-            ):
-                continue
-            if (is_near and not _is_alike(used, column)) or _agrees(table, [used, column], role):
-                continue
-            names = set(role.weak.split()) & set(words(column.header))
-            has_unit = header_units(
-                " ".join(word for word in words(column.header) if word not in names), role
-            )
-            if is_weak and (has_unit or any(len(word) > 1 for word in names - _LOOSE_NAMES)):
+        is_quantity = (role.units or name == COUNT.name) and not role.needs
+        for column in unused if is_quantity and name not in table.options.columns else ():
+            if (rivalry := _rivalry(table, role, used, column)) == "likely":
                 raise table.rivals_error(role, [used, column])
-            warn(
-                f"{table.name}: the {name} is taken from {quoted(used.label)}, not "
-                f"{quoted(column.label)}. Use --col {quoted(f'{name}={column.label}', 200)} to change "
-                f"that, or {ignore_flag([column])} to confirm it."
-            )
+            if rivalry:
+                warn(
+                    f"{table.name}: the {name} is taken from {quoted(used.label)}, not "
+                    f"{quoted(column.label)}. Use --col {quoted(f'{name}={column.label}', 200)} to change "
+                    f"that, or {ignore_flag([column])} to confirm it."
+                )
 
 
 def _names_taxa(column: Column) -> bool:
@@ -165,21 +167,19 @@ def check_taxa(
             refuse_mixture(table, column, "several taxa", can_group, stop)
 
 
+def is_named_count(column: Column) -> bool:
+    """Return whether a header suggests numbers of fish, as `tow_number` and `total_weight` do not."""
+    is_label = (
+        mentions(column, _LABELS) and mentions(column, "n nb num number") and len(words(column.label)) < 3
+    )
+    is_other = is_label or mentions(column, f"{DERIVED} {_MEASURES}")
+    return bool(match(column.header, COUNT)) or (mentions(column, _COUNTS) and not is_other)
+
+
 def count_columns(table: InputTable) -> list[Column]:
     """Return the unused columns whose headers and values suggest numbers of fish."""
-
-    def is_named(column: Column) -> bool:
-        # Of the headers that only have such a word, `tow_number` is a label and `total_weight` a measure.
-        return bool(match(column.header, COUNT)) or (
-            mentions(column, _COUNTS)
-            and not (
-                mentions(column, _LABELS)
-                and mentions(column, "n nb num number")
-                and len(words(column.label)) < 3
-            )
-            and not mentions(column, f"{DERIVED} {_MEASURES}")
-        )
-
     return [
-        one for one in table.unused() if is_named(one) and one.is_numeric and not is_running_number(one.cells)
+        one
+        for one in table.unused()
+        if is_named_count(one) and one.is_numeric and not is_running_number(one.cells)
     ]

@@ -147,7 +147,7 @@ def fit(
     bootstrap: arg.Resamples = 0,
     level: arg.Level = 0.95,
     seed: arg.Seed = DEFAULT_SEED,
-    temp: arg.Number = None,
+    temp: arg.Temperature = None,
     origin: arg.Origin = None,
     stage: arg.Text = None,
     bias_correction: arg.Switch = False,

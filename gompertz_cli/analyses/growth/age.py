@@ -168,9 +168,9 @@ def _panels(
 def age(
     data: arg.OptionalData = None,
     *,
-    length: arg.Numbers = None,
+    length: arg.Lengths = None,
     stage: arg.Stages = None,
-    temp: arg.Numbers = None,
+    temp: arg.Temperatures = None,
     date: arg.Dates = None,
     params: arg.GrowthParams = arg.ANCHOVY,
     origin: arg.Origin = None,

@@ -29,9 +29,9 @@ _PAPER_LENGTHS_MM = "2.6:5:0.1,6:19:1,25:40:5"
 @analysis
 def growth_rates(
     *,
-    temp: arg.Numbers = None,
-    length: arg.Numbers = None,
-    age: arg.Numbers = None,
+    temp: arg.Temperatures = None,
+    length: arg.Lengths = None,
+    age: arg.Ages = None,
     params: arg.GrowthParams = arg.ANCHOVY,
     origin: arg.Origin = None,
     strict: arg.Switch = False,

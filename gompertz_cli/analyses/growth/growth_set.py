@@ -187,8 +187,8 @@ class GrowthSet:
         # When no row can be answered and another set knows the stage, it is the set that is wrong.
         if wanted and not any(moments) and np.all(rows) and self._able(lambda p: p.development.stage(wanted)):
             own = self.stage_names()
-            advice = f"It has only {listing(map(quoted, own), most=15)}." if own else "It has no stages."
-            if len(own) == 1 and self.parameters.model.has_stages and not self._builtin:
+            advice = f"It has only {listing(map(quoted, own), most=15)}." if own and not self._builtin else ""
+            if advice and len(own) == 1 and self.parameters.model.has_stages:
                 advice += f" If that is {wanted}, fit it again with --stage {quoted(wanted)}."
             lack = f"does not say when stage {quoted(wanted)} is reached"
             self.require(lambda p: p.development.stage(wanted), lack, advice)

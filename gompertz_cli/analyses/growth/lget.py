@@ -48,9 +48,9 @@ def _stage_panel(growth: GrowthSet, observed: Observations, age_d: Floats, lget_
 def lget(
     data: arg.OptionalData = None,
     *,
-    length: arg.Numbers = None,
+    length: arg.Lengths = None,
     stage: arg.Stages = None,
-    age: arg.Numbers = None,
+    age: arg.Ages = None,
     params: arg.OptionalGrowthParams = None,
     origin: arg.Origin = None,
     strict: arg.Switch = False,

@@ -98,8 +98,8 @@ def _series_panels(
 def predict(
     data: arg.OptionalData = None,
     *,
-    age: arg.Numbers = None,
-    temp: arg.Numbers = None,
+    age: arg.Ages = None,
+    temp: arg.Temperatures = None,
     percentiles: arg.Numbers = None,
     cohort_sigma: Annotated[float | None, arg.bounded(0, 1)] = None,
     params: arg.GrowthParams = arg.ANCHOVY,

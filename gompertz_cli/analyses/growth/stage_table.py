@@ -195,8 +195,8 @@ def _figure(grid: _Grid, cell_ages_d: Floats) -> Figure:
 @analysis
 def stage_table(
     *,
-    temp: arg.Numbers = None,
-    length: arg.Numbers = None,
+    temp: arg.Temperatures = None,
+    length: arg.Lengths = None,
     params: arg.GrowthParams = arg.ANCHOVY,
     origin: arg.Origin = None,
     strict: arg.Switch = False,

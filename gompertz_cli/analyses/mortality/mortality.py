@@ -216,7 +216,7 @@ def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityE
 def mortality(
     data: arg.RequiredData,
     *,
-    temp: arg.Number = None,
+    temp: arg.Temperature = None,
     model: Annotated[str, arg.Choice(MODELS)] = EXPONENTIAL,
     curves: arg.Curves = None,
     range: Annotated[tuple[Measure, Measure] | None, arg.span] = None,

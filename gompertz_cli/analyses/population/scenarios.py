@@ -55,10 +55,10 @@ class Conditions(NamedTuple):
         None
     )
     fished: Annotated[str | list[str] | None, _stage_list] = None
-    temp: arg.Numbers = None
+    temp: arg.Temperatures = None
     temp_stages: Annotated[str | list[str] | None, _stage_list] = None
     duration: Annotated[dict[str, str] | None, arg.pairs(arg.joined, "'early larva=4:10'")] = None
-    t_ref: arg.Number = None
+    t_ref: arg.Temperature = None
     params: arg.GrowthParams = arg.ANCHOVY
 
 

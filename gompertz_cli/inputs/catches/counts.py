@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -27,14 +28,25 @@ from gompertz_cli.results.notices import notify, warn
 _TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
 
-def haul_labels(table: InputTable) -> Labels | None:
-    """Return each row's haul, or None. It includes the station, since each may number its hauls afresh."""
-    columns = [column for role in ("station", "haul") if (column := table.find(role))]
-    for column in columns:
-        refuse_rows(table, column, column.cells == "", "the cell is empty. Repeat the name on every row.")
-    if not columns:
-        return None
-    return columns[0].cells if len(columns) == 1 else columns[0].cells + " " + columns[1].cells
+def haul_labels(table: InputTable, pooled: bool = False) -> Labels | None:
+    """Return each row's haul, or None. It includes the station, since each may number its hauls afresh.
+
+    Hauls that are `pooled` need only be told apart, so all of several columns for a role can serve.
+    """
+    columns: list[Column] = []
+    for role in ("station", "haul"):
+        if pooled and len(several := table.candidates(role)) > 1:
+            table.claim(role, several[0])
+            table.consulted |= {column.label for column in several}
+            columns += several
+        elif column := table.find(role):
+            refuse_rows(table, column, column.cells == "", "the cell is empty. Repeat the name on every row.")
+            columns.append(column)
+    return (
+        reduce(lambda labels, more: labels + " " + more, (column.cells for column in columns))
+        if columns
+        else None
+    )
 
 
 def net_column(table: InputTable) -> Column | None:
@@ -228,22 +240,21 @@ def read_catch(
     """
     tabulated = table.find(count_role) is not None
     rows = _standard_rows(table, standard)
-    hauls = haul_labels(table)
+    hauls = haul_labels(table, pooled=True)
     haul = np.zeros(len(table), np.intp) if hauls is None else numbered(hauls)[1]
     fractions = row_fractions(table, haul, rows)
     classes = read_classes(table, role, asked, tabulated, may_bin)
     if not tabulated:
         check_single_larvae(table, role, haul, classes)
+    measured = rows & (classes.which >= 0)
     # A table with a column of counts for each year or station leaves its zeros out.
-    blank_is_0 = (
-        tabulated and (table.require(count_role).cells == "").any() and is_one_of_several(table, count_role)
-    )
-    if blank_is_0:
+    has_blanks = tabulated and bool((table.require(count_role).cells[measured] == "").any())
+    if blank_is_0 := has_blanks and is_one_of_several(table, count_role):
         warn(f"{table.name}: empty cells in {quoted(table.require(count_role).label)} are read as 0.")
-    counts = row_counts(table, classes, count_role if tabulated else None, rows, bool(blank_is_0), usable)
+    counts = row_counts(table, classes, count_role if tabulated else None, rows, blank_is_0, usable)
     if not counts.any():
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
-    _check_volumes(table, haul, measured := rows & (classes.which >= 0))
+    _check_volumes(table, haul, measured)
     keys = list(zip(haul[measured].tolist(), table.require(role).cells[measured].tolist(), strict=True))
     used = [table.require(count_role)] if tabulated else []
     check_other_columns(table, used, haul, counts, repeated=tabulated and len(set(keys)) < len(keys))

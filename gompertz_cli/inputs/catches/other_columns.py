@@ -17,6 +17,7 @@ from gompertz_cli.inputs.unused_columns import (
     check_taxa,
     count_columns,
     ignore_flag,
+    is_named_count,
     mentions,
     plain_values,
     refuse_mixture,
@@ -26,7 +27,7 @@ from gompertz_cli.results.notices import notify, warn
 
 _SORTING = "fraction frac aliquot subsampl sampled split raising raise multiplier expansion sorted"
 _SCALING = "factor fctr rf ratio percent pct proportion prop share"
-_EFFORT = "volume vol effort duration minutes distance swept flowrevs revolutions revs"
+_EFFORT = "volume vol effort duration minutes distance swept flowrevs revolutions revs shf"
 _PER_WATER = {"per", "density", "abundance", "cpue", "raised", "standardized", "standardised"}
 # Hauls whose effort is within this ratio are as good as equal.
 _SAME_EFFORT = 1.1
@@ -36,6 +37,11 @@ def is_density(column: Column) -> bool:
     """Return whether a column of counts is already scaled to the whole haul, or to the water filtered."""
     own = words(column.label)
     return "/" in column.label or not _PER_WATER.isdisjoint(own) or own[-2:] in (("m", "2"), ("m", "3"))
+
+
+def _is_effort(column: Column) -> bool:
+    is_haul_factor = mentions(column, "haul") and mentions(column, "factor fctr")
+    return (mentions(column, _EFFORT) or is_haul_factor) and column.is_numeric
 
 
 def _header_shape(column: Column) -> str:
@@ -56,7 +62,7 @@ def is_one_of_several(table: InputTable, role: str) -> bool:
     column = table.require(role)
     return role in table.options.columns and any(
         _header_shape(other) == _header_shape(column)
-        or (_may_hold_counts(other) and (other.cells == "").any())
+        or (not is_named_count(column) and _may_hold_counts(other))
         for other in table.unused()
     )
 
@@ -157,45 +163,45 @@ def sorting_flag(column: Column, net: str | None = None) -> str:
     return f"--col {quoted(f'{role}={column.label}', 200)}"
 
 
+def _sorting_evidence(column: Column, net: str | None) -> str:
+    """Return "likely" or "possible" if a column could be the fraction sorted, or else nothing."""
+    if set(column.cells.tolist()) <= {"", "1", "1.0", "100%"} or _is_effort(column) or is_named_count(column):
+        return ""
+    has_digits = any(map(str.isdigit, "".join(column.cells[:100].tolist())))
+    if mentions(column, _SORTING) and has_digits and not mentions(column, "id date by"):
+        return "likely" if column.varies or net else "possible"
+    values = plain_values(column)
+    if (
+        not column.is_numeric
+        or not len(values := values[values > 0])
+        or mentions(column, "calibration condition depth")
+    ):
+        return ""
+    if net and values.max() <= 1:
+        return "likely"
+    return "possible" if net or mentions(column, _SCALING) or _looks_like_split(values) else ""
+
+
 def _check_sorting(table: InputTable, by_net: bool) -> None:
     """Look for the fraction of the catch that was sorted, or its inverse, under a header that has no role."""
-    sure, counts = [], count_columns(table)
-    for column in table.unused():
-        values = plain_values(column)
-        values, net = values[values > 0], _net_of(column) if by_net else None
-        is_named = (
-            mentions(column, _SORTING)
-            and any(map(str.isdigit, "".join(column.cells[:100].tolist())))
-            and not mentions(column, "id date by")
-        )
-        if (
-            column in counts
-            or column.label in table.consulted
-            or set(column.cells.tolist()) <= {"", "1", "1.0", "100%"}
-            or mentions(column, _EFFORT)
-        ):
-            continue
-        is_measured = column.is_numeric and len(values) > 0
-        if (is_named and (column.varies or net)) or (is_measured and net and values.max() <= 1):
-            sure.append(column)
-        elif is_named or (
-            is_measured
-            and (net or mentions(column, _SCALING) or _looks_like_split(values))
-            and not mentions(column, "calibration condition depth")
-        ):
-            warn(
-                f"{table.name}: the counts are not scaled by {quoted(column.label)}. If it says how much "
-                f"of the catch was sorted, add {sorting_flag(column, net)}. If not, add "
-                f"{ignore_flag([column])}."
-            )
-    if sure:
+    nets = {
+        one: _net_of(one) if by_net else None for one in table.unused() if one.label not in table.consulted
+    }
+    evidence = {column: _sorting_evidence(column, net) for column, net in nets.items()}
+    if likely := [column for column in nets if evidence[column] == "likely"]:
         flags = " ".join(
-            sorting_flag(column, _net_of(column) if by_net else None) for column in sure[: 2 if by_net else 1]
+            sorting_flag(column, net) for net, column in {nets[one]: one for one in likely[::-1]}.items()
         )
         raise InputError(
-            f"{table.name}: {listing(quoted(one.label) for one in sure)} may say how much of the catch "
-            f"was sorted. If so, add {flags}. If the counts already allow for that, add "
-            f"{ignore_flag(sure)}."
+            f"{table.name}: {listing(quoted(one.label) for one in likely)} may say how much of the "
+            f"catch was sorted. If so, add {flags}. If the counts already allow for that, add "
+            f"{ignore_flag(likely)}."
+        )
+    for column in filter(evidence.get, nets):
+        warn(
+            f"{table.name}: the counts are not scaled by {quoted(column.label)}. If it says how much of "
+            f"the catch was sorted, add {sorting_flag(column, nets[column])}. If not, add "
+            f"{ignore_flag([column])}."
         )
 
 
@@ -204,8 +210,10 @@ def _check_effort(table: InputTable, in_trials: bool) -> None:
     volume = table.assigned.get("volume")
     if in_trials and any(name.startswith("volume") for name in table.assigned):
         return
-    others = [one for one in table.unused() if mentions(one, _EFFORT) and one.is_numeric]
-    for column in ([volume] if volume else []) + others:
+    others = sorted(
+        filter(_is_effort, table.unused()), key=lambda one: not mentions(one, "volume vol distance")
+    )
+    for column in [volume] if volume else others:
         values = plain_values(column)
         if (values := values[values > 0]).size and (
             values.max() > _SAME_EFFORT * values.min() or (in_trials and _net_of(column))
