@@ -11,11 +11,11 @@ results:
 
 # Growth and development, from reared anchovy.
 %/growth.yaml %/growth.csv %/growth.png: anchovy_rearing.csv | results
-	$(GOMPERTZ) fit $< --model two-cycle-temperature --fix m=2.744 --fix beta=0.0786 \
+	$(GOMPERTZ) fit $< --model two-cycle-temperature --fix m=2.744 --fix beta=0.0786 --ignore n \
 	    -o $*/growth.csv --plot $*/growth.png --save $*/growth.yaml
 
 %/eggs.yaml %/eggs.csv %/eggs.png: egg_stage_times.csv | results
-	$(GOMPERTZ) fit $< --model stages -o $*/eggs.csv --plot $*/eggs.png --save $*/eggs.yaml
+	$(GOMPERTZ) fit $< --model stages --ignore species -o $*/eggs.csv --plot $*/eggs.png --save $*/eggs.yaml
 
 results/species.yaml: results/growth.yaml results/eggs.yaml
 	$(GOMPERTZ) params join $^ -o $@

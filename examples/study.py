@@ -6,8 +6,10 @@ Run it in this folder with `python study.py`.
 import gompertz_cli as gz
 
 # Growth and development, from reared anchovy.
-growth = gz.fit("anchovy_rearing.csv", model="two-cycle-temperature", fix={"m": 2.744, "beta": 0.0786})
-eggs = gz.fit("egg_stage_times.csv", model="stages")
+growth = gz.fit(
+    "anchovy_rearing.csv", model="two-cycle-temperature", fix={"m": 2.744, "beta": 0.0786}, ignore="n"
+)
+eggs = gz.fit("egg_stage_times.csv", model="stages", ignore="species")
 species = gz.params_join(growth, eggs)
 development = gz.stage_table(params=species)
 ages = gz.age("anchovy_cohort.csv", temp=16.2, origin="hatch", params=species)

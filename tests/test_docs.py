@@ -17,8 +17,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 HELPED = [name for name in COMMANDS if name != "params"] + ["params list", "params show", "params join"]
 FUNCTIONS = [name for name in gz.__all__ if name.islower()]
 READING = (
-    "col=None, unit=None, sheet=None, encoding=None, delimiter=None, decimal=None, date_order=None, "
-    "header_row=None"
+    "col=None, unit=None, where=None, join=None, on=None, ignore=None, sheet=None, encoding=None, "
+    "delimiter=None, decimal=None, date_order=None, header_row=None"
 )
 STAND_INS = {"anchovy": "mine.yaml", "sardine-yolk-sac": "growth.yaml", "sardine-incubation": "eggs.yaml"}
 
@@ -73,7 +73,12 @@ def flags(command):
 
 def undocumented(name, text):
     """The options that neither a command's page names, nor a page of shared options that it links to."""
-    shared = ["input", "output", *re.findall(r"\((growth|temperature-series|uncertainty)\.md\)", text)]
+    shared = [
+        "input",
+        "selecting",
+        "output",
+        *re.findall(r"\((growth|temperature-series|uncertainty)\.md\)", text),
+    ]
     text += "".join((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8") for page in shared)
     command = typer.main.get_command(build_app([name])).commands[name]
     named = flags(command) | {f"{name} {part}" for part in getattr(command, "commands", {})}

@@ -42,7 +42,7 @@ def test_notices_survive_a_failure(gompertz):
         gz.mortality(CATCH, temp=16, range=(5, 5.6))
     assert any("outside `range`" in notice.text for notice in failure.value.notices)
     outcome = gompertz("mortality --temp 16 --range 5:5.6", CATCH)
-    outcome.refused("too few classes", "--bin")
+    outcome.refused("too few classes", "Widen --range")
     assert "outside --range" in outcome.err
 
 

@@ -11,7 +11,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import NET, NET_WORDS
 from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.cells import numbered
-from gompertz_cli.inputs.roles import COUNT, match, words
+from gompertz_cli.inputs.roles import COUNT, ROLES, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import (
     check_taxa,
@@ -86,7 +86,12 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
     values = table.require(role).cells.tolist()
     times = Counter(zip(catch.tolist(), values, strict=True))
     like_table = len(set(times.values())) == 1 and len(set(values)) <= len(classes.middle)
-    unused = [column for column in table.unused() if column.label not in table.consulted]
+    measures = [role for role in ROLES.values() if role.units]
+    unused = [
+        column
+        for column in table.unused()
+        if column.label not in table.consulted and not any(match(column.header, role) for role in measures)
+    ]
     across = [
         column
         for column in unused

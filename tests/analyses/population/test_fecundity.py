@@ -42,7 +42,7 @@ def test_table_3_leads_to_table_4():
 
 def test_a_schedule_with_its_own_batches_and_stages():
     schedule = {
-        "age": ["2+", 1],
+        "age": ["2", 1],
         "stage": "a",
         "batch": 730.5,
         "spawnings": [2, 1],
