@@ -319,7 +319,9 @@ def _conditions(value: Any, flag: str) -> list[Condition]:
     from gompertz_cli.inputs.frames import cell_text
 
     return [
-        Condition(
+        parse_condition(f"{name}{kept}")
+        if isinstance(kept, str) and re.match("[<>]|!=", kept)
+        else Condition(
             text(name, flag),
             "=",
             kept if isinstance(kept, str) else tuple(map(cell_text, _items(kept, flag))),

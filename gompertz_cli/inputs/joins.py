@@ -120,6 +120,9 @@ def joined(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, offer
         columns.append(
             replace(column, label=label, cells=cells, original=original, file=other, row_numbers=numbers)
         )
+    if len(columns) == len(table.columns):
+        sheet = " For another sheet of a workbook, write --join 'FILE#SHEET'." * (other.name == table.name)
+        warn(f"--join: {other.name} has no column that {table.name} lacks.{sheet}")
     part = table.part(columns=columns)
     part.consulted |= {own.label for own, _ in keys}
     return part

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from gompertz_cli import limits
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, listing, pasteable
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.delimited import read_delimited
 from gompertz_cli.inputs.layout import Wanted
@@ -72,7 +72,7 @@ def _read_additional(source: Source, by_name: Mapping[str, Role], options: ReadO
     def reworded(text: str) -> str:
         """Take out the advice to use options that only describe the main file."""
         text = re.sub(r",? or [a-z ]+ with --(header-row|delimiter)| --header-row picks another\.", "", text)
-        return text.replace("--sheet", quoted(f"{source.path}#SHEET", 1000))
+        return text.replace("--sheet", pasteable(f"{source.path}#SHEET"))
 
     try:
         with held_back() as notices:

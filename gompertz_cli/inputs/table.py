@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, listing, pasteable, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric
 from gompertz_cli.inputs.layout import Record, names_columns
@@ -237,7 +237,7 @@ class InputTable:
 
     def rivals_error(self, role: Role, columns: Sequence[Column]) -> InputError:
         """Return the error for several columns that could each play one role."""
-        flags = [f"--col {quoted(f'{role.name}={column.label}', 200)}" for column in columns[:3]]
+        flags = [f"--col {pasteable(f'{role.name}={column.label}')}" for column in columns[:3]]
         return InputError(
             f"{self.name}: the {role.name} could be {listing((quoted(c.label) for c in columns), 'or', 8)}. "
             f"Pick one, as in {listing(flags, 'or')}."

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, listing, pasteable, quoted
 from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, numbered
 from gompertz_cli.inputs.numbers import parse_numbers
 from gompertz_cli.inputs.roles import COUNT, ROLES, WEAK, Role, header_units, match, words
-from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.units import Unit, find_unit
 from gompertz_cli.results.notices import warn
 
 if TYPE_CHECKING:
@@ -26,19 +26,26 @@ if TYPE_CHECKING:
 # These mark a statistic of a quantity, or a value worked out from it, and not a second measurement.
 DERIVED = (
     "sd se sem stdev var variance cv ci err error min max lower upper low high from to estimated predicted "
-    "fitted expected printed backcalculated life input"
+    "cum cumulative fitted expected printed backcalculated life input"
 )
 _LABELS = (
     "id code specimen otolith station site haul tow cruise survey sample serial tank fish net jar vial "
     "row order line set cast"
 )
-_COUNTS = "count n nb num number numbers frequency freq catch caught abundance density cpue total tot raised"
+_COUNTS = (
+    "anzahl antal nombre numero 個体数 noatlngt noatlen noatage tally count n nb num number numbers "
+    "frequency freq catch caught abundance density cpue total tot raised"
+)
 _MEASURES = (
-    "weight mass wt g kg mm cm depth volume time date year day rings increments vertebrae myomeres prey"
+    "weight mass wt g kg mm cm depth volume time date year day rings increments vertebrae myomeres prey "
+    "hauls tows stations samples"
 )
 # These name a role when nothing else does, but more often mean something else.
 _LOOSE_NAMES = {"day", "time", "year", "age", "no", "eggs", "inc", "increment", "edge"}
-_TAXON = "species taxon taxa genus scientific sciname latin aphia especie espece sp spp tsn itis common 種"
+_TAXON = (
+    "species taxon taxa genus scientific sciname latin aphia especie espece spec speccode taxcode svspp "
+    "fao sp spp tsn itis common 種"
+)
 _LATIN_WORD = r"[a-z]{2,}(?:us|a|um|is|es|ae|i|x|ops|on|ns|as|os|ys)"
 _TAXON_NAME = re.compile(
     rf"[A-Z](?:{_LATIN_WORD}|\.)[ _](?:{_LATIN_WORD}|spp?\.?)\b.*|[A-Z][a-z]+idae"
@@ -60,7 +67,7 @@ def mentions(column: Column, names: str) -> bool:
 
 def ignore_flag(columns: Iterable[Column]) -> str:
     """Return the option that settles a doubt about these columns, for a message."""
-    return " ".join(f"--ignore {quoted(column.label, 200)}" for column in columns)
+    return " ".join(f"--ignore {pasteable(column.label)}" for column in columns)
 
 
 def plain_values(column: Column) -> Floats:
@@ -111,11 +118,34 @@ def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
     return "likely" if is_likely else "possible"
 
 
+def _check_unit_column(table: InputTable, role: Role, used: Column, unused: list[Column]) -> None:
+    """Stop if a column such as `length_unit` names a unit other than the one that was assumed."""
+    for column in (
+        one for one in unused if mentions(one, "unit units") and role.name in ROLES and role.units
+    ):
+        if role.name not in table.options.units and not table.stated_unit(used, role):
+            for label in numbered(column.cells)[0]:
+                if (unit := find_unit(label, role.units)) and not unit.is_standard:
+                    rows = f" --where {pasteable(f'{column.label}={label}')}" * column.varies
+                    raise table.column_error(
+                        column,
+                        f"it gives the unit {quoted(label)}, which {quoted(used.label)} does not state. "
+                        f"Add{rows} --unit {role.name}={unit.suffix.lstrip('°')}, or "
+                        f"{ignore_flag([column])}.",
+                    )
+
+
 def check_rivals(table: InputTable) -> None:
     """Stop if an unused column could hold a quantity that was read from another. Warn if it only might."""
     unused = table.unused()
+    for column in (one for one in unused if mentions(one, "plus plusgr") and (one.cells == "+").any()):
+        warn(
+            f"{table.name}: {quoted(column.label)} marks plus groups, which are taken as single ages. "
+            f"Leave them out with --where {pasteable(f'{column.label}!=+')}."
+        )
     for name, used in table.assigned.items():
         role = table.roles[name]
+        _check_unit_column(table, role, used, unused)
         is_quantity = (role.units or name == COUNT.name) and not role.needs
         for column in unused if is_quantity and name not in table.options.columns else ():
             if (rivalry := _rivalry(table, role, used, column)) == "likely":
@@ -123,7 +153,7 @@ def check_rivals(table: InputTable) -> None:
             if rivalry:
                 warn(
                     f"{table.name}: the {name} is taken from {quoted(used.label)}, not "
-                    f"{quoted(column.label)}. Use --col {quoted(f'{name}={column.label}', 200)} to change "
+                    f"{quoted(column.label)}. Use --col {pasteable(f'{name}={column.label}')} to change "
                     f"that, or {ignore_flag([column])} to confirm it."
                 )
 
@@ -141,8 +171,8 @@ def refuse_mixture(
 ) -> None:
     """Stop, or warn, because a column shows rows of several kinds being taken as one."""
     labels = [label for label in numbered(column.cells)[0] if not is_missing(label)]
-    ways = [f"Keep one with --where {quoted(f'{column.label}={labels[0]}', 200)}"]
-    ways += [f"take each in turn with --by {quoted(column.label, 200)}"] * can_group
+    ways = [f"Keep one with --where {pasteable(f'{column.label}={labels[0]}')}"]
+    ways += [f"take each in turn with --by {pasteable(column.label)}"] * can_group
     ways += [f"take them as one with {ignore_flag([column])}"]
     error = table.column_error(
         column, f"the rows mix {what}: {listing(map(quoted, labels), most=5)}. {listing(ways, 'or')}."

@@ -93,7 +93,7 @@ def for_python(
     def reword(found: re.Match[str]) -> str:
         if not found["name"]:
             return found[0]
-        name, word = found["name"].replace("-", "_").replace("from", "from_"), found["value"] or ""
+        name, word = re.sub("^from$", "from_", found["name"].replace("-", "_")), found["value"] or ""
         value, rest = word.strip("'"), f" {word}" if word else ""
         key, equals, item = value.partition("=")
         if name in switches:

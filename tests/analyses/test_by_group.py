@@ -1,4 +1,4 @@
-"""--by in fit, mortality and net-correct. Each group must give what it gives alone. The data are simulated."""
+"""--by in fit, mortality and net-correct. Each group must give what it gives alone, on simulated data."""
 
 import numpy as np
 import pytest

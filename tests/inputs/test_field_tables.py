@@ -73,6 +73,7 @@ def test_a_choice_of_column_is_kept_down_a_pipe():
         ("Species", ["A", "B"]),
         ("TAXA_NAME", ["x", "y"]),
         ("AphiaID", [126425, 126417]),
+        ("SpecCode", [1, 2]),
         ("name", ["Sprattus sprattus", "Clupea harengus"]),
         ("kind", ["sprat", "sand goby"]),
         ("Gear", ["port", "starboard"]),
@@ -92,8 +93,15 @@ def test_several_taxa_draw_a_warning_from_other_commands(gompertz, write):
 
 
 def test_harmless_columns_draw_no_warning():
-    harmless = {"lat": 54.1, "lon": [7.1, 7.1, 7.3, 7.3], "depth_m": 32, "salinity": 33.1, "observer": "JK"}
+    harmless = {
+        "lat": 54.1,
+        "lon": [7.1, 7.1, 7.3, 7.3],
+        "depth_m": 32,
+        "salinity": 33.1,
+        "observer": ["JK", "JK", "AB", "AB"],
+    }
     harmless |= {"notes": ["", "net torn", "", ""], "species": "sprat", "tow_number": 4, "volume": 120}
+    harmless |= {"cum_n": np.cumsum(HALVING), "beaufort": [1, 2, 4, 2]}
     assert warned(gz.mortality({"age": AGES, "count": HALVING, **harmless})) == ""
 
 
@@ -104,6 +112,7 @@ def test_harmless_columns_draw_no_warning():
         ("Folsom split", ["1/4", "1/2", "1/1", "1/1"]),
         ("ExpansionFactor", [4, 2, 1, 1]),
         ("aliquot", [4, 2, 1, 1]),
+        ("portion", ["1/4", "1/2", "1/1", "1"]),
     ],
 )
 def test_a_fraction_under_another_name_stops_the_run(gompertz, write, header, cells):
@@ -124,7 +133,9 @@ def test_a_density_is_not_raised_twice(gompertz, write, header, cells):
     assert z(followed(gompertz, "mortality data.csv --col count=PER_10M2")[0]) == pytest.approx([LN_2])
 
 
-@pytest.mark.parametrize("header", ["volume", "VolFilt", "tow_duration", "standard_haul_factor"])
+@pytest.mark.parametrize(
+    "header", ["volume", "VolFilt", "tow_duration", "standard_haul_factor", "water_filtered", "m3"]
+)
 def test_hauls_of_unequal_effort_draw_a_warning(gompertz, write, header):
     write(
         {
@@ -289,3 +300,60 @@ def test_a_set_with_one_unnamed_stage_says_how_to_name_it(gompertz, write):
     assert "anchovy" not in (message := gompertz(age).err)
     assert gompertz(fit, *offered(message)[0]).code == 0
     assert gompertz(age)["estimated_age_d"] == pytest.approx([108], rel=0.02)
+
+
+def test_a_count_that_repeats_down_each_haul_is_a_total(gompertz, write):
+    write(
+        {
+            "haul": np.repeat([1, 2], 4),
+            "age": AGES * 2,
+            "HLN": [*HALVING, *HALVING // 2],
+            "TotalNo": np.repeat([1200, 600], 4),
+        }
+    )
+    assert z(followed(gompertz, "mortality data.csv")[1]) == pytest.approx([LN_2])
+
+
+@pytest.mark.parametrize("where", ["age>=1.5", "age<=5", ["age>1", "age<5.5"]])
+def test_a_bin_that_where_cuts_is_left_out(where):
+    ages = np.repeat(np.arange(1, 6, 0.25), np.repeat([16, 8, 4, 2, 1], 4))
+    result = gz.mortality({"age": ages}, where=where)
+    assert main_table(result)["estimate"][0] == pytest.approx(LN_2) and "only part of" in warned(result)
+
+
+def test_a_haul_with_no_fraction_draws_a_warning():
+    catch = {
+        "haul": np.repeat([1, 2], 4),
+        "age": AGES * 2,
+        "n": [*HALVING] * 2,
+        "fraction": [0.5] * 4 + [None] * 4,
+    }
+    assert "row 5, column 'fraction': 1 haul with no value here is taken as sorted whole" in warned(
+        gz.mortality(catch)
+    )
+
+
+def test_a_fraction_of_an_unnamed_net_is_offered_for_each(gompertz, write):
+    write(_COVERED | {"cover": 200, "q1": 1, "q2": 0.2})
+    outcomes = followed(gompertz, "net-correct data.csv --bootstrap 0 --table parameters", "warning")
+    assert outcomes[0]["estimate"][0] == pytest.approx(4.5, abs=1e-3)
+
+
+def test_a_column_of_units_is_heeded(gompertz, write):
+    write({"length": [0.5, 0.8], "length_unit": "cm"})
+    assert followed(gompertz, "age data.csv --temp 16")[0]["length_mm"].tolist() == [5, 8]
+
+
+def test_advice_can_be_pasted_whatever_a_name_holds(gompertz):
+    catch = "species,age,n\n" + "".join(
+        f"{name},{age},{n}\n"
+        for name in ("Risso's smelt", "sprat")
+        for age, n in zip(AGES, HALVING, strict=True)
+    )
+    assert """--where "species=Risso's smelt",""" in gompertz("mortality -", stdin=catch).err
+
+
+@pytest.mark.parametrize("name", ["adult (3+)", "3+ (adults)", "plus group"])
+def test_other_names_for_a_last_stage_with_no_end(name):
+    table = {"stage": ["young", name], "survival": [0.5, 0.5], "fecundity": [0, 1], "duration": 1}
+    assert summary(gz.popmatrix(table, time_unit="year"))["lambda"] == pytest.approx(1)

@@ -47,6 +47,7 @@ def kept(where):
         ("year class>=3", "de"),
         ("year class<=3", "abc"),
         ({"haul": [12, 13], "id": "d"}, "d"),
+        ({"SL (cm)": ">=1"}, "cd"),
         ({"date": datetime.date(2024, 5, 30)}, "a"),
     ],
 )
@@ -57,7 +58,7 @@ def test_where_keeps_the_rows(where, ids):
 def test_stages_are_compared_by_number():
     eggs = {"stage": ["II", "9", "x", "IV"]}
     assert main_table(gz.age(eggs, temp=16, where="stage>4"))["stage"].tolist() == ["9", "x"]
-    assert main_table(gz.age(eggs, temp=16, where="stage=IX"))["stage"].tolist() == [9]
+    assert main_table(gz.age(eggs, temp=16, where="stage=IX"))["stage"].tolist() == ["9"]
 
 
 def test_where_accounts_for_what_it_did():
@@ -140,7 +141,7 @@ def test_another_sheet_of_the_workbook_can_be_joined(gompertz):
             sheet = book.add_worksheet(name)
             for at, row in enumerate(rows):
                 sheet.write_row(at, 0, row)
-    gompertz("age book.xlsx --sheet larvae --join book.xlsx").refused("'book.xlsx#SHEET'")
+    assert "'FILE#SHEET'" in gompertz("age book.xlsx --sheet larvae --join book.xlsx").err
     assert gompertz("age book.xlsx#larvae --join book.xlsx#hauls")["temp_c"].tolist() == [15]
     gompertz("age book.xlsx#larvae --join book.xlsx#hauls -o book.xlsx").refused("book.xlsx")
 

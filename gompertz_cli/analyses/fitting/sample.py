@@ -10,7 +10,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE
 from gompertz_cli.core.stages import stage_name
-from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, numbered
@@ -199,12 +199,12 @@ def _check_unused(reader: _Reader, model: Model, data: Data, group: Indices, wei
             counts[0],
             "these look like stage frequencies: the eggs in each stage at fixed times. The model "
             f"{model.name} needs the time at which each stage is reached. To fit the mean time at which each "
-            f"was seen, add --weights {quoted(counts[0].label, 200)}.",
+            f"was seen, add --weights {pasteable(counts[0].label)}.",
         )
     if counts:
         warn(
             f"{table.name}: every row has the same weight, whatever its {quoted(counts[0].label)}. Add "
-            f"--weights {quoted(counts[0].label, 200)} to weight by it, or {ignore_flag(counts[:1])} to "
+            f"--weights {pasteable(counts[0].label)} to weight by it, or {ignore_flag(counts[:1])} to "
             "leave it so."
         )
     if model.y.role == "weight" and np.median(data.y / data.x**3) > _DENSEST_MG_MM3:
@@ -282,6 +282,7 @@ def read_sample(
             quote=True,
         )
     table.report_columns()
+    table.report_unused([*table.candidates("sd"), *(table.with_header(weights) if weights else ())])
     reader.report(strict)
 
     keep = reader.usable

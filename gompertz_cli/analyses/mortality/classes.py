@@ -13,7 +13,7 @@ from gompertz_cli.core.development import Development
 from gompertz_cli.core.mortality import larvae_per_count, split_variance
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.core.stages import HATCH
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.errors import InputError, pasteable, quoted
 from gompertz_cli.inputs.catches.classes import Binning, Classes
 from gompertz_cli.inputs.catches.counts import CatchSample, read_catch, reliable_rows
 from gompertz_cli.inputs.cells import looks_numeric
@@ -95,7 +95,7 @@ def read_abundance(
     )
     classes, number, scale = sample.classes, sample.raised, sample.scale
     noise = np.zeros(len(number))
-    notes = refusal(~sample.known, "the file has no row for it") + refusal(
+    notes = refusal(~sample.known, "its larvae are not all in the table") + refusal(
         classes.sums(~reliable) > 0, "marked unreliable"
     )
     usable, stated_chance = answered(len(number), notes), np.full(len(number), np.nan)
@@ -166,6 +166,10 @@ def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> Non
 
 
 def class_edges(table: InputTable, abundance: Abundance, role: str) -> Floats:
+    if len(abundance.number) < 2:
+        raise InputError(
+            f"{table.name}: too few classes are usable. There is one {role}, and a mortality rate needs 3."
+        )
     if np.isnan(abundance.classes.width).any():
         raise InputError(
             f"{table.name}: the {role}s are unevenly spaced, so how wide each class is cannot be told. Give "
@@ -194,7 +198,7 @@ def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> f
         span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
         raise InputError(
             f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, "
-            f"or take each in turn with --by {quoted(column.label, 200)}. Or give this command the output "
+            f"or take each in turn with --by {pasteable(column.label)}. Or give this command the output "
             "of age, with a row for each larva and no counts."
         )
     return float(known_c[0])

@@ -28,7 +28,8 @@ from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLI
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.otoliths import EDGE, STARTS, Otoliths
 from gompertz_cli.inputs.feeding.prey import Cruises, read_cruises
-from gompertz_cli.inputs.feeding.ring_layout import MEASURES, check_stray_columns, read_readings
+from gompertz_cli.inputs.feeding.ring_layout import MEASURES, read_readings
+from gompertz_cli.inputs.feeding.stray_columns import check_stray_columns
 from gompertz_cli.inputs.groups import group_columns, group_rows
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.reader import read_table, read_two_tables
@@ -275,7 +276,7 @@ def backcalc(
     timing, exponent = _rings(yearly, first_ring_age, span, species), species.document.body.exponent
     found = histories(fish, answered(fish.size, notes), method, intercepts, timing, exponent, capture_day)
     table.report_columns()
-    check_stray_columns(table, readings)
+    check_stray_columns(table, readings, fish, None if yearly else timing.age_d(fish.rings))
     table.report_unused(readings.ring_columns)
     if not columns and method != DAHL_LEA and "intercept_length" not in table.assigned:
         check_taxa(table, can_group=method == FRASER_LEE and start_mm is None)

@@ -10,7 +10,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, class_ends, is_missing, looks_numeric, numbered, plus_group
 from gompertz_cli.inputs.checks import CODE, IMPOSSIBLE, NOT_A_NUMBER, amounts, check_column, refuse_rows
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.typed_values import Measure, converted_for_file
+from gompertz_cli.inputs.typed_values import Measure, as_measure, converted_for_file
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import notify, warn
 
@@ -39,7 +39,7 @@ class Classes:
 
     `which` is -1 for a row with no value, and a `width` that cannot be worked out is NaN. Evenly spaced
     classes include those between them that have no row. `unit` is the file's, and `by_lower_edge` says
-    that the file names each class by its lower edge.
+    that the file names each class by its lower edge. `binned` classes were made here, from finer values.
     """
 
     middle: Floats
@@ -47,6 +47,7 @@ class Classes:
     which: Indices
     unit: Unit = _NO_UNIT
     by_lower_edge: bool = False
+    binned: bool = False
 
     @property
     def named(self) -> Floats:
@@ -194,11 +195,26 @@ def read_classes(
                 listed, unit=unit, by_lower_edge=by_lower_edge and not np.isnan(listed.width).any()
             )
         if np.isfinite(listed.width).all():
-            return replace(_merged(table, listed, size), unit=unit)
+            return replace(_merged(table, listed, size), unit=unit, binned=True)
     if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
         warn(
             f"{table.name}: the {role}s come in steps of {step:.4g} {shown}, so bins of {size:g} hold "
             "unequal shares of them. Use a multiple for --bin."
         )
     notify(f"{table.name}: {role}s are put in classes of {size:g} {shown}.")
-    return replace(_grid(table, np.floor(middle / size + 1e-7), size / 2, size, size), unit=unit)
+    return replace(_grid(table, np.floor(middle / size + 1e-7), size / 2, size, size), unit=unit, binned=True)
+
+
+def cut_by_where(table: InputTable, role: str, classes: Classes) -> Mask:
+    """Find the bins that a limit in --where runs through, which would otherwise seem to have few larvae."""
+    cut, low = np.zeros(len(classes.middle), bool), classes.middle - classes.width / 2
+    for condition in table.selected_by if classes.binned else ():
+        typed = as_measure(str(condition.values))
+        if typed and condition.operator[0] in "<>" and table.called(condition.name) == [table.require(role)]:
+            limit = classes.unit.to_standard(
+                typed.converted(table.roles[role].units, "--where", classes.unit)
+            )
+            # A bin includes its lower edge.
+            margin = 1e-7 if condition.operator in (">=", "<") else -1e-7
+            cut |= (limit > low + margin) & (limit < low + classes.width - 1e-7)
+    return cut

@@ -7,9 +7,9 @@ from functools import reduce
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
 from gompertz_cli.inputs.catches.catch_roles import CORRECTED, NET_WORDS, RELIABLE, STANDARD, TEST
-from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes
+from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, read_classes
 from gompertz_cli.inputs.catches.other_columns import (
     check_other_columns,
     check_single_larvae,
@@ -138,7 +138,7 @@ def _fractions(table: InputTable, role: str) -> Floats:
     decimals = {split[0]: f"{int(split[1]) / int(split[2]):.15e}" for split in splits if split}
     as_decimals = column.with_cells(decimals.get(text, text) for text in column.cells.tolist())
     fractions = amounts(table, role, "fraction", False, column=as_decimals)
-    flag = quoted(f"{role.replace('fraction', 'raising')}={column.label}", 200)
+    flag = pasteable(f"{role.replace('fraction', 'raising')}={column.label}")
     advice = (
         f"the fraction is {{}}. Write a quarter as 0.25, 1/4 or 25%. If it is a multiplier, add --col {flag}."
     )
@@ -166,6 +166,13 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
             table.find(inverse),
             rows & (np.abs(_fractions(table, inverse) / fractions - 1) > 0.02),
             advice,
+        )
+    unstated = np.setdiff1d(catch[rows], catch[rows & np.isfinite(fractions)])
+    if 0 < len(unstated) < len(np.unique(catch[rows])):
+        place = table.place(int(np.argmax(rows & np.isin(catch, unstated))), table.find(role))
+        warn(
+            f"{place}: {counted(len(unstated), 'haul')} with no value here "
+            f"{'is' if len(unstated) == 1 else 'are'} taken as sorted whole."
         )
     for one in np.unique(catch[np.isnan(fractions)]):
         own = np.flatnonzero(rows & (catch == one))
@@ -218,8 +225,8 @@ def _check_volumes(table: InputTable, haul: Indices, rows: Mask) -> None:
         volume = amounts(table, "volume", "volume", False)
         differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)[1]
         advice = (
-            "the volume changes within one catch. Name the column of hauls with --col haul=HEADER, or "
-            "give effort as a fraction."
+            "the volume changes within one catch. Name the column of hauls with --col haul=HEADER, give "
+            f"the counts per unit of volume, or add {ignore_flag([column])}."
         )
         refuse_rows(table, column, differs, advice)
 
@@ -276,4 +283,9 @@ def read_catch(
         if (unlisted := unlisted[at[0] : at[-1]]).any():
             middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][unlisted]), most=5)
             warn(f"{table.name}: classes with no row ({middles}) {treatment}.")
-    return CatchSample(classes, count, raised, fill_gaps(scale), known, fractions is not None)
+    if (cut := cut_by_where(table, role, classes)).any():
+        warn(
+            f"{table.name}: --where keeps only part of the class at "
+            f"{listing(f'{value:g}' for value in classes.middle[cut])}, so it is left out."
+        )
+    return CatchSample(classes, count, raised, fill_gaps(scale), known & ~cut, fractions is not None)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices
-from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.catches.catch_roles import NET, NET_WORDS
+from gompertz_cli.errors import InputError, listing, pasteable, quoted
+from gompertz_cli.inputs.catches.catch_roles import NET, NET_WORDS, NETS
 from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.roles import COUNT, ROLES, match, words
@@ -25,9 +25,17 @@ from gompertz_cli.inputs.unused_columns import (
 )
 from gompertz_cli.results.notices import notify, warn
 
-_SORTING = "fraction frac aliquot subsampl sampled split raising raise multiplier expansion sorted"
+_SORTING = "fraction frac aliquot subsampl sampled split splits raising raise multiplier expansion sorted"
 _SCALING = "factor fctr rf ratio percent pct proportion prop share"
-_EFFORT = "volume vol effort duration minutes distance swept flowrevs revolutions revs shf"
+_EFFORT = (
+    "volume vol effort duration minutes distance swept flowrevs revolutions revs shf filtered hauldur "
+    "litres liters"
+)
+_SURROUNDINGS = (
+    "lat latitude lon long longitude depth salinity wind beaufort cloud wave tide height mature "
+    "calibration condition code"
+)
+_POPULATIONS = "year month season cruise survey period region area lake river treatment"
 _PER_WATER = {"per", "density", "abundance", "cpue", "raised", "standardized", "standardised"}
 # Hauls whose effort is within this ratio are as good as equal.
 _SAME_EFFORT = 1.1
@@ -41,7 +49,8 @@ def is_density(column: Column) -> bool:
 
 def _is_effort(column: Column) -> bool:
     is_haul_factor = mentions(column, "haul") and mentions(column, "factor fctr")
-    return (mentions(column, _EFFORT) or is_haul_factor) and column.is_numeric
+    is_volume = words(column.label)[-2:] == ("m", "3") and not is_named_count(column)
+    return (mentions(column, _EFFORT) or is_haul_factor or is_volume) and column.is_numeric
 
 
 def _header_shape(column: Column) -> str:
@@ -90,7 +99,9 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
     unused = [
         column
         for column in table.unused()
-        if column.label not in table.consulted and not any(match(column.header, role) for role in measures)
+        if column.label not in table.consulted
+        and not mentions(column, _SURROUNDINGS)
+        and not any(match(column.header, role) for role in measures)
     ]
     across = [
         column
@@ -103,10 +114,10 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
         return
     advice = (
         f"If {listing((quoted(one.label) for one in suspects), 'or', 4)} holds counts, name it, as in --col "
-        f"{quoted(f'count={suspects[0].label}', 200)}."
+        f"{pasteable(f'count={suspects[0].label}')}."
     )
     if like_table or len(across) > 1:
-        every = quoted(",".join(one.label for one in suspects), 2000)
+        every = pasteable(",".join(one.label for one in suspects))
         raise InputError(
             f"{table.name} has no count column, but reads like a table of classes. {advice} If each row "
             f"is one larva, add --ignore {every}."
@@ -114,8 +125,19 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
     warn(f"{table.name} has no count column, so each row is one larva. {advice}")
 
 
+def _repeats_down_hauls(column: Column, catch: Indices, counts: Floats) -> bool:
+    return bool(np.bincount(catch, counts > 1).max() > 2) and not varies_within(column, catch)
+
+
 def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts: Floats) -> None:
     """Look for a second column of counts, and for a haul's total that is more than its rows add up to."""
+    if used and "count" not in table.options.columns and _repeats_down_hauls(used, catch, counts):
+        if others := [one for one in table.unused() if _may_hold_counts(one) and varies_within(one, catch)]:
+            raise table.rivals_error(COUNT, [used, *others])
+        warn(
+            f"{table.name}: {quoted(used.label)} is the same in every class of a haul, as its total would "
+            "be, but is taken as the count in each."
+        )
     for column in count_columns(table):
         values = plain_values(column)
         if used and np.array_equal(values, plain_values(used), equal_nan=True):
@@ -153,7 +175,7 @@ def _net_of(column: Column) -> str | None:
         (
             net
             for net, names in NET_WORDS.items()
-            for name in names.split()
+            for name in names.replace("cover", "cover cov").split()
             if name in words(column.label) or (len(name) > 3 and name in text)
         ),
         None,
@@ -163,40 +185,45 @@ def _net_of(column: Column) -> str | None:
 def sorting_flag(column: Column, net: str | None = None) -> str:
     """Return the option that makes a column the fraction sorted or its inverse, as the values suggest."""
     values = plain_values(column)
+    if mentions(column, "splits"):
+        return "a column called fraction, which is 1/2^n after n splits"
     is_share = not (values > 1).any() or "%" in column.label or mentions(column, "percent pct")
     role = ("fraction" if is_share else "raising") + (f"_{net}" if net else "")
-    return f"--col {quoted(f'{role}={column.label}', 200)}"
+    return f"--col {pasteable(f'{role}={column.label}')}"
 
 
 def _sorting_evidence(column: Column, net: str | None) -> str:
     """Return "likely" or "possible" if a column could be the fraction sorted, or else nothing."""
     if set(column.cells.tolist()) <= {"", "1", "1.0", "100%"} or _is_effort(column) or is_named_count(column):
         return ""
+    is_ratio = all(
+        re.fullmatch(r"1 ?/ ?\d+|1|", cell) for cell in column.cells[:1000].tolist()
+    ) and not mentions(column, "date")
     has_digits = any(map(str.isdigit, "".join(column.cells[:100].tolist())))
-    if mentions(column, _SORTING) and has_digits and not mentions(column, "id date by"):
+    if (is_ratio or mentions(column, _SORTING)) and has_digits and not mentions(column, "id date by"):
         return "likely" if column.varies or net else "possible"
     values = plain_values(column)
-    if (
-        not column.is_numeric
-        or not len(values := values[values > 0])
-        or mentions(column, "calibration condition depth")
-    ):
+    if not column.is_numeric or not len(values := values[values > 0]) or mentions(column, _SURROUNDINGS):
         return ""
     if net and values.max() <= 1:
         return "likely"
     return "possible" if net or mentions(column, _SCALING) or _looks_like_split(values) else ""
 
 
-def _check_sorting(table: InputTable, by_net: bool) -> None:
+def _check_sorting(table: InputTable, by_net: bool, wide: bool) -> None:
     """Look for the fraction of the catch that was sorted, or its inverse, under a header that has no role."""
     nets = {
         one: _net_of(one) if by_net else None for one in table.unused() if one.label not in table.consulted
     }
     evidence = {column: _sorting_evidence(column, net) for column, net in nets.items()}
+
+    def flag(column: Column) -> str:
+        # With a column of counts for each net, a fraction that both shared would change nothing.
+        own = NETS[::-1] if wide and not nets[column] else [nets[column]]
+        return listing(dict.fromkeys(sorting_flag(column, net) for net in own), "or")
+
     if likely := [column for column in nets if evidence[column] == "likely"]:
-        flags = " ".join(
-            sorting_flag(column, net) for net, column in {nets[one]: one for one in likely[::-1]}.items()
-        )
+        flags = " ".join(map(flag, {nets[one]: one for one in likely[::-1]}.values()))
         raise InputError(
             f"{table.name}: {listing(quoted(one.label) for one in likely)} may say how much of the "
             f"catch was sorted. If so, add {flags}. If the counts already allow for that, add "
@@ -205,7 +232,7 @@ def _check_sorting(table: InputTable, by_net: bool) -> None:
     for column in filter(evidence.get, nets):
         warn(
             f"{table.name}: the counts are not scaled by {quoted(column.label)}. If it says how much of "
-            f"the catch was sorted, add {sorting_flag(column, nets[column])}. If not, add "
+            f"the catch was sorted, add {flag(column)}. If not, add "
             f"{ignore_flag([column])}."
         )
 
@@ -225,7 +252,7 @@ def _check_effort(table: InputTable, in_trials: bool) -> None:
         ):
             role = "volume" + (f"_{net}" if (net := _net_of(column)) else "")
             fix = (
-                f"To scale the catches by it, add --col {quoted(f'{role}={column.label}', 200)}"
+                f"To scale the catches by it, add --col {pasteable(f'{role}={column.label}')}"
                 if in_trials
                 else "A haul that filtered more water therefore has more weight. To weight them alike, "
                 "give numbers per unit of volume"
@@ -260,7 +287,7 @@ def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> None:
         column
         for column in table.unused()
         if varies_within(column, catch)
-        and (not column.is_numeric or mentions(column, "year month cruise survey period"))
+        and (mentions(column, _POPULATIONS) or (repeated and not column.is_numeric))
         and np.mean(column.cells != "") > 0.9
         and len(numbered(column.cells)[0]) <= len(table) / 2
         and not mentions(column, "stage note notes comment comments remarks date time")
@@ -293,5 +320,5 @@ def check_other_columns(
     if len(used) < 2:
         _check_counts(table, next(iter(used), None), catch, counts)
     if not any(map(is_density, used)):
-        _check_sorting(table, in_trials)
+        _check_sorting(table, in_trials, len(used) > 1)
         _check_effort(table, in_trials)

@@ -38,11 +38,11 @@ OTOLITH_ROLES = (
     Role(
         "intercept_length",
         "intercept_length_mm",
-        ROLES["length"].strong,
+        f"{ROLES['length'].strong} lint",
         "l",
         f"{ROLES['length'].qualifiers} biological ring increment",
         units.LENGTH,
-        needs="intercept hatch hatching first initial 0",
+        needs="intercept int lint hatch hatching first initial 0",
     ),
     Role("rings", "rings", "rings increments nrings count", "", "ring increment total n number no daily"),
     ROLES["date"],

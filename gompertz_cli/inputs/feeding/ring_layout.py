@@ -14,12 +14,12 @@ from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.unused_columns import DERIVED, ignore_flag, mentions
+from gompertz_cli.inputs.unused_columns import DERIVED, mentions
 from gompertz_cli.results.notices import notify, warn
 
 RADII, WIDTHS = MEASURES = ("radii", "widths")
 _ANNUAL = {"anu", "ann", "annulus", "annuli"}
-_MEASURE_WORDS = {
+MEASURE_WORDS = {
     WIDTHS: {"w", "width", "widths", "iw", "inc", "incr", "increment"},
     RADII: {"r", "rad", "radius", "radii", "or", "distance", "dist", *_ANNUAL},
 }
@@ -71,7 +71,7 @@ def _numbered_columns(table: InputTable) -> tuple[tuple[str, ...], dict[int, Col
             if family.setdefault(int(digits[0]), column) is not column:
                 fix = f"Rename or delete {quoted(column.label)}."
                 raise InputError(f"{table.name} has two columns for ring {digits[0]}. {fix}")
-    ring_words = set.union(*_MEASURE_WORDS.values())
+    ring_words = set.union(*MEASURE_WORDS.values())
     stem = max(families, key=lambda stem: (len(families[stem]), bool(ring_words & set(stem))), default=())
     family = dict(families[stem])
     # A ring's header may have a word more than the others, as inc5_outer does beside inc4.
@@ -94,7 +94,8 @@ def _unit(table: InputTable, columns: list[Column], role: str) -> Unit:
 
     If none does, the values are left unscaled, since the radii only need to share a unit.
     """
-    stated = (table.stated_unit(column, table.roles[role]) for column in [*columns, *radius_columns(table)])
+    others = [*radius_columns(table), *filter(None, map(table.find, ("core", "intercept_radius")))]
+    stated = (table.stated_unit(column, table.roles[role]) for column in [*columns, *others])
     return next(filter(None, stated), Unit(""))
 
 
@@ -105,8 +106,8 @@ def radius_columns(table: InputTable) -> list[Column]:
 
 
 def _measure(name: str, stem: tuple[str, ...], values: Floats) -> str:
-    for measure in (RADII, WIDTHS) if _MEASURE_WORDS[RADII] & set(stem) - _ANNUAL else (WIDTHS, RADII):
-        if _MEASURE_WORDS[measure] & set(stem):
+    for measure in (RADII, WIDTHS) if MEASURE_WORDS[RADII] & set(stem) - _ANNUAL else (WIDTHS, RADII):
+        if MEASURE_WORDS[measure] & set(stem):
             return measure
     steps = np.diff(values, axis=1)
     rising = np.mean(steps[np.isfinite(steps)] > 0) if np.isfinite(steps).any() else 0.85
@@ -220,20 +221,3 @@ def read_readings(table: InputTable, measure: str | None, first_ring_age_d: floa
     if len(family) > 1 and max(family) <= _MOST_RINGS and not by_ring:
         return _wide(table, stem, family, measure)
     return _long(table, measure, first_ring_age_d)
-
-
-def check_stray_columns(table: InputTable, readings: Readings) -> None:
-    """Stop if a wide file has a column that may be one more ring, since every age would then be out."""
-    own_kind = " ".join(
-        _MEASURE_WORDS[readings.measure] | set(readings.heading) | {"ring", "margin", "marginal", "edge"}
-    )
-    for column in table.unused() if readings.ring_columns else ():
-        is_other = column in readings.ring_columns or mentions(
-            column, f"{DERIVED} mean avg otolith body head count n"
-        )
-        if not is_other and column.is_numeric and mentions(column, own_kind):
-            raise table.column_error(
-                column,
-                "it may be one more ring, but is not numbered like the others. Rename it to match "
-                f"{quoted(readings.ring_columns[-1].label)}, or add {ignore_flag([column])}.",
-            )

@@ -1,6 +1,7 @@
 """A life table from a built-in name, a spreadsheet or YAML, checked for biological sense."""
 
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -172,12 +173,16 @@ def _durations_from_ages(table: InputTable) -> None:
 
 def _ends_in_plus_group(table: InputTable, stages: list[str], duration: Floats) -> bool:
     """Return whether the last stage is named like `3+`, so that it has no end whatever its duration says."""
+
+    def is_plus(name: str) -> bool:
+        return bool(plus_group(name) or re.search(r"(?i)\d ?\+(?! ?\d)|plus[ _-]?gr|\+ ?gp", name))
+
     labels = [stages, *(column.cells.tolist() for column in table.candidates("age"))]
-    names = next((names for names in labels if plus_group(names[-1])), None)
+    names = next((names for names in labels if is_plus(names[-1])), None)
     if names is None or not np.isfinite(duration[-1]):
         return False
     # In 0+, 1+, 2+, every class is one year long, and the sign does not show whether the last has an end.
-    if len(names) > 1 and (plus_group(names[-2]) or duration[-1] > duration[-2]):
+    if len(names) > 1 and (is_plus(names[-2]) or duration[-1] > duration[-2]):
         raise InputError(
             f"{table.place(len(table) - 1)}: {quoted(names[-1])} may be a plus group, which has no end, "
             "but its duration gives it one. If it has none, add --open-ended. If it has, take the + out "

@@ -15,8 +15,8 @@ from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import Role, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import PERCENT, Unit
-from gompertz_cli.inputs.unused_columns import check_rivals
-from gompertz_cli.results.notices import notify
+from gompertz_cli.inputs.unused_columns import check_rivals, ignore_flag, mentions
+from gompertz_cli.results.notices import notify, warn
 
 _SPELLINGS = {
     "day": "d day days daily",
@@ -256,6 +256,14 @@ class RateColumns:
     def report(self) -> None:
         """Say which columns were read and in what unit, and which were passed over."""
         check_rivals(self.table)
+        if shares := [
+            one for one in self.table.unused() if mentions(one, "maturity mature sex") and one.is_numeric
+        ]:
+            warn(
+                f"{self.table.name}: the fecundity is taken to allow already for "
+                f"{listing(quoted(one.label) for one in shares)}. If it does not, multiply it first. If "
+                f"it does, add {ignore_flag(shares)}."
+            )
         readings = []
         for name, column in self.columns.items():
             if "_" not in name:

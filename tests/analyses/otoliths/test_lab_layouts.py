@@ -108,3 +108,27 @@ def test_prey_sizes_from_another_table():
     joined = gz.food_ratio({"length": [10]}, prey=prey, temp=18, join={"taxon": prey["taxon"], **sizes})
     whole = gz.food_ratio({"length": [10]}, prey=prey | sizes, temp=18)
     assert main_table(joined)["food_ratio"] == main_table(whole)["food_ratio"]
+
+
+def test_widths_with_no_unit_take_that_of_the_core():
+    data = {"length": [22], "core_um": 10, "w1": 3, "w2": 4, "w3": 5}
+    assert lengths(data, method="dahl-lea") == pytest.approx([13, 17, 22])
+
+
+@pytest.mark.parametrize(
+    ("data", "role", "header"),
+    [
+        ({"r1": 13, "r2": 17, "Rtot": 22}, "capture_radius", "Rtot"),
+        ({"mark": 10, "w1": 3, "w2": 4, "w3": 5}, "core", "mark"),
+    ],
+)
+def test_a_column_that_measures_like_the_edge_or_the_core_is_offered(data, role, header):
+    data = {"length": [22], **data}
+    assert f'`col={{"{role}": "{header}"}}`' in warned(gz.backcalc(data, method="dahl-lea"))
+    assert lengths(data, method="dahl-lea", col={role: header})[:2] == pytest.approx([13, 17])
+
+
+def test_an_age_that_the_rings_contradict_draws_a_warning():
+    data = {"length": [150], "inc1": 1, "inc2": 1, "inc3": 1, "inc4": 0.3}
+    assert "the rings give 4" in warned(gz.backcalc({"agecap": 3, **data}, method="dahl-lea", rings="yearly"))
+    assert warned(gz.backcalc({"agecap": 4, **data}, method="dahl-lea", rings="yearly")) == ""
