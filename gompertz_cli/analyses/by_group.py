@@ -112,14 +112,15 @@ def combined(
         panels = [
             replace(
                 one.panels[panel],
-                title=f"{label}: {one.title}" if len(one.panels) == 1 else label,
+                title=f"{label}:{one.title.partition(':')[2]}" if len(one.panels) == 1 else label,
                 beside=bool(at % 2),
                 height=0.7,
             )
             for at, (label, one) in enumerate(figures.items())
         ]
         some = f": the first {len(figures)} of {len(results):,}" if len(figures) < len(results) else ""
-        return Figure(f"By group{some}", panels, next(iter(figures.values())).groups_title)
+        model = next(iter(figures.values()))
+        return Figure(f"{model.title.partition(':')[0]} by group{some}", panels, model.groups_title)
 
     saved = (
         {label: results[label].saved.get("") if label in results else None for label in labels}

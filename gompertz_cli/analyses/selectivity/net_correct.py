@@ -160,6 +160,10 @@ def _by_group(
     other, shared = (trials, of_trials) if main is catch else (catch, of_catch)
     partners = group_tables(other, shared) if other and shared else {}
 
+    if trials and not of_trials:
+        # The trials are fitted here, so that what is said of them is not put down to the first group.
+        analyse(trials, None)
+
     def analyse_group(label: str) -> Result:
         own, partner = groups[label], other
         if other and shared:

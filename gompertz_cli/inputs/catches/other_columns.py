@@ -11,7 +11,7 @@ from gompertz_cli.errors import InputError, listing, pasteable, quoted
 from gompertz_cli.inputs.catches.catch_roles import NET, NET_WORDS, NETS
 from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.cells import numbered
-from gompertz_cli.inputs.roles import COUNT, ROLES, match, words
+from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import (
     check_taxa,
@@ -101,7 +101,7 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
         for column in table.unused()
         if column.label not in table.consulted
         and not mentions(column, _SURROUNDINGS)
-        and not any(match(column.header, role) for role in measures)
+        and not any(match(column.header, role) >= STRONG for role in measures)
     ]
     across = [
         column
