@@ -1,6 +1,7 @@
 """Classifying single cells, and grouping equal ones."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -31,6 +32,11 @@ def label_key(label: str) -> str:
     """Return a key for comparing labels, which ignores letter case and takes 7, 07 and 7.0 as equal."""
     whole = label.removesuffix(".0")
     return whole.lstrip("0") or "0" if whole.isascii() and whole.isdigit() else label.casefold()
+
+
+def spelling_key(label: str) -> str:
+    """Return a key that overlooks letter case, spacing, full-width letters and a final full stop."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".,;") or label
 
 
 def is_missing(cell: str) -> bool:

@@ -11,7 +11,15 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import TEXT, class_ends, is_missing, label_key, numbered, plus_group
+from gompertz_cli.inputs.cells import (
+    TEXT,
+    class_ends,
+    is_missing,
+    label_key,
+    numbered,
+    plus_group,
+    spelling_key,
+)
 from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.dates import parse_dates, read_dates, typed_date
 from gompertz_cli.inputs.read_options import DATE_ORDERS, Condition
@@ -33,10 +41,6 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,11})([.,][0-9]+)?")
 
 def _exact_key(text: str) -> str | float:
     return float(text.replace(",", ".")) if _PLAIN_NUMBER.fullmatch(text) else text
-
-
-def _loose_key(text: str) -> str:
-    return label_key(" ".join(text.split()))
 
 
 def _is_date(text: str) -> bool:
@@ -124,7 +128,14 @@ def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
         return np.array(list(map(is_missing, labels)))[which]
     if _is_date(text) and _is_date(next(filter(None, labels), "")):
         return np.equal(*_dates(table, column, text)[1:])
-    exact, loose = same(_exact_key), same(stage_name if match(column.header, ROLES["stage"]) else _loose_key)
+    exact, loose = (
+        same(_exact_key),
+        same(
+            stage_name
+            if match(column.header, ROLES["stage"])
+            else lambda label: label_key(spelling_key(label))
+        ),
+    )
     if exact.any() and (others := loose & ~exact).any():
         warn(
             f"--where: {quoted(text)} does not match {quoted(column.cells[others][0])} in {table.name}. "

@@ -10,7 +10,7 @@ from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import is_missing, looks_numeric, numbered
+from gompertz_cli.inputs.cells import is_missing, looks_numeric, numbered, spelling_key
 from gompertz_cli.inputs.roles import ROLES, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import warn
@@ -50,11 +50,11 @@ def _labels(table: InputTable, column: Column) -> tuple[list[str], Indices]:
     first: dict[object, str] = {}
     for text, name in names.items():
         first.setdefault(keys[text], name)
-    spellings = Counter(name.lower() for name in first.values())
-    if alike := [name for name in first.values() if spellings[name.lower()] > 1]:
+    spellings = Counter(spelling_key(name) for name in first.values())
+    if alike := [name for name in first.values() if spellings[spelling_key(name)] > 1]:
         warn(
-            f"{table.name}: the groups {listing(map(quoted, alike))} differ only in case, and are fitted "
-            "apart."
+            f"{table.name}: the groups {listing(map(quoted, alike))} differ only in case or punctuation, "
+            "and are fitted apart."
         )
     place = {key: at for at, key in enumerate(first)}
     return list(first.values()), np.array([place[keys[text]] if text in names else -1 for text in texts])[

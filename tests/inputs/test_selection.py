@@ -61,6 +61,12 @@ def test_stages_are_compared_by_number():
     assert main_table(gz.age(eggs, temp=16, where="stage=IX"))["stage"].tolist() == ["9"]
 
 
+@pytest.mark.parametrize("slip", ["sprat.", "Sprat", "\uff53prat"])
+def test_another_spelling_of_a_value_draws_a_warning(slip):
+    larvae = {"species": ["sprat", slip], "length": 5}
+    assert f"does not match '{slip}'" in warned(gz.age(larvae, temp=16, where="species=sprat"))
+
+
 def test_where_accounts_for_what_it_did():
     result = gz.age(LARVAE, temp=16, where=["Gear=bongo,bogno", "length>0.5"])
     assert "kept 1 of 5 rows" in said(result)
