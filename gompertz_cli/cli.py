@@ -13,7 +13,6 @@ from typing import Annotated
 import typer
 
 from gompertz_cli import __version__
-from gompertz_cli.commands.command import GroupPage
 from gompertz_cli.errors import GompertzError
 from gompertz_cli.output.messages import print_message
 
@@ -49,6 +48,9 @@ def _show_version(wanted: bool) -> None:
 
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    # This loads NumPy, which must wait until `main` has set its number of threads.
+    from gompertz_cli.commands.command import GroupPage
+
     app = typer.Typer(
         cls=GroupPage, add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
     )

@@ -1,6 +1,8 @@
 """The rules of the package's layout, read from its source."""
 
 import ast
+import subprocess
+import sys
 
 import pytest
 
@@ -37,3 +39,9 @@ def test_imports_only_point_down(layer):
             # A result hands itself to the output layer when it is asked to be shown or written.
             shows_itself = layer == "results" and deferred and module.startswith("gompertz_cli.output")
             assert shows_itself or not module.startswith(banned), (path, module)
+
+
+def test_numpy_loads_only_after_its_threads_are_set():
+    code = "import sys, gompertz_cli.cli; print('numpy' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=ROOT)
+    assert done.stdout.strip() == "False"
