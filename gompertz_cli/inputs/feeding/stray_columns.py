@@ -41,6 +41,12 @@ def check_stray_columns(table: InputTable, readings: Readings, fish: Otoliths, a
 
     `age_d` is each fish's age by its rings, or None if they are yearly.
     """
+    of_rings = [table.assigned.get(role) for role in ("ring", "radius", "width", "age")]
+    if any(column in of_rings for condition in table.selected_by for column in table.called(condition.name)):
+        warn(
+            "--where picks among each fish's rings, and those that are left are taken as all that it "
+            "has. To show only some rings, filter the result instead."
+        )
     rings, scale = readings.ring_columns, readings.unit.to_standard(1.0)
     ring_words = " ".join(
         {

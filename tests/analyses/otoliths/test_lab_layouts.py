@@ -132,3 +132,9 @@ def test_an_age_that_the_rings_contradict_draws_a_warning():
     data = {"length": [150], "inc1": 1, "inc2": 1, "inc3": 1, "inc4": 0.3}
     assert "the rings give 4" in warned(gz.backcalc({"agecap": 3, **data}, method="dahl-lea", rings="yearly"))
     assert warned(gz.backcalc({"agecap": 4, **data}, method="dahl-lea", rings="yearly")) == ""
+
+
+def test_choosing_among_a_fishs_rings_draws_a_warning():
+    data = {"fish": "A", "ring": [1, 2, 3], "radius": [10, 20, 30], "length": 12}
+    assert "among each fish's rings" in warned(gz.backcalc(data, where="ring<3"))
+    assert "among each fish's rings" not in warned(gz.backcalc(data, where="fish=A"))
