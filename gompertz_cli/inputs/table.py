@@ -11,9 +11,10 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, pasteable, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric
+from gompertz_cli.inputs.column_units import check_plausible, stated_unit
 from gompertz_cli.inputs.layout import Record, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, parse_numbers
-from gompertz_cli.inputs.read_options import Condition, ReadOptions, unit_named
+from gompertz_cli.inputs.read_options import Condition, ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.unused_columns import check_rivals
@@ -267,42 +268,6 @@ class InputTable:
             )
         return column
 
-    def stated_unit(self, column: Column, role: Role) -> Unit | None:
-        """Return the unit that --unit, the header or the units row gives a column, if any does."""
-        stated = roles.header_units(column.header, role)
-        if role.name in self.options.units:
-            unit = unit_named(self.options.units[role.name], role)
-            if stated and unit not in stated and not self._unit_in_doubt(column, role):
-                warn(
-                    f"{self.name}: column {quoted(column.label)} is read in {unit.symbol}, as --unit says, "
-                    f"not in {stated[0].symbol}."
-                )
-            return unit
-        advice = f"Give the unit with --unit {role.name}=UNIT: {listing(units.symbols(role.units), 'or')}."
-        if damaged := roles.damaged_unit(f"{column.header} {column.unit_text}", role):
-            flags = [f"--unit {role.name}={prefix}{damaged[-1]}" for prefix in ("u", "")]
-            raise self.column_error(
-                column,
-                f"the unit {quoted(damaged)} is damaged, as µ{damaged[-1]} is by a wrong encoding. Say "
-                f"what it is, with {listing(flags, 'or')}.",
-            )
-        below = roles.header_units(column.unit_text, role)
-        if multiple := roles.header_multiple(f"{column.header}; {column.unit_text}", role):
-            if not role.units:
-                fix = "Write them out in full, and take it out of the header."
-                raise self.column_error(column, f"{quoted(multiple)} says that the values are scaled. {fix}")
-            symbol = [*stated, *below, role.standard_unit][0].symbol.replace("per ", "/")
-            flag = f"--unit {role.name}"
-            fix = f"Say what 1 stands for, as in {flag}={symbol} or {flag}=0.1{symbol}"
-            raise self.column_error(column, f"{quoted(multiple)} leaves the unit in doubt. {fix}.")
-        if role.units and not below and not is_missing(column.unit_text) and not column.origin:
-            raise self.column_error(column, f"the unit {quoted(column.unit_text)} is not known. {advice}")
-        stated = list(dict.fromkeys([*stated, *below]))
-        if len(stated) > 1:
-            both = listing(unit.symbol for unit in stated)
-            raise self.column_error(column, f"the heading gives both {both}. {advice}")
-        return stated[0] if stated else None
-
     @cached_property
     def _decimal_commas(self) -> bool:
         """Whether a column of numbers has a clear decimal comma in its first rows."""
@@ -314,7 +279,7 @@ class InputTable:
 
         `unstated` is the unit to assume if the column states none. The default is the standard unit.
         """
-        unit = (self.stated_unit(column, role) or unstated or role.standard_unit) if role else Unit("")
+        unit = (stated_unit(self, column, role) or unstated or role.standard_unit) if role else Unit("")
         if (column, role) in self._read and self._read[column, role].unit == unit:
             return self._read[column, role]
         file = column.file or self._whole
@@ -346,35 +311,9 @@ class InputTable:
                 "header. If not, write % in each cell."
             )
         if role and not unit.is_standard and role.name not in self.options.units:
-            self._check_plausible(column, role, unit, values)
+            check_plausible(self, column, role, unit, values)
         self._read[column, role] = Numbers(unit, values, junk)
         return self._read[column, role]
-
-    @staticmethod
-    def _unit_in_doubt(column: Column, role: Role) -> bool:
-        return bool(roles.damaged_unit(column.header, role)) or roles.has_bare_unit(column.header, role)
-
-    def _check_plausible(self, column: Column, role: Role, unit: Unit, values: Floats) -> None:
-        """Stop if a header's bare suffix gives absurd values. A plainly stated unit draws a warning."""
-        low, high = units.PLAUSIBLE.get(role.standard_unit.symbol, (-np.inf, np.inf))
-        known = values[np.isfinite(values) & (values != 0)][:10_000]
-        if (
-            unit not in roles.header_units(column.header, role)
-            or not len(known)
-            or low <= (middle := float(np.median(known))) <= high
-        ):
-            return
-        standard, stated = (
-            f"--unit {role.name}={one.suffix.lstrip('°')}" for one in (role.standard_unit, unit)
-        )
-        problem = (
-            f"read {unit.phrase}, its middle value is {middle:,.5g} {role.standard_unit.symbol}, which is "
-            "not plausible"
-        )
-        error = self.column_error(column, f"{problem}. Say which unit it has, as in {standard} or {stated}.")
-        if self._unit_in_doubt(column, role):
-            raise error
-        warn(str(error))
 
     def clean_numbers(
         self, column: Column, role: Role | None = None, unstated: Unit | None = None

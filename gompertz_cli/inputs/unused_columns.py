@@ -15,6 +15,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Indices
 from gompertz_cli.errors import InputError, listing, pasteable, quoted
 from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, numbered
+from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.numbers import parse_numbers
 from gompertz_cli.inputs.roles import COUNT, ROLES, WEAK, Role, header_units, match, words
 from gompertz_cli.inputs.units import Unit, find_unit
@@ -123,7 +124,7 @@ def _check_unit_column(table: InputTable, role: Role, used: Column, unused: list
     for column in (
         one for one in unused if mentions(one, "unit units") and role.name in ROLES and role.units
     ):
-        if role.name not in table.options.units and not table.stated_unit(used, role):
+        if role.name not in table.options.units and not stated_unit(table, used, role):
             for label in numbered(column.cells)[0]:
                 if (unit := find_unit(label, role.units)) and not unit.is_standard:
                     rows = f" --where {pasteable(f'{column.label}={label}')}" * column.varies

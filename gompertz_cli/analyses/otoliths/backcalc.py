@@ -23,6 +23,7 @@ from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import refuse_rows, unit_hint
+from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.dates import typed_date
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
@@ -104,7 +105,7 @@ def _intercept_lengths(table: InputTable, fish: Otoliths, typed: Measure | None)
         )
     table.warn_overridden("--intercept-length", "intercept_length")
     column = table.assigned.get("length")
-    of_file = table.stated_unit(column, table.roles["length"]) if column else None
+    of_file = stated_unit(table, column, table.roles["length"]) if column else None
     return np.full(fish.size, converted_for_file([typed], units.LENGTH, "--intercept-length", of_file)[0])
 
 

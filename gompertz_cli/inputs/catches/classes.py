@@ -9,6 +9,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, class_ends, is_missing, looks_numeric, numbered, plus_group
 from gompertz_cli.inputs.checks import CODE, IMPOSSIBLE, NOT_A_NUMBER, amounts, check_column, refuse_rows
+from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import Measure, as_measure, converted_for_file
 from gompertz_cli.inputs.units import Unit
@@ -158,7 +159,7 @@ def read_classes(
     `tabulated` says that the rows are classes with counts, and not single larvae.
     """
     column, spec, (usual_bin, least_step) = table.require(role), table.roles[role], _BINS[role]
-    unit = table.stated_unit(column, spec) or spec.standard_unit
+    unit = stated_unit(table, column, spec) or spec.standard_unit
     asked_bin, asked_width = (
         typed and converted_for_file([typed], spec.units, flag, unit)[0]
         for flag, typed in (("--bin", asked.bin), ("--width", asked.width))

@@ -9,6 +9,7 @@ from gompertz_cli.core.feeding import Prey
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, label_key, numbered
 from gompertz_cli.inputs.checks import MISSING, check_column, refuse_rows, temperatures_c
+from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.dates import read_dates
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingFile
 from gompertz_cli.inputs.roles import match, words
@@ -188,7 +189,7 @@ class _Reader:
 
     def long(self) -> _Records:
         table, labels, given = self.table, self._texts("prey"), self._texts("taxon")
-        if (carbon := table.find("carbon")) and not table.stated_unit(carbon, table.roles["carbon"]):
+        if (carbon := table.find("carbon")) and not stated_unit(table, carbon, table.roles["carbon"]):
             raise table.column_error(carbon, "it states no unit. Add one, as in --unit carbon=ug.")
         row_words = (words(f"{label} {taxon}") for label, taxon in zip(labels, given, strict=True))
         totals = np.array(["total" in found or "sum" in found for found in row_words])

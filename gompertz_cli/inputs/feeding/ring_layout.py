@@ -10,6 +10,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import Column, InputTable
@@ -95,7 +96,7 @@ def _unit(table: InputTable, columns: list[Column], role: str) -> Unit:
     If none does, the values are left unscaled, since the radii only need to share a unit.
     """
     others = [*radius_columns(table), *filter(None, map(table.find, ("core", "intercept_radius")))]
-    stated = (table.stated_unit(column, table.roles[role]) for column in [*columns, *others])
+    stated = (stated_unit(table, column, table.roles[role]) for column in [*columns, *others])
     return next(filter(None, stated), Unit(""))
 
 

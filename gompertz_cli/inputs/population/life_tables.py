@@ -14,6 +14,7 @@ from gompertz_cli.core.population.life_cycle import Rules
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, LifeTable, Step
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric, plus_group
+from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, is_yaml, parameter_source, read_parameter_file
 from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES, RateColumns
 from gompertz_cli.inputs.read_options import ReadOptions
@@ -162,7 +163,7 @@ def _durations_from_ages(table: InputTable) -> None:
     starts = column.with_cells(plus_group(cell) or cell for cell in column.cells.tolist())
     gaps = np.diff(plain_values(starts))
     if (gaps > 0).all():
-        unit = table.stated_unit(column, table.roles["age"])
+        unit = stated_unit(table, column, table.roles["age"])
         lasts = column.with_cells(f"{gap:.12e}" for gap in (*gaps, gaps[-1]))
         table.claim(
             "duration", replace(lasts, header=f"duration {unit.symbol if unit else ''}", unit_text="")

@@ -12,6 +12,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import is_missing, plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.roles import Role, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import PERCENT, Unit
@@ -134,7 +135,7 @@ class RateColumns:
                 "survival, or rename the column if it is a rate."
             )
         plain = Column(column.header, column.label, column.unit_text.replace("%", ""), column.cells)
-        unit = self.table.stated_unit(plain, RATE_ROLES[name])
+        unit = stated_unit(self.table, plain, RATE_ROLES[name])
         if unit is None and name == "survival" and {"stage", "through"} & set(words(column.header)):
             raise InputError(
                 f"{where}: this could be survival through the whole stage, or for a day or year of it. "
