@@ -26,6 +26,7 @@ from gompertz_cli.inputs.read_options import (
     RowSelection,
     parse_condition,
 )
+from gompertz_cli.inputs.roles import role_name
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.typed_values import (
     Measure,
@@ -344,7 +345,7 @@ def _decimal_mark(value: Any, flag: str) -> str:
 def _by_role(example: str) -> Check:
     def check(value: Any, flag: str) -> dict[str, str]:
         found = pairs(text, example)(value, flag)
-        return {role.lower().replace("temperature", "temp"): item for role, item in found.items()}
+        return {role_name(role): item for role, item in found.items()}
 
     return check
 
@@ -353,7 +354,6 @@ RequiredData = Annotated[Source, data]
 OptionalData = Annotated[Source | None, data]
 Text = Annotated[str | None, text]
 Switch = Annotated[bool, switch]
-Number = Annotated[float | None, number]
 Numbers = Annotated[Floats | None, numbers]
 Measured = Annotated[Measure | None, measure]
 Temperature = Annotated[float | None, Quantity(units.TEMPERATURE)]

@@ -43,6 +43,11 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
+def missing_rows(cells: Labels) -> Mask:
+    labels, which = numbered(cells)
+    return np.array(list(map(is_missing, labels)))[which]
+
+
 def looks_numeric(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(cell.strip()) is not None
 

@@ -14,8 +14,8 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import (
     TEXT,
     class_ends,
-    is_missing,
     label_key,
+    missing_rows,
     numbered,
     plus_group,
     spelling_key,
@@ -84,7 +84,7 @@ def _stages(table: InputTable, column: Column, text: str) -> tuple[Floats, Float
     labels, which = numbered(column.cells)
     numbers = [stage_numbers(stage_name(label)) or [np.nan] for label in labels]
     low, high = np.array([(one[0], one[-1]) for one in numbers], float)[which].T
-    unnumbered = np.isnan(low) & ~np.array(list(map(is_missing, labels)))[which]
+    unnumbered = np.isnan(low) & ~missing_rows(column.cells)
     refuse_rows(
         table,
         column,
@@ -125,7 +125,7 @@ def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
         return np.array([key(label) == wanted for label in labels])[which]
 
     if not text:
-        return np.array(list(map(is_missing, labels)))[which]
+        return missing_rows(column.cells)
     if _is_date(text) and _is_date(next(filter(None, labels), "")):
         return np.equal(*_dates(table, column, text)[1:])
     exact, loose = (

@@ -155,6 +155,11 @@ def resolved(wanted: Iterable[str | Role]) -> dict[str, Role]:
     return {role.name: role for role in (ROLES[one] if isinstance(one, str) else one for one in wanted)}
 
 
+def role_name(typed: str) -> str:
+    """Return the name of the role that the user typed, in any letter case."""
+    return typed.lower().replace("temperature", "temp")
+
+
 @lru_cache(maxsize=4096)
 def words(header: str) -> tuple[str, ...]:
     """Split a header into lower-case words, without accents, and with `dph` and the like spelled out."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
-from gompertz_cli.errors import InputError, listing, pasteable, quoted
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric
 from gompertz_cli.inputs.column_units import check_plausible, stated_unit
@@ -17,7 +17,7 @@ from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, pars
 from gompertz_cli.inputs.read_options import Condition, ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.unused_columns import check_rivals
+from gompertz_cli.inputs.unused_columns import check_rivals, col_flag
 from gompertz_cli.results.notices import notify, warn
 
 
@@ -134,7 +134,7 @@ class InputTable:
 
     def called(self, name: str) -> list[Column]:
         """Return the columns that an option may mean by a header or, failing that, by a role."""
-        role = name.strip().lower().replace("temperature", "temp")
+        role = roles.role_name(name.strip())
         return self.with_header(name) or (self.candidates(role) if role in self.roles else [])
 
     def split_names(self, given: Iterable[str]) -> list[str]:
@@ -178,7 +178,7 @@ class InputTable:
         if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in others):
             others = [column for column in others if roles.words(column.header) != ("day",)]
         if role.name == "count":
-            labels = self._labels_like_counts
+            labels = self._labels_like_counts()
             others = [column for column in others if column not in labels]
         strengths = {column: roles.match(column.header, role) for column in others}
         if not role.needs:
@@ -195,9 +195,8 @@ class InputTable:
             return found
         return [column for column in found if (column.cells != "").any()] or found[:1]
 
-    @property
     def _labels_like_counts(self) -> list[Column]:
-        """The columns, such as `Fish No`, whose headers suggest counts but which only number the larvae."""
+        """Warn of and return the columns, such as `Fish No`, that look like counts but are labels."""
         found = [
             column
             for column in self.columns
@@ -238,7 +237,7 @@ class InputTable:
 
     def rivals_error(self, role: Role, columns: Sequence[Column]) -> InputError:
         """Return the error for several columns that could each play one role."""
-        flags = [f"--col {pasteable(f'{role.name}={column.label}')}" for column in columns[:3]]
+        flags = [col_flag(role.name, column) for column in columns[:3]]
         return InputError(
             f"{self.name}: the {role.name} could be {listing((quoted(c.label) for c in columns), 'or', 8)}. "
             f"Pick one, as in {listing(flags, 'or')}."

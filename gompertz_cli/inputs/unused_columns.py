@@ -14,7 +14,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices
 from gompertz_cli.errors import InputError, listing, pasteable, quoted
-from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, numbered
+from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, missing_rows, numbered
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.numbers import parse_numbers
 from gompertz_cli.inputs.roles import COUNT, ROLES, WEAK, Role, header_units, match, words
@@ -71,6 +71,11 @@ def ignore_flag(columns: Iterable[Column]) -> str:
     return " ".join(f"--ignore {pasteable(column.label)}" for column in columns)
 
 
+def col_flag(role_name: str, column: Column) -> str:
+    """Return the option that gives a column a role, for a message."""
+    return f"--col {pasteable(f'{role_name}={column.label}')}"
+
+
 def plain_values(column: Column) -> Floats:
     """Return a column's numbers as they are written, with NaN for any other cell. No cell can stop this."""
     commas = any("," in cell for cell in column.cells[:1000].tolist())
@@ -79,8 +84,7 @@ def plain_values(column: Column) -> Floats:
 
 def varies_within(column: Column, group: Indices | None) -> bool:
     """Return whether some group's rows have more than one value in the column, apart from missing ones."""
-    labels, which = numbered(column.cells)
-    known = ~np.array(list(map(is_missing, labels)))[which]
+    which, known = numbered(column.cells)[1], ~missing_rows(column.cells)
     group = np.zeros(len(which), np.intp) if group is None else group
     return bool(first_by_group(which, group, known, group.max() + 1, -1)[1].any())
 
@@ -121,19 +125,18 @@ def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
 
 def _check_unit_column(table: InputTable, role: Role, used: Column, unused: list[Column]) -> None:
     """Stop if a column such as `length_unit` names a unit other than the one that was assumed."""
-    for column in (
-        one for one in unused if mentions(one, "unit units") and role.name in ROLES and role.units
-    ):
-        if role.name not in table.options.units and not stated_unit(table, used, role):
-            for label in numbered(column.cells)[0]:
-                if (unit := find_unit(label, role.units)) and not unit.is_standard:
-                    rows = f" --where {pasteable(f'{column.label}={label}')}" * column.varies
-                    raise table.column_error(
-                        column,
-                        f"it gives the unit {quoted(label)}, which {quoted(used.label)} does not state. "
-                        f"Add{rows} --unit {role.name}={unit.suffix.lstrip('°')}, or "
-                        f"{ignore_flag([column])}.",
-                    )
+    columns = [column for column in unused if mentions(column, "unit units")]
+    if not (columns and role.name in ROLES and role.units) or stated_unit(table, used, role):
+        return
+    for column in columns:
+        for label in numbered(column.cells)[0]:
+            if (unit := find_unit(label, role.units)) and not unit.is_standard:
+                rows = f" --where {pasteable(f'{column.label}={label}')}" * column.varies
+                raise table.column_error(
+                    column,
+                    f"it gives the unit {quoted(label)}, which {quoted(used.label)} does not state. "
+                    f"Add{rows} --unit {role.name}={unit.suffix.lstrip('°')}, or {ignore_flag([column])}.",
+                )
 
 
 def check_rivals(table: InputTable) -> None:
@@ -154,7 +157,7 @@ def check_rivals(table: InputTable) -> None:
             if rivalry:
                 warn(
                     f"{table.name}: the {name} is taken from {quoted(used.label)}, not "
-                    f"{quoted(column.label)}. Use --col {pasteable(f'{name}={column.label}')} to change "
+                    f"{quoted(column.label)}. Use {col_flag(name, column)} to change "
                     f"that, or {ignore_flag([column])} to confirm it."
                 )
 

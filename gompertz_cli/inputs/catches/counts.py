@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
-from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import CORRECTED, NET_WORDS, RELIABLE, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, read_classes
 from gompertz_cli.inputs.catches.other_columns import (
@@ -22,7 +22,7 @@ from gompertz_cli.inputs.cells import first_by_group, looks_numeric, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import COUNT, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import ignore_flag, refuse_mixture
+from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, refuse_mixture
 from gompertz_cli.results.notices import notify, warn
 
 _TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
@@ -138,10 +138,8 @@ def _fractions(table: InputTable, role: str) -> Floats:
     decimals = {split[0]: f"{int(split[1]) / int(split[2]):.15e}" for split in splits if split}
     as_decimals = column.with_cells(decimals.get(text, text) for text in column.cells.tolist())
     fractions = amounts(table, role, "fraction", False, column=as_decimals)
-    flag = pasteable(f"{role.replace('fraction', 'raising')}={column.label}")
-    advice = (
-        f"the fraction is {{}}. Write a quarter as 0.25, 1/4 or 25%. If it is a multiplier, add --col {flag}."
-    )
+    flag = col_flag(role.replace("fraction", "raising"), column)
+    advice = f"the fraction is {{}}. Write a quarter as 0.25, 1/4 or 25%. If it is a multiplier, add {flag}."
     refuse_rows(table, column, (fractions == 0) | (fractions > 1), advice)
     return fractions
 

@@ -15,6 +15,7 @@ from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import (
     check_taxa,
+    col_flag,
     count_columns,
     ignore_flag,
     is_named_count,
@@ -59,7 +60,7 @@ def _header_shape(column: Column) -> str:
 
 def _may_hold_counts(column: Column) -> bool:
     """Return whether the values could be counts. A running number or a station only goes up."""
-    values = plain_values(column)[:1000]
+    values = plain_values(column.take(lambda cells: cells[:1000]))
     known = values[np.isfinite(values)]
     return column.is_numeric and bool(
         (known >= 0).all() and (np.any(np.diff(known) < 0) or len(known) < len(values))
@@ -113,8 +114,8 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
         notify(f"{table.name} has no count column, so each row is one larva.")
         return
     advice = (
-        f"If {listing((quoted(one.label) for one in suspects), 'or', 4)} holds counts, name it, as in --col "
-        f"{pasteable(f'count={suspects[0].label}')}."
+        f"If {listing((quoted(one.label) for one in suspects), 'or', 4)} holds counts, name it, as in "
+        f"{col_flag('count', suspects[0])}."
     )
     if like_table or len(across) > 1:
         every = pasteable(",".join(one.label for one in suspects))
@@ -189,7 +190,7 @@ def sorting_flag(column: Column, net: str | None = None) -> str:
         return "a column called fraction, which is 1/2^n after n splits"
     is_share = not (values > 1).any() or "%" in column.label or mentions(column, "percent pct")
     role = ("fraction" if is_share else "raising") + (f"_{net}" if net else "")
-    return f"--col {pasteable(f'{role}={column.label}')}"
+    return col_flag(role, column)
 
 
 def _sorting_evidence(column: Column, net: str | None) -> str:
@@ -252,7 +253,7 @@ def _check_effort(table: InputTable, in_trials: bool) -> None:
         ):
             role = "volume" + (f"_{net}" if (net := _net_of(column)) else "")
             fix = (
-                f"To scale the catches by it, add --col {pasteable(f'{role}={column.label}')}"
+                f"To scale the catches by it, add {col_flag(role, column)}"
                 if in_trials
                 else "A haul that filtered more water therefore has more weight. To weight them alike, "
                 "give numbers per unit of volume"
@@ -286,8 +287,8 @@ def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> None:
     names = [
         column
         for column in table.unused()
-        if varies_within(column, catch)
-        and (mentions(column, _POPULATIONS) or (repeated and not column.is_numeric))
+        if (mentions(column, _POPULATIONS) or (repeated and not column.is_numeric))
+        and varies_within(column, catch)
         and np.mean(column.cells != "") > 0.9
         and len(numbered(column.cells)[0]) <= len(table) / 2
         and not mentions(column, "stage note notes comment comments remarks date time")

@@ -3,13 +3,14 @@
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask
-from gompertz_cli.errors import counted, pasteable, quoted
+from gompertz_cli.errors import counted, quoted
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
 from gompertz_cli.inputs.feeding.ring_layout import MEASURE_WORDS, WIDTHS, Readings
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import ignore_flag, mentions, plain_values
+from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, mentions, plain_values
 from gompertz_cli.results.notices import warn
 
+_LAST_RING = "ring margin marginal edge plus last"
 _OTHER_THINGS = (
     "sd se cv min expected printed mean avg body head count n id no year date weight wt temp depth "
     "reading sample station lat lon"
@@ -24,9 +25,15 @@ def _mostly(holds: Mask, fish: Otoliths) -> bool:
     return bool(np.sum(holds & fish.usable) > fish.usable.sum() / 2)
 
 
-def _check_age(table: InputTable, column: Column, fish: Otoliths, rings_age: Floats, slack: float) -> None:
-    differs = fish.numbered & fish.usable & (np.abs(_by_fish(column, fish) - rings_age) > slack)
-    if differs.any() and not (_mostly(_by_fish(column, fish) == fish.rings, fish) and slack > 1):
+def _check_age(table: InputTable, column: Column, fish: Otoliths, age_d: Floats | None) -> None:
+    """Warn if a column of ages is half a year from the yearly rings, or ten days from the daily ones."""
+    stated = _by_fish(column, fish)
+    # Beside daily rings, a column called age may just be their number.
+    if age_d is not None and _mostly(stated == fish.rings, fish):
+        return
+    rings_age, tolerance = (fish.rings, 0.5) if age_d is None else (age_d, 10.0)
+    differs = fish.numbered & fish.usable & (np.abs(stated - rings_age) > tolerance)
+    if differs.any():
         row = int(fish.first_row[differs.argmax()])
         warn(
             f"{table.place(row, column)}: the age is {column.cells[row]}, but the rings give "
@@ -48,18 +55,7 @@ def check_stray_columns(table: InputTable, readings: Readings, fish: Otoliths, a
             "has. To show only some rings, filter the result instead."
         )
     rings, scale = readings.ring_columns, readings.unit.to_standard(1.0)
-    ring_words = " ".join(
-        {
-            *MEASURE_WORDS[readings.measure],
-            *readings.heading,
-            "ring",
-            "margin",
-            "marginal",
-            "edge",
-            "plus",
-            "last",
-        }
-    )
+    ring_words = " ".join([*MEASURE_WORDS[readings.measure], *readings.heading, _LAST_RING])
     places = [table.columns.index(column) for column in rings]
     beside = (
         {table.columns[at] for at in (min(places) - 1, max(places) + 1) if 0 <= at < len(table.columns)}
@@ -75,7 +71,7 @@ def check_stray_columns(table: InputTable, readings: Readings, fish: Otoliths, a
         ):
             continue
         if mentions(column, "age agecap"):
-            _check_age(table, column, fish, *((fish.rings, 0.5) if age_d is None else (age_d, 10.0)))
+            _check_age(table, column, fish, age_d)
             continue
         share = _by_fish(column, fish) * scale / fish.capture_radius
         is_edge = "capture_radius" not in table.assigned and _mostly((share >= 1) & (share < 2.5), fish)
@@ -86,8 +82,8 @@ def check_stray_columns(table: InputTable, readings: Readings, fish: Otoliths, a
         )
         role = "capture_radius" if is_edge else "core"
         advice = (
-            f"If it is the {'radius at capture' if is_edge else 'radius of the core'}, add --col "
-            f"{pasteable(f'{role}={column.label}')}."
+            f"If it is the {'radius at capture' if is_edge else 'radius of the core'}, add "
+            f"{col_flag(role, column)}."
         )
         if rings and mentions(column, ring_words):
             raise table.column_error(
