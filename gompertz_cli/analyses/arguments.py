@@ -153,14 +153,14 @@ def stages(value: Any, flag: str) -> Labels:
 
 def dates(value: Any, flag: str) -> Labels:
     """Accept dates, or text that separates them by commas. They are read once their order is known."""
-    from gompertz_cli.inputs.dates import parse_dates
+    from gompertz_cli.inputs.dates import date_readings
 
     if not isinstance(value, str):
         from gompertz_cli.inputs.frames import cell_text
 
         return text_column(map(cell_text, _items(value, flag)))
     # The comma may be part of one date, as in March 3, 2024.
-    single = not np.isnat(parse_dates([value.strip()], "dmy")[0][0])
+    single = not np.isnat(date_readings([value.strip()])["dmy"].times[0])
     return text_column([value.strip()] if single else names(value, flag))
 
 
@@ -434,7 +434,7 @@ def _reading(
     decimal : str, optional
         "point" or "comma".
     date_order : str, optional
-        "dmy" or "mdy".
+        "dmy", "mdy" or "ymd".
     header_row : int, optional
         The row of a file that names its columns, counted from 1.
     """

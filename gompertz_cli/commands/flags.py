@@ -55,7 +55,7 @@ READING = panel(
     Flag("--encoding", "NAME", "The text's encoding, such as cp1252 or cp932."),
     Flag("--delimiter", "CHAR", "The character between cells, or tab or space."),
     Flag("--decimal", "MARK", "The decimal mark: point or comma."),
-    Flag("--date-order", "ORDER", "dmy if dates have the day first, or mdy if the month."),
+    Flag("--date-order", "ORDER", "dmy if dates have the day first, mdy the month, or ymd the year."),
     Flag("--header-row", "N", "The row that names the columns."),
 )
 TEMPERATURE_SERIES = panel(

@@ -9,7 +9,7 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Indices, Labels, Mask
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import TEXT, looks_numeric
+from gompertz_cli.inputs.cells import TEXT, looks_numeric, unguarded
 from gompertz_cli.inputs.layout import Layout, Record
 from gompertz_cli.inputs.roles import ROLES, match
 from gompertz_cli.inputs.table import Column
@@ -124,6 +124,13 @@ class Body:
             rows = [self._cells_to_width(record) for record in kept]
             self.add_columns(np.array([record.number for record in kept]), zip(*rows, strict=True))
 
+    def remove_formula_guards(self) -> None:
+        """Take off the apostrophe that CSV output puts before a cell such as `-20m`."""
+        self.headers = list(map(unguarded, self.headers))
+        for column in self._columns:
+            rows = np.flatnonzero(np.strings.startswith(column[: self._count], "'"))
+            column[rows] = list(map(unguarded, column[rows].tolist()))
+
     def _add_warning(self, text: str, number: int) -> None:
         self._rows_by_warning.setdefault(text, []).append(number)
 
@@ -199,6 +206,8 @@ class Body:
 
 def report_skipped(name: str, sample: Sequence[Record], layout: Layout) -> None:
     """Say which row is the header when others stand above it, and warn if those look like data."""
+    if layout.warning:
+        warn(f"{name}: {layout.warning}.")
     above = [r for r in sample if r.number < layout.header.number and not r.is_blank and not r.is_hashed]
     if above:
         like_data = any(sum(map(looks_numeric, record.cells)) > 1 for record in above)

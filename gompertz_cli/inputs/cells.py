@@ -10,10 +10,14 @@ import numpy as np
 from gompertz_cli.core.arrays import Indices, Labels, Mask
 
 TEXT: Any = np.dtypes.StringDType()
+# What a workbook's formula reads as, if the file has no value for it.
+UNSAVED_FORMULA = "#FORMULA NOT CALCULATED!"
 _MISSING_WORDS = "na n/a n.a. nan -nan <na> #n/a #na #nv null none nd n.d. . - -- --- – — ?"
 _MISSING = frozenset(["", "#n/a n/a", *_MISSING_WORDS.split()])
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,\u00a0\u202f]*([eE][-+]?\d+)?")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NA|NV|[A-Z/0]+[!?])")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NA|NV|[A-Z/0]+[!?]|FORMULA NOT CALCULATED!)")
+# Signed numbers and the dashes that mark a missing value are not formulas.
+_FORMULA = re.compile(r"'*\s*(?![-+]?[\d.,]+(?:[eE][-+]?\d+)?$|-+$|\+$)[-+=@\t\r]", re.ASCII)
 
 
 def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
@@ -40,7 +44,7 @@ def spelling_key(label: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+    return (text := cell.strip().lower()) in _MISSING or not text.strip("_")
 
 
 def missing_rows(cells: Labels) -> Mask:
@@ -55,6 +59,18 @@ def looks_numeric(cell: str) -> bool:
 def is_spreadsheet_error(cell: str) -> bool:
     """Return whether a cell is an error such as `#DIV/0!`, which starts with # but is not a comment."""
     return _SPREADSHEET_ERROR.fullmatch(cell.strip()) is not None
+
+
+def guarded(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula.
+
+    Such text that already starts with apostrophes gets one more, so that `unguarded` undoes this exactly.
+    """
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def is_running_number(cells: Labels) -> bool:

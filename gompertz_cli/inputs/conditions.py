@@ -21,8 +21,9 @@ from gompertz_cli.inputs.cells import (
     spelling_key,
 )
 from gompertz_cli.inputs.checks import refuse_rows
-from gompertz_cli.inputs.dates import parse_dates, read_dates, typed_date
-from gompertz_cli.inputs.read_options import DATE_ORDERS, Condition
+from gompertz_cli.inputs.date_columns import read_dates, typed_date
+from gompertz_cli.inputs.dates import is_date
+from gompertz_cli.inputs.read_options import Condition
 from gompertz_cli.inputs.roles import ROLES, Role, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import Measure, as_measure
@@ -45,8 +46,7 @@ def _exact_key(text: str) -> str | float:
 
 def _is_date(text: str) -> bool:
     """Return whether the text is a date. A plain number is not, though a spreadsheet would take it as one."""
-    readings = (parse_dates([text], order)[0][0] for order in DATE_ORDERS)
-    return as_measure(text) is None and not all(map(np.isnat, readings))
+    return as_measure(text) is None and is_date(text)
 
 
 def _measured_role(table: InputTable, column: Column) -> Role | None:
@@ -96,10 +96,10 @@ def _stages(table: InputTable, column: Column, text: str) -> tuple[Floats, Float
 
 
 def _dates(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats, float]:
-    value, timed = typed_date(text, "--where", table.options.date_order)
+    (value,), (timed,), _ = typed_date(text, "--where", table.options.date_order)
     # A date with no time of day stands for the whole day.
     precision = "datetime64[s]" if timed else "datetime64[D]"
-    times = read_dates(table.part(), column, with_clock=timed)[0].astype(precision)
+    times = read_dates(table.part(), column, with_clock=timed).times.astype(precision)
     numbers = np.where(np.isnat(times), np.nan, times.astype(float))
     return numbers, numbers, float(value.astype(precision).astype(float))
 

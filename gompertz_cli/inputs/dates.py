@@ -1,62 +1,80 @@
-"""Dates and times of day: ISO, day or month first, with the name of the month, or as a serial number."""
+"""Text as dates, times of day and time zones, in each order that a date can be read in."""
 
 import re
 import unicodedata
 from datetime import date, timedelta
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Labels, Mask
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.inputs.cells import is_missing, numbered
 from gompertz_cli.inputs.read_options import DATE_ORDERS
-from gompertz_cli.inputs.roles import words
-from gompertz_cli.results.notices import notify, warn
-
-if TYPE_CHECKING:
-    from gompertz_cli.inputs.table import Column, InputTable
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-ZONE = r"(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)"
-_TIME = re.compile(rf"[t ,](\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{ZONE}?")
 _YEAR, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<month>[a-z]{3,9})\.?"
-_FORMS = (
-    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+_YEAR_FIRST = (
+    r"(?P<year>\d{4})[-/. 年] ?(?P<month>\d\d?)[-/. 月] ?(?P<day>\d\d?)日?",
     r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-    rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_YEAR}",
-    rf"(?P<day>\d\d?)[-/. ]*{_NAME}[-/, ]*{_YEAR}",
+    rf"(?P<year>\d{{4}})[-/. ]?{_NAME}[-/. ]?(?P<day>\d\d?)",
     rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
 )
+_NAMED_DAY_FIRST = rf"(?P<day>\d\d?)[-/. ]*{_NAME}[-/, ]*{_YEAR}"
+_FORMS = {
+    "dmy": (rf"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.]{_YEAR}", _NAMED_DAY_FIRST),
+    "mdy": (rf"(?P<month>\d\d?)[-/.](?P<day>\d\d?)[-/.]{_YEAR}", _NAMED_DAY_FIRST),
+    "ymd": (r"(?P<year>\d\d)[-/. ](?P<month>\d\d?|[a-z]{3,9})[-/. ](?P<day>\d\d?)",),
+}
 # A spreadsheet's serial number for a date from 1954 to 2064.
 SERIAL = re.compile(r"([2-5]\d{4})(\.\d+)?", re.ASCII)
 _SERIAL_ZERO = date(1899, 12, 30)
+# Unix time from 1979 to 2039, in seconds or in milliseconds.
+_UNIX = re.compile(r"(?:[3-9]|1\d|2[01])\d{8}(?:\d{3})?(?:[.,]\d*)?", re.ASCII)
+
+# Hours ahead of UTC. AST, BST, CST and IST each stand for several zones, so they state no offset.
+ZONES = {"z": 0.0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+ZONES |= {"adt": -3, "edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+ZONES |= {"akdt": -8, "akst": -9, "hst": -10, "jst": 9, "kst": 9, "awst": 8, "aest": 10, "aedt": 11}
+ZONES |= {"nzst": 12, "nzdt": 13} | dict.fromkeys(("ast", "bst", "cst", "ist"), np.nan)
+_OFFSET = r"[-+−] ?(?:\d\d?(?::\d\d)?|\d{4})(?!\d)"
+_AFTERNOON = ("pm", "下午", "午後")
+_TIME = re.compile(
+    r"[t ,_]*(?P<before>[上下]午|午[前後])? ?(?P<hour>\d\d?)"
+    r"(?:[:.h时時]?(?P<minute>\d\d)(?:[:.m分]?(?P<second>\d\d)(?:[.,]\d+)?)?[s分秒]?)?"
+    rf" *(?P<after>[ap]\.? ?m\.?)? *(?P<zone>{'|'.join(ZONES)})? ?(?P<offset>{_OFFSET})?"
+)
+# Where a time of day starts, if it has no colon: 20240501T0630, 6.30.00, 6h30 or 下午06时30分.
+_TIME_WITHOUT_COLON = re.compile(
+    r"(?<=^(?:19|20)\d{6})[Tt _]?\d\d(?:\d\d){0,2}\D*$|(?<=\d)[ T]+\d\d?[.h时時]\d\d"
+    r"|[ T]*(?:[上下]午|午[前後])"
+)
 
 
-class AmbiguousDates(ValueError):
-    """The order of day and month cannot be decided.
+class Dates(NamedTuple):
+    """Date-times as their own clocks showed them, to the second, with NaT for any that are unreadable.
 
-    `rows` holds either one row whose date is valid in both orders, or two rows that need opposite orders.
+    `timed` marks those that gave a time of day. `offset_h` is the hours ahead of UTC, or NaN if unstated.
     """
 
-    def __init__(self, *rows: int) -> None:
-        self.rows = rows
+    times: Labels
+    timed: Mask
+    offset_h: Floats
+
+    def take(self, rows: Indices) -> "Dates":
+        return Dates(self.times[rows], self.timed[rows], self.offset_h[rows])
 
 
 def _normalized(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).lower()
+    return " ".join(unicodedata.normalize("NFKC", text).lower().split())
 
 
 def _day(text: str, order: str) -> date | None:
     text = _normalized(text).rstrip(" ,")
     if serial := SERIAL.fullmatch(text):
         return _SERIAL_ZERO + timedelta(int(serial[1]))
-    found = next((found for form in _FORMS if (found := re.fullmatch(form, text))), None)
-    if found is None:
+    parts = next((found for form in _YEAR_FIRST + _FORMS[order] if (found := re.fullmatch(form, text))), None)
+    if parts is None:
         return None
-    parts = found.groupdict()
-    if "first" in parts:
-        parts["day"], parts["month"] = (parts["first"], parts["second"])[:: 1 if order == "dmy" else -1]
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year += 1900 if year >= 50 else 2000
@@ -67,138 +85,96 @@ def _day(text: str, order: str) -> date | None:
         return None
 
 
-def _seconds(text: str) -> int | None:
-    """Return the seconds since midnight, or None if the text is not a time.
+def _offset_h(text: str) -> float:
+    """Return an offset such as -7, +05:30 or -0400 in hours."""
+    digits = re.sub(r"\D", "", text)
+    hours = int(digits) if len(digits) < 3 else int(digits[:-2]) + int(digits[-2:]) / 60
+    return np.nan if hours > 14 else hours if text[0] == "+" else -hours
 
-    The text is what follows a date: a separator and a time, or the fraction of a serial number.
+
+def heading_offset_h(heading: str) -> float:
+    """Return the offset that a heading states, as in `Date Time, GMT-07:00` or `time (UTC)`, or NaN."""
+    if found := re.search(rf"(?i)(?:gmt|utc) ?({_OFFSET})", heading):
+        return _offset_h(found[1])
+    # Only capitals count, since est, wet and west are also words.
+    names = re.findall(r"(?<![A-Za-z])(?:[A-Z]{3,4}|utc|gmt)(?![A-Za-z])", heading)
+    named = {ZONES[name.lower()] for name in names if name.lower() in ZONES}
+    return named.pop() if len(named) == 1 else np.nan
+
+
+def clock_time(text: str) -> tuple[int | None, float]:
+    """Return the seconds since midnight, or None if the text is not a time, and any offset in hours.
+
+    The text is what follows a date: a time, the fraction of a serial number, or nothing.
     """
     if not text or text[0] == ".":
-        return round(float(f"0{text}") * 86_400) if re.fullmatch(r"(\.\d+)?", text) else None
+        return round(float(f"0{text}") * 86_400) if re.fullmatch(r"(\.\d+)?", text) else None, np.nan
     if (found := _TIME.fullmatch(_normalized(text))) is None:
-        return None
-    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
-    hour = hour % 12 + 12 * (found[4] == "pm") if found[4] else hour
+        return None, np.nan
+    hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
+    if half := found["before"] or re.sub("[. ]", "", found["after"] or ""):
+        hour = hour % 12 + 12 * (half in _AFTERNOON)
     total = 3600 * hour + 60 * minute + second
+    offset_h = _offset_h(found["offset"]) if found["offset"] else ZONES.get(found["zone"], np.nan)
     # Some loggers end a day at 24:00.
-    return total if minute < 60 and second < 60 and total <= 86_400 else None
+    return total if minute < 60 and second < 60 and total <= 86_400 else None, offset_h
 
 
 def _time_starts(text: str) -> int:
     """Return the index at which a cell's date ends and its time of day begins."""
-    colon = text.find(":") if text.isascii() else max(text.find(":"), text.find("："))
-    if colon < 2:
-        return 5 if text[5:6] == "." and text[:5].isdigit() else len(text)
+    colon = text.find(":")
+    if colon < 2 or not text.isascii():
+        if text[5:6] == "." and text[:5].isdigit():
+            return 5
+        if found := _TIME_WITHOUT_COLON.search(text):
+            return found.start()
+        if (colon := max(colon, text.find("："))) < 2:
+            return len(text)
     return colon - 2 - text[colon - 2].isdigit()
 
 
-def parse_dates(texts: list[str] | Labels, order: str | None) -> tuple[Labels, Mask]:
-    """Return date-times to the second (NaT if unreadable), and a mask of those that gave a time of day.
-
-    Without `order`, the order of day and month comes from a date that is valid in only one order. Dates and
-    times of day are parsed separately, because years of logging have few distinct values of either.
-    """
-    distinct, which = numbered(texts)
-    cuts = list(map(_time_starts, distinct))
-    days, which_day = numbered([text[:cut] for text, cut in zip(distinct, cuts, strict=True)])
-    clocks, which_clock = numbered([text[cut:] for text, cut in zip(distinct, cuts, strict=True)])
-    readings = {way: [_day(text, way) for text in days] for way in ([order] if order else DATE_ORDERS)}
-    if order is None:
-        both_ways = enumerate(zip(readings["dmy"], readings["mdy"], strict=True))
-        pairs = [(at, as_dmy, as_mdy) for at, (as_dmy, as_mdy) in both_ways if as_dmy != as_mdy]
-        day_first = [at for at, _, as_mdy in pairs if as_mdy is None][:1]
-        month_first = [at for at, as_dmy, _ in pairs if as_dmy is None][:1]
-        if pairs and len(day_first) == len(month_first):
-            ambiguous = day_first + month_first or [pairs[0][0]]
-            raise AmbiguousDates(*(int(np.argmax(which_day[which] == at)) for at in ambiguous))
-        order = "mdy" if month_first else "dmy"
-    midnights = np.array(readings[order], "datetime64[s]")[which_day]
-    times = midnights + np.array(list(map(_seconds, clocks)), "timedelta64[s]")[which_clock]
-    return times[which], np.array(list(map(bool, clocks)), bool)[which_clock][which]
+def _unix_times(texts: list[str]) -> Dates:
+    counts = np.array([text.replace(",", ".") if _UNIX.fullmatch(text) else "nan" for text in texts], float)
+    seconds = np.rint(np.where(counts > 1e11, counts / 1000, counts))
+    return Dates(seconds.astype("datetime64[s]"), np.ones(len(texts), bool), np.zeros(len(texts)))
 
 
-_ANY_DAY = "2000-01-01"
+def _as_written(texts: list[str]) -> dict[str, Dates]:
+    # Dates and times of day are parsed separately, because years of logging have few distinct ones.
+    cuts = list(map(_time_starts, texts))
+    days, which_day = numbered([text[:cut] for text, cut in zip(texts, cuts, strict=True)])
+    clocks, which_clock = numbered([text[cut:] for text, cut in zip(texts, cuts, strict=True)])
+    seconds, offset_h = zip(*map(clock_time, clocks), strict=True)
+    since_midnight = np.array(seconds, "timedelta64[s]")[which_clock]
+    timed, offsets_h = np.array(list(map(bool, clocks)))[which_clock], np.array(offset_h, float)[which_clock]
+    readings = {}
+    for order in DATE_ORDERS:
+        midnights = np.array([_day(text, order) for text in days], "datetime64[s]")
+        readings[order] = Dates(midnights[which_day] + since_midnight, timed, offsets_h)
+    return readings
 
 
-def _dates(table: "InputTable", column: "Column") -> tuple[Labels, Mask]:
-    try:
-        return parse_dates(column.cells, table.options.date_order)
-    except AmbiguousDates as doubt:
-        first, *other = doubt.rows
-        where = f"{table.place(first, column)}: {quoted(column.cells[first])}"
-        if other:
-            raise InputError(
-                f"{where} has the day first, but {quoted(column.cells[other[0]])} in row "
-                f"{table.row_numbers[other[0]]} has the month first. Correct one, or use --date-order."
-            ) from None
-        raise InputError(
-            f"{where} reads both day first and month first, and no other date settles it. "
-            "Use --date-order dmy or --date-order mdy."
-        ) from None
+def is_unix_time(cells: list[str] | Labels) -> bool:
+    """Return whether the cells count seconds or milliseconds from 1970, and are not dates like 2024050112."""
+    first = [cell for cell in cells[:200] if not is_missing(cell)]
+    if not first or not _UNIX.fullmatch(first[0]):
+        return False
+    return bool(np.isnat(_as_written(first)["dmy"].times).mean() > 0.1)
 
 
-def _warn_unread(table: "InputTable", column: "Column", rows: Mask, what: str) -> None:
-    row = next((int(row) for row in np.flatnonzero(rows) if not is_missing(column.cells[row])), None)
-    if row is not None:
-        warn(f"{table.place(row, column)}: {quoted(column.cells[row])} is not {what}.")
+def date_readings(cells: list[str] | Labels) -> dict[str, Dates]:
+    """Return the dates as each of `DATE_ORDERS` reads them. Orders that agree share one object."""
+    texts, which = numbered(cells)
+    distinct = dict.fromkeys(DATE_ORDERS, _unix_times(texts)) if is_unix_time(texts) else _as_written(texts)
+    readings: dict[str, Dates] = {}
+    for order, dates in distinct.items():
+        same = (one for one in readings if np.array_equal(distinct[one].times, dates.times, equal_nan=True))
+        twin = next(same, None)
+        readings[order] = readings[twin] if twin else dates.take(which)
+    return readings
 
 
-def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list[str]:
-    """Rewrite times such as 2130, or whole hours in a column called hour, as 21:30.
-
-    Other numbers are left as they are, because they may be durations.
-    """
-    filled = [text for text in texts if not is_missing(text)]
-    if not filled or not all(re.fullmatch(r"[0-9]{1,4}", text) for text in filled):
-        return texts
-    if "hour" in words(clock.header) and all(int(text) <= 24 and len(text) < 3 for text in filled):
-        form, digits = "the hour of the day", "{}00"
-    elif max(map(len, filled)) == 4 and all(int(text) <= 2400 and int(text) % 100 < 60 for text in filled):
-        form, digits = "hours and minutes", "{}"
-    else:
-        return texts
-    notify(f"{table.name}: {quoted(clock.label)} is read as {form}.")
-    padded = {text: digits.format(text).zfill(4) for text in filled}
-    return [f"{padded[text][:2]}:{padded[text][2:]}" if text in padded else text for text in texts]
-
-
-def read_dates(
-    table: "InputTable", column: "Column", warning: bool = True, with_clock: bool = True
-) -> tuple[Labels, Mask]:
-    """Return a column's date-times (NaT if unreadable), and a mask of those that have a time of day.
-
-    If `with_clock`, a date with no time of day takes one from the table's clock column.
-    """
-    times, timed = _dates(table, column)
-    _warn_unread(table, column, np.isnat(times) & warning, "a date. Write it like 2024-03-15")
-    first_row = np.argmax(~np.isnat(times))
-    if SERIAL.fullmatch(column.cells[first_row]):
-        first = np.datetime_as_string(times[first_row], "D")
-        warn(
-            f"{table.name}: the numbers in {quoted(column.label)} are read as a spreadsheet's dates, "
-            f"starting with {first}."
-        )
-    # Exports write a plain date as midnight.
-    bare = times == times.astype("datetime64[D]")
-    if with_clock and bare.any() and (clock := table.find("clock")):
-        texts, which = numbered(clock.cells)
-        dated = [f"{_ANY_DAY} {cell}" for cell in _with_colons(table, clock, texts)]
-        clocks, known = parse_dates(dated, "dmy")
-        clocks, known = clocks[which], known[which]
-        known &= bare & ~np.isnat(clocks)
-        _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")
-        times, timed = np.where(known, times + (clocks - np.datetime64(_ANY_DAY)), times), timed | known
-    return times, timed
-
-
-def typed_date(text: str, flag: str, order: str | None) -> tuple[np.datetime64, bool]:
-    """Parse a date that was given as an option, and return it with whether it has a time of day."""
-    try:
-        times, timed = parse_dates([text.strip()], order)
-    except AmbiguousDates:
-        raise InputError(
-            f"{flag}: {quoted(text)} reads both day first and month first. Write it like 2024-03-15, or "
-            "add --date-order."
-        ) from None
-    if np.isnat(times[0]):
-        raise InputError(f"{flag}: {quoted(text)} is not a date. Write it like 2024-03-15.")
-    return times[0], bool(timed[0])
+def is_date(text: str) -> bool:
+    """Return whether the text is a date in some order. A plain number is not, unless it is like 20240315."""
+    day = text[: _time_starts(text)]
+    return len(text) < 60 and not SERIAL.fullmatch(text) and any(_day(day, order) for order in DATE_ORDERS)

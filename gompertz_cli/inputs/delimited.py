@@ -12,7 +12,7 @@ from gompertz_cli import limits
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.body import Body, report_skipped
 from gompertz_cli.inputs.cells import looks_numeric
-from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, find_layout
+from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, check_header_limit, find_layout
 from gompertz_cli.progress import Progress
 
 # In ALIGNED text, two spaces separate cells and a cell may hold single ones. In SPACES text, any space does.
@@ -235,15 +235,24 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
             cursor.number = (layout.units or layout.header).number
             cursor.position = ends[cursor.number]
             readings.append((_rank(layout, candidate), cursor, layout, sample))
+    if not any(rank.wanted_columns for rank, *_ in readings) and wanted.roles:
+        for candidate in _candidates(text, delimiter):
+            later = _Cursor(name, text, candidate).records(len(text), forgiving=True)
+            check_header_limit(name, islice(later, sample_size, None), wanted)
     if not readings:
         return None
-    # Splitting at spaces can cut a role's name out of a longer header, so prefer a real separator that fits.
-    parted = {layout.header.number for rank, _, layout, _ in readings if rank.even and rank.separated}
-    readings = [r for r in readings if r[0].even or r[0].separated or r[2].header.number not in parted]
+    # Splitting at spaces, or not at all, can find a role's name in any text, so prefer a separator that fits.
+    parted = [layout.header.number for rank, _, layout, _ in readings if rank.even and rank.separated]
+    first = min(parted, default=np.inf)
+    readings = [
+        r for r in readings if (r[0].even and r[0].whole) or r[0].separated or r[2].header.number < first
+    ]
     _, cursor, layout, sample = max(readings, key=lambda reading: reading[0])
     report_skipped(name, sample, layout)
     body = Body(name, layout, text.count("\n", cursor.position) + 1, _has_row_names(layout, cursor.delimiter))
     if layout.units and cursor.delimiter in (ALIGNED, SPACES):
         body.units = place_by_position(layout.units, layout.header, body, cursor.delimiter).cells
     cursor.fill(body, layout.header)
+    if "'" in text:
+        body.remove_formula_guards()
     return body

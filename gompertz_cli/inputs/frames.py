@@ -1,6 +1,7 @@
 """Data frames and mappings of columns, given to the one reader as a file's columns would be."""
 
 import datetime
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.core.arrays import Labels
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.body import Body
 from gompertz_cli.inputs.cells import TEXT
 from gompertz_cli.inputs.layout import Layout, Record, Score, Wanted, find_layout
@@ -28,8 +29,9 @@ def _array(values: Any) -> Labels:
     if not isinstance(series, narwhals.Series):
         return np.array(list(values) if isinstance(values, Iterator) else values, dtype=object)
     if series.dtype == narwhals.Datetime:
-        # The reader takes times as the local clock showed them.
-        return series.dt.replace_time_zone(None).to_numpy().copy()
+        # NumPy's dates have no time zone.
+        zoned = getattr(series.dtype, "time_zone", None)
+        return np.array(series.to_list(), dtype=object) if zoned else series.to_numpy().copy()
     plain = series.to_numpy()
     if plain.dtype.kind in "iubmM" or (series.dtype.is_numeric() and plain.dtype.kind == "f"):
         return plain.copy()
@@ -79,6 +81,18 @@ def frame_source(data: Any, name: str) -> Source:
     return Source(name, columns=[(header, np.broadcast_to(values, size)) for header, values in columns])
 
 
+def json_source(source: Source, table: str | None) -> Source:
+    """Take a table, or else the first, from the JSON that a command wrote. Leave other content as it is."""
+    try:
+        tables = json.loads(source.content)["tables"]
+        first = next(iter(tables.keys()))
+    except (ValueError, KeyError, AttributeError, StopIteration, RecursionError):
+        return source
+    if not (rows := tables[choose(table, tables, "--sheet") if table else first]):
+        raise InputError(f"{source.name} has no rows.")
+    return frame_source(rows, source.name)
+
+
 def cell_text(value: Any) -> str:
     """Return a Python value as a file would hold it, with every digit. A missing value is empty."""
     if isinstance(value, str):
@@ -92,7 +106,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         return f"{value / datetime.timedelta(1)!r} d"
     if isinstance(value, datetime.datetime):
-        return value.strftime("%Y-%m-%dT%H:%M:%S").removesuffix("T00:00:00")
+        return value.strftime("%Y-%m-%dT%H:%M:%S%z").removesuffix("T00:00:00")
     return str(value).removesuffix(".0")
 
 

@@ -1,20 +1,23 @@
 """Finding the header, and the units row under it, among titles and notes."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from gompertz_cli import limits
 from gompertz_cli.core.stages import stage_name, stage_numbers
+from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.cells import is_missing, is_spreadsheet_error, looks_numeric
+from gompertz_cli.inputs.logger_columns import date_position, inferred_headers
 from gompertz_cli.inputs.roles import ROLES, STRONG, Role, header_origin, match, words
 from gompertz_cli.inputs.units import find_unit
 
 SAMPLE_ROWS = limits.ROWS_ABOVE_HEADER + 50
 # With this many rows of values under a header, nothing further down can be the real one.
 _ENOUGH_ROWS = 60
+_SEARCHED_PAST_LIMIT = 20_000
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,12 @@ class Wanted:
     headers: Collection[str] = ()
     header_row: int | None = None
 
+    @property
+    def is_series(self) -> bool:
+        """Whether the table is one of temperatures over time, and not one of eggs or larvae."""
+        names = {role.name for role in self.roles}
+        return "temp" in names and names <= {"temp", "date", "time", "clock", "station"}
+
     def meaning(self, cell: str) -> str | None:
         """Return the role or the user-named header that a cell would match as a header, or None."""
         if any(words(cell) == words(header) != () for header in self.headers):
@@ -68,14 +77,23 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
+    """A header, any row of units, and some of the rows after them. `warning` says what was guessed."""
+
     header: Record
     units: Record | None
     following: Sequence[Record]
     score: Score
+    warning: str = ""
 
 
 def _is_unit(cell: str) -> bool:
     return any(find_unit(cell, role.units) for role in ROLES.values()) or header_origin(cell) is not None
+
+
+def _is_dashes(row: Record) -> bool:
+    """Return whether a row is a rule under the header, or one of units that are all left as dashes."""
+    filled = [cell.strip() for cell in row.cells if cell.strip()]
+    return len(filled) > 1 and all(re.fullmatch(r"[(\[:]?[-–—=]+[)\]:]?", cell) for cell in filled)
 
 
 def _is_units_row(row: Record, header: Record) -> bool:
@@ -117,8 +135,12 @@ def _as_header(at: int, rows: Sequence[Record], wanted: Wanted) -> Layout:
     header = rows[at]
     following = [row for row in rows[at + 1 : at + _ENOUGH_ROWS] if not row.is_hashed]
     units: Record | None
+    warning = ""
     if following and (joined := _with_bounds(header, following[0])):
         header, units = joined, Record(following.pop(0).number, [])
+    elif len(following) > 1 and _is_dashes(following[0]):
+        units = Record(following.pop(0).number, [])
+        warning = f"row {units.number} has only dashes, so it is skipped"
     else:
         units = following.pop(0) if following and _is_units_row(following[0], header) else None
     meanings = {
@@ -134,7 +156,7 @@ def _as_header(at: int, rows: Sequence[Record], wanted: Wanted) -> Layout:
     plain = not header.has_numbers
     tabular = bool(following) and following[0].has_numbers
     score = Score(len(meanings) * leads_values, plain, not header.is_hashed, leads_values, tabular, filled)
-    return Layout(header, units, following, score)
+    return Layout(header, units, following, score, warning)
 
 
 def _or_blank_header(best: Layout | None, rows: Sequence[Record]) -> Layout | None:
@@ -150,6 +172,49 @@ def _or_blank_header(best: Layout | None, rows: Sequence[Record]) -> Layout | No
     return Layout(header, None, rows[at : at + _ENOUGH_ROWS], Score())
 
 
+def _or_logger_header(best: Layout | None, rows: Sequence[Record], wanted: Wanted) -> Layout | None:
+    """Return `best` if it is a header for the first dated readings, or else one that is inferred for them."""
+    readings = ((at, date_position(row.cells)) for at, row in enumerate(rows) if not row.is_hashed)
+    at, date_at = next((one for one in readings if one[1] is not None), (0, None))
+    if date_at is None:
+        return best
+    filled = sum(bool(cell.strip()) for cell in rows[at].cells)
+    # A note such as `#0 Date-time: 20.05.24` names a role too, but has a value beside it.
+    is_note = best and best.header.is_hashed and any(cell.strip()[:1].isdigit() for cell in best.header.cells)
+    if best and best.score.wanted_columns and not is_note:
+        return best
+    if (
+        best
+        and best.header.number < rows[at].number
+        and best.score.uncommented
+        and best.score.filled >= filled
+    ):
+        return best
+    notes = [row.line or "\t".join(row.cells) for row in rows[:at]]
+    headers, warning = inferred_headers(rows[at].cells, date_at, notes)
+    layout = _as_header(0, [Record(rows[at].number - 1, headers), *rows[at : at + _ENOUGH_ROWS]], wanted)
+    return replace(layout, warning=warning)
+
+
+def _continues_table(row: Record, above: Record, best: Layout | None) -> bool:
+    """Return whether a row with numbers is one more row of values, though a word in it names a role."""
+    if best is None or best.header.is_hashed or best.header.number >= above.number:
+        return False
+    numbers = [at for at, cell in enumerate(row.cells) if looks_numeric(cell)]
+    is_as_wide = best.score.filled >= sum(bool(cell.strip()) for cell in row.cells)
+    return is_as_wide and all(at < len(above.cells) and looks_numeric(above.cells[at]) for at in numbers)
+
+
+def _heads_numbers(row: Record, below: Sequence[Record]) -> bool:
+    """Return whether a row with numbers, such as years, has a word over a column of numbers."""
+    return any(
+        re.search(r"[^\W\d]", cell)
+        and not (is_missing(cell) or is_spreadsheet_error(cell))
+        and all(at < len(other.cells) and looks_numeric(other.cells[at]) for other in below)
+        for at, cell in enumerate(row.cells if below else ())
+    )
+
+
 def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
     """Find the row that works best as the header, taking the earliest of equals. Return None if none does."""
     rows = [record for record in records if not record.is_blank]
@@ -158,14 +223,31 @@ def find_layout(records: Sequence[Record], wanted: Wanted) -> Layout | None:
         return _as_header(chosen[0], rows, wanted) if chosen else None
     best, values_seen = None, 0
     for at, row in enumerate(rows):
+        may_be_unknown = not (row.has_numbers or row.is_hashed)
         if row.has_numbers and not row.is_hashed:
             values_seen += 1
             if best and best.score.wanted_columns and best.score.wordy and values_seen > _ENOUGH_ROWS:
                 break
-            if not any(wanted.meaning(cell) for cell in row.cells if not looks_numeric(cell)):
+            may_be_unknown = (
+                bool(wanted.roles) and values_seen == 1 and _heads_numbers(row, rows[at + 1 : at + 4])
+            )
+            names_role = any(wanted.meaning(cell) for cell in row.cells if not looks_numeric(cell))
+            if not (may_be_unknown or names_role) or _continues_table(row, rows[at - 1], best):
                 continue
         layout = _as_header(at, rows, wanted)
-        could_be_header = layout.score.wanted_columns or not (row.has_numbers or row.is_hashed)
-        if could_be_header and (not best or layout.score > best.score):
+        if (layout.score.wanted_columns or may_be_unknown) and (not best or layout.score > best.score):
             best, values_seen = layout, 0
+    if wanted.is_series:
+        return _or_logger_header(best, rows, wanted)
     return best if wanted.roles else _or_blank_header(best, rows)
+
+
+def check_header_limit(name: str, later: Iterable[Record], wanted: Wanted) -> None:
+    """Stop if the rows that come after those searched for a header have one, since none was found before."""
+    for row in islice(later, _SEARCHED_PAST_LIMIT if wanted.header_row is None else 0):
+        if not row.has_numbers and names_columns(row) and any(map(wanted.meaning, row.cells)):
+            raise InputError(
+                f"{name}: the header seems to be row {row.number}, and the limit is "
+                f"{limits.ROWS_ABOVE_HEADER:,} rows above it. Delete some of them, or point to it with "
+                f"--header-row {row.number}."
+            )

@@ -62,10 +62,10 @@ def _read(text: str, role: Role | None) -> _Cell:
     return _Cell()
 
 
-def has_decimal_comma(cells: Sequence[str]) -> bool:
-    """Return whether the cells are mostly numbers, and at least one clearly has a decimal comma."""
-    proven = any(_read(cell, None).decimal_mark == "," for cell in cells if "," in cell)
-    return proven and sum(map(looks_numeric, cells)) > len(cells) / 2
+def proven_marks(cells: Sequence[str]) -> set[str]:
+    """Return the marks that a column, if it is mostly numbers, clearly uses as decimal marks."""
+    marks = {_read(cell, None).decimal_mark for cell in cells if "," in cell or "." in cell} - {""}
+    return marks if marks and sum(map(looks_numeric, cells)) > len(cells) / 2 else set()
 
 
 def _short_decimals(cells: Labels) -> Floats:

@@ -15,7 +15,7 @@ from gompertz_cli.inputs.roles import ROLES, Role, resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.units import Unit
 
-DATE_ORDERS = ("dmy", "mdy")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,19 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from gompertz_cli import limits
 from gompertz_cli.errors import InputError, listing, pasteable
 from gompertz_cli.inputs import roles
+from gompertz_cli.inputs.cells import UNSAVED_FORMULA
 from gompertz_cli.inputs.delimited import read_delimited
 from gompertz_cli.inputs.layout import Wanted
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.source import Source, decode
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.results.notices import held_back, notify
+from gompertz_cli.results.notices import held_back, notify, warn
 
 
 def _read_frame(
@@ -37,6 +40,10 @@ def _read_frame(
 def _read(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> InputTable:
     """Read a table as it stands, before any selection."""
     wanted = Wanted(list(by_name.values()), list(options.columns.values()), options.header_row)
+    if source.content.startswith(b"{"):
+        from gompertz_cli.inputs.frames import json_source
+
+        source, options = json_source(source, source.sheet or options.sheet), replace(options, sheet=None)
     if source.columns is not None:
         return _read_frame(source, wanted, options, by_name)
     if source.is_workbook:
@@ -62,6 +69,12 @@ def _read(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> 
     table = InputTable(body.name, *body.finish(), options, by_name, typed=source.is_workbook)
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows under it.")
+    for column in table.columns if source.is_workbook else ():
+        for row in np.flatnonzero(column.cells == UNSAVED_FORMULA)[:1]:
+            warn(
+                f"{table.place(row, column)}: the formula has no saved value. Open the workbook in "
+                "Excel or LibreOffice, recalculate, and save it."
+            )
     return table
 
 
@@ -71,12 +84,16 @@ def _read_additional(source: Source, by_name: Mapping[str, Role], options: ReadO
 
     def reworded(text: str) -> str:
         """Take out the advice to use options that only describe the main file."""
-        text = re.sub(r",? or [a-z ]+ with --(header-row|delimiter)| --header-row picks another\.", "", text)
+        text = re.sub(
+            r",? or [a-z ]+ with --(header-row( \d+)?|delimiter)| --header-row picks another\.", "", text
+        )
         return text.replace("--sheet", pasteable(f"{source.path}#SHEET"))
 
     try:
         with held_back() as notices:
-            return _read(source, by_name, shared)
+            table = _read(source, by_name, shared)
+        table.is_additional = True
+        return table
     except InputError as error:
         raise InputError(reworded(str(error))) from None
     finally:

@@ -24,6 +24,8 @@ _ABBREVIATIONS = {
     for preposition in "pa"
     for event, origin in (("h", "hatch"), ("f", "fertilization"), ("ff", "feeding"))
 }
+# HOBO loggers add their serial numbers and a label of the user's, which counts only if it says air.
+_LOGGER_LABEL = re.compile(r"\((?:LGR|SEN) S/N(?!.*(?i:\bair|air\b|_air)).*|\bc:\d$")
 _SINCE = {"post", "after", "since", "from"}
 _ANYWHERE = "mean avg average median observed obs measured in of the at fish larva larvae larval capture"
 _ORIGINS = " ".join([*_ORIGIN_WORDS, *_SINCE, "first"])
@@ -100,7 +102,7 @@ ROLES = {
         Role(
             "temp",
             "temp_c",
-            strong="temp temperature temperatura temperatur sst wtemp 水温 温度",
+            strong="temp temperature temperatura temperatur sst wtemp wtmp otmp thetao 水温 温度",
             qualifiers="water sea surface bottom tow haul ctd m tank rearing incubation deg degree degrees t",
             units=units.TEMPERATURE,
         ),
@@ -163,7 +165,7 @@ def role_name(typed: str) -> str:
 @lru_cache(maxsize=4096)
 def words(header: str) -> tuple[str, ...]:
     """Split a header into lower-case words, without accents, and with `dph` and the like spelled out."""
-    text = unicodedata.normalize("NFKD", header.replace("º", " ").replace("˚", " "))
+    text = unicodedata.normalize("NFKD", _LOGGER_LABEL.sub("", header).replace("º", " ").replace("˚", " "))
     text = "".join(character for character in text if not unicodedata.combining(character))
     found = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
     return tuple(part for word in found for part in _ABBREVIATIONS.get(word, (word,)))
@@ -187,7 +189,9 @@ def header_units(header: str, role: Role) -> list[Unit]:
     # "in" is inches only at the end, and "s" is seconds only when it is not a plural, as in "day(s)".
     last = len(found) - 1
     named = [word for at, word in enumerate(found) if word in role.units and (word != "in" or at == last)]
-    return list(dict.fromkeys(role.units[word] for word in named if word != "s" or len(named) == 1))
+    stated = dict.fromkeys(role.units[word] for word in named if word != "s" or len(named) == 1)
+    # In `fraction (%)`, the first word only names the quantity.
+    return [unit for unit in stated if unit.symbol or units.PERCENT not in stated]
 
 
 def header_multiple(header: str, role: Role) -> str | None:
@@ -198,7 +202,7 @@ def header_multiple(header: str, role: Role) -> str | None:
     # Look for powers before NFKC flattens superscripts. In text copied from a PDF, 10³ is already 103.
     if power := re.search(r"10(?:\^|\*\*|[eE])\d|10[²³⁴-⁹]|\b1[eE]\d|\b10[36] ?ind", header[:200]):
         return power[0]
-    header = unicodedata.normalize("NFKC", header[:200])
+    header = unicodedata.normalize("NFKC", _LOGGER_LABEL.sub("", header[:200]))
     multiplier = r"(?i)(?:hundred|thousand|million|billion)s?|'000|000s|(?<![a-z])[x×] ?10+\b"
     if scaled := re.search(multiplier, header):
         return scaled[0]

@@ -1,10 +1,13 @@
 """Loading an input from a file, standard input or a data frame, and decoding its bytes as text."""
 
 import codecs
+import gzip
 import hashlib
+import io
 import os
 import re
 import sys
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +19,8 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.results.notices import notify
 
 STDIN = "-"
+# The comment in the properties of a workbook that a command wrote.
+OUR_MARK = "Results of gompertz"
 
 
 @dataclass(frozen=True)
@@ -57,13 +62,21 @@ class Source:
         return {"name": self.name, "sha256": self.sha256}
 
 
-def _read_up_to(stream: BinaryIO, most_bytes: int) -> bytes:
+def _read_up_to(stream: BinaryIO | gzip.GzipFile, most_bytes: int) -> bytes:
     # Read in pieces, because a single read would reserve memory for the whole limit.
     pieces, size = [], 0
     while size <= most_bytes and (piece := stream.read(1 << 22)):
         pieces.append(piece)
         size += len(piece)
     return b"".join(pieces)
+
+
+def _unpacked(name: str, content: bytes, most_bytes: int) -> bytes:
+    """Undo gzip, in which archives such as NDBC's keep their files."""
+    try:
+        return _read_up_to(gzip.open(io.BytesIO(content)), most_bytes)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name} is a damaged gzip file. Download it again.") from None
 
 
 def read_source(path: str, most_bytes: int = limits.FILE_BYTES) -> Source:
@@ -85,7 +98,10 @@ def read_source(path: str, most_bytes: int = limits.FILE_BYTES) -> Source:
     except IsADirectoryError:
         raise InputError(f"{name} is a folder. Name a file in it.") from None
     except OSError as error:
-        raise InputError(f"{name} cannot be read: {error.strerror}.") from None
+        advice = " If it is open in Excel or another program, close it." * isinstance(error, PermissionError)
+        raise InputError(f"{name} cannot be read: {error.strerror}.{advice}") from None
+    if content.startswith(b"\x1f\x8b"):
+        content = _unpacked(name, content, most_bytes)
     if len(content) > most_bytes:
         raise too_large
     return Source(name, content, path)

@@ -13,7 +13,7 @@ from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric
 from gompertz_cli.inputs.column_units import check_plausible, stated_unit
 from gompertz_cli.inputs.layout import Record, names_columns
-from gompertz_cli.inputs.numbers import AmbiguousNumber, has_decimal_comma, parse_numbers
+from gompertz_cli.inputs.numbers import AmbiguousNumber, parse_numbers, proven_marks
 from gompertz_cli.inputs.read_options import Condition, ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
@@ -81,6 +81,7 @@ class InputTable:
     `row_numbers` gives each row's place in the file. If the table is `typed`, as a workbook or a data
     frame is, a point in a number is always a decimal point. `consulted` holds the labels of the columns that
     an option names, such as those of --where and --by, and `selected_by` the conditions that chose the rows.
+    A table `is_additional` if the options for reading were given for another, main one.
     """
 
     def __init__(
@@ -99,6 +100,7 @@ class InputTable:
         self._found: dict[str, Column | None] = {}
         self._whole, self.consulted = self, set[str]()
         self.selected_by: Sequence[Condition] = ()
+        self.is_additional = False
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -268,10 +270,31 @@ class InputTable:
         return column
 
     @cached_property
-    def _decimal_commas(self) -> bool:
-        """Whether a column of numbers has a clear decimal comma in its first rows."""
+    def _decimal_marks(self) -> set[str]:
+        """The decimal marks that the columns of numbers clearly have in their first rows."""
         samples = ([cell for cell in c.cells[:500].tolist() if not is_missing(cell)] for c in self.columns)
-        return any(has_decimal_comma(cells) for cells in samples)
+        return set().union(*map(proven_marks, samples))
+
+    def _parsed(self, column: Column, role: Role | None, unit: Unit) -> tuple[Floats, Indices]:
+        """Parse a column. Where its own cells leave a mark in doubt, the other columns may settle it."""
+        file = column.file or self._whole
+        # Commands add their own columns, with decimal points, beside the user's decimal commas.
+        is_ours = role and role.units and column.header == role.column and "." in file._decimal_marks
+        commas = "," in file._decimal_marks and not is_ours
+        try:
+            return parse_numbers(column.cells, role, unit, self.options.decimal, commas, file._typed)
+        except AmbiguousNumber as doubt:
+            cell = f"{self.place(doubt.row, column)}: {quoted(column.cells[doubt.row])}"
+            if file._decimal_marks != {"."} or "," in proven_marks(column.cells.tolist()):
+                raise InputError(
+                    f"{cell} could be a decimal or have a thousands separator, and nothing in the file "
+                    "settles it. Use --decimal comma or --decimal point."
+                ) from None
+        notify(
+            f"{cell} is read as thousands, since the file has decimal points. --decimal comma changes that.",
+            warning=not role or bool(role.units),
+        )
+        return parse_numbers(column.cells, role, unit, ".", False, file._typed)
 
     def numbers(self, column: Column, role: Role | None = None, unstated: Unit | None = None) -> Numbers:
         """Parse a column as numbers, and convert them to the role's standard unit.
@@ -281,17 +304,7 @@ class InputTable:
         unit = (stated_unit(self, column, role) or unstated or role.standard_unit) if role else Unit("")
         if (column, role) in self._read and self._read[column, role].unit == unit:
             return self._read[column, role]
-        file = column.file or self._whole
-        try:
-            values, junk = parse_numbers(
-                column.cells, role, unit, self.options.decimal, file._decimal_commas, file._typed
-            )
-        except AmbiguousNumber as doubt:
-            text = str(column.cells[doubt.row])
-            raise InputError(
-                f"{self.place(doubt.row, column)}: {quoted(text)} could be a decimal or have a thousands "
-                "separator, and nothing in the file settles it. Use --decimal comma or --decimal point."
-            ) from None
+        values, junk = self._parsed(column, role, unit)
         for row in junk[:50]:
             if names_columns(Record(0, [str(other.cells[row]) for other in self.columns])) and any(
                 roles.match(str(column.cells[row]), other) for other in ROLES.values()

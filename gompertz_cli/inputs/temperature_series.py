@@ -6,25 +6,34 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.core.arrays import Floats, Indices, Mask
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.thermal import TemperatureSeries, epoch_days
-from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.errors import InputError, counted, pasteable, quoted
 from gompertz_cli.inputs import checks, units
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
-from gompertz_cli.inputs.dates import ZONE, read_dates
+from gompertz_cli.inputs.date_columns import joined_date, read_dates
+from gompertz_cli.inputs.dates import ZONES, is_date, is_unix_time
 from gompertz_cli.inputs.roles import ROLES, STATION, Role, words
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.unused_columns import mentions
 from gompertz_cli.results.notices import notify, warn
 
-_ZONES = "gmt utc local pst pdt mst mdt cst cdt est edt ast adt akst akdt hst bst cet cest jst aest aedt nzst"
-_LOGGER = f"{_ZONES} lgr sen s n lbl logger daily ch channel"
+_CLOCKS = f"{' '.join(ZONES)} local"
+_LOGGERS = "lgr sen s n lbl logger daily ch channel high res"
+_PRODUCTS = "analysed analyzed foundation potential crw"
 SERIES_ROLES = (
-    replace(ROLES["temp"], qualifiers=f"{ROLES['temp'].qualifiers} {_LOGGER}"),
-    replace(ROLES["date"], qualifiers=f"{ROLES['date'].qualifiers} {_LOGGER}"),
+    replace(ROLES["temp"], qualifiers=f"{ROLES['temp'].qualifiers} {_LOGGERS} {_PRODUCTS}"),
+    replace(ROLES["date"], qualifiers=f"{ROLES['date'].qualifiers} {_LOGGERS} {_CLOCKS}"),
     Role("time", "time_d", "elapsed time age", "day days hour hours t", "since from start", units.TIME),
+    replace(ROLES["clock"], qualifiers=f"{ROLES['clock'].qualifiers} {_CLOCKS}"),
     STATION,
 )
+# NDBC writes a missing reading as MM, or as nines in its yearly files.
+_MISSING_TEXT, _MISSING_CODES = "MM", (99, 99.9, 999)
+# The same reading in °C and in °F differs by up to this much, through rounding.
+_ROUNDING_C = 0.08
+_PLACES = "depth altitude z zlev lat latitude lon longitude sensor serial probe"
 # By default, gaps are bridged up to this length or twice the median gap, whichever is longer.
 _USUAL_GAP_D = 7.0
 
@@ -33,7 +42,9 @@ _USUAL_GAP_D = 7.0
 class SeriesFile:
     """A temperature series that was read from a file.
 
-    If `dated`, its times are days from 1970. `stations` is empty if the file names none.
+    If `dated`, its times are days from 1970. `stations` is empty if the file names none. `offsets_h` has
+    the hours by which each reading's clock was ahead of UTC, or NaN. Where they differ, as they do across a
+    change to summer time, all the times have been put on one clock, which is `offset_h` ahead.
     """
 
     name: str
@@ -41,50 +52,89 @@ class SeriesFile:
     dated: bool
     stations: list[str]
     max_gap_d: float
+    offset_h: float
+    offsets_h: Floats
 
     def when(self, time_d: float) -> str:
         if not self.dated:
             return f"day {time_d:.6g}"
         return str(np.datetime64(round(time_d * 1440), "m")).removesuffix("T00:00")
 
+    def time_d(self, times: Labels, offset_h: Floats, station: Indices) -> Floats:
+        """Place dates on the series' axis. One that states no offset is on its station's own clock."""
+        time_d, unstated = epoch_days(times), np.isnan(offset_h) & ~np.isnat(times)
+        if np.isnan(self.offset_h):
+            if self.dated and np.isfinite(offset_h).any():
+                warn(f"{self.name} states no time zone, so it is taken to keep the clock of the other dates.")
+            return time_d
+        if unstated.any():
+            # Few people note a capture in UTC, though a logger is usually set to their own clock.
+            notify(
+                f"Dates that state no time zone are taken to be in that of {self.name}, "
+                f"UTC{f'{self.offset_h:+g}' * bool(self.offset_h)}. To give another, end them or their "
+                "header with an offset, as in UTC-8.",
+                warning=self.offset_h == 0 and bool(np.any(time_d[unstated] % 1)),
+            )
+            offset_h = offset_h.copy()
+            for one in np.unique(station[unstated]):
+                rows, own = unstated & (station == one), self.series.station == one
+                clock_d = self.series.time_d[own] + (self.offsets_h[own] - self.offset_h) / 24
+                nearest = np.searchsorted(clock_d, time_d[rows], "right") - 1
+                offset_h[rows] = self.offsets_h[own][np.maximum(nearest, 0)]
+        return time_d + (self.offset_h - offset_h) / 24
 
-def _joined_date(table: InputTable) -> Column | None:
-    """Join separate columns of year, month and day into one of dates. Return None if one is missing."""
-    by_name = {words(column.header): column for column in table.columns}
-    parts = [by_name[(name,)] for name in ("year", "month", "day") if (name,) in by_name]
-    if len(parts) < 3:
-        return None
-    year, month, day = (part.cells for part in parts)
-    named = np.array([cell[:1].isalpha() for cell in month.tolist()])
-    label = ", ".join(part.label for part in parts)
-    cells = np.where(named, day + " " + month + " " + year, year + "-" + month + "-" + day)
-    return Column(label, label, "", cells)
+
+def _holds_dates(column: Column) -> bool:
+    first = next((cell for cell in column.cells[:200].tolist() if not is_missing(cell)), "")
+    if looks_numeric(first):
+        is_clock = mentions(column, "time timestamp unix epoch posix") and not mentions(column, "elapsed")
+        return is_clock and (is_unix_time(column.cells) or is_date(first))
+    return is_date(first) and not column.ignored
 
 
-def _times_d(table: InputTable) -> tuple[Column, Floats, bool, bool]:
-    """Return the time column, its values in days, whether they are dates, and whether all lack a time."""
-    column = None if "time" in table.options.columns else table.find("date") or _joined_date(table)
-    if column is None:
-        column = table.require("time", ", or give it a column called date")
-        first = next((cell for cell in column.cells.tolist() if not is_missing(cell)), "")
-        if looks_numeric(first) or not re.search(r"\d[-/.:].*\d[-/.: ]|[a-z]{3}.*\d", first.lower()):
-            read = table.clean_numbers(column, table.roles["time"])
-            return column, read.values, False, False
-        table.claim("clock", None)
-    times, timed = read_dates(table, column, warning=False)
-    if re.search(rf":\d\d(\.\d+)? ?{ZONE}$", column.cells[0].lower()):
-        warn(f"{table.name}: time zones are ignored, so give every time in this one.")
-    return column, epoch_days(times), True, not timed.any()
+def _time_column(table: InputTable) -> tuple[Column, bool]:
+    """Return the column that says when each reading was taken, and whether it holds dates."""
+    if "time" not in table.options.columns:
+        if column := table.find("date") or joined_date(table):
+            return column, True
+        # Loggers name this column in the language of the computer, so any header will do.
+        elapsed = [one for one in table.candidates("time") if one.is_numeric and not _holds_dates(one)]
+        if not elapsed and (found := [one for one in table.unused() if _holds_dates(one)]):
+            found = [one for one in found if one in table.candidates("time")] or found
+            if len(found) > 1:
+                raise table.rivals_error(table.roles["date"], found)
+            table.claim("date", found[0])
+            if found[0] in table.candidates("clock"):
+                table.claim("clock", None)
+            return found[0], True
+    column = table.require("time", ", or give it a column called date")
+    first = next((cell for cell in column.cells.tolist() if not is_missing(cell)), "")
+    like_date = not looks_numeric(first) and re.search(r"\d[-/.:].*\d[-/.: ]|[a-z]{3}.*\d", first.lower())
+    table.claim("clock", None)
+    return column, bool(like_date) or _holds_dates(column)
+
+
+def _temperature_column(table: InputTable) -> Column:
+    """Find the temperatures, of which a logger may give two columns that differ only in their unit."""
+    found, role = table.candidates("temp"), table.roles["temp"]
+    if len(found) == 2 and not table.agree(found, role):
+        first, second = (table.numbers(column, role) for column in found)
+        if first.unit != second.unit and np.allclose(first.values, second.values, 0, _ROUNDING_C, True):
+            table.claim("temp", found[second.unit.is_standard])
+    return table.require("temp")
 
 
 def _temperatures_c(table: InputTable) -> Floats:
     """Read the temperatures. A logger's few impossible readings are skipped, but a wrong unit is an error."""
-    column, role = table.require("temp"), table.roles["temp"]
-    found = checks.check_column(table, column, role)
+    column, role = _temperature_column(table), table.roles["temp"]
+    read = table.numbers(column, role)
+    missing = (column.cells == _MISSING_TEXT) | (np.isin(read.values, _MISSING_CODES) & read.unit.is_standard)
+    found = checks.check_column(table, column, role, among=~missing)
+    values = np.where(missing, np.nan, found.values)
     found.stop_at(checks.NOT_A_NUMBER)
     impossible = found.rows(checks.IMPOSSIBLE)
-    hint = found.unit.is_standard and checks.unit_hint(found.values, role, checks.LIVING_WATER_C)
-    if impossible.mean() > 0.5 or hint:
+    hint = found.unit.is_standard and checks.unit_hint(values, role, checks.LIVING_WATER_C)
+    if impossible.sum() > 0.5 * np.isfinite(values).sum() or hint:
         found.stop_at(checks.IMPOSSIBLE)
     if impossible.any():
         row = int(impossible.argmax())
@@ -92,48 +142,124 @@ def _temperatures_c(table: InputTable) -> Floats:
             f"{table.place(row, column)}: {column.cells[row]} is not a water temperature, so it and any "
             "like it are taken as missing."
         )
-    return np.where(impossible, np.nan, found.values)
+    return np.where(impossible, np.nan, values)
+
+
+def _in_repeated_hour(time_d: Floats, conflicts: Indices) -> bool:
+    """Return whether every conflict between sorted readings is in an hour that clocks repeat in autumn.
+
+    Clocks go back once a year, early on a Sunday, and only a logger that reads hourly or more notices.
+    """
+    # Some countries change at midnight, and so repeat the last hour of Saturday.
+    times = np.rint(time_d[conflicts] * 86_400 + 3600).astype("datetime64[s]")
+    days, months = times.astype("datetime64[D]"), times.astype("datetime64[M]").astype(int) % 12 + 1
+    early_sunday = np.is_busday(days, "Sun") & (times - days < np.timedelta64(5, "h"))
+    if not (early_sunday & np.isin(months, (2, 3, 4, 9, 10, 11))).all():
+        return False
+    for day in np.unique(days):
+        repeated_d = time_d[conflicts[days == day]]
+        near_d = np.unique(time_d[np.abs(time_d - repeated_d[0]) < 1.01 / 24])
+        if np.ptp(repeated_d) > 0.999 / 24 or len(near_d) < 2:
+            return False
+    return bool(np.all(np.diff(np.unique(days)).astype(int) > 300))
+
+
+def _conflict(table: InputTable, column: Column, rows: Indices, temp_c: Floats) -> InputError:
+    """Return the error for two rows that give one time different temperatures."""
+    first, second = rows
+    advice = "Keep one, or tell them apart by a time of day or a column called station."
+    for other in table.unused():
+        if other.cells[first] != other.cells[second] and mentions(other, _PLACES):
+            condition = pasteable(f"{other.label}={other.cells[first]}")
+            advice = f"They differ in {quoted(other.label)}, so pick one place, as in --where {condition}."
+    return InputError(
+        f"{table.place(second, column)}: {quoted(column.cells[second])} has {temp_c[second]:g} °C "
+        f"here, but {temp_c[first]:g} °C in row {table.row_numbers[first]}. {advice}"
+    )
 
 
 def _in_order(
-    table: InputTable, column: Column, kept: Mask, time_d: Floats, temp_c: Floats, station: Indices
+    table: InputTable,
+    column: Column,
+    kept: Mask,
+    time_d: Floats,
+    temp_c: Floats,
+    station: Indices,
+    on_clock: bool,
 ) -> Indices:
-    """Return the kept rows sorted by station and time, without repeats. Conflicting repeats are an error."""
+    """Return the kept rows sorted by station and time, without repeats.
+
+    Conflicting repeats are an error, unless the times are `on_clock` and the clock was put back.
+    """
     rows = np.flatnonzero(kept)
     rows = rows[np.lexsort((time_d[rows], station[rows]))]
     again = (np.diff(time_d[rows]) < 1e-6) & (np.diff(station[rows]) == 0)
-    for at in np.flatnonzero(again & (np.abs(np.diff(temp_c[rows])) > 1e-9))[:1]:
-        first, second = rows[at : at + 2]
-        raise InputError(
-            f"{table.place(second, column)}: {quoted(column.cells[second])} has {temp_c[second]:g} °C "
-            f"here, but {temp_c[first]:g} °C in row {table.row_numbers[first]}. Keep one, or tell them "
-            "apart by a time of day or a column called station."
+    conflicts = np.flatnonzero(again & (np.abs(np.diff(temp_c[rows])) > 1e-9))
+    if len(conflicts):
+        if not (on_clock and _in_repeated_hour(time_d[rows], conflicts)):
+            raise _conflict(table, column, rows[conflicts[0] :][:2], temp_c)
+        row = rows[conflicts[0] + 1]
+        warn(
+            f"{table.place(row, column)}: {quoted(column.cells[row])} comes twice, as when clocks go back in "
+            "autumn. That hour is counted once, with its first readings."
         )
+    rows = rows[np.append(True, ~again)]
     if any((np.diff(rows)[np.diff(station[rows]) == 0]) < 0):
         notify(f"{table.name}: the readings are put in order of time.")
-    return rows[np.append(True, ~again)]
+    return rows
+
+
+def _stations(table: InputTable, kept: Mask) -> tuple[list[str], Indices]:
+    """Return the stations' names, if the file has any, and each row's index into them."""
+    station = np.zeros(len(table), np.intp)
+    if not (column := table.find("station")):
+        return [], station
+    advice = "the station is missing. Repeat its name on every row."
+    checks.refuse_rows(table, column, kept & (column.cells == ""), advice)
+    labels, which = numbered(column.cells[kept])
+    keys, merged = numbered(map(label_key, labels))
+    if len(keys) > limits.GROUPS:
+        raise InputError(f"{table.name} has over the limit of {limits.GROUPS:,} stations. Check that column.")
+    # Rows with no reading stand apart, so that they do not break a station's sequence.
+    station[~kept], station[kept] = -1, merged[which]
+    return [labels[at] for at in np.unique(merged, return_index=True)[1]], station
+
+
+def _times(table: InputTable, column: Column, kept: Mask, station: Indices) -> tuple[Floats, Floats, bool]:
+    """Return dates as days from 1970, each one's offset from UTC in hours, and whether all lack a time."""
+    dates = read_dates(table, column, warning=False, station=station)
+    offsets_h, stated = dates.offset_h, np.isfinite(dates.offset_h[kept & ~np.isnat(dates.times)])
+    if words(column.header)[:1] in (("yy",), ("yyyy",)) and mentions(table.require("temp"), "wtmp otmp"):
+        # NDBC's buoys keep UTC, though their files do not say so.
+        offsets_h = np.zeros(len(table))
+    elif not stated.all():
+        if stated.any():
+            warn(f"{table.name}: only some dates state an offset from UTC, so all are read as clock times.")
+        offsets_h = np.full(len(table), np.nan)
+    return epoch_days(dates.times), offsets_h, not dates.timed.any()
 
 
 def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile:
-    temp_c, (column, time_d, dated, daily) = _temperatures_c(table), _times_d(table)
-    kept = np.isfinite(temp_c)
+    temp_c, (column, dated) = _temperatures_c(table), _time_column(table)
+    if not (kept := np.isfinite(temp_c)).any():
+        raise table.column_error(
+            table.require("temp"), "it has no readings. Pick another with --col temp=HEADER."
+        )
+    names, station = _stations(table, kept)
+    if dated:
+        time_d, offsets_h, daily = _times(table, column, kept, station)
+    else:
+        time_d, daily = table.clean_numbers(column, table.roles["time"]).values, False
+        offsets_h = np.full(len(table), np.nan)
     advice = "'{}' is not a date or a time. Write it like 2024-03-15 14:30."
     checks.refuse_rows(table, column, kept & ~(np.abs(time_d) < 1e7), advice)
     if not kept.all():
         skipped = row_list(table.row_numbers[~kept].tolist())
         warn(f"{table.name}, {skipped}: no usable temperature, so skipped.")
-    names, station = list[str](), np.zeros(len(table), np.intp)
-    if (stations := table.find("station")) and kept.any():
-        advice = "the station is missing. Repeat its name on every row."
-        checks.refuse_rows(table, stations, kept & (stations.cells == ""), advice)
-        labels, which = numbered(stations.cells[kept])
-        keys, merged = numbered(map(label_key, labels))
-        if len(keys) > limits.GROUPS:
-            raise InputError(
-                f"{table.name} has over the limit of {limits.GROUPS:,} stations. Check that column."
-            )
-        names, station[kept] = [labels[at] for at in np.unique(merged, return_index=True)[1]], merged[which]
-    rows = _in_order(table, column, kept, time_d, temp_c, station) if kept.any() else np.flatnonzero(kept)
+    offset_h = float(offsets_h[kept][time_d[kept].argmin()])
+    time_d = time_d + np.nan_to_num(offset_h - offsets_h) / 24
+    # A header such as `Date-Time (PDT)` may stay as it was when the clock changed, but UTC never changes.
+    rows = _in_order(table, column, kept, time_d, temp_c, station, dated and offset_h != 0)
     time_d, temp_c, station = time_d[rows], temp_c[rows], station[rows]
     if not len(gaps_d := np.diff(time_d)[np.diff(station) == 0]):
         raise InputError(
@@ -144,7 +270,7 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     over = int(np.sum(gaps_d > max_gap_d * (1 + 1e-9)))
     longer = f", and {over:,} {'is' if over == 1 else 'are'} longer" if over else ""
     series = TemperatureSeries(time_d, temp_c, station, max_gap_d, hold_d=float(daily))
-    found = SeriesFile(table.name, series, dated, names, max_gap_d)
+    found = SeriesFile(table.name, series, dated, names, max_gap_d, offset_h, offsets_h[rows])
     notify(
         f"{table.name}: {counted(len(rows), 'reading')} from {found.when(time_d.min())} to "
         f"{found.when(time_d.max())}. Gaps of up to {max_gap_d:.4g} days are bridged "

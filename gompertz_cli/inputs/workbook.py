@@ -2,65 +2,20 @@
 
 import datetime
 import io
-import re
-import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 from gompertz_cli import limits
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.body import Body, report_skipped
-from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, find_layout
+from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, check_header_limit, find_layout
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.workbook_parts import COPY_ADVICE, Place, prepare
 from gompertz_cli.results.notices import notify, warn
 
-_Place = tuple[int, int]
 # Any sheet may have these, so they do not show which one holds the eggs or larvae.
 _GENERIC_ROLES = ("temp", "date", "clock")
-
-
-def _xlsx_cells(xml: bytes) -> int:
-    """Count the cells that loading an xlsx sheet takes: the rectangle out to its farthest value."""
-    places = re.findall(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>', xml)
-    letters = max({column for column, _ in places}, key=lambda column: (len(column), column), default=b"")
-    width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-    return width * max((int(row) for _, row in places), default=0)
-
-
-def _ods_cells(xml: bytes) -> int:
-    """Count the cells that loading the largest ods sheet takes. One element may stand for millions."""
-    most = rows = column = height = width = 0
-    elements = re.findall(rb"<table:(table|table-row|(?:covered-)?table-cell)\b(?!-)([^>]*)>", xml)
-    for kind, attributes in elements:
-        repeated = re.search(rb'number-(?:rows|columns)-repeated=["\'](\d+)', attributes)
-        repeat = int(repeated[1]) if repeated else 1
-        if kind == b"table":
-            rows = height = width = 0
-        elif kind == b"table-row":
-            rows, column = rows + repeat, 0
-        else:
-            column += repeat
-            if b"value-type" in attributes:
-                height, width = rows, max(width, column)
-                most = max(most, height * width)
-    return most
-
-
-def _check_size(source: Source) -> None:
-    advice = "Copy the table to a new workbook, or save it as CSV."
-    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_UNPACKED_BYTES:
-            most_mb = limits.WORKBOOK_UNPACKED_BYTES / 1e6
-            raise InputError(f"{source.name} unpacks to more than the limit of {most_mb:,.0f} MB. {advice}")
-        for part in archive.namelist():
-            if part == "content.xml" or re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
-                cells = (_ods_cells if part == "content.xml" else _xlsx_cells)(archive.read(part))
-                if cells > limits.WORKBOOK_CELLS:
-                    raise InputError(
-                        f"{source.name} has a sheet that spans {cells:,} cells, and the limit is "
-                        f"{limits.WORKBOOK_CELLS:,}. Look for a stray cell far from the table. {advice}"
-                    )
 
 
 def _text(value: object) -> str:
@@ -73,6 +28,9 @@ def _text(value: object) -> str:
         return f"{value:.15g}"
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds() / 3600:.15g} h"
+    if isinstance(value, datetime.datetime) and value.microsecond:
+        # A time is stored as a fraction of a day, so 10:30 may come back as 10:29:59.999.
+        return str((value + datetime.timedelta(seconds=0.5)).replace(microsecond=0))
     return str(value)
 
 
@@ -81,7 +39,7 @@ def _records(sheet: Sequence[Sequence[object]]) -> Iterator[Record]:
         yield Record(number, [_text(value) for value in row])
 
 
-def _fill_merged(sheet: list[list[Any]], ranges: Iterable[tuple[_Place, _Place]], first: int) -> bool:
+def _fill_merged(sheet: list[list[Any]], ranges: Iterable[tuple[Place, Place]], first: int) -> bool:
     """Copy each merged cell from row `first` on into the rows that it spans. Return whether any was."""
     filled = False
     for (top, column), (bottom, _) in ranges:
@@ -93,55 +51,93 @@ def _fill_merged(sheet: list[list[Any]], ranges: Iterable[tuple[_Place, _Place]]
     return filled
 
 
-def _choose_sheet(name: str, layouts: dict[str, Layout], wanted: Wanted) -> str:
-    found = {
-        sheet: len(set(map(wanted.meaning, layout.header.cells)) - {None, *_GENERIC_ROLES})
-        * (layout.score.wanted_columns > 0)
-        for sheet, layout in layouts.items()
-    }
-    fitting = [sheet for sheet in found if found[sheet] == max(found.values())]
+def _rank(layout: Layout, wanted: Wanted) -> tuple[int, int, bool]:
+    """Score a sheet by its telling columns, then by other wanted ones, and then by being a table at all."""
+    found = set(map(wanted.meaning, layout.header.cells)) - {None} if layout.score.wanted_columns else set()
+    telling = found & {"temp", *wanted.headers} if wanted.is_series else found - set(_GENERIC_ROLES)
+    is_table = bool(layout.following) and (layout.score.filled > 1 or len(layout.following) > 1)
+    return len(telling), len(found) * (wanted.is_series or not telling), is_table or bool(telling)
+
+
+def _choose_sheet(name: str, layouts: dict[str, Layout], wanted: Wanted, is_ours: bool) -> str:
+    ranks = {sheet: _rank(layout, wanted) for sheet, layout in layouts.items()}
+    # The first table of a result stands for it, as it does in a pipe.
+    if is_ours and ranks[first := next(iter(ranks))][0]:
+        return first
+    fitting = [sheet for sheet in ranks if ranks[sheet] == max(ranks.values())]
     if len(fitting) > 1:
         sheets = listing(map(quoted, fitting))
         raise InputError(f"{name}: the table could be on any of the sheets {sheets}. Pick one with --sheet.")
-    if others := [quoted(sheet) for sheet in found if found[sheet] and sheet not in fitting]:
+    if others := [quoted(sheet) for sheet in ranks if ranks[sheet][0] and sheet not in fitting]:
         unread = listing(others, "or")
         warn(f"{name}: the sheet {quoted(fitting[0])} is read, not {unread}. --sheet picks another.")
     return fitting[0]
 
 
+def _sheet_names(name: str, workbook: Any, sheet: str | None) -> list[str]:
+    """Return the sheet that was named, or else those that a user sees. Only those are numbered."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    sheets = [one for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+    visible = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
+    choices = listing((quoted(one.name) + " (hidden)" * (one.name not in visible) for one in sheets), "or")
+    if sheet is None:
+        if sheets and not visible:
+            raise InputError(f"{name} has only hidden sheets. Give --sheet one of {choices}.")
+        return visible
+    known = {str(number): one for number, one in enumerate(visible, 1)}
+    known |= {one.name.strip().lower(): one.name for one in sheets}
+    if sheet.strip().lower() not in known:
+        raise InputError(f"{name} has no sheet {quoted(sheet)}. Give --sheet one of {choices}.")
+    return [known[sheet.strip().lower()]]
+
+
+def _cells(opened: Any, errors: Mapping[Place, str]) -> list[list[Any]]:
+    rows: list[list[Any]] = opened.to_python(skip_empty_area=False)
+    for (row, column), error in errors.items():
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = error
+    return rows
+
+
 def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
     from python_calamine import CalamineWorkbook
 
-    if source.is_zip:
-        _check_size(source)
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
-    names = workbook.sheet_names
-    if sheet is not None:
-        known = {str(number): name for number, name in enumerate(names, 1)}
-        known |= {name.strip().lower(): name for name in names}
-        if sheet.strip().lower() not in known:
-            choices = listing(map(quoted, names), "or")
-            raise InputError(f"{source.name} has no sheet {quoted(sheet)}. Give --sheet one of {choices}.")
-        names = [known[sheet.strip().lower()]]
-    sheets, merged = {}, {}
-    for name in names:
-        opened = workbook.get_sheet_by_name(name)
-        sheets[name], merged[name] = opened.to_python(skip_empty_area=False), opened.merged_cell_ranges
+    prepared = prepare(source)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(prepared.content))
+    opened = {name: workbook.get_sheet_by_name(name) for name in _sheet_names(source.name, workbook, sheet)}
+    sheets = {name: _cells(opened[name], prepared.errors.get(name, {})) for name in opened}
     sampled = max(SAMPLE_ROWS, wanted.header_row or 0)
-    samples = {name: list(islice(_records(sheets[name]), sampled)) for name in names}
-    layouts = {name: layout for name in names if (layout := find_layout(samples[name], wanted))}
-    if not layouts:
+    samples = {name: list(islice(_records(sheets[name]), sampled)) for name in sheets}
+    layouts = {name: layout for name in sheets if (layout := find_layout(samples[name], wanted))}
+    found_any = any(layout.score.wanted_columns for layout in layouts.values())
+    for rows in sheets.values() if wanted.roles and not found_any else ():
+        check_header_limit(source.name, islice(_records(rows), sampled, None), wanted)
+    chosen = _choose_sheet(source.name, layouts, wanted, prepared.is_ours) if layouts else None
+    for name, size in prepared.too_large.items():
+        if name == chosen or (name in sheets and not (found_any or chosen)):
+            raise InputError(
+                f"{source.name}: the sheet {quoted(name)} spans {size:,} cells, and the limit is "
+                f"{limits.WORKBOOK_CELLS:,}. Look for a stray cell far from the table. {COPY_ADVICE}"
+            )
+    if chosen is None:
         return None
-    chosen = _choose_sheet(source.name, layouts, wanted)
     name = f"{source.name}, sheet {quoted(chosen)}" if len(workbook.sheet_names) > 1 else source.name
+    if prepared.errors_unseen:
+        warn(
+            f"{name}: an error such as #DIV/0! reads as an empty cell in this format. Saved as xlsx, it "
+            "is seen."
+        )
     layout = layouts[chosen]
     report_skipped(name, samples[chosen], layout)
     body = Body(name, layout, len(sheets[chosen]))
     first = (layout.units or layout.header).number
-    if _fill_merged(sheets[chosen], merged[chosen] or [], first):
+    if _fill_merged(
+        sheets[chosen], prepared.merged.get(chosen) or opened[chosen].merged_cell_ranges or [], first
+    ):
         notify(f"{name}: a cell merged down several rows is read in each of them.")
-    rows = islice(_records(sheets[chosen]), first, None)
-    while records := list(islice(rows, 20_000)):
+    rows_below = islice(_records(sheets[chosen]), first, None)
+    while records := list(islice(rows_below, 20_000)):
         body.add_records(records)
     return body
 
@@ -150,7 +146,7 @@ def read_workbook(source: Source, wanted: Wanted, sheet: str | None) -> Body | N
     """Read the named sheet, or else the one with the wanted columns. Return None if there is no header."""
     try:
         return _read(source, wanted, sheet)
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, KeyboardInterrupt, MemoryError, SystemExit):
         raise
     except BaseException as error:
         # The workbook library reports some damage as a panic, which is not an Exception.

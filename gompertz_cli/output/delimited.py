@@ -11,7 +11,8 @@ from itertools import groupby
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.output.safe_text import printable, without_formula
+from gompertz_cli.inputs.cells import guarded
+from gompertz_cli.output.safe_text import printable
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.table import Table, is_numeric, texts
 
@@ -79,12 +80,12 @@ def number_cells(columns: Sequence[Labels], delimiter: str) -> list[str]:
 
 def _text_cells(cells: list[str], delimiter: str, on_terminal: bool) -> list[str]:
     joined = "\0" + "\0".join(cells)
-    leading = any(mark in joined and f"\0{mark}" in joined for mark in "#-+=@\t ")
+    leading = any(mark in joined and f"\0{mark}" in joined for mark in "#-+=@\t '")
     if not (on_terminal or leading or any(mark in joined for mark in (delimiter, '"', "\n", "\r"))):
         return cells
 
     def written(cell: str) -> str:
-        cell = without_formula(printable(cell) if on_terminal else cell)
+        cell = guarded(printable(cell) if on_terminal else cell)
         # A leading # is quoted, so that the row is never read back as a comment.
         needs_quotes = re.search(f'^#|["\n\r{delimiter}]', cell)
         return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell

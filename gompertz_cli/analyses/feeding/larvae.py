@@ -11,7 +11,7 @@ from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.feeding import FoodSupply, food_supply
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.cells import label_key
-from gompertz_cli.inputs.dates import read_dates
+from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.prey import LONGEST_CRUISE_D, PreyField
@@ -31,7 +31,7 @@ def _matched_cruises(rows: Rows, field: PreyField) -> tuple[Indices, list[Note]]
         (labels, which), keys, role = rows.labels("cruise"), list(map(label_key, cruises.names)), "cruise"
     elif file and column and not np.isnat(cruises.first_day).all():
         days, which = np.unique(
-            rows.from_file(read_dates(file, column)[0].astype("datetime64[D]")), return_inverse=True
+            rows.from_file(read_dates(file, column).times.astype("datetime64[D]")), return_inverse=True
         )
         labels, role = [day.replace("NaT", "") for day in np.datetime_as_string(days).tolist()], "date"
         keys = np.datetime_as_string(cruises.first_day).tolist()
@@ -48,7 +48,7 @@ def _matched_cruises(rows: Rows, field: PreyField) -> tuple[Indices, list[Note]]
     cruise, notes = look_up(labels, which, keys, role, f"{field.name} has no prey for the")
     if role == "cruise" and file and column and not np.isnat(cruises.first_day).all():
         with suppress(InputError):
-            apart = rows.from_file(read_dates(file, column, warning=False)[0]) - cruises.first_day[cruise]
+            apart = rows.from_file(read_dates(file, column, warning=False).times) - cruises.first_day[cruise]
             far = np.abs(apart) > np.timedelta64(LONGEST_CRUISE_D, "D")
             notes += remark(
                 far, f"its date is over {LONGEST_CRUISE_D} days from that of its cruise in {field.name}"

@@ -1,7 +1,7 @@
 """The water that each row lived in, whether one constant temperature or a series, and the row's dates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
@@ -48,10 +48,14 @@ _MOST_POINTS = 20_000
 
 @dataclass(frozen=True)
 class Calendar:
-    """Each row's date. Rows that are `timed` move to the minute, and the others by whole days."""
+    """Each row's date, on its own clock, which is `offset_h` ahead of UTC or NaN if that is not stated.
+
+    Rows that are `timed` move to the minute, and the others by whole days.
+    """
 
     times: Labels
     timed: Mask
+    offset_h: Floats
 
     def shifted(self, offset_d: Numeric) -> Labels:
         """Return the times so many days later, or NaT."""
@@ -77,15 +81,13 @@ class Calendar:
 
 def _row_dates(rows: Rows, role: str) -> Calendar:
     """Read dates from the role's argument, or else its column. Only capture may have a column of times."""
-    from gompertz_cli.inputs.dates import read_dates, typed_date
+    from gompertz_cli.inputs.date_columns import read_dates, typed_date
 
     if rows.file and (column := rows.column(role)):
         return Calendar(*map(rows.from_file, read_dates(rows.file, column, with_clock=role == "date")))
     texts, which = rows.labels(role)
-    times, timed = zip(
-        *(typed_date(text, f"--{role}", rows.options.date_order) for text in texts), strict=True
-    )
-    return Calendar(np.array(times)[which], np.array(timed)[which])
+    typed = (typed_date(text, f"--{role}", rows.options.date_order) for text in texts)
+    return Calendar(*(np.concatenate(part)[which] for part in zip(*typed, strict=True)))
 
 
 class WaterArguments(NamedTuple):
@@ -173,7 +175,7 @@ class ThermalHistory:
     inputs: Mapping[str, Floats | None] = field(default_factory=dict)
 
     def take(self, rows: Indices) -> "ThermalHistory":
-        calendar = self.calendar and Calendar(self.calendar.times[rows], self.calendar.timed[rows])
+        calendar = self.calendar and Calendar(*(part[rows] for part in vars(self.calendar).values()))
         return ThermalHistory(self.temperatures.take(rows), self.series, calendar, self.from_capture, [])
 
     def gaps(self, uncovered: Mask, backward: Mask | bool) -> list[Note]:
@@ -253,11 +255,10 @@ def start_dates(rows: Rows, columns: Sequence[str] = ()) -> tuple[Calendar | Non
     """Read the date of age 0 from its argument, or else from one of the roles in `columns`."""
     if (role := START if rows.is_given(START) else next(filter(rows.has, columns), None)) is None:
         return None, []
-    times = _row_dates(rows, role).times
+    dates = _row_dates(rows, role)
+    notes = refusal(np.isnat(dates.times), "the start date is missing or unreadable", role)
     # A bare date starts at midnight.
-    return Calendar(times, np.ones(len(times), bool)), refusal(
-        np.isnat(times), "the start date is missing or unreadable", role
-    )
+    return replace(dates, timed=np.ones(len(dates.times), bool)), notes
 
 
 def _warn_capture_unused(rows: Rows) -> None:
@@ -316,10 +317,10 @@ def _series_history(rows: Rows, file: "SeriesFile", growth: GrowthSet, ageing: b
             raise InputError("The date of capture and --start-date each fix when the larva lived. Keep one.")
         capture, (station, unknown) = _row_dates(rows, "date"), _stations(rows, file)
         notes += refusal(np.isnat(capture.times), "the date is missing or unreadable", "date") + unknown
-        zero_d = 0.0 if file.dated or start is None else epoch_days(start.times)
-        return ThermalHistory(
-            file.series.at(epoch_days(capture.times) - zero_d, station), file, capture, True, notes
-        )
+        time_d = file.time_d(capture.times, capture.offset_h, station)
+        if start and not file.dated:
+            time_d -= epoch_days(start.times) + np.nan_to_num(capture.offset_h - start.offset_h) / 24
+        return ThermalHistory(file.series.at(time_d, station), file, capture, True, notes)
 
     _warn_capture_unused(rows)
     if file.dated and start is None:
@@ -338,8 +339,11 @@ def _series_history(rows: Rows, file: "SeriesFile", growth: GrowthSet, ageing: b
     if file.dated and start is None:
         first_d = file.series.time_d[np.searchsorted(file.series.station, station)]
         warn(f"Age 0 is taken as the first reading, {file.when(first_d.min())}. --start-date sets another.")
-        start = Calendar(np.rint(first_d * 86_400).astype("datetime64[s]"), np.ones(rows.size, bool))
-    anchor_d = epoch_days(start.times) if start and file.dated else np.zeros(rows.size)
+        times = np.rint(first_d * 86_400).astype("datetime64[s]")
+        start = Calendar(times, np.ones(rows.size, bool), np.full(rows.size, file.offset_h))
+    anchor_d = (
+        file.time_d(start.times, start.offset_h, station) if start and file.dated else np.zeros(rows.size)
+    )
     return ThermalHistory(file.series.at(anchor_d, station), file, start, False, notes + unknown)
 
 

@@ -24,7 +24,7 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import refuse_rows, unit_hint
 from gompertz_cli.inputs.column_units import stated_unit
-from gompertz_cli.inputs.dates import typed_date
+from gompertz_cli.inputs.date_columns import typed_date
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.otoliths import EDGE, STARTS, Otoliths
@@ -240,7 +240,7 @@ def backcalc(
     else:
         table.warn_overridden("--date", "date")
         capture_day = np.full(
-            fish.size, typed_date(date[0], "--date", reading.date_order)[0], "datetime64[D]"
+            fish.size, typed_date(date[0], "--date", reading.date_order).times[0], "datetime64[D]"
         )
     if days_from_spawning is not None and (capture_day is None or yearly):
         raise InputError(

@@ -85,9 +85,13 @@ def refuse_classes_across(table: InputTable) -> None:
     ]
     if len(numbered_columns) > 2 and len(numbered_columns) >= len(by_class):
         ends = listing((quoted(one.label) for one in (numbered_columns[0], numbered_columns[-1])), "to")
+        labels = listing((quoted(one.label) for one in table.columns), most=8)
+        other = (
+            "" if by_class else f" Or if one of {labels} holds the classes, name it with --col length=HEADER."
+        )
         raise InputError(
             f"{table.name}: the counts seem to be spread across the columns {ends}, one for each class. Give "
-            "it a row for each class instead, with the columns count and age or length."
+            f"it a row for each class instead, with the columns count and age or length.{other}"
         )
 
 

@@ -6,7 +6,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undef
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import NOT_A_NUMBER, check_column
-from gompertz_cli.inputs.dates import read_dates
+from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings, radius_columns
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify, warn
@@ -148,7 +148,7 @@ class Otoliths:
         """Read each fish's date of capture, if the file has a column of dates."""
         if (column := self._table.find("date")) is None:
             return None
-        days = read_dates(self._table, column)[0].astype("datetime64[D]")
+        days = read_dates(self._table, column).times.astype("datetime64[D]")
         return self._one_per_fish(days, ~np.isnat(days), "date of capture", "NaT")
 
     def _refuse_rings(self, rings: Mask, reason: str) -> None:

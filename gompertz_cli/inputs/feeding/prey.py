@@ -10,7 +10,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, label_key, numbered
 from gompertz_cli.inputs.checks import MISSING, check_column, refuse_rows, temperatures_c
 from gompertz_cli.inputs.column_units import stated_unit
-from gompertz_cli.inputs.dates import read_dates
+from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingFile
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import InputTable
@@ -39,7 +39,7 @@ def read_cruises(table: InputTable) -> Cruises:
     column, dates = table.find("cruise"), table.find("date")
     days = np.full(len(table), "NaT", "datetime64[D]")
     if dates:
-        days = read_dates(table, dates)[0].astype("datetime64[D]")
+        days = read_dates(table, dates).times.astype("datetime64[D]")
     if column:
         refuse_rows(table, column, column.cells == "", "the cruise is missing. Repeat its name on every row.")
         labels = column.cells.tolist()

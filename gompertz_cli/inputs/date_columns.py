@@ -1,0 +1,233 @@
+"""The dates of a table or an option: in one column, with a column of times, or split into their parts."""
+
+import re
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Indices, Labels, Mask
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import TEXT, is_missing, numbered
+from gompertz_cli.inputs.date_order import ORDER_WORDS, AmbiguousDates, Order, order_of_dates, order_of_series
+from gompertz_cli.inputs.dates import SERIAL, Dates, date_readings, heading_offset_h, is_unix_time
+from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.unused_columns import mentions
+from gompertz_cli.results.notices import notify, warn
+
+_ANY_DAY = "2000-01-01"
+# The headers of a date's parts, without their spaces. `mm` is the month the first time, and then the minute.
+_PARTS = {
+    "year": "year yr yy yyyy",
+    "month": "month mon mo mm",
+    "day": "day dy dd dayofmonth",
+    "day of year": "doy yday dayofyear julianday jday",
+    "hour": "hour hr hh",
+    "minute": "minute min mn mm",
+    "second": "second sec ss",
+}
+
+
+def _applies(given: str | None, readings: dict[str, Dates]) -> bool:
+    """Return whether --date-order is about these dates. `ymd` is not about ones such as 15/03/2024."""
+    year_first = readings["ymd"].times
+    return given is not None and (
+        given != "ymd" or bool(np.any(~np.isnat(year_first) & (year_first != readings["dmy"].times)))
+    )
+
+
+def _ambiguous(table: InputTable, column: Column, doubt: AmbiguousDates, in_series: bool) -> InputError:
+    first, *other = doubt.rows
+    where = f"{table.place(first, column)}: {quoted(column.cells[first])}"
+    if other:
+        return InputError(
+            f"{where} has the day first, but {quoted(column.cells[other[0]])} in row "
+            f"{table.row_numbers[other[0]]} has the month first. Correct one, or use --date-order."
+        )
+    evidence = (
+        "neither the other dates nor their spacing settle it" if in_series else "no other date settles it"
+    )
+    return InputError(
+        f"{where} reads both {listing(ORDER_WORDS[order] for order in doubt.orders)}, and {evidence}. Use "
+        f"{listing((f'--date-order {order}' for order in doubt.orders), 'or')}."
+    )
+
+
+def _ordered(table: InputTable, column: Column, station: Indices | None) -> Dates:
+    """Read the dates in the order that --date-order gives, or else in the one that they show."""
+    readings, given = date_readings(column.cells), table.options.date_order
+    given = given if _applies(given, readings) else None
+    if given and station is None:
+        return readings[given]
+    try:
+        order = order_of_dates(readings) if station is None else order_of_series(readings, station)
+    except AmbiguousDates as doubt:
+        if not given:
+            raise _ambiguous(table, column, doubt, station is not None) from None
+        order = Order(given)
+    where, words_found = f"{table.name}: the dates in {quoted(column.label)}", ORDER_WORDS[order.name]
+    if given and (given == order.rival or readings[given] is readings[order.name]):
+        return readings[given]
+    if given and not table.is_additional:
+        if order.by_sequence:
+            warn(
+                f"{where} are read {ORDER_WORDS[given]}, as --date-order says, but run more evenly "
+                f"{words_found}."
+            )
+        return readings[given]
+    if given:
+        # The option is there for the main file, and a logger has its own way of writing dates.
+        warn(f"{where} only make a series {words_found}, so they are read so, despite --date-order {given}.")
+    elif order.rival:
+        rival = f"If they are {ORDER_WORDS[order.rival]}, add --date-order {order.rival}."
+        warn(f"{where} are read {words_found}. {rival}")
+    elif order.by_sequence:
+        notify(f"{where} are read {words_found}, which keeps the readings in sequence and evenly spaced.")
+    return readings[order.name]
+
+
+def _warn_unread(table: "InputTable", column: "Column", rows: Mask, what: str) -> None:
+    row = next((int(row) for row in np.flatnonzero(rows) if not is_missing(column.cells[row])), None)
+    if row is not None:
+        warn(f"{table.place(row, column)}: {quoted(column.cells[row])} is not {what}.")
+
+
+def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list[str]:
+    """Rewrite times such as 2130, or whole hours in a column called hour, as 21:30.
+
+    Other numbers are left as they are, because they may be durations.
+    """
+    filled = [text for text in texts if not is_missing(text)]
+    if not filled or not all(re.fullmatch(r"[0-9]{1,4}", text) for text in filled):
+        return texts
+    if "hour" in words(clock.header) and all(int(text) <= 24 and len(text) < 3 for text in filled):
+        form, digits = "the hour of the day", "{}00"
+    elif max(map(len, filled)) == 4 and all(int(text) <= 2400 and int(text) % 100 < 60 for text in filled):
+        form, digits = "hours and minutes", "{}"
+    else:
+        return texts
+    notify(f"{table.name}: {quoted(clock.label)} is read as {form}.")
+    padded = {text: digits.format(text).zfill(4) for text in filled}
+    return [f"{padded[text][:2]}:{padded[text][2:]}" if text in padded else text for text in texts]
+
+
+def _zoned(dates: Dates, column: Column) -> Dates:
+    """Give the dates that state no time zone the one in their column's heading."""
+    stated_h = heading_offset_h(f"{column.header} {column.unit_text}")
+    return dates._replace(offset_h=np.where(np.isnan(dates.offset_h), stated_h, dates.offset_h))
+
+
+def _with_clock(table: InputTable, dates: Dates, clock: Column, bare: Mask) -> Dates:
+    texts, which = numbered(clock.cells)
+    dated = [f"{_ANY_DAY} {cell}" for cell in _with_colons(table, clock, texts)]
+    # Only 14:30 is surely a time of day, since 14.30 may be a duration.
+    read = date_readings([text if re.search(r"[:：h时時]|\d\.\d\d\.", text) else "" for text in dated])["dmy"]
+    clocks = _zoned(read.take(which), clock)
+    known = bare & ~np.isnat(clocks.times)
+    _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")
+    return Dates(
+        np.where(known, dates.times + (clocks.times - np.datetime64(_ANY_DAY)), dates.times),
+        dates.timed | known,
+        np.where(known & np.isfinite(clocks.offset_h), clocks.offset_h, dates.offset_h),
+    )
+
+
+def _warn_of_numbers(table: InputTable, column: Column, times: Labels) -> None:
+    first_row = int(np.argmax(~np.isnat(times)))
+    first = np.datetime_as_string(times[first_row], "D")
+    read = f"{table.name}: the numbers in {quoted(column.label)} are read as"
+    if SERIAL.fullmatch(column.cells[first_row]):
+        warn(f"{read} a spreadsheet's dates, starting with {first}.")
+    elif is_unix_time(column.cells):
+        notify(
+            f"{read} Unix time, starting on {first}.", warning=not mentions(column, "unix epoch posix sec")
+        )
+
+
+def _warn_of_stray(table: InputTable, column: Column, times: Labels) -> None:
+    """Warn of a few dates that lie most of a year or more from all the others, as a mistyped year does."""
+    rows = np.flatnonzero(~np.isnat(times))
+    if len(rows) < 3:
+        return
+    days = times[rows].astype("datetime64[D]").astype(float)
+    apart_d = np.abs(days - np.median(days))
+    usual_d = np.sort(apart_d)[-1 - max(len(rows) // 20, 1)]
+    if apart_d.max() > max(300, 10 * usual_d):
+        row = rows[apart_d.argmax()]
+        warn(
+            f"{table.place(row, column)}: {quoted(column.cells[row])} is {apart_d.max():,.0f} days from most "
+            "of the other dates. Check its year."
+        )
+
+
+def read_dates(
+    table: InputTable,
+    column: Column,
+    warning: bool = True,
+    with_clock: bool = True,
+    station: Indices | None = None,
+) -> Dates:
+    """Read a column's dates, and if `warning`, warn of any that are unreadable.
+
+    If `with_clock`, a date with no time of day takes one from the table's clock column. `station` gives
+    each row's station in a series, whose sequence and spacing then help to show the order of its dates.
+    """
+    dates = _zoned(_ordered(table, column, station), column)
+    _warn_unread(table, column, np.isnat(dates.times) & warning, "a date. Write it like 2024-03-15")
+    _warn_of_numbers(table, column, dates.times)
+    _warn_of_stray(table, column, dates.times)
+    # Exports write a plain date as midnight.
+    bare = dates.times == dates.times.astype("datetime64[D]")
+    if with_clock and bare.any() and (clock := table.find("clock")):
+        return _with_clock(table, dates, clock, bare)
+    return dates
+
+
+def joined_date(table: InputTable) -> Column | None:
+    """Join columns of year, month, day and so on into one of dates. Return None if they are not there."""
+    parts: dict[str, Column] = {}
+    for column in table.columns:
+        name = "".join(word for word in words(column.header) if word not in ("utc", "gmt"))
+        if part := next(
+            (one for one, names in _PARTS.items() if one not in parts and name in names.split()), None
+        ):
+            parts[part] = column
+    if "year" not in parts or not ({"month", "day"} <= parts.keys() or "day of year" in parts):
+        return None
+    year = parts["year"].cells
+    century = np.where(year >= "50", "19", "20").astype(TEXT)
+    year = np.where(np.strings.str_len(year) == 2, century + year, year)
+    if "month" in parts and "day" in parts:
+        used, cells = ["year", "month", "day"], year + "-" + parts["month"].cells + "-" + parts["day"].cells
+    else:
+        used, (days, which) = ["year", "day of year"], numbered(year + " " + parts["day of year"].cells)
+        cells = np.array(list(map(_from_day_of_year, days)), TEXT)[which]
+    if "hour" in parts and ("minute" in parts or "hour" not in words(parts["hour"].header)):
+        clock = [part for part in ("hour", "minute", "second") if part in parts]
+        digits = [np.strings.zfill(parts[part].cells, 2) for part in clock]
+        used, cells = used + clock, cells + " " + digits[0] + ":" + (digits[1] if digits[1:] else "00")
+        cells = cells + ":" + digits[2] if digits[2:] else cells
+        table.claim("clock", None)
+    label = ", ".join(parts[part].label for part in used)
+    return Column(label, label, "", cells)
+
+
+def _from_day_of_year(text: str) -> str:
+    """Turn a year and a day, as in `2024 75`, into a date. Other text is left for the reader to refuse."""
+    if not re.fullmatch(r"\d{4} [1-9]\d{0,2}", text := re.sub(" 0+", " ", text)) or int(text[5:]) > 366:
+        return text
+    return str(np.datetime64(text[:4], "D") + int(text[5:]) - 1)
+
+
+def typed_date(text: str, flag: str, order: str | None) -> Dates:
+    """Read one date that was given as an option. Each field of the result has one value."""
+    readings = date_readings([text.strip()])
+    try:
+        dates = readings[order if order and _applies(order, readings) else order_of_dates(readings).name]
+    except AmbiguousDates:
+        raise InputError(
+            f"{flag}: {quoted(text)} reads both day first and month first. Write it like 2024-03-15, or "
+            "add --date-order."
+        ) from None
+    if np.isnat(dates.times[0]):
+        raise InputError(f"{flag}: {quoted(text)} is not a date. Write it like 2024-03-15.")
+    return dates
