@@ -52,10 +52,9 @@ def _ambiguous(table: InputTable, column: Column, doubt: AmbiguousDates, in_seri
     )
 
 
-def _ordered(table: InputTable, column: Column, station: Indices | None) -> Dates:
-    """Read the dates in the order that --date-order gives, or else in the one that they show."""
-    readings, given = date_readings(column.cells), table.options.date_order
-    given = given if _applies(given, readings) else None
+def _ordered(table: InputTable, column: Column, readings: dict[str, Dates], station: Indices | None) -> Dates:
+    """Pick the reading that --date-order names, or else the one that the dates bear out."""
+    given = table.options.date_order if _applies(table.options.date_order, readings) else None
     if given and station is None:
         return readings[given]
     try:
@@ -116,19 +115,31 @@ def _zoned(dates: Dates, column: Column) -> Dates:
     return dates._replace(offset_h=np.where(np.isnan(dates.offset_h), stated_h, dates.offset_h))
 
 
-def _with_clock(table: InputTable, dates: Dates, clock: Column, bare: Mask) -> Dates:
+def _with_clock(table: InputTable, readings: dict[str, Dates]) -> dict[str, Dates]:
+    """Add the times of day in the table's clock column to the dates that have none."""
+    distinct = {id(dates): dates for dates in readings.values()}
+    # Exports write a plain date as midnight.
+    bare = np.any([dates.times == dates.times.astype("datetime64[D]") for dates in distinct.values()], axis=0)
+    if not bare.any() or not (clock := table.find("clock")):
+        return readings
     texts, which = numbered(clock.cells)
     dated = [f"{_ANY_DAY} {cell}" for cell in _with_colons(table, clock, texts)]
-    # Only 14:30 is surely a time of day, since 14.30 may be a duration.
-    read = date_readings([text if re.search(r"[:：h时時]|\d\.\d\d\.", text) else "" for text in dated])["dmy"]
+    # 14:30 and 14.30.00 are surely times of day, but 14.30 may be a duration.
+    read = date_readings([text if re.search(r"[:：时時]|\dh\d|\d\.\d\d\.", text) else "" for text in dated])[
+        "dmy"
+    ]
     clocks = _zoned(read.take(which), clock)
     known = bare & ~np.isnat(clocks.times)
     _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")
-    return Dates(
-        np.where(known, dates.times + (clocks.times - np.datetime64(_ANY_DAY)), dates.times),
-        dates.timed | known,
-        np.where(known & np.isfinite(clocks.offset_h), clocks.offset_h, dates.offset_h),
-    )
+    since_midnight = np.where(known, clocks.times - np.datetime64(_ANY_DAY), np.timedelta64(0, "s"))
+    zoned = known & np.isfinite(clocks.offset_h)
+    timed = {
+        key: Dates(
+            one.times + since_midnight, one.timed | known, np.where(zoned, clocks.offset_h, one.offset_h)
+        )
+        for key, one in distinct.items()
+    }
+    return {order: timed[id(dates)] for order, dates in readings.items()}
 
 
 def _warn_of_numbers(table: InputTable, column: Column, times: Labels) -> None:
@@ -171,15 +182,12 @@ def read_dates(
     If `with_clock`, a date with no time of day takes one from the table's clock column. `station` gives
     each row's station in a series, whose sequence and spacing then help to show the order of its dates.
     """
-    dates = _zoned(_ordered(table, column, station), column)
+    readings = date_readings(column.cells)
+    dates = _ordered(table, column, _with_clock(table, readings) if with_clock else readings, station)
     _warn_unread(table, column, np.isnat(dates.times) & warning, "a date. Write it like 2024-03-15")
     _warn_of_numbers(table, column, dates.times)
     _warn_of_stray(table, column, dates.times)
-    # Exports write a plain date as midnight.
-    bare = dates.times == dates.times.astype("datetime64[D]")
-    if with_clock and bare.any() and (clock := table.find("clock")):
-        return _with_clock(table, dates, clock, bare)
-    return dates
+    return _zoned(dates, column)
 
 
 def joined_date(table: InputTable) -> Column | None:

@@ -247,6 +247,13 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
     readings = [
         r for r in readings if (r[0].even and r[0].whole) or r[0].separated or r[2].header.number < first
     ]
+    # One that fits every row leaves no room for another table further down.
+    full = [
+        r[2].header.number
+        for r in readings
+        if r[0].separated and r[0].fitting_rows == len(r[2].following) > 1
+    ]
+    readings = [r for r in readings if r[0].separated or r[2].header.number <= min(full, default=np.inf)]
     _, cursor, layout, sample = max(readings, key=lambda reading: reading[0])
     report_skipped(name, sample, layout)
     body = Body(name, layout, text.count("\n", cursor.position) + 1, _has_row_names(layout, cursor.delimiter))

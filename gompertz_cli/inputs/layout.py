@@ -180,9 +180,11 @@ def _or_logger_header(best: Layout | None, rows: Sequence[Record], wanted: Wante
         return best
     filled = sum(bool(cell.strip()) for cell in rows[at].cells)
     # A note such as `#0 Date-time: 20.05.24` names a role too, but has a value beside it.
-    is_note = best and best.header.is_hashed and any(cell.strip()[:1].isdigit() for cell in best.header.cells)
-    if best and best.score.wanted_columns and not is_note:
-        return best
+    if best and best.score.wanted_columns:
+        has_value = any(cell.strip()[:1].isdigit() for cell in best.header.cells)
+        names_only_station = set(map(wanted.meaning, best.header.cells)) <= {"station", None}
+        if best.score.uncommented or not (has_value or names_only_station):
+            return best
     if (
         best
         and best.header.number < rows[at].number

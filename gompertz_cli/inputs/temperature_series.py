@@ -127,8 +127,11 @@ def _temperature_column(table: InputTable) -> Column:
 def _temperatures_c(table: InputTable) -> Floats:
     """Read the temperatures. A logger's few impossible readings are skipped, but a wrong unit is an error."""
     column, role = _temperature_column(table), table.roles["temp"]
+    missing = column.cells == _MISSING_TEXT
+    if missing.all():
+        return np.full(len(table), np.nan)
     read = table.numbers(column, role)
-    missing = (column.cells == _MISSING_TEXT) | (np.isin(read.values, _MISSING_CODES) & read.unit.is_standard)
+    missing |= np.isin(read.values, _MISSING_CODES) & read.unit.is_standard
     found = checks.check_column(table, column, role, among=~missing)
     values = np.where(missing, np.nan, found.values)
     found.stop_at(checks.NOT_A_NUMBER)

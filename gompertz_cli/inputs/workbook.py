@@ -34,9 +34,10 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _records(sheet: Sequence[Sequence[object]]) -> Iterator[Record]:
+def _records(sheet: Sequence[Sequence[object]], has_comments: bool = True) -> Iterator[Record]:
     for number, row in enumerate(sheet, 1):
-        yield Record(number, [_text(value) for value in row])
+        # A row is a comment only if its line starts with #.
+        yield Record(number, [_text(value) for value in row], "" if has_comments else '"')
 
 
 def _fill_merged(sheet: list[list[Any]], ranges: Iterable[tuple[Place, Place]], first: int) -> bool:
@@ -108,7 +109,7 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
     opened = {name: workbook.get_sheet_by_name(name) for name in _sheet_names(source.name, workbook, sheet)}
     sheets = {name: _cells(opened[name], prepared.errors.get(name, {})) for name in opened}
     sampled = max(SAMPLE_ROWS, wanted.header_row or 0)
-    samples = {name: list(islice(_records(sheets[name]), sampled)) for name in sheets}
+    samples = {name: list(islice(_records(sheets[name], not prepared.is_ours), sampled)) for name in sheets}
     layouts = {name: layout for name in sheets if (layout := find_layout(samples[name], wanted))}
     found_any = any(layout.score.wanted_columns for layout in layouts.values())
     for rows in sheets.values() if wanted.roles and not found_any else ():
@@ -136,7 +137,7 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
         sheets[chosen], prepared.merged.get(chosen) or opened[chosen].merged_cell_ranges or [], first
     ):
         notify(f"{name}: a cell merged down several rows is read in each of them.")
-    rows_below = islice(_records(sheets[chosen]), first, None)
+    rows_below = islice(_records(sheets[chosen], not prepared.is_ours), first, None)
     while records := list(islice(rows_below, 20_000)):
         body.add_records(records)
     return body

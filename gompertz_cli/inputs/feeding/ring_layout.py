@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
@@ -24,7 +25,6 @@ MEASURE_WORDS = {
     WIDTHS: {"w", "width", "widths", "iw", "inc", "incr", "increment"},
     RADII: {"r", "rad", "radius", "radii", "or", "distance", "dist", *_ANNUAL},
 }
-_MOST_RINGS = 100_000
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ def _long(table: InputTable, asked: str | None, first_ring_age_d: float) -> Read
     else:
         number = table.numbers(ring).values
     heading = words(ring.header) if ring else ()
-    number = np.where((number >= 0) & (number <= _MOST_RINGS) & (number % 1 == 0), number, np.nan)
+    number = np.where((number >= 0) & (number <= limits.RINGS) & (number % 1 == 0), number, np.nan)
     measure = asked or (WIDTHS if use_width else RADII)
     return Readings(names, fish, np.arange(len(table)), number, read.values, junk, measure, unit, [], heading)
 
@@ -219,6 +219,6 @@ def read_readings(table: InputTable, measure: str | None, first_ring_age_d: floa
     numbers_rings = any(column not in family.values() for column in table.candidates("ring"))
     measures = {*table.candidates("width"), *radius_columns(table)} - set(family.values())
     by_ring = {"ring", "radius", "width"} & set(table.options.columns) or (numbers_rings and measures)
-    if len(family) > 1 and max(family) <= _MOST_RINGS and not by_ring:
+    if len(family) > 1 and max(family) <= limits.RINGS and not by_ring:
         return _wide(table, stem, family, measure)
     return _long(table, measure, first_ring_age_d)
