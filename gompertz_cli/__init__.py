@@ -4,11 +4,14 @@ Each command of `gompertz` is a function here, which returns a `Result`. Units a
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
+# Importing `typing` would lengthen the moment in which the command cannot yet handle Ctrl-C.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from gompertz_cli.analyses.feeding.food_ratio import food_ratio as food_ratio
     from gompertz_cli.analyses.fitting.fit import fit as fit
     from gompertz_cli.analyses.growth.age import age as age
@@ -58,7 +61,7 @@ _MODULES = {
 __all__ = list(_MODULES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

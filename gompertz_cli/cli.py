@@ -1,95 +1,54 @@
-"""The `gompertz` command: its subcommands, and the one place where failures become messages."""
+"""The `gompertz` process: its environment, its signals and its exit.
+
+This module imports almost nothing, so that Ctrl-C is handled from the first moments, and so that NumPy is
+loaded only after its number of threads is set.
+"""
 
 import gc
-import importlib
-import logging
 import os
-import shlex
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated
-
-import typer
-
-from gompertz_cli import __version__
-from gompertz_cli.errors import GompertzError
-from gompertz_cli.output.messages import print_message
-
-# Each is a module in `commands` that declares its `COMMAND`.
-COMMANDS = (
-    "stage-table",
-    "growth-rates",
-    "predict",
-    "age",
-    "lget",
-    "fit",
-    "net-correct",
-    "mortality",
-    "backcalc",
-    "food-ratio",
-    "popmatrix",
-    "fecundity",
-    "reproduce",
-    "params",
-    "examples",
-)
-
-_HELP = """Growth, development, ageing and survival of fish eggs and larvae.
-
-Units are days, mm and °C. A terminal gets tables, and a pipe gets CSV."""
-_EPILOG = "Start with: gompertz stage-table"
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"gompertz {__version__}")
-        raise typer.Exit
-
-
-def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    # This loads NumPy, which must wait until `main` has set its number of threads.
-    from gompertz_cli.commands.command import GroupPage
-
-    app = typer.Typer(
-        cls=GroupPage, add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
-    )
-
-    @app.callback(help=_HELP, epilog=_EPILOG)
-    def root(
-        version: Annotated[
-            bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
-        ] = False,
-    ) -> None:
-        pass
-
-    for name in names:
-        importlib.import_module(f"gompertz_cli.commands.{name.replace('-', '_')}").COMMAND.register(app)
-    return app
 
 
 def run(arguments: str | Sequence[object]) -> int:
     """Run one command line, and return its exit code."""
-    arguments = shlex.split(arguments) if isinstance(arguments, str) else [str(word) for word in arguments]
-    # Loading only the command that is asked for keeps start-up short.
-    names = [name for name in COMMANDS if name in arguments[:1]]
-    command = typer.main.get_command(build_app(names or COMMANDS))
-    try:
-        return int(command.main(list(arguments) or ["--help"], "gompertz", standalone_mode=False) or 0)
-    except GompertzError as error:
-        print_message("error", error.command_line_message)
-        return error.exit_code
-    except typer.TyperException as error:
-        message = error.format_message()
-        message += "." * (message[-1:] not in ".?)")
-        print_message("error", f"{message} See `{' '.join(['gompertz', *names])} --help`.")
-        return error.exit_code
-    except MemoryError:
-        print_message("error", "There is not enough memory. Split the input into smaller files.")
-        return 1
+    import shlex
+
+    from gompertz_cli.commands.app import invoke
+
+    return invoke(shlex.split(arguments) if isinstance(arguments, str) else [str(word) for word in arguments])
 
 
-def main() -> None:
+def _catch_signals() -> list[int]:
+    """Make signals leave through `finally` blocks, which remove half-written files.
+
+    The list that is returned gets the exit code of any signal that arrives.
+    """
+    codes: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        # A second Ctrl-C must not cut the cleaning up short.
+        signal.signal(number, signal.SIG_IGN)
+        codes.append(128 + number)
+        raise SystemExit(codes[0])
+
+    def swallowed(event: "sys.UnraisableHookArgs") -> None:
+        # Python ignores an exit that is raised inside a finalizer, as the import system has.
+        if codes:
+            os._exit(codes[0])
+        sys.__unraisablehook__(event)
+
+    sys.unraisablehook = swallowed
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), stop)
+    return codes
+
+
+def _prepare() -> None:
+    import logging
+
     # The matrices here are small, so threads only slow the start and make the last digit vary.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for pydantic plug-ins would read every installed package's metadata.
@@ -98,16 +57,19 @@ def main() -> None:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # Imports make most of the objects and almost no garbage.
     gc.set_threshold(200_000)
-    # Leave through `finally` blocks, which remove half-written files.
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+
+
+def main() -> None:
+    stopped = _catch_signals()
     try:
+        _prepare()
         code = run(sys.argv[1:])
-    except KeyboardInterrupt:
-        code = 130
+    except BaseException:
+        # A library that is stopped while it loads may raise any error in place of the exit.
+        if not stopped:
+            raise
     # Spares Python a last sweep over every imported object.
     gc.freeze()
-    sys.exit(code)
+    sys.exit(stopped[0] if stopped else code)

@@ -10,7 +10,7 @@ import typer
 
 import gompertz_cli as gz
 from gompertz_cli import __version__
-from gompertz_cli.cli import COMMANDS, build_app
+from gompertz_cli.commands.app import COMMANDS, build_app
 from tests.conftest import EXAMPLES, ROOT, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

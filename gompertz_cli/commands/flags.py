@@ -83,7 +83,7 @@ RELIABILITY = panel(
 OUTPUT = TABLE, FORMAT, OUTPUT_FILE, _, QUIET = panel(
     "Output",
     Flag("--table", "NAME", "Give only this table."),
-    Flag("--format", "KIND", "Write a table, csv or json, wherever the output goes."),
+    Flag("--format", "KIND", "Write a table, csv, json, or excel-csv (CSV that keeps µ and ° in Excel)."),
     Flag("--output -o", "FILE", "Write to a csv, tsv, json, xlsx or txt file."),
     Flag("--plot", "FILE", "Draw the result in a png, svg or pdf file."),
     Flag("--quiet -q", None, "Print no notices or warnings."),

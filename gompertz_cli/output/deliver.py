@@ -1,21 +1,24 @@
 """Sending a result where the user asked, in the format that suits the place."""
 
+import codecs
 import os
 import re
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 
 from gompertz_cli.errors import AnalysisError, InputError, choose, listing
 from gompertz_cli.output.delimited import delimited
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, make_folder, write_stdout, writing
+from gompertz_cli.output.safe_text import is_terminal
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
-_FORMATS = ("table", "csv", "json")
+_FORMATS = ("table", "csv", "json", "excel-csv")
 _BY_EXTENSION = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
 _PLOT_EXTENSIONS = (".png", ".svg", ".pdf")
 
@@ -72,7 +75,7 @@ class Destination:
 
     @property
     def _on_terminal(self) -> bool:
-        return self._file is None and sys.stdout.isatty()
+        return self._file is None and is_terminal(sys.stdout)
 
     def _format(self) -> str:
         if self.format is not None:
@@ -126,7 +129,9 @@ class Destination:
             from gompertz_cli.output.workbook import workbook
 
             return workbook(tables)
-        return delimited(tables[0], "\t" if kind == "tsv" else ",", self._on_terminal)
+        text = delimited(tables[0], "\t" if kind == "tsv" else ",", self._on_terminal)
+        # Without this mark, Excel takes UTF-8 for the local code page, and shows µ as Âµ.
+        return chain([codecs.BOM_UTF8], text) if kind == "excel-csv" else text
 
     def write(self, result: Result, printed: Iterable[bytes] | None = None) -> list[str]:
         """Write every file or none, and return their paths. `printed` goes to standard output meanwhile."""

@@ -1,6 +1,8 @@
 """Writing files whole or not at all, and never over an input."""
 
+import errno
 import os
+import shutil
 import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,11 +15,31 @@ STANDARD_STREAM = "-"
 
 def _identity(path: str) -> object:
     """Return a key that is equal for two names of one file, even through links. A device or pipe has None."""
-    try:
+    with suppress(OSError, ValueError, AttributeError):
         status = os.fstat(sys.stdin.fileno()) if path == STANDARD_STREAM else os.stat(path)
-    except (OSError, ValueError, AttributeError):
-        return os.path.realpath(path)
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+        if not stat.S_ISREG(status.st_mode):
+            return None
+        # Some network drives give every file the number 0.
+        if status.st_ino:
+            return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(path))
+
+
+def _in_use(path: str) -> InputError:
+    return InputError(
+        f"{path} cannot be replaced, so no file was changed. If it is open in Excel or another program, "
+        "close it and run again."
+    )
+
+
+def _check_not_in_use(path: str) -> None:
+    """Windows does not let a file that Excel has open be opened for writing."""
+    try:
+        os.close(os.open(path, os.O_WRONLY))
+    except PermissionError:
+        raise _in_use(path) from None
+    except OSError:
+        pass
 
 
 def check_targets(targets: Iterable[str], inputs: Iterable[str]) -> None:
@@ -25,7 +47,7 @@ def check_targets(targets: Iterable[str], inputs: Iterable[str]) -> None:
     read, written = {_identity(path) for path in inputs}, set()
     for path in targets:
         identity, folder = _identity(path), os.path.dirname(os.path.realpath(path))
-        if os.path.isdir(path) or path.endswith(os.sep) or path in ("", STANDARD_STREAM):
+        if os.path.isdir(path) or path.endswith(("/", os.sep)) or path in ("", STANDARD_STREAM):
             raise InputError(f"'{path}' is not a file that can be written. Give a file's name.")
         if identity is None:
             continue
@@ -37,6 +59,7 @@ def check_targets(targets: Iterable[str], inputs: Iterable[str]) -> None:
             raise InputError(f"{path} cannot be written: its folder does not exist. Create the folder first.")
         if os.path.exists(path) and not os.access(path, os.W_OK):
             raise InputError(f"{path} is read-only. Choose another name.")
+        _check_not_in_use(path)
         written.add(identity)
 
 
@@ -48,7 +71,13 @@ def make_folder(path: str) -> None:
 
 
 def _failure(path: str, error: OSError) -> GompertzError:
-    return InputError(f"{path} cannot be written: {error.strerror}.")
+    advice = " Free some space, and run again." * (error.errno in (errno.ENOSPC, errno.EDQUOT))
+    return InputError(f"{path} cannot be written: {error.strerror}.{advice}")
+
+
+def _beside(target: str) -> str:
+    """Return an unused name in the target's folder, from where a file can be moved onto it in one step."""
+    return os.path.join(os.path.dirname(target), f".gompertz-{os.urandom(6).hex()}.tmp")
 
 
 def _stage(path: str, content: Iterable[bytes], staged: dict[str, str]) -> None:
@@ -58,14 +87,42 @@ def _stage(path: str, content: Iterable[bytes], staged: dict[str, str]) -> None:
             stream.writelines(content)
         return
     target = os.path.realpath(path)
-    draft = os.path.join(os.path.dirname(target), f".gompertz-{os.urandom(6).hex()}.tmp")
-    staged[draft] = target
+    staged[draft := _beside(target)] = target
     with open(draft, "xb") as stream:
         stream.writelines(content)
         stream.flush()
         os.fsync(stream.fileno())
     with suppress(OSError):
         os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
+
+
+def _put_in_place(staged: Mapping[str, str]) -> None:
+    """Move each draft onto its target. If one cannot be moved, put back the files that were replaced."""
+    copies: dict[str, str] = {}
+    moved: list[str] = []
+    try:
+        for at, (draft, target) in enumerate(staged.items(), 1):
+            if at < len(staged) and os.path.exists(target):
+                copies[target] = _beside(target)
+                try:
+                    os.link(target, copies[target])
+                except OSError:
+                    shutil.copy2(target, copies[target])
+            moved.append(draft)
+            os.replace(draft, target)
+    except BaseException as error:
+        if any(map(os.path.exists, staged)):
+            for done in (staged[draft] for draft in moved if not os.path.exists(draft)):
+                # If this fails too, the copy stays, since it is all that is left of the old file.
+                with suppress(OSError):
+                    os.replace(copies.pop(done), done) if done in copies else os.unlink(done)
+        if isinstance(error, OSError):
+            raise _in_use(target) if isinstance(error, PermissionError) else _failure(target, error) from None
+        raise
+    finally:
+        for copy in copies.values():
+            with suppress(OSError):
+                os.unlink(copy)
 
 
 @contextmanager
@@ -80,32 +137,38 @@ def writing(files: Mapping[str, Iterable[bytes]]) -> Iterator[None]:
             try:
                 _stage(path, content, staged)
             except BrokenPipeError:
-                raise
+                pass
             except OSError as error:
                 raise _failure(path, error) from None
         yield
-        for draft, target in staged.items():
-            try:
-                os.replace(draft, target)
-            except OSError as error:
-                raise _failure(target, error) from None
+        _put_in_place(staged)
     finally:
         for draft in staged:
             with suppress(OSError):
                 os.unlink(draft)
 
 
-def write_stdout(content: Iterable[bytes]) -> None:
-    """Write to standard output. It is not an error if the reader stops early, as `head` does."""
+@contextmanager
+def printing() -> Iterator[None]:
+    """Guard a block that writes to standard output. A reader may stop early, as `head` does."""
+    if sys.stdout is None or sys.stdout.closed:
+        raise InputError("Standard output is closed. Write the result to a file, with -o.")
     try:
+        yield
+        sys.stdout.flush()
+    except OSError as error:
+        # Python would try the flush again on its way out, and complain.
+        with suppress(OSError, ValueError, AttributeError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        # Windows reports a closed pipe as an invalid argument.
+        if not isinstance(error, BrokenPipeError) and error.errno != errno.EINVAL:
+            raise _failure("Standard output", error) from None
+
+
+def write_stdout(content: Iterable[bytes]) -> None:
+    with printing():
         if hasattr(sys.stdout, "buffer"):
             sys.stdout.buffer.writelines(content)
         else:
             # A notebook's output takes only text.
             sys.stdout.writelines(part.decode() for part in content)
-        sys.stdout.flush()
-    except OSError as error:
-        # Python would try the flush again on its way out, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise _failure("Standard output", error) from None

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from gompertz_cli.output.safe_text import printable
+from gompertz_cli.output.safe_text import is_terminal, printable, takes_escape_codes
 from gompertz_cli.progress import showing_progress
 from gompertz_cli.results.notices import Notice, listening
 
@@ -20,14 +20,14 @@ def print_message(level: str, message: str) -> None:
         return
     label = f"{level}:" if level in _COLOURS else ""
     text = f"{label} {printable(message)}".lstrip()
-    if sys.stderr.isatty():
+    if is_terminal(sys.stderr):
         width = shutil.get_terminal_size().columns
         text = textwrap.fill(
             text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
         )
-        if label and not os.environ.get("NO_COLOR"):
+        if label and takes_escape_codes() and not os.environ.get("NO_COLOR"):
             text = f"\x1b[1;{_COLOURS[level]}m{label}\x1b[0m{text[len(label) :]}"
-    with suppress(OSError):
+    with suppress(OSError, ValueError):
         # The newline goes in the same write, so that the lines of parallel jobs do not run together.
         print(f"{text}\n", end="", file=sys.stderr, flush=True)
 

@@ -1,23 +1,44 @@
 """Drawing a `Figure` with matplotlib. This module is slow to import, so it is loaded only for a plot."""
 
 import io
+import os
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import matplotlib.figure
-import matplotlib.font_manager
-import matplotlib.style
 import numpy as np
-from matplotlib import colormaps, colors, dates, ticker
-from matplotlib.cm import ScalarMappable
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
+
+
+@contextmanager
+def _importing_matplotlib() -> Iterator[None]:
+    """Get past a backend that is named in the environment but not installed, and would stop the import.
+
+    Jupyter names its own to every program that it starts. Our figures need no backend.
+    """
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+    try:
+        yield
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):
+        sys.modules["matplotlib"].rcParams.update({"backend": backend} if backend else {})
+
+
+with _importing_matplotlib():
+    import matplotlib.figure
+    import matplotlib.font_manager
+    import matplotlib.style
+    from matplotlib import colormaps, colors, dates, ticker
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
 
 _STYLE: Any = {
     # A user's label is never mathematics, and the same input gives the same bytes.
@@ -93,7 +114,10 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
     if series.kind == "bar":
         return axes.barh(series.y, sizes, series.thickness, series.x, color=colour)
     if series.kind == "columns":
-        return axes.bar(series.x, series.y, sizes, align="edge", color=colour, alpha=0.45, linewidth=0)
+        # A column that is far narrower than the axis shows only by its outline.
+        narrow = sizes is not None and len(sizes) > 0 and np.ptp(series.x) > 500 * sizes.max()
+        outline = {"edgecolor": colour, "linewidth": float(narrow)}
+        return axes.bar(series.x, series.y, sizes, align="edge", color=colour, alpha=0.45, **outline)
     width = 1.6 if series.kind == "line" else 1.0
     if series.end_label:
         place = {"xytext": (5, 0), "textcoords": "offset points", "va": "center"}

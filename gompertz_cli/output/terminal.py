@@ -16,7 +16,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
-from gompertz_cli.output.safe_text import printable
+from gompertz_cli.output.safe_text import printable, takes_escape_codes
 from gompertz_cli.results.table import Table, is_numeric, texts
 
 # A longer table is shortened to its first and last rows.
@@ -136,8 +136,14 @@ def terminal_text(tables: Sequence[Table], on_terminal: bool, most_rows: float =
     encoding = sys.stdout.encoding if on_terminal else "utf-8"
     stream = io.TextIOWrapper(io.BytesIO(), encoding, errors="replace", newline="\n")
     width = shutil.get_terminal_size().columns if on_terminal or "COLUMNS" in os.environ else 80
+    # The text is written as bytes later, so rich must not colour it through the Windows console's own calls.
     console = Console(
-        file=stream, force_terminal=on_terminal, force_jupyter=False, width=max(width, 40), height=25
+        file=stream,
+        force_terminal=on_terminal and takes_escape_codes(),
+        force_jupyter=False,
+        legacy_windows=False,
+        width=max(width, 40),
+        height=25,
     )
     shortening = (_TERMINAL_ROWS, " -o FILE.csv writes them all.") if on_terminal else (most_rows, "")
     for index, view in enumerate(view for table in tables for view in table.views or [table]):

@@ -152,7 +152,8 @@ class Result:
         table : str, optional
             Write only this table. A csv or tsv file gets the first by default.
         format : str, optional
-            "table", "csv" or "json", if the extension does not say.
+            "table", "csv" or "json", if the extension does not say. "excel-csv" is CSV with the byte-order
+            mark that Excel needs to show µ and °.
         """
         from gompertz_cli.output.deliver import Destination
 

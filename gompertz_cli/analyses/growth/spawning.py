@@ -66,13 +66,15 @@ class SpawningDates:
 
     @nan_if_undefined
     def panel(self) -> Panel:
-        start = self.days.astype(float)
+        # One stray date may leave thousands of empty days, of which only the first and last are drawn.
+        drawn = np.convolve(self.caught > 0, np.ones(3))[1:-1] > 0 if len(self.days) else np.zeros(0, bool)
+        start = self.days[drawn].astype(float)
         end = start + self.bin_days
-        series = [Series("columns", start, 100 * self.caught / self.caught.sum(), end, label="caught")]
+        series = [Series("columns", start, 100 * self.caught[drawn] / self.caught.sum(), end, label="caught")]
         if self.spawned is not None:
             steps = (
                 np.column_stack([start, end]).ravel(),
-                np.repeat(100 * self.spawned / self.spawned.sum(), 2),
+                np.repeat(100 * self.spawned[drawn] / self.spawned.sum(), 2),
             )
             series.append(Series("line", *steps, label="corrected for mortality"))
         return Panel(

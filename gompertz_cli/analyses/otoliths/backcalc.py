@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
+from gompertz_cli import limits
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.otoliths.histories import (
     Histories,
@@ -148,7 +149,7 @@ def backcalc(
     by: arg.Headers = None,
     first_ring_age: arg.Days = None,
     days_from_spawning: arg.Days = None,
-    span: Annotated[int | None, arg.bounded(1, 100_000, whole=True)] = None,
+    span: Annotated[int | None, arg.bounded(1, limits.RINGS, whole=True)] = None,
     measure: Annotated[str | None, arg.Choice(MEASURES)] = None,
     from_: Annotated[str | None, arg.Choice(STARTS)] = None,
     last_rings: arg.Switch = False,
