@@ -4,12 +4,13 @@ import doctest
 import inspect
 import re
 import shutil
+from collections import Counter
 
 import pytest
 import typer
 
 import gompertz_cli as gz
-from gompertz_cli import __version__
+from gompertz_cli import __version__, limits
 from gompertz_cli.commands.app import COMMANDS, build_app
 from tests.conftest import EXAMPLES, ROOT, example
 
@@ -201,3 +202,10 @@ def test_examples_overwrites_nothing(gompertz, tmp_path, write):
     assert (outcome.code, (tmp_path / "Makefile").read_text()) == (0, "mine")
     assert "not overwritten: Makefile" in outcome.err
     assert (tmp_path / "anchovy_rearing.csv").read_bytes() == (EXAMPLES / "anchovy_rearing.csv").read_bytes()
+
+
+def test_the_limits_page_has_every_limit():
+    page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
+    shown = Counter(re.findall(r"\d[\d,]*\d", page))
+    declared = Counter(f"{value:,}" for name, value in vars(limits).items() if name.isupper())
+    assert declared and not declared - shown

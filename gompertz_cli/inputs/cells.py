@@ -33,7 +33,8 @@ def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
 
 
 def label_key(label: str) -> str:
-    """Return a key for comparing labels, which ignores letter case and takes 7, 07 and 7.0 as equal."""
+    """Return a key for comparing labels, which ignores case and width, and takes 7, 07 and 7.0 as equal."""
+    label = label if label.isascii() else unicodedata.normalize("NFKC", label)
     whole = label.removesuffix(".0")
     return whole.lstrip("0") or "0" if whole.isascii() and whole.isdigit() else label.casefold()
 

@@ -102,7 +102,9 @@ def _is_units_row(row: Record, header: Record) -> bool:
     # Under a measurement there must be a unit, or something in brackets that is offered as one.
     offset = len(row.cells) == len(header.cells) + 1 and not row.cells[0].strip()
     return all(
-        _is_unit(cell) or is_missing(cell) or re.fullmatch(r"[(\[].*[)\]]|[^\W\d]+", cell.strip())
+        _is_unit(cell)
+        or is_missing(cell)
+        or re.fullmatch(r"[(\[].*[)\]]|[^\W\d]+|\w+ since .*", cell.strip())
         for cell, name in zip(row.cells[offset:], header.cells, strict=False)
         if any(role.units and match(name, role) for role in ROLES.values())
     ) and not names_columns(row)
@@ -174,17 +176,18 @@ def _or_blank_header(best: Layout | None, rows: Sequence[Record]) -> Layout | No
 
 def _or_logger_header(best: Layout | None, rows: Sequence[Record], wanted: Wanted) -> Layout | None:
     """Return `best` if it is a header for the first dated readings, or else one that is inferred for them."""
+    if best and best.header.is_hashed and best.score.wanted_columns:
+        # A note such as `#0 Date-time: 20.05.24` names a role too, but has a value beside it.
+        has_value = any(cell.strip()[:1].isdigit() for cell in best.header.cells)
+        if has_value or set(map(wanted.meaning, best.header.cells)) <= {"station", None}:
+            best = None
     readings = ((at, date_position(row.cells)) for at, row in enumerate(rows) if not row.is_hashed)
     at, date_at = next((one for one in readings if one[1] is not None), (0, None))
     if date_at is None:
         return best
     filled = sum(bool(cell.strip()) for cell in rows[at].cells)
-    # A note such as `#0 Date-time: 20.05.24` names a role too, but has a value beside it.
     if best and best.score.wanted_columns:
-        has_value = any(cell.strip()[:1].isdigit() for cell in best.header.cells)
-        names_only_station = set(map(wanted.meaning, best.header.cells)) <= {"station", None}
-        if best.score.uncommented or not (has_value or names_only_station):
-            return best
+        return best
     if (
         best
         and best.header.number < rows[at].number

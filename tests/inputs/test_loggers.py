@@ -127,6 +127,8 @@ EXPORTS = {
         "time (UTC),air_temperature (degree_Celsius),sea_water_temperature (degree_Celsius),"
         "sea_water_temperature_qc_agg\n",
     ),
+    "ERDDAP, nccsv units": lines("{u},{c}", "time,sst\nseconds since 1970-01-01T00:00:00Z,degree_C\n"),
+    "Star-Oddi, semicolons": lines("{n};{t:%d.%m.%y %T};{c}", f"{STAR_ODDI}#9\tChannel 1:\tTemp(C)\t3\t1\n"),
     "milliseconds": lines("{u}000,{c}", "timestamp,temp\n"),
     "digits only": lines("{t:%Y%m%d%H},{c}", "time,temp\n"),
     "day of year": lines("{t:%Y},{t:%j},{t:%H%M},{c}", "year,doy,time,temp\n"),
