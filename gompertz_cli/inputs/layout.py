@@ -179,7 +179,11 @@ def _or_logger_header(best: Layout | None, rows: Sequence[Record], wanted: Wante
     if best and best.header.is_hashed and best.score.wanted_columns:
         # A note such as `#0 Date-time: 20.05.24` names a role too, but has a value beside it.
         has_value = any(cell.strip()[:1].isdigit() for cell in best.header.cells)
-        if has_value or set(map(wanted.meaning, best.header.cells)) <= {"station", None}:
+        if (
+            has_value
+            or best.score.filled < 2
+            or set(map(wanted.meaning, best.header.cells)) <= {"station", None}
+        ):
             best = None
     readings = ((at, date_position(row.cells)) for at, row in enumerate(rows) if not row.is_hashed)
     at, date_at = next((one for one in readings if one[1] is not None), (0, None))
