@@ -2,8 +2,8 @@
 
 Growth models read age (days), length (mm) and, if they use it, temperature (°C). Stage models read
 temperature, time and stage. bioenergetics reads length, temperature, availability and growth. The
-tables are parameters, derived, summary, residuals, diagnostics, start, comparison and, with --by,
-differences.
+tables are parameters, derived, summary, residuals, diagnostics, start, comparison and spread. --by adds
+differences, and --random adds variance and clusters.
 """
 
 from dataclasses import replace
@@ -59,6 +59,12 @@ _FLAGS = [
         Flag("--weights", "COL", "A column of weights, such as the number of larvae behind each mean."),
         flags.BY,
         Flag("--share", "NAMES", "With --by, the parameters that all groups have in common.", repeats=True),
+        Flag(
+            "--random",
+            "NAMES",
+            "One to three parameters that vary between clusters, as in l0,a0.",
+            repeats=True,
+        ),
         flags.T_REF,
         Flag("--max-iterations", "N", "Give up after this many steps."),
         flags.PARAMS.reworded("For bioenergetics, the feeding set that holds the other constants."),
@@ -70,6 +76,7 @@ _FLAGS = [
             "METHOD",
             "wald (the default), profile, or likelihood-ratio (the default for bioenergetics).",
         ),
+        flags.CLUSTER,
         flags.BOOTSTRAP,
         flags.LEVEL,
         flags.SEED,

@@ -21,6 +21,15 @@ METHOD = Flag("--method", "NAME", "The method to use.")
 BY = Flag(
     "--by", "COLS", "Fit each group of rows, as in species,year, and test whether they differ.", repeats=True
 )
+CLUSTER = Flag(
+    "--cluster",
+    "COL",
+    "The independent unit, such as a tank, fish or haul. One so named is used unaided.",
+    repeats=True,
+)
+LENGTH_CV = Flag(
+    "--length-cv", "CV", "The spread of length at one age, as 0.1. The default is that of a saved fit."
+)
 DAYS_FROM_SPAWNING = Flag(
     "--days-from-spawning", "DAYS", "The days from spawning to hatch or first feeding, where the set starts."
 )

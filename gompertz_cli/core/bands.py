@@ -14,6 +14,7 @@ from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.development import Development
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.roots import bisect
+from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError
 
@@ -29,12 +30,25 @@ class Intervals:
 
 
 @nan_if_undefined
-def intervals_around(centre: Floats, variance: Floats, fit: Uncertainty, level: float) -> Intervals:
-    """Return the intervals around fitted values, given their variance on the fit's error scale."""
-    critical_value = t_quantile(level, fit.degrees_of_freedom)
-    halves = critical_value * np.sqrt(variance), critical_value * np.sqrt(variance + fit.sigma**2)
-    shifts = [sign * half for half in halves for sign in (-1, 1)]
-    return Intervals(*(centre * np.exp(shift) if fit.error == "log" else centre + shift for shift in shifts))
+def intervals_around(
+    centre: Floats, variance: Floats, fit: Uncertainty, level: float, spread: Spread | None = None
+) -> Intervals:
+    """Return the intervals around fitted values, given their variance on the fit's error scale.
+
+    With a `spread`, the prediction limits are for one larva. Otherwise they are for one more row of the data.
+    """
+    half = t_quantile(level, fit.degrees_of_freedom) * np.sqrt(variance)
+    ends = [centre * np.exp(shift) if fit.error == "log" else centre + shift for shift in (-half, half)]
+    spread = spread or Spread(fit.error, (1.0,), (fit.sigma,), fit.scatter_freedom or fit.degrees_of_freedom)
+    half = on_scale_of(spread, half, centre, fit.error)
+    half = np.hypot(half, t_quantile(level, spread.degrees_of_freedom) * spread.at(centre))
+    ends += [centre * np.exp(shift) if spread.error == "log" else centre + shift for shift in (-half, half)]
+    return Intervals(*ends)
+
+
+def on_scale_of(spread: Spread, se: Floats, centre: Floats, error: str) -> Floats:
+    """Convert a standard error from a fit's error scale to that of a spread."""
+    return se if error == spread.error else se / centre if spread.error == "log" else se * centre
 
 
 def has_intervals(parameters: ParameterSet) -> bool:
@@ -42,12 +56,16 @@ def has_intervals(parameters: ParameterSet) -> bool:
 
 
 class Bands:
-    """Confidence and prediction intervals, at `level` (0 to 1), for what a fitted parameter set predicts."""
+    """Confidence and prediction intervals, at `level` (0 to 1), for what a parameter set predicts.
+
+    A set with a spread of length, but no fit, has prediction limits alone.
+    """
 
     def __init__(self, parameters: ParameterSet, level: float = 0.95) -> None:
-        if parameters.uncertainty is None or not has_intervals(parameters):
+        if not (has_intervals(parameters) or parameters.spread):
             raise InputError(f"{parameters.name} carries no uncertainty.")
-        self._fit, self.level = parameters.uncertainty, level
+        self._fit, self.level = parameters.uncertainty or Uncertainty("log", 0.0, np.inf, None), level
+        self._spread, self.has_curve_error = parameters.spread, has_intervals(parameters)
         self._development = parameters.development
         self._perturbations = parameters.perturbed
 
@@ -62,7 +80,8 @@ class Bands:
         """Return the intervals for the length (mm) at an age, from a fit of growth."""
         centre_mm = self._development.length_mm(age_d, temp_c, origin)
         variance = self._variance(lambda one: one.length_mm(age_d, temp_c, origin), centre_mm)
-        return intervals_around(centre_mm, self._on_error_scale(variance, centre_mm), self._fit, self.level)
+        variance = self._on_error_scale(variance, centre_mm)
+        return intervals_around(centre_mm, variance, self._fit, self.level, self._spread)
 
     @nan_if_undefined
     def ages_at_stage(self, stage: str, temp_c: Floats, origin: str | None = None) -> Intervals:
@@ -80,7 +99,11 @@ class Bands:
         # A difference of two times has no log scale. Its scatter is that of the whole time that was fitted.
         sigma_d = self._fit.sigma * (timed_d if self._fit.error == "log" else 1.0)
         critical_value = t_quantile(self.level, self._fit.degrees_of_freedom)
-        halves_d = critical_value * np.sqrt([variance, variance + sigma_d**2])
+        of_scatter = t_quantile(self.level, self._fit.scatter_freedom or self._fit.degrees_of_freedom)
+        halves_d = (
+            critical_value * np.sqrt(variance),
+            np.hypot(critical_value * np.sqrt(variance), of_scatter * sigma_d),
+        )
         return Intervals(*(centre_d + sign * half_d for half_d in halves_d for sign in (-1, 1)))
 
     @nan_if_undefined
@@ -115,5 +138,6 @@ class Bands:
             found_d = bisect(inside, good_d, bad_d, 24)
             return found_d if older else np.where(np.isnan(bad_d), np.round(good_d, 9), found_d)
 
-        limits = [limit(prediction, older) for prediction in (False, True) for older in (False, True)]
-        return Intervals(*limits)
+        unknown = np.full(len(estimate_d), np.nan)
+        of_curve = [limit(False, older) if self.has_curve_error else unknown for older in (False, True)]
+        return Intervals(of_curve[0], of_curve[1], limit(True, False), limit(True, True))

@@ -11,6 +11,7 @@ from gompertz_cli.core.curves import TwoCycle
 from gompertz_cli.core.delta_method import Perturbation, perturbations
 from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, stage_line_d, stage_name
 from gompertz_cli.core.statistics import mean_over_median
 from gompertz_cli.core.temperature import CONSTANT
@@ -22,12 +23,14 @@ class Uncertainty:
     """The error scale, residual scatter and parameter covariance of a fit.
 
     The covariance of the kernel is `root @ root.T`. `root` is None if the data left a parameter undetermined.
+    A fit to clusters knows its scatter better than its curve, and gives `scatter_freedom` for the scatter.
     """
 
     error: str
     sigma: float
-    degrees_of_freedom: int
+    degrees_of_freedom: float
     root: Floats | None
+    scatter_freedom: float | None = None
 
     @property
     def bias_factor(self) -> float:
@@ -41,7 +44,8 @@ class ParameterSet:
 
     `kernel` holds the values in the form that `models.base` describes. `valid` maps `temp_c`, `length_mm` and
     `age_d` to the ranges of the data that the values came from. `days_from_spawning` is a fixed time
-    from spawning to the origin, for a set that does not model the egg.
+    from spawning to the origin, for a set that does not model the egg. `spread` is that of length between
+    larvae of one age.
     """
 
     name: str
@@ -60,6 +64,7 @@ class ParameterSet:
     inferred: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     days_from_spawning: float | None = None
+    spread: Spread | None = None
 
     @property
     def values(self) -> dict[str, float]:

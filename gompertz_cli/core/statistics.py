@@ -1,6 +1,7 @@
 """Small pieces of statistics that several analyses share."""
 
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -15,8 +16,10 @@ def check_level(level: float, name: str = "level") -> float:
     return level
 
 
-def t_quantile(level: float, degrees_of_freedom: int) -> float:
+def t_quantile(level: float, degrees_of_freedom: float) -> float:
     """Return the critical value of Student's t for a two-sided interval at `level` (0 to 1)."""
+    if degrees_of_freedom == np.inf:
+        return NormalDist().inv_cdf((1 + check_level(level)) / 2)
     from scipy.special import stdtrit
 
     return float(stdtrit(degrees_of_freedom, (1 + check_level(level)) / 2))

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
+from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, ORIGINS, event_words, stage_name
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
@@ -35,6 +36,13 @@ class StageLine(Section):
     hatch: Annotated[float, Field(gt=1, lt=50)]
 
 
+class LengthSpread(Section):
+    error: Literal["log", "additive"] = "log"
+    length_mm: Annotated[list[Positive], Field(min_length=1)]
+    sd: list[Positive]
+    degrees_of_freedom: Positive | None = None
+
+
 class SetBody(Described):
     origin: Annotated[_Origin, BeforeValidator(_standard_origin)]
     model: str
@@ -43,6 +51,7 @@ class SetBody(Described):
     valid: Valid = Field(default_factory=Valid)
     phase: str = "larva"
     cohort_sigma: Annotated[float, Field(ge=0, le=1)] | None = None
+    length_spread: LengthSpread | None = None
     stage_line: StageLine | None = None
     stage_lengths_mm: dict[str, Positive] = Field(default={})
     days_from_spawning: Annotated[float, Field(ge=0, le=100_000)] | None = None
@@ -130,7 +139,22 @@ class _Reader:
             if len({len(row) for row in fit.covariance_root.values()}) > 1:
                 raise self._error("the rows of covariance_root differ in length.", "fit", "covariance_root")
             root = np.array([fit.covariance_root[name] for name in model.kernel_names])
-        return kernel, Uncertainty(fit.error, fit.sigma, fit.degrees_of_freedom, root)
+        return kernel, Uncertainty(
+            fit.error, fit.sigma, fit.degrees_of_freedom, root, fit.scatter_degrees_of_freedom
+        )
+
+    def _spread(self, model: Model) -> Spread | None:
+        if (given := self._body.length_spread) is None:
+            return None
+        if not model.has_curve:
+            raise self._error(
+                f"the model {model.name} has no lengths to spread. Remove the key.", "length_spread"
+            )
+        if len(given.sd) != len(given.length_mm) or (np.diff(given.length_mm) <= 0).any():
+            raise self._error("length_spread needs rising lengths, and one sd for each.", "length_spread")
+        return Spread(
+            given.error, tuple(given.length_mm), tuple(given.sd), given.degrees_of_freedom or np.inf
+        )
 
     def read(self, name: str) -> ParameterSet:
         body, model = self._body, self._model()
@@ -178,6 +202,7 @@ class _Reader:
             tuple(body.inferred),
             tuple(body.warnings),
             body.days_from_spawning,
+            self._spread(model),
         )
 
 
@@ -229,6 +254,7 @@ def fitted_document(
     if uncertainty:
         fit = {"error": uncertainty.error, **fit, "sigma": uncertainty.sigma}
         fit["degrees_of_freedom"] = uncertainty.degrees_of_freedom
+        fit["scatter_degrees_of_freedom"] = uncertainty.scatter_freedom
         fit["t_ref_c"] = model.t_ref_c
         fit["kernel"] = dict(zip(model.kernel_names, parameters.kernel.tolist(), strict=True))
         if uncertainty.root is not None:
@@ -246,6 +272,8 @@ def fitted_document(
         "stage_lengths_mm": dict(parameters.stage_lengths_mm),
         "days_from_spawning": parameters.days_from_spawning,
         "valid": dict(parameters.valid),
+        "length_spread": parameters.spread and asdict(parameters.spread),
+        "warnings": list(parameters.warnings),
         "fit": {key: value for key, value in fit.items() if value is not None},
     }
 

@@ -143,7 +143,10 @@ class FitRecord(Section):
     n: int
     rss: Annotated[float, Field(ge=0)]
     sigma: Annotated[float, Field(ge=0)]
-    degrees_of_freedom: Annotated[int, Field(gt=0)]
+    degrees_of_freedom: Annotated[int | float, Field(gt=0)]
+    scatter_degrees_of_freedom: Positive | None = None
+    cluster: str | None = None
+    random: list[str] | None = None
     fixed: list[str] = []
     weights: str | None = None
     data_sha256: str | None = None

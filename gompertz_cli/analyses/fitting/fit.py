@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated
 
+from gompertz_cli import limits
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.fitting.groups import (
     BOOTSTRAP,
@@ -24,6 +25,7 @@ from gompertz_cli.analyses.fitting.tables import FitTables
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import DEFAULT_SEED, as_span
 from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings, find_parameter
+from gompertz_cli.core.fitting.random_effects import moved_by
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
@@ -35,7 +37,7 @@ from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import Measure, converted_for_file
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import Notice, listening, notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.row_notes import RowNotes
 from gompertz_cli.results.table import Table
@@ -107,6 +109,28 @@ def _converted(
     return converted_for_file(typed, known, f"{flag} {name}", of_file, known.get(own))
 
 
+def _random_names(given: Sequence[str], models: Sequence[Model], sample: Sample) -> list[str]:
+    if sample.clusters is None:
+        raise InputError(
+            f"--random needs clusters for the parameters to vary between, and {sample.name} shows none. Name "
+            "a column of tanks or fish, each with several rows, with --cluster COL."
+        )
+    names = list(
+        dict.fromkeys(
+            "y0"
+            if name.lower() == "y0" and models[0].has_stages
+            else find_parameter(name, models, "--random").name
+            for name in (name.strip() for name in ",".join(given).split(","))
+        )
+    )
+    moved = [parameter for name in names for parameter in moved_by(name, models[0])]
+    if len(names) > limits.RANDOM_PARAMETERS or len(set(moved)) < len(moved):
+        raise InputError(
+            f"--random takes one to {limits.RANDOM_PARAMETERS} different parameters, not {listing(names)}."
+        )
+    return names
+
+
 def _announce(model: Model, sample: Sample) -> None:
     rows = counted(len(sample.data), "row")
     if model.timed is None:
@@ -140,6 +164,8 @@ def fit(
     weights: arg.Text = None,
     by: arg.Headers = None,
     share: arg.Names = None,
+    cluster: arg.Headers = None,
+    random: arg.Names = None,
     t_ref: Annotated[float, arg.Quantity(units.TEMPERATURE)] = DEFAULT_T_REF_C,
     max_iterations: Annotated[int, arg.bounded(1, whole=True)] = 1000,
     params: Annotated[Source | None, arg.parameter_file(FEEDING_SET)] = None,
@@ -184,6 +210,11 @@ def fit(
         The columns that group the rows. Each group is fitted, and the groups are compared.
     share : list of str, optional
         With `by`, the parameters that all groups have in common.
+    cluster : str or list, optional
+        The column of tanks, fish or other independent units, which the intervals and tests allow for.
+        One with such a name is used unaided.
+    random : str or list, optional
+        One to three parameters that vary between the clusters.
     t_ref : float, optional
         The reference temperature of the rates, in °C.
     max_iterations : int, optional
@@ -219,8 +250,8 @@ def fit(
     -------
     Result
         The tables are `parameters`, `derived`, `summary`, `residuals`, `diagnostics`, `start`,
-        `comparison` and, with `by`, `differences`. Give the result as `params` to another analysis, or
-        `save` it.
+        `comparison`, `spread`, with `by` also `differences`, and with `random` also `variance` and
+        `clusters`. Give the result as `params` to another analysis, or `save` it.
 
     Raises
     ------
@@ -260,22 +291,29 @@ def fit(
         raise InputError(f"--ci {ci} and --bootstrap each set the intervals. Keep one.")
     if share and by is None:
         raise InputError("--share needs groups to share between. Add --by COL.")
-    intervals = IntervalMethod(
-        BOOTSTRAP if bootstrap else ci or models[0].default_intervals, level, bootstrap
-    )
+    if random and (
+        unused := arg.flags_given(bootstrap=bootstrap > 0, ci=ci not in (None, WALD), share=share)
+    ):
+        raise InputError(f"--random does not work with {listing(unused, 'or')}. Keep one.")
+    usual = WALD if random else models[0].default_intervals
+    intervals = IntervalMethod(BOOTSTRAP if bootstrap else ci or usual, level, bootstrap)
 
-    sample = read_sample(
-        data,
-        reading,
-        models,
-        error=error,
-        temp=temp,
-        origin=origin,
-        stage=stage,
-        by=by,
-        weights=weights,
-        strict=strict,
-    )
+    warnings: list[Notice] = []
+    with listening(warnings.append):
+        sample = read_sample(
+            data,
+            reading,
+            models,
+            error=error,
+            temp=temp,
+            origin=origin,
+            stage=stage,
+            by=by,
+            weights=weights,
+            cluster=cluster,
+            random=bool(random),
+            strict=strict,
+        )
     # Each stage in the data brings a parameter, so the names can only be checked now.
     staged = _with_stages(models, sample)
     convert = partial(_converted, staged, sample)
@@ -294,9 +332,10 @@ def fit(
         if share
         else []
     )
+    varying = _random_names(random, staged, sample) if random else []
     _announce(models[0], sample)
 
-    candidates = [fit_groups(one, sample, settings, shared) for one in models]
+    candidates = [fit_groups(one, sample, settings, shared, varying) for one in models]
     chosen = candidates[0] if model else best_by_aicc(candidates)
     _report_failures(chosen, sample, strict)
     if model is None and len(candidates) > 1:
@@ -309,22 +348,32 @@ def fit(
     tables: list[Table | Deferred | None] = [
         report.estimates(derived=False),
         report.estimates(derived=True),
+        report.variance() if varying else None,
         report.summary(),
         Deferred("residuals", report.residuals, shown=False),
         report.diagnostics(),
         Deferred("start", report.start, shown=False),
         report.comparison(candidates),
         None if by is None else Deferred("differences", report.differences),
+        Deferred("clusters", report.clusters, shown=False) if varying else None,
+        Deferred("spread", report.spread, shown=False)
+        if chosen.model.has_curve and sample.of_larvae
+        else None,
     ]
     hatch_mm = (
         hatch_length
         and converted_for_file([hatch_length], units.LENGTH, "--hatch-length", sample.file_units.get("mm"))[0]
     )
-    saver = Saver(sample, origin, weights, hatch_mm, days_from_spawning, stages, species)
+    saver = Saver(sample, origin, weights, hatch_mm, days_from_spawning, stages, species, warnings)
     saved = dict.fromkeys(sample.groups) | {group.label: saver.saved(group) for group in chosen.groups}
     parameters = {"model": chosen.model.name, "t_ref_c": chosen.model.t_ref_c, "error": error}
     held = {"fixed": settings.fixed, "bounds": settings.bounds, "shared": shared, "weights": weights}
     meta = {"parameters": parameters | held, "seed": seed, "origin": origin if chosen.model.timed else None}
+    meta |= {"cluster": sample.clusters.name, "random": varying} if sample.clusters else {}
     meta |= {"intervals": intervals.name, "level": level}
-    figure = partial(fit_figure, chosen, os.path.basename(data.name), origin, level, ", ".join(by or ()))
-    return Result(tables, meta, figure, needs={"differences": "--by"}, saved=saved)
+    figure = partial(
+        fit_figure, chosen, sample.of_larvae, os.path.basename(data.name), origin, level, ", ".join(by or ())
+    )
+    needs = {"differences": "--by", "variance": "--random", "clusters": "--random"}
+    needs["spread"] = "a growth model, and single larvae or means with their SDs"
+    return Result(tables, meta, figure, needs=needs, saved=saved)

@@ -10,11 +10,12 @@ from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
 from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
-from gompertz_cli.core.fitting.estimates import Estimate, wald
+from gompertz_cli.core.fitting.estimates import Estimate, fieller, wald
 from gompertz_cli.core.fitting.fit import Fit, fit_part
 from gompertz_cli.core.fitting.groups import fit_shared
 from gompertz_cli.core.fitting.problem import Block, Settings
 from gompertz_cli.core.fitting.profile import profile
+from gompertz_cli.core.fitting.random_effects import MixedFit, fit_random
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
@@ -23,6 +24,8 @@ from gompertz_cli.results.notices import warn
 WALD, PROFILE, LIKELIHOOD_RATIO = INTERVAL_METHODS = ("wald", "profile", "likelihood-ratio")
 BOOTSTRAP = "bootstrap"
 _LEAST_SPARE_ROWS = 10
+# Wald's limits serve for a ratio until one of Fieller's lies this many times as far out.
+_LOPSIDED = 1.5
 # Below this, the chi-square limits are over 5% narrower than the profile's.
 _ROWS_FOR_CHI_SQUARE = 30
 
@@ -80,7 +83,9 @@ def explained(error: GompertzError) -> str:
     return f"{error} To fix: {fixes}." if fixes else str(error)
 
 
-def fit_groups(model: Model, sample: Sample, settings: Settings, shared: Sequence[str]) -> ModelFits:
+def fit_groups(
+    model: Model, sample: Sample, settings: Settings, shared: Sequence[str], random: Sequence[str]
+) -> ModelFits:
     """Fit each group, jointly if any parameter is shared. One group's failure does not stop the others."""
     # Groups must be measured from the same reference values.
     settings = replace(settings, fixed={**model.default_references(sample.data), **settings.fixed})
@@ -97,25 +102,40 @@ def fit_groups(model: Model, sample: Sample, settings: Settings, shared: Sequenc
     with Progress(f"Fitting {model.name}", len(parts)) as progress:
         for done, (label, data) in enumerate(parts.items(), 1):
             try:
-                groups.append(Group(label, sample.groups[label], fit_part(model, data, settings)))
+                pooled = fit_part(model, data, settings)
+                groups.append(
+                    Group(label, sample.groups[label], fit_random(pooled, random) if random else pooled)
+                )
             except GompertzError as error:
                 failures[label] = error
             progress.update(done)
     return ModelFits(model, groups, failures)
 
 
+def design_effect(fits: Sequence[Fit | None]) -> float:
+    """Return the one design effect by which to compare fits to the same rows: that of the largest model."""
+    pooled = [fit for fit in fits if fit and not isinstance(fit, MixedFit)]
+    return max(pooled, key=lambda fit: fit.problem.size).design_effect if pooled else 1.0
+
+
 def best_by_aicc(candidates: Sequence[ModelFits]) -> ModelFits:
     """Return the model with the lowest AICc over all groups, among those that fitted the most groups."""
-    return min(
-        candidates,
-        key=lambda one: (len(one.failures), np.nan_to_num(sum(fit.aicc for fit in one.fits), nan=np.inf)),
-    )
+    by_label = [{group.label: group.fit for group in one.groups if group.index == 0} for one in candidates]
+
+    def rank(at: int) -> tuple[int, float]:
+        total = sum(
+            fit.qaicc(design_effect([one.get(label) for one in by_label]))
+            for label, fit in by_label[at].items()
+        )
+        return len(candidates[at].failures), np.nan_to_num(total, nan=np.inf)
+
+    return candidates[min(range(len(candidates)), key=rank)]
 
 
 def _intervals(fit: Fit, estimates: list[Estimate], intervals: IntervalMethod) -> tuple[list[Estimate], int]:
     if intervals.name in (PROFILE, LIKELIHOOD_RATIO):
         chi_square = intervals.name == LIKELIHOOD_RATIO
-        if chi_square and fit.degrees_of_freedom < _ROWS_FOR_CHI_SQUARE:
+        if chi_square and not fit.sandwich and fit.degrees_of_freedom < _ROWS_FOR_CHI_SQUARE:
             warn("With so few rows, likelihood-ratio intervals are too narrow. --ci profile allows for that.")
         with Progress("Profiling", len(estimates)) as progress:
             return profile(fit, estimates, intervals.level, progress.update, chi_square), 0
@@ -126,11 +146,25 @@ def _intervals(fit: Fit, estimates: list[Estimate], intervals: IntervalMethod) -
     return estimates, 0
 
 
+def _as_ratio(fit: Fit, estimate: Estimate, intervals: IntervalMethod) -> Estimate:
+    """Give a ratio Fieller's limits, where the method that was asked for would be too narrow."""
+    if not (estimate.quantity.over and estimate.se > 0):
+        return estimate
+    found = fieller(fit, estimate, intervals.level)
+    if intervals.name != WALD:
+        # A profile follows one sign of the divisor, and resamples give no sign that it may be 0.
+        return found if fit.sandwich and (np.isnan(found.lower) or intervals.name == BOOTSTRAP) else estimate
+    reach = np.abs(np.array([found.lower, found.upper]) - estimate.value) / (estimate.upper - estimate.value)
+    if np.all(reach < _LOPSIDED):
+        return estimate
+    return replace(found, note=found.note or "Fieller's limits, since it is a ratio")
+
+
 def _bootstrap_warnings(fit: Fit, intervals: IntervalMethod, failed: int) -> Iterator[str]:
     if failed:
         bias = " So many can bias the intervals: try --ci profile." * (failed > 0.02 * intervals.resamples)
         yield f"{failed:,} of {intervals.resamples:,} resamples did not converge and were left out.{bias}"
-    tail = tail_share(intervals.level, fit.degrees_of_freedom)
+    tail = tail_share(intervals.level, fit)
     if fit.degrees_of_freedom < _LEAST_SPARE_ROWS:
         yield (
             f"With only {counted(fit.degrees_of_freedom, 'row')} more than parameters, there are too few "
@@ -147,6 +181,7 @@ def with_uncertainty(fitted: ModelFits, intervals: IntervalMethod) -> ModelFits:
         if group.index == 0:
             plain = wald(group.fit, intervals.level)
             estimates, failed = _intervals(group.fit, plain, intervals)
+            estimates = [_as_ratio(group.fit, one, intervals) for one in estimates]
             if intervals.name == BOOTSTRAP:
                 for warning in _bootstrap_warnings(group.fit, intervals, failed):
                     warn(f"{group.prefix}{warning}")

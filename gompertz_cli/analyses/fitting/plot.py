@@ -1,17 +1,19 @@
 """The picture of a fit: data, curves with their bands, and residuals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gompertz_cli.analyses.fitting.groups import Group, ModelFits
 from gompertz_cli.analyses.growth.plots import band_series, curve_temperatures
 from gompertz_cli.core.bands import intervals_around
+from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
 
-_POINTS = 300
+_POINTS, _MOST_CLUSTERS = 300, 300
 
 
 def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
@@ -35,6 +37,43 @@ def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
         yield along(data), None, group.label or None
 
 
+def _cluster_lines(group: Group, fit: MixedFit, by_temperature: bool) -> Iterator[Series]:
+    """Yield each cluster's own curve over its own rows, at its median temperature and for its last stage."""
+    model, data, values = group.block.model, group.block.data, fit.cluster_values()
+    count = len(next(iter(values.values())))
+    for at in range(0, count, count // _MOST_CLUSTERS + 1):
+        own = data.take(np.flatnonzero(fit.problem.cluster == at))
+        middle = own.take(
+            np.full(50, own.y.argmax() if own.temp_c is None else own.temp_c.argsort()[len(own) // 2])
+        )
+        grid = replace(middle, x=np.linspace(own.x.min(), own.x.max(), len(middle)))
+        y = model.evaluate(model.kernel({name: one[at] for name, one in values.items()}), grid)[0]
+        label = f"{group.label} {'' if grid.stage is None else grid.stage[0]}".strip() or None
+        temp_c = float(grid.temp_c[0]) if grid.temp_c is not None and by_temperature else None
+        yield Series(
+            "faint",
+            grid.x,
+            np.exp(y) if model.logarithmic else y,
+            temp_c=temp_c,
+            group=label,
+            label="one cluster",
+        )
+
+
+def _effect_panels(mixed: Sequence[tuple[Group, MixedFit]]) -> list[Panel]:
+    """Plot the clusters' own values of the first two random parameters, or of the only one by rank."""
+    if not mixed:
+        return []
+    names, points = [effect.parameters[0] for effect in mixed[0][1].effects][:2], []
+    for group, fit in mixed:
+        x, *others = (fit.cluster_values()[effect.parameters[0]] for effect in fit.effects)
+        x, y = (x, others[0]) if others else (np.sort(x), np.arange(1, len(x) + 1, dtype=float))
+        points.append(Series("points", x, y, group=group.label or None))
+    unit_of = {one.name: f" ({one.unit})" * bool(one.unit) for one in mixed[0][0].block.model.parameters}
+    x_label, y_label = [*(f"Each cluster's {name}{unit_of[name]}" for name in names), "Rank"][:2]
+    return [Panel(x_label, y_label, points, height=0.55)]
+
+
 def _agreement_panels(chosen: ModelFits) -> list[Panel]:
     """Plot observed against predicted values, for a model with too many predictors for one curve."""
     points, misses = [], []
@@ -49,18 +88,26 @@ def _agreement_panels(chosen: ModelFits) -> list[Panel]:
     ]
 
 
-def fit_figure(chosen: ModelFits, name: str, origin: str, level: float, by: str) -> Figure:
+def fit_figure(chosen: ModelFits, of_larvae: bool, name: str, origin: str, level: float, by: str) -> Figure:
     model, curves, residuals = chosen.model, [], []
     if model.x_axis == "predicted":
         return Figure(f"{model.name} fitted to {name}", _agreement_panels(chosen), by)
     lines = [(group, *line) for group in chosen.groups for line in _lines(group)]
+    spreads = {
+        one.label: one.fit.spread(one.index) if of_larvae and len(lines) == 1 else None
+        for one in chosen.groups
+    }
+    mixed = [(group, group.fit) for group in chosen.groups if isinstance(group.fit, MixedFit)]
     # With several groups, colour tells the groups apart and not their temperatures.
     by_temperature = len(chosen.groups) == 1
+    curves += [line for group, fit in mixed for line in _cluster_lines(group, fit, by_temperature)]
     for group, grid, temp_c, label in lines:
         fitted, variance = group.fit.curve_at(grid, group.index)
         shade_c = temp_c if by_temperature else None
         if np.isfinite(variance).any():
-            band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
+            band = intervals_around(
+                fitted, variance, group.fit.uncertainty(group.index), level, spreads[group.label]
+            )
             curves += band_series(grid.x, band, level, len(lines) == 1, shade_c, label)
         own_c = group.block.data.temp_c
         extreme = not by_temperature and own_c is not None and temp_c in (own_c.min(), own_c.max())
@@ -96,4 +143,4 @@ def fit_figure(chosen: ModelFits, name: str, origin: str, level: float, by: str)
         Panel(x_label, y_label, curves, log_x=log_x, log_y=log_y, y_within=y_range),
         Panel(x_label, residual_label, residuals, levels={"": 0}, log_x=log_x, height=0.4),
     ]
-    return Figure(f"{model.name} fitted to {name}", panels, by)
+    return Figure(f"{model.name} fitted to {name}", panels + _effect_panels(mixed), by)

@@ -11,9 +11,9 @@ from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
-from gompertz_cli.inputs import roles
+from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import is_missing, numbered
+from gompertz_cli.inputs.cells import is_missing, is_running_number, numbered
 from gompertz_cli.inputs.checks import (
     CODE,
     IMPOSSIBLE,
@@ -22,19 +22,28 @@ from gompertz_cli.inputs.checks import (
     PLUS_GROUP,
     Sign,
     check_column,
+    missing_codes,
     refuse_rows,
 )
+from gompertz_cli.inputs.clusters import Clusters, read_clusters
 from gompertz_cli.inputs.feeding import feeding_roles
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
 from gompertz_cli.inputs.groups import group_columns, group_rows
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.roles import ROLES, Role
+from gompertz_cli.inputs.roles import COUNT, ROLES, Role, match
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.unused_columns import check_taxa, count_columns, ignore_flag, varies_within
+from gompertz_cli.inputs.unused_columns import (
+    check_taxa,
+    count_columns,
+    ignore_flag,
+    mentions,
+    plain_values,
+    varies_within,
+)
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import text_column
 
@@ -45,6 +54,8 @@ _PER_BODY = {role.name: role for role in (feeding_roles.GROWTH, feeding_roles.AV
 _OTHERWISE = {"temp": ", or give one value with --temp", "availability": ", or fit the output of food-ratio"}
 # A ball of water weighs this much for each cubic mm of its length.
 _DENSEST_MG_MM3 = 0.53
+_SE = Role("se", "se_mm", "se sem stderr", qualifiers="length sl tl", units=units.LENGTH)
+_N = replace(COUNT, name="n", column="n", weak="larvae individuals no", qualifiers="sample size")
 _WEIGHT = Role("weights", "weight", "")
 
 
@@ -53,7 +64,8 @@ class Sample:
     """The data to fit.
 
     `groups` maps each label to its rows, and has one empty label if there are no groups. `file_units` has the
-    file's unit in place of each standard one, such as years for `d`.
+    file's unit in place of each standard one, such as years for `d`. `of_larvae` says that the rows show how
+    single larvae vary: they are single larvae, or means with their SDs.
     """
 
     source: Source
@@ -65,6 +77,8 @@ class Sample:
     left_out: int
     y_unit: Unit
     file_units: dict[str, Unit]
+    clusters: Clusters | None
+    of_larvae: bool
 
 
 class _Reader:
@@ -164,18 +178,39 @@ def _stages(reader: _Reader, time_column: Column, named: str | None) -> Labels |
     return None
 
 
-def _spread_column(table: InputTable) -> Floats | None:
-    """Read standard deviations if the file plainly has them.
-
-    A fit does not need them, so they never stop it.
-    """
-    columns = table.candidates("sd")
+def _optional_numbers(table: InputTable, role: str, unstated: Unit | None = None) -> Floats | None:
+    """Read a column if the file plainly has it. A fit does not need it, so it never stops one."""
+    columns = [one for one in table.candidates(role) if role != "n" or not is_running_number(one.cells)]
     try:
-        return table.numbers(columns[0], ROLES["sd"]).values if len(columns) == 1 else None
+        read = table.numbers(columns[0], table.roles[role], unstated) if len(columns) == 1 else None
     except InputError:
-        if "sd" in table.options.columns:
+        if role in table.options.columns:
             raise
         return None
+    if read is None:
+        return None
+    values = np.where((read.values >= 0) & ~missing_codes(read.values, read.unit), read.values, np.nan)
+    return values if np.isfinite(values).any() else None
+
+
+def _sample_spreads(table: InputTable, lengths: Column) -> tuple[Floats | None, Floats | None]:
+    """Return the SD and the number of larvae behind each mean. An SD with no unit has that of the lengths."""
+    unit = table.numbers(lengths, ROLES["length"]).unit
+    sd, se, n = (_optional_numbers(table, role, unit if role != "n" else None) for role in ("sd", "se", "n"))
+    if se is not None and n is not None:
+        sd = se * np.sqrt(n) if sd is None else np.where(np.isnan(sd), se * np.sqrt(n), sd)
+    elif se is not None and sd is None:
+        notify(
+            f"{table.name}: without a column n, its standard errors do not give the spread between larvae."
+        )
+    return sd, n
+
+
+def _are_means(table: InputTable, lengths: Column, weights: str | None) -> bool:
+    """Return whether each row seems to stand for several larvae, even by a column that is ignored."""
+    counts = [one for one in table.columns if match(one.label, _N) and not is_running_number(one.cells)]
+    several = any((plain_values(one) > 1).any() for one in counts)
+    return several or bool(weights or table.candidates("se") or mentions(lengths, "mean avg average median"))
 
 
 def _check_unused(reader: _Reader, model: Model, data: Data, group: Indices, weighted: bool) -> None:
@@ -225,13 +260,17 @@ def read_sample(
     stage: str | None,
     by: Sequence[str] | None,
     weights: str | None,
+    cluster: Sequence[str] | None,
+    random: bool,
     strict: bool,
 ) -> Sample:
     """Read the columns that the models declare. The other arguments are those of `fit`."""
     model, covariates = models[0], list(dict.fromkeys(one for each in models for one in each.covariates))
     role_of = {one: (ROLES | _PER_BODY)[one.role] for one in (model.x, model.y, *covariates, *model.optional)}
     sought = [role for one, role in role_of.items() if one != SD]
-    reader = _Reader(table := read_table(source, sought, reading.checked_for(role_of.values())))
+    of_means = (_SE, _N) if SD in model.optional else ()
+    reader = _Reader(table := read_table(source, sought, reading.checked_for([*role_of.values(), *of_means])))
+    table.roles = table.roles | {role.name: role for role in (_SE, _N)}
     columns = {one: table.require(one.role, origin=origin) for one in (model.x, model.y)}
     if columns[model.x] is columns[model.y]:
         raise InputError(
@@ -261,7 +300,7 @@ def read_sample(
     elif stage is not None:
         raise InputError(f"--stage: {model.name} is not a model of stage times. Leave it out.")
     if SD in model.optional:
-        others[SD.field] = _spread_column(table)
+        others[SD.field], others["n"] = _sample_spreads(table, columns[model.y])
 
     if weights is not None:
         # Weights are relative, so nothing in their header can scale them.
@@ -282,7 +321,6 @@ def read_sample(
             quote=True,
         )
     table.report_columns()
-    table.report_unused([*table.candidates("sd"), *(table.with_header(weights) if weights else ())])
     reader.report(strict)
 
     keep = reader.usable
@@ -291,6 +329,11 @@ def read_sample(
     group, kept = len(groups) + np.arange(len(table)), np.flatnonzero(keep)
     for at, rows in enumerate(groups.values()):
         group[kept[rows]] = at
+    time = np.zeros(len(data)) if model.x == TEMPERATURE else data.x
+    if clusters := read_clusters(table, cluster, keep, group[keep], time, parents=not random):
+        data = replace(data, cluster=clusters.which.astype(float))
+    spreads = [*table.candidates("sd"), *(table.candidates("se") if data.sd is not None else ())]
+    table.report_unused([*spreads, *(table.with_header(weights) if weights else ())])
     _check_unused(reader, model, data, group, weights is not None)
     stated = stated_origin(origin, columns[model.timed] if model.timed else None, table)
     read = {one: table.numbers(column, role_of[one]).unit for one, column in columns.items()}
@@ -305,4 +348,6 @@ def read_sample(
         int((~keep).sum()),
         read[model.y],
         file_units,
+        clusters,
+        data.sd is not None or not _are_means(table, columns[model.y], weights),
     )

@@ -1,6 +1,7 @@
 """A fit as the parameter file that `params` reads."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -10,6 +11,8 @@ import numpy as np
 from gompertz_cli import __version__
 from gompertz_cli.analyses.fitting.groups import Group
 from gompertz_cli.analyses.fitting.sample import Sample
+from gompertz_cli.core.fitting.diagnostics import WARNING
+from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
@@ -17,6 +20,7 @@ from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.parameter_files import fitted_document, with_stages
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import FORMAT, yaml_text
+from gompertz_cli.results.notices import Notice
 from gompertz_cli.results.result import SavedSet
 
 
@@ -31,7 +35,10 @@ def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
 
 @dataclass(frozen=True)
 class Saver:
-    """What a saved set holds besides its fit: any stage times to join, or the constants of a feeding set."""
+    """What a saved set holds besides its fit: any stage times to join, or the constants of a feeding set.
+
+    `notices` are those that reading the data raised.
+    """
 
     sample: Sample
     origin: str
@@ -39,7 +46,19 @@ class Saver:
     hatch_length_mm: float | None
     days_from_spawning: float | None
     stages: Source | None
-    feeding_set: FeedingSet | None = None
+    feeding_set: FeedingSet | None
+    notices: Sequence[Notice]
+
+    def _warnings(self, group: Group) -> tuple[str, ...]:
+        """Return the warnings about the data and this fit, without the folder that the data were in."""
+        name = self.sample.source.name
+        texts = [
+            notice.text.replace(name, os.path.basename(name))
+            for notice in self.notices
+            if notice.level == "warning"
+        ]
+        texts += [finding.message for finding in group.findings if finding.status == WARNING]
+        return tuple(f"From the fit: {text}" for text in dict.fromkeys(texts))
 
     def saved(self, group: Group) -> SavedSet:
         """Return the group's set. It is built when it is used, unless an argument has to be checked now."""
@@ -68,6 +87,8 @@ class Saver:
             description=model.summary,
             valid=_valid_ranges(group),
             uncertainty=fit.uncertainty(group.index),
+            warnings=self._warnings(group),
+            spread=fit.spread(group.index) if self.sample.of_larvae else None,
         )
         if self.hatch_length_mm is not None:
             curve = model.curve(kernel)
@@ -84,10 +105,13 @@ class Saver:
             parameters = parameters.spawned_earlier(self.days_from_spawning, "--days-from-spawning")
         record = {"n": fit.problem.n, "rss": fit.rss, "fixed": list(group.block.fixed)}
         record |= {"weights": self.weights, "data_sha256": self.sample.source.sha256}
+        record |= {"cluster": self.sample.clusters.name} if self.sample.clusters else {}
+        record |= {"random": [effect.name for effect in fit.effects]} if isinstance(fit, MixedFit) else {}
         document = fitted_document(parameters, values, record)
         if self.feeding_set:
             constants = self.feeding_set.document.model_dump(exclude_none=True)
             own = {key: document[key] for key in ("name", "description", "source", "parameters", "fit")}
             valid = constants["valid"] | {"temp_c": parameters.valid["temp_c"]}
-            return {"format": FORMAT, **constants, **own, "valid": valid}
+            warnings = [*self.feeding_set.document.warnings, *parameters.warnings]
+            return {"format": FORMAT, **constants, **own, "valid": valid, "warnings": warnings}
         return document if self.stages is None else with_stages(document, parameters, self.stages)

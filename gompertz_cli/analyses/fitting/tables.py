@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.analyses.file_units import with_file_unit
-from gompertz_cli.analyses.fitting.groups import Group, IntervalMethod, ModelFits, explained
+from gompertz_cli.analyses.fitting.groups import Group, IntervalMethod, ModelFits, design_effect, explained
 from gompertz_cli.analyses.fitting.sample import Sample
-from gompertz_cli.core.arrays import Labels
+from gompertz_cli.core.arrays import Labels, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import Estimate
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.groups import differences
+from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.starting_values import paper_starts
 from gompertz_cli.core.statistics import akaike_weights, mean_over_median
-from gompertz_cli.results.table import Table
+from gompertz_cli.results.table import Table, text_column
 
 _Row = tuple[Any, ...]
 _START_VALUES = ("a", "b", "r_squared", "y_inf", "alpha", "k", "a0", "y0", "x0")
@@ -60,25 +61,51 @@ class FitTables:
 
     def estimates(self, derived: bool) -> Table:
         resampled = self.intervals.name == "bootstrap"
-        headers = ("parameter", "estimate", "se", "lower", "upper", "bootstrap_se", "unit", "meaning", "note")
+        headers = (
+            "parameter",
+            "estimate",
+            "se",
+            "lower",
+            "upper",
+            "bootstrap_se",
+            "unit",
+            "meaning",
+            "note",
+            "df",
+            "model_se",
+        )
         rows: list[_Row] = []
         for group in self.chosen.groups:
             for e in (estimate for estimate in group.estimates if estimate.derived == derived):
                 shared = "shared" if e.name in group.fit.problem.shared and not derived else ""
                 numbers = e.value, e.se, e.lower, e.upper, e.bootstrap_se
                 note = "; ".join(filter(None, (shared, e.note, self._caveat(e, group))))
-                rows.append((group.label, e.name, *numbers, e.quantity.unit, e.quantity.meaning, note))
+                rows.append(
+                    (
+                        group.label,
+                        e.name,
+                        *numbers,
+                        e.quantity.unit,
+                        e.quantity.meaning,
+                        note,
+                        e.degrees_of_freedom,
+                        e.model_se,
+                    )
+                )
         for label, error in self.chosen.failures.items() if not derived else ():
             note = f"not fitted: {explained(error)}"
             rows += [
-                (label, p.name, *[np.nan] * 5, p.unit, p.meaning, note) for p in self.chosen.model.parameters
+                (label, p.name, *[np.nan] * 5, p.unit, p.meaning, note, np.nan, np.nan)
+                for p in self.chosen.model.parameters
             ]
         method = self.intervals.name.replace("wald", "Wald")
         what = "Derived values" if derived else f"Parameters of {self.chosen.model.name}"
         title = f"{what}, with {100 * self.intervals.level:g}% {method} intervals"
+        title += f", clustered by {self.sample.clusters.name}" if self.sample.clusters else ""
         table = self._table("derived" if derived else "parameters", title, headers, rows, shown=bool(rows))
         table = table if resampled else _without(table, "bootstrap_se")
-        view = _without(table, "meaning", "bootstrap_se")
+        table = table if self.sample.clusters else _without(table, "df", "model_se")
+        view = _without(table, "meaning", "bootstrap_se", "df", "model_se")
         # The terminal has no room for each meaning, but an age means nothing without its temperature.
         at = dict.fromkeys(
             meaning.rpartition(" at ")[2]
@@ -100,6 +127,9 @@ class FitTables:
             facts["bias_factor"] = mean_over_median(fit.sigma)
         if self.intervals.resamples:
             facts |= {"resamples": self.intervals.resamples, "failed_resamples": group.failed_resamples}
+        if self.sample.clusters:
+            facts["clusters"] = 1 if fit.problem.cluster is None else fit.problem.cluster.max() + 1
+            facts |= {} if isinstance(fit, MixedFit) else {"design_effect": fit.design_effect}
         return facts if self._grouped else facts | {"rows_left_out": self.sample.left_out}
 
     def summary(self) -> Table:
@@ -107,7 +137,10 @@ class FitTables:
         rows = [(label, name, value) for label, values in facts.items() for name, value in values.items()]
         title = f"Fit, with {self.chosen.fits[0].problem.settings.error} error"
         names = ["n", "rss", "sigma", "aicc"]
-        names += ["variance", "log_likelihood"] if self.chosen.model.reports_variance else []
+        is_mixed = isinstance(self.chosen.fits[0], MixedFit)
+        names += ["variance"] * self.chosen.model.reports_variance
+        names += ["log_likelihood"] * (self.chosen.model.reports_variance or is_mixed)
+        names += ["clusters", "design_effect"][: 2 - is_mixed] if self.sample.clusters else []
         names += ["resamples", "failed_resamples"] if self.intervals.resamples else []
         view = self._table(
             "summary", title, names, [(label, *map(values.get, names)) for label, values in facts.items()]
@@ -123,8 +156,9 @@ class FitTables:
         for group in self.chosen.groups:
             weighted = group.fit.residuals[group.fit.problem.rows[group.index]]
             bias = group.fit.uncertainty(group.index).bias_factor if self.bias_correction else 1.0
-            fitted[group.rows] = bias * group.fit.curve_at(group.block.data, group.index)[0]
             residual[group.rows] = weighted / group.block.root_weight
+            on_error_scale = group.block.target - residual[group.rows]
+            fitted[group.rows] = bias * (np.exp(on_error_scale) if group.block.log_error else on_error_scale)
             standardised[group.rows] = np.nan if group.fit.is_exact else weighted / group.fit.sigma
         columns: dict[str, Labels | None] = {
             "group": labels if self._grouped else None,
@@ -137,6 +171,9 @@ class FitTables:
             f"fitted_{model.y.column.partition('_')[2]}": fitted,
             "residual": residual,
             "standardised": standardised,
+            "cluster": text_column(sample.clusters.labels)[sample.clusters.which]
+            if sample.clusters
+            else None,
         }
         filled = {header: column for header, column in columns.items() if column is not None}
         return Table("residuals", "Residuals, on the scale of the errors", filled, shown=False)
@@ -175,26 +212,99 @@ class FitTables:
             found: list[Fit | None] = [
                 next((g.fit for g in one.groups if self._label(g) == label), None) for one in candidates
             ]
-            delta, weight = akaike_weights([fit.aicc if fit else np.nan for fit in found])
+            effect = design_effect(found)
+            qaicc = [fit.qaicc(effect) if fit else np.nan for fit in found]
+            delta, weight = akaike_weights(qaicc)
             for at in np.argsort(delta, kind="stable"):
                 fit, failures = found[at], candidates[at].failures
                 if fit is None:
                     error = failures.get(label) or next(iter(failures.values()))
-                    rows.append((label, candidates[at].model.name, *[np.nan] * 6, f"not fitted: {error}"))
+                    rows.append(
+                        (
+                            label,
+                            candidates[at].model.name,
+                            *[np.nan] * 6,
+                            f"not fitted: {error}",
+                            np.nan,
+                            np.nan,
+                        )
+                    )
                 else:
-                    note = "" if np.isfinite(fit.aicc) else f"AICc needs at least {fit.problem.size + 3} rows"
-                    numbers = fit.problem.n, fit.problem.size + 1, fit.rss, fit.aicc, delta[at], weight[at]
-                    rows.append((label, candidates[at].model.name, *numbers, note))
-        headers = ("model", "n", "k", "rss", "aicc", "delta_aicc", "weight", "note")
-        decimals = {"aicc": 2, "delta_aicc": 2, "weight": 3}
-        title = "Models by AICc (k counts sigma)"
-        return self._table("comparison", title, headers, rows, decimals=decimals, shown=len(candidates) > 1)
+                    note = "" if np.isfinite(fit.aicc) else f"AICc needs at least {fit.estimated + 2} rows"
+                    numbers = fit.problem.n, fit.estimated, fit.rss, fit.aicc, delta[at], weight[at]
+                    rows.append((label, candidates[at].model.name, *numbers, note, qaicc[at], effect))
+        headers = ("model", "n", "k", "rss", "aicc", "delta_aicc", "weight", "note", "qaicc", "design_effect")
+        decimals = {"aicc": 2, "qaicc": 2, "delta_aicc": 2, "weight": 3}
+        scaled = self.sample.clusters and not isinstance(self.chosen.fits[0], MixedFit)
+        title = f"Models by {'QAICc, which allows for the clusters' if scaled else 'AICc'} (k counts sigma)"
+        table = self._table("comparison", title, headers, rows, decimals=decimals, shown=len(candidates) > 1)
+        return table if scaled else _without(table, "qaicc", "design_effect")
+
+    def _mixed(self) -> list[tuple[Group, MixedFit]]:
+        return [(group, group.fit) for group in self.chosen.groups if isinstance(group.fit, MixedFit)]
+
+    @nan_if_undefined
+    def variance(self) -> Table:
+        rows: list[_Row] = []
+        for group, fit in self._mixed():
+            sd = np.sqrt(np.diag(fit.effect_covariance))
+            unit_of = {parameter.name: parameter.unit for parameter in group.block.model.parameters}
+            for effect, own, correlations in zip(
+                fit.effects, sd, fit.effect_covariance / np.outer(sd, sd), strict=True
+            ):
+                note = "the clusters differ in it no more than chance would have them" * bool(own == 0)
+                note = (
+                    "the data cannot tell it from another effect"
+                    if np.sum(np.abs(correlations) > 0.999) > 1
+                    else note
+                )
+                scale = "ln" if effect.logarithmic else unit_of[effect.parameters[0]] or "additive"
+                rows.append((group.label, effect.name, own, scale, *correlations.clip(-1, 1), note))
+            scale = "ln" if group.block.log_error else group.block.model.y.unit
+            rows.append((group.label, "residual", fit.sigma, scale, *[np.nan] * len(sd), ""))
+        correlated = [f"correlation_{effect.name}" for effect in self._mixed()[0][1].effects]
+        headers = ("parameter", "sd", "scale", *correlated, "note")
+        table = self._table("variance", "Variation between clusters, by maximum likelihood", headers, rows)
+        return table if len(correlated) > 1 else _without(table, *correlated)
+
+    def clusters(self) -> Table:
+        assert self.sample.clusters
+        rows: list[_Row] = []
+        names = list(
+            dict.fromkeys(name for _, fit in self._mixed() for one in fit.effects for name in one.parameters)
+        )
+        for group, fit in self._mixed():
+            which, counts = np.unique(self.sample.clusters.which[group.rows], return_counts=True)
+            values = [fit.cluster_values().get(name, np.full(len(which), np.nan)) for name in names]
+            rows += [
+                (group.label, self.sample.clusters.labels[at], *own)
+                for at, *own in zip(which, counts, *values, strict=True)
+            ]
+        return self._table(
+            "clusters", "Each cluster's own values", ("cluster", "n", *names), rows, shown=False
+        )
+
+    def spread(self) -> Table:
+        rows = [
+            (group.label, length_mm, spread.cv(length_mm), spread.cv(length_mm) * length_mm)
+            for group in self.chosen.groups
+            if (spread := group.fit.spread(group.index))
+            for length_mm in spread.length_mm
+        ]
+        return self._table(
+            "spread",
+            "Spread of length between larvae of one age",
+            ("length_mm", "cv", "sd_mm"),
+            rows,
+            shown=False,
+        )
 
     def differences(self) -> Table:
         tests = differences(self.chosen.model, self.chosen.fits) if len(self.chosen.groups) > 1 else []
         headers = ("parameter", "f", "df_between", "df_within", "p_value", "note")
         rows = [[getattr(test, header) for header in headers] for test in tests]
-        return Table.from_rows("differences", "Do the groups differ? (F tests)", headers, rows)
+        title = f"Do the groups differ? (F tests{', allowing for the clusters' * bool(self.sample.clusters)})"
+        return Table.from_rows("differences", title, headers, rows)
 
 
 def _without(table: Table, *headers: str) -> Table:

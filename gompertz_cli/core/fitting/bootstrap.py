@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, as_whole_number
-from gompertz_cli.core.fitting.estimates import UNDETERMINED, Estimate, quantities, with_limits
+from gompertz_cli.core.arrays import Floats, as_whole_number, nan_if_undefined
+from gompertz_cli.core.fitting.estimates import ONE_CLUSTER, UNDETERMINED, Estimate, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.statistics import t_quantile
 
@@ -29,14 +29,22 @@ def resampled_targets(fit: Fit, resamples: int) -> Iterator[Floats]:
     """Yield blocks of resampled data on the error scale, with a row for each resample.
 
     Each is the fitted values plus residuals drawn with replacement. The residuals are centred, and widened by
-    `sqrt(n / (n - p))` to undo the shrinking that fitting causes.
+    `sqrt(n / (n - p))` to undo the shrinking that fitting causes. With clusters, each cluster keeps its own
+    residuals, which are multiplied together by one normal deviate: a wild cluster bootstrap.
     """
     problem, rng = fit.problem, np.random.default_rng([fit.problem.settings.seed, 1])
     fitted = problem.target - fit.residuals / problem.root_weight
     pool = (fit.residuals - fit.residuals.mean()) * np.sqrt(problem.n / fit.degrees_of_freedom)
     size = max(1, _BLOCK_CELLS // max(problem.n, 2 * problem.size**2))
+    cluster = problem.cluster if fit.sandwich else None
+    if fit.sandwich and cluster is not None:
+        pool = fit.sandwich.adjusted_residuals(fit.row_basis, fit.residuals, cluster)
     for start in range(0, resamples, size):
-        targets = pool[rng.integers(0, problem.n, (min(size, resamples - start), problem.n))]
+        count = min(size, resamples - start)
+        if cluster is None:
+            targets = pool[rng.integers(0, problem.n, (count, problem.n))]
+        else:
+            targets = pool * rng.standard_normal((count, cluster.max() + 1))[:, cluster]
         targets /= problem.root_weight
         targets += fitted
         yield targets
@@ -67,13 +75,14 @@ def refit(fit: Fit, targets: Floats) -> Floats:
     return theta
 
 
-def tail_share(level: float, degrees_of_freedom: int) -> float:
+def tail_share(level: float, fit: Fit) -> float:
     """Return the share of resamples to leave beyond each confidence limit.
 
     Plain percentiles act as if sigma were known, and are too narrow for small samples. So the share is the
-    normal tail area beyond the t quantile.
+    normal tail area beyond the t quantile. A few clusters would put that beyond any number of resamples, so
+    their limits are stretched afterwards instead.
     """
-    return math.erfc(t_quantile(level, degrees_of_freedom) / math.sqrt(2)) / 2
+    return math.erfc(t_quantile(level, np.inf if fit.sandwich else fit.degrees_of_freedom) / math.sqrt(2)) / 2
 
 
 def _summarised(estimate: Estimate, draws: Floats, tail: float) -> Estimate:
@@ -84,6 +93,21 @@ def _summarised(estimate: Estimate, draws: Floats, tail: float) -> Estimate:
         limits = np.quantile(low, tail), np.quantile(np.where(absent, np.inf, draws), 1 - tail)
         spread = float(np.std(draws, ddof=1))
     return replace(with_limits(estimate, *map(float, limits)), bootstrap_se=spread)
+
+
+@nan_if_undefined
+def _stretched(estimate: Estimate, level: float, clusters: int) -> Estimate:
+    """Move the limits out by t over the normal quantile, since the clusters' scatter is itself estimated."""
+    freedom = estimate.degrees_of_freedom if estimate.degrees_of_freedom > 0 else clusters - 1
+    stretch, limits = (
+        t_quantile(level, freedom) / t_quantile(level, np.inf),
+        np.array([estimate.lower, estimate.upper]),
+    )
+    if estimate.quantity.positive:
+        lower, upper = estimate.value * (limits / estimate.value) ** stretch
+    else:
+        lower, upper = estimate.value + (limits - estimate.value) * stretch
+    return replace(estimate, lower=float(lower), upper=float(upper))
 
 
 def bootstrap(
@@ -125,14 +149,15 @@ def bootstrap(
         report(done)
     theta = np.hstack(blocks)
     theta = theta[:, ~np.isnan(theta).any(axis=0)]
-    summarised, tail = [], tail_share(level, fit.degrees_of_freedom)
+    summarised, tail = [], tail_share(level, fit)
     for index, block in enumerate(fit.problem.blocks):
         draws = quantities(block, theta)
         for estimate in (estimate for estimate in estimates if estimate.block == index):
             # What the data cannot determine never moves in a resample, which would look like certainty.
-            if estimate.varies and estimate.note != UNDETERMINED and theta.shape[1] > 1:
+            if estimate.varies and estimate.note not in (UNDETERMINED, ONE_CLUSTER) and theta.shape[1] > 1:
                 own = np.broadcast_to(draws[estimate.quantity], theta.shape[1])
-                summarised.append(_summarised(estimate, own, tail))
+                found = _summarised(estimate, own, tail)
+                summarised.append(_stretched(found, level, len(fit.sandwich)) if fit.sandwich else found)
             else:
                 summarised.append(replace(estimate, lower=np.nan, upper=np.nan))
     return Bootstrap(summarised, resamples - theta.shape[1])

@@ -6,9 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.fitting.estimates import AT_LIMIT, ON_BOUND, UNDETERMINED, Estimate, gradients
+from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.core.fitting.estimates import (
+    AT_LIMIT,
+    ON_BOUND,
+    ONE_CLUSTER,
+    UNDETERMINED,
+    Estimate,
+    gradients,
+)
 from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.core.fitting.random_effects import MixedFit
+from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
 from gompertz_cli.core.statistics import straight_lines
 from gompertz_cli.errors import listing
@@ -16,6 +25,9 @@ from gompertz_cli.errors import listing
 OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
 _SIGNIFICANCE = 0.01
 _CORRELATION = 0.99
+# Fewer clusters than this have too few patterns of sign to reach the significance level.
+_CLUSTERS_FOR_RUNS, _SIGN_CHANGES = 8, 999
+_FEW_CLUSTERS, _FEW_DEGREES_OF_FREEDOM = 5, 2
 # The parameters that are most often known from elsewhere, and so the first to fix.
 _FIX_FIRST = ("l0", "beta", "m", "t_opt", "nu", "k_l", "l_star", "t_star", "alpha", "alpha1")
 
@@ -58,7 +70,7 @@ def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Findin
 def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
     findings = _undetermined(fit, block, free)
     known, slopes = [estimate for estimate in free if estimate.se > 0], gradients(fit, block)
-    spread = np.array([slopes[e.quantity] @ fit.covariance.root / e.se for e in known], ndmin=2)
+    spread = np.array([slopes[e.quantity] @ fit.error_root / e.se for e in known], ndmin=2)
     correlation, named = np.abs(spread @ spread.T), set()
     for at, estimate in enumerate(known):
         if estimate.se < 0.5 * abs(estimate.value) or estimate.name in named:
@@ -145,12 +157,56 @@ def runs_p_value(above: int, below: int, runs: int) -> float:
     )
 
 
+def _clustered_runs(fit: Fit, block: int, orders: Sequence[Indices]) -> Finding:
+    """Look for a misfit that the clusters share, since each cluster alone stays on one side of the curve.
+
+    The residuals are summed along the curve, and compared with the sums when whole clusters change sign at
+    random (Lin, Wei and Ying 2002).
+    """
+    assert fit.sandwich and fit.problem.cluster is not None
+    rows, part = fit.problem.rows[block], fit.problem.blocks[block]
+    labels, cluster = np.unique(fit.problem.cluster[rows], return_inverse=True)
+    if len(labels) < _CLUSTERS_FOR_RUNS:
+        return Finding(
+            "runs", NOT_CHECKED, "There are too few clusters to tell a misfit from their own differences."
+        )
+    # Residuals from each cluster's own curve have lost more than refitting would take from them.
+    basis = np.zeros((len(cluster), 1)) if isinstance(fit, MixedFit) else fit.row_basis[rows]
+    residuals = (
+        fit.residuals
+        if isinstance(fit, MixedFit)
+        else fit.sandwich.adjusted_residuals(fit.row_basis, fit.residuals, fit.problem.cluster)
+    )
+    scores = cluster_sums(basis * residuals[rows, None], cluster, len(labels))
+    signs = np.random.default_rng(fit.problem.settings.seed).choice([-1.0, 1.0], (_SIGN_CHANGES, len(labels)))
+    p_values = []
+    for which in orders:
+        count = min(int(which.max()) + 1, 50)
+        step = which * count // (which.max() + 1)
+        own = np.bincount(cluster * count + step, residuals[rows] * part.root_weight, len(labels) * count)
+        refitted = scores @ cluster_sums(basis * part.root_weight[:, None], step, count).T
+        sums = np.cumsum(own.reshape(-1, count) - refitted, axis=1)
+        seen = np.sum(np.cumsum(np.bincount(step, fit.residuals[rows] * part.root_weight)) ** 2)
+        as_large = ((signs @ sums) ** 2).sum(axis=1) >= seen * (1 - 1e-9) - fit.problem.rss_floor * 1e9
+        p_values.append((1 + as_large.sum()) / (1 + _SIGN_CHANGES))
+    facts = f"{len(labels):,} clusters; p = {(p_value := min(min(p_values) * len(p_values), 1.0)):.2g}"
+    if p_value >= _SIGNIFICANCE:
+        return Finding("runs", OK, f"The clusters share no departure from the curve ({facts}).")
+    return Finding(
+        "runs",
+        WARNING,
+        f"The clusters depart from the curve in the same way ({facts}). {part.model.runs_advice}",
+    )
+
+
 def _runs(fit: Fit, block: int) -> Finding:
     part = fit.problem.blocks[block]
     # Order the residuals along the whole curve, and also by temperature or stage. Replicates count once.
     orders = [np.unique(part.model.progression(fit.kernel(block), part.data), return_inverse=True)[1]]
     if part.data.temp_c is not None or part.data.stage is not None:
         orders.append(part.data.design_points()[1])
+    if fit.sandwich:
+        return _clustered_runs(fit, block, orders)
     tests = []
     for which in orders:
         signs = np.bincount(which, fit.residuals[fit.problem.rows[block]] * part.root_weight) > 0
@@ -173,6 +229,8 @@ def _spreads(fit: Fit, block: int) -> tuple[Floats, Floats, str]:
     """Return the means, the spread about each, and the name of the source of that spread."""
     part = fit.problem.blocks[block]
     data = part.data
+    if isinstance(fit, MixedFit):
+        return data.y, np.abs(fit.residuals) * (data.y if part.log_error else 1), "residuals"
     if data.sd is not None and (data.sd > 0).sum() >= 4:
         return data.y, data.sd, "the sd column"
     _, which = data.design_points()
@@ -213,6 +271,73 @@ def _spread(fit: Fit, block: int) -> Finding:
     return Finding("spread", WARNING, problem + advice)
 
 
+def _clusters(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
+    """Say what too few clusters leave unknown."""
+    data = fit.problem.blocks[block].data
+    if data.cluster is None:
+        return []
+    count = len(np.unique(data.cluster))
+    lost = [one.name for one in free if one.note == ONE_CLUSTER]
+    weak = [one.name for one in free if one.degrees_of_freedom < _FEW_DEGREES_OF_FREEDOM]
+    if count == 1 and not lost:
+        message = (
+            "The rows are all of one cluster, so how much clusters differ cannot be known. Intervals and "
+            "tests describe this cluster alone, and are too narrow for any other."
+        )
+    elif lost:
+        message = (
+            f"There are too few clusters ({count}) to know the error of {listing(lost)}: single clusters "
+            "settle them, as when each temperature has one tank. Limits of the curve are too narrow. Add "
+            "replicates, or hold some of them fixed."
+        )
+    elif fit.sandwich and (count < _FEW_CLUSTERS or weak):
+        message = (
+            f"With {count} clusters, how much they differ can barely be known. The "
+            f"intervals{f' of {listing(weak)}' * bool(weak)} are wide, and rough. More clusters would "
+            "help more than more rows."
+        )
+    else:
+        return [Finding("clusters", OK, f"The {count:,} clusters are enough to show how much they differ.")]
+    return [Finding("clusters", WARNING, message)]
+
+
+def _pooling(fit: Fit, block: int) -> list[Finding]:
+    """Check whether the clusters that reach the oldest ages can stand for the others, as pooling assumes."""
+    from scipy.special import stdtr
+
+    part = fit.problem.blocks[block]
+    if not (fit.sandwich and part.model.has_curve and part.data.cluster is not None) or isinstance(
+        fit, MixedFit
+    ):
+        return []
+    labels, cluster = np.unique(part.data.cluster, return_inverse=True)
+    age = part.model.progression(fit.kernel(block), part.data)
+    youngest, oldest = np.full(len(labels), np.inf), np.full(len(labels), -np.inf)
+    np.minimum.at(youngest, cluster, age)
+    np.maximum.at(oldest, cluster, age)
+    if len(labels) < _FEW_CLUSTERS or np.mean(oldest > youngest) < 0.5 or fit.design_effect < 1.5:
+        return []
+    reaching = int(np.sum(oldest >= age.min() + 0.75 * np.ptp(age)))
+    # Compare the clusters at the ages that most of them reach.
+    common = age <= np.median(oldest)
+    known = np.bincount(cluster, common) > 0
+    level = (
+        np.bincount(cluster, fit.residuals[fit.problem.rows[block]] * common)[known]
+        / np.bincount(cluster, common)[known]
+    )
+    varies = known.sum() > 3 and np.ptp(oldest[known]) > 0.25 * np.ptp(age) and part.data.temp_c is None
+    r_squared = min(float(straight_lines(oldest[known], level)[2]), 1 - 1e-12) if varies else 0.0
+    t = math.sqrt((known.sum() - 2) * r_squared / (1 - r_squared))
+    if 2 * stdtr(known.sum() - 2, -t) < _SIGNIFICANCE:
+        problem = "The clusters that reach the oldest ages differed from the others while young"
+    elif reaching < len(labels) / 4 and part.data.temp_c is None:
+        problem = f"Only {reaching} of {len(labels):,} clusters reach the last quarter of the ages"
+    else:
+        return [Finding("pooling", OK, "The clusters at the oldest ages can stand for the others.")]
+    advice = f"so one curve through all the rows may mislead. Try --random {','.join(part.free[:2])}."
+    return [Finding("pooling", WARNING, f"{problem}, {advice}")]
+
+
 def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Finding]:
     """Run every check on one block of a fit. `estimates` are the fit's Wald estimates."""
     free = [one for one in estimates if one.block == block and one.varies and not one.derived]
@@ -223,4 +348,6 @@ def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Fi
         *_order(fit, block),
         _runs(fit, block),
         _spread(fit, block),
+        *_clusters(fit, block, free),
+        *_pooling(fit, block),
     ]

@@ -10,18 +10,22 @@ from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.problem import Block
 from gompertz_cli.core.models.base import Quantity
-from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.core.statistics import check_level, t_quantile
 
 FIXED = "fixed"
 UNDETERMINED = "no standard error: the data cannot determine it"
 ON_BOUND = "no standard error: it lies on its bound"
 AT_LIMIT = "no standard error: it ran to the limit of the search"
+ONE_CLUSTER = "no standard error: single clusters settle it, so their error cannot be seen"
 ABSENT = "this curve has none"
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A parameter or derived value of one block, with its confidence interval. `note` explains any NaN."""
+    """A parameter or derived value of one block, with its confidence interval. `note` explains any NaN.
+
+    `model_se` is the standard error that the model's own assumptions give, and `se` allows for any clusters.
+    """
 
     quantity: Quantity
     block: int
@@ -32,6 +36,8 @@ class Estimate:
     upper: float = np.nan
     note: str = ""
     bootstrap_se: float = np.nan
+    degrees_of_freedom: float = np.nan
+    model_se: float = np.nan
 
     @property
     def name(self) -> str:
@@ -83,7 +89,8 @@ def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
 def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
     """Return the estimates with Wald confidence intervals, `value ± t × se`.
 
-    The standard errors come from the delta method, and t has the fit's residual degrees of freedom.
+    The standard errors come from the delta method, and t has the fit's residual degrees of freedom. If the
+    data have clusters, both come from the cluster-robust sandwich.
 
     Parameters
     ----------
@@ -103,13 +110,16 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
     InputError
         If `level` is out of range.
     """
-    critical_value, estimates = t_quantile(level, fit.degrees_of_freedom), []
+    level, estimates = check_level(level), []
     for index, block in enumerate(fit.problem.blocks):
         slopes, absent = gradients(fit, index), block.model.absent(fit.kernel(index))
         for quantity, found in quantities(block, fit.theta).items():
             value, gradient = float(found), slopes[quantity]
             derived = quantity not in block.model.parameters
-            se = float(PropagatedError.from_gradient(gradient, fit.covariance.root).se)
+            se, model_se = (
+                float(PropagatedError.from_gradient(gradient, root).se)
+                for root in (fit.error_root, fit.covariance.root)
+            )
             if not derived and quantity.name in block.fixed:
                 note = FIXED
             elif derived and (quantity.name in absent or not np.isfinite(value)):
@@ -118,9 +128,49 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
                 note = ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
             elif not np.isfinite(se) or np.linalg.norm(fit.covariance.null_loadings(gradient)) > 1e-5:
                 note = UNDETERMINED
+            elif fit.sandwich and fit.sandwich.is_unseen(gradient @ fit.covariance.basis):
+                note = ONE_CLUSTER
             else:
                 note = "" if gradient.any() or not derived else FIXED
-            se = np.nan if note else se
-            half = critical_value * se
-            estimates.append(Estimate(quantity, index, derived, value, se, value - half, value + half, note))
+            se, freedom = (np.nan, np.nan) if note else (se, fit.freedom_of(gradient))
+            half, model_se = (
+                t_quantile(level, freedom) * se,
+                model_se if note in ("", ONE_CLUSTER) else np.nan,
+            )
+            limits = value - half, value + half
+            estimates.append(
+                Estimate(quantity, index, derived, value, se, *limits, note, np.nan, freedom, model_se)
+            )
     return estimates
+
+
+@nan_if_undefined
+def fieller(fit: Fit, estimate: Estimate, level: float) -> Estimate:
+    """Return a ratio, such as m or k, with limits that allow for the error of its divisor.
+
+    They are the least and greatest values on the confidence ellipse of the ratio and its divisor, which is
+    Fieller's method in the coordinates of the fit. If the divisor may be 0, there is no limit on either side.
+    """
+    block = fit.problem.blocks[estimate.block]
+    slopes = gradients(fit, estimate.block)
+    divisor = next(quantity for quantity in slopes if quantity.name == estimate.quantity.over)
+    if not slopes[divisor].any():
+        return estimate
+    plane = np.linalg.qr(np.array([slopes[one] @ fit.error_root for one in (divisor, estimate.quantity)]).T).Q
+    angles = np.linspace(0, 2 * np.pi, 1440, endpoint=False)
+    circle = t_quantile(level, estimate.degrees_of_freedom) * np.array([np.cos(angles), np.sin(angles)])
+    found = quantities(block, fit.theta[:, None] + fit.error_root @ plane @ circle[: plane.shape[1]])
+    values, below = found[estimate.quantity], found[divisor] < 0
+    if not np.isfinite(values).any():
+        return estimate
+    if below.all() or not below.any():
+        return replace(estimate, lower=float(np.nanmin(values)), upper=float(np.nanmax(values)))
+    low, high = np.max(values[values < 0], initial=-np.inf), np.min(values[values > 0], initial=np.inf)
+    # If the ellipse also crosses a ratio of 0, then every value fits.
+    one_sign = len(np.unique(np.sign(values * found[divisor])[np.isfinite(values)])) == 1
+    gap = f", but values from {low:.3g} to {high:.3g} do not fit" * (
+        one_sign and bool(np.isfinite(high - low))
+    )
+    return replace(
+        estimate, lower=np.nan, upper=np.nan, note=f"no limits, since {divisor.name} may be 0{gap}"
+    )

@@ -12,21 +12,25 @@ from gompertz_cli.core.fitting.problem import Block, Problem, Settings
 from gompertz_cli.core.fitting.search import kernels_at, polish, search
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.parameter_set import Uncertainty
+from gompertz_cli.core.sandwich import Sandwich
+from gompertz_cli.core.spread import Spread, estimate_spread
 from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, counted, listing
 
 # Singular values of the scaled Jacobian below this share of the largest are rounding, not information.
 _RANK_TOLERANCE = 1e-7
+_LEAST_LARVAE = 4
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """The covariance of a fit's coordinates, as `root @ root.T`.
+    """The covariance of a fit's coordinates if its rows are independent, as `root @ root.T`.
 
-    The columns of `null` are the directions that the data leave undetermined, in coordinates that have been
-    multiplied by `scale`.
+    `root` is sigma times `basis`, which makes the Jacobian orthonormal. The columns of `null` are the
+    directions that the data leave undetermined, in coordinates that have been multiplied by `scale`.
     """
 
     root: Floats
+    basis: Floats
     null: Floats
     scale: Floats
 
@@ -100,18 +104,125 @@ class Fit:
 
         k counts sigma as well as the free parameters. It is NaN with fewer than three degrees of freedom.
         """
-        k, n = self.problem.size + 1, self.problem.n
-        return -2 * self.log_likelihood + 2 * k * n / (n - k - 1) if n > k + 1 else np.nan
+        return self.qaicc(1.0)
+
+    @property
+    def estimated(self) -> int:
+        """The number of values that were estimated, including sigma."""
+        return self.problem.size + 1
+
+    def qaicc(self, design_effect: float) -> float:
+        """Return the AICc with the likelihood divided by a design effect, as suits clustered rows."""
+        k, n = self.estimated, self.problem.n
+        return -2 * self.log_likelihood / design_effect + 2 * k * n / (n - k - 1) if n > k + 1 else np.nan
+
+    def _covariance(self, jacobian: Floats) -> Covariance:
+        scale = np.linalg.norm(jacobian, axis=0)
+        # A column of rounding error, as for the decay of no growth, must not be scaled up into information.
+        scale[scale * np.maximum(np.abs(self.theta), 1) < 1e3 * np.sqrt(self.problem.rss_floor)] = 1
+        _, singular, directions = np.linalg.svd(jacobian / scale, full_matrices=False)
+        known = singular > _RANK_TOLERANCE * singular.max(initial=0)
+        basis = directions[known].T / singular[known] / scale[:, None]
+        return Covariance(self.sigma * basis, basis, directions[~known].T, scale)
 
     @cached_property
     def covariance(self) -> Covariance:
-        scale = np.linalg.norm(self.jacobian, axis=0)
-        # A column of rounding error, as for the decay of no growth, must not be scaled up into information.
-        scale[scale * np.maximum(np.abs(self.theta), 1) < 1e3 * np.sqrt(self.problem.rss_floor)] = 1
-        _, singular, directions = np.linalg.svd(self.jacobian / scale, full_matrices=False)
-        known = singular > _RANK_TOLERANCE * singular.max(initial=0)
-        root = self.sigma * directions[known].T / singular[known] / scale[:, None]
-        return Covariance(root, directions[~known].T, scale)
+        return self._covariance(self.jacobian)
+
+    @cached_property
+    def row_basis(self) -> Floats:
+        """The Jacobian with orthonormal columns."""
+        return self.jacobian @ self.covariance.basis
+
+    @cached_property
+    def sandwich(self) -> Sandwich | None:
+        """The clusters' parts in the fit, or None if the rows are independent or show no scatter."""
+        cluster = self.problem.cluster
+        if cluster is None or self.is_exact or not self.covariance.basis.size:
+            return None
+        return Sandwich.of_rows(self.row_basis, self.residuals, cluster)
+
+    @cached_property
+    def error_root(self) -> Floats:
+        """A root of the covariance of the coordinates, which allows for any clusters."""
+        return (
+            self.covariance.basis @ self.sandwich.root(self.sigma) if self.sandwich else self.covariance.root
+        )
+
+    @property
+    def design_effect(self) -> float:
+        """The mean factor by which clusters raise the parameters' variances. It is at least 1."""
+        if not self.sandwich:
+            return 1.0
+        return max(
+            float(np.sum(self.sandwich.root(self.sigma) ** 2)) / self.sigma**2 / self.row_basis.shape[1], 1.0
+        )
+
+    def freedom_of(self, gradient: Floats) -> float:
+        """Return the degrees of freedom of the standard error of a quantity that has this gradient."""
+        if not self.sandwich or not np.isfinite(gradient).all():
+            return self.degrees_of_freedom
+        return self.sandwich.degrees_of_freedom(gradient @ self.covariance.basis)
+
+    @cached_property
+    def _curve_freedoms(self) -> list[float]:
+        """For each block, the harmonic mean of the degrees of freedom along its curve."""
+        if not self.sandwich:
+            return [self.degrees_of_freedom] * len(self.problem.blocks)
+        found = []
+        for block, rows in zip(self.problem.blocks, self.problem.rows, strict=True):
+            points = self.jacobian[rows][block.data.design_points()[0]]
+            freedoms = [self.freedom_of(one) for one in points[:: len(points) // 30 + 1] if one.any()]
+            found.append(len(freedoms) / float(np.sum(1 / np.array(freedoms))) if freedoms else 1.0)
+        return found
+
+    @cached_property
+    def _scatter(self) -> tuple[Floats, float]:
+        """Each row's squared distance from the true curve, as estimated, and their degrees of freedom."""
+        misses, cluster, n = -self._linearised[0], self.problem.cluster, self.problem.n
+        if not self.sandwich or cluster is None:
+            return misses**2 * n / self.degrees_of_freedom, self.degrees_of_freedom
+        squares = (
+            Sandwich.of_rows(basis := np.linalg.qr(self.row_basis).Q, misses, cluster).adjusted_residuals(
+                basis, misses, cluster
+            )
+            ** 2
+        )
+        # Satterthwaite's rule, from how much the clusters' sums of squares differ.
+        variance = (
+            np.sum(np.bincount(cluster, squares - squares.mean()) ** 2)
+            * len(self.sandwich)
+            / (len(self.sandwich) - 1)
+        )
+        freedom = 2 * squares.sum() ** 2 / max(float(variance), 1e-300)
+        return squares, float(np.clip(freedom, len(self.sandwich) - 1, max(self.degrees_of_freedom, 1)))
+
+    def spread(self, block: int = 0) -> Spread | None:
+        """Return the spread of length between larvae, from rows that are single larvae or means with an SD.
+
+        A mean's larvae scatter about it, and it about the curve. Both count.
+        """
+        part, (squares, freedom) = self.problem.blocks[block], self._scatter
+        data, squares = part.data, squares[self.problem.rows[block]] / part.data.weight
+        if not part.model.has_curve or (data.sd is None and self.is_exact):
+            return None
+        if data.sd is not None:
+            within = np.log1p((data.sd / data.y) ** 2) if part.log_error else data.sd**2
+            squares = squares + (
+                within if data.n is None else np.where(data.n <= 1, 0, within * (1 - 1 / np.fmax(data.n, 1)))
+            )
+        if (known := np.isfinite(squares)).sum() < 3 or not squares[known].any():
+            return None
+        freedom *= known.sum() / self.problem.n
+        found = estimate_spread(
+            self.problem.settings.error, self.curve_at(data, block)[0][known], squares[known], freedom
+        )
+        # A mean's SD rests on several larvae.
+        return (
+            found
+            if data.sd is None or self.sandwich
+            else replace(found, degrees_of_freedom=_LEAST_LARVAE * found.degrees_of_freedom)
+        )
 
     def kernel(self, block: int = 0) -> Floats:
         return kernels_at(self.problem.blocks[block], self.theta)
@@ -153,8 +264,12 @@ class Fit:
             still = np.zeros(len(part.columns))
             chain = np.array([still if slope is None else slope for slope in part.kernel_slopes(self.theta)])
             # A joint fit has more directions than one block needs.
-            root = chain @ np.linalg.qr(self.covariance.root[part.columns].T).R.T
-        return Uncertainty(self.problem.settings.error, self.sigma, self.degrees_of_freedom, root)
+            root = chain @ np.linalg.qr(self.error_root[part.columns].T).R.T
+        error = self.problem.settings.error
+        if not self.sandwich:
+            return Uncertainty(error, self.sigma, self.degrees_of_freedom, root)
+        squares, freedom = self._scatter
+        return Uncertainty(error, float(np.sqrt(squares.mean())), self._curve_freedoms[block], root, freedom)
 
 
 def prepare(model: Model, data: Data, settings: Settings) -> tuple[Model, Data, Settings]:

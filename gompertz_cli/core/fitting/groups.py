@@ -7,19 +7,23 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.fitting.estimates import gradients
 from gompertz_cli.core.fitting.fit import Fit, finish_fit, fit_part, prepare
 from gompertz_cli.core.fitting.problem import Problem, Settings
+from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.fitting.search import kernels_at, refine, search
 from gompertz_cli.core.models.base import Data, Model
+from gompertz_cli.core.sandwich import FTest, Sandwich
 from gompertz_cli.errors import GompertzError, InputError, TooLittleData
 
 ALL_PARAMETERS = "all"
 _MOST_CANDIDATES = 6
+_OVER_LIMIT = f"not tested: over the limit of {limits.JOINT_PARAMETERS} parameters"
 
 
 @dataclass(frozen=True)
 class Difference:
-    """An extra-sum-of-squares F test of one value for all groups, against a value for each."""
+    """An F test of one value for all groups, against a value for each."""
 
     parameter: str
     f: float = np.nan
@@ -55,11 +59,18 @@ def _shared_values(problem: Problem, theta: Floats) -> dict[str, float]:
     return {name: float(theta[column]) for name, column in pairs if name in problem.shared}
 
 
+def _kernels_for(problem: Problem, fit: Fit) -> list[Floats]:
+    """Return a kernel for each block of a joint problem, from a joint fit or a pooled one."""
+    if len(fit.problem.blocks) == len(problem.blocks):
+        return [fit.kernel(at) for at in range(len(problem.blocks))]
+    by_name = dict(zip(fit.problem.blocks[0].model.kernel_names, fit.kernel(), strict=True))
+    return [np.array([by_name[name] for name in block.model.kernel_names]) for block in problem.blocks]
+
+
 @nan_if_undefined
 def _fit_jointly(problem: Problem, pooled: Fit, own: Sequence[Floats] | None) -> Fit:
     """Fit the joint problem, starting from the pooled fit and from any kernels of the groups' `own` fits."""
-    by_name = dict(zip(pooled.problem.blocks[0].model.kernel_names, pooled.kernel(), strict=True))
-    common = [np.array([by_name[name] for name in block.model.kernel_names]) for block in problem.blocks]
+    common = _kernels_for(problem, pooled)
     starts: list[Floats | None] = [problem.coordinates(common)]
     candidates = [_shared_values(problem, problem.coordinates(common))]
     warm = [[kernel] for kernel in common]
@@ -111,11 +122,70 @@ def _f_test(name: str, simpler: Fit, rss: float, df_within: int) -> Difference:
     return Difference(name, f, df_between, df_within, float(fdtrc(df_between, df_within, f)))
 
 
+def _as_difference(name: str, test: FTest | None) -> Difference:
+    return Difference(name, *test) if test else Difference(name, note="not tested: the clusters are too few")
+
+
+def _cluster_test(name: str, simpler: Fit, full: Problem) -> Difference:
+    """Test the directions that `full` adds to the simpler fit, by regressing that fit's residuals on them.
+
+    Unlike a comparison of the groups' estimates, this does not depend on how the parameters are defined.
+    """
+    if full.size > limits.JOINT_PARAMETERS:
+        return Difference(name, note=_OVER_LIMIT)
+    there = Fit(full, full.coordinates(_kernels_for(full, simpler)), simpler.minima)
+    if full.cluster is None or simpler.is_exact or not np.isfinite(there.jacobian).all():
+        return Difference(name, note="not tested: there is no scatter to test against")
+    overlap = there.row_basis.T @ simpler.row_basis
+    shares, directions = np.linalg.eigh(overlap @ overlap.T)
+    if not (added := directions[:, shares < 0.5]).size:
+        return Difference(name, note="only one group has it")
+    step = there.row_basis.T @ simpler.residuals
+    sandwich = Sandwich.of_rows(there.row_basis, simpler.residuals - there.row_basis @ step, full.cluster)
+    return _as_difference(name, sandwich.test(added, step @ added))
+
+
+def _mixed_differences(fits: Sequence[Fit]) -> list[Difference]:
+    """Compare the estimates of fits with random effects. Positive ones are compared by their ratio."""
+    from scipy.linalg import block_diag
+
+    sandwiches = [fit.sandwich for fit in fits if fit.sandwich]
+    if len(sandwiches) < len(fits):
+        return [_as_difference(ALL_PARAMETERS, None)]
+    sizes = [one.scores.shape[1] for one in sandwiches]
+    ends, total = np.cumsum(sizes), sum(sizes)
+    if total > limits.JOINT_PARAMETERS or sum(map(len, sandwiches)) * total**2 > limits.CLUSTER_CELLS:
+        return [Difference(ALL_PARAMETERS, note=_OVER_LIMIT)]
+    padded = [
+        np.pad(one.leverage, [(0, 0), *[(end - size, total - end)] * 2])
+        for one, size, end in zip(sandwiches, sizes, ends, strict=True)
+    ]
+    sandwich = Sandwich(np.concatenate(padded), block_diag(*(one.scores for one in sandwiches)))
+    found: dict[str, list[Floats]] = {}
+    for fit, size, end in zip(fits, sizes, ends, strict=True):
+        for quantity, gradient in gradients(fit, 0).items():
+            if quantity.name in fit.problem.blocks[0].free:
+                value, row = fit.values()[quantity.name], np.zeros(total + 1)
+                row[end - size : end] = gradient @ fit.covariance.basis / (value if quantity.positive else 1)
+                row[-1] = np.log(value) if quantity.positive else value
+                found.setdefault(quantity.name, []).append(row)
+    apart = {name: np.diff(rows, axis=0) for name, rows in found.items()}
+    return [
+        _as_difference(name, sandwich.test(rows[:, :-1].T, rows[:, -1]))
+        if len(rows)
+        else Difference(name, note="only one group has it")
+        for name, rows in {ALL_PARAMETERS: np.vstack(list(apart.values())), **apart}.items()
+    ]
+
+
 def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     """Test whether the groups differ at all, then in each parameter with the others left free.
 
-    `fits` is one fit for each group, or one joint fit. The tests assume the same scatter in every group.
+    `fits` is one fit for each group, or one joint fit. The tests compare sums of squares, and assume the
+    same scatter in every group, unless there are clusters.
     """
+    if isinstance(fits[0], MixedFit):
+        return _mixed_differences(fits)
     blocks = [block for fit in fits for block in fit.problem.blocks]
     groups = [block.data for block in blocks]
     settings, shared = fits[0].problem.settings, fits[0].problem.shared
@@ -125,15 +195,22 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
         pooled = fit_part(model, Data.concatenate(groups), settings)
     except GompertzError as error:
         return [Difference(ALL_PARAMETERS, note=f"the pooled fit failed: {error}")]
-    tests = [_f_test(ALL_PARAMETERS, pooled, rss, df_within)]
+    # Groups of one cluster each can only be compared as those particular clusters.
+    full = (
+        _joint_problem(model, groups, settings, list(shared)) if any(fit.sandwich for fit in fits) else None
+    )
+
+    def tested(name: str, simpler: Fit) -> Difference:
+        return _cluster_test(name, simpler, full) if full else _f_test(name, simpler, rss, df_within)
+
+    tests = [tested(ALL_PARAMETERS, pooled)]
     for name in (name for name in pooled.problem.blocks[0].free if name not in shared):
         problem = _joint_problem(model, groups, settings, [*shared, name])
         if problem.size > limits.JOINT_PARAMETERS:
-            note = f"not tested: over the limit of {limits.JOINT_PARAMETERS} parameters"
-            tests.append(Difference(name, note=note))
+            tests.append(Difference(name, note=_OVER_LIMIT))
             continue
         try:
-            tests.append(_f_test(name, _fit_jointly(problem, pooled, own), rss, df_within))
+            tests.append(tested(name, _fit_jointly(problem, pooled, own)))
         except GompertzError:
             tests.append(Difference(name, note="not tested: the fit with one value for all did not converge"))
     return tests

@@ -230,6 +230,11 @@ class Problem:
         self.n = len(self.target)
         ends = np.cumsum([len(block.data) for block in self.blocks]).tolist()
         self.rows = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        # Each row's cluster, counted from 0. One cluster alone says nothing of how clusters differ.
+        self.cluster: Indices | None = None
+        if clusters := [block.data.cluster for block in self.blocks if block.data.cluster is not None]:
+            labels, which = np.unique(np.concatenate(clusters), return_inverse=True)
+            self.cluster = which if len(labels) > 1 else None
         # An RSS this small is rounding error: the curve passes through the data.
         self.rss_floor = 1e-29 * float(np.sum((np.maximum(np.abs(self.target), 1) * self.root_weight) ** 2))
 

@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.fitting.estimates import Estimate, limit_reached, quantities, with_limits
+from gompertz_cli.core.fitting.estimates import ONE_CLUSTER, Estimate, limit_reached, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.search import neighbouring_starts
 from gompertz_cli.core.statistics import t_quantile
@@ -97,7 +97,7 @@ def _limits(fit: Fit, estimate: Estimate, tau: float) -> list[float]:
     block, quantity = fit.problem.blocks[estimate.block], estimate.quantity
     logged = quantity.positive
     scale = 1.0 if logged else max(abs(estimate.value), 1e-6)
-    se = estimate.se / estimate.value if logged else estimate.se
+    se = estimate.model_se / estimate.value if logged else estimate.model_se
     step = min(0.6 * tau * se, 2 * scale + 0.01 * se) if se > 0 else 0.1 * scale
     limits = []
     for sign in (-1, 1):
@@ -156,7 +156,14 @@ def profile(
         tau = float(np.sqrt(fit.degrees_of_freedom * np.expm1(quantile / fit.problem.n)))
     for estimate in estimates:
         # A curve through every point has no scatter to set the limits by.
-        if estimate.varies and not fit.is_exact:
+        if estimate.varies and not fit.is_exact and estimate.note != ONE_CLUSTER:
+            if fit.sandwich:
+                # The RSS must rise by more, by as much as the clusters raise this quantity's variance.
+                known = estimate.model_se > 0
+                freedom = estimate.degrees_of_freedom if known else len(fit.sandwich) - 1
+                tau = t_quantile(level, freedom) * (
+                    estimate.se / estimate.model_se if known else np.sqrt(fit.design_effect)
+                )
             estimate = with_limits(estimate, *_limits(fit, estimate, tau))
         profiled.append(estimate)
         report(len(profiled))

@@ -44,9 +44,13 @@ class Data:
     weights : array_like, optional
         The weight of each row in the sum of squares.
     sd : array_like, optional
-        The standard deviation behind each y, when rows are means. Only the diagnostics use it.
+        The standard deviation behind each y, when rows are means. It does not change the fit.
     food_per_d : array_like, optional
         The food available per unit of body carbon per day, for the bioenergetics model.
+    cluster : array_like, optional
+        A number for each row's tank, fish or other independent unit. Standard errors then allow for it.
+    n : array_like, optional
+        The number of larvae behind each y, when rows are means. It does not change the fit.
 
     Raises
     ------
@@ -61,6 +65,8 @@ class Data:
     weights: Floats | None = None
     sd: Floats | None = None
     food_per_d: Floats | None = None
+    cluster: Floats | None = None
+    n: Floats | None = None
 
     def __post_init__(self) -> None:
         size = np.size(self.x)

@@ -1,0 +1,347 @@
+"""Fits in which some parameters vary between clusters: nonlinear mixed models, by maximum likelihood.
+
+The method is that of Lindstrom and Bates (1990), as in R's nlme. Two steps take turns. One finds the
+population's parameters and each cluster's own, by penalized least squares. The other linearises the model
+there, and finds the covariance of the effects.
+
+A cluster's effects are `factor @ u`, where u has the variance of the residuals. So their covariance is
+`sigma² factor @ factor.T`, which may be singular.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.delta_method import covariance_root
+from gompertz_cli.core.fitting.estimates import wald
+from gompertz_cli.core.fitting.fit import Covariance, Fit
+from gompertz_cli.core.fitting.problem import Problem
+from gompertz_cli.core.models.base import Kernel, Model
+from gompertz_cli.core.sandwich import Sandwich, cluster_products
+from gompertz_cli.errors import AnalysisError, TooLittleData, listing
+
+LEAST_CLUSTERS = 3
+# These lie on a scale with no natural 0, so their effects are added.
+_LOCATIONS = ("t0", "t_i", "t_opt", "nu")
+# The fit has converged when neither step can lower the deviance by this much.
+_TOLERANCE = 1e-5
+_MOST_ROUNDS = 200
+
+
+class Effect(NamedTuple):
+    """A random effect, the `parameters` that it moves, and whether it acts on their logarithm."""
+
+    name: str
+    parameters: tuple[str, ...]
+    logarithmic: bool
+
+
+def moved_by(name: str, model: Model) -> tuple[str, ...]:
+    """Return the parameters that a random effect moves. `y0` moves the times of all stages together."""
+    return tuple(one for one in model.names if name in (one, one.partition("[")[0]))
+
+
+def _effects(pooled: Fit, names: Sequence[str]) -> list[Effect]:
+    block, effects = pooled.problem.blocks[0], []
+    estimates = {one.name: one for one in wald(pooled) if not one.derived}
+    for name in names:
+        if not (parameters := moved_by(name, block.model)):
+            raise TooLittleData(f"{block.model.name} has no parameter {name} here, so it cannot be random.")
+        first = estimates[parameters[0]]
+        # Near 0, a factor could not move a parameter.
+        is_above_0 = first.value > np.nan_to_num(first.model_se) and name not in _LOCATIONS
+        effects.append(Effect(name, parameters, bool(first.quantity.positive or is_above_0)))
+    return effects
+
+
+class _Point(NamedTuple):
+    """The model linearised at the coordinates `theta` and each cluster's `u`.
+
+    A cluster's `products` are those of its rows' derivatives by theta, by its effects, and their residuals.
+    """
+
+    theta: Floats
+    u: Floats
+    products: Floats
+    residuals: Floats
+
+    @property
+    def losses(self) -> Floats:
+        """Each cluster's penalized sum of squares, which is infinite where the model is undefined."""
+        losses = self.products[:, -1, -1] + (self.u**2).sum(axis=1)
+        return np.where(np.isfinite(self.products).all(axis=(1, 2)), losses, np.inf)
+
+
+class _MixedModel:
+    def __init__(self, problem: Problem, effects: Sequence[Effect], cluster: Indices) -> None:
+        self.problem, self.effects, self.cluster = problem, effects, cluster
+        self.block, self.count = problem.blocks[0], int(cluster.max()) + 1
+        self.random = slice(problem.size, problem.size + len(effects))
+
+    def values(self, theta: Numeric, shifts: Numeric) -> dict[str, Numeric]:
+        values = {**self.block.model.values(self.block.kernel(theta)), **self.block.fixed}
+        for effect, shift in zip(self.effects, shifts, strict=True):
+            for name in effect.parameters:
+                values[name] = values[name] * np.exp(shift) if effect.logarithmic else values[name] + shift
+        return values
+
+    def _kernel(self, point: Numeric) -> Kernel:
+        return self.block.model.kernel(self.values(point[: self.problem.size], point[self.random]))
+
+    def at(self, theta: Floats, u: Floats, factor: Floats) -> _Point:
+        point = np.vstack([np.repeat(theta[:, None], self.count, axis=1), factor @ u.T])
+        slopes = complex_step(self._kernel, point)
+        varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
+        kernel = [entry[self.cluster][None] if np.ndim(entry) else entry for entry in self._kernel(point)]
+        rows = np.empty((1, len(varying) + 1, self.problem.n))
+        self.block.linearise(kernel, varying, self.block.target, rows)
+        chain = np.zeros((self.count, len(point) + 1, len(varying) + 1))
+        chain[:, :-1, :-1], chain[:, -1, -1] = (
+            np.transpose([slope for slope in slopes if slope is not None]),
+            -1,
+        )
+        products = chain @ cluster_products(rows[0].T, self.cluster, self.count) @ chain.transpose(0, 2, 1)
+        return _Point(theta, u, products, -rows[0, -1])
+
+    def _for_u(self, point: _Point, factor: Floats) -> tuple[Floats, Floats]:
+        """Return each cluster's curvature in u, and the products of u's derivatives with all the others."""
+        crossed = factor.T @ point.products[:, self.random]
+        curvature = np.eye(len(factor)) + crossed[:, :, self.random] @ factor
+        crossed[:, :, -1] -= point.u
+        return curvature, crossed
+
+    def with_best_u(self, point: _Point, factor: Floats) -> _Point:
+        """Fit every cluster's own effects, by Gauss-Newton steps that each cluster shortens as it needs."""
+        share = np.ones(self.count)
+        for _ in range(30 if np.isfinite(point.losses).all() else 0):
+            curvature, crossed = self._for_u(point, factor)
+            step = np.linalg.solve(curvature, crossed[:, :, -1:])[:, :, 0] * share[:, None]
+            if np.sum(step * crossed[:, :, -1]) * self.problem.n < 0.01 * _TOLERANCE * point.losses.sum():
+                break
+            trial = self.at(point.theta, point.u + step, factor)
+            better = trial.losses <= point.losses
+            share = np.where(better, np.minimum(2 * share, 1), share / 4)
+            point = _Point(
+                point.theta,
+                np.where(better[:, None], trial.u, point.u),
+                np.where(better[:, None, None], trial.products, point.products),
+                np.where(better[self.cluster], trial.residuals, point.residuals),
+            )
+        return point
+
+    def marginal(self, point: _Point, factor: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each cluster's curvature and score in theta with its u refitted, and how u follows theta."""
+        size, (curvature, crossed) = self.problem.size, self._for_u(point, factor)
+        solved: Numeric = np.linalg.solve(curvature, crossed)
+        reduced: Floats = point.products[:, :size] - crossed[:, :, :size].transpose(0, 2, 1) @ solved
+        return reduced[:, :, :size], reduced[:, :, -1], solved[:, :, :size]
+
+    def with_best_theta(self, point: _Point, factor: Floats) -> _Point:
+        """Take a Levenberg-Marquardt step in theta, with the clusters refitted. Stay put if none helps."""
+        curvatures, scores, following = self.marginal(point, factor)
+        curvature, score, problem = curvatures.sum(axis=0), scores.sum(axis=0), self.problem
+        pressed = np.where(score < 0, point.theta <= problem.lower, point.theta >= problem.upper)
+        scale = ~pressed / np.sqrt(np.maximum(np.diag(curvature), 1e-300))
+        for damping in (1e-10, *np.geomspace(1e-5, 1e3, 9)):
+            matrix = curvature * np.outer(scale, scale) + damping * np.eye(len(scale))
+            step = np.linalg.solve(matrix, score * scale) * scale
+            if step @ score * problem.n < 0.1 * _TOLERANCE * point.losses.sum():
+                break
+            theta = np.clip(point.theta + step, problem.lower, problem.upper)
+            trial = self.with_best_u(
+                self.at(theta, point.u - following @ (theta - point.theta), factor), factor
+            )
+            if trial.losses.sum() < point.losses.sum():
+                return trial
+        return point
+
+
+class _LinearModel:
+    """The linear mixed model that touches the true one at a point, with theta and sigma profiled out."""
+
+    def __init__(self, model: _MixedModel, point: _Point, factor: Floats) -> None:
+        self._n, self._random = model.problem.n, model.random
+        # The response is the residual with the cluster's own effects put back.
+        response = np.tile(np.eye(point.products.shape[1]), (model.count, 1, 1))
+        response[:, -1, model.random] = point.u @ factor.T
+        products = response @ point.products @ response.transpose(0, 2, 1)
+        others = np.r_[: model.problem.size, -1]
+        self._of_effects = products[:, model.random, model.random]
+        self._crossed = products[:, model.random][:, :, others]
+        self._total = products.sum(axis=0)[np.ix_(others, others)]
+
+    def deviance(self, factor: Floats) -> tuple[float, Floats]:
+        """Return -2 ln likelihood, but for a constant, and its derivatives by the factor."""
+        curvature = np.eye(len(factor)) + factor.T @ self._of_effects @ factor
+        shrinkage = factor @ np.linalg.solve(curvature, np.broadcast_to(factor.T, curvature.shape))
+        total = self._total - np.einsum("gqa,gqb->ab", self._crossed, shrinkage @ self._crossed)
+        scale = 1 / np.sqrt(np.maximum(np.diag(total)[:-1], 1e-300))
+        matrix = total[:-1, :-1] * np.outer(scale, scale) + 1e-10 * np.eye(len(scale))
+        combined = np.append(-scale * np.linalg.solve(matrix, scale * total[:-1, -1]), 1)
+        rss = max(float(combined @ total @ combined), 1e-14 * self._total[-1, -1])
+        left = np.eye(len(factor)) - self._of_effects @ shrinkage
+        misses = (left @ (self._crossed @ combined)[:, :, None])[:, :, 0]
+        slope = (left @ self._of_effects).sum(axis=0) - self._n / rss * misses.T @ misses
+        return float(np.linalg.slogdet(curvature)[1].sum() + self._n * np.log(rss)), 2 * slope @ factor
+
+    def best_factor(self, start: Floats) -> Floats:
+        from scipy.optimize import minimize
+
+        # In these units a factor near 1 makes a cluster's effects as uncertain as its residuals do.
+        typical, lower = self._of_effects.mean(axis=0), np.tril_indices(len(start))
+        root = np.linalg.cholesky(typical + np.diag(1e-8 * np.diag(typical) + 1e-100)).T
+        units, scaled = np.linalg.inv(root), root @ start
+        # A factor of 0 is always a stationary point, so the search starts away from it.
+        first = np.linalg.cholesky(
+            scaled @ scaled.T
+            + (0.04 if start.any() else 1.0) * np.eye(len(start))
+            + 1e-12 * np.sum(scaled**2) * np.eye(len(start))
+        )
+        sizes = np.maximum(np.linalg.norm(first, axis=1), 1)[lower[0]]
+
+        def factor_of(entries: Floats) -> Floats:
+            triangle = np.zeros_like(start)
+            triangle[lower] = entries * sizes
+            return units @ triangle
+
+        def objective(entries: Floats) -> tuple[float, Floats]:
+            value, slope = self.deviance(factor_of(entries))
+            return value, (units.T @ slope)[lower] * sizes
+
+        options = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 300}
+        factor = factor_of(
+            minimize(objective, first[lower] / sizes, jac=True, method="L-BFGS-B", options=options).x
+        )
+        for at in range(len(factor)):
+            without = np.where(np.arange(len(factor))[:, None] == at, 0, factor)
+            if self.deviance(without)[0] < self.deviance(factor)[0] + 0.1 * _TOLERANCE:
+                factor = without
+        return factor
+
+
+@dataclass(frozen=True)
+class MixedFit(Fit):
+    """A fit with random effects. Its curve is that of the median cluster, whose effects are all 0.
+
+    The residuals are from each cluster's own curve. Standard errors come from the sandwich, so that they hold
+    even if the clusters also differ in other ways.
+    """
+
+    model: _MixedModel
+    point: _Point
+    factor: Floats
+
+    @property
+    def effects(self) -> Sequence[Effect]:
+        return self.model.effects
+
+    @property
+    def residuals(self) -> Floats:
+        return self.point.residuals
+
+    @property
+    def sigma(self) -> float:
+        return float(np.sqrt(self.point.losses.sum() / self.problem.n))
+
+    @property
+    def effect_covariance(self) -> Floats:
+        return self.sigma**2 * self.factor @ self.factor.T
+
+    def cluster_values(self) -> dict[str, Floats]:
+        """Return every parameter with a value for each cluster. These are drawn towards the population's."""
+        values = self.model.values(self.theta, self.factor @ self.point.u.T)
+        return {name: np.broadcast_to(value, self.model.count) for name, value in values.items()}
+
+    @property
+    def estimated(self) -> int:
+        return super().estimated + len(self.effects) * (len(self.effects) + 1) // 2
+
+    @property
+    def log_likelihood(self) -> float:
+        of_effects = self.point.products[:, self.model.random, self.model.random]
+        volume = np.linalg.slogdet(np.eye(len(self.factor)) + self.factor.T @ of_effects @ self.factor)[
+            1
+        ].sum()
+        of_residuals = self.problem.n * (np.log(2 * np.pi * self.sigma**2) + 1)
+        return float(np.log(self.problem.root_weight).sum() - (of_residuals + volume) / 2)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        curvature = self.model.marginal(self.point, self.factor)[0].sum(axis=0)
+        scale = np.sqrt(np.maximum(np.diag(curvature), 1e-300))
+        values, vectors = np.linalg.eigh(curvature / np.outer(scale, scale))
+        # Products keep half the digits of a Jacobian, so anything smaller is rounding error.
+        return self._covariance((vectors * np.sqrt(np.where(values > 1e-11, values, 0))).T * scale)
+
+    @cached_property
+    def sandwich(self) -> Sandwich | None:
+        (curvatures, scores, _), basis = self.model.marginal(self.point, self.factor), self.covariance.basis
+        return Sandwich(basis.T @ curvatures @ basis, scores @ basis) if basis.size else None
+
+
+@nan_if_undefined
+def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
+    """Let parameters vary between the clusters of a fit, starting from that fit.
+
+    Parameters
+    ----------
+    pooled : Fit
+        A fit from `fit_model`, to data that have clusters.
+    names : sequence of str
+        The parameters that vary. Each is log-normal between clusters if it is positive, and otherwise normal.
+
+    Returns
+    -------
+    MixedFit
+        The fit, with the `effect_covariance` and the `cluster_values`.
+
+    Raises
+    ------
+    TooLittleData
+        If there are too few clusters, or too few rows in them.
+    AnalysisError
+        If the fit does not converge.
+    """
+    problem, cluster = pooled.problem, pooled.problem.cluster
+    count, least = 1 if cluster is None else int(cluster.max()) + 1, LEAST_CLUSTERS + len(names) - 1
+    if cluster is None or count < least:
+        raise TooLittleData(
+            f"the variance of {listing(names)} needs at least {least} clusters, and there are only {count}."
+        )
+    if np.bincount(cluster).max() <= len(names) or pooled.is_exact:
+        raise TooLittleData(
+            f"each cluster's own {listing(names)} would fit its rows exactly, so they cannot be told from "
+            "the scatter. Make fewer parameters random."
+        )
+    model = _MixedModel(problem, _effects(pooled, names), cluster)
+    factor = np.zeros((len(names), len(names)))
+    point, gain = model.at(pooled.theta, np.zeros((count, len(names))), factor), np.inf
+    for done in range(min(_MOST_ROUNDS, problem.settings.max_iterations)):
+        if not np.isfinite(point.losses).all():
+            break
+        linear = _LinearModel(model, point, factor)
+        best = linear.best_factor(factor)
+        if max(gain, linear.deviance(factor)[0] - linear.deviance(best)[0]) < _TOLERANCE * (
+            1 if done < 30 else 1000
+        ):
+            return MixedFit(problem, point.theta, pooled.minima, model, point, factor)
+        # The two steps can undo each other for ever, so later rounds go only part of the way.
+        share, shifts = min(1, 4 / max(done - 10, 1)), point.u @ factor.T
+        factor = (
+            best if share == 1 else covariance_root(share * best @ best.T + (1 - share) * factor @ factor.T)
+        )
+        kept, afresh = (
+            model.at(point.theta, u, factor) for u in (shifts @ np.linalg.pinv(factor).T, 0 * shifts)
+        )
+        u = np.where((kept.losses < afresh.losses)[:, None], kept.u, 0)
+        before = model.with_best_u(model.at(point.theta, u, factor), factor)
+        point = model.with_best_theta(before, factor)
+        gain = problem.n * float(np.log(before.losses.sum() / point.losses.sum()))
+    raise AnalysisError(
+        f"{model.block.model.name} with {listing(names)} random did not converge. Make fewer parameters "
+        "random, or others."
+    )

@@ -1,0 +1,100 @@
+"""The spread of length between larvae of one age, and its estimate from a growth fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+
+_KNOTS = (1, 2, 3, 5)
+_ROWS_PER_KNOT = 10
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The standard deviation of larvae about a growth curve, at some lengths on that curve.
+
+    Under log `error` it is the SD of ln length, which is nearly the CV. Under additive error it is in mm. Its
+    logarithm runs straight between the lengths, on a log scale, and is level beyond them.
+    """
+
+    error: str
+    length_mm: tuple[float, ...]
+    sd: tuple[float, ...]
+    degrees_of_freedom: float = np.inf
+
+    @classmethod
+    def from_cv(cls, cv: float) -> "Spread":
+        """Return the log-normal spread that has one coefficient of variation at every length."""
+        return cls("log", (1.0,), (float(np.sqrt(np.log1p(cv**2))),))
+
+    def scaled(self, factor: float) -> "Spread":
+        return replace(self, sd=tuple(factor * one for one in self.sd))
+
+    @nan_if_undefined
+    def at(self, median_mm: Numeric) -> Floats:
+        if len(self.sd) == 1:
+            return np.full(np.shape(median_mm), self.sd[0])
+        return np.exp(
+            np.interp(np.log(np.maximum(median_mm, 1e-300)), np.log(self.length_mm), np.log(self.sd))
+        )
+
+    @nan_if_undefined
+    def distance(self, length_mm: Numeric, median_mm: Numeric) -> Floats:
+        """Return how far lengths lie from the curve's, on the scale of `sd`."""
+        if self.error == "log":
+            return np.log(length_mm) - np.log(np.maximum(median_mm, 1e-300))
+        return length_mm - median_mm
+
+    def length_at(self, median_mm: Numeric, deviate: Numeric) -> Floats:
+        """Return the length that lies so many standard deviations from the curve's."""
+        shift = deviate * self.at(median_mm)
+        return median_mm * np.exp(shift) if self.error == "log" else median_mm + shift
+
+    def cv(self, median_mm: Numeric) -> Floats:
+        sd = self.at(median_mm)
+        return np.sqrt(np.expm1(sd**2)) if self.error == "log" else sd / median_mm
+
+
+def _smoothed(position: Floats, squares: Floats, knots: Floats) -> tuple[Floats, Floats]:
+    """Fit ln variance as straight lines between knots, by a gamma regression. Return it there and by row."""
+    design = np.array([np.interp(position, knots, one) for one in np.eye(len(knots))]).T
+    log_variance, step = np.full(len(knots), np.log(squares.mean())), np.linalg.pinv(design)
+    for _ in range(100):
+        change = np.clip(step @ (squares * np.exp(-design @ log_variance) - 1), -1, 1)
+        log_variance += change
+        if np.abs(change).max() < 1e-8:
+            break
+    return log_variance, design @ log_variance
+
+
+def estimate_spread(error: str, median_mm: Floats, squares: Floats, degrees_of_freedom: float) -> Spread:
+    """Estimate the spread from each row's mean squared distance of its larvae from the curve.
+
+    It is the same at every length, unless the BIC of a gamma regression prefers more knots. Rows that are not
+    independent have fewer `degrees_of_freedom`, and count for less in that choice.
+    """
+    position, fits = np.log(np.maximum(median_mm, 1e-3 * median_mm.max())), []
+    for count in _KNOTS:
+        knots = np.unique(np.quantile(position, np.linspace(0.02, 0.98, count) if count > 1 else [0.5]))
+        if count == 1 or (
+            len(knots) == count and np.ptp(knots) > 0.05 and len(squares) >= _ROWS_PER_KNOT * count
+        ):
+            fits.append((knots, *_smoothed(position, squares, knots)))
+    scatter = max(float(np.var(squares * np.exp(-fits[-1][2]))), 0.05) * max(
+        len(squares) / degrees_of_freedom, 1
+    )
+
+    def criterion(fit: tuple[Floats, Floats, Floats]) -> float:
+        return float(
+            2 * np.sum(squares * np.exp(-fit[2]) + fit[2]) / scatter + len(fit[0]) * np.log(len(squares))
+        )
+
+    knots, log_variance, _ = min(fits, key=criterion)
+    sd = np.exp(log_variance / 2)
+    return Spread(
+        error,
+        tuple(np.exp(knots).tolist()),
+        tuple(sd.tolist()),
+        max(float(degrees_of_freedom) / len(knots), 1.0),
+    )
