@@ -19,7 +19,7 @@ def factor(temp, m, beta, t_ref=10):
 
 
 def gompertz(age, _, l0, a0, alpha):
-    return l0 * np.exp(a0 * age if alpha == 0 else -a0 / alpha * np.expm1(-alpha * age))
+    return l0 * np.exp(a0 * age if np.all(alpha == 0) else -a0 / alpha * np.expm1(-alpha * age))
 
 
 def two_cycle(age, _, l0, a1, alpha1, a2, alpha2, t_star):

@@ -81,7 +81,7 @@ def anchovy_mm(age_d):
 
 
 def larvae(random, z, cv, count):
-    """The ages from fertilization and the lengths of anchovy that hatched steadily at 16 °C, and died at z."""
+    """The ages and lengths of anchovy that hatched steadily at 16 °C, and died at z."""
     age_d = HATCH_D + random.exponential(1 / z, count)
     return age_d, anchovy_mm(age_d) * np.exp(np.sqrt(np.log1p(cv**2)) * random.normal(size=count))
 

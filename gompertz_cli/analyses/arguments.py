@@ -164,6 +164,14 @@ def dates(value: Any, flag: str) -> Labels:
     return text_column([value.strip()] if single else names(value, flag))
 
 
+def _length_cv(value: Any, flag: str) -> float:
+    is_percent = isinstance(value, str) and value.strip().endswith("%")
+    cv = number(value.strip()[:-1], flag) / 100 if is_percent else number(value, flag)
+    if cv and not 0.001 <= cv <= 1:
+        raise InputError(f"{flag}: {cv:g} is not 0, or from 0.001 to 1. For a spread of 10%, write 0.1.")
+    return cv
+
+
 def level(value: Any, flag: str) -> float:
     if not 0.5 <= (share := number(value, flag)) < 1:
         raise InputError(f"{flag}: {share:g} is not from 0.5 up to 1. For 95% intervals, write 0.95.")
@@ -367,6 +375,7 @@ Names = Annotated[list[str] | None, names]
 Headers = Annotated[list[str] | None, several(text)]
 Origin = Annotated[str | None, Choice(ORIGINS, stage_name)]
 Level = Annotated[float, level]
+LengthCv = Annotated[float | None, _length_cv]
 Seed = Annotated[int, bounded(0, whole=True)]
 Resamples = Annotated[int, resamples]
 

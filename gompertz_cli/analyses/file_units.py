@@ -27,7 +27,7 @@ def with_file_unit(table: Table, unit_of_rows: Sequence[str], of_file: Unit | No
     ]
     own = {header: table.columns[header] * factor for header in _VALUES} | {"unit": text_column(names)}
     keys = {header: table.columns[header] for header in ("group", "parameter") if header in table.columns}
-    views, rows = list(table.views or [table]), np.isfinite(factor)
+    views, rows = list(table.views or [table]), np.isfinite(own["estimate"])
     if rows.any():
         views.append(
             Table(

@@ -17,16 +17,17 @@ _FLAGS = [
     flags.DATE.reworded("The date of capture, as 2024-03-15, to get spawning and hatch dates."),
     flags.PARAMS,
     flags.ORIGIN,
+    flags.LENGTH_CV,
+    Flag(
+        "--mortality",
+        "Z|FILE",
+        "Correct ages and spawning dates for z (per day), or for the output of mortality.",
+    ),
     flags.LEVEL,
     flags.STRICT,
     *flags.TEMPERATURE_SERIES,
     *panel(
         "Spawning dates",
-        Flag(
-            "--mortality",
-            "Z|FILE",
-            "Correct for mortality, given as z (per day) or the output of mortality.",
-        ),
         flags.DAYS_FROM_SPAWNING,
         Flag("--bin-days", "N", "The days in each row of the table of spawning dates."),
     ),

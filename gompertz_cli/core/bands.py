@@ -40,13 +40,13 @@ def intervals_around(
     half = t_quantile(level, fit.degrees_of_freedom) * np.sqrt(variance)
     ends = [centre * np.exp(shift) if fit.error == "log" else centre + shift for shift in (-half, half)]
     spread = spread or Spread(fit.error, (1.0,), (fit.sigma,), fit.scatter_freedom or fit.degrees_of_freedom)
-    half = on_scale_of(spread, half, centre, fit.error)
+    half = _on_scale_of(spread, half, centre, fit.error)
     half = np.hypot(half, t_quantile(level, spread.degrees_of_freedom) * spread.at(centre))
     ends += [centre * np.exp(shift) if spread.error == "log" else centre + shift for shift in (-half, half)]
     return Intervals(*ends)
 
 
-def on_scale_of(spread: Spread, se: Floats, centre: Floats, error: str) -> Floats:
+def _on_scale_of(spread: Spread, se: Floats, centre: Floats, error: str) -> Floats:
     """Convert a standard error from a fit's error scale to that of a spread."""
     return se if error == spread.error else se / centre if spread.error == "log" else se * centre
 

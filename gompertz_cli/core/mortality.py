@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.core import decay
+from gompertz_cli.core.age_distribution import Mixture
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, fill_gaps, nan_if_undefined
 from gompertz_cli.core.delta_method import Perturbation, PropagatedError, covariance_root
 from gompertz_cli.core.fitting.levenberg_marquardt import Bounds, NormalEquations, levenberg_marquardt
+from gompertz_cli.core.sandwich import FTest
 from gompertz_cli.core.statistics import akaike_weights, t_quantile
 from gompertz_cli.errors import AnalysisError
 
@@ -22,6 +24,7 @@ EXPONENTIAL, POWER = MODELS = ("exponential", "power")
 # Scatter is put down to counting only if chance would exceed it this often. The bar is high, because a few
 # classes say little about their scatter.
 _SCATTER_P = 0.25
+_MISFIT_P = 0.01
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class AgeClasses:
         The number of larvae that one counted larva stands for.
     noise : float or ndarray, optional
         The squared coefficient of variation of `scale`.
+    mixture : Mixture, optional
+        For length classes, the ages that make up each when larvae of one age differ in length.
     """
 
     from_d: Floats
@@ -45,6 +50,7 @@ class AgeClasses:
     number: Floats
     scale: Numeric = 1.0
     noise: Numeric = 0.0
+    mixture: Mixture | None = None
 
     def variance(self, mean: Floats) -> Floats:
         return self.scale * mean + self.noise * mean**2
@@ -84,6 +90,26 @@ class MortalityModel:
         values = np.where(at_zero, np.log(to_d) - rate * middle, values)
         return values, np.where(at_zero, -middle, by_rate / area - begins)
 
+    @nan_if_undefined
+    def in_classes(self, rate: Numeric, classes: AgeClasses) -> tuple[Floats, Floats]:
+        """Return the same for classes, which may each be a mixture of ages."""
+        if classes.mixture is None:
+            return self.log_numbers(rate, classes.from_d, classes.to_d)
+        edges_d, shares = classes.mixture
+        values, slopes = self.log_numbers(rate, edges_d[:-1], edges_d[1:])
+        values = np.log(shares) + np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
+        top = values.max(axis=1)
+        numbers = np.exp(values - top[:, None])
+        return top + np.log(numbers.sum(axis=1)), numbers @ np.nan_to_num(slopes) / numbers.sum(axis=1)
+
+
+class HaulError(NamedTuple):
+    """The covariance that the hauls show. With a `misfit`, they all depart from the curve in the same way."""
+
+    covariance: Floats
+    degrees_of_freedom: float
+    misfit: bool
+
 
 @dataclass(frozen=True)
 class MortalityFit:
@@ -108,13 +134,23 @@ class MortalityFit:
         """The ages that were fitted. A class that starts at age 0 is taken from its middle."""
         return self.classes.from_d[0] or self.classes.to_d[0] / 2, self.classes.to_d[-1]
 
+    @property
+    def z_per_rate(self) -> float:
+        """The mean of z per day over the ages that were fitted, for a rate of 1."""
+        first_d, last_d = ends_d = np.array(self.age_range_d)
+        return float(np.ptp(self.model.age_scale(ends_d)) / (last_d - first_d))
+
+    @property
+    def mean_z(self) -> float:
+        return self.rate * self.z_per_rate
+
     @nan_if_undefined
-    def numbers(self, from_d: Floats, to_d: Floats) -> Floats:
-        return np.exp(self.theta[0] + self.model.log_numbers(self.rate, from_d, to_d)[0])
+    def numbers(self, classes: AgeClasses) -> Floats:
+        return np.exp(self.theta[0] + self.model.in_classes(self.rate, classes)[0])
 
     @cached_property
     def fitted(self) -> Floats:
-        return np.maximum(self.numbers(self.classes.from_d, self.classes.to_d), 1e-200)
+        return np.maximum(self.numbers(self.classes), 1e-200)
 
     @property
     def dispersion(self) -> float:
@@ -126,10 +162,14 @@ class MortalityFit:
         return float(squares.sum()) / self.degrees_of_freedom if self.degrees_of_freedom else np.nan
 
     @cached_property
+    def _slopes(self) -> Floats:
+        by_rate = self.model.in_classes(self.rate, self.classes)[1]
+        return np.array([np.ones_like(by_rate), by_rate])
+
+    @cached_property
     def _influence(self) -> Floats:
         """How each parameter (rows) moves with a relative error in each class."""
-        by_rate = self.model.log_numbers(self.rate, self.classes.from_d, self.classes.to_d)[1]
-        slopes = np.array([np.ones_like(by_rate), by_rate])
+        slopes = self._slopes
         weighted = slopes * self.fitted / (self.classes.scale + self.classes.noise * self.fitted)
         return np.linalg.solve(weighted @ slopes.T, weighted)
 
@@ -137,6 +177,40 @@ class MortalityFit:
         """Return the covariance of `theta` for independent classes, with their variances or those given."""
         classes = classes or self.classes
         return self._influence * (classes.scale / self.fitted + classes.noise) @ self._influence.T
+
+    def between_hauls(self, numbers: Floats) -> "HaulError":
+        """Return the error of `theta` that the hauls show. `numbers` has a row for each haul.
+
+        It is the jackknife over hauls, to first order. One that holds much of the catch draws the fit to
+        itself, and leaves fewer degrees of freedom.
+        """
+        from scipy.special import fdtrc
+
+        relative, count = numbers / self.fitted, len(numbers)
+        moved = relative @ self._influence.T
+        share = (
+            numbers
+            @ (weights := 1 / (self.classes.scale + self.classes.noise * self.fitted))
+            / (numbers.sum(axis=0) @ weights)
+        )
+        moved = (moved - moved.mean(axis=0) * np.array([1, 0])) / np.maximum(1 - share, 0.05)[:, None]
+        covariance = moved.T @ moved * (count - 1) / count
+        squares = moved[:, 1] ** 2
+        by_satterthwaite = 2 * squares.sum() ** 2 / max(count * float(squares.var()), 1e-300)
+        freedom = max(min(1 / float(np.sum(share**2)) - 1, by_satterthwaite), 1.0)
+        # The hauls also say how far the classes should scatter about the curve.
+        misses = (relative - relative @ self._influence.T @ self._slopes) * np.sqrt(self.fitted * weights)
+        misses -= np.outer(share, misses.sum(axis=0))
+        expected = misses.T @ misses * count / (count - 1)
+        if not self.degrees_of_freedom or np.trace(expected) <= 0:
+            return HaulError(covariance, freedom, False)
+        between = np.trace(expected) ** 2 / np.sum(expected**2)
+        excess = self.dispersion * self.degrees_of_freedom / np.trace(expected)
+        return HaulError(
+            covariance,
+            freedom,
+            bool(self.dispersion > 1 and fdtrc(between, between * freedom, excess) < _MISFIT_P),
+        )
 
     def shared_error(self, log_errors: Floats) -> PropagatedError:
         """Return the error of `theta` due to errors that the classes share.
@@ -182,7 +256,7 @@ def fit_mortality(classes: AgeClasses, model: MortalityModel) -> MortalityFit:
 
     @nan_if_undefined
     def normal_equations(theta: Floats, _: Indices) -> NormalEquations:
-        log_numbers, by_rate = model.log_numbers(theta[1, 0], classes.from_d, classes.to_d)
+        log_numbers, by_rate = model.in_classes(theta[1, 0], classes)
         mean, slopes = np.exp(theta[0, 0] + log_numbers), np.array([np.ones_like(by_rate), by_rate])
         spread, deviance = classes.scale + classes.noise * mean, _deviances(classes, mean).sum()
         gradient, curvature = slopes @ ((mean - classes.number) / spread), slopes * mean / spread @ slopes.T
@@ -234,7 +308,8 @@ class MortalityEstimate:
 
     The covariance of ln P and the rate is `root @ root.T`. Limits lie `critical_value` standard errors to
     either side of them. Each estimate is given with its standard error, and its lower and upper limits.
-    `shared` has the rate's error from each source that other catches share, such as the net curves.
+    `shared` has the rate's error from each source that other catches share, such as the net curves. Those of
+    the growth set come first. `hauls` is the error that the hauls show, if there are several.
     """
 
     fit: MortalityFit
@@ -242,6 +317,13 @@ class MortalityEstimate:
     critical_value: float
     known_variances: bool = True
     shared: Floats = field(default_factory=lambda: np.zeros(0))
+    degrees_of_freedom: float = np.inf
+    hauls: HaulError | None = None
+
+    @property
+    def design_effect(self) -> float:
+        """The rate's variance between hauls, over that which the classes' own variances give."""
+        return float(self.hauls.covariance[1, 1] / self.fit.covariance()[1, 1]) if self.hauls else 0.0
 
     @property
     def rate(self) -> Floats:
@@ -253,8 +335,7 @@ class MortalityEstimate:
     @property
     def mean_z(self) -> Floats:
         """The mean of z per day over the ages that were fitted."""
-        first_d, last_d = ends_d = np.array(self.fit.age_range_d)
-        return self.rate * np.ptp(self.fit.model.age_scale(ends_d)) / (last_d - first_d)
+        return self.rate * self.fit.z_per_rate
 
     @nan_if_undefined
     def production(self, age_d: Floats) -> Floats:
@@ -271,7 +352,8 @@ def estimate_mortality(
     level: float,
     known_variances: bool = True,
     net_errors: Floats | None = None,
-    moved_ages: Sequence[Perturbation[Floats]] = (),
+    moved_ages: Sequence[Perturbation[AgeClasses]] = (),
+    by_haul: Floats | None = None,
 ) -> MortalityEstimate:
     """Fit a catch curve, with confidence intervals that carry every known error.
 
@@ -288,7 +370,9 @@ def estimate_mortality(
     net_errors : ndarray, optional
         The error in ln number of each class (columns), in each resample of the net curves (rows).
     moved_ages : sequence of Perturbation, optional
-        The ages of entry and exit (two rows), with the growth parameters moved along their errors.
+        The classes, with the growth parameters moved along their errors.
+    by_haul : ndarray, optional
+        The number in each class (columns) from each haul (rows). The intervals then rest on the hauls.
 
     Returns
     -------
@@ -305,30 +389,38 @@ def estimate_mortality(
     normal, student = float(ndtri((1 + level) / 2)), t_quantile(level, fit.degrees_of_freedom)
     # The variances set a floor. Scatter beyond them widens the interval, as Student's t allows for it.
     scattered = not known_variances or student**2 * fit.dispersion > normal**2
-    critical_value = student if scattered else normal
+    freedom = fit.degrees_of_freedom if scattered else np.inf
     covariance = fit.covariance() * (fit.dispersion if scattered else 1)
-
-    def refitted(edges_d: Floats) -> Floats:
-        return fit_mortality(replace(classes, from_d=np.maximum(edges_d[0], 0), to_d=edges_d[1]), model).theta
+    # The classes' own noise already counts the net curves' error, as if it were independent.
+    from_noise = fit.covariance() - fit.covariance(replace(classes, noise=0.0))
+    if hauls := None if by_haul is None else fit.between_hauls(by_haul):
+        floor = covariance if hauls.misfit else fit.covariance(replace(classes, noise=0.0)) * known_variances
+        floor_freedom = freedom if hauls.misfit else np.inf
+        widths = [t_quantile(level, df) ** 2 * one[1, 1] for one, df in (hauls[:2], (floor, floor_freedom))]
+        covariance, freedom = hauls[:2] if widths[0] >= widths[1] else (floor, floor_freedom)
+        hauls = hauls._replace(covariance=hauls.covariance if hauls.covariance[1, 1] > floor[1, 1] else floor)
+        from_noise *= hauls.misfit and widths[0] < widths[1]
+    critical_value = normal if freedom == np.inf else t_quantile(level, freedom)
 
     # These errors are known apart from the scatter, so they keep the normal critical value.
-    of_growth = PropagatedError.by_differences(refitted, moved_ages)
+    of_growth = PropagatedError.by_differences(lambda moved: fit_mortality(moved, model).theta, moved_ages)
     outside, shared = of_growth.covariance, of_growth.components.reshape(-1, 2)[:, 1]
     if net_errors is not None:
-        # The classes' own noise already counts the net curves' error, as if it were independent.
-        from_noise = fit.covariance() - fit.covariance(replace(classes, noise=0.0))
         of_net = fit.shared_error(net_errors)
         outside, shared = outside + of_net.covariance - from_noise, np.r_[shared, of_net.components[:, 1]]
     root = covariance_root(covariance + outside * (normal / critical_value) ** 2)
-    return MortalityEstimate(fit, root, critical_value, known_variances, shared)
+    return MortalityEstimate(fit, root, critical_value, known_variances, shared, freedom, hauls)
 
 
-def compare_by_qaic(fits: Sequence[MortalityFit], known_variances: bool) -> tuple[Floats, Floats]:
+def compare_by_qaic(estimates: Sequence[MortalityEstimate]) -> tuple[Floats, Floats]:
     """Return each fit's QAIC above the best, and its weight.
 
     All have two parameters, so only the scaled deviance differs.
     """
-    dispersion = np.fmax(min(fit.dispersion for fit in fits), 1.0 if known_variances else 1e-12)
+    fits, least = [one.fit for one in estimates], 1.0 if estimates[0].known_variances else 1e-12
+    dispersion = np.fmax(
+        min(fit.dispersion for fit in fits), max(least, min(one.design_effect for one in estimates))
+    )
     return akaike_weights([fit.deviance / dispersion for fit in fits])
 
 
@@ -346,20 +438,11 @@ def _patchy_variance(fit: MortalityFit) -> float:
     return float(fit.covariance(patchy)[1, 1])
 
 
-class RateTest(NamedTuple):
-    """An F test of whether several catches have one rate of mortality."""
-
-    f: float
-    df_between: int
-    df_within: float
-    p_value: float
-
-
-def compare_rates(estimates: Sequence[MortalityEstimate]) -> RateTest:
+def compare_rates(estimates: Sequence[MortalityEstimate]) -> FTest:
     """Test whether z, or beta, differs between independent catches, by Welch's (1951) weighted F test.
 
-    Each rate's variance is widened by its own scatter, since catches differ in how patchy they are. Errors
-    that the catches share cancel as far as they move the rates alike.
+    Each rate's variance is widened by its own scatter, or is that between its hauls, since catches differ in
+    how patchy they are. Errors that the catches share cancel as far as they move the rates alike.
 
     Parameters
     ----------
@@ -368,7 +451,7 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> RateTest:
 
     Returns
     -------
-    RateTest
+    FTest
         F with its degrees of freedom, and P. `df_within` is infinite if counting alone explains the scatter.
     """
     from scipy.special import chdtrc, fdtrc
@@ -376,8 +459,12 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> RateTest:
     fits, count = [one.fit for one in estimates], len(estimates)
     freedom, scatter = np.array([(fit.degrees_of_freedom, fit.dispersion) for fit in fits]).T
     known = np.array([one.known_variances for one in estimates])
-    squares = np.nansum(freedom * scatter)
-    as_counted = known.all() and (not freedom.any() or chdtrc(freedom.sum(), squares) > _SCATTER_P)
+    squares, by_haul = np.nansum(freedom * scatter), [one.hauls for one in estimates]
+    as_counted = (
+        known.all()
+        and not any(by_haul)
+        and (not freedom.any() or chdtrc(freedom.sum(), squares) > _SCATTER_P)
+    )
     # A catch of two classes shows no scatter of its own, and borrows that of the others.
     pooled = as_counted | (freedom == 0)
     scatter, freedom = (
@@ -387,14 +474,17 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> RateTest:
     shared = np.array([one.shared for one in estimates])
     own = np.array([fit.covariance()[1, 1] for fit in fits]) * np.maximum(scatter, np.where(known, 1, 1e-12))
     own = np.where(pooled, own, np.fmax(own, [_patchy_variance(fit) for fit in fits]))
+    for at, hauls in enumerate(by_haul):
+        if hauls:
+            own[at], freedom[at] = max(hauls.covariance[1, 1], 1e-300), hauls.degrees_of_freedom
     rates, weights = np.array([fit.rate for fit in fits]), np.linalg.inv(np.diag(own) + shared @ shared.T)
     apart = rates - weights.sum(axis=0) @ rates / weights.sum()
     chi_square = max(float(apart @ weights @ apart), 0.0)
     if as_counted:
-        return RateTest(chi_square / (count - 1), count - 1, np.inf, float(chdtrc(count - 1, chi_square)))
-    doubt = float(np.sum((1 - 1 / own / np.sum(1 / own)) ** 2 / freedom))
+        return FTest(chi_square / (count - 1), count - 1, np.inf, float(chdtrc(count - 1, chi_square)))
+    doubt = float(np.sum((1 - 1 / own / np.sum(1 / own)) ** 2 / np.maximum(freedom, 1)))
     f, df_within = (
         chi_square / (count - 1) / (1 + 2 * (count - 2) / (count**2 - 1) * doubt),
         (count**2 - 1) / (3 * doubt),
     )
-    return RateTest(f, count - 1, df_within, float(fdtrc(count - 1, df_within, f)))
+    return FTest(f, count - 1, df_within, float(fdtrc(count - 1, df_within, f)))

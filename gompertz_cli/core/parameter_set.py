@@ -1,5 +1,6 @@
 """A parameter set: a model's values, where they came from, and where they hold."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, stage_line_d, stage_name
-from gompertz_cli.core.statistics import mean_over_median
+from gompertz_cli.core.statistics import mean_over_median, t_quantile
 from gompertz_cli.core.temperature import CONSTANT
 from gompertz_cli.errors import InputError
 
@@ -129,6 +130,33 @@ class ParameterSet:
         if self.stage_fit:
             found += self.stage_fit._perturbed(lambda moved: replace(self, stage_fit=moved).development)
         return found
+
+    @property
+    def widened(self) -> list[Perturbation[Development]]:
+        """Those copies for use with normal limits, with an error from few clusters enlarged as t would."""
+        found = []
+        for part in filter(None, (self, self.stage_fit)):
+            if (fit := part.uncertainty) and fit.root is not None:
+                freedom = fit.degrees_of_freedom if fit.scatter_freedom else np.inf
+                found += [t_quantile(0.95, freedom) / t_quantile(0.95, np.inf)] * fit.root.shape[1]
+        return [
+            one._replace(step=one.step / factor) for one, factor in zip(self.perturbed, found, strict=True)
+        ]
+
+    @property
+    def fit_key(self) -> str:
+        """A short checksum of any fit, by which two results can tell that they share its error."""
+        if self.uncertainty is None or self.uncertainty.root is None:
+            return ""
+        digits = " ".join(f"{value:.6g}" for value in np.r_[self.kernel, self.uncertainty.root.ravel()])
+        return f"fit-{hashlib.sha256(digits.encode()).hexdigest()[:10]}"
+
+    @property
+    def fit_size(self) -> int:
+        """How many of `perturbed` belong to that fit. The others belong to joined stage times."""
+        return (
+            0 if self.uncertainty is None or self.uncertainty.root is None else self.uncertainty.root.shape[1]
+        )
 
     def _perturbed(self, build: Callable[["ParameterSet"], Development]) -> list[Perturbation[Development]]:
         root = self.uncertainty.root if self.uncertainty else None

@@ -1,6 +1,7 @@
 """The spread of length between larvae of one age, and its estimate from a growth fit."""
 
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -50,6 +51,17 @@ class Spread:
         """Return the length that lies so many standard deviations from the curve's."""
         shift = deviate * self.at(median_mm)
         return median_mm * np.exp(shift) if self.error == "log" else median_mm + shift
+
+    def percentile(
+        self, median_mm: Floats, growth_mm_d: Floats, percentile: Numeric
+    ) -> tuple[Floats, Floats]:
+        """Return the length and the growth rate at percentiles, from 0 to 100, given those of the curve."""
+        levels, which = np.unique(percentile, return_inverse=True)
+        deviate = np.array([NormalDist().inv_cdf(level / 100) for level in levels])[which]
+        below_mm, length_mm, above_mm = (
+            self.length_at(median_mm * (1 + step), deviate) for step in (-1e-6, 0, 1e-6)
+        )
+        return length_mm, growth_mm_d * (above_mm - below_mm) / (2e-6 * median_mm)
 
     def cv(self, median_mm: Numeric) -> Floats:
         sd = self.at(median_mm)

@@ -216,7 +216,8 @@ def _candidates(text: str, delimiter: str | None) -> list[str]:
         return [chosen]
     head = text[:_CHUNK_CHARACTERS]
     # The tab is always tried, so that a single column of decimal commas can be read unsplit.
-    return ["\t", *(mark for mark in ";,|" if mark in head), *((ALIGNED, SPACES) if " " in head else ())]
+    marks = [*(mark for mark in "\t;,|" if mark in head), *((ALIGNED, SPACES) if " " in head else ())]
+    return marks if "\t" in marks else [*marks, "\t"]
 
 
 def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) -> Body | None:
@@ -225,8 +226,11 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t ]*(?=\n)', text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     sample_size = max(SAMPLE_ROWS, (wanted.header_row or 0) + 50)
-    readings = []
+    readings: list[tuple[_Rank, _Cursor, Layout, list[Record]]] = []
     for candidate in _candidates(text, delimiter):
+        # A file that is left in one column cannot do better than one that has two wanted columns.
+        if candidate == "\t" and any(one[0].wanted_columns > 1 for one in readings):
+            continue
         cursor, sample, ends = _Cursor(name, text, candidate), [], {0: 0}
         for record in islice(cursor.records(len(text), forgiving=True), sample_size):
             sample.append(record)

@@ -208,7 +208,12 @@ def _draw_key(canvas: Any, series: list[Series], colours: _Colours, title: str) 
     samples = [
         Patch(color="0.85", linewidth=0)
         if kind in ("band", "span", "bar", "columns")
-        else Line2D([], [], color="0.35", **_MARKERS.get(kind, {"linestyle": _DASHES.get(kind)}))
+        else Line2D(
+            [],
+            [],
+            color="0.75" if kind == "faint" else "0.35",
+            **_MARKERS.get(kind, {"linestyle": _DASHES.get(kind)}),
+        )
         for kind in kinds.values()
     ]
     if samples:

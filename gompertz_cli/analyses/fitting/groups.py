@@ -102,7 +102,7 @@ def fit_groups(
     with Progress(f"Fitting {model.name}", len(parts)) as progress:
         for done, (label, data) in enumerate(parts.items(), 1):
             try:
-                pooled = fit_part(model, data, settings)
+                pooled = fit_part(model, data, settings, rough=bool(random))
                 groups.append(
                     Group(label, sample.groups[label], fit_random(pooled, random) if random else pooled)
                 )
@@ -155,7 +155,8 @@ def _as_ratio(fit: Fit, estimate: Estimate, intervals: IntervalMethod) -> Estima
         # A profile follows one sign of the divisor, and resamples give no sign that it may be 0.
         return found if fit.sandwich and (np.isnan(found.lower) or intervals.name == BOOTSTRAP) else estimate
     reach = np.abs(np.array([found.lower, found.upper]) - estimate.value) / (estimate.upper - estimate.value)
-    if np.all(reach < _LOPSIDED):
+    # m also turns back as beta grows, where its standard error is near 0 and says nothing.
+    if np.all(reach < _LOPSIDED) and estimate.name != "m" and not fit.sandwich:
         return estimate
     return replace(found, note=found.note or "Fieller's limits, since it is a ratio")
 

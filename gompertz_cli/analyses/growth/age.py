@@ -1,6 +1,7 @@
 """The age of a larva from its length, or of an egg from its stage, with the dates that follow from it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from typing import Annotated
 
@@ -15,7 +16,7 @@ from gompertz_cli.analyses.growth.growth_set import (
     observe,
 )
 from gompertz_cli.analyses.growth.plots import age_label, growth_panel
-from gompertz_cli.analyses.growth.spawning import rate_or_result, spawning_dates
+from gompertz_cli.analyses.growth.spawning import rate_or_result, spawning_dates, survival_to
 from gompertz_cli.analyses.growth.thermal_history import (
     DATING,
     Calendar,
@@ -25,9 +26,11 @@ from gompertz_cli.analyses.growth.thermal_history import (
     thermal_history,
 )
 from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
 from gompertz_cli.core.ageing import Ageing
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals
+from gompertz_cli.core.development import Moment
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs import units
@@ -41,8 +44,15 @@ from gompertz_cli.results.row_notes import Note, RowNotes, answered, remark
 class _Limits:
     """The confidence and prediction limits of each row's age, from a set that was fitted."""
 
-    def __init__(self, observed: Observations, ageing: Ageing, answered: Mask, level: float) -> None:
-        parameters = observed.growth.parameters
+    def __init__(
+        self,
+        observed: Observations,
+        ageing: Ageing,
+        answered: Mask,
+        level: float,
+        distribution: AgeDistribution | None,
+    ) -> None:
+        parameters, self._distribution = observed.growth.parameters, distribution
         self._observed, self._ageing, self._answered = observed, ageing, answered
         self._staged = parameters.stage_fit or parameters
         self._by_stage = (
@@ -69,12 +79,30 @@ class _Limits:
             found = interval_columns(
                 partial(by_length.ages_at_length, origin=event), observed.length_mm, temp_c, rows, "d"
             )
+            if not by_length.has_curve_error:
+                found = {key: values for key, values in found.items() if key.startswith("prediction")}
+            if self._distribution:
+                development = self._ageing.development
+                for key, thermal_d in (
+                    ("lower", self._distribution.lower),
+                    ("upper", self._distribution.upper),
+                ):
+                    found[f"prediction_{key}_d"] = development.age_d(
+                        Moment(thermal_d, development.factor), temp_c, event
+                    )
+                # The curve's own limits go with the estimate.
+                shift_d = self._ageing.constant_age_d(event, temp_c) - development.age_d(
+                    development.at_length(observed.length_mm), temp_c, event
+                )
+                found |= {key: found[key] + shift_d for key in ("lower_d", "upper_d") if key in found}
             open_ended = "an empty upper limit means that a larva of this length could be any older"
             notes += remark(rows & np.isnan(found["prediction_upper_d"]), open_ended, warning=False)
             parts.append((rows, found))
         columns: dict[str, Floats] = {}
         for rows, found in parts:
-            columns = {key: np.where(rows, values, columns.get(key, np.nan)) for key, values in found.items()}
+            columns |= {
+                key: np.where(rows, values, columns.get(key, np.nan)) for key, values in found.items()
+            }
         columns, beyond = _in_actual_water(self._ageing, columns, event)
         return columns, notes + beyond
 
@@ -87,6 +115,26 @@ def _in_actual_water(
         lost = np.isfinite(values + ageing.event_d(event)) & np.isnan(columns[key])
         notes += remark(lost, "a limit lies beyond the series, and is empty")
     return columns, notes
+
+
+def _allowing_for_mortality(
+    observed: Observations, ageing: Ageing, survival: Callable[[Floats], Floats], event: str, level: float
+) -> tuple[Observations, AgeDistribution]:
+    """Move each larva to the median of its possible ages, of which the younger are the more likely."""
+    parameters, development = observed.growth.parameters, ageing.development
+    assert observed.length_moment
+
+    def alive(age_d: Floats, temp_c: float) -> Floats:
+        return survival(np.maximum(age_d - development.age_d(development.events[event], temp_c), 0))
+
+    length_mm = np.where(observed.by_length & np.isfinite(ageing.age_d), observed.length_mm, np.nan)
+    found = age_distribution(parameters, length_mm, ageing.mean_temp_c, alive, level)
+    notify(
+        "A larva's age is the median of those that its length allows, given steady spawning and that "
+        "mortality."
+    )
+    thermal_d = np.where(np.isnan(found.median), observed.length_moment.thermal_d, found.median)
+    return replace(observed, length_moment=Moment(thermal_d, development.factor)), found
 
 
 def _stage_spans(observed: Observations, ageing: Ageing) -> tuple[dict[str, Floats], list[Note]]:
@@ -176,6 +224,7 @@ def age(
     origin: arg.Origin = None,
     level: arg.Level = 0.95,
     strict: arg.Switch = False,
+    length_cv: arg.LengthCv = None,
     mortality: Annotated[float | Source | None, rate_or_result] = None,
     bin_days: Annotated[int, arg.Quantity(units.TIME, arg.bounded(1, 10_000, whole=True))] = 1,
     days_from_spawning: arg.Days = None,
@@ -208,8 +257,12 @@ def age(
         The confidence level of intervals, from 0.5 up to 1.
     strict : bool, optional
         Raise `InputError` if a row has no answer, in place of giving it a note.
+    length_cv : float, optional
+        The coefficient of variation of length at one age, which gives limits for each larva. The default is
+        the spread that a fit saved.
     mortality : float, path or Result, optional
-        Correct the spawning dates for mortality, given as z per day or as the result of `mortality`.
+        Mortality, as z per day or as the result of `mortality`. It corrects the spawning dates and, if the
+        spread of length is known, the ages.
     bin_days : int, optional
         The days in each row of the table `spawning`.
     days_from_spawning : float, optional
@@ -231,10 +284,12 @@ def age(
     >>> gz.age(length=[5, 10], temp=16).tables["ages"]["estimated_age_d"].round(1)
     array([10.1, 20.7])
     """
-    growth = GrowthSet(params, days_from_spawning)
+    growth = GrowthSet(params, days_from_spawning, length_cv)
     given = {"length": length, "stage": stage, "temp": temp, "date": date, "clock": None, "count": None}
     rows, series = read_rows(data, given, water, growth, reading)
     growth = growth.counting_from(origin)
+    if length_cv is not None:
+        growth.require_curve()
     how = (
         f"Give the days from spawning to {event_words(growth.parameters.origin)}, as in "
         "--days-from-spawning 5"
@@ -245,7 +300,10 @@ def age(
             "knows neither spawning nor hatch",
             f"{how}.",
         )
-    observed, history = observe(growth, rows), thermal_history(rows, series, growth, ageing=True)
+    event = next(iter(growth.dated_events.values()), growth.parameters.origin)
+    survival = None if mortality is None else survival_to(mortality, event)
+    observed = observe(growth, rows, scattered=survival is not None)
+    history = thermal_history(rows, series, growth, ageing=True)
     if series and not history.from_capture:
         start = "its start date" if series.dated else "time 0 of the series"
         notify(f"Every row starts at {start}, and is followed forward.")
@@ -254,6 +312,15 @@ def age(
     ageing = Ageing(
         growth.development, growth.origin, temperatures, observed.moments, from_capture, rows.size
     )
+    distribution, of_curve = None, {}
+    if survival and growth.parameters.spread and observed.by_length.any():
+        of_curve = {
+            "curve_age_d": np.where(
+                observed.length_mm < growth.development.growth_curve.length_mm(0.0), np.nan, ageing.age_d
+            )
+        }
+        observed, distribution = _allowing_for_mortality(observed, ageing, survival, event, level)
+        ageing = replace(ageing, observed=observed.moments)
     notes = observed.notes + history.notes
     before_origin = ageing.constant_age_d(growth.origin, growth.typical_temp_c) < 0
     notes += history.gaps(
@@ -264,7 +331,7 @@ def age(
     notes += remark(ageing.age_d < 0, f"before {event_words(growth.origin)}, so the age is negative")
     aged = answered(rows.size, notes)
 
-    limits = _Limits(observed, ageing, aged, level)
+    limits = _Limits(observed, ageing, aged, level, distribution)
     spans, span_notes = _stage_spans(observed, ageing)
     intervals, interval_notes = limits.since(growth.origin)
     ages = {"estimated_age_d": np.where(aged, ageing.age_d, np.nan), **spans, **intervals}
@@ -278,14 +345,22 @@ def age(
         if rows.file and rows.file.candidates("date"):
             notify(f"Spawning dates need {need}.")
     if history.calendar and history.from_capture and growth.dated_events:
-        spawning = spawning_dates(rows, aged, growth, history.calendar, ageing, mortality, bin_days)
+        each = 1 / np.maximum(survival(np.maximum(-ageing.event_d(event), 0)), 1e-300) if survival else None
+        if distribution and each is not None:
+            each = np.where(np.isnan(distribution.spawned), each, distribution.spawned)
+        spawning = spawning_dates(rows, aged, growth, history.calendar, ageing, each, bin_days)
         notes += spawning.notes
-    elif mortality is not None or bin_days != 1:
-        raise InputError(f"--mortality and --bin-days are for spawning dates, which need {need}.")
+    elif (mortality is not None and not distribution) or bin_days != 1:
+        other = " To correct the ages for mortality, add --length-cv." * (
+            mortality is not None and not distribution
+        )
+        raise InputError(f"--mortality and --bin-days are for spawning dates, which need {need}.{other}")
 
     title = f"Age in days from {event_words(growth.origin)}"
     inputs, settled = {**observed.inputs, **history.inputs, **DATING}, RowNotes(rows.size, notes)
-    table = rows.table("ages", title, inputs, {**ages, **dates}, settled, strict, origin=growth.origin)
+    table = rows.table(
+        "ages", title, inputs, {**ages, **dates, **of_curve}, settled, strict, origin=growth.origin
+    )
 
     def figure() -> Figure:
         panels = _panels(observed, history, ageing, ages, limits.by_length)

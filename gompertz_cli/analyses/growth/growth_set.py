@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gompertz_cli.core.bands import Bands, Intervals, has_intervals
 from gompertz_cli.core.curves import TwoCycle
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder, event_words
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.parameter_files import load_parameters, read_parameters
@@ -24,12 +25,15 @@ from gompertz_cli.results.row_notes import Note, extrapolation, refusal, remark
 
 _LIMITS = ("lower", "upper", "prediction_lower", "prediction_upper")
 _BLOCK_ROWS = 10_000
+_SHORTEST_SD = 5
 
 
 class GrowthSet:
     """A growth set, with the `origin` that an analysis counts its ages from."""
 
-    def __init__(self, source: Source | str, days_from_spawning: float | None = None) -> None:
+    def __init__(
+        self, source: Source | str, days_from_spawning: float | None = None, length_cv: float | None = None
+    ) -> None:
         file = read_parameters(source)
         self.parameters, self._builtin, self._stated_values = (
             file.parameters,
@@ -38,6 +42,10 @@ class GrowthSet:
         )
         if days_from_spawning is not None:
             self.parameters = self.parameters.spawned_earlier(days_from_spawning, "--days-from-spawning")
+        if length_cv is not None:
+            self.parameters = replace(
+                self.parameters, spread=Spread.from_cv(length_cv) if length_cv else None
+            )
         self.name, self.development = self.parameters.name, self.parameters.development
         self.origin, self.typical_temp_c = self.parameters.origin, self.parameters.typical_temp_c
 
@@ -94,11 +102,15 @@ class GrowthSet:
             settled.origin = origin
         source = f" ({self.parameters.source})" if self.parameters.source else ""
         notify(f"Using {self.name}{source}. {mixture or f'Ages count from {event_words(settled.origin)}'}.")
+        self.report_caveats()
+        return settled
+
+    def report_caveats(self) -> None:
         for part in filter(None, (self.parameters, self.parameters.stage_fit)):
             report_caveats(part.inferred, part.warnings)
-            if fault := disorder(part.model.stage_times_d(part.kernel)):
+            fault = disorder(part.model.stage_times_d(part.kernel))
+            if fault and not any(fault in text for text in part.warnings):
                 warn(f"{part.name}: {fault} Check their y0.")
-        return settled
 
     def warn_temperature_ignored(self) -> None:
         warn(f"{self.name} does not depend on temperature, so --temp changes nothing.")
@@ -221,16 +233,21 @@ class GrowthSet:
 
 
 def bands_for(parameters: ParameterSet, level: float) -> Bands | None:
-    """Return the set's confidence bands, if it was fitted and its data determined every parameter."""
-    if has_intervals(parameters):
-        notify(
-            f"Intervals are {100 * level:g}%: lower and upper for the curve, prediction for one new "
-            "observation."
-        )
-        return Bands(parameters, level)
-    if parameters.uncertainty:
+    """Return the set's bands, if it has a spread of length or a fit that determined every parameter."""
+    one = "one larva" if parameters.spread else "one new observation"
+    if parameters.uncertainty and not has_intervals(parameters):
         warn(f"{parameters.name} gives no intervals, because its data left a parameter undetermined.")
-    return None
+        return None
+    if has_intervals(parameters):
+        notify(f"Intervals are {100 * level:g}%: lower and upper for the curve, prediction for {one}.")
+        if parameters.model.has_curve and not parameters.spread:
+            warn(
+                f"{parameters.name} does not say how single larvae vary. If it was fitted to means, its "
+                "prediction limits are for a mean, and too narrow for a larva. Fit it with the means' SDs."
+            )
+    elif parameters.spread:
+        notify(f"Prediction limits are {100 * level:g}%, for {one}. They take the curve itself as exact.")
+    return Bands(parameters, level) if has_intervals(parameters) or parameters.spread else None
 
 
 def interval_columns(
@@ -302,8 +319,11 @@ def _eggs(growth: GrowthSet, rows: Rows, names: list[str], which: Indices) -> tu
     return staged & ~hatched, notes
 
 
-def observe(growth: GrowthSet, rows: Rows) -> Observations:
-    """Read each row's length or stage. With both, an egg goes by its stage and a larva by its length."""
+def observe(growth: GrowthSet, rows: Rows, scattered: bool = False) -> Observations:
+    """Read each row's length or stage. With both, an egg goes by its stage and a larva by its length.
+
+    If larvae are `scattered` about the curve, one that is a little shorter than its start is placed there.
+    """
     if rows.is_given("length") and rows.is_given("stage"):
         raise InputError("Give --length or --stage, not both. A file may mix them, in two columns.")
     if rows.file is None and not rows.has("length") and not rows.has("stage"):
@@ -327,7 +347,15 @@ def observe(growth: GrowthSet, rows: Rows) -> Observations:
     if has_length:
         growth.require_curve()
         length_mm, bad = rows.numbers("length", growth.expected("length_mm"), by_length)
-        length_moment, unreached = growth.at_lengths(length_mm, by_length)
+        placed_mm, spread = length_mm, growth.parameters.spread
+        if scattered and spread:
+            start_mm = float(growth.development.growth_curve.length_mm(1e-9))
+            placed_mm = np.where(
+                length_mm > spread.length_at(start_mm, -_SHORTEST_SD),
+                np.maximum(length_mm, start_mm),
+                length_mm,
+            )
+        length_moment, unreached = growth.at_lengths(placed_mm, by_length)
         notes += bad + unreached
     inputs = {"stage": None, "length": length_mm if has_length else None}
     return Observations(growth, by_length, length_mm, length_moment, stages, inputs, notes)

@@ -76,6 +76,8 @@ def growth_panel(
             # Far below the smallest larva measured, the band is so wide that it would hide the rest.
             banded_d = ages_d[line_mm >= least_mm] if (length_mm >= least_mm).any() else ages_d
             band = bands.lengths(banded_d, one_c, origin)
-            series += band_series(banded_d, band, bands.level, len(temps_c) <= 3, one_c)
+            series += band_series(banded_d, band, bands.level, len(temps_c) <= 3, one_c)[
+                not bands.has_curve_error :
+            ]
     series += [*extra, Series("points", age_d, length_mm, temp_c=temp_c, label=label)]
     return Panel(age_label(origin), "Length (mm)", series, levels=landmarks_mm(growth, growth.typical_temp_c))

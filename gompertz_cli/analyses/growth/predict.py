@@ -1,8 +1,9 @@
 """Length and growth rate at an age, at a constant temperature or through a series."""
 
 import itertools
+from collections.abc import Callable
 from functools import partial
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
 )
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.ageing import constant_equivalent, curve_time_d
-from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.arrays import Floats, Labels, Numeric
 from gompertz_cli.core.stages import HATCH, event_words
 from gompertz_cli.core.thermal import SeriesHistory
 from gompertz_cli.errors import InputError
@@ -30,18 +31,32 @@ from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, answered
 
 _MOST_LINES, _POINTS = 40, 400
+# It gives length and growth for ages, temperatures and percentiles, and the origin of the ages.
+_Cohort: TypeAlias = Callable[[Floats, Numeric, Numeric, str], tuple[Floats, Floats]]
 
 
-def _cohort_sigma(growth: GrowthSet, percentiles: Floats, sigma: float | None) -> float:
+def _cohort(growth: GrowthSet, percentiles: Floats, sigma: float | None) -> _Cohort:
+    """Return how to find a percentile: by the set's spread of length, or as in the 1983 paper."""
     if (wrong := percentiles[(percentiles <= 0) | (percentiles >= 100)]).size:
         raise InputError(f"--percentiles: {wrong[0]:g} is not between 0 and 100. Write them like 10,50,90.")
     if (percentiles < 1).all():
         warn("--percentiles run from 0 to 100, and these are all below 1. The median is 50.")
-    if sigma is None:
-        lack = "does not say how much a cohort varies"
-        growth.require(lambda p: p.cohort_sigma is not None, lack, "Or give the spread with --cohort-sigma.")
-    growth.require_event(HATCH, "which is where a cohort starts to spread")
-    return growth.parameters.cohort_sigma or 0.0 if sigma is None else sigma
+    development, spread = growth.development, growth.parameters.spread
+    if (sigma := growth.parameters.cohort_sigma if sigma is None else sigma) is not None:
+        growth.require_event(HATCH, "which is where a cohort starts to spread")
+        return lambda age_d, temp_c, percentile, origin: development.cohort(
+            age_d, temp_c, percentile, sigma, origin
+        )
+    advice = "Or fit single larvae, or means with their SDs. Or give the spread with --cohort-sigma."
+    growth.require(
+        lambda p: p.spread or p.cohort_sigma is not None, "does not say how much a cohort varies", advice
+    )
+    assert spread
+    return lambda age_d, temp_c, percentile, origin: spread.percentile(
+        development.length_mm(age_d, temp_c, origin),
+        development.growth_mm_d(age_d, temp_c, origin),
+        percentile,
+    )
 
 
 def _bias_factor(growth: GrowthSet) -> float:
@@ -54,14 +69,14 @@ def _bias_factor(growth: GrowthSet) -> float:
 
 
 def _percentile_lines(
-    growth: GrowthSet, age_d: Floats, temp_c: Floats, levels: Floats, sigma: float
+    growth: GrowthSet, age_d: Floats, temp_c: Floats, levels: Floats, cohort: _Cohort
 ) -> list[Series]:
     ages_d = np.linspace(0, 1.15 * max(np.nanmax(age_d, initial=0), 1), 400)
     levels = levels[levels != 50][:20]
     label = f"percentiles {', '.join(f'{level:g}' for level in levels)}"
     lines = []
     for one_c, level in itertools.product(curve_temperatures(temp_c).tolist(), levels):
-        line_mm, _ = growth.development.cohort(ages_d, one_c, level, sigma, growth.origin)
+        line_mm, _ = cohort(ages_d, one_c, level, growth.origin)
         lines.append(Series("dashed", ages_d, line_mm, temp_c=one_c, label=label))
     return lines
 
@@ -163,7 +178,7 @@ def predict(
         )
     if percentiles is not None and bias_correction:
         raise InputError("--bias-correction gives a mean, which --percentiles are not. Keep one.")
-    sigma = 0.0 if percentiles is None else _cohort_sigma(growth, percentiles, cohort_sigma)
+    cohort = None if percentiles is None else _cohort(growth, percentiles, cohort_sigma)
     bias = _bias_factor(growth) if bias_correction else 1.0
 
     rows, series = read_rows(
@@ -184,13 +199,11 @@ def predict(
         notes += history.excursions(growth, start_d, end_d)
 
     moment, length_mm, off_curve = growth.at_ages(steady.age_d, steady.mean_temp_c)
-    if percentiles is None:
+    if cohort is None:
         length_mm *= bias
         growth_mm_d = bias * development.growth_mm_d(steady.age_d, steady.mean_temp_c, origin)
     else:
-        length_mm, growth_mm_d = development.cohort(
-            steady.age_d, steady.mean_temp_c, rows.given("percentiles"), sigma, origin
-        )
+        length_mm, growth_mm_d = cohort(steady.age_d, steady.mean_temp_c, rows.given("percentiles"), origin)
     notes += off_curve + growth.extrapolations(
         {"temp_c": steady.mean_temp_c, "age_d": age_d, "length_mm": length_mm}
     )
@@ -206,6 +219,8 @@ def predict(
         results |= interval_columns(limits, steady.age_d, steady.mean_temp_c, settled.answered, "mm")
         results["lower_mm"] *= bias
         results["upper_mm"] *= bias
+        if not bands.has_curve_error:
+            del results["lower_mm"], results["upper_mm"]
     if history.calendar and not history.from_capture:
         has_own_date = rows.file and rows.file.candidates("date") and not rows.is_given(START)
         results["reached_date" if has_own_date else "date"] = history.calendar.column(age_d, brief=True)
@@ -218,7 +233,11 @@ def predict(
         if series:
             return Figure(title, _series_panels(growth, history, start_d, ages_d, length_mm), "Station")
         temps_c = settled.only_answered(steady.temp_c)
-        lines = [] if percentiles is None else _percentile_lines(growth, ages_d, temps_c, percentiles, sigma)
+        lines = (
+            _percentile_lines(growth, ages_d, temps_c, percentiles, cohort)
+            if cohort and percentiles is not None
+            else []
+        )
         return Figure(title, [growth_panel(growth, ages_d, length_mm, temps_c, "predicted", bands, lines)])
 
     return Result([table], growth.meta() | {"level": level}, figure)

@@ -1,7 +1,9 @@
 """How many of the larvae were spawned on each date, and how many that stands for before mortality."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,16 +84,17 @@ class SpawningDates:
         )
 
 
-def _survival(mortality: float | Source, event: str, age_d: Floats) -> Floats:
+def survival_to(mortality: float | Source, event: str) -> Callable[[Floats], Floats]:
+    """Return the share of larvae that live to each age, in days from an event."""
     # Most runs have no mortality, and need not load its solver.
     from gompertz_cli.core.mortality import EXPONENTIAL, POWER, MortalityModel, survival
 
     if not isinstance(mortality, Source):
-        return survival(MortalityModel(EXPONENTIAL), mortality, age_d)
+        return partial(survival, MortalityModel(EXPONENTIAL), mortality)
     from gompertz_cli.inputs.catches.mortality_results import read_mortality
 
     if (found := read_mortality(mortality)).beta is None:
-        return survival(MortalityModel(EXPONENTIAL), found.z_per_d, age_d)
+        return partial(survival, MortalityModel(EXPONENTIAL), found.z_per_d)
     if found.origin not in (None, event):
         raise InputError(
             f"--mortality: {mortality.name} counts from {event_words(str(found.origin))}, and beta "
@@ -101,7 +104,7 @@ def _survival(mortality: float | Source, event: str, age_d: Floats) -> Floats:
         f"Mortality as a power of age starts at {found.start_d:.4g} days, so no earlier loss is corrected "
         "for."
     )
-    return survival(MortalityModel(POWER, found.start_d), found.beta, age_d)
+    return partial(survival, MortalityModel(POWER, found.start_d), found.beta)
 
 
 @nan_if_undefined
@@ -111,10 +114,13 @@ def spawning_dates(
     growth: GrowthSet,
     calendar: Calendar,
     ageing: Ageing,
-    mortality: float | Source | None,
+    spawned_each: Floats | None,
     bin_days: int,
 ) -> SpawningDates:
-    """Count the larvae by spawning date, or by hatch date for a set that does not know fertilization."""
+    """Count the larvae by spawning date, or by hatch date for a set that does not know fertilization.
+
+    `spawned_each` is the number that were spawned for each larva that lived to be caught.
+    """
     header, event = next(iter(growth.dated_events.items()))
     event_d, number, counts, notes = ageing.event_d(event), np.ones(rows.size), None, []
     if rows.file:
@@ -133,8 +139,8 @@ def spawning_dates(
     which = (days[known] - first).astype(np.intp) // bin_days
     check_grid(size := which.max(initial=-1) + 1, "The spawning dates")
     spawned = None
-    if mortality is not None:
-        each = (number / _survival(mortality, event, np.maximum(-event_d, 0)))[known]
+    if spawned_each is not None:
+        each = (number * spawned_each)[known]
         spawned = np.bincount(which, each, size).astype(float)
         if counts is None and len(each) > 20 and not each.max() < _DOMINANT_SHARE * each.sum():
             where = quoted(rows.place(int(known[each.argmax()]), None), 200)

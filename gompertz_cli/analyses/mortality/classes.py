@@ -2,22 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from gompertz_cli import limits
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.selectivity.correction import unreliable_reasons
+from gompertz_cli.core.age_distribution import Mixture, age_steps, length_mixture
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.development import Development
-from gompertz_cli.core.mortality import larvae_per_count, split_variance
+from gompertz_cli.core.mortality import AgeClasses, larvae_per_count, split_variance
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
+from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, pasteable, quoted
 from gompertz_cli.inputs.catches.classes import Binning, Classes
 from gompertz_cli.inputs.catches.counts import CatchSample, read_catch, reliable_rows
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c, warn_of_other_unit
+from gompertz_cli.inputs.clusters import Clusters, read_clusters
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
@@ -29,7 +34,8 @@ class Abundance:
     """The number of larvae in each class, with a variance of `scale × mean + noise × mean²`.
 
     Without `known_variances`, that holds only up to a factor. `net_errors` has a row of errors in ln
-    number, which the classes share, for each resample of the net curves.
+    number, which the classes share, for each resample of the net curves. `by_haul` splits the numbers between
+    the hauls or other clusters, which are its rows.
     """
 
     classes: Classes
@@ -40,6 +46,7 @@ class Abundance:
     known_variances: bool
     corrected: bool
     net_errors: Floats | None
+    by_haul: Floats | None
 
 
 def _by_class(sample: CatchSample, values: Floats) -> Floats:
@@ -66,6 +73,19 @@ def _variances(table: InputTable, sample: CatchSample, number: Floats, reliable:
     return variances
 
 
+def _by_haul(clusters: Clusters, classes: Classes, by_row: Floats, number: Floats) -> Floats:
+    """Share each class's number out among the clusters, as its rows are."""
+    rows, size = classes.which >= 0, len(clusters.labels) * len(number)
+    if size > limits.CLUSTER_CELLS:
+        raise InputError(
+            f"The hauls times the classes are over the limit of {limits.CLUSTER_CELLS:,}. Use a wider --bin."
+        )
+    cells = np.bincount(clusters.which[rows] * len(number) + classes.which[rows], by_row[rows], size).reshape(
+        -1, len(number)
+    )
+    return np.nan_to_num(cells * number / cells.sum(axis=0), posinf=0)
+
+
 def _check_same_curves(table: InputTable, ours: Floats, theirs: Floats) -> None:
     known = np.isfinite(theirs)
     if not np.allclose(ours[known], theirs[known], rtol=1e-3, atol=1e-3):
@@ -77,7 +97,12 @@ def _check_same_curves(table: InputTable, ours: Floats, theirs: Floats) -> None:
 
 @nan_if_undefined
 def read_abundance(
-    table: InputTable, role: str, binning: Binning, selection: Selection | None, rule: ReliabilityRule
+    table: InputTable,
+    role: str,
+    binning: Binning,
+    selection: Selection | None,
+    rule: ReliabilityRule,
+    cluster: Sequence[str] | None,
 ) -> Abundance:
     """Read the numbers by class of `role`. They may be raw counts, or be corrected for the net already."""
     corrected, reliable = table.find("corrected") is not None, reliable_rows(table)
@@ -90,11 +115,21 @@ def read_abundance(
     if not selection and rule != ReliabilityRule():
         raise InputError("--min-capture and --max-spread need --curves here. Or give them to net-correct.")
     checked, count_role = reliable | has_counts, "count" if has_counts else "corrected"
+    table.require(role)
+    clusters = read_clusters(table, cluster, np.ones(len(table), bool), stations=True)
+    if (
+        clusters
+        and not table.candidates("haul")
+        and len(clusters.columns) == 1
+        and "" not in clusters.labels
+        and clusters.columns != table.candidates("station")
+    ):
+        table.claim("haul", clusters.columns[0])
     sample = read_catch(
         table, role, binning, count_role, may_bin=not (corrected or has_variance), usable=checked
     )
     classes, number, scale = sample.classes, sample.raised, sample.scale
-    noise = np.zeros(len(number))
+    noise, by_row = np.zeros(len(number)), sample.raised_by_row
     notes = refusal(~sample.known, "its larvae are not all in the table") + refusal(
         classes.sums(~reliable) > 0, "marked unreliable"
     )
@@ -105,7 +140,7 @@ def read_abundance(
         )
     if corrected:
         stated = amounts(table, "corrected", "corrected number", reliable, among=checked)
-        number = np.nan_to_num(_by_class(sample, np.where(checked, stated, 0)))
+        number = np.nan_to_num(_by_class(sample, by_row := np.where(checked, stated, 0)))
         scale = larvae_per_count(number, sample.count, scale / stated_chance, usable) if has_counts else scale
     if (variance := _variances(table, sample, number, reliable)) is not None:
         variance = (
@@ -128,21 +163,28 @@ def read_abundance(
             ]
     known_variances = variance is not None or (has_counts and not (sample.count % 1).any())
     corrected = corrected or bool(selection)
-    return Abundance(classes, number, scale, noise, notes, known_variances, corrected, net_errors)
+    by_haul = _by_haul(clusters, classes, np.nan_to_num(by_row), number) if clusters else None
+    return Abundance(classes, number, scale, noise, notes, known_variances, corrected, net_errors, by_haul)
 
 
 @dataclass(frozen=True)
 class Ages:
     """The ages at which larvae enter each class and leave it, as the two rows of `edges_d`.
 
-    `hatch_d` is 0 unless hatch is known to come later. `moved` holds the edges with the growth
-    parameters moved along their errors.
+    With a spread of length, those are the median larva's, and `mixture` has all the ages in each class.
+    `hatch_d` is 0 unless hatch is known to come later.
     """
 
     edges_d: Floats
     hatch_d: float = 0.0
-    moved: Sequence[Perturbation[Floats]] = ()
-    notes: Sequence[Note] = ()
+    mixture: Mixture | None = None
+
+    def classes(self, abundance: Abundance, used: Mask) -> AgeClasses:
+        from_d, to_d = np.maximum(self.edges_d[:, used], 0)
+        mixture = self.mixture and self.mixture._replace(shares=self.mixture.shares[used])
+        return AgeClasses(
+            from_d, to_d, abundance.number[used], abundance.scale[used], abundance.noise[used], mixture
+        )
 
 
 def aged_column(table: InputTable) -> Column | None:
@@ -153,6 +195,8 @@ def aged_column(table: InputTable) -> Column | None:
 def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> None:
     """Warn if the classes, which are aged afresh, get other ages than `age` gave them."""
     column, lengths = aged_column(table), table.require("length")
+    # Ages that allow for mortality are not those of the curve, which then have a column of their own.
+    column = next(iter(table.with_header("curve_age_d")), column)
     if column is None or not looks_numeric(lengths.cells[0]):
         return
     development = growth.development
@@ -204,28 +248,68 @@ def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> f
     return float(known_c[0])
 
 
-def ages_of_lengths(table: InputTable, abundance: Abundance, growth: GrowthSet, temp_c: float) -> Ages:
+@dataclass(frozen=True)
+class LengthClasses:
+    """Length classes, whose edges are the two rows of `edges_mm`, and the growth that ages them."""
+
+    edges_mm: Floats
+    growth: GrowthSet
+    temp_c: float
+    spread: Spread | None
+
+    @cached_property
+    def _steps_d(self) -> Floats:
+        assert self.spread
+        return age_steps(self.growth.development, self.spread, self.temp_c, float(self.edges_mm.max()))
+
+    def ages(self, development: Development | None = None, spread_factor: float = 1.0) -> Ages:
+        development, origin, hatch_d = development or self.growth.development, self.growth.origin, 0.0
+        if HATCH in development.events:
+            hatch_d = max(float(development.age_d(development.events[HATCH], self.temp_c, origin)), 0.0)
+        edges_d = development.age_d(development.at_length(self.edges_mm), self.temp_c, origin)
+        if self.spread is None:
+            return Ages(edges_d, hatch_d)
+        spread = self.spread.scaled(spread_factor)
+        return Ages(
+            edges_d,
+            hatch_d,
+            length_mixture(development, spread, self._steps_d, self.edges_mm, self.temp_c, origin),
+        )
+
+    def moved(self) -> list[Perturbation[Ages]]:
+        """Return the ages with the growth parameters, and then the spread, moved along their errors."""
+        found = [
+            Perturbation(self.ages(up), self.ages(down), step)
+            for up, down, step in self.growth.parameters.widened
+        ]
+        if self.spread and np.isfinite(self.spread.degrees_of_freedom):
+            # An SD's standard error is 1 / sqrt(2 df) of it.
+            up, down = (self.ages(spread_factor=factor) for factor in (1.01, 0.99))
+            found.append(Perturbation(up, down, 0.01 * np.sqrt(2 * self.spread.degrees_of_freedom)))
+        return found
+
+    def notes(self) -> list[Note]:
+        development, edges_d, notes = self.growth.development, self.ages().edges_d, []
+        if HATCH in development.events:
+            hatch_mm = float(development.length_mm(0.0, self.temp_c, HATCH))
+            notes += refusal(
+                self.edges_mm[0] < hatch_mm * (1 - 1e-9),
+                f"it starts below the length at hatch, {hatch_mm:.3g} mm",
+            )
+        notes += refusal(~(edges_d[1] > edges_d[0]), "the growth curve does not pass through all of it")
+        notes += refusal(edges_d[0] < -1e-9, "it starts before age 0")
+        middle_d, temps_c = edges_d.mean(axis=0), np.full(edges_d.shape[1], self.temp_c)
+        return notes + self.growth.extrapolations(
+            {"temp_c": temps_c, "length_mm": self.edges_mm.mean(axis=0), "age_d": middle_d}
+        )
+
+
+def length_classes(
+    table: InputTable, abundance: Abundance, growth: GrowthSet, temp_c: float
+) -> LengthClasses:
     growth.require_curve()
     _check_same_ages(table, growth, temp_c)
-    edges_mm, development = class_edges(table, abundance, "length"), growth.development
+    edges_mm = class_edges(table, abundance, "length")
     if expected_mm := growth.expected("length_mm"):
         warn_of_other_unit(abundance.classes.middle, table.roles["length"], expected_mm)
-
-    def ages_d(one: Development) -> Floats:
-        return one.age_d(one.at_length(edges_mm), temp_c, growth.origin)
-
-    edges_d, hatch_d, notes = ages_d(development), 0.0, []
-    if HATCH in development.events:
-        hatch_d = float(development.age_d(development.events[HATCH], temp_c, growth.origin))
-        hatch_mm = float(development.length_mm(0.0, temp_c, HATCH))
-        notes += refusal(
-            edges_mm[0] < hatch_mm * (1 - 1e-9), f"it starts below the length at hatch, {hatch_mm:.3g} mm"
-        )
-    notes += refusal(~(edges_d[1] > edges_d[0]), "the growth curve does not pass through all of it")
-    notes += refusal(edges_d[0] < -1e-9, "it starts before age 0")
-    middle_d = edges_d.mean(axis=0)
-    notes += growth.extrapolations(
-        {"temp_c": np.full(len(middle_d), temp_c), "length_mm": abundance.classes.middle, "age_d": middle_d}
-    )
-    moved = [Perturbation(ages_d(up), ages_d(down), step) for up, down, step in growth.parameters.perturbed]
-    return Ages(np.maximum(edges_d, 0), max(hatch_d, 0.0), moved, notes)
+    return LengthClasses(edges_mm, growth, temp_c, growth.parameters.spread)

@@ -1,5 +1,8 @@
 """The rate at which larvae die, from their numbers by length or age."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, NamedTuple
 
@@ -12,9 +15,10 @@ from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.mortality.classes import (
     Abundance,
     Ages,
+    LengthClasses,
     aged_column,
-    ages_of_lengths,
     class_edges,
+    length_classes,
     read_abundance,
     temperature_c,
 )
@@ -32,15 +36,16 @@ from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.mortality import (
     EXPONENTIAL,
     MODELS,
-    AgeClasses,
     MortalityEstimate,
     MortalityFit,
     MortalityModel,
     estimate_mortality,
+    fit_mortality,
 )
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
+from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.statistics import overdispersed
-from gompertz_cli.errors import InputError, counted
+from gompertz_cli.errors import AnalysisError, InputError, counted, listing
 from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
 from gompertz_cli.inputs.catches.classes import Binning, Classes, without_plus_groups
 from gompertz_cli.inputs.catches.curve_files import load_curves
@@ -57,6 +62,9 @@ from gompertz_cli.results.row_notes import Note, RowNotes, refusal
 from gompertz_cli.results.table import Line, Table, summary_table
 
 _OUTSIDE = "outside --range"
+_FEW_HAULS = 4
+# Reared larvae of one age have about this CV. The rate may move by this share before that is worth a warning.
+_USUAL_CV, _NOTABLE_BIAS = 0.1, 0.05
 
 
 class _Method(NamedTuple):
@@ -72,6 +80,7 @@ class _Method(NamedTuple):
     range: tuple[Measure, Measure] | None
     model: str
     level: float
+    cluster: Sequence[str] | None
 
 
 def _role(table: InputTable, by_length: bool) -> str:
@@ -123,7 +132,8 @@ def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, 
     )
 
 
-def _report_errors(abundance: Abundance, fit: MortalityFit, role: str) -> None:
+def _report_errors(abundance: Abundance, found: MortalityEstimate, role: str) -> None:
+    fit, hauls = found.fit, found.hauls
     if abundance.net_errors is not None:
         notify("The intervals carry the error of the net curves, which the classes share.")
     elif abundance.corrected:
@@ -134,7 +144,19 @@ def _report_errors(abundance: Abundance, fit: MortalityFit, role: str) -> None:
     elif role == "length":
         notify("The counts are taken as they are. If the net is selective, run net-correct first.")
     freedom = fit.degrees_of_freedom
-    if not abundance.known_variances:
+    if hauls:
+        if hauls.degrees_of_freedom < _FEW_HAULS - 1:
+            warn(
+                "The rate rests on very few hauls, so how much hauls differ can barely be known. The "
+                "intervals are wide, and rough."
+            )
+        if hauls.misfit:
+            warn(
+                "The hauls depart from the curve in the same way, and the intervals allow for that too. "
+                "Look at --plot: spawning may not have been steady, or the net may sample some classes "
+                "badly."
+            )
+    elif not abundance.known_variances:
         notify(
             "The numbers are not raw counts and have no variances, so the intervals rest on their scatter."
         )
@@ -146,17 +168,63 @@ def _report_errors(abundance: Abundance, fit: MortalityFit, role: str) -> None:
         )
 
 
-def _estimate(model: str, abundance: Abundance, ages: Ages, used: Mask, level: float) -> MortalityEstimate:
-    from_d, to_d = ages.edges_d[:, used]
-    classes = AgeClasses(from_d, to_d, abundance.number[used], abundance.scale[used], abundance.noise[used])
+def _estimate(
+    model: str,
+    abundance: Abundance,
+    ages: Ages,
+    moved: Sequence[Perturbation[Ages]],
+    used: Mask,
+    level: float,
+) -> MortalityEstimate:
+    by_haul = None if abundance.by_haul is None else abundance.by_haul[:, used]
     return estimate_mortality(
-        classes,
+        ages.classes(abundance, used),
         MortalityModel(model, ages.hatch_d or 1.0),
         level,
         abundance.known_variances,
         None if abundance.net_errors is None else abundance.net_errors[:, used],
-        [Perturbation(up[:, used], down[:, used], step) for up, down, step in ages.moved],
+        [
+            Perturbation(up.classes(abundance, used), down.classes(abundance, used), step)
+            for up, down, step in moved
+        ],
+        by_haul if by_haul is not None and by_haul.any(axis=1).sum() > 1 else None,
     )
+
+
+def _mean_z(lengths: LengthClasses, abundance: Abundance, used: Mask, model: MortalityModel) -> float:
+    """Return the mortality per day that the same counts give when they are aged another way, or NaN."""
+    with suppress(AnalysisError):
+        return fit_mortality(lengths.ages().classes(abundance, used), model).mean_z
+    return np.nan
+
+
+def _sensitivity(lengths: LengthClasses, abundance: Abundance, used: Mask, fit: MortalityFit) -> list[Line]:
+    """Say how the rate depends on the spread of length and on the temperature."""
+    if lengths.spread:
+        low, high = np.sort(lengths.spread.cv(lengths.edges_mm[:, used].mean(axis=0)))[[0, -1]]
+        shown = listing(dict.fromkeys(f"{cv:.1%}" for cv in (low, high)), "to")
+        notify(f"Each class is a mixture of ages, since larvae of one age differ in length (CV {shown}).")
+    else:
+        z = _mean_z(replace(lengths, spread=Spread.from_cv(_USUAL_CV)), abundance, used, fit.model)
+        if abs(fit.mean_z - z) > _NOTABLE_BIAS * abs(z) > 0:
+            warn(
+                "Every larva is taken to lie on the growth curve. With a usual spread of length at age, "
+                f"z would be {z:.3g} and not {fit.mean_z:.3g}, since larvae gather where growth slows, as "
+                "at first feeding, and spill into other classes. Give the spread, as in --length-cv "
+                f"{_USUAL_CV}, or a saved fit that has it."
+            )
+    if np.isnan(lengths.temp_c):
+        return []
+    colder, warmer = (
+        _mean_z(replace(lengths, temp_c=lengths.temp_c + step_c), abundance, used, fit.model)
+        for step_c in (-0.5, 0.5)
+    )
+    if fit.mean_z and np.isfinite(warmer - colder):
+        notify(
+            f"Water 1 °C warmer would change z by {(warmer - colder) / fit.mean_z:+.0%}. The intervals "
+            "take the temperature as exact."
+        )
+    return [Line("z_per_degree", warmer - colder, "change in z for 1 °C warmer")]
 
 
 def _outside_range(table: InputTable, classes: Classes, method: _Method) -> list[Note]:
@@ -170,25 +238,28 @@ def _outside_range(table: InputTable, classes: Classes, method: _Method) -> list
 def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityEstimate]:
     role, growth, model, level = method.role, method.growth, method.model, method.level
     table = without_plus_groups(table, role)
-    abundance = read_abundance(table, role, method.binning, method.selection, method.rule)
+    abundance = read_abundance(table, role, method.binning, method.selection, method.rule, method.cluster)
     meta: dict[str, Any]
     if growth:
         temp_c = temperature_c(table, method.temp, growth)
-        ages, meta = ages_of_lengths(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
+        lengths, meta = length_classes(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
+        ages, moved, age_notes = lengths.ages(), lengths.moved(), lengths.notes()
     else:
-        ages = Ages(class_edges(table, abundance, role))
+        lengths, ages, moved, age_notes = None, Ages(class_edges(table, abundance, role)), [], []
         meta = {"origin": stated_origin(method.origin, table.find("age"), table)}
     table.report_columns()
     if not table.find("corrected"):
         table.report_unused()
 
     outside = _outside_range(table, abundance.classes, method)
-    notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *ages.notes])
+    notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *age_notes])
     _report_classes(table, abundance, notes, method)
-    found = {name: _estimate(name, abundance, ages, notes.answered, level) for name in MODELS}
+    found = {name: _estimate(name, abundance, ages, moved, notes.answered, level) for name in MODELS}
     fit, used = found[model].fit, notes.answered
-    _report_errors(abundance, fit, role)
-    if ages.moved:
+    if abundance.by_haul is not None and not found[model].hauls:
+        warn("All the larvae that are used come from one haul, so the intervals hold for that haul alone.")
+    _report_errors(abundance, found[model], role)
+    if moved:
         notify("The intervals carry the error of the growth fit.")
 
     production = production_by_class(abundance, ages, fit, used)
@@ -199,10 +270,21 @@ def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityE
         Line("empty_classes", int(np.sum(abundance.number[used] == 0)), "among them"),
         Line("dispersion", fit.dispersion, "scatter over variance; near 1 if the model holds"),
     ]
+    if abundance.by_haul is not None:
+        lines.append(
+            Line("clusters", len(abundance.by_haul), "hauls or the like, on which the intervals rest")
+        )
+    lines += _sensitivity(lengths, abundance, used, fit) if lengths else []
     tables = [
-        parameters_table(found[model], level, meta["origin"], None if growth else abundance.classes.unit),
+        parameters_table(
+            found[model],
+            level,
+            meta["origin"],
+            None if growth else abundance.classes.unit,
+            growth.parameters if growth else None,
+        ),
         Table("production", "Larvae per day of age", columns, decimals={"age_d": 2, "duration_d": 2}),
-        comparison_table([one.fit for one in found.values()], model, abundance.known_variances),
+        comparison_table(list(found.values()), model),
         summary_table("Summary", lines),
     ]
     x_label = age_label(meta["origin"]) if meta["origin"] else "Age (days)"
@@ -221,7 +303,9 @@ def mortality(
     curves: arg.Curves = None,
     range: Annotated[tuple[Measure, Measure] | None, arg.span] = None,
     by: arg.Headers = None,
+    cluster: arg.Headers = None,
     params: arg.OptionalGrowthParams = None,
+    length_cv: arg.LengthCv = None,
     origin: arg.Origin = None,
     level: arg.Level = 0.95,
     binning: ClassKeywords,
@@ -247,8 +331,14 @@ def mortality(
         Use only the classes from (low, high) in mm or days, or as in ("2y", "6y"). None is an open end.
     by : str or list, optional
         The columns that group the rows. Each group is fitted, and their rates are compared.
+    cluster : str or list, optional
+        The column of hauls or other independent units, on which the intervals then rest. One with such a
+        name is used unaided.
     params : str, path or Result, optional
         The growth set that ages the lengths. The default is "anchovy".
+    length_cv : float, optional
+        The coefficient of variation of length at one age. The default is the spread that a fit saved, and 0
+        puts every larva on the curve.
     origin : str, optional
         The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
         set's own.
@@ -274,16 +364,25 @@ def mortality(
     """
     table = read_table(data, MORTALITY_ROLES, reading.checked_for(MORTALITY_ROLES))
     refuse_classes_across(table)
-    role = _role(table, by_length=bool(arg.flags_given(temp=temp, curves=curves, params=params)))
+    role = _role(
+        table, by_length=bool(arg.flags_given(temp=temp, curves=curves, params=params, length_cv=length_cv))
+    )
     if role == "age" and curves is not None:
         raise InputError(
             f"--curves corrects by length, and {table.name} is read by age. Give it a length column."
         )
-    if role == "age" and (temp is not None or params is not None):
-        warn(f"{table.name} has ages, so --temp and --params change nothing.")
+    if role == "age" and (temp is not None or params is not None or length_cv is not None):
+        warn(
+            f"{table.name} has ages, so --temp{', --length-cv' * (length_cv is not None)} and --params "
+            "change nothing."
+        )
     selection = None if curves is None else load_curves(curves)
-    growth = GrowthSet(params or arg.ANCHOVY).counting_from(origin) if role == "length" else None
-    method = _Method(role, growth, temp, origin, selection, binning, rule, range, model, level)
+    growth = (
+        GrowthSet(params or arg.ANCHOVY, length_cv=length_cv).counting_from(origin)
+        if role == "length"
+        else None
+    )
+    method = _Method(role, growth, temp, origin, selection, binning, rule, range, model, level, cluster)
     if by is None:
         return _catch_curve(table, method)[0]
 

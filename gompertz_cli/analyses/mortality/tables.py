@@ -1,13 +1,14 @@
 """The tables and the plot of a catch curve."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.analyses.file_units import with_file_unit
 from gompertz_cli.analyses.mortality.classes import Abundance, Ages
-from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.mortality import (
     EXPONENTIAL,
     MortalityEstimate,
@@ -15,19 +16,47 @@ from gompertz_cli.core.mortality import (
     compare_by_qaic,
     compare_rates,
 )
+from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import event_words
+from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
-from gompertz_cli.results.table import Table
+from gompertz_cli.results.table import Table, text_column
 
 # A model is clearly the better when its QAIC is lower by this much.
 _CLEARLY = 4.0
 _UNITS = {"beta": "", "initial_age_d": "d"}
 
 
+def _error_columns(
+    found: MortalityEstimate, growth: ParameterSet | None, of_z: Mask, level: float
+) -> dict[str, Labels]:
+    """Split z's error into its own, which follows Student's t, and the parts that come from a growth fit.
+
+    `popmatrix` needs these to draw z together with durations from the same fit.
+    """
+    parts = found.shared[: growth.fit_size if growth else 0] * found.fit.z_per_rate
+    of_growth = np.sum(parts**2) * (t_quantile(level, np.inf) / found.critical_value) ** 2
+    own_se = np.sqrt(max(found.mean_z[1] ** 2 - of_growth, 0))
+    columns = {
+        "df": np.where(of_z, found.degrees_of_freedom, np.nan),
+        "own_se": np.where(of_z, own_se, np.nan),
+    }
+    texts = (
+        {"growth_fit": growth.fit_key, "growth_errors": " ".join(f"{part:.4g}" for part in parts)}
+        if growth and len(parts)
+        else {}
+    )
+    return columns | {header: text_column(text * bool(row) for row in of_z) for header, text in texts.items()}
+
+
 def parameters_table(
-    found: MortalityEstimate, level: float, origin: str | None, age_unit: Unit | None
+    found: MortalityEstimate,
+    level: float,
+    origin: str | None,
+    age_unit: Unit | None,
+    growth: ParameterSet | None,
 ) -> Table:
     model = found.fit.model
     if model.name == EXPONENTIAL:
@@ -52,6 +81,8 @@ def parameters_table(
     table = Table.from_rows(
         "parameters", title, headers, [(*row, origin or "") for row in rows], implied=["origin"]
     )
+    errors = _error_columns(found, growth, np.isin([row[0] for row in rows], ["z", "z_mean"]), level)
+    table = replace(table, columns={**table.columns, **errors}, implied=["origin", *errors])
     return with_file_unit(table, [_UNITS.get(row[0], "1/d") for row in rows], age_unit)
 
 
@@ -70,8 +101,8 @@ def differences_table(estimates: Sequence[MortalityEstimate]) -> Table:
     return Table.from_rows("differences", "Do the groups differ? (Welch's F test)", headers, rows)
 
 
-def comparison_table(fits: Sequence[MortalityFit], chosen: str, known_variances: bool) -> Table:
-    deltas, weights = compare_by_qaic(fits, known_variances)
+def comparison_table(estimates: Sequence[MortalityEstimate], chosen: str) -> Table:
+    fits, (deltas, weights) = [one.fit for one in estimates], compare_by_qaic(estimates)
     rows = [
         (fit.model.name, fit.rate, fit.deviance, delta, weight)
         for fit, delta, weight in zip(fits, deltas, weights, strict=True)
@@ -101,21 +132,30 @@ class Production(NamedTuple):
 
 @nan_if_undefined
 def production_by_class(abundance: Abundance, ages: Ages, fit: MortalityFit, used: Mask) -> Production:
-    days, (fitted, variance) = np.diff(ages.edges_d, axis=0)[0], np.full((2, len(used)), np.nan)
+    days, (fitted, variance) = (
+        np.diff(np.maximum(ages.edges_d, 0), axis=0)[0],
+        np.full((2, len(used)), np.nan),
+    )
+    age_d = np.maximum(ages.edges_d, 0).mean(axis=0)
+    if ages.mixture:
+        # A class stands at its larvae's mean age, and lasts as long as gives its number there.
+        classes = ages.classes(abundance, np.ones(len(used), bool))
+        scaled = -fit.model.in_classes(fit.rate, classes)[1]
+        age_d = scaled if fit.model.name == EXPONENTIAL else fit.model.start_d * np.exp(scaled)
+        days = np.where(days > 0, fit.numbers(classes) / np.exp(fit.theta[0] - fit.rate * scaled), np.nan)
     days[~(days > 0)] = np.nan
     fitted[used] = fit.fitted
     variance[used] = fit.classes.variance(fit.fitted) * (1 if abundance.known_variances else fit.dispersion)
     number = abundance.number
-    return Production(
-        ages.edges_d.mean(axis=0), days, number, number / days, np.sqrt(variance) / days, fitted / days, used
-    )
+    return Production(age_d, days, number, number / days, np.sqrt(variance) / days, fitted / days, used)
 
 
 def production_figure(
     production: Production, found: dict[str, MortalityEstimate], chosen: str, x_label: str, level: float
 ) -> Figure:
     age_d, _, _, daily, error, _, used = production
-    span_d = np.linspace(*found[chosen].fit.age_range_d, 200)
+    first_d, last_d = found[chosen].fit.age_range_d
+    span_d = np.linspace(min(first_d, age_d[used].min()), max(last_d, age_d[used].max()), 200)
     centre, _, low, high = found[chosen].production(span_d)
     # A logarithmic axis has no 0, so empty classes stand at its foot.
     foot = max(min(daily[used & (daily > 0)].min(), centre.min()), 1e-3 * daily[used & (daily > 0)].min()) / 3

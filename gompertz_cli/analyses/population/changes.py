@@ -8,7 +8,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, LifeTable
-from gompertz_cli.core.population.scenarios import Population, too_short
+from gompertz_cli.core.population.scenarios import Population, RateError, too_short
 from gompertz_cli.errors import AnalysisError, InputError, choose, did_you_mean, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
 from gompertz_cli.inputs.population.life_tables import read_rates, stage_names
@@ -89,8 +89,9 @@ def _rate_target(text: str, table: LifeTable, flag: str) -> tuple[Mask, str, int
     )
 
 
-def with_value(table: LifeTable, target: str, typed: Measure) -> LifeTable:
+def with_value(population: Population, target: str, typed: Measure) -> Population:
     """Replace the rate that `target` names as `STAGE:RATE`."""
+    table = population.table
     stages, name, rate = _rate_target(target, table, "--set")
     # A life table's year has 365 days, so it has units of its own.
     known = {} if name == "survival" else PERIODS if rate == DURATION else PER_PERIOD
@@ -109,7 +110,7 @@ def with_value(table: LifeTable, target: str, typed: Measure) -> LifeTable:
     )
     if name == "survival":
         value = -math.log(value) + 0.0 if value else math.inf
-    return table.with_rate(rate, stages, value)
+    return replace(population, table=table.with_rate(rate, stages, value)).without_error(rate, stages)
 
 
 def with_rates(table: LifeTable, source: Source) -> LifeTable:
@@ -142,15 +143,27 @@ def with_rates(table: LifeTable, source: Source) -> LifeTable:
     return table.from_stacked(rates)
 
 
-def with_mortality(table: LifeTable, names: str, source: Source) -> LifeTable:
-    """Give stages the rate that `mortality` estimated. Its confidence interval becomes their range."""
+def with_mortality(population: Population, names: str, source: Source) -> Population:
+    """Give stages the rate that `mortality` estimated, with its error. Its limits show as their range."""
+    table = population.table
     stages, found = chosen_stages(names, table.stages, "--mortality"), read_mortality(source)
     rates = table.stacked()
     rates[:, MORTALITY, stages] = table.step.days * np.array([[found.z_per_d], [found.lower], [found.upper]])
     notify(
         f"{source.name} gives {stage_words(stages, table.stages)} a mortality of {found.z_per_d:.5g} per day."
     )
-    return table.from_stacked(rates)
+    population, per_step = (
+        population.without_error(MORTALITY, stages),
+        table.step.days * stages[None, :, None],
+    )
+    errors = [RateError(source.sha256, MORTALITY, found.own_se * per_step, found.degrees_of_freedom)] * bool(
+        found.own_se > 0
+    )
+    if len(found.growth_errors):
+        key = f"{found.growth_fit} {len(found.growth_errors)}"
+        errors.append(RateError(key, MORTALITY, found.growth_errors[:, None, None] * per_step))
+    population = replace(population, table=table.from_stacked(rates), errors=[*population.errors, *errors])
+    return population.without_range(MORTALITY, stages)
 
 
 def _unreachable(population: Population, rate: int | None, stages: Mask, what: str) -> AnalysisError:
@@ -186,6 +199,11 @@ def tuned(population: Population, text: str) -> tuple[Population, Line]:
         warn(f"--tune: {_in_units(name, others[0], table)} would also do. The nearer value is used.")
     shown = np.exp([-value, -before]) if name == "survival" and rate == MORTALITY else (value, before)
     meaning = f"{what}, from {_in_units(name, shown[1], table)}" if before < 1e12 else what
-    return replace(population, table=table.with_rate(rate, stages, value)), Line(
-        f"tuned_{name}", shown[0], meaning
-    )
+    population = replace(population, table=table.with_rate(rate, stages, value)).without_error(rate, stages)
+    if (outside := stages & population.table.outside_range[rate]).any():
+        warn(
+            f"--tune: the {name} of {stage_words(outside, table.stages)} must be "
+            f"{_in_units(name, shown[0], table)}, which is outside its min and max. So the other rates "
+            "may be wrong. Any draws hold it at that value."
+        )
+    return population.without_range(rate, outside), Line(f"tuned_{name}", shown[0], meaning)

@@ -1,5 +1,7 @@
 """The durations of stages from a growth set, and how temperature changes them."""
 
+import copy
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +10,10 @@ from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_place, stage_words
 from gompertz_cli.analyses.population.scenarios import Conditions
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
-from gompertz_cli.core.development import Moment
+from gompertz_cli.core.delta_method import PropagatedError
+from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.population.life_table import DURATION, LifeTable
+from gompertz_cli.core.population.scenarios import RateError
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
@@ -18,7 +22,7 @@ from gompertz_cli.inputs.read_options import water_temperatures_c
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.typed_values import as_measure
 from gompertz_cli.inputs.units import find_unit
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import held_back, notify, warn
 
 _EARLY_WORDS = {"egg", "eggs", "embryo", "embryos", "yolk", "yolksac"}
 
@@ -66,17 +70,43 @@ def _span_d(growth: GrowthSet, text: str, temps_c: Floats) -> Floats:
 
 
 class Durations(NamedTuple):
-    """The life table at the reference temperature, and the `factor` on each duration at each temperature."""
+    """The life table at the reference temperature, and the `factor` on each duration at each temperature.
+
+    A fitted set gives the durations `errors`, at the reference temperature and then at each of the others.
+    """
 
     table: LifeTable
     factor: Floats
     extrapolated: Mask
     meta: dict[str, Any]
+    errors: list[RateError]
+
+
+def _errors(growth: GrowthSet, spans: Mapping[int, str], scaled: Mask, temps_c: Floats) -> list[RateError]:
+    """Carry the errors of a growth fit, and of any stage times, into the logarithm of each duration."""
+
+    def log_durations(development: Development) -> Floats:
+        moved = copy.copy(growth)
+        moved.development, found = development, np.zeros((len(scaled), len(temps_c)))
+        found[scaled] = np.log(development.factor(temps_c[0]) / development.factor(temps_c))
+        for at, text in spans.items():
+            found[at] = np.log(_span_d(moved, text, temps_c))
+        return found
+
+    parameters = growth.parameters
+    with held_back():
+        shifts = PropagatedError.by_differences(log_durations, parameters.widened).components
+    parts = {
+        f"{parameters.fit_key} {parameters.fit_size}": shifts[: parameters.fit_size],
+        "stages": shifts[parameters.fit_size :],
+    }
+    return [RateError(source, DURATION, np.nan_to_num(own)) for source, own in parts.items() if own.any()]
 
 
 @nan_if_undefined
 def stage_durations(asked: Conditions, about: About, table: LifeTable) -> Durations:
     growth = GrowthSet(asked.params)
+    growth.report_caveats()
     temps_c = None if asked.temp is None else water_temperatures_c(asked.temp, "--temp")
     spans = {
         stage_place(name, table.stages, "--duration"): text for name, text in (asked.duration or {}).items()
@@ -127,4 +157,5 @@ def stage_durations(asked: Conditions, about: About, table: LifeTable) -> Durati
         "temp_stages": np.array(table.stages)[scaled | timed].tolist(),
         "growth_set": growth.meta()["parameters"],
     }
-    return Durations(table.from_stacked(rates), lasting[:, 1:] / lasting[:, :1], extrapolated, meta)
+    errors = _errors(growth, spans, scaled, all_c)
+    return Durations(table.from_stacked(rates), lasting[:, 1:] / lasting[:, :1], extrapolated, meta, errors)

@@ -87,9 +87,10 @@ def _starting_numbers(value: Any, flag: str) -> Floats | dict[str, float]:
 
 def _warn_outside_ranges(population: Population) -> None:
     table = population.table
-    for rate in np.flatnonzero(table.outside_range.any(axis=1)).tolist():
+    outside = table.outside_range & population.drawn_from_range
+    for rate in np.flatnonzero(outside.any(axis=1)).tolist():
         warn(
-            f"The {table.as_given(rate)[0]} of {stage_words(table.outside_range[rate], table.stages)} lies "
+            f"The {table.as_given(rate)[0]} of {stage_words(outside[rate], table.stages)} lies "
             "outside its min and max. Draws stretch the range to reach it."
         )
 
@@ -179,7 +180,7 @@ def _analyse(
     table, projection = population.table, population.cycle.projection()
     _warn_outside_ranges(population)
     if draws:
-        draws.check(table, file.name, len(scenarios))
+        draws.check(population, file.name, len(scenarios))
     projected = project(projection, table.stages, table.step, numbers, steps)
     lines = _summary(file, population, projection, tuned_lines)
     drawn, drawn_lines = draws.summarise(population) if draws else (None, [])
@@ -274,13 +275,13 @@ def popmatrix(
     rates : path, mapping, data frame, Result or a list of them, optional
         Rates that replace those of the same stages, such as the result of `fecundity`.
     mortality : dict, optional
-        For a stage, the result of `mortality` or its file. That gives the rate and its range.
+        For a stage, the result of `mortality` or its file. That gives the rate and its error.
     set : dict, optional
         Rates to replace, as in ``{"egg:mortality": 0.3}``. A bare number is in the unit of the step.
     tune : str, optional
         A "stage:rate", or "fishing", to solve for so that the population is stationary.
     draws : int, optional
-        Draw every rate from its range this many times, for an interval of growth.
+        Draw every rate from its range, or from its own error, this many times, for an interval of growth.
     distribution : str, optional
         "triangular", which peaks at the best value, or "uniform".
     level : float, optional
@@ -339,14 +340,15 @@ def popmatrix(
     table = file.table
     for source in rates or []:
         table = with_rates(table, source)
+    population = Population(table)
     for stages, source in (mortality or {}).items():
-        table = with_mortality(table, stages, source)
+        population = with_mortality(population, stages, source)
     for target, value in (set or {}).items():
-        table = with_value(table, target, value)
+        population = with_value(population, target, value)
 
     tuning = (tune or "").strip().lower()
     if not tuning.endswith(":fecundity"):
-        check_renewal(file, table)
+        check_renewal(file, population.table)
     rules = file.rules(census_hours)
     rules = replace(rules, maturation=maturation, post_breeding=post_breeding or rules.post_breeding)
     if {"survivors", "age"} <= file.columns.table.assigned.keys() and not rules.post_breeding:
@@ -355,7 +357,7 @@ def popmatrix(
             "--post-breeding."
         )
     population, scenarios = apply_conditions(
-        conditions, file.about, Population(table, rules), tuning == "fishing"
+        conditions, file.about, replace(population, rules=rules), tuning == "fishing"
     )
     tuned_lines = []
     if tune is not None:

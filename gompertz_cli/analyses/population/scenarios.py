@@ -1,6 +1,6 @@
 """Scenarios of fishing and temperature, growth under each, and its spread over Monte Carlo draws."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, NamedTuple
 
@@ -11,8 +11,14 @@ from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_words
 from gompertz_cli.analyses.population.tables import POST_REPRODUCTIVE, TOO_SHORT, differs
 from gompertz_cli.core.arrays import Floats, Labels, Mask
-from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, LifeTable
-from gompertz_cli.core.population.scenarios import GrowthSpread, Population, growth_spread, too_short
+from gompertz_cli.core.population.life_table import DURATION, FECUNDITY
+from gompertz_cli.core.population.scenarios import (
+    GrowthSpread,
+    Population,
+    RateError,
+    growth_spread,
+    too_short,
+)
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
@@ -74,13 +80,21 @@ class Scenarios:
     duration_factor: Floats
     extrapolated: Mask
     meta: dict[str, Any]
+    errors: Sequence[RateError]
 
     def __len__(self) -> int:
         return len(self.extrapolated)
 
     def applied(self, population: Population, rows: slice) -> Population:
         fishing_per_y = population.fishing_per_y if self.fishing_per_y is None else self.fishing_per_y[rows]
-        return replace(population, fishing_per_y=fishing_per_y, duration_factor=self.duration_factor[:, rows])
+        errors = [one for one in population.errors if one.rate != DURATION]
+        errors += [one._replace(shifts=one.shifts[:, :, rows]) for one in self.errors]
+        return replace(
+            population,
+            fishing_per_y=fishing_per_y,
+            duration_factor=self.duration_factor[:, rows],
+            errors=errors,
+        )
 
 
 def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[Population, Floats | None]:
@@ -118,12 +132,20 @@ def apply_conditions(
         np.zeros(1, bool),
         dict[str, Any](),
     )
+    errors: list[RateError] = []
     if asked.temp is not None or asked.duration:
         # Loading the growth models would slow every other run.
         from gompertz_cli.analyses.population.durations import stage_durations
 
-        table, factor, extrapolated, meta = stage_durations(asked, about, population.table)
-        population = replace(population, table=table, duration_factor=factor if count == 1 else 1.0)
+        table, factor, extrapolated, meta, errors = stage_durations(asked, about, population.table)
+        # The first shifts are at the reference temperature, and the others at those that were asked for.
+        own = [one._replace(shifts=one.shifts[:, :, [int(count == 1)]]) for one in errors]
+        population = replace(
+            population,
+            table=table,
+            duration_factor=factor if count == 1 else 1.0,
+            errors=[*population.errors, *own],
+        )
         duration = population.table_at_temperature.best[DURATION]
         for at in np.flatnonzero(too_short(duration))[:1]:
             raise InputError(
@@ -138,6 +160,7 @@ def apply_conditions(
         np.repeat(factor, across, axis=1),
         np.repeat(extrapolated, across),
         meta,
+        [one._replace(shifts=np.repeat(one.shifts[:, :, 1:], across, axis=2)) for one in errors],
     )
 
 
@@ -153,8 +176,8 @@ class MonteCarlo:
     level: float
     seed: int
 
-    def check(self, table: LifeTable, name: str, scenarios: int) -> None:
-        if not table.ranged.any():
+    def check(self, population: Population, name: str, scenarios: int) -> None:
+        if not (population.table.ranged.any() or population.errors):
             raise InputError(
                 f"--draws: {name} gives no ranges to draw from. Add columns such as mortality_min and "
                 "mortality_max."
@@ -187,7 +210,16 @@ class MonteCarlo:
 
         Say so if the exact rule would move the interval.
         """
-        notify(f"Rates are drawn independently, each from a {self.distribution} distribution over its range.")
+        if population.errors:
+            sources = [one.source for one in population.errors]
+            jointly = ", and together where they share a growth fit" * (len(set(sources)) < len(sources))
+            notify(f"Rates that were estimated are drawn from their own errors{jointly}.")
+        if population.drawn_from_range.any():
+            others = "Other rates" if population.errors else "Rates"
+            notify(
+                f"{others} are drawn independently, each from a {self.distribution} distribution over its "
+                "range."
+            )
         with Progress("Drawing", self.count) as progress:
             log_growths, step = self.log_growths(population, progress.update), population.table.step
         ours, exact = (

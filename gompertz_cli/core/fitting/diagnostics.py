@@ -257,6 +257,10 @@ def _spread(fit: Fit, block: int) -> Finding:
         return Finding("spread", NOT_CHECKED, "There is too little to compare spread with the mean.")
     intercept, slope, _ = map(float, straight_lines(x, y))
     se = max(float(np.sqrt(np.var(y - intercept - slope * x) / (len(x) - 2) / np.var(x))), 1e-12)
+    if fit.sandwich and fit.problem.cluster is not None and taken_from == "residuals":
+        cluster = fit.problem.cluster[fit.problem.rows[block]][usable]
+        scores = np.bincount(cluster, (x - x.mean()) * (y - intercept - slope * x))
+        se = max(se, float(np.linalg.norm(scores)) / (len(x) * float(np.var(x))))
     error = fit.problem.settings.error
     log_error = error == "log"
     p_value = 2 * float(stdtr(len(x) - 2, -abs(slope - log_error) / se))

@@ -310,14 +310,17 @@ def _check_design(block: Block) -> None:
         )
 
 
-def finish_fit(problem: Problem, minima: Minima) -> Fit:
-    """Converge the best minimum fully and return its fit, or raise `AnalysisError` saying why not."""
+def finish_fit(problem: Problem, minima: Minima, rough: bool = False) -> Fit:
+    """Converge the best minimum fully and return its fit, or raise `AnalysisError` saying why not.
+
+    A `rough` fit is only the start of another, and is taken as the search left it.
+    """
     name, settings = problem.blocks[0].model.name, problem.settings
     if not len(minima.rss):
         held = listing(sorted({*problem.blocks[0].fixed, *settings.bounds}))
         advice = f"Check the values given for {held}." if held else "Check the data's columns and units."
         raise AnalysisError(f"{name} did not converge: it is undefined at every starting point. {advice}")
-    theta, converged = polish(problem, minima.theta[:, 0])
+    theta, converged = (minima.theta[:, 0], True) if rough else polish(problem, minima.theta[:, 0])
     if not converged:
         raise AnalysisError(
             f"{name} did not converge in {counted(settings.max_iterations, 'iteration')}: the fit was still "
@@ -326,12 +329,12 @@ def finish_fit(problem: Problem, minima: Minima) -> Fit:
     return Fit(problem, theta, minima)
 
 
-def fit_part(model: Model, data: Data, settings: Settings) -> Fit:
+def fit_part(model: Model, data: Data, settings: Settings, rough: bool = False) -> Fit:
     """Fit one of several groups or models, whose common settings may name parameters that it lacks."""
     model, data, settings = prepare(model, data, settings)
     problem = Problem([(model, data)], settings)
     _check_design(problem.blocks[0])
-    return finish_fit(problem, search(problem))
+    return finish_fit(problem, search(problem), rough)
 
 
 def fit_model(model: Model, data: Data, settings: Settings | None = None) -> Fit:

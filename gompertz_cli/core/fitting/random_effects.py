@@ -8,7 +8,8 @@ A cluster's effects are `factor @ u`, where u has the variance of the residuals.
 `sigma² factor @ factor.T`, which may be singular.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +18,6 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Numeric, complex_step, nan_if_undefined
 from gompertz_cli.core.delta_method import covariance_root
-from gompertz_cli.core.fitting.estimates import wald
 from gompertz_cli.core.fitting.fit import Covariance, Fit
 from gompertz_cli.core.fitting.problem import Problem
 from gompertz_cli.core.models.base import Kernel, Model
@@ -46,15 +46,19 @@ def moved_by(name: str, model: Model) -> tuple[str, ...]:
 
 
 def _effects(pooled: Fit, names: Sequence[str]) -> list[Effect]:
-    block, effects = pooled.problem.blocks[0], []
-    estimates = {one.name: one for one in wald(pooled) if not one.derived}
+    block, values, effects = pooled.problem.blocks[0], pooled.values(), []
+    # A rate is judged in the fit's own coordinates, at the data's temperature and not at a distant reference.
+    se = np.linalg.norm(pooled.covariance.root, axis=1)
+    near_0 = {
+        name for name, value, error in zip(block.free, pooled.theta, se, strict=True) if abs(value) < error
+    }
     for name in names:
         if not (parameters := moved_by(name, block.model)):
             raise TooLittleData(f"{block.model.name} has no parameter {name} here, so it cannot be random.")
-        first = estimates[parameters[0]]
-        # Near 0, a factor could not move a parameter.
-        is_above_0 = first.value > np.nan_to_num(first.model_se) and name not in _LOCATIONS
-        effects.append(Effect(name, parameters, bool(first.quantity.positive or is_above_0)))
+        first = next(one for one in block.model.parameters if one.name == parameters[0])
+        # A factor could not move a parameter that is near 0.
+        is_above_0 = values[first.name] > 0 and name not in near_0 and name not in _LOCATIONS
+        effects.append(Effect(name, parameters, first.positive or is_above_0))
     return effects
 
 
@@ -160,6 +164,29 @@ class _MixedModel:
         return point
 
 
+def _minimise(objective: Callable[[Floats], tuple[float, Floats]], point: Floats) -> Floats:
+    """Minimise a function that gives its own gradient, by BFGS. SciPy's takes longer to load than to run."""
+    (value, slope), inverse = objective(point), np.eye(len(point))
+    for _ in range(300):
+        step = -inverse @ slope
+        step /= max(float(np.abs(step).max()), 1)
+        while (
+            -step @ slope > 1e-5 * _TOLERANCE
+            and not (there := objective(point + step))[0] < value + 1e-4 * step @ slope
+        ):
+            step /= 3
+        if not -step @ slope > 1e-5 * _TOLERANCE:
+            break
+        change = there[1] - slope
+        if (bend := step @ change) > 0:
+            turn = np.eye(len(point)) - np.outer(step, change) / bend
+            inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
+        else:
+            inverse *= 4
+        point, (value, slope) = point + step, there
+    return point
+
+
 class _LinearModel:
     """The linear mixed model that touches the true one at a point, with theta and sigma profiled out."""
 
@@ -170,29 +197,27 @@ class _LinearModel:
         response[:, -1, model.random] = point.u @ factor.T
         products = response @ point.products @ response.transpose(0, 2, 1)
         others = np.r_[: model.problem.size, -1]
-        self._of_effects = products[:, model.random, model.random]
+        self.of_effects = products[:, model.random, model.random]
         self._crossed = products[:, model.random][:, :, others]
         self._total = products.sum(axis=0)[np.ix_(others, others)]
 
     def deviance(self, factor: Floats) -> tuple[float, Floats]:
         """Return -2 ln likelihood, but for a constant, and its derivatives by the factor."""
-        curvature = np.eye(len(factor)) + factor.T @ self._of_effects @ factor
+        curvature = np.eye(len(factor)) + factor.T @ self.of_effects @ factor
         shrinkage = factor @ np.linalg.solve(curvature, np.broadcast_to(factor.T, curvature.shape))
         total = self._total - np.einsum("gqa,gqb->ab", self._crossed, shrinkage @ self._crossed)
         scale = 1 / np.sqrt(np.maximum(np.diag(total)[:-1], 1e-300))
         matrix = total[:-1, :-1] * np.outer(scale, scale) + 1e-10 * np.eye(len(scale))
         combined = np.append(-scale * np.linalg.solve(matrix, scale * total[:-1, -1]), 1)
         rss = max(float(combined @ total @ combined), 1e-14 * self._total[-1, -1])
-        left = np.eye(len(factor)) - self._of_effects @ shrinkage
+        left = np.eye(len(factor)) - self.of_effects @ shrinkage
         misses = (left @ (self._crossed @ combined)[:, :, None])[:, :, 0]
-        slope = (left @ self._of_effects).sum(axis=0) - self._n / rss * misses.T @ misses
+        slope = (left @ self.of_effects).sum(axis=0) - self._n / rss * misses.T @ misses
         return float(np.linalg.slogdet(curvature)[1].sum() + self._n * np.log(rss)), 2 * slope @ factor
 
     def best_factor(self, start: Floats) -> Floats:
-        from scipy.optimize import minimize
-
         # In these units a factor near 1 makes a cluster's effects as uncertain as its residuals do.
-        typical, lower = self._of_effects.mean(axis=0), np.tril_indices(len(start))
+        typical, lower = self.of_effects.mean(axis=0), np.tril_indices(len(start))
         root = np.linalg.cholesky(typical + np.diag(1e-8 * np.diag(typical) + 1e-100)).T
         units, scaled = np.linalg.inv(root), root @ start
         # A factor of 0 is always a stationary point, so the search starts away from it.
@@ -212,10 +237,7 @@ class _LinearModel:
             value, slope = self.deviance(factor_of(entries))
             return value, (units.T @ slope)[lower] * sizes
 
-        options = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 300}
-        factor = factor_of(
-            minimize(objective, first[lower] / sizes, jac=True, method="L-BFGS-B", options=options).x
-        )
+        factor = factor_of(_minimise(objective, first[lower] / sizes))
         for at in range(len(factor)):
             without = np.where(np.arange(len(factor))[:, None] == at, 0, factor)
             if self.deviance(without)[0] < self.deviance(factor)[0] + 0.1 * _TOLERANCE:
@@ -283,6 +305,38 @@ class MixedFit(Fit):
         return Sandwich(basis.T @ curvatures @ basis, scores @ basis) if basis.size else None
 
 
+def _alternate(model: _MixedModel, pooled: Fit, gradual: bool) -> MixedFit | None:
+    """Take the two steps in turn until neither gains. If `gradual`, the SDs may at most double in a round."""
+    problem = model.problem
+    factor = np.zeros((len(model.effects), len(model.effects)))
+    point, gain = model.at(pooled.theta, np.zeros((model.count, len(model.effects))), factor), np.inf
+    for done in range(min(_MOST_ROUNDS, problem.settings.max_iterations)):
+        if not np.isfinite(point.losses).all():
+            break
+        linear = _LinearModel(model, point, factor)
+        best = linear.best_factor(factor)
+        if max(gain, linear.deviance(factor)[0] - linear.deviance(best)[0]) < _TOLERANCE * (
+            1 if done < 30 else 1000
+        ):
+            return MixedFit(problem, point.theta, pooled.minima, model, point, factor)
+        if gradual:
+            sizes = np.sqrt(np.diag(best @ best.T) * np.diagonal(linear.of_effects, 0, 1, 2).mean(axis=0))
+            best = best * np.minimum(2.0 ** (done - 1) / np.maximum(sizes, 1e-300), 1)[:, None]
+        # The two steps can undo each other for ever, so later rounds go only part of the way.
+        share, shifts = min(1, 4 / max(done - 10, 1)), point.u @ factor.T
+        factor = (
+            best if share == 1 else covariance_root(share * best @ best.T + (1 - share) * factor @ factor.T)
+        )
+        kept, afresh = (
+            model.at(point.theta, u, factor) for u in (shifts @ np.linalg.pinv(factor).T, 0 * shifts)
+        )
+        u = np.where((kept.losses < afresh.losses)[:, None], kept.u, 0)
+        before = model.with_best_u(model.at(point.theta, u, factor), factor)
+        point = model.with_best_theta(before, factor)
+        gain = problem.n * float(np.log(before.losses.sum() / point.losses.sum()))
+    return None
+
+
 @nan_if_undefined
 def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
     """Let parameters vary between the clusters of a fit, starting from that fit.
@@ -318,29 +372,12 @@ def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
             "the scatter. Make fewer parameters random."
         )
     model = _MixedModel(problem, _effects(pooled, names), cluster)
-    factor = np.zeros((len(names), len(names)))
-    point, gain = model.at(pooled.theta, np.zeros((count, len(names))), factor), np.inf
-    for done in range(min(_MOST_ROUNDS, problem.settings.max_iterations)):
-        if not np.isfinite(point.losses).all():
-            break
-        linear = _LinearModel(model, point, factor)
-        best = linear.best_factor(factor)
-        if max(gain, linear.deviance(factor)[0] - linear.deviance(best)[0]) < _TOLERANCE * (
-            1 if done < 30 else 1000
-        ):
-            return MixedFit(problem, point.theta, pooled.minima, model, point, factor)
-        # The two steps can undo each other for ever, so later rounds go only part of the way.
-        share, shifts = min(1, 4 / max(done - 10, 1)), point.u @ factor.T
-        factor = (
-            best if share == 1 else covariance_root(share * best @ best.T + (1 - share) * factor @ factor.T)
-        )
-        kept, afresh = (
-            model.at(point.theta, u, factor) for u in (shifts @ np.linalg.pinv(factor).T, 0 * shifts)
-        )
-        u = np.where((kept.losses < afresh.losses)[:, None], kept.u, 0)
-        before = model.with_best_u(model.at(point.theta, u, factor), factor)
-        point = model.with_best_theta(before, factor)
-        gain = problem.n * float(np.log(before.losses.sum() / point.losses.sum()))
+    # From a poor pooled curve the first estimate of the variances can be wild, so a second try lets them
+    # grow.
+    for gradual in (False, True):
+        with suppress(np.linalg.LinAlgError):
+            if found := _alternate(model, pooled, gradual):
+                return found
     raise AnalysisError(
         f"{model.block.model.name} with {listing(names)} random did not converge. Make fewer parameters "
         "random, or others."

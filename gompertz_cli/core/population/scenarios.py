@@ -1,6 +1,6 @@
 """A life table under fishing and temperature, and its growth as each rate moves through its range."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -59,13 +59,27 @@ def growth_spread(log_growths: Floats, step: Step, level: float) -> GrowthSpread
     return GrowthSpread(median, lower, upper, float(np.mean(log_growths < -1e-14)))
 
 
+class RateError(NamedTuple):
+    """The error of rates that were estimated, as the shifts that independent deviates give them.
+
+    `shifts` has an axis for the deviates, one for the stages and one for any scenarios. They are added to a
+    mortality, and to the logarithm of a duration. Errors with the same `source` share their deviates.
+    """
+
+    source: str
+    rate: int
+    shifts: Floats
+    degrees_of_freedom: float = np.inf
+
+
 @dataclass(frozen=True)
 class Population:
     """A life table under a scenario of fishing and temperature.
 
     The `fished` stages bear a fishing mortality of `fishing_per_y`. Each stage lasts `duration_factor`
     times as long as the table says. The factor has a row for each stage, and both may have a column for
-    each of many scenarios.
+    each of many scenarios. Draws take the `errors` of estimated rates, and leave out the ranges of the
+    rates that are `unranged`.
     """
 
     table: LifeTable
@@ -73,6 +87,25 @@ class Population:
     fished: Mask | bool = False
     fishing_per_y: Numeric = 0.0
     duration_factor: Numeric = 1.0
+    errors: Sequence[RateError] = ()
+    unranged: Mask | bool = False
+
+    def without_range(self, rate: int, stages: Mask) -> "Population":
+        return replace(self, unranged=self.unranged | np.outer(np.arange(len(RATES)) == rate, stages))
+
+    def without_error(self, rate: int, stages: Mask) -> "Population":
+        """Return the population with no error in one rate of some stages, whose value has been replaced."""
+        kept = ~stages[:, None]
+        return replace(
+            self,
+            errors=[
+                one._replace(shifts=one.shifts * kept) if one.rate == rate else one for one in self.errors
+            ],
+        )
+
+    @property
+    def drawn_from_range(self) -> Mask:
+        return self.table.ranged & ~np.asarray(self.unranged)
 
     def _adjusted(self, rates: Floats) -> tuple[Floats, ...]:
         fished = np.reshape(self.fished, (-1, 1))
@@ -155,7 +188,7 @@ class Population:
     def _drawn(self, random: np.random.Generator, count: int, distribution: str) -> Floats:
         table, rates = self.table, self._copies(count)
         least, most = table.extent
-        for rate, stage in np.argwhere(table.ranged).tolist():
+        for rate, stage in np.argwhere(self.drawn_from_range).tolist():
             points = np.array([least[rate, stage], table.best[rate, stage], most[rate, stage]])
             as_survival = rate == MORTALITY and table.by_survival
             low, mode, high = np.exp(-points[::-1]) if as_survival else points
@@ -165,10 +198,19 @@ class Population:
                 else:
                     drawn = random.uniform(low, high, count)
                 rates[rate, stage] = -np.log(drawn) if as_survival else drawn
-        return rates
+        deviates: dict[str, Floats] = {}
+        for source, rate, shifts, freedom in self.errors:
+            if source not in deviates:
+                size = len(shifts), count
+                deviates[source] = (
+                    random.standard_t(freedom, size) if np.isfinite(freedom) else random.normal(size=size)
+                )
+            moved = shifts[:, :, 0].T @ deviates[source]
+            rates[rate] = rates[rate] * np.exp(moved) if rate == DURATION else rates[rate] + moved
+        return np.maximum(rates, 0)
 
     def draws(self, count: int, seed: int = DEFAULT_SEED, distribution: str = TRIANGULAR) -> Iterator[Floats]:
-        """Yield blocks of Monte Carlo draws of ln lambda, drawing each rate independently from its range."""
+        """Yield blocks of Monte Carlo draws of ln lambda, with each rate from its range or its own error."""
         random, size = np.random.default_rng(seed), max(_BLOCK_CELLS // len(self.table.stages), 1000)
         for start in range(0, count, size):
             yield self.cycles(self._drawn(random, min(size, count - start), distribution)).log_growth

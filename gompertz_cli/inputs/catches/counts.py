@@ -199,6 +199,7 @@ class CatchSample:
     scale: Floats
     known: Mask
     subsampled: bool
+    raised_by_row: Floats
 
 
 def _standard_rows(table: InputTable, standard: str | None) -> Mask:
@@ -286,4 +287,6 @@ def read_catch(
             f"{table.name}: --where keeps only part of the class at "
             f"{listing(f'{value:g}' for value in classes.middle[cut])}, so it is left out."
         )
-    return CatchSample(classes, count, raised, fill_gaps(scale), known & ~cut, fractions is not None)
+    return CatchSample(
+        classes, count, raised, fill_gaps(scale), known & ~cut, fractions is not None, counts / sorted_share
+    )

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.source import Source
 
-_ROLES = [Role(name, name, name) for name in ("parameter", "estimate", "lower", "upper", "origin")]
+_ROLES = [Role(name, name, name) for name in ("parameter", "estimate", "se", "lower", "upper", "origin")]
+_NORMAL_95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class MortalityResult:
     """A fitted mortality rate, with its confidence limits.
 
     Under the power model, `z_per_d` is the mean over the ages fitted, and production counts from `start_d`.
+    Its error is `own_se` times Student's t, plus a normal deviate times each of the `growth_errors` that the
+    fit with the key `growth_fit` gave it.
     """
 
     z_per_d: float
@@ -25,6 +29,10 @@ class MortalityResult:
     beta: float | None
     start_d: float
     origin: str | None
+    own_se: float
+    degrees_of_freedom: float
+    growth_fit: str
+    growth_errors: Floats
 
 
 def read_mortality(source: Source) -> MortalityResult:
@@ -49,6 +57,21 @@ def read_mortality(source: Source) -> MortalityResult:
             f"{table.name}: the mortality is below 0, so larvae would multiply. Mend that fit first."
         )
     origin = column.cells[0] or None if (column := table.find("origin")) else None
-    limits = float(np.maximum(value(rate, "lower"), 0)), value(rate, "upper")
+    lower, upper = float(np.maximum(value(rate, "lower"), 0)), value(rate, "upper")
     beta = value("beta") if is_power else None
-    return MortalityResult(value(rate), *limits, beta, value("initial_age_d"), origin)
+
+    def cell(header: str) -> str:
+        return "".join(str(one.cells[names.index(rate)]) for one in table.with_header(header)[:1])
+
+    try:
+        own_se, freedom, *parts = map(
+            float, [cell("own_se") or "nan", cell("df") or "inf", *cell("growth_errors").split()]
+        )
+    except ValueError:
+        own_se, freedom, parts = np.nan, np.inf, []
+    if not (own_se >= 0 and freedom > 0 and np.isfinite(parts).all()):
+        # A table that lacks those columns says only how wide the interval is.
+        width = value(rate, "upper") - value(rate, "lower")
+        own_se, freedom, parts = width / (2 * _NORMAL_95) if width > 0 else value(rate, "se"), np.inf, []
+    errors = own_se, freedom, cell("growth_fit"), np.array(parts)
+    return MortalityResult(value(rate), lower, upper, beta, value("initial_age_d"), origin, *errors)
