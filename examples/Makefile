@@ -15,7 +15,8 @@ results:
 	    -o $*/growth.csv --plot $*/growth.png --save $*/growth.yaml
 
 %/eggs.yaml %/eggs.csv %/eggs.png: egg_stage_times.csv | results
-	$(GOMPERTZ) fit $< --model stages --ignore species -o $*/eggs.csv --plot $*/eggs.png --save $*/eggs.yaml
+	$(GOMPERTZ) fit $< --model stages --where species=anchovy \
+	    -o $*/eggs.csv --plot $*/eggs.png --save $*/eggs.yaml
 
 results/species.yaml: results/growth.yaml results/eggs.yaml
 	$(GOMPERTZ) params join $^ -o $@
@@ -33,21 +34,21 @@ results/ages.csv: anchovy_cohort.csv results/species.yaml
 %/net.yaml %/net.csv %/net.png: simulated_net_trials.csv | results
 	$(GOMPERTZ) net-correct $< --method likelihood -o $*/net.csv --plot $*/net.png --save $*/net.yaml
 
-results/corrected.csv: simulated_catch.csv results/net.yaml
+results/corrected.csv: simulated_hauls.csv results/net.yaml
 	$(GOMPERTZ) net-correct --curves results/net.yaml --sample $< -o $@
 
 results/catch_ages.csv: results/corrected.csv results/species.yaml
 	$(GOMPERTZ) age $< --temp 16 --params results/species.yaml -o $@
 
-# Larvae stall near 4.1 mm until they feed, so a fitted curve ages that class poorly.
-%/mortality.csv %/mortality.png: %/corrected.csv %/net.yaml %/species.yaml
-	$(GOMPERTZ) mortality $< --temp 16 --curves $*/net.yaml --params $*/species.yaml --range 4.5: \
+# The rate comes from the hauls themselves, so that its interval allows for their patchiness.
+%/mortality.csv %/mortality.png: simulated_hauls.csv %/net.yaml %/species.yaml
+	$(GOMPERTZ) mortality $< --temp 16 --curves $*/net.yaml --params $*/species.yaml \
 	    -o $*/mortality.csv --plot $*/mortality.png
 
-# When a season's larvae were spawned, through the water that they lived in.
-%/spawning.csv %/spawning.png: simulated_larvae.csv simulated_temperatures.csv %/species.yaml %/mortality.csv
+# When a season's larvae were spawned, through the water that they lived in. These died at 0.15 a day.
+%/spawning.csv %/spawning.png: simulated_larvae.csv simulated_temperatures.csv %/species.yaml
 	$(GOMPERTZ) age $< --temp-series simulated_temperatures.csv --params $*/species.yaml \
-	    --mortality $*/mortality.csv --bin-days 3 --table spawning -o $*/spawning.csv --plot $*/spawning.png
+	    --mortality 0.15 --bin-days 3 --table spawning -o $*/spawning.csv --plot $*/spawning.png
 
 # Were Japanese anchovy larvae short of food?
 %/otoliths.csv %/otoliths.png: simulated_otoliths.csv simulated_prey.csv | results
@@ -59,17 +60,18 @@ results/catch_ages.csv: results/corrected.csv results/species.yaml
 %/food_fit.csv %/food_fit.png: %/food.csv
 	$(GOMPERTZ) fit $< --model bioenergetics -o $*/food_fit.csv --plot $*/food_fit.png
 
-# The population, with the early larvae's mortality and the first stages' durations from above.
+# The population, with the early larvae's mortality and the first stages' durations from above. The late
+# larvae's mortality is tuned to make it stationary, and stays within the paper's range.
 POPULATION = $(GOMPERTZ) popmatrix anchovy_vital_rates.csv --t-ref 16 --params $*/species.yaml \
     --mortality 'early larva=$*/mortality.csv' \
     --duration egg=fertilization:hatch --duration 'yolk-sac larva=hatch:4' --duration 'early larva=4:10'
 
 %/population.csv %/population.png: anchovy_vital_rates.csv %/species.yaml %/mortality.csv
-	$(POPULATION) --tune 'late juvenile:mortality' --draws 10000 --numbers 'early adult=1000' \
+	$(POPULATION) --tune 'late larva:mortality' --draws 10000 --numbers 'early adult=1000' \
 	    --table summary -o $*/population.csv --plot $*/population.png
 
 %/warming.csv %/warming.png: anchovy_vital_rates.csv %/species.yaml %/mortality.csv
-	$(POPULATION) --tune 'late juvenile:mortality' --temp 14:18:0.5 -o $*/warming.csv --plot $*/warming.png
+	$(POPULATION) --tune 'late larva:mortality' --temp 14:18:0.5 -o $*/warming.csv --plot $*/warming.png
 
 clean:
 	rm -rf results

@@ -1,7 +1,8 @@
-"""Writes simulated_net_trials.csv and simulated_catch.csv where it is run. Nothing in them was observed.
+"""Writes simulated_net_trials.csv, simulated_catch.csv and simulated_hauls.csv. None was observed.
 
 The curves come near those that Somerton and Kobayashi (1989) describe. The catch is of northern anchovy
-that were spawned steadily, grew at 16 °C, and died at 0.15 per day.
+that were spawned steadily, grew at 16 °C, and died at 0.15 per day. The hauls are more like a real survey:
+their larvae died at 0.286 per day, came in patches, and differed in length as reared anchovy do.
 """
 
 from pathlib import Path
@@ -12,6 +13,7 @@ from gompertz_cli.inputs.parameter_files import load_parameters
 
 LENGTH_MM = np.arange(2.25, 15, 0.5)
 Z_PER_D, TEMP_C, SPAWNED_PER_D = 0.15, 16.0, 2000
+HAULS_Z_PER_D = 0.286
 LABEL = "# SIMULATED by simulate_nets.py. These are not observations.\n"
 # NumPy keeps this generator's numbers the same in every version.
 random = np.random.RandomState(1989)
@@ -56,6 +58,23 @@ def catch() -> str:
     )
 
 
+def hauls() -> str:
+    """Forty hauls, each of which meets each three days' spawning in a patch of its own size."""
+    anchovy, lines = load_parameters("anchovy").development, ["haul,length_mm,count"]
+    for haul in range(1, 41):
+        days = random.exponential(1 / HAULS_Z_PER_D, 4000)
+        median_mm = anchovy.length_mm(days, TEMP_C, "hatch")
+        length_mm = median_mm * np.exp(
+            np.interp(median_mm, [4, 6], [0.06, 0.11]) * random.normal(size=len(days))
+        )
+        patch = np.minimum(random.gamma(2, 0.1, 40), 1)[(days // 3).astype(int)]
+        counts = np.histogram(length_mm[random.random_sample(len(days)) < patch], np.arange(2, 15.5, 0.5))[0]
+        caught = random.binomial(counts, CAPTURE)
+        lines += [f"{haul},{mm},{count}" for mm, count in zip(LENGTH_MM, caught, strict=True) if count]
+    return "\n".join(lines) + "\n"
+
+
 if __name__ == "__main__":
     Path("simulated_net_trials.csv").write_text(LABEL + trials(), newline="\n")
     Path("simulated_catch.csv").write_text(LABEL + catch(), newline="\n")
+    Path("simulated_hauls.csv").write_text(LABEL + hauls(), newline="\n")

@@ -9,7 +9,7 @@ import gompertz_cli as gz
 growth = gz.fit(
     "anchovy_rearing.csv", model="two-cycle-temperature", fix={"m": 2.744, "beta": 0.0786}, ignore="n"
 )
-eggs = gz.fit("egg_stage_times.csv", model="stages", ignore="species")
+eggs = gz.fit("egg_stage_times.csv", model="stages", where={"species": "anchovy"})
 species = gz.params_join(growth, eggs)
 development = gz.stage_table(params=species)
 ages = gz.age("anchovy_cohort.csv", temp=16.2, origin="hatch", params=species)
@@ -17,14 +17,14 @@ lget = gz.lget("anchovy_cohort.csv")
 
 # A plankton catch: corrected for the net, aged, and turned into a mortality rate.
 net = gz.net_correct("simulated_net_trials.csv", method="likelihood")
-corrected = gz.net_correct(curves=net, sample="simulated_catch.csv")
+corrected = gz.net_correct(curves=net, sample="simulated_hauls.csv")
 catch_ages = gz.age(corrected, temp=16, params=species)
-# Larvae stall near 4.1 mm until they feed, so a fitted curve ages that class poorly.
-mortality = gz.mortality(corrected, temp=16, curves=net, params=species, range=(4.5, None))
+# The rate comes from the hauls themselves, so that its interval allows for their patchiness.
+mortality = gz.mortality("simulated_hauls.csv", temp=16, curves=net, params=species)
 
-# When a season's larvae were spawned, through the water that they lived in.
+# When a season's larvae were spawned, through the water that they lived in. These died at 0.15 a day.
 water = "simulated_temperatures.csv"
-spawning = gz.age("simulated_larvae.csv", temp_series=water, params=species, mortality=mortality, bin_days=3)
+spawning = gz.age("simulated_larvae.csv", temp_series=water, params=species, mortality=0.15, bin_days=3)
 
 # Were Japanese anchovy larvae short of food?
 otoliths = gz.backcalc("simulated_otoliths.csv", cruises="simulated_prey.csv")
@@ -38,7 +38,7 @@ anchovy = {
     "params": species,
     "mortality": {"early larva": mortality},
     "duration": {"egg": ("fertilization", "hatch"), "yolk-sac larva": ("hatch", 4), "early larva": (4, 10)},
-    "tune": "late juvenile:mortality",
+    "tune": "late larva:mortality",
 }
 population = gz.popmatrix(**anchovy, draws=10_000, numbers={"early adult": 1000})
 warming = gz.popmatrix(**anchovy, temp=[14 + step / 2 for step in range(9)])

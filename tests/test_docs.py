@@ -206,6 +206,6 @@ def test_examples_overwrites_nothing(gompertz, tmp_path, write):
 
 def test_the_limits_page_has_every_limit():
     page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
-    shown = Counter(re.findall(r"\d[\d,]*\d", page))
+    shown = Counter(re.findall(r"\d(?:[\d,]*\d)?", page))
     declared = Counter(f"{value:,}" for name, value in vars(limits).items() if name.isupper())
     assert declared and not declared - shown

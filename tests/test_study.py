@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.conftest import COMMAND
+from tests.conftest import COMMAND, warned
 from tests.simulated_nets import LENGTH_MM, cohort
 
 
@@ -81,3 +81,8 @@ def test_the_example_study(gompertz, tmp_path):
         table = {"spawning": "spawning", "population": "summary"}.get(step)
         script[step].write("again.csv", table=table)
         assert Path("again.csv").read_bytes() == content, name
+
+    # The catch gives the rate that it was simulated with, and the tuned rate is within the paper's range.
+    z = script["mortality"].tables["parameters"]
+    assert z["lower"][0] < 0.286 < z["upper"][0]
+    assert "outside its min and max" not in warned(script["population"])

@@ -136,13 +136,14 @@ def read_clusters(
     group: Indices | None = None,
     time: Floats | None = None,
     *,
-    stations: bool = False,
+    of_catch: bool = False,
     parents: bool = True,
 ) -> Clusters | None:
     """Return the clusters that --cluster names, or else the outermost that the headers show, or None.
 
     Only the rows `among` count, and `group` and `time` have a value for each of those: its group under --by,
-    and its age. `stations` lets those be clusters too. Without `parents`, a family is preferred to its dam.
+    and its age. In a table `of_catch`, stations can be clusters and single fish cannot. Without `parents`, a
+    family is preferred to its dam.
     """
     rows = np.flatnonzero(among)
     group = np.zeros(len(rows), np.intp) if group is None else group
@@ -151,13 +152,14 @@ def read_clusters(
     hauls = table.candidates("haul") if "haul" in table.roles else []
     known = [one for one in table.columns if (_kind(one) is not None or one in hauls) and one not in measured]
     found = _candidates(table, list(dict.fromkeys([*named, *known])), rows, group, time)
-    has_hauls = any(one.kind != STATION for one in found)
+    has_hauls = any(one.kind not in (STATION, FISH) for one in found)
     usable = [
         one
         for one in found
         if len(np.unique(group)) < len(np.unique(group * len(rows) + one.which))
         and len(one.labels) < len(rows)
-        and (one.kind != STATION or (stations and (len(one.labels) >= _LEAST_STATIONS or not has_hauls)))
+        and (one.kind != FISH or not of_catch)
+        and (one.kind != STATION or (of_catch and (len(one.labels) >= _LEAST_STATIONS or not has_hauls)))
     ]
     if named:
         chosen = _named(table, named, found)

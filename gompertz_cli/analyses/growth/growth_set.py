@@ -42,6 +42,7 @@ class GrowthSet:
         )
         if days_from_spawning is not None:
             self.parameters = self.parameters.spawned_earlier(days_from_spawning, "--days-from-spawning")
+        self.length_cv = length_cv
         if length_cv is not None:
             self.parameters = replace(
                 self.parameters, spread=Spread.from_cv(length_cv) if length_cv else None

@@ -116,7 +116,7 @@ def read_abundance(
         raise InputError("--min-capture and --max-spread need --curves here. Or give them to net-correct.")
     checked, count_role = reliable | has_counts, "count" if has_counts else "corrected"
     table.require(role)
-    clusters = read_clusters(table, cluster, np.ones(len(table), bool), stations=True)
+    clusters = read_clusters(table, cluster, np.ones(len(table), bool), of_catch=True)
     if (
         clusters
         and not table.candidates("haul")

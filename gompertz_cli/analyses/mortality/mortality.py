@@ -204,7 +204,7 @@ def _sensitivity(lengths: LengthClasses, abundance: Abundance, used: Mask, fit: 
         low, high = np.sort(lengths.spread.cv(lengths.edges_mm[:, used].mean(axis=0)))[[0, -1]]
         shown = listing(dict.fromkeys(f"{cv:.1%}" for cv in (low, high)), "to")
         notify(f"Each class is a mixture of ages, since larvae of one age differ in length (CV {shown}).")
-    else:
+    elif lengths.growth.length_cv is None:
         z = _mean_z(replace(lengths, spread=Spread.from_cv(_USUAL_CV)), abundance, used, fit.model)
         if abs(fit.mean_z - z) > _NOTABLE_BIAS * abs(z) > 0:
             warn(

@@ -44,7 +44,7 @@ def _error_columns(
         "own_se": np.where(of_z, own_se, np.nan),
     }
     texts = (
-        {"growth_fit": growth.fit_key, "growth_errors": " ".join(f"{part:.4g}" for part in parts)}
+        {"growth_fit": growth.fit_key, "growth_errors": f"[{' '.join(f'{part:.4g}' for part in parts)}]"}
         if growth and len(parts)
         else {}
     )

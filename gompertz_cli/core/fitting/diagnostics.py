@@ -20,7 +20,7 @@ from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
 from gompertz_cli.core.statistics import straight_lines
-from gompertz_cli.errors import listing
+from gompertz_cli.errors import listing, pasteable
 
 OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
 _SIGNIFICANCE = 0.01
@@ -338,7 +338,9 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
         problem = f"Only {reaching} of {len(labels):,} clusters reach the last quarter of the ages"
     else:
         return [Finding("pooling", OK, "The clusters at the oldest ages can stand for the others.")]
-    advice = f"so one curve through all the rows may mislead. Try --random {','.join(part.free[:2])}."
+    advice = (
+        f"so one curve through all the rows may mislead. Try --random {pasteable(','.join(part.free[:2]))}."
+    )
     return [Finding("pooling", WARNING, f"{problem}, {advice}")]
 
 

@@ -65,7 +65,7 @@ def read_mortality(source: Source) -> MortalityResult:
 
     try:
         own_se, freedom, *parts = map(
-            float, [cell("own_se") or "nan", cell("df") or "inf", *cell("growth_errors").split()]
+            float, [cell("own_se") or "nan", cell("df") or "inf", *cell("growth_errors").strip("[]").split()]
         )
     except ValueError:
         own_se, freedom, parts = np.nan, np.inf, []

@@ -1,0 +1,228 @@
+"""Fits to simulated data that come by tank and fish."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gompertz_cli as gz
+from tests import simulated_clusters as simulated
+from tests.conftest import by_key, main_table, refused, said, summary, warned
+
+
+def tanks(**design):
+    return simulated.tanks(np.random.default_rng(3), **design)
+
+
+def fish(**design):
+    return simulated.otoliths(np.random.default_rng(3), **design)
+
+
+def renamed(data, old, new):
+    return {new if name == old else name: column for name, column in data.items()}
+
+
+def errors(data, **options):
+    return main_table(gz.fit(data, model="temperature", **options))["se"]
+
+
+def test_a_mean_of_tanks_has_the_t_interval_of_the_tanks_means():
+    data = tanks(temps_c=(16,), each=6)
+    result = gz.fit(data, fix={"a0": 0, "alpha": 0})
+    means = np.log(data["length"]).reshape(6, -1).mean(axis=1)
+    l0 = by_key(result, "parameters")["l0"]
+    assert (l0["se"] / l0["estimate"], l0["df"]) == pytest.approx((stats.sem(means), 5))
+    profiled = by_key(gz.fit(data, fix={"a0": 0, "alpha": 0}, ci="profile"), "parameters")["l0"]
+    expected = np.exp(stats.t.interval(0.95, 5, means.mean(), stats.sem(means)))
+    assert [profiled["lower"], profiled["upper"]] == pytest.approx(expected, rel=1e-4)
+    resampled = by_key(gz.fit(data, fix={"a0": 0, "alpha": 0}, bootstrap=4000), "parameters")["l0"]
+    assert [resampled["lower"], resampled["upper"]] == pytest.approx(expected, rel=5e-3)
+
+
+def test_estimates_stay_and_independent_errors_are_kept_beside_them():
+    clustered, plain = (gz.fit(tanks(), model="temperature", ignore=ignore) for ignore in (None, "tank"))
+    assert main_table(clustered)["estimate"] == pytest.approx(main_table(plain)["estimate"])
+    assert main_table(clustered)["model_se"] == pytest.approx(main_table(plain)["se"])
+    assert "12 clusters by 'tank'" in said(clustered) and "df" not in main_table(plain).columns
+    assert summary(clustered)["design_effect"] > 2
+
+
+@pytest.mark.parametrize("header", ["Tank No", "TankID", "replicate", "family", "haul", "aquarium_id"])
+def test_other_headers_are_used_unaided(header):
+    assert errors(renamed(tanks(), "tank", header)) == pytest.approx(errors(tanks()))
+
+
+@pytest.mark.parametrize("header", ["batch", "tank volume", "number of fish"])
+def test_any_other_column_must_be_named(header):
+    data = renamed(tanks(), "tank", header)
+    assert errors(data) == pytest.approx(errors(tanks(), ignore="tank"))
+    assert errors(data, cluster=header) == pytest.approx(errors(tanks()))
+
+
+def test_numbers_that_start_again_at_each_temperature_are_other_tanks():
+    assert errors(tanks() | {"tank": tanks()["tank"] % 3}) == pytest.approx(errors(tanks()))
+
+
+def test_a_tank_whose_temperature_drifts_stays_one_tank():
+    data = tanks() | {"temp": tanks()["temp"] + tanks()["age"] // 10}
+    assert summary(gz.fit(data, model="temperature"))["clusters"] == 12
+
+
+def test_of_nested_columns_the_outermost_is_used():
+    data = fish()
+    data |= {"tank": data["fish"] // 5}
+    for labels in (data["fish"], data["fish"] % 5):
+        result = gz.fit(data | {"fish": labels})
+        assert "6 clusters by 'tank', each holding its own 'fish'" in said(result)
+        inner = gz.fit(data | {"fish": labels}, cluster="fish")
+        assert summary(inner)["clusters"] == 30 and "rows of one 'tank' may be alike" in warned(inner)
+
+
+def test_labels_on_the_first_row_only_are_warned_of():
+    first = np.r_[True, np.diff(tanks()["tank"]) != 0]
+    result = gz.fit(tanks() | {"tank": np.where(first, tanks()["tank"], np.nan)}, model="temperature")
+    assert "Repeat the name on every row" in warned(result)
+
+
+def test_one_tank_at_each_temperature_leaves_the_response_without_errors():
+    result = gz.fit(tanks(temps_c=(13, 16, 19), each=1), model="temperature")
+    beta = by_key(result, "parameters")["beta"]
+    assert (beta["se"], beta["lower"]) == (None, None) and beta["model_se"] > 0
+    assert "too few clusters (3)" in warned(result)
+    assert "From the fit: There are too few" in warned(gz.age(length=8, temp=16, params=result))
+
+
+def test_groups_of_one_tank_are_warned_of_unless_the_tanks_are_compared():
+    data = tanks(temps_c=(16,), each=2)
+    data |= {"diet": data["tank"]}
+    assert "each group has one value of 'tank'" in warned(gz.fit(data, by="diet"))
+    assert "one value" not in warned(gz.fit(data, by="tank"))
+
+
+def test_like_groups_of_tanks_differ_only_when_the_tanks_are_ignored():
+    def p_value(data, **options):
+        return by_key(gz.fit(data, by="diet", **options), "differences")["all"]["p_value"]
+
+    like = simulated.two_groups_of_tanks(np.random.default_rng(1))
+    assert p_value(like, ignore="tank") < 0.01 and p_value(like) > 0.05
+    assert p_value(like | {"tank": like["tank"] % 4}) == pytest.approx(p_value(like))
+    assert p_value(simulated.two_groups_of_tanks(np.random.default_rng(3), ratio=1.5)) < 0.05
+
+
+def test_fish_that_differ_are_not_a_second_cycle_but_a_shared_bend_is():
+    models = ["gompertz", "two-cycle"]
+    plain, clustered = (gz.fit(fish(), compare=models, ignore=ignore) for ignore in ("fish", None))
+    assert (plain.meta["parameters"]["model"], clustered.meta["parameters"]["model"]) == (
+        "two-cycle",
+        "gompertz",
+    )
+    assert "depart" not in warned(clustered)
+    bent = fish() | {"length": fish()["length"] * np.exp(-0.05 * np.maximum(8 - fish()["age"], 0))}
+    assert "depart from the curve in the same way" in warned(gz.fit(bent))
+
+
+def test_a_pooled_curve_points_to_random_effects_when_slow_fish_live_longest():
+    data = fish()
+    slowness = np.argsort(np.argsort(-data["length"][data["age"] == 10]))
+    kept = data["age"] < 6 + slowness[data["fish"]]
+    assert "random" not in warned(gz.fit(data))
+    assert 'random="l0,a0"' in warned(gz.fit({name: column[kept] for name, column in data.items()}))
+
+
+def test_the_saved_curve_has_the_clusters_error():
+    data = tanks(temps_c=(16,), each=6)
+    result = gz.fit(data, fix={"a0": 0, "alpha": 0})
+    means, band = (
+        np.log(data["length"]).reshape(6, -1).mean(axis=1),
+        main_table(gz.predict(age=5, params=result)),
+    )
+    expected = np.exp(stats.t.interval(0.95, 5, means.mean(), stats.sem(means)))
+    assert np.r_[band["lower_mm"], band["upper_mm"]] == pytest.approx(expected)
+
+
+def test_the_limits_of_k_are_fiellers_where_they_are_lopsided():
+    age_d = np.linspace(1, 30, 30)
+    length_mm = 4 * np.exp(3 * (1 - np.exp(-0.03 * age_d)) + 0.1 * np.random.default_rng(1).normal(size=30))
+    wald, profiled = (
+        by_key(gz.fit({"age": age_d, "length": length_mm}, ci=ci), "derived")["k"]
+        for ci in ("wald", "profile")
+    )
+    assert "Fieller" in wald["note"]
+    assert (wald["lower"], wald["upper"]) == pytest.approx((profiled["lower"], profiled["upper"]), rel=0.05)
+
+
+def test_m_has_no_limits_when_beta_may_be_0():
+    rows = by_key(gz.fit(tanks(), model="temperature"), "parameters")
+    assert rows["beta"]["lower"] < 0 < rows["beta"]["upper"]
+    assert (rows["m"]["lower"], rows["m"]["upper"]) == (None, None) and "beta may be 0" in rows["m"]["note"]
+
+
+def test_a_random_level_has_the_closed_form_of_a_balanced_design():
+    data = tanks(temps_c=(16,), each=8)
+    data["length"] = data["length"] / simulated.reared_mm(data["age"], 16)
+    logs = np.log(data["length"]).reshape(8, 30)
+    within = logs.var(axis=1, ddof=1).mean()
+    between = logs.mean(axis=1).var() - within / 30
+    result = gz.fit(data, fix={"a0": 0, "alpha": 0}, random="l0")
+    assert result.tables["variance"]["sd"] == pytest.approx(np.sqrt([between, within]), rel=1e-3)
+    shrunk = logs.mean() + (logs.mean(axis=1) - logs.mean()) * between / (between + within / 30)
+    assert np.log(result.tables["clusters"]["l0"]) == pytest.approx(shrunk, abs=1e-4)
+    normal = stats.multivariate_normal(np.full(30, logs.mean()), between + within * np.eye(30))
+    assert summary(result)["log_likelihood"] == pytest.approx(normal.logpdf(logs).sum(), abs=1e-4)
+
+
+def test_two_random_parameters_agree_with_nlme():
+    # R 4.2.2 with nlme 3.1, by benchmarks/random_effects.R on these data.
+    result = gz.fit(simulated.otoliths(np.random.default_rng(1), 50, l0_sd=0.1), random="l0,a0")
+    l0, a0, alpha = main_table(result)["estimate"]
+    assert [np.log(l0), np.log(a0), alpha] == pytest.approx([1.38102, -2.41776, 0.0400612], rel=1e-4)
+    assert result.tables["variance"]["sd"] == pytest.approx([0.099295, 0.086462, 0.0088967], rel=1e-3)
+    assert len(result.figure().panels) == 3 and result.plot()
+
+
+def test_a_variance_of_0_is_an_answer():
+    data = tanks(temps_c=(16,), each=5, tank_sd=0)
+    data["length"] = np.tile(data["length"][:30], 5) * np.exp(
+        0.01 * np.random.default_rng(1).normal(size=150)
+    )
+    result = gz.fit(data, random="l0,a0")
+    assert result.tables["variance"]["sd"][:2].tolist() == [0, 0]
+    assert main_table(result)["estimate"] == pytest.approx(main_table(gz.fit(data))["estimate"], rel=1e-3)
+
+
+def test_y0_moves_every_stage_of_a_family():
+    random = np.random.default_rng(4)
+    family, temp_c, stage = (one.ravel() for one in np.meshgrid(range(12), [8, 11, 14, 17], [0, 1]))
+    own = 0.1 * random.normal(size=12)
+    time_d = (2 + 3 * stage) * np.exp(own[family] - 0.1 * (temp_c - 10) + 0.005 * random.normal(size=96))
+    data = {
+        "dam": family // 3,
+        "family": family,
+        "temp": temp_c,
+        "stage": np.where(stage, "hatch", "VI"),
+        "time": time_d,
+    }
+    result = gz.fit(data, model="log-linear", random="y0")
+    assert np.log(result.tables["clusters"]["y0[hatch]"]) == pytest.approx(np.log(5) + own, abs=0.01)
+    assert result.plot()
+
+
+def test_groups_with_random_effects_are_compared():
+    p_values = by_key(gz.fit(fish(ratio=1.3), by="site", random="a0"), "differences")
+    assert p_values["a0"]["p_value"] < 1e-3 and p_values["l0"]["p_value"] > 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"random": "l0", "ignore": "fish"}, ["needs clusters", "cluster"]),
+        ({"random": "k"}, ["'k' is not a parameter"]),
+        ({"random": "l0", "bootstrap": 100}, ["does not work with"]),
+        ({"random": "l0", "where": "fish<2"}, ["at least 3 clusters"]),
+        ({"random": "l0,a0", "where": "age=1,10", "fix": {"alpha": 0.04}}, ["fit its rows exactly"]),
+        ({"random": "l0,a1,a2,alpha1", "model": "two-cycle"}, ["one to 3"]),
+        ({"cluster": "pond"}, ["no column 'pond'"]),
+    ],
+)
+def test_refusals(options, words):
+    with refused(*words):
+        gz.fit(fish(), **options)
