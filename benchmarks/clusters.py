@@ -4,6 +4,7 @@ Name some designs, as in `python -m benchmarks.clusters A D`, to run only those.
 """
 
 import os
+import re
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -46,9 +47,18 @@ def holds(lower: np.ndarray, upper: np.ndarray, truth: np.ndarray) -> np.ndarray
     return ~(lower > truth) & ~(upper < truth)
 
 
+def _in_gap(note: str, truth: float) -> bool:
+    """Return whether the truth is among the values that the note of a ratio with no limits rules out."""
+    gap = re.search(r"values from (\S+) to (\S+) do not fit", note)
+    return bool(gap and float(gap[1]) < truth < float(gap[2]))
+
+
 def covered(result: gz.Result, truth: Shares) -> Shares:
     return {
-        name: float(holds(table["lower"][at], table["upper"][at], truth[name]))
+        name: float(
+            holds(table["lower"][at], table["upper"][at], truth[name])
+            and not ("note" in table.columns and _in_gap(table["note"][at], truth[name]))
+        )
         for table in (result.tables[one] for one in ("parameters", "derived") if one in result.tables)
         for at, name in enumerate(table["parameter"])
         if name in truth

@@ -1,6 +1,7 @@
 """The rows of a row-by-row analysis: those of the data, crossed with every value given as an argument."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
     from gompertz_cli.inputs.table import Column, InputTable
 
 
+_ANSWER = re.compile("(estimated|predicted)_")
+_LIMIT = re.compile(r"(prediction_)?(lower|upper)_(d|mm)|\w+_date_(lower|upper)|curve_age_d")
+
+
 def look_up(
     labels: Sequence[str], which: Indices, keys: Sequence[str], role: str, lacks: str
 ) -> tuple[Indices, list[Note]]:
@@ -37,12 +42,16 @@ def look_up(
 
 
 def beside_users(theirs: Iterable["Column"], table: Table) -> Table:
-    """Put the user's columns before a table's own. In a clash of names, the user's column is renamed."""
+    """Put the user's columns before a table's own. In a clash of names, the user's column is renamed.
+
+    So are the limits of an earlier run's answer, which would otherwise pass for those of the new one.
+    """
     theirs = list(theirs)
+    answered_before = any(one.label in table.columns and _ANSWER.match(one.label) for one in theirs)
     kept, taken = {}, {*table.columns, *(column.label for column in theirs)}
     for column in theirs:
         label = column.label
-        if label in table.columns:
+        if label in table.columns or (answered_before and _LIMIT.fullmatch(label)):
             while label in taken:
                 label += "_input"
             taken.add(label)

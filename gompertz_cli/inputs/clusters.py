@@ -9,10 +9,10 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import counted, listing, pasteable, quoted
 from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import is_missing, label_key, numbered
+from gompertz_cli.inputs.cells import is_missing, is_running_number, is_spreadsheet_error, label_key, numbered
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import ignore_flag, plain_values
+from gompertz_cli.inputs.unused_columns import ignore_flag, occasion_columns, plain_values
 from gompertz_cli.results.notices import notify, warn
 
 PARENT, FAMILY, STATION, HAUL, TANK, REPLICATE, FISH = range(7)
@@ -29,6 +29,9 @@ _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split
 _SUFFIXES = ("id", "no", "nr", "num", "number", "code", "name", "label", "rearing")
 # Fewer stations than this are more likely places to compare than a sample of places.
 _LEAST_STATIONS = 5
+_YES_OR_NO = {"", "na", "0", "1", "true", "false", "t", "f", "yes", "no", "y", "n"}
+# Measured temperatures that are closer than this belong to one treatment.
+_TREATMENT_GAP_C = 0.5
 
 
 @dataclass(frozen=True)
@@ -62,13 +65,20 @@ class Clusters:
 def _kind(column: Column) -> int | None:
     own = [re.sub(r"(?<=...)(id|no)$", "", word) for word in words(column.header)]
     names = [word for word in own if word not in _SUFFIXES] or own
-    return _KIND_OF.get(names[-1]) if names and all(name in _KIND_OF for name in names) else None
+    kind = _KIND_OF.get(names[-1]) if names and all(name in _KIND_OF for name in names) else None
+    # A column called female may only give the sex.
+    is_switch = kind == PARENT and {cell.lower() for cell in column.cells[:1000].tolist()} <= _YES_OR_NO
+    return None if is_switch else kind
+
+
+def _unlabelled(texts: Sequence[str]) -> Mask:
+    return np.array([is_missing(text) or is_spreadsheet_error(text) for text in texts])
 
 
 def _of_column(column: Column, rows: Indices) -> Clusters:
     """Read a column's labels. A row that has none is a cluster by itself."""
     texts, which = numbered(column.cells[rows])
-    lone = np.array(list(map(is_missing, texts)))[which]
+    lone = _unlabelled(texts)[which]
     keys = np.where(lone, len(texts) + np.arange(len(rows)), numbered(map(label_key, texts))[1][which])
     _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
     return Clusters(
@@ -79,9 +89,11 @@ def _of_column(column: Column, rows: Indices) -> Clusters:
 def _by_temperature(table: InputTable, found: Clusters, rows: Indices, time: Floats) -> Clusters:
     """Split a label that is at several temperatures at once, as when each one has a tank 1."""
     for column in table.candidates("temp")[:1]:
-        levels, level = np.unique(np.nan_to_num(plain_values(column)[rows]), return_inverse=True)
-        cells = found.split(level, [f"{column.label} {one:g}" for one in levels])
-        if cells is found or np.diff(levels).min() < 0.5 or len(cells.labels) == len(rows):
+        temps_c, at = np.unique(np.nan_to_num(plain_values(column)[rows]), return_inverse=True)
+        level = np.cumsum(np.diff(temps_c, prepend=temps_c[0]) >= _TREATMENT_GAP_C, dtype=np.intp)[at]
+        levels_c = np.bincount(level, temps_c[at]) / np.bincount(level)
+        cells = found.split(level, [f"{column.label} {one:.3g}" for one in levels_c])
+        if cells is found:
             continue
         first, last = np.full(len(cells.labels), np.inf), np.full(len(cells.labels), -np.inf)
         np.minimum.at(first, cells.which, time)
@@ -92,6 +104,12 @@ def _by_temperature(table: InputTable, found: Clusters, rows: Indices, time: Flo
         if np.all(latest_start <= earliest_end):
             return cells
     return found
+
+
+def _restarts(found: Clusters, rows: Indices, time: Floats) -> bool:
+    """Return whether fish are numbered afresh in each sample, so that a number comes twice at one age."""
+    at_ages = len(np.unique(np.column_stack([found.which, time]), axis=0))
+    return len(found.labels) < at_ages < 0.8 * len(rows) and is_running_number(found.columns[0].cells[rows])
 
 
 def _candidates(
@@ -105,9 +123,18 @@ def _candidates(
             one = one.split(group, [""] * (group.max() + 1))
         if one.kind in (TANK, REPLICATE, FISH) and time is not None:
             one = _by_temperature(table, one, rows, time)
+        for column in occasion_columns(table, dates=time is None) if one.kind == HAUL else ():
+            labels, which = numbered(column.cells[rows])
+            one = one.split(which, labels)
         for outer in found if one.kind in (HAUL, REPLICATE, FISH) else ():
             if outer.kind not in (PARENT, FAMILY, None) and not one.holds(outer.which):
                 one = one.split(outer.which, outer.labels)
+        if one.kind == FISH and time is not None and _restarts(one, rows, time):
+            notify(
+                f"{table.name}: {quoted(one.name)} starts afresh in each sample, so it is not taken to "
+                "follow one fish."
+            )
+            one = replace(one, labels=[""] * len(rows), which=np.arange(len(rows)))
         found.append(one)
     return found
 
@@ -115,7 +142,7 @@ def _candidates(
 def _warn_unlabelled(table: InputTable, found: Clusters, rows: Indices) -> None:
     for column in found.columns:
         texts, which = numbered(column.cells[rows])
-        if (lone := np.array(list(map(is_missing, texts)))[which]).any() and not lone.all():
+        if (lone := _unlabelled(texts)[which]).any() and not lone.all():
             warn(
                 f"{table.name}, {row_list(table.row_numbers[rows[lone]].tolist())}: no value in "
                 f"{quoted(column.label)}, so each is taken as independent. Repeat the name on every row."
@@ -204,7 +231,7 @@ def _report(
     table.consulted |= {one.name for one in inner}
     holding = f", each holding its own {listing(quoted(one.name) for one in inner)}" * bool(inner)
     labels = len(_of_column(chosen.columns[0], rows).labels)
-    reused = " A label that comes again in another group, place or temperature is another cluster."
+    reused = " A label that comes again in another group, place, cruise or temperature is another cluster."
     choice = f" --cluster picks another column, and {ignore_flag(chosen.columns)} stops this."
     notify(
         f"{table.name}: standard errors allow for {counted(len(chosen.labels), 'cluster')} by "

@@ -170,6 +170,22 @@ def _warn_of_stray(table: InputTable, column: Column, times: Labels) -> None:
         )
 
 
+def _warn_of_new_format(table: InputTable, column: Column, times: Labels) -> None:
+    """Warn if a series jumps back where its dates change form, as when a spreadsheet swaps day and month."""
+    for row in np.flatnonzero(np.diff(times) < np.timedelta64(-7, "D"))[:100]:
+        before, after = column.cells[row : row + 2].tolist()
+        forms = {
+            (bool(re.search(r"\d{4}", cell)), bool(re.search("(?i)[ap]m", cell))) for cell in (before, after)
+        }
+        if len(forms) > 1:
+            warn(
+                f"{table.place(row + 1, column)}: the dates change form, from {quoted(before)} to "
+                f"{quoted(after)}, and jump back. A spreadsheet may have swapped some days and months. "
+                "Use the logger's own export."
+            )
+            return
+
+
 def read_dates(
     table: InputTable,
     column: Column,
@@ -187,6 +203,8 @@ def read_dates(
     _warn_unread(table, column, np.isnat(dates.times) & warning, "a date. Write it like 2024-03-15")
     _warn_of_numbers(table, column, dates.times)
     _warn_of_stray(table, column, dates.times)
+    if station is not None:
+        _warn_of_new_format(table, column, dates.times)
     return _zoned(dates, column)
 
 

@@ -42,7 +42,7 @@ def place_by_position(record: Record, header: Record, body: Body, style: str) ->
     """Put each cell of a short row under the header above it, since spaces do not mark an empty cell."""
     if len(record.cells) >= body.width or record.is_blank or record.is_hashed:
         return record
-    if not record.line.strip("-=_ \t"):
+    if not record.line.strip("-=_─ \t"):
         return Record(record.number, [])
     spans = [span for _, span in split_spaced(header.line, style)]
     if len(spans) < body.width:

@@ -26,6 +26,8 @@ _ABBREVIATIONS = {
 }
 # HOBO loggers add their serial numbers and a label of the user's, which counts only if it says air.
 _LOGGER_LABEL = re.compile(r"\((?:LGR|SEN) S/N(?!.*(?i:\bair|air\b|_air)).*|\bc:\d$")
+# "Std. Dev." and "standard error" become sd and se.
+_STATISTIC = re.compile(r"(?<![a-z])(?:st|std|standard)[ ._]+(?=dev|err)(.)(?:eviation|ev|rror|rr)(?![a-z])")
 _SINCE = {"post", "after", "since", "from"}
 _ANYWHERE = "mean avg average median observed obs measured in of the at fish larva larvae larval capture"
 _ORIGINS = " ".join([*_ORIGIN_WORDS, *_SINCE, "first"])
@@ -167,7 +169,8 @@ def words(header: str) -> tuple[str, ...]:
     """Split a header into lower-case words, without accents, and with `dph` and the like spelled out."""
     text = unicodedata.normalize("NFKD", _LOGGER_LABEL.sub("", header).replace("º", " ").replace("˚", " "))
     text = "".join(character for character in text if not unicodedata.combining(character))
-    found = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
+    text = _STATISTIC.sub(r"s\1", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
+    found = re.findall(r"[^\W\d_]+|\d+", text)
     return tuple(part for word in found for part in _ABBREVIATIONS.get(word, (word,)))
 
 

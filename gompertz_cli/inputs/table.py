@@ -284,6 +284,10 @@ class InputTable:
         try:
             return parse_numbers(column.cells, role, unit, self.options.decimal, commas, file._typed)
         except AmbiguousNumber as doubt:
+            if role and role.name == "temp":
+                # No water is at a thousand degrees.
+                mark = "," if "," in column.cells[doubt.row] else "."
+                return parse_numbers(column.cells, role, unit, mark, commas, file._typed)
             cell = f"{self.place(doubt.row, column)}: {quoted(column.cells[doubt.row])}"
             if file._decimal_marks != {"."} or "," in proven_marks(column.cells.tolist()):
                 raise InputError(

@@ -17,7 +17,7 @@ from gompertz_cli.errors import InputError, listing, pasteable, quoted
 from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, missing_rows, numbered
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.numbers import parse_numbers
-from gompertz_cli.inputs.roles import COUNT, ROLES, WEAK, Role, header_units, match, words
+from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WEAK, Role, header_units, match, words
 from gompertz_cli.inputs.units import Unit, find_unit
 from gompertz_cli.results.notices import warn
 
@@ -87,6 +87,17 @@ def varies_within(column: Column, group: Indices | None) -> bool:
     which, known = numbered(column.cells)[1], ~missing_rows(column.cells)
     group = np.zeros(len(which), np.intp) if group is None else group
     return bool(first_by_group(which, group, known, group.max() + 1, -1)[1].any())
+
+
+def occasion_columns(table: InputTable, dates: bool = True) -> list[Column]:
+    """Return the columns of cruises, and of `dates` of capture, on each of which hauls may start from 1."""
+    names = [("cruise",), ("survey",), *[("year",)] * dates]
+    return [
+        column
+        for column in table.columns
+        if tuple(word for word in words(column.label) if word not in ("id", "no", "name", "code")) in names
+        or (dates and match(column.label, ROLES["date"]) == STRONG)
+    ]
 
 
 def _agrees(table: InputTable, columns: list[Column], role: Role) -> bool:

@@ -306,3 +306,26 @@ def test_a_stray_year_is_warned_of_and_not_drawn_day_by_day():
     assert not warned(
         gz.age({"date": ["2023-04-03", "2023-04-05", "2024-04-05", "2024-04-06"], "length": 5}, temp=16)
     )
+
+
+def test_three_decimals_after_a_comma_are_not_thousands_of_degrees(write):
+    text = "Datum;Temp., °C\n" + "".join(f"2024-05-{day:02};15,250\n" for day in range(1, 9))
+    found = main_table(gz.predict(age=2, temp_series=write(text)))
+    assert found["temp_at_age_c"] == pytest.approx([15.25])
+
+
+def test_dates_that_a_spreadsheet_has_partly_swapped_are_pointed_out():
+    dates = [f"{day:02}/03/2024 12:00" for day in range(5, 13)] + [
+        f"03/{day}/24 12:00 PM" for day in (13, 14)
+    ]
+    series = {"date": dates, "temp": [15] * 10}
+    assert "change form" in warned(gz.predict(age=0.5, temp_series=series))
+
+
+def test_a_larva_that_one_series_missed_is_aged_with_another():
+    larvae = {"date": ["2024-04-25", "2024-03-20"], "length": [6, 8]}
+    days = np.arange("2024-02-01", "2024-05-01", dtype="datetime64[D]")
+    short, long = ({"date": days[:count], "temp": np.full(count, 15)} for count in (60, 90))
+    again = gz.age(gz.age(larvae, temp_series=short), temp_series=long)
+    expected = main_table(gz.age(length=[6, 8], temp=15))["estimated_age_d"]
+    assert main_table(again)["estimated_age_d"] == pytest.approx(expected)

@@ -38,6 +38,7 @@ from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.unused_columns import (
     check_taxa,
+    col_flag,
     count_columns,
     ignore_flag,
     mentions,
@@ -56,6 +57,8 @@ _OTHERWISE = {"temp": ", or give one value with --temp", "availability": ", or f
 _DENSEST_MG_MM3 = 0.53
 _SE = Role("se", "se_mm", "se sem stderr", qualifiers="length sl tl", units=units.LENGTH)
 _N = replace(COUNT, name="n", column="n", weak="larvae individuals no", qualifiers="sample size")
+_NOT_MEASURED = "min max median range tank replicate id year"
+_LARGEST_CV = 0.4
 _WEIGHT = Role("weights", "weight", "")
 
 
@@ -178,9 +181,43 @@ def _stages(reader: _Reader, time_column: Column, named: str | None) -> Labels |
     return None
 
 
-def _optional_numbers(table: InputTable, role: str, unstated: Unit | None = None) -> Floats | None:
+def _of_lengths(table: InputTable, role: str, lengths: Column) -> list[Column]:
+    """Return the columns of SDs or SEs of the lengths. A bare `SD` is of the quantity before it."""
+    found = table.candidates(role)
+    if role in table.options.columns:
+        return found
+    passed = [
+        one
+        for one in table.columns
+        if any(match(one.header, r) for r in (ROLES["sd"], _SE, _N, ROLES["age"]))
+    ]
+    owners: dict[Column, Column] = {}
+    for column in found:
+        before = [
+            one
+            for one in table.columns[: table.columns.index(column)]
+            if one.is_numeric and one not in passed
+        ]
+        is_bare = not (
+            mentions(column, "length sl tl")
+            or roles.header_units(f"{column.header} {column.unit_text}", ROLES["sd"])
+        )
+        owners[column] = (
+            before[-1] if is_bare and before and not mentions(before[-1], _NOT_MEASURED) else lengths
+        )
+    own = [column for column in found if owners[column] is lengths]
+    if found and not own:
+        warn(
+            f"{table.name}: {quoted(found[0].label)} follows {quoted(owners[found[0]].label)}, so it is "
+            f"not taken to be of the lengths. If it is, add {col_flag(role, found[0])}."
+        )
+    return own
+
+
+def _optional_numbers(
+    table: InputTable, role: str, columns: Sequence[Column], unstated: Unit | None = None
+) -> Floats | None:
     """Read a column if the file plainly has it. A fit does not need it, so it never stops one."""
-    columns = [one for one in table.candidates(role) if role != "n" or not is_running_number(one.cells)]
     try:
         read = table.numbers(columns[0], table.roles[role], unstated) if len(columns) == 1 else None
     except InputError:
@@ -196,12 +233,23 @@ def _optional_numbers(table: InputTable, role: str, unstated: Unit | None = None
 def _sample_spreads(table: InputTable, lengths: Column) -> tuple[Floats | None, Floats | None]:
     """Return the SD and the number of larvae behind each mean. An SD with no unit has that of the lengths."""
     unit = table.numbers(lengths, ROLES["length"]).unit
-    sd, se, n = (_optional_numbers(table, role, unit if role != "n" else None) for role in ("sd", "se", "n"))
+    sd, se = (
+        _optional_numbers(table, role, _of_lengths(table, role, lengths), unit) for role in ("sd", "se")
+    )
+    n = _optional_numbers(
+        table, "n", [one for one in table.candidates("n") if not is_running_number(one.cells)]
+    )
     if se is not None and n is not None:
         sd = se * np.sqrt(n) if sd is None else np.where(np.isnan(sd), se * np.sqrt(n), sd)
     elif se is not None and sd is None:
         notify(
             f"{table.name}: without a column n, its standard errors do not give the spread between larvae."
+        )
+    length_mm = table.numbers(lengths, ROLES["length"]).values
+    if sd is not None and np.sum(sd > _LARGEST_CV * length_mm) > np.isfinite(sd).sum() / 2:
+        warn(
+            f"{table.name}: most SDs are over {_LARGEST_CV:.0%} of their mean length, which is far more "
+            "than larvae of one age differ. Check the column and its unit."
         )
     return sd, n
 

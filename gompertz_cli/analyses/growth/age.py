@@ -9,6 +9,7 @@ import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import (
+    SHORTEST_SD,
     GrowthSet,
     Observations,
     bands_for,
@@ -39,6 +40,8 @@ from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, remark
+
+_LEAST_SURVIVAL = 1e-20
 
 
 class _Limits:
@@ -87,14 +90,16 @@ class _Limits:
                     ("lower", self._distribution.lower),
                     ("upper", self._distribution.upper),
                 ):
-                    found[f"prediction_{key}_d"] = development.age_d(
-                        Moment(thermal_d, development.factor), temp_c, event
-                    )
+                    limit_d = development.age_d(Moment(thermal_d, development.factor), temp_c, event)
+                    header = f"prediction_{key}_d"
+                    found[header] = np.where(np.isnan(thermal_d), found[header], limit_d)
                 # The curve's own limits go with the estimate.
                 shift_d = self._ageing.constant_age_d(event, temp_c) - development.age_d(
                     development.at_length(observed.length_mm), temp_c, event
                 )
                 found |= {key: found[key] + shift_d for key in ("lower_d", "upper_d") if key in found}
+                if "lower_d" in found:
+                    found["lower_d"] = np.maximum(found["lower_d"], found["prediction_lower_d"])
             open_ended = "an empty upper limit means that a larva of this length could be any older"
             notes += remark(rows & np.isnan(found["prediction_upper_d"]), open_ended, warning=False)
             parts.append((rows, found))
@@ -128,6 +133,16 @@ def _allowing_for_mortality(
         return survival(np.maximum(age_d - development.age_d(development.events[event], temp_c), 0))
 
     length_mm = np.where(observed.by_length & np.isfinite(ageing.age_d), observed.length_mm, np.nan)
+    if HATCH in development.events and parameters.spread:
+        # What is far shorter than a larva at hatch is an embryo or a mistake, and keeps its age on the curve.
+        hatch_mm = float(development.length_mm(1e-9, parameters.typical_temp_c, HATCH))
+        length_mm[length_mm < parameters.spread.length_at(hatch_mm, -SHORTEST_SD)] = np.nan
+    surviving = survival(np.maximum(ageing.constant_age_d(event, ageing.mean_temp_c), 0))[length_mm > 0]
+    if len(surviving) and np.median(surviving) < _LEAST_SURVIVAL:
+        raise InputError(
+            "--mortality: at this rate no fish would live to these lengths. A bare number is per day, so "
+            "write a yearly rate as in 0.4/y."
+        )
     found = age_distribution(parameters, length_mm, ageing.mean_temp_c, alive, level)
     notify(
         "A larva's age is the median of those that its length allows, given steady spawning and that "

@@ -25,7 +25,7 @@ from gompertz_cli.results.row_notes import Note, extrapolation, refusal, remark
 
 _LIMITS = ("lower", "upper", "prediction_lower", "prediction_upper")
 _BLOCK_ROWS = 10_000
-_SHORTEST_SD = 5
+SHORTEST_SD = 5
 
 
 class GrowthSet:
@@ -352,7 +352,7 @@ def observe(growth: GrowthSet, rows: Rows, scattered: bool = False) -> Observati
         if scattered and spread:
             start_mm = float(growth.development.growth_curve.length_mm(1e-9))
             placed_mm = np.where(
-                length_mm > spread.length_at(start_mm, -_SHORTEST_SD),
+                length_mm > spread.length_at(start_mm, -SHORTEST_SD),
                 np.maximum(length_mm, start_mm),
                 length_mm,
             )

@@ -316,6 +316,8 @@ def _series_history(rows: Rows, file: "SeriesFile", growth: GrowthSet, ageing: b
         if file.dated and rows.is_given(START):
             raise InputError("The date of capture and --start-date each fix when the larva lived. Keep one.")
         capture, (station, unknown) = _row_dates(rows, "date"), _stations(rows, file)
+        # Beside a dated series, a column of spawning dates is only an earlier run's answer.
+        notes = [] if file.dated else notes
         notes += refusal(np.isnat(capture.times), "the date is missing or unreadable", "date") + unknown
         time_d = file.time_d(capture.times, capture.offset_h, station)
         if start and not file.dated:

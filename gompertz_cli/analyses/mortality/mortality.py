@@ -247,6 +247,12 @@ def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityE
     else:
         lengths, ages, moved, age_notes = None, Ages(class_edges(table, abundance, role)), [], []
         meta = {"origin": stated_origin(method.origin, table.find("age"), table)}
+        if table.find("age") is aged_column(table) and table.candidates("length"):
+            warn(
+                f"{table.name}: these ages were read from lengths, as if larvae of one age did not differ "
+                f"in length, which biases z. Add --length-cv, such as {_USUAL_CV}, to fit the lengths "
+                "themselves."
+            )
     table.report_columns()
     if not table.find("corrected"):
         table.report_unused()

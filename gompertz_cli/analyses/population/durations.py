@@ -129,7 +129,11 @@ def stage_durations(asked: Conditions, about: About, table: LifeTable) -> Durati
 
     lasting = np.ones((len(table.stages), len(all_c)))
     if scaled.any():
-        growth.require(lambda p: p.development.factor != CONSTANT, "does not depend on temperature")
+        growth.require(
+            lambda p: p.development.factor != CONSTANT,
+            "does not depend on temperature",
+            "Leave --temp out, or give --params a set that does.",
+        )
         lasting[scaled] = 1 / growth.development.factor(all_c)
         notify(
             f"Durations of {stage_words(scaled, table.stages)} are scaled from {t_ref_c:g} °C by the "
@@ -140,7 +144,8 @@ def stage_durations(asked: Conditions, about: About, table: LifeTable) -> Durati
         lasting[at] = _span_d(growth, text, all_c)
         # The old range was about the old value.
         rates[:, DURATION, at] = lasting[at, 0] / table.step.days, np.nan, np.nan
-        notify(f"{growth.name} gives {table.stages[at]} {lasting[at, 0]:.4g} days at {t_ref_c:g} °C.")
+        water = f" at {t_ref_c:g} °C" * growth.development.uses_temperature
+        notify(f"{growth.name} gives {table.stages[at]} {lasting[at, 0]:.4g} days{water}.")
     if not (np.isfinite(lasting) & (lasting > 0)).all():
         raise InputError(
             f"{growth.name} has no development at one of these temperatures. Stay nearer "

@@ -297,9 +297,11 @@ def _clusters(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
     elif fit.sandwich and (count < _FEW_CLUSTERS or weak):
         message = (
             f"With {count} clusters, how much they differ can barely be known. The "
-            f"intervals{f' of {listing(weak)}' * bool(weak)} are wide, and rough. More clusters would "
+            f"intervals{f' of {listing(weak)}' * bool(weak)} are rough. More clusters would "
             "help more than more rows."
         )
+        if narrow := [one.name for one in free if one.se < one.model_se / 2]:
+            message += f" The error of {listing(narrow)} is under half of model_se, which may be chance."
     else:
         return [Finding("clusters", OK, f"The {count:,} clusters are enough to show how much they differ.")]
     return [Finding("clusters", WARNING, message)]

@@ -379,6 +379,7 @@ def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
             if found := _alternate(model, pooled, gradual):
                 return found
     raise AnalysisError(
-        f"{model.block.model.name} with {listing(names)} random did not converge. Make fewer parameters "
-        "random, or others."
+        f"{model.block.model.name} with {listing(names)} random did not converge. Make "
+        f"{'fewer or ' * (len(names) > 1)}other parameters random, and see whether the fit without "
+        "--random has a warning."
     )

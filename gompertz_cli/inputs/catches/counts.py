@@ -22,7 +22,7 @@ from gompertz_cli.inputs.cells import first_by_group, looks_numeric, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.roles import COUNT, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, refuse_mixture
+from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, occasion_columns, refuse_mixture
 from gompertz_cli.results.notices import notify, warn
 
 _TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
@@ -265,7 +265,9 @@ def read_catch(
     used = [table.require(count_role)] if tabulated else []
     check_other_columns(table, used, haul, counts, repeated=tabulated and len(set(keys)) < len(keys))
     if haul.any():
-        notify(f"{table.name}: the {haul.max() + 1} hauls are pooled.")
+        occasions = (numbered(column.cells)[1] for column in occasion_columns(table))
+        pooled = len(np.unique(np.column_stack([haul, *occasions]), axis=0))
+        notify(f"{table.name}: the {pooled} hauls are pooled.")
     sorted_share = 1.0 if fractions is None else fractions
     count, raised, squares = (classes.sums(counts / sorted_share**power) for power in range(3))
     listed = classes.sums(rows) > 0

@@ -105,7 +105,7 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
         column
         for column in table.unused()
         if column.label not in table.consulted
-        and not mentions(column, _SURROUNDINGS)
+        and not mentions(column, f"{_SURROUNDINGS} lower upper curve")
         and not any(match(column.header, role) >= STRONG for role in measures)
     ]
     across = [

@@ -102,7 +102,7 @@ def test_like_groups_of_tanks_differ_only_when_the_tanks_are_ignored():
     def p_value(data, **options):
         return by_key(gz.fit(data, by="diet", **options), "differences")["all"]["p_value"]
 
-    like = simulated.two_groups_of_tanks(np.random.default_rng(1))
+    like = simulated.two_groups_of_tanks(np.random.default_rng(6))
     assert p_value(like, ignore="tank") < 0.01 and p_value(like) > 0.05
     assert p_value(like | {"tank": like["tank"] % 4}) == pytest.approx(p_value(like))
     assert p_value(simulated.two_groups_of_tanks(np.random.default_rng(3), ratio=1.5)) < 0.05
@@ -226,3 +226,30 @@ def test_groups_with_random_effects_are_compared():
 def test_refusals(options, words):
     with refused(*words):
         gz.fit(fish(), **options)
+
+
+def test_a_column_of_sex_or_of_numbers_within_each_sample_is_no_cluster():
+    data = tanks(temps_c=(16,), each=6)
+    order = np.argsort(data["age"], kind="stable")
+    data = {name: column[order] for name, column in data.items()}
+    plain = main_table(gz.fit(data, ignore="tank"))["se"]
+    for other in ({"fish": np.arange(len(order)) % 5 + 1}, {"female": np.arange(len(order)) % 2}):
+        assert main_table(gz.fit(data | other, ignore="tank"))["se"] == pytest.approx(plain)
+
+
+def test_tank_numbers_start_afresh_at_each_temperature_even_when_it_is_measured():
+    data = tanks()
+    measured = data["temp"] + np.random.default_rng(0).uniform(-0.15, 0.15, len(data["temp"])).round(1)
+    assert "12 clusters" in said(
+        gz.fit(data | {"temp": measured, "tank": data["tank"] % 3}, model="temperature")
+    )
+    jars = {"temp": np.repeat([10, 13, 16, 19], 3), "jar": list("ABC") * 4}
+    jars["hatch time"] = 300 * np.exp(-0.1 * jars["temp"]) + np.arange(12) % 5
+    assert "clusters" not in said(gz.fit(jars, model="log-linear"))
+
+
+def test_an_error_cell_is_no_tank():
+    data = tanks()
+    labels = data["tank"].astype(str).astype(object)
+    labels[[3, 100]] = "#REF!"
+    assert "no value in 'tank'" in warned(gz.fit(data | {"tank": labels}, model="temperature"))

@@ -111,3 +111,29 @@ def test_a_larva_shorter_than_the_curves_start_has_an_age_with_mortality():
 def test_refusals(options, words):
     with refused(words):
         gz.age(length=5, temp=16, **options)
+
+
+def test_a_bare_sd_belongs_to_the_quantity_before_it(write):
+    length_mm = LARVAE["length"].reshape(30, 40)
+    means = {"age": np.arange(1.0, 31), "n": np.full(30, 40), "length": length_mm.mean(axis=1)}
+    sd_mm, weights = length_mm.std(axis=1, ddof=1), {"dry weight": means["length"] ** 3 / 100}
+    expected = gz.fit(means | {"sd_mm": sd_mm}).tables["spread"]["cv"]
+    for header in ("SD", "Std. Dev.", "standard deviation"):
+        assert gz.fit(means | {header: sd_mm} | weights).tables["spread"]["cv"] == pytest.approx(expected)
+    of_weight = gz.fit(means | weights | {"SD": sd_mm})
+    assert "spread" not in of_weight.tables and "follows 'dry weight'" in warned(of_weight)
+    assert "Check the column and its unit" in warned(gz.fit(means | {"SD": 10 * sd_mm}))
+
+
+def test_an_earlier_runs_limits_do_not_pass_for_the_new_ones():
+    first = gz.age({"length": [6, 8]}, temp=14, length_cv=0.1)
+    again = main_table(gz.age(first, temp=18))
+    assert "prediction_lower_d" not in again.columns and "prediction_lower_d_input" in again.columns
+
+
+def test_mortality_leaves_an_embryo_on_the_curve_and_refuses_a_yearly_rate_per_day():
+    found = main_table(gz.age(length=[1, 8], temp=16, length_cv=0.1, mortality=0.2))
+    assert found["estimated_age_d"][0] == found["curve_age_d"][0] and "before hatch" in found["note"][0]
+    assert found["prediction_lower_d"][0] < found["estimated_age_d"][0] < found["prediction_upper_d"][0]
+    with refused("per day", "0.4/y"):
+        gz.age(length=20, temp=16, length_cv=0.1, mortality=3)

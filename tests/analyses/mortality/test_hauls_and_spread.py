@@ -6,7 +6,7 @@ import pytest
 import gompertz_cli as gz
 from tests import reference
 from tests import simulated_clusters as simulated
-from tests.conftest import by_key, said, summary, warned
+from tests.conftest import by_key, main_table, said, summary, warned
 
 HAULS = simulated.hauls(np.random.default_rng(7))
 
@@ -89,3 +89,18 @@ def test_z_follows_the_temperature_factor():
     colder, own, warmer = reference.factor(np.array([15.5, 16, 16.5]), 2.744, 0.0786)
     assert summary(result)["z_per_degree"] == pytest.approx(0.2 * (warmer - colder) / own, rel=2e-3)
     assert "would change z by +13%" in said(result)
+
+
+@pytest.mark.parametrize("occasion", [{"cruise": ["A", "B"]}, {"date": ["2024-03-01", "2024-03-20"]}])
+def test_hauls_that_are_numbered_afresh_on_each_occasion_are_told_apart(occasion):
+    data = simulated.hauls(np.random.default_rng(2))
+    (name, labels), haul = *occasion.items(), np.asarray(data["haul"])
+    afresh = data | {"haul": haul % 15, name: np.array(labels)[haul // 15]}
+    found, expected = gz.mortality(afresh, ignore=name), gz.mortality(data)
+    assert main_table(found)["se"] == pytest.approx(main_table(expected)["se"])
+
+
+def test_ages_that_were_read_from_lengths_point_to_the_spread():
+    length_mm = simulated.larvae(np.random.default_rng(2), 0.2, 0.1, 500)[1]
+    text = warned(gz.mortality(gz.age({"length": length_mm}, temp=16, length_cv=0.1)))
+    assert "--length-cv" in text.replace("length_cv", "--length-cv") and "holds counts" not in text
