@@ -14,7 +14,18 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Labels, Mask, Numeric, nan_if_undefined
 from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.core.thermal import ConstantHistory, History, SeriesHistory
+
+
+def since_peak_d(hour: Floats, spawn_hour: float) -> Floats:
+    """Return the days, under 1, from the last peak of spawning to each hour of the day."""
+    return (hour - spawn_hour) % 24 / 24
+
+
+def nights_ago(age_d: Floats, since_peak_d: Floats) -> Floats:
+    """Return which night's peak is nearest to each age: 0 for the last, and -1 for one just beginning."""
+    return np.rint(age_d - since_peak_d)
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,7 @@ class Ageing:
 
     `observed` pairs each moment with the rows that it describes. If `from_capture` is true, the anchor is the
     observation, and development is traced back from it. Otherwise it is followed forward from `origin`.
+    An egg that has a `since_peak_d` was spawned at the nightly peak that is nearest to its stage's age.
     """
 
     development: Development
@@ -31,6 +43,15 @@ class Ageing:
     observed: Sequence[tuple[Moment, Mask]]
     from_capture: bool
     size: int
+    since_peak_d: Floats | None = None
+
+    @nan_if_undefined
+    def nightly(self, age_d: Floats) -> Floats:
+        """Move ages from fertilization to the nearest peak of spawning, unless that is still to come."""
+        if self.since_peak_d is None:
+            return age_d
+        nights = nights_ago(age_d, self.since_peak_d)
+        return np.where(nights >= 0, self.since_peak_d + nights, age_d)
 
     def _by_row(self, compute: Callable[[Moment, Mask], Floats]) -> Floats:
         values = np.full(self.size, np.nan)
@@ -51,7 +72,8 @@ class Ageing:
         events = self.development.events
         if not self.from_capture:
             return self.history.time_of(events[event], events[self.origin])
-        return self._by_row(lambda moment, rows: self.history.take(rows).time_of(events[event], moment))
+        time_d = self._by_row(lambda moment, rows: self.history.take(rows).time_of(events[event], moment))
+        return -self.nightly(-time_d) if event == FERTILIZATION else time_d
 
     @cached_property
     @nan_if_undefined

@@ -18,6 +18,7 @@ from gompertz_cli.core.delta_method import Perturbation, PropagatedError, covari
 from gompertz_cli.core.fitting.levenberg_marquardt import Bounds, NormalEquations, levenberg_marquardt
 from gompertz_cli.core.sandwich import FTest
 from gompertz_cli.core.statistics import akaike_weights, t_quantile
+from gompertz_cli.core.surveys import patchy_limits
 from gompertz_cli.errors import AnalysisError
 
 EXPONENTIAL, POWER = MODELS = ("exponential", "power")
@@ -78,6 +79,10 @@ class MortalityModel:
         """Return the transform of age against which ln production is a straight line."""
         return age_d if self.name == EXPONENTIAL else np.log(age_d / self.start_d)
 
+    def age_d(self, scaled: Floats) -> Floats:
+        """Undo `age_scale`."""
+        return scaled if self.name == EXPONENTIAL else self.start_d * np.exp(scaled)
+
     @nan_if_undefined
     def log_numbers(self, rate: Numeric, from_d: Floats, to_d: Floats) -> tuple[Floats, Floats]:
         """Return ln of the number in each class when P is 1, and its derivative by the rate."""
@@ -95,12 +100,18 @@ class MortalityModel:
         """Return the same for classes, which may each be a mixture of ages."""
         if classes.mixture is None:
             return self.log_numbers(rate, classes.from_d, classes.to_d)
-        edges_d, shares = classes.mixture
-        values, slopes = self.log_numbers(rate, edges_d[:-1], edges_d[1:])
-        values = np.log(shares) + np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
-        top = values.max(axis=1)
-        numbers = np.exp(values - top[:, None])
-        return top + np.log(numbers.sum(axis=1)), numbers @ np.nan_to_num(slopes) / numbers.sum(axis=1)
+        values, slopes = self.in_mixture(rate, classes.mixture.edges_d[None], classes.mixture.shares)
+        return values[0], slopes[0]
+
+    @nan_if_undefined
+    def in_mixture(self, rate: Numeric, edges_d: Floats, shares: Floats) -> tuple[Floats, Floats]:
+        """Return the same for the classes of a `Mixture` (columns), at each of several rows of its edges."""
+        values, slopes = self.log_numbers(rate, edges_d[:, :-1], edges_d[:, 1:])
+        top = np.nanmax(values, axis=1, keepdims=True)
+        numbers = np.nan_to_num(np.exp(values - top))
+        return top + np.log(numbers @ shares.T), (numbers * np.nan_to_num(slopes)) @ shares.T / (
+            numbers @ shares.T
+        )
 
 
 class HaulError(NamedTuple):
@@ -109,6 +120,19 @@ class HaulError(NamedTuple):
     covariance: Floats
     degrees_of_freedom: float
     misfit: bool
+
+
+class Patchiness(NamedTuple):
+    """What a survey's tows show, besides their covariance.
+
+    Production's lower and upper limits at a `level` each have their own degrees of freedom, and `dispersion`
+    scales the deviance.
+    """
+
+    lower_freedom: float
+    upper_freedom: float
+    level: float
+    dispersion: float
 
 
 @dataclass(frozen=True)
@@ -319,6 +343,7 @@ class MortalityEstimate:
     shared: Floats = field(default_factory=lambda: np.zeros(0))
     degrees_of_freedom: float = np.inf
     hauls: HaulError | None = None
+    patchiness: Patchiness | None = None
 
     @property
     def design_effect(self) -> float:
@@ -342,6 +367,8 @@ class MortalityEstimate:
         """Return the daily production at each age."""
         gradient = np.column_stack([np.ones_like(age_d), -self.fit.model.age_scale(age_d)])
         centre, se = np.exp(gradient @ self.fit.theta), PropagatedError.from_gradient(gradient, self.root).se
+        if self.patchiness:
+            return np.array([centre, centre * se, *patchy_limits(centre, se, *self.patchiness[:3])])
         factor = np.exp(self.critical_value * se)
         return np.array([centre, centre * se, centre / factor, centre * factor])
 
@@ -418,9 +445,9 @@ def compare_by_qaic(estimates: Sequence[MortalityEstimate]) -> tuple[Floats, Flo
     All have two parameters, so only the scaled deviance differs.
     """
     fits, least = [one.fit for one in estimates], 1.0 if estimates[0].known_variances else 1e-12
-    dispersion = np.fmax(
-        min(fit.dispersion for fit in fits), max(least, min(one.design_effect for one in estimates))
-    )
+    dispersion = min(
+        (max(one.patchiness.dispersion, least) for one in estimates if one.patchiness), default=0
+    ) or np.fmax(min(fit.dispersion for fit in fits), max(least, min(one.design_effect for one in estimates)))
     return akaike_weights([fit.deviance / dispersion for fit in fits])
 
 
