@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Indices, Labels, Mask
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, is_missing, numbered
 from gompertz_cli.inputs.date_order import ORDER_WORDS, AmbiguousDates, Order, order_of_dates, order_of_series
-from gompertz_cli.inputs.dates import SERIAL, Dates, date_readings, heading_offset_h, is_unix_time
+from gompertz_cli.inputs.dates import SERIAL, Dates, clock_time, date_readings, heading_offset_h, is_unix_time
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import mentions
+from gompertz_cli.inputs.unused_columns import mentions, plain_values
 from gompertz_cli.results.notices import notify, warn
 
 _ANY_DAY = "2000-01-01"
@@ -22,7 +22,7 @@ _PARTS = {
     "day": "day dy dd dayofmonth",
     "day of year": "doy yday dayofyear julianday jday",
     "hour": "hour hr hh",
-    "minute": "minute min mn mm",
+    "minute": "minute minutes min mn mm",
     "second": "second sec ss",
 }
 
@@ -206,6 +206,18 @@ def read_dates(
     if station is not None:
         _warn_of_new_format(table, column, dates.times)
     return _zoned(dates, column)
+
+
+def hours_of_day(table: InputTable) -> Floats:
+    """Read the column of times as hours since midnight: 21:30, 2130 or 21.5. A row without one gets NaN."""
+    if (clock := table.find("clock")) is None:
+        return np.full(len(table), np.nan)
+    texts, which = numbered(clock.cells)
+    seconds = [clock_time(text)[0] if ":" in text else None for text in _with_colons(table, clock, texts)]
+    hours, decimal = np.array(seconds, float)[which] / 3600, plain_values(clock)
+    if np.isnan(hours).all() and not ((decimal < 0) | (decimal > 24)).any():
+        return decimal
+    return hours
 
 
 def joined_date(table: InputTable) -> Column | None:

@@ -78,7 +78,7 @@ def _read(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> 
     return table
 
 
-def _read_additional(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> InputTable:
+def read_additional(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> InputTable:
     """Read a file other than the main one. It shares the encoding, decimal mark and order of dates."""
     shared = replace(options, units={}, sheet=None, delimiter=None, header_row=None)
 
@@ -104,7 +104,7 @@ def _read_additional(source: Source, by_name: Mapping[str, Role], options: ReadO
 def selected(tables: list[InputTable], options: ReadOptions, alike: bool = False) -> list[InputTable]:
     """Apply --join, --ignore and --where, and then check that each --col has its column."""
     by_name = {name: role for table in reversed(tables) for name, role in table.roles.items()}
-    others = [_read_additional(source, by_name, options) for source in options.selection.join]
+    others = [read_additional(source, by_name, options) for source in options.selection.join]
     if options.selection.flags:
         from gompertz_cli.inputs.selection import select
 
@@ -162,7 +162,14 @@ def read_two_tables(
     own = options.only(by_name)
     if main is None:
         return None, selected([_read(second, by_name, own)], options)[0]
-    tables = [_read(main, of_main, options.only(of_main)), _read_additional(second, by_name, own)]
+    tables = [_read(main, of_main, options.only(of_main)), read_additional(second, by_name, own)]
+    elsewhere = [
+        role
+        for role, header in own.columns.items()
+        if tables[1].with_header(header) and not tables[0].with_header(header)
+    ]
+    kept = {role: header for role, header in tables[0].options.columns.items() if role not in elsewhere}
+    tables[0].options = replace(tables[0].options, columns=kept)
     first, table = selected(tables, options, alike)
     present = {role: header for role, header in own.columns.items() if table.with_header(header)}
     table.options = replace(table.options, columns=present)

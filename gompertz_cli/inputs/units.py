@@ -50,12 +50,12 @@ class Unit:
         return self.symbol if self.symbol.startswith("per ") else f"in {names.get(self.symbol, self.symbol)}"
 
 
-def _spelled(*units: tuple[Unit, str]) -> dict[str, Unit]:
+def spelled(*units: tuple[Unit, str]) -> dict[str, Unit]:
     return {spelling: unit for unit, spellings in units for spelling in spellings.split()}
 
 
 # The standard unit comes first.
-TIME = _spelled(
+TIME = spelled(
     (Unit("d"), "d day days dias jours tage 日"),
     (Unit("h", divisor=24), "h hr hrs hour hours horas heures stunden 時間"),
     (Unit("min", divisor=1440), "min mins minute minutes"),
@@ -64,19 +64,19 @@ TIME = _spelled(
     (Unit("month", 365.25, 12), "mo month months"),
     (Unit("year", 365.25), "y yr yrs year years"),
 )
-LENGTH = _spelled(
+LENGTH = spelled(
     (Unit("mm"), "mm millimeter millimeters millimetre millimetres"),
     (Unit("cm", 10), "cm centimeter centimeters centimetre centimetres"),
     (Unit("µm", divisor=1000), "um μm micron microns micrometer micrometers micrometre micrometres"),
     (Unit("m", 1000), "m meter meters metre metres"),
     (Unit("in", 25.4), "in inch inches"),
 )
-TEMPERATURE = _spelled(
+TEMPERATURE = spelled(
     (Unit("°C"), "c degc oc celsius centigrade"),
     (Unit("°F", 5, 9, 32), "f degf fahrenheit"),
     (Unit("K", zero=ZERO_CELSIUS_K), "k degk kelvin"),
 )
-MASS = _spelled(
+MASS = spelled(
     (Unit("mg"), "mg milligram milligrams"),
     (Unit("µg", divisor=1000), "ug μg microgram micrograms"),
     (Unit("ng", divisor=1e6), "ng nanogram nanograms"),
@@ -88,7 +88,7 @@ MASS = _spelled(
 
 
 PERCENT = Unit("%", divisor=100)
-SHARE = _spelled((Unit(""), "share fraction proportion"), (PERCENT, "% percent pct"))
+SHARE = spelled((Unit(""), "share fraction proportion"), (PERCENT, "% percent pct"))
 
 
 # The middle value of a column lies in this range of its standard unit, for any fish at any age.

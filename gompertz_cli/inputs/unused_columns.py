@@ -173,7 +173,7 @@ def check_rivals(table: InputTable) -> None:
                 )
 
 
-def _names_taxa(column: Column) -> bool:
+def names_taxa(column: Column) -> bool:
     if mentions(column, _TAXON) and not mentions(column, "count n number gravity"):
         return True
     names = {cell for cell in column.cells[:2000].tolist() if not is_missing(cell) and len(cell) < 80}
@@ -204,7 +204,7 @@ def check_taxa(
 ) -> None:
     """Warn, or stop, if the rows of the table or of one `group` are of several taxa."""
     columns = [
-        column for column in table.columns if column not in table.assigned.values() and _names_taxa(column)
+        column for column in table.columns if column not in table.assigned.values() and names_taxa(column)
     ]
     # A name and a code for it often come together, so ignoring one settles both.
     if not any(column.ignored for column in columns):

@@ -28,7 +28,7 @@ _VOLUME = {
     **dict.fromkeys(("l", "litres", "liters"), Unit("L", divisor=1000)),
 }
 _SORTED = "sub sample sorted counted"
-_EFFORT = (
+EFFORT = (
     Role("volume", "volume", "volume vol", "", "filtered water strained cubic", _VOLUME),
     Role("fraction", "fraction", "fraction subsample aliquot", "split", _SORTED, units.SHARE),
     Role(
@@ -59,16 +59,17 @@ TRIAL_ROLES = (
     Role("experiment", "experiment", "experiment expt exp", "trial", "type name kind"),
     HAUL,
     STATION,
-    *_EFFORT,
-    *(_effort_of_net(role, net) for role in _EFFORT for net in NETS),
+    *EFFORT,
+    *(_effort_of_net(role, net) for role in EFFORT for net in NETS),
     *(_net_role(net, net) for net in NETS),
     *(_net_role(f"{kind}_{net}", net, words) for kind, words in EXPERIMENT_WORDS.items() for net in NETS),
     *(Role(time, time, time, "", _COUNTED) for time in ("day", "night")),
 )
-_WIDTH = Role("width", "width_mm", "width", "", _CLASS, units.LENGTH)
-SAMPLE_ROLES = (LENGTH, COUNT, NET, HAUL, STATION, *_EFFORT[:3], _WIDTH)
+WIDTH = Role("width", "width_mm", "width", "", _CLASS, units.LENGTH)
+SAMPLE_ROLES = (LENGTH, COUNT, NET, HAUL, STATION, *EFFORT[:3], WIDTH)
 CORRECTED = Role("corrected", "corrected", "corrected", "", _COUNTED)
 RELIABLE = Role("reliable", "reliable", "reliable", "use")
+CAPTURE = Role("capture", "p_capture", "capture", "", "probability", needs="p probability")
 MORTALITY_ROLES = (
     *SAMPLE_ROLES,
     AGE,
@@ -77,5 +78,5 @@ MORTALITY_ROLES = (
     Role("variance", "variance", "variance var", "", f"{_COUNTED} corrected"),
     Role("se", "se", "se stderr", "", f"{_COUNTED} corrected"),
     RELIABLE,
-    Role("capture", "p_capture", "capture", "", "probability", needs="p probability"),
+    CAPTURE,
 )

@@ -106,6 +106,13 @@ def stated_numbers(table: InputTable) -> Floats | None:
     """
     table.roles = table.roles | {role.name: role for role in (CORRECTED, RELIABLE, COUNT)}
     corrected = [] if "count" in table.options.columns else table.candidates("corrected")
+    # The output of `abundance` allows for each tow's effort.
+    standardised = (
+        []
+        if "count" in table.options.columns
+        else table.with_header("per_10m2") + table.with_header("per_1000m3")
+    )
+    corrected = corrected or [one for one in standardised if (one.cells != "").any()]
     columns = corrected or table.candidates("count")
     used = columns[0] if columns and any(map(looks_numeric, columns[0].cells[:1000].tolist())) else None
     if not corrected and "count" not in table.options.columns and (others := scaling_columns(table, used)):
@@ -172,10 +179,11 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
             f"{place}: {counted(len(unstated), 'haul')} with no value here "
             f"{'is' if len(unstated) == 1 else 'are'} taken as sorted whole."
         )
-    for one in np.unique(catch[np.isnan(fractions)]):
-        own = np.flatnonzero(rows & (catch == one))
-        if np.isnan(fractions[own[1:]]).all():
-            fractions[own] = np.nan_to_num(fractions[own[0]], nan=1.0)
+    own, size = np.flatnonzero(rows), catch.max() + 1
+    first = np.zeros(size, np.intp)
+    first[catch[own][::-1]] = own[::-1]
+    later = np.bincount(catch[own], np.isfinite(fractions[own]) & (own != first[catch[own]]), size) > 0
+    fractions = np.where(rows & ~later[catch], np.nan_to_num(fractions[first[catch]], nan=1.0), fractions)
     advice = "the fraction is missing, but other rows of this catch have one. Fill it in: 1 means all."
     refuse_rows(table, table.find(role), np.isnan(fractions), advice)
     return fractions

@@ -215,7 +215,7 @@ def _sorting_evidence(column: Column, net: str | None) -> str:
     return "possible" if net or mentions(column, _SCALING) or _looks_like_split(values) else ""
 
 
-def _check_sorting(table: InputTable, by_net: bool, wide: bool) -> None:
+def check_sorting(table: InputTable, by_net: bool, wide: bool) -> None:
     """Look for the fraction of the catch that was sorted, or its inverse, under a header that has no role."""
     nets = {
         one: _net_of(one) if by_net else None for one in table.unused() if one.label not in table.consulted
@@ -325,5 +325,5 @@ def check_other_columns(
     if len(used) < 2:
         _check_counts(table, next(iter(used), None), catch, counts)
     if not any(map(is_density, used)):
-        _check_sorting(table, in_trials, len(used) > 1)
+        check_sorting(table, in_trials, len(used) > 1)
         _check_effort(table, in_trials)

@@ -1,0 +1,180 @@
+"""The spawning adults of a survey, by haul or as means with their errors, and the eggs that they produced."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.biomass import ADULT_NAMES, Adults, adults_from_hauls
+from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.inputs import units
+from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.roles import Role, match, words
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.unused_columns import check_taxa, plain_values
+from gompertz_cli.results.notices import warn
+
+_GRAMS = units.spelled((Unit("g"), "g gram grams"), (Unit("kg", 1000), "kg"))
+_COUNTED = "n no number num count sampled total mature"
+QUANTITIES = dict(
+    zip(
+        ADULT_NAMES,
+        (
+            Role("weight", "W_g", "w weight mass wt", "", "female females body total", _GRAMS),
+            Role("sex_ratio", "R", "r sex sexratio", "", "ratio by", units.SHARE),
+            Role("fecundity", "F_eggs", "f fecundity", "", "batch eggs egg per female"),
+            Role("spawning_fraction", "S", "s spawning", "", "frequency daily per day", units.SHARE),
+        ),
+        strict=True,
+    )
+)
+_FEMALES = Role("females", "n_females", "females", "m n", _COUNTED)
+_ADULTS = Role("adults", "n_adults", "adults", "", _COUNTED)
+_NAMED = Role("parameter", "parameter", "parameter quantity", "name variable")
+_ESTIMATE = Role("estimate", "estimate", "estimate value", "mean")
+_ERRORS = [
+    Role("cv", "cv", "cv", units=units.SHARE),
+    Role("se", "se", "se stderr"),
+    Role("variance", "variance", "variance var"),
+]
+ADULT_ROLES = (*QUANTITIES.values(), _FEMALES, _ADULTS, _NAMED, _ESTIMATE, *_ERRORS)
+SHARES = ("R", "S")
+
+
+def quantity_named(text: str) -> str | None:
+    return next((name for name, role in QUANTITIES.items() if match(text.replace("_", " "), role)), None)
+
+
+def _variance(kind: str, value: float, mean: float) -> float:
+    return {"cv": (value * mean) ** 2, "se": value**2, "variance": value}[kind]
+
+
+def _listed(table: InputTable) -> Adults:
+    """Read a row for each quantity, with its estimate and any CV, standard error or variance."""
+    means, variances = np.full((2, len(ADULT_NAMES)), np.nan)
+    names, values = table.require("parameter").cells.tolist(), amounts(table, "estimate", "estimate")
+    kind = next((role.name for role in _ERRORS if table.find(role.name)), None)
+    errors = amounts(table, kind, kind, False) if kind else None
+    for row, text in enumerate(names):
+        if (name := quantity_named(text)) is None or np.isfinite(means[at := ADULT_NAMES.index(name)]):
+            problem = "is not W, R, F or S" if name is None else "comes twice"
+            raise InputError(
+                f"{table.place(row, table.find('parameter'))}: {quoted(text)} {problem}. Correct it, or "
+                "delete the row."
+            )
+        scale = 1000 if name == "W" and "kg" in words(text) else 0.01 if "%" in text else 1
+        means[at] = values[row] * scale
+        variances[at] = (
+            _variance(kind, errors[row], values[row]) * scale**2 if kind and errors is not None else np.nan
+        )
+    return Adults(means, np.diag(variances), np.zeros(len(means)))
+
+
+def _one_row(table: InputTable, values: Floats) -> Adults:
+    """Read the means from one row, with any errors in columns such as `W_cv` or `se_F`."""
+    variances = np.full(len(ADULT_NAMES), np.nan)
+    for column in table.unused():
+        kind = next((role for role in _ERRORS if set(role.strong.split()) & set(words(column.header))), None)
+        rest = " ".join(word for word in words(column.header) if not kind or word not in kind.strong.split())
+        if kind and (name := quantity_named(rest)) and table.find(QUANTITIES[name].name):
+            at, mean = ADULT_NAMES.index(name), plain_values(table.require(QUANTITIES[name].name))[0]
+            error = table.clean_numbers(column, kind).values[0]
+            variances[at] = _variance(kind.name, error, mean) * (values[at] / mean) ** 2 if mean else np.nan
+            table.consulted.add(column.label)
+    return Adults(values, np.diag(variances), np.zeros(len(values)))
+
+
+def _by_haul(table: InputTable, values: Floats) -> Adults:
+    if not table.find("females"):
+        warn(
+            f"{table.name} does not say how many females each haul had, so all hauls weigh alike. Name "
+            "that with --col females=HEADER."
+        )
+    known = np.isfinite(values)
+    females = (
+        amounts(table, "females", "number of females", known[:, 0] | known[:, 2] | known[:, 3])
+        if table.find("females")
+        else np.ones(len(table))
+    )
+    adults = amounts(table, "adults", "number of adults", known[:, 1]) if table.find("adults") else females
+    rows = np.column_stack([np.nan_to_num(values, nan=-1), np.nan_to_num(females)])[known.sum(axis=1) > 2]
+    if repeats := len(rows) - len(np.unique(rows, axis=0)):
+        warn(
+            f"{table.name}: {counted(repeats, 'row')} with the same values as another "
+            f"{'is' if repeats == 1 else 'are'} counted again. Delete any that is one haul listed twice."
+        )
+    return adults_from_hauls(values, np.column_stack([females, adults, females, females]))
+
+
+def read_adults(source: Source, reading: ReadOptions) -> Adults:
+    """Read the adults. A quantity that the table lacks is NaN, as is an error that it does not give."""
+    table = read_table(source, ADULT_ROLES, reading.checked_for(ADULT_ROLES))
+    if table.find("parameter") and table.find("estimate"):
+        adults = _listed(table)
+    else:
+        values = np.full((len(table), len(ADULT_NAMES)), np.nan)
+        for at, (name, role) in enumerate(QUANTITIES.items()):
+            if column := table.find(role.name):
+                values[:, at] = amounts(table, role.name, role.name.replace("_", " "), False)
+                advice = f"{{}} is above 1. If these are percentages, add --unit {role.name}=percent."
+                refuse_rows(table, column, (values[:, at] > 1) & (name in SHARES), advice)
+        adults = _one_row(table, values[0]) if len(table) == 1 else _by_haul(table, values)
+    check_taxa(table, stop=True)
+    table.report_columns()
+    table.report_unused()
+    return adults
+
+
+class EggProduction(NamedTuple):
+    """The eggs spawned under 1 m² in a day. `reach` is how far its limits lie from it, on a log scale."""
+
+    per_m2_d: float
+    cv: float
+    reach: Floats
+
+
+def read_production(source: Source, level: float) -> EggProduction:
+    """Read the daily egg production from the table that `mortality` writes for a survey."""
+    roles = [
+        Role(name, name, name)
+        for name in ("parameter", "estimate", "se", "lower", "upper", "meaning", "level")
+    ]
+    table = read_table(source, roles)
+    names = column.cells.tolist() if (column := table.find("parameter")) else []
+    rows = [row for row, name in enumerate(names) if name == "initial_production"]
+    if len(rows) != 1:
+        fix = (
+            "Run mortality for one group, with --where."
+            if len(rows)
+            else "Give the parameters table that `gompertz mortality` writes."
+        )
+        raise InputError(
+            f"--production: {table.name} must have one initial_production, and has {len(rows)}. {fix}"
+        )
+    meaning = str(column.cells[rows[0]]) if (column := table.find("meaning")) else "m², at age 0"
+    origin = "".join(str(one.cells[rows[0]]) for one in table.with_header("origin"))
+    if "m²" not in meaning or "age 0" not in meaning or origin not in ("", "fertilization"):
+        raise InputError(
+            f"--production: that of {table.name} is {quoted(meaning)}{f' from {origin}' * bool(origin)}, "
+            "and not the eggs spawned under 1 m². Give mortality the output of abundance for tows with "
+            "depths, with ages from fertilization."
+        )
+    estimate, se, lower, upper, own_level = (
+        float(table.clean_numbers(column).values[rows[0]]) if (column := table.find(name)) else np.nan
+        for name in ("estimate", "se", "lower", "upper", "level")
+    )
+    if not estimate > 0:
+        raise InputError(f"{table.place(rows[0], table.find('estimate'))}: the production must be above 0.")
+    if not 0 < lower <= estimate <= upper:
+        return stated_production(estimate, se / estimate, level)
+    stretch = t_quantile(level, np.inf) / t_quantile(own_level if 0 < own_level < 1 else 0.95, np.inf)
+    return EggProduction(estimate, se / estimate, stretch * np.log([estimate / lower, upper / estimate]))
+
+
+def stated_production(per_m2_d: float, cv: float, level: float) -> EggProduction:
+    return EggProduction(per_m2_d, cv, np.full(2, t_quantile(level, np.inf) * np.sqrt(np.log1p(cv**2))))

@@ -1,0 +1,387 @@
+"""The rows of a survey's catches: their layout, their counts, and raising those to the whole tow."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
+from gompertz_cli.core.stages import stage_name
+from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
+from gompertz_cli.inputs.catches.counts import row_fractions
+from gompertz_cli.inputs.cells import TEXT, first_by_group, missing_rows, numbered
+from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
+from gompertz_cli.inputs.roles import ROLES, STRONG, match, words
+from gompertz_cli.inputs.surveys.survey_roles import density_unit
+from gompertz_cli.inputs.surveys.tows import Tows
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, mentions, plain_values, varies_within
+from gompertz_cli.results.notices import notify, warn
+
+_NUMBERED = re.compile(
+    r"(?P<stem>.*?)[ _.-]*(?P<number>\d+(?:\.\d+)?[A-Ca-c]?|(?<![A-Z])[IVX]+[A-Ca-c]?)"
+    r"(?P<unit>[ _(]+(?:per[ _])?\d*m[23²³]\)?)?"
+)
+_UNSTAGED = ("unstaged", "uns", "unknown", "dis", "disintegrated", "damaged", "unidentified")
+_UNMEASURED = (99, 99.9, 999, 999.9, 9999)
+# Two ways of reaching a number agree if they are within this share, since files round their factors.
+_ROUNDING = 0.02
+
+
+def stage_families(table: InputTable) -> dict[str, dict[str, Column]]:
+    """Return the sets of columns that differ only by a number, such as Mac1 to Mac5, by stem and number."""
+    families: dict[str, dict[str, Column]] = {}
+    for column in table.columns:
+        found = _NUMBERED.fullmatch(column.header)
+        if (
+            found
+            and not density_unit(replace(column, label=found["stem"] + " " + found["number"]))
+            and (column.is_numeric or not column.cells.astype(bool).any())
+        ):
+            families.setdefault(found["stem"], {})[found["number"]] = column
+    measures = [ROLES["temp"], table.roles["depth"]]
+    return {
+        stem: own
+        for stem, own in families.items()
+        if len(own) > 1 and not any(match(stem, role) for role in measures)
+    }
+
+
+def _claim_factor(table: InputTable, stem: str, families: Sequence[str]) -> None:
+    """Use the raising factor or fraction that has the same stem as the counts, as MacFactor has for Mac1."""
+    is_chosen = {"raising", "fraction"} & set(table.options.columns)
+    for column, owner, role in itertools.product(
+        table.columns, filter(None, families), ("raising", "fraction")
+    ):
+        own, size = words(column.header), len(words(owner))
+        if own[:size] == words(owner) and match(" ".join(own[size:]), table.roles[role]):
+            table.consulted.add(column.label)
+            if owner == stem and not is_chosen:
+                table.options = replace(table.options, columns={**table.options.columns, role: column.label})
+
+
+def in_long_form(table: InputTable, stages: str | None) -> tuple[InputTable, Indices]:
+    """Give a table that has a column for each stage a row for each. Also return each new row's old one."""
+    families, picked = (
+        stage_families(table),
+        table.candidates("count") if "count" in table.options.columns else [],
+    )
+    if stages is not None:
+        chosen = [stem for stem in families if words(stem) == words(stages)]
+        if not chosen:
+            known = (
+                f"It has {listing(map(quoted, families))}."
+                if families
+                else "They must differ only by a number."
+            )
+            raise InputError(f"--stages: {table.name} has no columns such as {quoted(f'{stages}1')}. {known}")
+    elif picked:
+        chosen = [stem for stem, own in families.items() if picked[0] in own.values()]
+        families |= {
+            stem: {key: one for key, one in families[stem].items() if one is picked[0]} for stem in chosen
+        }
+    else:
+        in_family = [one for own in families.values() for one in own.values()]
+        is_long = any(
+            one not in in_family for role in ("stage", "length", "age") for one in table.candidates(role)
+        )
+        has_count = any(
+            one not in in_family and not mentions(one, "total tot") for one in table.candidates("count")
+        )
+        chosen = (
+            []
+            if is_long or (has_count and not any(mentions(one, "stage") for one in in_family))
+            else list(families)
+        )
+    if len(chosen) > 1:
+        flags = listing((f"--stages {pasteable(stem)}" for stem in chosen), "or")
+        raise InputError(f"{table.name} has several sets of columns by stage. Pick one, with {flags}.")
+    if not chosen:
+        return table, np.arange(len(table))
+    stem, members = chosen[0], families[chosen[0]]
+    _claim_factor(table, stem, list(families))
+    first = next(iter(members.values()))
+    header = stem if match(stem, ROLES["length"]) >= STRONG else "stage"
+    notify(
+        f"{table.name}: {listing((quoted(one.label) for one in members.values()), most=4)} "
+        f"{'is' if len(members) == 1 else 'are'} read as counts by {header}."
+    )
+    rows = np.repeat(np.arange(len(table)), len(members))
+    others = [
+        one for one in table.columns if not any(one in own.values() for own in stage_families(table).values())
+    ]
+    long = table.part(rows, others or [Column("", "", "", np.full(len(table), "", TEXT))])
+    label = f"{first.label} to {list(members.values())[-1].label}" if len(members) > 1 else first.label
+    counts = Column("count", label, "", np.stack([one.cells for one in members.values()], axis=1).ravel())
+    long.columns = [
+        *long.columns,
+        Column(header, header, "", np.tile(np.array(list(members), TEXT), len(table))),
+        counts,
+    ]
+    long.options = replace(long.options, columns={**long.options.columns, "count": label})
+    return long, rows
+
+
+def class_role(table: InputTable) -> str | None:
+    """Return the role that sorts the catch into classes: length, stage, age, a range of ages, or none."""
+    roles = [
+        role
+        for role in ("length", "stage", "age_from", "age")
+        if any(one.cells.astype(bool).any() for one in table.candidates(role))
+    ]
+    if "age" in roles and not (
+        "age" in table.options.columns
+        or any(match(one.header, ROLES["age"]) >= STRONG for one in table.candidates("age"))
+    ):
+        roles.remove("age")
+    return next((role for role in roles if role in table.options.columns), roles[0] if roles else None)
+
+
+def measured_rows(table: InputTable, role: str | None) -> Mask:
+    """Return the rows that have a class. The others were counted, but not measured or staged."""
+    if role is None:
+        return np.ones(len(table), bool)
+    column = table.require(role)
+    measured = ~missing_rows(column.cells)
+    if role == "stage":
+        texts, which = numbered(column.cells)
+        return measured & ~np.isin([stage_name(text) for text in texts], _UNSTAGED)[which]
+    if role == "length":
+        values = plain_values(column)
+        others = values[~np.isin(values, _UNMEASURED) & (values > 0)]
+        coded = (
+            np.isin(values, _UNMEASURED) & (values > 1.5 * others.max(initial=0)) & bool(len(others))
+        ) | np.isin(-values, (1, 9, *_UNMEASURED))
+        if coded.any():
+            warn(
+                f"{table.place(int(coded.argmax()), column)}: {column.cells[coded][0]} is taken to mean "
+                f"unmeasured, in {counted(coded.sum(), 'row')}."
+            )
+        is_edge = (values == 0).any() and np.min(others, initial=np.inf) <= np.min(
+            np.diff(np.unique(others)), initial=0
+        )
+        measured &= ~coded & ((values != 0) | is_edge)
+    return measured
+
+
+class Counts(NamedTuple):
+    """Each row's number as it stands, which is NaN if it was not counted. `unit` is that of a density."""
+
+    values: Floats
+    column: Column | None
+    unit: tuple[int, float] | None
+    total: Column | None
+
+
+def _count_column(
+    table: InputTable, catch: Indices, role: str | None, has_effort: bool
+) -> tuple[Column | None, Column | None]:
+    """Return the column of counts or densities, and any column of each catch's total."""
+    total = next(
+        (
+            one
+            for one in table.candidates("total")
+            if role and not varies_within(one, catch) and not density_unit(one)
+        ),
+        None,
+    )
+    if "count" in table.options.columns:
+        return table.require("count"), None if total is table.require("count") else total
+    counts = [one for one in table.candidates("count") if one is not total and not density_unit(one)]
+    counts = counts or [
+        one for one in table.candidates("total") if one is not total and not density_unit(one)
+    ]
+    densities = [one for one in table.columns if density_unit(one) and one.is_numeric and not one.ignored]
+    if densities and not (has_effort and (counts or total)):
+        least = min(density_unit(one) or (3, 1) for one in densities)[0]
+        counts, total = [one for one in densities if (density_unit(one) or (3, 1))[0] == least], None
+    if len(counts) > 1:
+        raise table.rivals_error(table.roles["count"], counts)
+    if not counts and role is None:
+        table.claim("count", None)
+        table.require("count")
+    return (counts[0] if counts else None), total
+
+
+def read_counts(
+    table: InputTable, catch: Indices, role: str | None, measured: Mask, among: Mask, has_effort: bool
+) -> Counts:
+    column, total = _count_column(table, catch, role, has_effort)
+    table.claim("count", column)
+    table.claim("total", total)
+    if column is None:
+        notify(f"{table.name} has no count column, so each row is one egg or larva.")
+        return Counts(measured.astype(float), None, None, total)
+    # A density's header has numbers, such as the 10 of 10 m², that do not scale it.
+    found = check_column(
+        table,
+        replace(column, header="count", unit_text=""),
+        table.roles["count"],
+        sign="non-negative",
+        among=among,
+        codes=False,
+    )
+    found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
+    values, blank = found.values.copy(), np.isnan(found.values) & among & measured
+    if blank.any() and role in ("length", "age") and not mentions(column, "to"):
+        refuse_rows(table, column, blank, "the count is missing. Fill it in, or delete the row.")
+    if blank.any():
+        has_zeros = (values == 0).any()
+        reading = "not counted, since others hold 0" if has_zeros else "0"
+        warn(
+            f"{table.place(int(blank.argmax()), column)}: {counted(blank.sum(), 'empty cell')} "
+            f"{'is' if blank.sum() == 1 else 'are'} taken as {reading}."
+        )
+        blank &= has_zeros
+    values[np.isnan(values) & ~blank] = 0
+    return Counts(values, column, density_unit(column), total)
+
+
+def _fraction_column(table: InputTable, among: Mask) -> Column | None:
+    """Settle what a column that is named like a fraction holds, and return it or the raising factor."""
+    if (column := table.find("fraction")) is None or "fraction" in table.options.units:
+        return column or table.find("raising")
+    values = plain_values(column)[among]
+    if mentions(column, "percent pct") or "%" in column.label:
+        if not (values > 1).any() and "%" not in "".join(column.cells[:1000].tolist()):
+            warn(
+                f"{table.name}: no value of {quoted(column.label)} is above 1, so they are read as fractions."
+            )
+            table.claim("fraction", replace(column, header="fraction"))
+            table.consulted.add(column.label)
+    elif (
+        mentions(column, "aliquot split")
+        and (values > 1).any()
+        and not (values < 1).any()
+        and not table.find("raising")
+    ):
+        table.claim("fraction", None)
+        table.claim("raising", column)
+    return column
+
+
+def sorted_shares(tows: Tows, catch: Indices, among: Mask) -> tuple[Floats, Column | None]:
+    """Return the fraction that was sorted for each row, from either table, and a column that gave it."""
+    shares, used = [], None
+    for table in tows.tables:
+        is_catch = table is tows.catch
+        rows = among if is_catch else tows.kept
+        if column := _fraction_column(table, rows):
+            found = row_fractions(table, catch if is_catch else np.arange(len(tows)), rows)
+            assert found is not None
+            shares.append(found if is_catch else found[tows.of_row])
+            used = column
+    if len(shares) == 2 and np.allclose(shares[0][among], shares[1][among], rtol=_ROUNDING):
+        return shares[1], used
+    if len(shares) == 2:
+        warn(
+            "Both tables say how much was sorted, and the counts are raised by both. To use one, "
+            "--ignore the other."
+        )
+    return np.prod([np.ones(len(catch)), *shares], axis=0), used
+
+
+@nan_if_undefined
+def _follows_agency(table: InputTable, catch: Indices, ours: Floats, among: Mask) -> bool:
+    """Return whether some unused column of abundances is in proportion to these, one for each catch."""
+    for column in (
+        one
+        for one in table.unused()
+        if one.is_numeric and (density_unit(one) or mentions(one, "abundance density"))
+    ):
+        values = np.where(among, plain_values(column), np.nan)
+        theirs = (
+            np.bincount(catch, np.nan_to_num(values), len(ours))
+            if varies_within(column, catch)
+            else first_by_group(values, catch, np.isfinite(values), len(ours))[0]
+        )
+        ratios = (theirs / ours)[(theirs > 0) & (ours > 0)]
+        if len(ratios) > 1 and np.ptp(ratios) < 2 * _ROUNDING * np.median(ratios):
+            return True
+    return False
+
+
+@nan_if_undefined
+def _whole_catches(
+    tows: Tows,
+    catch: Indices,
+    counts: Counts,
+    raised: Floats,
+    sorting: Column | None,
+    among: Mask,
+    factor: Floats,
+) -> Floats:
+    """Return each catch's whole number from its total, which may or may not allow for the sorting already."""
+    table, column, size = tows.catch, counts.total, catch.max() + 1
+    assert column
+    found = check_column(table, column, table.roles["total"], sign="non-negative", among=among, codes=False)
+    found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
+    total = first_by_group(found.values, catch, np.isfinite(found.values) & among, size)[0]
+    as_counted, as_raised = (
+        np.bincount(catch, np.nan_to_num(one) * among, size) for one in (counts.values, raised)
+    )
+    advice = (
+        "the total is {}, but the rows of this catch add up to more. Correct it, or add "
+        f"{ignore_flag([column])}."
+    )
+    refuse_rows(table, column, among & (as_counted > total * (1 + _ROUNDING))[catch], advice)
+    gain = np.where(as_counted > 0, as_raised / as_counted, first_by_group(factor[1], catch, among, size)[0])
+    split = (gain > 1 + _ROUNDING) & (total > 0)
+    if sorting and split.any():
+        effort = first_by_group(factor[0], catch, among, size)[0]
+        plain, twice = (_follows_agency(table, catch, one * effort, among) for one in (total, total * gain))
+        chosen = {"fraction", "raising"} & {role for one in tows.tables for role in one.options.columns}
+        if (plain and not twice) or np.allclose(total[split], as_raised[split], rtol=_ROUNDING):
+            notify(
+                f"{table.name}: {quoted(column.label)} already allows for {quoted(sorting.label)}, and is "
+                "not raised again."
+            )
+            gain = np.ones(size)
+        elif not (chosen or (twice and not plain) or (total[split] < as_raised[split]).any()):
+            is_factor = any(one.assigned.get("raising") for one in tows.tables)
+            doubt = (
+                f"{table.name}: {quoted(column.label)} may already allow for {quoted(sorting.label)}. If "
+                f"it does, add {ignore_flag([sorting])}. If it does not, add "
+                f"{col_flag('raising' if is_factor else 'fraction', sorting)}."
+            )
+            if is_factor:
+                raise InputError(doubt)
+            warn(f"{doubt} It is raised.")
+    return np.where(np.isnan(total), as_raised, total * gain)
+
+
+@nan_if_undefined
+def whole_numbers(
+    tows: Tows, catch: Indices, counts: Counts, measured: Mask, among: Mask, effort: Floats
+) -> tuple[Floats, Mask]:
+    """Return the number that each row stands for in its whole tow, and whether that has a class.
+
+    `effort` is each row's haul factor. Those that were counted but not measured are shared out among the
+    measured classes of their catch. If it has none, they stay on its first row.
+    """
+    values, size = counts.values, catch.max() + 1
+    if counts.column and (counts.unit or mentions(counts.column, "raised")):
+        shares, sorting = np.ones(len(values)), None
+        for table in tows.tables:
+            for column in (*table.candidates("fraction"), *table.candidates("raising")):
+                table.consulted.add(column.label)
+                notify(
+                    f"{quoted(counts.column.label)} is for the whole tow already, so "
+                    f"{quoted(column.label)} is not used."
+                )
+    else:
+        shares, sorting = sorted_shares(tows, catch, among)
+    raised = values / shares
+    whole = np.bincount(catch, np.nan_to_num(raised) * among, size).astype(float)
+    if counts.total:
+        whole = _whole_catches(tows, catch, counts, raised, sorting, among, np.array([effort, 1 / shares]))
+    of_measured = np.bincount(catch, np.nan_to_num(raised) * (among & measured), size)
+    numbers = np.where(measured, raised * np.where(of_measured > 0, whole / of_measured, 1)[catch], 0)
+    rows = np.flatnonzero(among & (of_measured == 0)[catch] & (whole > 0)[catch])
+    rows = rows[np.argsort(measured[rows], kind="stable")]
+    first = rows[np.unique(catch[rows], return_index=True)[1]]
+    numbers[first] = whole[catch[first]]
+    return numbers, measured & ~np.isin(np.arange(len(values)), first)

@@ -1,0 +1,117 @@
+"""How much water each tow sampled: from a haul factor, from a volume and a depth, or from a flowmeter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.surveys.tows import Tows
+from gompertz_cli.results.notices import notify
+
+TIMES, OVER = FLOWMETERS = ("times", "over")
+
+
+class Gear(NamedTuple):
+    """What the user said of the net and its flowmeter."""
+
+    mouth_area: float | None = None
+    calibration: float | None = None
+    flowmeter: str | None = None
+
+
+class Effort(NamedTuple):
+    """Each tow's volume, depth and haul factor, which turns its catch into a number under 10 m².
+
+    A value is NaN where a tow lacks it, and None if no tow can have it. `lacking` names what is then missing.
+    """
+
+    volume_m3: Floats | None
+    depth_m: Floats | None
+    haul_factor: Floats | None
+    lacking: str
+
+
+def _above_0(values: Floats | None) -> Floats | None:
+    return None if values is None or not (values > 0).any() else np.where(values > 0, values, np.nan)
+
+
+def _is_multiplier(tows: Tows, gear: Gear) -> bool:
+    """Return whether the calibration is metres per revolution, and not revolutions per metre."""
+    if gear.flowmeter:
+        return gear.flowmeter == TIMES
+    table = tows.holder("calibration") if gear.calibration is None else None
+    label = table.require("calibration").label if table else "--calibration"
+    units = [word[0] for word in words(label) if word in ("m", "rev", "revs", "revolution", "revolutions")]
+    if units in (["m", "r"], ["r", "m"]):
+        return units[0] == "m"
+    raise InputError(
+        f"{quoted(label)} may be metres per revolution, or revolutions per metre, since agencies differ. Add "
+        "--flowmeter times for the first, or --flowmeter over for the second."
+    )
+
+
+def _distance_m(tows: Tows, gear: Gear) -> Floats | None:
+    if (
+        not (gear.flowmeter or gear.calibration)
+        and (distance_m := _above_0(tows.numbers("distance"))) is not None
+    ):
+        if tows.holder("revolutions"):
+            notify("The volume comes from the distance. --flowmeter takes it from the revolutions instead.")
+        return distance_m
+    if (revolutions := tows.numbers("revolutions")) is None:
+        start, end = tows.numbers("flow_start"), tows.numbers("flow_end")
+        if start is None or end is None:
+            return None
+        for tow in np.flatnonzero((revolutions := end - start) < 0)[:1]:
+            raise InputError(
+                f"{tows.place(tow, 'flow_end')}: it is below the first reading. If the counter rolled "
+                "over, add its range."
+            )
+    calibration = tows.numbers("calibration") if gear.calibration is None else np.array(gear.calibration)
+    if (calibration := _above_0(calibration)) is None:
+        raise InputError(
+            "The flowmeter has no calibration. Add a column called calibration, or give --calibration."
+        )
+    return revolutions * calibration if _is_multiplier(tows, gear) else revolutions / calibration
+
+
+def _volume_m3(tows: Tows, gear: Gear) -> Floats | None:
+    if not any(gear) and (volume_m3 := _above_0(tows.numbers("volume"))) is not None:
+        return volume_m3
+    area_m2 = tows.numbers("mouth_area") if gear.mouth_area is None else np.array(gear.mouth_area)
+    if (
+        area_m2 is None
+        and not any(gear)
+        and (
+            tows.holder("haul_factor")
+            or not (tows.holder("distance") or tows.holder("revolutions") or tows.holder("flow_end"))
+        )
+    ):
+        return None
+    if area_m2 is None:
+        raise InputError(
+            "The volume needs the area of the net's mouth. Add a column called mouth_area, or give "
+            "--mouth-area."
+        )
+    if (distance_m := _distance_m(tows, gear)) is None:
+        if any(gear):
+            raise InputError(
+                "The volume needs a column called distance or revolutions. Name one with --col "
+                "distance=HEADER."
+            )
+        return None
+    return _above_0(area_m2 * distance_m)
+
+
+def read_effort(tows: Tows, gear: Gear) -> Effort:
+    """Read the effort. Unless `gear` is given, the file's haul factor is preferred, and then its volume."""
+    volume_m3, factor = _volume_m3(tows, gear), None if any(gear) else _above_0(tows.numbers("haul_factor"))
+    if factor is not None:
+        return Effort(volume_m3, None, factor, "haul factor")
+    depth_m = _above_0(tows.numbers("depth"))
+    if volume_m3 is None or depth_m is None:
+        return Effort(volume_m3, depth_m, None, "volume")
+    lacking = "volume or depth" if np.isnan(depth_m[tows.kept]).any() else "volume"
+    return Effort(volume_m3, depth_m, 10 * depth_m / volume_m3, lacking)
