@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from gompertz_cli.analyses.population.fecundity import fecundity as fecundity
     from gompertz_cli.analyses.population.popmatrix import popmatrix as popmatrix
     from gompertz_cli.analyses.selectivity.net_correct import net_correct as net_correct
+    from gompertz_cli.analyses.surveys.abundance import abundance as abundance
+    from gompertz_cli.analyses.surveys.biomass import biomass as biomass
     from gompertz_cli.errors import AnalysisError as AnalysisError
     from gompertz_cli.errors import InputError as InputError
     from gompertz_cli.papers.reproduce import reproduce as reproduce
@@ -36,8 +38,10 @@ if TYPE_CHECKING:
 
 # Each name is imported when it is first used, so that a command loads only its own analysis.
 _MODULES = {
+    "abundance": "analyses.surveys.abundance",
     "age": "analyses.growth.age",
     "backcalc": "analyses.otoliths.backcalc",
+    "biomass": "analyses.surveys.biomass",
     "fecundity": "analyses.population.fecundity",
     "fit": "analyses.fitting.fit",
     "food_ratio": "analyses.feeding.food_ratio",

@@ -178,6 +178,13 @@ def level(value: Any, flag: str) -> float:
     return share
 
 
+def hour_of_day(value: Any, flag: str) -> float:
+    """Check a time of day, given as 22, 22.5 or 22:30."""
+    if clock := re.fullmatch(r"(\d\d?):([0-5]\d)(:00)?", str(value).strip()):
+        value = int(clock[1]) + int(clock[2]) / 60
+    return float(bounded(0, 24)(value, flag))
+
+
 def bounded(least: float, most: float = math.inf, *, above: bool = False, whole: bool = False) -> Check:
     """Make the check of a number from `least` (or `above` it) up to `most`."""
 
@@ -375,6 +382,7 @@ Names = Annotated[list[str] | None, names]
 Headers = Annotated[list[str] | None, several(text)]
 Origin = Annotated[str | None, Choice(ORIGINS, stage_name)]
 Level = Annotated[float, level]
+HourOfDay = Annotated[float | None, hour_of_day]
 LengthCv = Annotated[float | None, _length_cv]
 Seed = Annotated[int, bounded(0, whole=True)]
 Resamples = Annotated[int, resamples]

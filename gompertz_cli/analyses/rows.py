@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 _ANSWER = re.compile("(estimated|predicted)_")
-_LIMIT = re.compile(r"(prediction_)?(lower|upper)_(d|mm)|\w+_date_(lower|upper)|curve_age_d")
+_LIMIT = re.compile(r"(prediction_)?(lower|upper)_(d|mm)|\w+_date_(lower|upper)|(curve|stage)_age_d")
 
 
 def look_up(

@@ -18,6 +18,7 @@ _FLAGS = [
     flags.PARAMS,
     flags.ORIGIN,
     flags.LENGTH_CV,
+    flags.SPAWN_HOUR,
     Flag(
         "--mortality",
         "Z|FILE",

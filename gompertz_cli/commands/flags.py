@@ -27,6 +27,7 @@ CLUSTER = Flag(
     "The independent unit, such as a tank, fish or haul. One so named is used unaided.",
     repeats=True,
 )
+SPAWN_HOUR = Flag("--spawn-hour", "H", "The time of day at which spawning peaks, as in 22 or 22:30.")
 LENGTH_CV = Flag(
     "--length-cv", "CV", "The spread of length at one age, as 0.1. The default is that of a saved fit."
 )

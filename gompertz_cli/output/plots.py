@@ -58,6 +58,8 @@ _MARKERS: Any = {
     "points": {"linestyle": "", "marker": "o"},
     "rings": {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markersize": 5},
     "zeros": {"linestyle": "", "marker": "v", "markersize": 5},
+    "crosses": {"linestyle": "", "marker": "+", "markersize": 4, "markeredgewidth": 0.6},
+    "bubbles": {"linestyle": "", "marker": "o", "markersize": 9, "alpha": 0.45},
 }
 # Each list has a format for every spacing of ticks, from years down to seconds.
 _DATE_FORMATS = {
@@ -98,7 +100,11 @@ def _draw_series(axes: Any, series: Series, colour: Any) -> Any:
         size, edge = (5, 0) if crowded else (26, 0.5)
         outline = {"edgecolors": "white", "linewidths": edge}
         return axes.scatter(series.x, series.y, size, color=colour, zorder=3, rasterized=crowded, **outline)
+    if series.size is not None:
+        areas = np.maximum(900 * series.size, 5)
+        return axes.scatter(series.x, series.y, areas, color=colour, alpha=0.45, linewidths=0.5, zorder=4)
     if series.kind in _MARKERS:
+        colour = "0.55" if series.kind == "crosses" else colour
         return axes.plot(series.x, series.y, color=colour, zorder=3, **_MARKERS[series.kind])
     if series.kind == "faint":
         return axes.plot(series.x, series.y, color=colour, linewidth=0.6, alpha=0.35)
@@ -131,6 +137,8 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours) -> None:
         _draw_series(axes, series, colours.of(series.temp_c, series.group))
     axes.use_sticky_edges = not any(series.kind == "bar" for series in panel.series)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if panel.aspect:
+        axes.set_aspect(panel.aspect, adjustable="datalim")
     if panel.y_within:
         axes.set_ylim(*np.clip(axes.get_ylim(), *panel.y_within))
     for axis, logarithmic in ((axes.xaxis, panel.log_x), (axes.yaxis, panel.log_y)):

@@ -18,9 +18,10 @@ class Series:
     kind : str
         How the series is drawn. "line", "dashed", "dotted" and "thin" are lines, and "faint" is a pale line
         for one of many. "points" are filled markers, "rings" are hollow ones, and "zeros" are arrowheads for
-        values below a logarithmic axis. A "band" and a "whisker" run from `y` to `y_end`. A "span" and a
-        "bar" run from `x` to `x_end`. "columns" rise to `y` between `x` and `x_end`. An "extent" draws
-        nothing, and only makes the y axis reach its values.
+        values below a logarithmic axis. "bubbles" have areas in proportion to `size`, up to 1, and "crosses"
+        mark places with nothing. A "band" and a "whisker" run from `y` to `y_end`. A "span" and a "bar" run
+        from `x` to `x_end`. "columns" rise to `y` between `x` and `x_end`. An "extent" draws nothing, and
+        only makes the y axis reach its values.
     x, y : ndarray
         The coordinates, in the units of the axes.
     x_end, y_end : ndarray, optional
@@ -47,6 +48,8 @@ class Series:
         "points",
         "rings",
         "zeros",
+        "bubbles",
+        "crosses",
         "band",
         "span",
         "bar",
@@ -62,6 +65,7 @@ class Series:
     label: str = ""
     end_label: str = ""
     thickness: float = 0.8
+    size: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,8 @@ class Panel:
         Whether the panel shares a row with the one before it.
     title : str
         The heading above the panel.
+    aspect : float, optional
+        For a map, how many times as long a unit of y is drawn as one of x.
     """
 
     x_label: str
@@ -106,6 +112,7 @@ class Panel:
     x_dates: bool = False
     beside: bool = False
     title: str = ""
+    aspect: float | None = None
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,9 @@ from gompertz_cli.analyses.growth.thermal_history import (
     thermal_history,
 )
 from gompertz_cli.analyses.public import analysis
+from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
-from gompertz_cli.core.ageing import Ageing
+from gompertz_cli.core.ageing import Ageing, since_peak_d
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals
 from gompertz_cli.core.development import Moment
@@ -42,6 +43,7 @@ from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, remark
 
 _LEAST_SURVIVAL = 1e-20
+_BETWEEN_NIGHTS_D = 0.4
 
 
 class _Limits:
@@ -109,6 +111,8 @@ class _Limits:
                 key: np.where(rows, values, columns.get(key, np.nan)) for key, values in found.items()
             }
         columns, beyond = _in_actual_water(self._ageing, columns, event)
+        if event == FERTILIZATION:
+            columns = {key: self._ageing.nightly(values) for key, values in columns.items()}
         return columns, notes + beyond
 
 
@@ -150,6 +154,37 @@ def _allowing_for_mortality(
     )
     thermal_d = np.where(np.isnan(found.median), observed.length_moment.thermal_d, found.median)
     return replace(observed, length_moment=Moment(thermal_d, development.factor)), found
+
+
+def _spawned_nightly(
+    rows: Rows, observed: Observations, history: ThermalHistory, ageing: Ageing, spawn_hour: float
+) -> tuple[Ageing, list[Note]]:
+    """Give each egg the age of a night's peak of spawning, and note those that no night fits well."""
+    from gompertz_cli.inputs.date_columns import hours_of_day
+
+    if not observed.has_stages or ageing.origin != FERTILIZATION or not history.from_capture:
+        raise InputError(
+            "--spawn-hour needs egg stages with their times of capture, and ages from fertilization."
+        )
+    calendar, hour = history.calendar, np.full(rows.size, np.nan)
+    if calendar and calendar.timed.any():
+        since_midnight = calendar.times - calendar.times.astype("datetime64[D]")
+        hour = np.where(calendar.timed, since_midnight / np.timedelta64(1, "h"), np.nan)
+    elif rows.file:
+        hour = rows.from_file(hours_of_day(rows.file))
+    if np.isnan(hour).all():
+        raise InputError(
+            "--spawn-hour needs each egg's time of capture. Give it with the date, as in "
+            "2024-03-15T06:30, or in a column called time."
+        )
+    eggs = ~observed.by_length
+    nightly = replace(ageing, since_peak_d=np.where(eggs, since_peak_d(hour, spawn_hour), np.nan))
+    notify("An egg's age is the time since the night's peak of spawning that is nearest to its stage's age.")
+    notes = remark(eggs & np.isnan(hour), "it has no time of capture, so its age is that of its stage")
+    doubtful = np.abs(nightly.age_d - ageing.age_d) > _BETWEEN_NIGHTS_D
+    return nightly, notes + remark(
+        doubtful, "its stage lies between two nights, so it may be a day out", warning=False
+    )
 
 
 def _stage_spans(observed: Observations, ageing: Ageing) -> tuple[dict[str, Floats], list[Note]]:
@@ -240,6 +275,7 @@ def age(
     level: arg.Level = 0.95,
     strict: arg.Switch = False,
     length_cv: arg.LengthCv = None,
+    spawn_hour: arg.HourOfDay = None,
     mortality: Annotated[float | Source | None, rate_or_result] = None,
     bin_days: Annotated[int, arg.Quantity(units.TIME, arg.bounded(1, 10_000, whole=True))] = 1,
     days_from_spawning: arg.Days = None,
@@ -275,6 +311,8 @@ def age(
     length_cv : float, optional
         The coefficient of variation of length at one age, which gives limits for each larva. The default is
         the spread that a fit saved.
+    spawn_hour : float, optional
+        The time of day at which spawning peaks. An egg's age is then the time since some night's peak.
     mortality : float, path or Result, optional
         Mortality, as z per day or as the result of `mortality`. It corrects the spawning dates and, if the
         spread of length is known, the ages.
@@ -336,7 +374,11 @@ def age(
         }
         observed, distribution = _allowing_for_mortality(observed, ageing, survival, event, level)
         ageing = replace(ageing, observed=observed.moments)
-    notes = observed.notes + history.notes
+    notes, by_stage = observed.notes + history.notes, ageing
+    if spawn_hour is not None:
+        ageing, untimed = _spawned_nightly(rows, observed, history, ageing, spawn_hour)
+        of_curve["stage_age_d"] = np.where(observed.by_length, np.nan, by_stage.age_d)
+        notes += untimed
     before_origin = ageing.constant_age_d(growth.origin, growth.typical_temp_c) < 0
     notes += history.gaps(
         ~np.isfinite(ageing.age_d) & answered(rows.size, notes), before_origin != history.from_capture
@@ -347,7 +389,7 @@ def age(
     aged = answered(rows.size, notes)
 
     limits = _Limits(observed, ageing, aged, level, distribution)
-    spans, span_notes = _stage_spans(observed, ageing)
+    spans, span_notes = _stage_spans(observed, by_stage)
     intervals, interval_notes = limits.since(growth.origin)
     ages = {"estimated_age_d": np.where(aged, ageing.age_d, np.nan), **spans, **intervals}
     ages |= {"life_mean_temp_c": ageing.mean_temp_c} if series else {}

@@ -10,7 +10,7 @@ from gompertz_cli import limits
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.selectivity.correction import unreliable_reasons
 from gompertz_cli.core.age_distribution import Mixture, age_steps, length_mixture
-from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.development import Development
 from gompertz_cli.core.mortality import AgeClasses, larvae_per_count, split_variance
@@ -86,13 +86,18 @@ def _by_haul(clusters: Clusters, classes: Classes, by_row: Floats, number: Float
     return np.nan_to_num(cells * number / cells.sum(axis=0), posinf=0)
 
 
-def _check_same_curves(table: InputTable, ours: Floats, theirs: Floats) -> None:
+def check_same_curves(name: str, ours: Floats, theirs: Floats) -> None:
     known = np.isfinite(theirs)
     if not np.allclose(ours[known], theirs[known], rtol=1e-3, atol=1e-3):
         raise InputError(
-            f"--curves: {table.name} was corrected with other curves, since its p_capture differs from "
+            f"--curves: {name} was corrected with other curves, since its p_capture differs from "
             "theirs. Give the file that the same net-correct run saved."
         )
+
+
+def unreliable_notes(selection: Selection, length_mm: Floats, rule: ReliabilityRule) -> list[Note]:
+    reasons = unreliable_reasons(selection, length_mm, rule)
+    return [note for why in filter(None, dict.fromkeys(reasons)) for note in refusal(reasons == why, why)]
 
 
 @nan_if_undefined
@@ -152,15 +157,12 @@ def read_abundance(
     if selection:
         chance, net_errors = selection.chance(classes.middle), selection.log_errors(classes.middle)
         if corrected:
-            _check_same_curves(table, chance, stated_chance)
+            check_same_curves(table.name, chance, stated_chance)
         else:
             notify(f"{table.name}: the counts are corrected with the net curves.")
             number, scale, noise = number / chance, scale / chance, net_errors.var(axis=0)
         if rule != ReliabilityRule() or not table.find("reliable"):
-            reasons = unreliable_reasons(selection, classes.middle, rule)
-            notes += [
-                note for why in filter(None, dict.fromkeys(reasons)) for note in refusal(reasons == why, why)
-            ]
+            notes += unreliable_notes(selection, classes.middle, rule)
     known_variances = variance is not None or (has_counts and not (sample.count % 1).any())
     corrected = corrected or bool(selection)
     by_haul = _by_haul(clusters, classes, np.nan_to_num(by_row), number) if clusters else None
@@ -172,12 +174,13 @@ class Ages:
     """The ages at which larvae enter each class and leave it, as the two rows of `edges_d`.
 
     With a spread of length, those are the median larva's, and `mixture` has all the ages in each class.
-    `hatch_d` is 0 unless hatch is known to come later.
+    `hatch_d` is 0 unless hatch is known to come later, and `development` is what gave the ages.
     """
 
     edges_d: Floats
     hatch_d: float = 0.0
     mixture: Mixture | None = None
+    development: Development | None = None
 
     def classes(self, abundance: Abundance, used: Mask) -> AgeClasses:
         from_d, to_d = np.maximum(self.edges_d[:, used], 0)
@@ -192,7 +195,7 @@ def aged_column(table: InputTable) -> Column | None:
     return next((column for column in table.columns if column.header == "estimated_age_d"), None)
 
 
-def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> None:
+def check_same_ages(table: InputTable, growth: GrowthSet, temp_c: Numeric) -> None:
     """Warn if the classes, which are aged afresh, get other ages than `age` gave them."""
     column, lengths = aged_column(table), table.require("length")
     # Ages that allow for mortality are not those of the curve, which then have a column of their own.
@@ -209,17 +212,17 @@ def _check_same_ages(table: InputTable, growth: GrowthSet, temp_c: float) -> Non
         )
 
 
-def class_edges(table: InputTable, abundance: Abundance, role: str) -> Floats:
-    if len(abundance.number) < 2:
+def class_edges(name: str, classes: Classes | None, role: str) -> Floats:
+    if classes is None or len(classes.middle) < 2:
         raise InputError(
-            f"{table.name}: too few classes are usable. There is one {role}, and a mortality rate needs 3."
+            f"{name}: too few classes are usable. There is one {role}, and a mortality rate needs 3."
         )
-    if np.isnan(abundance.classes.width).any():
+    if np.isnan(classes.width).any():
         raise InputError(
-            f"{table.name}: the {role}s are unevenly spaced, so how wide each class is cannot be told. Give "
+            f"{name}: the {role}s are unevenly spaced, so how wide each class is cannot be told. Give "
             "--width, or write each class as a range such as 4-6."
         )
-    return np.maximum(abundance.classes.middle + np.outer([-0.5, 0.5], abundance.classes.width), 0)
+    return np.maximum(classes.middle + np.outer([-0.5, 0.5], classes.width), 0)
 
 
 def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> float:
@@ -242,8 +245,8 @@ def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> f
         span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
         raise InputError(
             f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, "
-            f"or take each in turn with --by {pasteable(column.label)}. Or give this command the output "
-            "of age, with a row for each larva and no counts."
+            f"or take each in turn with --by {pasteable(column.label)}. If each haul has its own, name "
+            "the hauls with --col haul=HEADER."
         )
     return float(known_c[0])
 
@@ -268,12 +271,13 @@ class LengthClasses:
             hatch_d = max(float(development.age_d(development.events[HATCH], self.temp_c, origin)), 0.0)
         edges_d = development.age_d(development.at_length(self.edges_mm), self.temp_c, origin)
         if self.spread is None:
-            return Ages(edges_d, hatch_d)
+            return Ages(edges_d, hatch_d, None, development)
         spread = self.spread.scaled(spread_factor)
         return Ages(
             edges_d,
             hatch_d,
             length_mixture(development, spread, self._steps_d, self.edges_mm, self.temp_c, origin),
+            development,
         )
 
     def moved(self) -> list[Perturbation[Ages]]:
@@ -308,8 +312,8 @@ def length_classes(
     table: InputTable, abundance: Abundance, growth: GrowthSet, temp_c: float
 ) -> LengthClasses:
     growth.require_curve()
-    _check_same_ages(table, growth, temp_c)
-    edges_mm = class_edges(table, abundance, "length")
+    check_same_ages(table, growth, temp_c)
+    edges_mm = class_edges(table.name, abundance.classes, "length")
     if expected_mm := growth.expected("length_mm"):
         warn_of_other_unit(abundance.classes.middle, table.roles["length"], expected_mm)
     return LengthClasses(edges_mm, growth, temp_c, growth.parameters.spread)

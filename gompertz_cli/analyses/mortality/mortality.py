@@ -1,26 +1,34 @@
 """The rate at which larvae die, from their numbers by length or age."""
 
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.growth.plots import age_label
+from gompertz_cli.analyses.mortality.by_tow import survey_analyses, survey_role
 from gompertz_cli.analyses.mortality.classes import (
     Abundance,
     Ages,
-    LengthClasses,
     aged_column,
     class_edges,
     length_classes,
     read_abundance,
     temperature_c,
+)
+from gompertz_cli.analyses.mortality.method import (
+    OUTSIDE,
+    USUAL_CV,
+    Method,
+    class_words,
+    outside_range,
+    report_net,
+    report_notes,
+    sensitivity,
+    warn_if_few_hauls,
 )
 from gompertz_cli.analyses.mortality.tables import (
     comparison_table,
@@ -30,57 +38,39 @@ from gompertz_cli.analyses.mortality.tables import (
     production_figure,
 )
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.selectivity.correction import ClassKeywords, ReliabilityKeywords, class_ranges
-from gompertz_cli.core.arrays import Mask, as_span
+from gompertz_cli.analyses.selectivity.correction import ClassKeywords, ReliabilityKeywords
+from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.mortality import (
     EXPONENTIAL,
     MODELS,
     MortalityEstimate,
-    MortalityFit,
     MortalityModel,
     estimate_mortality,
     fit_mortality,
 )
-from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
-from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.statistics import overdispersed
-from gompertz_cli.errors import AnalysisError, InputError, counted, listing
+from gompertz_cli.errors import InputError, counted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
-from gompertz_cli.inputs.catches.classes import Binning, Classes, without_plus_groups
+from gompertz_cli.inputs.catches.classes import without_plus_groups
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.catches.other_columns import refuse_classes_across
 from gompertz_cli.inputs.groups import group_tables
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import STRONG, match, words
+from gompertz_cli.inputs.surveys.survey_roles import SURVEY_ROLES
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.typed_values import Measure, bare_number_doubt, converted_for_file
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.inputs.typed_values import Measure, bare_number_doubt
+from gompertz_cli.inputs.unused_columns import plain_values
+from gompertz_cli.results.notices import held_back, notify, warn
 from gompertz_cli.results.result import Result
-from gompertz_cli.results.row_notes import Note, RowNotes, refusal
+from gompertz_cli.results.row_notes import RowNotes
 from gompertz_cli.results.table import Line, Table, summary_table
 
-_OUTSIDE = "outside --range"
-_FEW_HAULS = 4
-# Reared larvae of one age have about this CV. The rate may move by this share before that is worth a warning.
-_USUAL_CV, _NOTABLE_BIAS = 0.1, 0.05
-
-
-class _Method(NamedTuple):
-    """The arguments of `mortality` that hold for every group. `growth` is None if the classes are of age."""
-
-    role: str
-    growth: GrowthSet | None
-    temp: float | None
-    origin: str | None
-    selection: Selection | None
-    binning: Binning
-    rule: ReliabilityRule
-    range: tuple[Measure, Measure] | None
-    model: str
-    level: float
-    cluster: Sequence[str] | None
+# A pooled catch reads these roles in its own way, where a survey has them too.
+_ROLES = list({role.name: role for role in (*SURVEY_ROLES, *MORTALITY_ROLES)}.values())
 
 
 def _role(table: InputTable, by_length: bool) -> str:
@@ -101,16 +91,19 @@ def _role(table: InputTable, by_length: bool) -> str:
     return "length"
 
 
-def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, method: _Method) -> None:
+def _is_in_several_waters(table: InputTable, by: Sequence[str] | None, by_length: bool) -> bool:
+    """Return whether lengths come from hauls that differ in temperature, within any groups."""
+    hauls, temps = table.candidates("haul") + table.candidates("station"), table.candidates("temp")
+    if not (hauls and temps and table.candidates("length")) or _role(table.part(), by_length) != "length":
+        return False
+    groups = group_tables(table.part(), by).values() if by else [table]
+    return any(np.any(np.diff(np.unique(plain_values(one.candidates("temp")[0]))) > 0) for one in groups)
+
+
+def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, method: Method) -> None:
     notes, used, unit = settled.column(), settled.answered, abundance.classes.unit
-
-    def named(chosen: Mask) -> str:
-        return f"{class_ranges(unit.from_standard(abundance.classes.named), chosen)} {unit.suffix}"
-
-    for reason in dict.fromkeys(notes[~used]):
-        notify(f"Leaving out {named(~used & (notes == reason))}: {reason}.", warning=reason != _OUTSIDE)
-    for text in dict.fromkeys(notes[used & (notes != "")]):
-        warn(f"{named(used & (notes == text))}: {text}.")
+    named = partial(class_words, abundance.classes)
+    report_notes(settled, named)
     filled = int(np.count_nonzero(abundance.number[used]))
     if used.sum() >= 3 and filled >= 2:
         return
@@ -121,7 +114,7 @@ def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, 
         )
         return
     advice = "The messages above say why classes were left out." * (not used.all())
-    if method.range and _OUTSIDE in notes:
+    if method.range and OUTSIDE in notes:
         doubt = bare_number_doubt(method.range, "--range", table.roles[method.role].standard_unit, unit)
         advice = doubt or f"Widen --range: the classes are {named(np.ones(len(used), bool))}."
     elif len(set(table.require(method.role).cells.tolist())) > len(used):
@@ -134,22 +127,10 @@ def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, 
 
 def _report_errors(abundance: Abundance, found: MortalityEstimate, role: str) -> None:
     fit, hauls = found.fit, found.hauls
-    if abundance.net_errors is not None:
-        notify("The intervals carry the error of the net curves, which the classes share.")
-    elif abundance.corrected:
-        warn(
-            "Errors in the net curves are shared between classes, but are treated here as independent, so "
-            "the intervals are probably too narrow. Give --curves the file from net-correct --save."
-        )
-    elif role == "length":
-        notify("The counts are taken as they are. If the net is selective, run net-correct first.")
+    report_net(abundance.net_errors is not None, abundance.corrected, role)
+    warn_if_few_hauls(found)
     freedom = fit.degrees_of_freedom
     if hauls:
-        if hauls.degrees_of_freedom < _FEW_HAULS - 1:
-            warn(
-                "The rate rests on very few hauls, so how much hauls differ can barely be known. The "
-                "intervals are wide, and rough."
-            )
         if hauls.misfit:
             warn(
                 "The hauls depart from the curve in the same way, and the intervals allow for that too. "
@@ -191,51 +172,7 @@ def _estimate(
     )
 
 
-def _mean_z(lengths: LengthClasses, abundance: Abundance, used: Mask, model: MortalityModel) -> float:
-    """Return the mortality per day that the same counts give when they are aged another way, or NaN."""
-    with suppress(AnalysisError):
-        return fit_mortality(lengths.ages().classes(abundance, used), model).mean_z
-    return np.nan
-
-
-def _sensitivity(lengths: LengthClasses, abundance: Abundance, used: Mask, fit: MortalityFit) -> list[Line]:
-    """Say how the rate depends on the spread of length and on the temperature."""
-    if lengths.spread:
-        low, high = np.sort(lengths.spread.cv(lengths.edges_mm[:, used].mean(axis=0)))[[0, -1]]
-        shown = listing(dict.fromkeys(f"{cv:.1%}" for cv in (low, high)), "to")
-        notify(f"Each class is a mixture of ages, since larvae of one age differ in length (CV {shown}).")
-    elif lengths.growth.length_cv is None:
-        z = _mean_z(replace(lengths, spread=Spread.from_cv(_USUAL_CV)), abundance, used, fit.model)
-        if abs(fit.mean_z - z) > _NOTABLE_BIAS * abs(z) > 0:
-            warn(
-                "Every larva is taken to lie on the growth curve. With a usual spread of length at age, "
-                f"z would be {z:.3g} and not {fit.mean_z:.3g}, since larvae gather where growth slows, as "
-                "at first feeding, and spill into other classes. Give the spread, as in --length-cv "
-                f"{_USUAL_CV}, or a saved fit that has it."
-            )
-    if np.isnan(lengths.temp_c):
-        return []
-    colder, warmer = (
-        _mean_z(replace(lengths, temp_c=lengths.temp_c + step_c), abundance, used, fit.model)
-        for step_c in (-0.5, 0.5)
-    )
-    if fit.mean_z and np.isfinite(warmer - colder):
-        notify(
-            f"Water 1 °C warmer would change z by {(warmer - colder) / fit.mean_z:+.0%}. The intervals "
-            "take the temperature as exact."
-        )
-    return [Line("z_per_degree", warmer - colder, "change in z for 1 °C warmer")]
-
-
-def _outside_range(table: InputTable, classes: Classes, method: _Method) -> list[Note]:
-    if method.range is None:
-        return []
-    ends = converted_for_file(method.range, table.roles[method.role].units, "--range", classes.unit)
-    low, high = as_span(ends, "--range")
-    return refusal((classes.named < low - 1e-7) | (classes.named > high + 1e-7), _OUTSIDE)
-
-
-def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityEstimate]:
+def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEstimate]:
     role, growth, model, level = method.role, method.growth, method.model, method.level
     table = without_plus_groups(table, role)
     abundance = read_abundance(table, role, method.binning, method.selection, method.rule, method.cluster)
@@ -245,19 +182,19 @@ def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityE
         lengths, meta = length_classes(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
         ages, moved, age_notes = lengths.ages(), lengths.moved(), lengths.notes()
     else:
-        lengths, ages, moved, age_notes = None, Ages(class_edges(table, abundance, role)), [], []
+        lengths, ages, moved, age_notes = None, Ages(class_edges(table.name, abundance.classes, role)), [], []
         meta = {"origin": stated_origin(method.origin, table.find("age"), table)}
         if table.find("age") is aged_column(table) and table.candidates("length"):
             warn(
                 f"{table.name}: these ages were read from lengths, as if larvae of one age did not differ "
-                f"in length, which biases z. Add --length-cv, such as {_USUAL_CV}, to fit the lengths "
+                f"in length, which biases z. Add --length-cv, such as {USUAL_CV}, to fit the lengths "
                 "themselves."
             )
     table.report_columns()
     if not table.find("corrected"):
         table.report_unused()
 
-    outside = _outside_range(table, abundance.classes, method)
+    outside = outside_range(abundance.classes, method)
     notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *age_notes])
     _report_classes(table, abundance, notes, method)
     found = {name: _estimate(name, abundance, ages, moved, notes.answered, level) for name in MODELS}
@@ -280,7 +217,10 @@ def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityE
         lines.append(
             Line("clusters", len(abundance.by_haul), "hauls or the like, on which the intervals rest")
         )
-    lines += _sensitivity(lengths, abundance, used, fit) if lengths else []
+    if lengths:
+        lines += sensitivity(
+            lengths, used, fit, lambda one: fit_mortality(one.ages().classes(abundance, used), fit.model)
+        )
     tables = [
         parameters_table(
             found[model],
@@ -293,8 +233,7 @@ def _catch_curve(table: InputTable, method: _Method) -> tuple[Result, MortalityE
         comparison_table(list(found.values()), model),
         summary_table("Summary", lines),
     ]
-    x_label = age_label(meta["origin"]) if meta["origin"] else "Age (days)"
-    figure = partial(production_figure, production, found, model, x_label, level)
+    figure = partial(production_figure, production, found, model, meta["origin"], level)
     return Result(
         tables, meta | {"model": model, "level": level}, figure, needs={"differences": "--by"}
     ), found[model]
@@ -312,13 +251,15 @@ def mortality(
     cluster: arg.Headers = None,
     params: arg.OptionalGrowthParams = None,
     length_cv: arg.LengthCv = None,
+    spawn_hour: arg.HourOfDay = None,
+    z: Annotated[float | None, arg.Quantity(units.PER_TIME, arg.bounded(0))] = None,
     origin: arg.Origin = None,
     level: arg.Level = 0.95,
     binning: ClassKeywords,
     rule: ReliabilityKeywords,
     reading: arg.Reading,
 ) -> Result:
-    """Estimate larval mortality from a catch curve of counts by length or age.
+    """Estimate mortality and daily production from a catch curve of counts by length, age or stage.
 
     Each length class is aged with a growth set, and its number is divided by the days that a larva
     spends in it. That daily production falls with age as larvae die, if spawning was steady.
@@ -326,7 +267,8 @@ def mortality(
     Parameters
     ----------
     data : path, mapping, data frame or Result
-        Counts by length or age, a row for each larva, or the result of `net_correct`.
+        Counts by length, age or egg stage, a row for each larva, or the result of `abundance` or
+        `net_correct`.
     temp : float, optional
         The temperature in °C at which the larvae grew.
     model : str, optional
@@ -341,10 +283,14 @@ def mortality(
         The column of hauls or other independent units, on which the intervals then rest. One with such a
         name is used unaided.
     params : str, path or Result, optional
-        The growth set that ages the lengths. The default is "anchovy".
+        The growth set that ages the lengths or stages. The default is "anchovy".
     length_cv : float, optional
         The coefficient of variation of length at one age. The default is the spread that a fit saved, and 0
         puts every larva on the curve.
+    spawn_hour : float, optional
+        The time of day at which spawning peaks. Staged eggs are then put into daily cohorts.
+    z : float, optional
+        A known mortality per day, so that only production is estimated.
     origin : str, optional
         The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
         set's own.
@@ -355,7 +301,7 @@ def mortality(
     -------
     Result
         The table `parameters` has z per day, or beta, and the initial production. The others are
-        `production`, `comparison`, `summary` and, with `by`, `differences`.
+        `production`, `comparison`, `summary`, `hauls` for a survey and, with `by`, `differences`.
 
     References
     ----------
@@ -368,14 +314,22 @@ def mortality(
     >>> gz.mortality(catch).tables["parameters"]["estimate"][:1].round(3)
     array([0.693])
     """
-    table = read_table(data, MORTALITY_ROLES, reading.checked_for(MORTALITY_ROLES))
-    refuse_classes_across(table)
-    role = _role(
-        table, by_length=bool(arg.flags_given(temp=temp, curves=curves, params=params, length_cv=length_cv))
-    )
-    if role == "age" and curves is not None:
+    by_length = bool(arg.flags_given(temp=temp, curves=curves, params=params, length_cv=length_cv))
+    with held_back() as notices:
+        table = read_table(data, _ROLES, reading.checked_for(_ROLES))
+        role = survey_role(table, z is not None or spawn_hour is not None)
+        if not role and temp is None and _is_in_several_waters(table, by, by_length):
+            role = "length"
+    if not (is_survey := role is not None):
+        reading.checked_for(MORTALITY_ROLES)
+        for notice in notices:
+            notify(notice.text, notice.level == "warning")
+        refuse_classes_across(table)
+        role = _role(table, by_length)
+    assert role
+    if role != "length" and curves is not None:
         raise InputError(
-            f"--curves corrects by length, and {table.name} is read by age. Give it a length column."
+            f"--curves corrects by length, and {table.name} is read by {role}. Give it a length column."
         )
     if role == "age" and (temp is not None or params is not None or length_cv is not None):
         warn(
@@ -384,17 +338,20 @@ def mortality(
         )
     selection = None if curves is None else load_curves(curves)
     growth = (
-        GrowthSet(params or arg.ANCHOVY, length_cv=length_cv).counting_from(origin)
-        if role == "length"
-        else None
+        None if role == "age" else GrowthSet(params or arg.ANCHOVY, length_cv=length_cv).counting_from(origin)
     )
-    method = _Method(role, growth, temp, origin, selection, binning, rule, range, model, level, cluster)
+    method = Method(
+        role, growth, temp, origin, selection, binning, rule, range, model, level, cluster, z, spawn_hour
+    )
+    analyses: dict[str, Callable[[], tuple[Result, MortalityEstimate]]]
+    if is_survey:
+        analyses = survey_analyses(data, table, method, by, reading)
+    else:
+        tables = {"": table} if by is None else group_tables(table, by)
+        analyses = {label: partial(_catch_curve, one, method) for label, one in tables.items()}
     if by is None:
-        return _catch_curve(table, method)[0]
-
-    tables = group_tables(table, by)
-    found, failures = for_each_group(tables, lambda label: _catch_curve(tables[label], method))
+        return analyses[""]()[0]
+    found, failures = for_each_group(analyses, lambda label: analyses[label]())
     results = {label: result for label, (result, _) in found.items()}
-    return combined(
-        tables, results, failures, [differences_table([estimate for _, estimate in found.values()])]
-    )
+    estimates = [estimate for _, estimate in found.values()]
+    return combined(analyses, results, failures, [differences_table(estimates)] if z is None else [])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.analyses.file_units import with_file_unit
+from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.mortality.classes import Abundance, Ages
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.mortality import (
@@ -57,16 +58,18 @@ def parameters_table(
     origin: str | None,
     age_unit: Unit | None,
     growth: ParameterSet | None,
+    per: str = "per day",
 ) -> Table:
+    """Return the rate and the initial production, which is counted `per` some time and place."""
     model = found.fit.model
     if model.name == EXPONENTIAL:
         initial = found.production(np.zeros(1))[:, 0]
-        rows = [("z", *found.rate, "per day"), ("initial_production", *initial, "per day, at age 0")]
+        rows = [("z", *found.rate, "per day"), ("initial_production", *initial, f"{per}, at age 0")]
     else:
         initial, (first_d, last_d) = found.production(np.array([model.start_d]))[:, 0], found.fit.age_range_d
         rows = [
             ("beta", *found.rate, "mortality is beta / age"),
-            ("initial_production", *initial, "per day, at the initial age"),
+            ("initial_production", *initial, f"{per}, at the initial age"),
             ("initial_age_d", model.start_d, np.nan, np.nan, np.nan, "not fitted"),
             ("z_mean", *found.mean_z, f"per day, from {first_d:.3g} to {last_d:.3g} d"),
         ]
@@ -141,7 +144,7 @@ def production_by_class(abundance: Abundance, ages: Ages, fit: MortalityFit, use
         # A class stands at its larvae's mean age, and lasts as long as gives its number there.
         classes = ages.classes(abundance, np.ones(len(used), bool))
         scaled = -fit.model.in_classes(fit.rate, classes)[1]
-        age_d = scaled if fit.model.name == EXPONENTIAL else fit.model.start_d * np.exp(scaled)
+        age_d = fit.model.age_d(scaled)
         days = np.where(days > 0, fit.numbers(classes) / np.exp(fit.theta[0] - fit.rate * scaled), np.nan)
     days[~(days > 0)] = np.nan
     fitted[used] = fit.fitted
@@ -151,8 +154,14 @@ def production_by_class(abundance: Abundance, ages: Ages, fit: MortalityFit, use
 
 
 def production_figure(
-    production: Production, found: dict[str, MortalityEstimate], chosen: str, x_label: str, level: float
+    production: Production,
+    found: dict[str, MortalityEstimate],
+    chosen: str,
+    origin: str | None,
+    level: float,
+    unit: str = "larvae per day",
 ) -> Figure:
+    x_label = age_label(origin) if origin else "Age (days)"
     age_d, _, _, daily, error, _, used = production
     first_d, last_d = found[chosen].fit.age_range_d
     span_d = np.linspace(min(first_d, age_d[used].min()), max(last_d, age_d[used].max()), 200)
@@ -178,5 +187,5 @@ def production_figure(
     title = "Mortality: " + (f"z = {rate:.3g} per day" if chosen == EXPONENTIAL else f"beta = {rate:.3g}")
     within = (foot / 1.3, 10 * max(daily[used].max(), centre.max()))
     return Figure(
-        title, [Panel(x_label, "Production (larvae per day)", series, log_y=True, y_within=within)], "Model"
+        title, [Panel(x_label, f"Production ({unit})", series, log_y=True, y_within=within)], "Model"
     )

@@ -127,7 +127,7 @@ class CorrectedCatch:
     notes: Labels
     reliable: Mask
 
-    def table(self, level: float) -> Table:
+    def tables(self, level: float) -> list[Table]:
         found = self.found
         results = {"corrected": found.number, "variance": found.variance}
         results |= {"lower": found.lower, "upper": found.upper}
@@ -138,7 +138,7 @@ class CorrectedCatch:
         decimals = {**dict.fromkeys(results, 1), "variance": 0, "p_capture": 3}
         view = Table("", title, {**columns, "note": self.notes}, decimals=decimals)
         columns |= {"variance_curves": found.variance_curves, "width_mm": self.width_mm, "note": self.notes}
-        return Table("corrected", title, columns, views=[view])
+        return [Table("corrected", title, columns, views=[view])]
 
 
 @nan_if_undefined

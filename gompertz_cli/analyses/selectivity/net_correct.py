@@ -19,6 +19,7 @@ from gompertz_cli.analyses.selectivity.correction import (
     unreliable_reasons,
 )
 from gompertz_cli.analyses.selectivity.plot import catch_panel, curves_panel, ratio_panels
+from gompertz_cli.analyses.selectivity.survey_sample import correct_tows, read_tows
 from gompertz_cli.analyses.selectivity.trial_tables import (
     checks_table,
     differences_table,
@@ -42,6 +43,7 @@ from gompertz_cli.inputs.parameter_kinds import is_yaml
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table, read_two_tables
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.surveys.survey import Survey, is_abundance
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.result import Result, SavedSet
@@ -67,11 +69,16 @@ def _split(value: Any, flag: str) -> float | str:
 
 def _sample(
     table: InputTable, binning: Binning, standard: str | None, trials_mm: tuple[float, float]
-) -> CatchSample:
-    table = without_plus_groups(table, "length")
-    sample = read_catch(table, "length", binning, standard=standard)
-    table.report_columns()
-    table.report_unused()
+) -> tuple[CatchSample, Survey | None]:
+    """Read the catch, and its tows if it comes from `abundance`."""
+    survey = None
+    if is_abundance(table):
+        survey, sample = read_tows(table, binning)
+    else:
+        table = without_plus_groups(table, "length")
+        sample = read_catch(table, "length", binning, standard=standard)
+        table.report_columns()
+        table.report_unused()
     caught_mm = sample.classes.middle[sample.count > 0]
     if caught_mm[0] > trials_mm[1] or caught_mm[-1] < trials_mm[0]:
         hint = unit_hint(caught_mm, table.roles["length"], trials_mm) or "Check the units of both."
@@ -79,7 +86,7 @@ def _sample(
             f"{table.name}: its lengths, {caught_mm[0]:g} to {caught_mm[-1]:g} mm, all lie outside the "
             f"{trials_mm[0]:g} to {trials_mm[1]:g} mm of the trials. {hint}"
         )
-    return sample
+    return sample, survey
 
 
 def _read(
@@ -100,6 +107,7 @@ def _result(
     fitted: FittedTrials | None,
     selection: Selection,
     catch: CatchSample | None,
+    survey: Survey | None,
     rule: ReliabilityRule,
     level: float,
     seed: int,
@@ -112,8 +120,10 @@ def _result(
     reliable = reasons == ""
     lines = [*reliable_lines(length_mm, reliable, rule), Line("resamples", selection.resamples)]
     corrected = correct_catch(selection, catch, level, rule, seed) if catch else None
+    if corrected and survey:
+        corrected = correct_tows(selection, survey, corrected, level)
     tables = [
-        corrected.table(level) if corrected else None,
+        *(corrected.tables(level) if corrected else ()),
         replace(probabilities_table(selection, length_mm, reasons, level), shown=corrected is None),
     ]
     saved = {}
@@ -210,7 +220,7 @@ def net_correct(
     data : path, mapping, data frame or Result, optional
         The trials, with the experiment (entry or retention), net (standard or test), length and count.
     sample : path, mapping, data frame or Result, optional
-        A catch of the standard net, to correct.
+        A catch of the standard net, to correct. The result of `abundance` is corrected tow by tow.
     curves : path or Result, optional
         Curves that were fitted before, in place of `data`.
     standard : str, optional
@@ -274,7 +284,7 @@ def net_correct(
         fitted = fit(trials) if trials else None
         selection = fitted.selection if fitted else saved
         assert selection is not None
-        counted = _sample(catch, binning, standard, selection.trials_mm) if catch else None
-        return _result(source, fitted, selection, counted, rule, level, seed)
+        counted, survey = _sample(catch, binning, standard, selection.trials_mm) if catch else (None, None)
+        return _result(source, fitted, selection, counted, survey, rule, level, seed)
 
     return analyse(trials, catch) if by is None else _by_group(trials, catch, by, analyse)

@@ -1,0 +1,279 @@
+"""The catch curve of a survey, whose tows each have their own temperature and time of day."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gompertz_cli.analyses.mortality.classes import (
+    LengthClasses,
+    check_same_ages,
+)
+from gompertz_cli.analyses.mortality.method import (
+    Method,
+    class_words,
+    outside_range,
+    report_net,
+    report_notes,
+    sensitivity,
+    warn_if_few_hauls,
+)
+from gompertz_cli.analyses.mortality.tables import (
+    Production,
+    comparison_table,
+    parameters_table,
+    production_figure,
+)
+from gompertz_cli.analyses.mortality.tow_classes import (
+    aged_tows,
+    net_correction,
+    of_lengths,
+    time_since_peak_d,
+)
+from gompertz_cli.analyses.surveys.tables import WHOLE_AREA, means_by_stratum
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.delta_method import Perturbation
+from gompertz_cli.core.mortality import EXPONENTIAL, MODELS, MortalityEstimate, MortalityFit, MortalityModel
+from gompertz_cli.core.surveys import MEAN
+from gompertz_cli.core.tow_mortality import (
+    TowClasses,
+    class_production,
+    daily_cohorts,
+    estimate_by_tow,
+    pooled_classes,
+    tow_production,
+    within_one_tow,
+)
+from gompertz_cli.errors import AnalysisError, InputError, counted, listing
+from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.surveys.catch_rows import class_role, stage_families
+from gompertz_cli.inputs.surveys.survey import (
+    AREAL,
+    VOLUMETRIC,
+    Survey,
+    SurveyOptions,
+    is_abundance,
+    read_survey,
+)
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.unused_columns import plain_values
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import RowNotes, refusal
+from gompertz_cli.results.table import Line, Table, summary_table
+
+_PER = {AREAL: "per m² a day", VOLUMETRIC: "per 1,000 m³ a day", "raised": "per tow a day"}
+
+
+def survey_role(table: InputTable, asked: bool) -> str | None:
+    """Return what a survey's classes are of, or None if the table is a catch to pool.
+
+    It is a survey if it comes from `abundance`, has stages or ranges of age, or an option has `asked` for
+    one.
+    """
+    role, has_ranges = class_role(table), bool(table.candidates("age_from") and table.candidates("age_to"))
+    if role == "length" or (
+        role == "stage" and table.candidates("age") and not (has_ranges or is_abundance(table) or asked)
+    ):
+        return role if asked or is_abundance(table) else None
+    if has_ranges:
+        return "age"
+    if role == "stage" or (role is None and "stage" in {one.lower() for one in stage_families(table)}):
+        return "stage"
+    return ("age" if role else "stage") if asked or is_abundance(table) else None
+
+
+def _estimate(
+    survey: Survey,
+    tows: TowClasses,
+    moved: Sequence[Perturbation[TowClasses]],
+    net_errors: Floats | None,
+    model: MortalityModel,
+    method: Method,
+) -> MortalityEstimate:
+    """Fit the tows that have a class in use. If only one has a catch, its classes give the error."""
+    kept = tows.tows_used
+    weight, cluster = survey.weights(kept)[kept], survey.tows.get("cluster", np.arange(len(survey)))
+    tows, moved = (
+        tows.take(kept),
+        [Perturbation(up.take(kept), down.take(kept), step) for up, down, step in moved],
+    )
+    found = estimate_by_tow(
+        tows,
+        model,
+        weight,
+        survey.strata()[1][kept],
+        cluster[kept],
+        method.level,
+        method.z,
+        net_errors,
+        moved,
+    )
+    shown_by = cluster[kept][np.any(tows.used & (tows.density > 0), axis=1) | (method.z is not None)]
+    if len(np.unique(shown_by)) > 1:
+        return found
+    counts = survey.grid("count")[kept][tows.used]
+    return within_one_tow(
+        found,
+        tows,
+        weight,
+        float(counts.sum()) if not np.any(counts % 1) else np.nan,
+        method.level,
+        method.z is not None,
+    )
+
+
+def _production(survey: Survey, tows: TowClasses, every: TowClasses, fit: MortalityFit) -> Production:
+    """Return the mean production of `every` class. Those that `tows` lacks were left out of the fit."""
+    weight = survey.weights(survey.usable) * survey.usable
+    (age_d, daily), pooled = class_production(every, fit, weight), pooled_classes(every, weight)
+    means = [means_by_stratum(survey, column, MEAN)[WHOLE_AREA] for column in daily.T]
+    value = weight @ np.nan_to_num(daily) / (weight @ every.used)
+    se = value * np.array([one.se / one.value if one.value else np.nan for one in means])
+    # A cohort is one day's production, at one age.
+    days = (pooled.to_d - pooled.from_d) * (tows.caught if np.ndim(tows.caught) == 0 else 1)
+    number = pooled.number * (tows.caught if np.ndim(tows.caught) == 0 else 1)
+    used = tows.classes_used
+    fitted = np.where(used, np.exp(fit.theta[0] - fit.rate * fit.model.age_scale(age_d)), np.nan)
+    return Production(age_d, days, number, value, se, fitted, used)
+
+
+@nan_if_undefined
+def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Result, MortalityEstimate]:
+    aged, growth, level = aged_tows(survey, method), method.growth, method.level
+    caught, net_errors, notes = net_correction(survey, method)
+    if method.range and survey.classes is None:
+        raise InputError("--range picks lengths or ages. To leave out stages or ranges of age, use --where.")
+    notes += outside_range(survey.classes, method) if survey.classes else []
+    notes += aged.notes + refusal(survey.cut, "--where keeps only part of it")
+    settled = RowNotes(
+        len(caught), notes + refusal(~aged.tows.classes_used, "the ages that it spans are not known")
+    )
+
+    def named(chosen: Mask) -> str:
+        if survey.classes:
+            return class_words(survey.classes, chosen)
+        return (
+            f"{'stage' if survey.role == 'stage' else 'age'} "
+            f"{listing(map(str, survey.names[chosen]), most=6)}"
+        )
+
+    report_notes(settled, named)
+    since_d = time_since_peak_d(survey, aged.tows, method)
+
+    def in_use(own: TowClasses, classes: Mask = settled.answered) -> TowClasses:
+        own = replace(own, density=np.where(classes, own.density, np.nan), caught=caught)
+        return own if since_d is None else daily_cohorts(own, since_d)
+
+    tows = in_use(aged.tows)
+    if not np.any(tows.used & (tows.density > 0)):
+        raise InputError(f"{survey.name}: nothing was caught in the classes that can be used.")
+    # An egg stays in its night when the growth fit moves a little.
+    moved = [Perturbation(in_use(up), in_use(down), step) for up, down, step in aged.moved if since_d is None]
+    start_d = (aged.lengths.ages().hatch_d if aged.lengths else 0) or 1.0
+    found = {
+        method.model: _estimate(
+            survey, tows, moved, net_errors, MortalityModel(method.model, start_d), method
+        )
+    }
+    for name in (
+        one for one in MODELS if one != method.model and method.z is None and survey.role != "stage"
+    ):
+        with suppress(AnalysisError):
+            found[name] = _estimate(survey, tows, moved, net_errors, MortalityModel(name, start_d), method)
+    chosen, kept = found[method.model], tows.tows_used
+    report_net(net_errors is not None, "p_capture" in survey.rows, method.role)
+    _report_errors(survey, chosen, kept, bool(moved), method)
+
+    every = in_use(aged.tows, np.ones(len(caught), bool)) if since_d is None else tows
+    production = _production(survey, tows, every, chosen.fit)
+    label = (
+        {"cohort": np.arange(len(production.used))}
+        if since_d is not None
+        else {"length_mm": survey.names}
+        if survey.role == "length"
+        else {"stage": survey.names}
+        if survey.role == "stage"
+        else {}
+    )
+    columns = {
+        **label,
+        **production._asdict(),
+        "note": settled.column()
+        if since_d is None
+        else np.where(production.used, "", "never wholly sampled").astype(object),
+    }
+    own_production = tow_production(tows, chosen.fit)
+    lines = [
+        Line(
+            "classes",
+            int(production.used.sum()),
+            f"used, of {counted(len(production.used), 'row')} in production",
+        ),
+        Line("tows", int(kept.sum()), "used, including the empty ones"),
+        Line("positive", int(np.sum(own_production > 0)), "tows with a catch in those classes"),
+    ]
+    if aged.lengths and method.z is None:
+
+        def refit(lengths: LengthClasses) -> MortalityFit:
+            other = in_use(of_lengths(aged.tows.density, aged.warmer_c, lengths, lengths.ages()))
+            return _estimate(survey, other, [], None, chosen.fit.model, method).fit
+
+        lines += sensitivity(aged.lengths, settled.answered, chosen.fit, refit)
+    per, origin = _PER[survey.unit], growth.origin if growth else origin
+    parameters = parameters_table(chosen, level, origin, None, growth.parameters if growth else None, per)
+    stated = {"level": np.full(len(parameters), level)}
+    hauls = {"haul": survey.tows["haul"], "initial_production": own_production}
+    hauls |= {
+        header: survey.tows[header] for header in ("temp_c", "latitude", "longitude") if header in survey.tows
+    }
+    tables = [
+        replace(parameters, columns={**parameters.columns, **stated}, implied=[*parameters.implied, *stated]),
+        Table("production", f"Mean production {per}", columns, decimals={"age_d": 2, "duration_d": 2}),
+        comparison_table(list(found.values()), method.model) if len(found) > 1 else None,
+        summary_table("Summary", lines),
+        Table("hauls", f"The initial production that each tow implies, {per}", hauls, shown=False),
+    ]
+    meta = (growth.meta() if growth else {"origin": origin}) | {"model": method.model, "level": level}
+    figure = partial(production_figure, production, found, method.model, origin, level, per)
+    needs = {"differences": "--by, and no --z", "comparison": "lengths or ages, and no --z"}
+    return Result(tables, meta, figure, needs=needs), chosen
+
+
+def _report_errors(
+    survey: Survey, found: MortalityEstimate, kept: Mask, has_fit: bool, method: Method
+) -> None:
+    if found.hauls:
+        notify(
+            "The intervals rest on the "
+            f"{counted(kept.sum(), 'tow')}{', in their clusters' * bool(method.cluster)}."
+        )
+        warn_if_few_hauls(found)
+    elif len(survey) > 1:
+        warn("All that is used comes from one tow, so the intervals hold for that tow alone.")
+    if method.z is not None:
+        notify("The mortality that was given is taken as exact.")
+    if has_fit:
+        notify("The intervals carry the error of the growth fit.")
+
+
+def survey_analyses(
+    data: Source, table: InputTable, method: Method, by: Sequence[str] | None, reading: ReadOptions
+) -> dict[str, Callable[[], tuple[Result, MortalityEstimate]]]:
+    """Read the data as a survey, and return the analysis of each group. `table` is the data read plainly."""
+    if method.z is not None and method.model != EXPONENTIAL:
+        raise InputError("--z is a constant mortality, so it does not go with --model power.")
+    if method.temp is not None:
+        method = method._replace(temp=water_temperature_c(method.temp, "--temp", reading))
+    surveys = read_survey(
+        data, SurveyOptions(binning=method.binning, by=by, cluster=method.cluster), reading, for_classes=True
+    )
+    if method.growth and method.role == "length" and (method.temp is not None or table.with_header("temp_c")):
+        temps_c = plain_values(table.with_header("temp_c")[0]) if method.temp is None else method.temp
+        check_same_ages(table, method.growth, temps_c)
+    origin = None if method.growth else stated_origin(method.origin, None, table)
+    return {label: partial(_catch_curve, survey, method, origin) for label, survey in surveys.items()}

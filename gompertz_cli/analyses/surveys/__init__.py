@@ -1,0 +1,1 @@
+"""Plankton surveys: abundance from tows, and spawning biomass from egg production."""

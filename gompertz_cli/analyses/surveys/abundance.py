@@ -1,0 +1,141 @@
+"""The numbers of eggs or larvae under an area of sea, from a survey's tows."""
+
+import os
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.by_group import combined, for_each_group
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.analyses.selectivity.correction import ClassKeywords
+from gompertz_cli.analyses.surveys.tables import (
+    catches_table,
+    classes_table,
+    hauls_table,
+    means_table,
+    survey_figure,
+)
+from gompertz_cli.core.surveys import ESTIMATORS, MEAN
+from gompertz_cli.errors import InputError, counted
+from gompertz_cli.inputs.surveys.effort import FLOWMETERS, Gear
+from gompertz_cli.inputs.surveys.survey import AREAL, Survey, SurveyOptions, read_survey
+from gompertz_cli.inputs.surveys.survey_roles import SQUARE_KM
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Deferred, Result
+
+_Positive = Annotated[float | None, arg.bounded(0, above=True)]
+Area = Annotated[float | None, arg.Quantity(SQUARE_KM, arg.bounded(0, above=True))]
+# A mean that rests this much on one tow is worth a warning.
+_DOMINANT_SHARE = 0.5
+
+
+def _abundance(survey: Survey, estimator: str, level: float, area_km2: float | None) -> Result:
+    if not survey.usable.any():
+        raise InputError(f"{survey.name}: no tow has the effort that its density needs.")
+    hauls = hauls_table(survey)
+    values = np.nan_to_num(hauls.columns[survey.unit]) * survey.weights(survey.usable)
+    if np.count_nonzero(values) > 1 and len(values) >= 10 and values.max() > _DOMINANT_SHARE * values.sum():
+        warn(f"One tow holds over {_DOMINANT_SHARE:.0%} of the abundance, so the mean is very uncertain.")
+    unclassed = np.unique(survey.tow[(survey.which < 0) & (survey.rows[survey.unit] > 0)])
+    if survey.role and len(unclassed):
+        notify(
+            f"In {counted(len(unclassed), 'tow')} none of the catch was measured or staged. It counts in "
+            "the means, and has no class."
+        )
+    tables = [
+        catches_table(survey),
+        hauls,
+        means_table(survey, hauls, estimator, level, area_km2),
+        Deferred("classes", partial(classes_table, survey, estimator, level), survey.role == "stage")
+        if survey.role
+        else None,
+    ]
+    figure = partial(survey_figure, survey, os.path.basename(survey.name))
+    return Result(
+        tables, {"estimator": estimator, "level": level}, figure, needs={"classes": "lengths, stages or ages"}
+    )
+
+
+@analysis
+def abundance(
+    data: arg.RequiredData,
+    *,
+    tows: arg.OptionalData = None,
+    strata: arg.OptionalData = None,
+    area: Area = None,
+    estimator: Annotated[str, arg.Choice(ESTIMATORS)] = MEAN,
+    by: arg.Headers = None,
+    stages: arg.Text = None,
+    mouth_area: _Positive = None,
+    calibration: _Positive = None,
+    flowmeter: Annotated[str | None, arg.Choice(FLOWMETERS)] = None,
+    level: arg.Level = 0.95,
+    binning: ClassKeywords,
+    reading: arg.Reading,
+) -> Result:
+    """Turn a survey's catches into numbers under 10 m² and per 1,000 m³, with their means.
+
+    Counts are raised for the fraction sorted and for any measured subsample. Tows that caught nothing count
+    as zeros, including those whose rows `where` removes by taxon.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result
+        The catches: a row for each tow, or for each length or stage in it, or a column for each stage.
+    tows : path, mapping, data frame or Result, optional
+        A row for each tow, including the empty ones, if `data` does not describe them.
+    strata : path, mapping, data frame or Result, optional
+        Each stratum and its area in km², for stratified means and totals.
+    area : float, optional
+        The area of the whole survey in km², for a total without strata.
+    estimator : str, optional
+        "mean", or "delta" for the delta-lognormal mean.
+    by : str or list, optional
+        The columns that group the tows, such as a cruise, or their catches, such as a taxon.
+    stages : str, optional
+        How the headers of the stages start, if there are several such sets of columns.
+    mouth_area : float, optional
+        The area of the net's mouth in m², if no column gives it.
+    calibration : float, optional
+        The flowmeter's calibration, if no column gives it.
+    flowmeter : str, optional
+        "times" if the distance is the revolutions times the calibration, or "over" if it is their ratio.
+    level : float, optional
+        The confidence level of intervals, from 0.5 up to 1.
+
+    Returns
+    -------
+    Result
+        The table `catches` has each tow's classes, and goes on to `net_correct`, `age` and `mortality`. The
+        others are `hauls`, `means` and `classes`.
+
+    References
+    ----------
+    Pennington (1983), for the delta-lognormal mean.
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> tows = {"haul": [1, 2, 3], "volume": [200, 400, 250], "depth": 100, "count": [4, 12, 0]}
+    >>> gz.abundance(tows).tables["hauls"]["per_10m2"]
+    array([20., 30.,  0.])
+    """
+    if strata and area:
+        raise InputError("--strata and --area each give the survey's area. Keep one.")
+    gear = Gear(mouth_area, calibration, flowmeter)
+    surveys = read_survey(data, SurveyOptions(tows, strata, stages, gear, binning, by), reading)
+    if next(iter(surveys.values())).unit != AREAL:
+        if strata or area:
+            raise InputError(
+                "A total needs numbers under an area, so each tow needs its depth. Name that with --col "
+                "depth=HEADER."
+            )
+        notify("The tows have no depth, so there are no numbers under 10 m². --col depth=HEADER names it.")
+    if by is None:
+        return _abundance(surveys[""], estimator, level, area)
+    results, failures = for_each_group(
+        surveys, lambda label: _abundance(surveys[label], estimator, level, area)
+    )
+    return combined(surveys, results, failures)

@@ -1,0 +1,197 @@
+"""The biomass of the adults that spawned a survey's eggs."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+
+from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.biomass import ADULT_NAMES, Adults, spawning_biomass
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.surveys.adults import (
+    QUANTITIES,
+    SHARES,
+    quantity_named,
+    read_adults,
+    read_production,
+    stated_production,
+)
+from gompertz_cli.inputs.surveys.survey_roles import SQUARE_KM
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table
+
+_PRODUCTION = "P0"
+_MEANINGS = {
+    _PRODUCTION: "eggs spawned per m² a day",
+    "W": "weight of a female (g)",
+    "R": "females' share of the weight",
+    "F": "eggs in a batch",
+    "S": "share of females that spawn in a day",
+    "covariance": "between W, F and S",
+}
+_Values = Annotated[dict[str, float] | None, arg.pairs(arg.bounded(0), "R=0.5", r",(?=\s*[A-Za-z])")]
+
+
+def _number_or_result(value: Any, flag: str) -> float | Source:
+    typed = isinstance(value, str) and looks_numeric(value) and not os.path.exists(value)
+    return (
+        arg.bounded(0, above=True)(value, flag)
+        if typed or isinstance(value, int | float | np.number)
+        else arg.data(value, flag)
+    )
+
+
+def _by_name(given: Mapping[str, float] | None, flag: str) -> dict[str, float]:
+    found = {}
+    for text, value in (given or {}).items():
+        name = (
+            _PRODUCTION if flag == "--cv" and text.lower() in ("p0", "production") else quantity_named(text)
+        )
+        if name is None:
+            raise InputError(
+                f"{flag}: {quoted(text)} is not "
+                f"{listing([_PRODUCTION] * (flag == '--cv') + [*ADULT_NAMES], 'or')}."
+            )
+        found[name] = value
+    return found
+
+
+def _settled(adults: Adults, values: Mapping[str, float], cvs: Mapping[str, float], name: str) -> Adults:
+    """Put the values and CVs that were given in place of the table's, and check that nothing is missing."""
+    means, covariance, hauls = (one.copy() for one in adults)
+    for at, key in enumerate(ADULT_NAMES):
+        if key in values or key in cvs:
+            means[at], covariance[at], covariance[:, at], hauls[at] = values.get(key, means[at]), 0, 0, 0
+            covariance[at, at] = (cvs.get(key, np.nan) * means[at]) ** 2
+        if np.isnan(means[at]):
+            raise InputError(
+                f"{name} no {key}, the {_MEANINGS[key]}. Name its column with --col "
+                f"{QUANTITIES[key].name}=HEADER, or give it with --set {key}=VALUE."
+            )
+        if means[at] == 0 or (key in SHARES and means[at] > 1):
+            raise InputError(
+                f"{key}, the {_MEANINGS[key]}, is {means[at]:g}. It must be above "
+                f"0{', and at most 1' * (key in SHARES)}."
+            )
+        if covariance[at, at] > means[at] ** 2:
+            warn(f"The CV of {key} is above 1. If it is a percentage, write 15% as 0.15.")
+    return Adults(means, covariance, hauls)
+
+
+@analysis
+def biomass(
+    data: arg.OptionalData = None,
+    *,
+    production: Annotated[float | Source | None, _number_or_result] = None,
+    area: Annotated[float | None, arg.Quantity(SQUARE_KM, arg.bounded(0, above=True))] = None,
+    set: _Values = None,
+    cv: _Values = None,
+    level: arg.Level = 0.95,
+    reading: arg.Reading,
+) -> Result:
+    """Estimate spawning biomass by the daily egg production method.
+
+    It is `P0 × area × W / (R S F)`, for the female weight W, sex ratio R, spawning fraction S and batch
+    fecundity F.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result, optional
+        The adults: a row for each haul, with its W, R, F, S and numbers of fish, or their means and CVs.
+    production : float, path or Result
+        The eggs spawned under 1 m² in a day, or the result of `mortality` for the survey's eggs.
+    area : float
+        The area in km² over which that production is the mean.
+    set : dict, optional
+        Values to use in place of the table's, as in ``{"R": 0.5}``.
+    cv : dict, optional
+        Coefficients of variation to use, as in ``{"P0": 0.3, "R": 0.02}``.
+    level : float, optional
+        The confidence level of the interval, from 0.5 up to 1.
+
+    Returns
+    -------
+    Result
+        The table `summary` has `biomass_t` with its CV and limits. `adults` has the means, and `shares`
+        each quantity's share of the variance.
+
+    References
+    ----------
+    Picquelle and Stauffer (1985).
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> adults = {"W": 20, "R": 0.5, "F": 10_000, "S": 0.2}
+    >>> gz.biomass(adults, production=100, area=5000).tables["summary"]["biomass_t"]
+    array([10000.])
+    """
+    if production is None or area is None:
+        raise InputError(
+            "Give both the daily egg production, with --production, and the area in km², with --area."
+        )
+    size, cvs = len(ADULT_NAMES), _by_name(cv, "--cv")
+    read = (
+        read_adults(data, reading)
+        if data
+        else Adults(np.full(size, np.nan), np.zeros((size, size)), np.zeros(size))
+    )
+    adults = _settled(read, _by_name(set, "--set"), cvs, f"{data.name} has" if data else "There is")
+    eggs = (
+        read_production(production, level)
+        if isinstance(production, Source)
+        else stated_production(production, np.nan, level)
+    )
+    if _PRODUCTION in cvs:
+        eggs = stated_production(eggs.per_m2_d, cvs[_PRODUCTION], level)
+    se = np.sqrt(np.diag(adults.covariance))
+    own_cvs = np.array([eggs.cv, *(se / adults.means)])
+    if exact := [name for name, one in zip(_MEANINGS, own_cvs, strict=False) if np.isnan(one)]:
+        effect = "there is no interval" if len(exact) == len(own_cvs) else "the interval is too narrow"
+        warn(
+            f"No error is known for {listing(exact, 'or')}, so {effect}. Give each a CV, as in --cv "
+            f"{exact[0]}=0.2."
+        )
+    found = spawning_biomass(*eggs, area, adults, level)
+    shares = found.parts / found.parts.sum() if found.parts.any() else np.full(len(found.parts), np.nan)
+
+    title, names = f"Spawning biomass in tonnes, with its {100 * level:g}% interval", list(_MEANINGS)
+    hauls = np.where(adults.hauls > 0, adults.hauls, np.nan)
+    means = zip(
+        ADULT_NAMES, adults.means, se, own_cvs[1:], hauls, map(_MEANINGS.get, ADULT_NAMES), strict=True
+    )
+    parts = zip(names, [*own_cvs, np.nan], shares, _MEANINGS.values(), strict=True)
+    tables = [
+        Table.from_rows("summary", title, ("biomass_t", "cv", "lower", "upper"), [found[:4]]),
+        Table.from_rows(
+            "adults", "The adults", ("parameter", "estimate", "se", "cv", "hauls", "meaning"), list(means)
+        ),
+        Table.from_rows(
+            "shares",
+            "Shares of the variance",
+            ("parameter", "cv", "share", "meaning"),
+            list(parts),
+            decimals={"cv": 3, "share": 3},
+        ),
+    ]
+
+    def figure() -> Figure:
+        bars = Series(
+            "bar",
+            np.zeros(len(names)),
+            np.arange(len(names), dtype=float)[::-1],
+            x_end=100 * np.nan_to_num(shares),
+        )
+        labels = [f"{name}: {meaning}" for name, meaning in _MEANINGS.items()][::-1]
+        panel = Panel("Share of the variance (%)", "", [bars], y_names=labels, marks={"": 0}, height=0.6)
+        limits = f" ({found.lower:,.0f} to {found.upper:,.0f})" * bool(np.isfinite(found.lower))
+        return Figure(f"Spawning biomass: {found.tonnes:,.0f} t{limits}", [panel])
+
+    meta = {"parameters": {"production_per_m2_d": eggs.per_m2_d, "area_km2": area}, "level": level}
+    return Result(tables, meta, figure)

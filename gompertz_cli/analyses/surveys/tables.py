@@ -1,0 +1,232 @@
+"""The tables and the map of a survey's abundance."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gompertz_cli.core.arrays import Floats, Indices, Labels
+from gompertz_cli.core.surveys import Mean, stratified_mean, survey_mean
+from gompertz_cli.errors import counted, listing, quoted
+from gompertz_cli.inputs.surveys.survey import AREAL, DENSITIES, VOLUMETRIC, Survey
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.table import Table
+
+WHOLE_AREA = "all"
+CLASS_HEADERS = {"length": "length_mm", "stage": "stage", "age": "age_d"}
+UNIT_WORDS = {AREAL: "under 10 m²", VOLUMETRIC: "per 1,000 m³", "raised": "per tow"}
+# A km² is this many times 10 m².
+_PER_KM2 = 1e5
+# More rows of catches than this would push the means off the screen.
+_MOST_SHOWN = 20
+
+
+def carried(survey: Survey, tow: Indices) -> dict[str, Labels]:
+    """Return the columns of the tows that later commands need beside each catch."""
+    columns = {
+        header: survey.tows[header][tow]
+        for header in ("temp_c", "date", "time", "stratum")
+        if header in survey.tows
+    }
+    is_weighted = survey.areas_km2 or "tow_weight" in survey.tows
+    return columns | ({"tow_weight": survey.weights(survey.usable)[tow]} if is_weighted else {})
+
+
+def catch_cells(survey: Survey, every_class: bool) -> tuple[Indices, Indices, dict[str, Floats]]:
+    """Return the tow, the class and the sums of each row of the catches. Each usable tow has a row."""
+    size = len(survey.names) + 1
+    kept = survey.usable[survey.tow] & ((survey.which >= 0) | (survey.rows[survey.unit] != 0) | (size == 1))
+    keys, tows = (survey.tow * size + survey.which + 1)[kept], np.flatnonzero(survey.usable)
+    seen = np.unique(survey.which[survey.which >= 0])
+    if every_class and len(seen):
+        zeros = (tows[:, None] * size + seen + 1).ravel()
+    else:
+        # An empty tow has none of any length, so its one row is given the commonest.
+        zeros = (
+            np.setdiff1d(tows, survey.tow[kept]) * size
+            + np.bincount(survey.which[survey.which >= 0] + 1, minlength=1).argmax()
+        )
+    cells, place = np.unique(np.r_[keys, zeros], return_inverse=True)
+    sums = {
+        header: np.bincount(place[: len(keys)], values[kept], len(cells)).astype(float)
+        for header, values in survey.rows.items()
+    }
+    for header, values in survey.rows.items():
+        if len(values) and np.isnan(values).all():
+            sums[header] = np.full(len(cells), np.nan)
+    return cells // size, cells % size - 1, sums
+
+
+def catches_table(survey: Survey) -> Table:
+    tow, which, sums = catch_cells(survey, survey.role in ("stage", "age_from"))
+    columns: dict[str, Labels] = {"haul": survey.tows["haul"][tow]}
+    if survey.role in CLASS_HEADERS:
+        columns[CLASS_HEADERS[survey.role]] = np.append(
+            survey.names, "" if survey.role == "stage" else np.nan
+        )[which]
+    columns |= {header: sums[header] for header in ("count", *DENSITIES)}
+    if survey.classes and survey.role == "length":
+        columns["width_mm"] = np.append(survey.classes.width, np.nan)[which]
+    for header in (one for one in ("age_from_d", "age_to_d") if one in survey.rows and len(survey.names)):
+        columns[header] = np.where(which >= 0, survey.ages_d(header)[tow, which], np.nan)
+    return Table("catches", "Each tow's catch", columns | carried(survey, tow), shown=len(tow) <= _MOST_SHOWN)
+
+
+def hauls_table(survey: Survey) -> Table:
+    columns = {"haul": survey.tows["haul"]} | {
+        header: survey.by_tow(header) for header in (*DENSITIES, "count")
+    }
+    for header in (
+        one for one in columns if one != "haul" and np.isnan(survey.rows[one]).all() and len(survey.tow)
+    ):
+        columns[header] = np.full(len(survey), np.nan)
+    notes = np.where(
+        survey.usable & np.isnan(columns[survey.unit]), "left out, as it was not counted", survey.tows["note"]
+    )
+    return Table("hauls", "Each tow", {**columns, **survey.tows, "note": notes.astype(object)}, shown=False)
+
+
+def means_by_stratum(survey: Survey, values: Floats, estimator: str) -> dict[str, Mean]:
+    """Return the mean of each stratum that has an area, and last the mean over all of them."""
+    names, stratum = survey.strata()
+    if len(names) == 1 and not survey.areas_km2:
+        return {WHOLE_AREA: survey_mean(values, estimator)}
+    means = {name: survey_mean(values[stratum == at], estimator) for at, name in enumerate(names)}
+    if not survey.areas_km2:
+        # The output of an earlier command has the areas only as the tows' weights.
+        areas = np.bincount(stratum, survey.weights(survey.usable) * survey.usable).astype(float)
+        return {WHOLE_AREA: stratified_mean(list(means.values()), areas)}
+    means = {name: means.get(name) or survey_mean(values[:0]) for name in survey.areas_km2}
+    return means | {
+        WHOLE_AREA: stratified_mean(list(means.values()), np.array(list(survey.areas_km2.values())))
+    }
+
+
+def _estimates(means: list[Mean], unit: str, level: float) -> dict[str, Floats]:
+    suffix, (lower, upper) = (
+        "" if unit == AREAL else f"_{unit}",
+        np.array([one.limits(level) for one in means]).reshape(-1, 2).T,
+    )
+    values, se = np.array([(one.value, one.se) for one in means]).reshape(-1, 2).T
+    return {f"mean_{unit}": values, f"se{suffix}": se, f"lower{suffix}": lower, f"upper{suffix}": upper}
+
+
+def _counts(means: list[Mean]) -> dict[str, Labels]:
+    return {"n": np.array([one.n for one in means]), "positive": np.array([one.positive for one in means])}
+
+
+def _warn_of_strata(means: Mapping[str, Mean]) -> None:
+    lone, unsampled = (
+        [quoted(name) for name, one in means.items() if one.n == count and name != WHOLE_AREA]
+        for count in (1, 0)
+    )
+    if lone:
+        warn(
+            f"The stratum {listing(lone, most=8)} has one tow, so its error cannot be known. The total "
+            "takes it to be as patchy as the others."
+        )
+    if unsampled:
+        warn(f"The stratum {listing(unsampled, most=8)} has no tow, so its area is left out of the total.")
+
+
+def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area_km2: float | None) -> Table:
+    by_unit = {unit: means_by_stratum(survey, hauls.columns[unit], estimator) for unit in DENSITIES}
+    main, columns = by_unit[survey.unit], dict[str, Labels]()
+    if survey.areas_km2:
+        _warn_of_strata(main)
+        columns["stratum"] = np.array(list(main), object)
+    columns |= _counts(list(main.values())) | _estimates(list(by_unit[AREAL].values()), AREAL, level)
+    if survey.areas_km2 or area_km2:
+        sampled_km2 = sum(area for name, area in survey.areas_km2.items() if main[name].n)
+        columns["area"] = areas = np.array([*survey.areas_km2.values(), area_km2 or sampled_km2])
+        for header, name in (
+            ("total", f"mean_{AREAL}"),
+            ("total_se", "se"),
+            ("total_lower", "lower"),
+            ("total_upper", "upper"),
+        ):
+            columns[header] = columns[name] * areas * _PER_KM2
+    view = dict(columns) if survey.unit == AREAL else None
+    columns |= _estimates(list(by_unit[VOLUMETRIC].values()), VOLUMETRIC, level)
+    kind = "Delta-lognormal mean" if estimator == "delta" else "Mean"
+    title = f"{kind} number {UNIT_WORDS[survey.unit]}, with {100 * level:g}% intervals"
+    return Table("means", title, columns, views=[Table("", title, view)] if view else ())
+
+
+def classes_table(survey: Survey, estimator: str, level: float) -> Table:
+    grid, seen = survey.grid(survey.unit), np.unique(survey.which[survey.which >= 0])
+    means = [means_by_stratum(survey, grid[:, at], estimator)[WHOLE_AREA] for at in seen]
+    columns = {CLASS_HEADERS.get(survey.role or "", "age_from_d"): survey.names[seen], **_counts(means)}
+    title = f"Mean number {UNIT_WORDS[survey.unit]} in each class"
+    return Table(
+        "classes", title, columns | _estimates(means, survey.unit, level), shown=survey.role == "stage"
+    )
+
+
+def _map_panel(survey: Survey) -> Panel:
+    values, words = survey.by_tow(survey.unit), UNIT_WORDS[survey.unit]
+    if not {"latitude", "longitude"} <= survey.tows.keys():
+        order = np.arange(1, len(survey) + 1, dtype=float)
+        series = (
+            [Series("columns", order - 0.4, np.nan_to_num(values), order + 0.4)]
+            if len(order) < 500
+            else [Series("points", order, values)]
+        )
+        return Panel("Tow, in the order of the file", f"Number {words}", series)
+    x, y = survey.tows["longitude"], survey.tows["latitude"]
+    # A survey across the date line is drawn in one piece.
+    x = (
+        x % 360
+        if np.nanmax(x % 360, initial=0) - np.nanmin(x % 360, initial=360)
+        < np.nanmax(x, initial=-180) - np.nanmin(x, initial=180) - 1
+        else x
+    )
+    most, filled = np.nanmax(values, initial=0), np.flatnonzero(values > 0)
+    filled = filled[np.argsort(-values[filled])]
+    series = [Series("crosses", x[values == 0], y[values == 0], label="empty tow")] * bool(
+        (values == 0).any()
+    )
+    series += [
+        Series("bubbles", x[filled], y[filled], size=values[filled] / most, label="catch, by area")
+    ] * bool(most)
+    stretch = 1 / max(
+        float(np.cos(np.radians(np.mean(y[np.isfinite(y)]) if np.isfinite(y).any() else 0))), 0.1
+    )
+    title = (
+        f"{counted(np.isfinite(values).sum(), 'tow')}. The largest circle is "
+        f"{most:,.{(0 if most > 100 else 2)}f} {words}"
+    )
+    return Panel("Longitude (°E)", "Latitude (°N)", series, aspect=stretch, title=title, height=1.4)
+
+
+def _classes_panel(survey: Survey) -> Panel:
+    weights = survey.weights(survey.usable) * survey.usable
+    known = np.isfinite(grid := survey.grid(survey.unit))
+    means = weights @ np.nan_to_num(grid) / np.maximum(weights @ known, 1e-300)
+    y_label = f"Mean number {UNIT_WORDS[survey.unit]}"
+    if survey.role == "stage":
+        at = np.arange(len(means), dtype=float)
+        return Panel(
+            "Stage",
+            y_label,
+            [Series("columns", at - 0.4, means, at + 0.4)],
+            x_names=list(survey.names),
+            height=0.6,
+        )
+    step = float(np.min(np.diff(survey.names), initial=np.ptp(survey.names) or 1))
+    half = step / 2 if survey.classes is None else np.nan_to_num(survey.classes.width, nan=step) / 2
+    starts, ends, drawn = survey.names - half, survey.names + half, means > 0
+    if drawn.sum() > 60:
+        width = (
+            2 * np.max(half) if survey.classes else step * np.ceil(np.ptp(survey.names[drawn]) / step / 50)
+        )
+        starts, place = np.unique(np.floor(survey.names / width + 1e-9) * width, return_inverse=True)
+        ends, means = starts + width, np.bincount(place, means).astype(float)
+        drawn, y_label = means > 0, f"{y_label}\nin classes of {width:.3g}"
+    x_label = "Length (mm)" if survey.role == "length" else "Age (days)"
+    return Panel(x_label, y_label, [Series("columns", starts[drawn], means[drawn], ends[drawn])], height=0.6)
+
+
+def survey_figure(survey: Survey, name: str) -> Figure:
+    panels = [_map_panel(survey), *([_classes_panel(survey)] if len(survey.names) else [])]
+    return Figure(f"Abundance: {name}", panels)
