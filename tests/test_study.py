@@ -75,7 +75,7 @@ def test_the_example_study(gompertz, tmp_path):
 
     # A second whole run, by the script with no files between its steps, gives the same bytes.
     script = runpy.run_path("study.py")
-    assert len(first) == 15
+    assert len(first) == 18
     for name, content in first.items():
         step = name.removesuffix(".csv")
         table = {"spawning": "spawning", "population": "summary"}.get(step)
@@ -85,4 +85,6 @@ def test_the_example_study(gompertz, tmp_path):
     # The catch gives the rate that it was simulated with, and the tuned rate is within the paper's range.
     z = script["mortality"].tables["parameters"]
     assert z["lower"][0] < 0.286 < z["upper"][0]
+    biomass = script["biomass"].tables["summary"]
+    assert biomass["lower"][0] < 53_333 < biomass["upper"][0]
     assert "outside its min and max" not in warned(script["population"])
