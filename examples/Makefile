@@ -1,10 +1,11 @@
 # A whole study, from rearing data to population growth. Run `make -j2`. README.md says which inputs are real.
 # A rule with % in its targets makes them all at once, in any version of GNU make.
 GOMPERTZ ?= gompertz
-TABLES = development ages lget spawning catch_ages food_fit population warming
+TABLES = development ages lget spawning catch_ages food_fit population warming biomass
 
 all: $(TABLES:%=results/%.csv) $(addprefix results/,growth.png eggs.png development.png lget.png net.png \
-     mortality.png spawning.png otoliths.png food.png food_fit.png population.png warming.png)
+     mortality.png spawning.png otoliths.png food.png food_fit.png population.png warming.png \
+     survey.png production.png biomass.png)
 
 results:
 	mkdir -p $@
@@ -49,6 +50,17 @@ results/catch_ages.csv: results/corrected.csv results/species.yaml
 %/spawning.csv %/spawning.png: simulated_larvae.csv simulated_temperatures.csv %/species.yaml
 	$(GOMPERTZ) age $< --temp-series simulated_temperatures.csv --params $*/species.yaml \
 	    --mortality 0.15 --bin-days 3 --table spawning -o $*/spawning.csv --plot $*/spawning.png
+
+# An egg survey: from tows to abundance, daily egg production and spawning biomass.
+%/survey.csv %/survey.png: simulated_eggs.csv simulated_tows.csv simulated_strata.csv | results
+	$(GOMPERTZ) abundance $< --tows simulated_tows.csv --strata simulated_strata.csv \
+	    -o $*/survey.csv --plot $*/survey.png
+
+%/production.csv %/production.png: %/survey.csv
+	$(GOMPERTZ) mortality $< --spawn-hour 22 -o $*/production.csv --plot $*/production.png
+
+%/biomass.csv %/biomass.png: simulated_adults.csv %/production.csv
+	$(GOMPERTZ) biomass $< --production $*/production.csv --area 12000 -o $*/biomass.csv --plot $*/biomass.png
 
 # Were Japanese anchovy larvae short of food?
 %/otoliths.csv %/otoliths.png: simulated_otoliths.csv simulated_prey.csv | results

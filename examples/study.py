@@ -26,6 +26,11 @@ mortality = gz.mortality("simulated_hauls.csv", temp=16, curves=net, params=spec
 water = "simulated_temperatures.csv"
 spawning = gz.age("simulated_larvae.csv", temp_series=water, params=species, mortality=0.15, bin_days=3)
 
+# An egg survey: from tows to abundance, daily egg production and spawning biomass.
+survey = gz.abundance("simulated_eggs.csv", tows="simulated_tows.csv", strata="simulated_strata.csv")
+production = gz.mortality(survey, spawn_hour=22)
+biomass = gz.biomass("simulated_adults.csv", production=production, area=12_000)
+
 # Were Japanese anchovy larvae short of food?
 otoliths = gz.backcalc("simulated_otoliths.csv", cruises="simulated_prey.csv")
 food = gz.food_ratio(otoliths, prey="simulated_prey.csv")
