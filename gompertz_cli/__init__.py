@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from gompertz_cli.analyses.parameter_sets import params_show as params_show
     from gompertz_cli.analyses.population.fecundity import fecundity as fecundity
     from gompertz_cli.analyses.population.popmatrix import popmatrix as popmatrix
+    from gompertz_cli.analyses.population.size_mortality import size_mortality as size_mortality
     from gompertz_cli.analyses.selectivity.net_correct import net_correct as net_correct
     from gompertz_cli.analyses.surveys.abundance import abundance as abundance
     from gompertz_cli.analyses.surveys.biomass import biomass as biomass
@@ -55,6 +56,7 @@ _MODULES = {
     "popmatrix": "analyses.population.popmatrix",
     "predict": "analyses.growth.predict",
     "reproduce": "papers.reproduce",
+    "size_mortality": "analyses.population.size_mortality",
     "stage_table": "analyses.growth.stage_table",
     "AnalysisError": "errors",
     "InputError": "errors",

@@ -44,7 +44,7 @@ def params_list() -> Result:
         temp_c, length_mm = (one.valid.get(key, (math.nan, math.nan)) for key in ("temp_c", "length_mm"))
         about = one.description, one.source, "; ".join(one.inferred), " ".join(one.warnings)
         rows.append((one.name, one.model.name, one.origin, *temp_c, *length_mm, *about))
-        brief.append((one.name, "{:g}-{:g}".format(*temp_c), one.description))
+        brief.append((one.name, "{:g}-{:g}".format(*temp_c) * ("temp_c" in one.valid), one.description))
     view = Table.from_rows("sets", "Built-in parameter sets", ("name", "°C", "description"), brief)
     ranges = ("temp_min_c", "temp_max_c", "length_min_mm", "length_max_mm")
     headers = ("name", "model", "origin", *ranges, "description", "source", "inferred", "warning")

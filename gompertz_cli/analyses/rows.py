@@ -263,7 +263,9 @@ class Rows:
                 blank = np.nan if values.dtype.kind == "f" else ""
                 own[header] = values if notes.answered.all() else np.where(notes.answered, values, blank)
         # Growth rates are small, and need a third decimal place.
-        decimals = {header: 3 if header.endswith("mm_d") else 2 for header in results}
+        decimals = {
+            header: 3 if header.endswith("mm_d") else 2 for header in results if not header.endswith("g")
+        }
         stated = self._origin_column(origin)
         own |= {**(keys or {}), **stated, "note": notes.column()}
         theirs = [column.take(self.from_file) for column in self.file.columns] if self.file else []

@@ -29,6 +29,7 @@ COMMANDS = (
     "food-ratio",
     "popmatrix",
     "fecundity",
+    "size-mortality",
     "reproduce",
     "params",
     "examples",

@@ -1,9 +1,9 @@
 """Fit a model to your data, with no starting values.
 
 Growth models read age (days), length (mm) and, if they use it, temperature (°C). Stage models read
-temperature, time and stage. bioenergetics reads length, temperature, availability and growth. The
-tables are parameters, derived, summary, residuals, diagnostics, start, comparison and spread. --by adds
-differences, and --random adds variance and clusters.
+temperature, time and stage, and stage-frequency a count too. bioenergetics reads length, temperature,
+availability and growth. The tables are parameters, derived, summary, residuals, diagnostics, start,
+comparison and spread. --by adds differences, and --random adds variance and clusters.
 """
 
 from dataclasses import replace
@@ -20,6 +20,7 @@ _FLAGS = [
     replace(
         flags.STAGE, metavar="NAME", help="The stage that was timed, such as hatch, if the file does not say."
     ),
+    Flag("--hatch-stage", "S", "For stage-line, the number of the stage at hatch, such as 11.3."),
     flags.BIAS_CORRECTION.reworded("Give fitted means, not medians, in the table of residuals."),
     flags.STRICT.reworded("Fail if a row is left out or a group has no fit."),
     *panel(

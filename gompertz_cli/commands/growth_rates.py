@@ -5,12 +5,13 @@ With no options this is Table 7 of Zweifel and Hunter (1983). The tables are gri
 
 from gompertz_cli.analyses.growth.growth_rates import growth_rates
 from gompertz_cli.commands import flags
-from gompertz_cli.commands.command import Command
+from gompertz_cli.commands.command import Command, Flag
 
 _FLAGS = [
     flags.TEMP,
     flags.LENGTH,
     flags.AGE,
+    Flag("--specific", None, "Give the specific growth rate, d ln L / dt, per day."),
     flags.PARAMS,
     flags.ORIGIN,
     flags.STRICT,

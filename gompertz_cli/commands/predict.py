@@ -15,6 +15,8 @@ _FLAGS = [
     Flag("--percentiles", "LIST", "Give these percentiles of the cohort, as 10,50,90."),
     Flag("--cohort-sigma", "SD", "The SD of ln growth rate between larvae, if it is not the set's own."),
     flags.PARAMS,
+    flags.LENGTH.reworded("Lengths (mm) to give weights for, if --params is a length-weight fit."),
+    Flag("--length-weight", "NAME|FILE", "A length-weight fit, which adds the weight (mg) at each length."),
     flags.ORIGIN,
     flags.LEVEL,
     flags.BIAS_CORRECTION,

@@ -4,7 +4,7 @@ Errors are propagated by the delta method, on the scale on which the model was f
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from gompertz_cli.core.development import Development
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.spread import Spread
-from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.core.statistics import percentile_limits, t_quantile
 from gompertz_cli.errors import InputError
 
 
@@ -83,6 +83,16 @@ class Bands:
         variance = self._on_error_scale(variance, centre_mm)
         return intervals_around(centre_mm, variance, self._fit, self.level, self._spread)
 
+    def _within_stage(self, stage: str, variance: Floats) -> Floats:
+        """Return the limits of an egg's age over its stage's middle. It may be anywhere in the stage."""
+        from scipy.special import ndtri
+
+        begins_d, ends_d = (one.thermal_d for one in self._development.stage_span(stage))
+        steps = (np.arange(300) + 0.5) / 300
+        scatter = np.exp(np.sqrt(self._fit.sigma**2 + np.median(variance)) * ndtri(steps))
+        ages = np.outer(begins_d + (ends_d - begins_d) * steps, scatter).ravel()
+        return 2 * percentile_limits(ages, self.level) / (begins_d + ends_d)
+
     @nan_if_undefined
     def ages_at_stage(self, stage: str, temp_c: Floats, origin: str | None = None) -> Intervals:
         """Return the intervals for the age (d) at a stage, from a fit of stage times."""
@@ -95,7 +105,16 @@ class Bands:
         variance = self._variance(lambda one: age_d(one, origin), centre_d)
         if origin in (None, self._development.origin):
             scaled = np.nan_to_num(self._on_error_scale(variance, timed_d))
-            return intervals_around(timed_d, scaled, self._fit, self.level)
+            found = intervals_around(timed_d, scaled, self._fit, self.level)
+            if (
+                self._development.ends
+                and timed_d.size
+                and np.isfinite(shares := self._within_stage(stage, scaled)).all()
+            ):
+                return replace(
+                    found, prediction_lower=timed_d * shares[0], prediction_upper=timed_d * shares[1]
+                )
+            return found
         # A difference of two times has no log scale. Its scatter is that of the whole time that was fitted.
         sigma_d = self._fit.sigma * (timed_d if self._fit.error == "log" else 1.0)
         critical_value = t_quantile(self.level, self._fit.degrees_of_freedom)

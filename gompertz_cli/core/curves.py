@@ -312,6 +312,28 @@ class VonBertalanffy:
 
 
 @dataclass(frozen=True)
+class StraightLine:
+    """Growth at a constant rate, `L = l0 + rate t`, with L in mm and age t in days."""
+
+    l0_mm: Numeric
+    rate_mm_d: Numeric
+
+    @property
+    def asymptote_mm(self) -> Numeric:
+        return np.where(np.real(self.rate_mm_d) > 0, np.inf, 0.0)
+
+    def length_mm(self, thermal_d: ArrayLike) -> Floats:
+        return self.l0_mm + self.rate_mm_d * np.asarray(thermal_d)
+
+    def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
+        return self.rate_mm_d + 0.0 * np.asarray(thermal_d)
+
+    @nan_if_undefined
+    def thermal_d(self, length_mm: ArrayLike) -> Floats:
+        return from_zero((np.asarray(length_mm) - self.l0_mm) / self.rate_mm_d)
+
+
+@dataclass(frozen=True)
 class Richards:
     """Richards growth, `L = l_inf (1 + nu exp(-k (t - t_i))) ^ (-1 / nu)`.
 

@@ -58,6 +58,8 @@ class Development:
         The name of the phase after hatch, used when first feeding is not known.
     aliases : mapping of str to str
         Other names for events, such as the number of the egg stage at hatch.
+    ends : mapping of str to Moment
+        For stages whose boundaries were measured, when each ends. Its event is then when it begins.
     """
 
     origin: str
@@ -66,6 +68,7 @@ class Development:
     events: Mapping[str, Moment]
     phase: str = "larva"
     aliases: Mapping[str, str] = field(default_factory=dict)
+    ends: Mapping[str, Moment] = field(default_factory=dict)
 
     @property
     def uses_temperature(self) -> bool:
@@ -92,7 +95,8 @@ class Development:
         Parameters
         ----------
         text : str
-            A stage in any spelling, such as "VI", "6" or "hatch". A range such as "VIII-IX" gives its middle.
+            A stage in any spelling, such as "VI", "6" or "hatch". A range such as "VIII-IX" gives its middle,
+            as does a stage whose boundaries were measured.
 
         Returns
         -------
@@ -101,18 +105,26 @@ class Development:
         """
         name = stage_name(str(text))
         name = self.aliases.get(name, name)
-        if name in self.events:
-            return self.events[name]
-        ends = [self.events.get(part) for part in name.split("-")] if stage_numbers(name) else [None]
-        if ends[0] is None or ends[-1] is None:
+        first, last = self._first_and_last(name)
+        if first not in self.events or last not in self.events:
             return None
-        return Moment((ends[0].thermal_d + ends[-1].thermal_d) / 2, ends[0].factor)
+        start, end = self.events[first], self.ends.get(last, self.events[last])
+        return Moment((start.thermal_d + end.thermal_d) / 2, start.factor)
+
+    def _first_and_last(self, name: str) -> tuple[str, str]:
+        parts = name.split("-") if name not in self.events and stage_numbers(name) else [name]
+        return parts[0], parts[-1]
 
     def stage_span(self, text: str) -> tuple[Moment, Moment]:
         """Return the moments at which a known, numbered stage begins and ends. See `stages.stage_span`."""
         moment, name = self.stage(text), stage_name(text)
         if moment is None:
             raise InputError(f"This development has no stage {text}.")
+        first, last = self._first_and_last(name)
+        if last in self.ends:
+            return self.events[first], self.ends[last]
+        if self.ends:
+            return Moment(np.nan, moment.factor), Moment(np.nan, moment.factor)
         comparable_d = {
             key: float(event.thermal_d)
             for key, event in self.events.items()

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from gompertz_cli.core.delta_method import Perturbation, perturbations
 from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.spread import Spread
-from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, stage_line_d, stage_name
+from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, ORIGINS, stage_line_d, stage_name
 from gompertz_cli.core.statistics import mean_over_median, t_quantile
 from gompertz_cli.core.temperature import CONSTANT
 from gompertz_cli.errors import InputError
@@ -46,7 +47,8 @@ class ParameterSet:
     `kernel` holds the values in the form that `models.base` describes. `valid` maps `temp_c`, `length_mm` and
     `age_d` to the ranges of the data that the values came from. `days_from_spawning` is a fixed time
     from spawning to the origin, for a set that does not model the egg. `spread` is that of length between
-    larvae of one age.
+    larvae of one age. With a `first_stage`, in which eggs start, the time of each stage is that of entering
+    it.
     """
 
     name: str
@@ -66,6 +68,7 @@ class ParameterSet:
     warnings: tuple[str, ...] = ()
     days_from_spawning: float | None = None
     spread: Spread | None = None
+    first_stage: str | None = None
 
     @property
     def values(self) -> dict[str, float]:
@@ -90,16 +93,28 @@ class ParameterSet:
         if isinstance(curve, TwoCycle):
             times_d.setdefault(FIRST_FEEDING, float(curve.switch_d))
         events = {name: Moment(thermal_d, factor) for name, thermal_d in times_d.items()}
+        ends = {}
+        if self.first_stage:
+            events[self.first_stage] = events[self.origin]
+            in_order = [
+                self.first_stage,
+                *sorted(self.model.stage_times_d(self.kernel), key=times_d.__getitem__),
+            ]
+            ends = {name: events[later] for name, later in pairwise(in_order) if name not in ORIGINS}
         if self.stage_fit:
             staged = self.stage_fit.development.events
             shift_d = staged[self.origin].thermal_d
+            ends |= {
+                name: Moment(end.thermal_d - shift_d, end.factor)
+                for name, end in self.stage_fit.development.ends.items()
+            }
             for name, event in staged.items():
                 # An event that was timed outranks one read off the growth curve.
                 if name != self.origin:
                     events[name] = Moment(event.thermal_d - shift_d, event.factor)
         if self.days_from_spawning is not None:
             events.setdefault(FERTILIZATION, Moment(-self.days_from_spawning, CONSTANT))
-        return Development(self.origin, factor, curve, events, self.phase, aliases)
+        return Development(self.origin, factor, curve, events, self.phase, aliases, ends)
 
     def spawned_earlier(self, days: float, label: str) -> "ParameterSet":
         """Return the set with spawning this many days before its origin. An error starts with `label`."""
@@ -109,7 +124,7 @@ class ParameterSet:
 
     def joined(self, stages: "ParameterSet") -> "ParameterSet":
         """Return this growth set with the stages of another. Each keeps its own temperature response."""
-        if not self.model.has_curve:
+        if not (self.model.has_curve or self.model.has_stages):
             raise InputError(f"{self.name} has no growth curve to join stages to.")
         if not stages.model.has_stages:
             raise InputError(

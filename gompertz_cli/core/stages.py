@@ -27,7 +27,7 @@ def _number(text: str) -> float | None:
     return float(text.replace(",", ".")) if re.fullmatch(r"\d{1,3}([.,]\d+)?", text) else None
 
 
-def _numeral(number: float) -> str:
+def numeral(number: float) -> str:
     return _ROMAN[int(number)] if number % 1 == 0 and 0 < number < len(_ROMAN) else f"{number:g}"
 
 
@@ -45,7 +45,7 @@ def stage_name(text: str) -> str:
     name = re.sub(r"[\s_/–—-]+", "-", name)
     name = re.sub(r"^(egg-)?(stages?|stg|st)\.?-?(?=[\divx])", "", name)
     if numbers := stage_numbers(name):
-        return "-".join(map(_numeral, numbers))
+        return "-".join(map(numeral, numbers))
     return _SYNONYMS.get(name, name)
 
 
@@ -68,7 +68,7 @@ def stage_line_d(a_h: float, b_h: float, hatch_stage: float) -> dict[str, float]
     ----------
     Zweifel and Hunter (1983), eq. 4.
     """
-    numbers = {_numeral(number): float(number) for number in range(1, int(np.ceil(hatch_stage)))}
+    numbers = {numeral(number): float(number) for number in range(1, int(np.ceil(hatch_stage)))}
     return {name: (a_h + b_h * number) / 24 for name, number in {**numbers, HATCH: hatch_stage}.items()}
 
 

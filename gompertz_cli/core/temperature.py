@@ -163,6 +163,39 @@ class ArrheniusFactor:
 
 
 @dataclass(frozen=True)
+class PowerFactor:
+    """A temperature factor in proportion to `(T - t0)^b`. It is 0 at and below the threshold t0.
+
+    It is 1 in the warmest water that is accepted, which is the one temperature that is above any threshold.
+
+    Parameters
+    ----------
+    b : float or ndarray
+        The exponent, which is 1 for degree-days.
+    t0_c : float or ndarray
+        The threshold, or biological zero, in °C.
+    """
+
+    b: Numeric
+    t0_c: Numeric
+
+    @property
+    def reference_c(self) -> Numeric:
+        """The degrees above the threshold at which the factor is 1."""
+        return WATER_RANGE_C[1] - self.t0_c
+
+    @nan_if_undefined
+    def __call__(self, temp_c: ArrayLike) -> Floats:
+        above_c = np.asarray(temp_c) - self.t0_c
+        return np.where(above_c.real <= 0, 0, (above_c / self.reference_c) ** self.b)
+
+    @nan_if_undefined
+    def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
+        temp_c = self.t0_c + self.reference_c * np.asarray(factor) ** np.divide(1, self.b)
+        return np.where(np.isfinite(temp_c), temp_c, np.nan), np.full_like(temp_c, np.nan)
+
+
+@dataclass(frozen=True)
 class ConstantFactor:
     """The factor of a model that ignores temperature. It is 1, even where the temperature is unknown."""
 

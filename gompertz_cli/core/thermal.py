@@ -22,13 +22,17 @@ _STEP_C = 0.25
 _SLACK_D = 1e-3
 
 
-def _hermite(x: Floats, knots: Floats, values: Floats, slopes: Floats) -> Floats:
-    """Interpolate by cubic Hermite polynomials between the knots, and linearly beyond the ends."""
+def _hermite(x: Floats, knots: Floats, values: Floats, slopes: Floats, rising: bool = False) -> Floats:
+    """Interpolate by cubic Hermite polynomials between the knots, and linearly beyond the ends.
+
+    A `rising` curve has its slopes held to those that keep it so, as where development has stopped.
+    """
     inside = np.clip(x, knots[0], knots[-1])
     at = np.clip(np.searchsorted(knots, inside, side="right") - 1, 0, len(knots) - 2)
     width, rise = knots[at + 1] - knots[at], values[at + 1] - values[at]
     u = (inside - knots[at]) / width
-    bend = (1 - u) * (slopes[at] * width - rise) - u * (slopes[at + 1] * width - rise)
+    before, after = (np.minimum(slopes[end] * width, 3 * rise if rising else np.inf) for end in (at, at + 1))
+    bend = (1 - u) * (before - rise) - u * (after - rise)
     beyond = (x - inside) * np.where(x < inside, slopes[0], slopes[-1])
     return values[at] + u * (rise + (1 - u) * bend) + beyond
 
@@ -126,7 +130,7 @@ class TemperatureSeries:
     def axis_d(self, factor: Factor, thermal_d: Floats) -> Floats:
         """Return the points on the joined time axis at a cumulative thermal time."""
         time_d, totals_d, rate = self._table(factor)
-        return _hermite(thermal_d, totals_d, time_d, 1 / rate)
+        return _hermite(thermal_d, totals_d, time_d, 1 / rate, rising=True)
 
     def at(self, time_d: ArrayLike, station: ArrayLike = 0) -> "SeriesHistory":
         """Return the thermal histories of individuals that are each anchored at a known time.

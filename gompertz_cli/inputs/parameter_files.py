@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
 from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.models.stage_frequency import StageFrequency
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, ORIGINS, event_words, stage_name
@@ -28,6 +29,9 @@ _Origin = Literal["fertilization", "hatch", "first-feeding", "III"]
 
 def _standard_origin(value: object) -> object:
     return name if isinstance(value, str) and (name := stage_name(value)) in ORIGINS else value
+
+
+_Stage = Annotated[str, BeforeValidator(lambda value: stage_name(str(value)))]
 
 
 class StageLine(Section):
@@ -53,6 +57,9 @@ class SetBody(Described):
     cohort_sigma: Annotated[float, Field(ge=0, le=1)] | None = None
     length_spread: LengthSpread | None = None
     stage_line: StageLine | None = None
+    stage_names: Annotated[list[_Stage], Field(min_length=1)] | None = None
+    first_stage: _Stage | None = None
+    hatch_stage: Annotated[float, Field(gt=1, lt=50)] | None = None
     stage_lengths_mm: dict[str, Positive] = Field(default={})
     days_from_spawning: Annotated[float, Field(ge=0, le=100_000)] | None = None
     fit: FitRecord | None = None
@@ -87,8 +94,17 @@ class _Reader:
         if body.model not in MODEL_NAMES:
             hint = did_you_mean(body.model, MODEL_NAMES) or f" The models are {listing(MODEL_NAMES)}."
             raise self._error(f"the model {quoted(body.model)} is not known.{hint}", "model")
-        stages = [found[1] for name in body.parameters if (found := re.fullmatch(r"y0\[(.+)\]", name))]
-        model = get_model(body.model, DEFAULT_T_REF_C if body.t_ref_c is None else body.t_ref_c, stages)
+        stages = [found[1] for name in body.parameters if (found := re.fullmatch(r"(?:y0|a)\[(.+)\]", name))]
+        of_model = [body.first_stage or "I"] * (body.model == StageFrequency.name) + (
+            stages or body.stage_names or []
+        )
+        t_ref_c = DEFAULT_T_REF_C if body.t_ref_c is None else body.t_ref_c
+        model = get_model(body.model, t_ref_c, of_model, body.hatch_stage)
+        for key in ("stage_names", "hatch_stage", "first_stage"):
+            if getattr(body, key) and not (
+                key in model.own_keys() or (key == "first_stage" and model.has_stages)
+            ):
+                raise self._error(f"the model {model.name} has no use for {key} here. Remove it.", key)
         if (model.t_ref_c is None) != (body.t_ref_c is None):
             needs = "has no use for t_ref_c. Remove it" if model.t_ref_c is None else "needs the key t_ref_c"
             raise self._error(f"the model {model.name} {needs}.", "t_ref_c")
@@ -98,15 +114,24 @@ class _Reader:
                 raise self._error(f"{model.name} has no parameter {quoted(name)}.{hint}", "parameters", name)
         for stage in stages:
             if stage != stage_name(stage):
-                key = f"y0[{stage}]"
-                raise self._error(f"write {key} as y0[{stage_name(stage)}].", "parameters", key)
+                key = next(name for name in body.parameters if name.endswith(f"[{stage}]"))
+                raise self._error(
+                    f"write {key} as {key.replace(f'[{stage}]', f'[{stage_name(stage)}]')}.",
+                    "parameters",
+                    key,
+                )
         for parameter in model.parameters:
             if parameter.name not in body.parameters:
                 raise self._error(f"the parameter {quoted(parameter.name)} is missing. Add it.", "parameters")
             if parameter.positive and body.parameters[parameter.name] <= 0:
                 raise self._error(f"{parameter.name} must be above 0.", "parameters", parameter.name)
         if model.has_stages and not model.stage_times_d(model.kernel(body.parameters)):
-            raise self._error("there is no stage. Add a parameter such as y0[hatch].", "parameters")
+            fix = (
+                "the key hatch_stage"
+                if model.own_keys().keys() == {"stage_names"}
+                else "a parameter such as y0[hatch]"
+            )
+            raise self._error(f"there is no stage. Add {fix}.", "parameters")
         return model
 
     def _fitted(self, model: Model) -> tuple[Floats, Uncertainty] | None:
@@ -203,6 +228,7 @@ class _Reader:
             tuple(body.warnings),
             body.days_from_spawning,
             self._spread(model),
+            body.first_stage or model.first_stage,
         )
 
 
@@ -269,6 +295,7 @@ def fitted_document(
         "model": model.name,
         "t_ref_c": model.t_ref_c,
         "parameters": dict(values),
+        **model.own_keys(),
         "stage_lengths_mm": dict(parameters.stage_lengths_mm),
         "days_from_spawning": parameters.days_from_spawning,
         "valid": dict(parameters.valid),
@@ -281,6 +308,8 @@ def fitted_document(
 def with_stages(document: dict[str, Any], growth: ParameterSet, stages: Source) -> dict[str, Any]:
     """Return a growth set's document with a set of stage times in it, if the two can be joined."""
     stage_file = read_parameters(stages)
+    if not growth.model.has_curve:
+        raise InputError(f"{growth.name} has no growth curve to join stages to.")
     if growth.stage_fit or growth.stage_line:
         raise InputError(f"{growth.name} already has egg stages. Remove its stage_line or stage_fit first.")
     own, joined = growth.development, growth.joined(stage_file.parameters).development

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
 from gompertz_cli.analyses.feeding.larvae import Larvae, cruises_of, prey_table, read_larvae
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import Rows
@@ -14,6 +15,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.core.feeding import food_supply
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.clusters import read_clusters
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, CRUISE, CRUISE_DATE, GROWTH, prey_roles
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.prey import read_prey
@@ -22,8 +24,8 @@ from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.unused_columns import count_columns
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
-from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.result import Result
+from gompertz_cli.results.notices import held_back, notify, warn
+from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.row_notes import RowNotes, extrapolation, refusal, remark
 from gompertz_cli.results.table import Table, text_column
 
@@ -135,6 +137,20 @@ def _cruises_table(length_mm: Floats, ratio: Floats, names: list[str], which: In
     return Table("cruises", "Means by cruise", by_cruise, decimals=_DECIMALS, shown=bool(n.max() > 1))
 
 
+def _agreement_table(rows: Rows, larvae: Larvae, predicted_per_d: Floats) -> Table:
+    assert rows.file
+    with held_back():
+        clusters = read_clusters(rows.file, None, np.ones(len(rows.file), bool))
+    conditions = (
+        larvae.length_mm,
+        larvae.availability_per_d,
+        rows.from_file(clusters.which) if clusters else None,
+    )
+    found = agreement_rows(rows.unchecked("growth"), predicted_per_d, *conditions)
+    title = AGREEMENT_TITLE + (f", clustered by {clusters.name}" if clusters else "")
+    return Table.from_rows("agreement", title, AGREEMENT_HEADERS, found, shown=False)
+
+
 @analysis
 def food_ratio(
     data: arg.OptionalData = None,
@@ -175,7 +191,8 @@ def food_ratio(
     -------
     Result
         The table `ratios` has the columns of `data`, `food_ratio` and `predicted_growth_per_d`. `prey`
-        shows what was assumed of the prey, and `cruises` has means by cruise.
+        shows what was assumed of the prey, and `cruises` has means by cruise. With observed growth,
+        `agreement` tests the predictions.
 
     References
     ----------
@@ -229,7 +246,14 @@ def food_ratio(
             warn(
                 f"In the table of cruises every row has the same weight, whatever its {quoted(column.label)}."
             )
-    tables = [_with_brief_view(table, larvae, settled), by_prey, by_cruise]
+    tables: list[Table | Deferred | None] = [_with_brief_view(table, larvae, settled), by_prey, by_cruise]
+    if rows.file and rows.file.candidates("growth"):
+        predicted = settled.only_answered(results["predicted_growth_per_d"])
+        tables.append(Deferred("agreement", partial(_agreement_table, rows, larvae, predicted), shown=False))
     figure = partial(_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"])
-    needs = {"prey": "--prey", "cruises": "a column called cruise"}
+    needs = {
+        "prey": "--prey",
+        "cruises": "a column called cruise",
+        "agreement": "a column of observed growth",
+    }
     return Result(tables, {"parameters": species.described(), "level": level}, figure, needs=needs)

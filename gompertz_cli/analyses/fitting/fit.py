@@ -19,8 +19,9 @@ from gompertz_cli.analyses.fitting.groups import (
     with_uncertainty,
 )
 from gompertz_cli.analyses.fitting.plot import fit_figure
-from gompertz_cli.analyses.fitting.sample import Sample, read_sample
+from gompertz_cli.analyses.fitting.sample import Sample, SampleOptions, read_sample
 from gompertz_cli.analyses.fitting.saving import Saver
+from gompertz_cli.analyses.fitting.stage_counts import read_stage_counts
 from gompertz_cli.analyses.fitting.tables import FitTables
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import DEFAULT_SEED, as_span
@@ -29,7 +30,9 @@ from gompertz_cli.core.fitting.random_effects import moved_by
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
-from gompertz_cli.core.stages import FERTILIZATION, event_words
+from gompertz_cli.core.models.stage_line import StageLine
+from gompertz_cli.core.models.variables import SHARE
+from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_numbers
 from gompertz_cli.errors import AnalysisError, InputError, choose, counted, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
@@ -43,6 +46,7 @@ from gompertz_cli.results.row_notes import RowNotes
 from gompertz_cli.results.table import Table
 
 MODELS = (*FITTABLE, FEEDING_MODEL)
+_HATCH_STAGE = 11.3
 # Several pairs may share one option, as in m=2.7,beta=0.08.
 _BETWEEN_PAIRS = r",(?=\s*[A-Za-z])"
 _Values = Annotated[dict[str, Measure] | None, arg.pairs(arg.measure, "beta=0.0786", _BETWEEN_PAIRS)]
@@ -61,14 +65,16 @@ _UNITS = {
 }
 
 
-def _models(model: str | None, compare: list[str] | None, t_ref_c: float) -> list[Model]:
+def _models(
+    model: str | None, compare: list[str] | None, t_ref_c: float, hatch_stage: float | None
+) -> list[Model]:
     """Return the model that was asked for, and then any others to compare with it."""
     names = [model] if model else []
     if compare is not None:
         names += [choose(name, FITTABLE, "--compare") for name in compare]
         if len(set(names)) < 2:
             raise InputError("--compare needs two or more models, such as gompertz and logistic.")
-    models = [get_model(name, t_ref_c) for name in dict.fromkeys(names or ["gompertz"])]
+    models = [get_model(name, t_ref_c, (), hatch_stage) for name in dict.fromkeys(names or ["gompertz"])]
     for other in models:
         if other.y != models[0].y:
             raise InputError(
@@ -90,6 +96,29 @@ def _report_failures(fitted: ModelFits, sample: Sample, strict: bool) -> None:
         warn(message)
     if fitted.failures:
         warn(f"{len(fitted.failures)} of {counted(len(sample.groups), 'group')} could not be fitted.")
+
+
+def _numbering_hatch(models: Sequence[Model], sample: Sample, given: float | None) -> list[Model]:
+    """Check the number that a line of stages gives to hatch, or supply that of Zweifel and Hunter (1983)."""
+    if not any(isinstance(one, StageLine) for one in models):
+        if given:
+            raise InputError("--hatch-stage is only for stage-line and stage-log-line. Leave it out.")
+        return list(models)
+    names = set() if sample.data.stage is None else set(sample.data.stage.tolist())
+    last = max((number for name in names for number in stage_numbers(name)), default=0)
+    if given and given < last:
+        raise InputError(f"--hatch-stage: {given:g} comes before stage {last:g} of {sample.name}. Raise it.")
+    if given or HATCH not in names or not 8 <= last <= _HATCH_STAGE:
+        return list(models)
+    notify(
+        f"Hatch is taken as stage {_HATCH_STAGE}, as for the anchovy's eleven stages. --hatch-stage "
+        "changes that.",
+        warning=last < 11,
+    )
+    return [
+        StageLine(one.is_log, one.t_ref_c, (), _HATCH_STAGE) if isinstance(one, StageLine) else one
+        for one in models
+    ]
 
 
 def _with_stages(models: Sequence[Model], sample: Sample) -> list[Model]:
@@ -117,8 +146,8 @@ def _random_names(given: Sequence[str], models: Sequence[Model], sample: Sample)
         )
     names = list(
         dict.fromkeys(
-            "y0"
-            if name.lower() == "y0" and models[0].has_stages
+            name.lower()
+            if any(one.startswith(f"{name.lower()}[") for one in models[0].names)
             else find_parameter(name, models, "--random").name
             for name in (name.strip() for name in ",".join(given).split(","))
         )
@@ -132,7 +161,7 @@ def _random_names(given: Sequence[str], models: Sequence[Model], sample: Sample)
 
 
 def _announce(model: Model, sample: Sample) -> None:
-    rows = counted(len(sample.data), "row")
+    rows = counted(len(sample.data), "row") if model.y != SHARE else "the counts"
     if model.timed is None:
         notify(f"Fitting {rows}.")
     elif sample.origin:
@@ -176,6 +205,7 @@ def fit(
     temp: arg.Temperature = None,
     origin: arg.Origin = None,
     stage: arg.Text = None,
+    hatch_stage: Annotated[float | None, arg.bounded(1, 49, above=True)] = None,
     bias_correction: arg.Switch = False,
     strict: arg.Switch = False,
     stages: arg.OptionalGrowthParams = None,
@@ -235,6 +265,8 @@ def fit(
         The event that the ages count from: "fertilization" (the default), "hatch" or "first-feeding".
     stage : str, optional
         The stage that was timed, such as "hatch", if the data do not say.
+    hatch_stage : float, optional
+        For "stage-line", the number of the stage at hatch. For eggs of eleven stages the default is 11.3.
     bias_correction : bool, optional
         Give fitted means, and not medians, in the table of residuals.
     strict : bool, optional
@@ -282,7 +314,9 @@ def fit(
     elif params is not None:
         raise InputError("--params is only for --model bioenergetics. Leave it out.")
     t_ref_c = water_temperature_c(t_ref, "--t-ref")
-    models: list[Model] = [Bioenergetics(species.budget)] if species else _models(model, compare, t_ref_c)
+    models: list[Model] = (
+        [Bioenergetics(species.budget)] if species else _models(model, compare, t_ref_c, hatch_stage)
+    )
     if (error := error or models[0].error_scales[0]) not in models[0].error_scales:
         raise InputError(f"{models[0].name} has {models[0].error_scales[0]} error. Leave --error out.")
     if bias_correction and error != "log":
@@ -300,20 +334,9 @@ def fit(
 
     warnings: list[Notice] = []
     with listening(warnings.append):
-        sample = read_sample(
-            data,
-            reading,
-            models,
-            error=error,
-            temp=temp,
-            origin=origin,
-            stage=stage,
-            by=by,
-            weights=weights,
-            cluster=cluster,
-            random=bool(random),
-            strict=strict,
-        )
+        asked = SampleOptions(error, temp, origin, stage, by, weights, cluster, bool(random), strict)
+        sample = (read_stage_counts if models[0].y == SHARE else read_sample)(data, reading, models, asked)
+    models = _numbering_hatch(models, sample, hatch_stage)
     # Each stage in the data brings a parameter, so the names can only be checked now.
     staged = _with_stages(models, sample)
     convert = partial(_converted, staged, sample)
@@ -351,7 +374,7 @@ def fit(
         report.variance() if varying else None,
         report.summary(),
         Deferred("residuals", report.residuals, shown=False),
-        report.diagnostics(),
+        Deferred("diagnostics", report.diagnostics, shown=False),
         Deferred("start", report.start, shown=False),
         report.comparison(candidates),
         None if by is None else Deferred("differences", report.differences),
@@ -359,6 +382,7 @@ def fit(
         Deferred("spread", report.spread, shown=False)
         if chosen.model.has_curve and sample.of_larvae
         else None,
+        Deferred("agreement", report.agreement, shown=False) if species else None,
     ]
     hatch_mm = (
         hatch_length
@@ -375,5 +399,6 @@ def fit(
         fit_figure, chosen, sample.of_larvae, os.path.basename(data.name), origin, level, ", ".join(by or ())
     )
     needs = {"differences": "--by", "variance": "--random", "clusters": "--random"}
+    needs["agreement"] = "--model bioenergetics"
     needs["spread"] = "a growth model, and single larvae or means with their SDs"
     return Result(tables, meta, figure, needs=needs, saved=saved)

@@ -9,8 +9,9 @@ import numpy as np
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
-from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
+from gompertz_cli.core.fitting.diagnostics import diagnose
 from gompertz_cli.core.fitting.estimates import Estimate, fieller, wald
+from gompertz_cli.core.fitting.findings import WARNING, Finding
 from gompertz_cli.core.fitting.fit import Fit, fit_part
 from gompertz_cli.core.fitting.groups import fit_shared
 from gompertz_cli.core.fitting.problem import Block, Settings

@@ -10,6 +10,8 @@ from gompertz_cli.analyses.growth.plots import band_series, curve_temperatures
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Data
+from gompertz_cli.core.models.stage_times import stages_in_order
+from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
 
@@ -31,7 +33,7 @@ def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
             x = np.linspace(data.x[nearest == at].min(), data.x[nearest == at].max(), _POINTS)
             yield Data(x, x, np.full(_POINTS, temps_c[at])), float(temps_c[at]), group.label or None
     elif data.stage is not None:
-        for stage in group.block.model.stage_times_d(group.fit.kernel(group.index)):
+        for stage in stages_in_order(data.stage, data.x, data.y, data.weight):
             yield along(data.take(data.stage == stage)), None, f"{group.label} {stage}".strip()
     else:
         yield along(data), None, group.label or None
@@ -88,10 +90,31 @@ def _agreement_panels(chosen: ModelFits) -> list[Panel]:
     ]
 
 
+def _frequency_panel(group: Group) -> Panel:
+    """Plot each stage's share against thermal time, which puts all the temperatures on one axis."""
+    model, data, kernel = group.block.model, group.block.data, group.fit.kernel(group.index)
+    thermal_d, series = model.progression(kernel, data), []
+    along_d = np.linspace(
+        1e-6, min(thermal_d.max(), 1.4 * max(model.stage_times_d(kernel).values())), 2 * _POINTS
+    )
+    for stage in (model.first_stage, *model.stage_times_d(kernel)):
+        grid = Data(along_d, along_d, np.array(model.t_ref_c), np.array(stage, object))
+        rows = (data.stage == stage) & (data.y > 0) & (thermal_d <= along_d[-1])
+        series.append(Series("line", along_d, model.evaluate(kernel, grid)[0], group=stage, label="fitted"))
+        series.append(Series("points", thermal_d[rows], data.y[rows], group=stage, label="observed"))
+    return Panel(
+        f"Age, as days at {model.t_ref_c:g} °C", model.y.label, series, title=group.label, height=0.8
+    )
+
+
 def fit_figure(chosen: ModelFits, of_larvae: bool, name: str, origin: str, level: float, by: str) -> Figure:
     model, curves, residuals = chosen.model, [], []
     if model.x_axis == "predicted":
         return Figure(f"{model.name} fitted to {name}", _agreement_panels(chosen), by)
+    if model.y == SHARE:
+        return Figure(
+            f"{model.name} fitted to {name}", list(map(_frequency_panel, chosen.groups[:12])), "Stage"
+        )
     lines = [(group, *line) for group in chosen.groups for line in _lines(group)]
     spreads = {
         one.label: one.fit.spread(one.index) if of_larvae and len(lines) == 1 else None

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,6 +63,20 @@ _LARGEST_CV = 0.4
 _WEIGHT = Role("weights", "weight", "")
 
 
+class SampleOptions(NamedTuple):
+    """The arguments of `fit` that say how its data are to be read."""
+
+    error: str
+    temp: float | None
+    origin: str | None
+    stage: str | None
+    by: Sequence[str] | None
+    weights: str | None
+    cluster: Sequence[str] | None
+    random: bool
+    strict: bool
+
+
 @dataclass(frozen=True)
 class Sample:
     """The data to fit.
@@ -84,7 +99,7 @@ class Sample:
     of_larvae: bool
 
 
-class _Reader:
+class RowReader:
     """Reads columns, and keeps an account of the rows that are left out for want of a value."""
 
     def __init__(self, table: InputTable) -> None:
@@ -154,7 +169,7 @@ class _Reader:
             warn(f"{name}: left out {left_out:,} of {counted(len(self.table), 'row')}: {reasons}.")
 
 
-def _stages(reader: _Reader, time_column: Column, named: str | None) -> Labels | None:
+def _stages(reader: RowReader, time_column: Column, named: str | None) -> Labels | None:
     """Read each row's stage, from its own column, from --stage or from a header such as `days_to_hatch`."""
     table = reader.table
     if column := table.find("stage"):
@@ -261,7 +276,7 @@ def _are_means(table: InputTable, lengths: Column, weights: str | None) -> bool:
     return several or bool(weights or table.candidates("se") or mentions(lengths, "mean avg average median"))
 
 
-def _check_unused(reader: _Reader, model: Model, data: Data, group: Indices, weighted: bool) -> None:
+def _check_unused(reader: RowReader, model: Model, data: Data, group: Indices, weighted: bool) -> None:
     """Say where a column that the model does not read would change the fit."""
     table, usable = reader.table, reader.usable
     check_taxa(table, group, can_group=True)
@@ -281,8 +296,8 @@ def _check_unused(reader: _Reader, model: Model, data: Data, group: Indices, wei
         raise table.column_error(
             counts[0],
             "these look like stage frequencies: the eggs in each stage at fixed times. The model "
-            f"{model.name} needs the time at which each stage is reached. To fit the mean time at which each "
-            f"was seen, add --weights {pasteable(counts[0].label)}.",
+            f"{model.name} needs the time at which each stage is reached. Use --model stage-frequency. Or "
+            f"to fit the mean time at which each was seen, add --weights {pasteable(counts[0].label)}.",
         )
     if counts:
         warn(
@@ -298,26 +313,17 @@ def _check_unused(reader: _Reader, model: Model, data: Data, group: Indices, wei
 
 
 def read_sample(
-    source: Source,
-    reading: ReadOptions,
-    models: Sequence[Model],
-    *,
-    error: str,
-    temp: float | None,
-    origin: str | None,
-    stage: str | None,
-    by: Sequence[str] | None,
-    weights: str | None,
-    cluster: Sequence[str] | None,
-    random: bool,
-    strict: bool,
+    source: Source, reading: ReadOptions, models: Sequence[Model], asked: SampleOptions
 ) -> Sample:
-    """Read the columns that the models declare. The other arguments are those of `fit`."""
+    """Read the columns that the models declare."""
+    error, temp, origin, stage, by, weights, cluster, random, strict = asked
     model, covariates = models[0], list(dict.fromkeys(one for each in models for one in each.covariates))
     role_of = {one: (ROLES | _PER_BODY)[one.role] for one in (model.x, model.y, *covariates, *model.optional)}
     sought = [role for one, role in role_of.items() if one != SD]
     of_means = (_SE, _N) if SD in model.optional else ()
-    reader = _Reader(table := read_table(source, sought, reading.checked_for([*role_of.values(), *of_means])))
+    reader = RowReader(
+        table := read_table(source, sought, reading.checked_for([*role_of.values(), *of_means]))
+    )
     table.roles = table.roles | {role.name: role for role in (_SE, _N)}
     columns = {one: table.require(one.role, origin=origin) for one in (model.x, model.y)}
     if columns[model.x] is columns[model.y]:

@@ -1,7 +1,7 @@
 """A fit as the parameter file that `params` reads."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -11,9 +11,10 @@ import numpy as np
 from gompertz_cli import __version__
 from gompertz_cli.analyses.fitting.groups import Group
 from gompertz_cli.analyses.fitting.sample import Sample
-from gompertz_cli.core.fitting.diagnostics import WARNING
+from gompertz_cli.core.fitting.findings import WARNING
 from gompertz_cli.core.fitting.random_effects import MixedFit
-from gompertz_cli.core.parameter_set import ParameterSet
+from gompertz_cli.core.models.variables import SHARE, TIME
+from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
@@ -26,11 +27,19 @@ from gompertz_cli.results.result import SavedSet
 
 def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
     model, data = group.block.model, group.block.data
-    columns = {model.x.column: data.x} | ({} if data.temp_c is None else {"temp_c": data.temp_c})
+    columns = ({} if model.x == TIME else {model.x.column: data.x}) | (
+        {} if data.temp_c is None else {"temp_c": data.temp_c}
+    )
     if model.has_curve:
         # With the fitted lengths, so that no age within the data counts as extrapolated.
         columns[model.y.column] = np.concatenate([data.y, group.fit.curve_at(data, group.index)[0]])
     return {key: (float(column.min()), float(column.max())) for key, column in columns.items()}
+
+
+def _uncertainty(group: Group, values: Mapping[str, float]) -> Uncertainty:
+    """Return a fit's uncertainty. For counts of eggs, the scatter is that between their times."""
+    found = group.fit.uncertainty(group.index)
+    return replace(found, error="log", sigma=values["sigma"]) if group.block.model.y == SHARE else found
 
 
 @dataclass(frozen=True)
@@ -86,9 +95,10 @@ class Saver:
             source=f"fitted to {data_name} by gompertz {__version__}",
             description=model.summary,
             valid=_valid_ranges(group),
-            uncertainty=fit.uncertainty(group.index),
+            uncertainty=_uncertainty(group, values),
             warnings=self._warnings(group),
             spread=fit.spread(group.index) if self.sample.of_larvae else None,
+            first_stage=model.first_stage,
         )
         if self.hatch_length_mm is not None:
             curve = model.curve(kernel)

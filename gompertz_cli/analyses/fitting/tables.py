@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
 from gompertz_cli.analyses.file_units import with_file_unit
 from gompertz_cli.analyses.fitting.groups import Group, IntervalMethod, ModelFits, design_effect, explained
 from gompertz_cli.analyses.fitting.sample import Sample
@@ -14,7 +15,11 @@ from gompertz_cli.core.fitting.estimates import Estimate
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.groups import differences
 from gompertz_cli.core.fitting.random_effects import MixedFit
+from gompertz_cli.core.fitting.scatter import spread_slopes
+from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.starting_values import paper_starts
+from gompertz_cli.core.models.variables import SHARE
+from gompertz_cli.core.regression import regress
 from gompertz_cli.core.statistics import akaike_weights, mean_over_median
 from gompertz_cli.results.table import Table, text_column
 
@@ -39,7 +44,7 @@ class FitTables:
         self, name: str, title: str, headers: Sequence[str], rows: Sequence[_Row], **options: Any
     ) -> Table:
         order = {label: at for at, label in enumerate(self.sample.groups)}
-        rows = sorted(rows, key=lambda row: order.get(row[0], -1))
+        rows = sorted(rows, key=lambda row: order.get(row[0], len(order)))
         skip = 0 if self._grouped else 1
         return Table.from_rows(
             name, title, ("group", *headers)[skip:], [row[skip:] for row in rows], **options
@@ -119,10 +124,18 @@ class FitTables:
 
     def _facts(self, group: Group) -> dict[str, float]:
         fit = group.fit
+        if self.chosen.model.y == SHARE:
+            return _count_facts(fit) | (
+                {"failed_resamples": group.failed_resamples} if self.intervals.resamples else {}
+            )
         facts = {"n": fit.problem.n, "rss": fit.rss, "sigma": fit.sigma, "aicc": fit.aicc}
         facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}
         if self.chosen.model.reports_variance:
             facts["variance"] = fit.rss / fit.problem.n
+            target = fit.problem.target
+            facts["r_squared"] = regress(
+                target - fit.residuals / fit.problem.root_weight, target, 1
+            ).r_squared
         if fit.problem.settings.error == "log":
             facts["bias_factor"] = mean_over_median(fit.sigma)
         if self.intervals.resamples:
@@ -142,6 +155,8 @@ class FitTables:
         names += ["log_likelihood"] * (self.chosen.model.reports_variance or is_mixed)
         names += ["clusters", "design_effect"][: 2 - is_mixed] if self.sample.clusters else []
         names += ["resamples", "failed_resamples"] if self.intervals.resamples else []
+        if self.chosen.model.y == SHARE:
+            title, names = "Fit to the counts", list(next(iter(facts.values())))
         view = self._table(
             "summary", title, names, [(label, *map(values.get, names)) for label, values in facts.items()]
         )
@@ -159,7 +174,9 @@ class FitTables:
             residual[group.rows] = weighted / group.block.root_weight
             on_error_scale = group.block.target - residual[group.rows]
             fitted[group.rows] = bias * (np.exp(on_error_scale) if group.block.log_error else on_error_scale)
-            standardised[group.rows] = np.nan if group.fit.is_exact else weighted / group.fit.sigma
+            standardised[group.rows] = (
+                np.nan if group.fit.is_exact else weighted / (1 if model.y == SHARE else group.fit.sigma)
+            )
         columns: dict[str, Labels | None] = {
             "group": labels if self._grouped else None,
             "row": sample.row_numbers,
@@ -168,7 +185,7 @@ class FitTables:
             **{one.column: getattr(data, one.field) for one in model.covariates},
             model.y.column: data.y,
             "fit_weight": data.weights,
-            f"fitted_{model.y.column.partition('_')[2]}": fitted,
+            f"fitted_{model.y.column.split('_', 1)[-1]}": fitted,
             "residual": residual,
             "standardised": standardised,
             "cluster": text_column(sample.clusters.labels)[sample.clusters.which]
@@ -184,12 +201,19 @@ class FitTables:
             for group in self.chosen.groups
             for f in group.findings
         ]
+        if len(groups := self.chosen.groups) > 1 and self.chosen.model.y != SHARE:
+            found = spread_slopes([(group.fit, group.index) for group in groups])
+            rows.append(("all", found.check, found.status, found.message))
         return self._table("diagnostics", "Checks", ("check", "status", "message"), rows, shown=False)
 
     def start(self) -> Table:
         """Apply the paper's two methods to the longest series that has one stage or one temperature."""
         rows: list[_Row] = []
-        for group in self.chosen.groups if self.chosen.model.x_axis != "predicted" else ():
+        for group in (
+            self.chosen.groups
+            if self.chosen.model.x_axis != "predicted" and self.chosen.model.y != SHARE
+            else ()
+        ):
             data, series = group.block.data, "all rows"
             if (labels := data.stage if data.stage is not None else data.temp_c) is not None:
                 first, _ = data.design_points()
@@ -239,6 +263,18 @@ class FitTables:
         title = f"Models by {'QAICc, which allows for the clusters' if scaled else 'AICc'} (k counts sigma)"
         table = self._table("comparison", title, headers, rows, decimals=decimals, shown=len(candidates) > 1)
         return table if scaled else _without(table, "qaicc", "design_effect")
+
+    def agreement(self) -> Table:
+        rows: list[_Row] = []
+        for group in self.chosen.groups:
+            data, own = group.block.data, group.fit.problem.rows[group.index]
+            fitted = data.y - group.fit.residuals[own] / group.block.root_weight
+            cluster = None if data.cluster is None else data.cluster.astype(np.intp)
+            rows += [
+                (group.label, *row)
+                for row in agreement_rows(data.y, fitted, data.x, np.asarray(data.food_per_d), cluster)
+            ]
+        return self._table("agreement", AGREEMENT_TITLE, AGREEMENT_HEADERS, rows, shown=False)
 
     def _mixed(self) -> list[tuple[Group, MixedFit]]:
         return [(group, group.fit) for group in self.chosen.groups if isinstance(group.fit, MixedFit)]
@@ -305,6 +341,26 @@ class FitTables:
         rows = [[getattr(test, header) for header in headers] for test in tests]
         title = f"Do the groups differ? (F tests{', allowing for the clusters' * bool(self.sample.clusters)})"
         return Table.from_rows("differences", title, headers, rows)
+
+
+@nan_if_undefined
+def _count_facts(fit: Fit) -> dict[str, float]:
+    """Sum up a fit to counts by stage. Its `dispersion` is near 1 if the eggs of a sample are independent."""
+    data = Data.concatenate([block.data for block in fit.problem.blocks])
+    share = np.maximum(data.y - fit.residuals / fit.problem.root_weight, 1e-300)
+    eggs, expected = np.array([data.y, share]) * np.asarray(data.n)
+    # Only a stage that a sample could well hold tells anything of the scatter.
+    telling, samples = expected > 0.5, round(float(data.y.sum()))
+    spare = telling.sum() - samples - fit.problem.size
+    return {
+        "n": round(float(eggs.sum())),
+        "samples": samples,
+        "free_parameters": fit.problem.size,
+        "log_likelihood": float(eggs @ np.log(share)),
+        "dispersion": float(np.sum((eggs - expected)[telling] ** 2 / expected[telling]) / spare)
+        if spare > 0
+        else np.nan,
+    }
 
 
 def _without(table: Table, *headers: str) -> Table:

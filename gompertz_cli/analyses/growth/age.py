@@ -197,7 +197,7 @@ def _stage_spans(observed: Observations, ageing: Ageing) -> tuple[dict[str, Floa
             for end in development.stage_span(name)
         ]
     if np.isfinite(span_d).any():
-        notify("A stage's span is inferred: half a stage to either side of its age.")
+        observed.growth.report_spans()
     return _in_actual_water(ageing, {"stage_begins_d": span_d[0], "stage_ends_d": span_d[1]}, ageing.origin)
 
 
@@ -237,7 +237,14 @@ def _stage_panel(
         height += 0.6 * ((temp_c - temp_c.min()) / np.ptp(temp_c) - 0.5)
     begins_d, ends_d = results["stage_begins_d"][shown], results["stage_ends_d"][shown]
     series = [
-        Series("span", begins_d, height, x_end=ends_d, temp_c=temp_c, label="span of the stage (inferred)"),
+        Series(
+            "span",
+            begins_d,
+            height,
+            x_end=ends_d,
+            temp_c=temp_c,
+            label="span of the stage" + " (inferred)" * (not growth.development.ends),
+        ),
         Series("points", age_d[shown], height, temp_c=temp_c, label="estimated age"),
     ]
     return Panel(age_label(growth.origin), "Stage", series, y_names=names)

@@ -22,6 +22,7 @@ from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, answered, refusal
 from gompertz_cli.results.table import Table, text_column
 
+_SPECIFIC = "specific_growth_per_d"
 # The rows of Zweifel and Hunter 1983, Table 7.
 _PAPER_LENGTHS_MM = "2.6:5:0.1,6:19:1,25:40:5"
 
@@ -35,6 +36,7 @@ def growth_rates(
     params: arg.GrowthParams = arg.ANCHOVY,
     origin: arg.Origin = None,
     strict: arg.Switch = False,
+    specific: arg.Switch = False,
 ) -> Result:
     """Tabulate growth in mm per day at each length or age, by temperature.
 
@@ -53,6 +55,8 @@ def growth_rates(
         set's own.
     strict : bool, optional
         Raise `InputError` if a row has no answer, in place of giving it a note.
+    specific : bool, optional
+        Give the specific growth rate, `d ln L / dt` per day, in the grid and the plot.
 
     Returns
     -------
@@ -61,7 +65,7 @@ def growth_rates(
 
     References
     ----------
-    Zweifel and Hunter (1983), Table 7, which the defaults give.
+    Zweifel and Hunter (1983), Table 7, which the defaults give, and Figure 3 for the specific rate.
     """
     if length is not None and age is not None:
         raise InputError("Give --length or --age, not both.")
@@ -88,18 +92,31 @@ def growth_rates(
     routine = temp is None and length is None and age is None
     report_cells(settled, lambda row: f"--{role} {values[row]:g}", len(temps_c), strict, routine)
 
-    by_temp = settled.only_answered(rates_mm_d).reshape(len(values), -1)
-    columns = named_columns(list(map(temperature_header, temps_c)), by_temp, "growth_mm_d")
+    rates = {"growth_mm_d": settled.only_answered(rates_mm_d)}
+    rates[_SPECIFIC] = rates["growth_mm_d"] / np.where(settled.answered, cells["length_mm"], np.nan)
+    header, what = (
+        (_SPECIFIC, "Specific growth per day") if specific else ("growth_mm_d", "Growth in mm per day")
+    )
+    by_temp = rates[header].reshape(len(values), -1)
+    columns = named_columns(list(map(temperature_header, temps_c)), by_temp, header)
     at = "length" if age is None else f"age from {event_words(growth.origin)}"
-    title = f"Growth in mm per day at each {at}" + ("" if np.isnan(temps_c[0]) else ", by temperature (°C)")
-    decimals = dict.fromkeys(columns, 2 if np.nanmax(np.abs(by_temp)) >= 0.2 else 4)
+    title = f"{what} at each {at}" + ("" if np.isnan(temps_c[0]) else ", by temperature (°C)")
+    decimals = dict.fromkeys(columns, 2 if np.nanmax(np.abs(by_temp)) >= 0.2 and not specific else 4)
     view = Table(
         "grid", title, {"mm" if age is None else "days": aligned(values), **columns}, decimals=decimals
     )
     wide = Table("grid", title, {key: values, **columns}, views=[view])
     origins = {} if age is None else {"origin": text_column([growth.origin] * size)}
-    long_columns = {**cells, "growth_mm_d": by_temp.ravel(), **origins, "note": settled.column()}
-    long = Table("long", "Growth in mm per day", long_columns, decimals={"growth_mm_d": 3}, shown=False)
+    long_columns = {
+        **cells,
+        "growth_mm_d": rates["growth_mm_d"],
+        **origins,
+        "note": settled.column(),
+        _SPECIFIC: rates[_SPECIFIC],
+    }
+    long = Table(
+        "long", "Growth in mm per day", long_columns, decimals={"growth_mm_d": 3, _SPECIFIC: 4}, shown=False
+    )
 
     def figure() -> Figure:
         known = values[np.isfinite(by_temp).any(axis=1)]
@@ -110,11 +127,20 @@ def growth_rates(
                 line = development.growth_at_length_mm_d(smooth, temp_c)
             else:
                 line = development.growth_mm_d(smooth, temp_c, growth.origin)
+            if specific:
+                line = line / (
+                    smooth if age is None else development.length_mm(smooth, temp_c, growth.origin)
+                )
             series.append(Series("line", smooth, line, temp_c=temp_c))
             if len(values) <= 12:
                 series.append(Series("points", values, by_temp[:, column], temp_c=temp_c))
         x_label = "Length (mm)" if age is None else age_label(growth.origin)
-        panel = Panel(x_label, "Growth (mm per day)", series, log_x=age is None and high > 8 * low)
+        panel = Panel(
+            x_label,
+            "Specific growth (per day)" if specific else "Growth (mm per day)",
+            series,
+            log_x=age is None and high > 8 * low,
+        )
         return Figure(f"Growth rates: {growth.name}", [panel])
 
     return Result([wide, long], growth.meta(), figure)

@@ -113,6 +113,10 @@ class GrowthSet:
             if fault and not any(fault in text for text in part.warnings):
                 warn(f"{part.name}: {fault} Check their y0.")
 
+    def report_spans(self) -> None:
+        if not self.development.ends:
+            notify("A stage's span is inferred: half a stage to either side of its age.")
+
     def warn_temperature_ignored(self) -> None:
         warn(f"{self.name} does not depend on temperature, so --temp changes nothing.")
 

@@ -18,12 +18,14 @@ from gompertz_cli.analyses.growth.thermal_history import (
     read_rows,
     thermal_history,
 )
+from gompertz_cli.analyses.growth.weights import is_weight_set, predict_weight, weight_set, weights_mg
 from gompertz_cli.analyses.public import analysis
+from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.ageing import constant_equivalent, curve_time_d
 from gompertz_cli.core.arrays import Floats, Labels, Numeric
 from gompertz_cli.core.stages import HATCH, event_words
 from gompertz_cli.core.thermal import SeriesHistory
-from gompertz_cli.errors import InputError
+from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import notify, warn
@@ -122,6 +124,8 @@ def predict(
     level: arg.Level = 0.95,
     bias_correction: arg.Switch = False,
     strict: arg.Switch = False,
+    length: arg.Lengths = None,
+    length_weight: arg.OptionalGrowthParams = None,
     water: Water,
     reading: arg.Reading,
 ) -> Result:
@@ -153,6 +157,10 @@ def predict(
         Give the mean length, and not the median, from a fit with log-normal error.
     strict : bool, optional
         Raise `InputError` if a row has no answer, in place of giving it a note.
+    length : float or list, optional
+        Standard lengths in mm, if `params` is a length-weight set. The result then has `predicted_mg`.
+    length_weight : str, path or Result, optional
+        A length-weight set, which adds the weight at each predicted length.
 
     Returns
     -------
@@ -171,6 +179,24 @@ def predict(
     array([4.95, 9.64])
     """
     growth = GrowthSet(params)
+    if is_weight_set(growth):
+        if unused := arg.flags_given(
+            age=age,
+            temp=temp,
+            percentiles=percentiles,
+            cohort_sigma=cohort_sigma,
+            origin=origin,
+            length_weight=length_weight,
+            **water._asdict(),
+        ):
+            raise InputError(
+                f"{growth.name} gives weight from --length, and has no use for {listing(unused, 'or')}. "
+                "For weight at an age, give it to --length-weight."
+            )
+        weights, bias = weight_set(params, "--params"), _bias_factor(growth) if bias_correction else 1.0
+        return predict_weight(weights, Rows(data, reading, {"length": length}), level, bias, strict)
+    if length is not None:
+        raise InputError("--length is for a length-weight set in --params. For the age at a length, use age.")
     growth.require_curve()
     if percentiles is None and cohort_sigma is not None:
         raise InputError(
@@ -207,6 +233,11 @@ def predict(
     notes += off_curve + growth.extrapolations(
         {"temp_c": steady.mean_temp_c, "age_d": age_d, "length_mm": length_mm}
     )
+    of_weight = {}
+    if length_weight:
+        weight_mg, _, doubts = weights_mg(weight_set(length_weight, "--length-weight"), length_mm)
+        of_weight["predicted_mg"] = weight_mg
+        notes += [note._replace(text=f"the weight is {note.text}") for note in doubts]
     settled = RowNotes(rows.size, notes + growth.before_hatch(moment, steady.mean_temp_c))
 
     results: dict[str, Labels] = (
@@ -226,7 +257,9 @@ def predict(
         results["reached_date" if has_own_date else "date"] = history.calendar.column(age_d, brief=True)
     title, inputs = f"Length at age from {event_words(origin)}", {"age": age_d, **DATING, **history.inputs}
     keys = None if percentiles is None else {"percentile": rows.given("percentiles")}
-    table = rows.table("predictions", title, inputs, results, settled, strict, keys=keys, origin=origin)
+    table = rows.table(
+        "predictions", title, inputs, results | of_weight, settled, strict, keys=keys, origin=origin
+    )
 
     def figure() -> Figure:
         title, ages_d = f"Length at age: {growth.name}", settled.only_answered(age_d)

@@ -137,7 +137,7 @@ def aged_tows(survey: Survey, method: Method) -> AgedTows:
         names = survey.names.tolist()
         notes = growth.at_stages(names, np.arange(len(names)), np.ones(len(names), bool))[1]
         of_stages = partial(_of_stages, density, survey.names, temps_c, growth.origin)
-        notify("A stage's span is inferred: half a stage to either side of its age.")
+        growth.report_spans()
         return AgedTows(
             of_stages(growth.development),
             [Perturbation(of_stages(up), of_stages(down), step) for up, down, step in widened],

@@ -18,7 +18,7 @@ from gompertz_cli.analyses.selectivity.correction import (
     reliable_lines,
     unreliable_reasons,
 )
-from gompertz_cli.analyses.selectivity.plot import catch_panel, curves_panel, ratio_panels
+from gompertz_cli.analyses.selectivity.plot import catch_panel, curves_panel, ratio_panels, variance_panel
 from gompertz_cli.analyses.selectivity.survey_sample import correct_tows, read_tows
 from gompertz_cli.analyses.selectivity.trial_tables import (
     checks_table,
@@ -143,7 +143,8 @@ def _result(
         panels = [curves_panel(selection, fitted.fit if fitted else None, length_mm, reliable, level)]
         panels += ratio_panels(fitted.fit) if fitted else []
         return Figure(
-            f"Net selection: {source.name}", panels + ([catch_panel(corrected)] if corrected else [])
+            f"Net selection: {source.name}",
+            panels + ([catch_panel(corrected), variance_panel(corrected)] if corrected else []),
         )
 
     parameters = {**(fitted.record if fitted else {}), "curves": curve_values(selection), **vars(rule)}
@@ -182,7 +183,7 @@ def _by_group(
                 raise InputError(f"{other.name} has no rows for {quoted(key)}.")
         return analyse(partner, own) if main is catch else analyse(own, partner)
 
-    result = combined(groups, *for_each_group(groups, analyse_group), panel=-1 if catch else 0)
+    result = combined(groups, *for_each_group(groups, analyse_group), panel=-2 if catch else 0)
     if not of_trials:
         # One pair of curves serves every group.
         result.saved = {"": next(filter(None, result.saved.values()))} if result.saved else {}

@@ -1,4 +1,4 @@
-"""The plots of net selectivity, after Figures 1, 2 and 4 of Somerton and Kobayashi (1989)."""
+"""The plots of net selectivity, after Figures 1, 2, 4 and 5 of Somerton and Kobayashi (1989)."""
 
 from dataclasses import replace
 
@@ -83,3 +83,24 @@ def catch_panel(catch: CorrectedCatch) -> Panel:
     top = 1.3 * max(caught.max(), catch.found.upper[reliable].max(initial=0))
     title = "The catch before and after correction"
     return Panel(_LENGTH, "Larvae", series, y_within=(0, top), height=0.85, title=title)
+
+
+def variance_panel(catch: CorrectedCatch) -> Panel:
+    """Plot the corrected number's variance by length, as in Figure 5 of Somerton and Kobayashi (1989)."""
+    whole, of_curves = (
+        np.where(one > 0, one, np.nan) for one in (catch.found.variance, catch.found.variance_curves)
+    )
+    series = [
+        Series("line", catch.length_mm, whole, group="corrected", label="whole variance"),
+        Series("dotted", catch.length_mm, of_curves, group="corrected", label="variance from the curves"),
+    ]
+    title = "The variance of the corrected number"
+    return Panel(
+        _LENGTH,
+        "Variance",
+        series,
+        log_y=bool(np.isfinite(whole).any()),
+        height=0.85,
+        title=title,
+        beside=True,
+    )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,31 +14,23 @@ from gompertz_cli.core.fitting.estimates import (
     Estimate,
     gradients,
 )
+from gompertz_cli.core.fitting.findings import NOT_CHECKED, OK, SIGNIFICANCE, WARNING, Finding
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.random_effects import MixedFit
+from gompertz_cli.core.fitting.scatter import check_normality, check_spread
+from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
 from gompertz_cli.core.statistics import straight_lines
 from gompertz_cli.errors import listing, pasteable
 
-OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
-_SIGNIFICANCE = 0.01
 _CORRELATION = 0.99
+
 # Fewer clusters than this have too few patterns of sign to reach the significance level.
 _CLUSTERS_FOR_RUNS, _SIGN_CHANGES = 8, 999
 _FEW_CLUSTERS, _FEW_DEGREES_OF_FREEDOM = 5, 2
 # The parameters that are most often known from elsewhere, and so the first to fix.
 _FIX_FIRST = ("l0", "beta", "m", "t_opt", "nu", "k_l", "l_star", "t_star", "alpha", "alpha1")
-
-
-@dataclass(frozen=True)
-class Finding:
-    """The outcome of one check of a fit. `fix` names parameters that it would help to hold fixed."""
-
-    check: str
-    status: str
-    message: str
-    fix: Sequence[str] = ()
 
 
 def _first_to_fix(estimates: Sequence[Estimate]) -> list[Estimate]:
@@ -117,7 +108,7 @@ def _outgrown(progression: Floats, length_mm: Floats, limit_mm: float) -> bool:
 def _asymptote(fit: Fit, block: int) -> list[Finding]:
     part = fit.problem.blocks[block]
     curve = part.model.curve(fit.kernel(block))
-    if curve is None:
+    if curve is None or not part.model.levels_off:
         return []
     limit_mm, least_mm, most_mm = float(curve.asymptote_mm), part.data.y.min(), part.data.y.max()
     if not 0 < limit_mm < np.inf:
@@ -190,7 +181,7 @@ def _clustered_runs(fit: Fit, block: int, orders: Sequence[Indices]) -> Finding:
         as_large = ((signs @ sums) ** 2).sum(axis=1) >= seen * (1 - 1e-9) - fit.problem.rss_floor * 1e9
         p_values.append((1 + as_large.sum()) / (1 + _SIGN_CHANGES))
     facts = f"{len(labels):,} clusters; p = {(p_value := min(min(p_values) * len(p_values), 1.0)):.2g}"
-    if p_value >= _SIGNIFICANCE:
+    if p_value >= SIGNIFICANCE:
         return Finding("runs", OK, f"The clusters share no departure from the curve ({facts}).")
     return Finding(
         "runs",
@@ -218,61 +209,10 @@ def _runs(fit: Fit, block: int) -> Finding:
     p_value, runs, expected = min(tests)
     p_value = min(p_value * len(tests), 1.0)
     facts = f"{runs} runs, where chance gives {expected:.0f}; p = {p_value:.2g}"
-    if p_value >= _SIGNIFICANCE:
+    if p_value >= SIGNIFICANCE:
         return Finding("runs", OK, f"The residuals change sign as chance would have them ({facts}).")
     problem = f"The residuals stay on one side of the curve for too long ({facts})."
     return Finding("runs", WARNING, f"{problem} {part.model.runs_advice} The intervals are too narrow.")
-
-
-@nan_if_undefined
-def _spreads(fit: Fit, block: int) -> tuple[Floats, Floats, str]:
-    """Return the means, the spread about each, and the name of the source of that spread."""
-    part = fit.problem.blocks[block]
-    data = part.data
-    if isinstance(fit, MixedFit):
-        return data.y, np.abs(fit.residuals) * (data.y if part.log_error else 1), "residuals"
-    if data.sd is not None and (data.sd > 0).sum() >= 4:
-        return data.y, data.sd, "the sd column"
-    _, which = data.design_points()
-    counts = np.bincount(which)
-    if data.weights is None and (counts >= 3).sum() >= 4 and (counts[which] >= 3).mean() > 0.5:
-        means = np.bincount(which, data.y) / counts
-        sd = np.sqrt(np.bincount(which, (data.y - means[which]) ** 2) / (counts - 1))
-        return means[counts >= 3], sd[counts >= 3], "replicates"
-    fitted = fit.curve_at(data, block)[0]
-    return fitted, np.abs(data.y - fitted) * part.root_weight * (not fit.is_exact), "residuals"
-
-
-def _spread(fit: Fit, block: int) -> Finding:
-    """Check the error scale by the slope of ln SD on ln mean, as in Table 1 of Zweifel and Lasker (1976).
-
-    A slope of 1 suits log error, and a slope of 0 suits additive error.
-    """
-    from scipy.special import stdtr
-
-    means, spreads, taken_from = _spreads(fit, block)
-    usable = (means > 0) & (spreads > 0)
-    x, y = np.log(means[usable]), np.log(spreads[usable])
-    if len(x) < (10 if taken_from == "residuals" else 4) or np.ptp(x) < 0.2:
-        return Finding("spread", NOT_CHECKED, "There is too little to compare spread with the mean.")
-    intercept, slope, _ = map(float, straight_lines(x, y))
-    se = max(float(np.sqrt(np.var(y - intercept - slope * x) / (len(x) - 2) / np.var(x))), 1e-12)
-    if fit.sandwich and fit.problem.cluster is not None and taken_from == "residuals":
-        cluster = fit.problem.cluster[fit.problem.rows[block]][usable]
-        scores = np.bincount(cluster, (x - x.mean()) * (y - intercept - slope * x))
-        se = max(se, float(np.linalg.norm(scores)) / (len(x) * float(np.var(x))))
-    error = fit.problem.settings.error
-    log_error = error == "log"
-    p_value = 2 * float(stdtr(len(x) - 2, -abs(slope - log_error) / se))
-    facts = f"ln SD on ln mean has slope {slope:.2f} ± {se:.2f}, from {taken_from}"
-    if p_value >= _SIGNIFICANCE or (slope > 0.5) == log_error:
-        return Finding("spread", OK, f"The spread does not speak against {error} error ({facts}).")
-    if log_error:
-        problem = f"The spread does not grow with the mean ({facts}), but log error assumes a slope of 1."
-        return Finding("spread", WARNING, f"{problem} Try additive error.")
-    problem = f"The spread grows with the mean ({facts}), but additive error assumes a slope of 0."
-    advice = " Try log error." if "log" in fit.problem.blocks[0].model.error_scales else ""
-    return Finding("spread", WARNING, problem + advice)
 
 
 def _clusters(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
@@ -334,7 +274,7 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
     varies = known.sum() > 3 and np.ptp(oldest[known]) > 0.25 * np.ptp(age) and part.data.temp_c is None
     r_squared = min(float(straight_lines(oldest[known], level)[2]), 1 - 1e-12) if varies else 0.0
     t = math.sqrt((known.sum() - 2) * r_squared / (1 - r_squared))
-    if 2 * stdtr(known.sum() - 2, -t) < _SIGNIFICANCE:
+    if 2 * stdtr(known.sum() - 2, -t) < SIGNIFICANCE:
         problem = "The clusters that reach the oldest ages differed from the others while young"
     elif reaching < len(labels) / 4 and part.data.temp_c is None:
         problem = f"Only {reaching} of {len(labels):,} clusters reach the last quarter of the ages"
@@ -346,6 +286,12 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
     return [Finding("pooling", WARNING, f"{problem}, {advice}")]
 
 
+def _of_residuals(fit: Fit, block: int) -> list[Finding]:
+    if fit.problem.blocks[block].model.y == SHARE:
+        return []
+    return [_runs(fit, block), check_spread(fit, block), check_normality(fit, block)]
+
+
 def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Finding]:
     """Run every check on one block of a fit. `estimates` are the fit's Wald estimates."""
     free = [one for one in estimates if one.block == block and one.varies and not one.derived]
@@ -354,8 +300,7 @@ def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Fi
         *_bounds(free),
         *_asymptote(fit, block),
         *_order(fit, block),
-        _runs(fit, block),
-        _spread(fit, block),
+        *_of_residuals(fit, block),
         *_clusters(fit, block, free),
         *_pooling(fit, block),
     ]

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.delta_method import PropagatedError
-from gompertz_cli.core.fitting.levenberg_marquardt import Minima
+from gompertz_cli.core.fitting.levenberg_marquardt import Minima, NormalEquations
 from gompertz_cli.core.fitting.problem import Block, Problem, Settings
 from gompertz_cli.core.fitting.search import kernels_at, polish, search
 from gompertz_cli.core.models.base import Data, Model
+from gompertz_cli.core.models.stage_frequency import count_error
+from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.parameter_set import Uncertainty
 from gompertz_cli.core.sandwich import Sandwich
 from gompertz_cli.core.spread import Spread, estimate_spread
@@ -329,11 +331,49 @@ def finish_fit(problem: Problem, minima: Minima, rough: bool = False) -> Fit:
     return Fit(problem, theta, minima)
 
 
+def _fit_counts(model: Model, data: Data, settings: Settings) -> Fit:
+    """Minimise the deviance of counts by Fisher scoring.
+
+    The result is given as the weighted least-squares fit that it is equal to, so that errors and tests are
+    found as for any other.
+    """
+    plain = Problem([(model, replace(data, weights=data.n))], settings)
+
+    @nan_if_undefined
+    def equations(theta: Floats, _: Indices) -> NormalEquations:
+        found = []
+        for residuals, jacobian in map(plain.linearise, theta.T):
+            weights, deviance = count_error(data.y + residuals / plain.root_weight, data)
+            weighted = jacobian.T * weights / plain.root_weight**2
+            is_defined = np.isfinite(deviance) and np.isfinite(weighted).all()
+            found.append((deviance if is_defined else np.inf, weighted @ residuals, weighted @ jacobian))
+        return NormalEquations(*map(np.array, zip(*found, strict=True)))
+
+    starts = np.hstack(
+        [
+            search(plain).theta[:, :3],
+            plain.coordinates(
+                [model.starts(data, plain.blocks[0].fixed, np.random.default_rng(settings.seed))]
+            ),
+        ]
+    )
+    minima = plain.minimise(starts, min(300, settings.max_iterations), 1e-12, equations).best(3)
+    if not (len(minima.rss) and minima.converged[0]):
+        raise AnalysisError(
+            f"{model.name} did not converge. Hold a parameter fixed, or join stages that are rare."
+        )
+    theta = minima.theta[:, 0]
+    weights = count_error(model.evaluate(plain.blocks[0].kernel(theta), data)[0], data)[0]
+    return Fit(Problem([(model, replace(data, weights=weights))], settings), theta, minima)
+
+
 def fit_part(model: Model, data: Data, settings: Settings, rough: bool = False) -> Fit:
     """Fit one of several groups or models, whose common settings may name parameters that it lacks."""
     model, data, settings = prepare(model, data, settings)
     problem = Problem([(model, data)], settings)
     _check_design(problem.blocks[0])
+    if data.weights is None and model.y == SHARE:
+        return _fit_counts(model, data, settings)
     return finish_fit(problem, search(problem), rough)
 
 

@@ -13,6 +13,7 @@ from gompertz_cli.core.fitting.problem import Problem, Settings
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.fitting.search import kernels_at, refine, search
 from gompertz_cli.core.models.base import Data, Model
+from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.sandwich import FTest, Sandwich
 from gompertz_cli.errors import GompertzError, InputError, TooLittleData
 
@@ -95,6 +96,9 @@ def _joint_problem(model: Model, groups: Sequence[Data], settings: Settings, sha
 
 def fit_shared(model: Model, groups: Sequence[Data], settings: Settings, shared: Collection[str]) -> Fit:
     """Return one fit with a block for each group, in which the `shared` parameters are common to all."""
+    if model.y == SHARE:
+        # Counts keep the weights of each group's own fit.
+        groups = [fit_part(model, data, settings).problem.blocks[0].data for data in groups]
     pooled = fit_part(model, Data.concatenate(groups), settings)
     problem = _joint_problem(model, groups, pooled.problem.settings, list(shared))
     if problem.size > limits.JOINT_PARAMETERS:

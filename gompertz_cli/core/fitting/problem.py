@@ -106,8 +106,8 @@ class Settings:
 
 def find_parameter(name: str, models: Sequence[Model], label: str, same_unit: bool = False) -> Quantity:
     """Return the parameter that a user named, in any letter case. Messages start with `label`."""
-    if stage := re.fullmatch(r"(?i)y0\[(.+)\]", name := str(name)):
-        name = f"y0[{stage_name(stage[1])}]"
+    if stage := re.fullmatch(r"(?i)(y0|a)\[(.+)\]", name := str(name)):
+        name = f"{stage[1]}[{stage_name(stage[2])}]"
     known = {parameter.name.lower(): parameter for model in models for parameter in model.parameters}
     if name.lower() not in known:
         owners = listing((model.name for model in models), "or")

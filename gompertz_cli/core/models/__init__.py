@@ -1,46 +1,69 @@
 """Every model, by the name that `--model` and parameter files use."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from gompertz_cli.core.arrays import as_number
 from gompertz_cli.core.models import stage_times
 from gompertz_cli.core.models.base import Model
-from gompertz_cli.core.models.classic import RichardsModel, VonBertalanffyModel
+from gompertz_cli.core.models.classic import LinearModel, RichardsModel, VonBertalanffyModel
 from gompertz_cli.core.models.laird import LairdModel
 from gompertz_cli.core.models.laird_form import LairdForm
+from gompertz_cli.core.models.power import PowerStages
+from gompertz_cli.core.models.stage_frequency import StageFrequency
+from gompertz_cli.core.models.stage_line import StageLine
 from gompertz_cli.core.models.weight import Allometric, LengthWeight
 from gompertz_cli.errors import choose
 
 DEFAULT_T_REF_C = 10.0
 
 
-def _laird(name: str, summary: str, **form: bool) -> tuple[str, Callable[[float], Model]]:
-    return name, lambda t_ref_c: LairdModel(name, summary, LairdForm(**form), t_ref_c)
+class _Form(NamedTuple):
+    """What a model may need to be built, besides its name."""
+
+    t_ref_c: float
+    stages: tuple[str, ...]
+    hatch_stage: float | None
 
 
-_BUILDERS: dict[str, Callable[[float], Model]] = dict(
+def _laird(name: str, summary: str, **form: bool) -> tuple[str, Callable[[_Form], Model]]:
+    return name, lambda given: LairdModel(name, summary, LairdForm(**form), given.t_ref_c)
+
+
+def _staged(kind: type[stage_times.StageModel]) -> tuple[str, Callable[[_Form], Model]]:
+    return kind.name, lambda given: kind(given.t_ref_c, given.stages)
+
+
+_BUILDERS: dict[str, Callable[[_Form], Model]] = dict(
     [
         _laird("gompertz", "One Laird-Gompertz cycle"),
         _laird("two-cycle", "Two cycles, switching at a fitted age", two_cycles=True),
         _laird("temperature", "One cycle, faster in warmer water", thermal=True),
         _laird("optimum", "One cycle, fastest at a fitted temperature", thermal=True, optimum=True),
         _laird("two-cycle-temperature", "Two cycles, faster in warmer water", two_cycles=True, thermal=True),
+        ("linear", lambda _: LinearModel()),
         ("von-bertalanffy", lambda _: VonBertalanffyModel()),
         ("logistic", lambda _: RichardsModel(logistic=True)),
         ("richards", lambda _: RichardsModel(logistic=False)),
-        ("stages", stage_times.GompertzStages),
-        ("arrhenius", stage_times.ArrheniusStages),
-        ("log-linear", stage_times.LogLinearStages),
+        _staged(stage_times.GompertzStages),
+        _staged(stage_times.ArrheniusStages),
+        _staged(stage_times.LogLinearStages),
+        ("power", lambda given: PowerStages(given.stages)),
+        ("stage-line", lambda given: StageLine(False, *given)),
+        ("stage-log-line", lambda given: StageLine(True, *given)),
+        _staged(StageFrequency),
         ("length-weight", lambda _: LengthWeight()),
         ("allometric", lambda _: Allometric()),
-        ("incubation", stage_times.Incubation),
+        ("incubation", lambda given: stage_times.Incubation(given.t_ref_c)),
     ]
 )
 MODEL_NAMES = tuple(_BUILDERS)
 FITTABLE = tuple(name for name in MODEL_NAMES if name != "incubation")
 
 
-def get_model(name: str, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = ()) -> Model:
+def get_model(
+    name: str, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = (), hatch_stage: float | None = None
+) -> Model:
     """Return a model by its name.
 
     Parameters
@@ -52,6 +75,8 @@ def get_model(name: str, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str]
     stages : iterable of str, optional
         The stages of a model of stage times. A fit finds them in its data, so they are needed only to
         evaluate such a model.
+    hatch_stage : float, optional
+        The number of the stage at hatch, for "stage-line" and "stage-log-line".
 
     Returns
     -------
@@ -63,7 +88,5 @@ def get_model(name: str, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str]
     InputError
         If there is no such model, or `t_ref_c` is not a finite number.
     """
-    model = _BUILDERS[choose(name, MODEL_NAMES, "model")](as_number(t_ref_c, "t_ref_c"))
-    if stages and isinstance(model, stage_times.StageModel) and not model.stages:
-        return type(model)(t_ref_c, stages)
-    return model
+    form = _Form(as_number(t_ref_c, "t_ref_c"), tuple(stages), hatch_stage)
+    return _BUILDERS[choose(name, MODEL_NAMES, "model")](form)

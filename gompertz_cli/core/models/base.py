@@ -50,7 +50,7 @@ class Data:
     cluster : array_like, optional
         A number for each row's tank, fish or other independent unit. Standard errors then allow for it.
     n : array_like, optional
-        The number of larvae behind each y, when rows are means. It does not change the fit.
+        The number of larvae behind each y, when rows are means, or of eggs in each sample.
 
     Raises
     ------
@@ -148,6 +148,10 @@ class Model(ABC):
         Further columns that the model needs, and those that are read if the data have them.
     has_curve, has_stages : bool
         Whether a fit gives length at age, and whether it gives the times of stages.
+    levels_off : bool
+        Whether a curve is expected to have an asymptote.
+    first_stage : str or None
+        If the stages' times are those of entering them, the stage in which eggs start.
     error_scales : tuple of str
         The error models that suit `y`, with the default first.
     default_intervals : str
@@ -172,6 +176,8 @@ class Model(ABC):
     optional: tuple[Variable, ...] = ()
     has_curve = False
     has_stages = False
+    levels_off = True
+    first_stage: str | None = None
     error_scales: tuple[str, ...] = ("log", "additive")
     default_intervals = "wald"
     x_axis: Literal["linear", "log", "either", "predicted"] = "either"
@@ -256,6 +262,10 @@ class Model(ABC):
         return CONSTANT
 
     def stage_times_d(self, kernel: Kernel) -> dict[str, float]:
+        return {}
+
+    def own_keys(self) -> dict[str, Any]:
+        """Return what a saved file needs, besides the parameters, to build this model again."""
         return {}
 
 

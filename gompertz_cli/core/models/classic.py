@@ -1,4 +1,4 @@
-"""Von Bertalanffy, logistic and Richards growth, for comparison with the Laird-Gompertz models."""
+"""Linear, von Bertalanffy, logistic and Richards growth, for comparison with the Laird-Gompertz models."""
 
 from collections.abc import Collection, Mapping
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.curves import Richards, VonBertalanffy
+from gompertz_cli.core.curves import Richards, StraightLine, VonBertalanffy
 from gompertz_cli.core.models.base import Data, GrowthModel, Kernel, LogReparameterization, Quantity
 from gompertz_cli.core.statistics import linear_fits
 
@@ -98,3 +98,26 @@ class RichardsModel(_ClassicModel):
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
         length = Quantity("inflection_length", "mm", "length at fastest growth", positive=True)
         return {length: self.curve(kernel).length_mm(kernel[2])}
+
+
+class LinearModel(GrowthModel):
+    """Growth at a constant rate, `L = l0 + rate t`, with L in mm and age t in days."""
+
+    name = "linear"
+    summary = "Growth at a constant rate"
+    parameters = (Quantity("l0", "mm", "length at age 0"), Quantity("rate", "mm/d", "growth in a day"))
+    kernel_names = ("l0", "rate")
+    logarithmic, levels_off, x_axis = False, False, "linear"
+    runs_advice = "Growth may not be linear: try --compare linear,gompertz."
+
+    def curve(self, kernel: Kernel) -> StraightLine:
+        return StraightLine(*kernel)
+
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
+        return self.curve(kernel).length_mm(data.x), [1.0, data.x]
+
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        line = linear_fits([1.0, data.x[None, :]], data.y, data.weight / data.y**2)[0]
+        # Under log error the line must be above 0 at every age, as a level one is.
+        level, steep = data.y.mean(), data.y.max() / max(data.x.max(), 1e-9)
+        return np.column_stack([line, [level, 0], [level, steep]])

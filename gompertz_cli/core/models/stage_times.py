@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Labels, Numeric, nan_if_undefined
 from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values, q10
 from gompertz_cli.core.models.laird_form import beta_limit
 from gompertz_cli.core.models.starting_values import paper_starts
@@ -19,6 +19,34 @@ from gompertz_cli.errors import InputError, TooLittleData, listing
 
 GAS_CONSTANT_KJ = 8.314462618e-3
 UNNAMED_STAGE = "event"
+
+
+def stages_in_order(stage: Labels | None, temp_c: Floats, time_d: Floats, weight: Floats) -> list[str]:
+    """Return the stages with the earliest first, judged by parallel regressions of ln time on temperature."""
+    if stage is None:
+        return [UNNAMED_STAGE]
+    if len(names := sorted(set(stage.tolist()))) > limits.STAGES:
+        raise InputError(f"there are {len(names):,} different stages, and the limit is {limits.STAGES}.")
+    columns = [(temp_c - np.average(temp_c, weights=weight))[None, :], *(stage == name for name in names)]
+    intercepts = linear_fits(columns, np.log(np.maximum(time_d, 1e-9)), weight)[0][1:, 0]
+    return [names[at] for at in np.argsort(intercepts, kind="stable")]
+
+
+def stage_members(data: Data, stages: Iterable[str]) -> list[Any]:
+    """Return the rows of each stage."""
+    return [np.ones(len(data), bool) if data.stage is None else data.stage == name for name in stages]
+
+
+def require_temperatures(model: Model, data: Data, free: list[str]) -> None:
+    """Raise `TooLittleData` if some of a temperature response is `free`, and no stage shows the response."""
+    stages = [UNNAMED_STAGE] if data.stage is None else set(data.stage.tolist())
+    temp_c = data.x if data.temp_c is None else data.temp_c
+    if free and all(np.ptp(temp_c[rows]) == 0 for rows in stage_members(data, stages)):
+        raise TooLittleData(
+            f"no stage was timed at more than one temperature, and {model.name} needs at least "
+            f"{len(free) + 1} temperatures. Add some, or hold {listing(free)} fixed.",
+            free,
+        )
 
 
 class StageModel(Model):
@@ -55,61 +83,45 @@ class StageModel(Model):
         """Return trial values of the response's parameters after the first, with a column for each trial."""
         return np.empty((0, 1))
 
-    def _members(self, data: Data) -> list[Any]:
-        return [np.ones(len(data), bool) if data.stage is None else data.stage == s for s in self.stages]
-
     def for_data(self, data: Data) -> "StageModel":
-        if data.stage is None:
-            return type(self)(self.t_ref_c, [UNNAMED_STAGE])
-        stages = set(data.stage.tolist())
-        if len(stages) > limits.STAGES:
-            raise InputError(f"there are {len(stages):,} different stages, and the limit is {limits.STAGES}.")
-        # Put the earliest stage first, judged by parallel regressions of ln time on temperature.
-        names, log_time = sorted(stages), np.log(np.maximum(data.y, 1e-9))
-        columns = [(data.x - data.x.mean())[None, :], *(data.stage == name for name in names)]
-        intercepts = linear_fits(columns, log_time, data.weight)[0][1:, 0]
-        return type(self)(self.t_ref_c, [names[at] for at in np.argsort(intercepts, kind="stable")])
+        return type(self)(self.t_ref_c, stages_in_order(data.stage, data.x, data.y, data.weight))
 
     def stage_times_d(self, kernel: Kernel) -> dict[str, float]:
         return dict(zip(self.stages, np.exp(kernel[len(self.response) :]).tolist(), strict=True))
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
-        members = self._members(data)
+        members = stage_members(data, self.stages)
         log_y0 = sum(value * rows for value, rows in zip(kernel[len(self.response) :], members, strict=True))
         log_time = log_y0 - np.log(self.factor(kernel)(data.x))
         return log_time, [*self._response_gradient(kernel, data.x), *members]
 
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
-        return _StageReparameterization(self, data, held)
+        return StageReparameterization(self, data.x, held)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
         others = self._response_starts(data, known)
         unit_response = np.log(self.factor([np.ones((others.shape[1], 1)), *others[:, :, None]])(data.x))
         # The first parameter scales ln g, so one regression gives it and every y0.
-        solved, _ = linear_fits([-unit_response, *self._members(data)], np.log(data.y), data.weight)
+        solved, _ = linear_fits(
+            [-unit_response, *stage_members(data, self.stages)], np.log(data.y), data.weight
+        )
         return np.vstack([solved[:1], others, solved[1:]])
 
     def check(self, data: Data, fixed: Collection[str]) -> None:
-        free = [p.name for p in self.response if p.name not in fixed]
-        if free and all(np.ptp(data.x[rows]) == 0 for rows in self._members(data)):
-            raise TooLittleData(
-                f"no stage was timed at more than one temperature, and {self.name} needs at least "
-                f"{len(free) + 1} temperatures. Add some, or hold {listing(free)} fixed.",
-                free,
-            )
+        require_temperatures(self, data, [p.name for p in self.response if p.name not in fixed])
 
     @nan_if_undefined
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
         return q10(self.factor(kernel), data.x)
 
 
-class _StageReparameterization(Reparameterization):
+class StageReparameterization(Reparameterization):
     """Coordinates that give each stage's ln time, and the slope of ln g, at the data's mean temperature."""
 
-    def __init__(self, model: StageModel, data: Data, held: Collection[str]) -> None:
-        limit = beta_limit(data.x, model.t_ref_c)
+    def __init__(self, model: StageModel, temp_c: Floats, held: Collection[str]) -> None:
+        limit = beta_limit(temp_c, model.t_ref_c)
         super().__init__(held, {"alpha": (-limit, limit)})
-        self._model, self._middle_c = model, float(np.mean(data.x))
+        self._model, self._middle_c = model, float(np.mean(temp_c))
         self._size = len(model.response)
 
     def _to_reference(self, coordinates: Values) -> Numeric:
@@ -146,7 +158,7 @@ class GompertzStages(StageModel):
 
     name = "stages"
     summary = "Time to each stage, as a Gompertz curve of temperature"
-    response = (
+    response: tuple[Quantity, ...] = (
         Quantity("a0", "1/°C", "slope of ln rate on temperature, at t_ref"),
         Quantity("alpha", "1/°C", "decay of that slope"),
     )
@@ -157,7 +169,7 @@ class GompertzStages(StageModel):
     def _response_starts(self, data: Data, known: Mapping[str, float]) -> Floats:
         if "alpha" in known:
             return np.array([[known["alpha"]]])
-        widest = max(self._members(data), key=lambda rows: len(np.unique(data.x[rows])))
+        widest = max(stage_members(data, self.stages), key=lambda rows: len(np.unique(data.x[rows])))
         from_paper = [start.alpha for start in paper_starts(data.x[widest], data.y[widest])]
         limit = beta_limit(data.x, self.t_ref_c)
         return np.clip([[*from_paper, *(limit * np.linspace(-0.4, 0.6, 11))]], -limit, limit)

@@ -90,3 +90,9 @@ class LifeTable:
         if rate == MORTALITY and (self.by_survival or as_survival):
             return "survival", np.exp(-self.best[rate]), np.exp(-self.high[rate]), np.exp(-self.low[rate])
         return RATES[rate], self.best[rate], self.low[rate], self.high[rate]
+
+
+@nan_if_undefined
+def mortality_from_size(dry_weight_g: Floats) -> Floats:
+    """Return natural mortality per year, `M = 1.92 w^-0.25`, by Peterson and Wroblewski (1984)."""
+    return 1.92 * dry_weight_g**-0.25

@@ -205,7 +205,13 @@ def _require_columns(table: InputTable) -> None:
 def read_rates(source: Source, options: ReadOptions) -> tuple[InputTable, About, Step | None]:
     """Return a file's stages as a table, its other keys, and the unit of time that it states, if any."""
     if not is_yaml(source):
-        return read_table(source, LIFE_TABLE_ROLES, options), About(), None
+        table = read_table(source, LIFE_TABLE_ROLES, options)
+        if [one.header for one in table.candidates("mortality")] == ["mortality_per_y", "mortality_per_d"]:
+            # size-mortality writes one rate in both units.
+            per_y, per_d = map(plain_values, columns := table.candidates("mortality"))
+            if np.allclose(per_y, 365.25 * per_d, rtol=1e-3, equal_nan=True):
+                table = table.part(columns=[one for one in table.columns if one is not columns[0]])
+        return table, About(), None
     table, about = read_yaml_table(source, options)
     return table, about, STEPS.get(about.time_unit or "")
 

@@ -1,0 +1,149 @@
+"""The data of an incubation experiment: eggs counted by stage, in samples taken at set times."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gompertz_cli.analyses.arguments import flags_given
+from gompertz_cli.analyses.fitting.sample import RowReader, Sample, SampleOptions
+from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.models.base import Data, Model
+from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
+from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.checks import amounts
+from gompertz_cli.inputs.clusters import read_clusters
+from gompertz_cli.inputs.groups import group_columns
+from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.roles import COUNT, ROLES
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import Column
+from gompertz_cli.inputs.unused_columns import check_taxa
+from gompertz_cli.results.notices import notify, warn
+
+_COUNT = replace(
+    COUNT, qualifiers=f"{COUNT.qualifiers} egg eggs stage", weak=f"{COUNT.weak} percent proportion"
+)
+_NOT_DEVELOPING = (
+    "dead",
+    "unfertilized",
+    "unfertilised",
+    "abnormal",
+    "disintegrated",
+    "dis",
+    "unknown",
+    "unstaged",
+)
+
+
+def _stage_of(column: Column) -> str:
+    """Return the stage that a header such as `VI`, `stage_6` or `n hatched` names, or an empty string."""
+    name = stage_name(
+        re.sub(r"(?i)^(n|no|count|eggs|x)[ _.]*(?=\d)|^(n|no|count|eggs)[ _.]+", "", column.header)
+    )
+    return name if stage_numbers(name) or name == HATCH else ""
+
+
+def _counts(reader: RowReader) -> tuple[list[Labels], list[Floats]]:
+    """Return each row's stage and count, with a pair of these for each column of counts."""
+    table = reader.table
+    across = [one for one in table.columns if _stage_of(one)]
+    if len(across) > 1 and not table.find("stage"):
+        table.consulted |= {one.label for one in across}
+        notify(
+            f"{table.name}: {listing((quoted(one.label) for one in across), most=4)} are read as counts "
+            "by stage."
+        )
+        counts = [
+            amounts(table, "count", "count", False, column=replace(one, header="count")) for one in across
+        ]
+        return [np.full(len(table), _stage_of(one), object) for one in across], list(
+            map(np.nan_to_num, counts)
+        )
+    stages = reader.stages(table.require("stage", ", or give each stage a column of its own"))
+    reader.leave_out(np.isin(stages, _NOT_DEVELOPING), "eggs that are not developing")
+    if column := table.find("count"):
+        return [stages], [reader.numbers(column, _COUNT, "non-negative")]
+    notify(f"{table.name} has no count column, so each row is one egg.")
+    return [stages], [np.ones(len(table))]
+
+
+def read_stage_counts(
+    source: Source, reading: ReadOptions, models: Sequence[Model], asked: SampleOptions
+) -> Sample:
+    """Read the counts, and give each sample a row for every stage of its group.
+
+    A sample is the eggs of one temperature, time and vessel. With no vessels, the samples are the independent
+    units, since the eggs in one are alike.
+    """
+    if unused := flags_given(stage=asked.stage, weights=asked.weights, random=asked.random):
+        raise InputError(f"{models[0].name} has no use for {listing(unused, 'or')}. Leave that out.")
+    sought = [ROLES["temp"], ROLES["time"], ROLES["stage"], _COUNT]
+    reader = RowReader(table := read_table(source, sought, reading.checked_for(sought)))
+    time_column = table.require("time", origin=asked.origin)
+    time_d = reader.numbers(time_column, ROLES["time"], "non-negative")
+    if asked.temp is None:
+        temp_c = reader.numbers(
+            table.require("temp", ", or give one value with --temp"), ROLES["temp"], "any"
+        )
+    else:
+        table.warn_overridden("--temp", "temp")
+        temp_c = np.full(len(table), water_temperature_c(asked.temp, "--temp", reading))
+    stages, counts = _counts(reader)
+    reader.leave_out(time_d == 0, "a time of 0")
+    groups = reader.groups(group_columns(table, asked.by))
+    table.report_columns()
+    reader.report(asked.strict)
+
+    kept, group = np.flatnonzero(reader.usable), np.zeros(reader.usable.sum(), np.intp)
+    for at, rows in enumerate(groups.values()):
+        group[rows] = at
+    clusters = read_clusters(table, asked.cluster, reader.usable, group, time_d[kept])
+    table.report_unused()
+    every_group = np.full(len(table), len(groups))
+    every_group[kept] = group
+    check_taxa(table, every_group, can_group=True)
+    vessel = np.zeros(len(kept)) if clusters is None else clusters.which
+    keys = np.column_stack([group, temp_c[kept], time_d[kept], vessel])
+    samples, first, sample = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    names, stage = numbered(np.concatenate([one[kept] for one in stages]).tolist())
+    eggs = np.zeros((len(samples), len(names)))
+    np.add.at(eggs, (np.tile(sample, len(stages)), stage), np.concatenate([one[kept] for one in counts]))
+    if not eggs.any():
+        raise InputError(f"{table.name} holds no eggs: every count is 0.")
+    totals, of_group = eggs.sum(axis=1), group[first]
+    seen = np.array([eggs[of_group == at].any(axis=0) for at in range(len(groups))])
+    if unseen := [name for at, name in enumerate(names) if not eggs[:, at].any()]:
+        warn(
+            f"{table.name}: no egg is in the stage {listing(map(quoted, unseen), 'or')}, so it gets no "
+            "time of its own."
+        )
+    row, column = np.nonzero(seen[of_group] & (totals > 0)[:, None])
+    unit = (np.arange(len(samples)) if clusters is None else samples[:, 3])[row]
+    data = Data(
+        samples[row, 2],
+        eggs[row, column] / totals[row],
+        samples[row, 1],
+        np.array(names, object)[column],
+        n=totals[row],
+        cluster=unit.astype(float),
+    )
+    notify(f"{table.name} has {eggs.sum():,.0f} eggs in {counted(int(np.sum(totals > 0)), 'sample')}.")
+    time_unit = table.numbers(time_column, ROLES["time"]).unit
+    return Sample(
+        source,
+        table.name,
+        data,
+        table.row_numbers[kept[first]][row],
+        {label: np.flatnonzero(of_group[row] == at) for at, label in enumerate(groups)},
+        stated_origin(asked.origin, time_column, table),
+        int((~reader.usable).sum()),
+        time_unit,
+        {"d": time_unit},
+        clusters and replace(clusters, which=unit.astype(np.intp)),
+        False,
+    )

@@ -1,0 +1,78 @@
+"""Weight at a length, from a saved length-weight fit."""
+
+import numpy as np
+
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.bands import intervals_around
+from gompertz_cli.core.delta_method import PropagatedError
+from gompertz_cli.core.models.base import Data
+from gompertz_cli.core.models.variables import WEIGHT
+from gompertz_cli.errors import InputError
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import notify
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import Note, RowNotes, refusal
+
+
+def is_weight_set(growth: GrowthSet) -> bool:
+    return growth.parameters.model.y == WEIGHT
+
+
+def weight_set(source: Source, flag: str) -> GrowthSet:
+    """Load a set that gives weight from length, and say what it is."""
+    if not is_weight_set(found := GrowthSet(source)):
+        raise InputError(
+            f"{flag}: {found.name} does not give weight from length. Save one with fit --model "
+            "allometric, or use anchovy-weight."
+        )
+    notify(
+        f"Using {found.name}{f' ({found.parameters.source})' * bool(found.parameters.source)} for weights."
+    )
+    found.report_caveats()
+    return found
+
+
+@nan_if_undefined
+def weights_mg(weights: GrowthSet, length_mm: Floats) -> tuple[Floats, Floats, list[Note]]:
+    """Return the median weight at each length, the variance of its logarithm or NaN, and any notes."""
+    parameters = weights.parameters
+    log_mg, gradient = parameters.model.evaluate(parameters.kernel, Data(length_mm, length_mm))
+    variance = np.full(len(length_mm), np.nan)
+    if parameters.uncertainty and parameters.uncertainty.root is not None:
+        slopes = np.stack([np.broadcast_to(column, len(length_mm)) for column in gradient], axis=1)
+        variance = PropagatedError.from_gradient(slopes, parameters.uncertainty.root).variance
+    return np.exp(log_mg), variance, weights.extrapolations({"length_mm": length_mm})
+
+
+def predict_weight(weights: GrowthSet, rows: Rows, level: float, bias: float, strict: bool) -> Result:
+    """Give each row's weight, with confidence and prediction limits if the set was fitted."""
+    length_mm, notes = rows.numbers("length", weights.parameters.valid.get("length_mm"))
+    median_mg, variance, doubts = weights_mg(weights, length_mm)
+    notes += refusal(~np.isfinite(median_mg), "the curve has no weight at this length", "length") + doubts
+    results, fit = {"predicted_mg": bias * median_mg}, weights.parameters.uncertainty
+    if fit and fit.root is not None:
+        found = intervals_around(
+            median_mg, variance * (1 if fit.error == "log" else median_mg**2), fit, level
+        )
+        results |= {
+            f"{name}_mg": limit * (1 if "prediction" in name else bias) for name, limit in vars(found).items()
+        }
+    settled = RowNotes(rows.size, notes)
+    table = rows.table("predictions", "Weight at length", {"length": length_mm}, results, settled, strict)
+
+    def figure() -> Figure:
+        known_mm = length_mm[settled.answered]
+        along_mm = np.geomspace(known_mm.min(initial=np.inf) / 1.2, known_mm.max(initial=0) * 1.2, 200)
+        series = [
+            Series("line", along_mm, bias * weights_mg(weights, along_mm)[0], label="curve"),
+            Series("points", known_mm, results["predicted_mg"][settled.answered], label="predicted"),
+        ]
+        return Figure(
+            f"Weight at length: {weights.name}",
+            [Panel("Length (mm)", "Weight (mg)", series, log_x=True, log_y=True)],
+        )
+
+    return Result([table], weights.meta() | {"level": level}, figure)

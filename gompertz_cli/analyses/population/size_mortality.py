@@ -1,0 +1,112 @@
+"""Natural mortality from body size, for the stages of a life table that have no other estimate."""
+
+from dataclasses import replace
+
+from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.growth.weights import weight_set, weights_mg
+from gompertz_cli.analyses.public import analysis
+from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.population.life_table import mortality_from_size
+from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.parameter_kinds import parameter_source
+from gompertz_cli.inputs.unused_columns import mentions
+from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.row_notes import RowNotes, refusal
+from gompertz_cli.results.table import text_column
+
+_YEAR_D = 365.25
+
+
+@analysis
+def size_mortality(
+    data: arg.OptionalData = None,
+    *,
+    length: arg.Lengths = None,
+    weight: arg.Numbers = None,
+    stage: arg.Names = None,
+    params: arg.OptionalGrowthParams = None,
+    strict: arg.Switch = False,
+    reading: arg.Reading,
+) -> Result:
+    """Estimate natural mortality from dry weight, as `M = 1.92 w^-0.25` a year, with w in grams.
+
+    Parameters
+    ----------
+    data : path, mapping, data frame or Result, optional
+        A row for each stage or fish, with its length or its dry weight.
+    length : float or list, optional
+        Standard lengths in mm.
+    weight : float or list, optional
+        Dry weights in mg.
+    stage : str, optional
+        The stage of a life table that the one size stands for.
+    params : str, path or Result, optional
+        The set that gives dry weight from length. The default is "anchovy-weight".
+    strict : bool, optional
+        Raise `InputError` if a row has no answer, in place of giving it a note.
+
+    Returns
+    -------
+    Result
+        The table `mortality` has `mortality_per_d` and `mortality_per_y`. With a column of stages,
+        `popmatrix` takes it as `rates`.
+
+    References
+    ----------
+    Peterson and Wroblewski (1984), as used by Butler, Smith and Lo (1993).
+
+    Examples
+    --------
+    >>> import gompertz_cli as gz
+    >>> gz.size_mortality(length=72.5).tables["mortality"]["mortality_per_y"].round(2)
+    array([2.04])
+    """
+    if length is not None and weight is not None:
+        raise InputError("Give --length or --weight, not both.")
+    rows = Rows(
+        data,
+        reading,
+        {"stage": None if stage is None else text_column(stage), "length": length, "weight": weight},
+    )
+    if stage is not None and rows.size > 1:
+        raise InputError(
+            "--stage names the stage of one size. For several, give a file with the columns stage and length."
+        )
+    results: dict[str, Floats] = {}
+    if length is None and params is None and rows.has("weight"):
+        role, (sizes, notes) = "weight", rows.numbers("weight")
+        dry_mg = sizes
+        if (column := rows.column("weight")) and not mentions(column, "dry dw"):
+            warn(
+                f"{quoted(column.label)} is taken as dry weight. A wet weight would give too low a mortality."
+            )
+    else:
+        role, (sizes, notes) = "length", rows.numbers("length")
+        dry_mg, _, doubts = weights_mg(
+            weight_set(params or parameter_source("anchovy-weight"), "--params"), sizes
+        )
+        results["dry_weight_mg"], notes = (
+            dry_mg,
+            notes + doubts + refusal(~(dry_mg > 0), "the curve has no weight at this length", role),
+        )
+        if params and not params.builtin:
+            notify(f"The weights of {params.name} are taken as dry.")
+    per_year = mortality_from_size(dry_mg / 1000)
+    results |= {"mortality_per_y": per_year, "mortality_per_d": per_year / _YEAR_D}
+    notify("This is a rule for pelagic fish at large, and one species may be several times off it.")
+    settled = RowNotes(rows.size, notes)
+    table = rows.table(
+        "mortality", "Natural mortality from size", {"stage": None, role: sizes}, results, settled, strict
+    )
+
+    def figure() -> Figure:
+        points = Series("points", settled.only_answered(dry_mg), per_year)
+        return Figure(
+            "Mortality from size",
+            [Panel("Dry weight (mg)", "Mortality (per year)", [points], log_x=True, log_y=True)],
+        )
+
+    return Result([replace(table, decimals={"mortality_per_y": 2})], {}, figure)

@@ -1,0 +1,17 @@
+"""The outcome of one check of a fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
+SIGNIFICANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The outcome of one check of a fit. `fix` names parameters that it would help to hold fixed."""
+
+    check: str
+    status: str
+    message: str
+    fix: Sequence[str] = ()

@@ -1,0 +1,149 @@
+"""The time to every egg stage from its number, so that stages which were never observed can be aged."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, Numeric
+from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values
+from gompertz_cli.core.models.stage_times import GompertzStages, StageReparameterization, require_temperatures
+from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
+from gompertz_cli.core.stages import HATCH, numeral, stage_numbers
+from gompertz_cli.core.statistics import linear_fits
+from gompertz_cli.core.temperature import GompertzFactor
+from gompertz_cli.errors import InputError, TooLittleData, pasteable, quoted
+
+
+class StageLine(Model):
+    """The hours to stage number S, `(a + b S) / g(T)`, or `exp(a + b S) / g(T)` if `is_log`.
+
+    A range such as VIII-IX counts as its middle, and hatch as the number `hatch_stage`. The `stages` are
+    those that the model gives times for.
+
+    References
+    ----------
+    Zweifel and Hunter (1983), eq. 4 and footnote 3.
+    """
+
+    x, y, covariates = TEMPERATURE, TIME, ()
+    optional, has_stages, x_axis = (STAGE,), True, "linear"
+    runs_advice = "The stages may not be evenly spaced: try --compare stages,stage-line,stage-log-line."
+    t_ref_c: float
+
+    def __init__(
+        self, is_log: bool, t_ref_c: float, stages: Iterable[str] = (), hatch_stage: float | None = None
+    ) -> None:
+        self.is_log, self.t_ref_c, self.hatch_stage, self.stages = is_log, t_ref_c, hatch_stage, tuple(stages)
+        self.name, what = ("stage-log-line", "ln hours") if is_log else ("stage-line", "hours")
+        self.summary = f"Time to every stage, with {what} on a straight line in the stage's number"
+        unit, self._temperature = "" if is_log else "h", GompertzStages(t_ref_c)
+        self.parameters = (
+            Quantity("a", unit, f"intercept of {what} at {t_ref_c:g} °C on the stage's number"),
+            Quantity("b", unit, f"{what} from one stage to the next, at {t_ref_c:g} °C"),
+            *self._temperature.response,
+        )
+        self.kernel_names = self.names
+        if hatch_stage:
+            self.stages = (*map(numeral, range(1, int(np.ceil(hatch_stage)))), HATCH)
+
+    def _number(self, stage: str) -> float:
+        if stage == HATCH and self.hatch_stage:
+            return self.hatch_stage
+        if numbers := stage_numbers(stage):
+            return float(np.mean(numbers))
+        fix = (
+            "Give its number with --hatch-stage"
+            if stage == HATCH
+            else f"Leave it out with --where {pasteable(f'stage!={stage}')}"
+        )
+        raise InputError(f"{self.name} needs numbered stages, and {quoted(stage)} has no number. {fix}.")
+
+    def _numbers(self, data: Data) -> Floats:
+        names, which = np.unique(np.asarray(data.stage, str), return_inverse=True)
+        return np.array([self._number(str(name)) for name in names])[which]
+
+    def for_data(self, data: Data) -> "StageLine":
+        if data.stage is None:
+            raise InputError(f"{self.name} needs a column of stages. Name it with --col stage=HEADER.")
+        last = int(np.ceil(self._numbers(data).max()))
+        if last > limits.STAGES:
+            raise InputError(f"there is a stage {last}, and the limit is {limits.STAGES}.")
+        return StageLine(self.is_log, self.t_ref_c, map(numeral, range(1, last + 1)), self.hatch_stage)
+
+    def own_keys(self) -> dict[str, Any]:
+        return {"hatch_stage": self.hatch_stage} if self.hatch_stage else {"stage_names": list(self.stages)}
+
+    def factor(self, kernel: Kernel) -> GompertzFactor:
+        return self._temperature.factor(kernel[2:])
+
+    def stage_times_d(self, kernel: Kernel) -> dict[str, float]:
+        lines = {name: float(kernel[0] + kernel[1] * self._number(name)) for name in self.stages}
+        # A straight line may put the first stage before fertilization.
+        return {
+            name: (math.exp(line) if self.is_log else line) / 24
+            for name, line in lines.items()
+            if self.is_log or line > 0
+        }
+
+    def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
+        number, factor = self._numbers(data), self.factor(kernel)
+        line = kernel[0] + kernel[1] * number
+        log_hours, slope = (line, 1.0) if self.is_log else (np.log(line), 1 / line)
+        by_response = [-column for column in factor.log_gradient(data.x)]
+        return log_hours - np.log(24 * factor(data.x)), [slope, slope * number, *by_response]
+
+    def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
+        return _LineReparameterization(self, data, held)
+
+    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+        free = GompertzStages(self.t_ref_c).for_data(data)
+        kernels, number = free.starts(data, known, rng), np.array(list(map(self._number, free.stages)))
+        hours = 24 * np.exp(kernels[2:].T)
+        weights = np.ones(len(number)) if self.is_log else np.nan_to_num(np.nanmedian(hours, axis=0) ** -2.0)
+        lines = np.hstack(
+            [
+                linear_fits([1.0, number[None, :]], np.log(one) if self.is_log else one, weights)[0]
+                for one in hours
+            ]
+        )
+        # A line through the origin is above 0 at every stage.
+        safe = (
+            lines
+            if self.is_log
+            else np.array([np.zeros(len(hours)), (hours / np.maximum(number, 0.5)).mean(axis=1)])
+        )
+        return np.hstack([np.vstack([one, kernels[:2]]) for one in (lines, safe)])
+
+    def check(self, data: Data, fixed: Collection[str]) -> None:
+        if np.ptp(self._numbers(data)) == 0 and not {"a", "b"} & set(fixed):
+            raise TooLittleData(f"{self.name} needs two or more stages. For one, use the model stages.")
+        require_temperatures(self, data, [name for name in ("a0", "alpha") if name not in fixed])
+
+    def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
+        return self._temperature.derived(kernel[2:], data)
+
+
+class _LineReparameterization(Reparameterization):
+    """Coordinates that give the line, and the slope of ln g, at the data's mean temperature."""
+
+    def __init__(self, model: StageLine, data: Data, held: Collection[str]) -> None:
+        self._response = StageReparameterization(GompertzStages(model.t_ref_c), data.x, held)
+        super().__init__(held, self._response.bounds)
+        self._model, self._middle_c = model, float(np.mean(data.x))
+
+    def _line(self, a: Numeric, b: Numeric, factor: Numeric) -> dict[str, Numeric]:
+        return {"a": a + np.log(factor), "b": b} if self._model.is_log else {"a": a * factor, "b": b * factor}
+
+    def kernel(self, coordinates: Values) -> Kernel:
+        response = self._response.kernel(coordinates)
+        line = self._line(
+            coordinates["a"], coordinates["b"], self._model.factor([0, 0, *response])(self._middle_c)
+        )
+        return [*((coordinates if name in self.held else line)[name] for name in "ab"), *response]
+
+    def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
+        line = self._line(kernel[0], kernel[1], 1 / self._model.factor(kernel)(self._middle_c))
+        return line | self._response.coordinates(kernel[2:])
