@@ -1,7 +1,7 @@
 """How often a fit with no starting values is as good as SciPy's, started from the truth.
 
 Every data set is simulated, with its own parameters, units, design, size, noise and error scale.
-Usage: python -m benchmarks.fit_search [SEED]
+Usage: python -m benchmarks.fit_search [SEED [MODEL ...]]
 """
 
 import sys
@@ -19,6 +19,7 @@ from tests.simulated import PAPER_MODELS, as_data
 
 DATA_SETS = 200
 TOLERANCE = 1e-6
+MODELS = (*PAPER_MODELS, "linear", "power", "stage-line", "stage-log-line")
 
 
 def spread(rng: np.random.Generator, low: float, high: float) -> float:
@@ -63,6 +64,25 @@ def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray |
             "t_star": switch,
         }
         return span * fractions(rng, count), None, truth
+    if model == "linear":
+        return span * fractions(rng, count - 8), None, {"l0": l0, "rate": l0 * spread(rng, 0.2, 30) / span}
+    if model == "power":
+        t0, b = coldest_c - rng.uniform(1, 12), rng.uniform(0.8, 2.5)
+        return (
+            np.tile(temps_c, rng.integers(1, 5)),
+            None,
+            {"a": span * (coldest_c - t0) ** b, "b": b, "t0": t0},
+        )
+    if model in ("stage-line", "stage-log-line"):
+        names = rng.choice(list(reference.STAGE_NUMBERS), rng.integers(2, 6), replace=False)
+        temp_c, step_h = np.tile(temps_c, rng.integers(1, 4)), 2 * span * pace
+        line = (
+            (step_h * rng.uniform(-1.5, 2), step_h)
+            if model == "stage-line"
+            else (np.log(step_h), rng.uniform(0.05, 0.3))
+        )
+        truth = {"a": line[0], "b": line[1], "a0": m * beta, "alpha": beta}
+        return np.tile(temp_c, len(names)), np.repeat(names, len(temp_c)).astype(object), truth
     if model == "stages":
         names = ["II", "V", "VIII", "XI", "hatch"][-rng.integers(1, 6) :]
         y0 = {
@@ -102,7 +122,7 @@ def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray |
 
 def excess(model: str, seed: tuple[int, int]) -> float:
     """Our RSS over SciPy's, less 1. Infinite if our fit failed."""
-    rng = np.random.default_rng([*seed, PAPER_MODELS.index(model)])
+    rng = np.random.default_rng([*seed, MODELS.index(model)])
     x, other, truth = draw(model, rng)
     exact, sigma = reference.curve(model, x, other, truth), spread(rng, 0.005, 0.15)
     error = "additive" if rng.random() < 0.25 else "log"
@@ -118,7 +138,7 @@ def excess(model: str, seed: tuple[int, int]) -> float:
 def main() -> None:
     seeds, checks = [(int(sys.argv[1]) if sys.argv[1:] else 0, n) for n in range(DATA_SETS)], []
     with ProcessPoolExecutor() as pool:
-        for model in PAPER_MODELS:
+        for model in sys.argv[2:] or MODELS:
             found = np.array(list(pool.map(excess, [model] * DATA_SETS, seeds)))
             good, better = int((found <= TOLERANCE).sum()), int((found < -TOLERANCE).sum())
             misses = "".join(f"; set {n} worse by {found[n]:.1e}" for n in np.flatnonzero(found > TOLERANCE))

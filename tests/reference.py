@@ -58,6 +58,29 @@ def log_linear(temp, stage, b, **y0):
     return _y0(stage, y0) * np.exp(b * (temp - 10))
 
 
+def power(temp, _, a, b, t0):
+    return a * (temp - t0) ** -b
+
+
+STAGE_NUMBERS = {"II": 2, "III": 3, "V": 5, "VIII": 8, "XI": 11}
+
+
+def stage_line(temp, stage, a, b, a0, alpha):
+    return (a + b * np.array([STAGE_NUMBERS[name] for name in stage])) / 24 / factor(temp, a0 / alpha, alpha)
+
+
+def stage_log_line(temp, stage, a, b, a0, alpha):
+    return (
+        np.exp(a + b * np.array([STAGE_NUMBERS[name] for name in stage]))
+        / 24
+        / factor(temp, a0 / alpha, alpha)
+    )
+
+
+def linear(age, _, l0, rate):
+    return l0 + rate * age
+
+
 def von_bertalanffy(age, _, l_inf, k, t0):
     return l_inf * (1 - np.exp(-k * (age - t0)))
 
@@ -115,3 +138,38 @@ def anchovy_refit(s, log_length):
     top, k1, alpha1, k2, alpha2, switch = least_squares(residuals, start, method="lm", x_scale=start).x
     l_star = np.exp(top - k1 * np.exp(-alpha1 * switch))
     return {"l0": np.exp(top - k1), "k1": k1, "alpha1": alpha1, "k2": k2, "alpha2": alpha2, "l_star": l_star}
+
+
+def ordered_probit(data, start):
+    """SciPy's maximum likelihood fit of counts by stage: the parameters, and the log likelihood."""
+    from scipy.optimize import minimize
+    from scipy.special import ndtr
+
+    names = ["I", *(name[3:-1] for name in start if name.startswith("y0"))]
+    stage, middle_c = np.array([names.index(name) for name in data["stage"]]), np.mean(data["temp"])
+
+    def values(point):
+        a0 = point[0] * np.exp(point[1] * (middle_c - 10))
+        return np.r_[
+            a0, point[1], np.exp(point[2]), np.exp(point[3:]) * factor(middle_c, a0 / point[1], point[1])
+        ]
+
+    def loss(point):
+        a0, alpha, sigma, *entries = values(point)
+        edges, age = (
+            np.r_[-np.inf, np.log(entries), np.inf],
+            np.log(data["time"] * factor(data["temp"], a0 / alpha, alpha)),
+        )
+        share = ndtr((age - edges[stage]) / sigma) - ndtr((age - edges[stage + 1]) / sigma)
+        return -data["count"] @ np.log(np.maximum(share, 1e-300))
+
+    a0, alpha, sigma, *entries = start.values()
+    first = np.r_[
+        a0 * np.exp(-alpha * (middle_c - 10)),
+        alpha,
+        np.log(sigma),
+        np.log(entries / factor(middle_c, a0 / alpha, alpha)),
+    ]
+    with np.errstate(all="ignore"):
+        found = minimize(loss, first, method="BFGS", jac="3-point")
+    return dict(zip(start, values(found.x), strict=True)), -found.fun

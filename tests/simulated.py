@@ -8,6 +8,7 @@ from tests import reference
 _AGES = np.linspace(0.5, 40, 30)
 _TEMPS = np.repeat([11.0, 14, 17, 20, 23], 12)
 _STAGED = np.tile([10.0, 12.5, 15, 17.5, 20, 22.5], 3), np.repeat(["III", "VIII", "hatch"], 6).astype(object)
+_NUMBERED = _STAGED[0], np.repeat(["III", "VIII", "XI"], 6).astype(object)
 _Y0 = {"y0[III]": 1.5, "y0[VIII]": 5.0, "y0[hatch]": 7.0}
 _YOLK_SAC = np.tile(np.linspace(0, 5, 12), 5), _TEMPS
 _REARING = (
@@ -44,6 +45,10 @@ DESIGNS = {
     "stages": (*_STAGED, {"a0": 0.21, "alpha": 0.08, **_Y0}),
     "arrhenius": (*_STAGED, {"b": 11000.0, **_Y0}),
     "log-linear": (*_STAGED, {"b": -0.13, **_Y0}),
+    "power": (np.tile([3.0, 5, 8, 11, 14, 18], 3), None, {"a": 1200.0, "b": 1.4, "t0": -2.0}),
+    "stage-line": (*_NUMBERED, {"a": -11.0, "b": 16.0, "a0": 0.21, "alpha": 0.08}),
+    "stage-log-line": (*_NUMBERED, {"a": 2.9, "b": 0.2, "a0": 0.21, "alpha": 0.08}),
+    "linear": (_AGES, None, {"l0": 3.0, "rate": 0.5}),
     "von-bertalanffy": (_AGES, None, {"l_inf": 30.0, "k": 0.06, "t0": -2.0}),
     "logistic": (_AGES, None, {"l_inf": 30.0, "k": 0.15, "t_i": 14.0}),
     "richards": (_AGES, None, {"l_inf": 30.0, "k": 0.2, "t_i": 16.0, "nu": 1.8}),
@@ -68,3 +73,30 @@ def simulate(model, rng, sigma=0.02):
     x, other, truth = DESIGNS[model]
     y = reference.curve(model, x, other, truth) * np.exp(rng.normal(0, sigma, len(x)))
     return as_data(x, other, y), other, truth
+
+
+INCUBATION = {"a0": 0.21, "alpha": 0.08, "sigma": 0.08}
+INCUBATION |= {"y0[II]": 1.0, "y0[III]": 2.2, "y0[IV]": 3.0, "y0[V]": 5.0, "y0[hatch]": 7.0}
+
+
+def incubation(
+    rng, truth=INCUBATION, temps_c=(11, 14, 17, 20), samples=20, eggs=40, sample_sd=0.0, jars=1, jar_sd=0.0
+):
+    """Eggs staged in samples of uneven size until all have hatched. Samples and jars may differ in rate."""
+    names = ["I", *(name[3:-1] for name in truth if name.startswith("y0"))]
+    entries_d, columns = [truth[f"y0[{name}]"] for name in names[1:]], []
+    for jar, temp_c in enumerate(np.repeat(temps_c, jars)):
+        rate, own = (
+            reference.factor(temp_c, truth["a0"] / truth["alpha"], truth["alpha"]),
+            rng.normal(0, jar_sd),
+        )
+        for time_d in (np.arange(samples) + rng.uniform(0.2, 1)) * 1.25 * entries_d[-1] / rate / samples:
+            speeds = rng.lognormal(
+                own + rng.normal(0, sample_sd), truth["sigma"], rng.integers(eggs // 2, 2 * eggs)
+            )
+            counts = np.bincount(np.searchsorted(entries_d, time_d * rate * speeds))
+            columns += [(jar, temp_c, time_d, names[at], count) for at, count in enumerate(counts) if count]
+    found = dict(
+        zip(("jar", "temp", "time", "stage", "count"), map(np.array, zip(*columns, strict=True)), strict=True)
+    )
+    return found if jars > 1 else {name: column for name, column in found.items() if name != "jar"}

@@ -5,20 +5,24 @@ from collections.abc import Mapping
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.population import schedule
+from gompertz_cli.core.population.life_table import mortality_from_size
 from gompertz_cli.core.population.scenarios import Population
+from gompertz_cli.inputs.parameter_files import load_parameters
 from gompertz_cli.inputs.population.life_tables import check_renewal, read_life_table
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.checks import (
     PARAMETERS,
     Cell,
-    Erratum,
+    Miss,
     PaperTable,
     Printed,
     Recipe,
     Recomputed,
     Tolerance,
     as_printed,
+    in_text,
 )
 from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.table import text_column
@@ -137,12 +141,34 @@ def _variation(name: str) -> Recipe:
     return recompute
 
 
+def _text(_: str | Source) -> Recomputed:
+    def yearly(name: str, fishing_per_y: float = 0.0, first_fished: str = "egg") -> float:
+        file = read_life_table(name)
+        fished = np.arange(len(file.table.stages)) >= file.table.stages.index(first_fished)
+        population = Population(file.table, file.rules(), fishing_per_y=fishing_per_y, fished=fished)
+        return float(file.table.step.annual(population.cycle.log_growth))
+
+    weights, length_mm = load_parameters("anchovy-weight"), np.array([72.5])
+    dry_mg = np.exp(weights.model.evaluate(weights.kernel, Data(length_mm, length_mm))[0])
+    return in_text(
+        [
+            Cell("mortality a year at 72.5 mm", "2.04", float(mortality_from_size(dry_mg / 1000)[0])),
+            Cell("yearly growth of Table 2", "1.0", yearly("anchovy-printed")),
+            Cell(
+                "anchovy fished at 0.6, yearly growth", "0.95", yearly("anchovy-printed", 0.6, "early adult")
+            ),
+            Cell("sardine fished at 0.25, yearly growth", "0.82", yearly("sardine", 0.25, "prerecruit")),
+            Cell("sardine fished at 0.8, yearly growth", "0.50", yearly("sardine", 0.8, "prerecruit")),
+        ]
+    )
+
+
 TABLES = (
     PaperTable(
         "1",
         "Anchovy fecundity",
         _anchovy_schedule,
-        errata={"mean of ages 1 to 1": Erratum(30.747, _PRERECRUIT)},
+        misses={"mean of ages 1 to 1": Miss(30.747, _PRERECRUIT)},
     ),
     PaperTable(
         "2",
@@ -155,7 +181,7 @@ TABLES = (
         "3",
         "Sardine fecundity",
         _sardine_schedule,
-        errata={"mean of ages 1 to 2": Erratum(80.622, _PRERECRUIT)},
+        misses={"mean of ages 1 to 2": Miss(80.622, _PRERECRUIT)},
     ),
     PaperTable("4", "Sardine vital rates", as_printed("sardine_vital_rates.csv"), kind=PARAMETERS),
     PaperTable(
@@ -164,7 +190,8 @@ TABLES = (
         _variation("anchovy_variation.csv"),
         "anchovy-balanced",
         Tolerance(0.015),
-        {label: Erratum(value, _BREEDING) for label, value in _TABLE_5_PINS.items()},
+        {label: Miss(value, _BREEDING) for label, value in _TABLE_5_PINS.items()},
+        note="With the printed adult mortality of Table 2, none of its 42 cells match",
     ),
     PaperTable(
         "6",
@@ -172,6 +199,18 @@ TABLES = (
         _variation("sardine_variation.csv"),
         "sardine",
         Tolerance(0.01),
-        {label: Erratum(value, _NOT_TABLE_4) for label, value in _TABLE_6_PINS.items()},
+        {label: Miss(value, _NOT_TABLE_4) for label, value in _TABLE_6_PINS.items()},
+    ),
+    PaperTable(
+        "text",
+        "Figures in the text",
+        _text,
+        misses={
+            "yearly growth of Table 2": Miss(1.585, "the printed rates do not give a stationary population"),
+            "anchovy fished at 0.6, yearly growth": Miss(
+                1.1589, "the printed rates grow, and with the inferred adult mortality they fall by 19%"
+            ),
+            "sardine fished at 0.8, yearly growth": Miss(0.53719, "Table 4 gives a decline of 46%"),
+        },
     ),
 )

@@ -17,8 +17,8 @@ from gompertz_cli.inputs.yaml_file import Described
 from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.table import is_numeric, text_column
 
-MATCH, ERRATUM, FAILURE = "match", "erratum", "failure"
-# The recomputed value of each erratum is recorded to five significant digits.
+MATCH, ERRATUM, NOT_REPRODUCED, FAILURE = STATUSES = ("match", "erratum", "not reproduced", "failure")
+# The recomputed value of each known miss is recorded to five significant digits.
 _PIN = 1e-4
 
 
@@ -45,14 +45,16 @@ class Tolerance:
 
 
 @dataclass(frozen=True)
-class Erratum:
-    """A printed value that does not follow from its paper's own equations and parameters.
+class Miss:
+    """A printed value that the recomputation is known not to give.
 
+    It is an erratum only if it is a slip that can be shown, and is otherwise not reproduced.
     `recomputed` is the value that does follow. The check fails if the recomputation drifts away from it.
     """
 
     recomputed: float
     reason: str
+    status: str = NOT_REPRODUCED
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,10 @@ class Cell:
     label: str
     printed: str
     recomputed: float
+
+    def is_within(self, allowed: float) -> bool:
+        # The margin is for a value that lies exactly halfway, such as 3603231.5.
+        return abs(self.recomputed - float(self.printed)) <= allowed * (1 + 1e-7)
 
 
 @dataclass(frozen=True)
@@ -71,22 +77,27 @@ class Verdict:
     pinned: float = math.nan
 
     @property
+    def is_exact(self) -> bool:
+        """Whether it matches to the printed digit."""
+        return self.status == MATCH and self.cell.is_within(Tolerance().around(self.cell.printed))
+
+    @property
     def explanation(self) -> str:
         cell = self.cell
         values = f"printed {cell.printed}, recomputed {cell.recomputed:.6g}, tolerance {self.allowed:.3g}"
         return f"{values}; {self.note}" if self.note else values
 
 
-def judge(cell: Cell, tolerance: Tolerance, errata: Mapping[str, Erratum]) -> Verdict:
-    """Return whether a cell matches the print, is a known erratum, or fails."""
+def judge(cell: Cell, tolerance: Tolerance, misses: Mapping[str, Miss]) -> Verdict:
+    """Return whether a cell matches the print, is a known miss, or fails."""
     allowed = tolerance.around(cell.printed)
-    if erratum := errata.get(cell.label):
-        if abs(cell.recomputed / erratum.recomputed - 1) <= _PIN:
-            return Verdict(cell, allowed, ERRATUM, erratum.reason, erratum.recomputed)
-        drift = f"a known erratum, but no longer the pinned {erratum.recomputed:g}"
-        return Verdict(cell, allowed, FAILURE, drift, erratum.recomputed)
-    # The margin is for a value that lies exactly halfway, such as 3603231.5.
-    if abs(cell.recomputed - float(cell.printed)) <= allowed * (1 + 1e-7):
+    if miss := misses.get(cell.label):
+        if abs(cell.recomputed / miss.recomputed - 1) <= _PIN:
+            return Verdict(cell, allowed, miss.status, miss.reason, miss.recomputed)
+        kind = "erratum" if miss.status == ERRATUM else "miss"
+        drift = f"a known {kind}, but no longer the pinned {miss.recomputed:g}"
+        return Verdict(cell, allowed, FAILURE, drift, miss.recomputed)
+    if cell.is_within(allowed):
         return Verdict(cell, allowed, MATCH)
     note = "the set gives no value here" if math.isnan(cell.recomputed) else ""
     return Verdict(cell, allowed, FAILURE, note)
@@ -127,7 +138,7 @@ class PaperTable:
     recompute: Recipe | None = None
     params: str = ""
     tolerance: Tolerance = field(default_factory=Tolerance)
-    errata: Mapping[str, Erratum] = field(default_factory=dict)
+    misses: Mapping[str, Miss] = field(default_factory=dict)
     looser: Mapping[str, Tolerance] = field(default_factory=dict)
     kind: str = RECOMPUTED
     note: str = ""
@@ -195,10 +206,13 @@ class Check:
         return f"{self.paper}:{self.table.number}"
 
     @property
+    def inferred(self) -> Sequence[str]:
+        """The values that the table rests on, and that were inferred from the print."""
+        return self.recomputed.used.inferred if self.recomputed and self.recomputed.used else ()
+
+    @property
     def note(self) -> str:
-        used = self.recomputed.used if self.recomputed else None
-        inferred = [f"Inferred: {text}" for text in used.inferred] if used else []
-        return "; ".join(filter(None, [self.table.note, *inferred]))
+        return "; ".join(filter(None, [self.table.note, *(f"Inferred: {text}" for text in self.inferred)]))
 
     def count(self, status: str) -> int:
         return sum(verdict.status == status for verdict in self.verdicts)
@@ -218,5 +232,14 @@ def check_table(paper: str, table: PaperTable, params: Source | None = None) -> 
         raise InputError(f"{paper}:{table.number}: {error}") from None
     if recomputed.used:
         report_caveats((), recomputed.used.warnings)
-    verdicts = [judge(cell, table.tolerance_of(cell.label), table.errata) for cell in recomputed.cells]
+    verdicts = [judge(cell, table.tolerance_of(cell.label), table.misses) for cell in recomputed.cells]
     return Check(paper, table, used if isinstance(used, str) else used.name, recomputed, verdicts)
+
+
+def in_text(cells: Sequence[Cell]) -> Recomputed:
+    """Return figures that a paper gives in its text, laid out as a table."""
+    sheet = {
+        "figure": text_column(one.label for one in cells),
+        "printed": text_column(one.printed for one in cells),
+    }
+    return Recomputed(sheet | {"estimated": np.array([one.recomputed for one in cells])}, cells)

@@ -10,31 +10,65 @@ from gompertz_cli.analyses.public import analysis
 from gompertz_cli.errors import InputError, choose, counted, listing
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers import PAPERS
-from gompertz_cli.papers.checks import ERRATUM, FAILURE, MATCH, RECOMPUTED, Check, PaperTable, check_table
+from gompertz_cli.papers.checks import (
+    ERRATUM,
+    FAILURE,
+    MATCH,
+    NOT_REPRODUCED,
+    RECOMPUTED,
+    STATUSES,
+    Check,
+    PaperTable,
+    check_table,
+)
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
-_STATUSES = (MATCH, ERRATUM, FAILURE)
-_VALUES = ("printed", "recomputed", "difference", "tolerance", "status", "pinned", "note")
+_VALUES = (
+    "printed",
+    "recomputed",
+    "difference",
+    "tolerance",
+    "status",
+    "pinned",
+    "note",
+    "exact",
+    "inferred",
+)
 _COUNTS = ("cells", "matched", "errata", "failed")
+_KINDS = ("exact", "inferred", "not_reproduced")
+_SHOWN = ("cells", "matched", "exact", "inferred", "errata", "not_reproduced")
+
+
+def _counts(check: Check) -> dict[str, int]:
+    """Count a table's cells by status. `exact` and `inferred` are each a part of those that matched."""
+    return {
+        "cells": len(check.verdicts),
+        "matched": check.count(MATCH),
+        "errata": check.count(ERRATUM),
+        "failed": check.count(FAILURE),
+        "exact": sum(one.is_exact for one in check.verdicts),
+        "inferred": check.count(MATCH) * bool(check.inferred),
+        "not_reproduced": check.count(NOT_REPRODUCED),
+    }
 
 
 def _overview(checks: Sequence[Check]) -> Table:
     rows, brief = [], []
+    names = [*_SHOWN, *["failed"] * any(one.count(FAILURE) for one in checks)]
     for one in checks:
-        table, counts = one.table, [len(one.verdicts), *map(one.count, _STATUSES)]
+        table, counts = one.table, _counts(one)
         tolerance = " or ".join(map(str, [table.tolerance, *table.looser.values()])) if one.verdicts else ""
         about = table.kind, tolerance, table.title, one.params, one.note
-        rows.append((one.paper, table.number, *counts, *about))
-        if one.verdicts:
-            brief.append((one.name, *counts, tolerance, one.note))
-        else:
-            brief.append((one.name, *[float("nan")] * len(counts), f"({table.kind})", one.note))
+        rows.append((one.paper, table.number, *map(counts.get, _COUNTS), *about, *map(counts.get, _KINDS)))
+        shown = [counts[name] if one.verdicts else float("nan") for name in names]
+        how = f"Tolerance: {tolerance}" if tolerance else table.kind.capitalize()
+        brief.append((one.name, *shown, ". ".join(filter(None, (how, one.note)))))
     title = "The papers' tables against their recomputation"
-    view = Table.from_rows("", title, ("table", *_COUNTS, "tolerance", "note"), brief)
-    headers = ("paper", "table", *_COUNTS, "kind", "tolerance", "title", "params", "note")
+    view = Table.from_rows("", title, ("table", *names, "note"), brief)
+    headers = ("paper", "table", *_COUNTS, "kind", "tolerance", "title", "params", "note", *_KINDS)
     return Table.from_rows("tables", title, headers, rows, views=[view])
 
 
@@ -46,7 +80,17 @@ def _cells(name: str, title: str, checks: Sequence[Check], statuses: Sequence[st
             cell = verdict.cell
             values = float(cell.printed), cell.recomputed, cell.recomputed - float(cell.printed)
             judged = verdict.allowed, verdict.status, verdict.pinned, verdict.note
-            rows.append((one.paper, one.table.number, cell.label, *values, *judged))
+            rows.append(
+                (
+                    one.paper,
+                    one.table.number,
+                    cell.label,
+                    *values,
+                    *judged,
+                    verdict.is_exact,
+                    bool(one.inferred),
+                )
+            )
             outcome = verdict.allowed, verdict.status, verdict.note
             brief.append((cell.label, cell.printed, cell.recomputed, *outcome))
         if brief:
@@ -59,9 +103,10 @@ def _cells(name: str, title: str, checks: Sequence[Check], statuses: Sequence[st
 def verdict_tables(checks: Sequence[Check]) -> list[Table]:
     return [
         _overview(checks),
-        _cells("cells", "Every cell", checks, _STATUSES, shown=False),
+        _cells("cells", "Every cell", checks, STATUSES, shown=False),
         _cells("errata", "Known errata", checks, [ERRATUM], shown=len(checks) == 1),
         _cells("failures", "Failures", checks, [FAILURE], shown=True),
+        _cells("not_reproduced", "Not reproduced", checks, [NOT_REPRODUCED], shown=len(checks) == 1),
     ]
 
 
@@ -96,7 +141,7 @@ def junit_report(checks: Sequence[Check]) -> str:
             case = SubElement(suite, "testcase", classname=one.name, name=verdict.cell.label)
             if verdict.status == FAILURE:
                 SubElement(case, "failure", message=verdict.explanation)
-            elif verdict.status == ERRATUM:
+            elif verdict.status != MATCH:
                 SubElement(case, "system-out").text = verdict.explanation
     indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, "unicode")}\n'
@@ -118,10 +163,20 @@ def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:
 
 def _tally(checks: list[Check]) -> str:
     """Report the counts of cells by status. Return a message about any failures, or else ""."""
-    matched, errata, failed = (sum(one.count(s) for one in checks) for s in (MATCH, ERRATUM, FAILURE))
+    matched, errata, missed, failed = (sum(one.count(status) for one in checks) for status in STATUSES)
     if tables := sum(bool(one.verdicts) for one in checks):
-        total = f"{counted(matched + errata + failed, 'cell')} in {counted(tables, 'table')}"
-        notify(f"{total}. Matched: {matched:,}. Known errata: {errata:,}. Failed: {failed:,}.")
+        total = f"{counted(matched + errata + missed + failed, 'cell')} in {counted(tables, 'table')}"
+        exact = sum(_counts(one)["exact"] for one in checks if not one.inferred)
+        inferred = sum(_counts(one)["inferred"] for one in checks)
+        notify(
+            f"{total}. Matched: {matched:,}. Known errata: {errata:,}. Not reproduced: {missed:,}. "
+            f"Failed: {failed:,}."
+        )
+        notify(
+            f"Of the matches, {exact:,} follow from printed values to the printed digit, "
+            f"{matched - exact - inferred:,} follow within a tolerance, and {inferred:,} rest on inferred "
+            "values."
+        )
     else:
         notify("Nothing here can be recomputed, so no cell was checked.")
     failing = listing(one.name for one in checks if one.count(FAILURE)) if failed else ""
@@ -146,9 +201,9 @@ def reproduce(
     Returns
     -------
     Result
-        The tables are `tables`, `cells`, `errata` and `failures`. If a cell fails, no error is raised,
-        but the result's `failure` says so. `save` writes the recomputed tables and their figures to a
-        folder.
+        The tables are `tables`, `cells`, `errata`, `failures` and `not_reproduced`. If a cell fails, no error
+        is raised, but the result's `failure` says so. `save` writes the recomputed tables and their figures
+        to a folder.
     """
     selected = _selected(names)
     if params is not None and not names:

@@ -1,26 +1,42 @@
 """Zenitani and Kono 2012: food and growth of Japanese anchovy larvae."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from gompertz_cli.core.feeding import food_supply
 from gompertz_cli.core.fitting.fit import fit_model
 from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
+from gompertz_cli.inputs.feeding.feeding_roles import prey_roles
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
-from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.feeding.prey import read_prey
+from gompertz_cli.inputs.parameter_kinds import shipped
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.papers.checks import (
     OBSERVATIONS,
     PARAMETERS,
     UNPUBLISHED,
+    Miss,
     PaperTable,
     Printed,
     Recomputed,
     Tolerance,
     as_printed,
+    in_text,
 )
 from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.notices import held_back
 from gompertz_cli.results.table import text_column
 
+_UNKNOWN_PREY = "the sizes and taxa of the prey were never published, and these are assumed"
+# Cruises 5 and 7 come out as printed, but by chance.
+_AVAILABILITY_PINS = (
+    "0.35375 0.26045 0.25431 0.21541 0.22744 0.084586 0.14009 0.40813 0.25315 0.3325 0.38505 0.27095 "
+    "0.21229 0.2018"
+)
 _CRUISES = "japanese_anchovy_cruises.csv"
 
 
@@ -69,6 +85,24 @@ def _estimates(_: str | Source) -> Recomputed:
     )
 
 
+def _availability(_: str | Source) -> Recomputed:
+    """Work out the food available to each cruise's mean larva, from the densities of Table 1."""
+    printed, species = Printed(_CRUISES), load_feeding_set()
+    roles = prey_roles({name: one.aliases for name, one in species.document.prey.items()})
+    with held_back():
+        field = read_prey(
+            read_table(read_source(str(shipped("examples") / "japanese_anchovy_prey.csv")), roles),
+            species.document,
+        )
+    length_mm = printed["length_mm"]
+    food = food_supply(
+        species.search, field.classes, printed["cruise"].astype(int) - 1, length_mm, printed["temp_c"]
+    )
+    available = food.total_mgc_d / species.budget.body.carbon_mg(length_mm)
+    cells = printed.cells(printed.labels("cruise {cruise}"), "availability_per_d", available)
+    return replace(in_text(cells), used=species.document)
+
+
 TABLES = (
     PaperTable(
         "1", "Temperature and prey by cruise", as_printed("japanese_anchovy_prey.csv"), kind=OBSERVATIONS
@@ -84,5 +118,14 @@ TABLES = (
     ),
     PaperTable(
         "4", "Estimates of p and Q10", _estimates, kind=UNPUBLISHED, note="The 416 fish were never published"
+    ),
+    PaperTable(
+        "food",
+        "The food available on each cruise, in Table 3",
+        _availability,
+        misses={
+            f"cruise {at}": Miss(float(value), _UNKNOWN_PREY)
+            for at, value in enumerate(_AVAILABILITY_PINS.split(), 1)
+        },
     ),
 )

@@ -3,22 +3,27 @@
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.models.starting_values import method_1
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.checks import (
+    ERRATUM,
     OBSERVATIONS,
-    Erratum,
+    Cell,
+    Miss,
     PaperTable,
     Printed,
     Recomputed,
     Tolerance,
     as_printed,
+    in_text,
 )
 from gompertz_cli.papers.development import growth_set, lengths_at_age, times_to_stage
 from gompertz_cli.results.figure import Panel, Series
 
 _COHORT_C = 16.0
+_METHOD_1_PINS = {"Method 1, R²": 0.99323, "Method 1, Y_inf": 13.172, "Method 1, alpha": 0.085409}
 _OFF_CURVE = "lies off the curve that the table's other estimates follow"
 
 
@@ -86,6 +91,20 @@ def _cohort(params: str | Source) -> Recomputed:
     return Recomputed(sheet, cells, [panel], parameters, "Percentile")
 
 
+def _method_1(_: str | Source) -> Recomputed:
+    """Apply Method 1 to Table 1's times to hatch, as the paper's worked example does."""
+    printed = Printed("egg_stage_times.csv")
+    rows = printed.text["stage"] == HATCH
+    found = method_1(printed["temp_c"][rows], printed["time_h"][rows])
+    assert found
+    values = {
+        "R²": ("0.986767", found.r_squared),
+        "Y_inf": ("10.90", found.y_inf),
+        "alpha": ("0.0748", found.alpha),
+    }
+    return in_text([Cell(f"Method 1, {name}", *pair) for name, pair in values.items()])
+
+
 TABLES = (
     PaperTable(
         "1",
@@ -116,9 +135,9 @@ TABLES = (
         "anchovy",
         Tolerance(percent=0.6),
         {
-            "16.2 °C, 24.43 d": Erratum(12.437, _OFF_CURVE),
-            "16.2 °C, 75.43 d": Erratum(35.232, _OFF_CURVE),
-            "18.8 °C, 15.78 d": Erratum(10.79, _OFF_CURVE),
+            "16.2 °C, 24.43 d": Miss(12.437, _OFF_CURVE, ERRATUM),
+            "16.2 °C, 75.43 d": Miss(35.232, _OFF_CURVE, ERRATUM),
+            "18.8 °C, 15.78 d": Miss(10.79, _OFF_CURVE, ERRATUM),
         },
     ),
     PaperTable("5", "Days to stage and size", _development, "anchovy"),
@@ -131,5 +150,14 @@ TABLES = (
         "anchovy-feeding",
         Tolerance(0.08, "mm"),
         note="The paper rounds the normal deviates",
+    ),
+    PaperTable(
+        "text",
+        "The example of Method 1",
+        _method_1,
+        misses={
+            label: Miss(value, "does not follow from the times to hatch that survive")
+            for label, value in _METHOD_1_PINS.items()
+        },
     ),
 )

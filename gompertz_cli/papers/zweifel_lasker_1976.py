@@ -11,9 +11,10 @@ from gompertz_cli.inputs.parameter_files import load_parameters
 from gompertz_cli.inputs.parameter_kinds import builtin_names
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers.checks import (
+    ERRATUM,
     PARAMETERS,
     UNPUBLISHED,
-    Erratum,
+    Miss,
     PaperTable,
     Printed,
     Recipe,
@@ -101,7 +102,7 @@ TABLES = (
         times_to_stage("sardine_stage_times.csv"),
         "sardine-stages",
         Tolerance(percent=0.6),
-        {"hatch, 20 °C": Erratum(37.253, "a misprint of 37.2, as the column's other times show")},
+        {"hatch, 20 °C": Miss(37.253, "a misprint of 37.2, as the column's other times show", ERRATUM)},
     ),
     PaperTable("4", "Incubation of ten species", _species("-incubation", _incubation_panel), kind=PARAMETERS),
     PaperTable(

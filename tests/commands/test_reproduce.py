@@ -7,8 +7,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from gompertz_cli.papers import PAPERS
 from tests.conftest import column, example
-from tests.papers.test_reproduce import CELLS, edited
+from tests.papers.test_reproduce import edited
 
 TABLE_5 = "reproduce zweifel-hunter-1983:5"
 
@@ -49,8 +50,12 @@ def test_the_rounded_alpha2_of_the_text_fails_143_cells(gompertz, rounded):
 def test_out_writes_each_table_in_the_papers_layout(gompertz):
     assert gompertz("reproduce --out out -o out/all.json").code == 0
     names = {path.name for path in Path("out").iterdir()}
-    with_tables = {paper: tables for paper, tables in CELLS.items() if "somerton" not in paper}
-    expected = {f"{paper}_table{n + 1}.csv" for paper, all_ in with_tables.items() for n in range(len(all_))}
+    expected = {
+        f"{paper}_table{one.number}.csv"
+        for paper in PAPERS
+        for one in PAPERS[paper]
+        if "somerton" not in paper
+    }
     assert {name for name in names if name.endswith(".csv")} == expected
     assert Path("out/zweifel-hunter-1983_table4.png").read_bytes().startswith(b"\x89PNG")
 

@@ -6,13 +6,13 @@ import pytest
 import gompertz_cli as gz
 from tests.conftest import column, example, refused, rows, said
 
-# The legible cells of each table, counted in the papers, and how many of them are errata.
+# The legible cells of each table, counted in the papers, and how many of them are known misses.
 CELLS = {
-    "zweifel-hunter-1983": [(39, 0), (37, 0), (34, 0), (88, 3), (495, 0), (0, 0), (473, 0), (175, 0)],
+    "zweifel-hunter-1983": [(39, 0), (37, 0), (34, 0), (88, 3), (495, 0), (0, 0), (473, 0), (175, 0), (3, 3)],
     "zweifel-lasker-1976": [(0, 0), (46, 0), (49, 1), (0, 0), (40, 0), (0, 0)],
-    "butler-1993": [(31, 1), (0, 0), (43, 1), (0, 0), (42, 15), (60, 8)],
+    "butler-1993": [(31, 1), (0, 0), (43, 1), (0, 0), (42, 15), (60, 8), (5, 3)],
     "somerton-kobayashi-1989": [(0, 0)],
-    "zenitani-kono-2012": [(0, 0), (0, 0), (14, 0), (0, 0)],
+    "zenitani-kono-2012": [(0, 0), (0, 0), (14, 0), (0, 0), (14, 14)],
 }
 
 
@@ -31,8 +31,10 @@ def test_every_table_is_listed_and_none_fails(everything):
     tables = rows(everything)
     assert not everything.failure
     assert list(tables[0])[:6] == ["paper", "table", "cells", "matched", "errata", "failed"]
-    found = [(row["paper"], *list(row.values())[2:6]) for row in tables]
-    assert found == [(paper, n, n - errata, errata, 0) for paper in CELLS for n, errata in CELLS[paper]]
+    found = [
+        (row["paper"], row["cells"], row["matched"], row["errata"] + row["not_reproduced"]) for row in tables
+    ]
+    assert found == [(paper, n, n - misses, misses) for paper in CELLS for n, misses in CELLS[paper]]
     for row in tables:
         assert (row["kind"] == "recomputed") == (row["cells"] != 0) == bool(row["tolerance"])
         assert row["kind"] != "unpublished" or "published" in row["note"]
@@ -40,7 +42,14 @@ def test_every_table_is_listed_and_none_fails(everything):
 
 def test_names_choose_tables_once_each():
     tables = rows(gz.reproduce(["zenitani-kono-2012", "butler-1993:6", "Butler-1993:6"]))
-    assert [f"{row['paper'][0]}{row['table']}" for row in tables] == ["b6", "z1", "z2", "z3", "z4"]
+    assert [f"{row['paper'][0]}{row['table']}" for row in tables] == [
+        "b6",
+        "z1",
+        "z2",
+        "z3",
+        "z4",
+        "zfood",
+    ]
 
 
 def test_it_uses_the_same_core_as_the_other_analyses():
@@ -101,7 +110,7 @@ def yearly_growth(rates):
 @pytest.mark.parametrize(("number", "species"), [(5, "anchovy"), (6, "sardine")])
 def test_the_pinned_growth_rates_are_eigenvalues_of_the_papers_matrix(number, species):
     table = example(f"{species}_vital_rates.csv")
-    errata = rows(gz.reproduce(f"butler-1993:{number}").tables["errata"])
+    errata = rows(gz.reproduce(f"butler-1993:{number}").tables["not_reproduced"])
     for row in errata:
         stage, change = row["cell"].split(", ")
         rate, at = change.split()[0], [one["stage"].lower() for one in table].index(stage.lower())
@@ -115,7 +124,7 @@ def test_the_pinned_growth_rates_are_eigenvalues_of_the_papers_matrix(number, sp
 
 def test_no_erratum_would_pass_as_a_match(everything):
     errata = everything.tables["errata"]
-    assert len(errata) == sum(count for tables in CELLS.values() for _, count in tables)
+    assert set(errata["paper"]) == {"zweifel-hunter-1983", "zweifel-lasker-1976"} and len(errata) == 4
     assert (np.abs(errata["difference"]) > errata["tolerance"]).all()
     assert all(errata["note"])
 
@@ -124,7 +133,7 @@ def test_no_erratum_would_pass_as_a_match(everything):
     ("names", "params", "words"),
     [
         ("zweifel-hunter", None, ["zweifel-hunter-1983"]),
-        ("butler-1993:7", None, ["butler-1993", "5 or 6"]),
+        ("butler-1993:7", None, ["butler-1993", "6 or text"]),
         (None, "anchovy", ["zweifel-hunter-1983:5"]),
         ("zweifel-hunter-1983:6", "anchovy", ["worked out from a set"]),
         ("zweifel-hunter-1983:5", "sardine-incubation", ["1983:5", "no curve"]),
@@ -135,3 +144,23 @@ def test_no_erratum_would_pass_as_a_match(everything):
 def test_refusals(names, params, words):
     with refused(*words):
         gz.reproduce(names, params=params)
+
+
+def test_each_kind_of_agreement_is_counted(everything):
+    tables = {f"{row['paper'][:9]}:{row['table']}": row for row in rows(everything)}
+    kinds = ("exact", "inferred", "errata", "not_reproduced")
+    assert [tables["zweifel-h:5"][kind] for kind in kinds] == [495, 0, 0, 0]
+    assert [tables["butler-19:5"][kind] for kind in kinds[1:]] == [27, 0, 15]
+    cells = [
+        row
+        for row in rows(everything.tables["cells"])
+        if row["paper"] == "zweifel-hunter-1983" and row["table"] == "8"
+    ]
+    assert tables["zweifel-h:8"]["exact"] == sum(abs(row["difference"]) <= 0.005 for row in cells) < 175
+
+
+def test_with_the_printed_rates_no_cell_of_the_anchovys_table_matches():
+    found = gz.reproduce("butler-1993:5", params="anchovy-printed")
+    assert found.tables["tables"]["failed"][0] == 42 and "no longer the pinned" in str(
+        found.tables["failures"]["note"]
+    )
