@@ -109,6 +109,16 @@ def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list
     return [f"{padded[text][:2]}:{padded[text][2:]}" if text in padded else text for text in texts]
 
 
+def _clock_cells(table: InputTable, clock: Column) -> Labels:
+    """Return the times of day, with the minutes of any column of them that follows a column of hours."""
+    minutes = [one for one in table.columns if " ".join(words(one.header)) in _PARTS["minute"].split()[:-1]]
+    if not minutes or "hour" not in words(clock.header):
+        return clock.cells
+    table.consulted.add(minutes[0].label)
+    both = np.strings.isdigit(clock.cells) & np.strings.isdigit(minutes[0].cells)
+    return np.where(both, clock.cells + ":" + np.strings.zfill(minutes[0].cells, 2), clock.cells)
+
+
 def _zoned(dates: Dates, column: Column) -> Dates:
     """Give the dates that state no time zone the one in their column's heading."""
     stated_h = heading_offset_h(f"{column.header} {column.unit_text}")
@@ -122,7 +132,7 @@ def _with_clock(table: InputTable, readings: dict[str, Dates]) -> dict[str, Date
     bare = np.any([dates.times == dates.times.astype("datetime64[D]") for dates in distinct.values()], axis=0)
     if not bare.any() or not (clock := table.find("clock")):
         return readings
-    texts, which = numbered(clock.cells)
+    texts, which = numbered(_clock_cells(table, clock))
     dated = [f"{_ANY_DAY} {cell}" for cell in _with_colons(table, clock, texts)]
     # 14:30 and 14.30.00 are surely times of day, but 14.30 may be a duration.
     read = date_readings([text if re.search(r"[:：时時]|\dh\d|\d\.\d\d\.", text) else "" for text in dated])[
@@ -212,7 +222,7 @@ def hours_of_day(table: InputTable) -> Floats:
     """Read the column of times as hours since midnight: 21:30, 2130 or 21.5. A row without one gets NaN."""
     if (clock := table.find("clock")) is None:
         return np.full(len(table), np.nan)
-    texts, which = numbered(clock.cells)
+    texts, which = numbered(_clock_cells(table, clock))
     seconds = [clock_time(text)[0] if ":" in text else None for text in _with_colons(table, clock, texts)]
     hours, decimal = np.array(seconds, float)[which] / 3600, plain_values(clock)
     if np.isnan(hours).all() and not ((decimal < 0) | (decimal > 24)).any():

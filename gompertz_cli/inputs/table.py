@@ -156,6 +156,8 @@ class InputTable:
             raise InputError(
                 f"{option}: {self.name} has {how_many} {quoted(name.strip())}. "
                 f"{'They are' if found else 'Its columns are'} {labels}."
+                + " An earlier --by left its groups in 'group'."
+                * (option == "--by" and bool(self.with_header("group")))
             )
         return found[0]
 

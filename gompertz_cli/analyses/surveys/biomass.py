@@ -79,8 +79,6 @@ def _settled(adults: Adults, values: Mapping[str, float], cvs: Mapping[str, floa
                 f"{key}, the {_MEANINGS[key]}, is {means[at]:g}. It must be above "
                 f"0{', and at most 1' * (key in SHARES)}."
             )
-        if covariance[at, at] > means[at] ** 2:
-            warn(f"The CV of {key} is above 1. If it is a percentage, write 15% as 0.15.")
     return Adults(means, covariance, hauls)
 
 
@@ -152,6 +150,8 @@ def biomass(
         eggs = stated_production(eggs.per_m2_d, cvs[_PRODUCTION], level)
     se = np.sqrt(np.diag(adults.covariance))
     own_cvs = np.array([eggs.cv, *(se / adults.means)])
+    if large := [name for name, one in zip(_MEANINGS, own_cvs, strict=False) if one > 1]:
+        warn(f"The CV of {listing(large)} is above 1. If it is a percentage, write 15% as 0.15.")
     if exact := [name for name, one in zip(_MEANINGS, own_cvs, strict=False) if np.isnan(one)]:
         effect = "there is no interval" if len(exact) == len(own_cvs) else "the interval is too narrow"
         warn(

@@ -25,7 +25,7 @@ def carried(survey: Survey, tow: Indices) -> dict[str, Labels]:
     """Return the columns of the tows that later commands need beside each catch."""
     columns = {
         header: survey.tows[header][tow]
-        for header in ("temp_c", "date", "time", "stratum")
+        for header in ("temp_c", "date", "time", "stratum", *survey.labels)
         if header in survey.tows
     }
     is_weighted = survey.areas_km2 or "tow_weight" in survey.tows

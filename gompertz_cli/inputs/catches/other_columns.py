@@ -192,6 +192,8 @@ def sorting_flag(column: Column, net: str | None = None) -> str:
     values = plain_values(column)
     if mentions(column, "splits"):
         return "a column called fraction, which is 1/2^n after n splits"
+    if mentions(column, "ml cc"):
+        return "a column called fraction, which is the aliquot's volume over the sample's"
     is_share = not (values > 1).any() or "%" in column.label or mentions(column, "percent pct")
     role = ("fraction" if is_share else "raising") + (f"_{net}" if net else "")
     return col_flag(role, column)

@@ -7,7 +7,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, adults_from_hauls
 from gompertz_cli.core.statistics import t_quantile
-from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.errors import InputError, counted, pasteable, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.read_options import ReadOptions
@@ -16,8 +16,8 @@ from gompertz_cli.inputs.roles import Role, match, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.unused_columns import check_taxa, plain_values
-from gompertz_cli.results.notices import warn
+from gompertz_cli.inputs.unused_columns import check_taxa, mentions, plain_values
+from gompertz_cli.results.notices import notify, warn
 
 _GRAMS = units.spelled((Unit("g"), "g gram grams"), (Unit("kg", 1000), "kg"))
 _COUNTED = "n no number num count sampled total mature"
@@ -27,7 +27,7 @@ QUANTITIES = dict(
         (
             Role("weight", "W_g", "w weight mass wt", "", "female females body total", _GRAMS),
             Role("sex_ratio", "R", "r sex sexratio", "", "ratio by", units.SHARE),
-            Role("fecundity", "F_eggs", "f fecundity", "", "batch eggs egg per female"),
+            Role("fecundity", "F_eggs", "f fecundity", "", "batch eggs egg per female relative g"),
             Role("spawning_fraction", "S", "s spawning", "", "frequency daily per day", units.SHARE),
         ),
         strict=True,
@@ -50,6 +50,10 @@ def quantity_named(text: str) -> str | None:
     return next((name for name, role in QUANTITIES.items() if match(text.replace("_", " "), role)), None)
 
 
+def _per_gram(heading: str) -> bool:
+    return bool({"relative", "g"} & set(words(heading)))
+
+
 def _variance(kind: str, value: float, mean: float) -> float:
     return {"cv": (value * mean) ** 2, "se": value**2, "variance": value}[kind]
 
@@ -61,11 +65,19 @@ def _listed(table: InputTable) -> Adults:
     kind = next((role.name for role in _ERRORS if table.find(role.name)), None)
     errors = amounts(table, kind, kind, False) if kind else None
     for row, text in enumerate(names):
+        if words(text)[:1] in (("area",), ("biomass",), ("p",)) or "production" in words(text):
+            notify(f"{table.name}: the row {quoted(text)} is not used.")
+            continue
         if (name := quantity_named(text)) is None or np.isfinite(means[at := ADULT_NAMES.index(name)]):
             problem = "is not W, R, F or S" if name is None else "comes twice"
             raise InputError(
                 f"{table.place(row, table.find('parameter'))}: {quoted(text)} {problem}. Correct it, or "
                 "delete the row."
+            )
+        if name == "F" and _per_gram(text):
+            raise InputError(
+                f"{table.place(row, table.find('parameter'))}: F must be the eggs in a batch. Multiply "
+                "this by W."
             )
         scale = 1000 if name == "W" and "kg" in words(text) else 0.01 if "%" in text else 1
         means[at] = values[row] * scale
@@ -123,6 +135,19 @@ def read_adults(source: Source, reading: ReadOptions) -> Adults:
                 values[:, at] = amounts(table, role.name, role.name.replace("_", " "), False)
                 advice = f"{{}} is above 1. If these are percentages, add --unit {role.name}=percent."
                 refuse_rows(table, column, (values[:, at] > 1) & (name in SHARES), advice)
+        if (column := table.find("fecundity")) and _per_gram(column.label):
+            notify(f"{table.name}: {quoted(column.label)} is per gram, so it is multiplied by the weight.")
+            values[:, ADULT_NAMES.index("F")] *= values[:, ADULT_NAMES.index("W")]
+        if (
+            len(table) > 1
+            and not table.find("females")
+            and any(mentions(one, "cv se var variance") for one in table.unused())
+        ):
+            example = pasteable(f"{table.columns[0].label}={table.columns[0].cells[0]}")
+            raise InputError(
+                f"{table.name} seems to have the means of several surveys. Keep one, as with --where "
+                f"{example}."
+            )
         adults = _one_row(table, values[0]) if len(table) == 1 else _by_haul(table, values)
     check_taxa(table, stop=True)
     table.report_columns()

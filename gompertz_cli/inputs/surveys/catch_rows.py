@@ -23,9 +23,12 @@ from gompertz_cli.results.notices import notify, warn
 
 _NUMBERED = re.compile(
     r"(?P<stem>.*?)[ _.-]*(?P<number>\d+(?:\.\d+)?[A-Ca-c]?|(?<![A-Z])[IVX]+[A-Ca-c]?)"
-    r"(?P<unit>[ _(]+(?:per[ _])?\d*m[23²³]\)?)?"
+    r"(?P<unit>[ _(]+(?:per[ _])?\d*m[23²³]\)?|[ _]?mm)?"
 )
 _UNSTAGED = ("unstaged", "uns", "unknown", "dis", "disintegrated", "damaged", "unidentified")
+_NO_CLASS = re.compile(
+    rf"(n |no |eggs? |larvae )?({'|'.join(_UNSTAGED)}|(un|not |non )(staged|measured))( eggs?| larvae)?"
+)
 _UNMEASURED = (99, 99.9, 999, 999.9, 9999)
 # Two ways of reaching a number agree if they are within this share, since files round their factors.
 _ROUNDING = 0.02
@@ -85,9 +88,7 @@ def in_long_form(table: InputTable, stages: str | None) -> tuple[InputTable, Ind
         }
     else:
         in_family = [one for own in families.values() for one in own.values()]
-        is_long = any(
-            one not in in_family for role in ("stage", "length", "age") for one in table.candidates(role)
-        )
+        is_long = (role := class_role(table)) and any(one not in in_family for one in table.candidates(role))
         has_count = any(
             one not in in_family and not mentions(one, "total tot") for one in table.candidates("count")
         )
@@ -104,15 +105,24 @@ def in_long_form(table: InputTable, stages: str | None) -> tuple[InputTable, Ind
     stem, members = chosen[0], families[chosen[0]]
     _claim_factor(table, stem, list(families))
     first = next(iter(members.values()))
-    header = stem if match(stem, ROLES["length"]) >= STRONG else "stage"
+    header = (
+        stem
+        if match(stem, ROLES["length"]) >= STRONG
+        else "length"
+        if first.header.endswith("mm")
+        else "stage"
+    )
+    apart = [one for own in stage_families(table).values() for one in own.values()]
+    for column in table.columns if not picked else ():
+        if _NO_CLASS.fullmatch(" ".join(word for word in words(column.header) if word not in words(stem))):
+            # More spaces keep the keys apart, and each still reads as a missing class.
+            members, apart = {**members, " " * len(members): column}, [*apart, column]
     notify(
         f"{table.name}: {listing((quoted(one.label) for one in members.values()), most=4)} "
         f"{'is' if len(members) == 1 else 'are'} read as counts by {header}."
     )
     rows = np.repeat(np.arange(len(table)), len(members))
-    others = [
-        one for one in table.columns if not any(one in own.values() for own in stage_families(table).values())
-    ]
+    others = [one for one in table.columns if one not in apart]
     long = table.part(rows, others or [Column("", "", "", np.full(len(table), "", TEXT))])
     label = f"{first.label} to {list(members.values())[-1].label}" if len(members) > 1 else first.label
     counts = Column("count", label, "", np.stack([one.cells for one in members.values()], axis=1).ravel())
@@ -237,7 +247,12 @@ def read_counts(
         )
         blank &= has_zeros
     values[np.isnan(values) & ~blank] = 0
-    return Counts(values, column, density_unit(column), total)
+    if (unit := density_unit(column)) and column.header not in ("per_10m2", "per_1000m3"):
+        notify(
+            f"{table.name}: {quoted(column.label)} is read as the number per {unit[1]:g} "
+            f"m{'²³'[unit[0] - 2]}."
+        )
+    return Counts(values, column, unit, total)
 
 
 def _fraction_column(table: InputTable, among: Mask) -> Column | None:
@@ -353,6 +368,22 @@ def _whole_catches(
     return np.where(np.isnan(total), as_raised, total * gain)
 
 
+def _warn_of_larger_total(table: InputTable, catch: Indices, counts: Floats, among: Mask) -> None:
+    """Warn of an unused column that could be the whole count, of which the rows are a subsample."""
+    added = np.bincount(catch, np.nan_to_num(counts) * among)[catch][among]
+    for column in table.unused():
+        if mentions(column, "count counted total eggs larvae") and not (
+            mentions(column, "raised") or density_unit(column) or column.label in table.consulted
+        ):
+            values = plain_values(column)[among]
+            if (values > added).any() and not (values < added).any() and not varies_within(column, catch):
+                warn(
+                    f"{table.name}: {quoted(column.label)} is more than its tow's classes add up to. If "
+                    f"only some were measured or staged, add {col_flag('total', column)}. If not, add "
+                    f"{ignore_flag([column])}."
+                )
+
+
 @nan_if_undefined
 def whole_numbers(
     tows: Tows, catch: Indices, counts: Counts, measured: Mask, among: Mask, effort: Floats
@@ -376,6 +407,8 @@ def whole_numbers(
         shares, sorting = sorted_shares(tows, catch, among)
     raised = values / shares
     whole = np.bincount(catch, np.nan_to_num(raised) * among, size).astype(float)
+    if counts.total is None and not counts.unit:
+        _warn_of_larger_total(tows.catch, catch, values, among)
     if counts.total:
         whole = _whole_catches(tows, catch, counts, raised, sorting, among, np.array([effort, 1 / shares]))
     of_measured = np.bincount(catch, np.nan_to_num(raised) * (among & measured), size)

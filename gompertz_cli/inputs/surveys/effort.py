@@ -8,9 +8,14 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.surveys.tows import Tows
+from gompertz_cli.inputs.unused_columns import ignore_flag, mentions, plain_values
 from gompertz_cli.results.notices import notify
 
 TIMES, OVER = FLOWMETERS = ("times", "over")
+
+
+# A tow that stops this far below the surface still samples the whole column.
+_SURFACE_M = 10
 
 
 class Gear(NamedTuple):
@@ -93,7 +98,7 @@ def _volume_m3(tows: Tows, gear: Gear) -> Floats | None:
     if area_m2 is None:
         raise InputError(
             "The volume needs the area of the net's mouth. Add a column called mouth_area, or give "
-            "--mouth-area."
+            "--mouth-area. For a round net it is 0.785 times the square of the diameter in metres."
         )
     if (distance_m := _distance_m(tows, gear)) is None:
         if any(gear):
@@ -107,6 +112,18 @@ def _volume_m3(tows: Tows, gear: Gear) -> Floats | None:
 
 def read_effort(tows: Tows, gear: Gear) -> Effort:
     """Read the effort. Unless `gear` is given, the file's haul factor is preferred, and then its volume."""
+    for table in tows.tables:
+        for column in (
+            one
+            for one in table.columns
+            if mentions(one, "depth") and mentions(one, "from upper top min minimum")
+        ):
+            if not column.ignored and (plain_values(column) > _SURFACE_M).any():
+                raise table.column_error(
+                    column,
+                    "the nets seem to sample layers, and each would be taken as a tow from the surface. "
+                    f"Add up each station's layers first, or add {ignore_flag([column])} to go on.",
+                )
     volume_m3, factor = _volume_m3(tows, gear), None if any(gear) else _above_0(tows.numbers("haul_factor"))
     if factor is not None:
         return Effort(volume_m3, None, factor, "haul factor")

@@ -21,8 +21,8 @@ from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.date_columns import hours_of_day, joined_date, read_dates
 from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.reader import read_table, read_two_tables
-from gompertz_cli.inputs.roles import resolved
+from gompertz_cli.inputs.reader import read_additional, read_table, read_two_tables
+from gompertz_cli.inputs.roles import resolved, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.catch_rows import (
     class_role,
@@ -46,6 +46,7 @@ from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.inputs.unused_columns import (
     names_taxa,
+    occasion_columns,
     plain_values,
     refuse_mixture,
     varies_within,
@@ -78,6 +79,8 @@ class Survey:
         The classes that --where keeps only part of.
     areas_km2 : mapping of str to float
         The area of each stratum, if there is a table of them.
+    labels : sequence of str
+        The columns of `tows`, such as a cruise, by which a later command may group them.
     """
 
     name: str
@@ -91,6 +94,7 @@ class Survey:
     unit: str
     cut: Mask
     areas_km2: Mapping[str, float]
+    labels: Sequence[str]
 
     def __len__(self) -> int:
         return len(self.tows["haul"])
@@ -195,11 +199,27 @@ def is_abundance(table: InputTable) -> bool:
     return {"haul", *DENSITIES} <= {column.header for column in table.columns}
 
 
+def _lists_tows(source: Source, reading: ReadOptions) -> bool:
+    with held_back():
+        table = read_additional(source, resolved(TOW_ROLES), reading.only(role.name for role in TOW_ROLES))
+    return any(map(table.candidates, ("haul", "volume", "haul_factor"))) and not any(
+        map(names_taxa, table.columns)
+    )
+
+
 def _find_tows(data: Source | InputTable, asked: SurveyOptions, reading: ReadOptions) -> Tows:
     """Read the tables with every row still in them, since --where must not lose a tow with its catch."""
     if isinstance(data, InputTable):
         data.roles = data.roles | resolved(SURVEY_ROLES)
         return tows_within(data, row_is_tow=False)
+    if (
+        not asked.tows
+        and len(reading.selection.join) == 1
+        and _lists_tows(reading.selection.join[0], reading)
+    ):
+        # A plain join would lose the empty tows.
+        asked = asked._replace(tows=reading.selection.join[0])
+        reading = replace(reading, selection=replace(reading.selection, join=()))
     on, join = reading.selection.on, reading.selection.join
     options = replace(
         reading, selection=replace(reading.selection, where=(), on=on if join or not asked.tows else ())
@@ -211,7 +231,16 @@ def _find_tows(data: Source | InputTable, asked: SurveyOptions, reading: ReadOpt
         tows = tows_listed(wide, table, () if join else on)
         catch, rows = in_long_form(wide, asked.stages)
     else:
-        catch, rows = in_long_form(wide := read_table(data, SURVEY_ROLES, options), asked.stages)
+        wide = read_table(data, SURVEY_ROLES, options)
+        if wide.with_header("latitud"):
+            # In Spanish, one word is both length and longitude.
+            wide = wide.part(
+                columns=[
+                    replace(one, header="longitude") if words(one.header) == ("longitud",) else one
+                    for one in wide.columns
+                ]
+            )
+        catch, rows = in_long_form(wide, asked.stages)
         has_taxa = any(names_taxa(one) and one.varies for one in wide.columns)
         tows = tows_within(wide, not has_taxa and (catch is not wide or class_role(wide) is None))
     catch.consulted |= wide.consulted
@@ -317,7 +346,10 @@ def _classes(
     if role == "stage":
         texts, own = numbered(column.cells[rows])
         stages, merged = numbered(map(stage_name, texts))
-        order = sorted(range(len(stages)), key=lambda at: (*stage_numbers(stages[at]), np.inf)[0])
+        order = sorted(
+            range(len(stages)),
+            key=lambda at: (*stage_numbers(re.sub("(?<=.)[abc]$", "", stages[at])), np.inf)[0],
+        )
         names, which[rows] = np.array(stages, object)[order], np.argsort(order)[merged][own]
     elif role != "age_from" and (
         binned or binning != Binning() or table.find("width") or class_ends(str(column.cells[rows][0]))
@@ -506,6 +538,14 @@ def read_survey(
     catch = np.unique(tows.of_row * (catch.max() + 1) + catch, return_inverse=True)[1]
     measured = measured_rows(table, role)
     counts = read_counts(table, catch, role, measured, kind, has_effort)
+    if role in (None, "stage") and counts.column and not is_abundance(table):
+        cells = combinations([table.require(role).cells] if role else [], len(table))
+        keys = (catch * (cells.max() + 1) + cells)[chosen & measured]
+        if len(np.unique(keys)) < len(keys):
+            warn(
+                f"{table.name}: some tows have several rows{' for one stage' * bool(role)}, which are "
+                "added up."
+            )
 
     unknown = np.full(len(tows), np.nan)
     volume_m3, depth_m, factor = (unknown if one is None else one for one in effort[:3])
@@ -561,9 +601,35 @@ def read_survey(
         columns["stratum"] = tows.texts(holder, holder.require("stratum")).astype(object)
     if named := [_locate(tows, name, "--cluster") for name in table.split_names(asked.cluster or ())]:
         columns["cluster"] = combinations([tows.texts(own, column) for own, column, _ in named], len(tows))
+    labelled = [(own, one) for own, one, whole in located if whole]
+    labelled += [
+        (own, one)
+        for own in tows.tables[:1]
+        for one in occasion_columns(own, dates=False)
+        if one.varies and not one.ignored
+    ]
+    labels = {
+        one.label: tows.texts(own, one).astype(object)
+        for own, one in labelled
+        if one.label not in columns and not varies_within(one, tows.rows_of(own))
+    }
+    columns |= labels
     columns |= {"volume_m3": volume_m3} if np.isfinite(volume_m3).any() else {}
     columns["note"] = np.where(np.isnan(gain[unit]), f"left out, with no {lacking}", "").astype(object)
-    survey = Survey(table.name, columns, rows, tows.of_row, which, role, names, classes, unit, cut, areas_km2)
+    survey = Survey(
+        table.name,
+        columns,
+        rows,
+        tows.of_row,
+        which,
+        role,
+        names,
+        classes,
+        unit,
+        cut,
+        areas_km2,
+        list(labels),
+    )
     groups = _groups(tows, survey, chosen, located)
     _report(tows, survey, np.bincount(tows.of_row, chosen, len(tows)) > 0, lacking)
     return groups

@@ -1,5 +1,6 @@
 """The columns of a plankton survey, under the names that agencies give them."""
 
+import re
 from dataclasses import replace
 
 from gompertz_cli.inputs import units
@@ -31,24 +32,24 @@ _AGES = "age stage"
 HAUL = Role(
     "haul",
     "haul",
-    "haul tow event haulid towid",
+    "haul tow lance event haulid towid",
     "sample cast deployment set",
     "id no number n nr pk seq unique code name",
 )
 STRATUM = Role("stratum", "stratum", "stratum strata", "", "id no number name code plankton survey")
 TOW_ROLES = (
     HAUL,
-    replace(STATION, weak=""),
+    replace(STATION, strong=f"{STATION.strong} estacion", weak=""),
     Role("haul_factor", "haul_factor", "haul tow shf", "", "standard std ich", needs="factor fctr shf"),
     replace(
         _VOLUME,
-        strong=f"{_VOLUME.strong} volfilt",
-        qualifiers=f"{_VOLUME.qualifiers} sampled filt gear net tow haul",
+        strong=f"{_VOLUME.strong} volfilt volumen",
+        qualifiers=f"{_VOLUME.qualifiers} sampled filt filtrado gear net tow haul",
     ),
     Role(
         "depth",
         "depth_m",
-        "depth sdepth",
+        "depth sdepth profundidad",
         "",
         "tow haul maximum max sample sampled sampling net gear",
         _METRES,
@@ -87,11 +88,17 @@ TOW_ROLES = (
     ROLES["temp"],
     ROLES["date"],
     ROLES["clock"],
-    Role("latitude", "latitude", "latitude lat declat", "", "shoot start dec decimal deg degrees dd north n"),
+    Role(
+        "latitude",
+        "latitude",
+        "latitude latitud lat declat",
+        "",
+        "shoot start dec decimal deg degrees dd north n",
+    ),
     Role(
         "longitude",
         "longitude",
-        "longitude lon long declon declong",
+        "longitude longitud lon long declon declong",
         "",
         "shoot start dec decimal deg degrees dd east e",
     ),
@@ -100,7 +107,7 @@ TOW_ROLES = (
 )
 CATCH_ROLES = (
     LENGTH,
-    replace(COUNT, weak="larvae eggs individuals no", qualifiers=_COUNTED),
+    replace(COUNT, weak="larvae eggs individuals no huevos larvas", qualifiers=_COUNTED),
     Role("total", "total", "total tot", "", f"{COUNT.strong} egg eggs larvae no"),
     ROLES["stage"],
     AGE,
@@ -113,13 +120,31 @@ CATCH_ROLES = (
 )
 SURVEY_ROLES = (*CATCH_ROLES, *TOW_ROLES)
 # With a haul's own number, these tell it from another that has the same one.
-TOW_LABELS = "cruise survey campaign year period season month line transect ship vessel gear net mesh"
+TOW_LABELS = (
+    "cruise survey campaign year period season month line transect radial ship vessel gear net mesh side "
+    "replicate"
+)
+
+
+_DENOMINATOR = re.compile(
+    r"(?i)(?:(?:per|/)[ _]*(\d+(?:[., ]\d+)?)[ _]*|(0[.,]\d+[ _]*|(?<![a-z\d])\d+(?:,000)?))m[\s^⁻-]*[23²³]"
+)
 
 
 def density_unit(column: Column) -> tuple[int, float] | None:
     """Return 2 for numbers under an area or 3 for those in a volume, and the m² or m³ that they are for."""
-    own = words(f"{column.label} {column.unit_text}")
+    heading = f"{column.label} {column.unit_text}"
+    own = words(heading)
     at = next((at for at in range(1, len(own) - 1) if own[at] == "m" and own[at + 1] in ("2", "3")), None)
     if at is None or mentions(column, "area volume vol filtered strained mouth opening se sd lower upper"):
         return None
-    return int(own[at + 1]), float(own[at - 1]) if own[at - 1] in ("10", "100", "1000") else 1.0
+    # In `stage2_m2` the number is a stage's, and in `per 250 m3`, `0.05 m2` or `500m3` it is the unit's.
+    found = _DENOMINATOR.search(heading)
+    size = (
+        re.sub(r"(?<=[1-9])[, ](?=000)", "", found[1] or found[2])
+        if found
+        else own[at - 1]
+        if own[at - 1] in ("10", "100", "1000")
+        else "1"
+    )
+    return int(own[at + 1]), float(size.replace(",", ".").strip(" _")) or 1.0

@@ -15,7 +15,7 @@ from gompertz_cli.inputs.joins import find_keys
 from gompertz_cli.inputs.surveys.survey_roles import TOW_LABELS
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import mentions, names_taxa, varies_within
-from gompertz_cli.results.notices import notify
+from gompertz_cli.results.notices import notify, warn
 
 
 def combinations(columns: Sequence[Labels], size: int) -> Indices:
@@ -136,6 +136,13 @@ def tows_within(catch: InputTable, row_is_tow: bool) -> Tows:
         keys = [
             one for one in catch.columns if mentions(one, "id") and len(set(one.cells.tolist())) == len(catch)
         ][:1]
+    if row_is_tow and of_row.max() + 1 < len(catch):
+        again = int(np.argmax(of_row[1:] <= np.maximum.accumulate(of_row)[:-1])) + 1
+        warn(f"{catch.place(again)}: the tow's name comes again, and each such row is taken as another tow.")
+        of_row, keys = (
+            np.arange(len(catch)),
+            [*keys, Column("row", "row", "", catch.row_numbers.astype(TEXT))],
+        )
     first = np.unique(of_row, return_index=True)[1]
     catch.consulted |= {column.label for column in keys}
     if len(first) > 1 and [one.label for one in keys] != ["haul"]:

@@ -173,3 +173,68 @@ def test_the_example_files_are_what_their_script_writes(gompertz, tmp_path):
         assert (tmp_path / name).read_bytes() == (EXAMPLES / name).read_bytes()
     panels = gz.abundance("simulated_eggs.csv", tows="simulated_tows.csv").plot().axes
     assert [panel.get_xlabel() for panel in panels] == ["Longitude (°E)", "Stage"]
+
+
+@pytest.mark.parametrize(
+    ("header", "per_10m2"),
+    [
+        ("Eggs per 0.05 m2", 200),
+        ("eggs_0.05m2", 200),
+        ("n m-2", 10),
+        ("Larvae/500m3", 1),
+        ("larvae per 1,000 m³", 0.5),
+        ("n_100m3", 5),
+    ],
+)
+def test_a_density_may_be_for_any_area_or_volume(header, per_10m2):
+    assert hauls({"station": [1, 2], "depth": 50, header: [1, 2]}) == pytest.approx([per_10m2, 2 * per_10m2])
+
+
+def test_rows_that_share_a_station_are_not_added_up_as_one_tow():
+    assert hauls({"zone": list("AABB"), "station": [1, 2, 1, 2], "eggs_m2": [1, 0, 3, 2]}) == pytest.approx(
+        [10, 0, 30, 20]
+    )
+
+
+def test_a_joined_table_of_tows_keeps_the_empty_ones():
+    assert hauls(CATCHES, join=TOWS) == pytest.approx(PER_10M2)
+
+
+def test_wide_tables_keep_their_unstaged_eggs_times_and_lengths():
+    wide = {
+        "station": [1, 2],
+        "depth": 50,
+        "volume": 100,
+        "Date": "2024-03-04",
+        "Hour": 8,
+        "Min": 27,
+        "I": 3,
+        "II": 1,
+    }
+    found = main_table(gz.abundance(wide | {"Unstaged": 4}))
+    assert found["per_10m2"][:2] == pytest.approx([30, 10]) and found["date"][0] == "2024-03-04T08:27"
+    assert "total" in warned(gz.abundance(wide | {"Eggs counted": 20}))
+    by_length = main_table(
+        gz.abundance(without(wide, "I", "II", "Hour", "Min") | {"Time": "08:27 AM", "5.5mm": 1, "6.5mm": 2})
+    )
+    assert list(by_length["length_mm"][:2]) == [5.5, 6.5]
+
+
+def test_layers_and_millilitres_are_not_taken_for_something_else():
+    with refused("layers"):
+        hauls({"net": [1, 2], "depth_from": [0, 25], "depth_to": [25, 50], "volume": 100, "count": [1, 2]})
+    with refused("aliquot's volume over the sample's"):
+        hauls(CATCHES | {"Aliquot (ml)": [50, 50, 100]}, tows=TOWS)
+    spanish = {
+        "Estación": [1, 2],
+        "Latitud": -8.5,
+        "Longitud": -79.5,
+        "Profundidad": 50,
+        "Volumen filtrado (m3)": 100,
+        "Huevos": [4, 2],
+    }
+    assert hauls(spanish) == pytest.approx([20, 10])
+
+
+def test_the_columns_of_by_go_on_to_the_next_command():
+    assert list(main_table(gz.abundance(CATCHES, tows=TOWS, by="zone"))["zone"]) == list("NNNSS")

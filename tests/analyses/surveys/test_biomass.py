@@ -44,6 +44,7 @@ def test_hauls_give_weighted_means_and_the_variance_with_its_covariances():
     [
         {"parameter": list(MEANS), "estimate": list(MEANS.values()), "cv": 0.1},
         {"parameter": list(MEANS), "mean": list(MEANS.values()), "se": np.array(list(MEANS.values())) / 10},
+        {"parameter": ["P0", *MEANS], "estimate": [434.9, *MEANS.values()], "CV (%)": 10},
         MEANS | {f"{name}_cv": 0.1 for name in MEANS},
     ],
 )
@@ -55,7 +56,14 @@ def test_means_with_their_errors(adults):
 def test_bad_input_is_named():
     with refused("row 1", "'S'", "above 1"):
         gz.biomass(MEANS | {"S": 17.5}, production=1, area=1)
+    with refused("several surveys"):
+        gz.biomass(MEANS | {"year": [2023, 2024], "W_cv": 0.1}, production=1, area=1)
     with refused("no R"):
         gz.biomass({"W": 20, "F": 9000, "S": 0.2}, production=1, area=1)
     with refused("not the eggs spawned under 1 m²"):
         gz.biomass(MEANS, production=gz.mortality({"age": [3, 4, 5], "count": [80, 40, 20]}), area=1)
+
+
+def test_relative_fecundity_is_multiplied_by_the_weight():
+    adults = {"W": 20, "R": 0.5, "Relative fecundity (eggs/g)": 500, "S": 0.2}
+    assert main_table(gz.biomass(adults, production=100, area=5000))["biomass_t"] == pytest.approx([10_000])
