@@ -171,5 +171,5 @@ def ordered_probit(data, start):
         np.log(entries / factor(middle_c, a0 / alpha, alpha)),
     ]
     with np.errstate(all="ignore"):
-        found = minimize(loss, first, method="BFGS", jac="3-point")
-    return dict(zip(start, values(found.x), strict=True)), -found.fun
+        found = minimize(lambda step: loss(first + step / 1000), 0 * first, method="BFGS", jac="3-point")
+    return dict(zip(start, values(first + found.x / 1000), strict=True)), -found.fun

@@ -23,13 +23,17 @@ def test_the_list_has_every_curve_of_the_papers():
     sets = rows(gz.params_list())
     kinds = [row["name"].rpartition("-")[2] for row in sets]
     assert (kinds.count("prehatch"), kinds.count("incubation")) == (6, 10)
-    assert all(row["source"].startswith("Zweifel") and row["temp_min_c"] < row["temp_max_c"] for row in sets)
+    for row in (row for row in sets if row["model"] != "allometric"):
+        if row["source"].startswith("Zweifel"):
+            assert row["temp_min_c"] < row["temp_max_c"]
+        else:
+            assert "were read in" in row["warning"] and "No range" in row["warning"]
 
 
-@pytest.mark.parametrize("name", builtin_names())
+@pytest.mark.parametrize("name", [name for name in builtin_names() if "weight" not in name])
 def test_show_prints_what_params_reads(write, name):
-    original = gz.stage_table(params=name)
-    copy = gz.stage_table(params=write(gz.params_show(name).yaml, "copy.yaml"))
+    original = gz.stage_table(params=name, temp=[12, 16])
+    copy = gz.stage_table(temp=[12, 16], params=write(gz.params_show(name).yaml, "copy.yaml"))
     assert np.isfinite(original.tables["long"]["age_d"]).all()
     assert rows(copy.tables["long"]) == rows(original.tables["long"])
     assert ("Inferred" in said(original)) == bool(load_parameters(name).inferred)

@@ -22,7 +22,7 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.roles import COUNT, ROLES
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column
-from gompertz_cli.inputs.unused_columns import check_taxa
+from gompertz_cli.inputs.unused_columns import check_taxa, mentions
 from gompertz_cli.results.notices import notify, warn
 
 _COUNT = replace(
@@ -43,7 +43,7 @@ _NOT_DEVELOPING = (
 def _stage_of(column: Column) -> str:
     """Return the stage that a header such as `VI`, `stage_6` or `n hatched` names, or an empty string."""
     name = stage_name(
-        re.sub(r"(?i)^(n|no|count|eggs|x)[ _.]*(?=\d)|^(n|no|count|eggs)[ _.]+", "", column.header)
+        re.sub(r"(?i)^(n|no|count|eggs|x)[ _.]*(?=\d)|^((n|no|count|eggs|stage)[ _.]+)+", "", column.header)
     )
     return name if stage_numbers(name) or name == HATCH else ""
 
@@ -58,6 +58,17 @@ def _counts(reader: RowReader) -> tuple[list[Labels], list[Floats]]:
             f"{table.name}: {listing((quoted(one.label) for one in across), most=4)} are read as counts "
             "by stage."
         )
+        for column in table.columns[table.columns.index(across[0]) :]:
+            if (
+                column in table.unused()
+                and column not in across
+                and column.is_numeric
+                and not mentions(column, f"total n {' '.join(_NOT_DEVELOPING)}")
+            ):
+                warn(
+                    f"{table.name}: {quoted(column.label)} is not counted. If it is a stage, call it "
+                    "hatch or by its number."
+                )
         counts = [
             amounts(table, "count", "count", False, column=replace(one, header="count")) for one in across
         ]

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import gompertz_cli as gz
-from gompertz_cli.core.models import FITTABLE, get_model
+from gompertz_cli.core.models import get_model
 from tests import reference
 from tests.conftest import EXAMPLES, FACTOR, REARING, by_key, main_table, refused, rows, said, summary, warned
 from tests.simulated import DESIGNS, simulate
@@ -41,7 +41,7 @@ def estimates(result):
     return {name: row["estimate"] for name, row in by_key(result, "parameters").items()}
 
 
-@pytest.mark.parametrize("name", FITTABLE)
+@pytest.mark.parametrize("name", DESIGNS)
 def test_every_model_fits_saves_and_answers_as_it_fitted(tmp_path, name):
     data, x, other = simulated(name)
     fit, saved = gz.fit(data, model=name), tmp_path / "fit.yaml"
@@ -53,13 +53,12 @@ def test_every_model_fits_saves_and_answers_as_it_fitted(tmp_path, name):
     role = get_model(name).y.role
     if role == "weight":
         assert fit.tables["residuals"]["fitted_mg"] == pytest.approx(expected)
-        with refused("no curve"):
-            gz.predict(data, params=saved)
+        assert main_table(gz.predict(data, params=saved))["predicted_mg"] == pytest.approx(expected)
         return
     function, answer, unit = (
         (gz.predict, "predicted_mm", "mm") if role == "length" else (gz.age, "estimated_age_d", "d")
     )
-    found = main_table(function(data, params=saved))
+    found = main_table(function(data, params=saved, **({"stage": "event"} if name == "power" else {})))
     assert found[answer] == pytest.approx(expected, rel=1e-8)
     names = [f"prediction_lower_{unit}", f"lower_{unit}", answer, f"upper_{unit}", f"prediction_upper_{unit}"]
     assert (np.diff([found[key] for key in names], axis=0) > 0).all()
