@@ -56,20 +56,21 @@ def _counts(check: Check) -> dict[str, int]:
 
 
 def _overview(checks: Sequence[Check]) -> Table:
-    rows, brief = [], []
+    rows, brief, methods = [], [], []
     names = [*_SHOWN, *["failed"] * any(one.count(FAILURE) for one in checks)]
     for one in checks:
         table, counts = one.table, _counts(one)
         tolerance = " or ".join(map(str, [table.tolerance, *table.looser.values()])) if one.verdicts else ""
         about = table.kind, tolerance, table.title, one.params, one.note
         rows.append((one.paper, table.number, *map(counts.get, _COUNTS), *about, *map(counts.get, _KINDS)))
-        shown = [counts[name] if one.verdicts else float("nan") for name in names]
-        how = f"Tolerance: {tolerance}" if tolerance else table.kind.capitalize()
-        brief.append((one.name, *shown, ". ".join(filter(None, (how, one.note)))))
+        shown = [counts[name] for name in names]
+        brief += [(one.name, *shown)] * bool(one.verdicts)
+        methods.append((one.name, tolerance or f"({table.kind})", one.note))
     title = "The papers' tables against their recomputation"
-    view = Table.from_rows("", title, ("table", *names, "note"), brief)
+    views = [Table.from_rows("", title, ("table", *names), brief)] if brief else []
+    views.append(Table.from_rows("", "How each table is checked", ("table", "tolerance", "note"), methods))
     headers = ("paper", "table", *_COUNTS, "kind", "tolerance", "title", "params", "note", *_KINDS)
-    return Table.from_rows("tables", title, headers, rows, views=[view])
+    return Table.from_rows("tables", title, headers, rows, views=views)
 
 
 def _cells(name: str, title: str, checks: Sequence[Check], statuses: Sequence[str], shown: bool) -> Table:

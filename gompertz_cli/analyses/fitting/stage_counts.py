@@ -77,8 +77,8 @@ def _counts(reader: RowReader) -> tuple[list[Labels], list[Floats]]:
         )
     stages = reader.stages(table.require("stage", ", or give each stage a column of its own"))
     reader.leave_out(np.isin(stages, _NOT_DEVELOPING), "eggs that are not developing")
-    if column := table.find("count"):
-        return [stages], [reader.numbers(column, _COUNT, "non-negative")]
+    if counted_in := table.find("count"):
+        return [stages], [reader.numbers(counted_in, _COUNT, "non-negative")]
     notify(f"{table.name} has no count column, so each row is one egg.")
     return [stages], [np.ones(len(table))]
 
