@@ -15,6 +15,7 @@ from gompertz_cli.core import decay
 from gompertz_cli.core.age_distribution import Mixture
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, fill_gaps, nan_if_undefined
 from gompertz_cli.core.delta_method import Perturbation, PropagatedError, covariance_root
+from gompertz_cli.core.distributions import f_tail
 from gompertz_cli.core.fitting.levenberg_marquardt import Bounds, NormalEquations, levenberg_marquardt
 from gompertz_cli.core.sandwich import FTest
 from gompertz_cli.core.statistics import akaike_weights, t_quantile
@@ -208,7 +209,6 @@ class MortalityFit:
         It is the jackknife over hauls, to first order. One that holds much of the catch draws the fit to
         itself, and leaves fewer degrees of freedom.
         """
-        from scipy.special import fdtrc
 
         relative, count = numbers / self.fitted, len(numbers)
         moved = relative @ self._influence.T
@@ -233,7 +233,7 @@ class MortalityFit:
         return HaulError(
             covariance,
             freedom,
-            bool(self.dispersion > 1 and fdtrc(between, between * freedom, excess) < _MISFIT_P),
+            bool(self.dispersion > 1 and f_tail(excess, between, between * freedom) < _MISFIT_P),
         )
 
     def shared_error(self, log_errors: Floats) -> PropagatedError:
@@ -410,10 +410,9 @@ def estimate_mortality(
     ----------
     Somerton and Kobayashi (1989) divide each class by its duration in the same way.
     """
-    from scipy.special import ndtri
 
     fit = fit_mortality(classes, model)
-    normal, student = float(ndtri((1 + level) / 2)), t_quantile(level, fit.degrees_of_freedom)
+    normal, student = t_quantile(level, np.inf), t_quantile(level, fit.degrees_of_freedom)
     # The variances set a floor. Scatter beyond them widens the interval, as Student's t allows for it.
     scattered = not known_variances or student**2 * fit.dispersion > normal**2
     freedom = fit.degrees_of_freedom if scattered else np.inf
@@ -481,7 +480,7 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> FTest:
     FTest
         F with its degrees of freedom, and P. `df_within` is infinite if counting alone explains the scatter.
     """
-    from scipy.special import chdtrc, fdtrc
+    from scipy.special import chdtrc
 
     fits, count = [one.fit for one in estimates], len(estimates)
     freedom, scatter = np.array([(fit.degrees_of_freedom, fit.dispersion) for fit in fits]).T
@@ -514,4 +513,4 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> FTest:
         chi_square / (count - 1) / (1 + 2 * (count - 2) / (count**2 - 1) * doubt),
         (count**2 - 1) / (3 * doubt),
     )
-    return FTest(f, count - 1, df_within, float(fdtrc(count - 1, df_within, f)))
+    return FTest(f, count - 1, df_within, f_tail(f, count - 1, df_within))

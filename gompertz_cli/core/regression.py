@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.core.distributions import f_tail, t_tails
 from gompertz_cli.core.sandwich import FTest, Sandwich
 from gompertz_cli.core.statistics import straight_lines
 
@@ -31,7 +32,6 @@ def shape_test(values: Floats, n: float) -> tuple[float, float, tuple[float, flo
 
 def equal_slopes(points: Sequence[tuple[Floats, Floats]]) -> FTest | None:
     """Test whether several regressions of y on x have one slope, by an analysis of covariance."""
-    from scipy.special import fdtrc
 
     centred = [(x - x.mean(), y - y.mean()) for x, y in points]
     xx, xy, yy = np.array([(x @ x, x @ y, y @ y) for x, y in centred]).T
@@ -40,7 +40,7 @@ def equal_slopes(points: Sequence[tuple[Floats, Floats]]) -> FTest | None:
     if not within > 1e-20 * yy.sum():
         return None
     f = max(common - within, 0) / df_between / (within / df_within)
-    return FTest(f, df_between, df_within, float(fdtrc(df_between, df_within, f)))
+    return FTest(f, df_between, df_within, f_tail(f, df_between, df_within))
 
 
 class Regression(NamedTuple):
@@ -60,7 +60,6 @@ class Regression(NamedTuple):
 @nan_if_undefined
 def regress(x: Floats, y: Floats, expected: float, cluster: Indices | None = None) -> Regression:
     """Regress y on x, leaving out any row that is not finite. The slope's error allows for any clusters."""
-    from scipy.special import stdtr
 
     known = np.isfinite(x) & np.isfinite(y)
     x, y, n = x[known], y[known], int(known.sum())
@@ -79,6 +78,4 @@ def regress(x: Floats, y: Floats, expected: float, cluster: Indices | None = Non
             sandwich.degrees_of_freedom(np.array([0.0, 1])),
         )
     t = float(np.divide(slope - expected, se))
-    return Regression(
-        n, intercept, slope, se, expected, t, freedom, 2 * float(stdtr(freedom, -abs(t))), r_squared
-    )
+    return Regression(n, intercept, slope, se, expected, t, freedom, t_tails(t, freedom), r_squared)

@@ -15,6 +15,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.core.distributions import f_tail
 from gompertz_cli.errors import InputError
 
 # A cluster with this much leverage settles a direction alone, and leaves no residual to show its own error.
@@ -141,7 +142,6 @@ class Sandwich:
 
     def test(self, directions: Floats, estimate: Floats) -> FTest | None:
         """Test whether the quantities along some columns are all 0. Return None with too few clusters."""
-        from scipy.special import fdtrc
 
         size = directions.shape[1]
         if directions.size > _MOST_TEST_CELLS or self.is_unseen(np.linalg.qr(directions).Q):
@@ -152,4 +152,4 @@ class Sandwich:
         ) < size:
             return None
         f = float(estimate @ np.linalg.solve(spread.T @ spread, estimate)) * df_within / (freedom * size)
-        return FTest(f, size, df_within, float(fdtrc(size, df_within, f)))
+        return FTest(f, size, df_within, f_tail(f, size, df_within))

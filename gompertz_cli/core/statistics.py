@@ -1,11 +1,11 @@
 """Small pieces of statistics that several analyses share."""
 
 from collections.abc import Sequence
-from statistics import NormalDist
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, as_number
+from gompertz_cli.core.distributions import t_critical
 from gompertz_cli.errors import InputError
 
 
@@ -18,11 +18,7 @@ def check_level(level: float, name: str = "level") -> float:
 
 def t_quantile(level: float, degrees_of_freedom: float) -> float:
     """Return the critical value of Student's t for a two-sided interval at `level` (0 to 1)."""
-    if degrees_of_freedom == np.inf:
-        return NormalDist().inv_cdf((1 + check_level(level)) / 2)
-    from scipy.special import stdtrit
-
-    return float(stdtrit(degrees_of_freedom, (1 + check_level(level)) / 2))
+    return t_critical(1 - check_level(level), float(degrees_of_freedom))
 
 
 def percentile_limits(draws: Floats, level: float) -> Floats:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.distributions import t_tails
 
 
 @dataclass(frozen=True)
@@ -105,11 +106,10 @@ def paired_t(standard: Floats, test: Floats) -> tuple[float, float]:
     differences = standard - test
     if len(differences) < 2:
         return np.nan, np.nan
-    from scipy.special import stdtr
 
     error = differences.std(ddof=1) / np.sqrt(len(differences))
     t = float(differences.mean() / error) if differences.any() else 0.0
-    return t, float(2 * stdtr(len(differences) - 1, -abs(t)))
+    return t, t_tails(t, len(differences) - 1)
 
 
 @nan_if_undefined
