@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from gompertz_cli import limits
+from gompertz_cli import TYPE_CHECKING, limits
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.source import STDIN, Source, read_source
-from gompertz_cli.inputs.yaml_file import YamlFile, read_yaml
 from gompertz_cli.results.notices import notify, warn
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.yaml_file import YamlFile
 
 NET_MODEL, FEEDING_MODEL = "net-selection", "bioenergetics"
 
@@ -81,7 +83,7 @@ def is_yaml(source: Source) -> bool:
     return not source.is_workbook and (by_name or bool(re.search(start, source.content[:100_000])))
 
 
-def kind_of_file(file: YamlFile) -> Kind | None:
+def kind_of_file(file: "YamlFile") -> Kind | None:
     """Return the kind that a file's keys show it to be, if they show any."""
     if not isinstance(file.content, dict):
         return LIFE_TABLE if isinstance(file.content, list) else None
@@ -90,8 +92,11 @@ def kind_of_file(file: YamlFile) -> Kind | None:
     return LIFE_TABLE if "stages" in file.content else None
 
 
-def read_parameter_file(source: Source, kind: Kind) -> YamlFile:
+def read_parameter_file(source: Source, kind: Kind) -> "YamlFile":
     """Read a parameter file, and raise `InputError` if it is of another kind."""
+    # YAML and its checks are a third of the start-up time of a command that needs neither.
+    from gompertz_cli.inputs.yaml_file import read_yaml
+
     file = read_yaml(source)
     found = kind_of_file(file)
     needed = f"a {kind.noun} is needed here. {kind.advice}"

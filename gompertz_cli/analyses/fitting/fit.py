@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated
 
-from gompertz_cli import limits
+from gompertz_cli import TYPE_CHECKING, limits
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.fitting.groups import (
     BOOTSTRAP,
@@ -18,7 +18,6 @@ from gompertz_cli.analyses.fitting.groups import (
     fit_groups,
     with_uncertainty,
 )
-from gompertz_cli.analyses.fitting.plot import fit_figure
 from gompertz_cli.analyses.fitting.sample import Sample, SampleOptions, read_sample
 from gompertz_cli.analyses.fitting.saving import Saver
 from gompertz_cli.analyses.fitting.stage_counts import read_stage_counts
@@ -35,15 +34,18 @@ from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_numbers
 from gompertz_cli.errors import AnalysisError, InputError, choose, counted, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import Measure, converted_for_file
+from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import Notice, listening, notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.row_notes import RowNotes
 from gompertz_cli.results.table import Table
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 
 MODELS = (*FITTABLE, FEEDING_MODEL)
 _HATCH_STAGE = 11.3
@@ -170,7 +172,7 @@ def _announce(model: Model, sample: Sample) -> None:
         notify(f"Fitting {rows}, taking {model.timed.plural} as from fertilization (see --origin).")
 
 
-def _warn_of_feeding(species: FeedingSet, sample: Sample, fitted: ModelFits) -> None:
+def _warn_of_feeding(species: "FeedingSet", sample: Sample, fitted: ModelFits) -> None:
     RowNotes(len(sample.data), species.length_notes(sample.data.x)).report_remarks()
     for group in fitted.groups:
         if group.fit.values(group.index)["p"] > 1:
@@ -303,8 +305,11 @@ def fit(
     >>> gz.fit(larvae).tables["parameters"]["parameter"].tolist()
     ['l0', 'a0', 'alpha']
     """
-    species = load_feeding_set(params or arg.JAPANESE_ANCHOVY) if model == FEEDING_MODEL else None
-    if species:
+    species = None
+    if model == FEEDING_MODEL:
+        from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
+
+        species = load_feeding_set(params or arg.JAPANESE_ANCHOVY)
         unused = arg.flags_given(origin=origin, stages=stages, hatch_length=hatch_length, compare=compare)
         unused += arg.flags_given(days_from_spawning=days_from_spawning)
         unused += arg.flags_given(t_ref=t_ref != DEFAULT_T_REF_C)
@@ -359,7 +364,7 @@ def fit(
     _announce(models[0], sample)
 
     candidates = [fit_groups(one, sample, settings, shared, varying) for one in models]
-    chosen = candidates[0] if model else best_by_aicc(candidates)
+    chosen = candidates[0] if model or len(candidates) == 1 else best_by_aicc(candidates)
     _report_failures(chosen, sample, strict)
     if model is None and len(candidates) > 1:
         notify(f"The parameters are those of {chosen.model.name}, which has the lowest AICc.")
@@ -370,13 +375,13 @@ def fit(
     report, origin = FitTables(sample, chosen, intervals, bias_correction), sample.origin or FERTILIZATION
     tables: list[Table | Deferred | None] = [
         report.estimates(derived=False),
-        report.estimates(derived=True),
+        Deferred("derived", partial(report.estimates, derived=True), report.has_derived),
         report.variance() if varying else None,
-        report.summary(),
+        Deferred("summary", report.summary),
         Deferred("residuals", report.residuals, shown=False),
         Deferred("diagnostics", report.diagnostics, shown=False),
         Deferred("start", report.start, shown=False),
-        report.comparison(candidates),
+        Deferred("comparison", partial(report.comparison, candidates), len(candidates) > 1),
         None if by is None else Deferred("differences", report.differences),
         Deferred("clusters", report.clusters, shown=False) if varying else None,
         Deferred("spread", report.spread, shown=False)
@@ -395,9 +400,14 @@ def fit(
     meta = {"parameters": parameters | held, "seed": seed, "origin": origin if chosen.model.timed else None}
     meta |= {"cluster": sample.clusters.name, "random": varying} if sample.clusters else {}
     meta |= {"intervals": intervals.name, "level": level}
-    figure = partial(
-        fit_figure, chosen, sample.of_larvae, os.path.basename(data.name), origin, level, ", ".join(by or ())
-    )
+
+    def figure() -> Figure:
+        from gompertz_cli.analyses.fitting.plot import fit_figure
+
+        return fit_figure(
+            chosen, sample.of_larvae, os.path.basename(data.name), origin, level, ", ".join(by or ())
+        )
+
     needs = {"differences": "--by", "variance": "--random", "clusters": "--random"}
     needs["agreement"] = "--model bioenergetics"
     needs["spread"] = "a growth model, and single larvae or means with their SDs"

@@ -1,7 +1,8 @@
 """Fitting a model to each group of the data, and adding confidence intervals and diagnostics."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,12 @@ from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
 from gompertz_cli.core.fitting.diagnostics import diagnose
 from gompertz_cli.core.fitting.estimates import Estimate, fieller, wald
 from gompertz_cli.core.fitting.findings import WARNING, Finding
-from gompertz_cli.core.fitting.fit import Fit, fit_part
+from gompertz_cli.core.fitting.fit import Fit, checked_problem, solve
 from gompertz_cli.core.fitting.groups import fit_shared
 from gompertz_cli.core.fitting.problem import Block, Settings
 from gompertz_cli.core.fitting.profile import profile
 from gompertz_cli.core.fitting.random_effects import MixedFit, fit_random
+from gompertz_cli.core.fitting.stacked import fit_together
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
@@ -41,7 +43,7 @@ class IntervalMethod(NamedTuple):
 
 @dataclass(frozen=True)
 class Group:
-    """One group's part in a fit. `rows` index the sample's data."""
+    """One group's part in a fit. `rows` index the sample's data, and `derived` gives the derived values."""
 
     label: str
     rows: Indices
@@ -50,6 +52,7 @@ class Group:
     estimates: Sequence[Estimate] = ()
     findings: Sequence[Finding] = ()
     failed_resamples: int = 0
+    derived: Callable[[], list[Estimate]] = list
 
     @property
     def block(self) -> Block:
@@ -99,18 +102,24 @@ def fit_groups(
         return ModelFits(
             model, [Group(label, rows, joint, at) for at, (label, rows) in enumerate(sample.groups.items())]
         )
-    groups, failures = [], {}
-    with Progress(f"Fitting {model.name}", len(parts)) as progress:
-        for done, (label, data) in enumerate(parts.items(), 1):
+    groups, failures, problems = [], {}, {}
+    for label, data in parts.items():
+        try:
+            problems[label] = checked_problem(model, data, settings)
+        except GompertzError as error:
+            failures[label] = error
+    together = {} if settings.start else fit_together(problems.values())
+    with Progress(f"Fitting {model.name}", len(problems)) as progress:
+        for done, (label, problem) in enumerate(problems.items(), 1):
             try:
-                pooled = fit_part(model, data, settings, rough=bool(random))
+                pooled = together.get(problem) or solve(problem, rough=bool(random))
                 groups.append(
                     Group(label, sample.groups[label], fit_random(pooled, random) if random else pooled)
                 )
             except GompertzError as error:
                 failures[label] = error
             progress.update(done)
-    return ModelFits(model, groups, failures)
+    return ModelFits(model, groups, {label: failures[label] for label in parts if label in failures})
 
 
 def design_effect(fits: Sequence[Fit | None]) -> float:
@@ -176,14 +185,27 @@ def _bootstrap_warnings(fit: Fit, intervals: IntervalMethod, failed: int) -> Ite
         yield f"The limits lie beyond {intervals.resamples:,} resamples. Use {10 / tail:,.0f} or more."
 
 
+def _own(
+    group: Group, every: Callable[[], list[Estimate]], intervals: IntervalMethod, derived: bool
+) -> list[Estimate]:
+    return [
+        _as_ratio(group.fit, one, intervals)
+        for one in every()
+        if (one.block, one.derived) == (group.index, derived)
+    ]
+
+
 def with_uncertainty(fitted: ModelFits, intervals: IntervalMethod) -> ModelFits:
     """Add estimates and findings to each group, and warn of what is wrong."""
     groups = []
     for group in fitted.groups:
         if group.index == 0:
-            plain = wald(group.fit, intervals.level)
+            # Wald's limits of the derived values can wait until they are asked for.
+            plain = wald(group.fit, intervals.level, with_derived=intervals.name != WALD)
             estimates, failed = _intervals(group.fit, plain, intervals)
-            estimates = [_as_ratio(group.fit, one, intervals) for one in estimates]
+            every = (
+                cache(partial(wald, group.fit, intervals.level)) if intervals.name == WALD else estimates.copy
+            )
             if intervals.name == BOOTSTRAP:
                 for warning in _bootstrap_warnings(group.fit, intervals, failed):
                     warn(f"{group.prefix}{warning}")
@@ -191,8 +213,13 @@ def with_uncertainty(fitted: ModelFits, intervals: IntervalMethod) -> ModelFits:
         for finding in findings:
             if finding.status == WARNING:
                 warn(f"{group.prefix}{finding.message}")
-        own = [estimate for estimate in estimates if estimate.block == group.index]
-        groups.append(replace(group, estimates=own, findings=findings, failed_resamples=failed))
+        own, derived = (
+            _own(group, estimates.copy, intervals, False),
+            partial(_own, group, every, intervals, True),
+        )
+        groups.append(
+            replace(group, estimates=own, findings=findings, failed_resamples=failed, derived=derived)
+        )
     return replace(fitted, groups=groups)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli import __version__
+from gompertz_cli import TYPE_CHECKING, __version__
 from gompertz_cli.analyses.fitting.groups import Group
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.fitting.findings import WARNING
@@ -17,12 +17,12 @@ from gompertz_cli.core.models.variables import SHARE, TIME
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
-from gompertz_cli.inputs.parameter_files import fitted_document, with_stages
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import FORMAT, yaml_text
 from gompertz_cli.results.notices import Notice
 from gompertz_cli.results.result import SavedSet
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 
 
 def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
@@ -55,7 +55,7 @@ class Saver:
     hatch_length_mm: float | None
     days_from_spawning: float | None
     stages: Source | None
-    feeding_set: FeedingSet | None
+    feeding_set: "FeedingSet | None"
     notices: Sequence[Notice]
 
     def _warnings(self, group: Group) -> tuple[str, ...]:
@@ -75,9 +75,18 @@ class Saver:
         document = cache(partial(self._document, group, name))
         if any(one is not None for one in (self.stages, self.hatch_length_mm, self.days_from_spawning)):
             document()
-        return SavedSet(name, lambda own: yaml_text({**document(), "name": own}))
+
+        def text(own_name: str) -> str:
+            from gompertz_cli.inputs.yaml_file import yaml_text
+
+            return yaml_text({**document(), "name": own_name})
+
+        return SavedSet(name, text)
 
     def _document(self, group: Group, set_name: str) -> dict[str, Any]:
+        # Most fits are never saved, and need not load the parameter files' checks.
+        from gompertz_cli.inputs.parameter_files import fitted_document, with_stages
+
         model, fit = group.block.model, group.fit
         kernel, values = fit.kernel(group.index), fit.values(group.index)
         if not np.isfinite(list(values.values())).all():
@@ -123,5 +132,5 @@ class Saver:
             own = {key: document[key] for key in ("name", "description", "source", "parameters", "fit")}
             valid = constants["valid"] | {"temp_c": parameters.valid["temp_c"]}
             warnings = [*self.feeding_set.document.warnings, *parameters.warnings]
-            return {"format": FORMAT, **constants, **own, "valid": valid, "warnings": warnings}
+            return {"format": document["format"], **constants, **own, "valid": valid, "warnings": warnings}
         return document if self.stages is None else with_stages(document, parameters, self.stages)

@@ -81,7 +81,7 @@ class FitTables:
         )
         rows: list[_Row] = []
         for group in self.chosen.groups:
-            for e in (estimate for estimate in group.estimates if estimate.derived == derived):
+            for e in group.derived() if derived else group.estimates:
                 shared = "shared" if e.name in group.fit.problem.shared and not derived else ""
                 numbers = e.value, e.se, e.lower, e.upper, e.bootstrap_se
                 note = "; ".join(filter(None, (shared, e.note, self._caveat(e, group))))
@@ -121,6 +121,11 @@ class FitTables:
         return with_file_unit(
             replace(table, views=[view]), table.columns["unit"].tolist(), self.sample.file_units.get("d")
         )
+
+    @property
+    def has_derived(self) -> bool:
+        first = self.chosen.groups[0]
+        return bool(first.block.model.derived(first.fit.kernel(first.index), first.block.data))
 
     def _facts(self, group: Group) -> dict[str, float]:
         fit = group.fit
@@ -172,8 +177,7 @@ class FitTables:
             weighted = group.fit.residuals[group.fit.problem.rows[group.index]]
             bias = group.fit.uncertainty(group.index).bias_factor if self.bias_correction else 1.0
             residual[group.rows] = weighted / group.block.root_weight
-            on_error_scale = group.block.target - residual[group.rows]
-            fitted[group.rows] = bias * (np.exp(on_error_scale) if group.block.log_error else on_error_scale)
+            fitted[group.rows] = bias * group.fit.fitted(group.index)
             standardised[group.rows] = (
                 np.nan if group.fit.is_exact else weighted / (1 if model.y == SHARE else group.fit.sigma)
             )
@@ -232,10 +236,9 @@ class FitTables:
     def comparison(self, candidates: Sequence[ModelFits]) -> Table:
         rows: list[_Row] = []
         labels = ["all"] if self.chosen.fits[0].problem.shared else list(self.sample.groups)
+        by_label = [{self._label(group): group.fit for group in one.groups} for one in candidates]
         for label in labels:
-            found: list[Fit | None] = [
-                next((g.fit for g in one.groups if self._label(g) == label), None) for one in candidates
-            ]
+            found = [one.get(label) for one in by_label]
             effect = design_effect(found)
             qaicc = [fit.qaicc(effect) if fit else np.nan for fit in found]
             delta, weight = akaike_weights(qaicc)
@@ -267,8 +270,7 @@ class FitTables:
     def agreement(self) -> Table:
         rows: list[_Row] = []
         for group in self.chosen.groups:
-            data, own = group.block.data, group.fit.problem.rows[group.index]
-            fitted = data.y - group.fit.residuals[own] / group.block.root_weight
+            data, fitted = group.block.data, group.fit.fitted(group.index)
             cluster = None if data.cluster is None else data.cluster.astype(np.intp)
             rows += [
                 (group.label, *row)

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.core.distributions import t_tails
 from gompertz_cli.core.fitting.estimates import (
     AT_LIMIT,
     ON_BOUND,
@@ -39,10 +41,9 @@ def _first_to_fix(estimates: Sequence[Estimate]) -> list[Estimate]:
 
 
 def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
-    slopes = gradients(fit, block)
-    lost = [estimate for estimate in free if estimate.note == UNDETERMINED]
-    if not lost:
+    if not (lost := [estimate for estimate in free if estimate.note == UNDETERMINED]):
         return []
+    slopes = gradients(fit, block, False)
     # Suggest the fewest parameters whose fixing removes every undetermined direction.
     chosen: list[Estimate] = []
     for estimate in _first_to_fix(lost):
@@ -60,7 +61,7 @@ def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Findin
 @nan_if_undefined
 def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
     findings = _undetermined(fit, block, free)
-    known, slopes = [estimate for estimate in free if estimate.se > 0], gradients(fit, block)
+    known, slopes = [estimate for estimate in free if estimate.se > 0], gradients(fit, block, False)
     spread = np.array([slopes[e.quantity] @ fit.error_root / e.se for e in known], ndmin=2)
     correlation, named = np.abs(spread @ spread.T), set()
     for at, estimate in enumerate(known):
@@ -101,8 +102,9 @@ def _outgrown(progression: Floats, length_mm: Floats, limit_mm: float) -> bool:
     """Return whether the fish grow past the asymptote, and do not just scatter about it or shrink to it."""
     by_age = length_mm[np.argsort(progression, kind="stable")]
     youngest, oldest = by_age[: (third := max(len(by_age) // 3, 2))], by_age[-third:]
-    grew = np.median(oldest) > max(1.05 * limit_mm, np.median(youngest))
-    return bool(grew and np.mean(oldest > limit_mm) > 0.85)
+    return bool(
+        np.mean(oldest > limit_mm) > 0.85 and np.median(oldest) > max(1.05 * limit_mm, np.median(youngest))
+    )
 
 
 def _asymptote(fit: Fit, block: int) -> list[Finding]:
@@ -134,18 +136,18 @@ def _order(fit: Fit, block: int) -> list[Finding]:
     return [Finding("order", WARNING, f"{fault} Check their labels and times.")] if fault else []
 
 
+@lru_cache(maxsize=1024)
 def runs_p_value(above: int, below: int, runs: int) -> float:
     """Return the exact one-sided P of the Wald-Wolfowitz test, the chance of this many runs or fewer."""
+    log_factorial = np.array([math.lgamma(n + 1) for n in range(above + below + 1)])
 
-    def log_choose(n: int, k: int) -> float:
-        return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1) if 0 <= k <= n else -math.inf
+    def log_choose(n: int, k: Indices) -> Floats:
+        return np.where(k <= n, log_factorial[n] - log_factorial[k] - log_factorial[np.abs(n - k)], -np.inf)
 
-    whole = log_choose(above + below, above)
-    return sum(
-        math.exp(log_choose(above - 1, first - 1) + log_choose(below - 1, count - first - 1) - whole)
-        for count in range(2, runs + 1)
-        for first in (count // 2, count - count // 2)
-    )
+    counts = np.arange(2, runs + 1)
+    first = np.concatenate([counts // 2, counts - counts // 2])
+    ways = log_choose(above - 1, first - 1) + log_choose(below - 1, np.tile(counts, 2) - first - 1)
+    return float(np.exp(ways - log_choose(above + below, np.array(above))).sum())
 
 
 def _clustered_runs(fit: Fit, block: int, orders: Sequence[Indices]) -> Finding:
@@ -249,7 +251,6 @@ def _clusters(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
 
 def _pooling(fit: Fit, block: int) -> list[Finding]:
     """Check whether the clusters that reach the oldest ages can stand for the others, as pooling assumes."""
-    from scipy.special import stdtr
 
     part = fit.problem.blocks[block]
     if not (fit.sandwich and part.model.has_curve and part.data.cluster is not None) or isinstance(
@@ -274,7 +275,7 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
     varies = known.sum() > 3 and np.ptp(oldest[known]) > 0.25 * np.ptp(age) and part.data.temp_c is None
     r_squared = min(float(straight_lines(oldest[known], level)[2]), 1 - 1e-12) if varies else 0.0
     t = math.sqrt((known.sum() - 2) * r_squared / (1 - r_squared))
-    if 2 * stdtr(known.sum() - 2, -t) < SIGNIFICANCE:
+    if t_tails(t, known.sum() - 2) < SIGNIFICANCE:
         problem = "The clusters that reach the oldest ages differed from the others while young"
     elif reaching < len(labels) / 4 and part.data.temp_c is None:
         problem = f"Only {reaching} of {len(labels):,} clusters reach the last quarter of the ages"

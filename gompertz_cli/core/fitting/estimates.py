@@ -1,12 +1,13 @@
 """Parameters and derived values of a fit, with standard errors and Wald intervals."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, complex_step, nan_if_undefined
-from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.problem import Block
 from gompertz_cli.core.models.base import Quantity
@@ -49,23 +50,34 @@ class Estimate:
 
 
 @nan_if_undefined
-def quantities(block: Block, theta: Numeric) -> dict[Quantity, Numeric]:
-    """Return every parameter, and then every derived value, at each point in `theta`."""
+def quantities(block: Block, theta: Numeric, derived: bool = True) -> dict[Quantity, Numeric]:
+    """Return every parameter, and then any `derived` values, at each point in `theta`."""
     kernel, model = block.kernel(theta), block.model
     values = {**model.values(kernel), **block.fixed}
     # A held coordinate is the parameter itself, so take it unrounded.
     for name, column in zip(block.free, block.columns, strict=True):
         if name in block.reparameterization.held:
             values[name] = theta[column]
-    return {**{p: values[p.name] for p in model.parameters}, **model.derived(kernel, block.data)}
+    return {
+        **{p: values[p.name] for p in model.parameters},
+        **(model.derived(kernel, block.data) if derived else {}),
+    }
 
 
-def gradients(fit: Fit, block: int) -> dict[Quantity, Floats]:
-    """Return the derivatives of each quantity by the fit's coordinates."""
-    at = partial(quantities, fit.problem.blocks[block])
-    slopes = complex_step(lambda theta: at(theta).values(), fit.theta)
-    filled = [np.zeros(len(fit.theta)) if slope is None else slope for slope in slopes]
-    return dict(zip(at(fit.theta), filled, strict=True))
+@lru_cache(maxsize=1)
+def gradients(fit: Fit, block: int, derived: bool) -> dict[Quantity, Floats]:
+    """Return the derivatives of each quantity by the fit's coordinates. Several checks ask in turn."""
+    found: dict[Quantity, Numeric] = {}
+
+    def values(theta: Numeric) -> Iterable[Numeric]:
+        found.update(quantities(fit.problem.blocks[block], theta, derived))
+        return found.values()
+
+    slopes = complex_step(values, fit.theta)
+    return {
+        one: np.zeros(len(fit.theta)) if slope is None else slope
+        for one, slope in zip(found, slopes, strict=True)
+    }
 
 
 def limit_reached(theta: Floats, block: Block, name: str) -> bool:
@@ -73,7 +85,7 @@ def limit_reached(theta: Floats, block: Block, name: str) -> bool:
     if name not in block.free:
         return False
     coordinate = theta[block.columns[block.free.index(name)]]
-    width = min(float(np.ptp(block.bounds[name])), max(abs(coordinate), 1e-6))
+    width = min(block.bounds[name][1] - block.bounds[name][0], max(abs(coordinate), 1e-6))
     return bool(min(abs(coordinate - edge) for edge in block.bounds[name]) <= 1e-6 * width)
 
 
@@ -86,7 +98,7 @@ def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
 
 
 @nan_if_undefined
-def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
+def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Estimate]:
     """Return the estimates with Wald confidence intervals, `value ± t × se`.
 
     The standard errors come from the delta method, and t has the fit's residual degrees of freedom. If the
@@ -98,6 +110,8 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
         The fit.
     level : float, optional
         The confidence level, between 0 and 1.
+    with_derived : bool, optional
+        Whether to give the derived values too.
 
     Returns
     -------
@@ -112,21 +126,20 @@ def wald(fit: Fit, level: float = 0.95) -> list[Estimate]:
     """
     level, estimates = check_level(level), []
     for index, block in enumerate(fit.problem.blocks):
-        slopes, absent = gradients(fit, index), block.model.absent(fit.kernel(index))
-        for quantity, found in quantities(block, fit.theta).items():
+        slopes, absent = gradients(fit, index, with_derived), block.model.absent(fit.kernel(index))
+        for quantity, found in quantities(block, fit.theta, with_derived).items():
             value, gradient = float(found), slopes[quantity]
             derived = quantity not in block.model.parameters
-            se, model_se = (
-                float(PropagatedError.from_gradient(gradient, root).se)
-                for root in (fit.error_root, fit.covariance.root)
-            )
+            se, model_se = (math.hypot(*gradient @ root) for root in (fit.error_root, fit.covariance.root))
             if not derived and quantity.name in block.fixed:
                 note = FIXED
             elif derived and (quantity.name in absent or not np.isfinite(value)):
                 value, note = np.nan, ABSENT
             elif not derived and limit_reached(fit.theta, block, quantity.name):
                 note = ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
-            elif not np.isfinite(se) or np.linalg.norm(fit.covariance.null_loadings(gradient)) > 1e-5:
+            elif not math.isfinite(se) or (
+                fit.covariance.null.size and np.linalg.norm(fit.covariance.null_loadings(gradient)) > 1e-5
+            ):
                 note = UNDETERMINED
             elif fit.sandwich and fit.sandwich.is_unseen(gradient @ fit.covariance.basis):
                 note = ONE_CLUSTER
@@ -152,14 +165,16 @@ def fieller(fit: Fit, estimate: Estimate, level: float) -> Estimate:
     Fieller's method in the coordinates of the fit. If the divisor may be 0, there is no limit on either side.
     """
     block = fit.problem.blocks[estimate.block]
-    slopes = gradients(fit, estimate.block)
+    slopes = gradients(fit, estimate.block, estimate.derived)
     divisor = next(quantity for quantity in slopes if quantity.name == estimate.quantity.over)
     if not slopes[divisor].any():
         return estimate
     plane = np.linalg.qr(np.array([slopes[one] @ fit.error_root for one in (divisor, estimate.quantity)]).T).Q
     angles = np.linspace(0, 2 * np.pi, 1440, endpoint=False)
     circle = t_quantile(level, estimate.degrees_of_freedom) * np.array([np.cos(angles), np.sin(angles)])
-    found = quantities(block, fit.theta[:, None] + fit.error_root @ plane @ circle[: plane.shape[1]])
+    found = quantities(
+        block, fit.theta[:, None] + fit.error_root @ plane @ circle[: plane.shape[1]], estimate.derived
+    )
     values, below = found[estimate.quantity], found[divisor] < 0
     if not np.isfinite(values).any():
         return estimate

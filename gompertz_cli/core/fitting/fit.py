@@ -9,7 +9,7 @@ from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.fitting.levenberg_marquardt import Minima, NormalEquations
 from gompertz_cli.core.fitting.problem import Block, Problem, Settings
-from gompertz_cli.core.fitting.search import kernels_at, polish, search
+from gompertz_cli.core.fitting.search import polish, search
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.stage_frequency import count_error
 from gompertz_cli.core.models.variables import SHARE
@@ -42,7 +42,7 @@ class Covariance:
         return scaled @ self.null / max(float(np.linalg.norm(scaled)), 1e-300)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
     """A converged least-squares fit, as `fit_model` returns it.
 
@@ -75,7 +75,7 @@ class Fit:
     def jacobian(self) -> Floats:
         return self._linearised[1]
 
-    @property
+    @cached_property
     def rss(self) -> float:
         """The weighted residual sum of squares, on the error scale."""
         return float(self.residuals @ self.residuals)
@@ -226,8 +226,18 @@ class Fit:
             else replace(found, degrees_of_freedom=_LEAST_LARVAE * found.degrees_of_freedom)
         )
 
+    @cached_property
+    def _kernels(self) -> list[Floats]:
+        return [np.array(block.kernel(self.theta), float) for block in self.problem.blocks]
+
     def kernel(self, block: int = 0) -> Floats:
-        return kernels_at(self.problem.blocks[block], self.theta)
+        return self._kernels[block].copy()
+
+    def fitted(self, block: int = 0) -> Floats:
+        """Return the fitted value of each of a block's rows, in its own unit."""
+        part = self.problem.blocks[block]
+        on_error_scale = part.target - self.residuals[self.problem.rows[block]] / part.root_weight
+        return np.exp(on_error_scale) if part.log_error else on_error_scale
 
     def values(self, block: int = 0) -> dict[str, float]:
         """Return the parameters by their published names, including the fixed ones.
@@ -367,14 +377,23 @@ def _fit_counts(model: Model, data: Data, settings: Settings) -> Fit:
     return Fit(Problem([(model, replace(data, weights=weights))], settings), theta, minima)
 
 
-def fit_part(model: Model, data: Data, settings: Settings, rough: bool = False) -> Fit:
-    """Fit one of several groups or models, whose common settings may name parameters that it lacks."""
+def checked_problem(model: Model, data: Data, settings: Settings) -> Problem:
+    """Set up one of several groups or models, whose common settings may name parameters that it lacks."""
     model, data, settings = prepare(model, data, settings)
     problem = Problem([(model, data)], settings)
     _check_design(problem.blocks[0])
-    if data.weights is None and model.y == SHARE:
-        return _fit_counts(model, data, settings)
+    return problem
+
+
+def solve(problem: Problem, rough: bool = False) -> Fit:
+    block = problem.blocks[0]
+    if block.data.weights is None and block.model.y == SHARE:
+        return _fit_counts(block.model, block.data, problem.settings)
     return finish_fit(problem, search(problem), rough)
+
+
+def fit_part(model: Model, data: Data, settings: Settings) -> Fit:
+    return solve(checked_problem(model, data, settings))
 
 
 def fit_model(model: Model, data: Data, settings: Settings | None = None) -> Fit:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.distributions import f_tail
 from gompertz_cli.core.fitting.estimates import gradients
 from gompertz_cli.core.fitting.fit import Fit, finish_fit, fit_part, prepare
 from gompertz_cli.core.fitting.problem import Problem, Settings
@@ -114,7 +115,6 @@ def fit_shared(model: Model, groups: Sequence[Data], settings: Settings, shared:
 
 
 def _f_test(name: str, simpler: Fit, rss: float, df_within: int) -> Difference:
-    from scipy.special import fdtrc
 
     df_between = simpler.degrees_of_freedom - df_within
     if df_between < 1:
@@ -123,7 +123,7 @@ def _f_test(name: str, simpler: Fit, rss: float, df_within: int) -> Difference:
         note = "the curves pass through every point, which leaves no scatter to test against"
         return Difference(name, note=note)
     f = max(simpler.rss - rss, 0) / df_between / (rss / df_within)
-    return Difference(name, f, df_between, df_within, float(fdtrc(df_between, df_within, f)))
+    return Difference(name, f, df_between, df_within, f_tail(f, df_between, df_within))
 
 
 def _as_difference(name: str, test: FTest | None) -> Difference:
@@ -167,7 +167,7 @@ def _mixed_differences(fits: Sequence[Fit]) -> list[Difference]:
     sandwich = Sandwich(np.concatenate(padded), block_diag(*(one.scores for one in sandwiches)))
     found: dict[str, list[Floats]] = {}
     for fit, size, end in zip(fits, sizes, ends, strict=True):
-        for quantity, gradient in gradients(fit, 0).items():
+        for quantity, gradient in gradients(fit, 0, False).items():
             if quantity.name in fit.problem.blocks[0].free:
                 value, row = fit.values()[quantity.name], np.zeros(total + 1)
                 row[end - size : end] = gradient @ fit.covariance.basis / (value if quantity.positive else 1)

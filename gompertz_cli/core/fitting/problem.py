@@ -193,18 +193,23 @@ class Block:
         natural = np.exp(value)
         return natural, natural
 
-    def linearise(self, kernel: Kernel, varying: list[int], target: Floats, out: Floats) -> None:
-        """Fill `out` with the weighted derivatives by the `varying` kernel entries, then the residuals."""
-        value, gradient = self.model.evaluate(kernel, self.data)
+    def linearise(
+        self, kernel: Kernel, varying: list[int], target: Floats, out: Floats, rows: Indices | None = None
+    ) -> None:
+        """Fill `out` with the weighted derivatives by the `varying` kernel entries, then the residuals.
+
+        `rows` gives each member its own rows of the data.
+        """
+        value, gradient = self.model.evaluate(kernel, self.data if rows is None else self.data.take(rows))
         fitted, slope = self.on_error_scale(value)
         columns = list(islice(gradient, max(varying, default=-1) + 1))
         for row, entry in enumerate(varying):
             out[:, row] = columns[entry]
         if slope is not None:
             out[:, :-1] *= slope[..., None, :]
-        np.subtract(fitted, target, out=out[:, -1])
+        np.subtract(fitted, target if rows is None else target[rows], out=out[:, -1])
         if self.data.weights is not None:
-            out *= self.root_weight
+            out *= self.root_weight if rows is None else self.root_weight[rows][:, None]
 
 
 class Problem:
@@ -269,22 +274,31 @@ class Problem:
 
     @nan_if_undefined
     def normal_equations(
-        self, theta: Floats, members: Indices | None = None, targets: Floats | None = None
+        self,
+        theta: Floats,
+        members: Indices | None = None,
+        targets: Floats | None = None,
+        own_rows: Indices | None = None,
     ) -> NormalEquations:
-        """Return each member's normal equations. For resampled data, `members` picks rows of `targets`."""
+        """Return each member's normal equations.
+
+        `members` picks rows of `targets` for resampled data, or of `own_rows` for groups within one block.
+        """
         count = theta.shape[1]
         total = np.zeros((count, self.size + 1, self.size + 1))
         for block, rows in zip(self.blocks, self.rows, strict=True):
             varying, chain = self._chain(block, theta)
             kernel = block.kernel(theta[:, :, None])
-            step = max(1, _CHUNK_CELLS // len(block.data))
-            stack = np.empty((min(step, count), len(varying) + 1, len(block.data)))
+            size = len(block.data) if own_rows is None else own_rows.shape[1]
+            step = max(1, _CHUNK_CELLS // size)
+            stack = np.empty((min(step, count), len(varying) + 1, size))
             products = np.empty((count, len(block.columns) + 1, len(block.columns) + 1))
             for start in range(0, count, step):
                 part = slice(start, start + step)
                 out = stack[: min(step, count - start)]
                 target = block.target if targets is None or members is None else targets[members[part], rows]
-                block.linearise([q[part] if np.ndim(q) else q for q in kernel], varying, target, out)
+                own = None if own_rows is None or members is None else own_rows[members[part]]
+                block.linearise([q[part] if np.ndim(q) else q for q in kernel], varying, target, out, own)
                 chained = chain[part] @ out
                 np.matmul(chained, chained.transpose(0, 2, 1), out=products[part])
             if len(self.blocks) == 1:

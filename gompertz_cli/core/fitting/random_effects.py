@@ -245,7 +245,7 @@ class _LinearModel:
         return factor
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MixedFit(Fit):
     """A fit with random effects. Its curve is that of the median cluster, whose effects are all 0.
 

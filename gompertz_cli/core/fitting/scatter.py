@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.distributions import t_tails
 from gompertz_cli.core.fitting.findings import NOT_CHECKED, OK, SIGNIFICANCE, WARNING, Finding
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.random_effects import MixedFit
@@ -29,7 +30,7 @@ def _spreads(fit: Fit, block: int) -> tuple[Floats, Floats, str]:
         means = np.bincount(which, data.y) / counts
         sd = np.sqrt(np.bincount(which, (data.y - means[which]) ** 2) / (counts - 1))
         return means[counts >= 3], sd[counts >= 3], "replicates"
-    fitted = fit.curve_at(data, block)[0]
+    fitted = fit.fitted(block)
     return fitted, np.abs(data.y - fitted) * part.root_weight * (not fit.is_exact), "residuals"
 
 
@@ -47,7 +48,6 @@ def check_spread(fit: Fit, block: int) -> Finding:
 
     A slope of 1 suits log error, and a slope of 0 suits additive error.
     """
-    from scipy.special import stdtr
 
     if (found := _log_spreads(fit, block)) is None:
         return Finding("spread", NOT_CHECKED, "There is too little to compare spread with the mean.")
@@ -60,7 +60,7 @@ def check_spread(fit: Fit, block: int) -> Finding:
         se = max(se, float(np.linalg.norm(scores)) / (len(x) * float(np.var(x))))
     error = fit.problem.settings.error
     log_error = error == "log"
-    p_value = 2 * float(stdtr(len(x) - 2, -abs(slope - log_error) / se))
+    p_value = t_tails((slope - log_error) / se, len(x) - 2)
     facts = f"ln SD on ln mean has slope {slope:.2f} ± {se:.2f}, from {taken_from}"
     if p_value >= SIGNIFICANCE or (slope > 0.5) == log_error:
         return Finding("spread", OK, f"The spread does not speak against {error} error ({facts}).")

@@ -2,11 +2,10 @@
 
 Many starts descend together by Levenberg-Marquardt, and the best are recombined and restarted. A curve with a
 corner (a switch of cycles, or an optimum temperature) has a local minimum in each gap between observations,
-so the corner is also tried in neighbouring gaps. SciPy's solver finishes the best result.
+so the corner is also tried in neighbouring gaps.
 """
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -134,38 +133,35 @@ def search(problem: Problem) -> Minima:
 
 
 @nan_if_undefined
+def varied_starts(problem: Problem, count: int) -> Floats:
+    """Return the best of a one-block problem's starts, and then those least like any already taken."""
+    (block,), rng = problem.blocks, np.random.default_rng(problem.settings.seed)
+    data = _thinned(block.data, block.log_error, rng)
+    starts = problem.coordinates(
+        [block.model.starts(_for_log_regression(data, block.log_error), block.fixed, rng)]
+    )
+    rss = problem.normal_equations(starts).rss
+    starts = starts[:, np.argsort(rss)[: np.sum(rss < 10 * rss.min())]]
+    scaled, taken = (
+        starts / np.maximum(np.ptp(starts, axis=1, keepdims=True), 1e-300) if starts.size else starts,
+        [0],
+    )
+    while starts.size and len(taken) < count:
+        taken.append(
+            int(np.linalg.norm(scaled[:, :, None] - scaled[:, None, taken], axis=0).min(axis=1).argmax())
+        )
+    return starts[:, taken] if starts.size else starts
+
+
 def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
-    """Polish a minimum with SciPy's trust-region solver, and say whether it has converged."""
+    """Take a minimum to full precision, and say whether it has converged."""
     if not problem.size:
         return theta, True
-    from scipy.optimize import least_squares
-
-    # SciPy asks for the residuals and the Jacobian of each point in separate calls.
-    @lru_cache(maxsize=1)
-    def linearised(point: bytes) -> tuple[Floats, Floats]:
-        residuals, jacobian = problem.linearise(np.frombuffer(point))
-        return (residuals if np.isfinite(jacobian).all() else residuals * np.nan), jacobian
-
-    before = float(np.sum(linearised(theta.tobytes())[0] ** 2))
-    if before <= problem.rss_floor:
-        return theta, True
-    try:
-        result = least_squares(
-            lambda point: linearised(point.tobytes())[0],
-            theta,
-            lambda point: linearised(point.tobytes())[1],
-            (problem.lower, problem.upper),
-            x_scale="jac",
-            ftol=1e-12,
-            xtol=1e-14,
-            gtol=None,
-            max_nfev=problem.settings.max_iterations + 1,
-        )
-    except (ValueError, np.linalg.LinAlgError):
-        # SciPy first steps off any limit, which fails at the edge of where the model is defined.
-        descent = problem.minimise(theta[:, None], problem.settings.max_iterations, 1e-10)
-        return theta, bool(descent.converged[0])
-    after = 2 * float(result.cost)
+    iterations = problem.settings.max_iterations
+    before, found = (
+        problem.normal_equations(theta[:, None]).rss[0],
+        problem.minimise(theta[:, None], iterations, 1e-15, damping=1e-9),
+    )
     # Slow progress along a flat valley counts as convergence. The diagnostics name the parameters involved.
-    settled = result.status > 0 or (problem.settings.max_iterations >= 100 and after > before * (1 - 1e-5))
-    return (result.x if after < before * (1 - 1e-14) else theta), bool(settled)
+    settled = found.converged[0] or (iterations >= 100 and found.rss[0] > before * (1 - 1e-5))
+    return found.theta[:, 0], bool(settled)

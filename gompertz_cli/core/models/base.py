@@ -10,6 +10,7 @@ A kernel is indexed by parameter first. Its entries may be arrays, to handle man
 complex, because conversions between coordinates are differentiated by complex step.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -81,7 +82,10 @@ class Data:
         return len(self.x)
 
     def take(self, rows: Indices | Mask) -> "Data":
-        return Data(**{name: column[rows] for name, column in vars(self).items() if column is not None})
+        # The columns are checked already, and may gain an axis for a stack of groups.
+        taken = copy.copy(self)
+        vars(taken).update({name: column[rows] for name, column in vars(self).items() if column is not None})
+        return taken
 
     @staticmethod
     def concatenate(parts: "Sequence[Data]") -> "Data":
@@ -148,8 +152,8 @@ class Model(ABC):
         Further columns that the model needs, and those that are read if the data have them.
     has_curve, has_stages : bool
         Whether a fit gives length at age, and whether it gives the times of stages.
-    levels_off : bool
-        Whether a curve is expected to have an asymptote.
+    levels_off, has_corner : bool
+        Whether a curve is expected to have an asymptote, and whether it has a corner.
     first_stage : str or None
         If the stages' times are those of entering them, the stage in which eggs start.
     error_scales : tuple of str
@@ -177,6 +181,7 @@ class Model(ABC):
     has_curve = False
     has_stages = False
     levels_off = True
+    has_corner = False
     first_stage: str | None = None
     error_scales: tuple[str, ...] = ("log", "additive")
     default_intervals = "wald"

@@ -42,7 +42,8 @@ class LairdModel(GrowthModel):
         self.name, self.summary, self.form = name, summary, form
         self.parameters, self.kernel_names = form.parameters, form.kernel_names
         self.covariates = (TEMPERATURE,) if form.thermal else ()
-        if not (form.two_cycles or form.optimum):
+        self.has_corner = form.two_cycles or form.optimum
+        if not self.has_corner:
             longer = "two-cycle-temperature" if form.thermal else "two-cycle"
             self.runs_advice = f"This suggests another growth cycle: try the model {longer}."
         self.t_ref_c = t_ref_c if form.thermal and not form.optimum else None

@@ -34,7 +34,7 @@ def stages_in_order(stage: Labels | None, temp_c: Floats, time_d: Floats, weight
 
 def stage_members(data: Data, stages: Iterable[str]) -> list[Any]:
     """Return the rows of each stage."""
-    return [np.ones(len(data), bool) if data.stage is None else data.stage == name for name in stages]
+    return [np.ones(data.x.shape, bool) if data.stage is None else data.stage == name for name in stages]
 
 
 def require_temperatures(model: Model, data: Data, free: list[str]) -> None:

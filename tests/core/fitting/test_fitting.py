@@ -10,10 +10,11 @@ from gompertz_cli.core.bands import Bands
 from gompertz_cli.core.fitting.bootstrap import bootstrap, refit, resampled_targets
 from gompertz_cli.core.fitting.diagnostics import runs_p_value
 from gompertz_cli.core.fitting.estimates import quantities, wald
-from gompertz_cli.core.fitting.fit import fit_model, prepare
+from gompertz_cli.core.fitting.fit import checked_problem, fit_model, prepare, solve
 from gompertz_cli.core.fitting.groups import differences, fit_shared
 from gompertz_cli.core.fitting.problem import Problem, Settings
 from gompertz_cli.core.fitting.profile import profile
+from gompertz_cli.core.fitting.stacked import fit_together
 from gompertz_cli.core.models import FITTABLE, get_model
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.parameter_set import ParameterSet
@@ -264,3 +265,22 @@ def test_the_runs_test_matches_counting_every_order():
     counts = [1 + np.count_nonzero(np.diff(order)) for order in set(permutations([0, 0, 0, 0, 0, 1, 1, 1]))]
     for runs in range(2, 8):
         assert runs_p_value(5, 3, runs) == pytest.approx(np.mean(np.array(counts) <= runs))
+
+
+@pytest.mark.parametrize(
+    "name", ["gompertz", "temperature", "von-bertalanffy", "stages", "power", "stage-line", "allometric"]
+)
+def test_groups_that_are_fitted_together_get_the_fits_that_they_get_alone(name):
+    rng = np.random.default_rng(3)
+    groups = [simulate(name, rng, 0.05)[0] for _ in range(14)]
+    problems = [
+        checked_problem(get_model(name), data.take(np.arange(at % 3, len(data))), Settings())
+        for at, data in enumerate(groups)
+    ]
+    together = fit_together(problems)
+    assert len(together) >= 10
+    for problem, fit in together.items():
+        alone = solve(problem)
+        assert fit.rss == pytest.approx(alone.rss, rel=1e-10) and fit.values() == pytest.approx(
+            alone.values(), rel=1e-5
+        )
