@@ -214,12 +214,17 @@ class LifeCycle:
         return self.breeders.log_growth < self.log_growth - 1e-12
 
     @cached_property
-    def breeders(self) -> "LifeCycle":
-        """The life cycle without the stages that follow the last breeding stage."""
+    def _shortened(self) -> "LifeCycle | None":
         breeding = np.flatnonzero(self.fecundity.reshape(len(self.fecundity), -1).any(axis=1))
         if not len(breeding) or (end := breeding[-1] + 1) == len(self.fecundity):
-            return self
+            return None
         return LifeCycle(self.mortality[:end], self.duration[:end], self.fecundity[:end], self.rules)
+
+    @property
+    def breeders(self) -> "LifeCycle":
+        """The life cycle without the stages that follow the last breeding stage."""
+        # Caching `self` would make a reference cycle, which keeps large arrays in memory.
+        return self._shortened or self
 
     def matrices(self) -> tuple[Floats, Floats]:
         """Return the survival and birth matrices of one life cycle. Their sum is the matrix of eq. 2."""

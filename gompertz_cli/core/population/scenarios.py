@@ -8,7 +8,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, nan_if_undefined
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, LifeCycle, Rules
-from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, LifeTable, Step
+from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, RATES, LifeTable, Step
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.statistics import percentile_limits
@@ -158,17 +158,33 @@ class Population:
 
         This is the analysis in Tables 5 and 6 of Butler, Smith and Lo (1993).
         """
-        table, adjusted, found = self.table, self.table_at_temperature, []
-        for stage, rate in np.argwhere(table.ranged.T).tolist():
-            name, _, low, high = adjusted.as_given(rate)
-            rates = self._copies(2)
-            ends = [table.low[rate, stage], table.high[rate, stage]][:: -1 if name == "survival" else 1]
-            rates[rate, stage] = np.where(np.isnan(ends), table.best[rate, stage], ends)
-            log_growth, leads = self.log_growth(rates).tolist(), self.cycles(rates).post_reproductive_leads
-            for at, (bound, value) in enumerate({"min": low[stage], "max": high[stage]}.items()):
-                if not np.isnan(value):
-                    found.append(RangeEnd(stage, name, bound, float(value), log_growth[at], bool(leads[at])))
-        return found
+        table, adjusted = self.table, self.table_at_temperature
+        given = [adjusted.as_given(rate) for rate in range(len(RATES))]
+        stage, rate = np.nonzero(table.ranged.T)
+        ends = np.array([table.low[rate, stage], table.high[rate, stage]])
+        ends = np.where((rate == MORTALITY) & table.by_survival, ends[::-1], ends)
+        ends = np.where(np.isnan(ends), table.best[rate, stage], ends)
+        log_growth, leads = np.empty(ends.shape), np.empty(ends.shape, bool)
+        # A range that lets a later stage breed changes which stages are the breeders, so it is solved alone.
+        later = (rate == FECUNDITY) & (stage > np.flatnonzero(table.best[FECUNDITY]).max(initial=0))
+        count = 1 + len(stage) * len(table.stages) // _BLOCK_CELLS
+        for block in filter(
+            len, [*np.array_split(np.flatnonzero(~later), count), *np.flatnonzero(later)[:, None]]
+        ):
+            rates = self._copies(2 * len(block))
+            rates[np.tile(rate[block], 2), np.tile(stage[block], 2), np.arange(2 * len(block))] = ends[
+                :, block
+            ].ravel()
+            cycles = self.cycles(rates)
+            too_brief = too_short(self._adjusted(rates)[DURATION]).any(axis=0)
+            log_growth[:, block] = np.where(too_brief, np.nan, cycles.log_growth).reshape(2, -1)
+            leads[:, block] = cycles.post_reproductive_leads.reshape(2, -1)
+        return [
+            RangeEnd(place, given[row][0], bound, value, float(log_growth[end, at]), bool(leads[end, at]))
+            for at, (place, row) in enumerate(zip(stage.tolist(), rate.tolist(), strict=True))
+            for end, bound in enumerate(("min", "max"))
+            if not np.isnan(value := float(given[row][2 + end][place]))
+        ]
 
     @nan_if_undefined
     def elasticities(self, projection: Projection) -> dict[str, RateEffect]:
