@@ -7,11 +7,13 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gompertz_cli import limits
+from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.body import Body, report_skipped
-from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.cells import TEXT, looks_numeric
 from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, check_header_limit, find_layout
 from gompertz_cli.progress import Progress
 
@@ -62,7 +64,28 @@ def place_by_position(record: Record, header: Record, body: Body, style: str) ->
 
 
 _NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|"}
-_CHUNK_CHARACTERS = 400_000
+_CHUNK_CHARACTERS, _WIDEST = 400_000, 200
+
+
+def _plain_columns(chunk: str, delimiter: str, width: int) -> list[Labels] | None:
+    """Cut ASCII text with no quotes into columns of bytes, without making a Python string of each cell."""
+    codes = np.frombuffer(chunk.encode() + b"\n" + bytes(_WIDEST), np.uint8)
+    is_line_end = codes == ord("\n")
+    ends = np.flatnonzero(is_line_end | (codes == ord(delimiter)))
+    sizes = np.diff(ends, prepend=-1) - 1
+    if (
+        len(ends) != width * is_line_end.sum()
+        or not is_line_end[ends[width - 1 :: width]].all()
+        or sizes.max() > _WIDEST
+    ):
+        return None
+    columns, is_padded = [], " " in chunk or ("\t" in chunk and delimiter != "\t")
+    for starts, size in zip((ends - sizes).reshape(-1, width).T, sizes.reshape(-1, width).T, strict=True):
+        longest = max(int(size.max()), 1)
+        cells = sliding_window_view(codes, longest)[starts] * (np.arange(longest) < size[:, None])
+        column = cells.view(f"S{longest}")[:, 0]
+        columns.append(np.strings.strip(column) if is_padded else column)
+    return columns
 
 
 class _Cursor:
@@ -132,23 +155,24 @@ class _Cursor:
                     cells, self.position = [line], end + 1
             yield Record(self.number, cells, line)
 
-    def _regular_columns(self, chunk: str, width: int) -> list[list[str]] | None:
-        """Split a chunk into columns quickly. Return None if a line is a comment or not one full row."""
+    def _regular_columns(self, chunk: str, width: int) -> list[Labels] | None:
+        """Split a chunk into trimmed columns. Return None if a line is a comment or not one full row."""
         if "#" in chunk and re.search(r"(?m)^ *#", chunk):
             return None
-        count, delimiter = chunk.count("\n") + 1, self.delimiter
-        if '"' not in chunk:
-            # Each line end becomes a cell of its own, which shows whether every row has the right width.
-            cells = chunk.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
-            if len(cells) != count * (width + 1) - 1 or cells[width :: width + 1].count("\n") != count - 1:
-                return None
-            return [cells[column :: width + 1] for column in range(width)]
+        if (
+            chunk.isascii()
+            and '"' not in chunk
+            and "\0" not in chunk
+            and (found := _plain_columns(chunk, self.delimiter, width))
+        ):
+            return found
         try:
             rows = list(self._csv_reader(chunk.split("\n"), strict=True))
         except csv.Error:
             return None
-        regular = len(rows) == count and set(map(len, rows)) == {width}
-        return list(map(list, zip(*rows, strict=True))) if regular else None
+        if len(rows) != chunk.count("\n") + 1 or set(map(len, rows)) != {width}:
+            return None
+        return [np.array(list(map(str.strip, cells)), TEXT) for cells in zip(*rows, strict=True)]
 
     def fill(self, body: Body, header: Record) -> None:
         spaced = self.delimiter in (ALIGNED, SPACES)
@@ -159,8 +183,7 @@ class _Cursor:
                 chunk = self.text[self.position : end]
                 columns = None if spaced else self._regular_columns(chunk, body.width)
                 if columns:
-                    padded = " " in chunk or ("\t" in chunk and self.delimiter != "\t") or not chunk.isascii()
-                    body.add_columns(self.number + 1 + np.arange(len(columns[0])), columns, padded)
+                    body.add_columns(self.number + 1 + np.arange(len(columns[0])), columns, padded=False)
                     self.position, self.number = end + 1, self.number + len(columns[0])
                 elif spaced:
                     records = self.records(end)
@@ -230,6 +253,12 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
     for candidate in _candidates(text, delimiter):
         # A file that is left in one column cannot do better than one that has two wanted columns.
         if candidate == "\t" and any(one[0].wanted_columns > 1 for one in readings):
+            continue
+        # Nor can one that is split at spaces, if a separator finds them and fits every row.
+        if candidate in (ALIGNED, SPACES) and any(
+            rank.wanted_columns > 1 and rank.separated and rank.fitting_rows == len(found.following)
+            for rank, _, found, _ in readings
+        ):
             continue
         cursor, sample, ends = _Cursor(name, text, candidate), [], {0: 0}
         for record in islice(cursor.records(len(text), forgiving=True), sample_size):

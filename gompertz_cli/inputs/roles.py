@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH
 from gompertz_cli.inputs import units
@@ -174,15 +174,17 @@ def words(header: str) -> tuple[str, ...]:
     return tuple(part for word in found for part in _ABBREVIATIONS.get(word, (word,)))
 
 
+@cache
+def _joined_words(role: Role) -> dict[str, tuple[str, str]]:
+    """Return each way to join a unit to a role's name, as in `SLmm` or `tempc`, with its two parts."""
+    # One letter is too little to go on for most roles: `ages` is not age in seconds.
+    joinable = [unit for unit in role.units if len(unit) > 1 or unit in tuple("cfdh")]
+    return {name + unit: (name, unit) for name in reversed(role.strong.split()) for unit in joinable}
+
+
 def _words_for(header: str, role: Role) -> list[str]:
-    """Return a header's words, splitting off a unit that is joined to a name, as in `SLmm` or `tempc`."""
-    split: list[str] = []
-    for word in words(header):
-        # One letter is too little to go on for most roles: `ages` is not age in seconds.
-        stems = [n for n in role.strong.split() if word.startswith(n) and word[len(n) :] in role.units]
-        stems = [n for n in stems if len(word) > len(n) + 1 or word[-1] in "cfdh"]
-        split += [stems[0], word[len(stems[0]) :]] if stems else [word]
-    return split
+    """Return a header's words, splitting off a unit that is joined to a name."""
+    return [part for word in words(header) for part in _joined_words(role).get(word, (word,))]
 
 
 def header_units(header: str, role: Role) -> list[Unit]:
@@ -257,6 +259,8 @@ def match(header: str, role: Role) -> int:
     """Return how well a header names a role: NO_MATCH, WEAK, STRONG or PREFERRED."""
     found = {word for word in _words_for(header[:200], role) if not word.isdigit()}
     strong, weak = found & set(role.strong.split()), found & set(role.weak.split())
+    if not (strong or weak or found & role.units.keys()):
+        return NO_MATCH
     allowed = f"{_ANYWHERE} {role.qualifiers} {role.needs} {role.preferred}".split()
     if found.difference(strong, weak, role.units, allowed):
         return NO_MATCH

@@ -3,24 +3,24 @@
 Numbers are formatted a whole array at a time, because Python's own formatting would be most of a large run.
 """
 
-import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache
-from itertools import groupby
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.inputs.cells import guarded
+from gompertz_cli.inputs.cells import TEXT, guarded, numbered
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.progress import Progress
-from gompertz_cli.results.table import Table, is_numeric, texts
+from gompertz_cli.results.table import Table, is_numeric, text_column, texts
 
 # A number is laid out in fixed places, and the unused ones (0 bytes) are then squeezed out:
 # the sign, then 14 digits (four leading zeros, for 0.0001), each with room for a point after it.
 _DIGITS, _LEADING = 14, 4
 _WIDTH = 2 * _DIGITS + 2
-_FEW = 500
+_FEW, _MOST_BYTES = 500, 4_000_000
+_PLAIN = np.array([chr(code).isalnum() or chr(code) in " .-_:/()" for code in range(128)] + [False] * 128)
 
 
 @cache
@@ -69,41 +69,67 @@ def _number_bytes(values: Floats, end: str) -> Labels:
     return rows
 
 
-def number_cells(columns: Sequence[Labels], delimiter: str) -> list[str]:
-    """Return each row of the columns as text, with ten significant digits and nothing for NaN or infinity."""
-    if len(columns[0]) < _FEW:
-        return [delimiter.join(map(_number_text, row)) for row in np.transpose(columns).tolist()]
-    ends = [delimiter] * (len(columns) - 1) + ["\n"]
-    parts = [_number_bytes(column.astype(float), end) for column, end in zip(columns, ends, strict=True)]
-    return np.hstack(parts).tobytes().translate(None, b"\0").decode().split("\n")[:-1]
+def _written(cell: str, delimiter: str, on_terminal: bool) -> bytes:
+    cell = guarded(printable(cell) if on_terminal else cell)
+    # A leading # is quoted, so that the row is never read back as a comment.
+    if cell.startswith("#") or any(mark in cell for mark in (delimiter, '"', "\n", "\r")):
+        cell = '"' + cell.replace('"', '""') + '"'
+    return cell.encode(errors="replace")
 
 
-def _text_cells(cells: list[str], delimiter: str, on_terminal: bool) -> list[str]:
-    joined = "\0" + "\0".join(cells)
-    leading = any(mark in joined and f"\0{mark}" in joined for mark in "#-+=@\t '")
-    if not (on_terminal or leading or any(mark in joined for mark in (delimiter, '"', "\n", "\r"))):
-        return cells
+def _text_bytes(column: Labels, delimiter: str, end: str, on_terminal: bool) -> Labels | None:
+    """Lay text out as `_number_bytes` does numbers, or return None if a long cell would make that too large.
 
-    def written(cell: str) -> str:
-        cell = guarded(printable(cell) if on_terminal else cell)
-        # A leading # is quoted, so that the row is never read back as a comment.
-        needs_quotes = re.search(f'^#|["\n\r{delimiter}]', cell)
-        return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
+    A 0 byte in the text itself becomes 255 for now.
+    """
+    cells, widest = None, _MOST_BYTES // len(column) if len(column) > 1 else np.inf
+    if column.dtype == TEXT and not on_terminal and (sizes := np.strings.str_len(column)).max() < widest:
+        # The user's own columns are mostly plain numbers and names, which need no Python string each.
+        with suppress(UnicodeError):
+            cells = column.astype(f"S{sizes.max() + 1}").view(np.uint8).reshape(len(column), -1)
+            is_plain = (
+                np.count_nonzero(_PLAIN.take(cells)) == sizes.sum() and not (cells[:, 0] == ord(" ")).any()
+            )
+            signed = column[cells[:, 0] == ord("-")].tolist()
+            cells = cells if is_plain and all(guarded(one) == one for one in set(signed)) else None
+    if cells is None:
+        listed = texts(column)
+        # A column that says the same in every row, as most of our own do, needs no look-up.
+        distinct, which = (
+            (listed[:1], np.zeros(len(listed), np.intp))
+            if listed.count(listed[0]) == len(listed)
+            else numbered(listed)
+        )
+        coded = [_written(cell, delimiter, on_terminal).replace(b"\0", b"\xff") + b"." for cell in distinct]
+        if max(map(len, coded)) > widest:
+            return None
+        table = np.array([one[:-1] for one in coded], f"S{max(map(len, coded))}")
+        cells = table.view(np.uint8).reshape(len(coded), -1).take(which, axis=0)
+    cells[:, -1] = ord(end)
+    return cells
 
-    return list(map({cell: written(cell) for cell in set(cells)}.__getitem__, cells))
+
+def _lines(columns: Sequence[Labels], delimiter: str, on_terminal: bool) -> bytes:
+    size, parts = len(columns[0]), []
+    for column, end in zip(columns, [*[delimiter] * (len(columns) - 1), "\n"], strict=True):
+        if is_numeric(column) and size >= _FEW:
+            parts.append(_number_bytes(column.astype(float), end))
+            continue
+        cells = text_column(map(_number_text, column.tolist())) if is_numeric(column) else column
+        if (part := _text_bytes(cells, delimiter, end, on_terminal)) is None:
+            halves = slice(size // 2), slice(size // 2, None)
+            return b"".join(_lines([one[half] for one in columns], delimiter, on_terminal) for half in halves)
+        parts.append(part)
+    laid_out = np.hstack(parts).ravel()
+    return laid_out.compress(laid_out != 0).tobytes().replace(b"\xff", b"\0")
 
 
 def delimited(table: Table, delimiter: str = ",", on_terminal: bool = False) -> Iterator[bytes]:
-    header = delimiter.join(_text_cells(list(table.columns), delimiter, on_terminal))
-    yield f"{header}\n".encode(errors="replace")
+    yield (
+        delimiter.encode().join(_written(header, delimiter, on_terminal) for header in table.columns) + b"\n"
+    )
     with Progress("Writing", len(table)) as progress:
         for rows in table.blocks():
-            columns = []
-            for numeric, run in groupby((column[rows] for column in table.columns.values()), is_numeric):
-                if numeric:
-                    columns.append(number_cells(list(run), delimiter))
-                else:
-                    columns += [_text_cells(texts(column), delimiter, on_terminal) for column in run]
-            yield ("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n").encode(errors="replace")
+            yield _lines([column[rows] for column in table.columns.values()], delimiter, on_terminal)
             if not on_terminal:
                 progress.update(rows.stop)

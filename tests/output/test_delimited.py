@@ -1,8 +1,17 @@
 """Numbers as text, against Python's own formatting."""
 
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 
-from gompertz_cli.output.delimited import number_cells
+from gompertz_cli.inputs.cells import TEXT
+from gompertz_cli.output.delimited import delimited
+from gompertz_cli.results.table import Table
+
+
+def number_cells(columns, delimiter):
+    table = Table("", "", {str(at): column for at, column in enumerate(columns)})
+    return b"".join(delimited(table, delimiter)).decode().split("\n")[1:-1]
 
 
 def test_numbers_are_written_exactly_as_python_writes_them():
@@ -23,3 +32,16 @@ def test_numbers_are_written_exactly_as_python_writes_them():
     values = np.r_[wide, wide.round(2) + 0.0, ties, edges]
     assert number_cells([values, -values], ",") == [f"{v:.10g},{-v + 0.0:.10g}" for v in values.tolist()]
     assert set(number_cells([np.tile([np.nan, np.inf], 400)], ",")) == {""}
+
+
+# A file with a NUL is refused as binary, so a user's column has none.
+@given(st.lists(st.text('a1 -.,"#=µ\n', max_size=5), min_size=1, max_size=6), st.integers(1, 3))
+def test_a_users_column_is_written_as_any_other_text(cells, copies):
+    assert number_cells([np.array(cells, TEXT)] * copies, ",") == number_cells(
+        [np.array(cells, object)] * copies, ","
+    )
+
+
+def test_one_long_cell_is_written_whole():
+    cells = ["x" * 90_000, *["a\0b"] * 999]
+    assert number_cells([np.array(cells, TEXT), np.ones(1000)], ",") == [f"{cell},1" for cell in cells]
