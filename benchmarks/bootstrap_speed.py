@@ -25,7 +25,7 @@ def disagreement() -> float:
     fit = fit_model(get_model("two-cycle-temperature"), Data(age_d, length_mm, temp_c), settings)
     thermal_d = age_d * factor(temp_c, **settings.fixed)
     loop = [anchovy_refit(thermal_d, row) for block in resampled_targets(fit, RESAMPLES) for row in block]
-    gaps, tail = [], tail_share(0.95, fit.degrees_of_freedom)
+    gaps, tail = [], tail_share(0.95, fit)
     for estimate in bootstrap(fit, wald(fit), RESAMPLES).estimates[:6]:
         theirs = np.quantile([values[estimate.name] for values in loop], [tail, 1 - tail])
         gaps.append(np.abs(theirs - [estimate.lower, estimate.upper]).max() / np.ptp(theirs))
@@ -49,7 +49,7 @@ def main() -> None:
     gap, ratio = disagreement(), r.seconds / ours.seconds
     report(
         [
-            (f"{ours.seconds:.2f} s against R's {r.seconds:.1f} s: {ratio:.0f} times faster", ratio >= 10),
+            (f"{ours.seconds:.2f} s against R's {r.seconds:.1f} s: {ratio:.0f} times faster", ratio >= 35),
             (f"memory: {ours.megabytes:.0f} MB", ours.megabytes < 400),
             (f"limits differ from a loop over SciPy by at most {gap:.2%} of an interval's width", gap < 0.02),
         ]

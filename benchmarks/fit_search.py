@@ -10,8 +10,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from benchmarks.measure import report
-from gompertz_cli.core.fitting.fit import fit_model
+from gompertz_cli.core.fitting.fit import checked_problem, fit_model
 from gompertz_cli.core.fitting.problem import Settings
+from gompertz_cli.core.fitting.stacked import fit_together
 from gompertz_cli.core.models import get_model
 from gompertz_cli.errors import GompertzError
 from tests import reference
@@ -135,6 +136,24 @@ def excess(model: str, seed: tuple[int, int]) -> float:
         return np.inf
 
 
+def stacked_excess(model: str, seed: tuple[int, int]) -> np.ndarray:
+    """The same for 50 groups that are fitted together, each of which has its own curve, rows and noise."""
+    rng = np.random.default_rng([*seed, MODELS.index(model), 1])
+    x, other, common = draw(model, rng)
+    problems, theirs = [], []
+    for _ in range(50):
+        rows = np.sort(rng.permutation(len(x))[: rng.integers(10, 30) if other is None else None])
+        truth = {name: value * rng.lognormal(0, 0.2) for name, value in common.items()}
+        own = x[rows], None if other is None else other[rows]
+        y = reference.curve(model, *own, truth) * rng.lognormal(0, spread(rng, 0.01, 0.15), len(rows))
+        problems.append(checked_problem(get_model(model), as_data(*own, y), Settings()))
+        theirs.append(reference.scipy_fit(model, *own, y, truth)[1])
+    together = fit_together(problems)
+    return np.array(
+        [together[one].rss / rss - 1 for one, rss in zip(problems, theirs, strict=True) if one in together]
+    )
+
+
 def main() -> None:
     seeds, checks = [(int(sys.argv[1]) if sys.argv[1:] else 0, n) for n in range(DATA_SETS)], []
     with ProcessPoolExecutor() as pool:
@@ -148,6 +167,10 @@ def main() -> None:
                     good >= 0.99 * DATA_SETS,
                 )
             )
+        for model in () if sys.argv[2:] else ("gompertz", "temperature", "stages"):
+            found = np.concatenate(list(pool.map(stacked_excess, [model] * 20, seeds)))
+            good = int((found <= TOLERANCE).sum())
+            checks.append((f"{model}, stacked: {good} of {len(found)} no worse", good >= 0.99 * len(found)))
     report(checks)
 
 

@@ -1,5 +1,6 @@
 """The coverage and the search of `fit --model stage-frequency`, on simulated incubations."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -15,9 +16,10 @@ from tests.conftest import summary
 
 
 def coverage(design: dict, random: np.random.Generator) -> Shares:
-    return covered(
-        gz.fit(simulated.incubation(random, **design), model="stage-frequency"), simulated.INCUBATION
-    )
+    # The spread between eggs includes that between their samples and jars.
+    sigma = math.hypot(simulated.INCUBATION["sigma"], design.get("sample_sd", 0), design.get("jar_sd", 0))
+    fit = gz.fit(simulated.incubation(random, **design), model="stage-frequency")
+    return covered(fit, simulated.INCUBATION | {"sigma": sigma})
 
 
 def search(random: np.random.Generator) -> Shares:

@@ -20,7 +20,7 @@ class Cost:
 
 def _once(command: list[str]) -> Cost:
     started_s = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{' '.join(command)} failed")
@@ -37,7 +37,10 @@ def costs(commands: list[list[str]], runs: int) -> list[Cost]:
 
 def rscript(name: str, *arguments: object) -> list[str]:
     if not shutil.which("Rscript"):
-        sys.exit("This benchmark needs R. On Debian: apt-get install r-base-core r-cran-minpack.lm")
+        sys.exit(
+            "This benchmark needs R. On Debian: apt-get install r-cran-minpack.lm r-cran-nlme "
+            "r-cran-data.table"
+        )
     return ["Rscript", str(Path(__file__).with_name(name)), *map(str, arguments)]
 
 

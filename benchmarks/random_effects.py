@@ -84,8 +84,8 @@ def against_nlme() -> Iterator[Check]:
         )
         estimate, se, sd = np.array(list(csv.reader(out.read_text().splitlines()))[1:], float).T
     yield (
-        f"time: {ours.seconds:.2f} s against nlme's {theirs.seconds:.2f} s",
-        ours.seconds < 3 * theirs.seconds,
+        f"time: {ours.seconds:.2f} s in {ours.megabytes:.0f} MB, against nlme's {theirs.seconds:.2f} s",
+        ours.seconds <= 1.5 * theirs.seconds,
     )
     tables = gz.fit(data, random="l0,a0").tables
     l0, a0, alpha = tables["parameters"]["estimate"]
