@@ -9,7 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.arrays import Floats, Indices, Labels
+from gompertz_cli.core.threads import in_threads
 from gompertz_cli.inputs.cells import TEXT, guarded, numbered
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.progress import Progress
@@ -19,7 +20,7 @@ from gompertz_cli.results.table import Table, is_numeric, text_column, texts
 # the sign, then 14 digits (four leading zeros, for 0.0001), each with room for a point after it.
 _DIGITS, _LEADING = 14, 4
 _WIDTH = 2 * _DIGITS + 2
-_FEW, _MOST_BYTES = 500, 4_000_000
+_FEW, _FEW_TEXTS, _MOST_BYTES = 500, 3, 4_000_000
 _PLAIN = np.array([chr(code).isalnum() or chr(code) in " .-_:/()" for code in range(128)] + [False] * 128)
 
 
@@ -77,6 +78,20 @@ def _written(cell: str, delimiter: str, on_terminal: bool) -> bytes:
     return cell.encode(errors="replace")
 
 
+def _distinct(column: Labels) -> tuple[list[str], Indices]:
+    """Number a column's texts. The first few are found by comparison, which is faster than a look-up."""
+    found, which, left = list[str](), np.zeros(len(column), np.intp), column
+    rows = np.arange(len(column))
+    while column.dtype == object and len(left) and len(found) < _FEW_TEXTS:
+        found.append(left[0])
+        other = left != left[:1]
+        rows, left = rows[other], left[other]
+        which[rows] = len(found)
+    others, among = numbered(texts(left))
+    which[rows] += among
+    return [*found, *others], which
+
+
 def _text_bytes(column: Labels, delimiter: str, end: str, on_terminal: bool) -> Labels | None:
     """Lay text out as `_number_bytes` does numbers, or return None if a long cell would make that too large.
 
@@ -93,13 +108,7 @@ def _text_bytes(column: Labels, delimiter: str, end: str, on_terminal: bool) -> 
             signed = column[cells[:, 0] == ord("-")].tolist()
             cells = cells if is_plain and all(guarded(one) == one for one in set(signed)) else None
     if cells is None:
-        listed = texts(column)
-        # A column that says the same in every row, as most of our own do, needs no look-up.
-        distinct, which = (
-            (listed[:1], np.zeros(len(listed), np.intp))
-            if listed.count(listed[0]) == len(listed)
-            else numbered(listed)
-        )
+        distinct, which = _distinct(column)
         coded = [_written(cell, delimiter, on_terminal).replace(b"\0", b"\xff") + b"." for cell in distinct]
         if max(map(len, coded)) > widest:
             return None
@@ -128,8 +137,13 @@ def delimited(table: Table, delimiter: str = ",", on_terminal: bool = False) -> 
     yield (
         delimiter.encode().join(_written(header, delimiter, on_terminal) for header in table.columns) + b"\n"
     )
+
+    def lines(rows: slice) -> bytes:
+        return _lines([column[rows] for column in table.columns.values()], delimiter, on_terminal)
+
+    blocks = list(table.blocks())
     with Progress("Writing", len(table)) as progress:
-        for rows in table.blocks():
-            yield _lines([column[rows] for column in table.columns.values()], delimiter, on_terminal)
+        for rows, text in zip(blocks, in_threads(lines, blocks), strict=True):
+            yield text
             if not on_terminal:
                 progress.update(rows.stop)

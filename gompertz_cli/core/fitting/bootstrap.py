@@ -11,6 +11,7 @@ from gompertz_cli.core.arrays import Floats, as_whole_number, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import ONE_CLUSTER, UNDETERMINED, Estimate, quantities, with_limits
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.core.threads import THREADS, in_threads
 
 _BLOCK_CELLS = 1_000_000
 # This leaves each estimate within about a hundredth of its standard error, far inside the sampling noise.
@@ -142,9 +143,11 @@ def bootstrap(
     InputError
         If `resamples` or `level` is out of range.
     """
-    blocks, done, resamples = [], 0, as_whole_number(resamples, "resamples", 2)
+    blocks, done, resamples = list[Floats](), 0, as_whole_number(resamples, "resamples", 2)
     for targets in resampled_targets(fit, resamples):
-        blocks.append(refit(fit, targets))
+        blocks += in_threads(
+            partial(refit, fit), np.array_split(targets, THREADS if len(targets) >= 1000 else 1)
+        )
         done += len(targets)
         report(done)
     theta = np.hstack(blocks)

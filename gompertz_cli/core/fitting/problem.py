@@ -139,7 +139,7 @@ def _values(
 
 
 # A batch is linearised in chunks of about this many values, so that the work stays in the processor's cache.
-_CHUNK_CELLS = 16_000
+_CHUNK_CELLS = 50_000
 
 
 class Block:
@@ -300,7 +300,8 @@ class Problem:
                 own = None if own_rows is None or members is None else own_rows[members[part]]
                 block.linearise([q[part] if np.ndim(q) else q for q in kernel], varying, target, out, own)
                 chained = chain[part] @ out
-                np.matmul(chained, chained.transpose(0, 2, 1), out=products[part])
+                # Without the copy, NumPy picks a routine for symmetric products that is slow on small ones.
+                np.matmul(chained, chained.copy().transpose(0, 2, 1), out=products[part])
             if len(self.blocks) == 1:
                 total = products
             else:
