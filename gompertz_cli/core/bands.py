@@ -83,6 +83,20 @@ class Bands:
         variance = self._on_error_scale(variance, centre_mm)
         return intervals_around(centre_mm, variance, self._fit, self.level, self._spread)
 
+    @nan_if_undefined
+    def limits_of(
+        self, answer: Callable[[Development], Floats], was_fitted: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return the confidence limits of any answer that follows from the set, such as a growth rate.
+
+        If it is the quantity that `was_fitted`, they are on the scale of the fit's error.
+        """
+        centre = answer(self._development)
+        half = t_quantile(self.level, self._fit.degrees_of_freedom) * np.sqrt(self._variance(answer, centre))
+        if was_fitted and self._fit.error == "log":
+            return centre * np.exp(-half / centre), centre * np.exp(half / centre)
+        return centre - half, centre + half
+
     def _within_stage(self, stage: str, variance: Floats) -> Floats:
         """Return the limits of an egg's age over its stage's middle. It may be anywhere in the stage."""
         from scipy.special import ndtri

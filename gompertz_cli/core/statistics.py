@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Numeric, as_number
+from gompertz_cli.core.arrays import Floats, Numeric, as_number, nan_if_undefined
 from gompertz_cli.core.distributions import t_critical
 from gompertz_cli.errors import InputError
 
@@ -66,3 +66,18 @@ def linear_fits(columns: list[Numeric], y: Floats, weights: Floats) -> tuple[Flo
     solved = np.linalg.solve(normal, (design @ target)[:, :, None])
     rss = (((solved * design).sum(axis=1) - target) ** 2).sum(axis=1)
     return (solved[:, :, 0] / size).T, np.where(usable, rss, np.inf)
+
+
+@nan_if_undefined
+def share_limits(sums: Floats, squares: Floats, level: float) -> tuple[Floats, Floats]:
+    """Return Wilson's limits for each class's share of a weighted sample.
+
+    `sums` and `squares` add up the weights in each class, and their squares. Each share's sample size is the
+    one that gives a binomial share the variance of this ratio.
+    """
+    share, total = sums / sums.sum(), sums.sum()
+    variance = (squares * (1 - share) ** 2 + (squares.sum() - squares) * share**2) / total**2
+    size = np.where(variance > 0, share * (1 - share) / variance, total**2 / squares.sum())
+    spread = t_quantile(level, np.inf) ** 2 / size
+    half = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    return (share + spread / 2 - half) / (1 + spread), (share + spread / 2 + half) / (1 + spread)

@@ -1,0 +1,173 @@
+"""A fit in words: its estimates, and the methods by which they were really made."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gompertz_cli.analyses.by_group import group_answers
+from gompertz_cli.analyses.fitting.groups import BOOTSTRAP, LIKELIHOOD_RATIO, PROFILE, WALD, Group
+from gompertz_cli.analyses.fitting.tables import FitTables
+from gompertz_cli.core.bands import intervals_around
+from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.models.descriptions import described, equation
+from gompertz_cli.core.models.variables import GROWTH, SHARE, WEIGHT
+from gompertz_cli.core.stages import event_words
+from gompertz_cli.errors import counted, listing
+from gompertz_cli.results.narrative import Narrative, difference_verdict, with_interval
+
+_MOST_STATED = 8
+_UNITS = {"1/d": "per day", "1/°C": "per °C", "d": "days", "h": "hours", "mm/d": "mm per day"}
+
+
+def subject(model: Model) -> str:
+    """Return what a model describes, for a title."""
+    if model.has_curve:
+        return "Length at age" + ", by temperature" * model.needs_temperature
+    of_others = {
+        SHARE: "Egg stages through incubation",
+        WEIGHT: "Weight against length",
+        GROWTH: "Growth from food and temperature",
+    }
+    return of_others.get(model.y, "Development time against temperature")
+
+
+def _typical_value(group: Group, level: float) -> str:
+    """State the curve's value at a middling row, which says more to a reader than the parameters do."""
+    model, data = group.block.model, group.block.data
+    if model.y == SHARE or model.x_axis == "predicted":
+        return ""
+    rows = (
+        np.arange(len(data))
+        if data.stage is None
+        else np.flatnonzero(data.stage == data.stage[data.y.argmax()])
+    )
+    row = data.take(rows[np.argsort(data.x[rows], kind="stable")[[len(rows) // 2]]])
+    fitted, variance = group.fit.curve_at(row, group.index)
+    band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
+    where = f"{row.x[0]:.4g} {model.x.unit}" + ("" if row.temp_c is None else f" and {row.temp_c[0]:.4g} °C")
+    what = model.y.role + ("" if row.stage is None or not row.stage[0] else f" to {row.stage[0]}")
+    return (
+        f"At {where}, the fitted {what} is "
+        f"{with_interval(fitted[0], model.y.unit, (band.lower[0], band.upper[0]), level)}."
+    )
+
+
+def _estimates(group: Group, level: float) -> list[str]:
+    free = [one for one in group.estimates if one.varies]
+    stated = []
+    for one in free[:_MOST_STATED]:
+        unit = _UNITS.get(one.quantity.unit, one.quantity.unit)
+        stated.append(f"{one.name} is {with_interval(one.value, unit, (one.lower, one.upper), level)}")
+    # Only the first interval needs its kind spelled out.
+    stated[1:] = [text.replace(f"{100 * level:g}% confidence interval ", "") for text in stated[1:]]
+    more = f" The table has {counted(len(free) - len(stated), 'more parameter')}." * (len(free) > len(stated))
+    return [
+        _typical_value(group, level),
+        f"Of the parameters, {listing(stated)}.{more}" if stated else "Every parameter was held fixed.",
+    ]
+
+
+def _interval_methods(report: FitTables) -> list[str]:
+    intervals, clusters = report.intervals, report.sample.clusters
+    resampled = (
+        "of the residuals"
+        if not clusters
+        else "in which the residuals of each cluster were reweighted together"
+    )
+    method = {
+        WALD: "Wald intervals",
+        PROFILE: "profile intervals, with Student's t",
+        LIKELIHOOD_RATIO: "likelihood-ratio intervals",
+        BOOTSTRAP: f"percentile intervals from {intervals.resamples:,} bootstrap resamples {resampled} (seed "
+        f"{report.chosen.fits[0].problem.settings.seed})",
+    }[intervals.name]
+    ratios = dict.fromkeys(
+        one.name for group in report.chosen.groups for one in group.estimates if "Fieller" in one.note
+    )
+    sentences = [
+        f"The {100 * intervals.level:g}% confidence intervals of the parameters are {method}, and those "
+        "of the curve use the delta method.",
+        f"Fieller's method was used for {listing(ratios)}." if ratios else "",
+    ]
+    if clusters:
+        return [
+            *sentences,
+            f"The rows came in {counted(len(clusters.labels), 'cluster')} by {clusters.name}, and the "
+            "errors allow for that with a cluster-robust covariance and its small-sample degrees of "
+            "freedom (Bell and McCaffrey 2002).",
+        ]
+    return [
+        *sentences,
+        "The errors rest on the differences between samples."
+        if report.chosen.model.y == SHARE
+        else "The rows were taken as independent.",
+    ]
+
+
+def fit_narrative(
+    report: FitTables,
+    compared: Sequence[str],
+    was_named: bool,
+    random: Sequence[str],
+    weights: str | None,
+    origin: str,
+) -> Narrative:
+    """Describe a fit. `compared` names the candidate models, and `was_named` says that the user chose one."""
+    sample, chosen, model = report.sample, report.chosen, report.chosen.model
+    problem = chosen.fits[0].problem
+    scale = f"the logarithm of {model.y.role}" if problem.settings.error == "log" else model.y.role
+    rows = (
+        "the counts by stage"
+        if model.y == SHARE
+        else counted(sum(len(one.rows) for one in chosen.groups), "row")
+    )
+    how = (
+        "maximum likelihood"
+        if model.y == SHARE
+        else f"{'maximum likelihood' if random else 'least squares'} on {scale}"
+    )
+    held = [f"{name} at {value:g}" for name, value in problem.settings.fixed.items() if name in model.names]
+    bounded = [
+        f"{name} "
+        + listing([f"at or above {low:g}"] * (low > -np.inf) + [f"at or below {high:g}"] * (high < np.inf))
+        for name, (low, high) in problem.settings.bounds.items()
+        if name in model.names
+    ]
+    criterion = "QAICc" if sample.clusters and not random else "AICc"
+    methods = [
+        f"The model was {described(model.name)}: {equation(model.name)}.",
+        "The parameters are "
+        f"{listing((f'{one.name} ({one.quantity.meaning})' for one in chosen.groups[0].estimates), most=10)}"
+        ".",
+        f"The reference temperature t_ref was {model.t_ref_c:g} °C."
+        if "t_ref" in equation(model.name)
+        else "",
+        f"Time counts from {event_words(origin)}." * bool(model.timed),
+        f"The model was fitted to {rows} by {how}{f', weighted by {weights}' * bool(weights)}.",
+        f"For want of a usable value, {counted(sample.left_out, 'row')} of the data had to be left out."
+        * bool(sample.left_out),
+        f"The fit held {listing(held)}." if held else "",
+        f"It kept {listing(bounded)}." if bounded else "",
+        f"Random effects on {listing(random)} let each cluster have its own curve (Lindstrom and Bates "
+        "1990), and the estimates are those of the median cluster."
+        if random
+        else "",
+        *_interval_methods(report),
+        f"The models {listing(compared)} were compared by "
+        f"{criterion}{', and the best is reported' * (not was_named)}." * (len(compared) > 1),
+    ]
+    answers = {group.label: _estimates(group, report.intervals.level) for group in chosen.groups}
+    answer = group_answers(answers, len(chosen.failures))
+    if len(chosen.groups) > 1:
+        shared = f"together, with {listing(problem.shared)} in common" if problem.shared else "separately"
+        tests = (
+            "tests that allow for the clusters (Pustejovsky and Tipton 2018)"
+            if sample.clusters
+            else "F tests"
+        )
+        methods.append(f"The {len(chosen.groups):,} groups were fitted {shared}, and compared by {tests}.")
+        answer[:0] = [
+            difference_verdict("their curves", one.f, one.df_between, one.df_within, one.p_value)
+            for one in report.tests[:1]
+        ]
+    return Narrative(f"{subject(model)}: the {model.name} model", answer, methods)

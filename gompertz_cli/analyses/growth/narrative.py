@@ -1,0 +1,55 @@
+"""The sentences of the methods that the growth analyses share."""
+
+from collections.abc import Mapping
+
+from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.growth.thermal_history import ThermalHistory
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.bands import has_intervals
+from gompertz_cli.core.models.descriptions import described
+
+
+def set_methods(growth: GrowthSet) -> list[str]:
+    """Name the parameter set, with its source, its model and any values that were inferred."""
+    own, staged = growth.parameters, growth.parameters.stage_fit
+    source = f" ({own.source})" * bool(own.source)
+    return [
+        f"The parameter set {growth.name}{source} was used, which is {described(own.model.name)}.",
+        "The times of the stages came from "
+        f"{described(staged.model.name)}{f', {staged.source}' * bool(staged.source)}."
+        if staged
+        else "",
+        "The time to each egg stage is a straight line in its number." * bool(own.stage_line and not staged),
+        *(f"This was inferred, and is not a published value: {text}." for text in own.inferred),
+    ]
+
+
+def water_methods(history: ThermalHistory, growth: GrowthSet) -> str:
+    if history.series:
+        return (
+            "Development was integrated over the temperature series, with straight lines between its "
+            "readings, on the assumption that rates follow temperature at once."
+        )
+    return "Each temperature was taken as constant." * growth.development.uses_temperature
+
+
+def interval_methods(growth: GrowthSet) -> str:
+    """Say where the intervals come from, or that there are none."""
+    own = growth.parameters
+    spread = f"the spread of length at age{f' (CV {growth.length_cv:g})' if growth.length_cv else ''}"
+    if has_intervals(own) or (own.stage_fit and has_intervals(own.stage_fit)):
+        scatter = spread if own.spread else "the scatter of the rows that were fitted"
+        return (
+            "Confidence intervals carry the error of the fitted parameters by the delta method, and any "
+            f"prediction intervals add {scatter}. Temperatures were taken as exact."
+        )
+    exact = "The set gives no errors for its parameters, so there are no confidence intervals."
+    return exact + f" Any prediction intervals rest on {spread} alone." * bool(own.spread)
+
+
+def limit_pairs(columns: Mapping[str, Floats], unit: str) -> list[list[Floats]]:
+    """Return the confidence limits, and then the prediction limits, that are among an analysis's columns."""
+    return [
+        [columns[key] for key in (f"{kind}lower_{unit}", f"{kind}upper_{unit}") if key in columns]
+        for kind in ("", "prediction_")
+    ]
