@@ -8,7 +8,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,7 +18,15 @@ from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whol
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.parameter_kinds import FEEDING_SET, GROWTH_SET, NET_CURVES, Kind, parameter_source
+from gompertz_cli.inputs.parameter_kinds import (
+    FEEDING_SET,
+    GROWTH_SET,
+    KINDS,
+    NET_CURVES,
+    Kind,
+    builtin_names,
+    parameter_source,
+)
 from gompertz_cli.inputs.read_options import (
     DATE_ORDERS,
     Condition,
@@ -224,6 +232,9 @@ class Choice:
     def __call__(self, value: Any, flag: str) -> str:
         return choose(self.respell(str(value)), self.words, flag)
 
+    def offered(self) -> Collection[str]:
+        return self.words
+
 
 def pairs(check: Check, example: str, split: str | None = None, last_equals: bool = False) -> Check:
     """Make the check of a mapping, or of texts such as `example`. `check` is that of each value.
@@ -271,13 +282,13 @@ def data(value: Any, flag: str) -> Source:
         return read_source(os.fspath(value))
     from gompertz_cli.inputs.frames import frame_source
 
-    name = flag.lstrip("-").replace("-", "_")
+    name, simulated = flag.lstrip("-").replace("-", "_"), isinstance(value, Result) and value.simulated
     if isinstance(value, Result) and value.tables:
         value = next(iter(value.tables.values()))
     if isinstance(value, Table):
         name = f"the {value.name} table"
         value = value.as_piped()
-    return frame_source(value, name)
+    return replace(frame_source(value, name), from_simulated=simulated)
 
 
 def _as_yaml(document: Mapping[str, Any], flag: str) -> bytes:
@@ -306,9 +317,9 @@ def parameter_file(kind: Kind | None) -> Check:
                 raise InputError(
                     f"{flag}: this result {groups if value.saved else 'has no fitted parameters'}."
                 )
-            value = value.saved[""]
+            value = value.saved[""] and replace(value.saved[""], simulated=value.simulated)
         if isinstance(value, SavedSet):
-            return Source(value.name, value.text(value.name).encode())
+            return Source(value.name, value.text(value.name).encode(), from_simulated=value.simulated)
         if isinstance(value, Mapping):
             return Source(flag.lstrip("-") + ".yaml", _as_yaml(value, flag))
         if not isinstance(value, str | os.PathLike):
@@ -318,6 +329,7 @@ def parameter_file(kind: Kind | None) -> Check:
             )
         return parameter_source(value, kind)
 
+    check.offered = lambda: [name for one in ([kind] if kind else KINDS) for name in builtin_names(one)]  # type: ignore[attr-defined]
     return check
 
 

@@ -1,11 +1,15 @@
 """The decorator that makes a function a public analysis: checked arguments in, and notices on the result."""
 
+import datetime
 import inspect
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial, wraps
 from typing import Any
+
+import numpy as np
 
 from gompertz_cli.analyses.arguments import Check, Choice, Keywords, flag_name, numbers, stages, switch
 from gompertz_cli.errors import GompertzError, InputError, did_you_mean, listing, quoted
@@ -13,6 +17,8 @@ from gompertz_cli.inputs.source import STDIN, Source
 from gompertz_cli.inputs.typed_values import as_measure
 from gompertz_cli.results.notices import Notice, for_python, listening, warn
 from gompertz_cli.results.result import Result
+
+_MOST_ITEMS = 12
 
 
 class _CallError(InputError, TypeError):
@@ -70,6 +76,23 @@ def _checked(
     return values
 
 
+def _argument_text(value: Any) -> str:
+    """Write an argument as Python would, but name a table or a long list in place of its contents."""
+    if isinstance(value, os.PathLike | np.generic | np.ndarray):
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value.tolist()
+    if isinstance(value, dict) and len(value) <= _MOST_ITEMS:
+        return "{" + ", ".join(f"{key!r}: {_argument_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple) and len(value) <= _MOST_ITEMS:
+        return f"[{', '.join(map(_argument_text, value))}]"
+    is_plain = value is None or isinstance(value, str | int | float | range | datetime.date)
+    return repr(value) if is_plain else f"<{type(value).__name__}>"
+
+
+def _call_text(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> str:
+    named = (f"{key}={_argument_text(value)}" for key, value in kwargs.items())
+    return f"gompertz_cli.{name}({', '.join([*map(_argument_text, args), *named])})"
+
+
 def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
     """Publish an analysis.
 
@@ -104,6 +127,12 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
             error.args, error.notices = (reworded(error.command_line_message),), list(notices)
             raise
         result.meta["inputs"] = [source.record for source in sources]
+        result.call = _call_text(function.__name__, args, kwargs)
+        if any(source.is_simulated for source in sources):
+            result.simulated = True
+            result.saved = {
+                label: one and replace(one, simulated=True) for label, one in result.saved.items()
+            }
         result.input_paths = [
             one.path if one.path == STDIN else os.path.abspath(one.path) for one in sources if one.path
         ]
@@ -115,4 +144,6 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
     )
     public.__doc__ = (inspect.getdoc(function) or "").replace("\nReturns\n", f"{shared}\nReturns\n")
     public.__signature__ = signature  # type: ignore[attr-defined]
+    # The values that a shell offers to complete.
+    public.offered = {key: check.offered for key, check in checks.items() if hasattr(check, "offered")}  # type: ignore[attr-defined]
     return public

@@ -1,6 +1,7 @@
 """The subcommands as one application, and the one place where failures become messages."""
 
 import importlib
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
@@ -48,9 +49,7 @@ def _show_version(wanted: bool) -> None:
 
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(
-        cls=GroupPage, add_completion=False, context_settings={"help_option_names": ["--help", "-h"]}
-    )
+    app = typer.Typer(cls=GroupPage, context_settings={"help_option_names": ["--help", "-h"]})
 
     @app.callback(help=_HELP, epilog=_EPILOG)
     def root(
@@ -65,10 +64,16 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     return app
 
 
+def _being_completed() -> list[str]:
+    """Return the finished words of the line that a shell asks to have completed, if it does."""
+    line = os.environ.get("COMP_WORDS") or os.environ.get("_TYPER_COMPLETE_ARGS", "")
+    return line.split()[1:-1] if "_GOMPERTZ_COMPLETE" in os.environ else []
+
+
 def invoke(arguments: list[str]) -> int:
     """Run the command that the arguments name, and return its exit code."""
     # Loading only the command that is asked for keeps start-up short.
-    names = [name for name in COMMANDS if name in arguments[:1]]
+    names = [name for name in COMMANDS if name in (arguments or _being_completed())[:1]]
     command = typer.main.get_command(build_app(names or COMMANDS))
     try:
         if arguments and not {"--help", "-h"} & set(arguments):

@@ -1,9 +1,11 @@
 """How a subcommand is declared, and how its flags reach its function and its result is delivered."""
 
+import glob
 import inspect
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+import shlex
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -14,6 +16,8 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.output.deliver import Destination
 from gompertz_cli.output.files import STANDARD_STREAM
 from gompertz_cli.output.messages import printing_messages
+from gompertz_cli.output.plot_options import PlotOptions
+from gompertz_cli.results.notices import Notice, listening
 from gompertz_cli.results.result import Result
 
 
@@ -22,7 +26,8 @@ class Flag:
     """An option, or an argument if its name has no dashes. With no `metavar` it is a switch.
 
     Its value goes, as text, to the keyword of the same name, whose check gives it a type and whose
-    default is its own. `needs` names an option without which it would do nothing.
+    default is its own. `needs` names an option without which it would do nothing. `choices` gives the values
+    that a shell completes, if its keyword's check does not.
     """
 
     names: str
@@ -31,6 +36,7 @@ class Flag:
     panel: str | None = None
     repeats: bool = False
     needs: str | None = None
+    choices: Callable[[], Iterable[str]] | None = None
 
     @property
     def keyword(self) -> str:
@@ -52,15 +58,37 @@ class Flag:
         ]
         return [path for path in paths if path == STANDARD_STREAM or os.path.exists(path)]
 
-    def parameter(self, default: Any) -> inspect.Parameter:
+    def words(self, value: Any) -> list[str]:
+        """Return the words of a command line that give the flag this value."""
+        name = [name for name in self.names.split()[:1] if name.startswith("-")]
+        if self.metavar is None:
+            return name
+        return [word for item in (value or () if self.repeats else [value]) for word in (*name, item)]
+
+    def _completions(self, choices: Callable[[], Iterable[str]], incomplete: str) -> list[str]:
+        """Complete the last item of a list. A shell offers files by itself only when nothing else matches."""
+        before, comma, _ = incomplete.rpartition(",")
+        files = (
+            sorted(glob.glob(f"{glob.escape(incomplete)}*.*"))
+            if re.search("DATA|FILE", self.metavar or "")
+            else []
+        )
+        return [*(before + comma + choice for choice in choices()), *files]
+
+    def parameter(self, default: Any, choices: Callable[[], Iterable[str]] | None) -> inspect.Parameter:
         """Describe the flag to Typer. Help gives units in round brackets, as square ones are markup."""
         kind: Any = bool if self.metavar is None else list[str] | None if self.repeats else str | None
+        complete = (lambda incomplete: self._completions(choices, incomplete)) if choices else None
         if self.names.startswith("-"):
             declared = typer.Option(
-                *self.names.split(), metavar=self.metavar, help=self.help, rich_help_panel=self.panel
+                *self.names.split(),
+                metavar=self.metavar,
+                help=self.help,
+                rich_help_panel=self.panel,
+                autocompletion=complete,
             )
         else:
-            declared = typer.Argument(metavar=self.metavar, help=self.help)
+            declared = typer.Argument(metavar=self.metavar, help=self.help, autocompletion=complete)
         if self.metavar is None:
             default = False
         elif isinstance(default, int | float):
@@ -85,11 +113,14 @@ def deliver_tables(
     format: str | None = None,
     output: str | None = None,
     plot: str | None = None,
+    plot_size: str | None = None,
+    dpi: str | None = None,
+    title: str | None = None,
     **exports: str | None,
 ) -> None:
     """Check where the result is to go, so that no work is wasted, and then run the analysis and send it."""
     named = {name: path for name, path in exports.items() if path is not None}
-    destination = Destination(table, format, output, plot, named)
+    destination = Destination(table, format, output, plot, named, PlotOptions.checked(plot_size, dpi, title))
     destination.check(inputs)
     destination.deliver(analyse())
 
@@ -108,7 +139,7 @@ class Command:
     examples: Sequence[str]
     deliver: Callable[..., None] = deliver_tables
 
-    def register(self, app: typer.Typer) -> None:
+    def register(self, app: typer.Typer, *group: str) -> None:
         keywords = inspect.signature(self.function).parameters
 
         def run(quiet: bool, **given: Any) -> None:
@@ -118,12 +149,34 @@ class Command:
                         f"{flag.names} only changes what {flag.needs} writes. Add {flag.needs} FILE."
                     )
             inputs = [path for flag in self.flags if flag.keyword in keywords for path in flag.files(given)]
-            arguments = {key: given.pop(key) for key in keywords}
-            with printing_messages(quiet):
-                self.deliver(lambda: self.function(**arguments), inputs, **given)
+            typed = [
+                word
+                for flag, one in zip(self.flags, parameters, strict=True)
+                if flag.keyword in (*keywords, "table", "simulated") and given[flag.keyword] != one.default
+                for word in flag.words(given[flag.keyword])
+            ]
+            arguments, simulated = {key: given.pop(key) for key in keywords}, given.pop("simulated", False)
 
+            def analyse() -> Any:
+                # A report names the command and its flags, where the function's own names keywords.
+                notices: dict[Notice, None] = {}
+                with listening(notices.setdefault):
+                    result = self.function(**arguments)
+                if isinstance(result, Result):
+                    result.call = shlex.join(["gompertz", *group, self.name, *typed])
+                    result.notices = [*notices, *[Notice("warning", result.failure)] * bool(result.failure)]
+                    result.simulated |= simulated
+                return result
+
+            with printing_messages(quiet):
+                self.deliver(analyse, inputs, **given)
+
+        offered = getattr(self.function, "offered", {})
         parameters = [
-            flag.parameter(keywords[flag.keyword].default if flag.keyword in keywords else None)
+            flag.parameter(
+                keywords[flag.keyword].default if flag.keyword in keywords else None,
+                flag.choices or offered.get(flag.keyword),
+            )
             for flag in self.flags
         ]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -143,7 +196,7 @@ class CommandGroup:
     def register(self, app: typer.Typer) -> None:
         group = typer.Typer(cls=GroupPage, help=self.help, epilog=_epilog(self.examples))
         for command in self.commands:
-            command.register(group)
+            command.register(group, self.name)
         app.add_typer(group, name=self.name)
 
 

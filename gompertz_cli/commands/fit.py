@@ -8,7 +8,7 @@ comparison and spread. --by adds differences, and --random adds variance and clu
 
 from dataclasses import replace
 
-from gompertz_cli.analyses.fitting.fit import MODELS, fit
+from gompertz_cli.analyses.fitting.fit import COMPARABLE, MODELS, fit
 from gompertz_cli.commands import flags
 from gompertz_cli.commands.command import Command, Flag, panel
 from gompertz_cli.errors import listing
@@ -38,7 +38,7 @@ _FLAGS = [
     *panel(
         "Model",
         flags.MODEL.reworded(f"{listing(MODELS, 'or')}. The default is gompertz."),
-        Flag("--compare", "M,M", "Models to rank by AICc."),
+        Flag("--compare", "M,M", "Models to rank by AICc.", choices=lambda: COMPARABLE),
         Flag(
             "--fix",
             "NAME=V",

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from gompertz_cli.commands.command import Flag, panel
+from gompertz_cli.output.deliver import FORMATS
 
 DATA = Flag("data", "DATA", "A CSV file or workbook, or - for standard input.")
 PARAMS = Flag("--params", "NAME|FILE", "A built-in parameter set, or a YAML file.")
@@ -90,11 +91,33 @@ RELIABILITY = panel(
 )
 
 
-OUTPUT = TABLE, FORMAT, OUTPUT_FILE, _, QUIET = panel(
+TABLE, FORMAT, OUTPUT_FILE, QUIET = panel(
     "Output",
     Flag("--table", "NAME", "Give only this table."),
-    Flag("--format", "KIND", "Write a table, csv, json, or excel-csv (CSV that keeps µ and ° in Excel)."),
-    Flag("--output -o", "FILE", "Write to a csv, tsv, json, xlsx or txt file."),
-    Flag("--plot", "FILE", "Draw the result in a png, svg or pdf file."),
+    Flag(
+        "--format",
+        "KIND",
+        "Write a table, csv, json, html, or excel-csv (CSV that keeps µ and ° in Excel).",
+        choices=lambda: FORMATS,
+    ),
+    Flag("--output -o", "FILE", "Write to a csv, tsv, json, xlsx or txt file, or a report to an html file."),
     Flag("--quiet -q", None, "Print no notices or warnings."),
 )
+
+
+OUTPUT = [
+    TABLE,
+    FORMAT,
+    OUTPUT_FILE,
+    QUIET,
+    *panel(
+        "Figure",
+        Flag("--plot", "FILE", "Draw the result in a png, svg or pdf file."),
+        Flag("--plot-size", "SIZE", "The figure's width, or its width and height, as in 85mm or 7x5in."),
+        Flag("--dpi", "N", "The figure's resolution, in dots per inch. The default is 150."),
+        Flag(
+            "--title", "TEXT", "The title of the figure or the report. An empty one leaves the figure's out."
+        ),
+        Flag("--simulated", None, "Label the figure and the report as resting on simulated data."),
+    ),
+]

@@ -38,6 +38,14 @@ class Source:
     columns: Sequence[tuple[str, Labels]] | None = field(default=None, repr=False)
     builtin: bool = False
     sheet: str | None = None
+    from_simulated: bool = False
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether it is the result of simulated data, or a file whose first line is marked as simulated."""
+        return self.from_simulated or bool(
+            re.match(rb"(\xef\xbb\xbf)?# *(SIMULATED|[Ss]imulated data)\b", self.content[:100])
+        )
 
     @cached_property
     def sha256(self) -> str:

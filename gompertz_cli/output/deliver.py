@@ -5,21 +5,29 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 
 from gompertz_cli.errors import AnalysisError, InputError, choose, listing
 from gompertz_cli.output.delimited import delimited
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, make_folder, write_stdout, writing
+from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.safe_text import is_terminal
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
-_FORMATS = ("table", "csv", "json", "excel-csv")
-_BY_EXTENSION = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
+FORMATS = ("table", "csv", "json", "excel-csv", "html")
+_BY_EXTENSION = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".json": "json",
+    ".xlsx": "xlsx",
+    ".txt": "table",
+    ".html": "html",
+}
 _PLOT_EXTENSIONS = (".png", ".svg", ".pdf")
 
 _FOLDER = "out"
@@ -51,11 +59,11 @@ def _saved_files(result: Result, path: str) -> dict[str, str]:
     return files
 
 
-def _encoded(path: str, content: str | Table | Figure) -> Iterable[bytes]:
+def _encoded(path: str, content: str | Table | Figure, options: PlotOptions) -> Iterable[bytes]:
     if isinstance(content, Figure):
         from gompertz_cli.output.plots import plot
 
-        return plot(content, _extension(path)[1:])
+        return plot(content, _extension(path)[1:], options)
     return delimited(content) if isinstance(content, Table) else [content.encode()]
 
 
@@ -68,6 +76,7 @@ class Destination:
     output: str | None = None
     plot: str | None = None
     exports: Mapping[str, str] = field(default_factory=dict)
+    options: PlotOptions = field(default_factory=PlotOptions)
 
     @property
     def _file(self) -> str | None:
@@ -83,7 +92,7 @@ class Destination:
                 raise InputError(
                     f"--format {self.format} cannot be written to a workbook. Leave --format out."
                 )
-            return choose(self.format, _FORMATS, "--format")
+            return choose(self.format, FORMATS, "--format")
         if self._file is None:
             return "table" if self._on_terminal else "csv"
         if _extension(self._file) in _BY_EXTENSION:
@@ -105,6 +114,14 @@ class Destination:
         self._format()
         if self.plot is not None and _extension(self.plot) not in _PLOT_EXTENSIONS:
             raise InputError(f"--plot {self.plot}: end the name with {listing(_PLOT_EXTENSIONS, 'or')}.")
+        if self.options != PlotOptions() and self.plot is None and self._format() != "html":
+            raise InputError(
+                "--plot-size, --dpi and --title are for a figure or a report. Add --plot FILE or -o "
+                "FILE.html."
+            )
+
+    def _options_for(self, result: Result) -> PlotOptions:
+        return replace(self.options, simulated=result.simulated)
 
     def _content(self, result: Result) -> Iterable[bytes]:
         """Return the bytes of the tables. Only those that are written are computed."""
@@ -114,7 +131,11 @@ class Destination:
                 raise InputError(f"--table {self.table} needs {need}.")
             names = [choose(self.table, names, "--table")]
         elif kind not in ("json", "xlsx"):
-            names = result.tables.shown if kind == "table" else names[:1]
+            names = result.tables.shown if kind in ("table", "html") else names[:1]
+        if kind == "html":
+            from gompertz_cli.output.report import report
+
+            return report(result, names, self._options_for(result))
         if not (tables := [result.tables[name] for name in names]):
             raise InputError("This result has no tables. --save writes its parameters.")
         if kind == "table":
@@ -137,15 +158,16 @@ class Destination:
         """Write every file or none, and return their paths. `printed` goes to standard output meanwhile."""
         self.check(result.input_paths)
         files: list[tuple[str, Iterable[bytes]]] = []
+        options = self._options_for(result)
         for name, path in self.exports.items():
             if name not in result.exports and not result.saved:
                 raise InputError(f"--{name} has nothing to write, since this run fitted no parameters.")
             export = result.exports.get(name) or partial(_saved_files, result)
-            files += [(own, _encoded(own, content)) for own, content in export(path).items()]
+            files += [(own, _encoded(own, content, options)) for own, content in export(path).items()]
         if self._file is not None:
             files.append((self._file, self._content(result)))
         if self.plot is not None and result.figure:
-            files.append((self.plot, _encoded(self.plot, result.figure())))
+            files.append((self.plot, _encoded(self.plot, result.figure(), options)))
         if _FOLDER in self.exports:
             make_folder(self.exports[_FOLDER])
         check_targets(paths := [path for path, _ in files], result.input_paths)
@@ -157,9 +179,8 @@ class Destination:
     def deliver(self, result: Result) -> None:
         """Write the files, print the tables unless they go to a file, and say what was done."""
         paths = self.write(result, None if self._file else self._content(result))
-        hidden = [name for name in result.tables if name not in result.tables.shown]
-        if hidden and self._on_terminal and self.table is None and self._format() == "table":
-            notify(f"--table also offers {listing(hidden)}.")
+        if result.tables.hidden and self._on_terminal and self.table is None and self._format() == "table":
+            notify(f"--table also offers {listing(result.tables.hidden)}.")
         if paths:
             notify(f"Wrote {listing(paths, most=6)}.")
         if result.failure:

@@ -15,13 +15,15 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from gompertz_cli.errors import listing
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
 from gompertz_cli.output.safe_text import printable, takes_escape_codes
+from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table, is_numeric, texts
 
 # A longer table is shortened to its first and last rows.
-_TERMINAL_ROWS, NOTEBOOK_ROWS = 500, 60
-_HEAD_ROWS, _TAIL_ROWS = 30, 10
+_TERMINAL_ROWS, REPORT_ROWS = 500, 60
+_HEAD_ROWS = 30
 # Text wider than this may wrap.
 _WRAP_WIDTH = 24
 _RULE = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
@@ -60,8 +62,9 @@ def _number_text(value: float, decimals: int | None) -> str:
 def shown_columns(table: Table, most_rows: float) -> tuple[list[ShownColumn], list[str], int | None]:
     """Return the columns that hold anything, the notes as footnotes, and where any rows are cut out."""
     rows, cut = np.arange(len(table)), len(table) > most_rows
+    head = int(min(_HEAD_ROWS, most_rows / 4))
     if cut:
-        rows = np.r_[rows[:_HEAD_ROWS], rows[-_TAIL_ROWS:]]
+        rows = np.r_[rows[:head], rows[-head // 3 :]]
     shown, notes = [], []
     for header, column in table.columns.items():
         if header in table.implied:
@@ -78,11 +81,13 @@ def shown_columns(table: Table, most_rows: float) -> tuple[list[ShownColumn], li
             cells = [",".join(number[note] for note in cell.split("; ") if note) for cell in cells]
         if any(cells) or not len(rows):
             shown.append(ShownColumn(printable(header), cells, is_number))
-    return shown, [f"{at}: {note}" for at, note in enumerate(notes, 1)], _HEAD_ROWS if cut else None
+    return shown, [f"{at}: {note}" for at, note in enumerate(notes, 1)], head if cut else None
 
 
-def _parts(columns: list[ShownColumn], width: int) -> tuple[list[list[ShownColumn]], int]:
-    """Split the columns into groups that fit the window, and return them with the gap between columns.
+def split_to_fit(
+    columns: list[ShownColumn], width: int, gaps: Sequence[int] = (1, 2)
+) -> tuple[list[list[ShownColumn]], int]:
+    """Split the columns into groups that fit a width, and return them with the widest gap that fits.
 
     Every group starts with the table's first column.
     """
@@ -90,25 +95,26 @@ def _parts(columns: list[ShownColumn], width: int) -> tuple[list[list[ShownColum
     def fits(run: Sequence[ShownColumn], gap: int) -> bool:
         return sum(column.least_width + gap for column in run) - gap <= width
 
-    if not fits(columns, 1):
+    least, most = min(gaps), max(gaps)
+    if not fits(columns, least):
         for column in columns:
             if column.is_number:
                 column.header = column.header.replace("_", "_\n", 1)
-    if fits(columns, 1):
-        return [columns], 2 if fits(columns, 2) else 1
+    if fits(columns, least):
+        return [columns], most if fits(columns, most) else least
     parts = [columns[:2]]
     for column in columns[2:]:
-        if not fits([*parts[-1], column], 2):
+        if not fits([*parts[-1], column], most):
             parts.append([columns[0]])
         parts[-1].append(column)
-    return parts, 2
+    return parts, most
 
 
 def _print(console: Console, table: Table, most_rows: float, advice: str) -> None:
     columns, notes, cut_at = shown_columns(table, most_rows)
     size = len(columns[0].cells) if columns else 0
     console.print(Text(printable(table.title), style="bold"))
-    parts, gap = _parts(columns, console.width)
+    parts, gap = split_to_fit(columns, console.width)
     for index, part in enumerate(parts):
         rule = _ASCII_RULE if console.options.ascii_only else _RULE
         grid = RichTable(
@@ -156,4 +162,14 @@ def terminal_text(tables: Sequence[Table], on_terminal: bool, most_rows: float =
 
 def plain_text(tables: Sequence[Table]) -> str:
     """Lay the tables out for Python's prompt."""
-    return b"".join(terminal_text(tables, False, NOTEBOOK_ROWS)).decode().rstrip()
+    return b"".join(terminal_text(tables, False, REPORT_ROWS)).decode().rstrip()
+
+
+def result_text(result: Result) -> str:
+    """Lay a result out for Python's prompt: warnings first, and then the main tables."""
+    parts = [printable(str(notice)) for notice in result.notices if notice.level == "warning"]
+    parts.append(
+        plain_text([result.tables[name] for name in result.tables.shown]) if result.tables else result.yaml
+    )
+    parts.append(f"`tables` also has {listing(result.tables.hidden)}." * bool(result.tables.hidden))
+    return "\n".join(filter(None, parts))

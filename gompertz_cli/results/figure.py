@@ -19,9 +19,9 @@ class Series:
         How the series is drawn. "line", "dashed", "dotted" and "thin" are lines, and "faint" is a pale line
         for one of many. "points" are filled markers, "rings" are hollow ones, and "zeros" are arrowheads for
         values below a logarithmic axis. "bubbles" have areas in proportion to `size`, up to 1, and "crosses"
-        mark places with nothing. A "band" and a "whisker" run from `y` to `y_end`. A "span" and a "bar" run
-        from `x` to `x_end`. "columns" rise to `y` between `x` and `x_end`. An "extent" draws nothing, and
-        only makes the y axis reach its values.
+        mark places with nothing. A "whisker" runs from `y` to `y_end`, a "span" and a "bar" from `x` to
+        `x_end`, and a "band" either way. "columns" rise to `y` between `x` and `x_end`. An "extent" draws
+        nothing, and only makes the y axis reach its values.
     x, y : ndarray
         The coordinates, in the units of the axes.
     x_end, y_end : ndarray, optional
@@ -117,11 +117,18 @@ class Panel:
 
 @dataclass(frozen=True)
 class Figure:
-    """A plot of stacked panels, which share their x axis if they all have the same label for it."""
+    """A plot of stacked panels, which share their x axis if they all have the same label for it.
+
+    The `title` says what is shown, and may add a finding after a colon. It never names a file.
+    """
 
     title: str
     panels: Sequence[Panel]
     groups_title: str = ""
+
+
+def confidence_label(level: float) -> str:
+    return f"{100 * level:g}% confidence interval"
 
 
 def agreement_panel(points: Sequence[Series], beside: bool = False) -> Panel:

@@ -73,7 +73,7 @@ _FLAG = re.compile(
     rf"(?: (?P<value>{_QUOTED}|(?!--)[^\s,;()]*[^\s,.;:()]))?"
 )
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
-_METHODS = {"save": "save()", "plot": "plot()", "output": "write()"}
+_METHODS = {"save": "save()", "plot": "plot()", "output": "write()", "plot_size": "size"}
 
 
 def _literal(text: str) -> str:

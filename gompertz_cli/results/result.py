@@ -6,12 +6,14 @@ one import that points up the layers, and it is made inside those methods.
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from gompertz_cli import __version__
 from gompertz_cli.errors import GompertzError, InputError, MissingName, choose, listing, quoted
 from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, for_python
 from gompertz_cli.results.table import Table
 
@@ -70,13 +72,27 @@ class Tables(Mapping[str, Table]):
         """The names of the tables that a reader sees without asking."""
         return [name for at, (name, table) in enumerate(self._tables.items()) if table.shown or not at]
 
+    @property
+    def hidden(self) -> list[str]:
+        return [name for name in self if name not in self.shown]
+
 
 @dataclass(frozen=True)
 class SavedSet:
-    """A parameter file that has not been written yet. `text` takes the name that the file gives itself."""
+    """A parameter file that has not been written yet. `text` takes the name that it gives itself."""
 
     name: str
     text: Callable[[str], str] = field(repr=False)
+    simulated: bool = False
+
+
+@contextmanager
+def _worded_for_python() -> Iterator[None]:
+    try:
+        yield
+    except GompertzError as error:
+        error.args = (for_python(str(error)),)
+        raise
 
 
 class Result:
@@ -96,6 +112,10 @@ class Result:
     failure : str
         A check that did not hold, or nothing. The command line writes the result, and then exits with
         1.
+    call : str
+        The call or the command that gave the result, as its report shows it.
+    simulated : bool
+        Whether an input is marked as simulated. Figures and reports then say so. It may be set.
     """
 
     def __init__(
@@ -103,30 +123,45 @@ class Result:
         tables: Iterable[Table | Deferred | None],
         meta: Mapping[str, Any] | None = None,
         figure: Callable[[], Figure] | None = None,
+        narrative: Callable[[], Narrative] | None = None,
         *,
         needs: Mapping[str, str] | None = None,
         saved: Mapping[str, SavedSet | None] | None = None,
         exports: Mapping[str, Export] | None = None,
         failure: str = "",
     ) -> None:
-        self.tables, self.figure = Tables(tables, needs or {}), figure
+        self.tables, self.figure, self.narrative = Tables(tables, needs or {}), figure, narrative
         self.meta = {"version": __version__, "parameters": None, "seed": None, "inputs": [], **(meta or {})}
         self.saved, self.exports, self.failure = saved or {}, exports or {}, failure
         self.notices: list[Notice] = []
         self.input_paths: list[str] = []
+        self.call, self.simulated = "", False
 
     @property
     def yaml(self) -> str:
         """The text that `save` writes. The sets of several groups are separated by `---`."""
         return "---\n".join(one.text(one.name) for one in self.saved.values() if one)
 
-    def plot(self, path: FilePath | None = None) -> "matplotlib.figure.Figure":
+    def plot(
+        self,
+        path: FilePath | None = None,
+        *,
+        size: str | float | tuple[float, float] | None = None,
+        dpi: float | None = None,
+        title: str | None = None,
+    ) -> "matplotlib.figure.Figure":
         """Draw the figure.
 
         Parameters
         ----------
         path : path, optional
             A png, svg or pdf file to write it to as well.
+        size : str, float or pair, optional
+            The width and height in inches, or text such as "180x120mm". A width alone is enough.
+        dpi : float, optional
+            The resolution, in dots per inch. The default is 150.
+        title : str, optional
+            A title in place of the figure's own. An empty one leaves the title out.
 
         Returns
         -------
@@ -134,13 +169,16 @@ class Result:
             A new figure, which pyplot does not manage.
         """
         from gompertz_cli.output.deliver import Destination
+        from gompertz_cli.output.plot_options import PlotOptions
         from gompertz_cli.output.plots import draw
 
         if self.figure is None:
             raise InputError("This result has no figure to draw.")
-        if path is not None:
-            self._write(Destination(plot=os.fspath(path)))
-        return draw(self.figure())
+        with _worded_for_python():
+            options = replace(PlotOptions.checked(size, dpi, title), simulated=self.simulated)
+            if path is not None:
+                Destination(plot=os.fspath(path), options=options).write(self)
+            return draw(self.figure(), options)
 
     def write(self, path: FilePath, table: str | None = None, format: str | None = None) -> None:
         """Write the tables to a file, whole or not at all, and never over an input.
@@ -148,16 +186,18 @@ class Result:
         Parameters
         ----------
         path : path
-            A csv or tsv file for one table, or a json, xlsx or txt file for all of them.
+            A csv or tsv file for one table, a json, xlsx or txt file for all of them, or an html file for a
+            report.
         table : str, optional
             Write only this table. A csv or tsv file gets the first by default.
         format : str, optional
-            "table", "csv" or "json", if the extension does not say. "excel-csv" is CSV with the byte-order
-            mark that Excel needs to show µ and °.
+            "table", "csv", "json" or "html", if the extension does not say. "excel-csv" is CSV with the
+            byte-order mark that Excel needs to show µ and °.
         """
         from gompertz_cli.output.deliver import Destination
 
-        self._write(Destination(table, format, os.fspath(path)))
+        with _worded_for_python():
+            Destination(table, format, os.fspath(path)).write(self)
 
     def save(self, path: FilePath, what: str | None = None) -> None:
         """Save the fitted parameters as YAML, for `params` or `curves` to read.
@@ -174,21 +214,15 @@ class Result:
 
         if not (offered := [*["save"] * bool(self.saved), *self.exports]):
             raise InputError("This result has no parameters to save. `write` writes its tables.")
-        self._write(Destination(exports={choose(what or offered[0], offered, "what"): os.fspath(path)}))
-
-    def _write(self, destination: Any) -> None:
-        try:
-            destination.write(self)
-        except GompertzError as error:
-            error.args = (for_python(str(error)),)
-            raise
+        with _worded_for_python():
+            Destination(exports={choose(what or offered[0], offered, "what"): os.fspath(path)}).write(self)
 
     def __repr__(self) -> str:
-        from gompertz_cli.output.notebook import result_text
+        from gompertz_cli.output.terminal import result_text
 
         return result_text(self)
 
     def _repr_html_(self) -> str:
-        from gompertz_cli.output.notebook import result_html
+        from gompertz_cli.output.report import notebook_html
 
-        return result_html(self)
+        return notebook_html(self)

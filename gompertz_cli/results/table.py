@@ -144,7 +144,7 @@ class Table:
         return plain_text([replace(self, views=(), implied=())])
 
     def _repr_html_(self) -> str:
-        from gompertz_cli.output.notebook import tables_html
+        from gompertz_cli.output.report import tables_html
 
         return tables_html([replace(self, views=(), implied=())])
 

@@ -1,0 +1,109 @@
+"""A result as one HTML page that needs no network, and as the same report inside a notebook."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from gompertz_cli.errors import GompertzError
+from gompertz_cli.output.plot_options import PlotOptions
+from gompertz_cli.output.safe_text import printable
+from gompertz_cli.output.terminal import REPORT_ROWS, shown_columns, split_to_fit
+from gompertz_cli.results.narrative import Narrative
+from gompertz_cli.results.notices import Notice, held_back, listening
+from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table
+
+# This many letters of a table fit across a printed page.
+_PAGE_LETTERS = 112
+_MOST_COLUMNS, _MOST_LETTERS, _MOST_SVG_BYTES = 40, 400, 1_500_000
+
+
+@cache
+def _template() -> jinja2.Template:
+    # Everything is escaped, so a user's text can never be markup.
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gompertz_cli.output", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = printable
+    return environment.get_template("report.html.jinja")
+
+
+def _laid_out(tables: Sequence[Table]) -> Iterator[dict[str, Any]]:
+    """Shorten each table, and split one that is too wide to print into parts."""
+    for view in (view for table in tables for view in table.views or [table]):
+        columns, notes, cut_at = shown_columns(view, REPORT_ROWS)
+        for column in columns:
+            column.cells = [cell[:_MOST_LETTERS] + "…" * (len(cell) > _MOST_LETTERS) for cell in column.cells]
+        if cut_at is not None:
+            notes.append(f"Showing {len(columns[0].cells)} of {len(view):,} rows.")
+        if len(columns) > _MOST_COLUMNS:
+            notes.append(f"Showing {_MOST_COLUMNS} of {len(columns):,} columns.")
+        parts = split_to_fit(columns[:_MOST_COLUMNS], _PAGE_LETTERS, gaps=(3,))[0] if columns else []
+        yield {"title": view.title, "parts": parts, "notes": notes, "cut_at": cut_at}
+
+
+def _picture(result: Result, options: PlotOptions) -> dict[str, str] | None:
+    """Return the figure as an address that holds its bytes, with a description in words."""
+    from gompertz_cli.output.plots import plot
+
+    try:
+        figure = result.figure() if result.figure else None
+    except GompertzError:
+        # The tables still say why no row has an answer to draw.
+        return None
+    if figure is None:
+        return None
+    kind, content = "svg+xml", b"".join(plot(figure, "svg", replace(options, title=None)))
+    if len(content) > _MOST_SVG_BYTES:
+        kind, content = "png", b"".join(plot(figure, "png", replace(options, title=None)))
+    axes = "; ".join(dict.fromkeys(f"{one.y_label or 'Bars'} against {one.x_label}" for one in figure.panels))
+    return {
+        "source": f"data:image/{kind};base64,{base64.b64encode(content).decode()}",
+        "description": f"{figure.title}. {axes}.",
+    }
+
+
+def _rendered(result: Result, names: Sequence[str], options: PlotOptions, whole_page: bool) -> str:
+    if len(names) > 1 and not result.tables[names[0]].shown:
+        # It comes first only for the next command's sake.
+        names = names[1:]
+    # A table that is built only now, or the figure, may raise notices of its own.
+    notices: dict[Notice, None] = dict.fromkeys(result.notices)
+    with listening(notices.setdefault):
+        tables, picture = list(_laid_out([result.tables[name] for name in names])), _picture(result, options)
+        story = result.narrative() if result.narrative else Narrative("Parameter sets", [], [])
+    return _template().render(
+        whole_page=whole_page,
+        title=options.heading(story.title) or story.title,
+        story=story,
+        warnings=[one.text for one in notices if one.level == "warning"],
+        notices=[one.text for one in notices if one.level == "notice"],
+        picture=picture,
+        tables=tables,
+        other_tables=[name for name in result.tables if name not in names],
+        result=result,
+    )
+
+
+def report(result: Result, names: Sequence[str], options: PlotOptions) -> Iterator[bytes]:
+    """Yield the page, with the tables that are named."""
+    yield _rendered(result, names, options, whole_page=True).encode(errors="replace")
+
+
+def notebook_html(result: Result) -> str:
+    with held_back():
+        return _rendered(
+            result, result.tables.shown, PlotOptions(simulated=result.simulated), whole_page=False
+        )
+
+
+def tables_html(tables: Sequence[Table]) -> str:
+    return _template().render(whole_page=False, result=None, tables=list(_laid_out(tables)))
