@@ -1,7 +1,7 @@
 """An analysis that is run once for each group of rows, with the results put together as one."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -11,12 +11,13 @@ from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import AnalysisError, GompertzError, InputError, counted, listing, quoted
 from gompertz_cli.progress import Progress, showing_progress
 from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, held_back, notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table, is_numeric, text_column
 
 _Found = TypeVar("_Found")
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_DESCRIBED = 12, 6
 
 
 def for_each_group(
@@ -79,16 +80,55 @@ def _stacked(tables: Mapping[str, Table], model: Table) -> Table:
     return replace(model, columns=columns, views=views)
 
 
+def group_answers(answers: Mapping[str, Sequence[str]], failed: int) -> list[str]:
+    """Give each of the first few groups a paragraph, and count the others."""
+    named = list(answers.items())[:_MOST_DESCRIBED]
+    more = len(answers) - len(named)
+    return [
+        *(
+            f"{label}: {' '.join(filter(None, sentences))}\n" if label else " ".join(filter(None, sentences))
+            for label, sentences in named
+        ),
+        f"The tables have {counted(more, 'more group')}." * bool(more),
+        f"There is no result for {counted(failed, 'group')}." * bool(failed),
+    ]
+
+
+def joined_narrative(stories: Mapping[str, Narrative], failed: int, compared: Narrative | None) -> Narrative:
+    """Join the groups' narratives. A sentence of the methods names its groups unless all share it."""
+    holds_for: dict[str, list[str]] = defaultdict(list)
+    for label, story in stories.items():
+        for sentence in filter(None, story.methods):
+            holds_for[sentence].append(label)
+    common = [sentence for sentence, own in holds_for.items() if len(own) == len(stories)]
+    others = [
+        f"For {listing(map(quoted, own), most=5)}: {sentence}"
+        for sentence, own in holds_for.items()
+        if len(own) < len(stories)
+    ]
+    methods = ["Each group was analysed by itself.", *common, *others[: 2 * _MOST_DESCRIBED]]
+    methods.append("The remaining groups differ in similar details." * (len(others) > 2 * _MOST_DESCRIBED))
+    answer = group_answers({label: story.answer for label, story in stories.items()}, failed)
+    title = f"{next(iter(stories.values())).title}, by group"
+    return Narrative(
+        title,
+        [*compared.answer, *answer] if compared else answer,
+        methods + (compared.methods if compared else []),
+    )
+
+
 def combined(
     labels: Iterable[str],
     results: Mapping[str, Result],
     failures: Mapping[str, str],
     more: Iterable[Table] = (),
     panel: int = 0,
+    compared: Narrative | None = None,
 ) -> Result:
     """Join the groups' results, with a `group` column in each table and one `panel` of each figure.
 
-    A group that failed has one row in the main table, with the reason in `note`.
+    A group that failed has one row in the main table, with the reason in `note`. `compared` describes any
+    test between the groups.
     """
     labels, first, tables = list(labels), next(iter(results.values())), list[Table]()
     for name in dict.fromkeys(name for result in results.values() for name in result.tables):
@@ -112,7 +152,7 @@ def combined(
         panels = [
             replace(
                 one.panels[panel],
-                title=f"{label}:{one.title.partition(':')[2]}" if len(one.panels) == 1 else label,
+                title=label + "".join(one.title.partition(":")[1:]) * (len(one.panels) == 1),
                 beside=bool(at % 2),
                 height=0.7,
             )
@@ -120,11 +160,15 @@ def combined(
         ]
         some = f": the first {len(figures)} of {len(results):,}" if len(figures) < len(results) else ""
         model = next(iter(figures.values()))
-        return Figure(f"{model.title.partition(':')[0]} by group{some}", panels, model.groups_title)
+        return Figure(f"{model.title.partition(':')[0]}, by group{some}", panels, model.groups_title)
+
+    def narrative() -> Narrative:
+        stories = {label: one.narrative() for label, one in results.items() if one.narrative}
+        return joined_narrative(stories, len(failures), compared)
 
     saved = (
         {label: results[label].saved.get("") if label in results else None for label in labels}
         if first.saved
         else {}
     )
-    return Result([*tables, *more], meta, figure, needs=first.tables.needs, saved=saved)
+    return Result([*tables, *more], meta, figure, narrative, needs=first.tables.needs, saved=saved)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Annotated
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -22,6 +23,7 @@ from gompertz_cli.papers.checks import (
     check_table,
 )
 from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
@@ -40,6 +42,15 @@ _VALUES = (
 _COUNTS = ("cells", "matched", "errata", "failed")
 _KINDS = ("exact", "inferred", "not_reproduced")
 _SHOWN = ("cells", "matched", "exact", "inferred", "errata", "not_reproduced")
+
+
+_CITATIONS = {
+    "zweifel-hunter-1983": "Zweifel and Hunter (1983)",
+    "zweifel-lasker-1976": "Zweifel and Lasker (1976)",
+    "butler-1993": "Butler, Smith and Lo (1993)",
+    "somerton-kobayashi-1989": "Somerton and Kobayashi (1989)",
+    "zenitani-kono-2012": "Zenitani and Kono (2012)",
+}
 
 
 def _counts(check: Check) -> dict[str, int]:
@@ -119,7 +130,7 @@ def paper_files(checks: Iterable[Check], folder: str) -> dict[str, Table | Figur
         if one.recomputed:
             sheets[f"{stem}.csv"] = Table("", "", one.recomputed.sheet)
         if one.recomputed and one.recomputed.panels:
-            title = f"{one.paper}, Table {one.table.number}: {one.table.title}"
+            title = f"{_CITATIONS[one.paper]}, Table {one.table.number}: {one.table.title}"
             figures[f"{stem}.png"] = Figure(title, one.recomputed.panels, one.recomputed.groups_title)
     return sheets | figures
 
@@ -162,26 +173,37 @@ def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:
     return [(paper, table) for paper, table in every if (paper, table.number) in chosen]
 
 
-def _tally(checks: list[Check]) -> str:
-    """Report the counts of cells by status. Return a message about any failures, or else ""."""
+def _tally(checks: Sequence[Check]) -> list[str]:
+    """Give the counts of cells by status, as sentences."""
     matched, errata, missed, failed = (sum(one.count(status) for one in checks) for status in STATUSES)
-    if tables := sum(bool(one.verdicts) for one in checks):
-        total = f"{counted(matched + errata + missed + failed, 'cell')} in {counted(tables, 'table')}"
-        exact = sum(_counts(one)["exact"] for one in checks if not one.inferred)
-        inferred = sum(_counts(one)["inferred"] for one in checks)
-        notify(
-            f"{total}. Matched: {matched:,}. Known errata: {errata:,}. Not reproduced: {missed:,}. "
-            f"Failed: {failed:,}."
-        )
-        notify(
-            f"Of the matches, {exact:,} follow from printed values to the printed digit, "
-            f"{matched - exact - inferred:,} follow within a tolerance, and {inferred:,} rest on inferred "
-            "values."
-        )
-    else:
-        notify("Nothing here can be recomputed, so no cell was checked.")
+    if not (tables := sum(bool(one.verdicts) for one in checks)):
+        return ["Nothing here can be recomputed, so no cell was checked."]
+    total = f"{counted(matched + errata + missed + failed, 'cell')} in {counted(tables, 'table')}"
+    exact = sum(_counts(one)["exact"] for one in checks if not one.inferred)
+    inferred = sum(_counts(one)["inferred"] for one in checks)
+    return [
+        f"{total}. Matched: {matched:,}. Known errata: {errata:,}. Not reproduced: {missed:,}. Failed: "
+        f"{failed:,}.",
+        f"Of the matches, {exact:,} follow from printed values to the printed digit, "
+        f"{matched - exact - inferred:,} follow within a tolerance, and {inferred:,} rest on inferred "
+        "values.",
+    ]
+
+
+def _failure(checks: Sequence[Check]) -> str:
+    failed = sum(one.count(FAILURE) for one in checks)
     failing = listing(one.name for one in checks if one.count(FAILURE)) if failed else ""
     return failing and f"{counted(failed, 'cell')} of {failing} failed. --table failures lists them."
+
+
+def _narrative(checks: Sequence[Check]) -> Narrative:
+    papers = listing(dict.fromkeys(_CITATIONS[one.paper] for one in checks))
+    methods = [
+        f"Values printed by {papers} were recomputed, and each was compared with the print to the "
+        "tolerance stated for its table.",
+        "The printed values were model-transcribed from the papers.",
+    ]
+    return Narrative("The papers' tables against their recomputation", _tally(checks), methods)
 
 
 @analysis
@@ -221,9 +243,12 @@ def reproduce(
         worked_out = [one if one.recomputed else check_table(one.paper, one.table) for one in checks]
         return paper_files(worked_out, folder)
 
+    for sentence in _tally(checks):
+        notify(sentence)
     return Result(
         verdict_tables(checks),
         {"parameters": {one.name: one.params for one in checks if one.params}},
+        narrative=partial(_narrative, checks),
         exports={"out": every_table, "junit": lambda path: {path: junit_report(checks)}},
-        failure=_tally(checks),
+        failure=_failure(checks),
     )

@@ -27,7 +27,7 @@ from gompertz_cli.papers.checks import (
     as_printed,
     in_text,
 )
-from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.figure import Panel, Series, agreement_panel
 from gompertz_cli.results.notices import held_back
 from gompertz_cli.results.table import text_column
 
@@ -57,11 +57,9 @@ def _ratios(params: str | Source) -> Recomputed:
         Series("rings", cruise, printed["printed_ratio"], label="printed"),
         Series("points", cruise, ratio, label="estimated"),
     ]
-    ends = np.array([0, growth.max()])
-    agreement = [Series("dashed", ends, ends), Series("points", growth, printed["growth_per_d"])]
     panels = [
         Panel("Cruise", "Food available / food needed", by_cruise, {"shortage below": 1.0}, height=0.7),
-        Panel("Estimated growth (per day)", "Observed growth (per day)", agreement, height=0.7),
+        agreement_panel([Series("points", growth, printed["growth_per_d"], label="estimated")]),
     ]
     cells = printed.cells(printed.labels("cruise {cruise}"), "printed_ratio", ratio)
     # The set's inferred prey sizes play no part here.

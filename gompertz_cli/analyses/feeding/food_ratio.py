@@ -1,6 +1,5 @@
 """The food available to each larva, over the food that it needs to grow at all."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,12 +8,11 @@ import numpy as np
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
 from gompertz_cli.analyses.feeding.larvae import Larvae, cruises_of, prey_table, read_larvae
+from gompertz_cli.analyses.feeding.plot import food_figure
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
-from gompertz_cli.core.feeding import food_supply
-from gompertz_cli.core.statistics import t_quantile
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs.clusters import read_clusters
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, CRUISE, CRUISE_DATE, GROWTH, prey_roles
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
@@ -23,60 +21,11 @@ from gompertz_cli.inputs.reader import read_two_tables
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.unused_columns import count_columns
-from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
+from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import held_back, notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.row_notes import RowNotes, extrapolation, refusal, remark
 from gompertz_cli.results.table import Table, text_column
-
-_RATIO, _SHORTAGE = "Food available / food needed", {"shortage below": 1.0}
-_FROM_ZERO = Series("extent", np.zeros(2), np.array([0, 1.2]))
-_MOST_NAMED = 25
-
-
-def _cruise_panel(
-    larvae: Larvae, ratio: Floats, rows: Indices, names: Sequence[str], which: Indices
-) -> Panel:
-    # Spread by a fixed sequence, so that points do not hide one another and the picture repeats.
-    x = which[rows] + (np.bincount(which[rows]).max() > 1) * 0.5 * (rows * 0.618034 % 1 - 0.5)
-    series = [Series("points", x, ratio[rows], temp_c=larvae.temp_c[rows]), _FROM_ZERO]
-    stride = -(-len(names) // _MOST_NAMED)
-    labels = [name[:12] * (at % stride == 0) for at, name in enumerate(names)]
-    return Panel("Cruise", _RATIO, series, _SHORTAGE, x_names=labels, y_within=(0, np.inf), height=0.8)
-
-
-def _response_panel(larvae: Larvae, species: FeedingSet, ratio: Floats, rows: Indices) -> Panel:
-    """Plot the rows over curves for the median row's food, in the coldest, middle and warmest water."""
-    budget, length_mm, temp_c = species.budget, larvae.length_mm[rows], larvae.temp_c[rows]
-    middle = rows[np.argsort(ratio[rows])[len(rows) // 2]]
-    along_mm = np.linspace(0.9 * length_mm.min(), 1.1 * length_mm.max(), 300)
-    available = larvae.availability_per_d[middle]
-    series, title = [], f"Curves: availability {available:.3g} per day"
-    for at_c in np.unique(np.quantile(temp_c, [0, 0.5, 1], method="nearest")):
-        if larvae.foraging:
-            field, cruise = larvae.foraging.field, int(larvae.foraging.cruise[middle])
-            food = food_supply(species.search, field.classes, cruise, along_mm, at_c)
-            available = food.total_mgc_d / budget.body.carbon_mg(along_mm)
-            title = f"Curves: the prey of cruise {field.cruises.names[cruise]}"
-        series.append(Series("line", along_mm, budget.food_ratio(along_mm, at_c, available), temp_c=at_c))
-    series += [Series("points", length_mm, ratio[rows], temp_c=temp_c), _FROM_ZERO]
-    top = 2 * max(ratio[rows].max(), 1)
-    return Panel("Length (mm)", _RATIO, series, _SHORTAGE, y_within=(0, top), height=0.9, title=title)
-
-
-def _figure(rows: Rows, larvae: Larvae, species: FeedingSet, ratio: Floats, growth_per_d: Floats) -> Figure:
-    if not len(known := np.flatnonzero(np.isfinite(ratio))):
-        raise InputError("--plot: no row has an answer to draw.")
-    cruises = cruises_of(rows, larvae.foraging)
-    panels = [_cruise_panel(larvae, ratio, known, *cruises)] if cruises else []
-    panels.append(_response_panel(larvae, species, ratio, known))
-    if rows.has("growth"):
-        observed = rows.unchecked("growth")
-        if len(known := known[np.isfinite(observed[known])]):
-            points = Series("points", growth_per_d[known], observed[known], temp_c=larvae.temp_c[known])
-            panels.append(agreement_panel([points], beside=True))
-    return Figure(f"Food ratio: {species.name}", panels)
-
 
 _ROLES = (AVAILABILITY, GROWTH, CRUISE, CRUISE_DATE)
 _DECIMALS = {"length_mm": 1, "food_ratio": 2, "share_short": 2, "critical_prey_per_m3": 0}
@@ -84,16 +33,36 @@ _DECIMALS |= dict.fromkeys(("availability_per_d", "predicted_growth_per_d"), 3)
 
 
 def _limits(species: FeedingSet, ratio: Floats, temp_c: Floats, level: float) -> dict[str, Labels]:
-    if species.root is None or (fit := species.document.fit) is None:
+    if (limits := species.ratio_limits(ratio, temp_c, level)) is None:
         return {}
     notify(
         f"food_ratio_lower and food_ratio_upper are {100 * level:g}% limits, from the error in p and Q10 "
         "alone."
     )
-    lower, upper = species.budget.food_ratio_limits(
-        ratio, temp_c, species.root, t_quantile(level, fit.degrees_of_freedom)
+    return {"food_ratio_lower": limits[0], "food_ratio_upper": limits[1]}
+
+
+def _narrative(larvae: Larvae, species: FeedingSet, ratio: Floats, level: float) -> Narrative:
+    limits, source = species.ratio_limits(ratio, larvae.temp_c, level), species.document.source
+    verdict = f"Food was short in {np.sum(ratio < 1):,} of {counted(np.isfinite(ratio).sum(), 'row')}."
+    methods = [
+        "The food ratio is the food that a larva can assimilate over that which it needs to keep its "
+        "weight, by the bioenergetics model of Zenitani and Kono (2012). A ratio below 1 is a shortage.",
+        f"The constants were those of {species.name}{f' ({source})' * bool(source)}, in which larvae eat "
+        f"a share p = {species.budget.p:.3g} of the food available, and metabolism has a Q10 of "
+        f"{species.budget.q10:.3g}.",
+        "The food available was worked out from prey densities, by that paper's model of encounters."
+        if larvae.foraging
+        else "The food available was taken as it was given.",
+        "Confidence intervals carry only the error of p and Q10."
+        if limits
+        else "The constants were taken as exact, so there are no intervals.",
+    ]
+    return Narrative(
+        "Food available against food needed",
+        [verdict, *row_answer("food ratio", ratio, "", level, limits or ())],
+        methods,
     )
-    return {"food_ratio_lower": lower, "food_ratio_upper": upper}
 
 
 @nan_if_undefined
@@ -250,10 +219,16 @@ def food_ratio(
     if rows.file and rows.file.candidates("growth"):
         predicted = settled.only_answered(results["predicted_growth_per_d"])
         tables.append(Deferred("agreement", partial(_agreement_table, rows, larvae, predicted), shown=False))
-    figure = partial(_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"])
+    figure = partial(food_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"], level)
     needs = {
         "prey": "--prey",
         "cruises": "a column called cruise",
         "agreement": "a column of observed growth",
     }
-    return Result(tables, {"parameters": species.described(), "level": level}, figure, needs=needs)
+    return Result(
+        tables,
+        {"parameters": species.described(), "level": level},
+        figure,
+        partial(_narrative, larvae, species, ratio, level),
+        needs=needs,
+    )

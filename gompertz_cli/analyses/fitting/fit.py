@@ -1,6 +1,5 @@
 """A model fitted to the user's data with no starting values, with its uncertainty and diagnostics."""
 
-import os
 from collections.abc import Sequence
 from functools import partial
 from typing import Annotated
@@ -39,6 +38,7 @@ from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import Measure, converted_for_file
 from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, listening, notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.row_notes import RowNotes
@@ -47,7 +47,7 @@ from gompertz_cli.results.table import Table
 if TYPE_CHECKING:
     from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 
-MODELS = (*FITTABLE, FEEDING_MODEL)
+COMPARABLE, MODELS = FITTABLE, (*FITTABLE, FEEDING_MODEL)
 _HATCH_STAGE = 11.3
 # Several pairs may share one option, as in m=2.7,beta=0.08.
 _BETWEEN_PAIRS = r",(?=\s*[A-Za-z])"
@@ -404,11 +404,21 @@ def fit(
     def figure() -> Figure:
         from gompertz_cli.analyses.fitting.plot import fit_figure
 
-        return fit_figure(
-            chosen, sample.of_larvae, os.path.basename(data.name), origin, level, ", ".join(by or ())
+        return fit_figure(chosen, sample.of_larvae, origin, level, ", ".join(by or ()))
+
+    def narrative() -> Narrative:
+        from gompertz_cli.analyses.fitting.narrative import fit_narrative
+
+        return fit_narrative(
+            report,
+            [one.model.name for one in candidates if one.groups],
+            bool(model),
+            varying,
+            weights,
+            origin,
         )
 
     needs = {"differences": "--by", "variance": "--random", "clusters": "--random"}
     needs["agreement"] = "--model bioenergetics"
     needs["spread"] = "a growth model, and single larvae or means with their SDs"
-    return Result(tables, meta, figure, needs=needs, saved=saved)
+    return Result(tables, meta, figure, narrative, needs=needs, saved=saved)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gompertz_cli.analyses.fitting.groups import Group, ModelFits
+from gompertz_cli.analyses.fitting.narrative import subject
 from gompertz_cli.analyses.growth.plots import band_series, curve_temperatures
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.fitting.random_effects import MixedFit
@@ -107,14 +108,13 @@ def _frequency_panel(group: Group) -> Panel:
     )
 
 
-def fit_figure(chosen: ModelFits, of_larvae: bool, name: str, origin: str, level: float, by: str) -> Figure:
+def fit_figure(chosen: ModelFits, of_larvae: bool, origin: str, level: float, by: str) -> Figure:
     model, curves, residuals = chosen.model, [], []
+    title = f"{subject(model)}: the {model.name} model"
     if model.x_axis == "predicted":
-        return Figure(f"{model.name} fitted to {name}", _agreement_panels(chosen), by)
+        return Figure(title, _agreement_panels(chosen), by)
     if model.y == SHARE:
-        return Figure(
-            f"{model.name} fitted to {name}", list(map(_frequency_panel, chosen.groups[:12])), "Stage"
-        )
+        return Figure(title, list(map(_frequency_panel, chosen.groups[:12])), "Stage")
     lines = [(group, *line) for group in chosen.groups for line in _lines(group)]
     spreads = {
         one.label: one.fit.spread(one.index) if of_larvae and len(lines) == 1 else None
@@ -166,4 +166,4 @@ def fit_figure(chosen: ModelFits, of_larvae: bool, name: str, origin: str, level
         Panel(x_label, y_label, curves, log_x=log_x, log_y=log_y, y_within=y_range),
         Panel(x_label, residual_label, residuals, levels={"": 0}, log_x=log_x, height=0.4),
     ]
-    return Figure(f"{model.name} fitted to {name}", panels + _effect_panels(mixed), by)
+    return Figure(title, panels + _effect_panels(mixed), by)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Labels, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import Estimate
 from gompertz_cli.core.fitting.fit import Fit
-from gompertz_cli.core.fitting.groups import differences
+from gompertz_cli.core.fitting.groups import Difference, differences
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.fitting.scatter import spread_slopes
 from gompertz_cli.core.models.base import Data
@@ -337,10 +338,14 @@ class FitTables:
             shown=False,
         )
 
+    @cached_property
+    def tests(self) -> list[Difference]:
+        """The tests between groups, of which the first is of the whole curve."""
+        return differences(self.chosen.model, self.chosen.fits) if len(self.chosen.groups) > 1 else []
+
     def differences(self) -> Table:
-        tests = differences(self.chosen.model, self.chosen.fits) if len(self.chosen.groups) > 1 else []
         headers = ("parameter", "f", "df_between", "df_within", "p_value", "note")
-        rows = [[getattr(test, header) for header in headers] for test in tests]
+        rows = [[getattr(test, header) for header in headers] for test in self.tests]
         title = f"Do the groups differ? (F tests{', allowing for the clusters' * bool(self.sample.clusters)})"
         return Table.from_rows("differences", title, headers, rows)
 

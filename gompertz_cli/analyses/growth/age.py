@@ -16,6 +16,7 @@ from gompertz_cli.analyses.growth.growth_set import (
     interval_columns,
     observe,
 )
+from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods, water_methods
 from gompertz_cli.analyses.growth.plots import age_label, growth_panel
 from gompertz_cli.analyses.growth.spawning import rate_or_result, spawning_dates, survival_to
 from gompertz_cli.analyses.growth.thermal_history import (
@@ -38,6 +39,7 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, remark
@@ -247,7 +249,7 @@ def _stage_panel(
         ),
         Series("points", age_d[shown], height, temp_c=temp_c, label="estimated age"),
     ]
-    return Panel(age_label(growth.origin), "Stage", series, y_names=names)
+    return Panel(age_label(growth.origin), "Stage", series, y_names=names, title="Age at each stage")
 
 
 def _panels(
@@ -426,10 +428,37 @@ def age(
         "ages", title, inputs, {**ages, **dates, **of_curve}, settled, strict, origin=growth.origin
     )
 
+    heading = "Estimated ages" + " and spawning dates" * bool(spawning)
+
+    def narrative() -> Narrative:
+        answer = row_answer(
+            f"age from {event_words(growth.origin)}",
+            ages["estimated_age_d"],
+            "days",
+            level,
+            *limit_pairs(intervals, "d"),
+        )
+        methods = [
+            *set_methods(growth),
+            "Each larva was given the age at which the curve reaches its length."
+            * bool(observed.by_length.any() and not distribution),
+            "Each larva was given the median of the ages that its length allows, with steady spawning "
+            "and the mortality that was given." * bool(distribution),
+            "Each egg was given the age of its stage." * observed.has_stages,
+            ""
+            if spawn_hour is None
+            else f"That was then moved to the nearest nightly peak of spawning, at {spawn_hour:g} h.",
+            water_methods(history, growth),
+            interval_methods(growth),
+            "Each larva was weighted by the inverse of its survival to capture, to correct the dates for "
+            "mortality." * bool(spawning and survival),
+        ]
+        return Narrative(heading, [*answer, spawning.sentence() if spawning else ""], methods)
+
     def figure() -> Figure:
         panels = _panels(observed, history, ageing, ages, limits.by_length)
-        panels += [spawning.panel()] if spawning and len(spawning.days) > 1 else []
-        return Figure(f"Estimated ages: {growth.name}", panels)
+        panels += [spawning.panel(level)] if spawning and len(spawning.days) > 1 else []
+        return Figure(heading, panels)
 
     tables = [table, spawning.table() if spawning else None]
-    return Result(tables, growth.meta() | {"level": level}, figure, needs={"spawning": need})
+    return Result(tables, growth.meta() | {"level": level}, figure, narrative, needs={"spawning": need})

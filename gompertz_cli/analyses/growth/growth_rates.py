@@ -1,5 +1,7 @@
 """Daily growth at each length or age, across temperatures."""
 
+from functools import partial
+
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
@@ -12,12 +14,16 @@ from gompertz_cli.analyses.growth.grids import (
     temperature_header,
 )
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.growth.plots import age_label
+from gompertz_cli.analyses.growth.narrative import interval_methods, set_methods
+from gompertz_cli.analyses.growth.plots import age_label, fitted_bands
 from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.arrays import Floats, Numeric
+from gompertz_cli.core.development import Development
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.typed_values import check_grid
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
+from gompertz_cli.results.narrative import Narrative, rounded, with_interval
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, answered, refusal
 from gompertz_cli.results.table import Table, text_column
@@ -118,20 +124,53 @@ def growth_rates(
         "long", "Growth in mm per day", long_columns, decimals={"growth_mm_d": 3, _SPECIFIC: 4}, shown=False
     )
 
+    bands = fitted_bands(growth.parameters)
+
+    def rate(one: Development, at: Floats, temp_c: Numeric) -> Floats:
+        if age is None:
+            return one.growth_at_length_mm_d(at, temp_c) / (at if specific else 1)
+        return one.growth_mm_d(at, temp_c, growth.origin) / (
+            one.length_mm(at, temp_c, growth.origin) if specific else 1
+        )
+
+    def narrative() -> Narrative:
+        best, unit = np.array([np.nanargmax(rates[header])]), "per day" if specific else "mm per day"
+        top, (where,), (temp_c,) = float(rates[header][best[0]]), cells[key][best], cells["temp_c"][best]
+        fastest = f"{rounded(top)} {unit}"
+        if bands:
+            fastest = with_interval(
+                top, unit, np.ravel(bands.limits_of(partial(rate, at=cells[key][best], temp_c=temp_c))), 0.95
+            )
+        place = f"{where:g} {'mm' if age is None else 'days'}" + f" and {temp_c:g} °C" * bool(
+            np.isfinite(temp_c)
+        )
+        answer = [
+            f"The fastest growth in the table is {fastest}, at {place}.",
+            f"The slowest is {rounded(np.nanmin(by_temp))} {unit}." * (size > 1),
+        ]
+        slope = "ln length" if specific else "length"
+        return Narrative(
+            "Growth rates",
+            answer,
+            [
+                *set_methods(growth),
+                f"The growth rate is the slope of {slope} against age.",
+                interval_methods(growth),
+            ],
+        )
+
     def figure() -> Figure:
         known = values[np.isfinite(by_temp).any(axis=1)]
         low, high = (known.min(), known.max()) if np.ptp(known) else (known[0] / 2, known[0] * 1.5 or 1)
         smooth, series = np.linspace(low, high, 2000), []
         for column, temp_c in enumerate(temps_c.tolist()):
-            if age is None:
-                line = development.growth_at_length_mm_d(smooth, temp_c)
-            else:
-                line = development.growth_mm_d(smooth, temp_c, growth.origin)
-            if specific:
-                line = line / (
-                    smooth if age is None else development.length_mm(smooth, temp_c, growth.origin)
+            along = partial(rate, at=smooth, temp_c=temp_c)
+            series.append(Series("line", smooth, along(development), temp_c=temp_c, label="growth rate"))
+            if bands:
+                lower, upper = bands.limits_of(along)
+                series.append(
+                    Series("band", smooth, lower, y_end=upper, temp_c=temp_c, label=confidence_label(0.95))
                 )
-            series.append(Series("line", smooth, line, temp_c=temp_c))
             if len(values) <= 12:
                 series.append(Series("points", values, by_temp[:, column], temp_c=temp_c))
         x_label = "Length (mm)" if age is None else age_label(growth.origin)
@@ -141,6 +180,6 @@ def growth_rates(
             series,
             log_x=age is None and high > 8 * low,
         )
-        return Figure(f"Growth rates: {growth.name}", [panel])
+        return Figure(f"Growth rate against {role}", [panel])
 
-    return Result([wide, long], growth.meta(), figure)
+    return Result([wide, long], growth.meta(), figure, narrative)

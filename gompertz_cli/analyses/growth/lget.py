@@ -4,7 +4,8 @@ import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet, Observations, observe
-from gompertz_cli.analyses.growth.plots import age_label, growth_panel
+from gompertz_cli.analyses.growth.narrative import set_methods
+from gompertz_cli.analyses.growth.plots import age_label, fitted_bands, growth_panel
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats
@@ -13,9 +14,11 @@ from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.inputs.checks import impossible_temperatures
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, refusal, remark
 
+_TITLE = "Laboratory growth equivalent temperature"
 DEFAULT_SET = "anchovy-feeding"
 
 
@@ -138,7 +141,24 @@ def lget(
         panels = [_stage_panel(growth, observed, age_d, temps_c)] if observed.has_stages else []
         if observed.by_length.any():
             ages_d = np.where(observed.by_length & np.isfinite(temps_c), age_d, np.nan)
-            panels.insert(0, growth_panel(growth, ages_d, observed.length_mm, temps_c, "observed"))
-        return Figure(f"Laboratory growth equivalent temperature: {growth.name}", panels)
+            panels.insert(
+                0,
+                growth_panel(
+                    growth, ages_d, observed.length_mm, temps_c, "observed", fitted_bands(growth.parameters)
+                ),
+            )
+        return Figure(_TITLE, panels)
 
-    return Result([table], growth.meta(), figure)
+    def narrative() -> Narrative:
+        method = (
+            "The equivalent temperature is the constant one at which that set reaches each length or "
+            f"stage at its age from {event_words(growth.origin)} (Zweifel and Hunter 1983). It takes the "
+            "set as exact, and has no interval."
+        )
+        return Narrative(
+            _TITLE,
+            row_answer("equivalent temperature", settled.only_answered(lget_c), "°C"),
+            [*set_methods(growth), method],
+        )
+
+    return Result([table], growth.meta(), figure, narrative)

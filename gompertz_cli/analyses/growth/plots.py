@@ -1,15 +1,17 @@
 """Plots of a growth set's curves, with an analysis's answers on them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.bands import Bands, Intervals
+from gompertz_cli.core.bands import Bands, Intervals, has_intervals
 from gompertz_cli.core.models.variables import AGE
+from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, event_words
-from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.figure import Panel, Series, confidence_label
 
 _MOST_CURVES = 12
 
@@ -35,13 +37,37 @@ def band_series(
     group: str | None = None,
 ) -> list[Series]:
     """Return a shaded confidence band and, if they would not clutter the plot, prediction limits."""
-    label = f"{100 * level:g}% confidence"
+    label = confidence_label(level)
     series = [Series("band", x, band.lower, y_end=band.upper, temp_c=temp_c, group=group, label=label)]
     for limit in (band.prediction_lower, band.prediction_upper) if with_prediction else ():
         series.append(
-            Series("dotted", x, limit, temp_c=temp_c, group=group, label=f"{100 * level:g}% prediction")
+            Series(
+                "dotted", x, limit, temp_c=temp_c, group=group, label=f"{100 * level:g}% prediction limits"
+            )
         )
     return series
+
+
+def fitted_bands(parameters: ParameterSet, level: float = 0.95) -> Bands | None:
+    """Return the bands of a set that was fitted, for an analysis whose tables have no limits."""
+    return Bands(parameters, level) if has_intervals(parameters) else None
+
+
+def length_band(
+    bands: Bands | None, growth: GrowthSet, x: Floats, length_mm: Floats, mean_temp_c: Floats, **colour: Any
+) -> list[Series]:
+    """Return the confidence band of a curve through any water, worked out at its mean temperature so far."""
+    if bands is None or not bands.has_curve_error:
+        return []
+    development = growth.development
+    band = bands.lengths(
+        development.age_d(development.at_length(length_mm), mean_temp_c, development.origin), mean_temp_c
+    )
+    # Far below the smallest larva measured, the band is so wide that it would hide the rest.
+    lower = np.where(
+        length_mm >= 0.9 * growth.parameters.valid.get("length_mm", (0, 0))[0], band.lower, np.nan
+    )
+    return [Series("band", x, lower, y_end=band.upper, label=confidence_label(bands.level), **colour)]
 
 
 def landmarks_mm(growth: GrowthSet, temp_c: float) -> dict[str, float]:
@@ -71,7 +97,7 @@ def growth_panel(
     temps_c, series = curve_temperatures(temp_c), []
     for one_c in temps_c.tolist():
         line_mm = development.length_mm(ages_d, one_c, origin)
-        series.append(Series("line", ages_d, line_mm, temp_c=one_c))
+        series.append(Series("line", ages_d, line_mm, temp_c=one_c, label="growth curve"))
         if bands:
             # Far below the smallest larva measured, the band is so wide that it would hide the rest.
             banded_d = ages_d[line_mm >= least_mm] if (length_mm >= least_mm).any() else ages_d

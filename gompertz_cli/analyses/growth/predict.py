@@ -9,7 +9,8 @@ import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet, bands_for, interval_columns
-from gompertz_cli.analyses.growth.plots import curve_temperatures, growth_panel, landmarks_mm
+from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods, water_methods
+from gompertz_cli.analyses.growth.plots import curve_temperatures, growth_panel, landmarks_mm, length_band
 from gompertz_cli.analyses.growth.thermal_history import (
     DATING,
     START,
@@ -23,11 +24,13 @@ from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.ageing import constant_equivalent, curve_time_d
 from gompertz_cli.core.arrays import Floats, Labels, Numeric
+from gompertz_cli.core.bands import Bands
 from gompertz_cli.core.stages import HATCH, event_words
 from gompertz_cli.core.thermal import SeriesHistory
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, answered
@@ -84,7 +87,12 @@ def _percentile_lines(
 
 
 def _series_panels(
-    growth: GrowthSet, history: ThermalHistory, start_d: Floats, age_d: Floats, length_mm: Floats
+    growth: GrowthSet,
+    history: ThermalHistory,
+    start_d: Floats,
+    age_d: Floats,
+    length_mm: Floats,
+    bands: Bands | None,
 ) -> list[Panel]:
     """Plot growth along the series, for the oldest row of each start and station."""
     water, development, series = history.temperatures, growth.development, []
@@ -101,8 +109,16 @@ def _series_panels(
         )
         line_mm, station = development.growth_curve.length_mm(thermal_d), history.station_of(water.run[row])
         series.append(
-            Series("line" if len(oldest) < 12 else "thin", zero_d[row] + ages_d, line_mm, group=station)
+            Series(
+                "line" if len(oldest) < 12 else "thin",
+                zero_d[row] + ages_d,
+                line_mm,
+                group=station,
+                label="growth curve",
+            )
         )
+        mean_c = water.take(rows).mean_temp_c(start_d[rows], start_d[rows] + ages_d)
+        series += length_band(bands, growth, zero_d[row] + ages_d, line_mm, mean_c, group=station)
     for run in np.unique(water.run[known]).tolist():
         rows = known[water.run[known] == run]
         times_d, station = (zero_d + age_d)[rows], history.station_of(run)
@@ -262,9 +278,11 @@ def predict(
     )
 
     def figure() -> Figure:
-        title, ages_d = f"Length at age: {growth.name}", settled.only_answered(age_d)
+        title, ages_d = "Predicted length at age", settled.only_answered(age_d)
         if series:
-            return Figure(title, _series_panels(growth, history, start_d, ages_d, length_mm), "Station")
+            return Figure(
+                title, _series_panels(growth, history, start_d, ages_d, length_mm, bands), "Station"
+            )
         temps_c = settled.only_answered(steady.temp_c)
         lines = (
             _percentile_lines(growth, ages_d, temps_c, percentiles, cohort)
@@ -273,4 +291,27 @@ def predict(
         )
         return Figure(title, [growth_panel(growth, ages_d, length_mm, temps_c, "predicted", bands, lines)])
 
-    return Result([table], growth.meta() | {"level": level}, figure)
+    def narrative() -> Narrative:
+        answer = row_answer(
+            "predicted length", settled.only_answered(length_mm), "mm", level, *limit_pairs(results, "mm")
+        )
+        methods = [
+            *set_methods(growth),
+            f"Ages count from {event_words(origin)}.",
+            water_methods(history, growth),
+        ]
+        methods.append("Lengths are means, corrected for log-normal error." * bias_correction)
+        if cohort is None:
+            methods.append(interval_methods(growth))
+        elif (sigma := growth.parameters.cohort_sigma if cohort_sigma is None else cohort_sigma) is None:
+            methods.append("Percentiles follow from the fitted spread of length at age.")
+        else:
+            methods.append(
+                f"Percentiles follow Zweifel and Hunter (1983), with an SD of {sigma:g} in ln growth from "
+                "hatch."
+            )
+        if length_weight:
+            methods.append(f"Weights follow from the lengths by the set {length_weight.name}.")
+        return Narrative("Predicted length at age", answer, methods)
+
+    return Result([table], growth.meta() | {"level": level}, figure, narrative)

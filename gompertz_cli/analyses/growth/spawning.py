@@ -15,6 +15,7 @@ from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.ageing import Ageing
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.stages import event_words
+from gompertz_cli.core.statistics import share_limits
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import looks_numeric
@@ -43,13 +44,17 @@ def rate_or_result(value: Any, flag: str) -> float | Source:
 
 @dataclass(frozen=True)
 class SpawningDates:
-    """The larvae `caught` from each span of `bin_days`, and those spawned if mortality is known."""
+    """The larvae `caught` from each span of `bin_days`, and those spawned if mortality is known.
+
+    `squares` sums the squares of the weights that the larvae have in the last of those.
+    """
 
     header: str
     days: Labels
     bin_days: int
     caught: Floats
     spawned: Floats | None
+    squares: Floats
     notes: list[Note]
 
     @nan_if_undefined
@@ -66,22 +71,53 @@ class SpawningDates:
         asked_for = self.spawned is not None or self.bin_days > 1
         return Table("spawning", title, columns, decimals={"share": 3, "corrected_share": 3}, shown=asked_for)
 
+    @property
+    def _numbers(self) -> Floats:
+        return self.caught if self.spawned is None else self.spawned
+
     @nan_if_undefined
-    def panel(self) -> Panel:
+    def sentence(self) -> str:
+        """Say when the middle half of the larvae were spawned, or hatched."""
+        if not self._numbers.sum() > 0:
+            return ""
+        first, last = self.days[np.searchsorted(np.cumsum(self._numbers) / self._numbers.sum(), [0.25, 0.75])]
+        last += self.bin_days - 1
+        when = f"on {first}" if first == last else f"from {first} to {last}"
+        corrected = ", after correction for mortality" * (self.spawned is not None)
+        return f"The middle half of the {self.header.replace('_', ' ')}s fall {when}{corrected}."
+
+    @nan_if_undefined
+    def panel(self, level: float) -> Panel:
         # One stray date may leave thousands of empty days, of which only the first and last are drawn.
         drawn = np.convolve(self.caught > 0, np.ones(3))[1:-1] > 0 if len(self.days) else np.zeros(0, bool)
         start = self.days[drawn].astype(float)
         end = start + self.bin_days
-        series = [Series("columns", start, 100 * self.caught[drawn] / self.caught.sum(), end, label="caught")]
-        if self.spawned is not None:
-            steps = (
-                np.column_stack([start, end]).ravel(),
-                np.repeat(100 * self.spawned[drawn] / self.spawned.sum(), 2),
+        steps = np.column_stack([start, end]).ravel()
+        share, lower, upper = (
+            np.repeat(100 * one[drawn], 2)
+            for one in (
+                self._numbers / self._numbers.sum(),
+                *share_limits(self._numbers, self.squares, level),
             )
-            series.append(Series("line", *steps, label="corrected for mortality"))
-        return Panel(
-            self.header.replace("_", " ").capitalize(), "% of larvae", series, x_dates=True, height=0.7
         )
+        group = None if self.spawned is None else "corrected for mortality"
+        series = [
+            Series("columns", start, 100 * self.caught[drawn] / self.caught.sum(), end, label="as caught")
+        ]
+        series.append(
+            Series(
+                "band",
+                steps,
+                lower,
+                y_end=upper,
+                group=group,
+                label=f"{100 * level:g}% interval from counting",
+            )
+        )
+        if self.spawned is not None:
+            series.append(Series("line", steps, share, group=group))
+        name = self.header.replace("_", " ").capitalize()
+        return Panel(name, "% of larvae", series, x_dates=True, height=0.7, title=f"{name}s")
 
 
 def survival_to(mortality: float | Source, event: str) -> Callable[[Floats], Floats]:
@@ -146,4 +182,11 @@ def spawning_dates(
             where = quoted(rows.place(int(known[each.argmax()]), None), 200)
             warn(f"One old larva, {where}, makes up over {_DOMINANT_SHARE:.0%} of the corrected total.")
     caught = np.bincount(which, number[known], size).astype(float)
-    return SpawningDates(header, first + bin_days * np.arange(size), bin_days, caught, spawned, notes)
+    # Numbers that are not whole were raised or corrected, so each row is one observation.
+    weight = (number ** (2 if np.any(number % 1) else 1) * (1 if spawned_each is None else spawned_each**2))[
+        known
+    ]
+    squares = np.bincount(which, weight, size).astype(float)
+    return SpawningDates(
+        header, first + bin_days * np.arange(size), bin_days, caught, spawned, squares, notes
+    )

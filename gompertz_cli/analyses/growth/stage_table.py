@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from gompertz_cli.analyses.growth.grids import (
     temperature_header,
 )
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.growth.plots import age_label, landmarks_mm
+from gompertz_cli.analyses.growth.narrative import interval_methods, set_methods, water_methods
+from gompertz_cli.analyses.growth.plots import age_label, fitted_bands, landmarks_mm, length_band
 from gompertz_cli.analyses.growth.thermal_history import (
     START,
     ThermalHistory,
@@ -27,15 +29,18 @@ from gompertz_cli.analyses.growth.thermal_history import (
 )
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
-from gompertz_cli.core.development import Moment
+from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, event_words
 from gompertz_cli.core.thermal import ConstantHistory
+from gompertz_cli.errors import listing
 from gompertz_cli.inputs.typed_values import check_grid
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
+from gompertz_cli.results.narrative import Narrative, rounded, with_interval
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered
 from gompertz_cli.results.table import Table, text_column
 
+_TITLE = "Development of eggs and larvae"
 # The rows of Zweifel and Hunter 1983, Table 5.
 _PAPER_LENGTHS_MM = "2.6:4:0.2,4.2:5:0.2,6:20:1,25:40:5"
 
@@ -156,7 +161,54 @@ def _views(grid: _Grid, ages_d: Floats) -> list[Table]:
     return views
 
 
-def _figure(grid: _Grid, cell_ages_d: Floats) -> Figure:
+def _stage_limits_d(grid: _Grid, ages_d: Floats, mean_temps_c: Floats) -> tuple[Floats, Floats] | None:
+    """Return the confidence limits of the days to each stage, from whichever fit timed it."""
+    parameters, limits_d = grid.growth.parameters, np.full((2, *ages_d[~grid.sized].shape), np.nan)
+    for row, stage in enumerate(grid.stages[~grid.sized].tolist()):
+        origin, temps_c = grid.origins[row], mean_temps_c[row]
+        timed = parameters.stage_fit and {stage, origin} <= parameters.stage_fit.development.events.keys()
+        own = parameters.stage_fit if parameters.stage_fit and timed else parameters
+        if bands := fitted_bands(own):
+
+            def age_d(
+                one: Development, stage: str = stage, temps_c: Floats = temps_c, origin: str = origin
+            ) -> Floats:
+                return one.age_d(one.events[stage], temps_c, origin)
+
+            limits_d[:, row] = (
+                np.array(bands.limits_of(age_d, own.model.has_stages and origin == own.origin))
+                + ages_d[row]
+                - age_d(own.development)
+            )
+    return (limits_d[0], limits_d[1]) if np.isfinite(limits_d).any() else None
+
+
+def _narrative(grid: _Grid, ages_d: Floats, mean_temps_c: Floats) -> Narrative:
+    """State the days to hatch, or else to the last stage, and to the greatest length that is reached."""
+    reached, answer = (np.isfinite(ages_d) & (ages_d != 0)).any(axis=1), []
+    staged, sized = np.flatnonzero(reached & ~grid.sized), np.flatnonzero(reached & grid.sized)
+    limits_d = _stage_limits_d(grid, ages_d, mean_temps_c)
+    for row in [*(np.flatnonzero(reached & (grid.stages == HATCH)).tolist() or staged[-1:]), *sized[-1:]]:
+        what = (
+            f"a length of {grid.lengths_mm[row]:.4g} mm" if grid.sized[row] else event_words(grid.stages[row])
+        )
+        known, times = np.flatnonzero(np.isfinite(ages_d[row])), []
+        for at in dict.fromkeys(known[[ages_d[row, known].argmax(), ages_d[row, known].argmin()]].tolist()):
+            days = f"{rounded(ages_d[row, at])} days"
+            if limits_d and not grid.sized[row]:
+                days = with_interval(ages_d[row, at], "days", (end[row, at] for end in limits_d), 0.95)
+            water = f" at {'a mean of ' * bool(grid.history.series)}{mean_temps_c[row, at]:.3g} °C"
+            times.append(days + water * bool(np.isfinite(mean_temps_c[row, at])))
+        answer.append(f"The time from {event_words(grid.origins[row])} to {what} is {listing(times)}.")
+    methods = [
+        *set_methods(grid.growth),
+        water_methods(grid.history, grid.growth),
+        interval_methods(grid.growth),
+    ]
+    return Narrative(_TITLE, answer, methods)
+
+
+def _figure(grid: _Grid, cell_ages_d: Floats, mean_temps_c: Floats) -> Figure:
     growth, panels, staged = grid.growth, [], ~grid.sized
     colours: list[dict[str, Any]] = [
         {"group": header or None} if grid.history.series else {"temp_c": temp_c}
@@ -165,12 +217,30 @@ def _figure(grid: _Grid, cell_ages_d: Floats) -> Figure:
     if staged.any():
         heights = np.arange(staged.sum(), dtype=float)
         series = [
-            Series("line", cell_ages_d[staged, at], heights, **colour) for at, colour in enumerate(colours)
+            Series("line", cell_ages_d[staged, at], heights, label="estimate", **colour)
+            for at, colour in enumerate(colours)
         ]
-        series += [replace(line, kind="points") for line in series]
+        series += [replace(line, kind="points", label="") for line in series]
+        if limits_d := _stage_limits_d(grid, cell_ages_d, mean_temps_c):
+            series += [
+                Series(
+                    "band",
+                    limits_d[0][:, at],
+                    heights,
+                    limits_d[1][:, at],
+                    label=confidence_label(0.95),
+                    **colour,
+                )
+                for at, colour in enumerate(colours)
+            ]
         panels.append(
             Panel(
-                age_label(grid.origins[0]), "Stage", series, y_names=grid.stages[staged].tolist(), height=0.8
+                age_label(grid.origins[0]),
+                "Stage",
+                series,
+                y_names=grid.stages[staged].tolist(),
+                height=0.8,
+                title="Time to each stage",
             )
         )
     if grid.sized.any():
@@ -179,17 +249,25 @@ def _figure(grid: _Grid, cell_ages_d: Floats) -> Figure:
             cells_d = cell_ages_d[grid.sized, at]
             ages_d = np.linspace(np.nanmin(cells_d, initial=0), np.nanmax(cells_d, initial=0), 600)
             line_mm = growth.development.length_mm(ages_d, grid.temps_c[at], origin)
+            line_c = np.full(600, grid.temps_c[at])
             if grid.history.series and np.isfinite(cells_d).any():
                 line_mm = np.linspace(
                     lengths_mm[np.isfinite(cells_d)].min(), lengths_mm[np.isfinite(cells_d)].max(), 600
                 )
-                ages_d = grid.age_d(growth.development.at_length(line_mm), np.full(600, at), origin)
-            series.append(Series("line", ages_d, line_mm, **colour))
+                moment, column = growth.development.at_length(line_mm), np.full(600, at)
+                ages_d = grid.age_d(moment, column, origin)
+                line_c = grid.history.temperatures.take(column).mean_temp_c(
+                    0.0, grid.since_start_d(moment, column)
+                )
+            series.append(Series("line", ages_d, line_mm, label="estimate", **colour))
+            series += length_band(fitted_bands(growth.parameters), growth, ages_d, line_mm, line_c, **colour)
             if len(cells_d) <= 12:
                 series.append(Series("points", cells_d, lengths_mm, **colour))
         levels = landmarks_mm(growth, growth.typical_temp_c)
-        panels.append(Panel(age_label(grid.origins[-1]), "Length (mm)", series, levels=levels))
-    return Figure(f"Development: {growth.name}", panels)
+        panels.append(
+            Panel(age_label(grid.origins[-1]), "Length (mm)", series, levels=levels, title="Growth in length")
+        )
+    return Figure(_TITLE, panels)
 
 
 @analysis
@@ -283,4 +361,11 @@ def stage_table(
         Table("long", "Days to each stage and length", long, decimals={"age_d": 2}, shown=False),
         dates,
     ]
-    return Result(tables, growth.meta(), lambda: _figure(grid, by_column), needs={"dates": "--start-date"})
+    found = grid, by_column, cell_c.reshape(-1, width)
+    return Result(
+        tables,
+        growth.meta(),
+        partial(_figure, *found),
+        partial(_narrative, *found),
+        needs={"dates": "--start-date"},
+    )

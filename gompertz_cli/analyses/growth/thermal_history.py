@@ -247,8 +247,23 @@ class ThermalHistory:
             first, last = np.searchsorted(series.time_d[rows], [times_d.min(), times_d.max()])
             rows = rows[max(first - 1, 0) : last + 1]
             rows = rows[:: len(rows) // _MOST_POINTS + 1]
-            lines.append(Series("thin", series.time_d[rows], series.temp_c[rows], group=self.station_of(run)))
-        return Panel("Date" if dated else "Days", "Temperature (°C)", lines, x_dates=dated, height=0.45)
+            lines.append(
+                Series(
+                    "thin",
+                    series.time_d[rows],
+                    series.temp_c[rows],
+                    group=self.station_of(run),
+                    label="water temperature",
+                )
+            )
+        return Panel(
+            "Date" if dated else "Days",
+            "Temperature (°C)",
+            lines,
+            x_dates=dated,
+            height=0.45,
+            title="The water",
+        )
 
 
 def start_dates(rows: Rows, columns: Sequence[str] = ()) -> tuple[Calendar | None, list[Note]]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.bands import intervals_around
@@ -11,10 +12,13 @@ from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.variables import WEIGHT
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
+from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, refusal
+
+_TITLE = "Predicted weight at length"
 
 
 def is_weight_set(growth: GrowthSet) -> bool:
@@ -47,11 +51,11 @@ def weights_mg(weights: GrowthSet, length_mm: Floats) -> tuple[Floats, Floats, l
     return np.exp(log_mg), variance, weights.extrapolations({"length_mm": length_mm})
 
 
-def predict_weight(weights: GrowthSet, rows: Rows, level: float, bias: float, strict: bool) -> Result:
-    """Give each row's weight, with confidence and prediction limits if the set was fitted."""
-    length_mm, notes = rows.numbers("length", weights.parameters.valid.get("length_mm"))
+def _with_limits(
+    weights: GrowthSet, length_mm: Floats, level: float, bias: float
+) -> tuple[dict[str, Floats], list[Note]]:
     median_mg, variance, doubts = weights_mg(weights, length_mm)
-    notes += refusal(~np.isfinite(median_mg), "the curve has no weight at this length", "length") + doubts
+    notes = refusal(~np.isfinite(median_mg), "the curve has no weight at this length", "length") + doubts
     results, fit = {"predicted_mg": bias * median_mg}, weights.parameters.uncertainty
     if fit and fit.root is not None:
         found = intervals_around(
@@ -60,19 +64,45 @@ def predict_weight(weights: GrowthSet, rows: Rows, level: float, bias: float, st
         results |= {
             f"{name}_mg": limit * (1 if "prediction" in name else bias) for name, limit in vars(found).items()
         }
-    settled = RowNotes(rows.size, notes)
+    return results, notes
+
+
+def predict_weight(weights: GrowthSet, rows: Rows, level: float, bias: float, strict: bool) -> Result:
+    """Give each row's weight, with confidence and prediction limits if the set was fitted."""
+    length_mm, notes = rows.numbers("length", weights.parameters.valid.get("length_mm"))
+    results, doubts = _with_limits(weights, length_mm, level, bias)
+    settled = RowNotes(rows.size, notes + doubts)
     table = rows.table("predictions", "Weight at length", {"length": length_mm}, results, settled, strict)
 
     def figure() -> Figure:
         known_mm = length_mm[settled.answered]
         along_mm = np.geomspace(known_mm.min(initial=np.inf) / 1.2, known_mm.max(initial=0) * 1.2, 200)
+        along = _with_limits(weights, along_mm, level, bias)[0]
         series = [
-            Series("line", along_mm, bias * weights_mg(weights, along_mm)[0], label="curve"),
+            Series("line", along_mm, along["predicted_mg"], label="curve"),
             Series("points", known_mm, results["predicted_mg"][settled.answered], label="predicted"),
         ]
-        return Figure(
-            f"Weight at length: {weights.name}",
-            [Panel("Length (mm)", "Weight (mg)", series, log_x=True, log_y=True)],
-        )
+        if "lower_mg" in along:
+            series.append(
+                Series(
+                    "band",
+                    along_mm,
+                    along["lower_mg"],
+                    y_end=along["upper_mg"],
+                    label=confidence_label(level),
+                )
+            )
+        return Figure(_TITLE, [Panel("Length (mm)", "Weight (mg)", series, log_x=True, log_y=True)])
 
-    return Result([table], weights.meta() | {"level": level}, figure)
+    def narrative() -> Narrative:
+        answer = row_answer(
+            "predicted weight",
+            settled.only_answered(results["predicted_mg"]),
+            "mg",
+            level,
+            *limit_pairs(results, "mg"),
+        )
+        mean = "Weights are means, corrected for log-normal error." * (bias != 1)
+        return Narrative(_TITLE, answer, [*set_methods(weights), mean, interval_methods(weights)])
+
+    return Result([table], weights.meta() | {"level": level}, figure, narrative)

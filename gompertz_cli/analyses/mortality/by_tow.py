@@ -20,6 +20,7 @@ from gompertz_cli.analyses.mortality.method import (
     sensitivity,
     warn_if_few_hauls,
 )
+from gompertz_cli.analyses.mortality.narrative import Sampling, mortality_narrative
 from gompertz_cli.analyses.mortality.tables import (
     Production,
     comparison_table,
@@ -241,7 +242,19 @@ def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Re
     meta = (growth.meta() if growth else {"origin": origin}) | {"model": method.model, "level": level}
     figure = partial(production_figure, production, found, method.model, origin, level, per)
     needs = {"differences": "--by, and no --z", "comparison": "lengths or ages, and no --z"}
-    return Result(tables, meta, figure, needs=needs), chosen
+    water = "its own tow's temperature" if method.temp is None else f"{method.temp:.4g} °C"
+    sampling = Sampling(
+        int(production.used.sum()),
+        counted(kept.sum(), "tow"),
+        water,
+        per,
+        "p_capture" in survey.rows,
+        net_errors is not None,
+        by_tow=True,
+    )
+    return Result(
+        tables, meta, figure, partial(mortality_narrative, chosen, method, sampling), needs=needs
+    ), chosen
 
 
 def _report_errors(

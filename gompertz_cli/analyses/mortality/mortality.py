@@ -30,6 +30,7 @@ from gompertz_cli.analyses.mortality.method import (
     sensitivity,
     warn_if_few_hauls,
 )
+from gompertz_cli.analyses.mortality.narrative import Sampling, comparison_narrative, mortality_narrative
 from gompertz_cli.analyses.mortality.tables import (
     comparison_table,
     differences_table,
@@ -234,8 +235,24 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
         summary_table("Summary", lines),
     ]
     figure = partial(production_figure, production, found, model, meta["origin"], level)
+    hauls = (
+        ""
+        if abundance.by_haul is None
+        else counted(len(abundance.by_haul), "cluster" if method.cluster else "haul")
+    )
+    water = f"{lengths.temp_c:.4g} °C" if lengths else ""
+    sampling = Sampling(
+        int(used.sum()),
+        hauls,
+        water,
+        "per day",
+        abundance.corrected,
+        abundance.net_errors is not None,
+        by_tow=False,
+    )
+    narrative = partial(mortality_narrative, found[model], method, sampling)
     return Result(
-        tables, meta | {"model": model, "level": level}, figure, needs={"differences": "--by"}
+        tables, meta | {"model": model, "level": level}, figure, narrative, needs={"differences": "--by"}
     ), found[model]
 
 
@@ -354,4 +371,8 @@ def mortality(
     found, failures = for_each_group(analyses, lambda label: analyses[label]())
     results = {label: result for label, (result, _) in found.items()}
     estimates = [estimate for _, estimate in found.values()]
-    return combined(analyses, results, failures, [differences_table(estimates)] if z is None else [])
+    if z is not None:
+        return combined(analyses, results, failures)
+    return combined(
+        analyses, results, failures, [differences_table(estimates)], compared=comparison_narrative(estimates)
+    )

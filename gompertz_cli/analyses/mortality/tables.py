@@ -21,7 +21,7 @@ from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table, text_column
 
@@ -168,24 +168,25 @@ def production_figure(
     centre, _, low, high = found[chosen].production(span_d)
     # A logarithmic axis has no 0, so empty classes stand at its foot.
     foot = max(min(daily[used & (daily > 0)].min(), centre.min()), 1e-3 * daily[used & (daily > 0)].min()) / 3
-    series = [Series("band", span_d, low, y_end=high, group=chosen, label=f"{100 * level:g}% confidence")]
+    series = [Series("band", span_d, low, y_end=high, label=confidence_label(level))]
     for model, one in found.items():
         series.append(
-            Series("line" if model == chosen else "dashed", span_d, one.production(span_d)[0], group=model)
+            Series(
+                "line" if model == chosen else "dashed",
+                span_d,
+                one.production(span_d)[0],
+                label=f"{model} model",
+            )
         )
     seen, empty, left = used & (daily > 0), used & (daily == 0), ~used & (daily > 0) & np.isfinite(daily)
     low_end, high_end = np.maximum(daily - error, foot), daily + error
-    series.append(Series("whisker", age_d[seen], low_end[seen], y_end=high_end[seen], group=chosen))
-    series.append(Series("points", age_d[seen], daily[seen], group=chosen, label="class, ± SE"))
+    series.append(Series("whisker", age_d[seen], low_end[seen], y_end=high_end[seen]))
+    series.append(Series("points", age_d[seen], daily[seen], label="class, ± SE"))
     if empty.any():
-        series.append(
-            Series("zeros", age_d[empty], np.full(empty.sum(), foot), group=chosen, label="empty class")
-        )
+        series.append(Series("zeros", age_d[empty], np.full(empty.sum(), foot), label="empty class"))
     if left.any():
-        series.append(Series("rings", age_d[left], daily[left], group=chosen, label="left out"))
+        series.append(Series("rings", age_d[left], daily[left], label="left out"))
     rate = found[chosen].fit.rate
-    title = "Mortality: " + (f"z = {rate:.3g} per day" if chosen == EXPONENTIAL else f"beta = {rate:.3g}")
+    title = "Catch curve: " + (f"z = {rate:.3g} per day" if chosen == EXPONENTIAL else f"beta = {rate:.3g}")
     within = (foot / 1.3, 10 * max(daily[used].max(), centre.max()))
-    return Figure(
-        title, [Panel(x_label, f"Production ({unit})", series, log_y=True, y_within=within)], "Model"
-    )
+    return Figure(title, [Panel(x_label, f"Production ({unit})", series, log_y=True, y_within=within)])

@@ -16,12 +16,14 @@ from gompertz_cli.analyses.otoliths.histories import (
     fraser_lee_intercepts,
     histories,
 )
-from gompertz_cli.analyses.otoliths.tables import cruises_table, fish_table, histories_figure, lengths_table
+from gompertz_cli.analyses.otoliths.plot import histories_figure
+from gompertz_cli.analyses.otoliths.tables import cruises_table, fish_table, lengths_table
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.otoliths import ALLOMETRIC, DAHL_LEA, FRASER_LEE, LINEAR, METHODS
 from gompertz_cli.core.stages import HATCH
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import refuse_rows, unit_hint
 from gompertz_cli.inputs.column_units import stated_unit
@@ -41,6 +43,7 @@ from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.typed_values import Measure, converted_for_file
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.unused_columns import check_taxa
+from gompertz_cli.results.narrative import Narrative, value_range, with_interval
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal, remark
@@ -133,6 +136,56 @@ def _rings(yearly: bool, first_age_d: float | None, span: int | None, species: F
         f"after hatch. Growth is over the next {rings.span * rings.interval_d:g} days."
     )
     return rings
+
+
+def _narrative(
+    fish: Otoliths,
+    by_fish: RowNotes,
+    found: Histories,
+    method: str,
+    intercepts: Intercepts,
+    species: FeedingSet,
+    by_cruise: bool,
+) -> Narrative:
+    rings, good = found.rings, by_fish.answered
+    measured = good[fish.fish] & np.isfinite(found.growth_mm_d)
+    # Each fish counts once, since its increments are not independent.
+    increments = np.bincount(fish.fish[measured], minlength=fish.size)
+    own_mm_d = (
+        np.bincount(fish.fish[measured], found.growth_mm_d[measured], fish.size)[increments > 0]
+        / increments[increments > 0]
+    )
+    answer = [f"Lengths were back-calculated for {good.sum():,} of {fish.size:,} fish."]
+    if count := len(own_mm_d):
+        mean, unit = own_mm_d.mean() * rings.interval_d, "mm per day" if rings.daily else "mm per year"
+        half = (
+            t_quantile(0.95, count - 1) * own_mm_d.std(ddof=1) * rings.interval_d / np.sqrt(count)
+            if count > 1
+            else np.nan
+        )
+        answer.append(f"Their mean growth is {with_interval(mean, unit, (mean - half, mean + half), 0.95)}.")
+    start = value_range(intercepts.length_mm[good], "mm")
+    curve = {
+        ALLOMETRIC: (
+            f"an allometric curve through the biological intercept ({start}) and the fish at capture, as "
+            "in Zenitani and Kono (2012)"
+        ),
+        LINEAR: f"a straight line through the biological intercept ({start}) and the fish at capture",
+        FRASER_LEE: f"the Fraser-Lee method, with an intercept of {start}",
+        DAHL_LEA: "the Dahl-Lea method of direct proportion",
+    }[method]
+    methods = [
+        f"The length at each otolith increment was back-calculated from its radius by {curve}.",
+        f"Increments were taken as {'daily' if rings.daily else 'yearly'}, with the first "
+        f"{rings.first_age_d:g} days after hatch, and growth was measured over the next "
+        f"{counted(rings.span, 'increment')}.",
+        f"Growth in weight uses the length-weight exponent of {species.name}, "
+        f"{species.document.body.exponent:g}.",
+        "Each fish was matched to the first day of each cruise that its increments span." * by_cruise,
+        "The mean growth is the mean of each fish's own mean, and its interval takes the fish as "
+        "independent and the back-calculation as exact.",
+    ]
+    return Narrative("Growth back-calculated from otoliths", answer, methods)
 
 
 @analysis
@@ -308,5 +361,8 @@ def backcalc(
 
     parameters = {"name": species.name, "method": method, "first_ring_age_d": timing.first_age_d}
     parameters |= {"span": timing.span, "weight_exponent": exponent}
-    figure = partial(histories_figure, table.name, fish, by_fish, found)
-    return Result(tables, {"parameters": parameters, "origin": HATCH}, figure, needs={"cruises": "--cruises"})
+    figure = partial(histories_figure, fish, by_fish, found)
+    narrative = partial(_narrative, fish, by_fish, found, method, intercepts, species, cruises is not None)
+    return Result(
+        tables, {"parameters": parameters, "origin": HATCH}, figure, narrative, needs={"cruises": "--cruises"}
+    )

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.otoliths.histories import Histories, Intercepts
 from gompertz_cli.analyses.rows import beside_users
 from gompertz_cli.core.arrays import Indices, Labels, nan_if_undefined
@@ -15,14 +14,10 @@ from gompertz_cli.inputs.feeding.prey import Cruises
 from gompertz_cli.inputs.feeding.ring_layout import Readings
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.typed_values import check_grid
-from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.row_notes import Note, RowNotes, refusal, remark
 from gompertz_cli.results.table import Table, date_column, text_column
 
 _DECIMALS = {"backcalculated_mm": 2, "length_mm": 2, "growth_mm_d": 3, "growth_per_d": 3}
-
-
-_MOST_DRAWN, _MOST_NAMED = 300, 10
 
 
 def _ring_notes(species: FeedingSet, found: Histories, at: Indices | slice) -> list[Note]:
@@ -142,29 +137,3 @@ def cruises_table(
     view = Table("", title, {**columns, "note": notes.column()}, decimals=_DECIMALS)
     columns |= {"origin": text_column([HATCH] * len(who)), "note": notes.column()}
     return replace(view, name="cruises", columns=columns, views=[view]), notes
-
-
-def histories_figure(name: str, fish: Otoliths, by_fish: RowNotes, found: Histories) -> Figure:
-    good = np.flatnonzero(by_fish.answered)
-    drawn = good[:: -(-len(good) // _MOST_DRAWN) or 1]
-    x, x_label = (
-        found.age_d / found.rings.interval_d,
-        age_label(HATCH) if found.rings.daily else "Age (years)",
-    )
-    if not fish.numbered[drawn].all():
-        x, x_label = -found.before_capture_d, "Days from capture"
-    ends = np.searchsorted(fish.fish, [drawn, drawn + 1]).T
-    panels = []
-    for y, y_label, height in (
-        (found.length_mm, "Length (mm)", 1.0),
-        (found.growth_per_d, "Growth in weight (per day)", 0.6),
-    ):
-        series = [
-            Series("line", x[start:end], y[start:end], group=str(fish.names[one]))
-            if len(drawn) <= _MOST_NAMED
-            else Series("faint", x[start:end], y[start:end])
-            for one, (start, end) in zip(drawn, ends, strict=True)
-        ]
-        panels.append(Panel(x_label, y_label, series, height=height))
-    some = f" ({len(drawn)} of {len(good):,} fish)" if len(drawn) < len(good) else ""
-    return Figure(f"Growth histories: {name}{some}", panels, "Fish")

@@ -28,6 +28,7 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.unused_columns import check_taxa
 from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.narrative import Narrative, rounded
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table, text_column
@@ -171,7 +172,24 @@ def fecundity(
         for name, mean, first_y, last_y in rows if len(rows) < len(age_y) else []:
             ends_y = np.array([first_y - 0.4, min(last_y, age_y.max()) + 0.4])
             series.append(Series("line", ends_y, np.full(2, mean), group=name, label="stage mean"))
-        return Figure(f"Fecundity: {table.name}", [Panel("Age (years)", title, series)], "Stage")
+        return Figure("Daily fecundity by age", [Panel("Age (years)", title, series)], "Stage")
+
+    def narrative() -> Narrative:
+        means = listing((f"{rounded(mean)} in the stage {quoted(name)}" for name, mean, *_ in rows), most=8)
+        methods = [
+            "Daily fecundity was batch size times spawnings in a year, over 365.25 days, with "
+            f"{female_share:.0%} of the eggs female, following Butler, Smith and Lo (1993).",
+            ""
+            if eggs_per_g is None
+            else f"A batch was {batch_intercept:g} eggs plus {eggs_per_g:g} for each gram of the female.",
+            "It was multiplied by the share of fish that are mature." * bool(np.ndim(mature)),
+            f"A share of {census_survival:g} of the eggs survived to the census." * (census_survival != 1),
+            "A stage's value is the mean over its ages, weighted by their survivors. The schedule was "
+            "taken as exact, so there are no intervals.",
+        ]
+        return Narrative(
+            "Daily fecundity", [f"The number of female eggs per female per day is {means}."], methods
+        )
 
     tables = [Table.from_rows("stages", title, headers, rows), Table("ages", "By age", by_age)]
     parameters = {
@@ -181,4 +199,4 @@ def fecundity(
         "female_share": female_share,
         "census_survival": census_survival,
     }
-    return Result(tables, {"parameters": parameters}, figure)
+    return Result(tables, {"parameters": parameters}, figure, narrative)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gompertz_cli.analyses.population.narrative import EIGENVALUE, TITLE, growth_sentence
 from gompertz_cli.analyses.population.plot import entry_panel, projection_panel
 from gompertz_cli.analyses.population.tables import (
     entry_tables,
@@ -22,11 +23,12 @@ from gompertz_cli.core.population.matrix import (
     looks_transposed,
     survival_and_births,
 )
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.population.matrices import read_matrix
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.table import Table, summary_table
@@ -101,17 +103,22 @@ def analyse_matrix(
     projected = project(projection, stages, step, numbers, steps)
     tables: list[Table | Deferred | None] = [
         projected.table() if projected else None,
-        summary_table(title := f"Population growth: {source.name}", lines),
+        summary_table(f"Population growth: {source.name}", lines),
         stages_table(projection, stages),
         *entry_tables(projection, stages, len(stages) <= 12),
     ]
 
     def figure() -> Figure:
         return Figure(
-            title, [entry_panel(stages, projection), *([projection_panel(projected)] if projected else [])]
+            TITLE, [entry_panel(stages, projection), *([projection_panel(projected)] if projected else [])]
         )
 
+    given = (
+        f"The projection matrix of {counted(len(stages), 'stage')} was taken as given and as exact, with "
+        f"a step of one {step.name}."
+    )
+    story = Narrative(TITLE, [growth_sentence(np.log(projection.growth), step)], [given, EIGENVALUE])
     needs = dict.fromkeys(("variation", "rates", "rate_elasticity", "scenarios"), _NEEDS_RATES) | {
         "projection": "--numbers"
     }
-    return Result(tables, {"parameters": {"time_unit": step.name}}, figure, needs=needs)
+    return Result(tables, {"parameters": {"time_unit": step.name}}, figure, lambda: story, needs=needs)

@@ -13,7 +13,7 @@ from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.population.scenarios import RangeEnd
 from gompertz_cli.results.figure import Panel, Series
 
-_GROWTH = "Yearly growth"
+_GROWTH = "Yearly growth factor"
 _MOST_NAMED = 40
 
 
@@ -49,13 +49,18 @@ def range_panel(bounds: Sequence[RangeEnd], table: LifeTable, annual: float, gro
         _GROWTH,
         "Each rate across its range",
     )
-    return replace(panel, log_x=True, marks={"": float(_drawable(np.array(annual)))})
+    return replace(
+        panel,
+        log_x=True,
+        y_within=(-0.6, len(table.stages) + 0.1),
+        marks={"best rates": float(_drawable(np.array(annual)))},
+    )
 
 
 def elasticity_panel(stages: Sequence[str], elasticities: Mapping[str, Floats], beside: bool) -> Panel:
     ends = {name: (np.zeros(len(stages)), values) for name, values in elasticities.items()}
     panel = _bars(stages, ends, "% change in yearly growth for a 1% rise", "Elasticities")
-    return replace(panel, marks={"": 0.0}, beside=beside)
+    return replace(panel, marks={"": 0.0}, beside=beside, y_within=(-0.6, len(stages) + 0.1))
 
 
 def entry_panel(stages: Sequence[str], projection: Projection) -> Panel:
@@ -72,7 +77,7 @@ def entry_panel(stages: Sequence[str], projection: Projection) -> Panel:
     return replace(_bars(stages, ends, "Elasticity of lambda", "Elasticities"), marks={"": 0.0})
 
 
-def scenario_panel(columns: Mapping[str, Labels]) -> Panel:
+def scenario_panel(columns: Mapping[str, Labels], level: float) -> Panel:
     """Plot growth against the longer list of conditions, with a line for each value of the other."""
     labels = {"temp_c": "Temperature (°C)", "fishing_per_y": "Fishing mortality (per year)"}
     along, *others = sorted(
@@ -85,21 +90,33 @@ def scenario_panel(columns: Mapping[str, Labels]) -> Panel:
         x = columns[along][rows]
         colour: dict[str, Any] = {}
         if others and np.ptp(keys):
-            colour = {"temp_c": key} if others[0] == "temp_c" else {"group": f"F {key:g}"}
+            colour = {"temp_c": key} if others[0] == "temp_c" else {"group": f"fishing {key:g} a year"}
         if "lambda_annual_lower" in columns:
-            low, high = (columns[f"lambda_annual_{end}"][rows] for end in ("lower", "upper"))
-            series.append(Series("band", x, low, y_end=high, label="interval of the draws", **colour))
-        series.append(Series("line", x, np.minimum(columns["lambda_annual"][rows], 1e100), **colour))
+            low, high = (_drawable(columns[f"lambda_annual_{end}"][rows]) for end in ("lower", "upper"))
+            series.append(
+                Series("band", x, low, y_end=high, label=f"{100 * level:g}% of draws of the rates", **colour)
+            )
+        series.append(
+            Series(
+                "line",
+                x,
+                np.minimum(columns["lambda_annual"][rows], 1e100),
+                label="at the best rates",
+                **colour,
+            )
+        )
         if "lambda_annual_asymptotic" in columns:
             exact = np.minimum(columns["lambda_annual_asymptotic"][rows], 1e100)
             series.append(Series("dashed", x, exact, label="with asymptotic maturation", **colour))
-    return Panel(labels[along], _GROWTH, series, {"stationary": 1.0})
+    # A wide band is lopsided, and would flatten the line on a plain axis.
+    log_y = bool(np.nanmin(columns.get("lambda_annual_lower", np.zeros(1)), initial=np.inf) > 0)
+    return Panel(labels[along], _GROWTH, series, {"stationary": 1.0}, log_y=log_y)
 
 
 def draws_panel(annual: Floats) -> Panel:
     counts, edges = np.histogram(np.log(_drawable(annual)), int(np.clip(np.sqrt(len(annual)), 5, 60)))
     series = [Series("columns", np.exp(edges[:-1]), 100 * counts / len(annual), np.exp(edges[1:]))]
-    title = f"All rates drawn at once: {np.mean(annual < 1):.0%} decline"
+    title = f"All rates drawn at once: a {np.mean(annual < 1):.0%} chance of decline"
     return Panel(
         _GROWTH, "% of draws", series, log_x=True, height=0.6, marks={"stationary": 1.0}, title=title
     )
@@ -115,4 +132,4 @@ def projection_panel(found: Trajectory) -> Panel:
         drawn = (numbers > 1e-4 * np.nanmedian(numbers)) & (numbers < 1e100) & (numbers > 1e-100)
         if drawn.any():
             series.append(Series(kind, found.time_y[drawn], numbers[drawn], end_label=name[:20]))  # type: ignore[arg-type]
-    return Panel("Years", "Number", series, log_y=True, height=0.7, title="Projection")
+    return Panel("Years", "Number", series, log_y=True, height=0.7, title="Projection at the best rates")

@@ -17,6 +17,7 @@ from gompertz_cli.analyses.population.changes import (
     with_value,
 )
 from gompertz_cli.analyses.population.given_matrix import analyse_matrix
+from gompertz_cli.analyses.population.narrative import TITLE, population_narrative
 from gompertz_cli.analyses.population.plot import (
     draws_panel,
     elasticity_panel,
@@ -52,16 +53,18 @@ from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.population.scenarios import DISTRIBUTIONS, TRIANGULAR, Population
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, report_caveats
+from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, builtin_names, report_caveats
 from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal, read_life_table
 from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import Measure
 from gompertz_cli.results.figure import Figure
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.narrative import Narrative
+from gompertz_cli.results.notices import held_back, notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.table import Line, Table, summary_table
 
+_BAND_DRAWS, _MOST_BANDED = 1000, 5000
 _NEEDS = {
     "scenarios": "a list for --fishing or --temp",
     "variation": "ranges, such as mortality_min",
@@ -77,6 +80,9 @@ def _life_table(value: Any, flag: str) -> Source:
     return (arg.parameter_file(LIFE_TABLE) if of_yaml or isinstance(value, str | os.PathLike) else arg.data)(
         value, flag
     )
+
+
+_life_table.offered = partial(builtin_names, LIFE_TABLE)  # type: ignore[attr-defined]
 
 
 def _starting_numbers(value: Any, flag: str) -> Floats | dict[str, float]:
@@ -137,7 +143,9 @@ def _summary(
 
 
 def _title(name: str, population: Population, scenarios: Scenarios) -> str:
-    title = f"Population growth: {name}" + (f" at {scenarios.meta['temp_c']:g} °C" if scenarios.meta else "")
+    title = (
+        TITLE + f": {name}" * bool(name) + (f" at {scenarios.meta['temp_c']:g} °C" if scenarios.meta else "")
+    )
     if not np.any(population.fished):
         return title
     return title + (
@@ -172,7 +180,9 @@ def _analyse(
     population: Population,
     scenarios: Scenarios,
     tuned_lines: list[Line],
+    changes: list[str],
     draws: MonteCarlo | None,
+    seed: int,
     numbers: Floats | Mapping[str, float] | None,
     steps: int | None,
 ) -> Result:
@@ -201,10 +211,26 @@ def _analyse(
         rates_table(population.fished_table),
     ]
 
+    # The figure of scenarios has a band even if no draws were asked for.
+    for_band = MonteCarlo(_BAND_DRAWS, TRIANGULAR, 0.95, seed)
+    has_band = bool(by_scenario and not draws and (table.ranged.any() or population.errors))
+    has_band &= len(scenarios) * len(table.stages) <= _MOST_BANDED
+
+    def narrative() -> Narrative:
+        story = population_narrative(file, population, scenarios, changes, draws, drawn, by_scenario)
+        band = (
+            f"The figure's band holds 95% of {_BAND_DRAWS:,} draws of the rates, each from its own error "
+            "or from a triangular distribution over its range."
+        )
+        return story._replace(methods=[*story.methods, band * has_band])
+
     def figure() -> Figure:
         last = [projection_panel(projected)] if projected else []
         if by_scenario:
-            return Figure(f"Population growth: {file.name}", [scenario_panel(by_scenario), *last])
+            with held_back():
+                banded = scenario_growth(population, scenarios, for_band) if has_band else by_scenario
+            panel = scenario_panel(banded, (draws or for_band).level)
+            return Figure(f"{TITLE} against {panel.x_label.partition(' (')[0].lower()}", [panel, *last])
         names = [table.as_given(rate)[0] for rate in range(len(RATES))]
         annual = float(table.step.annual(population.cycle.log_growth))
         panels = [range_panel(ends, table, annual, names)] if ends else []
@@ -213,9 +239,11 @@ def _analyse(
                 table.stages, {name: effects[name].elasticity_annual for name in names}, bool(ends)
             )
         )
-        return Figure(title, panels + ([] if drawn is None else [draws_panel(drawn)]) + last)
+        return Figure(
+            _title("", population, scenarios), panels + ([] if drawn is None else [draws_panel(drawn)]) + last
+        )
 
-    return Result(tables, _meta(file, population, scenarios, draws), figure, needs=_NEEDS)
+    return Result(tables, _meta(file, population, scenarios, draws), figure, narrative, needs=_NEEDS)
 
 
 @analysis
@@ -359,10 +387,17 @@ def popmatrix(
     population, scenarios = apply_conditions(
         conditions, file.about, replace(population, rules=rules), tuning == "fishing"
     )
+    changes = [f"Rates were replaced by those of {source.name}." for source in rates or []]
+    changes += [
+        f"The mortality of {stages} was the estimate in {source.name}."
+        for stages, source in (mortality or {}).items()
+    ]
+    changes += [f"These rates were set directly: {listing(set)}."] if set else []
     tuned_lines = []
     if tune is not None:
         population, line = tuned(population, tune)
         check_renewal(file, population.table)
         tuned_lines.append(line)
+        changes.append(f"To make the population stationary, {tune} was tuned to {line.value:.4g}.")
     monte_carlo = MonteCarlo(draws, distribution, level, seed) if draws else None
-    return _analyse(file, population, scenarios, tuned_lines, monte_carlo, numbers, steps)
+    return _analyse(file, population, scenarios, tuned_lines, changes, monte_carlo, seed, numbers, steps)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.weights import weight_set, weights_mg
 from gompertz_cli.analyses.public import analysis
@@ -12,6 +14,7 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.parameter_kinds import parameter_source
 from gompertz_cli.inputs.unused_columns import mentions
 from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, refusal
@@ -103,10 +106,29 @@ def size_mortality(
     )
 
     def figure() -> Figure:
-        points = Series("points", settled.only_answered(dry_mg), per_year)
+        points = Series("points", settled.only_answered(dry_mg), per_year, label="estimate")
+        known_mg = dry_mg[settled.answered]
+        along_mg = np.geomspace(known_mg.min(initial=1) / 3, known_mg.max(initial=1) * 3, 50)
+        rule = Series(
+            "line", along_mg, mortality_from_size(along_mg / 1000), label="Peterson and Wroblewski (1984)"
+        )
         return Figure(
-            "Mortality from size",
-            [Panel("Dry weight (mg)", "Mortality (per year)", [points], log_x=True, log_y=True)],
+            "Natural mortality from size",
+            [Panel("Dry weight (mg)", "Mortality (per year)", [rule, points], log_x=True, log_y=True)],
         )
 
-    return Result([replace(table, decimals={"mortality_per_y": 2})], {}, figure)
+    def narrative() -> Narrative:
+        methods = [
+            "Natural mortality was taken as 1.92 w^-0.25 a year, for a dry weight w in grams (Peterson "
+            "and Wroblewski 1984), as by Butler, Smith and Lo (1993).",
+            f"Dry weight came from length by the set {params.name if params else 'anchovy-weight'}."
+            * (role == "length"),
+            "The rule has no interval, and one species may be several times off it.",
+        ]
+        return Narrative(
+            "Natural mortality from size",
+            row_answer("natural mortality", settled.only_answered(per_year), "a year"),
+            methods,
+        )
+
+    return Result([replace(table, decimals={"mortality_per_y": 2})], {}, figure, narrative)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from gompertz_cli.analyses.selectivity.correction import (
     reliable_lines,
     unreliable_reasons,
 )
+from gompertz_cli.analyses.selectivity.narrative import net_narrative
 from gompertz_cli.analyses.selectivity.plot import catch_panel, curves_panel, ratio_panels, variance_panel
 from gompertz_cli.analyses.selectivity.survey_sample import correct_tows, read_tows
 from gompertz_cli.analyses.selectivity.trial_tables import (
@@ -143,13 +144,16 @@ def _result(
         panels = [curves_panel(selection, fitted.fit if fitted else None, length_mm, reliable, level)]
         panels += ratio_panels(fitted.fit) if fitted else []
         return Figure(
-            f"Net selection: {source.name}",
+            "Selectivity of the net",
             panels + ([catch_panel(corrected), variance_panel(corrected)] if corrected else []),
         )
 
     parameters = {**(fitted.record if fitted else {}), "curves": curve_values(selection), **vars(rule)}
     meta = {"parameters": parameters, "seed": seed, "level": level}
-    return Result([*tables, summary_table("Summary", lines)], meta, figure, needs=_NEEDS, saved=saved)
+    narrative = partial(net_narrative, fitted, selection, corrected, length_mm[reliable], rule, level)
+    return Result(
+        [*tables, summary_table("Summary", lines)], meta, figure, narrative, needs=_NEEDS, saved=saved
+    )
 
 
 def _by_group(

@@ -11,7 +11,7 @@ from gompertz_cli.core.nets.fitting import NetFit
 from gompertz_cli.core.nets.objectives import log_ratios
 from gompertz_cli.core.nets.selection import Selection
 from gompertz_cli.core.statistics import percentile_limits
-from gompertz_cli.results.figure import Panel, Series
+from gompertz_cli.results.figure import Panel, Series, confidence_label
 
 _LENGTH, _LEFT = "Length (mm)", "not fitted, or unreliable"
 
@@ -28,15 +28,16 @@ def curves_panel(
             chance = fit.design.curve(name, fit.theta)(length_mm)
             series.append(Series("dashed", length_mm, chance, group=kind_of(name), label="test net"))
     group = "capture" if len(selection.curves) > 1 else next(iter(selection.curves))
-    low, high = percentile_limits(selection.chance(length_mm, resampled=True)[:2000], level)
-    series.append(
-        Series("band", length_mm, low, y_end=high, group=group, label=f"{100 * level:g}% confidence")
-    )
+    for name, kind in ({one: one for one in selection.curves} | {group: None}).items():
+        low, high = percentile_limits(selection.chance(length_mm, kind, resampled=True)[:2000], level)
+        series.append(Series("band", length_mm, low, y_end=high, group=name, label=confidence_label(level)))
     series.append(Series("line", length_mm, selection.chance(length_mm), group=group))
     marks = (
-        {"reliable from": classes_mm[reliable][0], "to": classes_mm[reliable][-1]} if reliable.any() else {}
+        {"reliable from": classes_mm[reliable][0], "reliable to": classes_mm[reliable][-1]}
+        if reliable.any()
+        else {}
     )
-    title = "The standard net"
+    title = "Entry, retention and capture by the standard net"
     return Panel(_LENGTH, "Probability", series, y_within=(-0.02, 1.1), marks=marks, height=0.85, title=title)
 
 
@@ -65,7 +66,14 @@ def ratio_panels(fit: NetFit) -> list[Panel]:
         top = 1.15 * max(ratio[seen].max(), 1)
         y_label = "Share retained" if design.model == COVERED else "Standard catch / test catch"
         title = f"{kind.capitalize()} experiment"
-        panel = Panel(_LENGTH, y_label, series, {"": 1.0}, y_within=(-0.03 * top, top), height=0.75)
+        panel = Panel(
+            _LENGTH,
+            y_label,
+            series,
+            {"equal catches" * (design.model != COVERED): 1.0},
+            y_within=(-0.03 * top, top),
+            height=0.75,
+        )
         panels.append(replace(panel, beside=at > 0, title=title))
     return panels
 

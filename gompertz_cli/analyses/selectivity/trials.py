@@ -59,6 +59,7 @@ class Unclogged:
     experiments: dict[str, Experiment]
     lines: list[Line]
     table: Table | None = None
+    rescaled: bool = False
 
 
 def _unclogged(trials: Trials, choice: str) -> Unclogged:
@@ -120,7 +121,10 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
         Line("clogging_p", p_value, "its two-sided P"),
     ]
     return Unclogged(
-        experiments, lines, Table("clogging", "Factors on the test net's catches", columns, shown=False)
+        experiments,
+        lines,
+        Table("clogging", "Factors on the test net's catches", columns, shown=False),
+        rescale,
     )
 
 
@@ -188,6 +192,7 @@ class FittedTrials:
     resampled: Floats
     not_determined: dict[str, str]
     warnings: list[str]
+    bootstrapped: bool
 
     @cached_property
     def selection(self) -> Selection:
@@ -267,4 +272,4 @@ def fit_trials(
     not_determined = undetermined(fit, resampled)
     for warning in (warnings := _warnings(fit, not_determined)):
         warn(warning)
-    return FittedTrials(trials, corrected, fit, resampled, not_determined, warnings)
+    return FittedTrials(trials, corrected, fit, resampled, not_determined, warnings, resamples > 0)

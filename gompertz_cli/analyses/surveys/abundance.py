@@ -1,6 +1,5 @@
 """The numbers of eggs or larvae under an area of sea, from a survey's tows."""
 
-import os
 from functools import partial
 from typing import Annotated
 
@@ -10,18 +9,23 @@ from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import ClassKeywords
+from gompertz_cli.analyses.surveys.plot import survey_figure
 from gompertz_cli.analyses.surveys.tables import (
+    PER_KM2,
+    UNIT_WORDS,
+    WHOLE_AREA,
     catches_table,
     classes_table,
     hauls_table,
+    means_by_stratum,
     means_table,
-    survey_figure,
 )
 from gompertz_cli.core.surveys import ESTIMATORS, MEAN
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs.surveys.effort import FLOWMETERS, Gear
 from gompertz_cli.inputs.surveys.survey import AREAL, Survey, SurveyOptions, read_survey
 from gompertz_cli.inputs.surveys.survey_roles import SQUARE_KM
+from gompertz_cli.results.narrative import Narrative, with_interval
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result
 
@@ -29,6 +33,36 @@ _Positive = Annotated[float | None, arg.bounded(0, above=True)]
 Area = Annotated[float | None, arg.Quantity(SQUARE_KM, arg.bounded(0, above=True))]
 # A mean that rests this much on one tow is worth a warning.
 _DOMINANT_SHARE = 0.5
+
+
+def _narrative(survey: Survey, estimator: str, level: float, area_km2: float | None) -> Narrative:
+    means = means_by_stratum(survey, survey.by_tow(survey.unit), estimator)
+    mean, words = means[WHOLE_AREA], UNIT_WORDS[survey.unit]
+    answer = [
+        f"The mean abundance is {with_interval(mean.value, words, mean.limits(level), level)}, with a "
+        f"catch in {mean.positive:,} of {counted(mean.n, 'tow')}."
+    ]
+    if area_km2 := area_km2 or sum(area for name, area in survey.areas_km2.items() if means[name].n):
+        billions = area_km2 * PER_KM2 / 1e9
+        answer.append(
+            f"The total over {area_km2:,g} km² is "
+            f"{with_interval(billions * mean.value, 'billion', billions * mean.limits(level), level)}."
+        )
+    kind = "the delta-lognormal estimator (Pennington 1983)" if estimator != MEAN else "the arithmetic mean"
+    left_out = int(np.sum(~survey.usable))
+    methods = [
+        f"Catches were expressed as numbers {words}, allowing for any subsampling that the data state.",
+        "Tows that caught nothing were counted as zeros.",
+        f"For want of a known effort or count, {counted(left_out, 'tow')} had to be left out."
+        * bool(left_out),
+        f"The mean is {kind}"
+        + f", taken within {len(survey.areas_km2):,} strata and weighted by their areas"
+        * bool(survey.areas_km2)
+        + ".",
+        f"Its {100 * level:g}% confidence interval is on a logarithmic scale, and is widened where a few "
+        "tows hold most of the catch.",
+    ]
+    return Narrative("Abundance", answer, methods)
 
 
 def _abundance(survey: Survey, estimator: str, level: float, area_km2: float | None) -> Result:
@@ -52,9 +86,16 @@ def _abundance(survey: Survey, estimator: str, level: float, area_km2: float | N
         if survey.role
         else None,
     ]
-    figure = partial(survey_figure, survey, os.path.basename(survey.name))
+    figure, narrative = (
+        partial(survey_figure, survey, estimator, level),
+        partial(_narrative, survey, estimator, level, area_km2),
+    )
     return Result(
-        tables, {"estimator": estimator, "level": level}, figure, needs={"classes": "lengths, stages or ages"}
+        tables,
+        {"estimator": estimator, "level": level},
+        figure,
+        narrative,
+        needs={"classes": "lengths, stages or ages"},
     )
 
 

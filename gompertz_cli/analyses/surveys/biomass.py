@@ -9,7 +9,7 @@ import numpy as np
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, spawning_biomass
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.adults import (
@@ -22,6 +22,7 @@ from gompertz_cli.inputs.surveys.adults import (
 )
 from gompertz_cli.inputs.surveys.survey_roles import SQUARE_KM
 from gompertz_cli.results.figure import Figure, Panel, Series
+from gompertz_cli.results.narrative import Narrative, rounded, with_interval
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
@@ -191,7 +192,32 @@ def biomass(
         labels = [f"{name}: {meaning}" for name, meaning in _MEANINGS.items()][::-1]
         panel = Panel("Share of the variance (%)", "", [bars], y_names=labels, marks={"": 0}, height=0.6)
         limits = f" ({found.lower:,.0f} to {found.upper:,.0f})" * bool(np.isfinite(found.lower))
-        return Figure(f"Spawning biomass: {found.tonnes:,.0f} t{limits}", [panel])
+        return Figure(f"Sources of error in the spawning biomass: {found.tonnes:,.0f} t{limits}", [panel])
+
+    def narrative() -> Narrative:
+        answer = [
+            f"The spawning biomass is {with_interval(found.tonnes, 't', (found.lower, found.upper), level)}."
+        ]
+        if np.isfinite(shares).all():
+            top = names[int(shares.argmax())]
+            answer.append(
+                f"The largest part of its variance, {shares.max():.0%}, comes from {top} ({_MEANINGS[top]})."
+            )
+        values = listing(
+            f"{name} = {rounded(mean)} ({_MEANINGS[name]})"
+            for name, mean in zip(names, [eggs.per_m2_d, *adults.means], strict=False)
+        )
+        methods = [
+            "Biomass was estimated by the daily egg production method (Picquelle and Stauffer 1985), as "
+            f"P0 × area × W / (R S F), over {area:,g} km².",
+            f"The values were {values}.",
+            f"The adults' means and their errors came from up to {counted(int(adults.hauls.max()), 'haul')}."
+            * bool(adults.hauls.any()),
+            "The errors were combined by the delta method, with confidence limits on a logarithmic scale."
+            * bool(np.isfinite(found.lower)),
+            f"No error was known for {listing(exact, 'or')}." if exact else "",
+        ]
+        return Narrative("Spawning biomass", answer, methods)
 
     meta = {"parameters": {"production_per_m2_d": eggs.per_m2_d, "area_km2": area}, "level": level}
-    return Result(tables, meta, figure)
+    return Result(tables, meta, figure, narrative)

@@ -6,9 +6,8 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels
 from gompertz_cli.core.surveys import Mean, stratified_mean, survey_mean
-from gompertz_cli.errors import counted, listing, quoted
+from gompertz_cli.errors import listing, quoted
 from gompertz_cli.inputs.surveys.survey import AREAL, DENSITIES, VOLUMETRIC, Survey
-from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table
 
@@ -16,7 +15,7 @@ WHOLE_AREA = "all"
 CLASS_HEADERS = {"length": "length_mm", "stage": "stage", "age": "age_d"}
 UNIT_WORDS = {AREAL: "under 10 m²", VOLUMETRIC: "per 1,000 m³", "raised": "per tow"}
 # A km² is this many times 10 m².
-_PER_KM2 = 1e5
+PER_KM2 = 1e5
 # More rows of catches than this would push the means off the screen.
 _MOST_SHOWN = 20
 
@@ -145,7 +144,7 @@ def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area
             ("total_lower", "lower"),
             ("total_upper", "upper"),
         ):
-            columns[header] = columns[name] * areas * _PER_KM2
+            columns[header] = columns[name] * areas * PER_KM2
     view = dict(columns) if survey.unit == AREAL else None
     columns |= _estimates(list(by_unit[VOLUMETRIC].values()), VOLUMETRIC, level)
     kind = "Delta-lognormal mean" if estimator == "delta" else "Mean"
@@ -161,72 +160,3 @@ def classes_table(survey: Survey, estimator: str, level: float) -> Table:
     return Table(
         "classes", title, columns | _estimates(means, survey.unit, level), shown=survey.role == "stage"
     )
-
-
-def _map_panel(survey: Survey) -> Panel:
-    values, words = survey.by_tow(survey.unit), UNIT_WORDS[survey.unit]
-    if not {"latitude", "longitude"} <= survey.tows.keys():
-        order = np.arange(1, len(survey) + 1, dtype=float)
-        series = (
-            [Series("columns", order - 0.4, np.nan_to_num(values), order + 0.4)]
-            if len(order) < 500
-            else [Series("points", order, values)]
-        )
-        return Panel("Tow, in the order of the file", f"Number {words}", series)
-    x, y = survey.tows["longitude"], survey.tows["latitude"]
-    # A survey across the date line is drawn in one piece.
-    x = (
-        x % 360
-        if np.nanmax(x % 360, initial=0) - np.nanmin(x % 360, initial=360)
-        < np.nanmax(x, initial=-180) - np.nanmin(x, initial=180) - 1
-        else x
-    )
-    most, filled = np.nanmax(values, initial=0), np.flatnonzero(values > 0)
-    filled = filled[np.argsort(-values[filled])]
-    series = [Series("crosses", x[values == 0], y[values == 0], label="empty tow")] * bool(
-        (values == 0).any()
-    )
-    series += [
-        Series("bubbles", x[filled], y[filled], size=values[filled] / most, label="catch, by area")
-    ] * bool(most)
-    stretch = 1 / max(
-        float(np.cos(np.radians(np.mean(y[np.isfinite(y)]) if np.isfinite(y).any() else 0))), 0.1
-    )
-    title = (
-        f"{counted(np.isfinite(values).sum(), 'tow')}. The largest circle is "
-        f"{most:,.{(0 if most > 100 else 2)}f} {words}"
-    )
-    return Panel("Longitude (°E)", "Latitude (°N)", series, aspect=stretch, title=title, height=1.4)
-
-
-def _classes_panel(survey: Survey) -> Panel:
-    weights = survey.weights(survey.usable) * survey.usable
-    known = np.isfinite(grid := survey.grid(survey.unit))
-    means = weights @ np.nan_to_num(grid) / np.maximum(weights @ known, 1e-300)
-    y_label = f"Mean number {UNIT_WORDS[survey.unit]}"
-    if survey.role == "stage":
-        at = np.arange(len(means), dtype=float)
-        return Panel(
-            "Stage",
-            y_label,
-            [Series("columns", at - 0.4, means, at + 0.4)],
-            x_names=list(survey.names),
-            height=0.6,
-        )
-    step = float(np.min(np.diff(survey.names), initial=np.ptp(survey.names) or 1))
-    half = step / 2 if survey.classes is None else np.nan_to_num(survey.classes.width, nan=step) / 2
-    starts, ends, drawn = survey.names - half, survey.names + half, means > 0
-    if drawn.sum() > 60:
-        width = (
-            2 * np.max(half) if survey.classes else step * np.ceil(np.ptp(survey.names[drawn]) / step / 50)
-        )
-        starts, place = np.unique(np.floor(survey.names / width + 1e-9) * width, return_inverse=True)
-        ends, means = starts + width, np.bincount(place, means).astype(float)
-        drawn, y_label = means > 0, f"{y_label}\nin classes of {width:.3g}"
-    x_label = "Length (mm)" if survey.role == "length" else "Age (days)"
-    return Panel(x_label, y_label, [Series("columns", starts[drawn], means[drawn], ends[drawn])], height=0.6)
-
-
-def survey_figure(survey: Survey, name: str) -> Figure:
-    panels = [_map_panel(survey), *([_classes_panel(survey)] if len(survey.names) else [])]
-    return Figure(f"Abundance: {name}", panels)
