@@ -1,5 +1,6 @@
 # A whole study, from rearing data to population growth. Run `make -j2`. README.md says which inputs are real.
 # A rule with % in its targets makes them all at once, in any version of GNU make.
+# A step that reads only the results of simulated data is given --simulated, so that its figure says so.
 GOMPERTZ ?= gompertz
 TABLES = development ages lget spawning catch_ages food_fit population warming biomass
 
@@ -57,24 +58,28 @@ results/catch_ages.csv: results/corrected.csv results/species.yaml
 	    -o $*/survey.csv --plot $*/survey.png
 
 %/production.csv %/production.png: %/survey.csv
-	$(GOMPERTZ) mortality $< --spawn-hour 22 -o $*/production.csv --plot $*/production.png
+	$(GOMPERTZ) mortality $< --spawn-hour 22 --simulated -o $*/production.csv --plot $*/production.png
 
 %/biomass.csv %/biomass.png: simulated_adults.csv %/production.csv
 	$(GOMPERTZ) biomass $< --production $*/production.csv --area 12000 -o $*/biomass.csv --plot $*/biomass.png
 
-# Were Japanese anchovy larvae short of food?
+# Were Japanese anchovy larvae short of food? The final ratios use the p and Q10 that their growth gives.
 %/otoliths.csv %/otoliths.png: simulated_otoliths.csv simulated_prey.csv | results
 	$(GOMPERTZ) backcalc $< --cruises simulated_prey.csv -o $*/otoliths.csv --plot $*/otoliths.png
 
-%/food.csv %/food.png: %/otoliths.csv simulated_prey.csv
-	$(GOMPERTZ) food-ratio $< --prey simulated_prey.csv -o $*/food.csv --plot $*/food.png
+results/availability.csv: results/otoliths.csv simulated_prey.csv
+	$(GOMPERTZ) food-ratio $< --prey simulated_prey.csv -o $@
 
-%/food_fit.csv %/food_fit.png: %/food.csv
-	$(GOMPERTZ) fit $< --model bioenergetics -o $*/food_fit.csv --plot $*/food_fit.png
+%/feeding.yaml %/food_fit.csv %/food_fit.png: %/availability.csv
+	$(GOMPERTZ) fit $< --model bioenergetics --simulated \
+	    -o $*/food_fit.csv --plot $*/food_fit.png --save $*/feeding.yaml
+
+%/food.csv %/food.png: %/otoliths.csv simulated_prey.csv %/feeding.yaml
+	$(GOMPERTZ) food-ratio $< --prey simulated_prey.csv --params $*/feeding.yaml -o $*/food.csv --plot $*/food.png
 
 # The population, with the early larvae's mortality and the first stages' durations from above. The late
 # larvae's mortality is tuned to make it stationary, and stays within the paper's range.
-POPULATION = $(GOMPERTZ) popmatrix anchovy_vital_rates.csv --t-ref 16 --params $*/species.yaml \
+POPULATION = $(GOMPERTZ) popmatrix anchovy_vital_rates.csv --t-ref 16 --params $*/species.yaml --simulated \
     --mortality 'early larva=$*/mortality.csv' \
     --duration egg=fertilization:hatch --duration 'yolk-sac larva=hatch:4' --duration 'early larva=4:10'
 

@@ -33,8 +33,9 @@ biomass = gz.biomass("simulated_adults.csv", production=production, area=12_000)
 
 # Were Japanese anchovy larvae short of food?
 otoliths = gz.backcalc("simulated_otoliths.csv", cruises="simulated_prey.csv")
-food = gz.food_ratio(otoliths, prey="simulated_prey.csv")
-food_fit = gz.fit(food, model="bioenergetics")
+availability = gz.food_ratio(otoliths, prey="simulated_prey.csv")
+food_fit = gz.fit(availability, model="bioenergetics")
+food = gz.food_ratio(otoliths, prey="simulated_prey.csv", params=food_fit)
 
 # The population, with the early larvae's mortality and the first stages' durations from above.
 anchovy = {

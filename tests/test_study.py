@@ -67,7 +67,13 @@ def test_the_example_study(gompertz, tmp_path):
     os.utime("simulated_temperatures.csv")
     assert make() == {"spawning.csv", "spawning.png"}
     os.utime("simulated_prey.csv")
-    assert {name.split(".")[0] for name in make()} == {"otoliths", "food", "food_fit"}
+    assert {name.split(".")[0] for name in make()} == {
+        "otoliths",
+        "availability",
+        "feeding",
+        "food",
+        "food_fit",
+    }
 
     assert tables() == first
     make("clean")
@@ -75,7 +81,7 @@ def test_the_example_study(gompertz, tmp_path):
 
     # A second whole run, by the script with no files between its steps, gives the same bytes.
     script = runpy.run_path("study.py")
-    assert len(first) == 18
+    assert len(first) == 19
     for name, content in first.items():
         step = name.removesuffix(".csv")
         table = {"spawning": "spawning", "population": "summary"}.get(step)

@@ -1,4 +1,4 @@
-"""Densities from small surveys. Expected values follow from the equations in docs/abundance.md."""
+"""Densities from small surveys. Expected values follow from the equations in the manual."""
 
 import runpy
 import shutil
