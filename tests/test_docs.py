@@ -2,9 +2,13 @@
 
 import doctest
 import inspect
+import os
 import re
 import shutil
+import subprocess
+import sys
 from collections import Counter
+from pathlib import Path
 
 import pytest
 import typer
@@ -14,7 +18,8 @@ from gompertz_cli import __version__, limits
 from gompertz_cli.commands.app import COMMANDS, build_app
 from tests.conftest import EXAMPLES, ROOT, example
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+REFERENCE = ROOT / "docs" / "reference"
 HELPED = [name for name in COMMANDS if name != "params"] + ["params list", "params show", "params join"]
 FUNCTIONS = [name for name in gz.__all__ if name.islower()]
 READING = (
@@ -67,6 +72,24 @@ def test_commands_print_what_the_page_shows(study, page):
         assert [text for text in shown if text != "..." and text not in printed] == [], outcome.out
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_output_that_is_shown_has_its_header(page):
+    shown = [part.splitlines()[1:] for part in "".join(blocks(page, "console")).split("$ gompertz ")[1:]]
+    assert [lines for lines in shown if lines and not any(line.startswith("──") for line in lines)] == []
+
+
+@pytest.mark.skipif(
+    not (shutil.which("Rscript") and Path(sys.executable).with_name("gompertz").exists()), reason="needs R"
+)
+def test_the_example_for_r(write):
+    (script,) = blocks(ROOT / "docs/guides/python-and-r.md", "r")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    printed = subprocess.check_output(
+        ["Rscript", write(script, "example.R")], env={**os.environ, "PATH": path}, text=True
+    )
+    assert 10 < float(printed.split()[1]) < 20 < float(printed.split()[2]) < 30
+
+
 def flags(command):
     own = {flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")}
     return own.union(*map(flags, getattr(command, "commands", {}).values()))
@@ -78,9 +101,9 @@ def undocumented(name, text):
         "input",
         "selecting",
         "output",
-        *re.findall(r"\((growth|temperature-series|uncertainty)\.md\)", text),
+        *re.findall(r"[(/](growth|temperature-series|uncertainty)\.md", text),
     ]
-    text += "".join((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8") for page in shared)
+    text += "".join(page.read_text(encoding="utf-8") for page in PAGES if page.stem in shared)
     command = typer.main.get_command(build_app([name])).commands[name]
     named = flags(command) | {f"{name} {part}" for part in getattr(command, "commands", {})}
     return sorted(one for one in named if not re.search(rf"{one}(?![\w-])", text))
@@ -88,8 +111,8 @@ def undocumented(name, text):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_and_option_is_documented(name):
-    assert f"[`{name}`](docs/{name}.md)" in PAGES[0].read_text(encoding="utf-8")
-    assert undocumented(name, (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")) == []
+    (page,) = re.findall(rf"\[`{name}`\]\((docs/commands/[\w-]+\.md)", PAGES[0].read_text(encoding="utf-8"))
+    assert undocumented(name, (ROOT / page).read_text(encoding="utf-8")) == []
 
 
 def test_an_option_left_off_its_page_is_noticed():
@@ -97,7 +120,7 @@ def test_an_option_left_off_its_page_is_noticed():
 
 
 def test_every_page_can_be_reached_from_the_readme():
-    linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text(encoding="utf-8")))
+    linked = set(re.findall(r"\(docs/\w+/([\w-]+\.md)", PAGES[0].read_text(encoding="utf-8")))
     assert linked == {page.name for page in PAGES[1:]}
 
 
@@ -118,7 +141,7 @@ def test_examples_in_docstrings_hold():
 
 
 def reference_entries():
-    parts = re.split(r"(?m)^### (\w+)$", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    parts = re.split(r"(?m)^### (\w+)$", (REFERENCE / "api.md").read_text(encoding="utf-8"))
     return {name: " ".join(text.split()) for name, text in zip(parts[1::2], parts[2::2], strict=True)}
 
 
@@ -146,18 +169,19 @@ def test_a_commands_flags_are_the_keywords_of_its_function(name):
     command = typer.main.get_command(build_app([first])).commands[first]
     command = command.commands[rest[0]] if rest else command
     delivery = {"table", "format", "output", "plot", "quiet", "save", "out", "junit"}
+    delivery |= {"plot_size", "dpi", "title", "simulated"}
     keywords = inspect.signature(getattr(gz, re.sub("[- ]", "_", name))).parameters
     assert {parameter.name for parameter in command.params} - delivery == set(keywords)
 
 
 def test_the_parameter_file_shown_is_the_sardine(gompertz, write):
-    (text,) = blocks(ROOT / "docs" / "parameters.md", "yaml")
+    (text,) = blocks(REFERENCE / "parameters.md", "yaml")
     line = "predict --age 0,2 --temp 15 --params"
     assert gompertz(line, write(text, "shown.yaml")).out == gompertz(line, "sardine-yolk-sac").out != ""
 
 
 def test_the_net_curves_shown(gompertz, write):
-    (text,) = blocks(ROOT / "docs" / "net-correct.md", "yaml")
+    (text,) = blocks(ROOT / "docs/commands/net-correct.md", "yaml")
     found = gompertz(
         "net-correct --table probabilities --sample", write("length\n2.9\n6.3\n"), write(text, "net.yaml")
     )
@@ -166,7 +190,7 @@ def test_the_net_curves_shown(gompertz, write):
 
 def test_the_life_table_shown(gompertz, write):
     """Closed form: two years at 0.3, then 4 eggs a year for 1 / (1 - 0.7) years."""
-    (text,) = blocks(ROOT / "docs" / "popmatrix.md", "yaml")
+    (text,) = blocks(ROOT / "docs/commands/popmatrix.md", "yaml")
     assert gompertz("popmatrix --format json", write(text, "shown.yaml")).summary["r0"] == pytest.approx(1.2)
 
 
@@ -205,7 +229,7 @@ def test_examples_overwrites_nothing(gompertz, tmp_path, write):
 
 
 def test_the_limits_page_has_every_limit():
-    page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
+    page = (REFERENCE / "limits.md").read_text(encoding="utf-8")
     shown = Counter(re.findall(r"\d(?:[\d,]*\d)?", page))
     declared = Counter(f"{value:,}" for name, value in vars(limits).items() if name.isupper())
     assert declared and not declared - shown

@@ -29,7 +29,7 @@ _FLAGS = [
     ),
     *panel(
         "Method",
-        flags.METHOD.reworded("allometric (the paper's), linear, fraser-lee or dahl-lea."),
+        flags.METHOD.reworded("allometric (as in Zenitani and Kono 2012), linear, fraser-lee or dahl-lea."),
         Flag("--intercept-length", "MM", "The length (mm) at the intercept. The default is the set's."),
         Flag(
             "--intercept-radius",

@@ -20,7 +20,7 @@ _FLAGS = [
     flags.SEED,
     *panel(
         "Fitting the trials",
-        flags.METHOD.reworded("ratios (the paper's, and the default) or likelihood."),
+        flags.METHOD.reworded("ratios (as in Somerton and Kobayashi 1989) or likelihood."),
         flags.MODEL.reworded("full, shared-retention, shared-entry, simple, entry, retention or covered."),
         Flag("--split", "free|P", "The standard net's share of the fishing power. The default is 0.5."),
         Flag("--clogging", "WHEN", "When to rescale the test net by its egg counts: auto, always or never."),

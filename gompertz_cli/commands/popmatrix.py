@@ -27,7 +27,7 @@ _FLAGS = [
         Flag(
             "--maturation",
             "RULE",
-            "How fish move on: stationary (the paper's), asymptotic (exact) or flat.",
+            "How fish move on: stationary (as in Butler, Smith and Lo 1993), asymptotic (exact) or flat.",
         ),
         Flag("--census-hours", "H", "The hours that eggs must survive before they are counted."),
         Flag("--post-breeding", None, "Parents must survive the step, as in most yearly models."),
