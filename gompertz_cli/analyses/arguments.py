@@ -18,6 +18,7 @@ from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whol
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.parameter_kinds import (
     FEEDING_SET,
     GROWTH_SET,
@@ -38,6 +39,7 @@ from gompertz_cli.inputs.roles import role_name
 from gompertz_cli.inputs.source import Source, read_source
 from gompertz_cli.inputs.typed_values import (
     Measure,
+    as_measure,
     check_all_have_units,
     check_grid,
     parse_list,
@@ -289,6 +291,22 @@ def data(value: Any, flag: str) -> Source:
         name = f"the {value.name} table"
         value = value.as_piped()
     return replace(frame_source(value, name), from_simulated=simulated)
+
+
+def number_or_data(check: Check) -> Check:
+    """Make the check of a number, which may have a unit, or else of the table of results that holds it."""
+
+    def either(value: Any, flag: str) -> Any:
+        typed = (
+            isinstance(value, str)
+            and (looks_numeric(value) or as_measure(value))
+            and not os.path.exists(value)
+        )
+        return (
+            check(value, flag) if typed or isinstance(value, int | float | np.number) else data(value, flag)
+        )
+
+    return either
 
 
 def _as_yaml(document: Mapping[str, Any], flag: str) -> bytes:

@@ -149,7 +149,7 @@ def _warn_unlabelled(table: InputTable, found: Clusters, rows: Indices) -> None:
             )
 
 
-def _named(table: InputTable, named: Sequence[Column], found: Sequence[Clusters]) -> Clusters:
+def _named(named: Sequence[Column], found: Sequence[Clusters]) -> Clusters:
     chosen, *others = (next(one for one in found if one.columns == [column]) for column in named)
     for other in others:
         chosen = other.split(chosen.which, chosen.labels)
@@ -189,7 +189,7 @@ def read_clusters(
         and (one.kind != STATION or (of_catch and (len(one.labels) >= _LEAST_STATIONS or not has_hauls)))
     ]
     if named:
-        chosen = _named(table, named, found)
+        chosen = _named(named, found)
         if len(chosen.labels) == len(rows):
             warn(
                 f"--cluster: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "

@@ -18,7 +18,7 @@ from gompertz_cli.analyses.growth.growth_set import (
 )
 from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods, water_methods
 from gompertz_cli.analyses.growth.plots import age_label, growth_panel
-from gompertz_cli.analyses.growth.spawning import rate_or_result, spawning_dates, survival_to
+from gompertz_cli.analyses.growth.spawning import spawning_dates, survival_to
 from gompertz_cli.analyses.growth.thermal_history import (
     DATING,
     Calendar,
@@ -285,7 +285,9 @@ def age(
     strict: arg.Switch = False,
     length_cv: arg.LengthCv = None,
     spawn_hour: arg.HourOfDay = None,
-    mortality: Annotated[float | Source | None, rate_or_result] = None,
+    mortality: Annotated[
+        float | Source | None, arg.number_or_data(arg.Quantity(units.PER_TIME, arg.bounded(0)))
+    ] = None,
     bin_days: Annotated[int, arg.Quantity(units.TIME, arg.bounded(1, 10_000, whole=True))] = 1,
     days_from_spawning: arg.Days = None,
     water: Water,

@@ -1,14 +1,11 @@
 """How many of the larvae were spawned on each date, and how many that stands for before mortality."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from gompertz_cli.analyses.arguments import Quantity, bounded, data
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.thermal_history import Calendar
 from gompertz_cli.analyses.rows import Rows
@@ -17,10 +14,8 @@ from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.core.statistics import share_limits
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.typed_values import as_measure, check_grid
+from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, remark
@@ -28,18 +23,6 @@ from gompertz_cli.results.table import Table, date_column
 
 # One larva that makes up this share of a corrected total leaves it resting on chance.
 _DOMINANT_SHARE = 0.2
-
-
-def rate_or_result(value: Any, flag: str) -> float | Source:
-    """Check a mortality that is given as z per day, or as the output of `mortality`."""
-    typed = (
-        isinstance(value, str) and (looks_numeric(value) or as_measure(value)) and not os.path.exists(value)
-    )
-    return (
-        Quantity(units.PER_TIME, bounded(0))(value, flag)
-        if typed or isinstance(value, int | float | np.number)
-        else data(value, flag)
-    )
 
 
 @dataclass(frozen=True)

@@ -52,14 +52,8 @@ from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.catch_rows import class_role, stage_families
-from gompertz_cli.inputs.surveys.survey import (
-    AREAL,
-    VOLUMETRIC,
-    Survey,
-    SurveyOptions,
-    is_abundance,
-    read_survey,
-)
+from gompertz_cli.inputs.surveys.read_survey import SurveyOptions, is_abundance, read_survey
+from gompertz_cli.inputs.surveys.survey import AREAL, VOLUMETRIC, Survey
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.unused_columns import plain_values
 from gompertz_cli.results.notices import notify, warn

@@ -11,6 +11,7 @@ from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_table import mortality_from_size
 from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import parameter_source
 from gompertz_cli.inputs.unused_columns import mentions
 from gompertz_cli.results.figure import Figure, Panel, Series
@@ -19,8 +20,6 @@ from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, refusal
 from gompertz_cli.results.table import text_column
-
-_YEAR_D = 365.25
 
 
 @analysis
@@ -98,7 +97,7 @@ def size_mortality(
         if params and not params.builtin:
             notify(f"The weights of {params.name} are taken as dry.")
     per_year = mortality_from_size(dry_mg / 1000)
-    results |= {"mortality_per_y": per_year, "mortality_per_d": per_year / _YEAR_D}
+    results |= {"mortality_per_y": per_year, "mortality_per_d": per_year / units.TIME["year"].multiple}
     notify("This is a rule for pelagic fish at large, and one species may be several times off it.")
     settled = RowNotes(rows.size, notes)
     table = rows.table(

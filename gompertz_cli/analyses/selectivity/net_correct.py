@@ -44,7 +44,8 @@ from gompertz_cli.inputs.parameter_kinds import is_yaml
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table, read_two_tables
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.surveys.survey import Survey, is_abundance
+from gompertz_cli.inputs.surveys.read_survey import is_abundance
+from gompertz_cli.inputs.surveys.survey import Survey
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.result import Result, SavedSet

@@ -20,7 +20,8 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import CatchSample
 from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.surveys.survey import DENSITIES, Survey, SurveyOptions, read_survey
+from gompertz_cli.inputs.surveys.read_survey import SurveyOptions, read_survey
+from gompertz_cli.inputs.surveys.survey import DENSITIES, Survey
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.table import Table
 

@@ -23,7 +23,8 @@ from gompertz_cli.analyses.surveys.tables import (
 from gompertz_cli.core.surveys import ESTIMATORS, MEAN
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs.surveys.effort import FLOWMETERS, Gear
-from gompertz_cli.inputs.surveys.survey import AREAL, Survey, SurveyOptions, read_survey
+from gompertz_cli.inputs.surveys.read_survey import SurveyOptions, read_survey
+from gompertz_cli.inputs.surveys.survey import AREAL, Survey
 from gompertz_cli.inputs.surveys.survey_roles import SQUARE_KM
 from gompertz_cli.results.narrative import Narrative, with_interval
 from gompertz_cli.results.notices import notify, warn

@@ -1,16 +1,15 @@
 """The biomass of the adults that spawned a survey's eggs."""
 
-import os
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
+from gompertz_cli.analyses.surveys.abundance import Area
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, spawning_biomass
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.adults import (
     QUANTITIES,
@@ -20,7 +19,6 @@ from gompertz_cli.inputs.surveys.adults import (
     read_production,
     stated_production,
 )
-from gompertz_cli.inputs.surveys.survey_roles import SQUARE_KM
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, rounded, with_interval
 from gompertz_cli.results.notices import warn
@@ -37,15 +35,6 @@ _MEANINGS = {
     "covariance": "between W, F and S",
 }
 _Values = Annotated[dict[str, float] | None, arg.pairs(arg.bounded(0), "R=0.5", r",(?=\s*[A-Za-z])")]
-
-
-def _number_or_result(value: Any, flag: str) -> float | Source:
-    typed = isinstance(value, str) and looks_numeric(value) and not os.path.exists(value)
-    return (
-        arg.bounded(0, above=True)(value, flag)
-        if typed or isinstance(value, int | float | np.number)
-        else arg.data(value, flag)
-    )
 
 
 def _by_name(given: Mapping[str, float] | None, flag: str) -> dict[str, float]:
@@ -87,8 +76,8 @@ def _settled(adults: Adults, values: Mapping[str, float], cvs: Mapping[str, floa
 def biomass(
     data: arg.OptionalData = None,
     *,
-    production: Annotated[float | Source | None, _number_or_result] = None,
-    area: Annotated[float | None, arg.Quantity(SQUARE_KM, arg.bounded(0, above=True))] = None,
+    production: Annotated[float | Source | None, arg.number_or_data(arg.bounded(0, above=True))] = None,
+    area: Area = None,
     set: _Values = None,
     cv: _Values = None,
     level: arg.Level = 0.95,

@@ -191,7 +191,7 @@ class _LinearModel:
     """The linear mixed model that touches the true one at a point, with theta and sigma profiled out."""
 
     def __init__(self, model: _MixedModel, point: _Point, factor: Floats) -> None:
-        self._n, self._random = model.problem.n, model.random
+        self._n = model.problem.n
         # The response is the residual with the cluster's own effects put back.
         response = np.tile(np.eye(point.products.shape[1]), (model.count, 1, 1))
         response[:, -1, model.random] = point.u @ factor.T

@@ -26,8 +26,8 @@ class _Form(NamedTuple):
     hatch_stage: float | None
 
 
-def _laird(name: str, summary: str, **form: bool) -> tuple[str, Callable[[_Form], Model]]:
-    return name, lambda given: LairdModel(name, summary, LairdForm(**form), given.t_ref_c)
+def _laird(name: str, **form: bool) -> tuple[str, Callable[[_Form], Model]]:
+    return name, lambda given: LairdModel(name, LairdForm(**form), given.t_ref_c)
 
 
 def _staged(kind: type[stage_times.StageModel]) -> tuple[str, Callable[[_Form], Model]]:
@@ -36,11 +36,11 @@ def _staged(kind: type[stage_times.StageModel]) -> tuple[str, Callable[[_Form], 
 
 _BUILDERS: dict[str, Callable[[_Form], Model]] = dict(
     [
-        _laird("gompertz", "One Laird-Gompertz cycle"),
-        _laird("two-cycle", "Two cycles, switching at a fitted age", two_cycles=True),
-        _laird("temperature", "One cycle, faster in warmer water", thermal=True),
-        _laird("optimum", "One cycle, fastest at a fitted temperature", thermal=True, optimum=True),
-        _laird("two-cycle-temperature", "Two cycles, faster in warmer water", two_cycles=True, thermal=True),
+        _laird("gompertz"),
+        _laird("two-cycle", two_cycles=True),
+        _laird("temperature", thermal=True),
+        _laird("optimum", thermal=True, optimum=True),
+        _laird("two-cycle-temperature", two_cycles=True, thermal=True),
         ("linear", lambda _: LinearModel()),
         ("von-bertalanffy", lambda _: VonBertalanffyModel()),
         ("logistic", lambda _: RichardsModel(logistic=True)),

@@ -171,7 +171,6 @@ class Model(ABC):
     """
 
     name: str
-    summary: str
     parameters: tuple[Quantity, ...]
     kernel_names: tuple[str, ...]
     x: Variable

@@ -26,7 +26,6 @@ class Bioenergetics(Model):
     """
 
     name = "bioenergetics"
-    summary = "Growth as food assimilated less metabolism"
     x, y, covariates = LENGTH, GROWTH, (TEMPERATURE, AVAILABILITY)
     # Growth may be negative, and Zenitani and Kono use likelihood-ratio intervals.
     error_scales, default_intervals = ("additive",), "likelihood-ratio"

@@ -37,7 +37,6 @@ class VonBertalanffyModel(_ClassicModel):
     """Von Bertalanffy growth, `L = l_inf (1 - exp(-k (t - t0)))`, with L in mm and age t in days."""
 
     name = "von-bertalanffy"
-    summary = "Von Bertalanffy growth, which has no inflection"
     parameters = (
         _L_INF,
         Quantity("k", "1/d", "rate of approach to the asymptote", positive=True),
@@ -72,7 +71,6 @@ class RichardsModel(_ClassicModel):
 
     def __init__(self, logistic: bool) -> None:
         self.name = "logistic" if logistic else "richards"
-        self.summary = "Logistic growth" if logistic else "Richards growth, with a free inflection"
         size = 3 if logistic else 4
         self.parameters = (
             _L_INF,
@@ -104,7 +102,6 @@ class LinearModel(GrowthModel):
     """Growth at a constant rate, `L = l0 + rate t`, with L in mm and age t in days."""
 
     name = "linear"
-    summary = "Growth at a constant rate"
     parameters = (Quantity("l0", "mm", "length at age 0"), Quantity("rate", "mm/d", "growth in a day"))
     kernel_names = ("l0", "rate")
     logarithmic, levels_off, x_axis = False, False, "linear"

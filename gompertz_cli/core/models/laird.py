@@ -25,7 +25,7 @@ class LairdModel(GrowthModel):
 
     Parameters
     ----------
-    name, summary : str
+    name : str
         The model's name, and a line that describes it.
     form : LairdForm
         The number of cycles, and the kind of temperature response.
@@ -38,8 +38,8 @@ class LairdModel(GrowthModel):
     Zweifel and Hunter (1983), eqs. 6 and 7.
     """
 
-    def __init__(self, name: str, summary: str, form: LairdForm, t_ref_c: float) -> None:
-        self.name, self.summary, self.form = name, summary, form
+    def __init__(self, name: str, form: LairdForm, t_ref_c: float) -> None:
+        self.name, self.form = name, form
         self.parameters, self.kernel_names = form.parameters, form.kernel_names
         self.covariates = (TEMPERATURE,) if form.thermal else ()
         self.has_corner = form.two_cycles or form.optimum

@@ -29,7 +29,6 @@ class PowerStages(Model):
     """
 
     name = "power"
-    summary = "Time to each stage, as a power of the temperature above a threshold"
     x, y, optional = TEMPERATURE, TIME, (STAGE,)
     has_stages, x_axis = True, "linear"
 

@@ -34,7 +34,6 @@ class StageFrequency(GompertzStages):
     """
 
     name = "stage-frequency"
-    summary = "Counts of eggs in each stage, whose times to enter it are log-normal"
     x, y, covariates = TIME, SHARE, (TEMPERATURE,)
     error_scales, logarithmic = ("additive",), False
     response = (

@@ -38,7 +38,6 @@ class StageLine(Model):
     ) -> None:
         self.is_log, self.t_ref_c, self.hatch_stage, self.stages = is_log, t_ref_c, hatch_stage, tuple(stages)
         self.name, what = ("stage-log-line", "ln hours") if is_log else ("stage-line", "hours")
-        self.summary = f"Time to every stage, with {what} on a straight line in the stage's number"
         unit, self._temperature = "" if is_log else "h", GompertzStages(t_ref_c)
         self.parameters = (
             Quantity("a", unit, f"intercept of {what} at {t_ref_c:g} °C on the stage's number"),

@@ -157,7 +157,6 @@ class GompertzStages(StageModel):
     """
 
     name = "stages"
-    summary = "Time to each stage, as a Gompertz curve of temperature"
     response: tuple[Quantity, ...] = (
         Quantity("a0", "1/°C", "slope of ln rate on temperature, at t_ref"),
         Quantity("alpha", "1/°C", "decay of that slope"),
@@ -184,7 +183,6 @@ class LogLinearStages(StageModel):
     """The time to each stage as `time = y0 exp(b (T - t_ref))`, with time in days and T in °C."""
 
     name = "log-linear"
-    summary = "Time to each stage, log-linear in temperature"
     response = (Quantity("b", "1/°C", "slope of ln time on temperature"),)
 
     def factor(self, kernel: Kernel) -> GompertzFactor:
@@ -198,7 +196,6 @@ class ArrheniusStages(StageModel):
     """The time to each stage as `time = y0 exp(b (1 / T - 1 / t_ref))`, in days, with T and b in kelvin."""
 
     name = "arrhenius"
-    summary = "Time to each stage, by the Arrhenius equation"
     response = (Quantity("b", "K", "slope of ln time on 1 / absolute temperature"),)
 
     def factor(self, kernel: Kernel) -> ArrheniusFactor:

@@ -25,7 +25,6 @@ class LengthWeight(Model):
     """
 
     name = "length-weight"
-    summary = "Weight against length, when both follow Gompertz curves"
     x, y, x_axis = LENGTH, WEIGHT, "log"
     parameters = (
         Quantity("w0", "mg", "weight at the reference length", positive=True),
@@ -97,7 +96,6 @@ class Allometric(Model):
     """Weight (mg) as a power of length (mm), `W = a L ^ b`."""
 
     name = "allometric"
-    summary = "Weight as a power of length"
     x, y, x_axis = LENGTH, WEIGHT, "log"
     parameters = (Quantity("a", "mg", "weight at 1 mm", positive=True), Quantity("b", "", "exponent"))
     kernel_names = ("ln_a", "b")
