@@ -86,7 +86,9 @@ def group_answers(answers: Mapping[str, Sequence[str]], failed: int) -> list[str
     more = len(answers) - len(named)
     return [
         *(
-            f"{label}: {' '.join(filter(None, sentences))}\n" if label else " ".join(filter(None, sentences))
+            f"Group {label}: {' '.join(filter(None, sentences))}\n"
+            if label
+            else " ".join(filter(None, sentences))
             for label, sentences in named
         ),
         f"The tables have {counted(more, 'more group')}." * bool(more),

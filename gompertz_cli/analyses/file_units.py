@@ -1,4 +1,4 @@
-"""Estimates of rates and times, repeated in the unit of time that the user's file has."""
+"""Estimates and figures of rates and times, in the unit of time that the user's file has."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.table import Table, text_column
 
 _VALUES = ("estimate", "se", "lower", "upper")
@@ -41,3 +42,25 @@ def with_file_unit(table: Table, unit_of_rows: Sequence[str], of_file: Unit | No
         columns={**table.columns, **{f"file_{header}": column for header, column in own.items()}},
         views=views,
     )
+
+
+def plural(unit: Unit) -> str:
+    """Return a unit of time as it reads after a number, such as `years`."""
+    return unit.phrase.removeprefix("in ")
+
+
+def per_time(unit: Unit) -> str:
+    return f"per {plural(unit).removesuffix('s')}"
+
+
+def with_ages_in(unit: Unit | None, panel: Panel) -> Panel:
+    """Redraw a panel whose x is an age in days, in the unit of the user's file."""
+    if unit is None or unit.is_standard or not panel.x_label.startswith("Age (days"):
+        return panel
+    per_day = unit.from_standard(1.0)
+    series = [
+        replace(one, x=one.x * per_day, x_end=None if one.x_end is None else one.x_end * per_day)
+        for one in panel.series
+    ]
+    marks = {label: age_d * per_day for label, age_d in panel.marks.items()}
+    return replace(panel, series=series, marks=marks, x_label=panel.x_label.replace("days", plural(unit), 1))

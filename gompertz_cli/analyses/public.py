@@ -15,6 +15,7 @@ from gompertz_cli.analyses.arguments import Check, Choice, Keywords, flag_name, 
 from gompertz_cli.errors import GompertzError, InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.source import STDIN, Source
 from gompertz_cli.inputs.typed_values import as_measure
+from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, for_python, listening, warn
 from gompertz_cli.results.result import Result
 
@@ -93,6 +94,12 @@ def _call_text(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> str
     return f"gompertz_cli.{name}({', '.join([*map(_argument_text, args), *named])})"
 
 
+def _with_conditions(narrative: Callable[[], Narrative], conditions: str) -> Narrative:
+    title, answer, methods = narrative()
+    kept = f"Only the data with {conditions} were used."
+    return Narrative(title, [*answer, f"\n{kept}"], [kept, *methods])
+
+
 def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
     """Publish an analysis.
 
@@ -120,6 +127,7 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
             with listening(lambda notice: notices.setdefault(Notice(notice.level, reworded(notice.text)))):
                 values = _checked(function.__name__, signature, checks, args, kwargs)
                 sources = [source for source in _sources(values) if not source.builtin]
+                conditions = values.get("where")
                 for key, (gather, members) in groups.items():
                     values[key] = gather(**{member: values.pop(member) for member in members})
                 result = function(**values)
@@ -128,6 +136,8 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
             raise
         result.meta["inputs"] = [source.record for source in sources]
         result.call = _call_text(function.__name__, args, kwargs)
+        if conditions and result.narrative:
+            result.narrative = partial(_with_conditions, result.narrative, listing(map(str, conditions)))
         if any(source.is_simulated for source in sources):
             result.simulated = True
             result.saved = {

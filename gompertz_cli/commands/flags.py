@@ -112,7 +112,7 @@ OUTPUT = [
     QUIET,
     *panel(
         "Figure",
-        Flag("--plot", "FILE", "Draw the result in a png, svg or pdf file."),
+        Flag("--plot", "FILE", "Draw the result in a png, svg, pdf or tiff file."),
         Flag("--plot-size", "SIZE", "The figure's width, or its width and height, as in 85mm or 7x5in."),
         Flag("--dpi", "N", "The figure's resolution, in dots per inch. The default is 150."),
         Flag(

@@ -28,7 +28,7 @@ _BY_EXTENSION = {
     ".txt": "table",
     ".html": "html",
 }
-_PLOT_EXTENSIONS = (".png", ".svg", ".pdf")
+_PLOT_EXTENSIONS = (".png", ".svg", ".pdf", ".tif", ".tiff")
 
 _FOLDER = "out"
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import textwrap
 import warnings
@@ -57,7 +58,9 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.fontsize": "small",
 }
-_METADATA_WITHOUT_DATE: Any = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# No date is recorded, so that the same input gives the same bytes.
+_SAVING: Any = {"png": {}, "svg": {"metadata": {"Date": None}}, "pdf": {"metadata": {"CreationDate": None}}}
+_SAVING |= {kind: {"pil_kwargs": {"compression": "tiff_lzw"}} for kind in ("tif", "tiff")}
 _DASHES: Any = {"line": "-", "thin": "-", "dashed": "--", "dotted": ":"}
 _MARKERS: Any = {
     "points": {"linestyle": "", "marker": "o"},
@@ -77,6 +80,7 @@ _LABELLED = (0, (4, 3))
 _OPACITY = {"band": 0.18, "span": 0.45, "columns": 0.45, "faint": 0.3, "whisker": 0.55, "bubbles": 0.45}
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The first few differ in grey too.
 _HUES = ("#0072b2", "#222222", "#e69f00", "#d55e00", "#56b4e9", "#009e73", "#cc79a7")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _SHAPES = "os^DvP<X>"
 _MOST_IN_LEGEND, _MOST_TEMPERATURES = 20, 10
 # A figure under this many inches wide has one panel in a row, and its whole legend at the foot.
@@ -98,7 +102,11 @@ class _Colours:
         # The first hue is kept for whatever has no group, if the legend will name that.
         ungrouped = any(s.group is None and s.label and not self.by_temperature(s) for s in series)
         self._hues: Any = _HUES[ungrouped or len(self.temps_c) == 1 :]
-        if len(self.groups) > len(self._hues):
+        if len(self.groups) > 2 and all(map(_NUMBER.fullmatch, self.groups)) and not len(self.temps_c):
+            # Groups such as temperatures or years have an order, which the scale keeps.
+            ranks = np.argsort(np.argsort([float(one) for one in self.groups]))
+            self._hues = self.scale(ranks / ranks.max())
+        elif len(self.groups) > len(self._hues):
             self._hues = colormaps["viridis"](np.linspace(0, 0.9, len(self.groups)))
 
     @property
@@ -298,7 +306,11 @@ def _style_key(series: list[Series], colours: _Colours) -> list[tuple[Any, str]]
 def _draw_legends(canvas: Any, series: list[Series], colours: _Colours, title: str) -> None:
     beside, below = _colour_key(series, colours), _style_key(series, colours)
     if canvas.get_figwidth() < _NARROW_IN:
-        beside, below = [], beside + below
+        beside, below = (
+            [],
+            [(key, f"{printable(title)} {text}" if _NUMBER.fullmatch(text) else text) for key, text in beside]
+            + below,
+        )
     if beside:
         canvas.legend(
             *zip(*beside, strict=True),
@@ -343,7 +355,7 @@ class Canvas(matplotlib.figure.Figure):
             super().savefig(*arguments, **options)
 
     def as_bytes(self, kind: str) -> bytes:
-        self.savefig(content := io.BytesIO(), format=kind, metadata=_METADATA_WITHOUT_DATE[kind])
+        self.savefig(content := io.BytesIO(), format=kind, **_SAVING[kind])
         return content.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -374,7 +386,7 @@ def draw(figure: Figure, options: PlotOptions) -> Canvas:
 
 
 def plot(figure: Figure, kind: str, options: PlotOptions) -> Iterator[bytes]:
-    """Yield the figure as a png, svg or pdf file."""
+    """Yield the figure as a png, tiff, svg or pdf file."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         content = draw(figure, options).as_bytes(kind)
     messages = " ".join(str(warning.message) for warning in caught)

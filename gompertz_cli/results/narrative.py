@@ -102,7 +102,7 @@ def row_answer(
     confidence: Iterable[Floats] = (),
     prediction: Iterable[Floats] = (),
 ) -> list[str]:
-    """State the answers of a row-by-row analysis: the only one or the median, with any intervals."""
+    """State the answers of a row-by-row analysis: their range, and the intervals of one."""
     known = np.flatnonzero(np.isfinite(values))
     if not len(known):
         return ["No row has an answer. The notes of the table say why."]
@@ -123,7 +123,7 @@ def row_answer(
     else:
         sentences = [
             f"Across {counted(len(known), 'row')}, the {what} is {value_range(values, unit)}.",
-            f"For the median row it is {value}.",
+            f"As an example of the uncertainty, one row has {value}." * bool(stated),
         ]
     unanswered = len(values) - len(known)
     return [*sentences, f"There is no answer for {counted(unanswered, 'row')}." * bool(unanswered)]

@@ -155,7 +155,7 @@ class Result:
         Parameters
         ----------
         path : path, optional
-            A png, svg or pdf file to write it to as well.
+            A png, svg, pdf or tiff file to write it to as well.
         size : str, float or pair, optional
             The width and height in inches, or text such as "180x120mm". A width alone is enough.
         dpi : float, optional

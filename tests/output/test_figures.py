@@ -101,6 +101,8 @@ def test_size_resolution_and_fonts(gompertz):
     assert gompertz("stage-table --plot a.pdf --plot-size 3 --title ''").code == 0
     content = Path("a.pdf").read_bytes()
     assert b"/FontFile2" in content and b"/Type3" not in content and b"/MediaBox [ 0 0 216 " in content
+    assert gompertz("stage-table --plot a.tif").code == 0
+    assert Path("a.tif").read_bytes()[:2] in (b"II", b"MM")
     canvas = gz.stage_table().plot(size=(6, 4), dpi=300, title="")
     assert (*canvas.get_size_inches(), canvas.dpi, canvas.get_suptitle()) == (6, 4, 300, "")
 

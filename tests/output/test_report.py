@@ -214,7 +214,7 @@ def test_sentences_for_open_ends_and_rows():
     values = np.array([3.0, np.nan, 1, 2])
     assert row_answer("age", values, "days", 0.95, (values - 0.5, values + 0.5)) == [
         "Across 3 rows, the age is 1.00 to 3.00 days.",
-        "For the median row it is 2.00 days (95% confidence interval 1.50 to 2.50).",
+        "As an example of the uncertainty, one row has 2.00 days (95% confidence interval 1.50 to 2.50).",
         "There is no answer for 1 row.",
     ]
 
@@ -233,3 +233,24 @@ def test_references_are_those_cited_and_agree_with_the_manual():
 @pytest.mark.parametrize("name", MODEL_NAMES)
 def test_every_model_has_a_description(name):
     assert described(name).startswith(("a ", "an ")) and "=" in equation(name)
+
+
+def test_the_answer_is_about_what_was_asked(report, write):
+    def answer(line, *more):
+        return re.split("Warnings|Tables", report(line, *more).text)[0]
+
+    # The table of scenarios gives 0.537 and 0.819.
+    assert "0.537 with a fishing mortality of 0.8 a year to 0.819" in answer(
+        "popmatrix sardine --fishing 0.25,0.8"
+    )
+    assert "species=anchovy" in answer("fit egg_stage_times.csv --model stages --where species=anchovy")
+    assert "and not linear" in answer("fit sardine_yolk_sac.csv --model linear --compare gompertz")
+    years = np.arange(1, 7)
+    catch = write({"age_years": years, "count": np.rint(1e5 * np.exp(-0.5 * years))})
+    assert "0.500 per year" in answer("mortality", catch).replace("0.5000", "0.500")
+    assert gz.mortality(catch).figure().panels[0].x_label == "Age (years)"
+
+
+def test_fish_that_share_a_name_are_pointed_out(gompertz, write):
+    outcome = gompertz("backcalc", write("fish,length,r1,r2,r3\n1,12,6,8,11\n1,13,6,9,12\n"))
+    assert outcome.code == 0 and "the same fish, such as '1'" in outcome.err

@@ -1,11 +1,13 @@
 """A model fitted to the user's data with no starting values, with its uncertainty and diagnostics."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
 from gompertz_cli import TYPE_CHECKING, limits
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.file_units import with_ages_in
 from gompertz_cli.analyses.fitting.groups import (
     BOOTSTRAP,
     INTERVAL_METHODS,
@@ -404,7 +406,8 @@ def fit(
     def figure() -> Figure:
         from gompertz_cli.analyses.fitting.plot import fit_figure
 
-        return fit_figure(chosen, sample.of_larvae, origin, level, ", ".join(by or ()))
+        drawn = fit_figure(chosen, sample.of_larvae, origin, level, ", ".join(by or ()))
+        return replace(drawn, panels=[with_ages_in(sample.file_units.get("d"), one) for one in drawn.panels])
 
     def narrative() -> Narrative:
         from gompertz_cli.analyses.fitting.narrative import fit_narrative
@@ -412,7 +415,7 @@ def fit(
         return fit_narrative(
             report,
             [one.model.name for one in candidates if one.groups],
-            bool(model),
+            best_by_aicc(candidates).model.name if len(candidates) > 1 else "",
             varying,
             weights,
             origin,

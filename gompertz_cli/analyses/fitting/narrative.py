@@ -1,11 +1,14 @@
 """A fit in words: its estimates, and the methods by which they were really made."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gompertz_cli.analyses.by_group import group_answers
+from gompertz_cli.analyses.file_units import per_time, plural
 from gompertz_cli.analyses.fitting.groups import BOOTSTRAP, LIKELIHOOD_RATIO, PROFILE, WALD, Group
+from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.analyses.fitting.tables import FitTables
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.models.base import Model
@@ -13,6 +16,7 @@ from gompertz_cli.core.models.descriptions import described, equation
 from gompertz_cli.core.models.variables import GROWTH, SHARE, WEIGHT
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import counted, listing
+from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.narrative import Narrative, difference_verdict, with_interval
 
 _MOST_STATED = 8
@@ -31,7 +35,15 @@ def subject(model: Model) -> str:
     return of_others.get(model.y, "Development time against temperature")
 
 
-def _typical_value(group: Group, level: float) -> str:
+def _in_file_unit(unit: str, of_file: Unit | None) -> tuple[float, str]:
+    """Return the factor that puts a value in the file's unit of time, and the unit in words."""
+    if of_file is None or of_file.is_standard or unit not in ("d", "days", "1/d"):
+        return 1.0, _UNITS.get(unit, unit)
+    per_day = of_file.from_standard(1.0)
+    return (1 / per_day, per_time(of_file)) if unit == "1/d" else (per_day, plural(of_file))
+
+
+def _typical_value(group: Group, sample: Sample, level: float) -> str:
     """State the curve's value at a middling row, which says more to a reader than the parameters do."""
     model, data = group.block.model, group.block.data
     if model.y == SHARE or model.x_axis == "predicted":
@@ -41,28 +53,33 @@ def _typical_value(group: Group, level: float) -> str:
         if data.stage is None
         else np.flatnonzero(data.stage == data.stage[data.y.argmax()])
     )
-    row = data.take(rows[np.argsort(data.x[rows], kind="stable")[[len(rows) // 2]]])
+    # Every group is stated at the same x, if its own rows span that.
+    x = np.clip(np.sort(sample.data.x)[len(sample.data) // 2], data.x[rows].min(), data.x[rows].max())
+    row = replace(data.take(rows[[np.abs(data.x[rows] - x).argmin()]]), x=np.array([x]))
     fitted, variance = group.fit.curve_at(row, group.index)
     band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
-    where = f"{row.x[0]:.4g} {model.x.unit}" + ("" if row.temp_c is None else f" and {row.temp_c[0]:.4g} °C")
-    what = model.y.role + ("" if row.stage is None or not row.stage[0] else f" to {row.stage[0]}")
-    return (
-        f"At {where}, the fitted {what} is "
-        f"{with_interval(fitted[0], model.y.unit, (band.lower[0], band.upper[0]), level)}."
+    (x_factor, x_unit), (factor, unit) = (
+        _in_file_unit(one.unit, sample.file_units.get("d")) for one in (model.x, model.y)
     )
+    where = f"{x * x_factor:.4g} {x_unit}" + ("" if row.temp_c is None else f" and {row.temp_c[0]:.4g} °C")
+    what = model.y.role + ("" if row.stage is None or not row.stage[0] else f" to {row.stage[0]}")
+    value = with_interval(factor * fitted[0], unit, (factor * band.lower[0], factor * band.upper[0]), level)
+    return f"At {where}, the fitted {what} is {value}."
 
 
-def _estimates(group: Group, level: float) -> list[str]:
-    free = [one for one in group.estimates if one.varies]
-    stated = []
+def _estimates(group: Group, sample: Sample, level: float) -> list[str]:
+    free, stated = [one for one in group.estimates if one.varies], list[str]()
+    kind = f"{100 * level:g}% confidence interval "
     for one in free[:_MOST_STATED]:
-        unit = _UNITS.get(one.quantity.unit, one.quantity.unit)
-        stated.append(f"{one.name} is {with_interval(one.value, unit, (one.lower, one.upper), level)}")
-    # Only the first interval needs its kind spelled out.
-    stated[1:] = [text.replace(f"{100 * level:g}% confidence interval ", "") for text in stated[1:]]
+        factor, unit = _in_file_unit(one.quantity.unit, sample.file_units.get("d"))
+        value = with_interval(factor * one.value, unit, (factor * one.lower, factor * one.upper), level)
+        if one.quantity.positive and one.lower < 0:
+            value = f"{value.partition(' (')[0]} (poorly determined)"
+        # Only the first interval needs its kind spelled out.
+        stated.append(f"{one.name} is {value.replace(kind, '') if kind in ''.join(stated) else value}")
     more = f" The table has {counted(len(free) - len(stated), 'more parameter')}." * (len(free) > len(stated))
     return [
-        _typical_value(group, level),
+        _typical_value(group, sample, level),
         f"Of the parameters, {listing(stated)}.{more}" if stated else "Every parameter was held fixed.",
     ]
 
@@ -72,7 +89,8 @@ def _interval_methods(report: FitTables) -> list[str]:
     resampled = (
         "of the residuals"
         if not clusters
-        else "in which the residuals of each cluster were reweighted together"
+        else "in which the residuals of each cluster were reweighted together, and whose limits were "
+        "widened for the number of clusters"
     )
     method = {
         WALD: "Wald intervals",
@@ -82,7 +100,10 @@ def _interval_methods(report: FitTables) -> list[str]:
         f"{report.chosen.fits[0].problem.settings.seed})",
     }[intervals.name]
     ratios = dict.fromkeys(
-        one.name for group in report.chosen.groups for one in group.estimates if "Fieller" in one.note
+        one.name
+        for group in report.chosen.groups
+        for one in (*group.estimates, *group.derived())
+        if "Fieller" in one.note
     )
     sentences = [
         f"The {100 * intervals.level:g}% confidence intervals of the parameters are {method}, and those "
@@ -107,12 +128,12 @@ def _interval_methods(report: FitTables) -> list[str]:
 def fit_narrative(
     report: FitTables,
     compared: Sequence[str],
-    was_named: bool,
+    best: str,
     random: Sequence[str],
     weights: str | None,
     origin: str,
 ) -> Narrative:
-    """Describe a fit. `compared` names the candidate models, and `was_named` says that the user chose one."""
+    """Describe a fit. `compared` names the candidate models, of which one is the `best`."""
     sample, chosen, model = report.sample, report.chosen, report.chosen.model
     problem = chosen.fits[0].problem
     scale = f"the logarithm of {model.y.role}" if problem.settings.error == "log" else model.y.role
@@ -142,7 +163,12 @@ def fit_narrative(
         f"The reference temperature t_ref was {model.t_ref_c:g} °C."
         if "t_ref" in equation(model.name)
         else "",
-        f"Time counts from {event_words(origin)}." * bool(model.timed),
+        (
+            f"Time counts from {event_words(origin)}."
+            if sample.origin
+            else "The data name no origin for time, so it is labelled as from fertilization."
+        )
+        * bool(model.timed),
         f"The model was fitted to {rows} by {how}{f', weighted by {weights}' * bool(weights)}.",
         f"For want of a usable value, {counted(sample.left_out, 'row')} of the data had to be left out."
         * bool(sample.left_out),
@@ -153,11 +179,13 @@ def fit_narrative(
         if random
         else "",
         *_interval_methods(report),
-        f"The models {listing(compared)} were compared by "
-        f"{criterion}{', and the best is reported' * (not was_named)}." * (len(compared) > 1),
+        f"The models {listing(compared)} were compared by {criterion}." * (len(compared) > 1),
     ]
-    answers = {group.label: _estimates(group, report.intervals.level) for group in chosen.groups}
+    answers = {group.label: _estimates(group, sample, report.intervals.level) for group in chosen.groups}
     answer = group_answers(answers, len(chosen.failures))
+    if len(compared) > 1:
+        other = f", and not {model.name}, which is reported here" * (best != model.name)
+        answer.insert(0, f"Of {len(compared)} models, {best} has the lowest {criterion}{other}.\n")
     if len(chosen.groups) > 1:
         shared = f"together, with {listing(problem.shared)} in common" if problem.shared else "separately"
         tests = (
@@ -170,4 +198,4 @@ def fit_narrative(
             difference_verdict("their curves", one.f, one.df_between, one.df_within, one.p_value)
             for one in report.tests[:1]
         ]
-    return Narrative(f"{subject(model)}: the {model.name} model", answer, methods)
+    return Narrative(subject(model), answer, methods)

@@ -110,7 +110,7 @@ def _frequency_panel(group: Group) -> Panel:
 
 def fit_figure(chosen: ModelFits, of_larvae: bool, origin: str, level: float, by: str) -> Figure:
     model, curves, residuals = chosen.model, [], []
-    title = f"{subject(model)}: the {model.name} model"
+    title = subject(model)
     if model.x_axis == "predicted":
         return Figure(title, _agreement_panels(chosen), by)
     if model.y == SHARE:

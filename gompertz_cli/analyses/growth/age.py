@@ -441,7 +441,7 @@ def age(
             *limit_pairs(intervals, "d"),
         )
         methods = [
-            *set_methods(growth),
+            *set_methods(growth, observed.has_stages, bool(observed.by_length.any())),
             "Each larva was given the age at which the curve reaches its length."
             * bool(observed.by_length.any() and not distribution),
             "Each larva was given the median of the ages that its length allows, with steady spawning "
@@ -455,7 +455,21 @@ def age(
             "Each larva was weighted by the inverse of its survival to capture, to correct the dates for "
             "mortality." * bool(spawning and survival),
         ]
-        return Narrative(heading, [*answer, spawning.sentence() if spawning else ""], methods)
+        if aged.sum() == 1:
+            named = {
+                "reached_date": "It is reached",
+                "spawn_date": "It was spawned",
+                "hatch_date": "Its hatch falls",
+            }
+            shown = {key: str(dates[key][aged][0]).replace("T", " at ") for key in named if key in dates}
+            answer += [
+                f"{named[key]} on {date}."
+                for key, date in shown.items()
+                if date and (history.from_capture or key == "reached_date")
+            ]
+        elif spawning:
+            answer.append(spawning.sentence())
+        return Narrative(heading, answer, methods)
 
     def figure() -> Figure:
         panels = _panels(observed, history, ageing, ages, limits.by_length)

@@ -158,7 +158,7 @@ def lget(
         return Narrative(
             _TITLE,
             row_answer("equivalent temperature", settled.only_answered(lget_c), "°C"),
-            [*set_methods(growth), method],
+            [*set_methods(growth, observed.has_stages, bool(observed.by_length.any())), method],
         )
 
     return Result([table], growth.meta(), figure, narrative)

@@ -9,17 +9,19 @@ from gompertz_cli.core.bands import has_intervals
 from gompertz_cli.core.models.descriptions import described
 
 
-def set_methods(growth: GrowthSet) -> list[str]:
-    """Name the parameter set, with its source, its model and any values that were inferred."""
+def set_methods(growth: GrowthSet, stages: bool = False, lengths: bool = True) -> list[str]:
+    """Name the parameter set and its source, and describe its models of `stages` and `lengths` as asked."""
     own, staged = growth.parameters, growth.parameters.stage_fit
     source = f" ({own.source})" * bool(own.source)
+    model = f", which is {described(own.model.name)}" * (lengths or not (staged or own.stage_line))
+    timing = "a straight line of time against the number of the stage, shortened by temperature" * bool(
+        own.stage_line
+    )
+    if staged:
+        timing = described(staged.model.name) + f", {staged.source}" * bool(staged.source)
     return [
-        f"The parameter set {growth.name}{source} was used, which is {described(own.model.name)}.",
-        "The times of the stages came from "
-        f"{described(staged.model.name)}{f', {staged.source}' * bool(staged.source)}."
-        if staged
-        else "",
-        "The time to each egg stage is a straight line in its number." * bool(own.stage_line and not staged),
+        f"The parameter set {growth.name}{source} was used{model}.",
+        f"The times of the stages came from {timing}." * bool(stages and timing),
         *(f"This was inferred, and is not a published value: {text}." for text in own.inferred),
     ]
 

@@ -293,7 +293,16 @@ def predict(
 
     def narrative() -> Narrative:
         answer = row_answer(
-            "predicted length", settled.only_answered(length_mm), "mm", level, *limit_pairs(results, "mm")
+            "predicted length"
+            + (
+                ""
+                if percentiles is None
+                else f" at the percentiles {listing((f'{one:g}' for one in percentiles), most=6)}"
+            ),
+            settled.only_answered(length_mm),
+            "mm",
+            level,
+            *limit_pairs(results, "mm"),
         )
         methods = [
             *set_methods(growth),

@@ -201,7 +201,7 @@ def _narrative(grid: _Grid, ages_d: Floats, mean_temps_c: Floats) -> Narrative:
             times.append(days + water * bool(np.isfinite(mean_temps_c[row, at])))
         answer.append(f"The time from {event_words(grid.origins[row])} to {what} is {listing(times)}.")
     methods = [
-        *set_methods(grid.growth),
+        *set_methods(grid.growth, stages=True),
         water_methods(grid.history, grid.growth),
         interval_methods(grid.growth),
     ]

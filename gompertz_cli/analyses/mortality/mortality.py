@@ -234,7 +234,16 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
         comparison_table(list(found.values()), model),
         summary_table("Summary", lines),
     ]
-    figure = partial(production_figure, production, found, model, meta["origin"], level)
+    figure = partial(
+        production_figure,
+        production,
+        found,
+        model,
+        meta["origin"],
+        level,
+        "per day",
+        None if growth else abundance.classes.unit,
+    )
     hauls = (
         ""
         if abundance.by_haul is None
@@ -249,6 +258,7 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
         abundance.corrected,
         abundance.net_errors is not None,
         by_tow=False,
+        age_unit=None if growth else abundance.classes.unit,
     )
     narrative = partial(mortality_narrative, found[model], method, sampling)
     return Result(

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.analyses.file_units import per_time, plural
 from gompertz_cli.analyses.growth.narrative import set_methods
 from gompertz_cli.analyses.mortality.method import Method
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.mortality import EXPONENTIAL, MortalityEstimate, compare_rates
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import listing
+from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.narrative import Narrative, difference_verdict, rounded, with_interval
 
 
@@ -29,10 +31,13 @@ class Sampling(NamedTuple):
     corrected: bool
     net_error: bool
     by_tow: bool
+    age_unit: Unit | None = None
 
 
-def _answer(found: MortalityEstimate, method: Method, per: str) -> list[str]:
-    model, level = found.fit.model, method.level
+def _answer(found: MortalityEstimate, method: Method, sampling: Sampling) -> list[str]:
+    model, level, per = found.fit.model, method.level, sampling.per
+    of_file = sampling.age_unit or Unit("d")
+    days, rate_unit = of_file.to_standard(1.0), per_time(of_file)
 
     def stated(estimate: Floats, unit: str) -> str:
         return with_interval(estimate[0], unit, estimate[2:], level)
@@ -41,11 +46,11 @@ def _answer(found: MortalityEstimate, method: Method, per: str) -> list[str]:
         first_d, last_d = found.fit.age_range_d
         return [
             f"Mortality is beta divided by age, where beta is {stated(found.rate, '')}.",
-            f"From {rounded(first_d)} to {rounded(last_d)} days its mean is "
-            f"{stated(found.mean_z, 'per day')}.",
+            f"From {rounded(first_d / days)} to {rounded(last_d / days)} {plural(of_file)} its mean is "
+            f"{stated(days * found.mean_z, rate_unit)}.",
         ]
     production = f"Production at age 0 is {stated(found.production(np.zeros(1))[:, 0], per)}."
-    return [f"Mortality is {stated(found.rate, 'per day')}." * (method.z is None), production]
+    return [f"Mortality is {stated(days * found.rate, rate_unit)}." * (method.z is None), production]
 
 
 def mortality_narrative(found: MortalityEstimate, method: Method, sampling: Sampling) -> Narrative:
@@ -54,7 +59,7 @@ def mortality_narrative(found: MortalityEstimate, method: Method, sampling: Samp
         water = f" at {sampling.water}" * growth.development.uses_temperature
         methods += [
             f"Each {method.role} class was aged from {event_words(growth.origin)}{water}.",
-            *set_methods(growth),
+            *set_methods(growth, stages=method.role == "stage", lengths=method.role == "length"),
         ]
         if method.role == "length":
             methods.append(
@@ -91,13 +96,16 @@ def mortality_narrative(found: MortalityEstimate, method: Method, sampling: Samp
     methods += [
         "The numbers were corrected for the selectivity of the net (Somerton and Kobayashi 1989)."
         * (sampling.corrected or sampling.net_error),
-        f"{curve} was fitted to {sampling.classes:,} classes by quasi-likelihood{pooling}, assuming "
-        "steady production and no migration.",
+        f"Only the classes in the range {':'.join(map(str, method.range))} were used."
+        if method.range
+        else "",
+        f"{curve} was fitted to {sampling.classes:,} class{'es' * (sampling.classes != 1)} by "
+        f"quasi-likelihood{pooling}, assuming steady production and no migration.",
         "" if method.z is None else f"Mortality was fixed at {method.z:g} per day, and taken as exact.",
         f"The {100 * method.level:g}% confidence intervals rest on "
         f"{errors}{f', and carry the error of {listing(carried)}' if carried else ''}.",
     ]
-    return Narrative("Mortality and daily production", _answer(found, method, sampling.per), methods)
+    return Narrative("Mortality and daily production", _answer(found, method, sampling), methods)
 
 
 def comparison_narrative(estimates: Sequence[MortalityEstimate]) -> Narrative | None:

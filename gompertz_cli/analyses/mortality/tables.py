@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.analyses.file_units import with_file_unit
+from gompertz_cli.analyses.file_units import per_time, with_ages_in, with_file_unit
 from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.mortality.classes import Abundance, Ages
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
@@ -159,7 +159,8 @@ def production_figure(
     chosen: str,
     origin: str | None,
     level: float,
-    unit: str = "larvae per day",
+    unit: str,
+    age_unit: Unit | None = None,
 ) -> Figure:
     x_label = age_label(origin) if origin else "Age (days)"
     age_d, _, _, daily, error, _, used = production
@@ -187,6 +188,14 @@ def production_figure(
     if left.any():
         series.append(Series("rings", age_d[left], daily[left], label="left out"))
     rate = found[chosen].fit.rate
-    title = "Catch curve: " + (f"z = {rate:.3g} per day" if chosen == EXPONENTIAL else f"beta = {rate:.3g}")
+    of_file = age_unit or Unit("d")
+    title = "Catch curve: " + (
+        f"z = {of_file.to_standard(rate):.3g} {per_time(of_file)}"
+        if chosen == EXPONENTIAL
+        else f"beta = {rate:.3g}"
+    )
     within = (foot / 1.3, 10 * max(daily[used].max(), centre.max()))
-    return Figure(title, [Panel(x_label, f"Production ({unit})", series, log_y=True, y_within=within)])
+    return Figure(
+        title,
+        [with_ages_in(age_unit, Panel(x_label, f"Production ({unit})", series, log_y=True, y_within=within))],
+    )

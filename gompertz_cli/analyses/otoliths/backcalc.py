@@ -1,5 +1,6 @@
 """Each fish's earlier lengths and growth, from the radii or widths of its otolith increments."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from typing import Annotated
@@ -23,7 +24,7 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.otoliths import ALLOMETRIC, DAHL_LEA, FRASER_LEE, LINEAR, METHODS
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.core.statistics import t_quantile
-from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import refuse_rows, unit_hint
 from gompertz_cli.inputs.column_units import stated_unit
@@ -163,7 +164,8 @@ def _narrative(
             if count > 1
             else np.nan
         )
-        answer.append(f"Their mean growth is {with_interval(mean, unit, (mean - half, mean + half), 0.95)}.")
+        growth = with_interval(mean, unit, (mean - half, mean + half), 0.95)
+        answer.append(f"The mean growth of the {count:,} fish in which it could be measured is {growth}.")
     start = value_range(intercepts.length_mm[good], "mm")
     curve = {
         ALLOMETRIC: (
@@ -171,16 +173,17 @@ def _narrative(
             "in Zenitani and Kono (2012)"
         ),
         LINEAR: f"a straight line through the biological intercept ({start}) and the fish at capture",
-        FRASER_LEE: f"the Fraser-Lee method, with an intercept of {start}",
+        FRASER_LEE: f"the Fraser-Lee method, with an intercept of {start}"
+        + ", which differs between groups or fish" * (" to " in start),
         DAHL_LEA: "the Dahl-Lea method of direct proportion",
     }[method]
     methods = [
-        f"The length at each otolith increment was back-calculated from its radius by {curve}.",
+        f"The length at each increment was back-calculated from its radius by {curve}.",
         f"Increments were taken as {'daily' if rings.daily else 'yearly'}, with the first "
-        f"{rings.first_age_d:g} days after hatch, and growth was measured over the next "
-        f"{counted(rings.span, 'increment')}.",
-        f"Growth in weight uses the length-weight exponent of {species.name}, "
-        f"{species.document.body.exponent:g}.",
+        f"{rings.first_age_d:g} days after hatch, and growth was measured over the following "
+        f"{rings.span * rings.interval_d:g} days.",
+        "Only the column growth_per_d, which is growth in weight, uses the length-weight exponent of "
+        f"{species.name}, {species.document.body.exponent:g}.",
         "Each fish was matched to the first day of each cruise that its increments span." * by_cruise,
         "The mean growth is the mean of each fish's own mean, and its interval takes the fish as "
         "independent and the back-calculation as exact.",
@@ -295,6 +298,12 @@ def backcalc(
         table.warn_overridden("--date", "date")
         capture_day = np.full(
             fish.size, typed_date(date[0], "--date", reading.date_order).times[0], "datetime64[D]"
+        )
+    if repeated := [name for name, count in Counter(fish.names.tolist()).items() if count > 1]:
+        warn(
+            f"Several rows have the same fish, such as {quoted(repeated[0])}, and each is taken as a fish "
+            "of its own. To keep them apart in fit, give it --cluster with fish and a column that "
+            "differs between them."
         )
     if days_from_spawning is not None and (capture_day is None or yearly):
         raise InputError(

@@ -38,7 +38,11 @@ def histories_figure(fish: Otoliths, by_fish: RowNotes, found: Histories) -> Fig
     panels = []
     for y, y_label, height in (
         (found.length_mm, "Length (mm)", 1.0),
-        (found.growth_per_d, "Growth in weight (per day)", 0.6),
+        (
+            found.growth_mm_d * found.rings.interval_d,
+            f"Growth (mm per {'day' if found.rings.daily else 'year'})",
+            0.6,
+        ),
     ):
         series = [
             Series("line", x[start:end], y[start:end], group=str(fish.names[one]))

@@ -117,7 +117,13 @@ def analyse_matrix(
         f"The projection matrix of {counted(len(stages), 'stage')} was taken as given and as exact, with "
         f"a step of one {step.name}."
     )
-    story = Narrative(TITLE, [growth_sentence(np.log(projection.growth), step)], [given, EIGENVALUE])
+    answer = growth_sentence(np.log(projection.growth), step)
+    if assumed:
+        answer = (
+            f"The population's numbers are multiplied by {projection.growth:.5g} in each step of the matrix."
+        )
+        given += " That length of step was assumed, since none was stated."
+    story = Narrative(TITLE, [answer], [given, EIGENVALUE])
     needs = dict.fromkeys(("variation", "rates", "rate_elasticity", "scenarios"), _NEEDS_RATES) | {
         "projection": "--numbers"
     }

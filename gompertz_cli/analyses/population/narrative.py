@@ -13,7 +13,8 @@ from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import counted, listing
 from gompertz_cli.inputs.population.life_tables import LifeTableFile
-from gompertz_cli.results.narrative import Narrative, rounded, value_range
+from gompertz_cli.results.narrative import Narrative, rounded, value_range, with_interval
+from gompertz_cli.results.table import Line
 
 TITLE = "Population growth"
 EIGENVALUE = (
@@ -39,11 +40,36 @@ def growth_sentence(log_growth: float, step: Step) -> str:
     return f"The population {change}: its numbers are multiplied by {rounded(annual, 4)} each year."
 
 
+def _scenario_sentences(columns: Mapping[str, Labels], draws: MonteCarlo | None) -> list[str]:
+    """State the scenarios of least and of greatest growth."""
+    annual, stated = columns["lambda_annual"], []
+    known = np.flatnonzero(np.isfinite(annual))
+    for row in dict.fromkeys(known[np.argsort(annual[known])][[0, -1] if len(known) else []].tolist()):
+        forms = {"temp_c": "at {:g} °C", "fishing_per_y": "with a fishing mortality of {:g} a year"}
+        value = rounded(annual[row])
+        if draws:
+            limits = (columns[f"lambda_annual_{end}"][row] for end in ("lower", "upper"))
+            value = with_interval(annual[row], "", limits, draws.level, "Monte Carlo")
+        stated.append(
+            " ".join(
+                [value, *(form.format(columns[key][row]) for key, form in forms.items() if key in columns)]
+            )
+        )
+    if not stated:
+        return ["No scenario has an answer. The notes of the table say why."]
+    return [
+        f"Across {len(annual):,} scenarios, the factor by which the population grows in a year runs from "
+        f"{' to '.join(stated)}.",
+        "A factor below 1 is a decline.",
+    ]
+
+
 def population_narrative(
     file: LifeTableFile,
     population: Population,
     scenarios: Scenarios,
     changes: Sequence[str],
+    tuned: Sequence[Line],
     draws: MonteCarlo | None,
     drawn: Floats | None,
     by_scenario: Mapping[str, Labels] | None,
@@ -59,10 +85,12 @@ def population_narrative(
             f"{np.mean(drawn < 1 - 1e-12):.0%}."
         )
     if by_scenario:
-        answer.append(
-            f"Across the {len(scenarios):,} scenarios, the yearly factor is "
-            f"{value_range(by_scenario['lambda_annual'], '')}."
-        )
+        answer = _scenario_sentences(by_scenario, draws)
+    answer[:0] = [
+        f"The population is made stationary by a value of {line.value:.4g} for "
+        f"{line.meaning.removesuffix(' that makes the population stationary')}."
+        for line in tuned
+    ]
     methods = [
         "A stage-structured (Lefkovitch) matrix was built from the mortality, duration and fecundity of "
         f"{counted(len(table.stages), 'stage')} in {file.name}{f' ({source})' * bool(source)}, with a "
@@ -71,6 +99,7 @@ def population_narrative(
         "The census was taken just after breeding." * rules.post_breeding,
         f"Eggs died for {24 * rules.census_steps * table.step.days:g} hours before they were counted."
         * bool(rules.census_steps),
+        *(f"This was inferred, and is not a published value: {text}." for text in file.about.inferred),
         *changes,
     ]
     if np.any(population.fished):
@@ -92,6 +121,9 @@ def population_narrative(
             f"The durations of {listing(scenarios.meta['temp_stages'])} followed the growth set "
             f"{scenarios.meta['growth_set']['name']}, at {temps}."
         )
+    methods.append(
+        "Only the table of scenarios and the figure use the lists of conditions." * bool(by_scenario)
+    )
     methods.append(EIGENVALUE)
     if draws:
         kinds = ["estimated rates from their own errors"] * bool(population.errors)

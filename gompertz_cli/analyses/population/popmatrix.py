@@ -217,7 +217,9 @@ def _analyse(
     has_band &= len(scenarios) * len(table.stages) <= _MOST_BANDED
 
     def narrative() -> Narrative:
-        story = population_narrative(file, population, scenarios, changes, draws, drawn, by_scenario)
+        story = population_narrative(
+            file, population, scenarios, changes, tuned_lines, draws, drawn, by_scenario
+        )
         band = (
             f"The figure's band holds 95% of {_BAND_DRAWS:,} draws of the rates, each from its own error "
             "or from a triangular distribution over its range."
@@ -392,7 +394,11 @@ def popmatrix(
         f"The mortality of {stages} was the estimate in {source.name}."
         for stages, source in (mortality or {}).items()
     ]
-    changes += [f"These rates were set directly: {listing(set)}."] if set else []
+    changes += (
+        [f"These rates were set directly: {listing(f'{target}={value}' for target, value in set.items())}."]
+        if set
+        else []
+    )
     tuned_lines = []
     if tune is not None:
         population, line = tuned(population, tune)

@@ -32,13 +32,16 @@ def curves_panel(
         low, high = percentile_limits(selection.chance(length_mm, kind, resampled=True)[:2000], level)
         series.append(Series("band", length_mm, low, y_end=high, group=name, label=confidence_label(level)))
     series.append(Series("line", length_mm, selection.chance(length_mm), group=group))
+    series.append(Series("extent", np.zeros(1), np.array([1.15])))
     marks = (
         {"reliable from": classes_mm[reliable][0], "reliable to": classes_mm[reliable][-1]}
         if reliable.any()
         else {}
     )
     title = "Entry, retention and capture by the standard net"
-    return Panel(_LENGTH, "Probability", series, y_within=(-0.02, 1.1), marks=marks, height=0.85, title=title)
+    return Panel(
+        _LENGTH, "Probability", series, y_within=(-0.02, 1.18), marks=marks, height=0.85, title=title
+    )
 
 
 @nan_if_undefined

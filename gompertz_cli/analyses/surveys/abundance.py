@@ -39,9 +39,11 @@ _DOMINANT_SHARE = 0.5
 def _narrative(survey: Survey, estimator: str, level: float, area_km2: float | None) -> Narrative:
     means = means_by_stratum(survey, survey.by_tow(survey.unit), estimator)
     mean, words = means[WHOLE_AREA], UNIT_WORDS[survey.unit]
+    of_classes = f" of all {survey.role.partition('_')[0]}s together" if survey.role else ""
     answer = [
-        f"The mean abundance is {with_interval(mean.value, words, mean.limits(level), level)}, with a "
-        f"catch in {mean.positive:,} of {counted(mean.n, 'tow')}."
+        f"The mean abundance{of_classes} is "
+        f"{with_interval(mean.value, f'eggs or larvae {words}', mean.limits(level), level)}, with a catch "
+        f"in {mean.positive:,} of {counted(mean.n, 'tow')}."
     ]
     if area_km2 := area_km2 or sum(area for name, area in survey.areas_km2.items() if means[name].n):
         billions = area_km2 * PER_KM2 / 1e9

@@ -48,7 +48,14 @@ def _map_panel(survey: Survey) -> Panel:
         f"{counted(np.isfinite(values).sum(), 'tow')}. The largest circle is "
         f"{most:,.{(0 if most > 100 else 2)}f} {words}"
     )
-    return Panel("Longitude (°E)", "Latitude (°N)", series, aspect=stretch, title=title, height=1.4)
+    return Panel(
+        "Longitude (degrees; west is negative)",
+        "Latitude (degrees)",
+        series,
+        aspect=stretch,
+        title=title,
+        height=1.4,
+    )
 
 
 def _classes_panel(survey: Survey, estimator: str, level: float) -> Panel:

@@ -26,7 +26,7 @@ class LairdModel(GrowthModel):
     Parameters
     ----------
     name : str
-        The model's name, and a line that describes it.
+        The model's name.
     form : LairdForm
         The number of cycles, and the kind of temperature response.
     t_ref_c : float

@@ -172,7 +172,7 @@ def test_the_example_files_are_what_their_script_writes(gompertz, tmp_path):
     for name in (f"simulated_{part}.csv" for part in ("eggs", "tows", "strata", "adults")):
         assert (tmp_path / name).read_bytes() == (EXAMPLES / name).read_bytes()
     panels = gz.abundance("simulated_eggs.csv", tows="simulated_tows.csv").plot().axes
-    assert [panel.get_xlabel() for panel in panels] == ["Longitude (°E)", "Stage"]
+    assert [panel.get_xlabel() for panel in panels] == ["Longitude (degrees; west is negative)", "Stage"]
 
 
 @pytest.mark.parametrize(
