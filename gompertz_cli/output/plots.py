@@ -220,8 +220,8 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None
         axes.set_xticks(range(len(names)), names, rotation=45 * slanted, ha="right" if slanted else "center")
     if panel.y_names:
         axes.set_yticks(range(len(panel.y_names)), [printable(name) for name in panel.y_names])
-    axes.set_xlabel(printable(panel.x_label))
-    axes.set_ylabel(printable(panel.y_label))
+    axes.set_xlabel(printable(panel.x_label) + (", log scale" if panel.log_x else ""))
+    axes.set_ylabel(printable(panel.y_label) + (", log scale" if panel.log_y else ""))
 
 
 def _rows(panels: Sequence[Panel], narrow: bool) -> list[list[Panel]]:

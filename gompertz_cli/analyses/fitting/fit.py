@@ -368,7 +368,10 @@ def fit(
     candidates = [fit_groups(one, sample, settings, shared, varying) for one in models]
     chosen = candidates[0] if model or len(candidates) == 1 else best_by_aicc(candidates)
     _report_failures(chosen, sample, strict)
-    if model is None and len(candidates) > 1:
+    compared = [one.model.name for one in candidates if one.groups]
+    if unfitted := [one.model.name for one in candidates if not one.groups]:
+        warn(f"The comparison is without {listing(unfitted)}, which had no fit. --table comparison says why.")
+    if model is None and len(compared) > 1:
         notify(f"The parameters are those of {chosen.model.name}, which has the lowest AICc.")
     chosen = with_uncertainty(chosen, intervals)
     if species:
@@ -412,14 +415,8 @@ def fit(
     def narrative() -> Narrative:
         from gompertz_cli.analyses.fitting.narrative import fit_narrative
 
-        return fit_narrative(
-            report,
-            [one.model.name for one in candidates if one.groups],
-            best_by_aicc(candidates).model.name if len(candidates) > 1 else "",
-            varying,
-            weights,
-            origin,
-        )
+        best = best_by_aicc(candidates) if len(compared) > 1 else chosen
+        return fit_narrative(report, compared, best.model.name, varying, weights, origin)
 
     needs = {"differences": "--by", "variance": "--random", "clusters": "--random"}
     needs["agreement"] = "--model bioenergetics"

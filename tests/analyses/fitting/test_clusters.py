@@ -206,6 +206,12 @@ def test_y0_moves_every_stage_of_a_family():
     assert result.plot()
 
 
+def test_a_model_that_cannot_be_fitted_is_not_said_to_have_lost():
+    result = gz.fit(fish(), compare="gompertz,linear", random="a0")
+    assert "The comparison is without linear" in warned(result)
+    assert not any("lowest AICc" in notice.text for notice in result.notices)
+
+
 def test_groups_with_random_effects_are_compared():
     p_values = by_key(gz.fit(fish(ratio=1.3), by="site", random="a0"), "differences")
     assert p_values["a0"]["p_value"] < 1e-3 and p_values["l0"]["p_value"] > 0.01
