@@ -184,7 +184,7 @@ def design_b() -> Iterator[Check]:
 
 def design_c() -> Iterator[Check]:
     for name, options in {"Wald": {}, "bootstrap": {"bootstrap": 500}, "random": {"random": "a0"}}.items():
-        yield within(f"C, {name}", means(partial(fish_fit, options)))
+        yield within(f"C, {name}", means(partial(fish_fit, options), 5 * RUNS))
     yield within("C, like groups", means(partial(rejected, simulated.otoliths, {"by": "site"})), 0.02, 0.08)
     unlike = partial(simulated.otoliths, ratio=1.1)
     for options in ({"by": "site"}, {"by": "site", "random": "a0"}):
