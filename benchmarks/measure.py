@@ -1,5 +1,6 @@
 """Timing whole processes, and reporting against a target."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -8,6 +9,8 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+
+import gompertz_cli
 
 GOMPERTZ = str(Path(sys.executable).with_name("gompertz"))
 
@@ -29,6 +32,8 @@ def _once(command: list[str]) -> Cost:
 
 def costs(commands: list[list[str]], runs: int) -> list[Cost]:
     """Each command's best time and worst memory. They take turns, so that all meet the same load."""
+    # An installed package has its bytecode. A checkout may not, and would be timed compiling it.
+    compileall.compile_dir(Path(gompertz_cli.__file__).parent, quiet=1)
     rounds = [[_once(command) for command in commands] for _ in range(runs)]
     return [
         Cost(min(c.seconds for c in one), max(c.megabytes for c in one)) for one in zip(*rounds, strict=True)
