@@ -94,6 +94,10 @@ def value_range(values: Floats, unit: str) -> str:
     return f"{' to '.join(ends)} {unit}".strip()
 
 
+def inferred_sentences(inferred: Iterable[str]) -> list[str]:
+    return [f"This was inferred, and is not a published value: {text}." for text in inferred]
+
+
 def row_answer(
     what: str,
     values: Floats,

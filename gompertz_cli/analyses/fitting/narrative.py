@@ -43,7 +43,7 @@ def _in_file_unit(unit: str, of_file: Unit | None) -> tuple[float, str]:
     return (1 / per_day, per_time(of_file)) if unit == "1/d" else (per_day, plural(of_file))
 
 
-def _typical_value(group: Group, sample: Sample, level: float) -> str:
+def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) -> str:
     """State the curve's value at a middling row, which says more to a reader than the parameters do."""
     model, data = group.block.model, group.block.data
     if model.y == SHARE or model.x_axis == "predicted":
@@ -54,7 +54,7 @@ def _typical_value(group: Group, sample: Sample, level: float) -> str:
         else np.flatnonzero(data.stage == data.stage[data.y.argmax()])
     )
     # Every group is stated at the same x, if its own rows span that.
-    x = np.clip(np.sort(sample.data.x)[len(sample.data) // 2], data.x[rows].min(), data.x[rows].max())
+    x = np.clip(middle_x, data.x[rows].min(), data.x[rows].max())
     row = replace(data.take(rows[[np.abs(data.x[rows] - x).argmin()]]), x=np.array([x]))
     fitted, variance = group.fit.curve_at(row, group.index)
     band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
@@ -67,7 +67,7 @@ def _typical_value(group: Group, sample: Sample, level: float) -> str:
     return f"At {where}, the fitted {what} is {value}."
 
 
-def _estimates(group: Group, sample: Sample, level: float) -> list[str]:
+def _estimates(group: Group, sample: Sample, level: float) -> str:
     free, stated = [one for one in group.estimates if one.varies], list[str]()
     kind = f"{100 * level:g}% confidence interval "
     for one in free[:_MOST_STATED]:
@@ -78,10 +78,7 @@ def _estimates(group: Group, sample: Sample, level: float) -> list[str]:
         # Only the first interval needs its kind spelled out.
         stated.append(f"{one.name} is {value.replace(kind, '') if kind in ''.join(stated) else value}")
     more = f" The table has {counted(len(free) - len(stated), 'more parameter')}." * (len(free) > len(stated))
-    return [
-        _typical_value(group, sample, level),
-        f"Of the parameters, {listing(stated)}.{more}" if stated else "Every parameter was held fixed.",
-    ]
+    return f"Of the parameters, {listing(stated)}.{more}" if stated else "Every parameter was held fixed."
 
 
 def _interval_methods(report: FitTables) -> list[str]:
@@ -181,7 +178,11 @@ def fit_narrative(
         *_interval_methods(report),
         f"The models {listing(compared)} were compared by {criterion}." * (len(compared) > 1),
     ]
-    answers = {group.label: _estimates(group, sample, report.intervals.level) for group in chosen.groups}
+    middle_x, level = np.sort(sample.data.x)[len(sample.data) // 2], report.intervals.level
+    answers = {
+        group.label: [_typical_value(group, sample, middle_x, level), _estimates(group, sample, level)]
+        for group in chosen.groups
+    }
     answer = group_answers(answers, len(chosen.failures))
     if len(compared) > 1:
         other = f", and not {model.name}, which is reported here" * (best != model.name)

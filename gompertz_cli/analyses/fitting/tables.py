@@ -138,10 +138,7 @@ class FitTables:
         facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}
         if self.chosen.model.reports_variance:
             facts["variance"] = fit.rss / fit.problem.n
-            target = fit.problem.target
-            facts["r_squared"] = regress(
-                target - fit.residuals / fit.problem.root_weight, target, 1
-            ).r_squared
+            facts["r_squared"] = regress(fit.fitted_targets, fit.problem.target, 1).r_squared
         if fit.problem.settings.error == "log":
             facts["bias_factor"] = mean_over_median(fit.sigma)
         if self.intervals.resamples:
@@ -354,7 +351,7 @@ class FitTables:
 def _count_facts(fit: Fit) -> dict[str, float]:
     """Sum up a fit to counts by stage. Its `dispersion` is near 1 if the eggs of a sample are independent."""
     data = Data.concatenate([block.data for block in fit.problem.blocks])
-    share = np.maximum(data.y - fit.residuals / fit.problem.root_weight, 1e-300)
+    share = np.maximum(fit.fitted_targets, 1e-300)
     eggs, expected = np.array([data.y, share]) * np.asarray(data.n)
     # Only a stage that a sample could well hold tells anything of the scatter.
     telling, samples = expected > 0.5, round(float(data.y.sum()))

@@ -7,6 +7,7 @@ from gompertz_cli.analyses.growth.thermal_history import ThermalHistory
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.bands import has_intervals
 from gompertz_cli.core.models.descriptions import described
+from gompertz_cli.results.narrative import inferred_sentences
 
 
 def set_methods(growth: GrowthSet, stages: bool = False, lengths: bool = True) -> list[str]:
@@ -22,7 +23,7 @@ def set_methods(growth: GrowthSet, stages: bool = False, lengths: bool = True) -
     return [
         f"The parameter set {growth.name}{source} was used{model}.",
         f"The times of the stages came from {timing}." * bool(stages and timing),
-        *(f"This was inferred, and is not a published value: {text}." for text in own.inferred),
+        *inferred_sentences(own.inferred),
     ]
 
 

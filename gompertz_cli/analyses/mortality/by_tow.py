@@ -33,11 +33,10 @@ from gompertz_cli.analyses.mortality.tow_classes import (
     of_lengths,
     time_since_peak_d,
 )
-from gompertz_cli.analyses.surveys.tables import WHOLE_AREA, means_by_stratum
+from gompertz_cli.analyses.surveys.tables import means_by_class
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.mortality import EXPONENTIAL, MODELS, MortalityEstimate, MortalityFit, MortalityModel
-from gompertz_cli.core.surveys import MEAN
 from gompertz_cli.core.tow_mortality import (
     TowClasses,
     class_production,
@@ -124,14 +123,14 @@ def _estimate(
 
 def _production(survey: Survey, tows: TowClasses, every: TowClasses, fit: MortalityFit) -> Production:
     """Return the mean production of `every` class. Those that `tows` lacks were left out of the fit."""
-    weight = survey.weights(survey.usable) * survey.usable
+    weight = survey.area_weights
     (age_d, daily), pooled = class_production(every, fit, weight), pooled_classes(every, weight)
-    means = [means_by_stratum(survey, column, MEAN)[WHOLE_AREA] for column in daily.T]
+    means = means_by_class(survey, daily)
     value = weight @ np.nan_to_num(daily) / (weight @ every.used)
     se = value * np.array([one.se / one.value if one.value else np.nan for one in means])
     # A cohort is one day's production, at one age.
-    days = (pooled.to_d - pooled.from_d) * (tows.caught if np.ndim(tows.caught) == 0 else 1)
-    number = pooled.number * (tows.caught if np.ndim(tows.caught) == 0 else 1)
+    scale = tows.caught if np.ndim(tows.caught) == 0 else 1
+    days, number = (pooled.to_d - pooled.from_d) * scale, pooled.number * scale
     used = tows.classes_used
     fitted = np.where(used, np.exp(fit.theta[0] - fit.rate * fit.model.age_scale(age_d)), np.nan)
     return Production(age_d, days, number, value, se, fitted, used)

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli import limits
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.selectivity.correction import unreliable_reasons
 from gompertz_cli.core.age_distribution import Mixture, age_steps, length_mixture
@@ -18,7 +17,7 @@ from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, pasteable, quoted
-from gompertz_cli.inputs.catches.classes import Binning, Classes
+from gompertz_cli.inputs.catches.classes import Binning, Classes, sums_by_haul
 from gompertz_cli.inputs.catches.counts import CatchSample, read_catch, reliable_rows
 from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c, warn_of_other_unit
@@ -75,14 +74,7 @@ def _variances(table: InputTable, sample: CatchSample, number: Floats, reliable:
 
 def _by_haul(clusters: Clusters, classes: Classes, by_row: Floats, number: Floats) -> Floats:
     """Share each class's number out among the clusters, as its rows are."""
-    rows, size = classes.which >= 0, len(clusters.labels) * len(number)
-    if size > limits.CLUSTER_CELLS:
-        raise InputError(
-            f"The hauls times the classes are over the limit of {limits.CLUSTER_CELLS:,}. Use a wider --bin."
-        )
-    cells = np.bincount(clusters.which[rows] * len(number) + classes.which[rows], by_row[rows], size).reshape(
-        -1, len(number)
-    )
+    cells = sums_by_haul(by_row, clusters.which, classes.which, len(clusters.labels), len(number))
     return np.nan_to_num(cells * number / cells.sum(axis=0), posinf=0)
 
 

@@ -222,12 +222,13 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
         lines += sensitivity(
             lengths, used, fit, lambda one: fit_mortality(one.ages().classes(abundance, used), fit.model)
         )
+    age_unit = None if growth else abundance.classes.unit
     tables = [
         parameters_table(
             found[model],
             level,
             meta["origin"],
-            None if growth else abundance.classes.unit,
+            age_unit,
             growth.parameters if growth else None,
         ),
         Table("production", "Larvae per day of age", columns, decimals={"age_d": 2, "duration_d": 2}),
@@ -242,7 +243,7 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
         meta["origin"],
         level,
         "per day",
-        None if growth else abundance.classes.unit,
+        age_unit,
     )
     hauls = (
         ""
@@ -258,7 +259,7 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
         abundance.corrected,
         abundance.net_errors is not None,
         by_tow=False,
-        age_unit=None if growth else abundance.classes.unit,
+        age_unit=age_unit,
     )
     narrative = partial(mortality_narrative, found[model], method, sampling)
     return Result(

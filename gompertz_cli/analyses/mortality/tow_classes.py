@@ -67,7 +67,7 @@ def _temperatures_c(survey: Survey, temp: float | None, growth: GrowthSet) -> Fl
 
 def _densities(survey: Survey) -> Floats:
     """Return the density by tow and class, raised for catches that were neither measured nor staged."""
-    grid, weights = survey.grid(survey.unit), survey.weights(survey.usable) * survey.usable
+    grid, weights = survey.grid(survey.unit), survey.area_weights
     classed, whole = weights @ np.nansum(grid, axis=1), weights @ np.nan_to_num(survey.by_tow(survey.unit))
     if not classed > 0:
         raise InputError(f"{survey.name} holds nothing that was measured or staged: every such count is 0.")

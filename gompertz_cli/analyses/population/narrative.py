@@ -13,7 +13,7 @@ from gompertz_cli.core.population.scenarios import Population
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import counted, listing
 from gompertz_cli.inputs.population.life_tables import LifeTableFile
-from gompertz_cli.results.narrative import Narrative, rounded, value_range, with_interval
+from gompertz_cli.results.narrative import Narrative, inferred_sentences, rounded, value_range, with_interval
 from gompertz_cli.results.table import Line
 
 TITLE = "Population growth"
@@ -99,7 +99,7 @@ def population_narrative(
         "The census was taken just after breeding." * rules.post_breeding,
         f"Eggs died for {24 * rules.census_steps * table.step.days:g} hours before they were counted."
         * bool(rules.census_steps),
-        *(f"This was inferred, and is not a published value: {text}." for text in file.about.inferred),
+        *inferred_sentences(file.about.inferred),
         *changes,
     ]
     if np.any(population.fished):

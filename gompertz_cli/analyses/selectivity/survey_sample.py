@@ -7,15 +7,13 @@ import numpy as np
 from gompertz_cli.analyses.selectivity.correction import CorrectedCatch
 from gompertz_cli.analyses.surveys.tables import (
     UNIT_WORDS,
-    WHOLE_AREA,
     carried,
     catch_cells,
-    means_by_stratum,
+    means_by_class,
 )
 from gompertz_cli.core.arrays import Labels, nan_if_undefined
 from gompertz_cli.core.nets.selection import Corrected, Selection
 from gompertz_cli.core.statistics import t_quantile
-from gompertz_cli.core.surveys import MEAN
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import CatchSample
@@ -87,7 +85,7 @@ class CorrectedTows(CorrectedCatch):
 @nan_if_undefined
 def correct_tows(selection: Selection, survey: Survey, pooled: CorrectedCatch, level: float) -> CorrectedTows:
     """Give a corrected catch the survey's mean densities, with the errors of the tows and the curves."""
-    means = [means_by_stratum(survey, column, MEAN)[WHOLE_AREA] for column in survey.grid(survey.unit).T]
+    means = means_by_class(survey, survey.grid(survey.unit))
     caught, se = np.array([(one.value, one.se) for one in means]).T
     number = np.where(np.isfinite(pooled.found.number), caught / pooled.p_capture, np.nan)
     of_curves = selection.log_errors(pooled.length_mm).std(axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gompertz_cli.analyses.surveys.tables import UNIT_WORDS, WHOLE_AREA, means_by_stratum
+from gompertz_cli.analyses.surveys.tables import UNIT_WORDS, means_by_class
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import counted
 from gompertz_cli.inputs.surveys.survey import Survey
@@ -59,13 +59,13 @@ def _map_panel(survey: Survey) -> Panel:
 
 
 def _classes_panel(survey: Survey, estimator: str, level: float) -> Panel:
-    weights = survey.weights(survey.usable) * survey.usable
+    weights = survey.area_weights
     known = np.isfinite(grid := survey.grid(survey.unit))
     means = weights @ np.nan_to_num(grid) / np.maximum(weights @ known, 1e-300)
     y_label = f"Mean number {UNIT_WORDS[survey.unit]}"
 
     def with_whiskers(start: Floats, end: Floats, columns: Floats) -> list[Series]:
-        found = [means_by_stratum(survey, column, estimator)[WHOLE_AREA] for column in columns.T]
+        found = means_by_class(survey, columns, estimator)
         lower, upper = np.array([one.limits(level) for one in found]).reshape(-1, 2).T
         bars = Series("columns", start, np.array([one.value for one in found]), end, label="mean")
         return [bars, Series("whisker", (start + end) / 2, lower, y_end=upper, label=confidence_label(level))]

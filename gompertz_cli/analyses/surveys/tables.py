@@ -1,11 +1,11 @@
-"""The tables and the map of a survey's abundance."""
+"""The tables of a survey's abundance."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels
-from gompertz_cli.core.surveys import Mean, stratified_mean, survey_mean
+from gompertz_cli.core.surveys import MEAN, Mean, stratified_mean, survey_mean
 from gompertz_cli.errors import listing, quoted
 from gompertz_cli.inputs.surveys.survey import AREAL, DENSITIES, VOLUMETRIC, Survey
 from gompertz_cli.results.notices import warn
@@ -93,12 +93,17 @@ def means_by_stratum(survey: Survey, values: Floats, estimator: str) -> dict[str
     means = {name: survey_mean(values[stratum == at], estimator) for at, name in enumerate(names)}
     if not survey.areas_km2:
         # The output of an earlier command has the areas only as the tows' weights.
-        areas = np.bincount(stratum, survey.weights(survey.usable) * survey.usable).astype(float)
+        areas = np.bincount(stratum, survey.area_weights).astype(float)
         return {WHOLE_AREA: stratified_mean(list(means.values()), areas)}
     means = {name: means.get(name) or survey_mean(values[:0]) for name in survey.areas_km2}
     return means | {
         WHOLE_AREA: stratified_mean(list(means.values()), np.array(list(survey.areas_km2.values())))
     }
+
+
+def means_by_class(survey: Survey, grid: Floats, estimator: str = MEAN) -> list[Mean]:
+    """Return the mean over the whole area of each column of a grid, whose rows are the tows."""
+    return [means_by_stratum(survey, column, estimator)[WHOLE_AREA] for column in grid.T]
 
 
 def _estimates(means: list[Mean], unit: str, level: float) -> dict[str, Floats]:
@@ -154,7 +159,7 @@ def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area
 
 def classes_table(survey: Survey, estimator: str, level: float) -> Table:
     grid, seen = survey.grid(survey.unit), np.unique(survey.which[survey.which >= 0])
-    means = [means_by_stratum(survey, grid[:, at], estimator)[WHOLE_AREA] for at in seen]
+    means = means_by_class(survey, grid[:, seen], estimator)
     columns = {CLASS_HEADERS.get(survey.role or "", "age_from_d"): survey.names[seen], **_counts(means)}
     title = f"Mean number {UNIT_WORDS[survey.unit]} in each class"
     return Table(

@@ -34,7 +34,7 @@ def resampled_targets(fit: Fit, resamples: int) -> Iterator[Floats]:
     residuals, which are multiplied together by one normal deviate: a wild cluster bootstrap.
     """
     problem, rng = fit.problem, np.random.default_rng([fit.problem.settings.seed, 1])
-    fitted = problem.target - fit.residuals / problem.root_weight
+    fitted = fit.fitted_targets
     pool = (fit.residuals - fit.residuals.mean()) * np.sqrt(problem.n / fit.degrees_of_freedom)
     size = max(1, _BLOCK_CELLS // max(problem.n, 2 * problem.size**2))
     cluster = problem.cluster if fit.sandwich else None
@@ -55,7 +55,7 @@ def refit(fit: Fit, targets: Floats) -> Floats:
     """Return the coordinates refitted to each row of `targets`, or NaN where the fit did not converge."""
     problem = fit.problem
     # Every resample starts with the same Jacobian, so the first step is one matrix product.
-    fitted = problem.target - fit.residuals / problem.root_weight
+    fitted = fit.fitted_targets
     root = fit.covariance.root / max(fit.sigma, 1e-300)
     projection = (fit.jacobian @ root).T * problem.root_weight
     stepped = fit.theta[:, None] + root @ (projection @ (targets - fitted).T)

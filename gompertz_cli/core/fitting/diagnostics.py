@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
-from gompertz_cli.core.distributions import t_tails
 from gompertz_cli.core.fitting.estimates import (
     AT_LIMIT,
     ON_BOUND,
@@ -21,9 +20,9 @@ from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.fitting.scatter import check_normality, check_spread
 from gompertz_cli.core.models.variables import SHARE
+from gompertz_cli.core.regression import regress
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
-from gompertz_cli.core.statistics import straight_lines
 from gompertz_cli.errors import listing, pasteable
 
 _CORRELATION = 0.99
@@ -273,9 +272,7 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
         / np.bincount(cluster, common)[known]
     )
     varies = known.sum() > 3 and np.ptp(oldest[known]) > 0.25 * np.ptp(age) and part.data.temp_c is None
-    r_squared = min(float(straight_lines(oldest[known], level)[2]), 1 - 1e-12) if varies else 0.0
-    t = math.sqrt((known.sum() - 2) * r_squared / (1 - r_squared))
-    if t_tails(t, known.sum() - 2) < SIGNIFICANCE:
+    if varies and regress(oldest[known], level, 0).p_value < SIGNIFICANCE:
         problem = "The clusters that reach the oldest ages differed from the others while young"
     elif reaching < len(labels) / 4 and part.data.temp_c is None:
         problem = f"Only {reaching} of {len(labels):,} clusters reach the last quarter of the ages"

@@ -233,11 +233,15 @@ class Fit:
     def kernel(self, block: int = 0) -> Floats:
         return self._kernels[block].copy()
 
+    @property
+    def fitted_targets(self) -> Floats:
+        """The fitted value of every row, on the error scale."""
+        return self.problem.target - self.residuals / self.problem.root_weight
+
     def fitted(self, block: int = 0) -> Floats:
         """Return the fitted value of each of a block's rows, in its own unit."""
-        part = self.problem.blocks[block]
-        on_error_scale = part.target - self.residuals[self.problem.rows[block]] / part.root_weight
-        return np.exp(on_error_scale) if part.log_error else on_error_scale
+        own = self.fitted_targets[self.problem.rows[block]]
+        return np.exp(own) if self.problem.blocks[block].log_error else own
 
     def values(self, block: int = 0) -> dict[str, float]:
         """Return the parameters by their published names, including the fixed ones.

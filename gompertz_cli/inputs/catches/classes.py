@@ -219,3 +219,13 @@ def cut_by_where(table: InputTable, role: str, classes: Classes) -> Mask:
             margin = 1e-7 if condition.operator in (">=", "<") else -1e-7
             cut |= (limit > low + margin) & (limit < low + classes.width - 1e-7)
     return cut
+
+
+def sums_by_haul(values: Floats, haul: Indices, which: Indices, hauls: int, classes: int) -> Floats:
+    """Sum values by haul (rows) and class (columns), leaving out those whose class `which` is -1."""
+    if hauls * classes > limits.CLUSTER_CELLS:
+        raise InputError(
+            f"The hauls times the classes are over the limit of {limits.CLUSTER_CELLS:,}. Use a wider --bin."
+        )
+    cells = (haul * classes + which)[which >= 0]
+    return np.bincount(cells, values[which >= 0], hauls * classes).reshape(hauls, classes).astype(float)

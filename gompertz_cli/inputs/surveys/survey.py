@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps
-from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.catches.classes import Classes
+from gompertz_cli.inputs.catches.classes import Classes, sums_by_haul
 from gompertz_cli.inputs.cells import numbered
 
 AREAL, VOLUMETRIC = DENSITIES = ("per_10m2", "per_1000m3")
@@ -84,16 +82,8 @@ class Survey:
 
     def grid(self, header: str) -> Floats:
         """Sum a column for each tow (rows) and class (columns), with NaN where that was not counted."""
-        size, classed = len(self) * len(self.names), self.which >= 0
-        if size > limits.CLUSTER_CELLS:
-            raise InputError(
-                f"The hauls times the classes are over the limit of {limits.CLUSTER_CELLS:,}. Use a wider "
-                "--bin."
-            )
-        cells = np.bincount(
-            (self.tow * len(self.names) + self.which)[classed], self.rows[header][classed], size
-        )
-        return np.where(self.usable[:, None], cells.reshape(len(self), -1), np.nan)
+        cells = sums_by_haul(self.rows[header], self.tow, self.which, len(self), len(self.names))
+        return np.where(self.usable[:, None], cells, np.nan)
 
     def ages_d(self, header: str) -> Floats:
         """Return an end of each class's ages at each tow. A tow with no such row takes the others' mean."""
@@ -138,3 +128,8 @@ class Survey:
             whole, left = (np.bincount(stratum, weights * one) for one in (self.usable, among))
             weights = weights * (whole / np.maximum(left, 1e-300) * (left > 0))[stratum]
         return weights / weights[among].mean() if among.any() else weights
+
+    @property
+    def area_weights(self) -> Floats:
+        """The weight of each tow in a mean over the whole survey, which is 0 for one that is left out."""
+        return self.weights(self.usable) * self.usable
