@@ -1,4 +1,4 @@
-"""The rows of a survey's catches: their layout, their counts, and raising those to the whole tow."""
+"""The rows of a survey's catches: their layout, their classes and their counts."""
 
 import itertools
 import re
@@ -8,17 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
-from gompertz_cli.inputs.catches.counts import row_fractions
-from gompertz_cli.inputs.cells import TEXT, first_by_group, missing_rows, numbered
+from gompertz_cli.inputs.cells import TEXT, missing_rows, numbered
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
 from gompertz_cli.inputs.roles import ROLES, STRONG, match, words
 from gompertz_cli.inputs.surveys.survey_roles import density_unit
-from gompertz_cli.inputs.surveys.tows import Tows
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, mentions, plain_values, varies_within
+from gompertz_cli.inputs.unused_columns import mentions, plain_values, varies_within
 from gompertz_cli.results.notices import notify, warn
 
 _NUMBERED = re.compile(
@@ -30,8 +28,6 @@ _NO_CLASS = re.compile(
     rf"(n |no |eggs? |larvae )?({'|'.join(_UNSTAGED)}|(un|not |non )(staged|measured))( eggs?| larvae)?"
 )
 _UNMEASURED = (99, 99.9, 999, 999.9, 9999)
-# Two ways of reaching a number agree if they are within this share, since files round their factors.
-_ROUNDING = 0.02
 
 
 def stage_families(table: InputTable) -> dict[str, dict[str, Column]]:
@@ -253,168 +249,3 @@ def read_counts(
             f"m{'²³'[unit[0] - 2]}."
         )
     return Counts(values, column, unit, total)
-
-
-def _fraction_column(table: InputTable, among: Mask) -> Column | None:
-    """Settle what a column that is named like a fraction holds, and return it or the raising factor."""
-    if (column := table.find("fraction")) is None or "fraction" in table.options.units:
-        return column or table.find("raising")
-    values = plain_values(column)[among]
-    if mentions(column, "percent pct") or "%" in column.label:
-        if not (values > 1).any() and "%" not in "".join(column.cells[:1000].tolist()):
-            warn(
-                f"{table.name}: no value of {quoted(column.label)} is above 1, so they are read as fractions."
-            )
-            table.claim("fraction", replace(column, header="fraction"))
-            table.consulted.add(column.label)
-    elif (
-        mentions(column, "aliquot split")
-        and (values > 1).any()
-        and not (values < 1).any()
-        and not table.find("raising")
-    ):
-        table.claim("fraction", None)
-        table.claim("raising", column)
-    return column
-
-
-def sorted_shares(tows: Tows, catch: Indices, among: Mask) -> tuple[Floats, Column | None]:
-    """Return the fraction that was sorted for each row, from either table, and a column that gave it."""
-    shares, used = [], None
-    for table in tows.tables:
-        is_catch = table is tows.catch
-        rows = among if is_catch else tows.kept
-        if column := _fraction_column(table, rows):
-            found = row_fractions(table, catch if is_catch else np.arange(len(tows)), rows)
-            assert found is not None
-            shares.append(found if is_catch else found[tows.of_row])
-            used = column
-    if len(shares) == 2 and np.allclose(shares[0][among], shares[1][among], rtol=_ROUNDING):
-        return shares[1], used
-    if len(shares) == 2:
-        warn(
-            "Both tables say how much was sorted, and the counts are raised by both. To use one, "
-            "--ignore the other."
-        )
-    return np.prod([np.ones(len(catch)), *shares], axis=0), used
-
-
-@nan_if_undefined
-def _follows_agency(table: InputTable, catch: Indices, ours: Floats, among: Mask) -> bool:
-    """Return whether some unused column of abundances is in proportion to these, one for each catch."""
-    for column in (
-        one
-        for one in table.unused()
-        if one.is_numeric and (density_unit(one) or mentions(one, "abundance density"))
-    ):
-        values = np.where(among, plain_values(column), np.nan)
-        theirs = (
-            np.bincount(catch, np.nan_to_num(values), len(ours))
-            if varies_within(column, catch)
-            else first_by_group(values, catch, np.isfinite(values), len(ours))[0]
-        )
-        ratios = (theirs / ours)[(theirs > 0) & (ours > 0)]
-        if len(ratios) > 1 and np.ptp(ratios) < 2 * _ROUNDING * np.median(ratios):
-            return True
-    return False
-
-
-@nan_if_undefined
-def _whole_catches(
-    tows: Tows,
-    catch: Indices,
-    counts: Counts,
-    raised: Floats,
-    sorting: Column | None,
-    among: Mask,
-    factor: Floats,
-) -> Floats:
-    """Return each catch's whole number from its total, which may or may not allow for the sorting already."""
-    table, column, size = tows.catch, counts.total, catch.max() + 1
-    assert column
-    found = check_column(table, column, table.roles["total"], sign="non-negative", among=among, codes=False)
-    found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
-    total = first_by_group(found.values, catch, np.isfinite(found.values) & among, size)[0]
-    as_counted, as_raised = (
-        np.bincount(catch, np.nan_to_num(one) * among, size) for one in (counts.values, raised)
-    )
-    advice = (
-        "the total is {}, but the rows of this catch add up to more. Correct it, or add "
-        f"{ignore_flag([column])}."
-    )
-    refuse_rows(table, column, among & (as_counted > total * (1 + _ROUNDING))[catch], advice)
-    gain = np.where(as_counted > 0, as_raised / as_counted, first_by_group(factor[1], catch, among, size)[0])
-    split = (gain > 1 + _ROUNDING) & (total > 0)
-    if sorting and split.any():
-        effort = first_by_group(factor[0], catch, among, size)[0]
-        plain, twice = (_follows_agency(table, catch, one * effort, among) for one in (total, total * gain))
-        chosen = {"fraction", "raising"} & {role for one in tows.tables for role in one.options.columns}
-        if (plain and not twice) or np.allclose(total[split], as_raised[split], rtol=_ROUNDING):
-            notify(
-                f"{table.name}: {quoted(column.label)} already allows for {quoted(sorting.label)}, and is "
-                "not raised again."
-            )
-            gain = np.ones(size)
-        elif not (chosen or (twice and not plain) or (total[split] < as_raised[split]).any()):
-            is_factor = any(one.assigned.get("raising") for one in tows.tables)
-            doubt = (
-                f"{table.name}: {quoted(column.label)} may already allow for {quoted(sorting.label)}. If "
-                f"it does, add {ignore_flag([sorting])}. If it does not, add "
-                f"{col_flag('raising' if is_factor else 'fraction', sorting)}."
-            )
-            if is_factor:
-                raise InputError(doubt)
-            warn(f"{doubt} It is raised.")
-    return np.where(np.isnan(total), as_raised, total * gain)
-
-
-def _warn_of_larger_total(table: InputTable, catch: Indices, counts: Floats, among: Mask) -> None:
-    """Warn of an unused column that could be the whole count, of which the rows are a subsample."""
-    added = np.bincount(catch, np.nan_to_num(counts) * among)[catch][among]
-    for column in table.unused():
-        if mentions(column, "count counted total eggs larvae") and not (
-            mentions(column, "raised") or density_unit(column) or column.label in table.consulted
-        ):
-            values = plain_values(column)[among]
-            if (values > added).any() and not (values < added).any() and not varies_within(column, catch):
-                warn(
-                    f"{table.name}: {quoted(column.label)} is more than its tow's classes add up to. If "
-                    f"only some were measured or staged, add {col_flag('total', column)}. If not, add "
-                    f"{ignore_flag([column])}."
-                )
-
-
-@nan_if_undefined
-def whole_numbers(
-    tows: Tows, catch: Indices, counts: Counts, measured: Mask, among: Mask, effort: Floats
-) -> tuple[Floats, Mask]:
-    """Return the number that each row stands for in its whole tow, and whether that has a class.
-
-    `effort` is each row's haul factor. Those that were counted but not measured are shared out among the
-    measured classes of their catch. If it has none, they stay on its first row.
-    """
-    values, size = counts.values, catch.max() + 1
-    if counts.column and (counts.unit or mentions(counts.column, "raised")):
-        shares, sorting = np.ones(len(values)), None
-        for table in tows.tables:
-            for column in (*table.candidates("fraction"), *table.candidates("raising")):
-                table.consulted.add(column.label)
-                notify(
-                    f"{quoted(counts.column.label)} is for the whole tow already, so "
-                    f"{quoted(column.label)} is not used."
-                )
-    else:
-        shares, sorting = sorted_shares(tows, catch, among)
-    raised = values / shares
-    whole = np.bincount(catch, np.nan_to_num(raised) * among, size).astype(float)
-    if counts.total is None and not counts.unit:
-        _warn_of_larger_total(tows.catch, catch, values, among)
-    if counts.total:
-        whole = _whole_catches(tows, catch, counts, raised, sorting, among, np.array([effort, 1 / shares]))
-    of_measured = np.bincount(catch, np.nan_to_num(raised) * (among & measured), size)
-    numbers = np.where(measured, raised * np.where(of_measured > 0, whole / of_measured, 1)[catch], 0)
-    rows = np.flatnonzero(among & (of_measured == 0)[catch] & (whole > 0)[catch])
-    rows = rows[np.argsort(measured[rows], kind="stable")]
-    first = rows[np.unique(catch[rows], return_index=True)[1]]
-    numbers[first] = whole[catch[first]]
-    return numbers, measured & ~np.isin(np.arange(len(values)), first)

@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
@@ -17,43 +15,38 @@ from gompertz_cli.inputs.catches.counts import reliable_rows
 from gompertz_cli.inputs.catches.other_columns import check_sorting
 from gompertz_cli.inputs.cells import class_ends, first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
-from gompertz_cli.inputs.conditions import rows_meeting, values_found
-from gompertz_cli.inputs.date_columns import hours_of_day, joined_date, read_dates
-from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_additional, read_table, read_two_tables
 from gompertz_cli.inputs.roles import resolved, words
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.surveys.catch_rows import (
-    class_role,
-    in_long_form,
-    measured_rows,
-    read_counts,
-    whole_numbers,
-)
+from gompertz_cli.inputs.surveys.catch_rows import class_role, in_long_form, measured_rows, read_counts
 from gompertz_cli.inputs.surveys.effort import Gear, read_effort
+from gompertz_cli.inputs.surveys.raising import whole_numbers
+from gompertz_cli.inputs.surveys.selecting import (
+    class_columns,
+    locate_column,
+    refuse_mixtures,
+    selected_rows,
+    split_into_groups,
+)
 from gompertz_cli.inputs.surveys.strata import AREA, read_strata
 from gompertz_cli.inputs.surveys.survey import DENSITIES, Survey
 from gompertz_cli.inputs.surveys.survey_roles import SURVEY_ROLES, TOW_ROLES, density_unit
 from gompertz_cli.inputs.surveys.tows import (
     Tows,
     combinations,
-    date_columns,
-    is_tow_label,
+    tow_columns,
     tows_listed,
     tows_within,
 )
-from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.typed_values import check_grid
+from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.unused_columns import (
     names_taxa,
     occasion_columns,
     plain_values,
-    refuse_mixture,
     varies_within,
 )
 from gompertz_cli.results.notices import held_back, notify, warn
-from gompertz_cli.results.table import text_column
 
 
 class SurveyOptions(NamedTuple):
@@ -121,94 +114,6 @@ def _find_tows(data: Source | InputTable, asked: SurveyOptions, reading: ReadOpt
     return replace(tows, catch=catch, of_row=tows.of_row[rows])
 
 
-def _class_columns(table: InputTable) -> list[Column]:
-    """Return the columns of length, stage or age. One called time or day is not among them."""
-    roles = ["length", "stage", "age_from", "age_to", *["age"] * (class_role(table) == "age")]
-    return [column for role in roles for column in table.candidates(role)]
-
-
-def _locate(tows: Tows, name: str, flag: str) -> tuple[InputTable, Column, bool]:
-    """Return the table and the column that an option names, and whether that describes whole tows."""
-    table = next((one for one in tows.tables if one.with_header(name)), None)
-    table = table or next((one for one in tows.tables if one.called(name)), tows.catch)
-    dated = (
-        date_columns(table) or [*filter(None, [joined_date(table.part())])]
-        if name.strip().lower() == "date"
-        else []
-    )
-    column = dated[0] if dated and not table.called(name) else table.named(name, flag, or_role=True)
-    table.consulted.add(column.label)
-    if table is not tows.catch:
-        return table, column, True
-    of_catch = [*_class_columns(table), *table.candidates("count"), *table.candidates("total")]
-    if (
-        names_taxa(column)
-        or column in of_catch
-        or density_unit(column)
-        or varies_within(column, tows.of_row + 1)
-    ):
-        return table, column, False
-    is_known = is_tow_label(table, column) or any(column in table.candidates(role.name) for role in TOW_ROLES)
-    if tows.table is None or len(np.unique(tows.of_row[tows.of_row >= 0])) == len(tows):
-        return table, column, is_known or tows.table is None
-    if is_known:
-        raise InputError(
-            f"{flag}: {quoted(column.label)} describes tows, but only {table.name} has it, so the empty "
-            f"tows have no value. Add the column to {tows.table.name}."
-        )
-    return table, column, False
-
-
-def _select(tows: Tows, reading: ReadOptions) -> tuple[Mask, Mask]:
-    """Apply --where. Return the catch rows of the right kind, and those among them of the right classes."""
-    kind, classes = np.ones((2, len(tows.catch)), bool)
-    strays = tows.of_row < 0
-    for condition in reading.selection.where:
-        table, column, of_tows = _locate(tows, condition.name, "--where")
-        if not (rows := rows_meeting(table, column, condition)).any():
-            found = values_found(column, np.ones(len(table), bool), str(condition.values))
-            raise InputError(
-                f"--where: no row of {table.name} has {quoted(condition)}. The column "
-                f"{quoted(column.label)} {found}."
-            )
-        if of_tows:
-            tows.kept &= np.bincount(tows.rows_of(table) + 1, rows, len(tows) + 1)[1:] > 0
-            strays &= rows if table is tows.catch else True
-        elif column in _class_columns(table):
-            classes &= rows
-            table.selected_by = [*table.selected_by, condition]
-        else:
-            kind &= rows
-            table.selected_by = [*table.selected_by, condition]
-    if tows.table:
-        keys = [one for one in tows.catch.columns if one.label in tows.catch.consulted]
-        advice = f"the tow {{}} is not in {tows.table.name}. Add it there, or correct its name."
-        refuse_rows(
-            tows.catch,
-            next(iter(tows.catch.candidates("haul") + keys), None),
-            strays & kind,
-            advice,
-            quote=True,
-        )
-    if not tows.kept.any():
-        raise InputError(f"--where: no tow has {listing(map(quoted, reading.selection.where))}.")
-    kind &= (tows.of_row >= 0) & tows.kept[tows.of_row]
-    tows.of_row = np.maximum(tows.of_row, 0)
-    return kind, kind & classes
-
-
-def _refuse_mixtures(table: InputTable, rows: Mask, grouped: Sequence[Column]) -> None:
-    """Stop if the rows to be added up are of several taxa, or of several groups of an earlier result."""
-    kinds = [one for one in table.columns if names_taxa(one) or one.label == "group"]
-    if any(one.ignored for one in kinds) or not rows.any():
-        return
-    group = combinations([one.cells[rows] for one in grouped], int(rows.sum()))
-    for column in (one.take(lambda cells: cells[rows]) for one in kinds):
-        if varies_within(column, group):
-            part = table.part(columns=[column])
-            refuse_mixture(part, column, "several taxa" if names_taxa(column) else "several groups")
-
-
 def _classes(
     table: InputTable, role: str | None, rows: Mask, binning: Binning, binned: bool
 ) -> tuple[Labels, Indices, Classes | None, Mask]:
@@ -236,54 +141,6 @@ def _classes(
         values = amounts(table, role, role.replace("_", " "), rows, among=rows)
         names, which[rows] = np.unique(values[rows].round(9), return_inverse=True)
     return names, which, classes, np.zeros(len(names), bool)
-
-
-def _date_texts(tows: Tows) -> Labels | None:
-    """Return each tow's date and any time as ISO text. Dates that cannot be read stay as they are."""
-    for table in tows.tables:
-        if column := next(iter(date_columns(table)), None) or joined_date(table):
-            table.consulted |= {column.label, *column.label.split(", ")}
-            with suppress(InputError), held_back():
-                times, timed, _ = read_dates(
-                    table, column, with_clock=column not in table.candidates("clock")
-                )
-                seconds = tows.one_each(table, column, times.astype(float), ~np.isnat(times), np.nan)
-                found = np.nan_to_num(seconds).astype("datetime64[s]")
-                has_time = np.bincount(tows.rows_of(table), timed, len(tows)) > 0
-                texts = np.where(
-                    has_time, np.datetime_as_string(found, "m"), np.datetime_as_string(found, "D")
-                )
-                return np.where(np.isfinite(seconds), texts, "").astype(object)
-            return tows.texts(table, column).astype(object)
-    return None
-
-
-def _time_texts(tows: Tows) -> Labels | None:
-    """Return each tow's time of day as 21:30, if a column has it."""
-    with suppress(InputError), held_back():
-        if (table := tows.holder("clock")) and np.isfinite(hours := hours_of_day(table)).any():
-            minutes = np.rint(
-                60 * tows.one_each(table, table.require("clock"), hours, np.isfinite(hours), np.nan)
-            )
-            return text_column(
-                "" if np.isnan(one) else f"{one // 60 % 24:02.0f}:{one % 60:02.0f}" for one in minutes
-            )
-    return None
-
-
-def _tow_columns(tows: Tows) -> dict[str, Labels]:
-    """Return what later steps may need of each tow. No density rests on these, so they do not stop a run."""
-    found: dict[str, Labels | None] = {"date": (dates := _date_texts(tows))}
-    if dates is None or not any("T" in text for text in dates):
-        found["time"] = _time_texts(tows)
-    for role in ("latitude", "longitude", "temp", "tow_weight"):
-        try:
-            found[tows.catch.roles[role].column] = tows.numbers(role, "any")
-        except InputError as error:
-            if any(role in table.options.columns for table in tows.tables):
-                raise
-            warn(f"The tows' {tows.catch.roles[role].noun}s are not used. {error}")
-    return {header: column for header, column in found.items() if column is not None}
 
 
 def _report(tows: Tows, survey: Survey, has_rows: Mask, lacking: str) -> None:
@@ -342,47 +199,6 @@ def _warn_if_agency_differs(tows: Tows, ours: Mapping[str, Floats], catch: Indic
             )
 
 
-def _groups(
-    tows: Tows, survey: Survey, rows: Mask, located: Sequence[tuple[InputTable, Column, bool]]
-) -> dict[str, Survey]:
-    """Split the survey. A column of the tows shares them out, but each taxon or the like has them all."""
-    of_tows = [
-        Column(column.header, column.label, "", tows.texts(table, column))
-        for table, column, whole in located
-        if whole
-    ]
-    of_rows = [column for _, column, whole in located if not whole]
-    tow_groups, row_groups = {"": np.flatnonzero(tows.kept)}, {"": np.flatnonzero(rows)}
-    if of_tows:
-        tow_groups, unlabelled = group_rows(tows.tables[0], of_tows, tows.kept)
-        if (unlabelled := unlabelled & tows.kept).any():
-            warn(
-                f"--by: {counted(unlabelled.sum(), 'tow')} with no label "
-                f"{'is' if unlabelled.sum() == 1 else 'are'} left out."
-            )
-    if of_rows:
-        row_groups, unlabelled = group_rows(tows.catch, of_rows, rows)
-        if (unlabelled := unlabelled & rows & (survey.rows[survey.unit] > 0)).any():
-            warn(
-                f"{tows.catch.place(int(unlabelled.argmax()))}: {counted(unlabelled.sum(), 'row')} with "
-                "no label for --by left out."
-            )
-    if not (tow_groups and row_groups):
-        raise InputError("--by: no row has a value in those columns. Fill them in.")
-    if len(tow_groups) * len(row_groups) > limits.GROUPS:
-        raise InputError(
-            f"--by gives {len(tow_groups) * len(row_groups):,} groups, and the limit is {limits.GROUPS:,}."
-        )
-    check_grid(len(row_groups) * tows.kept.sum(), "The tows of all the groups")
-    found = {}
-    for tow_label, places in tow_groups.items():
-        own = np.isin(np.arange(len(tows)), places)
-        for row_label, chosen in row_groups.items():
-            labels = (tow_label, row_label)[:: 1 if not located or located[0][2] else -1]
-            found[", ".join(filter(None, labels))] = survey.part(own, chosen)
-    return found
-
-
 @nan_if_undefined
 def read_survey(
     data: Source | InputTable, asked: SurveyOptions, reading: ReadOptions, for_classes: bool = False
@@ -392,9 +208,9 @@ def read_survey(
     `for_classes` asks for lengths and ages in classes of known width, and accepts counts that have no effort.
     """
     tows = _find_tows(data, asked, reading.checked_for([*SURVEY_ROLES, AREA]))
-    table, (kind, chosen) = tows.catch, _select(tows, reading)
-    located = [_locate(tows, name, "--by") for name in table.split_names(asked.by or ())]
-    _refuse_mixtures(table, chosen, [column for own, column, _ in located if own is table])
+    table, (kind, chosen) = tows.catch, selected_rows(tows, reading)
+    located = [locate_column(tows, name, "--by") for name in table.split_names(asked.by or ())]
+    refuse_mixtures(table, chosen, [column for own, column, _ in located if own is table])
     role, effort = class_role(table), read_effort(tows, asked.gear)
     has_effort = effort.volume_m3 is not None or effort.haul_factor is not None
     taxa = [one.cells for one in table.columns if names_taxa(one) or one.label == "group"]
@@ -404,7 +220,7 @@ def read_survey(
             *(
                 column.cells
                 for own, column, whole in located
-                if not whole and column not in _class_columns(table)
+                if not whole and column not in class_columns(table)
             ),
         ],
         len(table),
@@ -467,13 +283,13 @@ def read_survey(
         }
     names, which, classes, cut = _classes(table, role, chosen & measured, asked.binning, for_classes)
 
-    columns = {"haul": tows.labels.astype(object), **_tow_columns(tows)}
+    columns = {"haul": tows.labels.astype(object), **tow_columns(tows)}
     areas_km2: Mapping[str, float] = {}
     if asked.strata:
         columns["stratum"], areas_km2 = read_strata(asked.strata, tows, reading)
     elif "tow_weight" in columns and (holder := tows.holder("stratum")):
         columns["stratum"] = tows.texts(holder, holder.require("stratum")).astype(object)
-    if named := [_locate(tows, name, "--cluster") for name in table.split_names(asked.cluster or ())]:
+    if named := [locate_column(tows, name, "--cluster") for name in table.split_names(asked.cluster or ())]:
         columns["cluster"] = combinations([tows.texts(own, column) for own, column, _ in named], len(tows))
     labelled = [(own, one) for own, one, whole in located if whole]
     labelled += [
@@ -504,6 +320,6 @@ def read_survey(
         areas_km2,
         list(labels),
     )
-    groups = _groups(tows, survey, chosen, located)
+    groups = split_into_groups(tows, survey, chosen, located)
     _report(tows, survey, np.bincount(tows.of_row, chosen, len(tows)) > 0, lacking)
     return groups

@@ -1,6 +1,7 @@
 """The tows of a survey: which rows belong to each, and the values that each has one of."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
@@ -10,12 +11,14 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, first_by_group, label_key, missing_rows, numbered
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, Sign, check_column, refuse_rows
+from gompertz_cli.inputs.date_columns import hours_of_day, joined_date, read_dates
 from gompertz_cli.inputs.dates import is_date
 from gompertz_cli.inputs.joins import find_keys
 from gompertz_cli.inputs.surveys.survey_roles import TOW_LABELS
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import mentions, names_taxa, varies_within
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import held_back, notify, warn
+from gompertz_cli.results.table import text_column
 
 
 def combinations(columns: Sequence[Labels], size: int) -> Indices:
@@ -190,3 +193,51 @@ def tows_listed(catch: InputTable, table: InputTable, on: Sequence[str]) -> Tows
     notify(f"{table.name} has {len(table):,} tows, matched to the catches by {names}.")
     of_row = np.where(code[len(table) :] < len(table), code[len(table) :], -1)
     return Tows(catch, table, _labels(theirs, np.arange(len(table))), of_row, np.ones(len(table), bool))
+
+
+def _date_texts(tows: Tows) -> Labels | None:
+    """Return each tow's date and any time as ISO text. Dates that cannot be read stay as they are."""
+    for table in tows.tables:
+        if column := next(iter(date_columns(table)), None) or joined_date(table):
+            table.consulted |= {column.label, *column.label.split(", ")}
+            with suppress(InputError), held_back():
+                times, timed, _ = read_dates(
+                    table, column, with_clock=column not in table.candidates("clock")
+                )
+                seconds = tows.one_each(table, column, times.astype(float), ~np.isnat(times), np.nan)
+                found = np.nan_to_num(seconds).astype("datetime64[s]")
+                has_time = np.bincount(tows.rows_of(table), timed, len(tows)) > 0
+                texts = np.where(
+                    has_time, np.datetime_as_string(found, "m"), np.datetime_as_string(found, "D")
+                )
+                return np.where(np.isfinite(seconds), texts, "").astype(object)
+            return tows.texts(table, column).astype(object)
+    return None
+
+
+def _time_texts(tows: Tows) -> Labels | None:
+    """Return each tow's time of day as 21:30, if a column has it."""
+    with suppress(InputError), held_back():
+        if (table := tows.holder("clock")) and np.isfinite(hours := hours_of_day(table)).any():
+            minutes = np.rint(
+                60 * tows.one_each(table, table.require("clock"), hours, np.isfinite(hours), np.nan)
+            )
+            return text_column(
+                "" if np.isnan(one) else f"{one // 60 % 24:02.0f}:{one % 60:02.0f}" for one in minutes
+            )
+    return None
+
+
+def tow_columns(tows: Tows) -> dict[str, Labels]:
+    """Return what later steps may need of each tow. No density rests on these, so they do not stop a run."""
+    found: dict[str, Labels | None] = {"date": (dates := _date_texts(tows))}
+    if dates is None or not any("T" in text for text in dates):
+        found["time"] = _time_texts(tows)
+    for role in ("latitude", "longitude", "temp", "tow_weight"):
+        try:
+            found[tows.catch.roles[role].column] = tows.numbers(role, "any")
+        except InputError as error:
+            if any(role in table.options.columns for table in tows.tables):
+                raise
+            warn(f"The tows' {tows.catch.roles[role].noun}s are not used. {error}")
+    return {header: column for header, column in found.items() if column is not None}
