@@ -159,12 +159,10 @@ class Rows:
             faults = value_faults(values, unit, spec, spec.noun, sign, expected)
             return values, [note for fault in faults for note in refusal(fault.rows, fault.note, role)]
         among = np.reshape(needed, (len(self.file), -1))[:, 0] if np.ndim(needed) else needed
-        found, notes = (
-            check_column(
-                self.file, column, spec, sign=sign, expected=expected, among=among, plus_groups=True
-            ),
-            [],
+        found = check_column(
+            self.file, column, spec, sign=sign, expected=expected, among=among, plus_groups=True
         )
+        notes = []
         for fault in found.faults:
             # The first few texts are quoted, since nothing else in the row shows what is wrong with them.
             for cell in list(dict.fromkeys(column.cells[fault.rows].tolist()))[:20] * (

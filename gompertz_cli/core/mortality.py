@@ -493,10 +493,8 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> FTest:
     )
     # A catch of two classes shows no scatter of its own, and borrows that of the others.
     pooled = as_counted | (freedom == 0)
-    scatter, freedom = (
-        np.where(pooled, squares / max(freedom.sum(), 1), scatter),
-        np.where(pooled, freedom.sum(), freedom),
-    )
+    scatter = np.where(pooled, squares / max(freedom.sum(), 1), scatter)
+    freedom = np.where(pooled, freedom.sum(), freedom)
     shared = np.array([one.shared for one in estimates])
     own = np.array([fit.covariance()[1, 1] for fit in fits]) * np.maximum(scatter, np.where(known, 1, 1e-12))
     own = np.where(pooled, own, np.fmax(own, [_patchy_variance(fit) for fit in fits]))
@@ -509,8 +507,6 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> FTest:
     if as_counted:
         return FTest(chi_square / (count - 1), count - 1, np.inf, float(chdtrc(count - 1, chi_square)))
     doubt = float(np.sum((1 - 1 / own / np.sum(1 / own)) ** 2 / np.maximum(freedom, 1)))
-    f, df_within = (
-        chi_square / (count - 1) / (1 + 2 * (count - 2) / (count**2 - 1) * doubt),
-        (count**2 - 1) / (3 * doubt),
-    )
+    f = chi_square / (count - 1) / (1 + 2 * (count - 2) / (count**2 - 1) * doubt)
+    df_within = (count**2 - 1) / (3 * doubt)
     return FTest(f, count - 1, df_within, f_tail(f, count - 1, df_within))

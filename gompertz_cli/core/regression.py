@@ -73,9 +73,7 @@ def regress(x: Floats, y: Floats, expected: float, cluster: Indices | None = Non
         sandwich = Sandwich.of_rows(
             np.column_stack([np.full(n, n**-0.5), (x - x.mean()) / size]), residuals, which
         )
-        se, freedom = (
-            float(np.linalg.norm(sandwich.root(sigma)[1])) / size,
-            sandwich.degrees_of_freedom(np.array([0.0, 1])),
-        )
+        se = float(np.linalg.norm(sandwich.root(sigma)[1])) / size
+        freedom = sandwich.degrees_of_freedom(np.array([0.0, 1]))
     t = float(np.divide(slope - expected, se))
     return Regression(n, intercept, slope, se, expected, t, freedom, t_tails(t, freedom), r_squared)

@@ -106,10 +106,8 @@ def stratified_mean(means: Sequence[Mean], areas: Floats) -> Mean:
         w * (one.deviations if one.n > 1 else np.array([cv * one.value]))
         for w, one in zip(weights, means, strict=True)
     ]
-    variances, freedoms = (
-        np.array([np.sum(part**2) for part in parts]),
-        np.maximum([one.freedom for one in means], 1),
-    )
+    variances = np.array([np.sum(part**2) for part in parts])
+    freedoms = np.maximum([one.freedom for one in means], 1)
     # Satterthwaite's degrees of freedom.
     freedom = variances.sum() ** 2 / np.sum(variances**2 / freedoms) if variances.any() else 1.0
     value = float(weights @ [one.value for one in means]) if means else np.nan

@@ -21,10 +21,8 @@ def _size_in(given: Any) -> tuple[float, float | None]:
             "width, as in 85mm."
         )
     width, own_unit, height, unit = found.groups()
-    width_in, height_in = (
-        float(width) / _PER_INCH[own_unit or unit or "in"],
-        float(height or "nan") / _PER_INCH[unit or own_unit or "in"],
-    )
+    width_in = float(width) / _PER_INCH[own_unit or unit or "in"]
+    height_in = float(height or "nan") / _PER_INCH[unit or own_unit or "in"]
     if any(side < 1 or side > limits.PLOT_INCHES for side in (width_in, height_in)):
         raise InputError(
             f"--plot-size: each side of {quoted(text)} must be from 1 to {limits.PLOT_INCHES} inches. A "

@@ -71,10 +71,8 @@ def with_interval(
     lower, upper = limits
     digits = next((n for n in range(3, 8) if len({rounded(one, n) for one in (lower, value, upper)}) == 3), 3)
     digits = digits if math.isfinite(lower + upper) else 3
-    estimate, ends = (
-        f"{rounded(value, digits)} {unit}".strip(),
-        [rounded(end, digits) for end in (lower, upper)],
-    )
+    estimate = f"{rounded(value, digits)} {unit}".strip()
+    ends = [rounded(end, digits) for end in (lower, upper)]
     if math.isfinite(lower) and math.isfinite(upper):
         return f"{estimate} ({100 * level:g}% {kind} interval {ends[0]} to {ends[1]})"
     if math.isfinite(lower) or math.isfinite(upper):

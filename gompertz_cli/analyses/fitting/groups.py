@@ -213,10 +213,8 @@ def with_uncertainty(fitted: ModelFits, intervals: IntervalMethod) -> ModelFits:
         for finding in findings:
             if finding.status == WARNING:
                 warn(f"{group.prefix}{finding.message}")
-        own, derived = (
-            _own(group, estimates.copy, intervals, False),
-            partial(_own, group, every, intervals, True),
-        )
+        own = _own(group, estimates.copy, intervals, False)
+        derived = partial(_own, group, every, intervals, True)
         groups.append(
             replace(group, estimates=own, findings=findings, failed_resamples=failed, derived=derived)
         )

@@ -35,11 +35,9 @@ class GrowthSet:
         self, source: Source | str, days_from_spawning: float | None = None, length_cv: float | None = None
     ) -> None:
         file = read_parameters(source)
-        self.parameters, self._builtin, self._stated_values = (
-            file.parameters,
-            file.source.builtin,
-            file.document.parameters,
-        )
+        self.parameters = file.parameters
+        self._builtin = file.source.builtin
+        self._stated_values = file.document.parameters
         if days_from_spawning is not None:
             self.parameters = self.parameters.spawned_earlier(days_from_spawning, "--days-from-spawning")
         self.length_cv = length_cv

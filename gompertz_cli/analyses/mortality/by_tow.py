@@ -92,10 +92,8 @@ def _estimate(
     """Fit the tows that have a class in use. If only one has a catch, its classes give the error."""
     kept = tows.tows_used
     weight, cluster = survey.weights(kept)[kept], survey.tows.get("cluster", np.arange(len(survey)))
-    tows, moved = (
-        tows.take(kept),
-        [Perturbation(up.take(kept), down.take(kept), step) for up, down, step in moved],
-    )
+    tows = tows.take(kept)
+    moved = [Perturbation(up.take(kept), down.take(kept), step) for up, down, step in moved]
     found = estimate_by_tow(
         tows,
         model,

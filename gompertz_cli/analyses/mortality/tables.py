@@ -135,10 +135,8 @@ class Production(NamedTuple):
 
 @nan_if_undefined
 def production_by_class(abundance: Abundance, ages: Ages, fit: MortalityFit, used: Mask) -> Production:
-    days, (fitted, variance) = (
-        np.diff(np.maximum(ages.edges_d, 0), axis=0)[0],
-        np.full((2, len(used)), np.nan),
-    )
+    days = np.diff(np.maximum(ages.edges_d, 0), axis=0)[0]
+    fitted, variance = np.full((2, len(used)), np.nan)
     age_d = np.maximum(ages.edges_d, 0).mean(axis=0)
     if ages.mixture:
         # A class stands at its larvae's mean age, and lasts as long as gives its number there.

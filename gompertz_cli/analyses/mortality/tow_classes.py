@@ -165,10 +165,8 @@ def net_correction(survey: Survey, method: Method) -> tuple[Floats, Floats | Non
             raise InputError(
                 f"--bin: the classes of {survey.name} are already corrected. Give --bin to net-correct."
             )
-        caught, notes = (
-            survey.class_means("p_capture"),
-            refusal(survey.class_means("reliable") < 1, "marked unreliable"),
-        )
+        caught = survey.class_means("p_capture")
+        notes = refusal(survey.class_means("reliable") < 1, "marked unreliable")
     if selection is None:
         return caught, None, notes
     chance = selection.chance(survey.names)
@@ -183,11 +181,9 @@ def net_correction(survey: Survey, method: Method) -> tuple[Floats, Floats | Non
 
 def time_since_peak_d(survey: Survey, stages: TowClasses, method: Method) -> Floats | None:
     """Return the time from the last peak of spawning to each tow, if the eggs are to go into cohorts."""
-    hours, is_brief = (
-        survey.hours(),
-        not np.any(
-            np.nanmedian(np.where(stages.used, stages.to_d - stages.from_d, 0), axis=0) > _LONGEST_STAGE_D
-        ),
+    hours = survey.hours()
+    is_brief = not np.any(
+        np.nanmedian(np.where(stages.used, stages.to_d - stages.from_d, 0), axis=0) > _LONGEST_STAGE_D
     )
     if method.spawn_hour is None:
         if survey.role == "stage" and is_brief and np.isfinite(hours).any():

@@ -28,10 +28,8 @@ def means_by_ring(x: Floats, y: Floats) -> Floats:
 def histories_figure(fish: Otoliths, by_fish: RowNotes, found: Histories) -> Figure:
     good = np.flatnonzero(by_fish.answered)
     drawn = good[:: -(-len(good) // _MOST_DRAWN) or 1]
-    x, x_label = (
-        found.age_d / found.rings.interval_d,
-        age_label(HATCH) if found.rings.daily else "Age (years)",
-    )
+    x = found.age_d / found.rings.interval_d
+    x_label = age_label(HATCH) if found.rings.daily else "Age (years)"
     if not fish.numbered[drawn].all():
         x, x_label = -found.before_capture_d, "Days from capture"
     ends = np.searchsorted(fish.fish, [drawn, drawn + 1]).T

@@ -152,10 +152,8 @@ def with_mortality(population: Population, names: str, source: Source) -> Popula
     notify(
         f"{source.name} gives {stage_words(stages, table.stages)} a mortality of {found.z_per_d:.5g} per day."
     )
-    population, per_step = (
-        population.without_error(MORTALITY, stages),
-        table.step.days * stages[None, :, None],
-    )
+    population = population.without_error(MORTALITY, stages)
+    per_step = table.step.days * stages[None, :, None]
     errors = [RateError(source.sha256, MORTALITY, found.own_se * per_step, found.degrees_of_freedom)] * bool(
         found.own_se > 0
     )

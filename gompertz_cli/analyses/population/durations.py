@@ -46,10 +46,8 @@ def _moment(growth: GrowthSet, text: str) -> Moment:
             )
         return moment
     growth.require_curve()
-    moment, valid_mm = (
-        growth.development.at_length(length_mm := typed.converted(units.LENGTH, "--duration")),
-        growth.parameters.valid.get("length_mm"),
-    )
+    moment = growth.development.at_length(length_mm := typed.converted(units.LENGTH, "--duration"))
+    valid_mm = growth.parameters.valid.get("length_mm")
     if np.isnan(moment.thermal_d):
         raise InputError(f"--duration: the curve of {growth.name} never has the length {length_mm:g} mm.")
     if valid_mm and not valid_mm[0] <= length_mm <= valid_mm[1]:

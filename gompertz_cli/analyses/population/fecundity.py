@@ -160,10 +160,8 @@ def fecundity(
         )
     if not rows:
         raise InputError(f"{table.name}: the stage column is empty. Fill it in, or use --stage.")
-    title, headers = (
-        "Female eggs per female per day",
-        ("stage", "fecundity_per_d", "first_age_y", "last_age_y"),
-    )
+    title = "Female eggs per female per day"
+    headers = ("stage", "fecundity_per_d", "first_age_y", "last_age_y")
     by_age = {"age_y": age_y, "stage": names, "survivors": survivors, "batch_eggs": batch}
     by_age |= {"annual_eggs": np.nan_to_num(batch) * spawns, "fecundity_per_d": daily}
 

@@ -127,11 +127,9 @@ def apply_conditions(
             f"--temp and --fishing give {across * count:,} scenarios, and the limit is "
             f"{limits.SCENARIOS:,}. Use a larger step."
         )
-    factor, extrapolated, meta = (
-        np.ones((len(population.table.stages), 1)),
-        np.zeros(1, bool),
-        dict[str, Any](),
-    )
+    factor = np.ones((len(population.table.stages), 1))
+    extrapolated = np.zeros(1, bool)
+    meta = dict[str, Any]()
     errors: list[RateError] = []
     if asked.temp is not None or asked.duration:
         # Loading the growth models would slow every other run.

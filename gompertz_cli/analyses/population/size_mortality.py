@@ -90,10 +90,8 @@ def size_mortality(
         dry_mg, _, doubts = weights_mg(
             weight_set(params or parameter_source("anchovy-weight"), "--params"), sizes
         )
-        results["dry_weight_mg"], notes = (
-            dry_mg,
-            notes + doubts + refusal(~(dry_mg > 0), "the curve has no weight at this length", role),
-        )
+        results["dry_weight_mg"] = dry_mg
+        notes = notes + doubts + refusal(~(dry_mg > 0), "the curve has no weight at this length", role)
         if params and not params.builtin:
             notify(f"The weights of {params.name} are taken as dry.")
     per_year = mortality_from_size(dry_mg / 1000)

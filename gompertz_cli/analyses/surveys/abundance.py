@@ -89,10 +89,8 @@ def _abundance(survey: Survey, estimator: str, level: float, area_km2: float | N
         if survey.role
         else None,
     ]
-    figure, narrative = (
-        partial(survey_figure, survey, estimator, level),
-        partial(_narrative, survey, estimator, level, area_km2),
-    )
+    figure = partial(survey_figure, survey, estimator, level)
+    narrative = partial(_narrative, survey, estimator, level, area_km2)
     return Result(
         tables,
         {"estimator": estimator, "level": level},

@@ -107,10 +107,8 @@ def means_by_class(survey: Survey, grid: Floats, estimator: str = MEAN) -> list[
 
 
 def _estimates(means: list[Mean], unit: str, level: float) -> dict[str, Floats]:
-    suffix, (lower, upper) = (
-        "" if unit == AREAL else f"_{unit}",
-        np.array([one.limits(level) for one in means]).reshape(-1, 2).T,
-    )
+    suffix = "" if unit == AREAL else f"_{unit}"
+    lower, upper = np.array([one.limits(level) for one in means]).reshape(-1, 2).T
     values, se = np.array([(one.value, one.se) for one in means]).reshape(-1, 2).T
     return {f"mean_{unit}": values, f"se{suffix}": se, f"lower{suffix}": lower, f"upper{suffix}": upper}
 

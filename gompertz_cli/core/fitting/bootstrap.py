@@ -100,10 +100,8 @@ def _summarised(estimate: Estimate, draws: Floats, tail: float) -> Estimate:
 def _stretched(estimate: Estimate, level: float, clusters: int) -> Estimate:
     """Move the limits out by t over the normal quantile, since the clusters' scatter is itself estimated."""
     freedom = estimate.degrees_of_freedom if estimate.degrees_of_freedom > 0 else clusters - 1
-    stretch, limits = (
-        t_quantile(level, freedom) / t_quantile(level, np.inf),
-        np.array([estimate.lower, estimate.upper]),
-    )
+    stretch = t_quantile(level, freedom) / t_quantile(level, np.inf)
+    limits = np.array([estimate.lower, estimate.upper])
     if estimate.quantity.positive:
         lower, upper = estimate.value * (limits / estimate.value) ** stretch
     else:

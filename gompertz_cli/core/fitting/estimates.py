@@ -146,10 +146,8 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Estim
             else:
                 note = "" if gradient.any() or not derived else FIXED
             se, freedom = (np.nan, np.nan) if note else (se, fit.freedom_of(gradient))
-            half, model_se = (
-                t_quantile(level, freedom) * se,
-                model_se if note in ("", ONE_CLUSTER) else np.nan,
-            )
+            half = t_quantile(level, freedom) * se
+            model_se = model_se if note in ("", ONE_CLUSTER) else np.nan
             limits = value - half, value + half
             estimates.append(
                 Estimate(quantity, index, derived, value, se, *limits, note, np.nan, freedom, model_se)

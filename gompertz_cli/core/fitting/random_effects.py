@@ -104,10 +104,8 @@ class _MixedModel:
         rows = np.empty((1, len(varying) + 1, self.problem.n))
         self.block.linearise(kernel, varying, self.block.target, rows)
         chain = np.zeros((self.count, len(point) + 1, len(varying) + 1))
-        chain[:, :-1, :-1], chain[:, -1, -1] = (
-            np.transpose([slope for slope in slopes if slope is not None]),
-            -1,
-        )
+        chain[:, :-1, :-1] = np.transpose([slope for slope in slopes if slope is not None])
+        chain[:, -1, -1] = -1
         products = chain @ cluster_products(rows[0].T, self.cluster, self.count) @ chain.transpose(0, 2, 1)
         return _Point(theta, u, products, -rows[0, -1])
 

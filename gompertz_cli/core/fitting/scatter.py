@@ -88,10 +88,8 @@ def check_normality(fit: Fit, block: int) -> Finding:
         f"skewness {skewness:.2f}, p = {p_values[0]:.2g}; Geary's kurtosis {geary:.3f} against 0.798, p = "
         f"{p_values[1]:.2g}"
     )
-    is_skewed, has_tails = (
-        p_values[0] < _SHAPE_P and abs(skewness) > 0.5,
-        p_values[1] < _SHAPE_P and geary < 0.72,
-    )
+    is_skewed = p_values[0] < _SHAPE_P and abs(skewness) > 0.5
+    has_tails = p_values[1] < _SHAPE_P and geary < 0.72
     if not (is_skewed or has_tails):
         return Finding("normality", OK, f"The residuals are near enough to normal ({facts}).")
     problem = "are skewed" if is_skewed else "have heavy tails"

@@ -142,10 +142,8 @@ def varied_starts(problem: Problem, count: int) -> Floats:
     )
     rss = problem.normal_equations(starts).rss
     starts = starts[:, np.argsort(rss)[: np.sum(rss < 10 * rss.min())]]
-    scaled, taken = (
-        starts / np.maximum(np.ptp(starts, axis=1, keepdims=True), 1e-300) if starts.size else starts,
-        [0],
-    )
+    scaled = starts / np.maximum(np.ptp(starts, axis=1, keepdims=True), 1e-300) if starts.size else starts
+    taken = [0]
     while starts.size and len(taken) < count:
         taken.append(
             int(np.linalg.norm(scaled[:, :, None] - scaled[:, None, taken], axis=0).min(axis=1).argmax())
@@ -158,10 +156,8 @@ def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
     if not problem.size:
         return theta, True
     iterations = problem.settings.max_iterations
-    before, found = (
-        problem.normal_equations(theta[:, None]).rss[0],
-        problem.minimise(theta[:, None], iterations, 1e-15, damping=1e-9),
-    )
+    before = problem.normal_equations(theta[:, None]).rss[0]
+    found = problem.minimise(theta[:, None], iterations, 1e-15, damping=1e-9)
     # Slow progress along a flat valley counts as convergence. The diagnostics name the parameters involved.
     settled = found.converged[0] or (iterations >= 100 and found.rss[0] > before * (1 - 1e-5))
     return found.theta[:, 0], bool(settled)

@@ -30,10 +30,8 @@ def _is_inside(problem: Problem, theta: Floats) -> Mask:
 def _stack(problems: Sequence[Problem]) -> tuple[Problem, Indices]:
     """Return one problem with the rows of all, and each group's rows in it. Spare places weigh nothing."""
     parts = [problem.blocks[0].data for problem in problems]
-    data, sizes = (
-        Data.concatenate([*parts, parts[0].take(np.zeros(1, np.intp))]),
-        np.array(list(map(len, parts))),
-    )
+    data = Data.concatenate([*parts, parts[0].take(np.zeros(1, np.intp))])
+    sizes = np.array(list(map(len, parts)))
     places = np.arange(sizes.max())
     rows = np.where(places < sizes[:, None], (np.cumsum(sizes) - sizes)[:, None] + places, -1)
     data = replace(data, weights=np.append(data.weight[:-1], 1e-300))

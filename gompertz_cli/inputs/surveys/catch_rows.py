@@ -64,10 +64,8 @@ def _claim_factor(table: InputTable, stem: str, families: Sequence[str]) -> None
 
 def in_long_form(table: InputTable, stages: str | None) -> tuple[InputTable, Indices]:
     """Give a table that has a column for each stage a row for each. Also return each new row's old one."""
-    families, picked = (
-        stage_families(table),
-        table.candidates("count") if "count" in table.options.columns else [],
-    )
+    families = stage_families(table)
+    picked = table.candidates("count") if "count" in table.options.columns else []
     if stages is not None:
         chosen = [stem for stem in families if words(stem) == words(stages)]
         if not chosen:

@@ -244,10 +244,8 @@ def read_survey(
     else:
         own = np.full(len(tows), (10 if counts.unit[0] == 2 else 1000) / counts.unit[1])
         depth_m = np.where(np.isnan(depth_m), factor * volume_m3 / 10, depth_m)
-        gains, lacking = (
-            ((own, own * 100 / depth_m) if counts.unit[0] == 2 else (own * depth_m / 100, own)),
-            "depth",
-        )
+        gains = (own, own * 100 / depth_m) if counts.unit[0] == 2 else (own * depth_m / 100, own)
+        lacking = "depth"
     gain = dict(zip(DENSITIES, gains, strict=True)) | {"raised": np.ones(len(tows))}
     unit = next(header for header in gain if np.isfinite(gain[header][tows.kept]).any())
     if unit not in DENSITIES and not for_classes:

@@ -87,10 +87,8 @@ class Survey:
 
     def ages_d(self, header: str) -> Floats:
         """Return an end of each class's ages at each tow. A tow with no such row takes the others' mean."""
-        cells, known = (
-            np.full((len(self), len(self.names)), np.nan),
-            (self.which >= 0) & np.isfinite(self.rows[header]),
-        )
+        cells = np.full((len(self), len(self.names)), np.nan)
+        known = (self.which >= 0) & np.isfinite(self.rows[header])
         cells[self.tow[known], self.which[known]] = self.rows[header][known]
         usual = np.nansum(cells, axis=0) / np.maximum(np.isfinite(cells).sum(axis=0), 1)
         return np.where(

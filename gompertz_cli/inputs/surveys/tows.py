@@ -142,10 +142,8 @@ def tows_within(catch: InputTable, row_is_tow: bool) -> Tows:
     if row_is_tow and of_row.max() + 1 < len(catch):
         again = int(np.argmax(of_row[1:] <= np.maximum.accumulate(of_row)[:-1])) + 1
         warn(f"{catch.place(again)}: the tow's name comes again, and each such row is taken as another tow.")
-        of_row, keys = (
-            np.arange(len(catch)),
-            [*keys, Column("row", "row", "", catch.row_numbers.astype(TEXT))],
-        )
+        of_row = np.arange(len(catch))
+        keys = [*keys, Column("row", "row", "", catch.row_numbers.astype(TEXT))]
     first = np.unique(of_row, return_index=True)[1]
     catch.consulted |= {column.label for column in keys}
     if len(first) > 1 and [one.label for one in keys] != ["haul"]:
