@@ -130,7 +130,9 @@ def stated_numbers(table: InputTable) -> Floats | None:
 
 
 def _fractions(table: InputTable, role: str) -> Floats:
-    column, count = table.require(role), table.find("count")
+    column = table.require(role)
+    # A table of tows has no counts.
+    count = table.find("count") if "count" in table.roles else None
     if count and is_density(count) and role not in table.options.columns:
         raise table.column_error(
             column,

@@ -238,3 +238,8 @@ def test_layers_and_millilitres_are_not_taken_for_something_else():
 
 def test_the_columns_of_by_go_on_to_the_next_command():
     assert list(main_table(gz.abundance(CATCHES, tows=TOWS, by="zone"))["zone"]) == list("NNNSS")
+
+
+@pytest.mark.parametrize("sorting", [{"fraction": [1, 0.5, 1, 1]}, {"raising": [1, 2, 1, 1]}])
+def test_the_table_of_tows_may_say_how_much_was_sorted(sorting):
+    assert hauls(CATCHES, tows=TOWS | sorting).tolist() == [20, 40, 0, 0]
