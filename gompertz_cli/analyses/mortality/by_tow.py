@@ -88,8 +88,12 @@ def _estimate(
     net_errors: Floats | None,
     model: MortalityModel,
     method: Method,
+    counted_in_use: float,
 ) -> MortalityEstimate:
-    """Fit the tows that have a class in use. If only one has a catch, its classes give the error."""
+    """Fit the tows that have a class in use. If only one has a catch, its classes give the error.
+
+    `counted_in_use` is the number of eggs or larvae that were counted in those classes, or NaN.
+    """
     kept = tows.tows_used
     weight, cluster = survey.weights(kept)[kept], survey.tows.get("cluster", np.arange(len(survey)))
     tows = tows.take(kept)
@@ -108,15 +112,7 @@ def _estimate(
     shown_by = cluster[kept][np.any(tows.used & (tows.density > 0), axis=1) | (method.z is not None)]
     if len(np.unique(shown_by)) > 1:
         return found
-    counts = survey.grid("count")[kept][tows.used]
-    return within_one_tow(
-        found,
-        tows,
-        weight,
-        float(counts.sum()) if not np.any(counts % 1) else np.nan,
-        method.level,
-        method.z is not None,
-    )
+    return within_one_tow(found, tows, weight, counted_in_use, method.level, method.z is not None)
 
 
 def _production(survey: Survey, tows: TowClasses, every: TowClasses, fit: MortalityFit) -> Production:
@@ -167,16 +163,17 @@ def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Re
     # An egg stays in its night when the growth fit moves a little.
     moved = [Perturbation(in_use(up), in_use(down), step) for up, down, step in aged.moved if since_d is None]
     start_d = (aged.lengths.ages().hatch_d if aged.lengths else 0) or 1.0
-    found = {
-        method.model: _estimate(
-            survey, tows, moved, net_errors, MortalityModel(method.model, start_d), method
-        )
-    }
+    # Daily cohorts regroup the stages, so the counts go through the same step as the densities.
+    counts = in_use(replace(aged.tows, density=survey.grid("count"))).density[tows.used]
+    estimate = partial(
+        _estimate, survey, method=method, counted_in_use=np.nan if np.any(counts % 1) else counts.sum()
+    )
+    found = {method.model: estimate(tows, moved, net_errors, MortalityModel(method.model, start_d))}
     for name in (
         one for one in MODELS if one != method.model and method.z is None and survey.role != "stage"
     ):
         with suppress(AnalysisError):
-            found[name] = _estimate(survey, tows, moved, net_errors, MortalityModel(name, start_d), method)
+            found[name] = estimate(tows, moved, net_errors, MortalityModel(name, start_d))
     chosen, kept = found[method.model], tows.tows_used
     report_net(net_errors is not None, "p_capture" in survey.rows, method.role)
     _report_errors(survey, chosen, kept, bool(moved), method)
@@ -213,7 +210,7 @@ def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Re
 
         def refit(lengths: LengthClasses) -> MortalityFit:
             other = in_use(of_lengths(aged.tows.density, aged.warmer_c, lengths, lengths.ages()))
-            return _estimate(survey, other, [], None, chosen.fit.model, method).fit
+            return estimate(other, [], None, chosen.fit.model).fit
 
         lines += sensitivity(aged.lengths, settled.answered, chosen.fit, refit)
     per, origin = _PER[survey.unit], growth.origin if growth else origin

@@ -160,3 +160,11 @@ def test_an_eggs_age_is_the_time_since_a_nights_peak():
     assert main_table(by_hour)["estimated_age_d"] == pytest.approx([9 / 24, 33 / 24])
     with refused("time of capture"):
         gz.age(stage="II", temp=16, spawn_hour=22)
+
+
+def test_the_daily_cohorts_of_one_tow_have_the_error_of_counting():
+    """Two nights of 34 and 30 eggs give z = ln(34 / 30), with the Poisson error of a log ratio."""
+    counts = [0, 0, 32, 2, 0, 4, 26, 0, 0, 17, 21]
+    eggs = {"haul": 1, "stage": range(1, 12), "count": counts, "volume": 5, "depth": 70, "time": "13:09"}
+    z = by_key(gz.mortality(eggs, temp=15.2, spawn_hour=22), "parameters")["z"]
+    assert (z["estimate"], z["se"]) == pytest.approx((np.log(34 / 30), np.sqrt(1 / 34 + 1 / 30)), rel=1e-4)
