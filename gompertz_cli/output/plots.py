@@ -208,7 +208,9 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None
         axes.axvline(mark, color="0.35", linewidth=0.8, linestyle=_LABELLED if label else "-", zorder=2)
         place = {"xycoords": ("data", "axes fraction"), "xytext": (3, 0), "textcoords": "offset points"}
         axes.annotate(printable(label), (mark, 1), va="top", color="0.3", fontsize="small", **place)
-    axes.set_title(f"{letter} {printable(panel.title)}".strip(), fontsize="medium", loc="left", wrap=True)
+    # Wrapping measures text as mathematics whatever the style says, unless its dollar signs are escaped.
+    title = f"{letter} {printable(panel.title)}".strip().replace("$", r"\$")
+    axes.set_title(title, fontsize="medium", loc="left", wrap=True, parse_math=True)
     if panel.x_dates:
         calendar: Any = dates
         ticks = calendar.AutoDateLocator(minticks=3, maxticks=9)

@@ -86,3 +86,9 @@ def test_population_plots(gompertz, write, tmp_path, line):
     write(LESLIE)
     assert gompertz(f"popmatrix {line} --plot p.png").code == 0
     assert (tmp_path / "p.png").stat().st_size > 10_000
+
+
+def test_the_title_of_a_panel_is_not_mathematics(gompertz, write):
+    write({"haul": [1, 2, 3, 4], "g": ["$x^$", "$x^$", "b", "b"], "count": [5, 7, 4, 9], "volume": 100})
+    assert gompertz("abundance data.csv --by g --plot p.svg").code == 0
+    assert "$x^$" in Path("p.svg").read_text().replace(r"\$", "$")
