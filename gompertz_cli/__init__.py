@@ -12,6 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from gompertz_cli.advice import Fix as Fix
     from gompertz_cli.analyses.feeding.food_ratio import food_ratio as food_ratio
     from gompertz_cli.analyses.fitting.fit import fit as fit
     from gompertz_cli.analyses.growth.age import age as age
@@ -59,6 +60,7 @@ _MODULES = {
     "size_mortality": "analyses.population.size_mortality",
     "stage_table": "analyses.growth.stage_table",
     "AnalysisError": "errors",
+    "Fix": "advice",
     "InputError": "errors",
     "Notice": "results.notices",
     "Result": "results.result",

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
+from gompertz_cli.advice import as_keywords, fixes_in
+
 
 class GompertzError(Exception):
     """A failure that is shown as one message, with no traceback.
@@ -12,14 +14,17 @@ class GompertzError(Exception):
     ----------
     notices : list of Notice
         The notices and warnings that the analysis had raised before it failed.
+    fixes : tuple of Fix
+        The options that the message offers.
     """
 
     exit_code = 1
 
     def __init__(self, message: str) -> None:
-        super().__init__(message)
-        # An analysis rewords its message for Python, and the command line prints this one.
-        self.command_line_message = message
+        super().__init__(as_keywords(message))
+        # This is not yet worded for a reader, so it can go to the shell or into another message.
+        self.message = message
+        self.fixes = fixes_in(message)
         self.notices: list[Any] = []
 
 

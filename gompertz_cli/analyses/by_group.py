@@ -40,7 +40,7 @@ def for_each_group(
                 raised_by[notice][label] = None
             progress.update(done)
     for label, error in failures.items() if found else ():
-        raised_by[Notice("warning", f"not fitted: {error}")][label] = None
+        raised_by[Notice("warning", f"not fitted: {error.message}")][label] = None
     for notice, own in raised_by.items():
         shared = own.keys() >= (found or failures).keys()
         prefix = f"Group{'s' * (len(own) > 1)} {listing(map(quoted, own), most=5)}: "
@@ -48,11 +48,13 @@ def for_each_group(
     if not found:
         label, error = next(iter(failures.items()))
         kind = InputError if isinstance(error, InputError) else AnalysisError
-        alike = len(set(map(str, failures.values()))) == 1
-        raise kind(str(error) if alike else f"No group could be fitted. Group {quoted(label)}: {error}")
+        alike = len({failure.message for failure in failures.values()}) == 1
+        raise kind(
+            error.message if alike else f"No group could be fitted. Group {quoted(label)}: {error.message}"
+        )
     if failures:
         warn(f"{len(failures)} of {counted(len(labels), 'group')} could not be fitted.")
-    return found, {label: str(error) for label, error in failures.items()}
+    return found, {label: error.message for label, error in failures.items()}
 
 
 def _blank(like: Labels, size: int) -> Labels:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.advice import as_keywords
 from gompertz_cli.analyses.arguments import Check, Choice, Keywords, flag_name, numbers, stages, switch
 from gompertz_cli.errors import GompertzError, InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.source import STDIN, Source
@@ -118,13 +119,16 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
     checks = {parameter.name: parameter.annotation.__metadata__[0] for parameter in parameters}
     signature = inspect.Signature([one.replace(annotation=one.empty) for one in parameters])
     choices = {key: check.words for key, check in checks.items() if isinstance(check, Choice)}
-    reworded = partial(for_python, choices=choices, switches=[key for key in checks if checks[key] is switch])
+    switches = [key for key in checks if checks[key] is switch]
+
+    def reworded(message: str) -> str:
+        return for_python(as_keywords(message), choices, switches)
 
     @wraps(function)
     def public(*args: Any, **kwargs: Any) -> Result:
         notices: dict[Notice, None] = {}
         try:
-            with listening(lambda notice: notices.setdefault(Notice(notice.level, reworded(notice.text)))):
+            with listening(lambda notice: notices.setdefault(notice.worded(reworded))):
                 values = _checked(function.__name__, signature, checks, args, kwargs)
                 sources = [source for source in _sources(values) if not source.builtin]
                 conditions = values.get("where")
@@ -132,7 +136,7 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
                     values[key] = gather(**{member: values.pop(member) for member in members})
                 result = function(**values)
         except GompertzError as error:
-            error.args, error.notices = (reworded(error.command_line_message),), list(notices)
+            error.args, error.notices = (reworded(error.message),), list(notices)
             raise
         result.meta["inputs"] = [source.record for source in sources]
         result.call = _call_text(function.__name__, args, kwargs)

@@ -83,7 +83,7 @@ def invoke(arguments: list[str]) -> int:
             return int(command.main(arguments or ["--help"], "gompertz", standalone_mode=False) or 0)
         return 0
     except GompertzError as error:
-        print_message("error", error.command_line_message)
+        print_message("error", error.message)
         return error.exit_code
     except typer.TyperException as error:
         message = error.format_message()

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from gompertz_cli.advice import as_flags
 from gompertz_cli.errors import InputError
 from gompertz_cli.output.deliver import Destination
 from gompertz_cli.output.files import STANDARD_STREAM
@@ -164,7 +165,9 @@ class Command:
                     result = self.function(**arguments)
                 if isinstance(result, Result):
                     result.call = shlex.join(["gompertz", *group, self.name, *typed])
-                    result.notices = [*notices, *[Notice("warning", result.failure)] * bool(result.failure)]
+                    if result.failure:
+                        notices[Notice("warning", result.failure)] = None
+                    result.notices = [notice.worded(as_flags) for notice in notices]
                     result.simulated |= simulated
                 return result
 

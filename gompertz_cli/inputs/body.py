@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Indices, Labels, Mask
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, looks_numeric, unguarded
-from gompertz_cli.inputs.layout import Layout, Record
+from gompertz_cli.inputs.layout import Layout, Record, Wanted
 from gompertz_cli.inputs.roles import ROLES, match
 from gompertz_cli.inputs.table import Column
 from gompertz_cli.results.notices import notify, warn
@@ -90,8 +91,11 @@ def row_list(numbers: Iterable[int]) -> str:
 class Body:
     """Collects up to `most_rows` rows into columns, in file order. `name` is what messages call the file."""
 
-    def __init__(self, name: str, layout: Layout, most_rows: int, row_names: bool = False) -> None:
+    def __init__(
+        self, name: str, layout: Layout, most_rows: int, wanted: Wanted, row_names: bool = False
+    ) -> None:
         self.name = name
+        self._delimiter_advice = wanted.advice(f", or name the separator with {FLAG.delimiter}")
         self.headers = [""] * row_names + [cell.strip() for cell in layout.header.cells]
         if layout.header.is_hashed:
             self.headers[0] = re.sub(r"^#+\s+", "", self.headers[0])
@@ -155,7 +159,7 @@ class Body:
             raise InputError(
                 f"{self.name}, row {record.number}: there are {len(cells)} cells but {self.width} columns, "
                 f"and {quoted(extra[0])} has no header. Put quotes around any cell that holds the separator, "
-                "such as a decimal comma, or name the separator with --delimiter."
+                f"such as a decimal comma{self._delimiter_advice}."
             )
         return cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width]
 
@@ -204,7 +208,7 @@ class Body:
         return columns
 
 
-def report_skipped(name: str, sample: Sequence[Record], layout: Layout) -> None:
+def report_skipped(name: str, sample: Sequence[Record], layout: Layout, wanted: Wanted) -> None:
     """Say which row is the header when others stand above it, and warn if those look like data."""
     if layout.warning:
         warn(f"{name}: {layout.warning}.")
@@ -213,6 +217,7 @@ def report_skipped(name: str, sample: Sequence[Record], layout: Layout) -> None:
         like_data = any(sum(map(looks_numeric, record.cells)) > 1 for record in above)
         notify(
             f"{name}: the header is row {layout.header.number}, so {counted(len(above), 'row')} above it "
-            f"{'was' if len(above) == 1 else 'were'} skipped. --header-row picks another.",
+            f"{'was' if len(above) == 1 else 'were'} skipped."
+            + wanted.advice(f" {FLAG.header_row} picks another."),
             warning=like_data,
         )

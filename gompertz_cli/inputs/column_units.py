@@ -78,4 +78,4 @@ def check_plausible(table: InputTable, column: Column, role: Role, unit: Unit, v
     error = table.column_error(column, f"{problem}. Say which unit it has, as in {standard} or {stated}.")
     if _is_in_doubt(column, role):
         raise error
-    warn(str(error))
+    warn(error.message)

@@ -288,8 +288,10 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
     ]
     readings = [r for r in readings if r[0].separated or r[2].header.number <= min(full, default=np.inf)]
     _, cursor, layout, sample = max(readings, key=lambda reading: reading[0])
-    report_skipped(name, sample, layout)
-    body = Body(name, layout, text.count("\n", cursor.position) + 1, _has_row_names(layout, cursor.delimiter))
+    report_skipped(name, sample, layout, wanted)
+    body = Body(
+        name, layout, text.count("\n", cursor.position) + 1, wanted, _has_row_names(layout, cursor.delimiter)
+    )
     if layout.units and cursor.delimiter in (ALIGNED, SPACES):
         body.units = place_by_position(layout.units, layout.header, body, cursor.delimiter).cells
     cursor.fill(body, layout.header)

@@ -133,6 +133,6 @@ def frame_body(source: Source, wanted: Wanted) -> Body:
     cells = [column_text(values) for _, values in source.columns or ()]
     top = [Record(0, headers), *(Record(1, [column[0] for column in cells]) for _ in cells[0][:1])]
     layout = find_layout(top, replace(wanted, header_row=0)) or Layout(top[0], None, [], Score())
-    body, first = Body(source.name, layout, len(cells[0])), int(layout.units is not None)
+    body, first = Body(source.name, layout, len(cells[0]), wanted), int(layout.units is not None)
     body.add_columns(np.arange(first, len(cells[0])) + 1, (column[first:] for column in cells), padded=False)
     return body

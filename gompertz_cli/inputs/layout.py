@@ -7,8 +7,9 @@ from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.stages import stage_name, stage_numbers
-from gompertz_cli.errors import InputError
+from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import is_missing, is_spreadsheet_error, looks_numeric
 from gompertz_cli.inputs.logger_columns import date_position, inferred_headers
 from gompertz_cli.inputs.roles import ROLES, STRONG, Role, header_origin, match, words
@@ -45,11 +46,23 @@ class Record:
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a command is looking for: roles, and headers that the user named."""
+    """What a command is looking for: roles, and headers that the user named.
+
+    The options that describe a file are for the main one. So advice for any other uses its `second_path`.
+    """
 
     roles: Collection[Role]
     headers: Collection[str] = ()
     header_row: int | None = None
+    second_path: str | None = None
+
+    def advice(self, clause: str) -> str:
+        """Return a clause that offers an option for describing the file, unless this file cannot take it."""
+        return clause if self.second_path is None else ""
+
+    @property
+    def sheet_option(self) -> str:
+        return FLAG.sheet if self.second_path is None else quoted(f"{self.second_path}#SHEET", 300)
 
     @property
     def is_series(self) -> bool:
@@ -255,8 +268,8 @@ def check_header_limit(name: str, later: Iterable[Record], wanted: Wanted) -> No
     """Stop if the rows that come after those searched for a header have one, since none was found before."""
     for row in islice(later, _SEARCHED_PAST_LIMIT if wanted.header_row is None else 0):
         if not row.has_numbers and names_columns(row) and any(map(wanted.meaning, row.cells)):
+            pointer = wanted.advice(f", or point to it with {Fix('header_row', row.number)}")
             raise InputError(
                 f"{name}: the header seems to be row {row.number}, and the limit is "
-                f"{limits.ROWS_ABOVE_HEADER:,} rows above it. Delete some of them, or point to it with "
-                f"--header-row {row.number}."
+                f"{limits.ROWS_ABOVE_HEADER:,} rows above it. Delete some of them{pointer}."
             )

@@ -242,7 +242,7 @@ def read_parameters(given: str | os.PathLike[str] | Source) -> ParameterFile:
         try:
             parameters = parameters.joined(stage_fit)
         except InputError as error:
-            raise file.error(("stage_fit",), str(error)) from None
+            raise file.error(("stage_fit",), error.message) from None
     return ParameterFile(parameters, document, file.text, source)
 
 

@@ -1,13 +1,13 @@
 """The one table reader, which turns any file or data frame into an `InputTable`."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.errors import InputError, listing, pasteable
+from gompertz_cli.advice import FLAG
+from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.cells import UNSAVED_FORMULA
 from gompertz_cli.inputs.delimited import read_delimited
@@ -16,7 +16,7 @@ from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.source import Source, decode
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.results.notices import held_back, notify, warn
+from gompertz_cli.results.notices import warn
 
 
 def _read_frame(
@@ -37,9 +37,16 @@ def _read_frame(
     return InputTable(source.name, numbers, columns, options, by_name, typed=True)
 
 
-def _read(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> InputTable:
+def _read(
+    source: Source, by_name: Mapping[str, Role], options: ReadOptions, second: bool = False
+) -> InputTable:
     """Read a table as it stands, before any selection."""
-    wanted = Wanted(list(by_name.values()), list(options.columns.values()), options.header_row)
+    wanted = Wanted(
+        list(by_name.values()),
+        list(options.columns.values()),
+        options.header_row,
+        (source.path or source.name) if second else None,
+    )
     if source.content.startswith(b"{"):
         from gompertz_cli.inputs.frames import json_source
 
@@ -52,7 +59,7 @@ def _read(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> 
         body = read_workbook(source, wanted, source.sheet or options.sheet)
     else:
         if options.sheet is not None or source.sheet:
-            raise InputError(f"--sheet: {source.name} is a text file, not a workbook. Leave the sheet out.")
+            raise InputError(f"{source.name} is a text file, not a workbook. Leave the sheet out.")
         text = decode(source, options.encoding)
         if not text or text.isspace():
             raise InputError(f"{source.name} is empty. It needs a header row and at least one row of values.")
@@ -62,9 +69,10 @@ def _read(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> 
         raise InputError(f"--header-row: row {options.header_row} of {source.name} is empty or past its end.")
     if body is None:
         names = listing(role.column for role in list(wanted.roles)[:2])
+        pointer = wanted.advice(f", or point to it with {FLAG.header_row}")
         raise InputError(
             f"{source.name} has no header in its first {limits.ROWS_ABOVE_HEADER:,} rows. Add a row "
-            f"that names the columns, such as {names}, or point to it with --header-row."
+            f"that names the columns, such as {names}{pointer}."
         )
     table = InputTable(body.name, *body.finish(), options, by_name, typed=source.is_workbook)
     if not len(table):
@@ -82,23 +90,9 @@ def read_additional(source: Source, by_name: Mapping[str, Role], options: ReadOp
     """Read a file other than the main one. It shares the encoding, decimal mark and order of dates."""
     shared = replace(options, units={}, sheet=None, delimiter=None, header_row=None)
 
-    def reworded(text: str) -> str:
-        """Take out the advice to use options that only describe the main file."""
-        text = re.sub(
-            r",? or [a-z ]+ with --(header-row( \d+)?|delimiter)| --header-row picks another\.", "", text
-        )
-        return text.replace("--sheet", pasteable(f"{source.path}#SHEET"))
-
-    try:
-        with held_back() as notices:
-            table = _read(source, by_name, shared)
-        table.is_additional = True
-        return table
-    except InputError as error:
-        raise InputError(reworded(str(error))) from None
-    finally:
-        for notice in notices:
-            notify(reworded(notice.text), notice.level == "warning")
+    table = _read(source, by_name, shared, second=True)
+    table.is_additional = True
+    return table
 
 
 def selected(tables: list[InputTable], options: ReadOptions, alike: bool = False) -> list[InputTable]:

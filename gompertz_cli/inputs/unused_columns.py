@@ -196,7 +196,7 @@ def refuse_mixture(
     listed = any(one.operator == "=" and table.called(one.name) == [column] for one in table.selected_by)
     if stop and not listed:
         raise error
-    warn(str(error))
+    warn(error.message)
 
 
 def check_taxa(

@@ -68,14 +68,19 @@ def _choose_sheet(name: str, layouts: dict[str, Layout], wanted: Wanted, is_ours
     fitting = [sheet for sheet in ranks if ranks[sheet] == max(ranks.values())]
     if len(fitting) > 1:
         sheets = listing(map(quoted, fitting))
-        raise InputError(f"{name}: the table could be on any of the sheets {sheets}. Pick one with --sheet.")
+        raise InputError(
+            f"{name}: the table could be on any of the sheets {sheets}. Pick one with {wanted.sheet_option}."
+        )
     if others := [quoted(sheet) for sheet in ranks if ranks[sheet][0] and sheet not in fitting]:
         unread = listing(others, "or")
-        warn(f"{name}: the sheet {quoted(fitting[0])} is read, not {unread}. --sheet picks another.")
+        warn(
+            f"{name}: the sheet {quoted(fitting[0])} is read, not {unread}. {wanted.sheet_option} picks "
+            "another."
+        )
     return fitting[0]
 
 
-def _sheet_names(name: str, workbook: Any, sheet: str | None) -> list[str]:
+def _sheet_names(name: str, workbook: Any, sheet: str | None, option: str) -> list[str]:
     """Return the sheet that was named, or else those that a user sees. Only those are numbered."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
@@ -84,12 +89,12 @@ def _sheet_names(name: str, workbook: Any, sheet: str | None) -> list[str]:
     choices = listing((quoted(one.name) + " (hidden)" * (one.name not in visible) for one in sheets), "or")
     if sheet is None:
         if sheets and not visible:
-            raise InputError(f"{name} has only hidden sheets. Give --sheet one of {choices}.")
+            raise InputError(f"{name} has only hidden sheets. Give {option} one of {choices}.")
         return visible
     known = {str(number): one for number, one in enumerate(visible, 1)}
     known |= {one.name.strip().lower(): one.name for one in sheets}
     if sheet.strip().lower() not in known:
-        raise InputError(f"{name} has no sheet {quoted(sheet)}. Give --sheet one of {choices}.")
+        raise InputError(f"{name} has no sheet {quoted(sheet)}. Give {option} one of {choices}.")
     return [known[sheet.strip().lower()]]
 
 
@@ -106,7 +111,10 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
 
     prepared = prepare(source)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(prepared.content))
-    opened = {name: workbook.get_sheet_by_name(name) for name in _sheet_names(source.name, workbook, sheet)}
+    opened = {
+        name: workbook.get_sheet_by_name(name)
+        for name in _sheet_names(source.name, workbook, sheet, wanted.sheet_option)
+    }
     sheets = {name: _cells(opened[name], prepared.errors.get(name, {})) for name in opened}
     sampled = max(SAMPLE_ROWS, wanted.header_row or 0)
     samples = {name: list(islice(_records(sheets[name], not prepared.is_ours), sampled)) for name in sheets}
@@ -130,8 +138,8 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
             "is seen."
         )
     layout = layouts[chosen]
-    report_skipped(name, samples[chosen], layout)
-    body = Body(name, layout, len(sheets[chosen]))
+    report_skipped(name, samples[chosen], layout, wanted)
+    body = Body(name, layout, len(sheets[chosen]), wanted)
     first = (layout.units or layout.header).number
     if _fill_merged(
         sheets[chosen], prepared.merged.get(chosen) or opened[chosen].merged_cell_ranges or [], first

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from gompertz_cli.advice import as_flags
 from gompertz_cli.output.safe_text import is_terminal, printable, takes_escape_codes
 from gompertz_cli.progress import showing_progress
 from gompertz_cli.results.notices import Notice, listening
@@ -19,7 +20,7 @@ def print_message(level: str, message: str) -> None:
     if sys.stderr is None:
         return
     label = f"{level}:" if level in _COLOURS else ""
-    text = f"{label} {printable(message)}".lstrip()
+    text = f"{label} {printable(as_flags(message))}".lstrip()
     if is_terminal(sys.stderr):
         width = shutil.get_terminal_size().columns
         text = textwrap.fill(

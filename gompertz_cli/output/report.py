@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from gompertz_cli.advice import as_flags
 from gompertz_cli.errors import GompertzError
 from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.safe_text import printable
@@ -77,7 +78,7 @@ def _rendered(result: Result, names: Sequence[str], options: PlotOptions, whole_
         names = names[1:]
     # A table that is built only now, or the figure, may raise notices of its own.
     notices: dict[Notice, None] = dict.fromkeys(result.notices)
-    with listening(notices.setdefault):
+    with listening(lambda notice: notices.setdefault(notice.worded(as_flags))):
         tables, picture = list(_laid_out([result.tables[name] for name in names])), _picture(result, options)
         story = result.narrative() if result.narrative else Narrative("Parameter sets", [], [])
     return _template().render(

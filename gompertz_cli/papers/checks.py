@@ -229,7 +229,7 @@ def check_table(paper: str, table: PaperTable, params: Source | None = None) -> 
     try:
         recomputed = table.recompute(used)
     except InputError as error:
-        raise InputError(f"{paper}:{table.number}: {error}") from None
+        raise InputError(f"{paper}:{table.number}: {error.message}") from None
     if recomputed.used:
         report_caveats((), recomputed.used.warnings)
     verdicts = [judge(cell, table.tolerance_of(cell.label), table.misses) for cell in recomputed.cells]

@@ -4,8 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+from gompertz_cli.advice import Fix, as_keywords, fixes_in
 
 
 @dataclass(frozen=True)
@@ -16,15 +18,23 @@ class Notice:
     ----------
     level : str
         "notice" says how the input was read. "warning" says that the answer may be wrong or incomplete.
+        "error", which only `inspect` reports, is a doubt that would stop the analysis.
     text : str
         The message, in whole sentences.
+    fixes : tuple of Fix
+        The options that the message offers.
     """
 
-    level: Literal["notice", "warning"]
+    level: Literal["notice", "warning", "error"]
     text: str
+    fixes: tuple[Fix, ...] = field(default=(), compare=False, repr=False)
 
     def __str__(self) -> str:
-        return f"warning: {self.text}" if self.level == "warning" else self.text
+        return self.text if self.level == "notice" else f"{self.level}: {self.text}"
+
+    def worded(self, wording: Callable[[str], str]) -> "Notice":
+        """Return the notice for a reader, with its advice worded by `as_flags` or `as_keywords`."""
+        return Notice(self.level, wording(self.text), self.fixes or fixes_in(self.text))
 
 
 Listener = Callable[[Notice], None]
@@ -52,15 +62,21 @@ def held_back() -> Iterator[list[Notice]]:
         _listeners.reset(token)
 
 
-def notify(text: str, warning: bool = False) -> None:
-    """Raise a notice, or a warning if `warning` is true."""
+def announce(notice: Notice) -> None:
+    """Pass a notice to the listeners."""
     for listener in _listeners.get():
-        listener(Notice("warning" if warning else "notice", text))
+        listener(notice)
     if not _listeners.get():
         # A function such as `load_parameters` has no result to carry its warnings.
         import logging
 
-        logging.getLogger("gompertz_cli").log(logging.WARNING if warning else logging.INFO, "%s", text)
+        level = logging.INFO if notice.level == "notice" else logging.WARNING
+        logging.getLogger("gompertz_cli").log(level, "%s", as_keywords(notice.text))
+
+
+def notify(text: str, warning: bool = False) -> None:
+    """Raise a notice, or a warning if `warning` is true."""
+    announce(Notice("warning" if warning else "notice", text))
 
 
 def warn(text: str) -> None:

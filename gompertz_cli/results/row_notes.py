@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import as_flags
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.results.notices import notify, warn
@@ -92,9 +93,8 @@ class RowNotes:
         for at, note in enumerate(self._remarks.values()):
             bits[note.rows] |= 1 << at
         for pattern in set(bits[bits > 0].tolist()):
-            cells[bits == pattern] = "; ".join(
-                text for at, text in enumerate(self._remarks) if pattern >> at & 1
-            )
+            remarks = [text for at, text in enumerate(self._remarks) if pattern >> at & 1]
+            cells[bits == pattern] = as_flags("; ".join(remarks))
         return cells
 
     def report(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import as_flags
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.errors import MissingName, listing, quoted
 
@@ -16,8 +17,8 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?", re.ASCII)
 
 
 def text_column(items: Iterable[object]) -> Labels:
-    """Return any items as a column of text."""
-    return np.array([str(item) for item in items], dtype=object)
+    """Return any items as a column of text. Advice in them is worded as flags, even in Python."""
+    return np.array([as_flags(str(item)) for item in items], dtype=object)
 
 
 def texts(column: Labels) -> list[str]:

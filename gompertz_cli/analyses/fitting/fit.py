@@ -129,7 +129,7 @@ def _with_stages(models: Sequence[Model], sample: Sample) -> list[Model]:
     try:
         return [model.for_data(sample.data) for model in models]
     except InputError as error:
-        raise InputError(f"{sample.name}: {error}") from None
+        raise InputError(f"{sample.name}: {error.message}") from None
 
 
 def _converted(

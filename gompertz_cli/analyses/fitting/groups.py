@@ -84,7 +84,7 @@ def _fix_options(names: Sequence[str]) -> str:
 def explained(error: GompertzError) -> str:
     """Return the core's message, with the option that follows from it."""
     fixes = _fix_options(error.fixable) if isinstance(error, TooLittleData) else ""
-    return f"{error} To fix: {fixes}." if fixes else str(error)
+    return f"{error.message} To fix: {fixes}." if fixes else error.message
 
 
 def fit_groups(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli import TYPE_CHECKING, __version__
+from gompertz_cli.advice import as_flags
 from gompertz_cli.analyses.fitting.groups import Group
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.fitting.findings import WARNING
@@ -68,7 +69,7 @@ class Saver:
             if notice.level == "warning"
         ]
         texts += [finding.message for finding in group.findings if finding.status == WARNING]
-        return tuple(f"From the fit: {text}" for text in dict.fromkeys(texts))
+        return tuple(f"From the fit: {as_flags(text)}" for text in dict.fromkeys(texts))
 
     def saved(self, group: Group) -> SavedSet:
         """Return the group's set. It is built when it is used, unless an argument has to be checked now."""

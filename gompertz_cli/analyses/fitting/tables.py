@@ -249,7 +249,7 @@ class FitTables:
                             label,
                             candidates[at].model.name,
                             *[np.nan] * 6,
-                            f"not fitted: {error}",
+                            f"not fitted: {error.message}",
                             np.nan,
                             np.nan,
                         )

@@ -134,7 +134,7 @@ def _fit(name: str, design: Design, experiments: Mapping[str, Experiment], metho
         return fit_nets(design, experiments, method)
     except TooLittleData as error:
         other = "--method likelihood, which uses every class" if method == RATIOS else "a narrower --bin"
-        raise InputError(f"{name}: {error} Try {other}, or a --model with fewer curves.") from None
+        raise InputError(f"{name}: {error.message} Try {other}, or a --model with fewer curves.") from None
 
 
 def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:

@@ -198,7 +198,7 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     try:
         pooled = fit_part(model, Data.concatenate(groups), settings)
     except GompertzError as error:
-        return [Difference(ALL_PARAMETERS, note=f"the pooled fit failed: {error}")]
+        return [Difference(ALL_PARAMETERS, note=f"the pooled fit failed: {error.message}")]
     # Groups of one cluster each can only be compared as those particular clusters.
     full = (
         _joint_problem(model, groups, settings, list(shared)) if any(fit.sandwich for fit in fits) else None

@@ -237,5 +237,5 @@ def tow_columns(tows: Tows) -> dict[str, Labels]:
         except InputError as error:
             if any(role in table.options.columns for table in tows.tables):
                 raise
-            warn(f"The tows' {tows.catch.roles[role].noun}s are not used. {error}")
+            warn(f"The tows' {tows.catch.roles[role].noun}s are not used. {error.message}")
     return {header: column for header, column in found.items() if column is not None}
