@@ -8,7 +8,7 @@ from pathlib import Path
 from gompertz_cli.commands import flags
 from gompertz_cli.commands.command import Command, Flag
 from gompertz_cli.errors import counted, listing
-from gompertz_cli.inputs.parameter_kinds import shipped
+from gompertz_cli.inputs.source import shipped
 from gompertz_cli.output.files import make_folder, writing
 from gompertz_cli.results.notices import notify, warn
 

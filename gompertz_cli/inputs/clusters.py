@@ -10,23 +10,14 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import counted, listing, pasteable, quoted
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, is_running_number, is_spreadsheet_error, label_key, numbered
-from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.roles import WORDS, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import ignore_flag, occasion_columns, plain_values
 from gompertz_cli.results.notices import notify, warn
 
 PARENT, FAMILY, STATION, HAUL, TANK, REPLICATE, FISH = range(7)
-_KINDS = {
-    PARENT: "dam sire mother father female",
-    FAMILY: "family clutch brood cross",
-    STATION: "station stn site",
-    HAUL: "haul tow cast deployment",
-    TANK: "tank aquarium jar beaker tray incubator mesocosm pond cage tanque becken 水槽",
-    REPLICATE: "replicate rep",
-    FISH: "fish individual ind larva specimen otolith animal id",
-}
-_KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
-_SUFFIXES = ("id", "no", "nr", "num", "number", "code", "name", "label", "rearing")
+_KINDS = ("parent", "family", "station", "haul", "tank", "replicate", "fish")
+_KIND_OF = {word: kind for kind, name in enumerate(_KINDS) for word in WORDS[name].split()}
 # Fewer stations than this are more likely places to compare than a sample of places.
 _LEAST_STATIONS = 5
 _YES_OR_NO = {"", "na", "0", "1", "true", "false", "t", "f", "yes", "no", "y", "n"}
@@ -64,7 +55,7 @@ class Clusters:
 
 def _kind(column: Column) -> int | None:
     own = [re.sub(r"(?<=...)(id|no)$", "", word) for word in words(column.header)]
-    names = [word for word in own if word not in _SUFFIXES] or own
+    names = [word for word in own if word not in WORDS["cluster_suffixes"].split()] or own
     kind = _KIND_OF.get(names[-1]) if names and all(name in _KIND_OF for name in names) else None
     # A column called female may only give the sex.
     is_switch = kind == PARENT and {cell.lower() for cell in column.cells[:1000].tolist()} <= _YES_OR_NO

@@ -9,22 +9,14 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, is_missing, numbered
 from gompertz_cli.inputs.date_order import ORDER_WORDS, AmbiguousDates, Order, order_of_dates, order_of_series
 from gompertz_cli.inputs.dates import SERIAL, Dates, clock_time, date_readings, heading_offset_h, is_unix_time
-from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.roles import load_roles, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import mentions, plain_values
 from gompertz_cli.results.notices import notify, warn
 
 _ANY_DAY = "2000-01-01"
-# The headers of a date's parts, without their spaces. `mm` is the month the first time, and then the minute.
-_PARTS = {
-    "year": "year yr yy yyyy",
-    "month": "month mon mo mm",
-    "day": "day dy dd dayofmonth",
-    "day of year": "doy yday dayofyear julianday jday",
-    "hour": "hour hr hh",
-    "minute": "minute minutes min mn mm",
-    "second": "second sec ss",
-}
+# `mm` is the month the first time, and then the minute.
+_PARTS = {role.name: role.strong for role in load_roles("year month day day_of_year hour minute second")}
 
 
 def _applies(given: str | None, readings: dict[str, Dates]) -> bool:
@@ -239,7 +231,7 @@ def joined_date(table: InputTable) -> Column | None:
             (one for one, names in _PARTS.items() if one not in parts and name in names.split()), None
         ):
             parts[part] = column
-    if "year" not in parts or not ({"month", "day"} <= parts.keys() or "day of year" in parts):
+    if "year" not in parts or not ({"month", "day"} <= parts.keys() or "day_of_year" in parts):
         return None
     year = parts["year"].cells
     century = np.where(year >= "50", "19", "20").astype(TEXT)
@@ -247,7 +239,7 @@ def joined_date(table: InputTable) -> Column | None:
     if "month" in parts and "day" in parts:
         used, cells = ["year", "month", "day"], year + "-" + parts["month"].cells + "-" + parts["day"].cells
     else:
-        used, (days, which) = ["year", "day of year"], numbered(year + " " + parts["day of year"].cells)
+        used, (days, which) = ["year", "day_of_year"], numbered(year + " " + parts["day_of_year"].cells)
         cells = np.array(list(map(_from_day_of_year, days)), TEXT)[which]
     if "hour" in parts and ("minute" in parts or "hour" not in words(parts["hour"].header)):
         clock = [part for part in ("hour", "minute", "second") if part in parts]

@@ -3,12 +3,11 @@
 import os
 import re
 from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 from gompertz_cli import TYPE_CHECKING, limits
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
-from gompertz_cli.inputs.source import STDIN, Source, read_source
+from gompertz_cli.inputs.source import STDIN, Source, read_source, shipped
 from gompertz_cli.results.notices import notify, warn
 
 if TYPE_CHECKING:
@@ -31,12 +30,6 @@ GROWTH_SET, LIFE_TABLE, FEEDING_SET, NET_CURVES = KINDS = (
     Kind("feeding set", "configs/feeding", "`gompertz params show japanese-anchovy` prints one to copy."),
     Kind("file of net curves", None, "`gompertz net-correct DATA --save FILE` writes one."),
 )
-
-
-def shipped(folder: str) -> Path:
-    """Return a folder that a wheel puts inside the package, and that a checkout keeps beside it."""
-    package = Path(__file__).resolve().parent.parent
-    return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
 def builtin_names(kind: Kind = GROWTH_SET) -> list[str]:

@@ -1,13 +1,15 @@
 """The roles that columns play, and what a header says of its role, unit and age origin."""
 
 import re
+import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.source import shipped
 from gompertz_cli.inputs.units import Unit
 
 NO_MATCH, WEAK, STRONG, PREFERRED = 0, 1, 2, 3
@@ -29,45 +31,34 @@ _LOGGER_LABEL = re.compile(r"\((?:LGR|SEN) S/N(?!.*(?i:\bair|air\b|_air)).*|\bc:
 # "Std. Dev." and "standard error" become sd and se.
 _STATISTIC = re.compile(r"(?<![a-z])(?:st|std|standard)[ ._]+(?=dev|err)(.)(?:eviation|ev|rror|rr)(?![a-z])")
 _SINCE = {"post", "after", "since", "from"}
-_ANYWHERE = "mean avg average median observed obs measured in of the at fish larva larvae larval capture"
-_ORIGINS = " ".join([*_ORIGIN_WORDS, *_SINCE, "first"])
+_ALIASES = tomllib.loads((shipped("configs") / "aliases.toml").read_text(encoding="utf-8"))
+# Named lists of words, such as those for a taxon.
+WORDS: dict[str, str] = _ALIASES["words"]
 
 
 @dataclass(frozen=True, eq=False)
 class Role:
     """The meaning of a column, such as age or length, and the words by which a header is matched to it.
 
-    A header matches if it has a strong or a weak name, and each of its other words is a qualifier, a unit or
-    a common word such as "mean". Lists of words are lower-case strings, separated by spaces.
-
-    Attributes
-    ----------
-    name : str
-        The name by which code, `--col` and `--unit` refer to the role.
-    column : str
-        The column's header in output, such as ``length_mm``.
-    strong : str
-        The words that clearly name the role.
-    weak : str
-        The words that name the role only when no header has a strong one.
-    qualifiers : str
-        Other words that the header may have, such as "standard" in "standard length".
-    units : mapping of str to Unit
-        The units that the role accepts, by spelling. The first is the standard unit.
-    needs : str
-        If not empty, the header must have one of these words.
-    preferred : str
-        Words that rank a header above other matches, as a back-calculated length is above that at capture.
+    `name` is what --col, --unit and a plan call it. `units` holds the units that it takes by their spelling,
+    with the standard one first. The head of `configs/aliases.toml` explains the other fields.
     """
 
     name: str
-    column: str
-    strong: str
+    column: str = ""
+    strong: str = ""
+    symbols: str = ""
     weak: str = ""
     qualifiers: str = ""
-    units: Mapping[str, Unit] = field(default_factory=dict)
     needs: str = ""
     preferred: str = ""
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    text: bool = False
+    several: bool = False
+
+    @property
+    def lesser_words(self) -> set[str]:
+        return {*self.symbols.split(), *self.weak.split()}
 
     @property
     def standard_unit(self) -> Unit:
@@ -79,84 +70,37 @@ class Role:
         return "temperature" if self.name == "temp" else self.name
 
 
-# The roles that commands share. They also show where any table's header is.
-ROLES = {
-    role.name: role
-    for role in (
-        Role(
-            "age",
-            "age_d",
-            strong="age ages edad idade alter 日齢 日令",
-            weak="day days hours time estimated",
-            qualifiers=f"{_ORIGINS} elapsed otolith",
-            units=units.TIME,
-        ),
-        Role(
-            "length",
-            "length_mm",
-            strong="length lengths len sl tl fl nl bl longitud talla longueur taille lange laenge "
-            "comprimento 体長 全長 標準体長",
-            weak="l size predicted",
-            qualifiers="standard std total fork notochord body live fresh preserved corrected",
-            units=units.LENGTH,
-            preferred="backcalculated",
-        ),
-        Role(
-            "temp",
-            "temp_c",
-            strong="temp temperature temperatura temperatur sst wtemp wtmp otmp thetao 水温 温度",
-            qualifiers="water sea surface bottom tow haul ctd m tank rearing incubation deg degree degrees t",
-            units=units.TEMPERATURE,
-        ),
-        Role(
-            "time",
-            "time_d",
-            strong="time duration incubation",
-            weak="age day days hours",
-            qualifiers=f"{_ORIGINS} to until stage development period",
-            units=units.TIME,
-        ),
-        Role(
-            "weight",
-            "weight_mg",
-            strong="weight mass wt dw ww peso poids gewicht 体重",
-            weak="w",
-            qualifiers="dry wet body total",
-            units=units.MASS,
-        ),
-        Role("stage", "stage", "stage stadium stade estadio", "", "egg eggs development developmental dev"),
-        Role("sd", "sd_mm", "sd stdev stddev", qualifiers="length sl tl", units=units.LENGTH),
-        Role(
-            "date",
-            "date",
-            strong="date datetime timestamp fecha datum 日付 採集日",
-            qualifiers="time sample sampling sampled catch caught collection collected haul tow utc",
-            preferred="ring",
-        ),
-        Role(
-            "clock",
-            "clock",
-            strong="time clock hora heure uhrzeit 時刻",
-            weak="hour",
-            qualifiers="day sample sampling catch collection haul tow start local utc gmt hh mm ss hhmm",
-        ),
-    )
-}
+@cache
+def load_role(key: str) -> Role:
+    """Return an entry in the file of aliases, such as `length`, or `catch.length` as a catch reads it."""
+    entry, name = dict(_ALIASES["roles"][key]), key.rpartition(".")[2]
+    if "like" in entry:
+        base = replace(load_role(entry.pop("like")), name=name, column=name)
+    elif name != key and name in _ALIASES["roles"]:
+        base = load_role(name)
+    else:
+        base = Role(name, name)
+    for field_name, value in entry.items():
+        if field_name == "units":
+            entry[field_name] = units.KINDS[value]
+        elif isinstance(value, str):
+            entry[field_name] = value.format(**WORDS).replace("+", getattr(base, field_name))
+    return replace(base, **entry)
 
 
-STATION = Role("station", "station", "station site stn", "location tank logger", "id no number name code")
-COUNT = Role(
-    "count",
-    "count",
-    strong="count counts n num number numbers freq frequency catch caught",
-    weak="abundance density larvae eggs individuals no",
-    qualifiers="raw total per m length age size class",
-)
+def load_roles(keys: str) -> tuple[Role, ...]:
+    return tuple(map(load_role, keys.split()))
 
 
 def resolved(wanted: Iterable[str | Role]) -> dict[str, Role]:
-    """Return the roles keyed by name, looking up in `ROLES` any that is given as a string."""
-    return {role.name: role for role in (ROLES[one] if isinstance(one, str) else one for one in wanted)}
+    """Return the roles by name, loading any that is given by its key."""
+    roles = (load_role(role) if isinstance(role, str) else role for role in wanted)
+    return {role.name: role for role in roles}
+
+
+# The roles that commands share. They also show where any table's header is.
+ROLES = resolved(load_roles("age length temp time weight stage sd date clock"))
+COUNT, STATION = load_roles("count station")
 
 
 def role_name(typed: str) -> str:
@@ -258,10 +202,10 @@ def header_event(header: str) -> str | None:
 def match(header: str, role: Role) -> int:
     """Return how well a header names a role: NO_MATCH, WEAK, STRONG or PREFERRED."""
     found = {word for word in _words_for(header[:200], role) if not word.isdigit()}
-    strong, weak = found & set(role.strong.split()), found & set(role.weak.split())
+    strong, weak = found & set(role.strong.split()), found & role.lesser_words
     if not (strong or weak or found & role.units.keys()):
         return NO_MATCH
-    allowed = f"{_ANYWHERE} {role.qualifiers} {role.needs} {role.preferred}".split()
+    allowed = f"{WORDS['common']} {role.qualifiers} {role.needs} {role.preferred}".split()
     if found.difference(strong, weak, role.units, allowed):
         return NO_MATCH
     if role.needs and not {*found, *words(header[:200])} & set(role.needs.split()):

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import BinaryIO
 
 from gompertz_cli import limits
@@ -68,6 +69,12 @@ class Source:
     def record(self) -> dict[str, str]:
         """The name and checksum by which a result records this input."""
         return {"name": self.name, "sha256": self.sha256}
+
+
+def shipped(folder: str) -> Path:
+    """Return a folder that a wheel puts inside the package, and that a checkout keeps beside it."""
+    package = Path(__file__).resolve().parent.parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
 def _read_up_to(stream: BinaryIO | gzip.GzipFile, most_bytes: int) -> bytes:

@@ -9,25 +9,19 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.thermal import TemperatureSeries, epoch_days
 from gompertz_cli.errors import InputError, counted, pasteable, quoted
-from gompertz_cli.inputs import checks, units
+from gompertz_cli.inputs import checks
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
 from gompertz_cli.inputs.date_columns import joined_date, read_dates
 from gompertz_cli.inputs.dates import ZONES, is_date, is_unix_time
-from gompertz_cli.inputs.roles import ROLES, STATION, Role, words
+from gompertz_cli.inputs.roles import load_roles, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import mentions
 from gompertz_cli.results.notices import notify, warn
 
-_CLOCKS = f"{' '.join(ZONES)} local"
-_LOGGERS = "lgr sen s n lbl logger daily ch channel high res"
-_PRODUCTS = "analysed analyzed foundation potential crw"
-SERIES_ROLES = (
-    replace(ROLES["temp"], qualifiers=f"{ROLES['temp'].qualifiers} {_LOGGERS} {_PRODUCTS}"),
-    replace(ROLES["date"], qualifiers=f"{ROLES['date'].qualifiers} {_LOGGERS} {_CLOCKS}"),
-    Role("time", "time_d", "elapsed time age", "day days hour hours t", "since from start", units.TIME),
-    replace(ROLES["clock"], qualifiers=f"{ROLES['clock'].qualifiers} {_CLOCKS}"),
-    STATION,
+SERIES_ROLES = tuple(
+    replace(role, qualifiers=" ".join([role.qualifiers, *ZONES])) if role.name in ("date", "clock") else role
+    for role in load_roles("series.temp series.date series.time series.clock station")
 )
 # NDBC writes a missing reading as MM, or as nines in its yearly files.
 _MISSING_TEXT, _MISSING_CODES = "MM", (99, 99.9, 999)

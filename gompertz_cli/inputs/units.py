@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.population.life_table import STEPS
 from gompertz_cli.core.temperature import ZERO_CELSIUS_K
 
 _Value = TypeVar("_Value", float, Floats)
@@ -102,6 +103,53 @@ def with_per(units: Mapping[str, Unit]) -> dict[str, Unit]:
 
 # A rate must be written as one, since `k=0.25y` is more likely a slip than a rate per year.
 PER_TIME = {f"{per}{word}": unit.inverse for word, unit in TIME.items() for per in ("/", "per", "per-")}
+
+
+SQUARE_KM = spelled(
+    (Unit("km²"), "km km2 sqkm"),
+    (Unit("m²", divisor=1e6), "m m2"),
+    (Unit("ha", divisor=100), "ha hectare hectares"),
+    (Unit("nmi²", 1.852**2), "nm nm2 nmi nmi2"),
+)
+# A life table's year has 365 days, so it has units of its own.
+_PERIOD_WORDS = {
+    "day": "d day days daily",
+    "hour": "h hr hrs hour hours hourly",
+    "week": "wk wks week weeks weekly",
+    "month": "mo month months monthly",
+    "year": "y yr yrs year years yearly annual annually annum",
+}
+PERIODS = spelled(*((Unit(name, STEPS[name].days), words) for name, words in _PERIOD_WORDS.items()))
+_RATES = with_per({word: Unit(f"per {unit.symbol}", divisor=unit.multiple) for word, unit in PERIODS.items()})
+PER_PERIOD = {word: unit for word, unit in _RATES.items() if word not in PERIODS}
+WHOLE_STAGE = Unit("per stage")
+
+# The kinds of unit that a role may take, by their names in the file of aliases.
+KINDS: dict[str, Mapping[str, Unit]] = {
+    "time": TIME,
+    "length": LENGTH,
+    "temperature": TEMPERATURE,
+    "mass": MASS,
+    "share": SHARE,
+    "grams": spelled((Unit("g"), "g gram grams"), (Unit("kg", 1000), "kg")),
+    "carbon": MASS | {f"{unit}c": MASS[unit] for unit in ("mg", "ug", "μg", "ng")},
+    "metres": spelled(
+        (Unit("m"), "m meter meters metre metres"),
+        (Unit("km", 1000), "km"),
+        (Unit("nmi", 1852), "nm nmi"),
+        (Unit("ft", 0.3048), "ft feet"),
+        (Unit("fathom", 1.8288), "fathom fathoms fm"),
+    ),
+    "square metres": spelled((Unit("m²"), "m m2"), (Unit("cm²", divisor=1e4), "cm cm2")),
+    "square km": SQUARE_KM,
+    "volume": spelled((Unit("m³"), "m m3"), (Unit("L", divisor=1000), "l litres liters")),
+    "per volume": with_per(
+        spelled((Unit("per m³"), "m m3"), (Unit("per L", 1000), "l litre liter"), (Unit("per mL", 1e6), "ml"))
+    ),
+    "period": PERIODS,
+    "per period": _RATES,
+    "per period or stage": _RATES | spelled((WHOLE_STAGE, "perstage per-stage /stage")),
+}
 
 
 def find_unit(text: str, units: Mapping[str, Unit]) -> Unit | None:

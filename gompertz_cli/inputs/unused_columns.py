@@ -17,7 +17,7 @@ from gompertz_cli.errors import InputError, listing, pasteable, quoted
 from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, missing_rows, numbered
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.numbers import parse_numbers
-from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WEAK, Role, header_units, match, words
+from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WEAK, WORDS, Role, header_units, match, words
 from gompertz_cli.inputs.units import Unit, find_unit
 from gompertz_cli.results.notices import warn
 
@@ -25,28 +25,9 @@ if TYPE_CHECKING:
     from gompertz_cli.inputs.table import Column, InputTable
 
 # These mark a statistic of a quantity, or a value worked out from it, and not a second measurement.
-DERIVED = (
-    "sd se sem stdev var variance cv ci err error min max lower upper low high from to estimated predicted "
-    "cum cumulative fitted expected printed backcalculated life input"
-)
-_LABELS = (
-    "id code specimen otolith station site haul tow cruise survey sample serial tank fish net jar vial "
-    "row order line set cast"
-)
-_COUNTS = (
-    "anzahl antal nombre numero 個体数 noatlngt noatlen noatage tally count n nb num number numbers "
-    "frequency freq catch caught abundance density cpue total tot raised"
-)
-_MEASURES = (
-    "weight mass wt g kg mm cm depth volume time date year day rings increments vertebrae myomeres prey "
-    "hauls tows stations samples"
-)
+DERIVED = WORDS["derived"]
 # These name a role when nothing else does, but more often mean something else.
 _LOOSE_NAMES = {"day", "time", "year", "age", "no", "eggs", "inc", "increment", "edge"}
-_TAXON = (
-    "species taxon taxa genus scientific sciname latin aphia especie espece spec speccode taxcode svspp "
-    "fao sp spp tsn itis common 種"
-)
 _LATIN_WORD = r"[a-z]{2,}(?:us|a|um|is|es|ae|i|x|ops|on|ns|as|os|ys)"
 _TAXON_NAME = re.compile(
     rf"[A-Z](?:{_LATIN_WORD}|\.)[ _](?:{_LATIN_WORD}|spp?\.?)\b.*|[A-Z][a-z]+idae"
@@ -119,7 +100,7 @@ def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
     if mentions(other, DERIVED) or (role.name == COUNT.name and is_running_number(other.cells)):
         return ""
     if match(other.header, role) == WEAK:
-        names = set(role.weak.split()) & set(own)
+        names = role.lesser_words & set(own)
         has_unit = header_units(" ".join(word for word in own if word not in names), role)
         is_likely = has_unit or any(len(word) > 1 for word in names - _LOOSE_NAMES)
     # A header with an unknown word, such as `temp_logger`, is a rival only if its values are of like size.
@@ -174,7 +155,7 @@ def check_rivals(table: InputTable) -> None:
 
 
 def names_taxa(column: Column) -> bool:
-    if mentions(column, _TAXON) and not mentions(column, "count n number gravity"):
+    if mentions(column, WORDS["taxon"]) and not mentions(column, "count n number gravity"):
         return True
     names = {cell for cell in column.cells[:2000].tolist() if not is_missing(cell) and len(cell) < 80}
     taxa = sum(map(bool, map(_TAXON_NAME.fullmatch, names)))
@@ -215,10 +196,12 @@ def check_taxa(
 def is_named_count(column: Column) -> bool:
     """Return whether a header suggests numbers of fish, as `tow_number` and `total_weight` do not."""
     is_label = (
-        mentions(column, _LABELS) and mentions(column, "n nb num number") and len(words(column.label)) < 3
+        mentions(column, WORDS["labels"])
+        and mentions(column, "n nb num number")
+        and len(words(column.label)) < 3
     )
-    is_other = is_label or mentions(column, f"{DERIVED} {_MEASURES}")
-    return bool(match(column.header, COUNT)) or (mentions(column, _COUNTS) and not is_other)
+    is_other = is_label or mentions(column, f"{DERIVED} {WORDS['measures']}")
+    return bool(match(column.header, COUNT)) or (mentions(column, WORDS["tallies"]) and not is_other)
 
 
 def count_columns(table: InputTable) -> list[Column]:

@@ -11,8 +11,8 @@ from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.cells import numbered
-from gompertz_cli.inputs.parameter_kinds import report_caveats, shipped
-from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.parameter_kinds import report_caveats
+from gompertz_cli.inputs.source import Source, shipped
 from gompertz_cli.inputs.yaml_file import Described
 from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.table import is_numeric, text_column

@@ -12,9 +12,8 @@ from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.inputs.feeding.feeding_roles import prey_roles
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
 from gompertz_cli.inputs.feeding.prey import read_prey
-from gompertz_cli.inputs.parameter_kinds import shipped
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.source import Source, read_source
+from gompertz_cli.inputs.source import Source, read_source, shipped
 from gompertz_cli.papers.checks import (
     OBSERVATIONS,
     PARAMETERS,

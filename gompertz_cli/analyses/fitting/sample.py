@@ -12,7 +12,7 @@ from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
-from gompertz_cli.inputs import roles, units
+from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, is_running_number, numbered
 from gompertz_cli.inputs.checks import (
@@ -33,7 +33,7 @@ from gompertz_cli.inputs.groups import group_columns, group_rows
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.roles import COUNT, ROLES, Role, match
+from gompertz_cli.inputs.roles import ROLES, Role, load_roles, match
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
@@ -56,11 +56,9 @@ _PER_BODY = {role.name: role for role in (feeding_roles.GROWTH, feeding_roles.AV
 _OTHERWISE = {"temp": ", or give one value with --temp", "availability": ", or fit the output of food-ratio"}
 # A ball of water weighs this much for each cubic mm of its length.
 _DENSEST_MG_MM3 = 0.53
-_SE = Role("se", "se_mm", "se sem stderr", qualifiers="length sl tl", units=units.LENGTH)
-_N = replace(COUNT, name="n", column="n", weak="larvae individuals no", qualifiers="sample size")
+_SE, _N, _WEIGHT = load_roles("fit.se fit.n weights")
 _NOT_MEASURED = "min max median range tank replicate id year"
 _LARGEST_CV = 0.4
-_WEIGHT = Role("weights", "weight", "")
 
 
 class SampleOptions(NamedTuple):

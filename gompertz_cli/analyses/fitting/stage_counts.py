@@ -19,15 +19,13 @@ from gompertz_cli.inputs.groups import group_columns
 from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.roles import COUNT, ROLES
+from gompertz_cli.inputs.roles import ROLES, load_role
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column
 from gompertz_cli.inputs.unused_columns import check_taxa, mentions
 from gompertz_cli.results.notices import notify, warn
 
-_COUNT = replace(
-    COUNT, qualifiers=f"{COUNT.qualifiers} egg eggs stage", weak=f"{COUNT.weak} percent proportion"
-)
+_COUNT = load_role("incubation.count")
 _NOT_DEVELOPING = (
     "dead",
     "unfertilized",

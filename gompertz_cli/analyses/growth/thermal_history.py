@@ -16,7 +16,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.roles import COUNT, ROLES, STATION, Role
+from gompertz_cli.inputs.roles import ROLES, Role, load_roles
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.figure import Panel, Series
 from gompertz_cli.results.notices import notify, warn
@@ -29,20 +29,7 @@ if TYPE_CHECKING:
 START = "start-date"
 # The roles that date a row. A table repeats those that were given as arguments.
 DATING: dict[str, Floats | None] = dict.fromkeys((START, "date", "station"))
-_START_WORDS = {
-    START: "start",
-    FERTILIZATION: "spawn spawning spawned fertilization fertilisation",
-    HATCH: "hatch hatching hatched",
-}
-
-
-_START_ROLES = [
-    Role(name, f"{words.split()[0]}_date", words, needs="date datetime")
-    for name, words in _START_WORDS.items()
-]
-_ROLES = (STATION, COUNT, *_START_ROLES)
-
-
+_ROLES = load_roles(f"station count {START} {FERTILIZATION} {HATCH}")
 _MOST_POINTS = 20_000
 
 
@@ -322,7 +309,7 @@ def _stations(rows: Rows, file: "SeriesFile") -> tuple[Indices, list[Note]]:
 
 
 def _series_history(rows: Rows, file: "SeriesFile", growth: GrowthSet, ageing: bool) -> ThermalHistory:
-    start, notes = start_dates(rows, [START, *[growth.origin] * (growth.origin in _START_WORDS)])
+    start, notes = start_dates(rows, [START, *[growth.origin] * (growth.origin in (FERTILIZATION, HATCH))])
     if rows.has("date") and start is None and not file.dated:
         raise InputError(f"{file.name} is by elapsed time, so give the date of its time 0 with --start-date.")
     # With a series by elapsed time, --start-date dates its time 0, and not each row's age 0.

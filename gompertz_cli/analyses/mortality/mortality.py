@@ -53,7 +53,7 @@ from gompertz_cli.core.mortality import (
 from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.catches.catch_roles import AGE, MORTALITY_ROLES
+from gompertz_cli.inputs.catches.catch_roles import MORTALITY_ROLES
 from gompertz_cli.inputs.catches.classes import without_plus_groups
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.catches.other_columns import refuse_classes_across
@@ -83,7 +83,7 @@ def _role(table: InputTable, by_length: bool) -> str:
         return "length"
     # Beside a length, a column called day or time is more likely when the larvae were caught.
     named = "age" in picked or any(
-        match(column.header, AGE) >= STRONG or "age" in words(column.header)
+        match(column.header, table.roles["age"]) >= STRONG or "age" in words(column.header)
         for column in table.candidates("age")
     )
     if named or (table.candidates("age") and not table.candidates("length")):

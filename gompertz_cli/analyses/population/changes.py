@@ -12,11 +12,12 @@ from gompertz_cli.core.population.scenarios import Population, RateError, too_sh
 from gompertz_cli.errors import AnalysisError, InputError, choose, did_you_mean, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
 from gompertz_cli.inputs.population.life_tables import read_rates, stage_names
-from gompertz_cli.inputs.population.rate_columns import PER_PERIOD, PERIODS, RateColumns
+from gompertz_cli.inputs.population.rate_columns import RateColumns
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import Measure
+from gompertz_cli.inputs.units import PER_PERIOD, PERIODS
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line
 

@@ -25,7 +25,7 @@ from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs.surveys.effort import FLOWMETERS, Gear
 from gompertz_cli.inputs.surveys.read_survey import SurveyOptions, read_survey
 from gompertz_cli.inputs.surveys.survey import AREAL, Survey
-from gompertz_cli.inputs.surveys.survey_roles import SQUARE_KM
+from gompertz_cli.inputs.units import SQUARE_KM
 from gompertz_cli.results.narrative import Narrative, with_interval
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result

@@ -8,7 +8,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.catches.catch_roles import CORRECTED, NET_WORDS, RELIABLE, STANDARD, TEST
+from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, read_classes
 from gompertz_cli.inputs.catches.other_columns import (
     check_other_columns,
@@ -20,7 +20,7 @@ from gompertz_cli.inputs.catches.other_columns import (
 )
 from gompertz_cli.inputs.cells import first_by_group, looks_numeric, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
-from gompertz_cli.inputs.roles import COUNT, words
+from gompertz_cli.inputs.roles import resolved, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, occasion_columns, refuse_mixture
 from gompertz_cli.results.notices import notify, warn
@@ -104,7 +104,7 @@ def stated_numbers(table: InputTable) -> Floats | None:
 
     The number is 0 in a row that is marked unreliable, and NaN where the cell cannot be used.
     """
-    table.roles = table.roles | {role.name: role for role in (CORRECTED, RELIABLE, COUNT)}
+    table.roles = table.roles | resolved(["corrected", "reliable", "count"])
     corrected = [] if "count" in table.options.columns else table.candidates("corrected")
     # The output of `abundance` allows for each tow's effort.
     standardised = (

@@ -8,10 +8,10 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices
 from gompertz_cli.errors import InputError, listing, pasteable, quoted
-from gompertz_cli.inputs.catches.catch_roles import NET, NET_WORDS, NETS
+from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, NETS
 from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.cells import numbered
-from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, match, words
+from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WORDS, load_role, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.unused_columns import (
     check_taxa,
@@ -26,17 +26,6 @@ from gompertz_cli.inputs.unused_columns import (
 )
 from gompertz_cli.results.notices import notify, warn
 
-_SORTING = "fraction frac aliquot subsampl sampled split splits raising raise multiplier expansion sorted"
-_SCALING = "factor fctr rf ratio percent pct proportion prop share"
-_EFFORT = (
-    "volume vol effort duration minutes distance swept flowrevs revolutions revs shf filtered hauldur "
-    "litres liters"
-)
-_SURROUNDINGS = (
-    "lat latitude lon long longitude depth salinity wind beaufort cloud wave tide height mature "
-    "calibration condition code"
-)
-_POPULATIONS = "year month season cruise survey period region area lake river treatment"
 _PER_WATER = {"per", "density", "abundance", "cpue", "raised", "standardized", "standardised"}
 # Hauls whose effort is within this ratio are as good as equal.
 _SAME_EFFORT = 1.1
@@ -51,7 +40,7 @@ def is_density(column: Column) -> bool:
 def _is_effort(column: Column) -> bool:
     is_haul_factor = mentions(column, "haul") and mentions(column, "factor fctr")
     is_volume = words(column.label)[-2:] == ("m", "3") and not is_named_count(column)
-    return (mentions(column, _EFFORT) or is_haul_factor or is_volume) and column.is_numeric
+    return (mentions(column, WORDS["effort"]) or is_haul_factor or is_volume) and column.is_numeric
 
 
 def _header_shape(column: Column) -> str:
@@ -105,7 +94,7 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
         column
         for column in table.unused()
         if column.label not in table.consulted
-        and not mentions(column, f"{_SURROUNDINGS} lower upper curve")
+        and not mentions(column, f"{WORDS['surroundings']} lower upper curve")
         and not any(match(column.header, role) >= STRONG for role in measures)
     ]
     across = [
@@ -207,14 +196,18 @@ def _sorting_evidence(column: Column, net: str | None) -> str:
         re.fullmatch(r"1 ?/ ?\d+|1|", cell) for cell in column.cells[:1000].tolist()
     ) and not mentions(column, "date")
     has_digits = any(map(str.isdigit, "".join(column.cells[:100].tolist())))
-    if (is_ratio or mentions(column, _SORTING)) and has_digits and not mentions(column, "id date by"):
+    if (is_ratio or mentions(column, WORDS["sorting"])) and has_digits and not mentions(column, "id date by"):
         return "likely" if column.varies or net else "possible"
     values = plain_values(column)
-    if not column.is_numeric or not len(values := values[values > 0]) or mentions(column, _SURROUNDINGS):
+    if (
+        not column.is_numeric
+        or not len(values := values[values > 0])
+        or mentions(column, WORDS["surroundings"])
+    ):
         return ""
     if net and values.max() <= 1:
         return "likely"
-    return "possible" if net or mentions(column, _SCALING) or _looks_like_split(values) else ""
+    return "possible" if net or mentions(column, WORDS["scaling"]) or _looks_like_split(values) else ""
 
 
 def check_sorting(table: InputTable, by_net: bool, wide: bool) -> None:
@@ -279,7 +272,11 @@ def scaling_columns(table: InputTable, used: Column | None) -> list[Column]:
     named = (
         []
         if used and is_density(used)
-        else [one for one in table.unused() if mentions(one, f"{_SORTING} volume vol") and one.is_numeric]
+        else [
+            one
+            for one in table.unused()
+            if mentions(one, f"{WORDS['sorting']} volume vol") and one.is_numeric
+        ]
     )
     return [one for one in dict.fromkeys(count_columns(table) + named) if one is not used and one.varies]
 
@@ -288,12 +285,12 @@ def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> None:
     """Look for rows of several taxa, gears or other kinds that are being added up."""
     check_taxa(table, can_group=True, stop=True)
     for column in (one for one in table.unused() if one.varies):
-        if column.header == "group" or match(column.header, NET):
+        if column.header == "group" or match(column.header, load_role("net")):
             refuse_mixture(table, column, "several groups" if column.header == "group" else "several nets")
     names = [
         column
         for column in table.unused()
-        if (mentions(column, _POPULATIONS) or (repeated and not column.is_numeric))
+        if (mentions(column, WORDS["populations"]) or (repeated and not column.is_numeric))
         and varies_within(column, catch)
         and np.mean(column.cells != "") > 0.9
         and len(numbered(column.cells)[0]) <= len(table) / 2

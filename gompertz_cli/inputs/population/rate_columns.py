@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,62 +14,22 @@ from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import is_missing, plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_units import stated_unit
-from gompertz_cli.inputs.roles import Role, match, words
+from gompertz_cli.inputs.roles import WORDS, Role, load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.units import PERCENT, Unit
+from gompertz_cli.inputs.units import PERCENT, WHOLE_STAGE, Unit
 from gompertz_cli.inputs.unused_columns import check_rivals, ignore_flag, mentions
 from gompertz_cli.results.notices import notify, warn
 
-_SPELLINGS = {
-    "day": "d day days daily",
-    "hour": "h hr hrs hour hours hourly",
-    "week": "wk wks week weeks weekly",
-    "month": "mo month months monthly",
-    "year": "y yr yrs year years yearly annual annually annum",
-}
-STEP_NAMES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
-PERIODS = {word: Unit(name, STEPS[name].days) for word, name in STEP_NAMES.items()}
-_RATES = units.with_per({word: Unit(f"per {p.symbol}", divisor=p.multiple) for word, p in PERIODS.items()})
-PER_PERIOD = {word: unit for word, unit in _RATES.items() if word not in PERIODS}
-WHOLE_STAGE = Unit("per stage")
-BOUNDS = {"": "", "_min": "min minimum low lower lowest lo", "_max": "max maximum high upper highest hi"}
-_COMMON = "best estimate value rate rates per step steps stage specific"
-
-STAGE = Role(
-    "stage",
-    "stage",
-    strong="stage stages stadium stade estadio lifestage",
-    weak="class name age",
-    qualifiers="life history development developmental group size",
-)
-_KINDS = {
-    "mortality": ("mortality mort z imr", "m", "natural instantaneous total coefficient", _RATES),
-    "survival": (
-        "survival surv px",
-        "s p",
-        "probability prob proportion fraction percent pct through",
-        {**_RATES, **dict.fromkeys(("perstage", "per-stage", "/stage"), WHOLE_STAGE)},
-    ),
-    "duration": ("duration dur", "d days years months time", "time", PERIODS),
-    "fecundity": (
-        "fecundity fec fertility maternity mx",
-        "eggs offspring births daughters",
-        "female females capita individual adult egg production number no",
-        _RATES,
-    ),
-}
+STEP_NAMES = {word: unit.symbol for word, unit in units.PERIODS.items()}
+BOUNDS = {"": "", "_min": WORDS["min"], "_max": WORDS["max"]}
 RATE_ROLES = {
-    name + suffix: Role(name + suffix, name + suffix, strong, weak, f"{_COMMON} {qualifiers}", times, needs)
-    for name, (strong, weak, qualifiers, times) in _KINDS.items()
+    role.name + suffix: replace(role, name=role.name + suffix, column=role.name + suffix, needs=needs)
+    for role in load_roles("life.mortality life.survival life.duration life.fecundity")
     for suffix, needs in BOUNDS.items()
 }
-SURVIVORS = Role(
-    "survivors", "survivors", "survivors survivorship lx alive", "l number numbers abundance", "x to age"
-)
-AGE = Role("age", "age", "age ages", "x", "class group", PERIODS)
-LIFE_TABLE_ROLES = (STAGE, AGE, SURVIVORS, *RATE_ROLES.values())
+LIFE_TABLE_ROLES = (*load_roles("life.stage life.age survivors"), *RATE_ROLES.values())
 # A survival is not proportional to its period, so it is read as a plain share.
-SHARE = Role("share", "share", "", units=units.SHARE)
+SHARE = Role("share", units=units.SHARE)
 
 
 def step_of(unit: Unit) -> Step:
@@ -129,7 +90,7 @@ class RateColumns:
                 f"{where}: mortality is an instantaneous rate, not a percentage. "
                 "For the share that dies, give what is left of it in a column called survival."
             )
-        if kind == "survival" and match(column.header, SURVIVORS):
+        if kind == "survival" and match(column.header, self.table.roles["survivors"]):
             raise InputError(
                 f"{where}: this is the share of a cohort still alive, not a survival rate. Leave out --col "
                 "survival, or rename the column if it is a rate."

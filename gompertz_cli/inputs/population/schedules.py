@@ -7,25 +7,15 @@ from gompertz_cli.errors import quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
-from gompertz_cli.inputs.population.rate_columns import STEP_NAMES, SURVIVORS
-from gompertz_cli.inputs.roles import Role, words
+from gompertz_cli.inputs.population.rate_columns import STEP_NAMES
+from gompertz_cli.inputs.roles import load_roles, words
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.unused_columns import mentions
 from gompertz_cli.results.notices import notify, warn
 
-_YEARLY = "per year yr y annual yearly season"
 YEARS, GRAMS = units.TIME["year"], units.MASS["g"]
-SCHEDULE_ROLES = (
-    Role("age", "age_y", "age ages", "year years x", "class group", units.TIME),
-    Role("weight", "weight_g", "weight mass wt ww", "w", "wet body total female", units.MASS),
-    Role(
-        "spawns", "spawns", "spawns spawnings", "batches spawning", f"{_YEARLY} number no n female frequency"
-    ),
-    SURVIVORS,
-    Role("survival", "survival", "survival surv px", "", f"{_YEARLY} rate probability age", units.SHARE),
-    Role("batch", "batch", "batch", "", "eggs fecundity size per"),
-    Role("maturity", "maturity", "maturity mature", "", "prop p ogive", units.SHARE),
-    Role("stage", "stage", "stage", "", "life"),
+SCHEDULE_ROLES = load_roles(
+    "schedule.age schedule.weight spawns survivors schedule.survival batch maturity schedule.stage"
 )
 
 

@@ -8,41 +8,19 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, adults_from_hauls
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError, counted, pasteable, quoted
-from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.roles import Role, match, words
+from gompertz_cli.inputs.roles import Role, load_roles, match, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.unused_columns import check_taxa, mentions, plain_values
 from gompertz_cli.results.notices import notify, warn
 
-_GRAMS = units.spelled((Unit("g"), "g gram grams"), (Unit("kg", 1000), "kg"))
-_COUNTED = "n no number num count sampled total mature"
-QUANTITIES = dict(
-    zip(
-        ADULT_NAMES,
-        (
-            Role("weight", "W_g", "w weight mass wt", "", "female females body total", _GRAMS),
-            Role("sex_ratio", "R", "r sex sexratio", "", "ratio by", units.SHARE),
-            Role("fecundity", "F_eggs", "f fecundity", "", "batch eggs egg per female relative g"),
-            Role("spawning_fraction", "S", "s spawning", "", "frequency daily per day", units.SHARE),
-        ),
-        strict=True,
-    )
-)
-_FEMALES = Role("females", "n_females", "females", "m n", _COUNTED)
-_ADULTS = Role("adults", "n_adults", "adults", "", _COUNTED)
-_NAMED = Role("parameter", "parameter", "parameter quantity", "name variable")
-_ESTIMATE = Role("estimate", "estimate", "estimate value", "mean")
-_ERRORS = [
-    Role("cv", "cv", "cv", units=units.SHARE),
-    Role("se", "se", "se stderr"),
-    Role("variance", "variance", "variance var"),
-]
-ADULT_ROLES = (*QUANTITIES.values(), _FEMALES, _ADULTS, _NAMED, _ESTIMATE, *_ERRORS)
+_QUANTITY_ROLES = load_roles("adults.weight adults.sex_ratio adults.fecundity adults.spawning_fraction")
+QUANTITIES = dict(zip(ADULT_NAMES, _QUANTITY_ROLES, strict=True))
+_ERRORS = load_roles("cv se variance")
+ADULT_ROLES = (*_QUANTITY_ROLES, *load_roles("females adults parameter estimate"), *_ERRORS)
 SHARES = ("R", "S")
 
 

@@ -11,13 +11,12 @@ from gompertz_cli.inputs.cells import label_key, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_additional
-from gompertz_cli.inputs.roles import Role, resolved
+from gompertz_cli.inputs.roles import load_roles, resolved
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.surveys.survey_roles import SQUARE_KM, STRATUM
 from gompertz_cli.inputs.surveys.tows import Tows
 from gompertz_cli.results.notices import notify
 
-AREA = Role("area", "area_km2", "area", "size", "stratum strata sq square sea surface", SQUARE_KM)
+STRATUM, AREA = load_roles("stratum area")
 
 
 def read_strata(source: Source, tows: Tows, options: ReadOptions) -> tuple[Labels, Mapping[str, float]]:
