@@ -5,6 +5,7 @@ marks that no text uses, until `as_flags` or `as_keywords` words the message for
 """
 
 import json
+import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ HEADER, UNIT, FILE, COL, VALUE = _PLACEHOLDERS = ("HEADER", "UNIT", "FILE", "COL
 _START, _END = "\ufdd0", "\ufdd1"
 # These options take the user's own words, which are always shown in quotes.
 _QUOTED = ("col", "ignore", "where", "by", "weights", "cluster", "stages")
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?")
 # In Python these flags are methods of the result, or their arguments.
 _METHODS = {"save": "save()", "plot": "plot()", "output": "write()", "plot_size": "size"}
 
@@ -85,6 +87,8 @@ class Fix:
         if self.value is None or self.keyword in _METHODS:
             return _METHODS.get(self.keyword, self.keyword)
         literal = "True" if self.value is True else json.dumps(self.value, ensure_ascii=False)
+        if self.keyword not in _QUOTED and _NUMBER.fullmatch(str(self.value)):
+            literal = str(self.value)
         return f"{self.keyword}={literal}" + (f", {self.also.arguments}" if self.also else "")
 
 

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Indices, Labels, Mask
+from gompertz_cli.errors import quoted
+from gompertz_cli.results.notices import warn
 
 TEXT: Any = np.dtypes.StringDType()
 # What a workbook's formula reads as, if the file has no value for it.
@@ -15,6 +18,7 @@ UNSAVED_FORMULA = "#FORMULA NOT CALCULATED!"
 _MISSING_WORDS = "na n/a n.a. nan -nan <na> #n/a #na #nv null none nd n.d. . - -- --- – — ?"
 _MISSING = frozenset(["", "#n/a n/a", *_MISSING_WORDS.split()])
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,\u00a0\u202f]*([eE][-+]?\d+)?")
+_DECIMAL = re.compile(r"[0-9]+(\.[0-9]*)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NA|NV|[A-Z/0]+[!?]|FORMULA NOT CALCULATED!)")
 # Signed numbers and the dashes that mark a missing value are not formulas.
 _FORMULA = re.compile(r"'*\s*(?![-+]?[\d.,]+(?:[eE][-+]?\d+)?$|-+$|\+$)[-+=@\t\r]", re.ASCII)
@@ -33,10 +37,48 @@ def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
 
 
 def label_key(label: str) -> str:
-    """Return a key for comparing labels, which ignores case and width, and takes 7, 07 and 7.0 as equal."""
-    label = label if label.isascii() else unicodedata.normalize("NFKC", label)
-    whole = label.removesuffix(".0")
-    return whole.lstrip("0") or "0" if whole.isascii() and whole.isdigit() else label.casefold()
+    """Return a key for comparing labels as text. It overlooks only letter case and full-width letters."""
+    return (label if label.isascii() else unicodedata.normalize("NFKC", label)).casefold()
+
+
+def loose_key(label: str) -> str:
+    """Return a key that also takes 7, 07 and 7.0 as equal, as a spreadsheet that rewrote them would."""
+    key = label_key(label)
+    if not _DECIMAL.fullmatch(key):
+        return key
+    whole, _, decimals = key.partition(".")
+    return f"{whole.lstrip('0') or '0'}.{decimals.rstrip('0')}"
+
+
+def label_places(labels: Sequence[str], keys: Sequence[str]) -> Indices:
+    """Return where each of one table's distinct labels is among those of another, or -1.
+
+    An exact match wins. Otherwise 7 finds 007, with a warning, unless it could be another label too.
+    """
+    exact = {label_key(key): at for at, key in enumerate(keys)}
+    places = np.array([exact.get(label_key(label), -1) for label in labels], np.intp)
+    if (places < 0).any():
+        spellings = Counter(map(loose_key, exact))
+        loose = {loose_key(key): at for at, key in enumerate(keys)}
+        respelt = [at for at in np.flatnonzero(places < 0).tolist() if spellings[loose_key(labels[at])] == 1]
+        places[respelt] = [loose[loose_key(labels[at])] for at in respelt]
+        for at in respelt[:1]:
+            warn(
+                f"The label {quoted(labels[at])} is matched to {quoted(keys[places[at]])} in the other "
+                "table, and so are any like it. If they are the same, write them alike."
+            )
+    return places
+
+
+def combinations(columns: Sequence[Labels], size: int) -> Indices:
+    """Number each row's combination of labels, in order of appearance."""
+    code = np.zeros(size, np.intp)
+    for cells in columns:
+        texts, which = numbered(cells)
+        keys, merged = numbered(map(label_key, texts))
+        _, first, code = np.unique(code * len(keys) + merged[which], return_index=True, return_inverse=True)
+        code = np.argsort(np.argsort(first))[code]
+    return code
 
 
 def spelling_key(label: str) -> str:

@@ -152,16 +152,15 @@ def check_column(
     expected: tuple[float, float] | None = None,
     among: Mask | bool = True,
     codes: bool = True,
-    unstated: Unit | None = None,
     plus_groups: bool = False,
 ) -> CheckedColumn:
     """Read a column's numbers, and find the faults of the rows in `among`.
 
     `expected` is a generous range, for spotting another unit. `codes` is false for amounts such as
-    counts, in which 999 may be real. `unstated` is the unit of a column that names none.
+    counts, in which 999 may be real.
     With `plus_groups`, a cell such as `3+` is a fault of its own kind, and not just text.
     """
-    read, noun = table.numbers(column, role, unstated), noun or role.noun
+    read, noun = table.numbers(column, role), noun or role.noun
     junk = np.zeros(len(read.values), bool)
     junk[read.junk] = True
     coded = missing_codes(read.values, read.unit) if codes else np.zeros_like(junk)
@@ -188,7 +187,6 @@ def amounts(
     role: str,
     noun: str,
     needed: Mask | bool = True,
-    unstated: Unit | None = None,
     column: "Column | None" = None,
     among: Mask | bool = True,
 ) -> Floats:
@@ -197,10 +195,8 @@ def amounts(
     None may be negative, and none missing where `needed`. Rows outside `among` are not checked.
     """
     column = column or table.require(role)
-    spec = table.roles[role]
-    found = check_column(
-        table, column, spec, noun, sign="non-negative", among=among, codes=False, unstated=unstated
-    )
+    spec = table.role(role)
+    found = check_column(table, column, spec, noun, sign="non-negative", among=among, codes=False)
     found.stop_at(NOT_A_NUMBER)
     found.stop_at(MISSING, among=needed)
     found.stop_at(IMPOSSIBLE)

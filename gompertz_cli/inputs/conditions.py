@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from difflib import SequenceMatcher
 from typing import Any
 
@@ -14,17 +14,18 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import (
     TEXT,
     class_ends,
-    label_key,
+    loose_key,
     missing_rows,
     numbered,
     plus_group,
     spelling_key,
 )
 from gompertz_cli.inputs.checks import refuse_rows
-from gompertz_cli.inputs.date_columns import read_dates, typed_date
+from gompertz_cli.inputs.date_columns import choose_clock, read_dates, typed_date
 from gompertz_cli.inputs.dates import is_date
 from gompertz_cli.inputs.read_options import Condition
-from gompertz_cli.inputs.roles import ROLES, Role, match
+from gompertz_cli.inputs.resolver import resolve
+from gompertz_cli.inputs.roles import ROLES, Role, load_roles, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import Measure, as_measure
 from gompertz_cli.results.notices import warn
@@ -36,6 +37,7 @@ _ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 _MOST_LISTED = 30
+_LABEL_ROLES = load_roles("survey.haul station fish cruise")
 # A leading zero marks a label, such as 007, and not a number.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,11})([.,][0-9]+)?")
 
@@ -99,7 +101,9 @@ def _dates(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats
     (value,), (timed,), _ = typed_date(text, "--where", table.options.date_order)
     # A date with no time of day stands for the whole day.
     precision = "datetime64[s]" if timed else "datetime64[D]"
-    times = read_dates(table.part(), column, with_clock=timed).times.astype(precision)
+    if timed:
+        (table,) = resolve([table], lambda draft: choose_clock(draft, column))
+    times = read_dates(table, column, with_clock=timed).times.astype(precision)
     numbers = np.where(np.isnat(times), np.nan, times.astype(float))
     return numbers, numbers, float(value.astype(precision).astype(float))
 
@@ -117,7 +121,10 @@ def _on_one_scale(
 
 
 def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
-    """Find the cells that equal a value as it is written or, if none does, in any other spelling."""
+    """Find the cells that equal a value as it is written or, if none does, in any other spelling.
+
+    In a column of measurements, 16 and 16.0 are written alike. Anywhere else they are two labels.
+    """
     labels, which = numbered(column.cells)
 
     def same(key: Callable[[str], object]) -> Mask:
@@ -128,20 +135,20 @@ def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
         return missing_rows(column.cells)
     if _is_date(text) and _is_date(next(filter(None, labels), "")):
         return np.equal(*_dates(table, column, text)[1:])
-    exact, loose = (
-        same(_exact_key),
-        same(
-            stage_name
-            if match(column.header, ROLES["stage"])
-            else lambda label: label_key(spelling_key(label))
-        ),
-    )
+    role, is_stage = _measured_role(table, column), match(column.header, ROLES["stage"])
+    exact = same(_exact_key if role else str)
+    loose = same(stage_name if is_stage else lambda label: loose_key(spelling_key(label))) | same(_exact_key)
     if exact.any() and (others := loose & ~exact).any():
         warn(
             f"--where: {quoted(text)} does not match {quoted(column.cells[others][0])} in {table.name}. "
             "To match both, list both."
         )
-    if not loose.any() and (typed := as_measure(text)) and typed.unit and _measured_role(table, column):
+    elif not exact.any() and loose.any() and any(match(column.header, label) for label in _LABEL_ROLES):
+        warn(
+            f"--where: no row of {table.name} has {quoted(text)}, so {quoted(column.cells[loose][0])} is "
+            "taken for it."
+        )
+    if not loose.any() and (typed := as_measure(text)) and typed.unit and role:
         low, high, value = _numbers(table, column, typed, name)
         return (low == value) & (high == value)
     return exact if exact.any() else loose
@@ -160,7 +167,7 @@ def values_found(column: Column, rows: Mask, sought: str) -> str:
     return f"holds {listing(map(quoted, labels), most=_MOST_LISTED)}" if labels else "is empty"
 
 
-def rows_meeting(table: InputTable, column: Column, condition: Condition) -> Mask:
+def _rows_meeting(table: InputTable, column: Column, condition: Condition) -> Mask:
     """Return the rows that meet a condition. A class, such as 4-6 or 3+, must meet it from end to end."""
     name, values = condition.name, condition.values
     if condition.operator in _ORDERINGS:
@@ -189,3 +196,26 @@ def rows_meeting(table: InputTable, column: Column, condition: Condition) -> Mas
             f"{quoted(column.label)} {values_found(column, np.ones(len(table), bool), absent[0])}."
         )
     return rows if condition.operator == "=" else ~rows
+
+
+def rows_meeting(
+    table: InputTable, conditions: Sequence[tuple[Column, Condition]], among: Mask | bool = True
+) -> list[Mask]:
+    """Return the rows that meet each condition on its column.
+
+    A cell that cannot be compared matters only if it is `among` the rows, and no other condition removes it.
+    """
+    meeting, postponed = {}, []
+    for at, (column, condition) in enumerate(conditions):
+        try:
+            meeting[at] = _rows_meeting(table, column, condition)
+        except InputError:
+            postponed.append(at)
+    for at in postponed:
+        column, condition = conditions[at]
+        left = np.all([np.broadcast_to(among, len(table)), *meeting.values()], axis=0)
+        meeting[at] = np.zeros(len(table), bool)
+        if left.any():
+            part = table.part(left, [*table.columns, column])
+            meeting[at][left] = _rows_meeting(part, part.by_label[column.label], condition)
+    return [meeting[at] for at in range(len(conditions))]

@@ -16,15 +16,6 @@ from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import warn
 
 
-def group_columns(table: InputTable, by: Sequence[str] | None) -> list[Column]:
-    """Return the columns that --by names, by header or by role."""
-    columns = list(
-        dict.fromkeys(table.named(name, "--by", or_role=True) for name in table.split_names(by or ()))
-    )
-    table.consulted |= {column.label for column in columns}
-    return columns
-
-
 def _labels(table: InputTable, column: Column) -> tuple[list[str], Indices]:
     """Return a column's labels in order, and each row's place among them, or -1 if it has none.
 
@@ -85,9 +76,8 @@ def group_rows(
     return groups, unlabelled
 
 
-def group_tables(table: InputTable, by: Sequence[str]) -> dict[str, InputTable]:
+def group_tables(table: InputTable, columns: Sequence[Column]) -> dict[str, InputTable]:
     """Split a table into one for each group. Rows with no label are left out, with a warning."""
-    columns = group_columns(table, by)
     groups, unlabelled = group_rows(table, columns)
     names = listing((quoted(column.label) for column in columns), "or")
     if not groups:

@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
 from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import label_key
+from gompertz_cli.inputs.cells import loose_key
 from gompertz_cli.inputs.roles import STRONG, match
-from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.table import Column, InputTable, Join, Keys
 from gompertz_cli.results.notices import notify, warn
-
-Keys: TypeAlias = list[tuple[Column, Column]]
 
 
 def _named_keys(table: InputTable, on: Sequence[str]) -> list[tuple[str, str]]:
@@ -74,8 +71,8 @@ def _matches(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, off
     found = np.array([first.get(key, -1) for key in ours])
     if len(lost := np.flatnonzero(wanted & (found < 0))):
         names = list(dict.fromkeys(ours[row] for row in lost))
-        spelt = {tuple(map(label_key, key)): key for key in first}
-        near = [(key, spelt[loose]) for key in names if (loose := tuple(map(label_key, key))) in spelt]
+        spelt = {tuple(map(loose_key, key)): key for key in first}
+        near = [(key, spelt[loose]) for key in names if (loose := tuple(map(loose_key, key))) in spelt]
         hint = " Keys are compared as text, so {} is not {}.".format(*map(_shown, near[0])) if near else ""
         key_names = listing(quoted(own.label) for own, _ in keys)
         if len(lost) == wanted.sum():
@@ -123,6 +120,4 @@ def joined(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, offer
     if len(columns) == len(table.columns):
         sheet = " For another sheet of a workbook, write --join 'FILE#SHEET'." * (other.name == table.name)
         warn(f"--join: {other.name} has no column that {table.name} lacks.{sheet}")
-    part = table.part(columns=columns)
-    part.consulted |= {own.label for own, _ in keys}
-    return part
+    return replace(table.part(columns=columns), joins=[*table.joins, Join(other, keys)])

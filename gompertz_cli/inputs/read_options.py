@@ -90,6 +90,12 @@ class ReadOptions:
 
 def unit_named(text: str, role: Role) -> Unit:
     """Return the unit that `--unit` gives for a role. It may be a multiple, such as `0.1mm`."""
+    if role.units is units.DENSITY:
+        if density := units.parse_density(text.strip()):
+            return units.density_unit(*density)
+        raise InputError(
+            f"--unit: {quoted(text)} is not a unit of density. Write it like per-10m2 or per-m3."
+        )
     scaled = re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?([^\d.].*)", text.strip())
     unit = units.find_unit(scaled[2] if scaled else text, role.units)
     if unit and scaled:

@@ -1,6 +1,6 @@
 """The one table reader, which turns any file or data frame into an `InputTable`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -13,15 +13,13 @@ from gompertz_cli.inputs.cells import UNSAVED_FORMULA
 from gompertz_cli.inputs.delimited import read_delimited
 from gompertz_cli.inputs.layout import Wanted
 from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.roles import Role
+from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import Source, decode
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import warn
 
 
-def _read_frame(
-    source: Source, wanted: Wanted, options: ReadOptions, by_name: Mapping[str, Role]
-) -> InputTable:
+def _read_frame(source: Source, wanted: Wanted, options: ReadOptions, by_name: dict[str, Role]) -> InputTable:
     from gompertz_cli.inputs.frames import frame_body
 
     if (options.sheet, options.delimiter, options.header_row) != (None, None, None):
@@ -34,12 +32,10 @@ def _read_frame(
     originals = dict(source.columns or ())
     if len(originals) == len(source.columns or ()) and len(numbers) == len(next(iter(originals.values()))):
         columns = [replace(column, original=originals.get(column.label)) for column in columns]
-    return InputTable(source.name, numbers, columns, options, by_name, typed=True)
+    return InputTable(source.name, numbers, columns, options, ROLES | by_name, typed=True)
 
 
-def _read(
-    source: Source, by_name: Mapping[str, Role], options: ReadOptions, second: bool = False
-) -> InputTable:
+def _read(source: Source, by_name: dict[str, Role], options: ReadOptions, second: bool = False) -> InputTable:
     """Read a table as it stands, before any selection."""
     wanted = Wanted(
         list(by_name.values()),
@@ -74,7 +70,7 @@ def _read(
             f"{source.name} has no header in its first {limits.ROWS_ABOVE_HEADER:,} rows. Add a row "
             f"that names the columns, such as {names}{pointer}."
         )
-    table = InputTable(body.name, *body.finish(), options, by_name, typed=source.is_workbook)
+    table = InputTable(body.name, *body.finish(), options, ROLES | by_name, source.is_workbook)
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows under it.")
     for column in table.columns if source.is_workbook else ():
@@ -86,30 +82,34 @@ def _read(
     return table
 
 
-def read_additional(source: Source, by_name: Mapping[str, Role], options: ReadOptions) -> InputTable:
+def read_additional(source: Source, by_name: dict[str, Role], options: ReadOptions) -> InputTable:
     """Read a file other than the main one. It shares the encoding, decimal mark and order of dates."""
     shared = replace(options, units={}, sheet=None, delimiter=None, header_row=None)
 
-    table = _read(source, by_name, shared, second=True)
-    table.is_additional = True
-    return table
+    return replace(_read(source, by_name, shared, second=True), is_additional=True)
+
+
+def load_table(source: Source, sought: Iterable[str | Role], options: ReadOptions) -> InputTable:
+    """Read a table as it stands, before --join, --ignore and --where."""
+    return _read(source, roles.resolved(sought), options)
 
 
 def selected(tables: list[InputTable], options: ReadOptions, alike: bool = False) -> list[InputTable]:
-    """Apply --join, --ignore and --where, and then check that each --col has its column."""
+    """Apply --join, --ignore and --where. `select` says what `alike` means."""
+    if not options.selection.flags:
+        return tables
+    from gompertz_cli.inputs.selection import select
+
     by_name = {name: role for table in reversed(tables) for name, role in table.roles.items()}
     others = [read_additional(source, by_name, options) for source in options.selection.join]
-    if options.selection.flags:
-        from gompertz_cli.inputs.selection import select
-
-        tables = select(tables, options.selection, others, alike)
-    for role, header in tables[0].options.columns.items():
-        tables[0].named(header, f"--col {role}")
-    return tables
+    return select(tables, options.selection, others, alike)
 
 
 def read_table(
-    source: Source, sought: Iterable[str | Role], options: ReadOptions | None = None
+    source: Source,
+    sought: Iterable[str | Role],
+    options: ReadOptions | None = None,
+    also: Iterable[str | Role] = (),
 ) -> InputTable:
     """Read a text table, a workbook or a data frame, and find its header.
 
@@ -123,6 +123,8 @@ def read_table(
         columns then have no headers.
     options : ReadOptions, optional
         The user's choice of rows, columns, units, sheet and so on. Whatever is not given is detected.
+    also : iterable of str or Role, optional
+        Other roles that the analysis may read, and that do not help to find the header.
 
     Returns
     -------
@@ -136,11 +138,12 @@ def read_table(
         limit, or does not fit the options.
     """
     options = options or ReadOptions()
-    return selected([_read(source, roles.resolved(sought), options)], options)[0]
+    table = _read(source, roles.resolved(sought), options)
+    return selected([replace(table, roles=table.roles | roles.resolved(also))], options)[0]
 
 
 def read_two_tables(
-    main: Source | None,
+    main: Source | InputTable | None,
     main_roles: Iterable[str | Role],
     second: Source,
     second_roles: Iterable[str | Role],
@@ -156,22 +159,30 @@ def read_two_tables(
     own = options.only(by_name)
     if main is None:
         return None, selected([_read(second, by_name, own)], options)[0]
-    tables = [_read(main, of_main, options.only(of_main)), read_additional(second, by_name, own)]
-    elsewhere = [
-        role
+    first = main if isinstance(main, InputTable) else _read(main, of_main, options.only(of_main))
+    table = read_additional(second, by_name, own)
+    # A role that only the second table has stays with it, so that a misspelt header is reported.
+    present = {
+        role: header
         for role, header in own.columns.items()
-        if tables[1].with_header(header) and not tables[0].with_header(header)
-    ]
-    kept = {role: header for role, header in tables[0].options.columns.items() if role not in elsewhere}
-    tables[0].options = replace(tables[0].options, columns=kept)
-    first, table = selected(tables, options, alike)
-    present = {role: header for role, header in own.columns.items() if table.with_header(header)}
-    table.options = replace(table.options, columns=present)
+        if table.with_header(header) or role not in of_main
+    }
+    of_first = {
+        role: header
+        for role, header in first.options.columns.items()
+        if first.with_header(header) or role not in present
+    }
+    table = replace(table, options=replace(table.options, columns=present))
 
     def states_unit(role: Role) -> bool:
         headings = [f"{column.header} {column.unit_text}" for column in table.candidates(role.name)]
-        return any(roles.header_units(one, role) and not roles.header_multiple(one, role) for one in headings)
+        return any(
+            roles.header_units(text, role) and not roles.header_multiple(text, role) for text in headings
+        )
 
     units = {name: unit for name, unit in own.units.items() if not states_unit(by_name[name])}
-    table.options = replace(table.options, units=units)
+    table = replace(table, options=replace(table.options, units=units))
+    first, table = selected(
+        [replace(first, options=replace(first.options, columns=of_first)), table], options, alike
+    )
     return first, table

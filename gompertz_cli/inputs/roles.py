@@ -215,6 +215,9 @@ def match(header: str, role: Role) -> int:
         if found & set(_ORIGIN_WORDS) and not header_origin(header):
             # "age at hatch" and "hatch day" are not the age of the larva measured.
             return NO_MATCH
+        if not strong and len(set(header_units(header, role))) > 1:
+            # "day of year" and "hour of day" place a sample in the calendar.
+            return NO_MATCH
         if "estimated" in found:
             return WEAK if strong else NO_MATCH
         if header_origin(header) and (has_unit or weak):
@@ -228,3 +231,28 @@ def match(header: str, role: Role) -> int:
     if weak == {"predicted"} and not has_unit:
         return NO_MATCH
     return STRONG if strong else WEAK if weak else NO_MATCH
+
+
+def is_guess(header: str, role: Role) -> bool:
+    """Return whether only a weak word suggests a role, with no qualifier or unit to bear that out."""
+    telling = {word for word in _words_for(header[:200], role) if not word.isdigit()} - set(
+        WORDS["common"].split()
+    )
+    return bool(telling) and telling <= set(role.weak.split())
+
+
+def unknown_unit_word(header: str, role: Role) -> str | None:
+    """Return a word that stands where a unit would, as mon does in `age.mon`, and that is not known."""
+    found = _words_for(header[:200], role)
+    known = (
+        f"{WORDS['common']} {role.strong} {role.symbols} {role.weak} {role.qualifiers} {role.needs}".split()
+    )
+    if len(found) < 2 or found[-2] not in known or found[-1] in known or found[-1] in role.units:
+        return None
+    word = found[-1]
+    like_unit = (
+        len(word) <= 3
+        or header.rstrip().endswith((")", "]"))
+        or any(unit.startswith(word) for unit in role.units)
+    )
+    return word if like_unit and word.isalpha() and len(word) > 1 else None

@@ -16,11 +16,12 @@ from gompertz_cli.results.notices import notify
 
 def _kept_by_header(table: InputTable, where: Sequence[Condition]) -> Mask:
     """Return the rows that meet those conditions which name one of the table's own headers."""
-    keep = np.ones(len(table), bool)
-    for condition in where:
-        if len(found := table.with_header(condition.name)) == 1:
-            keep &= rows_meeting(table, found[0], condition)
-    return keep
+    named = [
+        (columns[0], condition)
+        for condition in where
+        if len(columns := table.with_header(condition.name)) == 1
+    ]
+    return np.all([np.ones(len(table), bool), *rows_meeting(table, named)], axis=0)
 
 
 def _with_joins(
@@ -56,10 +57,10 @@ def _ignoring(table: InputTable, header: str) -> InputTable:
 
 
 def _filtered(table: InputTable, where: Sequence[Condition]) -> InputTable:
-    keep, labels = np.ones(len(table), bool), set()
-    for condition in where:
-        column = table.named(condition.name, "--where", or_role=True)
-        if not (own := keep & rows_meeting(table, column, condition)).any():
+    keep = np.ones(len(table), bool)
+    named = [(table.named(condition.name, "--where", or_role=True), condition) for condition in where]
+    for (column, condition), meeting in zip(named, rows_meeting(table, named), strict=True):
+        if not (own := keep & meeting).any():
             among = (
                 "The column" if keep.all() else "In the rows that the conditions before it keep, the column"
             )
@@ -68,14 +69,12 @@ def _filtered(table: InputTable, where: Sequence[Condition]) -> InputTable:
                 f"{values_found(column, keep, str(condition.values))}."
             )
         keep = own
-        labels.add(column.label)
+
     notify(
         f"{table.name}: kept {keep.sum():,} of {counted(len(table), 'row')}, where "
         f"{listing(map(quoted, where))}."
     )
-    part = table.part(keep)
-    part.consulted, part.selected_by = part.consulted | labels, where
-    return part
+    return replace(table.part(keep), selected_by=where)
 
 
 def select(

@@ -1,24 +1,25 @@
 """A table that has been read: its columns by role, and their numbers in standard units."""
 
-import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric
-from gompertz_cli.inputs.column_units import check_plausible, stated_unit
+from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.layout import Record, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, parse_numbers, proven_marks
+from gompertz_cli.inputs.plan import GIVEN, SORTING_ROLES, ColumnPlan
 from gompertz_cli.inputs.read_options import Condition, ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.unused_columns import check_rivals, col_flag
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import Notice, notify
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +41,17 @@ class Column:
     row_numbers: Indices | None = None
     ignored: bool = False
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         """Whether the filled cells hold more than one value."""
         filled = self.cells[self.cells != ""]
         return bool((filled != filled[:1]).any())
 
-    @property
+    @cached_property
+    def is_empty(self) -> bool:
+        return not ((self.cells[:100] != "").any() or (self.cells != "").any())
+
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether the first filled cells are mostly numbers."""
         filled = [cell for cell in self.cells[:2000].tolist() if not is_missing(cell)]
@@ -55,6 +60,10 @@ class Column:
     @property
     def origin(self) -> str | None:
         return roles.header_origin(self.header) or roles.header_origin(self.unit_text)
+
+    def as_role(self, role: str) -> Fix:
+        """Return the advice to give this column a role."""
+        return Fix("col", {role: self.label})
 
     def with_cells(self, cells: Iterable[str]) -> "Column":
         """Return a copy that holds other text, such as `0.25` for `1/4`. The user's cells never change."""
@@ -75,32 +84,39 @@ class Numbers:
     junk: Indices
 
 
+Keys: TypeAlias = list[tuple[Column, Column]]
+
+
+class Join(NamedTuple):
+    """A table whose columns --join added, and the pairs of columns that matched the rows."""
+
+    table: "InputTable"
+    keys: Keys
+
+
+@dataclass(frozen=True, eq=False)
 class InputTable:
-    """The user's table, whose columns are found by role.
+    """The user's table. Once it is resolved, its `plan` says which column has each of the `roles`.
 
     `row_numbers` gives each row's place in the file. If the table is `typed`, as a workbook or a data
-    frame is, a point in a number is always a decimal point. `consulted` holds the labels of the columns that
-    an option names, such as those of --where and --by, and `selected_by` the conditions that chose the rows.
-    A table `is_additional` if the options for reading were given for another, main one.
+    frame is, a point in a number is always a decimal point. A table `is_additional` if the options for
+    reading were given for another, main one. `selected_by` holds the conditions that chose its rows out of
+    the `whole` file.
     """
 
-    def __init__(
-        self,
-        name: str,
-        row_numbers: Indices,
-        columns: Sequence[Column],
-        options: ReadOptions,
-        wanted: Mapping[str, Role],
-        typed: bool,
-        row_word: str = "row",
-    ) -> None:
-        self.name, self.row_numbers, self.columns, self.options = name, row_numbers, columns, options
-        self.roles, self._typed, self._row_word = {**ROLES, **wanted}, typed, row_word
-        self._read: dict[tuple[Column, Role | None], Numbers] = {}
-        self._found: dict[str, Column | None] = {}
-        self._whole, self.consulted = self, set[str]()
-        self.selected_by: Sequence[Condition] = ()
-        self.is_additional = False
+    name: str
+    row_numbers: Indices
+    columns: Sequence[Column]
+    options: ReadOptions
+    roles: dict[str, Role]
+    typed: bool
+    row_word: str = "row"
+    is_additional: bool = False
+    joins: Sequence[Join] = ()
+    selected_by: Sequence[Condition] = ()
+    whole: "InputTable | None" = None
+    plan: ColumnPlan = field(default_factory=ColumnPlan)
+    _parsed: dict[tuple[Column, str, Unit], Numbers] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -108,26 +124,45 @@ class InputTable:
     def part(
         self, rows: Mask | Indices | None = None, columns: Sequence[Column] | None = None
     ) -> "InputTable":
-        """Return a table of some of the rows, or with other columns. No role is assigned in it yet."""
-        part = copy.copy(self)
-        part.columns, part._read, part._found = columns or self.columns, {}, {}
-        part.consulted = set(self.consulted)
+        """Return a table of some of the rows, or with other columns, under the same plan."""
+        columns, row_numbers = columns or self.columns, self.row_numbers
         if rows is not None:
-            part.row_numbers = self.row_numbers[rows]
-            part.columns = [column.take(lambda cells: cells[rows]) for column in part.columns]
-        return part
+            columns = [column.take(lambda cells: cells[rows]) for column in columns]
+            row_numbers = row_numbers[rows]
+        return replace(
+            self,
+            row_numbers=row_numbers,
+            columns=columns,
+            whole=self.whole or self,
+            _parsed={},
+        )
+
+    @cached_property
+    def by_label(self) -> Mapping[str, Column]:
+        return {column.label: column for column in self.columns}
+
+    def role(self, name: str) -> Role:
+        """Return a role as this table's analysis reads it, or else as any would."""
+        return self.roles.get(name) or roles.load_role(name)
 
     def place(self, row: int, column: Column | None = None) -> str:
         """Describe a row or a cell for a message, as in `file, row 7, column 'SL (mm)'`."""
         if column and column.file and column.row_numbers is not None and column.row_numbers[row]:
             return f"{column.file.name}, row {column.row_numbers[row]}, column {quoted(column.label)}"
-        where = f"{self.name}, {self._row_word} {self.row_numbers[row]}"
-        column_word = "column" if self._row_word == "row" else "key"
+        where = f"{self.name}, {self.row_word} {self.row_numbers[row]}"
+        column_word = "column" if self.row_word == "row" else "key"
         return f"{where}, {column_word} {quoted(column.label)}" if column else where
 
     def column_error(self, column: Column, message: str) -> InputError:
         """Return an error about a whole column, which names the file and the column."""
         return InputError(f"{(column.file or self).name}, column {quoted(column.label)}: {message}")
+
+    def doubt(self, column: Column, message: str, stop: bool = False) -> Notice:
+        """Return a warning about a whole column, or an error if it must `stop` the analysis."""
+        return Notice("error" if stop else "warning", self.column_error(column, message).message)
+
+    def given_unit(self, role_name: str) -> str | None:
+        return self.options.units.get(role_name)
 
     def with_header(self, header: str) -> list[Column]:
         """Return the column with this header, or else those that differ from it only in case and spacing."""
@@ -161,19 +196,29 @@ class InputTable:
             )
         return found[0]
 
-    def find(self, role_name: str, origin: str | None = None) -> Column | None:
-        """Return the column that plays a role, or None. `origin` is the age origin that the user named."""
-        if role_name not in self._found:
-            self._found[role_name] = self._search(self.roles[role_name], origin)
-        return self._found[role_name]
+    def find(self, role_name: str) -> Column | None:
+        """Return the column to which the plan gives a role, or None."""
+        return next(iter(self.find_all(role_name)), None)
 
-    def claim(self, role_name: str, column: Column | None) -> None:
-        """Assign a column, or no column, to a role, whatever the headers say."""
-        self._found[role_name] = column
+    def find_all(self, *role_names: str) -> list[Column]:
+        """Return every column to which the plan gives one of these roles."""
+        assignments = (each for name in role_names for each in self.plan.by_role.get(name, ()))
+        return [self.by_label[each.label] for each in assignments if each.label in self.by_label]
+
+    def unit(self, role_name: str) -> Unit:
+        """Return the unit of a role's column, or else the role's standard unit."""
+        units_read = [each.unit for each in self.plan.by_role.get(role_name, ()) if each.unit]
+        return units_read[0] if units_read else self.role(role_name).standard_unit
+
+    def is_given(self, role_name: str) -> bool:
+        """Return whether the user chose a role's column, so that no other is a rival to it."""
+        return any(each.evidence == GIVEN for each in self.plan.by_role.get(role_name, ()))
 
     def candidates(self, role_name: str) -> list[Column]:
-        """Return the column that --col names for a role, or else those whose headers match it best."""
-        role = self.roles[role_name]
+        """Return the columns that are given a role, or else those whose headers match it best."""
+        if planned := self.find_all(role_name):
+            return planned
+        role = self.role(role_name)
         chosen = {name: self.with_header(header) for name, header in self.options.columns.items()}
         if chosen.get(role.name):
             return chosen[role.name]
@@ -182,7 +227,7 @@ class InputTable:
         if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in others):
             others = [column for column in others if roles.words(column.header) != ("day",)]
         if role.name == "count":
-            labels = self._labels_like_counts()
+            labels = self.labels_like_counts()
             others = [column for column in others if column not in labels]
         strengths = {column: roles.match(column.header, role) for column in others}
         if not role.needs:
@@ -197,55 +242,39 @@ class InputTable:
         found = [column for column, strength in strengths.items() if strength == best != roles.NO_MATCH]
         if len(found) < 2:
             return found
-        return [column for column in found if (column.cells != "").any()] or found[:1]
+        return [column for column in found if not column.is_empty] or found[:1]
 
-    def _labels_like_counts(self) -> list[Column]:
-        """Warn of and return the columns, such as `Fish No`, that look like counts but are labels."""
-        found = [
+    def labels_like_counts(self) -> list[Column]:
+        """Return the columns, such as `Fish No`, that are named like counts but are labels."""
+        return [
             column
             for column in self.columns
-            if roles.match(column.header, self.roles["count"])
+            if roles.match(column.header, self.role("count"))
             and "count" not in column.header.lower()
             and is_running_number(column.cells)
         ]
-        for column in found:
-            warn(
-                f"{self.name}: {quoted(column.label)} goes up by ones, so it is taken as a label. If it "
-                "holds counts, add --col count=HEADER."
-            )
-        return found
 
-    def _search(self, role: Role, origin: str | None) -> Column | None:
-        found = self.candidates(role.name)
-        if len(found) < 2:
-            return found[0] if found else None
-        if self.agree(found, role):
-            return next((column for column in found if column.origin), found[0])
-        # Ages are told apart by the event that each counts from. And where an earlier command was told which
-        # column to use, it left a copy under the standard header.
-        settled = [column for column in found if origin and column.origin == origin] or [
+    def rival_columns(self, role_name: str, columns: Sequence[Column]) -> str:
+        """Return the message for several columns that could each play one role."""
+        labels = listing((quoted(column.label) for column in columns), "or", 8)
+        fixes = listing((column.as_role(role_name) for column in columns[:3]), "or")
+        return f"{self.name}: the {role_name} could be {labels}. Pick one, as in {fixes}."
+
+    def missing_role(self, role_name: str, alternative: str = "") -> str:
+        """Return the message for a role that no column has. `alternative` offers another way to supply it."""
+        labels = listing(quoted(column.label) for column in self.columns)
+        names = set(self.role(role_name).strong.split())
+        likely = [
             column
-            for column in found
-            if column.header == role.column
-            and len(found) > 2
-            and any(self.agree([column, other], role) for other in found if other is not column)
+            for column in self.unused()
+            if names & set(header_words := roles.words(column.header))
+            and "air" not in header_words
+            and (column.is_numeric or self.role(role_name).text)
         ]
-        if len(settled) != 1:
-            raise self.rivals_error(role, found)
-        others = listing(quoted(column.label) for column in found if column not in settled)
-        warn(
-            f"{self.name}: the {role.name} is taken from {quoted(settled[0].label)}, not {others}. --col "
-            "picks another."
-        )
-        return settled[0]
-
-    def rivals_error(self, role: Role, columns: Sequence[Column]) -> InputError:
-        """Return the error for several columns that could each play one role."""
-        flags = [col_flag(role.name, column) for column in columns[:3]]
-        return InputError(
-            f"{self.name}: the {role.name} could be {listing((quoted(c.label) for c in columns), 'or', 8)}. "
-            f"Pick one, as in {listing(flags, 'or')}."
-        )
+        advice = f"Name one with {Fix('col', {role_name: HEADER})}{alternative}."
+        if len(likely) == 1:
+            advice += f" If it is {quoted(likely[0].label)}, add {likely[0].as_role(role_name)}."
+        return f"{self.name} has no {role_name} column. Its columns are {labels}. {advice}"
 
     def agree(self, columns: Sequence[Column], role: Role) -> bool:
         """Return whether columns hold the same values, as when a command added a copy in standard units."""
@@ -257,19 +286,12 @@ class InputTable:
             np.allclose(first, other, rtol=1e-8, atol=0, equal_nan=True) for other in others
         )
 
-    def require(self, role_name: str, alternative: str = "", origin: str | None = None) -> Column:
-        """Return the column that plays a role, or raise `InputError` if there is none.
-
-        `alternative` is a clause for the message, which offers another way to supply the role.
-        """
-        column = self.find(role_name, origin)
-        if column is None:
-            raise InputError(
-                f"{self.name} has no {role_name} column. Its columns are "
-                f"{listing(quoted(one.label) for one in self.columns)}. Name one with --col "
-                f"{role_name}=HEADER{alternative}."
-            )
-        return column
+    def require(self, role_name: str) -> Column:
+        """Return the column that has a role, or raise `InputError` if there is none."""
+        if column := self.find(role_name):
+            return column
+        errors = [doubt.text for doubt in self.plan.doubts if doubt.level == "error"]
+        raise InputError(errors[0] if errors else self.missing_role(role_name))
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -277,19 +299,19 @@ class InputTable:
         samples = ([cell for cell in c.cells[:500].tolist() if not is_missing(cell)] for c in self.columns)
         return set().union(*map(proven_marks, samples))
 
-    def _parsed(self, column: Column, role: Role | None, unit: Unit) -> tuple[Floats, Indices]:
+    def _parse(self, column: Column, role: Role | None, unit: Unit) -> tuple[Floats, Indices]:
         """Parse a column. Where its own cells leave a mark in doubt, the other columns may settle it."""
-        file = column.file or self._whole
+        file = column.file or self.whole or self
         # Commands add their own columns, with decimal points, beside the user's decimal commas.
         is_ours = role and role.units and column.header == role.column and "." in file._decimal_marks
         commas = "," in file._decimal_marks and not is_ours
         try:
-            return parse_numbers(column.cells, role, unit, self.options.decimal, commas, file._typed)
+            return parse_numbers(column.cells, role, unit, self.options.decimal, commas, file.typed)
         except AmbiguousNumber as doubt:
             if role and role.name == "temp":
                 # No water is at a thousand degrees.
                 mark = "," if "," in column.cells[doubt.row] else "."
-                return parse_numbers(column.cells, role, unit, mark, commas, file._typed)
+                return parse_numbers(column.cells, role, unit, mark, commas, file.typed)
             cell = f"{self.place(doubt.row, column)}: {quoted(column.cells[doubt.row])}"
             if file._decimal_marks != {"."} or "," in proven_marks(column.cells.tolist()):
                 raise InputError(
@@ -300,17 +322,22 @@ class InputTable:
             f"{cell} is read as thousands, since the file has decimal points. --decimal comma changes that.",
             warning=not role or bool(role.units),
         )
-        return parse_numbers(column.cells, role, unit, ".", False, file._typed)
+        return parse_numbers(column.cells, role, unit, ".", False, file.typed)
 
     def numbers(self, column: Column, role: Role | None = None, unstated: Unit | None = None) -> Numbers:
         """Parse a column as numbers, and convert them to the role's standard unit.
 
-        `unstated` is the unit to assume if the column states none. The default is the standard unit.
+        The unit is the plan's. For a column without that role, it is the one that the column states,
+        or else `unstated`, or else the standard one.
         """
-        unit = (stated_unit(self, column, role) or unstated or role.standard_unit) if role else Unit("")
-        if (column, role) in self._read and self._read[column, role].unit == unit:
-            return self._read[column, role]
-        values, junk = self._parsed(column, role, unit)
+        unit = Unit("")
+        if role:
+            planned = self.plan.unit(role.name, column.label)
+            unit = planned or stated_unit(self, column, role) or unstated or role.standard_unit
+        key = column, role.name if role else "", unit
+        if key in self._parsed:
+            return self._parsed[key]
+        values, junk = self._parse(column, role, unit)
         for row in junk[:50]:
             if names_columns(Record(0, [str(other.cells[row]) for other in self.columns])) and any(
                 roles.match(str(column.cells[row]), other) for other in ROLES.values()
@@ -328,10 +355,8 @@ class InputTable:
                 "above 1, as when a spreadsheet shows 0.3 as 30%. If they are shares, take % out of the "
                 "header. If not, write % in each cell."
             )
-        if role and not unit.is_standard and role.name not in self.options.units:
-            check_plausible(self, column, role, unit, values)
-        self._read[column, role] = Numbers(unit, values, junk)
-        return self._read[column, role]
+        self._parsed[key] = Numbers(unit, values, junk)
+        return self._parsed[key]
 
     def clean_numbers(
         self, column: Column, role: Role | None = None, unstated: Unit | None = None
@@ -351,36 +376,19 @@ class InputTable:
 
     @property
     def assigned(self) -> dict[str, Column]:
-        """The column of each role that has been found so far."""
-        return {name: column for name, column in self._found.items() if column}
+        """The first column of each role, other than the roles that only sort the rows."""
+        return {role: self.require(role) for role in self.plan.by_role if role not in SORTING_ROLES}
 
     def unused(self) -> list[Column]:
-        """Return the columns that are not empty and have not been given a role."""
+        """Return the columns that are not empty or ignored, and have no role."""
+        used = {assignment.label for assignment in self.plan.assignments}
+        return [column for column in self.unread() if column.label not in used]
+
+    def unread(self) -> list[Column]:
+        """Return the unused columns, and those that only sort the rows, as a column of groups does."""
+        used = {each.label for each in self.plan.assignments if each.role not in SORTING_ROLES}
         return [
-            c
-            for c in self.columns
-            if c not in self._found.values() and not c.ignored and (c.cells != "").any()
+            column
+            for column in self.columns
+            if not (column.label in used or column.ignored or column.is_empty)
         ]
-
-    def warn_overridden(self, flag: str, *role_names: str) -> None:
-        """Warn that a flag is used in place of a column, if the table has one for any of these roles."""
-        for column in [column for name in role_names for column in self.candidates(name)][:1]:
-            warn(f"{flag} is used in place of the column {quoted(column.label)}.")
-
-    def report_unused(self, besides: Sequence[Column] = ()) -> None:
-        if unused := [
-            column for column in self.unused() if column not in besides and column.label not in self.consulted
-        ]:
-            notify(f"{self.name}: not using {listing((quoted(c.label) for c in unused), 'or', 8)}.")
-
-    def report_columns(self) -> None:
-        """Say which columns were used, where that is not plain, and check that none has a rival."""
-        check_rivals(self)
-        used, read = [], {(column.label, role): one for (column, role), one in self._read.items()}
-        for name, column in self.assigned.items():
-            if column.label != self.roles[name].column:
-                numbers = read.get((column.label, self.roles[name]))
-                in_unit = f" in {numbers.unit.symbol}" if numbers and numbers.unit.symbol else ""
-                used.append(f"{name} from {quoted(column.label)}{in_unit}")
-        if used:
-            notify(f"{self.name}: {listing(used)}.")

@@ -1,5 +1,6 @@
 """Units, and conversion to days, mm, °C and mg."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -124,6 +125,23 @@ _RATES = with_per({word: Unit(f"per {unit.symbol}", divisor=unit.multiple) for w
 PER_PERIOD = {word: unit for word, unit in _RATES.items() if word not in PERIODS}
 WHOLE_STAGE = Unit("per stage")
 
+# A survey's counts may be densities, for an area or a volume of any size, so no list can hold their units.
+DENSITY: Mapping[str, Unit] = {}
+
+
+def density_unit(dimension: int, size: float) -> Unit:
+    """Return the unit of a number under `size` m² (dimension 2), or in `size` m³ (dimension 3)."""
+    return Unit(f"per {size:.10g} m{'²³'[dimension - 2]}".replace("per 1 ", "per "))
+
+
+def parse_density(text: str) -> tuple[int, float] | None:
+    """Return the dimension and the size of a unit such as `per-10m2` or `per m³`, or None."""
+    parts = re.fullmatch(
+        r"(?:per|/)[ _-]*(\d{1,9}(?:\.\d+)?)?[ _-]*m([23])", unicodedata.normalize("NFKC", text).lower()
+    )
+    return (int(parts[2]), float(parts[1] or 1)) if parts and float(parts[1] or 1) else None
+
+
 # The kinds of unit that a role may take, by their names in the file of aliases.
 KINDS: dict[str, Mapping[str, Unit]] = {
     "time": TIME,
@@ -146,6 +164,7 @@ KINDS: dict[str, Mapping[str, Unit]] = {
     "per volume": with_per(
         spelled((Unit("per m³"), "m m3"), (Unit("per L", 1000), "l litre liter"), (Unit("per mL", 1e6), "ml"))
     ),
+    "density": DENSITY,
     "period": PERIODS,
     "per period": _RATES,
     "per period or stage": _RATES | spelled((WHOLE_STAGE, "perstage per-stage /stage")),

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.resolver import resolve
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source
 
@@ -63,12 +64,17 @@ def files(draw):
     return text.getvalue().replace("éé", "é-").encode(encoding), headers, values
 
 
+def planned(content, roles):
+    table = read_table(Source("random", content), roles)
+    return resolve([table], lambda draft: [draft.need(role) for role in roles])[0]
+
+
 @pytest.mark.slow
 @settings(max_examples=300)
 @given(files())
 def test_random_tables_in_random_dialects(file):
     content, headers, values = file
-    table = read_table(Source("random", content), HEADERS)
+    table = planned(content, HEADERS)
     assert table.named("fish", "").cells.tolist() == [name.replace("éé", "é-") for name in values["id"]]
     for role in HEADERS:
         read = table.numbers(table.require(role), ROLES[role])
@@ -83,5 +89,5 @@ def test_random_tables_in_random_dialects(file):
     )
 )
 def test_numbers_are_read_exactly_as_python_reads_them(texts):
-    table = read_table(Source("random", "\n".join(["age", *texts]).encode()), ["age"])
+    table = planned("\n".join(["age", *texts]).encode(), ["age"])
     assert table.numbers(table.require("age"), ROLES["age"]).values.tolist() == list(map(float, texts))

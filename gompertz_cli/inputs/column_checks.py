@@ -1,0 +1,232 @@
+"""The checks that any table gets: its guesses, its labels, and the unused columns that rival a used one.
+
+A check is a function of a table and its plan. It yields doubts, and assigns nothing.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from gompertz_cli.advice import HEADER, Fix
+from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.cells import is_missing, is_running_number, label_key, loose_key, numbered
+from gompertz_cli.inputs.column_signs import (
+    ignoring,
+    is_named_count,
+    mentions,
+    names_taxa,
+    plain_values,
+    varies_within,
+)
+from gompertz_cli.inputs.column_units import unit_fix
+from gompertz_cli.inputs.plan import WEAK_WORD
+from gompertz_cli.inputs.roles import ROLES, STRONG, WEAK, WORDS, Role, header_units, match, words
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.units import find_unit
+from gompertz_cli.results.notices import Notice
+
+# These name a role when nothing else does, but more often mean something else.
+_LOOSE_NAMES = {"day", "time", "year", "age", "no", "eggs", "inc", "increment", "edge"}
+_SAMPLED_ROWS = 2000
+# A guessed quantity is borne out if its ranks go this closely with those of another that is in use.
+_LEAST_CORRELATION = 0.5
+
+
+def _rank_correlation(first: Floats, second: Floats) -> float:
+    """Return the size of Spearman's correlation, or 0 if there are too few values to have one."""
+    rows = np.flatnonzero(np.isfinite(first + second))
+    ranks = []
+    for values in (first, second):
+        _, which, ties = np.unique(values[rows], return_inverse=True, return_counts=True)
+        if len(ties) < 2:
+            return 0.0
+        ranks.append((np.cumsum(ties) - ties / 2)[which])
+    return abs(float(np.corrcoef(ranks[0], ranks[1])[0, 1]))
+
+
+def _doubt_of_quantity(table: InputTable, role: Role, column: Column) -> tuple[bool, Column | None]:
+    """Return whether the values bear out a guessed quantity, and any unused column that would do better."""
+    rows = slice(None, None, len(table) // _SAMPLED_ROWS + 1)
+    values = table.numbers(column, role).values[rows]
+    partners = [
+        table.numbers(other, table.role(name)).values[rows]
+        for name, other in table.assigned.items()
+        if other is not column and (table.role(name).units or name == "count")
+    ]
+
+    def closeness(candidate: Floats) -> float:
+        return max((_rank_correlation(candidate, partner) for partner in partners), default=0.0)
+
+    measures = [measure for measure in ROLES.values() if measure.units and measure.name != role.name]
+    rivals = {
+        other: closeness(plain_values(other.take(lambda cells: cells[rows])))
+        for other in table.unused()
+        if other.is_numeric
+        and not is_running_number(other.cells)
+        and not any(match(other.header, measure) >= STRONG for measure in measures)
+    }
+    correlation, best = closeness(values), max(rivals, key=rivals.__getitem__, default=None)
+    # A rival must leave under half as much of the other quantity unexplained.
+    if best and 1 - rivals[best] ** 2 < (1 - correlation**2) / 2:
+        return False, best
+    known = values[np.isfinite(values)]
+    # Ages run up from near 0, and days of the year do not.
+    is_calendar = role.name in ("age", "time") and bool(len(known)) and known.min() > known.max() / 2
+    return correlation >= _LEAST_CORRELATION and not is_calendar, None
+
+
+def _is_borne_out(role: Role, values: Floats) -> bool:
+    """Return whether values bear out a guess of counts or of sorting, or make it change nothing."""
+    values = values[np.isfinite(values)]
+    if role.name == "count":
+        return not np.any(values % 1)
+    return bool(np.all(values <= 1 if role.name.startswith("fraction") else values == 1))
+
+
+def check_guesses(table: InputTable) -> Iterator[Notice]:
+    """Warn of a role that rests on a weak word and changes a number, unless the values bear it out."""
+    for assignment in table.plan.assignments:
+        column, role = table.by_label[assignment.label], table.role(assignment.role)
+        if assignment.basis != WEAK_WORD or role.text:
+            continue
+        if role.name in ROLES:
+            is_supported, rival = _doubt_of_quantity(table, role, column)
+        else:
+            is_supported, rival = _is_borne_out(role, plain_values(column)), None
+        if is_supported:
+            continue
+        otherwise = f"If it is not, add {ignoring([column])}."
+        if role.name in ROLES:
+            otherwise = f"If it is not, name the right one with {Fix('col', {role.name: HEADER})}."
+        if rival:
+            otherwise = (
+                f"But the values of {quoted(rival.label)} suit that better. To use them, add "
+                f"{rival.as_role(role.name)}."
+            )
+        noun = "raising factor of the counts" if role.name.startswith("raising") else role.noun
+        yield table.doubt(
+            column, f"it is guessed to be the {noun}. If it is, add {column.as_role(role.name)}. {otherwise}"
+        )
+
+
+def check_labels(table: InputTable, roles: Sequence[str] = ("cluster", "haul")) -> Iterator[Notice]:
+    """Warn of labels such as 007 and 7, which are different as text but may have been meant as one."""
+    for column in dict.fromkeys(table.find_all(*roles)):
+        first_spelling: dict[str, str] = {}
+        for label in numbered(column.cells[: 50 * _SAMPLED_ROWS])[0]:
+            earlier = first_spelling.setdefault(loose_key(label), label)
+            if label_key(earlier) != label_key(label):
+                yield table.doubt(
+                    column,
+                    f"labels are text, so {quoted(earlier)} and {quoted(label)} are taken as different. If "
+                    "they are the same, write them alike.",
+                )
+                break
+
+
+def _agrees(table: InputTable, columns: list[Column], role: Role) -> bool:
+    with suppress(InputError):
+        return table.agree(columns, role)
+    return False
+
+
+def _is_alike(one: Column, other: Column) -> bool:
+    """Return whether two columns' values are close enough in size to be of the same quantity."""
+    first, second = (np.abs(plain_values(column.take(lambda cells: cells[:2000]))) for column in (one, other))
+    both = (first > 0) & (second > 0)
+    return bool(both.any() and 2 / 3 < np.median(first[both] / second[both]) < 3 / 2)
+
+
+def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
+    """Return "likely" or "possible" if another column could hold the role's quantity, or else nothing."""
+    own = words(other.header)
+    if mentions(other, WORDS["derived"]) or (role.name == "count" and is_running_number(other.cells)):
+        return ""
+    if match(other.header, role) == WEAK:
+        names = role.lesser_words & set(own)
+        has_unit = header_units(" ".join(word for word in own if word not in names), role)
+        is_likely = has_unit or any(len(word) > 1 for word in names - _LOOSE_NAMES)
+    # A header with an unknown word, such as `temp_logger`, is a rival only if its values are of like size.
+    elif role.name in ROLES and not match(other.header, role) and set(role.strong.split()) & set(own):
+        if is_named_count(other) or not _is_alike(used, other):
+            return ""
+        is_likely = False
+    else:
+        return ""
+    if not other.is_numeric or _agrees(table, [used, other], role):
+        return ""
+    return "likely" if is_likely else "possible"
+
+
+def _check_unit_column(table: InputTable, role: Role, used: Column) -> Iterator[Notice]:
+    """Stop if a column such as `length_unit` names a unit other than the one that was assumed."""
+    is_assumed = any(each.unit_is_assumed for each in table.plan.by_role.get(role.name, ()))
+    for column in table.unread() if is_assumed and role.name in ROLES else ():
+        for label in numbered(column.cells)[0] if mentions(column, "unit units") else ():
+            if (unit := find_unit(label, role.units)) and unit != table.unit(role.name):
+                fix = unit_fix(role, unit)
+                if column.varies:
+                    fix = Fix("where", f"{column.label}={label}", fix)
+                problem = f"it gives the unit {quoted(label)}, which {quoted(used.label)} does not state"
+                yield table.doubt(column, f"{problem}. Add {fix}, or {ignoring([column])}.", stop=True)
+                break
+
+
+def check_rivals(table: InputTable, besides: str = "") -> Iterator[Notice]:
+    """Stop if an unused column could hold a quantity that was read from another. Warn if it only might."""
+    unread = table.unread()
+    for column in unread:
+        if mentions(column, "plus plusgr") and (column.cells == "+").any():
+            fix = Fix("where", f"{column.label}!=+")
+            yield table.doubt(
+                column, f"it marks plus groups, which are taken as single ages. Leave them out with {fix}."
+            )
+    for name, used in table.assigned.items():
+        role = table.role(name)
+        yield from _check_unit_column(table, role, used)
+        is_quantity = (role.units or name == "count") and not role.needs and name != besides
+        for column in unread if is_quantity and not table.is_given(name) else ():
+            rivalry = _rivalry(table, role, used, column)
+            if rivalry == "likely":
+                yield Notice("error", table.rival_columns(name, [used, column]))
+            elif rivalry:
+                yield Notice(
+                    "warning",
+                    f"{table.name}: the {name} is taken from {quoted(used.label)}, not "
+                    f"{quoted(column.label)}. Use {column.as_role(name)} to change that, or "
+                    f"{ignoring([column])} to confirm it.",
+                )
+
+
+def mixture(
+    table: InputTable, column: Column, what: str, can_group: bool = True, stop: bool = True
+) -> Notice:
+    """Return the doubt that a column shows rows of several kinds being taken as one."""
+    labels = [label for label in numbered(column.cells)[0] if not is_missing(label)]
+    ways = [f"Keep one with {Fix('where', f'{column.label}={labels[0]}')}"]
+    if can_group:
+        ways.append(f"take each in turn with {Fix('by', column.label)}")
+    ways.append(f"take them as one with {ignoring([column])}")
+    # Those who list several values in --where know that there are several.
+    is_listed = any(
+        condition.operator == "="
+        and [named.label for named in table.called(condition.name)] == [column.label]
+        for condition in table.selected_by
+    )
+    problem = f"the rows mix {what}: {listing(map(quoted, labels), most=5)}"
+    return table.doubt(column, f"{problem}. {listing(ways, 'or')}.", stop and not is_listed)
+
+
+def check_taxa(
+    table: InputTable, group: Indices | None = None, can_group: bool = False, stop: bool = False
+) -> Iterator[Notice]:
+    """Doubt a table whose rows, or those of one `group`, are of several taxa."""
+    columns = [
+        column for column in table.columns if column not in table.assigned.values() and names_taxa(column)
+    ]
+    # A name and a code for it often come together, so ignoring one settles both.
+    if not any(column.ignored for column in columns):
+        for column in [column for column in columns if varies_within(column, group)][:1]:
+            yield mixture(table, column, "several taxa", can_group, stop)

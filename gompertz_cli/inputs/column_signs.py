@@ -1,0 +1,102 @@
+"""Signs of what a column holds, from every word of its header and from its values.
+
+These catch far more than the roles do, and are far less sure. So they raise doubts, and seldom give a role.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from gompertz_cli.advice import Fix
+from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, missing_rows, numbered
+from gompertz_cli.inputs.numbers import parse_numbers
+from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WORDS, match, words
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.units import Unit
+
+# These mark a statistic of a quantity, or a value worked out from it, and not a second measurement.
+DERIVED = WORDS["derived"]
+_LATIN_WORD = r"[a-z]{2,}(?:us|a|um|is|es|ae|i|x|ops|on|ns|as|os|ys)"
+_TAXON_NAME = re.compile(
+    rf"[A-Z](?:{_LATIN_WORD}|\.)[ _](?:{_LATIN_WORD}|spp?\.?)\b.*|[A-Z][a-z]+idae"
+    r"|(?i:(?:\w+ )?(?:anchovy|sardine|pilchard|sprat|herring|menhaden|cod|haddock|hake|whiting|pollock"
+    r"|mackerel|tuna|plaice|sole|flounder|dab|turbot|halibut|goby|blenny|sandeel|capelin|smelt|bass|bream"
+    r"|perch|trout|salmon|pike|roach|carp|rockfish|snapper|grouper))"
+)
+
+
+def mentions(column: Column, names: str) -> bool:
+    """Return whether a column's header has one of these words. A long one may be part of a word."""
+    own = words(column.label)
+    run_together = "".join(own)
+    return any(
+        name in own or ((len(name) > 5 or not name.isascii()) and name in run_together)
+        for name in names.split()
+    )
+
+
+def ignoring(columns: Iterable[Column]) -> Fix:
+    """Return the advice that settles any doubt about these columns, by giving them no role."""
+    labels = [column.label for column in columns]
+    return Fix("ignore", labels[0] if len(labels) == 1 else labels)
+
+
+def plain_values(column: Column) -> Floats:
+    """Return a column's numbers as they are written, with NaN for any other cell. No cell can stop this."""
+    commas = any("," in cell for cell in column.cells[:1000].tolist())
+    return parse_numbers(column.cells, None, Unit(""), "," if commas else ".", commas, False)[0]
+
+
+def varies_within(column: Column, group: Indices | None) -> bool:
+    """Return whether some group's rows have more than one value in the column, apart from missing ones."""
+    which, known = numbered(column.cells)[1], ~missing_rows(column.cells)
+    group = np.zeros(len(which), np.intp) if group is None else group
+    return bool(first_by_group(which, group, known, group.max() + 1, -1)[1].any())
+
+
+def occasion_columns(table: InputTable, dates: bool = True) -> list[Column]:
+    """Return the columns of cruises, and of `dates` of capture, on each of which hauls may start from 1."""
+    names = [("cruise",), ("survey",), *[("year",)] * dates]
+    return [
+        column
+        for column in table.columns
+        if tuple(word for word in words(column.label) if word not in ("id", "no", "name", "code")) in names
+        or (dates and match(column.label, ROLES["date"]) == STRONG)
+    ]
+
+
+def names_taxa(column: Column) -> bool:
+    if mentions(column, WORDS["taxon"]) and not mentions(column, "count n number gravity"):
+        return True
+    names = {cell for cell in column.cells[:2000].tolist() if not is_missing(cell) and len(cell) < 80}
+    taxa = sum(map(bool, map(_TAXON_NAME.fullmatch, names)))
+    return taxa > 1 and taxa >= len(names) / 2
+
+
+def is_named_count(column: Column) -> bool:
+    """Return whether a header suggests numbers of fish, as `tow_number` and `total_weight` do not."""
+    is_label = (
+        mentions(column, WORDS["labels"])
+        and mentions(column, "n nb num number")
+        and len(words(column.label)) < 3
+    )
+    is_other = is_label or mentions(column, f"{DERIVED} {WORDS['measures']}")
+    return bool(match(column.header, COUNT)) or (mentions(column, WORDS["tallies"]) and not is_other)
+
+
+def count_columns(table: InputTable) -> list[Column]:
+    """Return the unused columns whose headers and values suggest numbers of fish."""
+    return [
+        one
+        for one in table.unread()
+        if is_named_count(one) and one.is_numeric and not is_running_number(one.cells)
+    ]
+
+
+def is_density(column: Column) -> bool:
+    """Return whether a column of counts is already scaled to the whole haul, or to the water filtered."""
+    header_words = words(column.label)
+    is_per_water = not set(WORDS["per_water"].split()).isdisjoint(header_words)
+    return "/" in column.label or is_per_water or header_words[-2:] in (("m", "2"), ("m", "3"))

@@ -1,0 +1,51 @@
+"""What a table means: each column's role and unit, the evidence for them, and the table's layout."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.notices import Notice
+
+# A role is given by the user or an earlier result, known from a listed header, or guessed.
+GIVEN, KNOWN, GUESSED = "given", "known", "guessed"
+WEAK_WORD = "a weak word"
+# These roles come from the flags of each run, so a saved plan does not hold them.
+FLAG_ROLES = ("group", "where", "on", "weights")
+# These roles sort rows, and leave their column free to be read as something else.
+SORTING_ROLES = ("group", "where", "on", "cluster", "within", "tow", "taxon", "occasion")
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """One role of the column with this `label`. `basis` says what a guess rests on."""
+
+    role: str
+    label: str
+    evidence: str
+    basis: str = ""
+    unit: Unit | None = None
+    unit_is_assumed: bool = False
+
+
+@dataclass(frozen=True)
+class ColumnPlan:
+    """Every decision about one table. A role may have several columns, and a column several roles.
+
+    `layout` holds the choices that belong to no one column, such as whether rings are radii or widths.
+    `doubts` are the messages that came up while the plan was made.
+    """
+
+    assignments: tuple[Assignment, ...] = ()
+    layout: Mapping[str, str] = field(default_factory=dict)
+    doubts: tuple[Notice, ...] = ()
+
+    @cached_property
+    def by_role(self) -> Mapping[str, list[Assignment]]:
+        grouped: dict[str, list[Assignment]] = {}
+        for assignment in self.assignments:
+            grouped.setdefault(assignment.role, []).append(assignment)
+        return grouped
+
+    def unit(self, role: str, label: str) -> Unit | None:
+        return next((each.unit for each in self.by_role.get(role, ()) if each.label == label), None)
