@@ -6,13 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Mask
-from gompertz_cli.errors import counted, listing, pasteable, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import is_missing, is_running_number, is_spreadsheet_error, label_key, numbered
+from gompertz_cli.inputs.cells import (
+    combinations,
+    is_missing,
+    is_running_number,
+    is_spreadsheet_error,
+    label_key,
+    numbered,
+)
+from gompertz_cli.inputs.column_signs import ignoring, occasion_columns, plain_values
+from gompertz_cli.inputs.plan import GIVEN, KNOWN
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import ignore_flag, occasion_columns, plain_values
 from gompertz_cli.results.notices import notify, warn
 
 PARENT, FAMILY, STATION, HAUL, TANK, REPLICATE, FISH = range(7)
@@ -23,16 +33,22 @@ _LEAST_STATIONS = 5
 _YES_OR_NO = {"", "na", "0", "1", "true", "false", "t", "f", "yes", "no", "y", "n"}
 # Measured temperatures that are closer than this belong to one treatment.
 _TREATMENT_GAP_C = 0.5
+# The F ratio, of fish over readings of one fish, below which a label does not tell fish apart.
+_LEAST_VARIANCE_RATIO = 3
 
 
 @dataclass(frozen=True)
 class Clusters:
-    """Each row's place among the `labels` of the clusters that some `columns` make."""
+    """Each row's place among the `labels` of the clusters that some `columns` make.
+
+    The labels start afresh `within` each value of some other columns, as when each temperature has a tank 1.
+    """
 
     columns: Sequence[Column]
     kind: int | None
     labels: list[str]
     which: Indices
+    within: Sequence[Column] = ()
 
     @property
     def name(self) -> str:
@@ -42,18 +58,17 @@ class Clusters:
         """Return whether each of some other groups of rows lies within one of these clusters."""
         return len(np.unique(inner * len(self.labels) + self.which)) == len(np.unique(inner))
 
-    def split(self, other: Indices, labels: Sequence[str]) -> "Clusters":
+    def split(self, other: Indices, labels: Sequence[str], *by: Column) -> "Clusters":
         """Return the clusters with one label taken as different units in different groups of rows."""
         pairs, which = np.unique(other * len(self.labels) + self.which, return_inverse=True)
         if len(pairs) == len(self.labels):
             return self
         both = zip(*np.divmod(pairs, len(self.labels)), strict=True)
-        return replace(
-            self, labels=[", ".join(filter(None, (labels[a], self.labels[b]))) for a, b in both], which=which
-        )
+        joined = [", ".join(filter(None, (labels[outer], self.labels[inner]))) for outer, inner in both]
+        return replace(self, labels=joined, which=which, within=[*self.within, *by])
 
 
-def _kind(column: Column) -> int | None:
+def cluster_kind(column: Column) -> int | None:
     own = [re.sub(r"(?<=...)(id|no)$", "", word) for word in words(column.header)]
     names = [word for word in own if word not in WORDS["cluster_suffixes"].split()] or own
     kind = _KIND_OF.get(names[-1]) if names and all(name in _KIND_OF for name in names) else None
@@ -73,165 +88,220 @@ def _of_column(column: Column, rows: Indices) -> Clusters:
     keys = np.where(lone, len(texts) + np.arange(len(rows)), numbered(map(label_key, texts))[1][which])
     _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
     return Clusters(
-        [column], _kind(column), ["" if lone[row] else texts[which[row]] for row in first], merged
+        [column], cluster_kind(column), ["" if lone[row] else texts[which[row]] for row in first], merged
     )
 
 
-def _by_temperature(table: InputTable, found: Clusters, rows: Indices, time: Floats) -> Clusters:
-    """Split a label that is at several temperatures at once, as when each one has a tank 1."""
-    for column in table.candidates("temp")[:1]:
-        temps_c, at = np.unique(np.nan_to_num(plain_values(column)[rows]), return_inverse=True)
-        level = np.cumsum(np.diff(temps_c, prepend=temps_c[0]) >= _TREATMENT_GAP_C, dtype=np.intp)[at]
-        levels_c = np.bincount(level, temps_c[at]) / np.bincount(level)
-        cells = found.split(level, [f"{column.label} {one:.3g}" for one in levels_c])
-        if cells is found:
-            continue
-        first, last = np.full(len(cells.labels), np.inf), np.full(len(cells.labels), -np.inf)
-        np.minimum.at(first, cells.which, time)
-        np.maximum.at(last, cells.which, time)
-        latest_start, earliest_end = np.full(len(found.labels), -np.inf), np.full(len(found.labels), np.inf)
-        np.maximum.at(latest_start, found.which, first[cells.which])
-        np.minimum.at(earliest_end, found.which, last[cells.which])
-        if np.all(latest_start <= earliest_end):
-            return cells
-    return found
+def _split_within(table: InputTable, clusters: Clusters, column: Column, rows: Indices) -> Clusters:
+    """Tell clusters apart by another column. Measured temperatures are first grouped into treatments."""
+    if column not in table.candidates("temp"):
+        outer = _of_column(column, rows) if cluster_kind(column) is not None else None
+        labels, which = (outer.labels, outer.which) if outer else numbered(column.cells[rows])
+        return clusters.split(which, labels, column)
+    try:
+        parsed = table.numbers(column, table.role("temp"))
+        values = parsed.unit.from_standard(parsed.values)
+    except InputError:
+        values = plain_values(column)
+    temps, place = np.unique(np.nan_to_num(values[rows]), return_inverse=True)
+    level = np.cumsum(np.diff(temps, prepend=temps[0]) >= _TREATMENT_GAP_C, dtype=np.intp)[place]
+    means = np.bincount(level, temps[place]) / np.bincount(level)
+    return clusters.split(level, [f"{column.label} {mean:.3g}" for mean in means], column)
 
 
-def _restarts(found: Clusters, rows: Indices, time: Floats) -> bool:
-    """Return whether fish are numbered afresh in each sample, so that a number comes twice at one age."""
-    at_ages = len(np.unique(np.column_stack([found.which, time]), axis=0))
-    return len(found.labels) < at_ages < 0.8 * len(rows) and is_running_number(found.columns[0].cells[rows])
+def _are_simultaneous(clusters: Clusters, parts: Clusters, time: Floats) -> bool:
+    """Return whether each cluster's parts overlap in time, and so cannot be one tank that was warmed."""
+    first, last = np.full(len(parts.labels), np.inf), np.full(len(parts.labels), -np.inf)
+    np.minimum.at(first, parts.which, time)
+    np.maximum.at(last, parts.which, time)
+    latest_start, earliest_end = np.full(len(clusters.labels), -np.inf), np.full(len(clusters.labels), np.inf)
+    np.maximum.at(latest_start, clusters.which, first[parts.which])
+    np.minimum.at(earliest_end, clusters.which, last[parts.which])
+    return bool(np.all(latest_start <= earliest_end))
 
 
-def _candidates(
+def _label_is_reused(fish: Clusters, rows: Indices, time: Floats, size: Floats | None) -> bool:
+    """Return whether rows that share a label and an age are different fish, and not readings of one."""
+    label_and_age = fish.which * len(rows) + np.unique(time, return_inverse=True)[1]
+    _, first, reading = np.unique(label_and_age, return_index=True, return_inverse=True)
+    if len(first) >= 0.8 * len(rows):
+        return False
+    if len(first) > len(fish.labels):
+        return is_running_number(fish.columns[0].cells[rows])
+    ages, age = np.unique(time, return_inverse=True)
+    if size is None or len(first) == len(ages):
+        return False
+    # Readings of one fish agree far more closely than two fish of its age do.
+    fish_mean, age_mean = ((np.bincount(by, size) / np.bincount(by))[by] for by in (reading, age))
+    within = np.sum((size - fish_mean) ** 2) / (len(rows) - len(first))
+    between = np.sum((fish_mean - age_mean) ** 2) / (len(first) - len(ages))
+    return bool(between < _LEAST_VARIANCE_RATIO * within)
+
+
+def _split_by_group(clusters: Clusters, group: Indices) -> Clusters:
+    # A family may be split between treatments, and stays one family.
+    is_family = all(cluster_kind(column) in (PARENT, FAMILY) for column in clusters.columns)
+    return clusters if is_family else clusters.split(group, [""] * (group.max() + 1))
+
+
+def _nested(
     table: InputTable, columns: Sequence[Column], rows: Indices, group: Indices, time: Floats | None
 ) -> list[Clusters]:
     """Read each column as clusters, telling apart the units that only share a number."""
-    found: list[Clusters] = []
-    for one in sorted((_of_column(column, rows) for column in columns), key=lambda one: one.kind or 0):
-        # A family may be split between treatments, and stays one family.
-        if one.kind not in (PARENT, FAMILY):
-            one = one.split(group, [""] * (group.max() + 1))
-        if one.kind in (TANK, REPLICATE, FISH) and time is not None:
-            one = _by_temperature(table, one, rows, time)
-        for column in occasion_columns(table, dates=time is None) if one.kind == HAUL else ():
-            labels, which = numbered(column.cells[rows])
-            one = one.split(which, labels)
-        for outer in found if one.kind in (HAUL, REPLICATE, FISH) else ():
-            if outer.kind not in (PARENT, FAMILY, None) and not one.holds(outer.which):
-                one = one.split(outer.which, outer.labels)
-        if one.kind == FISH and time is not None and _restarts(one, rows, time):
-            notify(
-                f"{table.name}: {quoted(one.name)} starts afresh in each sample, so it is not taken to "
-                "follow one fish."
-            )
-            one = replace(one, labels=[""] * len(rows), which=np.arange(len(rows)))
-        found.append(one)
-    return found
+    nested: list[Clusters] = []
+    for clusters in sorted((_of_column(column, rows) for column in columns), key=lambda each: each.kind or 0):
+        clusters = _split_by_group(clusters, group)
+        if clusters.kind in (TANK, REPLICATE, FISH) and time is not None:
+            for column in table.candidates("temp")[:1]:
+                parts = _split_within(table, clusters, column, rows)
+                if parts is not clusters and _are_simultaneous(clusters, parts, time):
+                    clusters = parts
+        for column in occasion_columns(table, dates=time is None) if clusters.kind == HAUL else ():
+            clusters = _split_within(table, clusters, column, rows)
+        for outer in nested if clusters.kind in (HAUL, REPLICATE, FISH) else ():
+            if outer.kind not in (PARENT, FAMILY, None) and not clusters.holds(outer.which):
+                clusters = clusters.split(outer.which, outer.labels, *outer.columns, *outer.within)
+        nested.append(clusters)
+    return nested
 
 
-def _warn_unlabelled(table: InputTable, found: Clusters, rows: Indices) -> None:
-    for column in found.columns:
-        texts, which = numbered(column.cells[rows])
-        if (lone := _unlabelled(texts)[which]).any() and not lone.all():
+def _warn_unlabelled(table: InputTable, column: Column, rows: Indices) -> None:
+    texts, which = numbered(column.cells[rows])
+    if (lone := _unlabelled(texts)[which]).any() and not lone.all():
+        warn(
+            f"{table.name}, {row_list(table.row_numbers[rows[lone]].tolist())}: no value in "
+            f"{quoted(column.label)}, so each is taken as independent. Repeat the name on every row."
+        )
+
+
+def _warn_of_unusable(table: InputTable, unusable: Sequence[Clusters], rows: Indices, compared: bool) -> None:
+    """Warn of a column that would have made clusters, had it been filled in or had each group several."""
+    compared &= not any(each.columns[0] in table.find_all("group", "where") for each in unusable)
+    for clusters in unusable:
+        if len(clusters.labels) == len(rows):
+            if clusters.kind not in (STATION, FISH):
+                _warn_unlabelled(table, clusters.columns[0], rows)
+        elif compared and clusters.kind != STATION and clusters.columns[0].varies:
             warn(
-                f"{table.name}, {row_list(table.row_numbers[rows[lone]].tolist())}: no value in "
-                f"{quoted(column.label)}, so each is taken as independent. Repeat the name on every row."
+                f"{table.name}: each group has one value of {quoted(clusters.name)}, so a difference between "
+                "the groups cannot be told from one between those. Intervals and tests hold for them alone."
             )
 
 
-def _named(named: Sequence[Column], found: Sequence[Clusters]) -> Clusters:
-    chosen, *others = (next(one for one in found if one.columns == [column]) for column in named)
+def _describe(
+    table: InputTable, chosen: Clusters, others: Sequence[Clusters], rows: Indices, asked: bool
+) -> None:
+    inner = [quoted(other.name) for other in others if chosen.holds(other.which)]
+    text = (
+        f"{table.name}: standard errors allow for {counted(len(chosen.labels), 'cluster')} by "
+        f"{quoted(chosen.name)}"
+    )
+    text += f", each holding its own {listing(inner)}." if inner else "."
+    if len(chosen.columns) == 1 and len(chosen.labels) > len(_of_column(chosen.columns[0], rows).labels):
+        text += " A label that comes again in another group, place, cruise or temperature is another cluster."
+    if not asked:
+        text += f" {FLAG.cluster} picks another column, and {ignoring(chosen.columns)} stops this."
+    notify(text)
     for other in others:
-        chosen = other.split(chosen.which, chosen.labels)
-    return replace(chosen, columns=named)
+        if not chosen.holds(other.which):
+            warn(
+                f"{table.name}: rows of one {quoted(other.name)} may be alike too, which the intervals do "
+                f"not allow for. Compare them with those of {Fix('cluster', other.name)}."
+            )
 
 
-def read_clusters(
-    table: InputTable,
+def choose_clusters(
+    draft: Draft,
     asked: Sequence[str] | None,
-    among: Mask,
-    group: Indices | None = None,
+    among: Mask | bool = True,
     time: Floats | None = None,
+    size: Floats | None = None,
     *,
     of_catch: bool = False,
     parents: bool = True,
-) -> Clusters | None:
-    """Return the clusters that --cluster names, or else the outermost that the headers show, or None.
+) -> None:
+    """Give the role `cluster` to the columns that --cluster names, or else to the outermost that fits.
 
-    Only the rows `among` count, and `group` and `time` have a value for each of those: its group under --by,
-    and its age. In a table `of_catch`, stations can be clusters and single fish cannot. Without `parents`, a
-    family is preferred to its dam.
+    Only the rows `among` count. `time` and `size` are each row's age and measurement. In a table `of_catch`,
+    stations can be clusters and single fish cannot. Without `parents`, a family is preferred to its dam.
     """
-    rows = np.flatnonzero(among)
-    group = np.zeros(len(rows), np.intp) if group is None else group
-    named = [table.named(name, "--cluster", or_role=True) for name in table.split_names(asked or ())]
+    table = draft.table
+    rows = np.flatnonzero(np.broadcast_to(among, len(table)))
+    named = [table.named(name, FLAG.cluster, or_role=True) for name in table.split_names(asked or ())]
     measured = [column for name, column in table.assigned.items() if name not in ("haul", "station")]
     hauls = table.candidates("haul") if "haul" in table.roles else []
-    known = [one for one in table.columns if (_kind(one) is not None or one in hauls) and one not in measured]
-    found = _candidates(table, list(dict.fromkeys([*named, *known])), rows, group, time)
-    has_hauls = any(one.kind not in (STATION, FISH) for one in found)
-    usable = [
-        one
-        for one in found
-        if len(np.unique(group)) < len(np.unique(group * len(rows) + one.which))
-        and len(one.labels) < len(rows)
-        and (one.kind != FISH or not of_catch)
-        and (one.kind != STATION or (of_catch and (len(one.labels) >= _LEAST_STATIONS or not has_hauls)))
+    known = [
+        column
+        for column in table.columns
+        if (cluster_kind(column) is not None or column in hauls) and column not in measured
     ]
-    if named:
-        chosen = _named(named, found)
-        if len(chosen.labels) == len(rows):
-            warn(
-                f"--cluster: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
-                "are independent."
-            )
-            return None
-    else:
-        _warn_of_unused(
-            table, [one for one in found if not any(one is other for other in usable)], rows, group
-        )
-        ranked = sorted(usable, key=lambda one: (one.kind == PARENT and not parents, len(one.labels)))
-        if not ranked:
-            return None
-        chosen = ranked[0]
-    table.consulted |= {column.label for column in chosen.columns}
-    _report(table, chosen, [one for one in usable if one.columns[0] not in chosen.columns], rows, bool(named))
-    return chosen
-
-
-def _warn_of_unused(table: InputTable, unused: Sequence[Clusters], rows: Indices, group: Indices) -> None:
-    """Warn of a column that would have made clusters, had it been filled in or had each group several."""
-    compares_clusters = any(one.columns[0].label in table.consulted for one in unused)
-    for one in (one for one in unused if one.kind != STATION):
-        if len(one.labels) == len(rows):
-            if one.kind != FISH:
-                _warn_unlabelled(table, one, rows)
-        elif group.any() and one.columns[0].varies and not compares_clusters:
-            warn(
-                f"{table.name}: each group has one value of {quoted(one.name)}, so a difference between the "
-                "groups cannot be told from one between those. Intervals and tests hold for them alone."
-            )
-
-
-def _report(
-    table: InputTable, chosen: Clusters, others: Sequence[Clusters], rows: Indices, asked: bool
-) -> None:
-    _warn_unlabelled(table, chosen, rows)
-    inner = [one for one in others if chosen.holds(one.which)]
-    table.consulted |= {one.name for one in inner}
-    holding = f", each holding its own {listing(quoted(one.name) for one in inner)}" * bool(inner)
-    labels = len(_of_column(chosen.columns[0], rows).labels)
-    reused = " A label that comes again in another group, place, cruise or temperature is another cluster."
-    choice = f" --cluster picks another column, and {ignore_flag(chosen.columns)} stops this."
-    notify(
-        f"{table.name}: standard errors allow for {counted(len(chosen.labels), 'cluster')} by "
-        f"{quoted(chosen.name)}"
-        f"{holding}"
-        f".{reused * (len(chosen.columns) == 1 and len(chosen.labels) > labels)}{choice * (not asked)}"
+    if not len(rows) or not (named or (known and not draft.is_pinned)):
+        return
+    group = combinations([column.cells[rows] for column in table.find_all("group")], len(rows))
+    groups = group.max() + 1
+    nested = _nested(
+        table, list(dict.fromkeys([*named, *known])), rows, group, None if time is None else time[rows]
     )
-    for other in (one for one in others if not any(one is held for held in inner)):
-        warn(
-            f"{table.name}: rows of one {quoted(other.name)} may be alike too, which the intervals do not "
-            f"allow for. Compare them with those of --cluster {pasteable(other.name)}."
+    has_hauls = any(clusters.kind not in (STATION, FISH) for clusters in nested)
+
+    def is_usable(clusters: Clusters) -> bool:
+        if len(clusters.labels) == len(rows) or len(np.unique(group * len(rows) + clusters.which)) == groups:
+            return False
+        if clusters.kind == STATION:
+            return of_catch and (len(clusters.labels) >= _LEAST_STATIONS * groups or not has_hauls)
+        if clusters.kind != FISH or time is None:
+            return clusters.kind != FISH or not of_catch
+        if is_reused := _label_is_reused(clusters, rows, time[rows], None if size is None else size[rows]):
+            notify(
+                f"{table.name}: {quoted(clusters.name)} starts afresh in each sample, so it is not taken to "
+                "follow one fish."
+            )
+        return not is_reused
+
+    usable = {
+        clusters.name: clusters
+        for clusters in nested
+        if (named and clusters.columns[0] in named) or is_usable(clusters)
+    }
+    if named:
+        chosen = usable[named[0].label]
+        for column in named[1:]:
+            inner = usable[column.label]
+            chosen = inner.split(chosen.which, chosen.labels, *chosen.within)
+        chosen = replace(chosen, columns=named)
+    else:
+        unusable = [clusters for clusters in nested if clusters.name not in usable]
+        _warn_of_unusable(table, unusable, rows, groups > 1 and not of_catch)
+        if not usable:
+            return
+        chosen = min(
+            usable.values(), key=lambda each: (each.kind == PARENT and not parents, len(each.labels))
         )
+    draft.give("cluster", chosen.columns, GIVEN if named else KNOWN)
+    draft.give("within", [column for column in chosen.within if column not in named], KNOWN)
+    if len(chosen.labels) == len(rows):
+        warn(
+            f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
+            "are independent."
+        )
+    else:
+        others = [other for other in usable.values() if other.columns[0] not in chosen.columns]
+        _describe(table, chosen, others, rows, bool(named))
+
+
+def read_clusters(
+    table: InputTable, among: Mask | bool = True, group: Indices | None = None
+) -> Clusters | None:
+    """Return the plan's clusters for the rows `among`, each of which has its `group` under --by, or None."""
+    if not (columns := table.find_all("cluster")):
+        return None
+    rows = np.flatnonzero(np.broadcast_to(among, len(table)))
+    clusters = replace(_of_column(columns[-1], rows), columns=columns)
+    if group is not None:
+        clusters = _split_by_group(clusters, group)
+    for column in [*table.find_all("within"), *reversed(columns[:-1])]:
+        clusters = _split_within(table, clusters, column, rows)
+    for column in columns:
+        _warn_unlabelled(table, column, rows)
+    is_one_unit = len(clusters.labels) == 1 and not table.is_given("cluster")
+    return None if is_one_unit or len(clusters.labels) == len(rows) else clusters

@@ -1,20 +1,22 @@
 """The rows of the data that a fit can use, and an account of those that it cannot."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
-from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE
+from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE, Variable
 from gompertz_cli.core.stages import stage_name
-from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import roles
 from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import is_missing, is_running_number, numbered
+from gompertz_cli.inputs.cells import combinations, is_missing, is_running_number, numbered
 from gompertz_cli.inputs.checks import (
     CODE,
     IMPOSSIBLE,
@@ -26,37 +28,36 @@ from gompertz_cli.inputs.checks import (
     missing_codes,
     refuse_rows,
 )
-from gompertz_cli.inputs.clusters import Clusters, read_clusters
-from gompertz_cli.inputs.feeding import feeding_roles
-from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
-from gompertz_cli.inputs.groups import group_columns, group_rows
-from gompertz_cli.inputs.origins import stated_origin
-from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
-from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.roles import ROLES, Role, load_roles, match
-from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.unused_columns import (
-    check_taxa,
-    col_flag,
+from gompertz_cli.inputs.clusters import Clusters, choose_clusters, read_clusters
+from gompertz_cli.inputs.column_checks import check_taxa
+from gompertz_cli.inputs.column_signs import (
     count_columns,
-    ignore_flag,
+    ignoring,
     mentions,
     plain_values,
     varies_within,
 )
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
+from gompertz_cli.inputs.groups import group_rows
+from gompertz_cli.inputs.origins import choose_origin, stated_origin
+from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.resolver import Draft, accept
+from gompertz_cli.inputs.roles import ROLES, load_roles, match
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.notices import Notice, notify, warn
 from gompertz_cli.results.table import text_column
 
 # This is wide enough for any egg, larva or juvenile, and is only used to spot another unit.
 _USUAL_MM = (0.8, 1500.0)
-_PER_BODY = {role.name: role for role in (feeding_roles.GROWTH, feeding_roles.AVAILABILITY)}
+_PER_BODY = ("growth", "availability")
 # Other ways to supply a covariate, for the message that it is missing.
 _OTHERWISE = {"temp": ", or give one value with --temp", "availability": ", or fit the output of food-ratio"}
 # A ball of water weighs this much for each cubic mm of its length.
 _DENSEST_MG_MM3 = 0.53
-_SE, _N, _WEIGHT = load_roles("fit.se fit.n weights")
+_SE, _N = load_roles("fit.se fit.n")
 _NOT_MEASURED = "min max median range tank replicate id year"
 _LARGEST_CV = 0.4
 
@@ -118,16 +119,17 @@ class RowReader:
         self.leave_out(labels == "", f"no value in {quoted(column.label)}")
         return labels
 
-    def groups(self, columns: Sequence[Column]) -> dict[str, Indices]:
+    def groups(self) -> dict[str, Indices]:
         """Return each group's places among the usable rows. Read the groups last, when those are known."""
-        if not columns:
+        if not (columns := self.table.find_all("group")):
             return {"": np.arange(self.usable.sum())}
         groups, unlabelled = group_rows(self.table, columns, self.usable)
         self.leave_out(unlabelled, f"no value in {listing((quoted(one.label) for one in columns), 'or')}")
         place = np.cumsum(self.usable) - 1
         return {label: place[rows] for label, rows in groups.items()}
 
-    def numbers(self, column: Column, role: Role, sign: Sign, noun: str | None = None) -> Floats:
+    def numbers(self, role_name: str, sign: Sign, noun: str | None = None) -> Floats:
+        column, role = self.table.require(role_name), self.table.role(role_name)
         found = check_column(
             self.table,
             column,
@@ -171,8 +173,6 @@ def _stages(reader: RowReader, time_column: Column, named: str | None) -> Labels
     """Read each row's stage, from its own column, from --stage or from a header such as `days_to_hatch`."""
     table = reader.table
     if column := table.find("stage"):
-        if named is not None:
-            raise InputError(f"--stage: {table.name} has its own stages. To fit one, use --where.")
         stages = reader.stages(column)
         counts = Counter(stages[reader.usable].tolist())
         lone = [name for name, count in counts.items() if count == 1]
@@ -197,7 +197,7 @@ def _stages(reader: RowReader, time_column: Column, named: str | None) -> Labels
 def _of_lengths(table: InputTable, role: str, lengths: Column) -> list[Column]:
     """Return the columns of SDs or SEs of the lengths. A bare `SD` is of the quantity before it."""
     found = table.candidates(role)
-    if role in table.options.columns:
+    if table.is_given(role):
         return found
     passed = [
         one
@@ -222,43 +222,30 @@ def _of_lengths(table: InputTable, role: str, lengths: Column) -> list[Column]:
     if found and not own:
         warn(
             f"{table.name}: {quoted(found[0].label)} follows {quoted(owners[found[0]].label)}, so it is "
-            f"not taken to be of the lengths. If it is, add {col_flag(role, found[0])}."
+            f"not taken to be of the lengths. If it is, add {found[0].as_role(role)}."
         )
     return own
 
 
-def _optional_numbers(
-    table: InputTable, role: str, columns: Sequence[Column], unstated: Unit | None = None
-) -> Floats | None:
-    """Read a column if the file plainly has it. A fit does not need it, so it never stops one."""
-    try:
-        read = table.numbers(columns[0], table.roles[role], unstated) if len(columns) == 1 else None
-    except InputError:
-        if role in table.options.columns:
-            raise
+def _optional_numbers(table: InputTable, role: str) -> Floats | None:
+    """Read a column that a fit can do without, leaving out any value that cannot be right."""
+    if (column := table.find(role)) is None:
         return None
-    if read is None:
-        return None
+    read = table.numbers(column, table.role(role))
     values = np.where((read.values >= 0) & ~missing_codes(read.values, read.unit), read.values, np.nan)
     return values if np.isfinite(values).any() else None
 
 
-def _sample_spreads(table: InputTable, lengths: Column) -> tuple[Floats | None, Floats | None]:
-    """Return the SD and the number of larvae behind each mean. An SD with no unit has that of the lengths."""
-    unit = table.numbers(lengths, ROLES["length"]).unit
-    sd, se = (
-        _optional_numbers(table, role, _of_lengths(table, role, lengths), unit) for role in ("sd", "se")
-    )
-    n = _optional_numbers(
-        table, "n", [one for one in table.candidates("n") if not is_running_number(one.cells)]
-    )
+def _sample_spreads(table: InputTable, length_mm: Floats) -> tuple[Floats | None, Floats | None]:
+    """Return the SD and the number of larvae behind each mean."""
+    sd, se, n = (_optional_numbers(table, role) for role in ("sd", "se", "n"))
     if se is not None and n is not None:
         sd = se * np.sqrt(n) if sd is None else np.where(np.isnan(sd), se * np.sqrt(n), sd)
     elif se is not None and sd is None:
         notify(
             f"{table.name}: without a column n, its standard errors do not give the spread between larvae."
         )
-    length_mm = table.numbers(lengths, ROLES["length"]).values
+
     if sd is not None and np.sum(sd > _LARGEST_CV * length_mm) > np.isfinite(sd).sum() / 2:
         warn(
             f"{table.name}: most SDs are over {_LARGEST_CV:.0%} of their mean length, which is far more "
@@ -274,132 +261,172 @@ def _are_means(table: InputTable, lengths: Column, weights: str | None) -> bool:
     return several or bool(weights or table.candidates("se") or mentions(lengths, "mean avg average median"))
 
 
-def _check_unused(reader: RowReader, model: Model, data: Data, group: Indices, weighted: bool) -> None:
+def group_codes(table: InputTable) -> Indices:
+    """Number each row's group under --by."""
+    return combinations([column.cells for column in table.find_all("group")], len(table))
+
+
+def _check_unused(model: Model, table: InputTable) -> Iterator[Notice]:
     """Say where a column that the model does not read would change the fit."""
-    table, usable = reader.table, reader.usable
-    check_taxa(table, group, can_group=True)
-    if TEMPERATURE in model.optional and data.temp_c is None:
-        for column in [one for one in table.candidates("temp") if varies_within(one, group)][:1]:
-            warn(
-                f"The model {model.name} ignores the column {quoted(column.label)}. To use it, add --by "
-                f"{quoted(column.label)} or choose a model with temperature."
+    group = group_codes(table)
+    yield from check_taxa(table, group, can_group=True)
+    if TEMPERATURE in model.optional and TEMPERATURE not in model.covariates and model.x != TEMPERATURE:
+        for column in [column for column in table.candidates("temp") if varies_within(column, group)][:1]:
+            yield Notice(
+                "warning",
+                f"The model {model.name} ignores the column {quoted(column.label)}. To use it, add "
+                f"{Fix('by', column.label)} or choose a model with temperature.",
             )
-    counts = [] if weighted else [column for column in count_columns(table) if column.varies]
-    times = [*zip(group[usable], data.x, data.y, strict=True)] if counts and data.stage is not None else []
-    if (
-        times
-        and data.stage is not None
-        and len(set(times)) < 0.8 * len({*zip(times, data.stage, strict=True)})
-    ):
-        raise table.column_error(
-            counts[0],
-            "these look like stage frequencies: the eggs in each stage at fixed times. The model "
-            f"{model.name} needs the time at which each stage is reached. Use --model stage-frequency. Or "
-            f"to fit the mean time at which each was seen, add --weights {pasteable(counts[0].label)}.",
+    counts = [column for column in [*table.find_all("n"), *count_columns(table)] if column.varies]
+    if not counts or table.find("weights"):
+        return
+    weighting = Fix("weights", counts[0].label)
+    if stages := table.find("stage"):
+        sample = [table.require(model.x.role).cells, table.require(model.y.role).cells, group.astype(str)]
+        samples, staged = (
+            combinations(cells, len(table)).max() + 1 for cells in (sample, [*sample, stages.cells])
         )
-    if counts:
-        warn(
-            f"{table.name}: every row has the same weight, whatever its {quoted(counts[0].label)}. Add "
-            f"--weights {pasteable(counts[0].label)} to weight by it, or {ignore_flag(counts[:1])} to "
-            "leave it so."
+        if samples < 0.8 * staged:
+            yield table.doubt(
+                counts[0],
+                "these look like stage frequencies: the eggs in each stage at fixed times. The model "
+                f"{model.name} needs the time at which each stage is reached. Use "
+                f"{Fix('model', 'stage-frequency')}. Or to fit the mean time at which each was seen, add "
+                f"{weighting}.",
+                stop=True,
+            )
+            return
+    yield Notice(
+        "warning",
+        f"{table.name}: every row has the same weight, whatever its {quoted(counts[0].label)}. Add "
+        f"{weighting} to weight by it, or {ignoring(counts[:1])} to leave it so.",
+    )
+
+
+def _choose_spreads(draft: Draft, lengths: Column) -> None:
+    """Take the SD, standard error and number behind each mean. With no unit, they have the lengths' own."""
+    table = draft.table
+    for role in ("sd", "se"):
+        draft.assume_unit(role, table.unit("length"))
+        if not draft.is_pinned:
+            draft.find_if_plain(role, _of_lengths(table, role, lengths))
+    draft.find_if_plain(
+        "n", [column for column in draft.candidates("n") if not is_running_number(column.cells)]
+    )
+
+
+def choose_fitted_clusters(
+    draft: Draft, asked: SampleOptions, time_role: str | None, size_role: str | None
+) -> None:
+    """Choose the clusters from the rows that have every quantity that the fit needs."""
+    table = draft.table
+    values = {
+        name: table.numbers(column, table.role(name)).values
+        for name, column in table.assigned.items()
+        if name in (time_role, size_role, "temp")
+    }
+    among = np.all([np.ones(len(table), bool), *map(np.isfinite, values.values())], axis=0)
+    time = values.get(time_role or "", np.zeros(len(table)))
+    choose_clusters(draft, asked.cluster, among, time, values.get(size_role or ""), parents=not asked.random)
+
+
+def _covariates(models: Sequence[Model]) -> list[Variable]:
+    return list(dict.fromkeys(covariate for model in models for covariate in model.covariates))
+
+
+def _choose(models: Sequence[Model], asked: SampleOptions, draft: Draft) -> None:
+    """Find the columns that the models declare."""
+    model, covariates = models[0], _covariates(models)
+    draft.give_named("group", asked.by, FLAG.by)
+    if asked.weights is not None:
+        with draft.noting_errors():
+            weights = draft.table.named(asked.weights, FLAG.weights)
+            draft.give("weights", [weights])
+            # Weights are relative, so nothing in their header can scale them.
+            draft.state_unit("weights", weights, None)
+    x, y = (draft.need(variable.role, origin=asked.origin) for variable in (model.x, model.y))
+    if x and x is y:
+        draft.stop(
+            f"{draft.name}: {quoted(x.label)} cannot be both the {model.x.role} and the {model.y.role}. "
+            f"Check {FLAG.col}."
         )
-    if model.y.role == "weight" and np.median(data.y / data.x**3) > _DENSEST_MG_MM3:
-        warn(
-            f"{table.name}: no fish is as heavy for its length as these. Check the units, as in --unit "
-            "weight=ug."
-        )
+    if asked.temp is not None and TEMPERATURE not in covariates:
+        draft.stop(f"{FLAG.temp}: {model.name} takes no single temperature. Leave the option out.")
+    elif asked.temp is not None and draft.candidates("temp"):
+        draft.stop(f"{FLAG.temp}: {draft.name} has its own temperatures. Leave the option out.")
+    for covariate in covariates:
+        if covariate != TEMPERATURE or asked.temp is None:
+            draft.need(covariate.role, _OTHERWISE.get(covariate.role, ""))
+    if STAGE in model.optional and draft.find("stage") and asked.stage is not None:
+        draft.stop(f"{FLAG.stage}: {draft.name} has its own stages. To fit one, use {FLAG.where}.")
+    elif STAGE not in model.optional and asked.stage is not None:
+        draft.stop(f"{FLAG.stage}: {model.name} is not a model of stage times. Leave it out.")
+    if SD in model.optional and y:
+        _choose_spreads(draft, y)
+    if model.timed:
+        choose_origin(draft)
+    choose_fitted_clusters(draft, asked, None if model.x == TEMPERATURE else model.x.role, model.y.role)
 
 
 def read_sample(
     source: Source, reading: ReadOptions, models: Sequence[Model], asked: SampleOptions
 ) -> Sample:
     """Read the columns that the models declare."""
-    error, temp, origin, stage, by, weights, cluster, random, strict = asked
-    model, covariates = models[0], list(dict.fromkeys(one for each in models for one in each.covariates))
-    role_of = {one: (ROLES | _PER_BODY)[one.role] for one in (model.x, model.y, *covariates, *model.optional)}
-    sought = [role for one, role in role_of.items() if one != SD]
-    of_means = (_SE, _N) if SD in model.optional else ()
-    reader = RowReader(
-        table := read_table(source, sought, reading.checked_for([*role_of.values(), *of_means]))
-    )
-    table.roles = table.roles | {role.name: role for role in (_SE, _N)}
-    columns = {one: table.require(one.role, origin=origin) for one in (model.x, model.y)}
-    if columns[model.x] is columns[model.y]:
-        raise InputError(
-            f"{table.name}: {quoted(columns[model.x].label)} cannot be both the {model.x.role} and the "
-            f"{model.y.role}. Check --col."
-        )
-    y = reader.numbers(columns[model.y], role_of[model.y], "any")
-    x = reader.numbers(columns[model.x], role_of[model.x], model.x.sign)
-
-    if temp is not None and (TEMPERATURE not in covariates or table.candidates("temp")):
-        why = (
-            f"{table.name} has its own temperatures"
-            if TEMPERATURE in covariates
-            else f"{model.name} takes no single temperature"
-        )
-        raise InputError(f"--temp: {why}. Leave the option out.")
+    model, covariates = models[0], _covariates(models)
+    sought = [
+        variable.role for variable in (model.x, model.y, *covariates, *model.optional) if variable != SD
+    ]
+    of_means = (ROLES["sd"], _SE, _N) if SD in model.optional else ()
+    table = read_table(source, sought, reading.checked_for([*sought, *of_means]), also=(_SE, _N))
+    table = accept(table, partial(_choose, models, asked), partial(_check_unused, model))
+    reader, measured = RowReader(table), table.require(model.y.role)
+    y, x = reader.numbers(model.y.role, "any"), reader.numbers(model.x.role, model.x.sign)
     others: dict[str, Labels | None] = {}
-    for one in covariates:
-        if one == TEMPERATURE and temp is not None:
-            others[one.field] = np.full(len(table), water_temperature_c(temp, "--temp", reading))
+    for covariate in covariates:
+        if covariate == TEMPERATURE and asked.temp is not None:
+            others[covariate.field] = np.full(len(table), water_temperature_c(asked.temp, FLAG.temp, reading))
         else:
-            others[one.field] = reader.numbers(
-                table.require(one.role, _OTHERWISE.get(one.role, "")), role_of[one], one.sign
-            )
+            others[covariate.field] = reader.numbers(covariate.role, covariate.sign)
     if STAGE in model.optional:
-        others[STAGE.field] = _stages(reader, columns[model.y], stage)
-    elif stage is not None:
-        raise InputError(f"--stage: {model.name} is not a model of stage times. Leave it out.")
+        others[STAGE.field] = _stages(reader, measured, asked.stage)
     if SD in model.optional:
-        others[SD.field], others["n"] = _sample_spreads(table, columns[model.y])
-
-    if weights is not None:
-        # Weights are relative, so nothing in their header can scale them.
-        column = replace(table.named(weights, "--weights"), header="", unit_text="")
-        others["weights"] = row_weights = reader.numbers(column, _WEIGHT, "non-negative", "weight")
-        reader.leave_out(row_weights == 0, "a weight of 0")
-    groups = reader.groups(group_columns(table, by))
-    if error == "log":
-        advice = (
-            f"log error needs a positive {model.y.role}. Correct it, leave the cell empty, or use --error "
-            "additive."
-        )
-        refuse_rows(
-            table,
-            columns[model.y],
-            (y <= 0) & reader.usable,
-            f"{{}} is not above 0, and {advice}",
-            quote=True,
-        )
-    table.report_columns()
-    reader.report(strict)
-
+        others[SD.field], others["n"] = _sample_spreads(table, y)
+    if asked.weights is not None:
+        others["weights"] = weights = reader.numbers("weights", "non-negative", "weight")
+        reader.leave_out(weights == 0, "a weight of 0")
+    groups = reader.groups()
+    if asked.error == "log":
+        problem = f"{{}} is not above 0, and log error needs a positive {model.y.role}"
+        advice = f"Correct it, leave the cell empty, or use {Fix('error', 'additive')}."
+        refuse_rows(table, measured, (y <= 0) & reader.usable, f"{problem}. {advice}", quote=True)
+    reader.report(asked.strict)
     keep = reader.usable
     data = Data(x, y, **others).take(keep)
-    # A row that is left out is a group of its own, so that it mixes with no other.
-    group, kept = len(groups) + np.arange(len(table)), np.flatnonzero(keep)
-    for at, rows in enumerate(groups.values()):
-        group[kept[rows]] = at
-    time = np.zeros(len(data)) if model.x == TEMPERATURE else data.x
-    if clusters := read_clusters(table, cluster, keep, group[keep], time, parents=not random):
+    if clusters := read_clusters(table, keep, places_of_groups(groups, len(data))):
         data = replace(data, cluster=clusters.which.astype(float))
-    spreads = [*table.candidates("sd"), *(table.candidates("se") if data.sd is not None else ())]
-    table.report_unused([*spreads, *(table.with_header(weights) if weights else ())])
-    _check_unused(reader, model, data, group, weights is not None)
-    stated = stated_origin(origin, columns[model.timed] if model.timed else None, table)
-    read = {one: table.numbers(column, role_of[one]).unit for one, column in columns.items()}
-    file_units = {role_of[one].standard_unit.symbol: unit for one, unit in read.items()}
+    if model.y.role == "weight" and np.median(data.y / data.x**3) > _DENSEST_MG_MM3:
+        warn(
+            f"{table.name}: no fish is as heavy for its length as these. Check the units, as in "
+            f"{Fix('unit', {'weight': 'ug'})}."
+        )
     return Sample(
         source,
         table.name,
         data,
         table.row_numbers[keep],
         groups,
-        stated,
+        stated_origin(asked.origin, table.require(model.timed.role) if model.timed else None, table),
         int((~keep).sum()),
-        read[model.y],
-        file_units,
+        table.unit(model.y.role),
+        {table.role(name).standard_unit.symbol: table.unit(name) for name in (model.x.role, model.y.role)},
         clusters,
-        data.sd is not None or not _are_means(table, columns[model.y], weights),
+        data.sd is not None or not _are_means(table, measured, asked.weights),
     )
+
+
+def places_of_groups(groups: Mapping[str, Indices], size: int) -> Indices:
+    """Return the place of each row's group."""
+    group = np.zeros(size, np.intp)
+    for at, rows in enumerate(groups.values()):
+        group[rows] = at
+    return group

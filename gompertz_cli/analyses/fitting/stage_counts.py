@@ -1,13 +1,22 @@
 """The data of an incubation experiment: eggs counted by stage, in samples taken at set times."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.arguments import flags_given
-from gompertz_cli.analyses.fitting.sample import RowReader, Sample, SampleOptions
+from gompertz_cli.analyses.fitting.sample import (
+    RowReader,
+    Sample,
+    SampleOptions,
+    choose_fitted_clusters,
+    group_codes,
+    places_of_groups,
+)
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
@@ -15,15 +24,16 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.checks import amounts
 from gompertz_cli.inputs.clusters import read_clusters
-from gompertz_cli.inputs.groups import group_columns
-from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.column_checks import check_taxa
+from gompertz_cli.inputs.column_signs import mentions
+from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import ROLES, load_role
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.table import Column
-from gompertz_cli.inputs.unused_columns import check_taxa, mentions
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.results.notices import Notice, notify, warn
 
 _COUNT = load_role("incubation.count")
 _NOT_DEVELOPING = (
@@ -46,37 +56,56 @@ def _stage_of(column: Column) -> str:
     return name if stage_numbers(name) or name == HATCH else ""
 
 
+def _choose(asked: SampleOptions, draft: Draft) -> None:
+    draft.give_named("group", asked.by, FLAG.by)
+    draft.need("time", origin=asked.origin)
+    if asked.temp is None:
+        draft.need("temp", f", or give one value with {FLAG.temp}")
+    else:
+        draft.overridden(FLAG.temp, "temp")
+    across = [column for column in draft.columns if _stage_of(column)]
+    if len(across) > 1 and not draft.find("stage"):
+        draft.take("count", *across, basis="")
+        labels = listing((quoted(column.label) for column in draft.chosen("count")), most=4)
+        notify(f"{draft.name}: {labels} are read as counts by stage.")
+    else:
+        draft.need("stage", ", or give each stage a column of its own")
+        draft.find("count")
+    choose_origin(draft)
+    choose_fitted_clusters(draft, asked, "time", None)
+
+
+def _check_unused(table: InputTable) -> Iterator[Notice]:
+    """Warn of several taxa, and of a column that follows the stages and may be one more."""
+    yield from check_taxa(table, group_codes(table), can_group=True)
+    first = None if table.find("stage") else table.find("count")
+    for column in table.columns[table.columns.index(first) :] if first else ():
+        if (
+            column in table.unused()
+            and column.is_numeric
+            and not mentions(column, f"total n {' '.join(_NOT_DEVELOPING)}")
+        ):
+            yield Notice(
+                "warning",
+                f"{table.name}: {quoted(column.label)} is not counted. If it is a stage, call it hatch or "
+                "by its number.",
+            )
+
+
 def _counts(reader: RowReader) -> tuple[list[Labels], list[Floats]]:
     """Return each row's stage and count, with a pair of these for each column of counts."""
     table = reader.table
-    across = [one for one in table.columns if _stage_of(one)]
-    if len(across) > 1 and not table.find("stage"):
-        table.consulted |= {one.label for one in across}
-        notify(
-            f"{table.name}: {listing((quoted(one.label) for one in across), most=4)} are read as counts "
-            "by stage."
-        )
-        for column in table.columns[table.columns.index(across[0]) :]:
-            if (
-                column in table.unused()
-                and column not in across
-                and column.is_numeric
-                and not mentions(column, f"total n {' '.join(_NOT_DEVELOPING)}")
-            ):
-                warn(
-                    f"{table.name}: {quoted(column.label)} is not counted. If it is a stage, call it "
-                    "hatch or by its number."
-                )
-        counts = [
-            amounts(table, "count", "count", False, column=replace(one, header="count")) for one in across
-        ]
-        return [np.full(len(table), _stage_of(one), object) for one in across], list(
-            map(np.nan_to_num, counts)
-        )
-    stages = reader.stages(table.require("stage", ", or give each stage a column of its own"))
+    across = table.find_all("count")
+    if len(across) > 1:
+        for column in across:
+            if not _stage_of(column):
+                raise table.column_error(column, "it names no stage. Call it hatch or by its stage's number.")
+        counts = [np.nan_to_num(amounts(table, "count", "count", False, column=column)) for column in across]
+        return [np.full(len(table), _stage_of(column), object) for column in across], counts
+    stages = reader.stages(table.require("stage"))
     reader.leave_out(np.isin(stages, _NOT_DEVELOPING), "eggs that are not developing")
-    if counted_in := table.find("count"):
-        return [stages], [reader.numbers(counted_in, _COUNT, "non-negative")]
+    if across:
+        return [stages], [reader.numbers("count", "non-negative")]
     notify(f"{table.name} has no count column, so each row is one egg.")
     return [stages], [np.ones(len(table))]
 
@@ -92,30 +121,22 @@ def read_stage_counts(
     if unused := flags_given(stage=asked.stage, weights=asked.weights, random=asked.random):
         raise InputError(f"{models[0].name} has no use for {listing(unused, 'or')}. Leave that out.")
     sought = [ROLES["temp"], ROLES["time"], ROLES["stage"], _COUNT]
-    reader = RowReader(table := read_table(source, sought, reading.checked_for(sought)))
-    time_column = table.require("time", origin=asked.origin)
-    time_d = reader.numbers(time_column, ROLES["time"], "non-negative")
+    table = accept(
+        read_table(source, sought, reading.checked_for(sought)), partial(_choose, asked), _check_unused
+    )
+    reader = RowReader(table)
+    time_d = reader.numbers("time", "non-negative")
     if asked.temp is None:
-        temp_c = reader.numbers(
-            table.require("temp", ", or give one value with --temp"), ROLES["temp"], "any"
-        )
+        temp_c = reader.numbers("temp", "any")
     else:
-        table.warn_overridden("--temp", "temp")
-        temp_c = np.full(len(table), water_temperature_c(asked.temp, "--temp", reading))
+        temp_c = np.full(len(table), water_temperature_c(asked.temp, FLAG.temp, reading))
     stages, counts = _counts(reader)
     reader.leave_out(time_d == 0, "a time of 0")
-    groups = reader.groups(group_columns(table, asked.by))
-    table.report_columns()
+    groups = reader.groups()
     reader.report(asked.strict)
-
-    kept, group = np.flatnonzero(reader.usable), np.zeros(reader.usable.sum(), np.intp)
-    for at, rows in enumerate(groups.values()):
-        group[rows] = at
-    clusters = read_clusters(table, asked.cluster, reader.usable, group, time_d[kept])
-    table.report_unused()
-    every_group = np.full(len(table), len(groups))
-    every_group[kept] = group
-    check_taxa(table, every_group, can_group=True)
+    kept = np.flatnonzero(reader.usable)
+    group = places_of_groups(groups, len(kept))
+    clusters = read_clusters(table, reader.usable, group)
     vessel = np.zeros(len(kept)) if clusters is None else clusters.which
     keys = np.column_stack([group, temp_c[kept], time_d[kept], vessel])
     samples, first, sample = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -142,14 +163,14 @@ def read_stage_counts(
         cluster=unit.astype(float),
     )
     notify(f"{table.name} has {eggs.sum():,.0f} eggs in {counted(int(np.sum(totals > 0)), 'sample')}.")
-    time_unit = table.numbers(time_column, ROLES["time"]).unit
+    time_unit = table.unit("time")
     return Sample(
         source,
         table.name,
         data,
         table.row_numbers[kept[first]][row],
         {label: np.flatnonzero(of_group[row] == at) for at, label in enumerate(groups)},
-        stated_origin(asked.origin, time_column, table),
+        stated_origin(asked.origin, table.require("time"), table),
         int((~reader.usable).sum()),
         time_unit,
         {"d": time_unit},
