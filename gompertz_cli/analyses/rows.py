@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import is_missing, label_key, numbered
+from gompertz_cli.inputs.cells import is_missing, label_places, numbered
 from gompertz_cli.inputs.checks import CODE, NOT_A_NUMBER, Sign, check_column, value_faults
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
@@ -22,6 +24,7 @@ from gompertz_cli.results.row_notes import MOST_NAMED, Note, RowNotes, refusal
 from gompertz_cli.results.table import Table
 
 if TYPE_CHECKING:
+    from gompertz_cli.inputs.resolver import Draft
     from gompertz_cli.inputs.table import Column, InputTable
 
 
@@ -33,8 +36,7 @@ def look_up(
     labels: Sequence[str], which: Indices, keys: Sequence[str], role: str, lacks: str
 ) -> tuple[Indices, list[Note]]:
     """Find each row's label among another file's keys. A row with none gets -1, and a note after `lacks`."""
-    place = {key: at for at, key in enumerate(keys)}
-    found, notes = np.array([place.get(label_key(label), -1) for label in labels], np.intp), []
+    found, notes = label_places(labels, keys), []
     for at in np.flatnonzero(found < 0)[:MOST_NAMED]:
         reason = f"{lacks} {role} {quoted(labels[at])}" if labels[at] else f"the {role} is missing"
         notes += refusal(which == at, reason, role)
@@ -67,11 +69,61 @@ def beside_users(theirs: Iterable["Column"], table: Table) -> Table:
     )
 
 
+class RowDraft:
+    """The plan of a row-by-row analysis while it is made. An argument may stand in for a role's column."""
+
+    def __init__(self, draft: "Draft", given: Collection[str], origin: str | None) -> None:
+        self.draft, self.given, self.origin = draft, given, origin
+
+    def find(self, role: str) -> bool:
+        """Look for a role, and return whether an argument or a column supplies it."""
+        if role not in self.given:
+            return self.draft.find(role, self.origin) is not None
+        if self.draft.is_named(role):
+            noun = self.draft.table.role(role).noun
+            self.draft.stop(f"{_flag(role)} and {FLAG.col} {role} both give the {noun}. Keep one.")
+        else:
+            self.draft.overridden(_flag(role), role)
+        return True
+
+    def need(self, role: str, instead: str | None = None) -> None:
+        """Look for a role that the rows must have, unless they have the role `instead`."""
+        if role in self.given:
+            self.find(role)
+        elif not (instead and self.find(instead)):
+            self.draft.need(role, f", or give a value with {_flag(role)}", self.origin)
+        elif instead not in self.given:
+            self.find(role)
+
+
+def _flag(role: str) -> str:
+    return str(Fix(role.replace("-", "_")))
+
+
+def accept_rows(
+    table: "InputTable",
+    given: Mapping[str, object],
+    choose: Callable[[RowDraft], object],
+    origin: str | None = None,
+) -> "InputTable":
+    """Resolve and check the table of a row-by-row analysis. `given` holds each role's argument or None."""
+    from gompertz_cli.inputs.column_checks import check_rivals, check_taxa
+    from gompertz_cli.inputs.resolver import check, describe_used, resolve, settle
+
+    flagged = [role for role, values in given.items() if values is not None]
+    (table,) = resolve([table], lambda draft: choose(RowDraft(draft, flagged, origin)))
+    # Counts only weight a summary of the rows, so a second column of them stops nothing.
+    settle(table, check(table, [partial(check_rivals, besides="count"), check_taxa]))
+    describe_used(table)
+    return table
+
+
 class Rows:
     """Every combination of the data's rows and the arguments' values, with later arguments varying fastest.
 
-    `given` holds, for each role that the analysis reads, the values of its argument or None. `origin` is
-    the age origin that the user named, and `roles` are the analysis's own.
+    `given` holds, for each role that the analysis reads, the values of its argument or None. `choose` finds
+    their columns, unless `data` has been through `accept_rows`. `origin` is the age origin that the user
+    named, and `roles` are the analysis's own.
     """
 
     def __init__(
@@ -79,19 +131,20 @@ class Rows:
         data: "Source | InputTable | None",
         options: ReadOptions,
         given: Mapping[str, Labels | None],
+        choose: Callable[[RowDraft], object],
         origin: str | None = None,
         roles: Sequence[Role] = (),
     ) -> None:
         self._roles = ROLES | {role.name: role for role in roles}
         wanted = [self._roles[name] for name in given if name in self._roles]
-        self.options, self._origin = options.checked_for(wanted), origin
+        self.options = options.checked_for(wanted)
         self._given = {role: values for role, values in given.items() if values is not None}
         self.file = None if isinstance(data, Source) else data
         if isinstance(data, Source):
             # The reader is a tenth of the start-up time, so it loads only when there is a file.
             from gompertz_cli.inputs.reader import read_table
 
-            self.file = read_table(data, wanted, options)
+            self.file = accept_rows(read_table(data, wanted, options), given, choose, origin)
         elif data is None and (flags := ["--col"] * bool(options.columns) + options.selection.flags):
             raise InputError(f"{flags[0]} picks from a file, and no file was given.")
         self._shape = [len(self.file) if self.file else 1, *map(len, self._given.values())]
@@ -115,20 +168,17 @@ class Rows:
         return role in self._given
 
     def has(self, role: str) -> bool:
-        return role in self._given or bool(self.file and self.file.find(role, self._origin))
+        return role in self._given or bool(self.file and self.file.find(role))
 
     def column(self, role: str) -> "Column | None":
         """Return the file's column for a role, or None if its argument supplies it. One of them must."""
-        noun = self._roles[role].noun
         if role in self._given:
-            if self.file and role in self.options.columns:
-                raise InputError(f"--{role} and --col {role} both give the {noun}. Keep one.")
-            if self.file:
-                self.file.warn_overridden(f"--{role}", role)
             return None
         if self.file is None:
-            raise InputError(f"Give the {noun} with --{role}, or name a file that has it.")
-        return self.file.require(role, f", or give a value with --{role}", self._origin)
+            raise InputError(
+                f"Give the {self._roles[role].noun} with {_flag(role)}, or name a file that has it."
+            )
+        return self.file.require(role)
 
     def labels(self, role: str) -> tuple[list[str], Indices]:
         """Return a role's distinct texts, with missing values as empty, and which of them each row has."""
@@ -190,9 +240,9 @@ class Rows:
             parts.append(self.file.place(int(position[0]), column))
         for (name, values), at in zip(self._given.items(), position[1:], strict=True):
             if not self.file or name == role:
-                flag = name if name == "cruise" else f"--{name}"
+                value = f"{values[at]:.10g}" if values.dtype.kind == "f" else str(values[at])
                 parts.append(
-                    f"{flag} {values[at]:.10g}" if values.dtype.kind == "f" else f"{flag} {values[at]}"
+                    f"cruise {value}" if name == "cruise" else str(Fix(name.replace("-", "_"), value))
                 )
         return " ".join(parts)
 
@@ -230,11 +280,6 @@ class Rows:
         `inputs` holds the numbers used for each role, or None for a role that is text. `keys` follow the
         results, and stay filled in a row that has no answer.
         """
-        if self.file:
-            from gompertz_cli.inputs.unused_columns import check_taxa
-
-            self.file.report_columns()
-            check_taxa(self.file)
         # Arguments that have no answer at all are a usage error, not a table of blanks.
         notes.report(self.place, strict or not (self.file or notes.answered.any()))
         own, as_numbers = dict[str, Labels](), {}
@@ -245,12 +290,7 @@ class Rows:
             )
             if values is None:
                 own |= {spec.column: self.given(role)} if role in self._given else {}
-            elif (
-                self.file
-                and column
-                and column.label == spec.column
-                and self.file.numbers(column, spec).unit.is_standard
-            ):
+            elif self.file and column and column.label == spec.column and self.file.unit(role).is_standard:
                 as_numbers[spec.column] = values
             else:
                 own[spec.column] = values

@@ -7,11 +7,12 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, is_missing, numbered
+from gompertz_cli.inputs.column_signs import mentions, plain_values
 from gompertz_cli.inputs.date_order import ORDER_WORDS, AmbiguousDates, Order, order_of_dates, order_of_series
 from gompertz_cli.inputs.dates import SERIAL, Dates, clock_time, date_readings, heading_offset_h, is_unix_time
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import load_roles, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import mentions, plain_values
 from gompertz_cli.results.notices import notify, warn
 
 _ANY_DAY = "2000-01-01"
@@ -103,12 +104,35 @@ def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list
 
 def _clock_cells(table: InputTable, clock: Column) -> Labels:
     """Return the times of day, with the minutes of any column of them that follows a column of hours."""
-    minutes = [one for one in table.columns if " ".join(words(one.header)) in _PARTS["minute"].split()[:-1]]
+    minutes = table.find("minute")
     if not minutes or "hour" not in words(clock.header):
         return clock.cells
-    table.consulted.add(minutes[0].label)
-    both = np.strings.isdigit(clock.cells) & np.strings.isdigit(minutes[0].cells)
-    return np.where(both, clock.cells + ":" + np.strings.zfill(minutes[0].cells, 2), clock.cells)
+    both = np.strings.isdigit(clock.cells) & np.strings.isdigit(minutes.cells)
+    return np.where(both, clock.cells + ":" + np.strings.zfill(minutes.cells, 2), clock.cells)
+
+
+def choose_clock(draft: Draft, dates: Column | None, optional: bool = False) -> None:
+    """Find the times of day that go with a column of dates, unless every date has its own."""
+    columns = [column for column in draft.candidates("clock") if column is not dates]
+    if dates and len(columns) > 1:
+        times = date_readings(dates.cells)["dmy"].times
+        if not np.any(times == times.astype("datetime64[D]")):
+            return
+    clock = draft.find_if_plain("clock", columns) if optional else draft.find("clock", among=columns)
+    if clock and "hour" in words(clock.header):
+        names = set(_PARTS["minute"].split()) - {"mm"}
+        draft.take(
+            "minute",
+            *[column for column in draft.columns if " ".join(words(column.header)) in names][:1],
+            basis="",
+        )
+
+
+def choose_dates(draft: Draft) -> Column | None:
+    """Find the column of dates, and any times of day beside it."""
+    if dates := draft.find("date"):
+        choose_clock(draft, dates)
+    return dates
 
 
 def _zoned(dates: Dates, column: Column) -> Dates:
@@ -222,17 +246,37 @@ def hours_of_day(table: InputTable) -> Floats:
     return hours
 
 
-def joined_date(table: InputTable) -> Column | None:
-    """Join columns of year, month, day and so on into one of dates. Return None if they are not there."""
+def choose_date_parts(draft: Draft) -> bool:
+    """Find columns of year, month, day and so on, and return whether they make a date."""
     parts: dict[str, Column] = {}
-    for column in table.columns:
+    for column in draft.columns:
         name = "".join(word for word in words(column.header) if word not in ("utc", "gmt"))
-        if part := next(
-            (one for one, names in _PARTS.items() if one not in parts and name in names.split()), None
-        ):
+        for part in [part for part, names in _PARTS.items() if part not in parts and name in names.split()][
+            :1
+        ]:
             parts[part] = column
-    if "year" not in parts or not ({"month", "day"} <= parts.keys() or "day_of_year" in parts):
-        return None
+    used = ["year", "month", "day"] if {"month", "day"} <= parts.keys() else ["year", "day_of_year"]
+    if not parts.keys() >= set(used):
+        return False
+    # A column that is called hour, with no minutes beside it, may hold times such as 2130.
+    if "hour" in parts and ("minute" in parts or "hour" not in words(parts["hour"].header)):
+        used += ["hour", "minute", "second"]
+    for part in used:
+        draft.take(part, parts.get(part), basis="")
+    if "hour" not in used:
+        choose_clock(draft, None, optional=True)
+    return True
+
+
+def date_column(table: InputTable) -> Column | None:
+    """Return the plan's column of dates, or its columns of year, month, day and so on joined into one."""
+    parts = {part: column for part in _PARTS if (column := table.find(part))}
+    if (
+        table.find("date")
+        or "year" not in parts
+        or not ({"month", "day"} <= parts.keys() or "day_of_year" in parts)
+    ):
+        return table.find("date")
     year = parts["year"].cells
     century = np.where(year >= "50", "19", "20").astype(TEXT)
     year = np.where(np.strings.str_len(year) == 2, century + year, year)
@@ -241,12 +285,12 @@ def joined_date(table: InputTable) -> Column | None:
     else:
         used, (days, which) = ["year", "day_of_year"], numbered(year + " " + parts["day_of_year"].cells)
         cells = np.array(list(map(_from_day_of_year, days)), TEXT)[which]
-    if "hour" in parts and ("minute" in parts or "hour" not in words(parts["hour"].header)):
+    if "hour" in parts:
         clock = [part for part in ("hour", "minute", "second") if part in parts]
         digits = [np.strings.zfill(parts[part].cells, 2) for part in clock]
         used, cells = used + clock, cells + " " + digits[0] + ":" + (digits[1] if digits[1:] else "00")
         cells = cells + ":" + digits[2] if digits[2:] else cells
-        table.claim("clock", None)
+
     label = ", ".join(parts[part].label for part in used)
     return Column(label, label, "", cells)
 

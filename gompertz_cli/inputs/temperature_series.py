@@ -6,17 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.thermal import TemperatureSeries, epoch_days
-from gompertz_cli.errors import InputError, counted, pasteable, quoted
+from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs import checks
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
-from gompertz_cli.inputs.date_columns import joined_date, read_dates
+from gompertz_cli.inputs.column_signs import mentions
+from gompertz_cli.inputs.date_columns import (
+    choose_clock,
+    choose_date_parts,
+    choose_dates,
+    date_column,
+    read_dates,
+)
 from gompertz_cli.inputs.dates import ZONES, is_date, is_unix_time
+from gompertz_cli.inputs.resolver import Draft, accept, describe_used
 from gompertz_cli.inputs.roles import load_roles, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import mentions
 from gompertz_cli.results.notices import notify, warn
 
 SERIES_ROLES = tuple(
@@ -86,41 +94,56 @@ def _holds_dates(column: Column) -> bool:
     return is_date(first) and not column.ignored
 
 
+def _choose_time(draft: Draft) -> None:
+    """Find the column that says when each reading was taken."""
+    if not draft.is_named("time"):
+        if choose_dates(draft) or draft.candidates("date") or choose_date_parts(draft):
+            return
+        # Loggers name this column in the language of the computer, so any header will do.
+        times = draft.candidates("time")
+        dated = [column for column in draft.table.unread() if _holds_dates(column)]
+        if dated and not any(column.is_numeric and column not in dated for column in times):
+            dated = [column for column in dated if column in times] or dated
+            if len(dated) > 1:
+                raise InputError(draft.table.rival_columns("date", dated))
+            draft.take("date", dated[0], basis="values that read as dates")
+            if dated[0] not in draft.candidates("clock"):
+                choose_clock(draft, dated[0])
+            return
+    draft.need("time", ", or give it a column called date")
+
+
+def _choose(draft: Draft) -> None:
+    columns, table, role = draft.candidates("temp"), draft.table, draft.roles["temp"]
+    with draft.noting_errors():
+        # A logger may give two columns that differ only in their unit.
+        if len(columns) == 2 and not table.agree(columns, role):
+            first, second = (table.numbers(column, role) for column in columns)
+            if first.unit != second.unit and np.allclose(first.values, second.values, 0, _ROUNDING_C, True):
+                draft.take("temp", columns[second.unit.is_standard])
+        draft.need("temp")
+    draft.find("station")
+    if not draft.is_pinned:
+        _choose_time(draft)
+
+
+def accept_series(table: InputTable) -> InputTable:
+    return accept(table, _choose, describe=[describe_used])
+
+
 def _time_column(table: InputTable) -> tuple[Column, bool]:
     """Return the column that says when each reading was taken, and whether it holds dates."""
-    if "time" not in table.options.columns:
-        if column := table.find("date") or joined_date(table):
-            return column, True
-        # Loggers name this column in the language of the computer, so any header will do.
-        elapsed = [one for one in table.candidates("time") if one.is_numeric and not _holds_dates(one)]
-        if not elapsed and (found := [one for one in table.unused() if _holds_dates(one)]):
-            found = [one for one in found if one in table.candidates("time")] or found
-            if len(found) > 1:
-                raise table.rivals_error(table.roles["date"], found)
-            table.claim("date", found[0])
-            if found[0] in table.candidates("clock"):
-                table.claim("clock", None)
-            return found[0], True
-    column = table.require("time", ", or give it a column called date")
+    if not table.find("time") and (dates := date_column(table)):
+        return dates, True
+    column = table.require("time")
     first = next((cell for cell in column.cells.tolist() if not is_missing(cell)), "")
     like_date = not looks_numeric(first) and re.search(r"\d[-/.:].*\d[-/.: ]|[a-z]{3}.*\d", first.lower())
-    table.claim("clock", None)
     return column, bool(like_date) or _holds_dates(column)
-
-
-def _temperature_column(table: InputTable) -> Column:
-    """Find the temperatures, of which a logger may give two columns that differ only in their unit."""
-    found, role = table.candidates("temp"), table.roles["temp"]
-    if len(found) == 2 and not table.agree(found, role):
-        first, second = (table.numbers(column, role) for column in found)
-        if first.unit != second.unit and np.allclose(first.values, second.values, 0, _ROUNDING_C, True):
-            table.claim("temp", found[second.unit.is_standard])
-    return table.require("temp")
 
 
 def _temperatures_c(table: InputTable) -> Floats:
     """Read the temperatures. A logger's few impossible readings are skipped, but a wrong unit is an error."""
-    column, role = _temperature_column(table), table.roles["temp"]
+    column, role = table.require("temp"), table.roles["temp"]
     missing = column.cells == _MISSING_TEXT
     if missing.all():
         return np.full(len(table), np.nan)
@@ -165,10 +188,10 @@ def _conflict(table: InputTable, column: Column, rows: Indices, temp_c: Floats) 
     """Return the error for two rows that give one time different temperatures."""
     first, second = rows
     advice = "Keep one, or tell them apart by a time of day or a column called station."
-    for other in table.unused():
+    for other in table.unread():
         if other.cells[first] != other.cells[second] and mentions(other, _PLACES):
-            condition = pasteable(f"{other.label}={other.cells[first]}")
-            advice = f"They differ in {quoted(other.label)}, so pick one place, as in --where {condition}."
+            condition = Fix("where", f"{other.label}={other.cells[first]}")
+            advice = f"They differ in {quoted(other.label)}, so pick one place, as in {condition}."
     return InputError(
         f"{table.place(second, column)}: {quoted(column.cells[second])} has {temp_c[second]:g} °C "
         f"here, but {temp_c[first]:g} °C in row {table.row_numbers[first]}. {advice}"
@@ -263,7 +286,7 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
             f"{table.name} needs two or more readings, at different times. For one temperature, use --temp."
         )
     max_gap_d = max(_USUAL_GAP_D, 2 * float(np.median(gaps_d))) if max_gap_d is None else max_gap_d
-    table.report_columns()
+
     over = int(np.sum(gaps_d > max_gap_d * (1 + 1e-9)))
     longer = f", and {over:,} {'is' if over == 1 else 'are'} longer" if over else ""
     series = TemperatureSeries(time_d, temp_c, station, max_gap_d, hold_d=float(daily))

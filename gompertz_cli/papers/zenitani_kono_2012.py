@@ -11,7 +11,7 @@ from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.inputs.feeding.feeding_roles import prey_roles
 from gompertz_cli.inputs.feeding.feeding_sets import DEFAULT, load_feeding_set
-from gompertz_cli.inputs.feeding.prey import read_prey
+from gompertz_cli.inputs.feeding.prey import accept_prey, read_prey
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.source import Source, read_source, shipped
 from gompertz_cli.papers.checks import (
@@ -87,10 +87,8 @@ def _availability(_: str | Source) -> Recomputed:
     printed, species = Printed(_CRUISES), load_feeding_set()
     roles = prey_roles({name: one.aliases for name, one in species.document.prey.items()})
     with held_back():
-        field = read_prey(
-            read_table(read_source(str(shipped("examples") / "japanese_anchovy_prey.csv")), roles),
-            species.document,
-        )
+        table = read_table(read_source(str(shipped("examples") / "japanese_anchovy_prey.csv")), roles)
+        field = read_prey(accept_prey(table, species.document), species.document)
     length_mm = printed["length_mm"]
     food = food_supply(
         species.search, field.classes, printed["cruise"].astype(int) - 1, length_mm, printed["temp_c"]

@@ -169,7 +169,7 @@ def test_a_buoy_with_no_water_readings(write):
 
 def test_several_depths_are_named_and_can_be_picked(write):
     write(lines("{t:%F %R},1,{c}", "time,depth,temp\n") + lines("{t:%F %R},20,9"))
-    with refused("differ in 'depth'", '{"depth": 1}'):
+    with refused("differ in 'depth'", 'where="depth=1"'):
         life("data.csv")
     assert read(life("data.csv", where="depth=1")) == plainly()
 

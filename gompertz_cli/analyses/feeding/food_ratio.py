@@ -1,5 +1,6 @@
 """The food available to each larva, over the food that it needs to grow at all."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -7,20 +8,23 @@ import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
-from gompertz_cli.analyses.feeding.larvae import Larvae, cruises_of, prey_table, read_larvae
+from gompertz_cli.analyses.feeding.larvae import NO_FOOD, Larvae, cruises_of, prey_table, read_larvae
 from gompertz_cli.analyses.feeding.plot import food_figure
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.errors import InputError, counted, quoted
-from gompertz_cli.inputs.clusters import read_clusters
+from gompertz_cli.inputs.clusters import choose_clusters, read_clusters
+from gompertz_cli.inputs.column_signs import count_columns
+from gompertz_cli.inputs.date_columns import choose_dates
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, CRUISE, CRUISE_DATE, GROWTH, prey_roles
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
-from gompertz_cli.inputs.feeding.prey import read_prey
+from gompertz_cli.inputs.feeding.prey import PreyField, accept_prey, read_prey
+from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_two_tables
+from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.unused_columns import count_columns
 from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import held_back, notify, warn
 from gompertz_cli.results.result import Deferred, Result
@@ -109,7 +113,7 @@ def _cruises_table(length_mm: Floats, ratio: Floats, names: list[str], which: In
 def _agreement_table(rows: Rows, larvae: Larvae, predicted_per_d: Floats) -> Table:
     assert rows.file
     with held_back():
-        clusters = read_clusters(rows.file, None, np.ones(len(rows.file), bool))
+        clusters = read_clusters(rows.file)
     conditions = (
         larvae.length_mm,
         larvae.availability_per_d,
@@ -118,6 +122,48 @@ def _agreement_table(rows: Rows, larvae: Larvae, predicted_per_d: Floats) -> Tab
     found = agreement_rows(rows.unchecked("growth"), predicted_per_d, *conditions)
     title = AGREEMENT_TITLE + (f", clustered by {clusters.name}" if clusters else "")
     return Table.from_rows("agreement", title, AGREEMENT_HEADERS, found, shown=False)
+
+
+def _choose(plankton: InputTable | None, rows: RowDraft) -> None:
+    draft = rows.draft
+    rows.need("length")
+    rows.find("cruise")
+    if plankton:
+        choose_dates(draft)
+    elif not rows.find("availability") and not draft.candidates("availability"):
+        draft.stop(NO_FOOD)
+    if plankton and plankton.find("temp"):
+        rows.find("temp")
+    else:
+        rows.need("temp")
+    if draft.find_if_plain("growth"):
+        # Only the table of agreement has errors, and its title names the clusters.
+        with held_back():
+            choose_clusters(draft, None)
+
+
+def _read(
+    data: Source | None,
+    prey: Source | None,
+    given: Mapping[str, Labels | None],
+    species: FeedingSet,
+    reading: ReadOptions,
+) -> tuple[Rows, PreyField | None]:
+    if prey is None:
+        return Rows(data, reading, given, partial(_choose, None), roles=_ROLES), None
+    of_larvae: list[str | Role] = ["length", "temp", *_ROLES]
+    of_prey = prey_roles({name: kind.aliases for name, kind in species.document.prey.items()})
+    file, plankton = read_two_tables(
+        data, of_larvae, prey, of_prey, reading.checked_for([*of_larvae, *of_prey])
+    )
+    plankton = accept_prey(plankton, species.document)
+    choose = partial(_choose, plankton)
+    file = file and accept_rows(file, given, choose)
+    field = read_prey(plankton, species.document)
+    if file is None:
+        # With no file of larvae, each cruise gets a row, and --col is about the prey.
+        given, reading = {**given, "cruise": text_column(field.cruises.names)}, replace(reading, columns={})
+    return Rows(file, reading.only(given), given, choose, roles=_ROLES), field
 
 
 @analysis
@@ -178,19 +224,9 @@ def food_ratio(
     if prey is not None and availability is not None:
         raise InputError("--prey and --availability both give the food. Keep one.")
     species.announce()
-    of_prey = prey_roles({name: one.aliases for name, one in species.document.prey.items()}) if prey else []
-    reading.checked_for(["length", "temp", *_ROLES, *of_prey])
-    file: Source | InputTable | None = data
-    field = None
-    if prey:
-        file, plankton = read_two_tables(data, ["length", "temp", *_ROLES], prey, of_prey, reading)
-        field = read_prey(plankton, species.document)
     given = {"cruise": None, "length": length, "temp": temp, "availability": availability}
     given |= dict.fromkeys(("growth", "date"))
-    if field and data is None:
-        # With no file of larvae, each cruise gets a row, and --col is about the prey.
-        given["cruise"], reading = text_column(field.cruises.names), replace(reading, columns={})
-    rows = Rows(file, reading.only(given) if prey else reading, given, roles=_ROLES)
+    rows, field = _read(data, prey, given, species, reading)
     larvae = read_larvae(rows, species, field)
 
     ratio = species.budget.food_ratio(larvae.length_mm, larvae.temp_c, larvae.availability_per_d)
@@ -216,7 +252,7 @@ def food_ratio(
                 f"In the table of cruises every row has the same weight, whatever its {quoted(column.label)}."
             )
     tables: list[Table | Deferred | None] = [_with_brief_view(table, larvae, settled), by_prey, by_cruise]
-    if rows.file and rows.file.candidates("growth"):
+    if rows.file and rows.file.find("growth"):
         predicted = settled.only_answered(results["predicted_growth_per_d"])
         tables.append(Deferred("agreement", partial(_agreement_table, rows, larvae, predicted), shown=False))
     figure = partial(food_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"], level)

@@ -10,7 +10,7 @@ from gompertz_cli.analyses.rows import Rows, look_up
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.feeding import FoodSupply, food_supply
 from gompertz_cli.errors import InputError, listing
-from gompertz_cli.inputs.cells import label_key
+from gompertz_cli.inputs.cells import loose_key
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
@@ -20,6 +20,8 @@ from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, refusal, remark
 from gompertz_cli.results.table import Table
 
+NO_FOOD = "Give the food with --prey, with --availability, or in a column called availability."
+
 
 def _matched_cruises(rows: Rows, field: PreyField) -> tuple[Indices, list[Note]]:
     """Find each row's cruise, by name or else by its first day, and refuse a row that has none."""
@@ -28,7 +30,7 @@ def _matched_cruises(rows: Rows, field: PreyField) -> tuple[Indices, list[Note]]
     # Beside the date of a ring, a cruise is the one that caught the fish.
     of_ring = column is not None and "ring" in words(column.header)
     if rows.is_given("cruise") or (cruises.named and rows.has("cruise") and not of_ring):
-        (labels, which), keys, role = rows.labels("cruise"), list(map(label_key, cruises.names)), "cruise"
+        (labels, which), keys, role = rows.labels("cruise"), cruises.names, "cruise"
     elif file and column and not np.isnat(cruises.first_day).all():
         days, which = np.unique(
             rows.from_file(read_dates(file, column).times.astype("datetime64[D]")), return_inverse=True
@@ -117,9 +119,7 @@ def read_larvae(rows: Rows, species: FeedingSet, field: PreyField | None) -> Lar
     inputs: dict[str, Floats | None] = {"length": length_mm, "cruise": None}
     if field is None:
         if not rows.has("availability"):
-            raise InputError(
-                "Give the food with --prey, with --availability, or in a column called availability."
-            )
+            raise InputError(NO_FOOD)
         if rows.file and (column := rows.column("availability")):
             check_per_body(rows.file, column)
         temp_c, bad_temps = rows.numbers("temp")
@@ -150,9 +150,9 @@ def cruises_of(rows: Rows, foraging: Foraging | None) -> tuple[list[str], Indice
     if not rows.has("cruise"):
         return foraging and (foraging.field.cruises.names, np.maximum(foraging.cruise, 0))
     names, which = rows.labels("cruise")
-    listed = list(map(label_key, foraging.field.cruises.names)) if foraging else []
+    listed = list(map(loose_key, foraging.field.cruises.names)) if foraging else []
     if not listed and all(name.isascii() and name.isdigit() for name in names if name):
-        listed = sorted(filter(None, map(label_key, names)), key=int)
+        listed = sorted(filter(None, map(loose_key, names)), key=float)
     place = {key: at for at, key in enumerate(listed)}
-    order = np.argsort([place.get(label_key(name), len(place)) for name in names], kind="stable")
+    order = np.argsort([place.get(loose_key(name), len(place)) for name in names], kind="stable")
     return [names[at] for at in order], np.argsort(order)[which]

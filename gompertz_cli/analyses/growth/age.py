@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -19,6 +20,7 @@ from gompertz_cli.analyses.growth.plots import age_label, growth_panel
 from gompertz_cli.analyses.growth.spawning import spawning_dates, survival_to
 from gompertz_cli.analyses.growth.thermal_history import (
     DATING,
+    START,
     Calendar,
     ThermalHistory,
     Water,
@@ -26,7 +28,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
     thermal_history,
 )
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
 from gompertz_cli.core.ageing import Ageing, since_peak_d
 from gompertz_cli.core.arrays import Floats, Labels
@@ -44,6 +46,18 @@ from gompertz_cli.results.row_notes import Note, RowNotes, answered, remark
 
 _LEAST_SURVIVAL = 1e-20
 _BETWEEN_NIGHTS_D = 0.4
+
+
+def _choose(growth: GrowthSet, is_nightly: bool, rows: RowDraft) -> None:
+    from gompertz_cli.inputs.catches.row_numbers import choose_row_numbers
+    from gompertz_cli.inputs.date_columns import choose_clock
+
+    draft = rows.draft
+    rows.need("length", instead="stage")
+    if growth.dated_events and START not in rows.given and rows.find("date"):
+        choose_row_numbers(draft)
+    if is_nightly or draft.chosen("date"):
+        choose_clock(draft, next(iter(draft.chosen("date")), None))
 
 
 def _allowing_for_mortality(
@@ -254,7 +268,9 @@ def age(
     """
     growth = GrowthSet(params, days_from_spawning, length_cv)
     given = {"length": length, "stage": stage, "temp": temp, "date": date, "clock": None, "count": None}
-    rows, series = read_rows(data, given, water, growth, reading)
+    rows, series = read_rows(
+        data, given, water, growth, reading, partial(_choose, growth, spawn_hour is not None), origin
+    )
     growth = growth.counting_from(origin)
     if length_cv is not None:
         growth.require_curve()

@@ -7,12 +7,12 @@ from gompertz_cli.analyses.growth.growth_set import GrowthSet, Observations, obs
 from gompertz_cli.analyses.growth.narrative import set_methods
 from gompertz_cli.analyses.growth.plots import age_label, fitted_bands, growth_panel
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.stages import FERTILIZATION, event_words
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
 from gompertz_cli.inputs.checks import impossible_temperatures
-from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.result import Result
@@ -45,6 +45,12 @@ def _stage_panel(growth: GrowthSet, observed: Observations, age_d: Floats, lget_
         )
         series.append(Series("points", age_d[rows], lget_c[rows], group=name, label="observed"))
     return Panel(age_label(growth.origin), "Equivalent temperature (°C)", series)
+
+
+def _choose(rows: RowDraft) -> None:
+    rows.need("age")
+    rows.need("length", instead="stage")
+    choose_origin(rows.draft)
 
 
 @analysis
@@ -98,7 +104,7 @@ def lget(
     >>> gz.lget(length=27.91, age=50).tables["lget"]["lget_c"].round(2)
     array([16.25])
     """
-    rows = Rows(data, reading, {"length": length, "stage": stage, "age": age}, origin)
+    rows = Rows(data, reading, {"length": length, "stage": stage, "age": age}, _choose, origin)
     origin = stated_origin(origin, rows.column("age"), rows.file)
     # The feeding curve starts at hatch, and the whole curve describes the same fish.
     growth = GrowthSet(params or (arg.ANCHOVY if origin == FERTILIZATION else DEFAULT_SET))

@@ -21,14 +21,14 @@ from gompertz_cli.analyses.growth.thermal_history import (
 )
 from gompertz_cli.analyses.growth.weights import is_weight_set, predict_weight, weight_set, weights_mg
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.ageing import constant_equivalent, curve_time_d
 from gompertz_cli.core.arrays import Floats, Labels, Numeric
 from gompertz_cli.core.bands import Bands
 from gompertz_cli.core.stages import HATCH, event_words
 from gompertz_cli.core.thermal import SeriesHistory
 from gompertz_cli.errors import InputError, listing
-from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify, warn
@@ -127,6 +127,11 @@ def _series_panels(
     return [Panel(below.x_label, "Length (mm)", series, levels, x_dates=below.x_dates), below]
 
 
+def _choose(rows: RowDraft) -> None:
+    rows.need("age")
+    choose_origin(rows.draft)
+
+
 @analysis
 def predict(
     data: arg.OptionalData = None,
@@ -210,7 +215,8 @@ def predict(
                 "For weight at an age, give it to --length-weight."
             )
         weights, bias = weight_set(params, "--params"), _bias_factor(growth) if bias_correction else 1.0
-        return predict_weight(weights, Rows(data, reading, {"length": length}), level, bias, strict)
+        rows = Rows(data, reading, {"length": length}, lambda draft: draft.need("length"))
+        return predict_weight(weights, rows, level, bias, strict)
     if length is not None:
         raise InputError("--length is for a length-weight set in --params. For the age at a length, use age.")
     growth.require_curve()
@@ -223,9 +229,8 @@ def predict(
     cohort = None if percentiles is None else _cohort(growth, percentiles, cohort_sigma)
     bias = _bias_factor(growth) if bias_correction else 1.0
 
-    rows, series = read_rows(
-        data, {"age": age, "temp": temp, "percentiles": percentiles}, water, growth, reading, origin
-    )
+    given = {"age": age, "temp": temp, "percentiles": percentiles}
+    rows, series = read_rows(data, given, water, growth, reading, _choose, origin)
     growth = growth.counting_from(stated_origin(origin, rows.column("age"), rows.file))
     development, origin = growth.development, growth.origin
     age_d, notes = rows.numbers("age", growth.expected("age_d"), sign="non-negative")

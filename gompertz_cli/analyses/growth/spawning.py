@@ -143,7 +143,7 @@ def spawning_dates(
     header, event = next(iter(growth.dated_events.items()))
     event_d, number, counts, notes = ageing.event_d(event), np.ones(rows.size), None, []
     if rows.file:
-        from gompertz_cli.inputs.catches.counts import stated_numbers
+        from gompertz_cli.inputs.catches.row_numbers import stated_numbers
 
         counts = stated_numbers(rows.file)
     if counts is not None:

@@ -1,6 +1,6 @@
 """The water that each row lived in, whether one constant temperature or a series, and the row's dates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
@@ -8,13 +8,13 @@ import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.rows import Rows, look_up
+from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows, look_up
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.core.thermal import ConstantHistory, History, SeriesHistory, epoch_days
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import label_key
+from gompertz_cli.inputs.origins import stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role, load_roles
 from gompertz_cli.inputs.source import Source
@@ -101,23 +101,50 @@ class WaterArguments(NamedTuple):
 Water = Annotated[WaterArguments, arg.Keywords(WaterArguments)]
 
 
+def _choose_in_series(rows: RowDraft, growth: GrowthSet, has_stations: bool) -> None:
+    """Find the columns that place each row in a series: its dates and its station."""
+    from gompertz_cli.inputs.date_columns import choose_clock
+
+    draft = rows.draft
+    origin = stated_origin(rows.origin, next(iter(draft.chosen("age")), None), draft.table) or growth.origin
+    if not rows.find(START) and origin in (FERTILIZATION, HATCH):
+        rows.find(origin)
+    rows.find("date")
+    for dates in draft.chosen("date"):
+        choose_clock(draft, dates)
+    if has_stations:
+        rows.find("station")
+    if unused := draft.candidates("temp"):
+        notify(
+            f"The series is used in place of the column {listing(quoted(column.label) for column in unused)}."
+        )
+
+
 def read_rows(
     data: Source | None,
     given: Mapping[str, Labels | None],
     water: WaterArguments,
     growth: GrowthSet,
     reading: ReadOptions,
+    choose: Callable[[RowDraft], object] = lambda rows: None,
     origin: str | None = None,
 ) -> tuple[Rows, "SeriesFile | None"]:
-    """Read the temperature series, if there is one, and then the rows. `given` is as for `Rows`."""
+    """Read the rows, and the temperature series if there is one. The other arguments are as for `Rows`."""
     if water.temp_series is None:
         if water.station is not None or water.max_gap is not None:
             raise InputError("--station and --max-gap go with --temp-series, which was not given.")
-        return Rows(data, reading, {**given, START: water.start_date}, origin, _ROLES), None
 
+        def choose_with_temperature(rows: RowDraft) -> None:
+            choose(rows)
+            if growth.development.uses_temperature:
+                rows.need("temp")
+
+        return Rows(
+            data, reading, {**given, START: water.start_date}, choose_with_temperature, origin, _ROLES
+        ), None
     # These load only when they are needed, as the reader does.
     from gompertz_cli.inputs.reader import read_two_tables
-    from gompertz_cli.inputs.temperature_series import SERIES_ROLES, read_series
+    from gompertz_cli.inputs.temperature_series import SERIES_ROLES, accept_series, read_series
 
     if given.get("temp") is not None:
         raise InputError("--temp and --temp-series both give the temperature. Keep one.")
@@ -125,25 +152,29 @@ def read_rows(
         lambda p: p.development.uses_temperature,
         "does not depend on temperature, so it cannot follow a series",
     )
-    own = {name: values for name, values in given.items() if name != "temp"} | {"date": given.get("date")}
-    of_rows: list[str | Role] = [*(name for name in own if name in ROLES), *_ROLES]
+    arguments = {name: values for name, values in given.items() if name != "temp"} | {
+        "date": given.get("date")
+    }
+    stations = text_column(water.station) if water.station else None
+    arguments = {"station": stations, START: water.start_date, **arguments, FERTILIZATION: None, HATCH: None}
+    of_rows: list[str | Role] = [*(name for name in arguments if name in ROLES), *_ROLES]
     reading.checked_for([*of_rows, *SERIES_ROLES])
     file, readings = read_two_tables(data, of_rows, water.temp_series, SERIES_ROLES, reading)
+    readings = accept_series(readings)
+
+    def choose_with_dates(rows: RowDraft) -> None:
+        choose(rows)
+        _choose_in_series(rows, growth, readings.find("station") is not None)
+
+    file = file and accept_rows(file, arguments, choose_with_dates, origin)
     series = read_series(readings, water.max_gap)
     if water.station is not None and not series.stations:
         raise InputError(f"--station: {series.name} has no column called station.")
-    stations = water.station or (series.stations if data is None and len(series.stations) > 1 else None)
-    own = {"station": text_column(stations) if stations else None, START: water.start_date, **own}
-    own |= {FERTILIZATION: None, HATCH: None}
+    if stations is None and data is None and len(series.stations) > 1:
+        arguments["station"] = text_column(series.stations)
     of_series = [role.name for role in SERIES_ROLES]
-    rows = Rows(
-        file, reading.only(name for name in own if data or name not in of_series), own, origin, _ROLES
-    )
-    if rows.file and (unused := rows.file.candidates("temp")):
-        notify(
-            f"The series is used in place of the column {listing(quoted(column.label) for column in unused)}."
-        )
-    return rows, series
+    options = reading.only(name for name in arguments if data or name not in of_series)
+    return Rows(file, options, arguments, choose, origin, _ROLES), series
 
 
 @dataclass(frozen=True)
@@ -302,9 +333,7 @@ def _stations(rows: Rows, file: "SeriesFile") -> tuple[Indices, list[Note]]:
             f"{file.name} has the stations {listing(map(quoted, file.stations), most=6)}. Give each row "
             "one in a column called station, or pick one with --station."
         )
-    found, notes = look_up(
-        *rows.labels("station"), list(map(label_key, file.stations)), "station", f"{file.name} has no"
-    )
+    found, notes = look_up(*rows.labels("station"), file.stations, "station", f"{file.name} has no")
     return np.maximum(found, 0), notes
 
 

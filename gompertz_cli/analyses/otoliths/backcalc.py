@@ -1,6 +1,7 @@
 """Each fish's earlier lengths and growth, from the radii or widths of its otolith increments."""
 
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Annotated
@@ -8,6 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.otoliths.histories import (
     Histories,
@@ -27,25 +29,25 @@ from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import refuse_rows, unit_hint
-from gompertz_cli.inputs.column_units import stated_unit
-from gompertz_cli.inputs.date_columns import typed_date
+from gompertz_cli.inputs.column_checks import check_taxa
+from gompertz_cli.inputs.date_columns import choose_dates, typed_date
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
-from gompertz_cli.inputs.feeding.otoliths import EDGE, STARTS, Otoliths
-from gompertz_cli.inputs.feeding.prey import Cruises, read_cruises
-from gompertz_cli.inputs.feeding.ring_layout import MEASURES, read_readings
+from gompertz_cli.inputs.feeding.otoliths import STARTS, Otoliths
+from gompertz_cli.inputs.feeding.prey import Cruises, choose_cruises, read_cruises
+from gompertz_cli.inputs.feeding.ring_layout import MEASURES, choose_rings, read_readings
 from gompertz_cli.inputs.feeding.stray_columns import check_stray_columns
-from gompertz_cli.inputs.groups import group_columns, group_rows
+from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.reader import read_table, read_two_tables
+from gompertz_cli.inputs.resolver import Check, Draft, accept, describe_used, settle
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.typed_values import Measure, converted_for_file
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.unused_columns import check_taxa
 from gompertz_cli.results.narrative import Narrative, value_range, with_interval
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import Notice, notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal, remark
 
@@ -53,13 +55,26 @@ from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal, re
 _FASTEST_MM_D = 5
 
 
-def _read(data: Source, cruises: Source | None, reading: ReadOptions) -> tuple[InputTable, InputTable | None]:
+def _choose_cruises(draft: Draft) -> None:
+    draft.need("date")
+    choose_cruises(draft)
+
+
+def _read(
+    data: Source,
+    cruises: Source | None,
+    reading: ReadOptions,
+    choose: Callable[[Draft], None],
+    *checks: Check,
+) -> tuple[InputTable, InputTable | None]:
     if cruises is None:
-        return read_table(data, OTOLITH_ROLES, reading.checked_for(OTOLITH_ROLES)), None
+        return accept(
+            read_table(data, OTOLITH_ROLES, reading.checked_for(OTOLITH_ROLES)), choose, *checks
+        ), None
     reading.checked_for([*OTOLITH_ROLES, CRUISE, "temp"])
     table, by_cruise = read_two_tables(data, OTOLITH_ROLES, cruises, (CRUISE, CRUISE_DATE, "temp"), reading)
     assert table is not None
-    return table, by_cruise
+    return accept(table, choose, *checks), accept(by_cruise, _choose_cruises, describe=[describe_used])
 
 
 def _cruises(table: InputTable) -> Cruises:
@@ -70,7 +85,6 @@ def _cruises(table: InputTable) -> Cruises:
         np.isnat(cruises.first_day)[cruises.which],
         "this cruise has no date. Write it like 2024-03-15.",
     )
-    table.report_columns()
     return cruises
 
 
@@ -108,10 +122,9 @@ def _intercept_lengths(table: InputTable, fish: Otoliths, typed: Measure | None)
             if table.find("intercept_length")
             else None
         )
-    table.warn_overridden("--intercept-length", "intercept_length")
-    column = table.assigned.get("length")
-    of_file = stated_unit(table, column, table.roles["length"]) if column else None
-    return np.full(fish.size, converted_for_file([typed], units.LENGTH, "--intercept-length", of_file)[0])
+    return np.full(
+        fish.size, converted_for_file([typed], units.LENGTH, "--intercept-length", table.unit("length"))[0]
+    )
 
 
 def _radius(typed: Measure, of_rings: Unit) -> float:
@@ -274,13 +287,37 @@ def backcalc(
         raise InputError("--date takes one date. Give each fish its own in a column called date.")
     species = load_feeding_set(params)
     otolith = species.document.otolith
-    table, cruise_table = _read(data, cruises, reading)
+
+    def choose(draft: Draft) -> None:
+        draft.give_named("group", by, FLAG.by)
+        if length is None:
+            draft.need("length", f", give one fish's with {FLAG.length}, or add each fish's with {FLAG.join}")
+        else:
+            draft.overridden(FLAG.length, "length")
+        if date is None and not choose_dates(draft) and cruises:
+            draft.stop(
+                f"{FLAG.cruises} needs a date of capture. Add a date column to {draft.name}, or give "
+                f"{FLAG.date}."
+            )
+        elif date is not None:
+            draft.overridden(FLAG.date, "date")
+        if intercept_length is not None:
+            draft.overridden(FLAG.intercept_length, "intercept_length")
+        elif method != DAHL_LEA:
+            draft.find("intercept_length")
+        draft.find("rings")
+        choose_rings(draft, measure)
+
+    def check_one_taxon(table: InputTable) -> Iterator[Notice]:
+        if not (by or method == DAHL_LEA or table.find("intercept_length")):
+            yield from check_taxa(table, can_group=method == FRASER_LEE and intercept_length is None)
+
+    table, cruise_table = _read(data, cruises, reading, choose, check_one_taxon)
     species.announce()
-    readings = read_readings(
-        table, measure, otolith.first_ring_age_d if first_ring_age is None else first_ring_age
-    )
-    yearly = rings == "yearly" if rings else readings.says_annual
-    has_own_length = intercept_length is not None or table.candidates("intercept_length")
+    first_age_d = otolith.first_ring_age_d if first_ring_age is None else first_ring_age
+    readings = read_readings(table, measure, first_age_d)
+    yearly = (rings or table.plan.layout.get("rings")) == "yearly"
+    has_own_length = intercept_length is not None or table.find("intercept_length")
     if yearly and biological and not has_own_length and params.builtin:
         raise InputError(
             f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
@@ -291,11 +328,10 @@ def backcalc(
     length_mm = length and (typed_unit or units.LENGTH["mm"]).to_standard(
         length.converted(units.LENGTH, "--length", typed_unit)
     )
-    fish = Otoliths(table, readings, from_ or (EDGE if readings.says_edge else None), last_rings, length_mm)
+    fish = Otoliths(table, readings, from_ or table.plan.layout.get("from"), last_rings, length_mm)
     if date is None:
         capture_day = fish.capture_days()
     else:
-        table.warn_overridden("--date", "date")
         capture_day = np.full(
             fish.size, typed_date(date[0], "--date", reading.date_order).times[0], "datetime64[D]"
         )
@@ -310,7 +346,7 @@ def backcalc(
             "--days-from-spawning gives spawning dates, which need daily rings and a date of capture."
         )
 
-    columns = group_columns(table, by)
+    columns = table.find_all("group")
     groups = group_rows(table, columns)[0] if columns else {"": np.arange(len(table))}
     start_mm = None if method == DAHL_LEA else _intercept_lengths(table, fish, intercept_length)
     if biological:
@@ -339,11 +375,7 @@ def backcalc(
     )
     timing, exponent = _rings(yearly, first_ring_age, span, species), species.document.body.exponent
     found = histories(fish, answered(fish.size, notes), method, intercepts, timing, exponent, capture_day)
-    table.report_columns()
-    check_stray_columns(table, readings, fish, None if yearly else timing.age_d(fish.rings))
-    table.report_unused(readings.ring_columns)
-    if not columns and method != DAHL_LEA and "intercept_length" not in table.assigned:
-        check_taxa(table, can_group=method == FRASER_LEE and start_mm is None)
+    settle(table, check_stray_columns(table, readings, fish, None if yearly else timing.age_d(fish.rings)))
     by_fish = RowNotes(fish.size, notes + _scale_warnings(table, fish, found, species))
     by_fish.report(
         lambda one, _: f"{table.place(int(fish.fault_row[one]))}, fish {quoted(fish.names[one])}",
@@ -360,10 +392,7 @@ def backcalc(
     ]
     if cruise_table is not None:
         if capture_day is None or yearly:
-            raise InputError(
-                f"--cruises needs daily rings and a date of capture. Add a date column to {table.name}, "
-                "or give --date."
-            )
+            raise InputError(f"{FLAG.cruises} needs daily rings, and those of {table.name} are yearly.")
         by_cruise, by_row = cruises_table(fish, by_fish, found, _cruises(cruise_table), capture_day, species)
         tables = [by_cruise, replace(lengths, shown=False), tables[1]]
     by_row.report_counts("row" if cruises else "ring", strict)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import NOT_A_NUMBER, check_column
 from gompertz_cli.inputs.date_columns import read_dates
-from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings, radius_columns
+from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import MOST_NAMED, Note, refusal
@@ -42,14 +42,13 @@ class Otoliths:
         self.first_row = np.unique(readings.fish_of_row, return_index=True)[1]
         self.fault_row = self.first_row.copy()
         if length_mm is None:
-            table.require("length", ", give one fish's with --length, or add each fish's with --join")
             self.capture_mm = self.per_fish("length", "length at capture", required=True)
         else:
-            table.warn_overridden("--length", "length")
             self.capture_mm = np.full(self.size, length_mm)
             if self.size > 1:
                 warn(f"--length gives all {self.size:,} fish one length. To give each its own, use --join.")
-        self._find_capture_radius()
+        if not table.find("capture_radius"):
+            notify(f"{table.name} has no radius at capture, so each fish's last ring is taken as its edge.")
         edge = self.per_fish("capture_radius", "radius at capture")
         counted = self.per_fish("rings", "number of rings")
         fish = readings.fish_of_row[readings.row]
@@ -109,20 +108,6 @@ class Otoliths:
         self.notes += refusal(fish, reason)
         self.usable[fish] = False
 
-    def _find_capture_radius(self) -> None:
-        table = self._table
-        if "capture_radius" in table.options.columns:
-            return
-        own = None if self._readings.ring_columns else table.find("radius")
-        others = [one for one in radius_columns(table) if one is not own and not self._readings.varies(one)]
-        if len(others) > 1:
-            choices = listing((quoted(column.label) for column in others), "or")
-            fix = "Pick one with --col capture_radius=HEADER."
-            raise InputError(f"{table.name}: the radius at capture could be {choices}. {fix}")
-        if not others:
-            notify(f"{table.name} has no radius at capture, so each fish's last ring is taken as its edge.")
-        table.claim("capture_radius", next(iter(others), None))
-
     def _one_per_fish(self, values: Labels, known: Mask, noun: str, blank: object) -> Labels:
         fish = self._readings.fish_of_row
         own, differs = first_by_group(values, fish, known, self.size, blank)
@@ -134,9 +119,7 @@ class Otoliths:
         table = self._table
         if (column := table.require(role) if required else table.find(role)) is None:
             return np.full(self.size, np.nan)
-        spec = table.roles[role]
-        unit = self._readings.unit if spec.units and not role.endswith("length") else None
-        read = check_column(table, column, spec, unstated=unit)
+        read = check_column(table, column, table.role(role))
         unreadable = np.unique(self._readings.fish_of_row[read.rows(NOT_A_NUMBER)])
         self._refuse(unreadable, f"the {noun} is not a number")
         own = self._one_per_fish(read.values, np.isfinite(read.values), noun, np.nan)

@@ -1,17 +1,21 @@
 """The cruises in a file, and the mean density, length and carbon of each class of their prey."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from gompertz_cli.advice import Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.feeding import Prey
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, label_key, numbered
 from gompertz_cli.inputs.checks import MISSING, check_column, refuse_rows, temperatures_c
-from gompertz_cli.inputs.column_units import stated_unit
-from gompertz_cli.inputs.date_columns import read_dates
+from gompertz_cli.inputs.date_columns import choose_dates, read_dates
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingFile
+from gompertz_cli.inputs.read_options import unit_named
+from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify, warn
@@ -31,6 +35,12 @@ class Cruises:
     first_day: Labels
     temp_c: Floats
     named: bool
+
+
+def choose_cruises(draft: Draft) -> None:
+    draft.find("cruise")
+    choose_dates(draft)
+    draft.find("temp")
 
 
 @nan_if_undefined
@@ -115,17 +125,16 @@ class _Reader:
             text = what.replace("{}", quoted(column.cells[row]))
             self.faults[cruise] = self.faults[cruise] or f"{text} in {self.table.place(row, column)}"
 
-    def _numbers(self, role: str, noun: str, needed: bool = False, unit_role: str = "") -> Floats:
+    def _numbers(self, role: str, noun: str, needed: bool = False) -> Floats:
         table = self.table
         if (column := table.find(role)) is None:
             return np.full(len(table), np.nan)
-        if unit_role in (given_units := table.options.units):
-            table.options = replace(table.options, units={role: given_units[unit_role], **given_units})
+
         read = check_column(table, column, table.roles[role], noun, sign="non-negative", codes=False)
         for fault in read.faults:
             if needed or fault.kind != MISSING:
                 self._fault(fault.rows, role, fault.problem)
-        if "prey_length" in (role, unit_role):
+        if role.endswith("_length"):
             advice = "{} mm is too long for a larva's prey. If it is in µm, add --unit prey_length=um."
             refuse_rows(table, column, read.values > _LONGEST_MM, advice)
         # An absent class may be given a size of 0.
@@ -144,8 +153,8 @@ class _Reader:
         if len(table) > len(self.cruises.names):
             notify(f"{table.name}: each cruise's prey is the mean of its rows.")
         keys = [names[at].lower() for at in present]
-        density = np.concatenate([self._numbers(key, "prey density", True, "density") for key in keys])
-        lengths_mm = [self._numbers(f"{key}_length", "prey length", False, "prey_length") for key in keys]
+        density = np.concatenate([self._numbers(key, "prey density", True) for key in keys])
+        lengths_mm = [self._numbers(f"{key}_length", "prey length") for key in keys]
         rows, prey = np.tile(np.arange(len(table)), len(present)), np.repeat(present, len(table))
         no_taxon, no_carbon = np.full(len(rows), "", object), np.full(len(rows), np.nan)
         return _Records(rows, prey, density, np.concatenate(lengths_mm), no_taxon, no_carbon, rows)
@@ -189,8 +198,7 @@ class _Reader:
 
     def long(self) -> _Records:
         table, labels, given = self.table, self._texts("prey"), self._texts("taxon")
-        if (carbon := table.find("carbon")) and not stated_unit(table, carbon, table.roles["carbon"]):
-            raise table.column_error(carbon, "it states no unit. Add one, as in --unit carbon=ug.")
+
         row_words = (words(f"{label} {taxon}") for label, taxon in zip(labels, given, strict=True))
         totals = np.array(["total" in found or "sum" in found for found in row_words])
         refuse_rows(table, None, totals, "a total would count the prey twice. Delete the row.")
@@ -229,6 +237,29 @@ class _Reader:
         return _Records(np.arange(len(table)), prey, density, length_mm, taxa, carbon_mg, sample)
 
 
+def _choose(classes: Iterable[str], draft: Draft) -> None:
+    """Find a row for each kind of prey, with its density, or else a column for each class."""
+    choose_cruises(draft)
+    if draft.find("density") or draft.candidates("density"):
+        for role in ("prey", "taxon", "prey_length", "station"):
+            draft.find(role)
+        if (carbon := draft.find("carbon")) and not draft.stated_unit("carbon", carbon):
+            fix = Fix("unit", {"carbon": "ug"})
+            raise draft.table.column_error(carbon, f"it states no unit. Add one, as in {fix}.")
+        return
+    table = draft.table
+    for name in map(str.lower, classes):
+        # The unit of density or of prey length is that of every class.
+        for role, kind in ((name, "density"), (f"{name}_length", "prey_length")):
+            column, unit = draft.find(role), table.options.units.get(kind)
+            if column and unit and role not in table.options.units:
+                draft.state_unit(role, column, unit_named(unit, table.role(role)))
+
+
+def accept_prey(table: InputTable, document: FeedingFile) -> InputTable:
+    return accept(table, partial(_choose, document.prey))
+
+
 @nan_if_undefined
 def read_prey(table: InputTable, document: FeedingFile) -> PreyField:
     reader = _Reader(table, document)
@@ -250,7 +281,6 @@ def read_prey(table: InputTable, document: FeedingFile) -> PreyField:
         classes[name] = Prey(total / samples, mean_mm, mean_mg, prey.speed_mm_s)
         assumed_length.append(np.bincount(cruise, weights * np.isnan(records.length_mm), size) > 0)
         assumed_taxa.append(np.bincount(cruise, weights * no_taxon, size) > 0)
-    table.report_columns()
-    table.report_unused()
+
     assumed = np.array(assumed_length), np.array(assumed_taxa)
     return PreyField(table.name, reader.cruises, classes, reader.faults, *assumed)

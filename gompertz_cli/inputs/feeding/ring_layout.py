@@ -1,25 +1,29 @@
 """A file of otolith readings, long or wide, as one record for each ring."""
 
 import re
-from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.column_signs import DERIVED, mentions, plain_values
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
+from gompertz_cli.inputs.numbered_columns import Numbered, numbered_header, numbered_sets
+from gompertz_cli.inputs.read_options import unit_named
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.inputs.unused_columns import DERIVED, mentions
 from gompertz_cli.results.notices import notify, warn
 
 RADII, WIDTHS = MEASURES = ("radii", "widths")
+_ROLES = {RADII: "radius", WIDTHS: "width"}
 _ANNUAL = {"anu", "ann", "annulus", "annuli"}
 MEASURE_WORDS = {
     WIDTHS: {"w", "width", "widths", "iw", "inc", "incr", "increment"},
@@ -33,7 +37,7 @@ class Readings:
 
     `names` has an entry for each fish, `fish_of_row` for each row of the file, and the other arrays for each
     ring. `value` has been converted from `unit`, and `junk` marks those that are not numbers. `ring_columns`
-    are a wide file's columns of rings. `heading` holds the words of the rings' header.
+    are a wide file's columns of rings.
     """
 
     names: Labels
@@ -45,119 +49,9 @@ class Readings:
     measure: str
     unit: Unit
     ring_columns: list[Column]
-    heading: tuple[str, ...]
-
-    @property
-    def says_annual(self) -> bool:
-        return not _ANNUAL.isdisjoint(self.heading)
-
-    @property
-    def says_edge(self) -> bool:
-        return "edge" in self.heading
 
     def varies(self, column: Column) -> bool:
         return not self.ring_columns and varies_within_fish(column, self.fish_of_row)
-
-
-def _numbered_columns(table: InputTable) -> tuple[tuple[str, ...], dict[int, Column]]:
-    """Find the largest set of columns whose headers differ only by a number, such as r1, r2 and r3.
-
-    Return the words that the headers share, and the columns by their number.
-    """
-    families: dict[tuple[str, ...], dict[int, Column]] = defaultdict(dict)
-    for column in table.columns:
-        found = [word for word in words(column.header) if word not in units.LENGTH]
-        if len(digits := [word for word in found if word.isascii() and word.isdigit()]) == 1:
-            family = families[tuple(word for word in found if word not in digits)]
-            if family.setdefault(int(digits[0]), column) is not column:
-                fix = f"Rename or delete {quoted(column.label)}."
-                raise InputError(f"{table.name} has two columns for ring {digits[0]}. {fix}")
-    ring_words = set.union(*MEASURE_WORDS.values())
-    stem = max(families, key=lambda stem: (len(families[stem]), bool(ring_words & set(stem))), default=())
-    family = dict(families[stem])
-    # A ring's header may have a word more than the others, as inc5_outer does beside inc4.
-    for other, columns in families.items():
-        if (
-            set(stem) < set(other)
-            and (stem or len(family) > 1)
-            and not any(mentions(one, DERIVED) for one in columns.values())
-        ):
-            family |= {
-                number: column
-                for number, column in columns.items()
-                if number not in family and column.is_numeric
-            }
-    return stem, family
-
-
-def _unit(table: InputTable, columns: list[Column], role: str) -> Unit:
-    """Return the unit that the ring columns state, or else the one that any other radius column states.
-
-    If none does, the values are left unscaled, since the radii only need to share a unit.
-    """
-    others = [*radius_columns(table), *filter(None, map(table.find, ("core", "intercept_radius")))]
-    stated = (stated_unit(table, column, table.roles[role]) for column in [*columns, *others])
-    return next(filter(None, stated), Unit(""))
-
-
-def radius_columns(table: InputTable) -> list[Column]:
-    taken = [table.find(role) for role in ("core", "intercept_radius")]
-    radii = [column for column in table.columns if match(column.header, RADIUS) and column not in taken]
-    return [column for column in radii if not any(map(str.isdigit, words(column.header)))]
-
-
-def _measure(name: str, stem: tuple[str, ...], values: Floats) -> str:
-    for measure in (RADII, WIDTHS) if MEASURE_WORDS[RADII] & set(stem) - _ANNUAL else (WIDTHS, RADII):
-        if MEASURE_WORDS[measure] & set(stem):
-            return measure
-    steps = np.diff(values, axis=1)
-    rising = np.mean(steps[np.isfinite(steps)] > 0) if np.isfinite(steps).any() else 0.85
-    if 0.8 < rising < 0.9:
-        fix = "Say which, with --measure radii or --measure widths."
-        raise InputError(f"{name}: the rings could be radii or widths. {fix}")
-    measure = RADII if rising >= 0.9 else WIDTHS
-    warn(f"{name}: the rings are taken as {measure}, judging by their values. --measure settles it.")
-    return measure
-
-
-def _wide(table: InputTable, stem: tuple[str, ...], family: dict[int, Column], asked: str | None) -> Readings:
-    numbers = sorted(family)
-    table.claim("ring", None)
-    columns = [family[number] for number in numbers]
-    role = "width" if "width" in table.options.units else "radius"
-    # The ring's number is taken out of the header, so that r10_um is not read as a unit of 10 µm.
-    bare = [replace(column, header=re.sub(r"\d+", " ", column.header)) for column in columns]
-    unit = _unit(table, bare, role)
-    values, junk = np.empty((len(table), len(columns))), np.zeros((len(table), len(columns)), bool)
-    for at, column in enumerate(bare):
-        read = table.numbers(column, table.roles[role], unit)
-        values[:, at], junk[read.junk, at] = read.values, True
-    # Spreadsheets pad short series with blanks or zeros. A fish with nothing keeps one record.
-    filled = junk | (np.nan_to_num(values) != 0)
-    kept = (np.cumsum(filled, axis=1) > 0) & (np.cumsum(filled[:, ::-1], axis=1)[:, ::-1] > 0)
-    values[~kept] = np.nan
-    kept[:, 0] |= ~kept.any(axis=1)
-    measure = asked or _measure(table.name, stem, values)
-    ends = listing((quoted(column.label) for column in (columns[0], columns[-1])), "to")
-    notify(f"{table.name}: a row for each fish, with ring {measure} in {ends}.")
-    fish, rows = table.find("fish"), np.arange(len(table))
-    names = fish.cells if fish else (rows + 1).astype(str)
-    row, place = np.nonzero(kept)
-    number = np.array(numbers, float)[place]
-    heading = (*stem, *["edge"] * mentions(columns[0], "edge outer outermost last marginal"))
-    return Readings(names, rows, row, number, values[kept], junk[kept], measure, unit, columns, heading)
-
-
-def _fish_of_rows(table: InputTable) -> tuple[Labels, Indices]:
-    if (column := table.find("fish")) is None:
-        notify(f"{table.name} has no fish column, so it is read as one fish.")
-        return np.array(["1"]), np.zeros(len(table), np.intp)
-    cells = column.cells
-    if (blank := cells == "").any():
-        notify(f"{table.name}: a row with no fish belongs to the one above it.")
-        cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
-    names, which = numbered(cells)
-    return np.array(names, object), which
 
 
 def varies_within_fish(column: Column, fish: Indices) -> bool:
@@ -175,50 +69,212 @@ def varies_within_fish(column: Column, fish: Indices) -> bool:
     return bool(same_fish.any() and changes[same_fish].mean() > 0.3)
 
 
-def _long(table: InputTable, asked: str | None, first_ring_age_d: float) -> Readings:
-    names, fish = _fish_of_rows(table)
-    ring, width, picked = table.find("ring"), table.find("width"), table.options.columns
-    radii = [column for column in radius_columns(table) if varies_within_fish(column, fish)]
-    radius = table.find("radius") if "radius" in picked or len(radii) > 1 else next(iter(radii), None)
+def _fish_of_rows(table: InputTable) -> tuple[Labels, Indices]:
+    """Return the fish of a long file, and each row's place among them."""
+    if (column := table.find("fish")) is None:
+        return np.array(["1"]), np.zeros(len(table), np.intp)
+    cells = column.cells
+    if (blank := cells == "").any():
+        notify(f"{table.name}: a row with no fish belongs to the one above it.")
+        cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
+    names, which = numbered(cells)
+    return np.array(names, object), which
+
+
+def _by_ring_number(table: InputTable, headers: Iterable[Numbered]) -> dict[int, Column]:
+    rings: dict[int, Column] = {}
+    for column, _, number, _ in headers:
+        if number.isdecimal() and rings.setdefault(int(number), column) is not column:
+            raise InputError(
+                f"{table.name} has two columns for ring {number}. Rename or delete {quoted(column.label)}."
+            )
+    return rings
+
+
+def _numbered_rings(table: InputTable) -> tuple[tuple[str, ...], dict[int, Column]]:
+    """Return the words that the largest set of numbered columns shares, and its columns by their number."""
+    sets = {stem: _by_ring_number(table, headers) for stem, headers in numbered_sets(table.columns).items()}
+    ring_words = set.union(*MEASURE_WORDS.values())
+    stem = max(sets, key=lambda stem: (len(sets[stem]), bool(ring_words & set(stem))), default=())
+    rings = sets.get(stem, {})
+    # A ring's header may have a word more than the others, as inc5_outer does beside inc4.
+    for other, columns in sets.items():
+        is_longer = set(stem) < set(other) and (stem or len(rings) > 1)
+        if is_longer and not any(mentions(column, DERIVED) for column in columns.values()):
+            rings = {number: column for number, column in columns.items() if column.is_numeric} | rings
+    return stem, rings
+
+
+def _wide_values(table: InputTable, role: str, columns: Sequence[Column]) -> tuple[Floats, Mask, Mask]:
+    """Return each fish's values (rows) by ring, which are not numbers, and which lie within its series."""
+    values, junk = np.empty((len(table), len(columns))), np.zeros((len(table), len(columns)), bool)
+    for at, column in enumerate(columns):
+        read = table.numbers(column, table.role(role))
+        values[:, at], junk[read.junk, at] = read.values, True
+    # Spreadsheets pad short series with blanks or zeros.
+    filled = junk | (np.nan_to_num(values) != 0)
+    kept = (np.cumsum(filled, axis=1) > 0) & (np.cumsum(filled[:, ::-1], axis=1)[:, ::-1] > 0)
+    return np.where(kept, values, np.nan), junk, kept
+
+
+def _measure_by_values(table: InputTable, columns: Sequence[Column]) -> str:
+    values = np.column_stack([plain_values(column) for column in columns])
+    steps = np.diff(np.where(values == 0, np.nan, values), axis=1)
+    rising = np.mean(steps[np.isfinite(steps)] > 0) if np.isfinite(steps).any() else 0.85
+    fixes = listing((Fix("measure", measure) for measure in MEASURES), "or")
+    if 0.8 < rising < 0.9:
+        raise InputError(f"{table.name}: the rings could be radii or widths. Say which, with {fixes}.")
+    measure = RADII if rising >= 0.9 else WIDTHS
+    warn(f"{table.name}: the rings are taken as {measure}, judging by their values. {fixes} settles it.")
+    return measure
+
+
+def _choose_wide(draft: Draft, stem: tuple[str, ...], columns: Sequence[Column], asked: str | None) -> None:
+    order = (RADII, WIDTHS) if MEASURE_WORDS[RADII] & set(stem) - _ANNUAL else (WIDTHS, RADII)
+    named = asked or next((measure for measure in order if MEASURE_WORDS[measure] & set(stem)), None)
+    measure = named or _measure_by_values(draft.table, columns)
+    draft.take(_ROLES[measure], *columns, basis="" if named else "whether the values rise")
+    ends = listing((quoted(column.label) for column in (columns[0], columns[-1])), "to")
+    notify(f"{draft.name}: a row for each fish, with ring {measure} in {ends}.")
+
+
+def _choose_long(draft: Draft, radii: Sequence[Column], fish: Indices, asked: str | None) -> None:
+    ring, width = (next(iter(draft.candidates(role)), None) for role in ("ring", "width"))
+    varying = [column for column in radii if varies_within_fish(column, fish)]
+    has_radius = draft.is_named("radius") or bool(varying)
     if ring is not None and ring is width:
-        counts_up = radius is not None or all(cell.isdigit() for cell in ring.cells[:1000].tolist())
+        counts_up = has_radius or all(cell.isdigit() for cell in ring.cells[:1000].tolist())
         ring, width = (ring, None) if counts_up else (None, width)
-    use_width = width is not None and (radius is None or asked == WIDTHS or "width" in picked)
-    if (column := width if use_width else radius) is None:
+    if width and (not has_radius or asked == WIDTHS or draft.is_named("width")):
+        draft.find("width")
+    elif has_radius:
+        draft.find("radius", among=varying if len(varying) == 1 else None)
+    if ring:
+        draft.find("ring")
+    else:
+        ages = [column for column in draft.candidates("age") if "age" in words(column.header)]
+        draft.take("age", *[column for column in ages if varies_within_fish(column, fish)][:1])
+
+
+def _choose_units(draft: Draft, radii: Sequence[Column]) -> None:
+    """Give the radii that state no unit the first that any of them states.
+
+    If none does, they are left unscaled, since they only need to share a unit.
+    """
+    table, roles = draft.table, ("radius", "width", "capture_radius", "core", "intercept_radius")
+    given = table.given_unit("width") or table.given_unit("radius")
+    stated = []
+    for role in ("radius", "width"):
+        for column in draft.chosen(role):
+            # The ring's number is taken out of the header, so that r10_um is not read as a unit of 10 µm.
+            bare = (
+                replace(column, header=re.sub(r"\d+", " ", column.header))
+                if len(draft.chosen(role)) > 1
+                else column
+            )
+            unit = (
+                unit_named(given, table.role(role)) if given else stated_unit(table, bare, table.role(role))
+            )
+            draft.state_unit(role, column, unit)
+            stated.append(unit)
+    stated += [stated_unit(table, column, RADIUS) for column in radii]
+    stated += [draft.stated_unit(role, column) for role in roles[2:] for column in draft.chosen(role)]
+    for role in roles:
+        draft.assume_unit(role, next(filter(None, stated), Unit("")))
+
+
+def choose_rings(draft: Draft, measure: str | None) -> None:
+    """Find the fish, its rings and the otolith's other radii, in a row for each fish or for each ring."""
+    draft.find("fish")
+    inner = [draft.find("core"), draft.find("intercept_radius")]
+    radii = [
+        column
+        for column in draft.columns
+        if match(column.header, RADIUS)
+        and column not in inner
+        and not any(map(str.isdigit, words(column.header)))
+    ]
+    if not draft.is_pinned:
+        stem, rings = _numbered_rings(draft.table)
+        is_numbered = any(column not in rings.values() for column in draft.candidates("ring"))
+        measures = {*draft.candidates("width"), *radii} - set(rings.values())
+        is_long = draft.is_named("ring", "radius", "width") or (is_numbered and measures)
+        if len(rings) > 1 and max(rings) <= limits.RINGS and not is_long:
+            _choose_wide(draft, stem, [rings[number] for number in sorted(rings)], measure)
+            heading = [
+                *stem,
+                "edge" if mentions(rings[min(rings)], "edge outer outermost last marginal") else "",
+            ]
+            of_fish = radii
+        else:
+            fish = _fish_of_rows(draft.table)[1]
+            _choose_long(draft, radii, fish, measure)
+            heading = [word for column in draft.chosen("ring") for word in words(column.header)]
+            of_fish = [
+                column
+                for column in radii
+                if column not in draft.chosen("radius") and not varies_within_fish(column, fish)
+            ]
+        if not _ANNUAL.isdisjoint(heading):
+            draft.choose("rings", "yearly")
+        if "edge" in heading:
+            draft.choose("from", "edge")
+        if len(of_fish) > 1 and not draft.is_named("capture_radius"):
+            draft.stop(draft.table.rival_columns("capture_radius", of_fish))
+        else:
+            draft.take("capture_radius", *of_fish[:1])
+    _choose_units(draft, [] if draft.is_pinned else radii)
+
+
+def _read_wide(table: InputTable, role: str, measure: str) -> Readings:
+    columns = table.find_all(role)
+    rings = _by_ring_number(table, filter(None, map(numbered_header, columns)))
+    if len(rings) < len(columns) or max(rings) > limits.RINGS:
         raise InputError(
-            f"{table.name} has no rings. Give it a row for each ring, with a column called radius or "
-            "width, or a row for each fish, with columns such as r1, r2 and r3. --col radius=HEADER picks "
-            "another name."
+            f"{table.name}: each column of rings needs its ring's number in its header, as in r1."
         )
-    role = "width" if use_width else "radius"
-    for name, chosen in (("ring", ring), ("width", None), ("radius", None), (role, column)):
-        table.claim(name, chosen)
-    unit = _unit(table, [column], role)
-    read, junk = table.numbers(column, table.roles[role], unit), np.zeros(len(table), bool)
+    values, junk, kept = _wide_values(table, role, [rings[number] for number in sorted(rings)])
+    # A fish with nothing keeps one record.
+    kept[:, 0] |= ~kept.any(axis=1)
+    fish, rows = table.find("fish"), np.arange(len(table))
+    names = fish.cells if fish else (rows + 1).astype(str)
+    row, place = np.nonzero(kept)
+    number = np.array(sorted(rings), float)[place]
+    return Readings(names, rows, row, number, values[kept], junk[kept], measure, table.unit(role), columns)
+
+
+def _read_long(table: InputTable, role: str, measure: str, first_ring_age_d: float) -> Readings:
+    names, fish = _fish_of_rows(table)
+    if not table.find("fish"):
+        notify(f"{table.name} has no fish column, so it is read as one fish.")
+    read, junk = table.numbers(table.require(role), table.role(role)), np.zeros(len(table), bool)
     junk[read.junk] = True
-    ages = [c for c in table.candidates("age") if "age" in words(c.header) and varies_within_fish(c, fish)]
-    if ring is None and ages:
-        label = quoted(ages[0].label)
-        notify(f"{table.name}: rings are numbered from {label}, with the first at {first_ring_age_d:g} days.")
-        table.claim("age", ages[0])
-        number = table.numbers(ages[0], table.roles["age"]).values - first_ring_age_d + 1
-    elif ring is None:
+    if ring := table.find("ring"):
+        number = table.numbers(ring).values
+    elif ages := table.find("age"):
+        notify(
+            f"{table.name}: rings are numbered from {quoted(ages.label)}, with the first at "
+            f"{first_ring_age_d:g} days."
+        )
+        number = table.numbers(ages, table.role("age")).values - first_ring_age_d + 1
+    else:
         notify(f"{table.name} has no ring column, so each fish's rows are its rings in order.")
         order, number = np.argsort(fish, kind="stable"), np.empty(len(table))
         number[order] = np.arange(len(table)) - np.searchsorted(fish[order], fish[order]) + 1
-    else:
-        number = table.numbers(ring).values
-    heading = words(ring.header) if ring else ()
     number = np.where((number >= 0) & (number <= limits.RINGS) & (number % 1 == 0), number, np.nan)
-    measure = asked or (WIDTHS if use_width else RADII)
-    return Readings(names, fish, np.arange(len(table)), number, read.values, junk, measure, unit, [], heading)
+    return Readings(names, fish, np.arange(len(table)), number, read.values, junk, measure, read.unit, [])
 
 
 def read_readings(table: InputTable, measure: str | None, first_ring_age_d: float) -> Readings:
-    stem, family = _numbered_columns(table)
-    numbers_rings = any(column not in family.values() for column in table.candidates("ring"))
-    measures = {*table.candidates("width"), *radius_columns(table)} - set(family.values())
-    by_ring = {"ring", "radius", "width"} & set(table.options.columns) or (numbers_rings and measures)
-    if len(family) > 1 and max(family) <= limits.RINGS and not by_ring:
-        return _wide(table, stem, family, measure)
-    return _long(table, measure, first_ring_age_d)
+    """Read the rings. They are what their role says, unless `measure` says otherwise."""
+    role = "width" if table.find("width") else "radius"
+    if not table.find(role):
+        raise InputError(
+            f"{table.name} has no rings. Give it a row for each ring, with a column called radius or width, "
+            f"or a row for each fish, with columns such as r1, r2 and r3. {Fix('col', {'radius': HEADER})} "
+            "picks another name."
+        )
+    measure = measure or (WIDTHS if role == "width" else RADII)
+    if len(table.find_all(role)) > 1:
+        return _read_wide(table, role, measure)
+    return _read_long(table, role, measure, first_ring_age_d)
