@@ -14,6 +14,7 @@ from gompertz_cli.analyses.mortality.classes import (
 from gompertz_cli.analyses.mortality.method import (
     Method,
     class_words,
+    is_outside_range,
     outside_range,
     report_net,
     report_notes,
@@ -47,14 +48,14 @@ from gompertz_cli.core.tow_mortality import (
     within_one_tow,
 )
 from gompertz_cli.errors import AnalysisError, InputError, counted, listing
-from gompertz_cli.inputs.origins import stated_origin
+from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
-from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.surveys.catch_rows import class_role, stage_families
-from gompertz_cli.inputs.surveys.read_survey import SurveyOptions, is_abundance, read_survey
+from gompertz_cli.inputs.resolver import Draft
+from gompertz_cli.inputs.surveys.catch_rows import class_role, likely_class_role, stage_sets
+from gompertz_cli.inputs.surveys.read_survey import read_survey
 from gompertz_cli.inputs.surveys.survey import AREAL, VOLUMETRIC, Survey
+from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, SurveyTables, is_abundance
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.unused_columns import plain_values
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, refusal
@@ -63,22 +64,29 @@ from gompertz_cli.results.table import Line, Table, summary_table
 _PER = {AREAL: "per m² a day", VOLUMETRIC: "per 1,000 m³ a day", "raised": "per tow a day"}
 
 
-def survey_role(table: InputTable, asked: bool) -> str | None:
-    """Return what a survey's classes are of, or None if the table is a catch to pool.
+def is_survey(table: InputTable, asked: bool) -> bool:
+    """Return whether a table is a survey to fit tow by tow, and not a catch to pool.
 
-    It is a survey if it comes from `abundance`, has stages or ranges of age, or an option has `asked` for
-    one.
+    It is if it comes from `abundance`, has stages or ranges of age, or an option has `asked` for one.
     """
-    role, has_ranges = class_role(table), bool(table.candidates("age_from") and table.candidates("age_to"))
-    if role == "length" or (
-        role == "stage" and table.candidates("age") and not (has_ranges or is_abundance(table) or asked)
-    ):
-        return role if asked or is_abundance(table) else None
-    if has_ranges:
+    if asked or is_abundance(table):
+        return True
+    role = likely_class_role(Draft(table))
+    if role == "length":
+        return False
+    if table.candidates("age_from") and table.candidates("age_to"):
+        return True
+    if role == "stage":
+        return not table.candidates("age")
+    return role is None and "stage" in map(str.lower, stage_sets(table))
+
+
+def survey_role(catches: InputTable) -> str:
+    """Return what a survey's classes are of: length, age or stage."""
+    role = class_role(catches)
+    if role != "length" and catches.find("age_from"):
         return "age"
-    if role == "stage" or (role is None and "stage" in {one.lower() for one in stage_families(table)}):
-        return "stage"
-    return ("age" if role else "stage") if asked or is_abundance(table) else None
+    return role or "stage"
 
 
 def _estimate(
@@ -263,18 +271,18 @@ def _report_errors(
 
 
 def survey_analyses(
-    data: Source, table: InputTable, method: Method, by: Sequence[str] | None, reading: ReadOptions
+    tables: SurveyTables, asked: SurveyOptions, method: Method, reading: ReadOptions
 ) -> dict[str, Callable[[], tuple[Result, MortalityEstimate]]]:
-    """Read the data as a survey, and return the analysis of each group. `table` is the data read plainly."""
+    """Read the survey, and return the analysis of each group."""
     if method.z is not None and method.model != EXPONENTIAL:
         raise InputError("--z is a constant mortality, so it does not go with --model power.")
     if method.temp is not None:
         method = method._replace(temp=water_temperature_c(method.temp, "--temp", reading))
-    surveys = read_survey(
-        data, SurveyOptions(binning=method.binning, by=by, cluster=method.cluster), reading, for_classes=True
-    )
-    if method.growth and method.role == "length" and (method.temp is not None or table.with_header("temp_c")):
+    table = tables.catches
+    surveys = read_survey(tables, asked, partial(is_outside_range, method) if method.range else None)
+    has_temp = method.temp is not None or table.with_header("temp_c")
+    if method.growth and table.find("length") and has_temp:
         temps_c = plain_values(table.with_header("temp_c")[0]) if method.temp is None else method.temp
         check_same_ages(table, method.growth, temps_c)
-    origin = None if method.growth else stated_origin(method.origin, None, table)
+    origin = None if method.growth else method.origin
     return {label: partial(_catch_curve, survey, method, origin) for label, survey in surveys.items()}

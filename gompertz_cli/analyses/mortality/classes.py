@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.selectivity.correction import unreliable_reasons
 from gompertz_cli.core.age_distribution import Mixture, age_steps, length_mixture
@@ -16,13 +17,16 @@ from gompertz_cli.core.mortality import AgeClasses, larvae_per_count, split_vari
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import HATCH
-from gompertz_cli.errors import InputError, pasteable, quoted
+from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.catches.classes import Binning, Classes, sums_by_haul
-from gompertz_cli.inputs.catches.counts import CatchSample, read_catch, reliable_rows
-from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_catch
+from gompertz_cli.inputs.catches.row_numbers import reliable_rows
+from gompertz_cli.inputs.cells import looks_numeric, missing_rows
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c, warn_of_other_unit
-from gompertz_cli.inputs.clusters import Clusters, read_clusters
+from gompertz_cli.inputs.clusters import Clusters, choose_clusters, read_clusters
+from gompertz_cli.inputs.origins import choose_origin
 from gompertz_cli.inputs.read_options import water_temperature_c
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, answered, refusal
@@ -92,6 +96,40 @@ def unreliable_notes(selection: Selection, length_mm: Floats, rule: ReliabilityR
     return [note for why in filter(None, dict.fromkeys(reasons)) for note in refusal(reasons == why, why)]
 
 
+def choose_pooled(
+    draft: Draft,
+    role: str,
+    binning: Binning,
+    cluster: Sequence[str] | None,
+    needs_temp: bool,
+    temp: float | None,
+) -> None:
+    """Find the columns of a catch whose hauls are pooled. `needs_temp` says that temperature ages it."""
+    draft.find("corrected")
+    choose_catch(draft, role, binning)
+    for name in ("variance" if draft.candidates("variance") else "se", "reliable", "capture"):
+        draft.find(name)
+    choose_origin(draft)
+    lived = draft.table.with_header("life_mean_temp_c")
+    if needs_temp and temp is not None:
+        draft.overridden(FLAG.temp, "temp")
+    elif needs_temp and lived:
+        draft.stop(
+            f"{draft.name}: its length classes were aged in changing water, but the days spent in a class "
+            f"need one temperature. Give {FLAG.temp}, such as the mean of {quoted(lived[0].label)}."
+        )
+    elif needs_temp:
+        draft.need("temp", f", or give the temperature with {FLAG.temp}")
+    choose_clusters(draft, cluster, of_catch=True)
+    clusters = draft.chosen("cluster")
+    if (
+        len(clusters) == 1
+        and clusters != draft.chosen("station")
+        and not missing_rows(clusters[0].cells).any()
+    ):
+        draft.take("haul", clusters[0], basis="its being the clusters")
+
+
 @nan_if_undefined
 def read_abundance(
     table: InputTable,
@@ -99,7 +137,6 @@ def read_abundance(
     binning: Binning,
     selection: Selection | None,
     rule: ReliabilityRule,
-    cluster: Sequence[str] | None,
 ) -> Abundance:
     """Read the numbers by class of `role`. They may be raw counts, or be corrected for the net already."""
     corrected, reliable = table.find("corrected") is not None, reliable_rows(table)
@@ -112,16 +149,7 @@ def read_abundance(
     if not selection and rule != ReliabilityRule():
         raise InputError("--min-capture and --max-spread need --curves here. Or give them to net-correct.")
     checked, count_role = reliable | has_counts, "count" if has_counts else "corrected"
-    table.require(role)
-    clusters = read_clusters(table, cluster, np.ones(len(table), bool), of_catch=True)
-    if (
-        clusters
-        and not table.candidates("haul")
-        and len(clusters.columns) == 1
-        and "" not in clusters.labels
-        and clusters.columns != table.candidates("station")
-    ):
-        table.claim("haul", clusters.columns[0])
+    clusters = read_clusters(table)
     sample = read_catch(
         table, role, binning, count_role, may_bin=not (corrected or has_variance), usable=checked
     )
@@ -223,21 +251,15 @@ def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> f
             growth.warn_temperature_ignored()
         return np.nan
     if temp is not None:
-        table.warn_overridden("--temp", "temp")
         return water_temperature_c(temp, "--temp", table.options)
-    if lived := next((one for one in table.columns if one.header == "life_mean_temp_c"), None):
-        raise InputError(
-            f"{table.name}: its length classes were aged in changing water, but the days spent in a class "
-            f"need one temperature. Give --temp, such as the mean of {quoted(lived.label)}."
-        )
-    column = table.require("temp", ", or give the temperature with --temp")
+    column = table.require("temp")
     temps_c = temperatures_c(table, column)
     known_c = temps_c[np.isfinite(temps_c)]
     if not len(known_c) or np.ptp(known_c) > 1e-9:
         span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
         raise InputError(
             f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, "
-            f"or take each in turn with --by {pasteable(column.label)}. If each haul has its own, name "
+            f"or take each in turn with {Fix('by', column.label)}. If each haul has its own, name "
             "the hauls with --col haul=HEADER."
         )
     return float(known_c[0])

@@ -19,7 +19,7 @@ from gompertz_cli.inputs.catches.classes import Binning, Classes
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.typed_values import Measure, converted_for_file
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.row_notes import Note, RowNotes, refusal
+from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal
 from gompertz_cli.results.table import Line
 
 OUTSIDE = "outside --range"
@@ -119,3 +119,7 @@ def sensitivity(
             "take the temperature as exact."
         )
     return [Line("z_per_degree", warmer - colder, "change in z for 1 °C warmer")]
+
+
+def is_outside_range(method: Method, classes: Classes) -> Mask:
+    return ~answered(len(classes.middle), outside_range(classes, method))

@@ -6,14 +6,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.mortality.by_tow import survey_analyses, survey_role
+from gompertz_cli.analyses.mortality.by_tow import is_survey, survey_analyses, survey_role
 from gompertz_cli.analyses.mortality.classes import (
     Abundance,
     Ages,
     aged_column,
+    choose_pooled,
     class_edges,
     length_classes,
     read_abundance,
@@ -24,6 +26,7 @@ from gompertz_cli.analyses.mortality.method import (
     USUAL_CV,
     Method,
     class_words,
+    is_outside_range,
     outside_range,
     report_net,
     report_notes,
@@ -54,18 +57,20 @@ from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.catches.catch_roles import MORTALITY_ROLES
-from gompertz_cli.inputs.catches.classes import without_plus_groups
+from gompertz_cli.inputs.catches.classes import faulty_outside, without_plus_groups
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.catches.other_columns import refuse_classes_across
+from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.groups import group_tables
 from gompertz_cli.inputs.origins import stated_origin
-from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.reader import load_table, selected
+from gompertz_cli.inputs.resolver import Draft, accept, describe_unused, describe_used
 from gompertz_cli.inputs.roles import STRONG, match, words
+from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, accept_survey
 from gompertz_cli.inputs.surveys.survey_roles import SURVEY_ROLES
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.typed_values import Measure, bare_number_doubt
-from gompertz_cli.inputs.unused_columns import plain_values
-from gompertz_cli.results.notices import held_back, notify, warn
+from gompertz_cli.results.notices import announce, held_back, notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes
 from gompertz_cli.results.table import Line, Table, summary_table
@@ -78,7 +83,7 @@ def _role(table: InputTable, by_length: bool) -> str:
     """Decide whether the classes are of age or of length. Ages are used unless something asks for lengths."""
     picked = table.options.columns
     # Counts that `age` has been through are still by length: its ages do not say how long a class lasts.
-    classed = table.find("corrected") or (table.candidates("count") and aged_column(table))
+    classed = table.candidates("corrected") or (table.candidates("count") and aged_column(table))
     if "age" not in picked and (by_length or "length" in picked or classed) and table.candidates("length"):
         return "length"
     # Beside a length, a column called day or time is more likely when the larvae were caught.
@@ -88,17 +93,32 @@ def _role(table: InputTable, by_length: bool) -> str:
     )
     if named or (table.candidates("age") and not table.candidates("length")):
         return "age"
-    table.require("length", " or --col age=HEADER")
+
     return "length"
 
 
 def _is_in_several_waters(table: InputTable, by: Sequence[str] | None, by_length: bool) -> bool:
     """Return whether lengths come from hauls that differ in temperature, within any groups."""
     hauls, temps = table.candidates("haul") + table.candidates("station"), table.candidates("temp")
-    if not (hauls and temps and table.candidates("length")) or _role(table.part(), by_length) != "length":
+    if not (hauls and temps and table.candidates("length")) or _role(table, by_length) != "length":
         return False
-    groups = group_tables(table.part(), by).values() if by else [table]
+    columns = [table.named(name, FLAG.by, or_role=True) for name in table.split_names(by or ())]
+    groups = group_tables(table, columns).values() if by else [table]
     return any(np.any(np.diff(np.unique(plain_values(one.candidates("temp")[0]))) > 0) for one in groups)
+
+
+def _accept_pooled(table: InputTable, method: Method, by: Sequence[str] | None) -> InputTable:
+    needs_temp = method.growth is not None and method.growth.development.uses_temperature
+
+    def choose(draft: Draft) -> None:
+        draft.give_named("group", by, FLAG.by)
+        if not draft.is_pinned:
+            refuse_classes_across(draft.table)
+        choose_pooled(draft, method.role, method.binning, method.cluster, needs_temp, method.temp)
+
+    # The output of net-correct has columns that are only for a reader.
+    describe = [describe_used] if table.candidates("corrected") else [describe_used, describe_unused]
+    return accept(table, choose, describe=describe)
 
 
 def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, method: Method) -> None:
@@ -109,7 +129,7 @@ def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, 
     if used.sum() >= 3 and filled >= 2:
         return
     # Choosing rows often leaves a rare kind with two classes, and raw counts carry their own error.
-    if filled == 2 and abundance.known_variances and table.consulted:
+    if filled == 2 and abundance.known_variances and table.find_all("where", "group", "on", "cluster"):
         warn(
             "Two classes cannot show whether the curve fits, so the interval allows only for counting error."
         )
@@ -176,7 +196,12 @@ def _estimate(
 def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEstimate]:
     role, growth, model, level = method.role, method.growth, method.model, method.level
     table = without_plus_groups(table, role)
-    abundance = read_abundance(table, role, method.binning, method.selection, method.rule, method.cluster)
+    if (
+        method.range
+        and (faulty := faulty_outside(table, role, method.binning, partial(is_outside_range, method))).any()
+    ):
+        table = table.part(~faulty)
+    abundance = read_abundance(table, role, method.binning, method.selection, method.rule)
     meta: dict[str, Any]
     if growth:
         temp_c = temperature_c(table, method.temp, growth)
@@ -191,9 +216,6 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
                 f"in length, which biases z. Add --length-cv, such as {USUAL_CV}, to fit the lengths "
                 "themselves."
             )
-    table.report_columns()
-    if not table.find("corrected"):
-        table.report_unused()
 
     outside = outside_range(abundance.classes, method)
     notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *age_notes])
@@ -343,18 +365,20 @@ def mortality(
     array([0.693])
     """
     by_length = bool(arg.flags_given(temp=temp, curves=curves, params=params, length_cv=length_cv))
+    loaded = load_table(data, _ROLES, reading.checked_for(_ROLES))
     with held_back() as notices:
-        table = read_table(data, _ROLES, reading.checked_for(_ROLES))
-        role = survey_role(table, z is not None or spawn_hour is not None)
-        if not role and temp is None and _is_in_several_waters(table, by, by_length):
-            role = "length"
-    if not (is_survey := role is not None):
+        (table,) = selected([loaded], reading)
+        by_tow = is_survey(table, z is not None or spawn_hour is not None)
+        by_tow = by_tow or (temp is None and _is_in_several_waters(table, by, by_length))
+    asked = SurveyOptions(binning=binning, by=by, cluster=cluster, for_classes=True)
+    if by_tow:
+        survey = accept_survey(loaded, asked, reading)
+        role = survey_role(survey.catches)
+    else:
         reading.checked_for(MORTALITY_ROLES)
         for notice in notices:
-            notify(notice.text, notice.level == "warning")
-        refuse_classes_across(table)
+            announce(notice)
         role = _role(table, by_length)
-    assert role
     if role != "length" and curves is not None:
         raise InputError(
             f"--curves corrects by length, and {table.name} is read by {role}. Give it a length column."
@@ -372,10 +396,11 @@ def mortality(
         role, growth, temp, origin, selection, binning, rule, range, model, level, cluster, z, spawn_hour
     )
     analyses: dict[str, Callable[[], tuple[Result, MortalityEstimate]]]
-    if is_survey:
-        analyses = survey_analyses(data, table, method, by, reading)
+    if by_tow:
+        analyses = survey_analyses(survey, asked, method, reading)
     else:
-        tables = {"": table} if by is None else group_tables(table, by)
+        table = _accept_pooled(table, method, by)
+        tables = {"": table} if by is None else group_tables(table, table.find_all("group"))
         analyses = {label: partial(_catch_curve, one, method) for label, one in tables.items()}
     if by is None:
         return analyses[""]()[0]

@@ -11,8 +11,7 @@ from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, 
 from gompertz_cli.core.population.scenarios import Population, RateError, too_short
 from gompertz_cli.errors import AnalysisError, InputError, choose, did_you_mean, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
-from gompertz_cli.inputs.population.life_tables import read_rates, stage_names
-from gompertz_cli.inputs.population.rate_columns import RateColumns
+from gompertz_cli.inputs.population.life_tables import read_rates
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source
@@ -116,14 +115,9 @@ def with_value(population: Population, target: str, typed: Measure) -> Populatio
 
 def with_rates(table: LifeTable, source: Source) -> LifeTable:
     """Replace rates from a table. Each filled cell replaces that rate of the stage with its name."""
-    file, _, unstated = read_rates(source, ReadOptions())
-    if not file.find("stage"):
-        raise InputError(
-            f"--rates: {file.name} has no column called stage. Add one, to say whose rates these are."
-        )
-    names = stage_names(file)
-    places = [stage_place(name, table.stages, file.place(row)) for row, name in enumerate(names)]
-    columns = RateColumns(file, names, unstated, table.step)
+    columns = read_rates(source, ReadOptions(), table.step)
+    file = columns.table
+    places = [stage_place(name, table.stages, file.place(row)) for row, name in enumerate(columns.stages)]
     new = columns.rates(table.best[DURATION, places])
     if np.isnan(new).all():
         raise InputError(f"--rates: {file.name} has no {listing(_NAMES, 'or')}. Name its columns so.")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.population.schedules import (
     GRAMS,
     SCHEDULE_ROLES,
     YEARS,
+    choose_schedule,
     read_ages_y,
     read_shares,
     read_spawns_per_y,
@@ -25,8 +28,8 @@ from gompertz_cli.inputs.population.schedules import (
     with_plus_group,
 )
 from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.resolver import accept
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.unused_columns import check_taxa
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, rounded
 from gompertz_cli.results.notices import warn
@@ -45,12 +48,11 @@ def _ages(value: Any, flag: str) -> tuple[float, float]:
 
 def _batches(table: InputTable, eggs_per_g: float | None, intercept: float, spawning: Mask) -> Floats:
     if eggs_per_g is None:
-        table.require("batch", ", or work it out from weight with --eggs-per-g")
         if intercept:
             raise InputError("--batch-intercept goes with --eggs-per-g, which was not given.")
         return amounts(table, "batch", "batch size", spawning)
-    table.warn_overridden("--eggs-per-g", "batch")
-    weight_g = amounts(table, "weight", "weight", spawning, GRAMS) / GRAMS.multiple
+
+    weight_g = amounts(table, "weight", "weight", spawning) / GRAMS.multiple
     batch = schedule.batch_eggs(weight_g, eggs_per_g, intercept)
     message = "a female of weight {} would have a batch below 0 eggs. Check the unit, or give her 0 spawns."
     refuse_rows(table, table.find("weight"), (batch < 0) & spawning, message)
@@ -126,19 +128,17 @@ def fecundity(
     ----------
     Butler, Smith and Lo (1993), Tables 1 and 3, and eqs. 7 and 8.
     """
-    table = read_table(data, SCHEDULE_ROLES, reading.checked_for(SCHEDULE_ROLES))
+    choose = partial(choose_schedule, eggs_per_g is not None, mortality is not None, bool(stage))
+    table = accept(read_table(data, SCHEDULE_ROLES, reading.checked_for(SCHEDULE_ROLES)), choose, check_taxa)
     age_y, spawns = read_ages_y(table), read_spawns_per_y(table)
     batch = _batches(table, eggs_per_g, batch_intercept, spawns > 0)
-    if mortality is not None:
-        table.warn_overridden("--mortality", "survivors", "survival")
+
     survivors = read_survivors(table, age_y) if mortality is None else schedule.survivors_at(age_y, mortality)
     last_age_y, survivors = with_plus_group(table, age_y, survivors, mortality is not None)
     mature = read_shares(table, "maturity") if table.find("maturity") else 1.0
     daily = schedule.daily_female_eggs(np.nan_to_num(batch), spawns, female_share) * mature * census_survival
     names = text_column(_stages(table, stage, age_y))
-    table.report_columns()
-    table.report_unused()
-    check_taxa(table)
+
     if len(left_y := age_y[(names == "") & (daily > 0)]):
         warn(
             f"No stage has the spawners of age {listing(f'{a:g}' for a in left_y)}, so their eggs are "

@@ -7,13 +7,13 @@ import numpy as np
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.weights import weight_set, weights_mg
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_table import mortality_from_size
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.parameter_kinds import parameter_source
-from gompertz_cli.inputs.unused_columns import mentions
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify, warn
@@ -68,11 +68,13 @@ def size_mortality(
     """
     if length is not None and weight is not None:
         raise InputError("Give --length or --weight, not both.")
-    rows = Rows(
-        data,
-        reading,
-        {"stage": None if stage is None else text_column(stage), "length": length, "weight": weight},
-    )
+
+    def choose(rows: RowDraft) -> None:
+        if not (length is None and params is None and rows.find("weight")):
+            rows.need("length")
+
+    given = {"stage": None if stage is None else text_column(stage), "length": length, "weight": weight}
+    rows = Rows(data, reading, given, choose)
     if stage is not None and rows.size > 1:
         raise InputError(
             "--stage names the stage of one size. For several, give a file with the columns stage and length."

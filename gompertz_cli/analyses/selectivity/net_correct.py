@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.public import analysis
@@ -36,16 +37,18 @@ from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning, without_plus_groups
-from gompertz_cli.inputs.catches.counts import CatchSample, read_catch
+from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_catch
 from gompertz_cli.inputs.catches.curve_files import load_curves
+from gompertz_cli.inputs.catches.trials import choose_trials
 from gompertz_cli.inputs.checks import unit_hint
 from gompertz_cli.inputs.groups import group_tables
 from gompertz_cli.inputs.parameter_kinds import is_yaml
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table, read_two_tables
+from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.surveys.read_survey import is_abundance
 from gompertz_cli.inputs.surveys.survey import Survey
+from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, accept_tables, is_abundance
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.result import Result, SavedSet
@@ -79,8 +82,7 @@ def _sample(
     else:
         table = without_plus_groups(table, "length")
         sample = read_catch(table, "length", binning, standard=standard)
-        table.report_columns()
-        table.report_unused()
+
     caught_mm = sample.classes.middle[sample.count > 0]
     if caught_mm[0] > trials_mm[1] or caught_mm[-1] < trials_mm[0]:
         hint = unit_hint(caught_mm, table.roles["length"], trials_mm) or "Check the units of both."
@@ -92,16 +94,40 @@ def _sample(
 
 
 def _read(
-    data: Source | None, sample: Source | None, reading: ReadOptions
+    data: Source | None,
+    sample: Source | None,
+    reading: ReadOptions,
+    binning: Binning,
+    standard: str | None,
+    by: list[str],
 ) -> tuple[InputTable | None, InputTable | None]:
+    """Read, resolve and check the trials and the catch, either of which may be absent."""
     reading.checked_for(TRIAL_ROLES if data else SAMPLE_ROLES)
+    trials, catch = None, None
     if sample:
-        return read_two_tables(data, TRIAL_ROLES, sample, SAMPLE_ROLES, reading, alike=True)
-    if data is None and reading.selection.flags:
+        trials, catch = read_two_tables(data, TRIAL_ROLES, sample, SAMPLE_ROLES, reading, alike=True)
+    elif data:
+        trials = read_table(data, TRIAL_ROLES, reading)
+    elif reading.selection.flags:
         raise InputError(
             f"{reading.selection.flags[0]} picks from the trials or --sample, and neither was given."
         )
-    return read_table(data, TRIAL_ROLES, reading) if data else None, None
+
+    def grouping(table: InputTable) -> list[str]:
+        return [name for name in table.split_names(by) if table.called(name)]
+
+    def choose(is_trials: bool, draft: Draft) -> None:
+        draft.give_named("group", grouping(draft.table), FLAG.by)
+        if is_trials:
+            choose_trials(standard, draft)
+        else:
+            choose_catch(draft, "length", binning)
+
+    trials = trials and accept(trials, partial(choose, True))
+    if catch and is_abundance(catch):
+        asked = SurveyOptions(binning=binning, by=grouping(catch), for_classes=True)
+        return trials, accept_tables([catch], asked, ReadOptions()).catches
+    return trials, catch and accept(catch, partial(choose, False))
 
 
 def _result(
@@ -172,9 +198,14 @@ def _by_group(
     )
     if trials and len(of_catch) < len(names):
         main = trials
-    groups = group_tables(main, names)
+
+    def split(table: InputTable, headers: list[str]) -> dict[str, InputTable]:
+        columns = dict.fromkeys(table.named(header, FLAG.by, or_role=True) for header in headers)
+        return group_tables(table, list(columns))
+
+    groups = split(main, names)
     other, shared = (trials, of_trials) if main is catch else (catch, of_catch)
-    partners = group_tables(other, shared) if other and shared else {}
+    partners = split(other, shared) if other and shared else {}
 
     if trials and not of_trials:
         # The trials are fitted here, so that what is said of them is not put down to the first group.
@@ -183,7 +214,7 @@ def _by_group(
     def analyse_group(label: str) -> Result:
         own, partner = groups[label], other
         if other and shared:
-            key = next(iter(group_tables(own, shared)))
+            key = next(iter(split(own, shared)))
             if (partner := partners.get(key)) is None:
                 raise InputError(f"{other.name} has no rows for {quoted(key)}.")
         return analyse(partner, own) if main is catch else analyse(own, partner)
@@ -270,7 +301,7 @@ def net_correct(
     if unused and not data:
         raise InputError(f"{listing(unused)} would need the trials, and the saved curves are already fitted.")
     saved = None if data else load_curves(source)
-    trials, catch = _read(data, sample, reading)
+    trials, catch = _read(data, sample, reading, binning, standard, by or [])
 
     @cache
     def fit(table: InputTable) -> FittedTrials:

@@ -17,9 +17,9 @@ from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import CatchSample
-from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.surveys.read_survey import SurveyOptions, read_survey
+from gompertz_cli.inputs.surveys.read_survey import read_survey
 from gompertz_cli.inputs.surveys.survey import DENSITIES, Survey
+from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, SurveyTables
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.table import Table
 
@@ -29,9 +29,7 @@ def read_tows(table: InputTable, binning: Binning) -> tuple[Survey, CatchSample]
     if any(table.called(one.name) == table.candidates("length") for one in table.selected_by):
         raise InputError("--where on the length would lose the empty tows here. Give it to abundance.")
     table.require("length")
-    survey = read_survey(
-        table, SurveyOptions(binning=binning), replace(table.options, selection=ReadOptions().selection), True
-    )[""]
+    survey = read_survey(SurveyTables(table), SurveyOptions(binning=binning, for_classes=True))[""]
     if survey.classes is None or not np.nansum(survey.rows[survey.unit]) > 0:
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
     count, ones = np.nansum(survey.grid("count"), axis=0), np.ones(len(survey.names))

@@ -1,5 +1,6 @@
 """Length or age classes: as a table lists them, or made by binning measurements."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,13 +8,21 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import TEXT, class_ends, is_missing, looks_numeric, numbered, plus_group
+from gompertz_cli.inputs.cells import (
+    TEXT,
+    class_ends,
+    is_missing,
+    looks_numeric,
+    missing_rows,
+    numbered,
+    plus_group,
+)
 from gompertz_cli.inputs.checks import CODE, IMPOSSIBLE, NOT_A_NUMBER, amounts, check_column, refuse_rows
-from gompertz_cli.inputs.column_units import stated_unit
+from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import Measure, as_measure, converted_for_file
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import held_back, notify, warn
 
 # Each role has a default bin, and a step below which even a table of counts is binned.
 _BINS = {"length": (0.5, 0.2), "age": (1.0, 0.0)}
@@ -159,7 +168,7 @@ def read_classes(
     `tabulated` says that the rows are classes with counts, and not single larvae.
     """
     column, spec, (usual_bin, least_step) = table.require(role), table.roles[role], _BINS[role]
-    unit = stated_unit(table, column, spec) or spec.standard_unit
+    unit = table.unit(role)
     asked_bin, asked_width = (
         typed and converted_for_file([typed], spec.units, flag, unit)[0]
         for flag, typed in (("--bin", asked.bin), ("--width", asked.width))
@@ -176,8 +185,7 @@ def read_classes(
         read = check_column(table, plain, spec, sign="non-negative")
         read.stop_at(NOT_A_NUMBER, CODE, IMPOSSIBLE)
         middle, width = read.values, np.full(len(table), asked_width or np.nan)
-        may_list_widths = role == "length" and not asked.width and "width" in table.roles
-        if may_list_widths and table.find("width") and tabulated:
+        if role == "length" and not asked.width and table.find("width") and tabulated:
             width = amounts(table, "width", "class width")
     if np.isnan(middle).all():
         raise InputError(f"{table.name}: the {role} column is empty. Fill it in, or pick another with --col.")
@@ -204,6 +212,24 @@ def read_classes(
         )
     notify(f"{table.name}: {role}s are put in classes of {size:g} {shown}.")
     return replace(_grid(table, np.floor(middle / size + 1e-7), size / 2, size, size), unit=unit, binned=True)
+
+
+def faulty_outside(
+    table: InputTable, role: str, asked: Binning, is_outside: Callable[[Classes], Mask]
+) -> Mask:
+    """Return the rows that have a bad number, but whose class is outside the range to be fitted."""
+    faulty = np.zeros(len(table), bool)
+    for name in ("count", "corrected", "variance", "se", "fraction", "raising"):
+        for column in table.find_all(name):
+            values = plain_values(column)
+            is_blank = missing_rows(column.cells) & (name in ("fraction", "raising"))
+            is_share = np.strings.find(column.cells, "/") + np.strings.find(column.cells, "%") > -2
+            faulty |= ~(values >= 0) & ~is_blank & ~is_share
+    if faulty.any():
+        with held_back():
+            classes = read_classes(table, role, asked, tabulated=True)
+            faulty &= (classes.which >= 0) & is_outside(classes)[classes.which]
+    return faulty
 
 
 def cut_by_where(table: InputTable, role: str, classes: Classes) -> Mask:

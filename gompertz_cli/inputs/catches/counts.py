@@ -6,55 +6,60 @@ from functools import reduce
 
 import numpy as np
 
+from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, read_classes
 from gompertz_cli.inputs.catches.other_columns import (
-    check_other_columns,
+    check_catch,
     check_single_larvae,
-    is_density,
     is_one_of_several,
-    scaling_columns,
     sorting_flag,
 )
-from gompertz_cli.inputs.cells import first_by_group, looks_numeric, numbered
+from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
-from gompertz_cli.inputs.roles import resolved, words
+from gompertz_cli.inputs.column_checks import mixture
+from gompertz_cli.inputs.column_signs import ignoring, is_density, occasion_columns
+from gompertz_cli.inputs.resolver import Draft, settle
+from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, occasion_columns, refuse_mixture
 from gompertz_cli.results.notices import notify, warn
 
-_TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
-
-def haul_labels(table: InputTable, pooled: bool = False) -> Labels | None:
-    """Return each row's haul, or None. It includes the station, since each may number its hauls afresh.
-
-    Hauls that are `pooled` need only be told apart, so all of several columns for a role can serve.
-    """
-    columns: list[Column] = []
+def haul_labels(table: InputTable) -> Labels | None:
+    """Return each row's haul, or None. It includes the station, since each may number its hauls afresh."""
     for role in ("station", "haul"):
-        if pooled and len(several := table.candidates(role)) > 1:
-            table.claim(role, several[0])
-            table.consulted |= {column.label for column in several}
-            columns += several
-        elif column := table.find(role):
+        for column in table.find_all(role) if len(table.find_all(role)) == 1 else ():
             refuse_rows(table, column, column.cells == "", "the cell is empty. Repeat the name on every row.")
-            columns.append(column)
-    return (
-        reduce(lambda labels, more: labels + " " + more, (column.cells for column in columns))
-        if columns
-        else None
-    )
+    cells = [column.cells for column in table.find_all("station", "haul")]
+    return reduce(lambda labels, more: labels + " " + more, cells) if cells else None
 
 
-def net_column(table: InputTable) -> Column | None:
-    """Return the column of nets. Of several, such as gear and mesh, it is the one that varies."""
-    columns = table.candidates("net")
-    if len(columns) > 1 and len(varying := [column for column in columns if column.varies]) < 2:
-        table.claim("net", (varying or columns)[0])
-    return table.find("net")
+def choose_net(draft: Draft) -> Column | None:
+    """Find the column of nets. Of several, such as gear and mesh, it is the one that varies."""
+    columns = draft.candidates("net")
+    return draft.find("net", among=[column for column in columns if column.varies] or columns[:1])
+
+
+def choose_sorting(draft: Draft) -> None:
+    """Find the fraction sorted and the raising factor, which must agree unless --col picks the factor."""
+    if draft.is_named("fraction") or not draft.is_named("raising"):
+        draft.find("fraction")
+    draft.find("raising")
+
+
+def choose_catch(draft: Draft, class_role: str, asked: Binning) -> None:
+    """Find the columns of a catch whose hauls are pooled. They need only be told apart, so all can serve."""
+    draft.need(class_role, f" or {Fix('col', {'age': HEADER})}" if "corrected" in draft.roles else "")
+    is_tabulated = draft.find("count") or draft.chosen("corrected")
+    if class_role == "length" and is_tabulated and not asked.width:
+        draft.find("width")
+    choose_net(draft)
+    for role in ("station", "haul"):
+        draft.take(role, *draft.candidates(role))
+    choose_sorting(draft)
+    draft.find("volume")
 
 
 def net_of(label: str, standard: str | None) -> str | None:
@@ -90,66 +95,25 @@ def row_counts(
     return counts
 
 
-def reliable_rows(table: InputTable) -> Mask:
-    if (column := table.find("reliable")) is None:
-        return np.ones(len(table), bool)
-    texts = [cell.lower() for cell in column.cells.tolist()]
-    advice = "'{}' is neither true nor false. Write one of those."
-    refuse_rows(table, column, ~np.isin(texts, _TRUE + _FALSE), advice)
-    return np.isin(texts, _TRUE)
-
-
-def stated_numbers(table: InputTable) -> Floats | None:
-    """Return the number of larvae that each row stands for, or None if no column gives it.
-
-    The number is 0 in a row that is marked unreliable, and NaN where the cell cannot be used.
-    """
-    table.roles = table.roles | resolved(["corrected", "reliable", "count"])
-    corrected = [] if "count" in table.options.columns else table.candidates("corrected")
-    # The output of `abundance` allows for each tow's effort.
-    standardised = (
-        []
-        if "count" in table.options.columns
-        else table.with_header("per_10m2") + table.with_header("per_1000m3")
-    )
-    corrected = corrected or [one for one in standardised if (one.cells != "").any()]
-    columns = corrected or table.candidates("count")
-    used = columns[0] if columns and any(map(looks_numeric, columns[0].cells[:1000].tolist())) else None
-    if not corrected and "count" not in table.options.columns and (others := scaling_columns(table, used)):
-        warn(
-            f"{table.name}: the spawning dates take no account of "
-            f"{listing((quoted(one.label) for one in others), 'or', 5)}. Name the column that has each "
-            "row's whole number with --col count=HEADER."
-        )
-    if used is None:
-        return None
-    reliable, numbers = reliable_rows(table), table.numbers(used).values
-    which_rows = "" if reliable.all() else ", in the reliable rows"
-    notify(f"Spawning dates are weighted by {quoted(used.label)}{which_rows}.")
-    return np.where(reliable, np.where(numbers >= 0, numbers, np.nan), 0)
-
-
-def _fractions(table: InputTable, role: str) -> Floats:
-    column = table.require(role)
-    # A table of tows has no counts.
-    count = table.find("count") if "count" in table.roles else None
-    if count and is_density(count) and role not in table.options.columns:
+def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
+    column, count = table.require(role), table.find("count")
+    if count and is_density(count) and not table.is_given(role):
         raise table.column_error(
             column,
             f"{quoted(count.label)} seems to allow for this already, and would be raised twice. If it "
-            f"does, add {ignore_flag([column])}. If it does not, add {sorting_flag(column)}.",
+            f"does, add {ignoring([column])}. If it does not, add {sorting_flag(column)}.",
         )
     if role.startswith("raising"):
-        factors = amounts(table, role, "raising factor", False)
-        refuse_rows(table, column, factors < 1, "the raising factor is {}. It must be 1 or more.")
-        return 1 / factors
+        factors = amounts(table, role, "raising factor", False, among=rows)
+        refuse_rows(table, column, rows & (factors < 1), "the raising factor is {}. It must be 1 or more.")
+        return 1 / np.where(rows, factors, 1)
     splits = (re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text) for text in set(column.cells.tolist()))
     decimals = {split[0]: f"{int(split[1]) / int(split[2]):.15e}" for split in splits if split}
     as_decimals = column.with_cells(decimals.get(text, text) for text in column.cells.tolist())
-    fractions = amounts(table, role, "fraction", False, column=as_decimals)
-    flag = col_flag(role.replace("fraction", "raising"), column)
+    fractions = amounts(table, role, "fraction", False, column=as_decimals, among=rows)
+    flag = column.as_role(role.replace("fraction", "raising"))
     advice = f"the fraction is {{}}. Write a quarter as 0.25, 1/4 or 25%. If it is a multiplier, add {flag}."
-    refuse_rows(table, column, (fractions == 0) | (fractions > 1), advice)
+    refuse_rows(table, column, rows & ((fractions == 0) | (fractions > 1)), advice)
     return fractions
 
 
@@ -159,19 +123,19 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
     A catch may state it on its first row only. One that never states it was sorted whole.
     """
     names = (f"fraction{suffix}", f"raising{suffix}", "fraction", "raising")
-    role = next(filter(table.find, sorted(names, key=lambda name: name not in table.options.columns)), None)
+    role = next(filter(table.find, names), None)
     if role is None:
         return None
-    fractions = np.where(rows, _fractions(table, role), 1.0)
+    fractions = np.where(rows, _fractions(table, role, rows), 1.0)
     if role.startswith("fraction") and table.find(inverse := role.replace("fraction", "raising")):
         advice = (
             f"it is not the inverse of {quoted(table.require(role).label)}. Keep one of them, as with "
-            f"{ignore_flag([table.require(inverse)])}."
+            f"{ignoring([table.require(inverse)])}."
         )
         refuse_rows(
             table,
             table.find(inverse),
-            rows & (np.abs(_fractions(table, inverse) / fractions - 1) > 0.02),
+            rows & (np.abs(_fractions(table, inverse, rows) / fractions - 1) > 0.02),
             advice,
         )
     unstated = np.setdiff1d(catch[rows], catch[rows & np.isfinite(fractions)])
@@ -213,7 +177,7 @@ class CatchSample:
 
 
 def _standard_rows(table: InputTable, standard: str | None) -> Mask:
-    column = net_column(table)
+    column = table.find("net")
     labels, which = numbered(column.cells.tolist() if column else [""] * len(table))
     if len(labels) == 1:
         if net_of(labels[0], None) == TEST:
@@ -222,7 +186,7 @@ def _standard_rows(table: InputTable, standard: str | None) -> Mask:
     rows = np.array([net_of(label, standard) == STANDARD for label in labels])[which]
     if not rows.any():
         assert column is not None
-        refuse_mixture(table, column, "several nets")
+        settle(table, [mixture(table, column, "several nets")])
         return ~rows
     notify(f"{table.name}: only the standard net's rows are used.")
     return rows
@@ -235,7 +199,7 @@ def _check_volumes(table: InputTable, haul: Indices, rows: Mask) -> None:
         differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)[1]
         advice = (
             "the volume changes within one catch. Name the column of hauls with --col haul=HEADER, give "
-            f"the counts per unit of volume, or add {ignore_flag([column])}."
+            f"the counts per unit of volume, or add {ignoring([column])}."
         )
         refuse_rows(table, column, differs, advice)
 
@@ -255,13 +219,14 @@ def read_catch(
     Hauls are pooled. Rows that are not `usable` count as 0, whatever they hold.
     """
     tabulated = table.find(count_role) is not None
+    settle(table, check_catch(table, table.find_all(count_role), role))
     rows = _standard_rows(table, standard)
-    hauls = haul_labels(table, pooled=True)
+    hauls = haul_labels(table)
     haul = np.zeros(len(table), np.intp) if hauls is None else numbered(hauls)[1]
     fractions = row_fractions(table, haul, rows)
     classes = read_classes(table, role, asked, tabulated, may_bin)
     if not tabulated:
-        check_single_larvae(table, role, haul, classes)
+        settle(table, check_single_larvae(table, role, haul, classes))
     measured = rows & (classes.which >= 0)
     # A table with a column of counts for each year or station leaves its zeros out.
     has_blanks = tabulated and bool((table.require(count_role).cells[measured] == "").any())
@@ -271,9 +236,6 @@ def read_catch(
     if not counts.any():
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
     _check_volumes(table, haul, measured)
-    keys = list(zip(haul[measured].tolist(), table.require(role).cells[measured].tolist(), strict=True))
-    used = [table.require(count_role)] if tabulated else []
-    check_other_columns(table, used, haul, counts, repeated=tabulated and len(set(keys)) < len(keys))
     if haul.any():
         occasions = (numbered(column.cells)[1] for column in occasion_columns(table))
         pooled = len(np.unique(np.column_stack([haul, *occasions]), axis=0))

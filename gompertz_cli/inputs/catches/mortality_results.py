@@ -7,10 +7,13 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import InputTable
 
-_ROLES = [Role(name, name, name) for name in ("parameter", "estimate", "se", "lower", "upper", "origin")]
+_HEADERS = "parameter estimate se lower upper origin meaning level own_se df growth_fit growth_errors"
+_ROLES = [Role(header, header, header, text=True) for header in _HEADERS.split()]
 _NORMAL_95 = 1.959964
 
 
@@ -35,8 +38,18 @@ class MortalityResult:
     growth_errors: Floats
 
 
+def _choose(draft: Draft) -> None:
+    for role in _ROLES:
+        draft.take(role.name, *(draft.table.with_header(role.name) or draft.candidates(role.name))[:1])
+
+
+def read_estimates(source: Source) -> InputTable:
+    """Read the table of parameters that `mortality` writes, whose headers are their own roles."""
+    return accept(read_table(source, _ROLES), _choose, describe=())
+
+
 def read_mortality(source: Source) -> MortalityResult:
-    table = read_table(source, _ROLES)
+    table = read_estimates(source)
     names = column.cells.tolist() if (column := table.find("parameter")) else []
     if names.count("z") + names.count("beta") > 1:
         raise InputError(
@@ -61,7 +74,7 @@ def read_mortality(source: Source) -> MortalityResult:
     beta = value("beta") if is_power else None
 
     def cell(header: str) -> str:
-        return "".join(str(one.cells[names.index(rate)]) for one in table.with_header(header)[:1])
+        return "".join(str(one.cells[names.index(rate)]) for one in table.find_all(header))
 
     try:
         own_se, freedom, *parts = map(

@@ -2,39 +2,34 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices
-from gompertz_cli.errors import InputError, listing, pasteable, quoted
-from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, NETS
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NET_WORDS, NETS
 from gompertz_cli.inputs.catches.classes import Classes
-from gompertz_cli.inputs.cells import numbered
-from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WORDS, load_role, match, words
-from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import (
-    check_taxa,
-    col_flag,
+from gompertz_cli.inputs.cells import combinations, missing_rows, numbered
+from gompertz_cli.inputs.clusters import cluster_kind
+from gompertz_cli.inputs.column_checks import check_taxa, mixture
+from gompertz_cli.inputs.column_signs import (
     count_columns,
-    ignore_flag,
+    ignoring,
+    is_density,
     is_named_count,
     mentions,
     plain_values,
-    refuse_mixture,
     varies_within,
 )
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.inputs.numbered_columns import numbered_header
+from gompertz_cli.inputs.roles import ROLES, STRONG, WORDS, load_role, match, words
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.results.notices import Notice, notify
 
-_PER_WATER = {"per", "density", "abundance", "cpue", "raised", "standardized", "standardised"}
 # Hauls whose effort is within this ratio are as good as equal.
 _SAME_EFFORT = 1.1
-
-
-def is_density(column: Column) -> bool:
-    """Return whether a column of counts is already scaled to the whole haul, or to the water filtered."""
-    own = words(column.label)
-    return "/" in column.label or not _PER_WATER.isdisjoint(own) or own[-2:] in (("m", "2"), ("m", "3"))
 
 
 def _is_effort(column: Column) -> bool:
@@ -59,32 +54,32 @@ def _may_hold_counts(column: Column) -> bool:
 def is_one_of_several(table: InputTable, role: str) -> bool:
     """Return whether --col picked the counts from among several such columns, as for years or stations."""
     column = table.require(role)
-    return role in table.options.columns and any(
+    return table.is_given(role) and any(
         _header_shape(other) == _header_shape(column)
         or (not is_named_count(column) and _may_hold_counts(other))
-        for other in table.unused()
+        for other in table.unread()
     )
 
 
 def refuse_classes_across(table: InputTable) -> None:
     """Stop if the classes themselves are columns, as in age1, age2 and age3."""
     by_class = [*table.candidates("age"), *table.candidates("length")]
-    numbered_columns = [
-        one for one in by_class or table.columns if re.search(r"\d", one.header) and one.is_numeric
+    across = [
+        column
+        for column in by_class or table.columns
+        if (header := numbered_header(column)) and header.number[0].isdigit() and column.is_numeric
     ]
-    if len(numbered_columns) > 2 and len(numbered_columns) >= len(by_class):
-        ends = listing((quoted(one.label) for one in (numbered_columns[0], numbered_columns[-1])), "to")
-        labels = listing((quoted(one.label) for one in table.columns), most=8)
-        other = (
-            "" if by_class else f" Or if one of {labels} holds the classes, name it with --col length=HEADER."
-        )
+    if len(across) > 2 and len(across) >= len(by_class):
+        labels = listing((quoted(column.label) for column in table.columns), most=8)
+        other = f" Or if one of {labels} holds the classes, name it with {Fix('col', {'length': HEADER})}."
         raise InputError(
-            f"{table.name}: the counts seem to be spread across the columns {ends}, one for each class. Give "
-            f"it a row for each class instead, with the columns count and age or length.{other}"
+            f"{table.name}: the counts seem to be spread across the columns {quoted(across[0].label)} to "
+            f"{quoted(across[-1].label)}, one for each class. Give it a row for each class instead, with the "
+            f"columns count and age or length.{'' if by_class else other}"
         )
 
 
-def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: Classes) -> None:
+def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: Classes) -> Iterator[Notice]:
     """Check that a table with no count column lists single larvae, and not counts under other headers."""
     values = table.require(role).cells.tolist()
     times = Counter(zip(catch.tolist(), values, strict=True))
@@ -93,7 +88,7 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
     unused = [
         column
         for column in table.unused()
-        if column.label not in table.consulted
+        if cluster_kind(column) is None
         and not mentions(column, f"{WORDS['surroundings']} lower upper curve")
         and not any(match(column.header, role) >= STRONG for role in measures)
     ]
@@ -108,45 +103,49 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
         return
     advice = (
         f"If {listing((quoted(one.label) for one in suspects), 'or', 4)} holds counts, name it, as in "
-        f"{col_flag('count', suspects[0])}."
+        f"{suspects[0].as_role('count')}."
     )
     if like_table or len(across) > 1:
-        every = pasteable(",".join(one.label for one in suspects))
-        raise InputError(
+        yield Notice(
+            "error",
             f"{table.name} has no count column, but reads like a table of classes. {advice} If each row "
-            f"is one larva, add --ignore {every}."
+            f"is one larva, add {ignoring(suspects)}.",
         )
-    warn(f"{table.name} has no count column, so each row is one larva. {advice}")
+        return
+    yield Notice("warning", f"{table.name} has no count column, so each row is one larva. {advice}")
 
 
 def _repeats_down_hauls(column: Column, catch: Indices, counts: Floats) -> bool:
     return bool(np.bincount(catch, counts > 1).max() > 2) and not varies_within(column, catch)
 
 
-def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts: Floats) -> None:
+def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts: Floats) -> Iterator[Notice]:
     """Look for a second column of counts, and for a haul's total that is more than its rows add up to."""
-    if used and "count" not in table.options.columns and _repeats_down_hauls(used, catch, counts):
-        if others := [one for one in table.unused() if _may_hold_counts(one) and varies_within(one, catch)]:
-            raise table.rivals_error(COUNT, [used, *others])
-        warn(
+    if used and not table.is_given("count") and _repeats_down_hauls(used, catch, counts):
+        if others := [one for one in table.unread() if _may_hold_counts(one) and varies_within(one, catch)]:
+            yield Notice("error", table.rival_columns("count", [used, *others]))
+            return
+        yield Notice(
+            "warning",
             f"{table.name}: {quoted(used.label)} is the same in every class of a haul, as its total would "
-            "be, but is taken as the count in each."
+            "be, but is taken as the count in each.",
         )
     for column in count_columns(table):
         values = plain_values(column)
         if used and np.array_equal(values, plain_values(used), equal_nan=True):
             continue
         if varies_within(column, catch):
-            if used and "count" not in table.options.columns:
-                raise table.rivals_error(COUNT, [used, column])
+            if used and not table.is_given("count"):
+                yield Notice("error", table.rival_columns("count", [used, column]))
         elif (
             not (is_density(column) or (used and is_density(used)))
             and (values > np.bincount(catch, counts)[catch]).any()
         ):
-            warn(
+            yield Notice(
+                "warning",
                 f"{table.name}: {quoted(column.label)} is more than its haul's rows add up to. If only "
                 "some larvae were measured, add a column called fraction. If not, add "
-                f"{ignore_flag([column])}."
+                f"{ignoring([column])}.",
             )
 
 
@@ -162,30 +161,42 @@ def _looks_like_split(values: Floats) -> bool:
     return bool(shares or (np.allclose(halvings, np.rint(halvings)) and np.ptp(halvings) > 1))
 
 
-def _net_of(column: Column) -> str | None:
-    """Return the net whose name is in a header, even when it is run together with more, as in `qcover`."""
-    text = "".join(words(column.label))
-    return next(
-        (
-            net
-            for net, names in NET_WORDS.items()
-            for name in names.replace("cover", "cover cov").split()
-            if name in words(column.label) or (len(name) > 3 and name in text)
-        ),
-        None,
-    )
+def _has_word(column: Column, word: str) -> bool:
+    """Return whether a header has a word, even when it is run together with more, as cover is in `qcover`."""
+    return word in words(column.label) or (len(word) > 3 and word in "".join(words(column.label)))
 
 
-def sorting_flag(column: Column, net: str | None = None) -> str:
+def net_of_column(table: InputTable, column: Column) -> str | None:
+    """Return the net that a column describes, such as the test net for `sampling_control`.
+
+    The headers of the nets' own counts come first, since --col may have made one called test the standard.
+    """
+    counted = {
+        net: {
+            word
+            for counts in table.find_all(net, *(f"{kind}_{net}" for kind in EXPERIMENT_WORDS))
+            for word in words(counts.label)
+            if word not in table.role(net).qualifiers.split()
+        }
+        for net in NETS
+    }
+    by_counts = {net: counted[net] - counted[other] for net, other in (NETS, NETS[::-1])}
+    by_name = {net: set(names.replace("cover", "cover cov").split()) for net, names in NET_WORDS.items()}
+    for names in (by_counts, by_name):
+        for net in NETS:
+            if any(_has_word(column, word) for word in names[net]):
+                return net
+    return None
+
+
+def sorting_flag(column: Column, net: str | None = None) -> Fix | str:
     """Return the option that makes a column the fraction sorted or its inverse, as the values suggest."""
-    values = plain_values(column)
     if mentions(column, "splits"):
         return "a column called fraction, which is 1/2^n after n splits"
     if mentions(column, "ml cc"):
         return "a column called fraction, which is the aliquot's volume over the sample's"
-    is_share = not (values > 1).any() or "%" in column.label or mentions(column, "percent pct")
-    role = ("fraction" if is_share else "raising") + (f"_{net}" if net else "")
-    return col_flag(role, column)
+    is_share = not (plain_values(column) > 1).any() or "%" in column.label or mentions(column, "percent pct")
+    return column.as_role(("fraction" if is_share else "raising") + (f"_{net}" if net else ""))
 
 
 def _sorting_evidence(column: Column, net: str | None) -> str:
@@ -210,86 +221,83 @@ def _sorting_evidence(column: Column, net: str | None) -> str:
     return "possible" if net or mentions(column, WORDS["scaling"]) or _looks_like_split(values) else ""
 
 
-def check_sorting(table: InputTable, by_net: bool, wide: bool) -> None:
-    """Look for the fraction of the catch that was sorted, or its inverse, under a header that has no role."""
-    nets = {
-        one: _net_of(one) if by_net else None for one in table.unused() if one.label not in table.consulted
-    }
+def check_sorting(
+    table: InputTable, columns: Sequence[Column], by_net: bool = False, wide: bool = False
+) -> Iterator[Notice]:
+    """Look among unused columns for the fraction of the catch that was sorted, or its inverse."""
+    nets = {column: net_of_column(table, column) if by_net else None for column in columns}
     evidence = {column: _sorting_evidence(column, net) for column, net in nets.items()}
 
-    def flag(column: Column) -> str:
+    def ways(column: Column) -> str:
         # With a column of counts for each net, a fraction that both shared would change nothing.
-        own = NETS[::-1] if wide and not nets[column] else [nets[column]]
-        return listing(dict.fromkeys(sorting_flag(column, net) for net in own), "or")
+        owners = NETS[::-1] if wide and not nets[column] else [nets[column]]
+        return listing(dict.fromkeys(str(sorting_flag(column, net)) for net in owners), "or")
 
     if likely := [column for column in nets if evidence[column] == "likely"]:
-        flags = " ".join(map(flag, {nets[one]: one for one in likely[::-1]}.values()))
-        raise InputError(
-            f"{table.name}: {listing(quoted(one.label) for one in likely)} may say how much of the "
-            f"catch was sorted. If so, add {flags}. If the counts already allow for that, add "
-            f"{ignore_flag(likely)}."
+        first_of_net = list({nets[column]: column for column in likely[::-1]}.values())
+        advice = " and ".join(map(ways, first_of_net))
+        of_nets = [
+            fix.value
+            for column in first_of_net
+            if nets[column] and isinstance(fix := sorting_flag(column, nets[column]), Fix)
+        ]
+        if len(of_nets) > 1:
+            advice = str(Fix("col", of_nets[0] | of_nets[1]))
+        yield Notice(
+            "error",
+            f"{table.name}: {listing(quoted(column.label) for column in likely)} may say how much of the "
+            f"catch was sorted. If so, add {advice}. If the counts already allow for that, add "
+            f"{ignoring(likely)}.",
         )
-    for column in filter(evidence.get, nets):
-        warn(
-            f"{table.name}: the counts are not scaled by {quoted(column.label)}. If it says how much of "
-            f"the catch was sorted, add {flag(column)}. If not, add "
-            f"{ignore_flag([column])}."
-        )
+    for column in nets:
+        if evidence[column] == "possible":
+            yield Notice(
+                "warning",
+                f"{table.name}: the counts are not scaled by {quoted(column.label)}. If it says how much of "
+                f"the catch was sorted, add {ways(column)}. If not, add {ignoring([column])}.",
+            )
 
 
-def _check_effort(table: InputTable, in_trials: bool) -> None:
+def _check_effort(table: InputTable, in_trials: bool) -> Iterator[Notice]:
     """Warn of hauls that differ in effort. Trials use a column of volumes, and a pooled catch does not."""
     volume = table.assigned.get("volume")
     if in_trials and any(name.startswith("volume") for name in table.assigned):
         return
     others = sorted(
-        filter(_is_effort, table.unused()), key=lambda one: not mentions(one, "volume vol distance")
+        filter(_is_effort, table.unread()), key=lambda one: not mentions(one, "volume vol distance")
     )
     for column in [volume] if volume else others:
         values = plain_values(column)
         if (values := values[values > 0]).size and (
-            values.max() > _SAME_EFFORT * values.min() or (in_trials and _net_of(column))
+            values.max() > _SAME_EFFORT * values.min() or (in_trials and net_of_column(table, column))
         ):
-            role = "volume" + (f"_{net}" if (net := _net_of(column)) else "")
+            role = "volume" + (f"_{net}" if (net := in_trials and net_of_column(table, column)) else "")
             fix = (
-                f"To scale the catches by it, add {col_flag(role, column)}"
+                f"To scale the catches by it, add {column.as_role(role)}"
                 if in_trials
                 else "A haul that filtered more water therefore has more weight. To weight them alike, "
                 "give numbers per unit of volume"
             )
-            warn(
+            yield Notice(
+                "warning",
                 f"{table.name}: the hauls differ in "
                 f"{'volume' if column is volume else quoted(column.label)} ({values.min():g} to "
                 f"{values.max():g}), and their counts are taken as they are. {fix}. To accept it, add "
-                f"{ignore_flag([column])}."
+                f"{ignoring([column])}.",
             )
             if not in_trials:
                 return
 
 
-def scaling_columns(table: InputTable, used: Column | None) -> list[Column]:
-    """Return the columns besides `used` that vary, and are named like counts, fractions or volumes."""
-    named = (
-        []
-        if used and is_density(used)
-        else [
-            one
-            for one in table.unused()
-            if mentions(one, f"{WORDS['sorting']} volume vol") and one.is_numeric
-        ]
-    )
-    return [one for one in dict.fromkeys(count_columns(table) + named) if one is not used and one.varies]
-
-
-def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> None:
+def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> Iterator[Notice]:
     """Look for rows of several taxa, gears or other kinds that are being added up."""
-    check_taxa(table, can_group=True, stop=True)
-    for column in (one for one in table.unused() if one.varies):
+    yield from check_taxa(table, can_group=True, stop=True)
+    for column in (one for one in table.unread() if one.varies):
         if column.header == "group" or match(column.header, load_role("net")):
-            refuse_mixture(table, column, "several groups" if column.header == "group" else "several nets")
+            yield mixture(table, column, "several groups" if column.header == "group" else "several nets")
     names = [
         column
-        for column in table.unused()
+        for column in table.unread()
         if (mentions(column, WORDS["populations"]) or (repeated and not column.is_numeric))
         and varies_within(column, catch)
         and np.mean(column.cells != "") > 0.9
@@ -297,32 +305,33 @@ def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> None:
         and not mentions(column, "stage note notes comment comments remarks date time")
     ]
     if names:
-        refuse_mixture(table, names[0], "several values", stop=False)
+        yield mixture(table, names[0], "several values", stop=False)
     elif repeated:
-        warn(
+        yield Notice(
+            "warning",
             f"{table.name}: some classes come more than once, and are added up. To keep kinds of row "
-            "apart, use --by."
+            "apart, use --by.",
         )
 
 
-def check_other_columns(
-    table: InputTable,
-    used: Sequence[Column],
-    catch: Indices,
-    counts: Floats,
-    in_trials: bool = False,
-    repeated: bool = False,
-) -> None:
-    """Stop or warn if a column with no role would change the catch.
+def check_catch(
+    table: InputTable, counts: Sequence[Column], class_role: str | None = None
+) -> Iterator[Notice]:
+    """Doubt the unused columns that would change a catch, whose columns of `counts` are given.
 
-    `used` are the columns of counts, and `catch` numbers each row's haul and net. `repeated` says that a
-    class has several rows in one catch.
+    Net trials have no `class_role`, since a class comes once for each net.
     """
-    _check_kinds(table, catch, repeated)
-    if "corrected" in table.assigned:
+    keys = [column.cells for column in table.find_all("station", "haul", "net", "experiment")]
+    catch, in_trials, repeated = combinations(keys, len(table)), class_role is None, False
+    if counts and (classes := table.find(class_role or "")):
+        measured = combinations([*keys, classes.cells], len(table))[~missing_rows(classes.cells)]
+        repeated = len(np.unique(measured)) < len(measured)
+    yield from _check_kinds(table, catch, repeated)
+    if table.find("corrected"):
         return
-    if len(used) < 2:
-        _check_counts(table, next(iter(used), None), catch, counts)
-    if not any(map(is_density, used)):
-        check_sorting(table, in_trials, len(used) > 1)
-        _check_effort(table, in_trials)
+    if len(counts) < 2:
+        caught = np.nan_to_num(plain_values(counts[0])) if counts else np.ones(len(table))
+        yield from _check_counts(table, next(iter(counts), None), catch, caught)
+    if not any(map(is_density, counts)):
+        yield from check_sorting(table, table.unused(), in_trials, len(counts) > 1)
+        yield from _check_effort(table, in_trials)

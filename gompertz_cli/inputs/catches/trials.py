@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
 from gompertz_cli.core.nets.catches import Catch, Experiment
 from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, RETENTION
@@ -12,14 +13,16 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NETS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes, without_plus_groups
-from gompertz_cli.inputs.catches.other_columns import check_other_columns, check_single_larvae
+from gompertz_cli.inputs.catches.other_columns import check_catch, check_single_larvae, net_of_column
 from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.roles import words
-from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.unused_columns import plain_values
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
 
+_OR_BY_COLUMN = f", or name a column of counts for each net with {Fix('col', dict.fromkeys(NETS, HEADER))}"
+_PAIRS = [NETS, *(tuple(f"{kind}_{net}" for net in NETS) for kind in EXPERIMENTS), ("day", "night")]
 _KIND_BY_WORD = {"night": ENTRY, "fine": RETENTION, "nfine": RETENTION, "cover": RETENTION}
 
 
@@ -61,8 +64,7 @@ def _wide(table: InputTable) -> list[Part]:
         if (column := table.find(role))
     ]
     if not parts:
-        alternative = ", or name a column of counts for each net with --col standard=HEADER --col test=HEADER"
-        table.require("net", alternative)
+        raise InputError(table.missing_role("net", _OR_BY_COLUMN))
     return parts
 
 
@@ -105,7 +107,8 @@ def _one_net(table: InputTable, parts: list[Part], kind: str, net: str, standard
     """Merge the parts that belong to one net of one experiment."""
     own = [part for part in parts if (part.kind, part.net) == (kind, net)]
     if not own:
-        add_column, add_rows = f"Name its column with --col {net}=HEADER", f"Add its rows, with the net {net}"
+        add_column = f"Name its column with {Fix('col', {net: HEADER})}"
+        add_rows = f"Add its rows, with the net {net}"
         fix = add_column if parts[0].wide else add_rows
         raise InputError(f"{table.name}: the {kind} experiment has no {net} net to compare with. {fix}.")
     if len({words(part.label) for part in own}) > 1 and (standard or own[0].wide):
@@ -114,19 +117,80 @@ def _one_net(table: InputTable, parts: list[Part], kind: str, net: str, standard
     return replace(own[0], rows=np.any([part.rows for part in own], axis=0))
 
 
-def _has_both_nets(table: InputTable) -> bool:
-    pairs = [NETS, ("day", "night"), *([f"{kind}_{net}" for net in NETS] for kind in EXPERIMENTS)]
-    return any(all(any(one.is_numeric for one in table.candidates(role)) for role in pair) for pair in pairs)
+def _count_columns(table: InputTable) -> list[Column]:
+    """Return the columns of counts: one for each net, or else the one that goes with a column of nets."""
+    return table.find_all(*(role for pair in _PAIRS for role in pair)) or table.find_all("count")
+
+
+def _choose_nets(draft: Draft, standard: str | None) -> None:
+    """Find a column that names the nets, with their counts, or else a column of counts for each net."""
+    numeric = {
+        role: columns[0]
+        for pair in _PAIRS
+        for role in pair
+        if (columns := [column for column in draft.candidates(role) if column.is_numeric])
+    }
+    complete = [
+        {role: numeric[role].label for role in pair} for pair in _PAIRS if numeric.keys() >= set(pair)
+    ]
+    # Beside a column of counts for each net, one called gear or mesh only describes the trial.
+    is_wide = draft.is_named(*(role for pair in _PAIRS[:-1] for role in pair)) or (
+        complete and not (draft.is_named("net") or draft.candidates("count"))
+    )
+    if is_wide or not (nets := draft.candidates("net")):
+        for role in (role for pair in _PAIRS for role in pair):
+            if role != "day" or draft.candidates("night"):
+                draft.find(role)
+        return
+    labels = (label for column in nets for label in numbered(column.cells)[0])
+    if complete and not (
+        standard or draft.is_named("net") or any(counts.net_of(label, None) for label in labels)
+    ):
+        named = {role: label for pair in complete for role, label in pair.items()}
+        raise InputError(
+            f"{draft.name}: {listing((quoted(column.label) for column in nets), 'and')} does not say which "
+            f"net is the standard. If {listing(map(quoted, named.values()))} hold the nets' counts, add "
+            f"{Fix('col', named)}."
+        )
+    counts.choose_net(draft)
+    draft.find("count")
+
+
+def choose_trials(standard: str | None, draft: Draft) -> None:
+    draft.need("length")
+    for role in ("experiment", "station", "haul"):
+        draft.find(role)
+    if draft.is_pinned:
+        return
+    _choose_nets(draft, standard)
+    table = draft.table
+    for name in ("volume", "eggs", "fraction", "raising"):
+        # A net's own column follows its counts, even if --col has swapped the nets' names.
+        columns = {
+            column: net
+            for net in NETS
+            if not draft.is_named(f"{name}_{net}")
+            for column in draft.candidates(f"{name}_{net}")
+        }
+        for net in NETS:
+            if name in ("volume", "eggs") or not draft.is_named("fraction", "raising"):
+                of_net = [
+                    column
+                    for column, named in columns.items()
+                    if (net_of_column(table, column) or named) == net
+                ]
+                draft.find(f"{name}_{net}", among=of_net)
+        if name in ("volume", "eggs") and not all(draft.chosen(f"{name}_{net}") for net in NETS):
+            draft.find(name)
+    for net in NETS:
+        if not (draft.chosen(f"fraction_{net}") or draft.chosen(f"raising_{net}")):
+            counts.choose_sorting(draft)
 
 
 def trial_parts(table: InputTable, standard: str | None, assumed: str | None) -> dict[str, list[Part]]:
     """Return each experiment's standard and test net. `assumed` is the experiment if the file names none."""
-    picked = set(table.options.columns) & {*NETS, *(f"{kind}_{net}" for kind in EXPERIMENTS for net in NETS)}
-    # Beside a column of counts for each net, one called gear or mesh only describes the trial.
-    by_column = picked or (
-        "net" not in table.options.columns and not table.candidates("count") and _has_both_nets(table)
-    )
-    parts = _long(table, standard) if not by_column and counts.net_column(table) else _wide(table)
+    is_long = table.find("net") and _count_columns(table) == table.find_all("count")
+    parts = _long(table, standard) if is_long else _wide(table)
     parts = _by_experiment(table, parts) if table.find("experiment") else _by_net_names(table, parts, assumed)
     present = [kind for kind in EXPERIMENTS if any(part.kind == kind for part in parts)]
     return {kind: [_one_net(table, parts, kind, net, standard) for net in NETS] for kind in present}
@@ -259,6 +323,7 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
 
 def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed: str | None) -> Trials:
     table = without_plus_groups(table, "length")
+    settle(table, check_catch(table, _count_columns(table)))
     parts, labels = trial_parts(table, standard, assumed), counts.haul_labels(table)
     every = [part for pair in parts.values() for part in pair]
     classes = read_classes(table, "length", asked, every[0].role is not None)
@@ -269,12 +334,7 @@ def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed
         raise table.column_error(column, message)
     named = np.full(len(table), "all") if labels is None else labels
     by_kind = {kind: _trial(table, classes, pair, named) for kind, pair in parts.items()}
-    catches = numbered(named)[1] * len(every) + np.argmax([part.rows for part in every], axis=0)
     if every[0].role is None:
-        check_single_larvae(table, "length", catches, classes)
-    used = [table.require(role) for role in dict.fromkeys(part.role for part in every) if role]
-    caught = np.nan_to_num(plain_values(used[0])) if used else np.ones(len(table))
-    check_other_columns(table, used, catches, caught, in_trials=True)
-    table.report_columns()
-    table.report_unused()
+        catches = numbered(named)[1] * len(every) + np.argmax([part.rows for part in every], axis=0)
+        settle(table, check_single_larvae(table, "length", catches, classes))
     return Trials(table.name, classes, by_kind, labels is not None)

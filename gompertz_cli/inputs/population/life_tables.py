@@ -2,27 +2,35 @@
 
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_cycle import Rules
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, LifeTable, Step
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric, plus_group
-from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, is_yaml, parameter_source, read_parameter_file
-from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES, RateColumns
+from gompertz_cli.inputs.population.rate_columns import (
+    LIFE_TABLE_ROLES,
+    STEP_NAMES,
+    RateColumns,
+    age_gaps,
+    check_rates,
+    choose_rates,
+)
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table, selected
-from gompertz_cli.inputs.roles import resolved
+from gompertz_cli.inputs.resolver import Draft, accept, describe_unused
+from gompertz_cli.inputs.roles import ROLES, resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import plain_values
 from gompertz_cli.inputs.yaml_file import FORMAT, Described, KeyPath, YamlFile, validate
 from gompertz_cli.results.notices import notify, warn
 
@@ -81,7 +89,7 @@ def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, A
         Column(key, key, "", np.array([row.get(key, "").strip() for row in rows], TEXT))
         for key in dict.fromkeys(key for row in rows for key in row)
     ]
-    roles = resolved(LIFE_TABLE_ROLES)
+    roles = ROLES | resolved(LIFE_TABLE_ROLES)
     table = InputTable(source.name, np.array(lines), columns, options, roles, True, "stage at line")
     return selected([table], options)[0], about
 
@@ -109,17 +117,15 @@ class LifeTableFile:
 
 
 def stage_names(table: InputTable) -> list[str]:
-    """Return the stages' names from the stage column, or else a first column of text, or else 1, 2, 3."""
+    """Return the stages' names, or else 1, 2, 3."""
     column = table.find("stage")
-    if column is None and not any(map(looks_numeric, table.columns[0].cells.tolist())):
-        column = None if table.columns[0].ignored else table.columns[0]
     if len(table) > limits.MATRIX_STAGES:
         raise InputError(
             f"{table.name} has {len(table):,} stages, and the limit is {limits.MATRIX_STAGES:,}."
         )
     if column is None:
         return [str(number) for number in range(1, len(table) + 1)]
-    table.claim("stage", column)
+
     names: list[str] = column.cells.tolist()
     for row, name in enumerate(names):
         if not name:
@@ -156,22 +162,6 @@ def _fill_blanks(columns: RateColumns, stages: list[str], rates: Floats, open_en
         raise columns.error(row, None, f"a bound on the duration of {quoted(stages[row])} must be a number.")
 
 
-def _durations_from_ages(table: InputTable) -> None:
-    """With no durations, take each age class to last until the next, as in a textbook table of lx and mx."""
-    if table.find("duration") or len(table) < 2 or (column := table.find("age")) is None:
-        return
-    starts = column.with_cells(plus_group(cell) or cell for cell in column.cells.tolist())
-    gaps = np.diff(plain_values(starts))
-    if (gaps > 0).all():
-        unit = stated_unit(table, column, table.roles["age"])
-        lasts = column.with_cells(f"{gap:.12e}" for gap in (*gaps, gaps[-1]))
-        table.claim(
-            "duration", replace(lasts, header=f"duration {unit.symbol if unit else ''}", unit_text="")
-        )
-        table.claim("stage", table.find("stage") or column)
-        notify(f"{table.name} has no durations, so each age lasts until the next.")
-
-
 def _ends_in_plus_group(table: InputTable, stages: list[str], duration: Floats) -> bool:
     """Return whether the last stage is named like `3+`, so that it has no end whatever its duration says."""
 
@@ -193,27 +183,46 @@ def _ends_in_plus_group(table: InputTable, stages: list[str], duration: Floats) 
     return True
 
 
-def _require_columns(table: InputTable) -> None:
-    if not table.find("survival") and (table.find("mortality") or not table.find("survivors")):
-        square = len(table.columns) - len(table) in (0, 1) and not table.find("duration")
-        hint = ". For a finished matrix, add --matrix" if square else ""
-        table.require("mortality", f" or --col survival=HEADER{hint}")
-    table.require("duration", ". For age classes, add a column of ages, or of 1s")
-    table.require("fecundity")
+def _choose(unstated: Step | None, step: Step | None, draft: Draft) -> None:
+    if not draft.candidates("duration") and age_gaps(next(iter(draft.candidates("age")), None)):
+        ages = draft.find("age")
+        draft.take("stage", draft.find("stage") or ages)
+        notify(f"{draft.name} has no durations, so each age lasts until the next.")
+    first = draft.columns[0]
+    if not draft.find("stage") and not (first.ignored or any(map(looks_numeric, first.cells.tolist()))):
+        draft.take("stage", first, basis="its place as a first column of text")
+    choose_rates(draft, unstated, step)
+    if not any(map(draft.candidates, ("mortality", "survival", "survivors"))):
+        is_square = len(draft.columns) - len(draft.table) in (0, 1) and not draft.chosen("duration")
+        hint = f". For a finished matrix, add {Fix('matrix', True)}" if is_square else ""
+        draft.need("mortality", f" or {Fix('col', {'survival': HEADER})}{hint}")
+    if not age_gaps(next(iter(draft.chosen("age")), None)):
+        draft.need("duration", ". For age classes, add a column of ages, or of 1s")
+    draft.need("fecundity")
 
 
-def read_rates(source: Source, options: ReadOptions) -> tuple[InputTable, About, Step | None]:
+def _read_stages(source: Source, options: ReadOptions) -> tuple[InputTable, About, Step | None]:
     """Return a file's stages as a table, its other keys, and the unit of time that it states, if any."""
     if not is_yaml(source):
-        table = read_table(source, LIFE_TABLE_ROLES, options)
-        if [one.header for one in table.candidates("mortality")] == ["mortality_per_y", "mortality_per_d"]:
-            # size-mortality writes one rate in both units.
-            per_y, per_d = map(plain_values, columns := table.candidates("mortality"))
-            if np.allclose(per_y, 365.25 * per_d, rtol=1e-3, equal_nan=True):
-                table = table.part(columns=[one for one in table.columns if one is not columns[0]])
-        return table, About(), None
+        return read_table(source, LIFE_TABLE_ROLES, options), About(), None
     table, about = read_yaml_table(source, options)
     return table, about, STEPS.get(about.time_unit or "")
+
+
+def read_rates(source: Source, options: ReadOptions, step: Step) -> RateColumns:
+    """Read a table of rates that replace some of a life table's."""
+    table, _, unstated = _read_stages(source, options)
+
+    def choose(draft: Draft) -> None:
+        if not draft.find("stage") and not draft.candidates("stage"):
+            draft.stop(
+                f"{FLAG.rates}: {draft.name} has no column called stage. Add one, to say whose rates these "
+                "are."
+            )
+        choose_rates(draft, unstated, step)
+
+    table = accept(table, choose, check_rates, describe=[describe_unused])
+    return RateColumns(table, stage_names(table), unstated, step)
 
 
 def read_life_table(
@@ -224,9 +233,13 @@ def read_life_table(
 ) -> LifeTableFile:
     """Read a life table. `step` is that of the matrix, and the unit of a table that states none."""
     source = parameter_source(given, LIFE_TABLE)
-    file, about, unstated = read_rates(source, options or ReadOptions())
-    _durations_from_ages(file)
-    _require_columns(file)
+    file, about, unstated = _read_stages(source, options or ReadOptions())
+    file = accept(
+        file,
+        partial(_choose, unstated, step),
+        check_rates,
+        describe=[] if source.builtin else [describe_unused],
+    )
     stages = stage_names(file)
     columns = RateColumns(file, stages, unstated, step)
     rates = columns.rates()

@@ -4,10 +4,11 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.resolver import Draft, accept, describe_unused
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
@@ -44,27 +45,37 @@ def _holds_names(cells: list[str]) -> bool:
     return sum(not looks_numeric(cell) and not is_missing(cell) for cell in cells) > len(cells) / 2
 
 
-def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats]:
-    """Return the names of the stages, and the matrix as the file has it. An empty cell is 0."""
-    table = read_table(source, (), options)
-    columns, first_row = [column for column in table.columns if not column.ignored], 0
+def _choose(draft: Draft) -> None:
+    """Find the columns of entries, any column of names, and whether numbered stages make the first row."""
+    table, columns = draft.table, [column for column in draft.columns if not column.ignored]
     texts = [column for column in columns if _holds_names(column.cells.tolist())]
-    if notes := [quoted(column.label) for column in texts[1:]]:
-        notify(f"{table.name}: not using {listing(notes, 'or')}.")
     columns = texts[:1] + [column for column in columns if column not in texts]
-    across = [column.header for column in columns]
+    if draft.is_pinned or not columns:
+        return
+    across, first_row = [column.header for column in columns], 0
     if not any(across):
         # Stages named by number make a header that reads as a row of entries.
         top = [str(column.cells[0]) for column in columns]
         has_corner = not looks_numeric(top[0]) and top[1:] == columns[0].cells[1:].tolist()
         if len(table) > 1 and (has_corner or len(table) == len(columns) + 1):
             across, first_row = top, 1
+            draft.choose("first_row", "names")
     size, down = len(table) - first_row, columns[0].cells[first_row:].tolist()
     corner_differs = words(across[0])[:1] != words(across[-1])[:1]
     named_corner = not across[0] or not _holds_names(across[1:]) or corner_differs
     extra_column = len(columns) == size + 1 and any(across) and named_corner and len(set(down)) == size
     labelled = _holds_names(down) or extra_column
-    columns, across = columns[labelled:], across[labelled:]
+    draft.take("stage", *columns[:labelled], basis="the shape of the table")
+    draft.take("entries", *columns[labelled:])
+
+
+def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats]:
+    """Return the names of the stages, and the matrix as the file has it. An empty cell is 0."""
+    table = accept(read_table(source, (), options, also=["entries"]), _choose, describe=[describe_unused])
+    columns, stages = table.find_all("entries"), table.find("stage")
+    first_row = int(table.plan.layout.get("first_row") == "names")
+    size = len(table) - first_row
+    across = [str(column.cells[0]) if first_row else column.header for column in columns]
     if len(columns) != size:
         raise InputError(
             f"{table.name} has {counted(size, 'row')} and {counted(len(columns), 'column')} of entries, "
@@ -72,7 +83,7 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
         )
     if size > limits.MATRIX_STAGES:
         raise InputError(f"{table.name} has {size:,} stages, and the limit is {limits.MATRIX_STAGES:,}.")
-    names = down if labelled else across
+    names = stages.cells[first_row:].tolist() if stages else across
     names = [name or str(number) for number, name in enumerate(names, 1)]
     for row, name in enumerate(names):
         if name in names[:row] or name == "to_stage":

@@ -1,11 +1,12 @@
 """A table's columns of mortality, survival, duration and fecundity, as checked numbers per step."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, Step
 from gompertz_cli.core.population.scenarios import too_short
@@ -13,12 +14,13 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import is_missing, plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
 from gompertz_cli.inputs.column_units import stated_unit
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, Role, load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import PERCENT, WHOLE_STAGE, Unit
-from gompertz_cli.inputs.unused_columns import check_rivals, ignore_flag, mentions
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import Notice, notify
 
 STEP_NAMES = {word: unit.symbol for word, unit in units.PERIODS.items()}
 BOUNDS = {"": "", "_min": WORDS["min"], "_max": WORDS["max"]}
@@ -52,72 +54,148 @@ _NEGATIVE = {
 _SURVIVAL_ROUNDING = 5e-4
 
 
+def age_gaps(ages: Column | None) -> Column | None:
+    """Return the time from each age to the next, as the durations of a textbook table of lx and mx."""
+    if ages is None or len(ages.cells) < 2:
+        return None
+    gaps = np.diff(plain_values(ages.with_cells(plus_group(cell) or cell for cell in ages.cells.tolist())))
+    durations = ages.with_cells(f"{gap:.12e}" for gap in (*gaps, gaps[-1]))
+    return replace(durations, header="duration", unit_text="") if (gaps > 0).all() else None
+
+
 def _in_percent(column: Column) -> bool:
     heading = f"{column.header} {column.unit_text}"
     return "%" in heading or bool({"percent", "pct"} & set(words(heading)))
 
 
-class RateColumns:
-    """Reads and checks the rate columns of a life table.
+def _stated_unit(table: InputTable, name: str, column: Column) -> Unit | None:
+    kind = name.partition("_")[0]
+    if kind == "mortality" and _in_percent(column):
+        raise table.column_error(
+            column,
+            "mortality is an instantaneous rate, not a percentage. For the share that dies, give what is "
+            "left of it in a column called survival.",
+        )
+    if kind == "survival" and match(column.header, table.role("survivors")):
+        raise table.column_error(
+            column,
+            f"this is the share of a cohort still alive, not a survival rate. Leave out {FLAG.col} "
+            "survival, or rename the column if it is a rate.",
+        )
+    unit = stated_unit(table, replace(column, unit_text=column.unit_text.replace("%", "")), RATE_ROLES[name])
+    if unit is None and name == "survival" and {"stage", "through"} & set(words(column.header)):
+        per_stage, per_year = (Fix("unit", {name: period}) for period in ("per-stage", "per-year"))
+        raise table.column_error(
+            column,
+            "this could be survival through the whole stage, or for a day or year of it. Say which, with "
+            f"{per_stage} or, for example, {per_year}.",
+        )
+    return unit
 
-    `unstated` is the unit of time for columns that state none, and `step` is the time step of the matrix.
-    Where either is None, the headers decide it. `assumed` is true if nothing did, so that days were assumed.
+
+def choose_rates(draft: Draft, unstated: Step | None, step: Step | None) -> None:
+    """Find the columns of rates, and settle their units of time.
+
+    `unstated` is the unit of columns that state none, and `step` is the time step of the matrix. Where
+    either is None, the headers decide it.
+    """
+    table, mortality = draft.table, draft.candidates("mortality")
+    if [column.header for column in mortality] == ["mortality_per_y", "mortality_per_d"]:
+        # size-mortality writes one rate in both units.
+        per_y, per_d = map(plain_values, mortality)
+        if np.allclose(per_y, 365.25 * per_d, rtol=1e-3, equal_nan=True):
+            draft.take("mortality", mortality[1])
+    stated = {}
+    for name in RATE_ROLES:
+        if column := draft.find(name):
+            draft.state_unit(name, column, None)
+            with draft.noting_errors():
+                stated[name] = _stated_unit(table, name, column)
+                draft.state_unit(name, column, stated[name])
+    for ages in draft.chosen("age") if not draft.chosen("duration") else ():
+        stated["age"] = draft.stated_unit("age", ages)
+    periods = {step_of(unit) for unit in stated.values() if unit and unit != WHOLE_STAGE}
+    unitless = [name for name, unit in stated.items() if unit is None and "_" not in name]
+    if unitless and periods and (len(periods) > 1 or (step and periods != {step})) and not unstated:
+        choices = listing(sorted(f"{period.name}s" for period in {*periods, step} if period), "or")
+        fix = Fix("unit", {unitless[0]: min(period.name for period in periods)})
+        draft.doubts.append(
+            table.doubt(
+                draft.chosen(unitless[0])[0], f"it could be in {choices}. Say which, as in {fix}.", stop=True
+            )
+        )
+    usual = unstated or step or _shortest(periods)
+    for name in stated:
+        draft.assume_unit(name, stated.get(name.partition("_")[0]) or table.role(name).units[usual.name])
+    if not (draft.chosen("mortality") or draft.chosen("survival")):
+        draft.find("survivors")
+
+
+def _shortest(steps: Iterable[Step]) -> Step:
+    return min(steps, key=lambda step: step.days, default=STEPS["day"])
+
+
+def check_rates(table: InputTable) -> Iterator[Notice]:
+    """Warn of unused columns that may be rates, or may belong in the fecundity."""
+    if shares := [
+        column for column in table.unread() if mentions(column, "maturity mature sex") and column.is_numeric
+    ]:
+        yield Notice(
+            "warning",
+            f"{table.name}: the fecundity is taken to allow already for "
+            f"{listing(quoted(column.label) for column in shares)}. If it does not, multiply it first. If it "
+            f"does, add {ignoring(shares)}.",
+        )
+    stems = ("mort", "surv", "dur", "fec", "fert")
+    used = [column.header for column in table.find_all("mortality")]
+    near = [
+        column
+        for column in table.unused()
+        if any(word.startswith(stems) for word in words(column.label))
+        and (column.header, used) != ("mortality_per_y", ["mortality_per_d"])
+    ]
+    if near:
+        yield Notice(
+            "warning",
+            f"{table.name}: not using {listing((quoted(column.label) for column in near), 'or', 8)}. To use "
+            f"one, name its role, as in {Fix('col', {'mortality_min': HEADER})}. To leave it, add "
+            f"{ignoring(near)}.",
+        )
+
+
+class RateColumns:
+    """Reads the rate columns of a life table, with `unstated` and `step` as for `choose_rates`.
+
+    `assumed` is true if nothing gave the time step, so that days were assumed.
     """
 
     def __init__(
         self, table: InputTable, stages: Sequence[str], unstated: Step | None, step: Step | None
     ) -> None:
-        self.table, self._stages = table, stages
+        self.table, self.stages = table, stages
         self.columns = {name: column for name in RATE_ROLES if (column := table.find(name))}
-        stated = {name: self._stated_unit(name) for name in self.columns}
-        self._units = {name: unit or stated.get(name.partition("_")[0]) for name, unit in stated.items()}
-        periods = {step_of(unit) for unit in self._units.values() if unit not in (None, WHOLE_STAGE) and unit}
-        unitless = [name for name, unit in self._units.items() if unit is None and "_" not in name]
-        if unitless and periods and (len(periods) > 1 or (step and periods != {step})) and not unstated:
-            choices = listing(sorted(f"{one.name}s" for one in {*periods, step} if one), "or")
-            fix = f"Say which, as in --unit {unitless[0]}={min(one.name for one in periods)}."
-            raise table.column_error(self.columns[unitless[0]], f"it could be in {choices}. {fix}")
+        self._units = {name: table.unit(name) for name in self.columns}
+        if "duration" not in self.columns and (gaps := age_gaps(table.find("age"))):
+            self.columns["duration"], self._units["duration"] = gaps, table.unit("age")
+        timed = [
+            each
+            for each in table.plan.assignments
+            if each.unit and each.unit.symbol not in ("", WHOLE_STAGE.symbol)
+        ]
+        periods = [step_of(each.unit) for each in timed if each.unit and not each.unit_is_assumed]
         self.assumed = not (unstated or step or periods)
-        named_steps = [*periods, unstated] if unstated else list(periods)
-        self.step = step or min(named_steps, key=lambda one: one.days, default=STEPS["day"])
-        self._unstated = unstated or self.step
-
-    def _stated_unit(self, name: str) -> Unit | None:
-        column, kind = self.columns[name], name.partition("_")[0]
-        where = f"{self.table.name}, column {quoted(column.label)}"
-        if kind == "mortality" and _in_percent(column):
-            raise InputError(
-                f"{where}: mortality is an instantaneous rate, not a percentage. "
-                "For the share that dies, give what is left of it in a column called survival."
-            )
-        if kind == "survival" and match(column.header, self.table.roles["survivors"]):
-            raise InputError(
-                f"{where}: this is the share of a cohort still alive, not a survival rate. Leave out --col "
-                "survival, or rename the column if it is a rate."
-            )
-        plain = Column(column.header, column.label, column.unit_text.replace("%", ""), column.cells)
-        unit = stated_unit(self.table, plain, RATE_ROLES[name])
-        if unit is None and name == "survival" and {"stage", "through"} & set(words(column.header)):
-            raise InputError(
-                f"{where}: this could be survival through the whole stage, or for a day or year of it. "
-                "Say which, with --unit survival=per-stage or, for example, --unit survival=per-year."
-            )
-        return unit
+        self.step = step or _shortest([*periods, unstated] if unstated else periods)
 
     def error(self, row: int, name: str | None, message: str) -> InputError:
         return InputError(f"{self.table.place(row, self.columns.get(name or ''))}: {message}")
 
     def _refuse(self, rows: Mask, name: str, complaint: str) -> None:
         for row in np.flatnonzero(rows)[:1]:
-            what = f"the {name.replace('_', ' ')} of {quoted(self._stages[row])}"
+            what = f"the {name.replace('_', ' ')} of {quoted(self.stages[row])}"
             raise self.error(row, name, f"{what}, {self.columns[name].cells[row]}, {complaint}.")
 
     def _period_d(self, name: str) -> float:
-        unit = self._units[name]
-        return (step_of(unit) if unit else self._unstated).days
-
-    def _unit(self, name: str) -> Unit:
-        return self._units[name] or RATE_ROLES[name].units[self._unstated.name]
+        return step_of(self._units[name]).days
 
     def _as_written(self, name: str) -> Floats:
         """Return survival as a share, duration in days, or another rate per day. An empty cell is NaN."""
@@ -130,7 +208,7 @@ class RateColumns:
             bare = Column("", column.label, "", column.cells)
             read = self.table.numbers(bare, SHARE, PERCENT if _in_percent(column) else None)
         else:
-            read = self.table.numbers(column, RATE_ROLES[name], self._unit(name))
+            read = self.table.numbers(column, RATE_ROLES[name], self._units[name])
         if len(junk := read.junk[~is_open[read.junk]]):
             raise self.table.not_a_number(column, junk)
         self._refuse(read.values < 0, name, _NEGATIVE[kind])
@@ -180,8 +258,8 @@ class RateColumns:
         column = self.table.require("survivors")
         rising = np.diff(alive, prepend=np.inf) > 0
         refuse_rows(self.table, column, rising, "survivors rise to {}. A cohort can only shrink.")
-        if plus_group(self._stages[-1]) and not plus_group(self._stages[0]):
-            problem = f"survivors give no mortality for the plus group {quoted(self._stages[-1])}"
+        if plus_group(self.stages[-1]) and not plus_group(self.stages[0]):
+            problem = f"survivors give no mortality for the plus group {quoted(self.stages[-1])}"
             raise self.error(len(alive) - 1, "survivors", f"{problem}. Give a column of survival instead.")
         if not duration[-1] <= 1:
             problem = "survivors give no mortality for the last stage, so it must last one step"
@@ -207,7 +285,7 @@ class RateColumns:
             whole_stage = self._units["survival"] == WHOLE_STAGE
             steps = duration[row] if whole_stage else self._period_d("survival") / self.step.days
             if abs((implied := np.exp(-mortality[0, row] * steps)) - written) > _SURVIVAL_ROUNDING:
-                rate = f"the mortality of {quoted(self._stages[row])}, as an instantaneous rate"
+                rate = f"the mortality of {quoted(self.stages[row])}, as an instantaneous rate"
                 problem = f"{rate}, means a survival of {implied:.4g}, not {written:.4g}"
                 raise self.error(row, "survival", f"{problem}. Keep one of the two columns.")
         rates[:, MORTALITY] = np.where(np.isnan(mortality), by_survival, mortality)
@@ -216,28 +294,12 @@ class RateColumns:
         return rates
 
     def report(self) -> None:
-        """Say which columns were read and in what unit, and which were passed over."""
-        check_rivals(self.table)
-        if shares := [
-            one for one in self.table.unused() if mentions(one, "maturity mature sex") and one.is_numeric
-        ]:
-            warn(
-                f"{self.table.name}: the fecundity is taken to allow already for "
-                f"{listing(quoted(one.label) for one in shares)}. If it does not, multiply it first. If "
-                f"it does, add {ignore_flag(shares)}."
-            )
-        readings = []
-        for name, column in self.columns.items():
-            if "_" not in name:
-                unit = self._unit(name).symbol
-                readings.append(f"{quoted(column.label)} " + (f"in {unit}s" if name == "duration" else unit))
-        advice = " --time-unit sets another unit." if self.assumed else ""
+        """Say in what unit each rate was read."""
+        readings = [
+            f"{quoted(column.label)} "
+            + (f"in {self._units[name].symbol}s" if name == "duration" else self._units[name].symbol)
+            for name, column in self.columns.items()
+            if "_" not in name
+        ]
+        advice = f" {FLAG.time_unit} sets another unit." if self.assumed else ""
         notify(f"{self.table.name}: reading {listing(readings)}.{advice}")
-        if unused := [
-            column.label for column in self.table.unused() if column.label not in self.table.consulted
-        ]:
-            stems = ("mort", "surv", "dur", "fec", "fert")
-            near = any(word.startswith(stems) for label in unused for word in words(label))
-            advice = " To use one, name its role, as in --col mortality_min=HEADER." if near else ""
-            labels = listing(map(quoted, unused), "or", most=8)
-            notify(f"{self.table.name}: not using {labels}.{advice}", warning=near)

@@ -2,21 +2,43 @@
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.population.rate_columns import STEP_NAMES
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import load_roles, words
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.unused_columns import mentions
 from gompertz_cli.results.notices import notify, warn
 
 YEARS, GRAMS = units.TIME["year"], units.MASS["g"]
 SCHEDULE_ROLES = load_roles(
     "schedule.age schedule.weight spawns survivors schedule.survival batch maturity schedule.stage"
 )
+
+
+def choose_schedule(by_weight: bool, has_mortality: bool, has_stages: bool, draft: Draft) -> None:
+    """Find a schedule's columns. The three switches say what the arguments give in place of a column."""
+    draft.assume_unit("age", YEARS)
+    draft.assume_unit("weight", GRAMS)
+    draft.need("age")
+    draft.need("spawns")
+    if by_weight:
+        draft.overridden(FLAG.eggs_per_g, "batch")
+        draft.need("weight")
+    else:
+        draft.need("batch", f", or work it out from weight with {FLAG.eggs_per_g}")
+    if has_mortality:
+        draft.overridden(FLAG.mortality, "survivors", "survival")
+    elif draft.candidates("survivors") or not draft.find("survival"):
+        draft.need("survivors", f", or give a yearly rate with {FLAG.mortality}")
+    draft.find("maturity")
+    if not has_stages:
+        draft.find("stage")
 
 
 def read_shares(table: InputTable, role: str, needed: Mask | bool = True) -> Floats:
@@ -30,7 +52,7 @@ def read_ages_y(table: InputTable) -> Floats:
     """Return each row's age, which for a plus group such as 5+ is its first."""
     column = table.require("age")
     first_ages = column.with_cells(plus_group(cell) or cell for cell in column.cells.tolist())
-    age_y = np.round(amounts(table, "age", "age", unstated=YEARS, column=first_ages) / YEARS.multiple, 10)
+    age_y = np.round(amounts(table, "age", "age", column=first_ages) / YEARS.multiple, 10)
     order, repeated = np.argsort(age_y, kind="stable"), np.zeros(len(table), bool)
     repeated[order[1:]] = np.diff(age_y[order]) == 0
     refuse_rows(
@@ -56,7 +78,6 @@ def read_spawns_per_y(table: InputTable) -> Floats:
 def read_survivors(table: InputTable, age_y: Floats) -> Floats:
     order = np.argsort(age_y)
     if table.find("survivors") or not table.find("survival"):
-        table.require("survivors", ", or give a yearly rate with --mortality")
         survivors = amounts(table, "survivors", "number of survivors")
         single_ages = order[:-1] if plus_group(table.require("age").cells[order[-1]]) else order
         if (np.diff(survivors[single_ages]) > 0).any():
@@ -65,7 +86,8 @@ def read_survivors(table: InputTable, age_y: Floats) -> Floats:
     survival = read_shares(table, "survival", age_y < age_y.max())[order]
     warn(
         f"{table.name}: {quoted(table.require('survival').label)} is read as the share of each age that "
-        "lives a further year. If it is the share of the cohort still alive, add --col survivors=HEADER."
+        "lives a further year. If it is the share of the cohort still alive, add "
+        f"{table.require('survival').as_role('survivors')}."
     )
     return np.append(1, np.cumprod(survival[:-1] ** np.diff(age_y[order])))[np.argsort(order)]
 
