@@ -23,8 +23,9 @@ from gompertz_cli.analyses.surveys.tables import (
 from gompertz_cli.core.surveys import ESTIMATORS, MEAN
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.inputs.surveys.effort import FLOWMETERS, Gear
-from gompertz_cli.inputs.surveys.read_survey import SurveyOptions, read_survey
+from gompertz_cli.inputs.surveys.read_survey import read_survey
 from gompertz_cli.inputs.surveys.survey import AREAL, Survey
+from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, accept_survey
 from gompertz_cli.inputs.units import SQUARE_KM
 from gompertz_cli.results.narrative import Narrative, with_interval
 from gompertz_cli.results.notices import notify, warn
@@ -167,7 +168,8 @@ def abundance(
     if strata and area:
         raise InputError("--strata and --area each give the survey's area. Keep one.")
     gear = Gear(mouth_area, calibration, flowmeter)
-    surveys = read_survey(data, SurveyOptions(tows, strata, stages, gear, binning, by), reading)
+    asked = SurveyOptions(tows, strata, stages, gear, binning, by)
+    surveys = read_survey(accept_survey(data, asked, reading), asked)
     if next(iter(surveys.values())).unit != AREAL:
         if strata or area:
             raise InputError(

@@ -68,7 +68,10 @@ def catches_table(survey: Survey) -> Table:
         columns["width_mm"] = np.append(survey.classes.width, np.nan)[which]
     for header in (one for one in ("age_from_d", "age_to_d") if one in survey.rows and len(survey.names)):
         columns[header] = np.where(which >= 0, survey.ages_d(header)[tow, which], np.nan)
-    return Table("catches", "Each tow's catch", columns | carried(survey, tow), shown=len(tow) <= _MOST_SHOWN)
+    columns |= carried(survey, tow)
+    for header, label in survey.kind.items():
+        columns.setdefault(header, np.full(len(tow), label, object))
+    return Table("catches", "Each tow's catch", columns, shown=len(tow) <= _MOST_SHOWN)
 
 
 def hauls_table(survey: Survey) -> Table:

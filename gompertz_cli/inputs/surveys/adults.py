@@ -1,26 +1,31 @@
 """The spawning adults of a survey, by haul or as means with their errors, and the eggs that they produced."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import Fix
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, adults_from_hauls
 from gompertz_cli.core.statistics import t_quantile
-from gompertz_cli.errors import InputError, counted, pasteable, quoted
+from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.inputs.catches.mortality_results import read_estimates
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.column_checks import check_taxa
+from gompertz_cli.inputs.column_signs import mentions, plain_values
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import Role, load_roles, match, words
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.unused_columns import check_taxa, mentions, plain_values
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.results.notices import Notice, notify, warn
 
 _QUANTITY_ROLES = load_roles("adults.weight adults.sex_ratio adults.fecundity adults.spawning_fraction")
 QUANTITIES = dict(zip(ADULT_NAMES, _QUANTITY_ROLES, strict=True))
 _ERRORS = load_roles("cv se variance")
-ADULT_ROLES = (*_QUANTITY_ROLES, *load_roles("females adults parameter estimate"), *_ERRORS)
+ADULT_ROLES = (*_QUANTITY_ROLES, *load_roles("females adults parameter estimate errors"), *_ERRORS)
 SHARES = ("R", "S")
 
 
@@ -65,17 +70,25 @@ def _listed(table: InputTable) -> Adults:
     return Adults(means, np.diag(variances), np.zeros(len(means)))
 
 
+def _error_of(column: Column) -> tuple[Role, str] | None:
+    """Return the kind of error, and the quantity, that a header such as `W_cv` or `se_F` names."""
+    for kind in _ERRORS:
+        rest = [word for word in words(column.header) if word not in kind.strong.split()]
+        if len(rest) < len(words(column.header)) and (name := quantity_named(" ".join(rest))):
+            return kind, name
+    return None
+
+
 def _one_row(table: InputTable, values: Floats) -> Adults:
-    """Read the means from one row, with any errors in columns such as `W_cv` or `se_F`."""
+    """Read the means from one row, with any errors."""
     variances = np.full(len(ADULT_NAMES), np.nan)
-    for column in table.unused():
-        kind = next((role for role in _ERRORS if set(role.strong.split()) & set(words(column.header))), None)
-        rest = " ".join(word for word in words(column.header) if not kind or word not in kind.strong.split())
-        if kind and (name := quantity_named(rest)) and table.find(QUANTITIES[name].name):
-            at, mean = ADULT_NAMES.index(name), plain_values(table.require(QUANTITIES[name].name))[0]
-            error = table.clean_numbers(column, kind).values[0]
-            variances[at] = _variance(kind.name, error, mean) * (values[at] / mean) ** 2 if mean else np.nan
-            table.consulted.add(column.label)
+    for column in table.find_all("errors"):
+        if (named := _error_of(column)) is None:
+            raise table.column_error(column, "it names no error of W, R, F or S. Call it like W_cv or se_F.")
+        kind, name = named
+        at, mean = ADULT_NAMES.index(name), plain_values(table.require(QUANTITIES[name].name))[0]
+        error = table.clean_numbers(column, kind).values[0]
+        variances[at] = _variance(kind.name, error, mean) * (values[at] / mean) ** 2 if mean else np.nan
     return Adults(values, np.diag(variances), np.zeros(len(values)))
 
 
@@ -101,9 +114,44 @@ def _by_haul(table: InputTable, values: Floats) -> Adults:
     return adults_from_hauls(values, np.column_stack([females, adults, females, females]))
 
 
+def _choose(draft: Draft) -> None:
+    """Find a row for each quantity, or else a column for each, with its error or its number of fish."""
+    if draft.candidates("parameter") and draft.candidates("estimate"):
+        draft.find("parameter")
+        draft.find("estimate")
+        for role in [role for role in _ERRORS if draft.candidates(role.name)][:1]:
+            draft.find(role.name)
+        return
+    present = [name for name, role in QUANTITIES.items() if draft.find(role.name)]
+    if len(draft.table) == 1:
+        unread = draft.table.unread()
+        draft.take(
+            "errors", *(column for column in unread if (named := _error_of(column)) and named[1] in present)
+        )
+    else:
+        draft.find("females")
+        draft.find("adults")
+
+
+def _check_one_survey(table: InputTable) -> Iterator[Notice]:
+    yield from check_taxa(table, stop=True)
+    is_of_means = not (table.find("females") or table.find("parameter"))
+    if (
+        len(table) > 1
+        and is_of_means
+        and any(mentions(column, "cv se var variance") for column in table.unread())
+    ):
+        fix = Fix("where", f"{table.columns[0].label}={table.columns[0].cells[0]}")
+        yield Notice(
+            "error", f"{table.name} seems to have the means of several surveys. Keep one, as with {fix}."
+        )
+
+
 def read_adults(source: Source, reading: ReadOptions) -> Adults:
     """Read the adults. A quantity that the table lacks is NaN, as is an error that it does not give."""
-    table = read_table(source, ADULT_ROLES, reading.checked_for(ADULT_ROLES))
+    table = accept(
+        read_table(source, ADULT_ROLES, reading.checked_for(ADULT_ROLES)), _choose, _check_one_survey
+    )
     if table.find("parameter") and table.find("estimate"):
         adults = _listed(table)
     else:
@@ -116,20 +164,8 @@ def read_adults(source: Source, reading: ReadOptions) -> Adults:
         if (column := table.find("fecundity")) and _per_gram(column.label):
             notify(f"{table.name}: {quoted(column.label)} is per gram, so it is multiplied by the weight.")
             values[:, ADULT_NAMES.index("F")] *= values[:, ADULT_NAMES.index("W")]
-        if (
-            len(table) > 1
-            and not table.find("females")
-            and any(mentions(one, "cv se var variance") for one in table.unused())
-        ):
-            example = pasteable(f"{table.columns[0].label}={table.columns[0].cells[0]}")
-            raise InputError(
-                f"{table.name} seems to have the means of several surveys. Keep one, as with --where "
-                f"{example}."
-            )
         adults = _one_row(table, values[0]) if len(table) == 1 else _by_haul(table, values)
-    check_taxa(table, stop=True)
-    table.report_columns()
-    table.report_unused()
+
     return adults
 
 
@@ -143,11 +179,7 @@ class EggProduction(NamedTuple):
 
 def read_production(source: Source, level: float) -> EggProduction:
     """Read the daily egg production from the table that `mortality` writes for a survey."""
-    roles = [
-        Role(name, name, name)
-        for name in ("parameter", "estimate", "se", "lower", "upper", "meaning", "level")
-    ]
-    table = read_table(source, roles)
+    table = read_estimates(source)
     names = column.cells.tolist() if (column := table.find("parameter")) else []
     rows = [row for row, name in enumerate(names) if name == "initial_production"]
     if len(rows) != 1:
@@ -160,7 +192,7 @@ def read_production(source: Source, level: float) -> EggProduction:
             f"--production: {table.name} must have one initial_production, and has {len(rows)}. {fix}"
         )
     meaning = str(column.cells[rows[0]]) if (column := table.find("meaning")) else "m², at age 0"
-    origin = "".join(str(one.cells[rows[0]]) for one in table.with_header("origin"))
+    origin = str(column.cells[rows[0]]) if (column := table.find("origin")) else ""
     if "m²" not in meaning or "age 0" not in meaning or origin not in ("", "fertilization"):
         raise InputError(
             f"--production: that of {table.name} is {quoted(meaning)}{f' from {origin}' * bool(origin)}, "

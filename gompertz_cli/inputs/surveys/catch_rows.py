@@ -2,27 +2,29 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.stages import stage_name
-from gompertz_cli.errors import InputError, counted, listing, pasteable, quoted
-from gompertz_cli.inputs.cells import TEXT, missing_rows, numbered
+from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs import units
+from gompertz_cli.inputs.cells import TEXT, combinations, missing_rows, numbered
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
+from gompertz_cli.inputs.column_signs import mentions, plain_values, varies_within
+from gompertz_cli.inputs.column_units import stated_unit
+from gompertz_cli.inputs.numbered_columns import numbered_header, numbered_sets
+from gompertz_cli.inputs.plan import Assignment
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import ROLES, STRONG, match, words
 from gompertz_cli.inputs.surveys.survey_roles import density_unit
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import mentions, plain_values, varies_within
 from gompertz_cli.results.notices import notify, warn
 
-_NUMBERED = re.compile(
-    r"(?P<stem>.*?)[ _.-]*(?P<number>\d+(?:\.\d+)?[A-Ca-c]?|(?<![A-Z])[IVX]+[A-Ca-c]?)"
-    r"(?P<unit>[ _(]+(?:per[ _])?\d*m[23²³]\)?|[ _]?mm)?"
-)
 _UNSTAGED = ("unstaged", "uns", "unknown", "dis", "disintegrated", "damaged", "unidentified")
 _NO_CLASS = re.compile(
     rf"(n |no |eggs? |larvae )?({'|'.join(_UNSTAGED)}|(un|not |non )(staged|measured))( eggs?| larvae)?"
@@ -30,118 +32,186 @@ _NO_CLASS = re.compile(
 _UNMEASURED = (99, 99.9, 999, 999.9, 9999)
 
 
-def stage_families(table: InputTable) -> dict[str, dict[str, Column]]:
-    """Return the sets of columns that differ only by a number, such as Mac1 to Mac5, by stem and number."""
-    families: dict[str, dict[str, Column]] = {}
-    for column in table.columns:
-        found = _NUMBERED.fullmatch(column.header)
-        if (
-            found
-            and not density_unit(replace(column, label=found["stem"] + " " + found["number"]))
-            and (column.is_numeric or not column.cells.astype(bool).any())
-        ):
-            families.setdefault(found["stem"], {})[found["number"]] = column
-    measures = [ROLES["temp"], table.roles["depth"]]
-    return {
-        stem: own
-        for stem, own in families.items()
-        if len(own) > 1 and not any(match(stem, role) for role in measures)
+CLASS_ROLES = ("length", "stage", "age", "age_from")
+# Counts of eggs are patchy. Values that vary by less than this share of their mean are measurements.
+_LEAST_PATCHINESS = 0.25
+
+
+def stage_sets(table: InputTable) -> dict[str, list[Column]]:
+    """Return each set of columns that could hold counts by class, such as Mac1 to Mac5, by its stem."""
+    sets = {}
+    for headers in numbered_sets(table.columns).values():
+        stem = headers[0].stem
+        columns = [
+            column
+            for column, _, number, suffix in headers
+            if not suffix
+            and (column.is_numeric or column.is_empty)
+            and not density_unit(replace(column, label=f"{stem} {number}"))
+        ]
+        if len(columns) > 1 and not any(match(stem, table.role(role)) for role in ("temp", "depth")):
+            sets[stem] = columns
+    return sets
+
+
+def own_sorting(table: InputTable) -> Iterator[tuple[str, str, Column]]:
+    """Yield the stem, role and column of each set's own factor or fraction, as MacFactor is Mac1's."""
+    for stem, column in itertools.product(filter(None, stage_sets(table)), table.columns):
+        header_words, size = words(column.header), len(words(stem))
+        for role in ("raising", "fraction") if header_words[:size] == words(stem) else ():
+            if match(" ".join(header_words[size:]), table.role(role)):
+                yield stem, role, column
+
+
+def _class_candidates(draft: Draft) -> dict[str, list[Column]]:
+    """Return the filled columns that could sort the catch into classes. One called time or day could not."""
+    columns = {
+        role: [column for column in draft.candidates(role) if column not in draft.chosen("longitude")]
+        for role in ("length", "stage", "age_from", "age")
     }
-
-
-def _claim_factor(table: InputTable, stem: str, families: Sequence[str]) -> None:
-    """Use the raising factor or fraction that has the same stem as the counts, as MacFactor has for Mac1."""
-    is_chosen = {"raising", "fraction"} & set(table.options.columns)
-    for column, owner, role in itertools.product(
-        table.columns, filter(None, families), ("raising", "fraction")
+    if not (
+        draft.is_named("age")
+        or any(match(column.header, ROLES["age"]) >= STRONG for column in columns["age"])
     ):
-        own, size = words(column.header), len(words(owner))
-        if own[:size] == words(owner) and match(" ".join(own[size:]), table.roles[role]):
-            table.consulted.add(column.label)
-            if owner == stem and not is_chosen:
-                table.options = replace(table.options, columns={**table.options.columns, role: column.label})
+        del columns["age"]
+    return {role: found for role, found in columns.items() if not all(column.is_empty for column in found)}
 
 
-def in_long_form(table: InputTable, stages: str | None) -> tuple[InputTable, Indices]:
-    """Give a table that has a column for each stage a row for each. Also return each new row's old one."""
-    families = stage_families(table)
-    picked = table.candidates("count") if "count" in table.options.columns else []
+def likely_class_role(draft: Draft) -> str | None:
+    roles = _class_candidates(draft)
+    return next((role for role in roles if draft.is_named(role)), next(iter(roles), None))
+
+
+def _stage_stems(draft: Draft, sets: Mapping[str, list[Column]], stages: str | None) -> list[str]:
+    """Return the stems of the sets that may hold the counts."""
     if stages is not None:
-        chosen = [stem for stem in families if words(stem) == words(stages)]
-        if not chosen:
-            known = (
-                f"It has {listing(map(quoted, families))}."
-                if families
-                else "They must differ only by a number."
+        if stems := [stem for stem in sets if words(stem) == words(stages)]:
+            return stems
+        known = f"It has {listing(map(quoted, sets))}." if sets else "They must differ only by a number."
+        raise InputError(
+            f"{FLAG.stages}: {draft.name} has no columns such as {quoted(f'{stages}1')}. {known}"
+        )
+    if draft.is_named("count"):
+        return [stem for stem, columns in sets.items() if set(draft.chosen("count")) & set(columns)]
+    in_sets = {column for columns in sets.values() for column in columns}
+    role = likely_class_role(draft)
+    is_long = role is not None and not in_sets.issuperset(draft.candidates(role))
+    has_count = any(
+        column not in in_sets and not mentions(column, "total tot") for column in draft.candidates("count")
+    )
+    return (
+        []
+        if is_long or (has_count and not any(mentions(column, "stage") for column in in_sets))
+        else list(sets)
+    )
+
+
+def _judge_stem(draft: Draft, stem: str, columns: Sequence[Column]) -> str:
+    """Return what a guess that these columns are counts rests on, or nothing if their stem says so.
+
+    The guess is a warning, or an error if the values are not like counts.
+    """
+    if not words(stem) or any(match(stem, draft.roles[role]) for role in ("stage", "length", "count")):
+        return ""
+    labels = listing((quoted(column.label) for column in columns), most=4)
+    others = [column for column in draft.table.unread() if column not in columns and column.is_numeric]
+    other = next(
+        (column for column in others if not any(match(column.header, role) for role in draft.roles.values())),
+        None,
+    )
+    counts = other.as_role("count") if other else Fix("col", {"count": HEADER})
+    advice = f"If they are, add {Fix('stages', stem)}. If not, name the counts, as in {counts}."
+    values = np.concatenate([plain_values(column) for column in columns])
+    values = values[np.isfinite(values)]
+    if (values < 0).any() or (np.any(values % 1) and values.std() < _LEAST_PATCHINESS * values.mean()):
+        raise InputError(
+            f"{draft.name}: {labels} are numbered like counts by stage, but their values are not like "
+            f"counts. {advice}"
+        )
+    if all(owner != stem for owner, _, _ in own_sorting(draft.table)):
+        warn(f"{draft.name}: {labels} are guessed to be counts by stage, and are added up. {advice}")
+    return "numbered headers"
+
+
+def choose_classes(draft: Draft, stages: str | None) -> None:
+    """Find a column of counts for each stage or length, or else a column that gives each row's class."""
+    sets = stage_sets(draft.table)
+    stems = _stage_stems(draft, sets, stages)
+    if len(stems) > 1:
+        fixes = listing((Fix("stages", stem) for stem in stems), "or")
+        raise InputError(f"{draft.name} has several sets of columns by stage. Pick one, with {fixes}.")
+    role = likely_class_role(draft)
+    if stems:
+        stem, columns = stems[0], sets[stems[0]]
+        unstaged = [
+            column
+            for column in draft.columns
+            if _NO_CLASS.fullmatch(" ".join(word for word in words(column.header) if word not in words(stem)))
+        ]
+        if stages is not None:
+            draft.give("count", [*columns, *unstaged])
+        elif not draft.is_named("count"):
+            draft.take("count", *columns, *unstaged, basis=_judge_stem(draft, stem, columns))
+        is_length = match(stem, ROLES["length"]) >= STRONG or columns[0].header.endswith("mm")
+        draft.choose("across", "length" if is_length else "stage")
+        for owner, sorting, column in own_sorting(draft.table):
+            if owner == stem and not draft.is_named("raising", "fraction"):
+                draft.take(sorting, column, basis="")
+        labels = listing((quoted(column.label) for column in draft.chosen("count")), most=4)
+        verb = "is" if len(draft.chosen("count")) == 1 else "are"
+        notify(f"{draft.name}: {labels} {verb} read as counts by {draft.layout['across']}.")
+        role = "length" if role == "length" and not is_length else None
+    if role:
+        draft.find(role, among=_class_candidates(draft)[role])
+    if draft.candidates("age_from") and draft.candidates("age_to"):
+        draft.find("age_from")
+        draft.find("age_to")
+
+
+def in_long_form(table: InputTable) -> tuple[InputTable, Indices]:
+    """Give a table that has a column for each class a row for each. Also return each new row's old one."""
+    columns, role = table.find_all("count"), table.plan.layout.get("across")
+    if role is None or not columns:
+        if len(columns) > 1:
+            raise InputError(
+                f"{table.name}: the plan has several columns of counts. Keep one, or add `across: stage` to "
+                "its layout."
             )
-            raise InputError(f"--stages: {table.name} has no columns such as {quoted(f'{stages}1')}. {known}")
-    elif picked:
-        chosen = [stem for stem, own in families.items() if picked[0] in own.values()]
-        families |= {
-            stem: {key: one for key, one in families[stem].items() if one is picked[0]} for stem in chosen
-        }
-    else:
-        in_family = [one for own in families.values() for one in own.values()]
-        is_long = (role := class_role(table)) and any(one not in in_family for one in table.candidates(role))
-        has_count = any(
-            one not in in_family and not mentions(one, "total tot") for one in table.candidates("count")
-        )
-        chosen = (
-            []
-            if is_long or (has_count and not any(mentions(one, "stage") for one in in_family))
-            else list(families)
-        )
-    if len(chosen) > 1:
-        flags = listing((f"--stages {pasteable(stem)}" for stem in chosen), "or")
-        raise InputError(f"{table.name} has several sets of columns by stage. Pick one, with {flags}.")
-    if not chosen:
         return table, np.arange(len(table))
-    stem, members = chosen[0], families[chosen[0]]
-    _claim_factor(table, stem, list(families))
-    first = next(iter(members.values()))
-    header = (
-        stem
-        if match(stem, ROLES["length"]) >= STRONG
-        else "length"
-        if first.header.endswith("mm")
-        else "stage"
-    )
-    apart = [one for own in stage_families(table).values() for one in own.values()]
-    for column in table.columns if not picked else ():
-        if _NO_CLASS.fullmatch(" ".join(word for word in words(column.header) if word not in words(stem))):
-            # More spaces keep the keys apart, and each still reads as a missing class.
-            members, apart = {**members, " " * len(members): column}, [*apart, column]
-    notify(
-        f"{table.name}: {listing((quoted(one.label) for one in members.values()), most=4)} "
-        f"{'is' if len(members) == 1 else 'are'} read as counts by {header}."
-    )
-    rows = np.repeat(np.arange(len(table)), len(members))
-    others = [one for one in table.columns if one not in apart]
-    long = table.part(rows, others or [Column("", "", "", np.full(len(table), "", TEXT))])
-    label = f"{first.label} to {list(members.values())[-1].label}" if len(members) > 1 else first.label
-    counts = Column("count", label, "", np.stack([one.cells for one in members.values()], axis=1).ravel())
-    long.columns = [
-        *long.columns,
-        Column(header, header, "", np.tile(np.array(list(members), TEXT), len(table))),
-        counts,
+    headers = [numbered_header(column) for column in columns]
+    names = np.array([header.number if header else "" for header in headers], TEXT)
+    label = f"{columns[0].label} to {columns[-1].label}" if len(columns) > 1 else columns[0].label
+    counts = Column("count", label, "", np.stack([column.cells for column in columns], axis=1).ravel())
+    classes = Column(role, role, "", np.tile(names, len(table)))
+    in_sets = [
+        column for members in stage_sets(table).values() for column in members if column in table.unused()
     ]
-    long.options = replace(long.options, columns={**long.options.columns, "count": label})
-    return long, rows
+    rows = np.repeat(np.arange(len(table)), len(columns))
+    others = [
+        column.take(lambda cells: cells[rows])
+        for column in table.columns
+        if column not in (*columns, *in_sets) and column.label != role
+    ]
+    kept = {column.label for column in others}
+    count, class_unit = table.plan.by_role["count"][0], None
+    if role == "length":
+        class_unit = stated_unit(
+            table, replace(columns[0], header=headers[0].stem if headers[0] else ""), table.role(role)
+        )
+    assignments = (
+        *(each for each in table.plan.assignments if each.label in kept),
+        replace(count, label=label),
+        Assignment(role, role, count.evidence, unit=class_unit),
+    )
+    long = replace(table.part(), columns=[*others, classes, counts], row_numbers=table.row_numbers[rows])
+    return replace(long, plan=replace(table.plan, assignments=assignments)), rows
 
 
 def class_role(table: InputTable) -> str | None:
     """Return the role that sorts the catch into classes: length, stage, age, a range of ages, or none."""
-    roles = [
-        role
-        for role in ("length", "stage", "age_from", "age")
-        if any(one.cells.astype(bool).any() for one in table.candidates(role))
-    ]
-    if "age" in roles and not (
-        "age" in table.options.columns
-        or any(match(one.header, ROLES["age"]) >= STRONG for one in table.candidates("age"))
-    ):
-        roles.remove("age")
-    return next((role for role in roles if role in table.options.columns), roles[0] if roles else None)
+    return next(
+        (role for role in CLASS_ROLES if table.find(role) or table.plan.layout.get("across") == role), None
+    )
 
 
 def measured_rows(table: InputTable, role: str | None) -> Mask:
@@ -180,57 +250,63 @@ class Counts(NamedTuple):
     total: Column | None
 
 
-def _count_column(
-    table: InputTable, catch: Indices, role: str | None, has_effort: bool
-) -> tuple[Column | None, Column | None]:
-    """Return the column of counts or densities, and any column of each catch's total."""
-    total = next(
-        (
-            one
-            for one in table.candidates("total")
-            if role and not varies_within(one, catch) and not density_unit(one)
-        ),
-        None,
-    )
-    if "count" in table.options.columns:
-        return table.require("count"), None if total is table.require("count") else total
-    counts = [one for one in table.candidates("count") if one is not total and not density_unit(one)]
-    counts = counts or [
-        one for one in table.candidates("total") if one is not total and not density_unit(one)
-    ]
-    densities = [one for one in table.columns if density_unit(one) and one.is_numeric and not one.ignored]
-    if densities and not (has_effort and (counts or total)):
-        least = min(density_unit(one) or (3, 1) for one in densities)[0]
-        counts, total = [one for one in densities if (density_unit(one) or (3, 1))[0] == least], None
-    if len(counts) > 1:
-        raise table.rivals_error(table.roles["count"], counts)
-    if not counts and role is None:
-        table.claim("count", None)
-        table.require("count")
-    return (counts[0] if counts else None), total
+def choose_counts(draft: Draft, catch_keys: Sequence[Column] | None, has_effort: bool) -> None:
+    """Find the counts or densities, and any total of each catch. With no `catch_keys`, a row is a catch."""
+    table, total = draft.table, None
+    totals = [column for column in draft.candidates("total") if not density_unit(column)]
+    if class_role(table) and totals:
+        cells = [column.cells for column in catch_keys or ()]
+        catch = np.arange(len(table)) if catch_keys is None else combinations(cells, len(table))
+        total = next(
+            (
+                column
+                for column in totals
+                if not varies_within(column, catch) and column not in draft.chosen("count")
+            ),
+            None,
+        )
+    if not (draft.chosen("count") or draft.is_pinned):
+        draft.warn_of_labels()
+        counts = [
+            column for column in draft.candidates("count") if column is not total and not density_unit(column)
+        ]
+        counts = counts or [column for column in totals if column is not total]
+        densities = {
+            column: unit[0]
+            for column in draft.columns
+            if (unit := density_unit(column)) and column.is_numeric and not column.ignored
+        }
+        is_density = bool(densities) and not (has_effort and (counts or total))
+        if is_density:
+            counts, total = (
+                [column for column in densities if densities[column] == min(densities.values())],
+                None,
+            )
+        if len(counts) > 1:
+            raise InputError(table.rival_columns("count", counts))
+        draft.take("count", *counts, basis="" if is_density else None)
+    draft.take("total", total)
+    if not (draft.chosen("count") or class_role(table)):
+        draft.stop(draft.table.missing_role("count"))
+    for column in draft.chosen("count") if not table.given_unit("count") else ():
+        # A density's header has numbers, such as the 10 of 10 m², that do not scale it.
+        unit = density_unit(draft.chosen("count")[0])
+        draft.state_unit("count", column, unit and units.density_unit(*unit))
+    if draft.table.unit("count").symbol:
+        draft.take("raw_count", *table.with_header("count")[:1])
 
 
-def read_counts(
-    table: InputTable, catch: Indices, role: str | None, measured: Mask, among: Mask, has_effort: bool
-) -> Counts:
-    column, total = _count_column(table, catch, role, has_effort)
-    table.claim("count", column)
-    table.claim("total", total)
+def read_counts(table: InputTable, role: str | None, measured: Mask, among: Mask) -> Counts:
+    column, total = table.find("count"), table.find("total")
     if column is None:
+        if role is None:
+            table.require("count")
         notify(f"{table.name} has no count column, so each row is one egg or larva.")
         return Counts(measured.astype(float), None, None, total)
-    # A density's header has numbers, such as the 10 of 10 m², that do not scale it.
-    found = check_column(
-        table,
-        replace(column, header="count", unit_text=""),
-        table.roles["count"],
-        sign="non-negative",
-        among=among,
-        codes=False,
-    )
+    found = check_column(table, column, table.role("count"), sign="non-negative", among=among, codes=False)
     found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
     values, blank = found.values.copy(), np.isnan(found.values) & among & measured
-    if blank.any() and role in ("length", "age") and not mentions(column, "to"):
+    if blank.any() and role in ("length", "age") and "across" not in table.plan.layout:
         refuse_rows(table, column, blank, "the count is missing. Fill it in, or delete the row.")
     if blank.any():
         has_zeros = (values == 0).any()
@@ -241,9 +317,4 @@ def read_counts(
         )
         blank &= has_zeros
     values[np.isnan(values) & ~blank] = 0
-    if (unit := density_unit(column)) and column.header not in ("per_10m2", "per_1000m3"):
-        notify(
-            f"{table.name}: {quoted(column.label)} is read as the number per {unit[1]:g} "
-            f"m{'²³'[unit[0] - 2]}."
-        )
-    return Counts(values, column, unit, total)
+    return Counts(values, column, units.parse_density(found.unit.symbol), total)

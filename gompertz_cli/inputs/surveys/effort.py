@@ -1,15 +1,18 @@
 """How much water each tow sampled: from a haul factor, from a volume and a depth, or from a flowmeter."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import words
-from gompertz_cli.inputs.surveys.tows import Tows
-from gompertz_cli.inputs.unused_columns import ignore_flag, mentions, plain_values
-from gompertz_cli.results.notices import notify
+from gompertz_cli.inputs.surveys.tows import Tows, holding
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.results.notices import Notice, notify
 
 TIMES, OVER = FLOWMETERS = ("times", "over")
 
@@ -62,8 +65,6 @@ def _distance_m(tows: Tows, gear: Gear) -> Floats | None:
         not (gear.flowmeter or gear.calibration)
         and (distance_m := _above_0(tows.numbers("distance"))) is not None
     ):
-        if tows.holder("revolutions"):
-            notify("The volume comes from the distance. --flowmeter takes it from the revolutions instead.")
         return distance_m
     if (revolutions := tows.numbers("revolutions")) is None:
         start, end = tows.numbers("flow_start"), tows.numbers("flow_end")
@@ -110,20 +111,50 @@ def _volume_m3(tows: Tows, gear: Gear) -> Floats | None:
     return _above_0(area_m2 * distance_m)
 
 
+def choose_effort(drafts: Sequence[Draft], gear: Gear, is_selected: bool) -> bool:
+    """Find the columns of effort, and return whether there are any. `read_effort` says which it prefers.
+
+    If the survey `is_selected` by --where, the tows that are kept may lack what most have.
+    """
+
+    def find(role: str) -> Column | None:
+        return holding(drafts, role).find(role)
+
+    def positive(role: str) -> Mask:
+        draft, column = holding(drafts, role), find(role)
+        return draft.table.numbers(column, draft.roles[role]).values > 0 if column else np.zeros(1, bool)
+
+    def suffices(role: str) -> bool:
+        return bool(positive(role).all() if is_selected else positive(role).any())
+
+    has_factor = not any(gear) and suffices("haul_factor")
+    if (any(gear) or not suffices("volume")) and (gear.mouth_area or find("mouth_area") or not has_factor):
+        if gear.flowmeter or gear.calibration or not suffices("distance"):
+            is_metered = find("revolutions") or (find("flow_start") and find("flow_end"))
+            if is_metered and gear.calibration is None:
+                find("calibration")
+        elif holding(drafts, "revolutions").candidates("revolutions"):
+            notify("The volume comes from the distance. --flowmeter takes it from the revolutions instead.")
+    if not has_factor:
+        find("depth")
+    measures = ("haul_factor", "volume", "distance", "revolutions", "flow_end")
+    return any(draft.chosen(role) and positive(role).any() for draft in drafts for role in measures)
+
+
+def check_layers(table: InputTable) -> Iterator[Notice]:
+    for column in table.columns:
+        is_top = mentions(column, "depth") and mentions(column, "from upper top min minimum")
+        if is_top and not column.ignored and (plain_values(column) > _SURFACE_M).any():
+            yield table.doubt(
+                column,
+                "the nets seem to sample layers, and each would be taken as a tow from the surface. Add up "
+                f"each station's layers first, or add {ignoring([column])} to go on.",
+                stop=True,
+            )
+
+
 def read_effort(tows: Tows, gear: Gear) -> Effort:
     """Read the effort. Unless `gear` is given, the file's haul factor is preferred, and then its volume."""
-    for table in tows.tables:
-        for column in (
-            one
-            for one in table.columns
-            if mentions(one, "depth") and mentions(one, "from upper top min minimum")
-        ):
-            if not column.ignored and (plain_values(column) > _SURFACE_M).any():
-                raise table.column_error(
-                    column,
-                    "the nets seem to sample layers, and each would be taken as a tow from the surface. "
-                    f"Add up each station's layers first, or add {ignore_flag([column])} to go on.",
-                )
     volume_m3, factor = _volume_m3(tows, gear), None if any(gear) else _above_0(tows.numbers("haul_factor"))
     if factor is not None:
         return Effort(volume_m3, None, factor, "haul factor")

@@ -1,46 +1,62 @@
 """Raising a tow's counts to its whole catch, for the fraction sorted and for any measured subsample."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.catches.counts import row_fractions
+from gompertz_cli.inputs.catches.counts import choose_sorting, row_fractions
 from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
+from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values, varies_within
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.surveys.catch_rows import Counts
 from gompertz_cli.inputs.surveys.survey_roles import density_unit
 from gompertz_cli.inputs.surveys.tows import Tows
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import col_flag, ignore_flag, mentions, plain_values, varies_within
+from gompertz_cli.inputs.units import SHARE
 from gompertz_cli.results.notices import notify, warn
 
 # Two ways of reaching a number agree if they are within this share, since files round their factors.
 _ROUNDING = 0.02
 
 
-def _fraction_column(table: InputTable, among: Mask) -> Column | None:
-    """Settle what a column that is named like a fraction holds, and return it or the raising factor."""
-    if (column := table.find("fraction")) is None or "fraction" in table.options.units:
-        return column or table.find("raising")
-    values = plain_values(column)[among]
-    if mentions(column, "percent pct") or "%" in column.label:
-        if not (values > 1).any() and "%" not in "".join(column.cells[:1000].tolist()):
-            warn(
-                f"{table.name}: no value of {quoted(column.label)} is above 1, so they are read as fractions."
-            )
-            table.claim("fraction", replace(column, header="fraction"))
-            table.consulted.add(column.label)
-    elif (
-        mentions(column, "aliquot split")
-        and (values > 1).any()
-        and not (values < 1).any()
-        and not table.find("raising")
-    ):
-        table.claim("fraction", None)
-        table.claim("raising", column)
-    return column
+def is_whole_catch(table: InputTable) -> bool:
+    """Return whether the counts already stand for the whole tow, as densities and raised numbers do."""
+    return bool(table.unit("count").symbol) or any(
+        mentions(column, "raised") for column in table.find_all("count")
+    )
+
+
+def choose_raising(draft: Draft) -> None:
+    """Find how much was sorted. A header may say fraction of its inverse, or percent of a fraction."""
+    columns = draft.candidates("fraction")
+    if len(columns) == 1 and not (draft.is_pinned or draft.table.given_unit("fraction")):
+        column, values = columns[0], plain_values(columns[0])
+        values = values[np.isfinite(values)]
+        if mentions(column, "percent pct") or "%" in column.label:
+            if not (values > 1).any() and "%" not in "".join(column.cells[:1000].tolist()):
+                warn(
+                    f"{draft.name}: no value of {quoted(column.label)} is above 1, so they are read as "
+                    "fractions."
+                )
+                draft.state_unit("fraction", column, SHARE["fraction"])
+        elif (
+            mentions(column, "aliquot split")
+            and values.min(initial=1) >= 1
+            and values.max(initial=1) > 1
+            and not draft.candidates("raising")
+        ):
+            draft.give("fraction", [])
+            draft.take("raising", column, basis="values above 1")
+            # A plankton splitter halves a sample, so powers of 2 bear the guess out.
+            if np.any(np.log2(values) % 1):
+                warn(
+                    f"{draft.name}: {quoted(column.label)} is guessed to be a raising factor, which "
+                    f"multiplies the counts. If it is, add {column.as_role('raising')}. If not, add "
+                    f"{ignoring([column])}."
+                )
+            return
+    choose_sorting(draft)
 
 
 def sorted_shares(tows: Tows, catch: Indices, among: Mask) -> tuple[Floats, Column | None]:
@@ -49,7 +65,7 @@ def sorted_shares(tows: Tows, catch: Indices, among: Mask) -> tuple[Floats, Colu
     for table in tows.tables:
         is_catch = table is tows.catch
         rows = among if is_catch else tows.kept
-        if column := _fraction_column(table, rows):
+        if column := table.find("fraction") or table.find("raising"):
             found = row_fractions(table, catch if is_catch else np.arange(len(tows)), rows)
             assert found is not None
             shares.append(found if is_catch else found[tows.of_row])
@@ -69,7 +85,7 @@ def _follows_agency(table: InputTable, catch: Indices, ours: Floats, among: Mask
     """Return whether some unused column of abundances is in proportion to these, one for each catch."""
     for column in (
         one
-        for one in table.unused()
+        for one in table.unread()
         if one.is_numeric and (density_unit(one) or mentions(one, "abundance density"))
     ):
         values = np.where(among, plain_values(column), np.nan)
@@ -105,7 +121,7 @@ def _whole_catches(
     )
     advice = (
         "the total is {}, but the rows of this catch add up to more. Correct it, or add "
-        f"{ignore_flag([column])}."
+        f"{ignoring([column])}."
     )
     refuse_rows(table, column, among & (as_counted > total * (1 + _ROUNDING))[catch], advice)
     gain = np.where(as_counted > 0, as_raised / as_counted, first_by_group(factor[1], catch, among, size)[0])
@@ -113,7 +129,7 @@ def _whole_catches(
     if sorting and split.any():
         effort = first_by_group(factor[0], catch, among, size)[0]
         plain, twice = (_follows_agency(table, catch, one * effort, among) for one in (total, total * gain))
-        chosen = {"fraction", "raising"} & {role for one in tows.tables for role in one.options.columns}
+        chosen = any(holder.is_given(role) for holder in tows.tables for role in ("fraction", "raising"))
         if (plain and not twice) or np.allclose(total[split], as_raised[split], rtol=_ROUNDING):
             notify(
                 f"{table.name}: {quoted(column.label)} already allows for {quoted(sorting.label)}, and is "
@@ -124,8 +140,8 @@ def _whole_catches(
             is_factor = any(one.assigned.get("raising") for one in tows.tables)
             doubt = (
                 f"{table.name}: {quoted(column.label)} may already allow for {quoted(sorting.label)}. If "
-                f"it does, add {ignore_flag([sorting])}. If it does not, add "
-                f"{col_flag('raising' if is_factor else 'fraction', sorting)}."
+                f"it does, add {ignoring([sorting])}. If it does not, add "
+                f"{sorting.as_role('raising' if is_factor else 'fraction')}."
             )
             if is_factor:
                 raise InputError(doubt)
@@ -138,14 +154,14 @@ def _warn_of_larger_total(table: InputTable, catch: Indices, counts: Floats, amo
     added = np.bincount(catch, np.nan_to_num(counts) * among)[catch][among]
     for column in table.unused():
         if mentions(column, "count counted total eggs larvae") and not (
-            mentions(column, "raised") or density_unit(column) or column.label in table.consulted
+            mentions(column, "raised") or density_unit(column)
         ):
             values = plain_values(column)[among]
             if (values > added).any() and not (values < added).any() and not varies_within(column, catch):
                 warn(
                     f"{table.name}: {quoted(column.label)} is more than its tow's classes add up to. If "
-                    f"only some were measured or staged, add {col_flag('total', column)}. If not, add "
-                    f"{ignore_flag([column])}."
+                    f"only some were measured or staged, add {column.as_role('total')}. If not, add "
+                    f"{ignoring([column])}."
                 )
 
 
@@ -159,15 +175,8 @@ def whole_numbers(
     measured classes of their catch. If it has none, they stay on its first row.
     """
     values, size = counts.values, catch.max() + 1
-    if counts.column and (counts.unit or mentions(counts.column, "raised")):
+    if is_whole_catch(tows.catch):
         shares, sorting = np.ones(len(values)), None
-        for table in tows.tables:
-            for column in (*table.candidates("fraction"), *table.candidates("raising")):
-                table.consulted.add(column.label)
-                notify(
-                    f"{quoted(counts.column.label)} is for the whole tow already, so "
-                    f"{quoted(column.label)} is not used."
-                )
     else:
         shares, sorting = sorted_shares(tows, catch, among)
     raised = values / shares

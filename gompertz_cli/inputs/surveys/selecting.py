@@ -1,53 +1,60 @@
 """--where and --by on a survey, where a column may describe whole tows or only their catches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.cells import combinations, numbered
 from gompertz_cli.inputs.checks import refuse_rows
+from gompertz_cli.inputs.column_checks import mixture
+from gompertz_cli.inputs.column_signs import (
+    names_taxa,
+    varies_within,
+)
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
-from gompertz_cli.inputs.date_columns import joined_date
+from gompertz_cli.inputs.date_columns import date_column
 from gompertz_cli.inputs.groups import group_rows
-from gompertz_cli.inputs.read_options import ReadOptions
-from gompertz_cli.inputs.surveys.catch_rows import class_role
+from gompertz_cli.inputs.read_options import Condition
 from gompertz_cli.inputs.surveys.survey import Survey
 from gompertz_cli.inputs.surveys.survey_roles import TOW_ROLES, density_unit
 from gompertz_cli.inputs.surveys.tows import (
     Tows,
-    combinations,
-    date_columns,
+    check_names,
     is_tow_label,
 )
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import check_grid
-from gompertz_cli.inputs.unused_columns import (
-    names_taxa,
-    refuse_mixture,
-    varies_within,
-)
-from gompertz_cli.results.notices import warn
+from gompertz_cli.results.notices import Notice, warn
 
 
 def class_columns(table: InputTable) -> list[Column]:
     """Return the columns of length, stage or age. One called time or day is not among them."""
-    roles = ["length", "stage", "age_from", "age_to", *["age"] * (class_role(table) == "age")]
-    return [column for role in roles for column in table.candidates(role)]
+    columns = [
+        column for role in ("length", "stage", "age_from", "age_to") for column in table.candidates(role)
+    ]
+    return [
+        column for column in [*columns, *table.find_all("age")] if column not in table.find_all("longitude")
+    ]
+
+
+def table_with(tables: Sequence[InputTable], name: str) -> InputTable:
+    """Return the first table that has a column of this header, or else of this role, or else the last."""
+    by_header = [table for table in tables if table.with_header(name)]
+    return next((table for table in by_header or tables if table.called(name)), tables[-1])
 
 
 def locate_column(tows: Tows, name: str, flag: str) -> tuple[InputTable, Column, bool]:
     """Return the table and the column that an option names, and whether that describes whole tows."""
-    table = next((one for one in tows.tables if one.with_header(name)), None)
-    table = table or next((one for one in tows.tables if one.called(name)), tows.catch)
-    dated = (
-        date_columns(table) or [*filter(None, [joined_date(table.part())])]
-        if name.strip().lower() == "date"
-        else []
-    )
-    column = dated[0] if dated and not table.called(name) else table.named(name, flag, or_role=True)
-    table.consulted.add(column.label)
+    table, column = table_with(tows.tables, name), None
+    if name.strip().lower() == "date" and not table.called(name):
+        table = next((dated for dated in tows.tables if date_column(dated)), table)
+        column = date_column(table)
+    column = column or table.named(name, flag, or_role=True)
     if table is not tows.catch:
         return table, column, True
     of_catch = [*class_columns(table), *table.candidates("count"), *table.candidates("total")]
@@ -69,54 +76,76 @@ def locate_column(tows: Tows, name: str, flag: str) -> tuple[InputTable, Column,
     return table, column, False
 
 
-def selected_rows(tows: Tows, reading: ReadOptions) -> tuple[Mask, Mask]:
-    """Apply --where. Return the catch rows of the right kind, and those among them of the right classes."""
-    kind, classes = np.ones((2, len(tows.catch)), bool)
-    strays = tows.of_row < 0
-    for condition in reading.selection.where:
-        table, column, of_tows = locate_column(tows, condition.name, "--where")
-        if not (rows := rows_meeting(table, column, condition)).any():
-            found = values_found(column, np.ones(len(table), bool), str(condition.values))
-            raise InputError(
-                f"--where: no row of {table.name} has {quoted(condition)}. The column "
-                f"{quoted(column.label)} {found}."
-            )
-        if of_tows:
-            tows.kept &= np.bincount(tows.rows_of(table) + 1, rows, len(tows) + 1)[1:] > 0
-            strays &= rows if table is tows.catch else True
-        elif column in class_columns(table):
-            classes &= rows
-            table.selected_by = [*table.selected_by, condition]
-        else:
-            kind &= rows
-            table.selected_by = [*table.selected_by, condition]
-    if tows.table:
-        keys = [one for one in tows.catch.columns if one.label in tows.catch.consulted]
-        advice = f"the tow {{}} is not in {tows.table.name}. Add it there, or correct its name."
-        refuse_rows(
-            tows.catch,
-            next(iter(tows.catch.candidates("haul") + keys), None),
-            strays & kind,
-            advice,
-            quote=True,
+def _meeting(
+    tows: Tows, where: Sequence[Condition]
+) -> Iterator[tuple[InputTable, Column, bool, Condition, Mask]]:
+    """Yield what each condition is about, and the rows that meet it. Those of the tows' table come first."""
+    located = [(*locate_column(tows, condition.name, FLAG.where), condition) for condition in where]
+    among: Mask | bool = True
+    for table in tows.tables:
+        of_table = [entry for entry in located if entry[0] is table]
+        masks = rows_meeting(table, [(column, condition) for _, column, _, condition in of_table], among)
+        for (_, column, of_tows, condition), rows in zip(of_table, masks, strict=True):
+            if not rows.any():
+                found = values_found(column, np.ones(len(table), bool), str(condition.values))
+                raise InputError(
+                    f"{FLAG.where}: no row of {table.name} has {quoted(condition)}. The column "
+                    f"{quoted(column.label)} {found}."
+                )
+            yield table, column, of_tows, condition, rows
+        if masks and table is tows.table:
+            among = np.all(masks, axis=0)[tows.of_row]
+
+
+def _refuse_strays(tows: Tows, strays: Mask, is_selected: bool) -> None:
+    """Stop at a catch whose tow is not listed. If --where picks among the listed tows, it may not matter."""
+    assert tows.table
+    key = tows.catch.find("tow")
+    if is_selected and key and strays.any():
+        names = listing(map(quoted, numbered(key.cells[strays])[0]), most=5)
+        warn(
+            f"{tows.catch.place(int(strays.argmax()), key)}: {tows.table.name} has no tow {names}, so "
+            f"{FLAG.where} cannot judge it and its catch is left out. If it belongs, add it there."
         )
-    if not tows.kept.any():
-        raise InputError(f"--where: no tow has {listing(map(quoted, reading.selection.where))}.")
-    kind &= (tows.of_row >= 0) & tows.kept[tows.of_row]
-    tows.of_row = np.maximum(tows.of_row, 0)
-    return kind, kind & classes
+    else:
+        advice = f"the tow {{}} is not in {tows.table.name}. Add it there, or correct its name."
+        refuse_rows(tows.catch, key, strays, advice, quote=True)
 
 
-def refuse_mixtures(table: InputTable, rows: Mask, grouped: Sequence[Column]) -> None:
+def selected_rows(tows: Tows, where: Sequence[Condition]) -> tuple[Tows, Mask, Mask]:
+    """Apply --where. Return the tows, the catch rows of the right kind, and those of the right classes."""
+    kind, classes = np.ones((2, len(tows.catch)), bool)
+    kept, strays, of_catches, picks_listed = tows.kept, tows.of_row < 0, [], False
+    for table, column, of_tows, condition, rows in _meeting(tows, where):
+        if of_tows:
+            kept = kept & (np.bincount(tows.rows_of(table) + 1, rows, len(tows) + 1)[1:] > 0)
+            strays &= rows if table is tows.catch else True
+            picks_listed |= table is not tows.catch
+        else:
+            of_catches.append(condition)
+            narrowed = classes if column in class_columns(table) else kind
+            narrowed &= rows
+    if tows.table:
+        _refuse_strays(tows, strays & kind, picks_listed)
+    if not kept.any():
+        raise InputError(f"{FLAG.where}: no tow has {listing(map(quoted, where))}.")
+    kind &= (tows.of_row >= 0) & kept[tows.of_row]
+    catch = replace(tows.catch, selected_by=[*tows.catch.selected_by, *of_catches])
+    tows = replace(tows, catch=catch, of_row=np.maximum(tows.of_row, 0), kept=kept)
+    check_names(tows)
+    return tows, kind, kind & classes
+
+
+def check_mixtures(table: InputTable, rows: Mask, grouped: Sequence[Column]) -> Iterator[Notice]:
     """Stop if the rows to be added up are of several taxa, or of several groups of an earlier result."""
-    kinds = [one for one in table.columns if names_taxa(one) or one.label == "group"]
-    if any(one.ignored for one in kinds) or not rows.any():
+    kinds = table.find_all("taxon")
+    if any(column.ignored for column in kinds) or not rows.any():
         return
     group = combinations([one.cells[rows] for one in grouped], int(rows.sum()))
     for column in (one.take(lambda cells: cells[rows]) for one in kinds):
         if varies_within(column, group):
-            part = table.part(columns=[column])
-            refuse_mixture(part, column, "several taxa" if names_taxa(column) else "several groups")
+            yield mixture(table, column, "several taxa" if names_taxa(column) else "several groups")
+            return
 
 
 def split_into_groups(
@@ -151,10 +180,17 @@ def split_into_groups(
             f"--by gives {len(tow_groups) * len(row_groups):,} groups, and the limit is {limits.GROUPS:,}."
         )
     check_grid(len(row_groups) * tows.kept.sum(), "The tows of all the groups")
-    found = {}
+    found, of_classes = {}, class_columns(tows.catch)
     for tow_label, places in tow_groups.items():
         own = np.isin(np.arange(len(tows)), places)
         for row_label, chosen in row_groups.items():
             labels = (tow_label, row_label)[:: 1 if not located or located[0][2] else -1]
-            found[", ".join(filter(None, labels))] = survey.part(own, chosen)
+            found[", ".join(filter(None, labels))] = replace(
+                survey.part(own, chosen),
+                kind={
+                    column.label: str(column.cells[chosen[0]])
+                    for column in of_rows
+                    if column not in of_classes
+                },
+            )
     return found

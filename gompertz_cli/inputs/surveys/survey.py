@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Survey:
         The area of each stratum, if there is a table of them.
     labels : sequence of str
         The columns of `tows`, such as a cruise, by which a later command may group them.
+    kind : mapping of str to str
+        What --by found this group's catch to be, such as its species, by header.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Survey:
     cut: Mask
     areas_km2: Mapping[str, float]
     labels: Sequence[str]
+    kind: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.tows["haul"])

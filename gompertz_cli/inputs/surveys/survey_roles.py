@@ -2,16 +2,17 @@
 
 import re
 
+from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.roles import WORDS, load_roles, words
 from gompertz_cli.inputs.table import Column
-from gompertz_cli.inputs.unused_columns import mentions
 
 TOW_ROLES = load_roles(
     "survey.haul survey.station haul_factor survey.volume depth mouth_area distance revolutions flow_start "
-    "flow_end calibration survey.fraction raising temp date clock latitude longitude stratum tow_weight"
+    "flow_end calibration survey.fraction raising temp date clock latitude longitude stratum tow_weight tow"
 )
 _CATCH_ROLES = load_roles(
-    "catch.length survey.count total stage catch.age age_from age_to catch.width corrected capture reliable"
+    "catch.length survey.count total stage catch.age age_from age_to catch.width corrected capture "
+    "reliable taxon"
 )
 SURVEY_ROLES = (*_CATCH_ROLES, *TOW_ROLES)
 TOW_LABELS = WORDS["tow_labels"]

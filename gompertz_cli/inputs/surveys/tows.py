@@ -7,29 +7,29 @@ from functools import reduce
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import TEXT, first_by_group, label_key, missing_rows, numbered
+from gompertz_cli.inputs.cells import TEXT, combinations, first_by_group, label_places, missing_rows, numbered
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, Sign, check_column, refuse_rows
-from gompertz_cli.inputs.date_columns import hours_of_day, joined_date, read_dates
+from gompertz_cli.inputs.column_signs import mentions, names_taxa, varies_within
+from gompertz_cli.inputs.date_columns import (
+    choose_clock,
+    choose_date_parts,
+    date_column,
+    hours_of_day,
+    read_dates,
+)
 from gompertz_cli.inputs.dates import is_date
 from gompertz_cli.inputs.joins import find_keys
+from gompertz_cli.inputs.plan import KNOWN
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.surveys.survey_roles import TOW_LABELS
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.unused_columns import mentions, names_taxa, varies_within
 from gompertz_cli.results.notices import held_back, notify, warn
 from gompertz_cli.results.table import text_column
 
-
-def combinations(columns: Sequence[Labels], size: int) -> Indices:
-    """Number each row's combination of labels, in order of appearance. 7, 07 and 7.0 are one label."""
-    code = np.zeros(size, np.intp)
-    for cells in columns:
-        texts, which = numbered(cells)
-        keys, merged = numbered(map(label_key, texts))
-        _, first, code = np.unique(code * len(keys) + merged[which], return_index=True, return_inverse=True)
-        code = np.argsort(np.argsort(first))[code]
-    return code
+_CARRIED = ("latitude", "longitude", "temp", "tow_weight")
 
 
 def date_columns(table: InputTable) -> list[Column]:
@@ -45,34 +45,64 @@ def is_tow_label(table: InputTable, column: Column) -> bool:
     )
 
 
-def _keys(table: InputTable, row_is_tow: bool) -> list[Column]:
-    """Return the columns that tell the tows of one table apart, or none if each row is a tow."""
-    keys = table.candidates("haul") + table.candidates("station")
-    if not keys and row_is_tow:
-        return []
+def row_is_tow(table: InputTable) -> bool:
+    """Return whether each row is a whole tow's catch, and not that of one class or taxon."""
+    has_classes = any(map(table.find, ("length", "stage", "age", "age_from")))
+    return not any(column.varies for column in table.find_all("taxon")) and (
+        "across" in table.plan.layout or not has_classes
+    )
+
+
+def choose_tow_names(draft: Draft) -> None:
+    """Find the columns that tell apart the tows of a table that has their values beside their catches."""
+    table = draft.table
+    keys = draft.candidates("haul") + draft.candidates("station")
+    if not keys and row_is_tow(table):
+        ids = [column for column in draft.columns if mentions(column, "id")]
+        draft.take("tow", *[column for column in ids if len(set(column.cells.tolist())) == len(table)][:1])
+        return
     places = ("latitude", "longitude", "haul_factor", "volume", "depth")
-    keys = keys or [column for role in places for column in table.candidates(role)]
+    keys = keys or [column for role in places for column in draft.candidates(role)]
     labels = [
-        one for one in table.columns if mentions(one, TOW_LABELS) and not one.ignored and not names_taxa(one)
+        column
+        for column in draft.columns
+        if mentions(column, TOW_LABELS) and not column.ignored and not names_taxa(column)
     ]
-    kept: list[Column] = []
-    code = np.zeros(len(table), np.intp)
-    for column in dict.fromkeys([*keys, *labels, *date_columns(table)]):
-        if varies_within(column, code):
-            kept.append(column)
-            code = combinations([one.cells for one in kept], len(table))
-    for column in kept[:1]:
-        refuse_rows(
-            table, column, column.cells == "", "the cell is empty. Repeat the tow's name on every row."
-        )
-    return kept or keys[:1] or [Column("", "", "", np.full(len(table), "1", TEXT))]
+    keys = list(dict.fromkeys([*keys, *labels, *date_columns(table)]))
+    if draft.is_named("haul", "station") and not draft.is_named("tow"):
+        draft.give("tow", keys, KNOWN)
+    draft.take("tow", *keys)
+
+
+def choose_shared_names(catch: Draft, tows: Draft, on: Sequence[str]) -> None:
+    """Find the columns that match each catch to its row in a table of tows."""
+    ours, theirs = catch.table, tows.table
+    if on:
+        for draft, keys in zip(
+            (catch, tows), zip(*find_keys(ours, theirs, on, strict=True), strict=True), strict=True
+        ):
+            draft.give("tow", keys)
+        return
+    named, shared = [*tows.candidates("haul"), *tows.candidates("station")], find_keys(ours, theirs, ())
+    pairs = [pair for pair in shared if pair[1] in named or is_tow_label(theirs, pair[1])]
+    if not any(pair[1] in named for pair in pairs):
+        for role in ("haul", "station"):
+            if (
+                catch.candidates(role)
+                and tows.candidates(role)
+                and (left := catch.find(role))
+                and (right := tows.find(role))
+            ):
+                pairs.append((left, right))
+    catch.take("tow", *(column for column, _ in pairs or shared))
+    tows.take("tow", *(column for _, column in pairs or shared))
 
 
 def _labels(keys: Sequence[Column], rows: Indices) -> Labels:
     return reduce(lambda labels, more: labels + " " + more, (column.cells[rows] for column in keys))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Tows:
     """The tows, with each catch row's place among them. `table` has a row for each, if they have a file.
 
@@ -96,9 +126,8 @@ class Tows:
         return self.of_row if table is self.catch else np.arange(len(self))
 
     def holder(self, role: str) -> InputTable | None:
-        """Return the table that has a role's column. The table of tows is preferred, unless --col says."""
-        ranked = sorted(self.tables, key=lambda table: role not in table.options.columns)
-        return next((table for table in ranked if table.find(role)), None)
+        """Return the table that has a role's column."""
+        return next((table for table in self.tables if table.find(role)), None)
 
     def one_each(
         self, table: InputTable, column: Column, values: Labels, known: Mask, blank: object
@@ -130,78 +159,113 @@ class Tows:
         return table.place(int(np.argmax(self.rows_of(table) == tow)), table.find(role))
 
 
-def tows_within(catch: InputTable, row_is_tow: bool) -> Tows:
+def tows_within(catch: InputTable) -> Tows:
     """Find the tows of a table that has their values beside their catches."""
-    if keys := _keys(catch, row_is_tow):
-        of_row = combinations([column.cells for column in keys], len(catch))
+    keys, of_row, is_whole = list[Column](), np.zeros(len(catch), np.intp), row_is_tow(catch)
+    for column in catch.find_all("tow"):
+        if varies_within(column, of_row):
+            keys.append(column)
+            of_row = combinations([key.cells for key in keys], len(catch))
+    keys = keys or catch.find_all("tow")[:1]
+    if is_whole and of_row.max() + 1 < len(catch):
+        if keys:
+            again = int(np.argmax(of_row[1:] <= np.maximum.accumulate(of_row)[:-1])) + 1
+            warn(
+                f"{catch.place(again)}: the tow's name comes again, and each such row is taken as another "
+                "tow."
+            )
+        of_row = np.arange(len(catch))
+        names = [*keys, Column("row", "row", "", catch.row_numbers.astype(TEXT))]
     else:
-        of_row = np.arange(len(catch))
-        keys = [
-            one for one in catch.columns if mentions(one, "id") and len(set(one.cells.tolist())) == len(catch)
-        ][:1]
-    if row_is_tow and of_row.max() + 1 < len(catch):
-        again = int(np.argmax(of_row[1:] <= np.maximum.accumulate(of_row)[:-1])) + 1
-        warn(f"{catch.place(again)}: the tow's name comes again, and each such row is taken as another tow.")
-        of_row = np.arange(len(catch))
-        keys = [*keys, Column("row", "row", "", catch.row_numbers.astype(TEXT))]
+        names = keys or [Column("", "", "", (catch.row_numbers if is_whole else of_row + 1).astype(TEXT))]
     first = np.unique(of_row, return_index=True)[1]
-    catch.consulted |= {column.label for column in keys}
-    if len(first) > 1 and [one.label for one in keys] != ["haul"]:
-        told = f"told apart by {listing(quoted(one.label) for one in keys)}" if keys else "one on each row"
-        notify(f"{catch.name} has {len(first):,} tows, {told}.")
-    labels = _labels(keys, first) if keys else catch.row_numbers.astype(TEXT)
-    return Tows(catch, None, labels, of_row, np.ones(len(first), bool))
-
-
-def _shared_keys(catch: InputTable, table: InputTable, on: Sequence[str]) -> list[tuple[Column, Column]]:
-    keys = find_keys(catch, table, on, strict=True) if on else []
-    if not keys:
-        named = [*table.candidates("haul"), *table.candidates("station")]
-        shared = find_keys(catch, table, ())
-        keys = [pair for pair in shared if pair[1] in named or is_tow_label(table, pair[1])]
-        if not any(pair[1] in named for pair in keys):
-            roles = [
-                role for role in ("haul", "station") if catch.candidates(role) and table.candidates(role)
-            ]
-            keys += [(catch.require(role), table.require(role)) for role in roles]
-        keys = keys or shared
-    if not keys:
-        raise InputError(
-            f"--tows: {catch.name} and {table.name} have no column of labels in common. Name the one that "
-            "matches their rows with --on HEADER, or --on HEADER=HEADER if it has two names."
+    if len(first) > 1 and [column.label for column in names] != ["haul"]:
+        told = (
+            f"told apart by {listing(quoted(column.label) for column in names)}"
+            if keys
+            else "one on each row"
         )
-    return keys
+        notify(f"{catch.name} has {len(first):,} tows, {told}.")
+    return Tows(catch, None, _labels(names, first), of_row, np.ones(len(first), bool))
 
 
-def tows_listed(catch: InputTable, table: InputTable, on: Sequence[str]) -> Tows:
-    """Match each catch to its row in a table of tows. A row with no match gets the place -1."""
-    ours, theirs = zip(*_shared_keys(catch, table, on), strict=True)
-    both = [np.concatenate([tow.cells, own.cells]) for tow, own in zip(theirs, ours, strict=True)]
+def tows_listed(catch: InputTable, table: InputTable) -> Tows:
+    """Match each catch to its first row in a table of tows. A row with no match gets the place -1."""
+    ours, theirs = catch.find_all("tow"), table.find_all("tow")
+    if not ours or len(ours) != len(theirs):
+        raise InputError(
+            f"{FLAG.tows}: {catch.name} and {table.name} have no column of labels in common. Name the one "
+            f"that matches their rows with {Fix('on', HEADER)}, or with both its names and = between them."
+        )
+    both = []
+    for of_catch, of_tow in zip(ours, theirs, strict=True):
+        labels, which = numbered(of_catch.cells)
+        names = numbered(of_tow.cells)[0]
+        respelt = [
+            label if place < 0 else names[place]
+            for label, place in zip(labels, label_places(labels, names), strict=True)
+        ]
+        both.append(np.concatenate([of_tow.cells, np.array(respelt, TEXT)[which]]))
     code = combinations(both, len(table) + len(catch))
-    names = listing(quoted(column.label) for column in theirs)
-    advice = f"another row has the same {names}. Delete one, or add the column that tells them apart to --on."
-    refuse_rows(
-        table,
-        theirs[0],
-        ~np.isin(np.arange(len(table)), np.unique(code[: len(table)], return_index=True)[1]),
-        advice,
+    first = np.append(np.unique(code[: len(table)], return_index=True)[1], -1)
+    notify(
+        f"{table.name} has {len(table):,} tows, matched to the catches by "
+        f"{listing(quoted(column.label) for column in theirs)}."
     )
-    catch.consulted |= {column.label for column in ours}
-    table.consulted |= {column.label for column in theirs}
-    notify(f"{table.name} has {len(table):,} tows, matched to the catches by {names}.")
-    of_row = np.where(code[len(table) :] < len(table), code[len(table) :], -1)
-    return Tows(catch, table, _labels(theirs, np.arange(len(table))), of_row, np.ones(len(table), bool))
+    of_row = first[np.minimum(code[len(table) :], len(first) - 1)]
+    return Tows(
+        catch,
+        table,
+        _labels(theirs, np.arange(len(table))),
+        of_row,
+        np.ones(len(table), bool),
+    )
+
+
+def check_names(tows: Tows) -> None:
+    """Stop if a tow that is kept has no name, or has the name of another."""
+    if tows.table is None:
+        for column in [column for column in tows.catch.find_all("tow") if column.varies][:1]:
+            unnamed = (column.cells == "") & tows.kept[tows.of_row]
+            refuse_rows(tows.catch, column, unnamed, "the cell is empty. Repeat the tow's name on every row.")
+        return
+    keys = tows.table.find_all("tow")
+    code = combinations([column.cells for column in keys], len(tows))
+    is_later = np.arange(len(tows)) > np.unique(code, return_index=True)[1][code]
+    advice = (
+        f"another row has the same {listing(quoted(column.label) for column in keys)}. Delete one, or add "
+        f"the column that tells them apart to {FLAG.on}."
+    )
+    refuse_rows(tows.table, keys[0], is_later & (np.bincount(code, tows.kept) > 0)[code], advice)
+
+
+def choose_tow_values(drafts: Sequence[Draft]) -> None:
+    """Find what later steps may need of each tow, in the table of tows or else beside the catches."""
+    for draft in drafts:
+        if dates := date_columns(draft.table)[:1]:
+            draft.take("date", *dates, basis="")
+            choose_clock(draft, dates[0], optional=True)
+        if dates or choose_date_parts(draft):
+            break
+    else:
+        choose_clock(holding(drafts, "clock"), None, optional=True)
+    for role in _CARRIED:
+        draft = holding(drafts, role)
+        draft.find_if_plain(role, warning=f"The tows' {draft.roles[role].noun}s are not used.")
+
+
+def holding(drafts: Sequence[Draft], role: str) -> Draft:
+    """Return the draft in which to look for a role: the one that it is given in, or the first that has it."""
+    given = [draft for draft in drafts if draft.chosen(role)]
+    return next((draft for draft in given or drafts if draft.candidates(role)), drafts[0])
 
 
 def _date_texts(tows: Tows) -> Labels | None:
     """Return each tow's date and any time as ISO text. Dates that cannot be read stay as they are."""
     for table in tows.tables:
-        if column := next(iter(date_columns(table)), None) or joined_date(table):
-            table.consulted |= {column.label, *column.label.split(", ")}
+        if column := date_column(table):
             with suppress(InputError), held_back():
-                times, timed, _ = read_dates(
-                    table, column, with_clock=column not in table.candidates("clock")
-                )
+                times, timed, _ = read_dates(table, column)
                 seconds = tows.one_each(table, column, times.astype(float), ~np.isnat(times), np.nan)
                 found = np.nan_to_num(seconds).astype("datetime64[s]")
                 has_time = np.bincount(tows.rows_of(table), timed, len(tows)) > 0
@@ -231,7 +295,7 @@ def tow_columns(tows: Tows) -> dict[str, Labels]:
     found: dict[str, Labels | None] = {"date": (dates := _date_texts(tows))}
     if dates is None or not any("T" in text for text in dates):
         found["time"] = _time_texts(tows)
-    for role in ("latitude", "longitude", "temp", "tow_weight"):
+    for role in _CARRIED:
         try:
             found[tows.catch.roles[role].column] = tows.numbers(role, "any")
         except InputError as error:

@@ -1,0 +1,219 @@
+"""What the columns of a survey mean, across its tables of catches, tows and strata."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from gompertz_cli.errors import quoted
+from gompertz_cli.inputs.catches.classes import Binning
+from gompertz_cli.inputs.catches.other_columns import check_sorting
+from gompertz_cli.inputs.column_checks import check_labels
+from gompertz_cli.inputs.column_signs import mentions, names_taxa, occasion_columns
+from gompertz_cli.inputs.plan import FLAG_ROLES
+from gompertz_cli.inputs.read_options import Condition, ReadOptions
+from gompertz_cli.inputs.reader import load_table, read_additional, read_two_tables, selected
+from gompertz_cli.inputs.resolver import Draft, check, describe_unused, describe_used, resolve, settle
+from gompertz_cli.inputs.roles import WORDS, resolved, words
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.surveys.catch_rows import (
+    choose_classes,
+    choose_counts,
+    class_role,
+    own_sorting,
+    stage_sets,
+)
+from gompertz_cli.inputs.surveys.effort import Gear, check_layers, choose_effort
+from gompertz_cli.inputs.surveys.raising import choose_raising, is_whole_catch
+from gompertz_cli.inputs.surveys.selecting import class_columns, table_with
+from gompertz_cli.inputs.surveys.strata import STRATA_ROLES, choose_strata
+from gompertz_cli.inputs.surveys.survey import DENSITIES
+from gompertz_cli.inputs.surveys.survey_roles import SURVEY_ROLES, TOW_ROLES
+from gompertz_cli.inputs.surveys.tows import (
+    choose_shared_names,
+    choose_tow_names,
+    choose_tow_values,
+    holding,
+    row_is_tow,
+)
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.results.notices import Notice, held_back, notify
+
+
+class SurveyOptions(NamedTuple):
+    """The user's options about a survey, besides those for reading any table.
+
+    `for_classes` asks for lengths and ages in classes of known width, and accepts counts that have no effort.
+    """
+
+    tows: Source | None = None
+    strata: Source | None = None
+    stages: str | None = None
+    gear: Gear = Gear()
+    binning: Binning = Binning()
+    by: Sequence[str] | None = None
+    cluster: Sequence[str] | None = None
+    for_classes: bool = False
+
+
+class SurveyTables(NamedTuple):
+    """A survey's tables with their plans. Every row is still in them, and `where` is yet to be applied.
+
+    That is because --where must not lose a tow along with its catch.
+    """
+
+    catches: InputTable
+    tows: InputTable | None = None
+    strata: InputTable | None = None
+    where: Sequence[Condition] = ()
+
+
+def is_abundance(table: InputTable) -> bool:
+    """Return whether a table is the catches that `abundance` wrote, or a later command's copy of them."""
+    return {"haul", *DENSITIES} <= {column.header for column in table.columns}
+
+
+def _give_named(drafts: Sequence[Draft], role: str, names: Sequence[str]) -> None:
+    """Mark the columns that a flag names. One that only the long form has is found later."""
+    tables = [draft.table for draft in drafts]
+    for draft, table in zip(drafts, tables, strict=True):
+        named = [table.called(name) for name in names if table_with(tables, name) is table]
+        draft.give(role, [*draft.chosen(role), *(columns[0] for columns in named if len(columns) == 1)])
+
+
+def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others: Draft) -> None:
+    tows = others[0] if asked.tows else None
+    drafts = [tows, catches] if tows else [catches]
+    if asked.for_classes:
+        catches.choose("design", "tows")
+    if catches.table.with_header("latitud"):
+        # In Spanish, one word is both length and longitude.
+        catches.take(
+            "longitude", *[column for column in catches.columns if words(column.header) == ("longitud",)][:1]
+        )
+    catches.take(
+        "taxon", *(column for column in catches.columns if names_taxa(column) or column.label == "group")
+    )
+    _give_named(drafts, "where", [condition.name for condition in reading.selection.where])
+    _give_named(drafts, "group", catches.table.split_names(asked.by or ()))
+    if asked.cluster:
+        for draft in drafts:
+            draft.give("cluster", [])
+        _give_named(drafts, "cluster", catches.table.split_names(asked.cluster))
+    is_laid_out = False
+    with catches.noting_errors():
+        if not catches.is_pinned:
+            choose_classes(catches, asked.stages)
+        is_laid_out = True
+    with catches.noting_errors():
+        if tows:
+            choose_shared_names(catches, tows, () if reading.selection.join else reading.selection.on)
+        else:
+            choose_tow_names(catches)
+    has_effort = True
+    with catches.noting_errors():
+        has_effort = choose_effort(drafts, asked.gear, bool(reading.selection.where))
+    table = catches.table
+    kinds = [
+        column for column in table.find_all("tow", "taxon", "group") if column not in class_columns(table)
+    ]
+    with catches.noting_errors():
+        if is_laid_out:
+            choose_counts(catches, None if row_is_tow(table) and not tows else kinds, has_effort)
+    for draft in drafts:
+        if not is_whole_catch(catches.table):
+            choose_raising(draft)
+            continue
+        for column in (*draft.candidates("fraction"), *draft.candidates("raising")):
+            counts = quoted(catches.chosen("count")[0].label)
+            notify(f"{counts} is for the whole tow already, so {quoted(column.label)} is not used.")
+    if class_role(table) == "length" and not asked.binning.width:
+        catches.find("width")
+    if asked.for_classes and catches.find("corrected"):
+        catches.need("capture")
+        catches.find("reliable")
+    choose_tow_values(drafts)
+    occasions = occasion_columns(drafts[0].table, dates=False)
+    drafts[0].take("occasion", *(column for column in occasions if not column.ignored))
+    if asked.strata:
+        choose_strata(others[-1], drafts)
+    elif any(draft.chosen("tow_weight") for draft in drafts):
+        holding(drafts, "stratum").find("stratum")
+
+
+def _check_sorting(catches: InputTable, table: InputTable) -> Iterator[Notice]:
+    """Look for a fraction sorted among the columns that nothing else explains."""
+    if is_abundance(table) or (table is catches and not table.find("count")):
+        return
+    explained = table.find_all(*FLAG_ROLES, "cluster")
+    # A header such as net_split has a word for a tow's label, and is still a fraction.
+    explained += [
+        column
+        for column in table.find_all("tow")
+        if not mentions(column, f"{WORDS['sorting']} {WORDS['scaling']}")
+    ]
+    explained += [column for _, _, column in own_sorting(table)]
+    passed_over = ["mouth_area", "calibration", *(("fraction", "raising") if is_whole_catch(catches) else ())]
+    explained += [column for role in passed_over for column in table.candidates(role)]
+    in_sets = (
+        [column for columns in stage_sets(table).values() for column in columns]
+        if "across" in table.plan.layout
+        else []
+    )
+    yield from check_sorting(
+        table, [column for column in table.unread() if column not in (*explained, *in_sets)]
+    )
+
+
+def _lists_tows(source: Source, reading: ReadOptions) -> bool:
+    with held_back():
+        table = read_additional(source, resolved(TOW_ROLES), reading.only(role.name for role in TOW_ROLES))
+    return any(map(table.candidates, ("haul", "volume", "haul_factor"))) and not any(
+        map(names_taxa, table.columns)
+    )
+
+
+def accept_tables(tables: Sequence[InputTable], asked: SurveyOptions, reading: ReadOptions) -> SurveyTables:
+    """Resolve and check the catches, and then any tows and strata, which `asked` says are there."""
+    catches, *others = resolve(
+        [replace(tables[0], roles=tables[0].roles | resolved(SURVEY_ROLES)), *tables[1:]],
+        partial(_choose, asked, reading),
+    )
+    tows, strata = others[0] if asked.tows else None, others[-1] if asked.strata else None
+    doubts = [
+        doubt
+        for table in filter(None, (catches, tows))
+        for doubt in check(table, [check_layers, partial(_check_sorting, catches)])
+    ]
+    doubts += check_labels(tows or catches, ["tow"])
+    settle(catches, doubts + (check(strata, ()) if strata else []))
+    for table in filter(None, (tows, catches, strata)):
+        if not is_abundance(table):
+            describe_used(table)
+            describe_unused(table)
+    return SurveyTables(catches, tows, strata, reading.selection.where)
+
+
+def accept_survey(data: Source | InputTable, asked: SurveyOptions, reading: ReadOptions) -> SurveyTables:
+    """Read, resolve and check a survey's tables. `data` may be loaded already."""
+    reading.checked_for([*SURVEY_ROLES, *STRATA_ROLES])
+    joins = reading.selection.join
+    if not asked.tows and len(joins) == 1 and _lists_tows(joins[0], reading):
+        # A plain join would lose the empty tows.
+        asked, joins = asked._replace(tows=joins[0]), ()
+        reading = replace(reading, selection=replace(reading.selection, join=joins))
+    selection = replace(
+        reading.selection, where=(), on=reading.selection.on if joins or not asked.tows else ()
+    )
+    options = replace(reading.only(role.name for role in SURVEY_ROLES), selection=selection)
+    if asked.tows:
+        tables = [*filter(None, read_two_tables(data, SURVEY_ROLES, asked.tows, TOW_ROLES, options))]
+    else:
+        tables = selected(
+            [data if isinstance(data, InputTable) else load_table(data, SURVEY_ROLES, options)], options
+        )
+    if asked.strata:
+        of_area = reading.only(["area"])
+        strata = read_additional(asked.strata, resolved(STRATA_ROLES), of_area)
+        tables.append(replace(strata, options=replace(strata.options, units=of_area.units)))
+    return accept_tables(tables, asked, reading)
