@@ -41,7 +41,7 @@ class Fix:
     also: "Fix | None" = None
 
     def __format__(self, spec: str) -> str:
-        return f"{_START}{json.dumps(self.keywords)}{_END}"
+        return _marked(self.keywords, is_offered=self.value is not None)
 
     def __str__(self) -> str:
         return format(self)
@@ -92,6 +92,20 @@ class Fix:
         return f"{self.keyword}={literal}" + (f", {self.also.arguments}" if self.also else "")
 
 
+def _marked(keywords: Mapping[str, Any], is_offered: bool) -> str:
+    return f"{_START}{json.dumps([keywords, is_offered], default=float)}{_END}"
+
+
+def mention(keyword: str, value: Any) -> str:
+    """Name an option and its value in a message, without offering it as advice."""
+    return _marked({keyword: value}, is_offered=False)
+
+
+def keyword_of(flag: str) -> str:
+    """Return the keyword of the option that starts a text such as `FLAG.t_ref`, or else the text itself."""
+    return next((part.keyword for part, _ in _parts(flag) if isinstance(part, Fix)), flag)
+
+
 class _Flags:
     """Names an option in a message: `FLAG.t_ref` is --t-ref in the shell, and `t_ref` in Python."""
 
@@ -102,28 +116,30 @@ class _Flags:
 FLAG = _Flags()
 
 
-def _parts(message: str) -> Iterator[str | Fix]:
+def _parts(message: str) -> Iterator[tuple[str | Fix, bool]]:
+    """Yield a message's stretches of text and its options, each with whether it is offered as advice."""
     first, *others = message.split(_START)
-    yield first
+    yield first, False
     for other in others:
         data, _, rest = other.partition(_END)
         try:
-            pairs = list(json.loads(data).items())
-        except (ValueError, AttributeError):
+            keywords, is_offered = json.loads(data)
+            *outer, (keyword, value) = keywords.items()
+        except (ValueError, TypeError, AttributeError):
             # The mark was in the user's own text.
-            yield other
+            yield other, False
             continue
-        fix = None
-        for keyword, value in reversed(pairs):
+        fix = Fix(keyword, value)
+        for keyword, value in reversed(outer):
             fix = Fix(keyword, value, fix)
-        yield fix or ""
-        yield rest
+        yield fix, is_offered
+        yield rest, False
 
 
 def _worded(message: str, show: Callable[[Fix], str]) -> str:
     if _START not in message:
         return message
-    return "".join(show(part) if isinstance(part, Fix) else part for part in _parts(message))
+    return "".join(show(part) if isinstance(part, Fix) else part for part, _ in _parts(message))
 
 
 def as_flags(message: str) -> str:
@@ -137,5 +153,5 @@ def as_keywords(message: str) -> str:
 
 
 def fixes_in(message: str) -> tuple[Fix, ...]:
-    """Return the options that a message offers with a value, in its order."""
-    return tuple(part for part in _parts(message) if isinstance(part, Fix) and part.value is not None)
+    """Return the options that a message offers as advice, in its order."""
+    return tuple(part for part, is_offered in _parts(message) if is_offered and isinstance(part, Fix))

@@ -72,11 +72,6 @@ def quoted(text: object, most: int = 60) -> str:
     return f"'{shown}'" if len(shown) <= most else f"'{shown[:most]}...'"
 
 
-def pasteable(text: str) -> str:
-    """Return the value of an option that a message offers, whole, and quoted so that a shell can take it."""
-    return f'"{text}"' if "'" in text else f"'{text}'"
-
-
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the nearest choice, with a leading space, or nothing."""
     close = get_close_matches(word.lower(), list(choices), n=1)

@@ -14,6 +14,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import Fix, keyword_of, mention
 from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whole_number
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
@@ -72,9 +73,7 @@ def text(value: Any, flag: str) -> str:
 
 def switch(value: Any, flag: str) -> bool:
     if not isinstance(value, int | np.bool_) or value not in (0, 1):
-        raise InputError(
-            f"{flag.removeprefix('--').replace('-', '_')} must be True or False, not {quoted(value)}."
-        )
+        raise InputError(f"{keyword_of(flag)} must be True or False, not {quoted(value)}.")
     return bool(value)
 
 
@@ -253,7 +252,8 @@ def pairs(check: Check, example: str, split: str | None = None, last_equals: boo
                 )
                 if not name or not value:
                     raise InputError(
-                        f"{flag}: {quoted(part)} needs a name and a value, as in {flag} {example}."
+                        f"{flag}: {quoted(part)} needs a name and a value, as in "
+                        f"{mention(keyword_of(flag), example)}."
                     )
                 yield name, value
 
@@ -284,7 +284,7 @@ def data(value: Any, flag: str) -> Source:
         return read_source(os.fspath(value))
     from gompertz_cli.inputs.frames import frame_source
 
-    name, simulated = flag.lstrip("-").replace("-", "_"), isinstance(value, Result) and value.simulated
+    name, simulated = keyword_of(flag), isinstance(value, Result) and value.simulated
     if isinstance(value, Result) and value.tables:
         value = next(iter(value.tables.values()))
     if isinstance(value, Table):
@@ -339,7 +339,7 @@ def parameter_file(kind: Kind | None) -> Check:
         if isinstance(value, SavedSet):
             return Source(value.name, value.text(value.name).encode(), from_simulated=value.simulated)
         if isinstance(value, Mapping):
-            return Source(flag.lstrip("-") + ".yaml", _as_yaml(value, flag))
+            return Source(keyword_of(flag) + ".yaml", _as_yaml(value, flag))
         if not isinstance(value, str | os.PathLike):
             raise InputError(
                 f"{flag} must be the name of a built-in set, a path or a fitted result, not "
@@ -429,7 +429,7 @@ JAPANESE_ANCHOVY: Any = "japanese-anchovy"
 
 
 def flag_name(keyword: str) -> str:
-    return "--" + keyword.rstrip("_").replace("_", "-")
+    return str(Fix(keyword))
 
 
 def flags_given(**values: object) -> list[str]:

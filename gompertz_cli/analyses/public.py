@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.advice import as_keywords
-from gompertz_cli.analyses.arguments import Check, Choice, Keywords, flag_name, numbers, stages, switch
+from gompertz_cli.advice import FLAG, as_flags, as_keywords
+from gompertz_cli.analyses.arguments import Check, Keywords, flag_name, numbers, stages
 from gompertz_cli.errors import GompertzError, InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.source import STDIN, Source
 from gompertz_cli.inputs.typed_values import as_measure
 from gompertz_cli.results.narrative import Narrative
-from gompertz_cli.results.notices import Notice, for_python, listening, warn
+from gompertz_cli.results.notices import Notice, listening, warn
 from gompertz_cli.results.result import Result
 
 _MOST_ITEMS = 12
@@ -67,7 +67,9 @@ def _checked(
         if isinstance(given[key], str) and any(
             one and one.unit for one in map(as_measure, re.split("[,:]", given[key]))
         ):
-            raise InputError(f"{flag_name(key)} has its own unit, and --unit gives it another. Keep one.")
+            raise InputError(
+                f"{flag_name(key)} has its own unit, and {FLAG.unit} gives it another. Keep one."
+            )
     lists = [key for key in given if checks[key] in (numbers, stages) or getattr(checks[key], "many", False)]
     columns = [key for key in lists if getattr(given[key], "shape", ()) > (1,)]
     if len(columns) > len({len(values[key]) for key in columns}):
@@ -118,17 +120,12 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
             parameters.append(parameter)
     checks = {parameter.name: parameter.annotation.__metadata__[0] for parameter in parameters}
     signature = inspect.Signature([one.replace(annotation=one.empty) for one in parameters])
-    choices = {key: check.words for key, check in checks.items() if isinstance(check, Choice)}
-    switches = [key for key in checks if checks[key] is switch]
-
-    def reworded(message: str) -> str:
-        return for_python(as_keywords(message), choices, switches)
 
     @wraps(function)
     def public(*args: Any, **kwargs: Any) -> Result:
         notices: dict[Notice, None] = {}
         try:
-            with listening(lambda notice: notices.setdefault(notice.worded(reworded))):
+            with listening(lambda notice: notices.setdefault(notice.worded(as_keywords))):
                 values = _checked(function.__name__, signature, checks, args, kwargs)
                 sources = [source for source in _sources(values) if not source.builtin]
                 conditions = values.get("where")
@@ -136,7 +133,7 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
                     values[key] = gather(**{member: values.pop(member) for member in members})
                 result = function(**values)
         except GompertzError as error:
-            error.args, error.notices = (reworded(error.message),), list(notices)
+            error.notices = list(notices)
             raise
         result.meta["inputs"] = [source.record for source in sources]
         result.call = _call_text(function.__name__, args, kwargs)
@@ -150,7 +147,10 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
         result.input_paths = [
             one.path if one.path == STDIN else os.path.abspath(one.path) for one in sources if one.path
         ]
-        result.notices = [*notices, *[Notice("warning", reworded(result.failure))] * bool(result.failure)]
+        if result.failure:
+            notices[Notice("warning", result.failure).worded(as_keywords)] = None
+            result.failure = as_flags(result.failure)
+        result.notices = list(notices)
         return result
 
     shared = "".join(

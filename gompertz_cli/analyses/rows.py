@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
@@ -145,7 +145,7 @@ class Rows:
             from gompertz_cli.inputs.reader import read_table
 
             self.file = accept_rows(read_table(data, wanted, options), given, choose, origin)
-        elif data is None and (flags := ["--col"] * bool(options.columns) + options.selection.flags):
+        elif data is None and (flags := [FLAG.col] * bool(options.columns) + options.selection.flags):
             raise InputError(f"{flags[0]} picks from a file, and no file was given.")
         self._shape = [len(self.file) if self.file else 1, *map(len, self._given.values())]
         self.size = math.prod(self._shape)
@@ -242,7 +242,7 @@ class Rows:
             if not self.file or name == role:
                 value = f"{values[at]:.10g}" if values.dtype.kind == "f" else str(values[at])
                 parts.append(
-                    f"cruise {value}" if name == "cruise" else str(Fix(name.replace("-", "_"), value))
+                    f"cruise {value}" if name == "cruise" else mention(name.replace("-", "_"), value)
                 )
         return " ".join(parts)
 
@@ -255,7 +255,7 @@ class Rows:
         if theirs and origin and (others := set(numbered(theirs[0].cells)[0]) & set(ORIGINS) - {origin}):
             warn(
                 f"The column origin says {listing(sorted(others))}, but the new ages count from {origin}. "
-                "--origin changes that."
+                f"{FLAG.origin} changes that."
             )
         return (
             {"origin": np.broadcast_to(np.array(origin, object), self.size)}

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.ageing import nights_ago
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, nan_if_undefined
 from gompertz_cli.core.delta_method import Perturbation, PropagatedError, covariance_root
@@ -146,8 +147,9 @@ def _rate(tows: TowClasses, model: MortalityModel, weight: Floats, start: float 
             return rate
         rate, terms = rate + step, there
     raise AnalysisError(
-        "The tows do not show a rate of mortality: it needs tows that have two or more classes, and catches "
-        "in more than the youngest or the oldest. To find production alone, give the rate with --z."
+        "The tows do not show a rate of mortality: it needs tows that have two or more classes, and "
+        "catches in more than the youngest or the oldest. To find production alone, give the rate with "
+        f"{FLAG.z}."
     )
 
 
@@ -302,7 +304,7 @@ def within_one_tow(
     seen, each = exposure > 0, observed.sum() / counted if known else 1.0
     if seen.sum() < 3 - known:
         raise AnalysisError(
-            "One tow with two classes cannot show the error of a rate. Give the rate with --z."
+            f"One tow with two classes cannot show the error of a rate. Give the rate with {FLAG.z}."
         )
     # The classes stand as far from the pooled curve as they do from the tow's own.
     ratio = fit.fitted / (np.exp(fit.theta[0]) * exposure[seen])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from gompertz_cli.advice import Fix, fixes_in
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, counted, quoted
@@ -58,7 +59,7 @@ def unit_hint(values: Floats, role: Role, expected: tuple[float, float]) -> str:
         if mostly_expected(unit.to_standard(values), 0.7):
             name = _NAMES.get(unit.symbol, unit.symbol)
             shown = spelling.upper() if role.name == "temp" else spelling
-            return f"It looks like {name}: if so, add --unit {role.name}={shown}."
+            return f"It looks like {name}: if so, add {Fix('unit', {role.name: shown})}."
     return ""
 
 
@@ -89,7 +90,7 @@ class Fault(NamedTuple):
     @property
     def note(self) -> str:
         """The problem without the cell's text, so that one note can serve many rows."""
-        advice = f". {self.fix[:-1]}" if "--" in self.fix else ""
+        advice = f". {self.fix[:-1]}" if fixes_in(self.fix) else ""
         return self.problem.replace(" {}", "") + advice
 
 
@@ -108,7 +109,10 @@ def value_faults(
         expected = LIVING_WATER_C
         if (rows := impossible_temperatures(values)).any():
             hint = unit_hint(values, role, expected) if unit.is_standard else ""
-            fix = hint or "Correct it, or give the unit with --unit temp=F or --unit temp=K."
+            fix = hint or (
+                f"Correct it, or give the unit with {Fix('unit', {'temp': 'F'})} or "
+                f"{Fix('unit', {'temp': 'K'})}."
+            )
             return [Fault(IMPOSSIBLE, rows, "the value {} is not a water temperature in °C", fix)]
     if expected and unit.is_standard:
         warn_of_other_unit(values, role, expected)

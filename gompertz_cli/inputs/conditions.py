@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
@@ -70,10 +71,12 @@ def _numbers(table: InputTable, column: Column, typed: Measure, name: str) -> tu
     is_open = np.array([start is not None for start in starts])[which]
     if role and not (typed.unit or low.unit.is_standard or table.with_header(name)):
         warn(
-            f"--where {name}: {typed} is taken {low.unit.phrase}, as in the file. Write "
+            f"{FLAG.where} {name}: {typed} is taken {low.unit.phrase}, as in the file. Write "
             f"{typed}{low.unit.suffix} to say so."
         )
-    value = low.unit.to_standard(typed.converted(role.units if role else {}, f"--where {name}", low.unit))
+    value = low.unit.to_standard(
+        typed.converted(role.units if role else {}, f"{FLAG.where} {name}", low.unit)
+    )
     # Rounding keeps 0.7 cm equal to 7 mm.
     return (
         np.round(low.values, 9),
@@ -91,14 +94,14 @@ def _stages(table: InputTable, column: Column, text: str) -> tuple[Floats, Float
         table,
         column,
         unnumbered,
-        "the stage {} has no number to compare. In --where, list the stages with =.",
+        f"the stage {{}} has no number to compare. In {FLAG.where}, list the stages with =.",
         quote=True,
     )
     return low, high, stage_numbers(stage_name(text))[0]
 
 
 def _dates(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats, float]:
-    (value,), (timed,), _ = typed_date(text, "--where", table.options.date_order)
+    (value,), (timed,), _ = typed_date(text, FLAG.where, table.options.date_order)
     # A date with no time of day stands for the whole day.
     precision = "datetime64[s]" if timed else "datetime64[D]"
     if timed:
@@ -140,13 +143,13 @@ def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
     loose = same(stage_name if is_stage else lambda label: loose_key(spelling_key(label))) | same(_exact_key)
     if exact.any() and (others := loose & ~exact).any():
         warn(
-            f"--where: {quoted(text)} does not match {quoted(column.cells[others][0])} in {table.name}. "
-            "To match both, list both."
+            f"{FLAG.where}: {quoted(text)} does not match {quoted(column.cells[others][0])} in "
+            f"{table.name}. To match both, list both."
         )
     elif not exact.any() and loose.any() and any(match(column.header, label) for label in _LABEL_ROLES):
         warn(
-            f"--where: no row of {table.name} has {quoted(text)}, so {quoted(column.cells[loose][0])} is "
-            "taken for it."
+            f"{FLAG.where}: no row of {table.name} has {quoted(text)}, so {quoted(column.cells[loose][0])} "
+            "is taken for it."
         )
     if not loose.any() and (typed := as_measure(text)) and typed.unit and role:
         low, high, value = _numbers(table, column, typed, name)
@@ -173,13 +176,13 @@ def _rows_meeting(table: InputTable, column: Column, condition: Condition) -> Ma
     if condition.operator in _ORDERINGS:
         if (found := _on_one_scale(table, column, name, str(values))) is None:
             raise InputError(
-                f"--where: {quoted(values)} is not a number, date or stage, so {condition.operator} "
-                "cannot compare it. Give each condition its own --where."
+                f"{FLAG.where}: {quoted(values)} is not a number, date or stage, so {condition.operator} "
+                f"cannot compare it. Give each condition its own {FLAG.where}."
             )
         low, high, value = found
         if blank := int(np.isnan(low).sum()):
             warn(
-                f"{table.name}: --where leaves out {counted(blank, 'row')} with no value in "
+                f"{table.name}: {FLAG.where} leaves out {counted(blank, 'row')} with no value in "
                 f"{quoted(column.label)}."
             )
         return _ORDERINGS[condition.operator](low, value) & _ORDERINGS[condition.operator](high, value)
@@ -192,7 +195,7 @@ def _rows_meeting(table: InputTable, column: Column, condition: Condition) -> Ma
     absent = [text for text, own in matches.items() if text and not own.any()]
     if absent and (rows.any() or condition.operator == "!="):
         warn(
-            f"--where: no row of {table.name} has {listing(map(quoted, absent), 'or')}. The column "
+            f"{FLAG.where}: no row of {table.name} has {listing(map(quoted, absent), 'or')}. The column "
             f"{quoted(column.label)} {values_found(column, np.ones(len(table), bool), absent[0])}."
         )
     return rows if condition.operator == "=" else ~rows

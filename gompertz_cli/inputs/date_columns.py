@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, is_missing, numbered
@@ -34,14 +35,14 @@ def _ambiguous(table: InputTable, column: Column, doubt: AmbiguousDates, in_seri
     if other:
         return InputError(
             f"{where} has the day first, but {quoted(column.cells[other[0]])} in row "
-            f"{table.row_numbers[other[0]]} has the month first. Correct one, or use --date-order."
+            f"{table.row_numbers[other[0]]} has the month first. Correct one, or use {FLAG.date_order}."
         )
     evidence = (
         "neither the other dates nor their spacing settle it" if in_series else "no other date settles it"
     )
     return InputError(
         f"{where} reads both {listing(ORDER_WORDS[order] for order in doubt.orders)}, and {evidence}. Use "
-        f"{listing((f'--date-order {order}' for order in doubt.orders), 'or')}."
+        f"{listing((Fix('date_order', order) for order in doubt.orders), 'or')}."
     )
 
 
@@ -62,15 +63,18 @@ def _ordered(table: InputTable, column: Column, readings: dict[str, Dates], stat
     if given and not table.is_additional:
         if order.by_sequence:
             warn(
-                f"{where} are read {ORDER_WORDS[given]}, as --date-order says, but run more evenly "
+                f"{where} are read {ORDER_WORDS[given]}, as {FLAG.date_order} says, but run more evenly "
                 f"{words_found}."
             )
         return readings[given]
     if given:
         # The option is there for the main file, and a logger has its own way of writing dates.
-        warn(f"{where} only make a series {words_found}, so they are read so, despite --date-order {given}.")
+        warn(
+            f"{where} only make a series {words_found}, so they are read so, despite "
+            f"{mention('date_order', given)}."
+        )
     elif order.rival:
-        rival = f"If they are {ORDER_WORDS[order.rival]}, add --date-order {order.rival}."
+        rival = f"If they are {ORDER_WORDS[order.rival]}, add {Fix('date_order', order.rival)}."
         warn(f"{where} are read {words_found}. {rival}")
     elif order.by_sequence:
         notify(f"{where} are read {words_found}, which keeps the readings in sequence and evenly spaced.")
@@ -309,8 +313,8 @@ def typed_date(text: str, flag: str, order: str | None) -> Dates:
         dates = readings[order if order and _applies(order, readings) else order_of_dates(readings).name]
     except AmbiguousDates:
         raise InputError(
-            f"{flag}: {quoted(text)} reads both day first and month first. Write it like 2024-03-15, or "
-            "add --date-order."
+            f"{flag}: {quoted(text)} reads both day first and month first. Write it like 2024-03-15, or add "
+            f"{FLAG.date_order}."
         ) from None
     if np.isnat(dates.times[0]):
         raise InputError(f"{flag}: {quoted(text)} is not a date. Write it like 2024-03-15.")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.body import Body, report_skipped
@@ -235,7 +236,7 @@ def _candidates(text: str, delimiter: str | None) -> list[str]:
             return [ALIGNED, SPACES]
         chosen = _NAMED.get(delimiter.lower(), delimiter)
         if len(chosen) != 1 or chosen in '"\r\n':
-            raise InputError(f"--delimiter: {quoted(delimiter)} is not one character, tab or space.")
+            raise InputError(f"{FLAG.delimiter}: {quoted(delimiter)} is not one character, tab or space.")
         return [chosen]
     head = text[:_CHUNK_CHARACTERS]
     # The tab is always tried, so that a single column of decimal commas can be read unsplit.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.body import Body
@@ -88,7 +89,7 @@ def json_source(source: Source, table: str | None) -> Source:
         first = next(iter(tables.keys()))
     except (ValueError, KeyError, AttributeError, StopIteration, RecursionError):
         return source
-    if not (rows := tables[choose(table, tables, "--sheet") if table else first]):
+    if not (rows := tables[choose(table, tables, FLAG.sheet) if table else first]):
         raise InputError(f"{source.name} has no rows.")
     return frame_source(rows, source.name)
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, listing, quoted
@@ -64,7 +65,7 @@ def group_rows(
     if len(combinations) > limits.GROUPS:
         names = listing(quoted(column.label) for column in columns)
         raise InputError(
-            f"--by: {names} has {len(combinations):,} groups, and the limit is {limits.GROUPS:,}."
+            f"{FLAG.by}: {names} has {len(combinations):,} groups, and the limit is {limits.GROUPS:,}."
         )
     groups: dict[str, Indices] = {}
     for at, combination in enumerate(combinations.tolist()):
@@ -81,7 +82,7 @@ def group_tables(table: InputTable, columns: Sequence[Column]) -> dict[str, Inpu
     groups, unlabelled = group_rows(table, columns)
     names = listing((quoted(column.label) for column in columns), "or")
     if not groups:
-        raise InputError(f"--by: no row of {table.name} has a value in {names}. Fill it in.")
+        raise InputError(f"{FLAG.by}: no row of {table.name} has a value in {names}. Fill it in.")
     if unlabelled.any():
         warn(
             f"{table.name}, {row_list(table.row_numbers[unlabelled].tolist())}: left out, with no value "

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, HEADER, Fix, mention
 from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.body import row_list
@@ -26,7 +27,7 @@ def find_keys(table: InputTable, other: InputTable, on: Sequence[str], strict: b
     """
     if on:
         return [
-            (table.named(left, "--on", or_role=True), other.named(right, "--on", or_role=True))
+            (table.named(left, FLAG.on, or_role=True), other.named(right, FLAG.on, or_role=True))
             for left, right in _named_keys(table, on)
             if strict or (table.called(left) and other.called(right))
         ]
@@ -38,8 +39,9 @@ def find_keys(table: InputTable, other: InputTable, on: Sequence[str], strict: b
     keys = [(own[0], one) for one in labels if len(own := table.with_header(one.label)) == 1]
     if strict and not keys:
         raise InputError(
-            f"--join: {table.name} and {other.name} have no column of labels in common. Name the one that "
-            "matches their rows with --on HEADER, or --on HEADER=HEADER if it has two names."
+            f"{FLAG.join}: {table.name} and {other.name} have no column of labels in common. Name the one "
+            f"that matches their rows with {Fix('on', HEADER)}, or {mention('on', 'HEADER=HEADER')} if it "
+            "has two names."
         )
     return keys
 
@@ -63,9 +65,10 @@ def _matches(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, off
         if earlier != row and offered[row] and key in needed:
             for column in (one for one in other.columns if one.cells[row] != one.cells[earlier]):
                 raise InputError(
-                    f"{other.place(row, column)}: {_shown(key)} is also in row {other.row_numbers[earlier]}, "
-                    f"with another value, so --join would repeat rows of {table.name}. Delete one, add the "
-                    "column that tells them apart to --on, or keep one with --where."
+                    f"{other.place(row, column)}: {_shown(key)} is also in row "
+                    f"{other.row_numbers[earlier]}, with another value, so {FLAG.join} would repeat rows of "
+                    f"{table.name}. Delete one, add the column that tells them apart to {FLAG.on}, or keep "
+                    f"one with {FLAG.where}."
                 )
             notify(f"{other.name}: rows that repeat an earlier one in full are joined once.")
     found = np.array([first.get(key, -1) for key in ours])
@@ -77,9 +80,9 @@ def _matches(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, off
         key_names = listing(quoted(own.label) for own, _ in keys)
         if len(lost) == wanted.sum():
             raise InputError(
-                f"--join: no row of {table.name} matches {other.name} on {key_names}. The first has "
+                f"{FLAG.join}: no row of {table.name} matches {other.name} on {key_names}. The first has "
                 f"{listing(map(_shown, names), most=3)}, and the second "
-                f"{listing(map(_shown, first), most=3) or 'nothing'}.{hint or ' Check --on.'}"
+                f"{listing(map(_shown, first), most=3) or 'nothing'}.{hint or f' Check {FLAG.on}.'}"
             )
         warn(
             f"{table.name}, {row_list(table.row_numbers[lost].tolist())}: {other.name} has no {key_names} of "
@@ -118,6 +121,8 @@ def joined(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, offer
             replace(column, label=label, cells=cells, original=original, file=other, row_numbers=numbers)
         )
     if len(columns) == len(table.columns):
-        sheet = " For another sheet of a workbook, write --join 'FILE#SHEET'." * (other.name == table.name)
-        warn(f"--join: {other.name} has no column that {table.name} lacks.{sheet}")
+        sheet = f" For another sheet of a workbook, write {mention('join', 'FILE#SHEET')}." * (
+            other.name == table.name
+        )
+        warn(f"{FLAG.join}: {other.name} has no column that {table.name} lacks.{sheet}")
     return replace(table.part(columns=columns), joins=[*table.joins, Join(other, keys)])

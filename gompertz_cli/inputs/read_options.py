@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, choose, listing, quoted
@@ -37,8 +38,8 @@ def parse_condition(text: str) -> Condition:
     found = re.fullmatch(r"(.+?)(==|!=|<=|>=|[=<>])(.*)", text.strip(), re.DOTALL)
     if found is None or not found[1].strip():
         raise InputError(
-            f"--where: {quoted(text)} is not a condition. Write it like 'species=sprat' or 'length>=4', with "
-            "the quotes, which keep the shell from reading < and >."
+            f"{FLAG.where}: {quoted(text)} is not a condition. Write it like 'species=sprat' or "
+            "'length>=4', with the quotes, which keep the shell from reading < and >."
         )
     return Condition(found[1].strip(), found[2].replace("==", "="), found[3].strip())
 
@@ -54,7 +55,7 @@ class RowSelection:
 
     @property
     def flags(self) -> list[str]:
-        return [f"--{name}" for name, given in vars(self).items() if given]
+        return [str(Fix(name)) for name, given in vars(self).items() if given]
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,9 @@ class ReadOptions:
         """Refuse a column or unit for a role that the analysis does not read, which would be ignored."""
         roles = resolved(wanted)
         for name in self.columns:
-            choose(name, roles, "--col")
+            choose(name, roles, FLAG.col)
         for name, text in self.units.items():
-            unit_named(text, roles[choose(name, roles, "--unit")])
+            unit_named(text, roles[choose(name, roles, FLAG.unit)])
         return self
 
 
@@ -94,7 +95,7 @@ def unit_named(text: str, role: Role) -> Unit:
         if density := units.parse_density(text.strip()):
             return units.density_unit(*density)
         raise InputError(
-            f"--unit: {quoted(text)} is not a unit of density. Write it like per-10m2 or per-m3."
+            f"{FLAG.unit}: {quoted(text)} is not a unit of density. Write it like per-10m2 or per-m3."
         )
     scaled = re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?([^\d.].*)", text.strip())
     unit = units.find_unit(scaled[2] if scaled else text, role.units)
@@ -104,7 +105,7 @@ def unit_named(text: str, role: Role) -> Unit:
         unit = Unit(f"{scaled[1]} {unit.symbol}", multiple, unit.divisor) if scalable else None
     if unit is None:
         known = f"Use {listing(units.symbols(role.units), 'or')}." if role.units else "It has none."
-        raise InputError(f"--unit: {quoted(text)} is not a unit of {role.name}. {known}")
+        raise InputError(f"{FLAG.unit}: {quoted(text)} is not a unit of {role.name}. {known}")
     return unit
 
 

@@ -23,7 +23,7 @@ def _read_frame(source: Source, wanted: Wanted, options: ReadOptions, by_name: d
     from gompertz_cli.inputs.frames import frame_body
 
     if (options.sheet, options.delimiter, options.header_row) != (None, None, None):
-        flags = "--sheet, --delimiter and --header-row"
+        flags = f"{FLAG.sheet}, {FLAG.delimiter} and {FLAG.header_row}"
         raise InputError(f"{flags} describe a file, and {source.name} is not one.")
     # Blank rows stay, so that the answers line up with the frame.
     numbers, columns = frame_body(source, wanted).finish(keep_blank_rows=True)
@@ -62,7 +62,9 @@ def _read(source: Source, by_name: dict[str, Role], options: ReadOptions, second
         body = read_delimited(source.name, text, wanted, options.delimiter)
         del text
     if body is None and options.header_row is not None:
-        raise InputError(f"--header-row: row {options.header_row} of {source.name} is empty or past its end.")
+        raise InputError(
+            f"{FLAG.header_row}: row {options.header_row} of {source.name} is empty or past its end."
+        )
     if body is None:
         names = listing(role.column for role in list(wanted.roles)[:2])
         pointer = wanted.advice(f", or point to it with {FLAG.header_row}")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
@@ -28,7 +29,7 @@ def _with_joins(
     tables: list[InputTable], selection: RowSelection, others: Sequence[InputTable]
 ) -> list[InputTable]:
     if selection.on and not others:
-        raise InputError("--on names the key for --join, which was not given.")
+        raise InputError(f"{FLAG.on} names the key for {FLAG.join}, which was not given.")
     tables, on = list(tables), selection.on
     for other in others:
         at = next((at for at, table in enumerate(tables) if find_keys(table, other, on)), 0)
@@ -48,25 +49,27 @@ def _owners(found: Sequence[Sequence[Column]], alike: bool) -> list[int]:
 
 
 def _ignoring(table: InputTable, header: str) -> InputTable:
-    column = table.named(header, "--ignore")
+    column = table.named(header, FLAG.ignore)
     for role, chosen in table.options.columns.items():
         if table.with_header(chosen) == [column]:
-            raise InputError(f"--ignore and --col {role} both name {quoted(column.label)}. Keep one.")
+            raise InputError(
+                f"{FLAG.ignore} and {FLAG.col} {role} both name {quoted(column.label)}. Keep one."
+            )
     blank = replace(column, header="", unit_text="", ignored=True)
     return table.part(columns=[blank if one is column else one for one in table.columns])
 
 
 def _filtered(table: InputTable, where: Sequence[Condition]) -> InputTable:
     keep = np.ones(len(table), bool)
-    named = [(table.named(condition.name, "--where", or_role=True), condition) for condition in where]
+    named = [(table.named(condition.name, FLAG.where, or_role=True), condition) for condition in where]
     for (column, condition), meeting in zip(named, rows_meeting(table, named), strict=True):
         if not (own := keep & meeting).any():
             among = (
                 "The column" if keep.all() else "In the rows that the conditions before it keep, the column"
             )
             raise InputError(
-                f"--where: no row of {table.name} has {quoted(condition)}. {among} {quoted(column.label)} "
-                f"{values_found(column, keep, str(condition.values))}."
+                f"{FLAG.where}: no row of {table.name} has {quoted(condition)}. {among} "
+                f"{quoted(column.label)} {values_found(column, keep, str(condition.values))}."
             )
         keep = own
 

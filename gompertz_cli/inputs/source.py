@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.results.notices import notify
@@ -186,7 +187,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def decode(
     source: Source,
     encoding: str | None = None,
-    advice: str = "Name it with --encoding (such as cp1252, cp932 or gbk), or save the file as UTF-8.",
+    advice: str = f"Name it with {FLAG.encoding} (such as cp1252, cp932 or gbk), or save the file as UTF-8.",
 ) -> str:
     """Return a source's text, with no byte-order mark and with every line ending as a newline."""
     content = source.content
@@ -195,7 +196,7 @@ def decode(
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        message = f"--encoding: {quoted(encoding)} is not known. Try utf-8, cp1252 or cp932."
+        message = f"{FLAG.encoding}: {quoted(encoding)} is not known. Try utf-8, cp1252 or cp932."
         raise InputError(message) from None
     except UnicodeError as error:
         first_bad = getattr(error, "start", 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gompertz_cli.advice import HEADER, Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
@@ -191,8 +191,8 @@ class InputTable:
             raise InputError(
                 f"{option}: {self.name} has {how_many} {quoted(name.strip())}. "
                 f"{'They are' if found else 'Its columns are'} {labels}."
-                + " An earlier --by left its groups in 'group'."
-                * (option == "--by" and bool(self.with_header("group")))
+                + f" An earlier {FLAG.by} left its groups in 'group'."
+                * (option == FLAG.by and bool(self.with_header("group")))
             )
         return found[0]
 
@@ -316,10 +316,11 @@ class InputTable:
             if file._decimal_marks != {"."} or "," in proven_marks(column.cells.tolist()):
                 raise InputError(
                     f"{cell} could be a decimal or have a thousands separator, and nothing in the file "
-                    "settles it. Use --decimal comma or --decimal point."
+                    f"settles it. Use {Fix('decimal', 'comma')} or {Fix('decimal', 'point')}."
                 ) from None
         notify(
-            f"{cell} is read as thousands, since the file has decimal points. --decimal comma changes that.",
+            f"{cell} is read as thousands, since the file has decimal points. {Fix('decimal', 'comma')} "
+            "changes that.",
             warning=not role or bool(role.units),
         )
         return parse_numbers(column.cells, role, unit, ".", False, file.typed)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.advice import Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.thermal import TemperatureSeries, epoch_days
 from gompertz_cli.errors import InputError, counted, quoted
@@ -263,7 +263,7 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     temp_c, (column, dated) = _temperatures_c(table), _time_column(table)
     if not (kept := np.isfinite(temp_c)).any():
         raise table.column_error(
-            table.require("temp"), "it has no readings. Pick another with --col temp=HEADER."
+            table.require("temp"), f"it has no readings. Pick another with {Fix('col', {'temp': HEADER})}."
         )
     names, station = _stations(table, kept)
     if dated:
@@ -283,7 +283,8 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     time_d, temp_c, station = time_d[rows], temp_c[rows], station[rows]
     if not len(gaps_d := np.diff(time_d)[np.diff(station) == 0]):
         raise InputError(
-            f"{table.name} needs two or more readings, at different times. For one temperature, use --temp."
+            f"{table.name} needs two or more readings, at different times. For one temperature, use "
+            f"{FLAG.temp}."
         )
     max_gap_d = max(_USUAL_GAP_D, 2 * float(np.median(gaps_d))) if max_gap_d is None else max_gap_d
 
@@ -294,7 +295,7 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     notify(
         f"{table.name}: {counted(len(rows), 'reading')} from {found.when(time_d.min())} to "
         f"{found.when(time_d.max())}. Gaps of up to {max_gap_d:.4g} days are bridged "
-        f"(--max-gap){longer}."
+        f"({FLAG.max_gap}){longer}."
     )
     if daily:
         notify(f"{table.name}: a date alone is read as 00:00. Daily means are better placed by adding 12:00.")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import Fix, as_flags, keyword_of
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.units import Unit, find_unit
@@ -48,10 +49,12 @@ def bare_number_doubt(typed: Sequence[Measure], flag: str, bare: Unit, of_file: 
     ):
         return ""
     doubt = f"{flag}: a bare number is {bare.phrase}, but the file is {of_file.phrase}."
-    name = flag + ("=" if " " in flag else " ")
     spelt = ":".join(str(Measure(one.value, of_file.suffix)) for one in typed)
+    # A flag such as --fix is followed by the name of its parameter.
+    name = as_flags(flag).partition(" ")[2]
+    fix = Fix(keyword_of(flag), {name: spelt} if name else spelt)
     scaled = any(map(str.isdigit, of_file.symbol))
-    return doubt if scaled else f"{doubt} If you mean the file's unit, write {name}{spelt}."
+    return doubt if scaled else f"{doubt} If you mean the file's unit, write {fix}."
 
 
 def converted_for_file(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 
+from gompertz_cli.advice import FILE, FLAG, Fix, mention
 from gompertz_cli.errors import AnalysisError, InputError, choose, listing
 from gompertz_cli.output.delimited import delimited
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, make_folder, write_stdout, writing
@@ -90,34 +91,39 @@ class Destination:
         if self.format is not None:
             if self._file and _extension(self._file) == ".xlsx":
                 raise InputError(
-                    f"--format {self.format} cannot be written to a workbook. Leave --format out."
+                    f"{mention('format', self.format)} cannot be written to a workbook. Leave {FLAG.format} "
+                    "out."
                 )
-            return choose(self.format, FORMATS, "--format")
+            return choose(self.format, FORMATS, FLAG.format)
         if self._file is None:
             return "table" if self._on_terminal else "csv"
         if _extension(self._file) in _BY_EXTENSION:
             return _BY_EXTENSION[_extension(self._file)]
         if os.path.exists(self._file) and not os.path.isfile(self._file):
             return "csv"
-        raise InputError(f"{self._file}: end the name with {listing(_BY_EXTENSION, 'or')}, or add --format.")
+        raise InputError(
+            f"{self._file}: end the name with {listing(_BY_EXTENSION, 'or')}, or add {FLAG.format}."
+        )
 
     def check(self, inputs: Iterable[str]) -> None:
         """Refuse, before the work is done, what could not be delivered. `inputs` must not be written over."""
         paths = [self._file, self.plot, *(path for name, path in self.exports.items() if name != _FOLDER)]
         if (folder := self.exports.get(_FOLDER)) is not None:
             if _extension(folder) in _BY_EXTENSION:
-                raise InputError(f"--out names a folder. To write the verdicts to {folder}, use -o.")
+                raise InputError(f"{FLAG.out} names a folder. To write the verdicts to {folder}, use -o.")
             # The folder may not exist yet, so the files in it are checked when they are written.
             inside = os.path.abspath(folder)
             paths = [path for path in paths if path and os.path.dirname(os.path.abspath(path)) != inside]
         check_targets((path for path in paths if path is not None), inputs)
         self._format()
         if self.plot is not None and _extension(self.plot) not in _PLOT_EXTENSIONS:
-            raise InputError(f"--plot {self.plot}: end the name with {listing(_PLOT_EXTENSIONS, 'or')}.")
+            raise InputError(
+                f"{mention('plot', self.plot)}: end the name with {listing(_PLOT_EXTENSIONS, 'or')}."
+            )
         if self.options != PlotOptions() and self.plot is None and self._format() != "html":
             raise InputError(
-                "--plot-size, --dpi and --title are for a figure or a report. Add --plot FILE or -o "
-                "FILE.html."
+                f"{FLAG.plot_size}, {FLAG.dpi} and {FLAG.title} are for a figure or a report. Add "
+                f"{Fix('plot', FILE)} or -o FILE.html."
             )
 
     def _options_for(self, result: Result) -> PlotOptions:
@@ -128,8 +134,8 @@ class Destination:
         kind, names = self._format(), list(result.tables)
         if self.table is not None:
             if need := result.tables.needs.get(self.table.strip().lower()):
-                raise InputError(f"--table {self.table} needs {need}.")
-            names = [choose(self.table, names, "--table")]
+                raise InputError(f"{mention('table', self.table)} needs {need}.")
+            names = [choose(self.table, names, FLAG.table)]
         elif kind not in ("json", "xlsx"):
             names = result.tables.shown if kind in ("table", "html") else names[:1]
         if kind == "html":
@@ -137,7 +143,7 @@ class Destination:
 
             return report(result, names, self._options_for(result))
         if not (tables := [result.tables[name] for name in names]):
-            raise InputError("This result has no tables. --save writes its parameters.")
+            raise InputError(f"This result has no tables. {FLAG.save} writes its parameters.")
         if kind == "table":
             from gompertz_cli.output.terminal import terminal_text
 
@@ -161,7 +167,7 @@ class Destination:
         options = self._options_for(result)
         for name, path in self.exports.items():
             if name not in result.exports and not result.saved:
-                raise InputError(f"--{name} has nothing to write, since this run fitted no parameters.")
+                raise InputError(f"{Fix(name)} has nothing to write, since this run fitted no parameters.")
             export = result.exports.get(name) or partial(_saved_files, result)
             files += [(own, _encoded(own, content, options)) for own, content in export(path).items()]
         if self._file is not None:
@@ -180,7 +186,7 @@ class Destination:
         """Write the files, print the tables unless they go to a file, and say what was done."""
         paths = self.write(result, None if self._file else self._content(result))
         if result.tables.hidden and self._on_terminal and self.table is None and self._format() == "table":
-            notify(f"--table also offers {listing(result.tables.hidden)}.")
+            notify(f"{FLAG.table} also offers {listing(result.tables.hidden)}.")
         if paths:
             notify(f"Wrote {listing(paths, most=6)}.")
         if result.failure:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError, quoted
 
 _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
@@ -17,16 +18,16 @@ def _size_in(given: Any) -> tuple[float, float | None]:
     text = "x".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
     if not (found := _SIZE.fullmatch(text.lower().replace(" ", ""))):
         raise InputError(
-            f"--plot-size: {quoted(text)} is not a size. Write it like 180x120mm or 7x5in, or give only a "
-            "width, as in 85mm."
+            f"{FLAG.plot_size}: {quoted(text)} is not a size. Write it like 180x120mm or 7x5in, or give "
+            "only a width, as in 85mm."
         )
     width, own_unit, height, unit = found.groups()
     width_in = float(width) / _PER_INCH[own_unit or unit or "in"]
     height_in = float(height or "nan") / _PER_INCH[unit or own_unit or "in"]
     if any(side < 1 or side > limits.PLOT_INCHES for side in (width_in, height_in)):
         raise InputError(
-            f"--plot-size: each side of {quoted(text)} must be from 1 to {limits.PLOT_INCHES} inches. A "
-            "bare number is in inches, so add any other unit, as in 180x120mm."
+            f"{FLAG.plot_size}: each side of {quoted(text)} must be from 1 to {limits.PLOT_INCHES} inches. "
+            "A bare number is in inches, so add any other unit, as in 180x120mm."
         )
     return width_in, height_in if height else None
 
@@ -47,7 +48,7 @@ class PlotOptions:
         dpi = _USUAL_DPI if dpi is None else dpi
         if not (re.fullmatch(_NUMBER, str(dpi).strip()) and 30 <= float(dpi) <= limits.PLOT_DPI):
             raise InputError(
-                f"--dpi: {quoted(dpi)} is not a number from 30 to {limits.PLOT_DPI:,}. Journals mostly "
+                f"{FLAG.dpi}: {quoted(dpi)} is not a number from 30 to {limits.PLOT_DPI:,}. Journals mostly "
                 "ask for 300 or 600."
             )
         width_in, height_in = (None, None) if size is None else _size_in(size)
@@ -56,8 +57,8 @@ class PlotOptions:
     def check_pixels(self, width_in: float, height_in: float) -> None:
         if width_in * height_in * self.dpi**2 > limits.PLOT_PIXELS:
             raise InputError(
-                f"The figure would pass the limit of {limits.PLOT_PIXELS:,} pixels. Lower --dpi or "
-                "--plot-size."
+                f"The figure would pass the limit of {limits.PLOT_PIXELS:,} pixels. Lower {FLAG.dpi} or "
+                f"{FLAG.plot_size}."
             )
 
     def heading(self, usual: str) -> str:

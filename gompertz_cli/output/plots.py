@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.figure import Figure, Panel, Series
@@ -397,5 +398,5 @@ def plot(figure: Figure, kind: str, options: PlotOptions) -> Iterator[bytes]:
             "No font here has all the characters in the plot's labels. Install Noto Sans CJK, or rename them."
         )
     if "collapsed to zero" in messages and options.width_in:
-        warn("The figure is too small for its labels, so they overlap. Give a larger --plot-size.")
+        warn(f"The figure is too small for its labels, so they overlap. Give a larger {FLAG.plot_size}.")
     yield content

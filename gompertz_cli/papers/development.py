@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.errors import InputError
@@ -20,8 +21,8 @@ def growth_set(params: str | Source, *events: str, curve: bool = True) -> Parame
         raise InputError(f"{parameters.name} has no curve of length against age, which this table needs.")
     for event in (event for event in events if event not in parameters.development.events):
         raise InputError(
-            f"{parameters.name} does not say when {event} happens, which this table counts from. "
-            "For your own data, give fit --stages or --hatch-length."
+            f"{parameters.name} does not say when {event} happens, which this table counts from. For your "
+            f"own data, give fit {FLAG.stages} or {FLAG.hatch_length}."
         )
     return parameters
 

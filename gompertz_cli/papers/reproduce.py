@@ -6,6 +6,7 @@ from functools import partial
 from typing import Annotated
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.errors import InputError, choose, counted, listing
@@ -193,7 +194,9 @@ def _tally(checks: Sequence[Check]) -> list[str]:
 def _failure(checks: Sequence[Check]) -> str:
     failed = sum(one.count(FAILURE) for one in checks)
     failing = listing(one.name for one in checks if one.count(FAILURE)) if failed else ""
-    return failing and f"{counted(failed, 'cell')} of {failing} failed. --table failures lists them."
+    return (
+        failing and f"{counted(failed, 'cell')} of {failing} failed. {Fix('table', 'failures')} lists them."
+    )
 
 
 def _narrative(checks: Sequence[Check]) -> Narrative:
@@ -230,9 +233,9 @@ def reproduce(
     """
     selected = _selected(names)
     if params is not None and not names:
-        raise InputError("--params needs the table to check it against, such as zweifel-hunter-1983:5.")
+        raise InputError(f"{FLAG.params} needs the table to check it against, such as zweifel-hunter-1983:5.")
     if params is not None and not any(table.params for _, table in selected):
-        raise InputError("--params would change nothing: no table named here is worked out from a set.")
+        raise InputError(f"{FLAG.params} would change nothing: no table named here is worked out from a set.")
     checks = [
         check_table(paper, table, params) if table.kind == RECOMPUTED else Check(paper, table)
         for paper, table in selected

@@ -1,7 +1,6 @@
 """Notices and warnings: how any layer raises one, and how its wording changes from the shell to Python."""
 
-import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -81,45 +80,3 @@ def notify(text: str, warning: bool = False) -> None:
 
 def warn(text: str) -> None:
     notify(text, warning=True)
-
-
-_QUOTED = r"(?<!\w)'[^']*'(?!\w)"
-_FLAG = re.compile(
-    rf"{_QUOTED}|`[^`]*`|(?<![\w/.-])--(?P<name>[a-z]+(?:-[a-z]+)*)"
-    rf"(?: (?P<value>{_QUOTED}|(?!--)[^\s,;()]*[^\s,.;:()]))?"
-)
-_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
-_METHODS = {"save": "save()", "plot": "plot()", "output": "write()", "plot_size": "size"}
-
-
-def _literal(text: str) -> str:
-    return text if _NUMBER.fullmatch(text) else f'"{text}"'
-
-
-def for_python(
-    message: str, choices: Mapping[str, Collection[str]] | None = None, switches: Collection[str] = ()
-) -> str:
-    """Reword a message for Python, where the command line's `--t-ref 16` is the keyword `t_ref=16`.
-
-    Quoted text is the user's own, and is left as it is. `choices` holds the words that each keyword
-    takes, which tells `--model power` from `--model needs`. `switches` are the keywords that are true
-    or false.
-    """
-
-    def reword(found: re.Match[str]) -> str:
-        if not found["name"]:
-            return found[0]
-        name, word = re.sub("^from$", "from_", found["name"].replace("-", "_")), found["value"] or ""
-        value, rest = word.strip("'"), f" {word}" if word else ""
-        key, equals, item = value.partition("=")
-        if name in switches:
-            return f"`{name}=True`{rest}"
-        if name == "table" and word:
-            return f'`tables["{value}"]`'
-        if equals:
-            return f'`{name}={{"{key}": {_literal(item)}}}`'
-        if word != value or value in (choices or {}).get(name, ()) or re.match(r"-?\d|[A-Z]{3}", value):
-            return f"`{name}={_literal(value)}`"
-        return f"`{_METHODS.get(name, name)}`{rest}"
-
-    return _FLAG.sub(reword, message)

@@ -6,15 +6,14 @@ one import that points up the layers, and it is made inside those methods.
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from gompertz_cli import __version__
-from gompertz_cli.errors import GompertzError, InputError, MissingName, choose, listing, quoted
+from gompertz_cli.errors import InputError, MissingName, choose, listing, quoted
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.narrative import Narrative
-from gompertz_cli.results.notices import Notice, for_python
+from gompertz_cli.results.notices import Notice
 from gompertz_cli.results.table import Table
 
 if TYPE_CHECKING:
@@ -47,9 +46,7 @@ class Tables(Mapping[str, Table]):
         if name not in self._tables:
             need = f" It needs {self.needs[name]}." if name in self.needs else ""
             raise MissingName(
-                for_python(
-                    f"This result has no table {quoted(name)}.{need} It has {listing(self) or 'none'}."
-                )
+                f"This result has no table {quoted(name)}.{need} It has {listing(self) or 'none'}."
             )
         if isinstance(table := self._tables[name], Deferred):
             table = self._tables[name] = table.build()
@@ -84,15 +81,6 @@ class SavedSet:
     name: str
     text: Callable[[str], str] = field(repr=False)
     simulated: bool = False
-
-
-@contextmanager
-def _worded_for_python() -> Iterator[None]:
-    try:
-        yield
-    except GompertzError as error:
-        error.args = (for_python(str(error)),)
-        raise
 
 
 class Result:
@@ -174,11 +162,10 @@ class Result:
 
         if self.figure is None:
             raise InputError("This result has no figure to draw.")
-        with _worded_for_python():
-            options = replace(PlotOptions.checked(size, dpi, title), simulated=self.simulated)
-            if path is not None:
-                Destination(plot=os.fspath(path), options=options).write(self)
-            return draw(self.figure(), options)
+        options = replace(PlotOptions.checked(size, dpi, title), simulated=self.simulated)
+        if path is not None:
+            Destination(plot=os.fspath(path), options=options).write(self)
+        return draw(self.figure(), options)
 
     def write(self, path: FilePath, table: str | None = None, format: str | None = None) -> None:
         """Write the tables to a file, whole or not at all, and never over an input.
@@ -196,8 +183,7 @@ class Result:
         """
         from gompertz_cli.output.deliver import Destination
 
-        with _worded_for_python():
-            Destination(table, format, os.fspath(path)).write(self)
+        Destination(table, format, os.fspath(path)).write(self)
 
     def save(self, path: FilePath, what: str | None = None) -> None:
         """Save the fitted parameters as YAML, for `params` or `curves` to read.
@@ -214,8 +200,7 @@ class Result:
 
         if not (offered := [*["save"] * bool(self.saved), *self.exports]):
             raise InputError("This result has no parameters to save. `write` writes its tables.")
-        with _worded_for_python():
-            Destination(exports={choose(what or offered[0], offered, "what"): os.fspath(path)}).write(self)
+        Destination(exports={choose(what or offered[0], offered, "what"): os.fspath(path)}).write(self)
 
     def __repr__(self) -> str:
         from gompertz_cli.output.terminal import result_text

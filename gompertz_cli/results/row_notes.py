@@ -13,7 +13,6 @@ from gompertz_cli.advice import as_flags
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, counted
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.table import text_column
 
 # Past this many different reasons, rows share a general one.
 MOST_NAMED = 200
@@ -87,14 +86,15 @@ class RowNotes:
         remarks = [(note, note.rows[parent]) for note in self._remarks.values()]
         return [note._replace(rows=rows, counted=False) for note, rows in refusals + remarks]
 
-    def column(self) -> Labels:
-        cells = text_column(note.text for note in self._refusals)[self._reason]
+    def column(self, wording: Callable[[str], str] = as_flags) -> Labels:
+        """Return each row's note. One that is to go into a message is left unworded, with `str`."""
+        cells = np.array([wording(note.text) for note in self._refusals], object)[self._reason]
         bits = np.zeros(len(cells), np.uint32)
         for at, note in enumerate(self._remarks.values()):
             bits[note.rows] |= 1 << at
         for pattern in set(bits[bits > 0].tolist()):
             remarks = [text for at, text in enumerate(self._remarks) if pattern >> at & 1]
-            cells[bits == pattern] = as_flags("; ".join(remarks))
+            cells[bits == pattern] = wording("; ".join(remarks))
         return cells
 
     def report(

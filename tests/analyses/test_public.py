@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import gompertz_cli as gz
-from gompertz_cli.results.notices import for_python
 from tests.conftest import EXAMPLES
 
 YOLK_SAC, CATCH = EXAMPLES / "sardine_yolk_sac.csv", EXAMPLES / "simulated_catch.csv"
@@ -54,24 +53,6 @@ def test_runs_in_other_threads_keep_their_own_notices():
     assert [[f"length={mm}" in n.text for n in one.notices] for mm, one in enumerate(results, 50)] == [
         [False, True, False]
     ] * 8
-
-
-@pytest.mark.parametrize(
-    ("flags", "keywords"),
-    [
-        ("Give --t-ref 16.", "Give `t_ref=16`."),
-        (
-            "Add --unit temp=F, or --col 'length=SL (mm)'.",
-            'Add `unit={"temp": "F"}`, or `col={"length": "SL (mm)"}`.',
-        ),
-        ("--model power fits, and --model needs a name", '`model="power"` fits, and `model` needs a name'),
-        ("Add --strict or --from edge", "Add `strict=True` or `from_` edge"),
-        ("the column '--temp' of a--b.csv", "the column '--temp' of a--b.csv"),
-        ("See --table failures and --plot.", 'See `tables["failures"]` and `plot()`.'),
-    ],
-)
-def test_flags_become_keywords(flags, keywords):
-    assert for_python(flags, {"model": ["power"]}, ["strict"]) == keywords
 
 
 @pytest.mark.parametrize(

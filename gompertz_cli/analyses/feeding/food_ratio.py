@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
 from gompertz_cli.analyses.feeding.larvae import NO_FOOD, Larvae, cruises_of, prey_table, read_larvae
@@ -222,7 +223,7 @@ def food_ratio(
     """
     species = load_feeding_set(params)
     if prey is not None and availability is not None:
-        raise InputError("--prey and --availability both give the food. Keep one.")
+        raise InputError(f"{FLAG.prey} and {FLAG.availability} both give the food. Keep one.")
     species.announce()
     given = {"cruise": None, "length": length, "temp": temp, "availability": availability}
     given |= dict.fromkeys(("growth", "date"))
@@ -257,7 +258,7 @@ def food_ratio(
         tables.append(Deferred("agreement", partial(_agreement_table, rows, larvae, predicted), shown=False))
     figure = partial(food_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"], level)
     needs = {
-        "prey": "--prey",
+        "prey": FLAG.prey,
         "cruises": "a column called cruise",
         "agreement": "a column of observed growth",
     }

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.rows import Rows, look_up
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.feeding import FoodSupply, food_supply
@@ -20,7 +21,7 @@ from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, refusal, remark
 from gompertz_cli.results.table import Table
 
-NO_FOOD = "Give the food with --prey, with --availability, or in a column called availability."
+NO_FOOD = f"Give the food with {FLAG.prey}, with {FLAG.availability}, or in a column called availability."
 
 
 def _matched_cruises(rows: Rows, field: PreyField) -> tuple[Indices, list[Note]]:

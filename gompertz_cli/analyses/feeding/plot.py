@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.feeding.larvae import Larvae, cruises_of
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices
@@ -58,7 +59,7 @@ def food_figure(
     rows: Rows, larvae: Larvae, species: FeedingSet, ratio: Floats, growth_per_d: Floats, level: float
 ) -> Figure:
     if not len(known := np.flatnonzero(np.isfinite(ratio))):
-        raise InputError("--plot: no row has an answer to draw.")
+        raise InputError(f"{FLAG.plot}: no row has an answer to draw.")
     cruises = cruises_of(rows, larvae.foraging)
     panels = [_cruise_panel(larvae, ratio, known, *cruises)] if cruises else []
     panels.append(_response_panel(larvae, species, ratio, known, level))

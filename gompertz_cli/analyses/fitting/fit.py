@@ -6,6 +6,7 @@ from functools import partial
 from typing import Annotated
 
 from gompertz_cli import TYPE_CHECKING, limits
+from gompertz_cli.advice import COL, FLAG, Fix, mention
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.file_units import with_ages_in
 from gompertz_cli.analyses.fitting.groups import (
@@ -75,15 +76,15 @@ def _models(
     """Return the model that was asked for, and then any others to compare with it."""
     names = [model] if model else []
     if compare is not None:
-        names += [choose(name, FITTABLE, "--compare") for name in compare]
+        names += [choose(name, FITTABLE, FLAG.compare) for name in compare]
         if len(set(names)) < 2:
-            raise InputError("--compare needs two or more models, such as gompertz and logistic.")
+            raise InputError(f"{FLAG.compare} needs two or more models, such as gompertz and logistic.")
     models = [get_model(name, t_ref_c, (), hatch_stage) for name in dict.fromkeys(names or ["gompertz"])]
     for other in models:
         if other.y != models[0].y:
             raise InputError(
-                f"--compare: {models[0].name} fits {models[0].y.role} and {other.name} fits {other.y.role}, "
-                "so their AICc cannot be compared. Choose models of the same thing."
+                f"{FLAG.compare}: {models[0].name} fits {models[0].y.role} and {other.name} fits "
+                f"{other.y.role}, so their AICc cannot be compared. Choose models of the same thing."
             )
     return models
 
@@ -106,16 +107,18 @@ def _numbering_hatch(models: Sequence[Model], sample: Sample, given: float | Non
     """Check the number that a line of stages gives to hatch, or supply that of Zweifel and Hunter (1983)."""
     if not any(isinstance(one, StageLine) for one in models):
         if given:
-            raise InputError("--hatch-stage is only for stage-line and stage-log-line. Leave it out.")
+            raise InputError(f"{FLAG.hatch_stage} is only for stage-line and stage-log-line. Leave it out.")
         return list(models)
     names = set() if sample.data.stage is None else set(sample.data.stage.tolist())
     last = max((number for name in names for number in stage_numbers(name)), default=0)
     if given and given < last:
-        raise InputError(f"--hatch-stage: {given:g} comes before stage {last:g} of {sample.name}. Raise it.")
+        raise InputError(
+            f"{FLAG.hatch_stage}: {given:g} comes before stage {last:g} of {sample.name}. Raise it."
+        )
     if given or HATCH not in names or not 8 <= last <= _HATCH_STAGE:
         return list(models)
     notify(
-        f"Hatch is taken as stage {_HATCH_STAGE}, as for the anchovy's eleven stages. --hatch-stage "
+        f"Hatch is taken as stage {_HATCH_STAGE}, as for the anchovy's eleven stages. {FLAG.hatch_stage} "
         "changes that.",
         warning=last < 11,
     )
@@ -145,21 +148,22 @@ def _converted(
 def _random_names(given: Sequence[str], models: Sequence[Model], sample: Sample) -> list[str]:
     if sample.clusters is None:
         raise InputError(
-            f"--random needs clusters for the parameters to vary between, and {sample.name} shows none. Name "
-            "a column of tanks or fish, each with several rows, with --cluster COL."
+            f"{FLAG.random} needs clusters for the parameters to vary between, and {sample.name} shows "
+            f"none. Name a column of tanks or fish, each with several rows, with {Fix('cluster', COL)}."
         )
     names = list(
         dict.fromkeys(
             name.lower()
             if any(one.startswith(f"{name.lower()}[") for one in models[0].names)
-            else find_parameter(name, models, "--random").name
+            else find_parameter(name, models, FLAG.random).name
             for name in (name.strip() for name in ",".join(given).split(","))
         )
     )
     moved = [parameter for name in names for parameter in moved_by(name, models[0])]
     if len(names) > limits.RANDOM_PARAMETERS or len(set(moved)) < len(moved):
         raise InputError(
-            f"--random takes one to {limits.RANDOM_PARAMETERS} different parameters, not {listing(names)}."
+            f"{FLAG.random} takes one to {limits.RANDOM_PARAMETERS} different parameters, not "
+            f"{listing(names)}."
         )
     return names
 
@@ -171,7 +175,7 @@ def _announce(model: Model, sample: Sample) -> None:
     elif sample.origin:
         notify(f"Fitting {rows}, with {model.timed.plural} from {event_words(sample.origin)}.")
     else:
-        notify(f"Fitting {rows}, taking {model.timed.plural} as from fertilization (see --origin).")
+        notify(f"Fitting {rows}, taking {model.timed.plural} as from fertilization (see {FLAG.origin}).")
 
 
 def _warn_of_feeding(species: "FeedingSet", sample: Sample, fitted: ModelFits) -> None:
@@ -319,23 +323,23 @@ def fit(
             raise InputError(f"bioenergetics has no use for {listing(unused, 'or')}. Leave that out.")
         species.announce()
     elif params is not None:
-        raise InputError("--params is only for --model bioenergetics. Leave it out.")
-    t_ref_c = water_temperature_c(t_ref, "--t-ref")
+        raise InputError(f"{FLAG.params} is only for {mention('model', 'bioenergetics')}. Leave it out.")
+    t_ref_c = water_temperature_c(t_ref, FLAG.t_ref)
     models: list[Model] = (
         [Bioenergetics(species.budget)] if species else _models(model, compare, t_ref_c, hatch_stage)
     )
     if (error := error or models[0].error_scales[0]) not in models[0].error_scales:
-        raise InputError(f"{models[0].name} has {models[0].error_scales[0]} error. Leave --error out.")
+        raise InputError(f"{models[0].name} has {models[0].error_scales[0]} error. Leave {FLAG.error} out.")
     if bias_correction and error != "log":
-        raise InputError("--bias-correction is only for log error. Leave it out.")
+        raise InputError(f"{FLAG.bias_correction} is only for log error. Leave it out.")
     if bootstrap and ci not in (None, WALD):
-        raise InputError(f"--ci {ci} and --bootstrap each set the intervals. Keep one.")
+        raise InputError(f"{mention('ci', ci)} and {FLAG.bootstrap} each set the intervals. Keep one.")
     if share and by is None:
-        raise InputError("--share needs groups to share between. Add --by COL.")
+        raise InputError(f"{FLAG.share} needs groups to share between. Add {Fix('by', COL)}.")
     if random and (
         unused := arg.flags_given(bootstrap=bootstrap > 0, ci=ci not in (None, WALD), share=share)
     ):
-        raise InputError(f"--random does not work with {listing(unused, 'or')}. Keep one.")
+        raise InputError(f"{FLAG.random} does not work with {listing(unused, 'or')}. Keep one.")
     usual = WALD if random else models[0].default_intervals
     intervals = IntervalMethod(BOOTSTRAP if bootstrap else ci or usual, level, bootstrap)
 
@@ -349,16 +353,16 @@ def fit(
     convert = partial(_converted, staged, sample)
     fixed, starts = (
         {name: convert(flag, name, [value])[0] for name, value in (given or {}).items()}
-        for flag, given in (("--fix", fix), ("--start", start))
+        for flag, given in ((FLAG.fix, fix), (FLAG.start, start))
     )
     bounds = {
-        name: as_span(convert("--bound", name, ends), f"--bound {name}")
+        name: as_span(convert(FLAG.bound, name, ends), f"{FLAG.bound} {name}")
         for name, ends in (bound or {}).items()
     }
     settings = Settings(error, fixed, starts, bounds, seed, max_iterations)
-    settings = settings.checked_for(staged, ("--fix", "--start", "--bound"))
+    settings = settings.checked_for(staged, (FLAG.fix, FLAG.start, FLAG.bound))
     shared = (
-        [find_parameter(name.strip(), staged, "--share").name for name in ",".join(share).split(",")]
+        [find_parameter(name.strip(), staged, FLAG.share).name for name in ",".join(share).split(",")]
         if share
         else []
     )
@@ -370,7 +374,10 @@ def fit(
     _report_failures(chosen, sample, strict)
     compared = [one.model.name for one in candidates if one.groups]
     if unfitted := [one.model.name for one in candidates if not one.groups]:
-        warn(f"The comparison is without {listing(unfitted)}, which had no fit. --table comparison says why.")
+        warn(
+            f"The comparison is without {listing(unfitted)}, which had no fit. {Fix('table', 'comparison')} "
+            "says why."
+        )
     if model is None and len(compared) > 1:
         notify(f"The parameters are those of {chosen.model.name}, which has the lowest AICc.")
     chosen = with_uncertainty(chosen, intervals)
@@ -396,7 +403,9 @@ def fit(
     ]
     hatch_mm = (
         hatch_length
-        and converted_for_file([hatch_length], units.LENGTH, "--hatch-length", sample.file_units.get("mm"))[0]
+        and converted_for_file([hatch_length], units.LENGTH, FLAG.hatch_length, sample.file_units.get("mm"))[
+            0
+        ]
     )
     saver = Saver(sample, origin, weights, hatch_mm, days_from_spawning, stages, species, warnings)
     saved = dict.fromkeys(sample.groups) | {group.label: saver.saved(group) for group in chosen.groups}
@@ -418,7 +427,7 @@ def fit(
         best = best_by_aicc(candidates) if len(compared) > 1 else chosen
         return fit_narrative(report, compared, best.model.name, varying, weights, origin)
 
-    needs = {"differences": "--by", "variance": "--random", "clusters": "--random"}
-    needs["agreement"] = "--model bioenergetics"
+    needs = {"differences": FLAG.by, "variance": FLAG.random, "clusters": FLAG.random}
+    needs["agreement"] = f"{mention('model', 'bioenergetics')}"
     needs["spread"] = "a growth model, and single larvae or means with their SDs"
     return Result(tables, meta, figure, narrative, needs=needs, saved=saved)

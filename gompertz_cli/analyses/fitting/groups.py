@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import VALUE, Fix
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
@@ -78,7 +79,7 @@ class ModelFits:
 
 
 def _fix_options(names: Sequence[str]) -> str:
-    return " ".join(f"--fix {name}=VALUE" for name in names)
+    return " ".join(f"{Fix('fix', {name: VALUE})}" for name in names)
 
 
 def explained(error: GompertzError) -> str:
@@ -146,7 +147,10 @@ def _intervals(fit: Fit, estimates: list[Estimate], intervals: IntervalMethod) -
     if intervals.name in (PROFILE, LIKELIHOOD_RATIO):
         chi_square = intervals.name == LIKELIHOOD_RATIO
         if chi_square and not fit.sandwich and fit.degrees_of_freedom < _ROWS_FOR_CHI_SQUARE:
-            warn("With so few rows, likelihood-ratio intervals are too narrow. --ci profile allows for that.")
+            warn(
+                f"With so few rows, likelihood-ratio intervals are too narrow. {Fix('ci', 'profile')} "
+                "allows for that."
+            )
         with Progress("Profiling", len(estimates)) as progress:
             return profile(fit, estimates, intervals.level, progress.update, chi_square), 0
     if intervals.name == BOOTSTRAP and fit.problem.size:
@@ -173,13 +177,15 @@ def _as_ratio(fit: Fit, estimate: Estimate, intervals: IntervalMethod) -> Estima
 
 def _bootstrap_warnings(fit: Fit, intervals: IntervalMethod, failed: int) -> Iterator[str]:
     if failed:
-        bias = " So many can bias the intervals: try --ci profile." * (failed > 0.02 * intervals.resamples)
+        bias = f" So many can bias the intervals: try {Fix('ci', 'profile')}." * (
+            failed > 0.02 * intervals.resamples
+        )
         yield f"{failed:,} of {intervals.resamples:,} resamples did not converge and were left out.{bias}"
     tail = tail_share(intervals.level, fit)
     if fit.degrees_of_freedom < _LEAST_SPARE_ROWS:
         yield (
             f"With only {counted(fit.degrees_of_freedom, 'row')} more than parameters, there are too few "
-            "residuals to resample, and the intervals are too narrow. Use --ci profile."
+            f"residuals to resample, and the intervals are too narrow. Use {Fix('ci', 'profile')}."
         )
     elif tail * intervals.resamples < 1:
         yield f"The limits lie beyond {intervals.resamples:,} resamples. Use {10 / tail:,.0f} or more."

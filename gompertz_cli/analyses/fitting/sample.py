@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE, Variable
@@ -54,7 +54,10 @@ from gompertz_cli.results.table import text_column
 _USUAL_MM = (0.8, 1500.0)
 _PER_BODY = ("growth", "availability")
 # Other ways to supply a covariate, for the message that it is missing.
-_OTHERWISE = {"temp": ", or give one value with --temp", "availability": ", or fit the output of food-ratio"}
+_OTHERWISE = {
+    "temp": f", or give one value with {FLAG.temp}",
+    "availability": ", or fit the output of food-ratio",
+}
 # A ball of water weighs this much for each cubic mm of its length.
 _DENSEST_MG_MM3 = 0.53
 _SE, _N = load_roles("fit.se fit.n")
@@ -163,7 +166,7 @@ class RowReader:
             raise InputError(f"{name} has no row that can be fitted: {reasons}.")
         if left_out and strict:
             raise InputError(
-                f"{name} has rows that cannot be fitted: {reasons}. Mend them, or leave --strict out."
+                f"{name} has rows that cannot be fitted: {reasons}. Mend them, or leave {FLAG.strict} out."
             )
         if left_out:
             warn(f"{name}: left out {left_out:,} of {counted(len(self.table), 'row')}: {reasons}.")
@@ -188,7 +191,7 @@ def _stages(reader: RowReader, time_column: Column, named: str | None) -> Labels
         return np.full(len(table), event, dtype=object)
     notify(
         f"{table.name} has no stage column, so its rows are taken as one stage. Name the stage, as in "
-        "--stage hatch, or its column, with --col stage=HEADER.",
+        f"{Fix('stage', 'hatch')}, or its column, with {Fix('col', {'stage': HEADER})}.",
         warning=len(table.columns) > 2,
     )
     return None

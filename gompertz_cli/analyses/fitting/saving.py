@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli import TYPE_CHECKING, __version__
-from gompertz_cli.advice import as_flags
+from gompertz_cli.advice import FLAG, as_flags
 from gompertz_cli.analyses.fitting.groups import Group
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.fitting.findings import WARNING
@@ -115,15 +115,15 @@ class Saver:
             curve = model.curve(kernel)
             if curve is None or self.origin != FERTILIZATION:
                 raise InputError(
-                    "--hatch-length is for a growth curve with ages from fertilization. Leave it out."
+                    f"{FLAG.hatch_length} is for a growth curve with ages from fertilization. Leave it out."
                 )
             if np.isnan(curve.thermal_d(self.hatch_length_mm)):
                 raise InputError(
-                    f"--hatch-length: the fitted curve never has the length {self.hatch_length_mm:g} mm."
+                    f"{FLAG.hatch_length}: the fitted curve never has the length {self.hatch_length_mm:g} mm."
                 )
             parameters = replace(parameters, stage_lengths_mm={HATCH: self.hatch_length_mm})
         if self.days_from_spawning is not None:
-            parameters = parameters.spawned_earlier(self.days_from_spawning, "--days-from-spawning")
+            parameters = parameters.spawned_earlier(self.days_from_spawning, FLAG.days_from_spawning)
         record = {"n": fit.problem.n, "rss": fit.rss, "fixed": list(group.block.fixed)}
         record |= {"weights": self.weights, "data_sha256": self.sample.source.sha256}
         record |= {"cluster": self.sample.clusters.name} if self.sample.clusters else {}

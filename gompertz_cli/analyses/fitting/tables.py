@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.advice import Fix
 from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
 from gompertz_cli.analyses.file_units import with_file_unit
 from gompertz_cli.analyses.fitting.groups import Group, IntervalMethod, ModelFits, design_effect, explained
@@ -58,7 +59,7 @@ class FitTables:
     def _caveat(self, estimate: Estimate, group: Group) -> str:
         """Say where an interval, taken at its word, would mislead."""
         if self.intervals.name == "wald" and estimate.quantity.positive and estimate.lower < 0:
-            return "the lower limit is impossible: try --ci profile"
+            return f"the lower limit is impossible: try {Fix('ci', 'profile')}"
         divisor = next((e for e in group.estimates if e.name == estimate.quantity.over), None)
         one_sign = estimate.lower > 0 or estimate.upper < 0
         if one_sign and divisor and divisor.lower < 0 < divisor.upper:

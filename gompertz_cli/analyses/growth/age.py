@@ -7,6 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.age_limits import AgeLimits, stage_spans
 from gompertz_cli.analyses.growth.growth_set import (
@@ -78,8 +79,8 @@ def _allowing_for_mortality(
     surviving = survival(np.maximum(ageing.constant_age_d(event, ageing.mean_temp_c), 0))[length_mm > 0]
     if len(surviving) and np.median(surviving) < _LEAST_SURVIVAL:
         raise InputError(
-            "--mortality: at this rate no fish would live to these lengths. A bare number is per day, so "
-            "write a yearly rate as in 0.4/y."
+            f"{FLAG.mortality}: at this rate no fish would live to these lengths. A bare number is per day, "
+            "so write a yearly rate as in 0.4/y."
         )
     found = age_distribution(parameters, length_mm, ageing.mean_temp_c, alive, level)
     notify(
@@ -98,7 +99,7 @@ def _spawned_nightly(
 
     if not observed.has_stages or ageing.origin != FERTILIZATION or not history.from_capture:
         raise InputError(
-            "--spawn-hour needs egg stages with their times of capture, and ages from fertilization."
+            f"{FLAG.spawn_hour} needs egg stages with their times of capture, and ages from fertilization."
         )
     calendar, hour = history.calendar, np.full(rows.size, np.nan)
     if calendar and calendar.timed.any():
@@ -108,7 +109,7 @@ def _spawned_nightly(
         hour = rows.from_file(hours_of_day(rows.file))
     if np.isnan(hour).all():
         raise InputError(
-            "--spawn-hour needs each egg's time of capture. Give it with the date, as in "
+            f"{FLAG.spawn_hour} needs each egg's time of capture. Give it with the date, as in "
             "2024-03-15T06:30, or in a column called time."
         )
     eggs = ~observed.by_length
@@ -276,7 +277,7 @@ def age(
         growth.require_curve()
     how = (
         f"Give the days from spawning to {event_words(growth.parameters.origin)}, as in "
-        "--days-from-spawning 5"
+        f"{Fix('days_from_spawning', 5)}"
     )
     if date is not None and not series:
         growth.require(
@@ -339,10 +340,12 @@ def age(
         spawning = spawning_dates(rows, aged, growth, history.calendar, ageing, each, bin_days)
         notes += spawning.notes
     elif (mortality is not None and not distribution) or bin_days != 1:
-        other = " To correct the ages for mortality, add --length-cv." * (
+        other = f" To correct the ages for mortality, add {FLAG.length_cv}." * (
             mortality is not None and not distribution
         )
-        raise InputError(f"--mortality and --bin-days are for spawning dates, which need {need}.{other}")
+        raise InputError(
+            f"{FLAG.mortality} and {FLAG.bin_days} are for spawning dates, which need {need}.{other}"
+        )
 
     title = f"Age in days from {event_words(growth.origin)}"
     inputs, settled = {**observed.inputs, **history.inputs, **DATING}, RowNotes(rows.size, notes)

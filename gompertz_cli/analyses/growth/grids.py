@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import HATCH
@@ -36,10 +37,10 @@ def grid_temperatures(growth: GrowthSet, given: Floats | None, reading: ReadOpti
             parameters.valid if "temp_c" in parameters.valid else (parameters.stage_fit or parameters).valid
         )
         if "temp_c" not in valid:
-            raise InputError(f"{growth.name} states no range of temperatures. Give some with --temp.")
+            raise InputError(f"{growth.name} states no range of temperatures. Give some with {FLAG.temp}.")
         low_c, high_c = valid["temp_c"]
         return _round_values(low_c, high_c, 11 if high_c - low_c > 5 else 5)
-    temps_c = water_temperatures_c(given, "--temp", reading)
+    temps_c = water_temperatures_c(given, FLAG.temp, reading)
     return np.array(list(dict.fromkeys(temps_c.tolist())))
 
 

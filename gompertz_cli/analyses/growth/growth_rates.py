@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, mention
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.grids import (
     aligned,
@@ -74,7 +75,7 @@ def growth_rates(
     Zweifel and Hunter (1983), Table 7, which the defaults give, and Figure 3 for the specific rate.
     """
     if length is not None and age is not None:
-        raise InputError("Give --length or --age, not both.")
+        raise InputError(f"Give {FLAG.length} or {FLAG.age}, not both.")
     growth = GrowthSet(params)
     growth.require_curve()
     growth = growth.counting_from(origin)
@@ -96,7 +97,7 @@ def growth_rates(
         size, notes + growth.extrapolations(cells) + growth.before_hatch(moment, cells["temp_c"])
     )
     routine = temp is None and length is None and age is None
-    report_cells(settled, lambda row: f"--{role} {values[row]:g}", len(temps_c), strict, routine)
+    report_cells(settled, lambda row: mention(role, f"{values[row]:g}"), len(temps_c), strict, routine)
 
     rates = {"growth_mm_d": settled.only_answered(rates_mm_d)}
     rates[_SPECIFIC] = rates["growth_mm_d"] / np.where(settled.answered, cells["length_mm"], np.nan)

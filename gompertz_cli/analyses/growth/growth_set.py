@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals, has_intervals
@@ -39,7 +40,7 @@ class GrowthSet:
         self._builtin = file.source.builtin
         self._stated_values = file.document.parameters
         if days_from_spawning is not None:
-            self.parameters = self.parameters.spawned_earlier(days_from_spawning, "--days-from-spawning")
+            self.parameters = self.parameters.spawned_earlier(days_from_spawning, FLAG.days_from_spawning)
         self.length_cv = length_cv
         if length_cv is not None:
             self.parameters = replace(
@@ -81,9 +82,9 @@ class GrowthSet:
             advice = "Give the days from spawning to that, with the key days_from_spawning in the file."
         elif not self._builtin:
             by_length = (event, self.parameters.origin) == (HATCH, FERTILIZATION)
-            how = "--hatch-length or --stages" if by_length else "--stages"
+            how = f"{FLAG.hatch_length} or {FLAG.stages}" if by_length else FLAG.stages
             advice = (
-                f"For your own data, give fit {how}, or the --origin that its ages count from. Or add "
+                f"For your own data, give fit {how}, or the {FLAG.origin} that its ages count from. Or add "
                 f"{event} under stage_lengths_mm."
             )
         self.require(
@@ -116,7 +117,7 @@ class GrowthSet:
             notify("A stage's span is inferred: half a stage to either side of its age.")
 
     def warn_temperature_ignored(self) -> None:
-        warn(f"{self.name} does not depend on temperature, so --temp changes nothing.")
+        warn(f"{self.name} does not depend on temperature, so {FLAG.temp} changes nothing.")
 
     def expected(self, key: str) -> tuple[float, float] | None:
         """Return a generous range of `length_mm` or `age_d`, for spotting values in the wrong unit."""
@@ -204,7 +205,7 @@ class GrowthSet:
             own = self.stage_names()
             advice = f"It has only {listing(map(quoted, own), most=15)}." if own and not self._builtin else ""
             if advice and len(own) == 1 and self.parameters.model.has_stages:
-                advice += f" If that is {wanted}, fit it again with --stage {quoted(wanted)}."
+                advice += f" If that is {wanted}, fit it again with {Fix('stage', wanted)}."
             lack = f"does not say when stage {quoted(wanted)} is reached"
             self.require(lambda p: p.development.stage(wanted), lack, advice)
         known, notes = listing(self.stage_names(), most=15) or "none", []
@@ -328,9 +329,11 @@ def observe(growth: GrowthSet, rows: Rows, scattered: bool = False) -> Observati
     If larvae are `scattered` about the curve, one that is a little shorter than its start is placed there.
     """
     if rows.is_given("length") and rows.is_given("stage"):
-        raise InputError("Give --length or --stage, not both. A file may mix them, in two columns.")
+        raise InputError(
+            f"Give {FLAG.length} or {FLAG.stage}, not both. A file may mix them, in two columns."
+        )
     if rows.file is None and not rows.has("length") and not rows.has("stage"):
-        raise InputError("Give --length or --stage, or name a file that has one of them.")
+        raise InputError(f"Give {FLAG.length} or {FLAG.stage}, or name a file that has one of them.")
     has_stage = not rows.is_given("length") and rows.has("stage")
     has_length = not has_stage or (
         not rows.is_given("stage") and rows.has("length") and growth.development.curve is not None

@@ -7,6 +7,7 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet, bands_for, interval_columns
 from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods, water_methods
@@ -43,16 +44,18 @@ _Cohort: TypeAlias = Callable[[Floats, Numeric, Numeric, str], tuple[Floats, Flo
 def _cohort(growth: GrowthSet, percentiles: Floats, sigma: float | None) -> _Cohort:
     """Return how to find a percentile: by the set's spread of length, or as in the 1983 paper."""
     if (wrong := percentiles[(percentiles <= 0) | (percentiles >= 100)]).size:
-        raise InputError(f"--percentiles: {wrong[0]:g} is not between 0 and 100. Write them like 10,50,90.")
+        raise InputError(
+            f"{FLAG.percentiles}: {wrong[0]:g} is not between 0 and 100. Write them like 10,50,90."
+        )
     if (percentiles < 1).all():
-        warn("--percentiles run from 0 to 100, and these are all below 1. The median is 50.")
+        warn(f"{FLAG.percentiles} run from 0 to 100, and these are all below 1. The median is 50.")
     development, spread = growth.development, growth.parameters.spread
     if (sigma := growth.parameters.cohort_sigma if sigma is None else sigma) is not None:
         growth.require_event(HATCH, "which is where a cohort starts to spread")
         return lambda age_d, temp_c, percentile, origin: development.cohort(
             age_d, temp_c, percentile, sigma, origin
         )
-    advice = "Or fit single larvae, or means with their SDs. Or give the spread with --cohort-sigma."
+    advice = f"Or fit single larvae, or means with their SDs. Or give the spread with {FLAG.cohort_sigma}."
     growth.require(
         lambda p: p.spread or p.cohort_sigma is not None, "does not say how much a cohort varies", advice
     )
@@ -68,7 +71,7 @@ def _bias_factor(growth: GrowthSet) -> float:
     uncertainty = growth.parameters.uncertainty
     if uncertainty is None or uncertainty.error != "log":
         raise InputError(
-            f"--bias-correction needs a set saved by a fit with log error, and {growth.name} is not."
+            f"{FLAG.bias_correction} needs a set saved by a fit with log error, and {growth.name} is not."
         )
     return uncertainty.bias_factor
 
@@ -211,21 +214,24 @@ def predict(
             **water._asdict(),
         ):
             raise InputError(
-                f"{growth.name} gives weight from --length, and has no use for {listing(unused, 'or')}. "
-                "For weight at an age, give it to --length-weight."
+                f"{growth.name} gives weight from {FLAG.length}, and has no use for "
+                f"{listing(unused, 'or')}. For weight at an age, give it to {FLAG.length_weight}."
             )
-        weights, bias = weight_set(params, "--params"), _bias_factor(growth) if bias_correction else 1.0
+        weights, bias = weight_set(params, FLAG.params), _bias_factor(growth) if bias_correction else 1.0
         rows = Rows(data, reading, {"length": length}, lambda draft: draft.need("length"))
         return predict_weight(weights, rows, level, bias, strict)
     if length is not None:
-        raise InputError("--length is for a length-weight set in --params. For the age at a length, use age.")
+        raise InputError(
+            f"{FLAG.length} is for a length-weight set in {FLAG.params}. For the age at a length, use age."
+        )
     growth.require_curve()
     if percentiles is None and cohort_sigma is not None:
         raise InputError(
-            "--cohort-sigma only matters with --percentiles. Add some, like --percentiles 10,50,90."
+            f"{FLAG.cohort_sigma} only matters with {FLAG.percentiles}. Add some, like "
+            f"{Fix('percentiles', '10,50,90')}."
         )
     if percentiles is not None and bias_correction:
-        raise InputError("--bias-correction gives a mean, which --percentiles are not. Keep one.")
+        raise InputError(f"{FLAG.bias_correction} gives a mean, which {FLAG.percentiles} are not. Keep one.")
     cohort = None if percentiles is None else _cohort(growth, percentiles, cohort_sigma)
     bias = _bias_factor(growth) if bias_correction else 1.0
 
@@ -256,7 +262,7 @@ def predict(
     )
     of_weight = {}
     if length_weight:
-        weight_mg, _, doubts = weights_mg(weight_set(length_weight, "--length-weight"), length_mm)
+        weight_mg, _, doubts = weights_mg(weight_set(length_weight, FLAG.length_weight), length_mm)
         of_weight["predicted_mg"] = weight_mg
         notes += [note._replace(text=f"the weight is {note.text}") for note in doubts]
     settled = RowNotes(rows.size, notes + growth.before_hatch(moment, steady.mean_temp_c))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, mention
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.grids import (
     aligned,
@@ -336,7 +337,7 @@ def stage_table(
     routine = temp is None and length is None and not series
     report_cells(
         settled,
-        lambda row: stages[row] or f"--length {lengths_mm[row]:g}",
+        lambda row: stages[row] or f"{mention('length', format(lengths_mm[row], 'g'))}",
         width,
         strict or no_length,
         routine,
@@ -367,5 +368,5 @@ def stage_table(
         growth.meta(),
         partial(_figure, *found),
         partial(_narrative, *found),
-        needs={"dates": "--start-date"},
+        needs={"dates": FLAG.start_date},
     )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows, look_up
@@ -73,7 +74,7 @@ def _row_dates(rows: Rows, role: str) -> Calendar:
     if rows.file and (column := rows.column(role)):
         return Calendar(*map(rows.from_file, read_dates(rows.file, column, with_clock=role == "date")))
     texts, which = rows.labels(role)
-    typed = (typed_date(text, f"--{role}", rows.options.date_order) for text in texts)
+    typed = (typed_date(text, str(Fix(role.replace("-", "_"))), rows.options.date_order) for text in texts)
     return Calendar(*(np.concatenate(part)[which] for part in zip(*typed, strict=True)))
 
 
@@ -132,7 +133,9 @@ def read_rows(
     """Read the rows, and the temperature series if there is one. The other arguments are as for `Rows`."""
     if water.temp_series is None:
         if water.station is not None or water.max_gap is not None:
-            raise InputError("--station and --max-gap go with --temp-series, which was not given.")
+            raise InputError(
+                f"{FLAG.station} and {FLAG.max_gap} go with {FLAG.temp_series}, which was not given."
+            )
 
         def choose_with_temperature(rows: RowDraft) -> None:
             choose(rows)
@@ -147,7 +150,7 @@ def read_rows(
     from gompertz_cli.inputs.temperature_series import SERIES_ROLES, accept_series, read_series
 
     if given.get("temp") is not None:
-        raise InputError("--temp and --temp-series both give the temperature. Keep one.")
+        raise InputError(f"{FLAG.temp} and {FLAG.temp_series} both give the temperature. Keep one.")
     growth.require(
         lambda p: p.development.uses_temperature,
         "does not depend on temperature, so it cannot follow a series",
@@ -169,7 +172,7 @@ def read_rows(
     file = file and accept_rows(file, arguments, choose_with_dates, origin)
     series = read_series(readings, water.max_gap)
     if water.station is not None and not series.stations:
-        raise InputError(f"--station: {series.name} has no column called station.")
+        raise InputError(f"{FLAG.station}: {series.name} has no column called station.")
     if stations is None and data is None and len(series.stations) > 1:
         arguments["station"] = text_column(series.stations)
     of_series = [role.name for role in SERIES_ROLES]
@@ -217,7 +220,7 @@ class ThermalHistory:
                     file.when(series.time_d[at]) for at in (series.last[before], series.first[after])
                 )
                 reason = (
-                    f"the series has a gap from {start} to {end}, longer than --max-gap "
+                    f"the series has a gap from {start} to {end}, longer than {FLAG.max_gap} "
                     f"({file.max_gap_d:.4g} days)"
                 )
             else:
@@ -226,7 +229,7 @@ class ThermalHistory:
                     f"the series does not cover its life, since it {'ends' if late else 'starts'} at {edge}"
                 )
             notes += refusal(uncovered & (sides == side), reason)
-        return notes + refusal(uncovered, "the series has a gap longer than --max-gap")
+        return notes + refusal(uncovered, f"the series has a gap longer than {FLAG.max_gap}")
 
     def excursions(self, growth: GrowthSet, from_d: Numeric, to_d: Numeric) -> list[Note]:
         """Note lives whose mean temperature is within the set's range, though some readings are not."""
@@ -296,7 +299,7 @@ def start_dates(rows: Rows, columns: Sequence[str] = ()) -> tuple[Calendar | Non
 
 def _warn_capture_unused(rows: Rows) -> None:
     if rows.is_given(START) and rows.file and (unused := rows.file.candidates("date")):
-        warn(f"The dates follow from --start-date, and not from the column {quoted(unused[0].label)}.")
+        warn(f"The dates follow from {FLAG.start_date}, and not from the column {quoted(unused[0].label)}.")
 
 
 def _constant_history(rows: Rows, growth: GrowthSet, ageing: bool) -> ThermalHistory:
@@ -314,7 +317,7 @@ def _constant_history(rows: Rows, growth: GrowthSet, ageing: bool) -> ThermalHis
             growth.warn_temperature_ignored()
     calendar, undated = start_dates(rows)
     if calendar and rows.is_given("date"):
-        raise InputError("--date and --start-date each fix when the larva lived. Keep one.")
+        raise InputError(f"{FLAG.date} and {FLAG.start_date} each fix when the larva lived. Keep one.")
     _warn_capture_unused(rows)
     if (from_capture := ageing and calendar is None) and growth.dated_events and rows.has("date"):
         calendar = _row_dates(rows, "date")
@@ -330,8 +333,8 @@ def _stations(rows: Rows, file: "SeriesFile") -> tuple[Indices, list[Note]]:
         return np.zeros(rows.size, np.intp), []
     if not rows.has("station"):
         raise InputError(
-            f"{file.name} has the stations {listing(map(quoted, file.stations), most=6)}. Give each row "
-            "one in a column called station, or pick one with --station."
+            f"{file.name} has the stations {listing(map(quoted, file.stations), most=6)}. Give each row one "
+            f"in a column called station, or pick one with {FLAG.station}."
         )
     found, notes = look_up(*rows.labels("station"), file.stations, "station", f"{file.name} has no")
     return np.maximum(found, 0), notes
@@ -340,12 +343,16 @@ def _stations(rows: Rows, file: "SeriesFile") -> tuple[Indices, list[Note]]:
 def _series_history(rows: Rows, file: "SeriesFile", growth: GrowthSet, ageing: bool) -> ThermalHistory:
     start, notes = start_dates(rows, [START, *[growth.origin] * (growth.origin in (FERTILIZATION, HATCH))])
     if rows.has("date") and start is None and not file.dated:
-        raise InputError(f"{file.name} is by elapsed time, so give the date of its time 0 with --start-date.")
+        raise InputError(
+            f"{file.name} is by elapsed time, so give the date of its time 0 with {FLAG.start_date}."
+        )
     # With a series by elapsed time, --start-date dates its time 0, and not each row's age 0.
     from_capture = rows.has("date") and ((ageing or start is None) if file.dated else rows.is_given(START))
     if from_capture:
         if file.dated and rows.is_given(START):
-            raise InputError("The date of capture and --start-date each fix when the larva lived. Keep one.")
+            raise InputError(
+                f"The date of capture and {FLAG.start_date} each fix when the larva lived. Keep one."
+            )
         capture, (station, unknown) = _row_dates(rows, "date"), _stations(rows, file)
         # Beside a dated series, a column of spawning dates is only an earlier run's answer.
         notes = [] if file.dated else notes
@@ -361,17 +368,20 @@ def _series_history(rows: Rows, file: "SeriesFile", growth: GrowthSet, ageing: b
             if rows.file and (unused := rows.file.candidates(event)):
                 warn(
                     f"The column {quoted(unused[0].label)} is not used, since ages count from "
-                    f"{growth.origin}. --origin {event} uses it."
+                    f"{growth.origin}. {Fix('origin', event)} uses it."
                 )
         if ageing:
             raise InputError(
-                f"{file.name} is by date, so give the date of capture, with --date or a column, or "
-                "--start-date."
+                f"{file.name} is by date, so give the date of capture, with {FLAG.date} or a column, or "
+                f"{FLAG.start_date}."
             )
     station, unknown = _stations(rows, file)
     if file.dated and start is None:
         first_d = file.series.time_d[np.searchsorted(file.series.station, station)]
-        warn(f"Age 0 is taken as the first reading, {file.when(first_d.min())}. --start-date sets another.")
+        warn(
+            f"Age 0 is taken as the first reading, {file.when(first_d.min())}. {FLAG.start_date} sets "
+            "another."
+        )
         times = np.rint(first_d * 86_400).astype("datetime64[s]")
         start = Calendar(times, np.ones(rows.size, bool), np.full(rows.size, file.offset_h))
     anchor_d = (

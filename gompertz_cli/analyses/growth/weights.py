@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gompertz_cli.advice import Fix
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods
 from gompertz_cli.analyses.rows import Rows
@@ -29,8 +30,8 @@ def weight_set(source: Source, flag: str) -> GrowthSet:
     """Load a set that gives weight from length, and say what it is."""
     if not is_weight_set(found := GrowthSet(source)):
         raise InputError(
-            f"{flag}: {found.name} does not give weight from length. Save one with fit --model "
-            "allometric, or use anchovy-weight."
+            f"{flag}: {found.name} does not give weight from length. Save one with fit "
+            f"{Fix('model', 'allometric')}, or use anchovy-weight."
         )
     notify(
         f"Using {found.name}{f' ({found.parameters.source})' * bool(found.parameters.source)} for weights."

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, mention
 from gompertz_cli.analyses.mortality.classes import (
     LengthClasses,
     check_same_ages,
@@ -143,9 +144,11 @@ def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Re
     aged, growth, level = aged_tows(survey, method), method.growth, method.level
     caught, net_errors, notes = net_correction(survey, method)
     if method.range and survey.classes is None:
-        raise InputError("--range picks lengths or ages. To leave out stages or ranges of age, use --where.")
+        raise InputError(
+            f"{FLAG.range} picks lengths or ages. To leave out stages or ranges of age, use {FLAG.where}."
+        )
     notes += outside_range(survey.classes, method) if survey.classes else []
-    notes += aged.notes + refusal(survey.cut, "--where keeps only part of it")
+    notes += aged.notes + refusal(survey.cut, f"{FLAG.where} keeps only part of it")
     settled = RowNotes(
         len(caught), notes + refusal(~aged.tows.classes_used, "the ages that it spans are not known")
     )
@@ -237,7 +240,7 @@ def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Re
     ]
     meta = (growth.meta() if growth else {"origin": origin}) | {"model": method.model, "level": level}
     figure = partial(production_figure, production, found, method.model, origin, level, per)
-    needs = {"differences": "--by, and no --z", "comparison": "lengths or ages, and no --z"}
+    needs = {"differences": f"{FLAG.by}, and no {FLAG.z}", "comparison": f"lengths or ages, and no {FLAG.z}"}
     water = "its own tow's temperature" if method.temp is None else f"{method.temp:.4g} °C"
     sampling = Sampling(
         int(production.used.sum()),
@@ -275,9 +278,11 @@ def survey_analyses(
 ) -> dict[str, Callable[[], tuple[Result, MortalityEstimate]]]:
     """Read the survey, and return the analysis of each group."""
     if method.z is not None and method.model != EXPONENTIAL:
-        raise InputError("--z is a constant mortality, so it does not go with --model power.")
+        raise InputError(
+            f"{FLAG.z} is a constant mortality, so it does not go with {mention('model', 'power')}."
+        )
     if method.temp is not None:
-        method = method._replace(temp=water_temperature_c(method.temp, "--temp", reading))
+        method = method._replace(temp=water_temperature_c(method.temp, FLAG.temp, reading))
     table = tables.catches
     surveys = read_survey(tables, asked, partial(is_outside_range, method) if method.range else None)
     has_temp = method.temp is not None or table.with_header("temp_c")

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.selectivity.correction import unreliable_reasons
 from gompertz_cli.core.age_distribution import Mixture, age_steps, length_mixture
@@ -86,7 +86,7 @@ def check_same_curves(name: str, ours: Floats, theirs: Floats) -> None:
     known = np.isfinite(theirs)
     if not np.allclose(ours[known], theirs[known], rtol=1e-3, atol=1e-3):
         raise InputError(
-            f"--curves: {name} was corrected with other curves, since its p_capture differs from "
+            f"{FLAG.curves}: {name} was corrected with other curves, since its p_capture differs from "
             "theirs. Give the file that the same net-correct run saved."
         )
 
@@ -144,10 +144,12 @@ def read_abundance(
     has_counts = bool(table.find("count")) or not corrected
     if corrected and binning.bin:
         raise InputError(
-            f"--bin: the classes of {table.name} are already corrected. Give --bin to net-correct."
+            f"{FLAG.bin}: the classes of {table.name} are already corrected. Give {FLAG.bin} to net-correct."
         )
     if not selection and rule != ReliabilityRule():
-        raise InputError("--min-capture and --max-spread need --curves here. Or give them to net-correct.")
+        raise InputError(
+            f"{FLAG.min_capture} and {FLAG.max_spread} need {FLAG.curves} here. Or give them to net-correct."
+        )
     checked, count_role = reliable | has_counts, "count" if has_counts else "corrected"
     clusters = read_clusters(table)
     sample = read_catch(
@@ -228,7 +230,7 @@ def check_same_ages(table: InputTable, growth: GrowthSet, temp_c: Numeric) -> No
     if np.any(np.abs(theirs_d - ours_d) > 0.1 + 0.01 * np.abs(ours_d)):
         warn(
             f"{table.name}: the classes are aged afresh, and not as in {quoted(column.label)}. Give the "
-            "--params, --origin and --temp that made it."
+            f"{FLAG.params}, {FLAG.origin} and {FLAG.temp} that made it."
         )
 
 
@@ -240,7 +242,7 @@ def class_edges(name: str, classes: Classes | None, role: str) -> Floats:
     if np.isnan(classes.width).any():
         raise InputError(
             f"{name}: the {role}s are unevenly spaced, so how wide each class is cannot be told. Give "
-            "--width, or write each class as a range such as 4-6."
+            f"{FLAG.width}, or write each class as a range such as 4-6."
         )
     return np.maximum(classes.middle + np.outer([-0.5, 0.5], classes.width), 0)
 
@@ -251,16 +253,16 @@ def temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> f
             growth.warn_temperature_ignored()
         return np.nan
     if temp is not None:
-        return water_temperature_c(temp, "--temp", table.options)
+        return water_temperature_c(temp, FLAG.temp, table.options)
     column = table.require("temp")
     temps_c = temperatures_c(table, column)
     known_c = temps_c[np.isfinite(temps_c)]
     if not len(known_c) or np.ptp(known_c) > 1e-9:
         span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
         raise InputError(
-            f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with --temp, "
-            f"or take each in turn with {Fix('by', column.label)}. If each haul has its own, name "
-            "the hauls with --col haul=HEADER."
+            f"{table.name}, column {quoted(column.label)}: it {span}. Give one temperature with "
+            f"{FLAG.temp}, or take each in turn with {Fix('by', column.label)}. If each haul has its own, "
+            f"name the hauls with {Fix('col', {'haul': HEADER})}."
         )
     return float(known_c[0])
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.mortality.classes import LengthClasses
 from gompertz_cli.analyses.selectivity.correction import class_ranges
@@ -22,7 +23,7 @@ from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal
 from gompertz_cli.results.table import Line
 
-OUTSIDE = "outside --range"
+OUTSIDE = f"outside {FLAG.range}"
 _FEW_HAULS = 4
 # Reared larvae of one age have about this CV. The rate may move by this share before that is worth a warning.
 USUAL_CV, _NOTABLE_BIAS = 0.1, 0.05
@@ -49,8 +50,8 @@ class Method(NamedTuple):
 def outside_range(classes: Classes, method: Method) -> list[Note]:
     if method.range is None:
         return []
-    ends = converted_for_file(method.range, ROLES[method.role].units, "--range", classes.unit)
-    low, high = as_span(ends, "--range")
+    ends = converted_for_file(method.range, ROLES[method.role].units, FLAG.range, classes.unit)
+    low, high = as_span(ends, FLAG.range)
     return refusal((classes.named < low - 1e-7) | (classes.named > high + 1e-7), OUTSIDE)
 
 
@@ -60,7 +61,7 @@ def class_words(classes: Classes, chosen: Mask) -> str:
 
 def report_notes(settled: RowNotes, named: Callable[[Mask], str]) -> None:
     """Say why any classes are left out, and what is doubtful about the others."""
-    notes, used = settled.column(), settled.answered
+    notes, used = settled.column(str), settled.answered
     for reason in dict.fromkeys(notes[~used]):
         notify(f"Leaving out {named(~used & (notes == reason))}: {reason}.", warning=reason != OUTSIDE)
     for text in dict.fromkeys(notes[used & (notes != "")]):
@@ -73,7 +74,8 @@ def report_net(has_curves: bool, corrected: bool, role: str) -> None:
     elif corrected:
         warn(
             "Errors in the net curves are shared between classes, but are treated here as independent, so "
-            "the intervals are probably too narrow. Give --curves the file from net-correct --save."
+            f"the intervals are probably too narrow. Give {FLAG.curves} the file from net-correct "
+            f"{FLAG.save}."
         )
     elif role == "length":
         notify("The counts are taken as they are. If the net is selective, run net-correct first.")
@@ -105,10 +107,10 @@ def sensitivity(
         z = mean_z(replace(lengths, spread=Spread.from_cv(USUAL_CV)))
         if abs(fit.mean_z - z) > _NOTABLE_BIAS * abs(z) > 0:
             warn(
-                "Every larva is taken to lie on the growth curve. With a usual spread of length at age, "
-                f"z would be {z:.3g} and not {fit.mean_z:.3g}, since larvae gather where growth slows, as "
-                "at first feeding, and spill into other classes. Give the spread, as in --length-cv "
-                f"{USUAL_CV}, or a saved fit that has it."
+                "Every larva is taken to lie on the growth curve. With a usual spread of length at age, z "
+                f"would be {z:.3g} and not {fit.mean_z:.3g}, since larvae gather where growth slows, as at "
+                "first feeding, and spill into other classes. Give the spread, as in "
+                f"{Fix('length_cv', USUAL_CV)}, or a saved fit that has it."
             )
     if np.isnan(lengths.temp_c):
         return []

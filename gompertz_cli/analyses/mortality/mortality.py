@@ -122,7 +122,7 @@ def _accept_pooled(table: InputTable, method: Method, by: Sequence[str] | None) 
 
 
 def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, method: Method) -> None:
-    notes, used, unit = settled.column(), settled.answered, abundance.classes.unit
+    notes, used, unit = settled.column(str), settled.answered, abundance.classes.unit
     named = partial(class_words, abundance.classes)
     report_notes(settled, named)
     filled = int(np.count_nonzero(abundance.number[used]))
@@ -136,10 +136,10 @@ def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, 
         return
     advice = "The messages above say why classes were left out." * (not used.all())
     if method.range and OUTSIDE in notes:
-        doubt = bare_number_doubt(method.range, "--range", table.roles[method.role].standard_unit, unit)
-        advice = doubt or f"Widen --range: the classes are {named(np.ones(len(used), bool))}."
+        doubt = bare_number_doubt(method.range, FLAG.range, table.roles[method.role].standard_unit, unit)
+        advice = doubt or f"Widen {FLAG.range}: the classes are {named(np.ones(len(used), bool))}."
     elif len(set(table.require(method.role).cells.tolist())) > len(used):
-        advice = f"Try a narrower --bin. {advice}"
+        advice = f"Try a narrower {FLAG.bin}. {advice}"
     raise InputError(
         f"{table.name}: too few classes are usable: {used.sum()}, with larvae in {filled}. A mortality rate "
         f"and its interval need 3, with larvae in 2. {advice}".strip()
@@ -155,8 +155,8 @@ def _report_errors(abundance: Abundance, found: MortalityEstimate, role: str) ->
         if hauls.misfit:
             warn(
                 "The hauls depart from the curve in the same way, and the intervals allow for that too. "
-                "Look at --plot: spawning may not have been steady, or the net may sample some classes "
-                "badly."
+                f"Look at {FLAG.plot}: spawning may not have been steady, or the net may sample some "
+                "classes badly."
             )
     elif not abundance.known_variances:
         notify(
@@ -165,8 +165,8 @@ def _report_errors(abundance: Abundance, found: MortalityEstimate, role: str) ->
     elif overdispersed(fit.dispersion * freedom, freedom):
         warn(
             f"The classes scatter {fit.dispersion:.3g} times more than their variances allow, and the "
-            "intervals are widened for it. Look at --plot: --range drops classes that the net samples "
-            "badly."
+            f"intervals are widened for it. Look at {FLAG.plot}: {FLAG.range} drops classes that the net "
+            "samples badly."
         )
 
 
@@ -213,7 +213,7 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
         if table.find("age") is aged_column(table) and table.candidates("length"):
             warn(
                 f"{table.name}: these ages were read from lengths, as if larvae of one age did not differ "
-                f"in length, which biases z. Add --length-cv, such as {USUAL_CV}, to fit the lengths "
+                f"in length, which biases z. Add {FLAG.length_cv}, such as {USUAL_CV}, to fit the lengths "
                 "themselves."
             )
 
@@ -285,7 +285,7 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
     )
     narrative = partial(mortality_narrative, found[model], method, sampling)
     return Result(
-        tables, meta | {"model": model, "level": level}, figure, narrative, needs={"differences": "--by"}
+        tables, meta | {"model": model, "level": level}, figure, narrative, needs={"differences": FLAG.by}
     ), found[model]
 
 
@@ -381,13 +381,10 @@ def mortality(
         role = _role(table, by_length)
     if role != "length" and curves is not None:
         raise InputError(
-            f"--curves corrects by length, and {table.name} is read by {role}. Give it a length column."
+            f"{FLAG.curves} corrects by length, and {table.name} is read by {role}. Give it a length column."
         )
     if role == "age" and (temp is not None or params is not None or length_cv is not None):
-        warn(
-            f"{table.name} has ages, so --temp{', --length-cv' * (length_cv is not None)} and --params "
-            "change nothing."
-        )
+        warn(f"{table.name} has ages, so {FLAG.temp}, {FLAG.length_cv} and {FLAG.params} change nothing.")
     selection = None if curves is None else load_curves(curves)
     growth = (
         None if role == "age" else GrowthSet(params or arg.ANCHOVY, length_cv=length_cv).counting_from(origin)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import Fix
 from gompertz_cli.analyses.file_units import per_time, with_ages_in, with_file_unit
 from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.mortality.classes import Abundance, Ages
@@ -113,8 +114,8 @@ def comparison_table(estimates: Sequence[MortalityEstimate], chosen: str) -> Tab
     for name, _, _, delta, _ in rows:
         if name == chosen and delta > _CLEARLY:
             warn(
-                f"--model {fits[int(deltas.argmin())].model.name} fits clearly better, by {delta:.3g} in "
-                "QAIC."
+                f"{Fix('model', fits[int(deltas.argmin())].model.name)} fits clearly better, by {delta:.3g} "
+                "in QAIC."
             )
     title = "Constant mortality against mortality that falls with age"
     headers = ("model", "z_or_beta", "deviance", "delta_qaic", "weight")

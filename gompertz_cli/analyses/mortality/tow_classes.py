@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.mortality.classes import (
     Ages,
@@ -51,12 +52,13 @@ def _temperatures_c(survey: Survey, temp: float | None, growth: GrowthSet) -> Fl
     temps_c = survey.tows.get("temp_c", np.full(len(survey), np.nan))
     if temp is not None:
         if np.isfinite(temps_c).any():
-            warn("--temp is used in place of the tows' own temperatures.")
+            warn(f"{FLAG.temp} is used in place of the tows' own temperatures.")
         return np.full(len(survey), temp)
     if np.isnan(temps_c).all():
         raise InputError(
-            f"{survey.name} gives no temperature for its tows. Name the column with --col temp=HEADER, "
-            "here or in abundance, or give one temperature with --temp."
+            f"{survey.name} gives no temperature for its tows. Name the column with "
+            f"{Fix('col', {'temp': HEADER})}, here or in abundance, or give one temperature with "
+            f"{FLAG.temp}."
         )
     median_c = float(np.nanmedian(temps_c))
     if (lacking := np.isnan(temps_c) & (survey.by_tow(survey.unit) > 0)).any():
@@ -159,11 +161,14 @@ def net_correction(survey: Survey, method: Method) -> tuple[Floats, Floats | Non
     selection, corrected = method.selection, "p_capture" in survey.rows
     caught, notes = np.ones(len(survey.names)), list[Note]()
     if not selection and method.rule != ReliabilityRule():
-        raise InputError("--min-capture and --max-spread need --curves here. Or give them to net-correct.")
+        raise InputError(
+            f"{FLAG.min_capture} and {FLAG.max_spread} need {FLAG.curves} here. Or give them to net-correct."
+        )
     if corrected:
         if method.binning.bin:
             raise InputError(
-                f"--bin: the classes of {survey.name} are already corrected. Give --bin to net-correct."
+                f"{FLAG.bin}: the classes of {survey.name} are already corrected. Give {FLAG.bin} to "
+                "net-correct."
             )
         caught = survey.class_means("p_capture")
         notes = refusal(survey.class_means("reliable") < 1, "marked unreliable")
@@ -187,19 +192,22 @@ def time_since_peak_d(survey: Survey, stages: TowClasses, method: Method) -> Flo
     )
     if method.spawn_hour is None:
         if survey.role == "stage" and is_brief and np.isfinite(hours).any():
-            notify("Spawning is taken as steady through the day. If it peaks at one time, add --spawn-hour.")
+            notify(
+                "Spawning is taken as steady through the day. If it peaks at one time, add "
+                f"{FLAG.spawn_hour}."
+            )
         return None
     if survey.role != "stage" or (method.growth and method.growth.origin != FERTILIZATION):
-        raise InputError("--spawn-hour needs counts by egg stage, with ages from fertilization.")
+        raise InputError(f"{FLAG.spawn_hour} needs counts by egg stage, with ages from fertilization.")
     if not is_brief:
         raise InputError(
-            f"--spawn-hour: some stages last over {_LONGEST_STAGE_D:g} days, so their eggs cannot be put "
-            "down to one night. Leave the option out."
+            f"{FLAG.spawn_hour}: some stages last over {_LONGEST_STAGE_D:g} days, so their eggs cannot be "
+            "put down to one night. Leave the option out."
         )
     if np.isnan(hours).all():
         raise InputError(
-            f"--spawn-hour needs each tow's time of day, and {survey.name} has none. Name its column with "
-            "--col clock=HEADER, here or in abundance."
+            f"{FLAG.spawn_hour} needs each tow's time of day, and {survey.name} has none. Name its column "
+            f"with {Fix('col', {'clock': HEADER})}, here or in abundance."
         )
     if untimed := int(np.sum(np.isnan(hours) & survey.usable)):
         warn(f"Leaving out {counted(untimed, 'tow')} with no time of day.")

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.advice import FLAG
+from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.otoliths.histories import (
     Histories,
@@ -104,8 +104,8 @@ def _scale_warnings(table: InputTable, fish: Otoliths, found: Histories, species
         for mm_d in (found.growth_mm_d, lifelong_mm_d)
     ):
         warn(
-            f"These fish would grow over {_FASTEST_MM_D} mm a day. If the rings are annuli, add --rings "
-            "yearly."
+            f"These fish would grow over {_FASTEST_MM_D} mm a day. If the rings are annuli, add "
+            f"{Fix('rings', 'yearly')}."
         )
     return remark(
         fish.wide_margin(),
@@ -123,7 +123,7 @@ def _intercept_lengths(table: InputTable, fish: Otoliths, typed: Measure | None)
             else None
         )
     return np.full(
-        fish.size, converted_for_file([typed], units.LENGTH, "--intercept-length", table.unit("length"))[0]
+        fish.size, converted_for_file([typed], units.LENGTH, FLAG.intercept_length, table.unit("length"))[0]
     )
 
 
@@ -131,10 +131,10 @@ def _radius(typed: Measure, of_rings: Unit) -> float:
     """Return a typed radius in the unit of the rings."""
     if typed.unit and not of_rings.symbol:
         raise InputError(
-            "--intercept-radius: the rings state no unit. Give a bare number, or add --unit "
-            f"radius={typed.unit}."
+            f"{FLAG.intercept_radius}: the rings state no unit. Give a bare number, or add "
+            f"{Fix('unit', {'radius': typed.unit})}."
         )
-    return typed.converted(units.LENGTH, "--intercept-radius", of_rings)
+    return typed.converted(units.LENGTH, FLAG.intercept_radius, of_rings)
 
 
 def _rings(yearly: bool, first_age_d: float | None, span: int | None, species: FeedingSet) -> Rings:
@@ -282,9 +282,11 @@ def backcalc(
         intercept_radius=not biological and intercept_radius is not None,
         by=by is not None and (method != FRASER_LEE or intercept_length is not None),
     ):
-        raise InputError(f"{unused[0]} would have no effect here, with --method {method}. Leave it out.")
+        raise InputError(
+            f"{unused[0]} would have no effect here, with {mention('method', method)}. Leave it out."
+        )
     if date is not None and len(date) > 1:
-        raise InputError("--date takes one date. Give each fish its own in a column called date.")
+        raise InputError(f"{FLAG.date} takes one date. Give each fish its own in a column called date.")
     species = load_feeding_set(params)
     otolith = species.document.otolith
 
@@ -321,29 +323,29 @@ def backcalc(
     if yearly and biological and not has_own_length and params.builtin:
         raise InputError(
             f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
-            "ring. Use --method fraser-lee or --method dahl-lea, or give --intercept-length and "
-            "--intercept-radius."
+            f"ring. Use {Fix('method', 'fraser-lee')} or {Fix('method', 'dahl-lea')}, or give "
+            f"{FLAG.intercept_length} and {FLAG.intercept_radius}."
         )
     typed_unit = unit_named(reading.units["length"], ROLES["length"]) if "length" in reading.units else None
     length_mm = length and (typed_unit or units.LENGTH["mm"]).to_standard(
-        length.converted(units.LENGTH, "--length", typed_unit)
+        length.converted(units.LENGTH, FLAG.length, typed_unit)
     )
     fish = Otoliths(table, readings, from_ or table.plan.layout.get("from"), last_rings, length_mm)
     if date is None:
         capture_day = fish.capture_days()
     else:
         capture_day = np.full(
-            fish.size, typed_date(date[0], "--date", reading.date_order).times[0], "datetime64[D]"
+            fish.size, typed_date(date[0], FLAG.date, reading.date_order).times[0], "datetime64[D]"
         )
     if repeated := [name for name, count in Counter(fish.names.tolist()).items() if count > 1]:
         warn(
             f"Several rows have the same fish, such as {quoted(repeated[0])}, and each is taken as a fish "
-            "of its own. To keep them apart in fit, give it --cluster with fish and a column that "
+            f"of its own. To keep them apart in fit, give it {FLAG.cluster} with fish and a column that "
             "differs between them."
         )
     if days_from_spawning is not None and (capture_day is None or yearly):
         raise InputError(
-            "--days-from-spawning gives spawning dates, which need daily rings and a date of capture."
+            f"{FLAG.days_from_spawning} gives spawning dates, which need daily rings and a date of capture."
         )
 
     columns = table.find_all("group")
@@ -358,7 +360,7 @@ def backcalc(
         ):
             warn(
                 f"{species.name} gives the length at the first ring. If that at ring 0 differs, give "
-                "--intercept-length."
+                f"{FLAG.intercept_length}."
             )
         start_mm = np.full(fish.size, otolith.intercept_length_mm) if start_mm is None else start_mm
         radius = intercept_radius and _radius(intercept_radius, readings.unit)
@@ -402,5 +404,9 @@ def backcalc(
     figure = partial(histories_figure, fish, by_fish, found)
     narrative = partial(_narrative, fish, by_fish, found, method, intercepts, species, cruises is not None)
     return Result(
-        tables, {"parameters": parameters, "origin": HATCH}, figure, narrative, needs={"cruises": "--cruises"}
+        tables,
+        {"parameters": parameters, "origin": HATCH},
+        figure,
+        narrative,
+        needs={"cruises": FLAG.cruises},
     )

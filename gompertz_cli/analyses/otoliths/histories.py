@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.otoliths import (
     ALLOMETRIC,
@@ -42,7 +43,7 @@ def fraser_lee_intercepts(table: InputTable, fish: Otoliths, groups: Mapping[str
     if np.isnan(intercept_mm).all() and fish.usable.any():
         raise InputError(
             f"{table.name}: Fraser-Lee's intercept needs three or more fish of different sizes. Give it "
-            "with --intercept-length."
+            f"with {FLAG.intercept_length}."
         )
     notes = refusal(np.isnan(intercept_mm), "its group has under three fish to give an intercept")
     return Intercepts(np.zeros(fish.size), intercept_mm, notes)
@@ -55,7 +56,7 @@ def biological_intercepts(
     if (length_mm <= 0).all() or (
         radius is not None and (radius < 0 or (radius == 0 and method == ALLOMETRIC))
     ):
-        raise InputError("--intercept-length and --intercept-radius must be above 0.")
+        raise InputError(f"{FLAG.intercept_length} and {FLAG.intercept_radius} must be above 0.")
     where = [] if radius is None else [f"a radius of {radius:g}"]
     radii = (
         fish.per_fish("intercept_radius", "intercept radius")
@@ -73,7 +74,7 @@ def biological_intercepts(
         f"The {method} biological intercept is {length} at {listing(where, 'or') or 'the first ring'}.",
         warning=len(where) > 1,
     )
-    notes = refusal(np.isnan(radii), "its first ring is not measured, so --intercept-radius is needed")
+    notes = refusal(np.isnan(radii), f"its first ring is not measured, so {FLAG.intercept_radius} is needed")
     notes += refusal(
         radii >= fish.capture_radius, "the intercept's radius is not below its radius at capture"
     )

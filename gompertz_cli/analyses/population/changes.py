@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix, keyword_of
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, LifeTable
 from gompertz_cli.core.population.scenarios import Population, RateError, too_short
@@ -79,8 +80,10 @@ def _rate_target(text: str, table: LifeTable, flag: str) -> tuple[Mask, str, int
     """Return the stages, the rate's name and its row, from `STAGE:RATE`."""
     stages, colon, name = text.rpartition(":")
     if not colon or not stages.strip():
-        example = quoted(f"{table.stages[-1]}:mortality" + "=0.01" * (flag == "--set"))
-        raise InputError(f"{flag}: {quoted(text)} needs a stage and a rate, as in {flag} {example}.")
+        example = f"{table.stages[-1]}:mortality" + ("=0.01" if flag == FLAG.set else "")
+        raise InputError(
+            f"{flag}: {quoted(text)} needs a stage and a rate, as in {Fix(keyword_of(flag), example)}."
+        )
     name = choose(name, _NAMES, flag)
     return (
         chosen_stages(stages, table.stages, flag),
@@ -92,17 +95,17 @@ def _rate_target(text: str, table: LifeTable, flag: str) -> tuple[Mask, str, int
 def with_value(population: Population, target: str, typed: Measure) -> Population:
     """Replace the rate that `target` names as `STAGE:RATE`."""
     table = population.table
-    stages, name, rate = _rate_target(target, table, "--set")
+    stages, name, rate = _rate_target(target, table, FLAG.set)
     # A life table's year has 365 days, so it has units of its own.
     known = {} if name == "survival" else PERIODS if rate == DURATION else PER_PERIOD
     value = typed.converted(
-        known, "--set", known.get(table.step.name if rate == DURATION else f"/{table.step.name}")
+        known, FLAG.set, known.get(table.step.name if rate == DURATION else f"/{table.step.name}")
     )
     if value < 0 or (name == "survival" and value > 1) or (rate == DURATION and too_short(value)):
         allowed = {"survival": "from 0 to 1", "duration": f"one {table.step.name} or more"}.get(
             name, "0 or more"
         )
-        raise InputError(f"--set: a {name} of {value:g} is not possible. It must be {allowed}.")
+        raise InputError(f"{FLAG.set}: a {name} of {value:g} is not possible. It must be {allowed}.")
     before = table.as_given(rate, True)[1] if name == "survival" else table.best[rate]
     notify(
         f"The {name} of {stage_words(stages, table.stages)} is set to {_in_units(name, value, table)}, from "
@@ -120,7 +123,7 @@ def with_rates(table: LifeTable, source: Source) -> LifeTable:
     places = [stage_place(name, table.stages, file.place(row)) for row, name in enumerate(columns.stages)]
     new = columns.rates(table.best[DURATION, places])
     if np.isnan(new).all():
-        raise InputError(f"--rates: {file.name} has no {listing(_NAMES, 'or')}. Name its columns so.")
+        raise InputError(f"{FLAG.rates}: {file.name} has no {listing(_NAMES, 'or')}. Name its columns so.")
     columns.report()
     rates = table.stacked()
     # Half of an old range would not belong with half of a new one.
@@ -129,7 +132,7 @@ def with_rates(table: LifeTable, source: Source) -> LifeTable:
     rates[:, :, places] = np.where(given, new, rates[:, :, places])
     if np.isinf(rates[0, DURATION, :-1]).any() or np.isinf(rates[1:, DURATION]).any():
         raise InputError(
-            f"--rates: {file.name} has an endless duration. Only the last stage can be open-ended."
+            f"{FLAG.rates}: {file.name} has an endless duration. Only the last stage can be open-ended."
         )
     rates[1:, DURATION, np.isinf(rates[0, DURATION])] = np.nan
     for rate in np.flatnonzero(given.any(axis=(0, 2))):
@@ -141,7 +144,7 @@ def with_rates(table: LifeTable, source: Source) -> LifeTable:
 def with_mortality(population: Population, names: str, source: Source) -> Population:
     """Give stages the rate that `mortality` estimated, with its error. Its limits show as their range."""
     table = population.table
-    stages, found = chosen_stages(names, table.stages, "--mortality"), read_mortality(source)
+    stages, found = chosen_stages(names, table.stages, FLAG.mortality), read_mortality(source)
     rates = table.stacked()
     rates[:, MORTALITY, stages] = table.step.days * np.array([[found.z_per_d], [found.lower], [found.upper]])
     notify(
@@ -164,8 +167,8 @@ def _unreachable(population: Population, rate: int | None, stages: Mask, what: s
     annual, grows = population.table.step.annual(cycles.log_growth), cycles.log_renewal()[0] > 0
     limit = f"at least {annual.min():.4g}" if grows else f"at most {annual.max():.4g}"
     return AnalysisError(
-        f"--tune: no {what} makes the population stationary. Whatever it is, yearly growth is {limit}. "
-        "Tune a rate with more effect: --table rate_elasticity shows which have."
+        f"{FLAG.tune}: no {what} makes the population stationary. Whatever it is, yearly growth is {limit}. "
+        f"Tune a rate with more effect: {Fix('table', 'rate_elasticity')} shows which have."
     )
 
 
@@ -182,21 +185,21 @@ def tuned(population: Population, text: str) -> tuple[Population, Line]:
             raise _unreachable(population, None, stages, what)
         line = Line("tuned_fishing_per_y", values[0], "the fishing that makes the population stationary")
         return replace(population, fishing_per_y=values[0]), line
-    stages, name, rate = _rate_target(text, table, "--tune")
+    stages, name, rate = _rate_target(text, table, FLAG.tune)
     what = f"{name} of {stage_words(stages, table.stages)}"
     if not len(values := population.stationary_values(rate, stages)):
         raise _unreachable(population, rate, stages, what)
     before = min(table.best[rate, stages].mean(), 1e12)
     value, *others = sorted(values.tolist(), key=lambda value: abs(value - before))
     if others:
-        warn(f"--tune: {_in_units(name, others[0], table)} would also do. The nearer value is used.")
+        warn(f"{FLAG.tune}: {_in_units(name, others[0], table)} would also do. The nearer value is used.")
     shown = np.exp([-value, -before]) if name == "survival" and rate == MORTALITY else (value, before)
     meaning = f"{what}, from {_in_units(name, shown[1], table)}" if before < 1e12 else what
     population = replace(population, table=table.with_rate(rate, stages, value)).without_error(rate, stages)
     if (outside := stages & population.table.outside_range[rate]).any():
         warn(
-            f"--tune: the {name} of {stage_words(outside, table.stages)} must be "
-            f"{_in_units(name, shown[0], table)}, which is outside its min and max. So the other rates "
-            "may be wrong. Any draws hold it at that value."
+            f"{FLAG.tune}: the {name} of {stage_words(outside, table.stages)} must be "
+            f"{_in_units(name, shown[0], table)}, which is outside its min and max. So the other rates may "
+            "be wrong. Any draws hold it at that value."
         )
     return population.without_range(rate, outside), Line(f"tuned_{name}", shown[0], meaning)

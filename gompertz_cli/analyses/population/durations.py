@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_place, stage_words
 from gompertz_cli.analyses.population.scenarios import Conditions
@@ -29,7 +30,7 @@ _EARLY_WORDS = {"egg", "eggs", "embryo", "embryos", "yolk", "yolksac"}
 
 def _scaled_stages(asked: Conditions, about: About, stages: tuple[str, ...]) -> Mask:
     if asked.temp_stages is not None:
-        return chosen_stages(asked.temp_stages, stages, "--temp-stages")
+        return chosen_stages(asked.temp_stages, stages, FLAG.temp_stages)
     if about.temp_stages:
         return np.any([chosen_stages(name, stages, "temp_stages") for name in about.temp_stages], axis=0)
     return np.array([bool(_EARLY_WORDS & set(words(stage))) for stage in stages])
@@ -41,29 +42,35 @@ def _moment(growth: GrowthSet, text: str) -> Moment:
         if (moment := growth.development.stage(text)) is None:
             known = listing([growth.parameters.origin, *growth.stage_names()], most=20)
             raise InputError(
-                f"--duration: {growth.name} has no stage {quoted(text)}. It has {known}, and a number is a "
-                "length."
+                f"{FLAG.duration}: {growth.name} has no stage {quoted(text)}. It has {known}, and a number "
+                "is a length."
             )
         return moment
     growth.require_curve()
-    moment = growth.development.at_length(length_mm := typed.converted(units.LENGTH, "--duration"))
+    moment = growth.development.at_length(length_mm := typed.converted(units.LENGTH, FLAG.duration))
     valid_mm = growth.parameters.valid.get("length_mm")
     if np.isnan(moment.thermal_d):
-        raise InputError(f"--duration: the curve of {growth.name} never has the length {length_mm:g} mm.")
+        raise InputError(
+            f"{FLAG.duration}: the curve of {growth.name} never has the length {length_mm:g} mm."
+        )
     if valid_mm and not valid_mm[0] <= length_mm <= valid_mm[1]:
         warn(
-            f"--duration: {length_mm:g} mm is outside the {valid_mm[0]:.4g} to {valid_mm[1]:.4g} mm behind "
-            f"{growth.name}."
+            f"{FLAG.duration}: {length_mm:g} mm is outside the {valid_mm[0]:.4g} to {valid_mm[1]:.4g} mm "
+            f"behind {growth.name}."
         )
     return moment
 
 
 def _span_d(growth: GrowthSet, text: str, temps_c: Floats) -> Floats:
     if text.count(":") != 1:
-        raise InputError(f"--duration: {quoted(text)} needs two ends, as in fertilization:hatch or 4:10.")
+        raise InputError(
+            f"{FLAG.duration}: {quoted(text)} needs two ends, as in fertilization:hatch or 4:10."
+        )
     start_d, end_d = (_moment(growth, end.strip()).age_d(temps_c) for end in text.split(":"))
     if (end_d <= start_d).any():
-        raise InputError(f"--duration: in {quoted(text)} the end does not come after the start. Swap them.")
+        raise InputError(
+            f"{FLAG.duration}: in {quoted(text)} the end does not come after the start. Swap them."
+        )
     return end_d - start_d
 
 
@@ -105,23 +112,24 @@ def _errors(growth: GrowthSet, spans: Mapping[int, str], scaled: Mask, temps_c: 
 def stage_durations(asked: Conditions, about: About, table: LifeTable) -> Durations:
     growth = GrowthSet(asked.params)
     growth.report_caveats()
-    temps_c = None if asked.temp is None else water_temperatures_c(asked.temp, "--temp")
+    temps_c = None if asked.temp is None else water_temperatures_c(asked.temp, FLAG.temp)
     spans = {
-        stage_place(name, table.stages, "--duration"): text for name, text in (asked.duration or {}).items()
+        stage_place(name, table.stages, FLAG.duration): text for name, text in (asked.duration or {}).items()
     }
     timed = np.isin(np.arange(len(table.stages)), list(spans))
     scaled = _scaled_stages(asked, about, table.stages) & ~timed & (temps_c is not None)
     t_ref_c = about.temp_c if asked.t_ref is None else asked.t_ref
     if t_ref_c is None:
         if temps_c is None or not spans or scaled.any():
-            raise InputError("Say at what temperature the table's durations hold, as in --t-ref 16.")
+            raise InputError(f"Say at what temperature the table's durations hold, as in {Fix('t_ref', 16)}.")
         t_ref_c = float(temps_c[0])
     if not (scaled.any() or spans):
         raise InputError(
-            f"--temp: say which stages temperature speeds up, as in --temp-stages {quoted(table.stages[0])}."
+            f"{FLAG.temp}: say which stages temperature speeds up, as in "
+            f"{Fix('temp_stages', table.stages[0])}."
         )
     all_c = np.append(
-        water_temperatures_c(np.array([t_ref_c]), "--t-ref"),
+        water_temperatures_c(np.array([t_ref_c]), FLAG.t_ref),
         t_ref_c if temps_c is None else temps_c,
     )
 
@@ -130,7 +138,7 @@ def stage_durations(asked: Conditions, about: About, table: LifeTable) -> Durati
         growth.require(
             lambda p: p.development.factor != CONSTANT,
             "does not depend on temperature",
-            "Leave --temp out, or give --params a set that does.",
+            f"Leave {FLAG.temp} out, or give {FLAG.params} a set that does.",
         )
         lasting[scaled] = 1 / growth.development.factor(all_c)
         notify(

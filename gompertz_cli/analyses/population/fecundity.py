@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats, Mask, as_span
@@ -49,7 +50,7 @@ def _ages(value: Any, flag: str) -> tuple[float, float]:
 def _batches(table: InputTable, eggs_per_g: float | None, intercept: float, spawning: Mask) -> Floats:
     if eggs_per_g is None:
         if intercept:
-            raise InputError("--batch-intercept goes with --eggs-per-g, which was not given.")
+            raise InputError(f"{FLAG.batch_intercept} goes with {FLAG.eggs_per_g}, which was not given.")
         return amounts(table, "batch", "batch size", spawning)
 
     weight_g = amounts(table, "weight", "weight", spawning) / GRAMS.multiple
@@ -70,12 +71,13 @@ def _stages(table: InputTable, stages: Mapping[str, tuple[float, float]] | None,
         if not len(rows := np.flatnonzero((age_y >= low_y) & (age_y <= high_y))):
             ages = f"{low_y:g}" if low_y == high_y else f"{low_y:g}:{high_y:g}".removesuffix("inf")
             raise InputError(
-                f"--stage: {table.name} has no age {ages}. Its ages are {age_y.min():g} to {age_y.max():g}."
+                f"{FLAG.stage}: {table.name} has no age {ages}. Its ages are {age_y.min():g} to "
+                f"{age_y.max():g}."
             )
         for row in rows:
             if names[row]:
                 raise InputError(
-                    f"--stage: age {age_y[row]:g} is in both {names[row]} and {name}. Keep it in one."
+                    f"{FLAG.stage}: age {age_y[row]:g} is in both {names[row]} and {name}. Keep it in one."
                 )
             names[row] = name
     return names
@@ -159,7 +161,7 @@ def fecundity(
             )
         )
     if not rows:
-        raise InputError(f"{table.name}: the stage column is empty. Fill it in, or use --stage.")
+        raise InputError(f"{table.name}: the stage column is empty. Fill it in, or use {FLAG.stage}.")
     title = "Female eggs per female per day"
     headers = ("stage", "fecundity_per_d", "first_age_y", "last_age_y")
     by_age = {"age_y": age_y, "stage": names, "survivors": survivors, "batch_eggs": batch}

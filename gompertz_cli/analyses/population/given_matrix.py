@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.population.narrative import EIGENVALUE, TITLE, growth_sentence
 from gompertz_cli.analyses.population.plot import entry_panel, projection_panel
 from gompertz_cli.analyses.population.tables import (
@@ -86,7 +87,7 @@ def analyse_matrix(
     if looks_transposed(matrix):
         warn(
             f"{source.name} looks transposed: each column should hold the fate of one stage. If so, "
-            f"{'leave out' if transpose else 'add'} --transpose."
+            f"{'leave out' if transpose else 'add'} {FLAG.transpose}."
         )
     projection = Projection(matrix)
     _check_renewal(source.name, stages, projection)
@@ -95,7 +96,7 @@ def analyse_matrix(
             f"{source.name}: no fish lives to breed, so the population dies out. Check the entries."
         )
     if step is None:
-        notify("A step of the matrix is taken as one day. --time-unit sets another.")
+        notify(f"A step of the matrix is taken as one day. {FLAG.time_unit} sets another.")
     assumed, step = step is None, step or STEPS["day"]
     lines = growth_lines(np.log(projection.growth), step, assumed)
     lines += lifetime_lines(projection, *_lifetime(source.name, stages, matrix), step)
@@ -125,6 +126,6 @@ def analyse_matrix(
         given += " That length of step was assumed, since none was stated."
     story = Narrative(TITLE, [answer], [given, EIGENVALUE])
     needs = dict.fromkeys(("variation", "rates", "rate_elasticity", "scenarios"), _NEEDS_RATES) | {
-        "projection": "--numbers"
+        "projection": FLAG.numbers
     }
     return Result(tables, {"parameters": {"time_unit": step.name}}, figure, lambda: story, needs=needs)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.population.changes import (
     stage_words,
@@ -66,9 +67,9 @@ from gompertz_cli.results.table import Line, Table, summary_table
 
 _BAND_DRAWS, _MOST_BANDED = 1000, 5000
 _NEEDS = {
-    "scenarios": "a list for --fishing or --temp",
+    "scenarios": f"a list for {FLAG.fishing} or {FLAG.temp}",
     "variation": "ranges, such as mortality_min",
-    "projection": "--numbers",
+    "projection": FLAG.numbers,
 }
 
 
@@ -105,10 +106,10 @@ def _other_rules(population: Population) -> list[Line]:
     """Give yearly growth under the rules that correct the paper's, where they make a difference."""
     cycle, step, lines = population.cycle, population.table.step, []
     others: list[tuple[str, str, dict[str, Any]]] = [
-        ("asymptotic", "with --maturation asymptotic, which is exact", {"maturation": ASYMPTOTIC}),
+        ("asymptotic", f"with {Fix('maturation', 'asymptotic')}, which is exact", {"maturation": ASYMPTOTIC}),
         (
             "post_breeding",
-            "with --post-breeding, if fish are counted after spawning",
+            f"with {FLAG.post_breeding}, if fish are counted after spawning",
             {"post_breeding": True},
         ),
     ]
@@ -133,7 +134,7 @@ def _summary(
     if r0 == 0:
         raise InputError(
             f"{file.name}: no fish lives to breed, so the population can only die out. With "
-            "--post-breeding, a parent must survive the step and end it in a breeding stage."
+            f"{FLAG.post_breeding}, a parent must survive the step and end it in a breeding stage."
         )
     return (
         lines
@@ -355,13 +356,15 @@ def popmatrix(
         )
         if unused := unused + of_draws + arg.flags_given(col=bool(reading.columns), unit=bool(reading.units)):
             raise InputError(
-                f"{listing(unused)} can only work on a table of vital rates, and --matrix has none."
+                f"{listing(unused)} can only work on a table of vital rates, and {FLAG.matrix} has none."
             )
         return analyse_matrix(data, reading, step, transpose, numbers, steps)
     if transpose:
-        raise InputError("--transpose goes with --matrix. A table of vital rates has a row for each stage.")
+        raise InputError(
+            f"{FLAG.transpose} goes with {FLAG.matrix}. A table of vital rates has a row for each stage."
+        )
     if of_draws and not draws:
-        raise InputError(f"{listing(of_draws)} would have no effect without --draws.")
+        raise InputError(f"{listing(of_draws)} would have no effect without {FLAG.draws}.")
 
     file = read_life_table(data, reading.checked_for(LIFE_TABLE_ROLES), step, open_ended)
     if file.about.source:
@@ -384,7 +387,7 @@ def popmatrix(
     if {"survivors", "age"} <= file.columns.table.assigned.keys() and not rules.post_breeding:
         warn(
             f"{file.name} reads like a textbook table of lx and mx. For the textbook's growth rate, add "
-            "--post-breeding."
+            f"{FLAG.post_breeding}."
         )
     population, scenarios = apply_conditions(
         conditions, file.about, replace(population, rules=rules), tuning == "fishing"

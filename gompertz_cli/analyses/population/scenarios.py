@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_words
 from gompertz_cli.analyses.population.tables import POST_REPRODUCTIVE, TOO_SHORT, differs
@@ -101,16 +102,18 @@ def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[P
     table = population.table
     if asked.fishing is None and not tuning:
         if asked.fished is not None:
-            raise InputError("--fished picks the stages for --fishing, which was not given.")
+            raise InputError(f"{FLAG.fished} picks the stages for {FLAG.fishing}, which was not given.")
         return population, None
     if asked.fishing is not None and tuning:
-        raise InputError("--fishing and --tune fishing both set the fishing rate. Keep one.")
+        raise InputError(f"{FLAG.fishing} and {FLAG.tune} fishing both set the fishing rate. Keep one.")
     rates_per_y = asked.fishing
     if rates_per_y is not None and (rates_per_y < 0).any():
-        raise InputError(f"--fishing: {rates_per_y.min():g} would put fish back. Give 0 or more, per year.")
+        raise InputError(
+            f"{FLAG.fishing}: {rates_per_y.min():g} would put fish back. Give 0 or more, per year."
+        )
     fished = np.cumsum(table.best[FECUNDITY]) > 0
     if asked.fished is not None:
-        fished = chosen_stages(asked.fished, table.stages, "--fished")
+        fished = chosen_stages(asked.fished, table.stages, FLAG.fished)
     notify(f"Fishing mortality, per year, falls on {stage_words(fished, table.stages)}.")
     single = rates_per_y[0] if rates_per_y is not None and len(rates_per_y) == 1 else 0.0
     return replace(population, fished=fished, fishing_per_y=single), rates_per_y
@@ -124,7 +127,7 @@ def apply_conditions(
     across, count = (1 if values is None else len(values) for values in (rates_per_y, asked.temp))
     if across * count > limits.SCENARIOS:
         raise InputError(
-            f"--temp and --fishing give {across * count:,} scenarios, and the limit is "
+            f"{FLAG.temp} and {FLAG.fishing} give {across * count:,} scenarios, and the limit is "
             f"{limits.SCENARIOS:,}. Use a larger step."
         )
     factor = np.ones((len(population.table.stages), 1))
@@ -148,10 +151,13 @@ def apply_conditions(
         for at in np.flatnonzero(too_short(duration))[:1]:
             raise InputError(
                 f"At {meta['temp_c']:g} °C the stage {quoted(table.stages[at])} lasts {duration[at]:.3g} "
-                f"{table.step.name}s, which is under one step. Choose a shorter step with --time-unit."
+                f"{table.step.name}s, which is under one step. Choose a shorter step with {FLAG.time_unit}."
             )
     elif (asked.temp_stages, asked.t_ref, asked.params.name) != (None, None, arg.ANCHOVY):
-        raise InputError("--temp-stages, --t-ref and --params go with --temp or --duration. Add one.")
+        raise InputError(
+            f"{FLAG.temp_stages}, {FLAG.t_ref} and {FLAG.params} go with {FLAG.temp} or {FLAG.duration}. "
+            "Add one."
+        )
     return population, Scenarios(
         None if asked.temp is None else np.repeat(asked.temp, across),
         None if rates_per_y is None else np.tile(rates_per_y, count),
@@ -177,12 +183,12 @@ class MonteCarlo:
     def check(self, population: Population, name: str, scenarios: int) -> None:
         if not (population.table.ranged.any() or population.errors):
             raise InputError(
-                f"--draws: {name} gives no ranges to draw from. Add columns such as mortality_min and "
+                f"{FLAG.draws}: {name} gives no ranges to draw from. Add columns such as mortality_min and "
                 "mortality_max."
             )
         if self.count * scenarios > limits.SCENARIO_DRAWS:
             raise InputError(
-                f"--draws for each of {scenarios:,} scenarios is over the limit of "
+                f"{FLAG.draws} for each of {scenarios:,} scenarios is over the limit of "
                 f"{limits.SCENARIO_DRAWS:,} in all. Use fewer of either."
             )
 
@@ -191,7 +197,7 @@ class MonteCarlo:
     ) -> Floats:
         """Return ln lambda for each draw. `report` is told how many are done."""
         if too_short(population.table_at_temperature.low[DURATION]).any():
-            warn("Durations drawn under one step are held at one. A shorter --time-unit avoids that.")
+            warn(f"Durations drawn under one step are held at one. A shorter {FLAG.time_unit} avoids that.")
         if len(population.cycle.breeders.fecundity) < len(population.table.stages):
             warn(
                 "No draw can decline faster than the post-reproductive stage dies. Delete it to follow "
@@ -229,8 +235,8 @@ class MonteCarlo:
         if differs(exact, ours, step):
             low, high = step.annual(exact)
             notify(
-                f"With --maturation asymptotic, which is exact, the interval is about {low:.2g} to "
-                f"{high:.2g}."
+                f"With {Fix('maturation', 'asymptotic')}, which is exact, the interval is about {low:.2g} "
+                f"to {high:.2g}."
             )
         meanings = (
             f"median of {self.count:,} draws",
@@ -274,7 +280,9 @@ def scenario_growth(
         scenarios.extrapolated, "extrapolated, temperature outside the growth set's range", warning=False
     )
     settled = RowNotes(len(scenarios), notes)
-    settled.report(lambda row, _: f"--temp {columns['temp_c'][row]:g}", False, "scenario")
+    settled.report(
+        lambda row, _: f"{mention('temp', format(columns['temp_c'][row], 'g'))}", False, "scenario"
+    )
     return columns | {"note": settled.column()}
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.weights import weight_set, weights_mg
 from gompertz_cli.analyses.public import analysis
@@ -67,7 +68,7 @@ def size_mortality(
     array([2.04])
     """
     if length is not None and weight is not None:
-        raise InputError("Give --length or --weight, not both.")
+        raise InputError(f"Give {FLAG.length} or {FLAG.weight}, not both.")
 
     def choose(rows: RowDraft) -> None:
         if not (length is None and params is None and rows.find("weight")):
@@ -77,7 +78,8 @@ def size_mortality(
     rows = Rows(data, reading, given, choose)
     if stage is not None and rows.size > 1:
         raise InputError(
-            "--stage names the stage of one size. For several, give a file with the columns stage and length."
+            f"{FLAG.stage} names the stage of one size. For several, give a file with the columns stage and "
+            "length."
         )
     results: dict[str, Floats] = {}
     if length is None and params is None and rows.has("weight"):
@@ -90,7 +92,7 @@ def size_mortality(
     else:
         role, (sizes, notes) = "length", rows.numbers("length")
         dry_mg, _, doubts = weights_mg(
-            weight_set(params or parameter_source("anchovy-weight"), "--params"), sizes
+            weight_set(params or parameter_source("anchovy-weight"), FLAG.params), sizes
         )
         results["dry_weight_mg"] = dry_mg
         notes = notes + doubts + refusal(~(dry_mg > 0), "the curve has no weight at this length", role)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.population.changes import stage_place
 from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
 from gompertz_cli.core.population.life_table import MORTALITY, RATES, LifeTable, Step
@@ -33,7 +34,7 @@ def growth_lines(log_growth: float, step: Step, assumed: bool) -> list[Line]:
     if assumed and not 1 / _IMPLAUSIBLE < annual < _IMPLAUSIBLE:
         warn(
             f"Taking a step as one day makes yearly growth {annual:.3g}. If a step is a year, add "
-            "--time-unit year."
+            f"{Fix('time_unit', 'year')}."
         )
     return [
         Line("lambda", float(np.exp(log_growth)), f"growth in one {step.name}"),
@@ -118,14 +119,14 @@ def entry_tables(projection: Projection, stages: Sequence[str], show_elasticity:
 def _starting_numbers(given: Floats | Mapping[str, float], stages: Sequence[str]) -> Floats:
     numbers = np.zeros(len(stages)) if isinstance(given, Mapping) else given
     for name, value in given.items() if isinstance(given, Mapping) else ():
-        numbers[stage_place(name, stages, "--numbers")] += value
+        numbers[stage_place(name, stages, FLAG.numbers)] += value
     if len(numbers) != len(stages):
         raise InputError(
-            f"--numbers has {counted(len(numbers), 'value')} for {counted(len(stages), 'stage')}. Give one "
-            f"for each, or name the stages that have any, as in --numbers {quoted(f'{stages[-1]}=1000')}."
+            f"{FLAG.numbers} has {counted(len(numbers), 'value')} for {counted(len(stages), 'stage')}. Give "
+            f"one for each, or name the stages that have any, as in {Fix('numbers', f'{stages[-1]}=1000')}."
         )
     if (numbers < 0).any() or not numbers.any():
-        raise InputError("--numbers: no stage can start below 0, and at least one must start above it.")
+        raise InputError(f"{FLAG.numbers}: no stage can start below 0, and at least one must start above it.")
     return numbers
 
 
@@ -168,10 +169,12 @@ def project(
     """Project the starting numbers, if there are any, for ten years unless `steps` says otherwise."""
     if start is None:
         if steps is not None:
-            raise InputError("--steps is the length of a projection, which needs --numbers to start from.")
+            raise InputError(
+                f"{FLAG.steps} is the length of a projection, which needs {FLAG.numbers} to start from."
+            )
         return None
     steps = steps or round(10 * step.per_year)
-    check_grid(min(steps, 10**15) * len(stages), f"A projection of {steps:,} steps (--steps)")
+    check_grid(min(steps, 10**15) * len(stages), f"A projection of {steps:,} steps ({FLAG.steps})")
     numbers = projection.numbers(_starting_numbers(start, stages), steps)
     if not np.isfinite(numbers).all():
         warn("The projection outgrows any number that can be written, and is empty from there on.")
@@ -181,7 +184,7 @@ def project(
 POST_REPRODUCTIVE = "this is the decline of a post-reproductive stage, and the breeders decline faster"
 
 
-TOO_SHORT = "a stage would last under one step, so use a shorter --time-unit"
+TOO_SHORT = f"a stage would last under one step, so use a shorter {FLAG.time_unit}"
 
 
 def rates_table(table: LifeTable) -> Table:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.public import analysis
@@ -55,7 +55,7 @@ from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Line, summary_table
 
 _NEEDS = {
-    "corrected": "--sample",
+    "corrected": FLAG.sample,
     "clogging": "egg counts for paired retention hauls",
     "differences": "a model in which the nets have separate curves",
     **dict.fromkeys(("parameters", "ratios", "checks"), "the trials, not saved curves"),
@@ -67,7 +67,8 @@ def _split(value: Any, flag: str) -> float | str:
         return "free"
     if not 0 < (share := arg.number(value, flag)) < 1:
         raise InputError(
-            f"{flag}: {share:g} is not between 0 and 1. Equal nets are 0.5, and --split free estimates it."
+            f"{flag}: {share:g} is not between 0 and 1. Equal nets are 0.5, and {Fix('split', 'free')} "
+            "estimates it."
         )
     return share
 
@@ -110,7 +111,7 @@ def _read(
         trials = read_table(data, TRIAL_ROLES, reading)
     elif reading.selection.flags:
         raise InputError(
-            f"{reading.selection.flags[0]} picks from the trials or --sample, and neither was given."
+            f"{reading.selection.flags[0]} picks from the trials or {FLAG.sample}, and neither was given."
         )
 
     def grouping(table: InputTable) -> list[str]:
@@ -191,7 +192,7 @@ def _by_group(
 ) -> Result:
     """Analyse each group. The trials and the catch are each split by those columns of `by` that they have."""
     if (main := catch or trials) is None:
-        raise InputError("--by groups the trials or --sample, and neither was given.")
+        raise InputError(f"{FLAG.by} groups the trials or {FLAG.sample}, and neither was given.")
     names = main.split_names(by)
     of_trials, of_catch = (
         [name for name in names if table and table.called(name)] for table in (trials, catch)
@@ -294,7 +295,9 @@ def net_correct(
     if curves is None and data is not None and is_yaml(data):
         data, curves = None, data
     if (source := data or curves) is None or (data and curves):
-        raise InputError("Give either a file of net trials, or --curves with a file that --save wrote.")
+        raise InputError(
+            f"Give either a file of net trials, or {FLAG.curves} with a file that {FLAG.save} wrote."
+        )
 
     fitting = {"method": method, "model": model, "split": split}
     unused = arg.flags_given(**fitting, clogging=clogging != "auto", bootstrap=bootstrap != USUAL_RESAMPLES)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.selectivity.correction import CorrectedCatch
 from gompertz_cli.analyses.surveys.tables import (
     UNIT_WORDS,
@@ -27,7 +28,7 @@ from gompertz_cli.results.table import Table
 def read_tows(table: InputTable, binning: Binning) -> tuple[Survey, CatchSample]:
     """Read the catches that `abundance` wrote, by tow and as one pooled sample."""
     if any(table.called(one.name) == table.candidates("length") for one in table.selected_by):
-        raise InputError("--where on the length would lose the empty tows here. Give it to abundance.")
+        raise InputError(f"{FLAG.where} on the length would lose the empty tows here. Give it to abundance.")
     table.require("length")
     survey = read_survey(SurveyTables(table), SurveyOptions(binning=binning, for_classes=True))[""]
     if survey.classes is None or not np.nansum(survey.rows[survey.unit]) > 0:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.selectivity.correction import class_ranges
 from gompertz_cli.analyses.selectivity.trials import FittedTrials
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
@@ -29,7 +30,7 @@ def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
     freedom, loss = fit.degrees_of_freedom, fit.loss
     if fit.is_overdispersed:
         advice = (
-            "Look at the ratios in --plot."
+            f"Look at the ratios in {FLAG.plot}."
             if by_haul
             else "The model may not suit them, or the larvae were patchy and the intervals are too "
             "narrow. A haul column allows for that."
@@ -99,8 +100,8 @@ def checks_table(fit: NetFit) -> Table:
         if len(design.powers[kind]) == 1 and any(faults.values()):
             warn(
                 f"The {kind} ratio {', and '.join(filter(None, faults.values()))}, which a single curve "
-                f"cannot do. The nets may differ in {OTHER[kind]} too (--model full), or in fishing power "
-                "(--split free)."
+                f"cannot do. The nets may differ in {OTHER[kind]} too ({Fix('model', 'full')}), or in "
+                f"fishing power ({Fix('split', 'free')})."
             )
     return Table.from_rows(
         "checks", "Checks on simple ratios", ("experiment", "check", "passed", "detail"), rows

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.nets.catches import Experiment, clogging_factors, paired_t
 from gompertz_cli.core.nets.design import COVERED, FULL, MODELS, OTHER, Design, kind_of
@@ -39,14 +40,18 @@ def _design(trials: Trials, model: str | None, split: float | str | None) -> Des
         model = FULL if len(kinds) > 1 else COVERED if trials.by_kind[kinds[0]].covered else kinds[0]
     if not (used := tuple(kind for kind in kinds if kind in MODELS[model][0])):
         raise InputError(
-            f"--model {model} needs the {OTHER[kinds[0]]} experiment, and {trials.name} has only the "
-            f"{kinds[0]} one."
+            f"{mention('model', model)} needs the {OTHER[kinds[0]]} experiment, and {trials.name} has only "
+            f"the {kinds[0]} one."
         )
     if model != COVERED and any(trials.by_kind[kind].covered for kind in used):
-        warn("The test net is called a cover. If it holds what the standard net lost, use --model covered.")
+        warn(
+            "The test net is called a cover. If it holds what the standard net lost, use "
+            f"{Fix('model', 'covered')}."
+        )
     if model == COVERED and split is not None:
         raise InputError(
-            "--split is for nets that fish side by side, and a cover holds what its net lost. Leave it out."
+            f"{FLAG.split} is for nets that fish side by side, and a cover holds what its net lost. Leave "
+            "it out."
         )
     share = split if isinstance(split, float) else 0.5
     return Design(model, used, trials.classes.middle, split == "free", math.log(share / (1 - share)))
@@ -74,7 +79,7 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
     if trial is None or trial.eggs is None or trial.volumes is None:
         if choice == "always":
             raise InputError(
-                f"--clogging: {trials.name} has no egg counts for paired retention hauls. Add a column "
+                f"{FLAG.clogging}: {trials.name} has no egg counts for paired retention hauls. Add a column "
                 "called eggs."
             )
         return Unclogged(experiments, [])
@@ -87,8 +92,8 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
     if rescale:
         if not (standard.any() and test.any()):
             raise InputError(
-                f"{trials.name}: one net caught no eggs, so they cannot measure clogging. Add --clogging "
-                "never."
+                f"{trials.name}: one net caught no eggs, so they cannot measure clogging. Add "
+                f"{Fix('clogging', 'never')}."
             )
         factors = clogging_factors(standard, test)
         if not counted_both.all():
@@ -100,7 +105,7 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
     action = (
         "so its catches are rescaled pair by pair"
         if rescale
-        else "and is not rescaled. --clogging always does so"
+        else f"and is not rescaled. {Fix('clogging', 'always')} does so"
     )
     notify(
         "The test net caught "
@@ -133,8 +138,14 @@ def _fit(name: str, design: Design, experiments: Mapping[str, Experiment], metho
     try:
         return fit_nets(design, experiments, method)
     except TooLittleData as error:
-        other = "--method likelihood, which uses every class" if method == RATIOS else "a narrower --bin"
-        raise InputError(f"{name}: {error.message} Try {other}, or a --model with fewer curves.") from None
+        other = (
+            f"{Fix('method', 'likelihood')}, which uses every class"
+            if method == RATIOS
+            else f"a narrower {FLAG.bin}"
+        )
+        raise InputError(
+            f"{name}: {error.message} Try {other}, or a {FLAG.model} with fewer curves."
+        ) from None
 
 
 def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
@@ -152,8 +163,8 @@ def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
         resampled = bootstrap(fit, count, seed, progress.update)
     if (kept := resampled.shape[1]) < count / 2:
         raise AnalysisError(
-            f"{trials.name}: {count - kept} of {count} resamples have too few classes to fit, so "
-            "the curves cannot be trusted. Try --method likelihood, or a wider --bin."
+            f"{trials.name}: {count - kept} of {count} resamples have too few classes to fit, so the curves "
+            f"cannot be trusted. Try {Fix('method', 'likelihood')}, or a wider {FLAG.bin}."
         )
     if kept < count:
         warn(f"{count - kept} of {count} resamples had too few classes to fit, and are left out.")
@@ -161,7 +172,9 @@ def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
         f"Intervals are from {kept:,} resamples of {'hauls, then larvae' if trials.by_haul else 'larvae'}."
     )
     if fit.method == RATIOS:
-        notify("With weighted ratios they run somewhat narrow. --method likelihood is more accurate.")
+        notify(
+            f"With weighted ratios they run somewhat narrow. {Fix('method', 'likelihood')} is more accurate."
+        )
     return resampled
 
 
@@ -174,7 +187,7 @@ def _warnings(fit: NetFit, not_determined: Mapping[str, str]) -> list[str]:
     if fit.is_misfit:
         warnings.append(
             "The curves are far from the catches, so no class is reliable. Check that the nets are not "
-            "swapped and that their volumes are right, or try another --model or --split."
+            f"swapped and that their volumes are right, or try another {FLAG.model} or {FLAG.split}."
         )
     absent = [kind for kind in OTHER if kind not in fit.design.curves]
     return warnings + [
@@ -211,7 +224,7 @@ class FittedTrials:
         gaps = disagreement(ours, theirs)
         if gaps[at := int(np.argmax(gaps))] > _DISAGREEMENT:
             warn(
-                "--method likelihood, which is more accurate, gives a chance of capture of "
+                f"{Fix('method', 'likelihood')}, which is more accurate, gives a chance of capture of "
                 f"{theirs[at]:.3f} at {length_mm[at]:g} mm, against {ours[at]:.3f} here."
             )
 
@@ -264,7 +277,7 @@ def fit_trials(
     trials = read_trials(table, binning, standard, experiments[0] if len(experiments) == 1 else None)
     design = _design(trials, model, split)
     if (covered := design.model == COVERED) and method == RATIOS:
-        raise InputError("A covered net is fitted by likelihood. Leave out --method ratios.")
+        raise InputError(f"A covered net is fitted by likelihood. Leave out {mention('method', 'ratios')}.")
     # Eggs pass into a cover as larvae do, so they say nothing of clogging there.
     corrected = _unclogged(trials, "never" if covered else clogging)
     fit = _fit(trials.name, design, corrected.experiments, method or (LIKELIHOOD if covered else RATIOS))

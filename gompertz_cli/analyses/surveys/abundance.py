@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.public import analysis
@@ -166,17 +167,20 @@ def abundance(
     array([20., 30.,  0.])
     """
     if strata and area:
-        raise InputError("--strata and --area each give the survey's area. Keep one.")
+        raise InputError(f"{FLAG.strata} and {FLAG.area} each give the survey's area. Keep one.")
     gear = Gear(mouth_area, calibration, flowmeter)
     asked = SurveyOptions(tows, strata, stages, gear, binning, by)
     surveys = read_survey(accept_survey(data, asked, reading), asked)
     if next(iter(surveys.values())).unit != AREAL:
         if strata or area:
             raise InputError(
-                "A total needs numbers under an area, so each tow needs its depth. Name that with --col "
-                "depth=HEADER."
+                "A total needs numbers under an area, so each tow needs its depth. Name that with "
+                f"{Fix('col', {'depth': HEADER})}."
             )
-        notify("The tows have no depth, so there are no numbers under 10 m². --col depth=HEADER names it.")
+        notify(
+            f"The tows have no depth, so there are no numbers under 10 m². {Fix('col', {'depth': HEADER})} "
+            "names it."
+        )
     if by is None:
         return _abundance(surveys[""], estimator, level, area)
     results, failures = for_each_group(

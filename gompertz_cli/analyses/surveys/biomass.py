@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, HEADER, VALUE, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.surveys.abundance import Area
@@ -41,12 +42,12 @@ def _by_name(given: Mapping[str, float] | None, flag: str) -> dict[str, float]:
     found = {}
     for text, value in (given or {}).items():
         name = (
-            _PRODUCTION if flag == "--cv" and text.lower() in ("p0", "production") else quantity_named(text)
+            _PRODUCTION if flag == FLAG.cv and text.lower() in ("p0", "production") else quantity_named(text)
         )
         if name is None:
             raise InputError(
                 f"{flag}: {quoted(text)} is not "
-                f"{listing([_PRODUCTION] * (flag == '--cv') + [*ADULT_NAMES], 'or')}."
+                f"{listing([_PRODUCTION] * (flag == FLAG.cv) + [*ADULT_NAMES], 'or')}."
             )
         found[name] = value
     return found
@@ -61,8 +62,8 @@ def _settled(adults: Adults, values: Mapping[str, float], cvs: Mapping[str, floa
             covariance[at, at] = (cvs.get(key, np.nan) * means[at]) ** 2
         if np.isnan(means[at]):
             raise InputError(
-                f"{name} no {key}, the {_MEANINGS[key]}. Name its column with --col "
-                f"{QUANTITIES[key].name}=HEADER, or give it with --set {key}=VALUE."
+                f"{name} no {key}, the {_MEANINGS[key]}. Name its column with "
+                f"{Fix('col', {QUANTITIES[key].name: HEADER})}, or give it with {Fix('set', {key: VALUE})}."
             )
         if means[at] == 0 or (key in SHARES and means[at] > 1):
             raise InputError(
@@ -122,15 +123,16 @@ def biomass(
     """
     if production is None or area is None:
         raise InputError(
-            "Give both the daily egg production, with --production, and the area in km², with --area."
+            f"Give both the daily egg production, with {FLAG.production}, and the area in km², with "
+            f"{FLAG.area}."
         )
-    size, cvs = len(ADULT_NAMES), _by_name(cv, "--cv")
+    size, cvs = len(ADULT_NAMES), _by_name(cv, FLAG.cv)
     read = (
         read_adults(data, reading)
         if data
         else Adults(np.full(size, np.nan), np.zeros((size, size)), np.zeros(size))
     )
-    adults = _settled(read, _by_name(set, "--set"), cvs, f"{data.name} has" if data else "There is")
+    adults = _settled(read, _by_name(set, FLAG.set), cvs, f"{data.name} has" if data else "There is")
     eggs = (
         read_production(production, level)
         if isinstance(production, Source)
@@ -145,8 +147,8 @@ def biomass(
     if exact := [name for name, one in zip(_MEANINGS, own_cvs, strict=False) if np.isnan(one)]:
         effect = "there is no interval" if len(exact) == len(own_cvs) else "the interval is too narrow"
         warn(
-            f"No error is known for {listing(exact, 'or')}, so {effect}. Give each a CV, as in --cv "
-            f"{exact[0]}=0.2."
+            f"No error is known for {listing(exact, 'or')}, so {effect}. Give each a CV, as in "
+            f"{Fix('cv', {exact[0]: 0.2})}."
         )
     found = spawning_biomass(*eggs, area, adults, level)
     shares = found.parts / found.parts.sum() if found.parts.any() else np.full(len(found.parts), np.nan)

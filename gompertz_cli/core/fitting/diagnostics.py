@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from gompertz_cli.advice import Fix
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import (
     AT_LIMIT,
@@ -23,7 +24,7 @@ from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.regression import regress
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
-from gompertz_cli.errors import listing, pasteable
+from gompertz_cli.errors import listing
 
 _CORRELATION = 0.99
 
@@ -278,9 +279,7 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
         problem = f"Only {reaching} of {len(labels):,} clusters reach the last quarter of the ages"
     else:
         return [Finding("pooling", OK, "The clusters at the oldest ages can stand for the others.")]
-    advice = (
-        f"so one curve through all the rows may mislead. Try --random {pasteable(','.join(part.free[:2]))}."
-    )
+    advice = f"so one curve through all the rows may mislead. Try {Fix('random', ','.join(part.free[:2]))}."
     return [Finding("pooling", WARNING, f"{problem}, {advice}")]
 
 

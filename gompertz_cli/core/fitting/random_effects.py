@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Numeric, complex_step, nan_if_undefined
 from gompertz_cli.core.delta_method import covariance_root
 from gompertz_cli.core.fitting.fit import Covariance, Fit
@@ -379,5 +380,5 @@ def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
     raise AnalysisError(
         f"{model.block.model.name} with {listing(names)} random did not converge. Make "
         f"{'fewer or ' * (len(names) > 1)}other parameters random, and see whether the fit without "
-        "--random has a warning."
+        f"{FLAG.random} has a warning."
     )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gompertz_cli.advice import Fix
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.distributions import t_tails
 from gompertz_cli.core.fitting.findings import NOT_CHECKED, OK, SIGNIFICANCE, WARNING, Finding
@@ -96,8 +97,8 @@ def check_normality(fit: Fit, block: int) -> Finding:
     return Finding(
         "normality",
         WARNING,
-        f"The residuals {problem} ({facts}). Look for outliers in --table residuals. Limits for one "
-        "observation may be wrong.",
+        f"The residuals {problem} ({facts}). Look for outliers in {Fix('table', 'residuals')}. Limits for "
+        "one observation may be wrong.",
     )
 
 

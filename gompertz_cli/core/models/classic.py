@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from gompertz_cli.advice import Fix
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.curves import Richards, StraightLine, VonBertalanffy
@@ -105,7 +106,7 @@ class LinearModel(GrowthModel):
     parameters = (Quantity("l0", "mm", "length at age 0"), Quantity("rate", "mm/d", "growth in a day"))
     kernel_names = ("l0", "rate")
     logarithmic, levels_off, x_axis = False, False, "linear"
-    runs_advice = "Growth may not be linear: try --compare linear,gompertz."
+    runs_advice = f"Growth may not be linear: try {Fix('compare', 'linear,gompertz')}."
 
     def curve(self, kernel: Kernel) -> StraightLine:
         return StraightLine(*kernel)

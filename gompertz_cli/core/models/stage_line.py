@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Numeric
 from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values
 from gompertz_cli.core.models.stage_times import GompertzStages, StageReparameterization, require_temperatures
@@ -14,7 +15,7 @@ from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
 from gompertz_cli.core.stages import HATCH, numeral, stage_numbers
 from gompertz_cli.core.statistics import linear_fits
 from gompertz_cli.core.temperature import GompertzFactor
-from gompertz_cli.errors import InputError, TooLittleData, pasteable, quoted
+from gompertz_cli.errors import InputError, TooLittleData, quoted
 
 
 class StageLine(Model):
@@ -30,7 +31,9 @@ class StageLine(Model):
 
     x, y, covariates = TEMPERATURE, TIME, ()
     optional, has_stages, x_axis = (STAGE,), True, "linear"
-    runs_advice = "The stages may not be evenly spaced: try --compare stages,stage-line,stage-log-line."
+    runs_advice = (
+        f"The stages may not be evenly spaced: try {Fix('compare', 'stages,stage-line,stage-log-line')}."
+    )
     t_ref_c: float
 
     def __init__(
@@ -54,9 +57,9 @@ class StageLine(Model):
         if numbers := stage_numbers(stage):
             return float(np.mean(numbers))
         fix = (
-            "Give its number with --hatch-stage"
+            f"Give its number with {FLAG.hatch_stage}"
             if stage == HATCH
-            else f"Leave it out with --where {pasteable(f'stage!={stage}')}"
+            else f"Leave it out with {Fix('where', f'stage!={stage}')}"
         )
         raise InputError(f"{self.name} needs numbered stages, and {quoted(stage)} has no number. {fix}.")
 
@@ -66,7 +69,9 @@ class StageLine(Model):
 
     def for_data(self, data: Data) -> "StageLine":
         if data.stage is None:
-            raise InputError(f"{self.name} needs a column of stages. Name it with --col stage=HEADER.")
+            raise InputError(
+                f"{self.name} needs a column of stages. Name it with {Fix('col', {'stage': HEADER})}."
+            )
         last = int(np.ceil(self._numbers(data).max()))
         if last > limits.STAGES:
             raise InputError(f"there is a stage {last}, and the limit is {limits.STAGES}.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import (
@@ -77,7 +78,7 @@ def _grid(table: InputTable, places: Floats, start: float, step: float, width: f
         raise InputError(
             f"{table.name}: values from {start + first * step:.4g} to {start + last * step:.4g} make over "
             f"the limit of {limits.CLASSES:,} classes {step:.3g} wide. Look for a stray value, or use a "
-            "wider --bin."
+            f"wider {FLAG.bin}."
         )
     middle = np.round(start + step * np.arange(first, last + 1), _PLACES)
     return Classes(middle, np.full(len(middle), width), np.nan_to_num(places - first, nan=-1).astype(np.intp))
@@ -103,10 +104,10 @@ def _as_listed(table: InputTable, middle: Floats, width: Floats) -> Classes:
     distinct, first, which = np.unique(middle[known], return_index=True, return_inverse=True)
     if len(distinct) > limits.CLASSES:
         raise InputError(
-            f"{table.name} has over the limit of {limits.CLASSES:,} classes. Group them with --bin."
+            f"{table.name} has over the limit of {limits.CLASSES:,} classes. Group them with {FLAG.bin}."
         )
     if (np.diff(distinct) < 0.95 * (width[known][first][1:] + width[known][first][:-1]) / 2).any():
-        raise InputError(f"{table.name}: the classes overlap. Check their limits, or --width.")
+        raise InputError(f"{table.name}: the classes overlap. Check their limits, or {FLAG.width}.")
     rows = np.full(len(middle), -1)
     rows[known] = which
     return Classes(distinct, width[known][first], rows)
@@ -171,7 +172,7 @@ def read_classes(
     unit = table.unit(role)
     asked_bin, asked_width = (
         typed and converted_for_file([typed], spec.units, flag, unit)[0]
-        for flag, typed in (("--bin", asked.bin), ("--width", asked.width))
+        for flag, typed in ((FLAG.bin, asked.bin), (FLAG.width, asked.width))
     )
     # Ages in weeks or years are binned by those.
     usual_bin = max(usual_bin, unit.to_standard(1.0)) if role == "age" else usual_bin
@@ -188,7 +189,9 @@ def read_classes(
         if role == "length" and not asked.width and table.find("width") and tabulated:
             width = amounts(table, "width", "class width")
     if np.isnan(middle).all():
-        raise InputError(f"{table.name}: the {role} column is empty. Fill it in, or pick another with --col.")
+        raise InputError(
+            f"{table.name}: the {role} column is empty. Fill it in, or pick another with {FLAG.col}."
+        )
     middle = np.round(middle, _PLACES)
     step, on_grid, _ = _step(middle)
     coarse = step >= least_step if tabulated else on_grid and step >= usual_bin
@@ -208,7 +211,7 @@ def read_classes(
     if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
         warn(
             f"{table.name}: the {role}s come in steps of {step:.4g} {shown}, so bins of {size:g} hold "
-            "unequal shares of them. Use a multiple for --bin."
+            f"unequal shares of them. Use a multiple for {FLAG.bin}."
         )
     notify(f"{table.name}: {role}s are put in classes of {size:g} {shown}.")
     return replace(_grid(table, np.floor(middle / size + 1e-7), size / 2, size, size), unit=unit, binned=True)
@@ -239,7 +242,7 @@ def cut_by_where(table: InputTable, role: str, classes: Classes) -> Mask:
         typed = as_measure(str(condition.values))
         if typed and condition.operator[0] in "<>" and table.called(condition.name) == [table.require(role)]:
             limit = classes.unit.to_standard(
-                typed.converted(table.roles[role].units, "--where", classes.unit)
+                typed.converted(table.roles[role].units, FLAG.where, classes.unit)
             )
             # A bin includes its lower edge.
             margin = 1e-7 if condition.operator in (">=", "<") else -1e-7
@@ -251,7 +254,8 @@ def sums_by_haul(values: Floats, haul: Indices, which: Indices, hauls: int, clas
     """Sum values by haul (rows) and class (columns), leaving out those whose class `which` is -1."""
     if hauls * classes > limits.CLUSTER_CELLS:
         raise InputError(
-            f"The hauls times the classes are over the limit of {limits.CLUSTER_CELLS:,}. Use a wider --bin."
+            f"The hauls times the classes are over the limit of {limits.CLUSTER_CELLS:,}. Use a wider "
+            f"{FLAG.bin}."
         )
     cells = (haul * classes + which)[which >= 0]
     return np.bincount(cells, values[which >= 0], hauls * classes).reshape(hauls, classes).astype(float)

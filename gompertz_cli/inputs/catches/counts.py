@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from gompertz_cli.advice import HEADER, Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, STANDARD, TEST
@@ -198,8 +198,9 @@ def _check_volumes(table: InputTable, haul: Indices, rows: Mask) -> None:
         volume = amounts(table, "volume", "volume", False)
         differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)[1]
         advice = (
-            "the volume changes within one catch. Name the column of hauls with --col haul=HEADER, give "
-            f"the counts per unit of volume, or add {ignoring([column])}."
+            "the volume changes within one catch. Name the column of hauls with "
+            f"{Fix('col', {'haul': HEADER})}, give the counts per unit of volume, or add "
+            f"{ignoring([column])}."
         )
         refuse_rows(table, column, differs, advice)
 
@@ -258,7 +259,7 @@ def read_catch(
             warn(f"{table.name}: classes with no row ({middles}) {treatment}.")
     if (cut := cut_by_where(table, role, classes)).any():
         warn(
-            f"{table.name}: --where keeps only part of the class at "
+            f"{table.name}: {FLAG.where} keeps only part of the class at "
             f"{listing(f'{value:g}' for value in classes.middle[cut])}, so it is left out."
         )
     return CatchSample(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.reader import read_table
@@ -53,7 +54,7 @@ def read_mortality(source: Source) -> MortalityResult:
     names = column.cells.tolist() if (column := table.find("parameter")) else []
     if names.count("z") + names.count("beta") > 1:
         raise InputError(
-            f"{table.name} has a rate for each of several groups. Run mortality for one, with --where."
+            f"{table.name} has a rate for each of several groups. Run mortality for one, with {FLAG.where}."
         )
 
     def value(name: str, role: str = "estimate") -> float:

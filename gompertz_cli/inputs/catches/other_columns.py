@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gompertz_cli.advice import HEADER, Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NET_WORDS, NETS
@@ -309,8 +309,8 @@ def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> Iterator[
     elif repeated:
         yield Notice(
             "warning",
-            f"{table.name}: some classes come more than once, and are added up. To keep kinds of row "
-            "apart, use --by.",
+            f"{table.name}: some classes come more than once, and are added up. To keep kinds of row apart, "
+            f"use {FLAG.by}.",
         )
 
 

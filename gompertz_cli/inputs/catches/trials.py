@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.advice import HEADER, Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
 from gompertz_cli.core.nets.catches import Catch, Experiment
 from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, RETENTION
@@ -45,8 +45,10 @@ def _long(table: InputTable, standard: str | None) -> list[Part]:
     nets = [counts.net_of(label, standard) for label in labels]
     if standard is not None and STANDARD not in nets:
         known = listing(map(quoted, labels), most=8)
-        raise InputError(f"--standard: {table.name} has no net {quoted(standard)}, only {known}.")
-    advice = "the net '{}' is neither standard nor test. Correct it, or name the standard with --standard."
+        raise InputError(f"{FLAG.standard}: {table.name} has no net {quoted(standard)}, only {known}.")
+    advice = (
+        f"the net '{{}}' is neither standard nor test. Correct it, or name the standard with {FLAG.standard}."
+    )
     refuse_rows(table, column, np.array([net is None for net in nets])[which], advice)
     return [Part(None, str(net), which == at, role, labels[at], False) for at, net in enumerate(nets)]
 
@@ -97,8 +99,8 @@ def _by_net_names(table: InputTable, parts: list[Part], assumed: str | None) -> 
     if unnamed and len(kinds) != 1:
         raise InputError(
             f"{table.name} does not say which experiment it holds. Add a column called experiment, or give "
-            "--model entry (day against night), --model retention (coarse mesh against fine) or --model "
-            "covered."
+            f"{Fix('model', 'entry')} (day against night), {Fix('model', 'retention')} (coarse mesh against "
+            f"fine) or {Fix('model', 'covered')}."
         )
     return [replace(part, kind=part.kind or next(iter(kinds))) for part in parts]
 
@@ -310,8 +312,8 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
         raise InputError(
             f"{table.name}: in the {kind} experiment the nets' lengths do not overlap, so their catches "
             "cannot be compared. The standard and test nets caught "
-            f"{listing('{:g} to {:g} mm'.format(*span) for span in spans)}. Check the units, or use a "
-            "wider --bin."
+            f"{listing('{:g} to {:g} mm'.format(*span) for span in spans)}. Check the units, or use a wider "
+            f"{FLAG.bin}."
         )
     if eggs and unpaired:
         reason = "its hauls are not paired"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.cells import first_by_group
@@ -46,7 +47,10 @@ class Otoliths:
         else:
             self.capture_mm = np.full(self.size, length_mm)
             if self.size > 1:
-                warn(f"--length gives all {self.size:,} fish one length. To give each its own, use --join.")
+                warn(
+                    f"{FLAG.length} gives all {self.size:,} fish one length. To give each its own, use "
+                    f"{FLAG.join}."
+                )
         if not table.find("capture_radius"):
             notify(f"{table.name} has no radius at capture, so each fish's last ring is taken as its edge.")
         edge = self.per_fish("capture_radius", "radius at capture")
@@ -81,7 +85,10 @@ class Otoliths:
         shrinks[known[1:]] = (np.diff(self.radius[known]) < 0) & (np.diff(self.fish[known]) == 0)
         reason = "the radius shrinks at ring {}"
         if not from_edge and shrinks.mean() >= 0.3:
-            reason += " (for widths, add --measure widths, or for rings from the edge, --from edge)"
+            reason += (
+                f" (for widths, add {Fix('measure', 'widths')}, or for rings from the edge, "
+                f"{Fix('from_', 'edge')})"
+            )
         self._refuse_rings(shrinks, reason)
         not_positive = (self.radius <= 0) & (self.place != 0) & ~self.added
         self._refuse_rings(not_positive, "the radius of ring {} is not above 0")
@@ -100,8 +107,9 @@ class Otoliths:
         if np.sum(doubtful & judged & (self.place[first] <= 1)) > judged.sum() / 2:
             raise InputError(
                 f"{self._table.name}: the rings cover only a small part of the radius at capture. If they "
-                "are the last few, add --last-rings when the highest number is at the edge, or --from "
-                "edge when the lowest is. If they are the first, add --from core."
+                f"are the last few, add {FLAG.last_rings} when the highest number is at the edge, or "
+                f"{Fix('from_', 'edge')} when the lowest is. If they are the first, add "
+                f"{Fix('from_', 'core')}."
             )
 
     def _refuse(self, fish: Mask | Indices, reason: str) -> None:

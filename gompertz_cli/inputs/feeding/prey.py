@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gompertz_cli.advice import Fix
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.feeding import Prey
 from gompertz_cli.errors import InputError, listing, quoted
@@ -135,7 +135,10 @@ class _Reader:
             if needed or fault.kind != MISSING:
                 self._fault(fault.rows, role, fault.problem)
         if role.endswith("_length"):
-            advice = "{} mm is too long for a larva's prey. If it is in µm, add --unit prey_length=um."
+            advice = (
+                "{} mm is too long for a larva's prey. If it is in µm, add "
+                f"{Fix('unit', {'prey_length': 'um'})}."
+            )
             refuse_rows(table, column, read.values > _LONGEST_MM, advice)
         # An absent class may be given a size of 0.
         return read.values if needed else np.where(read.values > 0, read.values, np.nan)
@@ -220,7 +223,7 @@ class _Reader:
         known = listing(self._document.prey, "or")
         advice = (
             f"its class cannot be told. Give a prey column that says {known}, or a taxon and a length. "
-            "--join can add lengths from another file."
+            f"{FLAG.join} can add lengths from another file."
         )
         refuse_rows(table, None, prey < 0, advice)
         places = zip(self.cruises.which, self._texts("station"), strict=True)

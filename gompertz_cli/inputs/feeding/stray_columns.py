@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import counted, quoted
 from gompertz_cli.inputs import units
@@ -59,7 +60,7 @@ def check_stray_columns(
     if any(column in of_rings for column in table.find_all("where")):
         yield Notice(
             "warning",
-            "--where picks among each fish's rings, and those that are left are taken as all that it "
+            f"{FLAG.where} picks among each fish's rings, and those that are left are taken as all that it "
             "has. To show only some rings, filter the result instead.",
         )
     rings, scale = readings.ring_columns, readings.unit.to_standard(1.0)

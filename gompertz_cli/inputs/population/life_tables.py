@@ -110,7 +110,7 @@ class LifeTableFile:
         if not 0 <= hours <= 24 * step.days:
             raise InputError(
                 f"The census cannot come {hours:g} hours after spawning. It falls within the same "
-                f"{step.name}, so give {'census_hours' if census_hours is None else '--census-hours'} from "
+                f"{step.name}, so give {'census_hours' if census_hours is None else FLAG.census_hours} from "
                 f"0 to {24 * step.days:g}."
             )
         return Rules(census_steps=hours / 24 / step.days, post_breeding=self.about.post_breeding)
@@ -132,8 +132,8 @@ def stage_names(table: InputTable) -> list[str]:
             raise InputError(f"{table.place(row, column)}: the stage has no name. Give it one.")
         if name.lower() in map(str.lower, names[:row]):
             raise InputError(
-                f"{table.place(row, column)}: the stage {quoted(name)} is repeated. A life table has one row "
-                "for each stage of one population. Keep one population with --where."
+                f"{table.place(row, column)}: the stage {quoted(name)} is repeated. A life table has one "
+                f"row for each stage of one population. Keep one population with {FLAG.where}."
             )
     return names
 
@@ -175,8 +175,8 @@ def _ends_in_plus_group(table: InputTable, stages: list[str], duration: Floats) 
     # In 0+, 1+, 2+, every class is one year long, and the sign does not show whether the last has an end.
     if len(names) > 1 and (is_plus(names[-2]) or duration[-1] > duration[-2]):
         raise InputError(
-            f"{table.place(len(table) - 1)}: {quoted(names[-1])} may be a plus group, which has no end, "
-            "but its duration gives it one. If it has none, add --open-ended. If it has, take the + out "
+            f"{table.place(len(table) - 1)}: {quoted(names[-1])} may be a plus group, which has no end, but "
+            f"its duration gives it one. If it has none, add {FLAG.open_ended}. If it has, take the + out "
             "of its name."
         )
     warn(f"{table.name}: {quoted(names[-1])} is a plus group, so it has no end and its duration is not used.")

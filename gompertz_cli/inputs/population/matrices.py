@@ -3,6 +3,7 @@
 import numpy as np
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs.cells import is_missing, looks_numeric
@@ -78,8 +79,8 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
     across = [str(column.cells[0]) if first_row else column.header for column in columns]
     if len(columns) != size:
         raise InputError(
-            f"{table.name} has {counted(size, 'row')} and {counted(len(columns), 'column')} of entries, "
-            "but a matrix has one of each for every stage. For a table of vital rates, leave out --matrix."
+            f"{table.name} has {counted(size, 'row')} and {counted(len(columns), 'column')} of entries, but "
+            f"a matrix has one of each for every stage. For a table of vital rates, leave out {FLAG.matrix}."
         )
     if size > limits.MATRIX_STAGES:
         raise InputError(f"{table.name} has {size:,} stages, and the limit is {limits.MATRIX_STAGES:,}.")

@@ -234,7 +234,7 @@ class RateColumns:
         if name.startswith("duration"):
             least_d = np.nanmin(values, initial=np.inf) * step.days
             shorter = [one.name for one in STEPS.values() if not too_short(least_d / one.days)]
-            advice = f"Use --time-unit {shorter[-1]}, or merge" if shorter else "Merge"
+            advice = f"Use {Fix('time_unit', shorter[-1])}, or merge" if shorter else "Merge"
             self._refuse(
                 too_short(values),
                 name,

@@ -59,7 +59,7 @@ def read_ages_y(table: InputTable) -> Floats:
         table,
         table.find("age"),
         repeated,
-        "the age {} is repeated. Keep one row for each age, as with --where.",
+        f"the age {{}} is repeated. Keep one row for each age, as with {FLAG.where}.",
     )
     if len(age_y) > 2 and np.ptp(gaps_y := np.diff(age_y[order])) > 0.05 * gaps_y.min():
         warn(f"{table.name}: the ages are unevenly spaced, and each row counts only by its survivors.")

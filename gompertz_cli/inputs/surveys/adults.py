@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.advice import Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, adults_from_hauls
 from gompertz_cli.core.statistics import t_quantile
@@ -95,8 +95,8 @@ def _one_row(table: InputTable, values: Floats) -> Adults:
 def _by_haul(table: InputTable, values: Floats) -> Adults:
     if not table.find("females"):
         warn(
-            f"{table.name} does not say how many females each haul had, so all hauls weigh alike. Name "
-            "that with --col females=HEADER."
+            f"{table.name} does not say how many females each haul had, so all hauls weigh alike. Name that "
+            f"with {Fix('col', {'females': HEADER})}."
         )
     known = np.isfinite(values)
     females = (
@@ -159,7 +159,9 @@ def read_adults(source: Source, reading: ReadOptions) -> Adults:
         for at, (name, role) in enumerate(QUANTITIES.items()):
             if column := table.find(role.name):
                 values[:, at] = amounts(table, role.name, role.name.replace("_", " "), False)
-                advice = f"{{}} is above 1. If these are percentages, add --unit {role.name}=percent."
+                advice = (
+                    f"{{}} is above 1. If these are percentages, add {Fix('unit', {role.name: 'percent'})}."
+                )
                 refuse_rows(table, column, (values[:, at] > 1) & (name in SHARES), advice)
         if (column := table.find("fecundity")) and _per_gram(column.label):
             notify(f"{table.name}: {quoted(column.label)} is per gram, so it is multiplied by the weight.")
@@ -184,20 +186,20 @@ def read_production(source: Source, level: float) -> EggProduction:
     rows = [row for row, name in enumerate(names) if name == "initial_production"]
     if len(rows) != 1:
         fix = (
-            "Run mortality for one group, with --where."
+            f"Run mortality for one group, with {FLAG.where}."
             if len(rows)
             else "Give the parameters table that `gompertz mortality` writes."
         )
         raise InputError(
-            f"--production: {table.name} must have one initial_production, and has {len(rows)}. {fix}"
+            f"{FLAG.production}: {table.name} must have one initial_production, and has {len(rows)}. {fix}"
         )
     meaning = str(column.cells[rows[0]]) if (column := table.find("meaning")) else "m², at age 0"
     origin = str(column.cells[rows[0]]) if (column := table.find("origin")) else ""
     if "m²" not in meaning or "age 0" not in meaning or origin not in ("", "fertilization"):
         raise InputError(
-            f"--production: that of {table.name} is {quoted(meaning)}{f' from {origin}' * bool(origin)}, "
-            "and not the eggs spawned under 1 m². Give mortality the output of abundance for tows with "
-            "depths, with ages from fertilization."
+            f"{FLAG.production}: that of {table.name} is "
+            f"{quoted(meaning)}{f' from {origin}' * bool(origin)}, and not the eggs spawned under 1 m². "
+            "Give mortality the output of abundance for tows with depths, with ages from fertilization."
         )
     estimate, se, lower, upper, own_level = (
         float(table.clean_numbers(column).values[rows[0]]) if (column := table.find(name)) else np.nan

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
@@ -50,13 +51,13 @@ def _is_multiplier(tows: Tows, gear: Gear) -> bool:
     if gear.flowmeter:
         return gear.flowmeter == TIMES
     table = tows.holder("calibration") if gear.calibration is None else None
-    label = table.require("calibration").label if table else "--calibration"
+    label = table.require("calibration").label if table else FLAG.calibration
     units = [word[0] for word in words(label) if word in ("m", "rev", "revs", "revolution", "revolutions")]
     if units in (["m", "r"], ["r", "m"]):
         return units[0] == "m"
     raise InputError(
-        f"{quoted(label)} may be metres per revolution, or revolutions per metre, since agencies differ. Add "
-        "--flowmeter times for the first, or --flowmeter over for the second."
+        f"{quoted(label)} may be metres per revolution, or revolutions per metre, since agencies differ. "
+        f"Add {Fix('flowmeter', 'times')} for the first, or {Fix('flowmeter', 'over')} for the second."
     )
 
 
@@ -78,7 +79,7 @@ def _distance_m(tows: Tows, gear: Gear) -> Floats | None:
     calibration = tows.numbers("calibration") if gear.calibration is None else np.array(gear.calibration)
     if (calibration := _above_0(calibration)) is None:
         raise InputError(
-            "The flowmeter has no calibration. Add a column called calibration, or give --calibration."
+            f"The flowmeter has no calibration. Add a column called calibration, or give {FLAG.calibration}."
         )
     return revolutions * calibration if _is_multiplier(tows, gear) else revolutions / calibration
 
@@ -99,13 +100,13 @@ def _volume_m3(tows: Tows, gear: Gear) -> Floats | None:
     if area_m2 is None:
         raise InputError(
             "The volume needs the area of the net's mouth. Add a column called mouth_area, or give "
-            "--mouth-area. For a round net it is 0.785 times the square of the diameter in metres."
+            f"{FLAG.mouth_area}. For a round net it is 0.785 times the square of the diameter in metres."
         )
     if (distance_m := _distance_m(tows, gear)) is None:
         if any(gear):
             raise InputError(
-                "The volume needs a column called distance or revolutions. Name one with --col "
-                "distance=HEADER."
+                "The volume needs a column called distance or revolutions. Name one with "
+                f"{Fix('col', {'distance': HEADER})}."
             )
         return None
     return _above_0(area_m2 * distance_m)
@@ -134,7 +135,9 @@ def choose_effort(drafts: Sequence[Draft], gear: Gear, is_selected: bool) -> boo
             if is_metered and gear.calibration is None:
                 find("calibration")
         elif holding(drafts, "revolutions").candidates("revolutions"):
-            notify("The volume comes from the distance. --flowmeter takes it from the revolutions instead.")
+            notify(
+                f"The volume comes from the distance. {FLAG.flowmeter} takes it from the revolutions instead."
+            )
     if not has_factor:
         find("depth")
     measures = ("haul_factor", "volume", "distance", "revolutions", "flow_end")

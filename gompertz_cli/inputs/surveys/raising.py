@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.catches.counts import choose_sorting, row_fractions
@@ -75,7 +76,7 @@ def sorted_shares(tows: Tows, catch: Indices, among: Mask) -> tuple[Floats, Colu
     if len(shares) == 2:
         warn(
             "Both tables say how much was sorted, and the counts are raised by both. To use one, "
-            "--ignore the other."
+            f"{FLAG.ignore} the other."
         )
     return np.prod([np.ones(len(catch)), *shares], axis=0), used
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gompertz_cli.advice import FILE, FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
@@ -74,11 +75,13 @@ def _classes(
 def _report(tows: Tows, survey: Survey, has_rows: Mask, lacking: str) -> None:
     """Say what became of the tows that have no catch or no effort."""
     if gone := int((~tows.kept).sum()):
-        notify(f"--where removes {gone:,} of {counted(len(tows), 'tow')}, by a condition on the tow itself.")
+        notify(
+            f"{FLAG.where} removes {gone:,} of {counted(len(tows), 'tow')}, by a condition on the tow itself."
+        )
     listed, chosen = np.bincount(tows.of_row, minlength=len(tows)) > 0, tows.kept & survey.usable
     reasons = {
         "with no row among the catches": chosen & ~listed,
-        "whose rows --where removed": chosen & listed & ~has_rows,
+        f"whose rows {FLAG.where} removed": chosen & listed & ~has_rows,
     }
     if empty := [f"{rows.sum():,} {why}" for why, rows in reasons.items() if rows.any()]:
         notify(f"Empty tows count as zeros: {listing(empty)}.")
@@ -107,8 +110,8 @@ def _warn_if_agency_differs(tows: Tows, ours: Mapping[str, Floats], catch: Indic
         if (differs := differs[catch] & rows & np.isfinite(own)).any():
             warn(
                 f"{tows.catch.place(int(differs.argmax()), column)}: the file's own density differs from "
-                "the one worked out here. Check the columns of effort and sorting, or use it with --col "
-                "count=HEADER."
+                "the one worked out here. Check the columns of effort and sorting, or use it with "
+                f"{Fix('col', {'count': HEADER})}."
             )
 
 
@@ -124,7 +127,7 @@ def read_survey(
     long, wide_rows = in_long_form(tables.catches)
     tows, kind, chosen = selected_rows(replace(tows, catch=long, of_row=tows.of_row[wide_rows]), tables.where)
     table, for_classes = tows.catch, asked.for_classes
-    located = [locate_column(tows, name, "--by") for name in table.split_names(asked.by or ())]
+    located = [locate_column(tows, name, FLAG.by) for name in table.split_names(asked.by or ())]
     settle(table, check_mixtures(table, chosen, [column for own, column, _ in located if own is table]))
     role, effort = class_role(table), read_effort(tows, asked.gear)
     kinds = [column for _, column, whole in located if not whole and column not in class_columns(table)]
@@ -157,9 +160,9 @@ def read_survey(
     unit = next(header for header in gain if np.isfinite(gain[header][tows.kept]).any())
     if unit not in DENSITIES and not for_classes:
         raise InputError(
-            f"{tows.tables[0].name} does not say how much water each tow sampled. It needs a haul factor, "
-            "a volume, or a distance or flowmeter with the net's mouth area. Name one, as in --col "
-            "volume=HEADER, or add the table of tows with --tows FILE."
+            f"{tows.tables[0].name} does not say how much water each tow sampled. It needs a haul factor, a "
+            "volume, or a distance or flowmeter with the net's mouth area. Name one, as in "
+            f"{Fix('col', {'volume': HEADER})}, or add the table of tows with {Fix('tows', FILE)}."
         )
     numbers, measured = whole_numbers(tows, catch, counts, measured, kind, gain[unit][tows.of_row])
     as_counted = counts.values
@@ -197,7 +200,7 @@ def read_survey(
     cluster = asked.cluster or [
         column.label for holder in tows.tables for column in holder.find_all("cluster")
     ]
-    if named := [locate_column(tows, name, "--cluster") for name in table.split_names(cluster)]:
+    if named := [locate_column(tows, name, FLAG.cluster) for name in table.split_names(cluster)]:
         columns["cluster"] = combinations([tows.texts(own, column) for own, column, _ in named], len(tows))
     labelled = [(own, one) for own, one, whole in located if whole]
     labelled += [(tows.tables[0], column) for column in tows.tables[0].find_all("occasion") if column.varies]

@@ -163,21 +163,22 @@ def split_into_groups(
         tow_groups, unlabelled = group_rows(tows.tables[0], of_tows, tows.kept)
         if (unlabelled := unlabelled & tows.kept).any():
             warn(
-                f"--by: {counted(unlabelled.sum(), 'tow')} with no label "
+                f"{FLAG.by}: {counted(unlabelled.sum(), 'tow')} with no label "
                 f"{'is' if unlabelled.sum() == 1 else 'are'} left out."
             )
     if of_rows:
         row_groups, unlabelled = group_rows(tows.catch, of_rows, rows)
         if (unlabelled := unlabelled & rows & (survey.rows[survey.unit] > 0)).any():
             warn(
-                f"{tows.catch.place(int(unlabelled.argmax()))}: {counted(unlabelled.sum(), 'row')} with "
-                "no label for --by left out."
+                f"{tows.catch.place(int(unlabelled.argmax()))}: {counted(unlabelled.sum(), 'row')} with no "
+                f"label for {FLAG.by} left out."
             )
     if not (tow_groups and row_groups):
-        raise InputError("--by: no row has a value in those columns. Fill them in.")
+        raise InputError(f"{FLAG.by}: no row has a value in those columns. Fill them in.")
     if len(tow_groups) * len(row_groups) > limits.GROUPS:
         raise InputError(
-            f"--by gives {len(tow_groups) * len(row_groups):,} groups, and the limit is {limits.GROUPS:,}."
+            f"{FLAG.by} gives {len(tow_groups) * len(row_groups):,} groups, and the limit is "
+            f"{limits.GROUPS:,}."
         )
     check_grid(len(row_groups) * tows.kept.sum(), "The tows of all the groups")
     found, of_classes = {}, class_columns(tows.catch)

@@ -137,7 +137,7 @@ class Tows:
         first, differs = first_by_group(values, rows, known & self.kept[rows], len(self), blank)
         advice = (
             "{} differs from an earlier row of the same tow. Correct it, or name the column that tells "
-            "the tows apart with --col haul=HEADER."
+            f"the tows apart with {Fix('col', {'haul': HEADER})}."
         )
         refuse_rows(table, column, differs, advice, quote=True)
         return first
