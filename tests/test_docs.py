@@ -24,7 +24,7 @@ HELPED = [name for name in COMMANDS if name != "params"] + ["params list", "para
 FUNCTIONS = [name for name in gz.__all__ if name.islower()]
 READING = (
     "col=None, unit=None, where=None, join=None, on=None, ignore=None, sheet=None, encoding=None, "
-    "delimiter=None, decimal=None, date_order=None, header_row=None"
+    "delimiter=None, decimal=None, date_order=None, header_row=None, columns=None, inspect=False"
 )
 STAND_INS = {"anchovy": "mine.yaml", "sardine-yolk-sac": "growth.yaml", "sardine-incubation": "eggs.yaml"}
 
@@ -70,6 +70,36 @@ def test_commands_print_what_the_page_shows(study, page):
         assert outcome.code == 0, outcome.err
         printed = iter(text.rstrip() for text in outcome.out.splitlines())
         assert [text for text in shown if text != "..." and text not in printed] == [], outcome.out
+
+
+def table_reading_lines(page):
+    """Each command on a page, and whether it reads a table of the user's."""
+    for line in re.findall(r"(?m)^\$ gompertz (.*)", "".join(blocks(page, "console"))):
+        names_table = re.search(r"(?<!-o )(?<!\S)\S+\.csv", line) and line.split()[0] not in (
+            "reproduce",
+            "params",
+        )
+        yield line, bool(names_table) and not re.search("--inspect|--columns", line)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if any(reads for _, reads in table_reading_lines(page))],
+    ids=lambda p: p.name,
+)
+def test_a_saved_plan_gives_the_same_bytes(study, page):
+    for line, reads_table in table_reading_lines(page):
+        assert study(line).code == 0
+        if reads_table:
+            # A report names its command line, so the tables are compared, all of them and with every digit.
+            plain = re.sub(r" (-o|--format|--table|--plot|--plot-size|--dpi|--title) ('[^']*'|\S+)", "", line)
+            assert study(f"{plain} --inspect -o pinned.yaml").code == 0
+            without_roles = re.sub(r" --(col|unit|ignore) ('[^']*'|\S+)", "", plain)
+            outcomes = []
+            for command in (f"{without_roles} --columns pinned.yaml", plain):
+                printed = study(f"{command} --format json").text
+                outcomes.append((printed, {path.name: path.read_bytes() for path in Path().glob("*.yaml")}))
+            assert outcomes[0] == outcomes[1], line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

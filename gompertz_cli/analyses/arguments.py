@@ -9,12 +9,12 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.advice import Fix, keyword_of, mention
+from gompertz_cli.advice import FLAG, Fix, keyword_of, mention
 from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whole_number
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
@@ -49,6 +49,9 @@ from gompertz_cli.inputs.typed_values import (
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Table, text_column
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.saved_plans import SavedPlan
 
 Check: TypeAlias = Callable[[Any, str], Any]
 
@@ -288,9 +291,21 @@ def data(value: Any, flag: str) -> Source:
     if isinstance(value, Result) and value.tables:
         value = next(iter(value.tables.values()))
     if isinstance(value, Table):
-        name = f"the {value.name} table"
-        value = value.as_piped()
-    return replace(frame_source(value, name), from_simulated=simulated)
+        computed = [header for header in value if header not in value.copied]
+        source = frame_source(value.as_piped(), f"the {value.name} table")
+        return replace(source, from_simulated=simulated, roles=value.roles, computed=computed)
+    return frame_source(value, name)
+
+
+def _column_plan(value: Any, flag: str) -> "SavedPlan":
+    """Accept the path of a plan, the result of `inspect`, or a mapping of a plan's keys."""
+    from gompertz_cli.inputs.saved_plans import read_plan
+
+    if isinstance(value, str | os.PathLike):
+        return read_plan(read_source(os.fspath(value), limits.YAML_BYTES))
+    if not isinstance(value, Mapping) and not (isinstance(value, Result) and "columns" in value.tables):
+        raise InputError(f"{flag} must be the path of a plan, or the result of {FLAG.inspect}.")
+    return read_plan(parameter_file(None)(value, flag))
 
 
 def number_or_data(check: Check) -> Check:
@@ -456,6 +471,8 @@ def _reading(
     decimal: Annotated[str | None, _decimal_mark] = None,
     date_order: Annotated[str | None, Choice(DATE_ORDERS)] = None,
     header_row: Annotated[int | None, bounded(0, whole=True)] = None,
+    columns: Annotated["SavedPlan | None", _column_plan] = None,
+    inspect: Switch = False,
 ) -> ReadOptions:
     """Gather the keywords that describe a table.
 
@@ -484,10 +501,25 @@ def _reading(
         "dmy", "mdy" or "ymd".
     header_row : int, optional
         The row of a file that names its columns, counted from 1.
+    columns : path or Result, optional
+        A plan that `inspect` gave. The tables are read by it, and nothing is guessed.
+    inspect : bool, optional
+        Read the tables, and do not analyse them. The result has the table `columns`, with the role of each,
+        and a warning for every doubt. `save` writes its plan.
     """
     selection = RowSelection(where or (), join or (), on or (), ignore or ())
     return ReadOptions(
-        col or {}, unit or {}, sheet, encoding, delimiter, decimal, date_order, header_row, selection
+        col or {},
+        unit or {},
+        sheet,
+        encoding,
+        delimiter,
+        decimal,
+        date_order,
+        header_row,
+        selection,
+        columns,
+        inspect,
     )
 
 

@@ -7,18 +7,24 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, wraps
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, as_flags, as_keywords
 from gompertz_cli.analyses.arguments import Check, Keywords, flag_name, numbers, stages
 from gompertz_cli.errors import GompertzError, InputError, did_you_mean, listing, quoted
+from gompertz_cli.inputs.plan import recording_tables
+from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import STDIN, Source
 from gompertz_cli.inputs.typed_values import as_measure
 from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, listening, warn
 from gompertz_cli.results.result import Result
+from gompertz_cli.results.table import Table
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.table import InputTable
 
 _MOST_ITEMS = 12
 
@@ -33,6 +39,20 @@ def _sources(value: Any) -> Iterator[Source]:
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _sources(item)
+
+
+def _named(value: Any, keyword: str) -> Any:
+    """Tell each source the keyword that it was given to. The second of several is `rates_2`, and so on."""
+    if isinstance(value, list):
+        return [_named(item, f"{keyword}_{at}" if at > 1 else keyword) for at, item in enumerate(value, 1)]
+    return replace(value, argument=keyword) if isinstance(value, Source) else value
+
+
+def _reading_for(function: str, reading: ReadOptions) -> ReadOptions:
+    command = function.replace("_", "-")
+    if reading.plan:
+        reading.plan.check_command(command)
+    return replace(reading, command=command)
 
 
 def _reads_stdin(value: Any) -> int:
@@ -62,7 +82,7 @@ def _checked(
         if value is parameter.empty:
             raise _CallError(f"{name}() needs the argument {key}.")
         label = flag_name(key) if parameter.kind == parameter.KEYWORD_ONLY else key
-        values[key] = None if value is None else checks[key](value, label)
+        values[key] = None if value is None else _named(checks[key](value, label), key)
     for key in (values.get("unit") or {}).keys() & given.keys():
         if isinstance(given[key], str) and any(
             one and one.unit for one in map(as_measure, re.split("[,:]", given[key]))
@@ -103,6 +123,12 @@ def _with_conditions(narrative: Callable[[], Narrative], conditions: str) -> Nar
     return Narrative(title, [*answer, f"\n{kept}"], [kept, *methods])
 
 
+def _columns_read(tables: Sequence["InputTable"]) -> Table:
+    from gompertz_cli.analyses.inspection import columns_table
+
+    return columns_table(tables)
+
+
 def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
     """Publish an analysis.
 
@@ -128,14 +154,25 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
             with listening(lambda notice: notices.setdefault(notice.worded(as_keywords))):
                 values = _checked(function.__name__, signature, checks, args, kwargs)
                 sources = [source for source in _sources(values) if not source.builtin]
-                conditions = values.get("where")
+                conditions, plan = values.get("where"), values.get("columns")
                 for key, (gather, members) in groups.items():
                     values[key] = gather(**{member: values.pop(member) for member in members})
-                result = function(**values)
+                if "reading" in values:
+                    values["reading"] = _reading_for(function.__name__, values["reading"])
+                with recording_tables() as tables:
+                    result = function(**values)
+                if plan and not (tables or values["reading"].inspect):
+                    raise InputError(f"{FLAG.columns} describes a table, and none was given. Name a file.")
         except GompertzError as error:
             error.notices = list(notices)
             raise
         result.meta["inputs"] = [source.record for source in sources]
+        if tables := [
+            table for table in tables if any(table.name.startswith(source.name) for source in sources)
+        ]:
+            result.columns_read = partial(_columns_read, tables)
+        # A plan changes no byte of a result, so it is not among the inputs. It must not be overwritten.
+        sources += [plan.source] if plan else []
         result.call = _call_text(function.__name__, args, kwargs)
         if conditions and result.narrative:
             result.narrative = partial(_with_conditions, result.narrative, listing(map(str, conditions)))

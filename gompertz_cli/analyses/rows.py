@@ -16,7 +16,7 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, label_places, numbered
 from gompertz_cli.inputs.checks import CODE, NOT_A_NUMBER, Sign, check_column, value_faults
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
-from gompertz_cli.inputs.roles import ROLES, Role
+from gompertz_cli.inputs.roles import ROLES, STRONG, Role, match
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.notices import notify, warn
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 
 _ANSWER = re.compile("(estimated|predicted)_")
+# These mean the same to every analysis. A length does not: it may be at capture, or at an earlier ring.
+_KEPT_ROLES = ("stage", "date", "clock", "station", "count", "cruise", "fish")
 _LIMIT = re.compile(r"(prediction_)?(lower|upper)_(d|mm)|\w+_date_(lower|upper)|(curve|stage)_age_d")
 
 
@@ -43,10 +45,24 @@ def look_up(
     return found[which], notes + refusal(found[which] < 0, f"{lacks} {role} of this row", role)
 
 
-def beside_users(theirs: Iterable["Column"], table: Table) -> Table:
+def _as_labels(column: "Column", file: "InputTable") -> Labels | None:
+    """Return a column's cells if they are labels that numbers would merge or respell, as 1.10 and 1.1 are."""
+    from gompertz_cli.inputs.clusters import cluster_kind
+
+    roles = [file.role(each.role) for each in file.plan.assignments if each.label == column.label]
+    is_label = cluster_kind(column) is not None or (roles and all(role.text for role in roles))
+    if not is_label or not any(
+        re.fullmatch(r"\d+\.\d*[1-9]0+", label) for label in numbered(column.cells)[0]
+    ):
+        return None
+    return column.cells
+
+
+def beside_users(theirs: Iterable["Column"], table: Table, file: "InputTable | None") -> Table:
     """Put the user's columns before a table's own. In a clash of names, the user's column is renamed.
 
     So are the limits of an earlier run's answer, which would otherwise pass for those of the new one.
+    A column keeps the role that it had in the `file`, unless one of the table's own now has it.
     """
     theirs = list(theirs)
     answered_before = any(one.label in table.columns and _ANSWER.match(one.label) for one in theirs)
@@ -62,11 +78,21 @@ def beside_users(theirs: Iterable["Column"], table: Table) -> Table:
             notify(f"The column {quoted(column.label)} is kept as {quoted(label)}.")
         kept[label] = column
     cells = {label: column.cells for label, column in kept.items()}
-    return replace(
-        table,
-        columns={**cells, **table.columns},
-        copied={label: column.original for label, column in kept.items()},
+    earlier = {column.label: column.earlier_role for column in theirs if column.earlier_role}
+    earlier |= (
+        {column.label: role for role, column in file.assigned.items() if role in _KEPT_ROLES} if file else {}
     )
+    taken_roles = set(table.roles.values())
+    roles = {
+        label: earlier[column.label]
+        for label, column in kept.items()
+        if earlier.get(column.label, "") not in ("", *taken_roles)
+    }
+    copied = {
+        label: _as_labels(column, file) if file and column.original is None else column.original
+        for label, column in kept.items()
+    }
+    return replace(table, columns={**cells, **table.columns}, copied=copied, roles={**roles, **table.roles})
 
 
 class RowDraft:
@@ -108,12 +134,12 @@ def accept_rows(
 ) -> "InputTable":
     """Resolve and check the table of a row-by-row analysis. `given` holds each role's argument or None."""
     from gompertz_cli.inputs.column_checks import check_rivals, check_taxa
-    from gompertz_cli.inputs.resolver import check, describe_used, resolve, settle
+    from gompertz_cli.inputs.resolver import describe_used, resolve, review
 
     flagged = [role for role, values in given.items() if values is not None]
     (table,) = resolve([table], lambda draft: choose(RowDraft(draft, flagged, origin)))
     # Counts only weight a summary of the rows, so a second column of them stops nothing.
-    settle(table, check(table, [partial(check_rivals, besides="count"), check_taxa]))
+    review(table, [partial(check_rivals, besides="count"), check_taxa])
     describe_used(table)
     return table
 
@@ -246,6 +272,14 @@ class Rows:
                 )
         return " ".join(parts)
 
+    def _header_with_role(self, role: str) -> str:
+        """Return the header that keeps a role in the result: the user's if it says all, or else ours."""
+        spec = self._roles[role]
+        column = self.file.find(role) if self.file and not self.is_given(role) else None
+        if self.file and column and match(column.header, spec) >= STRONG and not self.file.given_unit(role):
+            return spec.column if role in self.options.columns else column.label
+        return spec.column
+
     def _origin_column(self, origin: str | None) -> dict[str, Labels]:
         """State the origin of the ages, so that the next analysis counts from the same event.
 
@@ -307,4 +341,10 @@ class Rows:
         stated = self._origin_column(origin)
         own |= {**(keys or {}), **stated, "note": notes.column()}
         theirs = [column.take(self.from_file) for column in self.file.columns] if self.file else []
-        return beside_users(theirs, Table(name, title, own, as_numbers, decimals, implied=list(stated)))
+        roles = {
+            self._header_with_role(role): role
+            for role, values in inputs.items()
+            if values is not None or self.is_given(role)
+        }
+        table = Table(name, title, own, as_numbers, decimals, implied=list(stated), roles=roles)
+        return beside_users(theirs, table, self.file)

@@ -13,12 +13,12 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from gompertz_cli.advice import as_flags
-from gompertz_cli.errors import InputError
+from gompertz_cli.errors import InputError, listing
 from gompertz_cli.output.deliver import Destination
 from gompertz_cli.output.files import STANDARD_STREAM
 from gompertz_cli.output.messages import printing_messages
 from gompertz_cli.output.plot_options import PlotOptions
-from gompertz_cli.results.notices import Notice, listening
+from gompertz_cli.results.notices import Notice, listening, notify
 from gompertz_cli.results.result import Result
 
 
@@ -117,11 +117,20 @@ def deliver_tables(
     plot_size: str | None = None,
     dpi: str | None = None,
     title: str | None = None,
+    inspecting: bool = False,
     **exports: str | None,
 ) -> None:
     """Check where the result is to go, so that no work is wasted, and then run the analysis and send it."""
     named = {name: path for name, path in exports.items() if path is not None}
     destination = Destination(table, format, output, plot, named, PlotOptions.checked(plot_size, dpi, title))
+    if inspecting:
+        # --inspect is added to a whole command line, whose other results must stay as they are.
+        is_its_table = table in (None, "columns", "doubts")
+        destination = Destination(table if is_its_table else None, format, output, of_plan=True)
+        if skipped := [
+            f"--{name}" for name in (*named, *["plot"] * bool(plot), *["table"] * (not is_its_table))
+        ]:
+            notify(f"--inspect analyses nothing, so it passes over {listing(skipped)}.")
     destination.check(inputs)
     destination.deliver(analyse())
 
@@ -157,6 +166,9 @@ class Command:
                 for word in flag.words(given[flag.keyword])
             ]
             arguments, simulated = {key: given.pop(key) for key in keywords}, given.pop("simulated", False)
+
+            if arguments.get("inspect"):
+                given["inspecting"] = True
 
             def analyse() -> Any:
                 # A report names the command and its flags, where the function's own names keywords.

@@ -57,6 +57,10 @@ READING = panel(
     Flag(
         "--on", "COL", "The column that matches the rows for --join, as in haul or haul=HaulID.", repeats=True
     ),
+    Flag(
+        "--inspect", None, "List each column's role and every doubt, and stop. -o FILE.yaml saves that plan."
+    ),
+    Flag("--columns", "FILE", "Read the tables by a saved plan, and guess nothing."),
     Flag("--ignore", "HEADER", "Give this column no role.", repeats=True),
     Flag("--col", "ROLE=HEADER", "The column for a role, as in length=SL.", repeats=True),
     Flag("--unit", "ROLE=UNIT", "A column's unit, as in length=cm or temp=F.", repeats=True),

@@ -290,9 +290,12 @@ def choose_clusters(
 
 
 def read_clusters(
-    table: InputTable, among: Mask | bool = True, group: Indices | None = None
+    table: InputTable, among: Mask | bool = True, group: Indices | None = None, is_asked: bool = False
 ) -> Clusters | None:
-    """Return the plan's clusters for the rows `among`, each of which has its `group` under --by, or None."""
+    """Return the plan's clusters for the rows `among`, each of which has its `group` under --by, or None.
+
+    A single cluster counts only if it `is_asked` for with --cluster.
+    """
     if not (columns := table.find_all("cluster")):
         return None
     rows = np.flatnonzero(np.broadcast_to(among, len(table)))
@@ -303,5 +306,5 @@ def read_clusters(
         clusters = _split_within(table, clusters, column, rows)
     for column in columns:
         _warn_unlabelled(table, column, rows)
-    is_one_unit = len(clusters.labels) == 1 and not table.is_given("cluster")
+    is_one_unit = len(clusters.labels) == 1 and not is_asked
     return None if is_one_unit or len(clusters.labels) == len(rows) else clusters

@@ -78,6 +78,7 @@ def check_unit(table: "InputTable") -> Iterator[Notice]:
             if (
                 stated
                 and unit not in stated
+                and unit.symbol
                 and not is_unclear
                 and not roles.header_multiple(column.header, role)
             ):

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.advice import FLAG
-from gompertz_cli.core.arrays import Labels
+from gompertz_cli.core.arrays import Indices, Labels
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs.body import Body
 from gompertz_cli.inputs.cells import TEXT
 from gompertz_cli.inputs.layout import Layout, Record, Score, Wanted, find_layout
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.table import Column
 
 _ACCEPTED = "a path, a mapping of columns, a pandas or polars frame, or the result of another analysis"
 
@@ -91,7 +92,7 @@ def json_source(source: Source, table: str | None) -> Source:
         return source
     if not (rows := tables[choose(table, tables, FLAG.sheet) if table else first]):
         raise InputError(f"{source.name} has no rows.")
-    return frame_source(rows, source.name)
+    return replace(frame_source(rows, source.name), argument=source.argument)
 
 
 def cell_text(value: Any) -> str:
@@ -126,6 +127,22 @@ def column_text(values: Labels) -> Labels:
     if values.dtype.kind == "m":
         return np.where(np.isnat(values), "", column_text(values / np.timedelta64(1, "D")) + " d")
     return np.array(list(map(cell_text, values.tolist())), TEXT)
+
+
+def result_columns(source: Source) -> tuple[Indices, list[Column]]:
+    """Return an earlier result's row numbers and columns. It has no titles, units or totals to look for."""
+    columns = [
+        Column(
+            header,
+            header,
+            "",
+            column_text(values),
+            earlier_role=source.roles.get(header, ""),
+            computed=header in (source.computed or ()),
+        )
+        for header, values in source.columns or ()
+    ]
+    return np.arange(len(columns[0].cells)) + 1, columns
 
 
 def frame_body(source: Source, wanted: Wanted) -> Body:

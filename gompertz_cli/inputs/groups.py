@@ -89,3 +89,9 @@ def group_tables(table: InputTable, columns: Sequence[Column]) -> dict[str, Inpu
             f"in {names}."
         )
     return {label: table.part(rows) for label, rows in groups.items()}
+
+
+def each_group(table: InputTable) -> list[InputTable]:
+    """Return the table of each group under --by, or else the whole table."""
+    columns = table.find_all("group")
+    return list(group_tables(table, columns).values()) if columns else [table]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gompertz_cli import TYPE_CHECKING, limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.source import STDIN, Source, read_source, shipped
 from gompertz_cli.results.notices import notify, warn
@@ -93,6 +94,8 @@ def read_parameter_file(source: Source, kind: Kind) -> "YamlFile":
     file = read_yaml(source)
     found = kind_of_file(file)
     needed = f"a {kind.noun} is needed here. {kind.advice}"
+    if isinstance(file.content, dict) and "tables" in file.content:
+        raise InputError(f"{source.name} is a column plan, for {FLAG.columns}, and {needed}")
     if found and found != kind:
         raise InputError(f"{source.name} is a {found.noun}, and {needed}")
     if found is None and not isinstance(file.content, dict):

@@ -1,11 +1,17 @@
 """What a table means: each column's role and unit, the evidence for them, and the table's layout."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import Notice
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.table import InputTable
 
 # A role is given by the user or an earlier result, known from a listed header, or guessed.
 GIVEN, KNOWN, GUESSED = "given", "known", "guessed"
@@ -49,3 +55,22 @@ class ColumnPlan:
 
     def unit(self, role: str, label: str) -> Unit | None:
         return next((each.unit for each in self.by_role.get(role, ()) if each.label == label), None)
+
+
+_reviewed: ContextVar["list[InputTable] | None"] = ContextVar("reviewed", default=None)
+
+
+@contextmanager
+def recording_tables() -> Iterator[list["InputTable"]]:
+    """Collect the tables that are recorded inside the block, for --inspect and for a report."""
+    tables: list[InputTable] = []
+    token = _reviewed.set(tables)
+    try:
+        yield tables
+    finally:
+        _reviewed.reset(token)
+
+
+def record(table: "InputTable") -> None:
+    if (tables := _reviewed.get()) is not None:
+        tables.append(table)

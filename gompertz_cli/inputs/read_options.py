@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,11 @@ from gompertz_cli.inputs.roles import ROLES, Role, resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.units import Unit
 
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.saved_plans import SavedPlan
+
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+FILE_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "date_order", "header_row")
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,11 @@ class RowSelection:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The user's options for reading a file. `columns` and `units` are keyed by role."""
+    """The user's options for reading a file. `columns` and `units` are keyed by role.
+
+    `plan` is a saved plan to read by. To `inspect` is to read the tables, and report every doubt in place
+    of stopping at the first. `command` names the analysis that does the reading.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
@@ -71,6 +80,13 @@ class ReadOptions:
     date_order: str | None = None
     header_row: int | None = None
     selection: RowSelection = RowSelection()
+    plan: "SavedPlan | None" = None
+    inspect: bool = False
+    command: str = ""
+
+    def for_other_table(self) -> "ReadOptions":
+        """Return the options for a table that no flag describes."""
+        return ReadOptions(plan=self.plan, inspect=self.inspect)
 
     def only(self, role_names: Iterable[str]) -> "ReadOptions":
         """Return a copy with the columns and units of these roles only, and no selection."""
@@ -89,13 +105,13 @@ class ReadOptions:
         return self
 
 
-def unit_named(text: str, role: Role) -> Unit:
+def unit_named(text: str, role: Role, prefix: str = f"{FLAG.unit}: ") -> Unit:
     """Return the unit that `--unit` gives for a role. It may be a multiple, such as `0.1mm`."""
     if role.units is units.DENSITY:
         if density := units.parse_density(text.strip()):
             return units.density_unit(*density)
         raise InputError(
-            f"{FLAG.unit}: {quoted(text)} is not a unit of density. Write it like per-10m2 or per-m3."
+            f"{prefix}{quoted(text)} is not a unit of density. Write it like per-10m2 or per-m3."
         )
     scaled = re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+) ?([^\d.].*)", text.strip())
     unit = units.find_unit(scaled[2] if scaled else text, role.units)
@@ -105,7 +121,7 @@ def unit_named(text: str, role: Role) -> Unit:
         unit = Unit(f"{scaled[1]} {unit.symbol}", multiple, unit.divisor) if scalable else None
     if unit is None:
         known = f"Use {listing(units.symbols(role.units), 'or')}." if role.units else "It has none."
-        raise InputError(f"{FLAG.unit}: {quoted(text)} is not a unit of {role.name}. {known}")
+        raise InputError(f"{prefix}{quoted(text)} is not a unit of {role.name}. {known}")
     return unit
 
 

@@ -20,26 +20,39 @@ from gompertz_cli.results.notices import warn
 
 
 def _read_frame(source: Source, wanted: Wanted, options: ReadOptions, by_name: dict[str, Role]) -> InputTable:
-    from gompertz_cli.inputs.frames import frame_body
+    from gompertz_cli.inputs.frames import frame_body, result_columns
 
     if (options.sheet, options.delimiter, options.header_row) != (None, None, None):
         flags = f"{FLAG.sheet}, {FLAG.delimiter} and {FLAG.header_row}"
         raise InputError(f"{flags} describe a file, and {source.name} is not one.")
     # Blank rows stay, so that the answers line up with the frame.
-    numbers, columns = frame_body(source, wanted).finish(keep_blank_rows=True)
+    is_result = source.computed is not None
+    numbers, columns = (
+        result_columns(source) if is_result else frame_body(source, wanted).finish(keep_blank_rows=True)
+    )
     if not len(numbers):
         raise InputError(f"{source.name} has no rows.")
     originals = dict(source.columns or ())
     if len(originals) == len(source.columns or ()) and len(numbers) == len(next(iter(originals.values()))):
         columns = [replace(column, original=originals.get(column.label)) for column in columns]
-    return InputTable(source.name, numbers, columns, options, ROLES | by_name, typed=True)
+    return InputTable(
+        source.name, numbers, columns, options, ROLES | by_name, typed=True, argument=source.argument
+    )
 
 
 def _read(source: Source, by_name: dict[str, Role], options: ReadOptions, second: bool = False) -> InputTable:
     """Read a table as it stands, before any selection."""
+    headers = list(options.columns.values())
+    if saved := options.plan and options.plan.table(source.argument):
+        headers += [header for listed in saved.stated.roles.values() for header in listed]
+        if source.columns is None:
+            unset = {
+                name: value for name, value in saved.file_options.items() if getattr(options, name) is None
+            }
+            options = replace(options, **unset)
     wanted = Wanted(
         list(by_name.values()),
-        list(options.columns.values()),
+        headers if by_name else [],
         options.header_row,
         (source.path or source.name) if second else None,
     )
@@ -72,7 +85,9 @@ def _read(source: Source, by_name: dict[str, Role], options: ReadOptions, second
             f"{source.name} has no header in its first {limits.ROWS_ABOVE_HEADER:,} rows. Add a row "
             f"that names the columns, such as {names}{pointer}."
         )
-    table = InputTable(body.name, *body.finish(), options, ROLES | by_name, source.is_workbook)
+    table = InputTable(
+        body.name, *body.finish(), options, ROLES | by_name, source.is_workbook, argument=source.argument
+    )
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows under it.")
     for column in table.columns if source.is_workbook else ():
@@ -98,7 +113,7 @@ def load_table(source: Source, sought: Iterable[str | Role], options: ReadOption
 
 def selected(tables: list[InputTable], options: ReadOptions, alike: bool = False) -> list[InputTable]:
     """Apply --join, --ignore and --where. `select` says what `alike` means."""
-    if not options.selection.flags:
+    if not (options.selection.flags or options.plan):
         return tables
     from gompertz_cli.inputs.selection import select
 

@@ -8,17 +8,29 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.column_checks import check_guesses, check_labels, check_rivals
 from gompertz_cli.inputs.column_units import check_unit, stated_unit
-from gompertz_cli.inputs.plan import GIVEN, GUESSED, KNOWN, SORTING_ROLES, WEAK_WORD, Assignment, ColumnPlan
+from gompertz_cli.inputs.plan import (
+    GIVEN,
+    GUESSED,
+    KNOWN,
+    SORTING_ROLES,
+    WEAK_WORD,
+    Assignment,
+    ColumnPlan,
+    record,
+)
 from gompertz_cli.inputs.roles import is_guess
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import Notice, announce, held_back, notify, warn
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.saved_plans import SavedTable
 
 Check: TypeAlias = Callable[[InputTable], Iterable[Notice]]
 _MOST_LISTED = 8
@@ -33,18 +45,43 @@ class Draft:
     def __init__(self, table: InputTable) -> None:
         self._table = table
         self.name, self.columns, self.roles = table.name, table.columns, table.roles
-        self.is_pinned = False
+        self.is_pinned = table.options.plan is not None
         self.layout: dict[str, str] = {}
         self.doubts: list[Notice] = []
         self._chosen: dict[str, list[Assignment]] = {}
         self._stated_units: dict[tuple[str, str], Unit | None] = {}
         self._unit_doubts: dict[tuple[str, str], Notice] = {}
         self._assumed_units: dict[str, Unit] = {}
+        if table.saved:
+            self._follow(table.saved)
+        elif table.options.plan:
+            message = (
+                f"the plan has no table {table.argument}, for {table.name}. Save it again with "
+                f"{FLAG.inspect}."
+            )
+            self.stop(table.options.plan.file.error(("tables",), message).message)
         for role, header in table.options.columns.items():
             with self.noting_errors():
                 self.give(role, [table.named(header, f"{FLAG.col} {role}")])
         self.give("where", [table.called(condition.name)[0] for condition in table.selected_by])
         self.give("on", [ours for join in table.joins for ours, _ in join.keys])
+
+    def _follow(self, saved: "SavedTable") -> None:
+        """Start from a saved plan. --col and --ignore come before it."""
+        table = self._table
+        self.doubts += saved.doubts(table)
+        self.layout |= saved.layout
+        named = [column for role in table.options.columns for column in table.given_columns(role)]
+        for role in saved.usable_roles(table):
+            self.give(
+                role,
+                [
+                    column
+                    for column in table.given_columns(role)
+                    if (role in SORTING_ROLES or column not in named)
+                    and (not column.ignored or column.label in saved.stated.ignore)
+                ],
+            )
 
     @contextmanager
     def noting_errors(self) -> Iterator[None]:
@@ -89,7 +126,12 @@ class Draft:
             reason = basis
             if reason is None:
                 reason = WEAK_WORD if is_guess(column.header, self._table.role(role)) else ""
-            self._chosen[role].append(Assignment(role, column.label, GUESSED if reason else KNOWN, reason))
+            if column.earlier_role == role or (column.computed and basis is None):
+                self._chosen[role].append(Assignment(role, column.label, GIVEN))
+            else:
+                self._chosen[role].append(
+                    Assignment(role, column.label, GUESSED if reason else KNOWN, reason)
+                )
 
     def choose(self, key: str, value: str) -> None:
         """Settle a matter of layout."""
@@ -217,13 +259,14 @@ def resolve(tables: Sequence[InputTable], choose: Callable[..., object]) -> list
 
 
 def settle(table: InputTable, doubts: Iterable[Notice]) -> None:
-    """Report doubts about a table, and stop at the first error."""
+    """Report doubts about a table. The first error stops the analysis, unless the table is only inspected."""
     doubts = list(dict.fromkeys(doubts))
-    errors = [doubt.text for doubt in doubts if doubt.level == "error"]
+    errors = [doubt.text for doubt in doubts if doubt.level == "error" and not table.options.inspect]
     for doubt in doubts:
-        if doubt.level != "error":
+        if doubt.level != "error" or table.options.inspect:
             announce(doubt)
-    if len(errors) > 1:
+    # One fault in a saved plan often brings others, which are not worth counting.
+    if len(errors) > 1 and not table.options.plan:
         raise InputError(f"{errors[0]} {FLAG.inspect} lists {counted(len(errors) - 1, 'more such doubt')}.")
     if errors:
         raise InputError(errors[0])
@@ -240,6 +283,12 @@ def check(table: InputTable, checks: Iterable[Check]) -> list[Notice]:
     return doubts
 
 
+def review(table: InputTable, checks: Iterable[Check]) -> None:
+    """Check a table that has its plan, and settle the doubts."""
+    record(table)
+    settle(table, check(table, checks))
+
+
 def describe_used(table: InputTable) -> None:
     """Say which columns were used, where their headers do not make that plain."""
     used = []
@@ -251,12 +300,12 @@ def describe_used(table: InputTable) -> None:
                 else ""
             )
             used.append(f"{role} from {quoted(first.label)}{in_unit}")
-    if used:
+    if used and not table.saved:
         notify(f"{table.name}: {listing(used)}.")
 
 
 def describe_unused(table: InputTable) -> None:
-    if unused := [quoted(column.label) for column in table.unused()]:
+    if not table.saved and (unused := [quoted(column.label) for column in table.unused()]):
         more = f" {FLAG.inspect} lists them all." if len(unused) > _MOST_LISTED else ""
         notify(f"{table.name}: not using {listing(unused, 'or', _MOST_LISTED)}.{more}")
 
@@ -269,7 +318,7 @@ def accept(
 ) -> InputTable:
     """Resolve one table, check it and say how it is read. The result is ready for an analysis."""
     (table,) = resolve([table], choose)
-    settle(table, check(table, [check_rivals, *checks]))
+    review(table, [check_rivals, *checks])
     for description in describe:
         description(table)
     return table

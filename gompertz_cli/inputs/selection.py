@@ -30,7 +30,8 @@ def _with_joins(
 ) -> list[InputTable]:
     if selection.on and not others:
         raise InputError(f"{FLAG.on} names the key for {FLAG.join}, which was not given.")
-    tables, on = list(tables), selection.on
+    tables = list(tables)
+    on = selection.on or [key for table in tables if table.saved for key in table.saved.stated.on]
     for other in others:
         at = next((at for at, table in enumerate(tables) if find_keys(table, other, on)), 0)
         table = tables[at]
@@ -92,6 +93,11 @@ def select(
     for name in min((table.split_names(selection.ignore) for table in tables), key=len):
         for at in _owners([table.with_header(name) for table in tables], alike):
             tables[at] = _ignoring(tables[at], name)
+    for at, table in enumerate(tables):
+        named = [column for role in table.options.columns for column in table.given_columns(role)]
+        for header in table.saved.stated.ignore if table.saved else ():
+            if header in table.by_label and table.by_label[header] not in named:
+                tables[at] = _ignoring(tables[at], header)
     where: list[list[Condition]] = [[] for _ in tables]
     for condition in selection.where:
         for at in _owners([table.called(condition.name) for table in tables], alike):

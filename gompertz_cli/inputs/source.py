@@ -8,7 +8,7 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -31,7 +31,8 @@ class Source:
 
     `name` is what messages call it. A file has `content` and a `path`. A data frame has `columns`
     instead, by header. `builtin` marks a parameter set that comes with the package. `sheet` comes from a
-    path such as `book.xlsx#hauls`.
+    path such as `book.xlsx#hauls`. `argument` is the keyword that it was given to, and its name in a plan.
+    The result of an earlier analysis has the `roles` of its columns, and the headers that it `computed`.
     """
 
     name: str
@@ -41,6 +42,9 @@ class Source:
     builtin: bool = False
     sheet: str | None = None
     from_simulated: bool = False
+    argument: str = ""
+    roles: Mapping[str, str] = field(default_factory=dict)
+    computed: Collection[str] | None = None
 
     @property
     def is_simulated(self) -> bool:

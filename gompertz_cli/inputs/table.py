@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import Notice, notify
 
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.saved_plans import SavedTable
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -29,7 +32,8 @@ class Column:
     `label` is the header, made unique, and `unit_text` is its cell in any row of units. A data frame's
     column keeps its `original` array, so that it can be handed back as it came. A column from --join
     keeps its own `file`, and the `row_numbers` there, with 0 where no row matched. An `ignored` column has
-    no header, so that it matches no role, and is still found by its label.
+    no header, so that it matches no role, and is still found by its label. A column of an earlier result
+    keeps its `earlier_role`, and says whether that result `computed` it.
     """
 
     header: str
@@ -40,6 +44,8 @@ class Column:
     file: "InputTable | None" = None
     row_numbers: Indices | None = None
     ignored: bool = False
+    earlier_role: str = ""
+    computed: bool = False
 
     @cached_property
     def varies(self) -> bool:
@@ -101,7 +107,7 @@ class InputTable:
     `row_numbers` gives each row's place in the file. If the table is `typed`, as a workbook or a data
     frame is, a point in a number is always a decimal point. A table `is_additional` if the options for
     reading were given for another, main one. `selected_by` holds the conditions that chose its rows out of
-    the `whole` file.
+    the `whole` file. `argument` is the keyword that named it, by which a `saved` plan knows it.
     """
 
     name: str
@@ -111,6 +117,7 @@ class InputTable:
     roles: dict[str, Role]
     typed: bool
     row_word: str = "row"
+    argument: str = ""
     is_additional: bool = False
     joins: Sequence[Join] = ()
     selected_by: Sequence[Condition] = ()
@@ -162,7 +169,27 @@ class InputTable:
         return Notice("error" if stop else "warning", self.column_error(column, message).message)
 
     def given_unit(self, role_name: str) -> str | None:
-        return self.options.units.get(role_name)
+        """Return the unit that --unit gives a role, or that a saved plan gives it along with its column."""
+        if role_name in self.options.units or not self.saved:
+            return self.options.units.get(role_name)
+        named = [column.label for column in self.with_header(self.options.columns.get(role_name, ""))]
+        is_other_column = role_name in self.options.columns and named != self.saved.stated.roles.get(
+            role_name
+        )
+        return None if is_other_column else self.saved.stated.units.get(role_name)
+
+    @cached_property
+    def saved(self) -> "SavedTable | None":
+        return self.options.plan.table(self.argument) if self.options.plan else None
+
+    def given_columns(self, role_name: str) -> list[Column]:
+        """Return the columns that --col, or else a saved plan, or else an earlier result gives a role."""
+        if role_name in self.options.columns:
+            return self.with_header(self.options.columns[role_name])
+        if self.saved:
+            headers = self.saved.stated.roles.get(role_name, ())
+            return [self.by_label[header] for header in headers if header in self.by_label]
+        return [column for column in self.columns if column.earlier_role == role_name and not column.ignored]
 
     def with_header(self, header: str) -> list[Column]:
         """Return the column with this header, or else those that differ from it only in case and spacing."""
@@ -216,12 +243,11 @@ class InputTable:
 
     def candidates(self, role_name: str) -> list[Column]:
         """Return the columns that are given a role, or else those whose headers match it best."""
-        if planned := self.find_all(role_name):
+        if planned := self.find_all(role_name) or self.given_columns(role_name):
             return planned
         role = self.role(role_name)
         chosen = {name: self.with_header(header) for name, header in self.options.columns.items()}
-        if chosen.get(role.name):
-            return chosen[role.name]
+
         others = [column for column in self.columns if [column] not in chosen.values()]
         # Beside a month, a day is part of a date.
         if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in others):
@@ -262,6 +288,11 @@ class InputTable:
 
     def missing_role(self, role_name: str, alternative: str = "") -> str:
         """Return the message for a role that no column has. `alternative` offers another way to supply it."""
+        if self.saved:
+            problem = f"no column of {self.name} has the role {role_name}"
+            return self.saved.error(
+                ("roles",), f"{problem}. Add a line `{role_name}: HEADER` below{alternative}."
+            ).message
         labels = listing(quoted(column.label) for column in self.columns)
         names = set(self.role(role_name).strong.split())
         likely = [
@@ -301,6 +332,9 @@ class InputTable:
 
     def _parse(self, column: Column, role: Role | None, unit: Unit) -> tuple[Floats, Indices]:
         """Parse a column. Where its own cells leave a mark in doubt, the other columns may settle it."""
+        original = column.original
+        if original is not None and original.dtype in (np.float64, np.int64) and not np.isinf(original).any():
+            return unit.to_standard(original.astype(float)), np.zeros(0, np.intp)
         file = column.file or self.whole or self
         # Commands add their own columns, with decimal points, beside the user's decimal commas.
         is_ours = role and role.units and column.header == role.column and "." in file._decimal_marks

@@ -12,6 +12,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gompertz_cli import limits
+from gompertz_cli.advice import as_flags
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.source import Source, decode
 
@@ -108,6 +109,7 @@ class _Dumper(yaml.SafeDumper):
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=short)
 
 
+_Dumper.add_representer(str, lambda dumper, text: dumper.represent_str(as_flags(text)))
 _Dumper.add_representer(list, _Dumper.represent_list)
 _Dumper.add_representer(tuple, _Dumper.represent_list)
 
@@ -191,16 +193,20 @@ def _explain(problem: Any, schema: type[Section]) -> str:
         return f"{name} has no value. Give it one."
     if kind in ("float_parsing", "float_type", "finite_number"):
         return f"{name} must be a finite number, not {quoted(value)}."
+    if kind in ("list_type", "string_type"):
+        return (
+            f"{name} must be {'a list in square brackets' if kind == 'list_type' else 'one piece of text'}."
+        )
     if kind in ("model_type", "dict_type"):
         return f"{name} must hold indented `key: value` lines."
     return f"{name} {problem['msg'].replace('Input should', 'must')}, not {quoted(value)}."
 
 
-def validate(file: YamlFile, schema: type[_S]) -> _S:
+def validate(file: YamlFile, schema: type[_S], version: int = FORMAT) -> _S:
     """Return the file's keys with their types, or raise `InputError` at the first that is wrong."""
     stated = file.content.get("format")
-    if stated is not None and stated != str(FORMAT):
-        problem = f"format {quoted(stated)} is not one that this version reads (format {FORMAT})"
+    if stated is not None and stated != str(version):
+        problem = f"format {quoted(stated)} is not one that this version reads (format {version})"
         raise file.error(("format",), f"{problem}. A newer gompertz may have written the file.")
     try:
         return schema.model_validate(file.content)

@@ -70,7 +70,10 @@ def _encoded(path: str, content: str | Table | Figure, options: PlotOptions) -> 
 
 @dataclass(frozen=True)
 class Destination:
-    """Where a result goes. `exports` has the paths given to --save, --out and --junit, by those names."""
+    """Where a result goes. `exports` has the paths given to --save, --out and --junit, by those names.
+
+    The result `of_plan` is that of --inspect, which can also be written as YAML.
+    """
 
     table: str | None = None
     format: str | None = None
@@ -78,6 +81,7 @@ class Destination:
     plot: str | None = None
     exports: Mapping[str, str] = field(default_factory=dict)
     options: PlotOptions = field(default_factory=PlotOptions)
+    of_plan: bool = False
 
     @property
     def _file(self) -> str | None:
@@ -99,6 +103,13 @@ class Destination:
             return "table" if self._on_terminal else "csv"
         if _extension(self._file) in _BY_EXTENSION:
             return _BY_EXTENSION[_extension(self._file)]
+        if _extension(self._file) in (".yaml", ".yml"):
+            if self.of_plan:
+                return "plan"
+            raise InputError(
+                f"{self._file}: YAML is for a column plan, with {FLAG.inspect}, or for parameters, with "
+                f"{FLAG.save}. For tables, end the name with {listing(_BY_EXTENSION, 'or')}."
+            )
         if os.path.exists(self._file) and not os.path.isfile(self._file):
             return "csv"
         raise InputError(
@@ -132,6 +143,8 @@ class Destination:
     def _content(self, result: Result) -> Iterable[bytes]:
         """Return the bytes of the tables. Only those that are written are computed."""
         kind, names = self._format(), list(result.tables)
+        if kind == "plan":
+            return [result.yaml.encode()]
         if self.table is not None:
             if need := result.tables.needs.get(self.table.strip().lower()):
                 raise InputError(f"{mention('table', self.table)} needs {need}.")

@@ -80,6 +80,7 @@ def _rendered(result: Result, names: Sequence[str], options: PlotOptions, whole_
     notices: dict[Notice, None] = dict.fromkeys(result.notices)
     with listening(lambda notice: notices.setdefault(notice.worded(as_flags))):
         tables, picture = list(_laid_out([result.tables[name] for name in names])), _picture(result, options)
+        columns = list(_laid_out([result.columns_read()])) if result.columns_read else []
         story = result.narrative() if result.narrative else Narrative("Parameter sets", [], [])
     return _template().render(
         whole_page=whole_page,
@@ -89,6 +90,7 @@ def _rendered(result: Result, names: Sequence[str], options: PlotOptions, whole_
         notices=[one.text for one in notices if one.level == "notice"],
         picture=picture,
         tables=tables,
+        columns_read=columns,
         other_tables=[name for name in result.tables if name not in names],
         result=result,
     )

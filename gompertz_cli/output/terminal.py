@@ -61,7 +61,7 @@ def _number_text(value: float, decimals: int | None) -> str:
 
 def shown_columns(table: Table, most_rows: float) -> tuple[list[ShownColumn], list[str], int | None]:
     """Return the columns that hold anything, the notes as footnotes, and where any rows are cut out."""
-    rows, cut = np.arange(len(table)), len(table) > most_rows
+    rows, cut = np.arange(len(table)), len(table) > most_rows and not table.whole
     head = int(min(_HEAD_ROWS, most_rows / 4))
     if cut:
         rows = np.r_[rows[:head], rows[-head // 3 :]]

@@ -124,6 +124,8 @@ class Result:
         self.notices: list[Notice] = []
         self.input_paths: list[str] = []
         self.call, self.simulated = "", False
+        # This gives the role of each column that was read, for a report.
+        self.columns_read: Callable[[], Table] | None = None
 
     @property
     def yaml(self) -> str:
@@ -174,7 +176,7 @@ class Result:
         ----------
         path : path
             A csv or tsv file for one table, a json, xlsx or txt file for all of them, or an html file for a
-            report.
+            report. A yaml file gets the plan that `inspect` gave.
         table : str, optional
             Write only this table. A csv or tsv file gets the first by default.
         format : str, optional
@@ -183,7 +185,7 @@ class Result:
         """
         from gompertz_cli.output.deliver import Destination
 
-        Destination(table, format, os.fspath(path)).write(self)
+        Destination(table, format, os.fspath(path), of_plan="columns" in self.tables).write(self)
 
     def save(self, path: FilePath, what: str | None = None) -> None:
         """Save the fitted parameters as YAML, for `params` or `curves` to read.

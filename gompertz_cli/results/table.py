@@ -71,6 +71,10 @@ class Table:
         Whether a reader sees the table without asking for it.
     implied : sequence of str
         Columns that the title makes plain, and that a reader is spared.
+    whole : bool
+        Whether a reader sees every row, however many there are.
+    roles : mapping
+        The role that the analysis gave each column, by header, which a later analysis keeps.
     copied : mapping
         The columns copied from the user's data. Those from a data frame map to their original arrays.
     """
@@ -84,6 +88,8 @@ class Table:
     shown: bool = True
     implied: Sequence[str] = ()
     copied: Mapping[str, Labels | None] = field(default_factory=dict)
+    whole: bool = False
+    roles: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_rows(

@@ -11,6 +11,7 @@ from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
 from gompertz_cli.analyses.feeding.larvae import NO_FOOD, Larvae, cruises_of, prey_table, read_larvae
 from gompertz_cli.analyses.feeding.plot import food_figure
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
@@ -227,7 +228,10 @@ def food_ratio(
     species.announce()
     given = {"cruise": None, "length": length, "temp": temp, "availability": availability}
     given |= dict.fromkeys(("growth", "date"))
-    rows, field = _read(data, prey, given, species, reading)
+    read = partial(_read, data, prey, given, species, reading)
+    if reading.inspect:
+        return inspection(reading, read)
+    rows, field = read()
     larvae = read_larvae(rows, species, field)
 
     ratio = species.budget.food_ratio(larvae.length_mm, larvae.temp_c, larvae.availability_per_d)

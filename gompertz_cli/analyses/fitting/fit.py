@@ -24,6 +24,7 @@ from gompertz_cli.analyses.fitting.sample import Sample, SampleOptions, read_sam
 from gompertz_cli.analyses.fitting.saving import Saver
 from gompertz_cli.analyses.fitting.stage_counts import read_stage_counts
 from gompertz_cli.analyses.fitting.tables import FitTables
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import DEFAULT_SEED, as_span
 from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings, find_parameter
@@ -344,9 +345,12 @@ def fit(
     intervals = IntervalMethod(BOOTSTRAP if bootstrap else ci or usual, level, bootstrap)
 
     warnings: list[Notice] = []
+    asked = SampleOptions(error, temp, origin, stage, by, weights, cluster, bool(random), strict)
+    read = partial(read_stage_counts if models[0].y == SHARE else read_sample, data, reading, models, asked)
+    if reading.inspect:
+        return inspection(reading, read)
     with listening(warnings.append):
-        asked = SampleOptions(error, temp, origin, stage, by, weights, cluster, bool(random), strict)
-        sample = (read_stage_counts if models[0].y == SHARE else read_sample)(data, reading, models, asked)
+        sample = read()
     models = _numbering_hatch(models, sample, hatch_stage)
     # Each stage in the data brings a parameter, so the names can only be checked now.
     staged = _with_stages(models, sample)

@@ -405,7 +405,7 @@ def read_sample(
     reader.report(asked.strict)
     keep = reader.usable
     data = Data(x, y, **others).take(keep)
-    if clusters := read_clusters(table, keep, places_of_groups(groups, len(data))):
+    if clusters := read_clusters(table, keep, places_of_groups(groups, len(data)), bool(asked.cluster)):
         data = replace(data, cluster=clusters.which.astype(float))
     if model.y.role == "weight" and np.median(data.y / data.x**3) > _DENSEST_MG_MM3:
         warn(

@@ -136,7 +136,7 @@ def read_stage_counts(
     reader.report(asked.strict)
     kept = np.flatnonzero(reader.usable)
     group = places_of_groups(groups, len(kept))
-    clusters = read_clusters(table, reader.usable, group)
+    clusters = read_clusters(table, reader.usable, group, bool(asked.cluster))
     vessel = np.zeros(len(kept)) if clusters is None else clusters.which
     keys = np.column_stack([group, temp_c[kept], time_d[kept], vessel])
     samples, first, sample = np.unique(keys, axis=0, return_index=True, return_inverse=True)

@@ -28,6 +28,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
     read_rows,
     thermal_history,
 )
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
@@ -269,9 +270,21 @@ def age(
     """
     growth = GrowthSet(params, days_from_spawning, length_cv)
     given = {"length": length, "stage": stage, "temp": temp, "date": date, "clock": None, "count": None}
-    rows, series = read_rows(
-        data, given, water, growth, reading, partial(_choose, growth, spawn_hour is not None), origin
+    read = partial(
+        read_rows,
+        data,
+        given,
+        water,
+        growth,
+        reading,
+        partial(_choose, growth, spawn_hour is not None),
+        origin,
     )
+    if reading.inspect:
+        return inspection(
+            reading, read, lambda: mortality is None or survival_to(mortality, origin or growth.origin)
+        )
+    rows, series = read()
     growth = growth.counting_from(origin)
     if length_cv is not None:
         growth.require_curve()

@@ -1,11 +1,14 @@
 """The laboratory growth equivalent temperature (LGET): the one that gives a length at an age."""
 
+from functools import partial
+
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet, Observations, observe
 from gompertz_cli.analyses.growth.narrative import set_methods
 from gompertz_cli.analyses.growth.plots import age_label, fitted_bands, growth_panel
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.arrays import Floats
@@ -104,7 +107,10 @@ def lget(
     >>> gz.lget(length=27.91, age=50).tables["lget"]["lget_c"].round(2)
     array([16.25])
     """
-    rows = Rows(data, reading, {"length": length, "stage": stage, "age": age}, _choose, origin)
+    read = partial(Rows, data, reading, {"length": length, "stage": stage, "age": age}, _choose, origin)
+    if reading.inspect:
+        return inspection(reading, read)
+    rows = read()
     origin = stated_origin(origin, rows.column("age"), rows.file)
     # The feeding curve starts at hatch, and the whole curve describes the same fish.
     growth = GrowthSet(params or (arg.ANCHOVY if origin == FERTILIZATION else DEFAULT_SET))

@@ -21,6 +21,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
     thermal_history,
 )
 from gompertz_cli.analyses.growth.weights import is_weight_set, predict_weight, weight_set, weights_mg
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.ageing import constant_equivalent, curve_time_d
@@ -218,8 +219,10 @@ def predict(
                 f"{listing(unused, 'or')}. For weight at an age, give it to {FLAG.length_weight}."
             )
         weights, bias = weight_set(params, FLAG.params), _bias_factor(growth) if bias_correction else 1.0
-        rows = Rows(data, reading, {"length": length}, lambda draft: draft.need("length"))
-        return predict_weight(weights, rows, level, bias, strict)
+        read_lengths = partial(Rows, data, reading, {"length": length}, lambda draft: draft.need("length"))
+        if reading.inspect:
+            return inspection(reading, read_lengths)
+        return predict_weight(weights, read_lengths(), level, bias, strict)
     if length is not None:
         raise InputError(
             f"{FLAG.length} is for a length-weight set in {FLAG.params}. For the age at a length, use age."
@@ -236,7 +239,10 @@ def predict(
     bias = _bias_factor(growth) if bias_correction else 1.0
 
     given = {"age": age, "temp": temp, "percentiles": percentiles}
-    rows, series = read_rows(data, given, water, growth, reading, _choose, origin)
+    read = partial(read_rows, data, given, water, growth, reading, _choose, origin)
+    if reading.inspect:
+        return inspection(reading, read)
+    rows, series = read()
     growth = growth.counting_from(stated_origin(origin, rows.column("age"), rows.file))
     development, origin = growth.development, growth.origin
     age_d, notes = rows.numbers("age", growth.expected("age_d"), sign="non-negative")

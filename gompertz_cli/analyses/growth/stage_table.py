@@ -28,6 +28,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
     start_dates,
     thermal_history,
 )
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.development import Development, Moment
@@ -314,7 +315,10 @@ def stage_table(
     )
     temps_c = None if temp is None and water.temp_series else grid_temperatures(growth, temp, reading)
     stages, lengths_mm = _rows(growth, grid_lengths(growth, length, _PAPER_LENGTHS_MM))
-    columns, series = read_rows(None, {"temp": temps_c}, water, growth, reading)
+    read = partial(read_rows, None, {"temp": temps_c}, water, growth, reading)
+    if reading.inspect:
+        return inspection(reading, read)
+    columns, series = read()
     width, sized = columns.size, np.isfinite(lengths_mm)
     check_grid(len(stages) * width, "The table")
     growth, stage_origin, length_origin = _origins(growth, origin, sized)

@@ -137,6 +137,7 @@ def read_abundance(
     binning: Binning,
     selection: Selection | None,
     rule: ReliabilityRule,
+    is_clustered: bool,
 ) -> Abundance:
     """Read the numbers by class of `role`. They may be raw counts, or be corrected for the net already."""
     corrected, reliable = table.find("corrected") is not None, reliable_rows(table)
@@ -151,7 +152,7 @@ def read_abundance(
             f"{FLAG.min_capture} and {FLAG.max_spread} need {FLAG.curves} here. Or give them to net-correct."
         )
     checked, count_role = reliable | has_counts, "count" if has_counts else "corrected"
-    clusters = read_clusters(table)
+    clusters = read_clusters(table, is_asked=is_clustered)
     sample = read_catch(
         table, role, binning, count_role, may_bin=not (corrected or has_variance), usable=checked
     )

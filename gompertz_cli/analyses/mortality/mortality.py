@@ -10,6 +10,7 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.mortality.by_tow import is_survey, survey_analyses, survey_role
 from gompertz_cli.analyses.mortality.classes import (
     Abundance,
@@ -81,7 +82,13 @@ _ROLES = list({role.name: role for role in (*SURVEY_ROLES, *MORTALITY_ROLES)}.va
 
 def _role(table: InputTable, by_length: bool) -> str:
     """Decide whether the classes are of age or of length. Ages are used unless something asks for lengths."""
-    picked = table.options.columns
+    picked = {*table.options.columns, *(table.saved.stated.roles if table.saved else ())}
+    if (
+        picked >= {"age", "length"}
+        and "length" in table.options.columns
+        and "age" not in table.options.columns
+    ):
+        return "length"
     # Counts that `age` has been through are still by length: its ages do not say how long a class lasts.
     classed = table.candidates("corrected") or (table.candidates("count") and aged_column(table))
     if "age" not in picked and (by_length or "length" in picked or classed) and table.candidates("length"):
@@ -105,6 +112,22 @@ def _is_in_several_waters(table: InputTable, by: Sequence[str] | None, by_length
     columns = [table.named(name, FLAG.by, or_role=True) for name in table.split_names(by or ())]
     groups = group_tables(table, columns).values() if by else [table]
     return any(np.any(np.diff(np.unique(plain_values(one.candidates("temp")[0]))) > 0) for one in groups)
+
+
+def _is_by_tow(
+    table: InputTable, asked: bool, temp: float | None, by: Sequence[str] | None, by_length: bool
+) -> bool:
+    """Return whether to fit tow by tow. --z and --spawn-hour have `asked` for that."""
+    if not table.saved:
+        return is_survey(table, asked) or (temp is None and _is_in_several_waters(table, by, by_length))
+    by_tow = table.saved.layout.get("design") == "tows"
+    if asked and not by_tow:
+        message = (
+            f"{FLAG.z} and {FLAG.spawn_hour} are for a survey, and the plan pools the catch. Save it again "
+            "with them."
+        )
+        raise table.saved.error((), message)
+    return by_tow
 
 
 def _accept_pooled(table: InputTable, method: Method, by: Sequence[str] | None) -> InputTable:
@@ -193,15 +216,21 @@ def _estimate(
     )
 
 
-def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEstimate]:
-    role, growth, model, level = method.role, method.growth, method.model, method.level
+def _read_pooled(table: InputTable, method: Method) -> tuple[InputTable, Abundance]:
+    """Return the rows that have a class to fit, and their numbers by class."""
+    role, binning = method.role, method.binning
     table = without_plus_groups(table, role)
     if (
         method.range
-        and (faulty := faulty_outside(table, role, method.binning, partial(is_outside_range, method))).any()
+        and (faulty := faulty_outside(table, role, binning, partial(is_outside_range, method))).any()
     ):
         table = table.part(~faulty)
-    abundance = read_abundance(table, role, method.binning, method.selection, method.rule)
+    return table, read_abundance(table, role, binning, method.selection, method.rule, bool(method.cluster))
+
+
+def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEstimate]:
+    role, growth, model, level = method.role, method.growth, method.model, method.level
+    table, abundance = _read_pooled(table, method)
     meta: dict[str, Any]
     if growth:
         temp_c = temperature_c(table, method.temp, growth)
@@ -364,41 +393,50 @@ def mortality(
     >>> gz.mortality(catch).tables["parameters"]["estimate"][:1].round(3)
     array([0.693])
     """
-    by_length = bool(arg.flags_given(temp=temp, curves=curves, params=params, length_cv=length_cv))
-    loaded = load_table(data, _ROLES, reading.checked_for(_ROLES))
-    with held_back() as notices:
-        (table,) = selected([loaded], reading)
-        by_tow = is_survey(table, z is not None or spawn_hour is not None)
-        by_tow = by_tow or (temp is None and _is_in_several_waters(table, by, by_length))
-    asked = SurveyOptions(binning=binning, by=by, cluster=cluster, for_classes=True)
-    if by_tow:
-        survey = accept_survey(loaded, asked, reading)
-        role = survey_role(survey.catches)
-    else:
-        reading.checked_for(MORTALITY_ROLES)
-        for notice in notices:
-            announce(notice)
-        role = _role(table, by_length)
-    if role != "length" and curves is not None:
-        raise InputError(
-            f"{FLAG.curves} corrects by length, and {table.name} is read by {role}. Give it a length column."
+
+    def read() -> dict[str, Callable[[], tuple[Result, MortalityEstimate]]]:
+        """Read the data, and return the analysis of each group."""
+        by_length = bool(arg.flags_given(temp=temp, curves=curves, params=params, length_cv=length_cv))
+        loaded = load_table(data, _ROLES, reading.checked_for(_ROLES))
+        with held_back() as notices:
+            (table,) = selected([loaded], reading)
+            by_tow = _is_by_tow(table, z is not None or spawn_hour is not None, temp, by, by_length)
+        asked = SurveyOptions(binning=binning, by=by, cluster=cluster, for_classes=True)
+        if by_tow:
+            survey = accept_survey(loaded, asked, reading)
+            role = survey_role(survey.catches)
+        else:
+            reading.checked_for(MORTALITY_ROLES)
+            for notice in notices:
+                announce(notice)
+            role = _role(table, by_length)
+        if role != "length" and curves is not None:
+            raise InputError(
+                f"{FLAG.curves} corrects by length, and {table.name} is read by {role}. Give it a length "
+                "column."
+            )
+        if role == "age" and (temp is not None or params is not None or length_cv is not None):
+            warn(f"{table.name} has ages, so {FLAG.temp}, {FLAG.length_cv} and {FLAG.params} change nothing.")
+        selection = None if curves is None else load_curves(curves)
+        growth = (
+            None
+            if role == "age"
+            else GrowthSet(params or arg.ANCHOVY, length_cv=length_cv).counting_from(origin)
         )
-    if role == "age" and (temp is not None or params is not None or length_cv is not None):
-        warn(f"{table.name} has ages, so {FLAG.temp}, {FLAG.length_cv} and {FLAG.params} change nothing.")
-    selection = None if curves is None else load_curves(curves)
-    growth = (
-        None if role == "age" else GrowthSet(params or arg.ANCHOVY, length_cv=length_cv).counting_from(origin)
-    )
-    method = Method(
-        role, growth, temp, origin, selection, binning, rule, range, model, level, cluster, z, spawn_hour
-    )
-    analyses: dict[str, Callable[[], tuple[Result, MortalityEstimate]]]
-    if by_tow:
-        analyses = survey_analyses(survey, asked, method, reading)
-    else:
+        method = Method(
+            role, growth, temp, origin, selection, binning, rule, range, model, level, cluster, z, spawn_hour
+        )
+        if by_tow:
+            return survey_analyses(survey, asked, method, reading)
         table = _accept_pooled(table, method, by)
-        tables = {"": table} if by is None else group_tables(table, table.find_all("group"))
-        analyses = {label: partial(_catch_curve, one, method) for label, one in tables.items()}
+        parts = {"": table} if by is None else group_tables(table, table.find_all("group"))
+        for part in parts.values() if reading.inspect else ():
+            _read_pooled(part, method)
+        return {label: partial(_catch_curve, part, method) for label, part in parts.items()}
+
+    if reading.inspect:
+        return inspection(reading, read)
+    analyses = read()
     if by is None:
         return analyses[""]()[0]
     found, failures = for_each_group(analyses, lambda label: analyses[label]())

@@ -11,6 +11,7 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.otoliths.histories import (
     Histories,
     Intercepts,
@@ -35,7 +36,7 @@ from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLI
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.otoliths import STARTS, Otoliths
 from gompertz_cli.inputs.feeding.prey import Cruises, choose_cruises, read_cruises
-from gompertz_cli.inputs.feeding.ring_layout import MEASURES, choose_rings, read_readings
+from gompertz_cli.inputs.feeding.ring_layout import MEASURES, Readings, choose_rings, read_readings
 from gompertz_cli.inputs.feeding.stray_columns import check_stray_columns
 from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
@@ -125,6 +126,12 @@ def _intercept_lengths(table: InputTable, fish: Otoliths, typed: Measure | None)
     return np.full(
         fish.size, converted_for_file([typed], units.LENGTH, FLAG.intercept_length, table.unit("length"))[0]
     )
+
+
+def _typed_length_mm(length: Measure | None, reading: ReadOptions) -> float | None:
+    """Convert --length, in which a bare number has the unit that --unit gives lengths."""
+    unit = unit_named(reading.units.get("length", "mm"), ROLES["length"])
+    return length and unit.to_standard(length.converted(units.LENGTH, FLAG.length, unit))
 
 
 def _radius(typed: Measure, of_rings: Unit) -> float:
@@ -314,11 +321,24 @@ def backcalc(
         if not (by or method == DAHL_LEA or table.find("intercept_length")):
             yield from check_taxa(table, can_group=method == FRASER_LEE and intercept_length is None)
 
-    table, cruise_table = _read(data, cruises, reading, choose, check_one_taxon)
+    def read() -> tuple[InputTable, InputTable | None, Readings, Otoliths, Rings]:
+        table, cruise_table = _read(data, cruises, reading, choose, check_one_taxon)
+        first_age_d = otolith.first_ring_age_d if first_ring_age is None else first_ring_age
+        readings = read_readings(table, measure, first_age_d)
+        start = from_ or table.plan.layout.get("numbered_from")
+        fish = Otoliths(table, readings, start, last_rings, _typed_length_mm(length, reading))
+        timing = _rings((rings or table.plan.layout.get("rings")) == "yearly", first_ring_age, span, species)
+        settle(
+            table,
+            check_stray_columns(table, readings, fish, timing.age_d(fish.rings) if timing.daily else None),
+        )
+        return table, cruise_table, readings, fish, timing
+
+    if reading.inspect:
+        return inspection(reading, read)
     species.announce()
-    first_age_d = otolith.first_ring_age_d if first_ring_age is None else first_ring_age
-    readings = read_readings(table, measure, first_age_d)
-    yearly = (rings or table.plan.layout.get("rings")) == "yearly"
+    table, cruise_table, readings, fish, timing = read()
+    yearly = not timing.daily
     has_own_length = intercept_length is not None or table.find("intercept_length")
     if yearly and biological and not has_own_length and params.builtin:
         raise InputError(
@@ -326,11 +346,6 @@ def backcalc(
             f"ring. Use {Fix('method', 'fraser-lee')} or {Fix('method', 'dahl-lea')}, or give "
             f"{FLAG.intercept_length} and {FLAG.intercept_radius}."
         )
-    typed_unit = unit_named(reading.units["length"], ROLES["length"]) if "length" in reading.units else None
-    length_mm = length and (typed_unit or units.LENGTH["mm"]).to_standard(
-        length.converted(units.LENGTH, FLAG.length, typed_unit)
-    )
-    fish = Otoliths(table, readings, from_ or table.plan.layout.get("from"), last_rings, length_mm)
     if date is None:
         capture_day = fish.capture_days()
     else:
@@ -375,9 +390,8 @@ def backcalc(
     notes += refusal(
         intercepts.length_mm >= fish.capture_mm, "the intercept length is not below its length at capture"
     )
-    timing, exponent = _rings(yearly, first_ring_age, span, species), species.document.body.exponent
+    exponent = species.document.body.exponent
     found = histories(fish, answered(fish.size, notes), method, intercepts, timing, exponent, capture_day)
-    settle(table, check_stray_columns(table, readings, fish, None if yearly else timing.age_d(fish.rings)))
     by_fish = RowNotes(fish.size, notes + _scale_warnings(table, fish, found, species))
     by_fish.report(
         lambda one, _: f"{table.place(int(fish.fault_row[one]))}, fish {quoted(fish.names[one])}",

@@ -17,6 +17,13 @@ from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.row_notes import Note, RowNotes, refusal, remark
 from gompertz_cli.results.table import Table, date_column, text_column
 
+_ROLES = {
+    "fish": "fish",
+    "age_d": "age",
+    "backcalculated_mm": "length",
+    "growth_per_d": "growth",
+    "ring_date": "date",
+}
 _DECIMALS = {"backcalculated_mm": 2, "length_mm": 2, "growth_mm_d": 3, "growth_per_d": 3}
 
 
@@ -70,7 +77,7 @@ def lengths_table(
     brief = {header: column for header, column in own.items() if header not in ("ring_radius", "origin")}
     title = "Lengths at each ring, with age from hatch"
     view = Table("", title, brief, decimals=_DECIMALS)
-    return beside_users(theirs, Table("lengths", title, own, views=[view])), notes
+    return beside_users(theirs, Table("lengths", title, own, views=[view], roles=_ROLES), table), notes
 
 
 @nan_if_undefined

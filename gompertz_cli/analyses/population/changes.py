@@ -116,9 +116,9 @@ def with_value(population: Population, target: str, typed: Measure) -> Populatio
     return replace(population, table=table.with_rate(rate, stages, value)).without_error(rate, stages)
 
 
-def with_rates(table: LifeTable, source: Source) -> LifeTable:
+def with_rates(table: LifeTable, source: Source, options: ReadOptions) -> LifeTable:
     """Replace rates from a table. Each filled cell replaces that rate of the stage with its name."""
-    columns = read_rates(source, ReadOptions(), table.step)
+    columns = read_rates(source, options, table.step)
     file = columns.table
     places = [stage_place(name, table.stages, file.place(row)) for row, name in enumerate(columns.stages)]
     new = columns.rates(table.best[DURATION, places])

@@ -9,6 +9,7 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats, Mask, as_span
 from gompertz_cli.core.population import schedule
@@ -131,8 +132,16 @@ def fecundity(
     Butler, Smith and Lo (1993), Tables 1 and 3, and eqs. 7 and 8.
     """
     choose = partial(choose_schedule, eggs_per_g is not None, mortality is not None, bool(stage))
-    table = accept(read_table(data, SCHEDULE_ROLES, reading.checked_for(SCHEDULE_ROLES)), choose, check_taxa)
-    age_y, spawns = read_ages_y(table), read_spawns_per_y(table)
+
+    def read() -> tuple[InputTable, Floats, Floats]:
+        table = accept(
+            read_table(data, SCHEDULE_ROLES, reading.checked_for(SCHEDULE_ROLES)), choose, check_taxa
+        )
+        return table, read_ages_y(table), read_spawns_per_y(table)
+
+    if reading.inspect:
+        return inspection(reading, read)
+    table, age_y, spawns = read()
     batch = _batches(table, eggs_per_g, batch_intercept, spawns > 0)
 
     survivors = read_survivors(table, age_y) if mortality is None else schedule.survivors_at(age_y, mortality)

@@ -1,7 +1,7 @@
 """Population growth from each stage's vital rates, under fishing, warming and uncertainty."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.population.changes import (
     stage_words,
     tuned,
@@ -49,14 +50,22 @@ from gompertz_cli.analyses.population.tables import (
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, MATURATIONS, STATIONARY
-from gompertz_cli.core.population.life_table import RATES, STEPS
+from gompertz_cli.core.population.life_table import RATES, STEPS, Step
 from gompertz_cli.core.population.matrix import Projection
 from gompertz_cli.core.population.scenarios import DISTRIBUTIONS, TRIANGULAR, Population
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.catches.mortality_results import read_mortality
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, builtin_names, report_caveats
-from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal, read_life_table
+from gompertz_cli.inputs.population.life_tables import (
+    LifeTableFile,
+    check_renewal,
+    read_life_table,
+    read_rates,
+)
+from gompertz_cli.inputs.population.matrices import read_matrix
 from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES
+from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import Measure
 from gompertz_cli.results.figure import Figure
@@ -249,6 +258,27 @@ def _analyse(
     return Result(tables, _meta(file, population, scenarios, draws), figure, narrative, needs=_NEEDS)
 
 
+def _inspection(
+    read: Callable[[], LifeTableFile],
+    rates: Sequence[Source],
+    mortality: Mapping[str, Source],
+    step: Step | None,
+    reading: ReadOptions,
+) -> Result:
+    steps = [step or STEPS["day"]]
+
+    def read_other_rates(source: Source) -> None:
+        # A rate with no unit has that of the life table, if that could be read.
+        read_rates(source, reading.for_other_table(), steps[-1])
+
+    return inspection(
+        reading,
+        lambda: steps.append(read().table.step),
+        *(partial(read_other_rates, source) for source in rates),
+        *(partial(read_mortality, source) for source in mortality.values()),
+    )
+
+
 @analysis
 def popmatrix(
     data: Annotated[Source, _life_table],
@@ -358,6 +388,8 @@ def popmatrix(
             raise InputError(
                 f"{listing(unused)} can only work on a table of vital rates, and {FLAG.matrix} has none."
             )
+        if reading.inspect:
+            return inspection(reading, partial(read_matrix, data, reading))
         return analyse_matrix(data, reading, step, transpose, numbers, steps)
     if transpose:
         raise InputError(
@@ -366,13 +398,16 @@ def popmatrix(
     if of_draws and not draws:
         raise InputError(f"{listing(of_draws)} would have no effect without {FLAG.draws}.")
 
-    file = read_life_table(data, reading.checked_for(LIFE_TABLE_ROLES), step, open_ended)
+    read = partial(read_life_table, data, reading.checked_for(LIFE_TABLE_ROLES), step, open_ended)
+    if reading.inspect:
+        return _inspection(read, rates or [], mortality or {}, step, reading)
+    file = read()
     if file.about.source:
         notify(f"Using {file.name} ({file.about.source}).")
     report_caveats(file.about.inferred, file.about.warnings)
     table = file.table
     for source in rates or []:
-        table = with_rates(table, source)
+        table = with_rates(table, source, reading.for_other_table())
     population = Population(table)
     for stages, source in (mortality or {}).items():
         population = with_mortality(population, stages, source)

@@ -7,6 +7,7 @@ import numpy as np
 from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.weights import weight_set, weights_mg
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.arrays import Floats
@@ -75,6 +76,8 @@ def size_mortality(
             rows.need("length")
 
     given = {"stage": None if stage is None else text_column(stage), "length": length, "weight": weight}
+    if reading.inspect:
+        return inspection(reading, lambda: Rows(data, reading, given, choose))
     rows = Rows(data, reading, given, choose)
     if stage is not None and rows.size > 1:
         raise InputError(

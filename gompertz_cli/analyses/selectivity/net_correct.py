@@ -10,6 +10,7 @@ import numpy as np
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import (
     ClassKeywords,
@@ -29,7 +30,13 @@ from gompertz_cli.analyses.selectivity.trial_tables import (
     parameters_table,
     ratios_table,
 )
-from gompertz_cli.analyses.selectivity.trials import USUAL_RESAMPLES, FittedTrials, curve_values, fit_trials
+from gompertz_cli.analyses.selectivity.trials import (
+    USUAL_RESAMPLES,
+    FittedTrials,
+    assumed_experiment,
+    curve_values,
+    fit_trials,
+)
 from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.core.nets.design import MODELS
 from gompertz_cli.core.nets.objectives import METHODS
@@ -39,9 +46,9 @@ from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning, without_plus_groups
 from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_catch
 from gompertz_cli.inputs.catches.curve_files import load_curves
-from gompertz_cli.inputs.catches.trials import choose_trials
+from gompertz_cli.inputs.catches.trials import choose_trials, read_trials
 from gompertz_cli.inputs.checks import unit_hint
-from gompertz_cli.inputs.groups import group_tables
+from gompertz_cli.inputs.groups import each_group, group_tables
 from gompertz_cli.inputs.parameter_kinds import is_yaml
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table, read_two_tables
@@ -227,6 +234,26 @@ def _by_group(
     return result
 
 
+def _inspection(
+    read: Callable[[], tuple[InputTable | None, InputTable | None]],
+    binning: Binning,
+    standard: str | None,
+    model: str | None,
+    reading: ReadOptions,
+) -> Result:
+    tables: list[InputTable | None] = []
+
+    def read_trials_by_group() -> None:
+        for part in each_group(tables[0]) if tables and tables[0] else ():
+            read_trials(part, binning, standard, assumed_experiment(model))
+
+    def read_sample_by_group() -> None:
+        for part in each_group(tables[1]) if tables and tables[1] else ():
+            _sample(part, binning, standard, (0, np.inf))
+
+    return inspection(reading, lambda: tables.extend(read()), read_trials_by_group, read_sample_by_group)
+
+
 @analysis
 def net_correct(
     data: arg.OptionalData = None,
@@ -304,7 +331,10 @@ def net_correct(
     if unused and not data:
         raise InputError(f"{listing(unused)} would need the trials, and the saved curves are already fitted.")
     saved = None if data else load_curves(source)
-    trials, catch = _read(data, sample, reading, binning, standard, by or [])
+    read = partial(_read, data, sample, reading, binning, standard, by or [])
+    if reading.inspect:
+        return _inspection(read, binning, standard, model, reading)
+    trials, catch = read()
 
     @cache
     def fit(table: InputTable) -> FittedTrials:

@@ -260,6 +260,12 @@ def curve_values(selection: Selection) -> dict[str, dict[str, float]]:
     }
 
 
+def assumed_experiment(model: str | None) -> str | None:
+    """Return the experiment that a model implies, for trials that do not name theirs."""
+    experiments, _ = MODELS[model or FULL]
+    return experiments[0] if len(experiments) == 1 else None
+
+
 def fit_trials(
     table: InputTable,
     binning: Binning,
@@ -273,8 +279,7 @@ def fit_trials(
     seed: int,
 ) -> FittedTrials:
     """Read the trials, correct them for clogging, fit the curves and resample them."""
-    experiments, _ = MODELS[model or FULL]
-    trials = read_trials(table, binning, standard, experiments[0] if len(experiments) == 1 else None)
+    trials = read_trials(table, binning, standard, assumed_experiment(model))
     design = _design(trials, model, split)
     if (covered := design.model == COVERED) and method == RATIOS:
         raise InputError(f"A covered net is fitted by likelihood. Leave out {mention('method', 'ratios')}.")

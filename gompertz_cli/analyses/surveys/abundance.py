@@ -8,6 +8,7 @@ import numpy as np
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import ClassKeywords
 from gompertz_cli.analyses.surveys.plot import survey_figure
@@ -170,6 +171,8 @@ def abundance(
         raise InputError(f"{FLAG.strata} and {FLAG.area} each give the survey's area. Keep one.")
     gear = Gear(mouth_area, calibration, flowmeter)
     asked = SurveyOptions(tows, strata, stages, gear, binning, by)
+    if reading.inspect:
+        return inspection(reading, lambda: read_survey(accept_survey(data, asked, reading), asked))
     surveys = read_survey(accept_survey(data, asked, reading), asked)
     if next(iter(surveys.values())).unit != AREAL:
         if strata or area:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, VALUE, Fix
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.surveys.abundance import Area
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, spawning_biomass
@@ -121,6 +122,12 @@ def biomass(
     >>> gz.biomass(adults, production=100, area=5000).tables["summary"]["biomass_t"]
     array([10000.])
     """
+    if reading.inspect:
+        return inspection(
+            reading,
+            lambda: data and read_adults(data, reading),
+            lambda: isinstance(production, Source) and read_production(production, level),
+        )
     if production is None or area is None:
         raise InputError(
             f"Give both the daily egg production, with {FLAG.production}, and the area in km², with "

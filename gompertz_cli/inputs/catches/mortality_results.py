@@ -1,6 +1,6 @@
 """The table that `mortality` writes, read back by the commands that use its rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,8 +45,8 @@ def _choose(draft: Draft) -> None:
 
 
 def read_estimates(source: Source) -> InputTable:
-    """Read the table of parameters that `mortality` writes, whose headers are their own roles."""
-    return accept(read_table(source, _ROLES), _choose, describe=())
+    """Read the table of parameters that `mortality` writes, whose headers need no saved plan."""
+    return accept(read_table(replace(source, argument=""), _ROLES), _choose, describe=())
 
 
 def read_mortality(source: Source) -> MortalityResult:

@@ -218,7 +218,7 @@ def choose_rings(draft: Draft, measure: str | None) -> None:
         if not _ANNUAL.isdisjoint(heading):
             draft.choose("rings", "yearly")
         if "edge" in heading:
-            draft.choose("from", "edge")
+            draft.choose("numbered_from", "edge")
         if len(of_fish) > 1 and not draft.is_named("capture_radius"):
             draft.stop(draft.table.rival_columns("capture_radius", of_fish))
         else:

@@ -90,7 +90,9 @@ def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, A
         for key in dict.fromkeys(key for row in rows for key in row)
     ]
     roles = ROLES | resolved(LIFE_TABLE_ROLES)
-    table = InputTable(source.name, np.array(lines), columns, options, roles, True, "stage at line")
+    table = InputTable(
+        source.name, np.array(lines), columns, options, roles, True, "stage at line", source.argument
+    )
     return selected([table], options)[0], about
 
 

@@ -168,6 +168,16 @@ def choose_classes(draft: Draft, stages: str | None) -> None:
         draft.find("age_to")
 
 
+def check_stages(draft: Draft, stages: str) -> None:
+    """Stop if --stages asks for other columns than a saved plan has."""
+    sets = stage_sets(draft.table)
+    if not set(draft.chosen("count")) >= set(sets[_stage_stems(draft, sets, stages)[0]]):
+        raise InputError(
+            f"{FLAG.stages}: the plan takes its counts from other columns of {draft.name}. Keep one of the "
+            "two."
+        )
+
+
 def in_long_form(table: InputTable) -> tuple[InputTable, Indices]:
     """Give a table that has a column for each class a row for each. Also return each new row's old one."""
     columns, role = table.find_all("count"), table.plan.layout.get("across")

@@ -26,6 +26,7 @@ from gompertz_cli.inputs.surveys.tows import (
     Tows,
     check_names,
     is_tow_label,
+    shared_names,
 )
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import check_grid
@@ -100,8 +101,8 @@ def _meeting(
 def _refuse_strays(tows: Tows, strays: Mask, is_selected: bool) -> None:
     """Stop at a catch whose tow is not listed. If --where picks among the listed tows, it may not matter."""
     assert tows.table
-    key = tows.catch.find("tow")
-    if is_selected and key and strays.any():
+    key = shared_names(tows.catch)[0]
+    if is_selected and strays.any():
         names = listing(map(quoted, numbered(key.cells[strays])[0]), most=5)
         warn(
             f"{tows.catch.place(int(strays.argmax()), key)}: {tows.table.name} has no tow {names}, so "

@@ -13,10 +13,11 @@ from gompertz_cli.inputs.column_signs import mentions, names_taxa, occasion_colu
 from gompertz_cli.inputs.plan import FLAG_ROLES
 from gompertz_cli.inputs.read_options import Condition, ReadOptions
 from gompertz_cli.inputs.reader import load_table, read_additional, read_two_tables, selected
-from gompertz_cli.inputs.resolver import Draft, check, describe_unused, describe_used, resolve, settle
+from gompertz_cli.inputs.resolver import Draft, describe_unused, describe_used, resolve, review
 from gompertz_cli.inputs.roles import WORDS, resolved, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.catch_rows import (
+    check_stages,
     choose_classes,
     choose_counts,
     class_role,
@@ -104,6 +105,8 @@ def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others:
     with catches.noting_errors():
         if not catches.is_pinned:
             choose_classes(catches, asked.stages)
+        elif asked.stages:
+            check_stages(catches, asked.stages)
         is_laid_out = True
     with catches.noting_errors():
         if tows:
@@ -115,7 +118,9 @@ def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others:
         has_effort = choose_effort(drafts, asked.gear, bool(reading.selection.where))
     table = catches.table
     kinds = [
-        column for column in table.find_all("tow", "taxon", "group") if column not in class_columns(table)
+        column
+        for column in table.find_all("haul", "station", "tow", "taxon", "group")
+        if column not in class_columns(table)
     ]
     with catches.noting_errors():
         if is_laid_out:
@@ -180,13 +185,11 @@ def accept_tables(tables: Sequence[InputTable], asked: SurveyOptions, reading: R
         partial(_choose, asked, reading),
     )
     tows, strata = others[0] if asked.tows else None, others[-1] if asked.strata else None
-    doubts = [
-        doubt
-        for table in filter(None, (catches, tows))
-        for doubt in check(table, [check_layers, partial(_check_sorting, catches)])
-    ]
-    doubts += check_labels(tows or catches, ["tow"])
-    settle(catches, doubts + (check(strata, ()) if strata else []))
+    check_names = partial(check_labels, roles=["tow", "station"])
+    for table in filter(None, (catches, tows)):
+        review(table, [check_layers, partial(_check_sorting, catches), check_names])
+    if strata:
+        review(strata, ())
     for table in filter(None, (tows, catches, strata)):
         if not is_abundance(table):
             describe_used(table)

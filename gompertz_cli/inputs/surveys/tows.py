@@ -22,7 +22,6 @@ from gompertz_cli.inputs.date_columns import (
 )
 from gompertz_cli.inputs.dates import is_date
 from gompertz_cli.inputs.joins import find_keys
-from gompertz_cli.inputs.plan import KNOWN
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.surveys.survey_roles import TOW_LABELS
 from gompertz_cli.inputs.table import Column, InputTable
@@ -69,8 +68,9 @@ def choose_tow_names(draft: Draft) -> None:
         if mentions(column, TOW_LABELS) and not column.ignored and not names_taxa(column)
     ]
     keys = list(dict.fromkeys([*keys, *labels, *date_columns(table)]))
-    if draft.is_named("haul", "station") and not draft.is_named("tow"):
-        draft.give("tow", keys, KNOWN)
+    if all(len(draft.candidates(role)) < 2 for role in ("haul", "station")):
+        named = [draft.find("haul"), draft.find("station")]
+        keys = [column for column in keys if column not in named]
     draft.take("tow", *keys)
 
 
@@ -94,8 +94,10 @@ def choose_shared_names(catch: Draft, tows: Draft, on: Sequence[str]) -> None:
                 and (right := tows.find(role))
             ):
                 pairs.append((left, right))
-    catch.take("tow", *(column for column, _ in pairs or shared))
-    tows.take("tow", *(column for _, column in pairs or shared))
+    pairs = pairs or shared
+    is_by_haul = pairs == [(*catch.candidates("haul"), *tows.candidates("haul"))]
+    for draft, keys in zip((catch, tows), zip(*pairs, strict=True), strict=False):
+        draft.take("haul" if is_by_haul else "tow", *keys)
 
 
 def _labels(keys: Sequence[Column], rows: Indices) -> Labels:
@@ -159,14 +161,23 @@ class Tows:
         return table.place(int(np.argmax(self.rows_of(table) == tow)), table.find(role))
 
 
+def _names_within(catch: InputTable) -> list[Column]:
+    return list(dict.fromkeys(catch.find_all("haul", "station", "tow")))
+
+
+def shared_names(table: InputTable) -> list[Column]:
+    """Return the columns on which catches are matched to a table of tows."""
+    return table.find_all("tow") or table.find_all("haul")
+
+
 def tows_within(catch: InputTable) -> Tows:
     """Find the tows of a table that has their values beside their catches."""
     keys, of_row, is_whole = list[Column](), np.zeros(len(catch), np.intp), row_is_tow(catch)
-    for column in catch.find_all("tow"):
+    for column in _names_within(catch):
         if varies_within(column, of_row):
             keys.append(column)
             of_row = combinations([key.cells for key in keys], len(catch))
-    keys = keys or catch.find_all("tow")[:1]
+    keys = keys or _names_within(catch)[:1]
     if is_whole and of_row.max() + 1 < len(catch):
         if keys:
             again = int(np.argmax(of_row[1:] <= np.maximum.accumulate(of_row)[:-1])) + 1
@@ -191,7 +202,7 @@ def tows_within(catch: InputTable) -> Tows:
 
 def tows_listed(catch: InputTable, table: InputTable) -> Tows:
     """Match each catch to its first row in a table of tows. A row with no match gets the place -1."""
-    ours, theirs = catch.find_all("tow"), table.find_all("tow")
+    ours, theirs = shared_names(catch), shared_names(table)
     if not ours or len(ours) != len(theirs):
         raise InputError(
             f"{FLAG.tows}: {catch.name} and {table.name} have no column of labels in common. Name the one "
@@ -225,11 +236,11 @@ def tows_listed(catch: InputTable, table: InputTable) -> Tows:
 def check_names(tows: Tows) -> None:
     """Stop if a tow that is kept has no name, or has the name of another."""
     if tows.table is None:
-        for column in [column for column in tows.catch.find_all("tow") if column.varies][:1]:
+        for column in [column for column in _names_within(tows.catch) if column.varies][:1]:
             unnamed = (column.cells == "") & tows.kept[tows.of_row]
             refuse_rows(tows.catch, column, unnamed, "the cell is empty. Repeat the tow's name on every row.")
         return
-    keys = tows.table.find_all("tow")
+    keys = shared_names(tows.table)
     code = combinations([column.cells for column in keys], len(tows))
     is_later = np.arange(len(tows)) > np.unique(code, return_index=True)[1][code]
     advice = (
