@@ -177,7 +177,7 @@ def _as_ratio(fit: Fit, estimate: Estimate, intervals: IntervalMethod) -> Estima
 
 def _bootstrap_warnings(fit: Fit, intervals: IntervalMethod, failed: int) -> Iterator[str]:
     if failed:
-        bias = f" So many can bias the intervals: try {Fix('ci', 'profile')}." * (
+        bias = f" So many can bias the bootstrap: try {Fix('ci', 'profile')} in its place." * (
             failed > 0.02 * intervals.resamples
         )
         yield f"{failed:,} of {intervals.resamples:,} resamples did not converge and were left out.{bias}"
@@ -185,7 +185,8 @@ def _bootstrap_warnings(fit: Fit, intervals: IntervalMethod, failed: int) -> Ite
     if fit.degrees_of_freedom < _LEAST_SPARE_ROWS:
         yield (
             f"With only {counted(fit.degrees_of_freedom, 'row')} more than parameters, there are too few "
-            f"residuals to resample, and the intervals are too narrow. Use {Fix('ci', 'profile')}."
+            f"residuals to resample, and the intervals are too narrow. Use {Fix('ci', 'profile')} in place "
+            "of the bootstrap."
         )
     elif tail * intervals.resamples < 1:
         yield f"The limits lie beyond {intervals.resamples:,} resamples. Use {10 / tail:,.0f} or more."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.advice import FLAG, mention
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals, has_intervals
@@ -205,7 +205,7 @@ class GrowthSet:
             own = self.stage_names()
             advice = f"It has only {listing(map(quoted, own), most=15)}." if own and not self._builtin else ""
             if advice and len(own) == 1 and self.parameters.model.has_stages:
-                advice += f" If that is {wanted}, fit it again with {Fix('stage', wanted)}."
+                advice += f" If that is {wanted}, fit it again with {mention('stage', wanted)}."
             lack = f"does not say when stage {quoted(wanted)} is reached"
             self.require(lambda p: p.development.stage(wanted), lack, advice)
         known, notes = listing(self.stage_names(), most=15) or "none", []

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.advice import FLAG, mention
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.thermal_history import Calendar
 from gompertz_cli.analyses.rows import Rows
@@ -118,7 +118,7 @@ def survival_to(mortality: float | Source, event: str) -> Callable[[Floats], Flo
     if found.origin not in (None, event):
         raise InputError(
             f"{FLAG.mortality}: {mortality.name} counts from {event_words(str(found.origin))}, and beta "
-            f"changes with that. Fit it again with {Fix('origin', event)}."
+            f"changes with that. Fit it again with {mention('origin', event)}."
         )
     notify(
         f"Mortality as a power of age starts at {found.start_d:.4g} days, so no earlier loss is corrected "

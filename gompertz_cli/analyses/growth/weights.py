@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gompertz_cli.advice import Fix
+from gompertz_cli.advice import mention
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods
 from gompertz_cli.analyses.rows import Rows
@@ -31,7 +31,7 @@ def weight_set(source: Source, flag: str) -> GrowthSet:
     if not is_weight_set(found := GrowthSet(source)):
         raise InputError(
             f"{flag}: {found.name} does not give weight from length. Save one with fit "
-            f"{Fix('model', 'allometric')}, or use anchovy-weight."
+            f"{mention('model', 'allometric')}, or use anchovy-weight."
         )
     notify(
         f"Using {found.name}{f' ({found.parameters.source})' * bool(found.parameters.source)} for weights."

@@ -150,9 +150,9 @@ def _choose_nets(draft: Draft, standard: str | None) -> None:
     ):
         named = {role: label for pair in complete for role, label in pair.items()}
         raise InputError(
-            f"{draft.name}: {listing((quoted(column.label) for column in nets), 'and')} does not say which "
-            f"net is the standard. If {listing(map(quoted, named.values()))} hold the nets' counts, add "
-            f"{Fix('col', named)}."
+            f"{draft.name}: no label in {listing((quoted(column.label) for column in nets), 'or')} says "
+            f"which net is the standard. If {listing(map(quoted, named.values()))} hold the nets' counts, "
+            f"add {Fix('col', named)}."
         )
     counts.choose_net(draft)
     draft.find("count")

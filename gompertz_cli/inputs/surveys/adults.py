@@ -141,7 +141,8 @@ def _check_one_survey(table: InputTable) -> Iterator[Notice]:
         and is_of_means
         and any(mentions(column, "cv se var variance") for column in table.unread())
     ):
-        fix = Fix("where", f"{table.columns[0].label}={table.columns[0].cells[0]}")
+        survey = next((column for column in table.columns if len(set(column.cells)) > 1), table.columns[0])
+        fix = Fix("where", f"{survey.label}={survey.cells[0]}")
         yield Notice(
             "error", f"{table.name} seems to have the means of several surveys. Keep one, as with {fix}."
         )
