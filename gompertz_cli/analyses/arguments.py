@@ -303,8 +303,12 @@ def _column_plan(value: Any, flag: str) -> "SavedPlan":
 
     if isinstance(value, str | os.PathLike):
         return read_plan(read_source(os.fspath(value), limits.YAML_BYTES))
-    if not isinstance(value, Mapping) and not (isinstance(value, Result) and "columns" in value.tables):
-        raise InputError(f"{flag} must be the path of a plan, or the result of {FLAG.inspect}.")
+    is_plan = isinstance(value, Mapping) and "tables" in value
+    if not (is_plan or (isinstance(value, Result) and "columns" in value.tables)):
+        raise InputError(
+            f"{flag} must be the path of a plan, or the result of {FLAG.inspect}. To name single columns, "
+            f"use {FLAG.col}."
+        )
     return read_plan(parameter_file(None)(value, flag))
 
 

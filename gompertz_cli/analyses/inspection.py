@@ -1,5 +1,6 @@
 """What --inspect gives: every column of every table with its role, and all the doubts at once."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -24,59 +25,68 @@ _ASSUMED = "the unit is assumed"
 _MOST_LABELS, _MOST_LETTERS = 4, 20
 
 
-def _values(table: "InputTable", column: "Column", assignment: Assignment | None) -> tuple[str, str]:
-    """Return the range of a column's numbers as they are written, or else its labels, and any bad cell."""
+def _bad_rows(table: "InputTable", column: "Column", assignment: Assignment | None) -> list[int]:
+    """Return the first rows of a column of numbers that hold something else."""
+    with suppress(InputError), held_back():
+        if assignment and assignment.unit:
+            junk = table.numbers(column, table.role(assignment.role)).junk[:1000].tolist()
+            cells = {row: str(column.cells[row]) for row in junk}
+            return [
+                row
+                for row, cell in cells.items()
+                if not (class_ends(cell) or plus_group(cell) or "/" in cell)
+            ]
+    return []
+
+
+def _values(table: "InputTable", column: "Column", assignment: Assignment | None) -> str:
+    """Return the range of a column's numbers as they are written, or else its labels."""
     from gompertz_cli.inputs.column_signs import plain_values
 
     texts, which = numbered(column.cells)
     labels = [text for text in texts if not is_missing(text)]
     if not labels:
-        return "empty", ""
+        return "empty"
     empty = int(np.array(list(map(is_missing, texts)))[which].sum())
-    ending, fault = f", {empty:,} empty" if empty else "", ""
+    ending = f", {empty:,} empty" if empty else ""
     role = table.role(assignment.role) if assignment and assignment.unit else None
-    values = plain_values(column) if role or (column.is_numeric and not assignment) else np.zeros(0)
+    is_padded = any(re.match(r"0\d", label) for label in labels[:1000])
+    values = (
+        plain_values(column) if role or (column.is_numeric and not (assignment or is_padded)) else np.zeros(0)
+    )
     with suppress(InputError), held_back():
         if role:
             parsed = table.numbers(column, role)
             values = parsed.unit.from_standard(parsed.values)
-            cells = {row: str(column.cells[row]) for row in parsed.junk[:1000].tolist()}
-            junk = [
-                row
-                for row, cell in cells.items()
-                if not (class_ends(cell) or plus_group(cell) or "/" in cell)
-            ]
-            if junk:
-                fault = (
-                    f"{quoted(cells[junk[0]], _MOST_LETTERS)} in row {table.row_numbers[junk[0]]} is not a "
-                    "number"
-                )
     if np.isfinite(values).any():
-        ends = dict.fromkeys(f"{end:.6g}" for end in (np.nanmin(values), np.nanmax(values)))
-        return " to ".join(ends) + ending, fault
+        ends = " to ".join(dict.fromkeys(f"{end:.6g}" for end in (np.nanmin(values), np.nanmax(values))))
+        # A spreadsheet would take text that starts with a minus sign for a formula.
+        return ("from " if ends.startswith("-") and " " in ends else "") + ends + ending
     labels.sort(key=lambda label: (len(label), label) if column.is_numeric else (0, label))
     labels = [label[:_MOST_LETTERS] for label in labels]
     if len(labels) <= _MOST_LABELS:
-        return ", ".join(labels) + ending, fault
-    return f"{len(labels):,} labels, {labels[0]} to {labels[-1]}{ending}", fault
+        return ", ".join(labels) + ending
+    return f"{len(labels):,} labels, {labels[0]} to {labels[-1]}{ending}"
 
 
 def _row(file: str, table: "InputTable", column: "Column") -> list[str]:
     assignments = [each for each in table.plan.assignments if each.label == column.label]
     assignments.sort(key=lambda each: each.role in SORTING_ROLES)
     first = assignments[0] if assignments else None
-    values, fault = _values(table, column, first)
+
     notes = [f"guessed from {each.basis}" for each in assignments if each.evidence == GUESSED]
     if first and first.unit_is_assumed:
         notes.append(_ASSUMED)
     if column.ignored:
         notes.append("ignored")
-    roles, unit = (
-        ", ".join(each.role for each in assignments),
-        first.unit.symbol if first and first.unit else "",
-    )
+    for row in _bad_rows(table, column, first)[:1]:
+        notes.append(
+            f"{quoted(column.cells[row], _MOST_LETTERS)} in row {table.row_numbers[row]} is not a number"
+        )
+    roles = ", ".join(each.role for each in assignments)
+    unit = first.unit.symbol if first and first.unit else ""
     evidence = first.evidence if first else "unused"
-    return [file, column.label, roles, unit, evidence, values, "; ".join(filter(None, [*notes, fault]))]
+    return [file, column.label, roles, unit, evidence, _values(table, column, first), "; ".join(notes)]
 
 
 def _rows(table: "InputTable") -> Iterator[list[str]]:
@@ -90,9 +100,11 @@ def _rows(table: "InputTable") -> Iterator[list[str]]:
                 yield _row(other.name, table, match)
             elif any(column is key for _, key in keys):
                 evidence = table.plan.by_role["on"][0].evidence if "on" in table.plan.by_role else KNOWN
-                yield [other.name, column.label, "on", "", evidence, _values(other, column, None)[0], ""]
+                values = _values(other, column, Assignment("on", column.label, evidence))
+                yield [other.name, column.label, "on", "", evidence, values, ""]
             else:
-                yield [*_row(other.name, other, column)[:-1], f"{table.name} has the same column"]
+                note = f"{table.name} has the same column" if keys else "not joined"
+                yield [*_row(other.name, other, column)[:-1], note]
 
 
 def _is_about(doubt: Notice, file: str, header: str, files: Collection[str]) -> bool:
@@ -122,6 +134,19 @@ def columns_table(tables: Sequence["InputTable"], doubts: Sequence[Notice] = ())
     return Table.from_rows("columns", "The columns", _HEADERS, rows, views=views)
 
 
+def _unreported_cells(tables: Sequence["InputTable"], notices: Sequence[Notice]) -> Iterator[Notice]:
+    """Doubt each column's first bad cell, since a reader that stops at one does not reach the others."""
+    stops = any(notice.level == "error" and "is not a number" in notice.text for notice in notices)
+    for table in tables:
+        for assignment in table.plan.assignments:
+            column = table.by_label[assignment.label]
+            rows = _bad_rows(table, column, assignment)
+            if rows and not any(table.place(rows[0], column) in notice.text for notice in notices):
+                yield Notice(
+                    "error" if stops else "warning", table.not_a_number(column, np.array(rows)).message
+                )
+
+
 def inspection(reading: ReadOptions, *readers: Callable[[], object]) -> Result:
     """Run each of an analysis's readers, whatever any of them finds wrong, and describe what they read."""
     from gompertz_cli.inputs.saved_plans import plan_text
@@ -138,6 +163,7 @@ def inspection(reading: ReadOptions, *readers: Callable[[], object]) -> Result:
                     notices.append(Notice("error", error.message))
     if not tables:
         raise InputError(f"{FLAG.inspect} describes a table, and none was given. Name a file.")
+    notices = [*notices, *_unreported_cells(tables, notices)]
     for notice in dict.fromkeys(notices):
         if notice.level == "error":
             warn(f"This would stop the analysis. {notice.text}")

@@ -15,6 +15,7 @@ from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, label_places, numbered
 from gompertz_cli.inputs.checks import CODE, NOT_A_NUMBER, Sign, check_column, value_faults
+from gompertz_cli.inputs.plan import SUPERSEDED
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, STRONG, Role, match
 from gompertz_cli.inputs.source import Source
@@ -84,9 +85,9 @@ def beside_users(theirs: Iterable["Column"], table: Table, file: "InputTable | N
     )
     taken_roles = set(table.roles.values())
     roles = {
-        label: earlier[column.label]
+        label: SUPERSEDED if role in taken_roles else role
         for label, column in kept.items()
-        if earlier.get(column.label, "") not in ("", *taken_roles)
+        if (role := earlier.get(column.label))
     }
     copied = {
         label: _as_labels(column, file) if file and column.original is None else column.original

@@ -161,9 +161,10 @@ def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
 
 
 def _check_unit_column(table: InputTable, role: Role, used: Column) -> Iterator[Notice]:
-    """Stop if a column such as `length_unit` names a unit other than the one that was assumed."""
-    is_assumed = any(each.unit_is_assumed for each in table.plan.by_role.get(role.name, ()))
-    for column in table.unread() if is_assumed and role.name in ROLES else ():
+    """Stop if a column such as `length_unit` names another unit, and neither the header nor --unit does."""
+    # A saved plan's unit does not settle this, since next year's file may name another.
+    is_stated = role.name in table.options.units or header_units(f"{used.header} {used.unit_text}", role)
+    for column in table.unread() if role.name in ROLES and role.units and not is_stated else ():
         for label in numbered(column.cells)[0] if mentions(column, "unit units") else ():
             if (unit := find_unit(label, role.units)) and unit != table.unit(role.name):
                 fix = unit_fix(role, unit)

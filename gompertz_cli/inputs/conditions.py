@@ -22,11 +22,13 @@ from gompertz_cli.inputs.cells import (
     spelling_key,
 )
 from gompertz_cli.inputs.checks import refuse_rows
+from gompertz_cli.inputs.clusters import cluster_kind
+from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.date_columns import choose_clock, read_dates, typed_date
 from gompertz_cli.inputs.dates import is_date
 from gompertz_cli.inputs.read_options import Condition
 from gompertz_cli.inputs.resolver import resolve
-from gompertz_cli.inputs.roles import ROLES, Role, load_roles, match
+from gompertz_cli.inputs.roles import ROLES, WORDS, Role, load_roles, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import Measure, as_measure
 from gompertz_cli.results.notices import warn
@@ -123,11 +125,19 @@ def _on_one_scale(
     return None if typed is None else _numbers(table, column, typed, name)
 
 
-def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
-    """Find the cells that equal a value as it is written or, if none does, in any other spelling.
+def _is_quantity(column: Column, text: str) -> bool:
+    """Return whether a value, in a column that is not read as a measurement, is a number and not a label.
 
-    In a column of measurements, 16 and 16.0 are written alike. Anywhere else they are two labels.
+    Where the header does not say, 16.0 is 16, as a spreadsheet may have written it, but 1.10 is not 1.1.
     """
+    if cluster_kind(column) is not None or mentions(column, WORDS["labels"]):
+        return False
+    is_whole = isinstance(number := _exact_key(text), float) and number.is_integer()
+    return is_whole or mentions(column, f"{WORDS['surroundings']} {WORDS['measures']}")
+
+
+def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
+    """Find the cells that equal a value as it is written or, if none does, in any other spelling."""
     labels, which = numbered(column.cells)
 
     def same(key: Callable[[str], object]) -> Mask:
@@ -139,7 +149,7 @@ def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
     if _is_date(text) and _is_date(next(filter(None, labels), "")):
         return np.equal(*_dates(table, column, text)[1:])
     role, is_stage = _measured_role(table, column), match(column.header, ROLES["stage"])
-    exact = same(_exact_key if role else str)
+    exact = same(_exact_key if role or _is_quantity(column, text) else str)
     loose = same(stage_name if is_stage else lambda label: loose_key(spelling_key(label))) | same(_exact_key)
     if exact.any() and (others := loose & ~exact).any():
         warn(

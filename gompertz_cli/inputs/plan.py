@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # A role is given by the user or an earlier result, known from a listed header, or guessed.
 GIVEN, KNOWN, GUESSED = "given", "known", "guessed"
 WEAK_WORD = "a weak word"
+# In a result, this marks a user's column whose role has passed to a copy in standard units.
+SUPERSEDED = "superseded"
 # These roles come from the flags of each run, so a saved plan does not hold them.
 FLAG_ROLES = ("group", "where", "on", "weights")
 # These roles sort rows, and leave their column free to be read as something else.

@@ -64,7 +64,8 @@ class Draft:
             with self.noting_errors():
                 self.give(role, [table.named(header, f"{FLAG.col} {role}")])
         self.give("where", [table.called(condition.name)[0] for condition in table.selected_by])
-        self.give("on", [ours for join in table.joins for ours, _ in join.keys])
+        keys = [ours for join in table.joins for ours, _ in join.keys]
+        self.give("on", keys, GIVEN if table.options.selection.on or table.saved else KNOWN)
 
     def _follow(self, saved: "SavedTable") -> None:
         """Start from a saved plan. --col and --ignore come before it."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -26,6 +26,10 @@ _SHARED_ROLES = resolved(
 )
 _MARKS = {"point": ".", "comma": ","}
 _HOW_TO_SAVE = f"{FLAG.inspect} with -o FILE.yaml writes one."
+
+
+def _unwrapped(header: str) -> str:
+    return " ".join(header.split())
 
 
 def _as_list(value: Any) -> Any:
@@ -111,6 +115,12 @@ class SavedTable:
                         ("roles", name),
                         f"{problem}. Its columns are {labels}. Correct the plan or the table.",
                     )
+        first_role: dict[str, str] = {}
+        for name, headers in self.stated.roles.items():
+            is_amount = name in table.roles and not known[name].text and name not in table.options.columns
+            for header in headers if is_amount else ():
+                if (earlier := first_role.setdefault(header, name)) != name:
+                    yield ("roles", name), f"{quoted(header)} has the roles {earlier} and {name}. Keep one."
         for name, unit in self.stated.units.items():
             if name in known and name not in table.options.units:
                 try:
@@ -152,9 +162,20 @@ class SavedPlan:
             message = f"the plan is for {self.stated.command}, and {command} needs its own. {_HOW_TO_SAVE}"
             raise self.file.error(("command",), message)
 
-    def table(self, argument: str) -> SavedTable | None:
-        stated = self.stated.tables.get(argument)
-        return None if stated is None else SavedTable(self.file, argument, stated)
+    def table(self, argument: str, labels: Collection[str] = ()) -> SavedTable | None:
+        """Return a table's part. A header finds the one of its `labels` that differs only in how it wraps."""
+        if (stated := self.stated.tables.get(argument)) is None:
+            return None
+        by_text = {_unwrapped(label): label for label in labels}
+
+        def respelt(headers: Iterable[str]) -> list[str]:
+            return [
+                header if header in labels else by_text.get(_unwrapped(header), header) for header in headers
+            ]
+
+        roles = {name: respelt(headers) for name, headers in stated.roles.items()}
+        update = {"roles": roles, "ignore": respelt(stated.ignore), "unused": respelt(stated.unused)}
+        return SavedTable(self.file, argument, stated.model_copy(update=update))
 
 
 def read_plan(source: Source) -> SavedPlan:
@@ -168,7 +189,8 @@ def _scalar(text: str) -> str:
     """Write text bare if it is a plain word, and otherwise in quotes."""
     if re.fullmatch(r"[^\W\d][\w.]*", text) and text.lower() != "null":
         return text
-    return yaml.safe_dump(text, default_style='"', allow_unicode=text.isprintable(), width=math.inf).strip()
+    is_legible = _unwrapped(text).isprintable() and "\u00a0" not in text
+    return yaml.safe_dump(text, default_style='"', allow_unicode=is_legible, width=math.inf).strip()
 
 
 def _listed(headers: Iterable[str]) -> str:

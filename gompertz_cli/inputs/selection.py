@@ -1,6 +1,7 @@
 """The options --join, --ignore and --where, applied in that order to the tables of one analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,19 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.joins import find_keys, joined
 from gompertz_cli.inputs.read_options import Condition, RowSelection
-from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.results.notices import notify
+from gompertz_cli.inputs.table import Column, InputTable, Join
+from gompertz_cli.results.notices import Notice, announce, notify
+
+
+@contextmanager
+def _going_on_if_inspected(table: InputTable) -> Iterator[None]:
+    """If the table is only inspected, skip a step that fails, so that its columns are still listed."""
+    try:
+        yield
+    except InputError as error:
+        if not table.options.inspect:
+            raise
+        announce(Notice("error", error.message))
 
 
 def _kept_by_header(table: InputTable, where: Sequence[Condition]) -> Mask:
@@ -36,10 +48,13 @@ def _with_joins(
         at = next((at for at, table in enumerate(tables) if find_keys(table, other, on)), 0)
         table = tables[at]
         # Each of several joins takes the keys that it has.
-        keys = find_keys(table, other, on) if len(others) > 1 else []
-        keys = keys or find_keys(table, other, on, strict=True)
-        wanted, offered = (_kept_by_header(one, selection.where) for one in (table, other))
-        tables[at] = joined(table, other, keys, wanted, offered)
+        with _going_on_if_inspected(table):
+            keys = find_keys(table, other, on) if len(others) > 1 else []
+            keys = keys or find_keys(table, other, on, strict=True)
+            wanted, offered = (_kept_by_header(side, selection.where) for side in (table, other))
+            tables[at] = joined(table, other, keys, wanted, offered)
+        if tables[at] is table:
+            tables[at] = replace(table, joins=[*table.joins, Join(other, [])])
     return tables
 
 
@@ -92,7 +107,8 @@ def select(
     tables = _with_joins(tables, selection, others)
     for name in min((table.split_names(selection.ignore) for table in tables), key=len):
         for at in _owners([table.with_header(name) for table in tables], alike):
-            tables[at] = _ignoring(tables[at], name)
+            with _going_on_if_inspected(tables[at]):
+                tables[at] = _ignoring(tables[at], name)
     for at, table in enumerate(tables):
         named = [column for role in table.options.columns for column in table.given_columns(role)]
         for header in table.saved.stated.ignore if table.saved else ():
@@ -102,4 +118,7 @@ def select(
     for condition in selection.where:
         for at in _owners([table.called(condition.name) for table in tables], alike):
             where[at].append(condition)
-    return [_filtered(table, own) if own else table for table, own in zip(tables, where, strict=True)]
+    for at in (at for at, conditions in enumerate(where) if conditions):
+        with _going_on_if_inspected(tables[at]):
+            tables[at] = _filtered(tables[at], where[at])
+    return tables

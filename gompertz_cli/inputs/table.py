@@ -15,7 +15,7 @@ from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.layout import Record, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, parse_numbers, proven_marks
-from gompertz_cli.inputs.plan import GIVEN, SORTING_ROLES, ColumnPlan
+from gompertz_cli.inputs.plan import GIVEN, SORTING_ROLES, SUPERSEDED, ColumnPlan
 from gompertz_cli.inputs.read_options import Condition, ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
@@ -180,7 +180,7 @@ class InputTable:
 
     @cached_property
     def saved(self) -> "SavedTable | None":
-        return self.options.plan.table(self.argument) if self.options.plan else None
+        return self.options.plan.table(self.argument, self.by_label) if self.options.plan else None
 
     def given_columns(self, role_name: str) -> list[Column]:
         """Return the columns that --col, or else a saved plan, or else an earlier result gives a role."""
@@ -422,6 +422,8 @@ class InputTable:
     def unread(self) -> list[Column]:
         """Return the unused columns, and those that only sort the rows, as a column of groups does."""
         used = {each.label for each in self.plan.assignments if each.role not in SORTING_ROLES}
+
+        used |= {column.label for column in self.columns if column.earlier_role == SUPERSEDED}
         return [
             column
             for column in self.columns

@@ -88,11 +88,17 @@ def read_yaml(source: Source) -> YamlFile:
     try:
         return YamlFile(source.name, text, builder.document(), builder.lines)
     except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f", line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or "it holds a control character"
-        tabs = " Indent with spaces, not tabs." if re.search(r"(?m)^ *\t", text) else ""
-        raise InputError(f"{source.name}{where}: this is not valid YAML: {problem}.{tabs}") from None
+        advice = " Indent with spaces, not tabs." if re.search(r"(?m)^ *\t", text) else ""
+        # A key without its colon shows only on the next line.
+        lacks_colon = "expected ':'" in problem
+        mark = getattr(error, "context_mark" if lacks_colon else "problem_mark", None)
+        if not advice:
+            advice = (
+                " Write each entry as `key: value`, with a space after the colon, and quote any odd text."
+            )
+        where = f", line {mark.line + 1}" if mark else ""
+        raise InputError(f"{source.name}{where}: this is not valid YAML: {problem}.{advice}") from None
 
 
 _FIT_COMMENT = "# What the fit knows of its own error. Editing a parameter above sets this section aside.\n"

@@ -330,3 +330,87 @@ def test_any_header_survives_a_plan(headers):
     result = gz.fit(larvae, model="linear", error="additive", columns=plan)
     assert main_table(result)["estimate"] == pytest.approx(np.polyfit(AGES / 24, 10 * LENGTHS, 1)[::-1])
     assert "does not list" not in said(result)
+
+
+def test_a_column_of_units_is_still_checked_under_a_plan():
+    plan = gz.age({"length": [5, 6], "unit": "mm"}, temp=16, inspect=True)
+    with refused("gives the unit 'cm'"):
+        gz.age({"length": [2, 2.5], "unit": "cm"}, temp=16, columns=plan)
+
+
+def test_a_plan_finds_a_header_however_it_wraps(gompertz, write):
+    wrapped = write('"Länge\n(µm)",temp\n5000,16\n', "wrapped.csv")
+    assert gompertz(f"age {wrapped} --col 'length=Länge (µm)' --inspect -o plan.yaml").code == 0
+    assert "Länge" in Path("plan.yaml").read_text(encoding="utf-8")
+    assert gompertz("age", write("Länge (µm),temp\n6000,16\n"), "--columns", "plan.yaml")["length_mm"] == [6]
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["age: age", "count:n", "length: x"], ["line 6", "a space after the colon"]),
+        (["age: age", "count: n", "raising: n"], ["line 7", "has the roles count and raising"]),
+    ],
+)
+def test_a_slip_in_a_plan_is_given_its_own_line(gompertz, write, lines, words):
+    plan = "format: 1\ntables:\n  data:\n    roles:\n" + "".join(f"      {line}\n" for line in lines)
+    catch = write({"age": [1, 2, 3], "n": [9, 3, 1]})
+    gompertz("mortality", catch, "--columns", write(plan, "plan.yaml")).refused(*words)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"where": "diet=a"}, "no column 'diet'"),
+        ({"where": "tank=Z"}, "no row"),
+        ({"ignore": "diet"}, "no column 'diet'"),
+        ({"join": {"boat": ["x"]}}, "no column of labels in common"),
+    ],
+)
+def test_a_selection_that_fails_is_one_more_doubt(options, words):
+    result = gz.fit(LARVAE, inspect=True, **options)
+    assert set(LARVAE) | set(options.get("join", ())) == set(columns(result))
+    assert [row["stops"] for row in rows(result.tables["doubts"]) if words in row["doubt"]] == [True]
+
+
+def test_every_column_with_a_bad_cell_is_among_the_doubts():
+    result = gz.fit({"age": [1, 5, "x", 20], "length": [3, "abc", 6, 10]}, inspect=True)
+    assert result.tables["doubts"]["stops"].tolist() == [True, True]
+
+
+def test_inspecting_adults_shows_a_missing_quantity():
+    adults = {"W": [20], "R": 0.5, "F": 10_000}
+    assert "has no S" in warned(gz.biomass(adults, inspect=True))
+    assert warned(gz.biomass(adults, set={"S": 0.2}, inspect=True)) == ""
+
+
+def test_padded_labels_are_shown_as_they_are_written():
+    result = gz.age({"length": [5, 6], "jar": ["007", "008"]}, temp=16, inspect=True)
+    assert columns(result)["jar"]["values"] == "007, 008"
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "kept"),
+    [
+        ("dose", ["35", "35.0"], 2),
+        ("salinity", ["34.5", "34.50"], 2),
+        ("plot", ["1.1", "1.10"], 1),
+        ("tank", ["1", "1.0"], 1),
+    ],
+)
+def test_where_tells_numbers_from_labels(header, cells, kept):
+    result = gz.age({header: cells, "length": [5, 6]}, temp=16, where=f"{header}={cells[0]}")
+    assert len(main_table(result)) == kept
+
+
+def test_an_impossible_fraction_outside_the_range_does_not_stop_the_run():
+    catch = {"age": [1, 2, 3, 4], "count": [5, 400, 200, 100], "fraction": [0, 1, 1, 1]}
+    assert by_key(gz.mortality(catch, range="2:4"), "parameters")["z"]["estimate"] == pytest.approx(np.log(2))
+    with refused("the fraction is 0"):
+        gz.mortality(catch)
+
+
+def test_a_length_of_an_earlier_result_is_not_suspected_of_being_a_fraction():
+    catch = {"Lengde": [0.5, 0.6, 0.7, 0.8], "count": [80, 40, 20, 10]}
+    aged = gz.age(catch, col={"length": "Lengde"}, unit={"length": "cm"}, temp=16)
+    assert "Lengde" not in warned(gz.mortality(aged))

@@ -125,7 +125,9 @@ def biomass(
     if reading.inspect:
         return inspection(
             reading,
-            lambda: data and read_adults(data, reading),
+            lambda: (
+                data and _settled(read_adults(data, reading), _by_name(set, FLAG.set), {}, f"{data.name} has")
+            ),
             lambda: isinstance(production, Source) and read_production(production, level),
         )
     if production is None or area is None:

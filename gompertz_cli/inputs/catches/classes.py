@@ -227,7 +227,12 @@ def faulty_outside(
             values = plain_values(column)
             is_blank = missing_rows(column.cells) & (name in ("fraction", "raising"))
             is_share = np.strings.find(column.cells, "/") + np.strings.find(column.cells, "%") > -2
-            faulty |= ~(values >= 0) & ~is_blank & ~is_share
+            is_possible = values >= 0
+            # Where some cells are blank, a row's fraction may stand for its whole haul.
+            if name in ("fraction", "raising") and not is_blank.any():
+                share = table.unit(name).to_standard(values)
+                is_possible = (share > 0) & (share <= 1) if name == "fraction" else values >= 1
+            faulty |= ~is_possible & ~is_blank & ~is_share
     if faulty.any():
         with held_back():
             classes = read_classes(table, role, asked, tabulated=True)

@@ -245,7 +245,7 @@ def check_names(tows: Tows) -> None:
     is_later = np.arange(len(tows)) > np.unique(code, return_index=True)[1][code]
     advice = (
         f"another row has the same {listing(quoted(column.label) for column in keys)}. Delete one, or add "
-        f"the column that tells them apart to {FLAG.on}."
+        f"the column that tells them apart to {FLAG.on}. The catches need it too."
     )
     refuse_rows(tows.table, keys[0], is_later & (np.bincount(code, tows.kept) > 0)[code], advice)
 
