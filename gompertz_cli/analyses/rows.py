@@ -52,11 +52,13 @@ def _as_labels(column: "Column", file: "InputTable") -> Labels | None:
 
     roles = [file.role(each.role) for each in file.plan.assignments if each.label == column.label]
     is_label = cluster_kind(column) is not None or (roles and all(role.text for role in roles))
-    if not is_label or not any(
-        re.fullmatch(r"\d+\.\d*[1-9]0+", label) for label in numbered(column.cells)[0]
-    ):
+    if not is_label:
         return None
-    return column.cells
+    decimals = column.cells[np.strings.endswith(column.cells, "0")]
+    decimals = decimals[np.strings.find(decimals, ".") > 0]
+    return (
+        column.cells if any(re.fullmatch(r"\d+\.\d*[1-9]0+", label) for label in decimals.tolist()) else None
+    )
 
 
 def beside_users(theirs: Iterable["Column"], table: Table, file: "InputTable | None") -> Table:
@@ -80,10 +82,10 @@ def beside_users(theirs: Iterable["Column"], table: Table, file: "InputTable | N
         kept[label] = column
     cells = {label: column.cells for label, column in kept.items()}
     earlier = {column.label: column.earlier_role for column in theirs if column.earlier_role}
-    earlier |= (
-        {column.label: role for role, column in file.assigned.items() if role in _KEPT_ROLES} if file else {}
-    )
     taken_roles = set(table.roles.values())
+    for role, column in file.assigned.items() if file else ():
+        if role in _KEPT_ROLES or role in taken_roles:
+            earlier[column.label] = role
     roles = {
         label: SUPERSEDED if role in taken_roles else role
         for label, column in kept.items()
