@@ -47,14 +47,12 @@ def _catch_signals() -> list[int]:
 
 
 def _prepare() -> None:
-    import logging
 
     # The matrices here are small, so threads only slow the start and make the last digit vary.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for pydantic plug-ins would read every installed package's metadata.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
-    # A first run would otherwise announce that matplotlib is building its font cache.
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+
     # Imports make most of the objects and almost no garbage.
     gc.set_threshold(200_000)
     # Once it has freed a block this large, glibc's allocator reuses memory for arrays up to that size, and

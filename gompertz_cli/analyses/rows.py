@@ -86,11 +86,8 @@ def beside_users(theirs: Iterable["Column"], table: Table, file: "InputTable | N
     for role, column in file.assigned.items() if file else ():
         if role in _KEPT_ROLES or role in taken_roles:
             earlier[column.label] = role
-    roles = {
-        label: SUPERSEDED if role in taken_roles else role
-        for label, column in kept.items()
-        if (role := earlier.get(column.label))
-    }
+    roles = {label: earlier[column.label] for label, column in kept.items() if column.label in earlier}
+    roles = {label: SUPERSEDED if role in taken_roles else role for label, role in roles.items()}
     copied = {
         label: _as_labels(column, file) if file and column.original is None else column.original
         for label, column in kept.items()

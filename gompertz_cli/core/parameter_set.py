@@ -1,6 +1,5 @@
 """A parameter set: a model's values, where they came from, and where they hold."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -164,6 +163,8 @@ class ParameterSet:
         if self.uncertainty is None or self.uncertainty.root is None:
             return ""
         digits = " ".join(f"{value:.6g}" for value in np.r_[self.kernel, self.uncertainty.root.ravel()])
+        import hashlib
+
         return f"fit-{hashlib.sha256(digits.encode()).hexdigest()[:10]}"
 
     @property

@@ -70,7 +70,11 @@ def occasion_columns(table: InputTable, dates: bool = True) -> list[Column]:
 def names_taxa(column: Column) -> bool:
     if mentions(column, WORDS["taxon"]) and not mentions(column, "count n number gravity"):
         return True
-    names = {cell for cell in column.cells[:2000].tolist() if not is_missing(cell) and len(cell) < 80}
+    cells = column.cells[:2000]
+    # A wide table of otoliths has hundreds of columns of numbers, which this passes over quickly.
+    if not any(map(str.isalpha, set("".join(cells.tolist())))):
+        return False
+    names = {cell for cell in cells.tolist() if not is_missing(cell) and len(cell) < 80}
     taxa = sum(map(bool, map(_TAXON_NAME.fullmatch, names)))
     return taxa > 1 and taxa >= len(names) / 2
 

@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import hashlib
 import io
 import os
 import re
@@ -55,6 +54,8 @@ class Source:
 
     @cached_property
     def sha256(self) -> str:
+        import hashlib
+
         digest = hashlib.sha256(self.content)
         for header, values in self.columns or ():
             digest.update(repr((header, values.dtype.str)).encode())

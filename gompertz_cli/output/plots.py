@@ -1,6 +1,7 @@
 """Drawing a `Figure` with matplotlib. This module is slow to import, so it is loaded only for a plot."""
 
 import io
+import logging
 import os
 import re
 import sys
@@ -26,9 +27,14 @@ def _importing_matplotlib() -> Iterator[None]:
     Jupyter names its own to every program that it starts. Our figures need no backend.
     """
     backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+    # A first run would otherwise announce that matplotlib is building its font cache.
+    logger = logging.getLogger("matplotlib")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
     try:
         yield
     finally:
+        logger.setLevel(level)
         if backend is not None:
             os.environ["MPLBACKEND"] = backend
     with suppress(ValueError):
