@@ -115,7 +115,8 @@ def check_labels(table: InputTable, roles: Sequence[str] = ("cluster", "haul")) 
     """Warn of labels such as 007 and 7, which are different as text but may have been meant as one."""
     for column in dict.fromkeys(table.find_all(*roles)):
         first_spelling: dict[str, str] = {}
-        for label in numbered(column.cells[: 50 * _SAMPLED_ROWS])[0]:
+        labels = numbered(column.cells[: 50 * _SAMPLED_ROWS])[0]
+        for label in (label for label in labels if label[:1].isdigit()):
             earlier = first_spelling.setdefault(loose_key(label), label)
             if label_key(earlier) != label_key(label):
                 yield table.doubt(

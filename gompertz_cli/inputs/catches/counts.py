@@ -109,8 +109,8 @@ def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
         return 1 / np.where(rows, factors, 1)
     splits = (re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text) for text in set(column.cells.tolist()))
     decimals = {split[0]: f"{int(split[1]) / int(split[2]):.15e}" for split in splits if split}
-    as_decimals = column.with_cells(decimals.get(text, text) for text in column.cells.tolist())
-    fractions = amounts(table, role, "fraction", False, column=as_decimals, among=rows)
+    as_decimals = decimals and column.with_cells(decimals.get(text, text) for text in column.cells.tolist())
+    fractions = amounts(table, role, "fraction", False, column=as_decimals or None, among=rows)
     flag = column.as_role(role.replace("fraction", "raising"))
     advice = f"the fraction is {{}}. Write a quarter as 0.25, 1/4 or 25%. If it is a multiplier, add {flag}."
     refuse_rows(table, column, rows & ((fractions == 0) | (fractions > 1)), advice)
