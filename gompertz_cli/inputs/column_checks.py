@@ -133,9 +133,11 @@ def _agrees(table: InputTable, columns: list[Column], role: Role) -> bool:
     return False
 
 
-def _is_alike(one: Column, other: Column) -> bool:
+def _is_alike(used: Column, other: Column) -> bool:
     """Return whether two columns' values are close enough in size to be of the same quantity."""
-    first, second = (np.abs(plain_values(column.take(lambda cells: cells[:2000]))) for column in (one, other))
+    first, second = (
+        np.abs(plain_values(column.take(lambda cells: cells[:2000]))) for column in (used, other)
+    )
     both = (first > 0) & (second > 0)
     return bool(both.any() and 2 / 3 < np.median(first[both] / second[both]) < 3 / 2)
 

@@ -16,8 +16,6 @@ from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WORDS, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 
-# These mark a statistic of a quantity, or a value worked out from it, and not a second measurement.
-DERIVED = WORDS["derived"]
 _LATIN_WORD = r"[a-z]{2,}(?:us|a|um|is|es|ae|i|x|ops|on|ns|as|os|ys)"
 _TAXON_NAME = re.compile(
     rf"[A-Z](?:{_LATIN_WORD}|\.)[ _](?:{_LATIN_WORD}|spp?\.?)\b.*|[A-Z][a-z]+idae"
@@ -29,10 +27,10 @@ _TAXON_NAME = re.compile(
 
 def mentions(column: Column, names: str) -> bool:
     """Return whether a column's header has one of these words. A long one may be part of a word."""
-    own = words(column.label)
-    run_together = "".join(own)
+    header_words = words(column.label)
+    run_together = "".join(header_words)
     return any(
-        name in own or ((len(name) > 5 or not name.isascii()) and name in run_together)
+        name in header_words or ((len(name) > 5 or not name.isascii()) and name in run_together)
         for name in names.split()
     )
 
@@ -86,16 +84,16 @@ def is_named_count(column: Column) -> bool:
         and mentions(column, "n nb num number")
         and len(words(column.label)) < 3
     )
-    is_other = is_label or mentions(column, f"{DERIVED} {WORDS['measures']}")
+    is_other = is_label or mentions(column, f"{WORDS['derived']} {WORDS['measures']}")
     return bool(match(column.header, COUNT)) or (mentions(column, WORDS["tallies"]) and not is_other)
 
 
 def count_columns(table: InputTable) -> list[Column]:
     """Return the unused columns whose headers and values suggest numbers of fish."""
     return [
-        one
-        for one in table.unread()
-        if is_named_count(one) and one.is_numeric and not is_running_number(one.cells)
+        column
+        for column in table.unread()
+        if is_named_count(column) and column.is_numeric and not is_running_number(column.cells)
     ]
 
 

@@ -90,7 +90,7 @@ def _numbers(table: InputTable, column: Column, typed: Measure, name: str) -> tu
 def _stages(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats, float]:
     labels, which = numbered(column.cells)
     numbers = [stage_numbers(stage_name(label)) or [np.nan] for label in labels]
-    low, high = np.array([(one[0], one[-1]) for one in numbers], float)[which].T
+    low, high = np.array([(ends[0], ends[-1]) for ends in numbers], float)[which].T
     unnumbered = np.isnan(low) & ~missing_rows(column.cells)
     refuse_rows(
         table,

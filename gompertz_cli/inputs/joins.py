@@ -32,11 +32,11 @@ def find_keys(table: InputTable, other: InputTable, on: Sequence[str], strict: b
             if strict or (table.called(left) and other.called(right))
         ]
     labels = [
-        one
-        for one in other.columns
-        if not any(role.units and match(one.header, role) >= STRONG for role in table.roles.values())
+        column
+        for column in other.columns
+        if not any(role.units and match(column.header, role) >= STRONG for role in table.roles.values())
     ]
-    keys = [(own[0], one) for one in labels if len(own := table.with_header(one.label)) == 1]
+    keys = [(own[0], column) for column in labels if len(own := table.with_header(column.label)) == 1]
     if strict and not keys:
         raise InputError(
             f"{FLAG.join}: {table.name} and {other.name} have no column of labels in common. Name the one "
@@ -63,7 +63,7 @@ def _matches(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, off
         key = theirs[row]
         earlier = first.setdefault(key, row) if all(key) else row
         if earlier != row and offered[row] and key in needed:
-            for column in (one for one in other.columns if one.cells[row] != one.cells[earlier]):
+            for column in (column for column in other.columns if column.cells[row] != column.cells[earlier]):
                 raise InputError(
                     f"{other.place(row, column)}: {_shown(key)} is also in row "
                     f"{other.row_numbers[earlier]}, with another value, so {FLAG.join} would repeat rows of "
@@ -103,10 +103,10 @@ def joined(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, offer
         f"{table.name}: joined {other.name} on {listing(quoted(own.label) for own, _ in keys)}."
         + f" It has {counted(spare, 'row')} more, with no match." * bool(spare)
     )
-    for column in (one for one in other.columns if all(one is not theirs for _, theirs in keys)):
+    for column in (column for column in other.columns if all(column is not theirs for _, theirs in keys)):
         cells = np.where(matched, column.cells[found], "")
         original = column.original[found] if column.original is not None and matched.all() else None
-        taken = {one.label: one.cells for one in columns}
+        taken = {column.label: column.cells for column in columns}
         if column.label in taken and np.array_equal(taken[column.label][matched], cells[matched]):
             continue
         label = column.label

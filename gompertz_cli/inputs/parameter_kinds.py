@@ -60,10 +60,10 @@ def parameter_source(given: str | os.PathLike[str] | Source, kind: Kind | None =
         # A life table may be a spreadsheet.
         return read_source(name, limits.FILE_BYTES if kind is LIFE_TABLE else limits.YAML_BYTES)
     names = builtin_names(kind := kind or GROWTH_SET)
-    related = [one for one in names if one.startswith(name.lower())]
+    related = [known for known in names if known.startswith(name.lower())]
     hint = f" Did you mean {listing(related, 'or')}?" if related else did_you_mean(name, names)
     known = f"Built in: {listing(names)}." if len(names) < 6 else "`gompertz params list` shows the sets."
-    other = next((one for one in KINDS if name.lower() in builtin_names(one)), kind)
+    other = next((other_kind for other_kind in KINDS if name.lower() in builtin_names(other_kind)), kind)
     fault = f"neither a file nor a built-in {kind.noun}"
     if other is not kind:
         fault = f"a {other.noun}, and a {kind.noun} is needed here"

@@ -72,7 +72,7 @@ def _ignoring(table: InputTable, header: str) -> InputTable:
                 f"{FLAG.ignore} and {FLAG.col} {role} both name {quoted(column.label)}. Keep one."
             )
     blank = replace(column, header="", unit_text="", ignored=True)
-    return table.part(columns=[blank if one is column else one for one in table.columns])
+    return table.part(columns=[blank if other is column else other for other in table.columns])
 
 
 def _filtered(table: InputTable, where: Sequence[Condition]) -> InputTable:

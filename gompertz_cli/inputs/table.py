@@ -77,7 +77,9 @@ class Column:
 
     def take(self, pick: Callable[[Labels], Labels]) -> "Column":
         """Return the column with its rows picked, repeated or reordered by a function."""
-        original, numbers = (None if one is None else pick(one) for one in (self.original, self.row_numbers))
+        original, numbers = (
+            None if array is None else pick(array) for array in (self.original, self.row_numbers)
+        )
         return replace(self, cells=pick(self.cells), original=original, row_numbers=numbers)
 
 
@@ -194,7 +196,9 @@ class InputTable:
     def with_header(self, header: str) -> list[Column]:
         """Return the column with this header, or else those that differ from it only in case and spacing."""
         exact = [column for column in self.columns if column.label == header.strip()]
-        return exact or [one for one in self.columns if roles.words(one.label) == roles.words(header) != ()]
+        return exact or [
+            column for column in self.columns if roles.words(column.label) == roles.words(header) != ()
+        ]
 
     def called(self, name: str) -> list[Column]:
         """Return the columns that an option may mean by a header or, failing that, by a role."""
@@ -258,11 +262,11 @@ class InputTable:
         strengths = {column: roles.match(column.header, role) for column in others}
         if not role.needs:
             # A column that names a narrower role, as `intercept_length` does, is not the plain one.
-            narrower = [one for one in self.roles.values() if one.needs and one.units is role.units]
+            narrower = [other for other in self.roles.values() if other.needs and other.units is role.units]
             strengths = {
                 column: strength
                 for column, strength in strengths.items()
-                if strength and not any(roles.match(column.header, one) for one in narrower)
+                if strength and not any(roles.match(column.header, other) for other in narrower)
             }
         best = max(strengths.values(), default=roles.NO_MATCH)
         found = [column for column, strength in strengths.items() if strength == best != roles.NO_MATCH]
@@ -393,11 +397,9 @@ class InputTable:
         self._parsed[key] = Numbers(unit, values, junk)
         return self._parsed[key]
 
-    def clean_numbers(
-        self, column: Column, role: Role | None = None, unstated: Unit | None = None
-    ) -> Numbers:
+    def clean_numbers(self, column: Column, role: Role | None = None) -> Numbers:
         """Parse a column as `numbers` does, but raise `InputError` if a cell is not a number."""
-        read = self.numbers(column, role, unstated)
+        read = self.numbers(column, role)
         if len(read.junk):
             raise self.not_a_number(column, read.junk)
         return read

@@ -84,15 +84,17 @@ def _sheet_names(name: str, workbook: Any, sheet: str | None, option: str) -> li
     """Return the sheet that was named, or else those that a user sees. Only those are numbered."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-    sheets = [one for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-    visible = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
-    choices = listing((quoted(one.name) + " (hidden)" * (one.name not in visible) for one in sheets), "or")
+    sheets = [listed for listed in workbook.sheets_metadata if listed.typ == SheetTypeEnum.WorkSheet]
+    visible = [listed.name for listed in sheets if listed.visible == SheetVisibleEnum.Visible]
+    choices = listing(
+        (quoted(listed.name) + " (hidden)" * (listed.name not in visible) for listed in sheets), "or"
+    )
     if sheet is None:
         if sheets and not visible:
             raise InputError(f"{name} has only hidden sheets. Give {option} one of {choices}.")
         return visible
     known = {str(number): one for number, one in enumerate(visible, 1)}
-    known |= {one.name.strip().lower(): one.name for one in sheets}
+    known |= {listed.name.strip().lower(): listed.name for listed in sheets}
     if sheet.strip().lower() not in known:
         raise InputError(f"{name} has no sheet {quoted(sheet)}. Give {option} one of {choices}.")
     return [known[sheet.strip().lower()]]

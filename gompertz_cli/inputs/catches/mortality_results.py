@@ -75,7 +75,7 @@ def read_mortality(source: Source) -> MortalityResult:
     beta = value("beta") if is_power else None
 
     def cell(header: str) -> str:
-        return "".join(str(one.cells[names.index(rate)]) for one in table.find_all(header))
+        return "".join(str(column.cells[names.index(rate)]) for column in table.find_all(header))
 
     try:
         own_se, freedom, *parts = map(

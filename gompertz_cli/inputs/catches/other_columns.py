@@ -102,7 +102,7 @@ def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: C
         notify(f"{table.name} has no count column, so each row is one larva.")
         return
     advice = (
-        f"If {listing((quoted(one.label) for one in suspects), 'or', 4)} holds counts, name it, as in "
+        f"If {listing((quoted(column.label) for column in suspects), 'or', 4)} holds counts, name it, as in "
         f"{suspects[0].as_role('count')}."
     )
     if like_table or len(across) > 1:
@@ -122,7 +122,9 @@ def _repeats_down_hauls(column: Column, catch: Indices, counts: Floats) -> bool:
 def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts: Floats) -> Iterator[Notice]:
     """Look for a second column of counts, and for a haul's total that is more than its rows add up to."""
     if used and not table.is_given("count") and _repeats_down_hauls(used, catch, counts):
-        if others := [one for one in table.unread() if _may_hold_counts(one) and varies_within(one, catch)]:
+        if others := [
+            column for column in table.unread() if _may_hold_counts(column) and varies_within(column, catch)
+        ]:
             yield Notice("error", table.rival_columns("count", [used, *others]))
             return
         yield Notice(
@@ -264,7 +266,7 @@ def _check_effort(table: InputTable, in_trials: bool) -> Iterator[Notice]:
     if in_trials and any(name.startswith("volume") for name in table.assigned):
         return
     others = sorted(
-        filter(_is_effort, table.unread()), key=lambda one: not mentions(one, "volume vol distance")
+        filter(_is_effort, table.unread()), key=lambda column: not mentions(column, "volume vol distance")
     )
     for column in [volume] if volume else others:
         values = plain_values(column)
@@ -292,7 +294,7 @@ def _check_effort(table: InputTable, in_trials: bool) -> Iterator[Notice]:
 def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> Iterator[Notice]:
     """Look for rows of several taxa, gears or other kinds that are being added up."""
     yield from check_taxa(table, can_group=True, stop=True)
-    for column in (one for one in table.unread() if one.varies):
+    for column in (column for column in table.unread() if column.varies):
         if column.header == "group" or match(column.header, load_role("net")):
             yield mixture(table, column, "several groups" if column.header == "group" else "several nets")
     names = [

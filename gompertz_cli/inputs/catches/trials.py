@@ -279,7 +279,7 @@ class _Net:
 def _both_or_neither(
     table: InputTable, kind: str, noun: str, values: list[Floats | None]
 ) -> list[Floats] | None:
-    given = [one for one in values if one is not None]
+    given = [value for value in values if value is not None]
     if len(given) == 1:
         raise InputError(
             f"{table.name}: only one net of the {kind} experiment has {noun}. Give both, or neither."
@@ -318,7 +318,10 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
     if eggs and unpaired:
         reason = "its hauls are not paired"
         warn(f"{table.name}: the {kind} experiment's egg counts are not used, because {reason}.")
-    paired_eggs, paired_volumes = (np.array(one) if one and not unpaired else None for one in (eggs, volumes))
+    paired_eggs, paired_volumes = (
+        np.array(amounts_by_haul) if amounts_by_haul and not unpaired else None
+        for amounts_by_haul in (eggs, volumes)
+    )
     covered = "cover" in words(parts[1].label)
     return Trial(Experiment(standard, test, not unpaired), hauls[0], paired_eggs, paired_volumes, covered)
 

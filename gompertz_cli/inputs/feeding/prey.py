@@ -197,7 +197,7 @@ class _Reader:
         fitting = [(prey.from_mm, at) for at, prey in enumerate(classes) if taxon in prey.taxa]
         if len(fitting) == 1:
             return fitting[0][1]
-        return max((one for one in fitting if one[0] < length_mm), default=(0, -1))[1]
+        return max((entry for entry in fitting if entry[0] < length_mm), default=(0, -1))[1]
 
     def long(self) -> _Records:
         table, labels, given = self.table, self._texts("prey"), self._texts("taxon")

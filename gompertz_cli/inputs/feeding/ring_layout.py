@@ -11,13 +11,13 @@ from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import numbered
-from gompertz_cli.inputs.column_signs import DERIVED, mentions, plain_values
+from gompertz_cli.inputs.column_signs import mentions, plain_values
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
 from gompertz_cli.inputs.numbered_columns import Numbered, numbered_header, numbered_sets
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.resolver import Draft
-from gompertz_cli.inputs.roles import match, words
+from gompertz_cli.inputs.roles import WORDS, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import notify, warn
@@ -100,7 +100,7 @@ def _numbered_rings(table: InputTable) -> tuple[tuple[str, ...], dict[int, Colum
     # A ring's header may have a word more than the others, as inc5_outer does beside inc4.
     for other, columns in sets.items():
         is_longer = set(stem) < set(other) and (stem or len(rings) > 1)
-        if is_longer and not any(mentions(column, DERIVED) for column in columns.values()):
+        if is_longer and not any(mentions(column, WORDS["derived"]) for column in columns.values()):
             rings = {number: column for number, column in columns.items() if column.is_numeric} | rings
     return stem, rings
 

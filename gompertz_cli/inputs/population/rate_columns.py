@@ -233,7 +233,7 @@ class RateColumns:
         values = np.array([float(f"{value:.15g}") for value in values])
         if name.startswith("duration"):
             least_d = np.nanmin(values, initial=np.inf) * step.days
-            shorter = [one.name for one in STEPS.values() if not too_short(least_d / one.days)]
+            shorter = [step.name for step in STEPS.values() if not too_short(least_d / step.days)]
             advice = f"Use {Fix('time_unit', shorter[-1])}, or merge" if shorter else "Merge"
             self._refuse(
                 too_short(values),

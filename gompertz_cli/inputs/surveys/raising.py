@@ -85,9 +85,9 @@ def sorted_shares(tows: Tows, catch: Indices, among: Mask) -> tuple[Floats, Colu
 def _follows_agency(table: InputTable, catch: Indices, ours: Floats, among: Mask) -> bool:
     """Return whether some unused column of abundances is in proportion to these, one for each catch."""
     for column in (
-        one
-        for one in table.unread()
-        if one.is_numeric and (density_unit(one) or mentions(one, "abundance density"))
+        column
+        for column in table.unread()
+        if column.is_numeric and (density_unit(column) or mentions(column, "abundance density"))
     ):
         values = np.where(among, plain_values(column), np.nan)
         theirs = (
@@ -118,7 +118,7 @@ def _whole_catches(
     found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
     total = first_by_group(found.values, catch, np.isfinite(found.values) & among, size)[0]
     as_counted, as_raised = (
-        np.bincount(catch, np.nan_to_num(one) * among, size) for one in (counts.values, raised)
+        np.bincount(catch, np.nan_to_num(numbers) * among, size) for numbers in (counts.values, raised)
     )
     advice = (
         "the total is {}, but the rows of this catch add up to more. Correct it, or add "
@@ -129,7 +129,9 @@ def _whole_catches(
     split = (gain > 1 + _ROUNDING) & (total > 0)
     if sorting and split.any():
         effort = first_by_group(factor[0], catch, among, size)[0]
-        plain, twice = (_follows_agency(table, catch, one * effort, among) for one in (total, total * gain))
+        plain, twice = (
+            _follows_agency(table, catch, numbers * effort, among) for numbers in (total, total * gain)
+        )
         chosen = any(holder.is_given(role) for holder in tows.tables for role in ("fraction", "raising"))
         if (plain and not twice) or np.allclose(total[split], as_raised[split], rtol=_ROUNDING):
             notify(
@@ -138,7 +140,7 @@ def _whole_catches(
             )
             gain = np.ones(size)
         elif not (chosen or (twice and not plain) or (total[split] < as_raised[split]).any()):
-            is_factor = any(one.assigned.get("raising") for one in tows.tables)
+            is_factor = any(holder.assigned.get("raising") for holder in tows.tables)
             doubt = (
                 f"{table.name}: {quoted(column.label)} may already allow for {quoted(sorting.label)}. If "
                 f"it does, add {ignoring([sorting])}. If it does not, add "

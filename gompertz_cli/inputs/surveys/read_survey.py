@@ -96,11 +96,11 @@ def _report(tows: Tows, survey: Survey, has_rows: Mask, lacking: str) -> None:
 @nan_if_undefined
 def _warn_if_agency_differs(tows: Tows, ours: Mapping[str, Floats], catch: Indices, rows: Mask) -> None:
     """Compare the densities with any that the file already has, which shows a factor missed or doubled."""
-    for column in (one for one in tows.catch.unread() if one.is_numeric):
+    for column in (column for column in tows.catch.unread() if column.is_numeric):
         if (unit := density_unit(column)) is None or np.isnan(own := ours[DENSITIES[unit[0] - 2]]).all():
             continue
         values = np.where(rows, plain_values(column), np.nan) * (10 if unit[0] == 2 else 1000) / unit[1]
-        mine, as_rows = (np.bincount(catch, np.nan_to_num(one) * rows) for one in (own, values))
+        mine, as_rows = (np.bincount(catch, np.nan_to_num(densities) * rows) for densities in (own, values))
         as_totals = first_by_group(values, catch, np.isfinite(values), len(mine))[0]
         differs = (
             np.isfinite(as_totals)
@@ -148,7 +148,7 @@ def read_survey(
             )
 
     unknown = np.full(len(tows), np.nan)
-    volume_m3, depth_m, factor = (unknown if one is None else one for one in effort[:3])
+    volume_m3, depth_m, factor = (unknown if values is None else values for values in effort[:3])
     if counts.unit is None:
         gains, lacking = (factor, 1000 / volume_m3), effort.lacking
     else:

@@ -142,8 +142,8 @@ def check_mixtures(table: InputTable, rows: Mask, grouped: Sequence[Column]) -> 
     kinds = table.find_all("taxon")
     if any(column.ignored for column in kinds) or not rows.any():
         return
-    group = combinations([one.cells[rows] for one in grouped], int(rows.sum()))
-    for column in (one.take(lambda cells: cells[rows]) for one in kinds):
+    group = combinations([column.cells[rows] for column in grouped], int(rows.sum()))
+    for column in (column.take(lambda cells: cells[rows]) for column in kinds):
         if varies_within(column, group):
             yield mixture(table, column, "several taxa" if names_taxa(column) else "several groups")
             return

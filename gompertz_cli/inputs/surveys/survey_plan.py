@@ -82,11 +82,9 @@ def _give_named(drafts: Sequence[Draft], role: str, names: Sequence[str]) -> Non
         draft.give(role, [*draft.chosen(role), *(columns[0] for columns in named if len(columns) == 1)])
 
 
-def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others: Draft) -> None:
-    tows = others[0] if asked.tows else None
-    drafts = [tows, catches] if tows else [catches]
-    if asked.for_classes:
-        catches.choose("design", "tows")
+def _choose_labels(asked: SurveyOptions, reading: ReadOptions, drafts: Sequence[Draft]) -> None:
+    """Find the taxa, and the columns that flags name. The catches are the last of the `drafts`."""
+    catches = drafts[-1]
     if catches.table.with_header("latitud"):
         # In Spanish, one word is both length and longitude.
         catches.take(
@@ -101,6 +99,25 @@ def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others:
         for draft in drafts:
             draft.give("cluster", [])
         _give_named(drafts, "cluster", catches.table.split_names(asked.cluster))
+
+
+def _choose_raising(drafts: Sequence[Draft]) -> None:
+    catches = drafts[-1]
+    for draft in drafts:
+        if not is_whole_catch(catches.table):
+            choose_raising(draft)
+            continue
+        for column in (*draft.candidates("fraction"), *draft.candidates("raising")):
+            counts = quoted(catches.chosen("count")[0].label)
+            notify(f"{counts} is for the whole tow already, so {quoted(column.label)} is not used.")
+
+
+def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others: Draft) -> None:
+    tows = others[0] if asked.tows else None
+    drafts = [tows, catches] if tows else [catches]
+    if asked.for_classes:
+        catches.choose("design", "tows")
+    _choose_labels(asked, reading, drafts)
     is_laid_out = False
     with catches.noting_errors():
         if not catches.is_pinned:
@@ -125,13 +142,7 @@ def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others:
     with catches.noting_errors():
         if is_laid_out:
             choose_counts(catches, None if row_is_tow(table) and not tows else kinds, has_effort)
-    for draft in drafts:
-        if not is_whole_catch(catches.table):
-            choose_raising(draft)
-            continue
-        for column in (*draft.candidates("fraction"), *draft.candidates("raising")):
-            counts = quoted(catches.chosen("count")[0].label)
-            notify(f"{counts} is for the whole tow already, so {quoted(column.label)} is not used.")
+    _choose_raising(drafts)
     if class_role(table) == "length" and not asked.binning.width:
         catches.find("width")
     if asked.for_classes and catches.find("corrected"):

@@ -34,7 +34,7 @@ _CARRIED = ("latitude", "longitude", "temp", "tow_weight")
 def date_columns(table: InputTable) -> list[Column]:
     """Return the columns of dates, including one that is called time but holds them."""
     return table.candidates("date") or [
-        one for one in table.candidates("clock") if is_date(str(one.cells[0]))
+        column for column in table.candidates("clock") if is_date(str(column.cells[0]))
     ]
 
 
@@ -296,7 +296,8 @@ def _time_texts(tows: Tows) -> Labels | None:
                 60 * tows.one_each(table, table.require("clock"), hours, np.isfinite(hours), np.nan)
             )
             return text_column(
-                "" if np.isnan(one) else f"{one // 60 % 24:02.0f}:{one % 60:02.0f}" for one in minutes
+                "" if np.isnan(minute) else f"{minute // 60 % 24:02.0f}:{minute % 60:02.0f}"
+                for minute in minutes
             )
     return None
 
