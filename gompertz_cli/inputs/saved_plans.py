@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 import yaml
@@ -11,6 +12,7 @@ from pydantic import BeforeValidator, Field
 
 from gompertz_cli.advice import FLAG, Fix, as_flags
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
+from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.plan import FLAG_ROLES, GUESSED, SORTING_ROLES
 from gompertz_cli.inputs.read_options import FILE_OPTIONS, unit_named
 from gompertz_cli.inputs.roles import load_roles, resolved
@@ -163,15 +165,18 @@ class SavedPlan:
             raise self.file.error(("command",), message)
 
     def table(self, argument: str, labels: Collection[str] = ()) -> SavedTable | None:
-        """Return a table's part. A header finds the one of its `labels` that differs only in how it wraps."""
+        """Return a table's part. A header also finds one of the `labels` in another case or spacing."""
         if (stated := self.stated.tables.get(argument)) is None:
             return None
-        by_text = {_unwrapped(label): label for label in labels}
+        listed = {*stated.ignore, *stated.unused, *chain.from_iterable(stated.roles.values())}
+
+        def as_spelt(header: str) -> str:
+            key = label_key(_unwrapped(header))
+            alike = [label for label in labels if label not in listed and label_key(_unwrapped(label)) == key]
+            return alike[0] if len(alike) == 1 else header
 
         def respelt(headers: Iterable[str]) -> list[str]:
-            return [
-                header if header in labels else by_text.get(_unwrapped(header), header) for header in headers
-            ]
+            return [header if header in labels else as_spelt(header) for header in headers]
 
         roles = {name: respelt(headers) for name, headers in stated.roles.items()}
         update = {"roles": roles, "ignore": respelt(stated.ignore), "unused": respelt(stated.unused)}

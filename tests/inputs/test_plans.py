@@ -414,3 +414,11 @@ def test_a_length_of_an_earlier_result_is_not_suspected_of_being_a_fraction():
     catch = {"Lengde": [0.5, 0.6, 0.7, 0.8], "count": [80, 40, 20, 10]}
     aged = gz.age(catch, col={"length": "Lengde"}, unit={"length": "cm"}, temp=16)
     assert "Lengde" not in warned(gz.mortality(aged))
+
+
+def test_a_plan_overlooks_case_unless_that_tells_two_columns_apart():
+    survey = TOWS | {"n": COUNTS, "N": 99}
+    plan = gz.abundance(survey, col={"count": "n"}, ignore="N", inspect=True)
+    assert mean({"HAUL": [1, 2, 3, 4], "Volume": 200, "depth": 100, "n": COUNTS}, columns=plan) == 30
+    with refused("no column 'n'"):
+        gz.abundance(TOWS | {"N": 99}, columns=plan)
