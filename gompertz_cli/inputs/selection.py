@@ -12,8 +12,9 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.joins import find_keys, joined
 from gompertz_cli.inputs.read_options import Condition, RowSelection
+from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.table import Column, InputTable, Join
-from gompertz_cli.results.notices import Notice, announce, notify
+from gompertz_cli.results.notices import Notice, notify
 
 
 @contextmanager
@@ -22,9 +23,7 @@ def _going_on_if_inspected(table: InputTable) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not table.options.inspect:
-            raise
-        announce(Notice("error", error.message))
+        settle(table, [Notice("error", error.message)])
 
 
 def _kept_by_header(table: InputTable, where: Sequence[Condition]) -> Mask:
