@@ -200,11 +200,11 @@ def amounts(
     """
     column = column or table.require(role)
     spec = table.role(role)
-    found = check_column(table, column, spec, noun, sign="non-negative", among=among, codes=False)
-    found.stop_at(NOT_A_NUMBER)
-    found.stop_at(MISSING, among=needed)
-    found.stop_at(IMPOSSIBLE)
-    return found.values
+    checked = check_column(table, column, spec, noun, sign="non-negative", among=among, codes=False)
+    checked.stop_at(NOT_A_NUMBER)
+    checked.stop_at(MISSING, among=needed)
+    checked.stop_at(IMPOSSIBLE)
+    return checked.values
 
 
 def temperatures_c(table: "InputTable", column: "Column") -> Floats:

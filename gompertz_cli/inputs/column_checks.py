@@ -144,15 +144,17 @@ def _is_alike(used: Column, other: Column) -> bool:
 
 def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
     """Return "likely" or "possible" if another column could hold the role's quantity, or else nothing."""
-    own = words(other.header)
+    header_words = words(other.header)
     if mentions(other, WORDS["derived"]) or (role.name == "count" and is_running_number(other.cells)):
         return ""
     if match(other.header, role) == WEAK:
-        names = role.lesser_words & set(own)
-        has_unit = header_units(" ".join(word for word in own if word not in names), role)
+        names = role.lesser_words & set(header_words)
+        has_unit = header_units(" ".join(word for word in header_words if word not in names), role)
         is_likely = has_unit or any(len(word) > 1 for word in names - _LOOSE_NAMES)
     # A header with an unknown word, such as `temp_logger`, is a rival only if its values are of like size.
-    elif role.name in ROLES and not match(other.header, role) and set(role.strong.split()) & set(own):
+    elif (
+        role.name in ROLES and not match(other.header, role) and set(role.strong.split()) & set(header_words)
+    ):
         if is_named_count(other) or not _is_alike(used, other):
             return ""
         is_likely = False

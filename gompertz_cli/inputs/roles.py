@@ -243,13 +243,18 @@ def is_guess(header: str, role: Role) -> bool:
 
 def unknown_unit_word(header: str, role: Role) -> str | None:
     """Return a word that stands where a unit would, as mon does in `age.mon`, and that is not known."""
-    found = _words_for(header[:200], role)
+    header_words = _words_for(header[:200], role)
     known = (
         f"{WORDS['common']} {role.strong} {role.symbols} {role.weak} {role.qualifiers} {role.needs}".split()
     )
-    if len(found) < 2 or found[-2] not in known or found[-1] in known or found[-1] in role.units:
+    if (
+        len(header_words) < 2
+        or header_words[-2] not in known
+        or header_words[-1] in known
+        or header_words[-1] in role.units
+    ):
         return None
-    word = found[-1]
+    word = header_words[-1]
     like_unit = (
         len(word) <= 3
         or header.rstrip().endswith((")", "]"))

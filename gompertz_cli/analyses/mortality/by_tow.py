@@ -179,13 +179,13 @@ def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Re
     estimate = partial(
         _estimate, survey, method=method, counted_in_use=np.nan if np.any(counts % 1) else counts.sum()
     )
-    found = {method.model: estimate(tows, moved, net_errors, MortalityModel(method.model, start_d))}
+    by_model = {method.model: estimate(tows, moved, net_errors, MortalityModel(method.model, start_d))}
     for name in (
         one for one in MODELS if one != method.model and method.z is None and survey.role != "stage"
     ):
         with suppress(AnalysisError):
-            found[name] = estimate(tows, moved, net_errors, MortalityModel(name, start_d))
-    chosen, kept = found[method.model], tows.tows_used
+            by_model[name] = estimate(tows, moved, net_errors, MortalityModel(name, start_d))
+    chosen, kept = by_model[method.model], tows.tows_used
     report_net(net_errors is not None, "p_capture" in survey.rows, method.role)
     _report_errors(survey, chosen, kept, bool(moved), method)
 
@@ -234,12 +234,12 @@ def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Re
     tables = [
         replace(parameters, columns={**parameters.columns, **stated}, implied=[*parameters.implied, *stated]),
         Table("production", f"Mean production {per}", columns, decimals={"age_d": 2, "duration_d": 2}),
-        comparison_table(list(found.values()), method.model) if len(found) > 1 else None,
+        comparison_table(list(by_model.values()), method.model) if len(by_model) > 1 else None,
         summary_table("Summary", lines),
         Table("hauls", f"The initial production that each tow implies, {per}", hauls, shown=False),
     ]
     meta = (growth.meta() if growth else {"origin": origin}) | {"model": method.model, "level": level}
-    figure = partial(production_figure, production, found, method.model, origin, level, per)
+    figure = partial(production_figure, production, by_model, method.model, origin, level, per)
     needs = {"differences": f"{FLAG.by}, and no {FLAG.z}", "comparison": f"lengths or ages, and no {FLAG.z}"}
     water = "its own tow's temperature" if method.temp is None else f"{method.temp:.4g} °C"
     sampling = Sampling(

@@ -144,20 +144,23 @@ def with_rates(table: LifeTable, source: Source, options: ReadOptions) -> LifeTa
 def with_mortality(population: Population, names: str, source: Source) -> Population:
     """Give stages the rate that `mortality` estimated, with its error. Its limits show as their range."""
     table = population.table
-    stages, found = chosen_stages(names, table.stages, FLAG.mortality), read_mortality(source)
+    stages, fitted = chosen_stages(names, table.stages, FLAG.mortality), read_mortality(source)
     rates = table.stacked()
-    rates[:, MORTALITY, stages] = table.step.days * np.array([[found.z_per_d], [found.lower], [found.upper]])
+    rates[:, MORTALITY, stages] = table.step.days * np.array(
+        [[fitted.z_per_d], [fitted.lower], [fitted.upper]]
+    )
     notify(
-        f"{source.name} gives {stage_words(stages, table.stages)} a mortality of {found.z_per_d:.5g} per day."
+        f"{source.name} gives {stage_words(stages, table.stages)} a mortality of {fitted.z_per_d:.5g} per "
+        "day."
     )
     population = population.without_error(MORTALITY, stages)
     per_step = table.step.days * stages[None, :, None]
-    errors = [RateError(source.sha256, MORTALITY, found.own_se * per_step, found.degrees_of_freedom)] * bool(
-        found.own_se > 0
-    )
-    if len(found.growth_errors):
-        key = f"{found.growth_fit} {len(found.growth_errors)}"
-        errors.append(RateError(key, MORTALITY, found.growth_errors[:, None, None] * per_step))
+    errors = [
+        RateError(source.sha256, MORTALITY, fitted.own_se * per_step, fitted.degrees_of_freedom)
+    ] * bool(fitted.own_se > 0)
+    if len(fitted.growth_errors):
+        key = f"{fitted.growth_fit} {len(fitted.growth_errors)}"
+        errors.append(RateError(key, MORTALITY, fitted.growth_errors[:, None, None] * per_step))
     population = replace(population, table=table.from_stacked(rates), errors=[*population.errors, *errors])
     return population.without_range(MORTALITY, stages)
 

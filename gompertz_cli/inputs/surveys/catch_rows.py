@@ -313,9 +313,9 @@ def read_counts(table: InputTable, role: str | None, measured: Mask, among: Mask
             table.require("count")
         notify(f"{table.name} has no count column, so each row is one egg or larva.")
         return Counts(measured.astype(float), None, None, total)
-    found = check_column(table, column, table.role("count"), sign="non-negative", among=among, codes=False)
-    found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
-    values, blank = found.values.copy(), np.isnan(found.values) & among & measured
+    checked = check_column(table, column, table.role("count"), sign="non-negative", among=among, codes=False)
+    checked.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
+    values, blank = checked.values.copy(), np.isnan(checked.values) & among & measured
     if blank.any() and role in ("length", "age") and "across" not in table.plan.layout:
         refuse_rows(table, column, blank, "the count is missing. Fill it in, or delete the row.")
     if blank.any():
@@ -327,4 +327,4 @@ def read_counts(table: InputTable, role: str | None, measured: Mask, among: Mask
         )
         blank &= has_zeros
     values[np.isnan(values) & ~blank] = 0
-    return Counts(values, column, units.parse_density(found.unit.symbol), total)
+    return Counts(values, column, units.parse_density(checked.unit.symbol), total)

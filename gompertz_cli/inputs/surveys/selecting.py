@@ -88,10 +88,10 @@ def _meeting(
         masks = rows_meeting(table, [(column, condition) for _, column, _, condition in of_table], among)
         for (_, column, of_tows, condition), rows in zip(of_table, masks, strict=True):
             if not rows.any():
-                found = values_found(column, np.ones(len(table), bool), str(condition.values))
+                holds = values_found(column, np.ones(len(table), bool), str(condition.values))
                 raise InputError(
                     f"{FLAG.where}: no row of {table.name} has {quoted(condition)}. The column "
-                    f"{quoted(column.label)} {found}."
+                    f"{quoted(column.label)} {holds}."
                 )
             yield table, column, of_tows, condition, rows
         if masks and table is tows.table:
