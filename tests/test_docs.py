@@ -24,7 +24,8 @@ HELPED = [name for name in COMMANDS if name != "params"] + ["params list", "para
 FUNCTIONS = [name for name in gz.__all__ if name.islower()]
 READING = (
     "col=None, unit=None, where=None, join=None, on=None, ignore=None, sheet=None, encoding=None, "
-    "delimiter=None, decimal=None, date_order=None, header_row=None, columns=None, inspect=False"
+    "delimiter=None, decimal=None, date_order=None, header_row=None, columns=None, inspect=False, "
+    "derive=None, exclude=None, across=None"
 )
 STAND_INS = {"anchovy": "mine.yaml", "sardine-yolk-sac": "growth.yaml", "sardine-incubation": "eggs.yaml"}
 

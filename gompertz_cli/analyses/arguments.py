@@ -30,11 +30,14 @@ from gompertz_cli.inputs.parameter_kinds import (
     parameter_source,
 )
 from gompertz_cli.inputs.read_options import (
+    ACROSS_ROLES,
     DATE_ORDERS,
     Condition,
+    Exclusion,
     ReadOptions,
     RowSelection,
     parse_condition,
+    parse_conditions,
 )
 from gompertz_cli.inputs.roles import role_name
 from gompertz_cli.inputs.source import Source, read_source
@@ -297,19 +300,22 @@ def data(value: Any, flag: str) -> Source:
     return frame_source(value, name)
 
 
-def _column_plan(value: Any, flag: str) -> "SavedPlan":
-    """Accept the path of a plan, the result of `inspect`, or a mapping of a plan's keys."""
+def _column_plans(value: Any, flag: str) -> "list[SavedPlan]":
+    """Accept the path of a plan, the result of `inspect`, a mapping of a plan's keys, or a format's name."""
+    from gompertz_cli.inputs.agency_formats import format_names, named_formats
     from gompertz_cli.inputs.saved_plans import read_plan
 
+    if isinstance(value, str) and re.fullmatch(r"\w[\w-]*", value) and not os.path.isfile(value):
+        return named_formats(choose(value, format_names(), flag))
     if isinstance(value, str | os.PathLike):
-        return read_plan(read_source(os.fspath(value), limits.YAML_BYTES))
+        return [read_plan(read_source(os.fspath(value), limits.YAML_BYTES))]
     is_plan = isinstance(value, Mapping) and "tables" in value
     if not (is_plan or (isinstance(value, Result) and "columns" in value.tables)):
         raise InputError(
-            f"{flag} must be the path of a plan, or the result of {FLAG.inspect}. To name single columns, "
-            f"use {FLAG.col}."
+            f"{flag} must be the path of a plan, the name of a format, or the result of {FLAG.inspect}. To "
+            f"name single columns, use {FLAG.col}."
         )
-    return read_plan(parameter_file(None)(value, flag))
+    return [read_plan(parameter_file(None)(value, flag))]
 
 
 def number_or_data(check: Check) -> Check:
@@ -395,6 +401,24 @@ def _conditions(value: Any, flag: str) -> list[Condition]:
     ]
 
 
+def _exclusions(value: Any, flag: str) -> list[Exclusion]:
+    """Accept text such as `gear=bongo and year=2020`, a mapping as `where` takes, or a list of those."""
+
+    def conditions(item: Any, flag: str) -> Iterable[Condition]:
+        if isinstance(item, Mapping) and item:
+            return (replace(condition, flag=flag) for condition in _conditions(item, flag))
+        return parse_conditions(text(item, flag), flag)
+
+    return [Exclusion(tuple(each)) for each in several(conditions)(value, flag)]
+
+
+def _across(value: Any, flag: str) -> dict[str, str]:
+    if len(spans := pairs(joined, "age=3:7")(value, flag)) > 1:
+        raise InputError(f"{flag} takes one span of columns. Keep one.")
+    plurals = {"taxa": "taxon", "species": "taxon"} | {f"{role}s": role for role in ACROSS_ROLES}
+    return {choose(plurals.get(role.lower(), role), ACROSS_ROLES, flag): span for role, span in spans.items()}
+
+
 def _keys(value: Any, flag: str) -> list[str]:
     return several(text)(
         [f"{ours}={theirs}" for ours, theirs in value.items()] if isinstance(value, Mapping) else value, flag
@@ -475,8 +499,11 @@ def _reading(
     decimal: Annotated[str | None, _decimal_mark] = None,
     date_order: Annotated[str | None, Choice(DATE_ORDERS)] = None,
     header_row: Annotated[int | None, bounded(0, whole=True)] = None,
-    columns: Annotated["SavedPlan | None", _column_plan] = None,
+    columns: Annotated["list[SavedPlan] | None", _column_plans] = None,
     inspect: Switch = False,
+    derive: Annotated[dict[str, str] | None, pairs(text, "age=caught-hatched")] = None,
+    exclude: Annotated[list[Exclusion] | None, _exclusions] = None,
+    across: Annotated[dict[str, str] | None, _across] = None,
 ) -> ReadOptions:
     """Gather the keywords that describe a table.
 
@@ -505,13 +532,23 @@ def _reading(
         "dmy", "mdy" or "ymd".
     header_row : int, optional
         The row of a file that names its columns, counted from 1.
-    columns : path or Result, optional
-        A plan that `inspect` gave. The tables are read by it, and nothing is guessed.
+    columns : str, path or Result, optional
+        A plan that `inspect` gave, or a survey's format, such as "ices". The tables are read by it.
     inspect : bool, optional
         Read the tables, and do not analyse them. The result has the table `columns`, with the role of each,
         and a warning for every doubt. `save` writes its plan.
+    derive : dict, optional
+        The expression of each new column, as in ``{"age": "caught - hatched", "year": "year(caught)"}``.
+    exclude : str, dict or a list of them, optional
+        Drop the rows that meet all of some conditions, as in ``"gear=bongo and year=2020"``.
+    across : dict, optional
+        The first and last of the columns that hold counts, by what their headers are, as in
+        ``{"age": "3:7"}``.
     """
-    selection = RowSelection(where or (), join or (), on or (), ignore or ())
+    selection = RowSelection(
+        where or (), join or (), on or (), ignore or (), exclude or (), derive or {}, across or {}
+    )
+    formats = [plan for plan in columns or () if plan.stated.recognised_by]
     return ReadOptions(
         col or {},
         unit or {},
@@ -522,8 +559,9 @@ def _reading(
         date_order,
         header_row,
         selection,
-        columns,
+        columns[0] if columns and not formats else None,
         inspect,
+        formats=formats,
     )
 
 

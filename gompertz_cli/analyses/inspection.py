@@ -77,6 +77,8 @@ def _row(file: str, table: "InputTable", column: "Column") -> list[str]:
     notes = [f"guessed from {each.basis}" for each in assignments if each.evidence == GUESSED]
     if first and first.unit_is_assumed:
         notes.append(_ASSUMED)
+    if column.expression:
+        notes.append(f"derived as {column.expression}")
     if column.ignored:
         notes.append("ignored")
     for row in _bad_rows(table, column, first)[:1]:

@@ -50,8 +50,8 @@ def _named(value: Any, keyword: str) -> Any:
 
 def _reading_for(function: str, reading: ReadOptions) -> ReadOptions:
     command = function.replace("_", "-")
-    if reading.plan:
-        reading.plan.check_command(command)
+    for plan in filter(None, [reading.plan, *reading.formats]):
+        plan.check_command(command)
     return replace(reading, command=command)
 
 
@@ -117,9 +117,8 @@ def _call_text(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> str
     return f"gompertz_cli.{name}({', '.join([*map(_argument_text, args), *named])})"
 
 
-def _with_conditions(narrative: Callable[[], Narrative], conditions: str) -> Narrative:
+def _with_conditions(narrative: Callable[[], Narrative], kept: str) -> Narrative:
     title, answer, methods = narrative()
-    kept = f"Only the data with {conditions} were used."
     return Narrative(title, [*answer, f"\n{kept}"], [kept, *methods])
 
 
@@ -154,14 +153,16 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
             with listening(lambda notice: notices.setdefault(notice.worded(as_keywords))):
                 values = _checked(function.__name__, signature, checks, args, kwargs)
                 sources = [source for source in _sources(values) if not source.builtin]
-                conditions, plan = values.get("where"), values.get("columns")
+                conditions, exclusions, plans = (
+                    values.get(key) or () for key in ("where", "exclude", "columns")
+                )
                 for key, (gather, members) in groups.items():
                     values[key] = gather(**{member: values.pop(member) for member in members})
                 if "reading" in values:
                     values["reading"] = _reading_for(function.__name__, values["reading"])
                 with recording_tables() as tables:
                     result = function(**values)
-                if plan and not (tables or values["reading"].inspect):
+                if plans and not (tables or values["reading"].inspect):
                     raise InputError(f"{FLAG.columns} describes a table, and none was given. Name a file.")
         except GompertzError as error:
             error.notices = list(notices)
@@ -172,10 +173,14 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
         ]:
             result.columns_read = partial(_columns_read, tables)
         # A plan changes no byte of a result, so it is not among the inputs. It must not be overwritten.
-        sources += [plan.source] if plan else []
+        sources += [plan.source for plan in plans]
         result.call = _call_text(function.__name__, args, kwargs)
-        if conditions and result.narrative:
-            result.narrative = partial(_with_conditions, result.narrative, listing(map(str, conditions)))
+        exclusions = dict.fromkeys([*exclusions, *(each for table in tables for each in table.exclusions)])
+        sentences = [f"The data with {exclusion} were left out." for exclusion in exclusions]
+        if conditions:
+            sentences.insert(0, f"Only the data with {listing(map(str, conditions))} were used.")
+        if sentences and result.narrative:
+            result.narrative = partial(_with_conditions, result.narrative, " ".join(sentences))
         if any(source.is_simulated for source in sources):
             result.simulated = True
             result.saved = {

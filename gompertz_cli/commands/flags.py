@@ -52,6 +52,24 @@ READING = panel(
         repeats=True,
     ),
     Flag(
+        "--exclude",
+        "CONDITIONS",
+        "Drop the rows that meet all of these, as in 'gear=bongo and year=2020'.",
+        repeats=True,
+    ),
+    Flag(
+        "--derive",
+        "NAME=EXPR",
+        "Add a column, as in 'age=caught-hatched' or 'year=year(date)'.",
+        repeats=True,
+    ),
+    Flag(
+        "--across",
+        "ROLE=FIRST:LAST",
+        "These columns hold counts by age, length, stage, taxon, year or station.",
+        repeats=True,
+    ),
+    Flag(
         "--join", "FILE", "Add the columns of a table with one row for each fish, haul or tank.", repeats=True
     ),
     Flag(
@@ -60,10 +78,10 @@ READING = panel(
     Flag(
         "--inspect", None, "List each column's role and every doubt, and stop. -o FILE.yaml saves that plan."
     ),
-    Flag("--columns", "FILE", "Read the tables by a saved plan, and guess nothing."),
+    Flag("--columns", "FILE|NAME", "Read the tables by a saved plan, or a survey by a format such as ices."),
     Flag("--ignore", "HEADER", "Give this column no role.", repeats=True),
     Flag("--col", "ROLE=HEADER", "The column for a role, as in length=SL.", repeats=True),
-    Flag("--unit", "ROLE=UNIT", "A column's unit, as in length=cm or temp=F.", repeats=True),
+    Flag("--unit", "ROLE=UNIT", "A column's unit, as in length=cm, temp=F or count=per-10m2.", repeats=True),
 ) + panel(
     "Reading a file",
     Flag("--sheet", "NAME", "A workbook's sheet, by name or number."),

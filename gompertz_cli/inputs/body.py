@@ -94,7 +94,7 @@ class Body:
     def __init__(
         self, name: str, layout: Layout, most_rows: int, wanted: Wanted, row_names: bool = False
     ) -> None:
-        self.name = name
+        self.name, self.preamble = name, list[str]()
         self._delimiter_advice = wanted.advice(f", or name the separator with {FLAG.delimiter}")
         self.headers = [""] * row_names + [cell.strip() for cell in layout.header.cells]
         if layout.header.is_hashed:
@@ -206,6 +206,11 @@ class Body:
                 taken.add(label)
                 columns.append(Column(header, label, unit_text, cells))
         return columns
+
+
+def preamble(sample: Sequence[Record], layout: Layout) -> list[str]:
+    """Return the lines of notes above the header."""
+    return [" ".join(record.cells) for record in sample if record.number < layout.header.number]
 
 
 def report_skipped(name: str, sample: Sequence[Record], layout: Layout, wanted: Wanted) -> None:

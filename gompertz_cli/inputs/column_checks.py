@@ -16,8 +16,8 @@ from gompertz_cli.inputs.column_signs import (
     ignoring,
     is_named_count,
     mentions,
-    names_taxa,
     plain_values,
+    taxon_columns,
     varies_within,
 )
 from gompertz_cli.inputs.column_units import unit_fix
@@ -229,9 +229,7 @@ def check_taxa(
     table: InputTable, group: Indices | None = None, can_group: bool = False, stop: bool = False
 ) -> Iterator[Notice]:
     """Doubt a table whose rows, or those of one `group`, are of several taxa."""
-    columns = [
-        column for column in table.columns if column not in table.assigned.values() and names_taxa(column)
-    ]
+    columns = [column for column in taxon_columns(table) if column not in table.assigned.values()]
     # A name and a code for it often come together, so ignoring one settles both.
     if not any(column.ignored for column in columns):
         for column in [column for column in columns if varies_within(column, group)][:1]:

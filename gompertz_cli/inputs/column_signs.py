@@ -5,6 +5,7 @@ These catch far more than the roles do, and are far less sure. So they raise dou
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WORDS, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 
+_DENOMINATOR = re.compile(
+    r"(?i)(?:(?:per|/)[ _]*(\d+(?:[., ]\d+)?)[ _]*|(0[.,]\d+[ _]*|(?<![a-z\d])\d+(?:,000)?))m[\s^⁻-]*[23²³]"
+)
 _LATIN_WORD = r"[a-z]{2,}(?:us|a|um|is|es|ae|i|x|ops|on|ns|as|os|ys)"
 _TAXON_NAME = re.compile(
     rf"[A-Z](?:{_LATIN_WORD}|\.)[ _](?:{_LATIN_WORD}|spp?\.?)\b.*|[A-Z][a-z]+idae"
@@ -65,9 +69,7 @@ def occasion_columns(table: InputTable, dates: bool = True) -> list[Column]:
     ]
 
 
-def names_taxa(column: Column) -> bool:
-    if mentions(column, WORDS["taxon"]) and not mentions(column, "count n number gravity"):
-        return True
+def _holds_taxon_names(column: Column) -> bool:
     cells = column.cells[:2000]
     # A wide table of otoliths has hundreds of columns of numbers, which this passes over quickly.
     if not any(map(str.isalpha, set("".join(cells.tolist())))):
@@ -75,6 +77,31 @@ def names_taxa(column: Column) -> bool:
     names = {cell for cell in cells.tolist() if not is_missing(cell) and len(cell) < 80}
     taxa = sum(map(bool, map(_TAXON_NAME.fullmatch, names)))
     return taxa > 1 and taxa >= len(names) / 2
+
+
+def taxon_columns(table: InputTable) -> list[Column]:
+    """Return the columns that give each row's taxon, by their headers or by the names that they hold.
+
+    A header that only mentions taxa, as that of a method of identifying species does, counts only if no
+    other column gives them. One that is a taxon's own name, such as `Gobius.sp`, heads its counts.
+    """
+    mentioning = [
+        column
+        for column in table.columns
+        if mentions(column, WORDS["taxon"])
+        and not mentions(column, "count n number gravity")
+        and not (column.is_numeric and _TAXON_NAME.fullmatch(column.label.replace(".", " ")))
+    ]
+
+    def ends_in_taxon(column: Column) -> bool:
+        nouns = [word for word in words(column.label) if word not in WORDS["naming"].split()]
+        return mentions(replace(column, label="".join(nouns[-1:])), WORDS["taxon"])
+
+    return [
+        column
+        for column in table.columns
+        if (column in mentioning and ends_in_taxon(column)) or _holds_taxon_names(column)
+    ] or mentioning
 
 
 def is_named_count(column: Column) -> bool:
@@ -102,3 +129,22 @@ def is_density(column: Column) -> bool:
     header_words = words(column.label)
     is_per_water = not set(WORDS["per_water"].split()).isdisjoint(header_words)
     return "/" in column.label or is_per_water or header_words[-2:] in (("m", "2"), ("m", "3"))
+
+
+def density_unit(column: Column) -> tuple[int, float] | None:
+    """Return 2 for numbers under an area or 3 for those in a volume, and the m² or m³ that they are for."""
+    heading = f"{column.label} {column.unit_text}"
+    own = words(heading)
+    at = next((at for at in range(1, len(own) - 1) if own[at] == "m" and own[at + 1] in ("2", "3")), None)
+    if at is None or mentions(column, "area volume vol filtered strained mouth opening se sd lower upper"):
+        return None
+    # In `stage2_m2` the number is a stage's, and in `per 250 m3`, `0.05 m2` or `500m3` it is the unit's.
+    found = _DENOMINATOR.search(heading)
+    size = (
+        re.sub(r"(?<=[1-9])[, ](?=000)", "", found[1] or found[2])
+        if found
+        else own[at - 1]
+        if own[at - 1] in ("10", "100", "1000")
+        else "1"
+    )
+    return int(own[at + 1]), float(size.replace(",", ".").strip(" _")) or 1.0

@@ -1,4 +1,4 @@
-"""The rows that meet a condition of --where. A condition is parsed and compared, and never evaluated."""
+"""The rows that meet a condition, as of --where. A condition is parsed and compared, and never evaluated."""
 
 import operator
 import re
@@ -60,9 +60,11 @@ def _measured_role(table: InputTable, column: Column) -> Role | None:
     )
 
 
-def _numbers(table: InputTable, column: Column, typed: Measure, name: str) -> tuple[Floats, Floats, float]:
+def _numbers(
+    table: InputTable, column: Column, typed: Measure, condition: Condition
+) -> tuple[Floats, Floats, float]:
     """Return the lower and upper end of each cell, which differ for a class, and the typed value."""
-    role = _measured_role(table, column)
+    role, option = _measured_role(table, column), f"{condition.flag} {condition.name}"
     labels, which = numbered(column.cells)
     starts = [plus_group(label) for label in labels]
     ends = [
@@ -71,14 +73,12 @@ def _numbers(table: InputTable, column: Column, typed: Measure, name: str) -> tu
     ]
     low, high = (table.clean_numbers(column.with_cells(end[which]), role) for end in np.array(ends, TEXT).T)
     is_open = np.array([start is not None for start in starts])[which]
-    if role and not (typed.unit or low.unit.is_standard or table.with_header(name)):
+    if role and not (typed.unit or low.unit.is_standard or table.with_header(condition.name)):
         warn(
-            f"{FLAG.where} {name}: {typed} is taken {low.unit.phrase}, as in the file. Write "
+            f"{option}: {typed} is taken {low.unit.phrase}, as in the file. Write "
             f"{typed}{low.unit.suffix} to say so."
         )
-    value = low.unit.to_standard(
-        typed.converted(role.units if role else {}, f"{FLAG.where} {name}", low.unit)
-    )
+    value = low.unit.to_standard(typed.converted(role.units if role else {}, option, low.unit))
     # Rounding keeps 0.7 cm equal to 7 mm.
     return (
         np.round(low.values, 9),
@@ -87,7 +87,7 @@ def _numbers(table: InputTable, column: Column, typed: Measure, name: str) -> tu
     )
 
 
-def _stages(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats, float]:
+def _stages(table: InputTable, column: Column, text: str, flag: str) -> tuple[Floats, Floats, float]:
     labels, which = numbered(column.cells)
     numbers = [stage_numbers(stage_name(label)) or [np.nan] for label in labels]
     low, high = np.array([(ends[0], ends[-1]) for ends in numbers], float)[which].T
@@ -96,14 +96,14 @@ def _stages(table: InputTable, column: Column, text: str) -> tuple[Floats, Float
         table,
         column,
         unnumbered,
-        f"the stage {{}} has no number to compare. In {FLAG.where}, list the stages with =.",
+        f"the stage {{}} has no number to compare. In {flag}, list the stages with =.",
         quote=True,
     )
     return low, high, stage_numbers(stage_name(text))[0]
 
 
-def _dates(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats, float]:
-    (value,), (timed,), _ = typed_date(text, FLAG.where, table.options.date_order)
+def _dates(table: InputTable, column: Column, text: str, flag: str) -> tuple[Floats, Floats, float]:
+    (value,), (timed,), _ = typed_date(text, flag, table.options.date_order)
     # A date with no time of day stands for the whole day.
     precision = "datetime64[s]" if timed else "datetime64[D]"
     if timed:
@@ -114,15 +114,15 @@ def _dates(table: InputTable, column: Column, text: str) -> tuple[Floats, Floats
 
 
 def _on_one_scale(
-    table: InputTable, column: Column, name: str, text: str
+    table: InputTable, column: Column, condition: Condition, text: str
 ) -> tuple[Floats, Floats, float] | None:
     """Return the cells' ends and the typed value as stages, dates or numbers, or None if it is plain text."""
     if match(column.header, ROLES["stage"]) and stage_numbers(stage_name(text)):
-        return _stages(table, column, text)
+        return _stages(table, column, text, condition.flag)
     if _is_date(text):
-        return _dates(table, column, text)
+        return _dates(table, column, text, condition.flag)
     typed = as_measure(text)
-    return None if typed is None else _numbers(table, column, typed, name)
+    return None if typed is None else _numbers(table, column, typed, condition)
 
 
 def _is_quantity(column: Column, text: str) -> bool:
@@ -136,7 +136,7 @@ def _is_quantity(column: Column, text: str) -> bool:
     return is_whole or mentions(column, f"{WORDS['surroundings']} {WORDS['measures']}")
 
 
-def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
+def _equal(table: InputTable, column: Column, condition: Condition, text: str) -> Mask:
     """Find the cells that equal a value as it is written or, if none does, in any other spelling."""
     labels, which = numbered(column.cells)
 
@@ -147,22 +147,22 @@ def _equal(table: InputTable, column: Column, name: str, text: str) -> Mask:
     if not text:
         return missing_rows(column.cells)
     if _is_date(text) and _is_date(next(filter(None, labels), "")):
-        return np.equal(*_dates(table, column, text)[1:])
+        return np.equal(*_dates(table, column, text, condition.flag)[1:])
     role, is_stage = _measured_role(table, column), match(column.header, ROLES["stage"])
     exact = same(_exact_key if role or _is_quantity(column, text) else str)
     loose = same(stage_name if is_stage else lambda label: loose_key(spelling_key(label))) | same(_exact_key)
     if exact.any() and (others := loose & ~exact).any():
         warn(
-            f"{FLAG.where}: {quoted(text)} does not match {quoted(column.cells[others][0])} in "
+            f"{condition.flag}: {quoted(text)} does not match {quoted(column.cells[others][0])} in "
             f"{table.name}. To match both, list both."
         )
     elif not exact.any() and loose.any() and any(match(column.header, label) for label in _LABEL_ROLES):
         warn(
-            f"{FLAG.where}: no row of {table.name} has {quoted(text)}, so {quoted(column.cells[loose][0])} "
-            "is taken for it."
+            f"{condition.flag}: no row of {table.name} has {quoted(text)}, so "
+            f"{quoted(column.cells[loose][0])} is taken for it."
         )
     if not loose.any() and (typed := as_measure(text)) and typed.unit and role:
-        low, high, value = _numbers(table, column, typed, name)
+        low, high, value = _numbers(table, column, typed, condition)
         return (low == value) & (high == value)
     return exact if exact.any() else loose
 
@@ -182,15 +182,20 @@ def values_found(column: Column, rows: Mask, sought: str) -> str:
 
 def _rows_meeting(table: InputTable, column: Column, condition: Condition) -> Mask:
     """Return the rows that meet a condition. A class, such as 4-6 or 3+, must meet it from end to end."""
-    name, values = condition.name, condition.values
+    flag, values = condition.flag, condition.values
     if condition.operator in _ORDERINGS:
-        if (found := _on_one_scale(table, column, name, str(values))) is None:
+        if (found := _on_one_scale(table, column, condition, str(values))) is None:
             raise InputError(
-                f"{FLAG.where}: {quoted(values)} is not a number, date or stage, so {condition.operator} "
-                f"cannot compare it. Give each condition its own {FLAG.where}."
+                f"{flag}: {quoted(values)} is not a number, date or stage, so {condition.operator} "
+                "cannot compare it. "
+                + (
+                    f"Give each condition its own {flag}."
+                    if flag == FLAG.where
+                    else "Join conditions with and."
+                )
             )
         low, high, value = found
-        if blank := int(np.isnan(low).sum()):
+        if flag == FLAG.where and (blank := int(np.isnan(low).sum())):
             warn(
                 f"{table.name}: {FLAG.where} leaves out {counted(blank, 'row')} with no value in "
                 f"{quoted(column.label)}."
@@ -200,12 +205,12 @@ def _rows_meeting(table: InputTable, column: Column, condition: Condition) -> Ma
         # A name may itself hold a comma.
         whole = "," not in values or (column.cells == values).any()
         values = (values,) if whole else tuple(part.strip() for part in values.split(","))
-    matches = {text: _equal(table, column, name, text) for text in values}
+    matches = {text: _equal(table, column, condition, text) for text in values}
     rows = np.any(list(matches.values()), axis=0)
     absent = [text for text, own in matches.items() if text and not own.any()]
     if absent and (rows.any() or condition.operator == "!="):
         warn(
-            f"{FLAG.where}: no row of {table.name} has {listing(map(quoted, absent), 'or')}. The column "
+            f"{flag}: no row of {table.name} has {listing(map(quoted, absent), 'or')}. The column "
             f"{quoted(column.label)} {values_found(column, np.ones(len(table), bool), absent[0])}."
         )
     return rows if condition.operator == "=" else ~rows

@@ -18,6 +18,8 @@ GIVEN, KNOWN, GUESSED = "given", "known", "guessed"
 WEAK_WORD = "a weak word"
 # In a result, this marks a user's column whose role has passed to a copy in standard units.
 SUPERSEDED = "superseded"
+# This marks a column that a format lists, and gives no role.
+UNUSED = "unused"
 # These roles come from the flags of each run, so a saved plan does not hold them.
 FLAG_ROLES = ("group", "where", "on", "weights")
 # These roles sort rows, and leave their column free to be read as something else.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.temperature import WATER_RANGE_C
@@ -21,16 +22,25 @@ if TYPE_CHECKING:
     from gompertz_cli.inputs.saved_plans import SavedPlan
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+ACROSS_ROLES = ("age", "length", "stage", "taxon", "year", "station")
 FILE_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "date_order", "header_row")
+
+
+_CONDITION = re.compile(r"(.+?)(==|!=|<=|>=|[=<>])(.*)", re.DOTALL)
+_OPPOSITES = {"=": "!=", "!=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 
 
 @dataclass(frozen=True)
 class Condition:
-    """A test of one column, from --where. `values` is the text that was typed, or a list from Python."""
+    """A test of one column. `values` is the text that was typed, or a list from Python.
+
+    `flag` names the option that gave it, for messages.
+    """
 
     name: str
     operator: str
     values: str | tuple[str, ...]
+    flag: str = field(default=FLAG.where, compare=False)
 
     def __str__(self) -> str:
         return (
@@ -38,37 +48,80 @@ class Condition:
             f"{self.operator}{self.values if isinstance(self.values, str) else ','.join(self.values)}"
         )
 
+    @property
+    def opposite(self) -> "Condition":
+        return replace(self, operator=_OPPOSITES[self.operator])
 
-def parse_condition(text: str) -> Condition:
-    found = re.fullmatch(r"(.+?)(==|!=|<=|>=|[=<>])(.*)", text.strip(), re.DOTALL)
-    if found is None or not found[1].strip():
+
+def parse_condition(text: str, flag: str = FLAG.where) -> Condition:
+    parts = _CONDITION.fullmatch(text.strip())
+    if parts is None or not parts[1].strip():
         raise InputError(
-            f"{FLAG.where}: {quoted(text)} is not a condition. Write it like 'species=sprat' or "
+            f"{flag}: {quoted(text)} is not a condition. Write it like 'species=sprat' or "
             "'length>=4', with the quotes, which keep the shell from reading < and >."
         )
-    return Condition(found[1].strip(), found[2].replace("==", "="), found[3].strip())
+    return Condition(parts[1].strip(), parts[2].replace("==", "="), parts[3].strip(), flag)
+
+
+def parse_conditions(text: str, flag: str) -> tuple[Condition, ...]:
+    """Parse conditions that are joined by `and`. The word stays in a value, as in `site=Sand and Mud`."""
+    if len(text) > limits.EXPRESSION_CHARACTERS:
+        raise InputError(f"{flag}: it is over the limit of {limits.EXPRESSION_CHARACTERS:,} characters.")
+    conditions: list[str] = []
+    for part in re.split(r"(?i)(?=\s+and\s)(?<!\s)", text):
+        if conditions and not (_CONDITION.fullmatch(part) and _CONDITION.fullmatch(conditions[-1])):
+            conditions[-1] += part
+        else:
+            conditions.append(re.sub(r"(?i)^\s+and\s", "", part))
+    for condition in conditions:
+        if re.search(r"(?i)[=<>].*(\sor\s|&|\|).*[=<>]|\sand\s*$", condition):
+            raise InputError(
+                f"{flag}: {quoted(condition)} is not one condition. Join conditions that must all hold with "
+                "the word and. For either of two, list the values with a comma, or repeat the option."
+            )
+    return tuple(parse_condition(condition, flag) for condition in conditions)
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Drops the rows that meet all its conditions. One that a plan or a format holds may well drop none."""
+
+    conditions: tuple[Condition, ...]
+    is_typed: bool = field(default=True, compare=False)
+
+    def __str__(self) -> str:
+        return " and ".join(map(str, self.conditions))
 
 
 @dataclass(frozen=True)
 class RowSelection:
-    """The tables to join on the keys `on`, the conditions that rows must meet, and the columns to ignore."""
+    """The options that add to a table, reshape it and choose among its rows and columns.
+
+    `across` holds a role and its span of columns, and `derive` each new column's expression. If the
+    selection `keeps_rows`, the analysis applies the exclusions itself.
+    """
 
     where: Sequence[Condition] = ()
     join: Sequence[Source] = ()
     on: Sequence[str] = ()
     ignore: Sequence[str] = ()
+    exclude: Sequence[Exclusion] = ()
+    derive: Mapping[str, str] = field(default_factory=dict)
+    across: Mapping[str, str] = field(default_factory=dict)
+    keeps_rows: bool = False
 
     @property
     def flags(self) -> list[str]:
-        return [str(Fix(name)) for name, given in vars(self).items() if given]
+        return [str(Fix(name)) for name, given in vars(self).items() if given and name != "keeps_rows"]
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """The user's options for reading a file. `columns` and `units` are keyed by role.
 
-    `plan` is a saved plan to read by. To `inspect` is to read the tables, and report every doubt in place
-    of stopping at the first. `command` names the analysis that does the reading.
+    `plan` is a saved plan to read by, and `formats` are the variants of a format that was named. To `inspect`
+    is to read the tables, and report every doubt in place of stopping at the first. `command` names the
+    analysis that does the reading.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -79,10 +132,11 @@ class ReadOptions:
     decimal: str | None = None
     date_order: str | None = None
     header_row: int | None = None
-    selection: RowSelection = RowSelection()
+    selection: RowSelection = field(default_factory=RowSelection)
     plan: "SavedPlan | None" = None
     inspect: bool = False
     command: str = ""
+    formats: Sequence["SavedPlan"] = ()
 
     def for_other_table(self) -> "ReadOptions":
         """Return the options for a table that no flag describes."""

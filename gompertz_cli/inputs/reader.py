@@ -88,6 +88,7 @@ def _read(source: Source, by_name: dict[str, Role], options: ReadOptions, second
     table = InputTable(
         body.name, *body.finish(), options, ROLES | by_name, source.is_workbook, argument=source.argument
     )
+    table = replace(table, preamble=body.preamble)
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows under it.")
     for column in table.columns if source.is_workbook else ():
@@ -107,19 +108,20 @@ def read_additional(source: Source, by_name: dict[str, Role], options: ReadOptio
 
 
 def load_table(source: Source, sought: Iterable[str | Role], options: ReadOptions) -> InputTable:
-    """Read a table as it stands, before --join, --ignore and --where."""
+    """Read a table as it stands, before any format or selection is applied."""
     return _read(source, roles.resolved(sought), options)
 
 
 def selected(tables: list[InputTable], options: ReadOptions, alike: bool = False) -> list[InputTable]:
-    """Apply --join, --ignore and --where. `select` says what `alike` means."""
-    if not (options.selection.flags or options.plan):
+    """Apply the selection, and any format that a survey has. `select` says what `alike` means."""
+    may_have_format = options.formats or ("haul_factor" in tables[0].roles and not options.plan)
+    if not (options.selection.flags or options.plan or may_have_format):
         return tables
     from gompertz_cli.inputs.selection import select
 
     by_name = {name: role for table in reversed(tables) for name, role in table.roles.items()}
     others = [read_additional(source, by_name, options) for source in options.selection.join]
-    return select(tables, options.selection, others, alike)
+    return select(tables, options, others, alike)
 
 
 def read_table(

@@ -46,7 +46,7 @@ class Draft:
         self._table = table
         self.name, self.columns, self.roles = table.name, table.columns, table.roles
         self.is_pinned = table.options.plan is not None
-        self.layout: dict[str, str] = {}
+        self.layout = dict(table.format_layout)
         self.doubts: list[Notice] = []
         self._chosen: dict[str, list[Assignment]] = {}
         self._stated_units: dict[tuple[str, str], Unit | None] = {}
@@ -129,7 +129,10 @@ class Draft:
                 reason = WEAK_WORD if is_guess(column.header, self._table.role(role)) else ""
             if column.earlier_role == role or (column.computed and basis is None):
                 self._chosen[role].append(Assignment(role, column.label, GIVEN))
-            else:
+            elif column.described_as == role:
+                self._chosen[role].append(Assignment(role, column.label, KNOWN))
+            # With a format named, nothing is guessed.
+            elif not (reason and self._table.options.formats):
                 self._chosen[role].append(
                     Assignment(role, column.label, GUESSED if reason else KNOWN, reason)
                 )

@@ -14,7 +14,13 @@ from gompertz_cli.advice import FLAG, Fix, as_flags
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.cells import label_key
 from gompertz_cli.inputs.plan import FLAG_ROLES, GUESSED, SORTING_ROLES
-from gompertz_cli.inputs.read_options import FILE_OPTIONS, unit_named
+from gompertz_cli.inputs.read_options import (
+    ACROSS_ROLES,
+    FILE_OPTIONS,
+    Exclusion,
+    parse_conditions,
+    unit_named,
+)
 from gompertz_cli.inputs.roles import load_roles, resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
@@ -48,6 +54,9 @@ class _Layout(Section):
     rings: Literal["daily", "yearly"] | None = None
     numbered_from: Literal["core", "edge"] | None = None
     first_row: Literal["names", "entries"] | None = None
+    total: Literal["counted", "raised"] | None = None
+    length_99: Literal["unmeasured"] | None = None
+    empty_counts: Literal["zero", "uncounted"] | None = None
 
 
 class _Table(Section):
@@ -55,6 +64,11 @@ class _Table(Section):
     units: Annotated[dict[str, str | None], _OrEmpty] = Field(default={})
     layout: Annotated[_Layout, _OrEmpty] = Field(default_factory=_Layout)
     on: _Headers = Field(default=[])
+    across: Annotated[dict[Literal[ACROSS_ROLES], str], _OrEmpty, Field(max_length=1)] = Field(default={})  # type: ignore[valid-type]
+    derive: Annotated[dict[str, str], _OrEmpty] = Field(default={})
+    exclude: _Headers = Field(default=[])
+    unit_columns: Annotated[dict[str, str], _OrEmpty] = Field(default={})
+    roles_if_named: Annotated[dict[str, _Headers], _OrEmpty] = Field(default={})
     ignore: _Headers = Field(default=[])
     unused: _Headers = Field(default=[])
     sheet: str | None = None
@@ -68,6 +82,8 @@ class _Table(Section):
 class _PlanFile(Section):
     format: int
     command: str | None = None
+    description: str = ""
+    recognised_by: list[str] = Field(default=[])
     tables: dict[str, _Table]
 
 
@@ -87,6 +103,11 @@ class SavedTable:
         return self.stated.layout.model_dump(exclude_none=True)
 
     @property
+    def exclusions(self) -> list[Exclusion]:
+        option = self.error(("exclude",), "exclude").message
+        return [Exclusion(parse_conditions(text, option), is_typed=False) for text in self.stated.exclude]
+
+    @property
     def file_options(self) -> dict[str, Any]:
         options = self.stated.model_dump(include=set(FILE_OPTIONS), exclude_none=True)
         return {name: _MARKS[value] if name == "decimal" else value for name, value in options.items()}
@@ -96,6 +117,9 @@ class SavedTable:
 
     def _faults(self, table: InputTable) -> Iterator[tuple[KeyPath, str]]:
         known = table.roles | _SHARED_ROLES
+        for key in ("unit_columns", "roles_if_named"):
+            if getattr(self.stated, key):
+                yield (key,), f"only a format has {key}. Delete it, or add recognised_by."
         for section, names in (("roles", self.stated.roles), ("units", self.stated.units)):
             for name in [name for name in names if name not in known]:
                 hint = did_you_mean(name, known) or f" They are {listing(known)}."
@@ -142,6 +166,7 @@ class SavedTable:
         listed |= {
             column.label for header in table.options.columns.values() for column in table.with_header(header)
         }
+        listed |= {column.label for column in table.columns if column.expression}
         if new := [
             column.label for column in table.columns if not (column.label in listed or column.ignored)
         ]:
@@ -228,7 +253,18 @@ def _table_lines(table: InputTable, errors: Sequence[Notice]) -> Iterator[str]:
                 name, f"{name}: {_scalar(unit)}{_comment('assumed' if first.unit_is_assumed else '')}"
             )
     layout = [f"{key}: {value}" for key, value in table.plan.layout.items()]
-    for section, lines in (("roles", [*roles.values()]), ("units", [*units.values()]), ("layout", layout)):
+    sections = {
+        "across": [f"{role}: {_scalar(span)}" for role, span in table.across.items()],
+        "derive": [
+            f"{_scalar(column.label)}: {_scalar(column.expression)}"
+            for column in table.columns
+            if column.expression
+        ],
+        "roles": [*roles.values()],
+        "units": [*units.values()],
+        "layout": layout,
+    }
+    for section, lines in sections.items():
         if lines or section == "roles":
             yield f"{section}:"
             yield from (f"  {line}" for line in lines)
@@ -237,9 +273,16 @@ def _table_lines(table: InputTable, errors: Sequence[Notice]) -> Iterator[str]:
         for join in table.joins
         for ours, theirs in join.keys
     ]
-    ignored = [column.label for column in table.columns if column.ignored]
+    # What a format explains must not be doubted when the plan takes its place.
+    ignored = [
+        column.label
+        for column in table.columns
+        if column.ignored or (column.described_as and column.label not in listed)
+    ]
     unused = [label for label in table.by_label if label not in listed and label not in ignored]
-    for key, headers in (("on", list(dict.fromkeys(keys))), ("ignore", ignored), ("unused", unused)):
+    exclusions = list(map(str, table.exclusions))
+    lists = {"on": list(dict.fromkeys(keys)), "exclude": exclusions, "ignore": ignored, "unused": unused}
+    for key, headers in lists.items():
         if headers:
             yield f"{key}: {_listed(headers)}"
     options = {name: getattr(table.options, name) for name in FILE_OPTIONS}

@@ -1,6 +1,6 @@
-"""The options --join, --ignore and --where, applied in that order to the tables of one analysis."""
+"""The options that shape a table: --join, --across, --derive, --ignore, --exclude and --where."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -9,12 +9,13 @@ import numpy as np
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.agency_formats import described
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.joins import find_keys, joined
-from gompertz_cli.inputs.read_options import Condition, RowSelection
+from gompertz_cli.inputs.read_options import Condition, Exclusion, ReadOptions, RowSelection
 from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.table import Column, InputTable, Join
-from gompertz_cli.results.notices import Notice, notify
+from gompertz_cli.results.notices import Notice, announce, held_back, notify, warn
 
 
 @contextmanager
@@ -92,20 +93,69 @@ def _filtered(table: InputTable, where: Sequence[Condition]) -> InputTable:
         f"{table.name}: kept {keep.sum():,} of {counted(len(table), 'row')}, where "
         f"{listing(map(quoted, where))}."
     )
-    return replace(table.part(keep), selected_by=where)
+    return replace(table.part(keep), selected_by=[*table.selected_by, *where])
 
 
-def select(
-    tables: list[InputTable], selection: RowSelection, others: Sequence[InputTable], alike: bool = False
-) -> list[InputTable]:
-    """Apply the selection to an analysis's tables, the main one first. `others` are the tables to join.
+def _in_long_form(tables: list[InputTable], selection: RowSelection) -> list[InputTable]:
+    """Apply --across to the first table that has its columns, or else any plan's."""
+    spans = [table.saved.stated.across if table.saved else {} for table in tables]
+    if not (selection.across or any(spans)):
+        return tables
+    from gompertz_cli.inputs.across import has_span, in_rows
 
-    Each option goes to the first table that has its column. If the tables are `alike`, as net trials and a
-    catch are, --where and --ignore go to every one that has it.
-    """
-    tables = _with_joins(tables, selection, others)
+    for span in selection.across.values():
+        owner = next((at for at, table in enumerate(tables) if has_span(table, span)), 0)
+        spans[owner] = dict(selection.across)
+    tables = list(tables)
+    for at, table in enumerate(tables):
+        headers = [*table.split_names(selection.ignore), *(table.saved.stated.ignore if table.saved else ())]
+        ignored = [column for header in headers for column in table.with_header(header)]
+        for role, span in spans[at].items():
+            option = FLAG.across
+            if table.saved and spans[at] != selection.across:
+                option = table.saved.error(("across",), "across").message
+            with _going_on_if_inspected(table):
+                tables[at] = in_rows(table, role, span, ignored, option)
+    return tables
+
+
+def _with_derived(tables: list[InputTable], selection: RowSelection) -> list[InputTable]:
+    """Add the columns of a plan, and then each of --derive to the first table that has its operands."""
+    planned = [table.saved.stated.derive if table.saved else {} for table in tables]
+    if not (selection.derive or any(planned)):
+        return tables
+    from gompertz_cli.inputs.expressions import ExpressionError, with_new_column
+
+    tables = list(tables)
+    for at, table in enumerate(tables):
+        for name, expression in planned[at].items():
+            option = f"{FLAG.derive} {name}"
+            if table.saved and name not in selection.derive:
+                option = table.saved.error(("derive", name), name).message
+            with _going_on_if_inspected(table):
+                tables[at] = with_new_column(tables[at], name, selection.derive.get(name, expression), option)
+    for name, expression in selection.derive.items():
+        if any(name in names for names in planned):
+            continue
+        with _going_on_if_inspected(tables[0]):
+            errors = []
+            for at, table in enumerate(tables):
+                try:
+                    tables[at] = with_new_column(table, name, expression, f"{FLAG.derive} {name}")
+                    break
+                except ExpressionError as error:
+                    errors.append(error)
+            else:
+                raise max(errors, key=lambda error: error.position)
+    return tables
+
+
+def _with_ignored(tables: list[InputTable], selection: RowSelection, alike: bool) -> list[InputTable]:
+    tables = list(tables)
     for name in min((table.split_names(selection.ignore) for table in tables), key=len):
-        for at in _owners([table.with_header(name) for table in tables], alike):
+        owners = _owners([table.with_header(name) for table in tables], alike)
+        # --across replaces a column that has the name of one that it makes.
+        for at in (at for at in owners if not (tables[at].across and name in (*tables[at].across, "count"))):
             with _going_on_if_inspected(tables[at]):
                 tables[at] = _ignoring(tables[at], name)
     for at, table in enumerate(tables):
@@ -113,11 +163,66 @@ def select(
         for header in table.saved.stated.ignore if table.saved else ():
             if header in table.by_label and table.by_label[header] not in named:
                 tables[at] = _ignoring(tables[at], header)
+    return tables
+
+
+def excluded_rows(table: InputTable, exclusion: Exclusion, meeting: Callable[[], Mask], noun: str) -> Mask:
+    """Return the rows or tows that an exclusion drops, which `meeting` finds, and say how many they are."""
+    with held_back() as notices:
+        dropped = meeting()
+    for notice in notices if exclusion.is_typed else ():
+        announce(notice)
+    if dropped.all():
+        raise InputError(
+            f"{table.name}: every {noun} has {quoted(exclusion, 200)}, and is excluded. Check that, and the "
+            "table."
+        )
+    if dropped.any():
+        notify(
+            f"{table.name}: excluded {dropped.sum():,} of {counted(len(dropped), noun)}, where "
+            f"{quoted(exclusion, 200)}."
+        )
+    elif exclusion.is_typed:
+        warn(
+            f"{FLAG.exclude}: no {noun} of {table.name} has {quoted(exclusion, 200)}, so it changes nothing."
+        )
+    return dropped
+
+
+def _without(table: InputTable, exclusion: Exclusion) -> InputTable:
+    named = [(table.named(each.name, each.flag, or_role=True), each) for each in exclusion.conditions]
+    dropped = excluded_rows(table, exclusion, lambda: np.all(rows_meeting(table, named), axis=0), "row")
+    opposites = [condition.opposite for condition in exclusion.conditions]
+    return replace(table.part(~dropped), selected_by=[*table.selected_by, *opposites])
+
+
+def select(
+    tables: list[InputTable], options: ReadOptions, others: Sequence[InputTable], alike: bool
+) -> list[InputTable]:
+    """Apply the selection to an analysis's tables, the main one first. `others` are the tables to join.
+
+    Each option goes to the first table that has its column. If the tables are `alike`, as net trials and a
+    catch are, the conditions and --ignore go to every one that has it.
+    """
+    selection = options.selection
+    tables = _with_joins(tables, selection, others)
+    tables = _in_long_form(tables, selection)
+    tables = _with_derived(tables, selection)
+    tables = _with_ignored(tables, selection, alike)
+    tables = described(tables, options)
     where: list[list[Condition]] = [[] for _ in tables]
     for condition in selection.where:
         for at in _owners([table.called(condition.name) for table in tables], alike):
             where[at].append(condition)
-    for at in (at for at, conditions in enumerate(where) if conditions):
-        with _going_on_if_inspected(tables[at]):
-            tables[at] = _filtered(tables[at], where[at])
+    exclusions = [[*table.exclusions, *(table.saved.exclusions if table.saved else ())] for table in tables]
+    for exclusion in selection.exclude:
+        for at in _owners([table.called(exclusion.conditions[0].name) for table in tables], alike):
+            exclusions[at].append(exclusion)
+    for at, table in enumerate(tables):
+        tables[at] = replace(table, exclusions=list(dict.fromkeys(exclusions[at])))
+        with _going_on_if_inspected(table):
+            for exclusion in () if selection.keeps_rows else tables[at].exclusions:
+                tables[at] = _without(tables[at], exclusion)
+            if where[at]:
+                tables[at] = _filtered(tables[at], where[at])
     return tables

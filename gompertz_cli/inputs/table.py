@@ -11,12 +11,12 @@ from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
-from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric
+from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric, numbered
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.layout import Record, names_columns
 from gompertz_cli.inputs.numbers import AmbiguousNumber, parse_numbers, proven_marks
-from gompertz_cli.inputs.plan import GIVEN, SORTING_ROLES, SUPERSEDED, ColumnPlan
-from gompertz_cli.inputs.read_options import Condition, ReadOptions
+from gompertz_cli.inputs.plan import GIVEN, SORTING_ROLES, SUPERSEDED, UNUSED, ColumnPlan
+from gompertz_cli.inputs.read_options import Condition, Exclusion, ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import Notice, notify
@@ -34,6 +34,10 @@ class Column:
     keeps its own `file`, and the `row_numbers` there, with 0 where no row matched. An `ignored` column has
     no header, so that it matches no role, and is still found by its label. A column of an earlier result
     keeps its `earlier_role`, and says whether that result `computed` it.
+
+    A column from --derive has its `expression`, and the labels of its `operands`. The counts from --across
+    have the header that each cell was `stacked_from`. A column that a format lists is `described_as` its
+    role, or as UNUSED.
     """
 
     header: str
@@ -46,6 +50,15 @@ class Column:
     ignored: bool = False
     earlier_role: str = ""
     computed: bool = False
+    expression: str = ""
+    operands: tuple[str, ...] = ()
+    stacked_from: Labels | None = None
+    described_as: str = ""
+
+    @cached_property
+    def levels(self) -> tuple[list[str], Indices]:
+        """The distinct texts in order of appearance, and each row's place among them."""
+        return numbered(self.cells)
 
     @cached_property
     def varies(self) -> bool:
@@ -77,10 +90,13 @@ class Column:
 
     def take(self, pick: Callable[[Labels], Labels]) -> "Column":
         """Return the column with its rows picked, repeated or reordered by a function."""
-        original, numbers = (
-            None if array is None else pick(array) for array in (self.original, self.row_numbers)
+        original, numbers, headers = (
+            None if array is None else pick(array)
+            for array in (self.original, self.row_numbers, self.stacked_from)
         )
-        return replace(self, cells=pick(self.cells), original=original, row_numbers=numbers)
+        return replace(
+            self, cells=pick(self.cells), original=original, row_numbers=numbers, stacked_from=headers
+        )
 
 
 @dataclass(frozen=True)
@@ -109,7 +125,9 @@ class InputTable:
     `row_numbers` gives each row's place in the file. If the table is `typed`, as a workbook or a data
     frame is, a point in a number is always a decimal point. A table `is_additional` if the options for
     reading were given for another, main one. `selected_by` holds the conditions that chose its rows out of
-    the `whole` file. `argument` is the keyword that named it, by which a `saved` plan knows it.
+    the `whole` file. `argument` is the keyword that named it, by which a `saved` plan knows it. `across`
+    and `exclusions` are what the flags, a plan or a format asked of it. `format_units` and `format_layout`
+    come from an agency's format. `preamble` holds the lines of notes above the header.
     """
 
     name: str
@@ -121,8 +139,13 @@ class InputTable:
     row_word: str = "row"
     argument: str = ""
     is_additional: bool = False
+    preamble: Sequence[str] = ()
     joins: Sequence[Join] = ()
     selected_by: Sequence[Condition] = ()
+    across: Mapping[str, str] = field(default_factory=dict)
+    exclusions: Sequence[Exclusion] = ()
+    format_units: Mapping[str, str] = field(default_factory=dict)
+    format_layout: Mapping[str, str] = field(default_factory=dict)
     whole: "InputTable | None" = None
     plan: ColumnPlan = field(default_factory=ColumnPlan)
     _parsed: dict[tuple[Column, str, Unit], Numbers] = field(default_factory=dict, repr=False)
@@ -160,7 +183,10 @@ class InputTable:
             return f"{column.file.name}, row {column.row_numbers[row]}, column {quoted(column.label)}"
         where = f"{self.name}, {self.row_word} {self.row_numbers[row]}"
         column_word = "column" if self.row_word == "row" else "key"
-        return f"{where}, {column_word} {quoted(column.label)}" if column else where
+        if column is None:
+            return where
+        header = column.label if column.stacked_from is None else column.stacked_from[row]
+        return f"{where}, {column_word} {quoted(header)}"
 
     def column_error(self, column: Column, message: str) -> InputError:
         """Return an error about a whole column, which names the file and the column."""
@@ -171,9 +197,9 @@ class InputTable:
         return Notice("error" if stop else "warning", self.column_error(column, message).message)
 
     def given_unit(self, role_name: str) -> str | None:
-        """Return the unit that --unit gives a role, or that a saved plan gives it along with its column."""
+        """Return the unit that --unit gives a role, or that a plan or format gives it with its column."""
         if role_name in self.options.units or not self.saved:
-            return self.options.units.get(role_name)
+            return self.options.units.get(role_name) or self.format_units.get(role_name)
         named = [column.label for column in self.with_header(self.options.columns.get(role_name, ""))]
         is_other_column = role_name in self.options.columns and named != self.saved.stated.roles.get(
             role_name
@@ -196,9 +222,10 @@ class InputTable:
     def with_header(self, header: str) -> list[Column]:
         """Return the column with this header, or else those that differ from it only in case and spacing."""
         exact = [column for column in self.columns if column.label == header.strip()]
-        return exact or [
-            column for column in self.columns if roles.words(column.label) == roles.words(header) != ()
-        ]
+        if exact or not (words := roles.words(header)):
+            return exact
+        alike = [column for column in self.columns if roles.words(column.label) == words]
+        return alike or [column for column in self.columns if column.label.lower() == header.strip().lower()]
 
     def called(self, name: str) -> list[Column]:
         """Return the columns that an option may mean by a header or, failing that, by a role."""
@@ -251,8 +278,10 @@ class InputTable:
             return planned
         role = self.role(role_name)
         chosen = {name: self.with_header(header) for name, header in self.options.columns.items()}
-
         others = [column for column in self.columns if [column] not in chosen.values()]
+        if described := [column for column in others if column.described_as == role_name]:
+            return described
+        others = [column for column in others if not column.described_as]
         # Beside a month, a day is part of a date.
         if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in others):
             others = [column for column in others if roles.words(column.header) != ("day",)]
@@ -339,6 +368,8 @@ class InputTable:
         original = column.original
         if original is not None and original.dtype in (np.float64, np.int64) and not np.isinf(original).any():
             return unit.to_standard(original.astype(float)), np.zeros(0, np.intp)
+        if column.expression:
+            return parse_numbers(column.cells, role, unit, ".", False, True)
         file = column.file or self.whole or self
         # Commands add their own columns, with decimal points, beside the user's decimal commas.
         is_ours = role and role.units and column.header == role.column and "." in file._decimal_marks
@@ -422,10 +453,15 @@ class InputTable:
         return [column for column in self.unread() if column.label not in used]
 
     def unread(self) -> list[Column]:
-        """Return the unused columns, and those that only sort the rows, as a column of groups does."""
+        """Return the unused columns, and those that only sort the rows, as a column of groups does.
+
+        A column that a format lists as unused, or that a new one was derived from, leaves nothing in doubt.
+        """
         used = {each.label for each in self.plan.assignments if each.role not in SORTING_ROLES}
 
         used |= {column.label for column in self.columns if column.earlier_role == SUPERSEDED}
+        used |= {label for column in self.columns for label in column.operands}
+        used |= {column.label for column in self.columns if column.described_as == UNUSED}
         return [
             column
             for column in self.columns

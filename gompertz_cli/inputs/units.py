@@ -134,12 +134,33 @@ def density_unit(dimension: int, size: float) -> Unit:
     return Unit(f"per {size:.10g} m{'²³'[dimension - 2]}".replace("per 1 ", "per "))
 
 
+_ORGANISM_WORDS = (
+    "n no nr number numbers count counts ind individual individuals specimens egg eggs larvae of"
+)
+_METRES = r"(?:m|meters?|metres?)"
+_DENSITY = re.compile(
+    rf"(?P<counted>.*?)(?:per|/)[ _-]*(?P<size>\d{{1,9}}(?:\.\d+)?)?[ _-]*"
+    rf"(?:m\^?(?P<power>[23])|(?P<word>square|sq|cubic)[ _-]*{_METRES}|(?P<litre>l|litres?|liters?))"
+)
+
+
 def parse_density(text: str) -> tuple[int, float] | None:
-    """Return the dimension and the size of a unit such as `per-10m2` or `per m³`, or None."""
-    parts = re.fullmatch(
-        r"(?:per|/)[ _-]*(\d{1,9}(?:\.\d+)?)?[ _-]*m([23])", unicodedata.normalize("NFKC", text).lower()
+    """Return the dimension and the size of a unit such as `per-10m2` or `eggs per cubic metre`, or None."""
+    parts = _DENSITY.fullmatch(
+        re.sub(r"(?<=\d),(?=000)", "", unicodedata.normalize("NFKC", text[:60]).lower())
     )
-    return (int(parts[2]), float(parts[1] or 1)) if parts and float(parts[1] or 1) else None
+    if parts is None or not is_plain_count(re.sub("abundance|density", "", parts["counted"])):
+        return None
+    if not (size := float(parts["size"] or 1)):
+        return None
+    if parts["litre"]:
+        return 3, size / 1000
+    return int(parts["power"] or (3 if parts["word"] == "cubic" else 2)), size
+
+
+def is_plain_count(text: str) -> bool:
+    """Return whether a unit, such as `individuals`, says that organisms were counted and nothing more."""
+    return set(re.findall(r"\w+", text.lower())) <= set(_ORGANISM_WORDS.split())
 
 
 # The kinds of unit that a role may take, by their names in the file of aliases.
@@ -155,12 +176,15 @@ KINDS: dict[str, Mapping[str, Unit]] = {
         (Unit("m"), "m meter meters metre metres"),
         (Unit("km", 1000), "km"),
         (Unit("nmi", 1852), "nm nmi"),
+        (Unit("mi", 1609.344), "mi"),
         (Unit("ft", 0.3048), "ft feet"),
         (Unit("fathom", 1.8288), "fathom fathoms fm"),
     ),
     "square metres": spelled((Unit("m²"), "m m2"), (Unit("cm²", divisor=1e4), "cm cm2")),
     "square km": SQUARE_KM,
-    "volume": spelled((Unit("m³"), "m m3"), (Unit("L", divisor=1000), "l litres liters")),
+    "volume": spelled(
+        (Unit("m³"), "m m3 meter meters metre metres"), (Unit("L", divisor=1000), "l litres liters")
+    ),
     "per volume": with_per(
         spelled((Unit("per m³"), "m m3"), (Unit("per L", 1000), "l litre liter"), (Unit("per mL", 1e6), "ml"))
     ),

@@ -8,7 +8,7 @@ from typing import Any
 
 from gompertz_cli import limits
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.body import Body, report_skipped
+from gompertz_cli.inputs.body import Body, preamble, report_skipped
 from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, check_header_limit, find_layout
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.workbook_parts import COPY_ADVICE, Place, prepare
@@ -142,6 +142,7 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
     layout = layouts[chosen]
     report_skipped(name, samples[chosen], layout, wanted)
     body = Body(name, layout, len(sheets[chosen]), wanted)
+    body.preamble = preamble(samples[chosen], layout)
     first = (layout.units or layout.header).number
     if _fill_merged(
         sheets[chosen], prepared.merged.get(chosen) or opened[chosen].merged_cell_ranges or [], first

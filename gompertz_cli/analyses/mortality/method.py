@@ -56,7 +56,7 @@ def outside_range(classes: Classes, method: Method) -> list[Note]:
 
 
 def class_words(classes: Classes, chosen: Mask) -> str:
-    return f"{class_ranges(classes.unit.from_standard(classes.named), chosen)} {classes.unit.suffix}"
+    return f"{class_ranges(classes.as_written, chosen)} {classes.unit.suffix}"
 
 
 def report_notes(settled: RowNotes, named: Callable[[Mask], str]) -> None:

@@ -65,6 +65,11 @@ class Classes:
         """The value by which the file knows each class."""
         return np.round(self.middle - self.width / 2, _PLACES) if self.by_lower_edge else self.middle
 
+    @property
+    def as_written(self) -> Floats:
+        """That value in the file's unit, for messages."""
+        return np.round(self.unit.from_standard(self.named), _PLACES - 3)
+
     def sums(self, values: Floats | Mask) -> Floats:
         rows = self.which >= 0
         weights = np.broadcast_to(values, rows.shape)[rows]
@@ -199,7 +204,7 @@ def read_classes(
     if by_lower_edge := bool(classed and not ranges and (asked.lower_edges or np.nanmin(middle) == 0)):
         notify(f"{table.name}: each {role} is taken as the lower edge of its class.")
         middle = middle + np.where(np.isnan(width), min(step, 1e9) if on_grid else usual_bin, width) / 2
-    size, shown = asked_bin or usual_bin, spec.standard_unit.symbol
+    size = asked_bin or usual_bin
     if classed:
         listed = _as_listed(table, np.round(middle, _PLACES), width)
         if asked.bin is None:
@@ -210,10 +215,11 @@ def read_classes(
             return replace(_merged(table, listed, size), unit=unit, binned=True)
     if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
         warn(
-            f"{table.name}: the {role}s come in steps of {step:.4g} {shown}, so bins of {size:g} hold "
-            f"unequal shares of them. Use a multiple for {FLAG.bin}."
+            f"{table.name}: the {role}s come in steps of {unit.from_standard(step):.4g} {unit.symbol}, so "
+            f"bins of {unit.from_standard(size):g} hold unequal shares of them. Use a multiple for "
+            f"{FLAG.bin}."
         )
-    notify(f"{table.name}: {role}s are put in classes of {size:g} {shown}.")
+    notify(f"{table.name}: {role}s are put in classes of {unit.from_standard(size):g} {unit.symbol}.")
     return replace(_grid(table, np.floor(middle / size + 1e-7), size / 2, size, size), unit=unit, binned=True)
 
 

@@ -255,12 +255,12 @@ def read_catch(
         (~known, "are left out. List them with 0 if they were empty"),
     ):
         if (unlisted := unlisted[at[0] : at[-1]]).any():
-            middles = listing((f"{value:g}" for value in classes.middle[at[0] : at[-1]][unlisted]), most=5)
-            warn(f"{table.name}: classes with no row ({middles}) {treatment}.")
+            names = listing((f"{name:g}" for name in classes.as_written[at[0] : at[-1]][unlisted]), most=5)
+            warn(f"{table.name}: classes with no row ({names}) {treatment}.")
     if (cut := cut_by_where(table, role, classes)).any():
         warn(
             f"{table.name}: {FLAG.where} keeps only part of the class at "
-            f"{listing(f'{value:g}' for value in classes.middle[cut])}, so it is left out."
+            f"{listing(f'{value:g}' for value in classes.as_written[cut])}, so it is left out."
         )
     return CatchSample(
         classes, count, raised, fill_gaps(scale), known & ~cut, fractions is not None, counts / sorted_share

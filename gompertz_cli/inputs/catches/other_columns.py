@@ -72,10 +72,13 @@ def refuse_classes_across(table: InputTable) -> None:
     if len(across) > 2 and len(across) >= len(by_class):
         labels = listing((quoted(column.label) for column in table.columns), most=8)
         other = f" Or if one of {labels} holds the classes, name it with {Fix('col', {'length': HEADER})}."
+        roles = [role for role in ("age", "length") if table.candidates(role) or not by_class]
+        fixes = listing(
+            (Fix("across", {role: f"{across[0].label}:{across[-1].label}"}) for role in roles), "or"
+        )
         raise InputError(
             f"{table.name}: the counts seem to be spread across the columns {quoted(across[0].label)} to "
-            f"{quoted(across[-1].label)}, one for each class. Give it a row for each class instead, with the "
-            f"columns count and age or length.{'' if by_class else other}"
+            f"{quoted(across[-1].label)}, one for each class. If so, add {fixes}.{'' if by_class else other}"
         )
 
 

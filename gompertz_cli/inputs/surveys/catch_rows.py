@@ -15,13 +15,12 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import TEXT, combinations, missing_rows, numbered
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
-from gompertz_cli.inputs.column_signs import mentions, plain_values, varies_within
+from gompertz_cli.inputs.column_signs import density_unit, mentions, plain_values, varies_within
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.numbered_columns import numbered_header, numbered_sets
 from gompertz_cli.inputs.plan import Assignment
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import ROLES, STRONG, match, words
-from gompertz_cli.inputs.surveys.survey_roles import density_unit
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
 
@@ -57,9 +56,8 @@ def stage_sets(table: InputTable) -> dict[str, list[Column]]:
 def own_sorting(table: InputTable) -> Iterator[tuple[str, str, Column]]:
     """Yield the stem, role and column of each set's own factor or fraction, as MacFactor is Mac1's."""
     for stem, column in itertools.product(filter(None, stage_sets(table)), table.columns):
-        header_words, size = words(column.header), len(words(stem))
-        for role in ("raising", "fraction") if header_words[:size] == words(stem) else ():
-            if match(" ".join(header_words[size:]), table.role(role)):
+        for role in ("raising", "fraction") if column.header.lower().startswith(stem.lower()) else ():
+            if match(column.header[len(stem) :], table.role(role)):
                 yield stem, role, column
 
 
@@ -240,9 +238,10 @@ def measured_rows(table: InputTable, role: str | None) -> Mask:
             np.isin(values, _UNMEASURED) & (values > 1.5 * others.max(initial=0)) & bool(len(others))
         ) | np.isin(-values, (1, 9, *_UNMEASURED))
         if coded.any():
-            warn(
+            notify(
                 f"{table.place(int(coded.argmax()), column)}: {column.cells[coded][0]} is taken to mean "
-                f"unmeasured, in {counted(coded.sum(), 'row')}."
+                f"unmeasured, in {counted(coded.sum(), 'row')}.",
+                warning="length_99" not in table.plan.layout,
             )
         is_edge = (values == 0).any() and np.min(others, initial=np.inf) <= np.min(
             np.diff(np.unique(others)), initial=0
@@ -319,12 +318,14 @@ def read_counts(table: InputTable, role: str | None, measured: Mask, among: Mask
     if blank.any() and role in ("length", "age") and "across" not in table.plan.layout:
         refuse_rows(table, column, blank, "the count is missing. Fill it in, or delete the row.")
     if blank.any():
-        has_zeros = (values == 0).any()
-        reading = "not counted, since others hold 0" if has_zeros else "0"
-        warn(
+        stated = table.plan.layout.get("empty_counts")
+        is_uncounted = stated == "uncounted" if stated else (values == 0).any()
+        reading = "not counted" if stated else "not counted, since others hold 0"
+        notify(
             f"{table.place(int(blank.argmax()), column)}: {counted(blank.sum(), 'empty cell')} "
-            f"{'is' if blank.sum() == 1 else 'are'} taken as {reading}."
+            f"{'is' if blank.sum() == 1 else 'are'} taken as {reading if is_uncounted else 0}.",
+            warning=not stated,
         )
-        blank &= has_zeros
+        blank &= is_uncounted
     values[np.isnan(values) & ~blank] = 0
     return Counts(values, column, units.parse_density(checked.unit.symbol), total)

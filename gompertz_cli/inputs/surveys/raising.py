@@ -8,10 +8,9 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.catches.counts import choose_sorting, row_fractions
 from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
-from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values, varies_within
+from gompertz_cli.inputs.column_signs import density_unit, ignoring, mentions, plain_values, varies_within
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.surveys.catch_rows import Counts
-from gompertz_cli.inputs.surveys.survey_roles import density_unit
 from gompertz_cli.inputs.surveys.tows import Tows
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import SHARE
@@ -127,7 +126,10 @@ def _whole_catches(
     refuse_rows(table, column, among & (as_counted > total * (1 + _ROUNDING))[catch], advice)
     gain = np.where(as_counted > 0, as_raised / as_counted, first_by_group(factor[1], catch, among, size)[0])
     split = (gain > 1 + _ROUNDING) & (total > 0)
-    if sorting and split.any():
+    stated = table.plan.layout.get("total")
+    if stated == "raised":
+        gain = np.ones(size)
+    elif sorting and split.any() and not stated:
         effort = first_by_group(factor[0], catch, among, size)[0]
         plain, twice = (
             _follows_agency(table, catch, numbers * effort, among) for numbers in (total, total * gain)

@@ -15,6 +15,7 @@ from gompertz_cli.inputs.catches.row_numbers import reliable_rows
 from gompertz_cli.inputs.cells import class_ends, combinations, first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_signs import (
+    density_unit,
     plain_values,
     varies_within,
 )
@@ -32,7 +33,6 @@ from gompertz_cli.inputs.surveys.selecting import (
 from gompertz_cli.inputs.surveys.strata import read_strata
 from gompertz_cli.inputs.surveys.survey import DENSITIES, Survey
 from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, SurveyTables, is_abundance
-from gompertz_cli.inputs.surveys.survey_roles import density_unit
 from gompertz_cli.inputs.surveys.tows import (
     Tows,
     tow_columns,
@@ -74,14 +74,12 @@ def _classes(
 
 def _report(tows: Tows, survey: Survey, has_rows: Mask, lacking: str) -> None:
     """Say what became of the tows that have no catch or no effort."""
-    if gone := int((~tows.kept).sum()):
-        notify(
-            f"{FLAG.where} removes {gone:,} of {counted(len(tows), 'tow')}, by a condition on the tow itself."
-        )
     listed, chosen = np.bincount(tows.of_row, minlength=len(tows)) > 0, tows.kept & survey.usable
     reasons = {
         "with no row among the catches": chosen & ~listed,
-        f"whose rows {FLAG.where} removed": chosen & listed & ~has_rows,
+        f"whose rows {FLAG.exclude if tows.catch.exclusions else FLAG.where} removed": chosen
+        & listed
+        & ~has_rows,
     }
     if empty := [f"{rows.sum():,} {why}" for why, rows in reasons.items() if rows.any()]:
         notify(f"Empty tows count as zeros: {listing(empty)}.")
@@ -159,10 +157,12 @@ def read_survey(
     gain = dict(zip(DENSITIES, gains, strict=True)) | {"raised": np.ones(len(tows))}
     unit = next(header for header in gain if np.isfinite(gain[header][tows.kept]).any())
     if unit not in DENSITIES and not for_classes:
+        densities = listing((Fix("unit", {"count": density}) for density in ("per-10m2", "per-m3")), "or")
         raise InputError(
             f"{tows.tables[0].name} does not say how much water each tow sampled. It needs a haul factor, a "
             "volume, or a distance or flowmeter with the net's mouth area. Name one, as in "
-            f"{Fix('col', {'volume': HEADER})}, or add the table of tows with {Fix('tows', FILE)}."
+            f"{Fix('col', {'volume': HEADER})}, or add the table of tows with {Fix('tows', FILE)}. If the "
+            f"numbers are densities already, give their unit, as in {densities}."
         )
     numbers, measured = whole_numbers(tows, catch, counts, measured, kind, gain[unit][tows.of_row])
     as_counted = counts.values

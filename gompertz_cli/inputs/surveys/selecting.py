@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,24 +14,27 @@ from gompertz_cli.inputs.cells import combinations, numbered
 from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.column_checks import mixture
 from gompertz_cli.inputs.column_signs import (
-    names_taxa,
+    density_unit,
+    taxon_columns,
     varies_within,
 )
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.date_columns import date_column
 from gompertz_cli.inputs.groups import group_rows
-from gompertz_cli.inputs.read_options import Condition
+from gompertz_cli.inputs.read_options import Condition, Exclusion
+from gompertz_cli.inputs.selection import excluded_rows
 from gompertz_cli.inputs.surveys.survey import Survey
-from gompertz_cli.inputs.surveys.survey_roles import TOW_ROLES, density_unit
+from gompertz_cli.inputs.surveys.survey_roles import TOW_ROLES
 from gompertz_cli.inputs.surveys.tows import (
     Tows,
     check_names,
     is_tow_label,
     shared_names,
+    without_tows,
 )
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import check_grid
-from gompertz_cli.results.notices import Notice, warn
+from gompertz_cli.results.notices import Notice, notify, warn
 
 
 def class_columns(table: InputTable) -> list[Column]:
@@ -60,7 +64,8 @@ def locate_column(tows: Tows, name: str, flag: str) -> tuple[InputTable, Column,
         return table, column, True
     of_catch = [*class_columns(table), *table.candidates("count"), *table.candidates("total")]
     if (
-        names_taxa(column)
+        column in taxon_columns(table)
+        or column.described_as == "taxon"
         or column in of_catch
         or density_unit(column)
         or varies_within(column, tows.of_row + 1)
@@ -113,13 +118,59 @@ def _refuse_strays(tows: Tows, strays: Mask, is_selected: bool) -> None:
         refuse_rows(tows.catch, key, strays, advice, quote=True)
 
 
+def _tows_with(tows: Tows, table: InputTable, rows: Mask) -> Mask:
+    """Return the tows to which any of these rows of a table belongs."""
+    return np.bincount(tows.rows_of(table) + 1, rows, len(tows) + 1)[1:] > 0
+
+
+def _meeting_all(tows: Tows, exclusion: Exclusion, of_tows: bool) -> Mask:
+    """Return the tows, or else the catch rows, that meet all the conditions of an exclusion."""
+    meeting = []
+    for condition in exclusion.conditions:
+        table, column, _ = locate_column(tows, condition.name, condition.flag)
+        (rows,) = rows_meeting(table, [(column, condition)])
+        if of_tows:
+            rows = _tows_with(tows, table, rows)
+        elif table is not tows.catch:
+            rows = rows[tows.of_row] & (tows.of_row >= 0)
+        meeting.append(rows)
+    return np.all(meeting, axis=0)
+
+
+def _excluded(tows: Tows) -> tuple[Mask, Mask, Mask]:
+    """Return the tows that are excluded, and the catch rows that are excluded by kind and by class."""
+    excluded_tows = np.zeros(len(tows), bool)
+    by_kind, by_class = np.zeros((2, len(tows.catch)), bool)
+    for exclusion in dict.fromkeys(each for table in tows.tables for each in table.exclusions):
+        located = [locate_column(tows, each.name, each.flag) for each in exclusion.conditions]
+        of_tows = all(is_of_tows for _, _, is_of_tows in located)
+        meeting = partial(_meeting_all, tows, exclusion, of_tows)
+        if of_tows:
+            excluded_tows |= excluded_rows(tows.tables[0], exclusion, meeting, "tow")
+        elif any(column in class_columns(tows.catch) for _, column, _ in located):
+            by_class |= excluded_rows(tows.catch, exclusion, meeting, "row")
+        else:
+            by_kind |= excluded_rows(tows.catch, exclusion, meeting, "row")
+    return excluded_tows, by_kind, by_class
+
+
 def selected_rows(tows: Tows, where: Sequence[Condition]) -> tuple[Tows, Mask, Mask]:
-    """Apply --where. Return the tows, the catch rows of the right kind, and those of the right classes."""
-    kind, classes = np.ones((2, len(tows.catch)), bool)
-    kept, strays, of_catches, picks_listed = tows.kept, tows.of_row < 0, [], False
+    """Apply --exclude and --where.
+
+    Return the tows, the catch rows of the right kind, and those of them that are of the right classes.
+    """
+    excluded_tows, excluded_kinds, excluded_classes = _excluded(tows)
+    tows = without_tows(tows, excluded_tows)
+    kind, classes = ~excluded_kinds, ~excluded_classes
+    kept, strays, picks_listed = tows.kept, tows.of_row < 0, False
+    of_catches = [
+        exclusion.conditions[0].opposite
+        for exclusion in tows.catch.exclusions
+        if len(exclusion.conditions) == 1
+    ]
     for table, column, of_tows, condition, rows in _meeting(tows, where):
         if of_tows:
-            kept = kept & (np.bincount(tows.rows_of(table) + 1, rows, len(tows) + 1)[1:] > 0)
+            kept = kept & _tows_with(tows, table, rows)
             strays &= rows if table is tows.catch else True
             picks_listed |= table is not tows.catch
         else:
@@ -129,11 +180,18 @@ def selected_rows(tows: Tows, where: Sequence[Condition]) -> tuple[Tows, Mask, M
     if tows.table:
         _refuse_strays(tows, strays & kind, picks_listed)
     if not kept.any():
+        if not where:
+            raise InputError(f"{FLAG.exclude}: no tow is left. Check the conditions.")
         raise InputError(f"{FLAG.where}: no tow has {listing(map(quoted, where))}.")
+    if removed := int(np.sum(tows.kept & ~kept)):
+        notify(
+            f"{FLAG.where} removes {removed:,} of {counted(len(tows), 'tow')}, by a condition on the "
+            "tow itself."
+        )
     kind &= (tows.of_row >= 0) & kept[tows.of_row]
     catch = replace(tows.catch, selected_by=[*tows.catch.selected_by, *of_catches])
     tows = replace(tows, catch=catch, of_row=np.maximum(tows.of_row, 0), kept=kept)
-    check_names(tows)
+    check_names(tows, excluded_tows)
     return tows, kind, kind & classes
 
 
@@ -143,9 +201,10 @@ def check_mixtures(table: InputTable, rows: Mask, grouped: Sequence[Column]) -> 
     if any(column.ignored for column in kinds) or not rows.any():
         return
     group = combinations([column.cells[rows] for column in grouped], int(rows.sum()))
-    for column in (column.take(lambda cells: cells[rows]) for column in kinds):
-        if varies_within(column, group):
-            yield mixture(table, column, "several taxa" if names_taxa(column) else "several groups")
+    for column in kinds:
+        kept = column.take(lambda cells: cells[rows])
+        if varies_within(kept, group):
+            yield mixture(table, kept, "several taxa" if column in taxon_columns(table) else "several groups")
             return
 
 

@@ -9,7 +9,7 @@ from gompertz_cli.errors import quoted
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.other_columns import check_sorting
 from gompertz_cli.inputs.column_checks import check_labels
-from gompertz_cli.inputs.column_signs import mentions, names_taxa, occasion_columns
+from gompertz_cli.inputs.column_signs import mentions, occasion_columns, taxon_columns
 from gompertz_cli.inputs.plan import FLAG_ROLES
 from gompertz_cli.inputs.read_options import Condition, ReadOptions
 from gompertz_cli.inputs.reader import load_table, read_additional, read_two_tables, selected
@@ -90,10 +90,15 @@ def _choose_labels(asked: SurveyOptions, reading: ReadOptions, drafts: Sequence[
         catches.take(
             "longitude", *[column for column in catches.columns if words(column.header) == ("longitud",)][:1]
         )
-    catches.take(
-        "taxon", *(column for column in catches.columns if names_taxa(column) or column.label == "group")
-    )
-    _give_named(drafts, "where", [condition.name for condition in reading.selection.where])
+    described = [column for column in catches.columns if column.described_as == "taxon"]
+    earlier_groups = [column for column in catches.columns if column.label == "group"]
+    catches.take("taxon", *dict.fromkeys([*described, *taxon_columns(catches.table), *earlier_groups]))
+    exclusions = [exclusion for draft in drafts for exclusion in draft.table.exclusions]
+    conditions = [
+        *reading.selection.where,
+        *(each for exclusion in exclusions for each in exclusion.conditions),
+    ]
+    _give_named(drafts, "where", [condition.name for condition in conditions])
     _give_named(drafts, "group", catches.table.split_names(asked.by or ()))
     if asked.cluster:
         for draft in drafts:
@@ -132,7 +137,9 @@ def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others:
             choose_tow_names(catches)
     has_effort = True
     with catches.noting_errors():
-        has_effort = choose_effort(drafts, asked.gear, bool(reading.selection.where))
+        has_effort = choose_effort(
+            drafts, asked.gear, bool(reading.selection.where or reading.selection.exclude)
+        )
     table = catches.table
     kinds = [
         column
@@ -184,9 +191,7 @@ def _check_sorting(catches: InputTable, table: InputTable) -> Iterator[Notice]:
 def _lists_tows(source: Source, reading: ReadOptions) -> bool:
     with held_back():
         table = read_additional(source, resolved(TOW_ROLES), reading.only(role.name for role in TOW_ROLES))
-    return any(map(table.candidates, ("haul", "volume", "haul_factor"))) and not any(
-        map(names_taxa, table.columns)
-    )
+    return any(map(table.candidates, ("haul", "volume", "haul_factor"))) and not taxon_columns(table)
 
 
 def accept_tables(tables: Sequence[InputTable], asked: SurveyOptions, reading: ReadOptions) -> SurveyTables:
@@ -216,9 +221,8 @@ def accept_survey(data: Source | InputTable, asked: SurveyOptions, reading: Read
         # A plain join would lose the empty tows.
         asked, joins = asked._replace(tows=joins[0]), ()
         reading = replace(reading, selection=replace(reading.selection, join=joins))
-    selection = replace(
-        reading.selection, where=(), on=reading.selection.on if joins or not asked.tows else ()
-    )
+    on = reading.selection.on if joins or not asked.tows else ()
+    selection = replace(reading.selection, where=(), on=on, keeps_rows=True)
     options = replace(reading.only(role.name for role in SURVEY_ROLES), selection=selection)
     if asked.tows:
         tables = [*filter(None, read_two_tables(data, SURVEY_ROLES, asked.tows, TOW_ROLES, options))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -12,7 +12,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, combinations, first_by_group, label_places, missing_rows, numbered
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, Sign, check_column, refuse_rows
-from gompertz_cli.inputs.column_signs import mentions, names_taxa, varies_within
+from gompertz_cli.inputs.column_signs import mentions, taxon_columns, varies_within
 from gompertz_cli.inputs.date_columns import (
     choose_clock,
     choose_date_parts,
@@ -39,7 +39,7 @@ def date_columns(table: InputTable) -> list[Column]:
 
 
 def is_tow_label(table: InputTable, column: Column) -> bool:
-    return not names_taxa(column) and (
+    return column not in taxon_columns(table) and (
         mentions(column, f"{TOW_LABELS} day date") or column in date_columns(table)
     )
 
@@ -55,18 +55,20 @@ def row_is_tow(table: InputTable) -> bool:
 def choose_tow_names(draft: Draft) -> None:
     """Find the columns that tell apart the tows of a table that has their values beside their catches."""
     table = draft.table
-    keys = draft.candidates("haul") + draft.candidates("station")
+    keys = draft.candidates("haul") + draft.candidates("station") + table.given_columns("tow")
     if not keys and row_is_tow(table):
         ids = [column for column in draft.columns if mentions(column, "id")]
         draft.take("tow", *[column for column in ids if len(set(column.cells.tolist())) == len(table)][:1])
         return
     places = ("latitude", "longitude", "haul_factor", "volume", "depth")
     keys = keys or [column for role in places for column in draft.candidates(role)]
+    not_labels = [*taxon_columns(table), *(column for column in draft.columns if column.described_as)]
     labels = [
         column
         for column in draft.columns
-        if mentions(column, TOW_LABELS) and not column.ignored and not names_taxa(column)
+        if mentions(column, TOW_LABELS) and not column.ignored and column not in not_labels
     ]
+    labels += [column for column in draft.columns if column.described_as == "tow"]
     keys = list(dict.fromkeys([*keys, *labels, *date_columns(table)]))
     if all(len(draft.candidates(role)) < 2 for role in ("haul", "station")):
         named = [draft.find("haul"), draft.find("station")]
@@ -233,8 +235,24 @@ def tows_listed(catch: InputTable, table: InputTable) -> Tows:
     )
 
 
-def check_names(tows: Tows) -> None:
-    """Stop if a tow that is kept has no name, or has the name of another."""
+def without_tows(tows: Tows, excluded: Mask) -> Tows:
+    """Drop some tows. If one shares its name with a tow that stays, the catches of that name go to that."""
+    of_row = tows.of_row
+    if tows.table and excluded.any():
+        name = combinations([column.cells for column in shared_names(tows.table)], len(tows))
+        staying = first_by_group(np.arange(len(tows)), name, ~excluded, name.max() + 1, -1)[0][name]
+        for tow in np.flatnonzero(excluded & (staying >= 0))[:1]:
+            notify(
+                f"{tows.table.place(tow)}: this tow is excluded and another has its name, so the catches of "
+                "that name are taken as the other's. So are any like it.",
+                warning=any(exclusion.is_typed for table in tows.tables for exclusion in table.exclusions),
+            )
+        of_row = np.where((of_row >= 0) & (staying[of_row] >= 0), staying[of_row], of_row)
+    return replace(tows, of_row=of_row, kept=tows.kept & ~excluded)
+
+
+def check_names(tows: Tows, excluded: Mask) -> None:
+    """Stop if a tow that is kept has no name, or has the name of another that is not `excluded`."""
     if tows.table is None:
         for column in [column for column in _names_within(tows.catch) if column.varies][:1]:
             unnamed = (column.cells == "") & tows.kept[tows.of_row]
@@ -242,7 +260,7 @@ def check_names(tows: Tows) -> None:
         return
     keys = shared_names(tows.table)
     code = combinations([column.cells for column in keys], len(tows))
-    is_later = np.arange(len(tows)) > np.unique(code, return_index=True)[1][code]
+    is_later = first_by_group(np.arange(len(tows)), code, ~excluded, code.max() + 1, -1)[1]
     advice = (
         f"another row has the same {listing(quoted(column.label) for column in keys)}. Delete one, or add "
         f"the column that tells them apart to {FLAG.on}. The catches need it too."
