@@ -10,7 +10,15 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import TEXT, is_missing, numbered
 from gompertz_cli.inputs.column_signs import mentions, plain_values
 from gompertz_cli.inputs.date_order import ORDER_WORDS, AmbiguousDates, Order, order_of_dates, order_of_series
-from gompertz_cli.inputs.dates import SERIAL, Dates, clock_time, date_readings, heading_offset_h, is_unix_time
+from gompertz_cli.inputs.dates import (
+    SERIAL,
+    Dates,
+    clock_time,
+    counted_times,
+    date_readings,
+    heading_offset_h,
+    is_unix_time,
+)
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import load_roles, words
 from gompertz_cli.inputs.table import Column, InputTable
@@ -88,22 +96,28 @@ def _warn_unread(table: "InputTable", column: "Column", rows: Mask, what: str) -
 
 
 def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list[str]:
-    """Rewrite times such as 2130, or whole hours in a column called hour, as 21:30.
+    """Rewrite times such as 2130 or 213000, or whole hours in a column called hour, as 21:30.
 
     Other numbers are left as they are, because they may be durations.
     """
     filled = [text for text in texts if not is_missing(text)]
-    if not filled or not all(re.fullmatch(r"[0-9]{1,4}", text) for text in filled):
+    if not filled or not all(re.fullmatch(r"[0-9]{1,6}", text) for text in filled):
         return texts
-    if "hour" in words(clock.header) and all(int(text) <= 24 and len(text) < 3 for text in filled):
-        form, digits = "the hour of the day", "{}00"
-    elif max(map(len, filled)) == 4 and all(int(text) <= 2400 and int(text) % 100 < 60 for text in filled):
-        form, digits = "hours and minutes", "{}"
+    # A spreadsheet drops the zeros in front, so the longest shows the form.
+    digits = max(map(len, filled))
+    if digits < 3 and "hour" in words(clock.header):
+        form, padded = "the hour of the day", {text: text.zfill(2) + "0000" for text in filled}
+    elif digits == 4:
+        form, padded = "hours and minutes", {text: text.zfill(4) + "00" for text in filled}
+    elif digits == 6:
+        form, padded = "hours, minutes and seconds", {text: text.zfill(6) for text in filled}
     else:
         return texts
+    times = {text: f"{full[:2]}:{full[2:4]}:{full[4:]}" for text, full in padded.items()}
+    if any(clock_time(time)[0] is None for time in times.values()):
+        return texts
     notify(f"{table.name}: {quoted(clock.label)} is read as {form}.")
-    padded = {text: digits.format(text).zfill(4) for text in filled}
-    return [f"{padded[text][:2]}:{padded[text][2:]}" if text in padded else text for text in texts]
+    return [times.get(text, text) for text in texts]
 
 
 def _clock_cells(table: InputTable, clock: Column) -> Labels:
@@ -200,20 +214,20 @@ def _warn_of_stray(table: InputTable, column: Column, times: Labels) -> None:
         )
 
 
-def _warn_of_new_format(table: InputTable, column: Column, times: Labels) -> None:
-    """Warn if a series jumps back where its dates change form, as when a spreadsheet swaps day and month."""
-    for row in np.flatnonzero(np.diff(times) < np.timedelta64(-7, "D"))[:100]:
+def _refuse_new_format(table: InputTable, column: Column, times: Labels, station: Indices) -> None:
+    """Stop if a series jumps back where its dates change form, as when a spreadsheet swaps day and month."""
+    jumps = (np.diff(times) < np.timedelta64(-7, "D")) & (np.diff(station) == 0)
+    for row in np.flatnonzero(jumps)[:100]:
         before, after = column.cells[row : row + 2].tolist()
         forms = {
             (bool(re.search(r"\d{4}", cell)), bool(re.search("(?i)[ap]m", cell))) for cell in (before, after)
         }
         if len(forms) > 1:
-            warn(
+            raise InputError(
                 f"{table.place(row + 1, column)}: the dates change form, from {quoted(before)} to "
                 f"{quoted(after)}, and jump back. A spreadsheet may have swapped some days and months. "
-                "Use the logger's own export."
+                "Use the logger's own export. If the dates are right, sort the rows by time."
             )
-            return
 
 
 def read_dates(
@@ -228,13 +242,17 @@ def read_dates(
     If `with_clock`, a date with no time of day takes one from the table's clock column. `station` gives
     each row's station in a series, whose sequence and spacing then help to show the order of its dates.
     """
+    if counted := column.is_numeric and counted_times(
+        f"{column.header}; {column.unit_text}", plain_values(column)
+    ):
+        return counted
     readings = date_readings(column.cells)
     dates = _ordered(table, column, _with_clock(table, readings) if with_clock else readings, station)
     _warn_unread(table, column, np.isnat(dates.times) & warning, "a date. Write it like 2024-03-15")
     _warn_of_numbers(table, column, dates.times)
     _warn_of_stray(table, column, dates.times)
     if station is not None:
-        _warn_of_new_format(table, column, dates.times)
+        _refuse_new_format(table, column, dates.times, station)
     return _zoned(dates, column)
 
 

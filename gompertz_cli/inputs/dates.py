@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.inputs.cells import is_missing, numbered
 from gompertz_cli.inputs.read_options import DATE_ORDERS
+from gompertz_cli.inputs.units import TIME
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<month>[a-z]{3,9})\.?"
@@ -100,6 +102,28 @@ def heading_offset_h(heading: str) -> float:
     names = re.findall(r"(?<![A-Za-z])(?:[A-Z]{3,4}|utc|gmt)(?![A-Za-z])", heading)
     named = {ZONES[name.lower()] for name in names if name.lower() in ZONES}
     return named.pop() if len(named) == 1 else np.nan
+
+
+def noted_offset_h(notes: Sequence[str]) -> float:
+    """Return the offset that the notes above a table give as its time zone, or NaN if they give no one."""
+    stated = {
+        heading_offset_h(note)
+        for note in notes
+        if re.search(r"(?i)zone|offset|^\W*tz\b|times? (are|in)", note)
+    }
+    known = [offset_h for offset_h in stated if np.isfinite(offset_h)]
+    return known[0] if len(known) == 1 else np.nan
+
+
+def counted_times(heading: str, counts: Floats) -> Dates | None:
+    """Return the times that a heading such as `seconds since 2000-01-01` gives its numbers, or else None."""
+    parts = re.search(r"(?i)([a-z]+) since (\w[^)\]]*)", heading)
+    if not (parts and parts[1].lower() in TIME and is_date(parts[2].strip())):
+        return None
+    epoch = _as_written([parts[2].strip()])["dmy"]
+    seconds = np.rint(TIME[parts[1].lower()].to_standard(counts) * 86_400)
+    times = epoch.times + np.where(np.abs(seconds) < 1e11, seconds, np.nan).astype("timedelta64[s]")
+    return Dates(times, np.ones(len(counts), bool), np.repeat(epoch.offset_h, len(counts)))
 
 
 def clock_time(text: str) -> tuple[int | None, float]:

@@ -13,7 +13,7 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.body import Body, report_skipped
+from gompertz_cli.inputs.body import Body, preamble, report_skipped
 from gompertz_cli.inputs.cells import TEXT, looks_numeric
 from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, check_header_limit, find_layout
 from gompertz_cli.progress import Progress
@@ -47,6 +47,10 @@ def place_by_position(record: Record, header: Record, body: Body, style: str) ->
         return record
     if not record.line.strip("-=_─ \t"):
         return Record(record.number, [])
+    # A date and its time of day may each have a header.
+    parted = [part for cell in record.cells for part in re.split(r"(?<=\d) (?=\d+:\d\d)", cell)]
+    if len(parted) == body.width:
+        return Record(record.number, parted, record.line)
     spans = [span for _, span in split_spaced(header.line, style)]
     if len(spans) < body.width:
         spans.insert(0, range(spans[0].start))
@@ -293,8 +297,9 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
     body = Body(
         name, layout, text.count("\n", cursor.position) + 1, wanted, _has_row_names(layout, cursor.delimiter)
     )
-    if layout.units and cursor.delimiter in (ALIGNED, SPACES):
+    if layout.units and layout.units.line and cursor.delimiter in (ALIGNED, SPACES):
         body.units = place_by_position(layout.units, layout.header, body, cursor.delimiter).cells
+    body.preamble = preamble(sample, layout)
     cursor.fill(body, layout.header)
     if "'" in text:
         body.remove_formula_guards()

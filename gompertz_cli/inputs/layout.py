@@ -11,7 +11,7 @@ from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.cells import is_missing, is_spreadsheet_error, looks_numeric
-from gompertz_cli.inputs.logger_columns import date_position, inferred_headers
+from gompertz_cli.inputs.logger_columns import date_position, inferred_headers, listed_channels
 from gompertz_cli.inputs.roles import ROLES, STRONG, Role, header_origin, match, words
 from gompertz_cli.inputs.units import find_unit
 
@@ -19,6 +19,9 @@ SAMPLE_ROWS = limits.ROWS_ABOVE_HEADER + 50
 # With this many rows of values under a header, nothing further down can be the real one.
 _ENOUGH_ROWS = 60
 _SEARCHED_PAST_LIMIT = 20_000
+# Data servers such as ERDDAP write these in a row of units, where a ratio such as salinity has a power of 10.
+_SERVER_UNIT = re.compile(r"UTC|degrees?_\w+|\w+ since \d{4}-.*")
+_PURE_NUMBER_UNIT = re.compile(r"1(?:\.0)?(?:[eE][-+]?\d+)?|0\.0*1")
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class Wanted:
     def is_series(self) -> bool:
         """Whether the table is one of temperatures over time, and not one of eggs or larvae."""
         names = {role.name for role in self.roles}
-        return "temp" in names and names <= {"temp", "date", "time", "clock", "station"}
+        return "temp" in names and names <= {"temp", "date", "time", "clock", "station", "quality"}
 
     def meaning(self, cell: str) -> str | None:
         """Return the role or the user-named header that a cell would match as a header, or None."""
@@ -100,7 +103,8 @@ class Layout:
 
 
 def _is_unit(cell: str) -> bool:
-    return any(find_unit(cell, role.units) for role in ROLES.values()) or header_origin(cell) is not None
+    is_known = any(find_unit(cell, role.units) for role in ROLES.values()) or header_origin(cell) is not None
+    return is_known or _SERVER_UNIT.fullmatch(cell.strip()) is not None
 
 
 def _is_dashes(row: Record) -> bool:
@@ -110,7 +114,10 @@ def _is_dashes(row: Record) -> bool:
 
 
 def _is_units_row(row: Record, header: Record) -> bool:
-    if row.has_numbers or not any(map(_is_unit, row.cells)):
+    numbers = [cell.strip() for cell in row.cells if looks_numeric(cell)]
+    if not all(map(_PURE_NUMBER_UNIT.fullmatch, numbers)) or not any(map(_is_unit, row.cells)):
+        return False
+    if numbers and not any(map(_SERVER_UNIT.fullmatch, row.cells)):
         return False
     # Under a measurement there must be a unit, or something in brackets that is offered as one.
     offset = len(row.cells) == len(header.cells) + 1 and not row.cells[0].strip()
@@ -198,6 +205,15 @@ def _or_logger_header(best: Layout | None, rows: Sequence[Record], wanted: Wante
             or set(map(wanted.meaning, best.header.cells)) <= {"station", None}
         ):
             best = None
+    if listed := listed_channels([row.line for row in rows]):
+        # The list is followed by a line that ends the notes, and then by the readings.
+        at = next((at for at, row in enumerate(rows) if all(map(looks_numeric, row.cells))), None)
+        if at is not None and len(rows[at].cells) == len(listed):
+            headers, unit_texts = map(list, zip(*listed, strict=True))
+            layout = _as_header(
+                0, [Record(rows[at].number - 1, headers), *rows[at : at + _ENOUGH_ROWS]], wanted
+            )
+            return replace(layout, units=Record(layout.header.number, unit_texts))
     readings = ((at, date_position(row.cells)) for at, row in enumerate(rows) if not row.is_hashed)
     at, date_at = next((one for one in readings if one[1] is not None), (0, None))
     if date_at is None:

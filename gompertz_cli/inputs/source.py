@@ -135,6 +135,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OTHER_FORMATS = {
+    "an R data file": rb"RD[ABX]\d\n|X\n\0\0\0",
+    "compressed with bzip2 or xz, as R data files may be": rb"BZh\d1AY|\xfd7zXZ\0",
+    "a Parquet file": rb"PAR1\x15",
+    "a netCDF or HDF file": rb"CDF[\x01\x02\x05]|\x89HDF",
+    "an SQLite database": rb"SQLite format 3\0",
+}
 _UTF8_SEQUENCE = rb"[\xc2-\xc5\xce][\x80-\xbf]|[\xe2-\xe9\xef][\x80-\xbf]{2}|\xf0\x9f[\x80-\xbf]{2}"
 # Western text has accents among plain letters. Other scripts read this way give long runs and rare signs.
 _NOT_WESTERN = r"[À-ÿ]{4}|[^\x00-\x7f]{5}|[ƒˆ˜‹¤¦¨¬¯¸]|‚[^\x00-\x7f]|[‘‰ŠŒ•–—][À-ÿ]"
@@ -196,6 +203,9 @@ def decode(
 ) -> str:
     """Return a source's text, with no byte-order mark and with every line ending as a newline."""
     content = source.content
+    for kind, signature in _OTHER_FORMATS.items():
+        if re.match(signature, content[:16]):
+            raise InputError(f"{source.name} is {kind}, not text or a workbook. Save its table as CSV.")
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(content)
     try:

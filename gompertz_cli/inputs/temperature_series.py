@@ -13,7 +13,7 @@ from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs import checks
 from gompertz_cli.inputs.body import row_list
 from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
-from gompertz_cli.inputs.column_signs import mentions
+from gompertz_cli.inputs.column_signs import ignoring, mentions
 from gompertz_cli.inputs.date_columns import (
     choose_clock,
     choose_date_parts,
@@ -21,20 +21,23 @@ from gompertz_cli.inputs.date_columns import (
     date_column,
     read_dates,
 )
-from gompertz_cli.inputs.dates import ZONES, is_date, is_unix_time
+from gompertz_cli.inputs.dates import ZONES, counted_times, is_date, is_unix_time, noted_offset_h
 from gompertz_cli.inputs.resolver import Draft, accept, describe_used
-from gompertz_cli.inputs.roles import load_roles, words
+from gompertz_cli.inputs.roles import load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
 
 SERIES_ROLES = tuple(
     replace(role, qualifiers=" ".join([role.qualifiers, *ZONES])) if role.name in ("date", "clock") else role
-    for role in load_roles("series.temp series.date series.time series.clock station")
+    for role in load_roles("series.temp series.date series.time series.clock station quality")
 )
 # NDBC writes a missing reading as MM, or as nines in its yearly files.
 _MISSING_TEXT, _MISSING_CODES = "MM", (99, 99.9, 999)
 # The same reading in °C and in °F differs by up to this much, through rounding.
 _ROUNDING_C = 0.08
+# In the flags of QARTOD, IODE and Argo, 3 is suspect, 4 is failed and 9 is missing.
+_SUSPECT, _FAILED, _ABSENT = 3, 4, 9
+_FLAGS = {"", "NaN", *(f"{flag}{point}" for flag in "0123489" for point in ("", ".0"))}
 _PLACES = "depth altitude z zlev lat latitude lon longitude sensor serial probe"
 # By default, gaps are bridged up to this length or twice the median gap, whichever is longer.
 _USUAL_GAP_D = 7.0
@@ -88,6 +91,8 @@ class SeriesFile:
 
 def _holds_dates(column: Column) -> bool:
     first = next((cell for cell in column.cells[:200].tolist() if not is_missing(cell)), "")
+    if counted_times(f"{column.header}; {column.unit_text}", np.zeros(0)):
+        return True
     if looks_numeric(first):
         is_clock = mentions(column, "time timestamp unix epoch posix") and not mentions(column, "elapsed")
         return is_clock and (is_unix_time(column.cells) or is_date(first))
@@ -113,6 +118,19 @@ def _choose_time(draft: Draft) -> None:
     draft.need("time", ", or give it a column called date")
 
 
+def _choose_quality(draft: Draft) -> None:
+    """Find the temperature's quality flags, whose header may repeat its own, as `temp_qc_agg` does."""
+    for temp in draft.chosen("temp"):
+        name = re.split(r" ?[(\[]", temp.header)[0]
+        flags = [
+            column
+            for column in draft.table.unread()
+            if match(column.header.removeprefix(name), draft.roles["quality"])
+            and set(column.levels[0]) <= _FLAGS
+        ]
+        draft.find_if_plain("quality", flags[:1])
+
+
 def _choose(draft: Draft) -> None:
     columns, table, role = draft.candidates("temp"), draft.table, draft.roles["temp"]
     with draft.noting_errors():
@@ -123,6 +141,7 @@ def _choose(draft: Draft) -> None:
                 draft.take("temp", columns[second.unit.is_standard])
         draft.need("temp")
     draft.find("station")
+    _choose_quality(draft)
     if not draft.is_pinned:
         _choose_time(draft)
 
@@ -141,7 +160,27 @@ def _time_column(table: InputTable) -> tuple[Column, bool]:
     return column, bool(like_date) or _holds_dates(column)
 
 
-def _temperatures_c(table: InputTable) -> Floats:
+def _flagged_rows(table: InputTable) -> Mask:
+    """Return the readings that their quality flag rules out."""
+    if (column := table.find("quality")) is None:
+        return np.zeros(len(table), bool)
+    flags = table.clean_numbers(column).values
+    flagged = np.isin(flags, (_FAILED, _ABSENT))
+    if flagged.any():
+        warn(
+            f"{table.name}, {row_list(table.row_numbers[flagged].tolist())}: {quoted(column.label)} flags "
+            f"{counted(flagged.sum(), 'reading')} as failed or missing, so left out. To keep them, add "
+            f"{ignoring([column])}."
+        )
+    if suspect := int(np.sum(flags == _SUSPECT)):
+        notify(
+            f"{table.name}: {quoted(column.label)} flags {counted(suspect, 'reading')} as suspect. To leave "
+            f"those out too, add {Fix('exclude', f'{column.label}={_SUSPECT}')}."
+        )
+    return flagged
+
+
+def _temperatures_c(table: InputTable, flagged: Mask) -> Floats:
     """Read the temperatures. A logger's few impossible readings are skipped, but a wrong unit is an error."""
     column, role = table.require("temp"), table.roles["temp"]
     missing = column.cells == _MISSING_TEXT
@@ -149,6 +188,7 @@ def _temperatures_c(table: InputTable) -> Floats:
         return np.full(len(table), np.nan)
     read = table.numbers(column, role)
     missing |= np.isin(read.values, _MISSING_CODES) & read.unit.is_standard
+    missing |= flagged
     found = checks.check_column(table, column, role, among=~missing)
     values = np.where(missing, np.nan, found.values)
     found.stop_at(checks.NOT_A_NUMBER)
@@ -252,15 +292,17 @@ def _times(table: InputTable, column: Column, kept: Mask, station: Indices) -> t
     if words(column.header)[:1] in (("yy",), ("yyyy",)) and mentions(table.require("temp"), "wtmp otmp"):
         # NDBC's buoys keep UTC, though their files do not say so.
         offsets_h = np.zeros(len(table))
+    elif not stated.any():
+        offsets_h = np.full(len(table), noted_offset_h(table.preamble))
     elif not stated.all():
-        if stated.any():
-            warn(f"{table.name}: only some dates state an offset from UTC, so all are read as clock times.")
+        warn(f"{table.name}: only some dates state an offset from UTC, so all are read as clock times.")
         offsets_h = np.full(len(table), np.nan)
     return epoch_days(dates.times), offsets_h, not dates.timed.any()
 
 
 def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile:
-    temp_c, (column, dated) = _temperatures_c(table), _time_column(table)
+    flagged = _flagged_rows(table)
+    temp_c, (column, dated) = _temperatures_c(table, flagged), _time_column(table)
     if not (kept := np.isfinite(temp_c)).any():
         raise table.column_error(
             table.require("temp"), f"it has no readings. Pick another with {Fix('col', {'temp': HEADER})}."
@@ -273,8 +315,8 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
         offsets_h = np.full(len(table), np.nan)
     advice = "'{}' is not a date or a time. Write it like 2024-03-15 14:30."
     checks.refuse_rows(table, column, kept & ~(np.abs(time_d) < 1e7), advice)
-    if not kept.all():
-        skipped = row_list(table.row_numbers[~kept].tolist())
+    if not (kept | flagged).all():
+        skipped = row_list(table.row_numbers[~(kept | flagged)].tolist())
         warn(f"{table.name}, {skipped}: no usable temperature, so skipped.")
     offset_h = float(offsets_h[kept][time_d[kept].argmin()])
     time_d = time_d + np.nan_to_num(offset_h - offsets_h) / 24

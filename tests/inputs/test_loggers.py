@@ -43,6 +43,11 @@ def plainly(times=TIMES):
 SERIAL = "LGR S/N: 10234567"
 NDBC = "#YY  MM DD hh mm WDIR WSPD  ATMP  WTMP  DEWP\n#yr  mo dy hr mn degT m/s   degC  degC  degC\n"
 STAR_ODDI = "#0\tDate-time:\t20.05.24 10:00:00\n#1\tRecorder:\t5M1\n#3\tColumns:\t4\n#8\tTime def.:\t0\n"
+SEA_BIRD = (
+    "* Sea-Bird SBE37 Data File:\n# name 0 = scan: Scan Count\n# name 1 = {}\n"
+    "# name 2 = c0S/m: Conductivity [S/m]\n# name 3 = tv290C: Temperature [ITS-90, deg C]\n"
+    "# start_time = May 02 2024 00:00:00 [Instrument's time stamp]\n*END*\n"
+)
 EXPORTS = {
     "HOBOware": lines(
         "{n},{t:%m/%d/%y %I:%M:%S %p},{f:.3f},0,,",
@@ -129,6 +134,19 @@ EXPORTS = {
     ),
     "ERDDAP, nccsv units": lines("{u},{c}", "time,sst\nseconds since 1970-01-01T00:00:00Z,degree_C\n"),
     "Star-Oddi, semicolons": lines("{n};{t:%d.%m.%y %T};{c}", f"{STAR_ODDI}#9\tChannel 1:\tTemp(C)\t3\t1\n"),
+    "ERDDAP, a number as a unit": lines(
+        "{t:%FT%T}Z,{c},33.5", "time,sea_water_temperature,salinity\nUTC,degree_Celsius,1e-3\n"
+    ),
+    "hours since a date": "time,sst\nhours since 2024-05-01 18:00:00,degree_C\n"
+    + "".join(f"{6 * step},{temp_c}\n" for step, temp_c in enumerate(TEMP_C, 1)),
+    "Sea-Bird": SEA_BIRD.format("timeK: Time, Instrument [seconds]")
+    + "".join(f"{1:11}{767_923_200 + 21_600 * at:11}{3.9:11}{c:11}\n" for at, c in enumerate(TEMP_C)),
+    "Sea-Bird, days of the year": SEA_BIRD.format("timeJV2: Time, Instrument [julian days]")
+    + "".join(f"{1:11}{123 + at / 4:11}{3.9:11}{c:11}\n" for at, c in enumerate(TEMP_C)),
+    "aligned, with the hour apart": lines(
+        "{t:%Y/%m/%d %T}      {c:5.2f}", "      Date     Hour       Temp\n"
+    ),
+    "hhmmss": lines("{t:%Y%m%d},{t:%H%M%S},{c}", "Date,Time,temp\n"),
     "milliseconds": lines("{u}000,{c}", "timestamp,temp\n"),
     "digits only": lines("{t:%Y%m%d%H},{c}", "time,temp\n"),
     "day of year": lines("{t:%Y},{t:%j},{t:%H%M},{c}", "year,doy,time,temp\n"),
@@ -314,12 +332,13 @@ def test_three_decimals_after_a_comma_are_not_thousands_of_degrees(write):
     assert found["temp_at_age_c"] == pytest.approx([15.25])
 
 
-def test_dates_that_a_spreadsheet_has_partly_swapped_are_pointed_out():
+def test_dates_that_a_spreadsheet_has_partly_swapped_stop_the_run():
     dates = [f"{day:02}/03/2024 12:00" for day in range(5, 13)] + [
         f"03/{day}/24 12:00 PM" for day in (13, 14)
     ]
     series = {"date": dates, "temp": [15] * 10}
-    assert "change form" in warned(gz.predict(age=0.5, temp_series=series))
+    with refused("change form"):
+        gz.predict(age=0.5, temp_series=series)
 
 
 def test_a_larva_that_one_series_missed_is_aged_with_another():
@@ -329,3 +348,31 @@ def test_a_larva_that_one_series_missed_is_aged_with_another():
     again = gz.age(gz.age(larvae, temp_series=short), temp_series=long)
     expected = main_table(gz.age(length=[6, 8], temp=15))["estimated_age_d"]
     assert main_table(again)["estimated_age_d"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("header", ["temp_qc_agg", "QC flag"])
+def test_readings_that_are_flagged_as_failed_are_left_out(header):
+    series = {"date": TIMES[:5], "temp": [14, 35, 35, 17, 18], header: [1, 4, 9, 3, 2]}
+    result = gz.predict(age=0.5, temp_series=series)
+    # Two thirds of the way from 14 to 17 °C.
+    assert main_table(result)["temp_at_age_c"] == pytest.approx([16])
+    assert "2 readings as failed or missing" in warned(result) and "1 reading as suspect" in said(result)
+    assert main_table(gz.predict(age=0.5, temp_series=series, ignore=header))["temp_at_age_c"] == [35]
+
+
+def test_the_flags_of_another_quantity_are_not_the_temperatures():
+    series = {"date": TIMES[:3], "temp": [14, 20, 16], "salinity_qc_agg": [1, 4, 1]}
+    assert main_table(gz.predict(age=0.25, temp_series=series))["temp_at_age_c"] == [20]
+
+
+@pytest.mark.parametrize("note", ["time zone, UTC+0000", "# Times are in GMT", "Offset: UTC"])
+def test_a_time_zone_in_the_notes_is_honoured(write, note):
+    series = write(lines("{t:%F %T},{c}", f"Logger 7, serial 12\n{note}\ntime,temp\n"))
+    result = gz.predict(age=0.25, temp_series=series, start_date="2024-05-01T18:00-06:00")
+    assert main_table(result)["temp_at_age_c"] == pytest.approx([TEMP_C[1]])
+
+
+@pytest.mark.parametrize("content", [b"RDX3\nX\n\0\0\0\3", gzip.compress(b"X\n\0\0\0\3\0\4\2", mtime=0)])
+def test_a_file_of_r_is_named_as_such(write, content):
+    with refused("is an R data file"):
+        gz.fit(write(content, "larvae.rda"))
