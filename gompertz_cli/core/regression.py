@@ -9,10 +9,12 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.distributions import f_tail, t_tails
-from gompertz_cli.core.sandwich import FTest, Sandwich
+from gompertz_cli.core.sandwich import FTest, Sandwich, cluster_sums
 from gompertz_cli.core.statistics import straight_lines
 
 _NORMAL_GEARY, _GEARY_SD = math.sqrt(2 / math.pi), math.sqrt(1 - 3 / math.pi)
+# The test of lack of fit holds a number for each cluster at each design point.
+_MOST_CELLS = 2_000_000
 
 
 def shape_test(values: Floats, n: float) -> tuple[float, float, tuple[float, float]]:
@@ -77,3 +79,131 @@ def regress(x: Floats, y: Floats, expected: float, cluster: Indices | None = Non
         freedom = sandwich.degrees_of_freedom(np.array([0.0, 1]))
     t = float(np.divide(slope - expected, se))
     return Regression(n, intercept, slope, se, expected, t, freedom, t_tails(t, freedom), r_squared)
+
+
+def ranks(values: Floats) -> Floats:
+    """Return the rank of each value. Equal values share the mean of their ranks."""
+    _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - ties / 2)[which]
+
+
+def correlation(first: Floats, second: Floats) -> float:
+    """Return Pearson's correlation, or 0 if either quantity does not vary."""
+    if len(first) < 2 or not (np.ptp(first) > 0 and np.ptp(second) > 0):
+        return 0.0
+    return float(np.corrcoef(first, second)[0, 1])
+
+
+def rank_correlation(first: Floats, second: Floats) -> float:
+    """Return Spearman's correlation over the rows that have both values."""
+    known = np.isfinite(first) & np.isfinite(second)
+    return correlation(ranks(first[known]), ranks(second[known]))
+
+
+def level_codes(*factors: Indices) -> Indices:
+    """Number the combinations of some factors' levels, from 0 and with no gaps."""
+    codes = np.zeros(len(factors[0]), np.int64)
+    for factor in factors:
+        shifted = factor - factor.min(initial=0)
+        codes = np.unique(codes * (shifted.max(initial=0) + 1) + shifted, return_inverse=True)[1]
+    return codes
+
+
+def level_means(values: Floats, level: Indices) -> Floats:
+    """Return, for each row, the mean of the values at its level."""
+    return (np.bincount(level, values) / np.maximum(np.bincount(level), 1))[level]
+
+
+class FactorTest(NamedTuple):
+    """The F ratio of a factor, its P, and the share of the variance that it explains beyond chance."""
+
+    f: float
+    p_value: float
+    share: float
+
+
+NO_EFFECT = FactorTest(1.0, 1.0, 0.0)
+
+
+def factor_test(values: Floats, level: Indices, stratum: Indices) -> FactorTest:
+    """Test whether values differ between the levels of a factor, within strata.
+
+    This is a one-way analysis of variance of the values less their stratum's mean. The factor's degrees of
+    freedom are what the strata leave of them, so a factor that follows the strata explains nothing.
+    """
+    level, stratum = level_codes(level), level_codes(stratum)
+    centred = values - level_means(values, stratum)
+    cell = level_codes(level, stratum)
+    shared = np.bincount(cell)[cell] / np.bincount(level)[level] / np.bincount(stratum)[stratum]
+    df_between = float(level.max() + 1 - shared.sum())
+    df_within = len(values) - stratum.max() - 1 - df_between
+    total, between = float(centred @ centred), float(np.sum(level_means(centred, level) ** 2))
+    if df_between < 0.5 or df_within < 1 or not total > 1e-20 * float(values @ values):
+        return NO_EFFECT
+    mean_square = max(total - between, 1e-12 * total) / df_within
+    f = between / df_between / mean_square
+    return FactorTest(f, f_tail(f, df_between, df_within), (between - df_between * mean_square) / total)
+
+
+def clustered_factor_test(values: Floats, level: Indices, stratum: Indices, cluster: Indices) -> FactorTest:
+    """Test a factor against the differences between clusters. One that lies within them has no effect."""
+    level, cluster = level_codes(level), level_codes(cluster)
+    cell = level_codes(cluster, level)
+    cells, clusters = cell.max() + 1, cluster.max() + 1
+    if level.max() + 1 > cells / 2:
+        return NO_EFFECT
+    first = np.unique(cell, return_index=True)[1]
+    means = level_means(values - level_means(values, level_codes(stratum)), cell)[first]
+    is_crossed = cells > 1.5 * clusters
+    test = factor_test(means, level[first], cluster[first] if is_crossed else np.zeros(cells, np.intp))
+    return test._replace(share=factor_test(values, level, stratum).share)
+
+
+@nan_if_undefined
+def lack_of_fit(
+    residuals: Floats, root_weight: Floats, point: Indices, basis: Floats, cluster: Indices | None = None
+) -> FTest | None:
+    """Test the mean residual at each design point against the scatter of its replicates.
+
+    The residuals and the Jacobian's `basis` are already multiplied by `root_weight`. Without clusters this
+    is the classical F test. With them, the replicates are the clusters, which may each span several points.
+    The sum of squares is then set against its cluster-robust expectation, with Satterthwaite's degrees of
+    freedom on both sides. The result is None if there are too few points or replicates.
+    """
+    points = int(point.max()) + 1
+    weight = np.bincount(point, root_weight**2)
+    sums = np.bincount(point, root_weight * residuals)
+    pure = residuals - root_weight * (sums / weight)[point]
+    scaled_means = sums / np.sqrt(weight)
+    if cluster is None:
+        df_between, df_within = points - np.linalg.matrix_rank(basis), float(len(point) - points)
+        lack, error = float(scaled_means @ scaled_means), float(pure @ pure)
+    else:
+        cluster = level_codes(cluster)
+        shape = (int(cluster.max()) + 1, points)
+        if shape[0] * points > _MOST_CELLS or points**2 > _MOST_CELLS:
+            return None
+        shares, errors = (
+            np.bincount(cluster * points + point, values, shape[0] * points).reshape(shape)
+            for values in (root_weight**2 / weight[point], root_weight * pure / np.sqrt(weight)[point])
+        )
+        replicated = shares.max(axis=0) < 1 - 1e-9
+        # A cluster draws its point's mean towards itself, and this undoes that.
+        adjusted = (errors / np.sqrt(1 - shares))[:, replicated]
+        by_point = cluster_sums(basis * root_weight[:, None], point, points) / np.sqrt(weight)[:, None]
+        off_curve = np.eye(replicated.sum()) - by_point[replicated] @ np.linalg.pinv(
+            by_point[replicated], 1e-7
+        )
+        if np.trace(off_curve) < 0.5:
+            return None
+        adjusted, scaled_means = adjusted @ off_curve, scaled_means[replicated] @ off_curve
+        variances = np.sum(adjusted**2, axis=1)
+        df_between = round(float(np.nan_to_num(variances.sum() ** 2 / np.sum((adjusted.T @ adjusted) ** 2))))
+        df_within = float(
+            variances.sum() ** 2 / np.sum(variances**2) * (1 - shares.max(axis=0)[replicated].mean())
+        )
+        lack, error = df_between * float(scaled_means @ scaled_means), df_within * float(variances.sum())
+    if not (df_between >= 1 and df_within >= 1 and error > 1e-12 * lack):
+        return None
+    f = lack / df_between / (error / df_within)
+    return FTest(f, int(df_between), df_within, f_tail(f, df_between, df_within))

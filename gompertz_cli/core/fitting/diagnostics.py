@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gompertz_cli.advice import Fix
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import (
     AT_LIMIT,
@@ -16,17 +16,19 @@ from gompertz_cli.core.fitting.estimates import (
     Estimate,
     gradients,
 )
-from gompertz_cli.core.fitting.findings import NOT_CHECKED, OK, SIGNIFICANCE, WARNING, Finding
+from gompertz_cli.core.fitting.findings import NOT_CHECKED, NOTED, OK, SIGNIFICANCE, WARNING, Finding
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.fitting.scatter import check_normality, check_spread
 from gompertz_cli.core.models.variables import SHARE
-from gompertz_cli.core.regression import regress
+from gompertz_cli.core.regression import lack_of_fit, regress
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
 from gompertz_cli.errors import listing
 
 _CORRELATION = 0.99
+# With many replicates, a misfit that is too slight to matter is still significant. So F must be large too.
+_LACK_OF_FIT_P, _LACK_OF_FIT_F = 0.001, 3
 
 # Fewer clusters than this have too few patterns of sign to reach the significance level.
 _CLUSTERS_FOR_RUNS, _SIGN_CHANGES = 8, 999
@@ -217,6 +219,34 @@ def _runs(fit: Fit, block: int) -> Finding:
     return Finding("runs", WARNING, f"{problem} {part.model.runs_advice} The intervals are too narrow.")
 
 
+def _lack_of_fit(fit: Fit, block: int, runs: Finding) -> list[Finding]:
+    """Check the curve against replicates, which show how far a true curve would lie from their means."""
+    part, rows = fit.problem.blocks[block], fit.problem.rows[block]
+    if isinstance(fit, MixedFit) or fit.is_exact or len(set(part.data.x.tolist())) == len(part.data):
+        return []
+    cluster = fit.problem.cluster[rows] if fit.sandwich and fit.problem.cluster is not None else None
+    point = part.data.design_points()[1]
+    test = lack_of_fit(fit.residuals[rows], part.root_weight, point, fit.row_basis[rows], cluster)
+    if test is None:
+        return []
+    facts = f"F({test.df_between}, {test.df_within:.3g}) = {test.f:.3g}, p = {test.p_value:.2g}"
+    if test.p_value >= _LACK_OF_FIT_P or test.f < _LACK_OF_FIT_F:
+        return [
+            Finding(
+                "lack_of_fit", OK, f"The curve lies about as near the replicates as they allow ({facts})."
+            )
+        ]
+    if runs.status == WARNING:
+        return [
+            Finding("lack_of_fit", NOTED, f"The replicates confirm the misfit that the runs show ({facts}).")
+        ]
+    problem = f"The curve misses the means of the replicates by more than they differ (lack of fit: {facts})."
+    advice = f"Look at {FLAG.plot}, and try other models with {FLAG.compare}."
+    if cluster is None:
+        advice += f" If the replicates share a tank or a sample, name it with {FLAG.cluster}."
+    return [Finding("lack_of_fit", WARNING, f"{problem} {advice}")]
+
+
 def _clusters(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
     """Say what too few clusters leave unknown."""
     data = fit.problem.blocks[block].data
@@ -283,21 +313,18 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
     return [Finding("pooling", WARNING, f"{problem}, {advice}")]
 
 
-def _of_residuals(fit: Fit, block: int) -> list[Finding]:
-    if fit.problem.blocks[block].model.y == SHARE:
-        return []
-    return [_runs(fit, block), check_spread(fit, block), check_normality(fit, block)]
-
-
 def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Finding]:
     """Run every check on one block of a fit. `estimates` are the fit's Wald estimates."""
     free = [one for one in estimates if one.block == block and one.varies and not one.derived]
-    return [
+    of_parameters = [
         *_separation(fit, block, free),
         *_bounds(free),
         *_asymptote(fit, block),
         *_order(fit, block),
-        *_of_residuals(fit, block),
-        *_clusters(fit, block, free),
-        *_pooling(fit, block),
     ]
+    of_clusters = [*_clusters(fit, block, free), *_pooling(fit, block)]
+    if fit.problem.blocks[block].model.y == SHARE:
+        return [*of_parameters, *of_clusters]
+    runs = _runs(fit, block)
+    of_residuals = [runs, check_spread(fit, block), check_normality(fit, block)]
+    return [*of_parameters, *of_residuals, *of_clusters, *_lack_of_fit(fit, block, runs)]

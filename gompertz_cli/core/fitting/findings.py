@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
+# A check that fails is only noted if another has warned of the same fault.
+NOTED = "noted"
 SIGNIFICANCE = 0.01
 
 
