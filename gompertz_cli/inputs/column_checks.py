@@ -10,6 +10,7 @@ import numpy as np
 
 from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.core.regression import rank_correlation
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.cells import is_missing, is_running_number, label_key, loose_key, numbered
 from gompertz_cli.inputs.column_signs import (
@@ -22,9 +23,10 @@ from gompertz_cli.inputs.column_signs import (
 )
 from gompertz_cli.inputs.column_units import unit_fix
 from gompertz_cli.inputs.plan import WEAK_WORD
-from gompertz_cli.inputs.roles import ROLES, STRONG, WEAK, WORDS, Role, header_units, match, words
+from gompertz_cli.inputs.roles import ROLES, WEAK, WORDS, Role, header_units, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import find_unit
+from gompertz_cli.inputs.value_checks.residuals import better_predictor, sample_of
 from gompertz_cli.results.notices import Notice
 
 # These name a role when nothing else does, but more often mean something else.
@@ -34,43 +36,21 @@ _SAMPLED_ROWS = 2000
 _LEAST_CORRELATION = 0.5
 
 
-def _rank_correlation(first: Floats, second: Floats) -> float:
-    """Return the size of Spearman's correlation, or 0 if there are too few values to have one."""
-    rows = np.flatnonzero(np.isfinite(first + second))
-    ranks = []
-    for values in (first, second):
-        _, which, ties = np.unique(values[rows], return_inverse=True, return_counts=True)
-        if len(ties) < 2:
-            return 0.0
-        ranks.append((np.cumsum(ties) - ties / 2)[which])
-    return abs(float(np.corrcoef(ranks[0], ranks[1])[0, 1]))
-
-
 def _doubt_of_quantity(table: InputTable, role: Role, column: Column) -> tuple[bool, Column | None]:
     """Return whether the values bear out a guessed quantity, and any unused column that would do better."""
-    rows = slice(None, None, len(table) // _SAMPLED_ROWS + 1)
+    rows = sample_of(len(table))
     values = table.numbers(column, role).values[rows]
     partners = [
         table.numbers(other, table.role(name)).values[rows]
         for name, other in table.assigned.items()
         if other is not column and (table.role(name).units or name == "count")
     ]
-
-    def closeness(candidate: Floats) -> float:
-        return max((_rank_correlation(candidate, partner) for partner in partners), default=0.0)
-
-    measures = [measure for measure in ROLES.values() if measure.units and measure.name != role.name]
-    rivals = {
-        other: closeness(plain_values(other.take(lambda cells: cells[rows])))
-        for other in table.unused()
-        if other.is_numeric
-        and not is_running_number(other.cells)
-        and not any(match(other.header, measure) >= STRONG for measure in measures)
-    }
-    correlation, best = closeness(values), max(rivals, key=rivals.__getitem__, default=None)
-    # A rival must leave under half as much of the other quantity unexplained.
-    if best and 1 - rivals[best] ** 2 < (1 - correlation**2) / 2:
-        return False, best
+    if not partners:
+        return False, None
+    partner = max(partners, key=lambda partner: abs(rank_correlation(values, partner)))
+    if rival := better_predictor(table, role.name, partner, rows, gain=2):
+        return False, rival
+    correlation = abs(rank_correlation(values, partner))
     known = values[np.isfinite(values)]
     # Ages run up from near 0, and days of the year do not.
     is_calendar = role.name in ("age", "time") and bool(len(known)) and known.min() > known.max() / 2

@@ -11,7 +11,7 @@ import numpy as np
 
 from gompertz_cli.advice import Fix
 from gompertz_cli.core.arrays import Floats, Indices
-from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number, missing_rows, numbered
+from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number
 from gompertz_cli.inputs.numbers import parse_numbers
 from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WORDS, match, words
 from gompertz_cli.inputs.table import Column, InputTable
@@ -53,9 +53,17 @@ def plain_values(column: Column) -> Floats:
 
 def varies_within(column: Column, group: Indices | None) -> bool:
     """Return whether some group's rows have more than one value in the column, apart from missing ones."""
-    which, known = numbered(column.cells)[1], ~missing_rows(column.cells)
+    which = column.level_codes
     group = np.zeros(len(which), np.intp) if group is None else group
-    return bool(first_by_group(which, group, known, group.max() + 1, -1)[1].any())
+    return bool(first_by_group(which, group, which >= 0, group.max() + 1, -1)[1].any())
+
+
+def holds_whole_numbers(column: Column) -> bool:
+    """Return whether the first cells could be counts: varied whole numbers that do not just run on."""
+    if not (column.is_numeric and column.varies) or is_running_number(column.cells):
+        return False
+    values = plain_values(column.take(lambda cells: cells[:1000]))
+    return not (np.any(values < 0) or np.any(values % 1 > 0))
 
 
 def occasion_columns(table: InputTable, dates: bool = True) -> list[Column]:
@@ -102,6 +110,12 @@ def taxon_columns(table: InputTable) -> list[Column]:
         for column in table.columns
         if (column in mentioning and ends_in_taxon(column)) or _holds_taxon_names(column)
     ] or mentioning
+
+
+def is_other_measure(column: Column, role: str = "") -> bool:
+    """Return whether a header names a length, a weight or the like, other than the quantity of this role."""
+    measures = [measure for measure in ROLES.values() if measure.units and measure.name != role]
+    return any(match(column.header, measure) >= STRONG for measure in measures)
 
 
 def is_named_count(column: Column) -> bool:

@@ -105,7 +105,7 @@ COUNT, STATION = load_roles("count station")
 
 def role_name(typed: str) -> str:
     """Return the name of the role that the user typed, in any letter case."""
-    return typed.lower().replace("temperature", "temp")
+    return typed.lower().replace("temperature", "temp").replace("radcap", "capture_radius")
 
 
 @lru_cache(maxsize=4096)

@@ -61,6 +61,12 @@ class Column:
         return numbered(self.cells)
 
     @cached_property
+    def level_codes(self) -> Indices:
+        """Each row's place among the distinct texts, or -1 if its cell is missing."""
+        labels, which = self.levels
+        return np.where(np.array(list(map(is_missing, labels)))[which], -1, which)
+
+    @cached_property
     def varies(self) -> bool:
         """Whether the filled cells hold more than one value."""
         filled = self.cells[self.cells != ""]
@@ -451,6 +457,10 @@ class InputTable:
         """Return the columns that are not empty or ignored, and have no role."""
         used = {assignment.label for assignment in self.plan.assignments}
         return [column for column in self.unread() if column.label not in used]
+
+    def unexplained(self) -> list[Column]:
+        """Return the columns whose meaning is not known, for the checks of values to try."""
+        return [column for column in self.unused() if not (column.described_as or column.computed)]
 
     def unread(self) -> list[Column]:
         """Return the unused columns, and those that only sort the rows, as a column of groups does.

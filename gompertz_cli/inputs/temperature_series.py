@@ -25,6 +25,7 @@ from gompertz_cli.inputs.dates import ZONES, counted_times, is_date, is_unix_tim
 from gompertz_cli.inputs.resolver import Draft, accept, describe_used
 from gompertz_cli.inputs.roles import load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.repeats import repeated_rows, telling_apart
 from gompertz_cli.results.notices import notify, warn
 
 SERIES_ROLES = tuple(
@@ -38,7 +39,6 @@ _ROUNDING_C = 0.08
 # In the flags of QARTOD, IODE and Argo, 3 is suspect, 4 is failed and 9 is missing.
 _SUSPECT, _FAILED, _ABSENT = 3, 4, 9
 _FLAGS = {"", "NaN", *(f"{flag}{point}" for flag in "0123489" for point in ("", ".0"))}
-_PLACES = "depth altitude z zlev lat latitude lon longitude sensor serial probe"
 # By default, gaps are bridged up to this length or twice the median gap, whichever is longer.
 _USUAL_GAP_D = 7.0
 
@@ -224,14 +224,16 @@ def _in_repeated_hour(time_d: Floats, conflicts: Indices) -> bool:
     return bool(np.all(np.diff(np.unique(days)).astype(int) > 300))
 
 
-def _conflict(table: InputTable, column: Column, rows: Indices, temp_c: Floats) -> InputError:
-    """Return the error for two rows that give one time different temperatures."""
+def _conflict(
+    table: InputTable, column: Column, rows: Indices, temp_c: Floats, moment: Indices
+) -> InputError:
+    """Return the error for two rows that give one `moment` at one station different temperatures."""
     first, second = rows
     advice = "Keep one, or tell them apart by a time of day or a column called station."
-    for other in table.unread():
-        if other.cells[first] != other.cells[second] and mentions(other, _PLACES):
-            condition = Fix("where", f"{other.label}={other.cells[first]}")
-            advice = f"They differ in {quoted(other.label)}, so pick one place, as in {condition}."
+    if distinction := telling_apart(table, moment, repeated_rows(moment, moment >= 0)):
+        conditions = [f"{other.label}={other.cells[first]}" for other in distinction.columns]
+        fix = Fix("where", conditions if conditions[1:] else conditions[0])
+        advice = f"They differ in {distinction.names}, so pick one place, as in {fix}."
     return InputError(
         f"{table.place(second, column)}: {quoted(column.cells[second])} has {temp_c[second]:g} °C "
         f"here, but {temp_c[first]:g} °C in row {table.row_numbers[first]}. {advice}"
@@ -257,7 +259,9 @@ def _in_order(
     conflicts = np.flatnonzero(again & (np.abs(np.diff(temp_c[rows])) > 1e-9))
     if len(conflicts):
         if not (on_clock and _in_repeated_hour(time_d[rows], conflicts)):
-            raise _conflict(table, column, rows[conflicts[0] :][:2], temp_c)
+            moment = np.full(len(table), -1)
+            moment[rows] = np.cumsum(np.append(True, ~again))
+            raise _conflict(table, column, rows[conflicts[0] :][:2], temp_c, moment)
         row = rows[conflicts[0] + 1]
         warn(
             f"{table.place(row, column)}: {quoted(column.cells[row])} comes twice, as when clocks go back in "

@@ -24,6 +24,7 @@ from gompertz_cli.analyses.fitting.sample import Sample, SampleOptions, read_sam
 from gompertz_cli.analyses.fitting.saving import Saver
 from gompertz_cli.analyses.fitting.stage_counts import read_stage_counts
 from gompertz_cli.analyses.fitting.tables import FitTables
+from gompertz_cli.analyses.fitting.unused_columns import check_unused_columns
 from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import DEFAULT_SEED, as_span
@@ -39,6 +40,7 @@ from gompertz_cli.errors import AnalysisError, InputError, choose, counted, list
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
 from gompertz_cli.inputs.read_options import water_temperature_c
+from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import Measure, converted_for_file
 from gompertz_cli.results.figure import Figure
@@ -384,6 +386,8 @@ def fit(
         )
     if model is None and len(compared) > 1:
         notify(f"The parameters are those of {chosen.model.name}, which has the lowest AICc.")
+    with listening(warnings.append):
+        settle(sample.table, check_unused_columns(sample, chosen))
     chosen = with_uncertainty(chosen, intervals)
     if species:
         _warn_of_feeding(species, sample, chosen)

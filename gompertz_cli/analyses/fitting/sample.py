@@ -32,6 +32,7 @@ from gompertz_cli.inputs.clusters import Clusters, choose_clusters, read_cluster
 from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import (
     count_columns,
+    holds_whole_numbers,
     ignoring,
     mentions,
     plain_values,
@@ -47,22 +48,22 @@ from gompertz_cli.inputs.roles import ROLES, load_roles, match
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
+from gompertz_cli.inputs.value_checks.nature import GROWTH, INCUBATION, are_egg_stages, check_nature
+from gompertz_cli.inputs.value_checks.residuals import are_running_totals, frequency_column
 from gompertz_cli.results.notices import Notice, notify, warn
 from gompertz_cli.results.table import text_column
 
-# This is wide enough for any egg, larva or juvenile, and is only used to spot another unit.
-_USUAL_MM = (0.8, 1500.0)
 _PER_BODY = ("growth", "availability")
 # Other ways to supply a covariate, for the message that it is missing.
 _OTHERWISE = {
     "temp": f", or give one value with {FLAG.temp}",
     "availability": ", or fit the output of food-ratio",
 }
-# A ball of water weighs this much for each cubic mm of its length.
-_DENSEST_MG_MM3 = 0.53
 _SE, _N = load_roles("fit.se fit.n")
 _NOT_MEASURED = "min max median range tank replicate id year"
 _LARGEST_CV = 0.4
+# If more rows than this have a count of 0, the rows are inspections and not observations.
+_MOST_EMPTY = 0.1
 
 
 class SampleOptions(NamedTuple):
@@ -85,7 +86,8 @@ class Sample:
 
     `groups` maps each label to its rows, and has one empty label if there are no groups. `file_units` has the
     file's unit in place of each standard one, such as years for `d`. `of_larvae` says that the rows show how
-    single larvae vary: they are single larvae, or means with their SDs.
+    single larvae vary: they are single larvae, or means with their SDs. `table_rows` has each row's place in
+    the `table` that was read.
     """
 
     source: Source
@@ -99,6 +101,8 @@ class Sample:
     file_units: dict[str, Unit]
     clusters: Clusters | None
     of_larvae: bool
+    table: InputTable
+    table_rows: Indices
 
 
 class RowReader:
@@ -133,15 +137,7 @@ class RowReader:
 
     def numbers(self, role_name: str, sign: Sign, noun: str | None = None) -> Floats:
         column, role = self.table.require(role_name), self.table.role(role_name)
-        found = check_column(
-            self.table,
-            column,
-            role,
-            noun,
-            sign=sign,
-            expected=_USUAL_MM if role.name == "length" else None,
-            plus_groups=True,
-        )
+        found = check_column(self.table, column, role, noun, sign=sign, plus_groups=True)
         found.stop_at(NOT_A_NUMBER)
         self.leave_out(
             found.rows(PLUS_GROUP), f"a plus group, which has no single value, in {quoted(column.label)}"
@@ -280,8 +276,28 @@ def _check_unused(model: Model, table: InputTable) -> Iterator[Notice]:
                 f"The model {model.name} ignores the column {quoted(column.label)}. To use it, add "
                 f"{Fix('by', column.label)} or choose a model with temperature.",
             )
-    counts = [column for column in [*table.find_all("n"), *count_columns(table)] if column.varies]
-    if not counts or table.find("weights"):
+
+
+def _check_units(table: InputTable) -> Iterator[Notice]:
+    yield from check_nature(table, *GROWTH, *([INCUBATION] if are_egg_stages(table) else []))
+
+
+def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
+    """Say where rows that each stand for a number of eggs or larvae are all given the same weight."""
+    if table.find("weights") or not (table.find(model.x.role) and table.find(model.y.role)):
+        return
+    frequencies, group = None, group_codes(table)
+    if any(map(holds_whole_numbers, table.unexplained())):
+        y = table.numbers(table.require(model.y.role), table.role(model.y.role)).values
+        predictors = table.find_all(model.x.role, "temp", "stage", "group", "cluster")
+        point = combinations([column.cells for column in predictors], len(table))
+        frequencies = frequency_column(table, y, point)
+    counts = [
+        column
+        for column in [frequencies, *table.find_all("n"), *count_columns(table)]
+        if column and column.varies
+    ]
+    if not counts:
         return
     weighting = Fix("weights", counts[0].label)
     if stages := table.find("stage"):
@@ -299,6 +315,18 @@ def _check_unused(model: Model, table: InputTable) -> Iterator[Notice]:
                 stop=True,
             )
             return
+    if frequencies and (empty := np.mean(plain_values(frequencies) == 0)) > _MOST_EMPTY:
+        advice = f"If so, add {weighting}."
+        if are_running_totals(plain_values(frequencies), y, point):
+            advice = "They are running totals, so give the number that is new in each row as the weights."
+        yield table.doubt(
+            frequencies,
+            f"it seems to count the eggs or larvae at each {model.y.role}, but every row would be fitted "
+            f"alike, even the {empty:.0%} with none. {advice} If it holds something else, add "
+            f"{ignoring([frequencies])}.",
+            stop=True,
+        )
+        return
     yield Notice(
         "warning",
         f"{table.name}: every row has the same weight, whatever its {quoted(counts[0].label)}. Add "
@@ -381,7 +409,13 @@ def read_sample(
     ]
     of_means = (ROLES["sd"], _SE, _N) if SD in model.optional else ()
     table = read_table(source, sought, reading.checked_for([*sought, *of_means]), also=(_SE, _N))
-    table = accept(table, partial(_choose, models, asked), partial(_check_unused, model))
+    table = accept(
+        table,
+        partial(_choose, models, asked),
+        partial(_check_unused, model),
+        partial(_check_counts, model),
+        _check_units,
+    )
     reader, measured = RowReader(table), table.require(model.y.role)
     y, x = reader.numbers(model.y.role, "any"), reader.numbers(model.x.role, model.x.sign)
     others: dict[str, Labels | None] = {}
@@ -407,11 +441,6 @@ def read_sample(
     data = Data(x, y, **others).take(keep)
     if clusters := read_clusters(table, keep, places_of_groups(groups, len(data)), bool(asked.cluster)):
         data = replace(data, cluster=clusters.which.astype(float))
-    if model.y.role == "weight" and np.median(data.y / data.x**3) > _DENSEST_MG_MM3:
-        warn(
-            f"{table.name}: no fish is as heavy for its length as these. Check the units, as in "
-            f"{Fix('unit', {'weight': 'ug'})}."
-        )
     return Sample(
         source,
         table.name,
@@ -424,6 +453,8 @@ def read_sample(
         {table.role(name).standard_unit.symbol: table.unit(name) for name in (model.x.role, model.y.role)},
         clusters,
         data.sd is not None or not _are_means(table, measured, asked.weights),
+        table,
+        np.flatnonzero(keep),
     )
 
 

@@ -19,6 +19,7 @@ from gompertz_cli.analyses.fitting.sample import (
 )
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.models.base import Data, Model
+from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.cells import numbered
@@ -29,10 +30,12 @@ from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.resolver import Draft, accept
+from gompertz_cli.inputs.resolver import Draft, accept, settle
 from gompertz_cli.inputs.roles import ROLES, load_role
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.nature import INCUBATION, check_nature
+from gompertz_cli.inputs.value_checks.repeats import check_added_rows
 from gompertz_cli.results.notices import Notice, notify, warn
 
 _COUNT = load_role("incubation.count")
@@ -78,6 +81,7 @@ def _choose(asked: SampleOptions, draft: Draft) -> None:
 def _check_unused(table: InputTable) -> Iterator[Notice]:
     """Warn of several taxa, and of a column that follows the stages and may be one more."""
     yield from check_taxa(table, group_codes(table), can_group=True)
+    yield from check_nature(table, INCUBATION)
     first = None if table.find("stage") else table.find("count")
     for column in table.columns[table.columns.index(first) :] if first else ():
         if (
@@ -141,6 +145,11 @@ def read_stage_counts(
     keys = np.column_stack([group, temp_c[kept], time_d[kept], vessel])
     samples, first, sample = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     names, stage = numbered(np.concatenate([one[kept] for one in stages]).tolist())
+    if table.find("count") and not clusters:
+        key = np.full(len(table), -1)
+        key[kept] = level_codes(sample, stage[: len(kept)])
+        alike = "of one temperature, time and stage"
+        settle(table, check_added_rows(table, key, reader.usable, alike, ["cluster"], always=False))
     eggs = np.zeros((len(samples), len(names)))
     np.add.at(eggs, (np.tile(sample, len(stages)), stage), np.concatenate([one[kept] for one in counts]))
     if not eggs.any():
@@ -176,4 +185,6 @@ def read_stage_counts(
         {"d": time_unit},
         clusters and replace(clusters, which=unit.astype(np.intp)),
         False,
+        table,
+        kept[first][row],
     )

@@ -423,4 +423,7 @@ def backcalc(
         figure,
         narrative,
         needs={"cruises": FLAG.cruises},
+        failure=""
+        if by_fish.answered.any()
+        else f"No otolith of {table.name} has an answer. The notes say why.",
     )

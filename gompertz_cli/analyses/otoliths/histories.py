@@ -64,17 +64,22 @@ def biological_intercepts(
         else np.full(fish.size, unit.to_standard(radius))
     )
     where += ["each fish's own radius"] * bool(radius is None and np.isfinite(radii).any())
+    lacking = "its first ring is not measured"
     # Ring 0 marks the intercept, such as the hatch check, unless it is just the centre.
     for ring, name in ((0, "ring 0"), (1, "the first ring")):
         at = fish.at(np.arange(fish.size), np.full(fish.size, ring))
         taken = np.isnan(radii) & (at >= 0) & fish.numbered & (fish.radius[at] > 0)
         radii, where = np.where(taken, fish.radius[at], radii), where + [name] * bool(taken.any())
+        if ring == 0 and (taken.any() or np.any((at >= 0) & np.isnan(fish.radius[at]) & np.isnan(radii))):
+            # The intercept's length is that at ring 0, so ring 1 cannot stand in for it.
+            lacking = "its ring 0 is not measured"
+            break
     length = f"{length_mm[0]:g} mm" if (length_mm == length_mm[0]).all() else "each fish's own length"
     notify(
         f"The {method} biological intercept is {length} at {listing(where, 'or') or 'the first ring'}.",
         warning=len(where) > 1,
     )
-    notes = refusal(np.isnan(radii), f"its first ring is not measured, so {FLAG.intercept_radius} is needed")
+    notes = refusal(np.isnan(radii), f"{lacking}, so {FLAG.intercept_radius} is needed")
     notes += refusal(
         radii >= fish.capture_radius, "the intercept's radius is not below its radius at capture"
     )

@@ -1,8 +1,8 @@
 """From the trials to the standard net's selectivity curves and their uncertainty."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,18 +10,20 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.nets.catches import Experiment, clogging_factors, paired_t
+from gompertz_cli.core.nets.catches import Catch, Experiment, clogging_factors, paired_t
 from gompertz_cli.core.nets.design import COVERED, FULL, MODELS, OTHER, Design, kind_of
 from gompertz_cli.core.nets.fitting import NetFit, bootstrap, fit_nets, normal_draws
 from gompertz_cli.core.nets.inference import disagreement, undetermined
 from gompertz_cli.core.nets.objectives import LIKELIHOOD, RATIOS
 from gompertz_cli.core.nets.selection import RETENTION, Selection
-from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, counted
+from gompertz_cli.errors import AnalysisError, GompertzError, InputError, TooLittleData, counted
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.trials import Trials, read_trials
 from gompertz_cli.inputs.parameter_kinds import NET_MODEL
+from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.value_checks.residuals import NetHauls, check_net_effort, positive_columns
 from gompertz_cli.inputs.yaml_file import FORMAT, yaml_text
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import notify, warn
@@ -146,6 +148,30 @@ def _fit(name: str, design: Design, experiments: Mapping[str, Experiment], metho
         raise InputError(
             f"{name}: {error.message} Try {other}, or a {FLAG.model} with fewer curves."
         ) from None
+
+
+def _net_hauls(trials: Trials, fit: NetFit) -> Iterator[NetHauls]:
+    """Yield what the curves leave of each haul's catches. Unpaired hauls are taken together."""
+    design, is_fitted = fit.design, fit.design.free_split or fit.design.model == COVERED
+    # With the fishing power free, the curves cannot bend to take up a factor that was missed.
+    free = replace(design, free_split=design.model != COVERED)
+    try:
+        theta = fit_nets(free, fit.experiments, LIKELIHOOD).theta[:, None]
+    except GompertzError:
+        return
+    for kind, log_ratio in zip(design.experiments, free.log_ratios(theta)[0][0], strict=True):
+        experiment, haul_of_row = fit.experiments[kind], trials.by_kind[kind].haul_of_row
+        standard, test = experiment.standard, experiment.test
+        if not experiment.paired:
+            standard, test = (
+                Catch(net.counts.sum(0)[None], net.effort.sum(0)[None]) for net in (standard, test)
+            )
+            haul_of_row = np.minimum(haul_of_row, 0)
+        share = 1 / (1 + np.exp(-log_ratio) * test.effort / standard.effort)
+        # This is the estimate of Mantel and Haenszel, of the odds observed over the odds fitted.
+        above, below = np.sum(standard.counts * (1 - share), axis=1), np.sum(test.counts * share, axis=1)
+        excess = np.log(above / below) + free.split(kind, theta)[0] - design.log_split
+        yield NetHauls(excess, 1 / above + 1 / below, haul_of_row, is_fitted)
 
 
 def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
@@ -286,6 +312,16 @@ def fit_trials(
     # Eggs pass into a cover as larvae do, so they say nothing of clogging there.
     corrected = _unclogged(trials, "never" if covered else clogging)
     fit = _fit(trials.name, design, corrected.experiments, method or (LIKELIHOOD if covered else RATIOS))
+    if positive_columns(trials.table):
+        with np.errstate(all="ignore"):
+            settle(
+                table,
+                [
+                    doubt
+                    for hauls in _net_hauls(trials, fit)
+                    for doubt in check_net_effort(trials.table, hauls)
+                ],
+            )
     resampled = _resample(trials, fit, resamples, seed)
     not_determined = undetermined(fit, resampled)
     for warning in (warnings := _warnings(fit, not_determined)):

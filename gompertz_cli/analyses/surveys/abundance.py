@@ -14,6 +14,7 @@ from gompertz_cli.analyses.selectivity.correction import ClassKeywords
 from gompertz_cli.analyses.surveys.plot import survey_figure
 from gompertz_cli.analyses.surveys.tables import (
     PER_KM2,
+    UNCOUNTED,
     UNIT_WORDS,
     WHOLE_AREA,
     catches_table,
@@ -40,6 +41,8 @@ _DOMINANT_SHARE = 0.5
 
 
 def _narrative(survey: Survey, estimator: str, level: float, area_km2: float | None) -> Narrative:
+    if survey.is_uncounted:
+        return Narrative("Abundance", [f"The catch was {UNCOUNTED}."], [])
     means = means_by_stratum(survey, survey.by_tow(survey.unit), estimator)
     mean, words = means[WHOLE_AREA], UNIT_WORDS[survey.unit]
     of_classes = f" of all {survey.role.partition('_')[0]}s together" if survey.role else ""

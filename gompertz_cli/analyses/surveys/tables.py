@@ -12,6 +12,7 @@ from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table
 
 WHOLE_AREA = "all"
+UNCOUNTED = "present but never counted, so there is no mean"
 CLASS_HEADERS = {"length": "length_mm", "stage": "stage", "age": "age_d"}
 UNIT_WORDS = {AREAL: "under 10 m²", VOLUMETRIC: "per 1,000 m³", "raised": "per tow"}
 # A km² is this many times 10 m².
@@ -135,10 +136,15 @@ def _warn_of_strata(means: Mapping[str, Mean]) -> None:
 
 
 def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area_km2: float | None) -> Table:
-    by_unit = {unit: means_by_stratum(survey, hauls.columns[unit], estimator) for unit in DENSITIES}
+    densities = {
+        unit: np.full(len(survey), np.nan) if survey.is_uncounted else hauls.columns[unit]
+        for unit in DENSITIES
+    }
+    by_unit = {unit: means_by_stratum(survey, densities[unit], estimator) for unit in DENSITIES}
     main, columns = by_unit[survey.unit], dict[str, Labels]()
-    if survey.areas_km2:
+    if survey.areas_km2 and not survey.is_uncounted:
         _warn_of_strata(main)
+    if survey.areas_km2:
         columns["stratum"] = np.array(list(main), object)
     columns |= _counts(list(main.values())) | _estimates(list(by_unit[AREAL].values()), AREAL, level)
     if survey.areas_km2 or area_km2:
@@ -153,6 +159,8 @@ def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area
             columns[header] = columns[name] * areas * PER_KM2
     view = dict(columns) if survey.unit == AREAL else None
     columns |= _estimates(list(by_unit[VOLUMETRIC].values()), VOLUMETRIC, level)
+    for shown in (columns, view or {}) if survey.is_uncounted else ():
+        shown["note"] = np.full(len(main), UNCOUNTED, object)
     kind = "Delta-lognormal mean" if estimator == "delta" else "Mean"
     title = f"{kind} number {UNIT_WORDS[survey.unit]}, with {100 * level:g}% intervals"
     return Table("means", title, columns, views=[Table("", title, view)] if view else ())

@@ -12,8 +12,8 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, read_classes
 from gompertz_cli.inputs.catches.other_columns import (
+    are_classes,
     check_catch,
-    check_single_larvae,
     is_one_of_several,
     sorting_flag,
 )
@@ -24,6 +24,8 @@ from gompertz_cli.inputs.column_signs import ignoring, is_density, occasion_colu
 from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.repeats import check_single_larvae
+from gompertz_cli.inputs.value_checks.residuals import check_mixed_catch
 from gompertz_cli.results.notices import notify, warn
 
 
@@ -227,7 +229,8 @@ def read_catch(
     fractions = row_fractions(table, haul, rows)
     classes = read_classes(table, role, asked, tabulated, may_bin)
     if not tabulated:
-        settle(table, check_single_larvae(table, role, haul, classes))
+        settle(table, check_single_larvae(table, role, haul, True, are_classes(table, role, classes)))
+        settle(table, check_mixed_catch(table, role, np.flatnonzero(rows), haul))
     measured = rows & (classes.which >= 0)
     # A table with a column of counts for each year or station leaves its zeros out.
     has_blanks = tabulated and bool((table.require(count_role).cells[measured] == "").any())

@@ -1,18 +1,18 @@
 """Columns of a catch that have no role, but would change its numbers: counts, fractions, effort and kinds."""
 
+import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, HEADER, Fix
+from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.core.regression import level_codes
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NET_WORDS, NETS
 from gompertz_cli.inputs.catches.classes import Classes
-from gompertz_cli.inputs.cells import combinations, missing_rows, numbered
-from gompertz_cli.inputs.clusters import cluster_kind
+from gompertz_cli.inputs.cells import combinations
 from gompertz_cli.inputs.column_checks import check_taxa, mixture
 from gompertz_cli.inputs.column_signs import (
     count_columns,
@@ -24,12 +24,15 @@ from gompertz_cli.inputs.column_signs import (
     varies_within,
 )
 from gompertz_cli.inputs.numbered_columns import numbered_header
-from gompertz_cli.inputs.roles import ROLES, STRONG, WORDS, load_role, match, words
+from gompertz_cli.inputs.roles import WORDS, load_role, match, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.results.notices import Notice, notify
+from gompertz_cli.inputs.value_checks.agreement import larger_totals
+from gompertz_cli.inputs.value_checks.repeats import check_added_rows
+from gompertz_cli.results.notices import Notice
 
 # Hauls whose effort is within this ratio are as good as equal.
 _SAME_EFFORT = 1.1
+_SAMPLED_ROWS = 5000
 
 
 def _is_effort(column: Column) -> bool:
@@ -82,40 +85,9 @@ def refuse_classes_across(table: InputTable) -> None:
         )
 
 
-def check_single_larvae(table: InputTable, role: str, catch: Indices, classes: Classes) -> Iterator[Notice]:
-    """Check that a table with no count column lists single larvae, and not counts under other headers."""
-    values = table.require(role).cells.tolist()
-    times = Counter(zip(catch.tolist(), values, strict=True))
-    like_table = len(set(times.values())) == 1 and len(set(values)) <= len(classes.middle)
-    measures = [role for role in ROLES.values() if role.units]
-    unused = [
-        column
-        for column in table.unused()
-        if cluster_kind(column) is None
-        and not mentions(column, f"{WORDS['surroundings']} lower upper curve")
-        and not any(match(column.header, role) >= STRONG for role in measures)
-    ]
-    across = [
-        column
-        for column in unused
-        if column.is_numeric and re.fullmatch(r"X?[#./_ -]+", _header_shape(column))
-    ]
-    suspects = list(dict.fromkeys([*count_columns(table), *across, *filter(_may_hold_counts, unused)]))
-    if not suspects:
-        notify(f"{table.name} has no count column, so each row is one larva.")
-        return
-    advice = (
-        f"If {listing((quoted(column.label) for column in suspects), 'or', 4)} holds counts, name it, as in "
-        f"{suspects[0].as_role('count')}."
-    )
-    if like_table or len(across) > 1:
-        yield Notice(
-            "error",
-            f"{table.name} has no count column, but reads like a table of classes. {advice} If each row "
-            f"is one larva, add {ignoring(suspects)}.",
-        )
-        return
-    yield Notice("warning", f"{table.name} has no count column, so each row is one larva. {advice}")
+def are_classes(table: InputTable, role: str, classes: Classes) -> bool:
+    """Return whether the lengths or ages are written as coarsely as the classes that they are put in."""
+    return len(table.require(role).levels[0]) <= len(classes.middle)
 
 
 def _repeats_down_hauls(column: Column, catch: Indices, counts: Floats) -> bool:
@@ -135,35 +107,55 @@ def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts
             f"{table.name}: {quoted(used.label)} is the same in every class of a haul, as its total would "
             "be, but is taken as the count in each.",
         )
-    for column in count_columns(table):
-        values = plain_values(column)
-        if used and np.array_equal(values, plain_values(used), equal_nan=True):
-            continue
-        if varies_within(column, catch):
-            if used and not table.is_given("count"):
-                yield Notice("error", table.rival_columns("count", [used, column]))
-        elif (
-            not (is_density(column) or (used and is_density(used)))
-            and (values > np.bincount(catch, counts)[catch]).any()
-        ):
-            yield Notice(
-                "warning",
-                f"{table.name}: {quoted(column.label)} is more than its haul's rows add up to. If only "
-                "some larvae were measured, add a column called fraction. If not, add "
-                f"{ignoring([column])}.",
-            )
+    for column in count_columns(table) if used and not table.is_given("count") else ():
+        assert used
+        is_copy = np.array_equal(plain_values(column), plain_values(used), equal_nan=True)
+        if not is_copy and varies_within(column, catch):
+            yield Notice("error", table.rival_columns("count", [used, column]))
+    if not (used and is_density(used)):
+        advice = "If only some larvae were measured, add a column called fraction."
+        for column in larger_totals(table, catch, counts):
+            problem = f"{quoted(column.label)} is more than its haul's rows add up to"
+            yield Notice("warning", f"{table.name}: {problem}. {advice} If not, add {ignoring([column])}.")
 
 
-def _looks_like_split(values: Floats) -> bool:
-    """Return whether the values are simple shares, or the powers of 2 that a plankton splitter gives."""
-    shares = (
-        values.max() <= 1
-        and (
-            np.isclose(1 / values, np.rint(1 / values), 0.02) | np.isclose(20 * values, np.rint(20 * values))
-        ).all()
+def _chance_of_ones(shares: Floats) -> float:
+    """Return roughly how often so many shares would be exactly 1, were they any numbers as finely rounded."""
+    step = next(
+        (step for step in (0.5, 0.25, 0.1, 0.05, 0.01) if np.allclose(shares / step, np.rint(shares / step))),
+        0.005,
     )
-    halvings = np.log2(values / 100 if values.max() == 100 else values)
-    return bool(shares or (np.allclose(halvings, np.rint(halvings)) and np.ptp(halvings) > 1))
+    ones = int(np.sum(shares == 1))
+    return math.exp(
+        min(
+            math.lgamma(len(shares) + 1)
+            - math.lgamma(ones + 1)
+            - math.lgamma(len(shares) - ones + 1)
+            + ones * math.log(step),
+            0,
+        )
+    )
+
+
+def _looks_like_split(values: Floats, by_net: bool) -> bool:
+    """Return whether the values, one for each catch, look like fractions sorted or like raising factors.
+
+    A splitter gives halves, quarters and so on. Any other way leaves the small catches whole, at exactly 1.
+    """
+    values = values / 100 if values.max() == 100 and values.min() > 1 else values
+    distinct = np.unique(values)
+    if distinct[0] <= 0 or distinct[0] < 1 < distinct[-1]:
+        return False
+    if len(distinct) == 1:
+        # Many a net is 0.5 m wide, or has a mesh of 0.2 mm.
+        return distinct[0] in (1 / 4, 1 / 8, 1 / 16) or (by_net and distinct[0] in (1 / 2, 1 / 5, 1 / 10))
+    if distinct[-1] <= 1:
+        return np.allclose(1 / distinct, np.rint(1 / distinct), 0.01) or _chance_of_ones(values) < 0.001
+    if np.any(distinct % 1):
+        return _chance_of_ones(1 / values) < 0.001
+    # A code or a small count would take the value 3 too, unless there are few.
+    is_split = np.all(12_800 % distinct == 0) and distinct[0] <= 2 and distinct[-1] >= 4
+    return bool(is_split and (len(values) >= 10 or distinct[-1] >= 8))
 
 
 def _has_word(column: Column, word: str) -> bool:
@@ -204,26 +196,27 @@ def sorting_flag(column: Column, net: str | None = None) -> Fix | str:
     return column.as_role(("fraction" if is_share else "raising") + (f"_{net}" if net else ""))
 
 
-def _sorting_evidence(column: Column, net: str | None) -> str:
+def _sorting_evidence(column: Column, net: str | None, catch: Indices, by_net: bool) -> str:
     """Return "likely" or "possible" if a column could be the fraction sorted, or else nothing."""
-    if set(column.cells.tolist()) <= {"", "1", "1.0", "100%"} or _is_effort(column) or is_named_count(column):
+    first_cells = column.cells[:1000].tolist()
+    is_ratio = all(re.fullmatch(r"1 ?/ ?\d+|1|", cell) for cell in first_cells) and not mentions(
+        column, "date"
+    )
+    is_named = mentions(column, WORDS["sorting"]) and not mentions(column, "id date by")
+    if not (column.is_numeric or is_ratio or is_named) or _is_effort(column) or is_named_count(column):
         return ""
-    is_ratio = all(
-        re.fullmatch(r"1 ?/ ?\d+|1|", cell) for cell in column.cells[:1000].tolist()
-    ) and not mentions(column, "date")
-    has_digits = any(map(str.isdigit, "".join(column.cells[:100].tolist())))
-    if (is_ratio or mentions(column, WORDS["sorting"])) and has_digits and not mentions(column, "id date by"):
+    if not column.varies and set(first_cells) <= {"", "1", "1.0", "100%"}:
+        return ""
+    if (is_ratio or is_named) and any(map(str.isdigit, "".join(column.cells[:100].tolist()))):
         return "likely" if column.varies or net else "possible"
-    values = plain_values(column)
-    if (
-        not column.is_numeric
-        or not len(values := values[values > 0])
-        or mentions(column, WORDS["surroundings"])
-    ):
+    sampled = column.take(lambda cells: cells[: len(catch)])
+    values = plain_values(sampled)[np.unique(level_codes(catch, sampled.level_codes), return_index=True)[1]]
+    if not len(values := values[np.isfinite(values)]):
         return ""
-    if net and values.max() <= 1:
+    if net and 0 < values.min() <= values.max() <= 1:
         return "likely"
-    return "possible" if net or mentions(column, WORDS["scaling"]) or _looks_like_split(values) else ""
+    is_factor = values.min() >= 1 and (net or mentions(column, "factor fctr rf"))
+    return "possible" if is_factor or _looks_like_split(values, by_net) else ""
 
 
 def check_sorting(
@@ -231,7 +224,11 @@ def check_sorting(
 ) -> Iterator[Notice]:
     """Look among unused columns for the fraction of the catch that was sorted, or its inverse."""
     nets = {column: net_of_column(table, column) if by_net else None for column in columns}
-    evidence = {column: _sorting_evidence(column, net) for column, net in nets.items()}
+    # A value that repeats down the rows of one catch is seen once.
+    keys = [column.cells[:_SAMPLED_ROWS] for column in table.find_all("station", "haul", "tow", "net")]
+    size = min(len(table), _SAMPLED_ROWS)
+    catch = combinations(keys, size) if keys and columns else np.arange(size)
+    evidence = {column: _sorting_evidence(column, net, catch, by_net) for column, net in nets.items()}
 
     def ways(column: Column) -> str:
         # With a column of counts for each net, a fraction that both shared would change nothing.
@@ -294,29 +291,12 @@ def _check_effort(table: InputTable, in_trials: bool) -> Iterator[Notice]:
                 return
 
 
-def _check_kinds(table: InputTable, catch: Indices, repeated: bool) -> Iterator[Notice]:
-    """Look for rows of several taxa, gears or other kinds that are being added up."""
+def _check_kinds(table: InputTable) -> Iterator[Notice]:
+    """Stop at rows of several taxa, nets or groups of an earlier result, which would be added up."""
     yield from check_taxa(table, can_group=True, stop=True)
     for column in (column for column in table.unread() if column.varies):
         if column.header == "group" or match(column.header, load_role("net")):
             yield mixture(table, column, "several groups" if column.header == "group" else "several nets")
-    names = [
-        column
-        for column in table.unread()
-        if (mentions(column, WORDS["populations"]) or (repeated and not column.is_numeric))
-        and varies_within(column, catch)
-        and np.mean(column.cells != "") > 0.9
-        and len(numbered(column.cells)[0]) <= len(table) / 2
-        and not mentions(column, "stage note notes comment comments remarks date time")
-    ]
-    if names:
-        yield mixture(table, names[0], "several values", stop=False)
-    elif repeated:
-        yield Notice(
-            "warning",
-            f"{table.name}: some classes come more than once, and are added up. To keep kinds of row apart, "
-            f"use {FLAG.by}.",
-        )
 
 
 def check_catch(
@@ -327,16 +307,20 @@ def check_catch(
     Net trials have no `class_role`, since a class comes once for each net.
     """
     keys = [column.cells for column in table.find_all("station", "haul", "net", "experiment")]
-    catch, in_trials, repeated = combinations(keys, len(table)), class_role is None, False
-    if counts and (classes := table.find(class_role or "")):
-        measured = combinations([*keys, classes.cells], len(table))[~missing_rows(classes.cells)]
-        repeated = len(np.unique(measured)) < len(measured)
-    yield from _check_kinds(table, catch, repeated)
+    catch, in_trials = combinations(keys, len(table)), class_role is None
+    mixtures = list(_check_kinds(table))
+    yield from mixtures
+    if counts and not mixtures and (classes := table.find(class_role or "length")):
+        sorting = [column.level_codes for column in table.find_all("fraction", "raising")]
+        key = level_codes(catch, classes.level_codes, *sorting)
+        units = ["station" if table.find("haul") else "haul"]
+        alike = f"of one {class_role or 'length'} in one catch"
+        yield from check_added_rows(table, key, classes.level_codes >= 0, alike, units, always=not in_trials)
     if table.find("corrected"):
         return
     if len(counts) < 2:
         caught = np.nan_to_num(plain_values(counts[0])) if counts else np.ones(len(table))
         yield from _check_counts(table, next(iter(counts), None), catch, caught)
     if not any(map(is_density, counts)):
-        yield from check_sorting(table, table.unused(), in_trials, len(counts) > 1)
+        yield from check_sorting(table, table.unexplained(), in_trials, len(counts) > 1)
         yield from _check_effort(table, in_trials)

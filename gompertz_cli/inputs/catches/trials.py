@@ -13,12 +13,14 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NETS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes, without_plus_groups
-from gompertz_cli.inputs.catches.other_columns import check_catch, check_single_larvae, net_of_column
+from gompertz_cli.inputs.catches.other_columns import are_classes, check_catch, net_of_column
 from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.nature import LENGTH, check_nature
+from gompertz_cli.inputs.value_checks.repeats import check_single_larvae
 from gompertz_cli.results.notices import notify, warn
 
 _OR_BY_COLUMN = f", or name a column of counts for each net with {Fix('col', dict.fromkeys(NETS, HEADER))}"
@@ -202,7 +204,8 @@ def trial_parts(table: InputTable, standard: str | None, assumed: str | None) ->
 class Trial:
     """One experiment's catches, with the names of the standard net's hauls.
 
-    If the hauls are paired, `eggs` and `volumes` have a row for each net.
+    If the hauls are paired, `eggs` and `volumes` have a row for each net. So has `haul_of_row`, which
+    gives the haul of each of the table's rows, or -1 if the row is not that net's.
     """
 
     experiment: Experiment
@@ -210,14 +213,19 @@ class Trial:
     eggs: Floats | None
     volumes: Floats | None
     covered: bool
+    haul_of_row: Indices
 
 
 @dataclass(frozen=True)
 class Trials:
-    name: str
+    table: InputTable
     classes: Classes
     by_kind: dict[str, Trial]
     by_haul: bool
+
+    @property
+    def name(self) -> str:
+        return self.table.name
 
 
 class _Net:
@@ -227,6 +235,10 @@ class _Net:
         self._table, self._part, self._size = table, part, len(hauls)
         place = {label: at for at, label in enumerate(hauls)}
         self._haul: Indices = np.array([place.get(label, 0) for label in labels.tolist()], np.intp)
+
+    @property
+    def haul_of_row(self) -> Indices:
+        return np.where(self._part.rows, self._haul, -1)
 
     def per_haul(self, name: str, noun: str) -> Floats | None:
         """Return each haul's value, or None if the net has none. A haul gives it once or on every row."""
@@ -323,12 +335,14 @@ def _trial(table: InputTable, classes: Classes, parts: list[Part], labels: Label
         for amounts_by_haul in (eggs, volumes)
     )
     covered = "cover" in words(parts[1].label)
-    return Trial(Experiment(standard, test, not unpaired), hauls[0], paired_eggs, paired_volumes, covered)
+    haul_of_row = np.array([net.haul_of_row for net in nets])
+    experiment = Experiment(standard, test, not unpaired)
+    return Trial(experiment, hauls[0], paired_eggs, paired_volumes, covered, haul_of_row)
 
 
 def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed: str | None) -> Trials:
     table = without_plus_groups(table, "length")
-    settle(table, check_catch(table, _count_columns(table)))
+    settle(table, [*check_catch(table, _count_columns(table)), *check_nature(table, LENGTH)])
     parts, labels = trial_parts(table, standard, assumed), counts.haul_labels(table)
     every = [part for pair in parts.values() for part in pair]
     classes = read_classes(table, "length", asked, every[0].role is not None)
@@ -341,5 +355,7 @@ def read_trials(table: InputTable, asked: Binning, standard: str | None, assumed
     by_kind = {kind: _trial(table, classes, pair, named) for kind, pair in parts.items()}
     if every[0].role is None:
         catches = numbered(named)[1] * len(every) + np.argmax([part.rows for part in every], axis=0)
-        settle(table, check_single_larvae(table, "length", catches, classes))
-    return Trials(table.name, classes, by_kind, labels is not None)
+        settle(
+            table, check_single_larvae(table, "length", catches, True, are_classes(table, "length", classes))
+        )
+    return Trials(table, classes, by_kind, labels is not None)

@@ -12,8 +12,8 @@ AVAILABILITY, GROWTH, CRUISE, CRUISE_DATE, RADIUS = load_roles(
     "availability growth cruise cruise.date radius"
 )
 OTOLITH_ROLES = load_roles(
-    "fish otolith.length ring radius otolith.width capture_radius core intercept_radius intercept_length "
-    "rings date"
+    "fish otolith.length ring radius otolith.width capture_radius margin core intercept_radius "
+    "intercept_length rings date"
 )
 
 

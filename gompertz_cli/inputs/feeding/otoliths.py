@@ -51,7 +51,7 @@ class Otoliths:
                     f"{FLAG.length} gives all {self.size:,} fish one length. To give each its own, use "
                     f"{FLAG.join}."
                 )
-        if not table.find("capture_radius"):
+        if not (table.find("capture_radius") or table.find("margin")):
             notify(f"{table.name} has no radius at capture, so each fish's last ring is taken as its edge.")
         edge = self.per_fish("capture_radius", "radius at capture")
         counted = self.per_fish("rings", "number of rings")
@@ -77,7 +77,9 @@ class Otoliths:
         self._refuse(no_edge, "the last ring is not measured, so the radius at capture is needed")
         beyond_edge = self.radius[last] > edge * (1 + _ROUNDING)
         self._refuse(beyond_edge, "the last ring lies beyond the radius at capture")
-        self.capture_radius = np.where(np.isnan(edge), self.radius[last], edge)
+        self.last_radius = self.radius[last]
+        margin = np.nan_to_num(self.per_fish("margin", "margin", may_be_0=True))
+        self.capture_radius = np.where(np.isnan(edge), self.last_radius + margin, edge)
         if start is None and not last_rings:
             self._check_start(edge, measured_to, last)
         known = np.flatnonzero(np.isfinite(self.radius))
@@ -122,7 +124,7 @@ class Otoliths:
         self._refuse(np.unique(fish[differs]), f"its rows give more than one {noun}")
         return own
 
-    def per_fish(self, role: str, noun: str, required: bool = False) -> Floats:
+    def per_fish(self, role: str, noun: str, required: bool = False, may_be_0: bool = False) -> Floats:
         """Read a value that each fish gives once, or on each of its rows."""
         table = self._table
         if (column := table.require(role) if required else table.find(role)) is None:
@@ -132,7 +134,7 @@ class Otoliths:
         self._refuse(unreadable, f"the {noun} is not a number")
         own = self._one_per_fish(read.values, np.isfinite(read.values), noun, np.nan)
         self._refuse(np.isnan(own) & required, f"the {noun} is missing")
-        self._refuse(own <= 0, f"the {noun} is not above 0")
+        self._refuse(own < 0 if may_be_0 else own <= 0, f"the {noun} is not above 0")
         return own
 
     def capture_days(self) -> Labels | None:

@@ -17,7 +17,7 @@ from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
 from gompertz_cli.inputs.numbered_columns import Numbered, numbered_header, numbered_sets
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.resolver import Draft
-from gompertz_cli.inputs.roles import WORDS, match, words
+from gompertz_cli.inputs.roles import STRONG, WORDS, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import notify, warn
@@ -161,7 +161,7 @@ def _choose_units(draft: Draft, radii: Sequence[Column]) -> None:
 
     If none does, they are left unscaled, since they only need to share a unit.
     """
-    table, roles = draft.table, ("radius", "width", "capture_radius", "core", "intercept_radius")
+    table, roles = draft.table, ("radius", "width", "capture_radius", "margin", "core", "intercept_radius")
     given = table.given_unit("width") or table.given_unit("radius")
     stated = []
     for role in ("radius", "width"):
@@ -181,6 +181,19 @@ def _choose_units(draft: Draft, radii: Sequence[Column]) -> None:
     stated += [draft.stated_unit(role, column) for role in roles[2:] for column in draft.chosen(role)]
     for role in roles:
         draft.assume_unit(role, next(filter(None, stated), Unit("")))
+
+
+def _is_margin(draft: Draft, column: Column) -> bool:
+    """Return whether a column such as `edge` is too small for a radius, and so is a last, partial width."""
+    widths = draft.chosen("width")
+    if not widths or draft.is_named("capture_radius", "margin") or match(column.header, RADIUS) >= STRONG:
+        return False
+    fish = np.arange(len(draft.table)) if len(widths) > 1 else _fish_of_rows(draft.table)[1]
+    summed = np.bincount(fish, np.nansum([plain_values(width) for width in widths], axis=0))[fish]
+    shares = plain_values(column)[summed > 0] / summed[summed > 0]
+    shares = shares[np.isfinite(shares)]
+    # A thousandth of the sum is more likely a radius in mm, beside widths in µm.
+    return bool(len(shares) and np.all(shares < 0.99) and not np.all((shares >= 1e-3) & (shares < 1.5e-3)))
 
 
 def choose_rings(draft: Draft, measure: str | None) -> None:
@@ -221,7 +234,13 @@ def choose_rings(draft: Draft, measure: str | None) -> None:
             draft.choose("numbered_from", "edge")
         if len(of_fish) > 1 and not draft.is_named("capture_radius"):
             draft.stop(draft.table.rival_columns("capture_radius", of_fish))
-        else:
+        elif of_fish and _is_margin(draft, of_fish[0]):
+            draft.take("margin", of_fish[0], basis="values like an increment's")
+            warn(
+                f"{draft.name}: {quoted(of_fish[0].label)} is less than the widths add up to, so it is taken "
+                f"as the width beyond the last ring. To confirm that, add {of_fish[0].as_role('margin')}."
+            )
+        elif not set(of_fish) & set(draft.chosen("margin")):
             draft.take("capture_radius", *of_fish[:1])
     _choose_units(draft, [] if draft.is_pinned else radii)
 
@@ -260,7 +279,9 @@ def _read_long(table: InputTable, role: str, measure: str, first_ring_age_d: flo
     else:
         notify(f"{table.name} has no ring column, so each fish's rows are its rings in order.")
         order, number = np.argsort(fish, kind="stable"), np.empty(len(table))
-        number[order] = np.arange(len(table)) - np.searchsorted(fish[order], fish[order]) + 1
+        first = np.searchsorted(fish[order], fish[order])
+        # A first radius of 0 is the origin, and not a ring.
+        number[order] = np.arange(len(table)) - first + (read.values[order][first] != 0)
     number = np.where((number >= 0) & (number <= limits.RINGS) & (number % 1 == 0), number, np.nan)
     return Readings(names, fish, np.arange(len(table)), number, read.values, junk, measure, read.unit, [])
 

@@ -4,22 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG
-from gompertz_cli.core.arrays import Floats, Mask
+from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.regression import rank_correlation, regress
 from gompertz_cli.errors import counted, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
+from gompertz_cli.inputs.cells import is_running_number
+from gompertz_cli.inputs.column_signs import ignoring, is_other_measure, mentions, plain_values
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
 from gompertz_cli.inputs.feeding.ring_layout import MEASURE_WORDS, WIDTHS, Readings
-from gompertz_cli.inputs.roles import words
+from gompertz_cli.inputs.roles import WORDS, words
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.repeats import repeated_rows, telling_apart
 from gompertz_cli.results.notices import Notice
 
 _LAST_RING = "ring margin marginal edge plus last"
-_OTHER_THINGS = (
-    "sd se cv min expected printed mean avg body head count n id no year date weight wt temp depth "
-    "reading sample station lat lon"
-)
+_NOT_A_RING = f"{WORDS['derived']} {WORDS['naming']} mean avg count n year date"
+_LEAST_FISH = 5
 
 
 def _by_fish(column: Column, fish: Otoliths) -> Floats:
@@ -49,6 +50,68 @@ def _check_age(table: InputTable, column: Column, fish: Otoliths, age_d: Floats 
         )
 
 
+def _check_ring_numbers(table: InputTable, readings: Readings) -> Iterator[Notice]:
+    """Doubt a long file whose rows are taken in order, or as one fish, if an unused column says otherwise."""
+    fish = readings.fish_of_row
+    if readings.ring_columns:
+        return
+    if table.find("ring") and not table.find("fish"):
+        ring = table.require("ring").level_codes
+        distinction = telling_apart(table, ring, repeated_rows(ring))
+        if distinction and not distinction.is_accepted:
+            advice = f"If that names the fish, add {distinction.as_roles('fish')}."
+            yield Notice(
+                "error", f"{table.name} has each ring several times, but {distinction.phrase}. {advice}"
+            )
+    order = np.argsort(fish, kind="stable")
+    is_first = np.diff(fish[order], prepend=-1) != 0
+    for column in () if table.find("ring") or table.find("age") else table.unexplained():
+        values = (
+            plain_values(column)
+            if column.is_numeric and readings.varies(column)
+            else np.full(len(fish), np.nan)
+        )
+        steps = np.diff(values[order])[~is_first[1:]]
+        starts = values[order][is_first]
+        counts_up = len(steps) > 1 and np.all(steps >= 1) and np.mean(steps == 1) > 0.6
+        # A row's number runs on from fish to fish, and a calendar does not start near 1.
+        runs_on = len(starts) > 1 and np.all(np.diff(values) > 0)
+        if counts_up and not runs_on and starts.min() <= 5 and (differs := values != readings.number).any():
+            row = int(differs.argmax())
+            yield Notice(
+                "warning",
+                f"{table.place(row, column)}: it counts up within each fish as rings do, but is "
+                f"{column.cells[row]} where the order of the rows gives ring {readings.number[row]:g}. If it "
+                f"numbers the rings, add {column.as_role('ring')}. If not, add {ignoring([column])}.",
+            )
+
+
+@nan_if_undefined
+def _is_whole_radius(values: Floats, fish: Otoliths) -> bool:
+    """Return whether values, far above the rings' radius, grow with the fish's length as that should."""
+    length_mm, usable = fish.capture_mm, fish.usable
+    if not _mostly(values > 2 * fish.last_radius, fish) or usable.sum() < _LEAST_FISH:
+        return False
+    column, rings = (
+        regress(np.log(length_mm[usable]), np.log(each[usable]), 0) for each in (values, fish.last_radius)
+    )
+    is_a_length = 0.8 < np.nanmedian(values / length_mm) < 1.3
+    return bool(
+        0.5 < column.slope < 2
+        and column.p_value < 0.001
+        and rings.slope < column.slope / 2
+        and not is_a_length
+    )
+
+
+def _is_near_edge(values: Floats, fish: Otoliths) -> bool:
+    """Return whether values lie a little beyond each fish's last ring, and follow it from fish to fish."""
+    share = (values / fish.capture_radius)[fish.usable & np.isfinite(values)]
+    if not len(share) or np.mean((share >= 1) & (share < 2.5)) < 0.8:
+        return False
+    return len(share) < _LEAST_FISH or rank_correlation(values, fish.capture_radius) > 0.6
+
+
 def check_stray_columns(
     table: InputTable, readings: Readings, fish: Otoliths, age_d: Floats | None
 ) -> Iterator[Notice]:
@@ -63,6 +126,7 @@ def check_stray_columns(
             f"{FLAG.where} picks among each fish's rings, and those that are left are taken as all that it "
             "has. To show only some rings, filter the result instead.",
         )
+    yield from _check_ring_numbers(table, readings)
     rings, scale = readings.ring_columns, readings.unit.to_standard(1.0)
     heading = [
         word
@@ -78,24 +142,36 @@ def check_stray_columns(
         else set()
     )
     for column in table.unread():
-        if not column.is_numeric or readings.varies(column) or mentions(column, _OTHER_THINGS):
+        if not column.is_numeric or readings.varies(column) or is_other_measure(column, "age"):
             continue
         if mentions(column, "age agecap"):
-            yield from _check_age(table, column, fish, age_d)
+            yield from () if mentions(column, _NOT_A_RING) else _check_age(table, column, fish, age_d)
             continue
-        share = _by_fish(column, fish) * scale / fish.capture_radius
-        is_edge = "capture_radius" not in table.assigned and _mostly((share >= 1) & (share < 2.5), fish)
+        values = _by_fish(column, fish) * scale
+        share = values / fish.capture_radius
+        has_edge = table.find("capture_radius") or table.find("margin")
+        if not has_edge and readings.measure == WIDTHS and _is_whole_radius(values, fish):
+            fix = Fix("col", {"capture_radius": column.label}, Fix("last_rings", True))
+            yield table.doubt(
+                column,
+                f"it grows with the fish as an otolith's radius does, and the widths add up to only "
+                f"{np.nanmedian(1 / share):.0%} of it. If they are the last rings before that radius, add "
+                f"{fix}. If it is something else, add {ignoring([column])}.",
+            )
+            continue
+        is_edge = not has_edge and _is_near_edge(values, fish)
         is_part = (
             readings.measure == WIDTHS
             and "core" not in table.assigned
             and _mostly((share > 0) & (share < 1), fish)
+            and not (is_running_number(column.cells) or mentions(column, _NOT_A_RING))
         )
         role = "capture_radius" if is_edge else "core"
         advice = (
             f"If it is the {'radius at capture' if is_edge else 'radius of the core'}, add "
             f"{column.as_role(role)}."
         )
-        if rings and mentions(column, ring_words):
+        if rings and mentions(column, ring_words) and not mentions(column, _NOT_A_RING):
             yield table.doubt(
                 column,
                 "it may be one more ring, but is not numbered like the others. If so, rename it to "
@@ -105,6 +181,8 @@ def check_stray_columns(
             )
         elif is_edge or (is_part and (column in beside or mentions(column, "hatch check primordium focus"))):
             ring = "" if is_edge else " If it is a ring, number it like the others."
+            if not (is_edge or has_edge):
+                ring += f" If it is the width beyond the last ring, add {column.as_role('margin')}."
             yield Notice(
                 "warning",
                 f"{table.name}: {quoted(column.label)} is not used, but measures like part of the "

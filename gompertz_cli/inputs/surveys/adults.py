@@ -1,32 +1,44 @@
 """The spawning adults of a survey, by haul or as means with their errors, and the eggs that they produced."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, Fix
-from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, adults_from_hauls
+from gompertz_cli.core.regression import factor_test, level_codes
+from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_estimates
+from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_checks import check_taxa
-from gompertz_cli.inputs.column_signs import mentions, plain_values
+from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values, varies_within
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import Role, load_roles, match, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.nature import ADULTS, check_nature
+from gompertz_cli.inputs.value_checks.repeats import check_reused_names
 from gompertz_cli.results.notices import Notice, notify, warn
 
 _QUANTITY_ROLES = load_roles("adults.weight adults.sex_ratio adults.fecundity adults.spawning_fraction")
 QUANTITIES = dict(zip(ADULT_NAMES, _QUANTITY_ROLES, strict=True))
 _ERRORS = load_roles("cv se variance")
-ADULT_ROLES = (*_QUANTITY_ROLES, *load_roles("females adults parameter estimate errors"), *_ERRORS)
+ADULT_ROLES = (
+    *_QUANTITY_ROLES,
+    *load_roles("adults.haul females adults parameter estimate errors"),
+    *_ERRORS,
+)
 SHARES = ("R", "S")
+_SIGNIFICANCE = 0.001
+_ALIKE = "fish that are alike within it"
 
 
 def quantity_named(text: str) -> str | None:
@@ -92,7 +104,34 @@ def _one_row(table: InputTable, values: Floats) -> Adults:
     return Adults(values, np.diag(variances), np.zeros(len(values)))
 
 
+def _shared_hauls(table: InputTable, column: Column | None) -> Indices | None:
+    """Return each row's haul by a column, if that gives most hauls several rows, as single fish would."""
+    if column is None or np.any(column.level_codes < 0):
+        return None
+    haul = level_codes(column.level_codes)
+    return haul if haul.max() + 1 <= 0.75 * len(table) else None
+
+
+@nan_if_undefined
+def _of_single_fish(table: InputTable, values: Floats, haul: Indices) -> Adults:
+    """Average the fish of each haul, since they are alike and the hauls are what was sampled."""
+    fish = cluster_sums(np.isfinite(values) * 1.0, haul, haul.max() + 1)
+    means = cluster_sums(np.nan_to_num(values), haul, len(fish)) / fish
+    notify(
+        f"{table.name}: the {len(table):,} rows are taken as single fish, from {counted(len(fish), 'haul')}."
+    )
+    for role, quantities in (("females", [0, 1, 2, 3]), ("adults", [1])):
+        if table.find(role):
+            stated = amounts(table, role, f"number of {role}", False)
+            by_haul = first_by_group(stated, haul, stated > 1, len(fish))[0]
+            fish[:, quantities] = np.where(np.isnan(by_haul)[:, None], fish[:, quantities], by_haul[:, None])
+    return adults_from_hauls(means, fish)
+
+
 def _by_haul(table: InputTable, values: Floats) -> Adults:
+    haul = _shared_hauls(table, table.find("haul"))
+    if haul is not None and not any(varies_within(column, haul) for column in table.find_all("females")):
+        return _of_single_fish(table, values, haul)
     if not table.find("females"):
         warn(
             f"{table.name} does not say how many females each haul had, so all hauls weigh alike. Name that "
@@ -114,6 +153,33 @@ def _by_haul(table: InputTable, values: Floats) -> Adults:
     return adults_from_hauls(values, np.column_stack([females, adults, females, females]))
 
 
+def _likely_hauls(table: InputTable) -> Column | None:
+    """Return the unused column of labels within which the fish are most alike, if they are beyond chance."""
+    quantities = map(plain_values, table.find_all(*(role.name for role in _QUANTITY_ROLES)))
+    tests = []
+    for values, column in product(quantities, table.unexplained()):
+        haul, known = _shared_hauls(table, column), np.isfinite(values)
+        if haul is not None and haul.max() > 1 and known.sum() > 3:
+            tests.append((factor_test(values[known], haul[known], np.zeros(known.sum(), np.intp)), column))
+    shares = {test.share: column for test, column in tests[::-1] if test.p_value * len(tests) < _SIGNIFICANCE}
+    return shares[max(shares)] if shares else None
+
+
+def _check_hauls(table: InputTable) -> Iterator[Notice]:
+    """Stop if hauls of several years share their names, and warn if the hauls were guessed."""
+    column = table.find("haul")
+    if column is None or (haul := _shared_hauls(table, column)) is None:
+        return
+    if table.plan.by_role["haul"][0].basis == _ALIKE:
+        yield table.doubt(
+            column,
+            f"the rows that share a value are alike, so it is guessed to name the {haul.max() + 1} hauls of "
+            f"single fish. If it does, add {column.as_role('haul')}. If each row is a haul, add "
+            f"{ignoring([column])}.",
+        )
+    yield from check_reused_names(table, haul, table.find_all("sex_ratio", "females", "adults"))
+
+
 def _choose(draft: Draft) -> None:
     """Find a row for each quantity, or else a column for each, with its error or its number of fish."""
     if draft.candidates("parameter") and draft.candidates("estimate"):
@@ -131,10 +197,13 @@ def _choose(draft: Draft) -> None:
     else:
         draft.find("females")
         draft.find("adults")
+        if not (draft.find_if_plain("haul") or draft.chosen("females") or draft.is_pinned):
+            draft.take("haul", _likely_hauls(draft.table), basis=_ALIKE)
 
 
 def _check_one_survey(table: InputTable) -> Iterator[Notice]:
     yield from check_taxa(table, stop=True)
+    yield from check_nature(table, ADULTS)
     is_of_means = not (table.find("females") or table.find("parameter"))
     if (
         len(table) > 1
@@ -151,7 +220,10 @@ def _check_one_survey(table: InputTable) -> Iterator[Notice]:
 def read_adults(source: Source, reading: ReadOptions) -> Adults:
     """Read the adults. A quantity that the table lacks is NaN, as is an error that it does not give."""
     table = accept(
-        read_table(source, ADULT_ROLES, reading.checked_for(ADULT_ROLES)), _choose, _check_one_survey
+        read_table(source, ADULT_ROLES, reading.checked_for(ADULT_ROLES)),
+        _choose,
+        _check_one_survey,
+        _check_hauls,
     )
     if table.find("parameter") and table.find("estimate"):
         adults = _listed(table)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -305,17 +305,30 @@ def choose_counts(draft: Draft, catch_keys: Sequence[Column] | None, has_effort:
         draft.take("raw_count", *table.with_header("count")[:1])
 
 
-def read_counts(table: InputTable, role: str | None, measured: Mask, among: Mask) -> Counts:
+def read_counts(
+    table: InputTable, role: str | None, measured: Mask, among: Mask, uncounted: Callable[[Mask], Mask]
+) -> Counts:
+    """Read each row's number. `uncounted` picks the rows with none that say a taxon was there."""
     column, total = table.find("count"), table.find("total")
     if column is None:
         if role is None:
             table.require("count")
-        notify(f"{table.name} has no count column, so each row is one egg or larva.")
         return Counts(measured.astype(float), None, None, total)
     checked = check_column(table, column, table.role("count"), sign="non-negative", among=among, codes=False)
     checked.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
-    values, blank = checked.values.copy(), np.isnan(checked.values) & among & measured
-    if blank.any() and role in ("length", "age") and "across" not in table.plan.layout:
+    values = checked.values.copy()
+    is_stacked = "across" in table.plan.layout or column.stacked_from is not None
+    present = uncounted(
+        np.isnan(values) & (not is_stacked) & (np.isnan(plain_values(total)) if total else True)
+    )
+    if present.any():
+        warn(
+            f"{table.place(int(present.argmax()), column)}: {counted(present.sum(), 'row')} with a taxon and "
+            "no count are taken as present but not counted, so those tows are left out of its mean. Write 0 "
+            "where there were none."
+        )
+    blank = np.isnan(values) & among & measured & ~present
+    if blank.any() and role in ("length", "age") and not is_stacked:
         refuse_rows(table, column, blank, "the count is missing. Fill it in, or delete the row.")
     if blank.any():
         stated = table.plan.layout.get("empty_counts")
@@ -327,5 +340,5 @@ def read_counts(table: InputTable, role: str | None, measured: Mask, among: Mask
             warning=not stated,
         )
         blank &= is_uncounted
-    values[np.isnan(values) & ~blank] = 0
+    values[np.isnan(values) & ~blank & ~present] = 0
     return Counts(values, column, units.parse_density(checked.unit.symbol), total)

@@ -40,6 +40,7 @@ class Effort(NamedTuple):
     depth_m: Floats | None
     haul_factor: Floats | None
     lacking: str
+    is_volume_stated: bool = False
 
 
 def _above_0(values: Floats | None) -> Floats | None:
@@ -84,9 +85,7 @@ def _distance_m(tows: Tows, gear: Gear) -> Floats | None:
     return revolutions * calibration if _is_multiplier(tows, gear) else revolutions / calibration
 
 
-def _volume_m3(tows: Tows, gear: Gear) -> Floats | None:
-    if not any(gear) and (volume_m3 := _above_0(tows.numbers("volume"))) is not None:
-        return volume_m3
+def _worked_volume_m3(tows: Tows, gear: Gear) -> Floats | None:
     area_m2 = tows.numbers("mouth_area") if gear.mouth_area is None else np.array(gear.mouth_area)
     if (
         area_m2 is None
@@ -110,6 +109,19 @@ def _volume_m3(tows: Tows, gear: Gear) -> Floats | None:
             )
         return None
     return _above_0(area_m2 * distance_m)
+
+
+def _volume_m3(tows: Tows, gear: Gear) -> tuple[Floats | None, bool]:
+    """Return each tow's volume, and whether a column states it. The gear gives way only to --col volume."""
+    is_named = any("volume" in table.options.columns for table in tows.tables)
+    stated_m3 = _above_0(tows.numbers("volume")) if is_named or not any(gear) else None
+    if stated_m3 is None:
+        return _worked_volume_m3(tows, gear), False
+    if any(gear) and np.isfinite(stated_m3[tows.kept]).all():
+        notify(f"Every tow has the volume that {FLAG.col} names, so none is worked out from the gear.")
+    elif any(gear) and (worked_m3 := _worked_volume_m3(tows, gear)) is not None:
+        return np.where(np.isnan(stated_m3), worked_m3, stated_m3), True
+    return stated_m3, True
 
 
 def choose_effort(drafts: Sequence[Draft], gear: Gear, is_selected: bool) -> bool:
@@ -158,11 +170,12 @@ def check_layers(table: InputTable) -> Iterator[Notice]:
 
 def read_effort(tows: Tows, gear: Gear) -> Effort:
     """Read the effort. Unless `gear` is given, the file's haul factor is preferred, and then its volume."""
-    volume_m3, factor = _volume_m3(tows, gear), None if any(gear) else _above_0(tows.numbers("haul_factor"))
+    volume_m3, is_stated = _volume_m3(tows, gear)
+    factor = None if any(gear) else _above_0(tows.numbers("haul_factor"))
     if factor is not None:
-        return Effort(volume_m3, None, factor, "haul factor")
+        return Effort(volume_m3, None, factor, "haul factor", is_stated)
     depth_m = _above_0(tows.numbers("depth"))
     if volume_m3 is None or depth_m is None:
-        return Effort(volume_m3, depth_m, None, "volume")
+        return Effort(volume_m3, depth_m, None, "volume", is_stated)
     lacking = "volume or depth" if np.isnan(depth_m[tows.kept]).any() else "volume"
-    return Effort(volume_m3, depth_m, 10 * depth_m / volume_m3, lacking)
+    return Effort(volume_m3, depth_m, 10 * depth_m / volume_m3, lacking, is_stated)

@@ -1,5 +1,7 @@
 """Raising a tow's counts to its whole catch, for the fraction sorted and for any measured subsample."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gompertz_cli.advice import FLAG
@@ -8,16 +10,14 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.catches.counts import choose_sorting, row_fractions
 from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
-from gompertz_cli.inputs.column_signs import density_unit, ignoring, mentions, plain_values, varies_within
+from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
 from gompertz_cli.inputs.resolver import Draft
-from gompertz_cli.inputs.surveys.catch_rows import Counts
+from gompertz_cli.inputs.surveys.catch_rows import Counts, class_role
 from gompertz_cli.inputs.surveys.tows import Tows
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import SHARE
+from gompertz_cli.inputs.value_checks.agreement import ROUNDING, follows_agency, larger_totals
 from gompertz_cli.results.notices import notify, warn
-
-# Two ways of reaching a number agree if they are within this share, since files round their factors.
-_ROUNDING = 0.02
 
 
 def is_whole_catch(table: InputTable) -> bool:
@@ -59,10 +59,21 @@ def choose_raising(draft: Draft) -> None:
     choose_sorting(draft)
 
 
-def sorted_shares(tows: Tows, catch: Indices, among: Mask) -> tuple[Floats, Column | None]:
-    """Return the fraction that was sorted for each row, from either table, and a column that gave it."""
-    shares, used = [], None
-    for table in tows.tables:
+class Sorting(NamedTuple):
+    """The fraction that was sorted for each row, and a `column` that gave it.
+
+    `total` says whether a tow's total is as "counted" or already "raised", if that is known.
+    """
+
+    shares: Floats
+    column: Column | None
+    total: str | None
+
+
+def read_sorting(tows: Tows, catch: Indices, among: Mask) -> Sorting:
+    """Read how much was sorted, from either table."""
+    shares, used, total = [], None, tows.catch.plan.layout.get("total")
+    for table in () if is_whole_catch(tows.catch) else tows.tables:
         is_catch = table is tows.catch
         rows = among if is_catch else tows.kept
         if column := table.find("fraction") or table.find("raising"):
@@ -70,49 +81,25 @@ def sorted_shares(tows: Tows, catch: Indices, among: Mask) -> tuple[Floats, Colu
             assert found is not None
             shares.append(found if is_catch else found[tows.of_row])
             used = column
-    if len(shares) == 2 and np.allclose(shares[0][among], shares[1][among], rtol=_ROUNDING):
-        return shares[1], used
+    if len(shares) == 2 and np.allclose(shares[0][among], shares[1][among], rtol=ROUNDING):
+        return Sorting(shares[1], used, total)
     if len(shares) == 2:
         warn(
             "Both tables say how much was sorted, and the counts are raised by both. To use one, "
             f"{FLAG.ignore} the other."
         )
-    return np.prod([np.ones(len(catch)), *shares], axis=0), used
-
-
-@nan_if_undefined
-def _follows_agency(table: InputTable, catch: Indices, ours: Floats, among: Mask) -> bool:
-    """Return whether some unused column of abundances is in proportion to these, one for each catch."""
-    for column in (
-        column
-        for column in table.unread()
-        if column.is_numeric and (density_unit(column) or mentions(column, "abundance density"))
-    ):
-        values = np.where(among, plain_values(column), np.nan)
-        theirs = (
-            np.bincount(catch, np.nan_to_num(values), len(ours))
-            if varies_within(column, catch)
-            else first_by_group(values, catch, np.isfinite(values), len(ours))[0]
-        )
-        ratios = (theirs / ours)[(theirs > 0) & (ours > 0)]
-        if len(ratios) > 1 and np.ptp(ratios) < 2 * _ROUNDING * np.median(ratios):
-            return True
-    return False
+    return Sorting(np.prod([np.ones(len(catch)), *shares], axis=0), used, total)
 
 
 @nan_if_undefined
 def _whole_catches(
-    tows: Tows,
-    catch: Indices,
-    counts: Counts,
-    raised: Floats,
-    sorting: Column | None,
-    among: Mask,
-    factor: Floats,
+    tows: Tows, catch: Indices, counts: Counts, how_sorted: Sorting, among: Mask, haul_factor: Floats
 ) -> Floats:
     """Return each catch's whole number from its total, which may or may not allow for the sorting already."""
     table, column, size = tows.catch, counts.total, catch.max() + 1
     assert column
+    shares, sorting, stated = how_sorted
+    raised = counts.values / shares
     found = check_column(table, column, table.roles["total"], sign="non-negative", among=among, codes=False)
     found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
     total = first_by_group(found.values, catch, np.isfinite(found.values) & among, size)[0]
@@ -123,19 +110,18 @@ def _whole_catches(
         "the total is {}, but the rows of this catch add up to more. Correct it, or add "
         f"{ignoring([column])}."
     )
-    refuse_rows(table, column, among & (as_counted > total * (1 + _ROUNDING))[catch], advice)
-    gain = np.where(as_counted > 0, as_raised / as_counted, first_by_group(factor[1], catch, among, size)[0])
-    split = (gain > 1 + _ROUNDING) & (total > 0)
-    stated = table.plan.layout.get("total")
+    refuse_rows(table, column, among & (as_counted > total * (1 + ROUNDING))[catch], advice)
+    gain = np.where(as_counted > 0, as_raised / as_counted, first_by_group(1 / shares, catch, among, size)[0])
+    split = (gain > 1 + ROUNDING) & (total > 0)
     if stated == "raised":
         gain = np.ones(size)
     elif sorting and split.any() and not stated:
-        effort = first_by_group(factor[0], catch, among, size)[0]
+        effort = first_by_group(haul_factor, catch, among, size)[0]
         plain, twice = (
-            _follows_agency(table, catch, numbers * effort, among) for numbers in (total, total * gain)
+            follows_agency(table, catch, numbers * effort, among) for numbers in (total, total * gain)
         )
         chosen = any(holder.is_given(role) for holder in tows.tables for role in ("fraction", "raising"))
-        if (plain and not twice) or np.allclose(total[split], as_raised[split], rtol=_ROUNDING):
+        if (plain and not twice) or np.allclose(total[split], as_raised[split], rtol=ROUNDING):
             notify(
                 f"{table.name}: {quoted(column.label)} already allows for {quoted(sorting.label)}, and is "
                 "not raised again."
@@ -154,44 +140,30 @@ def _whole_catches(
     return np.where(np.isnan(total), as_raised, total * gain)
 
 
-def _warn_of_larger_total(table: InputTable, catch: Indices, counts: Floats, among: Mask) -> None:
-    """Warn of an unused column that could be the whole count, of which the rows are a subsample."""
-    added = np.bincount(catch, np.nan_to_num(counts) * among)[catch][among]
-    for column in table.unused():
-        if mentions(column, "count counted total eggs larvae") and not (
-            mentions(column, "raised") or density_unit(column)
-        ):
-            values = plain_values(column)[among]
-            if (values > added).any() and not (values < added).any() and not varies_within(column, catch):
-                warn(
-                    f"{table.name}: {quoted(column.label)} is more than its tow's classes add up to. If "
-                    f"only some were measured or staged, add {column.as_role('total')}. If not, add "
-                    f"{ignoring([column])}."
-                )
-
-
 @nan_if_undefined
 def whole_numbers(
-    tows: Tows, catch: Indices, counts: Counts, measured: Mask, among: Mask, effort: Floats
+    tows: Tows, catch: Indices, counts: Counts, measured: Mask, among: Mask, sorting: Sorting, effort: Floats
 ) -> tuple[Floats, Mask]:
     """Return the number that each row stands for in its whole tow, and whether that has a class.
 
     `effort` is each row's haul factor. Those that were counted but not measured are shared out among the
     measured classes of their catch. If it has none, they stay on its first row.
     """
-    values, size = counts.values, catch.max() + 1
-    if is_whole_catch(tows.catch):
-        shares, sorting = np.ones(len(values)), None
-    else:
-        shares, sorting = sorted_shares(tows, catch, among)
-    raised = values / shares
+    values, size, table = counts.values, catch.max() + 1, tows.catch
+    raised = values / sorting.shares
     whole = np.bincount(catch, np.nan_to_num(raised) * among, size).astype(float)
-    if counts.total is None and not counts.unit:
-        _warn_of_larger_total(tows.catch, catch, values, among)
     if counts.total:
-        whole = _whole_catches(tows, catch, counts, raised, sorting, among, np.array([effort, 1 / shares]))
+        whole = _whole_catches(tows, catch, counts, sorting, among, effort)
+    for column in () if counts.total or counts.unit else larger_totals(table, catch, values, among):
+        if not mentions(column, "raised") and class_role(table):
+            warn(
+                f"{table.name}: {quoted(column.label)} is more than its tow's classes add up to. If only "
+                f"some were measured or staged, add {column.as_role('total')}. If not, add "
+                f"{ignoring([column])}."
+            )
     of_measured = np.bincount(catch, np.nan_to_num(raised) * (among & measured), size)
     numbers = np.where(measured, raised * np.where(of_measured > 0, whole / of_measured, 1)[catch], 0)
+    numbers[np.isnan(raised) & (whole == 0)[catch]] = np.nan
     rows = np.flatnonzero(among & (of_measured == 0)[catch] & (whole > 0)[catch])
     rows = rows[np.argsort(measured[rows], kind="stable")]
     first = rows[np.unique(catch[rows], return_index=True)[1]]

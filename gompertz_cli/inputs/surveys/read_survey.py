@@ -1,13 +1,15 @@
 """A survey's files as densities by tow and class, with the empty tows counted as zeros."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gompertz_cli.advice import FILE, FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, faulty_outside, read_classes
@@ -15,14 +17,19 @@ from gompertz_cli.inputs.catches.row_numbers import reliable_rows
 from gompertz_cli.inputs.cells import class_ends, combinations, first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_signs import (
-    density_unit,
     plain_values,
     varies_within,
 )
 from gompertz_cli.inputs.resolver import settle
-from gompertz_cli.inputs.surveys.catch_rows import class_role, in_long_form, measured_rows, read_counts
-from gompertz_cli.inputs.surveys.effort import read_effort
-from gompertz_cli.inputs.surveys.raising import whole_numbers
+from gompertz_cli.inputs.surveys.catch_rows import (
+    Counts,
+    class_role,
+    in_long_form,
+    measured_rows,
+    read_counts,
+)
+from gompertz_cli.inputs.surveys.effort import Effort, read_effort
+from gompertz_cli.inputs.surveys.raising import Sorting, read_sorting, whole_numbers
 from gompertz_cli.inputs.surveys.selecting import (
     check_mixtures,
     class_columns,
@@ -40,7 +47,15 @@ from gompertz_cli.inputs.surveys.tows import (
     tows_within,
 )
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.inputs.value_checks.agreement import (
+    check_densities,
+    check_effort,
+    check_stage_names,
+    includes_sorting,
+)
+from gompertz_cli.inputs.value_checks.repeats import check_added_rows, check_single_larvae, check_unnamed_tows
+from gompertz_cli.inputs.value_checks.zeros import check_missing_samples, check_unsorted_tows, uncounted_rows
+from gompertz_cli.results.notices import Notice, notify, warn
 
 
 def _classes(
@@ -91,26 +106,71 @@ def _report(tows: Tows, survey: Survey, has_rows: Mask, lacking: str) -> None:
         )
 
 
-@nan_if_undefined
-def _warn_if_agency_differs(tows: Tows, ours: Mapping[str, Floats], catch: Indices, rows: Mask) -> None:
-    """Compare the densities with any that the file already has, which shows a factor missed or doubled."""
-    for column in (column for column in tows.catch.unread() if column.is_numeric):
-        if (unit := density_unit(column)) is None or np.isnan(own := ours[DENSITIES[unit[0] - 2]]).all():
-            continue
-        values = np.where(rows, plain_values(column), np.nan) * (10 if unit[0] == 2 else 1000) / unit[1]
-        mine, as_rows = (np.bincount(catch, np.nan_to_num(densities) * rows) for densities in (own, values))
-        as_totals = first_by_group(values, catch, np.isfinite(values), len(mine))[0]
-        differs = (
-            np.isfinite(as_totals)
-            & ~np.isclose(as_rows, mine, 0.05, 0.1)
-            & ~np.isclose(as_totals, mine, 0.05, 0.1)
-        )
-        if (differs := differs[catch] & rows & np.isfinite(own)).any():
-            warn(
-                f"{tows.catch.place(int(differs.argmax()), column)}: the file's own density differs from "
-                "the one worked out here. Check the columns of effort and sorting, or use it with "
-                f"{Fix('col', {'count': HEADER})}."
+def _check_repeats(tows: Tows, catch: Indices, role: str | None, rows: Mask) -> Iterator[Notice]:
+    """Look at the rows of one class in one catch, which are about to be added up."""
+    table = tows.catch
+    if role and not table.find("count"):
+        yield from check_single_larvae(table, role, catch, rows)
+    elif not is_abundance(table):
+        columns = table.find_all(*filter(None, [role]), "fraction", "raising")
+        key = level_codes(catch, *(column.level_codes for column in columns))
+        alike = f"of one {role.partition('_')[0]} in one tow" if role else "of one tow"
+        if len(tows) == 1 and not tows.table and not table.find_all("haul", "station"):
+            yield from check_unnamed_tows(table, key, rows, alike)
+        else:
+            units = [] if tows.table or table.is_given("tow") else ["tow"]
+            yield from check_added_rows(
+                table, key, rows, alike, units, always=role in (None, "stage", "age_from")
             )
+    if role == "stage":
+        yield from check_stage_names(table, rows)
+
+
+def _check_zeros(tows: Tows, counts: Counts, has_rows: Mask, chosen: Mask) -> Iterator[Notice]:
+    table = tows.catch
+    yield from check_unsorted_tows(tows, has_rows)
+    picking = [table.called(condition.name) for condition in table.selected_by if condition.operator == "="]
+    known = [*table.find_all("taxon"), *class_columns(table), *table.assigned.values()]
+    columns = [named[0] for named in picking if len(named) == 1 and named[0] not in known]
+    yield from check_missing_samples(tows, columns, counts.values, chosen)
+
+
+def _without_sorting(tows: Tows, effort: Effort, sorting: Sorting, among: Mask) -> tuple[Effort, Sorting]:
+    """Take the raising out of a haul factor that includes it, so that every density gets it once."""
+    if sorting.column is None or effort.haul_factor is None or effort.depth_m is not None:
+        return effort, sorting
+    share = first_by_group(sorting.shares, tows.of_row, among, len(tows), 1.0)[0]
+    if not includes_sorting(tows, effort, share):
+        return effort, sorting
+    notify(
+        f"The haul factor already allows for {quoted(sorting.column.label)}, so that is applied only once."
+    )
+    return effort._replace(haul_factor=effort.haul_factor * share), sorting._replace(total="counted")
+
+
+def _gains(effort: Effort, density: tuple[int, float] | None, size: int) -> tuple[dict[str, Floats], str]:
+    """Return what multiplies each tow's number to give each density, and what a tow may lack for that."""
+    volume_m3, depth_m, factor = (
+        np.full(size, np.nan) if values is None else values for values in effort[:3]
+    )
+    if density is None:
+        gains, lacking = (factor, 1000 / volume_m3), effort.lacking
+    else:
+        scale = np.full(size, (10 if density[0] == 2 else 1000) / density[1])
+        depth_m = np.where(np.isnan(depth_m), factor * volume_m3 / 10, depth_m)
+        gains = (scale, scale * 100 / depth_m) if density[0] == 2 else (scale * depth_m / 100, scale)
+        lacking = "depth"
+    return dict(zip(DENSITIES, gains, strict=True)) | {"raised": np.ones(size)}, lacking
+
+
+def _no_effort(tows: Tows) -> InputError:
+    densities = listing((Fix("unit", {"count": density}) for density in ("per-10m2", "per-m3")), "or")
+    return InputError(
+        f"{tows.tables[0].name} does not say how much water each tow sampled. It needs a haul factor, a "
+        "volume, or a distance or flowmeter with the net's mouth area. Name one, as in "
+        f"{Fix('col', {'volume': HEADER})}, or add the table of tows with {Fix('tows', FILE)}. If the "
+        f"numbers are densities already, give their unit, as in {densities}."
+    )
 
 
 @nan_if_undefined
@@ -123,57 +183,46 @@ def read_survey(
     """
     tows = tows_listed(tables.catches, tables.tows) if tables.tows else tows_within(tables.catches)
     long, wide_rows = in_long_form(tables.catches)
+    is_listed = tows.of_row[wide_rows] >= 0
     tows, kind, chosen = selected_rows(replace(tows, catch=long, of_row=tows.of_row[wide_rows]), tables.where)
-    table, for_classes = tows.catch, asked.for_classes
+    table, for_classes, role = tows.catch, asked.for_classes, class_role(tows.catch)
     located = [locate_column(tows, name, FLAG.by) for name in table.split_names(asked.by or ())]
     settle(table, check_mixtures(table, chosen, [column for own, column, _ in located if own is table]))
-    role, effort = class_role(table), read_effort(tows, asked.gear)
     kinds = [column for _, column, whole in located if not whole and column not in class_columns(table)]
-    catch = combinations([column.cells for column in [*table.find_all("taxon"), *kinds]], len(table))
-    catch = np.unique(tows.of_row * (catch.max() + 1) + catch, return_inverse=True)[1]
+    kinds = [*table.find_all("taxon"), *kinds]
+    catch = level_codes(tows.of_row, combinations([column.cells for column in kinds], len(table)))
     measured = measured_rows(table, role)
     if is_outside and role in ("length", "age") and (classed := chosen & measured).any():
         kind[classed] &= ~faulty_outside(table.part(classed), role, asked.binning, is_outside)
         chosen &= kind
-    counts = read_counts(table, role, measured, kind)
-    if role in (None, "stage") and counts.column and not is_abundance(table):
-        cells = combinations([table.require(role).cells] if role else [], len(table))
-        keys = (catch * (cells.max() + 1) + cells)[chosen & measured]
-        if len(np.unique(keys)) < len(keys):
-            warn(
-                f"{table.name}: some tows have several rows{' for one stage' * bool(role)}, which are "
-                "added up."
-            )
+    picking = [column for column in table.find_all("where") if column not in class_columns(table)]
+    picking = [column for column in picking if varies_within(column, tows.of_row)]
+    counts = read_counts(
+        table, role, measured, kind, partial(uncounted_rows, tows, [*kinds, *picking], among=kind)
+    )
+    settle(table, _check_repeats(tows, catch, role, chosen & measured))
+    settle(table, _check_zeros(tows, counts, np.bincount(tows.of_row, is_listed, len(tows)) > 0, chosen))
 
-    unknown = np.full(len(tows), np.nan)
-    volume_m3, depth_m, factor = (unknown if values is None else values for values in effort[:3])
-    if counts.unit is None:
-        gains, lacking = (factor, 1000 / volume_m3), effort.lacking
-    else:
-        own = np.full(len(tows), (10 if counts.unit[0] == 2 else 1000) / counts.unit[1])
-        depth_m = np.where(np.isnan(depth_m), factor * volume_m3 / 10, depth_m)
-        gains = (own, own * 100 / depth_m) if counts.unit[0] == 2 else (own * depth_m / 100, own)
-        lacking = "depth"
-    gain = dict(zip(DENSITIES, gains, strict=True)) | {"raised": np.ones(len(tows))}
+    effort, sorting = _without_sorting(
+        tows, read_effort(tows, asked.gear), read_sorting(tows, catch, kind), kind
+    )
+    gain, lacking = _gains(effort, counts.unit, len(tows))
     unit = next(header for header in gain if np.isfinite(gain[header][tows.kept]).any())
     if unit not in DENSITIES and not for_classes:
-        densities = listing((Fix("unit", {"count": density}) for density in ("per-10m2", "per-m3")), "or")
-        raise InputError(
-            f"{tows.tables[0].name} does not say how much water each tow sampled. It needs a haul factor, a "
-            "volume, or a distance or flowmeter with the net's mouth area. Name one, as in "
-            f"{Fix('col', {'volume': HEADER})}, or add the table of tows with {Fix('tows', FILE)}. If the "
-            f"numbers are densities already, give their unit, as in {densities}."
-        )
-    numbers, measured = whole_numbers(tows, catch, counts, measured, kind, gain[unit][tows.of_row])
+        raise _no_effort(tows)
+    numbers, measured = whole_numbers(tows, catch, counts, measured, kind, sorting, gain[unit][tows.of_row])
     as_counted = counts.values
     if counts.unit:
-        as_counted = (
-            plain_values(own_counts[0])
-            if (own_counts := table.find_all("raw_count"))
-            else np.full(len(table), np.nan)
+        raw_counts = table.find("raw_count")
+        as_counted = plain_values(raw_counts) if raw_counts else np.full(len(table), np.nan)
+    else:
+        caught = np.bincount(tows.of_row, np.nan_to_num(numbers) * kind, len(tows)).astype(float)
+        settle(
+            table,
+            check_effort(tows, effort, caught),
         )
-    rows = {"count": as_counted} | {header: numbers * one[tows.of_row] for header, one in gain.items()}
-    _warn_if_agency_differs(tows, rows, catch, kind)
+    rows = {"count": as_counted} | {header: numbers * gains[tows.of_row] for header, gains in gain.items()}
+    settle(table, check_densities(table, [rows[header] for header in DENSITIES], catch, kind))
     if table.find("age_from") and table.find("age_to"):
         rows |= {
             f"{end}_d": amounts(table, end, "age", False, among=chosen) for end in ("age_from", "age_to")
@@ -210,7 +259,8 @@ def read_survey(
         if one.label not in columns and not varies_within(one, tows.rows_of(own))
     }
     columns |= labels
-    columns |= {"volume_m3": volume_m3} if np.isfinite(volume_m3).any() else {}
+    if effort.volume_m3 is not None:
+        columns["volume_m3"] = effort.volume_m3
     columns["note"] = np.where(np.isnan(gain[unit]), f"left out, with no {lacking}", "").astype(object)
     survey = Survey(
         table.name,

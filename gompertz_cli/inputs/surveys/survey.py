@@ -62,6 +62,11 @@ class Survey:
     def usable(self) -> Mask:
         return self.tows["note"] == ""
 
+    @property
+    def is_uncounted(self) -> bool:
+        """Whether the catch is only ever recorded as present, so that its mean cannot be known."""
+        return bool(len(self.tow) and np.isnan(self.rows["raised"]).all())
+
     def part(self, tows: Mask, rows: Indices) -> "Survey":
         rows = rows[tows[self.tow[rows]]]
         own = {header: column[tows] for header, column in self.tows.items()}

@@ -38,6 +38,7 @@ from gompertz_cli.inputs.surveys.tows import (
     row_is_tow,
 )
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.value_checks.nature import EFFORT, LENGTH, check_nature
 from gompertz_cli.results.notices import Notice, held_back, notify
 
 
@@ -171,9 +172,7 @@ def _check_sorting(catches: InputTable, table: InputTable) -> Iterator[Notice]:
     explained = table.find_all(*FLAG_ROLES, "cluster")
     # A header such as net_split has a word for a tow's label, and is still a fraction.
     explained += [
-        column
-        for column in table.find_all("tow")
-        if not mentions(column, f"{WORDS['sorting']} {WORDS['scaling']}")
+        column for column in table.find_all("tow") if not mentions(column, f"{WORDS['sorting']} factor")
     ]
     explained += [column for _, _, column in own_sorting(table)]
     passed_over = ["mouth_area", "calibration", *(("fraction", "raising") if is_whole_catch(catches) else ())]
@@ -184,7 +183,12 @@ def _check_sorting(catches: InputTable, table: InputTable) -> Iterator[Notice]:
         else []
     )
     yield from check_sorting(
-        table, [column for column in table.unread() if column not in (*explained, *in_sets)]
+        table,
+        [
+            column
+            for column in table.unread()
+            if column not in (*explained, *in_sets) and not column.described_as
+        ],
     )
 
 
@@ -202,8 +206,13 @@ def accept_tables(tables: Sequence[InputTable], asked: SurveyOptions, reading: R
     )
     tows, strata = others[0] if asked.tows else None, others[-1] if asked.strata else None
     check_names = partial(check_labels, roles=["tow", "station"])
+
+    def check_units(table: InputTable) -> Iterator[Notice]:
+        for limit in EFFORT if asked.for_classes else (*EFFORT, LENGTH):
+            yield from check_nature(table, limit)
+
     for table in filter(None, (catches, tows)):
-        review(table, [check_layers, partial(_check_sorting, catches), check_names])
+        review(table, [check_layers, partial(_check_sorting, catches), check_names, check_units])
     if strata:
         review(strata, ())
     for table in filter(None, (tows, catches, strata)):

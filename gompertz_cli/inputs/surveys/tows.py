@@ -22,9 +22,10 @@ from gompertz_cli.inputs.date_columns import (
 )
 from gompertz_cli.inputs.dates import is_date
 from gompertz_cli.inputs.joins import find_keys
-from gompertz_cli.inputs.resolver import Draft
+from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.surveys.survey_roles import TOW_LABELS
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.repeats import check_rows_as_tows
 from gompertz_cli.results.notices import held_back, notify, warn
 from gompertz_cli.results.table import text_column
 
@@ -97,6 +98,14 @@ def choose_shared_names(catch: Draft, tows: Draft, on: Sequence[str]) -> None:
             ):
                 pairs.append((left, right))
     pairs = pairs or shared
+    # Any other column that both have is a key too, if it tells apart tows that would share a name.
+    for pair in [pair for pair in shared if pair not in pairs]:
+        distinct = [
+            combinations([key.cells for _, key in keys], len(theirs)).max()
+            for keys in (pairs, [*pairs, pair])
+        ]
+        if distinct[1] > distinct[0]:
+            pairs.append(pair)
     is_by_haul = pairs == [(*catch.candidates("haul"), *tows.candidates("haul"))]
     for draft, keys in zip((catch, tows), zip(*pairs, strict=True), strict=False):
         draft.take("haul" if is_by_haul else "tow", *keys)
@@ -182,11 +191,11 @@ def tows_within(catch: InputTable) -> Tows:
     keys = keys or _names_within(catch)[:1]
     if is_whole and of_row.max() + 1 < len(catch):
         if keys:
-            again = int(np.argmax(of_row[1:] <= np.maximum.accumulate(of_row)[:-1])) + 1
-            warn(
-                f"{catch.place(again)}: the tow's name comes again, and each such row is taken as another "
-                "tow."
-            )
+            settle(catch, check_rows_as_tows(catch, of_row, "the tow's name comes again", always=True))
+        elif efforts := catch.find_all("volume", "haul_factor", "distance", "revolutions", "flow_end"):
+            same_effort = efforts[0].level_codes if efforts[0].varies else np.full(len(catch), -1)
+            alike = f"{quoted(efforts[0].label)} is the same as in an earlier row"
+            settle(catch, check_rows_as_tows(catch, same_effort, alike, always=False))
         of_row = np.arange(len(catch))
         names = [*keys, Column("row", "row", "", catch.row_numbers.astype(TEXT))]
     else:

@@ -1,0 +1,79 @@
+"""The unused columns of a table, tried against what its fits leave."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from gompertz_cli.analyses.fitting.groups import Group, ModelFits
+from gompertz_cli.analyses.fitting.sample import Sample
+from gompertz_cli.core.arrays import Indices, nan_if_undefined
+from gompertz_cli.core.fitting.random_effects import MixedFit
+from gompertz_cli.core.models.variables import SHARE
+from gompertz_cli.core.regression import level_codes
+from gompertz_cli.core.sandwich import Sandwich
+from gompertz_cli.inputs.clusters import FISH, cluster_kind
+from gompertz_cli.inputs.column_signs import taxon_columns
+from gompertz_cli.inputs.plan import GUESSED
+from gompertz_cli.inputs.value_checks.residuals import Scatter, check_predictor, check_residuals, sample_of
+from gompertz_cli.results.notices import Notice
+
+
+def _scatter(sample: Sample, groups: Sequence[Group]) -> Scatter:
+    """Gather what the groups' fits leave. With random effects, that is the scatter about the mean curve."""
+    residuals, fitted = [], []
+    for group in groups:
+        data, to_scale = group.block.data, np.log if group.block.log_error else np.asarray
+        is_mixed = isinstance(group.fit, MixedFit)
+        curve = to_scale(
+            group.fit.curve_at(data, group.index)[0] if is_mixed else group.fit.fitted(group.index)
+        )
+        fitted.append(curve)
+        residuals.append((to_scale(data.y) - curve) * group.block.root_weight)
+    rows = np.concatenate([group.rows for group in groups])
+    group_of_row = np.repeat(np.arange(len(groups)), [len(group.rows) for group in groups])
+    cluster = sample.clusters.which[rows] if sample.clusters else None
+    point = sample.data.design_points()[1][rows]
+    return Scatter(
+        sample.table_rows[rows],
+        np.concatenate(residuals),
+        np.concatenate(fitted),
+        point,
+        group_of_row,
+        cluster,
+    )
+
+
+def _effect_of_clusters(groups: Sequence[Group], level: Indices) -> str:
+    """Say how much the standard errors of a single fit would grow, were these its clusters."""
+    fit = groups[0].fit
+    if len(groups) > 1 or fit.sandwich or isinstance(fit, MixedFit) or len(level) != fit.problem.n:
+        return ""
+    root = fit.covariance.basis @ Sandwich.of_rows(fit.row_basis, fit.residuals, level_codes(level)).root(
+        fit.sigma
+    )
+    ratio = np.nanmax(np.linalg.norm(root, axis=1) / np.linalg.norm(fit.covariance.root, axis=1), initial=1)
+    return f", which makes the standard errors up to {ratio:.2g} times as large" if ratio >= 1.1 else ""
+
+
+@nan_if_undefined
+def check_unused_columns(sample: Sample, fitted: ModelFits) -> Iterator[Notice]:
+    """Try the table's unused columns against what the fits leave."""
+    table, model = sample.table, fitted.model
+    groups = [group for group in fitted.groups if not group.fit.is_exact]
+    if model.y == SHARE or not groups or not table.unexplained():
+        return
+    scatter = _scatter(sample, groups)
+    measured = np.concatenate([group.block.data.y for group in groups])
+    places = sample_of(len(measured))
+    scatter = scatter.take(places)
+    is_guessed = table.plan.by_role[model.x.role][0].evidence == GUESSED
+    if doubts := [] if is_guessed else list(check_predictor(table, model.x.role, scatter, measured[places])):
+        yield from doubts
+        return
+    # These have a doubt of their own.
+    known = [*taxon_columns(table), *table.candidates("temp")]
+    known += [column for column in table.columns if sample.clusters and cluster_kind(column) is not None]
+    # What is measured once on each fish, such as its last length, explains that fish's rows by definition.
+    covariates = not (sample.clusters and sample.clusters.kind in (FISH, None))
+    yield from check_residuals(table, scatter, known, covariates, partial(_effect_of_clusters, groups))

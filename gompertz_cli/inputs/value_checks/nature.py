@@ -1,0 +1,159 @@
+"""Nature: sizes, rates and efforts that no fish or net could have, and the unit that would explain them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.advice import Fix
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.regression import regress
+from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.column_units import unit_fix
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.results.notices import Notice
+
+_SAMPLED_ROWS = 2000
+# Weight in mg over the cube of length in mm. Dried herring larvae have 0.0001, and a ball of water 0.52.
+_LIGHTEST, _HEAVIEST, _BALL_OF_WATER = 3.5e-5, 0.1, 0.53
+# The larvae of tunas grow about 1 mm a day, and few young fish grow twice as fast.
+_FASTEST_MM_D = 2.5
+# Even the slowest fish are this long at these ages.
+_AGES_D, _SHORTEST_MM = (0, 300, 730, 1825, 3650), (0.8, 12, 25, 55, 80)
+_LONGEST_MM = 1500
+# Salmon hatch after about 500 degree-days, and the eggs of warmer water far sooner.
+_WARM_C, _MOST_DEGREE_DAYS = 12, 700
+
+
+class Limit(NamedTuple):
+    """What nature allows of the quantities with some `roles`.
+
+    `problem` takes their values in standard units, and says what is impossible, if anything is. `units` has,
+    for each role, the units that are most often mistaken for the standard one.
+    """
+
+    roles: tuple[str, ...]
+    problem: Callable[..., str]
+    units: Mapping[str, str]
+
+
+def _within(low: float, high: float, problem: str) -> Callable[[Floats], str]:
+    """Make the limit of a quantity's median, for which {} stands in the `problem`."""
+    return lambda values: (
+        "" if low <= np.median(values) <= high else problem.format(f"{np.median(values):,.6g}")
+    )
+
+
+def _weight_at_length(heaviest: float, length_mm: Floats, weight_mg: Floats) -> str:
+    row = np.argsort(weight_mg / length_mm**3)[len(length_mm) // 2]
+    condition = weight_mg[row] / length_mm[row] ** 3
+    if _LIGHTEST <= condition <= heaviest:
+        return ""
+    word = "light" if condition < _LIGHTEST else "heavy"
+    return f"no fish is as {word} for its length as {weight_mg[row]:,.4g} mg at {length_mm[row]:,.4g} mm"
+
+
+def _growth_rate(age_d: Floats, length_mm: Floats) -> str:
+    line = regress(age_d, length_mm, 0)
+    is_too_fast = line.slope - 2 * line.se > _FASTEST_MM_D
+    return f"these fish grow {line.slope:,.3g} mm a day, which no larva does" if is_too_fast else ""
+
+
+def _length_at_age(age_d: Floats, length_mm: Floats) -> str:
+    oldest = age_d >= np.quantile(age_d, 0.8)
+    at_d, at_mm = float(np.median(age_d[oldest])), float(np.median(length_mm[oldest]))
+    if at_mm >= np.interp(at_d, _AGES_D, _SHORTEST_MM) and np.median(length_mm) >= _SHORTEST_MM[0]:
+        return ""
+    return f"these fish are only {at_mm:.3g} mm long after {at_d:,.4g} days"
+
+
+def _incubation(time_d: Floats, temp_c: Floats) -> str:
+    row = np.argsort(time_d * temp_c)[len(time_d) // 2]
+    if temp_c[row] < _WARM_C or time_d[row] * temp_c[row] < _MOST_DEGREE_DAYS:
+        return ""
+    return f"no egg takes {time_d[row]:,.4g} days at {temp_c[row]:.3g} °C"
+
+
+LENGTH = Limit(
+    ("length",), _within(_SHORTEST_MM[0], _LONGEST_MM, "the median length is {} mm"), {"length": "cm um"}
+)
+_BODY_UNITS = {"weight": "g ug kg", "length": "cm"}
+GROWTH = (
+    Limit(("length", "weight"), lambda *values: _weight_at_length(_HEAVIEST, *values), _BODY_UNITS),
+    Limit(("age", "length"), _growth_rate, {"age": "year month week", "length": "um"}),
+    Limit(("age", "length"), _length_at_age, {"length": "cm", "age": "h"}),
+    LENGTH,
+)
+INCUBATION = Limit(("time", "temp"), _incubation, {"time": "h"})
+EFFORT = (
+    Limit(("distance",), _within(4, 50_000, "the median tow is {} m long"), {"distance": "mi nmi km"}),
+    Limit(("volume",), _within(0, 40_000, "the median tow filters {} m³"), {"volume": "l"}),
+    Limit(("mouth_area",), _within(0, 150, "the net's mouth is {} m²"), {"mouth_area": "cm2"}),
+)
+ADULTS = Limit(("weight",), _within(0.5, 1e6, "the median female weighs {} g"), {"weight": "kg"})
+
+
+def are_egg_stages(table: InputTable) -> bool:
+    """Return whether the times in a table are to stages before hatch, as far as it says."""
+    names = [stage_name(label) for column in table.find_all("stage") for label in column.levels[0]]
+    return all(name == HATCH or stage_numbers(name) for name in names)
+
+
+def _values(table: InputTable, roles: tuple[str, ...]) -> dict[str, Floats] | None:
+    """Return a sample of the rows in which all these quantities are above 0, or None if there are none."""
+    if not all(len(table.find_all(role)) == 1 for role in roles):
+        return None
+    step = len(table) // _SAMPLED_ROWS + 1
+    try:
+        values = {role: table.numbers(table.require(role), table.role(role)).values[::step] for role in roles}
+    except InputError:
+        # The command's own reading takes such cells as classes, or refuses them.
+        return None
+    known = np.all([column > 0 for column in values.values()], axis=0)
+    return {role: column[known] for role, column in values.items()} if known.any() else None
+
+
+def _is_assumed(table: InputTable, role: str) -> bool:
+    return table.plan.by_role[role][0].unit_is_assumed
+
+
+@nan_if_undefined
+def _doubt(table: InputTable, limit: Limit) -> Notice | None:
+    """Return the doubt that a limit raises, if one of its quantities has a unit that nothing states."""
+    values = _values(table, limit.roles)
+    if values is None or not (problem := limit.problem(*values.values())):
+        return None
+    offers = []
+    for name in [name for name in limit.units if _is_assumed(table, name)]:
+        role = table.role(name)
+        possible = [
+            unit
+            for unit in map(role.units.__getitem__, limit.units[name].split())
+            if not limit.problem(*(values | {name: unit.to_standard(values[name])}).values())
+        ]
+        if possible:
+            fixes = listing((unit_fix(role, unit) for unit in possible), "or")
+            symbols = listing((unit.symbol for unit in possible), "or")
+            offers.append((name, f"If {quoted(table.require(name).label)} is in {symbols}, add {fixes}."))
+    if not offers:
+        return None
+    confirmation = Fix(
+        "unit", {name: unit_fix(table.role(name), table.unit(name)).value[name] for name, _ in offers}
+    )
+    name = offers[0][0]
+    return table.doubt(
+        table.require(name),
+        f"it states no unit, and read {table.unit(name).phrase}, {problem}. "
+        f"{' '.join(advice for _, advice in offers)} To keep the reading, add {confirmation}.",
+    )
+
+
+def check_nature(table: InputTable, *limits: Limit) -> Iterator[Notice]:
+    """Warn of the first of these limits that the table breaks. One wrong unit often breaks several."""
+    doubt = next(filter(None, (_doubt(table, limit) for limit in limits)), None)
+    body = _values(table, ("length", "weight")) if GROWTH[0] in limits else None
+    if doubt:
+        yield doubt
+    elif body and "heavy" in (problem := _weight_at_length(_BALL_OF_WATER, *body.values())):
+        yield table.doubt(table.require("weight"), f"{problem}. Check the units of both.")

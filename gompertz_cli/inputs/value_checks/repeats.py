@@ -1,0 +1,274 @@
+"""Repeats: rows that share a key, and the unused columns that tell them apart."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.core.arrays import Indices, Mask
+from gompertz_cli.core.regression import level_codes
+from gompertz_cli.errors import listing, quoted
+from gompertz_cli.inputs.column_signs import (
+    count_columns,
+    holds_whole_numbers,
+    ignoring,
+    occasion_columns,
+    varies_within,
+)
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.results.notices import Notice
+
+_SIGNIFICANCE = 0.01
+# Columns tell rows apart if they leave no more than this share of the pairs that share a key.
+_PAIRS_LEFT = 0.05
+# Two columns at once are sought among this many, so that the cost stays linear.
+_MOST_PAIRED = 10
+
+
+class Distinction(NamedTuple):
+    """One or two columns that tell repeated rows apart, and the first `row` that repeats another.
+
+    It `is_certain` if unrelated columns would seldom do as well.
+    """
+
+    columns: tuple[Column, ...]
+    row: int
+    is_certain: bool
+
+    @property
+    def is_accepted(self) -> bool:
+        return any(column.ignored for column in self.columns)
+
+    @property
+    def names(self) -> str:
+        return listing(quoted(column.label) for column in self.columns)
+
+    @property
+    def phrase(self) -> str:
+        return f"{self.names} {'tells' if len(self.columns) == 1 else 'tell'} them apart"
+
+    def as_roles(self, *roles: str) -> Fix:
+        return Fix("col", {role: column.label for role, column in zip(roles, self.columns, strict=False)})
+
+    def other_ways(self, can_group: bool = True) -> str:
+        """Return the advice for columns that hold kinds of row, such as taxa or years."""
+        conditions = [f"{column.label}={column.cells[self.row]}" for column in self.columns]
+        labels = [column.label for column in self.columns]
+        ways = [f"keep one with {Fix('where', conditions if conditions[1:] else conditions[0])}"]
+        if can_group:
+            ways.append(f"take each in turn with {Fix('by', labels if labels[1:] else labels[0])}")
+        return listing([*ways, f"take them as one with {ignoring(self.columns)}"], "or")
+
+
+def _pairs(codes: Indices) -> float:
+    """Return the number of pairs of rows that share a code."""
+    counts = np.bincount(codes).astype(float)
+    return float(np.sum(counts * (counts - 1)) / 2)
+
+
+def repeated_rows(key: Indices, among: Mask | bool = True) -> Indices:
+    """Return the rows that share their key with another."""
+    rows = np.flatnonzero(np.broadcast_to(among, len(key)))
+    codes = level_codes(key[rows])
+    return rows[np.bincount(codes)[codes] > 1] if len(rows) else rows
+
+
+def chance_of_no_repeats(key: Indices, level: Indices) -> float:
+    """Return roughly how often levels, shuffled among the rows, would differ wherever rows share a key."""
+    return float((1 - _pairs(level) / max(len(level) * (len(level) - 1) / 2, 1)) ** _pairs(key))
+
+
+def telling_apart(table: InputTable, key: Indices, rows: Indices) -> Distinction | None:
+    """Find the labels that tell apart the `rows`, each of which shares its key with another.
+
+    A label comes on several rows, as a station's does on each of its classes. So a column of measurements,
+    which differs on every row, tells nothing. Of several that would do, the one with fewest labels is taken.
+    """
+    if not len(rows):
+        return None
+    key = level_codes(key[rows])
+    labels = {
+        column: level_codes(column.level_codes[rows])
+        for column in [*(column for column in table.columns if column.ignored), *table.unexplained()]
+    }
+    labels = {column: level for column, level in labels.items() if 1 < level.max() + 1 <= len(rows) / 2}
+
+    def pairs_left(level: Indices) -> float:
+        return _pairs(level_codes(key, level))
+
+    left = {column: pairs_left(level) for column, level in labels.items()}
+    choices: dict[tuple[Column, ...], Indices] = {
+        (column,): level for column, level in labels.items() if left[column] <= _PAIRS_LEFT * _pairs(key)
+    }
+    tried = len(labels)
+    if not choices:
+        # A part of a key leaves fewer pairs than an unrelated column with as many labels does.
+        likeliest = sorted(labels, key=lambda column: left[column] / _pairs(labels[column]))[:_MOST_PAIRED]
+        for first, second in combinations(sorted(likeliest, key=table.columns.index), 2):
+            level, tried = level_codes(labels[first], labels[second]), tried + 1
+            if level.max() + 1 <= len(rows) / 2 and pairs_left(level) <= _PAIRS_LEFT * _pairs(key):
+                choices[first, second] = level
+    if not choices:
+        return None
+
+    def rank(columns: tuple[Column, ...]) -> tuple[bool, float, int]:
+        return (
+            not any(column.ignored for column in columns),
+            pairs_left(choices[columns]),
+            choices[columns].max(),
+        )
+
+    best = min(choices, key=rank)
+    is_certain = chance_of_no_repeats(key, choices[best]) ** (1 - 5 * _PAIRS_LEFT) * tried < _SIGNIFICANCE
+    return Distinction(best, int(rows[0]), is_certain)
+
+
+def check_added_rows(
+    table: InputTable, key: Indices, among: Mask | bool, alike: str, units: Sequence[str], always: bool
+) -> Iterator[Notice]:
+    """Warn that rows which are `alike` by their key are added up, naming any column that tells them apart.
+
+    `units` are the roles that such a column may have, as hauls or clusters. Unless the warning is `always`
+    due, as it is where a table should list each class once, it needs a column that is certain.
+    """
+    rows = repeated_rows(key, among)
+    distinction = telling_apart(table, key, rows)
+    if distinction and distinction.is_accepted:
+        return
+    if distinction and (always or distinction.is_certain):
+        problem = f"{table.name}: {len(rows):,} rows {alike} are added up, but {distinction.phrase}."
+        advice = "To settle it,"
+        if len(units) >= len(distinction.columns):
+            is_cluster = units[0] == "cluster"
+            fix = Fix("cluster", distinction.columns[0].label) if is_cluster else distinction.as_roles(*units)
+            advice = f"If that marks separate {units[0]}s, add {fix}. Otherwise"
+        yield Notice("warning", f"{problem} {advice} {distinction.other_ways()}.")
+    elif always and len(rows):
+        yield Notice(
+            "warning",
+            f"{table.place(rows[0])}: some classes come more than once, and are added up. If they are of "
+            "different hauls or kinds, add a column that says which.",
+        )
+
+
+def check_unnamed_tows(table: InputTable, key: Indices, among: Mask, alike: str) -> Iterator[Notice]:
+    """Stop if a table that names no tow seems to hold several, whose catches would be added up as one."""
+    rows = repeated_rows(key, among)
+    distinction = telling_apart(table, key, rows) if len(rows) > among.sum() / 2 else None
+    if distinction is None or distinction.is_accepted:
+        yield from check_added_rows(table, key, among, alike, ["haul"], always=True)
+        return
+    times = len(rows) / len(np.unique(key[rows]))
+    yield Notice(
+        "error",
+        f"{table.name} names no tows, so its rows would be added up as one tow, about {times:.2g} to a "
+        f"class. But {distinction.phrase}. If that names the tows, add "
+        f"{distinction.as_roles('haul', 'station')}. Otherwise {distinction.other_ways()}.",
+    )
+
+
+def check_rows_as_tows(table: InputTable, key: Indices, alike: str, always: bool) -> Iterator[Notice]:
+    """Warn that rows which are `alike` by their key are each taken as a tow, though they may be of one."""
+    rows = repeated_rows(key, key >= 0)
+    distinction = telling_apart(table, key, rows)
+    if not len(rows) or (distinction and distinction.is_accepted):
+        return
+    again = int(rows[np.setdiff1d(np.arange(len(rows)), np.unique(key[rows], return_index=True)[1])[0]])
+    problem = f"{table.place(again)}: {alike}, and each such row is taken as another tow."
+    if distinction and (always or distinction.is_certain):
+        column = distinction.columns[0]
+        as_taxa = Fix("col", {"taxon": column.label}, Fix("by", column.label))
+        yield Notice(
+            "warning",
+            f"{problem} But {distinction.phrase}. If it holds taxa, add {as_taxa}. If it holds stages or "
+            f"lengths, name it with {FLAG.col}. If they are separate tows, add "
+            f"{ignoring(distinction.columns)}.",
+        )
+    elif always:
+        yield Notice("warning", problem)
+
+
+def _holds_years(column: Column) -> bool:
+    return all(label.isdecimal() and 1900 < int(label) < 2100 for label in column.levels[0])
+
+
+def check_reused_names(table: InputTable, haul: Indices, of_haul: Sequence[Column]) -> Iterator[Notice]:
+    """Stop if rows that share a haul's name are of several hauls, as when each year numbers its own from 1.
+
+    The column that parts them must hold years or cruises, or give each part one value of the columns
+    `of_haul` where the whole has several, or follow the separate runs in which the name comes.
+    """
+    run = np.cumsum(np.diff(haul, prepend=haul[0]) != 0)
+    changing = [column for column in of_haul if varies_within(column, haul)]
+    columns = [*(column for column in table.columns if column.ignored), *table.unexplained()]
+    columns = [
+        column
+        for column in columns
+        if len(column.levels[0]) <= len(table) / 2 and varies_within(column, haul)
+    ]
+    for column in sorted(columns, key=lambda column: (not column.ignored, len(column.levels[0]))):
+        part = level_codes(haul, column.level_codes)
+        blocks = np.count_nonzero(np.diff(column.level_codes)) + 1
+        if (
+            column in occasion_columns(table)
+            or _holds_years(column)
+            or (
+                changing
+                and part.max() + 1 < len(table)
+                and not any(varies_within(each, part) for each in changing)
+            )
+            or (part.max() == run.max() and blocks == len(column.levels[0]) <= haul.max())
+        ):
+            if not column.ignored:
+                fix = Fix("where", f"{column.label}={column.cells[0]}")
+                yield table.doubt(
+                    column,
+                    f"it parts the rows of one haul into {listing(map(quoted, column.levels[0]), most=4)}, "
+                    f"as if several surveys numbered their hauls alike. Keep one, as with {fix}. To take "
+                    f"each haul's rows together, add {ignoring([column])}.",
+                    stop=True,
+                )
+            return
+
+
+def check_single_larvae(
+    table: InputTable, role: str, catch: Indices, among: Mask | bool = True, are_classes: bool = False
+) -> Iterator[Notice]:
+    """Check that a table with no count column lists single larvae, and not classes with counts beside them.
+
+    Single larvae of one catch often share a length or a stage, and the rows of a table of classes never do.
+    The values `are_classes` if they are as coarse as the classes that they are put in.
+    """
+    level = table.require(role).level_codes
+    rows = np.flatnonzero(among & (level >= 0))
+    suspects = count_columns(table)
+    whole_numbers = [column for column in table.unexplained() if holds_whole_numbers(column)]
+    is_tabulated = False
+    if len(rows) > 1 and (suspects or whole_numbers):
+        key = level_codes(catch[rows], level[rows])
+        times = np.bincount(key)
+        chance = chance_of_no_repeats(level_codes(catch[rows]), level_codes(level[rows]))
+        is_tabulated = times.max() == 1 and (are_classes or chance < _SIGNIFICANCE)
+        if times.max() > 1:
+            every_key = level_codes(catch, level)
+            distinction = telling_apart(table, every_key, repeated_rows(every_key, among & (level >= 0)))
+            is_tabulated = (are_classes and times.min() == times.max()) or bool(
+                distinction and distinction.is_certain
+            )
+            whole_numbers = [
+                column for column in whole_numbers if not (distinction and column in distinction.columns)
+            ]
+    if is_tabulated:
+        suspects = list(dict.fromkeys([*suspects, *whole_numbers]))
+    if not suspects:
+        yield Notice("notice", f"{table.name} has no count column, so each row is one egg or larva.")
+        return
+    names = listing((quoted(column.label) for column in suspects), "or", 4)
+    advice = f"If {names} holds counts, name it, as in {suspects[0].as_role('count')}."
+    if is_tabulated:
+        problem = f"{table.name} has no count column, but reads like a table of classes."
+        yield Notice("error", f"{problem} {advice} If each row is one larva, add {ignoring(suspects)}.")
+    else:
+        yield Notice("warning", f"{table.name} has no count column, so each row is one larva. {advice}")

@@ -1,0 +1,429 @@
+"""Residuals: an unused column that explains what a fit leaves, holds its counts, or is a better predictor."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Indices, nan_if_undefined
+from gompertz_cli.core.regression import (
+    NO_EFFECT,
+    FactorTest,
+    clustered_factor_test,
+    correlation,
+    factor_test,
+    level_codes,
+    level_means,
+    rank_correlation,
+    ranks,
+    regress,
+)
+from gompertz_cli.core.statistics import overdispersed
+from gompertz_cli.errors import listing, quoted
+from gompertz_cli.inputs.catches.catch_roles import NETS
+from gompertz_cli.inputs.cells import is_running_number
+from gompertz_cli.inputs.column_signs import holds_whole_numbers, ignoring, is_other_measure, plain_values
+from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.results.notices import Notice
+
+# This is for all the columns of a table together.
+_SIGNIFICANCE = 0.01
+_SAMPLED_ROWS, _LEAST_ROWS = 5000, 8
+# A factor must explain this share of the variance, or have several levels and this F ratio.
+_LEAST_SHARE, _LEAST_F = 0.05, 3
+_LEAST_COVARIATE_SHARE = 0.25
+# Numbers with decimals are labels, such as the temperatures of tanks, only if they have this few values.
+_MOST_NUMERIC_LEVELS = 24
+_SHUFFLES = 1999
+
+
+def sample_of(size: int) -> Indices:
+    """Return up to some thousands of places at random, which is ample for these tests."""
+    if size <= _SAMPLED_ROWS:
+        return np.arange(size)
+    return np.sort(np.random.default_rng(DEFAULT_SEED).choice(size, _SAMPLED_ROWS, replace=False))
+
+
+def _sampled(column: Column, rows: Indices) -> Column:
+    return column.take(lambda cells: cells[rows])
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """What a fit leaves in some `rows` of a table, on its error scale.
+
+    Rows that share a `point` have the same predictors. `group` is the group of --by, and `cluster` any unit
+    that the intervals allow for already.
+    """
+
+    rows: Indices
+    residuals: Floats
+    fitted: Floats
+    point: Indices
+    group: Indices
+    cluster: Indices | None
+
+    def take(self, places: Indices) -> "Scatter":
+        if len(places) == len(self.rows):
+            return self
+        return Scatter(
+            self.rows[places],
+            self.residuals[places],
+            self.fitted[places],
+            self.point[places],
+            self.group[places],
+            None if self.cluster is None else self.cluster[places],
+        )
+
+    @cached_property
+    def stratum(self) -> Indices:
+        """Rows in which any misfit of the curve is alike: replicates, or else neighbours along the curve."""
+        point = level_codes(self.group, self.point)
+        if np.mean(np.bincount(point)[point] > 1) > 0.8:
+            return point
+        count = int(np.clip(len(point) // (10 * len(np.unique(self.group))), 1, 20))
+        return level_codes(self.group, (ranks(self.fitted) * count // len(point)).astype(np.intp))
+
+    @cached_property
+    def clipped(self) -> Floats:
+        """The residuals about their stratum's mean, drawn in so that no outlier decides a test."""
+        centred = self.residuals - level_means(self.residuals, self.stratum)
+        return np.clip(centred, -3 * centred.std(), 3 * centred.std())
+
+
+class Explanation(NamedTuple):
+    """How well a column explains the scatter. A factor has each row's `level`, and a covariate has none."""
+
+    column: Column
+    test: FactorTest
+    level: Indices | None
+
+
+def _follows_size(scatter: Scatter, level: Indices) -> bool:
+    """Return whether levels are classes of the measurement itself, as stages of development are.
+
+    Such a level holds the large fish of young ages, and the small fish of older ones.
+    """
+    level_fitted = level_means(scatter.fitted, level)
+    is_ordered = np.var(level_fitted) > 0.5 * np.var(scatter.fitted)
+    return bool(is_ordered and regress(level_fitted - scatter.fitted, scatter.clipped, 0).t > 2)
+
+
+def _as_factor(scatter: Scatter, column: Column, values: Floats | None) -> Explanation | None:
+    known = np.flatnonzero(column.level_codes >= 0)
+    if len(known) < len(scatter.rows) / 2:
+        # A column that marks only some rows, as "damaged" would, has the others as one more level.
+        known = np.arange(len(scatter.rows))
+    part, level = scatter.take(known), level_codes(column.level_codes[known])
+    count = level.max() + 1
+    if count < 2 or count > 0.67 * len(known):
+        return None
+    if values is not None and count > _MOST_NUMERIC_LEVELS and np.any(values % 1 > 0):
+        return None
+    # Larvae may be numbered in order of size.
+    if (
+        values is not None
+        and is_running_number(column.cells)
+        and abs(rank_correlation(values, scatter.clipped)) > 0.6
+    ):
+        return None
+    level = level_codes(part.group, level)
+    if part.cluster is None:
+        test = factor_test(part.clipped, level, part.stratum)
+    else:
+        test = clustered_factor_test(part.clipped, level, part.stratum, part.cluster)
+    matters = test.share >= _LEAST_SHARE or (count > 4 and test.f >= _LEAST_F)
+    if not matters or (test.p_value < _SIGNIFICANCE and _follows_size(part, level)):
+        test = NO_EFFECT
+    return Explanation(column, test, column.level_codes)
+
+
+def _as_covariate(scatter: Scatter, column: Column, values: Floats) -> Explanation | None:
+    """Test a column of measurements, unless it rises along the curve as another measure of size does."""
+    known = np.flatnonzero(np.isfinite(values))
+    if (
+        len(known) < _LEAST_ROWS
+        or len(np.unique(values[known])) < _LEAST_ROWS
+        or is_running_number(column.cells)
+    ):
+        return None
+    part, ranked = scatter.take(known), ranks(values[known])
+    share = correlation(ranked, part.clipped) ** 2
+    if share < _LEAST_COVARIATE_SHARE or abs(rank_correlation(ranked, part.fitted)) > 0.3:
+        return Explanation(column, NO_EFFECT, None)
+    line = regress(ranked, part.clipped, 0, part.cluster)
+    return Explanation(column, FactorTest(line.t**2, np.nan_to_num(line.p_value, nan=1), share), None)
+
+
+def _explanations(scatter: Scatter, columns: Sequence[Column], covariates: bool) -> list[Explanation]:
+    tried = []
+    for column in columns:
+        sampled = _sampled(column, scatter.rows)
+        values = plain_values(sampled) if sampled.is_numeric else None
+        tried.append(_as_factor(scatter, sampled, values))
+        if covariates and values is not None:
+            tried.append(_as_covariate(scatter, sampled, values))
+    return [explanation for explanation in tried if explanation]
+
+
+@nan_if_undefined
+def best_explanation(
+    table: InputTable, scatter: Scatter, known: Sequence[Column] = (), covariates: bool = True
+) -> Explanation | None:
+    """Return the unused column that best explains the scatter, if any does so beyond chance.
+
+    Columns that are `known` to matter are not tried. Those that are ignored first take their share.
+    """
+    columns = [column for column in table.unexplained() if not (column in known or is_other_measure(column))]
+    if not columns or len(scatter.rows) < _LEAST_ROWS:
+        return None
+    accepted = [column for column in table.columns if column.ignored or column in known]
+    for explanation in _explanations(scatter, accepted, covariates=False):
+        if explanation.level is not None and explanation.test.p_value < _SIGNIFICANCE:
+            level = level_codes(scatter.group, explanation.level)
+            scatter = replace(scatter, residuals=scatter.clipped - level_means(scatter.clipped, level))
+    tried = _explanations(scatter, columns, covariates)
+    significant = [
+        explanation for explanation in tried if explanation.test.p_value * len(tried) < _SIGNIFICANCE
+    ]
+    return min(significant, key=lambda each: (each.test.p_value, -each.test.share), default=None)
+
+
+def check_residuals(
+    table: InputTable,
+    scatter: Scatter,
+    known: Sequence[Column],
+    covariates: bool,
+    effect: Callable[[Indices], str],
+) -> Iterator[Notice]:
+    """Warn of a tank, a treatment or a covariate among the unused columns of a fit.
+
+    `effect` takes each row's level of a factor, and says how much the intervals would change as clusters.
+    """
+    if (explanation := best_explanation(table, scatter, known, covariates)) is None:
+        return
+    column, test, level = explanation
+    problem = (
+        f"it is not used, but explains {test.share:.0%} of the scatter that the fit leaves "
+        f"(p = {max(test.p_value, 1e-99):.1g})."
+    )
+    otherwise = f"If it does not matter, add {ignoring([column])}."
+    if level is None:
+        advice = f"If it is the temperature, choose a model with temperature and name it with {FLAG.col}."
+        yield table.doubt(column, f"{problem} {advice} {otherwise}")
+        return
+    as_clusters = f"If it marks tanks or fish, add {Fix('cluster', column.label)}{effect(level)}."
+    as_groups = f"If it marks treatments, fit each with {Fix('by', column.label)}."
+    yield table.doubt(column, f"{problem} {as_clusters} {as_groups} {otherwise}")
+
+
+@nan_if_undefined
+def check_mixed_catch(table: InputTable, role: str, rows: Indices, catch: Indices) -> Iterator[Notice]:
+    """Warn of an unused column that sorts the larvae of one catch by size, as hauls or taxa would.
+
+    A column that all but fixes the size is a stage or another measurement, and says nothing new.
+    """
+    rows = rows[sample_of(len(rows))]
+    sizes = plain_values(_sampled(table.require(role), rows))
+    rows, sizes = rows[np.isfinite(sizes)], ranks(sizes[np.isfinite(sizes)])
+    nothing = np.zeros(len(rows), np.intp)
+    scatter = Scatter(rows, sizes, np.zeros(len(rows)), catch[rows], nothing, None)
+    explanation = best_explanation(table, scatter, covariates=False)
+    if explanation and explanation.test.share < 0.6:
+        column = explanation.column
+        yield table.doubt(
+            column,
+            f"it is not used, but explains {explanation.test.share:.0%} of the variance in {role} among "
+            f"larvae that are taken as one catch. If it names the hauls, add {column.as_role('haul')}. If it "
+            f"holds taxa or years, take each in turn with {Fix('by', column.label)}. If it does not matter, "
+            f"add {ignoring([column])}.",
+        )
+
+
+def _are_tabulated(values: Floats, point: Indices) -> bool:
+    """Return whether the values at each point are listed in order, or at even steps, as inspections are."""
+    listed = np.diff(values)[np.diff(point) == 0]
+    order = np.lexsort((values, point))
+    steps = np.diff(values[order])[np.diff(point[order]) == 0].round(9)
+    alike = np.unique(steps[steps > 0], return_counts=True)[1]
+    return bool(len(alike) and (np.mean(listed > 0) > 0.75 or alike.max() > 0.6 * alike.sum()))
+
+
+@nan_if_undefined
+def frequency_column(table: InputTable, values: Floats, point: Indices) -> Column | None:
+    """Return an unused column that counts how many had each of the `values`, such as eggs hatched by a day.
+
+    At each design point, large counts gather around one value, and small ones lie far and wide. Unrelated
+    numbers lie anywhere, and the numbers of tanks or treatments each gather alike.
+    """
+    columns = [column for column in table.unexplained() if holds_whole_numbers(column)]
+    rows = np.flatnonzero(np.isfinite(values))
+    if len(rows) < _LEAST_ROWS:
+        return None
+    rows = rows[sample_of(len(rows))]
+    rows = rows[np.argsort(point[rows], kind="stable")]
+    values, point = values[rows], level_codes(point[rows])
+    if not _are_tabulated(values, point):
+        return None
+
+    def spread(counts: Floats) -> float:
+        totals = np.bincount(point, counts)
+        means = np.nan_to_num(np.bincount(point, counts * values) / totals)
+        return float(counts @ (values - means[point]) ** 2 / totals.sum())
+
+    unweighted, random = spread(np.ones(len(rows))), np.random.default_rng(DEFAULT_SEED)
+    for column in columns:
+        counts = np.nan_to_num(plain_values(_sampled(column, rows)))
+        weighted, of_small = spread(counts), spread((counts <= np.quantile(counts, 0.3)).astype(float))
+        if not weighted < min(0.7 * unweighted, 0.4 * of_small):
+            continue
+        as_narrow = 0
+        for _ in range(_SHUFFLES):
+            as_narrow += spread(counts[np.argsort(point + random.random(len(rows)))]) <= weighted
+            if as_narrow > 1:
+                break
+        else:
+            return column
+    return None
+
+
+def are_running_totals(counts: Floats, values: Floats, point: Indices) -> bool:
+    """Return whether counts only rise, or only fall, with the values at each design point."""
+    order = np.lexsort((values, point))
+    steps = np.diff(counts[order])[np.diff(point[order]) == 0]
+    return not ((steps > 0).any() and (steps < 0).any())
+
+
+def better_predictor(
+    table: InputTable, role: str, partner: Floats, rows: Indices, gain: float
+) -> Column | None:
+    """Return an unused column that goes far more closely with the `partner` quantity than a role's column.
+
+    It must leave unexplained under 1 / `gain` as much of the partner's ranks, in these `rows`.
+    """
+
+    def unexplained(values: Floats) -> float:
+        return 1 - rank_correlation(values, partner) ** 2
+
+    rivals = {
+        column: unexplained(plain_values(_sampled(column, rows)))
+        for column in table.unexplained()
+        if column.is_numeric and not (is_running_number(column.cells) or is_other_measure(column, role))
+    }
+    best = min(rivals, key=rivals.__getitem__, default=None)
+    in_use = unexplained(table.numbers(table.require(role), table.role(role)).values[rows])
+    return best if best and rivals[best] < in_use / gain else None
+
+
+@nan_if_undefined
+def check_predictor(table: InputTable, role: str, scatter: Scatter, measured: Floats) -> Iterator[Notice]:
+    """Warn if an unused column is a far better predictor of the `measured` values than a role's column.
+
+    A weight or a second length also goes closely with the length. So a good fit yields only to whole
+    numbers that repeat, as ages do, and no fit yields to a column that is the length or its cube.
+    """
+    if len(measured) < 2 * _LEAST_ROWS:
+        return
+    column = better_predictor(table, role, measured, scatter.rows, gain=4)
+    if column is None:
+        return
+    values = plain_values(_sampled(column, scatter.rows))
+    power = regress(np.log(measured), np.log(values), 0)
+    is_size = 2.5 < power.slope < 4.2 or (abs(power.slope - 1) < 0.15 and power.r_squared > 0.95)
+    share = 1 - np.var(scatter.residuals) / np.var(scatter.residuals + scatter.fitted)
+    is_like_age = holds_whole_numbers(column) and len(np.unique(values)) <= len(values) / 2
+    if not is_size and (share < 0.5 or is_like_age):
+        yield table.doubt(
+            column,
+            f"it is not used, but explains {rank_correlation(values, measured) ** 2:.0%} of the variance, "
+            f"against {max(share, 0):.0%} for the curve on {quoted(table.require(role).label)}. If it is the "
+            f"{table.role(role).noun}, add {column.as_role(role)}. If not, add {ignoring([column])}.",
+        )
+
+
+class NetHauls(NamedTuple):
+    """The hauls of one experiment with two nets, and what the selectivity curves leave of their catches.
+
+    `excess` is ln of the standard net's catch over the test net's, less what the curves give, with its
+    counting `variance`. `haul_of_row` has a row for each net, with each table row's haul, or -1. If the
+    nets' fishing power `is_fitted`, only differences between the hauls say anything.
+    """
+
+    excess: Floats
+    variance: Floats
+    haul_of_row: Indices
+    is_fitted: bool
+
+
+def _log_means(column: Column, haul: Indices, hauls: int) -> Floats:
+    """Return the mean logarithm of a column in each haul, or NaN where it has no value above 0."""
+    logs = np.log(plain_values(column))
+    rows = (haul >= 0) & ~np.isnan(logs)
+    return np.bincount(haul[rows], logs[rows], hauls) / np.bincount(haul[rows], minlength=hauls)
+
+
+def _effort_readings(columns: Sequence[Column], is_wide: bool) -> Iterator[tuple[str, dict[str, Column]]]:
+    """Yield each role that columns could have in scaling the nets' catches, with its column for each net."""
+    pairs = (
+        [*pairwise(columns), *pairwise(reversed(columns))] if is_wide else zip(columns, columns, strict=True)
+    )
+    of_nets = [dict(zip(NETS, pair, strict=True)) for pair in pairs]
+    for by_net in of_nets + [{net: column} for column in columns for net in NETS if is_wide]:
+        values = np.concatenate([plain_values(column) for column in by_net.values()])
+        if np.nanmin(values) >= 1:
+            yield "raising", by_net
+        if np.nanmax(values) <= 1:
+            yield "fraction", by_net
+        elif len(by_net) > 1:
+            yield "volume", by_net
+
+
+def positive_columns(table: InputTable) -> list[Column]:
+    """Return the unused columns of numbers that are all above 0, as efforts and raising factors are."""
+    numeric = [column for column in table.unexplained() if column.is_numeric]
+    return [column for column in numeric if np.nanmin(plain_values(column), initial=np.inf) > 0]
+
+
+@nan_if_undefined
+def check_net_effort(table: InputTable, hauls: NetHauls) -> Iterator[Notice]:
+    """Warn of unused columns that would explain the nets' catches as their efforts or raising factors."""
+    known = np.isfinite(hauls.excess)
+    is_wide = bool(np.any(hauls.haul_of_row.min(axis=0) >= 0))
+
+    def misfit(log_ratio: Floats) -> float:
+        left, weights = (hauls.excess - log_ratio)[known], 1 / hauls.variance[known]
+        return float(weights @ (left - hauls.is_fitted * np.average(left, weights=weights)) ** 2)
+
+    def log_ratio(role: str, by_net: dict[str, Column]) -> Floats:
+        standard, test = (
+            _log_means(by_net[net], haul, len(known)) if net in by_net else np.zeros(len(known))
+            for net, haul in zip(NETS, hauls.haul_of_row, strict=True)
+        )
+        return test - standard if role == "raising" else standard - test
+
+    as_read = misfit(np.zeros(len(known))) if known.any() else 0
+    degrees_of_freedom = int(known.sum()) - hauls.is_fitted
+    if degrees_of_freedom < 1 or not overdispersed(as_read / 3, degrees_of_freedom):
+        return
+    readings = list(_effort_readings(positive_columns(table), is_wide))
+    misfits = np.nan_to_num([misfit(log_ratio(*reading)) for reading in readings], nan=np.inf)
+    # With few hauls, one of many readings would fit fairly well by chance.
+    gain = max(5, (len(readings) / _SIGNIFICANCE) ** (2 / degrees_of_freedom) / 20)
+    if not len(readings) or misfits.min() > as_read / min(gain, 50):
+        return
+    role, by_net = readings[int(misfits.argmin())]
+    columns = list(dict.fromkeys(by_net.values()))
+    roles = {f"{role}_{net}" if is_wide else role: column.label for net, column in by_net.items()}
+    factor = np.exp(np.abs(log_ratio(role, by_net)[known]).max())
+    noun = {"raising": "raising factors", "fraction": "fractions sorted", "volume": "volumes"}[role]
+    yield Notice(
+        "warning",
+        f"{table.name}: the catches are not scaled by {listing(quoted(column.label) for column in columns)}, "
+        f"but as {noun} those explain {1 - misfits.min() / as_read:.0%} of the misfit between the nets, and "
+        f"change their ratio up to {factor:.3g} times. If so, add {Fix('col', roles)}. If not, add "
+        f"{ignoring(columns)}.",
+    )
