@@ -29,10 +29,13 @@ _DECIMALS = {"backcalculated_mm": 2, "length_mm": 2, "growth_mm_d": 3, "growth_p
 
 def _ring_notes(species: FeedingSet, found: Histories, at: Indices | slice) -> list[Note]:
     length_mm = found.length_mm[at]
-    notes = refusal(np.isnan(length_mm), "this ring has no radius, or none that gives a length above 0")
+    is_origin = np.isnan(length_mm) & (found.ring[at] == 0)
+    unmeasured = np.isnan(length_mm) & ~is_origin
+    notes = refusal(unmeasured, "this ring has no radius, or none that gives a length above 0")
+    notes += remark(is_origin, "ring 0 is the otolith's origin, and has no length", warning=False)
     notes += species.length_notes(length_mm) if found.rings.daily else []
     return notes + remark(
-        np.isnan(found.growth_per_d[at]),
+        np.isnan(found.growth_per_d[at]) & ~is_origin,
         f"no growth, for want of the ring {found.rings.span} further out",
         warning=False,
     )

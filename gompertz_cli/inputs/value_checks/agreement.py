@@ -149,16 +149,21 @@ def _check_stated_effort(tows: "Tows", effort: "Effort") -> Iterator[Notice]:
             )
 
 
+def _far_from_median(efforts: Floats) -> tuple[Floats, Mask]:
+    """Return ln of each effort over the median, and those that are too far from it."""
+    gaps = np.log(efforts) - np.nanmedian(np.log(efforts))
+    return gaps, np.abs(gaps) > max(np.log(_SLIP), 6 * np.nanmedian(np.abs(gaps)))
+
+
 def _check_slips(tows: "Tows", volume_m3: Floats, catch: Floats, is_stated: bool) -> Iterator[Notice]:
     """Warn of a few volumes that lie very far from the others, as a misread flowmeter gives."""
     known = np.isfinite(volume_m3)
     if known.sum() < 4:
         return
-    area = _passed_over(tows, "mouth_area")
-    # Nets of several sizes are compared by the distance that each was towed.
-    logs = np.log(volume_m3 / area[2] if area and np.isfinite(area[2][known]).all() else volume_m3)
-    gaps = logs - np.nanmedian(logs)
-    slips = np.abs(gaps) > max(np.log(_SLIP), 6 * np.nanmedian(np.abs(gaps)))
+    gaps, slips = _far_from_median(volume_m3)
+    # The volume of a larger or smaller net is no slip, if it was towed as far as the others.
+    if (area := _passed_over(tows, "mouth_area")) and np.isfinite(area[2][known]).all():
+        slips &= _far_from_median(volume_m3 / area[2])[1]
     for side in (gaps > 0, gaps < 0):
         # Several stated volumes of like size are those of another net.
         if is_stated and np.sum(slips & side) > 2 and np.ptp(gaps[slips & side]) < np.log(10):

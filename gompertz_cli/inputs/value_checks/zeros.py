@@ -68,6 +68,8 @@ def check_unsorted_tows(tows: Tows, has_rows: Mask) -> Iterator[Notice]:
     if table is None or has_rows[kept].all() or not has_rows[kept].any():
         return
     keys = table.find_all("tow")
+    # --ignore goes to the catches, if they have the column too.
+    ignored = {column.label for each in tows.tables for column in each.columns if column.ignored}
     occasions = [
         *occasion_columns(table),
         *(column for column in table.columns if mentions(column, "month season period")),
@@ -89,7 +91,7 @@ def check_unsorted_tows(tows: Tows, has_rows: Mask) -> Iterator[Notice]:
     levels = {column: level for column, level in levels.items() if 1 < level.max() + 1 <= kept.sum() / 2}
     tests = {column: _rowless_levels(level, has_rows[kept]) for column, level in levels.items()}
     taxa = max((len(column.levels[0]) for column in tows.catch.find_all("taxon")), default=1)
-    for column in sorted(tests, key=lambda column: (not column.ignored, tests[column][1])):
+    for column in sorted(tests, key=lambda column: (column.label not in ignored, tests[column][1])):
         rowless, chance = tests[column]
         if rowless.sum() < 2:
             continue
@@ -99,7 +101,7 @@ def check_unsorted_tows(tows: Tows, has_rows: Mask) -> Iterator[Notice]:
         tried = 0 if are_twins and column in keys else len(tests)
         if chance * tried > (_SIGNIFICANCE_IF_EXACT if is_exact else _SIGNIFICANCE):
             continue
-        if column.ignored:
+        if column.label in ignored:
             return
         is_chosen = column in occasions or column in table.find_all("group")
         if is_chosen and not are_twins and taxa < 3:
