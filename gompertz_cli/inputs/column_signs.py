@@ -66,6 +66,24 @@ def holds_whole_numbers(column: Column) -> bool:
     return not (np.any(values < 0) or np.any(values % 1 > 0))
 
 
+def _is_like_labels(column: Column) -> bool:
+    """Return whether a column has text, or whole numbers with few gaps, as the numbers of tanks have."""
+    values = plain_values(column.with_cells(column.levels[0]))
+    values = values[np.isfinite(values)]
+    return not (column.is_numeric and len(values)) or not (
+        np.any(values % 1) or np.ptp(values) > 2 * len(values)
+    )
+
+
+def naming_column(column: Column, others: Iterable[Column]) -> Column:
+    """Return the column that names the units which this one sets apart, as `tank` does for salinity."""
+    if _is_like_labels(column):
+        return column
+    most = 1.5 * len(column.levels[0])
+    names = [other for other in others if len(other.levels[0]) <= most and _is_like_labels(other)]
+    return next((other for other in names if not varies_within(column, other.level_codes + 1)), column)
+
+
 def occasion_columns(table: InputTable, dates: bool = True) -> list[Column]:
     """Return the columns of cruises, and of `dates` of capture, on each of which hauls may start from 1."""
     names = [("cruise",), ("survey",), *[("year",)] * dates]

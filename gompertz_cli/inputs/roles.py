@@ -148,6 +148,9 @@ def header_multiple(header: str, role: Role) -> str | None:
 
     Such text is ambiguous: it may be the unit, the precision, or a factor to multiply or divide by.
     """
+    if re.fullmatch(r"[xX]\d+\W*", header):
+        # This only numbers a column.
+        return None
     # Look for powers before NFKC flattens superscripts. In text copied from a PDF, 10³ is already 103.
     if power := re.search(r"10(?:\^|\*\*|[eE])\d|10[²³⁴-⁹]|\b1[eE]\d|\b10[36] ?ind", header[:200]):
         return power[0]

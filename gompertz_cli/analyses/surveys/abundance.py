@@ -84,8 +84,8 @@ def _abundance(survey: Survey, estimator: str, level: float, area_km2: float | N
     unclassed = np.unique(survey.tow[(survey.which < 0) & (survey.rows[survey.unit] > 0)])
     if survey.role and len(unclassed):
         notify(
-            f"In {counted(len(unclassed), 'tow')} none of the catch was measured or staged. It counts in "
-            "the means, and has no class."
+            f"In {counted(len(unclassed), 'tow')} none of the catch was measured or staged. That catch "
+            "counts in the means, and has no class."
         )
     tables = [
         catches_table(survey),

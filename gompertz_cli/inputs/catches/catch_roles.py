@@ -29,6 +29,6 @@ TRIAL_ROLES = (
 )
 SAMPLE_ROLES = load_roles(f"catch.length count net catch.haul catch.station {_EFFORT} catch.width")
 MORTALITY_ROLES = (
-    *SAMPLE_ROLES,
+    *(load_role("catch.count") if role.name == "count" else role for role in SAMPLE_ROLES),
     *load_roles("catch.age temp corrected catch.variance catch.se reliable capture"),
 )

@@ -99,7 +99,7 @@ def row_counts(
 
 def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
     column, count = table.require(role), table.find("count")
-    if count and is_density(count) and not table.is_given(role):
+    if count and (is_density(count) or table.given_unit("count")) and not table.is_given(role):
         raise table.column_error(
             column,
             f"{quoted(count.label)} seems to allow for this already, and would be raised twice. If it "

@@ -112,7 +112,7 @@ def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts
         is_copy = np.array_equal(plain_values(column), plain_values(used), equal_nan=True)
         if not is_copy and varies_within(column, catch):
             yield Notice("error", table.rival_columns("count", [used, column]))
-    if not (used and is_density(used)):
+    if not (table.given_unit("count") or (used and is_density(used))):
         advice = "If only some larvae were measured, add a column called fraction."
         for column in larger_totals(table, catch, counts):
             problem = f"{quoted(column.label)} is more than its haul's rows add up to"
@@ -321,6 +321,6 @@ def check_catch(
     if len(counts) < 2:
         caught = np.nan_to_num(plain_values(counts[0])) if counts else np.ones(len(table))
         yield from _check_counts(table, next(iter(counts), None), catch, caught)
-    if not any(map(is_density, counts)):
+    if not (table.given_unit("count") or any(map(is_density, counts))):
         yield from check_sorting(table, table.unexplained(), in_trials, len(counts) > 1)
         yield from _check_effort(table, in_trials)

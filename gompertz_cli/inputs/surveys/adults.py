@@ -17,7 +17,7 @@ from gompertz_cli.inputs.catches.mortality_results import read_estimates
 from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_checks import check_taxa
-from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values, varies_within
+from gompertz_cli.inputs.column_signs import ignoring, mentions, naming_column, plain_values, varies_within
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept
@@ -157,12 +157,16 @@ def _likely_hauls(table: InputTable) -> Column | None:
     """Return the unused column of labels within which the fish are most alike, if they are beyond chance."""
     quantities = map(plain_values, table.find_all(*(role.name for role in _QUANTITY_ROLES)))
     tests = []
-    for values, column in product(quantities, table.unexplained()):
+    for values, column in product(
+        quantities, [*(column for column in table.columns if column.ignored), *table.unexplained()]
+    ):
         haul, known = _shared_hauls(table, column), np.isfinite(values)
         if haul is not None and haul.max() > 1 and known.sum() > 3:
             tests.append((factor_test(values[known], haul[known], np.zeros(known.sum(), np.intp)), column))
     shares = {test.share: column for test, column in tests[::-1] if test.p_value * len(tests) < _SIGNIFICANCE}
-    return shares[max(shares)] if shares else None
+    if any(column.ignored and test.p_value < _SIGNIFICANCE for test, column in tests):
+        return None
+    return naming_column(shares[max(shares)], (column for _, column in tests)) if shares else None
 
 
 def _check_hauls(table: InputTable) -> Iterator[Notice]:

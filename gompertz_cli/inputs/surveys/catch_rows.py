@@ -38,8 +38,13 @@ _LEAST_PATCHINESS = 0.25
 
 def stage_sets(table: InputTable) -> dict[str, list[Column]]:
     """Return each set of columns that could hold counts by class, such as Mac1 to Mac5, by its stem."""
+    others = [role for role in table.roles if role not in ("count", "total", "raising", "fraction")]
+    named = {column for role in others for column in table.given_columns(role)}
     sets = {}
     for headers in numbered_sets(table.columns).values():
+        # Where V3 is named as the volume, V1 and V2 are mere names too.
+        if any(header.column in named for header in headers):
+            continue
         stem = headers[0].stem
         columns = [
             column

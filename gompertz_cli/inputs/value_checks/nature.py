@@ -20,7 +20,7 @@ _LIGHTEST, _HEAVIEST, _BALL_OF_WATER = 3.5e-5, 0.1, 0.53
 # The larvae of tunas grow about 1 mm a day, and few young fish grow twice as fast.
 _FASTEST_MM_D = 2.5
 # Even the slowest fish are this long at these ages.
-_AGES_D, _SHORTEST_MM = (0, 300, 730, 1825, 3650), (0.8, 12, 25, 55, 80)
+_AGES_D, _SHORTEST_MM = (0, 30, 300, 730, 1825, 3650), (0.8, 2.5, 12, 25, 55, 80)
 _LONGEST_MM = 1500
 # Salmon hatch after about 500 degree-days, and the eggs of warmer water far sooner.
 _WARM_C, _MOST_DEGREE_DAYS = 12, 700
@@ -61,11 +61,11 @@ def _growth_rate(age_d: Floats, length_mm: Floats) -> str:
 
 
 def _length_at_age(age_d: Floats, length_mm: Floats) -> str:
-    oldest = age_d >= np.quantile(age_d, 0.8)
-    at_d, at_mm = float(np.median(age_d[oldest])), float(np.median(length_mm[oldest]))
-    if at_mm >= np.interp(at_d, _AGES_D, _SHORTEST_MM) and np.median(length_mm) >= _SHORTEST_MM[0]:
-        return ""
-    return f"these fish are only {at_mm:.3g} mm long after {at_d:,.4g} days"
+    for fifth in (age_d >= np.quantile(age_d, 0.8), age_d <= np.quantile(age_d, 0.2)):
+        at_d, at_mm = float(np.median(age_d[fifth])), float(np.median(length_mm[fifth]))
+        if at_mm < np.interp(at_d, _AGES_D, _SHORTEST_MM):
+            return f"these fish are only {at_mm:.3g} mm long after {at_d:,.4g} days"
+    return ""
 
 
 def _incubation(time_d: Floats, temp_c: Floats) -> str:

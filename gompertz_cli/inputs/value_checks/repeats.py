@@ -8,13 +8,15 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Indices, Mask
-from gompertz_cli.core.regression import level_codes
+from gompertz_cli.core.regression import level_codes, rank_correlation
 from gompertz_cli.errors import listing, quoted
 from gompertz_cli.inputs.column_signs import (
     count_columns,
     holds_whole_numbers,
     ignoring,
+    naming_column,
     occasion_columns,
+    plain_values,
     varies_within,
 )
 from gompertz_cli.inputs.table import Column, InputTable
@@ -121,6 +123,8 @@ def telling_apart(table: InputTable, key: Indices, rows: Indices) -> Distinction
         )
 
     best = min(choices, key=rank)
+    if len(best) == 1 and not best[0].ignored:
+        best = (naming_column(best[0], (columns[0] for columns in choices)),)
     is_certain = chance_of_no_repeats(key, choices[best]) ** (1 - 5 * _PAIRS_LEFT) * tried < _SIGNIFICANCE
     return Distinction(best, int(rows[0]), is_certain)
 
@@ -261,6 +265,9 @@ def check_single_larvae(
                 column for column in whole_numbers if not (distinction and column in distinction.columns)
             ]
     if is_tabulated:
+        # Counts change along the classes, and other whole numbers seldom do.
+        classes = plain_values(table.require(role))
+        whole_numbers.sort(key=lambda column: -abs(rank_correlation(plain_values(column), classes)))
         suspects = list(dict.fromkeys([*suspects, *whole_numbers]))
     if not suspects:
         yield Notice("notice", f"{table.name} has no count column, so each row is one egg or larva.")

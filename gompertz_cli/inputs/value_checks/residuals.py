@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from functools import cache, cached_property
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,14 @@ from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import NETS
 from gompertz_cli.inputs.cells import is_running_number
-from gompertz_cli.inputs.column_signs import holds_whole_numbers, ignoring, is_other_measure, plain_values
+from gompertz_cli.inputs.column_signs import (
+    holds_whole_numbers,
+    ignoring,
+    is_other_measure,
+    naming_column,
+    plain_values,
+    varies_within,
+)
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import Notice
 
@@ -39,6 +46,8 @@ _LEAST_COVARIATE_SHARE = 0.25
 # Numbers with decimals are labels, such as the temperatures of tanks, only if they have this few values.
 _MOST_NUMERIC_LEVELS = 24
 _SHUFFLES = 1999
+# Every pair is tried only among this many columns, so that the cost stays linear.
+_MOST_PAIRED = 12
 
 
 def sample_of(size: int) -> Indices:
@@ -83,7 +92,8 @@ class Scatter:
     def stratum(self) -> Indices:
         """Rows in which any misfit of the curve is alike: replicates, or else neighbours along the curve."""
         point = level_codes(self.group, self.point)
-        if np.mean(np.bincount(point)[point] > 1) > 0.8:
+        # Each stratum costs a degree of freedom, which pairs of replicates cannot spare.
+        if np.median(np.bincount(point)[point]) > 5:
             return point
         count = int(np.clip(len(point) // (10 * len(np.unique(self.group))), 1, 20))
         return level_codes(self.group, (ranks(self.fitted) * count // len(point)).astype(np.intp))
@@ -131,7 +141,10 @@ def _as_factor(scatter: Scatter, column: Column, values: Floats | None) -> Expla
         and abs(rank_correlation(values, scatter.clipped)) > 0.6
     ):
         return None
-    level = level_codes(part.group, level)
+    level, point = level_codes(part.group, level), level_codes(part.group, part.point)
+    # A column that only restates the design, as a date does the age, is left to the test of lack of fit.
+    if np.mean(np.bincount(point)[point] > 1) > 0.8 and level_codes(point, level).max() == point.max() > 0:
+        return None
     if part.cluster is None:
         test = factor_test(part.clipped, level, part.stratum)
     else:
@@ -190,7 +203,9 @@ def best_explanation(
     significant = [
         explanation for explanation in tried if explanation.test.p_value * len(tried) < _SIGNIFICANCE
     ]
-    return min(significant, key=lambda each: (each.test.p_value, -each.test.share), default=None)
+    best = min(significant, key=lambda each: (each.test.p_value, -each.test.share), default=None)
+    factors = {each.column: each for each in significant if each.level is not None}
+    return best and factors.get(naming_column(best.column, factors), best)
 
 
 def check_residuals(
@@ -324,7 +339,7 @@ def check_predictor(table: InputTable, role: str, scatter: Scatter, measured: Fl
     """Warn if an unused column is a far better predictor of the `measured` values than a role's column.
 
     A weight or a second length also goes closely with the length. So a good fit yields only to whole
-    numbers that repeat, as ages do, and no fit yields to a column that is the length or its cube.
+    numbers of about its own span, and no fit yields to a column that is the length or its cube.
     """
     if len(measured) < 2 * _LEAST_ROWS:
         return
@@ -335,7 +350,10 @@ def check_predictor(table: InputTable, role: str, scatter: Scatter, measured: Fl
     power = regress(np.log(measured), np.log(values), 0)
     is_size = 2.5 < power.slope < 4.2 or (abs(power.slope - 1) < 0.15 and power.r_squared > 0.95)
     share = 1 - np.var(scatter.residuals) / np.var(scatter.residuals + scatter.fitted)
-    is_like_age = holds_whole_numbers(column) and len(np.unique(values)) <= len(values) / 2
+    in_use = plain_values(_sampled(table.require(role), scatter.rows))
+    is_like_age = holds_whole_numbers(column) and np.nanmax(values) - np.nanmin(values) <= 1.5 * np.ptp(
+        in_use
+    )
     if not is_size and (share < 0.5 or is_like_age):
         yield table.doubt(
             column,
@@ -366,17 +384,27 @@ def _log_means(column: Column, haul: Indices, hauls: int) -> Floats:
     return np.bincount(haul[rows], logs[rows], hauls) / np.bincount(haul[rows], minlength=hauls)
 
 
-def _effort_readings(columns: Sequence[Column], is_wide: bool) -> Iterator[tuple[str, dict[str, Column]]]:
-    """Yield each role that columns could have in scaling the nets' catches, with its column for each net."""
-    pairs = (
-        [*pairwise(columns), *pairwise(reversed(columns))] if is_wide else zip(columns, columns, strict=True)
-    )
+def _effort_readings(
+    columns: Sequence[Column], haul: Indices, is_wide: bool
+) -> Iterator[tuple[str, dict[str, Column]]]:
+    """Yield each role that columns could have in scaling the nets' catches, with its column for each net.
+
+    The nets' own columns are neighbours, or else each has one value for a `haul`.
+    """
+    pairs = list(zip(columns, columns, strict=True))
+    if is_wide:
+        of_hauls = [column for column in columns if not varies_within(column, haul + 1)][:_MOST_PAIRED]
+        pairs = list(
+            dict.fromkeys([*pairwise(columns), *pairwise(columns[::-1]), *permutations(of_hauls, 2)])
+        )
     of_nets = [dict(zip(NETS, pair, strict=True)) for pair in pairs]
+    least, most = (
+        {column: end(plain_values(column)) for column in columns} for end in (np.nanmin, np.nanmax)
+    )
     for by_net in of_nets + [{net: column} for column in columns for net in NETS if is_wide]:
-        values = np.concatenate([plain_values(column) for column in by_net.values()])
-        if np.nanmin(values) >= 1:
+        if min(map(least.__getitem__, by_net.values())) >= 1:
             yield "raising", by_net
-        if np.nanmax(values) <= 1:
+        if max(map(most.__getitem__, by_net.values())) <= 1:
             yield "fraction", by_net
         elif len(by_net) > 1:
             yield "volume", by_net
@@ -398,18 +426,20 @@ def check_net_effort(table: InputTable, hauls: NetHauls) -> Iterator[Notice]:
         left, weights = (hauls.excess - log_ratio)[known], 1 / hauls.variance[known]
         return float(weights @ (left - hauls.is_fitted * np.average(left, weights=weights)) ** 2)
 
+    @cache
+    def log_means(column: Column | None, net: str) -> Floats:
+        haul = hauls.haul_of_row[NETS.index(net)]
+        return _log_means(column, haul, len(known)) if column else np.zeros(len(known))
+
     def log_ratio(role: str, by_net: dict[str, Column]) -> Floats:
-        standard, test = (
-            _log_means(by_net[net], haul, len(known)) if net in by_net else np.zeros(len(known))
-            for net, haul in zip(NETS, hauls.haul_of_row, strict=True)
-        )
+        standard, test = (log_means(by_net.get(net), net) for net in NETS)
         return test - standard if role == "raising" else standard - test
 
     as_read = misfit(np.zeros(len(known))) if known.any() else 0
     degrees_of_freedom = int(known.sum()) - hauls.is_fitted
     if degrees_of_freedom < 1 or not overdispersed(as_read / 3, degrees_of_freedom):
         return
-    readings = list(_effort_readings(positive_columns(table), is_wide))
+    readings = list(_effort_readings(positive_columns(table), hauls.haul_of_row.max(axis=0), is_wide))
     misfits = np.nan_to_num([misfit(log_ratio(*reading)) for reading in readings], nan=np.inf)
     # With few hauls, one of many readings would fit fairly well by chance.
     gain = max(5, (len(readings) / _SIGNIFICANCE) ** (2 / degrees_of_freedom) / 20)
