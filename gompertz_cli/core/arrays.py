@@ -4,7 +4,8 @@ from collections.abc import Callable
 from decimal import Decimal
 from functools import wraps
 from numbers import Integral, Real
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from types import GeneratorType
+from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,7 +31,9 @@ def nan_if_undefined(function: Callable[_P, _R]) -> Callable[_P, _R]:
     @wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         with np.errstate(all="ignore"):
-            return function(*args, **kwargs)
+            result = function(*args, **kwargs)
+            # A generator would otherwise run after the block has ended.
+            return cast(_R, iter(list(result))) if isinstance(result, GeneratorType) else result
 
     return wrapper
 

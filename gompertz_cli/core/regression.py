@@ -125,6 +125,7 @@ class FactorTest(NamedTuple):
 NO_EFFECT = FactorTest(1.0, 1.0, 0.0)
 
 
+@nan_if_undefined
 def factor_test(values: Floats, level: Indices, stratum: Indices) -> FactorTest:
     """Test whether values differ between the levels of a factor, within strata.
 

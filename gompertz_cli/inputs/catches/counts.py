@@ -28,6 +28,9 @@ from gompertz_cli.inputs.value_checks.repeats import check_single_larvae
 from gompertz_cli.inputs.value_checks.residuals import check_mixed_catch
 from gompertz_cli.results.notices import notify, warn
 
+# Larger numbers cannot be resampled, and exceed all the larvae in the sea.
+_MOST_COUNTED = 1e18
+
 
 def haul_labels(table: InputTable) -> Labels | None:
     """Return each row's haul, or None. It includes the station, since each may number its hauls afresh."""
@@ -92,6 +95,9 @@ def row_counts(
         return (rows & measured).astype(float)
     needed = rows & measured & (not blank_is_0)
     counts = np.nan_to_num(amounts(table, role, "count", needed, among=usable)) * (rows & usable)
+    refuse_rows(
+        table, table.find(role), counts > _MOST_COUNTED, "the count is {}, which is too many. Correct it."
+    )
     advice = "the count has no length or age. Fill it in, or delete the row."
     refuse_rows(table, None, (counts > 0) & ~measured, advice)
     return counts

@@ -112,6 +112,7 @@ def _is_near_edge(values: Floats, fish: Otoliths) -> bool:
     return len(share) < _LEAST_FISH or rank_correlation(values, fish.capture_radius) > 0.6
 
 
+@nan_if_undefined
 def check_stray_columns(
     table: InputTable, readings: Readings, fish: Otoliths, age_d: Floats | None
 ) -> Iterator[Notice]:

@@ -118,7 +118,6 @@ def _is_assumed(table: InputTable, role: str) -> bool:
     return table.plan.by_role[role][0].unit_is_assumed
 
 
-@nan_if_undefined
 def _doubt(table: InputTable, limit: Limit) -> Notice | None:
     """Return the doubt that a limit raises, if one of its quantities has a unit that nothing states."""
     values = _values(table, limit.roles)
@@ -149,6 +148,7 @@ def _doubt(table: InputTable, limit: Limit) -> Notice | None:
     )
 
 
+@nan_if_undefined
 def check_nature(table: InputTable, *limits: Limit) -> Iterator[Notice]:
     """Warn of the first of these limits that the table breaks. One wrong unit often breaks several."""
     doubt = next(filter(None, (_doubt(table, limit) for limit in limits)), None)
