@@ -160,6 +160,26 @@ def clustered_factor_test(values: Floats, level: Indices, stratum: Indices, clus
     return test._replace(share=factor_test(values, level, stratum).share)
 
 
+def _of_cluster_means(
+    residuals: Floats, root_weight: Floats, point: Indices, basis: Floats, cluster: Indices
+) -> FTest | None:
+    """Test for lack of fit where each cluster lies at one point, so that the clusters' means are replicates.
+
+    A mean is weighted by its variance, from the scatter both between the clusters and within them.
+    """
+    weight, point = np.bincount(cluster, root_weight**2), point[np.unique(cluster, return_index=True)[1]]
+    means = np.bincount(cluster, root_weight * residuals) / weight
+    within = np.sum((residuals - root_weight * means[cluster]) ** 2) / max(len(cluster) - len(means), 1)
+    spread = np.sum((means - level_means(means, point)) ** 2) / (len(means) - point.max() - 1)
+    root = (max(spread - np.mean(within / weight), 0) + within / weight) ** -0.5
+    design = cluster_sums(basis * root_weight[:, None], cluster, len(means)) * (root / weight)[:, None]
+    if not np.isfinite(design).all():
+        return None
+    return lack_of_fit(
+        root * means - design @ np.linalg.lstsq(design, root * means, rcond=None)[0], root, point, design
+    )
+
+
 @nan_if_undefined
 def lack_of_fit(
     residuals: Floats, root_weight: Floats, point: Indices, basis: Floats, cluster: Indices | None = None
@@ -171,6 +191,8 @@ def lack_of_fit(
     The sum of squares is then set against its cluster-robust expectation, with Satterthwaite's degrees of
     freedom on both sides. The result is None if there are too few points or replicates.
     """
+    if cluster is not None and level_codes(cluster, point).max() == level_codes(cluster).max():
+        return _of_cluster_means(residuals, root_weight, point, basis, level_codes(cluster))
     points = int(point.max()) + 1
     weight = np.bincount(point, root_weight**2)
     sums = np.bincount(point, root_weight * residuals)

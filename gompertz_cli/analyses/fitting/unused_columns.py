@@ -8,6 +8,7 @@ import numpy as np
 from gompertz_cli.analyses.fitting.groups import Group, ModelFits
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices, nan_if_undefined
+from gompertz_cli.core.fitting.estimates import gradients
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.regression import level_codes
@@ -49,10 +50,10 @@ def _effect_of_clusters(groups: Sequence[Group], level: Indices) -> str:
     fit = groups[0].fit
     if len(groups) > 1 or fit.sandwich or isinstance(fit, MixedFit) or len(level) != fit.problem.n:
         return ""
-    root = fit.covariance.basis @ Sandwich.of_rows(fit.row_basis, fit.residuals, level_codes(level)).root(
-        fit.sigma
-    )
-    ratio = np.nanmax(np.linalg.norm(root, axis=1) / np.linalg.norm(fit.covariance.root, axis=1), initial=1)
+    slopes = np.array([*gradients(fit, 0, False).values()])
+    sandwich = Sandwich.of_rows(fit.row_basis, fit.residuals, level_codes(level))
+    clustered = np.linalg.norm(slopes @ fit.covariance.basis @ sandwich.root(fit.sigma), axis=1)
+    ratio = np.nanmax(clustered / np.linalg.norm(slopes @ fit.covariance.root, axis=1), initial=1)
     return f", which makes the standard errors up to {ratio:.2g} times as large" if ratio >= 1.1 else ""
 
 
