@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from gompertz_cli.advice import Fix
-from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number
 from gompertz_cli.inputs.numbers import parse_numbers
 from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WORDS, match, words
@@ -58,15 +59,26 @@ def varies_within(column: Column, group: Indices | None) -> bool:
     return bool(first_by_group(which, group, which >= 0, group.max() + 1, -1)[1].any())
 
 
+def states_unit(column: Column) -> bool:
+    """Return whether a header ends in a unit of length, mass or time, so that it is no count or volume."""
+    *name, last = words(f"{column.label} {column.unit_text}") or ("",)
+    is_unit = any(last in kind for kind in (units.LENGTH, units.MASS, units.TIME))
+    return (
+        bool(name)
+        and name[-1] not in ("cubic", "per")
+        and (last in ("m", "g") or (len(last) > 1 and is_unit))
+    )
+
+
 def holds_whole_numbers(column: Column) -> bool:
     """Return whether the first cells could be counts: varied whole numbers that do not just run on."""
-    if not (column.is_numeric and column.varies) or is_running_number(column.cells):
+    if not (column.is_numeric and column.varies) or is_running_number(column.cells) or states_unit(column):
         return False
     values = plain_values(column.take(lambda cells: cells[:1000]))
     return not (np.any(values < 0) or np.any(values % 1 > 0))
 
 
-def _is_like_labels(column: Column) -> bool:
+def is_like_labels(column: Column) -> bool:
     """Return whether a column has text, or whole numbers with few gaps, as the numbers of tanks have."""
     values = plain_values(column.with_cells(column.levels[0]))
     values = values[np.isfinite(values)]
@@ -77,10 +89,10 @@ def _is_like_labels(column: Column) -> bool:
 
 def naming_column(column: Column, others: Iterable[Column]) -> Column:
     """Return the column that names the units which this one sets apart, as `tank` does for salinity."""
-    if _is_like_labels(column):
+    if is_like_labels(column):
         return column
     most = 1.5 * len(column.levels[0])
-    names = [other for other in others if len(other.levels[0]) <= most and _is_like_labels(other)]
+    names = [other for other in others if len(other.levels[0]) <= most and is_like_labels(other)]
     return next((other for other in names if not varies_within(column, other.level_codes + 1)), column)
 
 
@@ -145,6 +157,15 @@ def is_named_count(column: Column) -> bool:
     )
     is_other = is_label or mentions(column, f"{WORDS['derived']} {WORDS['measures']}")
     return bool(match(column.header, COUNT)) or (mentions(column, WORDS["tallies"]) and not is_other)
+
+
+@nan_if_undefined
+def is_logarithm(column: Column, of: Column) -> bool:
+    """Return whether a column is the logarithm of another, or of 1 more than it, as in a catch curve."""
+    values, counts = (plain_values(each.take(lambda cells: cells[:1000])) for each in (column, of))
+    known = np.isfinite(values) & (counts > 0)
+    logs = [log(counts[known] + shift) for log in (np.log, np.log10) for shift in (0, 1)]
+    return bool(known.any()) and any(np.allclose(values[known], each, 0, 0.051) for each in logs)
 
 
 def count_columns(table: InputTable) -> list[Column]:

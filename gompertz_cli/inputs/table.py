@@ -192,6 +192,9 @@ class InputTable:
         if column is None:
             return where
         header = column.label if column.stacked_from is None else column.stacked_from[row]
+        # A derived column keeps the text of an operand's bad cell, which is the one to correct.
+        operands = [self.by_label[label] for label in column.operands if label in self.by_label]
+        header = next((each.label for each in operands if each.cells[row] == column.cells[row] != ""), header)
         return f"{where}, {column_word} {quoted(header)}"
 
     def column_error(self, column: Column, message: str) -> InputError:

@@ -113,6 +113,38 @@ def test_a_catch_that_is_declared_a_density_is_not_raised_again():
     assert "x1" not in warned(result) and estimate(result, "z") == pytest.approx(np.log(2))
 
 
+def measured_subsamples(header):
+    """Ten larvae are measured from each of five tows, whose totals are written beside every one."""
+    totals = np.repeat([30, 150, 45, 80, 195], 10)
+    length_mm = np.tile([3.1, 3.4, 3.4, 4.0, 4.2, 4.2, 5.5, 6.0, 6.1, 7.3], 5)
+    return {"haul": np.repeat(range(5), 10), "volume": 100, "depth": 10, "length": length_mm, header: totals}
+
+
+def test_a_total_beside_each_measured_larva_is_neither_added_up_nor_missed(write):
+    with refused("'caught'", "10 times as large", 'col={"total": "caught"}'):
+        gz.abundance(write(measured_subsamples("caught")))
+    data = write(measured_subsamples("x1"))
+    assert 'col={"total": "x1"}' in warned(gz.abundance(data))
+    assert mean(gz.abundance(data, col={"total": "x1"})) == pytest.approx(100)
+
+
+def test_rounded_measurements_of_single_larvae_do_not_make_a_table_of_classes():
+    random = np.random.default_rng(2)
+    age_d = 5 + random.geometric(0.15, 300)
+    others = {"x1": (0.4 * age_d + random.normal(3, 2.5, 300)).round(1), "x2": random.integers(40, 900, 300)}
+    assert "'x" not in warned(gz.mortality({"age": age_d} | others))
+
+
+def test_columns_that_restate_the_counts_or_the_nets_stop_nothing(write):
+    counts = np.array([640, 320, 160, 80])
+    result = gz.mortality({"age": [1, 2, 3, 4], "count": counts, "ln_n": np.log(counts).round(2)})
+    assert estimate(result, "z") == pytest.approx(np.log(2))
+    trials = {"net": np.repeat(["standard", "test"], 6), "length": [2, 3, 4, 5, 6, 7] * 2}
+    trials["count"] = [5, 20, 80, 320, 390, 400] + [400] * 6
+    run = partial(gz.net_correct, model="retention", bootstrap=0)
+    assert rows(run(trials | {"mesh": np.repeat([505, 202], 6)})) == rows(run(trials))
+
+
 # Residuals
 
 
@@ -132,6 +164,15 @@ def test_the_warning_of_a_tank_says_how_much_the_errors_would_grow():
 def test_an_ignored_tank_settles_a_column_that_says_the_same():
     data = tanks() | {"x2": np.char.add("room ", (tanks()["x1"] // 2).astype(str))}
     assert "explains" not in warned(gz.fit(data, ignore="x1"))
+
+
+def test_a_column_that_marks_a_few_rows_offers_to_leave_them_out():
+    age_d, is_shrunk = np.tile(np.arange(4, 40, 3), 3), np.isin(np.arange(36), [3, 10, 17, 30])
+    length_mm = (3.5 + 0.5 * age_d) * np.random.default_rng(4).lognormal(-0.3 * is_shrunk, 0.03)
+    result = gz.fit(
+        {"age": age_d, "length": length_mm, "x1": np.where(is_shrunk, "EtOH", "")}, model="linear"
+    )
+    assert 'exclude="x1=EtOH"' in warned(result) and 'by="x1"' not in warned(result)
 
 
 def test_other_measures_of_the_same_fish_draw_no_warning():
@@ -233,6 +274,31 @@ def test_a_slip_in_a_volume_is_named_but_a_larger_net_is_not(write):
     assert not warned(gz.abundance(write(tows | larger)))
 
 
+def test_a_tenfold_slip_is_named_only_if_it_moves_the_mean(write):
+    depth_m = np.array([70, 110, 60, 200, 150, 90, 120, 40])
+    tows = {"haul": list("ABCDEFGH"), "depth": depth_m, "volume": 2 * depth_m / [1, 10, 1, 1, 1, 1, 1, 1]}
+    assert 'exclude="haul=B"' in warned(gz.abundance(write(tows | {"count": 20})))
+    assert not warned(gz.abundance(write(tows | {"count": [20, 2, 20, 20, 20, 20, 20, 20]})))
+
+
+def test_a_split_written_with_a_colon_is_a_fraction(write):
+    data = write({"haul": [1, 2, 3], "volume": 100, "depth": 10, "count": 10, "x1": ["1:1", "1:2", "1:8"]})
+    with refused('col={"fraction": "x1"}'):
+        gz.abundance(data)
+    assert mean(gz.abundance(data, col={"fraction": "x1"})) == pytest.approx(110 / 3)
+
+
+def test_a_column_that_states_another_kind_of_unit_is_no_volume_or_fraction(write):
+    others = {"wire_m": 0.3 * DISTANCE_M, "swell_m": [0.25, 0.5, 1, 1] * 2}
+    assert not warned(gz.abundance(write(TOWS | others | {"count": 3 * DISTANCE_M // 50})))
+
+
+def test_rings_that_were_measured_at_intervals_are_not_numbered_by_their_rows(write):
+    ring = np.tile([1, 5, 10, 15], 2)
+    data = write({"fish": np.repeat(["A", "B"], 4), "length": 15, "x1": ring, "radius": 8.5 + 2 * ring})
+    assert 'col={"ring": "x1"}' in warned(gz.backcalc(data))
+
+
 def test_a_mistyped_stage_is_named(write):
     data = {"haul": [1, 1, 2, 2, 3], "stage": ["II", "III", "II", "IIII", "III."], "eggs_10m2": 5}
     assert "'IIII' and 'III.' may be mistyped" in warned(gz.abundance(write(data)))
@@ -290,3 +356,13 @@ def test_a_unit_that_is_stated_or_confirmed_is_not_doubted():
     assert 'unit={"weight": "g"}' in warned(fit({"length": length_mm, "weight": weight_g}))
     assert "no fish" not in warned(fit({"length": length_mm, "weight_g": weight_g}))
     assert "no fish" not in warned(fit({"length": length_mm, "weight": weight_g}, unit={"weight": "mg"}))
+
+
+def test_batches_too_large_or_too_small_for_their_females_are_doubted(write):
+    hauls = {"haul": [1, 2, 3], "n_females": 20, "R": 0.5, "S": 0.1}
+    in_kg = write(hauls | {"W": [0.8, 0.9, 0.7], "F": [160_000, 180_000, 140_000]})
+    assert 'unit={"weight": "kg"}' in warned(gz.biomass(in_kg, **BIOMASS))
+    per_gram = write(hauls | {"W": [18, 20, 22], "F": 450})
+    assert "only 450 eggs in a batch" in warned(gz.biomass(per_gram, **BIOMASS))
+    result = gz.biomass(per_gram, derive='batch_eggs="F"*"W"', col={"fecundity": "batch_eggs"}, **BIOMASS)
+    assert by_key(result, "adults")["F"]["estimate"] == pytest.approx(9000) and not warned(result)

@@ -271,6 +271,10 @@ def _check_unused(model: Model, table: InputTable) -> Iterator[Notice]:
     yield from check_taxa(table, group, can_group=True)
     if TEMPERATURE in model.optional and TEMPERATURE not in model.covariates and model.x != TEMPERATURE:
         for column in [column for column in table.candidates("temp") if varies_within(column, group)][:1]:
+            readings = plain_values(column)
+            # Readings that drift within a degree are of one temperature.
+            if len(column.levels[0]) > 3 and 0 < np.ptp(np.nan_to_num(readings, nan=readings[0])) <= 1:
+                continue
             yield Notice(
                 "warning",
                 f"The model {model.name} ignores the column {quoted(column.label)}. To use it, add "
@@ -287,16 +291,17 @@ def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
     if table.find("weights") or not (table.find(model.x.role) and table.find(model.y.role)):
         return
     frequencies, group = None, group_codes(table)
-    if any(map(holds_whole_numbers, table.unexplained())):
-        y = table.numbers(table.require(model.y.role), table.role(model.y.role)).values
-        predictors = table.find_all(model.x.role, "temp", "stage", "group", "cluster")
-        point = combinations([column.cells for column in predictors], len(table))
-        frequencies = frequency_column(table, y, point)
-    counts = [
-        column
-        for column in [frequencies, *table.find_all("n"), *count_columns(table)]
-        if column and column.varies
-    ]
+    named = [column for column in [*table.find_all("n"), *count_columns(table)] if column.varies]
+    if not (named or any(map(holds_whole_numbers, table.unexplained()))):
+        return
+    y = table.numbers(table.require(model.y.role), table.role(model.y.role)).values
+    predictors = table.find_all(model.x.role, "temp", "stage", "group", "cluster")
+    point = combinations([column.cells for column in predictors], len(table))
+    frequencies = frequency_column(table, y, point)
+    # A number that several larvae of one sample share, such as the survivors in their tank, is not theirs.
+    is_replicated = model.y.role != "time" and np.median(np.bincount(point)) > 3
+    counts = [frequencies] if frequencies else []
+    counts += [column for column in named if not is_replicated or varies_within(column, point)]
     if not counts:
         return
     weighting = Fix("weights", counts[0].label)

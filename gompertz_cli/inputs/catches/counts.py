@@ -115,7 +115,7 @@ def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
         factors = amounts(table, role, "raising factor", False, among=rows)
         refuse_rows(table, column, rows & (factors < 1), "the raising factor is {}. It must be 1 or more.")
         return 1 / np.where(rows, factors, 1)
-    splits = (re.fullmatch(r"(\d{1,9}) ?/ ?([1-9]\d{0,8})", text) for text in set(column.cells.tolist()))
+    splits = (re.fullmatch(r"(\d{1,9}) ?[/:] ?([1-9]\d{0,8})", text) for text in set(column.cells.tolist()))
     decimals = {split[0]: f"{int(split[1]) / int(split[2]):.15e}" for split in splits if split}
     as_decimals = decimals and column.with_cells(decimals.get(text, text) for text in column.cells.tolist())
     fractions = amounts(table, role, "fraction", False, column=as_decimals or None, among=rows)

@@ -18,9 +18,11 @@ from gompertz_cli.inputs.column_signs import (
     count_columns,
     ignoring,
     is_density,
+    is_logarithm,
     is_named_count,
     mentions,
     plain_values,
+    states_unit,
     varies_within,
 )
 from gompertz_cli.inputs.numbered_columns import numbered_header
@@ -33,6 +35,8 @@ from gompertz_cli.results.notices import Notice
 # Hauls whose effort is within this ratio are as good as equal.
 _SAME_EFFORT = 1.1
 _SAMPLED_ROWS = 5000
+# A net's column whose values all exceed this is more likely its effort than its raising factor.
+_MOST_RAISED = 64
 
 
 def _is_effort(column: Column) -> bool:
@@ -110,7 +114,7 @@ def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts
     for column in count_columns(table) if used and not table.is_given("count") else ():
         assert used
         is_copy = np.array_equal(plain_values(column), plain_values(used), equal_nan=True)
-        if not is_copy and varies_within(column, catch):
+        if not (is_copy or is_logarithm(column, used)) and varies_within(column, catch):
             yield Notice("error", table.rival_columns("count", [used, column]))
     if not (table.given_unit("count") or (used and is_density(used))):
         advice = "If only some larvae were measured, add a column called fraction."
@@ -199,7 +203,7 @@ def sorting_flag(column: Column, net: str | None = None) -> Fix | str:
 def _sorting_evidence(column: Column, net: str | None, catch: Indices, by_net: bool) -> str:
     """Return "likely" or "possible" if a column could be the fraction sorted, or else nothing."""
     first_cells = column.cells[:1000].tolist()
-    is_ratio = all(re.fullmatch(r"1 ?/ ?\d+|1|", cell) for cell in first_cells) and not mentions(
+    is_ratio = all(re.fullmatch(r"1 ?[/:] ?[1-9]\d*|1|", cell) for cell in first_cells) and not mentions(
         column, "date"
     )
     is_named = mentions(column, WORDS["sorting"]) and not mentions(column, "id date by")
@@ -215,8 +219,10 @@ def _sorting_evidence(column: Column, net: str | None, catch: Indices, by_net: b
         return ""
     if net and 0 < values.min() <= values.max() <= 1:
         return "likely"
-    is_factor = values.min() >= 1 and (net or mentions(column, "factor fctr rf"))
-    return "possible" if is_factor or _looks_like_split(values, by_net) else ""
+    is_factor = values.min() >= 1 and (
+        (net and values.min() <= _MOST_RAISED) or mentions(column, "factor fctr rf")
+    )
+    return "possible" if is_factor or (_looks_like_split(values, by_net) and not states_unit(column)) else ""
 
 
 def check_sorting(
@@ -294,8 +300,12 @@ def _check_effort(table: InputTable, in_trials: bool) -> Iterator[Notice]:
 def _check_kinds(table: InputTable) -> Iterator[Notice]:
     """Stop at rows of several taxa, nets or groups of an earlier result, which would be added up."""
     yield from check_taxa(table, can_group=True, stop=True)
+    # A mesh that only describes each net of a trial mixes nothing.
+    net = combinations([column.cells for column in table.find_all("net", "experiment")], len(table))
     for column in (column for column in table.unread() if column.varies):
-        if column.header == "group" or match(column.header, load_role("net")):
+        if column.header == "group" or (
+            match(column.header, load_role("net")) and varies_within(column, net)
+        ):
             yield mixture(table, column, "several groups" if column.header == "group" else "several nets")
 
 

@@ -73,7 +73,9 @@ def _check_ring_numbers(table: InputTable, readings: Readings) -> Iterator[Notic
         )
         steps = np.diff(values[order])[~is_first[1:]]
         starts = values[order][is_first]
-        counts_up = len(steps) > 1 and np.all(steps >= 1) and np.mean(steps == 1) > 0.6
+        # Some readers measure only every second or fifth ring.
+        counts_up = len(steps) > 1 and np.all((steps >= 1) & (steps % 1 == 0))
+        counts_up = counts_up and np.unique(steps, return_counts=True)[1].max() > 0.4 * len(steps)
         # A row's number runs on from fish to fish, and a calendar does not start near 1.
         runs_on = len(starts) > 1 and np.all(np.diff(values) > 0)
         if counts_up and not runs_on and starts.min() <= 5 and (differs := values != readings.number).any():
@@ -104,10 +106,12 @@ def _is_whole_radius(values: Floats, fish: Otoliths) -> bool:
     )
 
 
-def _is_near_edge(values: Floats, fish: Otoliths) -> bool:
+def _is_near_edge(values: Floats, fish: Otoliths, is_daily: bool) -> bool:
     """Return whether values lie a little beyond each fish's last ring, and follow it from fish to fish."""
     share = (values / fish.capture_radius)[fish.usable & np.isfinite(values)]
-    if not len(share) or np.mean((share >= 1) & (share < 2.5)) < 0.8:
+    # Beside daily rings, twice the last radius is the otolith's diameter.
+    is_diameter = is_daily and len(share) >= _LEAST_FISH and np.all(np.abs(share - 2) < 0.3)
+    if not len(share) or np.mean((share >= 1) & (share < 2.5)) < 0.8 or is_diameter:
         return False
     return len(share) < _LEAST_FISH or rank_correlation(values, fish.capture_radius) > 0.6
 
@@ -160,7 +164,7 @@ def check_stray_columns(
                 f"{fix}. If it is something else, add {ignoring([column])}.",
             )
             continue
-        is_edge = not has_edge and _is_near_edge(values, fish)
+        is_edge = not has_edge and _is_near_edge(values, fish, age_d is not None)
         is_part = (
             readings.measure == WIDTHS
             and "core" not in table.assigned

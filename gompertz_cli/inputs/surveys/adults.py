@@ -24,7 +24,7 @@ from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import Role, load_roles, match, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.value_checks.nature import ADULTS, check_nature
+from gompertz_cli.inputs.value_checks.nature import ADULTS, check_batches, check_nature
 from gompertz_cli.inputs.value_checks.repeats import check_reused_names
 from gompertz_cli.results.notices import Notice, notify, warn
 
@@ -207,7 +207,9 @@ def _choose(draft: Draft) -> None:
 
 def _check_one_survey(table: InputTable) -> Iterator[Notice]:
     yield from check_taxa(table, stop=True)
-    yield from check_nature(table, ADULTS)
+    is_per_gram = any(_per_gram(column.label) for column in table.find_all("fecundity"))
+    yield from check_nature(table, *ADULTS[: 1 if is_per_gram else None])
+    yield from () if is_per_gram else check_batches(table)
     is_of_means = not (table.find("females") or table.find("parameter"))
     if (
         len(table) > 1

@@ -53,7 +53,12 @@ from gompertz_cli.inputs.value_checks.agreement import (
     check_stage_names,
     includes_sorting,
 )
-from gompertz_cli.inputs.value_checks.repeats import check_added_rows, check_single_larvae, check_unnamed_tows
+from gompertz_cli.inputs.value_checks.repeats import (
+    check_added_rows,
+    check_repeated_total,
+    check_single_larvae,
+    check_unnamed_tows,
+)
 from gompertz_cli.inputs.value_checks.zeros import check_missing_samples, check_unsorted_tows, uncounted_rows
 from gompertz_cli.results.notices import Notice, notify, warn
 
@@ -112,6 +117,8 @@ def _check_repeats(tows: Tows, catch: Indices, role: str | None, rows: Mask) -> 
     if role and not table.find("count"):
         yield from check_single_larvae(table, role, catch, rows)
     elif not is_abundance(table):
+        if role:
+            yield from check_repeated_total(table, catch, rows)
         columns = table.find_all(*filter(None, [role]), "fraction", "raising")
         key = level_codes(catch, *(column.level_codes for column in columns))
         alike = f"of one {role.partition('_')[0]} in one tow" if role else "of one tow"

@@ -23,6 +23,7 @@ from gompertz_cli.inputs.column_signs import (
     is_named_count,
     mentions,
     plain_values,
+    states_unit,
     varies_within,
 )
 from gompertz_cli.inputs.roles import ROLES, match
@@ -41,6 +42,8 @@ _NOTABLE_CHANGE = 0.1
 _WRONG_UNIT = 3
 # Depth and clogging make volumes differ, but not by this factor from their median.
 _SLIP = 20
+# A smaller slip is worth a warning only if it moves the mean.
+_LESSER_SLIP = 5
 
 
 def _by_tow(tows: "Tows", table: InputTable, values: Floats) -> Floats:
@@ -89,7 +92,8 @@ def _other_volumes(tows: "Tows", volume_m3: Floats) -> Iterator[tuple[InputTable
         columns = [
             column
             for column in table.unexplained()
-            if column.is_numeric and not any(match(column.header, role) for role in others)
+            if column.is_numeric
+            and not (states_unit(column) or any(match(column.header, role) for role in others))
         ]
         for column in columns:
             values = _by_tow(tows, table, plain_values(column))
@@ -149,10 +153,29 @@ def _check_stated_effort(tows: "Tows", effort: "Effort") -> Iterator[Notice]:
             )
 
 
-def _far_from_median(efforts: Floats) -> tuple[Floats, Mask]:
-    """Return ln of each effort over the median, and those that are too far from it."""
+def _far_from_median(efforts: Floats, least: float) -> tuple[Floats, Mask]:
+    """Return ln of each effort over the median, and those that are outliers by at least this factor."""
     gaps = np.log(efforts) - np.nanmedian(np.log(efforts))
-    return gaps, np.abs(gaps) > max(np.log(_SLIP), 6 * np.nanmedian(np.abs(gaps)))
+    return gaps, np.abs(gaps) > max(np.log(least), 6 * np.nanmedian(np.abs(gaps)))
+
+
+def _slips(tows: "Tows", volume_m3: Floats, is_stated: bool) -> tuple[Mask, Mask]:
+    """Return the tows whose volume lies very far from the others, and those that are far for their depth.
+
+    A volume is no slip if it is usual for the size of its net, or for the depth of its tow.
+    """
+    gaps, slips = _far_from_median(volume_m3, _SLIP)
+    lesser, is_odd = np.zeros(len(tows), bool), np.abs(gaps) > np.log(2)
+    for role in ("mouth_area", "depth"):
+        if size := _passed_over(tows, role):
+            scaled_gaps, is_far = _far_from_median(volume_m3 / size[2], _LESSER_SLIP)
+            is_odd &= ~(np.abs(scaled_gaps) < np.log(_LESSER_SLIP))
+            lesser = is_far & (role == "depth" and is_far.sum() <= max(1, 0.1 * np.isfinite(gaps).sum()))
+    for side in (gaps > 0, gaps < 0):
+        # Several stated volumes of like size are those of another net.
+        if is_stated and np.sum(slips & side) > 2 and np.ptp(gaps[slips & side]) < np.log(10):
+            is_odd &= ~(slips & side)
+    return slips & is_odd, lesser & is_odd
 
 
 def _check_slips(tows: "Tows", volume_m3: Floats, catch: Floats, is_stated: bool) -> Iterator[Notice]:
@@ -160,25 +183,25 @@ def _check_slips(tows: "Tows", volume_m3: Floats, catch: Floats, is_stated: bool
     known = np.isfinite(volume_m3)
     if known.sum() < 4:
         return
-    gaps, slips = _far_from_median(volume_m3)
-    # The volume of a larger or smaller net is no slip, if it was towed as far as the others.
-    if (area := _passed_over(tows, "mouth_area")) and np.isfinite(area[2][known]).all():
-        slips &= _far_from_median(volume_m3 / area[2])[1]
-    for side in (gaps > 0, gaps < 0):
-        # Several stated volumes of like size are those of another net.
-        if is_stated and np.sum(slips & side) > 2 and np.ptp(gaps[slips & side]) < np.log(10):
-            slips &= ~side
+    slips, lesser = _slips(tows, volume_m3, is_stated)
+    densities = catch / volume_m3
+
+    def change_without(left_out: Mask) -> float:
+        return float(np.mean(densities[known & ~left_out]) / np.mean(densities[known]))
+
+    if abs(change_without(slips | lesser) / change_without(slips) - 1) > _NOTABLE_CHANGE:
+        slips |= lesser
     if not slips.any():
         return
-    densities = catch / volume_m3
-    change = np.mean(densities[known & ~slips]) / np.mean(densities[known])
+    change = change_without(slips)
     labels = listing(map(quoted, tows.labels[slips].tolist()), most=5)
     volumes = listing((f"{volume:,.4g}" for volume in volume_m3[slips]), most=5)
-    names = tows.tables[0].find_all("haul", "station", "tow")
-    advice = "Check their readings."
-    if len(names) == 1 and slips.sum() <= 20 and set(tows.labels[slips].tolist()) <= set(names[0].levels[0]):
-        condition = f"{names[0].label}={','.join(tows.labels[slips].tolist())}"
-        advice = f"Check their readings, or leave them out with {Fix('exclude', condition)}."
+    table, advice = tows.tables[0], "Check their readings."
+    rows = slips[tows.rows_of(table)]
+    for name in table.find_all("haul", "station", "tow")[::-1] if slips.sum() <= 20 else ():
+        if not np.isin(name.cells[~rows], name.cells[rows]).any():
+            condition = f"{name.label}={','.join(dict.fromkeys(name.cells[rows].tolist()))}"
+            advice = f"Check their readings, or leave them out with {Fix('exclude', condition)}."
     effect = f" Without them the mean would be {change:.3g} times as large." if np.isfinite(change) else ""
     yield Notice(
         "warning",
@@ -285,25 +308,29 @@ def larger_totals(
 ) -> Iterator[Column]:
     """Yield the unused columns that could be the whole count of each catch, of which the rows are a part.
 
-    Such a column is never below its catch's sum. It is named like a count, or often equals the sum.
+    Such a column is never below its catch's sum. It is named like a count, or often equals the sum. Or most
+    sums are the same, as when 20 larvae are measured from each tow, and it varies most, as catches do.
     """
     rows = np.flatnonzero(np.broadcast_to(among, len(table)))
     first = rows[np.unique(catch[rows], return_index=True)[1]]
     sums = np.bincount(catch[rows], np.nan_to_num(counts[rows]))[catch[first]] if len(rows) else np.zeros(0)
+    at_most = np.sum(sums == sums.max(initial=0))
+    is_capped = at_most >= max(4, np.sum(sums > 0) / 2) and sums.max() >= 10 and len(first) < len(rows)
+    patchiness = {}
     for column in table.unused():
         is_named = is_named_count(column) or mentions(column, "counted eggs larvae")
         if is_density(column) or not (column.is_numeric and (is_named or holds_whole_numbers(column))):
             continue
         totals = plain_values(column.take(lambda cells: cells[first]))
+        if (totals < sums).any() or not (totals > sums).any() or varies_within(column, catch):
+            continue
         equal = np.unique(sums[(totals == sums) & (sums > 0)])
-        is_total = is_named or len(equal) >= 3 or (len(equal) >= 2 and np.mean(totals == sums) > 0.3)
-        if (
-            is_total
-            and (totals > sums).any()
-            and not (totals < sums).any()
-            and not varies_within(column, catch)
-        ):
+        if is_named or len(equal) >= 3 or (len(equal) >= 2 and np.mean(totals == sums) > 0.3):
+            is_capped = False
             yield column
+        patchiness[column] = np.nanstd(totals) / np.nanmean(totals)
+    if is_capped and patchiness:
+        yield max(patchiness, key=patchiness.__getitem__)
 
 
 def check_stage_names(table: InputTable, among: Mask) -> Iterator[Notice]:

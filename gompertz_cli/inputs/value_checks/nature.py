@@ -17,13 +17,15 @@ from gompertz_cli.results.notices import Notice
 _SAMPLED_ROWS = 2000
 # Weight in mg over the cube of length in mm. Dried herring larvae have 0.0001, and a ball of water 0.52.
 _LIGHTEST, _HEAVIEST, _BALL_OF_WATER = 3.5e-5, 0.1, 0.53
-# The larvae of tunas grow about 1 mm a day, and few young fish grow twice as fast.
-_FASTEST_MM_D = 2.5
+# The larvae of tunas grow about 1 mm a day, and few young fish grow twice as fast, and only later.
+_OLDEST_D, _FASTEST_MM_D = (10, 20), (1.3, 2.5)
 # Even the slowest fish are this long at these ages.
 _AGES_D, _SHORTEST_MM = (0, 30, 300, 730, 1825, 3650), (0.8, 2.5, 12, 25, 55, 80)
 _LONGEST_MM = 1500
-# Salmon hatch after about 500 degree-days, and the eggs of warmer water far sooner.
-_WARM_C, _MOST_DEGREE_DAYS = 12, 700
+# Wolffish hatch after about 1,000 degree-days, and the eggs of warmer water far sooner.
+_TEMPS_C, _MOST_DEGREE_DAYS = (8, 12), (1300, 700)
+# These are the eggs in one batch for each gram of female. Mackerel have about 30, and anchovies 500.
+_FEWEST_EGGS_G, _MOST_EGGS_G = 3, 5000
 
 
 class Limit(NamedTuple):
@@ -56,7 +58,7 @@ def _weight_at_length(heaviest: float, length_mm: Floats, weight_mg: Floats) -> 
 
 def _growth_rate(age_d: Floats, length_mm: Floats) -> str:
     line = regress(age_d, length_mm, 0)
-    is_too_fast = line.slope - 2 * line.se > _FASTEST_MM_D
+    is_too_fast = line.slope - 2 * line.se > np.interp(age_d.max(), _OLDEST_D, _FASTEST_MM_D)
     return f"these fish grow {line.slope:,.3g} mm a day, which no larva does" if is_too_fast else ""
 
 
@@ -70,9 +72,14 @@ def _length_at_age(age_d: Floats, length_mm: Floats) -> str:
 
 def _incubation(time_d: Floats, temp_c: Floats) -> str:
     row = np.argsort(time_d * temp_c)[len(time_d) // 2]
-    if temp_c[row] < _WARM_C or time_d[row] * temp_c[row] < _MOST_DEGREE_DAYS:
+    if time_d[row] * temp_c[row] < np.interp(temp_c[row], _TEMPS_C, _MOST_DEGREE_DAYS):
         return ""
     return f"no egg takes {time_d[row]:,.4g} days at {temp_c[row]:.3g} °C"
+
+
+def _batch(weight_g: Floats, eggs: Floats) -> str:
+    per_g = np.median(eggs / weight_g)
+    return f"a batch has {per_g:,.0f} eggs for each gram of female" if per_g > _MOST_EGGS_G else ""
 
 
 LENGTH = Limit(
@@ -91,7 +98,10 @@ EFFORT = (
     Limit(("volume",), _within(0, 40_000, "the median tow filters {} m³"), {"volume": "l"}),
     Limit(("mouth_area",), _within(0, 150, "the net's mouth is {} m²"), {"mouth_area": "cm2"}),
 )
-ADULTS = Limit(("weight",), _within(0.5, 1e6, "the median female weighs {} g"), {"weight": "kg"})
+ADULTS = (
+    Limit(("weight",), _within(0.5, 1e6, "the median female weighs {} g"), {"weight": "kg"}),
+    Limit(("weight", "fecundity"), _batch, {"weight": "kg"}),
+)
 
 
 def are_egg_stages(table: InputTable) -> bool:
@@ -130,6 +140,7 @@ def _doubt(table: InputTable, limit: Limit) -> Notice | None:
             unit
             for unit in map(role.units.__getitem__, limit.units[name].split())
             if not limit.problem(*(values | {name: unit.to_standard(values[name])}).values())
+            and not (name == "length" and np.median(unit.to_standard(values[name])) < _SHORTEST_MM[0] / 4)
         ]
         if possible:
             fixes = listing((unit_fix(role, unit) for unit in possible), "or")
@@ -146,6 +157,32 @@ def _doubt(table: InputTable, limit: Limit) -> Notice | None:
         f"it states no unit, and read {table.unit(name).phrase}, {problem}. "
         f"{' '.join(advice for _, advice in offers)} To keep the reading, add {confirmation}.",
     )
+
+
+@nan_if_undefined
+def check_batches(table: InputTable) -> Iterator[Notice]:
+    """Warn of batches too small for their females, as numbers in thousands or for each gram would be."""
+    if (values := _values(table, ("weight", "fecundity"))) is None:
+        return
+    weight_g, eggs = map(np.median, values.values())
+    # Few fish of this size that spawn in the open sea shed under a thousand eggs at a time.
+    is_unusual = eggs < 1000 and weight_g > 8 and not table.is_given("fecundity")
+    if is_unusual or eggs < _FEWEST_EGGS_G * weight_g:
+        column, weight = table.require("fecundity"), table.require("weight")
+        per_gram, thousands = (
+            Fix("derive", f'batch_eggs="{column.label}"*{factor}', Fix("col", {"fecundity": "batch_eggs"}))
+            for factor in (
+                f'"{weight.label}"*{table.unit("weight").to_standard(1.0):g}'.removesuffix("*1"),
+                1000,
+            )
+        )
+        yield table.doubt(
+            column,
+            f"a female of {weight_g:,.4g} g would shed only {eggs:,.4g} eggs in a batch. If these are eggs "
+            f"for each gram, add {per_gram}. If they are thousands, add {thousands}."
+            + f" If they are right, add {column.as_role('fecundity')}."
+            * bool(eggs >= _FEWEST_EGGS_G * weight_g),
+        )
 
 
 @nan_if_undefined

@@ -1,5 +1,6 @@
 """Repeats: rows that share a key, and the unused columns that tell them apart."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -77,9 +78,16 @@ def repeated_rows(key: Indices, among: Mask | bool = True) -> Indices:
     return rows[np.bincount(codes)[codes] > 1] if len(rows) else rows
 
 
-def chance_of_no_repeats(key: Indices, level: Indices) -> float:
-    """Return roughly how often levels, shuffled among the rows, would differ wherever rows share a key."""
-    return float((1 - _pairs(level) / max(len(level) * (len(level) - 1) / 2, 1)) ** _pairs(key))
+def chance_of_so_few_repeats(key: Indices, level: Indices) -> float:
+    """Return roughly how often levels, shuffled among the rows, would repeat this seldom within a key.
+
+    This is Chernoff's bound for a Poisson count. Over a quarter of the expected repeats count as chance.
+    """
+    alike = _pairs(level) / max(len(level) * (len(level) - 1) / 2, 1)
+    expected, seen = -_pairs(key) * math.log1p(-min(alike, 0.999)), _pairs(level_codes(key, level))
+    if seen >= expected / 4:
+        return 1.0
+    return math.exp(seen - expected + seen * math.log(expected / max(seen, 1)))
 
 
 def telling_apart(table: InputTable, key: Indices, rows: Indices) -> Distinction | None:
@@ -125,7 +133,7 @@ def telling_apart(table: InputTable, key: Indices, rows: Indices) -> Distinction
     best = min(choices, key=rank)
     if len(best) == 1 and not best[0].ignored:
         best = (naming_column(best[0], (columns[0] for columns in choices)),)
-    is_certain = chance_of_no_repeats(key, choices[best]) ** (1 - 5 * _PAIRS_LEFT) * tried < _SIGNIFICANCE
+    is_certain = chance_of_so_few_repeats(key, choices[best]) * tried < _SIGNIFICANCE
     return Distinction(best, int(rows[0]), is_certain)
 
 
@@ -237,6 +245,27 @@ def check_reused_names(table: InputTable, haul: Indices, of_haul: Sequence[Colum
             return
 
 
+def check_repeated_total(table: InputTable, catch: Indices, among: Mask) -> Iterator[Notice]:
+    """Stop if the count is the same on every row of a tow, as its total is beside each measured larva."""
+    column = table.require("count")
+    if table.is_given("count") or varies_within(column, catch):
+        return
+    counts = np.where(among, plain_values(column), 0)
+    rows = np.bincount(catch, counts > 1)
+    if len(np.unique(counts[rows[catch] > 2])) > 1:
+        times = np.nansum(counts) / np.nansum(counts / np.bincount(catch, among).clip(1)[catch])
+        advice = (
+            "keep one row for each tow" if table.unit("count").symbol else f"add {column.as_role('total')}"
+        )
+        yield table.doubt(
+            column,
+            "it is the same on every row of a tow, as the tow's total would be. Adding up its rows makes "
+            f"the catch {times:.3g} times as large. If it is the total, {advice}. If it is each row's own "
+            f"count, add {column.as_role('count')}.",
+            stop=True,
+        )
+
+
 def check_single_larvae(
     table: InputTable, role: str, catch: Indices, among: Mask | bool = True, are_classes: bool = False
 ) -> Iterator[Notice]:
@@ -253,7 +282,7 @@ def check_single_larvae(
     if len(rows) > 1 and (suspects or whole_numbers):
         key = level_codes(catch[rows], level[rows])
         times = np.bincount(key)
-        chance = chance_of_no_repeats(level_codes(catch[rows]), level_codes(level[rows]))
+        chance = chance_of_so_few_repeats(level_codes(catch[rows]), level_codes(level[rows]))
         is_tabulated = times.max() == 1 and (are_classes or chance < _SIGNIFICANCE)
         if times.max() > 1:
             every_key = level_codes(catch, level)

@@ -29,6 +29,7 @@ from gompertz_cli.inputs.cells import is_running_number
 from gompertz_cli.inputs.column_signs import (
     holds_whole_numbers,
     ignoring,
+    is_like_labels,
     is_other_measure,
     naming_column,
     plain_values,
@@ -226,14 +227,22 @@ def check_residuals(
         f"it is not used, but explains {test.share:.0%} of the scatter that the fit leaves "
         f"(p = {max(test.p_value, 1e-99):.1g})."
     )
-    otherwise = f"If it does not matter, add {ignoring([column])}."
-    if level is None:
-        advice = f"If it is the temperature, choose a model with temperature and name it with {FLAG.col}."
-        yield table.doubt(column, f"{problem} {advice} {otherwise}")
-        return
-    as_clusters = f"If it marks tanks or fish, add {Fix('cluster', column.label)}{effect(level)}."
-    as_groups = f"If it marks treatments, fit each with {Fix('by', column.label)}."
-    yield table.doubt(column, f"{problem} {as_clusters} {as_groups} {otherwise}")
+    advice = []
+    if level is None or not is_like_labels(column):
+        advice.append(
+            f"If it is the temperature, choose a model with temperature and name it with {FLAG.col}."
+        )
+    if level is not None and np.mean(level < 0) > 0.5:
+        marks = ",".join(dict.fromkeys(column.cells[column.level_codes >= 0].tolist()))
+        advice.append(
+            f"If it marks faulty rows, leave them out with {Fix('exclude', f'{column.label}={marks}')}."
+        )
+    elif level is not None:
+        advice.append(f"If it marks tanks or fish, add {Fix('cluster', column.label)}{effect(level)}.")
+        advice.append(f"If it marks treatments, fit each with {Fix('by', column.label)}.")
+    yield table.doubt(
+        column, f"{problem} {' '.join(advice)} If it does not matter, add {ignoring([column])}."
+    )
 
 
 @nan_if_undefined
