@@ -20,10 +20,14 @@ tables:
       depth: maximumDepthInMeters
     unused: [sampleSizeValue, sampleSizeUnit, coordinateUncertaintyInMeters, geodeticDatum]
   data:
+    derive:
+      individuals: first(individualCount, if("organismQuantityType=individuals", organismQuantity), if("occurrenceStatus=absent", 0))
+      quantity: first(organismQuantity, if("occurrenceStatus=absent", 0))
     roles:
       taxon: [scientificName, lifeStage]
-      count: [individualCount, organismQuantity]
+      count: [individuals, quantity]
     unit_columns:
-      organismQuantity: organismQuantityType
-    unused: [occurrenceID, occurrenceStatus, organismQuantityType, basisOfRecord, scientificNameID, taxonID, taxonRank,
+      quantity: organismQuantityType
+    unused: [individualCount, organismQuantity, occurrenceID,
+             occurrenceStatus, organismQuantityType, basisOfRecord, scientificNameID, taxonID, taxonRank,
              vernacularName, kingdom, phylum, class, order, family, genus, specificEpithet]

@@ -4,7 +4,7 @@ A format gives roles to the columns that it lists. Any others are read as in eve
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import chain
@@ -118,6 +118,8 @@ def _first_filled(table: InputTable, role: str, headers: Iterable[str]) -> list[
     """Return the columns of a role. Unless it only sorts the rows, its headers are alternatives."""
     columns = _present(table, headers)
     filled = [column for column in columns if not all(map(is_missing, column.levels[0]))]
+    # A column that holds nothing but zeros gives way to one with catches.
+    filled.sort(key=lambda column: column.is_numeric and not np.nan_to_num(plain_values(column)).any())
     return columns if role in SORTING_ROLES else filled[:1]
 
 
@@ -152,13 +154,18 @@ def _unit_in_column(table: InputTable, role: str, column: Column, unit_column: C
     )
 
 
-def _stated_unit(table: InputTable, part: "SavedTable", role: str, column: Column) -> str | None:
-    """Return the unit that a format gives a role, or that it finds in another column."""
-    for header, unit_header in part.stated.unit_columns.items():
-        if _key(header) == _key(column.label) and role not in table.options.units:
-            for unit_column in _present(table, [unit_header]):
-                return _unit_in_column(table, role, column, unit_column)
-    return part.stated.units.get(role)
+def _with_unit_columns(table: InputTable, part: "SavedTable", role_of: Mapping[Column, str]) -> InputTable:
+    """Give each role the unit that the plan or format finds for its column in another."""
+    format_units, columns = dict(table.format_units), list(table.columns)
+    unit_headers = {_key(header): other for header, other in part.stated.unit_columns.items()}
+    by_key = {_key(column.label): column for column in table.columns}
+    for column, role in role_of.items():
+        unit_column = by_key.get(_key(unit_headers.get(_key(column.label), "")))
+        if unit_column and _key(column.label) in unit_headers and role not in table.options.units:
+            columns[columns.index(column)] = replace(column, unit_column=unit_column.label)
+            if unit := _unit_in_column(table, role, column, unit_column):
+                format_units[role] = unit
+    return replace(table.part(columns=columns), format_units=format_units)
 
 
 def _with_part(table: InputTable, part: "SavedTable", name: str, is_named: bool) -> InputTable:
@@ -166,12 +173,13 @@ def _with_part(table: InputTable, part: "SavedTable", name: str, is_named: bool)
     table, stated = _with_derived(table, part), part.stated
     listed = [*stated.unused, *stated.derive, *chain.from_iterable(stated.roles.values())]
     described_as = {column.label: UNUSED for column in _present(table, listed) if not column.described_as}
-    format_units = dict(table.format_units)
+    format_units, role_of = dict(table.format_units), {}
     for role, headers in (stated.roles | (stated.roles_if_named if is_named else {})).items():
         columns = [] if table.given_columns(role) else _first_filled(table, role, headers)
         described_as |= {column.label: role for column in columns}
         for column in columns[:1]:
-            if unit := _stated_unit(table, part, role, column):
+            role_of[column.label] = role
+            if unit := stated.units.get(role):
                 format_units[role] = unit
             for other in _first_filled(table, role, stated.roles_if_named.get(role, ())):
                 _offer_own_rule(table, name, role, column, other)
@@ -184,12 +192,21 @@ def _with_part(table: InputTable, part: "SavedTable", name: str, is_named: bool)
         replace(column, described_as=described_as.get(column.label, column.described_as))
         for column in table.columns
     ]
-    return replace(
+    table = replace(
         table.part(columns=columns),
         format_units=format_units,
         format_layout={**table.format_layout, **part.layout},
         exclusions=[*table.exclusions, *exclusions],
     )
+    return _with_unit_columns(table, part, {table.by_label[label]: role for label, role in role_of.items()})
+
+
+def _as_planned(table: InputTable) -> InputTable:
+    """Read the units that a saved plan takes from other columns, since those may change from file to file."""
+    if not (table.saved and table.saved.stated.unit_columns):
+        return table
+    role_of = {column: role for role in table.saved.stated.roles for column in table.given_columns(role)}
+    return _with_unit_columns(table, table.saved, role_of)
 
 
 def described(tables: list[InputTable], options: ReadOptions) -> list[InputTable]:
@@ -201,7 +218,7 @@ def described(tables: list[InputTable], options: ReadOptions) -> list[InputTable
         )
     plan = _recognised(tables, options.formats) if is_survey and not options.plan else None
     if plan is None:
-        return tables
+        return list(map(_as_planned, tables))
     names = listing(table.name for table in tables)
     notify(f"{names}: read as {plan.stated.description or plan.source.name}.")
     # Every part is applied to every table, since an export may hold tows and catches side by side.

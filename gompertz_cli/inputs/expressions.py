@@ -18,7 +18,7 @@ from gompertz_cli.inputs.conditions import rows_meeting
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.dates import is_date
 from gompertz_cli.inputs.read_options import parse_conditions
-from gompertz_cli.inputs.roles import ROLES, header_event, header_units, match
+from gompertz_cli.inputs.roles import ROLES, Role, header_event, header_units, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import held_back, warn
@@ -350,14 +350,18 @@ def _days_unit(dates: Sequence[Column]) -> str:
     return f"days since {event}" if event else "d"
 
 
-def _shared_unit(operands: Sequence[Column], option: str) -> str:
-    """Return the unit that the headers of measurements state, which their sum or their first keeps."""
+def _shared_unit(operands: Sequence[Column], name: str, roles: Sequence[Role], option: str) -> str:
+    """Return the unit that the headers of measurements state, which their sum or their first keeps.
+
+    A unit is that of the role which the new column's `name` suggests, or else the operand's own header.
+    """
+
+    def stated(column: Column, header: str) -> set[str]:
+        heading = f"{column.header} {column.unit_text}"
+        return {unit.symbol for role in roles if match(header, role) for unit in header_units(heading, role)}
+
     symbols = {
-        unit.symbol
-        for column in operands
-        for role in ROLES.values()
-        if match(column.header, role)
-        for unit in header_units(f"{column.header} {column.unit_text}", role)
+        symbol for column in operands for symbol in stated(column, name) or stated(column, column.header)
     }
     if len(symbols) > 1:
         raise InputError(
@@ -389,7 +393,7 @@ def derived_column(
     if value.kind == "days":
         unit_text = _days_unit(operands)
     elif value.kind == "number" and not (parser.rescales or is_lenient):
-        unit_text = _shared_unit(operands, option)
+        unit_text = _shared_unit(operands, name, [*(ROLES | table.roles).values()], option)
     return Column(
         name,
         name,

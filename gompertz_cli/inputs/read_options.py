@@ -164,6 +164,8 @@ def unit_named(text: str, role: Role, prefix: str = f"{FLAG.unit}: ") -> Unit:
     if role.units is units.DENSITY:
         if density := units.parse_density(text.strip()):
             return units.density_unit(*density)
+        if text.strip() and units.is_plain_count(text):
+            return Unit("")
         raise InputError(
             f"{prefix}{quoted(text)} is not a unit of density. Write it like per-10m2 or per-m3."
         )

@@ -117,7 +117,7 @@ class SavedTable:
 
     def _faults(self, table: InputTable) -> Iterator[tuple[KeyPath, str]]:
         known = table.roles | _SHARED_ROLES
-        for key in ("unit_columns", "roles_if_named"):
+        for key in ("roles_if_named",):
             if getattr(self.stated, key):
                 yield (key,), f"only a format has {key}. Delete it, or add recognised_by."
         for section, names in (("roles", self.stated.roles), ("units", self.stated.units)):
@@ -239,6 +239,7 @@ def _table_lines(table: InputTable, errors: Sequence[Notice]) -> Iterator[str]:
             for role in value if keyword in blanks else ():
                 blanks[keyword].setdefault(role, f"{role}:{_comment(f'Fill in or delete. {error.text}')}")
     roles, units, listed = dict(blanks["col"]), dict(blanks["unit"]), set[str]()
+    unit_columns = []
     for name, assignments in table.plan.by_role.items():
         if name in FLAG_ROLES or name in blanks["col"]:
             continue
@@ -248,7 +249,9 @@ def _table_lines(table: InputTable, errors: Sequence[Notice]) -> Iterator[str]:
         roles[name] = f"{name}: {_listed(headers) if headers[1:] else _scalar(first.label)}{_comment(guess)}"
         spellings = {unit: spelling for spelling, unit in reversed(list(table.role(name).units.items()))}
         unit = first.unit and (first.unit.symbol or spellings.get(first.unit))
-        if unit and len({assignment.unit for assignment in assignments}) == 1:
+        if unit_column := table.by_label[first.label].unit_column:
+            unit_columns.append(f"{_scalar(first.label)}: {_scalar(unit_column)}")
+        elif unit and len({assignment.unit for assignment in assignments}) == 1:
             units.setdefault(
                 name, f"{name}: {_scalar(unit)}{_comment('assumed' if first.unit_is_assumed else '')}"
             )
@@ -262,6 +265,7 @@ def _table_lines(table: InputTable, errors: Sequence[Notice]) -> Iterator[str]:
         ],
         "roles": [*roles.values()],
         "units": [*units.values()],
+        "unit_columns": unit_columns,
         "layout": layout,
     }
     for section, lines in sections.items():
@@ -273,11 +277,12 @@ def _table_lines(table: InputTable, errors: Sequence[Notice]) -> Iterator[str]:
         for join in table.joins
         for ours, theirs in join.keys
     ]
-    # What a format explains must not be doubted when the plan takes its place.
+    # What a format explains must not be doubted when the plan takes its place. But a column that is
+    # empty here may matter in the next file.
     ignored = [
         column.label
         for column in table.columns
-        if column.ignored or (column.described_as and column.label not in listed)
+        if column.ignored or (column.described_as and column.label not in listed and not column.is_empty)
     ]
     unused = [label for label in table.by_label if label not in listed and label not in ignored]
     exclusions = list(map(str, table.exclusions))

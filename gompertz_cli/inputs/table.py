@@ -35,6 +35,7 @@ class Column:
     no header, so that it matches no role, and is still found by its label. A column of an earlier result
     keeps its `earlier_role`, and says whether that result `computed` it.
 
+    A `unit_column` is the label of another that names its unit.
     A column from --derive has its `expression`, and the labels of its `operands`. The counts from --across
     have the header that each cell was `stacked_from`. A column that a format lists is `described_as` its
     role, or as UNUSED.
@@ -52,6 +53,7 @@ class Column:
     computed: bool = False
     expression: str = ""
     operands: tuple[str, ...] = ()
+    unit_column: str = ""
     stacked_from: Labels | None = None
     described_as: str = ""
 
@@ -213,7 +215,11 @@ class InputTable:
         is_other_column = role_name in self.options.columns and named != self.saved.stated.roles.get(
             role_name
         )
-        return None if is_other_column else self.saved.stated.units.get(role_name)
+        return (
+            None
+            if is_other_column
+            else self.saved.stated.units.get(role_name, self.format_units.get(role_name))
+        )
 
     @cached_property
     def saved(self) -> "SavedTable | None":

@@ -135,6 +135,41 @@ def test_a_quantity_in_darwin_core_has_the_unit_of_its_type(survey):
         read("% biomass")
 
 
+def test_an_absent_taxon_with_no_count_is_0(survey):
+    absent = OCCURRENCES + "e3,o4,Sardinops sagax,egg,,absent\ne3,o5,Sardinops sagax,larva,0,absent\n"
+    assert densities(survey(absent, EVENTS, where="lifeStage=egg"))[1] == pytest.approx([100, 100, 0])
+
+
+def test_a_saved_plan_reads_the_unit_of_each_new_file(survey, gompertz):
+    survey(QUANTITIES.replace("present", "individuals per cubic metre"), EVENTS, where="lifeStage=egg")
+    assert (
+        gompertz("abundance data.csv --tows tows.csv --where lifeStage=egg --inspect -o plan.yaml").code == 0
+    )
+    per_100 = QUANTITIES.replace("present", "individuals per 100 cubic metres")
+    result = survey(per_100, EVENTS, where="lifeStage=egg", columns="plan.yaml")
+    assert densities(result)[1] == pytest.approx([100, 200, 0])
+
+
+def test_a_saved_plan_still_checks_a_column_that_was_empty(survey, gompertz):
+    survey(re.sub(r",\d\n", ",\n", ICES), ICES_TOWS)
+    assert gompertz("abundance data.csv --tows tows.csv --inspect -o plan.yaml").code == 0
+    assert "not scaled by 'SubFactor'" in warned(survey(ICES, ICES_TOWS, columns="plan.yaml"))
+
+
+def test_a_haul_factor_shows_a_missing_aliquot(survey):
+    rows = [line.split(",") for line in (ECOMON + "4,I,cunner,4,10,10,3,200,10,50\n").splitlines()]
+    without = "".join(",".join(row[:3] + row[4:]) + "\n" for row in rows)
+    assert "up to 4 times too low" in warned(survey(without, None))
+
+
+def test_mortality_follows_the_rules_of_a_format(survey, write):
+    classes = [(haul, length, 64 >> length) for haul in (1, 2, 3) for length in (4, 5, 6)]
+    rows = [f"{haul},I,cunner,1,{10 * haul**2},{n},{length},200,2.5,50\n" for haul, length, n in classes]
+    survey(ECOMON.splitlines(keepends=True)[0] + "".join(rows), None).write("catches.csv")
+    direct, piped = (gz.mortality(name, temp=16).tables["parameters"] for name in ("data.csv", "catches.csv"))
+    assert direct["estimate"] == pytest.approx(piped["estimate"])
+
+
 def test_a_new_format_needs_only_a_file(survey, write):
     (plan,) = re.findall(r"(?s)```yaml\n(.*?)```", (ROOT / "docs/reference/formats.md").read_text("utf-8"))
     sheet = "NetzNr,Wasser,depth,Teilung,Larven,Status\n"

@@ -122,6 +122,19 @@ def test_a_unit_is_kept_unless_it_is_multiplied():
         lengths_mm("first(SL_cm, NL_mm)")
 
 
+def test_a_depth_keeps_its_unit_too():
+    tows = {"haul": [1, 2], "volume": 100, "count": 10, "bottom_ft": 115, "wire_m": 30}
+    assert mean(gz.abundance(tows, derive={"depth": "bottom_ft - 15"})) == [pytest.approx((2, 30.48))]
+    with refused("ft and m"):
+        gz.abundance(tows, derive={"depth": "first(wire_m, bottom_ft)"})
+
+
+def test_a_count_that_is_derived_from_the_fraction_is_not_raised_again():
+    tows = {"haul": [1, 2], "volume": 100, "depth": 10, "count": 10, "fraction": 0.25}
+    result = gz.abundance(tows, derive={"n": "count / fraction"}, col={"count": "n"})
+    assert mean(result) == [pytest.approx((2, 40))]
+
+
 def test_arithmetic_hides_no_fault():
     faulty = {"length": 5, "a": [1, -999, 2], "b": [2, 1, 0]}
     result = gz.age(faulty, temp=16, derive={"new": "a / b"})

@@ -145,6 +145,16 @@ def test_columns_that_restate_the_counts_or_the_nets_stop_nothing(write):
     assert rows(run(trials | {"mesh": np.repeat([505, 202], 6)})) == rows(run(trials))
 
 
+@pytest.mark.parametrize("header", ["stage", "LifeStage"])
+def test_eggs_with_no_length_are_kept_apart_from_the_larvae(write, header):
+    rows = "1,100,10,larva,4,3\n1,100,10,egg,,20\n2,100,10,larva,5,5\n2,100,10,egg,,40\n"
+    run = partial(gz.abundance, write(f"haul,volume,depth,{header},length,count\n{rows}"))
+    assert f'exclude="{header}=egg"' in warned(run())
+    assert mean(run(exclude=f"{header}=egg")) == mean(run(where=f"{header}=larva")) == pytest.approx(4)
+    assert mean(run(where=f"{header}=egg")) == pytest.approx(30)
+    assert mean(run(ignore=header)) == pytest.approx(34)
+
+
 # Residuals
 
 
@@ -366,3 +376,12 @@ def test_batches_too_large_or_too_small_for_their_females_are_doubted(write):
     assert "only 450 eggs in a batch" in warned(gz.biomass(per_gram, **BIOMASS))
     result = gz.biomass(per_gram, derive='batch_eggs="F"*"W"', col={"fecundity": "batch_eggs"}, **BIOMASS)
     assert by_key(result, "adults")["F"]["estimate"] == pytest.approx(9000) and not warned(result)
+
+
+def test_numbers_that_are_not_whole_may_be_densities(write):
+    data = write({"haul": [1, 2, 3, 4], "volume": 200, "depth": 50, "x1": [0.25, 0.75, 1.5, 1.5]})
+    run = partial(gz.abundance, data, col={"count": "x1"})
+    assert 'unit={"count": "per-m3"}' in warned(run())
+    assert mean(run(unit={"count": "per-m3"})) == pytest.approx(500)
+    assert mean(run(unit={"count": "number"})) == pytest.approx(2.5)
+    assert not warned(run(unit={"count": "number"}))

@@ -69,8 +69,10 @@ def is_survey(table: InputTable, asked: bool) -> bool:
     """Return whether a table is a survey to fit tow by tow, and not a catch to pool.
 
     It is if it comes from `abundance`, has stages or ranges of age, or an option has `asked` for one.
+    So is an agency's export that gives each tow's effort.
     """
-    if asked or is_abundance(table):
+    has_effort = any(column.described_as in ("volume", "haul_factor") for column in table.columns)
+    if asked or has_effort or is_abundance(table):
         return True
     role = likely_class_role(Draft(table))
     if role == "length":

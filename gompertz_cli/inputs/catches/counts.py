@@ -105,7 +105,7 @@ def row_counts(
 
 def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
     column, count = table.require(role), table.find("count")
-    if count and (is_density(count) or table.given_unit("count")) and not table.is_given(role):
+    if count and (is_density(count) or table.unit("count").symbol) and not table.is_given(role):
         raise table.column_error(
             column,
             f"{quoted(count.label)} seems to allow for this already, and would be raised twice. If it "
@@ -121,6 +121,8 @@ def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
     fractions = amounts(table, role, "fraction", False, column=as_decimals or None, among=rows)
     flag = column.as_role(role.replace("fraction", "raising"))
     advice = f"the fraction is {{}}. Write a quarter as 0.25, 1/4 or 25%. If it is a multiplier, add {flag}."
+    if np.nanmax(fractions, initial=0) == 100:
+        advice = f"the fraction is {{}}. If these are percentages, add {Fix('unit', {role: 'percent'})}."
     refuse_rows(table, column, rows & ((fractions == 0) | (fractions > 1)), advice)
     return fractions
 

@@ -98,6 +98,10 @@ def _repeats_down_hauls(column: Column, catch: Indices, counts: Floats) -> bool:
     return bool(np.bincount(catch, counts > 1).max() > 2) and not varies_within(column, catch)
 
 
+def _is_declared_density(table: InputTable) -> bool:
+    return "count" in table.roles and bool(table.unit("count").symbol)
+
+
 def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts: Floats) -> Iterator[Notice]:
     """Look for a second column of counts, and for a haul's total that is more than its rows add up to."""
     if used and not table.is_given("count") and _repeats_down_hauls(used, catch, counts):
@@ -116,7 +120,7 @@ def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts
         is_copy = np.array_equal(plain_values(column), plain_values(used), equal_nan=True)
         if not (is_copy or is_logarithm(column, used)) and varies_within(column, catch):
             yield Notice("error", table.rival_columns("count", [used, column]))
-    if not (table.given_unit("count") or (used and is_density(used))):
+    if not (_is_declared_density(table) or (used and is_density(used))):
         advice = "If only some larvae were measured, add a column called fraction."
         for column in larger_totals(table, catch, counts):
             problem = f"{quoted(column.label)} is more than its haul's rows add up to"
@@ -331,6 +335,6 @@ def check_catch(
     if len(counts) < 2:
         caught = np.nan_to_num(plain_values(counts[0])) if counts else np.ones(len(table))
         yield from _check_counts(table, next(iter(counts), None), catch, caught)
-    if not (table.given_unit("count") or any(map(is_density, counts))):
+    if not (_is_declared_density(table) or any(map(is_density, counts))):
         yield from check_sorting(table, table.unexplained(), in_trials, len(counts) > 1)
         yield from _check_effort(table, in_trials)

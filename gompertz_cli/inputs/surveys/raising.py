@@ -22,8 +22,10 @@ from gompertz_cli.results.notices import notify, warn
 
 def is_whole_catch(table: InputTable) -> bool:
     """Return whether the counts already stand for the whole tow, as densities and raised numbers do."""
+    sorting = {column.label for role in ("fraction", "raising") for column in table.candidates(role)}
     return bool(table.unit("count").symbol) or any(
-        mentions(column, "raised") for column in table.find_all("count")
+        mentions(column, "raised") or not sorting.isdisjoint(column.operands)
+        for column in table.find_all("count")
     )
 
 

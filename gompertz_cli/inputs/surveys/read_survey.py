@@ -29,7 +29,7 @@ from gompertz_cli.inputs.surveys.catch_rows import (
     read_counts,
 )
 from gompertz_cli.inputs.surveys.effort import Effort, read_effort
-from gompertz_cli.inputs.surveys.raising import Sorting, read_sorting, whole_numbers
+from gompertz_cli.inputs.surveys.raising import Sorting, is_whole_catch, read_sorting, whole_numbers
 from gompertz_cli.inputs.surveys.selecting import (
     check_mixtures,
     class_columns,
@@ -53,11 +53,14 @@ from gompertz_cli.inputs.value_checks.agreement import (
     check_stage_names,
     includes_sorting,
 )
+from gompertz_cli.inputs.value_checks.nature import check_whole_counts
 from gompertz_cli.inputs.value_checks.repeats import (
     check_added_rows,
     check_repeated_total,
     check_single_larvae,
+    check_unmeasured_stages,
     check_unnamed_tows,
+    stages_without_lengths,
 )
 from gompertz_cli.inputs.value_checks.zeros import check_missing_samples, check_unsorted_tows, uncounted_rows
 from gompertz_cli.results.notices import Notice, notify, warn
@@ -117,8 +120,7 @@ def _check_repeats(tows: Tows, catch: Indices, role: str | None, rows: Mask) -> 
     if role and not table.find("count"):
         yield from check_single_larvae(table, role, catch, rows)
     elif not is_abundance(table):
-        if role:
-            yield from check_repeated_total(table, catch, rows)
+        yield from check_repeated_total(table, catch, rows, bool(role))
         columns = table.find_all(*filter(None, [role]), "fraction", "raising")
         key = level_codes(catch, *(column.level_codes for column in columns))
         alike = f"of one {role.partition('_')[0]} in one tow" if role else "of one tow"
@@ -199,6 +201,12 @@ def read_survey(
     kinds = [*table.find_all("taxon"), *kinds]
     catch = level_codes(tows.of_row, combinations([column.cells for column in kinds], len(table)))
     measured = measured_rows(table, role)
+    if role == "length" and not table.find("total"):
+        # Eggs are a catch of their own, and are not shared out among the lengths of the larvae.
+        eggs = [
+            rows for column, rows in stages_without_lengths(table, measured).items() if not column.ignored
+        ]
+        catch = level_codes(catch, *(rows.astype(np.intp) for rows in eggs))
     if is_outside and role in ("length", "age") and (classed := chosen & measured).any():
         kind[classed] &= ~faulty_outside(table.part(classed), role, asked.binning, is_outside)
         chosen &= kind
@@ -208,7 +216,8 @@ def read_survey(
         table, role, measured, kind, partial(uncounted_rows, tows, [*kinds, *picking], among=kind)
     )
     settle(table, _check_repeats(tows, catch, role, chosen & measured))
-    settle(table, _check_zeros(tows, counts, np.bincount(tows.of_row, is_listed, len(tows)) > 0, chosen))
+    if role == "length":
+        settle(table, check_unmeasured_stages(table, measured, chosen & (np.nan_to_num(counts.values) > 0)))
 
     effort, sorting = _without_sorting(
         tows, read_effort(tows, asked.gear), read_sorting(tows, catch, kind), kind
@@ -217,6 +226,11 @@ def read_survey(
     unit = next(header for header in gain if np.isfinite(gain[header][tows.kept]).any())
     if unit not in DENSITIES and not for_classes:
         raise _no_effort(tows)
+    has_rows, sampled = (
+        np.bincount(tows.of_row, is_listed, len(tows)) > 0,
+        tows.kept & np.isfinite(gain[unit]),
+    )
+    settle(table, _check_zeros(replace(tows, kept=sampled), counts, has_rows, chosen))
     numbers, measured = whole_numbers(tows, catch, counts, measured, kind, sorting, gain[unit][tows.of_row])
     as_counted = counts.values
     if counts.unit:
@@ -224,10 +238,9 @@ def read_survey(
         as_counted = plain_values(raw_counts) if raw_counts else np.full(len(table), np.nan)
     else:
         caught = np.bincount(tows.of_row, np.nan_to_num(numbers) * kind, len(tows)).astype(float)
-        settle(
-            table,
-            check_effort(tows, effort, caught),
-        )
+        settle(table, check_effort(tows, effort, caught))
+        if counts.column and unit in DENSITIES and not is_whole_catch(table):
+            settle(table, check_whole_counts(table, counts.values[chosen]))
     rows = {"count": as_counted} | {header: numbers * gains[tows.of_row] for header, gains in gain.items()}
     settle(table, check_densities(table, [rows[header] for header in DENSITIES], catch, kind))
     if table.find("age_from") and table.find("age_to"):

@@ -139,7 +139,19 @@ def _check_stated_effort(tows: "Tows", effort: "Effort") -> Iterator[Notice]:
     for role, stated, worked, other, words in routes:
         ratios = (stated / worked)[tows.kept & np.isfinite(stated / worked)]
         table = tows.holder(role)
-        if not table or table.require(role).described_as or not len(ratios):
+        if not table or not len(ratios):
+            continue
+        is_raised = (ratios > 1.9) & (np.abs(ratios / np.rint(ratios) - 1) < ROUNDING)
+        if role == "haul_factor" and 1 < is_raised.sum() < len(ratios) == np.sum(
+            is_raised | (np.abs(ratios - 1) < ROUNDING)
+        ):
+            yield Notice(
+                "warning",
+                f"{table.name}: the haul factor of {counted(is_raised.sum(), 'tow')} is a whole multiple of "
+                f"{words}, as if it allowed for subsampling. The numbers in 1,000 m³ do not, and are up to "
+                f"{ratios.max():.0f} times too low. Add a column of the raising factors.",
+            )
+        if table.require(role).described_as:
             continue
         # A ratio that is the same in most tows is a unit. One that is not may be a depth to the bottom.
         low, ratio, high = np.quantile(ratios, [0.25, 0.5, 0.75])

@@ -11,6 +11,7 @@ from gompertz_cli.core.regression import regress
 from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.column_units import unit_fix
+from gompertz_cli.inputs.roles import COUNT, STRONG, match
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import Notice
 
@@ -182,6 +183,22 @@ def check_batches(table: InputTable) -> Iterator[Notice]:
             f"for each gram, add {per_gram}. If they are thousands, add {thousands}."
             + f" If they are right, add {column.as_role('fecundity')}."
             * bool(eggs >= _FEWEST_EGGS_G * weight_g),
+        )
+
+
+def check_whole_counts(table: InputTable, counts: Floats) -> Iterator[Notice]:
+    """Warn of counts that are mostly not whole, and so may be densities which would be scaled again."""
+    column, counts = table.require("count"), counts[counts > 0]
+    if table.given_unit("count") or column.described_as or np.sum(counts % 1 > 0) <= max(len(counts) / 2, 2):
+        return
+    # Counts that were raised for a subsample have decimals too, but are 1 or more.
+    if counts.min() < 1 or column.stacked_from is not None or match(column.label, COUNT) < STRONG:
+        densities = listing((Fix("unit", {"count": density}) for density in ("per-10m2", "per-m3")), "or")
+        yield table.doubt(
+            column,
+            f"its numbers, such as {counts[counts % 1 > 0][0]:.4g}, are not whole, but are scaled by the "
+            f"effort as counts are. If they are densities, give their unit, as in {densities}. If not, add "
+            f"{Fix('unit', {'count': 'number'})}.",
         )
 
 

@@ -245,7 +245,9 @@ def check_reused_names(table: InputTable, haul: Indices, of_haul: Sequence[Colum
             return
 
 
-def check_repeated_total(table: InputTable, catch: Indices, among: Mask) -> Iterator[Notice]:
+def check_repeated_total(
+    table: InputTable, catch: Indices, among: Mask, has_classes: bool
+) -> Iterator[Notice]:
     """Stop if the count is the same on every row of a tow, as its total is beside each measured larva."""
     column = table.require("count")
     if table.is_given("count") or varies_within(column, catch):
@@ -255,7 +257,9 @@ def check_repeated_total(table: InputTable, catch: Indices, among: Mask) -> Iter
     if len(np.unique(counts[rows[catch] > 2])) > 1:
         times = np.nansum(counts) / np.nansum(counts / np.bincount(catch, among).clip(1)[catch])
         advice = (
-            "keep one row for each tow" if table.unit("count").symbol else f"add {column.as_role('total')}"
+            "keep one row for each tow"
+            if table.unit("count").symbol or not has_classes
+            else f"add {column.as_role('total')}"
         )
         yield table.doubt(
             column,
@@ -264,6 +268,29 @@ def check_repeated_total(table: InputTable, catch: Indices, among: Mask) -> Iter
             f"count, add {column.as_role('count')}.",
             stop=True,
         )
+
+
+def stages_without_lengths(table: InputTable, measured: Mask) -> dict[Column, Mask]:
+    """Return each column of stages, with its rows of any stage that is never measured, as eggs are not."""
+    columns = [column for column in table.columns if "stage" in column.label.lower()]
+    return {
+        column: (column.level_codes >= 0) & ~np.isin(column.level_codes, column.level_codes[measured])
+        for column in dict.fromkeys([*columns, *table.candidates("stage")])
+    }
+
+
+def check_unmeasured_stages(table: InputTable, measured: Mask, among: Mask) -> Iterator[Notice]:
+    """Warn of a stage that has no lengths, and that would be added to the larvae."""
+    for column, rows in stages_without_lengths(table, measured).items():
+        if not column.ignored and (rows & among).any() and (among & measured).any():
+            stages = list(dict.fromkeys(column.cells[rows & among].tolist()))
+            fix = Fix("exclude", f"{column.label}={','.join(stages)}")
+            yield table.doubt(
+                column,
+                f"no row with {listing(map(quoted, stages), 'or', 5)} has a length, as if those were eggs, "
+                f"but they are added to the larvae. Leave them out with {fix}, or keep them with "
+                f"{ignoring([column])}.",
+            )
 
 
 def check_single_larvae(

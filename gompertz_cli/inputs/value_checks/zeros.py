@@ -172,4 +172,6 @@ def uncounted_rows(tows: Tows, kinds: Sequence[Column], is_blank: Mask, among: M
         np.unique(tows.of_row[in_kept_tow])
     )
     is_ever_counted = np.bincount(kind, ~is_blank) > 0
-    return is_blank & among & is_named & ~(is_in_every_tow & is_ever_counted)[kind]
+    catch = level_codes(kind, tows.of_row)
+    is_uncounted = np.bincount(catch, ~is_blank)[catch] == 0
+    return is_blank & among & is_named & is_uncounted & ~(is_in_every_tow & is_ever_counted)[kind]
