@@ -105,7 +105,12 @@ def level_codes(*factors: Indices) -> Indices:
     codes = np.zeros(len(factors[0]), np.int64)
     for factor in factors:
         shifted = factor - factor.min(initial=0)
-        codes = np.unique(codes * (shifted.max(initial=0) + 1) + shifted, return_inverse=True)[1]
+        codes = codes * (shifted.max(initial=0) + 1) + shifted
+        if codes.max(initial=0) < 4 * len(codes):
+            # Counting is quicker than sorting.
+            codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+        else:
+            codes = np.unique(codes, return_inverse=True)[1]
     return codes
 
 

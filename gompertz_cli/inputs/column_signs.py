@@ -54,6 +54,10 @@ def plain_values(column: Column) -> Floats:
 
 def varies_within(column: Column, group: Indices | None) -> bool:
     """Return whether some group's rows have more than one value in the column, apart from missing ones."""
+    # The first rows of a long table usually settle this.
+    head = column.take(lambda cells: cells[:1000])
+    if len(column.cells) > 20_000 and varies_within(head, None if group is None else group[:1000]):
+        return True
     which = column.level_codes
     group = np.zeros(len(which), np.intp) if group is None else group
     return bool(first_by_group(which, group, which >= 0, group.max() + 1, -1)[1].any())

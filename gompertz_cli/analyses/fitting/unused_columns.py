@@ -61,8 +61,9 @@ def _effect_of_clusters(groups: Sequence[Group], level: Indices) -> str:
 def check_unused_columns(sample: Sample, fitted: ModelFits) -> Iterator[Notice]:
     """Try the table's unused columns against what the fits leave."""
     table, model = sample.table, fitted.model
-    groups = [group for group in fitted.groups if not group.fit.is_exact]
-    if model.y == SHARE or not groups or not table.unexplained():
+    if model.y == SHARE or not table.unexplained():
+        return
+    if not (groups := [group for group in fitted.groups if not group.fit.is_exact]):
         return
     scatter = _scatter(sample, groups)
     measured = np.concatenate([group.block.data.y for group in groups])

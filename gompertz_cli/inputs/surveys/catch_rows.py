@@ -13,7 +13,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import TEXT, combinations, missing_rows, numbered
+from gompertz_cli.inputs.cells import TEXT, combinations
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
 from gompertz_cli.inputs.column_signs import density_unit, mentions, plain_values, varies_within
 from gompertz_cli.inputs.column_units import stated_unit
@@ -232,9 +232,9 @@ def measured_rows(table: InputTable, role: str | None) -> Mask:
     if role is None:
         return np.ones(len(table), bool)
     column = table.require(role)
-    measured = ~missing_rows(column.cells)
+    measured = column.level_codes >= 0
     if role == "stage":
-        texts, which = numbered(column.cells)
+        texts, which = column.levels
         return measured & ~np.isin([stage_name(text) for text in texts], _UNSTAGED)[which]
     if role == "length":
         values = plain_values(column)
