@@ -12,13 +12,15 @@ from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
 def _map_panel(survey: Survey) -> Panel:
     values, words = survey.by_tow(survey.unit), UNIT_WORDS[survey.unit]
     if not {"latitude", "longitude"} <= survey.tows.keys():
-        order = np.arange(1, len(survey) + 1, dtype=float)
+        known = np.isfinite(values)
+        order = np.arange(1, len(survey) + 1, dtype=float)[known]
         series = (
-            [Series("columns", order - 0.4, np.nan_to_num(values), order + 0.4)]
-            if len(order) < 500
-            else [Series("points", order, values)]
+            [Series("columns", order - 0.4, values[known], order + 0.4)]
+            if len(survey) < 500
+            else [Series("points", order, values[known])]
         )
-        return Panel("Tow, in the order of the file", f"Number {words}", series)
+        unknown = "" if known.all() else f" ({np.sum(~known):,} with no value)"
+        return Panel(f"Tow, in the order of the file{unknown}", f"Number {words}", series * bool(known.any()))
     x, y = survey.tows["longitude"], survey.tows["latitude"]
     # A survey across the date line is drawn in one piece.
     x = (

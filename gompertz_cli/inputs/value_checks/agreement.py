@@ -179,7 +179,7 @@ def _slips(tows: "Tows", volume_m3: Floats, is_stated: bool) -> tuple[Mask, Mask
     gaps, slips = _far_from_median(volume_m3, _SLIP)
     lesser, is_odd = np.zeros(len(tows), bool), np.abs(gaps) > np.log(2)
     for role in ("mouth_area", "depth"):
-        if size := _passed_over(tows, role):
+        if (size := _passed_over(tows, role)) and np.isfinite(volume_m3 / size[2]).any():
             scaled_gaps, is_far = _far_from_median(volume_m3 / size[2], _LESSER_SLIP)
             is_odd &= ~(np.abs(scaled_gaps) < np.log(_LESSER_SLIP))
             lesser = is_far & (role == "depth" and is_far.sum() <= max(1, 0.1 * np.isfinite(gaps).sum()))
