@@ -82,3 +82,8 @@ def t_critical(tails: float, degrees_of_freedom: float) -> float:
         if abs(step) < 1e-9:
             break
     return t
+
+
+def log_choose(total: int, chosen: int) -> float:
+    """Return ln of the binomial coefficient."""
+    return math.lgamma(total + 1) - math.lgamma(chosen + 1) - math.lgamma(total - chosen + 1)

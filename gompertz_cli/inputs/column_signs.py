@@ -54,10 +54,11 @@ def plain_values(column: Column) -> Floats:
 
 def varies_within(column: Column, group: Indices | None) -> bool:
     """Return whether some group's rows have more than one value in the column, apart from missing ones."""
-    # The first rows of a long table usually settle this.
-    head = column.take(lambda cells: cells[:1000])
-    if len(column.cells) > 20_000 and varies_within(head, None if group is None else group[:1000]):
-        return True
+    if len(column.cells) > 20_000:
+        # The first rows of a long table usually settle this.
+        head = column.take(lambda cells: cells[:1000])
+        if varies_within(head, None if group is None else group[:1000]):
+            return True
     which = column.level_codes
     group = np.zeros(len(which), np.intp) if group is None else group
     return bool(first_by_group(which, group, which >= 0, group.max() + 1, -1)[1].any())
@@ -191,17 +192,13 @@ def is_density(column: Column) -> bool:
 def density_unit(column: Column) -> tuple[int, float] | None:
     """Return 2 for numbers under an area or 3 for those in a volume, and the m² or m³ that they are for."""
     heading = f"{column.label} {column.unit_text}"
-    own = words(heading)
-    at = next((at for at in range(1, len(own) - 1) if own[at] == "m" and own[at + 1] in ("2", "3")), None)
+    header_words = words(heading)
+    pairs = [tuple(header_words[at : at + 2]) for at in range(len(header_words))]
+    at = next((at for at in range(1, len(pairs)) if pairs[at] in (("m", "2"), ("m", "3"))), None)
     if at is None or mentions(column, "area volume vol filtered strained mouth opening se sd lower upper"):
         return None
     # In `stage2_m2` the number is a stage's, and in `per 250 m3`, `0.05 m2` or `500m3` it is the unit's.
-    found = _DENOMINATOR.search(heading)
-    size = (
-        re.sub(r"(?<=[1-9])[, ](?=000)", "", found[1] or found[2])
-        if found
-        else own[at - 1]
-        if own[at - 1] in ("10", "100", "1000")
-        else "1"
-    )
-    return int(own[at + 1]), float(size.replace(",", ".").strip(" _")) or 1.0
+    size = header_words[at - 1] if header_words[at - 1] in ("10", "100", "1000") else "1"
+    if denominator := _DENOMINATOR.search(heading):
+        size = re.sub(r"(?<=[1-9])[, ](?=000)", "", denominator[1] or denominator[2])
+    return int(header_words[at + 1]), float(size.replace(",", ".").strip(" _")) or 1.0

@@ -17,6 +17,9 @@ from gompertz_cli.results.notices import Notice
 if TYPE_CHECKING:
     from gompertz_cli.inputs.table import Column, InputTable
 
+# This is the advice to declare that counts are densities.
+DENSITY_FIXES = listing((Fix("unit", {"count": density}) for density in ("per-10m2", "per-m3")), "or")
+
 
 def unit_fix(role: Role, unit: Unit) -> Fix:
     """Return the advice to give a role a unit."""

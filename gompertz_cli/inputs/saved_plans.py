@@ -117,9 +117,8 @@ class SavedTable:
 
     def _faults(self, table: InputTable) -> Iterator[tuple[KeyPath, str]]:
         known = table.roles | _SHARED_ROLES
-        for key in ("roles_if_named",):
-            if getattr(self.stated, key):
-                yield (key,), f"only a format has {key}. Delete it, or add recognised_by."
+        if self.stated.roles_if_named:
+            yield ("roles_if_named",), "only a format has roles_if_named. Delete it, or add recognised_by."
         for section, names in (("roles", self.stated.roles), ("units", self.stated.units)):
             for name in [name for name in names if name not in known]:
                 hint = did_you_mean(name, known) or f" They are {listing(known)}."

@@ -471,6 +471,10 @@ class InputTable:
         """Return the columns whose meaning is not known, for the checks of values to try."""
         return [column for column in self.unused() if not (column.described_as or column.computed)]
 
+    def ignored_or_unexplained(self) -> list[Column]:
+        """Return the ignored columns, which may settle a doubt, and then those that may raise one."""
+        return [*(column for column in self.columns if column.ignored), *self.unexplained()]
+
     def unread(self) -> list[Column]:
         """Return the unused columns, and those that only sort the rows, as a column of groups does.
 

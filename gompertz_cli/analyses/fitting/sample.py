@@ -137,24 +137,24 @@ class RowReader:
 
     def numbers(self, role_name: str, sign: Sign, noun: str | None = None) -> Floats:
         column, role = self.table.require(role_name), self.table.role(role_name)
-        found = check_column(self.table, column, role, noun, sign=sign, plus_groups=True)
-        found.stop_at(NOT_A_NUMBER)
+        checked = check_column(self.table, column, role, noun, sign=sign, plus_groups=True)
+        checked.stop_at(NOT_A_NUMBER)
         self.leave_out(
-            found.rows(PLUS_GROUP), f"a plus group, which has no single value, in {quoted(column.label)}"
+            checked.rows(PLUS_GROUP), f"a plus group, which has no single value, in {quoted(column.label)}"
         )
-        self.leave_out(found.rows(MISSING), f"no value in {quoted(column.label)}")
-        code = "".join(column.cells[found.rows(CODE)][:1].tolist())
+        self.leave_out(checked.rows(MISSING), f"no value in {quoted(column.label)}")
+        code = "".join(column.cells[checked.rows(CODE)][:1].tolist())
         self.leave_out(
-            found.rows(CODE), f"a code for a missing value, such as {code}, in {quoted(column.label)}"
+            checked.rows(CODE), f"a code for a missing value, such as {code}, in {quoted(column.label)}"
         )
-        found.stop_at(IMPOSSIBLE, among=self.usable)
-        too_large = (np.abs(found.values) > 1e15) & self.usable
+        checked.stop_at(IMPOSSIBLE, among=self.usable)
+        too_large = (np.abs(checked.values) > 1e15) & self.usable
         refuse_rows(
             self.table, column, too_large, "{} is too large to be a measurement. Correct it.", quote=True
         )
         if role.name in _PER_BODY:
             check_per_body(self.table, column)
-        return found.values
+        return checked.values
 
     def report(self, strict: bool) -> None:
         name, left_out, reasons = self.table.name, int((~self.usable).sum()), listing(self.reasons)

@@ -14,6 +14,7 @@ from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, 
 from gompertz_cli.inputs.catches.other_columns import (
     are_classes,
     check_catch,
+    is_declared_density,
     is_one_of_several,
     sorting_flag,
 )
@@ -105,7 +106,7 @@ def row_counts(
 
 def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
     column, count = table.require(role), table.find("count")
-    if count and (is_density(count) or table.unit("count").symbol) and not table.is_given(role):
+    if count and (is_density(count) or is_declared_density(table)) and not table.is_given(role):
         raise table.column_error(
             column,
             f"{quoted(count.label)} seems to allow for this already, and would be raised twice. If it "

@@ -8,6 +8,7 @@ import numpy as np
 
 from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.core.distributions import log_choose
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NET_WORDS, NETS
@@ -98,7 +99,7 @@ def _repeats_down_hauls(column: Column, catch: Indices, counts: Floats) -> bool:
     return bool(np.bincount(catch, counts > 1).max() > 2) and not varies_within(column, catch)
 
 
-def _is_declared_density(table: InputTable) -> bool:
+def is_declared_density(table: InputTable) -> bool:
     return "count" in table.roles and bool(table.unit("count").symbol)
 
 
@@ -120,7 +121,7 @@ def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts
         is_copy = np.array_equal(plain_values(column), plain_values(used), equal_nan=True)
         if not (is_copy or is_logarithm(column, used)) and varies_within(column, catch):
             yield Notice("error", table.rival_columns("count", [used, column]))
-    if not (_is_declared_density(table) or (used and is_density(used))):
+    if not (is_declared_density(table) or (used and is_density(used))):
         advice = "If only some larvae were measured, add a column called fraction."
         for column in larger_totals(table, catch, counts):
             problem = f"{quoted(column.label)} is more than its haul's rows add up to"
@@ -134,15 +135,7 @@ def _chance_of_ones(shares: Floats) -> float:
         0.005,
     )
     ones = int(np.sum(shares == 1))
-    return math.exp(
-        min(
-            math.lgamma(len(shares) + 1)
-            - math.lgamma(ones + 1)
-            - math.lgamma(len(shares) - ones + 1)
-            + ones * math.log(step),
-            0,
-        )
-    )
+    return math.exp(min(log_choose(len(shares), ones) + ones * math.log(step), 0))
 
 
 def _looks_like_split(values: Floats, by_net: bool) -> bool:
@@ -335,6 +328,6 @@ def check_catch(
     if len(counts) < 2:
         caught = np.nan_to_num(plain_values(counts[0])) if counts else np.ones(len(table))
         yield from _check_counts(table, next(iter(counts), None), catch, caught)
-    if not (_is_declared_density(table) or any(map(is_density, counts))):
+    if not (is_declared_density(table) or any(map(is_density, counts))):
         yield from check_sorting(table, table.unexplained(), in_trials, len(counts) > 1)
         yield from _check_effort(table, in_trials)

@@ -24,7 +24,7 @@ from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import Role, load_roles, match, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.value_checks.nature import ADULTS, check_batches, check_nature
+from gompertz_cli.inputs.value_checks.nature import BATCH, FEMALE, check_batches, check_nature
 from gompertz_cli.inputs.value_checks.repeats import check_reused_names
 from gompertz_cli.results.notices import Notice, notify, warn
 
@@ -157,9 +157,7 @@ def _likely_hauls(table: InputTable) -> Column | None:
     """Return the unused column of labels within which the fish are most alike, if they are beyond chance."""
     quantities = map(plain_values, table.find_all(*(role.name for role in _QUANTITY_ROLES)))
     tests = []
-    for values, column in product(
-        quantities, [*(column for column in table.columns if column.ignored), *table.unexplained()]
-    ):
+    for values, column in product(quantities, table.ignored_or_unexplained()):
         haul, known = _shared_hauls(table, column), np.isfinite(values)
         if haul is not None and haul.max() > 1 and known.sum() > 3:
             tests.append((factor_test(values[known], haul[known], np.zeros(known.sum(), np.intp)), column))
@@ -207,9 +205,11 @@ def _choose(draft: Draft) -> None:
 
 def _check_one_survey(table: InputTable) -> Iterator[Notice]:
     yield from check_taxa(table, stop=True)
-    is_per_gram = any(_per_gram(column.label) for column in table.find_all("fecundity"))
-    yield from check_nature(table, *ADULTS[: 1 if is_per_gram else None])
-    yield from () if is_per_gram else check_batches(table)
+    if any(_per_gram(column.label) for column in table.find_all("fecundity")):
+        yield from check_nature(table, FEMALE)
+    else:
+        yield from check_nature(table, FEMALE, BATCH)
+        yield from check_batches(table)
     is_of_means = not (table.find("females") or table.find("parameter"))
     if (
         len(table) > 1

@@ -20,6 +20,7 @@ from gompertz_cli.inputs.column_signs import (
     plain_values,
     varies_within,
 )
+from gompertz_cli.inputs.column_units import DENSITY_FIXES
 from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.surveys.catch_rows import (
     Counts,
@@ -173,12 +174,11 @@ def _gains(effort: Effort, density: tuple[int, float] | None, size: int) -> tupl
 
 
 def _no_effort(tows: Tows) -> InputError:
-    densities = listing((Fix("unit", {"count": density}) for density in ("per-10m2", "per-m3")), "or")
     return InputError(
         f"{tows.tables[0].name} does not say how much water each tow sampled. It needs a haul factor, a "
         "volume, or a distance or flowmeter with the net's mouth area. Name one, as in "
         f"{Fix('col', {'volume': HEADER})}, or add the table of tows with {Fix('tows', FILE)}. If the "
-        f"numbers are densities already, give their unit, as in {densities}."
+        f"numbers are densities already, give their unit, as in {DENSITY_FIXES}."
     )
 
 

@@ -10,7 +10,7 @@ from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.regression import regress
 from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.column_units import unit_fix
+from gompertz_cli.inputs.column_units import DENSITY_FIXES, unit_fix
 from gompertz_cli.inputs.roles import COUNT, STRONG, match
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import Notice
@@ -99,10 +99,8 @@ EFFORT = (
     Limit(("volume",), _within(0, 40_000, "the median tow filters {} m³"), {"volume": "l"}),
     Limit(("mouth_area",), _within(0, 150, "the net's mouth is {} m²"), {"mouth_area": "cm2"}),
 )
-ADULTS = (
-    Limit(("weight",), _within(0.5, 1e6, "the median female weighs {} g"), {"weight": "kg"}),
-    Limit(("weight", "fecundity"), _batch, {"weight": "kg"}),
-)
+FEMALE = Limit(("weight",), _within(0.5, 1e6, "the median female weighs {} g"), {"weight": "kg"})
+BATCH = Limit(("weight", "fecundity"), _batch, {"weight": "kg"})
 
 
 def are_egg_stages(table: InputTable) -> bool:
@@ -193,12 +191,11 @@ def check_whole_counts(table: InputTable, counts: Floats) -> Iterator[Notice]:
         return
     # Counts that were raised for a subsample have decimals too, but are 1 or more.
     if counts.min() < 1 or column.stacked_from is not None or match(column.label, COUNT) < STRONG:
-        densities = listing((Fix("unit", {"count": density}) for density in ("per-10m2", "per-m3")), "or")
         yield table.doubt(
             column,
             f"its numbers, such as {counts[counts % 1 > 0][0]:.4g}, are not whole, but are scaled by the "
-            f"effort as counts are. If they are densities, give their unit, as in {densities}. If not, add "
-            f"{Fix('unit', {'count': 'number'})}.",
+            f"effort as counts are. If they are densities, give their unit, as in {DENSITY_FIXES}. If not, "
+            f"add {Fix('unit', {'count': 'number'})}.",
         )
 
 

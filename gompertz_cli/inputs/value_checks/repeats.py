@@ -99,10 +99,7 @@ def telling_apart(table: InputTable, key: Indices, rows: Indices) -> Distinction
     if not len(rows):
         return None
     key = level_codes(key[rows])
-    labels = {
-        column: level_codes(column.level_codes[rows])
-        for column in [*(column for column in table.columns if column.ignored), *table.unexplained()]
-    }
+    labels = {column: level_codes(column.level_codes[rows]) for column in table.ignored_or_unexplained()}
     labels = {column: level for column, level in labels.items() if 1 < level.max() + 1 <= len(rows) / 2}
 
     def pairs_left(level: Indices) -> float:
@@ -214,7 +211,7 @@ def check_reused_names(table: InputTable, haul: Indices, of_haul: Sequence[Colum
     """
     run = np.cumsum(np.diff(haul, prepend=haul[0]) != 0)
     changing = [column for column in of_haul if varies_within(column, haul)]
-    columns = [*(column for column in table.columns if column.ignored), *table.unexplained()]
+    columns = table.ignored_or_unexplained()
     columns = [
         column
         for column in columns

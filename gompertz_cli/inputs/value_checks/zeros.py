@@ -7,6 +7,7 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
+from gompertz_cli.core.distributions import log_choose
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.errors import counted, listing, quoted
 from gompertz_cli.inputs.cells import first_by_group
@@ -23,13 +24,7 @@ _MOST_LEVELS = 100
 
 def _chance_of_none(size: int, others: int, caught: int) -> float:
     """Return the chance that `size` tows, drawn from themselves and some `others`, miss all that `caught`."""
-    total = size + others
-    return math.exp(
-        math.lgamma(total - caught + 1)
-        - math.lgamma(others - caught + 1)
-        - math.lgamma(total + 1)
-        + math.lgamma(others + 1)
-    )
+    return math.exp(log_choose(others, caught) - log_choose(size + others, caught))
 
 
 def _rowless_levels(level: Indices, has_rows: Mask) -> tuple[Mask, float]:
