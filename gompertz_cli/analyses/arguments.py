@@ -19,7 +19,7 @@ from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whol
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.formats.cells import looks_numeric
 from gompertz_cli.inputs.parameter_kinds import (
     FEEDING_SET,
     GROWTH_SET,
@@ -168,10 +168,10 @@ def stages(value: Any, flag: str) -> Labels:
 
 def dates(value: Any, flag: str) -> Labels:
     """Accept dates, or text that separates them by commas. They are read once their order is known."""
-    from gompertz_cli.inputs.dates import date_readings
+    from gompertz_cli.inputs.formats.dates import date_readings
 
     if not isinstance(value, str):
-        from gompertz_cli.inputs.frames import cell_text
+        from gompertz_cli.inputs.formats.frames import cell_text
 
         return text_column(map(cell_text, _items(value, flag)))
     # The comma may be part of one date, as in March 3, 2024.
@@ -288,7 +288,7 @@ def data(value: Any, flag: str) -> Source:
     """Accept a path, a mapping of columns, a data frame, a `Table`, or a `Result` for its first table."""
     if isinstance(value, str | os.PathLike):
         return read_source(os.fspath(value))
-    from gompertz_cli.inputs.frames import frame_source
+    from gompertz_cli.inputs.formats.frames import frame_source
 
     name, simulated = keyword_of(flag), isinstance(value, Result) and value.simulated
     if isinstance(value, Result) and value.tables:
@@ -387,7 +387,7 @@ def _conditions(value: Any, flag: str) -> list[Condition]:
     """Accept text such as `length>=4`, a list of those, or a mapping from headers to the values to keep."""
     if not isinstance(value, Mapping):
         return [parse_condition(one) for one in several(text)(value, flag)]
-    from gompertz_cli.inputs.frames import cell_text
+    from gompertz_cli.inputs.formats.frames import cell_text
 
     return [
         parse_condition(f"{name}{kept}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, as_flags
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import class_ends, is_missing, numbered, plus_group
+from gompertz_cli.inputs.formats.cells import class_ends, is_missing, numbered, plus_group
 from gompertz_cli.inputs.plan import GUESSED, KNOWN, SORTING_ROLES, Assignment, recording_tables
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.results.narrative import Narrative

@@ -13,8 +13,8 @@ from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import is_missing, label_places, numbered
 from gompertz_cli.inputs.checks import CODE, NOT_A_NUMBER, Sign, check_column, value_faults
+from gompertz_cli.inputs.formats.cells import is_missing, label_places, numbered
 from gompertz_cli.inputs.plan import SUPERSEDED
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, STRONG, Role, match

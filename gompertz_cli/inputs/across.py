@@ -10,8 +10,8 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import TEXT, missing_rows
 from gompertz_cli.inputs.column_signs import density_unit, ignoring, plain_values
+from gompertz_cli.inputs.formats.cells import TEXT, missing_rows
 from gompertz_cli.inputs.numbered_columns import numbered_header
 from gompertz_cli.inputs.plan import UNUSED
 from gompertz_cli.inputs.roles import ROLES, header_units

@@ -16,8 +16,8 @@ import numpy as np
 from gompertz_cli.advice import FLAG, UNIT, Fix
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.column_signs import plain_values
+from gompertz_cli.inputs.formats.cells import is_missing
 from gompertz_cli.inputs.plan import SORTING_ROLES, UNUSED
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import words

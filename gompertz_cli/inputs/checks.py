@@ -13,7 +13,7 @@ from gompertz_cli.advice import Fix, fixes_in
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, counted, quoted
-from gompertz_cli.inputs.cells import looks_numeric, plus_group
+from gompertz_cli.inputs.formats.cells import looks_numeric, plus_group
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import warn

@@ -9,8 +9,9 @@ import numpy as np
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import (
+from gompertz_cli.inputs.column_signs import ignoring, occasion_columns, plain_values
+from gompertz_cli.inputs.formats.body import row_list
+from gompertz_cli.inputs.formats.cells import (
     combinations,
     is_missing,
     is_running_number,
@@ -18,7 +19,6 @@ from gompertz_cli.inputs.cells import (
     label_key,
     numbered,
 )
-from gompertz_cli.inputs.column_signs import ignoring, occasion_columns, plain_values
 from gompertz_cli.inputs.plan import GIVEN, KNOWN
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, words

@@ -12,7 +12,6 @@ from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices
 from gompertz_cli.core.regression import rank_correlation
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import is_missing, is_running_number, label_key, loose_key, numbered
 from gompertz_cli.inputs.column_signs import (
     ignoring,
     is_named_count,
@@ -22,6 +21,7 @@ from gompertz_cli.inputs.column_signs import (
     varies_within,
 )
 from gompertz_cli.inputs.column_units import unit_fix
+from gompertz_cli.inputs.formats.cells import is_missing, is_running_number, label_key, loose_key, numbered
 from gompertz_cli.inputs.plan import WEAK_WORD
 from gompertz_cli.inputs.roles import ROLES, WEAK, WORDS, Role, header_units, match, words
 from gompertz_cli.inputs.table import Column, InputTable

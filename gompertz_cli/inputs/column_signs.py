@@ -12,8 +12,8 @@ import numpy as np
 from gompertz_cli.advice import Fix
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import first_by_group, is_missing, is_running_number
-from gompertz_cli.inputs.numbers import parse_numbers
+from gompertz_cli.inputs.formats.cells import first_by_group, is_missing, is_running_number
+from gompertz_cli.inputs.formats.numbers import parse_numbers
 from gompertz_cli.inputs.roles import COUNT, ROLES, STRONG, WORDS, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit

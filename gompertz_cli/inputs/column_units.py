@@ -8,7 +8,7 @@ import numpy as np
 from gompertz_cli.advice import FLAG, UNIT, Fix
 from gompertz_cli.errors import listing, quoted
 from gompertz_cli.inputs import roles, units
-from gompertz_cli.inputs.cells import is_missing
+from gompertz_cli.inputs.formats.cells import is_missing
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.units import Unit

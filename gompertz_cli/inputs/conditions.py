@@ -12,7 +12,11 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import (
+from gompertz_cli.inputs.checks import refuse_rows
+from gompertz_cli.inputs.clusters import cluster_kind
+from gompertz_cli.inputs.column_signs import mentions
+from gompertz_cli.inputs.date_columns import choose_clock, read_dates, typed_date
+from gompertz_cli.inputs.formats.cells import (
     TEXT,
     class_ends,
     loose_key,
@@ -21,11 +25,7 @@ from gompertz_cli.inputs.cells import (
     plus_group,
     spelling_key,
 )
-from gompertz_cli.inputs.checks import refuse_rows
-from gompertz_cli.inputs.clusters import cluster_kind
-from gompertz_cli.inputs.column_signs import mentions
-from gompertz_cli.inputs.date_columns import choose_clock, read_dates, typed_date
-from gompertz_cli.inputs.dates import is_date
+from gompertz_cli.inputs.formats.dates import is_date
 from gompertz_cli.inputs.read_options import Condition
 from gompertz_cli.inputs.resolver import resolve
 from gompertz_cli.inputs.roles import ROLES, WORDS, Role, load_roles, match

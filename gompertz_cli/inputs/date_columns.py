@@ -7,10 +7,16 @@ import numpy as np
 from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import TEXT, is_missing, numbered
 from gompertz_cli.inputs.column_signs import mentions, plain_values
-from gompertz_cli.inputs.date_order import ORDER_WORDS, AmbiguousDates, Order, order_of_dates, order_of_series
-from gompertz_cli.inputs.dates import (
+from gompertz_cli.inputs.formats.cells import TEXT, is_missing, numbered
+from gompertz_cli.inputs.formats.date_order import (
+    ORDER_WORDS,
+    AmbiguousDates,
+    Order,
+    order_of_dates,
+    order_of_series,
+)
+from gompertz_cli.inputs.formats.dates import (
     SERIAL,
     Dates,
     clock_time,

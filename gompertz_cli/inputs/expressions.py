@@ -12,11 +12,11 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, counted, did_you_mean, listing, quoted
-from gompertz_cli.inputs.cells import TEXT, is_missing, missing_rows
 from gompertz_cli.inputs.checks import missing_codes
 from gompertz_cli.inputs.conditions import rows_meeting
 from gompertz_cli.inputs.date_columns import read_dates
-from gompertz_cli.inputs.dates import is_date
+from gompertz_cli.inputs.formats.cells import TEXT, is_missing, missing_rows
+from gompertz_cli.inputs.formats.dates import is_date
 from gompertz_cli.inputs.read_options import parse_conditions
 from gompertz_cli.inputs.roles import ROLES, Role, header_event, header_units, match
 from gompertz_cli.inputs.table import Column, InputTable

@@ -10,8 +10,8 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import is_missing, looks_numeric, numbered, spelling_key
+from gompertz_cli.inputs.formats.body import row_list
+from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric, numbered, spelling_key
 from gompertz_cli.inputs.roles import ROLES, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import warn

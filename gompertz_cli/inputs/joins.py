@@ -8,8 +8,8 @@ import numpy as np
 from gompertz_cli.advice import FLAG, HEADER, Fix, mention
 from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import loose_key
+from gompertz_cli.inputs.formats.body import row_list
+from gompertz_cli.inputs.formats.cells import loose_key
 from gompertz_cli.inputs.roles import STRONG, match
 from gompertz_cli.inputs.table import Column, InputTable, Join, Keys
 from gompertz_cli.results.notices import notify, warn

@@ -9,9 +9,9 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs import roles
-from gompertz_cli.inputs.cells import UNSAVED_FORMULA
-from gompertz_cli.inputs.delimited import read_delimited
-from gompertz_cli.inputs.layout import Wanted
+from gompertz_cli.inputs.formats.cells import UNSAVED_FORMULA
+from gompertz_cli.inputs.formats.delimited import read_delimited
+from gompertz_cli.inputs.formats.layout import Wanted
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.source import Source, decode
@@ -20,7 +20,7 @@ from gompertz_cli.results.notices import warn
 
 
 def _read_frame(source: Source, wanted: Wanted, options: ReadOptions, by_name: dict[str, Role]) -> InputTable:
-    from gompertz_cli.inputs.frames import frame_body, result_columns
+    from gompertz_cli.inputs.formats.frames import frame_body, result_columns
 
     if (options.sheet, options.delimiter, options.header_row) != (None, None, None):
         flags = f"{FLAG.sheet}, {FLAG.delimiter} and {FLAG.header_row}"
@@ -57,13 +57,13 @@ def _read(source: Source, by_name: dict[str, Role], options: ReadOptions, second
         (source.path or source.name) if second else None,
     )
     if source.content.startswith(b"{"):
-        from gompertz_cli.inputs.frames import json_source
+        from gompertz_cli.inputs.formats.frames import json_source
 
         source, options = json_source(source, source.sheet or options.sheet), replace(options, sheet=None)
     if source.columns is not None:
         return _read_frame(source, wanted, options, by_name)
     if source.is_workbook:
-        from gompertz_cli.inputs.workbook import read_workbook
+        from gompertz_cli.inputs.formats.workbook import read_workbook
 
         body = read_workbook(source, wanted, source.sheet or options.sheet)
     else:

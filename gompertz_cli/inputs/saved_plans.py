@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field
 
 from gompertz_cli.advice import FLAG, Fix, as_flags
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
-from gompertz_cli.inputs.cells import label_key
+from gompertz_cli.inputs.formats.cells import label_key
 from gompertz_cli.inputs.plan import FLAG_ROLES, GUESSED, SORTING_ROLES
 from gompertz_cli.inputs.read_options import (
     ACROSS_ROLES,

@@ -11,10 +11,10 @@ from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
-from gompertz_cli.inputs.cells import TEXT, is_missing, is_running_number, looks_numeric, numbered
 from gompertz_cli.inputs.column_units import stated_unit
-from gompertz_cli.inputs.layout import Record, names_columns
-from gompertz_cli.inputs.numbers import AmbiguousNumber, parse_numbers, proven_marks
+from gompertz_cli.inputs.formats.cells import TEXT, is_missing, is_running_number, looks_numeric, numbered
+from gompertz_cli.inputs.formats.layout import Record, names_columns
+from gompertz_cli.inputs.formats.numbers import AmbiguousNumber, parse_numbers, proven_marks
 from gompertz_cli.inputs.plan import GIVEN, SORTING_ROLES, SUPERSEDED, UNUSED, ColumnPlan
 from gompertz_cli.inputs.read_options import Condition, Exclusion, ReadOptions
 from gompertz_cli.inputs.roles import ROLES, Role

@@ -11,8 +11,6 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.thermal import TemperatureSeries, epoch_days
 from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs import checks
-from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import is_missing, label_key, looks_numeric, numbered
 from gompertz_cli.inputs.column_signs import ignoring, mentions
 from gompertz_cli.inputs.date_columns import (
     choose_clock,
@@ -21,7 +19,9 @@ from gompertz_cli.inputs.date_columns import (
     date_column,
     read_dates,
 )
-from gompertz_cli.inputs.dates import ZONES, counted_times, is_date, is_unix_time, noted_offset_h
+from gompertz_cli.inputs.formats.body import row_list
+from gompertz_cli.inputs.formats.cells import is_missing, label_key, looks_numeric, numbered
+from gompertz_cli.inputs.formats.dates import ZONES, counted_times, is_date, is_unix_time, noted_offset_h
 from gompertz_cli.inputs.resolver import Draft, accept, describe_used
 from gompertz_cli.inputs.roles import load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable

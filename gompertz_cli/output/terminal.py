@@ -16,7 +16,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from gompertz_cli.errors import listing
-from gompertz_cli.inputs.cells import is_missing, looks_numeric
+from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric
 from gompertz_cli.output.safe_text import printable, takes_escape_codes
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table, is_numeric, texts

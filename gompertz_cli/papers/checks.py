@@ -10,7 +10,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.formats.cells import numbered
 from gompertz_cli.inputs.parameter_kinds import report_caveats
 from gompertz_cli.inputs.source import Source, shipped
 from gompertz_cli.inputs.yaml_file import Described

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gompertz_cli.inputs.cells import TEXT
+from gompertz_cli.inputs.formats.cells import TEXT
 from gompertz_cli.output.delimited import delimited
 from gompertz_cli.results.table import Table
 

@@ -11,11 +11,11 @@ from gompertz_cli.analyses.rows import Rows, look_up
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.feeding import FoodSupply, food_supply
 from gompertz_cli.errors import InputError, listing
-from gompertz_cli.inputs.cells import loose_key
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.prey import LONGEST_CRUISE_D, PreyField
+from gompertz_cli.inputs.formats.cells import loose_key
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, refusal, remark

@@ -15,8 +15,6 @@ from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE, Variable
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import roles
-from gompertz_cli.inputs.body import row_list
-from gompertz_cli.inputs.cells import combinations, is_missing, is_running_number, numbered
 from gompertz_cli.inputs.checks import (
     CODE,
     IMPOSSIBLE,
@@ -39,6 +37,8 @@ from gompertz_cli.inputs.column_signs import (
     varies_within,
 )
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
+from gompertz_cli.inputs.formats.body import row_list
+from gompertz_cli.inputs.formats.cells import combinations, is_missing, is_running_number, numbered
 from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c

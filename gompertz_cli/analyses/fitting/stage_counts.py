@@ -22,11 +22,11 @@ from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.checks import amounts
 from gompertz_cli.inputs.clusters import read_clusters
 from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import mentions
+from gompertz_cli.inputs.formats.cells import numbered
 from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table

@@ -21,9 +21,9 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.catches.classes import Binning, Classes, sums_by_haul
 from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_catch
 from gompertz_cli.inputs.catches.row_numbers import reliable_rows
-from gompertz_cli.inputs.cells import looks_numeric, missing_rows
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c, warn_of_other_unit
 from gompertz_cli.inputs.clusters import Clusters, choose_clusters, read_clusters
+from gompertz_cli.inputs.formats.cells import looks_numeric, missing_rows
 from gompertz_cli.inputs.origins import choose_origin
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.resolver import Draft

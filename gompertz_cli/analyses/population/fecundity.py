@@ -15,9 +15,9 @@ from gompertz_cli.core.arrays import Floats, Mask, as_span
 from gompertz_cli.core.population import schedule
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import is_missing
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_checks import check_taxa
+from gompertz_cli.inputs.formats.cells import is_missing
 from gompertz_cli.inputs.population.schedules import (
     GRAMS,
     SCHEDULE_ROLES,

@@ -9,7 +9,9 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import (
+from gompertz_cli.inputs.checks import CODE, IMPOSSIBLE, NOT_A_NUMBER, amounts, check_column, refuse_rows
+from gompertz_cli.inputs.column_signs import plain_values
+from gompertz_cli.inputs.formats.cells import (
     TEXT,
     class_ends,
     is_missing,
@@ -18,8 +20,6 @@ from gompertz_cli.inputs.cells import (
     numbered,
     plus_group,
 )
-from gompertz_cli.inputs.checks import CODE, IMPOSSIBLE, NOT_A_NUMBER, amounts, check_column, refuse_rows
-from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import Measure, as_measure, converted_for_file
 from gompertz_cli.inputs.units import Unit

@@ -18,10 +18,10 @@ from gompertz_cli.inputs.catches.other_columns import (
     is_one_of_several,
     sorting_flag,
 )
-from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_checks import mixture
 from gompertz_cli.inputs.column_signs import ignoring, is_density, occasion_columns
+from gompertz_cli.inputs.formats.cells import first_by_group, numbered
 from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable

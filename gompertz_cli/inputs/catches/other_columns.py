@@ -13,7 +13,6 @@ from gompertz_cli.core.regression import level_codes
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NET_WORDS, NETS
 from gompertz_cli.inputs.catches.classes import Classes
-from gompertz_cli.inputs.cells import combinations
 from gompertz_cli.inputs.column_checks import check_taxa, mixture
 from gompertz_cli.inputs.column_signs import (
     count_columns,
@@ -26,6 +25,7 @@ from gompertz_cli.inputs.column_signs import (
     states_unit,
     varies_within,
 )
+from gompertz_cli.inputs.formats.cells import combinations
 from gompertz_cli.inputs.numbered_columns import numbered_header
 from gompertz_cli.inputs.roles import WORDS, load_role, match, words
 from gompertz_cli.inputs.table import Column, InputTable

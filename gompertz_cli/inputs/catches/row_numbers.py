@@ -5,9 +5,9 @@ import numpy as np
 from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import listing, quoted
-from gompertz_cli.inputs.cells import looks_numeric
 from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.column_signs import count_columns, is_density, mentions
+from gompertz_cli.inputs.formats.cells import looks_numeric
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS
 from gompertz_cli.inputs.table import InputTable

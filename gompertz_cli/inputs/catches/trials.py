@@ -14,8 +14,8 @@ from gompertz_cli.inputs.catches import counts
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NETS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, read_classes, without_plus_groups
 from gompertz_cli.inputs.catches.other_columns import are_classes, check_catch, net_of_column
-from gompertz_cli.inputs.cells import first_by_group, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.formats.cells import first_by_group, numbered
 from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable

@@ -5,10 +5,10 @@ import numpy as np
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import NOT_A_NUMBER, check_column
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.ring_layout import WIDTHS, Readings
+from gompertz_cli.inputs.formats.cells import first_by_group
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import MOST_NAMED, Note, refusal

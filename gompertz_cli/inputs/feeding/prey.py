@@ -10,10 +10,10 @@ from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.feeding import Prey
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import is_missing, label_key, numbered
 from gompertz_cli.inputs.checks import MISSING, check_column, refuse_rows, temperatures_c
 from gompertz_cli.inputs.date_columns import choose_dates, read_dates
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingFile
+from gompertz_cli.inputs.formats.cells import is_missing, label_key, numbered
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import match, words

@@ -10,10 +10,10 @@ from gompertz_cli import limits
 from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import numbered
 from gompertz_cli.inputs.column_signs import mentions, plain_values
 from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
+from gompertz_cli.inputs.formats.cells import numbered
 from gompertz_cli.inputs.numbered_columns import Numbered, numbered_header, numbered_sets
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.resolver import Draft

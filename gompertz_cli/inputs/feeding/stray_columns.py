@@ -9,10 +9,10 @@ from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.regression import rank_correlation, regress
 from gompertz_cli.errors import counted, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import is_running_number
 from gompertz_cli.inputs.column_signs import ignoring, is_other_measure, mentions, plain_values
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
 from gompertz_cli.inputs.feeding.ring_layout import MEASURE_WORDS, WIDTHS, Readings
+from gompertz_cli.inputs.formats.cells import is_running_number
 from gompertz_cli.inputs.roles import WORDS, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.repeats import repeated_rows, telling_apart

@@ -15,7 +15,7 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_cycle import Rules
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, STEPS, LifeTable, Step
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.cells import TEXT, is_missing, looks_numeric, plus_group
+from gompertz_cli.inputs.formats.cells import TEXT, is_missing, looks_numeric, plus_group
 from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, is_yaml, parameter_source, read_parameter_file
 from gompertz_cli.inputs.population.rate_columns import (
     LIFE_TABLE_ROLES,

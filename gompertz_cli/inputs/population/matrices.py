@@ -6,7 +6,7 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.errors import InputError, counted, quoted
-from gompertz_cli.inputs.cells import is_missing, looks_numeric
+from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept, describe_unused

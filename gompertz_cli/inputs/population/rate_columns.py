@@ -12,10 +12,10 @@ from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALI
 from gompertz_cli.core.population.scenarios import too_short
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import is_missing, plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
 from gompertz_cli.inputs.column_units import stated_unit
+from gompertz_cli.inputs.formats.cells import is_missing, plus_group
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, Role, load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable

@@ -6,9 +6,9 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import plus_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_signs import mentions
+from gompertz_cli.inputs.formats.cells import plus_group
 from gompertz_cli.inputs.population.rate_columns import STEP_NAMES
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import load_roles, words

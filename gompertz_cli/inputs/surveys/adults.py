@@ -14,10 +14,10 @@ from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_estimates
-from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import ignoring, mentions, naming_column, plain_values, varies_within
+from gompertz_cli.inputs.formats.cells import first_by_group
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept

@@ -13,10 +13,10 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.cells import TEXT, combinations
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
 from gompertz_cli.inputs.column_signs import density_unit, mentions, plain_values, varies_within
 from gompertz_cli.inputs.column_units import stated_unit
+from gompertz_cli.inputs.formats.cells import TEXT, combinations
 from gompertz_cli.inputs.numbered_columns import numbered_header, numbered_sets
 from gompertz_cli.inputs.plan import Assignment
 from gompertz_cli.inputs.resolver import Draft

@@ -8,9 +8,9 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.catches.counts import choose_sorting, row_fractions
-from gompertz_cli.inputs.cells import first_by_group
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
 from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
+from gompertz_cli.inputs.formats.cells import first_by_group
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.surveys.catch_rows import Counts, class_role
 from gompertz_cli.inputs.surveys.tows import Tows

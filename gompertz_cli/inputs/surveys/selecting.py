@@ -10,7 +10,6 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import combinations, numbered
 from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.column_checks import mixture
 from gompertz_cli.inputs.column_signs import (
@@ -20,6 +19,7 @@ from gompertz_cli.inputs.column_signs import (
 )
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.date_columns import date_column
+from gompertz_cli.inputs.formats.cells import combinations, numbered
 from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import Condition, Exclusion
 from gompertz_cli.inputs.selection import excluded_rows

@@ -7,8 +7,8 @@ import numpy as np
 from gompertz_cli.advice import Fix
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import label_key, label_places, numbered
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.formats.cells import label_key, label_places, numbered
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import load_roles
 from gompertz_cli.inputs.surveys.tows import Tows, holding

@@ -8,7 +8,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps
 from gompertz_cli.inputs.catches.classes import Classes, sums_by_haul
-from gompertz_cli.inputs.cells import numbered
+from gompertz_cli.inputs.formats.cells import numbered
 
 AREAL, VOLUMETRIC = DENSITIES = ("per_10m2", "per_1000m3")
 

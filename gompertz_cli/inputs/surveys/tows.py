@@ -10,7 +10,6 @@ import numpy as np
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.cells import TEXT, combinations, first_by_group, label_places, missing_rows, numbered
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, Sign, check_column, refuse_rows
 from gompertz_cli.inputs.column_signs import mentions, taxon_columns, varies_within
 from gompertz_cli.inputs.date_columns import (
@@ -20,7 +19,15 @@ from gompertz_cli.inputs.date_columns import (
     hours_of_day,
     read_dates,
 )
-from gompertz_cli.inputs.dates import is_date
+from gompertz_cli.inputs.formats.cells import (
+    TEXT,
+    combinations,
+    first_by_group,
+    label_places,
+    missing_rows,
+    numbered,
+)
+from gompertz_cli.inputs.formats.dates import is_date
 from gompertz_cli.inputs.joins import find_keys
 from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.surveys.survey_roles import TOW_LABELS

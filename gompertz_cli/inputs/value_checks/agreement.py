@@ -14,7 +14,6 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 from gompertz_cli.core.regression import regress
 from gompertz_cli.core.stages import ORIGINS, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import first_by_group, is_missing
 from gompertz_cli.inputs.column_signs import (
     density_unit,
     holds_whole_numbers,
@@ -26,6 +25,7 @@ from gompertz_cli.inputs.column_signs import (
     states_unit,
     varies_within,
 )
+from gompertz_cli.inputs.formats.cells import first_by_group, is_missing
 from gompertz_cli.inputs.roles import ROLES, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import Notice, held_back

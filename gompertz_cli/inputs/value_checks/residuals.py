@@ -25,7 +25,6 @@ from gompertz_cli.core.regression import (
 from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import NETS
-from gompertz_cli.inputs.cells import is_running_number
 from gompertz_cli.inputs.column_signs import (
     holds_whole_numbers,
     ignoring,
@@ -35,6 +34,7 @@ from gompertz_cli.inputs.column_signs import (
     plain_values,
     varies_within,
 )
+from gompertz_cli.inputs.formats.cells import is_running_number
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import Notice
 

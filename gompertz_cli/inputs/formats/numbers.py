@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.inputs.cells import is_missing, looks_numeric
+from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.units import Unit, find_unit
 

@@ -11,9 +11,9 @@ import numpy as np
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Indices, Labels
 from gompertz_cli.errors import InputError, choose, quoted
-from gompertz_cli.inputs.body import Body
-from gompertz_cli.inputs.cells import TEXT
-from gompertz_cli.inputs.layout import Layout, Record, Score, Wanted, find_layout
+from gompertz_cli.inputs.formats.body import Body
+from gompertz_cli.inputs.formats.cells import TEXT
+from gompertz_cli.inputs.formats.layout import Layout, Record, Score, Wanted, find_layout
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column
 

@@ -13,9 +13,16 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.body import Body, preamble, report_skipped
-from gompertz_cli.inputs.cells import TEXT, looks_numeric
-from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, check_header_limit, find_layout
+from gompertz_cli.inputs.formats.body import Body, preamble, report_skipped
+from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric
+from gompertz_cli.inputs.formats.layout import (
+    SAMPLE_ROWS,
+    Layout,
+    Record,
+    Wanted,
+    check_header_limit,
+    find_layout,
+)
 from gompertz_cli.progress import Progress
 
 # In ALIGNED text, two spaces separate cells and a cell may hold single ones. In SPACES text, any space does.

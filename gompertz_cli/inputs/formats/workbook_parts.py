@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 
 from gompertz_cli import limits
 from gompertz_cli.errors import InputError
-from gompertz_cli.inputs.cells import UNSAVED_FORMULA
-from gompertz_cli.inputs.layout import SAMPLE_ROWS
+from gompertz_cli.inputs.formats.cells import UNSAVED_FORMULA
+from gompertz_cli.inputs.formats.layout import SAMPLE_ROWS
 from gompertz_cli.inputs.source import OUR_MARK, Source
 
 # A row and a column, counted from 0.

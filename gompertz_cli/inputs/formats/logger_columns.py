@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from gompertz_cli.inputs.cells import looks_numeric
+from gompertz_cli.inputs.formats.cells import looks_numeric
 
 # Star-Oddi's notes list the channels, as in `#9 Channel 1: Temperature(°C) ...` or `## Series 0 Temp(°C)`.
 _CHANNEL = re.compile(r"#[#\d]*[\s;,]+(?:Channel|Series)[\s;,]+(\d+):?[\s;,]+([^\t;,()]+\([^()]*\))")
@@ -37,7 +37,7 @@ def listed_channels(lines: Sequence[str]) -> list[tuple[str, str]]:
 
 def date_position(cells: Sequence[str]) -> int | None:
     """Return where a row of readings has its date, or None if the row is not a date with numbers after it."""
-    from gompertz_cli.inputs.dates import is_date, is_unix_time
+    from gompertz_cli.inputs.formats.dates import is_date, is_unix_time
 
     for at, cell in enumerate(cell.strip() for cell in cells[:4]):
         if (

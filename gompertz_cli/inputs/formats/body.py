@@ -10,8 +10,8 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Indices, Labels, Mask
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.cells import TEXT, looks_numeric, unguarded
-from gompertz_cli.inputs.layout import Layout, Record, Wanted
+from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric, unguarded
+from gompertz_cli.inputs.formats.layout import Layout, Record, Wanted
 from gompertz_cli.inputs.roles import ROLES, match
 from gompertz_cli.inputs.table import Column
 from gompertz_cli.results.notices import notify, warn

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
-from gompertz_cli.inputs.cells import is_missing, numbered
+from gompertz_cli.inputs.formats.cells import is_missing, numbered
 from gompertz_cli.inputs.read_options import DATE_ORDERS
 from gompertz_cli.inputs.units import TIME
 

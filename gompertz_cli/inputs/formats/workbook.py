@@ -8,10 +8,17 @@ from typing import Any
 
 from gompertz_cli import limits
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.body import Body, preamble, report_skipped
-from gompertz_cli.inputs.layout import SAMPLE_ROWS, Layout, Record, Wanted, check_header_limit, find_layout
+from gompertz_cli.inputs.formats.body import Body, preamble, report_skipped
+from gompertz_cli.inputs.formats.layout import (
+    SAMPLE_ROWS,
+    Layout,
+    Record,
+    Wanted,
+    check_header_limit,
+    find_layout,
+)
+from gompertz_cli.inputs.formats.workbook_parts import COPY_ADVICE, Place, prepare
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.workbook_parts import COPY_ADVICE, Place, prepare
 from gompertz_cli.results.notices import notify, warn
 
 # Any sheet may have these, so they do not show which one holds the eggs or larvae.

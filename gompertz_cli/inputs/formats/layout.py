@@ -10,8 +10,8 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.cells import is_missing, is_spreadsheet_error, looks_numeric
-from gompertz_cli.inputs.logger_columns import date_position, inferred_headers, listed_channels
+from gompertz_cli.inputs.formats.cells import is_missing, is_spreadsheet_error, looks_numeric
+from gompertz_cli.inputs.formats.logger_columns import date_position, inferred_headers, listed_channels
 from gompertz_cli.inputs.roles import ROLES, STRONG, Role, header_origin, match, words
 from gompertz_cli.inputs.units import find_unit
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.core.arrays import Indices, Labels
-from gompertz_cli.inputs.dates import Dates
+from gompertz_cli.inputs.formats.dates import Dates
 
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _YEAR_D = 360
