@@ -173,3 +173,11 @@ def ordered_probit(data, start):
     with np.errstate(all="ignore"):
         found = minimize(lambda step: loss(first + step / 1000), 0 * first, method="BFGS", jac="3-point")
     return dict(zip(start, values(first + found.x / 1000), strict=True)), -found.fun
+
+
+def log_normal_limits(mean, se, lower_df, upper_df):
+    """95% limits by Student's t, where ln of the estimate has the variance ln(1 + CV²)."""
+    from scipy import stats
+
+    log_sd = np.sqrt(np.log(1 + (se / mean) ** 2))
+    return mean * np.exp(stats.t.ppf([0.025, 0.975], [lower_df, upper_df]) * log_sd)
