@@ -81,6 +81,10 @@ def linear(age, _, l0, rate):
     return l0 + rate * age
 
 
+def exponential(age, _, l0, a0):
+    return l0 * np.exp(a0 * age)
+
+
 def von_bertalanffy(age, _, l_inf, k, t0):
     return l_inf * (1 - np.exp(-k * (age - t0)))
 

@@ -49,6 +49,7 @@ DESIGNS = {
     "stage-line": (*_NUMBERED, {"a": -11.0, "b": 16.0, "a0": 0.21, "alpha": 0.08}),
     "stage-log-line": (*_NUMBERED, {"a": 2.9, "b": 0.2, "a0": 0.21, "alpha": 0.08}),
     "linear": (_AGES, None, {"l0": 3.0, "rate": 0.5}),
+    "exponential": (_AGES, None, {"l0": 3.0, "a0": 0.05}),
     "von-bertalanffy": (_AGES, None, {"l_inf": 30.0, "k": 0.06, "t0": -2.0}),
     "logistic": (_AGES, None, {"l_inf": 30.0, "k": 0.15, "t_i": 14.0}),
     "richards": (_AGES, None, {"l_inf": 30.0, "k": 0.2, "t_i": 16.0, "nu": 1.8}),

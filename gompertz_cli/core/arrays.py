@@ -20,6 +20,7 @@ Labels: TypeAlias = NDArray[Any]
 Numeric: TypeAlias = Any
 
 DEFAULT_SEED = 1983
+_COMPLEX_STEP = 1e-30
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -44,12 +45,18 @@ def complex_step(function: Callable[[Numeric], Numeric], point: Floats) -> list[
 
     The derivatives are exact to rounding. An output that does not depend on the point gives None.
     """
-    size, step = len(point), 1e-30
-    perturbations = step * 1j * np.eye(size).reshape(size, size, *[1] * (point.ndim - 1))
+    size = len(point)
+    perturbations = _COMPLEX_STEP * 1j * np.eye(size).reshape(size, size, *[1] * (point.ndim - 1))
     return [
-        np.imag(out) / step if np.iscomplexobj(out) else None
+        np.imag(out) / _COMPLEX_STEP if np.iscomplexobj(out) else None
         for out in function(point[:, None] + perturbations)
     ]
+
+
+@nan_if_undefined
+def derivative(function: Callable[[Numeric], Numeric], point: Numeric) -> Floats:
+    """Differentiate a function that works element by element, by the complex-step method."""
+    return np.imag(function(point + _COMPLEX_STEP * 1j)) / _COMPLEX_STEP
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gompertz_cli.core.arrays import Floats, Labels, Numeric, as_floats, nan_if_undefined
-from gompertz_cli.core.curves import Curve, TwoCycle
+from gompertz_cli.core.curves import Curve
+from gompertz_cli.core.models.laird import TwoCycle
 from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.stages import FIRST_FEEDING, HATCH, stage_name, stage_numbers, stage_span
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C, Factor

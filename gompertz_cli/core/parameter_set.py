@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.curves import TwoCycle
 from gompertz_cli.core.delta_method import Perturbation, perturbations
 from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.models.laird import TwoCycle
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, ORIGINS, stage_line_d, stage_name
 from gompertz_cli.core.statistics import mean_over_median, t_quantile

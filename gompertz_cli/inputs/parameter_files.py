@@ -102,7 +102,7 @@ class _Reader:
         model = get_model(body.model, t_ref_c, of_model, body.hatch_stage)
         for key in ("stage_names", "hatch_stage", "first_stage"):
             if getattr(body, key) and not (
-                key in model.own_keys() or (key == "first_stage" and model.has_stages)
+                key in model.saved_keys() or (key == "first_stage" and model.has_stages)
             ):
                 raise self._error(f"the model {model.name} has no use for {key} here. Remove it.", key)
         if (model.t_ref_c is None) != (body.t_ref_c is None):
@@ -128,7 +128,7 @@ class _Reader:
         if model.has_stages and not model.stage_times_d(model.kernel(body.parameters)):
             fix = (
                 "the key hatch_stage"
-                if model.own_keys().keys() == {"stage_names"}
+                if model.saved_keys().keys() == {"stage_names"}
                 else "a parameter such as y0[hatch]"
             )
             raise self._error(f"there is no stage. Add {fix}.", "parameters")
@@ -295,7 +295,7 @@ def fitted_document(
         "model": model.name,
         "t_ref_c": model.t_ref_c,
         "parameters": dict(values),
-        **model.own_keys(),
+        **model.saved_keys(),
         "stage_lengths_mm": dict(parameters.stage_lengths_mm),
         "days_from_spawning": parameters.days_from_spawning,
         "valid": dict(parameters.valid),

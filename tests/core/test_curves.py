@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gompertz_cli.core import decay
-from gompertz_cli.core.curves import OneCycle, TwoCycle
 from gompertz_cli.core.models import get_model
+from gompertz_cli.core.models.laird import OneCycle, TwoCycle
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.inputs.parameter_files import load_parameters

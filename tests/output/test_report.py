@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 
 import gompertz_cli as gz
 from gompertz_cli.commands.app import COMMANDS
-from gompertz_cli.core.models import MODEL_NAMES
-from gompertz_cli.core.models.descriptions import described, equation
+from gompertz_cli.core.models import MODEL_NAMES, get_model
 from gompertz_cli.results.narrative import _REFERENCES, Narrative, rounded, row_answer, with_interval
 from tests.conftest import EXAMPLES, ROOT
 
@@ -232,7 +231,8 @@ def test_references_are_those_cited_and_agree_with_the_manual():
 
 @pytest.mark.parametrize("name", MODEL_NAMES)
 def test_every_model_has_a_description(name):
-    assert described(name).startswith(("a ", "an ")) and "=" in equation(name)
+    model = get_model(name)
+    assert model.description.startswith(("a ", "an ")) and "=" in model.equation
 
 
 def test_the_answer_is_about_what_was_asked(report, write):

@@ -125,10 +125,7 @@ def _numbering_hatch(models: Sequence[Model], sample: Sample, given: float | Non
         "changes that.",
         warning=last < 11,
     )
-    return [
-        StageLine(one.is_log, one.t_ref_c, (), _HATCH_STAGE) if isinstance(one, StageLine) else one
-        for one in models
-    ]
+    return [get_model(model.name, model.t_ref_c or 0.0, (), _HATCH_STAGE) for model in models]
 
 
 def _with_stages(models: Sequence[Model], sample: Sample) -> list[Model]:

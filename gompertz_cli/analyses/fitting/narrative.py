@@ -11,9 +11,7 @@ from gompertz_cli.analyses.fitting.groups import BOOTSTRAP, LIKELIHOOD_RATIO, PR
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.analyses.fitting.tables import FitTables
 from gompertz_cli.core.bands import intervals_around
-from gompertz_cli.core.models.base import Model
-from gompertz_cli.core.models.descriptions import described, equation
-from gompertz_cli.core.models.variables import GROWTH, SHARE, WEIGHT
+from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import counted, listing
 from gompertz_cli.inputs.units import Unit
@@ -21,18 +19,6 @@ from gompertz_cli.results.narrative import Narrative, difference_verdict, with_i
 
 _MOST_STATED = 8
 _UNITS = {"1/d": "per day", "1/°C": "per °C", "d": "days", "h": "hours", "mm/d": "mm per day"}
-
-
-def subject(model: Model) -> str:
-    """Return what a model describes, for a title."""
-    if model.has_curve:
-        return "Length at age" + ", by temperature" * model.needs_temperature
-    of_others = {
-        SHARE: "Egg stages through incubation",
-        WEIGHT: "Weight against length",
-        GROWTH: "Growth from food and temperature",
-    }
-    return of_others.get(model.y, "Development time against temperature")
 
 
 def _in_file_unit(unit: str, of_file: Unit | None) -> tuple[float, str]:
@@ -46,7 +32,7 @@ def _in_file_unit(unit: str, of_file: Unit | None) -> tuple[float, str]:
 def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) -> str:
     """State the curve's value at a middling row, which says more to a reader than the parameters do."""
     model, data = group.block.model, group.block.data
-    if model.y == SHARE or model.x_axis == "predicted":
+    if model.plot != "curve":
         return ""
     rows = (
         np.arange(len(data))
@@ -153,13 +139,11 @@ def fit_narrative(
     ]
     criterion = "QAICc" if sample.clusters and not random else "AICc"
     methods = [
-        f"The model was {described(model.name)}: {equation(model.name)}.",
+        f"The model was {model.description}: {model.equation}.",
         "The parameters are "
         f"{listing((f'{one.name} ({one.quantity.meaning})' for one in chosen.groups[0].estimates), most=10)}"
         ".",
-        f"The reference temperature t_ref was {model.t_ref_c:g} °C."
-        if "t_ref" in equation(model.name)
-        else "",
+        f"The reference temperature t_ref was {model.t_ref_c:g} °C." if "t_ref" in model.equation else "",
         (
             f"Time counts from {event_words(origin)}."
             if sample.origin
@@ -199,4 +183,4 @@ def fit_narrative(
             difference_verdict("their curves", one.f, one.df_between, one.df_within, one.p_value)
             for one in report.tests[:1]
         ]
-    return Narrative(subject(model), answer, methods)
+    return Narrative(model.subject, answer, methods)

@@ -6,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gompertz_cli.analyses.fitting.groups import Group, ModelFits
-from gompertz_cli.analyses.fitting.narrative import subject
 from gompertz_cli.analyses.growth.plots import band_series, curve_temperatures
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.stage_times import stages_in_order
-from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
 
@@ -50,13 +48,13 @@ def _cluster_lines(group: Group, fit: MixedFit, by_temperature: bool) -> Iterato
             np.full(50, own.y.argmax() if own.temp_c is None else own.temp_c.argsort()[len(own) // 2])
         )
         grid = replace(middle, x=np.linspace(own.x.min(), own.x.max(), len(middle)))
-        y = model.evaluate(model.kernel({name: one[at] for name, one in values.items()}), grid)[0]
+        y = model.fitted(model.kernel({name: column[at] for name, column in values.items()}), grid)
         label = f"{group.label} {'' if grid.stage is None else grid.stage[0]}".strip() or None
         temp_c = float(grid.temp_c[0]) if grid.temp_c is not None and by_temperature else None
         yield Series(
             "faint",
             grid.x,
-            np.exp(y) if model.logarithmic else y,
+            y,
             temp_c=temp_c,
             group=label,
             label="one cluster",
@@ -110,10 +108,10 @@ def _frequency_panel(group: Group) -> Panel:
 
 def fit_figure(chosen: ModelFits, of_larvae: bool, origin: str, level: float, by: str) -> Figure:
     model, curves, residuals = chosen.model, [], []
-    title = subject(model)
-    if model.x_axis == "predicted":
+    title = model.subject
+    if model.plot == "agreement":
         return Figure(title, _agreement_panels(chosen), by)
-    if model.y == SHARE:
+    if model.plot == "shares":
         return Figure(title, list(map(_frequency_panel, chosen.groups[:12])), "Stage")
     lines = [(group, *line) for group in chosen.groups for line in _lines(group)]
     spreads = {

@@ -14,7 +14,6 @@ from gompertz_cli.analyses.fitting.groups import Group
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.fitting.findings import WARNING
 from gompertz_cli.core.fitting.random_effects import MixedFit
-from gompertz_cli.core.models.descriptions import described
 from gompertz_cli.core.models.variables import SHARE, TIME
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
@@ -104,7 +103,7 @@ class Saver:
             kernel,
             self.origin,
             source=f"fitted to {data_name} by gompertz {__version__}",
-            description=f"A fit of {described(model.name)}",
+            description=f"A fit of {model.description}",
             valid=_valid_ranges(group),
             uncertainty=_uncertainty(group, values),
             warnings=self._warnings(group),

@@ -212,11 +212,7 @@ class FitTables:
     def start(self) -> Table:
         """Apply the paper's two methods to the longest series that has one stage or one temperature."""
         rows: list[_Row] = []
-        for group in (
-            self.chosen.groups
-            if self.chosen.model.x_axis != "predicted" and self.chosen.model.y != SHARE
-            else ()
-        ):
+        for group in self.chosen.groups if self.chosen.model.plot == "curve" else ():
             data, series = group.block.data, "all rows"
             if (labels := data.stage if data.stage is not None else data.temp_c) is not None:
                 first, _ = data.design_points()

@@ -11,8 +11,8 @@ from gompertz_cli.advice import FLAG, mention
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals, has_intervals
-from gompertz_cli.core.curves import TwoCycle
 from gompertz_cli.core.development import Moment
+from gompertz_cli.core.models.laird import TwoCycle
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder, event_words

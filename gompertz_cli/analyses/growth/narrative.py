@@ -6,7 +6,6 @@ from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.thermal_history import ThermalHistory
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.bands import has_intervals
-from gompertz_cli.core.models.descriptions import described
 from gompertz_cli.results.narrative import inferred_sentences
 
 
@@ -14,12 +13,12 @@ def set_methods(growth: GrowthSet, stages: bool = False, lengths: bool = True) -
     """Name the parameter set and its source, and describe its models of `stages` and `lengths` as asked."""
     own, staged = growth.parameters, growth.parameters.stage_fit
     source = f" ({own.source})" * bool(own.source)
-    model = f", which is {described(own.model.name)}" * (lengths or not (staged or own.stage_line))
+    model = f", which is {own.model.description}" * (lengths or not (staged or own.stage_line))
     timing = "a straight line of time against the number of the stage, shortened by temperature" * bool(
         own.stage_line
     )
     if staged:
-        timing = described(staged.model.name) + f", {staged.source}" * bool(staged.source)
+        timing = staged.model.description + f", {staged.source}" * bool(staged.source)
     return [
         f"The parameter set {growth.name}{source} was used{model}.",
         f"The times of the stages came from {timing}." * bool(stages and timing),

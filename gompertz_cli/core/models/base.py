@@ -14,15 +14,27 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric, as_floats, nan_if_undefined
+from gompertz_cli.core.arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Mask,
+    Numeric,
+    as_floats,
+    derivative,
+    nan_if_undefined,
+)
 from gompertz_cli.core.curves import Curve
 from gompertz_cli.core.models.variables import AGE, LENGTH, SD, TEMPERATURE, Variable
 from gompertz_cli.core.temperature import CONSTANT, Factor
 from gompertz_cli.errors import InputError
+
+DEFAULT_T_REF_C = 10.0
 
 Kernel: TypeAlias = Any
 Values: TypeAlias = Mapping[str, Numeric]
@@ -144,39 +156,54 @@ class Reparameterization(ABC):
 class Model(ABC):
     """A model of `y` against `x`.
 
+    A model names its `parameters`, and defines `starts` and either `mean` or `evaluate`. The other methods
+    have defaults. Every model is built from the same three arguments, and ignores those that it has no use
+    for.
+
     Attributes
     ----------
+    name, subject : str
+        The name for `--model`, and the title of its plots and reports.
+    description, equation : str
+        The model as a methods section gives it. The description starts with its article.
     x, y : Variable
         The predictor and the response.
     covariates, optional : tuple of Variable
         Further columns that the model needs, and those that are read if the data have them.
+    logarithmic : bool
+        Whether `mean` and `evaluate` give ln y, and not y.
+    t_ref_c : float or None
+        The reference temperature, if the model has one.
     has_curve, has_stages : bool
         Whether a fit gives length at age, and whether it gives the times of stages.
     levels_off, has_corner : bool
-        Whether a curve is expected to have an asymptote, and whether it has a corner.
+        Whether the curve is expected to have an asymptote, and whether it has a corner.
     first_stage : str or None
         If the stages' times are those of entering them, the stage in which eggs start.
     error_scales : tuple of str
         The error models that suit `y`, with the default first.
     default_intervals : str
         The method of confidence intervals, unless the user asks for another.
-    x_axis : str
-        The scale of the plot's x axis. A model with too many predictors for a curve is drawn against
-        its "predicted" values.
+    plot, x_axis : str
+        The kind of figure, and the scale of its x axis. A model with too many predictors for a "curve" shows
+        the "agreement" of observed and fitted values.
     reports_variance : bool
-        Whether the summary shows the residual variance and the log likelihood, as the model's paper
-        does.
+        Whether the summary shows the residual variance and the log likelihood, as the model's paper does.
     runs_advice : str
         What to suspect when the residuals keep one sign for too long.
     """
 
     name: str
+    subject: str
+    description: str
+    equation: str
     parameters: tuple[Quantity, ...]
-    kernel_names: tuple[str, ...]
     x: Variable
     y: Variable
     covariates: tuple[Variable, ...] = ()
     optional: tuple[Variable, ...] = ()
+    logarithmic = True
+    t_ref_c: float | None = None
     has_curve = False
     has_stages = False
     levels_off = True
@@ -184,13 +211,20 @@ class Model(ABC):
     first_stage: str | None = None
     error_scales: tuple[str, ...] = ("log", "additive")
     default_intervals = "wald"
-    x_axis: Literal["linear", "log", "either", "predicted"] = "either"
+    plot: Literal["curve", "agreement", "shares"] = "curve"
+    x_axis: Literal["linear", "log", "either"] = "either"
     reports_variance = False
     runs_advice = "The curve's shape may be wrong, or batches may differ."
-    # None for a model with no reference temperature.
-    t_ref_c: float | None = None
-    # Whether `evaluate` gives ln y or y.
-    logarithmic = True
+
+    def __init__(  # noqa: B027
+        self, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = (), hatch_stage: float | None = None
+    ) -> None:
+        pass
+
+    @cached_property
+    def kernel_names(self) -> tuple[str, ...]:
+        """The kernel's entries. By default they are the parameters, with the positive ones as logarithms."""
+        return tuple(f"ln_{p.name}" if p.positive else p.name for p in self.parameters)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -203,7 +237,7 @@ class Model(ABC):
     @property
     def timed(self) -> Variable | None:
         """The variable that counts from an event, if the model has one."""
-        return next((one for one in (self.x, self.y) if one.has_origin), None)
+        return next((variable for variable in (self.x, self.y) if variable.has_origin), None)
 
     @nan_if_undefined
     def kernel(self, values: Values) -> Kernel:
@@ -216,9 +250,28 @@ class Model(ABC):
         triples = zip(self.parameters, self.kernel_names, kernel, strict=True)
         return {p.name: np.exp(value) if entry.startswith("ln_") else value for p, entry, value in triples}
 
-    @abstractmethod
+    def mean(self, kernel: Kernel, data: Data) -> Numeric:
+        """Return the fitted values. It must accept a complex kernel, so it cannot use `abs` or compare."""
+        raise NotImplementedError
+
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, Iterable[Numeric]]:
-        """Return the fitted values, and their analytic derivatives by each entry of the kernel in turn."""
+        """Return the fitted values, and their derivatives by each entry of the kernel in turn.
+
+        By default this differentiates `mean` by complex step. An analytic Jacobian is several times as fast.
+        """
+
+        def by_entry(index: int) -> Floats:
+            return derivative(
+                lambda entry: self.mean([*kernel[:index], entry, *kernel[index + 1 :]], data), kernel[index]
+            )
+
+        return self.mean(kernel, data), map(by_entry, range(len(kernel)))
+
+    @nan_if_undefined
+    def fitted(self, kernel: Kernel, data: Data) -> Floats:
+        """Return the fitted values in the unit of `y`."""
+        mean = self.evaluate(kernel, data)[0]
+        return np.exp(mean) if self.logarithmic else mean
 
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         """Return the coordinates in which to fit these data."""
@@ -268,18 +321,26 @@ class Model(ABC):
     def stage_times_d(self, kernel: Kernel) -> dict[str, float]:
         return {}
 
-    def own_keys(self) -> dict[str, Any]:
+    def saved_keys(self) -> dict[str, Any]:
         """Return what a saved file needs, besides the parameters, to build this model again."""
         return {}
 
 
 class GrowthModel(Model):
-    """A model of length against age."""
+    """A model of length against age. Its kernel is the fields of its `Curve`, in order."""
 
+    subject = "Length at age"
     x, y = AGE, LENGTH
     optional = (TEMPERATURE, SD)
+    logarithmic = False
     has_curve = True
     runs_advice = "This suggests another growth cycle, or batches that grew differently."
+
+    @abstractmethod
+    def curve(self, kernel: Kernel) -> Curve: ...
+
+    def mean(self, kernel: Kernel, data: Data) -> Numeric:
+        return self.curve(kernel).length_mm(data.x)
 
 
 class LogReparameterization(Reparameterization):

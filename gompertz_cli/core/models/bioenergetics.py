@@ -26,10 +26,18 @@ class Bioenergetics(Model):
     """
 
     name = "bioenergetics"
-    x, y, covariates = LENGTH, GROWTH, (TEMPERATURE, AVAILABILITY)
+    subject = "Growth from food and temperature"
+    description = "the bioenergetics model of Zenitani and Kono (2012)"
+    equation = (
+        "growth = assimilation × p × availability - metabolism, where metabolism rises q10-fold in 10 °C"
+    )
+    x, y = LENGTH, GROWTH
+    covariates = (TEMPERATURE, AVAILABILITY)
     # Growth may be negative, and Zenitani and Kono use likelihood-ratio intervals.
     error_scales, default_intervals = ("additive",), "likelihood-ratio"
-    x_axis, reports_variance, logarithmic = "predicted", True, False
+    plot = "agreement"
+    reports_variance = True
+    logarithmic = False
     parameters = (
         Quantity("p", "", "share of the available food that is eaten", positive=True),
         Quantity("q10", "", "rise in metabolism over 10 °C", positive=True),

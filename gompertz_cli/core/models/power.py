@@ -6,14 +6,22 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values, q10
+from gompertz_cli.core.models.base import (
+    DEFAULT_T_REF_C,
+    Data,
+    Kernel,
+    Quantity,
+    Reparameterization,
+    Values,
+    q10,
+)
 from gompertz_cli.core.models.stage_times import (
     UNNAMED_STAGE,
+    DevelopmentModel,
     require_temperatures,
     stage_members,
     stages_in_order,
 )
-from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
 from gompertz_cli.core.statistics import linear_fits
 from gompertz_cli.core.temperature import PowerFactor
 
@@ -21,18 +29,19 @@ from gompertz_cli.core.temperature import PowerFactor
 _LARGEST_LN_A = 300.0
 
 
-class PowerStages(Model):
-    """The time (days) to each stage as `time = a (T - t0)^-b`, with T in °C.
+class PowerStages(DevelopmentModel):
+    """With t0 = 0 this is a power law, and with b = 1 it counts degree-days above t0.
 
-    With t0 = 0 it is a power law, and with b = 1 it counts degree-days above t0. Several stages share b and
-    t0, and each has its own `a[STAGE]`.
+    Several stages share b and t0, and each has its own `a[STAGE]`.
     """
 
     name = "power"
-    x, y, optional = TEMPERATURE, TIME, (STAGE,)
-    has_stages, x_axis = True, "linear"
+    description = "a power law of development time against temperature"
+    equation = "time = a (T - t0)^-b"
 
-    def __init__(self, stages: Iterable[str] = ()) -> None:
+    def __init__(
+        self, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = (), hatch_stage: float | None = None
+    ) -> None:
         self.stages = tuple(stages) or (UNNAMED_STAGE,)
         scales = (
             Quantity(
@@ -48,9 +57,9 @@ class PowerStages(Model):
         self.kernel_names = (*(f"ln_a[{name}]" for name in self.stages), "b", "t0")
 
     def for_data(self, data: Data) -> "PowerStages":
-        return PowerStages(stages_in_order(data.stage, data.x, data.y, data.weight))
+        return PowerStages(stages=stages_in_order(data.stage, data.x, data.y, data.weight))
 
-    def own_keys(self) -> dict[str, Any]:
+    def saved_keys(self) -> dict[str, Any]:
         return {"stage_names": list(self.stages)}
 
     def factor(self, kernel: Kernel) -> PowerFactor:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric
-from gompertz_cli.core.models.base import Data, Kernel, Quantity, Reparameterization, Values
+from gompertz_cli.core.models.base import DEFAULT_T_REF_C, Data, Kernel, Quantity, Reparameterization, Values
 from gompertz_cli.core.models.stage_times import (
     GompertzStages,
     StageReparameterization,
@@ -34,22 +34,29 @@ class StageFrequency(GompertzStages):
     """
 
     name = "stage-frequency"
-    x, y, covariates = TIME, SHARE, (TEMPERATURE,)
-    error_scales, logarithmic = ("additive",), False
+    subject = "Egg stages through incubation"
+    description = "a model in which each egg's time to enter a stage is log-normal"
+    equation = f"median {GompertzStages.equation}, with an SD of sigma in ln time"
+    x, y = TIME, SHARE
+    covariates = (TEMPERATURE,)
+    error_scales = ("additive",)
+    logarithmic = False
+    plot = "shares"
     response = (
         *GompertzStages.response,
         Quantity("sigma", "", "SD of ln time to a stage, between eggs", True),
     )
 
-    def __init__(self, t_ref_c: float, stages: Iterable[str] = ()) -> None:
+    def __init__(
+        self, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = (), hatch_stage: float | None = None
+    ) -> None:
         self.first_stage, *later = tuple(stages) or (None,)
         super().__init__(t_ref_c, filter(None, later))
         entries = (
-            replace(one, meaning=one.meaning.replace("time to", "median time to enter"))
-            for one in self.parameters[3:]
+            replace(time, meaning=time.meaning.replace("time to", "median time to enter"))
+            for time in self.parameters[3:]
         )
         self.parameters = (*self.response, *entries)
-        self.kernel_names = ("a0", "alpha", "ln_sigma", *self.kernel_names[3:])
 
     def for_data(self, data: Data) -> "StageFrequency":
         if data.stage is None or data.temp_c is None or data.n is None:
@@ -62,7 +69,7 @@ class StageFrequency(GompertzStages):
             self.t_ref_c, [next(numbered) if stage_numbers(name) else name for name in names]
         )
 
-    def own_keys(self) -> dict[str, Any]:
+    def saved_keys(self) -> dict[str, Any]:
         return {"first_stage": self.first_stage}
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
@@ -71,20 +78,19 @@ class StageFrequency(GompertzStages):
         factor, sigma, ln_y0 = self.factor(kernel), np.exp(kernel[2]), kernel[3:]
         members = stage_members(data, (str(self.first_stage), *self.stages))
         ln_age = np.log(data.x * factor(np.asarray(data.temp_c)))
+
+        def deviate(rows_of_boundaries: list[Numeric]) -> Floats:
+            ln_boundary = sum(value * rows for value, rows in zip(ln_y0, rows_of_boundaries, strict=True))
+            return (ln_age - ln_boundary) / sigma
+
         # The first stage has no start, and the last no end.
-        entered, left = (
-            np.where(
-                is_open,
-                far,
-                (ln_age - sum(value * rows for value, rows in zip(ln_y0, own, strict=True))) / sigma,
-            )
-            for own, is_open, far in ((members[1:], members[0], 40), (members[:-1], members[-1], -40))
-        )
+        entered = np.where(members[0], 40, deviate(members[1:]))
+        left = np.where(members[-1], -40, deviate(members[:-1]))
         into, out = (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) for z in (entered, left))
         by_response = [
             (into - out) / sigma * column for column in factor.log_gradient(np.asarray(data.temp_c))
         ]
-        by_entry = [(out * before - into * own) / sigma for before, own in pairwise(members)]
+        by_entry = [(out * before - into * rows) / sigma for before, rows in pairwise(members)]
         return ndtr(entered) - ndtr(left), [*by_response, out * left - into * entered, *by_entry]
 
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
@@ -96,19 +102,18 @@ class StageFrequency(GompertzStages):
         alpha = np.array([known["alpha"]] if "alpha" in known else [0, 0.04, 0.08, 0.15])
         unit_response = np.log(self.factor([1.0, alpha[:, None]])(temp_c))
         is_open = (members[0] | members[-1]) & (len(members) > 2)
-        a0 = linear_fits([-unit_response, *members], np.log(data.x), data.y * np.where(is_open, 1e-3, 1))[0][
-            0
-        ]
+        weights = data.y * np.where(is_open, 1e-3, 1)
+        a0 = linear_fits([-unit_response, *members], np.log(data.x), weights)[0][0]
         # Samples at the same times in every temperature hide the response from that regression.
         usual = 0.12 * np.exp(alpha * (temp_c.mean() - self.t_ref_c))
         slopes = np.array([known["a0"] + 0 * a0] if "a0" in known else [a0, usual])
         kernels = []
-        for slope, one in zip(slopes.ravel(), np.resize(alpha, slopes.size), strict=True):
-            ln_age = np.log(data.x * self.factor([slope, one])(temp_c))
+        for slope, decay in zip(slopes.ravel(), np.resize(alpha, slopes.size), strict=True):
+            ln_age = np.log(data.x * self.factor([slope, decay])(temp_c))
             # Each boundary has as many eggs before it in age as before it in stage.
             order, shares = np.argsort(ln_age), np.cumsum([data.y @ rows for rows in members])[:-1]
             ln_y0 = np.interp(shares, np.cumsum(data.y[order]), ln_age[order]) + 1e-3 * np.arange(len(shares))
-            kernels += [[slope, one, np.log(sigma), *ln_y0] for sigma in (0.07, 0.3)]
+            kernels += [[slope, decay, np.log(sigma), *ln_y0] for sigma in (0.07, 0.3)]
         return np.array(kernels).T
 
     def check(self, data: Data, fixed: Collection[str]) -> None:

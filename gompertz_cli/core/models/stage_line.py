@@ -9,16 +9,20 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Numeric
-from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values
-from gompertz_cli.core.models.stage_times import GompertzStages, StageReparameterization, require_temperatures
-from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
+from gompertz_cli.core.models.base import DEFAULT_T_REF_C, Data, Kernel, Quantity, Reparameterization, Values
+from gompertz_cli.core.models.stage_times import (
+    DevelopmentModel,
+    GompertzStages,
+    StageReparameterization,
+    require_temperatures,
+)
 from gompertz_cli.core.stages import HATCH, numeral, stage_numbers
 from gompertz_cli.core.statistics import linear_fits
 from gompertz_cli.core.temperature import GompertzFactor
 from gompertz_cli.errors import InputError, TooLittleData, quoted
 
 
-class StageLine(Model):
+class StageLine(DevelopmentModel):
     """The hours to stage number S, `(a + b S) / g(T)`, or `exp(a + b S) / g(T)` if `is_log`.
 
     A range such as VIII-IX counts as its middle, and hatch as the number `hatch_stage`. The `stages` are
@@ -29,25 +33,31 @@ class StageLine(Model):
     Zweifel and Hunter (1983), eq. 4 and footnote 3.
     """
 
-    x, y, covariates = TEMPERATURE, TIME, ()
-    optional, has_stages, x_axis = (STAGE,), True, "linear"
+    name = "stage-line"
+    description = (
+        "a Gompertz curve of development time, linear in the number of the stage (Zweifel and Hunter 1983, "
+        "eq. 4)"
+    )
+    equation = f"{GompertzStages.equation}, where y0 = a + b S hours for stage S"
+    is_log = False
     runs_advice = (
         f"The stages may not be evenly spaced: try {Fix('compare', 'stages,stage-line,stage-log-line')}."
     )
     t_ref_c: float
 
     def __init__(
-        self, is_log: bool, t_ref_c: float, stages: Iterable[str] = (), hatch_stage: float | None = None
+        self, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = (), hatch_stage: float | None = None
     ) -> None:
-        self.is_log, self.t_ref_c, self.hatch_stage, self.stages = is_log, t_ref_c, hatch_stage, tuple(stages)
-        self.name, what = ("stage-log-line", "ln hours") if is_log else ("stage-line", "hours")
-        unit, self._temperature = "" if is_log else "h", GompertzStages(t_ref_c)
+        self.t_ref_c = t_ref_c
+        self.hatch_stage = hatch_stage
+        self.stages = tuple(stages)
+        self._temperature = GompertzStages(t_ref_c)
+        unit, what = ("", "ln hours") if self.is_log else ("h", "hours")
         self.parameters = (
             Quantity("a", unit, f"intercept of {what} at {t_ref_c:g} °C on the stage's number"),
             Quantity("b", unit, f"{what} from one stage to the next, at {t_ref_c:g} °C"),
             *self._temperature.response,
         )
-        self.kernel_names = self.names
         if hatch_stage:
             self.stages = (*map(numeral, range(1, int(np.ceil(hatch_stage)))), HATCH)
 
@@ -75,9 +85,9 @@ class StageLine(Model):
         last = int(np.ceil(self._numbers(data).max()))
         if last > limits.STAGES:
             raise InputError(f"there is a stage {last}, and the limit is {limits.STAGES}.")
-        return StageLine(self.is_log, self.t_ref_c, map(numeral, range(1, last + 1)), self.hatch_stage)
+        return type(self)(self.t_ref_c, map(numeral, range(1, last + 1)), self.hatch_stage)
 
-    def own_keys(self) -> dict[str, Any]:
+    def saved_keys(self) -> dict[str, Any]:
         return {"hatch_stage": self.hatch_stage} if self.hatch_stage else {"stage_names": list(self.stages)}
 
     def factor(self, kernel: Kernel) -> GompertzFactor:
@@ -107,19 +117,12 @@ class StageLine(Model):
         kernels, number = free.starts(data, known, rng), np.array(list(map(self._number, free.stages)))
         hours = 24 * np.exp(kernels[2:].T)
         weights = np.ones(len(number)) if self.is_log else np.nan_to_num(np.nanmedian(hours, axis=0) ** -2.0)
-        lines = np.hstack(
-            [
-                linear_fits([1.0, number[None, :]], np.log(one) if self.is_log else one, weights)[0]
-                for one in hours
-            ]
-        )
+        targets = np.log(hours) if self.is_log else hours
+        lines = np.hstack([linear_fits([1.0, number[None, :]], target, weights)[0] for target in targets])
         # A line through the origin is above 0 at every stage.
-        safe = (
-            lines
-            if self.is_log
-            else np.array([np.zeros(len(hours)), (hours / np.maximum(number, 0.5)).mean(axis=1)])
-        )
-        return np.hstack([np.vstack([one, kernels[:2]]) for one in (lines, safe)])
+        through_origin = np.array([np.zeros(len(hours)), (hours / np.maximum(number, 0.5)).mean(axis=1)])
+        fallbacks = lines if self.is_log else through_origin
+        return np.vstack([np.hstack([lines, fallbacks]), np.tile(kernels[:2], 2)])
 
     def check(self, data: Data, fixed: Collection[str]) -> None:
         if np.ptp(self._numbers(data)) == 0 and not {"a", "b"} & set(fixed):
@@ -128,6 +131,16 @@ class StageLine(Model):
 
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
         return self._temperature.derived(kernel[2:], data)
+
+
+class StageLogLine(StageLine):
+    name = "stage-log-line"
+    description = (
+        "a Gompertz curve of development time, log-linear in the number of the stage (Zweifel and Hunter "
+        "1983)"
+    )
+    equation = f"{GompertzStages.equation}, where y0 = exp(a + b S) hours for stage S"
+    is_log = True
 
 
 class _LineReparameterization(Reparameterization):

@@ -8,9 +8,17 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Labels, Numeric, nan_if_undefined
-from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity, Reparameterization, Values, q10
-from gompertz_cli.core.models.laird_form import beta_limit
-from gompertz_cli.core.models.starting_values import paper_starts
+from gompertz_cli.core.models.base import (
+    DEFAULT_T_REF_C,
+    Data,
+    Kernel,
+    Model,
+    Quantity,
+    Reparameterization,
+    Values,
+    q10,
+)
+from gompertz_cli.core.models.starting_values import beta_limit, paper_starts
 from gompertz_cli.core.models.variables import STAGE, TEMPERATURE, TIME
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.core.statistics import linear_fits
@@ -29,7 +37,7 @@ def stages_in_order(stage: Labels | None, temp_c: Floats, time_d: Floats, weight
         raise InputError(f"there are {len(names):,} different stages, and the limit is {limits.STAGES}.")
     columns = [(temp_c - np.average(temp_c, weights=weight))[None, :], *(stage == name for name in names)]
     intercepts = linear_fits(columns, np.log(np.maximum(time_d, 1e-9)), weight)[0][1:, 0]
-    return [names[at] for at in np.argsort(intercepts, kind="stable")]
+    return [names[index] for index in np.argsort(intercepts, kind="stable")]
 
 
 def stage_members(data: Data, stages: Iterable[str]) -> list[Any]:
@@ -49,29 +57,32 @@ def require_temperatures(model: Model, data: Data, free: list[str]) -> None:
         )
 
 
-class StageModel(Model):
-    """The time (days) to each stage against temperature (°C), `time = y0[stage] / g(T)`.
+class DevelopmentModel(Model):
+    """A model of the time (days) to each stage against temperature (°C)."""
 
-    The kernel holds the parameters of the temperature response, and then ln y0 for each stage.
+    subject = "Development time against temperature"
+    x, y = TEMPERATURE, TIME
+    optional = (STAGE,)
+    has_stages = True
+    x_axis = "linear"
 
-    Parameters
-    ----------
-    t_ref_c : float
-        The reference temperature, in °C, at which the time is y0.
-    stages : iterable of str, optional
-        The names of the stages, each of which has its own y0.
+
+class StageModel(DevelopmentModel):
+    """The time to each stage as `y0[stage] / g(T)`, where g is 1 at the reference temperature.
+
+    The kernel holds the parameters of the temperature `response`, and then ln y0 for each stage.
     """
 
-    x, y, optional = TEMPERATURE, TIME, (STAGE,)
-    has_stages, x_axis = True, "linear"
     response: tuple[Quantity, ...]
     t_ref_c: float
 
-    def __init__(self, t_ref_c: float, stages: Iterable[str] = ()) -> None:
-        self.t_ref_c, self.stages = t_ref_c, tuple(stages)
+    def __init__(
+        self, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = (), hatch_stage: float | None = None
+    ) -> None:
+        self.t_ref_c = t_ref_c
+        self.stages = tuple(stages)
         times = (Quantity(f"y0[{s}]", "d", f"time to {s} at {t_ref_c:g} °C", True) for s in self.stages)
         self.parameters = (*self.response, *times)
-        self.kernel_names = (*(p.name for p in self.response), *(f"ln_y0[{s}]" for s in self.stages))
 
     @abstractmethod
     def factor(self, kernel: Kernel) -> GompertzFactor | ArrheniusFactor: ...
@@ -99,13 +110,13 @@ class StageModel(Model):
         return StageReparameterization(self, data.x, held)
 
     def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
-        others = self._response_starts(data, known)
-        unit_response = np.log(self.factor([np.ones((others.shape[1], 1)), *others[:, :, None]])(data.x))
+        shapes = self._response_starts(data, known)
+        unit_response = np.log(self.factor([np.ones((shapes.shape[1], 1)), *shapes[:, :, None]])(data.x))
         # The first parameter scales ln g, so one regression gives it and every y0.
         solved, _ = linear_fits(
             [-unit_response, *stage_members(data, self.stages)], np.log(data.y), data.weight
         )
-        return np.vstack([solved[:1], others, solved[1:]])
+        return np.vstack([solved[:1], shapes, solved[1:]])
 
     def check(self, data: Data, fixed: Collection[str]) -> None:
         require_temperatures(self, data, [p.name for p in self.response if p.name not in fixed])
@@ -147,16 +158,11 @@ class StageReparameterization(Reparameterization):
 
 
 class GompertzStages(StageModel):
-    """The time to each stage as a Gompertz curve of temperature.
-
-    `time = y0 exp(-a0 (1 - exp(-alpha (T - t_ref))) / alpha)`, with time in days and T in °C.
-
-    References
-    ----------
-    Zweifel and Hunter (1983), model [2].
-    """
+    """Model [2] of Zweifel and Hunter (1983)."""
 
     name = "stages"
+    description = "a Gompertz curve of development time against temperature (Zweifel and Hunter 1983)"
+    equation = "time = y0 exp(-a0 (1 - exp(-alpha (T - t_ref))) / alpha)"
     response: tuple[Quantity, ...] = (
         Quantity("a0", "1/°C", "slope of ln rate on temperature, at t_ref"),
         Quantity("alpha", "1/°C", "decay of that slope"),
@@ -180,9 +186,9 @@ class GompertzStages(StageModel):
 
 
 class LogLinearStages(StageModel):
-    """The time to each stage as `time = y0 exp(b (T - t_ref))`, with time in days and T in °C."""
-
     name = "log-linear"
+    description = "a log-linear curve of development time against temperature"
+    equation = "time = y0 exp(b (T - t_ref))"
     response = (Quantity("b", "1/°C", "slope of ln time on temperature"),)
 
     def factor(self, kernel: Kernel) -> GompertzFactor:
@@ -193,9 +199,9 @@ class LogLinearStages(StageModel):
 
 
 class ArrheniusStages(StageModel):
-    """The time to each stage as `time = y0 exp(b (1 / T - 1 / t_ref))`, in days, with T and b in kelvin."""
-
     name = "arrhenius"
+    description = "an Arrhenius curve of development time"
+    equation = "time = y0 exp(b (1 / T - 1 / t_ref)), with temperatures in kelvin"
     response = (Quantity("b", "K", "slope of ln time on 1 / absolute temperature"),)
 
     def factor(self, kernel: Kernel) -> ArrheniusFactor:
@@ -207,10 +213,9 @@ class ArrheniusStages(StageModel):
 
 
 class Incubation(GompertzStages):
-    """The time to hatch, `hours = i0 exp(m (1 - exp(-beta (T - t_ref))))`, with T in °C.
+    """The model `stages` for hatch alone, so that published parameters can be stored as they were printed.
 
-    This is the model `stages` for hatch alone. It exists so that published parameters can be stored as they
-    were printed. To fit such data, use `stages`.
+    To fit such data, use `stages`.
 
     References
     ----------
@@ -218,8 +223,13 @@ class Incubation(GompertzStages):
     """
 
     name = "incubation"
+    description = "a Gompertz curve of incubation time against temperature (Zweifel and Lasker 1976)"
+    equation = "hours = i0 exp(m (1 - exp(-beta (T - t_ref))))"
+    kernel_names = ("a0", "alpha", "ln_y0[hatch]")
 
-    def __init__(self, t_ref_c: float) -> None:
+    def __init__(
+        self, t_ref_c: float = DEFAULT_T_REF_C, stages: Iterable[str] = (), hatch_stage: float | None = None
+    ) -> None:
         super().__init__(t_ref_c, [HATCH])
         self.parameters = (
             Quantity("i0", "h", "time to hatch at t_ref", positive=True),

@@ -11,10 +11,16 @@ from gompertz_cli.core.models.variables import LENGTH, WEIGHT
 from gompertz_cli.core.statistics import linear_fits
 
 
-class LengthWeight(Model):
+class _WeightModel(Model):
+    subject = "Weight against length"
+    x, y = LENGTH, WEIGHT
+    x_axis = "log"
+
+
+class LengthWeight(_WeightModel):
     """Weight (mg) against length (mm), when both follow Gompertz curves in time.
 
-    `ln W = ln w0 + k_w (1 - (1 - ln(L / l0) / k_l) ^ r)`. The reference length l0 is chosen, and not fitted.
+    The reference length l0 is chosen, and not fitted.
 
     The unobserved time is scaled so that the specific growth rate in length starts at 1. The kernel holds the
     initial rate of weight and the two decay rates, so that it passes smoothly through the power law.
@@ -25,7 +31,8 @@ class LengthWeight(Model):
     """
 
     name = "length-weight"
-    x, y, x_axis = LENGTH, WEIGHT, "log"
+    description = "a Gompertz curve of weight against length"
+    equation = "ln W = ln w0 + k_w (1 - (1 - ln(L / l0) / k_l)^r)"
     parameters = (
         Quantity("w0", "mg", "weight at the reference length", positive=True),
         Quantity("k_w", "", "ln(asymptotic weight / w0)"),
@@ -48,8 +55,8 @@ class LengthWeight(Model):
     def values(self, kernel: Kernel) -> dict[str, Numeric]:
         ln_w0, exponent, weight_decay, length_decay, ln_l0 = kernel
         ratios = np.divide(exponent, weight_decay), np.divide(1, length_decay)
-        found = (np.exp(ln_w0), *ratios, np.divide(weight_decay, length_decay), np.exp(ln_l0))
-        return dict(zip(self.names, found, strict=True))
+        values = (np.exp(ln_w0), *ratios, np.divide(weight_decay, length_decay), np.exp(ln_l0))
+        return dict(zip(self.names, values, strict=True))
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
         ln_w0, exponent, weight_decay, length_decay, ln_l0 = kernel
@@ -92,13 +99,11 @@ class _LengthWeightReparameterization(Reparameterization):
         return dict(zip(("w0", "k_w", "r", "k_l"), kernel, strict=False))
 
 
-class Allometric(Model):
-    """Weight (mg) as a power of length (mm), `W = a L ^ b`."""
-
+class Allometric(_WeightModel):
     name = "allometric"
-    x, y, x_axis = LENGTH, WEIGHT, "log"
+    description = "an allometric curve of weight against length"
+    equation = "W = a L^b"
     parameters = (Quantity("a", "mg", "weight at 1 mm", positive=True), Quantity("b", "", "exponent"))
-    kernel_names = ("ln_a", "b")
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
         return kernel[0] + kernel[1] * np.log(data.x), [1.0, np.log(data.x)]
