@@ -5,11 +5,13 @@ import datetime
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import gompertz_cli as gz
+from gompertz_cli.inputs.formats.frames import column_text, frame_source
 from tests.conftest import EXAMPLES
 
 CALLS = [
@@ -76,6 +78,7 @@ def test_a_frames_own_columns_come_back_as_they_went_in():
         np.array([5, np.nan, 8], "float32"),
         pd.Series([5, None, 8], dtype="Int64"),
         pl.Series([5, None, 8]),
+        pa.chunked_array([[5, None, 8]]).dictionary_encode(),
         np.ma.masked_equal([5, 0, 8], 0),
         ["5", "NA", "0.8 cm"],
     ],
@@ -87,6 +90,67 @@ def test_a_missing_value_keeps_its_row(lengths):
         gz.age(length=[5, 8], temp=16).tables["ages"]["estimated_age_d"]
     )
     assert len(gz.age({"length": lengths}, temp=16).tables["ages"]) == 3
+
+
+def masked(values, dtype=None):
+    """A masked array whose hidden cell holds another row's value."""
+    return np.ma.array([values[0], values[0], values[2]], dtype, mask=[False, True, False])
+
+
+def encoded(values):
+    return pa.table({"x": pa.array(values).dictionary_encode()})
+
+
+WITH_NULLS = {
+    "pyarrow": lambda values: pa.table({"x": values}),
+    "pyarrow array": lambda values: {"x": pa.array(values)},
+    "pyarrow dictionary": encoded,
+    "pyarrow dictionary in a mapping": lambda values: {"x": encoded(values)["x"]},
+    "pyarrow dictionary in pandas": lambda values: encoded(values).to_pandas(types_mapper=pd.ArrowDtype),
+    "pandas categorical": lambda values: pd.DataFrame({"x": pd.Categorical(values)}),
+    "pandas categorical in a mapping": lambda values: {"x": pd.Categorical(values)},
+    "pandas nullable": lambda values: pd.DataFrame({"x": pd.array(values)}),
+    "polars": lambda values: pl.DataFrame({"x": values}),
+    "masked column": lambda values: {"x": masked(values)},
+    "masked matrix": lambda values: masked(values)[:, None],
+    "masked rows": lambda values: list(masked(values)[:, None]),
+}
+
+
+def cells_of(data):
+    return column_text(frame_source(data, "data").columns[0][1]).tolist()
+
+
+@pytest.mark.parametrize("container", WITH_NULLS)
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"5": 5, "8": 8},
+        {"1152921504606846977": 2**60 + 1, "8": 8},
+        {"5.5": 5.5, "8.1": 8.1},
+        {"a": "a", "b": "b"},
+        {"true": True, "false": False},
+        {"2024-03-01": datetime.date(2024, 3, 1), "2024-03-02": datetime.date(2024, 3, 2)},
+        {
+            f"2024-03-0{day}T05:00:00+0000": datetime.datetime(2024, 3, day, 5, tzinfo=datetime.UTC)
+            for day in (1, 2)
+        },
+    ],
+    ids=["integer", "long integer", "float", "text", "boolean", "date", "zoned time"],
+)
+def test_a_null_is_an_empty_cell_and_changes_no_other(container, cells):
+    (first_text, first), (last_text, last) = cells.items()
+    assert cells_of(WITH_NULLS[container]([first, None, last])) == [first_text, "", last_text]
+
+
+@pytest.mark.parametrize("dtype", [pl.Categorical, pl.Enum(["a", "b"])])
+def test_a_null_among_polars_categories_is_an_empty_cell(dtype):
+    assert cells_of(pl.DataFrame({"x": pl.Series(["a", None, "b"], dtype=dtype)})) == ["a", "", "b"]
+
+
+def test_masked_nanoseconds_are_still_dates():
+    dates = masked(["2024-03-01", None, "2024-03-02"], "datetime64[ns]")
+    assert cells_of({"x": dates}) == ["2024-03-01", "", "2024-03-02"]
 
 
 def test_dates_durations_and_an_index_are_read():

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -20,24 +21,59 @@ from gompertz_cli.inputs.table import Column
 _ACCEPTED = "a path, a mapping of columns, a pandas or polars frame, or the result of another analysis"
 
 
+def _plain_arrow_column(values: Any) -> Any:
+    """Return a column that pyarrow holds as a chunked array with no dictionary. Leave any other as it is.
+
+    Converting a dictionary-encoded column straight to NumPy gives each null another row's value.
+    """
+    # The package does not depend on pyarrow. A caller who has such a column has already imported it.
+    pyarrow = sys.modules.get("pyarrow")
+    is_in_pandas = hasattr(getattr(values, "dtype", None), "pyarrow_dtype")
+    if not (pyarrow and (is_in_pandas or isinstance(values, pyarrow.Array | pyarrow.ChunkedArray))):
+        return values
+    column = pyarrow.table({"values": values})["values"]
+    return column.cast(column.type.value_type) if pyarrow.types.is_dictionary(column.type) else column
+
+
+def _series_array(series: Any) -> Labels:
+    """Return a narwhals series as a typed array if that loses nothing, and otherwise as Python objects."""
+    # NumPy's dates have no time zone.
+    if not getattr(series.dtype, "time_zone", None):
+        array = series.to_numpy()
+        # A null turns a column of integers into floats, which are exact only below 2**53.
+        is_float = array.dtype.kind == "f" and series.dtype.is_numeric()
+        is_rounded = is_float and series.dtype.is_integer() and np.any(np.abs(array) >= 2**53)
+        if array.dtype.kind in "iubmM" or (is_float and not is_rounded):
+            return array.copy()
+    return np.array(series.to_list(), dtype=object)
+
+
 def _array(values: Any) -> Labels:
+    """Return a copy of a column as a NumPy array, in which a missing value is None, NaN, NaT or NA."""
     if np.ma.isMaskedArray(values):
+        if values.dtype.kind in "mM":
+            return np.where(np.ma.getmaskarray(values), np.array("NaT", values.dtype), values.data)
         return np.array(values.tolist(), dtype=object)
     if isinstance(values, np.ndarray | np.generic):
         return np.array(values)
     import narwhals
 
-    series = narwhals.from_native(values, series_only=True, pass_through=True)
-    if not isinstance(series, narwhals.Series):
-        return np.array(list(values) if isinstance(values, Iterator) else values, dtype=object)
-    if series.dtype == narwhals.Datetime:
-        # NumPy's dates have no time zone.
-        zoned = getattr(series.dtype, "time_zone", None)
-        return np.array(series.to_list(), dtype=object) if zoned else series.to_numpy().copy()
-    plain = series.to_numpy()
-    if plain.dtype.kind in "iubmM" or (series.dtype.is_numeric() and plain.dtype.kind == "f"):
-        return plain.copy()
-    return np.array(series.to_list(), dtype=object)
+    series = narwhals.from_native(_plain_arrow_column(values), series_only=True, pass_through=True)
+    if isinstance(series, narwhals.Series):
+        return _series_array(series)
+    # Unlike NumPy's conversion, iterating over a pandas categorical keeps its integers as integers.
+    is_iterated = isinstance(values, Iterator) or hasattr(values, "categories")
+    return np.array(list(values) if is_iterated else values, dtype=object)
+
+
+def _pandas_columns(frame: Any) -> list[tuple[Any, Any]]:
+    """Return the index and the columns. An index holds data, such as dates, unless it only numbers rows."""
+    index_columns = []
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        if level.name not in frame.columns and (level.name or level.dtype.kind not in "iu"):
+            default_header = "date" if level.dtype.kind == "M" else ""
+            index_columns.append((level.name or default_header, level.to_series()))
+    return [*index_columns, *frame.items()]
 
 
 def _named_columns(data: Any, name: str) -> list[tuple[Any, Any]]:
@@ -48,25 +84,19 @@ def _named_columns(data: Any, name: str) -> list[tuple[Any, Any]]:
     if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
         headers = dict.fromkeys(key for row in data for key in row)
         return [(header, [row.get(header) for row in data]) for header in headers]
-    if isinstance(data, list | tuple | np.ndarray) and (rows := np.array(data, dtype=object)).ndim == 2:
-        return [("", column) for column in rows.T]
+    if isinstance(data, list | tuple | np.ndarray):
+        matrix: Labels = np.ma.array(data, dtype=object)
+        if matrix.ndim == 2:
+            return [("", column) for column in matrix.T]
     if hasattr(data, "iloc"):
-        # A pandas index holds data, such as dates or stages, unless it only numbers the rows.
-        frame = data.to_frame() if data.ndim == 1 else data
-        levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
-        labels = [
-            (level.name or "date" * (level.dtype.kind == "M"), level.to_series())
-            for level in levels
-            if level.name not in frame.columns and (level.name or level.dtype.kind not in "iu")
-        ]
-        return [*labels, *frame.items()]
+        return _pandas_columns(data.to_frame() if data.ndim == 1 else data)
     import narwhals
 
     frame = narwhals.from_native(data, pass_through=True)
     frame = frame.collect() if isinstance(frame, narwhals.LazyFrame) else frame
     if not isinstance(frame, narwhals.DataFrame):
         raise InputError(f"{name} must be {_ACCEPTED}, not {type(data).__name__}.")
-    return [(column.name, column) for column in frame.iter_columns()]
+    return [(column.name, column.to_native()) for column in frame.iter_columns()]
 
 
 def frame_source(data: Any, name: str) -> Source:
@@ -113,12 +143,13 @@ def cell_text(value: Any) -> str:
 
 
 def column_text(values: Labels) -> Labels:
-    """Do the same for a whole column."""
+    """Return a whole column as a file would hold it, as `cell_text` does for one value."""
     if values.dtype.kind in "iuf":
         text = values.astype(TEXT)
         if values.dtype.kind == "f":
             whole = np.isfinite(values) & (values == np.rint(values)) & (np.abs(values) < 1e15)
-            text[whole], text[np.isnan(values)] = values[whole].astype(np.int64).astype(TEXT), ""
+            text[whole] = values[whole].astype(np.int64).astype(TEXT)
+            text[np.isnan(values)] = ""
         return text
     if values.dtype.kind == "M":
         known = ~np.isnat(values)
@@ -149,8 +180,11 @@ def frame_body(source: Source, wanted: Wanted) -> Body:
     """Put a frame's cells under its headers. Its rows are numbered from 1, and the first may hold units."""
     headers = [header for header, _ in source.columns or ()]
     cells = [column_text(values) for _, values in source.columns or ()]
-    top = [Record(0, headers), *(Record(1, [column[0] for column in cells]) for _ in cells[0][:1])]
+    top = [Record(0, headers)]
+    if len(cells[0]):
+        top.append(Record(1, [column[0] for column in cells]))
     layout = find_layout(top, replace(wanted, header_row=0)) or Layout(top[0], None, [], Score())
-    body, first = Body(source.name, layout, len(cells[0]), wanted), int(layout.units is not None)
+    body = Body(source.name, layout, len(cells[0]), wanted)
+    first = 1 if layout.units else 0
     body.add_columns(np.arange(first, len(cells[0])) + 1, (column[first:] for column in cells), padded=False)
     return body
