@@ -325,9 +325,11 @@ def date_column(table: InputTable) -> Column | None:
 
 def _from_day_of_year(text: str) -> str:
     """Turn a year and a day, as in `2024 75`, into a date. Other text is left for the reader to refuse."""
-    if not re.fullmatch(r"\d{4} [1-9]\d{0,2}", text := re.sub(" 0+", " ", text)) or int(text[5:]) > 366:
+    text = re.sub(" 0+", " ", text)
+    parts = re.fullmatch(r"(\d{4}) ([1-9]\d{0,2})", text)
+    if parts is None or int(parts[2]) > 366:
         return text
-    return str(np.datetime64(text[:4], "D") + int(text[5:]) - 1)
+    return str(np.datetime64(parts[1], "D") + np.timedelta64(int(parts[2]) - 1, "D"))
 
 
 def typed_date(text: str, flag: str, order: str | None) -> Dates:

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import gompertz_cli as gz
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.temperature_series import SERIES_ROLES, accept_series, read_series
 from tests.analyses.growth.test_series import LOGGER, STAMPS, TEMP_C, TIME_D
 from tests.conftest import main_table, refused
 
@@ -73,3 +76,11 @@ def test_one_series_however_it_is_written(write, text, options):
 def test_a_bad_series(write, text, options, words):
     with refused(*words):
         gz.age(length=3, temp_series=write(text), **options)
+
+
+@pytest.mark.filterwarnings("error::DeprecationWarning")
+def test_days_of_the_year_count_from_the_first_of_january():
+    """NumPy 2.5 deprecates adding a bare integer to a date."""
+    source = Source("logger", b"year,doy,temp\n2024,001,15\n2024,61,16\n2024,366,17\n")
+    logger = read_series(accept_series(read_table(source, SERIES_ROLES)))
+    assert list(map(logger.when, logger.series.time_d[:3])) == ["2024-01-01", "2024-03-01", "2024-12-31"]
