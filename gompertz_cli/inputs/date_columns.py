@@ -9,21 +9,19 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.column_signs import mentions, plain_values
 from gompertz_cli.inputs.formats.cells import TEXT, is_missing, numbered
-from gompertz_cli.inputs.formats.date_order import (
-    ORDER_WORDS,
-    AmbiguousDates,
-    Order,
-    order_of_dates,
-    order_of_series,
-)
 from gompertz_cli.inputs.formats.dates import (
+    ORDER_WORDS,
     SERIAL,
+    AmbiguousDates,
     Dates,
+    Order,
     clock_time,
     counted_times,
     date_readings,
     heading_offset_h,
     is_unix_time,
+    order_of_dates,
+    order_of_series,
 )
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import load_roles, words

@@ -236,6 +236,11 @@ def match(header: str, role: Role) -> int:
     return STRONG if strong else WEAK if weak else NO_MATCH
 
 
+def is_measurement(header: str) -> bool:
+    """Return whether a header names one of the shared roles that has a unit, such as length."""
+    return any(role.units and match(header, role) for role in ROLES.values())
+
+
 def is_guess(header: str, role: Role) -> bool:
     """Return whether only a weak word suggests a role, with no qualifier or unit to bear that out."""
     telling = {word for word in _words_for(header[:200], role) if not word.isdigit()} - set(

@@ -12,7 +12,7 @@ from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric, unguarded
 from gompertz_cli.inputs.formats.layout import Layout, Record, Wanted
-from gompertz_cli.inputs.roles import ROLES, match
+from gompertz_cli.inputs.roles import is_measurement
 from gompertz_cli.inputs.table import Column
 from gompertz_cli.results.notices import notify, warn
 
@@ -31,13 +31,13 @@ _MOST_FOOTNOTES = 30
 def _footnote_rows(columns: list[Labels], rows: Indices, numbers: Indices) -> Indices:
     """Return the last rows, if they are lines of prose that a blank line sets off from the table."""
     start = len(rows)
-    for at in range(len(rows) - 1, max(len(rows) - _MOST_FOOTNOTES, 0), -1):
-        cells = [column[rows[at]] for column in columns if column[rows[at]]]
-        values = any(re.match(r"[-+.]?\d", cell) or stage_numbers(stage_name(cell)) for cell in cells)
-        if values or " " not in cells[0] or len(cells) >= len(columns):
+    for index in range(len(rows) - 1, max(len(rows) - _MOST_FOOTNOTES, 0), -1):
+        cells = [column[rows[index]] for column in columns if column[rows[index]]]
+        has_values = any(re.match(r"[-+.]?\d", cell) or stage_numbers(stage_name(cell)) for cell in cells)
+        if has_values or " " not in cells[0] or len(cells) >= len(columns):
             break
-        if numbers[rows[at]] > numbers[rows[at - 1]] + 1:
-            start = at
+        if numbers[rows[index]] > numbers[rows[index - 1]] + 1:
+            start = index
     return rows[start:]
 
 
@@ -46,36 +46,38 @@ def _labelled_as_summary(columns: list[Labels], rows: Indices) -> Indices:
 
     If most rows have such a label, it describes the data, and none is returned.
     """
-    found, waiting = [rows[:0]], np.zeros(len(columns[0]), bool)
-    waiting[rows] = True
+    matches = [rows[:0]]
+    empty_so_far = np.zeros(len(columns[0]), bool)
+    empty_so_far[rows] = True
     for column in columns:
-        worded = np.flatnonzero(waiting & (column >= "A"))
+        worded = np.flatnonzero(empty_so_far & (column >= "A"))
         labels = set(_SUMMARY.findall("\n".join(column[worded].tolist())))
         if labels:
-            found.append(worded[[cell in labels for cell in column[worded].tolist()]])
-        waiting &= column == ""
-        if not waiting.any():
+            matches.append(worded[[cell in labels for cell in column[worded].tolist()]])
+        empty_so_far &= column == ""
+        if not empty_so_far.any():
             break
-    labelled = np.sort(np.concatenate(found))
+    labelled = np.sort(np.concatenate(matches))
     return labelled if len(labelled) <= len(rows) / 2 else rows[:0]
 
 
 def _trailing_statistics(columns: list[Labels], rows: Indices) -> Indices:
     """Return the last rows that are each labelled with a statistic's name that appears nowhere above."""
-    for at in range(len(rows) - 1, 0, -1):
-        column = next(column for column in columns if column[rows[at]])
-        label = column[rows[at]]
-        if not (_SUMMARY.fullmatch(label) or _STATISTIC.fullmatch(label)) or label in column[: rows[at]]:
-            return rows[at + 1 :]
+    for index in range(len(rows) - 1, 0, -1):
+        column = next(column for column in columns if column[rows[index]])
+        label = column[rows[index]]
+        if not (_SUMMARY.fullmatch(label) or _STATISTIC.fullmatch(label)) or label in column[: rows[index]]:
+            return rows[index + 1 :]
     return rows[1:]
 
 
-def footers(columns: list[Labels], rows: Indices, numbers: Indices) -> Iterator[tuple[Indices, bool, str]]:
+def _footers(columns: list[Labels], rows: Indices, numbers: Indices) -> Iterator[tuple[Indices, bool, str]]:
     """Yield each group of `rows` that seems not to be data, whether to skip it, and the warning to give."""
     footnotes = _footnote_rows(columns, rows, numbers)
     yield footnotes, True, "skipped as a note under the table"
     rows = rows[: len(rows) - len(footnotes)]
-    labelled, foot = _labelled_as_summary(columns, rows), _trailing_statistics(columns, rows)
+    labelled = _labelled_as_summary(columns, rows)
+    foot = _trailing_statistics(columns, rows)
     skipped = foot if np.isin(foot, labelled).any() else foot[:0]
     yield skipped, True, "skipped as a summary of the rows above"
     advice = "labelled like a summary, but read as data. Delete it if it is one"
@@ -85,31 +87,65 @@ def footers(columns: list[Labels], rows: Indices, numbers: Indices) -> Iterator[
 def row_list(numbers: Iterable[int]) -> str:
     """Name rows for a message, as in `row 4` or `rows 4, 9 and 12`."""
     numbers = list(numbers)
-    return f"row{'s' * (len(numbers) > 1)} {listing(numbers, most=5)}"
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers, most=5)}"
+
+
+def _report_skipped(name: str, above: Sequence[Record], layout: Layout, wanted: Wanted) -> None:
+    """Say which row is the header when others stand above it, and warn if those look like data."""
+    if layout.warning:
+        warn(f"{name}: {layout.warning}.")
+    skipped = [record for record in above if not (record.is_blank or record.is_hashed)]
+    if skipped:
+        like_data = any(sum(map(looks_numeric, record.cells)) > 1 for record in skipped)
+        notify(
+            f"{name}: the header is row {layout.header.number}, so {counted(len(skipped), 'row')} above it "
+            f"{'was' if len(skipped) == 1 else 'were'} skipped."
+            + wanted.advice(f" {FLAG.header_row} picks another."),
+            warning=like_data,
+        )
 
 
 class Body:
-    """Collects up to `most_rows` rows into columns, in file order. `name` is what messages call the file."""
+    """Collects up to `most_rows` rows into columns, in file order.
+
+    `name` is what messages call the file. `sample` holds its first rows, of which those above the header
+    become the `preamble`. With `row_names`, the first column has no header.
+    """
 
     def __init__(
-        self, name: str, layout: Layout, most_rows: int, wanted: Wanted, row_names: bool = False
+        self,
+        name: str,
+        layout: Layout,
+        most_rows: int,
+        wanted: Wanted,
+        sample: Sequence[Record] = (),
+        row_names: bool = False,
     ) -> None:
-        self.name, self.preamble = name, list[str]()
+        self.name = name
+        above = [record for record in sample if record.number < layout.header.number]
+        _report_skipped(name, above, layout, wanted)
+        self.preamble = [" ".join(record.cells) for record in above]
         self._delimiter_advice = wanted.advice(f", or name the separator with {FLAG.delimiter}")
-        self.headers = [""] * row_names + [cell.strip() for cell in layout.header.cells]
+        self.headers = [cell.strip() for cell in layout.header.cells]
+        if row_names:
+            self.headers.insert(0, "")
         if layout.header.is_hashed:
             self.headers[0] = re.sub(r"^#+\s+", "", self.headers[0])
         self.width = len(self.headers)
         if self.width > limits.COLUMNS:
             raise InputError(f"{name} has {self.width:,} columns, and the limit is {limits.COLUMNS:,}.")
         units = layout.units.cells if layout.units else []
-        units = [""] * (row_names and len(units) < self.width) + units
-        self.units = [cell.strip() for cell in (units + [""] * self.width)[: self.width]]
-        self._named_width = max((at + 1 for at, header in enumerate(self.headers) if header), default=0)
-        self._measured_first = any(role.units and match(self.headers[0], role) for role in ROLES.values())
+        if row_names and len(units) < self.width:
+            units = ["", *units]
+        self.units = [cell.strip() for cell in self._padded(units)]
+        self._named_width = max(
+            (number for number, header in enumerate(self.headers, 1) if header), default=0
+        )
+        self._starts_with_measurement = is_measurement(self.headers[0])
         if most_rows * self.width > limits.TABLE_CELLS:
             raise InputError(f"{name} has more than the limit of {limits.TABLE_CELLS:,} cells. Split it.")
-        self._count, self._numbers = 0, np.empty(most_rows, np.intp)
+        self._count = 0
+        self._numbers = np.empty(most_rows, np.intp)
         self._columns: list[Labels] = [np.empty(most_rows, TEXT) for _ in self.headers]
         self._rows_by_warning: dict[str, list[int]] = {}
 
@@ -118,7 +154,8 @@ class Body:
     ) -> None:
         """Add rows that are known to be complete and not comments. If `padded`, the cells are trimmed."""
         rows = slice(self._count, self._count + len(numbers))
-        self._numbers[rows], self._count = numbers, rows.stop
+        self._numbers[rows] = numbers
+        self._count = rows.stop
         for column, cells in zip(self._columns, columns, strict=True):
             column[rows] = list(map(str.strip, cells)) if padded else cells
 
@@ -143,12 +180,16 @@ class Body:
             return False
         if len(record.cells) < self._named_width or not any(map(looks_numeric, record.cells[1:])):
             return True
-        if self._measured_first or re.match(r"\s*#+(\s|$)", record.cells[0]):
+        if self._starts_with_measurement or re.match(r"\s*#+(\s|$)", record.cells[0]):
             self._add_warning("skipped as commented out with #", record.number)
             return True
         text = "read as data, taking # as part of a name (to comment out, put a space after #)"
         self._add_warning(text, record.number)
         return False
+
+    def _padded(self, cells: list[str]) -> list[str]:
+        """Return the cells padded or cut to the table's width."""
+        return cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width]
 
     def _cells_to_width(self, record: Record) -> list[str]:
         cells = record.cells
@@ -161,11 +202,12 @@ class Body:
                 f"and {quoted(extra[0])} has no header. Put quotes around any cell that holds the separator, "
                 f"such as a decimal comma{self._delimiter_advice}."
             )
-        return cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width]
+        return self._padded(cells)
 
     def finish(self, keep_blank_rows: bool = False) -> tuple[Indices, list[Column]]:
         """Return the row numbers and the columns, without blank rows, repeats of the header or footers."""
-        numbers, columns = self._numbers[: self._count], [column[: self._count] for column in self._columns]
+        numbers = self._numbers[: self._count]
+        columns = [column[: self._count] for column in self._columns]
         keep: Mask = np.zeros(len(numbers), bool)
         for header, column in zip(self.headers, columns, strict=True):
             sizes = np.strings.str_len(column)
@@ -183,46 +225,29 @@ class Body:
             for row in repeats:
                 self._add_warning("skipped as a repeat of the header", int(numbers[row]))
             keep[repeats] = False
-        for found, skipped, text in footers(columns, np.flatnonzero(keep), numbers):
-            for row in found:
+        for footer, skipped, text in _footers(columns, np.flatnonzero(keep), numbers):
+            for row in footer:
                 self._add_warning(text, int(numbers[row]))
-            keep[found] = not skipped
+            keep[footer] = not skipped
         for text, rows in self._rows_by_warning.items():
             warn(f"{self.name}, {row_list(rows)}: {text}.")
         keep |= blank & keep_blank_rows
         if not keep.all():
-            numbers, columns = numbers[keep], [column[keep] for column in columns]
+            numbers = numbers[keep]
+            columns = [column[keep] for column in columns]
         return numbers, self._labelled(columns)
 
     def _labelled(self, all_cells: list[Labels]) -> list[Column]:
         """Give each column a label of its own, and drop those with neither a header nor a value."""
-        columns, taken = [], set[str]()
+        columns = []
+        taken: set[str] = set()
         for header, unit_text, cells in zip(self.headers, self.units, all_cells, strict=True):
             if header or (cells != "").any():
-                label, copy = header, 1
+                label = header
+                copy = 1
                 while label in taken or (copy > 1 and label in self.headers):
                     copy += 1
                     label = f"{header or 'column'}_{copy}"
                 taken.add(label)
                 columns.append(Column(header, label, unit_text, cells))
         return columns
-
-
-def preamble(sample: Sequence[Record], layout: Layout) -> list[str]:
-    """Return the lines of notes above the header."""
-    return [" ".join(record.cells) for record in sample if record.number < layout.header.number]
-
-
-def report_skipped(name: str, sample: Sequence[Record], layout: Layout, wanted: Wanted) -> None:
-    """Say which row is the header when others stand above it, and warn if those look like data."""
-    if layout.warning:
-        warn(f"{name}: {layout.warning}.")
-    above = [r for r in sample if r.number < layout.header.number and not r.is_blank and not r.is_hashed]
-    if above:
-        like_data = any(sum(map(looks_numeric, record.cells)) > 1 for record in above)
-        notify(
-            f"{name}: the header is row {layout.header.number}, so {counted(len(above), 'row')} above it "
-            f"{'was' if len(above) == 1 else 'were'} skipped."
-            + wanted.advice(f" {FLAG.header_row} picks another."),
-            warning=like_data,
-        )

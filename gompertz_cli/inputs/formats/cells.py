@@ -22,6 +22,12 @@ _DECIMAL = re.compile(r"[0-9]+(\.[0-9]*)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NA|NV|[A-Z/0]+[!?]|FORMULA NOT CALCULATED!)")
 # Signed numbers and the dashes that mark a missing value are not formulas.
 _FORMULA = re.compile(r"'*\s*(?![-+]?[\d.,]+(?:[eE][-+]?\d+)?$|-+$|\+$)[-+=@\t\r]", re.ASCII)
+_RANGE = re.compile(r"[(\[] ?([\d.]+) ?, ?([\d.]+) ?[)\]]|([\d.,]+) ?(?:-|–|—|to) ?<?([\d.,]+)")
+_PLUS_GROUP = re.compile(
+    r"(?i)([^<>≥]*?)[ _-]?(?:\+|plus|(?:and|or|&)[ _](?:over|older|above|up|more|longer))"
+    r"(?: ?(?:y|yrs?|years?))?"
+    r"|(?:age ?)?(?:>=?|≥) ?(\d.*)"
+)
 
 
 def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
@@ -32,7 +38,7 @@ def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
         names, which = numbered(labels[starts].tolist())
         return names, which[np.cumsum(starts) - 1]
     texts = list(labels)
-    place = {text: at for at, text in enumerate(dict.fromkeys(texts))}
+    place = {text: index for index, text in enumerate(dict.fromkeys(texts))}
     return list(place), np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
 
 
@@ -55,18 +61,20 @@ def label_places(labels: Sequence[str], keys: Sequence[str]) -> Indices:
 
     An exact match wins. Otherwise 7 finds 007, with a warning, unless it could be another label too.
     """
-    exact = {label_key(key): at for at, key in enumerate(keys)}
+    exact = {label_key(key): index for index, key in enumerate(keys)}
     places = np.array([exact.get(label_key(label), -1) for label in labels], np.intp)
-    if (places < 0).any():
-        spellings = Counter(map(loose_key, exact))
-        loose = {loose_key(key): at for at, key in enumerate(keys)}
-        respelt = [at for at in np.flatnonzero(places < 0).tolist() if spellings[loose_key(labels[at])] == 1]
-        places[respelt] = [loose[loose_key(labels[at])] for at in respelt]
-        for at in respelt[:1]:
-            warn(
-                f"The label {quoted(labels[at])} is matched to {quoted(keys[places[at]])} in the other "
-                "table, and so are any like it. If they are the same, write them alike."
-            )
+    unmatched = np.flatnonzero(places < 0).tolist()
+    if not unmatched:
+        return places
+    spellings = Counter(map(loose_key, exact))
+    loose = {loose_key(key): index for index, key in enumerate(keys)}
+    respelt = [index for index in unmatched if spellings[loose_key(labels[index])] == 1]
+    if respelt:
+        places[respelt] = [loose[loose_key(labels[index])] for index in respelt]
+        warn(
+            f"The label {quoted(labels[respelt[0]])} is matched to {quoted(keys[places[respelt[0]]])} in the "
+            "other table, and so are any like it. If they are the same, write them alike."
+        )
     return places
 
 
@@ -87,7 +95,8 @@ def spelling_key(label: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return (text := cell.strip().lower()) in _MISSING or not text.strip("_")
+    text = cell.strip().lower()
+    return text in _MISSING or not text.strip("_")
 
 
 def missing_rows(cells: Labels) -> Mask:
@@ -132,21 +141,13 @@ def first_by_group(
     return first, known & (values != first[group])
 
 
-_RANGE = re.compile(r"[(\[] ?([\d.]+) ?, ?([\d.]+) ?[)\]]|([\d.,]+) ?(?:-|–|—|to) ?<?([\d.,]+)")
-_PLUS_GROUP = re.compile(
-    r"(?i)([^<>≥]*?)[ _-]?(?:\+|plus|(?:and|or|&)[ _](?:over|older|above|up|more|longer))"
-    r"(?: ?(?:y|yrs?|years?))?"
-    r"|(?:age ?)?(?:>=?|≥) ?(\d.*)"
-)
-
-
 def class_ends(cell: str) -> list[str] | None:
     """Return the two ends of a class that is written as 2.0-2.5 or (2,2.5], or None for any other cell."""
-    found = _RANGE.fullmatch(cell)
-    return [*filter(None, found.groups())] if found else None
+    parts = _RANGE.fullmatch(cell)
+    return [*filter(None, parts.groups())] if parts else None
 
 
 def plus_group(cell: str) -> str | None:
     """Return where an open-ended class starts, as 3 for `3+`, `>=3` or `3 and older`, or else None."""
-    found = _PLUS_GROUP.fullmatch(cell) if len(cell) < 100 else None
-    return found[1] or found[2] if found else None
+    parts = _PLUS_GROUP.fullmatch(cell) if len(cell) < 100 else None
+    return (parts[1] or parts[2]) if parts else None

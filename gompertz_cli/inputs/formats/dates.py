@@ -1,8 +1,8 @@
-"""Text as dates, times of day and time zones, in each order that a date can be read in."""
+"""Text as dates, times of day and time zones, and whether the day, the month or the year comes first."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -13,8 +13,12 @@ from gompertz_cli.inputs.formats.cells import is_missing, numbered
 from gompertz_cli.inputs.read_options import DATE_ORDERS
 from gompertz_cli.inputs.units import TIME
 
+ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# A step of at least this many days is about a year.
+_YEAR_D = 360
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_YEAR, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<month>[a-z]{3,9})\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_NAME = r"(?P<month>[a-z]{3,9})\.?"
 _YEAR_FIRST = (
     r"(?P<year>\d{4})[-/. 年] ?(?P<month>\d\d?)[-/. 月] ?(?P<day>\d\d?)日?",
     r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
@@ -74,7 +78,8 @@ def _day(text: str, order: str) -> date | None:
     text = _normalized(text).rstrip(" ,")
     if serial := SERIAL.fullmatch(text):
         return _SERIAL_ZERO + timedelta(int(serial[1]))
-    parts = next((found for form in _YEAR_FIRST + _FORMS[order] if (found := re.fullmatch(form, text))), None)
+    matches = (re.fullmatch(form, text) for form in _YEAR_FIRST + _FORMS[order])
+    parts = next(filter(None, matches), None)
     if parts is None:
         return None
     year = int(parts["year"])
@@ -91,13 +96,15 @@ def _offset_h(text: str) -> float:
     """Return an offset such as -7, +05:30 or -0400 in hours."""
     digits = re.sub(r"\D", "", text)
     hours = int(digits) if len(digits) < 3 else int(digits[:-2]) + int(digits[-2:]) / 60
-    return np.nan if hours > 14 else hours if text[0] == "+" else -hours
+    if hours > 14:
+        return np.nan
+    return hours if text[0] == "+" else -hours
 
 
 def heading_offset_h(heading: str) -> float:
     """Return the offset that a heading states, as in `Date Time, GMT-07:00` or `time (UTC)`, or NaN."""
-    if found := re.search(rf"(?i)(?:gmt|utc) ?({_OFFSET})", heading):
-        return _offset_h(found[1])
+    if offset := re.search(rf"(?i)(?:gmt|utc) ?({_OFFSET})", heading):
+        return _offset_h(offset[1])
     # Only capitals count, since est, wet and west are also words.
     names = re.findall(r"(?<![A-Za-z])(?:[A-Z]{3,4}|utc|gmt)(?![A-Za-z])", heading)
     named = {ZONES[name.lower()] for name in names if name.lower() in ZONES}
@@ -105,7 +112,7 @@ def heading_offset_h(heading: str) -> float:
 
 
 def noted_offset_h(notes: Sequence[str]) -> float:
-    """Return the offset that the notes above a table give as its time zone, or NaN if they give no one."""
+    """Return the offset that the notes above a table give as its time zone, or NaN unless just one."""
     stated = {
         heading_offset_h(note)
         for note in notes
@@ -132,16 +139,20 @@ def clock_time(text: str) -> tuple[int | None, float]:
     The text is what follows a date: a time, the fraction of a serial number, or nothing.
     """
     if not text or text[0] == ".":
-        return round(float(f"0{text}") * 86_400) if re.fullmatch(r"(\.\d+)?", text) else None, np.nan
-    if (found := _TIME.fullmatch(_normalized(text))) is None:
+        is_fraction = re.fullmatch(r"(\.\d+)?", text)
+        return (round(float(f"0{text}") * 86_400) if is_fraction else None), np.nan
+    parts = _TIME.fullmatch(_normalized(text))
+    if parts is None:
         return None, np.nan
-    hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
-    if half := found["before"] or re.sub("[. ]", "", found["after"] or ""):
-        hour = hour % 12 + 12 * (half in _AFTERNOON)
+    hour, minute, second = (int(parts[part] or 0) for part in ("hour", "minute", "second"))
+    half_of_day = parts["before"] or re.sub("[. ]", "", parts["after"] or "")
+    if half_of_day:
+        hour = hour % 12 + (12 if half_of_day in _AFTERNOON else 0)
     total = 3600 * hour + 60 * minute + second
-    offset_h = _offset_h(found["offset"]) if found["offset"] else ZONES.get(found["zone"], np.nan)
+    offset_h = _offset_h(parts["offset"]) if parts["offset"] else ZONES.get(parts["zone"], np.nan)
     # Some loggers end a day at 24:00.
-    return total if minute < 60 and second < 60 and total <= 86_400 else None, offset_h
+    is_valid = minute < 60 and second < 60 and total <= 86_400
+    return (total if is_valid else None), offset_h
 
 
 def _time_starts(text: str) -> int:
@@ -150,9 +161,10 @@ def _time_starts(text: str) -> int:
     if colon < 2 or not text.isascii():
         if text[5:6] == "." and text[:5].isdigit():
             return 5
-        if found := _TIME_WITHOUT_COLON.search(text):
-            return found.start()
-        if (colon := max(colon, text.find("："))) < 2:
+        if time := _TIME_WITHOUT_COLON.search(text):
+            return time.start()
+        colon = max(colon, text.find("："))
+        if colon < 2:
             return len(text)
     return colon - 2 - text[colon - 2].isdigit()
 
@@ -170,7 +182,8 @@ def _as_written(texts: list[str]) -> dict[str, Dates]:
     clocks, which_clock = numbered([text[cut:] for text, cut in zip(texts, cuts, strict=True)])
     seconds, offset_h = zip(*map(clock_time, clocks), strict=True)
     since_midnight = np.array(seconds, "timedelta64[s]")[which_clock]
-    timed, offsets_h = np.array(list(map(bool, clocks)))[which_clock], np.array(offset_h, float)[which_clock]
+    timed = np.array(list(map(bool, clocks)))[which_clock]
+    offsets_h = np.array(offset_h, float)[which_clock]
     readings = {}
     for order in DATE_ORDERS:
         midnights = np.array([_day(text, order) for text in days], "datetime64[s]")
@@ -192,8 +205,10 @@ def date_readings(cells: list[str] | Labels) -> dict[str, Dates]:
     distinct = dict.fromkeys(DATE_ORDERS, _unix_times(texts)) if is_unix_time(texts) else _as_written(texts)
     readings: dict[str, Dates] = {}
     for order, dates in distinct.items():
-        same = (one for one in readings if np.array_equal(distinct[one].times, dates.times, equal_nan=True))
-        twin = next(same, None)
+        twins = (
+            name for name in readings if np.array_equal(distinct[name].times, dates.times, equal_nan=True)
+        )
+        twin = next(twins, None)
         readings[order] = readings[twin] if twin else dates.take(which)
     return readings
 
@@ -202,3 +217,134 @@ def is_date(text: str) -> bool:
     """Return whether the text is a date in some order. A plain number is not, unless it is like 20240315."""
     day = text[: _time_starts(text)]
     return len(text) < 60 and not SERIAL.fullmatch(text) and any(_day(day, order) for order in DATE_ORDERS)
+
+
+class AmbiguousDates(ValueError):
+    """The order cannot be decided.
+
+    `rows` holds either one row whose date is valid in all the `orders`, or a row that needs each of them.
+    """
+
+    def __init__(self, orders: list[str], *rows: int) -> None:
+        self.orders = orders
+        self.rows = rows
+
+
+class Order(NamedTuple):
+    """The order to read dates in. It is `by_sequence` if only the readings' sequence showed it.
+
+    `rival` is another order that fits the dates as well, and would put them closer together.
+    """
+
+    name: str
+    by_sequence: bool = False
+    rival: str | None = None
+
+
+def _first_difference(readings: Mapping[str, Dates], orders: list[str]) -> AmbiguousDates:
+    first, second = (readings[order].times for order in orders[:2])
+    return AmbiguousDates(orders, int(np.argmax((first != second) & ~np.isnat(first))))
+
+
+def _day_or_month_first(readings: Mapping[str, Dates]) -> str:
+    """Decide between day first and month first, by a date that is valid in only one of the two orders."""
+    if readings["dmy"] is readings["mdy"]:
+        return "dmy"
+    unread_dmy, unread_mdy = (np.isnat(readings[order].times) for order in ("dmy", "mdy"))
+    day_first = unread_mdy & ~unread_dmy
+    month_first = unread_dmy & ~unread_mdy
+    if day_first.any() != month_first.any():
+        return "dmy" if day_first.any() else "mdy"
+    if day_first.any():
+        raise AmbiguousDates(["dmy", "mdy"], int(day_first.argmax()), int(month_first.argmax()))
+    raise _first_difference(readings, ["dmy", "mdy"])
+
+
+def _days(dates: Dates) -> Floats:
+    """Return the distinct days, counted from 1970."""
+    return np.unique(dates.times[~np.isnat(dates.times)].astype("datetime64[D]")).astype(float)
+
+
+def _read_counts(readings: Mapping[str, Dates]) -> dict[str, int]:
+    return {order: int(np.sum(~np.isnat(dates.times))) for order, dates in readings.items()}
+
+
+def order_of_dates(readings: Mapping[str, Dates]) -> Order:
+    """Decide the order of dates that follow no sequence, such as those of capture."""
+    counts = _read_counts(readings)
+    if counts["ymd"] > 2 * max(counts["dmy"], counts["mdy"]):
+        return Order("ymd")
+    order = _day_or_month_first(readings)
+    if readings["ymd"] is readings[order] or counts["ymd"] < max(counts[order], 1):
+        return Order(order)
+    # Year-first dates that are read with the year last are scattered over decades.
+    days = _days(readings[order])
+    if np.ptp(days) <= max(5 * np.ptp(_days(readings["ymd"])), 2 * _YEAR_D):
+        return Order(order)
+    if len(days) > 2:
+        raise _first_difference(readings, [order, "ymd"])
+    return Order(order, rival="ymd")
+
+
+class _Spacing(NamedTuple):
+    """How a series looks in one order. `sparseness` is its mean step over its usual one."""
+
+    in_sequence: bool
+    usual_step_d: float
+    sparseness: float
+    is_regular: bool
+
+    def is_likelier(self, rival: "_Spacing") -> bool:
+        """Return whether any sign favours this order over its rival."""
+        steady = self.usual_step_d < 1 or self.is_regular
+        return (
+            (self.in_sequence and not rival.in_sequence)
+            or self.usual_step_d < _YEAR_D <= rival.usual_step_d
+            or (steady and 4 * self.sparseness <= rival.sparseness)
+        )
+
+
+def _spacing(times: Labels, station: Indices) -> _Spacing:
+    rows = np.flatnonzero(~np.isnat(times))
+    rows = rows[np.argsort(station[rows], kind="stable")]
+    day_changes = np.diff(times[rows].astype("datetime64[D]")).astype(float)[np.diff(station[rows]) == 0]
+    steps_d = np.sort(np.diff(np.unique(times[rows])) / np.timedelta64(1, "D"))
+    if not len(steps_d):
+        return _Spacing(True, 0.0, 1.0, False)
+    usual_d = float(steps_d[(len(steps_d) - 1) // 2])
+    # Months differ in length by a tenth.
+    is_regular = len(steps_d) > 2 and steps_d[-1] <= 1.15 * steps_d[0]
+    in_sequence = bool((day_changes >= 0).all() or (day_changes <= 0).all())
+    return _Spacing(in_sequence, usual_d, float(steps_d.mean()) / usual_d, bool(is_regular))
+
+
+def _likely_orders(spacings: Mapping[str, _Spacing]) -> list[str]:
+    """Return the orders that no rival beats outright."""
+    return [
+        order
+        for order, spacing in spacings.items()
+        if not any(
+            rival.is_likelier(spacing) and not spacing.is_likelier(rival) for rival in spacings.values()
+        )
+    ]
+
+
+def order_of_series(readings: Mapping[str, Dates], station: Indices) -> Order:
+    """Decide the order of a logger's dates, which run in sequence and at steady steps in the right one.
+
+    An order may leave a few dates unread, so that one mistyped date does not decide for all the others.
+    """
+    counts = _read_counts(readings)
+    # Orders that agree share one object, and the first of them stands for the rest.
+    distinct = {id(dates): order for order, dates in reversed(list(readings.items()))}.values()
+    least_read = 0.9 * max(counts.values())
+    orders = [order for order in readings if order in distinct and counts[order] >= least_read]
+    if len(orders) == 1 and counts[orders[0]] == len(station):
+        return Order(orders[0])
+    likely = _likely_orders({order: _spacing(readings[order].times, station) for order in orders})
+    if len(likely) == 1 and (len(orders) > 1 or likely == ["ymd"]):
+        return Order(likely[0], by_sequence=len(orders) > 1)
+    year_last = [order for order in likely if order != "ymd"]
+    order = year_last[0] if len(year_last) == 1 and "ymd" in likely else _day_or_month_first(readings)
+    is_closer = "ymd" in likely and np.ptp(_days(readings["ymd"])) <= np.ptp(_days(readings[order]))
+    return Order(order, rival="ymd" if is_closer else None)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.formats.body import Body, preamble, report_skipped
+from gompertz_cli.inputs.formats.body import Body
 from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric
 from gompertz_cli.inputs.formats.layout import (
     SAMPLE_ROWS,
@@ -26,7 +26,7 @@ from gompertz_cli.inputs.formats.layout import (
 from gompertz_cli.progress import Progress
 
 # In ALIGNED text, two spaces separate cells and a cell may hold single ones. In SPACES text, any space does.
-ALIGNED, SPACES = "aligned", "spaces"
+_SPACED = ALIGNED, SPACES = "aligned", "spaces"
 _QUOTED = r'"((?:[^"]|"")*)"(?!\S)'
 _CELL = {
     ALIGNED: re.compile(rf"{_QUOTED}|(\S+(?: \S+)*)"),
@@ -36,19 +36,24 @@ _CELL = {
         r"|\d+[-/.]\d+[-/.]\d+ \d+:\d\d\S*|(?i:stage) (?:\d+|[IVX]+)(?!\S)|\S+)"
     ),
 }
+_NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|"}
+_CHUNK_CHARACTERS = 400_000
+# A chunk with a longer cell than this is left to the slower csv module.
+_WIDEST = 200
 
 
-def split_spaced(line: str, style: str) -> list[tuple[str, range]]:
+def _split_spaced(line: str, style: str) -> list[tuple[str, range]]:
     """Split a line at spaces, and return each cell with the character positions that it covers."""
     hash_mark = re.match(r"\s*#+\s+", line)
-    cells = _CELL[style].finditer(line, hash_mark.end() if hash_mark else 0)
-    found = [(m[2] if m[1] is None else m[1].replace('""', '"'), range(*m.span())) for m in cells]
-    if hash_mark and found:
-        found[0] = (f"# {found[0][0]}", found[0][1])
-    return found
+    cells: list[tuple[str, range]] = []
+    for match in _CELL[style].finditer(line, hash_mark.end() if hash_mark else 0):
+        in_quotes, bare = match.groups()
+        text = bare if in_quotes is None else in_quotes.replace('""', '"')
+        cells.append((f"# {text}" if hash_mark and not cells else text, range(*match.span())))
+    return cells
 
 
-def place_by_position(record: Record, header: Record, body: Body, style: str) -> Record:
+def _place_by_position(record: Record, header: Record, body: Body, style: str) -> Record:
     """Put each cell of a short row under the header above it, since spaces do not mark an empty cell."""
     if len(record.cells) >= body.width or record.is_blank or record.is_hashed:
         return record
@@ -58,14 +63,16 @@ def place_by_position(record: Record, header: Record, body: Body, style: str) ->
     parted = [part for cell in record.cells for part in re.split(r"(?<=\d) (?=\d+:\d\d)", cell)]
     if len(parted) == body.width:
         return Record(record.number, parted, record.line)
-    spans = [span for _, span in split_spaced(header.line, style)]
+    spans = [span for _, span in _split_spaced(header.line, style)]
     if len(spans) < body.width:
         spans.insert(0, range(spans[0].start))
     cells = [""] * body.width
     # Headers one space apart are a list, and their positions mean nothing.
     aligned = "  " in header.line.strip() or "  " in record.line
-    for cell, span in split_spaced(record.line, style):
-        beneath = [at for at, head in enumerate(spans) if head.start < span.stop and span.start < head.stop]
+    for cell, span in _split_spaced(record.line, style):
+        beneath = [
+            column for column, head in enumerate(spans) if head.start < span.stop and span.start < head.stop
+        ]
         if not aligned or len(beneath) != 1 or cells[beneath[0]]:
             raise InputError(
                 f"{body.name}, row {record.number}: there are {len(record.cells)} cells for {body.width} "
@@ -73,10 +80,6 @@ def place_by_position(record: Record, header: Record, body: Body, style: str) ->
             )
         cells[beneath[0]] = cell
     return Record(record.number, cells, record.line)
-
-
-_NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|"}
-_CHUNK_CHARACTERS, _WIDEST = 400_000, 200
 
 
 def _plain_columns(chunk: str, delimiter: str, width: int) -> list[Labels] | None:
@@ -91,7 +94,8 @@ def _plain_columns(chunk: str, delimiter: str, width: int) -> list[Labels] | Non
         or sizes.max() > _WIDEST
     ):
         return None
-    columns, is_padded = [], " " in chunk or ("\t" in chunk and delimiter != "\t")
+    is_padded = " " in chunk or ("\t" in chunk and delimiter != "\t")
+    columns = []
     for starts, size in zip((ends - sizes).reshape(-1, width).T, sizes.reshape(-1, width).T, strict=True):
         longest = max(int(size.max()), 1)
         cells = sliding_window_view(codes, longest)[starts] * (np.arange(longest) < size[:, None])
@@ -104,8 +108,11 @@ class _Cursor:
     """A place in the text, which moves on one record or one chunk at a time."""
 
     def __init__(self, name: str, text: str, delimiter: str) -> None:
-        self.name, self.text, self.delimiter = name, text, delimiter
-        self.position, self.number = 0, 0
+        self.name = name
+        self.text = text
+        self.delimiter = delimiter
+        self.position = 0
+        self.number = 0
 
     def _end_of_line(self, start: int) -> int:
         end = self.text.find("\n", start)
@@ -113,7 +120,8 @@ class _Cursor:
 
     def _lines(self) -> Iterator[str]:
         while self.position < len(self.text):
-            start, self.position = self.position, self._end_of_line(self.position) + 1
+            start = self.position
+            self.position = self._end_of_line(start) + 1
             yield self.text[start : self.position - 1] + "\n"
 
     def _csv_reader(self, lines: Iterable[str], strict: bool) -> Iterator[list[str]]:
@@ -144,11 +152,13 @@ class _Cursor:
         If `forgiving`, a line with a stray quote becomes one cell, because notes above a header may have one.
         """
         while self.position < until:
-            start, end = self.position, self._end_of_line(self.position)
+            start = self.position
+            end = self._end_of_line(start)
             line = self.text[start:end]
-            self.position, self.number = end + 1, self.number + 1
-            if self.delimiter in (ALIGNED, SPACES):
-                cells = [cell for cell, _ in split_spaced(line, self.delimiter)]
+            self.position = end + 1
+            self.number += 1
+            if self.delimiter in _SPACED:
+                cells = [cell for cell, _ in _split_spaced(line, self.delimiter)]
             elif '"' not in line:
                 cells = line.split(self.delimiter)
             else:
@@ -164,20 +174,18 @@ class _Cursor:
                 except InputError:
                     if not forgiving:
                         raise
-                    cells, self.position = [line], end + 1
+                    cells = [line]
+                    self.position = end + 1
             yield Record(self.number, cells, line)
 
     def _regular_columns(self, chunk: str, width: int) -> list[Labels] | None:
         """Split a chunk into trimmed columns. Return None if a line is a comment or not one full row."""
         if "#" in chunk and re.search(r"(?m)^ *#", chunk):
             return None
-        if (
-            chunk.isascii()
-            and '"' not in chunk
-            and "\0" not in chunk
-            and (found := _plain_columns(chunk, self.delimiter, width))
-        ):
-            return found
+        is_plain = chunk.isascii() and '"' not in chunk and "\0" not in chunk
+        columns = _plain_columns(chunk, self.delimiter, width) if is_plain else None
+        if columns:
+            return columns
         try:
             rows = list(self._csv_reader(chunk.split("\n"), strict=True))
         except csv.Error:
@@ -187,7 +195,7 @@ class _Cursor:
         return [np.array(list(map(str.strip, cells)), TEXT) for cells in zip(*rows, strict=True)]
 
     def fill(self, body: Body, header: Record) -> None:
-        spaced = self.delimiter in (ALIGNED, SPACES)
+        spaced = self.delimiter in _SPACED
         last = len(self.text) - self.text.endswith("\n")
         with Progress("Reading", last) as progress:
             while self.position < last:
@@ -196,10 +204,11 @@ class _Cursor:
                 columns = None if spaced else self._regular_columns(chunk, body.width)
                 if columns:
                     body.add_columns(self.number + 1 + np.arange(len(columns[0])), columns, padded=False)
-                    self.position, self.number = end + 1, self.number + len(columns[0])
+                    self.position = end + 1
+                    self.number += len(columns[0])
                 elif spaced:
                     records = self.records(end)
-                    body.add_records(place_by_position(r, header, body, self.delimiter) for r in records)
+                    body.add_records(_place_by_position(row, header, body, self.delimiter) for row in records)
                 else:
                     body.add_records(self.records(end))
                 progress.update(self.position)
@@ -218,27 +227,51 @@ def _has_row_names(layout: Layout, delimiter: str) -> bool:
 
 
 class _Rank(NamedTuple):
-    """How well a separator splits a file. Ranks compare as tuples, so earlier fields matter more."""
+    """How well a separator splits a file. Ranks compare as tuples, so earlier fields matter more.
+
+    `is_fully_split` is false for a single column whose header still holds a separator. `is_separated` is true
+    if a mark other than the space gives several columns.
+    """
 
     wanted_columns: int
-    whole: bool
-    even: bool
-    separated: bool
+    is_fully_split: bool
+    fits_most_rows: bool
+    is_separated: bool
     fitting_rows: int
     width: int
 
 
+class _Trial(NamedTuple):
+    """The first rows of a file as one separator splits them. `cursor` stands at the first row of values."""
+
+    rank: _Rank
+    cursor: _Cursor
+    layout: Layout
+    sample: list[Record]
+
+    @property
+    def separates_every_row(self) -> bool:
+        return self.rank.is_separated and self.rank.fitting_rows == len(self.layout.following)
+
+
 def _rank(layout: Layout, delimiter: str) -> _Rank:
     width = len(layout.header.cells) + _has_row_names(layout, delimiter)
-    spaced = delimiter in (ALIGNED, SPACES)
+    spaced = delimiter in _SPACED
     # Spaces must give every row the full width, while with a real separator a row may omit its last cells.
     fitting = [
         len(row.cells) == width if spaced else min(width, 2) <= len(row.cells) and not any(row.cells[width:])
         for row in layout.following
     ]
-    even = sum(fitting) > 0.5 * len(fitting)
-    whole = width > 1 or not any(re.search(r"[,;\t|]", cell) for cell in layout.header.cells)
-    return _Rank(layout.score.wanted_columns, whole, even, not spaced and width > 1, sum(fitting), width)
+    fits_most_rows = sum(fitting) > 0.5 * len(fitting)
+    is_fully_split = width > 1 or not any(re.search(r"[,;\t|]", cell) for cell in layout.header.cells)
+    return _Rank(
+        layout.score.wanted_columns,
+        is_fully_split,
+        fits_most_rows,
+        not spaced and width > 1,
+        sum(fitting),
+        width,
+    )
 
 
 def _candidates(text: str, delimiter: str | None) -> list[str]:
@@ -251,62 +284,84 @@ def _candidates(text: str, delimiter: str | None) -> list[str]:
         return [chosen]
     head = text[:_CHUNK_CHARACTERS]
     # The tab is always tried, so that a single column of decimal commas can be read unsplit.
-    marks = [*(mark for mark in "\t;,|" if mark in head), *((ALIGNED, SPACES) if " " in head else ())]
+    marks = [*(mark for mark in "\t;,|" if mark in head), *(_SPACED if " " in head else ())]
     return marks if "\t" in marks else [*marks, "\t"]
+
+
+def _try_separator(cursor: _Cursor, wanted: Wanted, sample_size: int) -> _Trial | None:
+    """Split the first rows with the cursor's separator. Return None if they have no header."""
+    sample = []
+    row_ends = {0: 0}
+    for record in islice(cursor.records(len(cursor.text), forgiving=True), sample_size):
+        sample.append(record)
+        row_ends[record.number] = cursor.position
+    layout = find_layout(sample, wanted)
+    if layout is None:
+        return None
+    cursor.number = layout.last_row
+    cursor.position = row_ends[layout.last_row]
+    return _Trial(_rank(layout, cursor.delimiter), cursor, layout, sample)
+
+
+def _is_worth_trying(delimiter: str, trials: Sequence[_Trial]) -> bool:
+    """Return whether a separator could do better than those that have been tried."""
+    successes = [trial for trial in trials if trial.rank.wanted_columns > 1]
+    if delimiter in _SPACED:
+        return not any(trial.separates_every_row for trial in successes)
+    # A tab that comes late in the list is not in the text, and would leave it in one column.
+    return delimiter != "\t" or not successes
+
+
+def _best_trial(trials: Sequence[_Trial]) -> _Trial:
+    """Return the trial with the best rank, leaving out those that a real separator discredits.
+
+    Splitting at spaces, or not at all, can find a role's name in any text, so such a trial must also fit.
+    """
+    separated = [trial for trial in trials if trial.rank.is_separated]
+    fitting = [trial.layout.header.number for trial in separated if trial.rank.fits_most_rows]
+    # A separator that fits every row leaves no room for another table further down.
+    complete = [
+        trial.layout.header.number
+        for trial in separated
+        if trial.separates_every_row and trial.rank.fitting_rows > 1
+    ]
+
+    def is_credible(trial: _Trial) -> bool:
+        header_row = trial.layout.header.number
+        fits = trial.rank.fits_most_rows and trial.rank.is_fully_split
+        comes_first = header_row < min(fitting, default=np.inf)
+        return trial.rank.is_separated or (
+            (fits or comes_first) and header_row <= min(complete, default=np.inf)
+        )
+
+    return max(filter(is_credible, trials), key=lambda trial: trial.rank)
 
 
 def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) -> Body | None:
     """Read the text with the separator that best finds the wanted columns. Return None without a header."""
     csv.field_size_limit(limits.FIELD_CHARACTERS)
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t ]*(?=\n)', text):
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
+        delimiter = delimiter or declared[1]
+        text = text[declared.end() :]
     sample_size = max(SAMPLE_ROWS, (wanted.header_row or 0) + 50)
-    readings: list[tuple[_Rank, _Cursor, Layout, list[Record]]] = []
-    for candidate in _candidates(text, delimiter):
-        # A file that is left in one column cannot do better than one that has two wanted columns.
-        if candidate == "\t" and any(one[0].wanted_columns > 1 for one in readings):
-            continue
-        # Nor can one that is split at spaces, if a separator finds them and fits every row.
-        if candidate in (ALIGNED, SPACES) and any(
-            rank.wanted_columns > 1 and rank.separated and rank.fitting_rows == len(found.following)
-            for rank, _, found, _ in readings
-        ):
-            continue
-        cursor, sample, ends = _Cursor(name, text, candidate), [], {0: 0}
-        for record in islice(cursor.records(len(text), forgiving=True), sample_size):
-            sample.append(record)
-            ends[record.number] = cursor.position
-        if layout := find_layout(sample, wanted):
-            cursor.number = (layout.units or layout.header).number
-            cursor.position = ends[cursor.number]
-            readings.append((_rank(layout, candidate), cursor, layout, sample))
-    if not any(rank.wanted_columns for rank, *_ in readings) and wanted.roles:
-        for candidate in _candidates(text, delimiter):
-            later = _Cursor(name, text, candidate).records(len(text), forgiving=True)
-            check_header_limit(name, islice(later, sample_size, None), wanted)
-    if not readings:
+    candidates = _candidates(text, delimiter)
+    trials: list[_Trial] = []
+    for candidate in candidates:
+        if _is_worth_trying(candidate, trials):
+            trial = _try_separator(_Cursor(name, text, candidate), wanted, sample_size)
+            if trial:
+                trials.append(trial)
+    if wanted.roles and not any(trial.rank.wanted_columns for trial in trials):
+        for candidate in candidates:
+            records = _Cursor(name, text, candidate).records(len(text), forgiving=True)
+            check_header_limit(name, islice(records, sample_size, None), wanted)
+    if not trials:
         return None
-    # Splitting at spaces, or not at all, can find a role's name in any text, so prefer a separator that fits.
-    parted = [layout.header.number for rank, _, layout, _ in readings if rank.even and rank.separated]
-    first = min(parted, default=np.inf)
-    readings = [
-        r for r in readings if (r[0].even and r[0].whole) or r[0].separated or r[2].header.number < first
-    ]
-    # One that fits every row leaves no room for another table further down.
-    full = [
-        r[2].header.number
-        for r in readings
-        if r[0].separated and r[0].fitting_rows == len(r[2].following) > 1
-    ]
-    readings = [r for r in readings if r[0].separated or r[2].header.number <= min(full, default=np.inf)]
-    _, cursor, layout, sample = max(readings, key=lambda reading: reading[0])
-    report_skipped(name, sample, layout, wanted)
-    body = Body(
-        name, layout, text.count("\n", cursor.position) + 1, wanted, _has_row_names(layout, cursor.delimiter)
-    )
-    if layout.units and layout.units.line and cursor.delimiter in (ALIGNED, SPACES):
-        body.units = place_by_position(layout.units, layout.header, body, cursor.delimiter).cells
-    body.preamble = preamble(sample, layout)
+    _, cursor, layout, sample = _best_trial(trials)
+    most_rows = text.count("\n", cursor.position) + 1
+    body = Body(name, layout, most_rows, wanted, sample, _has_row_names(layout, cursor.delimiter))
+    if layout.units and layout.units.line and cursor.delimiter in _SPACED:
+        body.units = _place_by_position(layout.units, layout.header, body, cursor.delimiter).cells
     cursor.fill(body, layout.header)
     if "'" in text:
         body.remove_formula_guards()

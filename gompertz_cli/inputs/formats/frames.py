@@ -90,6 +90,11 @@ def _named_columns(data: Any, name: str) -> list[tuple[Any, Any]]:
             return [("", column) for column in matrix.T]
     if hasattr(data, "iloc"):
         return _pandas_columns(data.to_frame() if data.ndim == 1 else data)
+    return _narwhals_columns(data, name)
+
+
+def _narwhals_columns(data: Any, name: str) -> list[tuple[Any, Any]]:
+    """Return the columns of a frame from another library, such as polars or pyarrow."""
     import narwhals
 
     frame = narwhals.from_native(data, pass_through=True)
@@ -120,7 +125,8 @@ def json_source(source: Source, table: str | None) -> Source:
         first = next(iter(tables.keys()))
     except (ValueError, KeyError, AttributeError, StopIteration, RecursionError):
         return source
-    if not (rows := tables[choose(table, tables, FLAG.sheet) if table else first]):
+    rows = tables[choose(table, tables, FLAG.sheet) if table else first]
+    if not rows:
         raise InputError(f"{source.name} has no rows.")
     return replace(frame_source(rows, source.name), argument=source.argument)
 

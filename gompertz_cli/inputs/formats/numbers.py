@@ -13,12 +13,14 @@ from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.units import Unit, find_unit
 
-_OTHER = {".": ",", ",": "."}
+_OTHER_MARK = {".": ",", ",": "."}
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
-_BLOCK, _WIDTH = 20_000, 17
+_BLOCK_ROWS = 20_000
+# This holds 15 digits and a point, with one more byte to show that a cell is too long.
+_WIDTH = 17
 # These missing values are so common that they must not send their whole block down the slow path.
 _AS_NAN = {"": "nan", "NA": "nan"}
 
@@ -44,21 +46,37 @@ class _Cell:
     unit: Unit | None = None
     grouped: bool = False
 
+    def standard_value(self, decimal: str | None, column_unit: Unit) -> float:
+        """Return the number in the standard unit, or NaN, now that the decimal mark is known."""
+        digits = self.digits
+        if self.doubtful and self.doubtful != decimal:
+            digits = digits.replace(self.doubtful, "")
+        value = float(digits.replace(",", ".")) if digits else np.nan
+        return (self.unit or column_unit).to_standard(value) if np.isfinite(value) else np.nan
 
-def _read(text: str, role: Role | None) -> _Cell:
+
+def _read(text: str, role: Role | None, typed: bool = False) -> _Cell:
+    """Read one cell. In a `typed` table a point is always decimal, so it neither proves nor doubts a mark."""
+    if typed and "," not in text:
+        cell = _read(text, role)
+        return _Cell(cell.digits, unit=cell.unit)
     unit = None
     # Superscripts and fractions are not normalized, because NFKC would run them into the digits.
     if not text.isascii() and not re.search(r"[²³¹¼-¾⁰-⁹]", text):
         text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").replace("–", "-")
-    if role and (parts := _WITH_UNIT.fullmatch(text)) and (unit := find_unit(parts[2], role.units)):
-        text = parts[1]
+    parts = _WITH_UNIT.fullmatch(text) if role else None
+    if role and parts:
+        unit = find_unit(parts[2], role.units)
+        text = parts[1] if unit else text
     if doubt := _EITHER_WAY.fullmatch(text):
         return _Cell(text, doubtful=doubt[1], unit=unit)
     if _PLAIN.fullmatch(text):
         return _Cell(text, "," if "," in text else "." if "." in text else "", unit=unit)
     if grouped := _GROUPED.fullmatch(text):
         digits = text.replace(grouped[1], "")
-        return _Cell(digits, _OTHER.get(grouped[1], "," if "," in digits else ""), unit=unit, grouped=True)
+        return _Cell(
+            digits, _OTHER_MARK.get(grouped[1], "," if "," in digits else ""), unit=unit, grouped=True
+        )
     return _Cell()
 
 
@@ -77,31 +95,36 @@ def _short_decimals(cells: Labels) -> Floats:
         codes = cells.astype(f"S{_WIDTH}").view(np.uint8).reshape(-1, _WIDTH)
     except UnicodeError:
         return np.full(len(cells), np.nan)
-    whole, (digits, decimals, points, others) = np.zeros(len(cells)), np.zeros((4, len(cells)), np.uint8)
-    for place in codes.T.copy():
-        if not place.any():
+    mantissa = np.zeros(len(cells))
+    digits, decimals, points, non_digits = np.zeros((4, len(cells)), np.uint8)
+    for characters in codes.T.copy():
+        if not characters.any():
             break
-        is_digit, is_point = place - np.uint8(ord("0")) < 10, place == ord(".")
-        whole = np.where(is_digit, whole * 10 + (place & 15), whole)
+        is_digit = characters - np.uint8(ord("0")) < 10
+        is_point = characters == ord(".")
+        mantissa = np.where(is_digit, mantissa * 10 + (characters & 15), mantissa)
         digits += is_digit
         decimals += is_digit & (points > 0)
         points += is_point
-        others += ~(is_digit | is_point | (place == 0))
-    plain = (digits > 0) & (digits <= 15) & (points <= 1) & (others == 0)
-    return np.where(plain, whole / (10.0 ** np.arange(_WIDTH + 1))[decimals], np.nan)
+        non_digits += ~(is_digit | is_point | (characters == 0))
+    plain = (digits > 0) & (digits <= 15) & (points <= 1) & (non_digits == 0)
+    return np.where(plain, mantissa / (10.0 ** np.arange(_WIDTH + 1))[decimals], np.nan)
 
 
 def _plain_numbers(cells: Labels) -> tuple[Floats, Labels]:
     """Parse the cells that are plain numbers, and return the values and the rows that are left to read."""
     values = np.empty(len(cells))
-    for start in range(0, len(cells), _BLOCK):
-        block, found = cells[start : start + _BLOCK], values[start : start + _BLOCK]
-        found[:] = _short_decimals(block)
-        texts = block[np.isnan(found)].tolist()
+    for start in range(0, len(cells), _BLOCK_ROWS):
+        block = cells[start : start + _BLOCK_ROWS]
+        block_values = values[start : start + _BLOCK_ROWS]
+        block_values[:] = _short_decimals(block)
+        texts = block[np.isnan(block_values)].tolist()
         # Python reads 1_000 and inf as numbers, which no biologist means.
         if "_" not in "".join(texts):
             with suppress(ValueError):
-                found[np.isnan(found)] = np.array(list(map(_AS_NAN.get, texts, texts)), dtype=float)
+                block_values[np.isnan(block_values)] = np.array(
+                    list(map(_AS_NAN.get, texts, texts)), dtype=float
+                )
     return values, np.flatnonzero(~np.isfinite(values))
 
 
@@ -130,19 +153,13 @@ def parse_numbers(
     if not typed and (decimal == "," or commas_in_file or np.any(np.strings.find(cells[rows], ",") >= 0)):
         rows = np.arange(len(cells))
     texts = cells[rows].tolist()
-    read = {text: _read(text, role) for text in set(texts)}
-    if typed:
-        read |= {text: _Cell(c.digits, unit=c.unit) for text, c in read.items() if "," not in text}
-    decimal = decimal or _decimal_mark(read.values(), commas_in_file)
-    if decimal is None and any(cell.doubtful for cell in read.values()):
-        raise AmbiguousNumber(next(row for row, text in zip(rows, texts, strict=True) if read[text].doubtful))
-
-    def number(cell: _Cell) -> float:
-        digits = cell.digits.replace(cell.doubtful, "") if cell.doubtful not in ("", decimal) else cell.digits
-        value = float(digits.replace(",", ".")) if digits else np.nan
-        return (cell.unit or unit).to_standard(value) if np.isfinite(value) else np.nan
-
-    numbers = {text: number(cell) for text, cell in read.items()}
+    parsed = {text: _read(text, role, typed) for text in set(texts)}
+    decimal = decimal or _decimal_mark(parsed.values(), commas_in_file)
+    if decimal is None and any(cell.doubtful for cell in parsed.values()):
+        raise AmbiguousNumber(
+            next(row for row, text in zip(rows, texts, strict=True) if parsed[text].doubtful)
+        )
+    numbers = {text: cell.standard_value(decimal, unit) for text, cell in parsed.items()}
     values[rows] = np.fromiter(map(numbers.__getitem__, texts), float, len(texts))
     junk = {text for text, value in numbers.items() if np.isnan(value) and not is_missing(text)}
     return values, rows[[text in junk for text in texts]] if junk else rows[:0]
