@@ -22,6 +22,11 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?")
 _METHODS = {"save": "save()", "plot": "plot()", "output": "write()", "plot_size": "size"}
 
 
+def flag_of(keyword: str) -> str:
+    """Return a keyword's flag: --t-ref for `t_ref`, and --from for `from_`."""
+    return "--" + keyword.rstrip("_").replace("_", "-")
+
+
 @dataclass(frozen=True)
 class Fix:
     """An option that settles a doubt, such as ``Fix("col", {"length": "SL"})``.
@@ -61,7 +66,7 @@ class Fix:
     @property
     def flags(self) -> str:
         """The words to add to a command line."""
-        flag = "--" + self.keyword.rstrip("_").replace("_", "-")
+        flag = flag_of(self.keyword)
         if self.value is None or self.value is True:
             items = [flag]
         elif isinstance(self.value, Mapping):
@@ -118,16 +123,16 @@ FLAG = _Flags()
 
 def _parts(message: str) -> Iterator[tuple[str | Fix, bool]]:
     """Yield a message's stretches of text and its options, each with whether it is offered as advice."""
-    first, *others = message.split(_START)
-    yield first, False
-    for other in others:
-        data, _, rest = other.partition(_END)
+    opening, *stretches = message.split(_START)
+    yield opening, False
+    for stretch in stretches:
+        data, _, rest = stretch.partition(_END)
         try:
             keywords, is_offered = json.loads(data)
             *outer, (keyword, value) = keywords.items()
         except (ValueError, TypeError, AttributeError):
             # The mark was in the user's own text.
-            yield other, False
+            yield stretch, False
             continue
         fix = Fix(keyword, value)
         for keyword, value in reversed(outer):

@@ -15,7 +15,8 @@ import typer
 
 import gompertz_cli as gz
 from gompertz_cli import __version__, limits
-from gompertz_cli.commands.app import COMMANDS, build_app
+from gompertz_cli.commands.app import COMMANDS, load_commands
+from gompertz_cli.commands.pages import build_app
 from tests.conftest import EXAMPLES, ROOT, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -135,7 +136,7 @@ def undocumented(name, text):
         *re.findall(r"[(/](growth|temperature-series|uncertainty)\.md", text),
     ]
     text += "".join(page.read_text(encoding="utf-8") for page in PAGES if page.stem in shared)
-    command = typer.main.get_command(build_app([name])).commands[name]
+    command = typer.main.get_command(build_app(load_commands([name]))).commands[name]
     named = flags(command) | {f"{name} {part}" for part in getattr(command, "commands", {})}
     return sorted(one for one in named if not re.search(rf"{one}(?![\w-])", text))
 
@@ -186,7 +187,9 @@ def test_the_api_reference_has_every_public_name_and_method():
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_each_function_is_documented_with_all_its_keywords(name):
     function = getattr(gz, name)
-    signature = str(inspect.signature(function)).replace(READING, "**reading")
+    parameters = inspect.signature(function).parameters.values()
+    untyped = inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters])
+    signature = str(untyped).replace(READING, "**reading")
     assert name + signature in reference_entries()[name]
     section = function.__doc__.partition("Parameters\n---")[2].partition("Returns\n---")[0]
     described = ", ".join(re.findall(r"(?m)^(\w[\w, ]*) : ", section))
@@ -197,7 +200,7 @@ def test_each_function_is_documented_with_all_its_keywords(name):
 @pytest.mark.parametrize("name", [name for name in HELPED if name != "examples"])
 def test_a_commands_flags_are_the_keywords_of_its_function(name):
     first, *rest = name.split()
-    command = typer.main.get_command(build_app([first])).commands[first]
+    command = typer.main.get_command(build_app(load_commands([first]))).commands[first]
     command = command.commands[rest[0]] if rest else command
     delivery = {"table", "format", "output", "plot", "quiet", "save", "out", "junit"}
     delivery |= {"plot_size", "dpi", "title", "simulated"}

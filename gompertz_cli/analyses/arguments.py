@@ -1,34 +1,24 @@
-"""The types of the analyses' arguments, each with the one check that it passes through.
+"""The kinds of value that options take, each with its check, and the options that analyses share."""
 
-A check takes a Python value, or the text that a shell gives for it, and returns the real type or raises
-`InputError`. Its second argument is the flag to name in a message.
-"""
-
+import datetime
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Protocol, SupportsFloat, TypeAlias
 
 import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix, keyword_of, mention
-from gompertz_cli.core.arrays import Floats, Labels, as_number, as_span, as_whole_number
+from gompertz_cli.analyses.options import Check, Checked, Kind, Option, Options
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Labels, as_number, as_span, as_whole_number
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
-from gompertz_cli.inputs import units
+from gompertz_cli.inputs import parameter_kinds, units
 from gompertz_cli.inputs.formats.cells import looks_numeric
-from gompertz_cli.inputs.parameter_kinds import (
-    FEEDING_SET,
-    GROWTH_SET,
-    KINDS,
-    NET_CURVES,
-    Kind,
-    builtin_names,
-    parameter_source,
-)
 from gompertz_cli.inputs.read_options import (
     ACROSS_ROLES,
     DATE_ORDERS,
@@ -56,7 +46,8 @@ from gompertz_cli.results.table import Table, text_column
 if TYPE_CHECKING:
     from gompertz_cli.inputs.saved_plans import SavedPlan
 
-Check: TypeAlias = Callable[[Any, str], Any]
+ANCHOVY = "anchovy"
+JAPANESE_ANCHOVY = "japanese-anchovy"
 
 
 def _is_list(value: Any) -> bool:
@@ -66,7 +57,8 @@ def _is_list(value: Any) -> bool:
 
 
 def _items(value: Any, flag: str) -> list[Any]:
-    if not (items := list(value) if _is_list(value) else [value]):
+    items = list(value) if _is_list(value) else [value]
+    if not items:
         raise InputError(f"{flag} is empty. Give it at least one value.")
     return items
 
@@ -84,18 +76,17 @@ def switch(value: Any, flag: str) -> bool:
 
 
 def number(value: Any, flag: str) -> float:
-    return (
-        parse_measure(value, flag, takes_unit=False).value
-        if isinstance(value, str)
-        else as_number(np.asarray(value)[()] if hasattr(value, "ndim") else value, flag)
-    )
+    if isinstance(value, str):
+        return parse_measure(value, flag, takes_unit=False).value
+    return as_number(np.asarray(value)[()] if hasattr(value, "ndim") else value, flag)
 
 
 def numbers(value: Any, flag: str) -> Floats:
     """Accept one number, a list of them, or text such as `12,14` or `12:22:1`."""
     if isinstance(value, str):
         return parse_list(value, flag)
-    check_grid(len(items := _items(value, flag)), flag)
+    items = _items(value, flag)
+    check_grid(len(items), flag)
     return np.array([number(item, flag) for item in items])
 
 
@@ -105,7 +96,8 @@ def measure(value: Any, flag: str) -> Measure:
 
 
 def positive_measure(value: Any, flag: str) -> Measure:
-    bounded(1e-6)((typed := measure(value, flag)).value, flag)
+    typed = measure(value, flag)
+    bounded(1e-6)(typed.value, flag)
     return typed
 
 
@@ -117,7 +109,8 @@ def span(value: Any, flag: str) -> tuple[Measure, Measure]:
                 f"{flag}: {quoted(value)} is not LOW:HIGH. Write it like 4:10, or 4: for no upper end."
             )
         value = [end.strip() or None for end in value.split(":")]
-    if not _is_list(value) or len(ends := list(value)) != 2:
+    ends = list(value) if _is_list(value) else []
+    if len(ends) != 2:
         raise InputError(f"{flag} must be a pair (low, high), with None for an open end.")
     low, high = (
         Measure(open_end) if end is None or end == open_end else measure(end, flag)
@@ -129,27 +122,28 @@ def span(value: Any, flag: str) -> tuple[Measure, Measure]:
     return low, high
 
 
-@dataclass(frozen=True)
-class Quantity:
-    """The check of a value, or of `many`, that may be typed with one of `units`.
+def quantity(known: Mapping[str, Unit], check: Check = number, bare: Unit | None = None) -> Check:
+    """Make the check of a number that may be typed with one of the `known` units.
 
-    It gives the value in the unit of a bare number, which is `bare` or else the first of `units`, and then
-    passes it through `check`.
+    It is converted to the unit of a bare number, which is `bare` or else the first that is known, and then
+    passed through `check`.
     """
+    return lambda value, flag: check(measure(value, flag).converted(known, flag, bare), flag)
 
-    units: Mapping[str, Unit]
-    check: Check = number
-    bare: Unit | None = None
-    many: bool = False
 
-    def __call__(self, value: Any, flag: str) -> Any:
-        if not self.many:
-            return self.check(measure(value, flag).converted(self.units, flag, self.bare), flag)
+def quantities(known: Mapping[str, Unit], bare: Unit | None = None) -> Check:
+    """Make the check of one or more numbers, which are converted as `quantity` converts one."""
+
+    def check(value: Any, flag: str) -> Floats:
         if isinstance(value, str):
-            return parse_list(value, flag, self.units, self.bare)
-        check_grid(len(items := _items(value, flag)), flag)
-        check_all_have_units(typed := [measure(item, flag) for item in items], flag)
-        return np.array([one.converted(self.units, flag, self.bare) for one in typed])
+            return parse_list(value, flag, known, bare)
+        items = _items(value, flag)
+        check_grid(len(items), flag)
+        measures = [measure(item, flag) for item in items]
+        check_all_have_units(measures, flag)
+        return np.array([typed.converted(known, flag, bare) for typed in measures])
+
+    return check
 
 
 def names(value: Any, flag: str) -> list[str]:
@@ -160,10 +154,10 @@ def names(value: Any, flag: str) -> list[str]:
 
 def stages(value: Any, flag: str) -> Labels:
     """Accept the names or numbers of egg stages. Text may hold a range, such as `1:11:1`."""
-    ranges = (
-        [f"{n:g}" for n in parse_list(name, flag)] if ":" in name else [name] for name in names(value, flag)
-    )
-    return text_column(stage for one in ranges for stage in one)
+    labels: list[str] = []
+    for name in names(value, flag):
+        labels += [f"{stage:g}" for stage in parse_list(name, flag)] if ":" in name else [name]
+    return text_column(labels)
 
 
 def dates(value: Any, flag: str) -> Labels:
@@ -188,7 +182,8 @@ def _length_cv(value: Any, flag: str) -> float:
 
 
 def level(value: Any, flag: str) -> float:
-    if not 0.5 <= (share := number(value, flag)) < 1:
+    share = number(value, flag)
+    if not 0.5 <= share < 1:
         raise InputError(f"{flag}: {share:g} is not from 0.5 up to 1. For 95% intervals, write 0.95.")
     return share
 
@@ -204,16 +199,14 @@ def bounded(least: float, most: float = math.inf, *, above: bool = False, whole:
     """Make the check of a number from `least` (or `above` it) up to `most`."""
 
     def check(value: Any, flag: str) -> float:
-        found = number(value, flag)
-        if not least <= found <= most or (above and found == least):
+        checked = number(value, flag)
+        if not least <= checked <= most or (above and checked == least):
             low = f"above {least:g}" if above else f"{least:g} or more"
-            raise InputError(
-                f"{flag} must be {low}{f', and at most {most:,.10g}' if most < math.inf else ''}, not "
-                f"{found:g}."
-            )
+            high = f", and at most {most:,.10g}" if most < math.inf else ""
+            raise InputError(f"{flag} must be {low}{high}, not {checked:g}.")
         # A float would round a long seed.
-        exact = int(value) if str(value).strip().isdecimal() else found
-        return as_whole_number(exact, flag) if whole else found
+        exact = int(value) if str(value).strip().isdecimal() else checked
+        return as_whole_number(exact, flag) if whole else checked
 
     return check
 
@@ -229,17 +222,17 @@ def resamples(value: Any, flag: str) -> int:
     return as_whole_number(count, flag)
 
 
-@dataclass(frozen=True)
 class Choice:
     """The check of one of some `words`, in any letter case. `respell` first mends other spellings."""
 
-    words: Collection[str]
-    respell: Callable[[str], str] = str
+    def __init__(self, words: Collection[str], respell: Callable[[str], str] = str) -> None:
+        self.words = words
+        self.respell = respell
 
     def __call__(self, value: Any, flag: str) -> str:
         return choose(self.respell(str(value)), self.words, flag)
 
-    def offered(self) -> Collection[str]:
+    def completions(self) -> Collection[str]:
         return self.words
 
 
@@ -264,17 +257,17 @@ def pairs(check: Check, example: str, split: str | None = None, last_equals: boo
                 yield name, value
 
     def checked(given: Any, flag: str) -> dict[str, Any]:
-        found: dict[str, Any] = {}
+        by_name: dict[str, Any] = {}
         items = (
             given.items() if hasattr(given, "items") else parse(given if _is_list(given) else [given], flag)
         )
         for key, value in items:
             name = joined(key, flag)
-            if not last_equals and name.lower() in map(str.lower, found):
+            if not last_equals and name.lower() in map(str.lower, by_name):
                 raise InputError(f"{flag}: {name} is given twice. Keep one.")
-            found.pop(name, None)
-            found[name] = check(value, f"{flag} {name}")
-        return found
+            by_name.pop(name, None)
+            by_name[name] = check(value, f"{flag} {name}")
+        return by_name
 
     return checked
 
@@ -290,14 +283,14 @@ def data(value: Any, flag: str) -> Source:
         return read_source(os.fspath(value))
     from gompertz_cli.inputs.formats.frames import frame_source
 
-    name, simulated = keyword_of(flag), isinstance(value, Result) and value.simulated
+    simulated = isinstance(value, Result) and value.simulated
     if isinstance(value, Result) and value.tables:
         value = next(iter(value.tables.values()))
     if isinstance(value, Table):
         computed = [header for header in value if header not in value.copied]
         source = frame_source(value.as_piped(), f"the {value.name} table")
         return replace(source, from_simulated=simulated, roles=value.roles, computed=computed)
-    return frame_source(value, name)
+    return frame_source(value, keyword_of(flag))
 
 
 def _column_plans(value: Any, flag: str) -> "list[SavedPlan]":
@@ -315,7 +308,7 @@ def _column_plans(value: Any, flag: str) -> "list[SavedPlan]":
             f"{flag} must be the path of a plan, the name of a format, or the result of {FLAG.inspect}. To "
             f"name single columns, use {FLAG.col}."
         )
-    return [read_plan(parameter_file(None)(value, flag))]
+    return [read_plan(ParameterFile(None)(value, flag))]
 
 
 def number_or_data(check: Check) -> Check:
@@ -348,19 +341,27 @@ def _as_yaml(document: Mapping[str, Any], flag: str) -> bytes:
         ) from None
 
 
-def parameter_file(kind: Kind | None) -> Check:
-    """Make the check of a built-in name, a path, a fitted `Result`, or a mapping of a YAML file's keys."""
+def _only_set(result: Result, flag: str) -> SavedSet | None:
+    if not result.saved:
+        raise InputError(f"{flag}: this result has no fitted parameters.")
+    if list(result.saved) != [""]:
+        raise InputError(
+            f"{flag}: this result has a set for each group. Pick one, as in "
+            f"result.saved[{next(iter(result.saved))!r}]."
+        )
+    saved = result.saved[""]
+    return saved and replace(saved, simulated=result.simulated)
 
-    def check(value: Any, flag: str) -> Source:
+
+class ParameterFile:
+    """The check of a built-in name, a path, a fitted `Result`, or a mapping of a YAML file's keys."""
+
+    def __init__(self, kind: parameter_kinds.Kind | None) -> None:
+        self.kind = kind
+
+    def __call__(self, value: Any, flag: str) -> Source:
         if isinstance(value, Result):
-            if list(value.saved) != [""]:
-                groups = (
-                    f"has a set for each group. Pick one, as in result.saved[{next(iter(value.saved), '')!r}]"
-                )
-                raise InputError(
-                    f"{flag}: this result {groups if value.saved else 'has no fitted parameters'}."
-                )
-            value = value.saved[""] and replace(value.saved[""], simulated=value.simulated)
+            value = _only_set(value, flag)
         if isinstance(value, SavedSet):
             return Source(value.name, value.text(value.name).encode(), from_simulated=value.simulated)
         if isinstance(value, Mapping):
@@ -370,23 +371,24 @@ def parameter_file(kind: Kind | None) -> Check:
                 f"{flag} must be the name of a built-in set, a path or a fitted result, not "
                 f"{type(value).__name__}."
             )
-        return parameter_source(value, kind)
+        return parameter_kinds.parameter_source(value, self.kind)
 
-    check.offered = lambda: [name for one in ([kind] if kind else KINDS) for name in builtin_names(one)]  # type: ignore[attr-defined]
-    return check
+    def completions(self) -> list[str]:
+        kinds = [self.kind] if self.kind else parameter_kinds.KINDS
+        return [name for kind in kinds for name in parameter_kinds.builtin_names(kind)]
 
 
 def several(check: Check) -> Check:
     """Make the check of one value or a list of them, for an option that may be repeated."""
     return lambda value, flag: [
-        check(one, flag) for one in (value if isinstance(value, list | tuple) else [value])
+        check(item, flag) for item in (value if isinstance(value, list | tuple) else [value])
     ]
 
 
 def _conditions(value: Any, flag: str) -> list[Condition]:
     """Accept text such as `length>=4`, a list of those, or a mapping from headers to the values to keep."""
     if not isinstance(value, Mapping):
-        return [parse_condition(one) for one in several(text)(value, flag)]
+        return [parse_condition(condition) for condition in several(text)(value, flag)]
     from gompertz_cli.inputs.formats.frames import cell_text
 
     return [
@@ -409,20 +411,21 @@ def _exclusions(value: Any, flag: str) -> list[Exclusion]:
             return (replace(condition, flag=flag) for condition in _conditions(item, flag))
         return parse_conditions(text(item, flag), flag)
 
-    return [Exclusion(tuple(each)) for each in several(conditions)(value, flag)]
+    return [Exclusion(tuple(group)) for group in several(conditions)(value, flag)]
 
 
 def _across(value: Any, flag: str) -> dict[str, str]:
-    if len(spans := pairs(joined, "age=3:7")(value, flag)) > 1:
+    spans = pairs(joined, "age=3:7")(value, flag)
+    if len(spans) > 1:
         raise InputError(f"{flag} takes one span of columns. Keep one.")
     plurals = {"taxa": "taxon", "species": "taxon"} | {f"{role}s": role for role in ACROSS_ROLES}
     return {choose(plurals.get(role.lower(), role), ACROSS_ROLES, flag): span for role, span in spans.items()}
 
 
 def _keys(value: Any, flag: str) -> list[str]:
-    return several(text)(
-        [f"{ours}={theirs}" for ours, theirs in value.items()] if isinstance(value, Mapping) else value, flag
-    )
+    if isinstance(value, Mapping):
+        value = [f"{header}={joined_header}" for header, joined_header in value.items()]
+    return several(text)(value, flag)
 
 
 def _decimal_mark(value: Any, flag: str) -> str:
@@ -432,137 +435,266 @@ def _decimal_mark(value: Any, flag: str) -> str:
 
 def _by_role(example: str) -> Check:
     def check(value: Any, flag: str) -> dict[str, str]:
-        found = pairs(text, example)(value, flag)
-        return {role_name(role): item for role, item in found.items()}
+        return {role_name(role): item for role, item in pairs(text, example)(value, flag).items()}
 
     return check
 
 
-RequiredData = Annotated[Source, data]
-OptionalData = Annotated[Source | None, data]
-Text = Annotated[str | None, text]
-Switch = Annotated[bool, switch]
-Numbers = Annotated[Floats | None, numbers]
-Measured = Annotated[Measure | None, measure]
-Temperature = Annotated[float | None, Quantity(units.TEMPERATURE)]
-Temperatures = Annotated[Floats | None, Quantity(units.TEMPERATURE, many=True)]
-Lengths = Annotated[Floats | None, Quantity(units.LENGTH, many=True)]
-Ages = Annotated[Floats | None, Quantity(units.TIME, many=True)]
-Days = Annotated[float | None, Quantity(units.TIME, bounded(0, 100_000))]
-Stages = Annotated[Labels | None, stages]
-Dates = Annotated[Labels | None, dates]
-Names = Annotated[list[str] | None, names]
-Headers = Annotated[list[str] | None, several(text)]
-Origin = Annotated[str | None, Choice(ORIGINS, stage_name)]
-Level = Annotated[float, level]
-HourOfDay = Annotated[float | None, hour_of_day]
-LengthCv = Annotated[float | None, _length_cv]
-Seed = Annotated[int, bounded(0, whole=True)]
-Resamples = Annotated[int, resamples]
-
-
-GrowthParams = Annotated[Source, parameter_file(GROWTH_SET)]
-OptionalGrowthParams = Annotated[Source | None, parameter_file(GROWTH_SET)]
-FeedingParams = Annotated[Source, parameter_file(FEEDING_SET)]
-Curves = Annotated[Source | None, parameter_file(NET_CURVES)]
-
-# A default passes through its check too, which turns these names into the sets that they stand for.
-ANCHOVY: Any = "anchovy"
-JAPANESE_ANCHOVY: Any = "japanese-anchovy"
-
-
-def flag_name(keyword: str) -> str:
-    return str(Fix(keyword))
-
-
 def flags_given(**values: object) -> list[str]:
     """Return the flags of those arguments that are neither None nor False, to say that they are of no use."""
-    return [flag_name(key) for key, value in values.items() if value is not None and value is not False]
+    return [str(Fix(key)) for key, value in values.items() if value is not None and value is not False]
 
 
-class Keywords(NamedTuple):
-    """Marks a parameter that stands for several keywords. `gather` declares them, and makes its value."""
+class DataFrame(Protocol):
+    """A data frame of pandas, polars or another library that narwhals reads."""
 
-    gather: Callable[..., Any]
+    @property
+    def columns(self) -> Any: ...
 
 
-def _reading(
-    col: Annotated[dict[str, str] | None, _by_role("length=SL")] = None,
-    unit: Annotated[dict[str, str] | None, _by_role("length=cm")] = None,
-    where: Annotated[list[Condition] | None, _conditions] = None,
-    join: Annotated[list[Source] | None, several(data)] = None,
-    on: Annotated[list[str] | None, _keys] = None,
-    ignore: Headers = None,
-    sheet: Text = None,
-    encoding: Text = None,
-    delimiter: Text = None,
-    decimal: Annotated[str | None, _decimal_mark] = None,
-    date_order: Annotated[str | None, Choice(DATE_ORDERS)] = None,
-    header_row: Annotated[int | None, bounded(0, whole=True)] = None,
-    columns: Annotated["list[SavedPlan] | None", _column_plans] = None,
-    inspect: Switch = False,
-    derive: Annotated[dict[str, str] | None, pairs(text, "age=caught-hatched")] = None,
-    exclude: Annotated[list[Exclusion] | None, _exclusions] = None,
-    across: Annotated[dict[str, str] | None, _across] = None,
-) -> ReadOptions:
-    """Gather the keywords that describe a table.
+# The types that a caller may give. Each includes the text that a shell would give.
+NumberLike: TypeAlias = SupportsFloat | str
+NumbersLike: TypeAlias = NumberLike | Iterable[NumberLike]
+NameLike: TypeAlias = str | int | float | np.number[Any]
+NamesLike: TypeAlias = NameLike | Iterable[NameLike]
+DateLike: TypeAlias = str | datetime.date | np.datetime64
+PairsLike: TypeAlias = str | Sequence[str] | Mapping[Any, Any]
+ParametersLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Result | SavedSet
+TableLike: TypeAlias = (
+    str | os.PathLike[str] | Mapping[Any, Any] | Sequence[Any] | Labels | DataFrame | Result | Table
+)
 
-    Parameters
-    ----------
-    col : dict, optional
-        The header of the column for each role, as in ``{"length": "SL"}``.
-    unit : dict, optional
-        The unit of each role, as in ``{"length": "cm", "temp": "F"}``.
-    where : str, list or dict, optional
-        The conditions that a row must meet, as in ``"length>=4"`` or ``{"species": ["sprat", "goby"]}``.
-    join : path, mapping, data frame, Result or a list of them, optional
-        A table with one row for each fish, haul or tank, whose columns are added.
-    on : str, list or dict, optional
-        The columns that match the rows for `join`, as in ``"haul"`` or ``{"haul": "HaulID"}``. The
-        default is those that both tables have.
-    ignore : str or list, optional
-        The headers of columns that are to have no role.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by number from 1.
-    encoding, delimiter : str, optional
-        A text file's encoding and the character between its cells, if they are not found unaided.
-    decimal : str, optional
-        "point" or "comma".
-    date_order : str, optional
-        "dmy", "mdy" or "ymd".
-    header_row : int, optional
-        The row of a file that names its columns, counted from 1.
-    columns : str, path or Result, optional
-        A plan that `inspect` gave, or a survey's format, such as "ices". The tables are read by it.
-    inspect : bool, optional
-        Read the tables, and do not analyse them. The result has the table `columns`, with the role of each,
-        and a warning for every doubt. `save` writes its plan.
-    derive : dict, optional
-        The expression of each new column, as in ``{"age": "caught - hatched", "year": "year(caught)"}``.
-    exclude : str, dict or a list of them, optional
-        Drop the rows that meet all of some conditions, as in ``"gear=bongo and year=2020"``.
-    across : dict, optional
-        The first and last of the columns that hold counts, by what their headers are, as in
-        ``{"age": "3:7"}``.
-    """
-    selection = RowSelection(
-        where or (), join or (), on or (), ignore or (), exclude or (), derive or {}, across or {}
+# The kinds of value. One with a parameter, as in `Number[int]`, is for an option with a check of its own.
+_TABLE = "path, mapping, data frame or Result"
+_PARAMETERS = "str, path or Result"
+_GROWTH_SET = Kind(ParameterFile(parameter_kinds.GROWTH_SET), "NAME|FILE", _PARAMETERS)
+
+Data = Annotated[Option["TableLike", Source], Kind(data, "DATA", _TABLE)]
+OptionalData = Annotated[Option["TableLike | None", Source | None], Kind(data, "DATA", _TABLE)]
+File = Annotated[Option["TableLike | None", Source | None], Kind(data, "FILE", _TABLE)]
+Files = Annotated[
+    Option["TableLike | Sequence[TableLike] | None", list[Source] | None],
+    Kind(several(data), "FILE", "path, mapping, data frame, Result or a list of them", repeats=True),
+]
+NumberOrFile = Annotated[
+    Option["NumberLike | TableLike | None", float | Source | None],
+    Kind(number_or_data(number), "N|FILE", "float, path or Result"),
+]
+Params = Annotated[Option["ParametersLike | None", Source], _GROWTH_SET]
+OptionalParams = Annotated[Option["ParametersLike | None", Source | None], _GROWTH_SET]
+RequiredParams = Annotated[Option["ParametersLike", Source], _GROWTH_SET]
+
+Switch = Annotated[Option["bool | np.bool_ | None", bool], Kind(switch, None, "bool")]
+Text = Annotated[Option["NameLike | None", str | None], Kind(text, "NAME", "str")]
+Word = Annotated[Option["str | None", Checked], Kind(text, "NAME", "str")]
+Origin = Annotated[Option["str | None", str | None], Kind(Choice(ORIGINS, stage_name), "EVENT", "str")]
+Names = Annotated[Option["NamesLike | None", Checked], Kind(names, "NAMES", "str or list")]
+Headers = Annotated[
+    Option["NameLike | Sequence[NameLike] | None", list[str] | None],
+    Kind(several(text), "COLS", "str or list", repeats=True),
+]
+Pairs = Annotated[
+    Option["PairsLike | None", dict[str, Checked] | None],
+    Kind(pairs(text, "name=value"), "NAME=V", "dict", repeats=True),
+]
+Conditions = Annotated[
+    Option["PairsLike | Sequence[PairsLike] | None", list[Checked] | None],
+    Kind(_conditions, "CONDITION", "str, list or dict", repeats=True),
+]
+
+Number = Annotated[Option["NumberLike | None", Checked], Kind(number, "N", "float")]
+Count = Annotated[Option["NumberLike | None", Checked], Kind(bounded(1, whole=True), "N", "int")]
+Measured = Annotated[Option["NumberLike | None", Measure | None], Kind(measure, "MM", "float or str")]
+Temperature = Annotated[
+    Option["NumberLike | None", float | None], Kind(quantity(units.TEMPERATURE), "T", "float")
+]
+Days = Annotated[
+    Option["NumberLike | None", float | None],
+    Kind(quantity(units.TIME, bounded(0, 100_000)), "DAYS", "float"),
+]
+HourOfDay = Annotated[
+    Option["NumberLike | datetime.time | None", float | None], Kind(hour_of_day, "H", "float or str")
+]
+Span = Annotated[
+    Option["str | Iterable[NumberLike | None] | None", tuple[Measure, Measure] | None],
+    Kind(span, "FROM:TO", "tuple"),
+]
+Dates = Annotated[
+    Option["DateLike | Iterable[DateLike] | None", Labels | None], Kind(dates, "DATES", "date or list")
+]
+Numbers = Annotated[
+    Option["NumbersLike | None", Floats | None], Kind(numbers, "LIST", "float or list", is_crossed=True)
+]
+Stages = Annotated[
+    Option["NamesLike | None", Labels | None], Kind(stages, "LIST", "str, int or list", is_crossed=True)
+]
+
+# The options that several analyses have. `replace` gives one another panel or other words.
+TEMP: Numbers = Option("Temperatures (°C), as 12,14,16 or 12:22:1.", check=quantities(units.TEMPERATURE))
+AGE: Numbers = Option("Ages (days), as 5,10,20 or 0:60:5.", check=quantities(units.TIME))
+LENGTH: Numbers = Option("Standard lengths (mm), as 4,8,12 or 3:30:1.", check=quantities(units.LENGTH))
+STAGE: Stages = Option("Egg stages, as VI, 6 or III,VI,hatch.")
+GROWTH_PARAMS: Params = Option(
+    "A built-in growth set, or a YAML file.", ANCHOVY, in_python="It may be the result of `fit`."
+)
+FEEDING_PARAMS: Params = Option(
+    "A built-in feeding set, or a YAML file.",
+    JAPANESE_ANCHOVY,
+    check=ParameterFile(parameter_kinds.FEEDING_SET),
+    in_python='It may be the result of fitting "bioenergetics".',
+)
+CURVES: OptionalParams = Option(
+    "The net's selectivity curves, as net-correct saved them.",
+    check=ParameterFile(parameter_kinds.NET_CURVES),
+    metavar="FILE",
+)
+ORIGIN: Origin = Option("Count ages from fertilization, hatch or first-feeding, not the set's own origin.")
+SPAWN_HOUR: HourOfDay = Option("The time of day at which spawning peaks, as in 22 or 22:30.")
+LENGTH_CV: Number[float | None] = Option(
+    "The coefficient of variation of length at one age, as 0.1. The default is that of a saved fit.",
+    check=_length_cv,
+    metavar="CV",
+)
+CLUSTER: Headers = Option(
+    "The column of tanks, fish, hauls or other independent units, which intervals and tests allow for. A "
+    "column with such a name is used by default.",
+    metavar="COL",
+)
+LEVEL: Number[float] = Option(
+    "The confidence level of intervals, from 0.5 up to 1.", 0.95, check=level, metavar="P"
+)
+SEED: Count[int] = Option("The seed of the random numbers.", DEFAULT_SEED, check=bounded(0, whole=True))
+STRICT: Switch = Option(
+    "Fail (exit 2), and write nothing, if a row has no answer.",
+    in_python="That raises `InputError`, in place of giving the row a note.",
+)
+
+_CHOOSING = "Choosing rows and columns"
+_FILE = "Reading a file"
+_Plans = Annotated[
+    Option["ParametersLike | None", "list[SavedPlan] | None"], Kind(_column_plans, "FILE|NAME", _PARAMETERS)
+]
+_Keys = Annotated[
+    Option["PairsLike | None", list[str] | None], Kind(_keys, "COL", "str, list or dict", repeats=True)
+]
+
+
+class Reading(Options):
+    """The options that describe a table, which every analysis that reads one inherits."""
+
+    _: KW_ONLY
+    col: Pairs[str] = Option(
+        "The column for a role, as in length=SL.",
+        check=_by_role("length=SL"),
+        metavar="ROLE=HEADER",
+        in_python='As a dict, that is ``{"length": "SL"}``.',
+        panel=_CHOOSING,
+        after="ignore",
     )
-    formats = [plan for plan in columns or () if plan.stated.recognised_by]
-    return ReadOptions(
-        col or {},
-        unit or {},
-        sheet,
-        encoding,
-        delimiter,
-        decimal,
-        date_order,
-        header_row,
-        selection,
-        columns[0] if columns and not formats else None,
-        inspect,
-        formats=formats,
+    unit: Pairs[str] = Option(
+        "A column's unit, as in length=cm, temp=F or count=per-10m2.",
+        check=_by_role("length=cm"),
+        metavar="ROLE=UNIT",
+        in_python='As a dict, that is ``{"length": "cm", "temp": "F"}``.',
+        panel=_CHOOSING,
+        after="col",
+    )
+    where: Conditions[Condition] = Option(
+        "Keep only these rows, as in 'species=sprat,goby' or 'length>=4'.",
+        in_python='A dict holds the values to keep, as in ``{"species": ["sprat", "goby"]}``.',
+        panel=_CHOOSING,
+    )
+    join: Files = Option(
+        "Add the columns of a table with one row for each fish, haul or tank.", panel=_CHOOSING
+    )
+    on: _Keys = Option(
+        f"The column that matches the rows for {FLAG.join}, as in haul or haul=HaulID. The default is those "
+        "that both tables have.",
+        in_python='As a dict, that is ``{"haul": "HaulID"}``.',
+        panel=_CHOOSING,
+    )
+    ignore: Headers = Option("Give this column no role.", metavar="HEADER", panel=_CHOOSING)
+    sheet: Text = Option("A workbook's sheet, by name or by number from 1.", panel=_FILE)
+    encoding: Text = Option(
+        "The text's encoding, such as cp1252 or cp932, if it is not detected.", panel=_FILE
+    )
+    delimiter: Text = Option(
+        "The character between cells, or tab or space, if it is not detected.", metavar="CHAR", panel=_FILE
+    )
+    decimal: Word[str | None] = Option(
+        "The decimal mark: point or comma.", check=_decimal_mark, metavar="MARK", panel=_FILE
+    )
+    date_order: Word[str | None] = Option(
+        "dmy if dates have the day first, mdy the month, or ymd the year.",
+        check=Choice(DATE_ORDERS),
+        metavar="ORDER",
+        panel=_FILE,
+    )
+    header_row: Count[int | None] = Option(
+        "The row that names the columns, counted from 1.", check=bounded(0, whole=True), panel=_FILE
+    )
+    columns: _Plans = Option(
+        "Read the tables by a saved plan, or a survey by a format such as ices.",
+        in_python="The plan may be the result that `inspect` gave.",
+        panel=_CHOOSING,
+        after="inspect",
+    )
+    inspect: Switch = Option(
+        f"List each column's role and every doubt, and stop. {FLAG.output} saves that plan to a .yaml file.",
+        in_python="The result has the table `columns`, and a warning for every doubt.",
+        panel=_CHOOSING,
+        after="on",
+    )
+    derive: Pairs[str] = Option(
+        "Add a column, as in 'age=caught-hatched' or 'year=year(date)'.",
+        check=pairs(text, "age=caught-hatched"),
+        metavar="NAME=EXPR",
+        in_python='As a dict, that is ``{"age": "caught - hatched"}``.',
+        panel=_CHOOSING,
+        after="exclude",
+    )
+    exclude: Conditions[Exclusion] = Option(
+        "Drop the rows that meet all of these conditions, as in 'gear=bongo and year=2020'.",
+        check=_exclusions,
+        metavar="CONDITIONS",
+        panel=_CHOOSING,
+        after="where",
+    )
+    across: Pairs[str] = Option(
+        "These columns hold counts by age, length, stage, taxon, year or station.",
+        check=_across,
+        metavar="ROLE=FIRST:LAST",
+        in_python='Give the first and last of them, as in ``{"age": "3:7"}``.',
+        panel=_CHOOSING,
+        after="derive",
     )
 
-
-Reading = Annotated[ReadOptions, Keywords(_reading)]
+    @cached_property
+    def reading(self) -> ReadOptions:
+        """These options as the readers take them."""
+        plans = self.columns or []
+        formats = [plan for plan in plans if plan.stated.recognised_by]
+        selection = RowSelection(
+            where=self.where or (),
+            join=self.join or (),
+            on=self.on or (),
+            ignore=self.ignore or (),
+            exclude=self.exclude or (),
+            derive=self.derive or {},
+            across=self.across or {},
+        )
+        return ReadOptions(
+            columns=self.col or {},
+            units=self.unit or {},
+            sheet=self.sheet,
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            decimal=self.decimal,
+            date_order=self.date_order,
+            header_row=self.header_row,
+            selection=selection,
+            plan=plans[0] if plans and not formats else None,
+            inspect=self.inspect,
+            command=self.function_name.replace("_", "-"),
+            formats=formats,
+        )

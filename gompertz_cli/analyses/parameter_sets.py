@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Annotated
 
-from gompertz_cli.analyses.arguments import GrowthParams, parameter_file
+from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.options import Options, Required
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
@@ -25,14 +25,18 @@ from gompertz_cli.results.table import Table
 
 
 def _other_sets(name: str, title: str, sets: Iterable[Described]) -> Table:
-    rows = [(one.name, one.description, one.source) for one in sets]
+    rows = [(about.name, about.description, about.source) for about in sets]
     view = Table.from_rows("", title, ("name", "description"), rows)
     return Table.from_rows(name, "", ("name", "description", "source"), rows, views=[view])
 
 
-@analysis
-def params_list() -> Result:
-    """List the built-in parameter sets, with their sources and ranges.
+class ListOptions(Options):
+    examples = ("params list",)
+
+
+@analysis(ListOptions)
+def params_list(options: ListOptions) -> Result:
+    """List the built-in sets, with their sources and ranges (°C, mm).
 
     Returns
     -------
@@ -40,11 +44,12 @@ def params_list() -> Result:
         The tables `sets`, `life_tables` and `feeding_sets`.
     """
     rows, brief = [], []
-    for one in map(load_parameters, builtin_names()):
-        temp_c, length_mm = (one.valid.get(key, (math.nan, math.nan)) for key in ("temp_c", "length_mm"))
-        about = one.description, one.source, "; ".join(one.inferred), " ".join(one.warnings)
-        rows.append((one.name, one.model.name, one.origin, *temp_c, *length_mm, *about))
-        brief.append((one.name, "{:g}-{:g}".format(*temp_c) * ("temp_c" in one.valid), one.description))
+    for growth in map(load_parameters, builtin_names()):
+        temp_c, length_mm = (growth.valid.get(key, (math.nan, math.nan)) for key in ("temp_c", "length_mm"))
+        about = growth.description, growth.source, "; ".join(growth.inferred), " ".join(growth.warnings)
+        rows.append((growth.name, growth.model.name, growth.origin, *temp_c, *length_mm, *about))
+        temp_range = "{:g}-{:g}".format(*temp_c) if "temp_c" in growth.valid else ""
+        brief.append((growth.name, temp_range, growth.description))
     view = Table.from_rows("sets", "Built-in parameter sets", ("name", "°C", "description"), brief)
     ranges = ("temp_min_c", "temp_max_c", "length_min_mm", "length_max_mm")
     headers = ("name", "model", "origin", *ranges, "description", "source", "inferred", "warning")
@@ -59,47 +64,54 @@ def params_list() -> Result:
     )
 
 
-@analysis
-def params_show(name: Annotated[Source, parameter_file(None)]) -> Result:
-    """Check a parameter file of any kind, or fetch a built-in one to copy.
+class ShowOptions(Options):
+    examples = ("params show anchovy -o mine.yaml",)
 
-    Parameters
-    ----------
-    name : str, path or Result
-        A built-in set, a YAML file or a fitted result.
+    name: arg.RequiredParams = Required(
+        "A built-in set to copy, or a YAML file of any kind to check.",
+        check=arg.ParameterFile(None),
+        in_python="It may be a fitted result.",
+    )
+
+
+@analysis(ShowOptions)
+def params_show(options: ShowOptions) -> Result:
+    """Show a set as the YAML that the analyses read (days, mm, °C).
 
     Returns
     -------
     Result
         It has no tables. It shows itself as YAML, and `save` writes that.
     """
-    file = read_yaml(name)
+    file = read_yaml(options.name)
     readers: dict[Kind | None, Callable[[Source], object]] = {
         LIFE_TABLE: read_life_table,
         FEEDING_SET: load_feeding_set,
         NET_CURVES: load_curves,
     }
-    readers.get(kind_of_file(file), read_parameters)(name)
-    return Result([], saved={"": SavedSet(name.name, lambda _: file.text)})
+    readers.get(kind_of_file(file), read_parameters)(options.name)
+    return Result([], saved={"": SavedSet(options.name.name, lambda _: file.text)})
 
 
-@analysis
-def params_join(growth: GrowthParams, stages: GrowthParams) -> Result:
-    """Join stage times to a growth curve, to make one set for eggs and larvae.
+class JoinOptions(Options):
+    examples = ("params join growth.yaml eggs.yaml -o species.yaml",)
 
-    Parameters
-    ----------
-    growth : str, path or Result
-        A set with a curve of length against age.
-    stages : str, path or Result
-        A set of stage times, which keep their own response to temperature.
+    growth: arg.RequiredParams = Required("A set with a curve of length against age.", metavar="GROWTH")
+    stages: arg.RequiredParams = Required(
+        "A set of stage times, which keep their own response to temperature.", metavar="STAGES"
+    )
+
+
+@analysis(JoinOptions)
+def params_join(options: JoinOptions) -> Result:
+    """Join stage times (days) to a growth curve, making one set for eggs and larvae.
 
     Returns
     -------
     Result
         It has no tables. Give it as `params`, or `save` it.
     """
-    file = read_parameters(growth)
+    file = read_parameters(options.growth)
     document = {"format": file.document.format, **file.document.model_dump(exclude_unset=True)}
-    text = yaml_text(with_stages(document, file.parameters, stages))
+    text = yaml_text(with_stages(document, file.parameters, options.stages))
     return Result([], saved={"": SavedSet("the joined set", lambda _: text)})

@@ -6,16 +6,16 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial, wraps
-from typing import TYPE_CHECKING, Any
+from functools import partial, update_wrapper
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, as_flags, as_keywords
-from gompertz_cli.analyses.arguments import Check, Keywords, flag_name, numbers, stages
-from gompertz_cli.errors import GompertzError, InputError, did_you_mean, listing, quoted
+from gompertz_cli.advice import FLAG, Fix, as_flags, as_keywords
+from gompertz_cli.analyses.arguments import Reading
+from gompertz_cli.analyses.options import Options
+from gompertz_cli.errors import GompertzError, InputError, listing
 from gompertz_cli.inputs.plan import recording_tables
-from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.source import STDIN, Source
 from gompertz_cli.inputs.typed_values import as_measure
 from gompertz_cli.results.narrative import Narrative
@@ -26,11 +26,9 @@ from gompertz_cli.results.table import Table
 if TYPE_CHECKING:
     from gompertz_cli.inputs.table import InputTable
 
+_Arguments = ParamSpec("_Arguments")
+_Options = TypeVar("_Options", bound=Options)
 _MOST_ITEMS = 12
-
-
-class _CallError(InputError, TypeError):
-    """A keyword is unknown, or a required argument is missing."""
 
 
 def _sources(value: Any) -> Iterator[Source]:
@@ -44,15 +42,11 @@ def _sources(value: Any) -> Iterator[Source]:
 def _named(value: Any, keyword: str) -> Any:
     """Tell each source the keyword that it was given to. The second of several is `rates_2`, and so on."""
     if isinstance(value, list):
-        return [_named(item, f"{keyword}_{at}" if at > 1 else keyword) for at, item in enumerate(value, 1)]
+        return [
+            _named(item, f"{keyword}_{number}" if number > 1 else keyword)
+            for number, item in enumerate(value, 1)
+        ]
     return replace(value, argument=keyword) if isinstance(value, Source) else value
-
-
-def _reading_for(function: str, reading: ReadOptions) -> ReadOptions:
-    command = function.replace("_", "-")
-    for plan in filter(None, [reading.plan, *reading.formats]):
-        plan.check_command(command)
-    return replace(reading, command=command)
 
 
 def _reads_stdin(value: Any) -> int:
@@ -62,42 +56,37 @@ def _reads_stdin(value: Any) -> int:
     return isinstance(value, str) and value.rpartition("=")[2] == STDIN
 
 
-def _checked(
-    name: str, signature: inspect.Signature, checks: Mapping[str, Check], args: Any, kwargs: Any
-) -> dict[str, Any]:
-    """Pass each argument through its check. None stands for the default."""
-    kwargs = {"from_" if key == "from" else key: value for key, value in kwargs.items()}
-    for key in kwargs.keys() - checks.keys():
-        hint = did_you_mean(key, checks) or f" It takes {listing(checks)}."
-        raise _CallError(f"{name}() has no argument {quoted(key)}.{hint}")
-    try:
-        given = signature.bind(*args, **kwargs).arguments
-    except TypeError as error:
-        raise _CallError(f"{name}(): {error}.") from None
-    if sum(map(_reads_stdin, given.values())) > 1:
-        raise InputError("Only one input can be standard input (-). Save the other to a file.")
-    values: dict[str, Any] = {}
-    for key, parameter in signature.parameters.items():
-        value = parameter.default if given.get(key) is None else given[key]
-        if value is parameter.empty:
-            raise _CallError(f"{name}() needs the argument {key}.")
-        label = flag_name(key) if parameter.kind == parameter.KEYWORD_ONLY else key
-        values[key] = None if value is None else _named(checks[key](value, label), key)
-    for key in (values.get("unit") or {}).keys() & given.keys():
-        if isinstance(given[key], str) and any(
-            one and one.unit for one in map(as_measure, re.split("[,:]", given[key]))
-        ):
-            raise InputError(
-                f"{flag_name(key)} has its own unit, and {FLAG.unit} gives it another. Keep one."
-            )
-    lists = [key for key in given if checks[key] in (numbers, stages) or getattr(checks[key], "many", False)]
-    columns = [key for key in lists if getattr(given[key], "shape", ()) > (1,)]
-    if len(columns) > len({len(values[key]) for key in columns}):
+def _has_unit(value: Any) -> bool:
+    measures = map(as_measure, re.split("[,:]", value)) if isinstance(value, str) else ()
+    return any(measure and measure.unit for measure in measures)
+
+
+def _warn_of_crossed_columns(options: Options, given: Mapping[str, Any]) -> None:
+    """Warn of arrays of one length, which are probably columns that were meant to be paired."""
+    crossed = [key for key in given if options.keywords[key].kind.is_crossed]
+    arrays = [key for key in crossed if getattr(given[key], "shape", ()) > (1,)]
+    if len(arrays) > len({len(getattr(options, key)) for key in arrays}):
         warn(
-            f"Every value of {listing(map(flag_name, columns))} is crossed with every other. To pair them "
+            f"Every value of {listing(options.changed(*arrays))} is crossed with every other. To pair them "
             "row by row, give them as the columns of data."
         )
-    return values
+
+
+def _checked(declared: type[_Options], given: Mapping[str, Any]) -> _Options:
+    """Check each argument, and then those that could contradict one another."""
+    if sum(map(_reads_stdin, given.values())) > 1:
+        raise InputError("Only one input can be standard input (-). Save the other to a file.")
+    options = declared(**given)
+    for keyword in declared.keywords:
+        setattr(options, keyword, _named(getattr(options, keyword), keyword))
+    if isinstance(options, Reading):
+        for role in options.unit or ():
+            if _has_unit(given.get(role)):
+                raise InputError(f"{Fix(role)} has its own unit, and {FLAG.unit} gives it another. Keep one.")
+        for plan in filter(None, [options.reading.plan, *options.reading.formats]):
+            plan.check_command(options.reading.command)
+    _warn_of_crossed_columns(options, given)
+    return options
 
 
 def _argument_text(value: Any) -> str:
@@ -117,9 +106,9 @@ def _call_text(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> str
     return f"gompertz_cli.{name}({', '.join([*map(_argument_text, args), *named])})"
 
 
-def _with_conditions(narrative: Callable[[], Narrative], kept: str) -> Narrative:
+def _with_selection(narrative: Callable[[], Narrative], selection: str) -> Narrative:
     title, answer, methods = narrative()
-    return Narrative(title, [*answer, f"\n{kept}"], [kept, *methods])
+    return Narrative(title, [*answer, f"\n{selection}"], [selection, *methods])
 
 
 def _columns_read(tables: Sequence["InputTable"]) -> Table:
@@ -128,78 +117,90 @@ def _columns_read(tables: Sequence["InputTable"]) -> Table:
     return columns_table(tables)
 
 
-def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Publish an analysis.
+def _selection_text(options: Reading, tables: Sequence["InputTable"]) -> str:
+    """Say which rows were used and which were left out, whether by an option or by a plan."""
+    sentences = []
+    if options.where:
+        sentences.append(f"Only the data with {listing(options.where)} were used.")
+    exclusions = [*(options.exclude or ()), *(rule for table in tables for rule in table.exclusions)]
+    sentences += [f"The data with {exclusion} were left out." for exclusion in dict.fromkeys(exclusions)]
+    return " ".join(sentences)
 
-    Each parameter's annotation names its check in `arguments`, so the function's body sees only real
-    types. One that is marked `Keywords` is replaced by the keywords that it stands for. The result, or the
-    error, gets the notices that were raised, and the result gets the checksums of the inputs.
-    """
-    parameters, groups = [], {}
-    for key, parameter in inspect.signature(function).parameters.items():
-        if isinstance(mark := parameter.annotation.__metadata__[0], Keywords):
-            members = inspect.signature(mark.gather).parameters
-            groups[key] = mark.gather, list(members)
-            parameters += [member.replace(kind=member.KEYWORD_ONLY) for member in members.values()]
-        else:
-            parameters.append(parameter)
-    checks = {parameter.name: parameter.annotation.__metadata__[0] for parameter in parameters}
-    signature = inspect.Signature([one.replace(annotation=one.empty) for one in parameters])
 
-    @wraps(function)
-    def public(*args: Any, **kwargs: Any) -> Result:
-        notices: dict[Notice, None] = {}
-        try:
-            with listening(lambda notice: notices.setdefault(notice.worded(as_keywords))):
-                values = _checked(function.__name__, signature, checks, args, kwargs)
-                sources = [source for source in _sources(values) if not source.builtin]
-                conditions, exclusions, plans = (
-                    values.get(key) or () for key in ("where", "exclude", "columns")
-                )
-                for key, (gather, members) in groups.items():
-                    values[key] = gather(**{member: values.pop(member) for member in members})
-                if "reading" in values:
-                    values["reading"] = _reading_for(function.__name__, values["reading"])
-                with recording_tables() as tables:
-                    result = function(**values)
-                if plans and not (tables or values["reading"].inspect):
-                    raise InputError(f"{FLAG.columns} describes a table, and none was given. Name a file.")
-        except GompertzError as error:
-            error.notices = list(notices)
-            raise
-        result.meta["inputs"] = [source.record for source in sources]
-        if tables := [
-            table for table in tables if any(table.name.startswith(source.name) for source in sources)
-        ]:
-            result.columns_read = partial(_columns_read, tables)
+def _run(function: Callable[[_Options], Result], options: _Options) -> Result:
+    """Run an analysis, and record on its result what it read."""
+    sources = [source for source in _sources(vars(options)) if not source.builtin]
+    with recording_tables() as tables:
+        result = function(options)
+    result.meta["inputs"] = [source.record for source in sources]
+    names = tuple(source.name for source in sources)
+    user_tables = [table for table in tables if table.name.startswith(names)]
+    if user_tables:
+        result.columns_read = partial(_columns_read, user_tables)
+
+    if isinstance(options, Reading):
+        if options.columns and not (tables or options.inspect):
+            raise InputError(f"{FLAG.columns} describes a table, and none was given. Name a file.")
         # A plan changes no byte of a result, so it is not among the inputs. It must not be overwritten.
-        sources += [plan.source for plan in plans]
-        result.call = _call_text(function.__name__, args, kwargs)
-        exclusions = dict.fromkeys([*exclusions, *(each for table in tables for each in table.exclusions)])
-        sentences = [f"The data with {exclusion} were left out." for exclusion in exclusions]
-        if conditions:
-            sentences.insert(0, f"Only the data with {listing(map(str, conditions))} were used.")
-        if sentences and result.narrative:
-            result.narrative = partial(_with_conditions, result.narrative, " ".join(sentences))
-        if any(source.is_simulated for source in sources):
-            result.simulated = True
-            result.saved = {
-                label: one and replace(one, simulated=True) for label, one in result.saved.items()
-            }
-        result.input_paths = [
-            one.path if one.path == STDIN else os.path.abspath(one.path) for one in sources if one.path
-        ]
-        if result.failure:
-            notices[Notice("warning", result.failure).worded(as_keywords)] = None
-            result.failure = as_flags(result.failure)
-        result.notices = list(notices)
-        return result
+        sources += [plan.source for plan in options.columns or ()]
+        selection = _selection_text(options, user_tables)
+        if selection and result.narrative:
+            result.narrative = partial(_with_selection, result.narrative, selection)
+    _record_sources(result, sources)
+    return result
 
-    shared = "".join(
-        (inspect.getdoc(gather) or "").partition("---\n")[2] + "\n" for gather, _ in groups.values()
-    )
-    public.__doc__ = (inspect.getdoc(function) or "").replace("\nReturns\n", f"{shared}\nReturns\n")
-    public.__signature__ = signature  # type: ignore[attr-defined]
-    # The values that a shell offers to complete.
-    public.offered = {key: check.offered for key, check in checks.items() if hasattr(check, "offered")}  # type: ignore[attr-defined]
-    return public
+
+def _record_sources(result: Result, sources: Sequence[Source]) -> None:
+    """Note the files that must not be overwritten, and whether any of them holds simulated data."""
+    paths = [source.path for source in sources if source.path]
+    result.input_paths = [path if path == STDIN else os.path.abspath(path) for path in paths]
+    if any(source.is_simulated for source in sources):
+        result.simulated = True
+        result.saved = {
+            label: saved and replace(saved, simulated=True) for label, saved in result.saved.items()
+        }
+
+
+def _docstring(function: Callable[..., Result], declared: type[Options]) -> str:
+    """Return the function's docstring, with a Parameters section before Returns."""
+    entries = "\n".join(field.documented() for field in declared.keywords.values())
+    section = f"\nParameters\n----------\n{entries}\n" if entries else ""
+    return (inspect.getdoc(function) or "").replace("\nReturns\n", f"{section}\nReturns\n")
+
+
+def analysis(
+    constructor: Callable[_Arguments, _Options],
+) -> Callable[[Callable[[_Options], Result]], Callable[_Arguments, Result]]:
+    """Publish a function of a class of options, as a function that has the signature of that class.
+
+    The result, or the error, gets the notices that were raised, and the result gets the checksums of the
+    inputs. The docstring's text before Returns also describes the command.
+    """
+    declared = cast("type[_Options]", constructor)
+
+    def publish(function: Callable[[_Options], Result]) -> Callable[_Arguments, Result]:
+        def public(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Result:
+            notices: dict[Notice, None] = {}
+            try:
+                with listening(lambda notice: notices.setdefault(notice.worded(as_keywords))):
+                    result = _run(function, _checked(declared, declared.by_keyword(args, kwargs)))
+            except GompertzError as error:
+                error.notices = list(notices)
+                raise
+            result.call = _call_text(function.__name__, args, kwargs)
+            if result.failure:
+                notices[Notice("warning", result.failure).worded(as_keywords)] = None
+                result.failure = as_flags(result.failure)
+            result.notices = list(notices)
+            return result
+
+        declared.function_name = function.__name__
+        update_wrapper(public, function, assigned=("__module__", "__name__", "__qualname__"))
+        public.__doc__ = _docstring(function, declared)
+        public.__annotations__ = {"return": Result}
+        vars(public).update(
+            __signature__=declared.signature.replace(return_annotation="Result"), options=declared
+        )
+        return public
+
+    return publish

@@ -1,1 +1,1 @@
-"""One short module for each subcommand, which declares its flags and names the function that they go to."""
+"""The command line, whose flags, help pages and completion are made from the analyses' options."""

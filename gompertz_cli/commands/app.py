@@ -1,20 +1,15 @@
 """The subcommands as one application, and the one place where failures become messages."""
 
-import importlib
 import os
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Annotated
 
-import typer
-
-from gompertz_cli import __version__
-from gompertz_cli.commands.command import GroupPage
+import gompertz_cli
+from gompertz_cli.commands.command import Command
+from gompertz_cli.commands.pages import run_app
 from gompertz_cli.errors import GompertzError
-from gompertz_cli.output.files import printing, write_stdout
 from gompertz_cli.output.messages import print_message
 
-# Each is a module in `commands` that declares its `COMMAND`.
+# Each runs the public function of the same name. `params list` runs `params_list`.
 COMMANDS = (
     "stage-table",
     "growth-rates",
@@ -36,32 +31,19 @@ COMMANDS = (
     "examples",
 )
 
-_HELP = """Growth, development, ageing and survival of fish eggs and larvae.
-
-Units are days, mm and °C. A terminal gets tables, and a pipe gets CSV."""
-_EPILOG = "Start with: gompertz stage-table"
+_SUBCOMMANDS = {"params": ("params list", "params show", "params join")}
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        write_stdout([f"gompertz {__version__}\n".encode()])
-        raise typer.Exit
+def _command(name: str) -> Command:
+    if name == "examples":
+        from gompertz_cli.commands.examples import examples
+
+        return Command(name, examples)
+    return Command(name, getattr(gompertz_cli, name.replace("-", "_").replace(" ", "_")))
 
 
-def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(cls=GroupPage, context_settings={"help_option_names": ["--help", "-h"]})
-
-    @app.callback(help=_HELP, epilog=_EPILOG)
-    def root(
-        version: Annotated[
-            bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
-        ] = False,
-    ) -> None:
-        pass
-
-    for name in names:
-        importlib.import_module(f"gompertz_cli.commands.{name.replace('-', '_')}").COMMAND.register(app)
-    return app
+def load_commands(names: Sequence[str] = COMMANDS) -> list[Command]:
+    return [_command(full_name) for name in names for full_name in _SUBCOMMANDS.get(name, [name])]
 
 
 def _being_completed() -> list[str]:
@@ -74,21 +56,10 @@ def invoke(arguments: list[str]) -> int:
     """Run the command that the arguments name, and return its exit code."""
     # Loading only the command that is asked for keeps start-up short.
     names = [name for name in COMMANDS if name in (arguments or _being_completed())[:1]]
-    command = typer.main.get_command(build_app(names or COMMANDS))
     try:
-        if arguments and not {"--help", "-h"} & set(arguments):
-            return int(command.main(arguments, "gompertz", standalone_mode=False) or 0)
-        # Typer prints a help page itself, and exits with 1 at a closed pipe.
-        with printing(), suppress(SystemExit):
-            return int(command.main(arguments or ["--help"], "gompertz", standalone_mode=False) or 0)
-        return 0
+        return run_app(load_commands(names or COMMANDS), arguments, " ".join(["gompertz", *names, "--help"]))
     except GompertzError as error:
         print_message("error", error.message)
-        return error.exit_code
-    except typer.TyperException as error:
-        message = error.format_message()
-        message += "." * (message[-1:] not in ".?)")
-        print_message("error", f"{message} See `{' '.join(['gompertz', *names])} --help`.")
         return error.exit_code
     except MemoryError:
         print_message("error", "There is not enough memory. Split the input into smaller files.")

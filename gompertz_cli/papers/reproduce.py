@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY
 from functools import partial
-from typing import Annotated
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.options import Export, Option, Options
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.errors import InputError, choose, counted, listing
-from gompertz_cli.inputs.source import Source
 from gompertz_cli.papers import PAPERS
 from gompertz_cli.papers.checks import (
     ERRATUM,
@@ -209,20 +209,29 @@ def _narrative(checks: Sequence[Check]) -> Narrative:
     return Narrative("The papers' tables against their recomputation", _tally(checks), methods)
 
 
-@analysis
-def reproduce(
-    names: Annotated[list[str] | None, arg.names] = None,
-    *,
-    params: Annotated[Source | None, arg.parameter_file(None)] = None,
-) -> Result:
-    """Recompute the papers' tables, and compare each cell with the print.
+class ReproduceOptions(Options):
+    usage = "Any failure exits 1. The tables are tables, cells, errata, failures and not_reproduced."
+    examples = ("reproduce", "reproduce zweifel-hunter-1983:5 --params mine.yaml")
 
-    Parameters
-    ----------
-    names : str or list, optional
-        Papers, or tables as in "zweifel-hunter-1983:5". The default is all of them.
-    params : str, path or Result, optional
-        Your own set, to check against the tables that are named.
+    names: arg.Names[list[str] | None] = Option(
+        f"{listing(PAPERS, 'or')}, or one table, as in zweifel-hunter-1983:5. The default is all of them.",
+        metavar="PAPER[:TABLE]",
+        repeats=True,
+        completions=PAPERS.keys,
+    )
+    _: KW_ONLY
+    params: arg.OptionalParams = Option(
+        "Your own set, to check against the tables named.", check=arg.ParameterFile(None)
+    )
+    out = Export("Write each table in the paper's layout, and its figure.", metavar="DIR")
+    junit = Export("Write each cell's verdict as JUnit XML.")
+
+
+@analysis(ReproduceOptions)
+def reproduce(options: ReproduceOptions) -> Result:
+    """Recompute the papers' tables, and compare each cell (days, mm, °C) with the print.
+
+    A cell is a match, a known erratum, a value that is known not to reproduce, or a failure.
 
     Returns
     -------
@@ -231,13 +240,13 @@ def reproduce(
         is raised, but the result's `failure` says so. `save` writes the recomputed tables and their figures
         to a folder.
     """
-    selected = _selected(names)
-    if params is not None and not names:
+    selected = _selected(options.names)
+    if options.params is not None and not options.names:
         raise InputError(f"{FLAG.params} needs the table to check it against, such as zweifel-hunter-1983:5.")
-    if params is not None and not any(table.params for _, table in selected):
+    if options.params is not None and not any(table.params for _, table in selected):
         raise InputError(f"{FLAG.params} would change nothing: no table named here is worked out from a set.")
     checks = [
-        check_table(paper, table, params) if table.kind == RECOMPUTED else Check(paper, table)
+        check_table(paper, table, options.params) if table.kind == RECOMPUTED else Check(paper, table)
         for paper, table in selected
     ]
 

@@ -272,8 +272,12 @@ def test_no_message_spells_out_a_flag():
     spelt = []
     for name, text in sources():
         nodes = list(ast.walk(ast.parse(text)))
-        docstrings = [node.value for node in nodes if isinstance(node, ast.Expr)]
-        strings = [node for node in nodes if isinstance(node, ast.Constant) and node not in docstrings]
+        exempt = [node.value for node in nodes if isinstance(node, ast.Expr)]
+        # Besides docstrings, the parts of a help page that only the shell shows may spell out flags.
+        for node in nodes:
+            if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) in ("usage", "examples"):
+                exempt += ast.walk(node)
+        strings = [node for node in nodes if isinstance(node, ast.Constant) and node not in exempt]
         # A command line between backticks is for the shell, whoever reads it.
         texts = [re.sub("`.*?`", "", str(node.value)) for node in strings]
         spelt += [(name, text) for text in texts if re.search(r"(?<![\w-])--[a-z]", text)]

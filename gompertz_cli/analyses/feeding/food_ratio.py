@@ -1,7 +1,7 @@
 """The food available to each larva, over the food that it needs to grow at all."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT
 from gompertz_cli.analyses.feeding.larvae import NO_FOOD, Larvae, cruises_of, prey_table, read_larvae
 from gompertz_cli.analyses.feeding.plot import food_figure
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
@@ -168,41 +169,31 @@ def _read(
     return Rows(file, reading.only(given), given, choose, roles=_ROLES), field
 
 
-@analysis
-def food_ratio(
-    data: arg.OptionalData = None,
-    *,
-    prey: arg.OptionalData = None,
-    length: arg.Lengths = None,
-    temp: arg.Temperatures = None,
-    availability: arg.Numbers = None,
-    params: arg.FeedingParams = arg.JAPANESE_ANCHOVY,
-    level: arg.Level = 0.95,
-    strict: arg.Switch = False,
-    reading: arg.Reading,
-) -> Result:
-    """Compare the food available to larvae with the food that they need. A ratio below 1 is shortage.
+class FoodRatioOptions(arg.Reading):
+    usage = "Give length (mm), temperature (°C) and availability, in a file or as options."
+    examples = (
+        "food-ratio japanese_anchovy_cruises.csv --plot food.png",
+        "food-ratio --prey japanese_anchovy_prey.csv --length 10,20",
+    )
 
-    Each argument that is a list is crossed with the rows of `data` and with the other lists.
+    data: arg.OptionalData = Option(
+        "A row for each larva, with its length and either its temperature and food or its cruise."
+    )
+    _: KW_ONLY
+    prey: arg.File = Option(
+        "Prey densities by cruise, to work out each row's food. They may supply its temperature too."
+    )
+    length: arg.Numbers = arg.LENGTH
+    temp: arg.Numbers = arg.TEMP
+    availability: arg.Numbers = Option("Carbon in the available food, as a share of body carbon, per day.")
+    params: arg.Params = arg.FEEDING_PARAMS
+    level: arg.Number[float] = arg.LEVEL
+    strict: arg.Switch = arg.STRICT
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result, optional
-        A row for each larva, with its length and either its temperature and food or its cruise.
-    prey : path, mapping, data frame or Result, optional
-        The densities of prey by cruise, from which the available food is worked out.
-    length : float or list, optional
-        Standard lengths in mm.
-    temp : float or list, optional
-        Temperatures in °C.
-    availability : float or list, optional
-        Carbon in the available food, as a share of body carbon, per day.
-    params : str, path or Result, optional
-        A built-in feeding set, a YAML file, or the result of fitting "bioenergetics".
-    level : float, optional
-        The confidence level of intervals, from 0.5 up to 1.
-    strict : bool, optional
-        Raise `InputError` if a row has no answer, in place of giving it a note.
+
+@analysis(FoodRatioOptions)
+def food_ratio(options: FoodRatioOptions) -> Result:
+    """Food available over food needed, for each larva or cruise. Below 1 is shortage.
 
     Returns
     -------
@@ -210,6 +201,11 @@ def food_ratio(
         The table `ratios` has the columns of `data`, `food_ratio` and `predicted_growth_per_d`. `prey`
         shows what was assumed of the prey, and `cruises` has means by cruise. With observed growth,
         `agreement` tests the predictions.
+
+    Notes
+    -----
+    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
+    values row by row, give them as columns of `data`.
 
     References
     ----------
@@ -222,15 +218,20 @@ def food_ratio(
     >>> found.tables["ratios"]["shortage"].tolist()
     [True, False]
     """
-    species = load_feeding_set(params)
-    if prey is not None and availability is not None:
+    species = load_feeding_set(options.params)
+    if options.prey is not None and options.availability is not None:
         raise InputError(f"{FLAG.prey} and {FLAG.availability} both give the food. Keep one.")
     species.announce()
-    given = {"cruise": None, "length": length, "temp": temp, "availability": availability}
+    given = {
+        "cruise": None,
+        "length": options.length,
+        "temp": options.temp,
+        "availability": options.availability,
+    }
     given |= dict.fromkeys(("growth", "date"))
-    read = partial(_read, data, prey, given, species, reading)
-    if reading.inspect:
-        return inspection(reading, read)
+    read = partial(_read, options.data, options.prey, given, species, options.reading)
+    if options.reading.inspect:
+        return inspection(options.reading, read)
     rows, field = read()
     larvae = read_larvae(rows, species, field)
 
@@ -247,8 +248,13 @@ def food_ratio(
     settled = RowNotes(rows.size, notes)
     ratio, cruises = settled.only_answered(ratio), cruises_of(rows, larvae.foraging)
 
-    by_prey, results = prey_table(species, field) if field else None, _results(larvae, species, ratio, level)
-    table = rows.table("ratios", "Food available over food needed", larvae.inputs, results, settled, strict)
+    by_prey, results = (
+        prey_table(species, field) if field else None,
+        _results(larvae, species, ratio, options.level),
+    )
+    table = rows.table(
+        "ratios", "Food available over food needed", larvae.inputs, results, settled, options.strict
+    )
     notify(f"Short of food: {np.sum(ratio < 1):,} of {np.isfinite(ratio).sum():,}.")
     by_cruise = _cruises_table(larvae.length_mm, ratio, *cruises) if cruises else None
     if by_cruise and rows.file and len(by_cruise) < len(rows.file):
@@ -260,7 +266,9 @@ def food_ratio(
     if rows.file and rows.file.find("growth"):
         predicted = settled.only_answered(results["predicted_growth_per_d"])
         tables.append(Deferred("agreement", partial(_agreement_table, rows, larvae, predicted), shown=False))
-    figure = partial(food_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"], level)
+    figure = partial(
+        food_figure, rows, larvae, species, ratio, results["predicted_growth_per_d"], options.level
+    )
     needs = {
         "prey": FLAG.prey,
         "cruises": "a column called cruise",
@@ -268,8 +276,8 @@ def food_ratio(
     }
     return Result(
         tables,
-        {"parameters": species.described(), "level": level},
+        {"parameters": species.described(), "level": options.level},
         figure,
-        partial(_narrative, larvae, species, ratio, level),
+        partial(_narrative, larvae, species, ratio, options.level),
         needs=needs,
     )

@@ -1,9 +1,8 @@
 """A model fitted to the user's data with no starting values, with its uncertainty and diagnostics."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from functools import partial
-from typing import Annotated
 
 from gompertz_cli import TYPE_CHECKING, limits
 from gompertz_cli.advice import COL, FLAG, Fix, mention
@@ -26,8 +25,9 @@ from gompertz_cli.analyses.fitting.stage_counts import read_stage_counts
 from gompertz_cli.analyses.fitting.tables import FitTables
 from gompertz_cli.analyses.fitting.unused_columns import check_unused_columns
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Export, Option, Required
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.core.arrays import DEFAULT_SEED, as_span
+from gompertz_cli.core.arrays import as_span
 from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings, find_parameter
 from gompertz_cli.core.fitting.random_effects import moved_by
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
@@ -41,7 +41,6 @@ from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.resolver import settle
-from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.typed_values import Measure, converted_for_file
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.narrative import Narrative
@@ -53,16 +52,11 @@ from gompertz_cli.results.table import Table
 if TYPE_CHECKING:
     from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 
-COMPARABLE, MODELS = FITTABLE, (*FITTABLE, FEEDING_MODEL)
+MODELS = (*FITTABLE, FEEDING_MODEL)
 _HATCH_STAGE = 11.3
 # Several pairs may share one option, as in m=2.7,beta=0.08.
 _BETWEEN_PAIRS = r",(?=\s*[A-Za-z])"
-_Values = Annotated[dict[str, Measure] | None, arg.pairs(arg.measure, "beta=0.0786", _BETWEEN_PAIRS)]
-_Bounds = Annotated[
-    dict[str, tuple[Measure, Measure]] | None, arg.pairs(arg.span, "alpha=0:1", _BETWEEN_PAIRS)
-]
-
-
+_values = arg.pairs(arg.measure, "beta=0.0786", _BETWEEN_PAIRS)
 _UNITS = {
     "1/d": units.PER_TIME,
     "d": units.TIME,
@@ -188,103 +182,124 @@ def _warn_of_feeding(species: "FeedingSet", sample: Sample, fitted: ModelFits) -
             )
 
 
-@analysis
-def fit(
-    data: arg.RequiredData,
-    *,
-    model: Annotated[str | None, arg.Choice(MODELS)] = None,
-    compare: arg.Names = None,
-    fix: _Values = None,
-    bound: _Bounds = None,
-    start: _Values = None,
-    error: Annotated[str | None, arg.Choice(ERROR_SCALES)] = None,
-    weights: arg.Text = None,
-    by: arg.Headers = None,
-    share: arg.Names = None,
-    cluster: arg.Headers = None,
-    random: arg.Names = None,
-    t_ref: Annotated[float, arg.Quantity(units.TEMPERATURE)] = DEFAULT_T_REF_C,
-    max_iterations: Annotated[int, arg.bounded(1, whole=True)] = 1000,
-    params: Annotated[Source | None, arg.parameter_file(FEEDING_SET)] = None,
-    ci: Annotated[str | None, arg.Choice(INTERVAL_METHODS)] = None,
-    bootstrap: arg.Resamples = 0,
-    level: arg.Level = 0.95,
-    seed: arg.Seed = DEFAULT_SEED,
-    temp: arg.Temperature = None,
-    origin: arg.Origin = None,
-    stage: arg.Text = None,
-    hatch_stage: Annotated[float | None, arg.bounded(1, 49, above=True)] = None,
-    bias_correction: arg.Switch = False,
-    strict: arg.Switch = False,
-    stages: arg.OptionalGrowthParams = None,
-    hatch_length: arg.Measured = None,
-    days_from_spawning: arg.Days = None,
-    reading: arg.Reading,
-) -> Result:
-    """Fit a model to data by least squares, with no starting values.
+class FitOptions(arg.Reading):
+    usage = (
+        "The tables are parameters, derived, summary, residuals, diagnostics, start, comparison and spread. "
+        "--by adds differences, and --random adds variance and clusters."
+    )
+    examples = (
+        "fit rearing.csv --model two-cycle-temperature --save mine.yaml --plot fit.png",
+        "fit larvae.csv --by tank --ci profile",
+    )
 
-    Growth models read age, length and, if they use it, temperature. Stage models read temperature, time
-    and stage. Parameters are in days, mm and °C, whatever the units of the data.
+    data: arg.Data = Required("A row for each observation or mean.")
+    _: KW_ONLY
+    save = Export(
+        f"Save the fit for {FLAG.params}. With {FLAG.by}, each is saved as FILE-GROUP.yaml.", panel="Saving"
+    )
+    model: arg.Word[str | None] = Option(
+        f"{listing(MODELS, 'or')}. The default is gompertz.", check=arg.Choice(MODELS), panel="Model"
+    )
+    compare: arg.Names[list[str] | None] = Option(
+        f"Models to rank by AICc. Without {FLAG.model}, the best is reported.",
+        metavar="M,M",
+        completions=lambda: FITTABLE,
+        panel="Model",
+    )
+    fix: arg.Pairs[Measure] = Option(
+        "Hold a parameter at a value, in days, mm and °C or as in k=0.25/y.",
+        check=_values,
+        in_python='As a dict, that is ``{"k": "0.25/y"}``.',
+        panel="Model",
+    )
+    bound: arg.Pairs[tuple[Measure, Measure]] = Option(
+        "Keep a parameter in a range. Either end may be left out.",
+        check=arg.pairs(arg.span, "alpha=0:1", _BETWEEN_PAIRS),
+        metavar="NAME=LO:HI",
+        in_python="Give each a pair (low, high), with None for an open end.",
+        panel="Model",
+    )
+    start: arg.Pairs[Measure] = Option(
+        "Search from this value as well. It is never needed.", check=_values, panel="Model"
+    )
+    error: arg.Word[str | None] = Option(
+        "log for log-normal error, the default for lengths, weights and times, or additive.",
+        check=arg.Choice(ERROR_SCALES),
+        metavar="SCALE",
+        panel="Model",
+    )
+    weights: arg.Text = Option(
+        "A column of weights, such as the number of larvae behind each mean.", metavar="COL", panel="Model"
+    )
+    by: arg.Headers = Option(
+        "Fit each group of rows, as in species,year, and test whether they differ.", panel="Model"
+    )
+    share: arg.Names[list[str] | None] = Option(
+        f"With {FLAG.by}, the parameters that all groups have in common.", repeats=True, panel="Model"
+    )
+    cluster: arg.Headers = replace(arg.CLUSTER, panel="Uncertainty", after="ci")
+    random: arg.Names[list[str] | None] = Option(
+        "One to three parameters that vary between clusters, as in l0,a0.", repeats=True, panel="Model"
+    )
+    t_ref: arg.Number[float] = Option(
+        "The reference temperature (°C) of the rates.",
+        DEFAULT_T_REF_C,
+        check=arg.quantity(units.TEMPERATURE),
+        metavar="T",
+        panel="Model",
+    )
+    max_iterations: arg.Count[int] = Option(
+        "Give up on convergence after this many steps.", 1000, panel="Model"
+    )
+    params: arg.OptionalParams = Option(
+        "For bioenergetics, the feeding set that holds the other constants.",
+        check=arg.ParameterFile(FEEDING_SET),
+        panel="Model",
+    )
+    ci: arg.Word[str | None] = Option(
+        "wald (the default), profile, or likelihood-ratio (the default for bioenergetics).",
+        check=arg.Choice(INTERVAL_METHODS),
+        metavar="METHOD",
+        panel="Uncertainty",
+    )
+    bootstrap: arg.Count[int] = Option(
+        "Take confidence intervals from this many resamples of the residuals.",
+        0,
+        check=arg.resamples,
+        panel="Uncertainty",
+    )
+    level: arg.Number[float] = replace(arg.LEVEL, panel="Uncertainty")
+    seed: arg.Count[int] = replace(arg.SEED, panel="Uncertainty")
+    temp: arg.Temperature = Option("The temperature (°C), if the data have no column for it.")
+    origin: arg.Origin = Option(
+        "The event that ages count from: fertilization (the default), hatch or first-feeding."
+    )
+    stage: arg.Text = Option("The stage that was timed, such as hatch, if the data do not say.")
+    hatch_stage: arg.Number[float | None] = Option(
+        f"For stage-line, the number of the stage at hatch. For eggs of eleven stages it is {_HATCH_STAGE}.",
+        check=arg.bounded(1, 49, above=True),
+        metavar="S",
+    )
+    bias_correction: arg.Switch = Option("Give fitted means, not medians, in the table of residuals.")
+    strict: arg.Switch = Option("Fail if a row is left out or a group has no fit.")
+    stages: arg.OptionalParams = Option("Stage times to join to the saved fit.", needs="save", panel="Saving")
+    hatch_length: arg.Measured = Option(
+        "The length at hatch (mm), so that the saved fit knows when that is.", needs="save", panel="Saving"
+    )
+    days_from_spawning: arg.Days = Option(
+        f"The days from spawning to the {FLAG.origin}, so that the saved fit can give spawning dates.",
+        needs="save",
+        panel="Saving",
+    )
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result
-        A row for each observation or mean.
-    model : str, optional
-        The model's name, such as "two-cycle-temperature" or "stages". The default is "gompertz".
-    compare : list of str, optional
-        Models to rank by AICc. Without `model`, the best of them is reported.
-    fix : dict, optional
-        Parameters to hold at these values. A value may have a unit, as in ``{"k": "0.25/y"}``.
-    bound : dict, optional
-        A pair (low, high) for each parameter to keep in a range, with None for an open end.
-    start : dict, optional
-        Values to search from as well. They are never needed.
-    error : str, optional
-        "log" for log-normal error, the default for lengths, weights and times, or "additive".
-    weights : str, optional
-        A column of weights, such as the number of larvae behind each mean.
-    by : str or list, optional
-        The columns that group the rows. Each group is fitted, and the groups are compared.
-    share : list of str, optional
-        With `by`, the parameters that all groups have in common.
-    cluster : str or list, optional
-        The column of tanks, fish or other independent units, which the intervals and tests allow for.
-        One with such a name is used unaided.
-    random : str or list, optional
-        One to three parameters that vary between the clusters.
-    t_ref : float, optional
-        The reference temperature of the rates, in °C.
-    max_iterations : int, optional
-        The number of steps after which a fit has failed to converge.
-    params : str, path or Result, optional
-        For "bioenergetics", the feeding set that holds the other constants.
-    ci : str, optional
-        "wald" (the default), "profile", or "likelihood-ratio" (the default for "bioenergetics").
-    bootstrap : int, optional
-        Take the intervals from this many resamples of the residuals.
-    level : float, optional
-        The confidence level of intervals, from 0.5 up to 1.
-    seed : int, optional
-        The seed of the random numbers.
-    temp : float, optional
-        The temperature in °C, if the data have no column for it.
-    origin : str, optional
-        The event that the ages count from: "fertilization" (the default), "hatch" or "first-feeding".
-    stage : str, optional
-        The stage that was timed, such as "hatch", if the data do not say.
-    hatch_stage : float, optional
-        For "stage-line", the number of the stage at hatch. For eggs of eleven stages the default is 11.3.
-    bias_correction : bool, optional
-        Give fitted means, and not medians, in the table of residuals.
-    strict : bool, optional
-        Raise an error if a row is left out, or a group has no fit.
-    stages : str, path or Result, optional
-        Stage times to join to the fitted set.
-    hatch_length : float, optional
-        The length at hatch in mm, so that the fitted set knows when that is.
-    days_from_spawning : float, optional
-        The days from spawning to the `origin`, so that the fitted set can give spawning dates.
+
+@analysis(FitOptions)
+def fit(options: FitOptions) -> Result:
+    """Fit a model to your data, with no starting values.
+
+    Growth models read age (days), length (mm) and, if they use it, temperature (°C). Stage models read
+    temperature, time and stage, and stage-frequency a count too. bioenergetics reads length, temperature,
+    availability and growth. Parameters are in days, mm and °C, whatever the units of the data.
 
     Returns
     -------
@@ -312,76 +327,99 @@ def fit(
     ['l0', 'a0', 'alpha']
     """
     species = None
-    if model == FEEDING_MODEL:
+    if options.model == FEEDING_MODEL:
         from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
 
-        species = load_feeding_set(params or arg.JAPANESE_ANCHOVY)
-        unused = arg.flags_given(origin=origin, stages=stages, hatch_length=hatch_length, compare=compare)
-        unused += arg.flags_given(days_from_spawning=days_from_spawning)
-        unused += arg.flags_given(t_ref=t_ref != DEFAULT_T_REF_C)
+        species = load_feeding_set(options.params or arg.JAPANESE_ANCHOVY)
+        unused = options.changed("origin", "stages", "hatch_length", "compare", "days_from_spawning", "t_ref")
         if unused:
             raise InputError(f"bioenergetics has no use for {listing(unused, 'or')}. Leave that out.")
         species.announce()
-    elif params is not None:
+    elif options.params is not None:
         raise InputError(f"{FLAG.params} is only for {mention('model', 'bioenergetics')}. Leave it out.")
-    t_ref_c = water_temperature_c(t_ref, FLAG.t_ref)
+    t_ref_c = water_temperature_c(options.t_ref, FLAG.t_ref)
     models: list[Model] = (
-        [Bioenergetics(species.budget)] if species else _models(model, compare, t_ref_c, hatch_stage)
+        [Bioenergetics(species.budget)]
+        if species
+        else _models(options.model, options.compare, t_ref_c, options.hatch_stage)
     )
-    if (error := error or models[0].error_scales[0]) not in models[0].error_scales:
+    error = options.error or models[0].error_scales[0]
+    if error not in models[0].error_scales:
         raise InputError(f"{models[0].name} has {models[0].error_scales[0]} error. Leave {FLAG.error} out.")
-    if bias_correction and error != "log":
+    if options.bias_correction and error != "log":
         raise InputError(f"{FLAG.bias_correction} is only for log error. Leave it out.")
-    if bootstrap and ci not in (None, WALD):
-        raise InputError(f"{mention('ci', ci)} and {FLAG.bootstrap} each set the intervals. Keep one.")
-    if share and by is None:
+    if options.bootstrap and options.ci not in (None, WALD):
+        raise InputError(
+            f"{mention('ci', options.ci)} and {FLAG.bootstrap} each set the intervals. Keep one."
+        )
+    if options.share and options.by is None:
         raise InputError(f"{FLAG.share} needs groups to share between. Add {Fix('by', COL)}.")
-    if random and (
-        unused := arg.flags_given(bootstrap=bootstrap > 0, ci=ci not in (None, WALD), share=share)
+    if options.random and (
+        unused := arg.flags_given(
+            bootstrap=options.bootstrap > 0, ci=options.ci not in (None, WALD), share=options.share
+        )
     ):
         raise InputError(f"{FLAG.random} does not work with {listing(unused, 'or')}. Keep one.")
-    usual = WALD if random else models[0].default_intervals
-    intervals = IntervalMethod(BOOTSTRAP if bootstrap else ci or usual, level, bootstrap)
+    usual = WALD if options.random else models[0].default_intervals
+    intervals = IntervalMethod(
+        BOOTSTRAP if options.bootstrap else options.ci or usual, options.level, options.bootstrap
+    )
 
     warnings: list[Notice] = []
-    asked = SampleOptions(error, temp, origin, stage, by, weights, cluster, bool(random), strict)
-    read = partial(read_stage_counts if models[0].y == SHARE else read_sample, data, reading, models, asked)
-    if reading.inspect:
-        return inspection(reading, read)
+    asked = SampleOptions(
+        error,
+        options.temp,
+        options.origin,
+        options.stage,
+        options.by,
+        options.weights,
+        options.cluster,
+        bool(options.random),
+        options.strict,
+    )
+    read = partial(
+        read_stage_counts if models[0].y == SHARE else read_sample,
+        options.data,
+        options.reading,
+        models,
+        asked,
+    )
+    if options.reading.inspect:
+        return inspection(options.reading, read)
     with listening(warnings.append):
         sample = read()
-    models = _numbering_hatch(models, sample, hatch_stage)
+    models = _numbering_hatch(models, sample, options.hatch_stage)
     # Each stage in the data brings a parameter, so the names can only be checked now.
     staged = _with_stages(models, sample)
     convert = partial(_converted, staged, sample)
     fixed, starts = (
         {name: convert(flag, name, [value])[0] for name, value in (given or {}).items()}
-        for flag, given in ((FLAG.fix, fix), (FLAG.start, start))
+        for flag, given in ((FLAG.fix, options.fix), (FLAG.start, options.start))
     )
     bounds = {
         name: as_span(convert(FLAG.bound, name, ends), f"{FLAG.bound} {name}")
-        for name, ends in (bound or {}).items()
+        for name, ends in (options.bound or {}).items()
     }
-    settings = Settings(error, fixed, starts, bounds, seed, max_iterations)
+    settings = Settings(error, fixed, starts, bounds, options.seed, options.max_iterations)
     settings = settings.checked_for(staged, (FLAG.fix, FLAG.start, FLAG.bound))
     shared = (
-        [find_parameter(name.strip(), staged, FLAG.share).name for name in ",".join(share).split(",")]
-        if share
+        [find_parameter(name.strip(), staged, FLAG.share).name for name in ",".join(options.share).split(",")]
+        if options.share
         else []
     )
-    varying = _random_names(random, staged, sample) if random else []
+    varying = _random_names(options.random, staged, sample) if options.random else []
     _announce(models[0], sample)
 
     candidates = [fit_groups(one, sample, settings, shared, varying) for one in models]
-    chosen = candidates[0] if model or len(candidates) == 1 else best_by_aicc(candidates)
-    _report_failures(chosen, sample, strict)
+    chosen = candidates[0] if options.model or len(candidates) == 1 else best_by_aicc(candidates)
+    _report_failures(chosen, sample, options.strict)
     compared = [one.model.name for one in candidates if one.groups]
     if unfitted := [one.model.name for one in candidates if not one.groups]:
         warn(
             f"The comparison is without {listing(unfitted)}, which had no fit. {Fix('table', 'comparison')} "
             "says why."
         )
-    if model is None and len(compared) > 1:
+    if options.model is None and len(compared) > 1:
         notify(f"The parameters are those of {chosen.model.name}, which has the lowest AICc.")
     with listening(warnings.append):
         settle(sample.table, check_unused_columns(sample, chosen))
@@ -389,7 +427,10 @@ def fit(
     if species:
         _warn_of_feeding(species, sample, chosen)
 
-    report, origin = FitTables(sample, chosen, intervals, bias_correction), sample.origin or FERTILIZATION
+    report, origin = (
+        FitTables(sample, chosen, intervals, options.bias_correction),
+        sample.origin or FERTILIZATION,
+    )
     tables: list[Table | Deferred | None] = [
         report.estimates(derived=False),
         Deferred("derived", partial(report.estimates, derived=True), report.has_derived),
@@ -399,7 +440,7 @@ def fit(
         Deferred("diagnostics", report.diagnostics, shown=False),
         Deferred("start", report.start, shown=False),
         Deferred("comparison", partial(report.comparison, candidates), len(candidates) > 1),
-        None if by is None else Deferred("differences", report.differences),
+        None if options.by is None else Deferred("differences", report.differences),
         Deferred("clusters", report.clusters, shown=False) if varying else None,
         Deferred("spread", report.spread, shown=False)
         if chosen.model.has_curve and sample.of_larvae
@@ -407,30 +448,43 @@ def fit(
         Deferred("agreement", report.agreement, shown=False) if species else None,
     ]
     hatch_mm = (
-        hatch_length
-        and converted_for_file([hatch_length], units.LENGTH, FLAG.hatch_length, sample.file_units.get("mm"))[
-            0
-        ]
+        options.hatch_length
+        and converted_for_file(
+            [options.hatch_length], units.LENGTH, FLAG.hatch_length, sample.file_units.get("mm")
+        )[0]
     )
-    saver = Saver(sample, origin, weights, hatch_mm, days_from_spawning, stages, species, warnings)
+    saver = Saver(
+        sample,
+        origin,
+        options.weights,
+        hatch_mm,
+        options.days_from_spawning,
+        options.stages,
+        species,
+        warnings,
+    )
     saved = dict.fromkeys(sample.groups) | {group.label: saver.saved(group) for group in chosen.groups}
     parameters = {"model": chosen.model.name, "t_ref_c": chosen.model.t_ref_c, "error": error}
-    held = {"fixed": settings.fixed, "bounds": settings.bounds, "shared": shared, "weights": weights}
-    meta = {"parameters": parameters | held, "seed": seed, "origin": origin if chosen.model.timed else None}
+    held = {"fixed": settings.fixed, "bounds": settings.bounds, "shared": shared, "weights": options.weights}
+    meta = {
+        "parameters": parameters | held,
+        "seed": options.seed,
+        "origin": origin if chosen.model.timed else None,
+    }
     meta |= {"cluster": sample.clusters.name, "random": varying} if sample.clusters else {}
-    meta |= {"intervals": intervals.name, "level": level}
+    meta |= {"intervals": intervals.name, "level": options.level}
 
     def figure() -> Figure:
         from gompertz_cli.analyses.fitting.plot import fit_figure
 
-        drawn = fit_figure(chosen, sample.of_larvae, origin, level, ", ".join(by or ()))
+        drawn = fit_figure(chosen, sample.of_larvae, origin, options.level, ", ".join(options.by or ()))
         return replace(drawn, panels=[with_ages_in(sample.file_units.get("d"), one) for one in drawn.panels])
 
     def narrative() -> Narrative:
         from gompertz_cli.analyses.fitting.narrative import fit_narrative
 
         best = best_by_aicc(candidates) if len(compared) > 1 else chosen
-        return fit_narrative(report, compared, best.model.name, varying, weights, origin)
+        return fit_narrative(report, compared, best.model.name, varying, options.weights, origin)
 
     needs = {"differences": FLAG.by, "variance": FLAG.random, "clusters": FLAG.random}
     needs["agreement"] = f"{mention('model', 'bioenergetics')}"

@@ -1,9 +1,8 @@
 """The age of a larva from its length, or of an egg from its stage, with the dates that follow from it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from functools import partial
-from typing import Annotated
 
 import numpy as np
 
@@ -24,11 +23,12 @@ from gompertz_cli.analyses.growth.thermal_history import (
     START,
     Calendar,
     ThermalHistory,
-    Water,
+    WaterOptions,
     read_rows,
     thermal_history,
 )
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
@@ -39,7 +39,6 @@ from gompertz_cli.core.development import Moment
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.source import Source
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify
@@ -191,72 +190,73 @@ def _panels(
     return panels
 
 
-@analysis
-def age(
-    data: arg.OptionalData = None,
-    *,
-    length: arg.Lengths = None,
-    stage: arg.Stages = None,
-    temp: arg.Temperatures = None,
-    date: arg.Dates = None,
-    params: arg.GrowthParams = arg.ANCHOVY,
-    origin: arg.Origin = None,
-    level: arg.Level = 0.95,
-    strict: arg.Switch = False,
-    length_cv: arg.LengthCv = None,
-    spawn_hour: arg.HourOfDay = None,
-    mortality: Annotated[
-        float | Source | None, arg.number_or_data(arg.Quantity(units.PER_TIME, arg.bounded(0)))
-    ] = None,
-    bin_days: Annotated[int, arg.Quantity(units.TIME, arg.bounded(1, 10_000, whole=True))] = 1,
-    days_from_spawning: arg.Days = None,
-    water: Water,
-    reading: arg.Reading,
-) -> Result:
-    """Estimate the age of larvae from their length, or of eggs from their stage.
+class AgeOptions(WaterOptions, arg.Reading):
+    usage = (
+        "Give --length or --stage with --temp, or a file with those columns. The tables are ages and, with "
+        "dates, spawning."
+    )
+    examples = (
+        "age --length 5,10,20 --temp 16",
+        "age --stage VI --temp 14",
+        "age catch.xlsx -o ages.csv",
+        "age simulated_larvae.csv --temp-series simulated_temperatures.csv --plot ages.png",
+    )
 
-    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
-    values row by row, give them as columns of `data`.
+    data: arg.OptionalData = Option(
+        "A row for each egg or larva, with its length or stage, and its temperature or date of capture."
+    )
+    _: KW_ONLY
+    length: arg.Numbers = arg.LENGTH
+    stage: arg.Stages = arg.STAGE
+    temp: arg.Numbers = arg.TEMP
+    date: arg.Dates = Option("The date of capture, as 2024-03-15, to get spawning and hatch dates.")
+    params: arg.Params = arg.GROWTH_PARAMS
+    origin: arg.Origin = arg.ORIGIN
+    level: arg.Number[float] = replace(arg.LEVEL, after="mortality")
+    strict: arg.Switch = replace(arg.STRICT, after="level")
+    length_cv: arg.Number[float | None] = replace(
+        arg.LENGTH_CV, help=f"{arg.LENGTH_CV.help} It gives limits for each larva."
+    )
+    spawn_hour: arg.HourOfDay = Option(
+        f"{arg.SPAWN_HOUR.help} An egg's age is then the time since one of those peaks."
+    )
+    mortality: arg.NumberOrFile = Option(
+        "Correct the spawning dates for z (per day), or for the output of mortality. If the spread of length "
+        "is known, the ages are corrected too.",
+        check=arg.number_or_data(arg.quantity(units.PER_TIME, arg.bounded(0))),
+        metavar="Z|FILE",
+    )
+    bin_days: arg.Count[int] = Option(
+        "The days in each row of the table of spawning dates.",
+        1,
+        check=arg.quantity(units.TIME, arg.bounded(1, 10_000, whole=True)),
+        panel="Spawning dates",
+        after="days_from_spawning",
+    )
+    days_from_spawning: arg.Days = Option(
+        "The days from spawning to hatch or first feeding, where the set starts.",
+        panel="Spawning dates",
+        after="max_gap",
+    )
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result, optional
-        A row for each egg or larva, with its length or stage, and its temperature or date of capture.
-    length : float or list, optional
-        Standard lengths in mm.
-    stage : str, int or list, optional
-        Egg stages, such as "VI", 6 or "hatch".
-    temp : float or list, optional
-        Temperatures in °C.
-    date : date or list, optional
-        The date of capture, which gives spawning and hatch dates.
-    params : str, path or Result, optional
-        A built-in growth set, a YAML file, or the result of `fit`.
-    origin : str, optional
-        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
-        set's own.
-    level : float, optional
-        The confidence level of intervals, from 0.5 up to 1.
-    strict : bool, optional
-        Raise `InputError` if a row has no answer, in place of giving it a note.
-    length_cv : float, optional
-        The coefficient of variation of length at one age, which gives limits for each larva. The default is
-        the spread that a fit saved.
-    spawn_hour : float, optional
-        The time of day at which spawning peaks. An egg's age is then the time since some night's peak.
-    mortality : float, path or Result, optional
-        Mortality, as z per day or as the result of `mortality`. It corrects the spawning dates and, if the
-        spread of length is known, the ages.
-    bin_days : int, optional
-        The days in each row of the table `spawning`.
-    days_from_spawning : float, optional
-        The days from spawning to the start of a set that begins at hatch or first feeding.
+
+@analysis(AgeOptions)
+def age(options: AgeOptions) -> Result:
+    """Age (days) from a larva's length or an egg's stage.
+
+    A stage comes with the ages that it spans, and a saved fit adds intervals. In a series of temperatures,
+    each row is followed back from its date of capture.
 
     Returns
     -------
     Result
         The table `ages` has the columns of `data`, `estimated_age_d` and, with a fitted set, its
         limits. With dates of capture, `spawning` counts the larvae by spawning date.
+
+    Notes
+    -----
+    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
+    values row by row, give them as columns of `data`.
 
     References
     ----------
@@ -268,38 +268,49 @@ def age(
     >>> gz.age(length=[5, 10], temp=16).tables["ages"]["estimated_age_d"].round(1)
     array([10.1, 20.7])
     """
-    growth = GrowthSet(params, days_from_spawning, length_cv)
-    given = {"length": length, "stage": stage, "temp": temp, "date": date, "clock": None, "count": None}
+    growth = GrowthSet(options.params, options.days_from_spawning, options.length_cv)
+    given = {
+        "length": options.length,
+        "stage": options.stage,
+        "temp": options.temp,
+        "date": options.date,
+        "clock": None,
+        "count": None,
+    }
     read = partial(
         read_rows,
-        data,
+        options.data,
         given,
-        water,
+        options,
         growth,
-        reading,
-        partial(_choose, growth, spawn_hour is not None),
-        origin,
+        options.reading,
+        partial(_choose, growth, options.spawn_hour is not None),
+        options.origin,
     )
-    if reading.inspect:
+    if options.reading.inspect:
         return inspection(
-            reading, read, lambda: mortality is None or survival_to(mortality, origin or growth.origin)
+            options.reading,
+            read,
+            lambda: (
+                options.mortality is None or survival_to(options.mortality, options.origin or growth.origin)
+            ),
         )
     rows, series = read()
-    growth = growth.counting_from(origin)
-    if length_cv is not None:
+    growth = growth.counting_from(options.origin)
+    if options.length_cv is not None:
         growth.require_curve()
     how = (
         f"Give the days from spawning to {event_words(growth.parameters.origin)}, as in "
         f"{Fix('days_from_spawning', 5)}"
     )
-    if date is not None and not series:
+    if options.date is not None and not series:
         growth.require(
             lambda p: {FERTILIZATION, HATCH} & set(p.development.events),
             "knows neither spawning nor hatch",
             f"{how}.",
         )
     event = next(iter(growth.dated_events.values()), growth.parameters.origin)
-    survival = None if mortality is None else survival_to(mortality, event)
+    survival = None if options.mortality is None else survival_to(options.mortality, event)
     observed = observe(growth, rows, scattered=survival is not None)
     history = thermal_history(rows, series, growth, ageing=True)
     if series and not history.from_capture:
@@ -317,11 +328,11 @@ def age(
                 observed.length_mm < growth.development.growth_curve.length_mm(0.0), np.nan, ageing.age_d
             )
         }
-        observed, distribution = _allowing_for_mortality(observed, ageing, survival, event, level)
+        observed, distribution = _allowing_for_mortality(observed, ageing, survival, event, options.level)
         ageing = replace(ageing, observed=observed.moments)
     notes, by_stage = observed.notes + history.notes, ageing
-    if spawn_hour is not None:
-        ageing, untimed = _spawned_nightly(rows, observed, history, ageing, spawn_hour)
+    if options.spawn_hour is not None:
+        ageing, untimed = _spawned_nightly(rows, observed, history, ageing, options.spawn_hour)
         of_curve["stage_age_d"] = np.where(observed.by_length, np.nan, by_stage.age_d)
         notes += untimed
     before_origin = ageing.constant_age_d(growth.origin, growth.typical_temp_c) < 0
@@ -333,7 +344,7 @@ def age(
     notes += remark(ageing.age_d < 0, f"before {event_words(growth.origin)}, so the age is negative")
     aged = answered(rows.size, notes)
 
-    limits = AgeLimits(observed, ageing, aged, level, distribution)
+    limits = AgeLimits(observed, ageing, aged, options.level, distribution)
     spans, span_notes = stage_spans(observed, by_stage)
     intervals, interval_notes = limits.since(growth.origin)
     ages = {"estimated_age_d": np.where(aged, ageing.age_d, np.nan), **spans, **intervals}
@@ -350,11 +361,11 @@ def age(
         each = 1 / np.maximum(survival(np.maximum(-ageing.event_d(event), 0)), 1e-300) if survival else None
         if distribution and each is not None:
             each = np.where(np.isnan(distribution.spawned), each, distribution.spawned)
-        spawning = spawning_dates(rows, aged, growth, history.calendar, ageing, each, bin_days)
+        spawning = spawning_dates(rows, aged, growth, history.calendar, ageing, each, options.bin_days)
         notes += spawning.notes
-    elif (mortality is not None and not distribution) or bin_days != 1:
+    elif (options.mortality is not None and not distribution) or options.bin_days != 1:
         other = f" To correct the ages for mortality, add {FLAG.length_cv}." * (
-            mortality is not None and not distribution
+            options.mortality is not None and not distribution
         )
         raise InputError(
             f"{FLAG.mortality} and {FLAG.bin_days} are for spawning dates, which need {need}.{other}"
@@ -363,7 +374,7 @@ def age(
     title = f"Age in days from {event_words(growth.origin)}"
     inputs, settled = {**observed.inputs, **history.inputs, **DATING}, RowNotes(rows.size, notes)
     table = rows.table(
-        "ages", title, inputs, {**ages, **dates, **of_curve}, settled, strict, origin=growth.origin
+        "ages", title, inputs, {**ages, **dates, **of_curve}, settled, options.strict, origin=growth.origin
     )
 
     heading = "Estimated ages" + " and spawning dates" * bool(spawning)
@@ -373,7 +384,7 @@ def age(
             f"age from {event_words(growth.origin)}",
             ages["estimated_age_d"],
             "days",
-            level,
+            options.level,
             *limit_pairs(intervals, "d"),
         )
         methods = [
@@ -384,8 +395,8 @@ def age(
             "and the mortality that was given." * bool(distribution),
             "Each egg was given the age of its stage." * observed.has_stages,
             ""
-            if spawn_hour is None
-            else f"That was then moved to the nearest nightly peak of spawning, at {spawn_hour:g} h.",
+            if options.spawn_hour is None
+            else f"That was then moved to the nearest nightly peak of spawning, at {options.spawn_hour:g} h.",
             water_methods(history, growth),
             interval_methods(growth),
             "Each larva was weighted by the inverse of its survival to capture, to correct the dates for "
@@ -409,8 +420,10 @@ def age(
 
     def figure() -> Figure:
         panels = _panels(observed, history, ageing, ages, limits.by_length)
-        panels += [spawning.panel(level)] if spawning and len(spawning.days) > 1 else []
+        panels += [spawning.panel(options.level)] if spawning and len(spawning.days) > 1 else []
         return Figure(heading, panels)
 
     tables = [table, spawning.table() if spawning else None]
-    return Result(tables, growth.meta() | {"level": level}, figure, narrative, needs={"spawning": need})
+    return Result(
+        tables, growth.meta() | {"level": options.level}, figure, narrative, needs={"spawning": need}
+    )

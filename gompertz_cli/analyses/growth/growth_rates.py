@@ -1,5 +1,6 @@
 """Daily growth at each length or age, across temperatures."""
 
+from dataclasses import KW_ONLY
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from gompertz_cli.analyses.growth.grids import (
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.narrative import interval_methods, set_methods
 from gompertz_cli.analyses.growth.plots import age_label, fitted_bands
+from gompertz_cli.analyses.options import Option, Options
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats, Numeric
 from gompertz_cli.core.development import Development
@@ -34,36 +36,27 @@ _SPECIFIC = "specific_growth_per_d"
 _PAPER_LENGTHS_MM = "2.6:5:0.1,6:19:1,25:40:5"
 
 
-@analysis
-def growth_rates(
-    *,
-    temp: arg.Temperatures = None,
-    length: arg.Lengths = None,
-    age: arg.Ages = None,
-    params: arg.GrowthParams = arg.ANCHOVY,
-    origin: arg.Origin = None,
-    strict: arg.Switch = False,
-    specific: arg.Switch = False,
-) -> Result:
-    """Tabulate growth in mm per day at each length or age, by temperature.
+class GrowthRatesOptions(Options):
+    usage = "The tables are grid and long."
+    examples = ("growth-rates", "growth-rates --age 0:60:10 --temp 14,18 --plot rates.png")
 
-    Parameters
-    ----------
-    temp : float or list, optional
-        Temperatures in °C.
-    length : float or list, optional
-        Standard lengths in mm.
-    age : float or list, optional
-        Ages in days.
-    params : str, path or Result, optional
-        A built-in growth set, a YAML file, or the result of `fit`.
-    origin : str, optional
-        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
-        set's own.
-    strict : bool, optional
-        Raise `InputError` if a row has no answer, in place of giving it a note.
-    specific : bool, optional
-        Give the specific growth rate, `d ln L / dt` per day, in the grid and the plot.
+    _: KW_ONLY
+    temp: arg.Numbers = arg.TEMP
+    length: arg.Numbers = arg.LENGTH
+    age: arg.Numbers = arg.AGE
+    params: arg.Params = arg.GROWTH_PARAMS
+    origin: arg.Origin = arg.ORIGIN
+    strict: arg.Switch = arg.STRICT
+    specific: arg.Switch = Option(
+        "Give the specific growth rate, d ln L / dt per day, in the grid and the plot.", after="age"
+    )
+
+
+@analysis(GrowthRatesOptions)
+def growth_rates(options: GrowthRatesOptions) -> Result:
+    """Growth (mm/day) at each length or age, by temperature.
+
+    With no options this is Table 7 of Zweifel and Hunter (1983).
 
     Returns
     -------
@@ -74,18 +67,18 @@ def growth_rates(
     ----------
     Zweifel and Hunter (1983), Table 7, which the defaults give, and Figure 3 for the specific rate.
     """
-    if length is not None and age is not None:
+    if options.length is not None and options.age is not None:
         raise InputError(f"Give {FLAG.length} or {FLAG.age}, not both.")
-    growth = GrowthSet(params)
+    growth = GrowthSet(options.params)
     growth.require_curve()
-    growth = growth.counting_from(origin)
-    development, temps_c = growth.development, grid_temperatures(growth, temp)
-    role, key = ("length", "length_mm") if age is None else ("age", "age_d")
-    values = grid_lengths(growth, length, _PAPER_LENGTHS_MM) if age is None else age
+    growth = growth.counting_from(options.origin)
+    development, temps_c = growth.development, grid_temperatures(growth, options.temp)
+    role, key = ("length", "length_mm") if options.age is None else ("age", "age_d")
+    values = grid_lengths(growth, options.length, _PAPER_LENGTHS_MM) if options.age is None else options.age
     check_grid(size := len(values) * len(temps_c), "The table")
 
     cells = {key: np.repeat(values, len(temps_c)), "temp_c": np.tile(temps_c, len(values))}
-    if age is None:
+    if options.age is None:
         moment, notes = growth.at_lengths(cells[key])
         rates_mm_d = development.growth_at_length_mm_d(cells[key], cells["temp_c"])
     else:
@@ -96,24 +89,31 @@ def growth_rates(
     settled = RowNotes(
         size, notes + growth.extrapolations(cells) + growth.before_hatch(moment, cells["temp_c"])
     )
-    routine = temp is None and length is None and age is None
-    report_cells(settled, lambda row: mention(role, f"{values[row]:g}"), len(temps_c), strict, routine)
+    routine = options.temp is None and options.length is None and options.age is None
+    report_cells(
+        settled, lambda row: mention(role, f"{values[row]:g}"), len(temps_c), options.strict, routine
+    )
 
     rates = {"growth_mm_d": settled.only_answered(rates_mm_d)}
     rates[_SPECIFIC] = rates["growth_mm_d"] / np.where(settled.answered, cells["length_mm"], np.nan)
     header, what = (
-        (_SPECIFIC, "Specific growth per day") if specific else ("growth_mm_d", "Growth in mm per day")
+        (_SPECIFIC, "Specific growth per day")
+        if options.specific
+        else ("growth_mm_d", "Growth in mm per day")
     )
     by_temp = rates[header].reshape(len(values), -1)
     columns = named_columns(list(map(temperature_header, temps_c)), by_temp, header)
-    at = "length" if age is None else f"age from {event_words(growth.origin)}"
+    at = "length" if options.age is None else f"age from {event_words(growth.origin)}"
     title = f"{what} at each {at}" + ("" if np.isnan(temps_c[0]) else ", by temperature (°C)")
-    decimals = dict.fromkeys(columns, 2 if np.nanmax(np.abs(by_temp)) >= 0.2 and not specific else 4)
+    decimals = dict.fromkeys(columns, 2 if np.nanmax(np.abs(by_temp)) >= 0.2 and not options.specific else 4)
     view = Table(
-        "grid", title, {"mm" if age is None else "days": aligned(values), **columns}, decimals=decimals
+        "grid",
+        title,
+        {"mm" if options.age is None else "days": aligned(values), **columns},
+        decimals=decimals,
     )
     wide = Table("grid", title, {key: values, **columns}, views=[view])
-    origins = {} if age is None else {"origin": text_column([growth.origin] * size)}
+    origins = {} if options.age is None else {"origin": text_column([growth.origin] * size)}
     long_columns = {
         **cells,
         "growth_mm_d": rates["growth_mm_d"],
@@ -128,28 +128,28 @@ def growth_rates(
     bands = fitted_bands(growth.parameters)
 
     def rate(one: Development, at: Floats, temp_c: Numeric) -> Floats:
-        if age is None:
-            return one.growth_at_length_mm_d(at, temp_c) / (at if specific else 1)
+        if options.age is None:
+            return one.growth_at_length_mm_d(at, temp_c) / (at if options.specific else 1)
         return one.growth_mm_d(at, temp_c, growth.origin) / (
-            one.length_mm(at, temp_c, growth.origin) if specific else 1
+            one.length_mm(at, temp_c, growth.origin) if options.specific else 1
         )
 
     def narrative() -> Narrative:
-        best, unit = np.array([np.nanargmax(rates[header])]), "per day" if specific else "mm per day"
+        best, unit = np.array([np.nanargmax(rates[header])]), "per day" if options.specific else "mm per day"
         top, (where,), (temp_c,) = float(rates[header][best[0]]), cells[key][best], cells["temp_c"][best]
         fastest = f"{rounded(top)} {unit}"
         if bands:
             fastest = with_interval(
                 top, unit, np.ravel(bands.limits_of(partial(rate, at=cells[key][best], temp_c=temp_c))), 0.95
             )
-        place = f"{where:g} {'mm' if age is None else 'days'}" + f" and {temp_c:g} °C" * bool(
+        place = f"{where:g} {'mm' if options.age is None else 'days'}" + f" and {temp_c:g} °C" * bool(
             np.isfinite(temp_c)
         )
         answer = [
             f"The fastest growth in the table is {fastest}, at {place}.",
             f"The slowest is {rounded(np.nanmin(by_temp))} {unit}." * (size > 1),
         ]
-        slope = "ln length" if specific else "length"
+        slope = "ln length" if options.specific else "length"
         return Narrative(
             "Growth rates",
             answer,
@@ -174,12 +174,12 @@ def growth_rates(
                 )
             if len(values) <= 12:
                 series.append(Series("points", values, by_temp[:, column], temp_c=temp_c))
-        x_label = "Length (mm)" if age is None else age_label(growth.origin)
+        x_label = "Length (mm)" if options.age is None else age_label(growth.origin)
         panel = Panel(
             x_label,
-            "Specific growth (per day)" if specific else "Growth (mm per day)",
+            "Specific growth (per day)" if options.specific else "Growth (mm per day)",
             series,
-            log_x=age is None and high > 8 * low,
+            log_x=options.age is None and high > 8 * low,
         )
         return Figure(f"Growth rate against {role}", [panel])
 

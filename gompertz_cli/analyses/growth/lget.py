@@ -1,5 +1,6 @@
 """The laboratory growth equivalent temperature (LGET): the one that gives a length at an age."""
 
+from dataclasses import KW_ONLY
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from gompertz_cli.analyses.growth.growth_set import GrowthSet, Observations, obs
 from gompertz_cli.analyses.growth.narrative import set_methods
 from gompertz_cli.analyses.growth.plots import age_label, fitted_bands, growth_panel
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.arrays import Floats
@@ -56,46 +58,36 @@ def _choose(rows: RowDraft) -> None:
     choose_origin(rows.draft)
 
 
-@analysis
-def lget(
-    data: arg.OptionalData = None,
-    *,
-    length: arg.Lengths = None,
-    stage: arg.Stages = None,
-    age: arg.Ages = None,
-    params: arg.OptionalGrowthParams = None,
-    origin: arg.Origin = None,
-    strict: arg.Switch = False,
-    reading: arg.Reading,
-) -> Result:
-    """Find the constant temperature at which reared larvae reach a length at an age.
+class LgetOptions(arg.Reading):
+    usage = "Give --length (or --stage) and --age, or a file with those columns."
+    examples = ("lget --length 27.91 --age 50", "lget otoliths.csv --plot lget.png")
 
-    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
-    values row by row, give them as columns of `data`.
+    data: arg.OptionalData = Option("A row for each larva, with its age and its length or stage.")
+    _: KW_ONLY
+    length: arg.Numbers = arg.LENGTH
+    stage: arg.Stages = arg.STAGE
+    age: arg.Numbers = arg.AGE
+    params: arg.OptionalParams = Option(f"{arg.GROWTH_PARAMS.help} The default is {DEFAULT_SET}.")
+    origin: arg.Origin = arg.ORIGIN
+    strict: arg.Switch = arg.STRICT
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result, optional
-        A row for each larva, with its age and its length or stage.
-    length : float or list, optional
-        Standard lengths in mm.
-    stage : str, int or list, optional
-        Egg stages, such as "VI", 6 or "hatch".
-    age : float or list, optional
-        Ages in days.
-    params : str, path or Result, optional
-        A growth set. The default is "anchovy-feeding", whose ages count from hatch.
-    origin : str, optional
-        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
-        set's own.
-    strict : bool, optional
-        Raise `InputError` if a row has no answer, in place of giving it a note.
+
+@analysis(LgetOptions)
+def lget(options: LgetOptions) -> Result:
+    """The constant temperature (°C) that gives a length at an age.
+
+    This is the laboratory growth equivalent temperature. With the default set, ages count from hatch.
 
     Returns
     -------
     Result
         The table `lget` has the columns of `data` and `lget_c`, the laboratory growth equivalent
         temperature in °C.
+
+    Notes
+    -----
+    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
+    values row by row, give them as columns of `data`.
 
     References
     ----------
@@ -107,13 +99,20 @@ def lget(
     >>> gz.lget(length=27.91, age=50).tables["lget"]["lget_c"].round(2)
     array([16.25])
     """
-    read = partial(Rows, data, reading, {"length": length, "stage": stage, "age": age}, _choose, origin)
-    if reading.inspect:
-        return inspection(reading, read)
+    read = partial(
+        Rows,
+        options.data,
+        options.reading,
+        {"length": options.length, "stage": options.stage, "age": options.age},
+        _choose,
+        options.origin,
+    )
+    if options.reading.inspect:
+        return inspection(options.reading, read)
     rows = read()
-    origin = stated_origin(origin, rows.column("age"), rows.file)
+    origin = stated_origin(options.origin, rows.column("age"), rows.file)
     # The feeding curve starts at hatch, and the whole curve describes the same fish.
-    growth = GrowthSet(params or (arg.ANCHOVY if origin == FERTILIZATION else DEFAULT_SET))
+    growth = GrowthSet(options.params or (arg.ANCHOVY if origin == FERTILIZATION else DEFAULT_SET))
     growth.require(lambda p: p.development.uses_temperature, "does not depend on temperature")
     growth = growth.counting_from(origin)
     observed, development = observe(growth, rows), growth.development
@@ -146,7 +145,7 @@ def lget(
         results["lget_above_optimum_c"] = upper_c
     title = f"Equivalent temperature, with age from {event_words(growth.origin)}"
     inputs = {**observed.inputs, "age": age_d}
-    table = rows.table("lget", title, inputs, results, settled, strict, origin=growth.origin)
+    table = rows.table("lget", title, inputs, results, settled, options.strict, origin=growth.origin)
 
     def figure() -> Figure:
         temps_c = settled.only_answered(lget_c)

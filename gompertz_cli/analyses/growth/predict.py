@@ -2,8 +2,9 @@
 
 import itertools
 from collections.abc import Callable
+from dataclasses import KW_ONLY, replace
 from functools import partial
-from typing import Annotated, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from gompertz_cli.analyses.growth.thermal_history import (
     DATING,
     START,
     ThermalHistory,
-    Water,
+    WaterOptions,
     read_rows,
     thermal_history,
 )
 from gompertz_cli.analyses.growth.weights import is_weight_set, predict_weight, weight_set, weights_mg
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.ageing import constant_equivalent, curve_time_d
@@ -136,62 +138,59 @@ def _choose(rows: RowDraft) -> None:
     choose_origin(rows.draft)
 
 
-@analysis
-def predict(
-    data: arg.OptionalData = None,
-    *,
-    age: arg.Ages = None,
-    temp: arg.Temperatures = None,
-    percentiles: arg.Numbers = None,
-    cohort_sigma: Annotated[float | None, arg.bounded(0, 1)] = None,
-    params: arg.GrowthParams = arg.ANCHOVY,
-    origin: arg.Origin = None,
-    level: arg.Level = 0.95,
-    bias_correction: arg.Switch = False,
-    strict: arg.Switch = False,
-    length: arg.Lengths = None,
-    length_weight: arg.OptionalGrowthParams = None,
-    water: Water,
-    reading: arg.Reading,
-) -> Result:
-    """Predict length and growth rate at an age and temperature.
+class PredictOptions(WaterOptions, arg.Reading):
+    usage = "Give --age and --temp, or a file with those columns."
+    examples = (
+        "predict --age 10,20,30 --temp 16",
+        "predict larvae.csv --params mine.yaml -o lengths.csv",
+        "predict --age 0:30:5 --temp-series simulated_temperatures.csv --start-date 2024-03-10",
+    )
 
-    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
-    values row by row, give them as columns of `data`.
+    data: arg.OptionalData = Option("A row for each larva, with its age and its temperature or date.")
+    _: KW_ONLY
+    age: arg.Numbers = arg.AGE
+    temp: arg.Numbers = arg.TEMP
+    percentiles: arg.Numbers = Option(
+        "Give these percentiles of the cohort, as 10,50,90, in place of its median."
+    )
+    cohort_sigma: arg.Number[float | None] = Option(
+        "The SD of ln growth rate between larvae, if it is not the set's own.",
+        check=arg.bounded(0, 1),
+        metavar="SD",
+    )
+    params: arg.Params = arg.GROWTH_PARAMS
+    origin: arg.Origin = arg.ORIGIN
+    level: arg.Number[float] = arg.LEVEL
+    bias_correction: arg.Switch = Option(
+        "Give the mean length, not the median, from a saved fit with log-normal error."
+    )
+    strict: arg.Switch = arg.STRICT
+    length: arg.Numbers = replace(
+        arg.LENGTH,
+        help=f"Standard lengths (mm) to give predicted_mg for, if {FLAG.params} is a length-weight fit.",
+        after="params",
+    )
+    length_weight: arg.OptionalParams = Option(
+        "A length-weight fit, which adds the weight (mg) at each predicted length.", after="length"
+    )
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result, optional
-        A row for each larva, with its age and its temperature or date.
-    age : float or list, optional
-        Ages in days.
-    temp : float or list, optional
-        Temperatures in °C.
-    percentiles : float or list, optional
-        Give these percentiles of the cohort, from 0 to 100, in place of its median.
-    cohort_sigma : float, optional
-        The SD of ln growth rate between larvae, if it is not the set's own.
-    params : str, path or Result, optional
-        A built-in growth set, a YAML file, or the result of `fit`.
-    origin : str, optional
-        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
-        set's own.
-    level : float, optional
-        The confidence level of intervals, from 0.5 up to 1.
-    bias_correction : bool, optional
-        Give the mean length, and not the median, from a fit with log-normal error.
-    strict : bool, optional
-        Raise `InputError` if a row has no answer, in place of giving it a note.
-    length : float or list, optional
-        Standard lengths in mm, if `params` is a length-weight set. The result then has `predicted_mg`.
-    length_weight : str, path or Result, optional
-        A length-weight set, which adds the weight at each predicted length.
+
+@analysis(PredictOptions)
+def predict(options: PredictOptions) -> Result:
+    """Length (mm) and growth rate (mm/day) at an age and temperature.
+
+    A saved fit adds intervals. In a series of temperatures, each row is followed from its start date.
 
     Returns
     -------
     Result
         The table `predictions` has the columns of `data`, `predicted_mm`, `growth_mm_d`, `phase` and,
         with a fitted set, confidence and prediction limits.
+
+    Notes
+    -----
+    Each argument that is a list is crossed with the rows of `data` and with the other lists. To pair
+    values row by row, give them as columns of `data`.
 
     References
     ----------
@@ -203,47 +202,51 @@ def predict(
     >>> gz.predict(age=[10, 20], temp=16).tables["predictions"]["predicted_mm"].round(2)
     array([4.95, 9.64])
     """
-    growth = GrowthSet(params)
+    growth = GrowthSet(options.params)
     if is_weight_set(growth):
-        if unused := arg.flags_given(
-            age=age,
-            temp=temp,
-            percentiles=percentiles,
-            cohort_sigma=cohort_sigma,
-            origin=origin,
-            length_weight=length_weight,
-            **water._asdict(),
-        ):
+        by_age = ("age", "temp", "percentiles", "cohort_sigma", "origin", "length_weight")
+        if unused := options.changed(*by_age, *WaterOptions.keywords):
             raise InputError(
                 f"{growth.name} gives weight from {FLAG.length}, and has no use for "
                 f"{listing(unused, 'or')}. For weight at an age, give it to {FLAG.length_weight}."
             )
-        weights, bias = weight_set(params, FLAG.params), _bias_factor(growth) if bias_correction else 1.0
-        read_lengths = partial(Rows, data, reading, {"length": length}, lambda draft: draft.need("length"))
-        if reading.inspect:
-            return inspection(reading, read_lengths)
-        return predict_weight(weights, read_lengths(), level, bias, strict)
-    if length is not None:
+        weights, bias = (
+            weight_set(options.params, FLAG.params),
+            _bias_factor(growth) if options.bias_correction else 1.0,
+        )
+        read_lengths = partial(
+            Rows,
+            options.data,
+            options.reading,
+            {"length": options.length},
+            lambda draft: draft.need("length"),
+        )
+        if options.reading.inspect:
+            return inspection(options.reading, read_lengths)
+        return predict_weight(weights, read_lengths(), options.level, bias, options.strict)
+    if options.length is not None:
         raise InputError(
             f"{FLAG.length} is for a length-weight set in {FLAG.params}. For the age at a length, use age."
         )
     growth.require_curve()
-    if percentiles is None and cohort_sigma is not None:
+    if options.percentiles is None and options.cohort_sigma is not None:
         raise InputError(
             f"{FLAG.cohort_sigma} only matters with {FLAG.percentiles}. Add some, like "
             f"{Fix('percentiles', '10,50,90')}."
         )
-    if percentiles is not None and bias_correction:
+    if options.percentiles is not None and options.bias_correction:
         raise InputError(f"{FLAG.bias_correction} gives a mean, which {FLAG.percentiles} are not. Keep one.")
-    cohort = None if percentiles is None else _cohort(growth, percentiles, cohort_sigma)
-    bias = _bias_factor(growth) if bias_correction else 1.0
+    cohort = (
+        None if options.percentiles is None else _cohort(growth, options.percentiles, options.cohort_sigma)
+    )
+    bias = _bias_factor(growth) if options.bias_correction else 1.0
 
-    given = {"age": age, "temp": temp, "percentiles": percentiles}
-    read = partial(read_rows, data, given, water, growth, reading, _choose, origin)
-    if reading.inspect:
-        return inspection(reading, read)
+    given = {"age": options.age, "temp": options.temp, "percentiles": options.percentiles}
+    read = partial(read_rows, options.data, given, options, growth, options.reading, _choose, options.origin)
+    if options.reading.inspect:
+        return inspection(options.reading, read)
     rows, series = read()
-    growth = growth.counting_from(stated_origin(origin, rows.column("age"), rows.file))
+    growth = growth.counting_from(stated_origin(options.origin, rows.column("age"), rows.file))
     development, origin = growth.development, growth.origin
     age_d, notes = rows.numbers("age", growth.expected("age_d"), sign="non-negative")
     history = thermal_history(rows, series, growth)
@@ -267,8 +270,8 @@ def predict(
         {"temp_c": steady.mean_temp_c, "age_d": age_d, "length_mm": length_mm}
     )
     of_weight = {}
-    if length_weight:
-        weight_mg, _, doubts = weights_mg(weight_set(length_weight, FLAG.length_weight), length_mm)
+    if options.length_weight:
+        weight_mg, _, doubts = weights_mg(weight_set(options.length_weight, FLAG.length_weight), length_mm)
         of_weight["predicted_mg"] = weight_mg
         notes += [note._replace(text=f"the weight is {note.text}") for note in doubts]
     settled = RowNotes(rows.size, notes + growth.before_hatch(moment, steady.mean_temp_c))
@@ -278,7 +281,7 @@ def predict(
     )
     results |= {"predicted_mm": length_mm, "growth_mm_d": growth_mm_d * steady.rate_ratio}
     results["phase"] = steady.phases
-    if bands := bands_for(growth.parameters, level) if percentiles is None else None:
+    if bands := bands_for(growth.parameters, options.level) if options.percentiles is None else None:
         limits = partial(bands.lengths, origin=origin)
         results |= interval_columns(limits, steady.age_d, steady.mean_temp_c, settled.answered, "mm")
         results["lower_mm"] *= bias
@@ -289,9 +292,9 @@ def predict(
         has_own_date = rows.file and rows.file.candidates("date") and not rows.is_given(START)
         results["reached_date" if has_own_date else "date"] = history.calendar.column(age_d, brief=True)
     title, inputs = f"Length at age from {event_words(origin)}", {"age": age_d, **DATING, **history.inputs}
-    keys = None if percentiles is None else {"percentile": rows.given("percentiles")}
+    keys = None if options.percentiles is None else {"percentile": rows.given("percentiles")}
     table = rows.table(
-        "predictions", title, inputs, results | of_weight, settled, strict, keys=keys, origin=origin
+        "predictions", title, inputs, results | of_weight, settled, options.strict, keys=keys, origin=origin
     )
 
     def figure() -> Figure:
@@ -302,8 +305,8 @@ def predict(
             )
         temps_c = settled.only_answered(steady.temp_c)
         lines = (
-            _percentile_lines(growth, ages_d, temps_c, percentiles, cohort)
-            if cohort and percentiles is not None
+            _percentile_lines(growth, ages_d, temps_c, options.percentiles, cohort)
+            if cohort and options.percentiles is not None
             else []
         )
         return Figure(title, [growth_panel(growth, ages_d, length_mm, temps_c, "predicted", bands, lines)])
@@ -313,12 +316,12 @@ def predict(
             "predicted length"
             + (
                 ""
-                if percentiles is None
-                else f" at the percentiles {listing((f'{one:g}' for one in percentiles), most=6)}"
+                if options.percentiles is None
+                else f" at the percentiles {listing((f'{one:g}' for one in options.percentiles), most=6)}"
             ),
             settled.only_answered(length_mm),
             "mm",
-            level,
+            options.level,
             *limit_pairs(results, "mm"),
         )
         methods = [
@@ -326,18 +329,20 @@ def predict(
             f"Ages count from {event_words(origin)}.",
             water_methods(history, growth),
         ]
-        methods.append("Lengths are means, corrected for log-normal error." * bias_correction)
+        methods.append("Lengths are means, corrected for log-normal error." * options.bias_correction)
         if cohort is None:
             methods.append(interval_methods(growth))
-        elif (sigma := growth.parameters.cohort_sigma if cohort_sigma is None else cohort_sigma) is None:
+        elif (
+            sigma := growth.parameters.cohort_sigma if options.cohort_sigma is None else options.cohort_sigma
+        ) is None:
             methods.append("Percentiles follow from the fitted spread of length at age.")
         else:
             methods.append(
                 f"Percentiles follow Zweifel and Hunter (1983), with an SD of {sigma:g} in ln growth from "
                 "hatch."
             )
-        if length_weight:
-            methods.append(f"Weights follow from the lengths by the set {length_weight.name}.")
+        if options.length_weight:
+            methods.append(f"Weights follow from the lengths by the set {options.length_weight.name}.")
         return Narrative("Predicted length at age", answer, methods)
 
-    return Result([table], growth.meta() | {"level": level}, figure, narrative)
+    return Result([table], growth.meta() | {"level": options.level}, figure, narrative)

@@ -1,7 +1,7 @@
 """Days to each egg stage and length, across temperatures or start dates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,12 +23,13 @@ from gompertz_cli.analyses.growth.plots import age_label, fitted_bands, landmark
 from gompertz_cli.analyses.growth.thermal_history import (
     START,
     ThermalHistory,
-    Water,
+    WaterOptions,
     read_rows,
     start_dates,
     thermal_history,
 )
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.development import Development, Moment
@@ -272,32 +273,24 @@ def _figure(grid: _Grid, cell_ages_d: Floats, mean_temps_c: Floats) -> Figure:
     return Figure(_TITLE, panels)
 
 
-@analysis
-def stage_table(
-    *,
-    temp: arg.Temperatures = None,
-    length: arg.Lengths = None,
-    params: arg.GrowthParams = arg.ANCHOVY,
-    origin: arg.Origin = None,
-    strict: arg.Switch = False,
-    water: Water,
-    reading: arg.Reading,
-) -> Result:
-    """Tabulate the days to each egg stage and length, by temperature or through a series.
+class StageTableOptions(WaterOptions, arg.Reading):
+    usage = "The tables are grid, long and dates."
+    examples = ("stage-table", "stage-table --temp 14:18:0.5 --length 4,8,12 -o table.xlsx")
 
-    Parameters
-    ----------
-    temp : float or list, optional
-        Temperatures in °C.
-    length : float or list, optional
-        Standard lengths in mm.
-    params : str, path or Result, optional
-        A built-in growth set, a YAML file, or the result of `fit`.
-    origin : str, optional
-        The event that all the days count from. By default, stages count from fertilization and lengths
-        from hatch.
-    strict : bool, optional
-        Raise `InputError` if a row has no answer, in place of giving it a note.
+    _: KW_ONLY
+    temp: arg.Numbers = arg.TEMP
+    length: arg.Numbers = arg.LENGTH
+    params: arg.Params = arg.GROWTH_PARAMS
+    origin: arg.Origin = Option("Count all the days from this event: fertilization, hatch or first-feeding.")
+    strict: arg.Switch = arg.STRICT
+
+
+@analysis(StageTableOptions)
+def stage_table(options: StageTableOptions) -> Result:
+    """Days to each egg stage and length, by temperature or through a series.
+
+    With no options this is Table 5 of Zweifel and Hunter (1983), which counts stages from fertilization
+    and lengths from hatch. A start date is that of spawning, or of the origin if one is given.
 
     Returns
     -------
@@ -309,19 +302,23 @@ def stage_table(
     ----------
     Zweifel and Hunter (1983), Table 5, which the defaults give.
     """
-    growth = GrowthSet(params)
+    growth = GrowthSet(options.params)
     growth.require(
         lambda p: p.model.has_curve or p.model.has_stages, "has no stages and no curve of length against age"
     )
-    temps_c = None if temp is None and water.temp_series else grid_temperatures(growth, temp, reading)
-    stages, lengths_mm = _rows(growth, grid_lengths(growth, length, _PAPER_LENGTHS_MM))
-    read = partial(read_rows, None, {"temp": temps_c}, water, growth, reading)
-    if reading.inspect:
-        return inspection(reading, read)
+    temps_c = (
+        None
+        if options.temp is None and options.temp_series
+        else grid_temperatures(growth, options.temp, options.reading)
+    )
+    stages, lengths_mm = _rows(growth, grid_lengths(growth, options.length, _PAPER_LENGTHS_MM))
+    read = partial(read_rows, None, {"temp": temps_c}, options, growth, options.reading)
+    if options.reading.inspect:
+        return inspection(options.reading, read)
     columns, series = read()
     width, sized = columns.size, np.isfinite(lengths_mm)
     check_grid(len(stages) * width, "The table")
-    growth, stage_origin, length_origin = _origins(growth, origin, sized)
+    growth, stage_origin, length_origin = _origins(growth, options.origin, sized)
 
     if series:
         temps_c, history = np.full(width, np.nan), thermal_history(columns, series, growth)
@@ -336,14 +333,14 @@ def stage_table(
     ages_d, since_d, cell_c, notes = _cells(grid)
     settled, by_length = RowNotes(len(ages_d), notes), np.repeat(stages == "", width)
     no_length = bool(by_length.any() and not settled.answered[by_length].any()) and not (
-        series and length is None
+        series and options.length is None
     )
-    routine = temp is None and length is None and not series
+    routine = options.temp is None and options.length is None and not series
     report_cells(
         settled,
         lambda row: stages[row] or f"{mention('length', format(lengths_mm[row], 'g'))}",
         width,
-        strict or no_length,
+        options.strict or no_length,
         routine,
     )
 

@@ -1,14 +1,15 @@
 """The water that each row lived in, whether one constant temperature or a series, and the row's dates."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.options import Option, Options
 from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows, look_up
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
@@ -78,28 +79,25 @@ def _row_dates(rows: Rows, role: str) -> Calendar:
     return Calendar(*(np.concatenate(part)[which] for part in zip(*typed, strict=True)))
 
 
-class WaterArguments(NamedTuple):
-    """The keywords that describe changing water.
-
-    Parameters
-    ----------
-    temp_series : path, mapping, data frame or Result, optional
-        Temperatures in °C by date or elapsed time, in place of `temp`.
-    start_date : date or list, optional
-        The date of age 0. For `stage_table` it is that of spawning, or of `origin`.
-    station : str or list, optional
-        The stations of the series to use, if the rows name none.
-    max_gap : float, optional
-        The longest gap in the series to bridge, in days. The default is 7, or two of its usual steps.
-    """
-
-    temp_series: arg.OptionalData = None
-    start_date: arg.Dates = None
-    station: arg.Names = None
-    max_gap: Annotated[float | None, arg.Quantity(units.TIME, arg.bounded(0.01))] = None
+_PANEL = "Changing temperatures and dates"
 
 
-Water = Annotated[WaterArguments, arg.Keywords(WaterArguments)]
+class WaterOptions(Options):
+    """The options that describe changing water."""
+
+    _: KW_ONLY
+    temp_series: arg.File = Option(
+        f"Temperatures (°C) by date or elapsed time, in place of {FLAG.temp}.", panel=_PANEL
+    )
+    start_date: arg.Dates = Option("The date of age 0, as 2024-03-15. It may be a list.", panel=_PANEL)
+    station: arg.Names[list[str] | None] = Option(
+        "The stations of the series to use, if the rows name none.", panel=_PANEL
+    )
+    max_gap: arg.Days = Option(
+        "The longest gap in the series to bridge (days). The default is 7, or two of its usual steps.",
+        check=arg.quantity(units.TIME, arg.bounded(0.01)),
+        panel=_PANEL,
+    )
 
 
 def _choose_in_series(rows: RowDraft, growth: GrowthSet, has_stations: bool) -> None:
@@ -124,7 +122,7 @@ def _choose_in_series(rows: RowDraft, growth: GrowthSet, has_stations: bool) -> 
 def read_rows(
     data: Source | None,
     given: Mapping[str, Labels | None],
-    water: WaterArguments,
+    water: WaterOptions,
     growth: GrowthSet,
     reading: ReadOptions,
     choose: Callable[[RowDraft], object] = lambda rows: None,

@@ -1,8 +1,9 @@
 """The rate at which larvae die, from their numbers by length or age."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
@@ -42,8 +43,9 @@ from gompertz_cli.analyses.mortality.tables import (
     production_by_class,
     production_figure,
 )
+from gompertz_cli.analyses.options import Option, Required
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.selectivity.correction import ClassKeywords, ReliabilityKeywords
+from gompertz_cli.analyses.selectivity.correction import ClassOptions, ReliabilityOptions
 from gompertz_cli.core.arrays import Mask
 from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.mortality import (
@@ -70,7 +72,7 @@ from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, accept_survey
 from gompertz_cli.inputs.surveys.survey_roles import SURVEY_ROLES
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.typed_values import Measure, bare_number_doubt
+from gompertz_cli.inputs.typed_values import bare_number_doubt
 from gompertz_cli.results.notices import announce, held_back, notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes
@@ -318,63 +320,49 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
     ), found[model]
 
 
-@analysis
-def mortality(
-    data: arg.RequiredData,
-    *,
-    temp: arg.Temperature = None,
-    model: Annotated[str, arg.Choice(MODELS)] = EXPONENTIAL,
-    curves: arg.Curves = None,
-    range: Annotated[tuple[Measure, Measure] | None, arg.span] = None,
-    by: arg.Headers = None,
-    cluster: arg.Headers = None,
-    params: arg.OptionalGrowthParams = None,
-    length_cv: arg.LengthCv = None,
-    spawn_hour: arg.HourOfDay = None,
-    z: Annotated[float | None, arg.Quantity(units.PER_TIME, arg.bounded(0))] = None,
-    origin: arg.Origin = None,
-    level: arg.Level = 0.95,
-    binning: ClassKeywords,
-    rule: ReliabilityKeywords,
-    reading: arg.Reading,
-) -> Result:
-    """Estimate mortality and daily production from a catch curve of counts by length, age or stage.
+class MortalityOptions(ClassOptions, ReliabilityOptions, arg.Reading):
+    examples = ("mortality simulated_catch.csv --temp 16 --curves net.yaml --plot z.png",)
 
-    Each length class is aged with a growth set, and its number is divided by the days that a larva
-    spends in it. That daily production falls with age as larvae die, if spawning was steady.
+    data: arg.Data = Required("Counts by length, age or egg stage, or a row for each larva.")
+    _: KW_ONLY
+    temp: arg.Temperature = Option("The temperature (°C) at which the larvae grew.")
+    model: arg.Word[str] = Option(
+        "exponential for a constant z, or power for mortality that falls with age.",
+        EXPONENTIAL,
+        check=arg.Choice(MODELS),
+    )
+    curves: arg.OptionalParams = replace(
+        arg.CURVES, help=f"{arg.CURVES.help} They correct raw counts, and their error enters the intervals."
+    )
+    range: arg.Span = Option(
+        "Use only these lengths (mm) or ages (days), as in 4:10 or 2y:6y.",
+        in_python='As a pair, that is (4, 10) or ("2y", "6y"), with None for an open end.',
+    )
+    by: arg.Headers = Option("Fit each group of rows, as in species,year, and test whether z differs.")
+    cluster: arg.Headers = replace(arg.CLUSTER, after="origin")
+    params: arg.OptionalParams = Option(
+        "The growth set that ages the lengths or stages. The default is anchovy."
+    )
+    length_cv: arg.Number[float | None] = replace(
+        arg.LENGTH_CV, help=f"{arg.LENGTH_CV.help} 0 puts every larva on the curve."
+    )
+    spawn_hour: arg.HourOfDay = Option(f"{arg.SPAWN_HOUR.help} Staged eggs are then put into daily cohorts.")
+    z: arg.Number[float | None] = Option(
+        "A known mortality per day, so that only production is estimated.",
+        check=arg.quantity(units.PER_TIME, arg.bounded(0)),
+        metavar="Z",
+    )
+    origin: arg.Origin = arg.ORIGIN
+    level: arg.Number[float] = arg.LEVEL
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result
-        Counts by length, age or egg stage, a row for each larva, or the result of `abundance` or
-        `net_correct`.
-    temp : float, optional
-        The temperature in °C at which the larvae grew.
-    model : str, optional
-        "exponential" for a constant z, or "power" for mortality that falls with age.
-    curves : path or Result, optional
-        The net's selectivity curves. They correct raw counts, and their error enters the intervals.
-    range : tuple, optional
-        Use only the classes from (low, high) in mm or days, or as in ("2y", "6y"). None is an open end.
-    by : str or list, optional
-        The columns that group the rows. Each group is fitted, and their rates are compared.
-    cluster : str or list, optional
-        The column of hauls or other independent units, on which the intervals then rest. One with such a
-        name is used unaided.
-    params : str, path or Result, optional
-        The growth set that ages the lengths or stages. The default is "anchovy".
-    length_cv : float, optional
-        The coefficient of variation of length at one age. The default is the spread that a fit saved, and 0
-        puts every larva on the curve.
-    spawn_hour : float, optional
-        The time of day at which spawning peaks. Staged eggs are then put into daily cohorts.
-    z : float, optional
-        A known mortality per day, so that only production is estimated.
-    origin : str, optional
-        The event that ages count from: "fertilization", "hatch" or "first-feeding". The default is the
-        set's own.
-    level : float, optional
-        The confidence level of intervals, from 0.5 up to 1.
+
+@analysis(MortalityOptions)
+def mortality(options: MortalityOptions) -> Result:
+    """Mortality (per day) and daily production, from counts by length, age or egg stage.
+
+    Each length class is aged with a growth set, and its number is divided by the days that a larva spends in
+    it. That daily production falls with age as larvae die, if spawning was steady. The data may be the
+    output of net-correct, or that of abundance, whose tows each keep their own temperature.
 
     Returns
     -------
@@ -396,53 +384,77 @@ def mortality(
 
     def read() -> dict[str, Callable[[], tuple[Result, MortalityEstimate]]]:
         """Read the data, and return the analysis of each group."""
-        by_length = bool(arg.flags_given(temp=temp, curves=curves, params=params, length_cv=length_cv))
-        loaded = load_table(data, _ROLES, reading.checked_for(_ROLES))
+        by_length = bool(options.changed("temp", "curves", "params", "length_cv"))
+        loaded = load_table(options.data, _ROLES, options.reading.checked_for(_ROLES))
         with held_back() as notices:
-            (table,) = selected([loaded], reading)
-            by_tow = _is_by_tow(table, z is not None or spawn_hour is not None, temp, by, by_length)
-        asked = SurveyOptions(binning=binning, by=by, cluster=cluster, for_classes=True)
+            (table,) = selected([loaded], options.reading)
+            by_tow = _is_by_tow(
+                table,
+                options.z is not None or options.spawn_hour is not None,
+                options.temp,
+                options.by,
+                by_length,
+            )
+        asked = SurveyOptions(
+            binning=options.binning, by=options.by, cluster=options.cluster, for_classes=True
+        )
         if by_tow:
-            survey = accept_survey(loaded, asked, reading)
+            survey = accept_survey(loaded, asked, options.reading)
             role = survey_role(survey.catches)
         else:
-            reading.checked_for(MORTALITY_ROLES)
+            options.reading.checked_for(MORTALITY_ROLES)
             for notice in notices:
                 announce(notice)
             role = _role(table, by_length)
-        if role != "length" and curves is not None:
+        if role != "length" and options.curves is not None:
             raise InputError(
                 f"{FLAG.curves} corrects by length, and {table.name} is read by {role}. Give it a length "
                 "column."
             )
-        if role == "age" and (temp is not None or params is not None or length_cv is not None):
+        if role == "age" and (
+            options.temp is not None or options.params is not None or options.length_cv is not None
+        ):
             warn(f"{table.name} has ages, so {FLAG.temp}, {FLAG.length_cv} and {FLAG.params} change nothing.")
-        selection = None if curves is None else load_curves(curves)
+        selection = None if options.curves is None else load_curves(options.curves)
         growth = (
             None
             if role == "age"
-            else GrowthSet(params or arg.ANCHOVY, length_cv=length_cv).counting_from(origin)
+            else GrowthSet(options.params or arg.ANCHOVY, length_cv=options.length_cv).counting_from(
+                options.origin
+            )
         )
         method = Method(
-            role, growth, temp, origin, selection, binning, rule, range, model, level, cluster, z, spawn_hour
+            role,
+            growth,
+            options.temp,
+            options.origin,
+            selection,
+            options.binning,
+            options.rule,
+            options.range,
+            options.model,
+            options.level,
+            options.cluster,
+            options.z,
+            options.spawn_hour,
         )
         if by_tow:
-            return survey_analyses(survey, asked, method, reading)
-        table = _accept_pooled(table, method, by)
-        parts = {"": table} if by is None else group_tables(table, table.find_all("group"))
-        for part in parts.values() if reading.inspect else ():
+            return survey_analyses(survey, asked, method, options.reading)
+        table = _accept_pooled(table, method, options.by)
+        parts = {"": table} if options.by is None else group_tables(table, table.find_all("group"))
+        for part in parts.values() if options.reading.inspect else ():
             _read_pooled(part, method)
         return {label: partial(_catch_curve, part, method) for label, part in parts.items()}
 
-    if reading.inspect:
-        return inspection(reading, read)
+    if options.reading.inspect:
+        return inspection(options.reading, read)
     analyses = read()
-    if by is None:
+    if options.by is None:
         return analyses[""]()[0]
     found, failures = for_each_group(analyses, lambda label: analyses[label]())
     results = {label: result for label, (result, _) in found.items()}
     estimates = [estimate for _, estimate in found.values()]
-    if z is not None:
+    if options.z is not None:
         return combined(analyses, results, failures)
     return combined(
         analyses, results, failures, [differences_table(estimates)], compared=comparison_narrative(estimates)

@@ -2,9 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from functools import partial
-from typing import Annotated
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option, Required
 from gompertz_cli.analyses.otoliths.histories import (
     Histories,
     Intercepts,
@@ -211,67 +211,78 @@ def _narrative(
     return Narrative("Growth back-calculated from otoliths", answer, methods)
 
 
-@analysis
-def backcalc(
-    data: arg.RequiredData,
-    *,
-    cruises: arg.OptionalData = None,
-    date: arg.Dates = None,
-    length: Annotated[Measure | None, arg.positive_measure] = None,
-    params: arg.FeedingParams = arg.JAPANESE_ANCHOVY,
-    method: Annotated[str, arg.Choice(METHODS, lambda name: name.replace("_", "-"))] = ALLOMETRIC,
-    intercept_length: arg.Measured = None,
-    intercept_radius: arg.Measured = None,
-    by: arg.Headers = None,
-    first_ring_age: arg.Days = None,
-    days_from_spawning: arg.Days = None,
-    span: Annotated[int | None, arg.bounded(1, limits.RINGS, whole=True)] = None,
-    measure: Annotated[str | None, arg.Choice(MEASURES)] = None,
-    from_: Annotated[str | None, arg.Choice(STARTS)] = None,
-    last_rings: arg.Switch = False,
-    rings: Annotated[str | None, arg.Choice(("daily", "yearly"))] = None,
-    strict: arg.Switch = False,
-    reading: arg.Reading,
-) -> Result:
-    """Back-calculate each fish's length and growth at every increment of its otolith.
+class BackcalcOptions(arg.Reading):
+    examples = (
+        "backcalc simulated_otoliths.csv --plot histories.png",
+        "backcalc simulated_otoliths.csv --cruises simulated_prey.csv",
+    )
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result
-        A row for each ring, with the fish, its radius or width and the length at capture. Or a row for
-        each fish, with columns such as r1, r2 and r3.
-    cruises : path, mapping, data frame or Result, optional
-        The dates of cruises, to get each fish's length and growth on them.
-    date : date, optional
-        The date of capture, if the data have none.
-    length : float, optional
-        The length at capture in mm, if the data are of one fish and have none.
-    params : str, path or Result, optional
-        The feeding set that gives the species' intercept and its weight at length.
-    method : str, optional
-        "allometric" or "linear" through a biological intercept, "fraser-lee" or "dahl-lea".
-    intercept_length : float, optional
-        The length in mm at the intercept. The default is each fish's own, or else the set's.
-    intercept_radius : float, optional
-        The radius at the intercept, in the unit of the data. The default is that of ring 0, or else ring 1.
-    by : str or list, optional
-        The columns that group the fish. Each group gets its own Fraser-Lee intercept.
-    first_ring_age : float, optional
-        The age in days from hatch at the first ring. The default is the set's.
-    days_from_spawning : float, optional
-        The days from spawning to hatch, which give each fish a spawning date.
-    span : int, optional
-        The number of rings that growth is taken over. The default is the set's.
-    measure : str, optional
-        "radii" or "widths", if the headers do not say.
-    from_ : str, optional
-        "core", or "edge" if ring 1 is the last that formed.
-    last_rings : bool, optional
-        The rings are only the last few before capture, and their highest number is at the edge.
-    rings : str, optional
-        "daily" or "yearly".
-    strict : bool, optional
-        Raise `InputError` if a row has no answer, in place of giving it a note.
+    data: arg.Data = Required("The readings of the otoliths.")
+    _: KW_ONLY
+    cruises: arg.File = Option("The dates of cruises, to get each fish's length and growth on them.")
+    date: arg.Dates = Option("The date of capture, if the data have none.", metavar="DATE")
+    length: arg.Measured = Option(
+        "The length at capture (mm), if the data are of one fish and have none.", check=arg.positive_measure
+    )
+    params: arg.Params = replace(
+        arg.FEEDING_PARAMS, help="The feeding set that gives the species' intercept and its weight at length."
+    )
+    method: arg.Word[str] = Option(
+        "allometric (as in Zenitani and Kono 2012) or linear, through a biological intercept, or else "
+        "fraser-lee or dahl-lea.",
+        ALLOMETRIC,
+        check=arg.Choice(METHODS, lambda name: name.replace("_", "-")),
+        panel="Method",
+    )
+    intercept_length: arg.Measured = Option(
+        "The length (mm) at the intercept. The default is each fish's own, or else the set's.", panel="Method"
+    )
+    intercept_radius: arg.Measured = Option(
+        "The radius at the intercept, in the unit of the data. The default is ring 0, or else ring 1.",
+        metavar="R",
+        panel="Method",
+    )
+    by: arg.Headers = Option("Give each group of fish its own Fraser-Lee intercept.", panel="Method")
+    first_ring_age: arg.Days = Option(
+        "The age (days from hatch) at the first ring. The default is the set's.", panel="Method"
+    )
+    days_from_spawning: arg.Days = Option(
+        "The days from spawning to hatch, to get spawning dates.", after="length"
+    )
+    span: arg.Count[int | None] = Option(
+        "The number of rings that growth is taken over. The default is the set's.",
+        check=arg.bounded(1, limits.RINGS, whole=True),
+        metavar="RINGS",
+        panel="Method",
+    )
+    measure: arg.Word[str | None] = Option(
+        "radii or widths, if the headers do not say.",
+        check=arg.Choice(MEASURES),
+        metavar="KIND",
+        panel="Rings",
+        after="params",
+    )
+    from_: arg.Word[str | None] = Option(
+        "core, or edge if ring 1 is the last that formed.",
+        check=arg.Choice(STARTS),
+        metavar="END",
+        panel="Rings",
+    )
+    last_rings: arg.Switch = Option(
+        "The rings are only the last few before capture, with the highest number at the edge.", panel="Rings"
+    )
+    rings: arg.Word[str | None] = Option(
+        "daily or yearly.", check=arg.Choice(("daily", "yearly")), metavar="HOW", panel="Rings"
+    )
+    strict: arg.Switch = arg.STRICT
+
+
+@analysis(BackcalcOptions)
+def backcalc(options: BackcalcOptions) -> Result:
+    """Each fish's length (mm) and growth at every increment (ring) of its otolith.
+
+    The data have a row for each ring, with fish, ring, radius (or width) and the length at capture. Or they
+    have a row for each fish, with columns such as r1, r2 and r3. A date of capture adds dates.
 
     Returns
     -------
@@ -283,74 +294,85 @@ def backcalc(
     ----------
     Zenitani and Kono (2012), eqs. 1 to 6.
     """
-    biological = method in (ALLOMETRIC, LINEAR)
+    biological = options.method in (ALLOMETRIC, LINEAR)
     if unused := arg.flags_given(
-        intercept_length=method == DAHL_LEA and intercept_length is not None,
-        intercept_radius=not biological and intercept_radius is not None,
-        by=by is not None and (method != FRASER_LEE or intercept_length is not None),
+        intercept_length=options.method == DAHL_LEA and options.intercept_length is not None,
+        intercept_radius=not biological and options.intercept_radius is not None,
+        by=options.by is not None and (options.method != FRASER_LEE or options.intercept_length is not None),
     ):
         raise InputError(
-            f"{unused[0]} would have no effect here, with {mention('method', method)}. Leave it out."
+            f"{unused[0]} would have no effect here, with {mention('method', options.method)}. Leave it out."
         )
-    if date is not None and len(date) > 1:
+    if options.date is not None and len(options.date) > 1:
         raise InputError(f"{FLAG.date} takes one date. Give each fish its own in a column called date.")
-    species = load_feeding_set(params)
+    species = load_feeding_set(options.params)
     otolith = species.document.otolith
 
     def choose(draft: Draft) -> None:
-        draft.give_named("group", by, FLAG.by)
-        if length is None:
+        draft.give_named("group", options.by, FLAG.by)
+        if options.length is None:
             draft.need("length", f", give one fish's with {FLAG.length}, or add each fish's with {FLAG.join}")
         else:
             draft.overridden(FLAG.length, "length")
-        if date is None and not choose_dates(draft) and cruises:
+        if options.date is None and not choose_dates(draft) and options.cruises:
             draft.stop(
                 f"{FLAG.cruises} needs a date of capture. Add a date column to {draft.name}, or give "
                 f"{FLAG.date}."
             )
-        elif date is not None:
+        elif options.date is not None:
             draft.overridden(FLAG.date, "date")
-        if intercept_length is not None:
+        if options.intercept_length is not None:
             draft.overridden(FLAG.intercept_length, "intercept_length")
-        elif method != DAHL_LEA:
+        elif options.method != DAHL_LEA:
             draft.find("intercept_length")
         draft.find("rings")
-        choose_rings(draft, measure)
+        choose_rings(draft, options.measure)
 
     def check_one_taxon(table: InputTable) -> Iterator[Notice]:
-        if not (by or method == DAHL_LEA or table.find("intercept_length")):
-            yield from check_taxa(table, can_group=method == FRASER_LEE and intercept_length is None)
+        if not (options.by or options.method == DAHL_LEA or table.find("intercept_length")):
+            yield from check_taxa(
+                table, can_group=options.method == FRASER_LEE and options.intercept_length is None
+            )
 
     def read() -> tuple[InputTable, InputTable | None, Readings, Otoliths, Rings]:
-        table, cruise_table = _read(data, cruises, reading, choose, check_one_taxon)
-        first_age_d = otolith.first_ring_age_d if first_ring_age is None else first_ring_age
-        readings = read_readings(table, measure, first_age_d)
-        start = from_ or table.plan.layout.get("numbered_from")
-        fish = Otoliths(table, readings, start, last_rings, _typed_length_mm(length, reading))
-        timing = _rings((rings or table.plan.layout.get("rings")) == "yearly", first_ring_age, span, species)
+        table, cruise_table = _read(options.data, options.cruises, options.reading, choose, check_one_taxon)
+        first_age_d = otolith.first_ring_age_d if options.first_ring_age is None else options.first_ring_age
+        readings = read_readings(table, options.measure, first_age_d)
+        start = options.from_ or table.plan.layout.get("numbered_from")
+        fish = Otoliths(
+            table, readings, start, options.last_rings, _typed_length_mm(options.length, options.reading)
+        )
+        timing = _rings(
+            (options.rings or table.plan.layout.get("rings")) == "yearly",
+            options.first_ring_age,
+            options.span,
+            species,
+        )
         settle(
             table,
             check_stray_columns(table, readings, fish, timing.age_d(fish.rings) if timing.daily else None),
         )
         return table, cruise_table, readings, fish, timing
 
-    if reading.inspect:
-        return inspection(reading, read)
+    if options.reading.inspect:
+        return inspection(options.reading, read)
     species.announce()
     table, cruise_table, readings, fish, timing = read()
     yearly = not timing.daily
-    has_own_length = intercept_length is not None or table.find("intercept_length")
-    if yearly and biological and not has_own_length and params.builtin:
+    has_own_length = options.intercept_length is not None or table.find("intercept_length")
+    if yearly and biological and not has_own_length and options.params.builtin:
         raise InputError(
             f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
             f"ring. Use {Fix('method', 'fraser-lee')} or {Fix('method', 'dahl-lea')}, or give "
             f"{FLAG.intercept_length} and {FLAG.intercept_radius}."
         )
-    if date is None:
+    if options.date is None:
         capture_day = fish.capture_days()
     else:
         capture_day = np.full(
-            fish.size, typed_date(date[0], FLAG.date, reading.date_order).times[0], "datetime64[D]"
+            fish.size,
+            typed_date(options.date[0], FLAG.date, options.reading.date_order).times[0],
+            "datetime64[D]",
         )
     if repeated := [name for name, count in Counter(fish.names.tolist()).items() if count > 1]:
         warn(
@@ -358,19 +380,21 @@ def backcalc(
             f"of its own. To keep them apart in fit, give it {FLAG.cluster} with fish and a column that "
             "differs between them."
         )
-    if days_from_spawning is not None and (capture_day is None or yearly):
+    if options.days_from_spawning is not None and (capture_day is None or yearly):
         raise InputError(
             f"{FLAG.days_from_spawning} gives spawning dates, which need daily rings and a date of capture."
         )
 
     columns = table.find_all("group")
     groups = group_rows(table, columns)[0] if columns else {"": np.arange(len(table))}
-    start_mm = None if method == DAHL_LEA else _intercept_lengths(table, fish, intercept_length)
+    start_mm = (
+        None if options.method == DAHL_LEA else _intercept_lengths(table, fish, options.intercept_length)
+    )
     if biological:
         if (
             start_mm is None
             and (readings.number == 0).any()
-            and intercept_radius is None
+            and options.intercept_radius is None
             and fish.numbered.all()
         ):
             warn(
@@ -378,9 +402,9 @@ def backcalc(
                 f"{FLAG.intercept_length}."
             )
         start_mm = np.full(fish.size, otolith.intercept_length_mm) if start_mm is None else start_mm
-        radius = intercept_radius and _radius(intercept_radius, readings.unit)
-        intercepts = biological_intercepts(fish, method, start_mm, radius, readings.unit)
-    elif method == FRASER_LEE and start_mm is None:
+        radius = options.intercept_radius and _radius(options.intercept_radius, readings.unit)
+        intercepts = biological_intercepts(fish, options.method, start_mm, radius, readings.unit)
+    elif options.method == FRASER_LEE and start_mm is None:
         intercepts = fraser_lee_intercepts(table, fish, groups)
     else:
         intercepts = Intercepts(
@@ -391,11 +415,13 @@ def backcalc(
         intercepts.length_mm >= fish.capture_mm, "the intercept length is not below its length at capture"
     )
     exponent = species.document.body.exponent
-    found = histories(fish, answered(fish.size, notes), method, intercepts, timing, exponent, capture_day)
+    found = histories(
+        fish, answered(fish.size, notes), options.method, intercepts, timing, exponent, capture_day
+    )
     by_fish = RowNotes(fish.size, notes + _scale_warnings(table, fish, found, species))
     by_fish.report(
         lambda one, _: f"{table.place(int(fish.fault_row[one]))}, fish {quoted(fish.names[one])}",
-        strict,
+        options.strict,
         "otolith",
     )
 
@@ -403,7 +429,13 @@ def backcalc(
     tables = [
         lengths,
         fish_table(
-            fish, by_fish, found, intercepts, capture_day, days_from_spawning, readings.unit.to_standard(1.0)
+            fish,
+            by_fish,
+            found,
+            intercepts,
+            capture_day,
+            options.days_from_spawning,
+            readings.unit.to_standard(1.0),
         ),
     ]
     if cruise_table is not None:
@@ -411,12 +443,14 @@ def backcalc(
             raise InputError(f"{FLAG.cruises} needs daily rings, and those of {table.name} are yearly.")
         by_cruise, by_row = cruises_table(fish, by_fish, found, _cruises(cruise_table), capture_day, species)
         tables = [by_cruise, replace(lengths, shown=False), tables[1]]
-    by_row.report_counts("row" if cruises else "ring", strict)
+    by_row.report_counts("row" if options.cruises else "ring", options.strict)
 
-    parameters = {"name": species.name, "method": method, "first_ring_age_d": timing.first_age_d}
+    parameters = {"name": species.name, "method": options.method, "first_ring_age_d": timing.first_age_d}
     parameters |= {"span": timing.span, "weight_exponent": exponent}
     figure = partial(histories_figure, fish, by_fish, found)
-    narrative = partial(_narrative, fish, by_fish, found, method, intercepts, species, cruises is not None)
+    narrative = partial(
+        _narrative, fish, by_fish, found, options.method, intercepts, species, options.cruises is not None
+    )
     return Result(
         tables,
         {"parameters": parameters, "origin": HATCH},

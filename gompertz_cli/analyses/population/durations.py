@@ -9,7 +9,7 @@ import numpy as np
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_place, stage_words
-from gompertz_cli.analyses.population.scenarios import Conditions
+from gompertz_cli.analyses.population.scenarios import ConditionOptions
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.development import Development, Moment
@@ -28,7 +28,7 @@ from gompertz_cli.results.notices import held_back, notify, warn
 _EARLY_WORDS = {"egg", "eggs", "embryo", "embryos", "yolk", "yolksac"}
 
 
-def _scaled_stages(asked: Conditions, about: About, stages: tuple[str, ...]) -> Mask:
+def _scaled_stages(asked: ConditionOptions, about: About, stages: tuple[str, ...]) -> Mask:
     if asked.temp_stages is not None:
         return chosen_stages(asked.temp_stages, stages, FLAG.temp_stages)
     if about.temp_stages:
@@ -109,7 +109,7 @@ def _errors(growth: GrowthSet, spans: Mapping[int, str], scaled: Mask, temps_c: 
 
 
 @nan_if_undefined
-def stage_durations(asked: Conditions, about: About, table: LifeTable) -> Durations:
+def stage_durations(asked: ConditionOptions, about: About, table: LifeTable) -> Durations:
     growth = GrowthSet(asked.params)
     growth.report_caveats()
     temps_c = None if asked.temp is None else water_temperatures_c(asked.temp, FLAG.temp)

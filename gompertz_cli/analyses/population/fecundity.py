@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import KW_ONLY
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option, Required
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Floats, Mask, as_span
 from gompertz_cli.core.population import schedule
@@ -84,42 +86,47 @@ def _stages(table: InputTable, stages: Mapping[str, tuple[float, float]] | None,
     return names
 
 
-@analysis
-def fecundity(
-    data: arg.RequiredData,
-    *,
-    stage: Annotated[
-        dict[str, tuple[float, float]] | None, arg.pairs(_ages, "adult=2:4", r",(?=[^,]*=)")
-    ] = None,
-    eggs_per_g: Annotated[float | None, arg.bounded(0, above=True)] = None,
-    batch_intercept: Annotated[float, arg.number] = 0,
-    mortality: Annotated[
-        float | None, arg.Quantity(units.PER_TIME, arg.bounded(0), units.PER_TIME["/y"])
-    ] = None,
-    female_share: Annotated[float, arg.bounded(0, 1, above=True)] = 0.5,
-    census_survival: Annotated[float, arg.bounded(0, 1, above=True)] = 1,
-    reading: arg.Reading,
-) -> Result:
-    """Work out female eggs per female per day in each stage, from a spawning schedule by age.
+class FecundityOptions(arg.Reading):
+    usage = "The output goes to popmatrix --rates."
+    examples = (
+        "fecundity sardine_fecundity.csv --eggs-per-g 263 --stage 'early adult=3:4' --stage adult=5:8",
+    )
+
+    data: arg.Data = Required(
+        "A row for each age (years), with weight (g) or batch size, spawns (per year) and survivors."
+    )
+    _: KW_ONLY
+    stage: arg.Pairs[tuple[float, float]] = Option(
+        "A stage's ages (years), as in adult=2:4 or old=5:.",
+        check=arg.pairs(_ages, "adult=2:4", r",(?=[^,]*=)"),
+        metavar="NAME=AGES",
+        in_python='Give each an age or a pair (first, last), as in ``{"old": (5, None)}``.',
+    )
+    eggs_per_g: arg.Number[float | None] = Option(
+        "The eggs in a batch, per gram of female.", check=arg.bounded(0, above=True)
+    )
+    batch_intercept: arg.Number[float] = Option("The eggs added to every batch.", 0)
+    mortality: arg.Number[float | None] = Option(
+        "Adult mortality (per year), in place of a column of survivors.",
+        check=arg.quantity(units.PER_TIME, arg.bounded(0), units.PER_TIME["/y"]),
+        metavar="Z",
+    )
+    female_share: arg.Number[float] = Option(
+        "The share of eggs that are female.", 0.5, check=arg.bounded(0, 1, above=True), metavar="P"
+    )
+    census_survival: arg.Number[float] = Option(
+        "The share of eggs that live to the first census.",
+        1,
+        check=arg.bounded(0, 1, above=True),
+        metavar="P",
+    )
+
+
+@analysis(FecundityOptions)
+def fecundity(options: FecundityOptions) -> Result:
+    """Female eggs per female per day in each stage, from a spawning schedule by age.
 
     Spawning is spread over 365.25 days, and a stage's ages are weighted by their survivors.
-
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result
-        A row for each age in years, with weight in g or batch size, spawnings per year, and survivors.
-    stage : dict, optional
-        The age in years, or the pair (first, last), of each stage, as in ``{"adult": (5, None)}``.
-    eggs_per_g : float, optional
-        The eggs in a batch, per gram of female.
-    batch_intercept : float, optional
-        The eggs added to every batch.
-    mortality : float, optional
-        Adult mortality per year, in place of a column of survivors.
-    female_share : float, optional
-        The share of eggs that are female.
-    census_survival : float, optional
-        The share of eggs that live to the first census.
 
     Returns
     -------
@@ -131,24 +138,36 @@ def fecundity(
     ----------
     Butler, Smith and Lo (1993), Tables 1 and 3, and eqs. 7 and 8.
     """
-    choose = partial(choose_schedule, eggs_per_g is not None, mortality is not None, bool(stage))
+    choose = partial(
+        choose_schedule, options.eggs_per_g is not None, options.mortality is not None, bool(options.stage)
+    )
 
     def read() -> tuple[InputTable, Floats, Floats]:
         table = accept(
-            read_table(data, SCHEDULE_ROLES, reading.checked_for(SCHEDULE_ROLES)), choose, check_taxa
+            read_table(options.data, SCHEDULE_ROLES, options.reading.checked_for(SCHEDULE_ROLES)),
+            choose,
+            check_taxa,
         )
         return table, read_ages_y(table), read_spawns_per_y(table)
 
-    if reading.inspect:
-        return inspection(reading, read)
+    if options.reading.inspect:
+        return inspection(options.reading, read)
     table, age_y, spawns = read()
-    batch = _batches(table, eggs_per_g, batch_intercept, spawns > 0)
+    batch = _batches(table, options.eggs_per_g, options.batch_intercept, spawns > 0)
 
-    survivors = read_survivors(table, age_y) if mortality is None else schedule.survivors_at(age_y, mortality)
-    last_age_y, survivors = with_plus_group(table, age_y, survivors, mortality is not None)
+    survivors = (
+        read_survivors(table, age_y)
+        if options.mortality is None
+        else schedule.survivors_at(age_y, options.mortality)
+    )
+    last_age_y, survivors = with_plus_group(table, age_y, survivors, options.mortality is not None)
     mature = read_shares(table, "maturity") if table.find("maturity") else 1.0
-    daily = schedule.daily_female_eggs(np.nan_to_num(batch), spawns, female_share) * mature * census_survival
-    names = text_column(_stages(table, stage, age_y))
+    daily = (
+        schedule.daily_female_eggs(np.nan_to_num(batch), spawns, options.female_share)
+        * mature
+        * options.census_survival
+    )
+    names = text_column(_stages(table, options.stage, age_y))
 
     if len(left_y := age_y[(names == "") & (daily > 0)]):
         warn(
@@ -187,12 +206,14 @@ def fecundity(
         means = listing((f"{rounded(mean)} in the stage {quoted(name)}" for name, mean, *_ in rows), most=8)
         methods = [
             "Daily fecundity was batch size times spawnings in a year, over 365.25 days, with "
-            f"{female_share:.0%} of the eggs female, following Butler, Smith and Lo (1993).",
+            f"{options.female_share:.0%} of the eggs female, following Butler, Smith and Lo (1993).",
             ""
-            if eggs_per_g is None
-            else f"A batch was {batch_intercept:g} eggs plus {eggs_per_g:g} for each gram of the female.",
+            if options.eggs_per_g is None
+            else f"A batch was {options.batch_intercept:g} eggs plus {options.eggs_per_g:g} for each gram "
+            "of the female.",
             "It was multiplied by the share of fish that are mature." * bool(np.ndim(mature)),
-            f"A share of {census_survival:g} of the eggs survived to the census." * (census_survival != 1),
+            f"A share of {options.census_survival:g} of the eggs survived to the census."
+            * (options.census_survival != 1),
             "A stage's value is the mean over its ages, weighted by their survivors. The schedule was "
             "taken as exact, so there are no intervals.",
         ]
@@ -202,10 +223,10 @@ def fecundity(
 
     tables = [Table.from_rows("stages", title, headers, rows), Table("ages", "By age", by_age)]
     parameters = {
-        "eggs_per_g": eggs_per_g,
-        "batch_intercept": batch_intercept,
-        "mortality": mortality,
-        "female_share": female_share,
-        "census_survival": census_survival,
+        "eggs_per_g": options.eggs_per_g,
+        "batch_intercept": options.batch_intercept,
+        "mortality": options.mortality,
+        "female_share": options.female_share,
+        "census_survival": options.census_survival,
     }
     return Result(tables, {"parameters": parameters}, figure, narrative)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.arguments import NumberLike, NumbersLike, TableLike
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Kind, Option, Required
 from gompertz_cli.analyses.population.changes import (
     stage_words,
     tuned,
@@ -28,7 +30,7 @@ from gompertz_cli.analyses.population.plot import (
     scenario_panel,
 )
 from gompertz_cli.analyses.population.scenarios import (
-    Conditions,
+    ConditionOptions,
     MonteCarlo,
     Scenarios,
     apply_conditions,
@@ -48,7 +50,7 @@ from gompertz_cli.analyses.population.tables import (
     variation_table,
 )
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.core.arrays import DEFAULT_SEED, Floats
+from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, MATURATIONS, STATIONARY
 from gompertz_cli.core.population.life_table import RATES, STEPS, Step
 from gompertz_cli.core.population.matrix import Projection
@@ -56,7 +58,7 @@ from gompertz_cli.core.population.scenarios import DISTRIBUTIONS, TRIANGULAR, Po
 from gompertz_cli.errors import InputError, listing
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
-from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, builtin_names, report_caveats
+from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, report_caveats
 from gompertz_cli.inputs.population.life_tables import (
     LifeTableFile,
     check_renewal,
@@ -87,12 +89,9 @@ def _life_table(value: Any, flag: str) -> Source:
     of_yaml = (isinstance(value, Result) and not value.tables) or (
         isinstance(value, Mapping) and "stages" in value
     )
-    return (arg.parameter_file(LIFE_TABLE) if of_yaml or isinstance(value, str | os.PathLike) else arg.data)(
+    return (arg.ParameterFile(LIFE_TABLE) if of_yaml or isinstance(value, str | os.PathLike) else arg.data)(
         value, flag
     )
-
-
-_life_table.offered = partial(builtin_names, LIFE_TABLE)  # type: ignore[attr-defined]
 
 
 def _starting_numbers(value: Any, flag: str) -> Floats | dict[str, float]:
@@ -279,80 +278,111 @@ def _inspection(
     )
 
 
-@analysis
-def popmatrix(
-    data: Annotated[Source, _life_table],
-    *,
-    time_unit: Annotated[
-        str | None, arg.Choice(STEPS, lambda word: STEP_NAMES.get(word.strip().lower(), word))
-    ] = None,
-    matrix: arg.Switch = False,
-    transpose: arg.Switch = False,
-    maturation: Annotated[str, arg.Choice(MATURATIONS)] = STATIONARY,
-    census_hours: Annotated[float | None, arg.Quantity(units.TIME, bare=units.TIME["h"])] = None,
-    post_breeding: arg.Switch = False,
-    open_ended: arg.Switch = False,
-    rates: Annotated[list[Source] | None, arg.several(arg.data)] = None,
-    mortality: Annotated[dict[str, Source] | None, arg.pairs(arg.data, "egg=z.csv", last_equals=True)] = None,
-    set: Annotated[
-        dict[str, Measure] | None, arg.pairs(arg.measure, "egg:mortality=0.01", last_equals=True)
-    ] = None,
-    tune: Annotated[str | None, arg.joined] = None,
-    draws: arg.Resamples = 0,
-    distribution: Annotated[str, arg.Choice(DISTRIBUTIONS)] = TRIANGULAR,
-    level: arg.Level = 0.95,
-    seed: arg.Seed = DEFAULT_SEED,
-    numbers: Annotated[Floats | dict[str, float] | None, _starting_numbers] = None,
-    steps: Annotated[int | None, arg.bounded(1, whole=True)] = None,
-    conditions: Annotated[Conditions, arg.Keywords(Conditions)],
-    reading: arg.Reading,
-) -> Result:
-    """Find population growth from each stage's mortality, duration and fecundity.
+_BUILDING = "Building the matrix"
+_CHANGING = "Changing rates"
+_LifeTable = Annotated[
+    Option["TableLike", Source], Kind(_life_table, "NAME|FILE", "str, path, mapping, data frame or Result")
+]
+_StartingNumbers = Annotated[
+    Option["NumbersLike | Mapping[str, NumberLike] | None", Floats | dict[str, float] | None],
+    Kind(_starting_numbers, "LIST", "list or dict"),
+]
 
-    The rates make a stage-structured (Lefkovitch) matrix, whose dominant eigenvalue lambda is the
-    growth in one step. Time is in days unless the headers or `time_unit` say otherwise.
 
-    Parameters
-    ----------
-    data : str, path, mapping, data frame or Result
-        A built-in life table, or one with a row for each stage, youngest first. Its columns are stage,
-        mortality (or survival), duration and fecundity, each of which may have a _min and a _max.
-    time_unit : str, optional
-        "hour", "day", "week", "month" or "year". It is the step of the matrix, and the unit of columns
-        that state none.
-    matrix : bool, optional
-        The data are a projection matrix, and not a table of rates.
-    transpose : bool, optional
-        The rows of that matrix, and not its columns, hold the fate of each stage.
-    maturation : str, optional
-        The rule for the share of a stage that moves on: "stationary" (the paper's), "asymptotic"
-        (exact) or "flat".
-    census_hours : float, optional
-        The hours that eggs must survive before they are counted.
-    post_breeding : bool, optional
-        Parents must survive the step to breed, as in most yearly models.
-    open_ended : bool, optional
-        Fish leave the last stage only by dying.
-    rates : path, mapping, data frame, Result or a list of them, optional
-        Rates that replace those of the same stages, such as the result of `fecundity`.
-    mortality : dict, optional
-        For a stage, the result of `mortality` or its file. That gives the rate and its error.
-    set : dict, optional
-        Rates to replace, as in ``{"egg:mortality": 0.3}``. A bare number is in the unit of the step.
-    tune : str, optional
-        A "stage:rate", or "fishing", to solve for so that the population is stationary.
-    draws : int, optional
-        Draw every rate from its range, or from its own error, this many times, for an interval of growth.
-    distribution : str, optional
-        "triangular", which peaks at the best value, or "uniform".
-    level : float, optional
-        The share of the draws inside their interval.
-    seed : int, optional
-        The seed of the random numbers.
-    numbers : list or dict, optional
-        Starting numbers to project, for every stage or by the names of some.
-    steps : int, optional
-        The number of steps to project. The default is ten years' worth.
+class PopmatrixOptions(ConditionOptions, arg.Reading):
+    examples = (
+        "popmatrix sardine --draws 10000 --plot sardine.png",
+        "popmatrix sardine --fishing 0:0.8:0.1",
+        "popmatrix sardine_vital_rates.csv --tune 'juvenile I:mortality'",
+    )
+
+    data: _LifeTable = Required(
+        "The life table: sardine, anchovy-printed, anchovy-balanced, a spreadsheet or YAML file, or - for "
+        "standard input.",
+        completions=arg.ParameterFile(LIFE_TABLE).completions,
+    )
+    _: KW_ONLY
+    time_unit: arg.Word[str | None] = Option(
+        "hour, day, week, month or year: the step of the matrix, and the unit of columns that state none.",
+        check=arg.Choice(STEPS, lambda word: STEP_NAMES.get(word.strip().lower(), word)),
+        metavar="UNIT",
+    )
+    matrix: arg.Switch = Option("The data are a projection matrix, and not a table of rates.")
+    transpose: arg.Switch = Option(
+        "The rows of that matrix, and not its columns, hold the fate of each stage."
+    )
+    maturation: arg.Word[str] = Option(
+        "How fish move on: stationary (as in Butler, Smith and Lo 1993), asymptotic (exact) or flat.",
+        STATIONARY,
+        check=arg.Choice(MATURATIONS),
+        metavar="RULE",
+        panel=_BUILDING,
+    )
+    census_hours: arg.Number[float | None] = Option(
+        "The hours that eggs must survive before they are counted.",
+        check=arg.quantity(units.TIME, bare=units.TIME["h"]),
+        metavar="H",
+        panel=_BUILDING,
+    )
+    post_breeding: arg.Switch = Option(
+        "Parents must survive the step to breed, as in most yearly models.", panel=_BUILDING
+    )
+    open_ended: arg.Switch = Option("Fish leave the last stage only by dying.", panel=_BUILDING)
+    rates: arg.Files = Option(
+        "Replace rates stage by stage, as with the output of fecundity.", panel=_CHANGING
+    )
+    mortality: arg.Pairs[Source] = Option(
+        "Give these stages the rate and limits in the output of mortality.",
+        check=arg.pairs(arg.data, "egg=z.csv", last_equals=True),
+        metavar="STAGES=FILE",
+        in_python="Give each stage that result, or its file.",
+        panel=_CHANGING,
+    )
+    set: arg.Pairs[Measure] = Option(
+        "Replace one rate. A bare number is in the unit of the step.",
+        check=arg.pairs(arg.measure, "egg:mortality=0.01", last_equals=True),
+        metavar="STAGE:RATE=V",
+        in_python='Write it like ``{"egg:mortality": 0.3}``.',
+        panel=_CHANGING,
+    )
+    tune: arg.Names[str | None] = Option(
+        "Solve for the rate, such as egg:mortality or fishing, that makes the population stationary.",
+        check=arg.joined,
+        metavar="STAGE:RATE",
+        panel=_CHANGING,
+    )
+    draws: arg.Count[int] = Option(
+        "Draw every rate from its range, or its own error, this many times, for an interval of growth.",
+        0,
+        check=arg.resamples,
+        panel="Uncertainty",
+    )
+    distribution: arg.Word[str] = Option(
+        "triangular, which peaks at the best value, or uniform.",
+        TRIANGULAR,
+        check=arg.Choice(DISTRIBUTIONS),
+        metavar="KIND",
+        panel="Uncertainty",
+    )
+    level: arg.Number[float] = replace(
+        arg.LEVEL, help="The share of the draws inside their interval.", panel="Uncertainty"
+    )
+    seed: arg.Count[int] = replace(arg.SEED, panel="Uncertainty")
+    numbers: _StartingNumbers = Option(
+        "The starting numbers, for every stage as 900,80,20, or for some as adult=1000.", panel="Projection"
+    )
+    steps: arg.Count[int | None] = Option(
+        "The number of steps to project. The default is ten years' worth.", panel="Projection"
+    )
+
+
+@analysis(PopmatrixOptions)
+def popmatrix(options: PopmatrixOptions) -> Result:
+    """Population growth from each stage's mortality, duration and fecundity.
+
+    The table has a row for each stage, youngest first, and the columns stage, mortality (or survival),
+    duration and fecundity (female eggs per female). Each rate may have a _min and a _max. Time is in days
+    unless the headers or the time unit say otherwise.
 
     Returns
     -------
@@ -360,6 +390,11 @@ def popmatrix(
         The table `summary` has lambda, yearly growth, R0 and the generation time. The others are
         `stages`, `matrix`, `elasticity`, `sensitivity`, `variation`, `rate_elasticity` and `rates`.
         Lists of conditions put `scenarios` first, and `numbers` puts `projection` before the summary.
+
+    Notes
+    -----
+    The rates make a stage-structured (Lefkovitch) matrix, whose dominant eigenvalue lambda is the growth
+    in one step.
 
     References
     ----------
@@ -371,77 +406,88 @@ def popmatrix(
     >>> gz.popmatrix("sardine", fishing=[0, 0.25]).tables["scenarios"]["lambda_annual"].round(3)
     array([0.999, 0.819])
     """
-    step = STEPS[time_unit] if time_unit else None
-    of_draws = arg.flags_given(distribution=distribution != TRIANGULAR, level=level != 0.95)
-    if matrix:
-        unused = arg.flags_given(
-            maturation=maturation != STATIONARY,
-            census_hours=census_hours,
-            post_breeding=post_breeding,
-            open_ended=open_ended,
-        )
-        unused += arg.flags_given(rates=rates, mortality=mortality, set=set, tune=tune)
-        unused += arg.flags_given(
-            **conditions._asdict() | {"params": conditions.params.name != arg.ANCHOVY}, draws=draws > 0
-        )
-        if unused := unused + of_draws + arg.flags_given(col=bool(reading.columns), unit=bool(reading.units)):
+    step = STEPS[options.time_unit] if options.time_unit else None
+    of_draws = options.changed("distribution", "level")
+    if options.matrix:
+        unused = options.changed("maturation", "census_hours", "post_breeding", "open_ended")
+        unused += options.changed("rates", "mortality", "set", "tune", *ConditionOptions.keywords, "draws")
+        unused += of_draws + arg.flags_given(col=bool(options.col), unit=bool(options.unit))
+        if unused:
             raise InputError(
                 f"{listing(unused)} can only work on a table of vital rates, and {FLAG.matrix} has none."
             )
-        if reading.inspect:
-            return inspection(reading, partial(read_matrix, data, reading))
-        return analyse_matrix(data, reading, step, transpose, numbers, steps)
-    if transpose:
+        if options.reading.inspect:
+            return inspection(options.reading, partial(read_matrix, options.data, options.reading))
+        return analyse_matrix(
+            options.data, options.reading, step, options.transpose, options.numbers, options.steps
+        )
+    if options.transpose:
         raise InputError(
             f"{FLAG.transpose} goes with {FLAG.matrix}. A table of vital rates has a row for each stage."
         )
-    if of_draws and not draws:
+    if of_draws and not options.draws:
         raise InputError(f"{listing(of_draws)} would have no effect without {FLAG.draws}.")
 
-    read = partial(read_life_table, data, reading.checked_for(LIFE_TABLE_ROLES), step, open_ended)
-    if reading.inspect:
-        return _inspection(read, rates or [], mortality or {}, step, reading)
+    read = partial(
+        read_life_table, options.data, options.reading.checked_for(LIFE_TABLE_ROLES), step, options.open_ended
+    )
+    if options.reading.inspect:
+        return _inspection(read, options.rates or [], options.mortality or {}, step, options.reading)
     file = read()
     if file.about.source:
         notify(f"Using {file.name} ({file.about.source}).")
     report_caveats(file.about.inferred, file.about.warnings)
     table = file.table
-    for source in rates or []:
-        table = with_rates(table, source, reading.for_other_table())
+    for source in options.rates or []:
+        table = with_rates(table, source, options.reading.for_other_table())
     population = Population(table)
-    for stages, source in (mortality or {}).items():
+    for stages, source in (options.mortality or {}).items():
         population = with_mortality(population, stages, source)
-    for target, value in (set or {}).items():
+    for target, value in (options.set or {}).items():
         population = with_value(population, target, value)
 
-    tuning = (tune or "").strip().lower()
+    tuning = (options.tune or "").strip().lower()
     if not tuning.endswith(":fecundity"):
         check_renewal(file, population.table)
-    rules = file.rules(census_hours)
-    rules = replace(rules, maturation=maturation, post_breeding=post_breeding or rules.post_breeding)
+    rules = file.rules(options.census_hours)
+    rules = replace(
+        rules, maturation=options.maturation, post_breeding=options.post_breeding or rules.post_breeding
+    )
     if {"survivors", "age"} <= file.columns.table.assigned.keys() and not rules.post_breeding:
         warn(
             f"{file.name} reads like a textbook table of lx and mx. For the textbook's growth rate, add "
             f"{FLAG.post_breeding}."
         )
     population, scenarios = apply_conditions(
-        conditions, file.about, replace(population, rules=rules), tuning == "fishing"
+        options, file.about, replace(population, rules=rules), tuning == "fishing"
     )
-    changes = [f"Rates were replaced by those of {source.name}." for source in rates or []]
+    changes = [f"Rates were replaced by those of {source.name}." for source in options.rates or []]
     changes += [
         f"The mortality of {stages} was the estimate in {source.name}."
-        for stages, source in (mortality or {}).items()
+        for stages, source in (options.mortality or {}).items()
     ]
-    changes += (
-        [f"These rates were set directly: {listing(f'{target}={value}' for target, value in set.items())}."]
-        if set
-        else []
-    )
+    if options.set:
+        rates = listing(f"{target}={value}" for target, value in options.set.items())
+        changes.append(f"These rates were set directly: {rates}.")
     tuned_lines = []
-    if tune is not None:
-        population, line = tuned(population, tune)
+    if options.tune is not None:
+        population, line = tuned(population, options.tune)
         check_renewal(file, population.table)
         tuned_lines.append(line)
-        changes.append(f"To make the population stationary, {tune} was tuned to {line.value:.4g}.")
-    monte_carlo = MonteCarlo(draws, distribution, level, seed) if draws else None
-    return _analyse(file, population, scenarios, tuned_lines, changes, monte_carlo, seed, numbers, steps)
+        changes.append(f"To make the population stationary, {options.tune} was tuned to {line.value:.4g}.")
+    monte_carlo = (
+        MonteCarlo(options.draws, options.distribution, options.level, options.seed)
+        if options.draws
+        else None
+    )
+    return _analyse(
+        file,
+        population,
+        scenarios,
+        tuned_lines,
+        changes,
+        monte_carlo,
+        options.seed,
+        options.numbers,
+        options.steps,
+    )

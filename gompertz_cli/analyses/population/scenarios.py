@@ -1,14 +1,15 @@
 """Scenarios of fishing and temperature, growth under each, and its spread over Monte Carlo draws."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.options import Option, Options
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_words
 from gompertz_cli.analyses.population.tables import POST_REPRODUCTIVE, TOO_SHORT, differs
 from gompertz_cli.core.arrays import Floats, Labels, Mask
@@ -35,38 +36,45 @@ def _stage_list(value: Any, flag: str) -> str | list[str]:
     return value if isinstance(value, str) else arg.names(value, flag)
 
 
-class Conditions(NamedTuple):
-    """The keywords of `popmatrix` about fishing and temperature.
+_PANEL = "Fishing and temperature"
 
-    Parameters
-    ----------
-    fishing : float or list, optional
-        Fishing mortality per year.
-    fished : str or list, optional
-        The stages that are fished, or a run of them as "first:last". The default is the first breeders
-        onward.
-    temp : float or list, optional
-        Temperatures in °C, which scale the durations of stages.
-    temp_stages : str or list, optional
-        The stages whose durations temperature scales. The default is the egg and yolk-sac stages.
-    duration : dict, optional
-        For a stage, the two events or lengths in mm between which the growth set times it, as in
-        ``{"early larva": (4, 10)}``.
-    t_ref : float, optional
-        The temperature in °C at which the table's durations hold.
-    params : str, path or Result, optional
-        The growth set for `temp` and `duration`.
-    """
 
-    fishing: Annotated[Floats | None, arg.Quantity(units.PER_TIME, bare=units.PER_TIME["/y"], many=True)] = (
-        None
+class ConditionOptions(Options):
+    """The options of `popmatrix` about fishing and temperature."""
+
+    _: KW_ONLY
+    fishing: arg.Numbers = Option(
+        "Fishing mortality (per year).",
+        check=arg.quantities(units.PER_TIME, bare=units.PER_TIME["/y"]),
+        panel=_PANEL,
+        after="tune",
     )
-    fished: Annotated[str | list[str] | None, _stage_list] = None
-    temp: arg.Temperatures = None
-    temp_stages: Annotated[str | list[str] | None, _stage_list] = None
-    duration: Annotated[dict[str, str] | None, arg.pairs(arg.joined, "'early larva=4:10'")] = None
-    t_ref: arg.Temperature = None
-    params: arg.GrowthParams = arg.ANCHOVY
+    fished: arg.Names[str | list[str] | None] = Option(
+        "The stages that are fished, as A,B or the run A:B. The default is the first breeders onward.",
+        check=_stage_list,
+        metavar="STAGES",
+        panel=_PANEL,
+    )
+    temp: arg.Numbers = replace(
+        arg.TEMP, help="Temperatures (°C), which scale the durations of stages.", panel=_PANEL
+    )
+    temp_stages: arg.Names[str | list[str] | None] = Option(
+        "The stages whose durations temperature scales. The default is the egg and yolk-sac stages.",
+        check=_stage_list,
+        metavar="STAGES",
+        panel=_PANEL,
+    )
+    duration: arg.Pairs[str] = Option(
+        "Take a stage's duration from the growth set, between two events or lengths (mm).",
+        check=arg.pairs(arg.joined, "'early larva=4:10'"),
+        metavar="STAGE=FROM:TO",
+        in_python='Write it like ``{"early larva": (4, 10)}``.',
+        panel=_PANEL,
+    )
+    t_ref: arg.Temperature = Option("The temperature (°C) at which the table's durations hold.", panel=_PANEL)
+    params: arg.Params = Option(
+        f"The growth set for {FLAG.temp} and {FLAG.duration}.", arg.ANCHOVY, panel=_PANEL
+    )
 
 
 @dataclass(frozen=True)
@@ -98,7 +106,9 @@ class Scenarios:
         )
 
 
-def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[Population, Floats | None]:
+def _fishing(
+    asked: ConditionOptions, population: Population, tuning: bool
+) -> tuple[Population, Floats | None]:
     table = population.table
     if asked.fishing is None and not tuning:
         if asked.fished is not None:
@@ -120,7 +130,7 @@ def _fishing(asked: Conditions, population: Population, tuning: bool) -> tuple[P
 
 
 def apply_conditions(
-    asked: Conditions, about: About, population: Population, tuning: bool
+    asked: ConditionOptions, about: About, population: Population, tuning: bool
 ) -> tuple[Population, Scenarios]:
     """Return the population under each single value that was given, and the scenarios that the lists make."""
     population, rates_per_y = _fishing(asked, population, tuning)
@@ -153,7 +163,7 @@ def apply_conditions(
                 f"At {meta['temp_c']:g} °C the stage {quoted(table.stages[at])} lasts {duration[at]:.3g} "
                 f"{table.step.name}s, which is under one step. Choose a shorter step with {FLAG.time_unit}."
             )
-    elif (asked.temp_stages, asked.t_ref, asked.params.name) != (None, None, arg.ANCHOVY):
+    elif asked.changed("temp_stages", "t_ref", "params"):
         raise InputError(
             f"{FLAG.temp_stages}, {FLAG.t_ref} and {FLAG.params} go with {FLAG.temp} or {FLAG.duration}. "
             "Add one."

@@ -1,6 +1,6 @@
 """Natural mortality from body size, for the stages of a life table that have no other estimate."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.weights import weight_set, weights_mg
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.arrays import Floats
@@ -24,33 +25,28 @@ from gompertz_cli.results.row_notes import RowNotes, refusal
 from gompertz_cli.results.table import text_column
 
 
-@analysis
-def size_mortality(
-    data: arg.OptionalData = None,
-    *,
-    length: arg.Lengths = None,
-    weight: arg.Numbers = None,
-    stage: arg.Names = None,
-    params: arg.OptionalGrowthParams = None,
-    strict: arg.Switch = False,
-    reading: arg.Reading,
-) -> Result:
-    """Estimate natural mortality from dry weight, as `M = 1.92 w^-0.25` a year, with w in grams.
+class SizeMortalityOptions(arg.Reading):
+    usage = "With a column of stages, or --stage, the output goes to popmatrix --rates."
+    examples = ("size-mortality --length 72.5 --stage 'late juvenile' -o rates.csv",)
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result, optional
-        A row for each stage or fish, with its length or its dry weight.
-    length : float or list, optional
-        Standard lengths in mm.
-    weight : float or list, optional
-        Dry weights in mg.
-    stage : str, optional
-        The stage of a life table that the one size stands for.
-    params : str, path or Result, optional
-        The set that gives dry weight from length. The default is "anchovy-weight".
-    strict : bool, optional
-        Raise `InputError` if a row has no answer, in place of giving it a note.
+    data: arg.OptionalData = Option("A row for each stage or fish, with its length or its dry weight.")
+    _: KW_ONLY
+    length: arg.Numbers = arg.LENGTH
+    weight: arg.Numbers = Option("Dry weights (mg).")
+    stage: arg.Names[list[str] | None] = Option(
+        "The stage of a life table that the one size stands for.", metavar="NAME"
+    )
+    params: arg.OptionalParams = Option(
+        "The set that gives dry weight from length. The default is anchovy-weight."
+    )
+    strict: arg.Switch = arg.STRICT
+
+
+@analysis(SizeMortalityOptions)
+def size_mortality(options: SizeMortalityOptions) -> Result:
+    """Natural mortality from length (mm) or dry weight (mg), by the rule of Peterson and Wroblewski.
+
+    The rule is M = 1.92 w^-0.25 a year, with the dry weight w in grams.
 
     Returns
     -------
@@ -68,24 +64,28 @@ def size_mortality(
     >>> gz.size_mortality(length=72.5).tables["mortality"]["mortality_per_y"].round(2)
     array([2.04])
     """
-    if length is not None and weight is not None:
+    if options.length is not None and options.weight is not None:
         raise InputError(f"Give {FLAG.length} or {FLAG.weight}, not both.")
 
     def choose(rows: RowDraft) -> None:
-        if not (length is None and params is None and rows.find("weight")):
+        if not (options.length is None and options.params is None and rows.find("weight")):
             rows.need("length")
 
-    given = {"stage": None if stage is None else text_column(stage), "length": length, "weight": weight}
-    if reading.inspect:
-        return inspection(reading, lambda: Rows(data, reading, given, choose))
-    rows = Rows(data, reading, given, choose)
-    if stage is not None and rows.size > 1:
+    given = {
+        "stage": None if options.stage is None else text_column(options.stage),
+        "length": options.length,
+        "weight": options.weight,
+    }
+    if options.reading.inspect:
+        return inspection(options.reading, lambda: Rows(options.data, options.reading, given, choose))
+    rows = Rows(options.data, options.reading, given, choose)
+    if options.stage is not None and rows.size > 1:
         raise InputError(
             f"{FLAG.stage} names the stage of one size. For several, give a file with the columns stage and "
             "length."
         )
     results: dict[str, Floats] = {}
-    if length is None and params is None and rows.has("weight"):
+    if options.length is None and options.params is None and rows.has("weight"):
         role, (sizes, notes) = "weight", rows.numbers("weight")
         dry_mg = sizes
         if (column := rows.column("weight")) and not mentions(column, "dry dw"):
@@ -95,18 +95,23 @@ def size_mortality(
     else:
         role, (sizes, notes) = "length", rows.numbers("length")
         dry_mg, _, doubts = weights_mg(
-            weight_set(params or parameter_source("anchovy-weight"), FLAG.params), sizes
+            weight_set(options.params or parameter_source("anchovy-weight"), FLAG.params), sizes
         )
         results["dry_weight_mg"] = dry_mg
         notes = notes + doubts + refusal(~(dry_mg > 0), "the curve has no weight at this length", role)
-        if params and not params.builtin:
-            notify(f"The weights of {params.name} are taken as dry.")
+        if options.params and not options.params.builtin:
+            notify(f"The weights of {options.params.name} are taken as dry.")
     per_year = mortality_from_size(dry_mg / 1000)
     results |= {"mortality_per_y": per_year, "mortality_per_d": per_year / units.TIME["year"].multiple}
     notify("This is a rule for pelagic fish at large, and one species may be several times off it.")
     settled = RowNotes(rows.size, notes)
     table = rows.table(
-        "mortality", "Natural mortality from size", {"stage": None, role: sizes}, results, settled, strict
+        "mortality",
+        "Natural mortality from size",
+        {"stage": None, role: sizes},
+        results,
+        settled,
+        options.strict,
     )
 
     def figure() -> Figure:
@@ -122,11 +127,11 @@ def size_mortality(
         )
 
     def narrative() -> Narrative:
+        set_name = options.params.name if options.params else "anchovy-weight"
         methods = [
             "Natural mortality was taken as 1.92 w^-0.25 a year, for a dry weight w in grams (Peterson "
             "and Wroblewski 1984), as by Butler, Smith and Lo (1993).",
-            f"Dry weight came from length by the set {params.name if params else 'anchovy-weight'}."
-            * (role == "length"),
+            f"Dry weight came from length by the set {set_name}." * (role == "length"),
             "The rule has no interval, and one species may be several times off it.",
         ]
         return Narrative(

@@ -1,60 +1,67 @@
 """A net's probabilities of capture, the classes where they are reliable, and a catch corrected by them."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.options import Option, Options
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.nets.selection import EXPERIMENTS, Corrected, ReliabilityRule, Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import listing
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import CatchSample
-from gompertz_cli.inputs.typed_values import Measure
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table, text_column
 
 # A count is never multiplied by more than this.
 _MOST_FACTOR = 1000
-_ClassWidth = Annotated[Measure | None, arg.positive_measure]
+BIN: arg.Measured = Option(
+    "Group lengths (mm) or ages (days, or as 1y) into classes this wide. Single larvae get 0.5 mm or 1 day.",
+    check=arg.positive_measure,
+    metavar="WIDTH",
+    panel="Classes",
+)
 
 
-def _binning(bin: _ClassWidth = None, width: _ClassWidth = None, lower_edges: arg.Switch = False) -> Binning:
-    """Gather the keywords that describe classes.
+class ClassOptions(Options):
+    """The options that describe classes of length or age."""
 
-    Parameters
-    ----------
-    bin : float or str, optional
-        Group lengths (mm) or ages (days) into classes this wide, or as in "1y". Single larvae get 0.5 mm
-        or 1 day by default.
-    width : float or str, optional
-        The width of the listed classes, if it is not their spacing.
-    lower_edges : bool, optional
-        The classes are named by their lower edges, and not by their middles.
-    """
-    return Binning(bin, width, lower_edges)
+    _: KW_ONLY
+    bin: arg.Measured = BIN
+    width: arg.Measured = replace(BIN, help="The width of the listed classes, if it is not their spacing.")
+    lower_edges: arg.Switch = Option(
+        "The classes are named by their lower edges, not their middles.", panel="Classes"
+    )
 
-
-def _reliability(
-    min_capture: Annotated[float, arg.bounded(0.001, 0.999999)] = 0.05,
-    max_spread: Annotated[float, arg.bounded(1, above=True)] = 2.0,
-) -> ReliabilityRule:
-    """Gather the keywords that say which classes are reliable.
-
-    Parameters
-    ----------
-    min_capture : float, optional
-        A class is reliable only if its probability of capture is at least this.
-    max_spread : float, optional
-        A class is reliable only if the 95% limits of that probability are within this ratio.
-    """
-    return ReliabilityRule(min_capture, max_spread)
+    @property
+    def binning(self) -> Binning:
+        return Binning(self.bin, self.width, self.lower_edges)
 
 
-ClassKeywords = Annotated[Binning, arg.Keywords(_binning)]
-ReliabilityKeywords = Annotated[ReliabilityRule, arg.Keywords(_reliability)]
+class ReliabilityOptions(Options):
+    """The options that say which classes are reliable."""
+
+    _: KW_ONLY
+    min_capture: arg.Number[float] = Option(
+        "The least probability of capture in a reliable class.",
+        0.05,
+        check=arg.bounded(0.001, 0.999999),
+        metavar="P",
+        panel="Reliable classes",
+    )
+    max_spread: arg.Number[float] = Option(
+        "The greatest ratio of that probability's upper 95% limit to its lower.",
+        2.0,
+        check=arg.bounded(1, above=True),
+        metavar="RATIO",
+        panel="Reliable classes",
+    )
+
+    @property
+    def rule(self) -> ReliabilityRule:
+        return ReliabilityRule(self.min_capture, self.max_spread)
 
 
 def unreliable_reasons(selection: Selection, length_mm: Floats, rule: ReliabilityRule) -> Labels:

@@ -1,9 +1,9 @@
 """A plankton net's selectivity by length, from trials or from saved curves, and a catch corrected for it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from functools import cache, partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Export, Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import (
-    ClassKeywords,
-    ReliabilityKeywords,
+    ClassOptions,
+    ReliabilityOptions,
     correct_catch,
     probabilities_table,
     reliable_lines,
@@ -37,7 +38,6 @@ from gompertz_cli.analyses.selectivity.trials import (
     curve_values,
     fit_trials,
 )
-from gompertz_cli.core.arrays import DEFAULT_SEED
 from gompertz_cli.core.nets.design import MODELS
 from gompertz_cli.core.nets.objectives import METHODS
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
@@ -254,59 +254,67 @@ def _inspection(
     return inspection(reading, lambda: tables.extend(read()), read_trials_by_group, read_sample_by_group)
 
 
-@analysis
-def net_correct(
-    data: arg.OptionalData = None,
-    *,
-    sample: arg.OptionalData = None,
-    curves: arg.Curves = None,
-    standard: arg.Text = None,
-    by: arg.Headers = None,
-    method: Annotated[str | None, arg.Choice(METHODS)] = None,
-    model: Annotated[
-        str | None, arg.Choice(MODELS, lambda name: name.lower().removesuffix("-ratios"))
-    ] = None,
-    split: Annotated[float | str | None, _split] = None,
-    clogging: Annotated[str, arg.Choice(("auto", "always", "never"))] = "auto",
-    bootstrap: arg.Resamples = USUAL_RESAMPLES,
-    level: arg.Level = 0.95,
-    seed: arg.Seed = DEFAULT_SEED,
-    binning: ClassKeywords,
-    rule: ReliabilityKeywords,
-    reading: arg.Reading,
-) -> Result:
-    """Estimate a plankton net's selectivity by length, and correct a catch for it.
+_FITTING = "Fitting the trials"
 
-    The probability of capture is that of entry, which falls as larvae avoid the net, times that of
-    retention, which rises as fewer are extruded through the mesh.
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result, optional
-        The trials, with the experiment (entry or retention), net (standard or test), length and count.
-    sample : path, mapping, data frame or Result, optional
-        A catch of the standard net, to correct. The result of `abundance` is corrected tow by tow.
-    curves : path or Result, optional
-        Curves that were fitted before, in place of `data`.
-    standard : str, optional
-        What the net column calls the standard net.
-    by : str or list, optional
-        The columns that group the rows of the trials, of the sample, or of both.
-    method : str, optional
-        "ratios", which is the paper's and the default, or "likelihood", which is more accurate.
-    model : str, optional
-        "full", "shared-retention", "shared-entry", "simple", "entry", "retention" or "covered". The
-        default follows from the trials.
-    split : float or str, optional
-        The standard net's share of the fishing power, or "free" to estimate it. The default is 0.5.
-    clogging : str, optional
-        When to rescale the test net by its catch of eggs: "auto", "always" or "never".
-    bootstrap : int, optional
-        The number of resamples. 0 uses a normal approximation.
-    level : float, optional
-        The confidence level of intervals, from 0.5 up to 1.
-    seed : int, optional
-        The seed of the random numbers.
+class NetCorrectOptions(ClassOptions, ReliabilityOptions, arg.Reading):
+    examples = (
+        "net-correct simulated_net_trials.csv --method likelihood --save net.yaml --plot net.png",
+        "net-correct --curves net.yaml --sample simulated_catch.csv",
+    )
+
+    data: arg.OptionalData = Option(f"The trials. For a later catch, give {FLAG.curves} in their place.")
+    _: KW_ONLY
+    sample: arg.File = Option(
+        "A catch of the standard net, to correct. The output of abundance is corrected tow by tow."
+    )
+    curves: arg.OptionalParams = arg.CURVES
+    save = Export(f"Save the curves for {FLAG.curves}. With {FLAG.by}, each is saved as FILE-GROUP.yaml.")
+    standard: arg.Text = Option("What the net column calls the standard net.", metavar="LABEL")
+    by: arg.Headers = Option(
+        "Fit and correct each group of rows of the trials, the sample or both, as in species or species,year."
+    )
+    method: arg.Word[str | None] = Option(
+        "ratios (the default, as in Somerton and Kobayashi 1989) or likelihood, which is more accurate.",
+        check=arg.Choice(METHODS),
+        panel=_FITTING,
+    )
+    model: arg.Word[str | None] = Option(
+        "full, shared-retention, shared-entry, simple, entry, retention or covered. The default follows from "
+        "the trials.",
+        check=arg.Choice(MODELS, lambda name: name.lower().removesuffix("-ratios")),
+        panel=_FITTING,
+    )
+    split: arg.Number[float | str | None] = Option(
+        "The standard net's share of the fishing power, or free to estimate it. The default is 0.5.",
+        check=_split,
+        metavar="free|P",
+        panel=_FITTING,
+    )
+    clogging: arg.Word[str] = Option(
+        "When to rescale the test net by its egg counts: auto, always or never.",
+        "auto",
+        check=arg.Choice(("auto", "always", "never")),
+        metavar="WHEN",
+        panel=_FITTING,
+    )
+    bootstrap: arg.Count[int] = Option(
+        "The number of resamples. 0 uses a normal approximation.",
+        USUAL_RESAMPLES,
+        check=arg.resamples,
+        panel=_FITTING,
+    )
+    level: arg.Number[float] = arg.LEVEL
+    seed: arg.Count[int] = arg.SEED
+
+
+@analysis(NetCorrectOptions)
+def net_correct(options: NetCorrectOptions) -> Result:
+    """A plankton net's selectivity by length (mm), and a catch corrected for it.
+
+    The trials have the columns experiment (entry or retention), net (standard or test), length and count.
+    They may instead have a row for each larva, or a column for each net. haul, volume, fraction and eggs are
+    optional.
 
     Returns
     -------
@@ -315,10 +323,16 @@ def net_correct(
         `parameters`, `checks`, `ratios`, `differences` and `clogging`, and the last is `summary`. Give
         the result as `curves`, or `save` it.
 
+    Notes
+    -----
+    The probability of capture is that of entry, which falls as larvae avoid the net, times that of
+    retention, which rises as fewer are extruded through the mesh.
+
     References
     ----------
     Somerton and Kobayashi (1989), eqs. 1 to 9.
     """
+    data, curves = options.data, options.curves
     if curves is None and data is not None and is_yaml(data):
         data, curves = None, data
     if (source := data or curves) is None or (data and curves):
@@ -326,35 +340,38 @@ def net_correct(
             f"Give either a file of net trials, or {FLAG.curves} with a file that {FLAG.save} wrote."
         )
 
-    fitting = {"method": method, "model": model, "split": split}
-    unused = arg.flags_given(**fitting, clogging=clogging != "auto", bootstrap=bootstrap != USUAL_RESAMPLES)
+    unused = options.changed("method", "model", "split", "clogging", "bootstrap")
     if unused and not data:
         raise InputError(f"{listing(unused)} would need the trials, and the saved curves are already fitted.")
     saved = None if data else load_curves(source)
-    read = partial(_read, data, sample, reading, binning, standard, by or [])
-    if reading.inspect:
-        return _inspection(read, binning, standard, model, reading)
+    read = partial(
+        _read, data, options.sample, options.reading, options.binning, options.standard, options.by or []
+    )
+    if options.reading.inspect:
+        return _inspection(read, options.binning, options.standard, options.model, options.reading)
     trials, catch = read()
 
     @cache
     def fit(table: InputTable) -> FittedTrials:
         return fit_trials(
             table,
-            binning,
-            standard=standard,
-            model=model,
-            method=method,
-            split=split,
-            clogging=clogging,
-            resamples=bootstrap,
-            seed=seed,
+            options.binning,
+            standard=options.standard,
+            model=options.model,
+            method=options.method,
+            split=options.split,
+            clogging=options.clogging,
+            resamples=options.bootstrap,
+            seed=options.seed,
         )
 
     def analyse(trials: InputTable | None, catch: InputTable | None) -> Result:
         fitted = fit(trials) if trials else None
         selection = fitted.selection if fitted else saved
         assert selection is not None
-        counted, survey = _sample(catch, binning, standard, selection.trials_mm) if catch else (None, None)
-        return _result(source, fitted, selection, counted, survey, rule, level, seed)
+        counted, survey = (
+            _sample(catch, options.binning, options.standard, selection.trials_mm) if catch else (None, None)
+        )
+        return _result(source, fitted, selection, counted, survey, options.rule, options.level, options.seed)
 
-    return analyse(trials, catch) if by is None else _by_group(trials, catch, by, analyse)
+    return analyse(trials, catch) if options.by is None else _by_group(trials, catch, options.by, analyse)

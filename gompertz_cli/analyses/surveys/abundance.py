@@ -1,7 +1,7 @@
 """The numbers of eggs or larvae under an area of sea, from a survey's tows."""
 
+from dataclasses import KW_ONLY, replace
 from functools import partial
-from typing import Annotated
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option, Required
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.selectivity.correction import ClassKeywords
+from gompertz_cli.analyses.selectivity.correction import BIN, ClassOptions
 from gompertz_cli.analyses.surveys.plot import survey_figure
 from gompertz_cli.analyses.surveys.tables import (
     PER_KM2,
@@ -34,9 +35,11 @@ from gompertz_cli.results.narrative import Narrative, with_interval
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result
 
-_Positive = Annotated[float | None, arg.bounded(0, above=True)]
-Area = Annotated[float | None, arg.Quantity(SQUARE_KM, arg.bounded(0, above=True))]
-# A mean that rests this much on one tow is worth a warning.
+AREA: arg.Number[float | None] = Option(
+    "The area of the whole survey (km²), for a total without strata.",
+    check=arg.quantity(SQUARE_KM, arg.bounded(0, above=True)),
+    metavar="KM2",
+)
 _DOMINANT_SHARE = 0.5
 
 
@@ -106,58 +109,69 @@ def _abundance(survey: Survey, estimator: str, level: float, area_km2: float | N
     )
 
 
-@analysis
-def abundance(
-    data: arg.RequiredData,
-    *,
-    tows: arg.OptionalData = None,
-    strata: arg.OptionalData = None,
-    area: Area = None,
-    estimator: Annotated[str, arg.Choice(ESTIMATORS)] = MEAN,
-    by: arg.Headers = None,
-    stages: arg.Text = None,
-    mouth_area: _Positive = None,
-    calibration: _Positive = None,
-    flowmeter: Annotated[str | None, arg.Choice(FLOWMETERS)] = None,
-    level: arg.Level = 0.95,
-    binning: ClassKeywords,
-    reading: arg.Reading,
-) -> Result:
-    """Turn a survey's catches into numbers under 10 m² and per 1,000 m³, with their means.
+class AbundanceOptions(ClassOptions, arg.Reading):
+    usage = "The tables are catches, hauls, means and classes."
+    examples = (
+        "abundance simulated_eggs.csv --tows simulated_tows.csv --strata simulated_strata.csv --plot map.png",
+    )
 
-    Counts are raised for the fraction sorted and for any measured subsample. Tows that caught nothing count
-    as zeros, including those whose rows `where` removes by taxon.
+    data: arg.Data = Required(
+        "The catches: a row for each tow, or for each length (mm) or stage in it, or a column for each stage."
+    )
+    _: KW_ONLY
+    tows: arg.File = Option(
+        "A row for each tow, including the empty ones, if the catches do not describe them."
+    )
+    strata: arg.File = Option("Each stratum and its area (km²), for stratified means and totals.")
+    area: arg.Number[float | None] = AREA
+    estimator: arg.Word[str] = Option(
+        "mean, or delta for the delta-lognormal mean.", MEAN, check=arg.Choice(ESTIMATORS)
+    )
+    by: arg.Headers = Option(
+        "Give each group of tows or catches its own result, as in cruise or year,species."
+    )
+    stages: arg.Text = Option(
+        "How the headers of the stages start, as Mac for Mac1 to Mac5, if several sets are numbered.",
+        metavar="STEM",
+    )
+    mouth_area: arg.Number[float | None] = Option(
+        "The area of the net's mouth (m²), if no column gives it.",
+        check=arg.bounded(0, above=True),
+        metavar="M2",
+        panel="The net",
+    )
+    calibration: arg.Number[float | None] = Option(
+        "The flowmeter's calibration, if no column gives it.",
+        check=arg.bounded(0, above=True),
+        metavar="C",
+        panel="The net",
+    )
+    flowmeter: arg.Word[str | None] = Option(
+        "times if the calibration is metres per revolution, or over if it is revolutions per metre.",
+        check=arg.Choice(FLOWMETERS),
+        metavar="RULE",
+        panel="The net",
+    )
+    level: arg.Number[float] = arg.LEVEL
+    bin: arg.Measured = replace(BIN, help="Group lengths (mm) into classes this wide.")
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result
-        The catches: a row for each tow, or for each length or stage in it, or a column for each stage.
-    tows : path, mapping, data frame or Result, optional
-        A row for each tow, including the empty ones, if `data` does not describe them.
-    strata : path, mapping, data frame or Result, optional
-        Each stratum and its area in km², for stratified means and totals.
-    area : float, optional
-        The area of the whole survey in km², for a total without strata.
-    estimator : str, optional
-        "mean", or "delta" for the delta-lognormal mean.
-    by : str or list, optional
-        The columns that group the tows, such as a cruise, or their catches, such as a taxon.
-    stages : str, optional
-        How the headers of the stages start, if there are several such sets of columns.
-    mouth_area : float, optional
-        The area of the net's mouth in m², if no column gives it.
-    calibration : float, optional
-        The flowmeter's calibration, if no column gives it.
-    flowmeter : str, optional
-        "times" if the distance is the revolutions times the calibration, or "over" if it is their ratio.
-    level : float, optional
-        The confidence level of intervals, from 0.5 up to 1.
+
+@analysis(AbundanceOptions)
+def abundance(options: AbundanceOptions) -> Result:
+    """Numbers under 10 m² and per 1,000 m³, from a plankton survey's tows.
+
+    Effort is a haul factor, a volume (m³) and depth (m), or a flowmeter, in the catches or the tows.
 
     Returns
     -------
     Result
         The table `catches` has each tow's classes, and goes on to `net_correct`, `age` and `mortality`. The
         others are `hauls`, `means` and `classes`.
+
+    Notes
+    -----
+    Counts are raised for the fraction sorted and for any measured subsample. Tows that caught nothing count
+    as zeros, including those whose rows `where` removes by taxon.
 
     References
     ----------
@@ -170,15 +184,17 @@ def abundance(
     >>> gz.abundance(tows).tables["hauls"]["per_10m2"]
     array([20., 30.,  0.])
     """
-    if strata and area:
+    if options.strata and options.area:
         raise InputError(f"{FLAG.strata} and {FLAG.area} each give the survey's area. Keep one.")
-    gear = Gear(mouth_area, calibration, flowmeter)
-    asked = SurveyOptions(tows, strata, stages, gear, binning, by)
-    if reading.inspect:
-        return inspection(reading, lambda: read_survey(accept_survey(data, asked, reading), asked))
-    surveys = read_survey(accept_survey(data, asked, reading), asked)
+    gear = Gear(options.mouth_area, options.calibration, options.flowmeter)
+    asked = SurveyOptions(options.tows, options.strata, options.stages, gear, options.binning, options.by)
+    if options.reading.inspect:
+        return inspection(
+            options.reading, lambda: read_survey(accept_survey(options.data, asked, options.reading), asked)
+        )
+    surveys = read_survey(accept_survey(options.data, asked, options.reading), asked)
     if next(iter(surveys.values())).unit != AREAL:
-        if strata or area:
+        if options.strata or options.area:
             raise InputError(
                 "A total needs numbers under an area, so each tow needs its depth. Name that with "
                 f"{Fix('col', {'depth': HEADER})}."
@@ -187,9 +203,9 @@ def abundance(
             f"The tows have no depth, so there are no numbers under 10 m². {Fix('col', {'depth': HEADER})} "
             "names it."
         )
-    if by is None:
-        return _abundance(surveys[""], estimator, level, area)
+    if options.by is None:
+        return _abundance(surveys[""], options.estimator, options.level, options.area)
     results, failures = for_each_group(
-        surveys, lambda label: _abundance(surveys[label], estimator, level, area)
+        surveys, lambda label: _abundance(surveys[label], options.estimator, options.level, options.area)
     )
     return combined(surveys, results, failures)

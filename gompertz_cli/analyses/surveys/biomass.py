@@ -1,15 +1,16 @@
 """The biomass of the adults that spawned a survey's eggs."""
 
 from collections.abc import Mapping
-from typing import Annotated
+from dataclasses import KW_ONLY, replace
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, VALUE, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.inspection import inspection
+from gompertz_cli.analyses.options import Option
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.surveys.abundance import Area
+from gompertz_cli.analyses.surveys.abundance import AREA
 from gompertz_cli.core.biomass import ADULT_NAMES, Adults, spawning_biomass
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.source import Source
@@ -36,7 +37,7 @@ _MEANINGS = {
     "S": "share of females that spawn in a day",
     "covariance": "between W, F and S",
 }
-_Values = Annotated[dict[str, float] | None, arg.pairs(arg.bounded(0), "R=0.5", r",(?=\s*[A-Za-z])")]
+_values = arg.pairs(arg.bounded(0), "R=0.5", r",(?=\s*[A-Za-z])")
 
 
 def _by_name(given: Mapping[str, float] | None, flag: str) -> dict[str, float]:
@@ -74,36 +75,42 @@ def _settled(adults: Adults, values: Mapping[str, float], cvs: Mapping[str, floa
     return Adults(means, covariance, hauls)
 
 
-@analysis
-def biomass(
-    data: arg.OptionalData = None,
-    *,
-    production: Annotated[float | Source | None, arg.number_or_data(arg.bounded(0, above=True))] = None,
-    area: Area = None,
-    set: _Values = None,
-    cv: _Values = None,
-    level: arg.Level = 0.95,
-    reading: arg.Reading,
-) -> Result:
-    """Estimate spawning biomass by the daily egg production method.
+class BiomassOptions(arg.Reading):
+    usage = "The tables are summary, adults and shares."
+    examples = ("biomass simulated_adults.csv --production 150 --cv P0=0.2 --area 12000",)
 
-    It is `P0 × area × W / (R S F)`, for the female weight W, sex ratio R, spawning fraction S and batch
-    fecundity F.
+    data: arg.OptionalData = Option(
+        "A row for each haul of adults, with W, R, F, S, n_females and n_adults, or else their means and CVs."
+    )
+    _: KW_ONLY
+    production: arg.NumberOrFile = Option(
+        "The eggs spawned per m² in a day, or the output of mortality for the survey's eggs. It is needed.",
+        check=arg.number_or_data(arg.bounded(0, above=True)),
+        metavar="P0|FILE",
+    )
+    area: arg.Number[float | None] = replace(
+        AREA, help="The area (km²) over which that production is the mean. It is needed."
+    )
+    set: arg.Pairs[float] = Option(
+        "A value of W, R, F or S to use in place of the table's.",
+        check=_values,
+        in_python='Write it like ``{"R": 0.5}``.',
+    )
+    cv: arg.Pairs[float] = Option(
+        "The coefficient of variation of P0, W, R, F or S, as in P0=0.3.",
+        check=_values,
+        metavar="NAME=CV",
+        in_python='As a dict, that is ``{"P0": 0.3}``.',
+    )
+    level: arg.Number[float] = arg.LEVEL
 
-    Parameters
-    ----------
-    data : path, mapping, data frame or Result, optional
-        The adults: a row for each haul, with its W, R, F, S and numbers of fish, or their means and CVs.
-    production : float, path or Result
-        The eggs spawned under 1 m² in a day, or the result of `mortality` for the survey's eggs.
-    area : float
-        The area in km² over which that production is the mean.
-    set : dict, optional
-        Values to use in place of the table's, as in ``{"R": 0.5}``.
-    cv : dict, optional
-        Coefficients of variation to use, as in ``{"P0": 0.3, "R": 0.02}``.
-    level : float, optional
-        The confidence level of the interval, from 0.5 up to 1.
+
+@analysis(BiomassOptions)
+def biomass(options: BiomassOptions) -> Result:
+    """Spawning biomass (t), from daily egg production and the adults that spawned.
+
+    It is P0 × area × W / (R S F), for the daily production P0, mean female weight W (g), sex ratio R,
+    spawning fraction S and batch fecundity F.
 
     Returns
     -------
@@ -122,33 +129,43 @@ def biomass(
     >>> gz.biomass(adults, production=100, area=5000).tables["summary"]["biomass_t"]
     array([10000.])
     """
-    if reading.inspect:
+    if options.reading.inspect:
         return inspection(
-            reading,
+            options.reading,
             lambda: (
-                data and _settled(read_adults(data, reading), _by_name(set, FLAG.set), {}, f"{data.name} has")
+                options.data
+                and _settled(
+                    read_adults(options.data, options.reading),
+                    _by_name(options.set, FLAG.set),
+                    {},
+                    f"{options.data.name} has",
+                )
             ),
-            lambda: isinstance(production, Source) and read_production(production, level),
+            lambda: (
+                isinstance(options.production, Source) and read_production(options.production, options.level)
+            ),
         )
-    if production is None or area is None:
+    if options.production is None or options.area is None:
         raise InputError(
             f"Give both the daily egg production, with {FLAG.production}, and the area in km², with "
             f"{FLAG.area}."
         )
-    size, cvs = len(ADULT_NAMES), _by_name(cv, FLAG.cv)
+    size, cvs = len(ADULT_NAMES), _by_name(options.cv, FLAG.cv)
     read = (
-        read_adults(data, reading)
-        if data
+        read_adults(options.data, options.reading)
+        if options.data
         else Adults(np.full(size, np.nan), np.zeros((size, size)), np.zeros(size))
     )
-    adults = _settled(read, _by_name(set, FLAG.set), cvs, f"{data.name} has" if data else "There is")
+    adults = _settled(
+        read, _by_name(options.set, FLAG.set), cvs, f"{options.data.name} has" if options.data else "There is"
+    )
     eggs = (
-        read_production(production, level)
-        if isinstance(production, Source)
-        else stated_production(production, np.nan, level)
+        read_production(options.production, options.level)
+        if isinstance(options.production, Source)
+        else stated_production(options.production, np.nan, options.level)
     )
     if _PRODUCTION in cvs:
-        eggs = stated_production(eggs.per_m2_d, cvs[_PRODUCTION], level)
+        eggs = stated_production(eggs.per_m2_d, cvs[_PRODUCTION], options.level)
     se = np.sqrt(np.diag(adults.covariance))
     own_cvs = np.array([eggs.cv, *(se / adults.means)])
     if large := [name for name, one in zip(_MEANINGS, own_cvs, strict=False) if one > 1]:
@@ -159,10 +176,10 @@ def biomass(
             f"No error is known for {listing(exact, 'or')}, so {effect}. Give each a CV, as in "
             f"{Fix('cv', {exact[0]: 0.2})}."
         )
-    found = spawning_biomass(*eggs, area, adults, level)
+    found = spawning_biomass(*eggs, options.area, adults, options.level)
     shares = found.parts / found.parts.sum() if found.parts.any() else np.full(len(found.parts), np.nan)
 
-    title, names = f"Spawning biomass in tonnes, with its {100 * level:g}% interval", list(_MEANINGS)
+    title, names = f"Spawning biomass in tonnes, with its {100 * options.level:g}% interval", list(_MEANINGS)
     hauls = np.where(adults.hauls > 0, adults.hauls, np.nan)
     means = zip(
         ADULT_NAMES, adults.means, se, own_cvs[1:], hauls, map(_MEANINGS.get, ADULT_NAMES), strict=True
@@ -195,9 +212,8 @@ def biomass(
         return Figure(f"Sources of error in the spawning biomass: {found.tonnes:,.0f} t{limits}", [panel])
 
     def narrative() -> Narrative:
-        answer = [
-            f"The spawning biomass is {with_interval(found.tonnes, 't', (found.lower, found.upper), level)}."
-        ]
+        estimate = with_interval(found.tonnes, "t", (found.lower, found.upper), options.level)
+        answer = [f"The spawning biomass is {estimate}."]
         if np.isfinite(shares).all():
             top = names[int(shares.argmax())]
             answer.append(
@@ -209,7 +225,7 @@ def biomass(
         )
         methods = [
             "Biomass was estimated by the daily egg production method (Picquelle and Stauffer 1985), as "
-            f"P0 × area × W / (R S F), over {area:,g} km².",
+            f"P0 × area × W / (R S F), over {options.area:,g} km².",
             f"The values were {values}.",
             f"The adults' means and their errors came from up to {counted(int(adults.hauls.max()), 'haul')}."
             * bool(adults.hauls.any()),
@@ -219,5 +235,8 @@ def biomass(
         ]
         return Narrative("Spawning biomass", answer, methods)
 
-    meta = {"parameters": {"production_per_m2_d": eggs.per_m2_d, "area_km2": area}, "level": level}
+    meta = {
+        "parameters": {"production_per_m2_d": eggs.per_m2_d, "area_km2": options.area},
+        "level": options.level,
+    }
     return Result(tables, meta, figure, narrative)
