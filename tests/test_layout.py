@@ -1,6 +1,7 @@
 """The rules of the package's layout, read from its source."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -8,37 +9,58 @@ import pytest
 
 from tests.conftest import ROOT
 
-LAYERS = ["core", "results", "inputs", "analyses", "papers", "output", "commands"]
+# `Table` and `Result` show and write themselves, so they stand above the writers.
+LAYERS = ["core", "results", "inputs", "output", "results.table", "results.result"]
+LAYERS += ["analyses", "papers", "commands"]
 BANNED = {
     "core": ("typer", "rich", "yaml", "csv", "matplotlib", "logging"),
-    "analyses": ("typer", "rich", "matplotlib"),
+    "analyses": ("typer", "rich", "matplotlib", "gompertz_cli.output"),
+    "papers": ("gompertz_cli.output",),
     "commands": ("numpy", "scipy", "gompertz_cli.core"),
 }
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in sorted((ROOT / "gompertz_cli").rglob("*.py"))
+}
+# These belong to `results.columns`, and `results.table` only passes them on.
+PASSED_ON = {f"gompertz_cli.results.table.{name}" for name in ("text_column", "date_column", "is_numeric")}
 
 
-def imports(path):
-    """Each imported module, and whether the import is inside a function or only for type checking."""
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    for node in ast.walk(tree):
+def imported_names(module):
+    """The full name of all that a module imports, even inside a function or only for type checking."""
+    for node in ast.walk(ast.parse(SOURCES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            yield from ((f"{node.module}.{alias.name}", node not in tree.body) for alias in node.names)
+            assert not node.level, f"{module} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
-            yield from ((alias.name, node not in tree.body) for alias in node.names)
+            yield from (alias.name for alias in node.names)
+
+
+def layer_of(name):
+    layers = [layer for layer in LAYERS if f"{name}.".startswith(f"gompertz_cli.{layer}.")]
+    return max(layers, key=len, default=None)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_only_point_down(layer):
-    banned = (
-        *(f"gompertz_cli.{above}" for above in LAYERS[LAYERS.index(layer) + 1 :]),
-        *BANNED.get(layer, ()),
-    )
-    paths = list((ROOT / "gompertz_cli" / layer).rglob("*.py"))
-    assert paths
-    for path in paths:
-        for module, deferred in imports(path):
-            # A result hands itself to the output layer when it is asked to be shown or written.
-            shows_itself = layer == "results" and deferred and module.startswith("gompertz_cli.output")
-            assert shows_itself or not module.startswith(banned), (path, module)
+    above = LAYERS[LAYERS.index(layer) + 1 :]
+    modules = [module for module in SOURCES if layer_of(module) == layer]
+    assert modules
+    for module in modules:
+        for name in set(imported_names(module)) - PASSED_ON:
+            assert layer_of(name) not in above and not name.startswith(BANNED.get(layer, ())), (module, name)
+
+
+def test_no_imports_form_a_circle():
+    # The package's front names every public function for type checkers, and loads none of them.
+    modules = [module for module in SOURCES if module != "gompertz_cli"]
+    modules = [module for module in modules if module.split(".")[1] in ("results", "output", "papers")]
+    graph = {
+        module: {name if name in SOURCES else name.rpartition(".")[0] for name in imported_names(module)}
+        for module in modules
+    }
+    # This raises a CycleError that names the modules of a circle.
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_numpy_loads_only_after_its_threads_are_set():

@@ -3,8 +3,8 @@
 Numbers are formatted a whole array at a time, because Python's own formatting would be most of a large run.
 """
 
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -14,13 +14,19 @@ from gompertz_cli.core.threads import in_threads
 from gompertz_cli.inputs.formats.cells import TEXT, guarded, numbered
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.progress import Progress
-from gompertz_cli.results.table import Table, is_numeric, text_column, texts
+from gompertz_cli.results.columns import PlainTable, is_numeric, text_column, texts
 
 # A number is laid out in fixed places, and the unused ones (0 bytes) are then squeezed out:
 # the sign, then 14 digits (four leading zeros, for 0.0001), each with room for a point after it.
-_DIGITS, _LEADING = 14, 4
+_DIGITS = 14
+_LEADING = 4
 _WIDTH = 2 * _DIGITS + 2
-_FEW, _FEW_TEXTS, _MOST_BYTES = 500, 3, 4_000_000
+# With fewer rows than this, Python formats numbers in less time than the look-up tables take to build.
+_FEW_ROWS = 500
+_FEW_TEXTS = 3
+# The most memory that one column of text may take when all of its cells have the same width.
+_MOST_BYTES = 4_000_000
+# Whether each byte can be written as it is, with no quotes.
 _PLAIN = np.array([chr(code).isalnum() or chr(code) in " .-_:/()" for code in range(128)] + [False] * 128)
 
 
@@ -43,7 +49,7 @@ def _lookup_tables() -> tuple[Labels, Labels, Labels]:
 
 def _number_text(value: float) -> str:
     # Adding 0 turns -0 into 0.
-    return f"{value + 0.0:.10g}" if value - value == 0 else ""
+    return f"{value + 0.0:.10g}" if math.isfinite(value) else ""
 
 
 def _number_bytes(values: Floats, end: str) -> Labels:
@@ -59,14 +65,16 @@ def _number_bytes(values: Floats, end: str) -> Labels:
     high, low = np.divmod(np.where(plain, whole, 1e9).astype(np.int64), 100_000)
     last = _DIGITS - 1 - np.where(low, zeros[low], 5 + zeros[high])
     rows = np.empty((len(values), _WIDTH), np.uint8)
-    rows[:, 0], rows[:, -1] = (values < 0) * ord("-"), ord(end)
+    rows[:, 0] = (values < 0) * ord("-")
     rows[:, 1:9] = np.frombuffer(b"0." * _LEADING, np.uint8)
-    rows[:, 9:19], rows[:, 19:29] = spelled.take(high, axis=0), spelled.take(low, axis=0)
+    rows[:, 9:19] = spelled.take(high, axis=0)
+    rows[:, 19:29] = spelled.take(low, axis=0)
+    rows[:, -1] = ord(end)
     rows &= masks.take((power + _LEADING) * _DIGITS + last, axis=0)
     rows[~plain, :-1] = 0
-    odd = np.flatnonzero(~plain & np.isfinite(values))
-    texts = np.array(list(map(_number_text, values[odd].tolist())), f"S{_WIDTH - 1}")
-    rows[odd, :-1] = texts.view(np.uint8).reshape(-1, _WIDTH - 1)
+    unusual = np.flatnonzero(~plain & np.isfinite(values))
+    formatted = np.array(list(map(_number_text, values[unusual].tolist())), f"S{_WIDTH - 1}")
+    rows[unusual, :-1] = formatted.view(np.uint8).reshape(-1, _WIDTH - 1)
     return rows
 
 
@@ -80,63 +88,79 @@ def _written(cell: str, delimiter: str, on_terminal: bool) -> bytes:
 
 def _distinct(column: Labels) -> tuple[list[str], Indices]:
     """Number a column's texts. The first few are found by comparison, which is faster than a look-up."""
-    found, which, left = list[str](), np.zeros(len(column), np.intp), column
+    labels: list[str] = []
+    codes = np.zeros(len(column), np.intp)
     rows = np.arange(len(column))
-    while column.dtype == object and len(left) and len(found) < _FEW_TEXTS:
-        found.append(left[0])
-        other = left != left[:1]
-        rows, left = rows[other], left[other]
-        which[rows] = len(found)
-    others, among = numbered(texts(left))
-    which[rows] += among
-    return [*found, *others], which
+    remaining = column
+    while column.dtype == object and len(remaining) and len(labels) < _FEW_TEXTS:
+        labels.append(remaining[0])
+        differs = remaining != remaining[:1]
+        rows = rows[differs]
+        remaining = remaining[differs]
+        codes[rows] = len(labels)
+    later_labels, later_codes = numbered(texts(remaining))
+    codes[rows] += later_codes
+    return [*labels, *later_labels], codes
+
+
+def _unquoted_bytes(column: Labels, widest: float) -> Labels | None:
+    """Lay out text that needs no quotes or guard, with a spare last byte. Return None for any other text.
+
+    The user's own columns are mostly plain numbers and names, which need no Python string each.
+    """
+    sizes = np.strings.str_len(column)
+    if sizes.max() >= widest:
+        return None
+    try:
+        cells = column.astype(f"S{sizes.max() + 1}").view(np.uint8).reshape(len(column), -1)
+    except UnicodeError:
+        return None
+    if np.count_nonzero(_PLAIN.take(cells)) != sizes.sum() or (cells[:, 0] == ord(" ")).any():
+        return None
+    signed = set(column[cells[:, 0] == ord("-")].tolist())
+    return cells if all(guarded(cell) == cell for cell in signed) else None
 
 
 def _text_bytes(column: Labels, delimiter: str, end: str, on_terminal: bool) -> Labels | None:
     """Lay text out as `_number_bytes` does numbers, or return None if a long cell would make that too large.
 
-    A 0 byte in the text itself becomes 255 for now.
+    A 0 byte in the text itself becomes 255, which UTF-8 never uses, until the padding has been removed.
     """
-    cells, widest = None, _MOST_BYTES // len(column) if len(column) > 1 else np.inf
-    if column.dtype == TEXT and not on_terminal and (sizes := np.strings.str_len(column)).max() < widest:
-        # The user's own columns are mostly plain numbers and names, which need no Python string each.
-        with suppress(UnicodeError):
-            cells = column.astype(f"S{sizes.max() + 1}").view(np.uint8).reshape(len(column), -1)
-            is_plain = (
-                np.count_nonzero(_PLAIN.take(cells)) == sizes.sum() and not (cells[:, 0] == ord(" ")).any()
-            )
-            signed = column[cells[:, 0] == ord("-")].tolist()
-            cells = cells if is_plain and all(guarded(one) == one for one in set(signed)) else None
+    widest = _MOST_BYTES // len(column) if len(column) > 1 else np.inf
+    cells = _unquoted_bytes(column, widest) if column.dtype == TEXT and not on_terminal else None
     if cells is None:
-        distinct, which = _distinct(column)
-        coded = [_written(cell, delimiter, on_terminal).replace(b"\0", b"\xff") + b"." for cell in distinct]
-        if max(map(len, coded)) > widest:
+        labels, codes = _distinct(column)
+        encoded = [_written(label, delimiter, on_terminal).replace(b"\0", b"\xff") for label in labels]
+        width = max(map(len, encoded)) + 1
+        if width > widest:
             return None
-        table = np.array([one[:-1] for one in coded], f"S{max(map(len, coded))}")
-        cells = table.view(np.uint8).reshape(len(coded), -1).take(which, axis=0)
+        cells = np.array(encoded, f"S{width}").view(np.uint8).reshape(-1, width).take(codes, axis=0)
     cells[:, -1] = ord(end)
     return cells
 
 
 def _lines(columns: Sequence[Labels], delimiter: str, on_terminal: bool) -> bytes:
-    size, parts = len(columns[0]), []
-    for column, end in zip(columns, [*[delimiter] * (len(columns) - 1), "\n"], strict=True):
-        if is_numeric(column) and size >= _FEW:
+    size = len(columns[0])
+    parts = []
+    for position, column in enumerate(columns, 1):
+        end = delimiter if position < len(columns) else "\n"
+        if is_numeric(column) and size >= _FEW_ROWS:
             parts.append(_number_bytes(column.astype(float), end))
             continue
         cells = text_column(map(_number_text, column.tolist())) if is_numeric(column) else column
-        if (part := _text_bytes(cells, delimiter, end, on_terminal)) is None:
-            halves = slice(size // 2), slice(size // 2, None)
-            return b"".join(_lines([one[half] for one in columns], delimiter, on_terminal) for half in halves)
+        part = _text_bytes(cells, delimiter, end, on_terminal)
+        if part is None:
+            top = _lines([cells[: size // 2] for cells in columns], delimiter, on_terminal)
+            bottom = _lines([cells[size // 2 :] for cells in columns], delimiter, on_terminal)
+            return top + bottom
         parts.append(part)
     laid_out = np.hstack(parts).ravel()
     return laid_out.compress(laid_out != 0).tobytes().replace(b"\xff", b"\0")
 
 
-def delimited(table: Table, delimiter: str = ",", on_terminal: bool = False) -> Iterator[bytes]:
-    yield (
-        delimiter.encode().join(_written(header, delimiter, on_terminal) for header in table.columns) + b"\n"
-    )
+def delimited(table: PlainTable, delimiter: str = ",", on_terminal: bool = False) -> Iterator[bytes]:
+    headers = [_written(header, delimiter, on_terminal) for header in table.columns]
+    yield delimiter.encode().join(headers) + b"\n"
 
     def lines(rows: slice) -> bytes:
         return _lines([column[rows] for column in table.columns.values()], delimiter, on_terminal)

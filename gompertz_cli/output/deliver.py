@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from gompertz_cli.advice import FILE, FLAG, Fix, mention
 from gompertz_cli.errors import AnalysisError, InputError, choose, listing
@@ -15,10 +16,11 @@ from gompertz_cli.output.delimited import delimited
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, make_folder, write_stdout, writing
 from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.safe_text import is_terminal
-from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.columns import PlainTable
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.result import Result
-from gompertz_cli.results.table import Table
+
+if TYPE_CHECKING:
+    from gompertz_cli.output.writable import Content, Writable
 
 FORMATS = ("table", "csv", "json", "excel-csv", "html")
 _BY_EXTENSION = {
@@ -30,7 +32,7 @@ _BY_EXTENSION = {
     ".html": "html",
 }
 _PLOT_EXTENSIONS = (".png", ".svg", ".pdf", ".tif", ".tiff")
-
+# This export names a folder, and the others name a file.
 _FOLDER = "out"
 
 
@@ -50,29 +52,32 @@ def _group_paths(path: str, labels: Iterable[str]) -> dict[str, str]:
     return paths
 
 
-def _saved_files(result: Result, path: str) -> dict[str, str]:
+def _saved_files(result: "Writable", path: str) -> dict[str, str]:
     files = {}
-    for label, own in _group_paths(path, result.saved).items():
+    for label, group_path in _group_paths(path, result.saved).items():
         if saved := result.saved[label]:
-            files[own] = saved.text(os.path.splitext(os.path.basename(own))[0])
-        elif os.path.exists(own):
-            warn(f"{own} is from an earlier run: its group has no fit now.")
+            set_name = os.path.splitext(os.path.basename(group_path))[0]
+            files[group_path] = saved.text(set_name)
+        elif os.path.exists(group_path):
+            warn(f"{group_path} is from an earlier run: its group has no fit now.")
     return files
 
 
-def _encoded(path: str, content: str | Table | Figure, options: PlotOptions) -> Iterable[bytes]:
-    if isinstance(content, Figure):
-        from gompertz_cli.output.plots import plot
+def _encoded(path: str, content: "Content", options: PlotOptions) -> Iterable[bytes]:
+    if isinstance(content, str):
+        return [content.encode()]
+    if isinstance(content, PlainTable):
+        return delimited(content)
+    from gompertz_cli.output.plots import plot
 
-        return plot(content, _extension(path)[1:], options)
-    return delimited(content) if isinstance(content, Table) else [content.encode()]
+    return plot(content, _extension(path)[1:], options)
 
 
 @dataclass(frozen=True)
 class Destination:
     """Where a result goes. `exports` has the paths given to --save, --out and --junit, by those names.
 
-    The result `of_plan` is that of --inspect, which can also be written as YAML.
+    `of_plan` says that the result comes from --inspect, so that its plan can be written as YAML.
     """
 
     table: str | None = None
@@ -119,7 +124,8 @@ class Destination:
     def check(self, inputs: Iterable[str]) -> None:
         """Refuse, before the work is done, what could not be delivered. `inputs` must not be written over."""
         paths = [self._file, self.plot, *(path for name, path in self.exports.items() if name != _FOLDER)]
-        if (folder := self.exports.get(_FOLDER)) is not None:
+        folder = self.exports.get(_FOLDER)
+        if folder is not None:
             if _extension(folder) in _BY_EXTENSION:
                 raise InputError(f"{FLAG.out} names a folder. To write the verdicts to {folder}, use -o.")
             # The folder may not exist yet, so the files in it are checked when they are written.
@@ -137,26 +143,33 @@ class Destination:
                 f"{Fix('plot', FILE)} or -o FILE.html."
             )
 
-    def _options_for(self, result: Result) -> PlotOptions:
+    def _options_for(self, result: "Writable") -> PlotOptions:
         return replace(self.options, simulated=result.simulated)
 
-    def _content(self, result: Result) -> Iterable[bytes]:
-        """Return the bytes of the tables. Only those that are written are computed."""
-        kind, names = self._format(), list(result.tables)
-        if kind == "plan":
-            return [result.yaml.encode()]
+    def _table_names(self, result: "Writable", kind: str) -> list[str]:
+        """Return the table that was asked for, or else those that this format holds."""
+        names = list(result.tables)
         if self.table is not None:
             if need := result.tables.needs.get(self.table.strip().lower()):
                 raise InputError(f"{mention('table', self.table)} needs {need}.")
-            names = [choose(self.table, names, FLAG.table)]
-        elif kind not in ("json", "xlsx"):
-            names = result.tables.shown if kind in ("table", "html") else names[:1]
+            return [choose(self.table, names, FLAG.table)]
+        if kind in ("json", "xlsx"):
+            return names
+        return result.tables.shown if kind in ("table", "html") else names[:1]
+
+    def _content(self, result: "Writable") -> Iterable[bytes]:
+        """Return the bytes of the tables. Only those that are written are computed."""
+        kind = self._format()
+        if kind == "plan":
+            return [result.yaml.encode()]
+        names = self._table_names(result, kind)
         if kind == "html":
             from gompertz_cli.output.report import report
 
             return report(result, names, self._options_for(result))
-        if not (tables := [result.tables[name] for name in names]):
+        if not names:
             raise InputError(f"This result has no tables. {FLAG.save} writes its parameters.")
+        tables = [result.tables[name] for name in names]
         if kind == "table":
             from gompertz_cli.output.terminal import terminal_text
 
@@ -173,7 +186,7 @@ class Destination:
         # Without this mark, Excel takes UTF-8 for the local code page, and shows µ as Âµ.
         return chain([codecs.BOM_UTF8], text) if kind == "excel-csv" else text
 
-    def write(self, result: Result, printed: Iterable[bytes] | None = None) -> list[str]:
+    def write(self, result: "Writable", printed: Iterable[bytes] | None = None) -> list[str]:
         """Write every file or none, and return their paths. `printed` goes to standard output meanwhile."""
         self.check(result.input_paths)
         files: list[tuple[str, Iterable[bytes]]] = []
@@ -182,20 +195,23 @@ class Destination:
             if name not in result.exports and not result.saved:
                 raise InputError(f"{Fix(name)} has nothing to write, since this run fitted no parameters.")
             export = result.exports.get(name) or partial(_saved_files, result)
-            files += [(own, _encoded(own, content, options)) for own, content in export(path).items()]
+            files += [
+                (target, _encoded(target, content, options)) for target, content in export(path).items()
+            ]
         if self._file is not None:
             files.append((self._file, self._content(result)))
         if self.plot is not None and result.figure:
             files.append((self.plot, _encoded(self.plot, result.figure(), options)))
         if _FOLDER in self.exports:
             make_folder(self.exports[_FOLDER])
-        check_targets(paths := [path for path, _ in files], result.input_paths)
+        paths = [path for path, _ in files]
+        check_targets(paths, result.input_paths)
         with writing(dict(files)):
             if printed is not None:
                 write_stdout(printed)
         return paths
 
-    def deliver(self, result: Result) -> None:
+    def deliver(self, result: "Writable") -> None:
         """Write the files, print the tables unless they go to a file, and say what was done."""
         paths = self.write(result, None if self._file else self._content(result))
         if result.tables.hidden and self._on_terminal and self.table is None and self._format() == "table":

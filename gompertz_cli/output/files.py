@@ -44,9 +44,10 @@ def _check_not_in_use(path: str) -> None:
 
 def check_targets(targets: Iterable[str], inputs: Iterable[str]) -> None:
     """Refuse, before any work is done, a target that cannot or must not be written."""
-    read, written = {_identity(path) for path in inputs}, set()
+    read = {_identity(path) for path in inputs}
+    written = set()
     for path in targets:
-        identity, folder = _identity(path), os.path.dirname(os.path.realpath(path))
+        identity = _identity(path)
         if os.path.isdir(path) or path.endswith(("/", os.sep)) or path in ("", STANDARD_STREAM):
             raise InputError(f"'{path}' is not a file that can be written. Give a file's name.")
         if identity is None:
@@ -55,7 +56,7 @@ def check_targets(targets: Iterable[str], inputs: Iterable[str]) -> None:
             raise InputError(f"{path} is an input, so it will not be written over. Choose another name.")
         if identity in written:
             raise InputError(f"{path} is named for two outputs. Give each its own file.")
-        if not os.path.isdir(folder):
+        if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
             raise InputError(f"{path} cannot be written: its folder does not exist. Create the folder first.")
         if os.path.exists(path) and not os.access(path, os.W_OK):
             raise InputError(f"{path} is read-only. Choose another name.")
@@ -71,7 +72,7 @@ def make_folder(path: str) -> None:
 
 
 def _failure(path: str, error: OSError) -> GompertzError:
-    advice = " Free some space, and run again." * (error.errno in (errno.ENOSPC, errno.EDQUOT))
+    advice = " Free some space, and run again." if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
     return InputError(f"{path} cannot be written: {error.strerror}.{advice}")
 
 
@@ -87,7 +88,8 @@ def _stage(path: str, content: Iterable[bytes], staged: dict[str, str]) -> None:
             stream.writelines(content)
         return
     target = os.path.realpath(path)
-    staged[draft := _beside(target)] = target
+    draft = _beside(target)
+    staged[draft] = target
     with open(draft, "xb") as stream:
         stream.writelines(content)
         stream.flush()
@@ -96,33 +98,43 @@ def _stage(path: str, content: Iterable[bytes], staged: dict[str, str]) -> None:
         os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
 
 
+def _restore(target: str, backup: str | None) -> None:
+    """Put back the file that was at a target, or remove the new one if there was none."""
+    # If this fails too, the backup stays, since it is all that is left of the old file.
+    with suppress(OSError):
+        if backup is None:
+            os.unlink(target)
+        else:
+            os.replace(backup, target)
+
+
 def _put_in_place(staged: Mapping[str, str]) -> None:
     """Move each draft onto its target. If one cannot be moved, put back the files that were replaced."""
-    copies: dict[str, str] = {}
-    moved: list[str] = []
+    backups: dict[str, str] = {}
+    attempted: list[str] = []
     try:
-        for at, (draft, target) in enumerate(staged.items(), 1):
-            if at < len(staged) and os.path.exists(target):
-                copies[target] = _beside(target)
+        for number, (draft, target) in enumerate(staged.items(), 1):
+            # The last file needs no backup, since nothing can fail after it.
+            if number < len(staged) and os.path.exists(target):
+                backups[target] = _beside(target)
                 try:
-                    os.link(target, copies[target])
+                    os.link(target, backups[target])
                 except OSError:
-                    shutil.copy2(target, copies[target])
-            moved.append(draft)
+                    shutil.copy2(target, backups[target])
+            attempted.append(draft)
             os.replace(draft, target)
     except BaseException as error:
         if any(map(os.path.exists, staged)):
-            for done in (staged[draft] for draft in moved if not os.path.exists(draft)):
-                # If this fails too, the copy stays, since it is all that is left of the old file.
-                with suppress(OSError):
-                    os.replace(copies.pop(done), done) if done in copies else os.unlink(done)
+            for draft in attempted:
+                if not os.path.exists(draft):
+                    _restore(staged[draft], backups.pop(staged[draft], None))
         if isinstance(error, OSError):
             raise _in_use(target) if isinstance(error, PermissionError) else _failure(target, error) from None
         raise
     finally:
-        for copy in copies.values():
+        for backup in backups.values():
             with suppress(OSError):
-                os.unlink(copy)
+                os.unlink(backup)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from gompertz_cli.progress import Progress
-from gompertz_cli.results.table import Table
+from gompertz_cli.results.columns import PlainTable
 
 
 def _finite(value: Any) -> Any:
@@ -17,17 +17,23 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def json_text(tables: Sequence[Table], meta: Mapping[str, Any], on_terminal: bool = False) -> Iterator[bytes]:
+def json_text(
+    tables: Sequence[PlainTable], meta: Mapping[str, Any], on_terminal: bool = False
+) -> Iterator[bytes]:
     # ASCII escapes keep every control code away from a terminal.
     encode = json.JSONEncoder(allow_nan=False, ensure_ascii=on_terminal).encode
     yield b'{"tables": {'
     for index, table in enumerate(tables):
-        yield f"{',' * bool(index)}\n  {encode(table.name)}: [".encode()
+        if index:
+            yield b","
+        yield f"\n  {encode(table.name)}: [".encode()
         with Progress("Writing", len(table)) as progress:
             for rows in table.blocks():
                 cells = zip(*(table.typed(header, rows) for header in table.columns), strict=True)
                 lines = (encode(dict(zip(table.columns, row, strict=True))) for row in cells)
-                yield (f"{',' * bool(rows.start)}\n    " + ",\n    ".join(lines)).encode(errors="replace")
+                if rows.start:
+                    yield b","
+                yield ("\n    " + ",\n    ".join(lines)).encode(errors="replace")
                 if not on_terminal:
                     progress.update(rows.stop)
         yield b"\n  ]"

@@ -10,20 +10,21 @@ from gompertz_cli.errors import InputError, quoted
 
 _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
-_SIZE = re.compile(rf"{_NUMBER}(in|cm|mm)?(?:[x×,]{_NUMBER}(in|cm|mm)?)?")
+_SIZE = rf"{_NUMBER}(in|cm|mm)?(?:[x×,]{_NUMBER}(in|cm|mm)?)?"
 _USUAL_DPI = 150
 
 
 def _size_in(given: Any) -> tuple[float, float | None]:
     text = "x".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
-    if not (found := _SIZE.fullmatch(text.lower().replace(" ", ""))):
+    match = re.fullmatch(_SIZE, text.lower().replace(" ", ""))
+    if not match:
         raise InputError(
             f"{FLAG.plot_size}: {quoted(text)} is not a size. Write it like 180x120mm or 7x5in, or give "
             "only a width, as in 85mm."
         )
-    width, own_unit, height, unit = found.groups()
-    width_in = float(width) / _PER_INCH[own_unit or unit or "in"]
-    height_in = float(height or "nan") / _PER_INCH[unit or own_unit or "in"]
+    width, width_unit, height, height_unit = match.groups()
+    width_in = float(width) / _PER_INCH[width_unit or height_unit or "in"]
+    height_in = float(height or "nan") / _PER_INCH[height_unit or width_unit or "in"]
     if any(side < 1 or side > limits.PLOT_INCHES for side in (width_in, height_in)):
         raise InputError(
             f"{FLAG.plot_size}: each side of {quoted(text)} must be from 1 to {limits.PLOT_INCHES} inches. "
@@ -45,8 +46,9 @@ class PlotOptions:
     @classmethod
     def checked(cls, size: Any = None, dpi: Any = None, title: str | None = None) -> "PlotOptions":
         """Read a size such as `180x120mm` or a pair of inches, and a resolution in dots per inch."""
-        dpi = _USUAL_DPI if dpi is None else dpi
-        if not (re.fullmatch(_NUMBER, str(dpi).strip()) and 30 <= float(dpi) <= limits.PLOT_DPI):
+        if dpi is None:
+            dpi = _USUAL_DPI
+        elif not (re.fullmatch(_NUMBER, str(dpi).strip()) and 30 <= float(dpi) <= limits.PLOT_DPI):
             raise InputError(
                 f"{FLAG.dpi}: {quoted(dpi)} is not a number from 30 to {limits.PLOT_DPI:,}. Journals mostly "
                 "ask for 300 or 600."
@@ -64,4 +66,6 @@ class PlotOptions:
     def heading(self, usual: str) -> str:
         """Return the title to show. Simulated data are labelled whatever the title is."""
         title = usual if self.title is None else self.title
-        return (f"{title} (simulated data)" if title else "Simulated data") if self.simulated else title
+        if not self.simulated:
+            return title
+        return f"{title} (simulated data)" if title else "Simulated data"

@@ -13,14 +13,16 @@ from gompertz_cli.errors import GompertzError
 from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.output.terminal import REPORT_ROWS, shown_columns, split_to_fit
+from gompertz_cli.output.writable import Writable
+from gompertz_cli.results.columns import PlainTable
 from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, held_back, listening
-from gompertz_cli.results.result import Result
-from gompertz_cli.results.table import Table
 
 # This many letters of a table fit across a printed page.
 _PAGE_LETTERS = 112
-_MOST_COLUMNS, _MOST_LETTERS, _MOST_SVG_BYTES = 40, 400, 1_500_000
+_MOST_COLUMNS = 40
+_MOST_LETTERS = 400
+_MOST_SVG_BYTES = 1_500_000
 
 
 @cache
@@ -37,12 +39,16 @@ def _template() -> jinja2.Template:
     return environment.get_template("report.html.jinja")
 
 
-def _laid_out(tables: Sequence[Table]) -> Iterator[dict[str, Any]]:
+def _shortened(cell: str) -> str:
+    return f"{cell[:_MOST_LETTERS]}…" if len(cell) > _MOST_LETTERS else cell
+
+
+def _laid_out(tables: Sequence[PlainTable]) -> Iterator[dict[str, Any]]:
     """Shorten each table, and split one that is too wide to print into parts."""
     for view in (view for table in tables for view in table.views or [table]):
         columns, notes, cut_at = shown_columns(view, REPORT_ROWS)
         for column in columns:
-            column.cells = [cell[:_MOST_LETTERS] + "…" * (len(cell) > _MOST_LETTERS) for cell in column.cells]
+            column.cells = list(map(_shortened, column.cells))
         if cut_at is not None:
             notes.append(f"Showing {len(columns[0].cells)} of {len(view):,} rows.")
         if len(columns) > _MOST_COLUMNS:
@@ -51,43 +57,48 @@ def _laid_out(tables: Sequence[Table]) -> Iterator[dict[str, Any]]:
         yield {"title": view.title, "parts": parts, "notes": notes, "cut_at": cut_at}
 
 
-def _picture(result: Result, options: PlotOptions) -> dict[str, str] | None:
-    """Return the figure as an address that holds its bytes, with a description in words."""
-    from gompertz_cli.output.plots import plot
-
+def _picture(result: Writable, options: PlotOptions) -> dict[str, str] | None:
+    """Return the figure as a data URL, with a description in words."""
+    if result.figure is None:
+        return None
     try:
-        figure = result.figure() if result.figure else None
+        figure = result.figure()
     except GompertzError:
         # The tables still say why no row has an answer to draw.
         return None
-    if figure is None:
-        return None
-    kind, content = "svg+xml", b"".join(plot(figure, "svg", replace(options, title=None)))
+    from gompertz_cli.output.plots import plot
+
+    # The user's title heads the page, so the figure keeps its usual one.
+    options = replace(options, title=None)
+    kind = "svg+xml"
+    content = b"".join(plot(figure, "svg", options))
     if len(content) > _MOST_SVG_BYTES:
-        kind, content = "png", b"".join(plot(figure, "png", replace(options, title=None)))
-    axes = "; ".join(dict.fromkeys(f"{one.y_label or 'Bars'} against {one.x_label}" for one in figure.panels))
+        kind = "png"
+        content = b"".join(plot(figure, "png", options))
+    axes = dict.fromkeys(f"{panel.y_label or 'Bars'} against {panel.x_label}" for panel in figure.panels)
     return {
         "source": f"data:image/{kind};base64,{base64.b64encode(content).decode()}",
-        "description": f"{figure.title}. {axes}.",
+        "description": f"{figure.title}. {'; '.join(axes)}.",
     }
 
 
-def _rendered(result: Result, names: Sequence[str], options: PlotOptions, whole_page: bool) -> str:
+def _rendered(result: Writable, names: Sequence[str], options: PlotOptions, whole_page: bool) -> str:
     if len(names) > 1 and not result.tables[names[0]].shown:
-        # It comes first only for the next command's sake.
+        # This table is first only so that a pipe carries it to the next command.
         names = names[1:]
     # A table that is built only now, or the figure, may raise notices of its own.
     notices: dict[Notice, None] = dict.fromkeys(result.notices)
     with listening(lambda notice: notices.setdefault(notice.worded(as_flags))):
-        tables, picture = list(_laid_out([result.tables[name] for name in names])), _picture(result, options)
+        tables = list(_laid_out([result.tables[name] for name in names]))
+        picture = _picture(result, options)
         columns = list(_laid_out([result.columns_read()])) if result.columns_read else []
         story = result.narrative() if result.narrative else Narrative("Parameter sets", [], [])
     return _template().render(
         whole_page=whole_page,
         title=options.heading(story.title) or story.title,
         story=story,
-        warnings=[one.text for one in notices if one.level == "warning"],
-        notices=[one.text for one in notices if one.level == "notice"],
+        warnings=[notice.text for notice in notices if notice.level == "warning"],
+        notices=[notice.text for notice in notices if notice.level == "notice"],
         picture=picture,
         tables=tables,
         columns_read=columns,
@@ -96,17 +107,17 @@ def _rendered(result: Result, names: Sequence[str], options: PlotOptions, whole_
     )
 
 
-def report(result: Result, names: Sequence[str], options: PlotOptions) -> Iterator[bytes]:
+def report(result: Writable, names: Sequence[str], options: PlotOptions) -> Iterator[bytes]:
     """Yield the page, with the tables that are named."""
     yield _rendered(result, names, options, whole_page=True).encode(errors="replace")
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: Writable) -> str:
     with held_back():
         return _rendered(
             result, result.tables.shown, PlotOptions(simulated=result.simulated), whole_page=False
         )
 
 
-def tables_html(tables: Sequence[Table]) -> str:
+def tables_html(tables: Sequence[PlainTable]) -> str:
     return _template().render(whole_page=False, result=None, tables=list(_laid_out(tables)))

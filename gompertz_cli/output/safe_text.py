@@ -11,7 +11,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u206
 
 def printable(text: str) -> str:
     """Return the text on one line, without control codes that could move the cursor or alter a terminal."""
-    return _CONTROL.sub(lambda found: " " if found[0].isspace() else "?", _ESCAPE_SEQUENCE.sub("", text))
+    return _CONTROL.sub(lambda match: " " if match[0].isspace() else "?", _ESCAPE_SEQUENCE.sub("", text))
 
 
 def is_terminal(stream: TextIO | None) -> bool:

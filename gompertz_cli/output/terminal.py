@@ -11,18 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from gompertz_cli.errors import listing
+from gompertz_cli.core.arrays import Indices
 from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric
 from gompertz_cli.output.safe_text import printable, takes_escape_codes
-from gompertz_cli.results.result import Result
-from gompertz_cli.results.table import Table, is_numeric, texts
+from gompertz_cli.results.columns import PlainTable, is_numeric, texts
 
 # A longer table is shortened to its first and last rows.
-_TERMINAL_ROWS, REPORT_ROWS = 500, 60
+_TERMINAL_ROWS = 500
+REPORT_ROWS = 60
 _HEAD_ROWS = 30
 # Text wider than this may wrap.
 _WRAP_WIDTH = 24
@@ -59,29 +59,43 @@ def _number_text(value: float, decimals: int | None) -> str:
     return f"{value:z.0f}" if value % 1 == 0 or abs(value) >= 1e5 else f"{value:.5g}"
 
 
-def shown_columns(table: Table, most_rows: float) -> tuple[list[ShownColumn], list[str], int | None]:
+def _shown_column(table: PlainTable, header: str, rows: Indices) -> ShownColumn:
+    column = table.columns[header][rows]
+    if is_numeric(column):
+        cells = [_number_text(value, table.decimals.get(header)) for value in column.tolist()]
+        return ShownColumn(printable(header), cells, is_number=True)
+    cells = [printable(cell) for cell in texts(column)]
+    is_number = all(looks_numeric(cell) or is_missing(cell) for cell in cells)
+    return ShownColumn(printable(header), cells, is_number)
+
+
+def _as_footnotes(cells: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return the cells with a number in place of each note, and the numbered notes."""
+    notes_by_row = [list(filter(None, cell.split("; "))) for cell in cells]
+    distinct = dict.fromkeys(note for notes in notes_by_row for note in notes)
+    numbers = {note: str(number) for number, note in enumerate(distinct, 1)}
+    marks = [",".join(numbers[note] for note in notes) for notes in notes_by_row]
+    return marks, [f"{number}: {note}" for note, number in numbers.items()]
+
+
+def shown_columns(table: PlainTable, most_rows: float) -> tuple[list[ShownColumn], list[str], int | None]:
     """Return the columns that hold anything, the notes as footnotes, and where any rows are cut out."""
-    rows, cut = np.arange(len(table)), len(table) > most_rows and not table.whole
-    head = int(min(_HEAD_ROWS, most_rows / 4))
-    if cut:
-        rows = np.r_[rows[:head], rows[-head // 3 :]]
-    shown, notes = [], []
-    for header, column in table.columns.items():
+    rows = np.arange(len(table))
+    cut_at = None
+    if len(table) > most_rows and not table.whole:
+        cut_at = int(min(_HEAD_ROWS, most_rows / 4))
+        rows = np.r_[rows[:cut_at], rows[-cut_at // 3 :]]
+    shown = []
+    footnotes: list[str] = []
+    for header in table.columns:
         if header in table.implied:
             continue
-        if is_numeric(column):
-            cells = [_number_text(value, table.decimals.get(header)) for value in column[rows].tolist()]
-            is_number = True
-        else:
-            cells = [printable(cell) for cell in texts(column[rows])]
-            is_number = all(looks_numeric(cell) or is_missing(cell) for cell in cells)
-        if header == "note" and not is_numeric(column):
-            notes = list(dict.fromkeys(note for cell in cells for note in cell.split("; ") if note))
-            number = {note: str(at) for at, note in enumerate(notes, 1)}
-            cells = [",".join(number[note] for note in cell.split("; ") if note) for cell in cells]
-        if any(cells) or not len(rows):
-            shown.append(ShownColumn(printable(header), cells, is_number))
-    return shown, [f"{at}: {note}" for at, note in enumerate(notes, 1)], head if cut else None
+        column = _shown_column(table, header, rows)
+        if header == "note" and not is_numeric(table.columns[header]):
+            column.cells, footnotes = _as_footnotes(column.cells)
+        if any(column.cells) or not len(rows):
+            shown.append(column)
+    return shown, footnotes, cut_at
 
 
 def split_to_fit(
@@ -95,7 +109,8 @@ def split_to_fit(
     def fits(run: Sequence[ShownColumn], gap: int) -> bool:
         return sum(column.least_width + gap for column in run) - gap <= width
 
-    least, most = min(gaps), max(gaps)
+    least = min(gaps)
+    most = max(gaps)
     if not fits(columns, least):
         for column in columns:
             if column.is_number:
@@ -110,7 +125,7 @@ def split_to_fit(
     return parts, most
 
 
-def _print(console: Console, table: Table, most_rows: float, advice: str) -> None:
+def _print(console: Console, table: PlainTable, most_rows: float, advice: str) -> None:
     columns, notes, cut_at = shown_columns(table, most_rows)
     size = len(columns[0].cells) if columns else 0
     console.print(Text(printable(table.title), style="bold"))
@@ -122,12 +137,12 @@ def _print(console: Console, table: Table, most_rows: float, advice: str) -> Non
         )
         for column in part:
             wraps = column.least_width < column.width
-            justify = "right" if column.is_number else "left"
-            grid.add_column(Text(column.header), justify=justify, no_wrap=not wraps, overflow="fold")  # type: ignore[arg-type]
-        for at in range(size):
-            if at == cut_at:
+            justify: JustifyMethod = "right" if column.is_number else "left"
+            grid.add_column(Text(column.header), justify=justify, no_wrap=not wraps, overflow="fold")
+        for row in range(size):
+            if row == cut_at:
                 grid.add_row(*(Text(":") for _ in part))
-            grid.add_row(*(Text(column.cells[at]) for column in part))
+            grid.add_row(*(Text(column.cells[row]) for column in part))
         if index:
             console.print()
         console.print(grid)
@@ -137,7 +152,9 @@ def _print(console: Console, table: Table, most_rows: float, advice: str) -> Non
         console.print(Text(f"Showing {size} of {len(table):,} rows.{advice}", style="dim"))
 
 
-def terminal_text(tables: Sequence[Table], on_terminal: bool, most_rows: float = math.inf) -> Iterator[bytes]:
+def terminal_text(
+    tables: Sequence[PlainTable], on_terminal: bool, most_rows: float = math.inf
+) -> Iterator[bytes]:
     """Lay the tables out as text. Only a real terminal gets colour, its own width and shortened tables."""
     encoding = sys.stdout.encoding if on_terminal else "utf-8"
     stream = io.TextIOWrapper(io.BytesIO(), encoding, errors="replace", newline="\n")
@@ -151,25 +168,15 @@ def terminal_text(tables: Sequence[Table], on_terminal: bool, most_rows: float =
         width=max(width, 40),
         height=25,
     )
-    shortening = (_TERMINAL_ROWS, " -o FILE.csv writes them all.") if on_terminal else (most_rows, "")
+    advice = " -o FILE.csv writes them all." if on_terminal else ""
     for index, view in enumerate(view for table in tables for view in table.views or [table]):
         if index:
             console.print()
-        _print(console, view, *shortening)
+        _print(console, view, _TERMINAL_ROWS if on_terminal else most_rows, advice)
     stream.seek(0)
     yield stream.buffer.read()
 
 
-def plain_text(tables: Sequence[Table]) -> str:
+def plain_text(tables: Sequence[PlainTable]) -> str:
     """Lay the tables out for Python's prompt."""
     return b"".join(terminal_text(tables, False, REPORT_ROWS)).decode().rstrip()
-
-
-def result_text(result: Result) -> str:
-    """Lay a result out for Python's prompt: warnings first, and then the main tables."""
-    parts = [printable(str(notice)) for notice in result.notices if notice.level == "warning"]
-    parts.append(
-        plain_text([result.tables[name] for name in result.tables.shown]) if result.tables else result.yaml
-    )
-    parts.append(f"`tables` also has {listing(result.tables.hidden)}." * bool(result.tables.hidden))
-    return "\n".join(filter(None, parts))

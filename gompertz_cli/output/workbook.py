@@ -13,7 +13,7 @@ from gompertz_cli import limits
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.source import OUR_MARK
 from gompertz_cli.progress import Progress
-from gompertz_cli.results.table import Table
+from gompertz_cli.results.columns import PlainTable
 
 # Text that a spreadsheet would show unchanged as a number. 007 and 1.50 would not be.
 _PLAIN_NUMBER = re.compile(r"(?=.{1,11}$)(?!-0$)-?(0|[1-9]\d*)(\.\d*[1-9])?", re.ASCII)
@@ -46,25 +46,26 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, date_formats: Map
         sheet.write_string(row, column, value)
 
 
-def _write_sheet(book: Any, table: Table) -> None:
-    sheet, bold = book.add_worksheet(table.name), book.add_format({"bold": True})
+def _write_sheet(book: Any, table: PlainTable) -> None:
+    sheet = book.add_worksheet(table.name)
+    bold = book.add_format({"bold": True})
     date_formats = {size: book.add_format({"num_format": form}) for size, form in _DATE_FORMATS.items()}
     sheet.freeze_panes(1, 0)
-    for at, header in enumerate(table.columns):
+    for column, header in enumerate(table.columns):
         # A date that is wider than its column shows as ####.
         dates = [cell for cell in table.typed(header, slice(100)) if isinstance(cell, str) and _date(cell)]
-        sheet.set_column(at, at, min(max(len(header), 10, *map(len, dates)) + 2, 40))
-        sheet.write_string(0, at, header, bold)
+        sheet.set_column(column, column, min(max(len(header), 10, *map(len, dates)) + 2, 40))
+        sheet.write_string(0, column, header, bold)
     with Progress("Writing", len(table)) as progress:
         for rows in table.blocks():
             cells = zip(*(table.typed(header, rows) for header in table.columns), strict=True)
             for row, values in enumerate(cells, rows.start + 1):
-                for at, value in enumerate(values):
-                    _write_cell(sheet, row, at, value, date_formats)
+                for column, value in enumerate(values):
+                    _write_cell(sheet, row, column, value, date_formats)
             progress.update(rows.stop)
 
 
-def workbook(tables: Sequence[Table]) -> Iterator[bytes]:
+def workbook(tables: Sequence[PlainTable]) -> Iterator[bytes]:
     import xlsxwriter
 
     for table in tables:

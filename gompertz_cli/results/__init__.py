@@ -1,1 +1,5 @@
-"""What an analysis returns, as plain data: tables, notices and the description of a figure."""
+"""What an analysis returns.
+
+Most modules here are plain descriptions, which every layer above `core` may use. `table` and `result` can
+also show and write themselves, so they stand above `output`, which knows nothing of them.
+"""

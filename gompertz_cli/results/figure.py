@@ -36,6 +36,8 @@ class Series:
         The text at the end of a line.
     thickness : float
         The thickness of a bar, in units of y.
+    size : ndarray, optional
+        The relative area of each bubble.
     """
 
     kind: Literal[
@@ -133,7 +135,7 @@ def confidence_label(level: float) -> str:
 
 def agreement_panel(points: Sequence[Series], beside: bool = False) -> Panel:
     """Plot observed against predicted growth, as in Figure 3 of Zenitani and Kono (2012)."""
-    values = np.concatenate([one for series in points for one in (series.x, series.y)])
+    values = np.concatenate([axis for series in points for axis in (series.x, series.y)])
     ends = np.array([values.min(), values.max()])
     series = [Series("dashed", ends, ends, label="observed = predicted"), *points]
     return Panel("Predicted growth (per day)", "Observed growth (per day)", series, beside=beside)

@@ -48,9 +48,9 @@ class Narrative(NamedTuple):
         text = " ".join(self.methods)
         cited = re.findall(r"([A-Z]\w+)(?:, [A-Z]\w+)?(?: and \w+)? \(?(\d{4})", text)
         return [
-            one
-            for one in _REFERENCES
-            if any(one.startswith(f"{author},") and f"({year})" in one for author, year in cited)
+            reference
+            for reference in _REFERENCES
+            if any(reference.startswith(f"{author},") and f"({year})" in reference for author, year in cited)
         ]
 
 
@@ -69,20 +69,19 @@ def with_interval(
 ) -> str:
     """Write an estimate with its limits, in enough digits to tell them apart. NaN is an open end."""
     lower, upper = limits
-    digits = next((n for n in range(3, 8) if len({rounded(one, n) for one in (lower, value, upper)}) == 3), 3)
-    digits = digits if math.isfinite(lower + upper) else 3
+    digits = 3
+    if math.isfinite(lower + upper):
+        digits = next((n for n in range(3, 8) if len({rounded(x, n) for x in (lower, value, upper)}) == 3), 3)
     estimate = f"{rounded(value, digits)} {unit}".strip()
-    ends = [rounded(end, digits) for end in (lower, upper)]
     if math.isfinite(lower) and math.isfinite(upper):
-        return f"{estimate} ({100 * level:g}% {kind} interval {ends[0]} to {ends[1]})"
-    if math.isfinite(lower) or math.isfinite(upper):
-        end = (
-            f"from {ends[0]}, with no upper limit"
-            if math.isfinite(lower)
-            else f"up to {ends[1]}, with no lower limit"
-        )
-        return f"{estimate} ({100 * level:g}% {kind} interval {end})"
-    return f"{estimate} (no interval)"
+        extent = f"{rounded(lower, digits)} to {rounded(upper, digits)}"
+    elif math.isfinite(lower):
+        extent = f"from {rounded(lower)}, with no upper limit"
+    elif math.isfinite(upper):
+        extent = f"up to {rounded(upper)}, with no lower limit"
+    else:
+        return f"{estimate} (no interval)"
+    return f"{estimate} ({100 * level:g}% {kind} interval {extent})"
 
 
 def value_range(values: Floats, unit: str) -> str:
@@ -104,7 +103,7 @@ def row_answer(
     confidence: Iterable[Floats] = (),
     prediction: Iterable[Floats] = (),
 ) -> list[str]:
-    """State the answers of a row-by-row analysis: their range, and the intervals of one."""
+    """State the answers of a row-by-row analysis: their range, and the intervals of the median row."""
     known = np.flatnonzero(np.isfinite(values))
     if not len(known):
         return ["No row has an answer. The notes of the table say why."]
@@ -119,16 +118,18 @@ def row_answer(
         if np.isfinite(ends).any()
     ]
     value = stated[0] if stated else f"{rounded(values[middle])} {unit}".strip()
-    value = value[:-1] + "; " + stated[1].rpartition("(")[2] if len(stated) > 1 else value
+    if len(stated) > 1:
+        # Both intervals go inside one pair of brackets.
+        value = f"{value.removesuffix(')')}; {stated[1].rpartition('(')[2]}"
     if len(known) == 1:
         sentences = [f"The {what} is {value}."]
     else:
-        sentences = [
-            f"Across {counted(len(known), 'row')}, the {what} is {value_range(values, unit)}.",
-            f"As an example of the uncertainty, one row has {value}." * bool(stated),
-        ]
-    unanswered = len(values) - len(known)
-    return [*sentences, f"There is no answer for {counted(unanswered, 'row')}." * bool(unanswered)]
+        sentences = [f"Across {counted(len(known), 'row')}, the {what} is {value_range(values, unit)}."]
+        if stated:
+            sentences.append(f"As an example of the uncertainty, one row has {value}.")
+    if len(known) < len(values):
+        sentences.append(f"There is no answer for {counted(len(values) - len(known), 'row')}.")
+    return sentences
 
 
 def difference_verdict(what: str, f: float, df_between: float, df_within: float, p_value: float) -> str:
@@ -137,5 +138,6 @@ def difference_verdict(what: str, f: float, df_between: float, df_within: float,
         return f"Whether the groups differ in {what} could not be tested.\n"
     verdict = "The groups differ" if p_value < 0.05 else "There is no clear difference between the groups"
     p_text = "P < 0.001" if p_value < 0.001 else f"P = {p_value:.2g}"
-    freedom = f"{df_between:.3g} and {f'{df_within:.4g}' if math.isfinite(df_within) else 'unlimited'}"
-    return f"{verdict} in {what} (F = {rounded(f)} on {freedom} degrees of freedom, {p_text}).\n"
+    within = f"{df_within:.4g}" if math.isfinite(df_within) else "unlimited"
+    degrees_of_freedom = f"{df_between:.3g} and {within} degrees of freedom"
+    return f"{verdict} in {what} (F = {rounded(f)} on {degrees_of_freedom}, {p_text}).\n"

@@ -1,8 +1,4 @@
-"""What an analysis returns: its tables, notices and figure, and anything that can be saved.
-
-`Result` and `Table` hand themselves to `output` when they are asked to be shown or written. That is the
-one import that points up the layers, and it is made inside those methods.
-"""
+"""What an analysis returns: its tables, notices and figure, and anything that can be saved."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -11,17 +7,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from gompertz_cli import __version__
 from gompertz_cli.errors import InputError, MissingName, choose, listing, quoted
-from gompertz_cli.results.figure import Figure
-from gompertz_cli.results.narrative import Narrative
-from gompertz_cli.results.notices import Notice
 from gompertz_cli.results.table import Table
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
+    from gompertz_cli.output.writable import Export
+    from gompertz_cli.results.figure import Figure
+    from gompertz_cli.results.narrative import Narrative
+    from gompertz_cli.results.notices import Notice
+
 FilePath: TypeAlias = str | os.PathLike[str]
-# Given the path that the user named, the files to write: text, a table for CSV, or a figure.
-Export: TypeAlias = Callable[[str], Mapping[str, str | Table | Figure]]
 
 
 class Deferred(NamedTuple):
@@ -48,7 +44,8 @@ class Tables(Mapping[str, Table]):
             raise MissingName(
                 f"This result has no table {quoted(name)}.{need} It has {listing(self) or 'none'}."
             )
-        if isinstance(table := self._tables[name], Deferred):
+        table = self._tables[name]
+        if isinstance(table, Deferred):
             table = self._tables[name] = table.build()
         return table
 
@@ -67,7 +64,7 @@ class Tables(Mapping[str, Table]):
     @property
     def shown(self) -> list[str]:
         """The names of the tables that a reader sees without asking."""
-        return [name for at, (name, table) in enumerate(self._tables.items()) if table.shown or not at]
+        return [name for index, (name, table) in enumerate(self._tables.items()) if index == 0 or table.shown]
 
     @property
     def hidden(self) -> list[str]:
@@ -110,27 +107,32 @@ class Result:
         self,
         tables: Iterable[Table | Deferred | None],
         meta: Mapping[str, Any] | None = None,
-        figure: Callable[[], Figure] | None = None,
-        narrative: Callable[[], Narrative] | None = None,
+        figure: "Callable[[], Figure] | None" = None,
+        narrative: "Callable[[], Narrative] | None" = None,
         *,
         needs: Mapping[str, str] | None = None,
         saved: Mapping[str, SavedSet | None] | None = None,
-        exports: Mapping[str, Export] | None = None,
+        exports: "Mapping[str, Export] | None" = None,
         failure: str = "",
     ) -> None:
-        self.tables, self.figure, self.narrative = Tables(tables, needs or {}), figure, narrative
+        self.tables = Tables(tables, needs or {})
         self.meta = {"version": __version__, "parameters": None, "seed": None, "inputs": [], **(meta or {})}
-        self.saved, self.exports, self.failure = saved or {}, exports or {}, failure
+        self.figure = figure
+        self.narrative = narrative
+        self.saved = saved or {}
+        self.exports = exports or {}
+        self.failure = failure
         self.notices: list[Notice] = []
         self.input_paths: list[str] = []
-        self.call, self.simulated = "", False
+        self.call = ""
+        self.simulated = False
         # This gives the role of each column that was read, for a report.
         self.columns_read: Callable[[], Table] | None = None
 
     @property
     def yaml(self) -> str:
         """The text that `save` writes. The sets of several groups are separated by `---`."""
-        return "---\n".join(one.text(one.name) for one in self.saved.values() if one)
+        return "---\n".join(saved.text(saved.name) for saved in self.saved.values() if saved)
 
     def plot(
         self,
@@ -200,14 +202,22 @@ class Result:
         """
         from gompertz_cli.output.deliver import Destination
 
-        if not (offered := [*["save"] * bool(self.saved), *self.exports]):
+        offered = ["save", *self.exports] if self.saved else list(self.exports)
+        if not offered:
             raise InputError("This result has no parameters to save. `write` writes its tables.")
         Destination(exports={choose(what or offered[0], offered, "what"): os.fspath(path)}).write(self)
 
     def __repr__(self) -> str:
-        from gompertz_cli.output.terminal import result_text
+        """Show the warnings first, and then the main tables."""
+        from gompertz_cli.output.safe_text import printable
+        from gompertz_cli.output.terminal import plain_text
 
-        return result_text(self)
+        parts = [printable(str(notice)) for notice in self.notices if notice.level == "warning"]
+        shown = [self.tables[name] for name in self.tables.shown]
+        parts.append(plain_text(shown) if shown else self.yaml)
+        if self.tables.hidden:
+            parts.append(f"`tables` also has {listing(self.tables.hidden)}.")
+        return "\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
         from gompertz_cli.output.report import notebook_html

@@ -42,7 +42,8 @@ def remark(rows: Mask | bool, text: str, warning: bool = True) -> list[Note]:
 
 def extrapolation(key: str, values: Floats, valid: Sequence[float], rows: Mask | bool = True) -> list[Note]:
     """Note values of `temp_c`, `length_mm` or `age_d` that lie outside the range behind the parameters."""
-    (noun, unit), (low, high) = _RANGES[key], valid
+    noun, unit = _RANGES[key]
+    low, high = valid
     slack = 1e-9 * max(abs(low), abs(high), 1)
     extent = (
         f"above the {high:.4g}" if low == 0 and key != "temp_c" else f"outside the {low:.4g} to {high:.4g}"
@@ -64,10 +65,11 @@ class RowNotes:
     """The notes of a table. A row keeps its first refusal, or else all of its remarks."""
 
     def __init__(self, size: int, notes: Sequence[Note]) -> None:
+        # A row's reason is an index into the refusals. The first is a blank, for the rows with an answer.
         self._refusals = [Note(np.empty(0, np.intp), "", True), *(note for note in notes if note.refuses)]
         self._reason = np.zeros(size, np.int32)
-        for at, note in reversed(list(enumerate(self._refusals))):
-            self._reason[note.rows] = at
+        for code, note in reversed(list(enumerate(self._refusals))):
+            self._reason[note.rows] = code
         self.answered: Mask = self._reason == 0
         self._remarks: dict[str, Note] = {}
         for note in (note for note in notes if not note.refuses):
@@ -81,19 +83,20 @@ class RowNotes:
         """Return the notes for rows that each belong to one of these rows, as rings belong to a fish."""
         reason = self._reason[parent]
         refusals = [
-            (self._refusals[at], np.flatnonzero(reason == at)) for at in np.unique(self._reason) if at
+            (self._refusals[code], np.flatnonzero(reason == code)) for code in np.unique(self._reason) if code
         ]
         remarks = [(note, note.rows[parent]) for note in self._remarks.values()]
         return [note._replace(rows=rows, counted=False) for note, rows in refusals + remarks]
 
     def column(self, wording: Callable[[str], str] = as_flags) -> Labels:
-        """Return each row's note. One that is to go into a message is left unworded, with `str`."""
+        """Return each row's note. For use in a message, `wording=str` keeps their advice as data."""
         cells = np.array([wording(note.text) for note in self._refusals], object)[self._reason]
+        # Each remark has a bit, so that each combination of remarks is joined only once.
         bits = np.zeros(len(cells), np.uint32)
-        for at, note in enumerate(self._remarks.values()):
-            bits[note.rows] |= 1 << at
+        for bit, note in enumerate(self._remarks.values()):
+            bits[note.rows] |= 1 << bit
         for pattern in set(bits[bits > 0].tolist()):
-            remarks = [text for at, text in enumerate(self._remarks) if pattern >> at & 1]
+            remarks = [text for bit, text in enumerate(self._remarks) if pattern >> bit & 1]
             cells[bits == pattern] = wording("; ".join(remarks))
         return cells
 
@@ -104,15 +107,16 @@ class RowNotes:
 
         Remarks on `routine` rows, which the user did not choose, are notices and not warnings.
         """
-        if len(refused := np.flatnonzero(self._reason)):
+        refused = np.flatnonzero(self._reason)
+        if len(refused):
             codes, first_rows, counts = np.unique(
                 self._reason[refused], return_index=True, return_counts=True
             )
             lines = []
-            for at in np.argsort(first_rows)[:5]:
-                note = self._refusals[codes[at]]
-                others = f" ({counted(counts[at] - 1, 'other ' + noun)} too)" if counts[at] > 1 else ""
-                lines.append(f"{place(int(refused[first_rows[at]]), note.role)}: {note.text}{others}.")
+            for first_row, code, count in sorted(zip(refused[first_rows], codes, counts, strict=True))[:5]:
+                note = self._refusals[code]
+                more = f" ({counted(count - 1, 'other ' + noun)} too)" if count > 1 else ""
+                lines.append(f"{place(int(first_row), note.role)}: {note.text}{more}.")
             verb = "has" if len(refused) == 1 else "have"
             tally = f"{len(refused):,} of {counted(len(self._reason), noun)} {verb} no answer."
             if strict:
@@ -123,9 +127,8 @@ class RowNotes:
 
     def report_counts(self, noun: str, strict: bool) -> None:
         """Count the notes without naming rows, for a table whose rows are not the user's own."""
-        for note, count in zip(
-            self._refusals[1:], np.bincount(self._reason, minlength=len(self._refusals))[1:], strict=True
-        ):
+        counts = np.bincount(self._reason, minlength=len(self._refusals))
+        for note, count in zip(self._refusals[1:], counts[1:], strict=True):
             if count and note.counted:
                 if strict:
                     raise InputError(f"{counted(count, noun)} would have no answer: {note.text}.")
@@ -134,5 +137,6 @@ class RowNotes:
 
     def report_remarks(self, noun: str = "row", routine: bool = False) -> None:
         for note in self._remarks.values():
-            if note.counted and (count := int(np.count_nonzero(note.rows))):
+            count = int(np.count_nonzero(note.rows))
+            if note.counted and count:
                 notify(f"{counted(count, noun)}: {note.text}.", warning=not routine)

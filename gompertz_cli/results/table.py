@@ -1,41 +1,20 @@
-"""A named table of results, and the helpers that build its columns."""
+"""A named table of results, as a user and an analysis see it. It stands above `output`, which shows it."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gompertz_cli.advice import as_flags
-from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import MissingName, listing, quoted
-
-_BLOCK_ROWS = 20_000
+from gompertz_cli.results.columns import PlainTable
+from gompertz_cli.results.columns import date_column as date_column
+from gompertz_cli.results.columns import is_numeric as is_numeric
+from gompertz_cli.results.columns import text_column as text_column
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?", re.ASCII)
-
-
-def text_column(items: Iterable[object]) -> Labels:
-    """Return any items as a column of text. Advice in them is worded as flags, even in Python."""
-    return np.array([as_flags(str(item)) for item in items], dtype=object)
-
-
-def texts(column: Labels) -> list[str]:
-    """Return the cells of a column that is not numeric, with flags as `true` and `false`."""
-    if column.dtype == bool:
-        return [{True: "true", False: "false", None: ""}[flag] for flag in column.tolist()]
-    return column.tolist()
-
-
-def date_column(days: Labels) -> Labels:
-    """Return dates as ISO text, with nothing for NaT."""
-    distinct, which = np.unique(days, return_inverse=True)
-    return text_column(text.replace("NaT", "") for text in np.datetime_as_string(distinct))[which]
-
-
-def is_numeric(column: Labels) -> bool:
-    return column.dtype.kind in "fiu"
 
 
 def _as_numbers_if_plain(column: Labels) -> Labels:
@@ -49,7 +28,7 @@ def _as_numbers_if_plain(column: Labels) -> Labels:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Table:
+class Table(PlainTable):
     """A named table of results.
 
     `table["length_mm"]` gives a column as a NumPy array, `len(table)` the number of rows, and
@@ -59,52 +38,21 @@ class Table:
     ----------
     name, title : str
         The table's key among the result's tables, and its heading.
-    columns : mapping
-        The cells as they are written to a file, by header.
-    numbers : mapping
-        The values of the user's text columns that were read as numbers.
-    decimals : mapping
-        The decimal places to show for a column.
-    views : sequence of Table
-        Easier tables to show a reader in place of this one.
-    shown : bool
-        Whether a reader sees the table without asking for it.
-    implied : sequence of str
-        Columns that the title makes plain, and that a reader is spared.
-    whole : bool
-        Whether a reader sees every row, however many there are.
-    roles : mapping
-        The role that the analysis gave each column, by header, which a later analysis keeps.
-    copied : mapping
-        The columns copied from the user's data. Those from a data frame map to their original arrays.
     """
 
-    name: str
-    title: str
-    columns: Mapping[str, Labels]
-    numbers: Mapping[str, Floats] = field(default_factory=dict)
-    decimals: Mapping[str, int] = field(default_factory=dict)
     views: Sequence["Table"] = ()
-    shown: bool = True
-    implied: Sequence[str] = ()
-    copied: Mapping[str, Labels | None] = field(default_factory=dict)
-    whole: bool = False
-    roles: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_rows(
         cls, name: str, title: str, headers: Sequence[str], rows: Sequence[Sequence[Any]], **options: Any
     ) -> "Table":
         columns = {}
-        for at, header in enumerate(headers):
-            cells = [row[at] for row in rows]
+        for position, header in enumerate(headers):
+            cells = [row[position] for row in rows]
             is_text = any(isinstance(cell, str) for cell in cells)
             is_flag = bool(cells) and all(isinstance(cell, bool) for cell in cells)
             columns[header] = text_column(cells) if is_text else np.array(cells, bool if is_flag else float)
         return cls(name, title, columns, **options)
-
-    def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -155,10 +103,6 @@ class Table:
 
         return tables_html([replace(self, views=(), implied=())])
 
-    def blocks(self) -> Iterator[slice]:
-        """Yield ranges of rows, small enough that turning one into Python objects takes little memory."""
-        return (slice(start, start + _BLOCK_ROWS) for start in range(0, len(self), _BLOCK_ROWS))
-
     def as_piped(self) -> dict[str, Labels]:
         """Return the columns with the ten digits that CSV has, so that a script and a shell agree exactly."""
         columns = {
@@ -168,18 +112,6 @@ class Table:
         return columns | {
             header: original for header, original in self.copied.items() if original is not None
         }
-
-    def typed(self, header: str, rows: slice) -> list[Any]:
-        """Return cells as Python values, with None where there is no value."""
-        column = self.columns[header][rows]
-        if is_numeric(column):
-            return [_plain(value) for value in column.tolist()]
-        if header in self.numbers:
-            numbers = map(_plain, self.numbers[header][rows].tolist())
-            return [
-                text or None if n is None else n for text, n in zip(column.tolist(), numbers, strict=True)
-            ]
-        return list(column.tolist())
 
 
 class Line(NamedTuple):
@@ -194,9 +126,3 @@ def summary_table(title: str, lines: Sequence[Line]) -> Table:
     shown = [(name, f"{value:.7g}" if np.isfinite(value) else "", meaning) for name, value, meaning in lines]
     view = Table.from_rows("summary", title, ("quantity", "value", "meaning"), shown)
     return Table.from_rows("summary", title, ("quantity", "value"), lines, views=[view])
-
-
-def _plain(value: float) -> float | None:
-    if value - value != 0:
-        return None
-    return int(value) if value % 1 == 0 and abs(value) < 1e15 else value
