@@ -61,6 +61,15 @@ class Tables(Mapping[str, Table]):
     def __repr__(self) -> str:
         return f"<tables {listing(self)}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        from gompertz_cli.results.recording import Recording
+
+        tables = {
+            name: table._replace(build=Recording(table.build)) if isinstance(table, Deferred) else table
+            for name, table in self._tables.items()
+        }
+        return vars(self) | {"_tables": tables}
+
     @property
     def shown(self) -> list[str]:
         """The names of the tables that a reader sees without asking."""
@@ -78,6 +87,11 @@ class SavedSet:
     name: str
     text: Callable[[str], str] = field(repr=False)
     simulated: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        from gompertz_cli.results.recording import RecordedText
+
+        return vars(self) | {"text": RecordedText(self.text)}
 
 
 class Result:
@@ -206,6 +220,13 @@ class Result:
         if not offered:
             raise InputError("This result has no parameters to save. `write` writes its tables.")
         Destination(exports={choose(what or offered[0], offered, "what"): os.fspath(path)}).write(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the attributes for `pickle` and `copy`, with a recording in place of each function."""
+        from gompertz_cli.results.recording import RecordedExport, Recording
+
+        state = {name: Recording(value) if callable(value) else value for name, value in vars(self).items()}
+        return state | {"exports": {name: RecordedExport(export) for name, export in self.exports.items()}}
 
     def __repr__(self) -> str:
         """Show the warnings first, and then the main tables."""
