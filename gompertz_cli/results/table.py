@@ -27,6 +27,24 @@ def _as_numbers_if_plain(column: Labels) -> Labels:
     return numbers if "" in distinct or any("." in cell for cell in distinct) else numbers.astype(np.int64)
 
 
+def _is_missing(cell: Any) -> bool:
+    """Return whether a cell is None, masked, NaN, NaT or pandas' NA."""
+    try:
+        return cell is None or cell is np.ma.masked or bool(cell != cell)
+    except TypeError:
+        # A comparison with pandas' NA is neither true nor false.
+        return True
+
+
+def _for_polars(column: Labels) -> Labels | list[Any]:
+    if column.dtype == object or np.ma.isMaskedArray(column):
+        return [None if _is_missing(cell) else cell for cell in column.tolist()]
+    if column.dtype.kind in "mM" and column.dtype != "datetime64[D]":
+        # Polars has dates, but no other unit of time that is longer than a millisecond.
+        return column.astype(np.promote_types(column.dtype, f"{column.dtype.kind}8[ms]"))
+    return column
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Table(PlainTable):
     """A named table of results.
@@ -84,14 +102,15 @@ class Table(PlainTable):
         return pandas.DataFrame({header: series(self[header]) for header in self})
 
     def to_polars(self) -> Any:
-        """Return the table as a polars DataFrame, with null where there is no number."""
+        """Return the table as a polars DataFrame, with null for every missing value."""
         import polars
 
-        def series(header: str, column: Labels) -> Any:
-            plain = column.dtype != object and not np.ma.isMaskedArray(column)
-            return polars.Series(header, column if plain else column.tolist(), nan_to_null=True, strict=False)
-
-        return polars.DataFrame([series(header, self[header]) for header in self])
+        return polars.DataFrame(
+            [
+                polars.Series(header, _for_polars(self[header]), nan_to_null=True, strict=False)
+                for header in self
+            ]
+        )
 
     def __repr__(self) -> str:
         from gompertz_cli.output.terminal import plain_text

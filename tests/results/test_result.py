@@ -1,6 +1,11 @@
 """A result in Python: its tables, how it shows itself, and what it writes."""
 
+import datetime
+
 import matplotlib.figure
+import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 import gompertz_cli as gz
@@ -12,7 +17,8 @@ YOLK_SAC = EXAMPLES / "sardine_yolk_sac.csv"
 
 def test_writing_gives_the_bytes_of_the_command_line(gompertz, tmp_path):
     assert gompertz("fit -o a.json --save a.yaml --plot a.svg", YOLK_SAC).code == 0
-    (ours := tmp_path / "ours").mkdir()
+    ours = tmp_path / "ours"
+    ours.mkdir()
     result = gz.fit(str(YOLK_SAC))
     result.write(ours / "a.json")
     result.save(ours / "a.yaml")
@@ -60,6 +66,35 @@ def test_flags_with_no_answer_are_null_in_a_frame():
     assert table.to_polars()["shortage"].to_list() == [True, None]
     assert table.to_polars()["food_ratio"].null_count() == 1
     assert table.to_pandas()["shortage"].isna().tolist() == [False, True]
+
+
+DAY = datetime.date(2024, 3, 15)
+
+
+@pytest.mark.parametrize(
+    ("cells", "dtype"),
+    [
+        *((["a", missing], pl.String) for missing in (None, np.nan, np.float32("nan"), pd.NA, pd.NaT)),
+        *((pd.Series(["a", None], dtype=kind), pl.String) for kind in ("string", "str", "category")),
+        (pd.Series([True, None], dtype="boolean"), pl.Boolean),
+        ([1, pd.NA], pl.Int64),
+        ([1.5, np.nan], pl.Float64),
+        ([DAY, pd.NaT], pl.Date),
+        (pd.Series(pd.to_datetime([DAY, None], utc=True)), pl.Datetime),
+        (np.array([DAY, "NaT"], "datetime64[D]"), pl.Date),
+        (np.array([DAY, "NaT"], "datetime64[s]"), pl.Datetime),
+        (np.array([3, "NaT"], "timedelta64[D]"), pl.Duration),
+    ],
+)
+def test_a_missing_cell_of_the_users_stays_missing(cells, dtype, tmp_path):
+    result = gz.age({"tag": cells, "length": [5, 6]}, temp=16)
+    table = result.tables["ages"]
+    assert table.to_polars()["tag"].is_null().to_list() == [False, True]
+    assert table.to_polars()["tag"].dtype == dtype
+    assert table.to_pandas()["tag"].isna().tolist() == [False, True]
+    for name in ("a.csv", "a.json", "a.xlsx"):
+        result.write(tmp_path / name)
+        assert gz.age(tmp_path / name, temp=16).tables["ages"].columns["tag"][1] == ""
 
 
 def test_a_result_shows_itself_with_its_warnings_and_the_users_text_as_text():
