@@ -34,6 +34,9 @@ def _is_missing(cell: Any) -> bool:
     except TypeError:
         # A comparison with pandas' NA is neither true nor false.
         return True
+    except ValueError:
+        # The cell is itself an array.
+        return False
 
 
 def _for_polars(column: Labels) -> Labels | list[Any]:
