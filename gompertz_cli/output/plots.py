@@ -1,70 +1,28 @@
 """Drawing a `Figure` with matplotlib. This module is slow to import, so it is loaded only for a plot."""
 
 import io
-import logging
-import os
 import re
-import sys
 import textwrap
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.output.plot_options import PlotOptions
+from gompertz_cli.output.plot_style import catching_warnings, styled
 from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
 
+# `plot_style` must be the first to import matplotlib.
+# isort: split
+import matplotlib.figure
+from matplotlib import colormaps, colors, dates, rcParams, ticker
+from matplotlib.cm import ScalarMappable
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-@contextmanager
-def _importing_matplotlib() -> Iterator[None]:
-    """Get past a backend that is named in the environment but not installed, and would stop the import.
-
-    Jupyter names its own to every program that it starts. Our figures need no backend.
-    """
-    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
-    # A first run would otherwise announce that matplotlib is building its font cache.
-    logger = logging.getLogger("matplotlib")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-        if backend is not None:
-            os.environ["MPLBACKEND"] = backend
-    with suppress(ValueError):
-        sys.modules["matplotlib"].rcParams.update({"backend": backend} if backend else {})
-
-
-with _importing_matplotlib():
-    import matplotlib.figure
-    import matplotlib.font_manager
-    import matplotlib.style
-    from matplotlib import colormaps, colors, dates, rcParams, ticker
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
-
-
-_STYLE: Any = {
-    # A user's label is never mathematics, and the same input gives the same bytes.
-    "text.parse_math": False,
-    "svg.hashsalt": "gompertz",
-    # Journals ask for embedded TrueType, and refuse matplotlib's usual Type 3 fonts.
-    "pdf.fonttype": 42,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "0.93",
-    "legend.frameon": False,
-    "legend.fontsize": "small",
-}
 # No date is recorded, so that the same input gives the same bytes.
 _SAVING: Any = {"png": {}, "svg": {"metadata": {"Date": None}}, "pdf": {"metadata": {"CreationDate": None}}}
 _SAVING |= {kind: {"pil_kwargs": {"compression": "tiff_lzw"}} for kind in ("tif", "tiff")}
@@ -92,8 +50,6 @@ _SHAPES = "os^DvP<X>"
 _MOST_IN_LEGEND, _MOST_TEMPERATURES = 20, 10
 # A figure under this many inches wide has one panel in a row, and its whole legend at the foot.
 _NARROW_IN = 5.0
-# These fonts supply Japanese characters on Linux, Windows and macOS.
-_ASIAN_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "Yu Gothic", "MS Gothic", "Hiragino Sans")
 
 
 class _Colours:
@@ -342,25 +298,13 @@ def _letters_across(canvas: Any) -> float:
     return 72 * canvas.get_figwidth() / (0.56 * rcParams["font.size"])
 
 
-@contextmanager
-def _styled(font_size: float) -> Iterator[None]:
-    """Apply the package's style, whatever the user's own matplotlib settings are."""
-    installed = set(matplotlib.font_manager.get_font_names())
-    fonts: Any = {
-        "font.family": ["DejaVu Sans", *(name for name in _ASIAN_FONTS if name in installed)],
-        "font.size": font_size,
-    }
-    with matplotlib.style.context(["default", _STYLE, fonts]):
-        yield
-
-
 class Canvas(matplotlib.figure.Figure):
     """A matplotlib figure that keeps its style when it is saved, and shows itself in a notebook."""
 
     font_size = 10.0
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with _styled(self.font_size):
+        with styled(self.font_size):
             super().savefig(*arguments, **options)
 
     def as_bytes(self, kind: str) -> bytes:
@@ -382,7 +326,7 @@ def draw(figure: Figure, options: PlotOptions) -> Canvas:
         options.height_in or (1.6 + 3.6 * sum(row[0].height for row in rows)) * (font_size / 10) ** 1.3
     )
     options.check_pixels(width_in, height_in)
-    with _styled(font_size):
+    with styled(font_size):
         canvas = Canvas(figsize=(width_in, height_in), dpi=options.dpi, layout="constrained")
         canvas.font_size = font_size
         _draw_panels(canvas, rows, colours)
@@ -396,9 +340,9 @@ def draw(figure: Figure, options: PlotOptions) -> Canvas:
 
 def plot(figure: Figure, kind: str, options: PlotOptions) -> Iterator[bytes]:
     """Yield the figure as a png, tiff, svg or pdf file."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with catching_warnings() as caught:
         content = draw(figure, options).as_bytes(kind)
-    messages = " ".join(str(warning.message) for warning in caught)
+    messages = " ".join(caught)
     if "missing from" in messages:
         warn(
             "No font here has all the characters in the plot's labels. Install Noto Sans CJK, or rename them."
