@@ -47,7 +47,8 @@ _OPACITY = {"band": 0.18, "span": 0.45, "columns": 0.45, "faint": 0.3, "whisker"
 _HUES = ("#0072b2", "#222222", "#e69f00", "#d55e00", "#56b4e9", "#009e73", "#cc79a7")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _SHAPES = "os^DvP<X>"
-_MOST_IN_LEGEND, _MOST_TEMPERATURES = 20, 10
+_MOST_IN_LEGEND = 20
+_MOST_TEMPERATURES = 10
 # A figure under this many inches wide has one panel in a row, and its whole legend at the foot.
 _NARROW_IN = 5.0
 
@@ -55,19 +56,23 @@ _NARROW_IN = 5.0
 class _Colours:
     """Chooses colours: a scale from dark and cold to light and warm, and a hue and a shape for each group."""
 
-    def __init__(self, series: list[Series]) -> None:
-        temps = np.unique(np.hstack([[], *(s.temp_c for s in series if s.temp_c is not None)]))
-        self.temps_c = temps[np.isfinite(temps)]
-        self.groups = list(dict.fromkeys(s.group for s in series if s.group is not None))
+    def __init__(self, all_series: list[Series]) -> None:
+        temps_c = np.unique(
+            np.hstack([[], *(series.temp_c for series in all_series if series.temp_c is not None)])
+        )
+        self.temps_c = temps_c[np.isfinite(temps_c)]
+        self.groups = list(dict.fromkeys(series.group for series in all_series if series.group is not None))
         # Lightness rises all along these scales, so their order holds in grey. Their palest ends are cut off.
         self.scale = colors.ListedColormap(colormaps["plasma"](np.linspace(0, 0.86, 256)))
         self.norm = colors.Normalize(*(self.temps_c[[0, -1]] if len(self.temps_c) else (0, 1)))
         # The first hue is kept for whatever has no group, if the legend will name that.
-        ungrouped = any(s.group is None and s.label and not self.by_temperature(s) for s in series)
-        self._hues: Any = _HUES[ungrouped or len(self.temps_c) == 1 :]
+        ungrouped = any(
+            series.group is None and series.label and not self.by_temperature(series) for series in all_series
+        )
+        self._hues: Any = _HUES[1:] if ungrouped or len(self.temps_c) == 1 else _HUES
         if len(self.groups) > 2 and all(map(_NUMBER.fullmatch, self.groups)) and not len(self.temps_c):
             # Groups such as temperatures or years have an order, which the scale keeps.
-            ranks = np.argsort(np.argsort([float(one) for one in self.groups]))
+            ranks = np.argsort(np.argsort([float(group) for group in self.groups]))
             self._hues = self.scale(ranks / ranks.max())
         elif len(self.groups) > len(self._hues):
             self._hues = colormaps["viridis"](np.linspace(0, 0.9, len(self.groups)))
@@ -89,7 +94,8 @@ class _Colours:
 
 
 def _draw_series(axes: Any, series: Series, colours: _Colours) -> Any:
-    colour, scale = colours.of(series.temp_c, series.group), rcParams["font.size"] / 10
+    colour = colours.of(series.temp_c, series.group)
+    scale = rcParams["font.size"] / 10
     look = {"color": colour, "alpha": _OPACITY.get(series.kind)}
     if series.kind == "points":
         crowded = len(series.x) > 2000
@@ -120,48 +126,68 @@ def _draw_series(axes: Any, series: Series, colours: _Colours) -> Any:
     if series.kind == "columns":
         # A column that is far narrower than the axis shows only by its outline.
         return axes.bar(series.x, series.y, sizes, align="edge", edgecolor=colour, linewidth=0.7, **look)
-    width, marker = (1.6 if series.kind == "line" else 1.0) * scale, "o" * (len(series.x) == 1)
+    width = (1.6 if series.kind == "line" else 1.0) * scale
+    # A line through a single point would not show.
+    marker = "o" if len(series.x) == 1 else ""
     return axes.plot(series.x, series.y, _DASHES[series.kind], color=colour, linewidth=width, marker=marker)
+
+
+def _end_label(series: Series, colours: _Colours) -> str:
+    # A colour bar is too coarse to read a curve's temperature from.
+    if (
+        not series.end_label
+        and colours.has_bar
+        and series.kind == "line"
+        and isinstance(series.temp_c, float)
+    ):
+        return f"{series.temp_c:.3g} °C"
+    return series.end_label
 
 
 def _label_ends(axes: Any, panel: Panel, colours: _Colours) -> None:
     """Write each line's label at its end, moving it down if another is in the way."""
     labels = []
-    for one in panel.series:
-        # A colour bar is too coarse to read a curve's temperature from.
-        has_temp = colours.has_bar and one.kind == "line" and isinstance(one.temp_c, float)
-        if text := one.end_label or (f"{one.temp_c:.3g} °C" if has_temp else ""):
-            labels += [
-                (one.y[end], one.x[end], text) for end in np.flatnonzero(np.isfinite(one.x + one.y))[-1:]
-            ]
+    for series in panel.series:
+        if text := _end_label(series, colours):
+            drawn = np.flatnonzero(np.isfinite(series.x + series.y))
+            labels += [(series.y[last], series.x[last], text) for last in drawn[-1:]]
     placed: list[tuple[float, float]] = []
     for y, x, text in sorted(labels, reverse=True):
-        across, up = axes.transData.transform((x, y)) * 72 / axes.figure.dpi
-        free = min([up, *(other - rcParams["font.size"] for at, other in placed if abs(at - across) < 30)])
-        placed.append((across, free))
-        place = {"xytext": (4, free - up), "textcoords": "offset points", "va": "center", "fontsize": "small"}
-        axes.annotate(printable(text), (x, y), color="0.25", **place)
+        x_pt, y_pt = axes.transData.transform((x, y)) * 72 / axes.figure.dpi
+        taken_pt = [placed_y for placed_x, placed_y in placed if abs(placed_x - x_pt) < 30]
+        free_pt = min(y_pt, min(taken_pt, default=np.inf) - rcParams["font.size"])
+        placed.append((x_pt, free_pt))
+        place = {"xytext": (4, free_pt - y_pt), "textcoords": "offset points", "va": "center"}
+        axes.annotate(printable(text), (x, y), color="0.25", fontsize="small", **place)
 
 
-def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None:
-    for series in panel.series:
-        _draw_series(axes, series, colours)
+def _set_log_ticks(axis: Any) -> None:
+    """Label a logarithmic axis with plain numbers, and more of them if it spans few powers of ten."""
+    low, high = axis.get_view_interval()
+    if high > 8 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 3e3 * low else (1, 2, 5)))
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.8g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _set_scales(axes: Any, panel: Panel) -> None:
     axes.use_sticky_edges = not any(series.kind == "bar" for series in panel.series)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     if panel.aspect:
         axes.set_aspect(panel.aspect, adjustable="datalim")
     if panel.y_within:
         axes.set_ylim(*np.clip(axes.get_ylim(), *panel.y_within))
-    for axis, logarithmic in ((axes.xaxis, panel.log_x), (axes.yaxis, panel.log_y)):
-        if logarithmic:
-            low, high = axis.get_view_interval()
-            steps = (1,) if high > 3e3 * low else (1, 2, 5) if high > 8 * low else None
-            locator = ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
-            axis.set_major_locator(locator)
-            axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.8g}"))
-            axis.set_minor_formatter(ticker.NullFormatter())
-    low, high = axes.get_ylim()
-    _label_ends(axes, panel, colours)
+    if panel.log_x:
+        _set_log_ticks(axes.xaxis)
+    if panel.log_y:
+        _set_log_ticks(axes.yaxis)
+
+
+def _draw_reference_lines(axes: Any, panel: Panel, y_limits: tuple[float, float]) -> None:
+    """Draw the panel's marks, and those of its levels that lie within the y axis."""
+    low, high = y_limits
     for label, level in panel.levels.items():
         if low <= level <= high:
             axes.axhline(level, color="0.55", linewidth=0.8, linestyle=_LABELLED if label else "-", zorder=1)
@@ -171,22 +197,36 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None
         axes.axvline(mark, color="0.35", linewidth=0.8, linestyle=_LABELLED if label else "-", zorder=2)
         place = {"xycoords": ("data", "axes fraction"), "xytext": (3, 0), "textcoords": "offset points"}
         axes.annotate(printable(label), (mark, 1), va="top", color="0.3", fontsize="small", **place)
-    # Wrapping measures text as mathematics whatever the style says, unless its dollar signs are escaped.
-    title = f"{letter} {printable(panel.title)}".strip().replace("$", r"\$")
-    axes.set_title(title, fontsize="medium", loc="left", wrap=True, parse_math=True)
+
+
+def _label_axes(axes: Any, panel: Panel) -> None:
     if panel.x_dates:
         calendar: Any = dates
         ticks = calendar.AutoDateLocator(minticks=3, maxticks=9)
         formatter = calendar.ConciseDateFormatter(ticks, **_DATE_FORMATS)
         axes.xaxis.set(major_locator=ticks, major_formatter=formatter)
     if panel.x_names:
-        slanted = sum(map(len, panel.x_names)) > 60
+        rotation, alignment = (45, "right") if sum(map(len, panel.x_names)) > 60 else (0, "center")
         names = [printable(name) for name in panel.x_names]
-        axes.set_xticks(range(len(names)), names, rotation=45 * slanted, ha="right" if slanted else "center")
+        axes.set_xticks(range(len(names)), names, rotation=rotation, ha=alignment)
     if panel.y_names:
         axes.set_yticks(range(len(panel.y_names)), [printable(name) for name in panel.y_names])
     axes.set_xlabel(printable(panel.x_label) + (", log scale" if panel.log_x else ""))
     axes.set_ylabel(printable(panel.y_label) + (", log scale" if panel.log_y else ""))
+
+
+def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None:
+    for series in panel.series:
+        _draw_series(axes, series, colours)
+    _set_scales(axes, panel)
+    # Reading the limits also fits them to the data, which the placing of labels needs.
+    y_limits = axes.get_ylim()
+    _label_ends(axes, panel, colours)
+    _draw_reference_lines(axes, panel, y_limits)
+    # Wrapping measures text as mathematics whatever the style says, unless its dollar signs are escaped.
+    title = f"{letter} {printable(panel.title)}".strip().replace("$", r"\$")
+    axes.set_title(title, fontsize="medium", loc="left", wrap=True, parse_math=True)
+    _label_axes(axes, panel)
 
 
 def _rows(panels: Sequence[Panel], narrow: bool) -> list[list[Panel]]:
@@ -200,25 +240,25 @@ def _rows(panels: Sequence[Panel], narrow: bool) -> list[list[Panel]]:
 
 
 def _draw_panels(canvas: "Canvas", rows: list[list[Panel]], colours: _Colours) -> None:
-    panels, across = [panel for row in rows for panel in row], max(map(len, rows))
-    grid = canvas.add_gridspec(len(rows), across, height_ratios=[row[0].height for row in rows])
-    shared = across == 1 and len({panel.x_label for panel in panels}) == 1
-    for down, row in enumerate(rows):
-        for at, panel in enumerate(row):
-            cell = grid[down, at:] if at == len(row) - 1 else grid[down, at]
-            letter = f"({chr(ord('a') + len(canvas.axes))})" * (len(panels) > 1)
-            axes = canvas.add_subplot(cell, sharex=canvas.axes[0] if shared and down else None)
+    panels = [panel for row in rows for panel in row]
+    column_count = max(map(len, rows))
+    grid = canvas.add_gridspec(len(rows), column_count, height_ratios=[row[0].height for row in rows])
+    shares_x = column_count == 1 and len({panel.x_label for panel in panels}) == 1
+    coloured = []
+    for row_index, row in enumerate(rows):
+        for column, panel in enumerate(row):
+            # The last panel of a row fills the rest of it.
+            cell = grid[row_index, column:] if column == len(row) - 1 else grid[row_index, column]
+            letter = f"({chr(ord('a') + len(canvas.axes))})" if len(panels) > 1 else ""
+            axes = canvas.add_subplot(cell, sharex=canvas.axes[0] if shares_x and row_index else None)
             _draw_panel(axes, panel, colours, letter)
-            if shared:
+            if shares_x:
                 axes.label_outer()
-            if at and panel.y_names and panel.y_names == row[0].y_names:
+            if column and panel.y_names and panel.y_names == row[0].y_names:
                 axes.tick_params(labelleft=False)
+            if any(map(colours.by_temperature, panel.series)):
+                coloured.append(axes)
     if colours.has_bar:
-        coloured = [
-            axes
-            for axes, one in zip(canvas.axes, panels, strict=True)
-            if any(map(colours.by_temperature, one.series))
-        ]
         bar = ScalarMappable(colours.norm, colours.scale)
         canvas.colorbar(bar, ax=coloured, label="Temperature (°C)", shrink=0.9, aspect=25)
 
@@ -239,58 +279,63 @@ def _swatch(kind: str, colour: Any) -> Any:
     return Line2D([], [], color=colour, **look | _MARKERS.get(kind, {}))
 
 
-def _colour_key(series: list[Series], colours: _Colours) -> list[tuple[Any, str]]:
+def _colour_key(all_series: list[Series], colours: _Colours) -> list[tuple[Any, str]]:
+    """Return a sample for each temperature and each group, unless there are too many."""
     key = [
         (Line2D([], [], color=colours.of(temp_c), linewidth=3), f"{temp_c:.4g} °C")
         for temp_c in (() if colours.has_bar else colours.temps_c[::-1])
     ]
-    for group in colours.groups if len(colours.groups) <= _MOST_IN_LEGEND else ():
-        if kinds := {one.kind for one in series if one.group == group and not colours.by_temperature(one)}:
-            marker, has_line = colours.shape(group) * ("points" in kinds), bool(kinds & _DASHES.keys())
-            width = 1.6 if has_line else 0 if marker else 6
-            key.append(
-                (
-                    Line2D([], [], color=colours.of(group=group), linewidth=width, marker=marker),
-                    printable(group)[:30],
-                )
-            )
+    if len(colours.groups) > _MOST_IN_LEGEND:
+        return key
+    by_group = [series for series in all_series if not colours.by_temperature(series)]
+    for group in colours.groups:
+        if kinds := {series.kind for series in by_group if series.group == group}:
+            marker = colours.shape(group) if "points" in kinds else ""
+            # A group with neither lines nor points has bars or bands, which a thick line stands for.
+            width = 1.6 if kinds & _DASHES.keys() else (0 if marker else 6)
+            sample = Line2D([], [], color=colours.of(group=group), linewidth=width, marker=marker)
+            key.append((sample, printable(group)[:30]))
     return key
 
 
-def _style_key(series: list[Series], colours: _Colours) -> list[tuple[Any, str]]:
+def _style_key(all_series: list[Series], colours: _Colours) -> list[tuple[Any, str]]:
     """Return a sample for each label. It is grey if the label's series have several colours."""
     key = []
-    for label in dict.fromkeys(one.label for one in series if one.label):
-        own = [one for one in series if one.label == label]
-        varied = len({one.group for one in own}) > 1 or any(map(colours.by_temperature, own))
-        colour = "0.35" if varied or own[0].kind == "crosses" else colours.of(group=own[0].group)
-        key.append((_swatch(own[0].kind, colour), printable(label)))
+    for label in dict.fromkeys(series.label for series in all_series if series.label):
+        labelled = [series for series in all_series if series.label == label]
+        first = labelled[0]
+        varied = len({series.group for series in labelled}) > 1 or any(map(colours.by_temperature, labelled))
+        colour = "0.35" if varied or first.kind == "crosses" else colours.of(group=first.group)
+        key.append((_swatch(first.kind, colour), printable(label)))
     return key
 
 
-def _draw_legends(canvas: Any, series: list[Series], colours: _Colours, title: str) -> None:
-    beside, below = _colour_key(series, colours), _style_key(series, colours)
+def _legend_columns(labels: Sequence[str], letters_across: float) -> int:
+    """Return the most columns of these labels that fit across the figure."""
+    widths = np.array([0.8 * len(label) + 7 for label in labels])
+    for count in range(len(labels), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, count)) < letters_across:
+            return count
+    return 1
+
+
+def _draw_legends(canvas: Any, all_series: list[Series], colours: _Colours, title: str) -> None:
+    colour_key = _colour_key(all_series, colours)
+    below = _style_key(all_series, colours)
+    title = printable(title)
     if canvas.get_figwidth() < _NARROW_IN:
-        beside, below = (
-            [],
-            [(key, f"{printable(title)} {text}" if _NUMBER.fullmatch(text) else text) for key, text in beside]
-            + below,
-        )
-    if beside:
-        canvas.legend(
-            *zip(*beside, strict=True),
-            title=printable(title) * bool(colours.groups),
-            loc="outside right center",
-        )
+        # The legend at the foot has no title, so a group that is a bare number needs it in its label.
+        named = [
+            (sample, f"{title} {text}" if _NUMBER.fullmatch(text) else text) for sample, text in colour_key
+        ]
+        below = named + below
+    elif colour_key:
+        samples, labels = zip(*colour_key, strict=True)
+        canvas.legend(samples, labels, title=title if colours.groups else "", loc="outside right center")
     if below:
-        widths = np.array([0.8 * len(label) + 7 for _, label in below])
-        fitting = (
-            n
-            for n in range(len(below), 1, -1)
-            if sum(one.max() for one in np.array_split(widths, n)) < _letters_across(canvas)
-        )
-        across = next(fitting, 1)
-        canvas.legend(*zip(*below, strict=True), loc="outside lower center", ncols=across)
+        samples, labels = zip(*below, strict=True)
+        column_count = _legend_columns(labels, _letters_across(canvas))
+        canvas.legend(samples, labels, loc="outside lower center", ncols=column_count)
 
 
 def _letters_across(canvas: Any) -> float:
@@ -308,7 +353,8 @@ class Canvas(matplotlib.figure.Figure):
             super().savefig(*arguments, **options)
 
     def as_bytes(self, kind: str) -> bytes:
-        self.savefig(content := io.BytesIO(), format=kind, **_SAVING[kind])
+        content = io.BytesIO()
+        self.savefig(content, format=kind, **_SAVING[kind])
         return content.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -316,8 +362,9 @@ class Canvas(matplotlib.figure.Figure):
 
 
 def draw(figure: Figure, options: PlotOptions) -> Canvas:
-    series = [one for panel in figure.panels for one in panel.series]
-    colours, rows = _Colours(series), _rows(figure.panels, (options.width_in or np.inf) < _NARROW_IN)
+    all_series = [series for panel in figure.panels for series in panel.series]
+    colours = _Colours(all_series)
+    rows = _rows(figure.panels, narrow=(options.width_in or np.inf) < _NARROW_IN)
     usual_in = 5 + 3 * max(map(len, rows))
     width_in = options.width_in or usual_in
     # Text shrinks less than the figure does, since it must still be read in one column of a journal.
@@ -330,7 +377,7 @@ def draw(figure: Figure, options: PlotOptions) -> Canvas:
         canvas = Canvas(figsize=(width_in, height_in), dpi=options.dpi, layout="constrained")
         canvas.font_size = font_size
         _draw_panels(canvas, rows, colours)
-        _draw_legends(canvas, series, colours, figure.groups_title)
+        _draw_legends(canvas, all_series, colours, figure.groups_title)
         if title := options.heading(figure.title):
             canvas.suptitle(
                 textwrap.fill(printable(title), int(_letters_across(canvas) / 1.35)), fontweight="bold"
