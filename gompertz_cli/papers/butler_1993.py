@@ -35,6 +35,7 @@ _SARDINE_MORTALITY_PER_Y = 0.4
 _PRERECRUIT = "does not follow from the schedule above it"
 _BREEDING = "does not follow from Table 2, with its printed or its inferred adult mortality"
 _NOT_TABLE_4 = "does not follow from Table 4, which gives the other 52 cells"
+# These cells do not match the print, so each is pinned to the value that the recomputation gives.
 _TABLE_5_PINS = {
     "prerecruit, mortality min": 1.234,
     "prerecruit, mortality max": 0.89195,
@@ -68,15 +69,18 @@ def _schedule(
     printed: Printed, columns: Mapping[str, Floats], daily: Floats, survivors: Floats, means: _Means
 ) -> Recomputed:
     """Compare a fecundity schedule's columns and stage means with the printed ones."""
-    age_y, cells = printed["age_y"], []
+    age_y = printed["age_y"]
+    cells = []
     sheet = {key: column for key, column in printed.text.items() if not key.startswith("printed_")}
     for name, values in columns.items():
         cells += printed.cells(printed.labels(f"age {{age_y}}, {name}"), f"printed_{name}", values)
         sheet |= {f"estimated_{name}": values, f"printed_{name}": printed.text[f"printed_{name}"]}
-    stage_mean, printed_mean = np.empty(len(age_y)), text_column([""] * len(age_y))
+    stage_mean = np.empty(len(age_y))
+    printed_mean = text_column([""] * len(age_y))
     for (first_y, last_y), mean in means.items():
         ages = (age_y >= first_y) & (age_y <= last_y)
-        stage_mean[ages], printed_mean[ages] = schedule.stage_mean(daily[ages], survivors[ages]), mean
+        stage_mean[ages] = schedule.stage_mean(daily[ages], survivors[ages])
+        printed_mean[ages] = mean
         cells.append(Cell(f"mean of ages {first_y} to {last_y}", mean, float(stage_mean[ages][0])))
     sheet |= {"estimated_stage_mean": stage_mean, "printed_stage_mean": printed_mean}
     edges_y = np.repeat(age_y, 2) + np.tile([-0.5, 0.5], len(age_y))
@@ -90,7 +94,8 @@ def _schedule(
 def _anchovy_schedule(_: str | Source) -> Recomputed:
     """Recompute Table 1, whose daily column already counts only the female half of the eggs."""
     printed = Printed("anchovy_fecundity.csv")
-    batch, survivors = schedule.batch_eggs(printed["weight_g"], 614, -1104), printed["survivors"]
+    batch = schedule.batch_eggs(printed["weight_g"], 614, -1104)
+    survivors = printed["survivors"]
     daily = schedule.daily_female_eggs(batch, printed["spawns"])
     columns = {
         "batch": batch,
@@ -107,7 +112,8 @@ def _sardine_schedule(_: str | Source) -> Recomputed:
     Its stage means count only female eggs, and are weighted by the survivors before rounding.
     """
     printed = Printed("sardine_fecundity.csv")
-    batch, spawns = schedule.batch_eggs(printed["weight_g"], 263), printed["spawns"]
+    batch = schedule.batch_eggs(printed["weight_g"], 263)
+    spawns = printed["spawns"]
     both_sexes = schedule.daily_female_eggs(batch, spawns, female_share=1)
     columns = {"batch": batch, "annual": batch * spawns, "daily": both_sexes}
     survivors = np.exp(-_SARDINE_MORTALITY_PER_Y * printed["age_y"])
@@ -118,23 +124,32 @@ def _variation(name: str) -> Recipe:
     """Return the recipe for Table 5 or 6, of yearly growth with each rate at each end of its range."""
 
     def recompute(params: str | Source) -> Recomputed:
-        file, printed = read_life_table(params), Printed(name)
-        check_renewal(file, table := file.table)
-        found = {
-            f"{table.stages[one.stage]}, {one.rate} {one.bound}".lower(): table.step.annual(one.log_growth)
-            for one in Population(table, file.rules()).variation()
+        file = read_life_table(params)
+        table = file.table
+        check_renewal(file, table)
+        annual_by_label = {
+            f"{table.stages[case.stage]}, {case.rate} {case.bound}".lower(): table.step.annual(
+                case.log_growth
+            )
+            for case in Population(table, file.rules()).variation()
         }
-        labels, text = printed.labels("{stage}, {rate} {bound}"), printed.text
-        annual = np.array([found.get(label.lower(), np.nan) for label in labels])
+        printed = Printed(name)
+        text = printed.text
+        labels = printed.labels("{stage}, {rate} {bound}")
+        annual = np.array([annual_by_label.get(label.lower(), np.nan) for label in labels])
         values = {"estimated": annual, "printed": text["printed_lambda_annual"]}
         sheet = printed.pivot(["stage"], text["rate"] + "_" + text["bound"], values)
-        stages, series = list(dict.fromkeys(text["stage"]))[::-1], []
-        for at, rate in enumerate(dict.fromkeys(text["rate"])):
+        stages = list(dict.fromkeys(text["stage"]))[::-1]
+        series = []
+        for index, rate in enumerate(dict.fromkeys(text["rate"])):
             rows = text["rate"] == rate
-            ours, theirs = annual[rows], printed["printed_lambda_annual"][rows]
-            y = np.array([stages.index(stage) for stage in text["stage"][rows]]) + 0.25 * (1 - at)
-            series.append(Series("span", ours[::2], y[::2], ours[1::2], group=rate, label="estimated"))
-            series.append(Series("points", theirs, y, group=rate, label="printed"))
+            y = np.array([stages.index(stage) for stage in text["stage"][rows]]) + 0.25 * (1 - index)
+            # The rows alternate between the two ends of a rate's range.
+            ends = annual[rows]
+            series.append(Series("span", ends[::2], y[::2], ends[1::2], group=rate, label="estimated"))
+            series.append(
+                Series("points", printed["printed_lambda_annual"][rows], y, group=rate, label="printed")
+            )
         panel = Panel("Yearly growth", "", series, y_names=stages, log_x=True, marks={"": 1.0}, height=1.3)
         return Recomputed(sheet, printed.cells(labels, "printed_lambda_annual", annual), [panel], file.about)
 
@@ -148,7 +163,8 @@ def _text(_: str | Source) -> Recomputed:
         population = Population(file.table, file.rules(), fishing_per_y=fishing_per_y, fished=fished)
         return float(file.table.step.annual(population.cycle.log_growth))
 
-    weights, length_mm = load_parameters("anchovy-weight"), np.array([72.5])
+    weights = load_parameters("anchovy-weight")
+    length_mm = np.array([72.5])
     dry_mg = np.exp(weights.model.evaluate(weights.kernel, Data(length_mm, length_mm))[0])
     return in_text(
         [
@@ -168,7 +184,7 @@ TABLES = (
         "1",
         "Anchovy fecundity",
         _anchovy_schedule,
-        misses={"mean of ages 1 to 1": Miss(30.747, _PRERECRUIT)},
+        known_misses={"mean of ages 1 to 1": Miss(30.747, _PRERECRUIT)},
     ),
     PaperTable(
         "2",
@@ -181,7 +197,7 @@ TABLES = (
         "3",
         "Sardine fecundity",
         _sardine_schedule,
-        misses={"mean of ages 1 to 2": Miss(80.622, _PRERECRUIT)},
+        known_misses={"mean of ages 1 to 2": Miss(80.622, _PRERECRUIT)},
     ),
     PaperTable("4", "Sardine vital rates", as_printed("sardine_vital_rates.csv"), kind=PARAMETERS),
     PaperTable(
@@ -205,7 +221,7 @@ TABLES = (
         "text",
         "Figures in the text",
         _text,
-        misses={
+        known_misses={
             "yearly growth of Table 2": Miss(1.585, "the printed rates do not give a stationary population"),
             "anchovy fished at 0.6, yearly growth": Miss(
                 1.1589, "the printed rates grow, and with the inferred adult mortality they fall by 19%"

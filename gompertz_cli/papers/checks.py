@@ -17,7 +17,8 @@ from gompertz_cli.inputs.yaml_file import Described
 from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.table import is_numeric, text_column
 
-MATCH, ERRATUM, NOT_REPRODUCED, FAILURE = STATUSES = ("match", "erratum", "not reproduced", "failure")
+STATUSES = ("match", "erratum", "not reproduced", "failure")
+MATCH, ERRATUM, NOT_REPRODUCED, FAILURE = STATUSES
 # The recomputed value of each known miss is recorded to five significant digits.
 _PIN = 1e-4
 
@@ -88,10 +89,10 @@ class Verdict:
         return f"{values}; {self.note}" if self.note else values
 
 
-def judge(cell: Cell, tolerance: Tolerance, misses: Mapping[str, Miss]) -> Verdict:
+def judge(cell: Cell, tolerance: Tolerance, known_misses: Mapping[str, Miss]) -> Verdict:
     """Return whether a cell matches the print, is a known miss, or fails."""
     allowed = tolerance.around(cell.printed)
-    if miss := misses.get(cell.label):
+    if miss := known_misses.get(cell.label):
         if abs(cell.recomputed / miss.recomputed - 1) <= _PIN:
             return Verdict(cell, allowed, miss.status, miss.reason, miss.recomputed)
         kind = "erratum" if miss.status == ERRATUM else "miss"
@@ -103,7 +104,12 @@ def judge(cell: Cell, tolerance: Tolerance, misses: Mapping[str, Miss]) -> Verdi
     return Verdict(cell, allowed, FAILURE, note)
 
 
-RECOMPUTED, OBSERVATIONS, PARAMETERS, UNPUBLISHED = "recomputed", "observations", "parameters", "unpublished"
+# The kinds of table. Only the first has cells to compare.
+RECOMPUTED = "recomputed"
+OBSERVATIONS = "observations"
+PARAMETERS = "parameters"
+UNPUBLISHED = "unpublished"
+
 Sheet = Mapping[str, Labels]
 
 
@@ -129,8 +135,8 @@ Recipe = Callable[[str | Source], Recomputed]
 class PaperTable:
     """One of a paper's tables, and how to check it.
 
-    `params` is the built-in set that it is recomputed from, if any. `looser` gives another tolerance to
-    the cells whose labels start with its keys.
+    `params` is the built-in set that it is recomputed from, if any. `known_misses` is keyed by the label of
+    a cell. `looser` gives another tolerance to the cells whose labels start with its keys.
     """
 
     number: str
@@ -138,13 +144,16 @@ class PaperTable:
     recompute: Recipe | None = None
     params: str = ""
     tolerance: Tolerance = field(default_factory=Tolerance)
-    misses: Mapping[str, Miss] = field(default_factory=dict)
+    known_misses: Mapping[str, Miss] = field(default_factory=dict)
     looser: Mapping[str, Tolerance] = field(default_factory=dict)
     kind: str = RECOMPUTED
     note: str = ""
 
     def tolerance_of(self, label: str) -> Tolerance:
-        return next((own for start, own in self.looser.items() if label.startswith(start)), self.tolerance)
+        for prefix, tolerance in self.looser.items():
+            if label.startswith(prefix):
+                return tolerance
+        return self.tolerance
 
 
 class Printed:
@@ -225,21 +234,21 @@ def check_table(paper: str, table: PaperTable, params: Source | None = None) -> 
     """
     if table.recompute is None:
         return Check(paper, table)
-    used = table.params and (params or table.params)
+    used = params if params and table.params else table.params
     try:
         recomputed = table.recompute(used)
     except InputError as error:
         raise InputError(f"{paper}:{table.number}: {error.message}") from None
     if recomputed.used:
         report_caveats((), recomputed.used.warnings)
-    verdicts = [judge(cell, table.tolerance_of(cell.label), table.misses) for cell in recomputed.cells]
+    verdicts = [judge(cell, table.tolerance_of(cell.label), table.known_misses) for cell in recomputed.cells]
     return Check(paper, table, used if isinstance(used, str) else used.name, recomputed, verdicts)
 
 
 def in_text(cells: Sequence[Cell]) -> Recomputed:
     """Return figures that a paper gives in its text, laid out as a table."""
     sheet = {
-        "figure": text_column(one.label for one in cells),
-        "printed": text_column(one.printed for one in cells),
+        "figure": text_column(cell.label for cell in cells),
+        "printed": text_column(cell.printed for cell in cells),
     }
-    return Recomputed(sheet | {"estimated": np.array([one.recomputed for one in cells])}, cells)
+    return Recomputed(sheet | {"estimated": np.array([cell.recomputed for cell in cells])}, cells)

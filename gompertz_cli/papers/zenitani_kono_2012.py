@@ -31,7 +31,7 @@ from gompertz_cli.results.notices import held_back
 from gompertz_cli.results.table import text_column
 
 _UNKNOWN_PREY = "the sizes and taxa of the prey were never published, and these are assumed"
-# Cruises 5 and 7 come out as printed, but by chance.
+# The recomputed availability on each cruise. Cruises 5 and 7 come out as printed, but by chance.
 _AVAILABILITY_PINS = (
     "0.35375 0.26045 0.25431 0.21541 0.22744 0.084586 0.14009 0.40813 0.25315 0.3325 0.38505 0.27095 "
     "0.21229 0.2018"
@@ -41,15 +41,17 @@ _CRUISES = "japanese_anchovy_cruises.csv"
 
 def _carbon(_: str | Source) -> Recomputed:
     taxa = {name: taxon for name, taxon in load_feeding_set().document.taxa.items() if taxon.c is not None}
-    coefficients = {key: np.array([getattr(one, key) for one in taxa.values()]) for key in ("c", "d")}
+    coefficients = {key: np.array([getattr(taxon, key) for taxon in taxa.values()]) for key in ("c", "d")}
     return Recomputed({"taxon": text_column(taxa), **coefficients})
 
 
 def _ratios(params: str | Source) -> Recomputed:
-    printed, species = Printed(_CRUISES), load_feeding_set(params)
-    budget, cruise = species.budget, printed["cruise"]
+    printed = Printed(_CRUISES)
+    species = load_feeding_set(params)
+    cruise = printed["cruise"]
     conditions = printed["length_mm"], printed["temp_c"], printed["availability_per_d"]
-    ratio, growth = budget.food_ratio(*conditions), budget.growth_per_d(*conditions)
+    ratio = species.budget.food_ratio(*conditions)
+    growth = species.budget.growth_per_d(*conditions)
     sheet = {key.replace("growth", "observed_growth"): column for key, column in printed.text.items()}
     sheet |= {"estimated_ratio": ratio, "estimated_growth_per_d": growth}
     by_cruise = [
@@ -67,9 +69,15 @@ def _ratios(params: str | Source) -> Recomputed:
 
 def _estimates(_: str | Source) -> Recomputed:
     """Set the printed values of Table 4 beside a fit to the cruise means, the only data published."""
-    printed, budget = Printed(_CRUISES), load_feeding_set().budget
-    length_mm, growth, temp_c = printed["length_mm"], printed["growth_per_d"], printed["temp_c"]
-    data = Data(length_mm, growth, temp_c, weights=printed["n"], food_per_d=printed["availability_per_d"])
+    printed = Printed(_CRUISES)
+    budget = load_feeding_set().budget
+    data = Data(
+        printed["length_mm"],
+        printed["growth_per_d"],
+        printed["temp_c"],
+        weights=printed["n"],
+        food_per_d=printed["availability_per_d"],
+    )
     fitted = fit_model(Bioenergetics(budget), data, Settings("additive")).values()
     return Recomputed(
         {
@@ -84,8 +92,9 @@ def _estimates(_: str | Source) -> Recomputed:
 
 def _availability(_: str | Source) -> Recomputed:
     """Work out the food available to each cruise's mean larva, from the densities of Table 1."""
-    printed, species = Printed(_CRUISES), load_feeding_set()
-    roles = prey_roles({name: one.aliases for name, one in species.document.prey.items()})
+    printed = Printed(_CRUISES)
+    species = load_feeding_set()
+    roles = prey_roles({name: prey.aliases for name, prey in species.document.prey.items()})
     with held_back():
         table = read_table(read_source(str(shipped("examples") / "japanese_anchovy_prey.csv")), roles)
         field = read_prey(accept_prey(table, species.document), species.document)
@@ -118,9 +127,9 @@ TABLES = (
         "food",
         "The food available on each cruise, in Table 3",
         _availability,
-        misses={
-            f"cruise {at}": Miss(float(value), _UNKNOWN_PREY)
-            for at, value in enumerate(_AVAILABILITY_PINS.split(), 1)
+        known_misses={
+            f"cruise {cruise}": Miss(float(value), _UNKNOWN_PREY)
+            for cruise, value in enumerate(_AVAILABILITY_PINS.split(), 1)
         },
     ),
 )

@@ -27,21 +27,31 @@ _METHOD_1_PINS = {"Method 1, R²": 0.99323, "Method 1, Y_inf": 13.172, "Method 1
 _OFF_CURVE = "lies off the curve that the table's other estimates follow"
 
 
-def _by_temperature(x: Floats, ours: Floats, theirs: Floats, temp_c: Floats) -> list[Series]:
+def _by_temperature(x: Floats, estimated: Floats, printed: Floats, temp_c: Floats) -> list[Series]:
     lines = [
-        Series("line", x[temp_c == t], ours[temp_c == t], temp_c=t, label="estimated")
-        for t in np.unique(temp_c)
+        Series(
+            "line",
+            x[temp_c == curve_temp_c],
+            estimated[temp_c == curve_temp_c],
+            temp_c=curve_temp_c,
+            label="estimated",
+        )
+        for curve_temp_c in np.unique(temp_c)
     ]
-    return [*lines, Series("points", x, theirs, temp_c=temp_c, label="printed")]
+    return [*lines, Series("points", x, printed, temp_c=temp_c, label="printed")]
 
 
 def _development(params: str | Source) -> Recomputed:
-    parameters, printed = growth_set(params, FERTILIZATION, HATCH), Printed("anchovy_stage_table.csv")
-    development, text = parameters.development, printed.text
-    temp_c, length_mm = printed["temp_c"], printed["length_mm"]
+    parameters = growth_set(params, FERTILIZATION, HATCH)
+    development = parameters.development
+    printed = Printed("anchovy_stage_table.csv")
+    text = printed.text
+    temp_c = printed["temp_c"]
+    length_mm = printed["length_mm"]
     age_d = development.age_d(development.at_length(length_mm), temp_c, HATCH)
     for stage in filter(None, set(text["stage"])):
-        rows, moment = text["stage"] == stage, development.stage(stage)
+        rows = text["stage"] == stage
+        moment = development.stage(stage)
         age_d[rows] = development.age_d(moment, temp_c[rows], text["origin"][rows][0]) if moment else np.nan
     labels = [
         f"{stage or mm + ' mm'}, {t} °C"
@@ -50,6 +60,7 @@ def _development(params: str | Source) -> Recomputed:
     values = {"estimated_d": age_d, "printed_d": text["printed_d"]}
     sheet = printed.pivot(["stage", "length_mm", "origin"], text["temp_c"], values)
     eggs = np.isnan(length_mm)
+    # The 11 egg stages are plotted at their numbers, and hatch just after the last.
     number = np.repeat([*range(1, 12), 11.3], eggs.sum() // 12).astype(float)
     stages = _by_temperature(number, age_d[eggs], printed["printed_d"][eggs], temp_c[eggs])
     sizes = _by_temperature(length_mm[~eggs], age_d[~eggs], printed["printed_d"][~eggs], temp_c[~eggs])
@@ -61,8 +72,11 @@ def _development(params: str | Source) -> Recomputed:
 
 
 def _growth_rates(params: str | Source) -> Recomputed:
-    parameters, printed = growth_set(params), Printed("anchovy_growth_rates.csv")
-    text, length_mm, temp_c = printed.text, printed["length_mm"], printed["temp_c"]
+    parameters = growth_set(params)
+    printed = Printed("anchovy_growth_rates.csv")
+    text = printed.text
+    length_mm = printed["length_mm"]
+    temp_c = printed["temp_c"]
     rate_mm_d = parameters.development.growth_at_length_mm_d(length_mm, temp_c)
     values = {"estimated_mm_d": rate_mm_d, "printed_mm_d": text["printed_mm_d"]}
     sheet = printed.pivot(["length_mm"], text["temp_c"], values)
@@ -73,14 +87,18 @@ def _growth_rates(params: str | Source) -> Recomputed:
 
 
 def _cohort(params: str | Source) -> Recomputed:
-    parameters, printed = growth_set(params, HATCH), Printed("anchovy_cohort.csv")
+    parameters = growth_set(params, HATCH)
     if parameters.cohort_sigma is None:
         raise InputError(f"{parameters.name} has no cohort_sigma, which this table needs. Add one.")
-    text, age_d, percentile = printed.text, printed["days_from_hatch"], printed["percentile"]
+    printed = Printed("anchovy_cohort.csv")
+    text = printed.text
+    age_d = printed["days_from_hatch"]
+    percentile = printed["percentile"]
     length_mm = parameters.development.cohort(age_d, _COHORT_C, percentile, parameters.cohort_sigma, HATCH)[0]
     values = {"observed_mm": text["length_mm"], "estimated_mm": length_mm, "printed_mm": text["printed_mm"]}
     sheet = printed.pivot(["days_from_hatch"], text["percentile"], values)
-    series, observed_mm = [], printed["length_mm"]
+    observed_mm = printed["length_mm"]
+    series = []
     for level in dict.fromkeys(text["percentile"]):
         rows = text["percentile"] == level
         series.append(Series("line", age_d[rows], length_mm[rows], group=level, label="estimated"))
@@ -95,12 +113,12 @@ def _method_1(_: str | Source) -> Recomputed:
     """Apply Method 1 to Table 1's times to hatch, as the paper's worked example does."""
     printed = Printed("egg_stage_times.csv")
     rows = printed.text["stage"] == HATCH
-    found = method_1(printed["temp_c"][rows], printed["time_h"][rows])
-    assert found
+    estimates = method_1(printed["temp_c"][rows], printed["time_h"][rows])
+    assert estimates
     values = {
-        "R²": ("0.986767", found.r_squared),
-        "Y_inf": ("10.90", found.y_inf),
-        "alpha": ("0.0748", found.alpha),
+        "R²": ("0.986767", estimates.r_squared),
+        "Y_inf": ("10.90", estimates.y_inf),
+        "alpha": ("0.0748", estimates.alpha),
     }
     return in_text([Cell(f"Method 1, {name}", *pair) for name, pair in values.items()])
 
@@ -155,7 +173,7 @@ TABLES = (
         "text",
         "The example of Method 1",
         _method_1,
-        misses={
+        known_misses={
             label: Miss(value, "does not follow from the times to hatch that survive")
             for label, value in _METHOD_1_PINS.items()
         },

@@ -32,10 +32,11 @@ _STAGE_IV_MM = 0.43
 def _variances(_: str | Source) -> Recomputed:
     """Recompute the mean squares and F ratios of Table 1. Nothing else follows from what is printed."""
     printed = Printed("variance_regressions.csv")
-    squares, series = printed["ss"] / printed["df"], printed.text["series"]
-    f = np.full(len(squares), np.nan)
-    f[series == "between"] = squares[series == "between"] / squares[series == "within"]
-    return Recomputed({**printed.text, "estimated_ms": squares, "estimated_f": f})
+    mean_squares = printed["ss"] / printed["df"]
+    series = printed.text["series"]
+    f_ratio = np.full(len(mean_squares), np.nan)
+    f_ratio[series == "between"] = mean_squares[series == "between"] / mean_squares[series == "within"]
+    return Recomputed({**printed.text, "estimated_ms": mean_squares, "estimated_f": f_ratio})
 
 
 def _iv_to_hatch_d(parameters: ParameterSet, temp_c: Floats) -> Floats:
@@ -52,21 +53,25 @@ def _species(suffix: str, panel: Callable[[dict[str, ParameterSet]], Panel]) -> 
     def recompute(_: str | Source) -> Recomputed:
         names = [name for name in builtin_names() if name.endswith(suffix)]
         sets = {name.removesuffix(suffix): load_parameters(name) for name in names}
-        sheet = {"species": text_column(sets), "from": text_column(one.origin for one in sets.values())}
+        sheet = {
+            "species": text_column(sets),
+            "from": text_column(species.origin for species in sets.values()),
+        }
         for name in sets["sardine"].values:
-            sheet[name] = np.array([one.values[name] for one in sets.values()])
+            sheet[name] = np.array([species.values[name] for species in sets.values()])
         if HATCH in sets["sardine"].stage_lengths_mm:
-            sheet["hatch_mm"] = np.array([one.stage_lengths_mm[HATCH] for one in sets.values()])
+            sheet["hatch_mm"] = np.array([species.stage_lengths_mm[HATCH] for species in sets.values()])
         return Recomputed(sheet, panels=[panel(sets)], groups_title="Species")
 
     return recompute
 
 
 def _incubation_panel(sets: dict[str, ParameterSet]) -> Panel:
-    temp_c, series = np.linspace(11, 21, 100), []
-    for name, one in sets.items():
-        time_h = 24 * one.development.events[HATCH].age_d(temp_c)
-        if one.origin == "III":
+    temp_c = np.linspace(11, 21, 100)
+    series = []
+    for name, species in sets.items():
+        time_h = 24 * species.development.events[HATCH].age_d(temp_c)
+        if species.origin == "III":
             series.append(Series("dashed", temp_c, time_h, group=name, label="from stage III"))
         else:
             series.append(Series("line", temp_c, time_h, group=name, label="from fertilization"))
@@ -75,9 +80,9 @@ def _incubation_panel(sets: dict[str, ParameterSet]) -> Panel:
 
 def _prehatch_panel(sets: dict[str, ParameterSet]) -> Panel:
     series = []
-    for name, one in sets.items():
-        age_d = np.linspace(0, float(one.development.events[HATCH].age_d(16)), 200)
-        series.append(Series("line", 24 * age_d, one.development.length_mm(age_d, 16), group=name))
+    for name, species in sets.items():
+        age_d = np.linspace(0, float(species.development.events[HATCH].age_d(16)), 200)
+        series.append(Series("line", 24 * age_d, species.development.length_mm(age_d, 16), group=name))
     return Panel("Hours from fertilization to hatch, at 16 °C", "Length (mm)", series)
 
 
