@@ -3,6 +3,8 @@
 import pytest
 
 import gompertz_cli as gz
+from gompertz_cli.inputs.reader import read_table
+from gompertz_cli.inputs.source import Source
 from tests.conftest import by_key, main_table, refused, summary, warned
 from tests.workbooks import xlsx
 
@@ -64,3 +66,8 @@ def test_decimal_points_elsewhere_settle_a_comma(write):
 def test_a_row_of_dashes_under_the_header(write, dashes):
     text = "stage,mortality,duration,fecundity\n{}\negg,2,3,0\nadult,0.003,1500,2\n"
     assert summary(gz.popmatrix(write(text.format(dashes)))) == summary(gz.popmatrix(write(text.format(""))))
+
+
+def test_a_short_row_in_spaced_text_with_no_header_is_explained():
+    with refused("row 2", "Write NA in empty cells"):
+        read_table(Source("rows", b"10.8 4.7 12\n13.2 10.5\n3.9 12.0 5\n24.5 3.4 19\n"), [])

@@ -64,7 +64,8 @@ def _place_by_position(record: Record, header: Record, body: Body, style: str) -
     if len(parted) == body.width:
         return Record(record.number, parted, record.line)
     spans = [span for _, span in _split_spaced(header.line, style)]
-    if len(spans) < body.width:
+    # A header that was inferred has no line, and so no positions.
+    if 0 < len(spans) < body.width:
         spans.insert(0, range(spans[0].start))
     cells = [""] * body.width
     # Headers one space apart are a list, and their positions mean nothing.
