@@ -19,14 +19,14 @@ from gompertz_cli.inputs import units
 from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.formats.cells import is_missing
 from gompertz_cli.inputs.plan import SORTING_ROLES, UNUSED
-from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.read_options import ReadOptions, planned_exclusions
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source, shipped
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify
 
 if TYPE_CHECKING:
-    from gompertz_cli.inputs.saved_plans import SavedPlan, SavedTable
+    from gompertz_cli.inputs.plan_schema import SavedPlan, SavedTable
 
 # A table has a format if it has this many of the headers by which that is recognised.
 _LEAST_HEADERS = 2
@@ -107,7 +107,7 @@ def _with_derived(table: InputTable, part: "SavedTable") -> InputTable:
     from gompertz_cli.inputs.expressions import derived_column
 
     for name, expression in part.stated.derive.items():
-        option = part.error(("derive", name), name).message
+        option = part.option("derive", name)
         column = None if name in table.by_label else derived_column(table, name, expression, option, True)
         if column and not column.is_empty and _overridden(table, part).isdisjoint(column.operands):
             table = table.part(columns=[*table.columns, column])
@@ -185,7 +185,7 @@ def _with_part(table: InputTable, part: "SavedTable", name: str, is_named: bool)
                 _offer_own_rule(table, name, role, column, other)
     exclusions = [
         exclusion
-        for exclusion in part.exclusions
+        for exclusion in planned_exclusions(part)
         if all(_present(table, [condition.name]) for condition in exclusion.conditions)
     ]
     columns = [

@@ -5,13 +5,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import Notice
-
-if TYPE_CHECKING:
-    from gompertz_cli.inputs.table import InputTable
 
 # A role is given by the user or an earlier result, known from a listed header, or guessed.
 GIVEN, KNOWN, GUESSED = "given", "known", "guessed"
@@ -22,6 +19,8 @@ SUPERSEDED = "superseded"
 UNUSED = "unused"
 # These roles come from the flags of each run, so a saved plan does not hold them.
 FLAG_ROLES = ("group", "where", "on", "weights")
+# The headers of the columns that --across stacks may give one of these roles.
+ACROSS_ROLES = ("age", "length", "stage", "taxon", "year", "station")
 # These roles sort rows, and leave their column free to be read as something else.
 SORTING_ROLES = ("group", "where", "on", "cluster", "within", "tow", "taxon", "occasion")
 
@@ -58,16 +57,18 @@ class ColumnPlan:
         return grouped
 
     def unit(self, role: str, label: str) -> Unit | None:
-        return next((each.unit for each in self.by_role.get(role, ()) if each.label == label), None)
+        assignments = self.by_role.get(role, ())
+        return next((assignment.unit for assignment in assignments if assignment.label == label), None)
 
 
-_reviewed: ContextVar["list[InputTable] | None"] = ContextVar("reviewed", default=None)
+# The items are `InputTable`s. That class imports this module, and a run with no table never loads it.
+_reviewed: ContextVar[list[Any] | None] = ContextVar("reviewed", default=None)
 
 
 @contextmanager
-def recording_tables() -> Iterator[list["InputTable"]]:
+def recording_tables() -> Iterator[list[Any]]:
     """Collect the tables that are recorded inside the block, for --inspect and for a report."""
-    tables: list[InputTable] = []
+    tables: list[Any] = []
     token = _reviewed.set(tables)
     try:
         yield tables
@@ -75,6 +76,7 @@ def recording_tables() -> Iterator[list["InputTable"]]:
         _reviewed.reset(token)
 
 
-def record(table: "InputTable") -> None:
-    if (tables := _reviewed.get()) is not None:
+def record(table: Any) -> None:
+    tables = _reviewed.get()
+    if tables is not None:
         tables.append(table)

@@ -13,19 +13,15 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.checks import impossible_temperatures
+from gompertz_cli.inputs.plan import ACROSS_ROLES as ACROSS_ROLES
 from gompertz_cli.inputs.roles import ROLES, Role, resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.units import Unit
 
 if TYPE_CHECKING:
-    from gompertz_cli.inputs.saved_plans import SavedPlan
+    from gompertz_cli.inputs.plan_schema import SavedPlan, SavedTable
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-ACROSS_ROLES = ("age", "length", "stage", "taxon", "year", "station")
-FILE_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "date_order", "header_row")
-
-
 _CONDITION = re.compile(r"(.+?)(==|!=|<=|>=|[=<>])(.*)", re.DOTALL)
 _OPPOSITES = {"=": "!=", "!=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 
@@ -43,10 +39,8 @@ class Condition:
     flag: str = field(default=FLAG.where, compare=False)
 
     def __str__(self) -> str:
-        return (
-            f"{self.name}"
-            f"{self.operator}{self.values if isinstance(self.values, str) else ','.join(self.values)}"
-        )
+        values = self.values if isinstance(self.values, str) else ",".join(self.values)
+        return f"{self.name}{self.operator}{values}"
 
     @property
     def opposite(self) -> "Condition":
@@ -84,13 +78,22 @@ def parse_conditions(text: str, flag: str) -> tuple[Condition, ...]:
 
 @dataclass(frozen=True)
 class Exclusion:
-    """Drops the rows that meet all its conditions. One that a plan or a format holds may well drop none."""
+    """Drops the rows that meet all its conditions.
+
+    It `is_typed` if it came from --exclude. One from a plan or a format may drop no row without a warning.
+    """
 
     conditions: tuple[Condition, ...]
     is_typed: bool = field(default=True, compare=False)
 
     def __str__(self) -> str:
         return " and ".join(map(str, self.conditions))
+
+
+def planned_exclusions(saved: "SavedTable") -> list[Exclusion]:
+    """Return the exclusions that a saved plan or a format has for a table."""
+    option = saved.option("exclude")
+    return [Exclusion(parse_conditions(text, option), is_typed=False) for text in saved.stated.exclude]
 
 
 @dataclass(frozen=True)
@@ -185,9 +188,12 @@ def water_temperatures_c(typed: Floats, option: str, read: ReadOptions | None = 
     """Convert typed temperatures from the unit that --unit gave to °C, and refuse impossible ones."""
     unit = read and read.units.get("temp")
     temps_c = unit_named(unit, ROLES["temp"]).to_standard(typed) if unit else typed
-    for wrong_c in temps_c[impossible_temperatures(temps_c)][:1]:
-        low, high = WATER_RANGE_C
-        raise InputError(f"{option}: {wrong_c:g} °C is not a water temperature. Give {low:g} to {high:g} °C.")
+    low, high = WATER_RANGE_C
+    impossible_c = temps_c[(temps_c < low) | (temps_c > high)]
+    if len(impossible_c):
+        raise InputError(
+            f"{option}: {impossible_c[0]:g} °C is not a water temperature. Give {low:g} to {high:g} °C."
+        )
     return temps_c
 
 

@@ -7,13 +7,14 @@ nothing assigns a role after that.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from types import MappingProxyType
 from typing import TYPE_CHECKING, TypeAlias
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.column_checks import check_guesses, check_labels, check_rivals
-from gompertz_cli.inputs.column_units import check_unit, stated_unit
+from gompertz_cli.inputs.column_units import check_unit
 from gompertz_cli.inputs.plan import (
     GIVEN,
     GUESSED,
@@ -30,7 +31,7 @@ from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import Notice, announce, held_back, notify, warn
 
 if TYPE_CHECKING:
-    from gompertz_cli.inputs.saved_plans import SavedTable
+    from gompertz_cli.inputs.plan_schema import SavedTable
 
 Check: TypeAlias = Callable[[InputTable], Iterable[Notice]]
 _MOST_LISTED = 8
@@ -44,7 +45,9 @@ class Draft:
 
     def __init__(self, table: InputTable) -> None:
         self._table = table
-        self.name, self.columns, self.roles = table.name, table.columns, table.roles
+        self.name = table.name
+        self.columns = table.columns
+        self.roles = table.roles
         self.is_pinned = table.options.plan is not None
         self.layout = dict(table.format_layout)
         self.doubts: list[Notice] = []
@@ -64,25 +67,25 @@ class Draft:
             with self.noting_errors():
                 self.give(role, [table.named(header, f"{FLAG.col} {role}")])
         self.give("where", [table.called(condition.name)[0] for condition in table.selected_by])
-        keys = [ours for join in table.joins for ours, _ in join.keys]
+        keys = [key for join in table.joins for key, _ in join.keys]
         self.give("on", keys, GIVEN if table.options.selection.on or table.saved else KNOWN)
 
     def _follow(self, saved: "SavedTable") -> None:
-        """Start from a saved plan. --col and --ignore come before it."""
+        """Start from a saved plan. --col and --ignore override it."""
+        from gompertz_cli.inputs.saved_plans import known_roles, plan_doubts
+
         table = self._table
-        self.doubts += saved.doubts(table)
+        self.doubts += plan_doubts(saved, table)
         self.layout |= saved.layout
-        named = [column for role in table.options.columns for column in table.given_columns(role)]
-        for role in saved.usable_roles(table):
-            self.give(
-                role,
-                [
-                    column
-                    for column in table.given_columns(role)
-                    if (role in SORTING_ROLES or column not in named)
-                    and (not column.ignored or column.label in saved.stated.ignore)
-                ],
-            )
+        named = table.named_by_col()
+        for role in filter(known_roles(table).get, saved.stated.roles):
+            columns = [
+                column
+                for column in table.given_columns(role)
+                if (role in SORTING_ROLES or column not in named)
+                and (not column.ignored or column.label in saved.stated.ignore)
+            ]
+            self.give(role, columns)
 
     @contextmanager
     def noting_errors(self) -> Iterator[None]:
@@ -103,7 +106,7 @@ class Draft:
         return self.chosen(role) or self._table.candidates(role)
 
     def chosen(self, role: str) -> list[Column]:
-        return [self._table.by_label[each.label] for each in self._chosen.get(role, ())]
+        return [self._table.by_label[assignment.label] for assignment in self._chosen.get(role, ())]
 
     def give(self, role: str, columns: Iterable[Column], evidence: str = GIVEN) -> None:
         """Assign the columns that a flag names, in place of any others."""
@@ -118,34 +121,33 @@ class Draft:
     def take(self, role: str, *columns: Column | None, basis: str | None = None) -> None:
         """Give a role to columns, unless it has some already.
 
-        A `basis` makes this a guess, and an empty one makes it known. With none, each header decides.
+        `basis` says what a guess rests on, and is empty if the role is known. If it is None, the role is a
+        guess only for a header that has nothing but weak words.
         """
         if self.is_pinned or self._chosen.get(role):
             return
-        self._chosen[role] = []
+        chosen = self._chosen[role] = []
         for column in filter(None, columns):
             reason = basis
             if reason is None:
                 reason = WEAK_WORD if is_guess(column.header, self._table.role(role)) else ""
             if column.earlier_role == role or (column.computed and basis is None):
-                self._chosen[role].append(Assignment(role, column.label, GIVEN))
-            elif column.described_as == role:
-                self._chosen[role].append(Assignment(role, column.label, KNOWN))
+                chosen.append(Assignment(role, column.label, GIVEN))
+            elif column.described_as == role or not reason:
+                chosen.append(Assignment(role, column.label, KNOWN))
             # With a format named, nothing is guessed.
-            elif not (reason and self._table.options.formats):
-                self._chosen[role].append(
-                    Assignment(role, column.label, GUESSED if reason else KNOWN, reason)
-                )
+            elif not self._table.options.formats:
+                chosen.append(Assignment(role, column.label, GUESSED, reason))
 
     def choose(self, key: str, value: str) -> None:
-        """Settle a matter of layout."""
+        """Record a choice of layout, unless a saved plan has made them all."""
         if not self.is_pinned:
             self.layout[key] = value
 
     def find(
         self, role: str, origin: str | None = None, among: Sequence[Column] | None = None
     ) -> Column | None:
-        """Give a role to the column whose header names it best, or to the one that is `among` several.
+        """Give a role to the column whose header names it best, or to the best `among` some columns.
 
         `origin` is the event that the user said ages count from.
         """
@@ -157,7 +159,7 @@ class Draft:
     def find_if_plain(
         self, role: str, among: Sequence[Column] | None = None, warning: str = ""
     ) -> Column | None:
-        """Find a role that the analysis can do without. One in doubt is left out, with any `warning`."""
+        """Find an optional role. If its column is in doubt, leave it out and give any `warning`."""
         if self.is_pinned or self.chosen(role):
             return next(iter(self.chosen(role)), None)
         try:
@@ -180,7 +182,9 @@ class Draft:
         return column
 
     def _best(self, role_name: str, columns: Sequence[Column], origin: str | None) -> Column | None:
-        table, role = self._table, self._table.role(role_name)
+        """Pick one of a role's candidates, or raise `InputError` if nothing tells them apart."""
+        table = self._table
+        role = table.role(role_name)
         if role_name == "count":
             self.warn_of_labels()
         if len(columns) < 2:
@@ -194,13 +198,13 @@ class Draft:
             for column in columns
             if column.header == role.column
             and len(columns) > 2
-            and any(table.agree([column, other], role) for other in columns if other is not column)
+            and any(table.agree([column, rival], role) for rival in columns if rival is not column)
         ]
         if len(settled) != 1:
             raise InputError(table.rival_columns(role_name, columns))
-        others = listing(quoted(column.label) for column in columns if column not in settled)
+        passed_over = listing(quoted(column.label) for column in columns if column not in settled)
         warn(
-            f"{self.name}: the {role_name} is taken from {quoted(settled[0].label)}, not {others}. "
+            f"{self.name}: the {role_name} is taken from {quoted(settled[0].label)}, not {passed_over}. "
             f"{FLAG.col} picks another."
         )
         return settled[0]
@@ -215,8 +219,9 @@ class Draft:
 
     def overridden(self, flag: str, *roles: str) -> None:
         """Warn that a flag is used in place of a column, if the table has one for any of these roles."""
-        for column in [column for role in roles for column in self.candidates(role)][:1]:
-            warn(f"{flag} is used in place of the column {quoted(column.label)}.")
+        columns = [column for role in roles for column in self.candidates(role)]
+        if columns:
+            warn(f"{flag} is used in place of the column {quoted(columns[0].label)}.")
 
     def assume_unit(self, role: str, unit: Unit) -> None:
         """Set the unit that a role has if nothing states one, in place of its standard unit."""
@@ -231,7 +236,7 @@ class Draft:
         if (role, column.label) not in self._stated_units:
             self.state_unit(role, column, None)
             try:
-                self.state_unit(role, column, stated_unit(self._table, column, self._table.role(role)))
+                self.state_unit(role, column, self._table.stated_unit(column, self._table.role(role)))
             except InputError as error:
                 self._unit_doubts[role, column.label] = Notice("error", error.message)
         return self._stated_units[role, column.label]
@@ -247,7 +252,7 @@ class Draft:
     @property
     def table(self) -> InputTable:
         """The table under the plan as it stands."""
-        assignments = tuple(self._with_unit(each) for role in self._chosen.values() for each in role)
+        assignments = tuple(map(self._with_unit, chain.from_iterable(self._chosen.values())))
         plan = ColumnPlan(
             assignments, MappingProxyType(dict(self.layout)), (*self.doubts, *self._unit_doubts.values())
         )
@@ -255,7 +260,7 @@ class Draft:
 
 
 def resolve(tables: Sequence[InputTable], choose: Callable[..., object]) -> list[InputTable]:
-    """Return the tables with their plans. `choose` takes a draft for each. No doubt stops this."""
+    """Return the tables with their plans. `choose` takes a draft for each. Errors are kept as doubts."""
     drafts = [Draft(table) for table in tables]
     with drafts[0].noting_errors():
         choose(*drafts)
@@ -279,9 +284,9 @@ def settle(table: InputTable, doubts: Iterable[Notice]) -> None:
 def check(table: InputTable, checks: Iterable[Check]) -> list[Notice]:
     """Return every doubt about a table and its plan. A check assigns nothing."""
     doubts = list(table.plan.doubts)
-    for each_check in (check_unit, check_guesses, check_labels, *checks):
+    for run_check in (check_unit, check_guesses, check_labels, *checks):
         try:
-            doubts += each_check(table)
+            doubts += run_check(table)
         except InputError as error:
             doubts.append(Notice("error", error.message))
     return doubts
@@ -296,20 +301,18 @@ def review(table: InputTable, checks: Iterable[Check]) -> None:
 def describe_used(table: InputTable) -> None:
     """Say which columns were used, where their headers do not make that plain."""
     used = []
-    for role, (first, *others) in table.plan.by_role.items():
-        if not (others or role in SORTING_ROLES or first.label == table.role(role).column):
-            in_unit = (
-                f" in {first.unit.symbol}".replace(" in per ", " per ")
-                if first.unit and first.unit.symbol
-                else ""
-            )
+    for role, (first, *rest) in table.plan.by_role.items():
+        if not (rest or role in SORTING_ROLES or first.label == table.role(role).column):
+            symbol = first.unit.symbol if first.unit else ""
+            in_unit = f" in {symbol}".replace(" in per ", " per ") if symbol else ""
             used.append(f"{role} from {quoted(first.label)}{in_unit}")
     if used and not table.saved:
         notify(f"{table.name}: {listing(used)}.")
 
 
 def describe_unused(table: InputTable) -> None:
-    if not table.saved and (unused := [quoted(column.label) for column in table.unused()]):
+    unused = [quoted(column.label) for column in table.unused()]
+    if unused and not table.saved:
         more = f" {FLAG.inspect} lists them all." if len(unused) > _MOST_LISTED else ""
         notify(f"{table.name}: not using {listing(unused, 'or', _MOST_LISTED)}.{more}")
 

@@ -7,8 +7,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 
+from gompertz_cli.advice import UNIT, Fix
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.formats.cells import is_missing
 from gompertz_cli.inputs.source import shipped
 from gompertz_cli.inputs.units import Unit
 
@@ -73,7 +76,8 @@ class Role:
 @cache
 def load_role(key: str) -> Role:
     """Return an entry in the file of aliases, such as `length`, or `catch.length` as a catch reads it."""
-    entry, name = dict(_ALIASES["roles"][key]), key.rpartition(".")[2]
+    entry = dict(_ALIASES["roles"][key])
+    name = key.rpartition(".")[2]
     if "like" in entry:
         base = replace(load_role(entry.pop("like")), name=name, column=name)
     elif name != key and name in _ALIASES["roles"]:
@@ -114,8 +118,8 @@ def words(header: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFKD", _LOGGER_LABEL.sub("", header).replace("º", " ").replace("˚", " "))
     text = "".join(character for character in text if not unicodedata.combining(character))
     text = _STATISTIC.sub(r"s\1", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
-    found = re.findall(r"[^\W\d_]+|\d+", text)
-    return tuple(part for word in found for part in _ABBREVIATIONS.get(word, (word,)))
+    split = re.findall(r"[^\W\d_]+|\d+", text)
+    return tuple(part for word in split for part in _ABBREVIATIONS.get(word, (word,)))
 
 
 @cache
@@ -133,11 +137,16 @@ def _words_for(header: str, role: Role) -> list[str]:
 
 def header_units(header: str, role: Role) -> list[Unit]:
     """Return the units that a header names. More than one is a contradiction."""
-    found = _words_for(header, role)
-    found += ["%"] * ("%" in header and "%" in role.units)
+    header_words = _words_for(header, role)
+    if "%" in header and "%" in role.units:
+        header_words.append("%")
     # "in" is inches only at the end, and "s" is seconds only when it is not a plural, as in "day(s)".
-    last = len(found) - 1
-    named = [word for at, word in enumerate(found) if word in role.units and (word != "in" or at == last)]
+    last = len(header_words) - 1
+    named = [
+        word
+        for index, word in enumerate(header_words)
+        if word in role.units and (word != "in" or index == last)
+    ]
     stated = dict.fromkeys(role.units[word] for word in named if word != "s" or len(named) == 1)
     # In `fraction (%)`, the first word only names the quantity.
     return [unit for unit in stated if unit.symbol or units.PERCENT not in stated]
@@ -160,7 +169,7 @@ def header_multiple(header: str, role: Role) -> str | None:
         return scaled[0]
     before = re.finditer(r"(?:\d*[.,]\d+|\d\d+)[ _]?(°?[^\W\d_]+)", header)
     after = re.finditer(r"([^\W\d_]+) ?[/*×x] ?\d[\d.,]*", header)
-    return next((found[0] for found in (*before, *after) if units.find_unit(found[1], role.units)), None)
+    return next((scale[0] for scale in (*before, *after) if units.find_unit(scale[1], role.units)), None)
 
 
 def has_bare_unit(header: str, role: Role) -> bool:
@@ -180,15 +189,46 @@ def has_bare_unit(header: str, role: Role) -> bool:
 def damaged_unit(heading: str, role: Role) -> str | None:
     """Return a unit that may have lost its µ to a wrong encoding, as in `??g` or `Âµm`, or None."""
     junk = r"[?\ufffd\x80-\u024f\u2500-\u259f]+|<(?:U\+)?[0-9A-Fa-f]{2,4}>|\.{3,}"
-    found = re.search(rf"(?:(?<![^\W\d_])|(?=[?\ufffd<.]))(?!µ[gm])(?:{junk})([gm])(?![a-z])", heading[:200])
-    return found[0] if found and f"u{found[1]}" in role.units else None
+    damaged = re.search(
+        rf"(?:(?<![^\W\d_])|(?=[?\ufffd<.]))(?!µ[gm])(?:{junk})([gm])(?![a-z])", heading[:200]
+    )
+    return damaged[0] if damaged and f"u{damaged[1]}" in role.units else None
+
+
+def heading_unit(header: str, unit_text: str, role: Role) -> Unit | None:
+    """Return the unit that a header or the units row states, if any. Raise `InputError` if it is in doubt."""
+    in_header, below = header_units(header, role), header_units(unit_text, role)
+    if damaged := damaged_unit(f"{header} {unit_text}", role):
+        fixes = listing((Fix("unit", {role.name: prefix + damaged[-1]}) for prefix in ("u", "")), "or")
+        problem = f"the unit {quoted(damaged)} is damaged, as µ{damaged[-1]} is by a wrong encoding"
+        raise InputError(f"{problem}. Say what it is, with {fixes}.")
+    stated = list(dict.fromkeys([*in_header, *below]))
+    if multiple := header_multiple(f"{header}; {unit_text}", role):
+        if not role.units:
+            advice = "Write them out in full, and take it out of the header."
+            raise InputError(f"{quoted(multiple)} says that the values are scaled. {advice}")
+        symbol = (stated[0] if stated else role.standard_unit).symbol.replace("per ", "/")
+        fixes = listing((Fix("unit", {role.name: scale + symbol}) for scale in ("", "0.1")), "or")
+        raise InputError(
+            f"{quoted(multiple)} leaves the unit in doubt. Say what 1 stands for, as in {fixes}."
+        )
+    advice = (
+        f"Give the unit with {Fix('unit', {role.name: UNIT})}: {listing(units.symbols(role.units), 'or')}."
+    )
+    if role.units and not (
+        below or is_missing(unit_text) or header_origin(header) or header_origin(unit_text)
+    ):
+        raise InputError(f"the unit {quoted(unit_text)} is not known. {advice}")
+    if len(stated) > 1:
+        raise InputError(f"the heading gives both {listing(unit.symbol for unit in stated)}. {advice}")
+    return stated[0] if stated else None
 
 
 def header_origin(header: str) -> str | None:
     """Return the event that a header counts from, as in `dph` or `days since first feeding`, or None."""
-    found = words(header)
-    for at, word in enumerate(found):
-        stated = word.startswith("post") or _SINCE & set(found[max(at - 2, 0) : at])
+    header_words = words(header)
+    for index, word in enumerate(header_words):
+        stated = word.startswith("post") or _SINCE & set(header_words[max(index - 2, 0) : index])
         if word in _ORIGIN_WORDS and stated:
             return _ORIGIN_WORDS[word]
     return None
@@ -197,43 +237,67 @@ def header_origin(header: str) -> str | None:
 def header_event(header: str) -> str | None:
     """Return the event that a header gives the time to, as in `days_to_hatch` or `incubation (h)`."""
     events = [_ORIGIN_WORDS[word] for word in words(header) if word in _ORIGIN_WORDS]
-    events += [HATCH] * ("incubation" in words(header))
+    if "incubation" in words(header):
+        events.append(HATCH)
     return next((event for event in events if event != header_origin(header)), None)
+
+
+def _word_set(header: str, role: Role) -> set[str]:
+    return {word for word in _words_for(header[:200], role) if not word.isdigit()}
+
+
+def _suits_role(header: str, header_words: set[str], role: Role) -> bool:
+    """Return whether a header has only words that a role allows, and any word that the role needs."""
+    names = f"{role.strong} {role.symbols} {role.weak}"
+    allowed = f"{names} {WORDS['common']} {role.qualifiers} {role.needs} {role.preferred}".split()
+    if header_words.difference(allowed, role.units):
+        return False
+    return not role.needs or not {*header_words, *words(header[:200])}.isdisjoint(role.needs.split())
+
+
+def _age_match(header: str, header_words: set[str], role: Role) -> int | None:
+    """Return how well a header names an age, where ages have rules of their own, or else None."""
+    is_strong = not header_words.isdisjoint(role.strong.split())
+    if not header_words.isdisjoint(_ORIGIN_WORDS) and not header_origin(header):
+        # "age at hatch" and "hatch day" are not the age of the larva measured.
+        return NO_MATCH
+    if not is_strong and len(header_units(header, role)) > 1:
+        # "day of year" and "hour of day" place a sample in the calendar.
+        return NO_MATCH
+    if "estimated" in header_words:
+        return WEAK if is_strong else NO_MATCH
+    if header_origin(header) and not header_words.isdisjoint({*role.units, *role.lesser_words}):
+        return STRONG
+    return None
+
+
+def _match_by_unit(header: str, header_words: set[str], role: Role) -> int:
+    """Return how well a unit stands in for a role's name, as in `days to hatch` or `T (°C)`."""
+    if role.name == "time" and header_event(header):
+        return STRONG
+    return WEAK if role.name == "temp" and "t" in header_words else NO_MATCH
 
 
 @lru_cache(maxsize=4096)
 def match(header: str, role: Role) -> int:
     """Return how well a header names a role: NO_MATCH, WEAK, STRONG or PREFERRED."""
-    found = {word for word in _words_for(header[:200], role) if not word.isdigit()}
-    strong, weak = found & set(role.strong.split()), found & role.lesser_words
-    if not (strong or weak or found & role.units.keys()):
+    header_words = _word_set(header, role)
+    strong = header_words.intersection(role.strong.split())
+    weak = header_words & role.lesser_words
+    has_unit = not header_words.isdisjoint(role.units)
+    if not (strong or weak or has_unit) or not _suits_role(header, header_words, role):
         return NO_MATCH
-    allowed = f"{WORDS['common']} {role.qualifiers} {role.needs} {role.preferred}".split()
-    if found.difference(strong, weak, role.units, allowed):
-        return NO_MATCH
-    if role.needs and not {*found, *words(header[:200])} & set(role.needs.split()):
-        return NO_MATCH
-    has_unit = bool(found & set(role.units))
-    if role.name == "age":
-        if found & set(_ORIGIN_WORDS) and not header_origin(header):
-            # "age at hatch" and "hatch day" are not the age of the larva measured.
-            return NO_MATCH
-        if not strong and len(set(header_units(header, role))) > 1:
-            # "day of year" and "hour of day" place a sample in the calendar.
-            return NO_MATCH
-        if "estimated" in found:
-            return WEAK if strong else NO_MATCH
-        if header_origin(header) and (has_unit or weak):
-            return STRONG
-    if found & set(role.preferred.split()) and (strong or has_unit):
+    as_age = _age_match(header, header_words, role) if role.name == "age" else None
+    if as_age is not None:
+        return as_age
+    if (strong or has_unit) and header_words.intersection(role.preferred.split()):
         return PREFERRED
-    if role.name == "time" and has_unit and header_event(header):
-        return STRONG
-    if role.name == "temp" and has_unit and "t" in found and not strong:
-        return WEAK
     if weak == {"predicted"} and not has_unit:
         return NO_MATCH
-    return STRONG if strong else WEAK if weak else NO_MATCH
+    if strong:
+        return STRONG
+    by_unit = _match_by_unit(header, header_words, role) if has_unit else NO_MATCH
+    return max(by_unit, WEAK if weak else NO_MATCH)
 
 
 def is_measurement(header: str) -> bool:
@@ -242,27 +306,20 @@ def is_measurement(header: str) -> bool:
 
 
 def is_guess(header: str, role: Role) -> bool:
-    """Return whether only a weak word suggests a role, with no qualifier or unit to bear that out."""
-    telling = {word for word in _words_for(header[:200], role) if not word.isdigit()} - set(
-        WORDS["common"].split()
-    )
-    return bool(telling) and telling <= set(role.weak.split())
+    """Return whether only a weak word suggests a role, with no qualifier or unit to support it."""
+    distinctive = _word_set(header, role).difference(WORDS["common"].split())
+    return bool(distinctive) and distinctive <= set(role.weak.split())
 
 
 def unknown_unit_word(header: str, role: Role) -> str | None:
     """Return a word that stands where a unit would, as mon does in `age.mon`, and that is not known."""
     header_words = _words_for(header[:200], role)
-    known = (
-        f"{WORDS['common']} {role.strong} {role.symbols} {role.weak} {role.qualifiers} {role.needs}".split()
-    )
-    if (
-        len(header_words) < 2
-        or header_words[-2] not in known
-        or header_words[-1] in known
-        or header_words[-1] in role.units
-    ):
+    if len(header_words) < 2:
         return None
-    word = header_words[-1]
+    known = f"{WORDS['common']} {role.strong} {role.symbols} {role.weak} {role.qualifiers} {role.needs}"
+    previous, word = header_words[-2:]
+    if previous not in known.split() or word in known.split() or word in role.units:
+        return None
     like_unit = (
         len(word) <= 3
         or header.rstrip().endswith((")", "]"))

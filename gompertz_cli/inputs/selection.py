@@ -12,7 +12,13 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.agency_formats import described
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.joins import find_keys, joined
-from gompertz_cli.inputs.read_options import Condition, Exclusion, ReadOptions, RowSelection
+from gompertz_cli.inputs.read_options import (
+    Condition,
+    Exclusion,
+    ReadOptions,
+    RowSelection,
+    planned_exclusions,
+)
 from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.table import Column, InputTable, Join
 from gompertz_cli.results.notices import Notice, announce, held_back, notify, warn
@@ -214,7 +220,9 @@ def select(
     for condition in selection.where:
         for at in _owners([table.called(condition.name) for table in tables], alike):
             where[at].append(condition)
-    exclusions = [[*table.exclusions, *(table.saved.exclusions if table.saved else ())] for table in tables]
+    exclusions = [
+        [*table.exclusions, *(planned_exclusions(table.saved) if table.saved else ())] for table in tables
+    ]
     for exclusion in selection.exclude:
         for at in _owners([table.called(exclusion.conditions[0].name) for table in tables], alike):
             exclusions[at].append(exclusion)

@@ -85,8 +85,12 @@ def shipped(folder: str) -> Path:
 
 def _read_up_to(stream: BinaryIO | gzip.GzipFile, most_bytes: int) -> bytes:
     # Read in pieces, because a single read would reserve memory for the whole limit.
-    pieces, size = [], 0
-    while size <= most_bytes and (piece := stream.read(1 << 22)):
+    pieces = []
+    size = 0
+    while size <= most_bytes:
+        piece = stream.read(1 << 22)
+        if not piece:
+            break
         pieces.append(piece)
         size += len(piece)
     return b"".join(pieces)
@@ -119,8 +123,9 @@ def read_source(path: str, most_bytes: int = limits.FILE_BYTES) -> Source:
     except IsADirectoryError:
         raise InputError(f"{name} is a folder. Name a file in it.") from None
     except OSError as error:
-        advice = " If it is open in Excel or another program, close it." * isinstance(error, PermissionError)
-        raise InputError(f"{name} cannot be read: {error.strerror}.{advice}") from None
+        advice = " If it is open in Excel or another program, close it."
+        problem = f"{name} cannot be read: {error.strerror}."
+        raise InputError(problem + advice if isinstance(error, PermissionError) else problem) from None
     if content.startswith(b"\x1f\x8b"):
         content = _unpacked(name, content, most_bytes)
     if len(content) > most_bytes:
@@ -176,7 +181,8 @@ def _decode_legacy(source: Source, first_bad: int, advice: str) -> str:
     """Decode text that is not UTF-8 as CP932 or Windows-1252, if it clearly is one of them."""
     content = source.content
     line = len(re.findall(rb"\r\n?|\n", content[:first_bad])) + 1
-    western, japanese = _try_decode(content, "cp1252"), _try_decode(content, "cp932")
+    western = _try_decode(content, "cp1252")
+    japanese = _try_decode(content, "cp932")
     if re.search(_UTF8_SEQUENCE, content) or re.search(_NOT_WESTERN, western or ""):
         western = None
     if japanese is not None and _looks_japanese(japanese, western is not None):
@@ -225,6 +231,7 @@ def decode(
     # Fixed-width exports pad with NUL, DOS ends a file with Ctrl-Z, and joined files repeat the mark.
     for junk in "\0\x1a\ufeff":
         text = text.replace(junk, "")
-    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Text copied from a chat or a README may still be in its code fence.
     return re.sub(r"(?m)^```\w* *$", "", text) if text.startswith("```") else text

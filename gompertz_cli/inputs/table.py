@@ -11,34 +11,35 @@ from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
-from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.formats.cells import TEXT, is_missing, is_running_number, looks_numeric, numbered
 from gompertz_cli.inputs.formats.layout import Record, names_columns
 from gompertz_cli.inputs.formats.numbers import AmbiguousNumber, parse_numbers, proven_marks
 from gompertz_cli.inputs.plan import GIVEN, SORTING_ROLES, SUPERSEDED, UNUSED, ColumnPlan
-from gompertz_cli.inputs.read_options import Condition, Exclusion, ReadOptions
+from gompertz_cli.inputs.read_options import Condition, Exclusion, ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import Notice, notify
 
 if TYPE_CHECKING:
-    from gompertz_cli.inputs.saved_plans import SavedTable
+    from gompertz_cli.inputs.plan_schema import SavedTable
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
     """One column of the user's cells, as text.
 
-    `label` is the header, made unique, and `unit_text` is its cell in any row of units. A data frame's
-    column keeps its `original` array, so that it can be handed back as it came. A column from --join
-    keeps its own `file`, and the `row_numbers` there, with 0 where no row matched. An `ignored` column has
-    no header, so that it matches no role, and is still found by its label. A column of an earlier result
-    keeps its `earlier_role`, and says whether that result `computed` it.
+    `label` is the header, made unique, and `unit_text` is its cell in any row of units. The other fields
+    depend on where the column came from:
 
-    A `unit_column` is the label of another that names its unit.
-    A column from --derive has its `expression`, and the labels of its `operands`. The counts from --across
-    have the header that each cell was `stacked_from`. A column that a format lists is `described_as` its
-    role, or as UNUSED.
+    - From a data frame, it keeps its `original` array, so that it can be handed back as it came.
+    - From --join, it keeps its `file`, and its `row_numbers` there, with 0 where no row matched.
+    - From an earlier result, it keeps its `earlier_role`, and says whether that result `computed` it.
+    - From --derive, it has its `expression`, and the labels of its `operands`.
+    - From --across, it has the header that each count was `stacked_from`.
+    - In an agency's format, it is `described_as` its role or as UNUSED, and `unit_column` is the label of
+      any column that names its unit.
+
+    An `ignored` column has no header, so that it matches no role, but can still be found by its label.
     """
 
     header: str
@@ -81,12 +82,21 @@ class Column:
     @cached_property
     def is_numeric(self) -> bool:
         """Whether the first filled cells are mostly numbers."""
-        filled = [cell for cell in self.cells[:2000].tolist() if not is_missing(cell)]
+        filled = self.first_filled(2000)
         return sum(map(looks_numeric, filled)) > len(filled) / 2
+
+    @property
+    def heading(self) -> str:
+        """The header with its cell in the row of units."""
+        return f"{self.header} {self.unit_text}"
 
     @property
     def origin(self) -> str | None:
         return roles.header_origin(self.header) or roles.header_origin(self.unit_text)
+
+    def first_filled(self, rows: int) -> list[str]:
+        """Return the cells of the first rows, without the missing ones."""
+        return [cell for cell in self.cells[:rows].tolist() if not is_missing(cell)]
 
     def as_role(self, role: str) -> Fix:
         """Return the advice to give this column a role."""
@@ -105,6 +115,9 @@ class Column:
         return replace(
             self, cells=pick(self.cells), original=original, row_numbers=numbers, stacked_from=headers
         )
+
+    def head(self, rows: int) -> "Column":
+        return self.take(lambda cells: cells[:rows])
 
 
 @dataclass(frozen=True)
@@ -165,17 +178,12 @@ class InputTable:
         self, rows: Mask | Indices | None = None, columns: Sequence[Column] | None = None
     ) -> "InputTable":
         """Return a table of some of the rows, or with other columns, under the same plan."""
-        columns, row_numbers = columns or self.columns, self.row_numbers
+        columns = columns or self.columns
+        row_numbers = self.row_numbers
         if rows is not None:
             columns = [column.take(lambda cells: cells[rows]) for column in columns]
             row_numbers = row_numbers[rows]
-        return replace(
-            self,
-            row_numbers=row_numbers,
-            columns=columns,
-            whole=self.whole or self,
-            _parsed={},
-        )
+        return replace(self, row_numbers=row_numbers, columns=columns, whole=self.whole or self, _parsed={})
 
     @cached_property
     def by_label(self) -> Mapping[str, Column]:
@@ -196,7 +204,9 @@ class InputTable:
         header = column.label if column.stacked_from is None else column.stacked_from[row]
         # A derived column keeps the text of an operand's bad cell, which is the one to correct.
         operands = [self.by_label[label] for label in column.operands if label in self.by_label]
-        header = next((each.label for each in operands if each.cells[row] == column.cells[row] != ""), header)
+        header = next(
+            (operand.label for operand in operands if operand.cells[row] == column.cells[row] != ""), header
+        )
         return f"{where}, {column_word} {quoted(header)}"
 
     def column_error(self, column: Column, message: str) -> InputError:
@@ -211,15 +221,21 @@ class InputTable:
         """Return the unit that --unit gives a role, or that a plan or format gives it with its column."""
         if role_name in self.options.units or not self.saved:
             return self.options.units.get(role_name) or self.format_units.get(role_name)
-        named = [column.label for column in self.with_header(self.options.columns.get(role_name, ""))]
-        is_other_column = role_name in self.options.columns and named != self.saved.stated.roles.get(
-            role_name
-        )
-        return (
-            None
-            if is_other_column
-            else self.saved.stated.units.get(role_name, self.format_units.get(role_name))
-        )
+        if role_name in self.options.columns:
+            labels = [column.label for column in self.given_columns(role_name)]
+            # The plan's unit belongs to the plan's column.
+            if labels != self.saved.stated.roles.get(role_name):
+                return None
+        return self.saved.stated.units.get(role_name, self.format_units.get(role_name))
+
+    def stated_unit(self, column: Column, role: Role) -> Unit | None:
+        """Return the unit that --unit, the header or the units row gives a column, if any does."""
+        if given := self.given_unit(role.name):
+            return unit_named(given, role)
+        try:
+            return roles.heading_unit(column.header, column.unit_text, role)
+        except InputError as error:
+            raise self.column_error(column, error.message) from None
 
     @cached_property
     def saved(self) -> "SavedTable | None":
@@ -234,10 +250,15 @@ class InputTable:
             return [self.by_label[header] for header in headers if header in self.by_label]
         return [column for column in self.columns if column.earlier_role == role_name and not column.ignored]
 
+    def named_by_col(self) -> list[Column]:
+        """Return the columns that --col names, for any role."""
+        return [column for header in self.options.columns.values() for column in self.with_header(header)]
+
     def with_header(self, header: str) -> list[Column]:
         """Return the column with this header, or else those that differ from it only in case and spacing."""
         exact = [column for column in self.columns if column.label == header.strip()]
-        if exact or not (words := roles.words(header)):
+        words = roles.words(header)
+        if exact or not words:
             return exact
         alike = [column for column in self.columns if roles.words(column.label) == words]
         return alike or [column for column in self.columns if column.label.lower() == header.strip().lower()]
@@ -258,16 +279,17 @@ class InputTable:
 
     def named(self, name: str, option: str, or_role: bool = False) -> Column:
         """Return the one column that the user named in an option, or raise `InputError`."""
-        if len(found := self.called(name) if or_role else self.with_header(name)) != 1:
-            how_many = "several columns like" if found else "no column"
-            labels = listing(quoted(column.label) for column in found or self.columns)
-            raise InputError(
-                f"{option}: {self.name} has {how_many} {quoted(name.strip())}. "
-                f"{'They are' if found else 'Its columns are'} {labels}."
-                + f" An earlier {FLAG.by} left its groups in 'group'."
-                * (option == FLAG.by and bool(self.with_header("group")))
-            )
-        return found[0]
+        columns = self.called(name) if or_role else self.with_header(name)
+        if len(columns) == 1:
+            return columns[0]
+        labels = listing(quoted(column.label) for column in columns or self.columns)
+        if columns:
+            problem = f"several columns like {quoted(name.strip())}. They are {labels}."
+        else:
+            problem = f"no column {quoted(name.strip())}. Its columns are {labels}."
+        if option == FLAG.by and self.with_header("group"):
+            problem += f" An earlier {FLAG.by} left its groups in 'group'."
+        raise InputError(f"{option}: {self.name} has {problem}")
 
     def find(self, role_name: str) -> Column | None:
         """Return the column to which the plan gives a role, or None."""
@@ -275,48 +297,50 @@ class InputTable:
 
     def find_all(self, *role_names: str) -> list[Column]:
         """Return every column to which the plan gives one of these roles."""
-        assignments = (each for name in role_names for each in self.plan.by_role.get(name, ()))
-        return [self.by_label[each.label] for each in assignments if each.label in self.by_label]
+        labels = (assignment.label for name in role_names for assignment in self.plan.by_role.get(name, ()))
+        return [self.by_label[label] for label in labels if label in self.by_label]
 
     def unit(self, role_name: str) -> Unit:
         """Return the unit of a role's column, or else the role's standard unit."""
-        units_read = [each.unit for each in self.plan.by_role.get(role_name, ()) if each.unit]
+        units_read = [
+            assignment.unit for assignment in self.plan.by_role.get(role_name, ()) if assignment.unit
+        ]
         return units_read[0] if units_read else self.role(role_name).standard_unit
 
     def is_given(self, role_name: str) -> bool:
         """Return whether the user chose a role's column, so that no other is a rival to it."""
-        return any(each.evidence == GIVEN for each in self.plan.by_role.get(role_name, ()))
+        return any(assignment.evidence == GIVEN for assignment in self.plan.by_role.get(role_name, ()))
 
     def candidates(self, role_name: str) -> list[Column]:
         """Return the columns that are given a role, or else those whose headers match it best."""
         if planned := self.find_all(role_name) or self.given_columns(role_name):
             return planned
-        role = self.role(role_name)
-        chosen = {name: self.with_header(header) for name, header in self.options.columns.items()}
-        others = [column for column in self.columns if [column] not in chosen.values()]
-        if described := [column for column in others if column.described_as == role_name]:
+        taken = [self.with_header(header) for header in self.options.columns.values()]
+        free = [column for column in self.columns if [column] not in taken]
+        if described := [column for column in free if column.described_as == role_name]:
             return described
-        others = [column for column in others if not column.described_as]
+        free = [column for column in free if not column.described_as]
         # Beside a month, a day is part of a date.
-        if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in others):
-            others = [column for column in others if roles.words(column.header) != ("day",)]
-        if role.name == "count":
-            labels = self.labels_like_counts()
-            others = [column for column in others if column not in labels]
-        strengths = {column: roles.match(column.header, role) for column in others}
-        if not role.needs:
-            # A column that names a narrower role, as `intercept_length` does, is not the plain one.
-            narrower = [other for other in self.roles.values() if other.needs and other.units is role.units]
-            strengths = {
-                column: strength
-                for column, strength in strengths.items()
-                if strength and not any(roles.match(column.header, other) for other in narrower)
-            }
-        best = max(strengths.values(), default=roles.NO_MATCH)
-        found = [column for column, strength in strengths.items() if strength == best != roles.NO_MATCH]
-        if len(found) < 2:
-            return found
-        return [column for column in found if not column.is_empty] or found[:1]
+        if any(roles.words(column.header) in (("month",), ("mon",), ("mo",)) for column in free):
+            free = [column for column in free if roles.words(column.header) != ("day",)]
+        return self._best_matches(free, self.role(role_name))
+
+    def _best_matches(self, columns: Sequence[Column], role: Role) -> list[Column]:
+        """Return the columns whose headers match a role best. An empty one gives way to any other."""
+        labels = self.labels_like_counts() if role.name == "count" else []
+        strengths = {column: self._strength(column, role) for column in columns if column not in labels}
+        strongest = max(strengths.values(), default=roles.NO_MATCH)
+        best = [column for column, strength in strengths.items() if strength == strongest != roles.NO_MATCH]
+        return [column for column in best if not column.is_empty] or best[:1]
+
+    def _strength(self, column: Column, role: Role) -> int:
+        """Return how well a header names a role. `intercept_length` names only its narrower one."""
+        strength = roles.match(column.header, role)
+        if strength and not role.needs:
+            narrower = (rival for rival in self.roles.values() if rival.needs and rival.units is role.units)
+            if any(roles.match(column.header, rival) for rival in narrower):
+                return roles.NO_MATCH
+        return strength
 
     def labels_like_counts(self) -> list[Column]:
         """Return the columns, such as `Fish No`, that are named like counts but are labels."""
@@ -346,8 +370,8 @@ class InputTable:
         likely = [
             column
             for column in self.unused()
-            if names & set(header_words := roles.words(column.header))
-            and "air" not in header_words
+            if names.intersection(roles.words(column.header))
+            and "air" not in roles.words(column.header)
             and (column.is_numeric or self.role(role_name).text)
         ]
         advice = f"Name one with {Fix('col', {role_name: HEADER})}{alternative}."
@@ -359,10 +383,10 @@ class InputTable:
         """Return whether columns hold the same values, as when a command added a copy in standard units."""
         if not role.units:
             return all(np.array_equal(column.cells, columns[0].cells) for column in columns)
-        first, *others = (self.numbers(column, role).values for column in columns)
+        first, *rest = (self.numbers(column, role).values for column in columns)
         one_origin = len({column.origin for column in columns} - {None}) < 2
         return one_origin and all(
-            np.allclose(first, other, rtol=1e-8, atol=0, equal_nan=True) for other in others
+            np.allclose(first, values, rtol=1e-8, atol=0, equal_nan=True) for values in rest
         )
 
     def require(self, role_name: str) -> Column:
@@ -375,7 +399,7 @@ class InputTable:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The decimal marks that the columns of numbers clearly have in their first rows."""
-        samples = ([cell for cell in c.cells[:500].tolist() if not is_missing(cell)] for c in self.columns)
+        samples = (column.first_filled(500) for column in self.columns)
         return set().union(*map(proven_marks, samples))
 
     def _parse(self, column: Column, role: Role | None, unit: Unit) -> tuple[Floats, Indices]:
@@ -387,8 +411,8 @@ class InputTable:
             return parse_numbers(column.cells, role, unit, ".", False, True)
         file = column.file or self.whole or self
         # Commands add their own columns, with decimal points, beside the user's decimal commas.
-        is_ours = role and role.units and column.header == role.column and "." in file._decimal_marks
-        commas = "," in file._decimal_marks and not is_ours
+        is_added = role and role.units and column.header == role.column and "." in file._decimal_marks
+        commas = "," in file._decimal_marks and not is_added
         try:
             return parse_numbers(column.cells, role, unit, self.options.decimal, commas, file.typed)
         except AmbiguousNumber as doubt:
@@ -409,6 +433,16 @@ class InputTable:
         )
         return parse_numbers(column.cells, role, unit, ".", False, file.typed)
 
+    def _refuse_second_header(self, column: Column, rows: Indices) -> None:
+        for row in rows:
+            cell = str(column.cells[row])
+            record = Record(0, [str(neighbour.cells[row]) for neighbour in self.columns])
+            if names_columns(record) and any(roles.match(cell, role) for role in ROLES.values()):
+                raise InputError(
+                    f"{self.place(row, column)}: {quoted(cell)} looks like the header of a second table. "
+                    "Keep one table in a file or sheet."
+                )
+
     def numbers(self, column: Column, role: Role | None = None, unstated: Unit | None = None) -> Numbers:
         """Parse a column as numbers, and convert them to the role's standard unit.
 
@@ -418,19 +452,12 @@ class InputTable:
         unit = Unit("")
         if role:
             planned = self.plan.unit(role.name, column.label)
-            unit = planned or stated_unit(self, column, role) or unstated or role.standard_unit
+            unit = planned or self.stated_unit(column, role) or unstated or role.standard_unit
         key = column, role.name if role else "", unit
         if key in self._parsed:
             return self._parsed[key]
         values, junk = self._parse(column, role, unit)
-        for row in junk[:50]:
-            if names_columns(Record(0, [str(other.cells[row]) for other in self.columns])) and any(
-                roles.match(str(column.cells[row]), other) for other in ROLES.values()
-            ):
-                raise InputError(
-                    f"{self.place(row, column)}: {quoted(column.cells[row])} looks like the header of "
-                    "a second table. Keep one table in a file or sheet."
-                )
+        self._refuse_second_header(column, junk[:50])
         if len(junk) and np.isnan(values).all():
             raise self.not_a_number(column, junk)
         under_1_percent = unit == units.PERCENT and 0 < np.nanmax(values, initial=0) <= 0.01
@@ -480,8 +507,9 @@ class InputTable:
 
         A column that a format lists as unused, or that a new one was derived from, leaves nothing in doubt.
         """
-        used = {each.label for each in self.plan.assignments if each.role not in SORTING_ROLES}
-
+        used = {
+            assignment.label for assignment in self.plan.assignments if assignment.role not in SORTING_ROLES
+        }
         used |= {column.label for column in self.columns if column.earlier_role == SUPERSEDED}
         used |= {label for column in self.columns for label in column.operands}
         used |= {column.label for column in self.columns if column.described_as == UNUSED}
