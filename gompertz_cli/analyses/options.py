@@ -14,8 +14,18 @@ The annotation is a kind of value, from `arguments`. As in a dataclass, `KW_ONLY
 import inspect
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar, dataclass_transform, get_args
+from dataclasses import dataclass
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    Generic,
+    NamedTuple,
+    TypeAlias,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+)
 
 from gompertz_cli.advice import Fix, as_keywords
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
@@ -33,8 +43,7 @@ class CallError(InputError, TypeError):
     """A keyword is unknown, or a required argument is missing."""
 
 
-@dataclass(frozen=True)
-class Kind:
+class Kind(NamedTuple):
     """A kind of value, declared as ``Annotated[Option["accepted type", checked type], Kind(...)]``.
 
     The accepted type is quoted, so that a signature shows it as it is written, and `described` says it in
@@ -102,8 +111,7 @@ class Export(Option[None, None]):
     """A flag that writes a file, such as --save. It has no annotation, as it is no keyword in Python."""
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(NamedTuple):
     """An option in its class, with the keyword and the kind of value that it has there."""
 
     keyword: str
@@ -113,8 +121,12 @@ class Field:
     is_positional: bool
 
     @property
+    def is_required(self) -> bool:
+        return isinstance(self.option, Required)
+
+    @property
     def default(self) -> Any:
-        if isinstance(self.option, Required):
+        if self.is_required:
             return inspect.Parameter.empty
         return False if self.kind.metavar is None else self.option.default
 
@@ -131,7 +143,7 @@ class Field:
 
     def documented(self) -> str:
         """Return its entry in the Parameters section of a docstring."""
-        optional = "" if isinstance(self.option, Required) else ", optional"
+        optional = "" if self.is_required else ", optional"
         text = f"    {as_keywords(self.option.help)} {self.option.in_python}".rstrip()
         if len(text) > _DOCSTRING_WIDTH:
             text = textwrap.fill(text, _DOCSTRING_WIDTH, subsequent_indent="    ", break_on_hyphens=False)
@@ -149,8 +161,7 @@ def _own_fields(cls: type) -> dict[str, Field]:
             fields[keyword] = Field(keyword, option, kind, "str", is_positional=False)
         elif isinstance(option, Option):
             types, kind = get_args(annotations[keyword])
-            kind = replace(
-                kind,
+            kind = kind._replace(
                 check=option.check or kind.check,
                 metavar=option.metavar or kind.metavar,
                 repeats=option.repeats or kind.repeats,
@@ -211,6 +222,7 @@ class Options:
         return [self.keywords[keyword].label for keyword in keywords if not self._is_default(keyword)]
 
     def _is_default(self, keyword: str) -> bool:
-        value, default = getattr(self, keyword), self.keywords[keyword].default
+        value = getattr(self, keyword)
+        default = self.keywords[keyword].default
         # A default parameter set is declared by its name.
         return value is None if default is None else getattr(value, "name", value) == default

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import gompertz_cli
-from gompertz_cli.commands.command import Command
-from gompertz_cli.commands.pages import run_app
 from gompertz_cli.errors import GompertzError
+from gompertz_cli.output.files import write_stdout
 from gompertz_cli.output.messages import print_message
+
+if TYPE_CHECKING:
+    from gompertz_cli.commands.command import Command
 
 # Each runs the public function of the same name. `params list` runs `params_list`.
 COMMANDS = (
@@ -34,7 +37,9 @@ COMMANDS = (
 _SUBCOMMANDS = {"params": ("params list", "params show", "params join")}
 
 
-def _command(name: str) -> Command:
+def _command(name: str) -> "Command":
+    from gompertz_cli.commands.command import Command
+
     if name == "examples":
         from gompertz_cli.commands.examples import examples
 
@@ -42,7 +47,7 @@ def _command(name: str) -> Command:
     return Command(name, getattr(gompertz_cli, name.replace("-", "_").replace(" ", "_")))
 
 
-def load_commands(names: Sequence[str] = COMMANDS) -> list[Command]:
+def load_commands(names: Sequence[str] = COMMANDS) -> list["Command"]:
     return [_command(full_name) for name in names for full_name in _SUBCOMMANDS.get(name, [name])]
 
 
@@ -52,15 +57,32 @@ def _being_completed() -> list[str]:
     return line.split()[1:-1] if "_GOMPERTZ_COMPLETE" in os.environ else []
 
 
+def _run(arguments: list[str]) -> int:
+    """Run a command line. To keep start-up short, load only its command, and Typer only if that is needed."""
+    if arguments[:1] == ["--version"]:
+        write_stdout([f"gompertz {gompertz_cli.__version__}\n".encode()])
+        return 0
+    names = [name for name in COMMANDS if name in (arguments or _being_completed())[:1]]
+    commands = load_commands(names or COMMANDS)
+    for command in commands:
+        values = command.parse(arguments)
+        if values is not None:
+            command.run(values)
+            return 0
+    from gompertz_cli.commands.pages import run_app
+
+    return run_app(commands, arguments, " ".join(["gompertz", *names, "--help"]))
+
+
 def invoke(arguments: list[str]) -> int:
     """Run the command that the arguments name, and return its exit code."""
-    # Loading only the command that is asked for keeps start-up short.
-    names = [name for name in COMMANDS if name in (arguments or _being_completed())[:1]]
     try:
-        return run_app(load_commands(names or COMMANDS), arguments, " ".join(["gompertz", *names, "--help"]))
+        return _run(arguments)
     except GompertzError as error:
         print_message("error", error.message)
         return error.exit_code
+    except KeyboardInterrupt:
+        return 130
     except MemoryError:
         print_message("error", "There is not enough memory. Split the input into smaller files.")
         return 1

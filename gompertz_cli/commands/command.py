@@ -16,6 +16,7 @@ from gompertz_cli.output.messages import printing_messages
 from gompertz_cli.results.notices import Notice, listening
 from gompertz_cli.results.result import Result
 
+HELP_FLAGS = {"--help", "-h"}
 # Every other command gives tables and a figure.
 _DELIVERIES: dict[str, type[Delivery]] = {
     "reproduce": TableDelivery,
@@ -32,6 +33,11 @@ def default_text(field: Field) -> Any:
     """Return a flag's default as a shell would give it."""
     is_number = isinstance(field.default, int | float) and not isinstance(field.default, bool)
     return f"{field.default:g}" if is_number else field.default
+
+
+def flag_names(field: Field) -> list[str]:
+    flag = flag_of(field.keyword)
+    return [flag, field.option.short] if field.option.short else [flag]
 
 
 def takes_files(field: Field) -> bool:
@@ -83,6 +89,33 @@ class Command:
         # The first paragraph is the summary in the list of commands.
         separator = " " if "\n\n" in shared else "\n\n"
         return f"{shared}{separator}{self.options.usage}".strip()
+
+    def parse(self, arguments: Sequence[str]) -> dict[str, Any] | None:
+        """Return the text of each flag in a plain and correct line of this command, or else None.
+
+        Typer takes a tenth of a short run to load, so it is left with help, mistakes and rare forms.
+        """
+        name = self.name.split()
+        if list(arguments[: len(name)]) != name or HELP_FLAGS & set(arguments):
+            return None
+        flags = {
+            flag: field for field in self.fields if not field.is_positional for flag in flag_names(field)
+        }
+        positional = (field for field in self.fields if field.is_positional)
+        words = iter(arguments[len(name) :])
+        values: dict[str, Any] = {}
+        for word in words:
+            value: str | bool | None
+            if word.startswith("-") and word != STANDARD_STREAM:
+                field = flags.get(word)
+                value = next(words, None) if field and field.kind.metavar else True
+            else:
+                field = next(positional, None)
+                value = word
+            if field is None or value is None:
+                return None
+            values[field.keyword] = [*values.get(field.keyword, ()), value] if field.kind.repeats else value
+        return None if any(field.is_required for field in positional) else values
 
     def run(self, values: Mapping[str, Any]) -> None:
         """Run the analysis with the text that each flag was given, and deliver its result."""

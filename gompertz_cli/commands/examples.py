@@ -26,7 +26,8 @@ def examples(options: ExamplesOptions) -> Result:
     """
     folder = options.folder
     make_folder(str(Path(folder)))
-    missing, kept = {}, []
+    missing = {}
+    kept = []
     # Any folder among the examples is only what pip compiled, or what make left.
     for source in sorted(path for path in shipped("examples").iterdir() if path.is_file()):
         target = Path(folder) / source.name

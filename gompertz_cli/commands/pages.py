@@ -10,12 +10,11 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from gompertz_cli import __version__
-from gompertz_cli.advice import as_flags, flag_of
+from gompertz_cli.advice import as_flags
 from gompertz_cli.analyses.options import Field
-from gompertz_cli.commands.command import Command, default_text, takes_files
+from gompertz_cli.commands.command import HELP_FLAGS, Command, default_text, flag_names, takes_files
 from gompertz_cli.errors import InputError
-from gompertz_cli.output.files import printing, write_stdout
+from gompertz_cli.output.files import printing
 
 _HELP = """Growth, development, ageing and survival of fish eggs and larvae.
 
@@ -60,7 +59,8 @@ def _completer(field: Field) -> Callable[[str], list[str]] | None:
 
 def _parameter(field: Field) -> inspect.Parameter:
     """Describe a flag to Typer. Its value stays text, for the option's own check to read."""
-    option, metavar = field.option, field.kind.metavar
+    option = field.option
+    metavar = field.kind.metavar
     help_text = as_flags(option.help)
     if metavar == "DATA":
         help_text += " Give a CSV file or workbook, or - for standard input."
@@ -68,8 +68,7 @@ def _parameter(field: Field) -> inspect.Parameter:
     if field.is_positional:
         declared = typer.Argument(**shown)
     else:
-        names = filter(None, [flag_of(field.keyword), option.short])
-        declared = typer.Option(*names, rich_help_panel=option.panel, **shown)
+        declared = typer.Option(*flag_names(field), rich_help_panel=option.panel, **shown)
     text_type = list[str] | None if field.kind.repeats else str | None
     annotation: Any = Annotated[bool if metavar is None else text_type, declared]
     return inspect.Parameter(
@@ -92,22 +91,14 @@ def _register(command: Command, app: typer.Typer) -> None:
     app.command(command.name.split()[-1], cls=_Page, help=command.description, epilog=epilog)(run)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        write_stdout([f"gompertz {__version__}\n".encode()])
-        raise typer.Exit
-
-
 def build_app(commands: Iterable[Command]) -> typer.Typer:
     app = typer.Typer(cls=_GroupPage, context_settings={"help_option_names": ["--help", "-h"]})
 
     @app.callback(help=_HELP, epilog="Start with: gompertz stage-table")
-    def root(
-        version: Annotated[
-            bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
-        ] = False,
+    def top_level(
+        version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
     ) -> None:
-        pass
+        """`app` answers --version before Typer is loaded, so it is declared here only to be listed."""
 
     parents = {"": app}
     for command in commands:
@@ -124,7 +115,7 @@ def run_app(commands: Iterable[Command], arguments: Sequence[str], help_line: st
     """Give a command line to Typer, and return its exit code. An error of usage points to `help_line`."""
     main = typer.main.get_command(build_app(commands)).main
     try:
-        if arguments and not {"--help", "-h"} & set(arguments):
+        if arguments and not HELP_FLAGS & set(arguments):
             return int(main(arguments, "gompertz", standalone_mode=False) or 0)
         # Typer prints a help page itself, and exits with 1 at a closed pipe.
         with printing(), suppress(SystemExit):
