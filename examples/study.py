@@ -3,6 +3,8 @@
 Run it in this folder with `python study.py`.
 """
 
+from typing import Any
+
 import gompertz_cli as gz
 
 # Growth and development, from reared anchovy.
@@ -38,7 +40,7 @@ food_fit = gz.fit(availability, model="bioenergetics")
 food = gz.food_ratio(otoliths, prey="simulated_prey.csv", params=food_fit)
 
 # The population, with the early larvae's mortality and the first stages' durations from above.
-anchovy = {
+anchovy: dict[str, Any] = {
     "data": "anchovy_vital_rates.csv",
     "t_ref": 16,
     "params": species,
