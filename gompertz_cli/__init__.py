@@ -7,7 +7,7 @@ import importlib
 
 __version__ = "0.1.0"
 
-# Importing `typing` would lengthen the moment in which the command cannot yet handle Ctrl-C.
+# `typing` is not imported, because the command cannot handle Ctrl-C until this module has loaded.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any

@@ -47,13 +47,12 @@ def _catch_signals() -> list[int]:
 
 
 def _prepare() -> None:
-
     # The matrices here are small, so threads only slow the start and make the last digit vary.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for pydantic plug-ins would read every installed package's metadata.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 
-    # Imports make most of the objects and almost no garbage.
+    # Imports make most of the objects and almost no garbage, so it is collected seldom.
     gc.set_threshold(200_000)
     # Once it has freed a block this large, glibc's allocator reuses memory for arrays up to that size, and
     # stops asking the system for fresh pages each time.
@@ -71,6 +70,6 @@ def main() -> None:
         # A library that is stopped while it loads may raise any error in place of the exit.
         if not stopped:
             raise
-    # Spares Python a last sweep over every imported object.
+    # This spares the garbage collector a last pass over every imported object.
     gc.freeze()
     sys.exit(stopped[0] if stopped else code)

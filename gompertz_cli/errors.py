@@ -22,7 +22,7 @@ class GompertzError(Exception):
 
     def __init__(self, message: str) -> None:
         super().__init__(as_keywords(message))
-        # This is not yet worded for a reader, so it can go to the shell or into another message.
+        # The options in this text are still data, so it can be shown with flags or put in another message.
         self.message = message
         self.fixes = fixes_in(message)
         self.notices: list[Any] = []
@@ -80,7 +80,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 
 def choose(word: object, choices: Iterable[str], what: str) -> str:
     """Return the choice that `word` names in any letter case, or raise an error listing the choices."""
-    by_key, key = {choice.lower(): choice for choice in choices}, str(word).strip().lower()
+    by_key = {choice.lower(): choice for choice in choices}
+    key = str(word).strip().lower()
     if key not in by_key:
         raise InputError(
             f"{what}: {quoted(word)} is not one of {listing(by_key.values(), 'or')}."

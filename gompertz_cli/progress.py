@@ -26,7 +26,8 @@ class Progress:
     """A progress bar that appears once the work has lasted half a second, and is erased at the end."""
 
     def __init__(self, description: str, total: int) -> None:
-        self._description, self._total = description, total
+        self._description = description
+        self._total = total
         self._wanted = _shown.get() and sys.stderr is not None and sys.stderr.isatty()
         self._started_s = time.monotonic()
         self._bar: Any = None

@@ -610,7 +610,7 @@ class Reading(Options):
     on: _Keys = Option(
         f"The column that matches the rows for {FLAG.join}, as in haul or haul=HaulID. The default is those "
         "that both tables have.",
-        in_python='As a dict, that is ``{"haul": "HaulID"}``.',
+        in_python='A dict pairs two headers, as in ``{"haul": "HaulID"}``.',
         panel=_CHOOSING,
     )
     ignore: Headers = Option("Give this column no role.", metavar="HEADER", panel=_CHOOSING)
@@ -640,8 +640,8 @@ class Reading(Options):
         after="inspect",
     )
     inspect: Switch = Option(
-        f"List each column's role and every doubt, and stop. {FLAG.output} saves that plan to a .yaml file.",
-        in_python="The result has the table `columns`, and a warning for every doubt.",
+        "List each column's role and every doubt, and stop. -o FILE.yaml saves that plan.",
+        in_python="In Python `save` does. The result has the table `columns`, and a warning for each doubt.",
         panel=_CHOOSING,
         after="on",
     )

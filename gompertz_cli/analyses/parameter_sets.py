@@ -43,7 +43,8 @@ def params_list(options: ListOptions) -> Result:
     Result
         The tables `sets`, `life_tables` and `feeding_sets`.
     """
-    rows, brief = [], []
+    rows = []
+    brief = []
     for growth in map(load_parameters, builtin_names()):
         temp_c, length_mm = (growth.valid.get(key, (math.nan, math.nan)) for key in ("temp_c", "length_mm"))
         about = growth.description, growth.source, "; ".join(growth.inferred), " ".join(growth.warnings)

@@ -61,23 +61,26 @@ def _counts(check: Check) -> dict[str, int]:
         "matched": check.count(MATCH),
         "errata": check.count(ERRATUM),
         "failed": check.count(FAILURE),
-        "exact": sum(one.is_exact for one in check.verdicts),
-        "inferred": check.count(MATCH) * bool(check.inferred),
+        "exact": sum(verdict.is_exact for verdict in check.verdicts),
+        "inferred": check.count(MATCH) if check.inferred else 0,
         "not_reproduced": check.count(NOT_REPRODUCED),
     }
 
 
 def _overview(checks: Sequence[Check]) -> Table:
-    rows, brief, methods = [], [], []
-    names = [*_SHOWN, *["failed"] * any(one.count(FAILURE) for one in checks)]
-    for one in checks:
-        table, counts = one.table, _counts(one)
-        tolerance = " or ".join(map(str, [table.tolerance, *table.looser.values()])) if one.verdicts else ""
-        about = table.kind, tolerance, table.title, one.params, one.note
-        rows.append((one.paper, table.number, *map(counts.get, _COUNTS), *about, *map(counts.get, _KINDS)))
-        shown = [counts[name] for name in names]
-        brief += [(one.name, *shown)] * bool(one.verdicts)
-        methods.append((one.name, tolerance or f"({table.kind})", one.note))
+    rows = []
+    brief = []
+    methods = []
+    names = [*_SHOWN, "failed"] if any(check.count(FAILURE) for check in checks) else _SHOWN
+    for check in checks:
+        table = check.table
+        counts = _counts(check)
+        tolerance = " or ".join(map(str, [table.tolerance, *table.looser.values()])) if check.verdicts else ""
+        about = table.kind, tolerance, table.title, check.params, check.note
+        rows.append((check.paper, table.number, *map(counts.get, _COUNTS), *about, *map(counts.get, _KINDS)))
+        if check.verdicts:
+            brief.append((check.name, *(counts[name] for name in names)))
+        methods.append((check.name, tolerance or f"({table.kind})", check.note))
     title = "The papers' tables against their recomputation"
     views = [Table.from_rows("", title, ("table", *names), brief)] if brief else []
     views.append(Table.from_rows("", "How each table is checked", ("table", "tolerance", "note"), methods))
@@ -86,29 +89,30 @@ def _overview(checks: Sequence[Check]) -> Table:
 
 
 def _cells(name: str, title: str, checks: Sequence[Check], statuses: Sequence[str], shown: bool) -> Table:
-    rows, views = [], []
-    for one in checks:
+    rows = []
+    views = []
+    for check in checks:
         brief = []
-        for verdict in (verdict for verdict in one.verdicts if verdict.status in statuses):
+        for verdict in (verdict for verdict in check.verdicts if verdict.status in statuses):
             cell = verdict.cell
             values = float(cell.printed), cell.recomputed, cell.recomputed - float(cell.printed)
             judged = verdict.allowed, verdict.status, verdict.pinned, verdict.note
             rows.append(
                 (
-                    one.paper,
-                    one.table.number,
+                    check.paper,
+                    check.table.number,
                     cell.label,
                     *values,
                     *judged,
                     verdict.is_exact,
-                    bool(one.inferred),
+                    bool(check.inferred),
                 )
             )
             outcome = verdict.allowed, verdict.status, verdict.note
             brief.append((cell.label, cell.printed, cell.recomputed, *outcome))
         if brief:
             headers = ("cell", "printed", "recomputed", "tolerance", "status", "note")
-            views.append(Table.from_rows("", f"{title}: {one.name}", headers, brief))
+            views.append(Table.from_rows("", f"{title}: {check.name}", headers, brief))
     columns = ("paper", "table", "cell", *_VALUES)
     return Table.from_rows(name, title, columns, rows, views=views, shown=shown and bool(rows))
 
@@ -125,39 +129,41 @@ def verdict_tables(checks: Sequence[Check]) -> list[Table]:
 
 def paper_files(checks: Iterable[Check], folder: str) -> dict[str, Table | Figure]:
     """Return each table in its paper's layout, and then the figure that goes with it."""
-    sheets, figures = dict[str, Table | Figure](), dict[str, Table | Figure]()
-    for one in checks:
-        stem = os.path.join(folder, f"{one.paper}_table{one.table.number}")
-        if one.recomputed:
-            sheets[f"{stem}.csv"] = Table("", "", one.recomputed.sheet)
-        if one.recomputed and one.recomputed.panels:
-            title = f"{_CITATIONS[one.paper]}, Table {one.table.number}: {one.table.title}"
-            figures[f"{stem}.png"] = Figure(title, one.recomputed.panels, one.recomputed.groups_title)
+    sheets: dict[str, Table | Figure] = {}
+    figures: dict[str, Table | Figure] = {}
+    for check in checks:
+        stem = os.path.join(folder, f"{check.paper}_table{check.table.number}")
+        if check.recomputed:
+            sheets[f"{stem}.csv"] = Table("", "", check.recomputed.sheet)
+        if check.recomputed and check.recomputed.panels:
+            title = f"{_CITATIONS[check.paper]}, Table {check.table.number}: {check.table.title}"
+            figures[f"{stem}.png"] = Figure(title, check.recomputed.panels, check.recomputed.groups_title)
     return sheets | figures
 
 
 def _junit_counts(checks: Sequence[Check]) -> dict[str, str]:
-    cells, skipped = sum(len(one.verdicts) for one in checks), sum(not one.verdicts for one in checks)
-    failures = sum(one.count(FAILURE) for one in checks)
+    cells = sum(len(check.verdicts) for check in checks)
+    skipped = sum(not check.verdicts for check in checks)
+    failures = sum(check.count(FAILURE) for check in checks)
     return {"tests": str(cells + skipped), "failures": str(failures), "errors": "0", "skipped": str(skipped)}
 
 
 def junit_report(checks: Sequence[Check]) -> str:
     """Return JUnit XML with a test case for each cell. A table with no cells is one skipped case."""
-    root = Element("testsuites", _junit_counts(checks), name="gompertz reproduce")
-    for one in checks:
-        suite = SubElement(root, "testsuite", _junit_counts([one]), name=one.name)
-        if not one.verdicts:
-            case = SubElement(suite, "testcase", classname=one.name, name=one.table.title)
-            SubElement(case, "skipped", message=f"{one.table.kind}. {one.note}".strip())
-        for verdict in one.verdicts:
-            case = SubElement(suite, "testcase", classname=one.name, name=verdict.cell.label)
+    suites = Element("testsuites", _junit_counts(checks), name="gompertz reproduce")
+    for check in checks:
+        suite = SubElement(suites, "testsuite", _junit_counts([check]), name=check.name)
+        if not check.verdicts:
+            case = SubElement(suite, "testcase", classname=check.name, name=check.table.title)
+            SubElement(case, "skipped", message=f"{check.table.kind}. {check.note}".strip())
+        for verdict in check.verdicts:
+            case = SubElement(suite, "testcase", classname=check.name, name=verdict.cell.label)
             if verdict.status == FAILURE:
                 SubElement(case, "failure", message=verdict.explanation)
             elif verdict.status != MATCH:
                 SubElement(case, "system-out").text = verdict.explanation
-    indent(root)
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, "unicode")}\n'
+    indent(suites)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(suites, "unicode")}\n'
 
 
 def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:
@@ -169,19 +175,20 @@ def _selected(names: list[str] | None) -> list[tuple[str, PaperTable]]:
         numbers = [table.number for table in PAPERS[paper]]
         if colon:
             numbers = [choose(number, numbers, f"The table of {paper}")]
-        chosen |= {(paper, one) for one in numbers}
+        chosen |= {(paper, table_number) for table_number in numbers}
     every = [(paper, table) for paper, tables in PAPERS.items() for table in tables]
     return [(paper, table) for paper, table in every if (paper, table.number) in chosen]
 
 
 def _tally(checks: Sequence[Check]) -> list[str]:
     """Give the counts of cells by status, as sentences."""
-    matched, errata, missed, failed = (sum(one.count(status) for one in checks) for status in STATUSES)
-    if not (tables := sum(bool(one.verdicts) for one in checks)):
+    matched, errata, missed, failed = (sum(check.count(status) for check in checks) for status in STATUSES)
+    tables = sum(bool(check.verdicts) for check in checks)
+    if not tables:
         return ["Nothing here can be recomputed, so no cell was checked."]
     total = f"{counted(matched + errata + missed + failed, 'cell')} in {counted(tables, 'table')}"
-    exact = sum(_counts(one)["exact"] for one in checks if not one.inferred)
-    inferred = sum(_counts(one)["inferred"] for one in checks)
+    exact = sum(_counts(check)["exact"] for check in checks if not check.inferred)
+    inferred = sum(_counts(check)["inferred"] for check in checks)
     return [
         f"{total}. Matched: {matched:,}. Known errata: {errata:,}. Not reproduced: {missed:,}. Failed: "
         f"{failed:,}.",
@@ -192,15 +199,15 @@ def _tally(checks: Sequence[Check]) -> list[str]:
 
 
 def _failure(checks: Sequence[Check]) -> str:
-    failed = sum(one.count(FAILURE) for one in checks)
-    failing = listing(one.name for one in checks if one.count(FAILURE)) if failed else ""
-    return (
-        failing and f"{counted(failed, 'cell')} of {failing} failed. {Fix('table', 'failures')} lists them."
-    )
+    failed = sum(check.count(FAILURE) for check in checks)
+    if not failed:
+        return ""
+    failing = listing(check.name for check in checks if check.count(FAILURE))
+    return f"{counted(failed, 'cell')} of {failing} failed. {Fix('table', 'failures')} lists them."
 
 
 def _narrative(checks: Sequence[Check]) -> Narrative:
-    papers = listing(dict.fromkeys(_CITATIONS[one.paper] for one in checks))
+    papers = listing(dict.fromkeys(_CITATIONS[check.paper] for check in checks))
     methods = [
         f"Values printed by {papers} were recomputed, and each was compared with the print to the "
         "tolerance stated for its table.",
@@ -251,15 +258,17 @@ def reproduce(options: ReproduceOptions) -> Result:
     ]
 
     def every_table(folder: str) -> Mapping[str, Table | Figure]:
-        # The tables that have nothing to compare are only worked out to be written.
-        worked_out = [one if one.recomputed else check_table(one.paper, one.table) for one in checks]
+        # A table with no printed values to compare is computed only when it is to be written.
+        worked_out = [
+            check if check.recomputed else check_table(check.paper, check.table) for check in checks
+        ]
         return paper_files(worked_out, folder)
 
     for sentence in _tally(checks):
         notify(sentence)
     return Result(
         verdict_tables(checks),
-        {"parameters": {one.name: one.params for one in checks if one.params}},
+        {"parameters": {check.name: check.params for check in checks if check.params}},
         narrative=partial(_narrative, checks),
         exports={"out": every_table, "junit": lambda path: {path: junit_report(checks)}},
         failure=_failure(checks),
