@@ -1,9 +1,10 @@
 """Columns of results, and a table of them as plain data, which is all that the writers need."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -84,6 +85,13 @@ class PlainTable:
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # NumPy 2.2.0 crashes if it is asked for a deep copy of variable-width text. A plain copy is as deep.
+        for column in (*self.columns.values(), *self.copied.values()):
+            if column is not None and column.dtype.kind == "T":
+                memo[id(column)] = column.copy()
+        return type(self)(**copy.deepcopy(vars(self), memo))
 
     def blocks(self) -> Iterator[slice]:
         """Yield ranges of rows, small enough that turning one into Python objects takes little memory."""

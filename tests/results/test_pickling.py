@@ -34,7 +34,7 @@ CALLS = {
     "lget": partial(gz.lget, length=27.91, age=50),
     "mortality": partial(gz.mortality, EXAMPLES / "simulated_catch.csv", temp=16),
     "net_correct": partial(gz.net_correct, TRIALS, bootstrap=50),
-    "params_join": partial(gz.params_join, "anchovy-yolk-sac", "egg-stages"),
+    "params_join": lambda: gz.params_join(gz.fit(EXAMPLES / "anchovy_yolk_sac.csv"), "egg-stages"),
     "params_list": gz.params_list,
     "params_show": partial(gz.params_show, "anchovy"),
     "popmatrix": partial(gz.popmatrix, "sardine", draws=99),
