@@ -10,7 +10,7 @@ import pytest
 from tests.conftest import ROOT
 
 # `Table` and `Result` show and write themselves, so they stand above the writers.
-LAYERS = ["core", "results", "inputs", "output", "results.table", "results.result"]
+LAYERS = ["core", "results", "inputs", "output", "results.table", "results.recording", "results.result"]
 LAYERS += ["analyses", "papers", "commands"]
 BANNED = {
     "core": ("typer", "rich", "yaml", "csv", "matplotlib", "logging"),
@@ -61,6 +61,13 @@ def test_no_imports_form_a_circle():
     }
     # This raises a CycleError that names the modules of a circle.
     graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_printing_csv_loads_no_other_writer():
+    code = "import sys, gompertz_cli.cli as c; c.run('age --length 5 --temp 16 -q'); print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=ROOT)
+    writers = [f"gompertz_cli.output.{name}" for name in ("terminal", "report", "json_text", "workbook")]
+    assert not {"rich", "jinja2", "gompertz_cli.results.recording", *writers} & set(done.stdout.split())
 
 
 def test_numpy_loads_only_after_its_threads_are_set():

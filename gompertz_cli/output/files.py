@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shutil
 import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -120,6 +119,8 @@ def _put_in_place(staged: Mapping[str, str]) -> None:
                 try:
                     os.link(target, backups[target])
                 except OSError:
+                    import shutil
+
                     shutil.copy2(target, backups[target])
             attempted.append(draft)
             os.replace(draft, target)
