@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -119,8 +120,6 @@ def _put_in_place(staged: Mapping[str, str]) -> None:
                 try:
                     os.link(target, backups[target])
                 except OSError:
-                    import shutil
-
                     shutil.copy2(target, backups[target])
             attempted.append(draft)
             os.replace(draft, target)

@@ -1,7 +1,9 @@
 """Notices, warnings and errors, as the command line prints them on standard error."""
 
 import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -20,9 +22,6 @@ def print_message(level: str, message: str) -> None:
     label = f"{level}:" if level in _COLOURS else ""
     text = f"{label} {printable(as_flags(message))}".lstrip()
     if is_terminal(sys.stderr):
-        import shutil
-        import textwrap
-
         width = shutil.get_terminal_size().columns
         text = textwrap.fill(
             text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
