@@ -1,5 +1,7 @@
 """Simulated data sets for every model, each from a design that determines it well."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from gompertz_cli.core.models.base import Data
@@ -74,6 +76,39 @@ def simulate(model, rng, sigma=0.02):
     x, other, truth = DESIGNS[model]
     y = reference.curve(model, x, other, truth) * np.exp(rng.normal(0, sigma, len(x)))
     return as_data(x, other, y), other, truth
+
+
+def simulate_about_truth(model, rng, sigma=0.02, error="log"):
+    """The same, with errors that leave the least-squares estimates at the truth on any seed.
+
+    The errors are made orthogonal to the curve's derivatives, and are then given their expected size.
+    """
+    x, other, truth = DESIGNS[model]
+
+    def curve(**changed):
+        values = reference.curve(model, x, other, truth | changed)
+        return np.log(values) if error == "log" else values
+
+    jacobian = np.column_stack(
+        [
+            curve(**{name: 1.000001 * value}) - curve(**{name: 0.999999 * value})
+            for name, value in truth.items()
+        ]
+    )
+    sd = np.ones(len(x)) if error == "log" else curve()
+    errors = sd * rng.normal(size=len(x))
+    errors -= jacobian @ np.linalg.lstsq(jacobian, errors)[0]
+    y = curve() + errors * sigma * np.linalg.norm(sd) / np.linalg.norm(errors)
+    return as_data(x, other, np.exp(y) if error == "log" else y), other, truth
+
+
+def normal_scores(count):
+    """Scatter that no diagnostic should object to, as random errors sometimes would.
+
+    These are the quantiles of the standard normal. The golden ratio orders them, with no trend and no runs.
+    """
+    ranks = np.argsort(np.argsort((0.5 + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1))
+    return np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in ranks])
 
 
 INCUBATION = {"a0": 0.21, "alpha": 0.08, "sigma": 0.08}

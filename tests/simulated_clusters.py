@@ -14,16 +14,28 @@ def reared_mm(age_d, temp_c, rate=1.0):
     return reference.temperature(age_d * rate, temp_c, **TEMPERATURE_MODEL)
 
 
-def tanks(random, effect="length", temps_c=(13, 15, 17, 19), each=3, tank_sd=0.05, lost=0.0):
+def standardised(values):
+    """Give each row a mean of exactly 0 and a sample SD of exactly 1."""
+    return (values - values.mean(axis=-1, keepdims=True)) / values.std(axis=-1, ddof=1, keepdims=True)
+
+
+def _deviates(random, count, groups, exact_sd):
+    deviates = random.normal(size=count)
+    return standardised(deviates.reshape(groups, -1)).ravel() if exact_sd else deviates
+
+
+def tanks(random, effect="length", temps_c=(13, 15, 17, 19), each=3, tank_sd=0.05, lost=0.0, exact_sd=False):
     """Five larvae on six days from each tank, with a CV of 8%. Tanks differ in length or in rate.
 
-    A share of the larvae may be `lost`, mostly from some tanks.
+    A share of the larvae may be `lost`, mostly from some tanks. With `exact_sd`, the tanks at each
+    temperature differ by exactly `tank_sd`, and so never happen to be alike.
     """
     tank, age_d, _ = (
         one.ravel()
         for one in np.meshgrid(range(len(temps_c) * each), np.arange(2, 33, 6), range(5), indexing="ij")
     )
-    temp_c, own = np.array(temps_c)[tank // each], np.exp(tank_sd * random.normal(size=tank.max() + 1))[tank]
+    temp_c = np.array(temps_c)[tank // each]
+    own = np.exp(tank_sd * _deviates(random, tank.max() + 1, len(temps_c), exact_sd))[tank]
     median_mm = reared_mm(age_d, temp_c) * own if effect == "length" else reared_mm(age_d, temp_c, own)
     columns = {
         "tank": tank,

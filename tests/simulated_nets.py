@@ -36,6 +36,11 @@ def trials(larvae, random):
     return {kind: [random.poisson(mean) for mean in means] for kind, means in expected(larvae).items()}
 
 
+def typical_trials(larvae, curves=TRUTH):
+    """The whole counts that are nearest to the expected ones."""
+    return {kind: np.rint(means).astype(int) for kind, means in expected(larvae, curves).items()}
+
+
 def experiments(catches):
     return {
         kind: Experiment(*(Catch(np.array([counts], float), np.ones((1, len(counts)))) for counts in nets))

@@ -7,10 +7,10 @@ from scipy import stats
 import gompertz_cli as gz
 from gompertz_cli.core.regression import equal_slopes, shape_test
 from tests.conftest import EXAMPLES, by_key, main_table, refused, summary, warned
+from tests.simulated import normal_scores
 
-RANDOM = np.random.default_rng(7)
 AGE_D = np.linspace(1, 30, 200)
-NOISE = RANDOM.normal(size=200)
+NOISE = normal_scores(200)
 
 
 def test_a_straight_line_is_the_ordinary_regression():
@@ -36,12 +36,13 @@ def test_specific_growth_is_that_of_figure_3():
 
 
 def test_skewness_is_tested_as_scipy_does_and_outliers_are_pointed_out():
-    skewed = RANDOM.gamma(8, size=60)
+    random = np.random.default_rng(7)
+    skewed = random.gamma(8, size=60)
     skewness, _, p_values = shape_test(skewed, 60)
     assert (skewness, p_values[0]) == pytest.approx(
         (stats.skew(skewed, bias=False), stats.skewtest(skewed).pvalue)
     )
-    rejected = np.mean([shape_test(RANDOM.normal(size=50), 50)[2][1] < 0.05 for _ in range(2000)])
+    rejected = np.mean([shape_test(random.normal(size=50), 50)[2][1] < 0.05 for _ in range(2000)])
     assert 0.03 < rejected < 0.07
     wild = NOISE + 12 * (np.arange(200) % 40 == 0)
     for noise, status in ((NOISE, "ok"), (wild, "warning")):
@@ -50,7 +51,7 @@ def test_skewness_is_tested_as_scipy_does_and_outliers_are_pointed_out():
 
 
 def test_the_slopes_of_sd_on_mean_are_compared_by_analysis_of_covariance():
-    x, y = RANDOM.normal(size=(2, 20))
+    x, y = np.random.default_rng(7).normal(size=(2, 20))
     design = np.column_stack([np.arange(20) < 8, np.arange(20) >= 8, x])
     common, apart = (np.linalg.lstsq(one, y)[1][0] for one in (design, np.c_[design, x * design[:, 0]]))
     assert equal_slopes([(x[:8], y[:8]), (x[8:], y[8:])]).f == pytest.approx((common - apart) / (apart / 16))

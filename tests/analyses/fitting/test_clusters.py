@@ -5,12 +5,14 @@ import pytest
 from scipy import stats
 
 import gompertz_cli as gz
+from tests import reference
 from tests import simulated_clusters as simulated
-from tests.conftest import by_key, main_table, refused, said, summary, warned
+from tests.conftest import FIXTURES, by_key, main_table, refused, said, summary, warned
+from tests.simulated import normal_scores
 
 
 def tanks(**design):
-    return simulated.tanks(np.random.default_rng(3), **design)
+    return simulated.tanks(np.random.default_rng(3), **{"exact_sd": True} | design)
 
 
 def fish(**design):
@@ -84,7 +86,7 @@ def test_labels_on_the_first_row_only_are_warned_of():
 
 
 def test_one_tank_at_each_temperature_leaves_the_response_without_errors():
-    result = gz.fit(tanks(temps_c=(13, 16, 19), each=1), model="temperature")
+    result = gz.fit(tanks(temps_c=(13, 16, 19), each=1, exact_sd=False), model="temperature")
     beta = by_key(result, "parameters")["beta"]
     assert (beta["se"], beta["lower"]) == (None, None) and beta["model_se"] > 0
     assert "too few clusters (3)" in warned(result)
@@ -98,34 +100,56 @@ def test_groups_of_one_tank_are_warned_of_unless_the_tanks_are_compared():
     assert "one value" not in warned(gz.fit(data, by="tank"))
 
 
-def test_like_groups_of_tanks_differ_only_when_the_tanks_are_ignored():
-    def p_value(data, **options):
-        return by_key(gz.fit(data, by="diet", **options), "differences")["all"]["p_value"]
+def p_of_diets(data, **options):
+    return by_key(gz.fit(data, by="diet", **options), "differences")["all"]["p_value"]
 
-    like = simulated.two_groups_of_tanks(np.random.default_rng(6))
-    assert p_value(like, ignore="tank") < 0.01 and p_value(like) > 0.05
-    assert p_value(like | {"tank": like["tank"] % 4}) == pytest.approx(p_value(like))
-    assert p_value(simulated.two_groups_of_tanks(np.random.default_rng(3), ratio=1.5)) < 0.05
+
+def test_groups_are_compared_by_the_means_of_their_tanks_unless_the_tanks_are_ignored():
+    """With only a level to fit, these are the t tests of the tanks' means and of the single larvae."""
+    data = simulated.two_groups_of_tanks(np.random.default_rng(6))
+    data["length"] = 4 * data["length"] / simulated.reared_mm(data["age"], 16)
+    logs, level = np.log(data["length"]).reshape(2, 4, 30), {"a0": 0, "alpha": 0}
+    of_tanks, of_larvae = stats.ttest_ind(*logs.mean(axis=2)), stats.ttest_ind(*logs.reshape(2, -1))
+    assert p_of_diets(data, fix=level) == pytest.approx(of_tanks.pvalue, rel=1e-4)
+    assert p_of_diets(data, fix=level, ignore="tank") == pytest.approx(of_larvae.pvalue, rel=1e-4)
+
+
+def test_unlike_curves_differ_however_their_tanks_are_numbered():
+    data = simulated.two_groups_of_tanks(np.random.default_rng(3), ratio=2)
+    assert p_of_diets(data | {"tank": data["tank"] % 4}) == pytest.approx(p_of_diets(data))
+    assert p_of_diets(data) < 0.05
+
+
+def bent_fish(bends):
+    """Fish with 90 lengths each, which fall short of the curve before day 8 by their own `bends` a day."""
+    fish, age_d = np.repeat(range(len(bends)), 90), np.tile(np.linspace(1, 30, 90), len(bends))
+    errors = 0.01 * normal_scores(len(fish)) - bends[fish] * np.maximum(8 - age_d, 0)
+    length_mm = reference.gompertz(age_d, None, **simulated.GOMPERTZ) * np.exp(errors)
+    return {"fish": fish, "age": age_d, "length": length_mm}
 
 
 def test_fish_that_differ_are_not_a_second_cycle_but_a_shared_bend_is():
-    models = ["gompertz", "two-cycle"]
-    plain, clustered = (gz.fit(fish(), compare=models, ignore=ignore) for ignore in ("fish", None))
-    assert (plain.meta["parameters"]["model"], clustered.meta["parameters"]["model"]) == (
-        "two-cycle",
-        "gompertz",
+    """The mean bend is first 1.3 of its standard errors between fish, and then 5.5."""
+    bends, models = 0.02 * normal_scores(30), ["gompertz", "two-cycle"]
+    plain, clustered = (
+        gz.fit(bent_fish(bends + 0.0047), compare=models, ignore=ignore) for ignore in ("fish", None)
     )
+    assert plain.meta["parameters"]["model"] == "two-cycle"
+    assert clustered.meta["parameters"]["model"] == "gompertz"
     assert "depart" not in warned(clustered)
-    bent = fish() | {"length": fish()["length"] * np.exp(-0.05 * np.maximum(8 - fish()["age"], 0))}
-    assert "depart from the curve in the same way" in warned(gz.fit(bent))
+    assert "depart from the curve in the same way" in warned(gz.fit(bent_fish(bends + 0.02)))
 
 
 def test_a_pooled_curve_points_to_random_effects_when_slow_fish_live_longest():
     data = fish()
-    slowness = np.argsort(np.argsort(-data["length"][data["age"] == 10]))
-    kept = data["age"] < 6 + slowness[data["fish"]]
-    assert "random" not in warned(gz.fit(data))
-    assert 'random="l0,a0"' in warned(gz.fit({name: column[kept] for name, column in data.items()}))
+    slowness = np.argsort(np.argsort(-data["length"][data["age"] == 10]))[data["fish"]]
+
+    def warnings(last_age_d):
+        return warned(gz.fit({name: column[data["age"] <= last_age_d] for name, column in data.items()}))
+
+    assert 'random="l0,a0"' in warnings(5 + slowness / 2)
+    # Taken in order of slowness, the fish now live for 10, 20, 20 and 10 days in turn.
+    assert "random" not in warnings(np.array([10, 20, 20, 10])[slowness % 4])
 
 
 def test_the_saved_curve_has_the_clusters_error():
@@ -141,7 +165,7 @@ def test_the_saved_curve_has_the_clusters_error():
 
 def test_the_limits_of_k_are_fiellers_where_they_are_lopsided():
     age_d = np.linspace(1, 30, 30)
-    length_mm = 4 * np.exp(3 * (1 - np.exp(-0.03 * age_d)) + 0.1 * np.random.default_rng(1).normal(size=30))
+    length_mm = 4 * np.exp(3 * (1 - np.exp(-0.03 * age_d)) + 0.08 * normal_scores(30))
     wald, profiled = (
         by_key(gz.fit({"age": age_d, "length": length_mm}, ci=ci), "derived")["k"]
         for ci in ("wald", "profile")
@@ -151,7 +175,13 @@ def test_the_limits_of_k_are_fiellers_where_they_are_lopsided():
 
 
 def test_m_has_no_limits_when_beta_may_be_0():
-    rows = by_key(gz.fit(tanks(), model="temperature"), "parameters")
+    """The errors cancel at each temperature and age, so that the estimate of beta is its true 0.005."""
+    data = tanks()
+    errors = np.log(data["length"] / simulated.reared_mm(data["age"], data["temp"])).reshape(4, 3, 6, 5)
+    errors -= errors.mean(axis=(1, 3), keepdims=True)
+    truth = simulated.TEMPERATURE_MODEL | {"m": 30, "beta": 0.005}
+    data["length"] = reference.temperature(data["age"], data["temp"], **truth) * np.exp(errors.ravel())
+    rows = by_key(gz.fit(data, model="temperature"), "parameters")
     assert rows["beta"]["lower"] < 0 < rows["beta"]["upper"]
     assert (rows["m"]["lower"], rows["m"]["upper"]) == (None, None) and "beta may be 0" in rows["m"]["note"]
 
@@ -171,8 +201,8 @@ def test_a_random_level_has_the_closed_form_of_a_balanced_design():
 
 
 def test_two_random_parameters_agree_with_nlme():
-    # R 4.2.2 with nlme 3.1, by benchmarks/random_effects.R on these data.
-    result = gz.fit(simulated.otoliths(np.random.default_rng(1), 50, l0_sd=0.1), random="l0,a0")
+    # R 4.2.2 with nlme 3.1, by benchmarks/random_effects.R on these 50 simulated fish.
+    result = gz.fit(FIXTURES / "nlme-otoliths.csv", random="l0,a0")
     l0, a0, alpha = main_table(result)["estimate"]
     assert [np.log(l0), np.log(a0), alpha] == pytest.approx([1.38102, -2.41776, 0.0400612], rel=1e-4)
     assert result.tables["variance"]["sd"] == pytest.approx([0.099295, 0.086462, 0.0088967], rel=1e-3)
@@ -213,8 +243,16 @@ def test_a_model_that_cannot_be_fitted_is_not_said_to_have_lost():
 
 
 def test_groups_with_random_effects_are_compared():
-    p_values = by_key(gz.fit(fish(ratio=1.3), by="site", random="a0"), "differences")
-    assert p_values["a0"]["p_value"] < 1e-3 and p_values["l0"]["p_value"] > 0.01
+    """The second site has the same fish and the same errors as the first, with an a0 that is 40% higher."""
+    first, faster = fish(count=15), simulated.GOMPERTZ | {"a0": 0.4 * simulated.GOMPERTZ["a0"], "l0": 1}
+    second = first | {
+        "fish": first["fish"] + 15,
+        "length": first["length"] * reference.gompertz(first["age"], None, **faster),
+    }
+    data = {name: np.r_[first[name], second[name]] for name in first}
+    data["site"] = np.repeat(["a", "b"], len(first["age"]))
+    p_values = by_key(gz.fit(data, by="site", random="a0"), "differences")
+    assert p_values["a0"]["p_value"] < 1e-3 and p_values["l0"]["p_value"] > 0.5
 
 
 @pytest.mark.parametrize(

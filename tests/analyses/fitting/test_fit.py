@@ -8,15 +8,15 @@ import gompertz_cli as gz
 from gompertz_cli.core.models import get_model
 from tests import reference
 from tests.conftest import EXAMPLES, FACTOR, REARING, by_key, main_table, refused, rows, said, summary, warned
-from tests.simulated import DESIGNS, simulate
+from tests.simulated import DESIGNS, normal_scores, simulate_about_truth
 
 AGES = np.linspace(1, 40, 24)
 
 CURVE = reference.gompertz(AGES, None, 3, 0.15, 0.06)
 
 
-def noisy(values, sigma=0.02, seed=0):
-    return values * np.exp(np.random.default_rng(seed).normal(0, sigma, len(values)))
+def noisy(values, sigma=0.02):
+    return values * np.exp(sigma * normal_scores(len(values)))
 
 
 LARVAE = {"age": AGES, "length": noisy(CURVE)}
@@ -24,7 +24,7 @@ LARVAE = {"age": AGES, "length": noisy(CURVE)}
 
 def simulated(name, sigma=0.02):
     """A model's simulated columns, and its two predictors."""
-    data, other, _ = simulate(name, np.random.default_rng(1), sigma)
+    data, other, _ = simulate_about_truth(name, np.random.default_rng(1), sigma)
     model = get_model(name)
     columns = {model.x.role: data.x, model.y.role: data.y}
     if other is not None:
@@ -140,7 +140,7 @@ def test_bias_correction_multiplies_by_exp_half_the_variance():
 
 
 def test_one_group_failing_does_not_stop_the_others(tmp_path):
-    lengths_mm = np.r_[noisy(CURVE), noisy(1.3 * CURVE, seed=1), 4, 5]
+    lengths_mm = np.r_[noisy(CURVE), noisy(1.3 * CURVE), 4, 5]
     data = {
         "tank": ["a"] * 24 + ["../b"] * 24 + ["c"] * 2,
         "age": np.r_[AGES, AGES, 1, 2],
@@ -239,14 +239,14 @@ def test_two_temperatures_cannot_separate_m_from_beta():
         ),
         (
             DESIGNS["two-cycle"][0],
-            simulate("two-cycle", np.random.default_rng(0), 0.01)[0].y,
+            noisy(reference.curve("two-cycle", *DESIGNS["two-cycle"]), 0.01),
             {},
             "runs",
             "two-cycle",
         ),
         (
             np.repeat(AGES, 6),
-            np.repeat(CURVE, 6) + np.random.default_rng(0).normal(0, 0.4, 144),
+            np.repeat(CURVE, 6) + 0.4 * normal_scores(144),
             {},
             "spread",
             "does not grow",
@@ -325,7 +325,7 @@ def test_stages_under_an_unknown_header_are_not_pooled_in_silence(write):
 
 def test_saved_bands_hold_when_the_asymptote_runs_away():
     # With no asymptote in sight von Bertalanffy is a line, whose band is a closed form.
-    length_mm = 3 + 0.3 * AGES + 4e-4 * AGES**2 + np.random.default_rng(0).normal(0, 0.3, len(AGES))
+    length_mm = 3 + 0.3 * AGES + 4e-4 * AGES**2 + 0.3 * normal_scores(len(AGES))
     data = {"age": AGES, "length": length_mm}
     fitted = gz.fit(data, model="von-bertalanffy", error="additive")
     assert "limit of the search" in said(fitted)

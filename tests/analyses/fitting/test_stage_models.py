@@ -81,14 +81,14 @@ def test_other_species_follow_their_published_equations(name, stage, header, day
 
 
 def test_counts_give_the_maximum_likelihood_estimates():
-    fit, (expected, log_likelihood) = (
-        gz.fit(counts(), model="stage-frequency"),
-        reference.ordered_probit(counts(), simulated.INCUBATION),
-    )
+    # Samples are frequent, so that several fall on each boundary between stages.
+    data = counts(samples=60, eggs=14)
+    fit = gz.fit(data, model="stage-frequency")
+    expected, log_likelihood = reference.ordered_probit(data, simulated.INCUBATION)
     errors = main_table(fit)["se"]
     assert np.all(np.abs(main_table(fit)["estimate"] - list(expected.values())) < 0.5 * errors)
     assert summary(fit)["log_likelihood"] == pytest.approx(log_likelihood, abs=0.2)
-    assert summary(fit)["n"] == counts()["count"].sum() and fit.plot().axes and not warned(fit)
+    assert summary(fit)["n"] == data["count"].sum() and fit.plot().axes and not warned(fit)
 
 
 def test_a_saved_fit_to_counts_has_measured_boundaries(tmp_path):
@@ -135,7 +135,7 @@ def test_counts_work_by_group_and_with_other_intervals():
     both = {name: np.r_[first[name], second[name]] for name in first}
     both["stock"] = np.repeat(["a", "b"], [len(first["temp"]), len(second["temp"])])
     tests = by_key(gz.fit(both, model="stage-frequency", by="stock", share="a0,alpha"), "differences")
-    assert tests["y0[hatch]"]["p_value"] < 0.01 < tests["y0[III]"]["p_value"]
+    assert tests["y0[hatch]"]["p_value"] < 1e-4 < tests["y0[III]"]["p_value"]
     wald = main_table(gz.fit(first, model="stage-frequency"))
     for options in ({"bootstrap": 200}, {"ci": "profile"}):
         other = main_table(gz.fit(first, model="stage-frequency", **options))

@@ -11,7 +11,7 @@ from tests.conftest import column, example, main_table, refused, warned
 
 AGES_D = np.repeat(np.arange(1.0, 31), 40)
 MEDIAN_MM = reference.gompertz(AGES_D, None, **simulated.GOMPERTZ)
-DEVIATES = np.random.default_rng(5).normal(size=len(AGES_D))
+DEVIATES = simulated.standardised(np.random.default_rng(5).normal(size=(30, 40))).ravel()
 LARVAE = {"age": AGES_D, "length": MEDIAN_MM * np.exp(0.1 * DEVIATES)}
 
 
@@ -76,17 +76,20 @@ def test_a_larvas_limits_are_where_its_length_is_an_extreme_percentile():
 
 
 @pytest.mark.parametrize("length_mm", [3.0, 4.5, 12.0])
-def test_with_mortality_the_age_is_that_of_simulated_larvae_of_that_length(length_mm):
-    age_d, lengths_mm = simulated.larvae(np.random.default_rng(6), 0.2, 0.1, 3_000_000)
-    alike_d = age_d[np.abs(np.log(lengths_mm / length_mm)) < 0.01]
+def test_with_mortality_the_age_is_that_of_the_surviving_larvae_of_that_length(length_mm):
+    """Bayes' rule on a fine grid of ages: survival, times the log-normal density of the length."""
+    age_d = simulated.HATCH_D + np.arange(0.0005, 80, 0.001)
+    likelihood = stats.norm.pdf(np.log(length_mm / simulated.anchovy_mm(age_d)), 0, np.sqrt(np.log1p(0.01)))
+    weights = np.exp(-0.2 * age_d) * likelihood
+    quantiles_d = np.interp([0.025, 0.5, 0.975], np.cumsum(weights) / weights.sum(), age_d)
     result = gz.age(length=length_mm, temp=16, length_cv=0.1, mortality=0.2, date="2024-05-01")
     found = [
         main_table(result)[name][0]
         for name in ("prediction_lower_d", "estimated_age_d", "prediction_upper_d")
     ]
-    assert found == pytest.approx(np.quantile(alike_d, [0.025, 0.5, 0.975]), rel=0.02)
+    assert found == pytest.approx(quantiles_d, rel=5e-3)
     assert result.tables["spawning"]["corrected"].sum() == pytest.approx(
-        np.exp(0.2 * alike_d).mean(), rel=0.02
+        np.average(np.exp(0.2 * age_d), weights=weights), rel=5e-3
     )
 
 

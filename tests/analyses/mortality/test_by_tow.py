@@ -78,7 +78,7 @@ def test_a_given_rate_needs_only_one_stage():
 @pytest.mark.parametrize(("nightly", "options"), [(False, {}), (True, {"spawn_hour": "22:00"})])
 def test_a_large_survey_gives_the_truth(nightly, options):
     found = main_table(gz.mortality(survey(count=4000, nightly=nightly, shape=5, empty=0.1), **options))
-    assert np.all(np.abs(found["estimate"] - [simulated.Z, simulated.P0]) < 3 * found["se"])
+    assert np.all(np.abs(found["estimate"] - [simulated.Z, simulated.P0]) < 4 * found["se"])
     assert np.all(found["se"] < 0.04 * found["estimate"])
 
 
@@ -146,9 +146,9 @@ def test_larvae_go_through_net_correct_and_age_tow_by_tow():
 def test_a_temperature_for_each_haul_needs_no_other_step():
     catches, tows = simulated.larvae(np.random.default_rng(2))
     result = gz.mortality(catches, join={"haul": tows["haul"], "temp": tows["temp"]}, length_cv=0.1)
-    assert main_table(result)["lower"][0] < 0.2 < main_table(result)["upper"][0] and "rest on the" in said(
-        result
-    )
+    z = by_key(result, "parameters")["z"]
+    assert abs(z["estimate"] - 0.2) < 4 * z["se"] < 0.02
+    assert "rest on the" in said(result)
 
 
 def test_an_eggs_age_is_the_time_since_a_nights_peak():

@@ -2,13 +2,27 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import gompertz_cli as gz
 from tests import reference
 from tests import simulated_clusters as simulated
 from tests.conftest import by_key, main_table, said, summary, warned
 
-HAULS = simulated.hauls(np.random.default_rng(7))
+
+def patchy_hauls(shape, larvae):
+    """Thirty hauls, each of which meets four cohorts of five days in patches of different density.
+
+    Every cohort has the same quantiles of a gamma distribution in another order, so the sum is on the curve.
+    """
+    age_d = np.arange(5, 25) + 0.5
+    densities = stats.gamma.ppf((np.arange(30) + 0.5) / 30, shape) / shape
+    patches = np.repeat(densities[np.outer(np.arange(1, 31), [1, 7, 12, 20]) % 31 - 1], 5, axis=1)
+    counts = np.rint(larvae * patches * np.exp(-0.15 * age_d) / np.exp(-0.15 * age_d).sum()).astype(int)
+    return {"haul": np.repeat(range(30), 20), "age": np.tile(age_d, 30), "count": counts.ravel()}
+
+
+HAULS = patchy_hauls(shape=1, larvae=100)
 
 
 def z_row(data, **options):
@@ -45,7 +59,7 @@ def test_hauls_that_agree_too_well_keep_the_error_of_counting():
 
 
 def test_a_misfit_that_all_hauls_share_is_warned_of():
-    data = simulated.hauls(np.random.default_rng(7), shape=1e6, larvae=400)
+    data = patchy_hauls(shape=100, larvae=400)
     assert "depart" not in warned(gz.mortality(data))
     data["count"] = data["count"] * np.where(data["age"] % 6 < 3, 2, 1)
     assert "depart from the curve in the same way" in warned(gz.mortality(data))
@@ -58,10 +72,8 @@ def test_two_hauls_are_too_few():
 
 def expected_catch(z, cv):
     """Counts by length, from a fine sum over ages of survival times the log-normal chance of each class."""
-    from scipy.stats import norm
-
     age_d, edges_mm = simulated.HATCH_D + np.arange(0.005, 120, 0.01), np.arange(2.5, 14.1, 0.5)
-    below = norm.cdf(np.log(edges_mm[:, None] / simulated.anchovy_mm(age_d)) / np.sqrt(np.log1p(cv**2)))
+    below = stats.norm.cdf(np.log(edges_mm[:, None] / simulated.anchovy_mm(age_d)) / np.sqrt(np.log1p(cv**2)))
     return {
         "length": edges_mm[:-1] + 0.25,
         "count": np.rint(np.diff(below, axis=0) @ np.exp(-z * age_d) * 1e5),
@@ -93,10 +105,9 @@ def test_z_follows_the_temperature_factor():
 
 @pytest.mark.parametrize("occasion", [{"cruise": ["A", "B"]}, {"date": ["2024-03-01", "2024-03-20"]}])
 def test_hauls_that_are_numbered_afresh_on_each_occasion_are_told_apart(occasion):
-    data = simulated.hauls(np.random.default_rng(2))
-    (name, labels), haul = *occasion.items(), np.asarray(data["haul"])
-    afresh = data | {"haul": haul % 15, name: np.array(labels)[haul // 15]}
-    found, expected = gz.mortality(afresh, ignore=name), gz.mortality(data)
+    (name, labels), haul = *occasion.items(), HAULS["haul"]
+    afresh = HAULS | {"haul": haul % 15, name: np.array(labels)[haul // 15]}
+    found, expected = gz.mortality(afresh, ignore=name), gz.mortality(HAULS)
     assert main_table(found)["se"] == pytest.approx(main_table(expected)["se"])
 
 

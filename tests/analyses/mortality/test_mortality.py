@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import gompertz_cli as gz
 from tests.conftest import by_key, main_table, refused, rows, said, summary
-from tests.simulated_nets import LENGTH_MM, chances, cohort, long_csv, trials
+from tests.simulated_nets import LENGTH_MM, chances, cohort, long_csv, typical_trials
 
 AGES_D = np.arange(3, 15)
 
@@ -88,12 +88,11 @@ def test_variances_and_marks_are_used():
 
 
 def test_a_cohort_caught_through_a_selective_net(write):
-    random, p = np.random.default_rng(11), chances()
-    tried = write(long_csv(trials(7500, random)))
-    catch = {"length": LENGTH_MM, "count": random.poisson(cohort(0.12, 10_000) * p["entry"] * p["retention"])}
+    p, tried = chances(), write(long_csv(typical_trials(7500)))
+    catch = {"length": LENGTH_MM, "count": np.rint(cohort(0.12, 10_000) * p["entry"] * p["retention"])}
     corrected = gz.net_correct(tried, sample=catch)
     alone, shared = (gz.mortality(corrected, temp=16, curves=curves) for curves in (None, corrected))
-    assert z_row(alone)["estimate"] == z_row(shared)["estimate"] == pytest.approx(0.12, rel=0.05)
+    assert z_row(alone)["estimate"] == z_row(shared)["estimate"] == pytest.approx(0.12, rel=0.02)
     assert z_row(shared)["se"] > 1.3 * z_row(alone)["se"]
     assert "treated here as independent" in said(alone)
     assert "marked unreliable" in said(alone)

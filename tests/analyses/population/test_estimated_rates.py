@@ -25,7 +25,12 @@ def at_rates(*rates):
 
 
 def test_the_draws_of_z_span_its_own_interval():
-    rate = gz.mortality(simulated.hauls(np.random.default_rng(1), 0.2, count=8))
+    """Eight hauls differ in z, so the interval is Student's, and a fifth wider than a normal one."""
+    haul, age_d = np.repeat(range(8), 20), np.tile(np.arange(20) + 0.5, 8)
+    haul_z = np.linspace(0.14, 0.26, 8)[haul]
+    rate = gz.mortality(
+        {"haul": haul, "age": age_d, "count": np.rint(1000 * haul_z * np.exp(-haul_z * age_d))}
+    )
     z = by_key(rate, "parameters")["z"]
     expected = at_rates(z["upper"], z["lower"])
     assert limits(mortality={"larva": rate}) == pytest.approx(expected, abs=0.02 * np.ptp(expected))
@@ -43,7 +48,7 @@ def test_z_and_a_duration_from_one_fit_cancel():
     # Only the pace of growth is in doubt, so z times the duration is known almost exactly.
     random = np.random.default_rng(2)
     held = {name: value for name, value in simulated.TEMPERATURE_MODEL.items() if name != "alpha0"}
-    reared = simulated.tanks(random, "rate", (16,), 8, tank_sd=0.15)
+    reared = simulated.tanks(random, "rate", (16,), 8, tank_sd=0.15, exact_sd=True)
     fit = gz.fit(reared, model="temperature", fix=held)
     edges_d = np.arange(4, 30, 0.001)
     counts = np.histogram(

@@ -8,7 +8,8 @@ import gompertz_cli as gz
 from gompertz_cli.core.nets.selection import Logistic
 from tests.conftest import FIXTURES, by_key, main_table, rows, said, summary
 from tests.core.nets.test_nets import CATCHES, scipy_fit
-from tests.simulated_nets import LENGTH_MM, TRUTH, chances, expected
+from tests.simulated import normal_scores
+from tests.simulated_nets import LENGTH_MM, TRUTH, chances, typical_trials
 
 NETS = {"standard": CATCHES["retention"][0], "test": CATCHES["retention"][1]}
 
@@ -106,13 +107,12 @@ def test_resampling_hauls_shows_how_they_differ(write):
 
 
 def test_the_papers_tests_and_checks():
-    tables = gz.net_correct(wide(CATCHES)).tables
+    tables = gz.net_correct(wide(typical_trials(7500))).tables
     at_6 = {row["curve"]: row for row in rows(tables["differences"]) if row["length_mm"] == 6.25}
     assert at_6["entry"]["p_value"] < 1e-6 < 0.05 < at_6["retention"]["p_value"]
     assert tables["checks"]["passed"].tolist() == [True, False, False, True]
-    alike = expected(7500, TRUTH | {"test_entry": TRUTH["entry"], "test_retention": TRUTH["retention"]})
-    drawn = {kind: np.random.default_rng(0).poisson(nets) for kind, nets in alike.items()}
-    assert set(quick(wide(drawn), model="simple").tables["checks"]["passed"].tolist()) == {True}
+    alike = typical_trials(7500, TRUTH | {"test_entry": TRUTH["entry"], "test_retention": TRUTH["retention"]})
+    assert set(quick(wide(alike), model="simple").tables["checks"]["passed"].tolist()) == {True}
 
 
 def test_a_sample_is_corrected_and_marked(tmp_path):
@@ -134,7 +134,7 @@ def test_saved_curves_of_format_1_still_open():
 
 
 def test_curves_that_the_data_cannot_determine_are_reported():
-    counts = np.random.default_rng(6).poisson(200, (2, 12))
+    counts = np.rint(200 + np.sqrt(200) * normal_scores(24)).reshape(2, 12)
     result = gz.net_correct({"length": LENGTH_MM[:12], "standard": counts[0], "fine": counts[1]})
     assert "do not determine the standard net's retention curve" in said(result)
     assert by_key(result, "parameters")["retention_l50_mm"]["note"].startswith("not determined")

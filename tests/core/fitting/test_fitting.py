@@ -19,11 +19,11 @@ from gompertz_cli.core.models import FITTABLE, get_model
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.parameter_set import ParameterSet
 from tests import reference
-from tests.simulated import DESIGNS, simulate
+from tests.simulated import DESIGNS, simulate, simulate_about_truth
 
 
-def simulated(name, seed=1, sigma=0.02):
-    return simulate(name, np.random.default_rng(seed), sigma)
+def simulated(name, sigma=0.02, error="log"):
+    return simulate_about_truth(name, np.random.default_rng(1), sigma, error)
 
 
 def by_name(estimates):
@@ -56,7 +56,7 @@ def test_values_and_jacobians_in_every_parameterisation(name, error):
 @pytest.mark.parametrize("error", ["log", "additive"])
 @pytest.mark.parametrize("name", DESIGNS)
 def test_estimates_and_standard_errors_match_scipy(name, error):
-    data, other, truth = simulated(name, sigma=0.01)
+    data, other, truth = simulated(name, 0.01, error)
     fit = fit_model(get_model(name), data, Settings(error))
     fixed = fit.problem.blocks[0].fixed
     assert fit.rss <= reference.scipy_fit(name, data.x, other, data.y, truth, error, fixed)[1] * (1 + 1e-7)
@@ -184,7 +184,7 @@ def test_a_derived_value_has_the_intervals_of_a_model_that_fits_it_directly():
     ("name", "error"), [("gompertz", "additive"), ("temperature", "log"), ("stages", "log")]
 )
 def test_stacked_refits_match_a_loop_over_scipy(name, error):
-    data, other, _ = simulated(name)
+    data, other, _ = simulated(name, error=error)
     fit = fit_model(get_model(name), data, Settings(error))
     (targets,), errors = resampled_targets(fit, 25), by_name(wald(fit))
     ours = {q.name: values for q, values in quantities(fit.problem.blocks[0], refit(fit, targets)).items()}

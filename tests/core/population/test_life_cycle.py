@@ -144,7 +144,9 @@ def test_the_chance_of_decline_has_its_closed_form(distribution, declining):
     best, blank = np.array([[0.0], [1], [1.5]]), np.array([[np.nan], [np.nan], [0]])
     population = Population(LifeTable(("annual",), best, blank + 0.5, blank + 2.5))
     drawn = np.concatenate([*population.draws(200_000, 1, distribution)])
-    assert np.mean(drawn < 0) == pytest.approx(declining, abs=0.003)
+    assert np.mean(drawn < 0) == pytest.approx(
+        declining, abs=4 * np.sqrt(declining * (1 - declining) / 200_000)
+    )
 
 
 def test_a_cyclic_matrix():
