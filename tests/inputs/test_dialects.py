@@ -37,11 +37,10 @@ def files(draw):
         for role in HEADERS
     }
     values["id"] = draw(st.lists(names, min_size=count + 1, max_size=count + 1))
-    order, delimiter = draw(st.permutations(list(headers))), draw(st.sampled_from(",;\t| "))
-    mark, missing = (
-        draw(st.sampled_from(".,")),
-        draw(st.sampled_from(["NA", "N/A", "--", ".", "#N/A", *[""] * (delimiter != " ")])),
-    )
+    order = draw(st.permutations(list(headers)))
+    delimiter = draw(st.sampled_from(",;\t| "))
+    mark = draw(st.sampled_from(".,"))
+    missing = draw(st.sampled_from(["NA", "N/A", "--", ".", "#N/A", *([] if delimiter == " " else [""])]))
 
     def cell(value):
         return (
@@ -52,7 +51,8 @@ def files(draw):
             else f"{value:.2f}".replace(".", mark)
         )
 
-    ending, text = draw(st.sampled_from(["\n", "\r\n", "\r"])), io.StringIO(newline="")
+    ending = draw(st.sampled_from(["\n", "\r\n", "\r"]))
+    text = io.StringIO(newline="")
     text.writelines(note + ending for note in draw(st.lists(notes, max_size=4)))
     quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
     writer = csv.writer(text, delimiter=delimiter, lineterminator=ending, quoting=quoting)

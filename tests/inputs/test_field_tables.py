@@ -12,7 +12,9 @@ import pytest
 import gompertz_cli as gz
 from tests.conftest import by_key, main_table, refused, summary, warned
 
-AGES, HALVING, LN_2 = [1, 2, 3, 4], np.array([640, 320, 160, 80]), np.log(2)
+AGES = [1, 2, 3, 4]
+HALVING = np.array([640, 320, 160, 80])
+LN_2 = np.log(2)
 _ADVICE = re.compile(
     r"(?:--(?:col|unit|ignore|where|by|weights|range|fix|stage) (?:'[^']*'|[^\s,]*[^\s,.]) ?)+"
 )
@@ -20,16 +22,16 @@ _ADVICE = re.compile(
 
 def offered(message):
     """The options that a message offers, each as it would be pasted."""
-    return [shlex.split(found) for found in _ADVICE.findall(message) if "HEADER" not in found]
+    return [shlex.split(fix) for fix in _ADVICE.findall(message) if "HEADER" not in fix]
 
 
 def followed(gompertz, line, level="error"):
     """Run a line, and then run it with each piece of advice. None may fail, or meet the same message."""
     first = gompertz(line)
     assert first.code == (2 if level == "error" else 0), first.err
-    message = next(one for one in first.err.splitlines() if one.startswith(level) and offered(one))
+    message = next(line for line in first.err.splitlines() if line.startswith(level) and offered(line))
     outcomes = [gompertz(line, *advice) for advice in offered(message)]
-    assert [one.err for one in outcomes if one.code or message in one.err] == []
+    assert [outcome.err for outcome in outcomes if outcome.code or message in outcome.err] == []
     return outcomes
 
 
@@ -51,13 +53,13 @@ def test_two_columns_of_counts_stop_the_run(gompertz, write, likelier, other):
 )
 def test_two_columns_of_length_stop_the_run(gompertz, write, headers):
     write(dict(zip(headers, ([5, 7], [6, 8]), strict=True)))
-    lengths = [one["length_mm"].tolist() for one in followed(gompertz, "age data.csv --temp 16")]
+    lengths = [table["length_mm"].tolist() for table in followed(gompertz, "age data.csv --temp 16")]
     assert lengths == [[5, 7], [6, 8]]
 
 
 def test_a_column_that_only_might_be_a_rival_draws_a_warning(gompertz, write):
     write({"length": [5, 7], "temp": [14, 15], "temp_logger": [15, 16], "head_length": [1, 1.2]})
-    temps = [one["temp_c"].tolist() for one in followed(gompertz, "age data.csv", "warning")]
+    temps = [table["temp_c"].tolist() for table in followed(gompertz, "age data.csv", "warning")]
     assert temps == [[15, 16], [14, 15]]
     assert "head_length" not in gompertz("age data.csv").err
 
@@ -81,8 +83,8 @@ def test_a_choice_of_column_is_kept_down_a_pipe():
 )
 def test_several_taxa_or_gears_stop_a_catch_curve(gompertz, write, header, names):
     write({header: np.repeat(names, 4), "age": AGES * 2, "count": [*HALVING, 640, 160, 40, 10]})
-    one, each, pooled = map(z, followed(gompertz, "mortality data.csv"))
-    assert one == pytest.approx([LN_2]) and sorted(each) == pytest.approx([LN_2, 2 * LN_2])
+    kept, by_group, pooled = map(z, followed(gompertz, "mortality data.csv"))
+    assert kept == pytest.approx([LN_2]) and sorted(by_group) == pytest.approx([LN_2, 2 * LN_2])
     assert LN_2 < pooled[0] < 2 * LN_2
 
 
@@ -213,7 +215,8 @@ def test_a_plus_group_spawns_for_every_later_age(survival):
 
 @pytest.mark.parametrize("age", ["age", "x", "Age (years)"])
 def test_a_textbook_life_table_solves_the_euler_lotka_equation(age):
-    lx, mx = np.array([1, 0.4, 0.2, 0.1]), np.array([0, 1, 4, 3])
+    lx = np.array([1, 0.4, 0.2, 0.1])
+    mx = np.array([0, 1, 4, 3])
     result = gz.popmatrix({age: range(4), "lx": lx, "mx": mx}, time_unit="year", post_breeding=True)
     assert np.sum(lx * mx * summary(result)["lambda"] ** -np.arange(4.0)) == pytest.approx(1)
 
@@ -294,10 +297,12 @@ def test_an_asymptote_below_the_oldest_fish_draws_a_warning():
 
 def test_a_set_with_one_unnamed_stage_says_how_to_name_it(gompertz, write):
     write({"temp": [2, 4, 7, 9], "dpf": [150, 108, 66, 50]})
-    fit, age = "fit data.csv --model log-linear --save h.yaml", "age --stage hatch --temp 4 --params h.yaml"
+    fit = "fit data.csv --model log-linear --save h.yaml"
+    age = "age --stage hatch --temp 4 --params h.yaml"
     assert gompertz(fit).code == 0
     gompertz(age).refused("'event'")
-    assert "anchovy" not in (message := gompertz(age).err)
+    message = gompertz(age).err
+    assert "anchovy" not in message
     assert gompertz(fit, *offered(message)[0]).code == 0
     assert gompertz(age)["estimated_age_d"] == pytest.approx([108], rel=0.02)
 

@@ -65,10 +65,10 @@ def test_a_frames_own_columns_come_back_as_they_went_in():
         }
     )
     before = frame.copy()
-    found = gz.age(frame, temp=16).tables["ages"].to_pandas()
-    pd.testing.assert_frame_equal(found[list(frame)], before)
+    answer = gz.age(frame, temp=16).tables["ages"].to_pandas()
+    pd.testing.assert_frame_equal(answer[list(frame)], before)
     pd.testing.assert_frame_equal(frame, before)
-    assert found["length_mm"].tolist() == pytest.approx([5, np.nan, 12.34], nan_ok=True)
+    assert answer["length_mm"].tolist() == pytest.approx([5, np.nan, 12.34], nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -156,8 +156,8 @@ def test_masked_nanoseconds_are_still_dates():
 def test_dates_durations_and_an_index_are_read():
     days = pd.date_range("2024-03-01 12:00", periods=40, tz="Etc/GMT+8")
     larvae = pl.DataFrame({"age": [datetime.timedelta(hours=252)], "date": [datetime.date(2024, 3, 30)]})
-    found = gz.predict(larvae.lazy(), temp_series=pd.Series(16.0, days, name="temp")).tables["predictions"]
-    assert found["predicted_mm"] == pytest.approx(
+    answer = gz.predict(larvae.lazy(), temp_series=pd.Series(16.0, days, name="temp")).tables["predictions"]
+    assert answer["predicted_mm"] == pytest.approx(
         gz.predict(age=10.5, temp=16).tables["predictions"]["predicted_mm"]
     )
 
@@ -172,9 +172,9 @@ def test_a_matrix_may_be_any_array(wrap):
 
 
 def test_a_row_of_units_and_a_footer_are_treated_as_in_a_file():
-    found = gz.age({"fish": [None, "a", "b", "c", "Mean"], "SL": ["cm", 0.5, 0.6, 0.7, 0.6]}, temp=16)
-    assert found.tables["ages"]["length_mm"].tolist() == [5, 6, 7]
-    assert any("row 5: skipped as a summary" in notice.text for notice in found.notices)
+    answer = gz.age({"fish": [None, "a", "b", "c", "Mean"], "SL": ["cm", 0.5, 0.6, 0.7, 0.6]}, temp=16)
+    assert answer.tables["ages"]["length_mm"].tolist() == [5, 6, 7]
+    assert any("row 5: skipped as a summary" in notice.text for notice in answer.notices)
 
 
 @pytest.mark.parametrize(

@@ -140,9 +140,9 @@ EXPORTS = {
     "hours since a date": "time,sst\nhours since 2024-05-01 18:00:00,degree_C\n"
     + "".join(f"{6 * step},{temp_c}\n" for step, temp_c in enumerate(TEMP_C, 1)),
     "Sea-Bird": SEA_BIRD.format("timeK: Time, Instrument [seconds]")
-    + "".join(f"{1:11}{767_923_200 + 21_600 * at:11}{3.9:11}{c:11}\n" for at, c in enumerate(TEMP_C)),
+    + "".join(f"{1:11}{767_923_200 + 21_600 * index:11}{3.9:11}{c:11}\n" for index, c in enumerate(TEMP_C)),
     "Sea-Bird, days of the year": SEA_BIRD.format("timeJV2: Time, Instrument [julian days]")
-    + "".join(f"{1:11}{123 + at / 4:11}{3.9:11}{c:11}\n" for at, c in enumerate(TEMP_C)),
+    + "".join(f"{1:11}{123 + index / 4:11}{3.9:11}{c:11}\n" for index, c in enumerate(TEMP_C)),
     "aligned, with the hour apart": lines(
         "{t:%Y/%m/%d %T}      {c:5.2f}", "      Date     Hour       Temp\n"
     ),
@@ -328,8 +328,8 @@ def test_a_stray_year_is_warned_of_and_not_drawn_day_by_day():
 
 def test_three_decimals_after_a_comma_are_not_thousands_of_degrees(write):
     text = "Datum;Temp., °C\n" + "".join(f"2024-05-{day:02};15,250\n" for day in range(1, 9))
-    found = main_table(gz.predict(age=2, temp_series=write(text)))
-    assert found["temp_at_age_c"] == pytest.approx([15.25])
+    table = main_table(gz.predict(age=2, temp_series=write(text)))
+    assert table["temp_at_age_c"] == pytest.approx([15.25])
 
 
 def test_dates_that_a_spreadsheet_has_partly_swapped_stop_the_run():

@@ -94,7 +94,7 @@ def test_a_label_is_one_fish_only_if_its_readings_agree(reading_sd, is_cluster):
     random = np.random.default_rng(2)
     age = np.repeat([2, 8, 14, 20], 12)
     of_fish = np.repeat(random.normal(0, 0.3 * is_cluster, 24), 2)
-    larvae = {"id": [f"f{at // 2}" for at in range(48)], "age": age}
+    larvae = {"id": [f"f{index // 2}" for index in range(48)], "age": age}
     larvae["length"] = 3 + 0.4 * age + of_fish + random.normal(0, reading_sd, 48)
     assert ("cluster" in gz.fit(larvae, model="linear").meta) == is_cluster
 
@@ -202,7 +202,7 @@ def test_inspect_gives_every_doubt_of_a_file_that_is_refused(gompertz, write):
 def test_inspect_lists_every_file_and_cuts_no_row(gompertz, write):
     write(
         {"haul": [1, 2], "count": 3}
-        | {f"note {chr(97 + at // 26)}{chr(97 + at % 26)}": "x" for at in range(70)}
+        | {f"note {chr(97 + index // 26)}{chr(97 + index % 26)}": "x" for index in range(70)}
     )
     write(TOWS | {"zone": "N"}, "tows.csv")
     write({"zone": ["N"], "area": 5}, "strata.csv")

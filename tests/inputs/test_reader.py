@@ -220,7 +220,9 @@ def test_near_numbers_are_not_read_as_numbers(write, cell):
 
 def test_rows_are_numbered_rightly_deep_in_a_large_file(write):
     lines = ["id,length,temp", *(f"{n},{5 + n % 7}.25,16" for n in range(2, 90_000))]
-    lines[40_000], lines[40_001], lines[80_000] = "# a pause", "", "80001,torn,16"
+    lines[40_000] = "# a pause"
+    lines[40_001] = ""
+    lines[80_000] = "80001,torn,16"
     result = gz.age(write("\n".join(lines)))
     assert "row 80001, column 'length'" in said(result)
     assert main_table(result)["id"].tolist() == [n for n in range(2, 90_000) if n not in (40_001, 40_002)]
@@ -257,7 +259,8 @@ def test_a_time_of_day_may_have_its_own_column(write):
 
 
 def test_a_sheet_is_chosen_by_its_measurements(write):
-    fish, dated = [["SL", "temp"], [4, 16]], [["SL", "temp", "date"], [5, 16, "2024-03-15"]]
+    fish = [["SL", "temp"], [4, 16]]
+    dated = [["SL", "temp", "date"], [5, 16, "2024-03-15"]]
     logger = [["date", "time", "temp"], ["2024-03-15", "10:00", 16]]
     assert aged(write(workbooks.xlsx({"logger": logger, "fish": fish})))["length_mm"] == [4]
     with refused("'2023'", "`sheet"):

@@ -95,7 +95,7 @@ def test_bad_conditions(where, words):
 def test_a_comparison_keeps_what_python_keeps(lengths, least):
     lengths = [*lengths, 20]
     table = main_table(gz.age({"length": lengths}, temp=16, where=f"length>={least}"))
-    assert table["length"].tolist() == [one for one in lengths if one >= least]
+    assert table["length"].tolist() == [length for length in lengths if length >= least]
 
 
 def test_a_join_keeps_every_row_once_and_compares_keys_as_text():
@@ -119,13 +119,15 @@ def test_a_repeated_key_stops_unless_something_tells_the_rows_apart():
 
 
 def test_joins_follow_one_another_and_feed_where():
-    hauls, cruises = {"haul": [1, 2], "cruise": ["A", "B"]}, {"cruise": ["B", "A"], "temp": [15, 14]}
+    hauls = {"haul": [1, 2], "cruise": ["A", "B"]}
+    cruises = {"cruise": ["B", "A"], "temp": [15, 14]}
     result = gz.age({"haul": [1, 2, 1], "length": 5}, join=[hauls, cruises], where="temp=14")
     assert main_table(result)["haul"].tolist() == [1, 1]
 
 
 def test_a_column_in_both_tables_must_be_picked():
-    larvae, hauls = {"haul": [1], "length": [5], "temp": [14]}, {"haul": [1], "temp": [18]}
+    larvae = {"haul": [1], "length": [5], "temp": [14]}
+    hauls = {"haul": [1], "temp": [18]}
     with refused("'temp' or 'temp_joined'"):
         gz.age(larvae, join=hauls)
     assert main_table(gz.age(larvae, join=hauls, ignore="temp"))["temp_c"].tolist() == [18]
@@ -145,8 +147,8 @@ def test_another_sheet_of_the_workbook_can_be_joined(gompertz):
         sheets = {"larvae": [["haul", "length"], [1, 5]], "hauls": [["haul", "temp"], [1, 15]]}
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
-            for at, row in enumerate(rows):
-                sheet.write_row(at, 0, row)
+            for index, row in enumerate(rows):
+                sheet.write_row(index, 0, row)
     assert "'FILE#SHEET'" in gompertz("age book.xlsx --sheet larvae --join book.xlsx").err
     assert gompertz("age book.xlsx#larvae --join book.xlsx#hauls")["temp_c"].tolist() == [15]
     gompertz("age book.xlsx#larvae --join book.xlsx#hauls -o book.xlsx").refused("book.xlsx")

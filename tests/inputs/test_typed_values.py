@@ -48,11 +48,11 @@ def test_a_fit_in_years():
         return gz.fit(GROWTH, model="von-bertalanffy", **options)
 
     result = fitted(fix={"k": "0.25/y"}, bound={"l_inf": ("50cm", "70cm")})
-    found = by_key(result, "parameters")
+    values = by_key(result, "parameters")
     assert "bare number" not in warned(result)
-    assert (found["k"]["estimate"], found["l_inf"]["estimate"]) == pytest.approx((0.25 / 365.25, 600))
-    assert (found["t0"]["file_estimate"], found["t0"]["file_unit"]) == (pytest.approx(-0.5), "year")
-    assert (found["k"]["file_estimate"], found["k"]["file_unit"]) == (pytest.approx(0.25), "per year")
+    assert (values["k"]["estimate"], values["l_inf"]["estimate"]) == pytest.approx((0.25 / 365.25, 600))
+    assert (values["t0"]["file_estimate"], values["t0"]["file_unit"]) == (pytest.approx(-0.5), "year")
+    assert (values["k"]["file_estimate"], values["k"]["file_unit"]) == (pytest.approx(0.25), "per year")
     bare = fitted(fix={"k": 0.25})
     assert by_key(bare, "parameters")["k"]["estimate"] == 0.25 and "0.25/y" in warned(bare)
     with refused("'y' is not a unit", "/y"):

@@ -56,7 +56,8 @@ STATIONS = {
 def test_stations_with_no_name_are_not_added_up():
     with refused("names no tows", "'x1' tells them apart", 'col={"haul": "x1"}'):
         gz.mortality(STATIONS)
-    apart, together = gz.mortality(STATIONS, col={"haul": "x1"}), gz.mortality(STATIONS, ignore="x1")
+    apart = gz.mortality(STATIONS, col={"haul": "x1"})
+    together = gz.mortality(STATIONS, ignore="x1")
     # The mean station has 10 eggs in the first day, which is P0 (1 - 1/2) / ln 2.
     assert estimate(apart, "initial_production") == pytest.approx(20 * np.log(2), rel=1e-4)
     assert estimate(together, "initial_production") == pytest.approx(80 * np.log(2), rel=1e-4)
@@ -131,8 +132,8 @@ def test_a_total_beside_each_measured_larva_is_neither_added_up_nor_missed(write
 def test_rounded_measurements_of_single_larvae_do_not_make_a_table_of_classes():
     random = np.random.default_rng(2)
     age_d = 5 + random.geometric(0.15, 300)
-    others = {"x1": (0.4 * age_d + random.normal(3, 2.5, 300)).round(1), "x2": random.integers(40, 900, 300)}
-    assert "'x" not in warned(gz.mortality({"age": age_d} | others))
+    unused = {"x1": (0.4 * age_d + random.normal(3, 2.5, 300)).round(1), "x2": random.integers(40, 900, 300)}
+    assert "'x" not in warned(gz.mortality({"age": age_d} | unused))
 
 
 def test_columns_that_restate_the_counts_or_the_nets_stop_nothing(write):
@@ -164,7 +165,8 @@ def tanks(seed=0):
 
 
 def test_the_warning_of_a_tank_says_how_much_the_errors_would_grow():
-    alone, clustered = gz.fit(tanks()), gz.fit(tanks(), cluster="x1")
+    alone = gz.fit(tanks())
+    clustered = gz.fit(tanks(), cluster="x1")
     ratio = np.max(main_table(clustered)["se"][:3] / main_table(alone)["se"][:3])
     stated = re.search(r'`cluster="x1"`, which makes the standard errors up to (\S+) times', warned(alone))
     assert float(stated[1]) == pytest.approx(ratio, abs=0.051)
@@ -177,7 +179,8 @@ def test_an_ignored_tank_settles_a_column_that_says_the_same():
 
 
 def test_a_column_that_marks_a_few_rows_offers_to_leave_them_out():
-    age_d, is_shrunk = np.tile(np.arange(4, 40, 3), 3), np.isin(np.arange(36), [3, 10, 17, 30])
+    age_d = np.tile(np.arange(4, 40, 3), 3)
+    is_shrunk = np.isin(np.arange(36), [3, 10, 17, 30])
     length_mm = (3.5 + 0.5 * age_d) * np.random.default_rng(4).lognormal(-0.3 * is_shrunk, 0.03)
     result = gz.fit(
         {"age": age_d, "length": length_mm, "x1": np.where(is_shrunk, "EtOH", "")}, model="linear"
@@ -189,17 +192,18 @@ def test_other_measures_of_the_same_fish_draw_no_warning():
     random = np.random.default_rng(3)
     age_d = random.integers(2, 40, 150)
     length_mm = (3.5 + 0.5 * age_d) * random.lognormal(0, 0.1, 150)
-    others = {
+    unused = {
         "x1": 0.002 * length_mm**3 * random.lognormal(0, 0.05, 150),
         "x2": (1.1 * length_mm).round(1),
         "x3": np.digitize(length_mm, [6, 9, 13, 18]),
     }
-    assert "'x" not in warned(gz.fit({"age": age_d, "length": length_mm} | others, model="linear"))
+    assert "'x" not in warned(gz.fit({"age": age_d, "length": length_mm} | unused, model="linear"))
 
 
 def inspections(running=False):
     """Eggs hatch on the five days around day 40, 20 or 10, so the time halves with each 5 °C."""
-    temp_c, day = np.repeat([5, 10, 15], 45), np.tile(np.arange(1, 46), 3)
+    temp_c = np.repeat([5, 10, 15], 45)
+    day = np.tile(np.arange(1, 46), 3)
     hatched = np.maximum(3 - np.abs(day - 80 / 2 ** (temp_c / 5)), 0).astype(int) * 7
     if running:
         hatched = hatched.reshape(3, -1).cumsum(axis=1).ravel()
@@ -229,7 +233,8 @@ PORT = {"station": [1, 2, 3], "x1": "port", "count": 10}
 
 
 def test_nets_that_were_never_sorted_are_not_zeros(write):
-    catches, tows = write(PORT), write(BONGO, "tows.csv")
+    catches = write(PORT)
+    tows = write(BONGO, "tows.csv")
     with refused("'x1'", "never have been sorted", "50% lower", 'exclude="x1=starboard"'):
         gz.abundance(catches, tows=tows)
     assert mean(gz.abundance(catches, tows=tows, exclude="x1=starboard")) == pytest.approx(10)
@@ -299,8 +304,8 @@ def test_a_split_written_with_a_colon_is_a_fraction(write):
 
 
 def test_a_column_that_states_another_kind_of_unit_is_no_volume_or_fraction(write):
-    others = {"wire_m": 0.3 * DISTANCE_M, "swell_m": [0.25, 0.5, 1, 1] * 2}
-    assert not warned(gz.abundance(write(TOWS | others | {"count": 3 * DISTANCE_M // 50})))
+    unused = {"wire_m": 0.3 * DISTANCE_M, "swell_m": [0.25, 0.5, 1, 1] * 2}
+    assert not warned(gz.abundance(write(TOWS | unused | {"count": 3 * DISTANCE_M // 50})))
 
 
 def test_rings_that_were_measured_at_intervals_are_not_numbered_by_their_rows(write):
