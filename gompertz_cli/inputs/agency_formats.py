@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -52,11 +51,11 @@ def _load(name: str) -> "SavedPlan":
 
 def named_formats(name: str) -> list["SavedPlan"]:
     """Return a built-in format with its variants, whose names start with its own."""
-    return [_load(other) for other in _files() if name.lower() in (other, other.partition("-")[0])]
+    return [_load(variant) for variant in _files() if name.lower() in (variant, variant.partition("-")[0])]
 
 
 @cache
-def _telling_headers(name: str) -> list[str]:
+def _distinctive_headers(name: str) -> list[str]:
     # Loading the YAML parser for every survey would add a fifth to a short run.
     listed = re.search(r"(?m)^recognised_by: *\[([^]]*)\]", _files()[name].read_text(encoding="utf-8"))
     return listed[1].split(",") if listed else []
@@ -67,15 +66,15 @@ def _key(header: str) -> str:
 
 
 def _recognised(tables: Sequence[InputTable], named: Sequence["SavedPlan"]) -> "SavedPlan | None":
-    """Return the format that has most of its telling headers in the tables."""
+    """Return the format that has the most of its distinctive headers in the tables."""
     present = {_key(label) for table in tables for label in table.by_label}
 
     def matches(headers: Iterable[str]) -> int:
         return len(present & set(map(_key, headers)))
 
     if not named:
-        name = max(_files(), key=lambda name: matches(_telling_headers(name)))
-        return _load(name) if matches(_telling_headers(name)) >= _LEAST_HEADERS else None
+        name = max(_files(), key=lambda name: matches(_distinctive_headers(name)))
+        return _load(name) if matches(_distinctive_headers(name)) >= _LEAST_HEADERS else None
     plan = max(named, key=lambda plan: matches(plan.stated.recognised_by))
     if not matches(plan.stated.recognised_by):
         raise InputError(
@@ -103,12 +102,13 @@ def _overridden(table: InputTable, part: "SavedTable") -> set[str]:
 
 
 def _with_derived(table: InputTable, part: "SavedTable") -> InputTable:
-    """Add the format's own columns, other than any that would bypass what the user said of its operands."""
+    """Add the format's own columns, unless --col or --unit overrides one of their operands."""
     from gompertz_cli.inputs.expressions import derived_column
 
     for name, expression in part.stated.derive.items():
-        option = part.option("derive", name)
-        column = None if name in table.by_label else derived_column(table, name, expression, option, True)
+        if name in table.by_label:
+            continue
+        column = derived_column(table, name, expression, part.option("derive", name), is_lenient=True)
         if column and not column.is_empty and _overridden(table, part).isdisjoint(column.operands):
             table = table.part(columns=[*table.columns, column])
     return table
@@ -118,21 +118,22 @@ def _first_filled(table: InputTable, role: str, headers: Iterable[str]) -> list[
     """Return the columns of a role. Unless it only sorts the rows, its headers are alternatives."""
     columns = _present(table, headers)
     filled = [column for column in columns if not all(map(is_missing, column.levels[0]))]
-    # A column that holds nothing but zeros gives way to one with catches.
+    # A column with catches is preferred to one that holds only zeros.
     filled.sort(key=lambda column: column.is_numeric and not np.nan_to_num(plain_values(column)).any())
     return columns if role in SORTING_ROLES else filled[:1]
 
 
-def _offer_own_rule(table: InputTable, name: str, role: str, used: Column, other: Column) -> None:
+def _offer_format_rule(table: InputTable, name: str, role: str, used: Column, official: Column) -> None:
+    """Say how far the column in use is from the one that the format gives when --columns names it."""
     with np.errstate(all="ignore"):
-        ratios = np.abs(np.log(plain_values(used) / plain_values(other)))
+        ratios = np.abs(np.log(plain_values(used) / plain_values(official)))
     ratios = ratios[np.isfinite(ratios)]
     if len(ratios) and ratios.any():
         difference = float(np.exp(np.median(ratios)))
         notify(
             f"{table.name}: the {role} is {used.expression or quoted(used.label)}. The format's own rule, "
-            f"{other.expression or quoted(other.label)}, differs by {difference - 1:.0%} in the median row. "
-            f"{Fix('columns', name)} follows that rule.",
+            f"{official.expression or quoted(official.label)}, differs by {difference - 1:.0%} in the "
+            f"median row. {Fix('columns', name)} follows that rule.",
             warning=difference > _SAME_RULE,
         )
 
@@ -140,7 +141,8 @@ def _offer_own_rule(table: InputTable, name: str, role: str, used: Column, other
 def _unit_in_column(table: InputTable, role: str, column: Column, unit_column: Column) -> str | None:
     """Return the density that a column of units gives a role's column, or None for a plain count."""
     texts = sorted(set(unit_column.cells[np.isfinite(plain_values(column))].tolist()) - {""})
-    if len(texts) == 1 and (density := units.parse_density(texts[0])):
+    density = units.parse_density(texts[0]) if len(texts) == 1 else None
+    if density:
         return units.density_unit(*density).symbol
     if all(units.is_plain_count(text) for text in texts):
         return None
@@ -155,9 +157,10 @@ def _unit_in_column(table: InputTable, role: str, column: Column, unit_column: C
 
 
 def _with_unit_columns(table: InputTable, part: "SavedTable", role_of: Mapping[Column, str]) -> InputTable:
-    """Give each role the unit that the plan or format finds for its column in another."""
-    format_units, columns = dict(table.format_units), list(table.columns)
-    unit_headers = {_key(header): other for header, other in part.stated.unit_columns.items()}
+    """Give each role the unit that is written in a column of units, if the plan or format names one."""
+    format_units = dict(table.format_units)
+    columns = list(table.columns)
+    unit_headers = {_key(header): unit_header for header, unit_header in part.stated.unit_columns.items()}
     by_key = {_key(column.label): column for column in table.columns}
     for column, role in role_of.items():
         unit_column = by_key.get(_key(unit_headers.get(_key(column.label), "")))
@@ -170,10 +173,12 @@ def _with_unit_columns(table: InputTable, part: "SavedTable", role_of: Mapping[C
 
 def _with_part(table: InputTable, part: "SavedTable", name: str, is_named: bool) -> InputTable:
     """Apply what a format says of one of its tables."""
-    table, stated = _with_derived(table, part), part.stated
-    listed = [*stated.unused, *stated.derive, *chain.from_iterable(stated.roles.values())]
+    table = _with_derived(table, part)
+    stated = part.stated
+    listed = [*stated.unused, *stated.derive, *part.role_headers]
     described_as = {column.label: UNUSED for column in _present(table, listed) if not column.described_as}
-    format_units, role_of = dict(table.format_units), {}
+    format_units = dict(table.format_units)
+    role_of = {}
     for role, headers in (stated.roles | (stated.roles_if_named if is_named else {})).items():
         columns = [] if table.given_columns(role) else _first_filled(table, role, headers)
         described_as |= {column.label: role for column in columns}
@@ -181,8 +186,8 @@ def _with_part(table: InputTable, part: "SavedTable", name: str, is_named: bool)
             role_of[column.label] = role
             if unit := stated.units.get(role):
                 format_units[role] = unit
-            for other in _first_filled(table, role, stated.roles_if_named.get(role, ())):
-                _offer_own_rule(table, name, role, column, other)
+            for official in _first_filled(table, role, stated.roles_if_named.get(role, ())):
+                _offer_format_rule(table, name, role, column, official)
     exclusions = [
         exclusion
         for exclusion in planned_exclusions(part)

@@ -34,8 +34,8 @@ def missing_codes(values: Floats, unit: Unit) -> Mask:
     """
     codes = np.isin(values, unit.to_standard(-_NINES))
     high = np.isin(values, unit.to_standard(_NINES[3:]))
-    others = values[~high & ~codes & np.isfinite(values)] if high.any() else values[:0]
-    return codes | (high & (values > 5 * others.max())) if len(others) else codes
+    ordinary = values[~high & ~codes & np.isfinite(values)] if high.any() else values[:0]
+    return codes | (high & (values > 5 * ordinary.max())) if len(ordinary) else codes
 
 
 def impossible_temperatures(temp_c: Floats) -> Mask:
@@ -67,11 +67,14 @@ def refuse_rows(
     table: "InputTable", column: "Column | None", rows: Mask, message: str, quote: bool = False
 ) -> None:
     """Raise `InputError` at the first of `rows`, if there is one. In the message, {} stands for the cell."""
-    if count := int(np.count_nonzero(rows)):
-        row = int(np.argmax(rows))
-        cell = "{}" if column is None else quoted(column.cells[row]) if quote else str(column.cells[row])
-        others = f" The same goes for {counted(count - 1, 'other row')}." if count > 1 else ""
-        raise InputError(f"{table.place(row, column)}: {message.replace('{}', cell)}{others}")
+    count = int(np.count_nonzero(rows))
+    if not count:
+        return
+    row = int(np.argmax(rows))
+    if column is not None:
+        message = message.replace("{}", quoted(column.cells[row]) if quote else str(column.cells[row]))
+    more = f" The same goes for {counted(count - 1, 'other row')}." if count > 1 else ""
+    raise InputError(f"{table.place(row, column)}: {message}{more}")
 
 
 NOT_A_NUMBER, MISSING, CODE, IMPOSSIBLE = "not a number", "missing", "code", "impossible"
@@ -107,7 +110,8 @@ def value_faults(
     """Find the numbers that the role cannot have, whether they were typed or read from a file."""
     if role.name == "temp":
         expected = LIVING_WATER_C
-        if (rows := impossible_temperatures(values)).any():
+        rows = impossible_temperatures(values)
+        if rows.any():
             hint = unit_hint(values, role, expected) if unit.is_standard else ""
             fix = hint or (
                 f"Correct it, or give the unit with {Fix('unit', {'temp': 'F'})} or "
@@ -134,10 +138,10 @@ class CheckedColumn:
 
     def rows(self, *kinds: str) -> Mask:
         """Return the rows that have a fault of one of these kinds."""
-        found = np.zeros(len(self.values), bool)
+        faulty = np.zeros(len(self.values), bool)
         for fault in self.faults:
-            found |= fault.rows & (fault.kind in kinds)
-        return found
+            faulty |= fault.rows & (fault.kind in kinds)
+        return faulty
 
     def stop_at(self, *kinds: str, among: Mask | bool = True) -> None:
         """Raise `InputError` at the first cell with a fault of one of these kinds."""
@@ -164,12 +168,14 @@ def check_column(
     counts, in which 999 may be real.
     With `plus_groups`, a cell such as `3+` is a fault of its own kind, and not just text.
     """
-    read, noun = table.numbers(column, role), noun or role.noun
+    read = table.numbers(column, role)
+    noun = noun or role.noun
     junk = np.zeros(len(read.values), bool)
     junk[read.junk] = True
     coded = missing_codes(read.values, read.unit) if codes else np.zeros_like(junk)
     missing = np.isnan(read.values) & ~junk
-    cell, plus = f"the {noun} {{}}", np.zeros_like(junk)
+    cell = f"the {noun} {{}}"
+    plus = np.zeros_like(junk)
     if plus_groups:
         plus[read.junk] = [looks_numeric(plus_group(text) or "") for text in column.cells[read.junk].tolist()]
     junk &= ~plus
@@ -209,6 +215,6 @@ def amounts(
 
 def temperatures_c(table: "InputTable", column: "Column") -> Floats:
     """Return temperatures, with NaN for a missing value or its code. Any other bad cell stops the run."""
-    found = check_column(table, column, table.roles["temp"])
-    found.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
-    return found.values
+    checked = check_column(table, column, table.roles["temp"])
+    checked.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
+    return checked.values

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,7 @@ _LEAST_STATIONS = 5
 _YES_OR_NO = {"", "na", "0", "1", "true", "false", "t", "f", "yes", "no", "y", "n"}
 # Measured temperatures that are closer than this belong to one treatment.
 _TREATMENT_GAP_C = 0.5
-# The F ratio, of fish over readings of one fish, below which a label does not tell fish apart.
+# A label identifies fish only if the F ratio of variance between labels to within them is at least this.
 _LEAST_VARIANCE_RATIO = 3
 
 
@@ -41,7 +42,7 @@ _LEAST_VARIANCE_RATIO = 3
 class Clusters:
     """Each row's place among the `labels` of the clusters that some `columns` make.
 
-    The labels start afresh `within` each value of some other columns, as when each temperature has a tank 1.
+    The same labels are reused `within` each value of other columns, as when each temperature has a tank 1.
     """
 
     columns: Sequence[Column]
@@ -58,21 +59,32 @@ class Clusters:
         """Return whether each of some other groups of rows lies within one of these clusters."""
         return len(np.unique(inner * len(self.labels) + self.which)) == len(np.unique(inner))
 
-    def split(self, other: Indices, labels: Sequence[str], *by: Column) -> "Clusters":
-        """Return the clusters with one label taken as different units in different groups of rows."""
-        pairs, which = np.unique(other * len(self.labels) + self.which, return_inverse=True)
+    def split(self, outer_group: Indices, labels: Sequence[str], *by: Column) -> "Clusters":
+        """Return the clusters, divided wherever one label occurs in several of some outer groups of rows."""
+        pairs, which = np.unique(outer_group * len(self.labels) + self.which, return_inverse=True)
         if len(pairs) == len(self.labels):
             return self
-        both = zip(*np.divmod(pairs, len(self.labels)), strict=True)
-        joined = [", ".join(filter(None, (labels[outer], self.labels[inner]))) for outer, inner in both]
+        parts = zip(*np.divmod(pairs, len(self.labels)), strict=True)
+        joined = [", ".join(filter(None, (labels[outer], self.labels[inner]))) for outer, inner in parts]
         return replace(self, labels=joined, which=which, within=[*self.within, *by])
 
 
+class _Sample(NamedTuple):
+    """The `rows` of a table that are analysed, with the group, the age and the measurement of each."""
+
+    table: InputTable
+    rows: Indices
+    group: Indices
+    time: Floats | None
+    size: Floats | None
+    of_catch: bool
+
+
 def cluster_kind(column: Column) -> int | None:
-    own = [re.sub(r"(?<=...)(id|no)$", "", word) for word in words(column.header)]
-    names = [word for word in own if word not in WORDS["cluster_suffixes"].split()] or own
+    header_words = [re.sub(r"(?<=...)(id|no)$", "", word) for word in words(column.header)]
+    names = [word for word in header_words if word not in WORDS["cluster_suffixes"].split()] or header_words
     kind = _KIND_OF.get(names[-1]) if names and all(name in _KIND_OF for name in names) else None
-    # A column called female may only give the sex.
+    # A column called female that holds only yes or no gives the sex, and names no parent.
     is_switch = kind == PARENT and {cell.lower() for cell in column.cells[:1000].tolist()} <= _YES_OR_NO
     return None if is_switch else kind
 
@@ -110,11 +122,13 @@ def _split_within(table: InputTable, clusters: Clusters, column: Column, rows: I
 
 
 def _are_simultaneous(clusters: Clusters, parts: Clusters, time: Floats) -> bool:
-    """Return whether each cluster's parts overlap in time, and so cannot be one tank that was warmed."""
-    first, last = np.full(len(parts.labels), np.inf), np.full(len(parts.labels), -np.inf)
+    """Return whether each cluster's parts overlap in time, so they are not one tank at two temperatures."""
+    first = np.full(len(parts.labels), np.inf)
+    last = np.full(len(parts.labels), -np.inf)
     np.minimum.at(first, parts.which, time)
     np.maximum.at(last, parts.which, time)
-    latest_start, earliest_end = np.full(len(clusters.labels), -np.inf), np.full(len(clusters.labels), np.inf)
+    latest_start = np.full(len(clusters.labels), -np.inf)
+    earliest_end = np.full(len(clusters.labels), np.inf)
     np.maximum.at(latest_start, clusters.which, first[parts.which])
     np.minimum.at(earliest_end, clusters.which, last[parts.which])
     return bool(np.all(latest_start <= earliest_end))
@@ -144,21 +158,22 @@ def _split_by_group(clusters: Clusters, group: Indices) -> Clusters:
     return clusters if is_family else clusters.split(group, [""] * (group.max() + 1))
 
 
-def _nested(
-    table: InputTable, columns: Sequence[Column], rows: Indices, group: Indices, time: Floats | None
-) -> list[Clusters]:
-    """Read each column as clusters, telling apart the units that only share a number."""
+def _nested(sample: _Sample, columns: Sequence[Column]) -> list[Clusters]:
+    """Read each column as clusters, outermost first, telling apart the units that only share a number."""
+    table, rows, group, time, *_ = sample
     nested: list[Clusters] = []
-    for clusters in sorted((_of_column(column, rows) for column in columns), key=lambda each: each.kind or 0):
+    for clusters in sorted((_of_column(column, rows) for column in columns), key=lambda read: read.kind or 0):
         clusters = _split_by_group(clusters, group)
         if clusters.kind in (TANK, REPLICATE, FISH) and time is not None:
             for column in table.candidates("temp")[:1]:
                 parts = _split_within(table, clusters, column, rows)
                 if parts is not clusters and _are_simultaneous(clusters, parts, time):
                     clusters = parts
-        for column in occasion_columns(table, dates=time is None) if clusters.kind == HAUL else ():
-            clusters = _split_within(table, clusters, column, rows)
-        for outer in nested if clusters.kind in (HAUL, REPLICATE, FISH) else ():
+        if clusters.kind == HAUL:
+            for column in occasion_columns(table, dates=time is None):
+                clusters = _split_within(table, clusters, column, rows)
+        enclosing = nested if clusters.kind in (HAUL, REPLICATE, FISH) else []
+        for outer in enclosing:
             if outer.kind not in (PARENT, FAMILY, None) and not clusters.holds(outer.which):
                 clusters = clusters.split(outer.which, outer.labels, *outer.columns, *outer.within)
         nested.append(clusters)
@@ -167,47 +182,114 @@ def _nested(
 
 def _warn_unlabelled(table: InputTable, column: Column, rows: Indices) -> None:
     texts, which = numbered(column.cells[rows])
-    if (lone := _unlabelled(texts)[which]).any() and not lone.all():
+    lone = _unlabelled(texts)[which]
+    if lone.any() and not lone.all():
         warn(
             f"{table.name}, {row_list(table.row_numbers[rows[lone]].tolist())}: no value in "
             f"{quoted(column.label)}, so each is taken as independent. Repeat the name on every row."
         )
 
 
-def _warn_of_unusable(table: InputTable, unusable: Sequence[Clusters], rows: Indices, compared: bool) -> None:
-    """Warn of a column that would have made clusters, had it been filled in or had each group several."""
-    compared &= not any(each.columns[0] in table.find_all("group", "where") for each in unusable)
+def _warn_of_unusable(sample: _Sample, unusable: Sequence[Clusters]) -> None:
+    """Warn of a column that makes no clusters because it is mostly empty, or has one value in each group."""
+    table, rows, *_ = sample
+    is_selector = any(clusters.columns[0] in table.find_all("group", "where") for clusters in unusable)
+    compared = sample.group.any() and not sample.of_catch and not is_selector
     for clusters in unusable:
         if len(clusters.labels) == len(rows):
             if clusters.kind not in (STATION, FISH):
                 _warn_unlabelled(table, clusters.columns[0], rows)
         elif compared and clusters.kind != STATION and clusters.columns[0].varies:
             warn(
-                f"{table.name}: each group has one value of {quoted(clusters.name)}, so a difference between "
-                "the groups cannot be told from one between those. Intervals and tests hold for them alone."
+                f"{table.name}: each group has one value of {quoted(clusters.name)}, so the groups are "
+                "confounded with that column. Intervals and tests do not allow for variation among "
+                "its values."
             )
 
 
-def _describe(
-    table: InputTable, chosen: Clusters, others: Sequence[Clusters], rows: Indices, asked: bool
-) -> None:
-    inner = [quoted(other.name) for other in others if chosen.holds(other.which)]
+def _describe(sample: _Sample, chosen: Clusters, usable: Sequence[Clusters], asked: bool) -> None:
+    """Say which clusters the standard errors allow for, and warn of any that cut across them."""
+    table, rows, *_ = sample
+    if len(chosen.labels) == len(rows):
+        warn(
+            f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
+            "are independent."
+        )
+        return
+    unchosen = [clusters for clusters in usable if clusters.columns[0] not in chosen.columns]
+    inner = [quoted(clusters.name) for clusters in unchosen if chosen.holds(clusters.which)]
     text = (
         f"{table.name}: standard errors allow for {counted(len(chosen.labels), 'cluster')} by "
         f"{quoted(chosen.name)}"
     )
     text += f", each holding its own {listing(inner)}." if inner else "."
     if len(chosen.columns) == 1 and len(chosen.labels) > len(_of_column(chosen.columns[0], rows).labels):
-        text += " A label that comes again in another group, place, cruise or temperature is another cluster."
+        text += " A label that recurs in another group, place, cruise or temperature is another cluster."
     if not asked:
         text += f" {FLAG.cluster} picks another column, and {ignoring(chosen.columns)} stops this."
     notify(text)
-    for other in others:
-        if not chosen.holds(other.which):
+    for clusters in unchosen:
+        if not chosen.holds(clusters.which):
             warn(
-                f"{table.name}: rows of one {quoted(other.name)} may be alike too, which the intervals do "
-                f"not allow for. Compare them with those of {Fix('cluster', other.name)}."
+                f"{table.name}: rows of one {quoted(clusters.name)} may be alike too, which the intervals do "
+                f"not allow for. Compare them with those of {Fix('cluster', clusters.name)}."
             )
+
+
+def _is_usable(sample: _Sample, clusters: Clusters, has_hauls: bool) -> bool:
+    """Return whether clusters that the user did not name should be allowed for."""
+    table, rows, group, time, size, of_catch = sample
+    groups = group.max() + 1
+    if len(clusters.labels) == len(rows) or len(np.unique(group * len(rows) + clusters.which)) == groups:
+        return False
+    if clusters.kind == STATION:
+        return of_catch and (len(clusters.labels) >= _LEAST_STATIONS * groups or not has_hauls)
+    if clusters.kind != FISH:
+        return True
+    if time is None:
+        return not of_catch
+    is_reused = _label_is_reused(clusters, rows, time, size)
+    if is_reused:
+        notify(
+            f"{table.name}: {quoted(clusters.name)} starts afresh in each sample, so it is not taken to "
+            "follow one fish."
+        )
+    return not is_reused
+
+
+def _cluster_columns(table: InputTable) -> list[Column]:
+    """Return the columns whose headers name a kind of cluster, and that are not read as anything else."""
+    measured = [column for name, column in table.assigned.items() if name not in ("haul", "station")]
+    hauls = table.candidates("haul") if "haul" in table.roles else []
+    return [
+        column
+        for column in table.columns
+        if (cluster_kind(column) is not None or column in hauls) and column not in measured
+    ]
+
+
+def _combined(usable: Sequence[Clusters], named: Sequence[Column]) -> Clusters:
+    """Return the clusters that the named columns make together, each within the one before it."""
+    by_column = {clusters.columns[0]: clusters for clusters in usable}
+    combined = by_column[named[0]]
+    for column in named[1:]:
+        combined = by_column[column].split(combined.which, combined.labels, *combined.within)
+    return replace(combined, columns=named)
+
+
+def _usable_clusters(sample: _Sample, named: Sequence[Column], known: Sequence[Column]) -> list[Clusters]:
+    """Return the clusters of the named columns, and of those known columns that can be used."""
+    nested = _nested(sample, list(dict.fromkeys([*named, *known])))
+    has_hauls = any(clusters.kind not in (STATION, FISH) for clusters in nested)
+    usable, unusable = [], []
+    for clusters in nested:
+        if clusters.columns[0] in named or _is_usable(sample, clusters, has_hauls):
+            usable.append(clusters)
+        else:
+            unusable.append(clusters)
+    if not named:
+        _warn_of_unusable(sample, unusable)
+    return usable
 
 
 def choose_clusters(
@@ -228,65 +310,24 @@ def choose_clusters(
     table = draft.table
     rows = np.flatnonzero(np.broadcast_to(among, len(table)))
     named = [table.named(name, FLAG.cluster, or_role=True) for name in table.split_names(asked or ())]
-    measured = [column for name, column in table.assigned.items() if name not in ("haul", "station")]
-    hauls = table.candidates("haul") if "haul" in table.roles else []
-    known = [
-        column
-        for column in table.columns
-        if (cluster_kind(column) is not None or column in hauls) and column not in measured
-    ]
+    known = _cluster_columns(table)
     if not len(rows) or not (named or (known and not draft.is_pinned)):
         return
     group = combinations([column.cells[rows] for column in table.find_all("group")], len(rows))
-    groups = group.max() + 1
-    nested = _nested(
-        table, list(dict.fromkeys([*named, *known])), rows, group, None if time is None else time[rows]
-    )
-    has_hauls = any(clusters.kind not in (STATION, FISH) for clusters in nested)
-
-    def is_usable(clusters: Clusters) -> bool:
-        if len(clusters.labels) == len(rows) or len(np.unique(group * len(rows) + clusters.which)) == groups:
-            return False
-        if clusters.kind == STATION:
-            return of_catch and (len(clusters.labels) >= _LEAST_STATIONS * groups or not has_hauls)
-        if clusters.kind != FISH or time is None:
-            return clusters.kind != FISH or not of_catch
-        if is_reused := _label_is_reused(clusters, rows, time[rows], None if size is None else size[rows]):
-            notify(
-                f"{table.name}: {quoted(clusters.name)} starts afresh in each sample, so it is not taken to "
-                "follow one fish."
-            )
-        return not is_reused
-
-    usable = {
-        clusters.name: clusters
-        for clusters in nested
-        if (named and clusters.columns[0] in named) or is_usable(clusters)
-    }
+    time, size = (None if values is None else values[rows] for values in (time, size))
+    sample = _Sample(table, rows, group, time, size, of_catch)
+    usable = _usable_clusters(sample, named, known)
+    if not usable:
+        return
     if named:
-        chosen = usable[named[0].label]
-        for column in named[1:]:
-            inner = usable[column.label]
-            chosen = inner.split(chosen.which, chosen.labels, *chosen.within)
-        chosen = replace(chosen, columns=named)
+        chosen = _combined(usable, named)
     else:
-        unusable = [clusters for clusters in nested if clusters.name not in usable]
-        _warn_of_unusable(table, unusable, rows, groups > 1 and not of_catch)
-        if not usable:
-            return
         chosen = min(
-            usable.values(), key=lambda each: (each.kind == PARENT and not parents, len(each.labels))
+            usable, key=lambda clusters: (clusters.kind == PARENT and not parents, len(clusters.labels))
         )
     draft.give("cluster", chosen.columns, GIVEN if named else KNOWN)
     draft.give("within", [column for column in chosen.within if column not in named], KNOWN)
-    if len(chosen.labels) == len(rows):
-        warn(
-            f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
-            "are independent."
-        )
-    else:
-        others = [other for other in usable.values() if other.columns[0] not in chosen.columns]
-        _describe(table, chosen, others, rows, bool(named))
+    _describe(sample, chosen, usable, bool(named))
 
 
 def read_clusters(
@@ -296,7 +337,8 @@ def read_clusters(
 
     A single cluster counts only if it `is_asked` for with --cluster.
     """
-    if not (columns := table.find_all("cluster")):
+    columns = table.find_all("cluster")
+    if not columns:
         return None
     rows = np.flatnonzero(np.broadcast_to(among, len(table)))
     clusters = replace(_of_column(columns[-1], rows), columns=columns)

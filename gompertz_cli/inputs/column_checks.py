@@ -32,18 +32,18 @@ from gompertz_cli.results.notices import Notice
 # These name a role when nothing else does, but more often mean something else.
 _LOOSE_NAMES = {"day", "time", "year", "age", "no", "eggs", "inc", "increment", "edge"}
 _SAMPLED_ROWS = 2000
-# A guessed quantity is borne out if its ranks go this closely with those of another that is in use.
+# A guessed quantity is supported if it has this rank correlation with another that is in use.
 _LEAST_CORRELATION = 0.5
 
 
-def _doubt_of_quantity(table: InputTable, role: Role, column: Column) -> tuple[bool, Column | None]:
-    """Return whether the values bear out a guessed quantity, and any unused column that would do better."""
+def _support_and_rival(table: InputTable, role: Role, column: Column) -> tuple[bool, Column | None]:
+    """Return whether the values support a guessed quantity, and any unused column that would do better."""
     rows = sample_of(len(table))
     values = table.numbers(column, role).values[rows]
     partners = [
-        table.numbers(other, table.role(name)).values[rows]
-        for name, other in table.assigned.items()
-        if other is not column and (table.role(name).units or name == "count")
+        table.numbers(assigned, table.role(name)).values[rows]
+        for name, assigned in table.assigned.items()
+        if assigned is not column and (table.role(name).units or name == "count")
     ]
     if not partners:
         return False, None
@@ -57,8 +57,8 @@ def _doubt_of_quantity(table: InputTable, role: Role, column: Column) -> tuple[b
     return correlation >= _LEAST_CORRELATION and not is_calendar, None
 
 
-def _is_borne_out(role: Role, values: Floats) -> bool:
-    """Return whether values bear out a guess of counts or of sorting, or make it change nothing."""
+def _values_support(role: Role, values: Floats) -> bool:
+    """Return whether values support a guess of counts or of a subsample, or make the guess harmless."""
     values = values[np.isfinite(values)]
     if role.name == "count":
         return not np.any(values % 1)
@@ -66,20 +66,21 @@ def _is_borne_out(role: Role, values: Floats) -> bool:
 
 
 def check_guesses(table: InputTable) -> Iterator[Notice]:
-    """Warn of a role that rests on a weak word and changes a number, unless the values bear it out."""
+    """Warn of a role that rests on a weak word and changes a number, unless the values support it."""
     for assignment in table.plan.assignments:
-        column, role = table.by_label[assignment.label], table.role(assignment.role)
+        column = table.by_label[assignment.label]
+        role = table.role(assignment.role)
         if assignment.basis != WEAK_WORD or role.text:
             continue
+        rival = None
         if role.name in ROLES:
-            is_supported, rival = _doubt_of_quantity(table, role, column)
+            is_supported, rival = _support_and_rival(table, role, column)
+            otherwise = f"If it is not, name the right one with {Fix('col', {role.name: HEADER})}."
         else:
-            is_supported, rival = _is_borne_out(role, plain_values(column)), None
+            is_supported = _values_support(role, plain_values(column))
+            otherwise = f"If it is not, add {ignoring([column])}."
         if is_supported:
             continue
-        otherwise = f"If it is not, add {ignoring([column])}."
-        if role.name in ROLES:
-            otherwise = f"If it is not, name the right one with {Fix('col', {role.name: HEADER})}."
         if rival:
             otherwise = (
                 f"But the values of {quoted(rival.label)} suit that better. To use them, add "
@@ -113,34 +114,32 @@ def _agrees(table: InputTable, columns: list[Column], role: Role) -> bool:
     return False
 
 
-def _is_alike(used: Column, other: Column) -> bool:
+def _is_alike(used: Column, rival: Column) -> bool:
     """Return whether two columns' values are close enough in size to be of the same quantity."""
-    first, second = (
-        np.abs(plain_values(column.take(lambda cells: cells[:2000]))) for column in (used, other)
-    )
-    both = (first > 0) & (second > 0)
-    return bool(both.any() and 2 / 3 < np.median(first[both] / second[both]) < 3 / 2)
+    first, second = (np.abs(plain_values(column.head(_SAMPLED_ROWS))) for column in (used, rival))
+    positive = (first > 0) & (second > 0)
+    return bool(positive.any() and 2 / 3 < np.median(first[positive] / second[positive]) < 3 / 2)
 
 
-def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
+def _rivalry(table: InputTable, role: Role, used: Column, rival: Column) -> str:
     """Return "likely" or "possible" if another column could hold the role's quantity, or else nothing."""
-    header_words = words(other.header)
-    if mentions(other, WORDS["derived"]) or (role.name == "count" and is_running_number(other.cells)):
+    header_words = words(rival.header)
+    if mentions(rival, WORDS["derived"]) or (role.name == "count" and is_running_number(rival.cells)):
         return ""
-    if match(other.header, role) == WEAK:
+    if match(rival.header, role) == WEAK:
         names = role.lesser_words & set(header_words)
         has_unit = header_units(" ".join(word for word in header_words if word not in names), role)
         is_likely = has_unit or any(len(word) > 1 for word in names - _LOOSE_NAMES)
     # A header with an unknown word, such as `temp_logger`, is a rival only if its values are of like size.
     elif (
-        role.name in ROLES and not match(other.header, role) and set(role.strong.split()) & set(header_words)
+        role.name in ROLES and not match(rival.header, role) and set(role.strong.split()) & set(header_words)
     ):
-        if is_named_count(other) or not _is_alike(used, other):
+        if is_named_count(rival) or not _is_alike(used, rival):
             return ""
         is_likely = False
     else:
         return ""
-    if not other.is_numeric or _agrees(table, [used, other], role):
+    if not rival.is_numeric or _agrees(table, [used, rival], role):
         return ""
     return "likely" if is_likely else "possible"
 
@@ -148,10 +147,14 @@ def _rivalry(table: InputTable, role: Role, used: Column, other: Column) -> str:
 def _check_unit_column(table: InputTable, role: Role, used: Column) -> Iterator[Notice]:
     """Stop if a column such as `length_unit` names another unit, and neither the header nor --unit does."""
     # A saved plan's unit does not settle this, since next year's file may name another.
-    is_stated = role.name in table.options.units or header_units(f"{used.header} {used.unit_text}", role)
-    for column in table.unread() if role.name in ROLES and role.units and not is_stated else ():
-        for label in numbered(column.cells)[0] if mentions(column, "unit units") else ():
-            if (unit := find_unit(label, role.units)) and unit != table.unit(role.name):
+    is_stated = role.name in table.options.units or header_units(used.heading, role)
+    if is_stated or role.name not in ROLES or not role.units:
+        return
+    for column in table.unread():
+        labels = column.levels[0] if mentions(column, "unit units") else []
+        for label in labels:
+            unit = find_unit(label, role.units)
+            if unit and unit != table.unit(role.name):
                 fix = unit_fix(role, unit)
                 if column.varies:
                     fix = Fix("where", f"{column.label}={label}", fix)
@@ -173,7 +176,9 @@ def check_rivals(table: InputTable, besides: str = "") -> Iterator[Notice]:
         role = table.role(name)
         yield from _check_unit_column(table, role, used)
         is_quantity = (role.units or name == "count") and not role.needs and name != besides
-        for column in unread if is_quantity and not table.is_given(name) else ():
+        if not is_quantity or table.is_given(name):
+            continue
+        for column in unread:
             rivalry = _rivalry(table, role, used, column)
             if rivalry == "likely":
                 yield Notice("error", table.rival_columns(name, [used, column]))
@@ -190,12 +195,12 @@ def mixture(
     table: InputTable, column: Column, what: str, can_group: bool = True, stop: bool = True
 ) -> Notice:
     """Return the doubt that a column shows rows of several kinds being taken as one."""
-    labels = [label for label in numbered(column.cells)[0] if not is_missing(label)]
+    labels = [label for label in column.levels[0] if not is_missing(label)]
     ways = [f"Keep one with {Fix('where', f'{column.label}={labels[0]}')}"]
     if can_group:
         ways.append(f"take each in turn with {Fix('by', column.label)}")
     ways.append(f"take them as one with {ignoring([column])}")
-    # Those who list several values in --where know that there are several.
+    # A user who lists several values in --where knows of the mixture, so it is only a warning.
     is_listed = any(
         condition.operator == "="
         and [named.label for named in table.called(condition.name)] == [column.label]
@@ -211,6 +216,8 @@ def check_taxa(
     """Doubt a table whose rows, or those of one `group`, are of several taxa."""
     columns = [column for column in taxon_columns(table) if column not in table.assigned.values()]
     # A name and a code for it often come together, so ignoring one settles both.
-    if not any(column.ignored for column in columns):
-        for column in [column for column in columns if varies_within(column, group)][:1]:
-            yield mixture(table, column, "several taxa", can_group, stop)
+    if any(column.ignored for column in columns):
+        return
+    mixed = next((column for column in columns if varies_within(column, group)), None)
+    if mixed:
+        yield mixture(table, mixed, "several taxa", can_group, stop)

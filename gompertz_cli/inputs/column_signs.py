@@ -1,6 +1,7 @@
 """Signs of what a column holds, from every word of its header and from its values.
 
-These catch far more than the roles do, and are far less sure. So they raise doubts, and seldom give a role.
+These match many more columns than the roles do, and less reliably.
+So they raise doubts, and seldom give a role.
 """
 
 import re
@@ -47,7 +48,7 @@ def ignoring(columns: Iterable[Column]) -> Fix:
 
 
 def plain_values(column: Column) -> Floats:
-    """Return a column's numbers as they are written, with NaN for any other cell. No cell can stop this."""
+    """Return a column's numbers as they are written, with NaN for any other cell. It raises no error."""
     commas = any("," in cell for cell in column.cells[:1000].tolist())
     return parse_numbers(column.cells, None, Unit(""), "," if commas else ".", commas, False)[0]
 
@@ -56,7 +57,7 @@ def varies_within(column: Column, group: Indices | None) -> bool:
     """Return whether some group's rows have more than one value in the column, apart from missing ones."""
     if len(column.cells) > 20_000:
         # The first rows of a long table usually settle this.
-        head = column.take(lambda cells: cells[:1000])
+        head = column.head(1000)
         if varies_within(head, None if group is None else group[:1000]):
             return True
     which = column.level_codes
@@ -79,7 +80,7 @@ def holds_whole_numbers(column: Column) -> bool:
     """Return whether the first cells could be counts: varied whole numbers that do not just run on."""
     if not (column.is_numeric and column.varies) or is_running_number(column.cells) or states_unit(column):
         return False
-    values = plain_values(column.take(lambda cells: cells[:1000]))
+    values = plain_values(column.head(1000))
     return not (np.any(values < 0) or np.any(values % 1 > 0))
 
 
@@ -92,18 +93,24 @@ def is_like_labels(column: Column) -> bool:
     )
 
 
-def naming_column(column: Column, others: Iterable[Column]) -> Column:
-    """Return the column that names the units which this one sets apart, as `tank` does for salinity."""
+def naming_column(column: Column, candidates: Iterable[Column]) -> Column:
+    """Return a column of labels that makes the same groups as this one, as `tank` may for salinity."""
     if is_like_labels(column):
         return column
     most = 1.5 * len(column.levels[0])
-    names = [other for other in others if len(other.levels[0]) <= most and is_like_labels(other)]
-    return next((other for other in names if not varies_within(column, other.level_codes + 1)), column)
+    names = [
+        candidate
+        for candidate in candidates
+        if len(candidate.levels[0]) <= most and is_like_labels(candidate)
+    ]
+    return next(
+        (candidate for candidate in names if not varies_within(column, candidate.level_codes + 1)), column
+    )
 
 
 def occasion_columns(table: InputTable, dates: bool = True) -> list[Column]:
-    """Return the columns of cruises, and of `dates` of capture, on each of which hauls may start from 1."""
-    names = [("cruise",), ("survey",), *[("year",)] * dates]
+    """Return the columns of cruises, and optionally of `dates`, within which hauls may be numbered afresh."""
+    names = [("cruise",), ("survey",), ("year",)] if dates else [("cruise",), ("survey",)]
     return [
         column
         for column in table.columns
@@ -167,10 +174,11 @@ def is_named_count(column: Column) -> bool:
 @nan_if_undefined
 def is_logarithm(column: Column, of: Column) -> bool:
     """Return whether a column is the logarithm of another, or of 1 more than it, as in a catch curve."""
-    values, counts = (plain_values(each.take(lambda cells: cells[:1000])) for each in (column, of))
+    values = plain_values(column.head(1000))
+    counts = plain_values(of.head(1000))
     known = np.isfinite(values) & (counts > 0)
     logs = [log(counts[known] + shift) for log in (np.log, np.log10) for shift in (0, 1)]
-    return bool(known.any()) and any(np.allclose(values[known], each, 0, 0.051) for each in logs)
+    return bool(known.any()) and any(np.allclose(values[known], logged, 0, 0.051) for logged in logs)
 
 
 def count_columns(table: InputTable) -> list[Column]:
@@ -193,12 +201,14 @@ def density_unit(column: Column) -> tuple[int, float] | None:
     """Return 2 for numbers under an area or 3 for those in a volume, and the m² or m³ that they are for."""
     heading = f"{column.label} {column.unit_text}"
     header_words = words(heading)
-    pairs = [tuple(header_words[at : at + 2]) for at in range(len(header_words))]
-    at = next((at for at in range(1, len(pairs)) if pairs[at] in (("m", "2"), ("m", "3"))), None)
-    if at is None or mentions(column, "area volume vol filtered strained mouth opening se sd lower upper"):
+    starts = range(1, len(header_words))
+    index = next(
+        (index for index in starts if header_words[index : index + 2] in (("m", "2"), ("m", "3"))), None
+    )
+    if index is None or mentions(column, "area volume vol filtered strained mouth opening se sd lower upper"):
         return None
     # In `stage2_m2` the number is a stage's, and in `per 250 m3`, `0.05 m2` or `500m3` it is the unit's.
-    size = header_words[at - 1] if header_words[at - 1] in ("10", "100", "1000") else "1"
+    size = header_words[index - 1] if header_words[index - 1] in ("10", "100", "1000") else "1"
     if denominator := _DENOMINATOR.search(heading):
         size = re.sub(r"(?<=[1-9])[, ](?=000)", "", denominator[1] or denominator[2])
-    return int(header_words[at + 1]), float(size.replace(",", ".").strip(" _")) or 1.0
+    return int(header_words[index + 1]), float(size.replace(",", ".").strip(" _")) or 1.0

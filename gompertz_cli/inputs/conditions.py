@@ -21,7 +21,6 @@ from gompertz_cli.inputs.formats.cells import (
     class_ends,
     loose_key,
     missing_rows,
-    numbered,
     plus_group,
     spelling_key,
 )
@@ -64,8 +63,9 @@ def _numbers(
     table: InputTable, column: Column, typed: Measure, condition: Condition
 ) -> tuple[Floats, Floats, float]:
     """Return the lower and upper end of each cell, which differ for a class, and the typed value."""
-    role, option = _measured_role(table, column), f"{condition.flag} {condition.name}"
-    labels, which = numbered(column.cells)
+    role = _measured_role(table, column)
+    option = f"{condition.flag} {condition.name}"
+    labels, which = column.levels
     starts = [plus_group(label) for label in labels]
     ends = [
         [start] * 2 if start else class_ends(label) or [label] * 2
@@ -88,7 +88,7 @@ def _numbers(
 
 
 def _stages(table: InputTable, column: Column, text: str, flag: str) -> tuple[Floats, Floats, float]:
-    labels, which = numbered(column.cells)
+    labels, which = column.levels
     numbers = [stage_numbers(stage_name(label)) or [np.nan] for label in labels]
     low, high = np.array([(ends[0], ends[-1]) for ends in numbers], float)[which].T
     unnumbered = np.isnan(low) & ~missing_rows(column.cells)
@@ -132,13 +132,14 @@ def _is_quantity(column: Column, text: str) -> bool:
     """
     if cluster_kind(column) is not None or mentions(column, WORDS["labels"]):
         return False
-    is_whole = isinstance(number := _exact_key(text), float) and number.is_integer()
+    number = _exact_key(text)
+    is_whole = isinstance(number, float) and number.is_integer()
     return is_whole or mentions(column, f"{WORDS['surroundings']} {WORDS['measures']}")
 
 
 def _equal(table: InputTable, column: Column, condition: Condition, text: str) -> Mask:
     """Find the cells that equal a value as it is written or, if none does, in any other spelling."""
-    labels, which = numbered(column.cells)
+    labels, which = column.levels
 
     def same(key: Callable[[str], object]) -> Mask:
         wanted = key(text)
@@ -148,20 +149,23 @@ def _equal(table: InputTable, column: Column, condition: Condition, text: str) -
         return missing_rows(column.cells)
     if _is_date(text) and _is_date(next(filter(None, labels), "")):
         return np.equal(*_dates(table, column, text, condition.flag)[1:])
-    role, is_stage = _measured_role(table, column), match(column.header, ROLES["stage"])
+    role = _measured_role(table, column)
+    is_stage = match(column.header, ROLES["stage"])
     exact = same(_exact_key if role or _is_quantity(column, text) else str)
     loose = same(stage_name if is_stage else lambda label: loose_key(spelling_key(label))) | same(_exact_key)
-    if exact.any() and (others := loose & ~exact).any():
+    respelt = column.cells[loose & ~exact]
+    if len(respelt) and exact.any():
         warn(
-            f"{condition.flag}: {quoted(text)} does not match {quoted(column.cells[others][0])} in "
-            f"{table.name}. To match both, list both."
+            f"{condition.flag}: {quoted(text)} does not match {quoted(respelt[0])} in {table.name}. To match "
+            "both, list both."
         )
-    elif not exact.any() and loose.any() and any(match(column.header, label) for label in _LABEL_ROLES):
+    elif len(respelt) and any(match(column.header, label) for label in _LABEL_ROLES):
         warn(
-            f"{condition.flag}: no row of {table.name} has {quoted(text)}, so "
-            f"{quoted(column.cells[loose][0])} is taken for it."
+            f"{condition.flag}: no row of {table.name} has {quoted(text)}, so {quoted(respelt[0])} is "
+            "taken for it."
         )
-    if not loose.any() and (typed := as_measure(text)) and typed.unit and role:
+    typed = as_measure(text)
+    if role and typed and typed.unit and not loose.any():
         low, high, value = _numbers(table, column, typed, condition)
         return (low == value) & (high == value)
     return exact if exact.any() else loose
@@ -170,9 +174,8 @@ def _equal(table: InputTable, column: Column, condition: Condition, text: str) -
 def values_found(column: Column, rows: Mask, sought: str) -> str:
     """Say what values a column has in these rows. Of very many, those most like `sought` come first."""
     labels = sorted(set(column.cells[rows].tolist()) - {""})
-    numbers = {label: key for label in labels if isinstance(key := _exact_key(label), float)}
-    if len(numbers) == len(labels):
-        labels.sort(key=numbers.__getitem__)
+    if all(map(_PLAIN_NUMBER.fullmatch, labels)):
+        labels.sort(key=_exact_key)
         if len(labels) > 20:
             return f"runs from {labels[0]} to {labels[-1]}"
     if _MOST_LISTED < len(labels) < 5000:
@@ -180,38 +183,42 @@ def values_found(column: Column, rows: Mask, sought: str) -> str:
     return f"holds {listing(map(quoted, labels), most=_MOST_LISTED)}" if labels else "is empty"
 
 
+def _rows_in_order(table: InputTable, column: Column, condition: Condition) -> Mask:
+    """Return the rows that meet an inequality. A class, such as 4-6 or 3+, must meet it from end to end."""
+    flag = condition.flag
+    scale = _on_one_scale(table, column, condition, str(condition.values))
+    if scale is None:
+        advice = f"Give each condition its own {flag}." if flag == FLAG.where else "Join conditions with and."
+        raise InputError(
+            f"{flag}: {quoted(condition.values)} is not a number, date or stage, so {condition.operator} "
+            f"cannot compare it. {advice}"
+        )
+    low, high, value = scale
+    blank = int(np.isnan(low).sum())
+    if blank and flag == FLAG.where:
+        warn(
+            f"{table.name}: {flag} leaves out {counted(blank, 'row')} with no value in "
+            f"{quoted(column.label)}."
+        )
+    compare = _ORDERINGS[condition.operator]
+    return compare(low, value) & compare(high, value)
+
+
 def _rows_meeting(table: InputTable, column: Column, condition: Condition) -> Mask:
-    """Return the rows that meet a condition. A class, such as 4-6 or 3+, must meet it from end to end."""
-    flag, values = condition.flag, condition.values
     if condition.operator in _ORDERINGS:
-        if (found := _on_one_scale(table, column, condition, str(values))) is None:
-            raise InputError(
-                f"{flag}: {quoted(values)} is not a number, date or stage, so {condition.operator} "
-                "cannot compare it. "
-                + (
-                    f"Give each condition its own {flag}."
-                    if flag == FLAG.where
-                    else "Join conditions with and."
-                )
-            )
-        low, high, value = found
-        if flag == FLAG.where and (blank := int(np.isnan(low).sum())):
-            warn(
-                f"{table.name}: {FLAG.where} leaves out {counted(blank, 'row')} with no value in "
-                f"{quoted(column.label)}."
-            )
-        return _ORDERINGS[condition.operator](low, value) & _ORDERINGS[condition.operator](high, value)
+        return _rows_in_order(table, column, condition)
+    values = condition.values
     if isinstance(values, str):
         # A name may itself hold a comma.
         whole = "," not in values or (column.cells == values).any()
         values = (values,) if whole else tuple(part.strip() for part in values.split(","))
     matches = {text: _equal(table, column, condition, text) for text in values}
     rows = np.any(list(matches.values()), axis=0)
-    absent = [text for text, own in matches.items() if text and not own.any()]
+    absent = [text for text, equal in matches.items() if text and not equal.any()]
     if absent and (rows.any() or condition.operator == "!="):
         warn(
-            f"{flag}: no row of {table.name} has {listing(map(quoted, absent), 'or')}. The column "
-            f"{quoted(column.label)} {values_found(column, np.ones(len(table), bool), absent[0])}."
+            f"{condition.flag}: no row of {table.name} has {listing(map(quoted, absent), 'or')}. The "
+            f"column {quoted(column.label)} {values_found(column, np.ones(len(table), bool), absent[0])}."
         )
     return rows if condition.operator == "=" else ~rows
 
@@ -223,17 +230,18 @@ def rows_meeting(
 
     A cell that cannot be compared matters only if it is `among` the rows, and no other condition removes it.
     """
-    meeting, postponed = {}, []
-    for at, (column, condition) in enumerate(conditions):
+    meeting = {}
+    postponed = []
+    for index, (column, condition) in enumerate(conditions):
         try:
-            meeting[at] = _rows_meeting(table, column, condition)
+            meeting[index] = _rows_meeting(table, column, condition)
         except InputError:
-            postponed.append(at)
-    for at in postponed:
-        column, condition = conditions[at]
-        left = np.all([np.broadcast_to(among, len(table)), *meeting.values()], axis=0)
-        meeting[at] = np.zeros(len(table), bool)
-        if left.any():
-            part = table.part(left, [*table.columns, column])
-            meeting[at][left] = _rows_meeting(part, part.by_label[column.label], condition)
-    return [meeting[at] for at in range(len(conditions))]
+            postponed.append(index)
+    for index in postponed:
+        column, condition = conditions[index]
+        remaining = np.all([np.broadcast_to(among, len(table)), *meeting.values()], axis=0)
+        meeting[index] = np.zeros(len(table), bool)
+        if remaining.any():
+            part = table.part(remaining, [*table.columns, column])
+            meeting[index][remaining] = _rows_meeting(part, part.by_label[column.label], condition)
+    return [meeting[index] for index in range(len(conditions))]

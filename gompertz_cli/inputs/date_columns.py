@@ -29,6 +29,8 @@ from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import notify, warn
 
 _ANY_DAY = "2000-01-01"
+# What a time that is written without colons gives, by its number of digits.
+_CLOCK_FORMS = {2: "the hour of the day", 4: "hours and minutes", 6: "hours, minutes and seconds"}
 # `mm` is the month the first time, and then the minute.
 _PARTS = {role.name: role.strong for role in load_roles("year month day day_of_year hour minute second")}
 
@@ -42,12 +44,12 @@ def _applies(given: str | None, readings: dict[str, Dates]) -> bool:
 
 
 def _ambiguous(table: InputTable, column: Column, doubt: AmbiguousDates, in_series: bool) -> InputError:
-    first, *other = doubt.rows
+    first, *conflicting = doubt.rows
     where = f"{table.place(first, column)}: {quoted(column.cells[first])}"
-    if other:
+    if conflicting:
         return InputError(
-            f"{where} has the day first, but {quoted(column.cells[other[0]])} in row "
-            f"{table.row_numbers[other[0]]} has the month first. Correct one, or use {FLAG.date_order}."
+            f"{where} has the day first, but {quoted(column.cells[conflicting[0]])} in row "
+            f"{table.row_numbers[conflicting[0]]} has the month first. Correct one, or use {FLAG.date_order}."
         )
     evidence = (
         "neither the other dates nor their spacing settle it" if in_series else "no other date settles it"
@@ -59,7 +61,7 @@ def _ambiguous(table: InputTable, column: Column, doubt: AmbiguousDates, in_seri
 
 
 def _ordered(table: InputTable, column: Column, readings: dict[str, Dates], station: Indices | None) -> Dates:
-    """Pick the reading that --date-order names, or else the one that the dates bear out."""
+    """Pick the reading that --date-order names, or else the one that the dates support."""
     given = table.options.date_order if _applies(table.options.date_order, readings) else None
     if given and station is None:
         return readings[given]
@@ -69,37 +71,38 @@ def _ordered(table: InputTable, column: Column, readings: dict[str, Dates], stat
         if not given:
             raise _ambiguous(table, column, doubt, station is not None) from None
         order = Order(given)
-    where, words_found = f"{table.name}: the dates in {quoted(column.label)}", ORDER_WORDS[order.name]
+    where = f"{table.name}: the dates in {quoted(column.label)}"
+    likeliest = ORDER_WORDS[order.name]
     if given and (given == order.rival or readings[given] is readings[order.name]):
         return readings[given]
     if given and not table.is_additional:
         if order.by_sequence:
             warn(
                 f"{where} are read {ORDER_WORDS[given]}, as {FLAG.date_order} says, but run more evenly "
-                f"{words_found}."
+                f"{likeliest}."
             )
         return readings[given]
     if given:
-        # The option is there for the main file, and a logger has its own way of writing dates.
+        # --date-order describes the main file, and a logger may write its dates in another order.
         warn(
-            f"{where} only make a series {words_found}, so they are read so, despite "
+            f"{where} only make a series {likeliest}, so they are read that way, despite "
             f"{mention('date_order', given)}."
         )
     elif order.rival:
         rival = f"If they are {ORDER_WORDS[order.rival]}, add {Fix('date_order', order.rival)}."
-        warn(f"{where} are read {words_found}. {rival}")
+        warn(f"{where} are read {likeliest}. {rival}")
     elif order.by_sequence:
-        notify(f"{where} are read {words_found}, which keeps the readings in sequence and evenly spaced.")
+        notify(f"{where} are read {likeliest}, which keeps the readings in sequence and evenly spaced.")
     return readings[order.name]
 
 
-def _warn_unread(table: "InputTable", column: "Column", rows: Mask, what: str) -> None:
+def _warn_unread(table: InputTable, column: Column, rows: Mask, what: str) -> None:
     row = next((int(row) for row in np.flatnonzero(rows) if not is_missing(column.cells[row])), None)
     if row is not None:
         warn(f"{table.place(row, column)}: {quoted(column.cells[row])} is not {what}.")
 
 
-def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list[str]:
+def _with_colons(table: InputTable, clock: Column, texts: list[str]) -> list[str]:
     """Rewrite times such as 2130 or 213000, or whole hours in a column called hour, as 21:30.
 
     Other numbers are left as they are, because they may be durations.
@@ -107,20 +110,17 @@ def _with_colons(table: "InputTable", clock: "Column", texts: list[str]) -> list
     filled = [text for text in texts if not is_missing(text)]
     if not filled or not all(re.fullmatch(r"[0-9]{1,6}", text) for text in filled):
         return texts
-    # A spreadsheet drops the zeros in front, so the longest shows the form.
+    # A spreadsheet drops leading zeros, so the longest cell shows the form.
     digits = max(map(len, filled))
     if digits < 3 and "hour" in words(clock.header):
-        form, padded = "the hour of the day", {text: text.zfill(2) + "0000" for text in filled}
-    elif digits == 4:
-        form, padded = "hours and minutes", {text: text.zfill(4) + "00" for text in filled}
-    elif digits == 6:
-        form, padded = "hours, minutes and seconds", {text: text.zfill(6) for text in filled}
-    else:
+        digits = 2
+    elif digits not in (4, 6):
         return texts
+    padded = {text: text.zfill(digits).ljust(6, "0") for text in filled}
     times = {text: f"{full[:2]}:{full[2:4]}:{full[4:]}" for text, full in padded.items()}
     if any(clock_time(time)[0] is None for time in times.values()):
         return texts
-    notify(f"{table.name}: {quoted(clock.label)} is read as {form}.")
+    notify(f"{table.name}: {quoted(clock.label)} is read as {_CLOCK_FORMS[digits]}.")
     return [times.get(text, text) for text in texts]
 
 
@@ -129,8 +129,8 @@ def _clock_cells(table: InputTable, clock: Column) -> Labels:
     minutes = table.find("minute")
     if not minutes or "hour" not in words(clock.header):
         return clock.cells
-    both = np.strings.isdigit(clock.cells) & np.strings.isdigit(minutes.cells)
-    return np.where(both, clock.cells + ":" + np.strings.zfill(minutes.cells, 2), clock.cells)
+    are_digits = np.strings.isdigit(clock.cells) & np.strings.isdigit(minutes.cells)
+    return np.where(are_digits, clock.cells + ":" + np.strings.zfill(minutes.cells, 2), clock.cells)
 
 
 def choose_clock(draft: Draft, dates: Column | None, optional: bool = False) -> None:
@@ -143,11 +143,8 @@ def choose_clock(draft: Draft, dates: Column | None, optional: bool = False) -> 
     clock = draft.find_if_plain("clock", columns) if optional else draft.find("clock", among=columns)
     if clock and "hour" in words(clock.header):
         names = set(_PARTS["minute"].split()) - {"mm"}
-        draft.take(
-            "minute",
-            *[column for column in draft.columns if " ".join(words(column.header)) in names][:1],
-            basis="",
-        )
+        minutes = [column for column in draft.columns if " ".join(words(column.header)) in names]
+        draft.take("minute", *minutes[:1], basis="")
 
 
 def choose_dates(draft: Draft) -> Column | None:
@@ -159,7 +156,7 @@ def choose_dates(draft: Draft) -> Column | None:
 
 def _zoned(dates: Dates, column: Column) -> Dates:
     """Give the dates that state no time zone the one in their column's heading."""
-    stated_h = heading_offset_h(f"{column.header} {column.unit_text}")
+    stated_h = heading_offset_h(column.heading)
     return dates._replace(offset_h=np.where(np.isnan(dates.offset_h), stated_h, dates.offset_h))
 
 
@@ -168,24 +165,25 @@ def _with_clock(table: InputTable, readings: dict[str, Dates]) -> dict[str, Date
     distinct = {id(dates): dates for dates in readings.values()}
     # Exports write a plain date as midnight.
     bare = np.any([dates.times == dates.times.astype("datetime64[D]") for dates in distinct.values()], axis=0)
-    if not bare.any() or not (clock := table.find("clock")):
+    clock = table.find("clock")
+    if not (clock and bare.any()):
         return readings
     texts, which = numbered(_clock_cells(table, clock))
     dated = [f"{_ANY_DAY} {cell}" for cell in _with_colons(table, clock, texts)]
     # 14:30 and 14.30.00 are surely times of day, but 14.30 may be a duration.
-    read = date_readings([text if re.search(r"[:：时時]|\dh\d|\d\.\d\d\.", text) else "" for text in dated])[
-        "dmy"
-    ]
-    clocks = _zoned(read.take(which), clock)
+    certain = [text if re.search(r"[:：时時]|\dh\d|\d\.\d\d\.", text) else "" for text in dated]
+    clocks = _zoned(date_readings(certain)["dmy"].take(which), clock)
     known = bare & ~np.isnat(clocks.times)
     _warn_unread(table, clock, bare & ~known, "a time of day like 14:30, so it is not used")
     since_midnight = np.where(known, clocks.times - np.datetime64(_ANY_DAY), np.timedelta64(0, "s"))
     zoned = known & np.isfinite(clocks.offset_h)
     timed = {
         key: Dates(
-            one.times + since_midnight, one.timed | known, np.where(zoned, clocks.offset_h, one.offset_h)
+            dates.times + since_midnight,
+            dates.timed | known,
+            np.where(zoned, clocks.offset_h, dates.offset_h),
         )
-        for key, one in distinct.items()
+        for key, dates in distinct.items()
     }
     return {order: timed[id(dates)] for order, dates in readings.items()}
 
@@ -246,9 +244,9 @@ def read_dates(
     If `with_clock`, a date with no time of day takes one from the table's clock column. `station` gives
     each row's station in a series, whose sequence and spacing then help to show the order of its dates.
     """
-    if counted := column.is_numeric and counted_times(
-        f"{column.header}; {column.unit_text}", plain_values(column)
-    ):
+    heading = f"{column.header}; {column.unit_text}"
+    counted = counted_times(heading, plain_values(column)) if column.is_numeric else None
+    if counted:
         return counted
     readings = date_readings(column.cells)
     dates = _ordered(table, column, _with_clock(table, readings) if with_clock else readings, station)
@@ -262,14 +260,22 @@ def read_dates(
 
 def hours_of_day(table: InputTable) -> Floats:
     """Read the column of times as hours since midnight: 21:30, 2130 or 21.5. A row without one gets NaN."""
-    if (clock := table.find("clock")) is None:
+    clock = table.find("clock")
+    if clock is None:
         return np.full(len(table), np.nan)
     texts, which = numbered(_clock_cells(table, clock))
     seconds = [clock_time(text)[0] if ":" in text else None for text in _with_colons(table, clock, texts)]
-    hours, decimal = np.array(seconds, float)[which] / 3600, plain_values(clock)
+    hours = np.array(seconds, float)[which] / 3600
+    decimal = plain_values(clock)
     if np.isnan(hours).all() and not ((decimal < 0) | (decimal > 24)).any():
         return decimal
     return hours
+
+
+def _calendar_parts(parts: dict[str, Column]) -> list[str]:
+    """Return the names of the parts that together give the day, or none if some are missing."""
+    needed = ["year", "month", "day"] if {"month", "day"} <= parts.keys() else ["year", "day_of_year"]
+    return needed if parts.keys() >= set(needed) else []
 
 
 def choose_date_parts(draft: Draft) -> bool:
@@ -277,12 +283,11 @@ def choose_date_parts(draft: Draft) -> bool:
     parts: dict[str, Column] = {}
     for column in draft.columns:
         name = "".join(word for word in words(column.header) if word not in ("utc", "gmt"))
-        for part in [part for part, names in _PARTS.items() if part not in parts and name in names.split()][
-            :1
-        ]:
-            parts[part] = column
-    used = ["year", "month", "day"] if {"month", "day"} <= parts.keys() else ["year", "day_of_year"]
-    if not parts.keys() >= set(used):
+        unfilled = [part for part, names in _PARTS.items() if part not in parts and name in names.split()]
+        if unfilled:
+            parts[unfilled[0]] = column
+    used = _calendar_parts(parts)
+    if not used:
         return False
     # A column that is called hour, with no minutes beside it, may hold times such as 2130.
     if "hour" in parts and ("minute" in parts or "hour" not in words(parts["hour"].header)):
@@ -296,27 +301,26 @@ def choose_date_parts(draft: Draft) -> bool:
 
 def date_column(table: InputTable) -> Column | None:
     """Return the plan's column of dates, or its columns of year, month, day and so on joined into one."""
-    parts = {part: column for part in _PARTS if (column := table.find(part))}
-    if (
-        table.find("date")
-        or "year" not in parts
-        or not ({"month", "day"} <= parts.keys() or "day_of_year" in parts)
-    ):
+    parts = {part: table.require(part) for part in _PARTS if table.find(part)}
+    used = _calendar_parts(parts)
+    if table.find("date") or not used:
         return table.find("date")
     year = parts["year"].cells
     century = np.where(year >= "50", "19", "20").astype(TEXT)
     year = np.where(np.strings.str_len(year) == 2, century + year, year)
-    if "month" in parts and "day" in parts:
-        used, cells = ["year", "month", "day"], year + "-" + parts["month"].cells + "-" + parts["day"].cells
+    if "day" in used:
+        cells = year + "-" + parts["month"].cells + "-" + parts["day"].cells
     else:
-        used, (days, which) = ["year", "day_of_year"], numbered(year + " " + parts["day_of_year"].cells)
+        days, which = numbered(year + " " + parts["day_of_year"].cells)
         cells = np.array(list(map(_from_day_of_year, days)), TEXT)[which]
     if "hour" in parts:
         clock = [part for part in ("hour", "minute", "second") if part in parts]
-        digits = [np.strings.zfill(parts[part].cells, 2) for part in clock]
-        used, cells = used + clock, cells + " " + digits[0] + ":" + (digits[1] if digits[1:] else "00")
-        cells = cells + ":" + digits[2] if digits[2:] else cells
-
+        used += clock
+        cells = cells + " " + np.strings.zfill(parts["hour"].cells, 2)
+        for part in clock[1:]:
+            cells = cells + ":" + np.strings.zfill(parts[part].cells, 2)
+        if len(clock) == 1:
+            cells = cells + ":00"
     label = ", ".join(parts[part].label for part in used)
     return Column(label, label, "", cells)
 

@@ -15,7 +15,7 @@ from gompertz_cli.errors import InputError, counted, did_you_mean, listing, quot
 from gompertz_cli.inputs.checks import missing_codes
 from gompertz_cli.inputs.conditions import rows_meeting
 from gompertz_cli.inputs.date_columns import read_dates
-from gompertz_cli.inputs.formats.cells import TEXT, is_missing, missing_rows
+from gompertz_cli.inputs.formats.cells import TEXT, missing_rows
 from gompertz_cli.inputs.formats.dates import is_date
 from gompertz_cli.inputs.read_options import parse_conditions
 from gompertz_cli.inputs.roles import ROLES, Role, header_event, header_units, match
@@ -93,7 +93,10 @@ class _Parser:
     """Reads an expression from left to right, by recursive descent, and works it out as it goes."""
 
     def __init__(self, table: InputTable, text: str, option: str, is_lenient: bool) -> None:
-        self.table, self.text, self.option, self.is_lenient = table, text, option, is_lenient
+        self.table = table
+        self.text = text
+        self.option = option
+        self.is_lenient = is_lenient
         self.position = self.depth = 0
         self.rescales = False
         self.operands: dict[str, None] = {}
@@ -108,8 +111,8 @@ class _Parser:
         error.position = position
         return error
 
-    def next_is(self, symbols: str) -> str:
-        """Pass over any spaces, and then over one of these symbols if it comes next."""
+    def accept(self, symbols: str) -> str:
+        """Skip any spaces. If one of these symbols comes next, consume and return it."""
         while self.text[self.position : self.position + 1].isspace():
             self.position += 1
         symbol = self.text[self.position : self.position + 1]
@@ -119,7 +122,7 @@ class _Parser:
         return symbol
 
     def expect(self, symbol: str) -> None:
-        if not self.next_is(symbol):
+        if not self.accept(symbol):
             raise self.error(f"{quoted(symbol)} is missing. Add it.")
 
     def whole(self) -> _Value:
@@ -130,13 +133,13 @@ class _Parser:
 
     def sum(self) -> _Value:
         value = self.product()
-        while symbol := self.next_is("+-"):
+        while symbol := self.accept("+-"):
             value = self.combined(symbol, self.position - 1, value, self.product())
         return value
 
     def product(self) -> _Value:
         value = self.factor()
-        while symbol := self.next_is("*/"):
+        while symbol := self.accept("*/"):
             self.rescales = True
             value = self.combined(symbol, self.position - 1, value, self.factor())
         return value
@@ -145,9 +148,9 @@ class _Parser:
         self.depth += 1
         if self.depth > limits.EXPRESSION_DEPTH:
             raise self.error(f"it is nested over {limits.EXPRESSION_DEPTH} deep. Derive a part of it first.")
-        if self.next_is("-"):
+        if self.accept("-"):
             value = self.combined("*", self.position - 1, self.constant(-1, "-1"), self.factor())
-        elif self.next_is("("):
+        elif self.accept("("):
             value = self.sum()
             value = replace(value, text=f"({value.text})")
             self.expect(")")
@@ -171,25 +174,25 @@ class _Parser:
         return max(headers, key=len, default="")
 
     def operand(self) -> _Value:
-        start, header = self.position, self.header_ahead()
-        word = _NAME.match(self.text, start)
+        start = self.position
         if in_quotes := _IN_QUOTES.match(self.text, start):
             self.position = in_quotes.end()
             return self.named(in_quotes[0][1:-1], start)
+        header = self.header_ahead()
+        word = _NAME.match(self.text, start)
         if word and len(header) <= len(word[0]) and self.text[word.end() :].lstrip().startswith("("):
             self.position = word.end()
             return self.call(word[0].lower(), start)
-        if not header and (date := _TYPED_DATE.match(self.text, start)):
-            self.position = date.end()
-            return self.named(date[0], start)
-        if not header and (number := _NUMBER.match(self.text, start)):
-            self.position = number.end()
-            return self.constant(float(number[0]), number[0])
-        if not (header or word):
+        if header:
+            self.position += len(header)
+            return self.named(header, start)
+        token = _TYPED_DATE.match(self.text, start) or _NUMBER.match(self.text, start) or word
+        if token is None:
             raise self.error("a number, a column or a bracket must come here. Add it, or close any quote.")
-        name = header or (word[0] if word else "")
-        self.position += len(name)
-        return self.named(name, start)
+        self.position = token.end()
+        return (
+            self.constant(float(token[0]), token[0]) if token.re is _NUMBER else self.named(token[0], start)
+        )
 
     def column(self, name: str, start: int) -> Column | None:
         """Return the column with this header or role. A format may name one that is not there."""
@@ -198,8 +201,7 @@ class _Parser:
             return None
         if len(columns) != 1:
             labels = [column.label for column in columns or self.table.columns]
-            spelling = {label.lower(): label for label in labels}
-            hint = did_you_mean(name, spelling) if not columns else ""
+            hint = "" if columns else did_you_mean(name, dict.fromkeys(map(str.lower, labels)))
             how_many = "several columns like" if columns else "no column"
             raise self.error(
                 f"{self.table.name} has {how_many} {quoted(name)}.{hint} Name one of "
@@ -213,11 +215,12 @@ class _Parser:
             if not is_date(name):
                 raise self.error(f"{name} is not a date. Correct it.", start)
             return replace(self.constant(np.datetime64(name, "D").astype(float), name), kind="date")
-        if (column := self.column(name, start)) is None:
+        column = self.column(name, start)
+        if column is None:
             return self.absent
         self.operands[column.label] = None
         text = column.label if re.fullmatch(r"[^\W\d][\w.]*", column.label) else f"`{column.label}`"
-        first_cells = [cell for cell in column.cells[:200].tolist() if not is_missing(cell)]
+        first_cells = column.first_filled(200)
         if sum(map(is_date, first_cells)) > len(first_cells) / 2:
             return self.dates(column, text)
         if first_cells and not column.is_numeric:
@@ -231,11 +234,13 @@ class _Parser:
         return _Value("date", text, days, self.no_cells)
 
     def numbers(self, column: Column, text: str) -> _Value:
-        parsed, cells = self.table.numbers(column), self.no_cells.copy()
+        parsed = self.table.numbers(column)
+        cells = self.no_cells.copy()
         cells[parsed.junk] = column.cells[parsed.junk]
         # Arithmetic would hide a code such as -999 from the checks that come later.
         is_code = missing_codes(parsed.values, Unit(""))
-        for row in np.flatnonzero(is_code)[:1]:
+        if is_code.any():
+            row = int(is_code.argmax())
             warn(
                 f"{self.table.place(row, column)}: {column.cells[row]} looks like a code for a missing "
                 f"value, so it is taken as missing in {counted(is_code.sum(), 'row')}."
@@ -254,10 +259,10 @@ class _Parser:
             raise self.error(problem, position)
         numbers = _OPERATORS[symbol](left.numbers, right.numbers)
         is_undefined = ~(np.abs(numbers) < (np.inf if kind == "number" else _LATEST_D))
-        for row in np.flatnonzero(is_undefined & np.isfinite(left.numbers + right.numbers))[:1]:
-            if not self.is_lenient:
-                problem = "divides by 0" if symbol == "/" else "is too large"
-                warn(f"{self.table.place(row)}: {quoted(self.text)} {problem}, so it is left empty there.")
+        failed = np.flatnonzero(is_undefined & np.isfinite(left.numbers + right.numbers))
+        if len(failed) and not self.is_lenient:
+            problem = "divides by 0" if symbol == "/" else "is too large"
+            warn(f"{self.table.place(failed[0])}: {quoted(self.text)} {problem}, so it is left empty there.")
         cells = np.where(left.cells != "", left.cells, right.cells)
         return _Value(
             kind, f"{left.text} {symbol} {right.text}", np.where(is_undefined, np.nan, numbers), cells
@@ -269,7 +274,7 @@ class _Parser:
         self.expect("(")
         condition = self.condition() if function == "if" else None
         arguments = [self.sum()]
-        while self.next_is(","):
+        while self.accept(","):
             arguments.append(self.sum())
         self.expect(")")
         if function == "first":
@@ -277,7 +282,8 @@ class _Parser:
         if len(arguments) > (2 if condition else 1):
             raise self.error(f"{function} has too many values. Delete one.", start)
         if condition:
-            return self.chosen(*condition, arguments[0], [*arguments, self.absent][1], start)
+            otherwise = arguments[1] if len(arguments) > 1 else self.absent
+            return self.chosen(*condition, arguments[0], otherwise, start)
         return self.date_part(function, arguments[0], start)
 
     def date_part(self, function: str, date: _Value, start: int) -> _Value:
@@ -292,23 +298,25 @@ class _Parser:
         )
 
     def condition(self) -> tuple[str, Mask | None]:
-        """Read the conditions of `if`. Return their text, and the rows that meet them if they can be told."""
-        self.next_is("")
+        """Read the conditions of `if`. Return their text, and their rows or None if a column is absent."""
+        self.accept("")
         start = self.position
-        if (in_quotes := _IN_QUOTES.match(self.text, start)) is None:
+        in_quotes = _IN_QUOTES.match(self.text, start)
+        if in_quotes is None:
             raise self.error('the condition needs quotes, as in if("gear=bongo", a, b).')
         self.position = in_quotes.end()
         self.expect(",")
         conditions = parse_conditions(in_quotes[0][1:-1], self.option)
-        columns = [column for each in conditions if (column := self.column(each.name, start))]
+        columns = list(filter(None, (self.column(condition.name, start) for condition in conditions)))
         if len(columns) < len(conditions):
             return in_quotes[0], None
         with held_back() as notices:
             meeting = rows_meeting(self.table, list(zip(columns, conditions, strict=True)))
         rows = np.all(meeting, axis=0)
         # A condition may well list values that this table lacks.
-        for notice in () if self.is_lenient or rows.any() else notices:
-            warn(notice.text)
+        if not (self.is_lenient or rows.any()):
+            for notice in notices:
+                warn(notice.text)
         return in_quotes[0], rows
 
     def merged(self, rows: Mask, first: _Value, second: _Value, start: int) -> _Value:
@@ -320,19 +328,17 @@ class _Parser:
             return _Value(
                 "text", "", self.absent.numbers, np.where(rows, first.as_cells(), second.as_cells())
             )
-        numbers, cells = (
-            np.where(rows, first.numbers, second.numbers),
-            np.where(rows, first.cells, second.cells),
-        )
+        numbers = np.where(rows, first.numbers, second.numbers)
+        cells = np.where(rows, first.cells, second.cells)
         return _Value(kinds.pop() if len(kinds) == 1 else "number", "", numbers, cells)
 
     def first(self, arguments: Sequence[_Value], start: int) -> _Value:
-        value, *others = [each for each in arguments if each.kind != "absent"] or [self.absent]
-        if not others:
+        value, *fallbacks = [argument for argument in arguments if argument.kind != "absent"] or [self.absent]
+        if not fallbacks:
             return replace(value, text=f"({value.text})")
-        text = f"first({', '.join(each.text for each in (value, *others))})"
-        for other in others:
-            value = self.merged(value.is_filled, value, other, start)
+        text = f"first({', '.join(argument.text for argument in (value, *fallbacks))})"
+        for fallback in fallbacks:
+            value = self.merged(value.is_filled, value, fallback, start)
         return replace(value, text=text)
 
     def chosen(
@@ -351,14 +357,18 @@ def _days_unit(dates: Sequence[Column]) -> str:
 
 
 def _shared_unit(operands: Sequence[Column], name: str, roles: Sequence[Role], option: str) -> str:
-    """Return the unit that the headers of measurements state, which their sum or their first keeps.
+    """Return the unit that the operands' headers state, which a sum of them or `first` keeps.
 
     A unit is that of the role which the new column's `name` suggests, or else the operand's own header.
     """
 
     def stated(column: Column, header: str) -> set[str]:
-        heading = f"{column.header} {column.unit_text}"
-        return {unit.symbol for role in roles if match(header, role) for unit in header_units(heading, role)}
+        return {
+            unit.symbol
+            for role in roles
+            if match(header, role)
+            for unit in header_units(column.heading, role)
+        }
 
     symbols = {
         symbol for column in operands for symbol in stated(column, name) or stated(column, column.header)

@@ -1,7 +1,7 @@
 """The groups of rows that --by makes from one column or several."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,10 +11,24 @@ from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.formats.body import row_list
-from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric, numbered, spelling_key
-from gompertz_cli.inputs.roles import ROLES, match
+from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric, spelling_key
+from gompertz_cli.inputs.roles import ROLES, is_measurement, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import warn
+
+
+def _as_number(label: str) -> float | None:
+    is_plain = looks_numeric(label) and label.isascii() and label.count(",") + label.count(".") < 2
+    return float(label.replace(",", ".")) if is_plain else None
+
+
+def _warn_of_near_twins(table: InputTable, names: Sequence[str]) -> None:
+    spellings = Counter(map(spelling_key, names))
+    if alike := [name for name in names if spellings[spelling_key(name)] > 1]:
+        warn(
+            f"{table.name}: the groups {listing(map(quoted, alike))} differ only in case or punctuation, "
+            "and are fitted separately."
+        )
 
 
 def _labels(table: InputTable, column: Column) -> tuple[list[str], Indices]:
@@ -22,7 +36,7 @@ def _labels(table: InputTable, column: Column) -> tuple[list[str], Indices]:
 
     The order is that of the file, or of value if the labels are numbers.
     """
-    texts, which = numbered(column.cells)
+    texts, which = column.levels
     is_stage = match(column.header, ROLES["stage"])
     # A treatment may well be called "none".
     names = {
@@ -30,28 +44,21 @@ def _labels(table: InputTable, column: Column) -> tuple[list[str], Indices]:
         for text in texts
         if not is_missing(text) or (text.lower() == "none" and not is_stage)
     }
-    keys: dict[str, object] = dict(names)
-    if all(
-        looks_numeric(name) and name.count(",") + name.count(".") < 2 and name.isascii()
-        for name in names.values()
-    ):
-        names = dict(sorted(names.items(), key=lambda item: float(item[1].replace(",", "."))))
+    keys: Mapping[str, object] = names
+    values = {text: _as_number(name) for text, name in names.items()}
+    if None not in values.values():
+        names = {text: names[text] for text in sorted(names, key=lambda text: values[text] or 0)}
         # 16 and 16.0 are one temperature, though 07 and 7 may be two tanks.
-        if any(role.units and match(column.header, role) for role in ROLES.values()):
-            keys = {text: float(name.replace(",", ".")) for text, name in names.items()}
+        if is_measurement(column.header):
+            keys = values
     first: dict[object, str] = {}
     for text, name in names.items():
         first.setdefault(keys[text], name)
-    spellings = Counter(spelling_key(name) for name in first.values())
-    if alike := [name for name in first.values() if spellings[spelling_key(name)] > 1]:
-        warn(
-            f"{table.name}: the groups {listing(map(quoted, alike))} differ only in case or punctuation, "
-            "and are fitted apart."
-        )
-    place = {key: at for at, key in enumerate(first)}
-    return list(first.values()), np.array([place[keys[text]] if text in names else -1 for text in texts])[
-        which
-    ]
+    labels = list(first.values())
+    _warn_of_near_twins(table, labels)
+    place = {key: index for index, key in enumerate(first)}
+    places = np.array([place[keys[text]] if text in names else -1 for text in texts])
+    return labels, places[which]
 
 
 def group_rows(
@@ -68,12 +75,14 @@ def group_rows(
             f"{FLAG.by}: {names} has {len(combinations):,} groups, and the limit is {limits.GROUPS:,}."
         )
     groups: dict[str, Indices] = {}
-    for at, combination in enumerate(combinations.tolist()):
-        label = ", ".join(own[place] for own, place in zip(labels, combination, strict=True))
+    for index, combination in enumerate(combinations.tolist()):
+        label = ", ".join(
+            column_labels[place] for column_labels, place in zip(labels, combination, strict=True)
+        )
         # Labels that hold commas could otherwise give two groups one name.
         while label in groups:
             label += "'"
-        groups[label] = rows[which.ravel() == at]
+        groups[label] = rows[which.ravel() == index]
     return groups, unlabelled
 
 

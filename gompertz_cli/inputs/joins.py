@@ -1,6 +1,6 @@
 """Adding to a table the columns of another that has one row for each fish, haul or tank."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,39 +14,43 @@ from gompertz_cli.inputs.roles import STRONG, match
 from gompertz_cli.inputs.table import Column, InputTable, Join, Keys
 from gompertz_cli.results.notices import notify, warn
 
+# A row's text in each of the key columns.
+_Key = tuple[str, ...]
+
 
 def _named_keys(table: InputTable, on: Sequence[str]) -> list[tuple[str, str]]:
     """Split --on into the name of each key in the two tables."""
     return [(item.partition("=")[0], item.rpartition("=")[2]) for item in table.split_names(on)]
 
 
-def find_keys(table: InputTable, other: InputTable, on: Sequence[str], strict: bool = False) -> Keys:
+def find_keys(table: InputTable, joining: InputTable, on: Sequence[str], strict: bool = False) -> Keys:
     """Return the pairs of columns to join on: those of `on` that both tables have, or all if `strict`.
 
     Without `on`, they are the columns of labels that have the same header in both.
     """
     if on:
         return [
-            (table.named(left, FLAG.on, or_role=True), other.named(right, FLAG.on, or_role=True))
+            (table.named(left, FLAG.on, or_role=True), joining.named(right, FLAG.on, or_role=True))
             for left, right in _named_keys(table, on)
-            if strict or (table.called(left) and other.called(right))
+            if strict or (table.called(left) and joining.called(right))
         ]
     labels = [
         column
-        for column in other.columns
+        for column in joining.columns
         if not any(role.units and match(column.header, role) >= STRONG for role in table.roles.values())
     ]
-    keys = [(own[0], column) for column in labels if len(own := table.with_header(column.label)) == 1]
+    namesakes = {column: table.with_header(column.label) for column in labels}
+    keys = [(matches[0], column) for column, matches in namesakes.items() if len(matches) == 1]
     if strict and not keys:
         raise InputError(
-            f"{FLAG.join}: {table.name} and {other.name} have no column of labels in common. Name the one "
+            f"{FLAG.join}: {table.name} and {joining.name} have no column of labels in common. Name the one "
             f"that matches their rows with {Fix('on', HEADER)}, or {mention('on', 'HEADER=HEADER')} if it "
             "has two names."
         )
     return keys
 
 
-def _key_texts(columns: Sequence[Column]) -> list[tuple[str, ...]]:
+def _key_texts(columns: Sequence[Column]) -> list[_Key]:
     return list(zip(*(column.cells.tolist() for column in columns), strict=True))
 
 
@@ -54,58 +58,86 @@ def _shown(key: Sequence[str]) -> str:
     return quoted(", ".join(key))
 
 
-def _matches(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, offered: Mask) -> Indices:
-    """Return the row of `other` for each row of the table, or -1. Only rows that --where keeps can clash."""
-    ours, theirs = (_key_texts(side) for side in zip(*keys, strict=True))
-    needed = {ours[row] for row in np.flatnonzero(wanted)}
-    first: dict[tuple[str, ...], int] = {}
+def _key_names(keys: Keys) -> str:
+    return listing(quoted(left.label) for left, _ in keys)
+
+
+def _first_rows(
+    table: InputTable, joining: InputTable, key_texts: Sequence[_Key], offered: Mask, needed: Collection[_Key]
+) -> dict[_Key, int]:
+    """Return the first row of the joining table with each key, preferring the rows that --where keeps.
+
+    A repeated key is an error if its rows differ, --where keeps them, and the main table needs the key.
+    """
+    first: dict[_Key, int] = {}
     for row in np.argsort(~offered, kind="stable").tolist():
-        key = theirs[row]
+        key = key_texts[row]
         earlier = first.setdefault(key, row) if all(key) else row
-        if earlier != row and offered[row] and key in needed:
-            for column in (column for column in other.columns if column.cells[row] != column.cells[earlier]):
+        if earlier == row or not offered[row] or key not in needed:
+            continue
+        for column in joining.columns:
+            if column.cells[row] != column.cells[earlier]:
                 raise InputError(
-                    f"{other.place(row, column)}: {_shown(key)} is also in row "
-                    f"{other.row_numbers[earlier]}, with another value, so {FLAG.join} would repeat rows of "
-                    f"{table.name}. Delete one, add the column that tells them apart to {FLAG.on}, or keep "
-                    f"one with {FLAG.where}."
+                    f"{joining.place(row, column)}: {_shown(key)} is also in row "
+                    f"{joining.row_numbers[earlier]}, with another value, so {FLAG.join} would repeat rows "
+                    f"of {table.name}. Delete one, add the column that tells them apart to {FLAG.on}, or "
+                    f"keep one with {FLAG.where}."
                 )
-            notify(f"{other.name}: rows that repeat an earlier one in full are joined once.")
-    found = np.array([first.get(key, -1) for key in ours])
-    if len(lost := np.flatnonzero(wanted & (found < 0))):
-        names = list(dict.fromkeys(ours[row] for row in lost))
-        spelt = {tuple(map(loose_key, key)): key for key in first}
-        near = [(key, spelt[loose]) for key in names if (loose := tuple(map(loose_key, key))) in spelt]
-        hint = " Keys are compared as text, so {} is not {}.".format(*map(_shown, near[0])) if near else ""
-        key_names = listing(quoted(own.label) for own, _ in keys)
-        if len(lost) == wanted.sum():
-            raise InputError(
-                f"{FLAG.join}: no row of {table.name} matches {other.name} on {key_names}. The first has "
-                f"{listing(map(_shown, names), most=3)}, and the second "
-                f"{listing(map(_shown, first), most=3) or 'nothing'}.{hint or f' Check {FLAG.on}.'}"
-            )
-        warn(
-            f"{table.name}, {row_list(table.row_numbers[lost].tolist())}: {other.name} has no {key_names} of "
-            f"{listing(map(_shown, names), 'or', 5)}, so its columns are empty there.{hint}"
+        notify(f"{joining.name}: rows that repeat an earlier one in full are joined once.")
+    return first
+
+
+def _spelling_hint(unmatched: Iterable[_Key], available: Iterable[_Key]) -> str:
+    """Return a sentence on the first key that is only spelt differently, as 7 and 007 are, or nothing."""
+    spellings = {tuple(map(loose_key, key)): key for key in available}
+    for key in unmatched:
+        if similar := spellings.get(tuple(map(loose_key, key))):
+            return f" Keys are compared as text, so {_shown(key)} is not {_shown(similar)}."
+    return ""
+
+
+def _matches(table: InputTable, joining: InputTable, keys: Keys, wanted: Mask, offered: Mask) -> Indices:
+    """Return the row of the joining table for each row of the main one, or -1."""
+    left_texts, right_texts = (_key_texts(side) for side in zip(*keys, strict=True))
+    first = _first_rows(
+        table, joining, right_texts, offered, {left_texts[row] for row in np.flatnonzero(wanted)}
+    )
+    rows = np.array([first.get(key, -1) for key in left_texts])
+    unmatched_rows = np.flatnonzero(wanted & (rows < 0))
+    if not len(unmatched_rows):
+        return rows
+    unmatched = list(dict.fromkeys(left_texts[row] for row in unmatched_rows))
+    hint = _spelling_hint(unmatched, first)
+    if len(unmatched_rows) == wanted.sum():
+        raise InputError(
+            f"{FLAG.join}: no row of {table.name} matches {joining.name} on {_key_names(keys)}. The first "
+            f"has {listing(map(_shown, unmatched), most=3)}, and the second "
+            f"{listing(map(_shown, first), most=3) or 'nothing'}.{hint or f' Check {FLAG.on}.'}"
         )
-    return found
+    warn(
+        f"{table.name}, {row_list(table.row_numbers[unmatched_rows].tolist())}: {joining.name} has no "
+        f"{_key_names(keys)} of {listing(map(_shown, unmatched), 'or', 5)}, so its columns are empty "
+        f"there.{hint}"
+    )
+    return rows
 
 
-def joined(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, offered: Mask) -> InputTable:
-    """Return every row of the table, once and in order, with the other table's columns beside its own.
+def joined(table: InputTable, joining: InputTable, keys: Keys, wanted: Mask, offered: Mask) -> InputTable:
+    """Return every row of the table, once and in order, with the joining table's columns beside its own.
 
     `wanted` and `offered` are the rows of each that --where will keep.
     """
-    found = _matches(table, other, keys, wanted, offered)
-    matched, columns = found >= 0, list(table.columns)
-    spare = int(offered.sum()) - len(np.unique(found[wanted & matched & offered[found]]))
-    notify(
-        f"{table.name}: joined {other.name} on {listing(quoted(own.label) for own, _ in keys)}."
-        + f" It has {counted(spare, 'row')} more, with no match." * bool(spare)
-    )
-    for column in (column for column in other.columns if all(column is not theirs for _, theirs in keys)):
-        cells = np.where(matched, column.cells[found], "")
-        original = column.original[found] if column.original is not None and matched.all() else None
+    rows = _matches(table, joining, keys, wanted, offered)
+    matched = rows >= 0
+    spare = int(offered.sum()) - len(np.unique(rows[wanted & matched & offered[rows]]))
+    more = f" It has {counted(spare, 'row')} more, with no match." if spare else ""
+    notify(f"{table.name}: joined {joining.name} on {_key_names(keys)}.{more}")
+    columns = list(table.columns)
+    for column in joining.columns:
+        if any(column is right for _, right in keys):
+            continue
+        cells = np.where(matched, column.cells[rows], "")
+        original = column.original[rows] if column.original is not None and matched.all() else None
         taken = {column.label: column.cells for column in columns}
         if column.label in taken and np.array_equal(taken[column.label][matched], cells[matched]):
             continue
@@ -114,15 +146,15 @@ def joined(table: InputTable, other: InputTable, keys: Keys, wanted: Mask, offer
             label = f"{label or 'column'}_joined"
         if label != column.label:
             notify(
-                f"Both tables have {quoted(column.label)}, so that of {other.name} is called {quoted(label)}."
+                f"Both tables have {quoted(column.label)}, so that of {joining.name} is called "
+                f"{quoted(label)}."
             )
-        numbers = np.where(matched, other.row_numbers[found], 0)
+        numbers = np.where(matched, joining.row_numbers[rows], 0)
         columns.append(
-            replace(column, label=label, cells=cells, original=original, file=other, row_numbers=numbers)
+            replace(column, label=label, cells=cells, original=original, file=joining, row_numbers=numbers)
         )
     if len(columns) == len(table.columns):
-        sheet = f" For another sheet of a workbook, write {mention('join', 'FILE#SHEET')}." * (
-            other.name == table.name
-        )
-        warn(f"{FLAG.join}: {other.name} has no column that {table.name} lacks.{sheet}")
-    return replace(table.part(columns=columns), joins=[*table.joins, Join(other, keys)])
+        sheet = f" For another sheet of a workbook, write {mention('join', 'FILE#SHEET')}."
+        advice = sheet if joining.name == table.name else ""
+        warn(f"{FLAG.join}: {joining.name} has no column that {table.name} lacks.{advice}")
+    return replace(table.part(columns=columns), joins=[*table.joins, Join(joining, keys)])

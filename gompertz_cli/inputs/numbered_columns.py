@@ -30,7 +30,8 @@ class Numbered(NamedTuple):
 
 def numbered_header(column: Column) -> Numbered | None:
     """Split a header at its one number, which may be a stage's, as in `IIIa`."""
-    if (parts := _NUMBERED.fullmatch(column.header[:200])) is None:
+    parts = _NUMBERED.fullmatch(column.header[:200])
+    if parts is None:
         return None
     suffix = tuple(word for word in words(parts["suffix"] or "") if word not in units.LENGTH)
     return Numbered(column, parts["stem"], parts["number"], suffix)

@@ -52,22 +52,27 @@ def parameter_source(given: str | os.PathLike[str] | Source, kind: Kind | None =
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{quoted(given)} is neither the name of a built-in set nor the path of a file.")
     name = os.fspath(given)
-    if isinstance(given, str) and (builtin := _builtin(name, [kind] if kind else KINDS)):
+    builtin = _builtin(name, [kind] if kind else KINDS) if isinstance(given, str) else None
+    if builtin:
         if os.path.isfile(name):
             warn(f"{builtin.name} is the built-in set. For the file of that name, write ./{name}.")
         return builtin
     if name == STDIN or os.path.exists(name) or kind is NET_CURVES:
         # A life table may be a spreadsheet.
         return read_source(name, limits.FILE_BYTES if kind is LIFE_TABLE else limits.YAML_BYTES)
-    names = builtin_names(kind := kind or GROWTH_SET)
+    raise _unknown_name(name, kind or GROWTH_SET)
+
+
+def _unknown_name(name: str, kind: Kind) -> InputError:
+    names = builtin_names(kind)
     related = [known for known in names if known.startswith(name.lower())]
     hint = f" Did you mean {listing(related, 'or')}?" if related else did_you_mean(name, names)
     known = f"Built in: {listing(names)}." if len(names) < 6 else "`gompertz params list` shows the sets."
-    other = next((other_kind for other_kind in KINDS if name.lower() in builtin_names(other_kind)), kind)
+    actual = next((other_kind for other_kind in KINDS if name.lower() in builtin_names(other_kind)), kind)
     fault = f"neither a file nor a built-in {kind.noun}"
-    if other is not kind:
-        fault = f"a {other.noun}, and a {kind.noun} is needed here"
-    raise InputError(f"{quoted(name, 300)} is {fault}.{hint} {known}")
+    if actual is not kind:
+        fault = f"a {actual.noun}, and a {kind.noun} is needed here"
+    return InputError(f"{quoted(name, 300)} is {fault}.{hint} {known}")
 
 
 def is_yaml(source: Source) -> bool:
@@ -92,13 +97,13 @@ def read_parameter_file(source: Source, kind: Kind) -> "YamlFile":
     from gompertz_cli.inputs.yaml_file import read_yaml
 
     file = read_yaml(source)
-    found = kind_of_file(file)
+    actual = kind_of_file(file)
     needed = f"a {kind.noun} is needed here. {kind.advice}"
     if isinstance(file.content, dict) and "tables" in file.content:
         raise InputError(f"{source.name} is a column plan, for {FLAG.columns}, and {needed}")
-    if found and found != kind:
-        raise InputError(f"{source.name} is a {found.noun}, and {needed}")
-    if found is None and not isinstance(file.content, dict):
+    if actual and actual != kind:
+        raise InputError(f"{source.name} is a {actual.noun}, and {needed}")
+    if actual is None and not isinstance(file.content, dict):
         raise InputError(f"{source.name} is not a parameter file, and {needed}")
     return file
 

@@ -137,34 +137,18 @@ def read_table(
     options: ReadOptions | None = None,
     also: Iterable[str | Role] = (),
 ) -> InputTable:
-    """Read a text table, a workbook or a data frame, and find its header.
+    """Read a text table, a workbook or a data frame as text cells, without titles, comments or footers.
 
-    Parameters
-    ----------
-    source : Source
-        The loaded file or data frame.
-    sought : iterable of str or Role
-        The roles that the analysis reads: shared ones by their name in `ROLES`, and others as `Role` objects.
-        The header is the row that names most of them. With no roles, the table may be bare numbers, and its
-        columns then have no headers.
-    options : ReadOptions, optional
-        The user's choice of rows, columns, units, sheet and so on. Whatever is not given is detected.
-    also : iterable of str or Role, optional
-        Other roles that the analysis may read, and that do not help to find the header.
+    `sought` are the roles that the analysis reads, as `Role` objects or by their names. The header is the row
+    that names most of them. With no roles, the table may be bare numbers, and its columns have no headers.
+    `also` are other roles that the analysis may read, and that do not help to find the header. Whatever the
+    `options` leave out is detected.
 
-    Returns
-    -------
-    InputTable
-        The cells as text, without titles, comments or footers. Its methods find and parse columns by role.
-
-    Raises
-    ------
-    InputError
-        If the source cannot be decoded or split into columns, has no header or no rows, exceeds a size
-        limit, or does not fit the options.
+    Raise `InputError` if the source cannot be decoded or split into columns, has no header or no rows,
+    exceeds a size limit, or does not fit the options.
     """
     options = options or ReadOptions()
-    table = _read(source, roles.resolved(sought), options)
+    table = load_table(source, sought, options)
     return selected([replace(table, roles=table.roles | roles.resolved(also))], options)[0]
 
 

@@ -308,7 +308,7 @@ class InputTable:
         return units_read[0] if units_read else self.role(role_name).standard_unit
 
     def is_given(self, role_name: str) -> bool:
-        """Return whether the user chose a role's column, so that no other is a rival to it."""
+        """Return whether the user chose a role's column, so that no unused column is doubted as a rival."""
         return any(assignment.evidence == GIVEN for assignment in self.plan.by_role.get(role_name, ()))
 
     def candidates(self, role_name: str) -> list[Column]:
@@ -326,7 +326,7 @@ class InputTable:
         return self._best_matches(free, self.role(role_name))
 
     def _best_matches(self, columns: Sequence[Column], role: Role) -> list[Column]:
-        """Return the columns whose headers match a role best. An empty one gives way to any other."""
+        """Return the columns whose headers match a role best. Empty ones are left out, unless all are."""
         labels = self.labels_like_counts() if role.name == "count" else []
         strengths = {column: self._strength(column, role) for column in columns if column not in labels}
         strongest = max(strengths.values(), default=roles.NO_MATCH)
@@ -417,7 +417,7 @@ class InputTable:
             return parse_numbers(column.cells, role, unit, self.options.decimal, commas, file.typed)
         except AmbiguousNumber as doubt:
             if role and role.name == "temp":
-                # No water is at a thousand degrees.
+                # A temperature cannot be in the thousands, so the mark is a decimal one.
                 mark = "," if "," in column.cells[doubt.row] else "."
                 return parse_numbers(column.cells, role, unit, mark, commas, file.typed)
             cell = f"{self.place(doubt.row, column)}: {quoted(column.cells[doubt.row])}"
@@ -505,7 +505,7 @@ class InputTable:
     def unread(self) -> list[Column]:
         """Return the unused columns, and those that only sort the rows, as a column of groups does.
 
-        A column that a format lists as unused, or that a new one was derived from, leaves nothing in doubt.
+        A column that a format lists as unused, or that a new one was derived from, counts as read.
         """
         used = {
             assignment.label for assignment in self.plan.assignments if assignment.role not in SORTING_ROLES

@@ -33,7 +33,8 @@ SERIES_ROLES = tuple(
     for role in load_roles("series.temp series.date series.time series.clock station quality")
 )
 # NDBC writes a missing reading as MM, or as nines in its yearly files.
-_MISSING_TEXT, _MISSING_CODES = "MM", (99, 99.9, 999)
+_MISSING_TEXT = "MM"
+_MISSING_CODES = (99, 99.9, 999)
 # The same reading in °C and in °F differs by up to this much, through rounding.
 _ROUNDING_C = 0.08
 # In the flags of QARTOD, IODE and Argo, 3 is suspect, 4 is failed and 9 is missing.
@@ -66,31 +67,33 @@ class SeriesFile:
         return str(np.datetime64(round(time_d * 1440), "m")).removesuffix("T00:00")
 
     def time_d(self, times: Labels, offset_h: Floats, station: Indices) -> Floats:
-        """Place dates on the series' axis. One that states no offset is on its station's own clock."""
-        time_d, unstated = epoch_days(times), np.isnan(offset_h) & ~np.isnat(times)
+        """Place dates on the series' axis. A date with no offset is taken to be on its station's clock."""
+        time_d = epoch_days(times)
+        unstated = np.isnan(offset_h) & ~np.isnat(times)
         if np.isnan(self.offset_h):
             if self.dated and np.isfinite(offset_h).any():
                 warn(f"{self.name} states no time zone, so it is taken to keep the clock of the other dates.")
             return time_d
         if unstated.any():
-            # Few people note a capture in UTC, though a logger is usually set to their own clock.
+            zone = f"UTC{self.offset_h:+g}" if self.offset_h else "UTC"
+            # Captures are noted in local time, so assuming UTC for a time of day deserves a warning.
             notify(
                 f"Dates that state no time zone are taken to be in that of {self.name}, "
-                f"UTC{f'{self.offset_h:+g}' * bool(self.offset_h)}. To give another, end them or their "
-                "header with an offset, as in UTC-8.",
+                f"{zone}. To give another, end them or their header with an offset, as in UTC-8.",
                 warning=self.offset_h == 0 and bool(np.any(time_d[unstated] % 1)),
             )
             offset_h = offset_h.copy()
-            for one in np.unique(station[unstated]):
-                rows, own = unstated & (station == one), self.series.station == one
-                clock_d = self.series.time_d[own] + (self.offsets_h[own] - self.offset_h) / 24
+            for index in np.unique(station[unstated]):
+                rows = unstated & (station == index)
+                readings = self.series.station == index
+                clock_d = self.series.time_d[readings] + (self.offsets_h[readings] - self.offset_h) / 24
                 nearest = np.searchsorted(clock_d, time_d[rows], "right") - 1
-                offset_h[rows] = self.offsets_h[own][np.maximum(nearest, 0)]
+                offset_h[rows] = self.offsets_h[readings][np.maximum(nearest, 0)]
         return time_d + (self.offset_h - offset_h) / 24
 
 
 def _holds_dates(column: Column) -> bool:
-    first = next((cell for cell in column.cells[:200].tolist() if not is_missing(cell)), "")
+    first = next(iter(column.first_filled(200)), "")
     if counted_times(f"{column.header}; {column.unit_text}", np.zeros(0)):
         return True
     if looks_numeric(first):
@@ -132,7 +135,9 @@ def _choose_quality(draft: Draft) -> None:
 
 
 def _choose(draft: Draft) -> None:
-    columns, table, role = draft.candidates("temp"), draft.table, draft.roles["temp"]
+    columns = draft.candidates("temp")
+    table = draft.table
+    role = draft.roles["temp"]
     with draft.noting_errors():
         # A logger may give two columns that differ only in their unit.
         if len(columns) == 2 and not table.agree(columns, role):
@@ -152,7 +157,8 @@ def accept_series(table: InputTable) -> InputTable:
 
 def _time_column(table: InputTable) -> tuple[Column, bool]:
     """Return the column that says when each reading was taken, and whether it holds dates."""
-    if not table.find("time") and (dates := date_column(table)):
+    dates = None if table.find("time") else date_column(table)
+    if dates:
         return dates, True
     column = table.require("time")
     first = next((cell for cell in column.cells.tolist() if not is_missing(cell)), "")
@@ -162,15 +168,16 @@ def _time_column(table: InputTable) -> tuple[Column, bool]:
 
 def _flagged_rows(table: InputTable) -> Mask:
     """Return the readings that their quality flag rules out."""
-    if (column := table.find("quality")) is None:
+    column = table.find("quality")
+    if column is None:
         return np.zeros(len(table), bool)
     flags = table.clean_numbers(column).values
     flagged = np.isin(flags, (_FAILED, _ABSENT))
     if flagged.any():
         warn(
             f"{table.name}, {row_list(table.row_numbers[flagged].tolist())}: {quoted(column.label)} flags "
-            f"{counted(flagged.sum(), 'reading')} as failed or missing, so left out. To keep them, add "
-            f"{ignoring([column])}."
+            f"{counted(flagged.sum(), 'reading')} as failed or missing, and they are left out. To keep "
+            f"them, add {ignoring([column])}."
         )
     if suspect := int(np.sum(flags == _SUSPECT)):
         notify(
@@ -182,20 +189,21 @@ def _flagged_rows(table: InputTable) -> Mask:
 
 def _temperatures_c(table: InputTable, flagged: Mask) -> Floats:
     """Read the temperatures. A logger's few impossible readings are skipped, but a wrong unit is an error."""
-    column, role = table.require("temp"), table.roles["temp"]
+    column = table.require("temp")
+    role = table.roles["temp"]
     missing = column.cells == _MISSING_TEXT
     if missing.all():
         return np.full(len(table), np.nan)
     read = table.numbers(column, role)
     missing |= np.isin(read.values, _MISSING_CODES) & read.unit.is_standard
     missing |= flagged
-    found = checks.check_column(table, column, role, among=~missing)
-    values = np.where(missing, np.nan, found.values)
-    found.stop_at(checks.NOT_A_NUMBER)
-    impossible = found.rows(checks.IMPOSSIBLE)
-    hint = found.unit.is_standard and checks.unit_hint(values, role, checks.LIVING_WATER_C)
+    checked = checks.check_column(table, column, role, among=~missing)
+    values = np.where(missing, np.nan, checked.values)
+    checked.stop_at(checks.NOT_A_NUMBER)
+    impossible = checked.rows(checks.IMPOSSIBLE)
+    hint = checked.unit.is_standard and checks.unit_hint(values, role, checks.LIVING_WATER_C)
     if impossible.sum() > 0.5 * np.isfinite(values).sum() or hint:
-        found.stop_at(checks.IMPOSSIBLE)
+        checked.stop_at(checks.IMPOSSIBLE)
     if impossible.any():
         row = int(impossible.argmax())
         warn(
@@ -208,11 +216,12 @@ def _temperatures_c(table: InputTable, flagged: Mask) -> Floats:
 def _in_repeated_hour(time_d: Floats, conflicts: Indices) -> bool:
     """Return whether every conflict between sorted readings is in an hour that clocks repeat in autumn.
 
-    Clocks go back once a year, early on a Sunday, and only a logger that reads hourly or more notices.
+    Clocks go back once a year, early on a Sunday, and only readings an hour apart or less show it.
     """
     # Some countries change at midnight, and so repeat the last hour of Saturday.
     times = np.rint(time_d[conflicts] * 86_400 + 3600).astype("datetime64[s]")
-    days, months = times.astype("datetime64[D]"), times.astype("datetime64[M]").astype(int) % 12 + 1
+    days = times.astype("datetime64[D]")
+    months = times.astype("datetime64[M]").astype(int) % 12 + 1
     early_sunday = np.is_busday(days, "Sun") & (times - days < np.timedelta64(5, "h"))
     if not (early_sunday & np.isin(months, (2, 3, 4, 9, 10, 11))).all():
         return False
@@ -231,7 +240,7 @@ def _conflict(
     first, second = rows
     advice = "Keep one, or tell them apart by a time of day or a column called station."
     if distinction := telling_apart(table, moment, repeated_rows(moment, moment >= 0)):
-        conditions = [f"{other.label}={other.cells[first]}" for other in distinction.columns]
+        conditions = [f"{distinct.label}={distinct.cells[first]}" for distinct in distinction.columns]
         fix = Fix("where", conditions if conditions[1:] else conditions[0])
         advice = f"They differ in {distinction.names}, so pick one place, as in {fix}."
     return InputError(
@@ -255,19 +264,19 @@ def _in_order(
     """
     rows = np.flatnonzero(kept)
     rows = rows[np.lexsort((time_d[rows], station[rows]))]
-    again = (np.diff(time_d[rows]) < 1e-6) & (np.diff(station[rows]) == 0)
-    conflicts = np.flatnonzero(again & (np.abs(np.diff(temp_c[rows])) > 1e-9))
+    is_repeat = (np.diff(time_d[rows]) < 1e-6) & (np.diff(station[rows]) == 0)
+    conflicts = np.flatnonzero(is_repeat & (np.abs(np.diff(temp_c[rows])) > 1e-9))
     if len(conflicts):
         if not (on_clock and _in_repeated_hour(time_d[rows], conflicts)):
             moment = np.full(len(table), -1)
-            moment[rows] = np.cumsum(np.append(True, ~again))
+            moment[rows] = np.cumsum(np.append(True, ~is_repeat))
             raise _conflict(table, column, rows[conflicts[0] :][:2], temp_c, moment)
         row = rows[conflicts[0] + 1]
         warn(
             f"{table.place(row, column)}: {quoted(column.cells[row])} comes twice, as when clocks go back in "
             "autumn. That hour is counted once, with its first readings."
         )
-    rows = rows[np.append(True, ~again)]
+    rows = rows[np.append(True, ~is_repeat)]
     if any((np.diff(rows)[np.diff(station[rows]) == 0]) < 0):
         notify(f"{table.name}: the readings are put in order of time.")
     return rows
@@ -276,7 +285,8 @@ def _in_order(
 def _stations(table: InputTable, kept: Mask) -> tuple[list[str], Indices]:
     """Return the stations' names, if the file has any, and each row's index into them."""
     station = np.zeros(len(table), np.intp)
-    if not (column := table.find("station")):
+    column = table.find("station")
+    if column is None:
         return [], station
     advice = "the station is missing. Repeat its name on every row."
     checks.refuse_rows(table, column, kept & (column.cells == ""), advice)
@@ -284,15 +294,17 @@ def _stations(table: InputTable, kept: Mask) -> tuple[list[str], Indices]:
     keys, merged = numbered(map(label_key, labels))
     if len(keys) > limits.GROUPS:
         raise InputError(f"{table.name} has over the limit of {limits.GROUPS:,} stations. Check that column.")
-    # Rows with no reading stand apart, so that they do not break a station's sequence.
-    station[~kept], station[kept] = -1, merged[which]
-    return [labels[at] for at in np.unique(merged, return_index=True)[1]], station
+    # Rows with no reading get the station -1, so that they do not break a real station's sequence.
+    station[~kept] = -1
+    station[kept] = merged[which]
+    return [labels[index] for index in np.unique(merged, return_index=True)[1]], station
 
 
 def _times(table: InputTable, column: Column, kept: Mask, station: Indices) -> tuple[Floats, Floats, bool]:
     """Return dates as days from 1970, each one's offset from UTC in hours, and whether all lack a time."""
     dates = read_dates(table, column, warning=False, station=station)
-    offsets_h, stated = dates.offset_h, np.isfinite(dates.offset_h[kept & ~np.isnat(dates.times)])
+    offsets_h = dates.offset_h
+    stated = np.isfinite(dates.offset_h[kept & ~np.isnat(dates.times)])
     if words(column.header)[:1] in (("yy",), ("yyyy",)) and mentions(table.require("temp"), "wtmp otmp"):
         # NDBC's buoys keep UTC, though their files do not say so.
         offsets_h = np.zeros(len(table))
@@ -306,8 +318,10 @@ def _times(table: InputTable, column: Column, kept: Mask, station: Indices) -> t
 
 def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile:
     flagged = _flagged_rows(table)
-    temp_c, (column, dated) = _temperatures_c(table, flagged), _time_column(table)
-    if not (kept := np.isfinite(temp_c)).any():
+    temp_c = _temperatures_c(table, flagged)
+    column, dated = _time_column(table)
+    kept = np.isfinite(temp_c)
+    if not kept.any():
         raise table.column_error(
             table.require("temp"), f"it has no readings. Pick another with {Fix('col', {'temp': HEADER})}."
         )
@@ -315,7 +329,8 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     if dated:
         time_d, offsets_h, daily = _times(table, column, kept, station)
     else:
-        time_d, daily = table.clean_numbers(column, table.roles["time"]).values, False
+        time_d = table.clean_numbers(column, table.roles["time"]).values
+        daily = False
         offsets_h = np.full(len(table), np.nan)
     advice = "'{}' is not a date or a time. Write it like 2024-03-15 14:30."
     checks.refuse_rows(table, column, kept & ~(np.abs(time_d) < 1e7), advice)
@@ -327,22 +342,23 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     # A header such as `Date-Time (PDT)` may stay as it was when the clock changed, but UTC never changes.
     rows = _in_order(table, column, kept, time_d, temp_c, station, dated and offset_h != 0)
     time_d, temp_c, station = time_d[rows], temp_c[rows], station[rows]
-    if not len(gaps_d := np.diff(time_d)[np.diff(station) == 0]):
+    gaps_d = np.diff(time_d)[np.diff(station) == 0]
+    if not len(gaps_d):
         raise InputError(
             f"{table.name} needs two or more readings, at different times. For one temperature, use "
             f"{FLAG.temp}."
         )
-    max_gap_d = max(_USUAL_GAP_D, 2 * float(np.median(gaps_d))) if max_gap_d is None else max_gap_d
-
+    if max_gap_d is None:
+        max_gap_d = max(_USUAL_GAP_D, 2 * float(np.median(gaps_d)))
     over = int(np.sum(gaps_d > max_gap_d * (1 + 1e-9)))
     longer = f", and {over:,} {'is' if over == 1 else 'are'} longer" if over else ""
     series = TemperatureSeries(time_d, temp_c, station, max_gap_d, hold_d=float(daily))
-    found = SeriesFile(table.name, series, dated, names, max_gap_d, offset_h, offsets_h[rows])
+    logger = SeriesFile(table.name, series, dated, names, max_gap_d, offset_h, offsets_h[rows])
     notify(
-        f"{table.name}: {counted(len(rows), 'reading')} from {found.when(time_d.min())} to "
-        f"{found.when(time_d.max())}. Gaps of up to {max_gap_d:.4g} days are bridged "
+        f"{table.name}: {counted(len(rows), 'reading')} from {logger.when(time_d.min())} to "
+        f"{logger.when(time_d.max())}. Gaps of up to {max_gap_d:.4g} days are bridged "
         f"({FLAG.max_gap}){longer}."
     )
     if daily:
         notify(f"{table.name}: a date alone is read as 00:00. Daily means are better placed by adding 12:00.")
-    return found
+    return logger

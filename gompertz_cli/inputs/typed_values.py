@@ -28,12 +28,18 @@ class Measure(NamedTuple):
     def __str__(self) -> str:
         return f"{self.value:.10g}{self.unit}" if math.isfinite(self.value) else ""
 
+    @property
+    def needs_unit(self) -> bool:
+        """Whether it is a bare number that a unit would change, as 0 and infinity are not."""
+        return not self.unit and self.value != 0 and math.isfinite(self.value)
+
     def converted(self, units: Mapping[str, Unit], flag: str, bare: Unit | None = None) -> float:
         """Return the value in the unit that a bare number has: `bare`, or else the first of `units`."""
         if not self.unit:
             return self.value
-        if (unit := find_unit(self.unit, units)) is None:
-            known = dict.fromkeys(one.suffix for one in units.values())
+        unit = find_unit(self.unit, units)
+        if unit is None:
+            known = dict.fromkeys(choice.suffix for choice in units.values())
             fix = f"Use {listing(known, 'or')}." if units else "Give a bare number."
             raise InputError(f"{flag}: {quoted(self.unit)} is not a unit of this value. {fix}")
         bare = bare or next(iter(units.values()))
@@ -42,14 +48,10 @@ class Measure(NamedTuple):
 
 def bare_number_doubt(typed: Sequence[Measure], flag: str, bare: Unit, of_file: Unit | None) -> str:
     """Return a message if bare numbers are taken in a unit other than the file's, or else nothing."""
-    if (
-        of_file is None
-        or of_file == bare
-        or not any(one.value and str(one) and not one.unit for one in typed)
-    ):
+    if of_file is None or of_file == bare or not any(measure.needs_unit for measure in typed):
         return ""
     doubt = f"{flag}: a bare number is {bare.phrase}, but the file is {of_file.phrase}."
-    spelt = ":".join(str(Measure(one.value, of_file.suffix)) for one in typed)
+    spelt = ":".join(str(Measure(measure.value, of_file.suffix)) for measure in typed)
     # A flag such as --fix is followed by the name of its parameter.
     name = as_flags(flag).partition(" ")[2]
     fix = Fix(keyword_of(flag), {name: spelt} if name else spelt)
@@ -65,28 +67,31 @@ def converted_for_file(
     bare: Unit | None = None,
 ) -> list[float]:
     """Convert typed values as `Measure.converted` does, and warn if bare ones may be in the file's unit."""
-    if units and (doubt := bare_number_doubt(typed, flag, bare or next(iter(units.values())), of_file)):
+    doubt = bare_number_doubt(typed, flag, bare or next(iter(units.values())), of_file) if units else ""
+    if doubt:
         warn(doubt)
-    return [one.converted(units, flag, bare) for one in typed]
+    return [measure.converted(units, flag, bare) for measure in typed]
 
 
 def as_measure(text: str) -> Measure | None:
     """Return the number and unit in the text, or None if it does not start with a finite number."""
-    found = _MEASURE.fullmatch(text.strip())
-    return Measure(float(found[1]), found[2] or "") if found and math.isfinite(float(found[1])) else None
+    parts = _MEASURE.fullmatch(text.strip())
+    return Measure(float(parts[1]), parts[2] or "") if parts and math.isfinite(float(parts[1])) else None
 
 
 def parse_measure(text: str, flag: str, takes_unit: bool = True) -> Measure:
     """Parse a finite number, with any unit. Unlike Python's `float`, this refuses nan and inf."""
-    if (measure := as_measure(text)) is None or (measure.unit and not takes_unit):
+    measure = as_measure(text)
+    if measure is None or (measure.unit and not takes_unit):
         raise InputError(f"{flag}: {quoted(text)} is not a finite number. Write it like 16 or 4.5.")
     return measure
 
 
 def check_all_have_units(measures: list[Measure], flag: str) -> None:
     """Refuse values such as `2:6y`, in which the bare number may or may not share the other's unit."""
-    bare = [one for one in measures if not one.unit and one.value and math.isfinite(one.value)]
-    if bare and (unit := next((one.unit for one in measures if one.unit), "")):
+    bare = [measure for measure in measures if measure.needs_unit]
+    unit = next((measure.unit for measure in measures if measure.unit), "")
+    if bare and unit:
         raise InputError(f"{flag}: give every value its unit, as in {bare[0]}{unit}, or give none.")
 
 
@@ -122,8 +127,9 @@ def parse_list(
     """
     texts = text.split(",")
     items = [[parse_measure(part, flag, bool(units)) for part in item.split(":")] for item in texts]
-    check_all_have_units([one for parts in items for one in parts], flag)
-    found, count = [], 0
+    check_all_have_units([measure for parts in items for measure in parts], flag)
+    pieces = []
+    count = 0
     for item, parts in zip(texts, items, strict=True):
         if len(parts) > 3:
             raise InputError(f"{flag}: {quoted(item)} is not a range. Write FIRST:LAST:STEP, like 12:22:1.")
@@ -133,6 +139,7 @@ def parse_list(
         values = _steps([*numbers, 1.0][:3], item, flag) if len(parts) > 1 else np.array(numbers)
         if unit and unit != bare:
             values = (bare or Unit("")).from_standard(unit.to_standard(values))
-        found.append(values)
-        check_grid(count := count + len(values), flag)
-    return np.concatenate(found)
+        pieces.append(values)
+        count += len(values)
+        check_grid(count, flag)
+    return np.concatenate(pieces)

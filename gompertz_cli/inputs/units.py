@@ -43,7 +43,7 @@ class Unit:
         """The unit as it is typed after a number, such as `y` or `/y`."""
         name = self.symbol.removeprefix("per ")
         short = {"day": "d", "hour": "h", "week": "wk", "month": "mo", "year": "y"}.get(name, name)
-        return "/" * (name != self.symbol) + short
+        return short if name == self.symbol else f"/{short}"
 
     @property
     def phrase(self) -> str:
@@ -151,7 +151,8 @@ def parse_density(text: str) -> tuple[int, float] | None:
     )
     if parts is None or not is_plain_count(re.sub("abundance|density", "", parts["counted"])):
         return None
-    if not (size := float(parts["size"] or 1)):
+    size = float(parts["size"] or 1)
+    if not size:
         return None
     if parts["litre"]:
         return 3, size / 1000

@@ -4,8 +4,9 @@ Repeated keys and aliases are refused, and every scalar is left as text for the 
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import yaml
@@ -40,11 +41,15 @@ class _Builder:
     """Builds a document from parser events, because PyYAML's loaders read 1e-3 as text and NO as false."""
 
     def __init__(self, name: str, text: str) -> None:
-        self._name, self._events = name, yaml.parse(text, Loader=yaml.BaseLoader)
+        self._name = name
+        self._events = yaml.parse(text, Loader=yaml.BaseLoader)
         self.lines: dict[KeyPath, int] = {}
 
     def _refuse(self, event: Any, message: str) -> InputError:
         return InputError(f"{self._name}, line {event.start_mark.line + 1}: {message}")
+
+    def _until(self, end: type) -> Iterator[Any]:
+        return takewhile(lambda event: not isinstance(event, end), self._events)
 
     def document(self) -> Any:
         documents: list[Any] = []
@@ -64,12 +69,12 @@ class _Builder:
             return None if not event.style and event.value in ("", "~", "null") else event.value
         if isinstance(event, yaml.SequenceStartEvent):
             items: list[Any] = []
-            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
-                self.lines[(*path, len(items))] = item.start_mark.line + 1  # type: ignore[union-attr]
+            for item in self._until(yaml.SequenceEndEvent):
+                self.lines[(*path, len(items))] = item.start_mark.line + 1
                 items.append(self._node(item, (*path, len(items))))
             return items
         mapping: dict[str, Any] = {}
-        while not isinstance(key := next(self._events), yaml.MappingEndEvent):
+        for key in self._until(yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise self._refuse(key, "a key must be a plain name.")
             here = (*path, key.value)
@@ -89,16 +94,14 @@ def read_yaml(source: Source) -> YamlFile:
         return YamlFile(source.name, text, builder.document(), builder.lines)
     except yaml.YAMLError as error:
         problem = getattr(error, "problem", None) or "it holds a control character"
-        advice = " Indent with spaces, not tabs." if re.search(r"(?m)^ *\t", text) else ""
+        advice = "Write each entry as `key: value`, with a space after the colon, and quote any odd text."
+        if re.search(r"(?m)^ *\t", text):
+            advice = "Indent with spaces, not tabs."
         # A key without its colon shows only on the next line.
         lacks_colon = "expected ':'" in problem
         mark = getattr(error, "context_mark" if lacks_colon else "problem_mark", None)
-        if not advice:
-            advice = (
-                " Write each entry as `key: value`, with a space after the colon, and quote any odd text."
-            )
         where = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{source.name}{where}: this is not valid YAML: {problem}.{advice}") from None
+        raise InputError(f"{source.name}{where}: this is not valid YAML: {problem}. {advice}") from None
 
 
 _FIT_COMMENT = "# What the fit knows of its own error. Editing a parameter above sets this section aside.\n"
@@ -199,10 +202,10 @@ def _explain(problem: Any, schema: type[Section]) -> str:
         return f"{name} has no value. Give it one."
     if kind in ("float_parsing", "float_type", "finite_number"):
         return f"{name} must be a finite number, not {quoted(value)}."
-    if kind in ("list_type", "string_type"):
-        return (
-            f"{name} must be {'a list in square brackets' if kind == 'list_type' else 'one piece of text'}."
-        )
+    if kind == "list_type":
+        return f"{name} must be a list in square brackets."
+    if kind == "string_type":
+        return f"{name} must be one piece of text."
     if kind in ("model_type", "dict_type"):
         return f"{name} must hold indented `key: value` lines."
     return f"{name} {problem['msg'].replace('Input should', 'must')}, not {quoted(value)}."

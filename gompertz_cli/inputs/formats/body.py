@@ -238,7 +238,7 @@ class Body:
         return numbers, self._labelled(columns)
 
     def _labelled(self, all_cells: list[Labels]) -> list[Column]:
-        """Give each column a label of its own, and drop those with neither a header nor a value."""
+        """Give each column a unique label, and drop those with neither a header nor a value."""
         columns = []
         taken: set[str] = set()
         for header, unit_text, cells in zip(self.headers, self.units, all_cells, strict=True):

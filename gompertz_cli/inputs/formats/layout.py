@@ -18,7 +18,7 @@ from gompertz_cli.inputs.roles import ROLES, STRONG, Role, header_origin, is_mea
 from gompertz_cli.inputs.units import find_unit
 
 SAMPLE_ROWS = limits.ROWS_ABOVE_HEADER + 50
-# With this many rows of values under a header, nothing further down can be the real one.
+# The search stops once a header has this many rows of values under it.
 _ENOUGH_ROWS = 60
 _SEARCHED_PAST_LIMIT = 20_000
 # Data servers such as ERDDAP write these in a row of units, where a ratio such as salinity has a power of 10.

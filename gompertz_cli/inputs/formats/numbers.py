@@ -119,7 +119,7 @@ def _plain_numbers(cells: Labels) -> tuple[Floats, Labels]:
         block_values = values[start : start + _BLOCK_ROWS]
         block_values[:] = _short_decimals(block)
         texts = block[np.isnan(block_values)].tolist()
-        # Python reads 1_000 and inf as numbers, which no biologist means.
+        # Python reads 1_000 and inf as numbers, but in a table they are text.
         if "_" not in "".join(texts):
             with suppress(ValueError):
                 block_values[np.isnan(block_values)] = np.array(

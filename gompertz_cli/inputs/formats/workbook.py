@@ -279,7 +279,7 @@ def _rank(layout: Layout, wanted: Wanted) -> tuple[int, int, bool]:
 
 def _choose_sheet(name: str, layouts: dict[str, Layout], wanted: Wanted, is_result: bool) -> str:
     ranks = {sheet: _rank(layout, wanted) for sheet, layout in layouts.items()}
-    # The first table of a result stands for it, as it does in a pipe.
+    # A command's own workbook is read from its first sheet, which is the table that a pipe carries.
     first = next(iter(ranks))
     if is_result and ranks[first][0]:
         return first
