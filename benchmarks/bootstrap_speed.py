@@ -12,7 +12,7 @@ def disagreement() -> float:
     """The largest gap between a limit of ours and of the loop, as a share of the interval's width."""
     import numpy as np
 
-    from gompertz_cli.core.fitting.bootstrap import bootstrap, resampled_targets, tail_share
+    from gompertz_cli.core.fitting.bootstrap import bootstrap, resampled_observations, tail_share
     from gompertz_cli.core.fitting.estimates import wald
     from gompertz_cli.core.fitting.fit import fit_model
     from gompertz_cli.core.fitting.problem import Settings
@@ -24,7 +24,9 @@ def disagreement() -> float:
     settings = Settings(fixed={"m": 2.744, "beta": 0.0786})
     fit = fit_model(get_model("two-cycle-temperature"), Data(age_d, length_mm, temp_c), settings)
     thermal_d = age_d * factor(temp_c, **settings.fixed)
-    loop = [anchovy_refit(thermal_d, row) for block in resampled_targets(fit, RESAMPLES) for row in block]
+    loop = [
+        anchovy_refit(thermal_d, row) for block in resampled_observations(fit, RESAMPLES) for row in block
+    ]
     gaps, tail = [], tail_share(0.95, fit)
     for estimate in bootstrap(fit, wald(fit), RESAMPLES).estimates[:6]:
         theirs = np.quantile([values[estimate.name] for values in loop], [tail, 1 - tail])

@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.measure import report
 from gompertz_cli.core.fitting.fit import checked_problem, fit_model
+from gompertz_cli.core.fitting.groups import fit_together
 from gompertz_cli.core.fitting.problem import Settings
-from gompertz_cli.core.fitting.stacked import fit_together
 from gompertz_cli.core.models import get_model
 from gompertz_cli.errors import GompertzError
 from tests import reference

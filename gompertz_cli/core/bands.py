@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
-from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.development import Development
+from gompertz_cli.core.estimates import central_differences, margin_of_error
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.spread import Spread
-from gompertz_cli.core.statistics import percentile_limits, t_quantile
+from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError
 
 
@@ -37,11 +37,13 @@ def intervals_around(
 
     With a `spread`, the prediction limits are for one larva. Otherwise they are for one more row of the data.
     """
-    half = t_quantile(level, fit.degrees_of_freedom) * np.sqrt(variance)
+    half = margin_of_error(np.sqrt(variance), level, fit.degrees_of_freedom)
     ends = [centre * np.exp(shift) if fit.error == "log" else centre + shift for shift in (-half, half)]
-    spread = spread or Spread(fit.error, (1.0,), (fit.sigma,), fit.scatter_freedom or fit.degrees_of_freedom)
+    spread = spread or Spread(
+        fit.error, (1.0,), (fit.sigma,), fit.scatter_degrees_of_freedom or fit.degrees_of_freedom
+    )
     half = _on_scale_of(spread, half, centre, fit.error)
-    half = np.hypot(half, t_quantile(level, spread.degrees_of_freedom) * spread.at(centre))
+    half = np.hypot(half, margin_of_error(spread.at(centre), level, spread.degrees_of_freedom))
     ends += [centre * np.exp(shift) if spread.error == "log" else centre + shift for shift in (-half, half)]
     return Intervals(*ends)
 
@@ -52,7 +54,7 @@ def _on_scale_of(spread: Spread, se: Floats, centre: Floats, error: str) -> Floa
 
 
 def has_intervals(parameters: ParameterSet) -> bool:
-    return parameters.uncertainty is not None and parameters.uncertainty.root is not None
+    return parameters.estimates is not None
 
 
 class Bands:
@@ -69,8 +71,9 @@ class Bands:
         self._development = parameters.development
         self._perturbations = parameters.perturbed
 
+    @nan_if_undefined
     def _variance(self, answer: Callable[[Development], Floats], centre: Floats) -> Floats:
-        return PropagatedError.by_differences(answer, self._perturbations).variance + np.zeros_like(centre)
+        return (central_differences(answer, self._perturbations) ** 2).sum(axis=0) + np.zeros_like(centre)
 
     @nan_if_undefined
     def _on_error_scale(self, variance: Floats, centre: Floats) -> Floats:
@@ -79,7 +82,7 @@ class Bands:
     def lengths(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Intervals:
         """Return the intervals for the length (mm) at an age, from a fit of growth."""
         centre_mm = self._development.length_mm(age_d, temp_c, origin)
-        variance = self._variance(lambda one: one.length_mm(age_d, temp_c, origin), centre_mm)
+        variance = self._variance(lambda development: development.length_mm(age_d, temp_c, origin), centre_mm)
         variance = self._on_error_scale(variance, centre_mm)
         return intervals_around(centre_mm, variance, self._fit, self.level, self._spread)
 
@@ -92,7 +95,9 @@ class Bands:
         If it is the quantity that `was_fitted`, they are on the scale of the fit's error.
         """
         centre = answer(self._development)
-        half = t_quantile(self.level, self._fit.degrees_of_freedom) * np.sqrt(self._variance(answer, centre))
+        half = margin_of_error(
+            np.sqrt(self._variance(answer, centre)), self.level, self._fit.degrees_of_freedom
+        )
         if was_fitted and self._fit.error == "log":
             return centre * np.exp(-half / centre), centre * np.exp(half / centre)
         return centre - half, centre + half
@@ -101,7 +106,7 @@ class Bands:
         """Return the limits of an egg's age over its stage's middle. It may be anywhere in the stage."""
         from scipy.special import ndtri
 
-        begins_d, ends_d = (one.thermal_d for one in self._development.stage_span(stage))
+        begins_d, ends_d = (moment.thermal_d for moment in self._development.stage_span(stage))
         steps = (np.arange(300) + 0.5) / 300
         scatter = np.exp(np.sqrt(self._fit.sigma**2 + np.median(variance)) * ndtri(steps))
         ages = np.outer(begins_d + (ends_d - begins_d) * steps, scatter).ravel()
@@ -111,32 +116,29 @@ class Bands:
     def ages_at_stage(self, stage: str, temp_c: Floats, origin: str | None = None) -> Intervals:
         """Return the intervals for the age (d) at a stage, from a fit of stage times."""
 
-        def age_d(one: Development, origin: str | None) -> Floats:
-            moment = one.stage(stage)
-            return np.full(len(temp_c), np.nan) if moment is None else one.age_d(moment, temp_c, origin)
+        def age_d(development: Development, origin: str | None) -> Floats:
+            moment = development.stage(stage)
+            return (
+                np.full(len(temp_c), np.nan) if moment is None else development.age_d(moment, temp_c, origin)
+            )
 
         timed_d, centre_d = age_d(self._development, None), age_d(self._development, origin)
-        variance = self._variance(lambda one: age_d(one, origin), centre_d)
+        variance = self._variance(lambda development: age_d(development, origin), centre_d)
         if origin in (None, self._development.origin):
             scaled = np.nan_to_num(self._on_error_scale(variance, timed_d))
-            found = intervals_around(timed_d, scaled, self._fit, self.level)
-            if (
-                self._development.ends
-                and timed_d.size
-                and np.isfinite(shares := self._within_stage(stage, scaled)).all()
-            ):
-                return replace(
-                    found, prediction_lower=timed_d * shares[0], prediction_upper=timed_d * shares[1]
-                )
-            return found
+            intervals = intervals_around(timed_d, scaled, self._fit, self.level)
+            if not (self._development.ends and timed_d.size):
+                return intervals
+            lower, upper = self._within_stage(stage, scaled)
+            if not np.isfinite([lower, upper]).all():
+                return intervals
+            return replace(intervals, prediction_lower=timed_d * lower, prediction_upper=timed_d * upper)
         # A difference of two times has no log scale. Its scatter is that of the whole time that was fitted.
         sigma_d = self._fit.sigma * (timed_d if self._fit.error == "log" else 1.0)
-        critical_value = t_quantile(self.level, self._fit.degrees_of_freedom)
-        of_scatter = t_quantile(self.level, self._fit.scatter_freedom or self._fit.degrees_of_freedom)
-        halves_d = (
-            critical_value * np.sqrt(variance),
-            np.hypot(critical_value * np.sqrt(variance), of_scatter * sigma_d),
-        )
+        df = self._fit.degrees_of_freedom
+        of_curve_d = margin_of_error(np.sqrt(variance), self.level, df)
+        of_scatter_d = margin_of_error(sigma_d, self.level, self._fit.scatter_degrees_of_freedom or df)
+        halves_d = of_curve_d, np.hypot(of_curve_d, of_scatter_d)
         return Intervals(*(centre_d + sign * half_d for half_d in halves_d for sign in (-1, 1)))
 
     @nan_if_undefined
@@ -168,8 +170,8 @@ class Bands:
                 holds = inside(trial_d)
                 good_d = np.where(walking & holds, trial_d, good_d)
                 bad_d = np.where(walking & ~holds, trial_d, bad_d)
-            found_d = bisect(inside, good_d, bad_d, 24)
-            return found_d if older else np.where(np.isnan(bad_d), np.round(good_d, 9), found_d)
+            limit_d = bisect(inside, good_d, bad_d, 24)
+            return limit_d if older else np.where(np.isnan(bad_d), np.round(good_d, 9), limit_d)
 
         unknown = np.full(len(estimate_d), np.nan)
         of_curve = [limit(False, older) if self.has_curve_error else unknown for older in (False, True)]

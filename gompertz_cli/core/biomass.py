@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.core.estimates import margin_of_error
 
 # Female weight, sex ratio, batch fecundity and spawning fraction, and the power of each in the biomass.
 ADULT_NAMES = ("W", "R", "F", "S")
@@ -33,8 +33,8 @@ def adults_from_hauls(values: Floats, fish: Floats) -> Adults:
     deviations = np.nan_to_num(
         np.nan_to_num(values - means) * weights * np.sqrt(hauls / (hauls - 1)), posinf=0, neginf=0
     )
-    apart = np.arange(len(ADULT_NAMES)) == ADULT_NAMES.index("R")
-    covariance = deviations.T @ deviations * (apart[:, None] == apart)
+    is_sex_ratio = np.arange(len(ADULT_NAMES)) == ADULT_NAMES.index("R")
+    covariance = deviations.T @ deviations * (is_sex_ratio[:, None] == is_sex_ratio)
     covariance[np.diag(hauls < 2)] = np.nan
     return Adults(means, covariance, hauls.astype(float))
 
@@ -52,7 +52,7 @@ class Biomass(NamedTuple):
 def spawning_biomass(
     production_m2_d: float,
     production_cv: float,
-    production_reach: Floats,
+    production_margins: Floats,
     area_km2: float,
     adults: Adults,
     level: float,
@@ -63,7 +63,7 @@ def spawning_biomass(
     ----------
     production_m2_d, production_cv : float
         The eggs spawned under 1 m² in a day, and the CV of that.
-    production_reach : ndarray
+    production_margins : ndarray
         How far its lower and upper limits lie from it, on a log scale.
     area_km2 : float
         The area over which that production is the mean.
@@ -85,10 +85,14 @@ def spawning_biomass(
     # A million m² in each km² cancels a million grams in each tonne.
     tonnes = float(production_m2_d * area_km2 * np.prod(adults.means**_POWERS))
     terms = np.nan_to_num(adults.covariance * np.outer(_POWERS / adults.means, _POWERS / adults.means))
-    own = np.diag(terms)
-    parts = np.array([np.nan_to_num(production_cv) ** 2, *own, terms.sum() - own.sum()])
-    freedom = float(np.min(adults.hauls[(adults.hauls > 1) & (own > 0.05 * own.sum())] - 1, initial=np.inf))
-    of_adults = t_quantile(level, freedom) * np.sqrt(np.log1p(max(terms.sum(), 0)))
-    below, above = np.hypot(np.nan_to_num(production_reach), of_adults) if parts.any() else (np.nan, np.nan)
+    squared_cvs = np.diag(terms)
+    parts = np.array([np.nan_to_num(production_cv) ** 2, *squared_cvs, terms.sum() - squared_cvs.sum()])
+    df = float(
+        np.min(
+            adults.hauls[(adults.hauls > 1) & (squared_cvs > 0.05 * squared_cvs.sum())] - 1, initial=np.inf
+        )
+    )
+    of_adults = margin_of_error(np.sqrt(np.log1p(max(terms.sum(), 0))), level, df)
+    below, above = np.hypot(np.nan_to_num(production_margins), of_adults) if parts.any() else (np.nan, np.nan)
     cv = float(np.sqrt(max(parts.sum(), 0))) if parts.any() else np.nan
     return Biomass(tonnes, cv, tonnes * float(np.exp(-below)), tonnes * float(np.exp(above)), parts)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, as_floats, nan_if_undefined
-from gompertz_cli.core.delta_method import PropagatedError
+from gompertz_cli.core.estimates import Estimates
 
 # Zenitani and Kono's eq. 13 misprints the product of these as 8.64e-4.
 _S_PER_D, _M3_PER_MM3 = 86_400, 1e-9
@@ -195,12 +195,14 @@ class Budget:
 
     @nan_if_undefined
     def food_ratio_limits(
-        self, ratio: Floats, temp_c: Floats, root: Floats, critical_value: float
+        self, ratio: Floats, temp_c: Floats, parameters: Estimates, level: float
     ) -> tuple[Floats, Floats]:
-        """Return confidence limits of food ratios, given the covariance `root @ root.T` of p and Q10."""
-        by_log_ratio = np.column_stack([np.full(len(temp_c), 1 / self.p), -self.decades(temp_c) / self.q10])
-        factor = np.exp(critical_value * PropagatedError.from_gradient(by_log_ratio, root).se)
-        return ratio / factor, ratio * factor
+        """Return confidence limits of food ratios on a log scale, given the estimates of p and Q10."""
+        log_errors = parameters.transform(
+            np.zeros(len(temp_c)), [1 / self.p, -self.decades(temp_c) / self.q10]
+        )
+        lower, upper = ratio * np.exp(log_errors.interval(level))
+        return lower, upper
 
 
 @dataclass(frozen=True)

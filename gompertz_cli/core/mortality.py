@@ -1,11 +1,11 @@
 """Catch curves, which estimate mortality from the numbers of larvae by age, given steady spawning.
 
-A class holds the integral of daily production over its ages. Its variance is `scale × mean + noise × mean²`,
-so that weights follow the fitted numbers, and an empty class counts like any other.
+A class holds the integral of daily production over its ages. Its variance is negative binomial,
+`scale × mean + squared_cv × mean²`, so that weights follow the fitted numbers and an empty class counts too.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,12 +13,21 @@ import numpy as np
 
 from gompertz_cli.core import decay
 from gompertz_cli.core.age_distribution import Mixture
-from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, fill_gaps, nan_if_undefined
-from gompertz_cli.core.delta_method import Perturbation, PropagatedError, covariance_root
+from gompertz_cli.core.arrays import Floats, Mask, Numeric, fill_gaps, nan_if_undefined
+from gompertz_cli.core.degrees_of_freedom import between_pooled_hauls
 from gompertz_cli.core.distributions import f_tail
-from gompertz_cli.core.fitting.levenberg_marquardt import Bounds, NormalEquations, levenberg_marquardt
+from gompertz_cli.core.estimates import (
+    Estimates,
+    Perturbation,
+    central_differences,
+    resampled_root,
+    square_root,
+    t_over_normal,
+)
+from gompertz_cli.core.fitting.families import NegativeBinomial
+from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.sandwich import FTest
-from gompertz_cli.core.statistics import akaike_weights, t_quantile
+from gompertz_cli.core.statistics import akaike_weights
 from gompertz_cli.core.surveys import patchy_limits
 from gompertz_cli.errors import AnalysisError
 
@@ -31,7 +40,7 @@ _MISFIT_P = 0.01
 
 @dataclass(frozen=True)
 class AgeClasses:
-    """The numbers of larvae by class of age, with the variance `scale × mean + noise × mean²`.
+    """The numbers of larvae by class of age, with the variance `scale × mean + squared_cv × mean²`.
 
     Parameters
     ----------
@@ -41,7 +50,7 @@ class AgeClasses:
         The number of larvae in each class, after any correction for the net or for subsampling.
     scale : float or ndarray, optional
         The number of larvae that one counted larva stands for.
-    noise : float or ndarray, optional
+    squared_cv : float or ndarray, optional
         The squared coefficient of variation of `scale`.
     mixture : Mixture, optional
         For length classes, the ages that make up each when larvae of one age differ in length.
@@ -51,11 +60,11 @@ class AgeClasses:
     to_d: Floats
     number: Floats
     scale: Numeric = 1.0
-    noise: Numeric = 0.0
+    squared_cv: Numeric = 0.0
     mixture: Mixture | None = None
 
     def variance(self, mean: Floats) -> Floats:
-        return self.scale * mean + self.noise * mean**2
+        return self.scale * mean + self.squared_cv * mean**2
 
 
 @dataclass(frozen=True)
@@ -110,9 +119,8 @@ class MortalityModel:
         values, slopes = self.log_numbers(rate, edges_d[:, :-1], edges_d[:, 1:])
         top = np.nanmax(values, axis=1, keepdims=True)
         numbers = np.nan_to_num(np.exp(values - top))
-        return top + np.log(numbers @ shares.T), (numbers * np.nan_to_num(slopes)) @ shares.T / (
-            numbers @ shares.T
-        )
+        by_class = numbers @ shares.T
+        return top + np.log(by_class), (numbers * np.nan_to_num(slopes)) @ shares.T / by_class
 
 
 class HaulError(NamedTuple):
@@ -126,13 +134,12 @@ class HaulError(NamedTuple):
 class Patchiness(NamedTuple):
     """What a survey's tows show, besides their covariance.
 
-    Production's lower and upper limits at a `level` each have their own degrees of freedom, and `dispersion`
-    scales the deviance.
+    Production's lower and upper limits each have their own degrees of freedom. `dispersion` scales the
+    deviance.
     """
 
-    lower_freedom: float
-    upper_freedom: float
-    level: float
+    lower_df: float
+    upper_df: float
     dispersion: float
 
 
@@ -187,71 +194,52 @@ class MortalityFit:
         return float(squares.sum()) / self.degrees_of_freedom if self.degrees_of_freedom else np.nan
 
     @cached_property
-    def _slopes(self) -> Floats:
+    def _jacobian(self) -> Floats:
+        """The derivatives of ln number by each parameter (rows)."""
         by_rate = self.model.in_classes(self.rate, self.classes)[1]
         return np.array([np.ones_like(by_rate), by_rate])
 
     @cached_property
-    def _influence(self) -> Floats:
-        """How each parameter (rows) moves with a relative error in each class."""
-        slopes = self._slopes
-        weighted = slopes * self.fitted / (self.classes.scale + self.classes.noise * self.fitted)
-        return np.linalg.solve(weighted @ slopes.T, weighted)
+    def _information(self) -> Floats:
+        """The information that each class has on its ln number."""
+        return self.fitted / (self.classes.scale + self.classes.squared_cv * self.fitted)
 
-    def covariance(self, classes: AgeClasses | None = None) -> Floats:
-        """Return the covariance of `theta` for independent classes, with their variances or those given."""
-        classes = classes or self.classes
-        return self._influence * (classes.scale / self.fitted + classes.noise) @ self._influence.T
+    @cached_property
+    def influence(self) -> Floats:
+        """How each parameter (rows) changes with a relative error in each class."""
+        weighted = self._jacobian * self._information
+        return np.asarray(np.linalg.solve(weighted @ self._jacobian.T, weighted), float)
 
-    def between_hauls(self, numbers: Floats) -> "HaulError":
-        """Return the error of `theta` that the hauls show. `numbers` has a row for each haul.
+    def covariance(self, squared_cv: Numeric = None) -> Floats:
+        """Return the covariance of `theta` for independent classes, perhaps with another `squared_cv`."""
+        squared_cv = self.classes.squared_cv if squared_cv is None else squared_cv
+        return self.influence * (self.classes.scale / self.fitted + squared_cv) @ self.influence.T
 
-        It is the jackknife over hauls, to first order. One that holds much of the catch draws the fit to
-        itself, and leaves fewer degrees of freedom.
+    def between_hauls(self, numbers: Floats) -> HaulError:
+        """Return the error of `theta` by the jackknife over hauls, to first order.
+
+        `numbers` has a row for each haul. A haul that holds much of the catch has a high leverage, and leaves
+        fewer degrees of freedom.
         """
-
         relative, count = numbers / self.fitted, len(numbers)
-        moved = relative @ self._influence.T
-        share = (
-            numbers
-            @ (weights := 1 / (self.classes.scale + self.classes.noise * self.fitted))
-            / (numbers.sum(axis=0) @ weights)
-        )
-        moved = (moved - moved.mean(axis=0) * np.array([1, 0])) / np.maximum(1 - share, 0.05)[:, None]
-        covariance = moved.T @ moved * (count - 1) / count
-        squares = moved[:, 1] ** 2
-        by_satterthwaite = 2 * squares.sum() ** 2 / max(count * float(squares.var()), 1e-300)
-        freedom = max(min(1 / float(np.sum(share**2)) - 1, by_satterthwaite), 1.0)
+        leverage = relative @ self._information / (relative.sum(axis=0) @ self._information)
+        influence = relative @ self.influence.T
+        jackknife = (influence - influence.mean(axis=0) * np.array([1, 0])) / np.maximum(1 - leverage, 0.05)[
+            :, None
+        ]
+        covariance = jackknife.T @ jackknife * (count - 1) / count
+        df = between_pooled_hauls(leverage, jackknife[:, 1])
         # The hauls also say how far the classes should scatter about the curve.
-        misses = (relative - relative @ self._influence.T @ self._slopes) * np.sqrt(self.fitted * weights)
-        misses -= np.outer(share, misses.sum(axis=0))
-        expected = misses.T @ misses * count / (count - 1)
+        residuals = (relative - influence @ self._jacobian) * np.sqrt(self._information)
+        residuals -= np.outer(leverage, residuals.sum(axis=0))
+        expected = residuals.T @ residuals * count / (count - 1)
         if not self.degrees_of_freedom or np.trace(expected) <= 0:
-            return HaulError(covariance, freedom, False)
-        between = np.trace(expected) ** 2 / np.sum(expected**2)
-        excess = self.dispersion * self.degrees_of_freedom / np.trace(expected)
+            return HaulError(covariance, df, False)
+        df_between = np.trace(expected) ** 2 / np.sum(expected**2)
+        f = self.dispersion * self.degrees_of_freedom / np.trace(expected)
         return HaulError(
-            covariance,
-            freedom,
-            bool(self.dispersion > 1 and f_tail(excess, between, between * freedom) < _MISFIT_P),
+            covariance, df, bool(self.dispersion > 1 and f_tail(f, df_between, df_between * df) < _MISFIT_P)
         )
-
-    def shared_error(self, log_errors: Floats) -> PropagatedError:
-        """Return the error of `theta` due to errors that the classes share.
-
-        `log_errors` has the error in ln number of each class, with a row for each resample of the net curves.
-        """
-        moved = log_errors @ self._influence.T
-        return PropagatedError((moved - moved.mean(axis=0)) / np.sqrt(len(moved) - 1))
-
-
-@nan_if_undefined
-def _deviances(classes: AgeClasses, mean: Floats) -> Floats:
-    """Return each class's negative binomial deviance, which tends to the Poisson one as `noise` goes to 0."""
-    count, mean = classes.number / classes.scale, mean / classes.scale
-    noise = np.maximum(classes.noise, 1e-100)
-    own = np.where(count > 0, count * np.log(count / mean), 0)
-    return 2 * (own - (count + 1 / noise) * (np.log1p(noise * count) - np.log1p(noise * mean)))
 
 
 @nan_if_undefined
@@ -278,22 +266,17 @@ def fit_mortality(classes: AgeClasses, model: MortalityModel) -> MortalityFit:
         If the fit does not converge.
     """
 
-    @nan_if_undefined
-    def normal_equations(theta: Floats, _: Indices) -> NormalEquations:
-        log_numbers, by_rate = model.in_classes(theta[1, 0], classes)
-        mean, slopes = np.exp(theta[0, 0] + log_numbers), np.array([np.ones_like(by_rate), by_rate])
-        spread, deviance = classes.scale + classes.noise * mean, _deviances(classes, mean).sum()
-        gradient, curvature = slopes @ ((mean - classes.number) / spread), slopes * mean / spread @ slopes.T
-        loss = np.array([deviance if np.isfinite(deviance) else np.inf])
-        return NormalEquations(loss, gradient[None], curvature[None])
+    def predictor(theta: Floats) -> tuple[Floats, Floats]:
+        log_production, rate = theta[:, 0]
+        log_numbers, by_rate = model.in_classes(rate, classes)
+        return (log_production + log_numbers)[None], np.array([[np.ones_like(by_rate), by_rate]])
 
-    level = np.log(classes.number.sum() / (classes.to_d - classes.from_d).sum())
-    floor = 1e-15 * float((classes.number / classes.scale).sum())
-    bounds = Bounds(np.full(2, -np.inf), np.full(2, np.inf), floor)
-    found = levenberg_marquardt(normal_equations, bounds, np.array([[level], [0.0]]), 500, 1e-14)
-    if not found.converged[0]:
+    mean_production = classes.number.sum() / (classes.to_d - classes.from_d).sum()
+    family = NegativeBinomial(classes.number, 1 / classes.scale, classes.squared_cv)
+    minimum = family.fit(predictor, np.array([np.log(mean_production), 0.0]))
+    if not minimum.converged[0]:
         raise AnalysisError(f"The {model.name} model did not converge. Check the counts and their variances.")
-    return MortalityFit(model, classes, found.theta[:, 0], max(float(found.rss[0]), 0.0))
+    return MortalityFit(model, classes, minimum.theta[:, 0], max(float(minimum.deviance[0]), 0.0))
 
 
 @nan_if_undefined
@@ -306,7 +289,7 @@ def survival(model: MortalityModel, rate: float, age_d: Floats) -> Floats:
 def split_variance(
     number: Floats, variance: Floats, usable: Mask, counting_scale: Floats | None
 ) -> tuple[Floats, Floats]:
-    """Express the stated variances as `scale` and `noise`, which also hold where a class is empty.
+    """Express the stated variances as `scale` and `squared_cv`, which also hold where a class is empty.
 
     If the scale due to counting is known, what it does not explain grows with the square of the number.
     """
@@ -330,20 +313,24 @@ def larvae_per_count(number: Floats, count: Floats, otherwise: Floats, usable: M
 class MortalityEstimate:
     """A fit whose errors include those of the net curves and of the growth curve.
 
-    The covariance of ln P and the rate is `root @ root.T`. Limits lie `critical_value` standard errors to
-    either side of them. Each estimate is given with its standard error, and its lower and upper limits.
-    `shared` has the rate's error from each source that other catches share, such as the net curves. Those of
-    the growth set come first. `hauls` is the error that the hauls show, if there are several.
+    `covariance_root` is that of ln P and the rate. Each estimate is given with its standard error, and its
+    lower and upper limits at `level`. `shared` has the rate's error from each source that other catches
+    share, such as the net curves. Those of the growth set come first. `hauls` is the error that the hauls
+    show, if there are several.
     """
 
     fit: MortalityFit
-    root: Floats
-    critical_value: float
+    covariance_root: Floats
+    level: float
     known_variances: bool = True
     shared: Floats = field(default_factory=lambda: np.zeros(0))
     degrees_of_freedom: float = np.inf
     hauls: HaulError | None = None
     patchiness: Patchiness | None = None
+
+    @property
+    def parameters(self) -> Estimates:
+        return Estimates(self.fit.theta, self.covariance_root, self.degrees_of_freedom)
 
     @property
     def design_effect(self) -> float:
@@ -353,9 +340,8 @@ class MortalityEstimate:
     @property
     def rate(self) -> Floats:
         """The estimate of z per day, or of beta, with its standard error and confidence limits."""
-        se = float(np.linalg.norm(self.root[1]))
-        half = self.critical_value * se
-        return np.array([self.fit.rate, se, self.fit.rate - half, self.fit.rate + half])
+        parameters = self.parameters
+        return np.array([parameters.values, parameters.se, *parameters.interval(self.level)])[:, 1]
 
     @property
     def mean_z(self) -> Floats:
@@ -365,12 +351,16 @@ class MortalityEstimate:
     @nan_if_undefined
     def production(self, age_d: Floats) -> Floats:
         """Return the daily production at each age."""
-        gradient = np.column_stack([np.ones_like(age_d), -self.fit.model.age_scale(age_d)])
-        centre, se = np.exp(gradient @ self.fit.theta), PropagatedError.from_gradient(gradient, self.root).se
+        jacobian = np.column_stack([np.ones_like(age_d), -self.fit.model.age_scale(age_d)])
+        log_production = self.parameters.transform(jacobian @ self.fit.theta, jacobian)
+        production, cv = np.exp(log_production.values), log_production.se
         if self.patchiness:
-            return np.array([centre, centre * se, *patchy_limits(centre, se, *self.patchiness[:3])])
-        factor = np.exp(self.critical_value * se)
-        return np.array([centre, centre * se, centre / factor, centre * factor])
+            limits = patchy_limits(
+                production, cv, self.level, self.patchiness.lower_df, self.patchiness.upper_df
+            )
+        else:
+            limits = np.exp(log_production.interval(self.level))
+        return np.array([production, production * cv, *limits])
 
 
 def estimate_mortality(
@@ -379,7 +369,7 @@ def estimate_mortality(
     level: float,
     known_variances: bool = True,
     net_errors: Floats | None = None,
-    moved_ages: Sequence[Perturbation[AgeClasses]] = (),
+    perturbed: Sequence[Perturbation[AgeClasses]] = (),
     by_haul: Floats | None = None,
 ) -> MortalityEstimate:
     """Fit a catch curve, with confidence intervals that carry every known error.
@@ -396,8 +386,8 @@ def estimate_mortality(
         Whether the variances are known in size, and not only in proportion.
     net_errors : ndarray, optional
         The error in ln number of each class (columns), in each resample of the net curves (rows).
-    moved_ages : sequence of Perturbation, optional
-        The classes, with the growth parameters moved along their errors.
+    perturbed : sequence of Perturbation, optional
+        The classes, with the growth parameters perturbed along each source of their error.
     by_haul : ndarray, optional
         The number in each class (columns) from each haul (rows). The intervals then rest on the hauls.
 
@@ -410,32 +400,37 @@ def estimate_mortality(
     ----------
     Somerton and Kobayashi (1989) divide each class by its duration in the same way.
     """
-
     fit = fit_mortality(classes, model)
-    normal, student = t_quantile(level, np.inf), t_quantile(level, fit.degrees_of_freedom)
+    covariance, df = fit.covariance(), np.inf
     # The variances set a floor. Scatter beyond them widens the interval, as Student's t allows for it.
-    scattered = not known_variances or student**2 * fit.dispersion > normal**2
-    freedom = fit.degrees_of_freedom if scattered else np.inf
-    covariance = fit.covariance() * (fit.dispersion if scattered else 1)
-    # The classes' own noise already counts the net curves' error, as if it were independent.
-    from_noise = fit.covariance() - fit.covariance(replace(classes, noise=0.0))
-    if hauls := None if by_haul is None else fit.between_hauls(by_haul):
-        floor = covariance if hauls.misfit else fit.covariance(replace(classes, noise=0.0)) * known_variances
-        floor_freedom = freedom if hauls.misfit else np.inf
-        widths = [t_quantile(level, df) ** 2 * one[1, 1] for one, df in (hauls[:2], (floor, floor_freedom))]
-        covariance, freedom = hauls[:2] if widths[0] >= widths[1] else (floor, floor_freedom)
-        hauls = hauls._replace(covariance=hauls.covariance if hauls.covariance[1, 1] > floor[1, 1] else floor)
-        from_noise *= hauls.misfit and widths[0] < widths[1]
-    critical_value = normal if freedom == np.inf else t_quantile(level, freedom)
+    if not known_variances or t_over_normal(level, fit.degrees_of_freedom) ** 2 * fit.dispersion > 1:
+        covariance, df = covariance * fit.dispersion, fit.degrees_of_freedom
+    of_counting = fit.covariance(squared_cv=0.0)
+    # The classes' own squared_cv already counts the net curves' error, as if it were independent.
+    counted_twice = fit.covariance() - of_counting
+    hauls = None if by_haul is None else fit.between_hauls(by_haul)
+    if hauls:
+        # The interval is the wider of that from the hauls and a floor: counting error, or any misfit.
+        floor, floor_df = (covariance, df) if hauls.misfit else (of_counting * known_variances, np.inf)
+        width = t_over_normal(level, hauls.degrees_of_freedom) ** 2 * hauls.covariance[1, 1]
+        floor_width = t_over_normal(level, floor_df) ** 2 * floor[1, 1]
+        covariance, df = (
+            (hauls.covariance, hauls.degrees_of_freedom) if width >= floor_width else (floor, floor_df)
+        )
+        if not (hauls.misfit and width < floor_width):
+            counted_twice = np.zeros((2, 2))
+        if not hauls.covariance[1, 1] > floor[1, 1]:
+            hauls = hauls._replace(covariance=floor)
 
-    # These errors are known apart from the scatter, so they keep the normal critical value.
-    of_growth = PropagatedError.by_differences(lambda moved: fit_mortality(moved, model).theta, moved_ages)
-    outside, shared = of_growth.covariance, of_growth.components.reshape(-1, 2)[:, 1]
+    shared = (
+        central_differences(lambda classes: fit_mortality(classes, model).theta, perturbed).reshape(-1, 2).T
+    )
     if net_errors is not None:
-        of_net = fit.shared_error(net_errors)
-        outside, shared = outside + of_net.covariance - from_noise, np.r_[shared, of_net.components[:, 1]]
-    root = covariance_root(covariance + outside * (normal / critical_value) ** 2)
-    return MortalityEstimate(fit, root, critical_value, known_variances, shared, freedom, hauls)
+        shared = np.hstack([shared, resampled_root(net_errors @ fit.influence.T)])
+    external = shared @ shared.T - (0 if net_errors is None else counted_twice)
+    # These errors are known apart from the scatter, so they keep the normal critical value.
+    covariance_root = square_root(covariance + external / t_over_normal(level, df) ** 2)
+    return MortalityEstimate(fit, covariance_root, level, known_variances, shared[1], df, hauls)
 
 
 def compare_by_qaic(estimates: Sequence[MortalityEstimate]) -> tuple[Floats, Floats]:
@@ -443,32 +438,38 @@ def compare_by_qaic(estimates: Sequence[MortalityEstimate]) -> tuple[Floats, Flo
 
     All have two parameters, so only the scaled deviance differs.
     """
-    fits, least = [one.fit for one in estimates], 1.0 if estimates[0].known_variances else 1e-12
-    dispersion = min(
-        (max(one.patchiness.dispersion, least) for one in estimates if one.patchiness), default=0
-    ) or np.fmax(min(fit.dispersion for fit in fits), max(least, min(one.design_effect for one in estimates)))
-    return akaike_weights([fit.deviance / dispersion for fit in fits])
+    least = 1.0 if estimates[0].known_variances else 1e-12
+    of_tows = [estimate.patchiness.dispersion for estimate in estimates if estimate.patchiness]
+    if of_tows:
+        dispersion = min(max(value, least) for value in of_tows)
+    else:
+        design_effect = min(estimate.design_effect for estimate in estimates)
+        dispersion = np.fmax(
+            min(estimate.fit.dispersion for estimate in estimates), max(least, design_effect)
+        )
+    return akaike_weights([estimate.fit.deviance / dispersion for estimate in estimates])
 
 
+@nan_if_undefined
 def _patchy_variance(fit: MortalityFit) -> float:
     """Return the rate's variance if the excess scatter grows with the numbers, as it does with patches."""
     variance, squares = fit.classes.variance(fit.fitted), (fit.classes.number - fit.fitted) ** 2
-    noise = 0.0
-    # The squared CV that brings Pearson's statistic down to its degrees of freedom, by Newton's method.
-    for _ in range(50 if fit.dispersion > 1 else 0):
-        spread = variance + noise * fit.fitted**2
-        noise += ((squares / spread).sum() - fit.degrees_of_freedom) / (
-            squares * (fit.fitted / spread) ** 2
-        ).sum()
-    patchy = replace(fit.classes, noise=fit.classes.noise + noise)
-    return float(fit.covariance(patchy)[1, 1])
+
+    def is_overdispersed(log_squared_cv: Floats) -> Numeric:
+        return np.sum(squares / (variance + np.exp(log_squared_cv) * fit.fitted**2)) > fit.degrees_of_freedom
+
+    # This is the squared CV that brings Pearson's statistic down to its degrees of freedom.
+    squared_cv = (
+        np.exp(bisect(is_overdispersed, np.array(-50.0), np.array(50.0), 45)) if fit.dispersion > 1 else 0.0
+    )
+    return float(fit.covariance(fit.classes.squared_cv + squared_cv)[1, 1])
 
 
 def compare_rates(estimates: Sequence[MortalityEstimate]) -> FTest:
     """Test whether z, or beta, differs between independent catches, by Welch's (1951) weighted F test.
 
     Each rate's variance is widened by its own scatter, or is that between its hauls, since catches differ in
-    how patchy they are. Errors that the catches share cancel as far as they move the rates alike.
+    how patchy they are. Errors that the catches share cancel as far as they change the rates alike.
 
     Parameters
     ----------
@@ -482,31 +483,32 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> FTest:
     """
     from scipy.special import chdtrc
 
-    fits, count = [one.fit for one in estimates], len(estimates)
-    freedom, scatter = np.array([(fit.degrees_of_freedom, fit.dispersion) for fit in fits]).T
-    known = np.array([one.known_variances for one in estimates])
-    squares, by_haul = np.nansum(freedom * scatter), [one.hauls for one in estimates]
-    as_counted = (
-        known.all()
-        and not any(by_haul)
-        and (not freedom.any() or chdtrc(freedom.sum(), squares) > _SCATTER_P)
-    )
+    fits, count = [estimate.fit for estimate in estimates], len(estimates)
+    df, dispersion = np.array([(fit.degrees_of_freedom, fit.dispersion) for fit in fits]).T
+    known = np.array([estimate.known_variances for estimate in estimates])
+    by_haul = [estimate.hauls for estimate in estimates]
+    pearson = np.nansum(df * dispersion)
+    as_counted = known.all() and not any(by_haul) and (not df.any() or chdtrc(df.sum(), pearson) > _SCATTER_P)
     # A catch of two classes shows no scatter of its own, and borrows that of the others.
-    pooled = as_counted | (freedom == 0)
-    scatter = np.where(pooled, squares / max(freedom.sum(), 1), scatter)
-    freedom = np.where(pooled, freedom.sum(), freedom)
-    shared = np.array([one.shared for one in estimates])
-    own = np.array([fit.covariance()[1, 1] for fit in fits]) * np.maximum(scatter, np.where(known, 1, 1e-12))
-    own = np.where(pooled, own, np.fmax(own, [_patchy_variance(fit) for fit in fits]))
-    for at, hauls in enumerate(by_haul):
+    pooled = as_counted | (df == 0)
+    dispersion = np.where(pooled, pearson / max(df.sum(), 1), dispersion)
+    df = np.where(pooled, df.sum(), df)
+    variances = np.array([fit.covariance()[1, 1] for fit in fits]) * np.maximum(
+        dispersion, np.where(known, 1, 1e-12)
+    )
+    variances = np.where(pooled, variances, np.fmax(variances, [_patchy_variance(fit) for fit in fits]))
+    for index, hauls in enumerate(by_haul):
         if hauls:
-            own[at], freedom[at] = max(hauls.covariance[1, 1], 1e-300), hauls.degrees_of_freedom
-    rates, weights = np.array([fit.rate for fit in fits]), np.linalg.inv(np.diag(own) + shared @ shared.T)
-    apart = rates - weights.sum(axis=0) @ rates / weights.sum()
-    chi_square = max(float(apart @ weights @ apart), 0.0)
+            variances[index] = max(hauls.covariance[1, 1], 1e-300)
+            df[index] = hauls.degrees_of_freedom
+    shared = np.array([estimate.shared for estimate in estimates])
+    precision = np.linalg.inv(np.diag(variances) + shared @ shared.T)
+    rates = np.array([fit.rate for fit in fits])
+    deviations = rates - precision.sum(axis=0) @ rates / precision.sum()
+    chi_square = max(float(deviations @ precision @ deviations), 0.0)
     if as_counted:
         return FTest(chi_square / (count - 1), count - 1, np.inf, float(chdtrc(count - 1, chi_square)))
-    doubt = float(np.sum((1 - 1 / own / np.sum(1 / own)) ** 2 / np.maximum(freedom, 1)))
-    f = chi_square / (count - 1) / (1 + 2 * (count - 2) / (count**2 - 1) * doubt)
-    df_within = (count**2 - 1) / (3 * doubt)
+    welch_term = float(np.sum((1 - 1 / variances / np.sum(1 / variances)) ** 2 / np.maximum(df, 1)))
+    f = chi_square / (count - 1) / (1 + 2 * (count - 2) / (count**2 - 1) * welch_term)
+    df_within = (count**2 - 1) / (3 * welch_term)
     return FTest(f, count - 1, df_within, f_tail(f, count - 1, df_within))

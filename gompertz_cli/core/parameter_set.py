@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.delta_method import Perturbation, perturbations
 from gompertz_cli.core.development import Development, Moment
+from gompertz_cli.core.estimates import Estimates, Perturbation, t_over_normal
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.laird import TwoCycle
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, ORIGINS, stage_line_d, stage_name
-from gompertz_cli.core.statistics import mean_over_median, t_quantile
+from gompertz_cli.core.statistics import mean_over_median
 from gompertz_cli.core.temperature import CONSTANT
 from gompertz_cli.errors import InputError
 
@@ -23,15 +23,15 @@ from gompertz_cli.errors import InputError
 class Uncertainty:
     """The error scale, residual scatter and parameter covariance of a fit.
 
-    The covariance of the kernel is `root @ root.T`. `root` is None if the data left a parameter undetermined.
-    A fit to clusters knows its scatter better than its curve, and gives `scatter_freedom` for the scatter.
+    `covariance_root` is that of the kernel, or None if the data left a parameter undetermined. A fit to
+    clusters knows its scatter better than its curve, and so has separate degrees of freedom for the scatter.
     """
 
     error: str
     sigma: float
     degrees_of_freedom: float
-    root: Floats | None
-    scatter_freedom: float | None = None
+    covariance_root: Floats | None
+    scatter_degrees_of_freedom: float | None = None
 
     @property
     def bias_factor(self) -> float:
@@ -138,44 +138,52 @@ class ParameterSet:
         return replace(self, stage_fit=stages)
 
     @cached_property
+    def estimates(self) -> Estimates | None:
+        """The kernel with its covariance, if it was fitted."""
+        fit = self.uncertainty
+        if fit is None or fit.covariance_root is None:
+            return None
+        return Estimates(self.kernel, fit.covariance_root, fit.degrees_of_freedom)
+
+    @cached_property
     def perturbed(self) -> list[Perturbation[Development]]:
         """Copies of the development with the fitted parameters perturbed, for the delta method."""
-        found = self._perturbed(lambda moved: moved.development)
+        perturbations = self._perturbed(lambda growth: growth.development)
         if self.stage_fit:
-            found += self.stage_fit._perturbed(lambda moved: replace(self, stage_fit=moved).development)
-        return found
+            perturbations += self.stage_fit._perturbed(
+                lambda stages: replace(self, stage_fit=stages).development
+            )
+        return perturbations
+
+    def _perturbed(self, build: Callable[["ParameterSet"], Development]) -> list[Perturbation[Development]]:
+        if not self.estimates:
+            return []
+        return self.estimates.perturbations(lambda kernel: build(replace(self, kernel=kernel)))
 
     @property
     def widened(self) -> list[Perturbation[Development]]:
         """Those copies for use with normal limits, with an error from few clusters enlarged as t would."""
-        found = []
+        factors = []
         for part in filter(None, (self, self.stage_fit)):
-            if (fit := part.uncertainty) and fit.root is not None:
-                freedom = fit.degrees_of_freedom if fit.scatter_freedom else np.inf
-                found += [t_quantile(0.95, freedom) / t_quantile(0.95, np.inf)] * fit.root.shape[1]
-        return [
-            one._replace(step=one.step / factor) for one, factor in zip(self.perturbed, found, strict=True)
-        ]
+            fit = part.uncertainty
+            df = fit.degrees_of_freedom if fit and fit.scatter_degrees_of_freedom else np.inf
+            factors += [t_over_normal(0.95, df)] * part.fit_size
+        pairs = zip(self.perturbed, factors, strict=True)
+        return [Perturbation(up, down, step / factor) for (up, down, step), factor in pairs]
 
     @property
     def fit_key(self) -> str:
         """A short checksum of any fit, by which two results can tell that they share its error."""
-        if self.uncertainty is None or self.uncertainty.root is None:
-            return ""
-        digits = " ".join(f"{value:.6g}" for value in np.r_[self.kernel, self.uncertainty.root.ravel()])
         import hashlib
 
+        if not self.estimates:
+            return ""
+        digits = " ".join(
+            f"{value:.6g}" for value in np.r_[self.kernel, self.estimates.covariance_root.ravel()]
+        )
         return f"fit-{hashlib.sha256(digits.encode()).hexdigest()[:10]}"
 
     @property
     def fit_size(self) -> int:
         """How many of `perturbed` belong to that fit. The others belong to joined stage times."""
-        return (
-            0 if self.uncertainty is None or self.uncertainty.root is None else self.uncertainty.root.shape[1]
-        )
-
-    def _perturbed(self, build: Callable[["ParameterSet"], Development]) -> list[Perturbation[Development]]:
-        root = self.uncertainty.root if self.uncertainty else None
-        if root is None:
-            return []
-        return perturbations(lambda kernel: build(replace(self, kernel=kernel)), self.kernel, root)
+        return self.estimates.covariance_root.shape[1] if self.estimates else 0

@@ -34,15 +34,13 @@ def shape_test(values: Floats, n: float) -> tuple[float, float, tuple[float, flo
 
 def equal_slopes(points: Sequence[tuple[Floats, Floats]]) -> FTest | None:
     """Test whether several regressions of y on x have one slope, by an analysis of covariance."""
-
     centred = [(x - x.mean(), y - y.mean()) for x, y in points]
     xx, xy, yy = np.array([(x @ x, x @ y, y @ y) for x, y in centred]).T
     within, common = float(np.sum(yy - xy**2 / xx)), float(yy.sum() - xy.sum() ** 2 / xx.sum())
     df_between, df_within = len(points) - 1, sum(len(x) - 2 for x, _ in points)
     if not within > 1e-20 * yy.sum():
         return None
-    f = max(common - within, 0) / df_between / (within / df_within)
-    return FTest(f, df_between, df_within, f_tail(f, df_between, df_within))
+    return FTest.of_squares(max(common - within, 0), df_between, within, df_within)
 
 
 class Regression(NamedTuple):
@@ -62,23 +60,23 @@ class Regression(NamedTuple):
 @nan_if_undefined
 def regress(x: Floats, y: Floats, expected: float, cluster: Indices | None = None) -> Regression:
     """Regress y on x, leaving out any row that is not finite. The slope's error allows for any clusters."""
-
     known = np.isfinite(x) & np.isfinite(y)
     x, y, n = x[known], y[known], int(known.sum())
     if n < 3 or np.ptp(x) == 0:
         return Regression(n, np.nan, np.nan, np.nan, expected, np.nan, np.nan, np.nan, np.nan)
     intercept, slope, r_squared = map(float, straight_lines(x, y))
     residuals, size = y - intercept - slope * x, float(np.linalg.norm(x - x.mean()))
-    sigma, freedom = float(np.sqrt(residuals @ residuals / (n - 2))), n - 2.0
+    sigma, df = float(np.sqrt(residuals @ residuals / (n - 2))), n - 2.0
     se = sigma / size
-    if cluster is not None and (which := np.unique(cluster[known], return_inverse=True)[1]).any():
+    codes = np.zeros(n, np.intp) if cluster is None else level_codes(cluster[known])
+    if codes.any():
         sandwich = Sandwich.of_rows(
-            np.column_stack([np.full(n, n**-0.5), (x - x.mean()) / size]), residuals, which
+            np.column_stack([np.full(n, n**-0.5), (x - x.mean()) / size]), residuals, codes
         )
-        se = float(np.linalg.norm(sandwich.root(sigma)[1])) / size
-        freedom = sandwich.degrees_of_freedom(np.array([0.0, 1]))
+        se = float(np.linalg.norm(sandwich.covariance_root(sigma)[1])) / size
+        df = sandwich.degrees_of_freedom(np.array([0.0, 1]))
     t = float(np.divide(slope - expected, se))
-    return Regression(n, intercept, slope, se, expected, t, freedom, t_tails(t, freedom), r_squared)
+    return Regression(n, intercept, slope, se, expected, t, df, t_tails(t, df), r_squared)
 
 
 def ranks(values: Floats) -> Floats:
@@ -135,7 +133,7 @@ def factor_test(values: Floats, level: Indices, stratum: Indices) -> FactorTest:
     """Test whether values differ between the levels of a factor, within strata.
 
     This is a one-way analysis of variance of the values less their stratum's mean. The factor's degrees of
-    freedom are what the strata leave of them, so a factor that follows the strata explains nothing.
+    df are what the strata leave of them, so a factor that follows the strata explains nothing.
     """
     level, stratum = level_codes(level), level_codes(stratum)
     centred = values - level_means(values, stratum)
@@ -166,42 +164,45 @@ def clustered_factor_test(values: Floats, level: Indices, stratum: Indices, clus
 
 
 def _of_cluster_means(
-    residuals: Floats, root_weight: Floats, point: Indices, basis: Floats, cluster: Indices
+    residuals: Floats, sqrt_weights: Floats, point: Indices, basis: Floats, cluster: Indices
 ) -> FTest | None:
     """Test for lack of fit where each cluster lies at one point, so that the clusters' means are replicates.
 
     A mean is weighted by its variance, from the scatter both between the clusters and within them.
     """
-    weight, point = np.bincount(cluster, root_weight**2), point[np.unique(cluster, return_index=True)[1]]
-    means = np.bincount(cluster, root_weight * residuals) / weight
-    within = np.sum((residuals - root_weight * means[cluster]) ** 2) / max(len(cluster) - len(means), 1)
+    weight, point = np.bincount(cluster, sqrt_weights**2), point[np.unique(cluster, return_index=True)[1]]
+    means = np.bincount(cluster, sqrt_weights * residuals) / weight
+    within = np.sum((residuals - sqrt_weights * means[cluster]) ** 2) / max(len(cluster) - len(means), 1)
     spread = np.sum((means - level_means(means, point)) ** 2) / (len(means) - point.max() - 1)
-    root = (max(spread - np.mean(within / weight), 0) + within / weight) ** -0.5
-    design = cluster_sums(basis * root_weight[:, None], cluster, len(means)) * (root / weight)[:, None]
+    inverse_sd = (max(spread - np.mean(within / weight), 0) + within / weight) ** -0.5
+    design = cluster_sums(basis * sqrt_weights[:, None], cluster, len(means)) * (inverse_sd / weight)[:, None]
     if not np.isfinite(design).all():
         return None
     return lack_of_fit(
-        root * means - design @ np.linalg.lstsq(design, root * means, rcond=None)[0], root, point, design
+        inverse_sd * means - design @ np.linalg.lstsq(design, inverse_sd * means, rcond=None)[0],
+        inverse_sd,
+        point,
+        design,
     )
 
 
 @nan_if_undefined
 def lack_of_fit(
-    residuals: Floats, root_weight: Floats, point: Indices, basis: Floats, cluster: Indices | None = None
+    residuals: Floats, sqrt_weights: Floats, point: Indices, basis: Floats, cluster: Indices | None = None
 ) -> FTest | None:
     """Test the mean residual at each design point against the scatter of its replicates.
 
-    The residuals and the Jacobian's `basis` are already multiplied by `root_weight`. Without clusters this
+    The residuals and the Jacobian's `basis` are already multiplied by `sqrt_weights`. Without clusters this
     is the classical F test. With them, the replicates are the clusters, which may each span several points.
     The sum of squares is then set against its cluster-robust expectation, with Satterthwaite's degrees of
-    freedom on both sides. The result is None if there are too few points or replicates.
+    df on both sides. The result is None if there are too few points or replicates.
     """
     if cluster is not None and level_codes(cluster, point).max() == level_codes(cluster).max():
-        return _of_cluster_means(residuals, root_weight, point, basis, level_codes(cluster))
+        return _of_cluster_means(residuals, sqrt_weights, point, basis, level_codes(cluster))
     points = int(point.max()) + 1
-    weight = np.bincount(point, root_weight**2)
-    sums = np.bincount(point, root_weight * residuals)
-    pure = residuals - root_weight * (sums / weight)[point]
+    weight = np.bincount(point, sqrt_weights**2)
+    sums = np.bincount(point, sqrt_weights * residuals)
+    pure = residuals - sqrt_weights * (sums / weight)[point]
     scaled_means = sums / np.sqrt(weight)
     if cluster is None:
         df_between, df_within = points - np.linalg.matrix_rank(basis), float(len(point) - points)
@@ -213,12 +214,12 @@ def lack_of_fit(
             return None
         shares, errors = (
             np.bincount(cluster * points + point, values, shape[0] * points).reshape(shape)
-            for values in (root_weight**2 / weight[point], root_weight * pure / np.sqrt(weight)[point])
+            for values in (sqrt_weights**2 / weight[point], sqrt_weights * pure / np.sqrt(weight)[point])
         )
         replicated = shares.max(axis=0) < 1 - 1e-9
         # A cluster draws its point's mean towards itself, and this undoes that.
         adjusted = (errors / np.sqrt(1 - shares))[:, replicated]
-        by_point = cluster_sums(basis * root_weight[:, None], point, points) / np.sqrt(weight)[:, None]
+        by_point = cluster_sums(basis * sqrt_weights[:, None], point, points) / np.sqrt(weight)[:, None]
         off_curve = np.eye(replicated.sum()) - by_point[replicated] @ np.linalg.pinv(
             by_point[replicated], 1e-7
         )
@@ -233,5 +234,4 @@ def lack_of_fit(
         lack, error = df_between * float(scaled_means @ scaled_means), df_within * float(variances.sum())
     if not (df_between >= 1 and df_within >= 1 and error > 1e-12 * lack):
         return None
-    f = lack / df_between / (error / df_within)
-    return FTest(f, int(df_between), df_within, f_tail(f, df_between, df_within))
+    return FTest.of_squares(lack, int(df_between), error, df_within)

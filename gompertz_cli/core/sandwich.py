@@ -18,10 +18,10 @@ from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.distributions import f_tail
 from gompertz_cli.errors import InputError
 
-# A cluster with this much leverage settles a direction alone, and leaves no residual to show its own error.
+# A cluster with this much leverage determines a direction alone, and leaves no residual to show its error.
 _SOLE_LEVERAGE = 0.99
 # A quantity with more than this share of its variance in such directions has an error that cannot be known.
-_UNSEEN_SHARE = 0.05
+_SINGLE_CLUSTER_SHARE = 0.05
 # The degrees of freedom of a test take the square of this many numbers.
 _MOST_TEST_CELLS = 2000
 
@@ -32,14 +32,17 @@ class FTest(NamedTuple):
     df_within: float
     p_value: float
 
+    @classmethod
+    def of_squares(cls, between: float, df_between: int, within: float, df_within: float) -> "FTest":
+        """Return the test of one sum of squares against another."""
+        f = between / df_between / (within / df_within)
+        return cls(f, df_between, df_within, f_tail(f, df_between, df_within))
+
 
 def cluster_sums(values: Floats, cluster: Indices, count: int) -> Floats:
     """Sum the rows of a matrix within each of `count` clusters."""
-    return (
-        np.array([np.bincount(cluster, column, count) for column in values.T])
-        .reshape(-1, count)
-        .T.astype(float)
-    )
+    sums = np.array([np.bincount(cluster, column, count) for column in values.T], float)
+    return sums.reshape(-1, count).T
 
 
 def cluster_products(values: Floats, cluster: Indices, count: int) -> Floats:
@@ -51,9 +54,9 @@ def cluster_products(values: Floats, cluster: Indices, count: int) -> Floats:
             "numbers. Fit fewer groups at once."
         )
     products = np.empty((count, size, size))
-    for at in range(size):
-        part = cluster_sums(values[:, at : at + 1] * values[:, at:], cluster, count)
-        products[:, at, at:] = products[:, at:, at] = part
+    for column in range(size):
+        part = cluster_sums(values[:, column : column + 1] * values[:, column:], cluster, count)
+        products[:, column, column:] = products[:, column:, column] = part
     return products
 
 
@@ -102,19 +105,19 @@ class Sandwich:
         return np.einsum("gab,gb->ga", self._adjustment, self.scores)
 
     @cached_property
-    def unseen(self) -> Floats:
-        """The directions, as rows, that one cluster settles alone."""
+    def single_cluster_directions(self) -> Floats:
+        """The directions, as rows, that rest on one cluster alone."""
         values, vectors = self._spectrum
         return vectors.transpose(0, 2, 1)[values >= _SOLE_LEVERAGE]
 
-    def is_unseen(self, directions: Floats) -> bool:
+    def rests_on_single_clusters(self, directions: Floats) -> bool:
         """Return whether the error of a quantity, or of any column of several, rests on single clusters."""
-        squares = ((self.unseen @ directions) ** 2).sum(axis=0)
-        return bool(np.any(squares > _UNSEEN_SHARE * (directions**2).sum(axis=0)))
+        squares = ((self.single_cluster_directions @ directions) ** 2).sum(axis=0)
+        return bool(np.any(squares > _SINGLE_CLUSTER_SHARE * (directions**2).sum(axis=0)))
 
-    def root(self, sigma: float) -> Floats:
-        """Return a root of the covariance. What is `unseen` gets the error of independent rows."""
-        return np.linalg.qr(np.vstack([self.adjusted_scores, sigma * self.unseen])).R.T
+    def covariance_root(self, sigma: float) -> Floats:
+        """Return a root of the covariance. What rests on one cluster gets the error of independent rows."""
+        return np.linalg.qr(np.vstack([self.adjusted_scores, sigma * self.single_cluster_directions])).R.T
 
     def adjusted_residuals(self, basis: Floats, residuals: Floats, cluster: Indices) -> Floats:
         """Return the residuals, enlarged to what they would be if their own cluster had not drawn the fit."""
@@ -126,30 +129,34 @@ class Sandwich:
         """Return the degrees of freedom of one direction's variance, or of several columns' covariance."""
         columns = np.linalg.qr(directions.reshape(len(directions), -1)).Q
         size, weights = columns.shape[1], self._adjustment @ columns
-        shared = self.leverage @ weights
-        alike = shared.transpose(0, 2, 1) @ shared
-        own = weights.transpose(0, 2, 1) @ shared - alike
+        loadings = self.leverage @ weights
+        through_fit = loadings.transpose(0, 2, 1) @ loadings
+        within_cluster = weights.transpose(0, 2, 1) @ loadings - through_fit
         # The estimate is a sum over pairs of clusters. That over all pairs is done first, in closed form.
-        flat = shared.reshape(len(self), -1)
+        flat = loadings.reshape(len(self), -1)
         pairs = (flat.T @ flat).reshape(*columns.shape, *columns.shape)
 
         def variance(blocks: Floats) -> float:
             return float(np.sum(np.einsum("gss->g", blocks) ** 2) + np.sum(blocks**2))
 
-        total = np.sum(pairs**2) + np.einsum("asbt,atbs->", pairs, pairs) - variance(alike) + variance(own)
-        mean = np.einsum("gss->", own) / size
+        total = (
+            np.sum(pairs**2)
+            + np.einsum("asbt,atbs->", pairs, pairs)
+            - variance(through_fit)
+            + variance(within_cluster)
+        )
+        mean = np.einsum("gss->", within_cluster) / size
         return float(np.clip(np.nan_to_num(size * (size + 1) * mean**2 / total), 1, len(self)))
 
     def test(self, directions: Floats, estimate: Floats) -> FTest | None:
         """Test whether the quantities along some columns are all 0. Return None with too few clusters."""
-
         size = directions.shape[1]
-        if directions.size > _MOST_TEST_CELLS or self.is_unseen(np.linalg.qr(directions).Q):
+        if directions.size > _MOST_TEST_CELLS or self.rests_on_single_clusters(np.linalg.qr(directions).Q):
             return None
-        freedom, spread = self.degrees_of_freedom(directions), self.adjusted_scores @ directions
-        if (df_within := freedom - size + 1) < 0.5 or np.linalg.matrix_rank(
-            spread / np.linalg.norm(directions, axis=0)
-        ) < size:
+        hotelling_df = self.degrees_of_freedom(directions)
+        df_within = hotelling_df - size + 1
+        scores = self.adjusted_scores @ directions
+        if df_within < 0.5 or np.linalg.matrix_rank(scores / np.linalg.norm(directions, axis=0)) < size:
             return None
-        f = float(estimate @ np.linalg.solve(spread.T @ spread, estimate)) * df_within / (freedom * size)
-        return FTest(f, size, df_within, f_tail(f, size, df_within))
+        t_squared = float(estimate @ np.linalg.solve(scores.T @ scores, estimate))
+        return FTest.of_squares(t_squared, size, hotelling_df, df_within)

@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.fitting.families import Gamma
 
 _KNOTS = (1, 2, 3, 5)
 _ROWS_PER_KNOT = 10
@@ -30,7 +31,7 @@ class Spread:
         return cls("log", (1.0,), (float(np.sqrt(np.log1p(cv**2))),))
 
     def scaled(self, factor: float) -> "Spread":
-        return replace(self, sd=tuple(factor * one for one in self.sd))
+        return replace(self, sd=tuple(factor * sd for sd in self.sd))
 
     @nan_if_undefined
     def at(self, median_mm: Numeric) -> Floats:
@@ -70,14 +71,10 @@ class Spread:
 
 def _smoothed(position: Floats, squares: Floats, knots: Floats) -> tuple[Floats, Floats]:
     """Fit ln variance as straight lines between knots, by a gamma regression. Return it there and by row."""
-    design = np.array([np.interp(position, knots, one) for one in np.eye(len(knots))]).T
-    log_variance, step = np.full(len(knots), np.log(squares.mean())), np.linalg.pinv(design)
-    for _ in range(100):
-        change = np.clip(step @ (squares * np.exp(-design @ log_variance) - 1), -1, 1)
-        log_variance += change
-        if np.abs(change).max() < 1e-8:
-            break
-    return log_variance, design @ log_variance
+    matrix = np.array([np.interp(position, knots, unit) for unit in np.eye(len(knots))])
+    start = np.full(len(knots), np.log(squares.mean()))
+    log_variance = Gamma(squares).fit(lambda theta: (theta.T @ matrix, matrix[None]), start).theta[:, 0]
+    return log_variance, log_variance @ matrix
 
 
 def estimate_spread(error: str, median_mm: Floats, squares: Floats, degrees_of_freedom: float) -> Spread:

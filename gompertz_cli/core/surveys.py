@@ -5,28 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.degrees_of_freedom import heavy_tailed, satterthwaite
+from gompertz_cli.core.estimates import margin_of_error
 
 MEAN, DELTA = ESTIMATORS = ("mean", "delta")
 # With fewer degrees of freedom than this, an upper limit on a log scale is astronomical.
-_LEAST_FREEDOM = 2.0
-
-
-def tail_freedom(deviations: Floats) -> float:
-    """Return the number of tows that a variance really rests on, which is few if one catch is huge."""
-    return float(np.sum(deviations**2) ** 2 / max(float(np.sum(deviations**4)), 1e-300))
+_LEAST_DF = 2.0
 
 
 @nan_if_undefined
-def patchy_limits(value: Floats, cv: Floats, freedom: float, upper_freedom: float, level: float) -> Floats:
-    """Return the lower and upper limits of an abundance, on a log scale.
+def patchy_limits(value: Numeric, cv: Numeric, level: float, lower_df: float, upper_df: float) -> Floats:
+    """Return the lower and upper limits of an abundance on a log scale, each with its degrees of freedom.
 
     A survey that missed the densest patches has both a low mean and a low variance. So the upper limit takes
-    Student's t with only `upper_freedom`, from `tail_freedom`.
+    Student's t with fewer degrees of freedom, by the rule `heavy_tailed`.
     """
-    freedoms = freedom, min(max(upper_freedom, _LEAST_FREEDOM), freedom)
-    below, above = (t_quantile(level, one) * np.sqrt(np.log1p(cv**2)) for one in freedoms)
+    log_sd = np.sqrt(np.log1p(np.square(cv)))
+    below = margin_of_error(log_sd, level, lower_df)
+    above = margin_of_error(log_sd, level, min(max(upper_df, _LEAST_DF), lower_df))
     return np.array([value * np.exp(-below), value * np.exp(above)])
 
 
@@ -37,14 +34,15 @@ class Mean(NamedTuple):
     positive: int
     value: float
     se: float
-    freedom: float
+    degrees_of_freedom: float
     deviations: Floats
 
     def limits(self, level: float) -> Floats:
         if not self.value > 0 or not self.se >= 0:
             return np.array([0 if self.value == 0 else np.nan, np.nan])
-        tails = tail_freedom(self.deviations)
-        return patchy_limits(np.array(self.value), np.array(self.se / self.value), self.freedom, tails, level)
+        return patchy_limits(
+            self.value, self.se / self.value, level, self.degrees_of_freedom, heavy_tailed(self.deviations)
+        )
 
 
 def _pennington_g(count: int, t: float) -> float:
@@ -59,8 +57,8 @@ def _delta_lognormal(values: Floats) -> tuple[float, float]:
     """Return the mean and its variance by Pennington (1983), for two or more positive tows."""
     logs, n = np.log(values[values > 0]), len(values)
     m, level, variance = len(logs), np.exp(logs.mean()), float(logs.var(ddof=1))
-    g, other = _pennington_g(m, variance / 2), _pennington_g(m, variance * (m - 2) / (m - 1))
-    return m / n * level * g, max(m / n * level**2 * (m / n * g**2 - (m - 1) / (n - 1) * other), 0.0)
+    g, g_of_variance = _pennington_g(m, variance / 2), _pennington_g(m, variance * (m - 2) / (m - 1))
+    return m / n * level * g, max(m / n * level**2 * (m / n * g**2 - (m - 1) / (n - 1) * g_of_variance), 0.0)
 
 
 def survey_mean(values: Floats, estimator: str = MEAN) -> Mean:
@@ -87,30 +85,42 @@ def survey_mean(values: Floats, estimator: str = MEAN) -> Mean:
     if n < 2:
         return Mean(n, positive, float(values[0]) if n else np.nan, np.nan, 0, values[:0])
     mean, variance = float(values.mean()), float(values.var(ddof=1)) / n
-    deviations, freedom = (values - mean) / np.sqrt(n * (n - 1)), n - 1
+    deviations, df = (values - mean) / np.sqrt(n * (n - 1)), n - 1
     if estimator == DELTA and positive > 1:
-        (mean, variance), freedom = _delta_lognormal(values), positive - 1
+        (mean, variance), df = _delta_lognormal(values), positive - 1
         # This estimate does not rest on the largest catches alone.
         deviations = np.full(positive, np.sqrt(variance / positive))
-    return Mean(n, positive, mean, np.sqrt(variance), freedom, deviations)
+    return Mean(n, positive, mean, np.sqrt(variance), df, deviations)
 
 
-def stratified_mean(means: Sequence[Mean], areas: Floats) -> Mean:
+def _pooled_cv(strata: Sequence[Mean]) -> float:
+    """Return the CV between the tows of a stratum, pooled over the strata that show it, or else 1."""
+    replicated = [stratum for stratum in strata if stratum.n > 1 and stratum.value > 0]
+    squared_cvs = [stratum.n * (stratum.se / stratum.value) ** 2 for stratum in replicated]
+    return (
+        float(np.sqrt(np.average(squared_cvs, weights=[s.n - 1 for s in replicated]))) if replicated else 1.0
+    )
+
+
+def stratified_mean(strata: Sequence[Mean], areas: Floats) -> Mean:
     """Return the mean of strata by their areas. One with a single tow borrows the others' CV between tows."""
-    sampled = [one.n > 0 for one in means]
-    means, weights = [one for one in means if one.n], areas[sampled] / areas[sampled].sum()
-    known = [one for one in means if one.n > 1 and one.value > 0]
-    squares = sum((one.n - 1) * one.n * (one.se / one.value) ** 2 for one in known)
-    cv = np.sqrt(squares / sum(one.n - 1 for one in known)) if known else 1.0
-    parts = [
-        w * (one.deviations if one.n > 1 else np.array([cv * one.value]))
-        for w, one in zip(weights, means, strict=True)
+    areas = areas[[stratum.n > 0 for stratum in strata]]
+    strata = [stratum for stratum in strata if stratum.n]
+    if not strata:
+        return Mean(0, 0, np.nan, np.nan, 1.0, np.zeros(0))
+    weights, cv = areas / areas.sum(), _pooled_cv(strata)
+    deviations = [
+        weight * (stratum.deviations if stratum.n > 1 else np.array([cv * stratum.value]))
+        for weight, stratum in zip(weights, strata, strict=True)
     ]
-    variances = np.array([np.sum(part**2) for part in parts])
-    freedoms = np.maximum([one.freedom for one in means], 1)
-    # Satterthwaite's degrees of freedom.
-    freedom = variances.sum() ** 2 / np.sum(variances**2 / freedoms) if variances.any() else 1.0
-    value = float(weights @ [one.value for one in means]) if means else np.nan
-    se = float(np.sqrt(variances.sum())) if any(one.n > 1 for one in means) else np.nan
-    n, positive = sum(one.n for one in means), sum(one.positive for one in means)
-    return Mean(n, positive, value, se, float(freedom), np.concatenate([np.zeros(0), *parts]))
+    variances = np.array([np.sum(part**2) for part in deviations])
+    n, positive, values, _, df, _ = zip(*strata, strict=True)
+    se = float(np.sqrt(variances.sum())) if max(n) > 1 else np.nan
+    return Mean(
+        sum(n),
+        sum(positive),
+        float(weights @ values),
+        se,
+        satterthwaite(variances, np.maximum(df, 1)),
+        np.concatenate(deviations),
+    )

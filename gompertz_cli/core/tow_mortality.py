@@ -1,12 +1,13 @@
 """Daily production and mortality from a survey, in which each tow's classes have their own ages.
 
 The rate comes from how each tow's catch is shared among its classes, whatever its total. So a patch that
-lies in warm water is not taken for a young population. Production is then the mean over the tows of each
-one's own. If all tows have the same ages, both equal a Poisson fit to the summed densities.
+lies in warm water is not taken for a young population. This is a Poisson fit with an intercept for
+each tow. Production is the mean over the tows of what each implies at that rate.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,15 @@ import numpy as np
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.ageing import nights_ago
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, nan_if_undefined
-from gompertz_cli.core.delta_method import Perturbation, PropagatedError, covariance_root
+from gompertz_cli.core.degrees_of_freedom import between_survey_tows, heavy_tailed
+from gompertz_cli.core.estimates import (
+    Perturbation,
+    central_differences,
+    resampled_root,
+    square_root,
+    t_over_normal,
+)
+from gompertz_cli.core.fitting.families import Poisson
 from gompertz_cli.core.mortality import (
     AgeClasses,
     HaulError,
@@ -24,8 +33,6 @@ from gompertz_cli.core.mortality import (
     Patchiness,
     estimate_mortality,
 )
-from gompertz_cli.core.statistics import t_quantile
-from gompertz_cli.core.surveys import tail_freedom
 from gompertz_cli.errors import AnalysisError
 
 # Eggs of one night are still being spawned, or have begun to hatch, within this many days of its peak.
@@ -52,9 +59,13 @@ class TowClasses:
     steps_d: Floats | None = None
     level: Indices | None = None
 
-    @property
+    @cached_property
     def used(self) -> Mask:
         return np.isfinite(self.density) & (self.to_d > self.from_d) & (self.from_d > -1e-9)
+
+    @cached_property
+    def density_used(self) -> Floats:
+        return np.where(self.used, self.density, 0)
 
     @property
     def tows_used(self) -> Mask:
@@ -76,7 +87,7 @@ class TowClasses:
         if self.shares is None or self.steps_d is None:
             values, slopes = model.log_numbers(rate, np.maximum(self.from_d, 0), self.to_d)
         else:
-            values, slopes = (one[self.level] for one in model.in_mixture(rate, self.steps_d, self.shares))
+            values, slopes = (part[self.level] for part in model.in_mixture(rate, self.steps_d, self.shares))
         return np.where(self.used, np.exp(values) * self.caught, 0), np.where(self.used, slopes, 0)
 
 
@@ -93,7 +104,7 @@ def daily_cohorts(stages: TowClasses, since_peak_d: Floats) -> TowClasses:
     night = nights_ago((stages.from_d + stages.to_d) / 2, since_peak_d[:, None])
     nights = np.arange(int(np.ceil(last_d.max())))
     age_d = since_peak_d[:, None] + nights
-    density = np.array([np.where(night == one, stages.density, 0).sum(axis=1) for one in nights]).T
+    density = np.array([np.where(night == number, stages.density, 0).sum(axis=1) for number in nights]).T
     whole = (age_d >= first_d + _SPAWNING_D) & (age_d <= last_d * (1 - _EARLY_HATCH) - _SPAWNING_D)
     # A night's eggs are a day's production, all of one age.
     return TowClasses(
@@ -101,56 +112,48 @@ def daily_cohorts(stages: TowClasses, since_peak_d: Floats) -> TowClasses:
     )
 
 
-class _Terms(NamedTuple):
-    """Each tow's production, the mean slope of its exposure, its score and information, and its deviance."""
+class _Profile(NamedTuple):
+    """The tows at one rate, each with its own production.
+
+    `log_density` is fitted to each cell, and `by_rate` is its derivative with the tow's total held fixed.
+    `slope` is the mean derivative of each tow's ln exposure.
+    """
 
     production: Floats
     slope: Floats
-    score: Floats
-    information: Floats
-    deviance: Floats
+    log_density: Floats
+    by_rate: Floats
 
 
 @nan_if_undefined
-def _terms(tows: TowClasses, model: MortalityModel, rate: float) -> _Terms:
-    (exposure, slopes), density = tows.exposure(model, rate), np.where(tows.used, tows.density, 0)
-    total, shares = density.sum(axis=1), exposure / exposure.sum(axis=1, keepdims=True)
-    slope = (shares * slopes).sum(axis=1)
-    apart = slopes - slope[:, None]
-    deviance = 2 * np.where(density > 0, density * np.log(density / (total[:, None] * shares)), 0).sum(axis=1)
-    information = total * (shares * apart**2).sum(axis=1)
-    return _Terms(total / exposure.sum(axis=1), slope, (density * apart).sum(axis=1), information, deviance)
+def _profile(tows: TowClasses, model: MortalityModel, rate: float) -> _Profile:
+    exposure, slopes = tows.exposure(model, rate)
+    total_exposure = exposure.sum(axis=1)
+    production = tows.density_used.sum(axis=1) / total_exposure
+    slope = (exposure * slopes).sum(axis=1) / total_exposure
+    return _Profile(production, slope, np.log(production[:, None] * exposure), slopes - slope[:, None])
 
 
 @nan_if_undefined
-def _rate(tows: TowClasses, model: MortalityModel, weight: Floats, start: float = 0.0) -> float:
-    """Find the rate by Newton's method, halving any step that makes the fit worse."""
-    rate, terms = start, _terms(tows, model, start)
-    for _ in range(100):
-        information = float(weight @ terms.information)
-        step = float(weight @ terms.score) / information if information > 0 else np.nan
-        if not np.isfinite(step):
-            break
-        if step**2 * information < 1e-20 * float(weight @ np.where(tows.used, tows.density, 0).sum(axis=1)):
-            if information > 1e-9 * float(weight @ _terms(tows, model, start).information):
-                return rate
-            break
-        for _ in range(40):
-            there = _terms(tows, model, rate + step)
-            if (
-                weight @ there.deviance
-                <= weight @ terms.deviance + 1e-12 * abs(weight @ terms.deviance) + 1e-300
-            ):
-                break
-            step /= 2
-        else:
-            return rate
-        rate, terms = rate + step, there
-    raise AnalysisError(
-        "The tows do not show a rate of mortality: it needs tows that have two or more classes, and "
-        "catches in more than the youngest or the oldest. To find production alone, give the rate with "
-        f"{FLAG.z}."
+def _fit_rate(tows: TowClasses, model: MortalityModel, weight: Floats, start: float) -> float:
+    family = Poisson(tows.density_used.ravel(), np.repeat(weight, tows.density.shape[1]))
+
+    def predictor(theta: Floats) -> tuple[Floats, Floats]:
+        profile = _profile(tows, model, theta[0, 0])
+        return profile.log_density.reshape(1, -1), profile.by_rate.reshape(1, 1, -1)
+
+    minimum = family.fit(predictor, np.array([start]))
+    first, last = (
+        family.normal_equations(*predictor(theta)) for theta in (np.array([[start]]), minimum.theta)
     )
+    # A rate that runs off to infinity leaves no information.
+    if not (minimum.converged[0] and last.information.item() > 1e-9 * first.information.item() > 0):
+        raise AnalysisError(
+            "The tows do not show a rate of mortality: it needs tows that have two or more classes, and "
+            "catches in more than the youngest or the oldest. To find production alone, give the rate with "
+            f"{FLAG.z}."
+        )
+    return minimum.theta.item()
 
 
 def _between_tows(influence: Floats, stratum: Indices) -> Floats:
@@ -165,8 +168,8 @@ def pooled_classes(tows: TowClasses, weight: Floats) -> AgeClasses:
     """Return each class's mean density and mean ages, over the tows in which it is used."""
     weights = tows.used * weight[:, None]
     from_d, to_d, density = (
-        (np.where(tows.used, one, 0) * weights).sum(axis=0) / weights.sum(axis=0)
-        for one in (tows.from_d, tows.to_d, tows.density / tows.caught)
+        (np.where(tows.used, values, 0) * weights).sum(axis=0) / weights.sum(axis=0)
+        for values in (tows.from_d, tows.to_d, tows.density / tows.caught)
     )
     return AgeClasses(np.maximum(from_d, 0), to_d, density)
 
@@ -174,7 +177,7 @@ def pooled_classes(tows: TowClasses, weight: Floats) -> AgeClasses:
 @nan_if_undefined
 def tow_production(tows: TowClasses, fit: MortalityFit) -> Floats:
     """Return the initial production that each tow's catch implies, at the fitted rate."""
-    return _terms(tows, fit.model, fit.rate).production
+    return _profile(tows, fit.model, fit.rate).production
 
 
 @nan_if_undefined
@@ -196,7 +199,7 @@ def estimate_by_tow(
     level: float,
     given_rate: float | None = None,
     net_errors: Floats | None = None,
-    moved: Sequence[Perturbation[TowClasses]] = (),
+    perturbed: Sequence[Perturbation[TowClasses]] = (),
 ) -> MortalityEstimate:
     """Estimate production and mortality, with intervals that rest on the tows.
 
@@ -215,8 +218,8 @@ def estimate_by_tow(
         A rate to take as known, so that only production is estimated.
     net_errors : ndarray, optional
         The error in ln of each class's correction (columns), in each resample of the net curves (rows).
-    moved : sequence of Perturbation, optional
-        The tows, with the growth parameters moved along their errors.
+    perturbed : sequence of Perturbation, optional
+        The tows, with the growth parameters perturbed along each source of their error.
 
     Returns
     -------
@@ -230,62 +233,51 @@ def estimate_by_tow(
     """
     weight = weight / weight.sum()
 
-    def solved(own: TowClasses, start: float) -> Floats:
-        rate = _rate(own, model, weight, start) if given_rate is None else given_rate
-        return np.array([np.log(weight @ _terms(own, model, rate).production), rate])
+    def solve(tows: TowClasses, start: float) -> Floats:
+        rate = _fit_rate(tows, model, weight, start) if given_rate is None else given_rate
+        return np.array([np.log(weight @ _profile(tows, model, rate).production), rate])
 
-    theta = solved(tows, 0.0)
-    terms = _terms(tows, model, theta[1])
-    # This is the jackknife, to first order: a tow that holds much of the catch draws the fit to itself.
+    theta = solve(tows, 0.0)
+    profile = _profile(tows, model, theta[1])
+    terms = Poisson(tows.density_used, weight[:, None]).terms(profile.log_density)
     _, first, unit = np.unique(cluster, return_index=True, return_inverse=True)
-    relative, stratum = terms.production / np.exp(theta[0]), stratum[first]
-    own, score, shares = (
-        np.bincount(unit, weight * one) for one in (terms.information, terms.score, relative - 1)
-    )
-    information = float(own.sum())
-    of_rate = np.nan_to_num(score / np.maximum(information - own, 0.05 * information)) * (given_rate is None)
-    of_production = shares - (weight * relative) @ terms.slope * of_rate
-    deviations = _between_tows(np.column_stack([of_production, of_rate]), stratum)
-    covariance = deviations.T @ deviations
-    freedom = spare = float(max(len(first) - len(np.unique(stratum)), 1))
-    if given_rate is None:
-        by_catch = information**2 / float(np.sum(own**2)) - 1
-        freedom = float(np.clip(min(by_catch, 1.5 * tail_freedom(deviations[:, 1])), 1, spare))
+    score = -np.bincount(unit, (terms.score * profile.by_rate).sum(axis=1))
+    information = np.bincount(unit, (terms.information * profile.by_rate**2).sum(axis=1)).astype(float)
+    total_information = float(information.sum())
+    # This is the jackknife, to first order: each unit's score is set against the information of the rest.
+    of_rate = np.nan_to_num(score / np.maximum(total_information - information, 0.05 * total_information))
+    if given_rate is not None:
+        of_rate[:] = 0
+    relative = profile.production / np.exp(theta[0])
+    of_production = np.bincount(unit, weight * (relative - 1)) - (weight * relative) @ profile.slope * of_rate
+    jackknife = _between_tows(np.column_stack([of_production, of_rate]), stratum[first])
+    covariance = jackknife.T @ jackknife
+    design_df = float(max(len(first) - len(np.unique(stratum[first])), 1))
+    df = between_survey_tows(information, jackknife[:, 1], design_df) if given_rate is None else design_df
 
-    outside = PropagatedError.by_differences(lambda one: solved(one, theta[1]), moved).components.reshape(
-        -1, 2
-    )
+    shared = central_differences(lambda tows: solve(tows, theta[1]), perturbed).reshape(-1, 2).T
     if net_errors is not None:
-        caught, steps = tows.caught * np.ones(tows.density.shape[1]), 1e-4 * np.eye(tows.density.shape[1])
-        slopes = (
-            np.array(
-                [solved(replace(tows, caught=caught * np.exp(-step)), theta[1]) - theta for step in steps]
-            )
-            / 1e-4
-        )
-        resampled = net_errors @ slopes
-        outside = np.vstack([outside, (resampled - resampled.mean(axis=0)) / np.sqrt(len(resampled) - 1)])
-    critical_value = t_quantile(level, freedom)
+        steps = 1e-4 * np.eye(tows.density.shape[1])
+        changes = [
+            solve(replace(tows, caught=tows.caught * np.exp(-step)), theta[1]) - theta for step in steps
+        ]
+        shared = np.hstack([shared, resampled_root(net_errors @ np.array(changes) / 1e-4)])
     # Errors that the tows do not show keep the normal critical value.
-    scale = np.array([1, t_quantile(level, np.inf) / critical_value])
-    root = covariance_root(covariance + (outside * scale).T @ (outside * scale))
-    tails = tail_freedom(deviations[:, 0]) * (np.sum(root[0] ** 2) / max(covariance[0, 0], 1e-300)) ** 2
-    classes = pooled_classes(tows, weight)
-    seen = np.isfinite(classes.number)
-    fit = MortalityFit(
-        model,
-        AgeClasses(classes.from_d[seen], classes.to_d[seen], classes.number[seen]),
-        theta,
-        max(float(weight @ terms.deviance), 0.0),
-    )
-    hauls = HaulError(covariance, freedom, False)
-    patchiness = Patchiness(spare, tails, level, covariance[1, 1] * information)
-    return MortalityEstimate(fit, root, critical_value, False, outside[:, 1], freedom, hauls, patchiness)
+    external = shared / np.array([[1], [t_over_normal(level, df)]])
+    total = covariance + external @ external.T
+    upper_df = heavy_tailed(jackknife[:, 0]) * (total[0, 0] / max(covariance[0, 0], 1e-300)) ** 2
+    pooled = pooled_classes(tows, weight)
+    seen = np.isfinite(pooled.number)
+    classes = AgeClasses(pooled.from_d[seen], pooled.to_d[seen], pooled.number[seen])
+    fit = MortalityFit(model, classes, theta, max(float(terms.deviance.sum()), 0.0))
+    patchiness = Patchiness(design_df, upper_df, covariance[1, 1] * total_information)
+    hauls = HaulError(covariance, df, misfit=False)
+    return MortalityEstimate(fit, square_root(total), level, False, shared[1], df, hauls, patchiness)
 
 
 @nan_if_undefined
 def within_one_tow(
-    found: MortalityEstimate,
+    fit: MortalityFit,
     tows: TowClasses,
     weight: Floats,
     counted: float,
@@ -296,17 +288,18 @@ def within_one_tow(
 
     `counted` is the number of eggs or larvae behind the densities, or NaN.
     """
-    fit, known = found.fit, bool(counted > 0)
+    known = bool(counted > 0)
     if rate_is_given:
-        return MortalityEstimate(fit, np.diag([counted**-0.5, 0]), t_quantile(level, np.inf))
+        return MortalityEstimate(fit, np.diag([counted**-0.5, 0]), level)
     exposure = weight @ tows.exposure(fit.model, fit.rate)[0] / weight.sum()
-    observed = weight @ np.where(tows.used, tows.density, 0) / weight.sum()
-    seen, each = exposure > 0, observed.sum() / counted if known else 1.0
+    observed = weight @ tows.density_used / weight.sum()
+    seen = exposure > 0
+    density_per_count = observed.sum() / counted if known else 1.0
     if seen.sum() < 3 - known:
         raise AnalysisError(
             f"One tow with two classes cannot show the error of a rate. Give the rate with {FLAG.z}."
         )
     # The classes stand as far from the pooled curve as they do from the tow's own.
     ratio = fit.fitted / (np.exp(fit.theta[0]) * exposure[seen])
-    classes = replace(fit.classes, number=observed[seen] * ratio, scale=each * ratio)
+    classes = replace(fit.classes, number=observed[seen] * ratio, scale=density_per_count * ratio)
     return replace(estimate_mortality(classes, fit.model, level, known), fit=fit)

@@ -280,11 +280,11 @@ def fitted_document(
     if uncertainty:
         fit = {"error": uncertainty.error, **fit, "sigma": uncertainty.sigma}
         fit["degrees_of_freedom"] = uncertainty.degrees_of_freedom
-        fit["scatter_degrees_of_freedom"] = uncertainty.scatter_freedom
+        fit["scatter_degrees_of_freedom"] = uncertainty.scatter_degrees_of_freedom
         fit["t_ref_c"] = model.t_ref_c
         fit["kernel"] = dict(zip(model.kernel_names, parameters.kernel.tolist(), strict=True))
-        if uncertainty.root is not None:
-            rows = (uncertainty.root + 0.0).tolist()
+        if uncertainty.covariance_root is not None:
+            rows = (uncertainty.covariance_root + 0.0).tolist()
             fit["covariance_root"] = dict(zip(model.kernel_names, rows, strict=True))
     return {
         "format": yaml_file.FORMAT,

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from gompertz_cli.cli import run
-from gompertz_cli.core.delta_method import PropagatedError, covariance_root, perturbations
 from gompertz_cli.core.fitting.estimates import wald
 from gompertz_cli.core.fitting.fit import fit_model
 from gompertz_cli.core.fitting.problem import Settings
@@ -106,14 +105,3 @@ def test_a_bad_argument_is_refused(call, words):
 
 def test_run_takes_paths_and_numbers(tmp_path):
     assert run(["predict", "--age", 10, "--temp", 16, "-q", "-o", tmp_path / "out.csv"]) == 0
-
-
-def test_the_delta_method_gives_the_variance_of_a_product():
-    """Closed form: var(ab) = b² var(a) + a² var(b) + 2ab cov(a, b), to first order."""
-    root = covariance_root(np.array([[0.04, 0.01], [0.01, 0.09]]))
-    moved = perturbations(lambda values: values, np.array([2.0, 3.0]), root)
-    for found in (
-        PropagatedError.from_gradient(np.array([3.0, 2.0]), root),
-        PropagatedError.by_differences(np.prod, moved),
-    ):
-        assert found.variance == pytest.approx(9 * 0.04 + 4 * 0.09 + 12 * 0.01)

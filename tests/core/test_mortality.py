@@ -21,7 +21,7 @@ def test_exact_integrals_give_back_their_rates(z, beta, widths_d):
     }
     for model, (rate, integral) in integrals.items():
         fit = fit_mortality(
-            AgeClasses(edges_d[:-1], edges_d[1:], 500 * np.diff(integral), noise=0.01),
+            AgeClasses(edges_d[:-1], edges_d[1:], 500 * np.diff(integral), squared_cv=0.01),
             MortalityModel(model, 2),
         )
         assert (np.exp(fit.theta[0]), fit.rate) == pytest.approx((500, rate), rel=1e-5, abs=1e-6)

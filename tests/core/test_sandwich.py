@@ -31,7 +31,9 @@ def test_variance_and_degrees_of_freedom_are_those_of_bell_and_mccaffrey(seed):
     sandwich, direction = Sandwich.of_rows(basis, residuals, cluster), np.array([1.0, -2, 0.5])
     weights = np.array(list(adjusted_weights(basis, cluster, direction)))
     values = np.linalg.eigvalsh(weights @ weights.T)
-    assert np.sum((direction @ sandwich.root(1.0)) ** 2) == pytest.approx(np.sum((weights @ residuals) ** 2))
+    assert np.sum((direction @ sandwich.covariance_root(1.0)) ** 2) == pytest.approx(
+        np.sum((weights @ residuals) ** 2)
+    )
     assert sandwich.degrees_of_freedom(direction) == pytest.approx(values.sum() ** 2 / np.sum(values**2))
 
 

@@ -28,8 +28,9 @@ from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.options import Export, Option, Required
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import as_span
+from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.problem import ERROR_SCALES, Settings, find_parameter
-from gompertz_cli.core.fitting.random_effects import moved_by
+from gompertz_cli.core.fitting.random_effects import parameters_of_effect
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.bioenergetics import Bioenergetics
@@ -153,7 +154,7 @@ def _random_names(given: Sequence[str], models: Sequence[Model], sample: Sample)
             for name in (name.strip() for name in ",".join(given).split(","))
         )
     )
-    moved = [parameter for name in names for parameter in moved_by(name, models[0])]
+    moved = [parameter for name in names for parameter in parameters_of_effect(name, models[0])]
     if len(names) > limits.RANDOM_PARAMETERS or len(set(moved)) < len(moved):
         raise InputError(
             f"{FLAG.random} takes one to {limits.RANDOM_PARAMETERS} different parameters, not "
@@ -410,7 +411,8 @@ def fit(options: FitOptions) -> Result:
     varying = _random_names(options.random, staged, sample) if options.random else []
     _announce(models[0], sample)
 
-    candidates = [fit_groups(one, sample, settings, shared, varying) for one in models]
+    design = Design(len(sample.groups), random=tuple(varying)).sharing(shared)
+    candidates = [fit_groups(one, sample, design, settings) for one in models]
     chosen = candidates[0] if options.model or len(candidates) == 1 else best_by_aicc(candidates)
     _report_failures(chosen, sample, options.strict)
     compared = [one.model.name for one in candidates if one.groups]

@@ -11,15 +11,14 @@ from gompertz_cli.advice import VALUE, Fix
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
-from gompertz_cli.core.fitting.diagnostics import diagnose
-from gompertz_cli.core.fitting.estimates import Estimate, fieller, wald
-from gompertz_cli.core.fitting.findings import WARNING, Finding
-from gompertz_cli.core.fitting.fit import Fit, checked_problem, solve
-from gompertz_cli.core.fitting.groups import fit_shared
+from gompertz_cli.core.fitting.design import Design
+from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
+from gompertz_cli.core.fitting.estimates import ParameterEstimate, fieller, wald
+from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.core.fitting.groups import fit_design
 from gompertz_cli.core.fitting.problem import Block, Settings
 from gompertz_cli.core.fitting.profile import profile
-from gompertz_cli.core.fitting.random_effects import MixedFit, fit_random
-from gompertz_cli.core.fitting.stacked import fit_together
+from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
@@ -50,10 +49,10 @@ class Group:
     rows: Indices
     fit: Fit
     index: int = 0
-    estimates: Sequence[Estimate] = ()
+    estimates: Sequence[ParameterEstimate] = ()
     findings: Sequence[Finding] = ()
     failed_resamples: int = 0
-    derived: Callable[[], list[Estimate]] = list
+    derived: Callable[[], list[ParameterEstimate]] = list
 
     @property
     def block(self) -> Block:
@@ -88,39 +87,20 @@ def explained(error: GompertzError) -> str:
     return f"{error.message} To fix: {fixes}." if fixes else error.message
 
 
-def fit_groups(
-    model: Model, sample: Sample, settings: Settings, shared: Sequence[str], random: Sequence[str]
-) -> ModelFits:
+def fit_groups(model: Model, sample: Sample, design: Design, settings: Settings) -> ModelFits:
     """Fit each group, jointly if any parameter is shared. One group's failure does not stop the others."""
     # Groups must be measured from the same reference values.
     settings = replace(settings, fixed={**model.default_references(sample.data), **settings.fixed})
-    parts = {label: sample.data.take(rows) for label, rows in sample.groups.items()}
-    if shared:
-        try:
-            joint = fit_shared(model, list(parts.values()), settings, shared)
-        except GompertzError as error:
-            return ModelFits(model, [], dict.fromkeys(parts, error))
-        return ModelFits(
-            model, [Group(label, rows, joint, at) for at, (label, rows) in enumerate(sample.groups.items())]
-        )
-    groups, failures, problems = [], {}, {}
-    for label, data in parts.items():
-        try:
-            problems[label] = checked_problem(model, data, settings)
-        except GompertzError as error:
-            failures[label] = error
-    together = {} if settings.start else fit_together(problems.values())
-    with Progress(f"Fitting {model.name}", len(problems)) as progress:
-        for done, (label, problem) in enumerate(problems.items(), 1):
-            try:
-                pooled = together.get(problem) or solve(problem, rough=bool(random))
-                groups.append(
-                    Group(label, sample.groups[label], fit_random(pooled, random) if random else pooled)
-                )
-            except GompertzError as error:
-                failures[label] = error
-            progress.update(done)
-    return ModelFits(model, groups, {label: failures[label] for label in parts if label in failures})
+    parts = [sample.data.take(rows) for rows in sample.groups.values()]
+    with Progress(f"Fitting {model.name}", len(parts)) as progress:
+        fits = fit_design(model, parts, design, settings, progress.update)
+    groups, failures = [], {}
+    for index, ((label, rows), fit) in enumerate(zip(sample.groups.items(), fits, strict=True)):
+        if isinstance(fit, GompertzError):
+            failures[label] = fit
+        else:
+            groups.append(Group(label, rows, fit, index if design.is_joint else 0))
+    return ModelFits(model, groups, failures)
 
 
 def design_effect(fits: Sequence[Fit | None]) -> float:
@@ -143,7 +123,9 @@ def best_by_aicc(candidates: Sequence[ModelFits]) -> ModelFits:
     return candidates[min(range(len(candidates)), key=rank)]
 
 
-def _intervals(fit: Fit, estimates: list[Estimate], intervals: IntervalMethod) -> tuple[list[Estimate], int]:
+def _intervals(
+    fit: Fit, estimates: list[ParameterEstimate], intervals: IntervalMethod
+) -> tuple[list[ParameterEstimate], int]:
     if intervals.name in (PROFILE, LIKELIHOOD_RATIO):
         chi_square = intervals.name == LIKELIHOOD_RATIO
         if chi_square and not fit.sandwich and fit.degrees_of_freedom < _ROWS_FOR_CHI_SQUARE:
@@ -160,7 +142,7 @@ def _intervals(fit: Fit, estimates: list[Estimate], intervals: IntervalMethod) -
     return estimates, 0
 
 
-def _as_ratio(fit: Fit, estimate: Estimate, intervals: IntervalMethod) -> Estimate:
+def _as_ratio(fit: Fit, estimate: ParameterEstimate, intervals: IntervalMethod) -> ParameterEstimate:
     """Give a ratio Fieller's limits, where the method that was asked for would be too narrow."""
     if not (estimate.quantity.over and estimate.se > 0):
         return estimate
@@ -193,8 +175,8 @@ def _bootstrap_warnings(fit: Fit, intervals: IntervalMethod, failed: int) -> Ite
 
 
 def _own(
-    group: Group, every: Callable[[], list[Estimate]], intervals: IntervalMethod, derived: bool
-) -> list[Estimate]:
+    group: Group, every: Callable[[], list[ParameterEstimate]], intervals: IntervalMethod, derived: bool
+) -> list[ParameterEstimate]:
     return [
         _as_ratio(group.fit, one, intervals)
         for one in every()
@@ -230,4 +212,4 @@ def with_uncertainty(fitted: ModelFits, intervals: IntervalMethod) -> ModelFits:
 
 def _with_option(finding: Finding) -> Finding:
     fixes = _fix_options(finding.fix)
-    return replace(finding, message=f"{finding.message[:-1]} ({fixes}).") if fixes else finding
+    return finding._replace(message=f"{finding.message[:-1]} ({fixes}).") if fixes else finding

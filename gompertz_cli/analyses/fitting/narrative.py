@@ -172,7 +172,11 @@ def fit_narrative(
         other = f", and not {model.name}, which is reported here" * (best != model.name)
         answer.insert(0, f"Of {len(compared)} models, {best} has the lowest {criterion}{other}.\n")
     if len(chosen.groups) > 1:
-        shared = f"together, with {listing(problem.shared)} in common" if problem.shared else "separately"
+        shared = (
+            f"together, with {listing(problem.design.shared)} in common"
+            if problem.design.shared
+            else "separately"
+        )
         tests = (
             "tests that allow for the clusters (Pustejovsky and Tipton 2018)"
             if sample.clusters

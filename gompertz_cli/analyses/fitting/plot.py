@@ -138,7 +138,7 @@ def fit_figure(chosen: ModelFits, of_larvae: bool, origin: str, level: float, by
         )
     for group in chosen.groups:
         data = group.block.data
-        misses = group.fit.residuals[group.fit.problem.rows[group.index]]
+        misses = group.fit.residuals[group.block.rows]
         stages = np.full(len(data), "", dtype=object) if data.stage is None else data.stage
         for stage in np.unique(stages):
             rows, label = stages == stage, f"{group.label} {stage}".strip() or None

@@ -12,7 +12,7 @@ from gompertz_cli import TYPE_CHECKING, __version__
 from gompertz_cli.advice import FLAG, as_flags
 from gompertz_cli.analyses.fitting.groups import Group
 from gompertz_cli.analyses.fitting.sample import Sample
-from gompertz_cli.core.fitting.findings import WARNING
+from gompertz_cli.core.fitting.diagnostics import WARNING
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.variables import SHARE, TIME
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty

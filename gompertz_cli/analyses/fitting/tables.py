@@ -13,11 +13,11 @@ from gompertz_cli.analyses.file_units import with_file_unit
 from gompertz_cli.analyses.fitting.groups import Group, IntervalMethod, ModelFits, design_effect, explained
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Labels, nan_if_undefined
-from gompertz_cli.core.fitting.estimates import Estimate
+from gompertz_cli.core.fitting.diagnostics import spread_slopes
+from gompertz_cli.core.fitting.estimates import ParameterEstimate
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.groups import Difference, differences
 from gompertz_cli.core.fitting.random_effects import MixedFit
-from gompertz_cli.core.fitting.scatter import spread_slopes
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.starting_values import paper_starts
 from gompertz_cli.core.models.variables import SHARE
@@ -54,9 +54,9 @@ class FitTables:
 
     def _label(self, group: Group) -> str:
         """Return what to call the fit that a group belongs to."""
-        return "all" if group.fit.problem.shared else group.label
+        return "all" if group.fit.problem.design.shared else group.label
 
-    def _caveat(self, estimate: Estimate, group: Group) -> str:
+    def _caveat(self, estimate: ParameterEstimate, group: Group) -> str:
         """Say where an interval, taken at its word, would mislead."""
         if self.intervals.name == "wald" and estimate.quantity.positive and estimate.lower < 0:
             return f"the lower limit is impossible: try {Fix('ci', 'profile')}"
@@ -84,7 +84,7 @@ class FitTables:
         rows: list[_Row] = []
         for group in self.chosen.groups:
             for e in group.derived() if derived else group.estimates:
-                shared = "shared" if e.name in group.fit.problem.shared and not derived else ""
+                shared = "shared" if e.name in group.fit.problem.design.shared and not derived else ""
                 numbers = e.value, e.se, e.lower, e.upper, e.bootstrap_se
                 note = "; ".join(filter(None, (shared, e.note, self._caveat(e, group))))
                 rows.append(
@@ -139,7 +139,7 @@ class FitTables:
         facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}
         if self.chosen.model.reports_variance:
             facts["variance"] = fit.rss / fit.problem.n
-            facts["r_squared"] = regress(fit.fitted_targets, fit.problem.target, 1).r_squared
+            facts["r_squared"] = regress(fit.fitted_on_error_scale, fit.problem.observed, 1).r_squared
         if fit.problem.settings.error == "log":
             facts["bias_factor"] = mean_over_median(fit.sigma)
         if self.intervals.resamples:
@@ -173,9 +173,9 @@ class FitTables:
         for label, rows in sample.groups.items():
             labels[rows] = label
         for group in self.chosen.groups:
-            weighted = group.fit.residuals[group.fit.problem.rows[group.index]]
+            weighted = group.fit.residuals[group.block.rows]
             bias = group.fit.uncertainty(group.index).bias_factor if self.bias_correction else 1.0
-            residual[group.rows] = weighted / group.block.root_weight
+            residual[group.rows] = weighted / group.block.sqrt_weights
             fitted[group.rows] = bias * group.fit.fitted(group.index)
             standardised[group.rows] = (
                 np.nan if group.fit.is_exact else weighted / (1 if model.y == SHARE else group.fit.sigma)
@@ -230,7 +230,7 @@ class FitTables:
 
     def comparison(self, candidates: Sequence[ModelFits]) -> Table:
         rows: list[_Row] = []
-        labels = ["all"] if self.chosen.fits[0].problem.shared else list(self.sample.groups)
+        labels = ["all"] if self.chosen.fits[0].problem.design.shared else list(self.sample.groups)
         by_label = [{self._label(group): group.fit for group in one.groups} for one in candidates]
         for label in labels:
             found = [one.get(label) for one in by_label]
@@ -348,7 +348,7 @@ class FitTables:
 def _count_facts(fit: Fit) -> dict[str, float]:
     """Sum up a fit to counts by stage. Its `dispersion` is near 1 if the eggs of a sample are independent."""
     data = Data.concatenate([block.data for block in fit.problem.blocks])
-    share = np.maximum(fit.fitted_targets, 1e-300)
+    share = np.maximum(fit.fitted_on_error_scale, 1e-300)
     eggs, expected = np.array([data.y, share]) * np.asarray(data.n)
     # Only a stage that a sample could well hold tells anything of the scatter.
     telling, samples = expected > 0.5, round(float(data.y.sum()))

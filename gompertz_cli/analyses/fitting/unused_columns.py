@@ -30,7 +30,7 @@ def _scatter(sample: Sample, groups: Sequence[Group]) -> Scatter:
             group.fit.curve_at(data, group.index)[0] if is_mixed else group.fit.fitted(group.index)
         )
         fitted.append(curve)
-        residuals.append((to_scale(data.y) - curve) * group.block.root_weight)
+        residuals.append((to_scale(data.y) - curve) * group.block.sqrt_weights)
     rows = np.concatenate([group.rows for group in groups])
     group_of_row = np.repeat(np.arange(len(groups)), [len(group.rows) for group in groups])
     cluster = sample.clusters.which[rows] if sample.clusters else None
@@ -52,8 +52,8 @@ def _effect_of_clusters(groups: Sequence[Group], level: Indices) -> str:
         return ""
     slopes = np.array([*gradients(fit, 0, False).values()])
     sandwich = Sandwich.of_rows(fit.row_basis, fit.residuals, level_codes(level))
-    clustered = np.linalg.norm(slopes @ fit.covariance.basis @ sandwich.root(fit.sigma), axis=1)
-    ratio = np.nanmax(clustered / np.linalg.norm(slopes @ fit.covariance.root, axis=1), initial=1)
+    clustered = np.linalg.norm(slopes @ fit.decomposition.basis @ sandwich.covariance_root(fit.sigma), axis=1)
+    ratio = np.nanmax(clustered / np.linalg.norm(slopes @ fit.estimates.covariance_root, axis=1), initial=1)
     return f", which makes the standard errors up to {ratio:.2g} times as large" if ratio >= 1.1 else ""
 
 

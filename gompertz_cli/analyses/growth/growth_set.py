@@ -133,7 +133,7 @@ class GrowthSet:
     ) -> list[Note]:
         """Note answers outside the ranges behind the parameters. Ages count from this set's `origin`."""
         parameters, notes = (of_stages and self.parameters.stage_fit) or self.parameters, []
-        if parameters.uncertainty and parameters.uncertainty.root is None:
+        if parameters.uncertainty and parameters.uncertainty.covariance_root is None:
             notes += remark(
                 rows, "the fit left a parameter undetermined, so this is arbitrary away from its data"
             )

@@ -8,7 +8,6 @@ from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.bands import intervals_around
-from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.variables import WEIGHT
 from gompertz_cli.errors import InputError
@@ -46,9 +45,8 @@ def weights_mg(weights: GrowthSet, length_mm: Floats) -> tuple[Floats, Floats, l
     parameters = weights.parameters
     log_mg, gradient = parameters.model.evaluate(parameters.kernel, Data(length_mm, length_mm))
     variance = np.full(len(length_mm), np.nan)
-    if parameters.uncertainty and parameters.uncertainty.root is not None:
-        slopes = np.stack([np.broadcast_to(column, len(length_mm)) for column in gradient], axis=1)
-        variance = PropagatedError.from_gradient(slopes, parameters.uncertainty.root).variance
+    if parameters.estimates:
+        variance = parameters.estimates.transform(log_mg, gradient).variance
     return np.exp(log_mg), variance, weights.extrapolations({"length_mm": length_mm})
 
 
@@ -58,7 +56,7 @@ def _with_limits(
     median_mg, variance, doubts = weights_mg(weights, length_mm)
     notes = refusal(~np.isfinite(median_mg), "the curve has no weight at this length", "length") + doubts
     results, fit = {"predicted_mg": bias * median_mg}, weights.parameters.uncertainty
-    if fit and fit.root is not None:
+    if fit and fit.covariance_root is not None:
         found = intervals_around(
             median_mg, variance * (1 if fit.error == "log" else median_mg**2), fit, level
         )

@@ -37,7 +37,7 @@ from gompertz_cli.analyses.mortality.tow_classes import (
 )
 from gompertz_cli.analyses.surveys.tables import means_by_class
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
-from gompertz_cli.core.delta_method import Perturbation
+from gompertz_cli.core.estimates import Perturbation
 from gompertz_cli.core.mortality import EXPONENTIAL, MODELS, MortalityEstimate, MortalityFit, MortalityModel
 from gompertz_cli.core.tow_mortality import (
     TowClasses,
@@ -95,7 +95,7 @@ def survey_role(catches: InputTable) -> str:
 def _estimate(
     survey: Survey,
     tows: TowClasses,
-    moved: Sequence[Perturbation[TowClasses]],
+    perturbed: Sequence[Perturbation[TowClasses]],
     net_errors: Floats | None,
     model: MortalityModel,
     method: Method,
@@ -108,7 +108,7 @@ def _estimate(
     kept = tows.tows_used
     weight, cluster = survey.weights(kept)[kept], survey.tows.get("cluster", np.arange(len(survey)))
     tows = tows.take(kept)
-    moved = [Perturbation(up.take(kept), down.take(kept), step) for up, down, step in moved]
+    perturbed = [pair.map(lambda tows: tows.take(kept)) for pair in perturbed]
     found = estimate_by_tow(
         tows,
         model,
@@ -118,12 +118,12 @@ def _estimate(
         method.level,
         method.z,
         net_errors,
-        moved,
+        perturbed,
     )
     shown_by = cluster[kept][np.any(tows.used & (tows.density > 0), axis=1) | (method.z is not None)]
     if len(np.unique(shown_by)) > 1:
         return found
-    return within_one_tow(found, tows, weight, counted_in_use, method.level, method.z is not None)
+    return within_one_tow(found.fit, tows, weight, counted_in_use, method.level, method.z is not None)
 
 
 def _production(survey: Survey, tows: TowClasses, every: TowClasses, fit: MortalityFit) -> Production:
@@ -174,22 +174,24 @@ def _catch_curve(survey: Survey, method: Method, origin: str | None) -> tuple[Re
     if not np.any(tows.used & (tows.density > 0)):
         raise InputError(f"{survey.name}: nothing was caught in the classes that can be used.")
     # An egg stays in its night when the growth fit moves a little.
-    moved = [Perturbation(in_use(up), in_use(down), step) for up, down, step in aged.moved if since_d is None]
+    perturbed = [
+        Perturbation(in_use(up), in_use(down), step) for up, down, step in aged.perturbed if since_d is None
+    ]
     start_d = (aged.lengths.ages().hatch_d if aged.lengths else 0) or 1.0
     # Daily cohorts regroup the stages, so the counts go through the same step as the densities.
     counts = in_use(replace(aged.tows, density=survey.grid("count"))).density[tows.used]
     estimate = partial(
         _estimate, survey, method=method, counted_in_use=np.nan if np.any(counts % 1) else counts.sum()
     )
-    by_model = {method.model: estimate(tows, moved, net_errors, MortalityModel(method.model, start_d))}
+    by_model = {method.model: estimate(tows, perturbed, net_errors, MortalityModel(method.model, start_d))}
     for name in (
         one for one in MODELS if one != method.model and method.z is None and survey.role != "stage"
     ):
         with suppress(AnalysisError):
-            by_model[name] = estimate(tows, moved, net_errors, MortalityModel(name, start_d))
+            by_model[name] = estimate(tows, perturbed, net_errors, MortalityModel(name, start_d))
     chosen, kept = by_model[method.model], tows.tows_used
     report_net(net_errors is not None, "p_capture" in survey.rows, method.role)
-    _report_errors(survey, chosen, kept, bool(moved), method)
+    _report_errors(survey, chosen, kept, bool(perturbed), method)
 
     every = in_use(aged.tows, np.ones(len(caught), bool)) if since_d is None else tows
     production = _production(survey, tows, every, chosen.fit)

@@ -11,8 +11,8 @@ from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.selectivity.correction import unreliable_reasons
 from gompertz_cli.core.age_distribution import Mixture, age_steps, length_mixture
 from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
-from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.development import Development
+from gompertz_cli.core.estimates import Perturbation
 from gompertz_cli.core.mortality import AgeClasses, larvae_per_count, split_variance
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.core.spread import Spread
@@ -34,7 +34,7 @@ from gompertz_cli.results.row_notes import Note, answered, refusal
 
 @dataclass(frozen=True)
 class Abundance:
-    """The number of larvae in each class, with a variance of `scale × mean + noise × mean²`.
+    """The number of larvae in each class, with a variance of `scale × mean + squared_cv × mean²`.
 
     Without `known_variances`, that holds only up to a factor. `net_errors` has a row of errors in ln
     number, which the classes share, for each resample of the net curves. `by_haul` splits the numbers between
@@ -44,7 +44,7 @@ class Abundance:
     classes: Classes
     number: Floats
     scale: Floats
-    noise: Floats
+    squared_cv: Floats
     notes: list[Note]
     known_variances: bool
     corrected: bool
@@ -157,7 +157,7 @@ def read_abundance(
         table, role, binning, count_role, may_bin=not (corrected or has_variance), usable=checked
     )
     classes, number, scale = sample.classes, sample.raised, sample.scale
-    noise, by_row = np.zeros(len(number)), sample.raised_by_row
+    squared_cv, by_row = np.zeros(len(number)), sample.raised_by_row
     notes = refusal(~sample.known, "its larvae are not all in the table") + refusal(
         classes.sums(~reliable) > 0, "marked unreliable"
     )
@@ -174,7 +174,9 @@ def read_abundance(
         variance = (
             variance if corrected or not sample.subsampled else variance * (sample.raised / sample.count) ** 2
         )
-        scale, noise = split_variance(number, variance, usable, scale if corrected and has_counts else None)
+        scale, squared_cv = split_variance(
+            number, variance, usable, scale if corrected and has_counts else None
+        )
 
     net_errors = None
     if selection:
@@ -183,13 +185,15 @@ def read_abundance(
             check_same_curves(table.name, chance, stated_chance)
         else:
             notify(f"{table.name}: the counts are corrected with the net curves.")
-            number, scale, noise = number / chance, scale / chance, net_errors.var(axis=0)
+            number, scale, squared_cv = number / chance, scale / chance, net_errors.var(axis=0)
         if rule != ReliabilityRule() or not table.find("reliable"):
             notes += unreliable_notes(selection, classes.middle, rule)
     known_variances = variance is not None or (has_counts and not (sample.count % 1).any())
     corrected = corrected or bool(selection)
     by_haul = _by_haul(clusters, classes, np.nan_to_num(by_row), number) if clusters else None
-    return Abundance(classes, number, scale, noise, notes, known_variances, corrected, net_errors, by_haul)
+    return Abundance(
+        classes, number, scale, squared_cv, notes, known_variances, corrected, net_errors, by_haul
+    )
 
 
 @dataclass(frozen=True)
@@ -209,7 +213,7 @@ class Ages:
         from_d, to_d = np.maximum(self.edges_d[:, used], 0)
         mixture = self.mixture and self.mixture._replace(shares=self.mixture.shares[used])
         return AgeClasses(
-            from_d, to_d, abundance.number[used], abundance.scale[used], abundance.noise[used], mixture
+            from_d, to_d, abundance.number[used], abundance.scale[used], abundance.squared_cv[used], mixture
         )
 
 
@@ -297,8 +301,8 @@ class LengthClasses:
             development,
         )
 
-    def moved(self) -> list[Perturbation[Ages]]:
-        """Return the ages with the growth parameters, and then the spread, moved along their errors."""
+    def perturbed(self) -> list[Perturbation[Ages]]:
+        """Return the ages with the growth parameters, and then the spread, perturbed along their errors."""
         found = [
             Perturbation(self.ages(up), self.ages(down), step)
             for up, down, step in self.growth.parameters.widened

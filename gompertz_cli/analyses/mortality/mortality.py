@@ -47,7 +47,7 @@ from gompertz_cli.analyses.options import Option, Required
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import ClassOptions, ReliabilityOptions
 from gompertz_cli.core.arrays import Mask
-from gompertz_cli.core.delta_method import Perturbation
+from gompertz_cli.core.estimates import Perturbation
 from gompertz_cli.core.mortality import (
     EXPONENTIAL,
     MODELS,
@@ -199,7 +199,7 @@ def _estimate(
     model: str,
     abundance: Abundance,
     ages: Ages,
-    moved: Sequence[Perturbation[Ages]],
+    perturbed: Sequence[Perturbation[Ages]],
     used: Mask,
     level: float,
 ) -> MortalityEstimate:
@@ -212,7 +212,7 @@ def _estimate(
         None if abundance.net_errors is None else abundance.net_errors[:, used],
         [
             Perturbation(up.classes(abundance, used), down.classes(abundance, used), step)
-            for up, down, step in moved
+            for up, down, step in perturbed
         ],
         by_haul if by_haul is not None and by_haul.any(axis=1).sum() > 1 else None,
     )
@@ -237,9 +237,14 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
     if growth:
         temp_c = temperature_c(table, method.temp, growth)
         lengths, meta = length_classes(table, abundance, growth, temp_c), growth.meta() | {"temp_c": temp_c}
-        ages, moved, age_notes = lengths.ages(), lengths.moved(), lengths.notes()
+        ages, perturbed, age_notes = lengths.ages(), lengths.perturbed(), lengths.notes()
     else:
-        lengths, ages, moved, age_notes = None, Ages(class_edges(table.name, abundance.classes, role)), [], []
+        lengths, ages, perturbed, age_notes = (
+            None,
+            Ages(class_edges(table.name, abundance.classes, role)),
+            [],
+            [],
+        )
         meta = {"origin": stated_origin(method.origin, table.find("age"), table)}
         if table.find("age") is aged_column(table) and table.candidates("length"):
             warn(
@@ -251,12 +256,12 @@ def _catch_curve(table: InputTable, method: Method) -> tuple[Result, MortalityEs
     outside = outside_range(abundance.classes, method)
     notes = RowNotes(len(abundance.number), [*abundance.notes, *outside, *age_notes])
     _report_classes(table, abundance, notes, method)
-    found = {name: _estimate(name, abundance, ages, moved, notes.answered, level) for name in MODELS}
+    found = {name: _estimate(name, abundance, ages, perturbed, notes.answered, level) for name in MODELS}
     fit, used = found[model].fit, notes.answered
     if abundance.by_haul is not None and not found[model].hauls:
         warn("All the larvae that are used come from one haul, so the intervals hold for that haul alone.")
     _report_errors(abundance, found[model], role)
-    if moved:
+    if perturbed:
         notify("The intervals carry the error of the growth fit.")
 
     production = production_by_class(abundance, ages, fit, used)

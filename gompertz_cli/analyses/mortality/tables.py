@@ -11,6 +11,7 @@ from gompertz_cli.analyses.file_units import per_time, with_ages_in, with_file_u
 from gompertz_cli.analyses.growth.plots import age_label
 from gompertz_cli.analyses.mortality.classes import Abundance, Ages
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.estimates import t_over_normal
 from gompertz_cli.core.mortality import (
     EXPONENTIAL,
     MortalityEstimate,
@@ -20,7 +21,6 @@ from gompertz_cli.core.mortality import (
 )
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import event_words
-from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
 from gompertz_cli.results.notices import warn
@@ -39,7 +39,7 @@ def _error_columns(
     `popmatrix` needs these to draw z together with durations from the same fit.
     """
     parts = found.shared[: growth.fit_size if growth else 0] * found.fit.z_per_rate
-    of_growth = np.sum(parts**2) * (t_quantile(level, np.inf) / found.critical_value) ** 2
+    of_growth = np.sum(parts**2) / t_over_normal(level, found.degrees_of_freedom) ** 2
     own_se = np.sqrt(max(found.mean_z[1] ** 2 - of_growth, 0))
     columns = {
         "df": np.where(of_z, found.degrees_of_freedom, np.nan),

@@ -19,8 +19,8 @@ from gompertz_cli.analyses.mortality.method import (
 )
 from gompertz_cli.core.ageing import since_peak_d
 from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.core.delta_method import Perturbation
 from gompertz_cli.core.development import Development, Moment
+from gompertz_cli.core.estimates import Perturbation
 from gompertz_cli.core.nets.selection import ReliabilityRule
 from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.core.tow_mortality import (
@@ -114,10 +114,10 @@ def of_lengths(density: Floats, warmer_c: Floats, lengths: LengthClasses, ages: 
 
 
 class AgedTows(NamedTuple):
-    """A survey's tows with their ages, the same with the growth fit moved, and notes on the classes."""
+    """A survey's tows with their ages, the same with the growth fit perturbed, and notes on the classes."""
 
     tows: TowClasses
-    moved: list[Perturbation[TowClasses]]
+    perturbed: list[Perturbation[TowClasses]]
     notes: list[Note]
     lengths: LengthClasses | None = None
     warmer_c: Floats = np.zeros(0)
@@ -152,8 +152,8 @@ def aged_tows(survey: Survey, method: Method) -> AgedTows:
         class_edges(survey.name, survey.classes, "length"), growth, typical_c, growth.parameters.spread
     )
     with_ages = partial(of_lengths, density, warmer_c := np.nan_to_num(temps_c - typical_c), lengths)
-    moved = [Perturbation(with_ages(up), with_ages(down), step) for up, down, step in lengths.moved()]
-    return AgedTows(with_ages(lengths.ages()), moved, lengths.notes(), lengths, warmer_c)
+    perturbed = [Perturbation(with_ages(up), with_ages(down), step) for up, down, step in lengths.perturbed()]
+    return AgedTows(with_ages(lengths.ages()), perturbed, lengths.notes(), lengths, warmer_c)
 
 
 def net_correction(survey: Survey, method: Method) -> tuple[Floats, Floats | None, list[Note]]:

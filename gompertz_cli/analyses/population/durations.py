@@ -11,8 +11,8 @@ from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.population.changes import chosen_stages, stage_place, stage_words
 from gompertz_cli.analyses.population.scenarios import ConditionOptions
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
-from gompertz_cli.core.delta_method import PropagatedError
 from gompertz_cli.core.development import Development, Moment
+from gompertz_cli.core.estimates import central_differences
 from gompertz_cli.core.population.life_table import DURATION, LifeTable
 from gompertz_cli.core.population.scenarios import RateError
 from gompertz_cli.core.temperature import CONSTANT, WATER_RANGE_C
@@ -100,7 +100,7 @@ def _errors(growth: GrowthSet, spans: Mapping[int, str], scaled: Mask, temps_c: 
 
     parameters = growth.parameters
     with held_back():
-        shifts = PropagatedError.by_differences(log_durations, parameters.widened).components
+        shifts = central_differences(log_durations, parameters.widened)
     parts = {
         f"{parameters.fit_key} {parameters.fit_size}": shifts[: parameters.fit_size],
         "stages": shifts[parameters.fit_size :],

@@ -5,7 +5,7 @@ import numpy as np
 from gompertz_cli.analyses.selectivity.correction import CorrectedCatch
 from gompertz_cli.analyses.selectivity.trials import FittedTrials
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.nets.objectives import RATIOS
+from gompertz_cli.core.nets.fitting import RATIOS
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import listing
@@ -58,9 +58,9 @@ def net_narrative(
             if fitted.fit.method == RATIOS
             else "maximum likelihood on the standard net's share of each length class"
         )
-        methods.append(f"The {fitted.fit.design.model} model was fitted to the net trials by {how}.")
+        methods.append(f"The {fitted.fit.model.name} model was fitted to the net trials by {how}.")
         methods.append(
-            "The nets' relative fishing power was estimated too." * bool(fitted.fit.design.free_split)
+            "The nets' relative fishing power was estimated too." * bool(fitted.fit.model.free_split)
         )
         methods.append(
             "The test net's catches were scaled by their eggs, to correct for clogging."

@@ -38,8 +38,8 @@ from gompertz_cli.analyses.selectivity.trials import (
     curve_values,
     fit_trials,
 )
-from gompertz_cli.core.nets.design import MODELS
-from gompertz_cli.core.nets.objectives import METHODS
+from gompertz_cli.core.nets.fitting import METHODS
+from gompertz_cli.core.nets.model import MODELS
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES

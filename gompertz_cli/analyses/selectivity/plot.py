@@ -6,9 +6,9 @@ import numpy as np
 
 from gompertz_cli.analyses.selectivity.correction import CorrectedCatch
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
-from gompertz_cli.core.nets.design import COVERED, kind_of
+from gompertz_cli.core.nets.catches import log_ratios
 from gompertz_cli.core.nets.fitting import NetFit
-from gompertz_cli.core.nets.objectives import log_ratios
+from gompertz_cli.core.nets.model import COVERED, kind_of
 from gompertz_cli.core.nets.selection import Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.results.figure import Panel, Series, confidence_label
@@ -23,9 +23,9 @@ def curves_panel(
     series = [
         Series("line", length_mm, curve(length_mm), group=kind) for kind, curve in selection.curves.items()
     ]
-    for name in fit.design.curves if fit else []:
+    for name in fit.model.curves if fit else []:
         if fit and name != kind_of(name):
-            chance = fit.design.curve(name, fit.theta)(length_mm)
+            chance = fit.model.curve(name, fit.theta)(length_mm)
             series.append(Series("dashed", length_mm, chance, group=kind_of(name), label="test net"))
     group = "capture" if len(selection.curves) > 1 else next(iter(selection.curves))
     for name, kind in ({one: one for one in selection.curves} | {group: None}).items():
@@ -46,10 +46,10 @@ def curves_panel(
 
 @nan_if_undefined
 def ratio_panels(fit: NetFit) -> list[Panel]:
-    design, panels = fit.design, []
+    design, panels = fit.model, []
 
     def shown(ratio: Floats) -> Floats:
-        return 1 / (1 + 1 / ratio) if design.model == COVERED else ratio
+        return 1 / (1 + 1 / ratio) if design.name == COVERED else ratio
 
     for at, kind in enumerate(design.experiments):
         standard, test = fit.experiments[kind].totals
@@ -67,13 +67,13 @@ def ratio_panels(fit: NetFit) -> list[Panel]:
         if (unused := seen & ~used).any():
             series.append(Series("rings", design.length_mm[unused], ratio[unused], group=kind, label=_LEFT))
         top = 1.15 * max(ratio[seen].max(), 1)
-        y_label = "Share retained" if design.model == COVERED else "Standard catch / test catch"
+        y_label = "Share retained" if design.name == COVERED else "Standard catch / test catch"
         title = f"{kind.capitalize()} experiment"
         panel = Panel(
             _LENGTH,
             y_label,
             series,
-            {"equal catches" * (design.model != COVERED): 1.0},
+            {"equal catches" * (design.name != COVERED): 1.0},
             y_within=(-0.03 * top, top),
             height=0.75,
         )

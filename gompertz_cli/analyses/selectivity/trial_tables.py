@@ -6,10 +6,9 @@ from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.selectivity.correction import class_ranges
 from gompertz_cli.analyses.selectivity.trials import FittedTrials
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.nets.design import COVERED, OTHER, kind_of
-from gompertz_cli.core.nets.fitting import NetFit
-from gompertz_cli.core.nets.inference import CurveDifference, curve_difference, curve_estimates
-from gompertz_cli.core.nets.objectives import RATIOS, check_ratios
+from gompertz_cli.core.nets.catches import check_ratios
+from gompertz_cli.core.nets.fitting import RATIOS, CurveDifference, NetFit, curve_difference, curve_estimates
+from gompertz_cli.core.nets.model import COVERED, OTHER, kind_of
 from gompertz_cli.core.nets.selection import DIRECTION
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table, text_column
@@ -27,7 +26,7 @@ def parameters_table(fitted: FittedTrials, level: float) -> Table:
 
 
 def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
-    freedom, loss = fit.degrees_of_freedom, fit.loss
+    freedom, loss = fit.degrees_of_freedom, fit.deviance
     if fit.is_overdispersed:
         advice = (
             f"Look at the ratios in {FLAG.plot}."
@@ -42,7 +41,7 @@ def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
         )
     larvae = sum(
         net.counts.sum()
-        for kind in fit.design.experiments
+        for kind in fit.model.experiments
         for net in (fit.experiments[kind].standard, fit.experiments[kind].test)
     )
     lines = [
@@ -53,13 +52,13 @@ def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
         lines.append(Line("rss", loss, "weighted sum of squares"))
     else:
         lines.append(Line("deviance", loss, "binomial"))
-        lines.append(Line("aic", loss + 2 * fit.design.size, "deviance + 2 parameters, to compare models"))
+        lines.append(Line("aic", loss + 2 * fit.model.size, "deviance + 2 parameters, to compare models"))
     return [*lines, Line("degrees_of_freedom", freedom)]
 
 
 @nan_if_undefined
 def ratios_table(fit: NetFit) -> Table:
-    design, fitted, parts = fit.design, np.exp(fit.design.log_ratios(fit.theta[:, None])[0][0]), []
+    design, fitted, parts = fit.model, np.exp(fit.model.log_ratios(fit.theta[:, None])[0][0]), []
     for at, kind in enumerate(design.experiments):
         standard, test = fit.experiments[kind].totals
         columns = {
@@ -82,12 +81,12 @@ def ratios_table(fit: NetFit) -> Table:
 
 def checks_table(fit: NetFit) -> Table:
     """Check for the paper's two signs that simple ratios would mislead."""
-    design, rows = fit.design, []
+    design, rows = fit.model, []
     for kind in design.experiments:
         standard, test = fit.experiments[kind].totals
         found = check_ratios(kind, standard, test, float(design.split(kind, fit.theta)))
         faults = {"at most 1": "", "monotonic": ""}
-        if design.model == COVERED:
+        if design.name == COVERED:
             del faults["at most 1"]
         elif found.above_1.any():
             faults["at most 1"] = f"exceeds 1 at {class_ranges(design.length_mm, found.above_1)} mm"
@@ -109,8 +108,8 @@ def checks_table(fit: NetFit) -> Table:
 
 
 def differences_table(fit: NetFit, resampled: Floats) -> Table | None:
-    length_mm, rows = fit.design.length_mm[fit.used.any(axis=0)], list[tuple[object, ...]]()
-    for name in (name for name in fit.design.curves if name != kind_of(name)):
+    length_mm, rows = fit.model.length_mm[fit.used.any(axis=0)], list[tuple[object, ...]]()
+    for name in (name for name in fit.model.curves if name != kind_of(name)):
         found = curve_difference(fit, resampled, name, length_mm)
         rows += zip([kind_of(name)] * len(length_mm), length_mm, *found, strict=True)
         if (differing := found.p_value < 0.05).any():

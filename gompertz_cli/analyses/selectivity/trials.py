@@ -11,10 +11,17 @@ import numpy as np
 from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.nets.catches import Catch, Experiment, clogging_factors, paired_t
-from gompertz_cli.core.nets.design import COVERED, FULL, MODELS, OTHER, Design, kind_of
-from gompertz_cli.core.nets.fitting import NetFit, bootstrap, fit_nets, normal_draws
-from gompertz_cli.core.nets.inference import disagreement, undetermined
-from gompertz_cli.core.nets.objectives import LIKELIHOOD, RATIOS
+from gompertz_cli.core.nets.fitting import (
+    LIKELIHOOD,
+    RATIOS,
+    NetFit,
+    bootstrap,
+    disagreement,
+    fit_nets,
+    normal_draws,
+    undetermined,
+)
+from gompertz_cli.core.nets.model import COVERED, FULL, MODELS, OTHER, NetModel, kind_of
 from gompertz_cli.core.nets.selection import RETENTION, Selection
 from gompertz_cli.errors import AnalysisError, GompertzError, InputError, TooLittleData, counted
 from gompertz_cli.inputs.catches.classes import Binning
@@ -36,7 +43,7 @@ _SIGNIFICANCE = 0.05
 _DISAGREEMENT = 0.05
 
 
-def _design(trials: Trials, model: str | None, split: float | str | None) -> Design:
+def _design(trials: Trials, model: str | None, split: float | str | None) -> NetModel:
     kinds = tuple(trials.by_kind)
     if model is None:
         model = FULL if len(kinds) > 1 else COVERED if trials.by_kind[kinds[0]].covered else kinds[0]
@@ -56,7 +63,7 @@ def _design(trials: Trials, model: str | None, split: float | str | None) -> Des
             "it out."
         )
     share = split if isinstance(split, float) else 0.5
-    return Design(model, used, trials.classes.middle, split == "free", math.log(share / (1 - share)))
+    return NetModel(model, used, trials.classes.middle, split == "free", math.log(share / (1 - share)))
 
 
 @dataclass(frozen=True)
@@ -135,8 +142,8 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
     )
 
 
-def _fit(name: str, design: Design, experiments: Mapping[str, Experiment], method: str) -> NetFit:
-    notify(f"Fitting the model {design.model} by {'weighted ratios' if method == RATIOS else method}.")
+def _fit(name: str, design: NetModel, experiments: Mapping[str, Experiment], method: str) -> NetFit:
+    notify(f"Fitting the model {design.name} by {'weighted ratios' if method == RATIOS else method}.")
     try:
         return fit_nets(design, experiments, method)
     except TooLittleData as error:
@@ -152,9 +159,9 @@ def _fit(name: str, design: Design, experiments: Mapping[str, Experiment], metho
 
 def _net_hauls(trials: Trials, fit: NetFit) -> Iterator[NetHauls]:
     """Yield what the curves leave of each haul's catches. Unpaired hauls are taken together."""
-    design, is_fitted = fit.design, fit.design.free_split or fit.design.model == COVERED
+    design, is_fitted = fit.model, fit.model.free_split or fit.model.name == COVERED
     # With the fishing power free, the curves cannot bend to take up a factor that was missed.
-    free = replace(design, free_split=design.model != COVERED)
+    free = replace(design, free_split=design.name != COVERED)
     try:
         theta = fit_nets(free, fit.experiments, LIKELIHOOD).theta[:, None]
     except GompertzError:
@@ -178,7 +185,7 @@ def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
     if not count:
         warn("With no bootstrap, intervals come from a normal approximation, and are rough.")
         return normal_draws(fit, USUAL_RESAMPLES, seed)
-    experiments = [fit.experiments[kind] for kind in fit.design.experiments]
+    experiments = [fit.experiments[kind] for kind in fit.model.experiments]
     hauls = min(len(net.counts) for one in experiments for net in (one.standard, one.test))
     if trials.by_haul and hauls < _FEW_HAULS:
         warn(
@@ -215,7 +222,7 @@ def _warnings(fit: NetFit, not_determined: Mapping[str, str]) -> list[str]:
             "The curves are far from the catches, so no class is reliable. Check that the nets are not "
             f"swapped and that their volumes are right, or try another {FLAG.model} or {FLAG.split}."
         )
-    absent = [kind for kind in OTHER if kind not in fit.design.curves]
+    absent = [kind for kind in OTHER if kind not in fit.model.curves]
     return warnings + [
         f"With no {kind} experiment, {kind} is taken as 1 and is not corrected for." for kind in absent
     ]
@@ -239,13 +246,13 @@ class FittedTrials:
 
     @property
     def record(self) -> dict[str, Any]:
-        return {"model": self.fit.design.model, "method": self.fit.method}
+        return {"model": self.fit.model.name, "method": self.fit.method}
 
     def compare_methods(self, length_mm: Floats) -> None:
         """Warn if the likelihood, which wastes no class, would give other probabilities at these lengths."""
         if self.fit.method != RATIOS or not len(length_mm):
             return
-        other = fit_nets(self.fit.design, self.fit.experiments, LIKELIHOOD).selection(self.resampled)
+        other = fit_nets(self.fit.model, self.fit.experiments, LIKELIHOOD).selection(self.resampled)
         ours, theirs = self.selection.chance(length_mm), other.chance(length_mm)
         gaps = disagreement(ours, theirs)
         if gaps[at := int(np.argmax(gaps))] > _DISAGREEMENT:
@@ -307,7 +314,7 @@ def fit_trials(
     """Read the trials, correct them for clogging, fit the curves and resample them."""
     trials = read_trials(table, binning, standard, assumed_experiment(model))
     design = _design(trials, model, split)
-    if (covered := design.model == COVERED) and method == RATIOS:
+    if (covered := design.name == COVERED) and method == RATIOS:
         raise InputError(f"A covered net is fitted by likelihood. Leave out {mention('method', 'ratios')}.")
     # Eggs pass into a cover as larvae do, so they say nothing of clogging there.
     corrected = _unclogged(trials, "never" if covered else clogging)

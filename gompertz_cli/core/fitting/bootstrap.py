@@ -8,7 +8,14 @@ from functools import partial
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, as_whole_number, nan_if_undefined
-from gompertz_cli.core.fitting.estimates import ONE_CLUSTER, UNDETERMINED, Estimate, quantities, with_limits
+from gompertz_cli.core.estimates import t_over_normal
+from gompertz_cli.core.fitting.estimates import (
+    ONE_CLUSTER,
+    UNDETERMINED,
+    ParameterEstimate,
+    quantities,
+    with_limits,
+)
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.core.threads import THREADS, in_threads
@@ -22,11 +29,11 @@ _RISE_IN_VARIANCES = 1e-4
 class Bootstrap:
     """Estimates with bootstrap limits, and the number of resamples left out because they `failed` to fit."""
 
-    estimates: list[Estimate]
+    estimates: list[ParameterEstimate]
     failed: int
 
 
-def resampled_targets(fit: Fit, resamples: int) -> Iterator[Floats]:
+def resampled_observations(fit: Fit, resamples: int) -> Iterator[Floats]:
     """Yield blocks of resampled data on the error scale, with a row for each resample.
 
     Each is the fitted values plus residuals drawn with replacement. The residuals are centred, and widened by
@@ -34,7 +41,7 @@ def resampled_targets(fit: Fit, resamples: int) -> Iterator[Floats]:
     residuals, which are multiplied together by one normal deviate: a wild cluster bootstrap.
     """
     problem, rng = fit.problem, np.random.default_rng([fit.problem.settings.seed, 1])
-    fitted = fit.fitted_targets
+    fitted = fit.fitted_on_error_scale
     pool = (fit.residuals - fit.residuals.mean()) * np.sqrt(problem.n / fit.degrees_of_freedom)
     size = max(1, _BLOCK_CELLS // max(problem.n, 2 * problem.size**2))
     cluster = problem.cluster if fit.sandwich else None
@@ -43,35 +50,36 @@ def resampled_targets(fit: Fit, resamples: int) -> Iterator[Floats]:
     for start in range(0, resamples, size):
         count = min(size, resamples - start)
         if cluster is None:
-            targets = pool[rng.integers(0, problem.n, (count, problem.n))]
+            observations = pool[rng.integers(0, problem.n, (count, problem.n))]
         else:
-            targets = pool * rng.standard_normal((count, cluster.max() + 1))[:, cluster]
-        targets /= problem.root_weight
-        targets += fitted
-        yield targets
+            observations = pool * rng.standard_normal((count, cluster.max() + 1))[:, cluster]
+        observations /= problem.sqrt_weights
+        observations += fitted
+        yield observations
 
 
-def refit(fit: Fit, targets: Floats) -> Floats:
-    """Return the coordinates refitted to each row of `targets`, or NaN where the fit did not converge."""
+def refit(fit: Fit, observations: Floats) -> Floats:
+    """Return the coordinates refitted to each row of `observations`, or NaN if that did not converge."""
     problem = fit.problem
     # Every resample starts with the same Jacobian, so the first step is one matrix product.
-    fitted = fit.fitted_targets
-    root = fit.covariance.root / max(fit.sigma, 1e-300)
-    projection = (fit.jacobian @ root).T * problem.root_weight
-    stepped = fit.theta[:, None] + root @ (projection @ (targets - fitted).T)
+    fitted = fit.fitted_on_error_scale
+    projection = fit.row_basis.T * problem.sqrt_weights
+    stepped = fit.theta[:, None] + fit.decomposition.basis @ (projection @ (observations - fitted).T)
     solve = partial(
         problem.minimise,
         iterations=min(200, problem.settings.max_iterations),
         tolerance=_RISE_IN_VARIANCES / fit.degrees_of_freedom,
         damping=1e-9,
     )
-    found = solve(stepped, equations=partial(problem.normal_equations, targets=targets))
+    minima = solve(stepped, equations=partial(problem.normal_equations, resamples=observations))
     # Where that first step made the fit worse, start again from the estimate itself.
-    again = ~found.converged | (found.rss > (((targets - fitted) * problem.root_weight) ** 2).sum(axis=1))
-    theta = found.theta.copy()
+    again = ~minima.converged | (
+        minima.deviance > (((observations - fitted) * problem.sqrt_weights) ** 2).sum(axis=1)
+    )
+    theta = minima.theta.copy()
     if again.any():
         starts = np.repeat(fit.theta[:, None], again.sum(), axis=1)
-        retried = solve(starts, equations=partial(problem.normal_equations, targets=targets[again]))
+        retried = solve(starts, equations=partial(problem.normal_equations, resamples=observations[again]))
         theta[:, again] = np.where(retried.converged, retried.theta, np.nan)
     return theta
 
@@ -86,7 +94,7 @@ def tail_share(level: float, fit: Fit) -> float:
     return math.erfc(t_quantile(level, np.inf if fit.sandwich else fit.degrees_of_freedom) / math.sqrt(2)) / 2
 
 
-def _summarised(estimate: Estimate, draws: Floats, tail: float) -> Estimate:
+def _summarised(estimate: ParameterEstimate, draws: Floats, tail: float) -> ParameterEstimate:
     # A value that does not exist in a resample widens the limits. A missing asymptote counts as infinite.
     absent = ~np.isfinite(draws)
     low = np.where(absent, np.inf if estimate.quantity.positive else -np.inf, draws)
@@ -97,10 +105,11 @@ def _summarised(estimate: Estimate, draws: Floats, tail: float) -> Estimate:
 
 
 @nan_if_undefined
-def _stretched(estimate: Estimate, level: float, clusters: int) -> Estimate:
+def _stretched(estimate: ParameterEstimate, level: float, clusters: int) -> ParameterEstimate:
     """Move the limits out by t over the normal quantile, since the clusters' scatter is itself estimated."""
-    freedom = estimate.degrees_of_freedom if estimate.degrees_of_freedom > 0 else clusters - 1
-    stretch = t_quantile(level, freedom) / t_quantile(level, np.inf)
+    stretch = t_over_normal(
+        level, estimate.degrees_of_freedom if estimate.degrees_of_freedom > 0 else clusters - 1
+    )
     limits = np.array([estimate.lower, estimate.upper])
     if estimate.quantity.positive:
         lower, upper = estimate.value * (limits / estimate.value) ** stretch
@@ -111,7 +120,7 @@ def _stretched(estimate: Estimate, level: float, clusters: int) -> Estimate:
 
 def bootstrap(
     fit: Fit,
-    estimates: Sequence[Estimate],
+    estimates: Sequence[ParameterEstimate],
     resamples: int,
     level: float = 0.95,
     report: Callable[[int], None] = lambda done: None,
@@ -122,7 +131,7 @@ def bootstrap(
     ----------
     fit : Fit
         The fit. The seed in its settings makes the resamples repeatable.
-    estimates : sequence of Estimate
+    estimates : sequence of ParameterEstimate
         The estimates from `wald`.
     resamples : int
         The number of resamples, which must be at least 2.
@@ -141,12 +150,14 @@ def bootstrap(
     InputError
         If `resamples` or `level` is out of range.
     """
-    blocks, done, resamples = list[Floats](), 0, as_whole_number(resamples, "resamples", 2)
-    for targets in resampled_targets(fit, resamples):
+    resamples = as_whole_number(resamples, "resamples", 2)
+    blocks: list[Floats] = []
+    done = 0
+    for observations in resampled_observations(fit, resamples):
         blocks += in_threads(
-            partial(refit, fit), np.array_split(targets, THREADS if len(targets) >= 1000 else 1)
+            partial(refit, fit), np.array_split(observations, THREADS if len(observations) >= 1000 else 1)
         )
-        done += len(targets)
+        done += len(observations)
         report(done)
     theta = np.hstack(blocks)
     theta = theta[:, ~np.isnan(theta).any(axis=0)]
@@ -156,9 +167,11 @@ def bootstrap(
         for estimate in (estimate for estimate in estimates if estimate.block == index):
             # What the data cannot determine never moves in a resample, which would look like certainty.
             if estimate.varies and estimate.note not in (UNDETERMINED, ONE_CLUSTER) and theta.shape[1] > 1:
-                own = np.broadcast_to(draws[estimate.quantity], theta.shape[1])
-                found = _summarised(estimate, own, tail)
-                summarised.append(_stretched(found, level, len(fit.sandwich)) if fit.sandwich else found)
+                values = np.broadcast_to(draws[estimate.quantity], theta.shape[1])
+                resampled = _summarised(estimate, values, tail)
+                summarised.append(
+                    _stretched(resampled, level, len(fit.sandwich)) if fit.sandwich else resampled
+                )
             else:
                 summarised.append(replace(estimate, lower=np.nan, upper=np.nan))
     return Bootstrap(summarised, resamples - theta.shape[1])

@@ -3,29 +3,35 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
-from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
+from gompertz_cli.core.distributions import t_tails
 from gompertz_cli.core.fitting.estimates import (
     AT_LIMIT,
     ON_BOUND,
     ONE_CLUSTER,
     UNDETERMINED,
-    Estimate,
+    ParameterEstimate,
     gradients,
 )
-from gompertz_cli.core.fitting.findings import NOT_CHECKED, NOTED, OK, SIGNIFICANCE, WARNING, Finding
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.random_effects import MixedFit
-from gompertz_cli.core.fitting.scatter import check_normality, check_spread
-from gompertz_cli.core.models.variables import SHARE
-from gompertz_cli.core.regression import lack_of_fit, regress
+from gompertz_cli.core.regression import equal_slopes, lack_of_fit, regress, shape_test
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
+from gompertz_cli.core.statistics import straight_lines
 from gompertz_cli.errors import listing
 
+OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
+# A check that fails is only noted if another has warned of the same fault.
+NOTED = "noted"
+SIGNIFICANCE = 0.01
+_ROWS_FOR_NORMALITY = 15
+_SHAPE_P = 0.001
 _CORRELATION = 0.99
 # With many replicates, a misfit that is too slight to matter is still significant. So F must be large too.
 _LACK_OF_FIT_P, _LACK_OF_FIT_F = 0.001, 3
@@ -37,42 +43,52 @@ _FEW_CLUSTERS, _FEW_DEGREES_OF_FREEDOM = 5, 2
 _FIX_FIRST = ("l0", "beta", "m", "t_opt", "nu", "k_l", "l_star", "t_star", "alpha", "alpha1")
 
 
-def _first_to_fix(estimates: Sequence[Estimate]) -> list[Estimate]:
-    rank = {name: at for at, name in enumerate(_FIX_FIRST)}
+class Finding(NamedTuple):
+    """The outcome of one check of a fit. `fix` names parameters that it would help to hold fixed."""
+
+    check: str
+    status: str
+    message: str
+    fix: Sequence[str] = ()
+
+
+def _first_to_fix(estimates: Sequence[ParameterEstimate]) -> list[ParameterEstimate]:
+    rank = {name: index for index, name in enumerate(_FIX_FIRST)}
     return sorted(estimates, key=lambda estimate: rank.get(estimate.name, len(rank)))
 
 
-def _undetermined(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
-    if not (lost := [estimate for estimate in free if estimate.note == UNDETERMINED]):
+def _undetermined(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[Finding]:
+    unknown = [estimate for estimate in free if estimate.note == UNDETERMINED]
+    if not unknown:
         return []
     slopes = gradients(fit, block, False)
     # Suggest the fewest parameters whose fixing removes every undetermined direction.
-    chosen: list[Estimate] = []
-    for estimate in _first_to_fix(lost):
+    chosen: list[ParameterEstimate] = []
+    for estimate in _first_to_fix(unknown):
         loadings = np.nan_to_num(
-            [fit.covariance.null_loadings(slopes[e.quantity]) for e in (*chosen, estimate)]
+            [fit.decomposition.null_loadings(slopes[e.quantity]) for e in (*chosen, estimate)]
         )
         if loadings.size and np.linalg.matrix_rank(loadings, 1e-6) > len(chosen):
             chosen.append(estimate)
-    names, fix = listing(e.name for e in lost), [e.name for e in chosen or _first_to_fix(lost)[:1]]
-    verb, values = ("separate", "sets of values") if len(lost) > 1 else ("determine", "values")
+    names, fix = listing(e.name for e in unknown), [e.name for e in chosen or _first_to_fix(unknown)[:1]]
+    verb, values = ("separate", "sets of values") if len(unknown) > 1 else ("determine", "values")
     problem = f"The data cannot {verb} {names}: many {values} fit equally well."
     return [Finding("separation", WARNING, f"{problem} Fix {listing(fix)} from what you know.", fix)]
 
 
 @nan_if_undefined
-def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
+def _separation(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[Finding]:
     findings = _undetermined(fit, block, free)
     known, slopes = [estimate for estimate in free if estimate.se > 0], gradients(fit, block, False)
-    spread = np.array([slopes[e.quantity] @ fit.error_root / e.se for e in known], ndmin=2)
+    spread = np.array([slopes[e.quantity] @ fit.estimates.covariance_root / e.se for e in known], ndmin=2)
     correlation, named = np.abs(spread @ spread.T), set()
-    for at, estimate in enumerate(known):
+    for index, estimate in enumerate(known):
         if estimate.se < 0.5 * abs(estimate.value) or estimate.name in named:
             continue
-        tied = [other for other, r in zip(known, correlation[at], strict=True) if r > _CORRELATION]
+        tied = [rival for rival, r in zip(known, correlation[index], strict=True) if r > _CORRELATION]
         if len(tied) > 1:
-            named |= {other.name for other in tied}
-            first, least = _first_to_fix(tied)[0], correlation[at][correlation[at] > _CORRELATION].min()
+            named |= {rival.name for rival in tied}
+            first, least = _first_to_fix(tied)[0], correlation[index][correlation[index] > _CORRELATION].min()
             message = (
                 f"The data can barely separate {listing(e.name for e in tied)} (correlation at least "
                 f"{math.floor(least * 1e3) / 1e3:g}). The curve can be trusted within the data, but "
@@ -86,7 +102,7 @@ def _separation(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]
     return findings or [Finding("separation", OK, "The data separate the parameters.")]
 
 
-def _bounds(free: Sequence[Estimate]) -> list[Finding]:
+def _bounds(free: Sequence[ParameterEstimate]) -> list[Finding]:
     findings = []
     for estimate in free:
         name, value = estimate.name, estimate.value
@@ -103,7 +119,8 @@ def _bounds(free: Sequence[Estimate]) -> list[Finding]:
 def _outgrown(progression: Floats, length_mm: Floats, limit_mm: float) -> bool:
     """Return whether the fish grow past the asymptote, and do not just scatter about it or shrink to it."""
     by_age = length_mm[np.argsort(progression, kind="stable")]
-    youngest, oldest = by_age[: (third := max(len(by_age) // 3, 2))], by_age[-third:]
+    third = max(len(by_age) // 3, 2)
+    youngest, oldest = by_age[:third], by_age[-third:]
     return bool(
         np.mean(oldest > limit_mm) > 0.85 and np.median(oldest) > max(1.05 * limit_mm, np.median(youngest))
     )
@@ -159,7 +176,7 @@ def _clustered_runs(fit: Fit, block: int, orders: Sequence[Indices]) -> Finding:
     random (Lin, Wei and Ying 2002).
     """
     assert fit.sandwich and fit.problem.cluster is not None
-    rows, part = fit.problem.rows[block], fit.problem.blocks[block]
+    rows, part = fit.problem.blocks[block].rows, fit.problem.blocks[block]
     labels, cluster = np.unique(fit.problem.cluster[rows], return_inverse=True)
     if len(labels) < _CLUSTERS_FOR_RUNS:
         return Finding(
@@ -178,13 +195,18 @@ def _clustered_runs(fit: Fit, block: int, orders: Sequence[Indices]) -> Finding:
     for which in orders:
         count = min(int(which.max()) + 1, 50)
         step = which * count // (which.max() + 1)
-        own = np.bincount(cluster * count + step, residuals[rows] * part.root_weight, len(labels) * count)
-        refitted = scores @ cluster_sums(basis * part.root_weight[:, None], step, count).T
-        sums = np.cumsum(own.reshape(-1, count) - refitted, axis=1)
-        seen = np.sum(np.cumsum(np.bincount(step, fit.residuals[rows] * part.root_weight)) ** 2)
-        as_large = ((signs @ sums) ** 2).sum(axis=1) >= seen * (1 - 1e-9) - fit.problem.rss_floor * 1e9
+        by_cluster = np.bincount(
+            cluster * count + step, residuals[rows] * part.sqrt_weights, len(labels) * count
+        )
+        refitted = scores @ cluster_sums(basis * part.sqrt_weights[:, None], step, count).T
+        sums = np.cumsum(by_cluster.reshape(-1, count) - refitted, axis=1)
+        seen = np.sum(np.cumsum(np.bincount(step, fit.residuals[rows] * part.sqrt_weights)) ** 2)
+        as_large = ((signs @ sums) ** 2).sum(axis=1) >= seen * (
+            1 - 1e-9
+        ) - fit.problem.bounds.deviance_floor * 1e9
         p_values.append((1 + as_large.sum()) / (1 + _SIGN_CHANGES))
-    facts = f"{len(labels):,} clusters; p = {(p_value := min(min(p_values) * len(p_values), 1.0)):.2g}"
+    p_value = min(min(p_values) * len(p_values), 1.0)
+    facts = f"{len(labels):,} clusters; p = {p_value:.2g}"
     if p_value >= SIGNIFICANCE:
         return Finding("runs", OK, f"The clusters share no departure from the curve ({facts}).")
     return Finding(
@@ -204,7 +226,7 @@ def _runs(fit: Fit, block: int) -> Finding:
         return _clustered_runs(fit, block, orders)
     tests = []
     for which in orders:
-        signs = np.bincount(which, fit.residuals[fit.problem.rows[block]] * part.root_weight) > 0
+        signs = np.bincount(which, fit.residuals[fit.problem.blocks[block].rows] * part.sqrt_weights) > 0
         above, below, runs = int(signs.sum()), int((~signs).sum()), 1 + int((signs[1:] != signs[:-1]).sum())
         if min(above, below) >= 4 and not fit.is_exact:
             tests.append((runs_p_value(above, below, runs), runs, 1 + 2 * above * below / len(signs)))
@@ -221,12 +243,12 @@ def _runs(fit: Fit, block: int) -> Finding:
 
 def _lack_of_fit(fit: Fit, block: int, runs: Finding) -> list[Finding]:
     """Check the curve against replicates, which show how far a true curve would lie from their means."""
-    part, rows = fit.problem.blocks[block], fit.problem.rows[block]
+    part, rows = fit.problem.blocks[block], fit.problem.blocks[block].rows
     if isinstance(fit, MixedFit) or fit.is_exact or len(set(part.data.x.tolist())) == len(part.data):
         return []
     cluster = fit.problem.cluster[rows] if fit.sandwich and fit.problem.cluster is not None else None
     point = part.data.design_points()[1]
-    test = lack_of_fit(fit.residuals[rows], part.root_weight, point, fit.row_basis[rows], cluster)
+    test = lack_of_fit(fit.residuals[rows], part.sqrt_weights, point, fit.row_basis[rows], cluster)
     if test is None:
         return []
     facts = f"F({test.df_between}, {test.df_within:.3g}) = {test.f:.3g}, p = {test.p_value:.2g}"
@@ -247,32 +269,32 @@ def _lack_of_fit(fit: Fit, block: int, runs: Finding) -> list[Finding]:
     return [Finding("lack_of_fit", WARNING, f"{problem} {advice}")]
 
 
-def _clusters(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
+def _clusters(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[Finding]:
     """Say what too few clusters leave unknown."""
     data = fit.problem.blocks[block].data
     if data.cluster is None:
         return []
     count = len(np.unique(data.cluster))
-    lost = [one.name for one in free if one.note == ONE_CLUSTER]
-    weak = [one.name for one in free if one.degrees_of_freedom < _FEW_DEGREES_OF_FREEDOM]
-    if count == 1 and not lost:
+    unknown = [estimate.name for estimate in free if estimate.note == ONE_CLUSTER]
+    weak = [estimate.name for estimate in free if estimate.degrees_of_freedom < _FEW_DEGREES_OF_FREEDOM]
+    if count == 1 and not unknown:
         message = (
             "The rows are all of one cluster, so how much clusters differ cannot be known. Intervals and "
             "tests describe this cluster alone, and are too narrow for any other."
         )
-    elif lost:
+    elif unknown:
         message = (
-            f"There are too few clusters ({count}) to know the error of {listing(lost)}: single clusters "
-            "settle them, as when each temperature has one tank. Limits of the curve are too narrow. Add "
+            f"There are too few clusters ({count}) to know the error of {listing(unknown)}: each rests on a "
+            "single cluster, as when each temperature has one tank. Limits of the curve are too narrow. Add "
             "replicates, or hold some of them fixed."
         )
     elif fit.sandwich and (count < _FEW_CLUSTERS or weak):
+        intervals = f"intervals of {listing(weak)}" if weak else "intervals"
         message = (
-            f"With {count} clusters, how much they differ can barely be known. The "
-            f"intervals{f' of {listing(weak)}' * bool(weak)} are rough. More clusters would "
-            "help more than more rows."
+            f"With {count} clusters, how much they differ can barely be known. The {intervals} are rough. "
+            "More clusters would help more than more rows."
         )
-        if narrow := [one.name for one in free if one.se < one.model_se / 2]:
+        if narrow := [estimate.name for estimate in free if estimate.se < estimate.model_se / 2]:
             message += f" The error of {listing(narrow)} is under half of model_se, which may be chance."
     else:
         return [Finding("clusters", OK, f"The {count:,} clusters are enough to show how much they differ.")]
@@ -281,11 +303,8 @@ def _clusters(fit: Fit, block: int, free: Sequence[Estimate]) -> list[Finding]:
 
 def _pooling(fit: Fit, block: int) -> list[Finding]:
     """Check whether the clusters that reach the oldest ages can stand for the others, as pooling assumes."""
-
     part = fit.problem.blocks[block]
-    if not (fit.sandwich and part.model.has_curve and part.data.cluster is not None) or isinstance(
-        fit, MixedFit
-    ):
+    if isinstance(fit, MixedFit) or not fit.sandwich or not part.model.has_curve or part.data.cluster is None:
         return []
     labels, cluster = np.unique(part.data.cluster, return_inverse=True)
     age = part.model.progression(fit.kernel(block), part.data)
@@ -299,7 +318,7 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
     common = age <= np.median(oldest)
     known = np.bincount(cluster, common) > 0
     level = (
-        np.bincount(cluster, fit.residuals[fit.problem.rows[block]] * common)[known]
+        np.bincount(cluster, fit.residuals[fit.problem.blocks[block].rows] * common)[known]
         / np.bincount(cluster, common)[known]
     )
     varies = known.sum() > 3 and np.ptp(oldest[known]) > 0.25 * np.ptp(age) and part.data.temp_c is None
@@ -313,9 +332,122 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
     return [Finding("pooling", WARNING, f"{problem}, {advice}")]
 
 
-def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Finding]:
+@nan_if_undefined
+def _spreads(fit: Fit, block: int) -> tuple[Floats, Floats, str]:
+    """Return the means, the spread about each, and the name of the source of that spread."""
+    part = fit.problem.blocks[block]
+    data = part.data
+    if isinstance(fit, MixedFit):
+        return data.y, np.abs(fit.residuals) * (data.y if part.log_error else 1), "residuals"
+    if data.sd is not None and (data.sd > 0).sum() >= 4:
+        return data.y, data.sd, "the sd column"
+    _, which = data.design_points()
+    counts = np.bincount(which)
+    if data.weights is None and (counts >= 3).sum() >= 4 and (counts[which] >= 3).mean() > 0.5:
+        means = np.bincount(which, data.y) / counts
+        sd = np.sqrt(np.bincount(which, (data.y - means[which]) ** 2) / (counts - 1))
+        return means[counts >= 3], sd[counts >= 3], "replicates"
+    fitted = fit.fitted(block)
+    return fitted, np.abs(data.y - fitted) * part.sqrt_weights * (not fit.is_exact), "residuals"
+
+
+def _log_spreads(fit: Fit, block: int) -> tuple[Floats, Floats, Mask, str] | None:
+    """Return ln mean, ln SD, which of the spreads those are, and their source, or None if they are few."""
+    means, spreads, taken_from = _spreads(fit, block)
+    usable = (means > 0) & (spreads > 0)
+    x, y = np.log(means[usable]), np.log(spreads[usable])
+    is_enough = len(x) >= (10 if taken_from == "residuals" else 4) and np.ptp(x) >= 0.2
+    return (x, y, usable, taken_from) if is_enough else None
+
+
+def _check_spread(fit: Fit, block: int) -> Finding:
+    """Check the error scale by the slope of ln SD on ln mean, as in Table 1 of Zweifel and Lasker (1976).
+
+    A slope of 1 suits log error, and a slope of 0 suits additive error.
+    """
+    log_spreads = _log_spreads(fit, block)
+    if log_spreads is None:
+        return Finding("spread", NOT_CHECKED, "There is too little to compare spread with the mean.")
+    x, y, usable, taken_from = log_spreads
+    intercept, slope, _ = map(float, straight_lines(x, y))
+    se = max(float(np.sqrt(np.var(y - intercept - slope * x) / (len(x) - 2) / np.var(x))), 1e-12)
+    if fit.sandwich and fit.problem.cluster is not None and taken_from == "residuals":
+        cluster = fit.problem.cluster[fit.problem.blocks[block].rows][usable]
+        scores = np.bincount(cluster, (x - x.mean()) * (y - intercept - slope * x))
+        se = max(se, float(np.linalg.norm(scores)) / (len(x) * float(np.var(x))))
+    error = fit.problem.settings.error
+    log_error = error == "log"
+    p_value = t_tails((slope - log_error) / se, len(x) - 2)
+    facts = f"ln SD on ln mean has slope {slope:.2f} ± {se:.2f}, from {taken_from}"
+    if p_value >= SIGNIFICANCE or (slope > 0.5) == log_error:
+        return Finding("spread", OK, f"The spread does not speak against {error} error ({facts}).")
+    if log_error:
+        problem = f"The spread does not grow with the mean ({facts}), but log error assumes a slope of 1."
+        return Finding("spread", WARNING, f"{problem} Try additive error.")
+    problem = f"The spread grows with the mean ({facts}), but additive error assumes a slope of 0."
+    advice = " Try log error." if "log" in fit.problem.blocks[0].model.error_scales else ""
+    return Finding("spread", WARNING, problem + advice)
+
+
+def _check_normality(fit: Fit, block: int) -> Finding:
+    """Check the residuals' skewness and kurtosis, as Zweifel and Lasker (1976) did.
+
+    Their measure of kurtosis is Geary's ratio of the mean absolute deviation to the SD, which is 0.7979 for a
+    normal distribution.
+    """
+    residuals = fit.residuals[fit.problem.blocks[block].rows]
+    # Rows of one cluster say less than as many independent ones.
+    n = len(residuals) / fit.design_effect
+    if n < _ROWS_FOR_NORMALITY or fit.is_exact or not residuals.std() > 0:
+        return Finding("normality", NOT_CHECKED, "There are too few residuals to judge their distribution.")
+    skewness, geary, p_values = shape_test(residuals, n)
+    facts = (
+        f"skewness {skewness:.2f}, p = {p_values[0]:.2g}; Geary's kurtosis {geary:.3f} against 0.798, p = "
+        f"{p_values[1]:.2g}"
+    )
+    is_skewed = p_values[0] < _SHAPE_P and abs(skewness) > 0.5
+    has_tails = p_values[1] < _SHAPE_P and geary < 0.72
+    if not (is_skewed or has_tails):
+        return Finding("normality", OK, f"The residuals are near enough to normal ({facts}).")
+    problem = "are skewed" if is_skewed else "have heavy tails"
+    return Finding(
+        "normality",
+        WARNING,
+        f"The residuals {problem} ({facts}). Look for outliers in {Fix('table', 'residuals')}. Limits for "
+        "one observation may be wrong.",
+    )
+
+
+def spread_slopes(parts: Sequence[tuple[Fit, int]]) -> Finding:
+    """Test whether the slope of ln SD on ln mean differs between groups, as in Zweifel and Lasker's Table 1.
+
+    It is an analysis of covariance. `parts` has each group's fit, and its block in that fit.
+    """
+    points = [spreads[:2] for spreads in (_log_spreads(*part) for part in parts) if spreads]
+    test = equal_slopes(points) if len(points) > 1 else None
+    if test is None:
+        return Finding(
+            "spread_slopes", NOT_CHECKED, "Fewer than two groups show how spread goes with the mean."
+        )
+    facts = (
+        f"F = {test.f:.3g} on {test.df_between} and {test.df_within:g} degrees of freedom, p = "
+        f"{test.p_value:.2g}"
+    )
+    if test.p_value >= SIGNIFICANCE:
+        return Finding(
+            "spread_slopes", OK, f"The slope of ln SD on ln mean is alike in the groups ({facts})."
+        )
+    problem = f"The slope of ln SD on ln mean differs between the groups ({facts})"
+    return Finding("spread_slopes", WARNING, f"{problem}, so one error scale may not suit them all.")
+
+
+def diagnose(fit: Fit, estimates: Sequence[ParameterEstimate], block: int = 0) -> list[Finding]:
     """Run every check on one block of a fit. `estimates` are the fit's Wald estimates."""
-    free = [one for one in estimates if one.block == block and one.varies and not one.derived]
+    free = [
+        estimate
+        for estimate in estimates
+        if estimate.block == block and estimate.varies and not estimate.derived
+    ]
     of_parameters = [
         *_separation(fit, block, free),
         *_bounds(free),
@@ -323,8 +455,8 @@ def diagnose(fit: Fit, estimates: Sequence[Estimate], block: int = 0) -> list[Fi
         *_order(fit, block),
     ]
     of_clusters = [*_clusters(fit, block, free), *_pooling(fit, block)]
-    if fit.problem.blocks[block].model.y == SHARE:
+    if not fit.problem.blocks[block].family.has_sigma:
         return [*of_parameters, *of_clusters]
     runs = _runs(fit, block)
-    of_residuals = [runs, check_spread(fit, block), check_normality(fit, block)]
+    of_residuals = [runs, _check_spread(fit, block), _check_normality(fit, block)]
     return [*of_parameters, *of_residuals, *of_clusters, *_lack_of_fit(fit, block, runs)]

@@ -1,6 +1,5 @@
 """Parameters and derived values of a fit, with standard errors and Wald intervals."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -8,21 +7,22 @@ from functools import lru_cache
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.problem import Block
 from gompertz_cli.core.models.base import Quantity
-from gompertz_cli.core.statistics import check_level, t_quantile
+from gompertz_cli.core.statistics import check_level
 
 FIXED = "fixed"
 UNDETERMINED = "no standard error: the data cannot determine it"
 ON_BOUND = "no standard error: it lies on its bound"
 AT_LIMIT = "no standard error: it ran to the limit of the search"
-ONE_CLUSTER = "no standard error: single clusters settle it, so their error cannot be seen"
+ONE_CLUSTER = "no standard error: it rests on single clusters, whose error cannot be estimated"
 ABSENT = "this curve has none"
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ParameterEstimate:
     """A parameter or derived value of one block, with its confidence interval. `note` explains any NaN.
 
     `model_se` is the standard error that the model's own assumptions give, and `se` allows for any clusters.
@@ -55,9 +55,9 @@ def quantities(block: Block, theta: Numeric, derived: bool = True) -> dict[Quant
     kernel, model = block.kernel(theta), block.model
     values = {**model.values(kernel), **block.fixed}
     # A held coordinate is the parameter itself, so take it unrounded.
-    for name, column in zip(block.free, block.columns, strict=True):
+    for name, coordinate in block.free_coordinates(theta).items():
         if name in block.reparameterization.held:
-            values[name] = theta[column]
+            values[name] = coordinate
     return {
         **{p: values[p.name] for p in model.parameters},
         **(model.derived(kernel, block.data) if derived else {}),
@@ -67,16 +67,16 @@ def quantities(block: Block, theta: Numeric, derived: bool = True) -> dict[Quant
 @lru_cache(maxsize=1)
 def gradients(fit: Fit, block: int, derived: bool) -> dict[Quantity, Floats]:
     """Return the derivatives of each quantity by the fit's coordinates. Several checks ask in turn."""
-    found: dict[Quantity, Numeric] = {}
+    stepped: dict[Quantity, Numeric] = {}
 
     def values(theta: Numeric) -> Iterable[Numeric]:
-        found.update(quantities(fit.problem.blocks[block], theta, derived))
-        return found.values()
+        stepped.update(quantities(fit.problem.blocks[block], theta, derived))
+        return stepped.values()
 
     slopes = complex_step(values, fit.theta)
     return {
-        one: np.zeros(len(fit.theta)) if slope is None else slope
-        for one, slope in zip(found, slopes, strict=True)
+        quantity: np.zeros(len(fit.theta)) if slope is None else slope
+        for quantity, slope in zip(stepped, slopes, strict=True)
     }
 
 
@@ -84,12 +84,12 @@ def limit_reached(theta: Floats, block: Block, name: str) -> bool:
     """Return whether a free parameter lies on a bound, or on a limit of the search."""
     if name not in block.free:
         return False
-    coordinate = theta[block.columns[block.free.index(name)]]
+    coordinate = block.free_coordinates(theta)[name]
     width = min(block.bounds[name][1] - block.bounds[name][0], max(abs(coordinate), 1e-6))
     return bool(min(abs(coordinate - edge) for edge in block.bounds[name]) <= 1e-6 * width)
 
 
-def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
+def with_limits(estimate: ParameterEstimate, lower: float, upper: float) -> ParameterEstimate:
     """Return the estimate with another confidence interval, and a note if either end is open."""
     ends = [end for end, limit in (("lower", lower), ("upper", upper)) if not np.isfinite(limit)]
     notes = [estimate.note, f"the data set no {' or '.join(ends)} limit" if ends else ""]
@@ -97,8 +97,25 @@ def with_limits(estimate: Estimate, lower: float, upper: float) -> Estimate:
     return replace(estimate, lower=lower, upper=upper, note="; ".join(filter(None, notes)))
 
 
+def _why_no_error(fit: Fit, block: Block, quantity: Quantity, gradient: Floats, se: float) -> str:
+    """Return the note that explains why a quantity has no standard error, or "" if it has one."""
+    is_parameter = quantity in block.model.parameters
+    decomposition = fit.decomposition
+    if is_parameter and quantity.name in block.fixed:
+        return FIXED
+    if is_parameter and limit_reached(fit.theta, block, quantity.name):
+        return ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
+    if not np.isfinite(se):
+        return UNDETERMINED
+    if decomposition.null_space.size and np.linalg.norm(decomposition.null_loadings(gradient)) > 1e-5:
+        return UNDETERMINED
+    if fit.sandwich and fit.sandwich.rests_on_single_clusters(gradient @ decomposition.basis):
+        return ONE_CLUSTER
+    return "" if is_parameter or gradient.any() else FIXED
+
+
 @nan_if_undefined
-def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Estimate]:
+def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[ParameterEstimate]:
     """Return the estimates with Wald confidence intervals, `value ± t × se`.
 
     The standard errors come from the delta method, and t has the fit's residual degrees of freedom. If the
@@ -115,7 +132,7 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Estim
 
     Returns
     -------
-    list of Estimate
+    list of ParameterEstimate
         The parameters and then the derived values, each with `name`, `value`, `se`, `lower` and `upper` in
         its own unit. Where there is no standard error, `note` says why.
 
@@ -124,39 +141,41 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Estim
     InputError
         If `level` is out of range.
     """
-    level, estimates = check_level(level), []
+    check_level(level)
+    estimates = []
     for index, block in enumerate(fit.problem.blocks):
-        slopes, absent = gradients(fit, index, with_derived), block.model.absent(fit.kernel(index))
-        for quantity, found in quantities(block, fit.theta, with_derived).items():
-            value, gradient = float(found), slopes[quantity]
+        slopes = gradients(fit, index, with_derived)
+        values = np.array([*quantities(block, fit.theta, with_derived).values()], float)
+        jacobian = np.array([*slopes.values()])
+        errors = (
+            source.transform(values, jacobian).se.tolist() for source in (fit.estimates, fit.model_estimates)
+        )
+        absent = block.model.absent(fit.kernel(index))
+        for (quantity, gradient), value, se, model_se in zip(
+            slopes.items(), values.tolist(), *errors, strict=True
+        ):
             derived = quantity not in block.model.parameters
-            se, model_se = (math.hypot(*gradient @ root) for root in (fit.error_root, fit.covariance.root))
-            if not derived and quantity.name in block.fixed:
-                note = FIXED
-            elif derived and (quantity.name in absent or not np.isfinite(value)):
-                value, note = np.nan, ABSENT
-            elif not derived and limit_reached(fit.theta, block, quantity.name):
-                note = ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
-            elif not math.isfinite(se) or (
-                fit.covariance.null.size and np.linalg.norm(fit.covariance.null_loadings(gradient)) > 1e-5
-            ):
-                note = UNDETERMINED
-            elif fit.sandwich and fit.sandwich.is_unseen(gradient @ fit.covariance.basis):
-                note = ONE_CLUSTER
+            if derived and (quantity.name in absent or not np.isfinite(value)):
+                estimates.append(ParameterEstimate(quantity, index, derived, np.nan, note=ABSENT))
+            elif note := _why_no_error(fit, block, quantity, gradient, se):
+                model_se = model_se if note == ONE_CLUSTER else np.nan
+                estimates.append(
+                    ParameterEstimate(quantity, index, derived, value, note=note, model_se=model_se)
+                )
             else:
-                note = "" if gradient.any() or not derived else FIXED
-            se, freedom = (np.nan, np.nan) if note else (se, fit.freedom_of(gradient))
-            half = t_quantile(level, freedom) * se
-            model_se = model_se if note in ("", ONE_CLUSTER) else np.nan
-            limits = value - half, value + half
-            estimates.append(
-                Estimate(quantity, index, derived, value, se, *limits, note, np.nan, freedom, model_se)
-            )
+                df = fit.degrees_of_freedom_of(gradient)
+                margin = float(margin_of_error(se, level, df))
+                limits = value - margin, value + margin
+                estimates.append(
+                    ParameterEstimate(
+                        quantity, index, derived, value, se, *limits, degrees_of_freedom=df, model_se=model_se
+                    )
+                )
     return estimates
 
 
 @nan_if_undefined
-def fieller(fit: Fit, estimate: Estimate, level: float) -> Estimate:
+def fieller(fit: Fit, estimate: ParameterEstimate, level: float) -> ParameterEstimate:
     """Return a ratio, such as m or k, with limits that allow for the error of its divisor.
 
     They are the least and greatest values on the confidence ellipse of the ratio and its divisor, which is
@@ -167,23 +186,21 @@ def fieller(fit: Fit, estimate: Estimate, level: float) -> Estimate:
     divisor = next(quantity for quantity in slopes if quantity.name == estimate.quantity.over)
     if not slopes[divisor].any():
         return estimate
-    plane = np.linalg.qr(np.array([slopes[one] @ fit.error_root for one in (divisor, estimate.quantity)]).T).Q
+    covariance_root = fit.estimates.covariance_root
+    plane = np.linalg.qr((np.array([slopes[divisor], slopes[estimate.quantity]]) @ covariance_root).T).Q
     angles = np.linspace(0, 2 * np.pi, 1440, endpoint=False)
-    circle = t_quantile(level, estimate.degrees_of_freedom) * np.array([np.cos(angles), np.sin(angles)])
-    found = quantities(
-        block, fit.theta[:, None] + fit.error_root @ plane @ circle[: plane.shape[1]], estimate.derived
-    )
-    values, below = found[estimate.quantity], found[divisor] < 0
-    if not np.isfinite(values).any():
+    circle = margin_of_error(np.array([np.cos(angles), np.sin(angles)]), level, estimate.degrees_of_freedom)
+    ellipse = fit.theta[:, None] + covariance_root @ plane @ circle[: plane.shape[1]]
+    on_ellipse = quantities(block, ellipse, estimate.derived)
+    ratios, divisors = on_ellipse[estimate.quantity], on_ellipse[divisor]
+    if not np.isfinite(ratios).any():
         return estimate
-    if below.all() or not below.any():
-        return replace(estimate, lower=float(np.nanmin(values)), upper=float(np.nanmax(values)))
-    low, high = np.max(values[values < 0], initial=-np.inf), np.min(values[values > 0], initial=np.inf)
+    if (divisors < 0).all() or not (divisors < 0).any():
+        return replace(estimate, lower=float(np.nanmin(ratios)), upper=float(np.nanmax(ratios)))
+    note = f"no limits, since {divisor.name} may be 0"
+    low, high = np.max(ratios[ratios < 0], initial=-np.inf), np.min(ratios[ratios > 0], initial=np.inf)
     # If the ellipse also crosses a ratio of 0, then every value fits.
-    one_sign = len(np.unique(np.sign(values * found[divisor])[np.isfinite(values)])) == 1
-    gap = f", but values from {low:.3g} to {high:.3g} do not fit" * (
-        one_sign and bool(np.isfinite(high - low))
-    )
-    return replace(
-        estimate, lower=np.nan, upper=np.nan, note=f"no limits, since {divisor.name} may be 0{gap}"
-    )
+    has_one_sign = len(np.unique(np.sign(ratios * divisors)[np.isfinite(ratios)])) == 1
+    if has_one_sign and np.isfinite(high - low):
+        note += f", but values from {low:.3g} to {high:.3g} do not fit"
+    return replace(estimate, lower=np.nan, upper=np.nan, note=note)

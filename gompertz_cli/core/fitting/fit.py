@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
-from gompertz_cli.core.delta_method import PropagatedError
-from gompertz_cli.core.fitting.levenberg_marquardt import Minima, NormalEquations
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.degrees_of_freedom import from_variance_of_squares
+from gompertz_cli.core.estimates import Estimates
+from gompertz_cli.core.fitting.families import Family
+from gompertz_cli.core.fitting.optimiser import Minima
 from gompertz_cli.core.fitting.problem import Block, Problem, Settings
 from gompertz_cli.core.fitting.search import polish, search
 from gompertz_cli.core.models.base import Data, Model
-from gompertz_cli.core.models.stage_frequency import count_error
-from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.parameter_set import Uncertainty
 from gompertz_cli.core.sandwich import Sandwich
 from gompertz_cli.core.spread import Spread, estimate_spread
@@ -24,27 +24,29 @@ _LEAST_LARVAE = 4
 
 
 @dataclass(frozen=True)
-class Covariance:
-    """The covariance of a fit's coordinates if its rows are independent, as `root @ root.T`.
+class Decomposition:
+    """The singular value decomposition of a fit's Jacobian, whose columns were divided by `scale`.
 
-    `root` is sigma times `basis`, which makes the Jacobian orthonormal. The columns of `null` are the
-    directions that the data leave undetermined, in coordinates that have been multiplied by `scale`.
+    `basis` makes the Jacobian orthonormal, so sigma times `basis` is a root of the coordinates' covariance if
+    the rows are independent. The columns of `null_space` are the directions that the data leave undetermined.
     """
 
-    root: Floats
     basis: Floats
-    null: Floats
+    null_space: Floats
     scale: Floats
 
     def null_loadings(self, gradient: Floats) -> Floats:
         """Return how far a quantity moves along each direction that the data leave free, from 0 to 1."""
         scaled = gradient / self.scale
-        return scaled @ self.null / max(float(np.linalg.norm(scaled)), 1e-300)
+        return scaled @ self.null_space / max(float(np.linalg.norm(scaled)), 1e-300)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A converged least-squares fit, as `fit_model` returns it.
+    """A converged fit, as `fit_model` returns it.
+
+    A fit to counts is given as the weighted least-squares fit that it is equal to, so that the errors and
+    tests of every family are found in the same way.
 
     Use `values` for the parameters, and `wald`, `profile` or `bootstrap` for their confidence intervals.
 
@@ -62,6 +64,16 @@ class Fit:
     theta: Floats
     minima: Minima
 
+    @property
+    def family(self) -> Family:
+        """The model's family, holding the observations of every group."""
+        blocks = self.problem.blocks
+        if len(blocks) == 1:
+            return blocks[0].family
+        return blocks[0].model.family(
+            Data.concatenate([block.data for block in blocks]), self.problem.settings.error
+        )
+
     @cached_property
     def _linearised(self) -> tuple[Floats, Floats]:
         return self.problem.linearise(self.theta)
@@ -69,7 +81,7 @@ class Fit:
     @property
     def residuals(self) -> Floats:
         """Observed minus fitted values on the error scale, times the square root of the weights."""
-        return -self._linearised[0]
+        return self._linearised[0]
 
     @property
     def jacobian(self) -> Floats:
@@ -92,13 +104,13 @@ class Fit:
     @property
     def is_exact(self) -> bool:
         """Whether the curve passes through every observation, to rounding."""
-        return self.rss <= 1e9 * self.problem.rss_floor
+        return self.rss <= 1e9 * self.problem.bounds.deviance_floor
 
     @property
     def log_likelihood(self) -> float:
         """The Gaussian log likelihood on the error scale, with the constants that R's `logLik` includes."""
-        n, rss = self.problem.n, max(self.rss, self.problem.rss_floor)
-        return float(np.log(self.problem.root_weight).sum() - n / 2 * (np.log(2 * np.pi * rss / n) + 1))
+        n, rss = self.problem.n, max(self.rss, self.problem.bounds.deviance_floor)
+        return float(np.log(self.problem.sqrt_weights).sum() - n / 2 * (np.log(2 * np.pi * rss / n) + 1))
 
     @property
     def aicc(self) -> float:
@@ -118,113 +130,118 @@ class Fit:
         k, n = self.estimated, self.problem.n
         return -2 * self.log_likelihood / design_effect + 2 * k * n / (n - k - 1) if n > k + 1 else np.nan
 
-    def _covariance(self, jacobian: Floats) -> Covariance:
+    def _decomposed(self, jacobian: Floats) -> Decomposition:
         scale = np.linalg.norm(jacobian, axis=0)
         # A column of rounding error, as for the decay of no growth, must not be scaled up into information.
-        scale[scale * np.maximum(np.abs(self.theta), 1) < 1e3 * np.sqrt(self.problem.rss_floor)] = 1
+        scale[
+            scale * np.maximum(np.abs(self.theta), 1) < 1e3 * np.sqrt(self.problem.bounds.deviance_floor)
+        ] = 1
         _, singular, directions = np.linalg.svd(jacobian / scale, full_matrices=False)
         known = singular > _RANK_TOLERANCE * singular.max(initial=0)
-        basis = directions[known].T / singular[known] / scale[:, None]
-        return Covariance(self.sigma * basis, basis, directions[~known].T, scale)
+        return Decomposition(
+            directions[known].T / singular[known] / scale[:, None], directions[~known].T, scale
+        )
 
     @cached_property
-    def covariance(self) -> Covariance:
-        return self._covariance(self.jacobian)
+    def decomposition(self) -> Decomposition:
+        return self._decomposed(self.jacobian)
 
     @cached_property
     def row_basis(self) -> Floats:
         """The Jacobian with orthonormal columns."""
-        return self.jacobian @ self.covariance.basis
+        return self.jacobian @ self.decomposition.basis
 
     @cached_property
     def sandwich(self) -> Sandwich | None:
         """The clusters' parts in the fit, or None if the rows are independent or show no scatter."""
         cluster = self.problem.cluster
-        if cluster is None or self.is_exact or not self.covariance.basis.size:
+        if cluster is None or self.is_exact or not self.decomposition.basis.size:
             return None
         return Sandwich.of_rows(self.row_basis, self.residuals, cluster)
 
     @cached_property
-    def error_root(self) -> Floats:
-        """A root of the covariance of the coordinates, which allows for any clusters."""
-        return (
-            self.covariance.basis @ self.sandwich.root(self.sigma) if self.sandwich else self.covariance.root
-        )
+    def model_estimates(self) -> Estimates:
+        """The coordinates, with the covariance that the model's own assumptions give."""
+        return Estimates(self.theta, self.sigma * self.decomposition.basis, self.degrees_of_freedom)
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        """The coordinates, with a covariance that allows for any clusters.
+
+        With clusters, each quantity has `degrees_of_freedom_of` its own.
+        """
+        if not self.sandwich:
+            return self.model_estimates
+        covariance_root = self.decomposition.basis @ self.sandwich.covariance_root(self.sigma)
+        return Estimates(self.theta, covariance_root, len(self.sandwich) - 1)
 
     @property
     def design_effect(self) -> float:
         """The mean factor by which clusters raise the parameters' variances. It is at least 1."""
         if not self.sandwich:
             return 1.0
-        return max(
-            float(np.sum(self.sandwich.root(self.sigma) ** 2)) / self.sigma**2 / self.row_basis.shape[1], 1.0
-        )
+        total_variance = float(np.sum(self.sandwich.covariance_root(self.sigma) ** 2))
+        return max(total_variance / self.sigma**2 / self.row_basis.shape[1], 1.0)
 
-    def freedom_of(self, gradient: Floats) -> float:
+    def degrees_of_freedom_of(self, gradient: Floats) -> float:
         """Return the degrees of freedom of the standard error of a quantity that has this gradient."""
         if not self.sandwich or not np.isfinite(gradient).all():
             return self.degrees_of_freedom
-        return self.sandwich.degrees_of_freedom(gradient @ self.covariance.basis)
+        return self.sandwich.degrees_of_freedom(gradient @ self.decomposition.basis)
 
     @cached_property
-    def _curve_freedoms(self) -> list[float]:
+    def _curve_degrees_of_freedom(self) -> list[float]:
         """For each block, the harmonic mean of the degrees of freedom along its curve."""
-        if not self.sandwich:
-            return [self.degrees_of_freedom] * len(self.problem.blocks)
-        found = []
-        for block, rows in zip(self.problem.blocks, self.problem.rows, strict=True):
-            points = self.jacobian[rows][block.data.design_points()[0]]
-            freedoms = [self.freedom_of(one) for one in points[:: len(points) // 30 + 1] if one.any()]
-            found.append(len(freedoms) / float(np.sum(1 / np.array(freedoms))) if freedoms else 1.0)
-        return found
+        means = []
+        for block in self.problem.blocks:
+            points = self.jacobian[block.rows][block.data.design_points()[0]]
+            gradients = [gradient for gradient in points[:: len(points) // 30 + 1] if gradient.any()]
+            inverses = 1 / np.array([self.degrees_of_freedom_of(gradient) for gradient in gradients])
+            means.append(len(inverses) / float(inverses.sum()) if gradients else 1.0)
+        return means
 
     @cached_property
     def _scatter(self) -> tuple[Floats, float]:
         """Each row's squared distance from the true curve, as estimated, and their degrees of freedom."""
-        misses, cluster, n = -self._linearised[0], self.problem.cluster, self.problem.n
+        residuals, cluster = self._linearised[0], self.problem.cluster
         if not self.sandwich or cluster is None:
-            return misses**2 * n / self.degrees_of_freedom, self.degrees_of_freedom
+            return residuals**2 * self.problem.n / self.degrees_of_freedom, self.degrees_of_freedom
+        basis = np.linalg.qr(self.row_basis).Q
         squares = (
-            Sandwich.of_rows(basis := np.linalg.qr(self.row_basis).Q, misses, cluster).adjusted_residuals(
-                basis, misses, cluster
-            )
-            ** 2
+            Sandwich.of_rows(basis, residuals, cluster).adjusted_residuals(basis, residuals, cluster) ** 2
         )
-        # Satterthwaite's rule, from how much the clusters' sums of squares differ.
-        variance = (
-            np.sum(np.bincount(cluster, squares - squares.mean()) ** 2)
-            * len(self.sandwich)
-            / (len(self.sandwich) - 1)
-        )
-        freedom = 2 * squares.sum() ** 2 / max(float(variance), 1e-300)
-        return squares, float(np.clip(freedom, len(self.sandwich) - 1, max(self.degrees_of_freedom, 1)))
+        clusters = len(self.sandwich)
+        variance = np.sum(np.bincount(cluster, squares - squares.mean()) ** 2) * clusters / (clusters - 1)
+        df = from_variance_of_squares(squares.sum(), variance)
+        return squares, float(np.clip(df, clusters - 1, max(self.degrees_of_freedom, 1)))
 
     def spread(self, block: int = 0) -> Spread | None:
         """Return the spread of length between larvae, from rows that are single larvae or means with an SD.
 
         A mean's larvae scatter about it, and it about the curve. Both count.
         """
-        part, (squares, freedom) = self.problem.blocks[block], self._scatter
-        data, squares = part.data, squares[self.problem.rows[block]] / part.data.weight
+        part = self.problem.blocks[block]
+        data = part.data
         if not part.model.has_curve or (data.sd is None and self.is_exact):
             return None
+        all_squares, df = self._scatter
+        squares = all_squares[part.rows] / data.weight
         if data.sd is not None:
             within = np.log1p((data.sd / data.y) ** 2) if part.log_error else data.sd**2
-            squares = squares + (
-                within if data.n is None else np.where(data.n <= 1, 0, within * (1 - 1 / np.fmax(data.n, 1)))
-            )
-        if (known := np.isfinite(squares)).sum() < 3 or not squares[known].any():
+            if data.n is not None:
+                within = np.where(data.n <= 1, 0, within * (1 - 1 / np.fmax(data.n, 1)))
+            squares = squares + within
+        known = np.isfinite(squares)
+        if known.sum() < 3 or not squares[known].any():
             return None
-        freedom *= known.sum() / self.problem.n
-        found = estimate_spread(
-            self.problem.settings.error, self.curve_at(data, block)[0][known], squares[known], freedom
+        median_mm = part.model.fitted(self.kernel(block), data)[known]
+        spread = estimate_spread(
+            self.problem.settings.error, median_mm, squares[known], df * (known.sum() / self.problem.n)
         )
+        if data.sd is None or self.sandwich:
+            return spread
         # A mean's SD rests on several larvae.
-        return (
-            found
-            if data.sd is None or self.sandwich
-            else replace(found, degrees_of_freedom=_LEAST_LARVAE * found.degrees_of_freedom)
-        )
+        return replace(spread, degrees_of_freedom=_LEAST_LARVAE * spread.degrees_of_freedom)
 
     @cached_property
     def _kernels(self) -> list[Floats]:
@@ -234,14 +251,14 @@ class Fit:
         return self._kernels[block].copy()
 
     @property
-    def fitted_targets(self) -> Floats:
-        """The fitted value of every row, on the error scale."""
-        return self.problem.target - self.residuals / self.problem.root_weight
+    def fitted_on_error_scale(self) -> Floats:
+        return self.problem.observed - self.residuals / self.problem.sqrt_weights
 
     def fitted(self, block: int = 0) -> Floats:
         """Return the fitted value of each of a block's rows, in its own unit."""
-        own = self.fitted_targets[self.problem.rows[block]]
-        return np.exp(own) if self.problem.blocks[block].log_error else own
+        part = self.problem.blocks[block]
+        fitted = self.fitted_on_error_scale[part.rows]
+        return np.exp(fitted) if part.log_error else fitted
 
     def values(self, block: int = 0) -> dict[str, float]:
         """Return the parameters by their published names, including the fixed ones.
@@ -264,28 +281,32 @@ class Fit:
     def curve_at(self, data: Data, block: int = 0) -> tuple[Floats, Floats]:
         """Return fitted values in their own units, and their variance on the error scale (NaN if unknown)."""
         part = self.problem.blocks[block]
-        value, gradient = part.model.evaluate(self.kernel(block), data)
-        fitted = np.exp(value) if part.model.logarithmic else value
-        root = self.uncertainty(block).root
-        if root is None:
+        kernel = self.kernel(block)
+        mean, jacobian = part.model.evaluate(kernel, data)
+        fitted = np.exp(mean) if part.model.logarithmic else mean
+        covariance_root = self.uncertainty(block).covariance_root
+        if covariance_root is None:
             return fitted, np.full(len(data), np.nan)
-        slope = part.on_error_scale(value)[1]
-        by_kernel = np.stack([np.broadcast_to(column, len(data)) for column in gradient], axis=1)
-        variance = PropagatedError.from_gradient(by_kernel, root).variance
+        variance = Estimates(kernel, covariance_root).transform(mean, jacobian).variance
+        slope = part.on_error_scale(mean)[1]
         return fitted, variance if slope is None else variance * slope**2
 
     def uncertainty(self, block: int = 0) -> Uncertainty:
-        part, root = self.problem.blocks[block], None
-        if np.abs(self.covariance.null[part.columns]).max(initial=0) < 1e-6:
-            still = np.zeros(len(part.columns))
-            chain = np.array([still if slope is None else slope for slope in part.kernel_slopes(self.theta)])
-            # A joint fit has more directions than one block needs.
-            root = chain @ np.linalg.qr(self.error_root[part.columns].T).R.T
-        error = self.problem.settings.error
+        """Return the scatter and the covariance of the kernel, as a saved set keeps them."""
+        part, error = self.problem.blocks[block], self.problem.settings.error
+        covariance_root = None
+        if np.abs(self.decomposition.null_space[part.columns]).max(initial=0) < 1e-6:
+            constant = np.zeros(len(part.columns))
+            chain = np.array(
+                [constant if slope is None else slope for slope in part.kernel_slopes(self.theta)]
+            )
+            # A joint fit has more sources of error than one block needs.
+            covariance_root = chain @ np.linalg.qr(self.estimates.covariance_root[part.columns].T).R.T
         if not self.sandwich:
-            return Uncertainty(error, self.sigma, self.degrees_of_freedom, root)
-        squares, freedom = self._scatter
-        return Uncertainty(error, float(np.sqrt(squares.mean())), self._curve_freedoms[block], root, freedom)
+            return Uncertainty(error, self.sigma, self.degrees_of_freedom, covariance_root)
+        squares, scatter_df = self._scatter
+        sigma = float(np.sqrt(squares.mean()))
+        return Uncertainty(error, sigma, self._curve_degrees_of_freedom[block], covariance_root, scatter_df)
 
 
 def prepare(model: Model, data: Data, settings: Settings) -> tuple[Model, Data, Settings]:
@@ -304,7 +325,7 @@ def prepare(model: Model, data: Data, settings: Settings) -> tuple[Model, Data, 
     return model.for_data(data), data, settings
 
 
-def _check_design(block: Block) -> None:
+def _check_enough_data(block: Block) -> None:
     model, data, free = block.model, block.data, len(block.free)
     if len(data) <= free:
         raise TooLittleData(
@@ -332,7 +353,7 @@ def finish_fit(problem: Problem, minima: Minima, rough: bool = False) -> Fit:
     A `rough` fit is only the start of another, and is taken as the search left it.
     """
     name, settings = problem.blocks[0].model.name, problem.settings
-    if not len(minima.rss):
+    if not len(minima.deviance):
         held = listing(sorted({*problem.blocks[0].fixed, *settings.bounds}))
         advice = f"Check the values given for {held}." if held else "Check the data's columns and units."
         raise AnalysisError(f"{name} did not converge: it is undefined at every starting point. {advice}")
@@ -345,55 +366,41 @@ def finish_fit(problem: Problem, minima: Minima, rough: bool = False) -> Fit:
     return Fit(problem, theta, minima)
 
 
-def _fit_counts(model: Model, data: Data, settings: Settings) -> Fit:
-    """Minimise the deviance of counts by Fisher scoring.
+@nan_if_undefined
+def _fit_by_scoring(problem: Problem) -> Fit:
+    """Minimise a family's own deviance, starting from the least-squares fits and from the model's starts."""
+    (block,), settings = problem.blocks, problem.settings
 
-    The result is given as the weighted least-squares fit that it is equal to, so that errors and tests are
-    found as for any other.
-    """
-    plain = Problem([(model, replace(data, weights=data.n))], settings)
+    def weighted_by(weights: Floats) -> Problem:
+        return Problem([(block.model, replace(block.data, weights=weights))], settings)
 
-    @nan_if_undefined
-    def equations(theta: Floats, _: Indices) -> NormalEquations:
-        found = []
-        for residuals, jacobian in map(plain.linearise, theta.T):
-            weights, deviance = count_error(data.y + residuals / plain.root_weight, data)
-            weighted = jacobian.T * weights / plain.root_weight**2
-            is_defined = np.isfinite(deviance) and np.isfinite(weighted).all()
-            found.append((deviance if is_defined else np.inf, weighted @ residuals, weighted @ jacobian))
-        return NormalEquations(*map(np.array, zip(*found, strict=True)))
-
+    kernels = block.model.starts(block.data, block.fixed, np.random.default_rng(settings.seed))
     starts = np.hstack(
-        [
-            search(plain).theta[:, :3],
-            plain.coordinates(
-                [model.starts(data, plain.blocks[0].fixed, np.random.default_rng(settings.seed))]
-            ),
-        ]
+        [search(weighted_by(block.family.weights)).theta[:, :3], problem.coordinates([kernels])]
     )
-    minima = plain.minimise(starts, min(300, settings.max_iterations), 1e-12, equations).best(3)
-    if not (len(minima.rss) and minima.converged[0]):
+    minima = problem.minimise(starts, min(300, settings.max_iterations), 1e-12).best(3)
+    if not minima.converged[:1].any():
         raise AnalysisError(
-            f"{model.name} did not converge. Hold a parameter fixed, or join stages that are rare."
+            f"{block.model.name} did not converge. Hold a parameter fixed, or join stages that are rare."
         )
     theta = minima.theta[:, 0]
-    weights = count_error(model.evaluate(plain.blocks[0].kernel(theta), data)[0], data)[0]
-    return Fit(Problem([(model, replace(data, weights=weights))], settings), theta, minima)
+    mean = block.predict(block.kernel(theta), [], block.data)[0]
+    return Fit(weighted_by(block.family.terms(mean).information), theta, minima)
 
 
 def checked_problem(model: Model, data: Data, settings: Settings) -> Problem:
     """Set up one of several groups or models, whose common settings may name parameters that it lacks."""
     model, data, settings = prepare(model, data, settings)
     problem = Problem([(model, data)], settings)
-    _check_design(problem.blocks[0])
+    _check_enough_data(problem.blocks[0])
     return problem
 
 
 def solve(problem: Problem, rough: bool = False) -> Fit:
-    block = problem.blocks[0]
-    if block.data.weights is None and block.model.y == SHARE:
-        return _fit_counts(block.model, block.data, problem.settings)
-    return finish_fit(problem, search(problem), rough)
+    """Fit a problem of one block. A `rough` fit is only the start of another."""
+    return (
+        finish_fit(problem, search(problem), rough) if problem.is_least_squares else _fit_by_scoring(problem)
+    )
 
 
 def fit_part(model: Model, data: Data, settings: Settings) -> Fit:

@@ -1,11 +1,12 @@
-"""A least-squares problem: models, data and constraints, seen as a function of free coordinates.
+"""What a fit minimises: models, data, a design and constraints, seen as a function of free coordinates.
 
 Points in those coordinates are called `theta`. Their first axis runs over coordinates, and their second over
 the members of a batch, so that many starts or resamples are stepped together.
 """
 
+import copy
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -22,7 +23,9 @@ from gompertz_cli.core.arrays import (
     complex_step,
     nan_if_undefined,
 )
-from gompertz_cli.core.fitting.levenberg_marquardt import (
+from gompertz_cli.core.fitting.design import Design
+from gompertz_cli.core.fitting.families import Gaussian
+from gompertz_cli.core.fitting.optimiser import (
     Bounds,
     Equations,
     Minima,
@@ -106,7 +109,8 @@ class Settings:
 
 def find_parameter(name: str, models: Sequence[Model], label: str, same_unit: bool = False) -> Quantity:
     """Return the parameter that a user named, in any letter case. Messages start with `label`."""
-    if stage := re.fullmatch(r"(?i)(y0|a)\[(.+)\]", name := str(name)):
+    name = str(name)
+    if stage := re.fullmatch(r"(?i)(y0|a)\[(.+)\]", name):
         name = f"{stage[1]}[{stage_name(stage[2])}]"
     known = {parameter.name.lower(): parameter for model in models for parameter in model.parameters}
     if name.lower() not in known:
@@ -116,14 +120,14 @@ def find_parameter(name: str, models: Sequence[Model], label: str, same_unit: bo
             f"{label}: {quoted(name)} is not a parameter of {owners}.{did_you_mean(name, names)} There "
             f"are {listing(names)}."
         )
-    found = known[name.lower()]
-    units = {model.name: p.unit for model in models for p in model.parameters if p.name == found.name}
+    named = known[name.lower()]
+    units = {model.name: p.unit for model in models for p in model.parameters if p.name == named.name}
     if same_unit and len(set(units.values())) > 1:
         raise InputError(
-            f"{label}: {found.name} is not the same quantity in {listing(units)}. Fit them one at a time, "
+            f"{label}: {named.name} is not the same quantity in {listing(units)}. Fit them one at a time, "
             "and compare the aicc in their summaries."
         )
-    return found
+    return named
 
 
 def _values(
@@ -140,35 +144,69 @@ def _values(
 
 # A batch is linearised in chunks of about this many values, so that the work stays in the processor's cache.
 _CHUNK_CELLS = 50_000
+_UNBOUNDED = (-np.inf, np.inf)
 
 
 class Block:
-    """One model on one data set. `columns` locates its free parameters among the problem's coordinates."""
+    """One model on one group's data.
 
-    def __init__(self, model: Model, data: Data, settings: Settings, shared: Collection[str]) -> None:
-        self.model, self.data, self.log_error = model, data, settings.error == "log"
+    Attributes
+    ----------
+    family, objective : Family
+        The model's family, and the one whose deviance is minimised. They differ for counts that carry working
+        weights, which are fitted by weighted least squares.
+    rows, columns
+        The place of its rows among the problem's, and of its coefficients among the problem's coordinates.
+    matrix : ndarray or None
+        What turns those coefficients into a coordinate for each `free` parameter. None is the identity.
+    """
+
+    def __init__(self, model: Model, data: Data, settings: Settings, design: Design, first_row: int) -> None:
+        self.model, self.data = model, data
+        self.family = self.objective = model.family(data, settings.error)
+        if data.weights is not None:
+            self.objective = Gaussian(self.family.observed, data.weights, self.family.logarithmic)
+        self.sqrt_weights = np.sqrt(data.weight)
         self.fixed = {name: settings.fixed[name] for name in model.names if name in settings.fixed}
         self.free = [name for name in model.names if name not in self.fixed]
-        held = {*self.fixed, *settings.bounds, *shared} & set(model.names)
+        held = {*self.fixed, *settings.bounds, *design.matrices} & set(model.names)
         self.reparameterization = model.reparameterization(data, held)
+        self.rows = slice(first_row, first_row + len(data))
         self.columns: list[int] = []
-        self.root_weight = np.sqrt(data.weight)
-        self.target = np.log(data.y) if self.log_error else data.y
+        self.matrix: Floats | None = None
         self.bounds = {}
         for parameter in model.parameters:
             name = parameter.name
             if name in held:
-                low, high = settings.bounds.get(name, (-np.inf, np.inf))
+                low, high = settings.bounds.get(name, _UNBOUNDED)
                 self.bounds[name] = (max(low, 1e-300) if parameter.positive else low, high)
             else:
-                self.bounds[name] = self.reparameterization.bounds.get(name, (-np.inf, np.inf))
+                self.bounds[name] = self.reparameterization.bounds.get(name, _UNBOUNDED)
+
+    @property
+    def log_error(self) -> bool:
+        return self.family.logarithmic
+
+    def _by_name(self, coefficients: Numeric) -> dict[str, Numeric]:
+        coordinates = coefficients if self.matrix is None else np.tensordot(self.matrix, coefficients, 1)
+        return dict(zip(self.free, coordinates, strict=True))
+
+    def _kernel(self, coefficients: Numeric) -> Kernel:
+        return self.reparameterization.kernel({**self.fixed, **self._by_name(coefficients)})
+
+    def free_coordinates(self, theta: Numeric) -> dict[str, Numeric]:
+        """Return the coordinate of each free parameter in this group."""
+        return self._by_name(theta[self.columns])
 
     @nan_if_undefined
     def kernel(self, theta: Numeric) -> Kernel:
-        return self._kernel([theta[column] for column in self.columns])
+        return self._kernel(theta[self.columns])
 
-    def _kernel(self, own: Numeric) -> Kernel:
-        return self.reparameterization.kernel({**self.fixed, **dict(zip(self.free, own, strict=True))})
+    def kernels(self, theta: Floats) -> Floats:
+        """Return the kernel at each point, as one array."""
+        return np.array(
+            [np.broadcast_to(entry, theta.shape[1:]) for entry in self.kernel(theta)], dtype=float
+        )
 
     @nan_if_undefined
     def coordinates(self, kernels: Floats) -> Floats:
@@ -181,95 +219,141 @@ class Block:
         return np.array(rows).reshape(len(rows), *kernels.shape[1:])
 
     def kernel_slopes(self, theta: Floats) -> list[Floats | None]:
-        """Return each kernel entry's derivatives by the free coordinates, or None if it is constant."""
+        """Return each kernel entry's derivatives by the coefficients, or None if it is constant."""
         return complex_step(self._kernel, theta[self.columns])
 
-    def on_error_scale(self, value: Floats) -> tuple[Floats, Numeric]:
-        """Convert the model's output to the error scale. Also return the derivative, or None if it is 1."""
+    def on_error_scale(self, mean: Floats) -> tuple[Floats, Numeric]:
+        """Convert the model's mean to the family's scale. Also return the derivative, or None if it is 1."""
         if self.log_error == self.model.logarithmic:
-            return value, None
+            return mean, None
         if self.log_error:
-            return np.log(value), 1 / value
-        natural = np.exp(value)
+            return np.log(mean), 1 / mean
+        natural = np.exp(mean)
         return natural, natural
 
-    def linearise(
-        self, kernel: Kernel, varying: list[int], target: Floats, out: Floats, rows: Indices | None = None
-    ) -> None:
-        """Fill `out` with the weighted derivatives by the `varying` kernel entries, then the residuals.
-
-        `rows` gives each member its own rows of the data.
-        """
-        value, gradient = self.model.evaluate(kernel, self.data if rows is None else self.data.take(rows))
-        fitted, slope = self.on_error_scale(value)
-        columns = list(islice(gradient, max(varying, default=-1) + 1))
+    def predict(
+        self, kernel: Kernel, varying: list[int], data: Data, members: int = 1
+    ) -> tuple[Floats, Floats]:
+        """Return the mean on the family's scale, and its Jacobian by member, `varying` entry and row."""
+        mean, derivatives = self.model.evaluate(kernel, data)
+        mean, slope = self.on_error_scale(mean)
+        by_entry = list(islice(derivatives, max(varying, default=-1) + 1))
+        jacobian = np.empty((members, len(varying), data.x.shape[-1]))
         for row, entry in enumerate(varying):
-            out[:, row] = columns[entry]
+            jacobian[:, row] = by_entry[entry]
         if slope is not None:
-            out[:, :-1] *= slope[..., None, :]
-        np.subtract(fitted, target if rows is None else target[rows], out=out[:, -1])
-        if self.data.weights is not None:
-            out *= self.root_weight if rows is None else self.root_weight[rows][:, None]
+            jacobian *= slope[..., None, :]
+        return mean, jacobian
+
+    def linearise(self, kernel: Kernel, varying: list[int]) -> tuple[Floats, Floats]:
+        """Return the weighted residuals (observed minus fitted), and the weighted Jacobian by the kernel."""
+        mean, jacobian = self.predict(kernel, varying, self.data)
+        return np.ravel((self.family.observed - mean) * self.sqrt_weights), jacobian[0] * self.sqrt_weights
+
+    def normal_equations(
+        self, theta: Floats, members: Indices, resamples: Floats | None, member_rows: Indices | None
+    ) -> NormalEquations:
+        """Return this block's part of `Problem.normal_equations`."""
+        varying, chain = chain_rule(self.kernel_slopes(theta), theta[self.columns].shape)
+        kernel = self.kernel(theta[:, :, None])
+        step = max(1, _CHUNK_CELLS // (len(self.data) if member_rows is None else member_rows.shape[1]))
+        parts = []
+        for start in range(0, max(len(members), 1), step):
+            chunk = slice(start, start + step)
+            data, objective = self.data, self.objective
+            if member_rows is not None:
+                rows = member_rows[members[chunk]]
+                data, objective = data.take(rows), objective.take(rows)
+            if resamples is not None:
+                objective = copy.copy(objective)
+                objective.observed = resamples[members[chunk], self.rows]
+            entries = [entry[chunk] if np.ndim(entry) else entry for entry in kernel]
+            mean, jacobian = self.predict(entries, varying, data, len(members[chunk]))
+            parts.append(objective.normal_equations(mean, jacobian, chain[chunk]))
+        return (
+            parts[0] if len(parts) == 1 else NormalEquations(*map(np.concatenate, zip(*parts, strict=True)))
+        )
+
+
+def chain_rule(slopes: Sequence[Floats | None], shape: tuple[int, ...]) -> tuple[list[int], Floats]:
+    """Return the kernel entries that vary, and their derivatives by member, coefficient and entry.
+
+    The `slopes` are those of `complex_step`, at coefficients of this `shape`.
+    """
+    varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
+    stacked = np.reshape([slope for slope in slopes if slope is not None], (len(varying), *shape))
+    return varying, np.ascontiguousarray(stacked.T)
 
 
 class Problem:
-    """A least-squares problem with a block for each group. The `shared` parameters are common to all."""
+    """A deviance to minimise, with a block for each group. The `design` ties their parameters together."""
 
     def __init__(
-        self, parts: Sequence[tuple[Model, Data]], settings: Settings, shared: Collection[str] = ()
+        self, parts: Sequence[tuple[Model, Data]], settings: Settings, design: Design | None = None
     ) -> None:
-        self.settings, self.shared = settings, tuple(shared)
-        self.blocks = [Block(model, data, settings, shared) for model, data in parts]
-        columns: dict[tuple[int | None, str], int] = {}
-        all_bounds = {}
-        for index, block in enumerate(self.blocks):
-            for name in block.free:
-                column = columns.setdefault((None if name in shared else index, name), len(columns))
-                block.columns.append(column)
-                all_bounds[column] = block.bounds[name]
-        self.size = len(columns)
-        pairs = [all_bounds[column] for column in range(self.size)]
-        self.lower, self.upper = np.array(pairs).reshape(-1, 2).T
-        self.target = np.concatenate([block.target for block in self.blocks])
-        self.root_weight = np.concatenate([block.root_weight for block in self.blocks])
-        self.n = len(self.target)
-        ends = np.cumsum([len(block.data) for block in self.blocks]).tolist()
-        self.rows = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        self.settings = settings
+        self.design = design or Design(len(parts))
+        self.blocks: list[Block] = []
+        self.n = 0
+        for model, data in parts:
+            self.blocks.append(Block(model, data, settings, self.design, self.n))
+            self.n += len(data)
+        lower, upper = np.reshape(self._number_coefficients(), (-1, 2)).T
+        self.size = len(lower)
+        self.observed = np.concatenate([block.family.observed for block in self.blocks])
+        self.sqrt_weights = np.concatenate([block.sqrt_weights for block in self.blocks])
+        # A deviance this small is rounding error: the curve passes through the data.
+        sizes = (block.objective.weights * np.maximum(block.family.observed**2, 1) for block in self.blocks)
+        self.bounds = Bounds(lower, upper, 1e-29 * float(sum(size.sum() for size in sizes)))
         # Each row's cluster, counted from 0. One cluster alone says nothing of how clusters differ.
         self.cluster: Indices | None = None
         if clusters := [block.data.cluster for block in self.blocks if block.data.cluster is not None]:
-            labels, which = np.unique(np.concatenate(clusters), return_inverse=True)
-            self.cluster = which if len(labels) > 1 else None
-        # An RSS this small is rounding error: the curve passes through the data.
-        self.rss_floor = 1e-29 * float(np.sum((np.maximum(np.abs(self.target), 1) * self.root_weight) ** 2))
+            labels, codes = np.unique(np.concatenate(clusters), return_inverse=True)
+            self.cluster = codes if len(labels) > 1 else None
+
+    def _number_coefficients(self) -> list[tuple[float, float]]:
+        """Give each block its `columns` and `matrix`, and return the bounds of each coefficient."""
+        columns: dict[tuple[str, int], int] = {}
+        bounds = {}
+        for group, block in enumerate(self.blocks):
+            terms = [self.design.coefficients(name, group) for name in block.free]
+            keys = [key for term in terms for key in term]
+            block.columns = [columns.setdefault(key, len(columns)) for key in keys]
+            if self.design.is_joint:
+                multipliers = [term.get(key, 0.0) for term in terms for key in keys]
+                block.matrix = np.reshape(multipliers, (len(terms), len(keys)))
+            for key in keys:
+                name = key[0]
+                has_levels = self.design.has_levels(name)
+                if name in self.settings.bounds and not has_levels:
+                    raise InputError(f"{name} has effects on it, so it cannot have bounds.")
+                bounds[key] = block.bounds[name] if has_levels else _UNBOUNDED
+        return [bounds[key] for key in columns]
+
+    @property
+    def is_least_squares(self) -> bool:
+        return isinstance(self.blocks[0].objective, Gaussian)
 
     def coordinates(self, kernels: Sequence[Floats]) -> Floats:
-        """Convert each block's kernels to coordinates. A shared parameter takes the last block's value."""
-        theta = np.empty((self.size, *kernels[0].shape[1:]))
-        for block, kernel in zip(self.blocks, kernels, strict=True):
-            theta[block.columns] = block.coordinates(kernel)
-        return theta
-
-    def _chain(self, block: Block, theta: Floats) -> tuple[list[int], Floats]:
-        """Return the kernel entries that vary, and each member's chain-rule matrix of their derivatives."""
-        slopes = block.kernel_slopes(theta)
-        varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
-        chain = np.zeros((theta.shape[1], len(block.columns) + 1, len(varying) + 1))
-        for row, slope in enumerate(slope for slope in slopes if slope is not None):
-            chain[:, :-1, row] = slope.T
-        chain[:, -1, -1] = 1
-        return varying, chain
+        """Convert each block's kernels to the coordinates that come nearest to them, by least squares."""
+        coordinates = [block.coordinates(kernel) for block, kernel in zip(self.blocks, kernels, strict=True)]
+        if not self.design.is_joint:
+            return np.concatenate(coordinates)
+        matrix = np.zeros((sum(map(len, coordinates)), self.size))
+        row = 0
+        for block in self.blocks:
+            matrix[row : row + len(block.free), block.columns] = block.matrix
+            row += len(block.free)
+        return np.asarray(np.linalg.solve(matrix.T @ matrix, matrix.T @ np.concatenate(coordinates)), float)
 
     @nan_if_undefined
     def linearise(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Return the weighted residuals (fitted minus observed) at one point, and their Jacobian."""
+        """Return the weighted residuals (observed minus fitted) at one point, and the weighted Jacobian."""
         residuals, jacobian = np.empty(self.n), np.zeros((self.n, self.size))
-        for block, rows in zip(self.blocks, self.rows, strict=True):
-            varying, chain = self._chain(block, theta[:, None])
-            stack = np.empty((1, len(varying) + 1, len(block.data)))
-            block.linearise(block.kernel(theta[:, None, None]), varying, block.target, stack)
-            residuals[rows] = stack[0, -1]
-            jacobian[rows, block.columns] = (chain[0, :-1, :-1] @ stack[0, :-1]).T
+        for block in self.blocks:
+            varying, chain = chain_rule(block.kernel_slopes(theta), (len(block.columns),))
+            residuals[block.rows], by_kernel = block.linearise(block.kernel(theta[:, None, None]), varying)
+            jacobian[block.rows, block.columns] = (chain @ by_kernel).T
         return residuals, jacobian
 
     @nan_if_undefined
@@ -277,39 +361,32 @@ class Problem:
         self,
         theta: Floats,
         members: Indices | None = None,
-        targets: Floats | None = None,
-        own_rows: Indices | None = None,
+        resamples: Floats | None = None,
+        member_rows: Indices | None = None,
     ) -> NormalEquations:
-        """Return each member's normal equations.
+        """Return the normal equations at each column of `theta`, which belong to these `members` of a batch.
 
-        `members` picks rows of `targets` for resampled data, or of `own_rows` for groups within one block.
+        Each member may have its own row of `resamples` as the observations, or use only its `member_rows`.
         """
         count = theta.shape[1]
-        total = np.zeros((count, self.size + 1, self.size + 1))
-        for block, rows in zip(self.blocks, self.rows, strict=True):
-            varying, chain = self._chain(block, theta)
-            kernel = block.kernel(theta[:, :, None])
-            size = len(block.data) if own_rows is None else own_rows.shape[1]
-            step = max(1, _CHUNK_CELLS // size)
-            stack = np.empty((min(step, count), len(varying) + 1, size))
-            products = np.empty((count, len(block.columns) + 1, len(block.columns) + 1))
-            for start in range(0, count, step):
-                part = slice(start, start + step)
-                out = stack[: min(step, count - start)]
-                target = block.target if targets is None or members is None else targets[members[part], rows]
-                own = None if own_rows is None or members is None else own_rows[members[part]]
-                block.linearise([q[part] if np.ndim(q) else q for q in kernel], varying, target, out, own)
-                chained = chain[part] @ out
-                # Without the copy, NumPy picks a routine for symmetric products that is slow on small ones.
-                np.matmul(chained, chained.copy().transpose(0, 2, 1), out=products[part])
-            if len(self.blocks) == 1:
-                total = products
-            else:
-                places = np.array([*block.columns, self.size])
-                total[:, places[:, None], places] += products
-        usable = np.isfinite(total).all(axis=(1, 2))
-        rss = np.where(usable, total[:, -1, -1], np.inf)
-        return NormalEquations(rss, total[:, :-1, -1], total[:, :-1, :-1])
+        members = np.arange(count) if members is None else members
+        if len(self.blocks) == 1:
+            return self.blocks[0].normal_equations(theta, members, resamples, member_rows)
+        total = NormalEquations(
+            np.zeros(count), np.zeros((count, self.size)), np.zeros((count, self.size, self.size))
+        )
+        for block in self.blocks:
+            part, columns = (
+                block.normal_equations(theta, members, resamples, member_rows),
+                np.array(block.columns, int),
+            )
+            total.deviance[:] += part.deviance
+            total.score[:, columns] += part.score
+            total.information[:, columns[:, None], columns] += part.information
+        return total
+
+    def deviance(self, theta: Floats) -> float:
+        return float(self.normal_equations(theta[:, None]).deviance[0])
 
     def minimise(
         self,
@@ -320,20 +397,23 @@ class Problem:
         damping: float = 1e-3,
     ) -> Minima:
         """Run Levenberg-Marquardt from each column of `starts`, on `equations` or else the problem's own."""
-        bounds = Bounds(self.lower, self.upper, self.rss_floor)
         equations = equations or self.normal_equations
-        return levenberg_marquardt(equations, bounds, starts, iterations, tolerance, damping)
+        return levenberg_marquardt(equations, self.bounds, starts, iterations, tolerance, damping)
 
     def penalized(self, function: Callable[[Numeric], Numeric], value: float, weight: float) -> Equations:
         """Return the normal equations with a penalty that pulls `function(theta)` towards `value`."""
 
         @nan_if_undefined
         def equations(theta: Floats, _: Indices) -> NormalEquations:
-            plain, miss = self.normal_equations(theta), weight * (function(theta) - value)
+            plain = self.normal_equations(theta)
+            residual = weight * (function(theta) - value)
             slopes = complex_step(lambda point: [function(point)], theta)[0]
-            row = np.zeros_like(plain.gradient) if slopes is None else weight * slopes.T
-            rss = np.where(np.isfinite(miss) & np.isfinite(row).all(axis=1), plain.rss + miss**2, np.inf)
-            curvature = plain.curvature + row[:, :, None] * row[:, None, :]
-            return NormalEquations(rss, plain.gradient + row * np.reshape(miss, (-1, 1)), curvature)
+            row = np.zeros_like(plain.score) if slopes is None else weight * slopes.T
+            is_defined = np.isfinite(residual) & np.isfinite(row).all(axis=1)
+            return NormalEquations(
+                np.where(is_defined, plain.deviance + residual**2, np.inf),
+                plain.score + row * np.reshape(residual, (-1, 1)),
+                plain.information + row[:, :, None] * row[:, None, :],
+            )
 
         return equations

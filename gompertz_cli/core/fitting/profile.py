@@ -12,7 +12,13 @@ from statistics import NormalDist
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.fitting.estimates import ONE_CLUSTER, Estimate, limit_reached, quantities, with_limits
+from gompertz_cli.core.fitting.estimates import (
+    ONE_CLUSTER,
+    ParameterEstimate,
+    limit_reached,
+    quantities,
+    with_limits,
+)
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.search import neighbouring_starts
 from gompertz_cli.core.statistics import t_quantile
@@ -40,16 +46,16 @@ class _LimitSearch:
     def __init__(self, fit: Fit, measure: Callable[[Numeric], Numeric], tau: float) -> None:
         self._fit, self._measure, self._tau = fit, measure, tau
 
-    def _at(self, theta: Floats) -> _Point:
-        rise = float(self._fit.problem.normal_equations(theta[:, None]).rss[0]) - self._fit.rss
+    def _point_at(self, theta: Floats) -> _Point:
+        rise = self._fit.problem.deviance(theta) - self._fit.rss
         return _Point(theta, float(self._measure(theta)), np.sqrt(max(rise, 0)) / self._fit.sigma)
 
     def _move(self, start: _Point, target: float, weight: float) -> _Point:
         problem = self._fit.problem
         starts = np.hstack([start.theta[:, None], neighbouring_starts(problem, start.theta)])
         equations = problem.penalized(self._measure, target, weight)
-        found = problem.minimise(starts, 80, 1e-9, equations, 1e-6).best()
-        point = self._at(found.theta[:, 0]) if len(found.rss) else start
+        minima = problem.minimise(starts, 80, 1e-9, equations, 1e-6).best()
+        point = self._point_at(minima.theta[:, 0]) if len(minima.deviance) else start
         return replace(point, penalty_slope=weight**2 * (target - point.value))
 
     def _between(self, inside: _Point, outside: _Point, weight: float) -> float:
@@ -57,8 +63,8 @@ class _LimitSearch:
         span = outside.value - inside.value
         for attempt in range(30):
             share = (self._tau - inside.tau) / (outside.tau - inside.tau)
-            miss = min(self._tau - inside.tau, outside.tau - self._tau)
-            if miss < 1e-3 or outside.value - inside.value < 1e-4 * span:
+            gap = min(self._tau - inside.tau, outside.tau - self._tau)
+            if gap < 1e-3 or outside.value - inside.value < 1e-4 * span:
                 break
             low, high = (point.value + point.penalty_slope / weight**2 for point in (inside, outside))
             point = self._move(inside, low + (0.5 if attempt % 3 == 2 else share) * (high - low), weight)
@@ -69,9 +75,9 @@ class _LimitSearch:
     def limit(self, step: float) -> float:
         """Step outwards to the limit and return it. It is infinite if the RSS never rises enough."""
         # Another minimum that is nearly as good belongs inside the interval.
-        others = [self._at(theta) for theta in self._fit.minima.theta.T]
-        points = [self._at(self._fit.theta)]
-        points += [point for point in others if point.tau < self._tau and np.isfinite(point.value)]
+        rivals = [self._point_at(theta) for theta in self._fit.minima.theta.T]
+        points = [self._point_at(self._fit.theta)]
+        points += [point for point in rivals if point.tau < self._tau and np.isfinite(point.value)]
         inside, stalls = max(points, key=lambda point: point.value), 0
         for _ in range(40):
             weight = _STIFFNESS * self._fit.sigma / step
@@ -93,7 +99,7 @@ class _LimitSearch:
 
 
 @nan_if_undefined
-def _limits(fit: Fit, estimate: Estimate, tau: float) -> list[float]:
+def _limits(fit: Fit, estimate: ParameterEstimate, tau: float) -> list[float]:
     block, quantity = fit.problem.blocks[estimate.block], estimate.quantity
     logged = quantity.positive
     scale = 1.0 if logged else max(abs(estimate.value), 1e-6)
@@ -113,11 +119,11 @@ def _limits(fit: Fit, estimate: Estimate, tau: float) -> list[float]:
 
 def profile(
     fit: Fit,
-    estimates: Sequence[Estimate],
+    estimates: Sequence[ParameterEstimate],
     level: float = 0.95,
     report: Callable[[int], None] = lambda done: None,
     chi_square: bool = False,
-) -> list[Estimate]:
+) -> list[ParameterEstimate]:
     """Return the estimates with profile-likelihood confidence intervals.
 
     A limit is where the RSS, with the other parameters refitted, has risen by `(t sigma)²`.
@@ -126,7 +132,7 @@ def profile(
     ----------
     fit : Fit
         The fit.
-    estimates : sequence of Estimate
+    estimates : sequence of ParameterEstimate
         The estimates from `wald`.
     level : float, optional
         The confidence level, between 0 and 1.
@@ -138,7 +144,7 @@ def profile(
 
     Returns
     -------
-    list of Estimate
+    list of ParameterEstimate
         The estimates with their new limits. A limit that the data do not set is NaN, and `note` says so.
 
     Raises
@@ -159,11 +165,10 @@ def profile(
         if estimate.varies and not fit.is_exact and estimate.note != ONE_CLUSTER:
             if fit.sandwich:
                 # The RSS must rise by more, by as much as the clusters raise this quantity's variance.
-                known = estimate.model_se > 0
-                freedom = estimate.degrees_of_freedom if known else len(fit.sandwich) - 1
-                tau = t_quantile(level, freedom) * (
-                    estimate.se / estimate.model_se if known else np.sqrt(fit.design_effect)
-                )
+                if estimate.model_se > 0:
+                    tau = t_quantile(level, estimate.degrees_of_freedom) * estimate.se / estimate.model_se
+                else:
+                    tau = t_quantile(level, fit.estimates.degrees_of_freedom) * np.sqrt(fit.design_effect)
             estimate = with_limits(estimate, *_limits(fit, estimate, tau))
         profiled.append(estimate)
         report(len(profiled))

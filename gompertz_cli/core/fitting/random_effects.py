@@ -5,10 +5,10 @@ population's parameters and each cluster's own, by penalized least squares. The 
 there, and finds the covariance of the effects.
 
 A cluster's effects are `factor @ u`, where u has the variance of the residuals. So their covariance is
-`sigma² factor @ factor.T`, which may be singular.
+`sigma² factor @ factor.T`, which may be singular. This is the relative covariance factor of R's lme4.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,9 +18,10 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Numeric, complex_step, nan_if_undefined
-from gompertz_cli.core.delta_method import covariance_root
-from gompertz_cli.core.fitting.fit import Covariance, Fit
-from gompertz_cli.core.fitting.problem import Problem
+from gompertz_cli.core.estimates import square_root
+from gompertz_cli.core.fitting.fit import Decomposition, Fit
+from gompertz_cli.core.fitting.optimiser import NormalEquations, bfgs, damped_step
+from gompertz_cli.core.fitting.problem import Problem, chain_rule
 from gompertz_cli.core.models.base import Kernel, Model
 from gompertz_cli.core.sandwich import Sandwich, cluster_products
 from gompertz_cli.errors import AnalysisError, TooLittleData, listing
@@ -34,29 +35,29 @@ _MOST_ROUNDS = 200
 
 
 class Effect(NamedTuple):
-    """A random effect, the `parameters` that it moves, and whether it acts on their logarithm."""
+    """A random effect, the `parameters` that it acts on, and whether it acts on their logarithm."""
 
     name: str
     parameters: tuple[str, ...]
     logarithmic: bool
 
 
-def moved_by(name: str, model: Model) -> tuple[str, ...]:
-    """Return the parameters that a random effect moves. `y0` moves the times of all stages together."""
-    return tuple(one for one in model.names if name in (one, one.partition("[")[0]))
+def parameters_of_effect(name: str, model: Model) -> tuple[str, ...]:
+    """Return the parameters that a random effect acts on. `y0` acts on the times of all stages together."""
+    return tuple(parameter for parameter in model.names if name in (parameter, parameter.partition("[")[0]))
 
 
 def _effects(pooled: Fit, names: Sequence[str]) -> list[Effect]:
     block, values, effects = pooled.problem.blocks[0], pooled.values(), []
     # A rate is judged in the fit's own coordinates, at the data's temperature and not at a distant reference.
-    se = np.linalg.norm(pooled.covariance.root, axis=1)
+    se = pooled.model_estimates.se
     near_0 = {
         name for name, value, error in zip(block.free, pooled.theta, se, strict=True) if abs(value) < error
     }
     for name in names:
-        if not (parameters := moved_by(name, block.model)):
+        if not (parameters := parameters_of_effect(name, block.model)):
             raise TooLittleData(f"{block.model.name} has no parameter {name} here, so it cannot be random.")
-        first = next(one for one in block.model.parameters if one.name == parameters[0])
+        first = next(parameter for parameter in block.model.parameters if parameter.name == parameters[0])
         # A factor could not move a parameter that is near 0.
         is_above_0 = values[first.name] > 0 and name not in near_0 and name not in _LOCATIONS
         effects.append(Effect(name, parameters, first.positive or is_above_0))
@@ -97,35 +98,33 @@ class _MixedModel:
     def _kernel(self, point: Numeric) -> Kernel:
         return self.block.model.kernel(self.values(point[: self.problem.size], point[self.random]))
 
-    def at(self, theta: Floats, u: Floats, factor: Floats) -> _Point:
+    def linearised(self, theta: Floats, u: Floats, factor: Floats) -> _Point:
         point = np.vstack([np.repeat(theta[:, None], self.count, axis=1), factor @ u.T])
-        slopes = complex_step(self._kernel, point)
-        varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
+        varying, chain = chain_rule(complex_step(self._kernel, point), point.shape)
         kernel = [entry[self.cluster][None] if np.ndim(entry) else entry for entry in self._kernel(point)]
-        rows = np.empty((1, len(varying) + 1, self.problem.n))
-        self.block.linearise(kernel, varying, self.block.target, rows)
-        chain = np.zeros((self.count, len(point) + 1, len(varying) + 1))
-        chain[:, :-1, :-1] = np.transpose([slope for slope in slopes if slope is not None])
-        chain[:, -1, -1] = -1
-        products = chain @ cluster_products(rows[0].T, self.cluster, self.count) @ chain.transpose(0, 2, 1)
-        return _Point(theta, u, products, -rows[0, -1])
+        residuals, jacobian = self.block.linearise(kernel, varying)
+        # The residuals go through the chain rule unchanged, as a last column.
+        chain = np.pad(chain, [(0, 0), (0, 1), (0, 1)])
+        chain[:, -1, -1] = 1
+        products = cluster_products(np.vstack([jacobian, residuals]).T, self.cluster, self.count)
+        return _Point(theta, u, chain @ products @ chain.transpose(0, 2, 1), residuals)
 
     def _for_u(self, point: _Point, factor: Floats) -> tuple[Floats, Floats]:
-        """Return each cluster's curvature in u, and the products of u's derivatives with all the others."""
+        """Return each cluster's information in u, and the products of u's derivatives with all the others."""
         crossed = factor.T @ point.products[:, self.random]
-        curvature = np.eye(len(factor)) + crossed[:, :, self.random] @ factor
+        information = np.eye(len(factor)) + crossed[:, :, self.random] @ factor
         crossed[:, :, -1] -= point.u
-        return curvature, crossed
+        return information, crossed
 
     def with_best_u(self, point: _Point, factor: Floats) -> _Point:
         """Fit every cluster's own effects, by Gauss-Newton steps that each cluster shortens as it needs."""
         share = np.ones(self.count)
         for _ in range(30 if np.isfinite(point.losses).all() else 0):
-            curvature, crossed = self._for_u(point, factor)
-            step = np.linalg.solve(curvature, crossed[:, :, -1:])[:, :, 0] * share[:, None]
+            information, crossed = self._for_u(point, factor)
+            step = np.linalg.solve(information, crossed[:, :, -1:])[:, :, 0] * share[:, None]
             if np.sum(step * crossed[:, :, -1]) * self.problem.n < 0.01 * _TOLERANCE * point.losses.sum():
                 break
-            trial = self.at(point.theta, point.u + step, factor)
+            trial = self.linearised(point.theta, point.u + step, factor)
             better = trial.losses <= point.losses
             share = np.where(better, np.minimum(2 * share, 1), share / 4)
             point = _Point(
@@ -137,53 +136,31 @@ class _MixedModel:
         return point
 
     def marginal(self, point: _Point, factor: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each cluster's curvature and score in theta with its u refitted, and how u follows theta."""
-        size, (curvature, crossed) = self.problem.size, self._for_u(point, factor)
-        solved: Numeric = np.linalg.solve(curvature, crossed)
+        """Return each cluster's information and score in theta with u refitted, and how u follows theta."""
+        size, (information, crossed) = self.problem.size, self._for_u(point, factor)
+        solved: Numeric = np.linalg.solve(information, crossed)
         reduced: Floats = point.products[:, :size] - crossed[:, :, :size].transpose(0, 2, 1) @ solved
         return reduced[:, :, :size], reduced[:, :, -1], solved[:, :, :size]
 
     def with_best_theta(self, point: _Point, factor: Floats) -> _Point:
         """Take a Levenberg-Marquardt step in theta, with the clusters refitted. Stay put if none helps."""
-        curvatures, scores, following = self.marginal(point, factor)
-        curvature, score, problem = curvatures.sum(axis=0), scores.sum(axis=0), self.problem
-        pressed = np.where(score < 0, point.theta <= problem.lower, point.theta >= problem.upper)
-        scale = ~pressed / np.sqrt(np.maximum(np.diag(curvature), 1e-300))
+        informations, scores, following = self.marginal(point, factor)
+        score, bounds = scores.sum(axis=0), self.problem.bounds
+        normal = NormalEquations(
+            point.losses.sum(keepdims=True), -score[None], informations.sum(axis=0)[None]
+        )
+        size = np.sqrt(np.maximum(np.einsum("bii->bi", normal.information), 1e-300))
         for damping in (1e-10, *np.geomspace(1e-5, 1e3, 9)):
-            matrix = curvature * np.outer(scale, scale) + damping * np.eye(len(scale))
-            step = np.linalg.solve(matrix, score * scale) * scale
-            if step @ score * problem.n < 0.1 * _TOLERANCE * point.losses.sum():
+            step = damped_step(point.theta[None], normal, size, np.array([damping]), bounds)[0]
+            if step @ score * self.problem.n < 0.1 * _TOLERANCE * point.losses.sum():
                 break
-            theta = np.clip(point.theta + step, problem.lower, problem.upper)
+            theta = np.clip(point.theta + step, bounds.lower, bounds.upper)
             trial = self.with_best_u(
-                self.at(theta, point.u - following @ (theta - point.theta), factor), factor
+                self.linearised(theta, point.u - following @ (theta - point.theta), factor), factor
             )
             if trial.losses.sum() < point.losses.sum():
                 return trial
         return point
-
-
-def _minimise(objective: Callable[[Floats], tuple[float, Floats]], point: Floats) -> Floats:
-    """Minimise a function that gives its own gradient, by BFGS. SciPy's takes longer to load than to run."""
-    (value, slope), inverse = objective(point), np.eye(len(point))
-    for _ in range(300):
-        step = -inverse @ slope
-        step /= max(float(np.abs(step).max()), 1)
-        while (
-            -step @ slope > 1e-5 * _TOLERANCE
-            and not (there := objective(point + step))[0] < value + 1e-4 * step @ slope
-        ):
-            step /= 3
-        if not -step @ slope > 1e-5 * _TOLERANCE:
-            break
-        change = there[1] - slope
-        if (bend := step @ change) > 0:
-            turn = np.eye(len(point)) - np.outer(step, change) / bend
-            inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
-        else:
-            inverse *= 4
-        point, (value, slope) = point + step, there
-    return point
 
 
 class _LinearModel:
@@ -195,30 +172,30 @@ class _LinearModel:
         response = np.tile(np.eye(point.products.shape[1]), (model.count, 1, 1))
         response[:, -1, model.random] = point.u @ factor.T
         products = response @ point.products @ response.transpose(0, 2, 1)
-        others = np.r_[: model.problem.size, -1]
+        fixed_and_response = np.r_[: model.problem.size, -1]
         self.of_effects = products[:, model.random, model.random]
-        self._crossed = products[:, model.random][:, :, others]
-        self._total = products.sum(axis=0)[np.ix_(others, others)]
+        self._crossed = products[:, model.random][:, :, fixed_and_response]
+        self._total = products.sum(axis=0)[np.ix_(fixed_and_response, fixed_and_response)]
 
     def deviance(self, factor: Floats) -> tuple[float, Floats]:
         """Return -2 ln likelihood, but for a constant, and its derivatives by the factor."""
-        curvature = np.eye(len(factor)) + factor.T @ self.of_effects @ factor
-        shrinkage = factor @ np.linalg.solve(curvature, np.broadcast_to(factor.T, curvature.shape))
+        information = np.eye(len(factor)) + factor.T @ self.of_effects @ factor
+        shrinkage = factor @ np.linalg.solve(information, np.broadcast_to(factor.T, information.shape))
         total = self._total - np.einsum("gqa,gqb->ab", self._crossed, shrinkage @ self._crossed)
         scale = 1 / np.sqrt(np.maximum(np.diag(total)[:-1], 1e-300))
         matrix = total[:-1, :-1] * np.outer(scale, scale) + 1e-10 * np.eye(len(scale))
         combined = np.append(-scale * np.linalg.solve(matrix, scale * total[:-1, -1]), 1)
         rss = max(float(combined @ total @ combined), 1e-14 * self._total[-1, -1])
-        left = np.eye(len(factor)) - self.of_effects @ shrinkage
-        misses = (left @ (self._crossed @ combined)[:, :, None])[:, :, 0]
-        slope = (left @ self.of_effects).sum(axis=0) - self._n / rss * misses.T @ misses
-        return float(np.linalg.slogdet(curvature)[1].sum() + self._n * np.log(rss)), 2 * slope @ factor
+        projection = np.eye(len(factor)) - self.of_effects @ shrinkage
+        residuals = (projection @ (self._crossed @ combined)[:, :, None])[:, :, 0]
+        gradient = (projection @ self.of_effects).sum(axis=0) - self._n / rss * residuals.T @ residuals
+        return float(np.linalg.slogdet(information)[1].sum() + self._n * np.log(rss)), 2 * gradient @ factor
 
     def best_factor(self, start: Floats) -> Floats:
         # In these units a factor near 1 makes a cluster's effects as uncertain as its residuals do.
         typical, lower = self.of_effects.mean(axis=0), np.tril_indices(len(start))
-        root = np.linalg.cholesky(typical + np.diag(1e-8 * np.diag(typical) + 1e-100)).T
-        units, scaled = np.linalg.inv(root), root @ start
+        cholesky = np.linalg.cholesky(typical + np.diag(1e-8 * np.diag(typical) + 1e-100)).T
+        units, scaled = np.linalg.inv(cholesky), cholesky @ start
         # A factor of 0 is always a stationary point, so the search starts away from it.
         first = np.linalg.cholesky(
             scaled @ scaled.T
@@ -236,9 +213,9 @@ class _LinearModel:
             value, slope = self.deviance(factor_of(entries))
             return value, (units.T @ slope)[lower] * sizes
 
-        factor = factor_of(_minimise(objective, first[lower] / sizes))
-        for at in range(len(factor)):
-            without = np.where(np.arange(len(factor))[:, None] == at, 0, factor)
+        factor = factor_of(bfgs(objective, first[lower] / sizes, 1e-5 * _TOLERANCE))
+        for effect in range(len(factor)):
+            without = np.where(np.arange(len(factor))[:, None] == effect, 0, factor)
             if self.deviance(without)[0] < self.deviance(factor)[0] + 0.1 * _TOLERANCE:
                 factor = without
         return factor
@@ -284,53 +261,50 @@ class MixedFit(Fit):
     @property
     def log_likelihood(self) -> float:
         of_effects = self.point.products[:, self.model.random, self.model.random]
-        volume = np.linalg.slogdet(np.eye(len(self.factor)) + self.factor.T @ of_effects @ self.factor)[
-            1
-        ].sum()
+        information = np.eye(len(self.factor)) + self.factor.T @ of_effects @ self.factor
+        log_determinant = np.linalg.slogdet(information)[1].sum()
         of_residuals = self.problem.n * (np.log(2 * np.pi * self.sigma**2) + 1)
-        return float(np.log(self.problem.root_weight).sum() - (of_residuals + volume) / 2)
+        return float(np.log(self.problem.sqrt_weights).sum() - (of_residuals + log_determinant) / 2)
 
     @cached_property
-    def covariance(self) -> Covariance:
-        curvature = self.model.marginal(self.point, self.factor)[0].sum(axis=0)
-        scale = np.sqrt(np.maximum(np.diag(curvature), 1e-300))
-        values, vectors = np.linalg.eigh(curvature / np.outer(scale, scale))
+    def decomposition(self) -> Decomposition:
+        information = self.model.marginal(self.point, self.factor)[0].sum(axis=0)
+        scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
+        values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
         # Products keep half the digits of a Jacobian, so anything smaller is rounding error.
-        return self._covariance((vectors * np.sqrt(np.where(values > 1e-11, values, 0))).T * scale)
+        return self._decomposed((vectors * np.sqrt(np.where(values > 1e-11, values, 0))).T * scale)
 
     @cached_property
     def sandwich(self) -> Sandwich | None:
-        (curvatures, scores, _), basis = self.model.marginal(self.point, self.factor), self.covariance.basis
-        return Sandwich(basis.T @ curvatures @ basis, scores @ basis) if basis.size else None
+        informations, scores, _ = self.model.marginal(self.point, self.factor)
+        basis = self.decomposition.basis
+        return Sandwich(basis.T @ informations @ basis, scores @ basis) if basis.size else None
 
 
 def _alternate(model: _MixedModel, pooled: Fit, gradual: bool) -> MixedFit | None:
     """Take the two steps in turn until neither gains. If `gradual`, the SDs may at most double in a round."""
     problem = model.problem
     factor = np.zeros((len(model.effects), len(model.effects)))
-    point, gain = model.at(pooled.theta, np.zeros((model.count, len(model.effects))), factor), np.inf
+    point, gain = model.linearised(pooled.theta, np.zeros((model.count, len(model.effects))), factor), np.inf
     for done in range(min(_MOST_ROUNDS, problem.settings.max_iterations)):
         if not np.isfinite(point.losses).all():
             break
         linear = _LinearModel(model, point, factor)
         best = linear.best_factor(factor)
-        if max(gain, linear.deviance(factor)[0] - linear.deviance(best)[0]) < _TOLERANCE * (
-            1 if done < 30 else 1000
-        ):
+        tolerance = _TOLERANCE if done < 30 else 1000 * _TOLERANCE
+        if max(gain, linear.deviance(factor)[0] - linear.deviance(best)[0]) < tolerance:
             return MixedFit(problem, point.theta, pooled.minima, model, point, factor)
         if gradual:
             sizes = np.sqrt(np.diag(best @ best.T) * np.diagonal(linear.of_effects, 0, 1, 2).mean(axis=0))
             best = best * np.minimum(2.0 ** (done - 1) / np.maximum(sizes, 1e-300), 1)[:, None]
         # The two steps can undo each other for ever, so later rounds go only part of the way.
         share, shifts = min(1, 4 / max(done - 10, 1)), point.u @ factor.T
-        factor = (
-            best if share == 1 else covariance_root(share * best @ best.T + (1 - share) * factor @ factor.T)
-        )
+        factor = best if share == 1 else square_root(share * best @ best.T + (1 - share) * factor @ factor.T)
         kept, afresh = (
-            model.at(point.theta, u, factor) for u in (shifts @ np.linalg.pinv(factor).T, 0 * shifts)
+            model.linearised(point.theta, u, factor) for u in (shifts @ np.linalg.pinv(factor).T, 0 * shifts)
         )
         u = np.where((kept.losses < afresh.losses)[:, None], kept.u, 0)
-        before = model.with_best_u(model.at(point.theta, u, factor), factor)
+        before = model.with_best_u(model.linearised(point.theta, u, factor), factor)
         point = model.with_best_theta(before, factor)
         gain = problem.n * float(np.log(before.losses.sum() / point.losses.sum()))
     return None
@@ -375,10 +349,11 @@ def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
     # grow.
     for gradual in (False, True):
         with suppress(np.linalg.LinAlgError):
-            if found := _alternate(model, pooled, gradual):
-                return found
+            if fit := _alternate(model, pooled, gradual):
+                return fit
+    fewer = "fewer or other" if len(names) > 1 else "other"
     raise AnalysisError(
-        f"{model.block.model.name} with {listing(names)} random did not converge. Make "
-        f"{'fewer or ' * (len(names) > 1)}other parameters random, and see whether the fit without "
+        f"{model.block.model.name} with {listing(names)} random did not converge. Make {fewer} "
+        "parameters random, and see whether the fit without "
         f"{FLAG.random} has a warning."
     )

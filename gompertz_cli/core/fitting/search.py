@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
-from gompertz_cli.core.fitting.levenberg_marquardt import Minima
+from gompertz_cli.core.fitting.optimiser import Minima
 from gompertz_cli.core.fitting.problem import Block, Problem
 from gompertz_cli.core.models.base import Data
 
@@ -41,34 +41,34 @@ def _for_log_regression(data: Data, log_error: bool) -> Data:
     return replace(data, y=y, weights=data.weight * (y / y.max()) ** 2)
 
 
-def kernels_at(block: Block, theta: Floats) -> Floats:
-    """Return the block's kernel at each point, as one array."""
-    return np.array([np.broadcast_to(entry, theta.shape[1:]) for entry in block.kernel(theta)], dtype=float)
-
-
 @nan_if_undefined
 def neighbouring_starts(problem: Problem, theta: Floats) -> Floats:
     """Return copies of `theta` in which one block's corner has moved past neighbouring observations."""
-    moved = [np.empty((problem.size, 0))]
+    starts = [np.empty((problem.size, 0))]
     for block in problem.blocks:
-        kernels = block.model.nearby(kernels_at(block, theta), block.data)
+        kernels = block.model.nearby(block.kernels(theta), block.data)
         points = np.repeat(theta[:, None], kernels.shape[1], axis=1)
-        points[block.columns] = block.coordinates(kernels)
-        moved.append(points)
-    return np.hstack(moved)
+        coordinates = block.coordinates(kernels)
+        if block.matrix is None:
+            points[block.columns] = coordinates
+        elif coordinates.size:
+            points[block.columns] += np.linalg.pinv(block.matrix) @ (
+                coordinates - block.matrix @ points[block.columns]
+            )
+        starts.append(points)
+    return np.hstack(starts)
 
 
 def _together(*all_minima: Minima) -> Minima:
-    fields = ("theta", "rss", "converged")
-    return Minima(*(np.hstack([getattr(minima, name) for minima in all_minima]) for name in fields))
+    return Minima(*map(np.hstack, zip(*all_minima, strict=True)))
 
 
-def _along_corners(problem: Problem, theta: Floats, rss: float, iterations: int) -> Minima:
+def _along_corners(problem: Problem, theta: Floats, deviance: float, iterations: int) -> Minima:
     """Converge minima whose corner lies on an observation.
 
     Free steps only zigzag there, so a penalty first holds the corner on the observation.
     """
-    found = [problem.minimise(theta[:, None], 0, 0)]
+    minima = [problem.minimise(theta[:, None], 0, 0)]
     for block in problem.blocks:
         distances = block.model.corners(block.kernel(theta), block.data)
         if distances is None or not np.abs(distances).min() < 0.02:
@@ -79,23 +79,24 @@ def _along_corners(problem: Problem, theta: Floats, rss: float, iterations: int)
             distances: Numeric = block.model.corners(block.kernel(point[..., None]), row)
             return distances[..., 0]
 
-        equations = problem.penalized(distance, 0.0, 3e3 * np.sqrt(rss))
+        equations = problem.penalized(distance, 0.0, 3e3 * np.sqrt(deviance))
         on_corner = problem.minimise(theta[:, None], iterations, 1e-12, equations)
-        found.append(problem.minimise(on_corner.theta, iterations, 1e-12))
-    return _together(*found)
+        minima.append(problem.minimise(on_corner.theta, iterations, 1e-12))
+    return _together(*minima)
 
 
 def refine(problem: Problem, starts: Floats) -> Minima:
     """Descend fully from the starts, and move corners while that helps. Return the minima, best first."""
     iterations = min(300, problem.settings.max_iterations)
     minima = problem.minimise(starts, iterations, 1e-10).best(_FINALISTS)
-    for _ in range(8 if len(minima.rss) else 0):
-        rss = float(minima.rss[0])
-        tried = [minima, _along_corners(problem, minima.theta[:, 0], rss, iterations)]
-        if (moved := neighbouring_starts(problem, minima.theta[:, 0])).size:
-            tried.append(problem.minimise(moved, iterations, 1e-10))
+    for _ in range(8 if len(minima.deviance) else 0):
+        deviance = float(minima.deviance[0])
+        tried = [minima, _along_corners(problem, minima.theta[:, 0], deviance, iterations)]
+        neighbours = neighbouring_starts(problem, minima.theta[:, 0])
+        if neighbours.size:
+            tried.append(problem.minimise(neighbours, iterations, 1e-10))
         minima = _together(*tried).best(_FINALISTS)
-        if minima.rss[0] > rss * (1 - 1e-7):
+        if minima.deviance[0] > deviance * (1 - 1e-7):
             break
     return minima
 
@@ -120,15 +121,15 @@ def search(problem: Problem) -> Minima:
         kernels = np.hstack([kernels, hinted, given])
     iterations = min(40, settings.max_iterations)
     minima = small.minimise(small.coordinates([kernels]), iterations, 1e-6).best(2 * _FINALISTS)
-    if not len(minima.rss):
+    if not len(minima.deviance):
         return minima
     # Restarts that mix the finalists' coordinates reach basins that no single start did.
-    parents = rng.integers(0, min(len(minima.rss), 6), (small.size, 24))
+    parents = rng.integers(0, min(len(minima.deviance), 6), (small.size, 24))
     children = np.take_along_axis(minima.theta, parents, axis=1) * rng.normal(1, 0.05, parents.shape)
     minima = _together(minima, small.minimise(children, iterations, 1e-6)).best(2 * _FINALISTS)
     if small is problem:
         return refine(problem, minima.theta)
-    kernels = kernels_at(small.blocks[0], refine(small, minima.theta).theta)
+    kernels = small.blocks[0].kernels(refine(small, minima.theta).theta)
     return refine(problem, problem.coordinates([kernels]))
 
 
@@ -140,15 +141,16 @@ def varied_starts(problem: Problem, count: int) -> Floats:
     starts = problem.coordinates(
         [block.model.starts(_for_log_regression(data, block.log_error), block.fixed, rng)]
     )
-    rss = problem.normal_equations(starts).rss
-    starts = starts[:, np.argsort(rss)[: np.sum(rss < 10 * rss.min())]]
-    scaled = starts / np.maximum(np.ptp(starts, axis=1, keepdims=True), 1e-300) if starts.size else starts
+    deviance = problem.normal_equations(starts).deviance
+    starts = starts[:, np.argsort(deviance)[: np.sum(deviance < 10 * deviance.min())]]
+    if not starts.size:
+        return starts
+    scaled = starts / np.maximum(np.ptp(starts, axis=1, keepdims=True), 1e-300)
     taken = [0]
-    while starts.size and len(taken) < count:
-        taken.append(
-            int(np.linalg.norm(scaled[:, :, None] - scaled[:, None, taken], axis=0).min(axis=1).argmax())
-        )
-    return starts[:, taken] if starts.size else starts
+    while len(taken) < count:
+        distances = np.linalg.norm(scaled[:, :, None] - scaled[:, None, taken], axis=0)
+        taken.append(int(distances.min(axis=1).argmax()))
+    return starts[:, taken]
 
 
 def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
@@ -156,8 +158,8 @@ def polish(problem: Problem, theta: Floats) -> tuple[Floats, bool]:
     if not problem.size:
         return theta, True
     iterations = problem.settings.max_iterations
-    before = problem.normal_equations(theta[:, None]).rss[0]
-    found = problem.minimise(theta[:, None], iterations, 1e-15, damping=1e-9)
+    before = problem.deviance(theta)
+    minima = problem.minimise(theta[:, None], iterations, 1e-15, damping=1e-9)
     # Slow progress along a flat valley counts as convergence. The diagnostics name the parameters involved.
-    settled = found.converged[0] or (iterations >= 100 and found.rss[0] > before * (1 - 1e-5))
-    return found.theta[:, 0], bool(settled)
+    settled = minima.converged[0] or (iterations >= 100 and minima.deviance[0] > before * (1 - 1e-5))
+    return minima.theta[:, 0], bool(settled)

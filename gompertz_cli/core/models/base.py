@@ -30,6 +30,7 @@ from gompertz_cli.core.arrays import (
     nan_if_undefined,
 )
 from gompertz_cli.core.curves import Curve
+from gompertz_cli.core.fitting.families import Family, Gaussian
 from gompertz_cli.core.models.variables import AGE, LENGTH, SD, TEMPERATURE, Variable
 from gompertz_cli.core.temperature import CONSTANT, Factor
 from gompertz_cli.errors import InputError
@@ -180,6 +181,8 @@ class Model(ABC):
         Whether the curve is expected to have an asymptote, and whether it has a corner.
     first_stage : str or None
         If the stages' times are those of entering them, the stage in which eggs start.
+    scatter_parameter : str or None
+        The parameter that is the SD of ln time between individuals, if the model fits that itself.
     error_scales : tuple of str
         The error models that suit `y`, with the default first.
     default_intervals : str
@@ -209,6 +212,7 @@ class Model(ABC):
     levels_off = True
     has_corner = False
     first_stage: str | None = None
+    scatter_parameter: str | None = None
     error_scales: tuple[str, ...] = ("log", "additive")
     default_intervals = "wald"
     plot: Literal["curve", "agreement", "shares"] = "curve"
@@ -272,6 +276,12 @@ class Model(ABC):
         """Return the fitted values in the unit of `y`."""
         mean = self.evaluate(kernel, data)[0]
         return np.exp(mean) if self.logarithmic else mean
+
+    def family(self, data: Data, error: str) -> Family:
+        """Return the distribution of the observations about the model."""
+        return Gaussian(
+            np.log(data.y) if error == "log" else data.y, data.weights, logarithmic=error == "log"
+        )
 
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         """Return the coordinates in which to fit these data."""

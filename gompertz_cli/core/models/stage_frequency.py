@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric
+from gompertz_cli.core.fitting.families import Family, Multinomial
 from gompertz_cli.core.models.base import DEFAULT_T_REF_C, Data, Kernel, Quantity, Reparameterization, Values
 from gompertz_cli.core.models.stage_times import (
     GompertzStages,
@@ -20,9 +21,6 @@ from gompertz_cli.core.models.variables import SHARE, TEMPERATURE, TIME
 from gompertz_cli.core.stages import stage_numbers
 from gompertz_cli.core.statistics import linear_fits
 from gompertz_cli.errors import InputError, TooLittleData
-
-# This is added to every share, so that one arrested or mis-staged egg cannot rule a fit.
-_STRAY_SHARE = 0.001
 
 
 class StageFrequency(GompertzStages):
@@ -42,6 +40,7 @@ class StageFrequency(GompertzStages):
     error_scales = ("additive",)
     logarithmic = False
     plot = "shares"
+    scatter_parameter = "sigma"
     response = (
         *GompertzStages.response,
         Quantity("sigma", "", "SD of ln time to a stage, between eggs", True),
@@ -93,6 +92,9 @@ class StageFrequency(GompertzStages):
         by_entry = [(out * before - into * rows) / sigma for before, rows in pairwise(members)]
         return ndtr(entered) - ndtr(left), [*by_response, out * left - into * entered, *by_entry]
 
+    def family(self, data: Data, error: str) -> Family:
+        return Multinomial(data.y, data.n)
+
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         return _FrequencyReparameterization(self, np.asarray(data.temp_c), held)
 
@@ -136,9 +138,3 @@ class _FrequencyReparameterization(StageReparameterization):
     def kernel(self, coordinates: Values) -> Kernel:
         sigma = coordinates["sigma"]
         return super().kernel({**coordinates, "sigma": np.log(sigma) if "sigma" in self.held else sigma})
-
-
-def count_error(fitted: Floats, data: Data) -> tuple[Floats, float]:
-    """Return the weights that some fitted shares call for, and their multinomial deviance."""
-    eggs, observed, expected = np.asarray(data.n), data.y + _STRAY_SHARE, fitted + _STRAY_SHARE
-    return eggs / expected, 2 * float(eggs @ (observed * np.log(observed / expected) - observed + expected))

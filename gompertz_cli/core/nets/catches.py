@@ -1,12 +1,18 @@
-"""The catches of a standard net and a test net: scaled to equal effort, pooled, and resampled."""
+"""The catches of a standard net and a test net: scaled to equal effort, pooled, resampled and compared."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.distributions import t_tails
+from gompertz_cli.core.nets.selection import DIRECTION
+
+# A gap among the smallest few larvae is not the end of the distribution.
+_LOWER_TAIL = 0.05
+_CHECK_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,60 @@ class Experiment:
                 effort_ratio = net.effort.sum(axis=0) / (times @ net.effort)
             totals.append(_totals(net, weights, _redrawn(net, times, random, fixed_totals), effort_ratio))
         return totals
+
+
+def before_first_gap(counts: Floats) -> Mask:
+    """Mark the classes with a catch, up to the first empty class beyond the lower tail."""
+    past_tail = np.cumsum(counts, axis=-1) > _LOWER_TAIL * counts.sum(axis=-1, keepdims=True)
+    return (counts > 0) & (np.cumsum((counts == 0) & past_tail, axis=-1) == 0)
+
+
+@nan_if_undefined
+def weighted_ratios(top: Totals, bottom: Totals) -> tuple[Floats, Floats]:
+    """Return the ratio of two catches and its weight, 1 / variance. Both are 0 from a gap in `bottom` on.
+
+    Catches are multinomial and independent. An empty class in `top` is given the variance of one larva, since
+    eq. 9 of Somerton and Kobayashi (1989) would give it none, and so an infinite weight.
+    """
+    used, variances = before_first_gap(bottom.scaled), []
+    for net in (top, bottom):
+        rest = 1 - net.scaled / net.scaled.sum(axis=-1, keepdims=True)
+        variances.append(np.where((net.scaled > 0) & (rest > 0), net.variance * rest, net.scale**2))
+    ratio = np.where(used, top.scaled / bottom.scaled, 0)
+    return ratio, np.where(used, bottom.scaled**2 / (variances[0] + ratio**2 * variances[1]), 0)
+
+
+@nan_if_undefined
+def log_ratios(standard: Totals, test: Totals) -> tuple[Floats, Floats]:
+    """Return ln of standard catch over test catch, and its standard error. Adding 0.5 keeps them finite."""
+    top, bottom = standard.counts[0] + 0.5, test.counts[0] + 0.5
+    error = np.where(top + bottom > 1, np.sqrt(1 / top + 1 / bottom), np.inf)
+    return np.log(top * standard.scale[0] / bottom / test.scale[0]), error
+
+
+@dataclass(frozen=True)
+class RatioChecks:
+    """The places where catch ratios depart from any single selectivity curve by more than chance.
+
+    `above_1` marks the classes whose ratio exceeds 1. `reversal` is the pair of classes between which the
+    ratio runs most significantly the wrong way.
+    """
+
+    above_1: Mask
+    reversal: tuple[int, int] | None
+
+
+def check_ratios(kind: str, standard: Totals, test: Totals, log_split: float = 0.0) -> RatioChecks:
+    """Test for ratios above 1 and for reversals, each at the 5% level with a Bonferroni correction."""
+    log_ratio, error = log_ratios(standard, test)
+    classes = max(int(np.isfinite(error).sum()), 2)
+    one_class_z = NormalDist().inv_cdf(1 - _CHECK_LEVEL / classes)
+    one_pair_z = NormalDist().inv_cdf(1 - _CHECK_LEVEL / (classes * (classes - 1) / 2))
+    differences = DIRECTION[kind] * np.subtract.outer(log_ratio, log_ratio)
+    backwards = np.triu(differences / np.hypot.outer(error, error))
+    first, last = np.unravel_index(backwards.argmax(), backwards.shape)
+    reversal = (int(first), int(last)) if backwards.max() > one_pair_z else None
+    return RatioChecks((log_ratio - log_split) / error > one_class_z, reversal)
 
 
 @nan_if_undefined

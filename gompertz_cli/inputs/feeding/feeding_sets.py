@@ -10,7 +10,7 @@ from pydantic import Field
 
 from gompertz_cli.core import feeding
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.core.estimates import Estimates
 from gompertz_cli.errors import did_you_mean, quoted
 from gompertz_cli.inputs import parameter_kinds
 from gompertz_cli.inputs.source import Source
@@ -116,9 +116,9 @@ class FeedingSet:
         """Return the confidence limits of food ratios, if p and Q10 were fitted."""
         if self.root is None or self.document.fit is None:
             return None
-        return self.budget.food_ratio_limits(
-            ratio, temp_c, self.root, t_quantile(level, self.document.fit.degrees_of_freedom)
-        )
+        values = np.array([self.document.parameters.p, self.document.parameters.q10])
+        parameters = Estimates(values, self.root, self.document.fit.degrees_of_freedom)
+        return self.budget.food_ratio_limits(ratio, temp_c, parameters, level)
 
     def described(self) -> dict[str, Any]:
         return {**self.document.model_dump(exclude_none=True, exclude={"fit"}), "name": self.name}

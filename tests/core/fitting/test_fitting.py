@@ -7,14 +7,14 @@ import pytest
 from scipy import stats
 
 from gompertz_cli.core.bands import Bands
-from gompertz_cli.core.fitting.bootstrap import bootstrap, refit, resampled_targets
+from gompertz_cli.core.fitting.bootstrap import bootstrap, refit, resampled_observations
+from gompertz_cli.core.fitting.design import Design, fit_together
 from gompertz_cli.core.fitting.diagnostics import runs_p_value
 from gompertz_cli.core.fitting.estimates import quantities, wald
 from gompertz_cli.core.fitting.fit import checked_problem, fit_model, prepare, solve
-from gompertz_cli.core.fitting.groups import differences, fit_shared
+from gompertz_cli.core.fitting.groups import differences, fit_jointly
 from gompertz_cli.core.fitting.problem import Problem, Settings
 from gompertz_cli.core.fitting.profile import profile
-from gompertz_cli.core.fitting.stacked import fit_together
 from gompertz_cli.core.models import FITTABLE, get_model
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.parameter_set import ParameterSet
@@ -46,10 +46,10 @@ def test_values_and_jacobians_in_every_parameterisation(name, error):
         residuals, jacobian = problem.linearise(w)
         exact = reference.curve(name, data.x, other, truth)
         assert residuals == pytest.approx(
-            np.log(exact / data.y) if error == "log" else exact - data.y, abs=1e-9
+            np.log(data.y / exact) if error == "log" else data.y - exact, abs=1e-9
         )
         for at, step in enumerate(np.diag(1e-6 * np.maximum(np.abs(w), 1e-2))):
-            slope = (problem.linearise(w + step)[0] - problem.linearise(w - step)[0]) / (2 * step[at])
+            slope = (problem.linearise(w - step)[0] - problem.linearise(w + step)[0]) / (2 * step[at])
             assert jacobian[:, at] == pytest.approx(slope, abs=1e-6 * np.abs(slope).max()), (fixed, at)
 
 
@@ -186,7 +186,7 @@ def test_a_derived_value_has_the_intervals_of_a_model_that_fits_it_directly():
 def test_stacked_refits_match_a_loop_over_scipy(name, error):
     data, other, _ = simulated(name, error=error)
     fit = fit_model(get_model(name), data, Settings(error))
-    (targets,), errors = resampled_targets(fit, 25), by_name(wald(fit))
+    (targets,), errors = resampled_observations(fit, 25), by_name(wald(fit))
     ours = {q.name: values for q, values in quantities(fit.problem.blocks[0], refit(fit, targets)).items()}
     assert len(targets) == 25
     for at, target in enumerate(targets):
@@ -254,7 +254,7 @@ def test_species_that_share_only_the_decay_rate():
         Data(np.array(t, float), i0 / 24 / reference.factor(np.array(t), -m, 0.0527, 0))
         for i0, m, t in printed
     ]
-    fit = fit_shared(get_model("stages", t_ref_c=0), groups, Settings(), ["alpha"])
+    fit = fit_jointly(get_model("stages", t_ref_c=0), groups, Design(3).sharing(["alpha"]), Settings())
     for block, (i0, m, _) in enumerate(printed):
         assert fit.values(block) == pytest.approx(
             {"a0": -m * 0.0527, "alpha": 0.0527, "y0[event]": i0 / 24}, rel=1e-6

@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 from gompertz_cli.core.nets import fitting
-from gompertz_cli.core.nets.design import MODELS, Design
-from gompertz_cli.core.nets.objectives import before_first_gap
+from gompertz_cli.core.nets.catches import before_first_gap
+from gompertz_cli.core.nets.model import MODELS, NetModel
 from gompertz_cli.core.nets.selection import Logistic, Selection
 from tests.simulated_nets import LENGTH_MM, TRUTH, chances, expected, experiments, trials
 
@@ -54,7 +54,7 @@ def test_each_model_recovers_its_own_curves_exactly(method, model):
     for kind in MODELS[model][1]:
         other = "retention" if kind == "entry" else "entry"
         curves[f"test_{other}"] = curves[other]
-    design = Design(model, ("entry", "retention"), LENGTH_MM)
+    design = NetModel(model, ("entry", "retention"), LENGTH_MM)
     fit = fitting.fit_nets(design, experiments(expected(1e6, curves)), method)
     found = [
         (design.curve(name, fit.theta).l50_mm, design.curve(name, fit.theta).slope_per_mm)
@@ -65,7 +65,7 @@ def test_each_model_recovers_its_own_curves_exactly(method, model):
 
 @pytest.mark.parametrize("model", ["full", "covered"])
 def test_derivatives_match_finite_differences(model):
-    design = Design(model, MODELS[model][0], LENGTH_MM, free_split=True)
+    design = NetModel(model, MODELS[model][0], LENGTH_MM, free_split=True)
     w = np.random.default_rng(2).uniform(0.2, 1, (design.size, 1))
     nudges = 1e-6 * np.eye(design.size)
     slopes = (design.log_ratios(w + nudges)[0] - design.log_ratios(w - nudges)[0]) / 2e-6
@@ -74,7 +74,7 @@ def test_derivatives_match_finite_differences(model):
 
 @pytest.mark.parametrize("method", ["ratios", "likelihood"])
 def test_stacked_refits_are_scipys(method):
-    design, made = Design("full", ("entry", "retention"), LENGTH_MM), experiments(CATCHES)
+    design, made = NetModel("full", ("entry", "retention"), LENGTH_MM), experiments(CATCHES)
     refits, random = (
         fitting.bootstrap(fitting.fit_nets(design, made, method), 3, seed=4),
         np.random.default_rng(4),

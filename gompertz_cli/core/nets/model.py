@@ -33,7 +33,7 @@ def kind_of(curve: str) -> str:
 
 
 @dataclass(frozen=True)
-class Design:
+class NetModel:
     """A model of the net trials, with its curves and the order of its parameters.
 
     The parameters are each curve's L50 and ln slope. With `free_split`, these are followed by each
@@ -41,7 +41,7 @@ class Design:
     `exp(log_split)`.
     """
 
-    model: str
+    name: str
     experiments: tuple[str, ...]
     length_mm: Floats
     free_split: bool = False
@@ -52,7 +52,7 @@ class Design:
         """For each experiment, the exponent of each curve in the ratio of standard catch to test catch."""
         return {
             kind: {kind: 1}
-            | ({} if kind in MODELS[self.model][1] else {OTHER[kind]: 1, f"test_{OTHER[kind]}": -1})
+            | ({} if kind in MODELS[self.name][1] else {OTHER[kind]: 1, f"test_{OTHER[kind]}": -1})
             for kind in self.experiments
         }
 
@@ -65,8 +65,8 @@ class Design:
         return 2 * len(self.curves) + self.free_split * len(self.experiments)
 
     def curve(self, name: str, theta: Floats) -> Logistic:
-        at = 2 * self.curves.index(name)
-        return Logistic(kind_of(name), theta[at], np.exp(theta[at + 1]))
+        index = 2 * self.curves.index(name)
+        return Logistic(kind_of(name), theta[index], np.exp(theta[index + 1]))
 
     def split(self, kind: str, theta: Floats) -> Floats:
         """Return ln of the ratio of the nets' fishing powers in one experiment."""
@@ -82,6 +82,11 @@ class Design:
         upper = [last_mm + span_mm, np.log(10 / np.diff(self.length_mm).min())] * len(self.curves)
         return np.array(lower + [-6.0] * splits), np.array(upper + [6.0] * splits)
 
+    def predictor(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Return `log_ratios` with the experiments' classes end to end, as a family takes them."""
+        values, slopes = self.log_ratios(theta)
+        return values.reshape(len(values), -1), slopes.reshape(len(values), self.size, -1)
+
     def log_ratios(self, theta: Floats, length_mm: Floats | None = None) -> tuple[Floats, Floats]:
         """Return the expected ln of standard catch over test catch, and its derivatives.
 
@@ -91,10 +96,10 @@ class Design:
         length_mm = self.length_mm if length_mm is None else length_mm
         shape = (len(self.experiments), len(length_mm))
         values, slopes = np.zeros((theta.shape[1], *shape)), np.zeros((theta.shape[1], self.size, *shape))
-        for at, name in enumerate(self.curves):
-            slope = DIRECTION[kind_of(name)] * np.exp(theta[2 * at + 1, :, None])
-            logit = slope * (length_mm - theta[2 * at, :, None])
-            if self.model == COVERED:
+        for index, name in enumerate(self.curves):
+            slope = DIRECTION[kind_of(name)] * np.exp(theta[2 * index + 1, :, None])
+            logit = slope * (length_mm - theta[2 * index, :, None])
+            if self.name == COVERED:
                 # The cover holds what the net lost, so the ratio is the odds of retention.
                 log_chance, by_logit = logit, np.ones_like(logit)
             else:
@@ -105,7 +110,10 @@ class Design:
             for place, powers in enumerate(self.powers.values()):
                 if power := powers.get(name):
                     values[:, place] += power * log_chance
-                    slopes[:, 2 * at, place], slopes[:, 2 * at + 1, place] = power * by_l50, power * by_slope
+                    slopes[:, 2 * index, place], slopes[:, 2 * index + 1, place] = (
+                        power * by_l50,
+                        power * by_slope,
+                    )
         for place, kind in enumerate(self.experiments):
             values[:, place] += self.split(kind, theta)[:, None]
             if self.free_split:
