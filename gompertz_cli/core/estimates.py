@@ -120,7 +120,7 @@ class Estimates:
         margin = margin_of_error(self.se, level, self.degrees_of_freedom)
         return np.array([self.values - margin, self.values + margin])
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+    def draw(self, count: int, rng: "np.random.Generator") -> Floats:
         """Return random values, with a column for each draw. Each source of error follows Student's t."""
         shape = self.covariance_root.shape[1], count
         is_normal = np.isinf(self.degrees_of_freedom)

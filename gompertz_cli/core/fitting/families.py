@@ -157,6 +157,7 @@ class Gamma(Family):
         return Terms(self.weights * deviance, self.weights * (1 - ratio), self.weights)
 
 
+@nan_if_undefined
 def _log_ratio_terms(count: Floats, mean: Floats) -> Floats:
     return np.where(count > 0, count * np.log(count / mean), 0)
 

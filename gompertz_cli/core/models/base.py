@@ -288,7 +288,7 @@ class Model(ABC):
         return LogReparameterization(self, held, {})
 
     @abstractmethod
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         """Return starting kernels, one per column. The data have positive `y`, and weights that suit ln y."""
 
     def for_data(self, data: Data) -> "Model":

@@ -62,5 +62,5 @@ class Bioenergetics(Model):
     def reparameterization(self, data: Data, held: Collection[str]) -> LogReparameterization:
         return LogReparameterization(self, held, {"p": (-20, 20), "q10": (-7, 7)})
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         return np.array(np.meshgrid([0.01, 0.5, 20], [0.3, 1, 2.2, 8])).reshape(2, -1)

@@ -46,7 +46,7 @@ class Linear(GrowthModel):
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
         return self.mean(kernel, data), [1.0, data.x]
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         line = linear_fits([1.0, data.x[None, :]], data.y, data.weight / data.y**2)[0]
         # Under log error the line must be above 0 at every age, as a level one is.
         mean_mm = data.y.mean()
@@ -105,7 +105,7 @@ class VonBertalanffy(_Asymptotic):
         to_grow_mm = np.exp(ln_l_inf) - length_mm
         return length_mm, [length_mm, to_grow_mm * (data.x - t0_d), -to_grow_mm * k_per_d]
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         ln_l_inf, k, t0_d, _ = _linearised_starts(data, np.array([-1.0]))
         span_d = max(float(np.ptp(data.x)), 1e-9)
         # Under log error the curve must be positive at the youngest age.
@@ -161,7 +161,7 @@ class Richards(_Asymptotic):
         jacobian = [1.0, by_k, -relative_rate * curve.k_per_d, -by_minus_nu / by_shortfall]
         return curve.ln_l_inf - log_shortfall, jacobian[: len(kernel)]
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         return _linearised_starts(data, np.array([known["nu"]] if "nu" in known else [-0.5, 0.01, 1, 3, 8]))
 
     @nan_if_undefined
@@ -176,5 +176,5 @@ class Logistic(Richards):
     equation = "L = l_inf / (1 + exp(-k (t - t_i)))"
     parameters = Richards.parameters[:3]
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         return _linearised_starts(data, np.array([1.0]))[:3]

@@ -36,6 +36,6 @@ class Exponential(GrowthModel):
     def curve(self, kernel: Kernel) -> Curve:
         return ExponentialCurve(*kernel)
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         """Regress ln length on age."""
         return linear_fits([1.0, data.x[None, :]], np.log(data.y), data.weight)[0]

@@ -288,7 +288,7 @@ class LairdModel(GrowthModel):
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         return _LairdReparameterization(self, data, held)
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         return _starts(self, data, known, rng)
 
     def check(self, data: Data, fixed: Collection[str]) -> None:
@@ -536,7 +536,7 @@ def _responses(
     temp_c: Floats,
     known: Mapping[str, float],
     position: Floats,
-    rng: np.random.Generator,
+    rng: "np.random.Generator",
 ) -> list[Floats]:
     """Draw random values of the temperature factor's slope, beta and optimum, each as a column."""
     shape, range_c = position.shape, max(float(np.ptp(temp_c)), 1.0)
@@ -559,12 +559,12 @@ def _responses(
     return [slope, beta, np.full(shape, known["t_opt"]) if "t_opt" in known else optimum_c]
 
 
-def _decay_rates(span_d: Floats, rng: np.random.Generator) -> Floats:
+def _decay_rates(span_d: Floats, rng: "np.random.Generator") -> Floats:
     """Draw decay rates that range from mildly accelerating growth to a curve that levels off at once."""
     return np.sinh(rng.uniform(-2.0, 3.8, span_d.shape)) / np.maximum(span_d, 1e-12)
 
 
-def _starts(model: LairdModel, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+def _starts(model: LairdModel, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
     """Return starting kernels, one per column, using any `known` values.
 
     Given the decay rates, the switch and the temperature response, ln L is linear in the other parameters.

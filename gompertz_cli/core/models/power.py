@@ -78,7 +78,7 @@ class PowerStages(DevelopmentModel):
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         return _PowerReparameterization(self, data, held)
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         below_c = max(np.ptp(data.x), 1.0) * np.geomspace(0.01, 10, 12)
         t0_c = np.array([known["t0"]]) if "t0" in known else data.x.min() - below_c
         columns = [*stage_members(data, self.stages), -np.log(data.x - t0_c[:, None])]

@@ -98,7 +98,7 @@ class StageFrequency(GompertzStages):
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         return _FrequencyReparameterization(self, np.asarray(data.temp_c), held)
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         """Regress ln time on temperature for the eggs of the inner stages, and then place boundaries."""
         temp_c, members = np.asarray(data.temp_c), stage_members(data, (str(self.first_stage), *self.stages))
         alpha = np.array([known["alpha"]] if "alpha" in known else [0, 0.04, 0.08, 0.15])

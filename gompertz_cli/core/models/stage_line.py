@@ -112,7 +112,7 @@ class StageLine(DevelopmentModel):
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         return _LineReparameterization(self, data, held)
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         free = GompertzStages(self.t_ref_c).for_data(data)
         kernels, number = free.starts(data, known, rng), np.array(list(map(self._number, free.stages)))
         hours = 24 * np.exp(kernels[2:].T)

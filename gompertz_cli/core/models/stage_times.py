@@ -109,7 +109,7 @@ class StageModel(DevelopmentModel):
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         return StageReparameterization(self, data.x, held)
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         shapes = self._response_starts(data, known)
         unit_response = np.log(self.factor([np.ones((shapes.shape[1], 1)), *shapes[:, :, None]])(data.x))
         # The first parameter scales ln g, so one regression gives it and every y0.

@@ -71,7 +71,7 @@ class LengthWeight(_WeightModel):
         limit = 100 / max(float(np.ptp(np.log(data.x))), 1e-9)
         return _LengthWeightReparameterization(held, dict.fromkeys(("k_l", "r"), (-limit, limit)))
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         log_ratio = np.log(data.x / known["l0"])
         widest = max(float(np.abs(log_ratio).max()), 1e-9)
         grids = np.meshgrid([-2, -0.5, 0.1, 0.4, 0.7, 0.9], [-1, -0.3, 0.05, 0.3, 1])
@@ -108,5 +108,5 @@ class Allometric(_WeightModel):
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
         return kernel[0] + kernel[1] * np.log(data.x), [1.0, np.log(data.x)]
 
-    def starts(self, data: Data, known: Mapping[str, float], rng: np.random.Generator) -> Floats:
+    def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         return linear_fits([1.0, np.log(data.x)[None, :]], np.log(data.y), data.weight)[0]
