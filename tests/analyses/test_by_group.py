@@ -48,7 +48,8 @@ def test_the_test_of_z_holds_its_level_on_patchy_catches():
         )
 
     p_values = [compare_rates([catch(2000, 0.4), catch(100, 0.2)]).p_value for _ in range(150)]
-    assert np.mean(np.less(p_values, 0.05)) < 0.1 < np.mean(np.less(p_values, 0.3))
+    assert np.sum(np.less(p_values, 0.05)) <= stats.binom.isf(1e-3, 150, 0.05)
+    assert np.mean(np.less(p_values, 0.3)) > 0.1
 
 
 def test_each_group_has_its_own_temperature():

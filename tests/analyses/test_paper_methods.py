@@ -42,7 +42,7 @@ def test_skewness_is_tested_as_scipy_does_and_outliers_are_pointed_out():
     assert (skewness, p_values[0]) == pytest.approx(
         (stats.skew(skewed, bias=False), stats.skewtest(skewed).pvalue)
     )
-    rejected = np.mean([shape_test(random.normal(size=50), 50)[2][1] < 0.05 for _ in range(2000)])
+    rejected = np.mean([shape_test(random.normal(size=50), 50)[2][1] < 0.05 for _ in range(4000)])
     assert 0.03 < rejected < 0.07
     wild = NOISE + 12 * (np.arange(200) % 40 == 0)
     for noise, status in ((NOISE, "ok"), (wild, "warning")):

@@ -66,14 +66,14 @@ def test_lack_of_fit_keeps_its_level_and_its_power_with_clusters(is_crossed):
     point = np.repeat(np.arange(6), 24)
     cluster = np.tile(np.repeat(np.arange(8), 3), 6) if is_crossed else np.arange(144) // 8
 
-    def rejected(bend, clusters):
+    def rejected(bend, clusters, trials=150):
         p_values = []
-        for _ in range(300):
+        for _ in range(trials):
             of_tanks = random.normal(size=(2, 18))[:, cluster]
             y = bend * (point - 2.5) ** 2 + of_tanks[0] + is_crossed * 0.1 * of_tanks[1] * (point - 2.5) ** 2
             p_values.append(line_misfit(point, y + random.normal(size=144), clusters).p_value)
         return np.mean(np.array(p_values) < 0.05)
 
-    assert rejected(0, cluster) < 0.08
-    assert rejected(0.5, cluster) > 0.8
+    assert rejected(0, cluster, 1000) <= stats.binom.isf(1e-3, 1000, 0.05) / 1000
+    assert rejected(0.5, cluster, 200) > 0.8
     assert is_crossed or rejected(0, None) > 0.5

@@ -31,15 +31,20 @@ def estimate(result, name):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_hidden_column_or_unit_is_named_and_harmless_columns_are_not(name):
+    """Studies are drawn until four are named. Their number has a negative binomial limit, given the power."""
+    # Some simulated tanks and treatments differ too little to be seen.
+    power = {"fit: tanks": 0.75, "fit: a treatment": 0.9}.get(name, 0.97)
     named = false_alarms = 0
-    for seed in range(4):
+    for seed in range(4 + int(stats.nbinom.isf(1e-4, 4, power))):
         random = np.random.default_rng(seed)
         study = Scrambled.of(STUDIES[name](random), random)
         misread = partial(study.run, without_units=True, without_columns=name in HIDDEN_COLUMNS)
         named += any(f"'{header}'" in doubt for doubt in doubts(misread) for header in study.hidden_headers)
-        false_alarms += bool(doubts(study.run))
-    # Some simulated tanks and treatments differ too little to be seen.
-    assert named >= (2 if name in ("fit: tanks", "fit: a treatment") else 4)
+        if seed < 4:
+            false_alarms += bool(doubts(study.run))
+        if named == 4:
+            break
+    assert named == 4
     assert false_alarms <= 1
 
 
@@ -160,7 +165,7 @@ def test_eggs_with_no_length_are_kept_apart_from_the_larvae(write, header):
 
 
 def tanks(seed=0):
-    data = simulated_clusters.tanks(np.random.default_rng(seed), "length", (16,), 8, 0.08)
+    data = simulated_clusters.tanks(np.random.default_rng(seed), "length", (16,), 8, 0.08, exact_sd=True)
     return {"age": data["age"], "length": data["length"], "x1": data["tank"]}
 
 

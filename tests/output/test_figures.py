@@ -78,7 +78,7 @@ def test_limits_of_weighted_shares_cover():
     """Simulated: 4 classes of equal true share, caught at rates that differ up to eightfold."""
     random, weight = np.random.default_rng(5), np.array([1.0, 2, 4, 8])
     limits = np.array(
-        [share_limits(n * weight, n * weight**2, 0.95) for n in random.poisson(200 / weight, (1000, 4))]
+        [share_limits(n * weight, n * weight**2, 0.95) for n in random.poisson(200 / weight, (2500, 4))]
     )
     assert np.mean((limits[:, 0] < 0.25) & (limits[:, 1] > 0.25), axis=0) == pytest.approx(0.95, abs=0.025)
 

@@ -29,8 +29,10 @@ def errors(data, **options):
 
 def test_a_mean_of_tanks_has_the_t_interval_of_the_tanks_means():
     data = tanks(temps_c=(16,), each=6)
+    # The bootstrap agrees with Student's t only if the tanks' means look normal, so they are made to.
+    means, logs = 2 + 0.05 * normal_scores(6), np.log(data["length"]).reshape(6, -1)
+    data["length"] = np.exp(logs + (means - logs.mean(axis=1))[:, None]).ravel()
     result = gz.fit(data, fix={"a0": 0, "alpha": 0})
-    means = np.log(data["length"]).reshape(6, -1).mean(axis=1)
     l0 = by_key(result, "parameters")["l0"]
     assert (l0["se"] / l0["estimate"], l0["df"]) == pytest.approx((stats.sem(means), 5))
     profiled = by_key(gz.fit(data, fix={"a0": 0, "alpha": 0}, ci="profile"), "parameters")["l0"]

@@ -129,14 +129,24 @@ def test_counts_may_be_wide_or_single_eggs_and_a_stray_egg_does_little():
     assert np.all(np.abs(moved) < 0.2 * expected["se"])
 
 
-def test_counts_work_by_group_and_with_other_intervals():
+def test_counts_work_by_group():
     faster = simulated.INCUBATION | {"y0[hatch]": 6.0}
     first, second = counts(), simulated.incubation(np.random.default_rng(2), faster)
     both = {name: np.r_[first[name], second[name]] for name in first}
     both["stock"] = np.repeat(["a", "b"], [len(first["temp"]), len(second["temp"])])
     tests = by_key(gz.fit(both, model="stage-frequency", by="stock", share="a0,alpha"), "differences")
     assert tests["y0[hatch]"]["p_value"] < 1e-4 < tests["y0[III]"]["p_value"]
-    wald = main_table(gz.fit(first, model="stage-frequency"))
-    for options in ({"bootstrap": 200}, {"ci": "profile"}):
-        other = main_table(gz.fit(first, model="stage-frequency", **options))
-        assert other["upper"] - other["lower"] == pytest.approx(wald["upper"] - wald["lower"], rel=0.35)
+
+
+def test_the_other_intervals_of_counts_are_about_as_wide_as_walds():
+    """With 200 resamples, the bootstrap's widths have a CV of up to 10%, and their mean one of about 3%."""
+    data = counts(samples=60, eggs=14)
+
+    def widths(**options):
+        parameters = main_table(gz.fit(data, model="stage-frequency", **options))
+        return parameters["upper"] - parameters["lower"]
+
+    assert widths(ci="profile") == pytest.approx(widths(), rel=0.2)
+    ratios = widths(bootstrap=200) / widths()
+    assert ratios == pytest.approx(1, rel=0.45)
+    assert ratios.mean() == pytest.approx(1, rel=0.15)

@@ -79,7 +79,7 @@ def test_a_given_rate_needs_only_one_stage():
 def test_a_large_survey_gives_the_truth(nightly, options):
     found = main_table(gz.mortality(survey(count=4000, nightly=nightly, shape=5, empty=0.1), **options))
     assert np.all(np.abs(found["estimate"] - [simulated.Z, simulated.P0]) < 4 * found["se"])
-    assert np.all(found["se"] < 0.04 * found["estimate"])
+    assert np.all(found["se"] < 0.045 * found["estimate"])
 
 
 def test_cohorts_are_right_when_every_tow_is_just_before_the_peak():

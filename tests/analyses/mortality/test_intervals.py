@@ -501,6 +501,13 @@ def test_scatter_is_put_down_to_counting_only_if_its_p_is_above_a_quarter(middle
     assert np.isinf(df) == is_chi_square
 
 
+def test_counts_that_scatter_too_little_are_compared_with_the_error_of_counting():
+    steeper = [400, 160, 65, 25, 10]
+    (first, second), (f, _, _) = compared([one_haul(SMOOTH), one_haul(steeper)])
+    variance = counting_variance(SMOOTH) + counting_variance(steeper)
+    assert f == pytest.approx((first["estimate"] - second["estimate"]) ** 2 / variance, rel=1e-5)
+
+
 @pytest.mark.parametrize("by_tow", [False, True], ids=["pooled", "survey"])
 def test_a_growth_fit_that_groups_share_adds_only_the_error_of_their_difference(by_tow):
     growth, growth_cv = doubling(0.3)
