@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from typing import NamedTuple
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from gompertz_cli.advice import VALUE, Fix
+from gompertz_cli.analyses.fitting.options import BOOTSTRAP, LIKELIHOOD_RATIO, PROFILE, WALD, FitOptions
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
@@ -24,21 +24,11 @@ from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import warn
 
-WALD, PROFILE, LIKELIHOOD_RATIO = INTERVAL_METHODS = ("wald", "profile", "likelihood-ratio")
-BOOTSTRAP = "bootstrap"
 _LEAST_SPARE_ROWS = 10
 # Wald's limits serve for a ratio until one of Fieller's lies this many times as far out.
 _LOPSIDED = 1.5
 # Below this, the chi-square limits are over 5% narrower than the profile's.
 _ROWS_FOR_CHI_SQUARE = 30
-
-
-class IntervalMethod(NamedTuple):
-    """How the confidence intervals are made. `resamples` is 0 unless they are from the bootstrap."""
-
-    name: str
-    level: float
-    resamples: int
 
 
 @dataclass(frozen=True)
@@ -71,10 +61,12 @@ class ModelFits:
     groups: Sequence[Group]
     failures: dict[str, GompertzError] = field(default_factory=dict)
 
-    @property
-    def fits(self) -> list[Fit]:
-        """A fit for each group, or the one that they share."""
-        return [group.fit for group in self.groups if group.index == 0]
+    @cached_property
+    def by_label(self) -> dict[str, Fit]:
+        """The fit of each group, or the joint one, which is labelled "all"."""
+        return {
+            "all" if group.fit.problem.design.is_joint else group.label: group.fit for group in self.groups
+        }
 
 
 def _fix_options(names: Sequence[str]) -> str:
@@ -103,109 +95,113 @@ def fit_groups(model: Model, sample: Sample, design: Design, settings: Settings)
     return ModelFits(model, groups, failures)
 
 
-def design_effect(fits: Sequence[Fit | None]) -> float:
-    """Return the one design effect by which to compare fits to the same rows: that of the largest model."""
+def design_effect(candidates: Sequence[ModelFits], label: str) -> float:
+    """Return the one design effect by which to compare the fits to a group: that of the largest model."""
+    fits = [candidate.by_label.get(label) for candidate in candidates]
     pooled = [fit for fit in fits if fit and not isinstance(fit, MixedFit)]
     return max(pooled, key=lambda fit: fit.problem.size).design_effect if pooled else 1.0
 
 
 def best_by_aicc(candidates: Sequence[ModelFits]) -> ModelFits:
     """Return the model with the lowest AICc over all groups, among those that fitted the most groups."""
-    by_label = [{group.label: group.fit for group in one.groups if group.index == 0} for one in candidates]
 
-    def rank(at: int) -> tuple[int, float]:
-        total = sum(
-            fit.qaicc(design_effect([one.get(label) for one in by_label]))
-            for label, fit in by_label[at].items()
-        )
-        return len(candidates[at].failures), np.nan_to_num(total, nan=np.inf)
+    def rank(candidate: ModelFits) -> tuple[int, float]:
+        total = sum(fit.qaicc(design_effect(candidates, label)) for label, fit in candidate.by_label.items())
+        return len(candidate.failures), np.nan_to_num(total, nan=np.inf)
 
-    return candidates[min(range(len(candidates)), key=rank)]
+    return min(candidates, key=rank)
 
 
 def _intervals(
-    fit: Fit, estimates: list[ParameterEstimate], intervals: IntervalMethod
+    fit: Fit, estimates: list[ParameterEstimate], options: FitOptions
 ) -> tuple[list[ParameterEstimate], int]:
-    if intervals.name in (PROFILE, LIKELIHOOD_RATIO):
-        chi_square = intervals.name == LIKELIHOOD_RATIO
+    if options.interval_method in (PROFILE, LIKELIHOOD_RATIO):
+        chi_square = options.interval_method == LIKELIHOOD_RATIO
         if chi_square and not fit.sandwich and fit.degrees_of_freedom < _ROWS_FOR_CHI_SQUARE:
             warn(
                 f"With so few rows, likelihood-ratio intervals are too narrow. {Fix('ci', 'profile')} "
                 "allows for that."
             )
         with Progress("Profiling", len(estimates)) as progress:
-            return profile(fit, estimates, intervals.level, progress.update, chi_square), 0
-    if intervals.name == BOOTSTRAP and fit.problem.size:
-        with Progress("Resampling", intervals.resamples) as progress:
-            resampled = bootstrap(fit, estimates, intervals.resamples, intervals.level, progress.update)
+            return profile(fit, estimates, options.level, progress.update, chi_square), 0
+    if options.interval_method == BOOTSTRAP and fit.problem.size:
+        with Progress("Resampling", options.bootstrap) as progress:
+            resampled = bootstrap(fit, estimates, options.bootstrap, options.level, progress.update)
         return resampled.estimates, resampled.failed
     return estimates, 0
 
 
-def _as_ratio(fit: Fit, estimate: ParameterEstimate, intervals: IntervalMethod) -> ParameterEstimate:
+def _as_ratio(fit: Fit, estimate: ParameterEstimate, options: FitOptions) -> ParameterEstimate:
     """Give a ratio Fieller's limits, where the method that was asked for would be too narrow."""
     if not (estimate.quantity.over and estimate.se > 0):
         return estimate
-    found = fieller(fit, estimate, intervals.level)
-    if intervals.name != WALD:
+    by_fieller = fieller(fit, estimate, options.level)
+    if options.interval_method != WALD:
         # A profile follows one sign of the divisor, and resamples give no sign that it may be 0.
-        return found if fit.sandwich and (np.isnan(found.lower) or intervals.name == BOOTSTRAP) else estimate
-    reach = np.abs(np.array([found.lower, found.upper]) - estimate.value) / (estimate.upper - estimate.value)
+        return (
+            by_fieller
+            if fit.sandwich and (np.isnan(by_fieller.lower) or options.interval_method == BOOTSTRAP)
+            else estimate
+        )
+    reach = np.abs(np.array([by_fieller.lower, by_fieller.upper]) - estimate.value) / (
+        estimate.upper - estimate.value
+    )
     # m also turns back as beta grows, where its standard error is near 0 and says nothing.
     if np.all(reach < _LOPSIDED) and estimate.name != "m" and not fit.sandwich:
         return estimate
-    return replace(found, note=found.note or "Fieller's limits, since it is a ratio")
+    return replace(by_fieller, note=by_fieller.note or "Fieller's limits, since it is a ratio")
 
 
-def _bootstrap_warnings(fit: Fit, intervals: IntervalMethod, failed: int) -> Iterator[str]:
+def _bootstrap_warnings(fit: Fit, options: FitOptions, failed: int) -> Iterator[str]:
     if failed:
-        bias = f" So many can bias the bootstrap: try {Fix('ci', 'profile')} in its place." * (
-            failed > 0.02 * intervals.resamples
-        )
-        yield f"{failed:,} of {intervals.resamples:,} resamples did not converge and were left out.{bias}"
-    tail = tail_share(intervals.level, fit)
+        is_many = failed > 0.02 * options.bootstrap
+        bias = f" So many can bias the bootstrap: try {Fix('ci', 'profile')} in its place." if is_many else ""
+        yield f"{failed:,} of {options.bootstrap:,} resamples did not converge and were left out.{bias}"
+    tail = tail_share(options.level, fit)
     if fit.degrees_of_freedom < _LEAST_SPARE_ROWS:
         yield (
             f"With only {counted(fit.degrees_of_freedom, 'row')} more than parameters, there are too few "
             f"residuals to resample, and the intervals are too narrow. Use {Fix('ci', 'profile')} in place "
             "of the bootstrap."
         )
-    elif tail * intervals.resamples < 1:
-        yield f"The limits lie beyond {intervals.resamples:,} resamples. Use {10 / tail:,.0f} or more."
+    elif tail * options.bootstrap < 1:
+        yield f"The limits lie beyond {options.bootstrap:,} resamples. Use {10 / tail:,.0f} or more."
 
 
-def _own(
-    group: Group, every: Callable[[], list[ParameterEstimate]], intervals: IntervalMethod, derived: bool
+def _of_group(
+    group: Group, estimates: Callable[[], list[ParameterEstimate]], options: FitOptions, derived: bool
 ) -> list[ParameterEstimate]:
-    return [
-        _as_ratio(group.fit, one, intervals)
-        for one in every()
-        if (one.block, one.derived) == (group.index, derived)
+    """Return one group's parameters, or its `derived` values, from those of its whole fit."""
+    chosen = [
+        estimate for estimate in estimates() if (estimate.block, estimate.derived) == (group.index, derived)
     ]
+    return [_as_ratio(group.fit, estimate, options) for estimate in chosen]
 
 
-def with_uncertainty(fitted: ModelFits, intervals: IntervalMethod) -> ModelFits:
+def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
     """Add estimates and findings to each group, and warn of what is wrong."""
     groups = []
     for group in fitted.groups:
         if group.index == 0:
             # Wald's limits of the derived values can wait until they are asked for.
-            plain = wald(group.fit, intervals.level, with_derived=intervals.name != WALD)
-            estimates, failed = _intervals(group.fit, plain, intervals)
-            every = (
-                cache(partial(wald, group.fit, intervals.level)) if intervals.name == WALD else estimates.copy
+            plain = wald(group.fit, options.level, with_derived=options.interval_method != WALD)
+            estimates, failed = _intervals(group.fit, plain, options)
+            with_derived = (
+                cache(partial(wald, group.fit, options.level))
+                if options.interval_method == WALD
+                else estimates.copy
             )
-            if intervals.name == BOOTSTRAP:
-                for warning in _bootstrap_warnings(group.fit, intervals, failed):
+            if options.interval_method == BOOTSTRAP:
+                for warning in _bootstrap_warnings(group.fit, options, failed):
                     warn(f"{group.prefix}{warning}")
         findings = [_with_option(finding) for finding in diagnose(group.fit, plain, group.index)]
         for finding in findings:
             if finding.status == WARNING:
                 warn(f"{group.prefix}{finding.message}")
-        own = _own(group, estimates.copy, intervals, False)
-        derived = partial(_own, group, every, intervals, True)
+        parameters = _of_group(group, estimates.copy, options, False)
+        derived = partial(_of_group, group, with_derived, options, True)
         groups.append(
-            replace(group, estimates=own, findings=findings, failed_resamples=failed, derived=derived)
+            replace(group, estimates=parameters, findings=findings, failed_resamples=failed, derived=derived)
         )
     return replace(fitted, groups=groups)
 

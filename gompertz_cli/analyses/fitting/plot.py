@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from gompertz_cli.analyses.file_units import with_ages_in
 from gompertz_cli.analyses.fitting.groups import Group, ModelFits
+from gompertz_cli.analyses.fitting.tables import FitReport
 from gompertz_cli.analyses.growth.plots import band_series, curve_temperatures
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.fitting.random_effects import MixedFit
@@ -28,9 +31,9 @@ def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
     if data.temp_c is not None:
         temps_c = curve_temperatures(data.temp_c)
         nearest = np.abs(data.temp_c[:, None] - temps_c).argmin(axis=1)
-        for at in np.unique(nearest):
-            x = np.linspace(data.x[nearest == at].min(), data.x[nearest == at].max(), _POINTS)
-            yield Data(x, x, np.full(_POINTS, temps_c[at])), float(temps_c[at]), group.label or None
+        for index in np.unique(nearest):
+            x = np.linspace(data.x[nearest == index].min(), data.x[nearest == index].max(), _POINTS)
+            yield Data(x, x, np.full(_POINTS, temps_c[index])), float(temps_c[index]), group.label or None
     elif data.stage is not None:
         for stage in stages_in_order(data.stage, data.x, data.y, data.weight):
             yield along(data.take(data.stage == stage)), None, f"{group.label} {stage}".strip()
@@ -42,13 +45,18 @@ def _cluster_lines(group: Group, fit: MixedFit, by_temperature: bool) -> Iterato
     """Yield each cluster's own curve over its own rows, at its median temperature and for its last stage."""
     model, data, values = group.block.model, group.block.data, fit.cluster_values()
     count = len(next(iter(values.values())))
-    for at in range(0, count, count // _MOST_CLUSTERS + 1):
-        own = data.take(np.flatnonzero(fit.problem.cluster == at))
-        middle = own.take(
-            np.full(50, own.y.argmax() if own.temp_c is None else own.temp_c.argsort()[len(own) // 2])
+    for index in range(0, count, count // _MOST_CLUSTERS + 1):
+        rows_of_cluster = data.take(np.flatnonzero(fit.problem.cluster == index))
+        middle = rows_of_cluster.take(
+            np.full(
+                50,
+                rows_of_cluster.y.argmax()
+                if rows_of_cluster.temp_c is None
+                else rows_of_cluster.temp_c.argsort()[len(rows_of_cluster) // 2],
+            )
         )
-        grid = replace(middle, x=np.linspace(own.x.min(), own.x.max(), len(middle)))
-        y = model.fitted(model.kernel({name: column[at] for name, column in values.items()}), grid)
+        grid = replace(middle, x=np.linspace(rows_of_cluster.x.min(), rows_of_cluster.x.max(), len(middle)))
+        y = model.fitted(model.kernel({name: column[index] for name, column in values.items()}), grid)
         label = f"{group.label} {'' if grid.stage is None else grid.stage[0]}".strip() or None
         temp_c = float(grid.temp_c[0]) if grid.temp_c is not None and by_temperature else None
         yield Series(
@@ -67,25 +75,25 @@ def _effect_panels(mixed: Sequence[tuple[Group, MixedFit]]) -> list[Panel]:
         return []
     names, points = [effect.parameters[0] for effect in mixed[0][1].effects][:2], []
     for group, fit in mixed:
-        x, *others = (fit.cluster_values()[effect.parameters[0]] for effect in fit.effects)
-        x, y = (x, others[0]) if others else (np.sort(x), np.arange(1, len(x) + 1, dtype=float))
+        x, *rest = (fit.cluster_values()[effect.parameters[0]] for effect in fit.effects)
+        x, y = (x, rest[0]) if rest else (np.sort(x), np.arange(1, len(x) + 1, dtype=float))
         points.append(Series("points", x, y, group=group.label or None))
-    unit_of = {one.name: f" ({one.unit})" * bool(one.unit) for one in mixed[0][0].block.model.parameters}
+    unit_of = {p.name: f" ({p.unit})" if p.unit else "" for p in mixed[0][0].block.model.parameters}
     x_label, y_label = [*(f"Each cluster's {name}{unit_of[name]}" for name in names), "Rank"][:2]
     return [Panel(x_label, y_label, points, height=0.55)]
 
 
 def _agreement_panels(chosen: ModelFits) -> list[Panel]:
     """Plot observed against predicted values, for a model with too many predictors for one curve."""
-    points, misses = [], []
+    points, residuals = [], []
     for group in chosen.groups:
         data, label = group.block.data, group.label or None
         fitted, temp_c = group.fit.curve_at(data, group.index)[0], None if label else data.temp_c
         points.append(Series("points", fitted, data.y, temp_c=temp_c, group=label))
-        misses.append(Series("points", data.x, data.y - fitted, temp_c=temp_c, group=label))
+        residuals.append(Series("points", data.x, data.y - fitted, temp_c=temp_c, group=label))
     return [
         agreement_panel(points),
-        Panel(chosen.model.x.label, f"Residual ({chosen.model.y.unit})", misses, {"": 0}, height=0.5),
+        Panel(chosen.model.x.label, f"Residual ({chosen.model.y.unit})", residuals, {"": 0}, height=0.5),
     ]
 
 
@@ -106,62 +114,73 @@ def _frequency_panel(group: Group) -> Panel:
     )
 
 
-def fit_figure(chosen: ModelFits, of_larvae: bool, origin: str, level: float, by: str) -> Figure:
-    model, curves, residuals = chosen.model, [], []
-    title = model.subject
-    if model.plot == "agreement":
-        return Figure(title, _agreement_panels(chosen), by)
-    if model.plot == "shares":
-        return Figure(title, list(map(_frequency_panel, chosen.groups[:12])), "Stage")
-    lines = [(group, *line) for group in chosen.groups for line in _lines(group)]
-    spreads = {
-        one.label: one.fit.spread(one.index) if of_larvae and len(lines) == 1 else None
-        for one in chosen.groups
-    }
-    mixed = [(group, group.fit) for group in chosen.groups if isinstance(group.fit, MixedFit)]
+def _fitted_series(report: FitReport) -> Iterator[Series]:
+    """Yield the curves of the clusters, and then those of the groups with their bands."""
+    groups, level = report.chosen.groups, report.options.level
     # With several groups, colour tells the groups apart and not their temperatures.
-    by_temperature = len(chosen.groups) == 1
-    curves += [line for group, fit in mixed for line in _cluster_lines(group, fit, by_temperature)]
+    by_temperature = len(groups) == 1
+    for group, fit in report.mixed:
+        yield from _cluster_lines(group, fit, by_temperature)
+    lines = [(group, *line) for group in groups for line in _lines(group)]
+    is_single = len(lines) == 1
     for group, grid, temp_c, label in lines:
         fitted, variance = group.fit.curve_at(grid, group.index)
         shade_c = temp_c if by_temperature else None
         if np.isfinite(variance).any():
-            band = intervals_around(
-                fitted, variance, group.fit.uncertainty(group.index), level, spreads[group.label]
-            )
-            curves += band_series(grid.x, band, level, len(lines) == 1, shade_c, label)
-        own_c = group.block.data.temp_c
-        extreme = not by_temperature and own_c is not None and temp_c in (own_c.min(), own_c.max())
-        end = f"{temp_c:.3g} °C" if extreme else ""
-        curves.append(
-            Series("line", grid.x, fitted, temp_c=shade_c, group=label, label="fitted", end_label=end)
-        )
-    for group in chosen.groups:
+            spread = group.fit.spread(group.index) if is_single and report.sample.of_larvae else None
+            band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level, spread)
+            yield from band_series(grid.x, band, level, is_single, shade_c, label)
+        temps_c = group.block.data.temp_c
+        is_extreme = not by_temperature and temps_c is not None and temp_c in (temps_c.min(), temps_c.max())
+        end_label = f"{temp_c:.3g} °C" if is_extreme else ""
+        yield Series("line", grid.x, fitted, temp_c=shade_c, group=label, label="fitted", end_label=end_label)
+
+
+def _points(groups: Sequence[Group]) -> Iterator[tuple[Series, Series]]:
+    """Yield the observations and the residuals of each group and stage."""
+    for group in groups:
         data = group.block.data
-        misses = group.fit.residuals[group.block.rows]
         stages = np.full(len(data), "", dtype=object) if data.stage is None else data.stage
+        temps_c = data.temp_c if len(groups) == 1 else None
         for stage in np.unique(stages):
-            rows, label = stages == stage, f"{group.label} {stage}".strip() or None
-            temps_c = data.temp_c if by_temperature else None
-            curves.append(
-                Series("points", data.x[rows], data.y[rows], temp_c=temps_c, group=label, label="observed")
+            rows = stages == stage
+            points = partial(
+                Series, "points", data.x[rows], temp_c=temps_c, group=f"{group.label} {stage}".strip() or None
             )
-            residuals.append(Series("points", data.x[rows], misses[rows], temp_c=temps_c, group=label))
-    x_label, y_label = (one.label.format(origin=event_words(origin)) for one in (model.x, model.y))
-    log_error = chosen.fits[0].problem.settings.error == "log"
-    weighted = "Weighted residual" if chosen.groups[0].block.data.weights is not None else "Residual"
-    all_y = np.concatenate([group.block.data.y for group in chosen.groups])
-    log_y = log_error and all_y.max() > 5 * all_y.min()
-    all_x = np.concatenate([group.block.data.x for group in chosen.groups])
+            yield points(data.y[rows], label="observed"), points(group.fit.residuals[group.block.rows][rows])
+
+
+def _curve_panels(report: FitReport) -> list[Panel]:
+    model, groups = report.chosen.model, report.chosen.groups
+    observed, residuals = map(list, zip(*_points(groups), strict=True))
+    data = Data.concatenate([group.block.data for group in groups])
+    low, high = data.y.min(), data.y.max()
+    log_y = report.family.logarithmic and high > 5 * low
     # Yolk-sac larvae are sampled by the hour, and would be lost in the corner of a linear axis.
-    crowded = model.x_axis == "log" or np.quantile(all_x, 0.25) < all_x.max() / 10
-    log_x = bool(log_y and crowded and all_x.min() > all_x.max() / 300 and model.x_axis != "linear")
+    crowded = model.x_axis == "log" or np.quantile(data.x, 0.25) < data.x.max() / 10
+    log_x = bool(log_y and crowded and data.x.min() > data.x.max() / 300 and model.x_axis != "linear")
     # A band that the data barely limit must not squeeze them out of sight.
-    low, high = all_y.min(), all_y.max()
     y_range = (low / 2, high * 2) if log_y else (2 * low - high, 2 * high - low)
-    residual_label = f"{weighted} ({'ln' if log_error else model.y.unit})"
-    panels = [
-        Panel(x_label, y_label, curves, log_x=log_x, log_y=log_y, y_within=y_range),
+    x_label, y_label = (
+        variable.label.format(origin=event_words(report.origin)) for variable in (model.x, model.y)
+    )
+    residual_label = "Residual" if data.weights is None else "Weighted residual"
+    residual_label += f" ({'ln' if report.family.logarithmic else model.y.unit})"
+    return [
+        Panel(
+            x_label, y_label, [*_fitted_series(report), *observed], log_x=log_x, log_y=log_y, y_within=y_range
+        ),
         Panel(x_label, residual_label, residuals, levels={"": 0}, log_x=log_x, height=0.4),
+        *_effect_panels(report.mixed),
     ]
-    return Figure(title, panels + _effect_panels(mixed), by)
+
+
+def fit_figure(report: FitReport) -> Figure:
+    model, legend_title = report.chosen.model, ", ".join(report.options.by or ())
+    if model.plot == "shares":
+        panels, legend_title = list(map(_frequency_panel, report.chosen.groups[:12])), "Stage"
+    else:
+        panels = _curve_panels(report) if model.plot == "curve" else _agreement_panels(report.chosen)
+    return Figure(
+        model.subject, [with_ages_in(report.sample.file_units.get("d"), p) for p in panels], legend_title
+    )

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, Fix
+from gompertz_cli.analyses.fitting.options import FitOptions
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE, Variable
@@ -41,11 +41,10 @@ from gompertz_cli.inputs.formats.body import row_list
 from gompertz_cli.inputs.formats.cells import combinations, is_missing, is_running_number, numbered
 from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.origins import choose_origin, stated_origin
-from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
+from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import ROLES, load_roles, match
-from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.value_checks.nature import GROWTH, INCUBATION, are_egg_stages, check_nature
@@ -66,20 +65,6 @@ _LARGEST_CV = 0.4
 _MOST_EMPTY = 0.1
 
 
-class SampleOptions(NamedTuple):
-    """The arguments of `fit` that say how its data are to be read."""
-
-    error: str
-    temp: float | None
-    origin: str | None
-    stage: str | None
-    by: Sequence[str] | None
-    weights: str | None
-    cluster: Sequence[str] | None
-    random: bool
-    strict: bool
-
-
 @dataclass(frozen=True)
 class Sample:
     """The data to fit.
@@ -87,10 +72,9 @@ class Sample:
     `groups` maps each label to its rows, and has one empty label if there are no groups. `file_units` has the
     file's unit in place of each standard one, such as years for `d`. `of_larvae` says that the rows show how
     single larvae vary: they are single larvae, or means with their SDs. `table_rows` has each row's place in
-    the `table` that was read.
+    the `table` that was read. If it `is_counts`, its rows were made from the table's, and are not the same.
     """
 
-    source: Source
     name: str
     data: Data
     row_numbers: Indices
@@ -103,6 +87,7 @@ class Sample:
     of_larvae: bool
     table: InputTable
     table_rows: Indices
+    is_counts: bool = False
 
 
 class RowReader:
@@ -114,7 +99,8 @@ class RowReader:
         self.reasons: list[str] = []
 
     def leave_out(self, rows: Mask, why: str) -> None:
-        if (rows := rows & self.usable).any():
+        rows = rows & self.usable
+        if rows.any():
             self.reasons.append(
                 f"{rows.sum():,} with {why} ({row_list(self.table.row_numbers[rows].tolist())})"
             )
@@ -131,7 +117,9 @@ class RowReader:
         if not (columns := self.table.find_all("group")):
             return {"": np.arange(self.usable.sum())}
         groups, unlabelled = group_rows(self.table, columns, self.usable)
-        self.leave_out(unlabelled, f"no value in {listing((quoted(one.label) for one in columns), 'or')}")
+        self.leave_out(
+            unlabelled, f"no value in {listing((quoted(column.label) for column in columns), 'or')}"
+        )
         place = np.cumsum(self.usable) - 1
         return {label: place[rows] for label, rows in groups.items()}
 
@@ -155,6 +143,11 @@ class RowReader:
         if role.name in _PER_BODY:
             check_per_body(self.table, column)
         return checked.values
+
+    def temperatures_c(self, options: FitOptions) -> Floats:
+        if options.temp is None:
+            return self.numbers("temp", "any")
+        return np.full(len(self.table), water_temperature_c(options.temp, FLAG.temp, options.reading))
 
     def report(self, strict: bool) -> None:
         name, left_out, reasons = self.table.name, int((~self.usable).sum()), listing(self.reasons)
@@ -195,35 +188,29 @@ def _stages(reader: RowReader, time_column: Column, named: str | None) -> Labels
 
 def _of_lengths(table: InputTable, role: str, lengths: Column) -> list[Column]:
     """Return the columns of SDs or SEs of the lengths. A bare `SD` is of the quantity before it."""
-    found = table.candidates(role)
+    candidates = table.candidates(role)
     if table.is_given(role):
-        return found
-    passed = [
-        one
-        for one in table.columns
-        if any(match(one.header, r) for r in (ROLES["sd"], _SE, _N, ROLES["age"]))
+        return candidates
+    not_measured = (ROLES["sd"], _SE, _N, ROLES["age"])
+    measured = [
+        c for c in table.columns if c.is_numeric and not any(match(c.header, r) for r in not_measured)
     ]
-    owners: dict[Column, Column] = {}
-    for column in found:
-        before = [
-            one
-            for one in table.columns[: table.columns.index(column)]
-            if one.is_numeric and one not in passed
-        ]
-        is_bare = not (
-            mentions(column, "length sl tl")
-            or roles.header_units(f"{column.header} {column.unit_text}", ROLES["sd"])
+
+    def subject_of(column: Column) -> Column:
+        before = [c for c in table.columns[: table.columns.index(column)] if c in measured]
+        is_of_lengths = mentions(column, "length sl tl") or roles.header_units(
+            f"{column.header} {column.unit_text}", ROLES["sd"]
         )
-        owners[column] = (
-            before[-1] if is_bare and before and not mentions(before[-1], _NOT_MEASURED) else lengths
-        )
-    own = [column for column in found if owners[column] is lengths]
-    if found and not own:
+        return lengths if is_of_lengths or not before or mentions(before[-1], _NOT_MEASURED) else before[-1]
+
+    of_lengths = [column for column in candidates if subject_of(column) is lengths]
+    if candidates and not of_lengths:
+        first = candidates[0]
         warn(
-            f"{table.name}: {quoted(found[0].label)} follows {quoted(owners[found[0]].label)}, so it is "
-            f"not taken to be of the lengths. If it is, add {found[0].as_role(role)}."
+            f"{table.name}: {quoted(first.label)} follows {quoted(subject_of(first).label)}, so it is not "
+            f"taken to be of the lengths. If it is, add {first.as_role(role)}."
         )
-    return own
+    return of_lengths
 
 
 def _optional_numbers(table: InputTable, role: str) -> Floats | None:
@@ -255,8 +242,10 @@ def _sample_spreads(table: InputTable, length_mm: Floats) -> tuple[Floats | None
 
 def _are_means(table: InputTable, lengths: Column, weights: str | None) -> bool:
     """Return whether each row seems to stand for several larvae, even by a column that is ignored."""
-    counts = [one for one in table.columns if match(one.label, _N) and not is_running_number(one.cells)]
-    several = any((plain_values(one) > 1).any() for one in counts)
+    counts = [
+        column for column in table.columns if match(column.label, _N) and not is_running_number(column.cells)
+    ]
+    several = any((plain_values(column) > 1).any() for column in counts)
     return several or bool(weights or table.candidates("se") or mentions(lengths, "mean avg average median"))
 
 
@@ -286,27 +275,40 @@ def _check_units(table: InputTable) -> Iterator[Notice]:
     yield from check_nature(table, *GROWTH, *([INCUBATION] if are_egg_stages(table) else []))
 
 
+def _columns_of_counts(
+    model: Model, table: InputTable, y: Floats, point: Indices
+) -> tuple[list[Column], Column | None]:
+    """Return the columns that may count the individuals of each row, and any that plainly does."""
+    frequencies = frequency_column(table, y, point)
+    # A number that several larvae of one sample share, such as the survivors in their tank, is not theirs.
+    is_replicated = model.y.role != "time" and np.median(np.bincount(point)) > 3
+    named = [column for column in _named_counts(table) if not is_replicated or varies_within(column, point)]
+    return ([frequencies, *named] if frequencies else named), frequencies
+
+
+def _named_counts(table: InputTable) -> list[Column]:
+    return [column for column in [*table.find_all("n"), *count_columns(table)] if column.varies]
+
+
 def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
     """Say where rows that each stand for a number of eggs or larvae are all given the same weight."""
     if table.find("weights") or not (table.find(model.x.role) and table.find(model.y.role)):
         return
-    frequencies, group = None, group_codes(table)
-    named = [column for column in [*table.find_all("n"), *count_columns(table)] if column.varies]
-    if not (named or any(map(holds_whole_numbers, table.unexplained()))):
+    if not (_named_counts(table) or any(map(holds_whole_numbers, table.unexplained()))):
         return
     y = table.numbers(table.require(model.y.role), table.role(model.y.role)).values
     predictors = table.find_all(model.x.role, "temp", "stage", "group", "cluster")
     point = combinations([column.cells for column in predictors], len(table))
-    frequencies = frequency_column(table, y, point)
-    # A number that several larvae of one sample share, such as the survivors in their tank, is not theirs.
-    is_replicated = model.y.role != "time" and np.median(np.bincount(point)) > 3
-    counts = [frequencies] if frequencies else []
-    counts += [column for column in named if not is_replicated or varies_within(column, point)]
+    counts, frequencies = _columns_of_counts(model, table, y, point)
     if not counts:
         return
     weighting = Fix("weights", counts[0].label)
     if stages := table.find("stage"):
-        sample = [table.require(model.x.role).cells, table.require(model.y.role).cells, group.astype(str)]
+        sample = [
+            table.require(model.x.role).cells,
+            table.require(model.y.role).cells,
+            group_codes(table).astype(str),
+        ]
         samples, staged = (
             combinations(cells, len(table)).max() + 1 for cells in (sample, [*sample, stages.cells])
         )
@@ -320,7 +322,8 @@ def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
                 stop=True,
             )
             return
-    if frequencies and (empty := np.mean(plain_values(frequencies) == 0)) > _MOST_EMPTY:
+    empty = np.mean(plain_values(frequencies) == 0) if frequencies else 0
+    if frequencies and empty > _MOST_EMPTY:
         advice = f"If so, add {weighting}."
         if are_running_totals(plain_values(frequencies), y, point):
             advice = "They are running totals, so give the number that is new in each row as the weights."
@@ -352,7 +355,7 @@ def _choose_spreads(draft: Draft, lengths: Column) -> None:
 
 
 def choose_fitted_clusters(
-    draft: Draft, asked: SampleOptions, time_role: str | None, size_role: str | None
+    draft: Draft, options: FitOptions, time_role: str | None, size_role: str | None
 ) -> None:
     """Choose the clusters from the rows that have every quantity that the fit needs."""
     table = draft.table
@@ -363,101 +366,110 @@ def choose_fitted_clusters(
     }
     among = np.all([np.ones(len(table), bool), *map(np.isfinite, values.values())], axis=0)
     time = values.get(time_role or "", np.zeros(len(table)))
-    choose_clusters(draft, asked.cluster, among, time, values.get(size_role or ""), parents=not asked.random)
+    choose_clusters(
+        draft, options.cluster, among, time, values.get(size_role or ""), parents=not options.random
+    )
 
 
 def _covariates(models: Sequence[Model]) -> list[Variable]:
     return list(dict.fromkeys(covariate for model in models for covariate in model.covariates))
 
 
-def _choose(models: Sequence[Model], asked: SampleOptions, draft: Draft) -> None:
+def _refuse_single_values(options: FitOptions, draft: Draft) -> None:
+    """Refuse one temperature or stage for all rows, if the model has no use for it or the table has one."""
+    model = options.models[0]
+    if options.temp is not None and TEMPERATURE not in _covariates(options.models):
+        draft.stop(f"{FLAG.temp}: {model.name} takes no single temperature. Leave the option out.")
+    elif options.temp is not None and draft.candidates("temp"):
+        draft.stop(f"{FLAG.temp}: {draft.name} has its own temperatures. Leave the option out.")
+    if STAGE in model.optional and draft.find("stage") and options.stage is not None:
+        draft.stop(f"{FLAG.stage}: {draft.name} has its own stages. To fit one, use {FLAG.where}.")
+    elif STAGE not in model.optional and options.stage is not None:
+        draft.stop(f"{FLAG.stage}: {model.name} is not a model of stage times. Leave it out.")
+
+
+def _choose(options: FitOptions, draft: Draft) -> None:
     """Find the columns that the models declare."""
-    model, covariates = models[0], _covariates(models)
-    draft.give_named("group", asked.by, FLAG.by)
-    if asked.weights is not None:
+    model = options.models[0]
+    draft.give_named("group", options.by, FLAG.by)
+    if options.weights is not None:
         with draft.noting_errors():
-            weights = draft.table.named(asked.weights, FLAG.weights)
+            weights = draft.table.named(options.weights, FLAG.weights)
             draft.give("weights", [weights])
             # Weights are relative, so nothing in their header can scale them.
             draft.state_unit("weights", weights, None)
-    x, y = (draft.need(variable.role, origin=asked.origin) for variable in (model.x, model.y))
+    x, y = (draft.need(variable.role, origin=options.origin) for variable in (model.x, model.y))
     if x and x is y:
         draft.stop(
             f"{draft.name}: {quoted(x.label)} cannot be both the {model.x.role} and the {model.y.role}. "
             f"Check {FLAG.col}."
         )
-    if asked.temp is not None and TEMPERATURE not in covariates:
-        draft.stop(f"{FLAG.temp}: {model.name} takes no single temperature. Leave the option out.")
-    elif asked.temp is not None and draft.candidates("temp"):
-        draft.stop(f"{FLAG.temp}: {draft.name} has its own temperatures. Leave the option out.")
-    for covariate in covariates:
-        if covariate != TEMPERATURE or asked.temp is None:
+    _refuse_single_values(options, draft)
+    for covariate in _covariates(options.models):
+        if covariate != TEMPERATURE or options.temp is None:
             draft.need(covariate.role, _OTHERWISE.get(covariate.role, ""))
-    if STAGE in model.optional and draft.find("stage") and asked.stage is not None:
-        draft.stop(f"{FLAG.stage}: {draft.name} has its own stages. To fit one, use {FLAG.where}.")
-    elif STAGE not in model.optional and asked.stage is not None:
-        draft.stop(f"{FLAG.stage}: {model.name} is not a model of stage times. Leave it out.")
     if SD in model.optional and y:
         _choose_spreads(draft, y)
     if model.timed:
         choose_origin(draft)
-    choose_fitted_clusters(draft, asked, None if model.x == TEMPERATURE else model.x.role, model.y.role)
+    choose_fitted_clusters(draft, options, None if model.x == TEMPERATURE else model.x.role, model.y.role)
 
 
-def read_sample(
-    source: Source, reading: ReadOptions, models: Sequence[Model], asked: SampleOptions
-) -> Sample:
+def read_sample(options: FitOptions) -> Sample:
     """Read the columns that the models declare."""
-    model, covariates = models[0], _covariates(models)
+    model, covariates = options.models[0], _covariates(options.models)
     sought = [
         variable.role for variable in (model.x, model.y, *covariates, *model.optional) if variable != SD
     ]
     of_means = (ROLES["sd"], _SE, _N) if SD in model.optional else ()
-    table = read_table(source, sought, reading.checked_for([*sought, *of_means]), also=(_SE, _N))
+    table = read_table(
+        options.data, sought, options.reading.checked_for([*sought, *of_means]), also=(_SE, _N)
+    )
     table = accept(
         table,
-        partial(_choose, models, asked),
+        partial(_choose, options),
         partial(_check_unused, model),
         partial(_check_counts, model),
         _check_units,
     )
     reader, measured = RowReader(table), table.require(model.y.role)
     y, x = reader.numbers(model.y.role, "any"), reader.numbers(model.x.role, model.x.sign)
-    others: dict[str, Labels | None] = {}
+    columns: dict[str, Labels | None] = {}
     for covariate in covariates:
-        if covariate == TEMPERATURE and asked.temp is not None:
-            others[covariate.field] = np.full(len(table), water_temperature_c(asked.temp, FLAG.temp, reading))
-        else:
-            others[covariate.field] = reader.numbers(covariate.role, covariate.sign)
+        is_temperature = covariate == TEMPERATURE
+        columns[covariate.field] = (
+            reader.temperatures_c(options)
+            if is_temperature
+            else reader.numbers(covariate.role, covariate.sign)
+        )
     if STAGE in model.optional:
-        others[STAGE.field] = _stages(reader, measured, asked.stage)
+        columns[STAGE.field] = _stages(reader, measured, options.stage)
     if SD in model.optional:
-        others[SD.field], others["n"] = _sample_spreads(table, y)
-    if asked.weights is not None:
-        others["weights"] = weights = reader.numbers("weights", "non-negative", "weight")
+        columns[SD.field], columns["n"] = _sample_spreads(table, y)
+    if options.weights is not None:
+        columns["weights"] = weights = reader.numbers("weights", "non-negative", "weight")
         reader.leave_out(weights == 0, "a weight of 0")
     groups = reader.groups()
-    if asked.error == "log":
+    if options.error_scale == "log":
         problem = f"{{}} is not above 0, and log error needs a positive {model.y.role}"
         advice = f"Correct it, leave the cell empty, or use {Fix('error', 'additive')}."
         refuse_rows(table, measured, (y <= 0) & reader.usable, f"{problem}. {advice}", quote=True)
-    reader.report(asked.strict)
+    reader.report(options.strict)
     keep = reader.usable
-    data = Data(x, y, **others).take(keep)
-    if clusters := read_clusters(table, keep, places_of_groups(groups, len(data)), bool(asked.cluster)):
+    data = Data(x, y, **columns).take(keep)
+    if clusters := read_clusters(table, keep, places_of_groups(groups, len(data)), bool(options.cluster)):
         data = replace(data, cluster=clusters.which.astype(float))
     return Sample(
-        source,
         table.name,
         data,
         table.row_numbers[keep],
         groups,
-        stated_origin(asked.origin, table.require(model.timed.role) if model.timed else None, table),
+        stated_origin(options.origin, table.require(model.timed.role) if model.timed else None, table),
         int((~keep).sum()),
         table.unit(model.y.role),
         {table.role(name).standard_unit.symbol: table.unit(name) for name in (model.x.role, model.y.role)},
         clusters,
-        data.sd is not None or not _are_means(table, measured, asked.weights),
+        data.sd is not None or not _are_means(table, measured, options.weights),
         table,
         np.flatnonzero(keep),
     )
@@ -466,6 +478,6 @@ def read_sample(
 def places_of_groups(groups: Mapping[str, Indices], size: int) -> Indices:
     """Return the place of each row's group."""
     group = np.zeros(size, np.intp)
-    for at, rows in enumerate(groups.values()):
-        group[rows] = at
+    for index, rows in enumerate(groups.values()):
+        group[rows] = index
     return group

@@ -1,24 +1,23 @@
 """The data of an incubation experiment: eggs counted by stage, in samples taken at set times."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG
-from gompertz_cli.analyses.arguments import flags_given
+from gompertz_cli.analyses.fitting.options import FitOptions
 from gompertz_cli.analyses.fitting.sample import (
     RowReader,
     Sample,
-    SampleOptions,
     choose_fitted_clusters,
     group_codes,
     places_of_groups,
 )
 from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.core.models.base import Data, Model
+from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
@@ -28,11 +27,9 @@ from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.formats.cells import numbered
 from gompertz_cli.inputs.origins import choose_origin, stated_origin
-from gompertz_cli.inputs.read_options import ReadOptions, water_temperature_c
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept, settle
 from gompertz_cli.inputs.roles import ROLES, load_role
-from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.nature import INCUBATION, check_nature
 from gompertz_cli.inputs.value_checks.repeats import check_added_rows
@@ -59,10 +56,10 @@ def _stage_of(column: Column) -> str:
     return name if stage_numbers(name) or name == HATCH else ""
 
 
-def _choose(asked: SampleOptions, draft: Draft) -> None:
-    draft.give_named("group", asked.by, FLAG.by)
-    draft.need("time", origin=asked.origin)
-    if asked.temp is None:
+def _choose(options: FitOptions, draft: Draft) -> None:
+    draft.give_named("group", options.by, FLAG.by)
+    draft.need("time", origin=options.origin)
+    if options.temp is None:
         draft.need("temp", f", or give one value with {FLAG.temp}")
     else:
         draft.overridden(FLAG.temp, "temp")
@@ -75,7 +72,7 @@ def _choose(asked: SampleOptions, draft: Draft) -> None:
         draft.need("stage", ", or give each stage a column of its own")
         draft.find("count")
     choose_origin(draft)
-    choose_fitted_clusters(draft, asked, "time", None)
+    choose_fitted_clusters(draft, options, "time", None)
 
 
 def _check_unused(table: InputTable) -> Iterator[Notice]:
@@ -114,49 +111,48 @@ def _counts(reader: RowReader) -> tuple[list[Labels], list[Floats]]:
     return [stages], [np.ones(len(table))]
 
 
-def read_stage_counts(
-    source: Source, reading: ReadOptions, models: Sequence[Model], asked: SampleOptions
-) -> Sample:
+def read_stage_counts(options: FitOptions) -> Sample:
     """Read the counts, and give each sample a row for every stage of its group.
 
     A sample is the eggs of one temperature, time and vessel. With no vessels, the samples are the independent
     units, since the eggs in one are alike.
     """
-    if unused := flags_given(stage=asked.stage, weights=asked.weights, random=asked.random):
-        raise InputError(f"{models[0].name} has no use for {listing(unused, 'or')}. Leave that out.")
+    if unused := options.changed("stage", "weights", "random"):
+        raise InputError(f"{options.models[0].name} has no use for {listing(unused, 'or')}. Leave that out.")
     sought = [ROLES["temp"], ROLES["time"], ROLES["stage"], _COUNT]
     table = accept(
-        read_table(source, sought, reading.checked_for(sought)), partial(_choose, asked), _check_unused
+        read_table(options.data, sought, options.reading.checked_for(sought)),
+        partial(_choose, options),
+        _check_unused,
     )
     reader = RowReader(table)
     time_d = reader.numbers("time", "non-negative")
-    if asked.temp is None:
-        temp_c = reader.numbers("temp", "any")
-    else:
-        temp_c = np.full(len(table), water_temperature_c(asked.temp, FLAG.temp, reading))
+    temp_c = reader.temperatures_c(options)
     stages, counts = _counts(reader)
     reader.leave_out(time_d == 0, "a time of 0")
     groups = reader.groups()
-    reader.report(asked.strict)
+    reader.report(options.strict)
     kept = np.flatnonzero(reader.usable)
     group = places_of_groups(groups, len(kept))
-    clusters = read_clusters(table, reader.usable, group, bool(asked.cluster))
+    clusters = read_clusters(table, reader.usable, group, bool(options.cluster))
     vessel = np.zeros(len(kept)) if clusters is None else clusters.which
     keys = np.column_stack([group, temp_c[kept], time_d[kept], vessel])
     samples, first, sample = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    names, stage = numbered(np.concatenate([one[kept] for one in stages]).tolist())
+    names, stage = numbered(np.concatenate([values[kept] for values in stages]).tolist())
     if table.find("count") and not clusters:
         key = np.full(len(table), -1)
         key[kept] = level_codes(sample, stage[: len(kept)])
         alike = "of one temperature, time and stage"
         settle(table, check_added_rows(table, key, reader.usable, alike, ["cluster"], always=False))
     eggs = np.zeros((len(samples), len(names)))
-    np.add.at(eggs, (np.tile(sample, len(stages)), stage), np.concatenate([one[kept] for one in counts]))
+    np.add.at(
+        eggs, (np.tile(sample, len(stages)), stage), np.concatenate([values[kept] for values in counts])
+    )
     if not eggs.any():
         raise InputError(f"{table.name} holds no eggs: every count is 0.")
     totals, of_group = eggs.sum(axis=1), group[first]
-    seen = np.array([eggs[of_group == at].any(axis=0) for at in range(len(groups))])
-    if unseen := [name for at, name in enumerate(names) if not eggs[:, at].any()]:
+    seen = np.array([eggs[of_group == index].any(axis=0) for index in range(len(groups))])
+    if unseen := [name for index, name in enumerate(names) if not eggs[:, index].any()]:
         warn(
             f"{table.name}: no egg is in the stage {listing(map(quoted, unseen), 'or')}, so it gets no "
             "time of its own."
@@ -174,12 +170,11 @@ def read_stage_counts(
     notify(f"{table.name} has {eggs.sum():,.0f} eggs in {counted(int(np.sum(totals > 0)), 'sample')}.")
     time_unit = table.unit("time")
     return Sample(
-        source,
         table.name,
         data,
         table.row_numbers[kept[first]][row],
-        {label: np.flatnonzero(of_group[row] == at) for at, label in enumerate(groups)},
-        stated_origin(asked.origin, table.require("time"), table),
+        {label: np.flatnonzero(of_group[row] == index) for index, label in enumerate(groups)},
+        stated_origin(options.origin, table.require("time"), table),
         int((~reader.usable).sum()),
         time_unit,
         {"d": time_unit},
@@ -187,4 +182,5 @@ def read_stage_counts(
         False,
         table,
         kept[first][row],
+        is_counts=True,
     )

@@ -1,4 +1,4 @@
-"""The unused columns of a table, tried against what its fits leave."""
+"""The unused columns of a table, tested against the residuals of its fits."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -10,7 +10,6 @@ from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import gradients
 from gompertz_cli.core.fitting.random_effects import MixedFit
-from gompertz_cli.core.models.variables import SHARE
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.sandwich import Sandwich
 from gompertz_cli.inputs.clusters import FISH, cluster_kind
@@ -21,16 +20,13 @@ from gompertz_cli.results.notices import Notice
 
 
 def _scatter(sample: Sample, groups: Sequence[Group]) -> Scatter:
-    """Gather what the groups' fits leave. With random effects, that is the scatter about the mean curve."""
+    """Gather the residuals of the groups' fits. With random effects, they are from the median curve."""
     residuals, fitted = [], []
     for group in groups:
-        data, to_scale = group.block.data, np.log if group.block.log_error else np.asarray
-        is_mixed = isinstance(group.fit, MixedFit)
-        curve = to_scale(
-            group.fit.curve_at(data, group.index)[0] if is_mixed else group.fit.fitted(group.index)
-        )
-        fitted.append(curve)
-        residuals.append((to_scale(data.y) - curve) * group.block.sqrt_weights)
+        block = group.block
+        mean = block.predict(group.fit.kernel(group.index), [], block.data)[0]
+        fitted.append(mean)
+        residuals.append((block.family.observed - mean) * block.sqrt_weights)
     rows = np.concatenate([group.rows for group in groups])
     group_of_row = np.repeat(np.arange(len(groups)), [len(group.rows) for group in groups])
     cluster = sample.clusters.which[rows] if sample.clusters else None
@@ -59,11 +55,12 @@ def _effect_of_clusters(groups: Sequence[Group], level: Indices) -> str:
 
 @nan_if_undefined
 def check_unused_columns(sample: Sample, fitted: ModelFits) -> Iterator[Notice]:
-    """Try the table's unused columns against what the fits leave."""
+    """Test whether the table's unused columns explain the residuals."""
     table, model = sample.table, fitted.model
-    if model.y == SHARE or not table.unexplained():
+    if sample.is_counts or not table.unexplained():
         return
-    if not (groups := [group for group in fitted.groups if not group.fit.is_exact]):
+    groups = [group for group in fitted.groups if not group.fit.is_exact]
+    if not groups:
         return
     scatter = _scatter(sample, groups)
     measured = np.concatenate([group.block.data.y for group in groups])

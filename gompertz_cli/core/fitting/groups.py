@@ -7,9 +7,9 @@ at the same minimum, inside the bounds, that is its fit. Any other group gets a 
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -39,8 +39,7 @@ _ONE_GROUP = "only one group has it"
 _Outcome = TypeVar("_Outcome")
 
 
-@dataclass(frozen=True)
-class Difference:
+class Difference(NamedTuple):
     """An F test of one value for all groups, against a value for each."""
 
     parameter: str
