@@ -10,42 +10,45 @@ import numpy as np
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import AnalysisError, GompertzError, InputError, counted, listing, quoted
 from gompertz_cli.progress import Progress, showing_progress
+from gompertz_cli.results.columns import is_numeric, text_column
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, held_back, notify, warn
 from gompertz_cli.results.result import Result
-from gompertz_cli.results.table import Table, is_numeric, text_column
+from gompertz_cli.results.table import Table
 
-_Found = TypeVar("_Found")
+_Outcome = TypeVar("_Outcome")
 _MOST_PANELS, _MOST_DESCRIBED = 12, 6
 
 
 def for_each_group(
-    labels: Iterable[str], analyse: Callable[[str], _Found]
-) -> tuple[dict[str, _Found], dict[str, str]]:
+    labels: Iterable[str], analyse: Callable[[str], _Outcome]
+) -> tuple[dict[str, _Outcome], dict[str, str]]:
     """Return what each group's analysis gave, and why any failed. It is an error only if all of them fail.
 
     A notice is given once, and names its groups unless all share it.
     """
-    labels, found, failures = list(labels), {}, dict[str, GompertzError]()
+    labels = list(labels)
+    outcomes: dict[str, _Outcome] = {}
+    failures: dict[str, GompertzError] = {}
     raised_by: dict[Notice, dict[str, None]] = defaultdict(dict)
     with Progress("Groups", len(labels)) as progress:
         for done, label in enumerate(labels, 1):
             with held_back() as notices, showing_progress(False):
                 try:
-                    found[label] = analyse(label)
+                    outcomes[label] = analyse(label)
                 except GompertzError as failure:
                     failures[label] = failure
             for notice in notices:
                 raised_by[notice][label] = None
             progress.update(done)
-    for label, error in failures.items() if found else ():
+    for label, error in failures.items() if outcomes else ():
         raised_by[Notice("warning", f"not fitted: {error.message}")][label] = None
-    for notice, own in raised_by.items():
-        shared = own.keys() >= (found or failures).keys()
-        prefix = f"Group{'s' * (len(own) > 1)} {listing(map(quoted, own), most=5)}: "
+    for notice, raisers in raised_by.items():
+        shared = raisers.keys() >= (outcomes or failures).keys()
+        prefix = f"{'Groups' if len(raisers) > 1 else 'Group'} {listing(map(quoted, raisers), most=5)}: "
         notify(notice.text if shared else prefix + notice.text, notice.level == "warning")
-    if not found:
+    if not outcomes:
         label, error = next(iter(failures.items()))
         kind = InputError if isinstance(error, InputError) else AnalysisError
         alike = len({failure.message for failure in failures.values()}) == 1
@@ -54,7 +57,7 @@ def for_each_group(
         )
     if failures:
         warn(f"{len(failures)} of {counted(len(labels), 'group')} could not be fitted.")
-    return found, {label: error.message for label, error in failures.items()}
+    return outcomes, {label: error.message for label, error in failures.items()}
 
 
 def _blank(like: Labels, size: int) -> Labels:
@@ -63,10 +66,10 @@ def _blank(like: Labels, size: int) -> Labels:
     return np.full(size, np.nan) if is_numeric(like) else text_column([""] * size)
 
 
-def _stacked(tables: Mapping[str, Table], model: Table) -> Table:
-    """Put the groups' tables one under another, as `model` is laid out. A column that one lacks is empty."""
+def _stacked(tables: Mapping[str, Table], layout: Table) -> Table:
+    """Put the groups' tables one under another, as `layout` is laid out. A column that one lacks is empty."""
     columns = {"group": text_column(label for label, table in tables.items() for _ in range(len(table)))}
-    for header in dict.fromkeys(header for table in (model, *tables.values()) for header in table):
+    for header in dict.fromkeys(header for table in (layout, *tables.values()) for header in table):
         like = next(table.columns[header] for table in tables.values() if header in table.columns)
         parts = [table.columns.get(header, _blank(like, len(table))) for table in tables.values()]
         lacking = np.concatenate(
@@ -76,26 +79,26 @@ def _stacked(tables: Mapping[str, Table], model: Table) -> Table:
         columns[header] = np.ma.masked_array(cells, lacking) if like.dtype == bool else cells
     shown = {label: table.views or [table] for label, table in tables.items()}
     views = [
-        _stacked({label: own[at] for label, own in shown.items() if at < len(own)}, view)
-        for at, view in enumerate(model.views)
+        _stacked(
+            {label: group_views[index] for label, group_views in shown.items() if index < len(group_views)},
+            view,
+        )
+        for index, view in enumerate(layout.views)
     ]
-    return replace(model, columns=columns, views=views)
+    return replace(layout, columns=columns, views=views)
 
 
 def group_answers(answers: Mapping[str, Sequence[str]], failed: int) -> list[str]:
     """Give each of the first few groups a paragraph, and count the others."""
-    named = list(answers.items())[:_MOST_DESCRIBED]
-    more = len(answers) - len(named)
-    return [
-        *(
-            f"Group {label}: {' '.join(filter(None, sentences))}\n"
-            if label
-            else " ".join(filter(None, sentences))
-            for label, sentences in named
-        ),
-        f"The tables have {counted(more, 'more group')}." * bool(more),
-        f"There is no result for {counted(failed, 'group')}." * bool(failed),
-    ]
+    paragraphs = []
+    for label, sentences in list(answers.items())[:_MOST_DESCRIBED]:
+        text = " ".join(filter(None, sentences))
+        paragraphs.append(f"Group {label}: {text}\n" if label else text)
+    if len(answers) > _MOST_DESCRIBED:
+        paragraphs.append(f"The tables have {counted(len(answers) - _MOST_DESCRIBED, 'more group')}.")
+    if failed:
+        paragraphs.append(f"There is no result for {counted(failed, 'group')}.")
+    return paragraphs
 
 
 def joined_narrative(stories: Mapping[str, Narrative], failed: int, compared: Narrative | None) -> Narrative:
@@ -104,14 +107,15 @@ def joined_narrative(stories: Mapping[str, Narrative], failed: int, compared: Na
     for label, story in stories.items():
         for sentence in filter(None, story.methods):
             holds_for[sentence].append(label)
-    common = [sentence for sentence, own in holds_for.items() if len(own) == len(stories)]
-    others = [
-        f"For {listing(map(quoted, own), most=5)}: {sentence}"
-        for sentence, own in holds_for.items()
-        if len(own) < len(stories)
+    common = [sentence for sentence, groups in holds_for.items() if len(groups) == len(stories)]
+    particular = [
+        f"For {listing(map(quoted, groups), most=5)}: {sentence}"
+        for sentence, groups in holds_for.items()
+        if len(groups) < len(stories)
     ]
-    methods = ["Each group was analysed by itself.", *common, *others[: 2 * _MOST_DESCRIBED]]
-    methods.append("The remaining groups differ in similar details." * (len(others) > 2 * _MOST_DESCRIBED))
+    methods = ["Each group was analysed by itself.", *common, *particular[: 2 * _MOST_DESCRIBED]]
+    if len(particular) > 2 * _MOST_DESCRIBED:
+        methods.append("The remaining groups differ in similar details.")
     answer = group_answers({label: story.answer for label, story in stories.items()}, failed)
     title = f"{next(iter(stories.values())).title}, by group"
     return Narrative(
@@ -136,38 +140,42 @@ def combined(
     """
     labels, first, tables = list(labels), next(iter(results.values())), list[Table]()
     for name in dict.fromkeys(name for result in results.values() for name in result.tables):
-        own = {label: result.tables[name] for label, result in results.items() if name in result.tables}
-        model = next(iter(own.values()))
+        by_group = {label: result.tables[name] for label, result in results.items() if name in result.tables}
+        layout = next(iter(by_group.values()))
         if not tables:
-            own |= {
+            by_group |= {
                 label: Table(name, "", {"note": text_column([f"not fitted: {why}"])})
                 for label, why in failures.items()
             }
-        tables.append(_stacked({label: own[label] for label in labels if label in own}, model))
+        tables.append(_stacked({label: by_group[label] for label in labels if label in by_group}, layout))
     meta = {
         key: value
-        if all(repr(one.meta.get(key)) == repr(value) for one in results.values())
-        else {label: one.meta.get(key) for label, one in results.items()}
+        if all(repr(result.meta.get(key)) == repr(value) for result in results.values())
+        else {label: result.meta.get(key) for label, result in results.items()}
         for key, value in first.meta.items()
     }
 
     def figure() -> Figure:
-        figures = {label: one.figure() for label, one in list(results.items())[:_MOST_PANELS] if one.figure}
+        figures = {
+            label: result.figure() for label, result in list(results.items())[:_MOST_PANELS] if result.figure
+        }
         panels = [
             replace(
-                one.panels[panel],
-                title=label + "".join(one.title.partition(":")[1:]) * (len(one.panels) == 1),
-                beside=bool(at % 2),
+                drawn.panels[panel],
+                title=label + "".join(drawn.title.partition(":")[1:]) if len(drawn.panels) == 1 else label,
+                beside=bool(index % 2),
                 height=0.7,
             )
-            for at, (label, one) in enumerate(figures.items())
+            for index, (label, drawn) in enumerate(figures.items())
         ]
-        some = f": the first {len(figures)} of {len(results):,}" if len(figures) < len(results) else ""
-        model = next(iter(figures.values()))
-        return Figure(f"{model.title.partition(':')[0]}, by group{some}", panels, model.groups_title)
+        subset = f": the first {len(figures)} of {len(results):,}" if len(figures) < len(results) else ""
+        first_figure = next(iter(figures.values()))
+        return Figure(
+            f"{first_figure.title.partition(':')[0]}, by group{subset}", panels, first_figure.groups_title
+        )
 
     def narrative() -> Narrative:
-        stories = {label: one.narrative() for label, one in results.items() if one.narrative}
+        stories = {label: result.narrative() for label, result in results.items() if result.narrative}
         return joined_narrative(stories, len(failures), compared)
 
     saved = (

@@ -1,26 +1,35 @@
-"""What the catch curves of a pooled catch and of a survey share: their arguments and their notices."""
+"""What the catch curves of a pooled catch and of a survey share: their options and their notices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.mortality.classes import LengthClasses
-from gompertz_cli.analyses.selectivity.correction import class_ranges
-from gompertz_cli.core.arrays import Mask, as_span
-from gompertz_cli.core.mortality import MortalityEstimate, MortalityFit
+from gompertz_cli.analyses.mortality.ages import LengthClasses
+from gompertz_cli.analyses.options import Option, Required
+from gompertz_cli.analyses.selectivity.correction import (
+    ClassOptions,
+    ReliabilityOptions,
+    class_ranges,
+    unreliable_reasons,
+)
+from gompertz_cli.core.arrays import Floats, Mask, as_span
+from gompertz_cli.core.mortality import EXPONENTIAL, MODELS, MortalityEstimate, MortalityFit
 from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
 from gompertz_cli.core.spread import Spread
-from gompertz_cli.errors import AnalysisError, listing
-from gompertz_cli.inputs.catches.classes import Binning, Classes
+from gompertz_cli.errors import AnalysisError, InputError, listing
+from gompertz_cli.inputs import units
+from gompertz_cli.inputs.catches.classes import Classes
+from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.roles import ROLES
-from gompertz_cli.inputs.typed_values import Measure, converted_for_file
+from gompertz_cli.inputs.typed_values import converted_for_file
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal
+from gompertz_cli.results.row_notes import Note, RowNotes, refusal
 from gompertz_cli.results.table import Line
 
 OUTSIDE = f"outside {FLAG.range}"
@@ -29,30 +38,97 @@ _FEW_HAULS = 4
 USUAL_CV, _NOTABLE_BIAS = 0.1, 0.05
 
 
-class Method(NamedTuple):
-    """The arguments of `mortality` that hold for every group. `growth` is None if the classes are of age."""
+class MortalityOptions(ClassOptions, ReliabilityOptions, arg.Reading):
+    examples = ("mortality simulated_catch.csv --temp 16 --curves net.yaml --plot z.png",)
 
+    data: arg.Data = Required("Counts by length, age or egg stage, or a row for each larva.")
+    _: KW_ONLY
+    temp: arg.Temperature = Option("The temperature (°C) at which the larvae grew.")
+    model: arg.Word[str] = Option(
+        "exponential for a constant z, or power for mortality that falls with age.",
+        EXPONENTIAL,
+        check=arg.Choice(MODELS),
+    )
+    curves: arg.OptionalParams = replace(
+        arg.CURVES, help=f"{arg.CURVES.help} They correct raw counts, and their error enters the intervals."
+    )
+    range: arg.Span = Option(
+        "Use only these lengths (mm) or ages (days), as in 4:10 or 2y:6y.",
+        in_python='As a pair, that is (4, 10) or ("2y", "6y"), with None for an open end.',
+    )
+    by: arg.Headers = Option("Fit each group of rows, as in species,year, and test whether z differs.")
+    cluster: arg.Headers = replace(arg.CLUSTER, after="origin")
+    params: arg.OptionalParams = Option(
+        "The growth set that ages the lengths or stages. The default is anchovy."
+    )
+    length_cv: arg.Number[float | None] = replace(
+        arg.LENGTH_CV, help=f"{arg.LENGTH_CV.help} 0 puts every larva on the curve."
+    )
+    spawn_hour: arg.HourOfDay = Option(f"{arg.SPAWN_HOUR.help} Staged eggs are then put into daily cohorts.")
+    z: arg.Number[float | None] = Option(
+        "A known mortality per day, so that only production is estimated.",
+        check=arg.quantity(units.PER_TIME, arg.bounded(0)),
+        metavar="Z",
+    )
+    origin: arg.Origin = arg.ORIGIN
+    level: arg.Number[float] = arg.LEVEL
+
+
+class Method(NamedTuple):
+    """What holds for every group. The classes are of this `role`, and `growth` ages lengths or stages."""
+
+    options: MortalityOptions
     role: str
     growth: GrowthSet | None
-    temp: float | None
-    origin: str | None
     selection: Selection | None
-    binning: Binning
-    rule: ReliabilityRule
-    range: tuple[Measure, Measure] | None
-    model: str
-    level: float
-    cluster: Sequence[str] | None
-    z: float | None
-    spawn_hour: float | None
+
+    @classmethod
+    def for_classes(cls, options: MortalityOptions, role: str, name: str) -> "Method":
+        if role != "length" and options.curves is not None:
+            raise InputError(
+                f"{FLAG.curves} corrects by length, and {name} is read by {role}. Give it a length column."
+            )
+        if role == "age" and options.changed("temp", "params", "length_cv"):
+            warn(f"{name} has ages, so {FLAG.temp}, {FLAG.length_cv} and {FLAG.params} change nothing.")
+        selection = None if options.curves is None else load_curves(options.curves)
+        if role == "age":
+            return cls(options, role, None, selection)
+        growth = GrowthSet(options.params or arg.ANCHOVY, length_cv=options.length_cv)
+        return cls(options, role, growth.counting_from(options.origin), selection)
+
+    def check_net_options(self, name: str, is_corrected: bool) -> None:
+        if is_corrected and self.options.binning.bin:
+            raise InputError(
+                f"{FLAG.bin}: the classes of {name} are already corrected. Give {FLAG.bin} to net-correct."
+            )
+        if not self.selection and self.options.rule != ReliabilityRule():
+            raise InputError(
+                f"{FLAG.min_capture} and {FLAG.max_spread} need {FLAG.curves} here. Or give them to "
+                "net-correct."
+            )
+
+    def unreliable_notes(self, length_mm: Floats, is_marked: bool) -> list[Note]:
+        """Refuse the classes that the net samples unreliably, unless net-correct has done so already."""
+        if self.selection is None or (is_marked and self.options.rule == ReliabilityRule()):
+            return []
+        reasons = unreliable_reasons(self.selection, length_mm, self.options.rule)
+        return [note for why in filter(None, dict.fromkeys(reasons)) for note in refusal(reasons == why, why)]
+
+    def is_outside_range(self, classes: Classes) -> Mask:
+        if self.options.range is None:
+            return np.zeros(len(classes.middle), bool)
+        ends = converted_for_file(self.options.range, ROLES[self.role].units, FLAG.range, classes.unit)
+        low, high = as_span(ends, FLAG.range)
+        return (classes.named < low - 1e-7) | (classes.named > high + 1e-7)
 
 
-def outside_range(classes: Classes, method: Method) -> list[Note]:
-    if method.range is None:
-        return []
-    ends = converted_for_file(method.range, ROLES[method.role].units, FLAG.range, classes.unit)
-    low, high = as_span(ends, FLAG.range)
-    return refusal((classes.named < low - 1e-7) | (classes.named > high + 1e-7), OUTSIDE)
+def check_same_curves(name: str, chance: Floats, stated_chance: Floats) -> None:
+    known = np.isfinite(stated_chance)
+    if not np.allclose(chance[known], stated_chance[known], rtol=1e-3, atol=1e-3):
+        raise InputError(
+            f"{FLAG.curves}: {name} was corrected with other curves, since its p_capture differs from "
+            "theirs. Give the file that the same net-correct run saved."
+        )
 
 
 def class_words(classes: Classes, chosen: Mask) -> str:
@@ -81,8 +157,8 @@ def report_net(has_curves: bool, corrected: bool, role: str) -> None:
         notify("The counts are taken as they are. If the net is selective, run net-correct first.")
 
 
-def warn_if_few_hauls(found: MortalityEstimate) -> None:
-    if found.hauls and found.hauls.degrees_of_freedom < _FEW_HAULS - 1:
+def warn_if_few_hauls(estimate: MortalityEstimate) -> None:
+    if estimate.hauls and estimate.hauls.degrees_of_freedom < _FEW_HAULS - 1:
         warn(
             "The rate rests on very few hauls, so how much hauls differ can barely be known. The "
             "intervals are wide, and rough."
@@ -94,9 +170,9 @@ def sensitivity(
 ) -> list[Line]:
     """Say how the rate depends on the spread of length and on the temperature."""
 
-    def mean_z(other: LengthClasses) -> float:
+    def mean_z(variant: LengthClasses) -> float:
         with suppress(AnalysisError):
-            return refit(other).mean_z
+            return refit(variant).mean_z
         return np.nan
 
     if lengths.spread:
@@ -121,7 +197,3 @@ def sensitivity(
             "take the temperature as exact."
         )
     return [Line("z_per_degree", warmer - colder, "change in z for 1 °C warmer")]
-
-
-def is_outside_range(method: Method, classes: Classes) -> Mask:
-    return ~answered(len(classes.middle), outside_range(classes, method))
