@@ -13,6 +13,7 @@ from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import accept
 from gompertz_cli.inputs.source import Source
 from tests.conftest import EXAMPLES, FIXTURES, by_key, main_table, refused, rows, said, warned
+from tests.simulated import normal_scores
 
 AGES = np.tile([2, 5, 9, 14, 20, 27], 4)
 LENGTHS = np.round(3 + 0.4 * AGES + np.resize([0.1, -0.1, 0.05, -0.05, 0], 24), 2)
@@ -91,11 +92,10 @@ def test_an_unknown_word_in_the_place_of_a_unit_warns(header, warns):
 
 @pytest.mark.parametrize(("reading_sd", "is_cluster"), [(0.01, True), (0.3, False)])
 def test_a_label_is_one_fish_only_if_its_readings_agree(reading_sd, is_cluster):
-    random = np.random.default_rng(2)
     age = np.repeat([2, 8, 14, 20], 12)
-    of_fish = np.repeat(random.normal(0, 0.3 * is_cluster, 24), 2)
+    of_fish = np.repeat(0.3 * is_cluster * normal_scores(24), 2)
     larvae = {"id": [f"f{index // 2}" for index in range(48)], "age": age}
-    larvae["length"] = 3 + 0.4 * age + of_fish + random.normal(0, reading_sd, 48)
+    larvae["length"] = 3 + 0.4 * age + of_fish + reading_sd * normal_scores(48)
     assert ("cluster" in gz.fit(larvae, model="linear").meta) == is_cluster
 
 

@@ -165,7 +165,7 @@ def test_eggs_with_no_length_are_kept_apart_from_the_larvae(write, header):
 
 
 def tanks(seed=0):
-    data = simulated_clusters.tanks(np.random.default_rng(seed), "length", (16,), 8, 0.08, exact_sd=True)
+    data = simulated_clusters.tanks(np.random.default_rng(seed), "length", (16,), 8, 0.2, exact_sd=True)
     return {"age": data["age"], "length": data["length"], "x1": data["tank"]}
 
 

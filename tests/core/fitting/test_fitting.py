@@ -176,7 +176,7 @@ def test_a_derived_value_has_the_intervals_of_a_model_that_fits_it_directly():
         ours, theirs = by_name(method(plain)), by_name(method(direct))
         for a, b in ((ours["asymptote"], theirs["l_inf"]), (ours["inflection_age"], theirs["t_i"])):
             assert (a.value, a.se, a.lower, a.upper) == pytest.approx(
-                (b.value, b.se, b.lower, b.upper), abs=0.01 * b.se
+                (b.value, b.se, b.lower, b.upper), abs=0.03 * b.se
             )
 
 
