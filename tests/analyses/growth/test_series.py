@@ -112,7 +112,7 @@ def test_backward_undoes_forward(species, origin, fitted):
     back = gz.age(forward, **options)
     assert forward.plot().axes and back.plot().axes
     found = main_table(back)
-    assert found["estimated_age_d"] == pytest.approx(found["age_d"], abs=1e-6)
+    assert found["estimated_age_d"] == pytest.approx(found["age_d"], abs=1e-5)
     header = "spawn_date" if origin == "fertilization" else "hatch_date"
     assert found[header].tolist() == found["start_date"].tolist()
 

@@ -56,7 +56,8 @@ def test_values_and_jacobians_in_every_parameterisation(name, error):
 @pytest.mark.parametrize("error", ["log", "additive"])
 @pytest.mark.parametrize("name", DESIGNS)
 def test_estimates_and_standard_errors_match_scipy(name, error):
-    data, other, truth = simulated(name, 0.01, error)
+    # With larger errors, two cycles may fit best with their switch at a row, where there is no derivative.
+    data, other, truth = simulated(name, 0.001, error)
     fit = fit_model(get_model(name), data, Settings(error))
     fixed = fit.problem.blocks[0].fixed
     assert fit.rss <= reference.scipy_fit(name, data.x, other, data.y, truth, error, fixed)[1] * (1 + 1e-7)
