@@ -12,7 +12,7 @@ _EFFORT = "volume fraction raising"
 
 
 def _renamed(key: str, name: str, needs: str) -> Role:
-    """Return a role that one net or one experiment has a column of its own for, such as `volume_test`."""
+    """Return the version of a role for one net or experiment, such as `volume_test`."""
     return replace(load_role(key), name=name, column=name, needs=needs)
 
 

@@ -17,7 +17,6 @@ from gompertz_cli.inputs.formats.cells import (
     is_missing,
     looks_numeric,
     missing_rows,
-    numbered,
     plus_group,
 )
 from gompertz_cli.inputs.table import Column, InputTable
@@ -91,7 +90,8 @@ def _grid(table: InputTable, places: Floats, start: float, step: float, width: f
 
 def _step(values: Floats) -> tuple[float, bool, bool]:
     """Return the smallest gap between values, whether all gaps are multiples of it, and if most equal it."""
-    gaps = np.diff(distinct := np.unique(values[np.isfinite(values)]))
+    distinct = np.unique(values[np.isfinite(values)])
+    gaps = np.diff(distinct)
     if not len(gaps):
         return np.inf, False, False
     steps = np.rint(gaps / gaps.min())
@@ -120,14 +120,16 @@ def _as_listed(table: InputTable, middle: Floats, width: Floats) -> Classes:
 
 def _ranges(table: InputTable, column: Column, role: str) -> tuple[Floats, Floats] | None:
     """Return the middles and widths of classes written as 2.0-2.5, 2.0-2.4 or (2,2.5], or else None."""
-    cells = column.cells.tolist()
-    found = {cell: class_ends(cell) for cell in set(cells)}
-    if not any(found.values()):
+    labels, which = column.levels
+    spans = [class_ends(label) for label in labels]
+    if not any(spans):
         return None
-    odd = np.array([not (found[cell] or is_missing(cell) or looks_numeric(cell)) for cell in cells])
-    refuse_rows(table, column, odd, "the class {} needs both its ends. Give them, or delete the row.")
-    pairs = {cell: span or [cell, cell] for cell, span in found.items()}
-    ends = np.array([pairs[cell] for cell in cells], TEXT).T
+    is_odd = [not (class_ends(label) or is_missing(label) or looks_numeric(label)) for label in labels]
+    advice = "the class {} needs both its ends. Give them, or delete the row."
+    refuse_rows(table, column, np.array(is_odd)[which], advice)
+    ends = np.array([span or [label, label] for label, span in zip(labels, spans, strict=True)], TEXT)[
+        which
+    ].T
     low, high = (table.numbers(column.with_cells(end), table.roles[role]).values for end in ends)
     lows, highs = (np.unique(end[np.isfinite(end)]) for end in (low, high))
     # 2.0-2.4 followed by 2.5-2.9 runs up to 2.5.
@@ -142,20 +144,21 @@ def _merged(table: InputTable, listed: Classes, size: float) -> Classes:
     _, first, which = np.unique(np.floor(listed.middle / size + 1e-7), return_index=True, return_inverse=True)
     if not listed.sums(np.array(True)).all():
         warn(f"{table.name}: classes with no row are taken as empty.")
-    width, low = np.bincount(which, listed.width).astype(float), (listed.middle - listed.width / 2)[first]
+    width = np.bincount(which, listed.width).astype(float)
+    low = (listed.middle - listed.width / 2)[first]
     middle = np.round(low + width / 2, _PLACES)
     return Classes(middle, width, np.where(listed.which < 0, -1, which[listed.which]))
 
 
 def _are_year_classes(column: Column) -> bool:
-    labels = {label for label in numbered(column.cells)[0] if not is_missing(label)}
+    labels = {label for label in column.levels[0] if not is_missing(label)}
     return len(labels) > 1 and all(label.endswith("+") for label in labels - {"0"})
 
 
 def without_plus_groups(table: InputTable, role: str) -> InputTable:
     """Leave out the rows of a class such as `6+`. With no upper end, it has neither a middle nor a width."""
     column = table.require(role)
-    labels, which = numbered(column.cells)
+    labels, which = column.levels
     is_open = np.array([looks_numeric(plus_group(label) or "") for label in labels])[which]
     if not is_open.any() or is_open.all() or _are_year_classes(column):
         return table
@@ -166,6 +169,38 @@ def without_plus_groups(table: InputTable, role: str) -> InputTable:
     return table.part(~is_open)
 
 
+def _typed(table: InputTable, role: str, typed: Measure | None, flag: str) -> float | None:
+    return typed and converted_for_file([typed], table.roles[role].units, flag, table.unit(role))[0]
+
+
+def _single_values(
+    table: InputTable, role: str, width: float | None, tabulated: bool
+) -> tuple[Floats, Floats]:
+    """Return each row's one number, and the `width` that a flag or else a column gives its class, or NaN."""
+    column = table.require(role)
+    if _are_year_classes(column):
+        # Ages 0+, 1+ and 2+ are year classes. A plus group is no longer in the table.
+        column = column.with_cells(np.strings.rstrip(column.cells, "+"))
+    read = check_column(table, column, table.roles[role], sign="non-negative")
+    read.stop_at(NOT_A_NUMBER, CODE, IMPOSSIBLE)
+    if role == "length" and width is None and table.find("width") and tabulated:
+        return read.values, amounts(table, "width", "class width")
+    return read.values, np.full(len(table), width or np.nan)
+
+
+def _binned(table: InputTable, role: str, values: Floats, size: float, step: float | None) -> Classes:
+    """Put values into bins of a `size`, which should be a multiple of any `step` that they come in."""
+    unit = table.unit(role)
+    if step and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
+        warn(
+            f"{table.name}: the {role}s come in steps of {unit.from_standard(step):.4g} {unit.symbol}, so "
+            f"bins of {unit.from_standard(size):g} hold unequal shares of them. Use a multiple for "
+            f"{FLAG.bin}."
+        )
+    notify(f"{table.name}: {role}s are put in classes of {unit.from_standard(size):g} {unit.symbol}.")
+    return replace(_grid(table, np.floor(values / size + 1e-7), size / 2, size, size), unit=unit, binned=True)
+
+
 def read_classes(
     table: InputTable, role: str, asked: Binning, tabulated: bool, may_bin: bool = True
 ) -> Classes:
@@ -173,54 +208,34 @@ def read_classes(
 
     `tabulated` says that the rows are classes with counts, and not single larvae.
     """
-    column, spec, (usual_bin, least_step) = table.require(role), table.roles[role], _BINS[role]
-    unit = table.unit(role)
-    asked_bin, asked_width = (
-        typed and converted_for_file([typed], spec.units, flag, unit)[0]
-        for flag, typed in ((FLAG.bin, asked.bin), (FLAG.width, asked.width))
-    )
-    # Ages in weeks or years are binned by those.
-    usual_bin = max(usual_bin, unit.to_standard(1.0)) if role == "age" else usual_bin
-    if ranges := _ranges(table, column, role):
-        middle, width = ranges
-    else:
-        # Ages 0+, 1+ and 2+ are year classes. A plus group is no longer in the table.
-        plain = (
-            column.with_cells(np.strings.rstrip(column.cells, "+")) if _are_year_classes(column) else column
-        )
-        read = check_column(table, plain, spec, sign="non-negative")
-        read.stop_at(NOT_A_NUMBER, CODE, IMPOSSIBLE)
-        middle, width = read.values, np.full(len(table), asked_width or np.nan)
-        if role == "length" and not asked.width and table.find("width") and tabulated:
-            width = amounts(table, "width", "class width")
+    column, unit = table.require(role), table.unit(role)
+    usual_bin, least_step = _BINS[role]
+    if role == "age":
+        # Ages in weeks or years are binned by those.
+        usual_bin = max(usual_bin, unit.to_standard(1.0))
+    size = _typed(table, role, asked.bin, FLAG.bin) or usual_bin
+    asked_width = _typed(table, role, asked.width, FLAG.width)
+    ranges = _ranges(table, column, role)
+    middle, width = ranges or _single_values(table, role, asked_width, tabulated)
     if np.isnan(middle).all():
         raise InputError(
             f"{table.name}: the {role} column is empty. Fill it in, or pick another with {FLAG.col}."
         )
     middle = np.round(middle, _PLACES)
     step, on_grid, _ = _step(middle)
-    coarse = step >= least_step if tabulated else on_grid and step >= usual_bin
-    classed = np.isfinite(width).any() or not may_bin or coarse
-    if by_lower_edge := bool(classed and not ranges and (asked.lower_edges or np.nanmin(middle) == 0)):
-        notify(f"{table.name}: each {role} is taken as the lower edge of its class.")
-        middle = middle + np.where(np.isnan(width), min(step, 1e9) if on_grid else usual_bin, width) / 2
-    size = asked_bin or usual_bin
-    if classed:
+    is_coarse = step >= least_step if tabulated else on_grid and step >= usual_bin
+    if is_coarse or np.isfinite(width).any() or not may_bin:
+        by_lower_edge = bool(not ranges and (asked.lower_edges or np.nanmin(middle) == 0))
+        if by_lower_edge:
+            notify(f"{table.name}: each {role} is taken as the lower edge of its class.")
+            middle = middle + np.where(np.isnan(width), min(step, 1e9) if on_grid else usual_bin, width) / 2
         listed = _as_listed(table, np.round(middle, _PLACES), width)
+        has_widths = bool(np.isfinite(listed.width).all())
         if asked.bin is None:
-            return replace(
-                listed, unit=unit, by_lower_edge=by_lower_edge and not np.isnan(listed.width).any()
-            )
-        if np.isfinite(listed.width).all():
+            return replace(listed, unit=unit, by_lower_edge=by_lower_edge and has_widths)
+        if has_widths:
             return replace(_merged(table, listed, size), unit=unit, binned=True)
-    if on_grid and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
-        warn(
-            f"{table.name}: the {role}s come in steps of {unit.from_standard(step):.4g} {unit.symbol}, so "
-            f"bins of {unit.from_standard(size):g} hold unequal shares of them. Use a multiple for "
-            f"{FLAG.bin}."
-        )
-    notify(f"{table.name}: {role}s are put in classes of {unit.from_standard(size):g} {unit.symbol}.")
-    return replace(_grid(table, np.floor(middle / size + 1e-7), size / 2, size, size), unit=unit, binned=True)
+    return _binned(table, role, middle, size, step if on_grid else None)
 
 
 def faulty_outside(
@@ -232,7 +247,7 @@ def faulty_outside(
         for column in table.find_all(name):
             values = plain_values(column)
             is_blank = missing_rows(column.cells) & (name in ("fraction", "raising"))
-            is_share = np.strings.find(column.cells, "/") + np.strings.find(column.cells, "%") > -2
+            is_share = (np.strings.find(column.cells, "/") >= 0) | (np.strings.find(column.cells, "%") >= 0)
             is_possible = values >= 0
             # Where some cells are blank, a row's fraction may stand for its whole haul.
             if name in ("fraction", "raising") and not is_blank.any():
@@ -248,13 +263,13 @@ def faulty_outside(
 
 def cut_by_where(table: InputTable, role: str, classes: Classes) -> Mask:
     """Find the bins that a limit in --where runs through, which would otherwise seem to have few larvae."""
-    cut, low = np.zeros(len(classes.middle), bool), classes.middle - classes.width / 2
+    cut = np.zeros(len(classes.middle), bool)
+    low = classes.middle - classes.width / 2
     for condition in table.selected_by if classes.binned else ():
         typed = as_measure(str(condition.values))
         if typed and condition.operator[0] in "<>" and table.called(condition.name) == [table.require(role)]:
-            limit = classes.unit.to_standard(
-                typed.converted(table.roles[role].units, FLAG.where, classes.unit)
-            )
+            as_written = typed.converted(table.roles[role].units, FLAG.where, classes.unit)
+            limit = classes.unit.to_standard(as_written)
             # A bin includes its lower edge.
             margin = 1e-7 if condition.operator in (">=", "<") else -1e-7
             cut |= (limit > low + margin) & (limit < low + classes.width - 1e-7)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from gompertz_cli.inputs.formats.cells import first_by_group, numbered
 from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.agreement import ROUNDING
 from gompertz_cli.inputs.value_checks.repeats import check_single_larvae
 from gompertz_cli.inputs.value_checks.residuals import check_mixed_catch
 from gompertz_cli.results.notices import notify, warn
@@ -36,7 +38,8 @@ _MOST_COUNTED = 1e18
 def haul_labels(table: InputTable) -> Labels | None:
     """Return each row's haul, or None. It includes the station, since each may number its hauls afresh."""
     for role in ("station", "haul"):
-        for column in table.find_all(role) if len(table.find_all(role)) == 1 else ():
+        if len(table.find_all(role)) == 1:
+            column = table.require(role)
             refuse_rows(table, column, column.cells == "", "the cell is empty. Repeat the name on every row.")
     cells = [column.cells for column in table.find_all("station", "haul")]
     return reduce(lambda labels, more: labels + " " + more, cells) if cells else None
@@ -56,7 +59,7 @@ def choose_sorting(draft: Draft) -> None:
 
 
 def choose_catch(draft: Draft, class_role: str, asked: Binning) -> None:
-    """Find the columns of a catch whose hauls are pooled. They need only be told apart, so all can serve."""
+    """Find the columns of a catch whose hauls are pooled. Every column of hauls helps to tell them apart."""
     draft.need(class_role, f" or {Fix('col', {'age': HEADER})}" if "corrected" in draft.roles else "")
     is_tabulated = draft.find("count") or draft.chosen("corrected")
     if class_role == "length" and is_tabulated and not asked.width:
@@ -72,12 +75,12 @@ def net_of(label: str, standard: str | None) -> str | None:
     """Return the net that a label means, or None. If the `standard` one is named, any other is a test net."""
     if standard is not None:
         return STANDARD if label == standard or words(label) == words(standard) != () else TEST
-    names = {
-        STANDARD: {*NET_WORDS[STANDARD].split(), "day", "s"},
-        TEST: {*NET_WORDS[TEST].split(), "night", "t"},
-    }
-    found = [net for net, known in names.items() if known & set(words(label))]
-    return TEST if "night" in words(label) else found[0] if len(found) == 1 else None
+    label_words = set(words(label))
+    is_standard = not label_words.isdisjoint([*NET_WORDS[STANDARD].split(), "day", "s"])
+    is_test = not label_words.isdisjoint([*NET_WORDS[TEST].split(), "t"])
+    if "night" in label_words or (is_test and not is_standard):
+        return TEST
+    return STANDARD if is_standard and not is_test else None
 
 
 def row_counts(
@@ -96,16 +99,16 @@ def row_counts(
         return (rows & measured).astype(float)
     needed = rows & measured & (not blank_is_0)
     counts = np.nan_to_num(amounts(table, role, "count", needed, among=usable)) * (rows & usable)
-    refuse_rows(
-        table, table.find(role), counts > _MOST_COUNTED, "the count is {}, which is too many. Correct it."
-    )
+    advice = "the count is {}, which is too many. Correct it."
+    refuse_rows(table, table.find(role), counts > _MOST_COUNTED, advice)
     advice = "the count has no length or age. Fill it in, or delete the row."
     refuse_rows(table, None, (counts > 0) & ~measured, advice)
     return counts
 
 
 def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
-    column, count = table.require(role), table.find("count")
+    column = table.require(role)
+    count = table.find("count")
     if count and (is_density(count) or is_declared_density(table)) and not table.is_given(role):
         raise table.column_error(
             column,
@@ -138,17 +141,14 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
     if role is None:
         return None
     fractions = np.where(rows, _fractions(table, role, rows), 1.0)
-    if role.startswith("fraction") and table.find(inverse := role.replace("fraction", "raising")):
+    inverse = role.replace("fraction", "raising")
+    if inverse != role and table.find(inverse):
         advice = (
             f"it is not the inverse of {quoted(table.require(role).label)}. Keep one of them, as with "
             f"{ignoring([table.require(inverse)])}."
         )
-        refuse_rows(
-            table,
-            table.find(inverse),
-            rows & (np.abs(_fractions(table, inverse, rows) / fractions - 1) > 0.02),
-            advice,
-        )
+        disagrees = np.abs(_fractions(table, inverse, rows) / fractions - 1) > ROUNDING
+        refuse_rows(table, table.find(inverse), rows & disagrees, advice)
     unstated = np.setdiff1d(catch[rows], catch[rows & np.isfinite(fractions)])
     if 0 < len(unstated) < len(np.unique(catch[rows])):
         place = table.place(int(np.argmax(rows & np.isin(catch, unstated))), table.find(role))
@@ -156,11 +156,9 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
             f"{place}: {counted(len(unstated), 'haul')} with no value here "
             f"{'is' if len(unstated) == 1 else 'are'} taken as sorted whole."
         )
-    own, size = np.flatnonzero(rows), catch.max() + 1
-    first = np.zeros(size, np.intp)
-    first[catch[own][::-1]] = own[::-1]
-    later = np.bincount(catch[own], np.isfinite(fractions[own]) & (own != first[catch[own]]), size) > 0
-    fractions = np.where(rows & ~later[catch], np.nan_to_num(fractions[first[catch]], nan=1.0), fractions)
+    first, is_later = first_by_group(np.arange(len(table)), catch, rows, catch.max() + 1, 0)
+    is_stated_by_row = np.bincount(catch, is_later & np.isfinite(fractions))[catch] > 0
+    fractions = np.where(rows & ~is_stated_by_row, np.nan_to_num(fractions[first[catch]], nan=1.0), fractions)
     advice = "the fraction is missing, but other rows of this catch have one. Fill it in: 1 means all."
     refuse_rows(table, table.find(role), np.isnan(fractions), advice)
     return fractions
@@ -189,14 +187,15 @@ class CatchSample:
 
 def _standard_rows(table: InputTable, standard: str | None) -> Mask:
     column = table.find("net")
-    labels, which = numbered(column.cells.tolist() if column else [""] * len(table))
+    if column is None:
+        return np.ones(len(table), bool)
+    labels, which = column.levels
     if len(labels) == 1:
         if net_of(labels[0], None) == TEST:
             warn(f"{table.name}: the net is {quoted(labels[0])}, and is taken to be the standard one.")
         return np.ones(len(table), bool)
     rows = np.array([net_of(label, standard) == STANDARD for label in labels])[which]
     if not rows.any():
-        assert column is not None
         settle(table, [mixture(table, column, "several nets")])
         return ~rows
     notify(f"{table.name}: only the standard net's rows are used.")
@@ -214,6 +213,23 @@ def _check_volumes(table: InputTable, haul: Indices, rows: Mask) -> None:
             f"{ignoring([column])}."
         )
         refuse_rows(table, column, differs, advice)
+
+
+def _known_classes(table: InputTable, classes: Classes, listed: Mask, count: Floats, tabulated: bool) -> Mask:
+    """Return the classes that are `listed`, and those between them that can be taken as empty."""
+    known = listed.copy()
+    is_gap = np.zeros(len(listed), bool)
+    for before, after in pairwise(np.flatnonzero(listed)):
+        is_gap[before + 1 : after] = True
+        known[before + 1 : after] = not tabulated or min(count[before], count[after]) <= _FEW
+    for unlisted, treatment in (
+        (is_gap & known & tabulated, "are taken as empty"),
+        (is_gap & ~known, "are left out. List them with 0 if they were empty"),
+    ):
+        if unlisted.any():
+            names = listing((f"{name:g}" for name in classes.as_written[unlisted]), most=5)
+            warn(f"{table.name}: classes with no row ({names}) {treatment}.")
+    return known
 
 
 @nan_if_undefined
@@ -243,33 +259,23 @@ def read_catch(
     measured = rows & (classes.which >= 0)
     # A table with a column of counts for each year or station leaves its zeros out.
     has_blanks = tabulated and bool((table.require(count_role).cells[measured] == "").any())
-    if blank_is_0 := has_blanks and is_one_of_several(table, count_role):
+    blank_is_0 = has_blanks and is_one_of_several(table, count_role)
+    if blank_is_0:
         warn(f"{table.name}: empty cells in {quoted(table.require(count_role).label)} are read as 0.")
     counts = row_counts(table, classes, count_role if tabulated else None, rows, blank_is_0, usable)
     if not counts.any():
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
     _check_volumes(table, haul, measured)
     if haul.any():
-        occasions = (numbered(column.cells)[1] for column in occasion_columns(table))
+        occasions = (column.levels[1] for column in occasion_columns(table))
         pooled = len(np.unique(np.column_stack([haul, *occasions]), axis=0))
         notify(f"{table.name}: the {pooled} hauls are pooled.")
     sorted_share = 1.0 if fractions is None else fractions
     count, raised, squares = (classes.sums(counts / sorted_share**power) for power in range(3))
-    listed = classes.sums(rows) > 0
     scale = np.where(count > 0, squares / raised, classes.sums(rows / sorted_share) / classes.sums(rows))
-    at = np.flatnonzero(listed)
-    beside = np.minimum(count[at[:-1]], count[at[1:]])
-    known = listed.copy()
-    for first, last, fewest in zip(at[:-1], at[1:], beside, strict=True):
-        known[first + 1 : last] = not tabulated or fewest <= _FEW
-    for unlisted, treatment in (
-        (known & ~listed & tabulated, "are taken as empty"),
-        (~known, "are left out. List them with 0 if they were empty"),
-    ):
-        if (unlisted := unlisted[at[0] : at[-1]]).any():
-            names = listing((f"{name:g}" for name in classes.as_written[at[0] : at[-1]][unlisted]), most=5)
-            warn(f"{table.name}: classes with no row ({names}) {treatment}.")
-    if (cut := cut_by_where(table, role, classes)).any():
+    known = _known_classes(table, classes, classes.sums(rows) > 0, count, tabulated)
+    cut = cut_by_where(table, role, classes)
+    if cut.any():
         warn(
             f"{table.name}: {FLAG.where} keeps only part of the class at "
             f"{listing(f'{value:g}' for value in classes.as_written[cut])}, so it is left out."

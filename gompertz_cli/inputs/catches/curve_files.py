@@ -72,12 +72,14 @@ def load_curves(path: str | os.PathLike[str] | Source) -> Selection:
         raise file.error((), message)
     for warning in document.warnings:
         warn(f"{source.name}: {warning}")
-    curves = {str(kind): Logistic(kind, c.l50_mm, c.slope_per_mm) for kind, c in document.curves.items()}
+    curves = {str(kind): Logistic(kind, **vars(curve)) for kind, curve in document.curves.items()}
     if document.resamples is None:
         warn(f"{source.name} has no resamples, so its curves are taken as exact.")
-        drawn = {kind: ([one.l50_mm] * 2, [one.slope_per_mm] * 2) for kind, one in document.curves.items()}
+        drawn = {
+            kind: ([curve.l50_mm] * 2, [curve.slope_per_mm] * 2) for kind, curve in document.curves.items()
+        }
     else:
-        drawn = {kind: (one.l50_mm, one.slope_per_mm) for kind, one in document.resamples.items()}
+        drawn = {kind: (draws.l50_mm, draws.slope_per_mm) for kind, draws in document.resamples.items()}
         sizes = {len(values) for pair in drawn.values() for values in pair}
         if set(drawn) != set(curves) or len(sizes) != 1 or sizes.pop() < 2:
             message = "each curve needs the same number of resamples. Save the file again."

@@ -33,9 +33,9 @@ class MortalityResult:
     beta: float | None
     start_d: float
     origin: str | None
+    growth_fit: str
     own_se: float
     degrees_of_freedom: float
-    growth_fit: str
     growth_errors: Floats
 
 
@@ -49,20 +49,42 @@ def read_estimates(source: Source) -> InputTable:
     return accept(read_table(replace(source, argument=""), _ROLES), _choose, describe=())
 
 
+def parameter_names(table: InputTable) -> list[str]:
+    column = table.find("parameter")
+    return column.cells.tolist() if column else []
+
+
+def parameter_text(table: InputTable, header: str, row: int, default: str = "") -> str:
+    column = table.find(header)
+    return str(column.cells[row]) if column else default
+
+
+def _error_parts(table: InputTable, row: int) -> tuple[float, float, Floats] | None:
+    """Return a rate's own standard error, its degrees of freedom and its growth errors, if they are valid."""
+    try:
+        own_se = float(parameter_text(table, "own_se", row) or "nan")
+        degrees_of_freedom = float(parameter_text(table, "df", row) or "inf")
+        growth_errors = np.array(parameter_text(table, "growth_errors", row).strip("[]").split(), float)
+    except ValueError:
+        return None
+    is_valid = own_se >= 0 and degrees_of_freedom > 0 and np.isfinite(growth_errors).all()
+    return (own_se, degrees_of_freedom, growth_errors) if is_valid else None
+
+
 def read_mortality(source: Source) -> MortalityResult:
     table = read_estimates(source)
-    names = column.cells.tolist() if (column := table.find("parameter")) else []
+    names = parameter_names(table)
     if names.count("z") + names.count("beta") > 1:
         raise InputError(
             f"{table.name} has a rate for each of several groups. Run mortality for one, with {FLAG.where}."
         )
 
-    def value(name: str, role: str = "estimate") -> float:
-        found = table.find(role)
-        return float(table.numbers(found).values[names.index(name)]) if found and name in names else np.nan
+    def value(name: str, header: str = "estimate") -> float:
+        column = table.find(header)
+        return float(table.numbers(column).values[names.index(name)]) if column and name in names else np.nan
 
-    rate, is_power = "z" if "z" in names else "z_mean", "beta" in names
-    if np.isnan(value(rate)) or (is_power and not value("initial_age_d") > 0):
+    rate = "z" if "z" in names else "z_mean"
+    if np.isnan(value(rate)) or ("beta" in names and not value("initial_age_d") > 0):
         raise InputError(
             f"{table.name} has no mortality rate. Give the parameters table that `gompertz mortality` writes."
         )
@@ -70,22 +92,19 @@ def read_mortality(source: Source) -> MortalityResult:
         raise InputError(
             f"{table.name}: the mortality is below 0, so larvae would multiply. Mend that fit first."
         )
-    origin = column.cells[0] or None if (column := table.find("origin")) else None
-    lower, upper = float(np.maximum(value(rate, "lower"), 0)), value(rate, "upper")
-    beta = value("beta") if is_power else None
-
-    def cell(header: str) -> str:
-        return "".join(str(column.cells[names.index(rate)]) for column in table.find_all(header))
-
-    try:
-        own_se, freedom, *parts = map(
-            float, [cell("own_se") or "nan", cell("df") or "inf", *cell("growth_errors").strip("[]").split()]
-        )
-    except ValueError:
-        own_se, freedom, parts = np.nan, np.inf, []
-    if not (own_se >= 0 and freedom > 0 and np.isfinite(parts).all()):
+    lower, upper = value(rate, "lower"), value(rate, "upper")
+    errors = _error_parts(table, names.index(rate))
+    if errors is None:
         # A table that lacks those columns says only how wide the interval is.
-        width = value(rate, "upper") - value(rate, "lower")
-        own_se, freedom, parts = width / (2 * _NORMAL_95) if width > 0 else value(rate, "se"), np.inf, []
-    errors = own_se, freedom, cell("growth_fit"), np.array(parts)
-    return MortalityResult(value(rate), lower, upper, beta, value("initial_age_d"), origin, *errors)
+        se = (upper - lower) / (2 * _NORMAL_95) if upper > lower else value(rate, "se")
+        errors = se, np.inf, np.zeros(0)
+    return MortalityResult(
+        value(rate),
+        float(np.maximum(lower, 0)),
+        upper,
+        value("beta") if "beta" in names else None,
+        value("initial_age_d"),
+        parameter_text(table, "origin", 0) or None,
+        parameter_text(table, "growth_fit", names.index(rate)),
+        *errors,
+    )

@@ -30,7 +30,7 @@ from gompertz_cli.inputs.numbered_columns import numbered_header
 from gompertz_cli.inputs.roles import WORDS, load_role, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.agreement import larger_totals
-from gompertz_cli.inputs.value_checks.repeats import check_added_rows
+from gompertz_cli.inputs.value_checks.repeats import check_added_rows, repeated_totals
 from gompertz_cli.results.notices import Notice
 
 # Hauls whose effort is within this ratio are as good as equal.
@@ -63,30 +63,29 @@ def is_one_of_several(table: InputTable, role: str) -> bool:
     """Return whether --col picked the counts from among several such columns, as for years or stations."""
     column = table.require(role)
     return table.is_given(role) and any(
-        _header_shape(other) == _header_shape(column)
-        or (not is_named_count(column) and _may_hold_counts(other))
-        for other in table.unread()
+        _header_shape(unread) == _header_shape(column)
+        or (not is_named_count(column) and _may_hold_counts(unread))
+        for unread in table.unread()
     )
 
 
 def refuse_classes_across(table: InputTable) -> None:
     """Stop if the classes themselves are columns, as in age1, age2 and age3."""
     by_class = [*table.candidates("age"), *table.candidates("length")]
-    across = [
-        column
-        for column in by_class or table.columns
-        if (header := numbered_header(column)) and header.number[0].isdigit() and column.is_numeric
-    ]
+    headers = filter(None, map(numbered_header, by_class or table.columns))
+    across = [header.column for header in headers if header.number[0].isdigit() and header.column.is_numeric]
     if len(across) > 2 and len(across) >= len(by_class):
-        labels = listing((quoted(column.label) for column in table.columns), most=8)
-        other = f" Or if one of {labels} holds the classes, name it with {Fix('col', {'length': HEADER})}."
+        first, last = across[0].label, across[-1].label
         roles = [role for role in ("age", "length") if table.candidates(role) or not by_class]
-        fixes = listing(
-            (Fix("across", {role: f"{across[0].label}:{across[-1].label}"}) for role in roles), "or"
-        )
+        advice = f"If so, add {listing((Fix('across', {role: f'{first}:{last}'}) for role in roles), 'or')}."
+        if not by_class:
+            labels = listing((quoted(column.label) for column in table.columns), most=8)
+            advice += (
+                f" Or if one of {labels} holds the classes, name it with {Fix('col', {'length': HEADER})}."
+            )
         raise InputError(
-            f"{table.name}: the counts seem to be spread across the columns {quoted(across[0].label)} to "
-            f"{quoted(across[-1].label)}, one for each class. If so, add {fixes}.{'' if by_class else other}"
+            f"{table.name}: the counts seem to be spread across the columns {quoted(first)} to "
+            f"{quoted(last)}, one for each class. {advice}"
         )
 
 
@@ -95,47 +94,44 @@ def are_classes(table: InputTable, role: str, classes: Classes) -> bool:
     return len(table.require(role).levels[0]) <= len(classes.middle)
 
 
-def _repeats_down_hauls(column: Column, catch: Indices, counts: Floats) -> bool:
-    return bool(np.bincount(catch, counts > 1).max() > 2) and not varies_within(column, catch)
-
-
 def is_declared_density(table: InputTable) -> bool:
     return "count" in table.roles and bool(table.unit("count").symbol)
 
 
-def _check_counts(table: InputTable, used: Column | None, catch: Indices, counts: Floats) -> Iterator[Notice]:
+def _check_counts(table: InputTable, used: Column | None, catch: Indices) -> Iterator[Notice]:
     """Look for a second column of counts, and for a haul's total that is more than its rows add up to."""
-    if used and not table.is_given("count") and _repeats_down_hauls(used, catch, counts):
-        if others := [
-            column for column in table.unread() if _may_hold_counts(column) and varies_within(column, catch)
-        ]:
-            yield Notice("error", table.rival_columns("count", [used, *others]))
-            return
-        yield Notice(
-            "warning",
-            f"{table.name}: {quoted(used.label)} is the same in every class of a haul, as its total would "
-            "be, but is taken as the count in each.",
-        )
-    for column in count_columns(table) if used and not table.is_given("count") else ():
-        assert used
-        is_copy = np.array_equal(plain_values(column), plain_values(used), equal_nan=True)
-        if not (is_copy or is_logarithm(column, used)) and varies_within(column, catch):
-            yield Notice("error", table.rival_columns("count", [used, column]))
+    if used and not table.is_given("count"):
+        if len(repeated_totals(used, catch)):
+            rivals = [
+                column
+                for column in table.unread()
+                if _may_hold_counts(column) and varies_within(column, catch)
+            ]
+            if rivals:
+                yield Notice("error", table.rival_columns("count", [used, *rivals]))
+                return
+            yield Notice(
+                "warning",
+                f"{table.name}: {quoted(used.label)} is the same in every class of a haul, as its total "
+                "would be, but is taken as the count in each.",
+            )
+        for column in count_columns(table):
+            is_copy = np.array_equal(plain_values(column), plain_values(used), equal_nan=True)
+            if not (is_copy or is_logarithm(column, used)) and varies_within(column, catch):
+                yield Notice("error", table.rival_columns("count", [used, column]))
     if not (is_declared_density(table) or (used and is_density(used))):
         advice = "If only some larvae were measured, add a column called fraction."
-        for column in larger_totals(table, catch, counts):
+        for column in larger_totals(table, catch, plain_values(used) if used else np.ones(len(table))):
             problem = f"{quoted(column.label)} is more than its haul's rows add up to"
             yield Notice("warning", f"{table.name}: {problem}. {advice} If not, add {ignoring([column])}.")
 
 
 def _chance_of_ones(shares: Floats) -> float:
-    """Return roughly how often so many shares would be exactly 1, were they any numbers as finely rounded."""
-    step = next(
-        (step for step in (0.5, 0.25, 0.1, 0.05, 0.01) if np.allclose(shares / step, np.rint(shares / step))),
-        0.005,
-    )
-    ones = int(np.sum(shares == 1))
-    return math.exp(min(log_choose(len(shares), ones) + ones * math.log(step), 0))
+    """Return roughly the probability of so many shares of exactly 1, among random ones as finely rounded."""
+    steps = (0.5, 0.25, 0.1, 0.05, 0.01)
+    step = next((step for step in steps if np.allclose(shares / step, np.rint(shares / step))), 0.005)
+    whole = int(np.sum(shares == 1))
+    return math.exp(min(log_choose(len(shares), whole) + whole * math.log(step), 0))
 
 
 def _looks_like_split(values: Floats, by_net: bool) -> bool:
@@ -178,7 +174,7 @@ def net_of_column(table: InputTable, column: Column) -> str | None:
         }
         for net in NETS
     }
-    by_counts = {net: counted[net] - counted[other] for net, other in (NETS, NETS[::-1])}
+    by_counts = {net: counted[net] - counted[partner] for net, partner in (NETS, NETS[::-1])}
     by_name = {net: set(names.replace("cover", "cover cov").split()) for net, names in NET_WORDS.items()}
     for names in (by_counts, by_name):
         for net in NETS:
@@ -197,29 +193,33 @@ def sorting_flag(column: Column, net: str | None = None) -> Fix | str:
     return column.as_role(("fraction" if is_share else "raising") + (f"_{net}" if net else ""))
 
 
-def _sorting_evidence(column: Column, net: str | None, catch: Indices, by_net: bool) -> str:
-    """Return "likely" or "possible" if a column could be the fraction sorted, or else nothing."""
-    first_cells = column.cells[:1000].tolist()
-    is_ratio = all(re.fullmatch(r"1 ?[/:] ?[1-9]\d*|1|", cell) for cell in first_cells) and not mentions(
-        column, "date"
-    )
-    is_named = mentions(column, WORDS["sorting"]) and not mentions(column, "id date by")
-    if not (column.is_numeric or is_ratio or is_named) or _is_effort(column) or is_named_count(column):
-        return ""
-    if not column.varies and set(first_cells) <= {"", "1", "1.0", "100%"}:
-        return ""
-    if (is_ratio or is_named) and any(map(str.isdigit, "".join(column.cells[:100].tolist()))):
-        return "likely" if column.varies or net else "possible"
+def _evidence_of_values(column: Column, net: str | None, catch: Indices, by_net: bool) -> str:
+    """Judge as `_sorting_evidence` does, but by the column's distinct values in each catch."""
     sampled = column.take(lambda cells: cells[: len(catch)])
     values = plain_values(sampled)[np.unique(level_codes(catch, sampled.level_codes), return_index=True)[1]]
-    if not len(values := values[np.isfinite(values)]):
+    values = values[np.isfinite(values)]
+    if not len(values):
         return ""
     if net and 0 < values.min() <= values.max() <= 1:
         return "likely"
-    is_factor = values.min() >= 1 and (
-        (net and values.min() <= _MOST_RAISED) or mentions(column, "factor fctr rf")
-    )
+    may_raise = (net and values.min() <= _MOST_RAISED) or mentions(column, "factor fctr rf")
+    is_factor = may_raise and values.min() >= 1
     return "possible" if is_factor or (_looks_like_split(values, by_net) and not states_unit(column)) else ""
+
+
+def _sorting_evidence(column: Column, net: str | None, catch: Indices, by_net: bool) -> str:
+    """Return "likely" or "possible" if a column could be the fraction sorted, or else nothing."""
+    first_cells = column.cells[:1000].tolist()
+    is_ratio = all(re.fullmatch(r"1 ?[/:] ?[1-9]\d*|1|", cell) for cell in first_cells)
+    is_named = mentions(column, WORDS["sorting"]) and not mentions(column, "id by")
+    says_sorting = (is_ratio or is_named) and not mentions(column, "date")
+    if not (column.is_numeric or says_sorting) or _is_effort(column) or is_named_count(column):
+        return ""
+    if not column.varies and set(first_cells) <= {"", "1", "1.0", "100%"}:
+        return ""
+    if says_sorting and any(map(str.isdigit, "".join(column.cells[:100].tolist()))):
+        return "likely" if column.varies or net else "possible"
+    return _evidence_of_values(column, net, catch, by_net)
 
 
 def check_sorting(
@@ -241,13 +241,10 @@ def check_sorting(
     if likely := [column for column in nets if evidence[column] == "likely"]:
         first_of_net = list({nets[column]: column for column in likely[::-1]}.values())
         advice = " and ".join(map(ways, first_of_net))
-        of_nets = [
-            fix.value
-            for column in first_of_net
-            if nets[column] and isinstance(fix := sorting_flag(column, nets[column]), Fix)
-        ]
-        if len(of_nets) > 1:
-            advice = str(Fix("col", of_nets[0] | of_nets[1]))
+        fixes = [sorting_flag(column, nets[column]) for column in first_of_net if nets[column]]
+        roles = [fix.value for fix in fixes if isinstance(fix, Fix)]
+        if len(roles) > 1:
+            advice = str(Fix("col", roles[0] | roles[1]))
         yield Notice(
             "error",
             f"{table.name}: {listing(quoted(column.label) for column in likely)} may say how much of the "
@@ -268,30 +265,28 @@ def _check_effort(table: InputTable, in_trials: bool) -> Iterator[Notice]:
     volume = table.assigned.get("volume")
     if in_trials and any(name.startswith("volume") for name in table.assigned):
         return
-    others = sorted(
-        filter(_is_effort, table.unread()), key=lambda column: not mentions(column, "volume vol distance")
-    )
-    for column in [volume] if volume else others:
+    efforts = list(filter(_is_effort, table.unread()))
+    efforts.sort(key=lambda column: not mentions(column, "volume vol distance"))
+    for column in [volume] if volume else efforts:
         values = plain_values(column)
-        if (values := values[values > 0]).size and (
-            values.max() > _SAME_EFFORT * values.min() or (in_trials and net_of_column(table, column))
-        ):
-            role = "volume" + (f"_{net}" if (net := in_trials and net_of_column(table, column)) else "")
-            fix = (
-                f"To scale the catches by it, add {column.as_role(role)}"
-                if in_trials
-                else "A haul that filtered more water therefore has more weight. To weight them alike, "
-                "give numbers per unit of volume"
-            )
-            yield Notice(
-                "warning",
-                f"{table.name}: the hauls differ in "
-                f"{'volume' if column is volume else quoted(column.label)} ({values.min():g} to "
-                f"{values.max():g}), and their counts are taken as they are. {fix}. To accept it, add "
-                f"{ignoring([column])}.",
-            )
-            if not in_trials:
-                return
+        values = values[values > 0]
+        net = net_of_column(table, column) if in_trials else None
+        if not len(values) or not (net or values.max() > _SAME_EFFORT * values.min()):
+            continue
+        fix = (
+            f"To scale the catches by it, add {column.as_role(f'volume_{net}' if net else 'volume')}"
+            if in_trials
+            else "A haul that filtered more water therefore has more weight. To weight them alike, give "
+            "numbers per unit of volume"
+        )
+        yield Notice(
+            "warning",
+            f"{table.name}: the hauls differ in {'volume' if column is volume else quoted(column.label)} "
+            f"({values.min():g} to {values.max():g}), and their counts are taken as they are. {fix}. To "
+            f"accept it, add {ignoring([column])}.",
+        )
+        if not in_trials:
+            return
 
 
 def _check_kinds(table: InputTable) -> Iterator[Notice]:
@@ -300,10 +295,10 @@ def _check_kinds(table: InputTable) -> Iterator[Notice]:
     # A mesh that only describes each net of a trial mixes nothing.
     net = combinations([column.cells for column in table.find_all("net", "experiment")], len(table))
     for column in (column for column in table.unread() if column.varies):
-        if column.header == "group" or (
-            match(column.header, load_role("net")) and varies_within(column, net)
-        ):
-            yield mixture(table, column, "several groups" if column.header == "group" else "several nets")
+        if column.header == "group":
+            yield mixture(table, column, "several groups")
+        elif match(column.header, load_role("net")) and varies_within(column, net):
+            yield mixture(table, column, "several nets")
 
 
 def check_catch(
@@ -314,10 +309,12 @@ def check_catch(
     Net trials have no `class_role`, since a class comes once for each net.
     """
     keys = [column.cells for column in table.find_all("station", "haul", "net", "experiment")]
-    catch, in_trials = combinations(keys, len(table)), class_role is None
+    catch = combinations(keys, len(table))
+    in_trials = class_role is None
     mixtures = list(_check_kinds(table))
     yield from mixtures
-    if counts and not mixtures and (classes := table.find(class_role or "length")):
+    classes = table.find(class_role or "length")
+    if counts and classes and not mixtures:
         sorting = [column.level_codes for column in table.find_all("fraction", "raising")]
         key = level_codes(catch, classes.level_codes, *sorting)
         units = ["station" if table.find("haul") else "haul"]
@@ -326,8 +323,7 @@ def check_catch(
     if table.find("corrected"):
         return
     if len(counts) < 2:
-        caught = np.nan_to_num(plain_values(counts[0])) if counts else np.ones(len(table))
-        yield from _check_counts(table, next(iter(counts), None), catch, caught)
+        yield from _check_counts(table, next(iter(counts), None), catch)
     if not (is_declared_density(table) or any(map(is_density, counts))):
         yield from check_sorting(table, table.unexplained(), in_trials, len(counts) > 1)
         yield from _check_effort(table, in_trials)

@@ -13,7 +13,7 @@ from gompertz_cli.core.regression import factor_test, level_codes
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError, counted, quoted
-from gompertz_cli.inputs.catches.mortality_results import read_estimates
+from gompertz_cli.inputs.catches.mortality_results import parameter_names, parameter_text, read_estimates
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import ignoring, mentions, naming_column, plain_values, varies_within
@@ -56,29 +56,24 @@ def _variance(kind: str, value: float, mean: float) -> float:
 def _listed(table: InputTable) -> Adults:
     """Read a row for each quantity, with its estimate and any CV, standard error or variance."""
     means, variances = np.full((2, len(ADULT_NAMES)), np.nan)
-    names, values = table.require("parameter").cells.tolist(), amounts(table, "estimate", "estimate")
+    values = amounts(table, "estimate", "estimate")
     kind = next((role.name for role in _ERRORS if table.find(role.name)), None)
     errors = amounts(table, kind, kind, False) if kind else None
-    for row, text in enumerate(names):
+    for row, text in enumerate(parameter_names(table)):
         if words(text)[:1] in (("area",), ("biomass",), ("p",)) or "production" in words(text):
             notify(f"{table.name}: the row {quoted(text)} is not used.")
             continue
-        if (name := quantity_named(text)) is None or np.isfinite(means[at := ADULT_NAMES.index(name)]):
+        place = table.place(row, table.find("parameter"))
+        name = quantity_named(text)
+        if name is None or np.isfinite(means[ADULT_NAMES.index(name)]):
             problem = "is not W, R, F or S" if name is None else "comes twice"
-            raise InputError(
-                f"{table.place(row, table.find('parameter'))}: {quoted(text)} {problem}. Correct it, or "
-                "delete the row."
-            )
+            raise InputError(f"{place}: {quoted(text)} {problem}. Correct it, or delete the row.")
         if name == "F" and _per_gram(text):
-            raise InputError(
-                f"{table.place(row, table.find('parameter'))}: F must be the eggs in a batch. Multiply "
-                "this by W."
-            )
+            raise InputError(f"{place}: F must be the eggs in a batch. Multiply this by W.")
         scale = 1000 if name == "W" and "kg" in words(text) else 0.01 if "%" in text else 1
-        means[at] = values[row] * scale
-        variances[at] = (
-            _variance(kind, errors[row], values[row]) * scale**2 if kind and errors is not None else np.nan
-        )
+        means[ADULT_NAMES.index(name)] = values[row] * scale
+        if kind and errors is not None:
+            variances[ADULT_NAMES.index(name)] = _variance(kind, errors[row], values[row]) * scale**2
     return Adults(means, np.diag(variances), np.zeros(len(means)))
 
 
@@ -86,7 +81,8 @@ def _error_of(column: Column) -> tuple[Role, str] | None:
     """Return the kind of error, and the quantity, that a header such as `W_cv` or `se_F` names."""
     for kind in _ERRORS:
         rest = [word for word in words(column.header) if word not in kind.strong.split()]
-        if len(rest) < len(words(column.header)) and (name := quantity_named(" ".join(rest))):
+        name = quantity_named(" ".join(rest))
+        if name and len(rest) < len(words(column.header)):
             return kind, name
     return None
 
@@ -95,12 +91,14 @@ def _one_row(table: InputTable, values: Floats) -> Adults:
     """Read the means from one row, with any errors."""
     variances = np.full(len(ADULT_NAMES), np.nan)
     for column in table.find_all("errors"):
-        if (named := _error_of(column)) is None:
+        named = _error_of(column)
+        if named is None:
             raise table.column_error(column, "it names no error of W, R, F or S. Call it like W_cv or se_F.")
         kind, name = named
-        at, mean = ADULT_NAMES.index(name), plain_values(table.require(QUANTITIES[name].name))[0]
-        error = table.clean_numbers(column, kind).values[0]
-        variances[at] = _variance(kind.name, error, mean) * (values[at] / mean) ** 2 if mean else np.nan
+        index = ADULT_NAMES.index(name)
+        as_written = plain_values(table.require(QUANTITIES[name].name))[0]
+        variance = _variance(kind.name, table.clean_numbers(column, kind).values[0], as_written)
+        variances[index] = variance * (values[index] / as_written) ** 2 if as_written else np.nan
     return Adults(values, np.diag(variances), np.zeros(len(values)))
 
 
@@ -132,17 +130,15 @@ def _by_haul(table: InputTable, values: Floats) -> Adults:
     haul = _shared_hauls(table, table.find("haul"))
     if haul is not None and not any(varies_within(column, haul) for column in table.find_all("females")):
         return _of_single_fish(table, values, haul)
-    if not table.find("females"):
+    known = np.isfinite(values)
+    if table.find("females"):
+        females = amounts(table, "females", "number of females", known[:, 0] | known[:, 2] | known[:, 3])
+    else:
+        females = np.ones(len(table))
         warn(
             f"{table.name} does not say how many females each haul had, so all hauls weigh alike. Name that "
             f"with {Fix('col', {'females': HEADER})}."
         )
-    known = np.isfinite(values)
-    females = (
-        amounts(table, "females", "number of females", known[:, 0] | known[:, 2] | known[:, 3])
-        if table.find("females")
-        else np.ones(len(table))
-    )
     adults = amounts(table, "adults", "number of adults", known[:, 1]) if table.find("adults") else females
     rows = np.column_stack([np.nan_to_num(values, nan=-1), np.nan_to_num(females)])[known.sum(axis=1) > 2]
     if repeats := len(rows) - len(np.unique(rows, axis=0)):
@@ -154,11 +150,12 @@ def _by_haul(table: InputTable, values: Floats) -> Adults:
 
 
 def _likely_hauls(table: InputTable) -> Column | None:
-    """Return the unused column of labels within which the fish are most alike, if they are beyond chance."""
+    """Return the unused column of labels that best explains the variance among fish, if it is significant."""
     quantities = map(plain_values, table.find_all(*(role.name for role in _QUANTITY_ROLES)))
     tests = []
     for values, column in product(quantities, table.ignored_or_unexplained()):
-        haul, known = _shared_hauls(table, column), np.isfinite(values)
+        haul = _shared_hauls(table, column)
+        known = np.isfinite(values)
         if haul is not None and haul.max() > 1 and known.sum() > 3:
             tests.append((factor_test(values[known], haul[known], np.zeros(known.sum(), np.intp)), column))
     shares = {test.share: column for test, column in tests[::-1] if test.p_value * len(tests) < _SIGNIFICANCE}
@@ -170,7 +167,8 @@ def _likely_hauls(table: InputTable) -> Column | None:
 def _check_hauls(table: InputTable) -> Iterator[Notice]:
     """Stop if hauls of several years share their names, and warn if the hauls were guessed."""
     column = table.find("haul")
-    if column is None or (haul := _shared_hauls(table, column)) is None:
+    haul = _shared_hauls(table, column)
+    if column is None or haul is None:
         return
     if table.plan.by_role["haul"][0].basis == _ALIKE:
         yield table.doubt(
@@ -192,10 +190,8 @@ def _choose(draft: Draft) -> None:
         return
     present = [name for name, role in QUANTITIES.items() if draft.find(role.name)]
     if len(draft.table) == 1:
-        unread = draft.table.unread()
-        draft.take(
-            "errors", *(column for column in unread if (named := _error_of(column)) and named[1] in present)
-        )
+        errors = {column: _error_of(column) for column in draft.table.unread()}
+        draft.take("errors", *(column for column, named in errors.items() if named and named[1] in present))
     else:
         draft.find("females")
         draft.find("adults")
@@ -211,11 +207,8 @@ def _check_one_survey(table: InputTable) -> Iterator[Notice]:
         yield from check_nature(table, FEMALE, BATCH)
         yield from check_batches(table)
     is_of_means = not (table.find("females") or table.find("parameter"))
-    if (
-        len(table) > 1
-        and is_of_means
-        and any(mentions(column, "cv se var variance") for column in table.unread())
-    ):
+    has_errors = any(mentions(column, "cv se var variance") for column in table.unread())
+    if len(table) > 1 and is_of_means and has_errors:
         survey = next((column for column in table.columns if len(set(column.cells)) > 1), table.columns[0])
         fix = Fix("where", f"{survey.label}={survey.cells[0]}")
         yield Notice(
@@ -225,70 +218,64 @@ def _check_one_survey(table: InputTable) -> Iterator[Notice]:
 
 def read_adults(source: Source, reading: ReadOptions) -> Adults:
     """Read the adults. A quantity that the table lacks is NaN, as is an error that it does not give."""
-    table = accept(
-        read_table(source, ADULT_ROLES, reading.checked_for(ADULT_ROLES)),
-        _choose,
-        _check_one_survey,
-        _check_hauls,
-    )
+    table = read_table(source, ADULT_ROLES, reading.checked_for(ADULT_ROLES))
+    table = accept(table, _choose, _check_one_survey, _check_hauls)
     if table.find("parameter") and table.find("estimate"):
-        adults = _listed(table)
-    else:
-        values = np.full((len(table), len(ADULT_NAMES)), np.nan)
-        for at, (name, role) in enumerate(QUANTITIES.items()):
-            if column := table.find(role.name):
-                values[:, at] = amounts(table, role.name, role.name.replace("_", " "), False)
-                advice = (
-                    f"{{}} is above 1. If these are percentages, add {Fix('unit', {role.name: 'percent'})}."
-                )
-                refuse_rows(table, column, (values[:, at] > 1) & (name in SHARES), advice)
-        if (column := table.find("fecundity")) and _per_gram(column.label):
-            notify(f"{table.name}: {quoted(column.label)} is per gram, so it is multiplied by the weight.")
-            values[:, ADULT_NAMES.index("F")] *= values[:, ADULT_NAMES.index("W")]
-        adults = _one_row(table, values[0]) if len(table) == 1 else _by_haul(table, values)
-
-    return adults
+        return _listed(table)
+    values = np.full((len(table), len(ADULT_NAMES)), np.nan)
+    for index, (name, role) in enumerate(QUANTITIES.items()):
+        if column := table.find(role.name):
+            values[:, index] = amounts(table, role.name, role.name.replace("_", " "), False)
+            advice = f"{{}} is above 1. If these are percentages, add {Fix('unit', {role.name: 'percent'})}."
+            refuse_rows(table, column, (values[:, index] > 1) & (name in SHARES), advice)
+    fecundity = table.find("fecundity")
+    if fecundity and _per_gram(fecundity.label):
+        notify(f"{table.name}: {quoted(fecundity.label)} is per gram, so it is multiplied by the weight.")
+        values[:, ADULT_NAMES.index("F")] *= values[:, ADULT_NAMES.index("W")]
+    return _one_row(table, values[0]) if len(table) == 1 else _by_haul(table, values)
 
 
 class EggProduction(NamedTuple):
-    """The eggs spawned under 1 m² in a day. `reach` is how far its limits lie from it, on a log scale."""
+    """The eggs spawned under 1 m² in a day. Its limits lie `log_margins` below and above, on a log scale."""
 
     per_m2_d: float
     cv: float
-    reach: Floats
+    log_margins: Floats
 
 
 def read_production(source: Source, level: float) -> EggProduction:
     """Read the daily egg production from the table that `mortality` writes for a survey."""
     table = read_estimates(source)
-    names = column.cells.tolist() if (column := table.find("parameter")) else []
-    rows = [row for row, name in enumerate(names) if name == "initial_production"]
-    if len(rows) != 1:
+    names = parameter_names(table)
+    count = names.count("initial_production")
+    if count != 1:
         fix = (
             f"Run mortality for one group, with {FLAG.where}."
-            if len(rows)
+            if count
             else "Give the parameters table that `gompertz mortality` writes."
         )
         raise InputError(
-            f"{FLAG.production}: {table.name} must have one initial_production, and has {len(rows)}. {fix}"
+            f"{FLAG.production}: {table.name} must have one initial_production, and has {count}. {fix}"
         )
-    meaning = str(column.cells[rows[0]]) if (column := table.find("meaning")) else "m², at age 0"
-    origin = str(column.cells[rows[0]]) if (column := table.find("origin")) else ""
+    row = names.index("initial_production")
+    meaning = parameter_text(table, "meaning", row, "m², at age 0")
+    origin = parameter_text(table, "origin", row)
     if "m²" not in meaning or "age 0" not in meaning or origin not in ("", "fertilization"):
+        since = f" from {origin}" if origin else ""
         raise InputError(
-            f"{FLAG.production}: that of {table.name} is "
-            f"{quoted(meaning)}{f' from {origin}' * bool(origin)}, and not the eggs spawned under 1 m². "
-            "Give mortality the output of abundance for tows with depths, with ages from fertilization."
+            f"{FLAG.production}: that of {table.name} is {quoted(meaning)}{since}, and not the eggs spawned "
+            "under 1 m². Give mortality the output of abundance for tows with depths, with ages from "
+            "fertilization."
         )
-    estimate, se, lower, upper, own_level = (
-        float(table.clean_numbers(column).values[rows[0]]) if (column := table.find(name)) else np.nan
-        for name in ("estimate", "se", "lower", "upper", "level")
+    estimate, se, lower, upper, saved_level = (
+        float(table.clean_numbers(column).values[row]) if column else np.nan
+        for column in map(table.find, ("estimate", "se", "lower", "upper", "level"))
     )
     if not estimate > 0:
-        raise InputError(f"{table.place(rows[0], table.find('estimate'))}: the production must be above 0.")
+        raise InputError(f"{table.place(row, table.find('estimate'))}: the production must be above 0.")
     if not 0 < lower <= estimate <= upper:
         return stated_production(estimate, se / estimate, level)
-    stretch = t_quantile(level, np.inf) / t_quantile(own_level if 0 < own_level < 1 else 0.95, np.inf)
+    stretch = t_quantile(level, np.inf) / t_quantile(saved_level if 0 < saved_level < 1 else 0.95, np.inf)
     return EggProduction(estimate, se / estimate, stretch * np.log([estimate / lower, upper / estimate]))
 
 

@@ -2,9 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,33 +12,34 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
+from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_signs import density_unit, mentions, plain_values, varies_within
 from gompertz_cli.inputs.column_units import stated_unit
-from gompertz_cli.inputs.formats.cells import TEXT, combinations
+from gompertz_cli.inputs.formats.cells import TEXT, combinations, first_by_group
 from gompertz_cli.inputs.numbered_columns import numbered_header, numbered_sets
 from gompertz_cli.inputs.plan import Assignment
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import ROLES, STRONG, match, words
+from gompertz_cli.inputs.surveys.survey_roles import CLASS_ROLES
+from gompertz_cli.inputs.surveys.tows import Tows
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.zeros import uncounted_rows
 from gompertz_cli.results.notices import notify, warn
 
 _UNSTAGED = ("unstaged", "uns", "unknown", "dis", "disintegrated", "damaged", "unidentified")
 _NO_CLASS = re.compile(
     rf"(n |no |eggs? |larvae )?({'|'.join(_UNSTAGED)}|(un|not |non )(staged|measured))( eggs?| larvae)?"
 )
+# Agencies write these codes as the length of larvae that were counted but not measured.
 _UNMEASURED = (99, 99.9, 999, 999.9, 9999)
-
-
-CLASS_ROLES = ("length", "stage", "age", "age_from")
 # Counts of eggs are patchy. Values that vary by less than this share of their mean are measurements.
 _LEAST_PATCHINESS = 0.25
 
 
 def stage_sets(table: InputTable) -> dict[str, list[Column]]:
     """Return each set of columns that could hold counts by class, such as Mac1 to Mac5, by its stem."""
-    others = [role for role in table.roles if role not in ("count", "total", "raising", "fraction")]
-    named = {column for role in others for column in table.given_columns(role)}
+    other_roles = [role for role in table.roles if role not in ("count", "total", "raising", "fraction")]
+    named = {column for role in other_roles for column in table.given_columns(role)}
     sets = {}
     for headers in numbered_sets(table.columns).values():
         # Where V3 is named as the volume, V1 and V2 are mere names too.
@@ -58,8 +58,8 @@ def stage_sets(table: InputTable) -> dict[str, list[Column]]:
     return sets
 
 
-def own_sorting(table: InputTable) -> Iterator[tuple[str, str, Column]]:
-    """Yield the stem, role and column of each set's own factor or fraction, as MacFactor is Mac1's."""
+def sorting_of_sets(table: InputTable) -> Iterator[tuple[str, str, Column]]:
+    """Yield the stem, role and column of a set's raising factor or fraction, such as MacFactor for Mac1."""
     for stem, column in itertools.product(filter(None, stage_sets(table)), table.columns):
         for role in ("raising", "fraction") if column.header.lower().startswith(stem.lower()) else ():
             if match(column.header[len(stem) :], table.role(role)):
@@ -67,17 +67,15 @@ def own_sorting(table: InputTable) -> Iterator[tuple[str, str, Column]]:
 
 
 def _class_candidates(draft: Draft) -> dict[str, list[Column]]:
-    """Return the filled columns that could sort the catch into classes. One called time or day could not."""
+    """Return the filled columns that could sort the catch into classes, but not a time or a day as ages."""
     columns = {
         role: [column for column in draft.candidates(role) if column not in draft.chosen("longitude")]
         for role in ("length", "stage", "age_from", "age")
     }
-    if not (
-        draft.is_named("age")
-        or any(match(column.header, ROLES["age"]) >= STRONG for column in columns["age"])
-    ):
+    has_ages = any(match(column.header, ROLES["age"]) >= STRONG for column in columns["age"])
+    if not (has_ages or draft.is_named("age")):
         del columns["age"]
-    return {role: found for role, found in columns.items() if not all(column.is_empty for column in found)}
+    return {role: columns[role] for role in columns if not all(column.is_empty for column in columns[role])}
 
 
 def likely_class_role(draft: Draft) -> str | None:
@@ -102,14 +100,11 @@ def _stage_stems(draft: Draft, sets: Mapping[str, list[Column]], stages: str | N
     has_count = any(
         column not in in_sets and not mentions(column, "total tot") for column in draft.candidates("count")
     )
-    return (
-        []
-        if is_long or (has_count and not any(mentions(column, "stage") for column in in_sets))
-        else list(sets)
-    )
+    names_stages = any(mentions(column, "stage") for column in in_sets)
+    return [] if is_long or (has_count and not names_stages) else list(sets)
 
 
-def _judge_stem(draft: Draft, stem: str, columns: Sequence[Column]) -> str:
+def _basis_of_guess(draft: Draft, stem: str, columns: Sequence[Column]) -> str:
     """Return what a guess that these columns are counts rests on, or nothing if their stem says so.
 
     The guess is a warning, or an error if the values are not like counts.
@@ -117,12 +112,13 @@ def _judge_stem(draft: Draft, stem: str, columns: Sequence[Column]) -> str:
     if not words(stem) or any(match(stem, draft.roles[role]) for role in ("stage", "length", "count")):
         return ""
     labels = listing((quoted(column.label) for column in columns), most=4)
-    others = [column for column in draft.table.unread() if column not in columns and column.is_numeric]
-    other = next(
-        (column for column in others if not any(match(column.header, role) for role in draft.roles.values())),
-        None,
-    )
-    counts = other.as_role("count") if other else Fix("col", {"count": HEADER})
+    rivals = [
+        column
+        for column in draft.table.unread()
+        if column not in columns and column.is_numeric
+        if not any(match(column.header, role) for role in draft.roles.values())
+    ]
+    counts = Fix("col", {"count": rivals[0].label if rivals else HEADER})
     advice = f"If they are, add {Fix('stages', stem)}. If not, name the counts, as in {counts}."
     values = np.concatenate([plain_values(column) for column in columns])
     values = values[np.isfinite(values)]
@@ -131,9 +127,31 @@ def _judge_stem(draft: Draft, stem: str, columns: Sequence[Column]) -> str:
             f"{draft.name}: {labels} are numbered like counts by stage, but their values are not like "
             f"counts. {advice}"
         )
-    if all(owner != stem for owner, _, _ in own_sorting(draft.table)):
+    if all(owner != stem for owner, _, _ in sorting_of_sets(draft.table)):
         warn(f"{draft.name}: {labels} are guessed to be counts by stage, and are added up. {advice}")
     return "numbered headers"
+
+
+def _choose_stage_set(draft: Draft, stem: str, columns: Sequence[Column], is_asked: bool) -> str:
+    """Take a set of columns as the counts, with any unstaged ones. Return the role of their classes."""
+    unstaged = [
+        column
+        for column in draft.columns
+        if _NO_CLASS.fullmatch(" ".join(word for word in words(column.header) if word not in words(stem)))
+    ]
+    if is_asked:
+        draft.give("count", [*columns, *unstaged])
+    elif not draft.is_named("count"):
+        draft.take("count", *columns, *unstaged, basis=_basis_of_guess(draft, stem, columns))
+    role = "length" if match(stem, ROLES["length"]) >= STRONG or columns[0].header.endswith("mm") else "stage"
+    draft.choose("across", role)
+    for owner, sorting, column in sorting_of_sets(draft.table):
+        if owner == stem and not draft.is_named("raising", "fraction"):
+            draft.take(sorting, column, basis="")
+    labels = listing((quoted(column.label) for column in draft.chosen("count")), most=4)
+    verb = "is" if len(draft.chosen("count")) == 1 else "are"
+    notify(f"{draft.name}: {labels} {verb} read as counts by {role}.")
+    return role
 
 
 def choose_classes(draft: Draft, stages: str | None) -> None:
@@ -145,25 +163,9 @@ def choose_classes(draft: Draft, stages: str | None) -> None:
         raise InputError(f"{draft.name} has several sets of columns by stage. Pick one, with {fixes}.")
     role = likely_class_role(draft)
     if stems:
-        stem, columns = stems[0], sets[stems[0]]
-        unstaged = [
-            column
-            for column in draft.columns
-            if _NO_CLASS.fullmatch(" ".join(word for word in words(column.header) if word not in words(stem)))
-        ]
-        if stages is not None:
-            draft.give("count", [*columns, *unstaged])
-        elif not draft.is_named("count"):
-            draft.take("count", *columns, *unstaged, basis=_judge_stem(draft, stem, columns))
-        is_length = match(stem, ROLES["length"]) >= STRONG or columns[0].header.endswith("mm")
-        draft.choose("across", "length" if is_length else "stage")
-        for owner, sorting, column in own_sorting(draft.table):
-            if owner == stem and not draft.is_named("raising", "fraction"):
-                draft.take(sorting, column, basis="")
-        labels = listing((quoted(column.label) for column in draft.chosen("count")), most=4)
-        verb = "is" if len(draft.chosen("count")) == 1 else "are"
-        notify(f"{draft.name}: {labels} {verb} read as counts by {draft.layout['across']}.")
-        role = "length" if role == "length" and not is_length else None
+        across = _choose_stage_set(draft, stems[0], sets[stems[0]], stages is not None)
+        # Beside counts by stage, only a column of lengths can divide the catch further.
+        role = "length" if (role, across) == ("length", "stage") else None
     if role:
         draft.find(role, among=_class_candidates(draft)[role])
     if draft.candidates("age_from") and draft.candidates("age_to"):
@@ -183,7 +185,8 @@ def check_stages(draft: Draft, stages: str) -> None:
 
 def in_long_form(table: InputTable) -> tuple[InputTable, Indices]:
     """Give a table that has a column for each class a row for each. Also return each new row's old one."""
-    columns, role = table.find_all("count"), table.plan.layout.get("across")
+    columns = table.find_all("count")
+    role = table.plan.layout.get("across")
     if role is None or not columns:
         if len(columns) > 1:
             raise InputError(
@@ -196,27 +199,25 @@ def in_long_form(table: InputTable) -> tuple[InputTable, Indices]:
     label = f"{columns[0].label} to {columns[-1].label}" if len(columns) > 1 else columns[0].label
     counts = Column("count", label, "", np.stack([column.cells for column in columns], axis=1).ravel())
     classes = Column(role, role, "", np.tile(names, len(table)))
-    in_sets = [
-        column for members in stage_sets(table).values() for column in members if column in table.unused()
-    ]
+    in_sets = {column for members in stage_sets(table).values() for column in members}
+    dropped = {*columns, *in_sets.intersection(table.unused())}
     rows = np.repeat(np.arange(len(table)), len(columns))
-    others = [
-        column.take(lambda cells: cells[rows])
+    kept = {
+        column.label: column.take(lambda cells: cells[rows])
         for column in table.columns
-        if column not in (*columns, *in_sets) and column.label != role
-    ]
-    kept = {column.label for column in others}
-    count, class_unit = table.plan.by_role["count"][0], None
-    if role == "length":
-        class_unit = stated_unit(
-            table, replace(columns[0], header=headers[0].stem if headers[0] else ""), table.role(role)
-        )
+        if column not in dropped and column.label != role
+    }
+    stem = replace(columns[0], header=headers[0].stem if headers[0] else "")
+    class_unit = stated_unit(table, stem, table.role(role)) if role == "length" else None
+    count = table.plan.by_role["count"][0]
     assignments = (
-        *(each for each in table.plan.assignments if each.label in kept),
+        *(assignment for assignment in table.plan.assignments if assignment.label in kept),
         replace(count, label=label),
         Assignment(role, role, count.evidence, unit=class_unit),
     )
-    long = replace(table.part(), columns=[*others, classes, counts], row_numbers=table.row_numbers[rows])
+    long = replace(
+        table.part(), columns=[*kept.values(), classes, counts], row_numbers=table.row_numbers[rows]
+    )
     return replace(long, plan=replace(table.plan, assignments=assignments)), rows
 
 
@@ -225,6 +226,13 @@ def class_role(table: InputTable) -> str | None:
     return next(
         (role for role in CLASS_ROLES if table.find(role) or table.plan.layout.get("across") == role), None
     )
+
+
+def class_columns(table: InputTable) -> list[Column]:
+    """Return the columns of length, stage or age. One called time or day is not among them."""
+    roles = ("length", "stage", "age_from", "age_to")
+    columns = [*(column for role in roles for column in table.candidates(role)), *table.find_all("age")]
+    return [column for column in columns if column not in table.find_all("longitude")]
 
 
 def measured_rows(table: InputTable, role: str | None) -> Mask:
@@ -238,112 +246,148 @@ def measured_rows(table: InputTable, role: str | None) -> Mask:
         return measured & ~np.isin([stage_name(text) for text in texts], _UNSTAGED)[which]
     if role == "length":
         values = plain_values(column)
-        others = values[~np.isin(values, _UNMEASURED) & (values > 0)]
-        coded = (
-            np.isin(values, _UNMEASURED) & (values > 1.5 * others.max(initial=0)) & bool(len(others))
-        ) | np.isin(-values, (1, 9, *_UNMEASURED))
+        is_nines = np.isin(values, _UNMEASURED)
+        lengths = values[~is_nines & (values > 0)]
+        coded = np.isin(-values, (1, 9, *_UNMEASURED))
+        if len(lengths):
+            coded |= is_nines & (values > 1.5 * lengths.max())
         if coded.any():
             notify(
                 f"{table.place(int(coded.argmax()), column)}: {column.cells[coded][0]} is taken to mean "
                 f"unmeasured, in {counted(coded.sum(), 'row')}.",
                 warning="length_99" not in table.plan.layout,
             )
-        is_edge = (values == 0).any() and np.min(others, initial=np.inf) <= np.min(
-            np.diff(np.unique(others)), initial=0
-        )
-        measured &= ~coded & ((values != 0) | is_edge)
+        measured &= ~coded & (values != 0)
     return measured
 
 
-class Counts(NamedTuple):
-    """Each row's number as it stands, which is NaN if it was not counted. `unit` is that of a density."""
+def _total_column(draft: Draft, totals: Sequence[Column], keys: Sequence[Column] | None) -> Column | None:
+    """Return the first of the `totals` that has one value in each catch, and is not the counts."""
+    size = len(draft.table)
+    catch = np.arange(size) if keys is None else combinations([column.cells for column in keys], size)
+    columns = (column for column in totals if column not in draft.chosen("count"))
+    return next((column for column in columns if not varies_within(column, catch)), None)
 
-    values: Floats
-    column: Column | None
-    unit: tuple[int, float] | None
-    total: Column | None
+
+def _density_columns(draft: Draft) -> list[Column]:
+    """Return the columns of numbers under an area, or else those of numbers in a volume."""
+    by_dimension: dict[int, list[Column]] = {2: [], 3: []}
+    for column in draft.columns:
+        unit = density_unit(column)
+        if unit and column.is_numeric and not column.ignored:
+            by_dimension[unit[0]].append(column)
+    return by_dimension[2] or by_dimension[3]
 
 
-def choose_counts(draft: Draft, catch_keys: Sequence[Column] | None, has_effort: bool) -> None:
-    """Find the counts or densities, and any total of each catch. With no `catch_keys`, a row is a catch."""
-    table, total = draft.table, None
-    totals = [column for column in draft.candidates("total") if not density_unit(column)]
-    if class_role(table) and totals:
-        cells = [column.cells for column in catch_keys or ()]
-        catch = np.arange(len(table)) if catch_keys is None else combinations(cells, len(table))
-        total = next(
-            (
-                column
-                for column in totals
-                if not varies_within(column, catch) and column not in draft.chosen("count")
-            ),
-            None,
-        )
-    if not (draft.chosen("count") or draft.is_pinned):
-        draft.warn_of_labels()
-        counts = [
-            column for column in draft.candidates("count") if column is not total and not density_unit(column)
-        ]
-        counts = counts or [column for column in totals if column is not total]
-        densities = {
-            column: unit[0]
-            for column in draft.columns
-            if (unit := density_unit(column)) and column.is_numeric and not column.ignored
-        }
-        is_density = bool(densities) and not (has_effort and (counts or total))
-        if is_density:
-            counts, total = (
-                [column for column in densities if densities[column] == min(densities.values())],
-                None,
-            )
-        if len(counts) > 1:
-            raise InputError(table.rival_columns("count", counts))
-        draft.take("count", *counts, basis="" if is_density else None)
-    draft.take("total", total)
-    if not (draft.chosen("count") or class_role(table)):
-        draft.stop(draft.table.missing_role("count"))
-    for column in draft.chosen("count") if not table.given_unit("count") else ():
+def _choose_count_unit(draft: Draft) -> None:
+    """Take the unit of any density from its header, and find the raw counts that may stand beside it."""
+    table, columns = draft.table, draft.chosen("count")
+    if columns and not table.given_unit("count"):
         # A density's header has numbers, such as the 10 of 10 m², that do not scale it.
-        unit = density_unit(draft.chosen("count")[0])
-        draft.state_unit("count", column, unit and units.density_unit(*unit))
+        unit = density_unit(columns[0])
+        for column in columns:
+            draft.state_unit("count", column, unit and units.density_unit(*unit))
     if draft.table.unit("count").symbol:
         draft.take("raw_count", *table.with_header("count")[:1])
 
 
-def read_counts(
-    table: InputTable, role: str | None, measured: Mask, among: Mask, uncounted: Callable[[Mask], Mask]
-) -> Counts:
-    """Read each row's number. `uncounted` picks the rows with none that say a taxon was there."""
-    column, total = table.find("count"), table.find("total")
-    if column is None:
-        if role is None:
-            table.require("count")
-        return Counts(measured.astype(float), None, None, total)
-    checked = check_column(table, column, table.role("count"), sign="non-negative", among=among, codes=False)
-    checked.stop_at(NOT_A_NUMBER, IMPOSSIBLE)
-    values = checked.values.copy()
-    is_stacked = "across" in table.plan.layout or column.stacked_from is not None
-    present = uncounted(
-        np.isnan(values) & (not is_stacked) & (np.isnan(plain_values(total)) if total else True)
-    )
+def _choose_count_column(
+    draft: Draft, totals: Sequence[Column], total: Column | None, has_effort: bool
+) -> None:
+    """Find the counts and their `total`, or else the densities if no effort can scale any counts."""
+    draft.warn_of_labels()
+    counts = [column for column in draft.candidates("count") if not (column is total or density_unit(column))]
+    counts = counts or [column for column in totals if column is not total]
+    densities = [] if has_effort and (counts or total) else _density_columns(draft)
+    columns = densities or counts
+    if len(columns) > 1:
+        raise InputError(draft.table.rival_columns("count", columns))
+    draft.take("count", *columns, basis="" if densities else None)
+    draft.take("total", None if densities else total)
+
+
+def choose_counts(draft: Draft, catch_keys: Sequence[Column] | None, has_effort: bool) -> None:
+    """Find the counts or densities, and any total of each catch. With no `catch_keys`, a row is a catch."""
+    has_classes = class_role(draft.table) is not None
+    totals = [column for column in draft.candidates("total") if not density_unit(column)]
+    total = _total_column(draft, totals, catch_keys) if has_classes and totals else None
+    if draft.chosen("count") or draft.is_pinned:
+        draft.take("total", total)
+    else:
+        _choose_count_column(draft, totals, total, has_effort)
+    if not (draft.chosen("count") or has_classes):
+        draft.stop(draft.table.missing_role("count"))
+    _choose_count_unit(draft)
+
+
+@dataclass(frozen=True)
+class CatchRows:
+    """The rows of a survey's catches, in long form, with a class of the `role` on each.
+
+    A catch is what one tow caught of one kind, such as a taxon. The columns `kinds` tell those apart, and
+    `catch` numbers each row's. --where and --exclude keep the catches of the `kept` rows. Of those, they
+    keep the classes of the `chosen` rows. Rows that have a class are `measured`.
+    """
+
+    tows: Tows
+    role: str | None
+    kinds: Sequence[Column]
+    catch: Indices
+    kept: Mask
+    chosen: Mask
+    measured: Mask
+
+    @property
+    def table(self) -> InputTable:
+        return self.tows.catch
+
+    def sums(self, values: Floats) -> Floats:
+        """Sum the known values of the kept rows for each catch."""
+        return np.bincount(self.catch, np.nan_to_num(values) * self.kept).astype(float)
+
+    def firsts(self, values: Floats, known: Mask | bool = True) -> Floats:
+        """Return each catch's value on the first of its rows that is kept and `known`."""
+        return first_by_group(values, self.catch, self.kept & known, self.catch.max() + 1)[0]
+
+
+def _present_only(rows: CatchRows, is_blank: Mask) -> Mask:
+    """Find the rows with no count or total that only say that a taxon was present, and warn of them."""
+    table = rows.table
+    if total := table.find("total"):
+        is_blank = is_blank & np.isnan(plain_values(total))
+    picking = [column for column in table.find_all("where") if column not in class_columns(table)]
+    picking = [column for column in picking if varies_within(column, rows.tows.of_row)]
+    present = uncounted_rows(rows.tows, [*rows.kinds, *picking], is_blank, rows.kept)
     if present.any():
         warn(
-            f"{table.place(int(present.argmax()), column)}: {counted(present.sum(), 'row')} with a taxon and "
-            "no count are taken as present but not counted, so those tows are left out of its mean. Write 0 "
-            "where there were none."
+            f"{table.place(int(present.argmax()), table.find('count'))}: {counted(present.sum(), 'row')} "
+            "with a taxon and no count are taken as present but not counted, so those tows are left out of "
+            "its mean. Write 0 where there were none."
         )
-    blank = np.isnan(values) & among & measured & ~present
-    if blank.any() and role in ("length", "age") and not is_stacked:
+    return present
+
+
+def read_counts(rows: CatchRows) -> Floats:
+    """Return each row's number as it is written, or NaN if it was not counted."""
+    table = rows.table
+    if rows.role and not table.find("count"):
+        return rows.measured.astype(float)
+    column = table.require("count")
+    values = amounts(table, "count", "count", False, among=rows.kept)
+    is_stacked = "across" in table.plan.layout or column.stacked_from is not None
+    uncounted = np.zeros(len(table), bool) if is_stacked else _present_only(rows, np.isnan(values))
+    blank = np.isnan(values) & rows.kept & rows.measured & ~uncounted
+    if rows.role in ("length", "age") and not is_stacked:
         refuse_rows(table, column, blank, "the count is missing. Fill it in, or delete the row.")
     if blank.any():
         stated = table.plan.layout.get("empty_counts")
-        is_uncounted = stated == "uncounted" if stated else (values == 0).any()
-        reading = "not counted" if stated else "not counted, since others hold 0"
+        reading = "0"
+        if stated == "uncounted" or (not stated and (values == 0).any()):
+            reading = "not counted" if stated else "not counted, since others hold 0"
+            uncounted |= blank
         notify(
             f"{table.place(int(blank.argmax()), column)}: {counted(blank.sum(), 'empty cell')} "
-            f"{'is' if blank.sum() == 1 else 'are'} taken as {reading if is_uncounted else 0}.",
+            f"{'is' if blank.sum() == 1 else 'are'} taken as {reading}.",
             warning=not stated,
         )
-        blank &= is_uncounted
-    values[np.isnan(values) & ~blank & ~present] = 0
-    return Counts(values, column, units.parse_density(checked.unit.symbol), total)
+    return np.where(np.isnan(values) & ~uncounted, 0, values)

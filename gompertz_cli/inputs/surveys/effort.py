@@ -11,13 +11,11 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import words
-from gompertz_cli.inputs.surveys.tows import Tows, holding
+from gompertz_cli.inputs.surveys.tows import Tows, draft_for
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.results.notices import Notice, notify
 
-TIMES, OVER = FLOWMETERS = ("times", "over")
-
-
+FLOWMETERS = ("times", "over")
 # A tow that stops this far below the surface still samples the whole column.
 _SURFACE_M = 10
 
@@ -50,8 +48,8 @@ def _above_0(values: Floats | None) -> Floats | None:
 def _is_multiplier(tows: Tows, gear: Gear) -> bool:
     """Return whether the calibration is metres per revolution, and not revolutions per metre."""
     if gear.flowmeter:
-        return gear.flowmeter == TIMES
-    table = tows.holder("calibration") if gear.calibration is None else None
+        return gear.flowmeter == "times"
+    table = tows.table_of("calibration") if gear.calibration is None else None
     label = table.require("calibration").label if table else FLAG.calibration
     units = [word[0] for word in words(label) if word in ("m", "rev", "revs", "revolution", "revolutions")]
     if units in (["m", "r"], ["r", "m"]):
@@ -63,78 +61,74 @@ def _is_multiplier(tows: Tows, gear: Gear) -> bool:
 
 
 def _distance_m(tows: Tows, gear: Gear) -> Floats | None:
-    if (
-        not (gear.flowmeter or gear.calibration)
-        and (distance_m := _above_0(tows.numbers("distance"))) is not None
-    ):
-        return distance_m
-    if (revolutions := tows.numbers("revolutions")) is None:
+    """Return the distance that a column states, or else the one that the flowmeter gives."""
+    stated_m = None if gear.flowmeter or gear.calibration else _above_0(tows.numbers("distance"))
+    if stated_m is not None:
+        return stated_m
+    revolutions = tows.numbers("revolutions")
+    if revolutions is None:
         start, end = tows.numbers("flow_start"), tows.numbers("flow_end")
         if start is None or end is None:
             return None
-        for tow in np.flatnonzero((revolutions := end - start) < 0)[:1]:
-            raise InputError(
-                f"{tows.place(tow, 'flow_end')}: it is below the first reading. If the counter rolled "
-                "over, add its range."
-            )
+        revolutions = end - start
+        advice = "it is below the first reading. If the counter rolled over, add its range."
+        tows.refuse(revolutions < 0, "flow_end", advice)
     calibration = tows.numbers("calibration") if gear.calibration is None else np.array(gear.calibration)
-    if (calibration := _above_0(calibration)) is None:
+    calibration = _above_0(calibration)
+    if calibration is None:
         raise InputError(
             f"The flowmeter has no calibration. Add a column called calibration, or give {FLAG.calibration}."
         )
     return revolutions * calibration if _is_multiplier(tows, gear) else revolutions / calibration
 
 
-def _worked_volume_m3(tows: Tows, gear: Gear) -> Floats | None:
+def _computed_volume_m3(tows: Tows, gear: Gear) -> Floats | None:
     area_m2 = tows.numbers("mouth_area") if gear.mouth_area is None else np.array(gear.mouth_area)
-    if (
-        area_m2 is None
-        and not any(gear)
-        and (
-            tows.holder("haul_factor")
-            or not (tows.holder("distance") or tows.holder("revolutions") or tows.holder("flow_end"))
-        )
-    ):
-        return None
     if area_m2 is None:
+        has_distance = any(map(tows.table_of, ("distance", "revolutions", "flow_end")))
+        if not any(gear) and (tows.table_of("haul_factor") or not has_distance):
+            return None
         raise InputError(
             "The volume needs the area of the net's mouth. Add a column called mouth_area, or give "
             f"{FLAG.mouth_area}. For a round net it is 0.785 times the square of the diameter in metres."
         )
-    if (distance_m := _distance_m(tows, gear)) is None:
-        if any(gear):
-            raise InputError(
-                "The volume needs a column called distance or revolutions. Name one with "
-                f"{Fix('col', {'distance': HEADER})}."
-            )
-        return None
-    return _above_0(area_m2 * distance_m)
+    distance_m = _distance_m(tows, gear)
+    if distance_m is None and any(gear):
+        raise InputError(
+            "The volume needs a column called distance or revolutions. Name one with "
+            f"{Fix('col', {'distance': HEADER})}."
+        )
+    return None if distance_m is None else _above_0(area_m2 * distance_m)
 
 
 def _volume_m3(tows: Tows, gear: Gear) -> tuple[Floats | None, bool]:
-    """Return each tow's volume, and whether a column states it. The gear gives way only to --col volume."""
+    """Return each tow's volume, and whether a column states it. Only --col volume overrides the gear."""
     is_named = any("volume" in table.options.columns for table in tows.tables)
     stated_m3 = _above_0(tows.numbers("volume")) if is_named or not any(gear) else None
     if stated_m3 is None:
-        return _worked_volume_m3(tows, gear), False
+        return _computed_volume_m3(tows, gear), False
     if any(gear) and np.isfinite(stated_m3[tows.kept]).all():
         notify(f"Every tow has the volume that {FLAG.col} names, so none is worked out from the gear.")
-    elif any(gear) and (worked_m3 := _worked_volume_m3(tows, gear)) is not None:
-        return np.where(np.isnan(stated_m3), worked_m3, stated_m3), True
+    elif any(gear):
+        computed_m3 = _computed_volume_m3(tows, gear)
+        if computed_m3 is not None:
+            stated_m3 = np.where(np.isnan(stated_m3), computed_m3, stated_m3)
     return stated_m3, True
 
 
 def choose_effort(drafts: Sequence[Draft], gear: Gear, is_selected: bool) -> bool:
     """Find the columns of effort, and return whether there are any. `read_effort` says which it prefers.
 
-    If the survey `is_selected` by --where, the tows that are kept may lack what most have.
+    If the survey `is_selected` by --where, a column suffices only if it is complete, since the tows that
+    are kept may be just those that lack it.
     """
 
     def find(role: str) -> Column | None:
-        return holding(drafts, role).find(role)
+        return draft_for(drafts, role).find(role)
 
     def positive(role: str) -> Mask:
-        draft, column = holding(drafts, role), find(role)
+        draft = draft_for(drafts, role)
+        column = draft.find(role)
         return draft.table.numbers(column, draft.roles[role]).values > 0 if column else np.zeros(1, bool)
 
     def suffices(role: str) -> bool:
@@ -146,7 +140,7 @@ def choose_effort(drafts: Sequence[Draft], gear: Gear, is_selected: bool) -> boo
             is_metered = find("revolutions") or (find("flow_start") and find("flow_end"))
             if is_metered and gear.calibration is None:
                 find("calibration")
-        elif holding(drafts, "revolutions").candidates("revolutions"):
+        elif draft_for(drafts, "revolutions").candidates("revolutions"):
             notify(
                 f"The volume comes from the distance. {FLAG.flowmeter} takes it from the revolutions instead."
             )
@@ -157,6 +151,7 @@ def choose_effort(drafts: Sequence[Draft], gear: Gear, is_selected: bool) -> boo
 
 
 def check_layers(table: InputTable) -> Iterator[Notice]:
+    """Stop if the tows end well below the surface, as the nets of a depth-stratified sampler do."""
     for column in table.columns:
         is_top = mentions(column, "depth") and mentions(column, "from upper top min minimum")
         if is_top and not column.ignored and (plain_values(column) > _SURFACE_M).any():

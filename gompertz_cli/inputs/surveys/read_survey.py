@@ -1,9 +1,8 @@
 """A survey's files as densities by tow and class, with the empty tows counted as zeros."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -15,45 +14,38 @@ from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, faulty_outside, read_classes
 from gompertz_cli.inputs.catches.row_numbers import reliable_rows
 from gompertz_cli.inputs.checks import amounts, refuse_rows
-from gompertz_cli.inputs.column_signs import (
-    plain_values,
-    varies_within,
-)
+from gompertz_cli.inputs.column_signs import plain_values, varies_within
 from gompertz_cli.inputs.column_units import DENSITY_FIXES
-from gompertz_cli.inputs.formats.cells import class_ends, combinations, first_by_group, numbered
+from gompertz_cli.inputs.formats.cells import class_ends, combinations, numbered
 from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.surveys.catch_rows import (
-    Counts,
+    CatchRows,
+    class_columns,
     class_role,
     in_long_form,
     measured_rows,
     read_counts,
 )
 from gompertz_cli.inputs.surveys.effort import Effort, read_effort
-from gompertz_cli.inputs.surveys.raising import Sorting, is_whole_catch, read_sorting, whole_numbers
+from gompertz_cli.inputs.surveys.raising import (
+    count_density,
+    is_whole_catch,
+    raised_once,
+    read_sorting,
+    whole_numbers,
+)
 from gompertz_cli.inputs.surveys.selecting import (
+    Located,
     check_mixtures,
-    class_columns,
     locate_column,
     selected_rows,
     split_into_groups,
 )
-from gompertz_cli.inputs.surveys.strata import read_strata
-from gompertz_cli.inputs.surveys.survey import DENSITIES, Survey
+from gompertz_cli.inputs.surveys.survey import AREAL, DENSITIES, VOLUMETRIC, Survey, standard_density
 from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, SurveyTables, is_abundance
-from gompertz_cli.inputs.surveys.tows import (
-    Tows,
-    tow_columns,
-    tows_listed,
-    tows_within,
-)
+from gompertz_cli.inputs.surveys.tows import Tows, read_strata, tow_columns, tows_listed, tows_within
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.value_checks.agreement import (
-    check_densities,
-    check_effort,
-    check_stage_names,
-    includes_sorting,
-)
+from gompertz_cli.inputs.value_checks.agreement import check_densities, check_effort, check_stage_names
 from gompertz_cli.inputs.value_checks.nature import check_whole_counts
 from gompertz_cli.inputs.value_checks.repeats import (
     check_added_rows,
@@ -63,114 +55,83 @@ from gompertz_cli.inputs.value_checks.repeats import (
     check_unnamed_tows,
     stages_without_lengths,
 )
-from gompertz_cli.inputs.value_checks.zeros import check_missing_samples, check_unsorted_tows, uncounted_rows
+from gompertz_cli.inputs.value_checks.zeros import check_missing_samples, check_unsorted_tows
 from gompertz_cli.results.notices import Notice, notify, warn
 
 
-def _classes(
-    table: InputTable, role: str | None, rows: Mask, binning: Binning, binned: bool
-) -> tuple[Labels, Indices, Classes | None, Mask]:
-    """Return the classes' names, each row's class or -1, any widths, and the classes that --where cuts."""
-    which, classes = np.full(len(table), -1), None
-    if role is None or not rows.any():
-        return np.zeros(0), which, None, np.zeros(0, bool)
-    column = table.require(role)
-    if role == "stage":
-        texts, own = numbered(column.cells[rows])
-        stages, merged = numbered(map(stage_name, texts))
-        order = sorted(
-            range(len(stages)),
-            key=lambda at: (*stage_numbers(re.sub("(?<=.)[abc]$", "", stages[at])), np.inf)[0],
-        )
-        names, which[rows] = np.array(stages, object)[order], np.argsort(order)[merged][own]
-    elif role != "age_from" and (
-        binned or binning != Binning() or table.find("width") or class_ends(str(column.cells[rows][0]))
-    ):
-        part = table.part(rows, [column, *table.find_all("width")])
-        classes = read_classes(part, role, binning, tabulated=bool(table.find("count")))
-        names, which[rows] = classes.middle, classes.which
-        return names, which, classes, cut_by_where(part, role, classes)
-    else:
-        values = amounts(table, role, role.replace("_", " "), rows, among=rows)
-        names, which[rows] = np.unique(values[rows].round(9), return_inverse=True)
-    return names, which, classes, np.zeros(len(names), bool)
-
-
-def _report(tows: Tows, survey: Survey, has_rows: Mask, lacking: str) -> None:
-    """Say what became of the tows that have no catch or no effort."""
-    listed, chosen = np.bincount(tows.of_row, minlength=len(tows)) > 0, tows.kept & survey.usable
-    reasons = {
-        "with no row among the catches": chosen & ~listed,
-        f"whose rows {FLAG.exclude if tows.catch.exclusions else FLAG.where} removed": chosen
-        & listed
-        & ~has_rows,
-    }
-    if empty := [f"{rows.sum():,} {why}" for why, rows in reasons.items() if rows.any()]:
-        notify(f"Empty tows count as zeros: {listing(empty)}.")
-    if (unusable := tows.kept & ~survey.usable).any():
-        labels = listing(map(quoted, tows.labels[unusable].tolist()), most=5)
-        warn(
-            f"{counted(unusable.sum(), 'tow')} with no {lacking} {'is' if unusable.sum() == 1 else 'are'} "
-            f"left out: {labels}."
-        )
-
-
-def _check_repeats(tows: Tows, catch: Indices, role: str | None, rows: Mask) -> Iterator[Notice]:
-    """Look at the rows of one class in one catch, which are about to be added up."""
+def _catch_rows(tows: Tows, kept: Mask, chosen: Mask, by: Sequence[Located]) -> CatchRows:
+    """Sort the rows into catches, which are told apart by their tow, their taxon and any column of --by."""
     table = tows.catch
+    settle(table, check_mixtures(table, chosen, [subject.column for subject in by if subject.table is table]))
+    kinds = table.find_all("taxon")
+    kinds += [column for _, column, of_tows in by if not of_tows and column not in class_columns(table)]
+    catch = level_codes(tows.of_row, combinations([column.cells for column in kinds], len(table)))
+    role = class_role(table)
+    measured = measured_rows(table, role)
+    if role == "length" and not table.find("total"):
+        # Eggs are a catch of their own, and are not shared out among the lengths of the larvae.
+        for column, is_egg in stages_without_lengths(table, measured).items():
+            if not column.ignored:
+                catch = level_codes(catch, is_egg.astype(np.intp))
+    return CatchRows(tows, role, kinds, catch, kept, chosen, measured)
+
+
+def _without_faulty(rows: CatchRows, binning: Binning, is_outside: Callable[[Classes], Mask]) -> CatchRows:
+    """Drop the rows that have a bad number, if their class is outside the range to be fitted."""
+    classed = rows.chosen & rows.measured
+    if rows.role not in ("length", "age") or not classed.any():
+        return rows
+    kept = rows.kept.copy()
+    kept[classed] &= ~faulty_outside(rows.table.part(classed), rows.role, binning, is_outside)
+    return replace(rows, kept=kept, chosen=rows.chosen & kept)
+
+
+def _check_repeats(rows: CatchRows) -> Iterator[Notice]:
+    """Look at the rows of one class in one catch, which are about to be added up."""
+    tows, table, role = rows.tows, rows.table, rows.role
+    classed = rows.chosen & rows.measured
     if role and not table.find("count"):
-        yield from check_single_larvae(table, role, catch, rows)
+        yield from check_single_larvae(table, role, rows.catch, classed)
     elif not is_abundance(table):
-        yield from check_repeated_total(table, catch, rows, bool(role))
+        yield from check_repeated_total(table, rows.catch, classed, bool(role))
         columns = table.find_all(*filter(None, [role]), "fraction", "raising")
-        key = level_codes(catch, *(column.level_codes for column in columns))
+        key = level_codes(rows.catch, *(column.level_codes for column in columns))
         alike = f"of one {role.partition('_')[0]} in one tow" if role else "of one tow"
         if len(tows) == 1 and not tows.table and not table.find_all("haul", "station"):
-            yield from check_unnamed_tows(table, key, rows, alike)
+            yield from check_unnamed_tows(table, key, classed, alike)
         else:
             units = [] if tows.table or table.is_given("tow") else ["tow"]
-            yield from check_added_rows(
-                table, key, rows, alike, units, always=role in (None, "stage", "age_from")
-            )
+            yield from check_added_rows(table, key, classed, alike, units, role not in ("length", "age"))
     if role == "stage":
-        yield from check_stage_names(table, rows)
+        yield from check_stage_names(table, classed)
 
 
-def _check_zeros(tows: Tows, counts: Counts, has_rows: Mask, chosen: Mask) -> Iterator[Notice]:
-    table = tows.catch
+def _check_zeros(rows: CatchRows, counts: Floats, has_effort: Mask, has_rows: Mask) -> Iterator[Notice]:
+    """Doubt the tows that would count as 0, among those that have an effort."""
+    table = rows.table
+    tows = replace(rows.tows, kept=rows.tows.kept & has_effort)
     yield from check_unsorted_tows(tows, has_rows)
     picking = [table.called(condition.name) for condition in table.selected_by if condition.operator == "="]
     known = [*table.find_all("taxon"), *class_columns(table), *table.assigned.values()]
     columns = [named[0] for named in picking if len(named) == 1 and named[0] not in known]
-    yield from check_missing_samples(tows, columns, counts.values, chosen)
+    yield from check_missing_samples(tows, columns, counts, rows.chosen)
 
 
-def _without_sorting(tows: Tows, effort: Effort, sorting: Sorting, among: Mask) -> tuple[Effort, Sorting]:
-    """Take the raising out of a haul factor that includes it, so that every density gets it once."""
-    if sorting.column is None or effort.haul_factor is None or effort.depth_m is not None:
-        return effort, sorting
-    share = first_by_group(sorting.shares, tows.of_row, among, len(tows), 1.0)[0]
-    if not includes_sorting(tows, effort, share):
-        return effort, sorting
-    notify(
-        f"The haul factor already allows for {quoted(sorting.column.label)}, so that is applied only once."
-    )
-    return effort._replace(haul_factor=effort.haul_factor * share), sorting._replace(total="counted")
-
-
-def _gains(effort: Effort, density: tuple[int, float] | None, size: int) -> tuple[dict[str, Floats], str]:
+def _multipliers(tows: Tows, effort: Effort) -> tuple[dict[str, Floats], str]:
     """Return what multiplies each tow's number to give each density, and what a tow may lack for that."""
-    volume_m3, depth_m, factor = (
-        np.full(size, np.nan) if values is None else values for values in effort[:3]
+    volume_m3, depth_m, haul_factor = (
+        np.full(len(tows), np.nan) if values is None else values
+        for values in (effort.volume_m3, effort.depth_m, effort.haul_factor)
     )
+    unscaled = np.ones(len(tows))
+    density = count_density(tows.catch)
     if density is None:
-        gains, lacking = (factor, 1000 / volume_m3), effort.lacking
-    else:
-        scale = np.full(size, (10 if density[0] == 2 else 1000) / density[1])
-        depth_m = np.where(np.isnan(depth_m), factor * volume_m3 / 10, depth_m)
-        gains = (scale, scale * 100 / depth_m) if density[0] == 2 else (scale * depth_m / 100, scale)
-        lacking = "depth"
-    return dict(zip(DENSITIES, gains, strict=True)) | {"raised": np.ones(size)}, lacking
+        return {AREAL: haul_factor, VOLUMETRIC: 1000 / volume_m3, "raised": unscaled}, effort.lacking
+    header, scale = standard_density(*density)
+    depth_m = np.where(np.isnan(depth_m), haul_factor * volume_m3 / 10, depth_m)
+    areal = scale * unscaled if header == AREAL else scale * depth_m / 100
+    volumetric = scale * 100 / depth_m if header == AREAL else scale * unscaled
+    return {AREAL: areal, VOLUMETRIC: volumetric, "raised": unscaled}, "depth"
 
 
 def _no_effort(tows: Tows) -> InputError:
@@ -180,6 +141,110 @@ def _no_effort(tows: Tows) -> InputError:
         f"{Fix('col', {'volume': HEADER})}, or add the table of tows with {Fix('tows', FILE)}. If the "
         f"numbers are densities already, give their unit, as in {DENSITY_FIXES}."
     )
+
+
+def _check_scaling(rows: CatchRows, counts: Floats, numbers: Floats, effort: Effort, unit: str) -> None:
+    """Doubt the effort that scales the raised `numbers`, and `counts` that may be densities already."""
+    tows, table = rows.tows, rows.table
+    caught = np.bincount(tows.of_row, np.nan_to_num(numbers) * rows.kept, len(tows)).astype(float)
+    settle(table, check_effort(tows, effort, caught))
+    if table.find("count") and unit in DENSITIES and not is_whole_catch(table):
+        settle(table, check_whole_counts(table, counts[rows.chosen]))
+
+
+def _ages_and_corrections(rows: CatchRows, for_classes: bool) -> dict[str, Floats]:
+    """Return any range of ages of each row, and any chance of capture that `net-correct` gave it."""
+    table, columns = rows.table, {}
+    if table.find("age_from") and table.find("age_to"):
+        for end in ("age_from", "age_to"):
+            columns[f"{end}_d"] = amounts(table, end, "age", False, among=rows.chosen)
+        backwards = rows.chosen & (columns["age_to_d"] <= columns["age_from_d"])
+        refuse_rows(
+            table, table.find("age_to"), backwards, "{} is not above the age at which the class starts."
+        )
+    if for_classes and table.find("corrected"):
+        columns["p_capture"] = amounts(table, "capture", "chance", False, among=rows.kept)
+        columns["reliable"] = reliable_rows(table, rows.kept).astype(float)
+    return columns
+
+
+def _stage_order(name: str) -> float:
+    """Return a stage's number, whatever its letter. A stage that has none comes last."""
+    return (*stage_numbers(re.sub("(?<=.)[abc]$", "", name)), np.inf)[0]
+
+
+def _classes(
+    table: InputTable, role: str | None, rows: Mask, asked: SurveyOptions
+) -> tuple[Labels, Indices, Classes | None, Mask]:
+    """Return the classes' names, each row's class or -1, any widths, and the classes that --where cuts."""
+    which = np.full(len(table), -1)
+    if role is None or not rows.any():
+        return np.zeros(0), which, None, np.zeros(0, bool)
+    column = table.require(role)
+    has_widths = table.find("width") or class_ends(str(column.cells[rows.argmax()]))
+    if role in ("length", "age") and (asked.for_classes or asked.binning != Binning() or has_widths):
+        part = table.part(rows, [column, *table.find_all("width")])
+        classes = read_classes(part, role, asked.binning, tabulated=bool(table.find("count")))
+        which[rows] = classes.which
+        return classes.middle, which, classes, cut_by_where(part, role, classes)
+    if role == "stage":
+        texts, text_of_row = numbered(column.cells[rows])
+        stages, stage_of_text = numbered(map(stage_name, texts))
+        order = np.argsort(list(map(_stage_order, stages)), kind="stable")
+        names = np.array(stages, object)[order]
+        which[rows] = np.argsort(order)[stage_of_text][text_of_row]
+    else:
+        values = amounts(table, role, role.replace("_", " "), rows, among=rows)
+        names, which[rows] = np.unique(values[rows].round(9), return_inverse=True)
+    return names, which, None, np.zeros(len(names), bool)
+
+
+def _design(
+    tows: Tows, strata: InputTable | None, cluster: Sequence[str] | None
+) -> tuple[dict[str, Labels], dict[str, float]]:
+    """Return the tows' columns, with any stratum and cluster, and the area of each stratum in km²."""
+    columns = tow_columns(tows)
+    areas_km2: dict[str, float] = {}
+    with_strata = tows.table_of("stratum")
+    if strata:
+        columns["stratum"], areas_km2 = read_strata(strata, tows)
+    elif with_strata and "tow_weight" in columns:
+        columns["stratum"] = tows.texts(with_strata, with_strata.require("stratum")).astype(object)
+    cluster = cluster or [column.label for table in tows.tables for column in table.find_all("cluster")]
+    if named := [locate_column(tows, name, FLAG.cluster) for name in tows.catch.split_names(cluster)]:
+        columns["cluster"] = combinations(
+            [tows.texts(table, column) for table, column, _ in named], len(tows)
+        )
+    return columns, areas_km2
+
+
+def _group_labels(tows: Tows, by: Sequence[Located], taken: Container[str]) -> dict[str, Labels]:
+    """Return the columns by which a later command may group the tows, unless their headers are `taken`."""
+    table = tows.tables[0]
+    occasions = [Located(table, column, True) for column in table.find_all("occasion") if column.varies]
+    return {
+        column.label: tows.texts(table, column).astype(object)
+        for table, column, of_tows in (*by, *occasions)
+        if of_tows and column.label not in taken and not varies_within(column, tows.rows_of(table))
+    }
+
+
+def _report(rows: CatchRows, usable: Mask, lacking: str) -> None:
+    """Say what became of the tows that have no catch or no effort."""
+    tows = rows.tows
+    flag = FLAG.exclude if rows.table.exclusions else FLAG.where
+    is_empty = tows.kept & usable & ~tows.having(rows.chosen)
+    reasons = {
+        "with no row among the catches": is_empty & ~tows.having(),
+        f"whose rows {flag} removed": is_empty & tows.having(),
+    }
+    if empty := [f"{marked.sum():,} {why}" for why, marked in reasons.items() if marked.any()]:
+        notify(f"Empty tows count as zeros: {listing(empty)}.")
+    if left_out := tows.labels[tows.kept & ~usable].tolist():
+        warn(
+            f"{counted(len(left_out), 'tow')} with no {lacking} {'is' if len(left_out) == 1 else 'are'} "
+            f"left out: {listing(map(quoted, left_out), most=5)}."
+        )
 
 
 @nan_if_undefined
@@ -192,103 +257,51 @@ def read_survey(
     """
     tows = tows_listed(tables.catches, tables.tows) if tables.tows else tows_within(tables.catches)
     long, wide_rows = in_long_form(tables.catches)
-    is_listed = tows.of_row[wide_rows] >= 0
-    tows, kind, chosen = selected_rows(replace(tows, catch=long, of_row=tows.of_row[wide_rows]), tables.where)
-    table, for_classes, role = tows.catch, asked.for_classes, class_role(tows.catch)
-    located = [locate_column(tows, name, FLAG.by) for name in table.split_names(asked.by or ())]
-    settle(table, check_mixtures(table, chosen, [column for own, column, _ in located if own is table]))
-    kinds = [column for _, column, whole in located if not whole and column not in class_columns(table)]
-    kinds = [*table.find_all("taxon"), *kinds]
-    catch = level_codes(tows.of_row, combinations([column.cells for column in kinds], len(table)))
-    measured = measured_rows(table, role)
-    if role == "length" and not table.find("total"):
-        # Eggs are a catch of their own, and are not shared out among the lengths of the larvae.
-        eggs = [
-            rows for column, rows in stages_without_lengths(table, measured).items() if not column.ignored
-        ]
-        catch = level_codes(catch, *(rows.astype(np.intp) for rows in eggs))
-    if is_outside and role in ("length", "age") and (classed := chosen & measured).any():
-        kind[classed] &= ~faulty_outside(table.part(classed), role, asked.binning, is_outside)
-        chosen &= kind
-    picking = [column for column in table.find_all("where") if column not in class_columns(table)]
-    picking = [column for column in picking if varies_within(column, tows.of_row)]
-    counts = read_counts(
-        table, role, measured, kind, partial(uncounted_rows, tows, [*kinds, *picking], among=kind)
-    )
-    settle(table, _check_repeats(tows, catch, role, chosen & measured))
-    if role == "length":
-        settle(table, check_unmeasured_stages(table, measured, chosen & (np.nan_to_num(counts.values) > 0)))
+    tows = replace(tows, catch=long, of_row=tows.of_row[wide_rows])
+    is_listed = tows.of_row >= 0
+    tows, kept, chosen = selected_rows(tows, tables.where)
+    table = tows.catch
+    by = [locate_column(tows, name, FLAG.by) for name in table.split_names(asked.by or ())]
+    rows = _catch_rows(tows, kept, chosen, by)
+    if is_outside:
+        rows = _without_faulty(rows, asked.binning, is_outside)
+    counts = read_counts(rows)
+    settle(table, _check_repeats(rows))
+    if rows.role == "length":
+        settle(table, check_unmeasured_stages(table, rows.measured, rows.chosen & (counts > 0)))
 
-    effort, sorting = _without_sorting(
-        tows, read_effort(tows, asked.gear), read_sorting(tows, catch, kind), kind
-    )
-    gain, lacking = _gains(effort, counts.unit, len(tows))
-    unit = next(header for header in gain if np.isfinite(gain[header][tows.kept]).any())
-    if unit not in DENSITIES and not for_classes:
+    effort, sorting = raised_once(rows, read_effort(tows, asked.gear), read_sorting(rows))
+    multipliers, lacking = _multipliers(tows, effort)
+    unit = next(header for header in multipliers if np.isfinite(multipliers[header][tows.kept]).any())
+    if unit not in DENSITIES and not asked.for_classes:
         raise _no_effort(tows)
-    has_rows, sampled = (
-        np.bincount(tows.of_row, is_listed, len(tows)) > 0,
-        tows.kept & np.isfinite(gain[unit]),
-    )
-    settle(table, _check_zeros(replace(tows, kept=sampled), counts, has_rows, chosen))
-    numbers, measured = whole_numbers(tows, catch, counts, measured, kind, sorting, gain[unit][tows.of_row])
-    as_counted = counts.values
-    if counts.unit:
+    settle(table, _check_zeros(rows, counts, np.isfinite(multipliers[unit]), tows.having(is_listed)))
+    numbers, has_class = whole_numbers(rows, counts, sorting, multipliers[unit][tows.of_row])
+    if count_density(table):
         raw_counts = table.find("raw_count")
-        as_counted = plain_values(raw_counts) if raw_counts else np.full(len(table), np.nan)
+        counts = plain_values(raw_counts) if raw_counts else np.full(len(table), np.nan)
     else:
-        caught = np.bincount(tows.of_row, np.nan_to_num(numbers) * kind, len(tows)).astype(float)
-        settle(table, check_effort(tows, effort, caught))
-        if counts.column and unit in DENSITIES and not is_whole_catch(table):
-            settle(table, check_whole_counts(table, counts.values[chosen]))
-    rows = {"count": as_counted} | {header: numbers * gains[tows.of_row] for header, gains in gain.items()}
-    settle(table, check_densities(table, [rows[header] for header in DENSITIES], catch, kind))
-    if table.find("age_from") and table.find("age_to"):
-        rows |= {
-            f"{end}_d": amounts(table, end, "age", False, among=chosen) for end in ("age_from", "age_to")
-        }
-        refuse_rows(
-            table,
-            table.find("age_to"),
-            chosen & (rows["age_to_d"] <= rows["age_from_d"]),
-            "{} is not above the age at which the class starts.",
-        )
-    if for_classes and table.find("corrected"):
-        rows |= {
-            "p_capture": amounts(table, "capture", "chance", False, among=kind),
-            "reliable": 1.0 * reliable_rows(table, kind),
-        }
-    names, which, classes, cut = _classes(table, role, chosen & measured, asked.binning, for_classes)
-
-    columns = {"haul": tows.labels.astype(object), **tow_columns(tows)}
-    areas_km2: Mapping[str, float] = {}
-    if tables.strata:
-        columns["stratum"], areas_km2 = read_strata(tables.strata, tows)
-    elif "tow_weight" in columns and (holder := tows.holder("stratum")):
-        columns["stratum"] = tows.texts(holder, holder.require("stratum")).astype(object)
-    cluster = asked.cluster or [
-        column.label for holder in tows.tables for column in holder.find_all("cluster")
-    ]
-    if named := [locate_column(tows, name, FLAG.cluster) for name in table.split_names(cluster)]:
-        columns["cluster"] = combinations([tows.texts(own, column) for own, column, _ in named], len(tows))
-    labelled = [(own, one) for own, one, whole in located if whole]
-    labelled += [(tows.tables[0], column) for column in tows.tables[0].find_all("occasion") if column.varies]
-    labels = {
-        one.label: tows.texts(own, one).astype(object)
-        for own, one in labelled
-        if one.label not in columns and not varies_within(one, tows.rows_of(own))
+        _check_scaling(rows, counts, numbers, effort, unit)
+    by_row = {"count": counts} | {
+        header: numbers * multipliers[header][tows.of_row] for header in multipliers
     }
-    columns |= labels
+    settle(table, check_densities(table, by_row, rows.catch, rows.kept))
+    by_row |= _ages_and_corrections(rows, asked.for_classes)
+    names, which, classes, cut = _classes(table, rows.role, rows.chosen & has_class, asked)
+
+    by_tow, areas_km2 = _design(tows, tables.strata, asked.cluster)
+    labels = _group_labels(tows, by, by_tow)
+    by_tow |= labels
     if effort.volume_m3 is not None:
-        columns["volume_m3"] = effort.volume_m3
-    columns["note"] = np.where(np.isnan(gain[unit]), f"left out, with no {lacking}", "").astype(object)
+        by_tow["volume_m3"] = effort.volume_m3
+    by_tow["note"] = np.where(np.isnan(multipliers[unit]), f"left out, with no {lacking}", "").astype(object)
     survey = Survey(
         table.name,
-        columns,
-        rows,
+        by_tow,
+        by_row,
         tows.of_row,
         which,
-        role,
+        rows.role,
         names,
         classes,
         unit,
@@ -296,6 +309,6 @@ def read_survey(
         areas_km2,
         list(labels),
     )
-    groups = split_into_groups(tows, survey, chosen, located)
-    _report(tows, survey, np.bincount(tows.of_row, chosen, len(tows)) > 0, lacking)
+    groups = split_into_groups(survey, rows, by)
+    _report(rows, survey.usable, lacking)
     return groups

@@ -3,48 +3,38 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
-from gompertz_cli.core.arrays import Mask
+from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.column_checks import mixture
-from gompertz_cli.inputs.column_signs import (
-    density_unit,
-    taxon_columns,
-    varies_within,
-)
+from gompertz_cli.inputs.column_signs import density_unit, taxon_columns, varies_within
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.date_columns import date_column
 from gompertz_cli.inputs.formats.cells import combinations, numbered
 from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import Condition, Exclusion
 from gompertz_cli.inputs.selection import excluded_rows
+from gompertz_cli.inputs.surveys.catch_rows import CatchRows, class_columns
 from gompertz_cli.inputs.surveys.survey import Survey
 from gompertz_cli.inputs.surveys.survey_roles import TOW_ROLES
-from gompertz_cli.inputs.surveys.tows import (
-    Tows,
-    check_names,
-    is_tow_label,
-    shared_names,
-    without_tows,
-)
+from gompertz_cli.inputs.surveys.tows import Tows, check_names, is_tow_label, shared_names, without_tows
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.results.notices import Notice, notify, warn
 
 
-def class_columns(table: InputTable) -> list[Column]:
-    """Return the columns of length, stage or age. One called time or day is not among them."""
-    columns = [
-        column for role in ("length", "stage", "age_from", "age_to") for column in table.candidates(role)
-    ]
-    return [
-        column for column in [*columns, *table.find_all("age")] if column not in table.find_all("longitude")
-    ]
+class Located(NamedTuple):
+    """A column that an option names, and its table. It describes whole tows, or else only their catches."""
+
+    table: InputTable
+    column: Column
+    of_tows: bool
 
 
 def table_with(tables: Sequence[InputTable], name: str) -> InputTable:
@@ -53,52 +43,51 @@ def table_with(tables: Sequence[InputTable], name: str) -> InputTable:
     return next((table for table in by_header or tables if table.called(name)), tables[-1])
 
 
-def locate_column(tows: Tows, name: str, flag: str) -> tuple[InputTable, Column, bool]:
-    """Return the table and the column that an option names, and whether that describes whole tows."""
-    table, column = table_with(tows.tables, name), None
-    if name.strip().lower() == "date" and not table.called(name):
-        table = next((dated for dated in tows.tables if date_column(dated)), table)
-        column = date_column(table)
-    column = column or table.named(name, flag, or_role=True)
-    if table is not tows.catch:
-        return table, column, True
-    of_catch = [*class_columns(table), *table.candidates("count"), *table.candidates("total")]
-    if (
-        column in taxon_columns(table)
-        or column.described_as == "taxon"
-        or column in of_catch
-        or density_unit(column)
-        or varies_within(column, tows.of_row + 1)
-    ):
-        return table, column, False
+def _describes_tows(tows: Tows, column: Column, flag: str) -> bool:
+    """Return whether a column of the catches describes whole tows."""
+    table = tows.catch
+    counts = table.candidates("count") + table.candidates("total")
+    of_catch = [*taxon_columns(table), *class_columns(table), *counts]
+    is_of_catch = column in of_catch or column.described_as == "taxon" or density_unit(column)
+    if is_of_catch or varies_within(column, tows.of_row + 1):
+        return False
+    if tows.table is None:
+        return True
     is_known = is_tow_label(table, column) or any(column in table.candidates(role.name) for role in TOW_ROLES)
-    if tows.table is None or len(np.unique(tows.of_row[tows.of_row >= 0])) == len(tows):
-        return table, column, is_known or tows.table is None
-    if is_known:
+    if is_known and not tows.having().all():
         raise InputError(
             f"{flag}: {quoted(column.label)} describes tows, but only {table.name} has it, so the empty "
             f"tows have no value. Add the column to {tows.table.name}."
         )
-    return table, column, False
+    return is_known
 
 
-def _meeting(
-    tows: Tows, where: Sequence[Condition]
-) -> Iterator[tuple[InputTable, Column, bool, Condition, Mask]]:
-    """Yield what each condition is about, and the rows that meet it. Those of the tows' table come first."""
-    located = [(*locate_column(tows, condition.name, FLAG.where), condition) for condition in where]
+def locate_column(tows: Tows, name: str, flag: str) -> Located:
+    """Find the column that an option names, in either table."""
+    table = table_with(tows.tables, name)
+    column = None
+    if name.strip().lower() == "date" and not table.called(name):
+        table = next((dated for dated in tows.tables if date_column(dated)), table)
+        column = date_column(table)
+    column = column or table.named(name, flag, or_role=True)
+    return Located(table, column, table is not tows.catch or _describes_tows(tows, column, flag))
+
+
+def _meeting(tows: Tows, where: Sequence[Condition]) -> Iterator[tuple[Located, Condition, Mask]]:
+    """Yield each condition with its column and the rows that meet it. Those of the tows' table come first."""
+    located = [(locate_column(tows, condition.name, FLAG.where), condition) for condition in where]
     among: Mask | bool = True
     for table in tows.tables:
-        of_table = [entry for entry in located if entry[0] is table]
-        masks = rows_meeting(table, [(column, condition) for _, column, _, condition in of_table], among)
-        for (_, column, of_tows, condition), rows in zip(of_table, masks, strict=True):
+        of_table = [(subject, condition) for subject, condition in located if subject.table is table]
+        masks = rows_meeting(table, [(subject.column, condition) for subject, condition in of_table], among)
+        for (subject, condition), rows in zip(of_table, masks, strict=True):
             if not rows.any():
-                holds = values_found(column, np.ones(len(table), bool), str(condition.values))
+                holds = values_found(subject.column, np.ones(len(table), bool), str(condition.values))
                 raise InputError(
                     f"{FLAG.where}: no row of {table.name} has {quoted(condition)}. The column "
-                    f"{quoted(column.label)} {holds}."
+                    f"{quoted(subject.column.label)} {holds}."
                 )
-            yield table, column, of_tows, condition, rows
+            yield subject, condition, rows
         if masks and table is tows.table:
             among = np.all(masks, axis=0)[tows.of_row]
 
@@ -118,11 +107,6 @@ def _refuse_strays(tows: Tows, strays: Mask, is_selected: bool) -> None:
         refuse_rows(tows.catch, key, strays, advice, quote=True)
 
 
-def _tows_with(tows: Tows, table: InputTable, rows: Mask) -> Mask:
-    """Return the tows to which any of these rows of a table belongs."""
-    return np.bincount(tows.rows_of(table) + 1, rows, len(tows) + 1)[1:] > 0
-
-
 def _meeting_all(tows: Tows, exclusion: Exclusion, of_tows: bool) -> Mask:
     """Return the tows, or else the catch rows, that meet all the conditions of an exclusion."""
     meeting = []
@@ -130,7 +114,7 @@ def _meeting_all(tows: Tows, exclusion: Exclusion, of_tows: bool) -> Mask:
         table, column, _ = locate_column(tows, condition.name, condition.flag)
         (rows,) = rows_meeting(table, [(column, condition)])
         if of_tows:
-            rows = _tows_with(tows, table, rows)
+            rows = tows.having(rows, table)
         elif table is not tows.catch:
             rows = rows[tows.of_row] & (tows.of_row >= 0)
         meeting.append(rows)
@@ -141,13 +125,13 @@ def _excluded(tows: Tows) -> tuple[Mask, Mask, Mask]:
     """Return the tows that are excluded, and the catch rows that are excluded by kind and by class."""
     excluded_tows = np.zeros(len(tows), bool)
     by_kind, by_class = np.zeros((2, len(tows.catch)), bool)
-    for exclusion in dict.fromkeys(each for table in tows.tables for each in table.exclusions):
-        located = [locate_column(tows, each.name, each.flag) for each in exclusion.conditions]
-        of_tows = all(is_of_tows for _, _, is_of_tows in located)
+    for exclusion in dict.fromkeys(exclusion for table in tows.tables for exclusion in table.exclusions):
+        subjects = [locate_column(tows, condition.name, condition.flag) for condition in exclusion.conditions]
+        of_tows = all(subject.of_tows for subject in subjects)
         meeting = partial(_meeting_all, tows, exclusion, of_tows)
         if of_tows:
             excluded_tows |= excluded_rows(tows.tables[0], exclusion, meeting, "tow")
-        elif any(column in class_columns(tows.catch) for _, column, _ in located):
+        elif any(subject.column in class_columns(tows.catch) for subject in subjects):
             by_class |= excluded_rows(tows.catch, exclusion, meeting, "row")
         else:
             by_kind |= excluded_rows(tows.catch, exclusion, meeting, "row")
@@ -157,26 +141,32 @@ def _excluded(tows: Tows) -> tuple[Mask, Mask, Mask]:
 def selected_rows(tows: Tows, where: Sequence[Condition]) -> tuple[Tows, Mask, Mask]:
     """Apply --exclude and --where.
 
-    Return the tows, the catch rows of the right kind, and those of them that are of the right classes.
+    Return the tows, and the `kept` and the `chosen` rows as `CatchRows` defines them.
     """
     excluded_tows, excluded_kinds, excluded_classes = _excluded(tows)
     tows = without_tows(tows, excluded_tows)
     kind, classes = ~excluded_kinds, ~excluded_classes
-    kept, strays, picks_listed = tows.kept, tows.of_row < 0, False
+    kept = tows.kept
+    strays = tows.of_row < 0
+    picks_listed = False
     of_catches = [
         exclusion.conditions[0].opposite
         for exclusion in tows.catch.exclusions
         if len(exclusion.conditions) == 1
     ]
-    for table, column, of_tows, condition, rows in _meeting(tows, where):
+    for (table, column, of_tows), condition, rows in _meeting(tows, where):
         if of_tows:
-            kept = kept & _tows_with(tows, table, rows)
-            strays &= rows if table is tows.catch else True
-            picks_listed |= table is not tows.catch
+            kept = kept & tows.having(rows, table)
+            if table is tows.catch:
+                strays &= rows
+            else:
+                picks_listed = True
         else:
             of_catches.append(condition)
-            narrowed = classes if column in class_columns(table) else kind
-            narrowed &= rows
+            if column in class_columns(table):
+                classes &= rows
+            else:
+                kind &= rows
     if tows.table:
         _refuse_strays(tows, strays & kind, picks_listed)
     if not kept.any():
@@ -208,30 +198,34 @@ def check_mixtures(table: InputTable, rows: Mask, grouped: Sequence[Column]) -> 
             return
 
 
-def split_into_groups(
-    tows: Tows, survey: Survey, rows: Mask, located: Sequence[tuple[InputTable, Column, bool]]
-) -> dict[str, Survey]:
-    """Split the survey. A column of the tows shares them out, but each taxon or the like has them all."""
-    of_tows = [
+def _tow_groups(tows: Tows, by: Sequence[Located]) -> dict[str, Indices]:
+    """Return the tows of each group, by those columns of --by that describe tows."""
+    columns = [
         Column(column.header, column.label, "", tows.texts(table, column))
-        for table, column, whole in located
-        if whole
+        for table, column, of_tows in by
+        if of_tows
     ]
-    of_rows = [column for _, column, whole in located if not whole]
-    tow_groups, row_groups = {"": np.flatnonzero(tows.kept)}, {"": np.flatnonzero(rows)}
-    if of_tows:
-        tow_groups, unlabelled = group_rows(tows.tables[0], of_tows, tows.kept)
-        if (unlabelled := unlabelled & tows.kept).any():
-            warn(
-                f"{FLAG.by}: {counted(unlabelled.sum(), 'tow')} with no label "
-                f"{'is' if unlabelled.sum() == 1 else 'are'} left out."
-            )
+    if not columns:
+        return {"": np.flatnonzero(tows.kept)}
+    groups, unlabelled = group_rows(tows.tables[0], columns, tows.kept)
+    if lost := int(np.sum(unlabelled & tows.kept)):
+        warn(f"{FLAG.by}: {counted(lost, 'tow')} with no label {'is' if lost == 1 else 'are'} left out.")
+    return groups
+
+
+def split_into_groups(survey: Survey, rows: CatchRows, by: Sequence[Located]) -> dict[str, Survey]:
+    """Split the survey. A column of the tows shares them out, but each taxon or the like has them all."""
+    tows = rows.tows
+    tow_groups = _tow_groups(tows, by)
+    row_groups = {"": np.flatnonzero(rows.chosen)}
+    of_rows = [subject.column for subject in by if not subject.of_tows]
     if of_rows:
-        row_groups, unlabelled = group_rows(tows.catch, of_rows, rows)
-        if (unlabelled := unlabelled & rows & (survey.rows[survey.unit] > 0)).any():
+        row_groups, unlabelled = group_rows(tows.catch, of_rows, rows.chosen)
+        lost = unlabelled & rows.chosen & (survey.rows[survey.unit] > 0)
+        if lost.any():
             warn(
-                f"{tows.catch.place(int(unlabelled.argmax()))}: {counted(unlabelled.sum(), 'row')} with no "
-                f"label for {FLAG.by} left out."
+                f"{tows.catch.place(int(lost.argmax()))}: {counted(lost.sum(), 'row')} with no label for "
+                f"{FLAG.by} left out."
             )
     if not (tow_groups and row_groups):
         raise InputError(f"{FLAG.by}: no row has a value in those columns. Fill them in.")
@@ -241,17 +235,12 @@ def split_into_groups(
             f"{limits.GROUPS:,}."
         )
     check_grid(len(row_groups) * tows.kept.sum(), "The tows of all the groups")
-    found, of_classes = {}, class_columns(tows.catch)
+    kinds = [column for column in of_rows if column not in class_columns(tows.catch)]
+    groups = {}
     for tow_label, places in tow_groups.items():
-        own = np.isin(np.arange(len(tows)), places)
-        for row_label, chosen in row_groups.items():
-            labels = (tow_label, row_label)[:: 1 if not located or located[0][2] else -1]
-            found[", ".join(filter(None, labels))] = replace(
-                survey.part(own, chosen),
-                kind={
-                    column.label: str(column.cells[chosen[0]])
-                    for column in of_rows
-                    if column not in of_classes
-                },
-            )
-    return found
+        in_group = np.isin(np.arange(len(tows)), places)
+        for row_label, members in row_groups.items():
+            labels = (tow_label, row_label) if by and by[0].of_tows else (row_label, tow_label)
+            kind = {column.label: str(column.cells[members[0]]) for column in kinds}
+            groups[", ".join(filter(None, labels))] = replace(survey.part(in_group, members), kind=kind)
+    return groups

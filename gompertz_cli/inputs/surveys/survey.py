@@ -13,6 +13,11 @@ from gompertz_cli.inputs.formats.cells import numbered
 AREAL, VOLUMETRIC = DENSITIES = ("per_10m2", "per_1000m3")
 
 
+def standard_density(dimension: int, size: float) -> tuple[str, float]:
+    """Return the standard form of a number per `size` m² or m³, and the factor that converts it to that."""
+    return (AREAL, 10 / size) if dimension == 2 else (VOLUMETRIC, 1000 / size)
+
+
 @dataclass(frozen=True)
 class Survey:
     """The tows of one group, and the rows of their catches.
@@ -69,24 +74,21 @@ class Survey:
 
     def part(self, tows: Mask, rows: Indices) -> "Survey":
         rows = rows[tows[self.tow[rows]]]
-        own = {header: column[tows] for header, column in self.tows.items()}
-        tow = (np.cumsum(tows) - 1)[self.tow[rows]]
         return replace(
             self,
-            tows=own,
+            tows={header: column[tows] for header, column in self.tows.items()},
             rows={header: column[rows] for header, column in self.rows.items()},
-            tow=tow,
+            tow=(np.cumsum(tows) - 1)[self.tow[rows]],
             which=self.which[rows],
         )
 
     def by_tow(self, header: str) -> Floats:
         """Sum a column for each tow. An empty one has 0, and one that is left out or not counted has NaN."""
         values = self.rows[header]
-        counted_rows, all_rows = (
-            np.bincount(self.tow, one, len(self)) for one in (np.isfinite(values), None)
-        )
+        is_counted = np.bincount(self.tow, np.isfinite(values), len(self)) > 0
+        is_empty = np.bincount(self.tow, minlength=len(self)) == 0
         total = np.bincount(self.tow, np.nan_to_num(values), len(self))
-        return np.where(self.usable & ((counted_rows > 0) | (all_rows == 0)), total, np.nan)
+        return np.where(self.usable & (is_counted | is_empty), total, np.nan)
 
     def grid(self, header: str) -> Floats:
         """Sum a column for each tow (rows) and class (columns), with NaN where that was not counted."""
@@ -98,29 +100,27 @@ class Survey:
         cells = np.full((len(self), len(self.names)), np.nan)
         known = (self.which >= 0) & np.isfinite(self.rows[header])
         cells[self.tow[known], self.which[known]] = self.rows[header][known]
-        usual = np.nansum(cells, axis=0) / np.maximum(np.isfinite(cells).sum(axis=0), 1)
-        return np.where(
-            np.isnan(cells), np.where(np.isfinite(cells).any(axis=0), usual.round(9), np.nan), cells
-        )
+        counts = np.isfinite(cells).sum(axis=0)
+        means = np.nansum(cells, axis=0) / np.where(counts > 0, counts, np.nan)
+        return np.where(np.isnan(cells), means.round(9), cells)
 
     def hours(self) -> Floats:
         """Return each tow's time of day in hours, or NaN."""
         texts = self.tows.get("time", self.tows.get("date", [""] * len(self)))
-        found = (re.search(r"(?:^|T)(\d\d):(\d\d)$", text) for text in texts)
-        return np.array([int(one[1]) + int(one[2]) / 60 if one else np.nan for one in found])
+        clocks = (re.search(r"(?:^|T)(\d\d):(\d\d)$", text) for text in texts)
+        return np.array([int(clock[1]) + int(clock[2]) / 60 if clock else np.nan for clock in clocks])
 
     def class_means(self, header: str) -> Floats:
         """Return a column's mean in each class. A class with no row lies between its neighbours."""
         known = (self.which >= 0) & np.isfinite(self.rows[header])
-        sums, counts = (
-            np.bincount(self.which[known], one, len(self.names)) for one in (self.rows[header][known], None)
-        )
+        sums = np.bincount(self.which[known], self.rows[header][known], len(self.names))
+        counts = np.bincount(self.which[known], minlength=len(self.names))
         return fill_gaps(sums / np.where(counts > 0, counts, np.nan))
 
     def strata(self) -> tuple[list[str], Indices]:
-        return (
-            numbered(self.tows["stratum"]) if "stratum" in self.tows else ([""], np.zeros(len(self), np.intp))
-        )
+        if "stratum" in self.tows:
+            return numbered(self.tows["stratum"])
+        return [""], np.zeros(len(self), np.intp)
 
     def weights(self, among: Mask) -> Floats:
         """Return the area that each of some tows stands for, relative to their mean."""
@@ -131,7 +131,7 @@ class Survey:
         else:
             weights = self.tows.get("tow_weight", np.ones(len(self)))
             # The tows that are left stand for the whole of their stratum.
-            whole, left = (np.bincount(stratum, weights * one) for one in (self.usable, among))
+            whole, left = (np.bincount(stratum, weights * tows) for tows in (self.usable, among))
             weights = weights * (whole / np.maximum(left, 1e-300) * (left > 0))[stratum]
         return weights / weights[among].mean() if among.any() else weights
 

@@ -20,21 +20,22 @@ from gompertz_cli.inputs.surveys.catch_rows import (
     check_stages,
     choose_classes,
     choose_counts,
+    class_columns,
     class_role,
-    own_sorting,
+    sorting_of_sets,
     stage_sets,
 )
 from gompertz_cli.inputs.surveys.effort import Gear, check_layers, choose_effort
 from gompertz_cli.inputs.surveys.raising import choose_raising, is_whole_catch
-from gompertz_cli.inputs.surveys.selecting import class_columns, table_with
-from gompertz_cli.inputs.surveys.strata import STRATA_ROLES, choose_strata
+from gompertz_cli.inputs.surveys.selecting import table_with
 from gompertz_cli.inputs.surveys.survey import DENSITIES
-from gompertz_cli.inputs.surveys.survey_roles import SURVEY_ROLES, TOW_ROLES
+from gompertz_cli.inputs.surveys.survey_roles import STRATA_ROLES, SURVEY_ROLES, TOW_ROLES
 from gompertz_cli.inputs.surveys.tows import (
     choose_shared_names,
+    choose_strata,
     choose_tow_names,
     choose_tow_values,
-    holding,
+    draft_for,
     row_is_tow,
 )
 from gompertz_cli.inputs.table import InputTable
@@ -88,17 +89,14 @@ def _choose_labels(asked: SurveyOptions, reading: ReadOptions, drafts: Sequence[
     catches = drafts[-1]
     if catches.table.with_header("latitud"):
         # In Spanish, one word is both length and longitude.
-        catches.take(
-            "longitude", *[column for column in catches.columns if words(column.header) == ("longitud",)][:1]
-        )
+        longitudes = [column for column in catches.columns if words(column.header) == ("longitud",)]
+        catches.take("longitude", *longitudes[:1])
     described = [column for column in catches.columns if column.described_as == "taxon"]
     earlier_groups = [column for column in catches.columns if column.label == "group"]
     catches.take("taxon", *dict.fromkeys([*described, *taxon_columns(catches.table), *earlier_groups]))
-    exclusions = [exclusion for draft in drafts for exclusion in draft.table.exclusions]
-    conditions = [
-        *reading.selection.where,
-        *(each for exclusion in exclusions for each in exclusion.conditions),
-    ]
+    conditions = list(reading.selection.where)
+    for exclusion in (exclusion for draft in drafts for exclusion in draft.table.exclusions):
+        conditions += exclusion.conditions
     _give_named(drafts, "where", [condition.name for condition in conditions])
     _give_named(drafts, "group", catches.table.split_names(asked.by or ()))
     if asked.cluster:
@@ -118,40 +116,40 @@ def _choose_raising(drafts: Sequence[Draft]) -> None:
             notify(f"{counts} is for the whole tow already, so {quoted(column.label)} is not used.")
 
 
-def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others: Draft) -> None:
-    tows = others[0] if asked.tows else None
-    drafts = [tows, catches] if tows else [catches]
-    if asked.for_classes:
-        catches.choose("design", "tows")
-    _choose_labels(asked, reading, drafts)
-    is_laid_out = False
+def _choose_catches(asked: SurveyOptions, reading: ReadOptions, drafts: Sequence[Draft]) -> None:
+    """Find the classes, the tows, the effort and the counts. An error in one does not stop the rest."""
+    catches, selection = drafts[-1], reading.selection
+    is_layout_known = False
     with catches.noting_errors():
         if not catches.is_pinned:
             choose_classes(catches, asked.stages)
         elif asked.stages:
             check_stages(catches, asked.stages)
-        is_laid_out = True
+        is_layout_known = True
     with catches.noting_errors():
-        if tows:
-            choose_shared_names(catches, tows, () if reading.selection.join else reading.selection.on)
+        if asked.tows:
+            choose_shared_names(catches, drafts[0], () if selection.join else selection.on)
         else:
             choose_tow_names(catches)
     has_effort = True
     with catches.noting_errors():
-        has_effort = choose_effort(
-            drafts, asked.gear, bool(reading.selection.where or reading.selection.exclude)
-        )
+        has_effort = choose_effort(drafts, asked.gear, bool(selection.where or selection.exclude))
     table = catches.table
-    kinds = [
-        column
-        for column in table.find_all("haul", "station", "tow", "taxon", "group")
-        if column not in class_columns(table)
-    ]
-    with catches.noting_errors():
-        if is_laid_out:
-            choose_counts(catches, None if row_is_tow(table) and not tows else kinds, has_effort)
+    keys = table.find_all("haul", "station", "tow", "taxon", "group")
+    keys = [column for column in keys if column not in class_columns(table)]
+    if is_layout_known:
+        with catches.noting_errors():
+            choose_counts(catches, None if row_is_tow(table) and not asked.tows else keys, has_effort)
+
+
+def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *tows_and_strata: Draft) -> None:
+    drafts = [tows_and_strata[0], catches] if asked.tows else [catches]
+    if asked.for_classes:
+        catches.choose("design", "tows")
+    _choose_labels(asked, reading, drafts)
+    _choose_catches(asked, reading, drafts)
     _choose_raising(drafts)
-    if class_role(table) == "length" and not asked.binning.width:
+    if class_role(catches.table) == "length" and not asked.binning.width:
         catches.find("width")
     if asked.for_classes and catches.find("corrected"):
         catches.need("capture")
@@ -160,9 +158,9 @@ def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *others:
     occasions = occasion_columns(drafts[0].table, dates=False)
     drafts[0].take("occasion", *(column for column in occasions if not column.ignored))
     if asked.strata:
-        choose_strata(others[-1], drafts)
+        choose_strata(tows_and_strata[-1], drafts)
     elif any(draft.chosen("tow_weight") for draft in drafts):
-        holding(drafts, "stratum").find("stratum")
+        draft_for(drafts, "stratum").find("stratum")
 
 
 def _check_sorting(catches: InputTable, table: InputTable) -> Iterator[Notice]:
@@ -171,25 +169,16 @@ def _check_sorting(catches: InputTable, table: InputTable) -> Iterator[Notice]:
         return
     explained = table.find_all(*FLAG_ROLES, "cluster")
     # A header such as net_split has a word for a tow's label, and is still a fraction.
-    explained += [
-        column for column in table.find_all("tow") if not mentions(column, f"{WORDS['sorting']} factor")
-    ]
-    explained += [column for _, _, column in own_sorting(table)]
-    passed_over = ["mouth_area", "calibration", *(("fraction", "raising") if is_whole_catch(catches) else ())]
-    explained += [column for role in passed_over for column in table.candidates(role)]
-    in_sets = (
-        [column for columns in stage_sets(table).values() for column in columns]
-        if "across" in table.plan.layout
-        else []
-    )
-    yield from check_sorting(
-        table,
-        [
-            column
-            for column in table.unread()
-            if column not in (*explained, *in_sets) and not column.described_as
-        ],
-    )
+    sorting_words = f"{WORDS['sorting']} factor"
+    explained += [column for column in table.find_all("tow") if not mentions(column, sorting_words)]
+    explained += [column for _, _, column in sorting_of_sets(table)]
+    explained += table.candidates("mouth_area") + table.candidates("calibration")
+    if is_whole_catch(catches):
+        explained += table.candidates("fraction") + table.candidates("raising")
+    if "across" in table.plan.layout:
+        explained += [column for columns in stage_sets(table).values() for column in columns]
+    unexplained = [column for column in table.unread() if not (column in explained or column.described_as)]
+    yield from check_sorting(table, unexplained)
 
 
 def _lists_tows(source: Source, reading: ReadOptions) -> bool:
@@ -200,11 +189,10 @@ def _lists_tows(source: Source, reading: ReadOptions) -> bool:
 
 def accept_tables(tables: Sequence[InputTable], asked: SurveyOptions, reading: ReadOptions) -> SurveyTables:
     """Resolve and check the catches, and then any tows and strata, which `asked` says are there."""
-    catches, *others = resolve(
-        [replace(tables[0], roles=tables[0].roles | resolved(SURVEY_ROLES)), *tables[1:]],
-        partial(_choose, asked, reading),
-    )
-    tows, strata = others[0] if asked.tows else None, others[-1] if asked.strata else None
+    catches = replace(tables[0], roles=tables[0].roles | resolved(SURVEY_ROLES))
+    catches, *tows_and_strata = resolve([catches, *tables[1:]], partial(_choose, asked, reading))
+    tows = tows_and_strata[0] if asked.tows else None
+    strata = tows_and_strata[-1] if asked.strata else None
     check_names = partial(check_labels, roles=["tow", "station"])
 
     def check_units(table: InputTable) -> Iterator[Notice]:
@@ -228,7 +216,8 @@ def accept_survey(data: Source | InputTable, asked: SurveyOptions, reading: Read
     joins = reading.selection.join
     if not asked.tows and len(joins) == 1 and _lists_tows(joins[0], reading):
         # A plain join would lose the empty tows.
-        asked, joins = asked._replace(tows=joins[0]), ()
+        asked = asked._replace(tows=joins[0])
+        joins = ()
         reading = replace(reading, selection=replace(reading.selection, join=joins))
     on = reading.selection.on if joins or not asked.tows else ()
     selection = replace(reading.selection, where=(), on=on, keeps_rows=True)
@@ -236,9 +225,8 @@ def accept_survey(data: Source | InputTable, asked: SurveyOptions, reading: Read
     if asked.tows:
         tables = [*filter(None, read_two_tables(data, SURVEY_ROLES, asked.tows, TOW_ROLES, options))]
     else:
-        tables = selected(
-            [data if isinstance(data, InputTable) else load_table(data, SURVEY_ROLES, options)], options
-        )
+        table = data if isinstance(data, InputTable) else load_table(data, SURVEY_ROLES, options)
+        tables = selected([table], options)
     if asked.strata:
         of_area = reading.only(["area"])
         strata = read_additional(asked.strata, resolved(STRATA_ROLES), of_area)

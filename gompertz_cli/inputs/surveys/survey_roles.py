@@ -1,6 +1,6 @@
 """The columns of a plankton survey, under the names that agencies give them."""
 
-from gompertz_cli.inputs.roles import WORDS, load_roles
+from gompertz_cli.inputs.roles import load_roles
 
 TOW_ROLES = load_roles(
     "survey.haul survey.station haul_factor survey.volume depth mouth_area distance revolutions flow_start "
@@ -11,4 +11,6 @@ _CATCH_ROLES = load_roles(
     "reliable taxon"
 )
 SURVEY_ROLES = (*_CATCH_ROLES, *TOW_ROLES)
-TOW_LABELS = WORDS["tow_labels"]
+STRATA_ROLES = load_roles("stratum area")
+# These roles sort a catch into classes. The first that a table has is used.
+CLASS_ROLES = ("length", "stage", "age", "age_from")

@@ -1,6 +1,7 @@
 """Nature: sizes, rates and efforts that no fish or net could have, and the unit that would explain them."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +14,25 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.column_units import DENSITY_FIXES, unit_fix
 from gompertz_cli.inputs.roles import COUNT, STRONG, match
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.notices import Notice
 
 _SAMPLED_ROWS = 2000
-# Weight in mg over the cube of length in mm. Dried herring larvae have 0.0001, and a ball of water 0.52.
-_LIGHTEST, _HEAVIEST, _BALL_OF_WATER = 3.5e-5, 0.1, 0.53
+# These bound the weight in mg over the cube of the length in mm. Dried herring larvae have 0.0001.
+_LIGHTEST = 3.5e-5
+_HEAVIEST = 0.1
+_BALL_OF_WATER = 0.53
 # The larvae of tunas grow about 1 mm a day, and few young fish grow twice as fast, and only later.
-_OLDEST_D, _FASTEST_MM_D = (10, 20), (1.3, 2.5)
+_FASTEST_MM_D_BY_AGE_D = ((10, 20), (1.3, 2.5))
 # Even the slowest fish are this long at these ages.
-_AGES_D, _SHORTEST_MM = (0, 30, 300, 730, 1825, 3650), (0.8, 2.5, 12, 25, 55, 80)
+_SHORTEST_MM = 0.8
+_SHORTEST_MM_BY_AGE_D = ((0, 30, 300, 730, 1825, 3650), (_SHORTEST_MM, 2.5, 12, 25, 55, 80))
 _LONGEST_MM = 1500
 # Wolffish hatch after about 1,000 degree-days, and the eggs of warmer water far sooner.
-_TEMPS_C, _MOST_DEGREE_DAYS = (8, 12), (1300, 700)
-# These are the eggs in one batch for each gram of female. Mackerel have about 30, and anchovies 500.
-_FEWEST_EGGS_G, _MOST_EGGS_G = 3, 5000
+_MOST_DEGREE_DAYS_BY_TEMP_C = ((8, 12), (1300, 700))
+# These bound the eggs in one batch for each gram of female. Mackerel have about 30, and anchovies 500.
+_FEWEST_EGGS_G = 3
+_MOST_EGGS_G = 5000
 
 
 class Limit(NamedTuple):
@@ -59,21 +65,21 @@ def _weight_at_length(heaviest: float, length_mm: Floats, weight_mg: Floats) -> 
 
 def _growth_rate(age_d: Floats, length_mm: Floats) -> str:
     line = regress(age_d, length_mm, 0)
-    is_too_fast = line.slope - 2 * line.se > np.interp(age_d.max(), _OLDEST_D, _FASTEST_MM_D)
+    is_too_fast = line.slope - 2 * line.se > np.interp(age_d.max(), *_FASTEST_MM_D_BY_AGE_D)
     return f"these fish grow {line.slope:,.3g} mm a day, which no larva does" if is_too_fast else ""
 
 
 def _length_at_age(age_d: Floats, length_mm: Floats) -> str:
     for fifth in (age_d >= np.quantile(age_d, 0.8), age_d <= np.quantile(age_d, 0.2)):
-        at_d, at_mm = float(np.median(age_d[fifth])), float(np.median(length_mm[fifth]))
-        if at_mm < np.interp(at_d, _AGES_D, _SHORTEST_MM):
-            return f"these fish are only {at_mm:.3g} mm long after {at_d:,.4g} days"
+        median_d, median_mm = np.median(age_d[fifth]), np.median(length_mm[fifth])
+        if median_mm < np.interp(median_d, *_SHORTEST_MM_BY_AGE_D):
+            return f"these fish are only {median_mm:.3g} mm long after {median_d:,.4g} days"
     return ""
 
 
 def _incubation(time_d: Floats, temp_c: Floats) -> str:
     row = np.argsort(time_d * temp_c)[len(time_d) // 2]
-    if time_d[row] * temp_c[row] < np.interp(temp_c[row], _TEMPS_C, _MOST_DEGREE_DAYS):
+    if time_d[row] * temp_c[row] < np.interp(temp_c[row], *_MOST_DEGREE_DAYS_BY_TEMP_C):
         return ""
     return f"no egg takes {time_d[row]:,.4g} days at {temp_c[row]:.3g} °C"
 
@@ -84,11 +90,11 @@ def _batch(weight_g: Floats, eggs: Floats) -> str:
 
 
 LENGTH = Limit(
-    ("length",), _within(_SHORTEST_MM[0], _LONGEST_MM, "the median length is {} mm"), {"length": "cm um"}
+    ("length",), _within(_SHORTEST_MM, _LONGEST_MM, "the median length is {} mm"), {"length": "cm um"}
 )
 _BODY_UNITS = {"weight": "g ug kg", "length": "cm"}
 GROWTH = (
-    Limit(("length", "weight"), lambda *values: _weight_at_length(_HEAVIEST, *values), _BODY_UNITS),
+    Limit(("length", "weight"), partial(_weight_at_length, _HEAVIEST), _BODY_UNITS),
     Limit(("age", "length"), _growth_rate, {"age": "year month week", "length": "um"}),
     Limit(("age", "length"), _length_at_age, {"length": "cm", "age": "h"}),
     LENGTH,
@@ -123,70 +129,72 @@ def _values(table: InputTable, roles: tuple[str, ...]) -> dict[str, Floats] | No
     return {role: column[known] for role, column in values.items()} if known.any() else None
 
 
-def _is_assumed(table: InputTable, role: str) -> bool:
-    return table.plan.by_role[role][0].unit_is_assumed
+def _possible_units(table: InputTable, limit: Limit, values: dict[str, Floats], role: str) -> list[Unit]:
+    """Return the units in which a role's values would be within a limit, unless its unit is stated."""
+    if not table.plan.by_role[role][0].unit_is_assumed:
+        return []
+    possible = []
+    for spelling in limit.units[role].split():
+        unit = table.role(role).units[spelling]
+        converted = values | {role: unit.to_standard(values[role])}
+        is_too_short = role == "length" and np.median(converted[role]) < _SHORTEST_MM / 4
+        if not (is_too_short or limit.problem(*converted.values())):
+            possible.append(unit)
+    return possible
 
 
 def _doubt(table: InputTable, limit: Limit) -> Notice | None:
     """Return the doubt that a limit raises, if one of its quantities has a unit that nothing states."""
     values = _values(table, limit.roles)
-    if values is None or not (problem := limit.problem(*values.values())):
+    problem = values and limit.problem(*values.values())
+    if not (values and problem):
         return None
-    offers = []
-    for name in [name for name in limit.units if _is_assumed(table, name)]:
-        role = table.role(name)
-        possible = [
-            unit
-            for unit in map(role.units.__getitem__, limit.units[name].split())
-            if not limit.problem(*(values | {name: unit.to_standard(values[name])}).values())
-            and not (name == "length" and np.median(unit.to_standard(values[name])) < _SHORTEST_MM[0] / 4)
-        ]
-        if possible:
-            fixes = listing((unit_fix(role, unit) for unit in possible), "or")
+    offers = {}
+    for role in limit.units:
+        if possible := _possible_units(table, limit, values, role):
+            fixes = listing((unit_fix(table.role(role), unit) for unit in possible), "or")
             symbols = listing((unit.symbol for unit in possible), "or")
-            offers.append((name, f"If {quoted(table.require(name).label)} is in {symbols}, add {fixes}."))
+            offers[role] = f"If {quoted(table.require(role).label)} is in {symbols}, add {fixes}."
     if not offers:
         return None
-    confirmation = Fix(
-        "unit", {name: unit_fix(table.role(name), table.unit(name)).value[name] for name, _ in offers}
-    )
-    name = offers[0][0]
+    as_read = {role: unit_fix(table.role(role), table.unit(role)).value[role] for role in offers}
+    role = next(iter(offers))
     return table.doubt(
-        table.require(name),
-        f"it states no unit, and read {table.unit(name).phrase}, {problem}. "
-        f"{' '.join(advice for _, advice in offers)} To keep the reading, add {confirmation}.",
+        table.require(role),
+        f"it states no unit, and read {table.unit(role).phrase}, {problem}. {' '.join(offers.values())} To "
+        f"keep the reading, add {Fix('unit', as_read)}.",
     )
 
 
 @nan_if_undefined
 def check_batches(table: InputTable) -> Iterator[Notice]:
     """Warn of batches too small for their females, as numbers in thousands or for each gram would be."""
-    if (values := _values(table, ("weight", "fecundity"))) is None:
+    values = _values(table, ("weight", "fecundity"))
+    if values is None:
         return
     weight_g, eggs = map(np.median, values.values())
     # Few fish of this size that spawn in the open sea shed under a thousand eggs at a time.
     is_unusual = eggs < 1000 and weight_g > 8 and not table.is_given("fecundity")
-    if is_unusual or eggs < _FEWEST_EGGS_G * weight_g:
-        column, weight = table.require("fecundity"), table.require("weight")
+    is_impossible = eggs < _FEWEST_EGGS_G * weight_g
+    if is_unusual or is_impossible:
+        column = table.require("fecundity")
+        in_grams = f'"{table.require("weight").label}"*{table.unit("weight").to_standard(1.0):g}'
         per_gram, thousands = (
             Fix("derive", f'batch_eggs="{column.label}"*{factor}', Fix("col", {"fecundity": "batch_eggs"}))
-            for factor in (
-                f'"{weight.label}"*{table.unit("weight").to_standard(1.0):g}'.removesuffix("*1"),
-                1000,
-            )
+            for factor in (in_grams.removesuffix("*1"), 1000)
         )
+        confirmation = "" if is_impossible else f" If they are right, add {column.as_role('fecundity')}."
         yield table.doubt(
             column,
             f"a female of {weight_g:,.4g} g would shed only {eggs:,.4g} eggs in a batch. If these are eggs "
-            f"for each gram, add {per_gram}. If they are thousands, add {thousands}."
-            + f" If they are right, add {column.as_role('fecundity')}."
-            * bool(eggs >= _FEWEST_EGGS_G * weight_g),
+            f"for each gram, add {per_gram}. If they are thousands, add {thousands}.{confirmation}",
         )
 
 
 def check_whole_counts(table: InputTable, counts: Floats) -> Iterator[Notice]:
     """Warn of counts that are mostly not whole, and so may be densities which would be scaled again."""
-    column, counts = table.require("count"), counts[counts > 0]
+    column = table.require("count")
+    counts = counts[counts > 0]
     if table.given_unit("count") or column.described_as or np.sum(counts % 1 > 0) <= max(len(counts) / 2, 2):
         return
     # Counts that were raised for a subsample have decimals too, but are 1 or more.
@@ -206,5 +214,8 @@ def check_nature(table: InputTable, *limits: Limit) -> Iterator[Notice]:
     body = _values(table, ("length", "weight")) if GROWTH[0] in limits else None
     if doubt:
         yield doubt
-    elif body and "heavy" in (problem := _weight_at_length(_BALL_OF_WATER, *body.values())):
-        yield table.doubt(table.require("weight"), f"{problem}. Check the units of both.")
+    elif body:
+        # Whatever units the headers state, no fish outweighs a ball of water as wide as it is long.
+        problem = _weight_at_length(_BALL_OF_WATER, *body.values())
+        if "heavy" in problem:
+            yield table.doubt(table.require("weight"), f"{problem}. Check the units of both.")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
-from gompertz_cli.core.arrays import Indices, Mask
+from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.regression import level_codes, rank_correlation
 from gompertz_cli.errors import listing, quoted
 from gompertz_cli.inputs.column_signs import (
@@ -55,14 +55,35 @@ class Distinction(NamedTuple):
     def as_roles(self, *roles: str) -> Fix:
         return Fix("col", {role: column.label for role, column in zip(roles, self.columns, strict=False)})
 
-    def other_ways(self, can_group: bool = True) -> str:
+    def advice_for_kinds(self) -> str:
         """Return the advice for columns that hold kinds of row, such as taxa or years."""
         conditions = [f"{column.label}={column.cells[self.row]}" for column in self.columns]
         labels = [column.label for column in self.columns]
-        ways = [f"keep one with {Fix('where', conditions if conditions[1:] else conditions[0])}"]
-        if can_group:
-            ways.append(f"take each in turn with {Fix('by', labels if labels[1:] else labels[0])}")
-        return listing([*ways, f"take them as one with {ignoring(self.columns)}"], "or")
+        where = Fix("where", conditions if len(labels) > 1 else conditions[0])
+        by = Fix("by", labels if len(labels) > 1 else labels[0])
+        ignore = ignoring(self.columns)
+        return f"keep one with {where}, take each in turn with {by} or take them as one with {ignore}"
+
+
+def distinct_cells(column: Column, rows: Mask | Indices) -> list[str]:
+    return list(dict.fromkeys(column.cells[rows].tolist()))
+
+
+def excluding(column: Column, rows: Mask | Indices) -> Fix:
+    """Return the advice to leave out every value that a column has in these rows."""
+    return Fix("exclude", f"{column.label}={','.join(distinct_cells(column, rows))}")
+
+
+def first_per_key(rows: Indices, key: Indices) -> Indices:
+    """Return the first of these `rows` to have each key, in the order of the keys."""
+    return rows[np.unique(key[rows], return_index=True)[1]]
+
+
+def repeats_earlier_row(key: Indices | Floats) -> Mask:
+    """Mark each row whose key an earlier row has too."""
+    is_repeat = np.ones(len(key), bool)
+    is_repeat[np.unique(key, return_index=True)[1]] = False
+    return is_repeat
 
 
 def _pairs(codes: Indices) -> float:
@@ -78,16 +99,18 @@ def repeated_rows(key: Indices, among: Mask | bool = True) -> Indices:
     return rows[np.bincount(codes)[codes] > 1] if len(rows) else rows
 
 
-def chance_of_so_few_repeats(key: Indices, level: Indices) -> float:
+def _chance_of_so_few_repeats(key: Indices, level: Indices) -> float:
     """Return roughly how often levels, shuffled among the rows, would repeat this seldom within a key.
 
-    This is Chernoff's bound for a Poisson count. Over a quarter of the expected repeats count as chance.
+    This is Chernoff's bound for a Poisson count. It is taken as 1 if the repeats are over a quarter of
+    those expected.
     """
-    alike = _pairs(level) / max(len(level) * (len(level) - 1) / 2, 1)
-    expected, seen = -_pairs(key) * math.log1p(-min(alike, 0.999)), _pairs(level_codes(key, level))
-    if seen >= expected / 4:
+    chance_of_match = _pairs(level) / max(len(level) * (len(level) - 1) / 2, 1)
+    expected = -_pairs(key) * math.log1p(-min(chance_of_match, 0.999))
+    observed = _pairs(level_codes(key, level))
+    if observed >= expected / 4:
         return 1.0
-    return math.exp(seen - expected + seen * math.log(expected / max(seen, 1)))
+    return math.exp(observed - expected + observed * math.log(expected / max(observed, 1)))
 
 
 def telling_apart(table: InputTable, key: Indices, rows: Indices) -> Distinction | None:
@@ -106,31 +129,30 @@ def telling_apart(table: InputTable, key: Indices, rows: Indices) -> Distinction
         return _pairs(level_codes(key, level))
 
     left = {column: pairs_left(level) for column, level in labels.items()}
+    most_left = _PAIRS_LEFT * _pairs(key)
     choices: dict[tuple[Column, ...], Indices] = {
-        (column,): level for column, level in labels.items() if left[column] <= _PAIRS_LEFT * _pairs(key)
+        (column,): level for column, level in labels.items() if left[column] <= most_left
     }
     tried = len(labels)
     if not choices:
         # A part of a key leaves fewer pairs than an unrelated column with as many labels does.
         likeliest = sorted(labels, key=lambda column: left[column] / _pairs(labels[column]))[:_MOST_PAIRED]
         for first, second in combinations(sorted(likeliest, key=table.columns.index), 2):
-            level, tried = level_codes(labels[first], labels[second]), tried + 1
-            if level.max() + 1 <= len(rows) / 2 and pairs_left(level) <= _PAIRS_LEFT * _pairs(key):
+            tried += 1
+            level = level_codes(labels[first], labels[second])
+            if level.max() + 1 <= len(rows) / 2 and pairs_left(level) <= most_left:
                 choices[first, second] = level
     if not choices:
         return None
 
     def rank(columns: tuple[Column, ...]) -> tuple[bool, float, int]:
-        return (
-            not any(column.ignored for column in columns),
-            pairs_left(choices[columns]),
-            choices[columns].max(),
-        )
+        is_ignored = any(column.ignored for column in columns)
+        return not is_ignored, pairs_left(choices[columns]), choices[columns].max()
 
     best = min(choices, key=rank)
     if len(best) == 1 and not best[0].ignored:
         best = (naming_column(best[0], (columns[0] for columns in choices)),)
-    is_certain = chance_of_so_few_repeats(key, choices[best]) * tried < _SIGNIFICANCE
+    is_certain = _chance_of_so_few_repeats(key, choices[best]) * tried < _SIGNIFICANCE
     return Distinction(best, int(rows[0]), is_certain)
 
 
@@ -139,8 +161,8 @@ def check_added_rows(
 ) -> Iterator[Notice]:
     """Warn that rows which are `alike` by their key are added up, naming any column that tells them apart.
 
-    `units` are the roles that such a column may have, as hauls or clusters. Unless the warning is `always`
-    due, as it is where a table should list each class once, it needs a column that is certain.
+    `units` are the roles that such a column may have, such as haul or cluster. Where a table should list
+    each class once, the warning is `always` given. Otherwise a column must tell the rows apart beyond chance.
     """
     rows = repeated_rows(key, among)
     distinction = telling_apart(table, key, rows)
@@ -153,7 +175,7 @@ def check_added_rows(
             is_cluster = units[0] == "cluster"
             fix = Fix("cluster", distinction.columns[0].label) if is_cluster else distinction.as_roles(*units)
             advice = f"If that marks separate {units[0]}s, add {fix}. Otherwise"
-        yield Notice("warning", f"{problem} {advice} {distinction.other_ways()}.")
+        yield Notice("warning", f"{problem} {advice} {distinction.advice_for_kinds()}.")
     elif always and len(rows):
         yield Notice(
             "warning",
@@ -169,12 +191,12 @@ def check_unnamed_tows(table: InputTable, key: Indices, among: Mask, alike: str)
     if distinction is None or distinction.is_accepted:
         yield from check_added_rows(table, key, among, alike, ["haul"], always=True)
         return
-    times = len(rows) / len(np.unique(key[rows]))
+    rows_per_class = len(rows) / len(np.unique(key[rows]))
     yield Notice(
         "error",
-        f"{table.name} names no tows, so its rows would be added up as one tow, about {times:.2g} to a "
-        f"class. But {distinction.phrase}. If that names the tows, add "
-        f"{distinction.as_roles('haul', 'station')}. Otherwise {distinction.other_ways()}.",
+        f"{table.name} names no tows, so its rows would be added up as one tow, about {rows_per_class:.2g} "
+        f"to a class. But {distinction.phrase}. If that names the tows, add "
+        f"{distinction.as_roles('haul', 'station')}. Otherwise {distinction.advice_for_kinds()}.",
     )
 
 
@@ -184,8 +206,8 @@ def check_rows_as_tows(table: InputTable, key: Indices, alike: str, always: bool
     distinction = telling_apart(table, key, rows)
     if not len(rows) or (distinction and distinction.is_accepted):
         return
-    again = int(rows[np.setdiff1d(np.arange(len(rows)), np.unique(key[rows], return_index=True)[1])[0]])
-    problem = f"{table.place(again)}: {alike}, and each such row is taken as another tow."
+    first_repeat = int(rows[repeats_earlier_row(key[rows])][0])
+    problem = f"{table.place(first_repeat)}: {alike}, and each such row is taken as another tow."
     if distinction and (always or distinction.is_certain):
         column = distinction.columns[0]
         as_taxa = Fix("col", {"taxon": column.label}, Fix("by", column.label))
@@ -206,40 +228,46 @@ def _holds_years(column: Column) -> bool:
 def check_reused_names(table: InputTable, haul: Indices, of_haul: Sequence[Column]) -> Iterator[Notice]:
     """Stop if rows that share a haul's name are of several hauls, as when each year numbers its own from 1.
 
-    The column that parts them must hold years or cruises, or give each part one value of the columns
-    `of_haul` where the whole has several, or follow the separate runs in which the name comes.
+    The evidence is a column that splits such rows. It holds years or cruises, or leaves each part with one
+    value of the columns `of_haul`, or changes between the separate runs of rows that have the name.
     """
     run = np.cumsum(np.diff(haul, prepend=haul[0]) != 0)
     changing = [column for column in of_haul if varies_within(column, haul)]
-    columns = table.ignored_or_unexplained()
-    columns = [
-        column
-        for column in columns
-        if len(column.levels[0]) <= len(table) / 2 and varies_within(column, haul)
-    ]
-    for column in sorted(columns, key=lambda column: (not column.ignored, len(column.levels[0]))):
+
+    def separates_hauls(column: Column) -> bool:
+        if len(column.levels[0]) > len(table) / 2 or not varies_within(column, haul):
+            return False
+        if column in occasion_columns(table) or _holds_years(column):
+            return True
         part = level_codes(haul, column.level_codes)
+        explains_changes = changing and not any(varies_within(changed, part) for changed in changing)
+        if explains_changes and part.max() + 1 < len(table):
+            return True
         blocks = np.count_nonzero(np.diff(column.level_codes)) + 1
-        if (
-            column in occasion_columns(table)
-            or _holds_years(column)
-            or (
-                changing
-                and part.max() + 1 < len(table)
-                and not any(varies_within(each, part) for each in changing)
-            )
-            or (part.max() == run.max() and blocks == len(column.levels[0]) <= haul.max())
-        ):
-            if not column.ignored:
-                fix = Fix("where", f"{column.label}={column.cells[0]}")
-                yield table.doubt(
-                    column,
-                    f"it parts the rows of one haul into {listing(map(quoted, column.levels[0]), most=4)}, "
-                    f"as if several surveys numbered their hauls alike. Keep one, as with {fix}. To take "
-                    f"each haul's rows together, add {ignoring([column])}.",
-                    stop=True,
-                )
-            return
+        return bool(part.max() == run.max() and blocks == len(column.levels[0]) <= haul.max())
+
+    columns = list(filter(separates_hauls, table.ignored_or_unexplained()))
+    if columns and not any(column.ignored for column in columns):
+        column = min(columns, key=lambda column: len(column.levels[0]))
+        fix = Fix("where", f"{column.label}={column.cells[0]}")
+        yield table.doubt(
+            column,
+            f"it parts the rows of one haul into {listing(map(quoted, column.levels[0]), most=4)}, as if "
+            f"several surveys numbered their hauls alike. Keep one, as with {fix}. To take each haul's rows "
+            f"together, add {ignoring([column])}.",
+            stop=True,
+        )
+
+
+def repeated_totals(column: Column, catch: Indices, among: Mask | bool = True) -> Floats:
+    """Return the distinct counts above 1 that repeat down three or more rows of a catch, as a total would.
+
+    There are none if the column varies within any catch.
+    """
+    if varies_within(column, catch):
+        return np.zeros(0)
+    counts = np.where(among, plain_values(column), 0)
+    return np.unique(counts[np.bincount(catch, counts > 1)[catch] > 2])
 
 
 def check_repeated_total(
@@ -247,21 +275,15 @@ def check_repeated_total(
 ) -> Iterator[Notice]:
     """Stop if the count is the same on every row of a tow, as its total is beside each measured larva."""
     column = table.require("count")
-    if table.is_given("count") or varies_within(column, catch):
-        return
-    counts = np.where(among, plain_values(column), 0)
-    rows = np.bincount(catch, counts > 1)
-    if len(np.unique(counts[rows[catch] > 2])) > 1:
-        times = np.nansum(counts) / np.nansum(counts / np.bincount(catch, among).clip(1)[catch])
-        advice = (
-            "keep one row for each tow"
-            if table.unit("count").symbol or not has_classes
-            else f"add {column.as_role('total')}"
-        )
+    if not table.is_given("count") and len(repeated_totals(column, catch, among)) > 1:
+        counts = np.where(among, plain_values(column), 0)
+        factor = np.nansum(counts) / np.nansum(counts / np.bincount(catch, among).clip(1)[catch])
+        can_be_total = has_classes and not table.unit("count").symbol
+        advice = f"add {column.as_role('total')}" if can_be_total else "keep one row for each tow"
         yield table.doubt(
             column,
             "it is the same on every row of a tow, as the tow's total would be. Adding up its rows makes "
-            f"the catch {times:.3g} times as large. If it is the total, {advice}. If it is each row's own "
+            f"the catch {factor:.3g} times as large. If it is the total, {advice}. If it is each row's own "
             f"count, add {column.as_role('count')}.",
             stop=True,
         )
@@ -280,12 +302,11 @@ def check_unmeasured_stages(table: InputTable, measured: Mask, among: Mask) -> I
     """Warn of a stage that has no lengths, and that would be added to the larvae."""
     for column, rows in stages_without_lengths(table, measured).items():
         if not column.ignored and (rows & among).any() and (among & measured).any():
-            stages = list(dict.fromkeys(column.cells[rows & among].tolist()))
-            fix = Fix("exclude", f"{column.label}={','.join(stages)}")
+            stages = listing(map(quoted, distinct_cells(column, rows & among)), "or", 5)
             yield table.doubt(
                 column,
-                f"no row with {listing(map(quoted, stages), 'or', 5)} has a length, as if those were eggs, "
-                f"but they are added to the larvae. Leave them out with {fix}, or keep them with "
+                f"no row with {stages} has a length, as if those were eggs, but they are added to the "
+                f"larvae. Leave them out with {excluding(column, rows & among)}, or keep them with "
                 f"{ignoring([column])}.",
             )
 
@@ -305,18 +326,15 @@ def check_single_larvae(
     is_tabulated = False
     if len(rows) > 1 and (suspects or whole_numbers):
         key = level_codes(catch[rows], level[rows])
-        times = np.bincount(key)
-        chance = chance_of_so_few_repeats(level_codes(catch[rows]), level_codes(level[rows]))
-        is_tabulated = times.max() == 1 and (are_classes or chance < _SIGNIFICANCE)
-        if times.max() > 1:
-            every_key = level_codes(catch, level)
-            distinction = telling_apart(table, every_key, repeated_rows(every_key, among & (level >= 0)))
-            is_tabulated = (are_classes and times.min() == times.max()) or bool(
-                distinction and distinction.is_certain
-            )
-            whole_numbers = [
-                column for column in whole_numbers if not (distinction and column in distinction.columns)
-            ]
+        rows_per_class = np.bincount(key)
+        if rows_per_class.max() == 1:
+            chance = _chance_of_so_few_repeats(level_codes(catch[rows]), level_codes(level[rows]))
+            is_tabulated = are_classes or chance < _SIGNIFICANCE
+        else:
+            is_tabulated = are_classes and rows_per_class.min() == rows_per_class.max()
+            if distinction := telling_apart(table, level_codes(catch, level), rows[rows_per_class[key] > 1]):
+                is_tabulated = is_tabulated or distinction.is_certain
+                whole_numbers = [column for column in whole_numbers if column not in distinction.columns]
     if is_tabulated:
         # Counts change along the classes, and other whole numbers seldom do.
         classes = plain_values(table.require(role))

@@ -36,13 +36,16 @@ from gompertz_cli.inputs.column_signs import (
 )
 from gompertz_cli.inputs.formats.cells import is_running_number
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.value_checks.repeats import excluding
 from gompertz_cli.results.notices import Notice
 
-# This is for all the columns of a table together.
+# This is the family-wise level, for all the columns of a table together.
 _SIGNIFICANCE = 0.01
-_SAMPLED_ROWS, _LEAST_ROWS = 5000, 8
+_SAMPLED_ROWS = 5000
+_LEAST_ROWS = 8
 # A factor must explain this share of the variance, or have several levels and this F ratio.
-_LEAST_SHARE, _LEAST_F = 0.05, 3
+_LEAST_SHARE = 0.05
+_LEAST_F = 3
 _LEAST_COVARIATE_SHARE = 0.25
 # Numbers with decimals are labels, such as the temperatures of tanks, only if they have this few values.
 _MOST_NUMERIC_LEVELS = 24
@@ -52,7 +55,7 @@ _MOST_PAIRED = 12
 
 
 def sample_of(size: int) -> Indices:
-    """Return up to some thousands of places at random, which is ample for these tests."""
+    """Return a sorted random sample of the indices below `size`. Some thousands are ample for these tests."""
     if size <= _SAMPLED_ROWS:
         return np.arange(size)
     return np.sort(np.random.default_rng(DEFAULT_SEED).choice(size, _SAMPLED_ROWS, replace=False))
@@ -64,7 +67,7 @@ def _sampled(column: Column, rows: Indices) -> Column:
 
 @dataclass(frozen=True)
 class Scatter:
-    """What a fit leaves in some `rows` of a table, on its error scale.
+    """The residuals of a fit in some `rows` of a table, on its error scale.
 
     Rows that share a `point` have the same predictors. `group` is the group of --by, and `cluster` any unit
     that the intervals allow for already.
@@ -101,7 +104,7 @@ class Scatter:
 
     @cached_property
     def clipped(self) -> Floats:
-        """The residuals about their stratum's mean, drawn in so that no outlier decides a test."""
+        """The residuals about their stratum's mean, clipped at 3 SD so that no outlier decides a test."""
         centred = self.residuals - level_means(self.residuals, self.stratum)
         return np.clip(centred, -3 * centred.std(), 3 * centred.std())
 
@@ -129,20 +132,19 @@ def _as_factor(scatter: Scatter, column: Column, values: Floats | None) -> Expla
     if len(known) < len(scatter.rows) / 2:
         # A column that marks only some rows, as "damaged" would, has the others as one more level.
         known = np.arange(len(scatter.rows))
-    part, level = scatter.take(known), level_codes(column.level_codes[known])
+    part = scatter.take(known)
+    level = level_codes(column.level_codes[known])
     count = level.max() + 1
     if count < 2 or count > 0.67 * len(known):
         return None
     if values is not None and count > _MOST_NUMERIC_LEVELS and np.any(values % 1 > 0):
         return None
     # Larvae may be numbered in order of size.
-    if (
-        values is not None
-        and is_running_number(column.cells)
-        and abs(rank_correlation(values, scatter.clipped)) > 0.6
-    ):
+    is_serial = is_running_number(column.cells)
+    if values is not None and is_serial and abs(rank_correlation(values, scatter.clipped)) > 0.6:
         return None
-    level, point = level_codes(part.group, level), level_codes(part.group, part.point)
+    level = level_codes(part.group, level)
+    point = level_codes(part.group, part.point)
     # A column that only restates the design, as a date does the age, is left to the test of lack of fit.
     if np.mean(np.bincount(point)[point] > 1) > 0.8 and level_codes(point, level).max() == point.max() > 0:
         return None
@@ -159,13 +161,10 @@ def _as_factor(scatter: Scatter, column: Column, values: Floats | None) -> Expla
 def _as_covariate(scatter: Scatter, column: Column, values: Floats) -> Explanation | None:
     """Test a column of measurements, unless it rises along the curve as another measure of size does."""
     known = np.flatnonzero(np.isfinite(values))
-    if (
-        len(known) < _LEAST_ROWS
-        or len(np.unique(values[known])) < _LEAST_ROWS
-        or is_running_number(column.cells)
-    ):
+    if len(np.unique(values[known])) < _LEAST_ROWS or is_running_number(column.cells):
         return None
-    part, ranked = scatter.take(known), ranks(values[known])
+    part = scatter.take(known)
+    ranked = ranks(values[known])
     share = correlation(ranked, part.clipped) ** 2
     if share < _LEAST_COVARIATE_SHARE or abs(rank_correlation(ranked, part.fitted)) > 0.3:
         return Explanation(column, NO_EFFECT, None)
@@ -185,12 +184,12 @@ def _explanations(scatter: Scatter, columns: Sequence[Column], covariates: bool)
 
 
 @nan_if_undefined
-def best_explanation(
+def _best_explanation(
     table: InputTable, scatter: Scatter, known: Sequence[Column] = (), covariates: bool = True
 ) -> Explanation | None:
     """Return the unused column that best explains the scatter, if any does so beyond chance.
 
-    Columns that are `known` to matter are not tried. Those that are ignored first take their share.
+    Columns that are ignored, or `known` to matter, are not tried. Their effects are removed first.
     """
     columns = [column for column in table.unexplained() if not (column in known or is_other_measure(column))]
     if not columns or len(scatter.rows) < _LEAST_ROWS:
@@ -201,11 +200,9 @@ def best_explanation(
             level = level_codes(scatter.group, explanation.level)
             scatter = replace(scatter, residuals=scatter.clipped - level_means(scatter.clipped, level))
     tried = _explanations(scatter, columns, covariates)
-    significant = [
-        explanation for explanation in tried if explanation.test.p_value * len(tried) < _SIGNIFICANCE
-    ]
-    best = min(significant, key=lambda each: (each.test.p_value, -each.test.share), default=None)
-    factors = {each.column: each for each in significant if each.level is not None}
+    significant = [trial for trial in tried if trial.test.p_value * len(tried) < _SIGNIFICANCE]
+    best = min(significant, key=lambda trial: (trial.test.p_value, -trial.test.share), default=None)
+    factors = {trial.column: trial for trial in significant if trial.level is not None}
     return best and factors.get(naming_column(best.column, factors), best)
 
 
@@ -220,7 +217,8 @@ def check_residuals(
 
     `effect` takes each row's level of a factor, and says how much the intervals would change as clusters.
     """
-    if (explanation := best_explanation(table, scatter, known, covariates)) is None:
+    explanation = _best_explanation(table, scatter, known, covariates)
+    if explanation is None:
         return
     column, test, level = explanation
     problem = (
@@ -233,10 +231,7 @@ def check_residuals(
             f"If it is the temperature, choose a model with temperature and name it with {FLAG.col}."
         )
     if level is not None and np.mean(level < 0) > 0.5:
-        marks = ",".join(dict.fromkeys(column.cells[column.level_codes >= 0].tolist()))
-        advice.append(
-            f"If it marks faulty rows, leave them out with {Fix('exclude', f'{column.label}={marks}')}."
-        )
+        advice.append(f"If it marks faulty rows, leave them out with {excluding(column, level >= 0)}.")
     elif level is not None:
         advice.append(f"If it marks tanks or fish, add {Fix('cluster', column.label)}{effect(level)}.")
         advice.append(f"If it marks treatments, fit each with {Fix('by', column.label)}.")
@@ -253,10 +248,11 @@ def check_mixed_catch(table: InputTable, role: str, rows: Indices, catch: Indice
     """
     rows = rows[sample_of(len(rows))]
     sizes = plain_values(_sampled(table.require(role), rows))
-    rows, sizes = rows[np.isfinite(sizes)], ranks(sizes[np.isfinite(sizes)])
-    nothing = np.zeros(len(rows), np.intp)
-    scatter = Scatter(rows, sizes, np.zeros(len(rows)), catch[rows], nothing, None)
-    explanation = best_explanation(table, scatter, covariates=False)
+    known = np.isfinite(sizes)
+    rows = rows[known]
+    one_group = np.zeros(len(rows), np.intp)
+    scatter = Scatter(rows, ranks(sizes[known]), np.zeros(len(rows)), catch[rows], one_group, None)
+    explanation = _best_explanation(table, scatter, covariates=False)
     if explanation and explanation.test.share < 0.6:
         column = explanation.column
         yield table.doubt(
@@ -281,8 +277,8 @@ def _are_tabulated(values: Floats, point: Indices) -> bool:
 def frequency_column(table: InputTable, values: Floats, point: Indices) -> Column | None:
     """Return an unused column that counts how many had each of the `values`, such as eggs hatched by a day.
 
-    At each design point, large counts gather around one value, and small ones lie far and wide. Unrelated
-    numbers lie anywhere, and the numbers of tanks or treatments each gather alike.
+    Weighting by such counts narrows the spread of the values at each design point, since the small counts
+    lie in the tails. Unrelated numbers, or those of tanks, do not. A permutation test confirms it.
     """
     columns = [column for column in table.unexplained() if holds_whole_numbers(column)]
     rows = np.flatnonzero(np.isfinite(values))
@@ -290,7 +286,8 @@ def frequency_column(table: InputTable, values: Floats, point: Indices) -> Colum
         return None
     rows = rows[sample_of(len(rows))]
     rows = rows[np.argsort(point[rows], kind="stable")]
-    values, point = values[rows], level_codes(point[rows])
+    values = values[rows]
+    point = level_codes(point[rows])
     if not _are_tabulated(values, point):
         return None
 
@@ -299,10 +296,12 @@ def frequency_column(table: InputTable, values: Floats, point: Indices) -> Colum
         means = np.nan_to_num(np.bincount(point, counts * values) / totals)
         return float(counts @ (values - means[point]) ** 2 / totals.sum())
 
-    unweighted, random = spread(np.ones(len(rows))), np.random.default_rng(DEFAULT_SEED)
+    unweighted = spread(np.ones(len(rows)))
+    random = np.random.default_rng(DEFAULT_SEED)
     for column in columns:
         counts = np.nan_to_num(plain_values(_sampled(column, rows)))
-        weighted, of_small = spread(counts), spread((counts <= np.quantile(counts, 0.3)).astype(float))
+        weighted = spread(counts)
+        of_small = spread((counts <= np.quantile(counts, 0.3)).astype(float))
         if not weighted < min(0.7 * unweighted, 0.4 * of_small):
             continue
         as_narrow = 0
@@ -325,9 +324,9 @@ def are_running_totals(counts: Floats, values: Floats, point: Indices) -> bool:
 def better_predictor(
     table: InputTable, role: str, partner: Floats, rows: Indices, gain: float
 ) -> Column | None:
-    """Return an unused column that goes far more closely with the `partner` quantity than a role's column.
+    """Return an unused column that correlates far better with the `partner` quantity than a role's column.
 
-    It must leave unexplained under 1 / `gain` as much of the partner's ranks, in these `rows`.
+    In these `rows`, it must cut the unexplained variance of the partner's ranks by a factor of `gain`.
     """
 
     def unexplained(values: Floats) -> float:
@@ -347,8 +346,8 @@ def better_predictor(
 def check_predictor(table: InputTable, role: str, scatter: Scatter, measured: Floats) -> Iterator[Notice]:
     """Warn if an unused column is a far better predictor of the `measured` values than a role's column.
 
-    A weight or a second length also goes closely with the length. So a good fit yields only to whole
-    numbers of about its own span, and no fit yields to a column that is the length or its cube.
+    A weight or a second length also correlates with the length, so a column that scales as the length or
+    its cube is never offered. If the fit is good, the column must hold whole numbers of a similar range.
     """
     if len(measured) < 2 * _LEAST_ROWS:
         return
@@ -360,9 +359,8 @@ def check_predictor(table: InputTable, role: str, scatter: Scatter, measured: Fl
     is_size = 2.5 < power.slope < 4.2 or (abs(power.slope - 1) < 0.15 and power.r_squared > 0.95)
     share = 1 - np.var(scatter.residuals) / np.var(scatter.residuals + scatter.fitted)
     in_use = plain_values(_sampled(table.require(role), scatter.rows))
-    is_like_age = holds_whole_numbers(column) and np.nanmax(values) - np.nanmin(values) <= 1.5 * np.ptp(
-        in_use
-    )
+    span = np.nanmax(values) - np.nanmin(values)
+    is_like_age = holds_whole_numbers(column) and span <= 1.5 * np.ptp(in_use)
     if not is_size and (share < 0.5 or is_like_age):
         yield table.doubt(
             column,
@@ -373,7 +371,7 @@ def check_predictor(table: InputTable, role: str, scatter: Scatter, measured: Fl
 
 
 class NetHauls(NamedTuple):
-    """The hauls of one experiment with two nets, and what the selectivity curves leave of their catches.
+    """The hauls of one experiment with two nets, and their residuals from the selectivity curves.
 
     `excess` is ln of the standard net's catch over the test net's, less what the curves give, with its
     counting `variance`. `haul_of_row` has a row for each net, with each table row's haul, or -1. If the
@@ -398,22 +396,21 @@ def _effort_readings(
 ) -> Iterator[tuple[str, dict[str, Column]]]:
     """Yield each role that columns could have in scaling the nets' catches, with its column for each net.
 
-    The nets' own columns are neighbours, or else each has one value for a `haul`.
+    In a wide table, the two nets' columns must be adjacent, or else have one value for each `haul`.
     """
     pairs = list(zip(columns, columns, strict=True))
     if is_wide:
         of_hauls = [column for column in columns if not varies_within(column, haul + 1)][:_MOST_PAIRED]
-        pairs = list(
-            dict.fromkeys([*pairwise(columns), *pairwise(columns[::-1]), *permutations(of_hauls, 2)])
-        )
-    of_nets = [dict(zip(NETS, pair, strict=True)) for pair in pairs]
-    least, most = (
-        {column: end(plain_values(column)) for column in columns} for end in (np.nanmin, np.nanmax)
-    )
-    for by_net in of_nets + [{net: column} for column in columns for net in NETS if is_wide]:
-        if min(map(least.__getitem__, by_net.values())) >= 1:
+        pairs = [*pairwise(columns), *pairwise(columns[::-1]), *permutations(of_hauls, 2)]
+    choices = [dict(zip(NETS, pair, strict=True)) for pair in dict.fromkeys(pairs)]
+    if is_wide:
+        choices += [{net: column} for column in columns for net in NETS]
+    least = {column: np.nanmin(plain_values(column)) for column in columns}
+    most = {column: np.nanmax(plain_values(column)) for column in columns}
+    for by_net in choices:
+        if all(least[column] >= 1 for column in by_net.values()):
             yield "raising", by_net
-        if max(map(most.__getitem__, by_net.values())) <= 1:
+        if all(most[column] <= 1 for column in by_net.values()):
             yield "fraction", by_net
         elif len(by_net) > 1:
             yield "volume", by_net
@@ -432,8 +429,11 @@ def check_net_effort(table: InputTable, hauls: NetHauls) -> Iterator[Notice]:
     is_wide = bool(np.any(hauls.haul_of_row.min(axis=0) >= 0))
 
     def misfit(log_ratio: Floats) -> float:
-        left, weights = (hauls.excess - log_ratio)[known], 1 / hauls.variance[known]
-        return float(weights @ (left - hauls.is_fitted * np.average(left, weights=weights)) ** 2)
+        residuals = (hauls.excess - log_ratio)[known]
+        weights = 1 / hauls.variance[known]
+        if hauls.is_fitted:
+            residuals -= np.average(residuals, weights=weights)
+        return float(weights @ residuals**2)
 
     @cache
     def log_means(column: Column | None, net: str) -> Floats:
