@@ -94,13 +94,13 @@ class FeedingFile(Described):
 class FeedingSet:
     """A feeding set, with the file that it was read from.
 
-    If p and Q10 were fitted, their covariance is `root @ root.T`. Otherwise `root` is None.
+    If p and Q10 were fitted, `covariance_factor` times its transpose is their covariance. If not, it is None.
     """
 
     name: str
     document: FeedingFile
     source: Source
-    root: Floats | None
+    covariance_factor: Floats | None
 
     @property
     def budget(self) -> feeding.Budget:
@@ -114,10 +114,10 @@ class FeedingSet:
 
     def ratio_limits(self, ratio: Floats, temp_c: Floats, level: float) -> tuple[Floats, Floats] | None:
         """Return the confidence limits of food ratios, if p and Q10 were fitted."""
-        if self.root is None or self.document.fit is None:
+        if self.covariance_factor is None or self.document.fit is None:
             return None
         values = np.array([self.document.parameters.p, self.document.parameters.q10])
-        parameters = Estimates(values, self.root, self.document.fit.degrees_of_freedom)
+        parameters = Estimates(values, self.covariance_factor, self.document.fit.degrees_of_freedom)
         return self.budget.food_ratio_limits(ratio, temp_c, parameters, level)
 
     def described(self) -> dict[str, Any]:
@@ -129,27 +129,27 @@ class FeedingSet:
 
     def length_notes(self, length_mm: Floats) -> list[Note]:
         """Note the lengths at which the food model is extrapolated, or known to be biased."""
-        valid_mm, small_mm = self.document.valid.length_mm, self.document.underestimates_below_mm
+        valid_mm = self.document.valid.length_mm
         notes = extrapolation("length_mm", length_mm, valid_mm) if valid_mm else []
-        if small_mm:
+        if small_mm := self.document.underestimates_below_mm:
             text = f"under {small_mm:g} mm, where the food model underestimates growth"
             notes += remark(length_mm < small_mm, text)
         return notes
 
 
-def _covariance_root(file: YamlFile, document: FeedingFile) -> Floats | None:
-    """Return the root of the saved fit's covariance, or None if there is none or p or Q10 was edited."""
+def _covariance_factor(file: YamlFile, document: FeedingFile) -> Floats | None:
+    """Return the factor of the saved fit's covariance, or None if there is none or p or Q10 was edited."""
     fit = document.fit
     if fit is None or fit.covariance_root is None:
         return None
-    root = fit.covariance_root
-    if set(root) != {"p", "q10"} or len(root["p"]) != len(root["q10"]):
+    rows = fit.covariance_root
+    if set(rows) != {"p", "q10"} or len(rows["p"]) != len(rows["q10"]):
         raise file.error(("fit", "covariance_root"), "it must have equally long rows for p and q10.")
     fitted = [fit.kernel.get(name, np.nan) for name in ("p", "q10")]
     if not np.allclose([document.parameters.p, document.parameters.q10], fitted, rtol=1e-10):
         warn(f"{file.name}: p or q10 changed since the fit, so its uncertainty is not used.")
         return None
-    return np.array([root["p"], root["q10"]])
+    return np.array([rows["p"], rows["q10"]])
 
 
 def load_feeding_set(name_or_path: str | os.PathLike[str] | Source = DEFAULT) -> FeedingSet:
@@ -181,4 +181,4 @@ def load_feeding_set(name_or_path: str | os.PathLike[str] | Source = DEFAULT) ->
         for unknown in (taxon for taxon in prey.taxa if taxon not in document.taxa):
             hint = did_you_mean(unknown, document.taxa)
             raise file.error(("prey", name, "taxa"), f"the taxon {quoted(unknown)} is not under taxa.{hint}")
-    return FeedingSet(source.name, document, source, _covariance_root(file, document))
+    return FeedingSet(source.name, document, source, _covariance_factor(file, document))

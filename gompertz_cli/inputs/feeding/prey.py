@@ -18,6 +18,7 @@ from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import match, words
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.value_checks.repeats import repeats_earlier_row
 from gompertz_cli.results.notices import notify, warn
 
 LONGEST_CRUISE_D = 60
@@ -46,7 +47,8 @@ def choose_cruises(draft: Draft) -> None:
 @nan_if_undefined
 def read_cruises(table: InputTable) -> Cruises:
     """Group the rows into cruises: by the cruise column, or else by date, or else all as one."""
-    column, dates = table.find("cruise"), table.find("date")
+    column = table.find("cruise")
+    dates = table.find("date")
     days = np.full(len(table), "NaT", "datetime64[D]")
     if dates:
         days = read_dates(table, dates).times.astype("datetime64[D]")
@@ -115,7 +117,9 @@ class _Records:
 
 class _Reader:
     def __init__(self, table: InputTable, document: FeedingFile) -> None:
-        self.table, self._document, self.cruises = table, document, read_cruises(table)
+        self.table = table
+        self._document = document
+        self.cruises = read_cruises(table)
         self.faults = [""] * len(self.cruises.names)
 
     def _fault(self, rows: Mask, role: str, what: str) -> None:
@@ -127,9 +131,9 @@ class _Reader:
 
     def _numbers(self, role: str, noun: str, needed: bool = False) -> Floats:
         table = self.table
-        if (column := table.find(role)) is None:
+        column = table.find(role)
+        if column is None:
             return np.full(len(table), np.nan)
-
         read = check_column(table, column, table.roles[role], noun, sign="non-negative", codes=False)
         for fault in read.faults:
             if needed or fault.kind != MISSING:
@@ -144,26 +148,29 @@ class _Reader:
         return read.values if needed else np.where(read.values > 0, read.values, np.nan)
 
     def wide(self) -> _Records:
-        table, names = self.table, list(self._document.prey)
-        present = [at for at, name in enumerate(names) if table.find(name.lower())]
+        table = self.table
+        names = list(self._document.prey)
+        present = [name for name in names if table.find(name.lower())]
         if not present:
             raise InputError(
                 f"{table.name} has no prey densities. Give it a column for each of {listing(names)}, or the "
                 "columns prey and density."
             )
-        if absent := [name for at, name in enumerate(names) if at not in present]:
+        if absent := [name for name in names if name not in present]:
             warn(f"{table.name} has no column for {listing(absent, 'or')}, so there are taken to be none.")
         if len(table) > len(self.cruises.names):
             notify(f"{table.name}: each cruise's prey is the mean of its rows.")
-        keys = [names[at].lower() for at in present]
-        density = np.concatenate([self._numbers(key, "prey density", True) for key in keys])
-        lengths_mm = [self._numbers(f"{key}_length", "prey length") for key in keys]
-        rows, prey = np.tile(np.arange(len(table)), len(present)), np.repeat(present, len(table))
-        no_taxon, no_carbon = np.full(len(rows), "", object), np.full(len(rows), np.nan)
+        density = np.concatenate([self._numbers(name.lower(), "prey density", True) for name in present])
+        lengths_mm = [self._numbers(f"{name.lower()}_length", "prey length") for name in present]
+        rows = np.tile(np.arange(len(table)), len(present))
+        prey = np.repeat(list(map(names.index, present)), len(table))
+        no_taxon = np.full(len(rows), "", object)
+        no_carbon = np.full(len(rows), np.nan)
         return _Records(rows, prey, density, np.concatenate(lengths_mm), no_taxon, no_carbon, rows)
 
     def _texts(self, role: str) -> list[str]:
-        if (column := self.table.find(role)) is None:
+        column = self.table.find(role)
+        if column is None:
             return [""] * len(self.table)
         return ["" if is_missing(cell) else cell for cell in column.cells.tolist()]
 
@@ -172,40 +179,43 @@ class _Reader:
 
         An unknown label gives "other" if the set has that taxon, and "?" if not.
         """
-        taxa, own = self._document.taxa, set(words(label))
+        label_words = set(words(label))
         for name, prey in self._document.prey.items():
-            if len(prey.taxa) == 1 and own & set(self.table.roles[name.lower()].strong.split()):
+            if len(prey.taxa) == 1 and label_words & set(self.table.roles[name.lower()].strong.split()):
                 return prey.taxa[0]
-        found = next((name for name in taxa if set(words(name)) <= own), None)
-        if found is None and label and "other" in taxa:
-            if not own & {"others"}:
-                warn(
-                    f"{self.table.name}: the taxon {quoted(label)} is not in the set, and is given the "
-                    "carbon of 'other'."
-                )
-            return "other"
-        return found or ("?" if label else "")
+        for name in self._document.taxa:
+            if set(words(name)) <= label_words:
+                return name
+        if not label or "other" not in self._document.taxa:
+            return "?" if label else ""
+        if "others" not in label_words:
+            warn(
+                f"{self.table.name}: the taxon {quoted(label)} is not in the set, and is given the carbon of "
+                "'other'."
+            )
+        return "other"
 
     def _class_by_label(self, label: str) -> int:
         """Return the index of the class of prey that a label names, or -1."""
         roles = [self.table.roles[name.lower()] for name in self._document.prey]
-        return next((at for at, role in enumerate(roles) if match(label, role)), -1)
+        return next((index for index, role in enumerate(roles) if match(label, role)), -1)
 
     def _class_by_taxon(self, taxon: str, length_mm: float) -> int:
         """Return the index of the class that holds prey of this taxon and length, or -1."""
         classes = self._document.prey.values()
-        fitting = [(prey.from_mm, at) for at, prey in enumerate(classes) if taxon in prey.taxa]
+        fitting = [(prey.from_mm, index) for index, prey in enumerate(classes) if taxon in prey.taxa]
         if len(fitting) == 1:
             return fitting[0][1]
         return max((entry for entry in fitting if entry[0] < length_mm), default=(0, -1))[1]
 
     def long(self) -> _Records:
-        table, labels, given = self.table, self._texts("prey"), self._texts("taxon")
-
+        table = self.table
+        labels, given = self._texts("prey"), self._texts("taxon")
         row_words = (words(f"{label} {taxon}") for label, taxon in zip(labels, given, strict=True))
-        totals = np.array(["total" in found or "sum" in found for found in row_words])
+        totals = np.array(["total" in names or "sum" in names for names in row_words])
         refuse_rows(table, None, totals, "a total would count the prey twice. Delete the row.")
-        length_mm, carbon_mg = self._numbers("prey_length", "prey length"), self._numbers("carbon", "carbon")
+        length_mm = self._numbers("prey_length", "prey length")
+        carbon_mg = self._numbers("carbon", "carbon")
         classes = {label: self._class_by_label(label) for label in set(labels) - {""}}
         # A prey column may name taxa, and not classes.
         given = [
@@ -229,13 +239,11 @@ class _Reader:
         places = zip(self.cruises.which, self._texts("station"), strict=True)
         sample = numbered(f"{cruise} {station}" for cruise, station in places)[1]
         kinds = numbered(map(str, zip(sample.tolist(), labels, given, length_mm.tolist(), strict=True)))[1]
-        repeated = np.ones(len(table), bool)
-        repeated[np.unique(kinds, return_index=True)[1]] = False
         advice = (
             "this prey is listed twice for the cruise. Add up parts of one sample, and give each replicate "
             "or depth its own name in a column called station."
         )
-        refuse_rows(table, None, repeated, advice)
+        refuse_rows(table, None, repeats_earlier_row(kinds), advice)
         density = self._numbers("density", "prey density", True)
         return _Records(np.arange(len(table)), prey, density, length_mm, taxa, carbon_mg, sample)
 
@@ -246,7 +254,8 @@ def _choose(classes: Iterable[str], draft: Draft) -> None:
     if draft.find("density") or draft.candidates("density"):
         for role in ("prey", "taxon", "prey_length", "station"):
             draft.find(role)
-        if (carbon := draft.find("carbon")) and not draft.stated_unit("carbon", carbon):
+        carbon = draft.find("carbon")
+        if carbon and not draft.stated_unit("carbon", carbon):
             fix = Fix("unit", {"carbon": "ug"})
             raise draft.table.column_error(carbon, f"it states no unit. Add one, as in {fix}.")
         return
@@ -254,7 +263,8 @@ def _choose(classes: Iterable[str], draft: Draft) -> None:
     for name in map(str.lower, classes):
         # The unit of density or of prey length is that of every class.
         for role, kind in ((name, "density"), (f"{name}_length", "prey_length")):
-            column, unit = draft.find(role), table.options.units.get(kind)
+            column = draft.find(role)
+            unit = table.options.units.get(kind)
             if column and unit and role not in table.options.units:
                 draft.state_unit(role, column, unit_named(unit, table.role(role)))
 
@@ -267,11 +277,13 @@ def accept_prey(table: InputTable, document: FeedingFile) -> InputTable:
 def read_prey(table: InputTable, document: FeedingFile) -> PreyField:
     reader = _Reader(table, document)
     records = reader.long() if table.find("density") else reader.wide()
-    cruise, size = reader.cruises.which[records.row], len(reader.faults)
+    cruise = reader.cruises.which[records.row]
+    size = len(reader.cruises.names)
     samples = np.bincount(cruise[np.unique(records.sample, return_index=True)[1]], minlength=size)
-    classes, assumed_length, assumed_taxa = {}, [], []
-    for at, (name, prey) in enumerate(document.prey.items()):
-        weights = np.where(records.prey == at, np.maximum(np.nan_to_num(records.density_per_m3), 0), 0)
+    classes = {}
+    assumed_length, assumed_taxa = np.zeros((2, len(document.prey), size), bool)
+    for index, (name, prey) in enumerate(document.prey.items()):
+        weights = np.where(records.prey == index, np.maximum(np.nan_to_num(records.density_per_m3), 0), 0)
         length_mm = np.where(np.isnan(records.length_mm), prey.length_mm, records.length_mm)
         carbon_mg = np.mean([document.taxa[taxon].carbon_mg(length_mm) for taxon in prey.taxa], axis=0)
         for taxon in set(records.taxon.tolist()) & set(document.taxa):
@@ -282,8 +294,6 @@ def read_prey(table: InputTable, document: FeedingFile) -> PreyField:
         mean_mm = np.nan_to_num(np.bincount(cruise, weights * length_mm, size) / total)
         mean_mg = np.nan_to_num(np.bincount(cruise, weights * carbon_mg, size) / total)
         classes[name] = Prey(total / samples, mean_mm, mean_mg, prey.speed_mm_s)
-        assumed_length.append(np.bincount(cruise, weights * np.isnan(records.length_mm), size) > 0)
-        assumed_taxa.append(np.bincount(cruise, weights * no_taxon, size) > 0)
-
-    assumed = np.array(assumed_length), np.array(assumed_taxa)
-    return PreyField(table.name, reader.cruises, classes, reader.faults, *assumed)
+        assumed_length[index] = np.bincount(cruise, weights * np.isnan(records.length_mm), size) > 0
+        assumed_taxa[index] = np.bincount(cruise, weights * no_taxon, size) > 0
+    return PreyField(table.name, reader.cruises, classes, reader.faults, assumed_length, assumed_taxa)

@@ -51,10 +51,10 @@ class Readings:
     ring_columns: list[Column]
 
     def varies(self, column: Column) -> bool:
-        return not self.ring_columns and varies_within_fish(column, self.fish_of_row)
+        return not self.ring_columns and _varies_within_fish(column, self.fish_of_row)
 
 
-def varies_within_fish(column: Column, fish: Indices) -> bool:
+def _varies_within_fish(column: Column, fish: Indices) -> bool:
     """Return whether a column often changes between one fish's rows, as a ring's radius does.
 
     A value that belongs to the whole fish is instead repeated on its rows, or given once.
@@ -71,10 +71,12 @@ def varies_within_fish(column: Column, fish: Indices) -> bool:
 
 def _fish_of_rows(table: InputTable) -> tuple[Labels, Indices]:
     """Return the fish of a long file, and each row's place among them."""
-    if (column := table.find("fish")) is None:
+    column = table.find("fish")
+    if column is None:
         return np.array(["1"]), np.zeros(len(table), np.intp)
     cells = column.cells
-    if (blank := cells == "").any():
+    blank = cells == ""
+    if blank.any():
         notify(f"{table.name}: a row with no fish belongs to the one above it.")
         cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
     names, which = numbered(cells)
@@ -98,19 +100,21 @@ def _numbered_rings(table: InputTable) -> tuple[tuple[str, ...], dict[int, Colum
     stem = max(sets, key=lambda stem: (len(sets[stem]), bool(ring_words & set(stem))), default=())
     rings = sets.get(stem, {})
     # A ring's header may have a word more than the others, as inc5_outer does beside inc4.
-    for other, columns in sets.items():
-        is_longer = set(stem) < set(other) and (stem or len(rings) > 1)
+    for longer_stem, columns in sets.items():
+        is_longer = set(stem) < set(longer_stem) and (stem or len(rings) > 1)
         if is_longer and not any(mentions(column, WORDS["derived"]) for column in columns.values()):
             rings = {number: column for number, column in columns.items() if column.is_numeric} | rings
     return stem, rings
 
 
 def _wide_values(table: InputTable, role: str, columns: Sequence[Column]) -> tuple[Floats, Mask, Mask]:
-    """Return each fish's values (rows) by ring, which are not numbers, and which lie within its series."""
-    values, junk = np.empty((len(table), len(columns))), np.zeros((len(table), len(columns)), bool)
-    for at, column in enumerate(columns):
+    """Return the values by fish and ring, with masks of the non-numbers and of each fish's whole series."""
+    values = np.empty((len(table), len(columns)))
+    junk = np.zeros(values.shape, bool)
+    for index, column in enumerate(columns):
         read = table.numbers(column, table.role(role))
-        values[:, at], junk[read.junk, at] = read.values, True
+        values[:, index] = read.values
+        junk[read.junk, index] = True
     # Spreadsheets pad short series with blanks or zeros.
     filled = junk | (np.nan_to_num(values) != 0)
     kept = (np.cumsum(filled, axis=1) > 0) & (np.cumsum(filled[:, ::-1], axis=1)[:, ::-1] > 0)
@@ -138,22 +142,33 @@ def _choose_wide(draft: Draft, stem: tuple[str, ...], columns: Sequence[Column],
     notify(f"{draft.name}: a row for each fish, with ring {measure} in {ends}.")
 
 
-def _choose_long(draft: Draft, radii: Sequence[Column], fish: Indices, asked: str | None) -> None:
+def _choose_ring_numbers(draft: Draft, fish: Indices, has_numbers: bool) -> None:
+    """Find the column that numbers the rings of a long file, or else a column of the fish's age at each."""
+    if has_numbers:
+        draft.find("ring")
+    else:
+        ages = [column for column in draft.candidates("age") if "age" in words(column.header)]
+        draft.take("age", *[column for column in ages if _varies_within_fish(column, fish)][:1])
+
+
+def _choose_long(draft: Draft, radii: Sequence[Column], asked: str | None) -> list[Column]:
+    """Find the rings in a row for each. Return those of the `radii` that are of the whole otolith."""
+    fish = _fish_of_rows(draft.table)[1]
     ring, width = (next(iter(draft.candidates(role)), None) for role in ("ring", "width"))
-    varying = [column for column in radii if varies_within_fish(column, fish)]
+    varying = [column for column in radii if _varies_within_fish(column, fish)]
     has_radius = draft.is_named("radius") or bool(varying)
     if ring is not None and ring is width:
-        counts_up = has_radius or all(cell.isdigit() for cell in ring.cells[:1000].tolist())
-        ring, width = (ring, None) if counts_up else (None, width)
+        # A column called increment may hold either the rings' numbers or their widths.
+        if has_radius or all(map(str.isdigit, ring.cells[:1000].tolist())):
+            width = None
+        else:
+            ring = None
     if width and (not has_radius or asked == WIDTHS or draft.is_named("width")):
         draft.find("width")
     elif has_radius:
         draft.find("radius", among=varying if len(varying) == 1 else None)
-    if ring:
-        draft.find("ring")
-    else:
-        ages = [column for column in draft.candidates("age") if "age" in words(column.header)]
-        draft.take("age", *[column for column in ages if varies_within_fish(column, fish)][:1])
+    _choose_ring_numbers(draft, fish, ring is not None)
+    return [column for column in radii if column not in (*varying, *draft.chosen("radius"))]
 
 
 def _choose_units(draft: Draft, radii: Sequence[Column]) -> None:
@@ -161,25 +176,23 @@ def _choose_units(draft: Draft, radii: Sequence[Column]) -> None:
 
     If none does, they are left unscaled, since they only need to share a unit.
     """
-    table, roles = draft.table, ("radius", "width", "capture_radius", "margin", "core", "intercept_radius")
+    table = draft.table
     given = table.given_unit("width") or table.given_unit("radius")
     stated = []
-    for role in ("radius", "width"):
-        for column in draft.chosen(role):
+    for role in _ROLES.values():
+        columns = draft.chosen(role)
+        for column in columns:
             # The ring's number is taken out of the header, so that r10_um is not read as a unit of 10 µm.
-            bare = (
-                replace(column, header=re.sub(r"\d+", " ", column.header))
-                if len(draft.chosen(role)) > 1
-                else column
-            )
+            bare = replace(column, header=re.sub(r"\d+", " ", column.header)) if len(columns) > 1 else column
             unit = (
                 unit_named(given, table.role(role)) if given else stated_unit(table, bare, table.role(role))
             )
             draft.state_unit(role, column, unit)
             stated.append(unit)
     stated += [stated_unit(table, column, RADIUS) for column in radii]
-    stated += [draft.stated_unit(role, column) for role in roles[2:] for column in draft.chosen(role)]
-    for role in roles:
+    of_otolith = ("capture_radius", "margin", "core", "intercept_radius")
+    stated += [draft.stated_unit(role, column) for role in of_otolith for column in draft.chosen(role)]
+    for role in (*_ROLES.values(), *of_otolith):
         draft.assume_unit(role, next(filter(None, stated), Unit("")))
 
 
@@ -196,53 +209,51 @@ def _is_margin(draft: Draft, column: Column) -> bool:
     return bool(len(shares) and np.all(shares < 0.99) and not np.all((shares >= 1e-3) & (shares < 1.5e-3)))
 
 
+def _choose_edge(draft: Draft, radii: Sequence[Column]) -> None:
+    """Find the radius at capture, or else the margin, among the `radii` of the whole otolith."""
+    if len(radii) > 1 and not draft.is_named("capture_radius"):
+        draft.stop(draft.table.rival_columns("capture_radius", radii))
+    elif radii and _is_margin(draft, radii[0]):
+        draft.take("margin", radii[0], basis="values like an increment's")
+        warn(
+            f"{draft.name}: {quoted(radii[0].label)} is less than the widths add up to, so it is taken as "
+            f"the width beyond the last ring. To confirm that, add {radii[0].as_role('margin')}."
+        )
+    elif not set(radii) & set(draft.chosen("margin")):
+        draft.take("capture_radius", *radii[:1])
+
+
+def _choose_layout(draft: Draft, radii: Sequence[Column], measure: str | None) -> None:
+    """Find the rings in a row for each fish or for each ring, and how they are numbered."""
+    stem, rings = _numbered_rings(draft.table)
+    has_numbers = set(draft.candidates("ring")) - set(rings.values())
+    has_measures = {*draft.candidates("width"), *radii} - set(rings.values())
+    is_long = draft.is_named("ring", "radius", "width") or (has_numbers and has_measures)
+    if len(rings) > 1 and max(rings) <= limits.RINGS and not is_long:
+        _choose_wide(draft, stem, [rings[number] for number in sorted(rings)], measure)
+        heading = set(stem)
+        if mentions(rings[min(rings)], "edge outer outermost last marginal"):
+            heading.add("edge")
+    else:
+        radii = _choose_long(draft, radii, measure)
+        heading = {word for column in draft.chosen("ring") for word in words(column.header)}
+    if heading & _ANNUAL:
+        draft.choose("rings", "yearly")
+    if "edge" in heading:
+        draft.choose("numbered_from", "edge")
+    _choose_edge(draft, radii)
+
+
 def choose_rings(draft: Draft, measure: str | None) -> None:
-    """Find the fish, its rings and the otolith's other radii, in a row for each fish or for each ring."""
+    """Find the fish, its rings and the otolith's other radii."""
     draft.find("fish")
     inner = [draft.find("core"), draft.find("intercept_radius")]
-    radii = [
-        column
-        for column in draft.columns
-        if match(column.header, RADIUS)
-        and column not in inner
-        and not any(map(str.isdigit, words(column.header)))
-    ]
+    radii = []
     if not draft.is_pinned:
-        stem, rings = _numbered_rings(draft.table)
-        is_numbered = any(column not in rings.values() for column in draft.candidates("ring"))
-        measures = {*draft.candidates("width"), *radii} - set(rings.values())
-        is_long = draft.is_named("ring", "radius", "width") or (is_numbered and measures)
-        if len(rings) > 1 and max(rings) <= limits.RINGS and not is_long:
-            _choose_wide(draft, stem, [rings[number] for number in sorted(rings)], measure)
-            heading = [
-                *stem,
-                "edge" if mentions(rings[min(rings)], "edge outer outermost last marginal") else "",
-            ]
-            of_fish = radii
-        else:
-            fish = _fish_of_rows(draft.table)[1]
-            _choose_long(draft, radii, fish, measure)
-            heading = [word for column in draft.chosen("ring") for word in words(column.header)]
-            of_fish = [
-                column
-                for column in radii
-                if column not in draft.chosen("radius") and not varies_within_fish(column, fish)
-            ]
-        if not _ANNUAL.isdisjoint(heading):
-            draft.choose("rings", "yearly")
-        if "edge" in heading:
-            draft.choose("numbered_from", "edge")
-        if len(of_fish) > 1 and not draft.is_named("capture_radius"):
-            draft.stop(draft.table.rival_columns("capture_radius", of_fish))
-        elif of_fish and _is_margin(draft, of_fish[0]):
-            draft.take("margin", of_fish[0], basis="values like an increment's")
-            warn(
-                f"{draft.name}: {quoted(of_fish[0].label)} is less than the widths add up to, so it is taken "
-                f"as the width beyond the last ring. To confirm that, add {of_fish[0].as_role('margin')}."
-            )
-        elif not set(of_fish) & set(draft.chosen("margin")):
-            draft.take("capture_radius", *of_fish[:1])
-    _choose_units(draft, [] if draft.is_pinned else radii)
+        radii = [column for column in draft.columns if match(column.header, RADIUS) and column not in inner]
+        radii = [column for column in radii if not any(map(str.isdigit, words(column.header)))]
+        _choose_layout(draft, radii, measure)
+    _choose_units(draft, radii)
 
 
 def _read_wide(table: InputTable, role: str, measure: str) -> Readings:
@@ -255,7 +266,8 @@ def _read_wide(table: InputTable, role: str, measure: str) -> Readings:
     values, junk, kept = _wide_values(table, role, [rings[number] for number in sorted(rings)])
     # A fish with nothing keeps one record.
     kept[:, 0] |= ~kept.any(axis=1)
-    fish, rows = table.find("fish"), np.arange(len(table))
+    fish = table.find("fish")
+    rows = np.arange(len(table))
     names = fish.cells if fish else (rows + 1).astype(str)
     row, place = np.nonzero(kept)
     number = np.array(sorted(rings), float)[place]
@@ -266,8 +278,8 @@ def _read_long(table: InputTable, role: str, measure: str, first_ring_age_d: flo
     names, fish = _fish_of_rows(table)
     if not table.find("fish"):
         notify(f"{table.name} has no fish column, so it is read as one fish.")
-    read, junk = table.numbers(table.require(role), table.role(role)), np.zeros(len(table), bool)
-    junk[read.junk] = True
+    read = table.numbers(table.require(role), table.role(role))
+    junk = np.isin(np.arange(len(table)), read.junk)
     if ring := table.find("ring"):
         number = table.numbers(ring).values
     elif ages := table.find("age"):
@@ -278,7 +290,8 @@ def _read_long(table: InputTable, role: str, measure: str, first_ring_age_d: flo
         number = table.numbers(ages, table.role("age")).values - first_ring_age_d + 1
     else:
         notify(f"{table.name} has no ring column, so each fish's rows are its rings in order.")
-        order, number = np.argsort(fish, kind="stable"), np.empty(len(table))
+        order = np.argsort(fish, kind="stable")
+        number = np.empty(len(table))
         first = np.searchsorted(fish[order], fish[order])
         # A first radius of 0 is the origin, and not a ring.
         number[order] = np.arange(len(table)) - first + (read.values[order][first] != 0)

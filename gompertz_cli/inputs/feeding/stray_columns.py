@@ -50,27 +50,23 @@ def _check_age(table: InputTable, column: Column, fish: Otoliths, age_d: Floats 
         )
 
 
-def _check_ring_numbers(table: InputTable, readings: Readings) -> Iterator[Notice]:
-    """Doubt a long file whose rows are taken in order, or as one fish, if an unused column says otherwise."""
-    fish = readings.fish_of_row
-    if readings.ring_columns:
-        return
-    if table.find("ring") and not table.find("fish"):
-        ring = table.require("ring").level_codes
-        distinction = telling_apart(table, ring, repeated_rows(ring))
-        if distinction and not distinction.is_accepted:
-            advice = f"If that names the fish, add {distinction.as_roles('fish')}."
-            yield Notice(
-                "error", f"{table.name} has each ring several times, but {distinction.phrase}. {advice}"
-            )
-    order = np.argsort(fish, kind="stable")
-    is_first = np.diff(fish[order], prepend=-1) != 0
-    for column in () if table.find("ring") or table.find("age") else table.unexplained():
-        values = (
-            plain_values(column)
-            if column.is_numeric and readings.varies(column)
-            else np.full(len(fish), np.nan)
-        )
+def _check_unnamed_fish(table: InputTable) -> Iterator[Notice]:
+    """Stop if a long file that names no fish repeats its rings, and an unused column tells them apart."""
+    ring = table.require("ring").level_codes
+    distinction = telling_apart(table, ring, repeated_rows(ring))
+    if distinction and not distinction.is_accepted:
+        advice = f"If that names the fish, add {distinction.as_roles('fish')}."
+        yield Notice("error", f"{table.name} has each ring several times, but {distinction.phrase}. {advice}")
+
+
+def _check_row_order(table: InputTable, readings: Readings) -> Iterator[Notice]:
+    """Doubt a long file whose rows are taken as the rings in order, if an unused column says otherwise."""
+    order = np.argsort(readings.fish_of_row, kind="stable")
+    is_first = np.diff(readings.fish_of_row[order], prepend=-1) != 0
+    for column in table.unexplained():
+        if not (column.is_numeric and readings.varies(column)):
+            continue
+        values = plain_values(column)
         steps = np.diff(values[order])[~is_first[1:]]
         starts = values[order][is_first]
         # Some readers measure only every second or fifth ring.
@@ -78,7 +74,8 @@ def _check_ring_numbers(table: InputTable, readings: Readings) -> Iterator[Notic
         counts_up = counts_up and np.unique(steps, return_counts=True)[1].max() > 0.4 * len(steps)
         # A row's number runs on from fish to fish, and a calendar does not start near 1.
         runs_on = len(starts) > 1 and np.all(np.diff(values) > 0)
-        if counts_up and not runs_on and starts.min() <= 5 and (differs := values != readings.number).any():
+        differs = values != readings.number
+        if counts_up and not runs_on and starts.min() <= 5 and differs.any():
             row = int(differs.argmax())
             yield Notice(
                 "warning",
@@ -88,22 +85,29 @@ def _check_ring_numbers(table: InputTable, readings: Readings) -> Iterator[Notic
             )
 
 
-@nan_if_undefined
+def _check_long(table: InputTable, readings: Readings) -> Iterator[Notice]:
+    if set(table.find_all("where")) & set(table.find_all("ring", "radius", "width", "age")):
+        yield Notice(
+            "warning",
+            f"{FLAG.where} picks among each fish's rings, and those that are left are taken as all that it "
+            "has. To show only some rings, filter the result instead.",
+        )
+    if table.find("ring") and not table.find("fish"):
+        yield from _check_unnamed_fish(table)
+    if not table.find_all("ring", "age"):
+        yield from _check_row_order(table, readings)
+
+
 def _is_whole_radius(values: Floats, fish: Otoliths) -> bool:
     """Return whether values, far above the rings' radius, grow with the fish's length as that should."""
-    length_mm, usable = fish.capture_mm, fish.usable
-    if not _mostly(values > 2 * fish.last_radius, fish) or usable.sum() < _LEAST_FISH:
+    if not _mostly(values > 2 * fish.last_radius, fish) or fish.usable.sum() < _LEAST_FISH:
         return False
-    column, rings = (
-        regress(np.log(length_mm[usable]), np.log(each[usable]), 0) for each in (values, fish.last_radius)
-    )
-    is_a_length = 0.8 < np.nanmedian(values / length_mm) < 1.3
-    return bool(
-        0.5 < column.slope < 2
-        and column.p_value < 0.001
-        and rings.slope < column.slope / 2
-        and not is_a_length
-    )
+    log_length = np.log(fish.capture_mm[fish.usable])
+    column = regress(log_length, np.log(values[fish.usable]), 0)
+    rings = regress(log_length, np.log(fish.last_radius[fish.usable]), 0)
+    is_a_length = 0.8 < np.nanmedian(values / fish.capture_mm) < 1.3
+    grows = 0.5 < column.slope < 2 and column.p_value < 0.001
+    return bool(grows and rings.slope < column.slope / 2 and not is_a_length)
 
 
 def _is_near_edge(values: Floats, fish: Otoliths, is_daily: bool) -> bool:
@@ -116,6 +120,66 @@ def _is_near_edge(values: Floats, fish: Otoliths, is_daily: bool) -> bool:
     return len(share) < _LEAST_FISH or rank_correlation(values, fish.capture_radius) > 0.6
 
 
+def _is_named_ring(column: Column, readings: Readings) -> bool:
+    """Return whether a header in a wide file suggests one more ring, although it has no number."""
+    if not readings.ring_columns or mentions(column, _NOT_A_RING):
+        return False
+    heading = words(readings.ring_columns[0].header)
+    stem = [word for word in heading if not (word.isdigit() or word in units.LENGTH)]
+    return mentions(column, " ".join([*MEASURE_WORDS[readings.measure], *stem, _LAST_RING]))
+
+
+def _is_like_core(table: InputTable, column: Column, readings: Readings, is_inside: bool) -> bool:
+    """Return whether a column that `is_inside` the otolith may be a core or ring that the widths lack."""
+    if readings.measure != WIDTHS or table.find("core") or not is_inside:
+        return False
+    if is_running_number(column.cells) or mentions(column, _NOT_A_RING):
+        return False
+    places = [table.columns.index(ring) for ring in readings.ring_columns]
+    is_beside = bool(places) and table.columns.index(column) in (min(places) - 1, max(places) + 1)
+    return is_beside or mentions(column, "hatch check primordium focus")
+
+
+def _check_measure(
+    table: InputTable, column: Column, readings: Readings, fish: Otoliths, is_daily: bool
+) -> Iterator[Notice]:
+    """Doubt a column with a number for each fish, if it may be a radius or a width of the otolith."""
+    values = _by_fish(column, fish) * readings.unit.to_standard(1.0)
+    share = values / fish.capture_radius
+    has_edge = table.find_all("capture_radius", "margin")
+    if not has_edge and readings.measure == WIDTHS and _is_whole_radius(values, fish):
+        fix = Fix("col", {"capture_radius": column.label}, Fix("last_rings", True))
+        yield table.doubt(
+            column,
+            f"it grows with the fish as an otolith's radius does, and the widths add up to only "
+            f"{np.nanmedian(1 / share):.0%} of it. If they are the last rings before that radius, add "
+            f"{fix}. If it is something else, add {ignoring([column])}.",
+        )
+        return
+    advice = ""
+    if not has_edge and _is_near_edge(values, fish, is_daily):
+        advice = f"If it is the radius at capture, add {column.as_role('capture_radius')}. "
+    if _is_named_ring(column, readings):
+        yield table.doubt(
+            column,
+            "it may be one more ring, but is not numbered like the others. If so, rename it to follow "
+            f"{quoted(readings.ring_columns[-1].label)}. {advice}To leave it out, add {ignoring([column])}.",
+            stop=True,
+        )
+        return
+    if not advice and _is_like_core(table, column, readings, _mostly((share > 0) & (share < 1), fish)):
+        advice = f"If it is the radius of the core, add {column.as_role('core')}. "
+        advice += "If it is a ring, number it like the others. "
+        if not has_edge:
+            advice += f"If it is the width beyond the last ring, add {column.as_role('margin')}. "
+    if advice:
+        yield Notice(
+            "warning",
+            f"{table.name}: {quoted(column.label)} is not used, but measures like part of the otolith. "
+            f"{advice}If not, add {ignoring([column])}.",
+        )
+
+
 @nan_if_undefined
 def check_stray_columns(
     table: InputTable, readings: Readings, fish: Otoliths, age_d: Floats | None
@@ -124,72 +188,12 @@ def check_stray_columns(
 
     `age_d` is each fish's age by its rings, or None if they are yearly.
     """
-    of_rings = [] if readings.ring_columns else table.find_all("ring", "radius", "width", "age")
-    if any(column in of_rings for column in table.find_all("where")):
-        yield Notice(
-            "warning",
-            f"{FLAG.where} picks among each fish's rings, and those that are left are taken as all that it "
-            "has. To show only some rings, filter the result instead.",
-        )
-    yield from _check_ring_numbers(table, readings)
-    rings, scale = readings.ring_columns, readings.unit.to_standard(1.0)
-    heading = [
-        word
-        for column in rings[:1]
-        for word in words(column.header)
-        if not (word.isdigit() or word in units.LENGTH)
-    ]
-    ring_words = " ".join([*MEASURE_WORDS[readings.measure], *heading, _LAST_RING])
-    places = [table.columns.index(column) for column in rings]
-    beside = (
-        {table.columns[at] for at in (min(places) - 1, max(places) + 1) if 0 <= at < len(table.columns)}
-        if rings
-        else set()
-    )
+    if not readings.ring_columns:
+        yield from _check_long(table, readings)
     for column in table.unread():
         if not column.is_numeric or readings.varies(column) or is_other_measure(column, "age"):
             continue
-        if mentions(column, "age agecap"):
-            yield from () if mentions(column, _NOT_A_RING) else _check_age(table, column, fish, age_d)
-            continue
-        values = _by_fish(column, fish) * scale
-        share = values / fish.capture_radius
-        has_edge = table.find("capture_radius") or table.find("margin")
-        if not has_edge and readings.measure == WIDTHS and _is_whole_radius(values, fish):
-            fix = Fix("col", {"capture_radius": column.label}, Fix("last_rings", True))
-            yield table.doubt(
-                column,
-                f"it grows with the fish as an otolith's radius does, and the widths add up to only "
-                f"{np.nanmedian(1 / share):.0%} of it. If they are the last rings before that radius, add "
-                f"{fix}. If it is something else, add {ignoring([column])}.",
-            )
-            continue
-        is_edge = not has_edge and _is_near_edge(values, fish, age_d is not None)
-        is_part = (
-            readings.measure == WIDTHS
-            and "core" not in table.assigned
-            and _mostly((share > 0) & (share < 1), fish)
-            and not (is_running_number(column.cells) or mentions(column, _NOT_A_RING))
-        )
-        role = "capture_radius" if is_edge else "core"
-        advice = (
-            f"If it is the {'radius at capture' if is_edge else 'radius of the core'}, add "
-            f"{column.as_role(role)}."
-        )
-        if rings and mentions(column, ring_words) and not mentions(column, _NOT_A_RING):
-            yield table.doubt(
-                column,
-                "it may be one more ring, but is not numbered like the others. If so, rename it to "
-                f"follow {quoted(rings[-1].label)}. {f'{advice} ' * is_edge}To leave it out, add "
-                f"{ignoring([column])}.",
-                stop=True,
-            )
-        elif is_edge or (is_part and (column in beside or mentions(column, "hatch check primordium focus"))):
-            ring = "" if is_edge else " If it is a ring, number it like the others."
-            if not (is_edge or has_edge):
-                ring += f" If it is the width beyond the last ring, add {column.as_role('margin')}."
-            yield Notice(
-                "warning",
-                f"{table.name}: {quoted(column.label)} is not used, but measures like part of the "
-                f"otolith. {advice}{ring} If not, add {ignoring([column])}.",
-            )
+        if not mentions(column, "age agecap"):
+            yield from _check_measure(table, column, readings, fish, age_d is not None)
+        elif not mentions(column, _NOT_A_RING):
+            yield from _check_age(table, column, fish, age_d)

@@ -70,7 +70,7 @@ def _cells(file: YamlFile, path: KeyPath, stage: Any) -> dict[str, str]:
     return cells
 
 
-def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, About]:
+def _read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, About]:
     """Return a YAML life table's stages as a table with a column for each key, and the file's other keys.
 
     A stage's key may be any name that a spreadsheet's header could be, such as `Z (per year)`.
@@ -80,7 +80,8 @@ def read_yaml_table(source: Source, options: ReadOptions) -> tuple[InputTable, A
     about, stages = (About(), file.content) if bare else (validate(file, About), file.content.get("stages"))
     if not stages or isinstance(stages, str):
         raise file.error(("stages",), f"there are no stages. {LIFE_TABLE.advice}")
-    named, rows, lines = isinstance(stages, dict), [], []
+    named = isinstance(stages, dict)
+    rows, lines = [], []
     for key, stage in stages.items() if named else enumerate(stages):
         path = (key,) if bare else ("stages", key)
         rows.append(({"stage": str(key)} if named else {}) | _cells(file, path, stage))
@@ -108,7 +109,8 @@ class LifeTableFile:
 
     def rules(self, census_hours: float | None = None) -> Rules:
         """Return the file's rules for building its matrix. `census_hours` overrides its time of census."""
-        step, hours = self.table.step, self.about.census_hours if census_hours is None else census_hours
+        step = self.table.step
+        hours = self.about.census_hours if census_hours is None else census_hours
         if not 0 <= hours <= 24 * step.days:
             raise InputError(
                 f"The census cannot come {hours:g} hours after spawning. It falls within the same "
@@ -118,7 +120,7 @@ class LifeTableFile:
         return Rules(census_steps=hours / 24 / step.days, post_breeding=self.about.post_breeding)
 
 
-def stage_names(table: InputTable) -> list[str]:
+def _stage_names(table: InputTable) -> list[str]:
     """Return the stages' names, or else 1, 2, 3."""
     column = table.find("stage")
     if len(table) > limits.MATRIX_STAGES:
@@ -127,7 +129,6 @@ def stage_names(table: InputTable) -> list[str]:
         )
     if column is None:
         return [str(number) for number in range(1, len(table) + 1)]
-
     names: list[str] = column.cells.tolist()
     for row, name in enumerate(names):
         if not name:
@@ -145,11 +146,12 @@ def _fill_blanks(columns: RateColumns, stages: list[str], rates: Floats, open_en
 
     An empty fecundity before maturity is 0, and an empty last duration makes that stage open-ended.
     """
-    best, name = rates[0], columns.table.name
+    best = rates[0]
     immature = np.cumsum(best[FECUNDITY] > 0) == 0
     best[FECUNDITY, np.isnan(best[FECUNDITY]) & immature & ~(rates[2, FECUNDITY] > 0)] = 0
     if open_ended or np.isinf(best[DURATION, -1]) or np.isnan(rates[:, DURATION, -1]).all():
-        notify(f"{name}: the last stage, {quoted(stages[-1])}, is open-ended: fish leave it only by dying.")
+        last = quoted(stages[-1])
+        notify(f"{columns.table.name}: the last stage, {last}, is open-ended: fish leave it only by dying.")
         rates[:, DURATION, -1] = np.inf, np.nan, np.nan
     mortality_kind = "mortality" if "mortality" in columns.columns else "survival"
     advice = {mortality_kind: "Fill it in", "duration": "Only the last stage can be open-ended"}
@@ -207,7 +209,7 @@ def _read_stages(source: Source, options: ReadOptions) -> tuple[InputTable, Abou
     """Return a file's stages as a table, its other keys, and the unit of time that it states, if any."""
     if not is_yaml(source):
         return read_table(source, LIFE_TABLE_ROLES, options), About(), None
-    table, about = read_yaml_table(source, options)
+    table, about = _read_yaml_table(source, options)
     return table, about, STEPS.get(about.time_unit or "")
 
 
@@ -224,7 +226,7 @@ def read_rates(source: Source, options: ReadOptions, step: Step) -> RateColumns:
         choose_rates(draft, unstated, step)
 
     table = accept(table, choose, check_rates, describe=[describe_unused])
-    return RateColumns(table, stage_names(table), unstated, step)
+    return RateColumns(table, _stage_names(table), unstated, step)
 
 
 def read_life_table(
@@ -236,13 +238,9 @@ def read_life_table(
     """Read a life table. `step` is that of the matrix, and the unit of a table that states none."""
     source = parameter_source(given, LIFE_TABLE)
     file, about, unstated = _read_stages(source, options or ReadOptions())
-    file = accept(
-        file,
-        partial(_choose, unstated, step),
-        check_rates,
-        describe=[] if source.builtin else [describe_unused],
-    )
-    stages = stage_names(file)
+    describe = [] if source.builtin else [describe_unused]
+    file = accept(file, partial(_choose, unstated, step), check_rates, describe=describe)
+    stages = _stage_names(file)
     columns = RateColumns(file, stages, unstated, step)
     rates = columns.rates()
     _fill_blanks(columns, stages, rates, open_ended or _ends_in_plus_group(file, stages, rates[0, DURATION]))
@@ -255,8 +253,9 @@ def read_life_table(
 
 
 def check_renewal(file: LifeTableFile, table: LifeTable) -> None:
-    """Refuse a population that has no births, or breeders that no fish lives to join."""
-    breeding, stages = np.flatnonzero(table.best[FECUNDITY] > 0), table.stages
+    """Refuse a population that has no births, or in which no fish survives to a breeding stage."""
+    stages = table.stages
+    breeding = np.flatnonzero(table.best[FECUNDITY] > 0)
     if not len(breeding):
         raise InputError(
             f"{file.name}, column {quoted(file.columns.columns['fecundity'].label)}: no stage has any "

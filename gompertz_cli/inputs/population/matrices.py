@@ -1,5 +1,7 @@
 """Reading a ready-made projection matrix, with or without names on its rows and columns."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gompertz_cli import limits
@@ -46,34 +48,44 @@ def _holds_names(cells: list[str]) -> bool:
     return sum(not looks_numeric(cell) and not is_missing(cell) for cell in cells) > len(cells) / 2
 
 
+def _has_row_of_names(columns: Sequence[Column]) -> bool:
+    """Return whether stages that are named by number made a header which was read as a row of entries."""
+    size = len(columns[0].cells)
+    if size < 2 or any(column.header for column in columns):
+        return False
+    corner, *top = (str(column.cells[0]) for column in columns)
+    return size == len(columns) + 1 or (not looks_numeric(corner) and top == columns[0].cells[1:].tolist())
+
+
+def _has_column_of_names(across: list[str], down: list[str]) -> bool:
+    """Return whether the first column names the stages, given the header `across` and its cells `down`."""
+    corner_differs = words(across[0])[:1] != words(across[-1])[:1]
+    has_corner = any(across) and (not across[0] or not _holds_names(across[1:]) or corner_differs)
+    return _holds_names(down) or (has_corner and len(across) - 1 == len(down) == len(set(down)))
+
+
 def _choose(draft: Draft) -> None:
     """Find the columns of entries, any column of names, and whether numbered stages make the first row."""
-    table, columns = draft.table, [column for column in draft.columns if not column.ignored]
+    columns = [column for column in draft.columns if not column.ignored]
     texts = [column for column in columns if _holds_names(column.cells.tolist())]
     columns = texts[:1] + [column for column in columns if column not in texts]
     if draft.is_pinned or not columns:
         return
-    across, first_row = [column.header for column in columns], 0
-    if not any(across):
-        # Stages named by number make a header that reads as a row of entries.
-        top = [str(column.cells[0]) for column in columns]
-        has_corner = not looks_numeric(top[0]) and top[1:] == columns[0].cells[1:].tolist()
-        if len(table) > 1 and (has_corner or len(table) == len(columns) + 1):
-            across, first_row = top, 1
-            draft.choose("first_row", "names")
-    size, down = len(table) - first_row, columns[0].cells[first_row:].tolist()
-    corner_differs = words(across[0])[:1] != words(across[-1])[:1]
-    named_corner = not across[0] or not _holds_names(across[1:]) or corner_differs
-    extra_column = len(columns) == size + 1 and any(across) and named_corner and len(set(down)) == size
-    labelled = _holds_names(down) or extra_column
-    draft.take("stage", *columns[:labelled], basis="the shape of the table")
-    draft.take("entries", *columns[labelled:])
+    across = [column.header for column in columns]
+    down = columns[0].cells.tolist()
+    if _has_row_of_names(columns):
+        draft.choose("first_row", "names")
+        across = [str(column.cells[0]) for column in columns]
+        del down[0]
+    if _has_column_of_names(across, down):
+        draft.take("stage", columns.pop(0), basis="the shape of the table")
+    draft.take("entries", *columns)
 
 
 def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats]:
     """Return the names of the stages, and the matrix as the file has it. An empty cell is 0."""
     table = accept(read_table(source, (), options, also=["entries"]), _choose, describe=[describe_unused])
-    columns, stages = table.find_all("entries"), table.find("stage")
+    columns = table.find_all("entries")
     first_row = int(table.plan.layout.get("first_row") == "names")
     size = len(table) - first_row
     across = [str(column.cells[0]) if first_row else column.header for column in columns]
@@ -84,13 +96,15 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
         )
     if size > limits.MATRIX_STAGES:
         raise InputError(f"{table.name} has {size:,} stages, and the limit is {limits.MATRIX_STAGES:,}.")
+    stages = table.find("stage")
     names = stages.cells[first_row:].tolist() if stages else across
     names = [name or str(number) for number, name in enumerate(names, 1)]
     for row, name in enumerate(names):
         if name in names[:row] or name == "to_stage":
             where = table.place(row + first_row)
             raise InputError(f"{where}: the name {quoted(name)} is taken. Rename the stage.")
-    keys, column_keys = [words(name) for name in names], [words(name) for name in across]
+    keys = [words(name) for name in names]
+    column_keys = [words(name) for name in across]
     if keys != column_keys and len(set(keys)) == size and set(keys) == set(column_keys):
         notify(f"{table.name}: the columns are put in the order of the rows.")
         columns = [columns[column_keys.index(key)] for key in keys]

@@ -34,7 +34,7 @@ LIFE_TABLE_ROLES = (*load_roles("life.stage life.age survivors"), *RATE_ROLES.va
 SHARE = Role("share", units=units.SHARE)
 
 
-def step_of(unit: Unit) -> Step:
+def _step_of(unit: Unit) -> Step:
     return STEPS[unit.symbol.split()[-1]]
 
 
@@ -54,11 +54,16 @@ _NEGATIVE = {
 _SURVIVAL_ROUNDING = 5e-4
 
 
+def first_ages(ages: Column) -> Column:
+    """Return a column of ages with each plus group, such as 5+, written as the age at which it starts."""
+    return ages.with_cells(plus_group(cell) or cell for cell in ages.cells.tolist())
+
+
 def age_gaps(ages: Column | None) -> Column | None:
     """Return the time from each age to the next, as the durations of a textbook table of lx and mx."""
     if ages is None or len(ages.cells) < 2:
         return None
-    gaps = np.diff(plain_values(ages.with_cells(plus_group(cell) or cell for cell in ages.cells.tolist())))
+    gaps = np.diff(plain_values(first_ages(ages)))
     durations = ages.with_cells(f"{gap:.12e}" for gap in (*gaps, gaps[-1]))
     return replace(durations, header="duration", unit_text="") if (gaps > 0).all() else None
 
@@ -93,13 +98,10 @@ def _stated_unit(table: InputTable, name: str, column: Column) -> Unit | None:
     return unit
 
 
-def choose_rates(draft: Draft, unstated: Step | None, step: Step | None) -> None:
-    """Find the columns of rates, and settle their units of time.
-
-    `unstated` is the unit of columns that state none, and `step` is the time step of the matrix. Where
-    either is None, the headers decide it.
-    """
-    table, mortality = draft.table, draft.candidates("mortality")
+def _choose_with_units(draft: Draft) -> dict[str, Unit | None]:
+    """Find the columns of rates, and return the unit of time that each states, or None."""
+    table = draft.table
+    mortality = draft.candidates("mortality")
     if [column.header for column in mortality] == ["mortality_per_y", "mortality_per_d"]:
         # size-mortality writes one rate in both units.
         per_y, per_d = map(plain_values, mortality)
@@ -112,20 +114,30 @@ def choose_rates(draft: Draft, unstated: Step | None, step: Step | None) -> None
             with draft.noting_errors():
                 stated[name] = _stated_unit(table, name, column)
                 draft.state_unit(name, column, stated[name])
-    for ages in draft.chosen("age") if not draft.chosen("duration") else ():
-        stated["age"] = draft.stated_unit("age", ages)
-    periods = {step_of(unit) for unit in stated.values() if unit and unit != WHOLE_STAGE}
+    if draft.chosen("age") and not draft.chosen("duration"):
+        stated["age"] = draft.stated_unit("age", draft.chosen("age")[-1])
+    return stated
+
+
+def choose_rates(draft: Draft, unstated: Step | None, step: Step | None) -> None:
+    """Find the columns of rates, and settle their units of time.
+
+    `unstated` is the unit of columns that state none, and `step` is the time step of the matrix. Where
+    either is None, the headers decide it.
+    """
+    stated = _choose_with_units(draft)
+    table = draft.table
+    periods = {_step_of(unit) for unit in stated.values() if unit and unit != WHOLE_STAGE}
+    possible = periods | {step} if step else periods
     unitless = [name for name, unit in stated.items() if unit is None and "_" not in name]
-    if unitless and periods and (len(periods) > 1 or (step and periods != {step})) and not unstated:
-        choices = listing(sorted(f"{period.name}s" for period in {*periods, step} if period), "or")
+    if unitless and len(possible) > 1 and not unstated:
+        choices = listing(sorted(f"{period.name}s" for period in possible), "or")
         fix = Fix("unit", {unitless[0]: min(period.name for period in periods)})
-        draft.doubts.append(
-            table.doubt(
-                draft.chosen(unitless[0])[0], f"it could be in {choices}. Say which, as in {fix}.", stop=True
-            )
-        )
+        message = f"it could be in {choices}. Say which, as in {fix}."
+        draft.stop(table.column_error(draft.chosen(unitless[0])[0], message).message)
     usual = unstated or step or _shortest(periods)
     for name in stated:
+        # A bound has the unit of its best estimate.
         draft.assume_unit(name, stated.get(name.partition("_")[0]) or table.role(name).units[usual.name])
     if not (draft.chosen("mortality") or draft.chosen("survival")):
         draft.find("survivors")
@@ -137,9 +149,8 @@ def _shortest(steps: Iterable[Step]) -> Step:
 
 def check_rates(table: InputTable) -> Iterator[Notice]:
     """Warn of unused columns that may be rates, or may belong in the fecundity."""
-    if shares := [
-        column for column in table.unread() if mentions(column, "maturity mature sex") and column.is_numeric
-    ]:
+    shares = [column for column in table.unread() if mentions(column, "maturity mature sex")]
+    if shares := [column for column in shares if column.is_numeric]:
         yield Notice(
             "warning",
             f"{table.name}: the fecundity is taken to allow already for "
@@ -172,17 +183,16 @@ class RateColumns:
     def __init__(
         self, table: InputTable, stages: Sequence[str], unstated: Step | None, step: Step | None
     ) -> None:
-        self.table, self.stages = table, stages
-        self.columns = {name: column for name in RATE_ROLES if (column := table.find(name))}
+        self.table = table
+        self.stages = stages
+        self.columns = {name: table.require(name) for name in RATE_ROLES if table.find(name)}
         self._units = {name: table.unit(name) for name in self.columns}
-        if "duration" not in self.columns and (gaps := age_gaps(table.find("age"))):
-            self.columns["duration"], self._units["duration"] = gaps, table.unit("age")
-        timed = [
-            each
-            for each in table.plan.assignments
-            if each.unit and each.unit.symbol not in ("", WHOLE_STAGE.symbol)
-        ]
-        periods = [step_of(each.unit) for each in timed if each.unit and not each.unit_is_assumed]
+        gaps = None if "duration" in self.columns else age_gaps(table.find("age"))
+        if gaps:
+            self.columns["duration"] = gaps
+            self._units["duration"] = table.unit("age")
+        stated = [assignment.unit for assignment in table.plan.assignments if not assignment.unit_is_assumed]
+        periods = [_step_of(unit) for unit in stated if unit and unit.symbol not in ("", WHOLE_STAGE.symbol)]
         self.assumed = not (unstated or step or periods)
         self.step = step or _shortest([*periods, unstated] if unstated else periods)
 
@@ -195,11 +205,12 @@ class RateColumns:
             raise self.error(row, name, f"{what}, {self.columns[name].cells[row]}, {complaint}.")
 
     def _period_d(self, name: str) -> float:
-        return step_of(self._units[name]).days
+        return _step_of(self._units[name]).days
 
     def _as_written(self, name: str) -> Floats:
         """Return survival as a share, duration in days, or another rate per day. An empty cell is NaN."""
-        column, kind = self.columns[name], name.partition("_")[0]
+        column = self.columns[name]
+        kind = name.partition("_")[0]
         cells = column.cells.tolist()
         is_open = np.array([kind == "duration" and bool(_OPEN.fullmatch(cell)) for cell in cells])
         if all(map(is_missing, column.cells[~is_open].tolist())):
@@ -209,7 +220,8 @@ class RateColumns:
             read = self.table.numbers(bare, SHARE, PERCENT if _in_percent(column) else None)
         else:
             read = self.table.numbers(column, RATE_ROLES[name], self._units[name])
-        if len(junk := read.junk[~is_open[read.junk]]):
+        junk = read.junk[~is_open[read.junk]]
+        if len(junk):
             raise self.table.not_a_number(column, junk)
         self._refuse(read.values < 0, name, _NEGATIVE[kind])
         if kind == "survival":
@@ -222,7 +234,8 @@ class RateColumns:
         """Return a column converted to the matrix's time step, with survival turned into mortality."""
         if name not in self.columns:
             return np.full(len(self.table), np.nan)
-        values, step = self._as_written(name), self.step
+        values = self._as_written(name)
+        step = self.step
         if name.startswith("survival"):
             if self._units[name] != WHOLE_STAGE:
                 return 0.0 - np.log(values) * step.days / self._period_d(name)
@@ -233,7 +246,7 @@ class RateColumns:
         values = np.array([float(f"{value:.15g}") for value in values])
         if name.startswith("duration"):
             least_d = np.nanmin(values, initial=np.inf) * step.days
-            shorter = [step.name for step in STEPS.values() if not too_short(least_d / step.days)]
+            shorter = [choice.name for choice in STEPS.values() if not too_short(least_d / choice.days)]
             advice = f"Use {Fix('time_unit', shorter[-1])}, or merge" if shorter else "Merge"
             self._refuse(
                 too_short(values),
@@ -247,7 +260,8 @@ class RateColumns:
         """Return one kind of rate as three rows: the best estimate, the lower bound and the upper bound."""
         values = np.array([self._per_step(kind + suffix, duration) for suffix in BOUNDS])
         values = values[[0, 2, 1]] if kind == "survival" else values
-        if (swapped := values[1] > values[2]).any():
+        swapped = values[1] > values[2]
+        if swapped.any():
             most = self.columns[f"{kind}_max"].cells[swapped.argmax()]
             self._refuse(swapped, f"{kind}_min", f"is above its max, {most}. Swap them")
         return values
@@ -284,7 +298,8 @@ class RateColumns:
             written = self._as_written("survival")[row]
             whole_stage = self._units["survival"] == WHOLE_STAGE
             steps = duration[row] if whole_stage else self._period_d("survival") / self.step.days
-            if abs((implied := np.exp(-mortality[0, row] * steps)) - written) > _SURVIVAL_ROUNDING:
+            implied = np.exp(-mortality[0, row] * steps)
+            if abs(implied - written) > _SURVIVAL_ROUNDING:
                 rate = f"the mortality of {quoted(self.stages[row])}, as an instantaneous rate"
                 problem = f"{rate}, means a survival of {implied:.4g}, not {written:.4g}"
                 raise self.error(row, "survival", f"{problem}. Keep one of the two columns.")

@@ -9,13 +9,15 @@ from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.formats.cells import plus_group
-from gompertz_cli.inputs.population.rate_columns import STEP_NAMES
+from gompertz_cli.inputs.population.rate_columns import STEP_NAMES, first_ages
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import load_roles, words
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.value_checks.repeats import repeats_earlier_row
 from gompertz_cli.results.notices import notify, warn
 
-YEARS, GRAMS = units.TIME["year"], units.MASS["g"]
+YEARS = units.TIME["year"]
+GRAMS = units.MASS["g"]
 SCHEDULE_ROLES = load_roles(
     "schedule.age schedule.weight spawns survivors schedule.survival batch maturity schedule.stage"
 )
@@ -51,17 +53,11 @@ def read_shares(table: InputTable, role: str, needed: Mask | bool = True) -> Flo
 def read_ages_y(table: InputTable) -> Floats:
     """Return each row's age, which for a plus group such as 5+ is its first."""
     column = table.require("age")
-    first_ages = column.with_cells(plus_group(cell) or cell for cell in column.cells.tolist())
-    age_y = np.round(amounts(table, "age", "age", column=first_ages) / YEARS.multiple, 10)
-    order, repeated = np.argsort(age_y, kind="stable"), np.zeros(len(table), bool)
-    repeated[order[1:]] = np.diff(age_y[order]) == 0
-    refuse_rows(
-        table,
-        table.find("age"),
-        repeated,
-        f"the age {{}} is repeated. Keep one row for each age, as with {FLAG.where}.",
-    )
-    if len(age_y) > 2 and np.ptp(gaps_y := np.diff(age_y[order])) > 0.05 * gaps_y.min():
+    age_y = np.round(amounts(table, "age", "age", column=first_ages(column)) / YEARS.multiple, 10)
+    advice = f"the age {{}} is repeated. Keep one row for each age, as with {FLAG.where}."
+    refuse_rows(table, column, repeats_earlier_row(age_y), advice)
+    gaps_y = np.diff(np.sort(age_y))
+    if len(gaps_y) > 1 and np.ptp(gaps_y) > 0.05 * gaps_y.min():
         warn(f"{table.name}: the ages are unevenly spaced, and each row counts only by its survivors.")
     return age_y
 
@@ -99,21 +95,19 @@ def with_plus_group(
 
     `from_rate` says that the survivors come from --mortality.
     """
-    column, order = table.require("age"), np.argsort(age_y)
+    column = table.require("age")
+    order = np.argsort(age_y)
     if len(order) < 2 or not plus_group(column.cells[order[-1]]) or plus_group(column.cells[order[-2]]):
         return age_y, survivors
     before, last = order[-2:]
-    name, survival = (
-        quoted(column.cells[last]),
-        survivors[last] / survivors[before] if survivors[before] else 0.0,
-    )
-    if (
-        not from_rate
-        and not table.find("survivors")
-        and np.isfinite(own := read_shares(table, "survival", False)[last])
-    ):
-        survival = own ** (age_y[last] - age_y[before])
-    survivors, counts = survivors.copy(), None if from_rate else table.find("survivors")
+    name = quoted(column.cells[last])
+    survival = survivors[last] / survivors[before] if survivors[before] else 0.0
+    counts = None if from_rate else table.find("survivors")
+    if not (from_rate or counts):
+        yearly = read_shares(table, "survival", False)[last]
+        if np.isfinite(yearly):
+            survival = yearly ** (age_y[last] - age_y[before])
+    survivors = survivors.copy()
     if counts and (survival >= 1 or mentions(counts, "number numbers abundance")):
         warn(f"{table.name}: {quoted(counts.label)} is taken to hold all the fish of the plus group {name}.")
     elif survival >= 1:
