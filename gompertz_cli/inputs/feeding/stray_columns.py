@@ -175,7 +175,7 @@ def _check_measure(
     if advice:
         yield Notice(
             "warning",
-            f"{table.name}: {quoted(column.label)} is not used, but measures like part of the otolith. "
+            f"{table.name}: {quoted(column.label)} is not used, but looks like part of the otolith. "
             f"{advice}If not, add {ignoring([column])}.",
         )
 

@@ -169,7 +169,7 @@ def check_rates(table: InputTable) -> Iterator[Notice]:
         yield Notice(
             "warning",
             f"{table.name}: not using {listing((quoted(column.label) for column in near), 'or', 8)}. To use "
-            f"one, name its role, as in {Fix('col', {'mortality_min': HEADER})}. To leave it, add "
+            f"one, name its role, as in {Fix('col', {'mortality_min': HEADER})}. To ignore it, add "
             f"{ignoring(near)}.",
         )
 

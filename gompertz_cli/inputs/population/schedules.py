@@ -58,7 +58,7 @@ def read_ages_y(table: InputTable) -> Floats:
     refuse_rows(table, column, repeats_earlier_row(age_y), advice)
     gaps_y = np.diff(np.sort(age_y))
     if len(gaps_y) > 1 and np.ptp(gaps_y) > 0.05 * gaps_y.min():
-        warn(f"{table.name}: the ages are unevenly spaced, and each row counts only by its survivors.")
+        warn(f"{table.name}: the ages are unevenly spaced, but rows are weighted only by their survivors.")
     return age_y
 
 

@@ -263,9 +263,9 @@ def read_production(source: Source, level: float) -> EggProduction:
     if "m²" not in meaning or "age 0" not in meaning or origin not in ("", "fertilization"):
         since = f" from {origin}" if origin else ""
         raise InputError(
-            f"{FLAG.production}: that of {table.name} is {quoted(meaning)}{since}, and not the eggs spawned "
-            "under 1 m². Give mortality the output of abundance for tows with depths, with ages from "
-            "fertilization."
+            f"{FLAG.production}: the production in {table.name} is {quoted(meaning)}{since}, and not the "
+            "eggs spawned under 1 m². Give mortality the output of abundance for tows with depths, with ages "
+            "from fertilization."
         )
     estimate, se, lower, upper, saved_level = (
         float(table.clean_numbers(column).values[row]) if column else np.nan

@@ -132,7 +132,7 @@ def _doubt_raised_total(rows: CatchRows, sorting: Column) -> None:
     )
     if is_factor:
         raise InputError(doubt)
-    warn(f"{doubt} It is raised.")
+    warn(f"{doubt} In this run the total is raised.")
 
 
 def _whole_catches(rows: CatchRows, counts: Floats, sorting: Sorting, haul_factor: Floats) -> Floats:

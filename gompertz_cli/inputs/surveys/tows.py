@@ -218,7 +218,7 @@ def _check_row_per_tow(catch: InputTable, keys: Sequence[Column], of_row: Indice
     """Doubt rows that are taken as separate tows although they share a name, or else an effort."""
     efforts = catch.find_all("volume", "haul_factor", "distance", "revolutions", "flow_end")
     if keys:
-        settle(catch, check_rows_as_tows(catch, of_row, "the tow's name comes again", always=True))
+        settle(catch, check_rows_as_tows(catch, of_row, "the tow's name is repeated", always=True))
     elif efforts and efforts[0].varies:
         alike = f"{quoted(efforts[0].label)} is the same as in an earlier row"
         settle(catch, check_rows_as_tows(catch, efforts[0].level_codes, alike, always=False))
@@ -286,7 +286,7 @@ def without_tows(tows: Tows, excluded: Mask) -> Tows:
             tow = int(is_replaced.argmax())
             notify(
                 f"{tows.table.place(tow)}: this tow is excluded and another has its name, so the catches of "
-                "that name are taken as the other's. So are any like it.",
+                "that name go to the other tow. The same goes for any similar pair.",
                 warning=any(exclusion.is_typed for table in tows.tables for exclusion in table.exclusions),
             )
         of_row = np.where((of_row >= 0) & (staying[of_row] >= 0), staying[of_row], of_row)

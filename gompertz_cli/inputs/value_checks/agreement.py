@@ -141,7 +141,7 @@ def _check_formula(tows: Tows, role: str, ratios: Floats, formula: str, term: Co
         yield table.doubt(
             column,
             f"it is {ratio:,.3g} times {formula}, so one of them has another unit, and the densities may "
-            f"be wrong by that factor. To work it out afresh, add {ignoring([column])}. If it is right, "
+            f"be wrong by that factor. To recompute it, add {ignoring([column])}. If it is right, "
             f"add {ignoring([term])}.",
         )
 
@@ -305,7 +305,7 @@ def check_densities(
                 "warning",
                 f"{table.place(int(rows.argmax()), column)}: the file's own density differs from the one "
                 f"worked out here, and its mean is {change:.3g} times as large. Check the columns of effort "
-                f"and sorting, or use it with {Fix('col', {'count': HEADER})}. To pass it over, add "
+                f"and sorting, or use it with {Fix('col', {'count': HEADER})}. To ignore it, add "
                 f"{ignoring([column])}.",
             )
 

@@ -252,7 +252,7 @@ def check_reused_names(table: InputTable, haul: Indices, of_haul: Sequence[Colum
         fix = Fix("where", f"{column.label}={column.cells[0]}")
         yield table.doubt(
             column,
-            f"it parts the rows of one haul into {listing(map(quoted, column.levels[0]), most=4)}, as if "
+            f"it splits the rows of one haul into {listing(map(quoted, column.levels[0]), most=4)}, as if "
             f"several surveys numbered their hauls alike. Keep one, as with {fix}. To take each haul's rows "
             f"together, add {ignoring([column])}.",
             stop=True,

@@ -37,5 +37,5 @@ from tests.conftest import main_table
     ],
 )
 def test_one_otolith_however_it_is_written(write, text, options):
-    found = main_table(gz.backcalc(write(text), **options))
-    assert sorted(found["backcalculated_mm"]) == pytest.approx(LENGTHS_MM)
+    table = main_table(gz.backcalc(write(text), **options))
+    assert sorted(table["backcalculated_mm"]) == pytest.approx(LENGTHS_MM)

@@ -31,8 +31,8 @@ WIDE = "cruise,temp,nauplii,small copepods,large copepods\n"
 def test_one_prey_field_however_it_is_written(write, text, options):
     larvae = {"cruise": [1], "date": "2003-05-21", "length": 15}
     plain = main_table(gz.food_ratio(larvae, prey=write(WIDE + "1,18,20000,10000,2000\n")))
-    found = main_table(gz.food_ratio(larvae, prey=write(text), **options))
-    assert found["food_ratio"] == pytest.approx(plain["food_ratio"])
+    table = main_table(gz.food_ratio(larvae, prey=write(text), **options))
+    assert table["food_ratio"] == pytest.approx(plain["food_ratio"])
 
 
 @pytest.mark.parametrize(
