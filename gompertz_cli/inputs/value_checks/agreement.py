@@ -193,8 +193,9 @@ def _check_outliers(tows: Tows, volume_m3: Floats, catch: Floats, is_stated: boo
     outliers, mild = _outliers(tows, volume_m3, is_stated)
     densities = catch / volume_m3
 
-    def change_without(left_out: Mask) -> float:
-        return float(np.mean(densities[known & ~left_out]) / np.mean(densities[known]))
+    def change_without(left_out: Mask) -> np.floating:
+        # This is 0 if only those tows caught anything. A Python float would raise when it divides.
+        return np.mean(densities[known & ~left_out]) / np.mean(densities[known])
 
     if abs(change_without(outliers | mild) / change_without(outliers) - 1) > _NOTABLE_CHANGE:
         outliers |= mild
