@@ -49,8 +49,6 @@ def _catch_signals() -> list[int]:
 def _prepare() -> None:
     # The matrices here are small, so threads only slow the start and make the last digit vary.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Looking for pydantic plug-ins would read every installed package's metadata.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 
     # Imports make most of the objects and almost no garbage, so it is collected seldom.
     gc.set_threshold(200_000)

@@ -19,7 +19,8 @@ from gompertz_cli.inputs.parameter_kinds import (
 )
 from gompertz_cli.inputs.population.life_tables import read_life_table
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import Described, read_yaml, yaml_text
+from gompertz_cli.inputs.yaml_file import read_yaml, yaml_text
+from gompertz_cli.inputs.yaml_schema import Described
 from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Table
 
@@ -113,6 +114,6 @@ def params_join(options: JoinOptions) -> Result:
         It has no tables. Give it as `params`, or `save` it.
     """
     file = read_parameters(options.growth)
-    document = {"format": file.document.format, **file.document.model_dump(exclude_unset=True)}
+    document = {"format": file.document.format, **file.document.as_dict(with_defaults=False)}
     text = yaml_text(with_stages(document, file.parameters, options.stages))
     return Result([], saved={"": SavedSet("the joined set", lambda _: text)})

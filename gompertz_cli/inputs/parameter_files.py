@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
 
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
@@ -21,47 +20,56 @@ from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs import yaml_file
 from gompertz_cli.inputs.parameter_kinds import GROWTH_SET, parameter_source, read_parameter_file
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import Described, FitRecord, Positive, Section, Valid
+from gompertz_cli.inputs.yaml_schema import (
+    FORMAT,
+    Described,
+    FitRecord,
+    Limits,
+    Positive,
+    Section,
+    Valid,
+    validate,
+)
 from gompertz_cli.results.notices import warn
 
 _Origin = Literal["fertilization", "hatch", "first-feeding", "III"]
 
 
 def _standard_origin(value: object) -> object:
-    return name if isinstance(value, str) and (name := stage_name(value)) in ORIGINS else value
+    return stage_name(value) if isinstance(value, str) and stage_name(value) in ORIGINS else value
 
 
-_Stage = Annotated[str, BeforeValidator(lambda value: stage_name(str(value)))]
+_Stage = Annotated[str, lambda value: stage_name(str(value))]
 
 
 class StageLine(Section):
     a_h: float
     b_h: Positive
-    hatch: Annotated[float, Field(gt=1, lt=50)]
+    hatch: Annotated[float, Limits(above=1, below=50)]
 
 
 class LengthSpread(Section):
     error: Literal["log", "additive"] = "log"
-    length_mm: Annotated[list[Positive], Field(min_length=1)]
+    length_mm: Annotated[list[Positive], Limits(least=1)]
     sd: list[Positive]
     degrees_of_freedom: Positive | None = None
 
 
 class SetBody(Described):
-    origin: Annotated[_Origin, BeforeValidator(_standard_origin)]
+    origin: Annotated[_Origin, _standard_origin]
     model: str
-    t_ref_c: Annotated[float, Field(ge=WATER_RANGE_C[0], le=WATER_RANGE_C[1])] | None = None
+    t_ref_c: Annotated[float, Limits(least=WATER_RANGE_C[0], most=WATER_RANGE_C[1])] | None = None
     parameters: dict[str, float]
-    valid: Valid = Field(default_factory=Valid)
+    valid: Valid = Valid()
     phase: str = "larva"
-    cohort_sigma: Annotated[float, Field(ge=0, le=1)] | None = None
+    cohort_sigma: Annotated[float, Limits(least=0, most=1)] | None = None
     length_spread: LengthSpread | None = None
     stage_line: StageLine | None = None
-    stage_names: Annotated[list[_Stage], Field(min_length=1)] | None = None
+    stage_names: Annotated[list[_Stage], Limits(least=1)] | None = None
     first_stage: _Stage | None = None
-    hatch_stage: Annotated[float, Field(gt=1, lt=50)] | None = None
-    stage_lengths_mm: dict[str, Positive] = Field(default={})
-    days_from_spawning: Annotated[float, Field(ge=0, le=100_000)] | None = None
+    hatch_stage: Annotated[float, Limits(above=1, below=50)] | None = None
+    stage_lengths_mm: dict[str, Positive] = {}
+    days_from_spawning: Annotated[float, Limits(least=0, most=100_000)] | None = None
     fit: FitRecord | None = None
 
 
@@ -81,25 +89,29 @@ class ParameterFile:
 
 
 class _Reader:
-    """Turns one validated section of a file into a growth set. `at` is the section's key path."""
+    """Turns one validated section of a file into a growth set. `path` leads to the section."""
 
-    def __init__(self, file: yaml_file.YamlFile, body: SetBody, at: yaml_file.KeyPath = ()) -> None:
-        self._file, self._body, self._at = file, body, at
+    def __init__(self, file: yaml_file.YamlFile, body: SetBody, path: yaml_file.KeyPath = ()) -> None:
+        self._file, self._body, self._path = file, body, path
 
     def _error(self, message: str, *path: str) -> InputError:
-        return self._file.error((*self._at, *path), message)
+        return self._file.error((*self._path, *path), message)
+
+    def _stage_keys(self) -> dict[str, str]:
+        """Return the stage of each parameter that belongs to one, such as `y0[hatch]`."""
+        matches = (re.fullmatch(r"(?:y0|a)\[(.+)\]", name) for name in self._body.parameters)
+        return {match[0]: match[1] for match in matches if match}
 
     def _model(self) -> Model:
         body = self._body
         if body.model not in MODEL_NAMES:
             hint = did_you_mean(body.model, MODEL_NAMES) or f" The models are {listing(MODEL_NAMES)}."
             raise self._error(f"the model {quoted(body.model)} is not known.{hint}", "model")
-        stages = [found[1] for name in body.parameters if (found := re.fullmatch(r"(?:y0|a)\[(.+)\]", name))]
-        of_model = [body.first_stage or "I"] * (body.model == StageFrequency.name) + (
-            stages or body.stage_names or []
-        )
+        stages = list(self._stage_keys().values()) or body.stage_names or []
+        if body.model == StageFrequency.name:
+            stages = [body.first_stage or "I", *stages]
         t_ref_c = DEFAULT_T_REF_C if body.t_ref_c is None else body.t_ref_c
-        model = get_model(body.model, t_ref_c, of_model, body.hatch_stage)
+        model = get_model(body.model, t_ref_c, stages, body.hatch_stage)
         for key in ("stage_names", "hatch_stage", "first_stage"):
             if getattr(body, key) and not (
                 key in model.saved_keys() or (key == "first_stage" and model.has_stages)
@@ -108,18 +120,19 @@ class _Reader:
         if (model.t_ref_c is None) != (body.t_ref_c is None):
             needs = "has no use for t_ref_c. Remove it" if model.t_ref_c is None else "needs the key t_ref_c"
             raise self._error(f"the model {model.name} {needs}.", "t_ref_c")
+        self._check_parameters(model)
+        return model
+
+    def _check_parameters(self, model: Model) -> None:
+        body = self._body
         for name in body.parameters:
             if name not in model.names:
                 hint = did_you_mean(name, model.names) or f" It has {listing(model.names)}."
                 raise self._error(f"{model.name} has no parameter {quoted(name)}.{hint}", "parameters", name)
-        for stage in stages:
+        for key, stage in self._stage_keys().items():
             if stage != stage_name(stage):
-                key = next(name for name in body.parameters if name.endswith(f"[{stage}]"))
-                raise self._error(
-                    f"write {key} as {key.replace(f'[{stage}]', f'[{stage_name(stage)}]')}.",
-                    "parameters",
-                    key,
-                )
+                standard = key.replace(f"[{stage}]", f"[{stage_name(stage)}]")
+                raise self._error(f"write {key} as {standard}.", "parameters", key)
         for parameter in model.parameters:
             if parameter.name not in body.parameters:
                 raise self._error(f"the parameter {quoted(parameter.name)} is missing. Add it.", "parameters")
@@ -132,7 +145,6 @@ class _Reader:
                 else "a parameter such as y0[hatch]"
             )
             raise self._error(f"there is no stage. Add {fix}.", "parameters")
-        return model
 
     def _fitted(self, model: Model) -> tuple[Floats, Uncertainty] | None:
         """Return the saved fit's kernel and uncertainty, or None if there is no fit or it was edited.
@@ -152,24 +164,26 @@ class _Reader:
             for name, stated in self._body.parameters.items()
             if not np.isclose(values[name], stated, rtol=1e-10, atol=0)
         ]
-        edited += ["t_ref_c"] * (fit.t_ref_c not in (None, self._body.t_ref_c))
+        if fit.t_ref_c not in (None, self._body.t_ref_c):
+            edited.append("t_ref_c")
         if edited:
             warn(
                 f"{self._file.name}: {listing(edited)} changed since the fit, so its uncertainty no longer "
                 "applies and is not used."
             )
             return None
-        root = None
+        covariance_root = None
         if fit.covariance_root is not None:
             if len({len(row) for row in fit.covariance_root.values()}) > 1:
                 raise self._error("the rows of covariance_root differ in length.", "fit", "covariance_root")
-            root = np.array([fit.covariance_root[name] for name in model.kernel_names])
+            covariance_root = np.array([fit.covariance_root[name] for name in model.kernel_names])
         return kernel, Uncertainty(
-            fit.error, fit.sigma, fit.degrees_of_freedom, root, fit.scatter_degrees_of_freedom
+            fit.error, fit.sigma, fit.degrees_of_freedom, covariance_root, fit.scatter_degrees_of_freedom
         )
 
     def _spread(self, model: Model) -> Spread | None:
-        if (given := self._body.length_spread) is None:
+        given = self._body.length_spread
+        if given is None:
             return None
         if not model.has_curve:
             raise self._error(
@@ -189,7 +203,7 @@ class _Reader:
                 message = "the first cycle never reaches l_star, which must lie between l0 and l0 × exp(k1)."
                 raise self._error(message, "parameters", "l_star")
             raise self._error("these parameters do not give a curve.", "parameters")
-        valid = body.valid.model_dump(exclude_none=True)
+        valid = body.valid.as_dict()
         for key, (low, high) in valid.items():
             if low > high:
                 raise self._error(f"valid.{key} must give the lower end first.", "valid", key)
@@ -235,7 +249,7 @@ class _Reader:
 def read_parameters(given: str | os.PathLike[str] | Source) -> ParameterFile:
     source = parameter_source(given, GROWTH_SET)
     file = read_parameter_file(source, GROWTH_SET)
-    document = yaml_file.validate(file, SetFile)
+    document = validate(file, SetFile)
     parameters = _Reader(file, document).read(source.name)
     if document.stage_fit:
         stage_fit = _Reader(file, document.stage_fit, ("stage_fit",)).read(f"the stages of {source.name}")
@@ -287,7 +301,7 @@ def fitted_document(
             rows = (uncertainty.covariance_root + 0.0).tolist()
             fit["covariance_root"] = dict(zip(model.kernel_names, rows, strict=True))
     return {
-        "format": yaml_file.FORMAT,
+        "format": FORMAT,
         "name": parameters.name,
         "description": parameters.description,
         "source": parameters.source,
@@ -312,12 +326,16 @@ def with_stages(document: dict[str, Any], growth: ParameterSet, stages: Source) 
         raise InputError(f"{growth.name} has no growth curve to join stages to.")
     if growth.stage_fit or growth.stage_line:
         raise InputError(f"{growth.name} already has egg stages. Remove its stage_line or stage_fit first.")
-    own, joined = growth.development, growth.joined(stage_file.parameters).development
+    alone, joined = growth.development, growth.joined(stage_file.parameters).development
     temp_c = stage_file.parameters.typical_temp_c
-    for name in sorted((own.events.keys() & stage_file.parameters.development.events.keys()) - {own.origin}):
-        timed_d, curve_d = (float(one.events[name].age_d(temp_c)) for one in (joined, own))
+    for name in sorted(
+        (alone.events.keys() & stage_file.parameters.development.events.keys()) - {alone.origin}
+    ):
+        timed_d, curve_d = (float(development.events[name].age_d(temp_c)) for development in (joined, alone))
         warn(
             f"Both sets time {event_words(name)}. The stage times are used: {timed_d:.3g} d at {temp_c:g} "
             f"°C, not the growth curve's {curve_d:.3g} d."
         )
-    return {**document, "stage_fit": stage_file.document.model_dump(exclude_unset=True, exclude={"format"})}
+    stage_fit = stage_file.document.as_dict(with_defaults=False)
+    del stage_fit["format"]
+    return {**document, "stage_fit": stage_fit}

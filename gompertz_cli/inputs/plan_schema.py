@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
-
 from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.formats.cells import label_key
 from gompertz_cli.inputs.plan import ACROSS_ROLES
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import KeyPath, Section, YamlFile
+from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
+from gompertz_cli.inputs.yaml_schema import Limits, Section
 
 FILE_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "date_order", "header_row")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -27,8 +26,11 @@ def _as_list(value: Any) -> Any:
     return [] if value is None else [value] if isinstance(value, str) else value
 
 
-_Headers = Annotated[list[str], BeforeValidator(_as_list)]
-_OrEmpty = BeforeValidator(lambda value: {} if value is None else value)
+def _or_empty(value: Any) -> Any:
+    return {} if value is None else value
+
+
+_Headers = Annotated[list[str], _as_list]
 
 
 class _Layout(Section):
@@ -43,30 +45,30 @@ class _Layout(Section):
 
 
 class _Table(Section):
-    roles: Annotated[dict[str, _Headers], _OrEmpty]
-    units: Annotated[dict[str, str | None], _OrEmpty] = Field(default={})
-    layout: Annotated[_Layout, _OrEmpty] = Field(default_factory=_Layout)
-    on: _Headers = Field(default=[])
-    across: Annotated[dict[Literal[ACROSS_ROLES], str], _OrEmpty, Field(max_length=1)] = Field(default={})  # type: ignore[valid-type]
-    derive: Annotated[dict[str, str], _OrEmpty] = Field(default={})
-    exclude: _Headers = Field(default=[])
-    unit_columns: Annotated[dict[str, str], _OrEmpty] = Field(default={})
-    roles_if_named: Annotated[dict[str, _Headers], _OrEmpty] = Field(default={})
-    ignore: _Headers = Field(default=[])
-    unused: _Headers = Field(default=[])
+    roles: Annotated[dict[str, _Headers], _or_empty]
+    units: Annotated[dict[str, str | None], _or_empty] = {}
+    layout: Annotated[_Layout, _or_empty] = _Layout()
+    on: _Headers = []
+    across: Annotated[dict[Literal[ACROSS_ROLES], str], _or_empty, Limits(most=1)] = {}  # type: ignore[valid-type]
+    derive: Annotated[dict[str, str], _or_empty] = {}
+    exclude: _Headers = []
+    unit_columns: Annotated[dict[str, str], _or_empty] = {}
+    roles_if_named: Annotated[dict[str, _Headers], _or_empty] = {}
+    ignore: _Headers = []
+    unused: _Headers = []
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    header_row: Annotated[int, Field(ge=0)] | None = None
+    header_row: Annotated[int, Limits(least=0)] | None = None
 
 
 class PlanFile(Section):
     format: int
     command: str | None = None
     description: str = ""
-    recognised_by: list[str] = Field(default=[])
+    recognised_by: list[str] = []
     tables: dict[str, _Table]
 
 
@@ -87,7 +89,7 @@ class SavedTable:
 
     @property
     def layout(self) -> dict[str, str]:
-        return self.stated.layout.model_dump(exclude_none=True)
+        return self.stated.layout.as_dict()
 
     @property
     def role_headers(self) -> list[str]:
@@ -95,7 +97,7 @@ class SavedTable:
 
     @property
     def file_options(self) -> dict[str, Any]:
-        options = self.stated.model_dump(include=set(FILE_OPTIONS), exclude_none=True)
+        options = {name: value for name, value in self.stated.as_dict().items() if name in FILE_OPTIONS}
         return {name: DECIMAL_MARKS[value] if name == "decimal" else value for name, value in options.items()}
 
 
@@ -128,4 +130,4 @@ class SavedPlan:
 
         roles = {name: respelt(headers) for name, headers in stated.roles.items()}
         update = {"roles": roles, "ignore": respelt(stated.ignore), "unused": respelt(stated.unused)}
-        return SavedTable(self.file, argument, stated.model_copy(update=update))
+        return SavedTable(self.file, argument, stated.replace(**update))

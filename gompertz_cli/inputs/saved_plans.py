@@ -16,7 +16,8 @@ from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.roles import Role, load_roles, resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
-from gompertz_cli.inputs.yaml_file import KeyPath, read_yaml, validate
+from gompertz_cli.inputs.yaml_file import KeyPath, read_yaml
+from gompertz_cli.inputs.yaml_schema import validate
 from gompertz_cli.results.notices import Notice
 
 PLAN_FORMAT = 1

@@ -1,20 +1,19 @@
-"""YAML, read strictly against a schema and written at full precision.
+"""YAML, read strictly and written at full precision.
 
-Repeated keys and aliases are refused, and every scalar is left as text for the schema to give it a type.
+Repeated keys and aliases are refused, and every scalar is left as text for `yaml_schema` to give it a type.
 """
 
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Any
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gompertz_cli import limits
 from gompertz_cli.advice import as_flags
-from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
+from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.source import Source, decode
 
 KeyPath = tuple[str | int, ...]
@@ -128,98 +127,3 @@ def yaml_text(document: Mapping[str, Any], remark: bool = True) -> str:
     filled = {key: value for key, value in document.items() if value not in (None, "", {}, [], ())}
     text = yaml.dump(filled, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=200)
     return text.replace("\nfit:\n", f"\n{_FIT_COMMENT}fit:\n", int(remark))
-
-
-FORMAT = 1
-
-Positive = Annotated[float, Field(gt=0)]
-Range = tuple[float, float]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
-
-
-_S = TypeVar("_S", bound=Section)
-
-
-class Valid(Section):
-    temp_c: Range | None = None
-    length_mm: Range | None = None
-    age_d: Range | None = None
-
-
-class FitRecord(Section):
-    error: Literal["log", "additive"]
-    n: int
-    rss: Annotated[float, Field(ge=0)]
-    sigma: Annotated[float, Field(ge=0)]
-    degrees_of_freedom: Annotated[int | float, Field(gt=0)]
-    scatter_degrees_of_freedom: Positive | None = None
-    cluster: str | None = None
-    random: list[str] | None = None
-    fixed: list[str] = []
-    weights: str | None = None
-    data_sha256: str | None = None
-    t_ref_c: float | None = None
-    kernel: dict[str, float]
-    covariance_root: dict[str, list[float]] | None = None
-
-
-class Described(Section):
-    """The keys of every kind of parameter file."""
-
-    name: str | None = None
-    description: str = ""
-    source: str = ""
-    inferred: list[str] = []
-    warnings: list[str] = []
-
-
-def _keys_at(section: Any, path: KeyPath) -> list[str]:
-    for key in path:
-        if key not in section.model_fields:
-            continue
-        kinds = [section.model_fields[key].annotation]
-        while not hasattr(kinds[0], "model_fields"):
-            kinds = [*kinds[1:], *get_args(kinds[0])]
-        section = kinds[0]
-    return list(section.model_fields)
-
-
-def _explain(problem: Any, schema: type[Section]) -> str:
-    path, kind, value = problem["loc"], problem["type"], problem["input"]
-    name = ".".join(key for key in path if isinstance(key, str))
-    if kind == "extra_forbidden":
-        keys = _keys_at(schema, path[:-1])
-        hint = did_you_mean(path[-1], keys) or f" The keys here are {listing(keys)}."
-        return f"the key {quoted(name)} is not known.{hint}"
-    if kind in ("tuple_type", "too_long") or (kind == "missing" and isinstance(path[-1], int)):
-        return f"{name} must be a range, like [12, 22]."
-    if kind == "missing":
-        return f"the key {quoted(name)} is missing. Add it."
-    if value is None:
-        return f"{name} has no value. Give it one."
-    if kind in ("float_parsing", "float_type", "finite_number"):
-        return f"{name} must be a finite number, not {quoted(value)}."
-    if kind == "list_type":
-        return f"{name} must be a list in square brackets."
-    if kind == "string_type":
-        return f"{name} must be one piece of text."
-    if kind in ("model_type", "dict_type"):
-        return f"{name} must hold indented `key: value` lines."
-    return f"{name} {problem['msg'].replace('Input should', 'must')}, not {quoted(value)}."
-
-
-def validate(file: YamlFile, schema: type[_S], version: int = FORMAT) -> _S:
-    """Return the file's keys with their types, or raise `InputError` at the first that is wrong."""
-    stated = file.content.get("format")
-    if stated is not None and stated != str(version):
-        problem = f"format {quoted(stated)} is not one that this version reads (format {version})"
-        raise file.error(("format",), f"{problem}. A newer gompertz may have written the file.")
-    try:
-        return schema.model_validate(file.content)
-    except ValidationError as error:
-        # A misspelt key is also a missing one, and the misspelling is the better clue.
-        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise file.error(first["loc"], _explain(first, schema)) from None

@@ -13,7 +13,7 @@ from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.formats.cells import numbered
 from gompertz_cli.inputs.parameter_kinds import report_caveats
 from gompertz_cli.inputs.source import Source, shipped
-from gompertz_cli.inputs.yaml_file import Described
+from gompertz_cli.inputs.yaml_schema import Described
 from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.table import is_numeric, text_column
 

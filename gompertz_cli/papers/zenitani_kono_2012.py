@@ -64,7 +64,7 @@ def _ratios(params: str | Source) -> Recomputed:
     ]
     cells = printed.cells(printed.labels("cruise {cruise}"), "printed_ratio", ratio)
     # The set's inferred prey sizes play no part here.
-    return Recomputed(sheet, cells, panels, species.document.model_copy(update={"inferred": []}))
+    return Recomputed(sheet, cells, panels, species.document.replace(inferred=[]))
 
 
 def _estimates(_: str | Source) -> Recomputed:

@@ -97,7 +97,7 @@ def _document(report: FitReport, group: Group, notices: Sequence[Notice], set_na
     }
     document = fitted_document(parameters, values, record)
     if options.feeding_set:
-        constants = options.feeding_set.document.model_dump(exclude_none=True)
+        constants = options.feeding_set.document.as_dict()
         fitted = {key: document[key] for key in ("name", "description", "source", "parameters", "fit")}
         valid = constants["valid"] | {"temp_c": parameters.valid["temp_c"]}
         warnings = [*options.feeding_set.document.warnings, *parameters.warnings]

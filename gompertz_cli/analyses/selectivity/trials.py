@@ -31,7 +31,8 @@ from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.value_checks.residuals import NetHauls, check_net_effort, positive_columns
-from gompertz_cli.inputs.yaml_file import FORMAT, yaml_text
+from gompertz_cli.inputs.yaml_file import yaml_text
+from gompertz_cli.inputs.yaml_schema import FORMAT
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table, text_column

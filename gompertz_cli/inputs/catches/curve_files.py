@@ -8,7 +8,7 @@ import numpy as np
 from gompertz_cli.core.nets.selection import Logistic, Selection
 from gompertz_cli.inputs.parameter_kinds import NET_CURVES, parameter_source, read_parameter_file
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import Described, Positive, Range, Section, validate
+from gompertz_cli.inputs.yaml_schema import Described, Positive, Range, Section, validate
 from gompertz_cli.results.notices import warn
 
 _Kind = Literal["entry", "retention"]

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
 from gompertz_cli.core import feeding
 from gompertz_cli.core.arrays import Floats
@@ -14,13 +13,22 @@ from gompertz_cli.core.estimates import Estimates
 from gompertz_cli.errors import did_you_mean, quoted
 from gompertz_cli.inputs import parameter_kinds
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.yaml_file import Described, FitRecord, Positive, Section, Valid, YamlFile, validate
+from gompertz_cli.inputs.yaml_file import YamlFile
+from gompertz_cli.inputs.yaml_schema import (
+    Described,
+    FitRecord,
+    Limits,
+    NonNegative,
+    Positive,
+    Section,
+    Valid,
+    validate,
+)
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, extrapolation, remark
 
 DEFAULT = "japanese-anchovy"
-_Share = Annotated[float, Field(gt=0, le=1)]
-_Amount = Annotated[float, Field(ge=0)]
+_Share = Annotated[float, Limits(above=0, most=1)]
 
 
 class _Parameters(Section):
@@ -45,22 +53,22 @@ class _Search(Section):
     radius_per_length: Positive
     lengths_per_s_at_0_c: float
     lengths_per_s_per_c: float
-    least_prey_mm: Annotated[list[tuple[_Amount, _Amount]], Field(min_length=1)]
+    least_prey_mm: Annotated[list[tuple[NonNegative, NonNegative]], Limits(least=1)]
     most_prey_mm_at_0: Positive
     most_prey_rise_per_mm: float
 
 
 class PreyClass(Section):
-    aliases: list[str] = Field(default=[])
-    from_mm: _Amount = 0
+    aliases: list[str] = []
+    from_mm: NonNegative = 0
     length_mm: Positive
-    speed_mm_s: _Amount
-    taxa: Annotated[list[str], Field(min_length=1)]
+    speed_mm_s: NonNegative
+    taxa: Annotated[list[str], Limits(least=1)]
 
 
 class Taxon(Section):
     a: Positive | None = None
-    c: Annotated[float, Field(ge=-50, le=50)] | None = None
+    c: Annotated[float, Limits(least=-50, most=50)] | None = None
     d: float
 
     def carbon_mg(self, length_mm: ArrayLike) -> Floats:
@@ -70,8 +78,8 @@ class Taxon(Section):
 
 class _Otolith(Section):
     intercept_length_mm: Positive
-    first_ring_age_d: _Amount
-    growth_span_d: Annotated[int, Field(ge=1, le=1000)]
+    first_ring_age_d: NonNegative
+    growth_span_d: Annotated[int, Limits(least=1, most=1000)]
 
 
 class FeedingFile(Described):
@@ -82,10 +90,10 @@ class FeedingFile(Described):
     body: _Body
     metabolism: _Metabolism
     search: _Search
-    prey: Annotated[dict[str, PreyClass], Field(min_length=1)]
+    prey: Annotated[dict[str, PreyClass], Limits(least=1)]
     taxa: dict[str, Taxon]
     otolith: _Otolith
-    valid: Valid = Field(default_factory=Valid)
+    valid: Valid = Valid()
     underestimates_below_mm: Positive | None = None
     fit: FitRecord | None = None
 
@@ -121,7 +129,7 @@ class FeedingSet:
         return self.budget.food_ratio_limits(ratio, temp_c, parameters, level)
 
     def described(self) -> dict[str, Any]:
-        return {**self.document.model_dump(exclude_none=True, exclude={"fit"}), "name": self.name}
+        return {**self.document.replace(fit=None).as_dict(), "name": self.name}
 
     def announce(self) -> None:
         notify(f"Using {self.name}{f' ({self.document.source})' if self.document.source else ''}.")

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
 
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, HEADER, Fix
@@ -31,7 +30,8 @@ from gompertz_cli.inputs.resolver import Draft, accept, describe_unused
 from gompertz_cli.inputs.roles import ROLES, resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.yaml_file import FORMAT, Described, KeyPath, YamlFile, validate
+from gompertz_cli.inputs.yaml_file import KeyPath, YamlFile
+from gompertz_cli.inputs.yaml_schema import FORMAT, Described, NonNegative, validate
 from gompertz_cli.results.notices import notify, warn
 
 _SUFFIXES = {"min": "_min", "best": "", "max": "_max"}
@@ -41,7 +41,7 @@ def _unit_name(value: object) -> object:
     return STEP_NAMES.get(value.lower(), value) if isinstance(value, str) else value
 
 
-_TimeUnit = Annotated[Literal["hour", "day", "week", "month", "year"], BeforeValidator(_unit_name)]
+_TimeUnit = Annotated[Literal["hour", "day", "week", "month", "year"], _unit_name]
 
 
 class About(Described):
@@ -50,8 +50,8 @@ class About(Described):
     format: int = FORMAT
     time_unit: _TimeUnit | None = None
     temp_c: float | None = None
-    temp_stages: list[str] = Field(default=[])
-    census_hours: Annotated[float, Field(ge=0)] = 0
+    temp_stages: list[str] = []
+    census_hours: NonNegative = 0
     post_breeding: bool = False
     stages: Any = None
 
