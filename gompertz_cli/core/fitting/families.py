@@ -25,7 +25,7 @@ Predictor = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Terms(NamedTuple):
-    """Each row's deviance, half the derivative of that by the mean, and the expected information."""
+    """Each row's deviance, half the derivative of that by the mean, and its Fisher information."""
 
     deviance: Floats
     score: Floats
@@ -146,7 +146,10 @@ class Gaussian(Family):
 
 
 class Gamma(Family):
-    """Positive values with a constant coefficient of variation, on a log link. A value may be 0."""
+    """Positive values with a constant coefficient of variation, on a log link. A value may be 0.
+
+    It gives the observed information, with which the fit converges quickly even if the tails are heavy.
+    """
 
     logarithmic = True
 
@@ -154,7 +157,7 @@ class Gamma(Family):
         ratio = self.observed * np.exp(-mean)
         log_observed = np.log(np.where(self.observed > 0, self.observed, self.observed.mean()))
         deviance = 2 * (ratio - 1 + mean - log_observed)
-        return Terms(self.weights * deviance, self.weights * (1 - ratio), self.weights)
+        return Terms(self.weights * deviance, self.weights * (1 - ratio), self.weights * ratio)
 
 
 @nan_if_undefined

@@ -92,7 +92,7 @@ def levenberg_marquardt(
         size = np.maximum(size, np.sqrt(np.einsum("bii->bi", normal.information)))
         step = damped_step(theta, normal, size, dampings, bounds)
         predicted_gain = -np.einsum("bi,bi->b", step, normal.score)
-        done = predicted_gain <= tolerance * normal.deviance + bounds.deviance_floor
+        done = predicted_gain <= tolerance * np.abs(normal.deviance) + bounds.deviance_floor
         # A small gain means nothing while the damping is still only a cautious first guess.
         done &= rejected | (dampings < 1e-8)
         if done.any():

@@ -73,3 +73,27 @@ def test_edits_that_would_move_every_age_are_refused(write, old, new, words):
     edited = write(gz.params_show("sardine-yolk-sac").yaml.replace(old, new), "edited.yaml")
     with refused("edited.yaml", *words):
         gz.predict(age=2, temp=15, params=edited)
+
+
+@pytest.mark.parametrize("a0", [0.05, -0.02])
+def test_a_model_that_gives_only_its_curve_fits_plots_saves_predicts_and_ages(a0, tmp_path):
+    """The exponential model has no Jacobian and no inverse. Its fit is the regression of ln length on age."""
+    age_d = np.linspace(1, 30, 20)
+    length_mm = 4 * np.exp(a0 * age_d + 0.03 * np.sin(7 * age_d))
+    line = stats.linregress(age_d, np.log(length_mm))
+    fit = gz.fit({"age": age_d, "length": length_mm}, model="exponential")
+    assert fit.tables["parameters"]["estimate"] == pytest.approx([np.exp(line.intercept), line.slope])
+    assert fit.tables["parameters"]["se"][1] == pytest.approx(line.stderr)
+    fit.plot(tmp_path / "fit.svg")
+    assert "Length at age" in (tmp_path / "fit.svg").read_text(encoding="utf-8")
+    fit.save(tmp_path / "fit.yaml")
+
+    at_20_d_mm = np.exp(line.intercept + 20 * line.slope)
+    predicted = gz.predict(age=20, params=tmp_path / "fit.yaml").tables["predictions"]
+    assert predicted["predicted_mm"] == pytest.approx([at_20_d_mm])
+    assert predicted["growth_mm_d"] == pytest.approx([line.slope * at_20_d_mm])
+    before_age_0_mm = np.exp(line.intercept - 5 * line.slope)
+    aged = gz.age(length=[at_20_d_mm, before_age_0_mm], params=tmp_path / "fit.yaml", length_cv=0).tables[
+        "ages"
+    ]
+    assert aged["estimated_age_d"] == pytest.approx([20, np.nan], rel=1e-9, nan_ok=True)

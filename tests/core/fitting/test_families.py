@@ -57,7 +57,8 @@ def test_the_information_is_the_variance_of_the_score(name):
     mean, shifted = 0.5 + X, family.take(np.arange(8))
     shifted.observed = family.observed + 1
     slope = shifted.terms(mean).score - family.terms(mean).score
-    assert slope**2 * distribution(mean).var() == pytest.approx(family.terms(mean).information * np.ones(8))
+    shifted.observed = distribution(mean).mean()
+    assert slope**2 * distribution(mean).var() == pytest.approx(shifted.terms(mean).information * np.ones(8))
 
 
 @pytest.mark.parametrize("name", CASES)
