@@ -40,7 +40,7 @@ def main() -> None:
             (
                 f"one value: {start.seconds:.2f} s, {start.seconds / numpy.seconds:.1f} times "
                 "importing NumPy",
-                start.seconds <= 4 * numpy.seconds,
+                start.seconds < 2.5 * numpy.seconds,
             ),
         ]
     )

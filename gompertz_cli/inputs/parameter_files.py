@@ -11,7 +11,6 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
 from gompertz_cli.core.models.base import Model
-from gompertz_cli.core.models.stage_frequency import StageFrequency
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, ORIGINS, event_words, stage_name
@@ -108,7 +107,7 @@ class _Reader:
             hint = did_you_mean(body.model, MODEL_NAMES) or f" The models are {listing(MODEL_NAMES)}."
             raise self._error(f"the model {quoted(body.model)} is not known.{hint}", "model")
         stages = list(self._stage_keys().values()) or body.stage_names or []
-        if body.model == StageFrequency.name:
+        if body.model == "stage-frequency":
             stages = [body.first_stage or "I", *stages]
         t_ref_c = DEFAULT_T_REF_C if body.t_ref_c is None else body.t_ref_c
         model = get_model(body.model, t_ref_c, stages, body.hatch_stage)

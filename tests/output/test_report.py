@@ -232,6 +232,7 @@ def test_references_are_those_cited_and_agree_with_the_manual():
 @pytest.mark.parametrize("name", MODEL_NAMES)
 def test_every_model_has_a_description(name):
     model = get_model(name)
+    assert model.name == name
     assert model.description.startswith(("a ", "an ")) and "=" in model.equation
 
 

@@ -10,7 +10,6 @@ from gompertz_cli.analyses.options import Export, Option, Required
 from gompertz_cli.core.fitting.problem import ERROR_SCALES
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model
-from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.errors import InputError, choose, listing
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
@@ -163,6 +162,8 @@ class FitOptions(arg.Reading):
     def models(self) -> list[Model]:
         """The model that was asked for, and then any others to compare with it."""
         if self.feeding_set:
+            from gompertz_cli.core.models.bioenergetics import Bioenergetics
+
             return [Bioenergetics(self.feeding_set.budget)]
         t_ref_c = water_temperature_c(self.t_ref, FLAG.t_ref)
         names = [self.model] if self.model else []

@@ -1,46 +1,37 @@
 """Every model, by the name that `--model` and parameter files use."""
 
+import importlib
 from collections.abc import Iterable
 
 from gompertz_cli.core.arrays import as_number
-from gompertz_cli.core.models import (
-    classic,
-    exponential,
-    laird,
-    power,
-    stage_frequency,
-    stage_line,
-    stage_times,
-    weight,
-)
 from gompertz_cli.core.models.base import DEFAULT_T_REF_C as DEFAULT_T_REF_C
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import choose
 
-_CLASSES: tuple[type[Model], ...] = (
-    laird.Gompertz,
-    laird.TwoCycleGompertz,
-    laird.TemperatureGompertz,
-    laird.OptimumGompertz,
-    laird.TwoCycleTemperatureGompertz,
-    classic.Linear,
-    exponential.Exponential,
-    classic.VonBertalanffy,
-    classic.Logistic,
-    classic.Richards,
-    stage_times.GompertzStages,
-    stage_times.ArrheniusStages,
-    stage_times.LogLinearStages,
-    power.PowerStages,
-    stage_line.StageLine,
-    stage_line.StageLogLine,
-    stage_frequency.StageFrequency,
-    weight.LengthWeight,
-    weight.Allometric,
-    stage_times.Incubation,
-)
-_MODELS = {model.name: model for model in _CLASSES}
-MODEL_NAMES = tuple(_MODELS)
+# A model's module is imported when it is first used, which keeps start-up short.
+_CLASSES = {
+    "gompertz": "laird.Gompertz",
+    "two-cycle": "laird.TwoCycleGompertz",
+    "temperature": "laird.TemperatureGompertz",
+    "optimum": "laird.OptimumGompertz",
+    "two-cycle-temperature": "laird.TwoCycleTemperatureGompertz",
+    "linear": "classic.Linear",
+    "exponential": "exponential.Exponential",
+    "von-bertalanffy": "classic.VonBertalanffy",
+    "logistic": "classic.Logistic",
+    "richards": "classic.Richards",
+    "stages": "stage_times.GompertzStages",
+    "arrhenius": "stage_times.ArrheniusStages",
+    "log-linear": "stage_times.LogLinearStages",
+    "power": "power.PowerStages",
+    "stage-line": "stage_line.StageLine",
+    "stage-log-line": "stage_line.StageLogLine",
+    "stage-frequency": "stage_frequency.StageFrequency",
+    "length-weight": "weight.LengthWeight",
+    "allometric": "weight.Allometric",
+    "incubation": "stage_times.Incubation",
+}
+MODEL_NAMES = tuple(_CLASSES)
 FITTABLE = tuple(name for name in MODEL_NAMES if name != "incubation")
 
 
@@ -71,4 +62,6 @@ def get_model(
     InputError
         If there is no such model, or `t_ref_c` is not a finite number.
     """
-    return _MODELS[choose(name, MODEL_NAMES, "model")](as_number(t_ref_c, "t_ref_c"), stages, hatch_stage)
+    module, _, class_name = _CLASSES[choose(name, MODEL_NAMES, "model")].partition(".")
+    model: type[Model] = getattr(importlib.import_module(f"{__name__}.{module}"), class_name)
+    return model(as_number(t_ref_c, "t_ref_c"), stages, hatch_stage)
