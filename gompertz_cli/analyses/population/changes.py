@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix, keyword_of
+from gompertz_cli.analyses.population.options import PopmatrixOptions
 from gompertz_cli.core.arrays import Mask
+from gompertz_cli.core.population.life_cycle import Rules
 from gompertz_cli.core.population.life_table import DURATION, MORTALITY, RATES, LifeTable
 from gompertz_cli.core.population.scenarios import Population, RateError, too_short
 from gompertz_cli.errors import AnalysisError, InputError, choose, did_you_mean, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
-from gompertz_cli.inputs.population.life_tables import read_rates
+from gompertz_cli.inputs.population.life_tables import LifeTableFile, check_renewal, read_rates
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.source import Source
@@ -21,16 +23,15 @@ from gompertz_cli.inputs.units import PER_PERIOD, PERIODS
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line
 
-
-def _matches(text: str, stages: Sequence[str]) -> list[int]:
-    exact = [at for at, stage in enumerate(stages) if stage == text.strip()]
-    return exact or [at for at, stage in enumerate(stages) if words(stage) == words(text) != ()]
+_NAMES = (*RATES, "survival")
 
 
-def stage_place(text: str, stages: Sequence[str], flag: str) -> int:
+def stage_index(text: str, stages: Sequence[str], flag: str) -> int:
     """Find a stage by its name in any case and punctuation, or by its place from 1 if no name is a number."""
-    if len(found := _matches(text, stages)) == 1:
-        return found[0]
+    matches = [index for index, stage in enumerate(stages) if stage == text.strip()]
+    matches = matches or [index for index, stage in enumerate(stages) if words(stage) == words(text) != ()]
+    if len(matches) == 1:
+        return matches[0]
     places = [] if any(stage.isdigit() for stage in stages) else [str(n + 1) for n in range(len(stages))]
     if text.strip() in places:
         return places.index(text.strip())
@@ -47,12 +48,11 @@ def chosen_stages(given: str | Sequence[str], stages: Sequence[str], flag: str) 
         given = [given] if given.strip() in stages else given.split(",")
     for item in given:
         if ":" not in item or item.strip() in stages:
-            chosen[stage_place(item, stages, flag)] = True
+            chosen[stage_index(item, stages, flag)] = True
             continue
-        first, last = (
-            stage_place(end, stages, flag) if end.strip() else default
-            for end, default in zip(item.split(":", 1), (0, len(stages) - 1), strict=True)
-        )
+        start, end = item.split(":", 1)
+        first = stage_index(start, stages, flag) if start.strip() else 0
+        last = stage_index(end, stages, flag) if end.strip() else len(stages) - 1
         if first > last:
             raise InputError(
                 f"{flag}: {quoted(stages[first])} comes after {quoted(stages[last])}. Swap them."
@@ -66,10 +66,7 @@ def stage_words(chosen: Mask, stages: Sequence[str]) -> str:
     places = np.flatnonzero(chosen).tolist()
     if len(places) > 2 and np.ptp(places) < len(places):
         return f"{stages[places[0]]} to {stages[places[-1]]}"
-    return listing((stages[at] for at in places), most=8)
-
-
-_NAMES = (*RATES, "survival")
+    return listing((stages[place] for place in places), most=8)
 
 
 def _in_units(name: str, value: float, table: LifeTable) -> str:
@@ -85,26 +82,21 @@ def _rate_target(text: str, table: LifeTable, flag: str) -> tuple[Mask, str, int
             f"{flag}: {quoted(text)} needs a stage and a rate, as in {Fix(keyword_of(flag), example)}."
         )
     name = choose(name, _NAMES, flag)
-    return (
-        chosen_stages(stages, table.stages, flag),
-        name,
-        MORTALITY if name == "survival" else RATES.index(name),
-    )
+    rate = MORTALITY if name == "survival" else RATES.index(name)
+    return chosen_stages(stages, table.stages, flag), name, rate
 
 
-def with_value(population: Population, target: str, typed: Measure) -> Population:
+def _with_value(population: Population, target: str, typed: Measure) -> Population:
     """Replace the rate that `target` names as `STAGE:RATE`."""
     table = population.table
     stages, name, rate = _rate_target(target, table, FLAG.set)
     # A life table's year has 365 days, so it has units of its own.
     known = {} if name == "survival" else PERIODS if rate == DURATION else PER_PERIOD
-    value = typed.converted(
-        known, FLAG.set, known.get(table.step.name if rate == DURATION else f"/{table.step.name}")
-    )
+    per_step = known.get(table.step.name if rate == DURATION else f"/{table.step.name}")
+    value = typed.converted(known, FLAG.set, per_step)
     if value < 0 or (name == "survival" and value > 1) or (rate == DURATION and too_short(value)):
-        allowed = {"survival": "from 0 to 1", "duration": f"one {table.step.name} or more"}.get(
-            name, "0 or more"
-        )
+        limits = {"survival": "from 0 to 1", "duration": f"one {table.step.name} or more"}
+        allowed = limits.get(name, "0 or more")
         raise InputError(f"{FLAG.set}: a {name} of {value:g} is not possible. It must be {allowed}.")
     before = table.as_given(rate, True)[1] if name == "survival" else table.best[rate]
     notify(
@@ -113,20 +105,20 @@ def with_value(population: Population, target: str, typed: Measure) -> Populatio
     )
     if name == "survival":
         value = -math.log(value) + 0.0 if value else math.inf
-    return replace(population, table=table.with_rate(rate, stages, value)).without_error(rate, stages)
+    return population.with_rate(rate, stages, value)
 
 
-def with_rates(table: LifeTable, source: Source, options: ReadOptions) -> LifeTable:
+def _with_rates(table: LifeTable, source: Source, options: ReadOptions) -> LifeTable:
     """Replace rates from a table. Each filled cell replaces that rate of the stage with its name."""
     columns = read_rates(source, options, table.step)
     file = columns.table
-    places = [stage_place(name, table.stages, file.place(row)) for row, name in enumerate(columns.stages)]
+    places = [stage_index(name, table.stages, file.place(row)) for row, name in enumerate(columns.stages)]
     new = columns.rates(table.best[DURATION, places])
     if np.isnan(new).all():
         raise InputError(f"{FLAG.rates}: {file.name} has no {listing(_NAMES, 'or')}. Name its columns so.")
     columns.report()
     rates = table.stacked()
-    # Half of an old range would not belong with half of a new one.
+    # A new min or max replaces the whole of the old range.
     given = ~np.isnan(new)
     given[1:] = given[1:].any(axis=0)
     rates[:, :, places] = np.where(given, new, rates[:, :, places])
@@ -141,35 +133,60 @@ def with_rates(table: LifeTable, source: Source, options: ReadOptions) -> LifeTa
     return table.from_stacked(rates)
 
 
-def with_mortality(population: Population, names: str, source: Source) -> Population:
+def _with_mortality(population: Population, names: str, source: Source) -> Population:
     """Give stages the rate that `mortality` estimated, with its error. Its limits show as their range."""
     table = population.table
-    stages, fitted = chosen_stages(names, table.stages, FLAG.mortality), read_mortality(source)
+    stages = chosen_stages(names, table.stages, FLAG.mortality)
+    fitted = read_mortality(source)
     rates = table.stacked()
-    rates[:, MORTALITY, stages] = table.step.days * np.array(
-        [[fitted.z_per_d], [fitted.lower], [fitted.upper]]
-    )
-    notify(
-        f"{source.name} gives {stage_words(stages, table.stages)} a mortality of {fitted.z_per_d:.5g} per "
-        "day."
-    )
-    population = population.without_error(MORTALITY, stages)
+    rates[:, MORTALITY, stages] = table.step.days * np.c_[[fitted.z_per_d, fitted.lower, fitted.upper]]
+    named = stage_words(stages, table.stages)
+    notify(f"{source.name} gives {named} a mortality of {fitted.z_per_d:.5g} per day.")
     per_step = table.step.days * stages[None, :, None]
-    errors = [
-        RateError(source.sha256, MORTALITY, fitted.own_se * per_step, fitted.degrees_of_freedom)
-    ] * bool(fitted.own_se > 0)
+    errors = list(population.without_error(MORTALITY, stages).errors)
+    if fitted.own_se > 0:
+        errors.append(
+            RateError(source.sha256, MORTALITY, fitted.own_se * per_step, fitted.degrees_of_freedom)
+        )
     if len(fitted.growth_errors):
         key = f"{fitted.growth_fit} {len(fitted.growth_errors)}"
         errors.append(RateError(key, MORTALITY, fitted.growth_errors[:, None, None] * per_step))
-    population = replace(population, table=table.from_stacked(rates), errors=[*population.errors, *errors])
-    return population.without_range(MORTALITY, stages)
+    return replace(population, table=table.from_stacked(rates), errors=errors).without_range(
+        MORTALITY, stages
+    )
 
 
-def _unreachable(population: Population, rate: int | None, stages: Mask, what: str) -> AnalysisError:
+def edited_population(options: PopmatrixOptions, file: LifeTableFile) -> Population:
+    """Return a life table's population, with the rates and the rules that the options replace."""
+    table = file.table
+    for source in options.rates or []:
+        table = _with_rates(table, source, options.reading.for_other_table())
+    population = Population(table)
+    for stages, source in (options.mortality or {}).items():
+        population = _with_mortality(population, stages, source)
+    for target, value in (options.set or {}).items():
+        population = _with_value(population, target, value)
+    if not options.tuning.endswith(":fecundity"):
+        check_renewal(file, population.table)
+    rules = file.rules(options.census_hours)
+    post_breeding = options.post_breeding or rules.post_breeding
+    if {"survivors", "age"} <= file.columns.table.assigned.keys() and not post_breeding:
+        warn(
+            f"{file.name} reads like a textbook table of lx and mx. For the textbook's growth rate, add "
+            f"{FLAG.post_breeding}."
+        )
+    return replace(population, rules=Rules(options.maturation, rules.census_steps, post_breeding))
+
+
+def _stationary_values(population: Population, rate: int | None, stages: Mask, what: str) -> list[float]:
+    """Return the values of a rate that make the population stationary, or say why there are none."""
+    values: list[float] = population.stationary_values(rate, stages).tolist()
+    if values:
+        return values
     cycles = population.varied(rate, stages, population.tuning_grid(rate, stages))
-    annual, grows = population.table.step.annual(cycles.log_growth), cycles.log_renewal()[0] > 0
-    limit = f"at least {annual.min():.4g}" if grows else f"at most {annual.max():.4g}"
-    return AnalysisError(
+    annual = population.table.step.annual(cycles.log_growth)
+    limit = f"at least {annual.min():.4g}" if cycles.log_renewal()[0] > 0 else f"at most {annual.max():.4g}"
+    raise AnalysisError(
         f"{FLAG.tune}: no {what} makes the population stationary. Whatever it is, yearly growth is {limit}. "
         f"Tune a rate with more effect: {Fix('table', 'rate_elasticity')} shows which have."
     )
@@ -184,22 +201,21 @@ def tuned(population: Population, text: str) -> tuple[Population, Line]:
     if text.strip().lower() == "fishing":
         stages = np.asarray(population.fished)
         what = f"fishing on {stage_words(stages, table.stages)}"
-        if not len(values := population.stationary_values(None, stages)):
-            raise _unreachable(population, None, stages, what)
-        line = Line("tuned_fishing_per_y", values[0], "the fishing that makes the population stationary")
-        return replace(population, fishing_per_y=values[0]), line
+        value = _stationary_values(population, None, stages, what)[0]
+        line = Line("tuned_fishing_per_y", value, "the fishing that makes the population stationary")
+        return replace(population, fishing_per_y=value), line
     stages, name, rate = _rate_target(text, table, FLAG.tune)
     what = f"{name} of {stage_words(stages, table.stages)}"
-    if not len(values := population.stationary_values(rate, stages)):
-        raise _unreachable(population, rate, stages, what)
+    values = _stationary_values(population, rate, stages, what)
     before = min(table.best[rate, stages].mean(), 1e12)
-    value, *others = sorted(values.tolist(), key=lambda value: abs(value - before))
-    if others:
-        warn(f"{FLAG.tune}: {_in_units(name, others[0], table)} would also do. The nearer value is used.")
-    shown = np.exp([-value, -before]) if name == "survival" and rate == MORTALITY else (value, before)
+    value, *farther = sorted(values, key=lambda value: abs(value - before))
+    if farther:
+        warn(f"{FLAG.tune}: {_in_units(name, farther[0], table)} would also do. The nearer value is used.")
+    shown = np.exp([-value, -before]) if name == "survival" else (value, before)
     meaning = f"{what}, from {_in_units(name, shown[1], table)}" if before < 1e12 else what
-    population = replace(population, table=table.with_rate(rate, stages, value)).without_error(rate, stages)
-    if (outside := stages & population.table.outside_range[rate]).any():
+    population = population.with_rate(rate, stages, value)
+    outside = stages & population.table.outside_range[rate]
+    if outside.any():
         warn(
             f"{FLAG.tune}: the {name} of {stage_words(outside, table.stages)} must be "
             f"{_in_units(name, shown[0], table)}, which is outside its min and max. So the other rates may "

@@ -34,11 +34,12 @@ from gompertz_cli.inputs.population.schedules import (
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import accept
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, rounded
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.result import Result
-from gompertz_cli.results.table import Table, text_column
+from gompertz_cli.results.table import Table
 
 
 def _ages(value: Any, flag: str) -> tuple[float, float]:
@@ -68,10 +69,11 @@ def _stages(table: InputTable, stages: Mapping[str, tuple[float, float]] | None,
     if not stages:
         if column := table.find("stage"):
             return ["" if is_missing(name) else name for name in column.cells.tolist()]
-        return [f"{one:g}" for one in age_y]
+        return [f"{age:g}" for age in age_y]
     names = [""] * len(table)
     for name, (low_y, high_y) in stages.items():
-        if not len(rows := np.flatnonzero((age_y >= low_y) & (age_y <= high_y))):
+        rows = np.flatnonzero((age_y >= low_y) & (age_y <= high_y))
+        if not len(rows):
             ages = f"{low_y:g}" if low_y == high_y else f"{low_y:g}:{high_y:g}".removesuffix("inf")
             raise InputError(
                 f"{FLAG.stage}: {table.name} has no age {ages}. Its ages are {age_y.min():g} to "
@@ -138,56 +140,39 @@ def fecundity(options: FecundityOptions) -> Result:
     ----------
     Butler, Smith and Lo (1993), Tables 1 and 3, and eqs. 7 and 8.
     """
-    choose = partial(
-        choose_schedule, options.eggs_per_g is not None, options.mortality is not None, bool(options.stage)
-    )
+    has_mortality = options.mortality is not None
+    choose = partial(choose_schedule, options.eggs_per_g is not None, has_mortality, bool(options.stage))
 
     def read() -> tuple[InputTable, Floats, Floats]:
-        table = accept(
-            read_table(options.data, SCHEDULE_ROLES, options.reading.checked_for(SCHEDULE_ROLES)),
-            choose,
-            check_taxa,
-        )
+        table = read_table(options.data, SCHEDULE_ROLES, options.reading.checked_for(SCHEDULE_ROLES))
+        table = accept(table, choose, check_taxa)
         return table, read_ages_y(table), read_spawns_per_y(table)
 
     if options.reading.inspect:
         return inspection(options.reading, read)
     table, age_y, spawns = read()
     batch = _batches(table, options.eggs_per_g, options.batch_intercept, spawns > 0)
-
-    survivors = (
-        read_survivors(table, age_y)
-        if options.mortality is None
-        else schedule.survivors_at(age_y, options.mortality)
-    )
-    last_age_y, survivors = with_plus_group(table, age_y, survivors, options.mortality is not None)
+    if options.mortality is None:
+        survivors = read_survivors(table, age_y)
+    else:
+        survivors = schedule.survivors_at(age_y, options.mortality)
+    last_age_y, survivors = with_plus_group(table, age_y, survivors, has_mortality)
     mature = read_shares(table, "maturity") if table.find("maturity") else 1.0
-    daily = (
-        schedule.daily_female_eggs(np.nan_to_num(batch), spawns, options.female_share)
-        * mature
-        * options.census_survival
-    )
+    daily = schedule.daily_female_eggs(np.nan_to_num(batch), spawns, options.female_share)
+    daily = daily * mature * options.census_survival
     names = text_column(_stages(table, options.stage, age_y))
 
-    if len(left_y := age_y[(names == "") & (daily > 0)]):
-        warn(
-            f"No stage has the spawners of age {listing(f'{a:g}' for a in left_y)}, so their eggs are "
-            "left out."
-        )
+    if unstaged := [f"{age:g}" for age in age_y[(names == "") & (daily > 0)]]:
+        warn(f"No stage has the spawners of age {listing(unstaged)}, so their eggs are left out.")
     rows = []
     for name in filter(None, dict.fromkeys(names[np.argsort(age_y)])):
-        if not survivors[ages := names == name].any():
+        in_stage = names == name
+        if not survivors[in_stage].any():
             raise InputError(
                 f"{table.name}: no fish survives to the stage {quoted(name)}. Check its survivors."
             )
-        rows.append(
-            (
-                name,
-                schedule.stage_mean(daily[ages], survivors[ages]),
-                age_y[ages].min(),
-                last_age_y[ages].max(),
-            )
-        )
+        mean = schedule.stage_mean(daily[in_stage], survivors[in_stage])
+        rows.append((name, mean, age_y[in_stage].min(), last_age_y[in_stage].max()))
     if not rows:
         raise InputError(f"{table.name}: the stage column is empty. Fill it in, or use {FLAG.stage}.")
     title = "Female eggs per female per day"
@@ -207,26 +192,23 @@ def fecundity(options: FecundityOptions) -> Result:
         methods = [
             "Daily fecundity was batch size times spawnings in a year, over 365.25 days, with "
             f"{options.female_share:.0%} of the eggs female, following Butler, Smith and Lo (1993).",
-            ""
-            if options.eggs_per_g is None
-            else f"A batch was {options.batch_intercept:g} eggs plus {options.eggs_per_g:g} for each gram "
-            "of the female.",
-            "It was multiplied by the share of fish that are mature." * bool(np.ndim(mature)),
-            f"A share of {options.census_survival:g} of the eggs survived to the census."
-            * (options.census_survival != 1),
-            "A stage's value is the mean over its ages, weighted by their survivors. The schedule was "
-            "taken as exact, so there are no intervals.",
         ]
-        return Narrative(
-            "Daily fecundity", [f"The number of female eggs per female per day is {means}."], methods
+        if options.eggs_per_g is not None:
+            methods.append(
+                f"A batch was {options.batch_intercept:g} eggs plus {options.eggs_per_g:g} for each gram "
+                "of the female."
+            )
+        if np.ndim(mature):
+            methods.append("It was multiplied by the share of fish that are mature.")
+        if options.census_survival != 1:
+            methods.append(f"A share of {options.census_survival:g} of the eggs survived to the census.")
+        methods.append(
+            "A stage's value is the mean over its ages, weighted by their survivors. The schedule was "
+            "taken as exact, so there are no intervals."
         )
+        answer = f"The number of female eggs per female per day is {means}."
+        return Narrative("Daily fecundity", [answer], methods)
 
     tables = [Table.from_rows("stages", title, headers, rows), Table("ages", "By age", by_age)]
-    parameters = {
-        "eggs_per_g": options.eggs_per_g,
-        "batch_intercept": options.batch_intercept,
-        "mortality": options.mortality,
-        "female_share": options.female_share,
-        "census_survival": options.census_survival,
-    }
-    return Result(tables, {"parameters": parameters}, figure, narrative)
+    recorded = ("eggs_per_g", "batch_intercept", "mortality", "female_share", "census_survival")
+    return Result(tables, {"parameters": {key: getattr(options, key) for key in recorded}}, figure, narrative)

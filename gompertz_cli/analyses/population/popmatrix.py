@@ -1,379 +1,409 @@
-"""Population growth from each stage's vital rates, under fishing, warming and uncertainty."""
+"""Population growth from each stage's vital rates, or from a projection matrix that is already built."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
+from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix
-from gompertz_cli.analyses import arguments as arg
-from gompertz_cli.analyses.arguments import NumberLike, NumbersLike, TableLike
+from gompertz_cli.analyses.arguments import flags_given
 from gompertz_cli.analyses.inspection import inspection
-from gompertz_cli.analyses.options import Kind, Option, Required
-from gompertz_cli.analyses.population.changes import (
-    stage_words,
-    tuned,
-    with_mortality,
-    with_rates,
-    with_value,
-)
-from gompertz_cli.analyses.population.given_matrix import analyse_matrix
-from gompertz_cli.analyses.population.narrative import TITLE, population_narrative
-from gompertz_cli.analyses.population.plot import (
-    draws_panel,
-    elasticity_panel,
-    projection_panel,
-    range_panel,
-    scenario_panel,
-)
-from gompertz_cli.analyses.population.scenarios import (
-    ConditionOptions,
-    MonteCarlo,
-    Scenarios,
-    apply_conditions,
-    scenario_growth,
-    scenarios_table,
-)
-from gompertz_cli.analyses.population.tables import (
-    differs,
-    elasticity_table,
-    entry_tables,
-    growth_lines,
-    lifetime_lines,
-    project,
-    rates_table,
-    stages_table,
-    structure_lines,
-    variation_table,
-)
+from gompertz_cli.analyses.population import plot, tables
+from gompertz_cli.analyses.population.changes import edited_population, stage_words, tuned
+from gompertz_cli.analyses.population.options import ConditionOptions, PopmatrixOptions
+from gompertz_cli.analyses.population.scenarios import apply_conditions, monte_carlo, scenario_growth
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, MATURATIONS, STATIONARY
+from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.population import matrix as matrices
+from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, FLAT, STATIONARY
 from gompertz_cli.core.population.life_table import RATES, STEPS, Step
-from gompertz_cli.core.population.matrix import Projection
-from gompertz_cli.core.population.scenarios import DISTRIBUTIONS, TRIANGULAR, Population
-from gompertz_cli.errors import InputError, listing
-from gompertz_cli.inputs import units
+from gompertz_cli.core.population.scenarios import Population, chance_of_decline
+from gompertz_cli.core.statistics import percentile_limits
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_mortality
-from gompertz_cli.inputs.parameter_kinds import LIFE_TABLE, report_caveats
-from gompertz_cli.inputs.population.life_tables import (
-    LifeTableFile,
-    check_renewal,
-    read_life_table,
-    read_rates,
-)
+from gompertz_cli.inputs.parameter_kinds import report_caveats
+from gompertz_cli.inputs.population.life_tables import check_renewal, read_life_table, read_rates
 from gompertz_cli.inputs.population.matrices import read_matrix
-from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES, STEP_NAMES
-from gompertz_cli.inputs.read_options import ReadOptions
+from gompertz_cli.inputs.population.rate_columns import LIFE_TABLE_ROLES
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.inputs.typed_values import Measure
 from gompertz_cli.results.figure import Figure
-from gompertz_cli.results.narrative import Narrative
+from gompertz_cli.results.narrative import Narrative, inferred_sentences, rounded, value_range, with_interval
 from gompertz_cli.results.notices import held_back, notify, warn
 from gompertz_cli.results.result import Deferred, Result
 from gompertz_cli.results.table import Line, Table, summary_table
 
-_BAND_DRAWS, _MOST_BANDED = 1000, 5000
-_NEEDS = {
-    "scenarios": f"a list for {FLAG.fishing} or {FLAG.temp}",
-    "variation": "ranges, such as mortality_min",
-    "projection": FLAG.numbers,
+_BAND_DRAWS = 1000
+# Beyond this many scenarios times stages, a band that was not asked for would make the figure slow.
+_MOST_BANDED = 5000
+_TITLE = "Population growth"
+_EIGENVALUE = (
+    "The growth in one step, lambda, is the dominant eigenvalue of the matrix, and elasticities follow "
+    "from its eigenvectors."
+)
+_MATURATION = {
+    STATIONARY: "The share of each stage that moves on was that of a stationary population.",
+    ASYMPTOTIC: (
+        "The share of each stage that moves on was solved together with lambda (Kendall and others 2019)."
+    ),
+    FLAT: "The share of each stage that moves on was one over its duration.",
 }
 
 
-def _life_table(value: Any, flag: str) -> Source:
-    """Check a table of rates, which unlike other data may also be a built-in name or YAML."""
-    of_yaml = (isinstance(value, Result) and not value.tables) or (
-        isinstance(value, Mapping) and "stages" in value
-    )
-    return (arg.ParameterFile(LIFE_TABLE) if of_yaml or isinstance(value, str | os.PathLike) else arg.data)(
-        value, flag
-    )
+def _growth_sentence(log_growth: float, step: Step) -> str:
+    annual = float(step.annual(log_growth))
+    change = f"{'grows' if annual > 1 else 'declines'} by {rounded(100 * abs(annual - 1))}% a year"
+    if abs(annual - 1) < 5e-4:
+        change = "is stationary"
+    return f"The population {change}: its numbers are multiplied by {rounded(annual, 4)} each year."
 
 
-def _starting_numbers(value: Any, flag: str) -> Floats | dict[str, float]:
-    if isinstance(value, Mapping) or (isinstance(value, str) and "=" in value):
-        return arg.pairs(arg.number, "adult=1000", ",")(value, flag)
-    return arg.numbers(value.split(",") if isinstance(value, str) else value, flag)
+def _scenario_sentences(columns: Mapping[str, Labels], level: float) -> list[str]:
+    """State the scenarios of least and of greatest growth."""
+    annual = columns["lambda_annual"]
+    known = np.flatnonzero(np.isfinite(annual))
+    if not len(known):
+        return ["No scenario has an answer. The notes of the table say why."]
+    forms = {"temp_c": " at {:g} °C", "fishing_per_y": " with a fishing mortality of {:g} a year"}
+    extremes = []
+    for row in dict.fromkeys(known[np.argsort(annual[known])][[0, -1]].tolist()):
+        value = rounded(annual[row])
+        if "lambda_annual_lower" in columns:
+            ends = columns["lambda_annual_lower"][row], columns["lambda_annual_upper"][row]
+            value = with_interval(annual[row], "", ends, level, "Monte Carlo")
+        conditions = [form.format(columns[key][row]) for key, form in forms.items() if key in columns]
+        extremes.append(value + "".join(conditions))
+    return [
+        f"Across {len(annual):,} scenarios, the factor by which the population grows in a year runs from "
+        f"{' to '.join(extremes)}.",
+        "A factor below 1 is a decline.",
+    ]
 
 
-def _warn_outside_ranges(population: Population) -> None:
-    table = population.table
-    outside = table.outside_range & population.drawn_from_range
-    for rate in np.flatnonzero(outside.any(axis=1)).tolist():
-        warn(
-            f"The {table.as_given(rate)[0]} of {stage_words(outside[rate], table.stages)} lies "
-            "outside its min and max. Draws stretch the range to reach it."
-        )
-
-
-def _other_rules(population: Population) -> list[Line]:
+def _other_rules(population: Population) -> Iterator[Line]:
     """Give yearly growth under the rules that correct the paper's, where they make a difference."""
-    cycle, step, lines = population.cycle, population.table.step, []
-    others: list[tuple[str, str, dict[str, Any]]] = [
-        ("asymptotic", f"with {Fix('maturation', 'asymptotic')}, which is exact", {"maturation": ASYMPTOTIC}),
-        (
-            "post_breeding",
-            f"with {FLAG.post_breeding}, if fish are counted after spawning",
-            {"post_breeding": True},
-        ),
-    ]
-    for name, meaning, rule in others:
-        log_growth = cycle.with_rules(**rule).log_growth
-        if differs(log_growth, cycle.log_growth, step):
-            lines.append(Line(f"lambda_annual_{name}", float(step.annual(log_growth)), meaning))
-            notify(f"Yearly growth is {lines[-1].value:.4g} {meaning}.")
-    return lines
+    cycle, step = population.cycle, population.table.step
+    exact = f"with {Fix('maturation', 'asymptotic')}, which is exact"
+    after_spawning = f"with {FLAG.post_breeding}, if fish are counted after spawning"
+    for name, meaning, variant in (
+        ("asymptotic", exact, cycle.with_rules(maturation=ASYMPTOTIC)),
+        ("post_breeding", after_spawning, cycle.with_rules(post_breeding=True)),
+    ):
+        if tables.differs(variant.log_growth, cycle.log_growth, step):
+            annual = float(step.annual(variant.log_growth))
+            notify(f"Yearly growth is {annual:.4g} {meaning}.")
+            yield Line(f"lambda_annual_{name}", annual, meaning)
 
 
-def _summary(
-    file: LifeTableFile, population: Population, projection: Projection, tuned_lines: list[Line]
-) -> list[Line]:
-    cycle, table = population.cycle, population.table
-    lines = [
-        *growth_lines(float(cycle.log_growth), table.step, file.columns.assumed),
-        *tuned_lines,
-        *_other_rules(population),
-    ]
-    r0, mean_age_steps = cycle.lifetime()
-    if r0 == 0:
-        raise InputError(
-            f"{file.name}: no fish lives to breed, so the population can only die out. With "
-            f"{FLAG.post_breeding}, a parent must survive the step and end it in a breeding stage."
-        )
-    return (
-        lines
-        + lifetime_lines(projection, r0, mean_age_steps, table.step)
-        + structure_lines(projection, table.stages, table.step)
-    )
+class _LifeTableAnalysis:
+    """A life table's population after any edits and tuning, at any single fishing rate and temperature."""
 
+    def __init__(self, options: PopmatrixOptions) -> None:
+        self.options = options
+        reading = options.reading.checked_for(LIFE_TABLE_ROLES)
+        self.file = file = read_life_table(options.data, reading, options.step, options.open_ended)
+        if file.about.source:
+            notify(f"Using {file.name} ({file.about.source}).")
+        report_caveats(file.about.inferred, file.about.warnings)
+        population, self.scenarios = apply_conditions(options, file.about, edited_population(options, file))
+        self.tuned_lines = []
+        if options.tune is not None:
+            population, line = tuned(population, options.tune)
+            check_renewal(file, population.table)
+            self.tuned_lines.append(line)
+        self.population = population
+        self.table = table = population.table
+        self.projection = population.cycle.projection()
+        self.is_uncertain = bool(table.ranged.any() or population.errors)
+        self._check_ranges()
+        self.trajectory = tables.project(options, self.projection, table.stages, table.step)
+        self.lines = self._summary()
+        self.drawn_log_growths = None
+        if options.draws:
+            self.drawn_log_growths = monte_carlo(options, population)
+            self.lines += tables.draws_lines(self.drawn_log_growths, table.step, options.level)
+        self.by_scenario = None
+        if len(self.scenarios) > 1:
+            self.by_scenario = scenario_growth(options, population, self.scenarios, options.draws)
+        self.effects = population.elasticities(self.projection)
+        self.range_ends = population.variation()
 
-def _title(name: str, population: Population, scenarios: Scenarios) -> str:
-    title = (
-        TITLE + f": {name}" * bool(name) + (f" at {scenarios.meta['temp_c']:g} °C" if scenarios.meta else "")
-    )
-    if not np.any(population.fished):
-        return title
-    return title + (
-        f", fished at {population.fishing_per_y:.4g} a year" if population.fishing_per_y else ", unfished"
-    )
-
-
-def _meta(
-    file: LifeTableFile, population: Population, scenarios: Scenarios, draws: MonteCarlo | None
-) -> dict[str, Any]:
-    table, rules, stages = population.table, population.rules, np.array(population.table.stages)
-    parameters = {
-        "name": file.about.name or file.name,
-        "source": file.about.source,
-        "inferred": file.about.inferred,
-        "time_unit": table.step.name,
-        "maturation": rules.maturation,
-        "census_hours": round(24 * rules.census_steps * table.step.days, 10),
-        "post_breeding": rules.post_breeding,
-        "fishing_per_y": float(population.fishing_per_y),
-        "fished": stages[np.broadcast_to(population.fished, stages.shape)].tolist(),
-        **scenarios.meta,
-    }
-    if draws is None:
-        return {"parameters": parameters}
-    parameters |= {"draws": draws.count, "distribution": draws.distribution}
-    return {"parameters": parameters, "seed": draws.seed, "level": draws.level}
-
-
-def _analyse(
-    file: LifeTableFile,
-    population: Population,
-    scenarios: Scenarios,
-    tuned_lines: list[Line],
-    changes: list[str],
-    draws: MonteCarlo | None,
-    seed: int,
-    numbers: Floats | Mapping[str, float] | None,
-    steps: int | None,
-) -> Result:
-    """Analyse a population that is tuned, and under any single fishing rate and temperature."""
-    table, projection = population.table, population.cycle.projection()
-    _warn_outside_ranges(population)
-    if draws:
-        draws.check(population, file.name, len(scenarios))
-    projected = project(projection, table.stages, table.step, numbers, steps)
-    lines = _summary(file, population, projection, tuned_lines)
-    drawn, drawn_lines = draws.summarise(population) if draws else (None, [])
-    by_scenario = scenario_growth(population, scenarios, draws) if len(scenarios) > 1 else None
-    effects, ends = population.elasticities(projection), population.variation()
-    title = _title(file.name, population, scenarios)
-
-    # With scenarios, a reader sees only them and the summary.
-    detail = partial(replace, shown=by_scenario is None)
-    tables: list[Table | Deferred | None] = [
-        scenarios_table(by_scenario) if by_scenario else None,
-        projected.table() if projected else None,
-        summary_table(title, lines + drawn_lines),
-        detail(stages_table(projection, table.stages)),
-        *entry_tables(projection, table.stages, False),
-        detail(variation_table(ends, table)) if ends else None,
-        detail(elasticity_table(effects, table.stages)),
-        rates_table(population.fished_table),
-    ]
-
-    # The figure of scenarios has a band even if no draws were asked for.
-    for_band = MonteCarlo(_BAND_DRAWS, TRIANGULAR, 0.95, seed)
-    has_band = bool(by_scenario and not draws and (table.ranged.any() or population.errors))
-    has_band &= len(scenarios) * len(table.stages) <= _MOST_BANDED
-
-    def narrative() -> Narrative:
-        story = population_narrative(
-            file, population, scenarios, changes, tuned_lines, draws, drawn, by_scenario
-        )
-        band = (
-            f"The figure's band holds 95% of {_BAND_DRAWS:,} draws of the rates, each from its own error "
-            "or from a triangular distribution over its range."
-        )
-        return story._replace(methods=[*story.methods, band * has_band])
-
-    def figure() -> Figure:
-        last = [projection_panel(projected)] if projected else []
-        if by_scenario:
-            with held_back():
-                banded = scenario_growth(population, scenarios, for_band) if has_band else by_scenario
-            panel = scenario_panel(banded, (draws or for_band).level)
-            return Figure(f"{TITLE} against {panel.x_label.partition(' (')[0].lower()}", [panel, *last])
-        names = [table.as_given(rate)[0] for rate in range(len(RATES))]
-        annual = float(table.step.annual(population.cycle.log_growth))
-        panels = [range_panel(ends, table, annual, names)] if ends else []
-        panels.append(
-            elasticity_panel(
-                table.stages, {name: effects[name].elasticity_annual for name in names}, bool(ends)
+    def _check_ranges(self) -> None:
+        outside = self.table.outside_range & self.population.drawn_from_range
+        for rate in np.flatnonzero(outside.any(axis=1)).tolist():
+            warn(
+                f"The {self.table.as_given(rate)[0]} of {stage_words(outside[rate], self.table.stages)} lies "
+                "outside its min and max. Draws stretch the range to reach it."
             )
+        if self.options.draws and not self.is_uncertain:
+            raise InputError(
+                f"{FLAG.draws}: {self.file.name} gives no ranges to draw from. Add columns such as "
+                "mortality_min and mortality_max."
+            )
+        if self.options.draws * len(self.scenarios) > limits.SCENARIO_DRAWS:
+            raise InputError(
+                f"{FLAG.draws} for each of {len(self.scenarios):,} scenarios is over the limit of "
+                f"{limits.SCENARIO_DRAWS:,} in all. Use fewer of either."
+            )
+
+    def _summary(self) -> list[Line]:
+        cycle, table = self.population.cycle, self.table
+        lines = tables.growth_lines(float(cycle.log_growth), table.step, self.file.columns.assumed)
+        lines += [*self.tuned_lines, *_other_rules(self.population)]
+        r0, mean_age_steps = cycle.lifetime()
+        if r0 == 0:
+            raise InputError(
+                f"{self.file.name}: no fish lives to breed, so the population can only die out. With "
+                f"{FLAG.post_breeding}, a parent must survive the step and end it in a breeding stage."
+            )
+        return lines + tables.life_cycle_lines(self.projection, table.stages, table.step, r0, mean_age_steps)
+
+    def _conditions_text(self) -> str:
+        """Return the end of a title, which gives any temperature and fishing."""
+        text = f" at {self.scenarios.meta['temp_c']:g} °C" if self.scenarios.meta else ""
+        if np.any(self.population.fished):
+            fishing_per_y = self.population.fishing_per_y
+            text += f", fished at {fishing_per_y:.4g} a year" if fishing_per_y else ", unfished"
+        return text
+
+    def _meta(self) -> dict[str, Any]:
+        options, about, rules = self.options, self.file.about, self.population.rules
+        stages = np.array(self.table.stages)
+        parameters = {
+            "name": about.name or self.file.name,
+            "source": about.source,
+            "inferred": about.inferred,
+            "time_unit": self.table.step.name,
+            "maturation": rules.maturation,
+            "census_hours": round(self.population.census_hours, 10),
+            "post_breeding": rules.post_breeding,
+            "fishing_per_y": float(self.population.fishing_per_y),
+            "fished": stages[np.broadcast_to(self.population.fished, stages.shape)].tolist(),
+            **self.scenarios.meta,
+        }
+        if not options.draws:
+            return {"parameters": parameters}
+        parameters |= {"draws": options.draws, "distribution": options.distribution}
+        return {"parameters": parameters, "seed": options.seed, "level": options.level}
+
+    def result(self) -> Result:
+        stages = self.table.stages
+        # With scenarios, a reader sees only them and the summary.
+        detail = partial(replace, shown=self.by_scenario is None)
+        parts: list[Table | Deferred | None] = [
+            tables.scenarios_table(self.by_scenario) if self.by_scenario else None,
+            self.trajectory.table() if self.trajectory else None,
+            summary_table(f"{_TITLE}: {self.file.name}{self._conditions_text()}", self.lines),
+            detail(tables.stages_table(self.projection, stages)),
+            *tables.entry_tables(self.projection, stages, show_elasticity=False),
+            detail(tables.variation_table(self.range_ends, self.table)) if self.range_ends else None,
+            detail(tables.elasticity_table(self.effects, stages)),
+            tables.rates_table(self.population.fished_table),
+        ]
+        needs = {
+            "scenarios": f"a list for {FLAG.fishing} or {FLAG.temp}",
+            "variation": "ranges, such as mortality_min",
+            "projection": FLAG.numbers,
+        }
+        return Result(parts, self._meta(), self.figure, self.narrative, needs=needs)
+
+    @property
+    def _draws_for_band(self) -> bool:
+        """Whether the figure of scenarios makes its own draws for a band, as none were asked for."""
+        is_quick = len(self.scenarios) * len(self.table.stages) <= _MOST_BANDED
+        return bool(self.by_scenario) and self.is_uncertain and is_quick and not self.options.draws
+
+    def figure(self) -> Figure:
+        table = self.table
+        last = [plot.projection_panel(self.trajectory)] if self.trajectory else []
+        if self.by_scenario:
+            columns = self.by_scenario
+            if self._draws_for_band:
+                with held_back():
+                    columns = scenario_growth(self.options, self.population, self.scenarios, _BAND_DRAWS)
+            panel = plot.scenario_panel(columns, self.options.level)
+            return Figure(f"{_TITLE} against {panel.x_label.partition(' (')[0].lower()}", [panel, *last])
+        names = [table.as_given(rate)[0] for rate in range(len(RATES))]
+        annual = float(table.step.annual(self.population.cycle.log_growth))
+        panels = [plot.range_panel(self.range_ends, table, annual, names)] if self.range_ends else []
+        elasticities = {name: self.effects[name].elasticity_annual for name in names}
+        panels.append(plot.elasticity_panel(table.stages, elasticities, beside=bool(panels)))
+        if self.drawn_log_growths is not None:
+            panels.append(plot.draws_panel(self.drawn_log_growths, table.step))
+        return Figure(_TITLE + self._conditions_text(), panels + last)
+
+    def narrative(self) -> Narrative:
+        return Narrative(_TITLE, list(self._answer()), [*self._matrix_methods(), *self._scenario_methods()])
+
+    def _answer(self) -> Iterator[str]:
+        level = self.options.level
+        for line in self.tuned_lines:
+            rate = line.meaning.removesuffix(" that makes the population stationary")
+            yield f"The population is made stationary by a value of {line.value:.4g} for {rate}."
+        if self.by_scenario:
+            yield from _scenario_sentences(self.by_scenario, level)
+            return
+        yield _growth_sentence(float(self.population.cycle.log_growth), self.table.step)
+        if self.drawn_log_growths is not None:
+            low, high = percentile_limits(self.table.step.annual(self.drawn_log_growths), level)
+            chance = chance_of_decline(self.drawn_log_growths)
+            yield (
+                f"Allowing for uncertainty in the rates, {100 * level:g}% of draws lie from {rounded(low)} "
+                f"to {rounded(high)}, and the chance of decline is {chance:.0%}."
+            )
+
+    def _matrix_methods(self) -> Iterator[str]:
+        options, about, rules = self.options, self.file.about, self.population.rules
+        origin = f"{self.file.name} ({about.source})" if about.source else self.file.name
+        yield (
+            "A stage-structured (Lefkovitch) matrix was built from the mortality, duration and fecundity of "
+            f"{counted(len(self.table.stages), 'stage')} in {origin}, with a step of one "
+            f"{self.table.step.name}, following Butler, Smith and Lo (1993)."
         )
-        return Figure(
-            _title("", population, scenarios), panels + ([] if drawn is None else [draws_panel(drawn)]) + last
-        )
+        yield _MATURATION[rules.maturation]
+        if rules.post_breeding:
+            yield "The census was taken just after breeding."
+        if rules.census_steps:
+            yield f"Eggs died for {self.population.census_hours:g} hours before they were counted."
+        yield from inferred_sentences(about.inferred)
+        for source in options.rates or []:
+            yield f"Rates were replaced by those of {source.name}."
+        for stages, source in (options.mortality or {}).items():
+            yield f"The mortality of {stages} was the estimate in {source.name}."
+        if options.set:
+            rates = listing(f"{target}={value}" for target, value in options.set.items())
+            yield f"These rates were set directly: {rates}."
+        for line in self.tuned_lines:
+            yield f"To make the population stationary, {options.tune} was tuned to {line.value:.4g}."
 
-    return Result(tables, _meta(file, population, scenarios, draws), figure, narrative, needs=_NEEDS)
+    def _scenario_methods(self) -> Iterator[str]:
+        options, population = self.options, self.population
+        conditions = self.scenarios.conditions
+        if np.any(population.fished):
+            rates = value_range(conditions.get("fishing_per_y", np.ravel(population.fishing_per_y)), "a year")
+            fished = stage_words(np.asarray(population.fished), self.table.stages)
+            yield f"Fishing mortality of {rates} was added to {fished}."
+        if meta := self.scenarios.meta:
+            temps = value_range(conditions.get("temp_c", np.ravel(meta["temp_c"])), "°C")
+            stages = listing(meta["temp_stages"])
+            name = meta["growth_set"]["name"]
+            yield f"The durations of {stages} followed the growth set {name}, at {temps}."
+        if self.by_scenario:
+            yield "Only the table of scenarios and the figure use the lists of conditions."
+        yield _EIGENVALUE
+        if options.draws:
+            kinds = ["estimated rates from their own errors"] if population.errors else []
+            if population.drawn_from_range.any():
+                kinds.append(f"rates that have a range from independent {options.distribution} distributions")
+            yield (
+                f"Uncertainty was carried by {options.draws:,} Monte Carlo draws (seed {options.seed}), "
+                f"which took {listing(kinds)}."
+            )
+        if self._draws_for_band:
+            yield (
+                f"The figure's band holds 95% of {_BAND_DRAWS:,} draws of the rates, each from its own error "
+                "or from a triangular distribution over its range."
+            )
 
 
-def _inspection(
-    read: Callable[[], LifeTableFile],
-    rates: Sequence[Source],
-    mortality: Mapping[str, Source],
-    step: Step | None,
-    reading: ReadOptions,
-) -> Result:
-    steps = [step or STEPS["day"]]
+def _inspect_life_table(options: PopmatrixOptions) -> Result:
+    reading = options.reading.checked_for(LIFE_TABLE_ROLES)
+    step = options.step or STEPS["day"]
+
+    def read_main_table() -> None:
+        nonlocal step
+        step = read_life_table(options.data, reading, options.step, options.open_ended).table.step
 
     def read_other_rates(source: Source) -> None:
         # A rate with no unit has that of the life table, if that could be read.
-        read_rates(source, reading.for_other_table(), steps[-1])
+        read_rates(source, options.reading.for_other_table(), step)
 
-    return inspection(
-        reading,
-        lambda: steps.append(read().table.step),
-        *(partial(read_other_rates, source) for source in rates),
-        *(partial(read_mortality, source) for source in mortality.values()),
-    )
+    readers = [partial(read_other_rates, source) for source in options.rates or []]
+    estimates = [partial(read_mortality, source) for source in (options.mortality or {}).values()]
+    return inspection(options.reading, read_main_table, *readers, *estimates)
 
 
-_BUILDING = "Building the matrix"
-_CHANGING = "Changing rates"
-_LifeTable = Annotated[
-    Option["TableLike", Source], Kind(_life_table, "NAME|FILE", "str, path, mapping, data frame or Result")
-]
-_StartingNumbers = Annotated[
-    Option["NumbersLike | Mapping[str, NumberLike] | None", Floats | dict[str, float] | None],
-    Kind(_starting_numbers, "LIST", "list or dict"),
-]
+def _check_matrix(name: str, stages: Sequence[str], projection: matrices.Projection) -> None:
+    """Check that the population of a given matrix can renew itself."""
+    matrix, paths = projection.matrix, projection.paths
+    if not np.triu(matrix, 1).any() and matrix.sum(axis=0).max() <= 1 and len(matrix) > 1:
+        raise InputError(
+            f"{name}: no stage has any fecundity, so the population can only die out. "
+            "Offspring go in the first row, under the stage that bears them."
+        )
+    if unreached := np.flatnonzero((matrix[0] > 0) & ~paths[:, 0]).tolist():
+        breeders = listing((quoted(stages[stage]) for stage in unreached), "or", 5)
+        fault = f"{name}: no fish born into {quoted(stages[0])} ever reaches the breeding stage {breeders}."
+        if (paths & paths.T).sum() == len(matrix) and matrix[0, 0] <= 1:
+            raise InputError(f"{fault} Check for a missing entry below the diagonal.")
+        warn(fault)
+    if not projection.growth > 0:
+        raise InputError(f"{name}: no fish lives to breed, so the population dies out. Check the entries.")
 
 
-class PopmatrixOptions(ConditionOptions, arg.Reading):
-    examples = (
-        "popmatrix sardine --draws 10000 --plot sardine.png",
-        "popmatrix sardine --fishing 0:0.8:0.1",
-        "popmatrix sardine_vital_rates.csv --tune 'juvenile I:mortality'",
-    )
+def _matrix_lifetime(name: str, stages: Sequence[str], matrix: Floats) -> tuple[float, float]:
+    """Return R0 and the mean age of parents, taking the first row as births."""
+    survival, births = matrices.survival_and_births(matrix)
+    if births[0]:
+        notify("For R0, the whole first row is taken as births.")
+    elif matrix[0, 0]:
+        notify(
+            "For R0, the first row is taken as births, but its first entry as staying in "
+            f"{quoted(stages[0])}."
+        )
+    for stage in np.flatnonzero(survival.sum(axis=0) > matrices.MOST_SURVIVAL)[:1]:
+        warn(
+            f"{name}, column {quoted(stages[stage])}: below the first row, more than all of the stage "
+            f"survive ({survival[:, stage].sum():.4g}). Unless some are births, that is a slip. R0 and the "
+            "generation time are left empty."
+        )
+        return np.nan, np.nan
+    return matrices.lifetime(survival, births)
 
-    data: _LifeTable = Required(
-        "The life table: sardine, anchovy-printed, anchovy-balanced, a spreadsheet or YAML file, or - for "
-        "standard input.",
-        completions=arg.ParameterFile(LIFE_TABLE).completions,
+
+def _analyse_matrix(options: PopmatrixOptions) -> Result:
+    name = options.data.name
+    stages, matrix = read_matrix(options.data, options.reading)
+    matrix = matrix.T if options.transpose else matrix
+    if matrices.looks_transposed(matrix):
+        warn(
+            f"{name} looks transposed: each column should hold the fate of one stage. If so, "
+            f"{'leave out' if options.transpose else 'add'} {FLAG.transpose}."
+        )
+    projection = matrices.Projection(matrix)
+    _check_matrix(name, stages, projection)
+    step = options.step or STEPS["day"]
+    answer = _growth_sentence(np.log(projection.growth), step)
+    method = (
+        f"The projection matrix of {counted(len(stages), 'stage')} was taken as given and as exact, with "
+        f"a step of one {step.name}."
     )
-    _: KW_ONLY
-    time_unit: arg.Word[str | None] = Option(
-        "hour, day, week, month or year: the step of the matrix, and the unit of columns that state none.",
-        check=arg.Choice(STEPS, lambda word: STEP_NAMES.get(word.strip().lower(), word)),
-        metavar="UNIT",
-    )
-    matrix: arg.Switch = Option("The data are a projection matrix, and not a table of rates.")
-    transpose: arg.Switch = Option(
-        "The rows of that matrix, and not its columns, hold the fate of each stage."
-    )
-    maturation: arg.Word[str] = Option(
-        "How fish move on: stationary (as in Butler, Smith and Lo 1993), asymptotic (exact) or flat.",
-        STATIONARY,
-        check=arg.Choice(MATURATIONS),
-        metavar="RULE",
-        panel=_BUILDING,
-    )
-    census_hours: arg.Number[float | None] = Option(
-        "The hours that eggs must survive before they are counted.",
-        check=arg.quantity(units.TIME, bare=units.TIME["h"]),
-        metavar="H",
-        panel=_BUILDING,
-    )
-    post_breeding: arg.Switch = Option(
-        "Parents must survive the step to breed, as in most yearly models.", panel=_BUILDING
-    )
-    open_ended: arg.Switch = Option("Fish leave the last stage only by dying.", panel=_BUILDING)
-    rates: arg.Files = Option(
-        "Replace rates stage by stage, as with the output of fecundity.", panel=_CHANGING
-    )
-    mortality: arg.Pairs[Source] = Option(
-        "Give these stages the rate and limits in the output of mortality.",
-        check=arg.pairs(arg.data, "egg=z.csv", last_equals=True),
-        metavar="STAGES=FILE",
-        in_python="Give each stage that result, or its file.",
-        panel=_CHANGING,
-    )
-    set: arg.Pairs[Measure] = Option(
-        "Replace one rate. A bare number is in the unit of the step.",
-        check=arg.pairs(arg.measure, "egg:mortality=0.01", last_equals=True),
-        metavar="STAGE:RATE=V",
-        in_python='Write it like ``{"egg:mortality": 0.3}``.',
-        panel=_CHANGING,
-    )
-    tune: arg.Names[str | None] = Option(
-        "Solve for the rate, such as egg:mortality or fishing, that makes the population stationary.",
-        check=arg.joined,
-        metavar="STAGE:RATE",
-        panel=_CHANGING,
-    )
-    draws: arg.Count[int] = Option(
-        "Draw every rate from its range, or its own error, this many times, for an interval of growth.",
-        0,
-        check=arg.resamples,
-        panel="Uncertainty",
-    )
-    distribution: arg.Word[str] = Option(
-        "triangular, which peaks at the best value, or uniform.",
-        TRIANGULAR,
-        check=arg.Choice(DISTRIBUTIONS),
-        metavar="KIND",
-        panel="Uncertainty",
-    )
-    level: arg.Number[float] = replace(
-        arg.LEVEL, help="The share of the draws inside their interval.", panel="Uncertainty"
-    )
-    seed: arg.Count[int] = replace(arg.SEED, panel="Uncertainty")
-    numbers: _StartingNumbers = Option(
-        "The starting numbers, for every stage as 900,80,20, or for some as adult=1000.", panel="Projection"
-    )
-    steps: arg.Count[int | None] = Option(
-        "The number of steps to project. The default is ten years' worth.", panel="Projection"
-    )
+    if options.step is None:
+        notify(f"A step of the matrix is taken as one day. {FLAG.time_unit} sets another.")
+        factor = projection.growth
+        answer = f"The population's numbers are multiplied by {factor:.5g} in each step of the matrix."
+        method += " That length of step was assumed, since none was stated."
+    lines = tables.growth_lines(np.log(projection.growth), step, assumed=options.step is None)
+    lines += tables.life_cycle_lines(projection, stages, step, *_matrix_lifetime(name, stages, matrix))
+    trajectory = tables.project(options, projection, stages, step)
+    parts: list[Table | Deferred | None] = [
+        trajectory.table() if trajectory else None,
+        summary_table(f"{_TITLE}: {name}", lines),
+        tables.stages_table(projection, stages),
+        *tables.entry_tables(projection, stages, show_elasticity=len(stages) <= 12),
+    ]
+
+    def figure() -> Figure:
+        last = [plot.projection_panel(trajectory)] if trajectory else []
+        return Figure(_TITLE, [plot.entry_panel(stages, projection), *last])
+
+    narrative = partial(Narrative, _TITLE, [answer], [method, _EIGENVALUE])
+    of_rates = ("variation", "rates", "rate_elasticity", "scenarios")
+    needs = dict.fromkeys(of_rates, "a table of vital rates, not a matrix that is already built")
+    needs["projection"] = FLAG.numbers
+    return Result(parts, {"parameters": {"time_unit": step.name}}, figure, narrative, needs=needs)
 
 
 @analysis(PopmatrixOptions)
@@ -406,88 +436,22 @@ def popmatrix(options: PopmatrixOptions) -> Result:
     >>> gz.popmatrix("sardine", fishing=[0, 0.25]).tables["scenarios"]["lambda_annual"].round(3)
     array([0.999, 0.819])
     """
-    step = STEPS[options.time_unit] if options.time_unit else None
     of_draws = options.changed("distribution", "level")
     if options.matrix:
         unused = options.changed("maturation", "census_hours", "post_breeding", "open_ended")
         unused += options.changed("rates", "mortality", "set", "tune", *ConditionOptions.keywords, "draws")
-        unused += of_draws + arg.flags_given(col=bool(options.col), unit=bool(options.unit))
+        unused += of_draws + flags_given(col=bool(options.col), unit=bool(options.unit))
         if unused:
             raise InputError(
                 f"{listing(unused)} can only work on a table of vital rates, and {FLAG.matrix} has none."
             )
         if options.reading.inspect:
             return inspection(options.reading, partial(read_matrix, options.data, options.reading))
-        return analyse_matrix(
-            options.data, options.reading, step, options.transpose, options.numbers, options.steps
-        )
+        return _analyse_matrix(options)
     if options.transpose:
         raise InputError(
             f"{FLAG.transpose} goes with {FLAG.matrix}. A table of vital rates has a row for each stage."
         )
     if of_draws and not options.draws:
         raise InputError(f"{listing(of_draws)} would have no effect without {FLAG.draws}.")
-
-    read = partial(
-        read_life_table, options.data, options.reading.checked_for(LIFE_TABLE_ROLES), step, options.open_ended
-    )
-    if options.reading.inspect:
-        return _inspection(read, options.rates or [], options.mortality or {}, step, options.reading)
-    file = read()
-    if file.about.source:
-        notify(f"Using {file.name} ({file.about.source}).")
-    report_caveats(file.about.inferred, file.about.warnings)
-    table = file.table
-    for source in options.rates or []:
-        table = with_rates(table, source, options.reading.for_other_table())
-    population = Population(table)
-    for stages, source in (options.mortality or {}).items():
-        population = with_mortality(population, stages, source)
-    for target, value in (options.set or {}).items():
-        population = with_value(population, target, value)
-
-    tuning = (options.tune or "").strip().lower()
-    if not tuning.endswith(":fecundity"):
-        check_renewal(file, population.table)
-    rules = file.rules(options.census_hours)
-    rules = replace(
-        rules, maturation=options.maturation, post_breeding=options.post_breeding or rules.post_breeding
-    )
-    if {"survivors", "age"} <= file.columns.table.assigned.keys() and not rules.post_breeding:
-        warn(
-            f"{file.name} reads like a textbook table of lx and mx. For the textbook's growth rate, add "
-            f"{FLAG.post_breeding}."
-        )
-    population, scenarios = apply_conditions(
-        options, file.about, replace(population, rules=rules), tuning == "fishing"
-    )
-    changes = [f"Rates were replaced by those of {source.name}." for source in options.rates or []]
-    changes += [
-        f"The mortality of {stages} was the estimate in {source.name}."
-        for stages, source in (options.mortality or {}).items()
-    ]
-    if options.set:
-        rates = listing(f"{target}={value}" for target, value in options.set.items())
-        changes.append(f"These rates were set directly: {rates}.")
-    tuned_lines = []
-    if options.tune is not None:
-        population, line = tuned(population, options.tune)
-        check_renewal(file, population.table)
-        tuned_lines.append(line)
-        changes.append(f"To make the population stationary, {options.tune} was tuned to {line.value:.4g}.")
-    monte_carlo = (
-        MonteCarlo(options.draws, options.distribution, options.level, options.seed)
-        if options.draws
-        else None
-    )
-    return _analyse(
-        file,
-        population,
-        scenarios,
-        tuned_lines,
-        changes,
-        monte_carlo,
-        options.seed,
-        options.numbers,
-        options.steps,
-    )
+    return _inspect_life_table(options) if options.reading.inspect else _LifeTableAnalysis(options).result()

@@ -17,12 +17,14 @@ from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.parameter_kinds import parameter_source
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, refusal
-from gompertz_cli.results.table import text_column
+
+_TITLE = "Natural mortality from size"
 
 
 class SizeMortalityOptions(arg.Reading):
@@ -66,9 +68,10 @@ def size_mortality(options: SizeMortalityOptions) -> Result:
     """
     if options.length is not None and options.weight is not None:
         raise InputError(f"Give {FLAG.length} or {FLAG.weight}, not both.")
+    may_use_weight = options.length is None and options.params is None
 
     def choose(rows: RowDraft) -> None:
-        if not (options.length is None and options.params is None and rows.find("weight")):
+        if not (may_use_weight and rows.find("weight")):
             rows.need("length")
 
     given = {
@@ -85,18 +88,18 @@ def size_mortality(options: SizeMortalityOptions) -> Result:
             "length."
         )
     results: dict[str, Floats] = {}
-    if options.length is None and options.params is None and rows.has("weight"):
-        role, (sizes, notes) = "weight", rows.numbers("weight")
+    role = "weight" if may_use_weight and rows.has("weight") else "length"
+    sizes, notes = rows.numbers(role)
+    if role == "weight":
         dry_mg = sizes
-        if (column := rows.column("weight")) and not mentions(column, "dry dw"):
+        column = rows.column("weight")
+        if column and not mentions(column, "dry dw"):
             warn(
                 f"{quoted(column.label)} is taken as dry weight. A wet weight would give too low a mortality."
             )
     else:
-        role, (sizes, notes) = "length", rows.numbers("length")
-        dry_mg, _, doubts = weights_mg(
-            weight_set(options.params or parameter_source("anchovy-weight"), FLAG.params), sizes
-        )
+        weights = weight_set(options.params or parameter_source("anchovy-weight"), FLAG.params)
+        dry_mg, _, doubts = weights_mg(weights, sizes)
         results["dry_weight_mg"] = dry_mg
         notes = notes + doubts + refusal(~(dry_mg > 0), "the curve has no weight at this length", role)
         if options.params and not options.params.builtin:
@@ -105,39 +108,26 @@ def size_mortality(options: SizeMortalityOptions) -> Result:
     results |= {"mortality_per_y": per_year, "mortality_per_d": per_year / units.TIME["year"].multiple}
     notify("This is a rule for pelagic fish at large, and one species may be several times off it.")
     settled = RowNotes(rows.size, notes)
-    table = rows.table(
-        "mortality",
-        "Natural mortality from size",
-        {"stage": None, role: sizes},
-        results,
-        settled,
-        options.strict,
-    )
+    table = rows.table("mortality", _TITLE, {"stage": None, role: sizes}, results, settled, options.strict)
 
     def figure() -> Figure:
         points = Series("points", settled.only_answered(dry_mg), per_year, label="estimate")
         known_mg = dry_mg[settled.answered]
         along_mg = np.geomspace(known_mg.min(initial=1) / 3, known_mg.max(initial=1) * 3, 50)
-        rule = Series(
-            "line", along_mg, mortality_from_size(along_mg / 1000), label="Peterson and Wroblewski (1984)"
-        )
-        return Figure(
-            "Natural mortality from size",
-            [Panel("Dry weight (mg)", "Mortality (per year)", [rule, points], log_x=True, log_y=True)],
-        )
+        label = "Peterson and Wroblewski (1984)"
+        rule = Series("line", along_mg, mortality_from_size(along_mg / 1000), label=label)
+        panel = Panel("Dry weight (mg)", "Mortality (per year)", [rule, points], log_x=True, log_y=True)
+        return Figure(_TITLE, [panel])
 
     def narrative() -> Narrative:
         set_name = options.params.name if options.params else "anchovy-weight"
         methods = [
             "Natural mortality was taken as 1.92 w^-0.25 a year, for a dry weight w in grams (Peterson "
             "and Wroblewski 1984), as by Butler, Smith and Lo (1993).",
-            f"Dry weight came from length by the set {set_name}." * (role == "length"),
+            f"Dry weight came from length by the set {set_name}." if role == "length" else "",
             "The rule has no interval, and one species may be several times off it.",
         ]
-        return Narrative(
-            "Natural mortality from size",
-            row_answer("natural mortality", settled.only_answered(per_year), "a year"),
-            methods,
-        )
+        answer = row_answer("natural mortality", settled.only_answered(per_year), "a year")
+        return Narrative(_TITLE, answer, methods)
 
     return Result([replace(table, decimals={"mortality_per_y": 2})], {}, figure, narrative)

@@ -1,31 +1,38 @@
 """The tables of a population: its growth, stages, matrix, elasticities, ranges and projection."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
-from gompertz_cli.analyses.population.changes import stage_place
+from gompertz_cli.analyses.population.changes import stage_index
+from gompertz_cli.analyses.population.options import PopmatrixOptions
 from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
 from gompertz_cli.core.population.life_table import MORTALITY, RATES, LifeTable, Step
 from gompertz_cli.core.population.matrix import Projection, generation_steps
-from gompertz_cli.core.population.scenarios import RangeEnd, RateEffect
+from gompertz_cli.core.population.scenarios import GrowthSpread, RangeEnd, RateEffect, growth_spread
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.population.rate_columns import BOUNDS, rate_header
 from gompertz_cli.inputs.typed_values import check_grid
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred
-from gompertz_cli.results.table import Line, Table, text_column
+from gompertz_cli.results.table import Line, Table
 
 # Few populations grow or shrink this many times over in a year.
 _IMPLAUSIBLE = 20.0
+_RESERVED_HEADERS = ("to_stage", "step", "time_y", "total")
+_ROWS_SHOWN = 21
+POST_REPRODUCTIVE = "this is the decline of a post-reproductive stage, and the breeders decline faster"
+TOO_SHORT = f"a stage would last under one step, so use a shorter {FLAG.time_unit}"
 
 
-def differs(log_growth: Floats, other: Floats, step: Step) -> bool:
+def differs(log_growth: Floats, reference: Floats, step: Step) -> bool:
     """Say whether another rule changes yearly growth by more than 2%, and so is worth showing."""
-    return bool(np.any(np.abs(step.annual(log_growth - other) - 1) > 0.02))
+    return bool(np.any(np.abs(step.annual(log_growth - reference) - 1) > 0.02))
 
 
 def growth_lines(log_growth: float, step: Step, assumed: bool) -> list[Line]:
@@ -42,19 +49,19 @@ def growth_lines(log_growth: float, step: Step, assumed: bool) -> list[Line]:
     ]
 
 
-def lifetime_lines(projection: Projection, r0: float, mean_age_steps: float, step: Step) -> list[Line]:
+def life_cycle_lines(
+    projection: Projection, stages: Sequence[str], step: Step, r0: float, mean_age_steps: float
+) -> list[Line]:
+    """Summarise a lifetime's births, the generation time, and how the stage structure settles."""
     if np.isinf(r0):
         warn("Some breeders never die, so R0 and the generation time have no value.")
     steps = generation_steps(r0, mean_age_steps, projection.newborn_growth)
-    return [
+    lines = [
         Line("r0", r0, "female offspring in a lifetime"),
         Line("generation_time", steps, f"{step.name}s to grow R0-fold"),
         Line("generation_time_y", steps / step.per_year, "the same, in years"),
+        Line("damping_ratio", projection.damping_ratio, f"how fast stages settle, per {step.name}"),
     ]
-
-
-def structure_lines(projection: Projection, stages: Sequence[str], step: Step) -> list[Line]:
-    lines = [Line("damping_ratio", projection.damping_ratio, f"how fast stages settle, per {step.name}")]
     if projection.period > 1:
         lines.append(Line("period", projection.period, "steps in one cycle"))
         notify(
@@ -69,24 +76,28 @@ def structure_lines(projection: Projection, stages: Sequence[str], step: Step) -
     elif 0 < projection.newborn_growth < projection.growth * (1 - 1e-9):
         growth = projection.newborn_growth
         lines.append(Line("lambda_breeding", growth, f"growth of the breeding population in one {step.name}"))
+        leaders = listing((quoted(stages[stage]) for stage in projection.leading_stages), most=5)
         warn(
-            "lambda is that of "
-            f"{listing((quoted(stages[at]) for at in projection.leading_stages), most=5)}, which gives no "
-            f"offspring to the first stage but outlasts it. The breeding population changes by {growth:.6g} "
-            f"a {step.name}."
+            f"lambda is that of {leaders}, which gives no offspring to the first stage but outlasts it. The "
+            f"breeding population changes by {growth:.6g} a {step.name}."
         )
     return lines
 
 
-_OWN_HEADERS = ("to_stage", "step", "time_y", "total")
-
-
-_ROWS_SHOWN = 21
+def draws_lines(log_growths: Floats, step: Step, level: float) -> list[Line]:
+    meanings = (
+        f"median of {len(log_growths):,} draws",
+        f"{100 * level:g}% of draws lie from here",
+        "to here",
+        "share of draws with growth below 1",
+    )
+    return list(map(Line, GrowthSpread._fields, growth_spread(log_growths, step, level), meanings))
 
 
 def _by_stage(stages: Sequence[str], values: Floats) -> dict[str, Floats]:
     return {
-        f"{name}_stage" if name in _OWN_HEADERS else name: values[:, at] for at, name in enumerate(stages)
+        f"{name}_stage" if name in _RESERVED_HEADERS else name: values[:, index]
+        for index, name in enumerate(stages)
     }
 
 
@@ -119,7 +130,7 @@ def entry_tables(projection: Projection, stages: Sequence[str], show_elasticity:
 def _starting_numbers(given: Floats | Mapping[str, float], stages: Sequence[str]) -> Floats:
     numbers = np.zeros(len(stages)) if isinstance(given, Mapping) else given
     for name, value in given.items() if isinstance(given, Mapping) else ():
-        numbers[stage_place(name, stages, FLAG.numbers)] += value
+        numbers[stage_index(name, stages, FLAG.numbers)] += value
     if len(numbers) != len(stages):
         raise InputError(
             f"{FLAG.numbers} has {counted(len(numbers), 'value')} for {counted(len(stages), 'stage')}. Give "
@@ -130,70 +141,60 @@ def _starting_numbers(given: Floats | Mapping[str, float], stages: Sequence[str]
     return numbers
 
 
-@dataclass(frozen=True)
-class Trajectory:
-    """The projected numbers in each stage (columns) at each step (rows)."""
+class Trajectory(NamedTuple):
+    """The projected numbers in each stage (columns) at each step (rows), with each step's time and total."""
 
     stages: Sequence[str]
     step: Step
     numbers: Floats
-
-    @property
-    def time_y(self) -> Floats:
-        return np.arange(len(self.numbers)) / self.step.per_year
-
-    @property
-    @nan_if_undefined
-    def total(self) -> Floats:
-        return self.numbers.sum(axis=1)
+    time_y: Floats
+    total: Floats
 
     def table(self) -> Table:
-        steps, step = len(self.numbers) - 1, self.step
+        steps = len(self.numbers) - 1
         columns = {"step": np.arange(steps + 1.0), "time_y": self.time_y, "total": self.total}
         columns |= _by_stage(self.stages, self.numbers)
-        stride = -(-steps // (_ROWS_SHOWN - 1))
-        stride = max(stride, round(step.per_year)) if steps >= 5 * step.per_year else stride
+        stride = math.ceil(steps / (_ROWS_SHOWN - 1))
+        if steps >= 5 * self.step.per_year:
+            stride = max(stride, round(self.step.per_year))
         rows = np.unique(np.r_[0:steps:stride, steps])
-        title = "Projected numbers" + f", every {stride} {step.name}s" * (stride > 1)
+        title = f"Projected numbers, every {stride} {self.step.name}s" if stride > 1 else "Projected numbers"
         view = Table("projection", title, {header: column[rows] for header, column in columns.items()})
         return Table("projection", "Projected numbers", columns, views=[view])
 
 
+@nan_if_undefined
 def project(
-    projection: Projection,
-    stages: Sequence[str],
-    step: Step,
-    start: Floats | Mapping[str, float] | None,
-    steps: int | None,
+    options: PopmatrixOptions, projection: Projection, stages: Sequence[str], step: Step
 ) -> Trajectory | None:
-    """Project the starting numbers, if there are any, for ten years unless `steps` says otherwise."""
-    if start is None:
-        if steps is not None:
+    """Project the starting numbers, if there are any, for ten years unless the options say otherwise."""
+    if options.numbers is None:
+        if options.steps is not None:
             raise InputError(
                 f"{FLAG.steps} is the length of a projection, which needs {FLAG.numbers} to start from."
             )
         return None
-    steps = steps or round(10 * step.per_year)
+    steps = options.steps or round(10 * step.per_year)
     check_grid(min(steps, 10**15) * len(stages), f"A projection of {steps:,} steps ({FLAG.steps})")
-    numbers = projection.numbers(_starting_numbers(start, stages), steps)
+    numbers = projection.numbers(_starting_numbers(options.numbers, stages), steps)
     if not np.isfinite(numbers).all():
         warn("The projection outgrows any number that can be written, and is empty from there on.")
-    return Trajectory(stages, step, numbers)
+    return Trajectory(stages, step, numbers, np.arange(steps + 1) / step.per_year, numbers.sum(axis=1))
 
 
-POST_REPRODUCTIVE = "this is the decline of a post-reproductive stage, and the breeders decline faster"
-
-
-TOO_SHORT = f"a stage would last under one step, so use a shorter {FLAG.time_unit}"
+def scenarios_table(columns: Mapping[str, Labels]) -> Table:
+    annual = ["lambda_annual", "lambda_annual_asymptotic", *GrowthSpread._fields]
+    decimals = {"lambda": 6} | dict.fromkeys(annual, 3)
+    return Table("scenarios", "Growth under each scenario", columns, decimals=decimals)
 
 
 def rates_table(table: LifeTable) -> Table:
     """Return the rates that were used, in a form that `popmatrix` reads again."""
     columns: dict[str, Labels] = {"stage": text_column(table.stages)}
+    # Certain death has no mortality that can be written.
+    as_survival = bool(np.isinf([table.best[MORTALITY], table.high[MORTALITY]]).any())
     for rate in range(len(RATES)):
-        # Certain death has no mortality that can be written.
-        certain = np.isinf([table.best[MORTALITY], table.high[MORTALITY]]).any()
-        name, *values = table.as_given(rate, bool(certain))
+        name, *values = table.as_given(rate, as_survival)
         for suffix, column in zip(BOUNDS, values, strict=True):
             if not suffix or not np.isnan(column).all():
                 columns[rate_header(name, table.step, suffix)] = column
@@ -202,8 +203,8 @@ def rates_table(table: LifeTable) -> Table:
 
 def elasticity_table(effects: Mapping[str, RateEffect], stages: Sequence[str]) -> Table:
     rows = [
-        (stage, name, *(values[at] for values in effect))
-        for at, stage in enumerate(stages)
+        (stage, name, *(values[index] for values in effect))
+        for index, stage in enumerate(stages)
         for name, effect in effects.items()
     ]
     annual = {name: effect.elasticity_annual for name, effect in effects.items()}
@@ -215,17 +216,17 @@ def elasticity_table(effects: Mapping[str, RateEffect], stages: Sequence[str]) -
 
 
 def variation_table(ends: list[RangeEnd], table: LifeTable) -> Table:
-    if any(np.isnan(one.log_growth) for one in ends):
+    if any(np.isnan(end.log_growth) for end in ends):
         warn(f"Some cells of variation are empty: {TOO_SHORT}.")
-    if any(one.post_reproductive_leads for one in ends):
+    if any(end.post_reproductive_leads for end in ends):
         warn(f"In some cells of variation, {POST_REPRODUCTIVE}.")
     rows = []
     grid: dict[str, Floats] = {}
-    for one in ends:
-        annual = float(table.step.annual(one.log_growth))
-        note = TOO_SHORT if np.isnan(annual) else POST_REPRODUCTIVE * one.post_reproductive_leads
-        rows.append((table.stages[one.stage], one.rate, one.bound, annual, one.value, note))
-        grid.setdefault(f"{one.rate}_{one.bound}", np.full(len(table.stages), np.nan))[one.stage] = annual
+    for end in ends:
+        annual = float(table.step.annual(end.log_growth))
+        note = TOO_SHORT if np.isnan(annual) else POST_REPRODUCTIVE if end.post_reproductive_leads else ""
+        rows.append((table.stages[end.stage], end.rate, end.bound, annual, end.value, note))
+        grid.setdefault(f"{end.rate}_{end.bound}", np.full(len(table.stages), np.nan))[end.stage] = annual
     title = "Yearly growth with one rate at the end of its range"
     view = Table("", title, {"stage": text_column(table.stages), **grid}, decimals=dict.fromkeys(grid, 3))
     headers = ("stage", "rate", "bound", "lambda_annual", "value", "note")

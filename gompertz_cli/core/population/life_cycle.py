@@ -61,23 +61,9 @@ def maturation_share(decay: Numeric, duration: Numeric) -> Floats:
     """Return gamma, the share of a stage's survivors that move on to the next stage in one step.
 
     `gamma = (1 - p) p^(d - 1) / (1 - p^d)`, where `p = exp(-decay)`. It tends to `1 / d` as decay goes to 0.
-
-    Parameters
-    ----------
-    decay : float or ndarray
-        The rate at which numbers fall with age within the stage, per step. In a stationary population this is
-        the mortality, and otherwise it is mortality plus ln lambda.
-    duration : float or ndarray
-        The duration d of the stage, in steps.
-
-    Returns
-    -------
-    ndarray
-        The share, from 0 to 1. It is 0 for an infinite duration.
-
-    References
-    ----------
-    Butler, Smith and Lo (1993), eq. 6.
+    This is eq. 6. The duration d is in steps, and gamma is 0 if it is infinite. `decay` is the rate per step
+    at which numbers fall with age within the stage. In a stationary population that is the mortality, and
+    otherwise it is mortality plus ln lambda.
     """
     decay = np.where(decay == 0, 1e-150, decay)
     return np.where(np.isinf(duration), 0.0, np.nan_to_num(np.expm1(decay) / np.expm1(decay * duration)))
@@ -129,7 +115,8 @@ class LifeCycle:
 
     def __post_init__(self) -> None:
         for name, least in (("mortality", 0), ("duration", 1), ("fecundity", 0)):
-            object.__setattr__(self, name, values := as_floats(getattr(self, name), name))
+            values = as_floats(getattr(self, name), name)
+            object.__setattr__(self, name, values)
             # A finite difference may step just past a limit.
             if not (values >= least - 1e-4).all():
                 raise InputError(f"{name} must be {least} or more in every stage, counted in steps.")
@@ -161,7 +148,8 @@ class LifeCycle:
         Only the asymptotic rule uses `log_growth`.
         """
         move = self._survival * maturation_share(self._decay(log_growth), self.duration)
-        stay, births = np.maximum(self._survival - move, 0), self.fecundity
+        stay = np.maximum(self._survival - move, 0)
+        births = self.fecundity
         if self.rules.post_breeding:
             births = stay * births + move * _of_next_stage(births)
         return stay, move, births * self._to_census
@@ -216,8 +204,9 @@ class LifeCycle:
     @cached_property
     def _shortened(self) -> "LifeCycle | None":
         breeding = np.flatnonzero(self.fecundity.reshape(len(self.fecundity), -1).any(axis=1))
-        if not len(breeding) or (end := breeding[-1] + 1) == len(self.fecundity):
+        if not len(breeding) or breeding[-1] == len(self.fecundity) - 1:
             return None
+        end = breeding[-1] + 1
         return LifeCycle(self.mortality[:end], self.duration[:end], self.fecundity[:end], self.rules)
 
     @property
@@ -266,14 +255,17 @@ class LifeCycle:
         `by_entry` holds the sensitivity of lambda to each entry of the matrix.
         """
         stay, move, births = self._entries(self.log_growth)
-        by_stay, by_move, by_births = np.diag(by_entry), np.append(np.diag(by_entry, -1), 0), by_entry[0]
+        by_stay = np.diag(by_entry)
+        by_move = np.append(np.diag(by_entry, -1), 0)
+        by_births = by_entry[0]
         by_fecundity = by_births * self._to_census
         if self.rules.post_breeding:
             by_stay = by_stay + by_fecundity * self.fecundity
             by_move = by_move + by_fecundity * _of_next_stage(self.fecundity)
             by_fecundity = by_fecundity * stay + np.append(0, (by_fecundity * move)[:-1])
         by_log_gamma = move * (by_move - by_stay)
-        decay, duration = self._decay(self.log_growth), np.where(np.isinf(self.duration), 1, self.duration)
+        decay = self._decay(self.log_growth)
+        duration = np.where(np.isinf(self.duration), 1, self.duration)
         by_decay = by_log_gamma * (_log_slope(decay) - duration * _log_slope(decay * duration))
         by_duration = -by_log_gamma * (decay * _log_slope(decay * duration) + 1 / duration)
         by_mortality = by_decay * (self.rules.maturation != FLAT) - by_stay * stay - by_move * move

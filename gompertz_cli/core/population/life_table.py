@@ -73,11 +73,6 @@ class LifeTable:
     def outside_range(self) -> Mask:
         return (self.best < self.low) | (self.best > self.high)
 
-    def with_rate(self, rate: int, stages: Mask, value: Numeric) -> "LifeTable":
-        best = self.best.copy()
-        best[rate, stages] = value
-        return replace(self, best=best)
-
     def stacked(self) -> Floats:
         """Return a copy of `best`, `low` and `high` as one array, to change and give to `from_stacked`."""
         return np.array([self.best, self.low, self.high])

@@ -20,14 +20,17 @@ MOST_SURVIVAL = 1.005
 def reachability(matrix: Floats) -> Mask:
     """Return a matrix whose entry [i, j] says whether stage j leads to stage i in zero or more steps."""
     paths = (matrix > 0) | np.eye(len(matrix), dtype=bool)
-    while ((longer := paths.astype(np.float32) @ paths.astype(np.float32) > 0) != paths).any():
+    while True:
+        longer: Mask = paths.astype(np.float32) @ paths.astype(np.float32) > 0
+        if (longer == paths).all():
+            return longer
         paths = longer
-    return paths
 
 
 def _vector(matrix: Floats, growth: float, pivot: int, reached: Mask) -> Floats:
     """Return the eigenvector that is 1 at `pivot`, by a linear solve that keeps tiny entries accurate."""
-    vector, rest = np.zeros(len(matrix)), np.flatnonzero(reached & (np.arange(len(matrix)) != pivot))
+    vector = np.zeros(len(matrix))
+    rest = np.flatnonzero(reached & (np.arange(len(matrix)) != pivot))
     vector[pivot] = 1
     shifted = growth * np.eye(len(rest)) - matrix[np.ix_(rest, rest)]
     vector[rest] = np.linalg.solve(shifted, matrix[rest, pivot])
@@ -63,7 +66,8 @@ class Projection:
     known: tuple[float, Floats, Floats] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "matrix", matrix := as_floats(self.matrix, "matrix"))
+        matrix = as_floats(self.matrix, "matrix")
+        object.__setattr__(self, "matrix", matrix)
         if matrix.ndim != 2 or not 0 < len(matrix) == len(matrix.T):
             raise InputError("matrix must be square, with a row and a column for each stage.")
         if not (np.isfinite(matrix) & (matrix >= 0)).all():
@@ -78,8 +82,8 @@ class Projection:
         """Each strongly connected group of stages with the moduli of its eigenvalues, largest first."""
         leaders = (self.paths & self.paths.T).argmax(axis=0)
         groups = [np.flatnonzero(leaders == leader) for leader in sorted(set(leaders.tolist()))]
-        sizes = [-np.sort(-np.abs(np.linalg.eigvals(self.matrix[np.ix_(g, g)]))) for g in groups]
-        return sorted(zip(groups, sizes, strict=True), key=lambda component: -component[1][0])
+        moduli = [-np.sort(-np.abs(np.linalg.eigvals(self.matrix[np.ix_(g, g)]))) for g in groups]
+        return sorted(zip(groups, moduli, strict=True), key=lambda component: -component[1][0])
 
     @property
     def growth(self) -> float:
@@ -94,8 +98,9 @@ class Projection:
     @property
     def newborn_growth(self) -> float:
         """The growth of the stages that lead back to the first. It is below lambda if others outlast them."""
-        own = next(float(sizes[0]) for stages, sizes in self._components if stages[0] == 0)
-        return self.growth if self.known else own
+        if self.known:
+            return self.growth
+        return next(float(moduli[0]) for stages, moduli in self._components if stages[0] == 0)
 
     @property
     def is_tied(self) -> bool:
@@ -116,10 +121,10 @@ class Projection:
     @property
     def damping_ratio(self) -> float:
         """Lambda divided by the modulus of the next largest eigenvalue, or NaN if there is none."""
-        sizes = np.sort(np.concatenate([sizes for _, sizes in self._components]))[:-1]
-        if not len(sizes) or sizes[-1] == 0:
+        moduli = np.sort(np.concatenate([moduli for _, moduli in self._components]))[:-1]
+        if not len(moduli) or moduli[-1] == 0:
             return np.nan
-        return 1.0 if self.period > 1 else max(self.growth / float(sizes[-1]), 1.0)
+        return 1.0 if self.period > 1 else max(self.growth / float(moduli[-1]), 1.0)
 
     @cached_property
     def _vectors(self) -> tuple[Floats, Floats]:
@@ -127,7 +132,8 @@ class Projection:
             return self.known[1:]
         if self.is_tied:
             return np.full(len(self.matrix), np.nan), np.full(len(self.matrix), np.nan)
-        block, weight = self.matrix[np.ix_(self.leading_stages, self.leading_stages)], 1.0
+        block = self.matrix[np.ix_(self.leading_stages, self.leading_stages)]
+        weight = 1.0
         for side in (block, block.T):
             values, vectors = np.linalg.eig(side)
             weight = weight * np.abs(vectors[:, values.real.argmax()])

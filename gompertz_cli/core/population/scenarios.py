@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Indices, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.estimates import Estimates
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, LifeCycle, Rules
 from gompertz_cli.core.population.life_table import DURATION, FECUNDITY, MORTALITY, RATES, LifeTable, Step
 from gompertz_cli.core.population.matrix import Projection
@@ -53,10 +54,15 @@ class GrowthSpread(NamedTuple):
     chance_of_decline: float
 
 
+def chance_of_decline(log_growths: Floats) -> float:
+    """Return the share of draws that decline. Rounding error must not count a stationary one among them."""
+    return float(np.mean(log_growths < -1e-14))
+
+
 def growth_spread(log_growths: Floats, step: Step, level: float) -> GrowthSpread:
     quantiles = np.append(np.median(log_growths), percentile_limits(log_growths, level))
     median, lower, upper = step.annual(quantiles).tolist()
-    return GrowthSpread(median, lower, upper, float(np.mean(log_growths < -1e-14)))
+    return GrowthSpread(median, lower, upper, chance_of_decline(log_growths))
 
 
 class RateError(NamedTuple):
@@ -70,6 +76,9 @@ class RateError(NamedTuple):
     rate: int
     shifts: Floats
     degrees_of_freedom: float = np.inf
+
+    def in_scenarios(self, scenarios: slice | list[int] | Indices) -> "RateError":
+        return self._replace(shifts=self.shifts[:, :, scenarios])
 
 
 @dataclass(frozen=True)
@@ -95,13 +104,20 @@ class Population:
 
     def without_error(self, rate: int, stages: Mask) -> "Population":
         """Return the population with no error in one rate of some stages, whose value has been replaced."""
-        kept = ~stages[:, None]
-        return replace(
-            self,
-            errors=[
-                one._replace(shifts=one.shifts * kept) if one.rate == rate else one for one in self.errors
-            ],
-        )
+        errors = [
+            error._replace(shifts=error.shifts * ~stages[:, None]) if error.rate == rate else error
+            for error in self.errors
+        ]
+        return replace(self, errors=errors)
+
+    def with_rate(self, rate: int, stages: Mask, value: float) -> "Population":
+        best = self.table.best.copy()
+        best[rate, stages] = value
+        return replace(self, table=replace(self.table, best=best)).without_error(rate, stages)
+
+    @property
+    def census_hours(self) -> float:
+        return 24 * self.rules.census_steps * self.table.step.days
 
     @property
     def drawn_from_range(self) -> Mask:
@@ -146,7 +162,8 @@ class Population:
     @property
     def fished_table(self) -> LifeTable:
         """The table at this temperature, with fishing added to its mortality."""
-        table, added = self.table_at_temperature, np.zeros_like(self.table.best)
+        table = self.table_at_temperature
+        added = np.zeros_like(table.best)
         added[MORTALITY] = self.fished * self.fishing_per_y / table.step.per_year
         return table.from_stacked(table.stacked() + added)
 
@@ -158,8 +175,8 @@ class Population:
 
         This is the analysis in Tables 5 and 6 of Butler, Smith and Lo (1993).
         """
-        table, adjusted = self.table, self.table_at_temperature
-        given = [adjusted.as_given(rate) for rate in range(len(RATES))]
+        table = self.table
+        given = [self.table_at_temperature.as_given(rate) for rate in range(len(RATES))]
         stage, rate = np.nonzero(table.ranged.T)
         ends = np.array([table.low[rate, stage], table.high[rate, stage]])
         ends = np.where((rate == MORTALITY) & table.by_survival, ends[::-1], ends)
@@ -168,28 +185,29 @@ class Population:
         # A range that lets a later stage breed changes which stages are the breeders, so it is solved alone.
         later = (rate == FECUNDITY) & (stage > np.flatnonzero(table.best[FECUNDITY]).max(initial=0))
         count = 1 + len(stage) * len(table.stages) // _BLOCK_CELLS
-        for block in filter(
-            len, [*np.array_split(np.flatnonzero(~later), count), *np.flatnonzero(later)[:, None]]
-        ):
+        blocks = [*np.array_split(np.flatnonzero(~later), count), *np.flatnonzero(later)[:, None]]
+        for block in filter(len, blocks):
             rates = self._copies(2 * len(block))
-            rates[np.tile(rate[block], 2), np.tile(stage[block], 2), np.arange(2 * len(block))] = ends[
-                :, block
-            ].ravel()
+            cases = np.arange(2 * len(block)).reshape(2, -1)
+            rates[rate[block], stage[block], cases] = ends[:, block]
             cycles = self.cycles(rates)
             too_brief = too_short(self._adjusted(rates)[DURATION]).any(axis=0)
             log_growth[:, block] = np.where(too_brief, np.nan, cycles.log_growth).reshape(2, -1)
             leads[:, block] = cycles.post_reproductive_leads.reshape(2, -1)
-        return [
-            RangeEnd(place, given[row][0], bound, value, float(log_growth[end, at]), bool(leads[end, at]))
-            for at, (place, row) in enumerate(zip(stage.tolist(), rate.tolist(), strict=True))
-            for end, bound in enumerate(("min", "max"))
-            if not np.isnan(value := float(given[row][2 + end][place]))
-        ]
+        range_ends = []
+        for index, (column, row) in enumerate(zip(stage.tolist(), rate.tolist(), strict=True)):
+            name, _, low, high = given[row]
+            for end, (bound, value) in enumerate({"min": low[column], "max": high[column]}.items()):
+                if not np.isnan(value):
+                    growth = float(log_growth[end, index]), bool(leads[end, index])
+                    range_ends.append(RangeEnd(column, name, bound, float(value), *growth))
+        return range_ends
 
     @nan_if_undefined
     def elasticities(self, projection: Projection) -> dict[str, RateEffect]:
         """Return the effect on lambda of each rate, and of survival too if the table gave that."""
-        table, by_rate = self.table_at_temperature, self.cycle.sensitivities(projection.sensitivities)
+        table = self.table_at_temperature
+        by_rate = self.cycle.sensitivities(projection.sensitivities)
         parts = {name: (table.best[rate], by_rate[rate]) for rate, name in enumerate(RATES)}
         if table.by_survival:
             survival = np.exp(-table.best[MORTALITY])
@@ -201,8 +219,9 @@ class Population:
         return effects
 
     @nan_if_undefined
-    def _drawn(self, random: np.random.Generator, count: int, distribution: str) -> Floats:
-        table, rates = self.table, self._copies(count)
+    def _drawn(self, random: "np.random.Generator", count: int, distribution: str) -> Floats:
+        table = self.table
+        rates = self._copies(count)
         least, most = table.extent
         for rate, stage in np.argwhere(self.drawn_from_range).tolist():
             points = np.array([least[rate, stage], table.best[rate, stage], most[rate, stage]])
@@ -215,19 +234,18 @@ class Population:
                     drawn = random.uniform(low, high, count)
                 rates[rate, stage] = -np.log(drawn) if as_survival else drawn
         deviates: dict[str, Floats] = {}
-        for source, rate, shifts, freedom in self.errors:
+        for source, rate, shifts, degrees_of_freedom in self.errors:
             if source not in deviates:
-                size = len(shifts), count
-                deviates[source] = (
-                    random.standard_t(freedom, size) if np.isfinite(freedom) else random.normal(size=size)
-                )
-            moved = shifts[:, :, 0].T @ deviates[source]
-            rates[rate] = rates[rate] * np.exp(moved) if rate == DURATION else rates[rate] + moved
+                standard = Estimates(np.zeros(len(shifts)), np.eye(len(shifts)), degrees_of_freedom)
+                deviates[source] = standard.draw(count, random)
+            shift = shifts[:, :, 0].T @ deviates[source]
+            rates[rate] = rates[rate] * np.exp(shift) if rate == DURATION else rates[rate] + shift
         return np.maximum(rates, 0)
 
     def draws(self, count: int, seed: int = DEFAULT_SEED, distribution: str = TRIANGULAR) -> Iterator[Floats]:
         """Yield blocks of Monte Carlo draws of ln lambda, with each rate from its range or its own error."""
-        random, size = np.random.default_rng(seed), max(_BLOCK_CELLS // len(self.table.stages), 1000)
+        random = np.random.default_rng(seed)
+        size = max(_BLOCK_CELLS // len(self.table.stages), 1000)
         for start in range(0, count, size):
             yield self.cycles(self._drawn(random, min(size, count - start), distribution)).log_growth
 
@@ -254,7 +272,9 @@ class Population:
 
         grid = self.tuning_grid(rate, stages)
         growing = grows(grid)
-        at = np.flatnonzero(growing[1:] != growing[:-1])
-        if not len(at):
+        crossings = np.flatnonzero(growing[1:] != growing[:-1])
+        if not len(crossings):
             return grid[:0]
-        return bisect(lambda values: grows(values) == growing[at], grid[at], grid[at + 1], 60)
+        return bisect(
+            lambda values: grows(values) == growing[crossings], grid[crossings], grid[crossings + 1], 60
+        )
