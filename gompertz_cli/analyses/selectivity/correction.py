@@ -6,14 +6,24 @@ import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.options import Option, Options
+from gompertz_cli.analyses.surveys.tables import (
+    UNIT_WORDS,
+    carried,
+    catch_cells,
+    mean_columns,
+    means_by_class,
+)
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
+from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.nets.selection import EXPERIMENTS, Corrected, ReliabilityRule, Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import listing
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.counts import CatchSample
+from gompertz_cli.inputs.surveys.survey import DENSITIES, Survey
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.table import Line, Table, text_column
+from gompertz_cli.results.table import Line, Table
 
 # A count is never multiplied by more than this.
 _MOST_FACTOR = 1000
@@ -74,17 +84,15 @@ def unreliable_reasons(selection: Selection, length_mm: Floats, rule: Reliabilit
     }
     failed = selection.unreliable(length_mm, rule)
     return text_column(
-        next((reasons[key] for key, rows in failed.items() if rows[at]), "") for at in range(len(length_mm))
+        next((reasons[key] for key, rows in failed.items() if rows[row]), "") for row in range(len(length_mm))
     )
 
 
 def class_ranges(values: Floats, chosen: Labels) -> str:
     """Describe the chosen classes by their ranges, as in `2.25 to 7.75 and 9.25`."""
     edges = np.flatnonzero(np.diff(np.r_[0, chosen, 0])).reshape(-1, 2)
-    return listing(
-        (f"{values[first]:g}" + f" to {values[end - 1]:g}" * bool(end - first > 1) for first, end in edges),
-        most=6,
-    )
+    ranges = [dict.fromkeys((first, end - 1)) for first, end in edges]
+    return listing((" to ".join(f"{values[index]:g}" for index in ends) for ends in ranges), most=6)
 
 
 def probabilities_table(selection: Selection, length_mm: Floats, notes: Labels, level: float) -> Table:
@@ -123,49 +131,107 @@ def reliable_lines(length_mm: Floats, reliable: Mask, rule: ReliabilityRule) -> 
 
 @dataclass(frozen=True)
 class CorrectedCatch:
-    """A catch by length class, as counted and as corrected. `fraction` is None if all of it was sorted."""
+    """A catch by length class, as counted and as corrected. `fraction` is None if all of it was sorted.
+
+    If the catch is that of a `survey`, the numbers are its mean densities.
+    """
 
     length_mm: Floats
     width_mm: Floats
     count: Floats
     fraction: Floats | None
     p_capture: Floats
-    found: Corrected
+    estimate: Corrected
     notes: Labels
     reliable: Mask
+    survey: Survey | None
 
     def tables(self, level: float) -> list[Table]:
-        found = self.found
-        results = {"corrected": found.number, "variance": found.variance}
-        results |= {"lower": found.lower, "upper": found.upper}
-        columns: dict[str, Labels] = {"length_mm": self.length_mm, "count": self.count, **results}
+        estimate, survey = self.estimate, self.survey
+        results = {"corrected": estimate.number, "variance": estimate.variance}
+        results |= {"lower": estimate.lower, "upper": estimate.upper}
+        count_header = "caught" if survey else "count"
+        columns: dict[str, Labels] = {"length_mm": self.length_mm, count_header: self.count, **results}
         columns |= {"reliable": self.reliable, "p_capture": self.p_capture}
-        columns |= {} if self.fraction is None else {"fraction": self.fraction}
-        title = f"Larvae in the net's path, with {100 * level:g}% intervals"
+        if self.fraction is not None:
+            columns["fraction"] = self.fraction
+        subject = f"Mean number {UNIT_WORDS[survey.unit]}" if survey else "Larvae in the net's path"
+        title = f"{subject}, with {100 * level:g}% intervals"
         decimals = {**dict.fromkeys(results, 1), "variance": 0, "p_capture": 3}
         view = Table("", title, {**columns, "note": self.notes}, decimals=decimals)
-        columns |= {"variance_curves": found.variance_curves, "width_mm": self.width_mm, "note": self.notes}
-        return [Table("corrected", title, columns, views=[view])]
+        columns |= {
+            "variance_curves": estimate.variance_curves,
+            "width_mm": self.width_mm,
+            "note": self.notes,
+        }
+        by_class = Table("classes" if survey else "corrected", title, columns, views=[view])
+        return [self._tows_table(survey), by_class] if survey else [by_class]
+
+    def _tows_table(self, survey: Survey) -> Table:
+        tow, class_index, sums = catch_cells(survey, every_class=False)
+
+        def by_row(values: Labels, unmeasured: object = np.nan) -> Labels:
+            return np.append(values, np.array([unmeasured], values.dtype))[class_index]
+
+        chance = np.where(np.isfinite(self.estimate.number), self.p_capture, np.nan)
+        columns = {
+            "haul": survey.tows["haul"][tow],
+            "length_mm": by_row(self.length_mm),
+            **{header: sums[header] for header in ("count", *DENSITIES)},
+            "corrected": sums[survey.unit] / by_row(chance),
+            "reliable": by_row(self.reliable, False),
+            "p_capture": by_row(self.p_capture),
+            "width_mm": by_row(self.width_mm),
+            **carried(survey, tow),
+            "note": by_row(self.notes, "not measured"),
+        }
+        return Table("corrected", f"Each tow's larvae {UNIT_WORDS[survey.unit]}, corrected", columns)
+
+
+def _corrected_means(
+    selection: Selection, survey: Survey, length_mm: Floats, level: float
+) -> tuple[Floats, Corrected]:
+    """Return a survey's mean densities as caught, and as corrected with the errors of tows and curves."""
+    caught, se, *limits = mean_columns(means_by_class(survey, survey.grid(survey.unit)), level)
+    chance = selection.chance(length_mm)
+    number = caught / chance
+    log_se_curves = selection.log_errors(length_mm).std(axis=0)
+    log_margins_tows = np.log(np.array(limits) / caught)
+    below, above = np.hypot(log_margins_tows, margin_of_error(log_se_curves, level))
+    variance_curves = (number * log_se_curves) ** 2
+    variance = (se / chance) ** 2 + variance_curves
+    lower = np.where(number == 0, 0, number * np.exp(-below))
+    return caught, Corrected(number, variance, variance_curves, lower, number * np.exp(above))
 
 
 @nan_if_undefined
 def correct_catch(
-    selection: Selection, sample: CatchSample, level: float, rule: ReliabilityRule, seed: int
+    selection: Selection,
+    sample: CatchSample,
+    survey: Survey | None,
+    level: float,
+    rule: ReliabilityRule,
+    seed: int,
 ) -> CorrectedCatch:
     length_mm, width_mm = sample.classes.middle[sample.known], sample.classes.width[sample.known]
     count, raised, scale = (values[sample.known] for values in (sample.count, sample.raised, sample.scale))
-    found = selection.corrected(length_mm, raised / scale, 1 / scale, level, seed)
-    chance, notes = selection.chance(length_mm), unreliable_reasons(selection, length_mm, rule)
-    reliable, too_rare = notes == "", chance * _MOST_FACTOR < 1
-    notes[too_rare] = (
-        f"the net catches under 1 in {_MOST_FACTOR:,} larvae this long, so no correction is given"
-    )
-    found = Corrected(*(np.where(too_rare, np.nan, values) for values in vars(found).values()))
+    fraction = np.where(count > 0, count / raised, 1 / scale) if sample.subsampled else None
+    notes = unreliable_reasons(selection, length_mm, rule)
+    reliable = notes == ""
     if not reliable.all():
         share = count[~reliable].sum() / count.sum()
         warn(
             f"The sample's classes at {class_ranges(length_mm, ~reliable)} mm are marked unreliable. They "
             f"hold {100 * share:.3g}% of its larvae."
         )
-    fraction = np.where(count > 0, count / raised, 1 / scale) if sample.subsampled else None
-    return CorrectedCatch(length_mm, width_mm, count, fraction, chance, found, notes, reliable)
+    if survey:
+        count, estimate = _corrected_means(selection, survey, length_mm, level)
+    else:
+        estimate = selection.corrected(length_mm, raised / scale, 1 / scale, level, seed)
+    chance = selection.chance(length_mm)
+    too_rare = chance * _MOST_FACTOR < 1
+    notes[too_rare] = (
+        f"the net catches under 1 in {_MOST_FACTOR:,} larvae this long, so no correction is given"
+    )
+    estimate = Corrected(*(np.where(too_rare, np.nan, values) for values in vars(estimate).values()))
+    return CorrectedCatch(length_mm, width_mm, count, fraction, chance, estimate, notes, reliable, survey)

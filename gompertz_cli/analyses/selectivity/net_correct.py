@@ -1,46 +1,29 @@
 """A plankton net's selectivity by length, from trials or from saved curves, and a catch corrected for it."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, Fix
-from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.inspection import inspection
-from gompertz_cli.analyses.options import Export, Option
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.analyses.selectivity.correction import (
-    ClassOptions,
-    ReliabilityOptions,
-    correct_catch,
-    probabilities_table,
-    reliable_lines,
-    unreliable_reasons,
-)
-from gompertz_cli.analyses.selectivity.narrative import net_narrative
+from gompertz_cli.analyses.selectivity import correction
+from gompertz_cli.analyses.selectivity.options import NetCorrectOptions
 from gompertz_cli.analyses.selectivity.plot import catch_panel, curves_panel, ratio_panels, variance_panel
-from gompertz_cli.analyses.selectivity.survey_sample import correct_tows, read_tows
-from gompertz_cli.analyses.selectivity.trial_tables import (
-    checks_table,
-    differences_table,
-    fit_lines,
-    parameters_table,
-    ratios_table,
-)
 from gompertz_cli.analyses.selectivity.trials import (
-    USUAL_RESAMPLES,
     FittedTrials,
     assumed_experiment,
     curve_values,
+    fit_lines,
     fit_trials,
 )
-from gompertz_cli.core.nets.fitting import METHODS
-from gompertz_cli.core.nets.model import MODELS
-from gompertz_cli.core.nets.selection import ReliabilityRule, Selection
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.nets.fitting import RATIOS
+from gompertz_cli.core.nets.selection import Selection
+from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning, without_plus_groups
@@ -54,10 +37,12 @@ from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table, read_two_tables
 from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.source import Source
+from gompertz_cli.inputs.surveys.read_survey import read_survey
 from gompertz_cli.inputs.surveys.survey import Survey
-from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, accept_tables, is_abundance
+from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, SurveyTables, accept_tables, is_abundance
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure
+from gompertz_cli.results.narrative import Narrative, rounded, value_range, with_interval
 from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Line, summary_table
 
@@ -67,29 +52,37 @@ _NEEDS = {
     "differences": "a model in which the nets have separate curves",
     **dict.fromkeys(("parameters", "ratios", "checks"), "the trials, not saved curves"),
 }
+_EVENTS = {
+    "entry": "Half of the larvae avoid the net at",
+    "retention": "Half of the larvae are retained by the mesh at",
+}
 
 
-def _split(value: Any, flag: str) -> float | str:
-    if str(value).strip().lower() == "free":
-        return "free"
-    if not 0 < (share := arg.number(value, flag)) < 1:
-        raise InputError(
-            f"{flag}: {share:g} is not between 0 and 1. Equal nets are 0.5, and {Fix('split', 'free')} "
-            "estimates it."
-        )
-    return share
+def _read_tows(table: InputTable, binning: Binning) -> tuple[CatchSample, Survey]:
+    """Read the catches that `abundance` wrote, as one pooled sample and by tow."""
+    if any(table.called(condition.name) == table.candidates("length") for condition in table.selected_by):
+        raise InputError(f"{FLAG.where} on the length would lose the empty tows here. Give it to abundance.")
+    table.require("length")
+    survey = read_survey(SurveyTables(table), SurveyOptions(binning=binning, for_classes=True))[""]
+    if survey.classes is None or not np.nansum(survey.rows[survey.unit]) > 0:
+        raise InputError(f"{table.name} holds no larvae: every count is 0.")
+    count = np.nansum(survey.grid("count"), axis=0)
+    # The counts only weigh the classes in messages, so densities serve if the file has none.
+    count = count if count.any() else np.nansum(survey.grid(survey.unit), axis=0)
+    scale = np.ones(len(survey.names))
+    return CatchSample(survey.classes, count, count, scale, scale > 0, False, np.zeros(0)), survey
 
 
-def _sample(
-    table: InputTable, binning: Binning, standard: str | None, trials_mm: tuple[float, float]
+def _read_sample(
+    table: InputTable, options: NetCorrectOptions, trials_mm: tuple[float, float]
 ) -> tuple[CatchSample, Survey | None]:
     """Read the catch, and its tows if it comes from `abundance`."""
     survey = None
     if is_abundance(table):
-        survey, sample = read_tows(table, binning)
+        sample, survey = _read_tows(table, options.binning)
     else:
         table = without_plus_groups(table, "length")
-        sample = read_catch(table, "length", binning, standard=standard)
+        sample = read_catch(table, "length", options.binning, standard=options.standard)
 
     caught_mm = sample.classes.middle[sample.count > 0]
     if caught_mm[0] > trials_mm[1] or caught_mm[-1] < trials_mm[0]:
@@ -101,19 +94,15 @@ def _sample(
     return sample, survey
 
 
-def _read(
-    data: Source | None,
-    sample: Source | None,
-    reading: ReadOptions,
-    binning: Binning,
-    standard: str | None,
-    by: list[str],
+def _accept_tables(
+    data: Source | None, options: NetCorrectOptions
 ) -> tuple[InputTable | None, InputTable | None]:
     """Read, resolve and check the trials and the catch, either of which may be absent."""
+    reading = options.reading
     reading.checked_for(TRIAL_ROLES if data else SAMPLE_ROLES)
     trials, catch = None, None
-    if sample:
-        trials, catch = read_two_tables(data, TRIAL_ROLES, sample, SAMPLE_ROLES, reading, alike=True)
+    if options.sample:
+        trials, catch = read_two_tables(data, TRIAL_ROLES, options.sample, SAMPLE_ROLES, reading, alike=True)
     elif data:
         trials = read_table(data, TRIAL_ROLES, reading)
     elif reading.selection.flags:
@@ -122,73 +111,112 @@ def _read(
         )
 
     def grouping(table: InputTable) -> list[str]:
-        return [name for name in table.split_names(by) if table.called(name)]
+        return [name for name in table.split_names(options.by or []) if table.called(name)]
 
     def choose(is_trials: bool, draft: Draft) -> None:
         draft.give_named("group", grouping(draft.table), FLAG.by)
         if is_trials:
-            choose_trials(standard, draft)
+            choose_trials(options.standard, draft)
         else:
-            choose_catch(draft, "length", binning)
+            choose_catch(draft, "length", options.binning)
 
     trials = trials and accept(trials, partial(choose, True))
     if catch and is_abundance(catch):
-        asked = SurveyOptions(binning=binning, by=grouping(catch), for_classes=True)
-        return trials, accept_tables([catch], asked, ReadOptions()).catches
+        survey_options = SurveyOptions(binning=options.binning, by=grouping(catch), for_classes=True)
+        return trials, accept_tables([catch], survey_options, ReadOptions()).catches
     return trials, catch and accept(catch, partial(choose, False))
 
 
+def _answer(
+    fitted: FittedTrials | None, selection: Selection, reliable_mm: Floats, level: float
+) -> Iterator[str]:
+    for kind, curve in selection.curves.items():
+        if fitted and kind in fitted.not_determined:
+            yield f"The trials do not determine the {kind} curve."
+            continue
+        limits_mm = percentile_limits(np.ravel(selection.resampled[kind].l50_mm), level)
+        if not np.ptp(limits_mm):
+            limits_mm = np.full(2, np.nan)
+        yield f"{_EVENTS[kind]} {with_interval(float(np.ravel(curve.l50_mm)[0]), 'mm', limits_mm, level)}."
+    lengths = value_range(reliable_mm, "mm") if len(reliable_mm) else "no length"
+    yield f"The correction is reliable {'from' if len(reliable_mm) > 1 else 'at'} {lengths}."
+
+
+def _methods(fitted: FittedTrials | None, selection: Selection, options: NetCorrectOptions) -> Iterator[str]:
+    yield (
+        f"The probability of {listing(selection.curves)} was a logistic selectivity curve of length "
+        "(Somerton and Kobayashi 1989)."
+    )
+    if fitted:
+        how = "maximum likelihood on the standard net's share of each length class"
+        if fitted.fit.method == RATIOS:
+            how = "weighted least squares on the ratios of the catches"
+        yield f"The {fitted.fit.model.name} model was fitted to the net trials by {how}."
+        if fitted.fit.model.free_split:
+            yield "The nets' relative fishing power was estimated too."
+        if fitted.clogging.rescaled:
+            yield "The test net's catches were scaled by their eggs, to correct for clogging."
+        units = "the hauls and their larvae" if fitted.trials.by_haul else "the larvae"
+        resamples = f"{selection.resamples:,} bootstrap resamples of {units}"
+        source = resamples if options.bootstrap else "a normal approximation"
+        yield f"The {100 * options.level:g}% confidence intervals come from {source}."
+    elif selection.resamples > 2:
+        yield f"The curves were read from a file, with {selection.resamples:,} resamples for their error."
+    else:
+        yield "The curves were read from a file, and were taken as exact."
+    if options.sample:
+        yield "Each length class of the catch was divided by its probability of capture."
+    yield (
+        "A class was called reliable if the trials covered it, its probability of capture was at least "
+        f"{options.min_capture:g}, and the upper 95% limit of that was at most {options.max_spread:g} times "
+        "the lower."
+    )
+
+
 def _result(
-    source: Source,
-    fitted: FittedTrials | None,
-    selection: Selection,
-    catch: CatchSample | None,
-    survey: Survey | None,
-    rule: ReliabilityRule,
-    level: float,
-    seed: int,
+    options: NetCorrectOptions, source: Source, curves: FittedTrials | Selection, catch: InputTable | None
 ) -> Result:
+    """Describe curves that were fitted or saved, and correct any catch by them."""
+    fitted = curves if isinstance(curves, FittedTrials) else None
+    selection = curves.selection if isinstance(curves, FittedTrials) else curves
+    level, rule, seed = options.level, options.rule, options.seed
+    sample, survey = _read_sample(catch, options, selection.trials_mm) if catch else (None, None)
     if fitted:
         length_mm = fitted.trials.classes.middle
     else:
-        length_mm = catch.classes.middle[catch.known] if catch else np.linspace(*selection.trials_mm, 21)
-    reasons = unreliable_reasons(selection, length_mm, rule)
+        length_mm = sample.classes.middle[sample.known] if sample else np.linspace(*selection.trials_mm, 21)
+    reasons = correction.unreliable_reasons(selection, length_mm, rule)
     reliable = reasons == ""
-    lines = [*reliable_lines(length_mm, reliable, rule), Line("resamples", selection.resamples)]
-    corrected = correct_catch(selection, catch, level, rule, seed) if catch else None
-    if corrected and survey:
-        corrected = correct_tows(selection, survey, corrected, level)
-    tables = [
-        *(corrected.tables(level) if corrected else ()),
-        replace(probabilities_table(selection, length_mm, reasons, level), shown=corrected is None),
-    ]
+    lines = [*correction.reliable_lines(length_mm, reliable, rule), Line("resamples", selection.resamples)]
+    corrected = correction.correct_catch(selection, sample, survey, level, rule, seed) if sample else None
+    probabilities = correction.probabilities_table(selection, length_mm, reasons, level)
+    tables = [*corrected.tables(level), replace(probabilities, shown=False)] if corrected else [probabilities]
     saved = {}
     if fitted:
         fitted.compare_methods(length_mm[reliable])
         lines += [*fit_lines(fitted.fit, fitted.trials.by_haul), *fitted.clogging.lines]
-        tables += [
-            parameters_table(fitted, level),
-            checks_table(fitted.fit),
-            ratios_table(fitted.fit),
-            differences_table(fitted.fit, fitted.resampled),
-            fitted.clogging.table,
-        ]
+        tables += [table for table in fitted.tables(level) if table is not None]
         saved[""] = SavedSet("the fitted curves", lambda _: fitted.saved_text(source, seed))
+    tables.append(summary_table("Summary", lines))
 
     def figure() -> Figure:
         panels = [curves_panel(selection, fitted.fit if fitted else None, length_mm, reliable, level)]
         panels += ratio_panels(fitted.fit) if fitted else []
-        return Figure(
-            "Selectivity of the net",
-            panels + ([catch_panel(corrected), variance_panel(corrected)] if corrected else []),
-        )
+        panels += [catch_panel(corrected), variance_panel(corrected)] if corrected else []
+        return Figure("Selectivity of the net", panels)
+
+    def narrative() -> Narrative:
+        answer = list(_answer(fitted, selection, length_mm[reliable], level))
+        if corrected:
+            number = corrected.estimate.number[corrected.reliable]
+            caught = np.sum(number * corrected.p_capture[corrected.reliable])
+            if caught > 0:
+                answer.append(f"There it multiplies the catch by {rounded(number.sum() / caught)}.")
+        return Narrative("Selectivity of the net", answer, list(_methods(fitted, selection, options)))
 
     parameters = {**(fitted.record if fitted else {}), "curves": curve_values(selection), **vars(rule)}
     meta = {"parameters": parameters, "seed": seed, "level": level}
-    narrative = partial(net_narrative, fitted, selection, corrected, length_mm[reliable], rule, level)
-    return Result(
-        [*tables, summary_table("Summary", lines)], meta, figure, narrative, needs=_NEEDS, saved=saved
-    )
+    return Result(tables, meta, figure, narrative, needs=_NEEDS, saved=saved)
 
 
 def _by_group(
@@ -198,7 +226,8 @@ def _by_group(
     analyse: Callable[[InputTable | None, InputTable | None], Result],
 ) -> Result:
     """Analyse each group. The trials and the catch are each split by those columns of `by` that they have."""
-    if (main := catch or trials) is None:
+    main = catch or trials
+    if main is None:
         raise InputError(f"{FLAG.by} groups the trials or {FLAG.sample}, and neither was given.")
     names = main.split_names(by)
     of_trials, of_catch = (
@@ -212,20 +241,22 @@ def _by_group(
         return group_tables(table, list(columns))
 
     groups = split(main, names)
-    other, shared = (trials, of_trials) if main is catch else (catch, of_catch)
-    partners = split(other, shared) if other and shared else {}
+    secondary, shared = (trials, of_trials) if main is catch else (catch, of_catch)
+    partners = split(secondary, shared) if secondary and shared else {}
 
     if trials and not of_trials:
-        # The trials are fitted here, so that what is said of them is not put down to the first group.
+        # The trials are fitted here, so that their messages are not labelled with the first group.
         analyse(trials, None)
 
     def analyse_group(label: str) -> Result:
-        own, partner = groups[label], other
-        if other and shared:
-            key = next(iter(split(own, shared)))
-            if (partner := partners.get(key)) is None:
-                raise InputError(f"{other.name} has no rows for {quoted(key)}.")
-        return analyse(partner, own) if main is catch else analyse(own, partner)
+        part = groups[label]
+        partner = secondary
+        if secondary and shared:
+            key = next(iter(split(part, shared)))
+            partner = partners.get(key)
+            if partner is None:
+                raise InputError(f"{secondary.name} has no rows for {quoted(key)}.")
+        return analyse(partner, part) if main is catch else analyse(part, partner)
 
     result = combined(groups, *for_each_group(groups, analyse_group), panel=-2 if catch else 0)
     if not of_trials:
@@ -234,78 +265,23 @@ def _by_group(
     return result
 
 
-def _inspection(
-    read: Callable[[], tuple[InputTable | None, InputTable | None]],
-    binning: Binning,
-    standard: str | None,
-    model: str | None,
-    reading: ReadOptions,
-) -> Result:
-    tables: list[InputTable | None] = []
+def _inspection(data: Source | None, options: NetCorrectOptions) -> Result:
+    trials: InputTable | None = None
+    catch: InputTable | None = None
+
+    def accept_both() -> None:
+        nonlocal trials, catch
+        trials, catch = _accept_tables(data, options)
 
     def read_trials_by_group() -> None:
-        for part in each_group(tables[0]) if tables and tables[0] else ():
-            read_trials(part, binning, standard, assumed_experiment(model))
+        for part in each_group(trials) if trials else ():
+            read_trials(part, options.binning, options.standard, assumed_experiment(options.model))
 
     def read_sample_by_group() -> None:
-        for part in each_group(tables[1]) if tables and tables[1] else ():
-            _sample(part, binning, standard, (0, np.inf))
+        for part in each_group(catch) if catch else ():
+            _read_sample(part, options, (0, np.inf))
 
-    return inspection(reading, lambda: tables.extend(read()), read_trials_by_group, read_sample_by_group)
-
-
-_FITTING = "Fitting the trials"
-
-
-class NetCorrectOptions(ClassOptions, ReliabilityOptions, arg.Reading):
-    examples = (
-        "net-correct simulated_net_trials.csv --method likelihood --save net.yaml --plot net.png",
-        "net-correct --curves net.yaml --sample simulated_catch.csv",
-    )
-
-    data: arg.OptionalData = Option(f"The trials. For a later catch, give {FLAG.curves} in their place.")
-    _: KW_ONLY
-    sample: arg.File = Option(
-        "A catch of the standard net, to correct. The output of abundance is corrected tow by tow."
-    )
-    curves: arg.OptionalParams = arg.CURVES
-    save = Export(f"Save the curves for {FLAG.curves}. With {FLAG.by}, each is saved as FILE-GROUP.yaml.")
-    standard: arg.Text = Option("What the net column calls the standard net.", metavar="LABEL")
-    by: arg.Headers = Option(
-        "Fit and correct each group of rows of the trials, the sample or both, as in species or species,year."
-    )
-    method: arg.Word[str | None] = Option(
-        "ratios (the default, as in Somerton and Kobayashi 1989) or likelihood, which is more accurate.",
-        check=arg.Choice(METHODS),
-        panel=_FITTING,
-    )
-    model: arg.Word[str | None] = Option(
-        "full, shared-retention, shared-entry, simple, entry, retention or covered. The default follows from "
-        "the trials.",
-        check=arg.Choice(MODELS, lambda name: name.lower().removesuffix("-ratios")),
-        panel=_FITTING,
-    )
-    split: arg.Number[float | str | None] = Option(
-        "The standard net's share of the fishing power, or free to estimate it. The default is 0.5.",
-        check=_split,
-        metavar="free|P",
-        panel=_FITTING,
-    )
-    clogging: arg.Word[str] = Option(
-        "When to rescale the test net by its egg counts: auto, always or never.",
-        "auto",
-        check=arg.Choice(("auto", "always", "never")),
-        metavar="WHEN",
-        panel=_FITTING,
-    )
-    bootstrap: arg.Count[int] = Option(
-        "The number of resamples. 0 uses a normal approximation.",
-        USUAL_RESAMPLES,
-        check=arg.resamples,
-        panel=_FITTING,
-    )
-    level: arg.Number[float] = arg.LEVEL
-    seed: arg.Count[int] = arg.SEED
+    return inspection(options.reading, accept_both, read_trials_by_group, read_sample_by_group)
 
 
 @analysis(NetCorrectOptions)
@@ -335,7 +311,8 @@ def net_correct(options: NetCorrectOptions) -> Result:
     data, curves = options.data, options.curves
     if curves is None and data is not None and is_yaml(data):
         data, curves = None, data
-    if (source := data or curves) is None or (data and curves):
+    source = data or curves
+    if source is None or (data and curves):
         raise InputError(
             f"Give either a file of net trials, or {FLAG.curves} with a file that {FLAG.save} wrote."
         )
@@ -344,34 +321,12 @@ def net_correct(options: NetCorrectOptions) -> Result:
     if unused and not data:
         raise InputError(f"{listing(unused)} would need the trials, and the saved curves are already fitted.")
     saved = None if data else load_curves(source)
-    read = partial(
-        _read, data, options.sample, options.reading, options.binning, options.standard, options.by or []
-    )
     if options.reading.inspect:
-        return _inspection(read, options.binning, options.standard, options.model, options.reading)
-    trials, catch = read()
-
-    @cache
-    def fit(table: InputTable) -> FittedTrials:
-        return fit_trials(
-            table,
-            options.binning,
-            standard=options.standard,
-            model=options.model,
-            method=options.method,
-            split=options.split,
-            clogging=options.clogging,
-            resamples=options.bootstrap,
-            seed=options.seed,
-        )
+        return _inspection(data, options)
+    trials, catch = _accept_tables(data, options)
+    fit = cache(partial(fit_trials, options=options))
 
     def analyse(trials: InputTable | None, catch: InputTable | None) -> Result:
-        fitted = fit(trials) if trials else None
-        selection = fitted.selection if fitted else saved
-        assert selection is not None
-        counted, survey = (
-            _sample(catch, options.binning, options.standard, selection.trials_mm) if catch else (None, None)
-        )
-        return _result(source, fitted, selection, counted, survey, options.rule, options.level, options.seed)
+        return _result(options, source, saved or fit(trials), catch)
 
     return analyse(trials, catch) if options.by is None else _by_group(trials, catch, options.by, analyse)

@@ -13,7 +13,8 @@ from gompertz_cli.core.nets.selection import Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.results.figure import Panel, Series, confidence_label
 
-_LENGTH, _LEFT = "Length (mm)", "not fitted, or unreliable"
+_LENGTH = "Length (mm)"
+_UNUSED = "not fitted, or unreliable"
 
 
 def curves_panel(
@@ -28,16 +29,14 @@ def curves_panel(
             chance = fit.model.curve(name, fit.theta)(length_mm)
             series.append(Series("dashed", length_mm, chance, group=kind_of(name), label="test net"))
     group = "capture" if len(selection.curves) > 1 else next(iter(selection.curves))
-    for name, kind in ({one: one for one in selection.curves} | {group: None}).items():
+    for name, kind in ({kind: kind for kind in selection.curves} | {group: None}).items():
         low, high = percentile_limits(selection.chance(length_mm, kind, resampled=True)[:2000], level)
         series.append(Series("band", length_mm, low, y_end=high, group=name, label=confidence_label(level)))
     series.append(Series("line", length_mm, selection.chance(length_mm), group=group))
     series.append(Series("extent", np.zeros(1), np.array([1.15])))
-    marks = (
-        {"reliable from": classes_mm[reliable][0], "reliable to": classes_mm[reliable][-1]}
-        if reliable.any()
-        else {}
-    )
+    marks = {}
+    if reliable.any():
+        marks = {"reliable from": classes_mm[reliable][0], "reliable to": classes_mm[reliable][-1]}
     title = "Entry, retention and capture by the standard net"
     return Panel(
         _LENGTH, "Probability", series, y_within=(-0.02, 1.18), marks=marks, height=0.85, title=title
@@ -46,72 +45,61 @@ def curves_panel(
 
 @nan_if_undefined
 def ratio_panels(fit: NetFit) -> list[Panel]:
-    design, panels = fit.model, []
+    model = fit.model
+    y_label = "Share retained" if model.name == COVERED else "Standard catch / test catch"
+    levels = {"" if model.name == COVERED else "equal catches": 1.0}
 
     def shown(ratio: Floats) -> Floats:
-        return 1 / (1 + 1 / ratio) if design.name == COVERED else ratio
+        return 1 / (1 + 1 / ratio) if model.name == COVERED else ratio
 
-    for at, kind in enumerate(design.experiments):
+    panels = []
+    for index, kind in enumerate(model.experiments):
         standard, test = fit.experiments[kind].totals
         ratio = shown(standard.scaled[0] / test.scaled[0])
-        used, seen = fit.used[at] & np.isfinite(ratio), np.isfinite(ratio)
-        length_mm = np.linspace(design.length_mm[seen][0], design.length_mm[seen][-1], 200)
-        fitted = shown(np.exp(design.log_ratios(fit.theta[:, None], length_mm)[0][0, at]))
+        seen = np.isfinite(ratio)
+        used = fit.used[index] & seen
+        unused = seen & ~used
+        length_mm = np.linspace(model.length_mm[seen][0], model.length_mm[seen][-1], 200)
+        fitted = shown(np.exp(model.log_ratios(fit.theta[:, None], length_mm)[0][0, index]))
         centre, error = (values[used & (ratio > 0)] for values in log_ratios(standard, test))
         low, high = (shown(np.exp(centre + way * error)) for way in (-1, 1))
         series = [
-            Series("whisker", design.length_mm[used & (ratio > 0)], low, y_end=high, group=kind),
+            Series("whisker", model.length_mm[used & (ratio > 0)], low, y_end=high, group=kind),
             Series("line", length_mm, fitted, group=kind, label="fitted"),
-            Series("points", design.length_mm[used], ratio[used], group=kind, label="observed, ± SE"),
+            Series("points", model.length_mm[used], ratio[used], group=kind, label="observed, ± SE"),
         ]
-        if (unused := seen & ~used).any():
-            series.append(Series("rings", design.length_mm[unused], ratio[unused], group=kind, label=_LEFT))
+        if unused.any():
+            series.append(Series("rings", model.length_mm[unused], ratio[unused], group=kind, label=_UNUSED))
         top = 1.15 * max(ratio[seen].max(), 1)
-        y_label = "Share retained" if design.name == COVERED else "Standard catch / test catch"
-        title = f"{kind.capitalize()} experiment"
-        panel = Panel(
-            _LENGTH,
-            y_label,
-            series,
-            {"equal catches" * (design.name != COVERED): 1.0},
-            y_within=(-0.03 * top, top),
-            height=0.75,
-        )
-        panels.append(replace(panel, beside=at > 0, title=title))
+        panel = Panel(_LENGTH, y_label, series, levels, y_within=(-0.03 * top, top), height=0.75)
+        panels.append(replace(panel, beside=index > 0, title=f"{kind.capitalize()} experiment"))
     return panels
 
 
 def catch_panel(catch: CorrectedCatch) -> Panel:
-    length_mm, reliable, number = catch.length_mm, catch.reliable, catch.found.number
+    length_mm, reliable = catch.length_mm, catch.reliable
+    number = catch.estimate.number
     half_mm = 0.45 * np.nan_to_num(catch.width_mm, nan=np.diff(length_mm).min(initial=1))
     caught = catch.count if catch.fraction is None else catch.count / catch.fraction
     series = [
         Series("columns", length_mm - half_mm, caught, length_mm + half_mm, group="caught"),
-        Series("whisker", length_mm, catch.found.lower, y_end=catch.found.upper, group="corrected"),
+        Series("whisker", length_mm, catch.estimate.lower, y_end=catch.estimate.upper, group="corrected"),
         Series("points", length_mm[reliable], number[reliable], group="corrected"),
-        Series("rings", length_mm[~reliable], number[~reliable], group="corrected", label=_LEFT),
+        Series("rings", length_mm[~reliable], number[~reliable], group="corrected", label=_UNUSED),
     ]
-    top = 1.3 * max(caught.max(), catch.found.upper[reliable].max(initial=0))
+    top = 1.3 * max(caught.max(), catch.estimate.upper[reliable].max(initial=0))
     title = "The catch before and after correction"
     return Panel(_LENGTH, "Larvae", series, y_within=(0, top), height=0.85, title=title)
 
 
 def variance_panel(catch: CorrectedCatch) -> Panel:
     """Plot the corrected number's variance by length, as in Figure 5 of Somerton and Kobayashi (1989)."""
-    whole, of_curves = (
-        np.where(one > 0, one, np.nan) for one in (catch.found.variance, catch.found.variance_curves)
-    )
+    variances = np.array([catch.estimate.variance, catch.estimate.variance_curves])
+    whole, of_curves = np.where(variances > 0, variances, np.nan)
     series = [
         Series("line", catch.length_mm, whole, group="corrected", label="whole variance"),
         Series("dotted", catch.length_mm, of_curves, group="corrected", label="variance from the curves"),
     ]
     title = "The variance of the corrected number"
-    return Panel(
-        _LENGTH,
-        "Variance",
-        series,
-        log_y=bool(np.isfinite(whole).any()),
-        height=0.85,
-        title=title,
-        beside=True,
-    )
+    log_y = bool(np.isfinite(whole).any())
+    return Panel(_LENGTH, "Variance", series, log_y=log_y, height=0.85, title=title, beside=True)

@@ -1,4 +1,4 @@
-"""From the trials to the standard net's selectivity curves and their uncertainty."""
+"""From the trials to the standard net's selectivity curves, their uncertainty, and the tables of the fit."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -9,22 +9,15 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix, mention
-from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.nets.catches import Catch, Experiment, clogging_factors, paired_t
-from gompertz_cli.core.nets.fitting import (
-    LIKELIHOOD,
-    RATIOS,
-    NetFit,
-    bootstrap,
-    disagreement,
-    fit_nets,
-    normal_draws,
-    undetermined,
-)
+from gompertz_cli.analyses.selectivity.correction import class_ranges
+from gompertz_cli.analyses.selectivity.options import USUAL_RESAMPLES, NetCorrectOptions
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.nets import fitting
+from gompertz_cli.core.nets.catches import Catch, Experiment, check_ratios, clogging_factors, paired_t
+from gompertz_cli.core.nets.fitting import LIKELIHOOD, RATIOS, NetFit, fit_nets
 from gompertz_cli.core.nets.model import COVERED, FULL, MODELS, OTHER, NetModel, kind_of
-from gompertz_cli.core.nets.selection import RETENTION, Selection
+from gompertz_cli.core.nets.selection import DIRECTION, RETENTION, Selection
 from gompertz_cli.errors import AnalysisError, GompertzError, InputError, TooLittleData, counted
-from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.trials import Trials, read_trials
 from gompertz_cli.inputs.parameter_kinds import NET_MODEL
 from gompertz_cli.inputs.resolver import settle
@@ -34,37 +27,43 @@ from gompertz_cli.inputs.value_checks.residuals import NetHauls, check_net_effor
 from gompertz_cli.inputs.yaml_file import yaml_text
 from gompertz_cli.inputs.yaml_schema import FORMAT
 from gompertz_cli.progress import Progress
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.notices import notify, warn
-from gompertz_cli.results.table import Line, Table, text_column
+from gompertz_cli.results.table import Line, Table
 
-USUAL_RESAMPLES, _MOST_SAVED = 500, 2000
+_MOST_SAVED = 2000
+_CURVE_KEYS = ("l50_mm", "slope_per_mm")
 _FEW_HAULS = 5
 _SIGNIFICANCE = 0.05
 # The two methods disagree enough to mention when a probability of capture differs by this much.
 _DISAGREEMENT = 0.05
 
 
-def _design(trials: Trials, model: str | None, split: float | str | None) -> NetModel:
+def _net_model(trials: Trials, options: NetCorrectOptions) -> NetModel:
+    name, split = options.model, options.split
     kinds = tuple(trials.by_kind)
-    if model is None:
-        model = FULL if len(kinds) > 1 else COVERED if trials.by_kind[kinds[0]].covered else kinds[0]
-    if not (used := tuple(kind for kind in kinds if kind in MODELS[model][0])):
+    if name is None:
+        name = FULL if len(kinds) > 1 else COVERED if trials.by_kind[kinds[0]].covered else kinds[0]
+    used = tuple(kind for kind in kinds if kind in MODELS[name][0])
+    if not used:
         raise InputError(
-            f"{mention('model', model)} needs the {OTHER[kinds[0]]} experiment, and {trials.name} has only "
+            f"{mention('model', name)} needs the {OTHER[kinds[0]]} experiment, and {trials.name} has only "
             f"the {kinds[0]} one."
         )
-    if model != COVERED and any(trials.by_kind[kind].covered for kind in used):
+    if name != COVERED and any(trials.by_kind[kind].covered for kind in used):
         warn(
             "The test net is called a cover. If it holds what the standard net lost, use "
             f"{Fix('model', 'covered')}."
         )
-    if model == COVERED and split is not None:
+    if name == COVERED and split is not None:
         raise InputError(
             f"{FLAG.split} is for nets that fish side by side, and a cover holds what its net lost. Leave "
             "it out."
         )
+    if name == COVERED and options.method == RATIOS:
+        raise InputError(f"A covered net is fitted by likelihood. Leave out {mention('method', 'ratios')}.")
     share = split if isinstance(split, float) else 0.5
-    return NetModel(model, used, trials.classes.middle, split == "free", math.log(share / (1 - share)))
+    return NetModel(name, used, trials.classes.middle, split == "free", math.log(share / (1 - share)))
 
 
 @dataclass(frozen=True)
@@ -78,10 +77,7 @@ class Unclogged:
 
 
 def _unclogged(trials: Trials, choice: str) -> Unclogged:
-    """Rescale a clogged test net by its eggs.
-
-    With "auto", that is unless a paired test finds no difference.
-    """
+    """Rescale a clogged test net by its eggs. With "auto", not if a paired test finds no difference."""
     experiments = {kind: trial.experiment for kind, trial in trials.by_kind.items()}
     if any(trial.eggs is not None for kind, trial in trials.by_kind.items() if kind != RETENTION):
         notify("Egg counts in the entry experiment are not used, since eggs hatch between day and night.")
@@ -95,10 +91,11 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
         return Unclogged(experiments, [])
     standard, test = trial.eggs / trial.volumes
     t, p_value = paired_t(standard, test)
-    rescale = choice == "always" or (
-        choice == "auto" and not p_value >= _SIGNIFICANCE and bool((standard != test).any())
-    )
-    factors, counted_both = np.ones(len(standard)), (standard > 0) & (test > 0)
+    # One pair has no P value, and any difference is then taken as real.
+    nets_differ = not p_value >= _SIGNIFICANCE and bool((standard != test).any())
+    rescale = choice == "always" or (choice == "auto" and nets_differ)
+    factors = np.ones(len(standard))
+    outcome = f"and is not rescaled. {Fix('clogging', 'always')} does so"
     if rescale:
         if not (standard.any() and test.any()):
             raise InputError(
@@ -106,25 +103,13 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
                 f"{Fix('clogging', 'never')}."
             )
         factors = clogging_factors(standard, test)
-        if not counted_both.all():
-            warn(
-                f"Where a net caught no eggs ({counted(int((~counted_both).sum()), 'pair')}), the ratio "
-                "over all pairs is used."
-            )
+        if empty := int(np.sum(~((standard > 0) & (test > 0)))):
+            warn(f"Where a net caught no eggs ({counted(empty, 'pair')}), the ratio over all pairs is used.")
         experiments[RETENTION] = trial.experiment.with_test_rescaled(factors)
-    action = (
-        "so its catches are rescaled pair by pair"
-        if rescale
-        else f"and is not rescaled. {Fix('clogging', 'always')} does so"
-    )
-    notify(
-        "The test net caught "
-        f"{f'{test.sum() / standard.sum():.2f} times' if standard.any() else 'at least'} as many eggs as "
-        "the standard "
-        f"({'one pair, so no test' if np.isnan(t) else f'paired t = {t:.3g}, P = {p_value:.2g}'}), "
-        f"{action}"
-        "."
-    )
+        outcome = "so its catches are rescaled pair by pair"
+    ratio = f"{test.sum() / standard.sum():.2f} times" if standard.any() else "at least"
+    evidence = "one pair, so no test" if np.isnan(t) else f"paired t = {t:.3g}, P = {p_value:.2g}"
+    notify(f"The test net caught {ratio} as many eggs as the standard ({evidence}), {outcome}.")
     columns = {
         "haul": text_column(trial.hauls),
         "eggs_standard": trial.eggs[0],
@@ -135,40 +120,35 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
         Line("clogging_t", t, "paired t of the egg catches"),
         Line("clogging_p", p_value, "its two-sided P"),
     ]
-    return Unclogged(
-        experiments,
-        lines,
-        Table("clogging", "Factors on the test net's catches", columns, shown=False),
-        rescale,
-    )
+    table = Table("clogging", "Factors on the test net's catches", columns, shown=False)
+    return Unclogged(experiments, lines, table, rescale)
 
 
-def _fit(name: str, design: NetModel, experiments: Mapping[str, Experiment], method: str) -> NetFit:
-    notify(f"Fitting the model {design.name} by {'weighted ratios' if method == RATIOS else method}.")
+def _fit(name: str, model: NetModel, experiments: Mapping[str, Experiment], method: str) -> NetFit:
+    notify(f"Fitting the model {model.name} by {'weighted ratios' if method == RATIOS else method}.")
     try:
-        return fit_nets(design, experiments, method)
+        return fit_nets(model, experiments, method)
     except TooLittleData as error:
-        other = (
-            f"{Fix('method', 'likelihood')}, which uses every class"
-            if method == RATIOS
-            else f"a narrower {FLAG.bin}"
-        )
-        raise InputError(
-            f"{name}: {error.message} Try {other}, or a {FLAG.model} with fewer curves."
-        ) from None
+        remedy = f"a narrower {FLAG.bin}"
+        if method == RATIOS:
+            remedy = f"{Fix('method', 'likelihood')}, which uses every class"
+        message = f"{name}: {error.message} Try {remedy}, or a {FLAG.model} with fewer curves."
+        raise InputError(message) from None
 
 
-def _net_hauls(trials: Trials, fit: NetFit) -> Iterator[NetHauls]:
-    """Yield what the curves leave of each haul's catches. Unpaired hauls are taken together."""
-    design, is_fitted = fit.model, fit.model.free_split or fit.model.name == COVERED
+def _haul_residuals(trials: Trials, fit: NetFit) -> Iterator[NetHauls]:
+    """Yield the residual log odds ratio of each haul's catches. Unpaired hauls are taken together."""
+    model = fit.model
+    is_fitted = model.free_split or model.name == COVERED
     # With the fishing power free, the curves cannot bend to take up a factor that was missed.
-    free = replace(design, free_split=design.name != COVERED)
+    free = replace(model, free_split=model.name != COVERED)
     try:
         theta = fit_nets(free, fit.experiments, LIKELIHOOD).theta[:, None]
     except GompertzError:
         return
-    for kind, log_ratio in zip(design.experiments, free.log_ratios(theta)[0][0], strict=True):
-        experiment, haul_of_row = fit.experiments[kind], trials.by_kind[kind].haul_of_row
+    for kind, log_ratio in zip(model.experiments, free.log_ratios(theta)[0][0], strict=True):
+        experiment = fit.experiments[kind]
+        haul_of_row = trials.by_kind[kind].haul_of_row
         standard, test = experiment.standard, experiment.test
         if not experiment.paired:
             standard, test = (
@@ -178,24 +158,25 @@ def _net_hauls(trials: Trials, fit: NetFit) -> Iterator[NetHauls]:
         share = 1 / (1 + np.exp(-log_ratio) * test.effort / standard.effort)
         # This is the estimate of Mantel and Haenszel, of the odds observed over the odds fitted.
         above, below = np.sum(standard.counts * (1 - share), axis=1), np.sum(test.counts * share, axis=1)
-        excess = np.log(above / below) + free.split(kind, theta)[0] - design.log_split
+        excess = np.log(above / below) + free.split(kind, theta)[0] - model.log_split
         yield NetHauls(excess, 1 / above + 1 / below, haul_of_row, is_fitted)
 
 
 def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
     if not count:
         warn("With no bootstrap, intervals come from a normal approximation, and are rough.")
-        return normal_draws(fit, USUAL_RESAMPLES, seed)
+        return fitting.normal_draws(fit, USUAL_RESAMPLES, seed)
     experiments = [fit.experiments[kind] for kind in fit.model.experiments]
-    hauls = min(len(net.counts) for one in experiments for net in (one.standard, one.test))
+    hauls = min(len(net.counts) for pair in experiments for net in (pair.standard, pair.test))
     if trials.by_haul and hauls < _FEW_HAULS:
         warn(
             f"A net has only {hauls} of the {_FEW_HAULS} hauls needed to show how hauls vary, so "
             "intervals may be too narrow."
         )
     with Progress("Resampling", count) as progress:
-        resampled = bootstrap(fit, count, seed, progress.update)
-    if (kept := resampled.shape[1]) < count / 2:
+        resampled = fitting.bootstrap(fit, count, seed, progress.update)
+    kept = resampled.shape[1]
+    if kept < count / 2:
         raise AnalysisError(
             f"{trials.name}: {count - kept} of {count} resamples have too few classes to fit, so the curves "
             f"cannot be trusted. Try {Fix('method', 'likelihood')}, or a wider {FLAG.bin}."
@@ -239,7 +220,6 @@ class FittedTrials:
     resampled: Floats
     not_determined: dict[str, str]
     warnings: list[str]
-    bootstrapped: bool
 
     @cached_property
     def selection(self) -> Selection:
@@ -253,44 +233,55 @@ class FittedTrials:
         """Warn if the likelihood, which wastes no class, would give other probabilities at these lengths."""
         if self.fit.method != RATIOS or not len(length_mm):
             return
-        other = fit_nets(self.fit.model, self.fit.experiments, LIKELIHOOD).selection(self.resampled)
-        ours, theirs = self.selection.chance(length_mm), other.chance(length_mm)
-        gaps = disagreement(ours, theirs)
-        if gaps[at := int(np.argmax(gaps))] > _DISAGREEMENT:
+        alternative = fit_nets(self.fit.model, self.fit.experiments, LIKELIHOOD).selection(self.resampled)
+        by_ratios, by_likelihood = self.selection.chance(length_mm), alternative.chance(length_mm)
+        gaps = fitting.disagreement(by_ratios, by_likelihood)
+        worst = int(np.argmax(gaps))
+        if gaps[worst] > _DISAGREEMENT:
             warn(
                 f"{Fix('method', 'likelihood')}, which is more accurate, gives a chance of capture of "
-                f"{theirs[at]:.3f} at {length_mm[at]:g} mm, against {ours[at]:.3f} here."
+                f"{by_likelihood[worst]:.3f} at {length_mm[worst]:g} mm, against {by_ratios[worst]:.3f} here."
             )
+
+    def tables(self, level: float) -> list[Table | None]:
+        rows = []
+        for curve, name, numbers in fitting.curve_estimates(self.fit, self.resampled, level):
+            why = self.not_determined.get(curve or "")
+            rows.append((name, *numbers, f"not determined: {why}" if why else ""))
+        title = f"Curves, with {100 * level:g}% intervals: a and b as in 1 / (1 + a exp(-b l))"
+        headers = ("parameter", "estimate", "se", "lower", "upper", "note")
+        return [
+            Table.from_rows("parameters", title, headers, rows),
+            _checks_table(self.fit),
+            _ratios_table(self.fit),
+            _differences_table(self.fit, self.resampled),
+            self.clogging.table,
+        ]
 
     def saved_text(self, source: Source, seed: int) -> str:
         """Return the file to save. Later catches need only the standard net's curves."""
-        selection = self.selection
-        return yaml_text(
-            {
-                "format": FORMAT,
-                "source": f"fitted to {source.name}",
-                "model": NET_MODEL,
-                "curves": curve_values(selection),
-                "valid": {"length_mm": selection.trials_mm},
-                "misfit": selection.misfit or None,
-                "warnings": self.warnings,
-                "fit": {**self.record, "data_sha256": source.sha256, "seed": seed},
-                "resamples": {
-                    kind: {
-                        "l50_mm": one.l50_mm[:_MOST_SAVED].tolist(),
-                        "slope_per_mm": one.slope_per_mm[:_MOST_SAVED].tolist(),
-                    }
-                    for kind, one in selection.resampled.items()
-                },
-            },
-            remark=False,
-        )
+        resamples = {
+            kind: {key: getattr(curve, key)[:_MOST_SAVED].tolist() for key in _CURVE_KEYS}
+            for kind, curve in self.selection.resampled.items()
+        }
+        contents = {
+            "format": FORMAT,
+            "source": f"fitted to {source.name}",
+            "model": NET_MODEL,
+            "curves": curve_values(self.selection),
+            "valid": {"length_mm": self.selection.trials_mm},
+            "misfit": self.selection.misfit or None,
+            "warnings": self.warnings,
+            "fit": {**self.record, "data_sha256": source.sha256, "seed": seed},
+            "resamples": resamples,
+        }
+        return yaml_text(contents, remark=False)
 
 
 def curve_values(selection: Selection) -> dict[str, dict[str, float]]:
     return {
-        kind: {"l50_mm": float(one.l50_mm), "slope_per_mm": float(one.slope_per_mm)}
-        for kind, one in selection.curves.items()
+        kind: {key: float(getattr(curve, key)) for key in _CURVE_KEYS}
+        for kind, curve in selection.curves.items()
     }
 
 
@@ -300,38 +291,114 @@ def assumed_experiment(model: str | None) -> str | None:
     return experiments[0] if len(experiments) == 1 else None
 
 
-def fit_trials(
-    table: InputTable,
-    binning: Binning,
-    *,
-    standard: str | None,
-    model: str | None,
-    method: str | None,
-    split: float | str | None,
-    clogging: str,
-    resamples: int,
-    seed: int,
-) -> FittedTrials:
+def fit_trials(table: InputTable, options: NetCorrectOptions) -> FittedTrials:
     """Read the trials, correct them for clogging, fit the curves and resample them."""
-    trials = read_trials(table, binning, standard, assumed_experiment(model))
-    design = _design(trials, model, split)
-    if (covered := design.name == COVERED) and method == RATIOS:
-        raise InputError(f"A covered net is fitted by likelihood. Leave out {mention('method', 'ratios')}.")
+    trials = read_trials(table, options.binning, options.standard, assumed_experiment(options.model))
+    model = _net_model(trials, options)
+    is_covered = model.name == COVERED
     # Eggs pass into a cover as larvae do, so they say nothing of clogging there.
-    corrected = _unclogged(trials, "never" if covered else clogging)
-    fit = _fit(trials.name, design, corrected.experiments, method or (LIKELIHOOD if covered else RATIOS))
+    clogging = _unclogged(trials, "never" if is_covered else options.clogging)
+    method = options.method or (LIKELIHOOD if is_covered else RATIOS)
+    fit = _fit(trials.name, model, clogging.experiments, method)
     if positive_columns(trials.table):
         with np.errstate(all="ignore"):
-            settle(
-                table,
-                [
-                    doubt
-                    for hauls in _net_hauls(trials, fit)
-                    for doubt in check_net_effort(trials.table, hauls)
-                ],
-            )
-    resampled = _resample(trials, fit, resamples, seed)
-    not_determined = undetermined(fit, resampled)
-    for warning in (warnings := _warnings(fit, not_determined)):
+            residuals = _haul_residuals(trials, fit)
+            settle(table, [doubt for hauls in residuals for doubt in check_net_effort(trials.table, hauls)])
+    resampled = _resample(trials, fit, options.bootstrap, options.seed)
+    not_determined = fitting.undetermined(fit, resampled)
+    warnings = _warnings(fit, not_determined)
+    for warning in warnings:
         warn(warning)
-    return FittedTrials(trials, corrected, fit, resampled, not_determined, warnings, resamples > 0)
+    return FittedTrials(trials, clogging, fit, resampled, not_determined, warnings)
+
+
+def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
+    if fit.is_overdispersed:
+        advice = (
+            f"Look at the ratios in {FLAG.plot}."
+            if by_haul
+            else "The model may not suit them, or the larvae were patchy and the intervals are too "
+            "narrow. A haul column allows for that."
+        )
+        warn(
+            f"The catches stray from the curves more than counting error explains ({fit.deviance:.4g} on "
+            f"{fit.degrees_of_freedom} degrees of freedom). {advice}"
+        )
+    experiments = [fit.experiments[kind] for kind in fit.model.experiments]
+    larvae = sum(net.counts.sum() for pair in experiments for net in (pair.standard, pair.test))
+    lines = [
+        Line("n", float(larvae), "larvae in the trials"),
+        Line("classes", float(fit.used.sum()), "ratios fitted"),
+    ]
+    if fit.method == RATIOS:
+        lines.append(Line("rss", fit.deviance, "weighted sum of squares"))
+    else:
+        aic = fit.deviance + 2 * fit.model.size
+        lines.append(Line("deviance", fit.deviance, "binomial"))
+        lines.append(Line("aic", aic, "deviance + 2 parameters, to compare models"))
+    return [*lines, Line("degrees_of_freedom", fit.degrees_of_freedom)]
+
+
+@nan_if_undefined
+def _ratios_table(fit: NetFit) -> Table:
+    model = fit.model
+    standard, test = zip(*(fit.experiments[kind].totals for kind in model.experiments), strict=True)
+    standard_catch, test_catch = (np.vstack([net.scaled for net in nets]) for nets in (standard, test))
+    # Each grid has a row for each experiment and a column for each class.
+    grids = {
+        "experiment": text_column(model.experiments)[:, None],
+        "length_mm": model.length_mm,
+        "standard": standard_catch,
+        "test": test_catch,
+        "variance_standard": np.vstack([net.variance for net in standard]),
+        "variance_test": np.vstack([net.variance for net in test]),
+        "ratio": standard_catch / test_catch,
+        "fitted_ratio": np.exp(model.log_ratios(fit.theta[:, None])[0][0]),
+        "used": fit.used,
+    }
+    caught = standard_catch + test_catch > 0
+    columns = {header: np.broadcast_to(grid, caught.shape)[caught] for header, grid in grids.items()}
+    return Table("ratios", "Catches at equal effort, and standard over test", columns, shown=False)
+
+
+def _checks_table(fit: NetFit) -> Table:
+    """Check for the paper's two signs that simple ratios would mislead."""
+    model = fit.model
+    rows = []
+    for kind in model.experiments:
+        standard, test = fit.experiments[kind].totals
+        above_1, reversal = check_ratios(kind, standard, test, float(model.split(kind, fit.theta)))
+        faults = {"at most 1": "", "monotonic": ""}
+        if model.name == COVERED:
+            del faults["at most 1"]
+        elif above_1.any():
+            faults["at most 1"] = f"exceeds 1 at {class_ranges(model.length_mm, above_1)} mm"
+        if reversal:
+            way = "falls" if DIRECTION[kind] > 0 else "rises"
+            from_mm, to_mm = model.length_mm[list(reversal)]
+            faults["monotonic"] = f"{way} from {from_mm:g} to {to_mm:g} mm"
+        rows += [(kind, check, not fault, fault) for check, fault in faults.items()]
+        if len(model.powers[kind]) == 1 and any(faults.values()):
+            warn(
+                f"The {kind} ratio {', and '.join(filter(None, faults.values()))}, which a single curve "
+                f"cannot do. The nets may differ in {OTHER[kind]} too ({Fix('model', 'full')}), or in "
+                f"fishing power ({Fix('split', 'free')})."
+            )
+    headers = ("experiment", "check", "passed", "detail")
+    return Table.from_rows("checks", "Checks on simple ratios", headers, rows)
+
+
+def _differences_table(fit: NetFit, resampled: Floats) -> Table | None:
+    length_mm = fit.model.length_mm[fit.used.any(axis=0)]
+    rows: list[tuple[object, ...]] = []
+    for name in fit.model.curves:
+        kind = kind_of(name)
+        if name != kind:
+            difference = fitting.curve_difference(fit, resampled, name, length_mm)
+            rows += zip([kind] * len(length_mm), length_mm, *difference, strict=True)
+            differing = difference.p_value < _SIGNIFICANCE
+            if differing.any():
+                notify(f"The nets differ in {kind} at {class_ranges(length_mm, differing)} mm (P < 0.05).")
+    title = "The standard net against the test net"
+    headers = ("curve", "length_mm", *fitting.CurveDifference._fields)
+    return Table.from_rows("differences", title, headers, rows, shown=False) if rows else None

@@ -22,6 +22,7 @@ from gompertz_cli.inputs.surveys.adults import (
     read_production,
     stated_production,
 )
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, rounded, with_interval
 from gompertz_cli.results.notices import warn
@@ -41,38 +42,14 @@ _values = arg.pairs(arg.bounded(0), "R=0.5", r",(?=\s*[A-Za-z])")
 
 
 def _by_name(given: Mapping[str, float] | None, flag: str) -> dict[str, float]:
-    found = {}
+    allowed = [_PRODUCTION, *ADULT_NAMES] if flag == FLAG.cv else ADULT_NAMES
+    values = {}
     for text, value in (given or {}).items():
-        name = (
-            _PRODUCTION if flag == FLAG.cv and text.lower() in ("p0", "production") else quantity_named(text)
-        )
-        if name is None:
-            raise InputError(
-                f"{flag}: {quoted(text)} is not "
-                f"{listing([_PRODUCTION] * (flag == FLAG.cv) + [*ADULT_NAMES], 'or')}."
-            )
-        found[name] = value
-    return found
-
-
-def _settled(adults: Adults, values: Mapping[str, float], cvs: Mapping[str, float], name: str) -> Adults:
-    """Put the values and CVs that were given in place of the table's, and check that nothing is missing."""
-    means, covariance, hauls = (one.copy() for one in adults)
-    for at, key in enumerate(ADULT_NAMES):
-        if key in values or key in cvs:
-            means[at], covariance[at], covariance[:, at], hauls[at] = values.get(key, means[at]), 0, 0, 0
-            covariance[at, at] = (cvs.get(key, np.nan) * means[at]) ** 2
-        if np.isnan(means[at]):
-            raise InputError(
-                f"{name} no {key}, the {_MEANINGS[key]}. Name its column with "
-                f"{Fix('col', {QUANTITIES[key].name: HEADER})}, or give it with {Fix('set', {key: VALUE})}."
-            )
-        if means[at] == 0 or (key in SHARES and means[at] > 1):
-            raise InputError(
-                f"{key}, the {_MEANINGS[key]}, is {means[at]:g}. It must be above "
-                f"0{', and at most 1' * (key in SHARES)}."
-            )
-    return Adults(means, covariance, hauls)
+        name = _PRODUCTION if text.lower() in ("p0", "production") else quantity_named(text)
+        if name is None or name not in allowed:
+            raise InputError(f"{flag}: {quoted(text)} is not {listing(allowed, 'or')}.")
+        values[name] = value
+    return values
 
 
 class BiomassOptions(arg.Reading):
@@ -105,6 +82,31 @@ class BiomassOptions(arg.Reading):
     level: arg.Number[float] = arg.LEVEL
 
 
+def _adults(options: BiomassOptions, cvs: Mapping[str, float]) -> Adults:
+    """Read any table of adults, put the given values and CVs in it, and check that nothing is missing."""
+    size = len(ADULT_NAMES)
+    adults = Adults(np.full(size, np.nan), np.zeros((size, size)), np.zeros(size))
+    if options.data:
+        adults = read_adults(options.data, options.reading)
+    means, covariance, hauls = (array.copy() for array in adults)
+    values = _by_name(options.set, FLAG.set)
+    for index, key in enumerate(ADULT_NAMES):
+        if key in values or key in cvs:
+            means[index] = values.get(key, means[index])
+            covariance[index] = covariance[:, index] = hauls[index] = 0
+            covariance[index, index] = (cvs.get(key, np.nan) * means[index]) ** 2
+        if np.isnan(means[index]):
+            subject = f"{options.data.name} has" if options.data else "There is"
+            raise InputError(
+                f"{subject} no {key}, the {_MEANINGS[key]}. Name its column with "
+                f"{Fix('col', {QUANTITIES[key].name: HEADER})}, or give it with {Fix('set', {key: VALUE})}."
+            )
+        if means[index] == 0 or (key in SHARES and means[index] > 1):
+            allowed = "above 0, and at most 1" if key in SHARES else "above 0"
+            raise InputError(f"{key}, the {_MEANINGS[key]}, is {means[index]:g}. It must be {allowed}.")
+    return Adults(means, covariance, hauls)
+
+
 @analysis(BiomassOptions)
 def biomass(options: BiomassOptions) -> Result:
     """Spawning biomass (t), from daily egg production and the adults that spawned.
@@ -129,91 +131,63 @@ def biomass(options: BiomassOptions) -> Result:
     >>> gz.biomass(adults, production=100, area=5000).tables["summary"]["biomass_t"]
     array([10000.])
     """
+    production, level = options.production, options.level
     if options.reading.inspect:
         return inspection(
             options.reading,
-            lambda: (
-                options.data
-                and _settled(
-                    read_adults(options.data, options.reading),
-                    _by_name(options.set, FLAG.set),
-                    {},
-                    f"{options.data.name} has",
-                )
-            ),
-            lambda: (
-                isinstance(options.production, Source) and read_production(options.production, options.level)
-            ),
+            lambda: options.data and _adults(options, {}),
+            lambda: isinstance(production, Source) and read_production(production, level),
         )
-    if options.production is None or options.area is None:
+    if production is None or options.area is None:
         raise InputError(
             f"Give both the daily egg production, with {FLAG.production}, and the area in km², with "
             f"{FLAG.area}."
         )
-    size, cvs = len(ADULT_NAMES), _by_name(options.cv, FLAG.cv)
-    read = (
-        read_adults(options.data, options.reading)
-        if options.data
-        else Adults(np.full(size, np.nan), np.zeros((size, size)), np.zeros(size))
-    )
-    adults = _settled(
-        read, _by_name(options.set, FLAG.set), cvs, f"{options.data.name} has" if options.data else "There is"
-    )
-    eggs = (
-        read_production(options.production, options.level)
-        if isinstance(options.production, Source)
-        else stated_production(options.production, np.nan, options.level)
-    )
-    if _PRODUCTION in cvs:
-        eggs = stated_production(eggs.per_m2_d, cvs[_PRODUCTION], options.level)
+    given_cvs = _by_name(options.cv, FLAG.cv)
+    adults = _adults(options, given_cvs)
+    if isinstance(production, Source):
+        eggs = read_production(production, level)
+    else:
+        eggs = stated_production(production, np.nan, level)
+    if _PRODUCTION in given_cvs:
+        eggs = stated_production(eggs.per_m2_d, given_cvs[_PRODUCTION], level)
     se = np.sqrt(np.diag(adults.covariance))
-    own_cvs = np.array([eggs.cv, *(se / adults.means)])
-    if large := [name for name, one in zip(_MEANINGS, own_cvs, strict=False) if one > 1]:
+    cvs = np.array([eggs.cv, *(se / adults.means)])
+    names = list(_MEANINGS)
+    if large := [names[index] for index in np.flatnonzero(cvs > 1)]:
         warn(f"The CV of {listing(large)} is above 1. If it is a percentage, write 15% as 0.15.")
-    if exact := [name for name, one in zip(_MEANINGS, own_cvs, strict=False) if np.isnan(one)]:
-        effect = "there is no interval" if len(exact) == len(own_cvs) else "the interval is too narrow"
+    if exact := [names[index] for index in np.flatnonzero(np.isnan(cvs))]:
+        effect = "there is no interval" if len(exact) == len(cvs) else "the interval is too narrow"
         warn(
             f"No error is known for {listing(exact, 'or')}, so {effect}. Give each a CV, as in "
             f"{Fix('cv', {exact[0]: 0.2})}."
         )
-    found = spawning_biomass(*eggs, options.area, adults, options.level)
-    shares = found.parts / found.parts.sum() if found.parts.any() else np.full(len(found.parts), np.nan)
+    tonnes, cv, lower, upper, parts = spawning_biomass(*eggs, options.area, adults, level)
+    shares = parts / parts.sum() if parts.any() else np.full(len(parts), np.nan)
 
-    title, names = f"Spawning biomass in tonnes, with its {100 * options.level:g}% interval", list(_MEANINGS)
-    hauls = np.where(adults.hauls > 0, adults.hauls, np.nan)
-    means = zip(
-        ADULT_NAMES, adults.means, se, own_cvs[1:], hauls, map(_MEANINGS.get, ADULT_NAMES), strict=True
-    )
-    parts = zip(names, [*own_cvs, np.nan], shares, _MEANINGS.values(), strict=True)
+    title = f"Spawning biomass in tonnes, with its {100 * level:g}% interval"
+    parameters, meanings = text_column(names), text_column(_MEANINGS.values())
+    means = {"parameter": parameters[1:-1], "estimate": adults.means, "se": se, "cv": cvs[1:]}
+    means |= {"hauls": np.where(adults.hauls > 0, adults.hauls, np.nan), "meaning": meanings[1:-1]}
+    by_source = {"parameter": parameters, "cv": np.append(cvs, np.nan), "share": shares, "meaning": meanings}
     tables = [
-        Table.from_rows("summary", title, ("biomass_t", "cv", "lower", "upper"), [found[:4]]),
         Table.from_rows(
-            "adults", "The adults", ("parameter", "estimate", "se", "cv", "hauls", "meaning"), list(means)
+            "summary", title, ("biomass_t", "cv", "lower", "upper"), [(tonnes, cv, lower, upper)]
         ),
-        Table.from_rows(
-            "shares",
-            "Shares of the variance",
-            ("parameter", "cv", "share", "meaning"),
-            list(parts),
-            decimals={"cv": 3, "share": 3},
-        ),
+        Table("adults", "The adults", means),
+        Table("shares", "Shares of the variance", by_source, decimals={"cv": 3, "share": 3}),
     ]
 
     def figure() -> Figure:
-        bars = Series(
-            "bar",
-            np.zeros(len(names)),
-            np.arange(len(names), dtype=float)[::-1],
-            x_end=100 * np.nan_to_num(shares),
-        )
+        y = np.arange(len(names), dtype=float)[::-1]
+        bars = Series("bar", np.zeros(len(names)), y, x_end=100 * np.nan_to_num(shares))
         labels = [f"{name}: {meaning}" for name, meaning in _MEANINGS.items()][::-1]
         panel = Panel("Share of the variance (%)", "", [bars], y_names=labels, marks={"": 0}, height=0.6)
-        limits = f" ({found.lower:,.0f} to {found.upper:,.0f})" * bool(np.isfinite(found.lower))
-        return Figure(f"Sources of error in the spawning biomass: {found.tonnes:,.0f} t{limits}", [panel])
+        limits = f" ({lower:,.0f} to {upper:,.0f})" if np.isfinite(lower) else ""
+        return Figure(f"Sources of error in the spawning biomass: {tonnes:,.0f} t{limits}", [panel])
 
     def narrative() -> Narrative:
-        estimate = with_interval(found.tonnes, "t", (found.lower, found.upper), options.level)
-        answer = [f"The spawning biomass is {estimate}."]
+        answer = [f"The spawning biomass is {with_interval(tonnes, 't', (lower, upper), level)}."]
         if np.isfinite(shares).all():
             top = names[int(shares.argmax())]
             answer.append(
@@ -227,16 +201,17 @@ def biomass(options: BiomassOptions) -> Result:
             "Biomass was estimated by the daily egg production method (Picquelle and Stauffer 1985), as "
             f"P0 × area × W / (R S F), over {options.area:,g} km².",
             f"The values were {values}.",
-            f"The adults' means and their errors came from up to {counted(int(adults.hauls.max()), 'haul')}."
-            * bool(adults.hauls.any()),
-            "The errors were combined by the delta method, with confidence limits on a logarithmic scale."
-            * bool(np.isfinite(found.lower)),
-            f"No error was known for {listing(exact, 'or')}." if exact else "",
         ]
+        if adults.hauls.any():
+            hauls = counted(int(adults.hauls.max()), "haul")
+            methods.append(f"The adults' means and their errors came from up to {hauls}.")
+        if np.isfinite(lower):
+            methods.append(
+                "The errors were combined by the delta method, with confidence limits on a logarithmic scale."
+            )
+        if exact:
+            methods.append(f"No error was known for {listing(exact, 'or')}.")
         return Narrative("Spawning biomass", answer, methods)
 
-    meta = {
-        "parameters": {"production_per_m2_d": eggs.per_m2_d, "area_km2": options.area},
-        "level": options.level,
-    }
+    meta = {"parameters": {"production_per_m2_d": eggs.per_m2_d, "area_km2": options.area}, "level": level}
     return Result(tables, meta, figure, narrative)

@@ -1,6 +1,6 @@
 """The tables of a survey's abundance."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -36,39 +36,36 @@ def catch_cells(survey: Survey, every_class: bool) -> tuple[Indices, Indices, di
     """Return the tow, the class and the sums of each row of the catches. Each usable tow has a row."""
     size = len(survey.names) + 1
     kept = survey.usable[survey.tow] & ((survey.which >= 0) | (survey.rows[survey.unit] != 0) | (size == 1))
-    keys, tows = (survey.tow * size + survey.which + 1)[kept], np.flatnonzero(survey.usable)
+    keys = (survey.tow * size + survey.which + 1)[kept]
+    tows = np.flatnonzero(survey.usable)
     seen = np.unique(survey.which[survey.which >= 0])
     if every_class and len(seen):
         zeros = (tows[:, None] * size + seen + 1).ravel()
     else:
-        # An empty tow has none of any length, so its one row is given the commonest.
-        zeros = (
-            np.setdiff1d(tows, survey.tow[kept]) * size
-            + np.bincount(survey.which[survey.which >= 0] + 1, minlength=1).argmax()
-        )
+        # An empty tow needs a row, which is put in the commonest class with a catch of 0.
+        commonest = np.bincount(survey.which[survey.which >= 0] + 1, minlength=1).argmax()
+        zeros = np.setdiff1d(tows, survey.tow[kept]) * size + commonest
     cells, place = np.unique(np.r_[keys, zeros], return_inverse=True)
-    sums = {
-        header: np.bincount(place[: len(keys)], values[kept], len(cells)).astype(float)
-        for header, values in survey.rows.items()
-    }
+    sums = {}
     for header, values in survey.rows.items():
+        sums[header] = np.bincount(place[: len(keys)], values[kept], len(cells)).astype(float)
         if len(values) and np.isnan(values).all():
-            sums[header] = np.full(len(cells), np.nan)
+            sums[header][:] = np.nan
     return cells // size, cells % size - 1, sums
 
 
 def catches_table(survey: Survey) -> Table:
-    tow, which, sums = catch_cells(survey, survey.role in ("stage", "age_from"))
+    tow, class_index, sums = catch_cells(survey, survey.role in ("stage", "age_from"))
     columns: dict[str, Labels] = {"haul": survey.tows["haul"][tow]}
     if survey.role in CLASS_HEADERS:
-        columns[CLASS_HEADERS[survey.role]] = np.append(
-            survey.names, "" if survey.role == "stage" else np.nan
-        )[which]
+        unclassed = "" if survey.role == "stage" else np.nan
+        columns[CLASS_HEADERS[survey.role]] = np.append(survey.names, unclassed)[class_index]
     columns |= {header: sums[header] for header in ("count", *DENSITIES)}
     if survey.classes and survey.role == "length":
-        columns["width_mm"] = np.append(survey.classes.width, np.nan)[which]
-    for header in (one for one in ("age_from_d", "age_to_d") if one in survey.rows and len(survey.names)):
-        columns[header] = np.where(which >= 0, survey.ages_d(header)[tow, which], np.nan)
+        columns["width_mm"] = np.append(survey.classes.width, np.nan)[class_index]
+    for header in ("age_from_d", "age_to_d"):
+        if header in survey.rows and len(survey.names):
+            columns[header] = np.where(class_index >= 0, survey.ages_d(header)[tow, class_index], np.nan)
     columns |= carried(survey, tow)
     for header, label in survey.kind.items():
         columns.setdefault(header, np.full(len(tow), label, object))
@@ -76,16 +73,12 @@ def catches_table(survey: Survey) -> Table:
 
 
 def hauls_table(survey: Survey) -> Table:
-    columns = {"haul": survey.tows["haul"]} | {
-        header: survey.by_tow(header) for header in (*DENSITIES, "count")
-    }
-    for header in (
-        one for one in columns if one != "haul" and np.isnan(survey.rows[one]).all() and len(survey.tow)
-    ):
-        columns[header] = np.full(len(survey), np.nan)
-    notes = np.where(
-        survey.usable & np.isnan(columns[survey.unit]), "left out, as it was not counted", survey.tows["note"]
-    )
+    columns = {"haul": survey.tows["haul"]}
+    for header in (*DENSITIES, "count"):
+        is_unknown = len(survey.tow) and np.isnan(survey.rows[header]).all()
+        columns[header] = np.full(len(survey), np.nan) if is_unknown else survey.by_tow(header)
+    uncounted = survey.usable & np.isnan(columns[survey.unit])
+    notes = np.where(uncounted, "left out, as it was not counted", survey.tows["note"])
     return Table("hauls", "Each tow", {**columns, **survey.tows, "note": notes.astype(object)}, shown=False)
 
 
@@ -94,15 +87,18 @@ def means_by_stratum(survey: Survey, values: Floats, estimator: str) -> dict[str
     names, stratum = survey.strata()
     if len(names) == 1 and not survey.areas_km2:
         return {WHOLE_AREA: survey_mean(values, estimator)}
-    means = {name: survey_mean(values[stratum == at], estimator) for at, name in enumerate(names)}
+    means = {name: survey_mean(values[stratum == index], estimator) for index, name in enumerate(names)}
     if not survey.areas_km2:
         # The output of an earlier command has the areas only as the tows' weights.
         areas = np.bincount(stratum, survey.area_weights).astype(float)
         return {WHOLE_AREA: stratified_mean(list(means.values()), areas)}
     means = {name: means.get(name) or survey_mean(values[:0]) for name in survey.areas_km2}
-    return means | {
-        WHOLE_AREA: stratified_mean(list(means.values()), np.array(list(survey.areas_km2.values())))
-    }
+    areas = np.array(list(survey.areas_km2.values()))
+    return means | {WHOLE_AREA: stratified_mean(list(means.values()), areas)}
+
+
+def sampled_km2(survey: Survey, means: Mapping[str, Mean]) -> float:
+    return sum(area for name, area in survey.areas_km2.items() if means[name].n)
 
 
 def means_by_class(survey: Survey, grid: Floats, estimator: str = MEAN) -> list[Mean]:
@@ -110,20 +106,27 @@ def means_by_class(survey: Survey, grid: Floats, estimator: str = MEAN) -> list[
     return [means_by_stratum(survey, column, estimator)[WHOLE_AREA] for column in grid.T]
 
 
-def _estimates(means: list[Mean], unit: str, level: float) -> dict[str, Floats]:
+def mean_columns(means: Iterable[Mean], level: float) -> Floats:
+    """Return the values, standard errors, and lower and upper limits of some means, as four rows."""
+    return np.array([(mean.value, mean.se, *mean.limits(level)) for mean in means]).reshape(-1, 4).T
+
+
+def _estimates(means: Iterable[Mean], unit: str, level: float) -> dict[str, Floats]:
     suffix = "" if unit == AREAL else f"_{unit}"
-    lower, upper = np.array([one.limits(level) for one in means]).reshape(-1, 2).T
-    values, se = np.array([(one.value, one.se) for one in means]).reshape(-1, 2).T
-    return {f"mean_{unit}": values, f"se{suffix}": se, f"lower{suffix}": lower, f"upper{suffix}": upper}
+    headers = (f"mean_{unit}", f"se{suffix}", f"lower{suffix}", f"upper{suffix}")
+    return dict(zip(headers, mean_columns(means, level), strict=True))
 
 
-def _counts(means: list[Mean]) -> dict[str, Labels]:
-    return {"n": np.array([one.n for one in means]), "positive": np.array([one.positive for one in means])}
+def _counts(means: Collection[Mean]) -> dict[str, Labels]:
+    return {
+        "n": np.array([mean.n for mean in means]),
+        "positive": np.array([mean.positive for mean in means]),
+    }
 
 
 def _warn_of_strata(means: Mapping[str, Mean]) -> None:
     lone, unsampled = (
-        [quoted(name) for name, one in means.items() if one.n == count and name != WHOLE_AREA]
+        [quoted(name) for name, mean in means.items() if mean.n == count and name != WHOLE_AREA]
         for count in (1, 0)
     )
     if lone:
@@ -136,29 +139,23 @@ def _warn_of_strata(means: Mapping[str, Mean]) -> None:
 
 
 def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area_km2: float | None) -> Table:
-    densities = {
-        unit: np.full(len(survey), np.nan) if survey.is_uncounted else hauls.columns[unit]
-        for unit in DENSITIES
-    }
-    by_unit = {unit: means_by_stratum(survey, densities[unit], estimator) for unit in DENSITIES}
-    main, columns = by_unit[survey.unit], dict[str, Labels]()
+    by_unit = {}
+    for unit in DENSITIES:
+        densities = np.full(len(survey), np.nan) if survey.is_uncounted else hauls.columns[unit]
+        by_unit[unit] = means_by_stratum(survey, densities, estimator)
+    main = by_unit[survey.unit]
     if survey.areas_km2 and not survey.is_uncounted:
         _warn_of_strata(main)
-    if survey.areas_km2:
-        columns["stratum"] = np.array(list(main), object)
-    columns |= _counts(list(main.values())) | _estimates(list(by_unit[AREAL].values()), AREAL, level)
+    columns: dict[str, Labels] = {"stratum": np.array(list(main), object)} if survey.areas_km2 else {}
+    areal = _estimates(by_unit[AREAL].values(), AREAL, level)
+    columns |= _counts(main.values()) | areal
     if survey.areas_km2 or area_km2:
-        sampled_km2 = sum(area for name, area in survey.areas_km2.items() if main[name].n)
-        columns["area"] = areas = np.array([*survey.areas_km2.values(), area_km2 or sampled_km2])
-        for header, name in (
-            ("total", f"mean_{AREAL}"),
-            ("total_se", "se"),
-            ("total_lower", "lower"),
-            ("total_upper", "upper"),
-        ):
-            columns[header] = columns[name] * areas * PER_KM2
+        columns["area"] = np.array([*survey.areas_km2.values(), area_km2 or sampled_km2(survey, main)])
+        totals = ("total", "total_se", "total_lower", "total_upper")
+        for header, values in zip(totals, areal.values(), strict=True):
+            columns[header] = values * columns["area"] * PER_KM2
     view = dict(columns) if survey.unit == AREAL else None
-    columns |= _estimates(list(by_unit[VOLUMETRIC].values()), VOLUMETRIC, level)
+    columns |= _estimates(by_unit[VOLUMETRIC].values(), VOLUMETRIC, level)
     for shown in (columns, view or {}) if survey.is_uncounted else ():
         shown["note"] = np.full(len(main), UNCOUNTED, object)
     kind = "Delta-lognormal mean" if estimator == "delta" else "Mean"
@@ -167,10 +164,9 @@ def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area
 
 
 def classes_table(survey: Survey, estimator: str, level: float) -> Table:
-    grid, seen = survey.grid(survey.unit), np.unique(survey.which[survey.which >= 0])
-    means = means_by_class(survey, grid[:, seen], estimator)
-    columns = {CLASS_HEADERS.get(survey.role or "", "age_from_d"): survey.names[seen], **_counts(means)}
+    seen = np.unique(survey.which[survey.which >= 0])
+    means = means_by_class(survey, survey.grid(survey.unit)[:, seen], estimator)
+    columns = {CLASS_HEADERS.get(survey.role or "", "age_from_d"): survey.names[seen]}
+    columns |= _counts(means) | _estimates(means, survey.unit, level)
     title = f"Mean number {UNIT_WORDS[survey.unit]} in each class"
-    return Table(
-        "classes", title, columns | _estimates(means, survey.unit, level), shown=survey.role == "stage"
-    )
+    return Table("classes", title, columns, shown=survey.role == "stage")

@@ -50,7 +50,7 @@ def _totals(catch: Catch, weights: Floats, counts: Floats, effort_ratio: Floats)
     return Totals(scaled * effort_ratio, variance * effort_ratio**2, scale * effort_ratio)
 
 
-def _redrawn(catch: Catch, times: Floats, random: np.random.Generator, fixed_totals: bool) -> Floats:
+def _redrawn(catch: Catch, times: Floats, random: "np.random.Generator", fixed_totals: bool) -> Floats:
     """Resample the larvae of each haul, once for each of the `times` that the haul itself was drawn."""
     if not fixed_totals:
         return random.poisson(times[:, :, None] * catch.counts).astype(float)
@@ -91,7 +91,7 @@ class Experiment:
         """Return the experiment with the test net's catch in each haul multiplied by a factor."""
         return replace(self, test=Catch(self.test.counts, self.test.effort / factors[:, None]))
 
-    def resampled(self, count: int, random: np.random.Generator, fixed_totals: bool) -> list[Totals]:
+    def resampled(self, count: int, random: "np.random.Generator", fixed_totals: bool) -> list[Totals]:
         """Resample the hauls and then the larvae in each. With `fixed_totals`, a haul keeps its size."""
         totals: list[Totals] = []
         times = np.empty(0)
@@ -119,7 +119,8 @@ def weighted_ratios(top: Totals, bottom: Totals) -> tuple[Floats, Floats]:
     Catches are multinomial and independent. An empty class in `top` is given the variance of one larva, since
     eq. 9 of Somerton and Kobayashi (1989) would give it none, and so an infinite weight.
     """
-    used, variances = before_first_gap(bottom.scaled), []
+    used = before_first_gap(bottom.scaled)
+    variances = []
     for net in (top, bottom):
         rest = 1 - net.scaled / net.scaled.sum(axis=-1, keepdims=True)
         variances.append(np.where((net.scaled > 0) & (rest > 0), net.variance * rest, net.scale**2))
@@ -135,20 +136,14 @@ def log_ratios(standard: Totals, test: Totals) -> tuple[Floats, Floats]:
     return np.log(top * standard.scale[0] / bottom / test.scale[0]), error
 
 
-@dataclass(frozen=True)
-class RatioChecks:
-    """The places where catch ratios depart from any single selectivity curve by more than chance.
+def check_ratios(
+    kind: str, standard: Totals, test: Totals, log_split: float
+) -> tuple[Mask, tuple[int, int] | None]:
+    """Test whether catch ratios depart from any single curve, at the 5% level with a Bonferroni correction.
 
-    `above_1` marks the classes whose ratio exceeds 1. `reversal` is the pair of classes between which the
-    ratio runs most significantly the wrong way.
+    Return the classes whose ratio exceeds 1, and any pair of classes between which the ratio runs most
+    significantly the wrong way.
     """
-
-    above_1: Mask
-    reversal: tuple[int, int] | None
-
-
-def check_ratios(kind: str, standard: Totals, test: Totals, log_split: float = 0.0) -> RatioChecks:
-    """Test for ratios above 1 and for reversals, each at the 5% level with a Bonferroni correction."""
     log_ratio, error = log_ratios(standard, test)
     classes = max(int(np.isfinite(error).sum()), 2)
     one_class_z = NormalDist().inv_cdf(1 - _CHECK_LEVEL / classes)
@@ -157,7 +152,7 @@ def check_ratios(kind: str, standard: Totals, test: Totals, log_split: float = 0
     backwards = np.triu(differences / np.hypot.outer(error, error))
     first, last = np.unravel_index(backwards.argmax(), backwards.shape)
     reversal = (int(first), int(last)) if backwards.max() > one_pair_z else None
-    return RatioChecks((log_ratio - log_split) / error > one_class_z, reversal)
+    return (log_ratio - log_split) / error > one_class_z, reversal
 
 
 @nan_if_undefined
@@ -175,22 +170,8 @@ def paired_t(standard: Floats, test: Floats) -> tuple[float, float]:
 @nan_if_undefined
 def clogging_factors(standard: Floats, test: Floats) -> Floats:
     """Estimate how much a clogged test net under-fished, from the eggs that both nets retain in full.
-
-    Parameters
-    ----------
-    standard : ndarray
-        The standard net's eggs per unit volume, in each pair of hauls.
-    test : ndarray
-        The same for the test net.
-
-    Returns
-    -------
-    ndarray
-        The factor on the test net's catch in each pair. Where a net caught no eggs, it is the ratio
-        over all pairs.
-
-    References
-    ----------
-    Somerton and Kobayashi (1989).
+    The arguments are each net's eggs per unit volume, in each pair of hauls. Their ratio is the factor on the
+    test net's catch, as in Somerton and Kobayashi (1989). Where a net caught no eggs, the ratio over all
+    pairs is used.
     """
     return np.where((standard > 0) & (test > 0), standard / test, standard.sum() / test.sum())

@@ -1,5 +1,6 @@
 """A net's probability of capturing a larva of each length, and the correction of a catch for it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,21 +21,9 @@ _LEAST_INTERVAL_DRAWS = 4000
 class Logistic:
     """A logistic selectivity curve for entry into a net, or for retention by its mesh.
 
-    Retention is `1 / (1 + a exp(-b l))` at length l, and entry is one minus such a curve. Here
-    `a = exp(b L50)`.
-
-    Parameters
-    ----------
-    kind : {"entry", "retention"}
-        Entry falls with length, and retention rises.
-    l50_mm : float or ndarray
-        The length L50 at which the probability is one half, in mm.
-    slope_per_mm : float or ndarray
-        The slope b, per mm.
-
-    References
-    ----------
-    Somerton and Kobayashi (1989), eqs. 1 to 3.
+    Retention is `1 / (1 + a exp(-b l))` at length l, and entry is one minus such a curve (Somerton and
+    Kobayashi 1989, eqs. 1 to 3). The slope is b, and `a = exp(b L50)`, where the probability is one half at
+    the length L50. `kind` is "entry" or "retention".
     """
 
     kind: str
@@ -203,7 +192,7 @@ class Selection:
         kept = len(chances) - int(_TRIMMED_SHARE * len(chances))
         from_curves = np.sort(count / chances, axis=0)[:kept].var(axis=0, ddof=1)
         # Jeffreys' distribution for the count's mean gives an empty class an upper limit too.
-        chances = np.tile(chances, (-(-_LEAST_INTERVAL_DRAWS // len(chances)), 1))
+        chances = np.tile(chances, (math.ceil(_LEAST_INTERVAL_DRAWS / len(chances)), 1))
         means = np.random.default_rng(seed).gamma(count + 0.5, size=chances.shape)
         lower, upper = percentile_limits(means / chances, level)
         variance = from_curves + count / chance**2
