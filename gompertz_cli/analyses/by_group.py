@@ -138,7 +138,9 @@ def combined(
     A group that failed has one row in the main table, with the reason in `note`. `compared` describes any
     test between the groups.
     """
-    labels, first, tables = list(labels), next(iter(results.values())), list[Table]()
+    labels = list(labels)
+    first = next(iter(results.values()))
+    tables = list[Table]()
     for name in dict.fromkeys(name for result in results.values() for name in result.tables):
         by_group = {label: result.tables[name] for label, result in results.items() if name in result.tables}
         layout = next(iter(by_group.values()))

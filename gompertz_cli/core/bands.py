@@ -66,8 +66,10 @@ class Bands:
     def __init__(self, parameters: ParameterSet, level: float = 0.95) -> None:
         if not (has_intervals(parameters) or parameters.spread):
             raise InputError(f"{parameters.name} carries no uncertainty.")
-        self._fit, self.level = parameters.uncertainty or Uncertainty("log", 0.0, np.inf, None), level
-        self._spread, self.has_curve_error = parameters.spread, has_intervals(parameters)
+        self._fit = parameters.uncertainty or Uncertainty("log", 0.0, np.inf, None)
+        self.level = level
+        self._spread = parameters.spread
+        self.has_curve_error = has_intervals(parameters)
         self._development = parameters.development
         self._perturbations = parameters.perturbed
 
@@ -122,7 +124,8 @@ class Bands:
                 np.full(len(temp_c), np.nan) if moment is None else development.age_d(moment, temp_c, origin)
             )
 
-        timed_d, centre_d = age_d(self._development, None), age_d(self._development, origin)
+        timed_d = age_d(self._development, None)
+        centre_d = age_d(self._development, origin)
         variance = self._variance(lambda development: age_d(development, origin), centre_d)
         if origin in (None, self._development.origin):
             scaled = np.nan_to_num(self._on_error_scale(variance, timed_d))
@@ -160,7 +163,8 @@ class Bands:
                     return (band.prediction_lower <= length_mm) & (length_mm <= band.prediction_upper)
                 return (band.lower <= length_mm) & (length_mm <= band.upper)
 
-            good_d, bad_d = estimate_d, np.full(len(estimate_d), np.nan)
+            good_d = estimate_d
+            bad_d = np.full(len(estimate_d), np.nan)
             # Walk outwards, so that the limit found is the nearest one.
             for stride in 2.0 ** np.arange(-5, 7 if older else 1):
                 walking = np.isnan(bad_d) & np.isfinite(estimate_d)

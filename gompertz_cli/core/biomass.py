@@ -28,7 +28,8 @@ def adults_from_hauls(values: Floats, fish: Floats) -> Adults:
     quantities are known for different hauls, each keeps its own m̄ and n. R is taken as independent.
     """
     weights = np.where(np.isfinite(values) & (fish > 0), fish, 0)
-    hauls, weights = np.count_nonzero(weights, axis=0), weights / weights.sum(axis=0)
+    hauls = np.count_nonzero(weights, axis=0)
+    weights = weights / weights.sum(axis=0)
     means = (np.nan_to_num(values) * weights).sum(axis=0)
     deviations = np.nan_to_num(
         np.nan_to_num(values - means) * weights * np.sqrt(hauls / (hauls - 1)), posinf=0, neginf=0
@@ -57,30 +58,11 @@ def spawning_biomass(
     adults: Adults,
     level: float,
 ) -> Biomass:
-    """Return the spawning biomass, `P0 × area × W / (R S F)`.
+    """Return the spawning biomass, `P0 × area × W / (R S F)` (Picquelle and Stauffer 1985).
 
-    Parameters
-    ----------
-    production_m2_d, production_cv : float
-        The eggs spawned under 1 m² in a day, and the CV of that.
-    production_margins : ndarray
-        How far its lower and upper limits lie from it, on a log scale.
-    area_km2 : float
-        The area over which that production is the mean.
-    adults : Adults
-        Female weight in grams, sex ratio, batch fecundity and spawning fraction. An unknown error counts as
-        0.
-    level : float
-        The confidence level, from 0.5 up to 1.
-
-    Returns
-    -------
-    Biomass
-        The biomass in tonnes, whose limits join those of production and of the adults on a log scale.
-
-    References
-    ----------
-    Picquelle and Stauffer (1985).
+    P0 is the eggs spawned under 1 m² in a day, as a mean over the area. Its lower and upper limits lie
+    `production_margins` from it on a log scale, on which they are joined with those of the adults. W is in
+    grams. An unknown error counts as 0.
     """
     # A million m² in each km² cancels a million grams in each tonne.
     tonnes = float(production_m2_d * area_km2 * np.prod(adults.means**_POWERS))

@@ -28,11 +28,15 @@ def _incomplete_beta(a: float, b: float, odds: float) -> float:
         return 1 - _incomplete_beta(b, a, 1 / odds)
     if odds == 0:
         return 0.0
-    x, value, above, below = odds / (1 + odds), 1.0, 1.0, 0.0
+    x = odds / (1 + odds)
+    value = 1.0
+    above = 1.0
+    below = 0.0
     for step in range(1, 100_000):
         m = step // 2
         term = x * (-(a + m) * (a + b + m) if step % 2 else m * (b - m)) / ((a + step - 1) * (a + step))
-        above, below = (1 + term / above) or 1e-300, 1 / ((1 + term * below) or 1e-300)
+        above = (1 + term / above) or 1e-300
+        below = 1 / ((1 + term * below) or 1e-300)
         value *= above * below
         if step % 2 and abs(above * below - 1) < 1e-15:
             break
@@ -65,7 +69,8 @@ def t_tails(t: float, degrees_of_freedom: float) -> float:
 @lru_cache(maxsize=1024)
 def t_critical(tails: float, degrees_of_freedom: float) -> float:
     """Return the t whose two-sided P is `tails`, by Newton's method on the logarithms of both."""
-    t, df = -NormalDist().inv_cdf(tails / 2), float(degrees_of_freedom)
+    t = -NormalDist().inv_cdf(tails / 2)
+    df = float(degrees_of_freedom)
     if not 0 < df < 1e6:
         return (
             t + (t**3 + t) / (4 * df) + (5 * t**5 + 16 * t**3 + 3 * t) / (96 * df * df)

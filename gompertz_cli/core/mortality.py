@@ -73,13 +73,6 @@ class MortalityModel:
 
     Constant mortality z gives `P exp(-z t)`. Mortality `beta / t`, which falls with age, gives
     `P (t / start_d)^-beta`. The fitted parameters are ln P, and the rate z or beta.
-
-    Parameters
-    ----------
-    name : {"exponential", "power"}
-        Which of the two curves to use.
-    start_d : float, optional
-        The age, in days, at which the power model's production is P.
     """
 
     name: str
@@ -96,12 +89,14 @@ class MortalityModel:
     @nan_if_undefined
     def log_numbers(self, rate: Numeric, from_d: Floats, to_d: Floats) -> tuple[Floats, Floats]:
         """Return ln of the number in each class when P is 1, and its derivative by the rate."""
-        is_power, begins = self.name == POWER, self.age_scale(from_d)
+        is_power = self.name == POWER
+        begins = self.age_scale(from_d)
         steepness = rate - is_power
         area, _, by_rate = decay.integral_with_slopes(steepness, np.nan_to_num(self.age_scale(to_d) - begins))
         values = np.log(area) - steepness * begins + is_power * np.log(self.start_d)
         # A power of age has no finite integral from 0, so such a class is taken at its middle.
-        at_zero, middle = is_power & (from_d <= 0), self.age_scale(to_d / 2)
+        at_zero = is_power & (from_d <= 0)
+        middle = self.age_scale(to_d / 2)
         values = np.where(at_zero, np.log(to_d) - rate * middle, values)
         return values, np.where(at_zero, -middle, by_rate / area - begins)
 
@@ -221,7 +216,8 @@ class MortalityFit:
         `numbers` has a row for each haul. A haul that holds much of the catch has a high leverage, and leaves
         fewer degrees of freedom.
         """
-        relative, count = numbers / self.fitted, len(numbers)
+        relative = numbers / self.fitted
+        count = len(numbers)
         leverage = relative @ self._information / (relative.sum(axis=0) @ self._information)
         influence = relative @ self.influence.T
         jackknife = (influence - influence.mean(axis=0) * np.array([1, 0])) / np.maximum(1 - leverage, 0.05)[
@@ -244,27 +240,7 @@ class MortalityFit:
 
 @nan_if_undefined
 def fit_mortality(classes: AgeClasses, model: MortalityModel) -> MortalityFit:
-    """Fit a catch curve by minimising the negative binomial deviance.
-
-    The expected number in a class is the integral of daily production over its ages.
-
-    Parameters
-    ----------
-    classes : AgeClasses
-        The numbers of larvae in each class of age, in days.
-    model : MortalityModel
-        Constant mortality, or mortality that falls with age.
-
-    Returns
-    -------
-    MortalityFit
-        The fit, whose `rate` is z per day or beta. For confidence intervals, use `estimate_mortality`.
-
-    Raises
-    ------
-    AnalysisError
-        If the fit does not converge.
-    """
+    """Fit a catch curve by minimising the negative binomial deviance, or raise `AnalysisError`."""
 
     def predictor(theta: Floats) -> tuple[Floats, Floats]:
         log_production, rate = theta[:, 0]
@@ -353,7 +329,8 @@ class MortalityEstimate:
         """Return the daily production at each age."""
         jacobian = np.column_stack([np.ones_like(age_d), -self.fit.model.age_scale(age_d)])
         log_production = self.parameters.transform(jacobian @ self.fit.theta, jacobian)
-        production, cv = np.exp(log_production.values), log_production.se
+        production = np.exp(log_production.values)
+        cv = log_production.se
         if self.patchiness:
             limits = patchy_limits(
                 production, cv, self.level, self.patchiness.lower_df, self.patchiness.upper_df
@@ -376,12 +353,6 @@ def estimate_mortality(
 
     Parameters
     ----------
-    classes : AgeClasses
-        The numbers of larvae in each class of age, in days.
-    model : MortalityModel
-        Constant mortality, or mortality that falls with age.
-    level : float
-        The confidence level of intervals, from 0.5 up to 1.
     known_variances : bool, optional
         Whether the variances are known in size, and not only in proportion.
     net_errors : ndarray, optional
@@ -391,11 +362,6 @@ def estimate_mortality(
     by_haul : ndarray, optional
         The number in each class (columns) from each haul (rows). The intervals then rest on the hauls.
 
-    Returns
-    -------
-    MortalityEstimate
-        The fit, with its rate, its daily production and their limits.
-
     References
     ----------
     Somerton and Kobayashi (1989) divide each class by its duration in the same way.
@@ -404,7 +370,8 @@ def estimate_mortality(
     covariance, df = fit.covariance(), np.inf
     # The variances set a floor. Scatter beyond them widens the interval, as Student's t allows for it.
     if not known_variances or t_over_normal(level, fit.degrees_of_freedom) ** 2 * fit.dispersion > 1:
-        covariance, df = covariance * fit.dispersion, fit.degrees_of_freedom
+        covariance = covariance * fit.dispersion
+        df = fit.degrees_of_freedom
     of_counting = fit.covariance(squared_cv=0.0)
     # The classes' own squared_cv already counts the net curves' error, as if it were independent.
     counted_twice = fit.covariance() - of_counting
@@ -453,7 +420,8 @@ def compare_by_qaic(estimates: Sequence[MortalityEstimate]) -> tuple[Floats, Flo
 @nan_if_undefined
 def _patchy_variance(fit: MortalityFit) -> float:
     """Return the rate's variance if the excess scatter grows with the numbers, as it does with patches."""
-    variance, squares = fit.classes.variance(fit.fitted), (fit.classes.number - fit.fitted) ** 2
+    variance = fit.classes.variance(fit.fitted)
+    squares = (fit.classes.number - fit.fitted) ** 2
 
     def is_overdispersed(log_squared_cv: Floats) -> Numeric:
         return np.sum(squares / (variance + np.exp(log_squared_cv) * fit.fitted**2)) > fit.degrees_of_freedom
@@ -471,19 +439,13 @@ def compare_rates(estimates: Sequence[MortalityEstimate]) -> FTest:
     Each rate's variance is widened by its own scatter, or is that between its hauls, since catches differ in
     how patchy they are. Errors that the catches share cancel as far as they change the rates alike.
 
-    Parameters
-    ----------
-    estimates : sequence of MortalityEstimate
-        Two or more, from one model, and from the same growth set and net curves if any.
-
-    Returns
-    -------
-    FTest
-        F with its degrees of freedom, and P. `df_within` is infinite if counting alone explains the scatter.
+    The estimates must be of one model, and from the same growth set and net curves if any. `df_within` is
+    infinite if counting alone explains the scatter.
     """
     from scipy.special import chdtrc
 
-    fits, count = [estimate.fit for estimate in estimates], len(estimates)
+    fits = [estimate.fit for estimate in estimates]
+    count = len(estimates)
     df, dispersion = np.array([(fit.degrees_of_freedom, fit.dispersion) for fit in fits]).T
     known = np.array([estimate.known_variances for estimate in estimates])
     by_haul = [estimate.hauls for estimate in estimates]

@@ -12,7 +12,8 @@ from gompertz_cli.core.distributions import f_tail, t_tails
 from gompertz_cli.core.sandwich import FTest, Sandwich, cluster_sums
 from gompertz_cli.core.statistics import straight_lines
 
-_NORMAL_GEARY, _GEARY_SD = math.sqrt(2 / math.pi), math.sqrt(1 - 3 / math.pi)
+_NORMAL_GEARY = math.sqrt(2 / math.pi)
+_GEARY_SD = math.sqrt(1 - 3 / math.pi)
 # The test of lack of fit holds a number for each cluster at each design point.
 _MOST_CELLS = 2_000_000
 
@@ -22,10 +23,13 @@ def shape_test(values: Floats, n: float) -> tuple[float, float, tuple[float, flo
 
     The test of skewness is that of D'Agostino (1970).
     """
-    standard, size = (values - values.mean()) / values.std(), len(values)
-    skewness, geary = float(np.mean(standard**3)), float(np.abs(standard).mean())
+    standard = (values - values.mean()) / values.std()
+    size = len(values)
+    skewness = float(np.mean(standard**3))
+    geary = float(np.abs(standard).mean())
     beta = 3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
-    w2, scaled = math.sqrt(2 * (beta - 1)) - 1, skewness * math.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    w2 = math.sqrt(2 * (beta - 1)) - 1
+    scaled = skewness * math.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
     of_skewness = math.asinh(scaled * math.sqrt((w2 - 1) / 2)) / math.sqrt(math.log(w2) / 2)
     of_kurtosis = (geary - _NORMAL_GEARY * (1 + 0.25 / n)) * math.sqrt(n) / _GEARY_SD
     first, second = (2 * NormalDist().cdf(-abs(z)) for z in (of_skewness, of_kurtosis))
@@ -36,8 +40,10 @@ def equal_slopes(points: Sequence[tuple[Floats, Floats]]) -> FTest | None:
     """Test whether several regressions of y on x have one slope, by an analysis of covariance."""
     centred = [(x - x.mean(), y - y.mean()) for x, y in points]
     xx, xy, yy = np.array([(x @ x, x @ y, y @ y) for x, y in centred]).T
-    within, common = float(np.sum(yy - xy**2 / xx)), float(yy.sum() - xy.sum() ** 2 / xx.sum())
-    df_between, df_within = len(points) - 1, sum(len(x) - 2 for x, _ in points)
+    within = float(np.sum(yy - xy**2 / xx))
+    common = float(yy.sum() - xy.sum() ** 2 / xx.sum())
+    df_between = len(points) - 1
+    df_within = sum(len(x) - 2 for x, _ in points)
     if not within > 1e-20 * yy.sum():
         return None
     return FTest.of_squares(max(common - within, 0), df_between, within, df_within)
@@ -61,12 +67,16 @@ class Regression(NamedTuple):
 def regress(x: Floats, y: Floats, expected: float, cluster: Indices | None = None) -> Regression:
     """Regress y on x, leaving out any row that is not finite. The slope's error allows for any clusters."""
     known = np.isfinite(x) & np.isfinite(y)
-    x, y, n = x[known], y[known], int(known.sum())
+    x = x[known]
+    y = y[known]
+    n = int(known.sum())
     if n < 3 or np.ptp(x) == 0:
         return Regression(n, np.nan, np.nan, np.nan, expected, np.nan, np.nan, np.nan, np.nan)
     intercept, slope, r_squared = map(float, straight_lines(x, y))
-    residuals, size = y - intercept - slope * x, float(np.linalg.norm(x - x.mean()))
-    sigma, df = float(np.sqrt(residuals @ residuals / (n - 2))), n - 2.0
+    residuals = y - intercept - slope * x
+    size = float(np.linalg.norm(x - x.mean()))
+    sigma = float(np.sqrt(residuals @ residuals / (n - 2)))
+    df = n - 2.0
     se = sigma / size
     codes = np.zeros(n, np.intp) if cluster is None else level_codes(cluster[known])
     if codes.any():
@@ -141,7 +151,8 @@ def factor_test(values: Floats, level: Indices, stratum: Indices) -> FactorTest:
     shared = np.bincount(cell)[cell] / np.bincount(level)[level] / np.bincount(stratum)[stratum]
     df_between = float(level.max() + 1 - shared.sum())
     df_within = len(values) - stratum.max() - 1 - df_between
-    total, between = float(centred @ centred), float(np.sum(level_means(centred, level) ** 2))
+    total = float(centred @ centred)
+    between = float(np.sum(level_means(centred, level) ** 2))
     if df_between < 0.5 or df_within < 1 or not total > 1e-20 * float(values @ values):
         return NO_EFFECT
     mean_square = max(total - between, 1e-12 * total) / df_within
@@ -170,7 +181,8 @@ def _of_cluster_means(
 
     A mean is weighted by its variance, from the scatter both between the clusters and within them.
     """
-    weight, point = np.bincount(cluster, sqrt_weights**2), point[np.unique(cluster, return_index=True)[1]]
+    weight = np.bincount(cluster, sqrt_weights**2)
+    point = point[np.unique(cluster, return_index=True)[1]]
     means = np.bincount(cluster, sqrt_weights * residuals) / weight
     within = np.sum((residuals - sqrt_weights * means[cluster]) ** 2) / max(len(cluster) - len(means), 1)
     spread = np.sum((means - level_means(means, point)) ** 2) / (len(means) - point.max() - 1)
@@ -205,7 +217,8 @@ def lack_of_fit(
     pure = residuals - sqrt_weights * (sums / weight)[point]
     scaled_means = sums / np.sqrt(weight)
     if cluster is None:
-        df_between, df_within = points - np.linalg.matrix_rank(basis), float(len(point) - points)
+        df_between = points - np.linalg.matrix_rank(basis)
+        df_within = float(len(point) - points)
         lack, error = float(scaled_means @ scaled_means), float(pure @ pure)
     else:
         cluster = level_codes(cluster)
@@ -225,13 +238,15 @@ def lack_of_fit(
         )
         if np.trace(off_curve) < 0.5:
             return None
-        adjusted, scaled_means = adjusted @ off_curve, scaled_means[replicated] @ off_curve
+        adjusted = adjusted @ off_curve
+        scaled_means = scaled_means[replicated] @ off_curve
         variances = np.sum(adjusted**2, axis=1)
         df_between = round(float(np.nan_to_num(variances.sum() ** 2 / np.sum((adjusted.T @ adjusted) ** 2))))
         df_within = float(
             variances.sum() ** 2 / np.sum(variances**2) * (1 - shares.max(axis=0)[replicated].mean())
         )
-        lack, error = df_between * float(scaled_means @ scaled_means), df_within * float(variances.sum())
+        lack = df_between * float(scaled_means @ scaled_means)
+        error = df_within * float(variances.sum())
     if not (df_between >= 1 and df_within >= 1 and error > 1e-12 * lack):
         return None
     return FTest.of_squares(lack, int(df_between), error, df_within)

@@ -21,10 +21,12 @@ def falling_root(
     1.
     """
     x = np.where((guess > low) & (guess < high), guess, (low + high) / 2)
-    value, done = function(x), np.zeros(np.shape(x), bool)
+    value = function(x)
+    done = np.zeros(np.shape(x), bool)
     pole, slope = low, slope * (x - low)
     for step in range(_MOST_STEPS):
-        low, high = np.where(value < 0, low, x), np.where(value <= 0, x, high)
+        low = np.where(value < 0, low, x)
+        high = np.where(value <= 0, x, high)
         following = x + (x - pole) * np.expm1(-value / slope)
         tolerance = 1e-15 * np.maximum(np.abs(x), 1)
         # A short step alone is no proof: a secant through a point beside a pole is far too steep.

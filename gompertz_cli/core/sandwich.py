@@ -128,7 +128,8 @@ class Sandwich:
     def degrees_of_freedom(self, directions: Floats) -> float:
         """Return the degrees of freedom of one direction's variance, or of several columns' covariance."""
         columns = np.linalg.qr(directions.reshape(len(directions), -1)).Q
-        size, weights = columns.shape[1], self._adjustment @ columns
+        size = columns.shape[1]
+        weights = self._adjustment @ columns
         loadings = self.leverage @ weights
         through_fit = loadings.transpose(0, 2, 1) @ loadings
         within_cluster = weights.transpose(0, 2, 1) @ loadings - through_fit

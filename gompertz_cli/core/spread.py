@@ -83,7 +83,8 @@ def estimate_spread(error: str, median_mm: Floats, squares: Floats, degrees_of_f
     It is the same at every length, unless the BIC of a gamma regression prefers more knots. Rows that are not
     independent have fewer `degrees_of_freedom`, and count for less in that choice.
     """
-    position, fits = np.log(np.maximum(median_mm, 1e-3 * median_mm.max())), []
+    position = np.log(np.maximum(median_mm, 1e-3 * median_mm.max()))
+    fits = []
     for count in _KNOTS:
         knots = np.unique(np.quantile(position, np.linspace(0.02, 0.98, count) if count > 1 else [0.5]))
         if count == 1 or (

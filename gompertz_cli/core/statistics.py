@@ -47,7 +47,8 @@ def mean_over_median(sigma: float) -> float:
 
 def straight_lines(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the intercept, slope and R² of the regression of each row of y on x. R² is NaN if y is flat."""
-    dx, dy = x - x.mean(), y - y.mean(axis=-1, keepdims=True)
+    dx = x - x.mean()
+    dy = y - y.mean(axis=-1, keepdims=True)
     slope = (dy @ dx) / (dx @ dx)
     with np.errstate(invalid="ignore"):
         return y.mean(axis=-1) - slope * x.mean(), slope, slope**2 * (dx @ dx) / (dy**2).sum(axis=-1)
@@ -75,7 +76,8 @@ def share_limits(sums: Floats, squares: Floats, level: float) -> tuple[Floats, F
     `sums` and `squares` add up the weights in each class, and their squares. Each share's sample size is the
     one that gives a binomial share the variance of this ratio.
     """
-    share, total = sums / sums.sum(), sums.sum()
+    share = sums / sums.sum()
+    total = sums.sum()
     variance = (squares * (1 - share) ** 2 + (squares.sum() - squares) * share**2) / total**2
     size = np.where(variance > 0, share * (1 - share) / variance, total**2 / squares.sum())
     spread = t_quantile(level, np.inf) ** 2 / size

@@ -46,7 +46,9 @@ class Mean(NamedTuple):
 
 
 def _pennington_g(count: int, t: float) -> float:
-    term, total, j = t * (count - 1) / count, 1.0, 1
+    term = t * (count - 1) / count
+    total = 1.0
+    j = 1
     while abs(term) > 1e-15 * total:
         total, j = total + term, j + 1
         term *= t * (count - 1) ** 2 / (count * (count + 2 * j - 3) * j)
@@ -55,39 +57,34 @@ def _pennington_g(count: int, t: float) -> float:
 
 def _delta_lognormal(values: Floats) -> tuple[float, float]:
     """Return the mean and its variance by Pennington (1983), for two or more positive tows."""
-    logs, n = np.log(values[values > 0]), len(values)
-    m, level, variance = len(logs), np.exp(logs.mean()), float(logs.var(ddof=1))
-    g, g_of_variance = _pennington_g(m, variance / 2), _pennington_g(m, variance * (m - 2) / (m - 1))
+    logs = np.log(values[values > 0])
+    n = len(values)
+    m = len(logs)
+    level = np.exp(logs.mean())
+    variance = float(logs.var(ddof=1))
+    g = _pennington_g(m, variance / 2)
+    g_of_variance = _pennington_g(m, variance * (m - 2) / (m - 1))
     return m / n * level * g, max(m / n * level**2 * (m / n * g**2 - (m - 1) / (n - 1) * g_of_variance), 0.0)
 
 
 def survey_mean(values: Floats, estimator: str = MEAN) -> Mean:
     """Return the mean density of tows, leaving out any that are NaN.
 
-    Parameters
-    ----------
-    values : ndarray
-        The density at each tow, with 0 for an empty one.
-    estimator : {"mean", "delta"}
-        The plain mean, or the delta-lognormal one.
-
-    Returns
-    -------
-    Mean
-        The mean and its standard error, which is NaN for one tow.
-
-    References
-    ----------
-    Pennington (1983), for the delta-lognormal mean.
+    The `estimator` is the plain mean, or the delta-lognormal one of Pennington (1983). The standard error of
+    one tow is NaN.
     """
     values = values[np.isfinite(values)]
-    n, positive = len(values), int(np.count_nonzero(values))
+    n = len(values)
+    positive = int(np.count_nonzero(values))
     if n < 2:
         return Mean(n, positive, float(values[0]) if n else np.nan, np.nan, 0, values[:0])
-    mean, variance = float(values.mean()), float(values.var(ddof=1)) / n
-    deviations, df = (values - mean) / np.sqrt(n * (n - 1)), n - 1
+    mean = float(values.mean())
+    variance = float(values.var(ddof=1)) / n
+    deviations = (values - mean) / np.sqrt(n * (n - 1))
+    df = n - 1
     if estimator == DELTA and positive > 1:
-        (mean, variance), df = _delta_lognormal(values), positive - 1
+        mean, variance = _delta_lognormal(values)
+        df = positive - 1
         # This estimate does not rest on the largest catches alone.
         deviations = np.full(positive, np.sqrt(variance / positive))
     return Mean(n, positive, mean, np.sqrt(variance), df, deviations)
@@ -108,7 +105,8 @@ def stratified_mean(strata: Sequence[Mean], areas: Floats) -> Mean:
     strata = [stratum for stratum in strata if stratum.n]
     if not strata:
         return Mean(0, 0, np.nan, np.nan, 1.0, np.zeros(0))
-    weights, cv = areas / areas.sum(), _pooled_cv(strata)
+    weights = areas / areas.sum()
+    cv = _pooled_cv(strata)
     deviations = [
         weight * (stratum.deviations if stratum.n > 1 else np.array([cv * stratum.value]))
         for weight, stratum in zip(weights, strata, strict=True)

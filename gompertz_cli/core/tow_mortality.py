@@ -201,35 +201,21 @@ def estimate_by_tow(
     net_errors: Floats | None = None,
     perturbed: Sequence[Perturbation[TowClasses]] = (),
 ) -> MortalityEstimate:
-    """Estimate production and mortality, with intervals that rest on the tows.
+    """Estimate mortality, and daily production in the densities' unit, with intervals that rest on the tows.
 
     Parameters
     ----------
     tows : TowClasses
         The densities and ages. Every tow must have a class that is used.
-    model : MortalityModel
-        Constant mortality, or mortality that falls with age.
     weight, stratum, cluster : ndarray
         The share of the area that each tow stands for, its stratum, and the independent unit that it belongs
         to.
-    level : float
-        The confidence level of intervals, from 0.5 up to 1.
     given_rate : float, optional
         A rate to take as known, so that only production is estimated.
     net_errors : ndarray, optional
         The error in ln of each class's correction (columns), in each resample of the net curves (rows).
     perturbed : sequence of Perturbation, optional
         The tows, with the growth parameters perturbed along each source of their error.
-
-    Returns
-    -------
-    MortalityEstimate
-        The rate, and the daily production in the unit of the densities.
-
-    Raises
-    ------
-    AnalysisError
-        If the tows do not show a rate.
     """
     weight = weight / weight.sum()
 

@@ -325,7 +325,8 @@ def with_stages(document: dict[str, Any], growth: ParameterSet, stages: Source) 
         raise InputError(f"{growth.name} has no growth curve to join stages to.")
     if growth.stage_fit or growth.stage_line:
         raise InputError(f"{growth.name} already has egg stages. Remove its stage_line or stage_fit first.")
-    alone, joined = growth.development, growth.joined(stage_file.parameters).development
+    alone = growth.development
+    joined = growth.joined(stage_file.parameters).development
     temp_c = stage_file.parameters.typical_temp_c
     for name in sorted(
         (alone.events.keys() & stage_file.parameters.development.events.keys()) - {alone.origin}

@@ -50,7 +50,8 @@ def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) 
 
 
 def _estimates(group: Group, sample: Sample, level: float) -> str:
-    free, stated = [estimate for estimate in group.estimates if estimate.varies], list[str]()
+    free = [estimate for estimate in group.estimates if estimate.varies]
+    stated = list[str]()
     kind = f"{100 * level:g}% confidence interval "
     for estimate in free[:_MOST_STATED]:
         factor, unit = _in_file_unit(estimate.quantity.unit, sample.file_units.get("d"))
@@ -72,7 +73,8 @@ def _estimates(group: Group, sample: Sample, level: float) -> str:
 
 
 def _model_methods(report: FitReport) -> Iterator[str]:
-    model, estimates = report.chosen.model, report.chosen.groups[0].estimates
+    model = report.chosen.model
+    estimates = report.chosen.groups[0].estimates
     yield f"The model was {model.description}: {model.equation}."
     yield f"The parameters are {listing((f'{e.name} ({e.quantity.meaning})' for e in estimates), most=10)}."
     if "t_ref" in model.equation:
@@ -89,7 +91,10 @@ def _range_words(low: float, high: float) -> str:
 
 
 def _fitting_methods(report: FitReport) -> Iterator[str]:
-    sample, model, family, random = report.sample, report.chosen.model, report.family, report.design.random
+    sample = report.sample
+    model = report.chosen.model
+    family = report.family
+    random = report.design.random
     rows = (
         "the counts by stage"
         if sample.is_counts
@@ -154,7 +159,9 @@ def _interval_methods(report: FitReport) -> Iterator[str]:
 
 
 def fit_narrative(report: FitReport) -> Narrative:
-    sample, chosen, level = report.sample, report.chosen, report.options.level
+    sample = report.sample
+    chosen = report.chosen
+    level = report.options.level
     methods = [*_model_methods(report), *_fitting_methods(report), *_interval_methods(report)]
     middle_x = np.sort(sample.data.x)[len(sample.data) // 2]
     answers = {
@@ -165,7 +172,8 @@ def fit_narrative(report: FitReport) -> Narrative:
     compared = [candidate.model.name for candidate in report.candidates if candidate.groups]
     if len(compared) > 1:
         criterion = "QAICc" if sample.clusters and not report.design.random else "AICc"
-        best, reported = best_by_aicc(report.candidates).model.name, chosen.model.name
+        best = best_by_aicc(report.candidates).model.name
+        reported = chosen.model.name
         contrast = "" if best == reported else f", and not {reported}, which is reported here"
         answer.insert(0, f"Of {len(compared)} models, {best} has the lowest {criterion}{contrast}.\n")
         methods.append(f"The models {listing(compared)} were compared by {criterion}.")

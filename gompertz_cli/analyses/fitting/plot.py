@@ -43,7 +43,9 @@ def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
 
 def _cluster_lines(group: Group, fit: MixedFit, by_temperature: bool) -> Iterator[Series]:
     """Yield each cluster's own curve over its own rows, at its median temperature and for its last stage."""
-    model, data, values = group.block.model, group.block.data, fit.cluster_values()
+    model = group.block.model
+    data = group.block.data
+    values = fit.cluster_values()
     count = len(next(iter(values.values())))
     for index in range(0, count, count // _MOST_CLUSTERS + 1):
         rows_of_cluster = data.take(np.flatnonzero(fit.problem.cluster == index))
@@ -73,7 +75,8 @@ def _effect_panels(mixed: Sequence[tuple[Group, MixedFit]]) -> list[Panel]:
     """Plot the clusters' own values of the first two random parameters, or of the only one by rank."""
     if not mixed:
         return []
-    names, points = [effect.parameters[0] for effect in mixed[0][1].effects][:2], []
+    names = [effect.parameters[0] for effect in mixed[0][1].effects][:2]
+    points = []
     for group, fit in mixed:
         x, *rest = (fit.cluster_values()[effect.parameters[0]] for effect in fit.effects)
         x, y = (x, rest[0]) if rest else (np.sort(x), np.arange(1, len(x) + 1, dtype=float))
@@ -87,8 +90,10 @@ def _agreement_panels(chosen: ModelFits) -> list[Panel]:
     """Plot observed against predicted values, for a model with too many predictors for one curve."""
     points, residuals = [], []
     for group in chosen.groups:
-        data, label = group.block.data, group.label or None
-        fitted, temp_c = group.fit.curve_at(data, group.index)[0], None if label else data.temp_c
+        data = group.block.data
+        label = group.label or None
+        fitted = group.fit.curve_at(data, group.index)[0]
+        temp_c = None if label else data.temp_c
         points.append(Series("points", fitted, data.y, temp_c=temp_c, group=label))
         residuals.append(Series("points", data.x, data.y - fitted, temp_c=temp_c, group=label))
     return [
@@ -99,8 +104,11 @@ def _agreement_panels(chosen: ModelFits) -> list[Panel]:
 
 def _frequency_panel(group: Group) -> Panel:
     """Plot each stage's share against thermal time, which puts all the temperatures on one axis."""
-    model, data, kernel = group.block.model, group.block.data, group.fit.kernel(group.index)
-    thermal_d, series = model.progression(kernel, data), []
+    model = group.block.model
+    data = group.block.data
+    kernel = group.fit.kernel(group.index)
+    thermal_d = model.progression(kernel, data)
+    series = []
     along_d = np.linspace(
         1e-6, min(thermal_d.max(), 1.4 * max(model.stage_times_d(kernel).values())), 2 * _POINTS
     )
@@ -176,9 +184,11 @@ def _curve_panels(report: FitReport) -> list[Panel]:
 
 
 def fit_figure(report: FitReport) -> Figure:
-    model, legend_title = report.chosen.model, ", ".join(report.options.by or ())
+    model = report.chosen.model
+    legend_title = ", ".join(report.options.by or ())
     if model.plot == "shares":
-        panels, legend_title = list(map(_frequency_panel, report.chosen.groups[:12])), "Stage"
+        panels = list(map(_frequency_panel, report.chosen.groups[:12]))
+        legend_title = "Stage"
     else:
         panels = _curve_panels(report) if model.plot == "curve" else _agreement_panels(report.chosen)
     return Figure(

@@ -150,7 +150,9 @@ class RowReader:
         return np.full(len(self.table), water_temperature_c(options.temp, FLAG.temp, options.reading))
 
     def report(self, strict: bool) -> None:
-        name, left_out, reasons = self.table.name, int((~self.usable).sum()), listing(self.reasons)
+        name = self.table.name
+        left_out = int((~self.usable).sum())
+        reasons = listing(self.reasons)
         if not self.usable.any():
             raise InputError(f"{name} has no row that can be fitted: {reasons}.")
         if left_out and strict:
@@ -417,7 +419,8 @@ def _choose(options: FitOptions, draft: Draft) -> None:
 
 def read_sample(options: FitOptions) -> Sample:
     """Read the columns that the models declare."""
-    model, covariates = options.models[0], _covariates(options.models)
+    model = options.models[0]
+    covariates = _covariates(options.models)
     sought = [
         variable.role for variable in (model.x, model.y, *covariates, *model.optional) if variable != SD
     ]
@@ -432,8 +435,10 @@ def read_sample(options: FitOptions) -> Sample:
         partial(_check_counts, model),
         _check_units,
     )
-    reader, measured = RowReader(table), table.require(model.y.role)
-    y, x = reader.numbers(model.y.role, "any"), reader.numbers(model.x.role, model.x.sign)
+    reader = RowReader(table)
+    measured = table.require(model.y.role)
+    y = reader.numbers(model.y.role, "any")
+    x = reader.numbers(model.x.role, model.x.sign)
     columns: dict[str, Labels | None] = {}
     for covariate in covariates:
         is_temperature = covariate == TEMPERATURE

@@ -150,7 +150,8 @@ def read_stage_counts(options: FitOptions) -> Sample:
     )
     if not eggs.any():
         raise InputError(f"{table.name} holds no eggs: every count is 0.")
-    totals, of_group = eggs.sum(axis=1), group[first]
+    totals = eggs.sum(axis=1)
+    of_group = group[first]
     seen = np.array([eggs[of_group == index].any(axis=0) for index in range(len(groups))])
     if unseen := [name for index, name in enumerate(names) if not eggs[:, index].any()]:
         warn(

@@ -87,7 +87,9 @@ class FitReport:
         return differences(self.chosen.model, fits) if len(self.chosen.groups) > 1 else []
 
     def meta(self) -> dict[str, Any]:
-        options, model, settings = self.options, self.chosen.model, self.settings
+        options = self.options
+        model = self.chosen.model
+        settings = self.settings
         parameters = {
             "model": model.name,
             "t_ref_c": model.t_ref_c,
@@ -152,7 +154,9 @@ class FitReport:
         return "; ".join(filter(None, notes))
 
     def _estimates(self, derived: bool) -> Table:
-        options, clusters, model = self.options, self.sample.clusters, self.chosen.model
+        options = self.options
+        clusters = self.sample.clusters
+        model = self.chosen.model
         rows = [
             _estimate_row(group.label, estimate, self._note(estimate, group))
             for group in self.chosen.groups
@@ -207,7 +211,8 @@ class FitReport:
     def _summary(self) -> Table:
         groups = [group for group in self.chosen.groups if group.index == 0]
         facts = dict(zip(self.chosen.by_label, map(self._statistics, groups), strict=True))
-        title, names = "Fit to the counts", list(next(iter(facts.values())))
+        title = "Fit to the counts"
+        names = list(next(iter(facts.values())))
         if self.family.has_sigma:
             title = f"Fit, with {self.settings.error} error"
             shown = (
@@ -286,7 +291,8 @@ class FitReport:
             qaicc = [fit.qaicc(effect) if fit else np.nan for fit in fits]
             delta, weight = akaike_weights(qaicc)
             for index in np.argsort(delta, kind="stable"):
-                fit, candidate = fits[index], self.candidates[index]
+                fit = fits[index]
+                candidate = self.candidates[index]
                 if fit is None:
                     error = candidate.failures.get(label) or next(iter(candidate.failures.values()))
                     cells: _Row = *[np.nan] * 6, f"not fitted: {error.message}", np.nan, np.nan

@@ -44,14 +44,16 @@ def aged_column(table: InputTable) -> Column | None:
 
 def check_same_ages(table: InputTable, growth: GrowthSet, temp_c: Numeric) -> None:
     """Warn if the classes, which are aged afresh, get other ages than `age` gave them."""
-    column, lengths = aged_column(table), table.require("length")
+    column = aged_column(table)
+    lengths = table.require("length")
     # Ages that allow for mortality are not those of the curve, which then have a column of their own.
     column = next(iter(table.with_header("curve_age_d")), column)
     if column is None or not looks_numeric(lengths.cells[0]):
         return
     development = growth.development
     moment = development.at_length(table.numbers(lengths, table.roles["length"]).values)
-    stated_d, afresh_d = table.numbers(column).values, development.age_d(moment, temp_c, growth.origin)
+    stated_d = table.numbers(column).values
+    afresh_d = development.age_d(moment, temp_c, growth.origin)
     if np.any(np.abs(stated_d - afresh_d) > 0.1 + 0.01 * np.abs(afresh_d)):
         warn(
             f"{table.name}: the classes are aged afresh, and not as in {quoted(column.label)}. Give the "
@@ -87,7 +89,9 @@ class LengthClasses:
         return age_steps(self.growth.development, self.spread, self.temp_c, float(self.edges_mm.max()))
 
     def ages(self, development: Development | None = None, spread_factor: float = 1.0) -> Ages:
-        development, origin, hatch_d = development or self.growth.development, self.growth.origin, 0.0
+        development = development or self.growth.development
+        origin = self.growth.origin
+        hatch_d = 0.0
         if HATCH in development.events:
             hatch_d = max(float(development.age_d(development.events[HATCH], self.temp_c, origin)), 0.0)
         edges_d = development.age_d(development.at_length(self.edges_mm), self.temp_c, origin)
@@ -111,7 +115,9 @@ class LengthClasses:
         return perturbed
 
     def notes(self) -> list[Note]:
-        development, edges_d, notes = self.growth.development, self.ages().edges_d, []
+        development = self.growth.development
+        edges_d = self.ages().edges_d
+        notes = []
         if HATCH in development.events:
             hatch_mm = float(development.length_mm(0.0, self.temp_c, HATCH))
             notes += refusal(
@@ -120,7 +126,8 @@ class LengthClasses:
             )
         notes += refusal(~(edges_d[1] > edges_d[0]), "the growth curve does not pass through all of it")
         notes += refusal(edges_d[0] < -1e-9, "it starts before age 0")
-        middle_d, temps_c = edges_d.mean(axis=0), np.full(edges_d.shape[1], self.temp_c)
+        middle_d = edges_d.mean(axis=0)
+        temps_c = np.full(edges_d.shape[1], self.temp_c)
         return notes + self.growth.extrapolations(
             {"temp_c": temps_c, "length_mm": self.edges_mm.mean(axis=0), "age_d": middle_d}
         )

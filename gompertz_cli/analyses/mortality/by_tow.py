@@ -87,8 +87,10 @@ def _temperatures_c(survey: Survey, temp: float | None, growth: GrowthSet) -> Fl
 
 def _densities(survey: Survey) -> Floats:
     """Return the density by tow and class, raised for catches that were neither measured nor staged."""
-    grid, weights = survey.grid(survey.unit), survey.area_weights
-    classed, whole = weights @ np.nansum(grid, axis=1), weights @ np.nan_to_num(survey.by_tow(survey.unit))
+    grid = survey.grid(survey.unit)
+    weights = survey.area_weights
+    classed = weights @ np.nansum(grid, axis=1)
+    whole = weights @ np.nan_to_num(survey.by_tow(survey.unit))
     if not classed > 0:
         raise InputError(f"{survey.name} holds nothing that was measured or staged: every such count is 0.")
     if whole > 1.0001 * classed:
@@ -113,7 +115,8 @@ def _of_stages(
 
 def _of_lengths(density: Floats, warmer_c: Floats, lengths: LengthClasses, ages: Ages) -> TowClasses:
     """Carry the ages that the classes have at one temperature over to tows that are each `warmer_c`."""
-    origin, development = lengths.growth.origin, ages.development or lengths.growth.development
+    origin = lengths.growth.origin
+    development = ages.development or lengths.growth.development
 
     def at_tows(moment: Moment, offsets_c: Floats) -> Floats:
         return development.age_d(moment, lengths.temp_c + offsets_c[:, None], origin) * np.ones(
@@ -142,7 +145,8 @@ class _AgedTows(NamedTuple):
 
 
 def _aged_tows(survey: Survey, method: Method, temp_c: float | None) -> _AgedTows:
-    density, growth = _densities(survey), method.growth
+    density = _densities(survey)
+    growth = method.growth
     if growth is None and "age_from_d" in survey.rows:
         return _AgedTows(TowClasses(density, survey.ages_d("age_from_d"), survey.ages_d("age_to_d")), [], [])
     if growth is None:
@@ -169,8 +173,10 @@ def _aged_tows(survey: Survey, method: Method, temp_c: float | None) -> _AgedTow
 
 def _net_correction(survey: Survey, method: Method) -> tuple[Floats, Floats | None, list[Note]]:
     """Return the share of each class that the net catches, the errors of that, and the unreliable classes."""
-    selection, corrected = method.selection, "p_capture" in survey.rows
-    caught, notes = np.ones(len(survey.names)), list[Note]()
+    selection = method.selection
+    corrected = "p_capture" in survey.rows
+    caught = np.ones(len(survey.names))
+    notes = list[Note]()
     method.check_net_options(survey.name, corrected)
     if corrected:
         caught = survey.class_means("p_capture")
@@ -234,7 +240,8 @@ def _estimate(
     `counted_in_use` is the number of eggs or larvae that were counted in those classes, or NaN.
     """
     kept = tows.tows_used
-    weight, cluster = survey.weights(kept)[kept], survey.tows.get("cluster", np.arange(len(survey)))
+    weight = survey.weights(kept)[kept]
+    cluster = survey.tows.get("cluster", np.arange(len(survey)))
     tows = tows.take(kept)
     perturbed = [pair.map(lambda tows: tows.take(kept)) for pair in perturbed]
     level, z = method.options.level, method.options.z
@@ -250,13 +257,15 @@ def _estimate(
 def _production(survey: Survey, tows: TowClasses, all_classes: TowClasses, fit: MortalityFit) -> Production:
     """Return the mean production of `all_classes`. Those that `tows` lacks were left out of the fit."""
     weight = survey.area_weights
-    (age_d, daily), pooled = class_production(all_classes, fit, weight), pooled_classes(all_classes, weight)
+    age_d, daily = class_production(all_classes, fit, weight)
+    pooled = pooled_classes(all_classes, weight)
     means = means_by_class(survey, daily)
     value = weight @ np.nan_to_num(daily) / (weight @ all_classes.used)
     se = value * np.array([mean.se / mean.value if mean.value else np.nan for mean in means])
     # A cohort is one day's production, at one age.
     scale = tows.caught if np.ndim(tows.caught) == 0 else 1
-    days, number = (pooled.to_d - pooled.from_d) * scale, pooled.number * scale
+    days = (pooled.to_d - pooled.from_d) * scale
+    number = pooled.number * scale
     used = tows.classes_used
     fitted = np.where(used, np.exp(fit.theta[0] - fit.rate * fit.model.age_scale(age_d)), np.nan)
     return Production(age_d, days, number, value, se, fitted, used)

@@ -137,7 +137,8 @@ def class_words(classes: Classes, chosen: Mask) -> str:
 
 def report_notes(settled: RowNotes, named: Callable[[Mask], str]) -> None:
     """Say why any classes are left out, and what is doubtful about the others."""
-    notes, used = settled.column(str), settled.answered
+    notes = settled.column(str)
+    used = settled.answered
     for reason in dict.fromkeys(notes[~used]):
         notify(f"Leaving out {named(~used & (notes == reason))}: {reason}.", warning=reason != OUTSIDE)
     for text in dict.fromkeys(notes[used & (notes != "")]):

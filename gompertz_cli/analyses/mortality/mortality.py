@@ -82,7 +82,8 @@ def _survey_role(catches: InputTable) -> str:
 
 def _has_several_temperatures(table: InputTable, options: MortalityOptions) -> bool:
     """Return whether lengths come from hauls that differ in temperature, within any groups."""
-    hauls, temps = table.candidates("haul") + table.candidates("station"), table.candidates("temp")
+    hauls = table.candidates("haul") + table.candidates("station")
+    temps = table.candidates("temp")
     if not (hauls and temps and table.candidates("length")) or _pooled_role(table, options) != "length":
         return False
     columns = [table.named(name, FLAG.by, or_role=True) for name in table.split_names(options.by or ())]

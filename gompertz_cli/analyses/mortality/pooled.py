@@ -150,7 +150,8 @@ def _choose(method: Method, draft: Draft) -> None:
 @nan_if_undefined
 def _numbers(table: InputTable, method: Method) -> tuple[Abundance, Floats]:
     """Read the numbers by class, raw or corrected, and any chance of capture that the table states."""
-    is_corrected, reliable = table.find("corrected") is not None, reliable_rows(table)
+    is_corrected = table.find("corrected") is not None
+    reliable = reliable_rows(table)
     has_counts = bool(table.find("count")) or not is_corrected
     checked = reliable | has_counts
     clusters = read_clusters(table, is_asked=bool(method.options.cluster))
@@ -159,7 +160,10 @@ def _numbers(table: InputTable, method: Method) -> tuple[Abundance, Floats]:
     sample = read_catch(
         table, method.role, method.options.binning, count_role, may_bin=may_bin, usable=checked
     )
-    classes, number, scale, by_row = sample.classes, sample.raised, sample.scale, sample.raised_by_row
+    classes = sample.classes
+    number = sample.raised
+    scale = sample.scale
+    by_row = sample.raised_by_row
     notes = refusal(~sample.known, "its larvae are not all in the table")
     notes += refusal(classes.sums(~reliable) > 0, "marked unreliable")
     usable = answered(len(number), notes)
@@ -201,7 +205,8 @@ def _read(table: InputTable, method: Method) -> tuple[InputTable, Abundance]:
     if not method.selection:
         return table, abundance
     length_mm = abundance.classes.middle
-    chance, net_errors = method.selection.chance(length_mm), method.selection.log_errors(length_mm)
+    chance = method.selection.chance(length_mm)
+    net_errors = method.selection.log_errors(length_mm)
     if abundance.corrected:
         check_same_curves(table.name, chance, stated_chance)
     else:
@@ -236,7 +241,9 @@ def _temperature_c(table: InputTable, temp: float | None, growth: GrowthSet) -> 
 
 
 def _report_classes(table: InputTable, abundance: Abundance, settled: RowNotes, method: Method) -> None:
-    notes, used, unit = settled.column(str), settled.answered, abundance.classes.unit
+    notes = settled.column(str)
+    used = settled.answered
+    unit = abundance.classes.unit
     named = partial(class_words, abundance.classes)
     report_notes(settled, named)
     filled = int(np.count_nonzero(abundance.number[used]))
@@ -337,7 +344,9 @@ def _catch_curve(table: InputTable, method: Method) -> CatchCurve:
         meta = growth.meta() | {"temp_c": temp_c}
         ages, perturbed, age_notes = lengths.ages(), lengths.perturbed(), lengths.notes()
     else:
-        lengths, perturbed, age_notes = None, [], []
+        lengths = None
+        perturbed = []
+        age_notes = []
         ages = Ages(class_edges(table.name, abundance.classes, method.role))
         meta = {"origin": stated_origin(options.origin, table.find("age"), table)}
         if table.find("age") is aged_column(table) and table.candidates("length"):

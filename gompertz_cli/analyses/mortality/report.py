@@ -122,16 +122,16 @@ class CatchCurve:
         return columns
 
     def _parameters(self) -> Table:
-        estimate, per, origin = self.estimate, self.per, self.meta["origin"]
+        estimate = self.estimate
+        per = self.per
+        origin = self.meta["origin"]
         model = estimate.fit.model
         if model.name == EXPONENTIAL:
             initial = estimate.production(np.zeros(1))[:, 0]
             rows = [("z", *estimate.rate, "per day"), ("initial_production", *initial, f"{per}, at age 0")]
         else:
-            initial, (first_d, last_d) = (
-                estimate.production(np.array([model.start_d]))[:, 0],
-                estimate.fit.age_range_d,
-            )
+            initial = estimate.production(np.array([model.start_d]))[:, 0]
+            first_d, last_d = estimate.fit.age_range_d
             rows = [
                 ("beta", *estimate.rate, "mortality is beta / age"),
                 ("initial_production", *initial, f"{per}, at the initial age"),
@@ -165,12 +165,14 @@ class CatchCurve:
         return Table.from_rows("comparison", title, headers, rows, decimals={"weight": 3})
 
     def _figure(self) -> Figure:
-        chosen, origin = self.estimate, self.meta["origin"]
+        chosen = self.estimate
+        origin = self.meta["origin"]
         age_d, _, _, daily, se, _, used = self.production
         first_d, last_d = chosen.fit.age_range_d
         span_d = np.linspace(min(first_d, age_d[used].min()), max(last_d, age_d[used].max()), 200)
         fitted, _, low, high = chosen.production(span_d)
-        seen, empty = used & (daily > 0), used & (daily == 0)
+        seen = used & (daily > 0)
+        empty = used & (daily == 0)
         left_out = ~used & (daily > 0) & np.isfinite(daily)
         # A logarithmic axis has no 0, so empty classes stand at its foot.
         foot = max(min(daily[seen].min(), fitted.min()), 1e-3 * daily[seen].min()) / 3
@@ -198,7 +200,8 @@ class CatchCurve:
         return Figure(f"Catch curve: {rate}", [with_ages_in(self.age_unit, panel)])
 
     def _answer(self) -> Iterator[str]:
-        estimate, of_file = self.estimate, self.age_unit or Unit("d")
+        estimate = self.estimate
+        of_file = self.age_unit or Unit("d")
         days = of_file.to_standard(1.0)
 
         def stated(values: Floats, unit: str) -> str:

@@ -40,7 +40,8 @@ def resampled_observations(fit: Fit, resamples: int) -> Iterator[Floats]:
     `sqrt(n / (n - p))` to undo the shrinking that fitting causes. With clusters, each cluster keeps its own
     residuals, which are multiplied together by one normal deviate: a wild cluster bootstrap.
     """
-    problem, rng = fit.problem, np.random.default_rng([fit.problem.settings.seed, 1])
+    problem = fit.problem
+    rng = np.random.default_rng([fit.problem.settings.seed, 1])
     fitted = fit.fitted_on_error_scale
     pool = (fit.residuals - fit.residuals.mean()) * np.sqrt(problem.n / fit.degrees_of_freedom)
     size = max(1, _BLOCK_CELLS // max(problem.n, 2 * problem.size**2))
@@ -161,7 +162,8 @@ def bootstrap(
         report(done)
     theta = np.hstack(blocks)
     theta = theta[:, ~np.isnan(theta).any(axis=0)]
-    summarised, tail = [], tail_share(level, fit)
+    summarised = []
+    tail = tail_share(level, fit)
     for index, block in enumerate(fit.problem.blocks):
         draws = quantities(block, theta)
         for estimate in (estimate for estimate in estimates if estimate.block == index):

@@ -70,7 +70,8 @@ def _undetermined(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> li
         )
         if loadings.size and np.linalg.matrix_rank(loadings, 1e-6) > len(chosen):
             chosen.append(estimate)
-    names, fix = listing(e.name for e in unknown), [e.name for e in chosen or _first_to_fix(unknown)[:1]]
+    names = listing(e.name for e in unknown)
+    fix = [e.name for e in chosen or _first_to_fix(unknown)[:1]]
     verb, values = ("separate", "sets of values") if len(unknown) > 1 else ("determine", "values")
     problem = f"The data cannot {verb} {names}: many {values} fit equally well."
     return [Finding("separation", WARNING, f"{problem} Fix {listing(fix)} from what you know.", fix)]
@@ -79,16 +80,19 @@ def _undetermined(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> li
 @nan_if_undefined
 def _separation(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[Finding]:
     findings = _undetermined(fit, block, free)
-    known, slopes = [estimate for estimate in free if estimate.se > 0], gradients(fit, block, False)
+    known = [estimate for estimate in free if estimate.se > 0]
+    slopes = gradients(fit, block, False)
     spread = np.array([slopes[e.quantity] @ fit.estimates.covariance_root / e.se for e in known], ndmin=2)
-    correlation, named = np.abs(spread @ spread.T), set()
+    correlation = np.abs(spread @ spread.T)
+    named = set()
     for index, estimate in enumerate(known):
         if estimate.se < 0.5 * abs(estimate.value) or estimate.name in named:
             continue
         tied = [rival for rival, r in zip(known, correlation[index], strict=True) if r > _CORRELATION]
         if len(tied) > 1:
             named |= {rival.name for rival in tied}
-            first, least = _first_to_fix(tied)[0], correlation[index][correlation[index] > _CORRELATION].min()
+            first = _first_to_fix(tied)[0]
+            least = correlation[index][correlation[index] > _CORRELATION].min()
             message = (
                 f"The data can barely separate {listing(e.name for e in tied)} (correlation at least "
                 f"{math.floor(least * 1e3) / 1e3:g}). The curve can be trusted within the data, but "
@@ -120,7 +124,8 @@ def _outgrown(progression: Floats, length_mm: Floats, limit_mm: float) -> bool:
     """Return whether the fish grow past the asymptote, and do not just scatter about it or shrink to it."""
     by_age = length_mm[np.argsort(progression, kind="stable")]
     third = max(len(by_age) // 3, 2)
-    youngest, oldest = by_age[:third], by_age[-third:]
+    youngest = by_age[:third]
+    oldest = by_age[-third:]
     return bool(
         np.mean(oldest > limit_mm) > 0.85 and np.median(oldest) > max(1.05 * limit_mm, np.median(youngest))
     )
@@ -131,7 +136,9 @@ def _asymptote(fit: Fit, block: int) -> list[Finding]:
     curve = part.model.curve(fit.kernel(block))
     if curve is None or not part.model.levels_off:
         return []
-    limit_mm, least_mm, most_mm = float(curve.asymptote_mm), part.data.y.min(), part.data.y.max()
+    limit_mm = float(curve.asymptote_mm)
+    least_mm = part.data.y.min()
+    most_mm = part.data.y.max()
     if not 0 < limit_mm < np.inf:
         message = "The curve does not level off, so it has no asymptote. Do not use it beyond the oldest age."
     elif _outgrown(part.model.progression(fit.kernel(block), part.data), part.data.y, limit_mm):
@@ -176,7 +183,8 @@ def _clustered_runs(fit: Fit, block: int, orders: Sequence[Indices]) -> Finding:
     random (Lin, Wei and Ying 2002).
     """
     assert fit.sandwich and fit.problem.cluster is not None
-    rows, part = fit.problem.blocks[block].rows, fit.problem.blocks[block]
+    rows = fit.problem.blocks[block].rows
+    part = fit.problem.blocks[block]
     labels, cluster = np.unique(fit.problem.cluster[rows], return_inverse=True)
     if len(labels) < _CLUSTERS_FOR_RUNS:
         return Finding(
@@ -227,7 +235,9 @@ def _runs(fit: Fit, block: int) -> Finding:
     tests = []
     for which in orders:
         signs = np.bincount(which, fit.residuals[fit.problem.blocks[block].rows] * part.sqrt_weights) > 0
-        above, below, runs = int(signs.sum()), int((~signs).sum()), 1 + int((signs[1:] != signs[:-1]).sum())
+        above = int(signs.sum())
+        below = int((~signs).sum())
+        runs = 1 + int((signs[1:] != signs[:-1]).sum())
         if min(above, below) >= 4 and not fit.is_exact:
             tests.append((runs_p_value(above, below, runs), runs, 1 + 2 * above * below / len(signs)))
     if not tests:
@@ -243,7 +253,8 @@ def _runs(fit: Fit, block: int) -> Finding:
 
 def _lack_of_fit(fit: Fit, block: int, runs: Finding) -> list[Finding]:
     """Check the curve against replicates, which show how far a true curve would lie from their means."""
-    part, rows = fit.problem.blocks[block], fit.problem.blocks[block].rows
+    part = fit.problem.blocks[block]
+    rows = fit.problem.blocks[block].rows
     if isinstance(fit, MixedFit) or fit.is_exact or len(set(part.data.x.tolist())) == len(part.data):
         return []
     cluster = fit.problem.cluster[rows] if fit.sandwich and fit.problem.cluster is not None else None
@@ -308,7 +319,8 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
         return []
     labels, cluster = np.unique(part.data.cluster, return_inverse=True)
     age = part.model.progression(fit.kernel(block), part.data)
-    youngest, oldest = np.full(len(labels), np.inf), np.full(len(labels), -np.inf)
+    youngest = np.full(len(labels), np.inf)
+    oldest = np.full(len(labels), -np.inf)
     np.minimum.at(youngest, cluster, age)
     np.maximum.at(oldest, cluster, age)
     if len(labels) < _FEW_CLUSTERS or np.mean(oldest > youngest) < 0.5 or fit.design_effect < 1.5:

@@ -52,7 +52,8 @@ class ParameterEstimate:
 @nan_if_undefined
 def quantities(block: Block, theta: Numeric, derived: bool = True) -> dict[Quantity, Numeric]:
     """Return every parameter, and then any `derived` values, at each point in `theta`."""
-    kernel, model = block.kernel(theta), block.model
+    kernel = block.kernel(theta)
+    model = block.model
     values = {**model.values(kernel), **block.fixed}
     # A held coordinate is the parameter itself, so take it unrounded.
     for name, coordinate in block.free_coordinates(theta).items():
@@ -192,13 +193,15 @@ def fieller(fit: Fit, estimate: ParameterEstimate, level: float) -> ParameterEst
     circle = margin_of_error(np.array([np.cos(angles), np.sin(angles)]), level, estimate.degrees_of_freedom)
     ellipse = fit.theta[:, None] + covariance_root @ plane @ circle[: plane.shape[1]]
     on_ellipse = quantities(block, ellipse, estimate.derived)
-    ratios, divisors = on_ellipse[estimate.quantity], on_ellipse[divisor]
+    ratios = on_ellipse[estimate.quantity]
+    divisors = on_ellipse[divisor]
     if not np.isfinite(ratios).any():
         return estimate
     if (divisors < 0).all() or not (divisors < 0).any():
         return replace(estimate, lower=float(np.nanmin(ratios)), upper=float(np.nanmax(ratios)))
     note = f"no limits, since {divisor.name} may be 0"
-    low, high = np.max(ratios[ratios < 0], initial=-np.inf), np.min(ratios[ratios > 0], initial=np.inf)
+    low = np.max(ratios[ratios < 0], initial=-np.inf)
+    high = np.min(ratios[ratios > 0], initial=np.inf)
     # If the ellipse also crosses a ratio of 0, then every value fits.
     has_one_sign = len(np.unique(np.sign(ratios * divisors)[np.isfinite(ratios)])) == 1
     if has_one_sign and np.isfinite(high - low):

@@ -187,7 +187,8 @@ class NegativeBinomial(Family):
         self.squared_cv = squared_cv
 
     def terms(self, mean: Floats) -> Terms:
-        count, expected = self.weights * self.observed, self.weights * np.exp(mean)
+        count = self.weights * self.observed
+        expected = self.weights * np.exp(mean)
         # The deviance tends to the Poisson one as the CV goes to 0.
         squared_cv = np.maximum(self.squared_cv, 1e-100)
         of_dispersion = (count + 1 / squared_cv) * (
@@ -223,7 +224,8 @@ class Multinomial(Family):
     _STRAY_SHARE = 0.001
 
     def terms(self, mean: Floats) -> Terms:
-        observed, expected = self.observed + self._STRAY_SHARE, mean + self._STRAY_SHARE
+        observed = self.observed + self._STRAY_SHARE
+        expected = mean + self._STRAY_SHARE
         deviance = 2 * self.weights * (observed * np.log(observed / expected) - observed + expected)
         information = self.weights / expected
         return Terms(deviance, information * (mean - self.observed), information)
@@ -232,7 +234,8 @@ class Multinomial(Family):
     def statistics(self, mean: Floats, parameters: int) -> dict[str, float]:
         """Sum up a fit. Its `dispersion` is near 1 if the members of a sample are independent."""
         share = np.maximum(mean, 1e-300)
-        count, expected = self.weights * self.observed, self.weights * share
+        count = self.weights * self.observed
+        expected = self.weights * share
         samples = round(float(self.observed.sum()))
         # Only a class that a sample could well hold tells anything of the scatter.
         is_likely = expected > 0.5

@@ -109,7 +109,8 @@ class Fit:
     @property
     def log_likelihood(self) -> float:
         """The Gaussian log likelihood on the error scale, with the constants that R's `logLik` includes."""
-        n, rss = self.problem.n, max(self.rss, self.problem.bounds.deviance_floor)
+        n = self.problem.n
+        rss = max(self.rss, self.problem.bounds.deviance_floor)
         return float(np.log(self.problem.sqrt_weights).sum() - n / 2 * (np.log(2 * np.pi * rss / n) + 1))
 
     @property
@@ -203,7 +204,8 @@ class Fit:
     @cached_property
     def _scatter(self) -> tuple[Floats, float]:
         """Each row's squared distance from the true curve, as estimated, and their degrees of freedom."""
-        residuals, cluster = self._linearised[0], self.problem.cluster
+        residuals = self._linearised[0]
+        cluster = self.problem.cluster
         if not self.sandwich or cluster is None:
             return residuals**2 * self.problem.n / self.degrees_of_freedom, self.degrees_of_freedom
         basis = np.linalg.qr(self.row_basis).Q
@@ -293,7 +295,8 @@ class Fit:
 
     def uncertainty(self, block: int = 0) -> Uncertainty:
         """Return the scatter and the covariance of the kernel, as a saved set keeps them."""
-        part, error = self.problem.blocks[block], self.problem.settings.error
+        part = self.problem.blocks[block]
+        error = self.problem.settings.error
         covariance_root = None
         if np.abs(self.decomposition.null_space[part.columns]).max(initial=0) < 1e-6:
             constant = np.zeros(len(part.columns))
@@ -326,7 +329,9 @@ def prepare(model: Model, data: Data, settings: Settings) -> tuple[Model, Data, 
 
 
 def _check_enough_data(block: Block) -> None:
-    model, data, free = block.model, block.data, len(block.free)
+    model = block.model
+    data = block.data
+    free = len(block.free)
     if len(data) <= free:
         raise TooLittleData(
             f"{model.name} has {counted(free, 'free parameter')}, so it needs at least {free + 1} rows, "
@@ -352,7 +357,8 @@ def finish_fit(problem: Problem, minima: Minima, rough: bool = False) -> Fit:
 
     A `rough` fit is only the start of another, and is taken as the search left it.
     """
-    name, settings = problem.blocks[0].model.name, problem.settings
+    name = problem.blocks[0].model.name
+    settings = problem.settings
     if not len(minima.deviance):
         held = listing(sorted({*problem.blocks[0].fixed, *settings.bounds}))
         advice = f"Check the values given for {held}." if held else "Check the data's columns and units."

@@ -87,7 +87,8 @@ def _fit_stacked(problems: Sequence[Problem]) -> Iterator[tuple[Problem, Fit]]:
     minima = stack.minimise(
         best, min(60, iterations), 1e-15, partial(stack.normal_equations, member_rows=rows), 1e-9
     )
-    weights, observed = stack.sqrt_weights[rows] ** 2, stack.observed[rows]
+    weights = stack.sqrt_weights[rows] ** 2
+    observed = stack.observed[rows]
     total = np.sum(weights * (observed - np.average(observed, 1, weights, keepdims=True)) ** 2, axis=1)
     # Noisy groups, and a model that suits few of them, may have better minima far from any of the starts.
     settled = minima.converged & _is_inside(stack, minima.theta) & (minima.deviance < _UNEXPLAINED * total)
@@ -326,7 +327,8 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     settings = fits[0].problem.settings
     design = replace(fits[0].problem.design, groups=len(groups))
     kernels = [fit.kernel(index) for fit in fits for index in range(len(fit.problem.blocks))]
-    rss, df_within = sum(fit.rss for fit in fits), sum(fit.degrees_of_freedom for fit in fits)
+    rss = sum(fit.rss for fit in fits)
+    df_within = sum(fit.degrees_of_freedom for fit in fits)
     pooled = attempt(fit_part, model, Data.concatenate(groups), settings)
     if isinstance(pooled, GompertzError):
         return [Difference(ALL_PARAMETERS, note=f"the pooled fit failed: {pooled.message}")]

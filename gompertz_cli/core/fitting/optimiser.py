@@ -83,7 +83,9 @@ def levenberg_marquardt(
     normal = equations(ends.T, np.arange(count))
     deviance = normal.deviance.copy()
     is_defined = np.isfinite(deviance)
-    members, theta, normal = np.flatnonzero(is_defined), ends[is_defined], normal.take(is_defined)
+    members = np.flatnonzero(is_defined)
+    theta = ends[is_defined]
+    normal = normal.take(is_defined)
     dampings = np.full(len(theta), damping)
     growth = np.full(len(theta), 4.0)
     size = np.full(theta.shape, 1e-150)
@@ -146,5 +148,7 @@ def bfgs(objective: Callable[[Floats], tuple[float, Floats]], point: Floats, tol
             inverse_hessian = update @ inverse_hessian @ update.T + np.outer(step, step) / curvature
         else:
             inverse_hessian *= 4
-        point, value, gradient = point + step, trial_value, trial_gradient
+        point = point + step
+        value = trial_value
+        gradient = trial_gradient
     return point

@@ -211,7 +211,8 @@ class Block:
     @nan_if_undefined
     def coordinates(self, kernels: Floats) -> Floats:
         """Return the free coordinates, within their bounds, that come nearest to each kernel."""
-        coordinates, values = self.reparameterization.coordinates(kernels), self.model.values(kernels)
+        coordinates = self.reparameterization.coordinates(kernels)
+        values = self.model.values(kernels)
         rows = [
             np.clip((values if n in self.reparameterization.held else coordinates)[n], *self.bounds[n])
             for n in self.free
@@ -349,7 +350,8 @@ class Problem:
     @nan_if_undefined
     def linearise(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the weighted residuals (observed minus fitted) at one point, and the weighted Jacobian."""
-        residuals, jacobian = np.empty(self.n), np.zeros((self.n, self.size))
+        residuals = np.empty(self.n)
+        jacobian = np.zeros((self.n, self.size))
         for block in self.blocks:
             varying, chain = chain_rule(block.kernel_slopes(theta), (len(block.columns),))
             residuals[block.rows], by_kernel = block.linearise(block.kernel(theta[:, None, None]), varying)
@@ -376,10 +378,8 @@ class Problem:
             np.zeros(count), np.zeros((count, self.size)), np.zeros((count, self.size, self.size))
         )
         for block in self.blocks:
-            part, columns = (
-                block.normal_equations(theta, members, resamples, member_rows),
-                np.array(block.columns, int),
-            )
+            part = block.normal_equations(theta, members, resamples, member_rows)
+            columns = np.array(block.columns, int)
             total.deviance[:] += part.deviance
             total.score[:, columns] += part.score
             total.information[:, columns[:, None], columns] += part.information

@@ -78,14 +78,16 @@ class _LimitSearch:
         rivals = [self._point_at(theta) for theta in self._fit.minima.theta.T]
         points = [self._point_at(self._fit.theta)]
         points += [point for point in rivals if point.tau < self._tau and np.isfinite(point.value)]
-        inside, stalls = max(points, key=lambda point: point.value), 0
+        inside = max(points, key=lambda point: point.value)
+        stalls = 0
         for _ in range(40):
             weight = _STIFFNESS * self._fit.sigma / step
             point = self._move(inside, inside.value + step, weight)
             if point.tau >= self._tau:
                 return self._between(inside, point, weight)
             advance, rise = point.value - inside.value, point.tau - inside.tau
-            inside, stalls = point, stalls + (advance < 0.01 * step)
+            inside = point
+            stalls = stalls + (advance < 0.01 * step)
             if stalls == 3:
                 break
             needed = 1.1 * advance * (self._tau - point.tau) / rise if rise > 0 else np.inf
@@ -100,7 +102,8 @@ class _LimitSearch:
 
 @nan_if_undefined
 def _limits(fit: Fit, estimate: ParameterEstimate, tau: float) -> list[float]:
-    block, quantity = fit.problem.blocks[estimate.block], estimate.quantity
+    block = fit.problem.blocks[estimate.block]
+    quantity = estimate.quantity
     logged = quantity.positive
     scale = 1.0 if logged else max(abs(estimate.value), 1e-6)
     se = estimate.model_se / estimate.value if logged else estimate.model_se
@@ -156,7 +159,8 @@ def profile(
     ----------
     Zenitani and Kono (2012), eq. 35, for the chi-square limits.
     """
-    tau, profiled = t_quantile(level, fit.degrees_of_freedom), []
+    tau = t_quantile(level, fit.degrees_of_freedom)
+    profiled = []
     if chi_square:
         quantile = NormalDist().inv_cdf((1 + level) / 2) ** 2
         tau = float(np.sqrt(fit.degrees_of_freedom * np.expm1(quantile / fit.problem.n)))

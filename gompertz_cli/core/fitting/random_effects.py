@@ -48,7 +48,9 @@ def parameters_of_effect(name: str, model: Model) -> tuple[str, ...]:
 
 
 def _effects(pooled: Fit, names: Sequence[str]) -> list[Effect]:
-    block, values, effects = pooled.problem.blocks[0], pooled.values(), []
+    block = pooled.problem.blocks[0]
+    values = pooled.values()
+    effects = []
     # A rate is judged in the fit's own coordinates, at the data's temperature and not at a distant reference.
     se = pooled.model_estimates.se
     near_0 = {
@@ -85,7 +87,8 @@ class _Point(NamedTuple):
 class _MixedModel:
     def __init__(self, problem: Problem, effects: Sequence[Effect], cluster: Indices) -> None:
         self.problem, self.effects, self.cluster = problem, effects, cluster
-        self.block, self.count = problem.blocks[0], int(cluster.max()) + 1
+        self.block = problem.blocks[0]
+        self.count = int(cluster.max()) + 1
         self.random = slice(problem.size, problem.size + len(effects))
 
     def values(self, theta: Numeric, shifts: Numeric) -> dict[str, Numeric]:
@@ -137,7 +140,8 @@ class _MixedModel:
 
     def marginal(self, point: _Point, factor: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each cluster's information and score in theta with u refitted, and how u follows theta."""
-        size, (information, crossed) = self.problem.size, self._for_u(point, factor)
+        size = self.problem.size
+        information, crossed = self._for_u(point, factor)
         solved: Numeric = np.linalg.solve(information, crossed)
         reduced: Floats = point.products[:, :size] - crossed[:, :, :size].transpose(0, 2, 1) @ solved
         return reduced[:, :, :size], reduced[:, :, -1], solved[:, :, :size]
@@ -145,7 +149,8 @@ class _MixedModel:
     def with_best_theta(self, point: _Point, factor: Floats) -> _Point:
         """Take a Levenberg-Marquardt step in theta, with the clusters refitted. Stay put if none helps."""
         informations, scores, following = self.marginal(point, factor)
-        score, bounds = scores.sum(axis=0), self.problem.bounds
+        score = scores.sum(axis=0)
+        bounds = self.problem.bounds
         normal = NormalEquations(
             point.losses.sum(keepdims=True), -score[None], informations.sum(axis=0)[None]
         )
@@ -193,9 +198,11 @@ class _LinearModel:
 
     def best_factor(self, start: Floats) -> Floats:
         # In these units a factor near 1 makes a cluster's effects as uncertain as its residuals do.
-        typical, lower = self.of_effects.mean(axis=0), np.tril_indices(len(start))
+        typical = self.of_effects.mean(axis=0)
+        lower = np.tril_indices(len(start))
         cholesky = np.linalg.cholesky(typical + np.diag(1e-8 * np.diag(typical) + 1e-100)).T
-        units, scaled = np.linalg.inv(cholesky), cholesky @ start
+        units = np.linalg.inv(cholesky)
+        scaled = cholesky @ start
         # A factor of 0 is always a stationary point, so the search starts away from it.
         first = np.linalg.cholesky(
             scaled @ scaled.T
@@ -285,7 +292,8 @@ def _alternate(model: _MixedModel, pooled: Fit, gradual: bool) -> MixedFit | Non
     """Take the two steps in turn until neither gains. If `gradual`, the SDs may at most double in a round."""
     problem = model.problem
     factor = np.zeros((len(model.effects), len(model.effects)))
-    point, gain = model.linearised(pooled.theta, np.zeros((model.count, len(model.effects))), factor), np.inf
+    point = model.linearised(pooled.theta, np.zeros((model.count, len(model.effects))), factor)
+    gain = np.inf
     for done in range(min(_MOST_ROUNDS, problem.settings.max_iterations)):
         if not np.isfinite(point.losses).all():
             break
@@ -298,7 +306,8 @@ def _alternate(model: _MixedModel, pooled: Fit, gradual: bool) -> MixedFit | Non
             sizes = np.sqrt(np.diag(best @ best.T) * np.diagonal(linear.of_effects, 0, 1, 2).mean(axis=0))
             best = best * np.minimum(2.0 ** (done - 1) / np.maximum(sizes, 1e-300), 1)[:, None]
         # The two steps can undo each other for ever, so later rounds go only part of the way.
-        share, shifts = min(1, 4 / max(done - 10, 1)), point.u @ factor.T
+        share = min(1, 4 / max(done - 10, 1))
+        shifts = point.u @ factor.T
         factor = best if share == 1 else square_root(share * best @ best.T + (1 - share) * factor @ factor.T)
         kept, afresh = (
             model.linearised(point.theta, u, factor) for u in (shifts @ np.linalg.pinv(factor).T, 0 * shifts)
@@ -334,7 +343,8 @@ def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
         If the fit does not converge.
     """
     problem, cluster = pooled.problem, pooled.problem.cluster
-    count, least = 1 if cluster is None else int(cluster.max()) + 1, LEAST_CLUSTERS + len(names) - 1
+    count = 1 if cluster is None else int(cluster.max()) + 1
+    least = LEAST_CLUSTERS + len(names) - 1
     if cluster is None or count < least:
         raise TooLittleData(
             f"the variance of {listing(names)} needs at least {least} clusters, and there are only {count}."

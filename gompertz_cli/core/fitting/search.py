@@ -107,7 +107,8 @@ def search(problem: Problem) -> Minima:
     (block,), settings = problem.blocks, problem.settings
     if not problem.size:
         return problem.minimise(np.empty((0, 1)), 0, 0).best()
-    model, rng = block.model, np.random.default_rng(settings.seed)
+    model = block.model
+    rng = np.random.default_rng(settings.seed)
     data = _thinned(block.data, block.log_error, rng)
     small = problem if data is block.data else Problem([(model, data)], settings)
     guide = _for_log_regression(data, block.log_error)
@@ -136,7 +137,8 @@ def search(problem: Problem) -> Minima:
 @nan_if_undefined
 def varied_starts(problem: Problem, count: int) -> Floats:
     """Return the best of a one-block problem's starts, and then those least like any already taken."""
-    (block,), rng = problem.blocks, np.random.default_rng(problem.settings.seed)
+    (block,) = problem.blocks
+    rng = np.random.default_rng(problem.settings.seed)
     data = _thinned(block.data, block.log_error, rng)
     starts = problem.coordinates(
         [block.model.starts(_for_log_regression(data, block.log_error), block.fixed, rng)]

@@ -144,7 +144,8 @@ class Reparameterization(ABC):
     """
 
     def __init__(self, held: Collection[str], bounds: SearchBounds) -> None:
-        self.held, self.bounds = frozenset(held), bounds
+        self.held = frozenset(held)
+        self.bounds = bounds
 
     @abstractmethod
     def kernel(self, coordinates: Values) -> Kernel: ...

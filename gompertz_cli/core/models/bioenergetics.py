@@ -15,14 +15,7 @@ from gompertz_cli.errors import InputError
 class Bioenergetics(Model):
     """Specific growth as assimilated food less metabolism, `G = assimilation p Cc / W - U`.
 
-    Parameters
-    ----------
-    budget : Budget
-        The carbon budget, which supplies every constant but the fitted p and Q10.
-
-    References
-    ----------
-    Zenitani and Kono (2012), eq. 32.
+    This is eq. 32 of Zenitani and Kono (2012). The carbon `budget` supplies every constant but p and Q10.
     """
 
     name = "bioenergetics"
@@ -34,7 +27,8 @@ class Bioenergetics(Model):
     x, y = LENGTH, GROWTH
     covariates = (TEMPERATURE, AVAILABILITY)
     # Growth may be negative, and Zenitani and Kono use likelihood-ratio intervals.
-    error_scales, default_intervals = ("additive",), "likelihood-ratio"
+    error_scales = ("additive",)
+    default_intervals = "likelihood-ratio"
     plot = "agreement"
     reports_variance = True
     logarithmic = False

@@ -58,20 +58,9 @@ _STRATA = 32
 class OneCycle(Curve):
     """One cycle of Laird-Gompertz growth.
 
-    `L = l0 exp(a (1 - exp(-alpha s)) / alpha)`, where s is thermal time. The k of the papers is `a / alpha`.
-
-    Parameters
-    ----------
-    ln_l0 : float or ndarray
-        The natural logarithm of the length in mm at s = 0.
-    a : float or ndarray
-        The specific growth rate at s = 0, per thermal day. It is negative in shrinking larvae.
-    alpha : float or ndarray
-        The rate at which the specific growth rate decays, per thermal day. It may be zero or negative.
-
-    References
-    ----------
-    Zweifel and Lasker (1976), eq. 2.
+    `L = l0 exp(a (1 - exp(-alpha s)) / alpha)`, with L in mm and thermal time s in days (Zweifel and Lasker
+    1976, eq. 2). The specific growth rate starts at `a`, which is negative in shrinking larvae, and decays at
+    the rate `alpha`, which may be zero or negative. The k of the papers is `a / alpha`.
     """
 
     ln_l0: Numeric
@@ -112,23 +101,9 @@ class OneCycle(Curve):
 class TwoCycle(Curve):
     """Two cycles of Laird-Gompertz growth, which switch at first feeding.
 
-    Up to the switch at s*, the curve is `OneCycle`. From the length l_star that it has reached then,
+    Up to s*, which is `switch_d`, the curve is `OneCycle`. From the length l_star that it has reached then,
     `L = l_star exp(a2 (1 - exp(-alpha2 (s - s*))) / alpha2)`.
-
-    Parameters
-    ----------
-    ln_l0 : float or ndarray
-        The natural logarithm of the length in mm at s = 0.
-    a1, alpha1 : float or ndarray
-        The first cycle's initial specific growth rate and its rate of decay, per thermal day.
-    a2, alpha2 : float or ndarray
-        The same for the second cycle. In starving larvae, a2 is negative.
-    switch_d : float or ndarray
-        The thermal time s* of the switch, in days.
-
-    References
-    ----------
-    Zweifel and Hunter (1983), eqs. 7 to 7d.
+    In starving larvae, a2 is negative. These are eqs. 7 to 7d of Zweifel and Hunter (1983).
     """
 
     ln_l0: Numeric
@@ -252,7 +227,8 @@ class LairdModel(GrowthModel):
         if self.two_cycles:
             values[self.switch] = OneCycle(*kernel[:3]).length_mm(kernel[5]) if self.thermal else kernel[5]
         if self.thermal:
-            slope, values["beta"] = kernel[self._curve_size], kernel[self._curve_size + 1]
+            slope = kernel[self._curve_size]
+            values["beta"] = kernel[self._curve_size + 1]
             values["m"] = np.divide(slope, values["beta"])
         if self.optimum:
             values["t_opt"] = kernel[-1]
@@ -264,7 +240,8 @@ class LairdModel(GrowthModel):
     def factor(self, kernel: Kernel) -> Factor:
         if not self.thermal:
             return CONSTANT
-        slope, beta = kernel[self._curve_size], kernel[self._curve_size + 1]
+        slope = kernel[self._curve_size]
+        beta = kernel[self._curve_size + 1]
         t_ref_c = kernel[-1] if self.optimum else self.t_ref_c
         return GompertzFactor(slope, beta, t_ref_c, self.optimum)
 
@@ -273,7 +250,8 @@ class LairdModel(GrowthModel):
         return data.x * self.factor(kernel)(data.temp_c) if data.temp_c is not None else data.x
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, Iterator[Numeric]]:
-        thermal_d, factor = self.progression(kernel, data), self.factor(kernel)
+        thermal_d = self.progression(kernel, data)
+        factor = self.factor(kernel)
         log_length, by_time, by_curve = self.curve(kernel).log_gradient(thermal_d)
 
         # This is lazy, so that the temperature response's derivatives are not computed when it is fixed.
@@ -308,10 +286,12 @@ class LairdModel(GrowthModel):
         last = curve.second if isinstance(curve, TwoCycle) else curve
         begins_d = curve.switch_d if isinstance(curve, TwoCycle) else 0.0
         derived: dict[Quantity, Numeric] = {}
-        at_temperature, rate_factor = "", np.array(1.0)
+        at_temperature = ""
+        rate_factor = np.array(1.0)
         if data.temp_c is not None:
             typical_c = float(np.round(np.median(data.temp_c)))
-            at_temperature, rate_factor = f" at {typical_c:g} °C", self.factor(kernel)(typical_c)
+            at_temperature = f" at {typical_c:g} °C"
+            rate_factor = self.factor(kernel)(typical_c)
         else:
             for index, (size, alpha) in enumerate(self.cycles):
                 name = "k" + size[1:].strip("0")
@@ -352,7 +332,8 @@ class LairdModel(GrowthModel):
 
     def nearby(self, kernel: Floats, data: Data) -> Floats:
         if self.two_cycles:
-            row, points = 5, self.progression(kernel, data)
+            row = 5
+            points = self.progression(kernel, data)
         elif self.optimum and data.temp_c is not None:
             row, points = len(kernel) - 1, data.temp_c
         else:
@@ -492,7 +473,8 @@ class _LairdReparameterization(Reparameterization):
         return [np.where(np.abs(np.real(ln_l0)) < 700, ln_l0, np.nan), *cycles, *response]
 
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
-        model, named = self._model, dict(zip(self._model.kernel_names, kernel, strict=True))
+        model = self._model
+        named = dict(zip(self._model.kernel_names, kernel, strict=True))
         coordinates, rate_factor = {}, 1.0
         if model.thermal:
             coordinates = {"m": named["slope"] / self._to_reference(named["beta"]), "beta": named["beta"]}
@@ -539,7 +521,8 @@ def _responses(
     rng: "np.random.Generator",
 ) -> list[Floats]:
     """Draw random values of the temperature factor's slope, beta and optimum, each as a column."""
-    shape, range_c = position.shape, max(float(np.ptp(temp_c)), 1.0)
+    shape = position.shape
+    range_c = max(float(np.ptp(temp_c)), 1.0)
     limit = beta_limit(temp_c, model.t_ref_c)
     beta = np.clip(rng.normal(0.5, 1.5, shape) / range_c, -limit / 2, limit / 2)
     beta = np.full(shape, known["beta"]) if "beta" in known else beta
@@ -581,7 +564,8 @@ def _starts(model: LairdModel, data: Data, known: Mapping[str, float], rng: "np.
         reference_c = response[2] if model.optimum else model.t_ref_c
         thermal_d = data.x * GompertzFactor(response[0], response[1], reference_c, model.optimum)(data.temp_c)
     ordered_d = np.sort(thermal_d, axis=1)
-    youngest_d, oldest_d = ordered_d[:, :1], ordered_d[:, -1:]
+    youngest_d = ordered_d[:, :1]
+    oldest_d = ordered_d[:, -1:]
     switch_d = oldest_d
     if model.two_cycles:
         # Place the switch by rank among the distinct times, so that a densely sampled cycle gets its share.
@@ -606,7 +590,8 @@ def _starts(model: LairdModel, data: Data, known: Mapping[str, float], rng: "np.
     if model.two_cycles:
         columns.append(decay.integral(alphas[1], thermal_d - early_d))
     (level, rate, *later), rss = linear_fits(columns, np.log(data.y), data.weight)
-    alpha, from_d = alphas[0][:, 0], youngest_d[:, 0]
+    alpha = alphas[0][:, 0]
+    from_d = youngest_d[:, 0]
     rate = rate * np.exp(alpha * from_d)
     kernel = [level - rate * decay.integral(alpha, from_d), rate, alpha]
     if model.two_cycles:

@@ -71,8 +71,10 @@ class PowerStages(DevelopmentModel):
         return {name: float(np.exp(ln_a - shift)) for name, ln_a in zip(self.stages, kernel, strict=False)}
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
-        members, (b, t0_c) = stage_members(data, self.stages), kernel[-2:]
-        ln_a, above_c = sum(value * rows for value, rows in zip(kernel, members, strict=False)), data.x - t0_c
+        members = stage_members(data, self.stages)
+        b, t0_c = kernel[-2:]
+        ln_a = sum(value * rows for value, rows in zip(kernel, members, strict=False))
+        above_c = data.x - t0_c
         return ln_a - b * np.log(above_c), [*members, -np.log(above_c), b / above_c]
 
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
@@ -96,7 +98,8 @@ class _PowerReparameterization(Reparameterization):
     """Coordinates that give ln time, its slope and its curvature at the data's mean temperature."""
 
     def __init__(self, model: PowerStages, data: Data, held: Collection[str]) -> None:
-        self._scales, self._middle_c = model.names[:-2], float(np.mean(data.x))
+        self._scales = model.names[:-2]
+        self._middle_c = float(np.mean(data.x))
         columns = [(data.x - self._middle_c)[None, :], *stage_members(data, model.stages)]
         slope = abs(linear_fits(columns, np.log(np.maximum(data.y, 1e-9)), data.weight)[0][0, 0])
         # ln a is about slope × distance × ln distance, for the distance in °C down to the threshold.
@@ -114,6 +117,7 @@ class _PowerReparameterization(Reparameterization):
         return [*ln_a, b, coordinates["t0"] if "t0" in self.held else self._middle_c - above_c]
 
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
-        b, above_c = kernel[-2], self._middle_c - kernel[-1]
+        b = kernel[-2]
+        above_c = self._middle_c - kernel[-1]
         scales = {name: ln_a - b * np.log(above_c) for name, ln_a in zip(self._scales, kernel, strict=False)}
         return scales | {"b": b / above_c, "t0": 1 / above_c}

@@ -74,7 +74,9 @@ class StageFrequency(GompertzStages):
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
         from scipy.special import ndtr
 
-        factor, sigma, ln_y0 = self.factor(kernel), np.exp(kernel[2]), kernel[3:]
+        factor = self.factor(kernel)
+        sigma = np.exp(kernel[2])
+        ln_y0 = kernel[3:]
         members = stage_members(data, (str(self.first_stage), *self.stages))
         ln_age = np.log(data.x * factor(np.asarray(data.temp_c)))
 
@@ -100,7 +102,8 @@ class StageFrequency(GompertzStages):
 
     def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         """Regress ln time on temperature for the eggs of the inner stages, and then place boundaries."""
-        temp_c, members = np.asarray(data.temp_c), stage_members(data, (str(self.first_stage), *self.stages))
+        temp_c = np.asarray(data.temp_c)
+        members = stage_members(data, (str(self.first_stage), *self.stages))
         alpha = np.array([known["alpha"]] if "alpha" in known else [0, 0.04, 0.08, 0.15])
         unit_response = np.log(self.factor([1.0, alpha[:, None]])(temp_c))
         is_open = (members[0] | members[-1]) & (len(members) > 2)
@@ -113,7 +116,8 @@ class StageFrequency(GompertzStages):
         for slope, decay in zip(slopes.ravel(), np.resize(alpha, slopes.size), strict=True):
             ln_age = np.log(data.x * self.factor([slope, decay])(temp_c))
             # Each boundary has as many eggs before it in age as before it in stage.
-            order, shares = np.argsort(ln_age), np.cumsum([data.y @ rows for rows in members])[:-1]
+            order = np.argsort(ln_age)
+            shares = np.cumsum([data.y @ rows for rows in members])[:-1]
             ln_y0 = np.interp(shares, np.cumsum(data.y[order]), ln_age[order]) + 1e-3 * np.arange(len(shares))
             kernels += [[slope, decay, np.log(sigma), *ln_y0] for sigma in (0.07, 0.3)]
         return np.array(kernels).T

@@ -114,7 +114,8 @@ class StageLine(DevelopmentModel):
 
     def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         free = GompertzStages(self.t_ref_c).for_data(data)
-        kernels, number = free.starts(data, known, rng), np.array(list(map(self._number, free.stages)))
+        kernels = free.starts(data, known, rng)
+        number = np.array(list(map(self._number, free.stages)))
         hours = 24 * np.exp(kernels[2:].T)
         weights = np.ones(len(number)) if self.is_log else np.nan_to_num(np.nanmedian(hours, axis=0) ** -2.0)
         targets = np.log(hours) if self.is_log else hours
@@ -149,7 +150,8 @@ class _LineReparameterization(Reparameterization):
     def __init__(self, model: StageLine, data: Data, held: Collection[str]) -> None:
         self._response = StageReparameterization(GompertzStages(model.t_ref_c), data.x, held)
         super().__init__(held, self._response.bounds)
-        self._model, self._middle_c = model, float(np.mean(data.x))
+        self._model = model
+        self._middle_c = float(np.mean(data.x))
 
     def _line(self, a: Numeric, b: Numeric, factor: Numeric) -> dict[str, Numeric]:
         return {"a": a + np.log(factor), "b": b} if self._model.is_log else {"a": a * factor, "b": b * factor}

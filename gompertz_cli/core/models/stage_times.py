@@ -132,7 +132,8 @@ class StageReparameterization(Reparameterization):
     def __init__(self, model: StageModel, temp_c: Floats, held: Collection[str]) -> None:
         limit = beta_limit(temp_c, model.t_ref_c)
         super().__init__(held, {"alpha": (-limit, limit)})
-        self._model, self._middle_c = model, float(np.mean(temp_c))
+        self._model = model
+        self._middle_c = float(np.mean(temp_c))
         self._size = len(model.response)
 
     def _to_reference(self, coordinates: Values) -> Numeric:
@@ -151,7 +152,8 @@ class StageReparameterization(Reparameterization):
         ]
 
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
-        names, log_factor = self._model.names, np.log(self._model.factor(kernel)(self._middle_c))
+        names = self._model.names
+        log_factor = np.log(self._model.factor(kernel)(self._middle_c))
         coordinates = dict(zip(names, kernel, strict=True))
         coordinates[names[0]] = coordinates[names[0]] / self._to_reference(coordinates)
         return coordinates | {name: coordinates[name] - log_factor for name in names[self._size :]}

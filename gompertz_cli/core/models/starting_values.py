@@ -57,16 +57,19 @@ def method_1(x: Floats, y: Floats) -> PaperStart | None:
     if len(x) < 3 or np.ptp(log_y) == 0:
         return None
     # Try both sides of the data, because an accelerating curve moves away from its asymptote.
-    sides, log_gaps = np.repeat([1.0, -1.0], 40), np.tile(np.linspace(-8, 4, 40), 2)
+    sides = np.repeat([1.0, -1.0], 40)
+    log_gaps = np.tile(np.linspace(-8, 4, 40), 2)
     width = 0.4
     for _ in range(4):
         log_limits = np.where(sides > 0, log_y.max(), log_y.min()) + sides * np.ptp(log_y) * np.exp(log_gaps)
         a, b, r_squared = straight_lines(x - x[0], np.log(np.abs(log_limits[:, None] - log_y)))
         best = int(np.argmax(np.nan_to_num(r_squared)))
         side = sides[best]
-        sides, log_gaps = np.full(21, side), log_gaps[best] + np.linspace(-width, width, 21)
+        sides = np.full(21, side)
+        log_gaps = log_gaps[best] + np.linspace(-width, width, 21)
         width /= 10
-    y_inf, k = np.exp(log_limits[best]), side * np.exp(a[best])
+    y_inf = np.exp(log_limits[best])
+    k = side * np.exp(a[best])
     return _if_finite(PaperStart("Method 1", x[0], a[best], b[best], r_squared[best], y_inf, -b[best], k))
 
 
@@ -79,10 +82,12 @@ def method_2(x: Floats, y: Floats) -> PaperStart | None:
     x, log_y = _means(x, y)
     if len(x) < 3:
         return None
-    even_x, step = np.linspace(x[0], x[-1], len(x)), (x[-1] - x[0]) / (len(x) - 1)
+    even_x = np.linspace(x[0], x[-1], len(x))
+    step = (x[-1] - x[0]) / (len(x) - 1)
     log_y = np.interp(even_x, x, log_y)
     a, b, r_squared = (float(value) for value in straight_lines(log_y[:-1], log_y[1:]))
-    alpha, log_limit = -np.log(b) / step, np.divide(a, 1 - b)
+    alpha = -np.log(b) / step
+    log_limit = np.divide(a, 1 - b)
     k = float(np.mean((log_limit - log_y) * np.exp(alpha * (even_x - x[0]))))
     return _if_finite(PaperStart("Method 2", x[0], a, b, r_squared, np.exp(log_limit), alpha, k))
 

@@ -42,7 +42,8 @@ class WeightedRatios(Family):
 
     def terms(self, mean: Floats) -> Terms:
         fitted = np.exp(np.minimum(self._power * mean, 100))
-        residuals, weighted = fitted - self.observed, self.weights * fitted
+        residuals = fitted - self.observed
+        weighted = self.weights * fitted
         return Terms(self.weights * residuals**2, self._power * weighted * residuals, weighted * fitted)
 
 
@@ -126,7 +127,8 @@ class NetFit:
             for net in (0, 1)
         )
         fitted = 1 / (1 + np.exp(-self.model.log_ratios(self.theta[:, None])[0][0]))
-        residuals, weights = (standard / (standard + test) - fitted)[self.used], (standard + test)[self.used]
+        residuals = (standard / (standard + test) - fitted)[self.used]
+        weights = (standard + test)[self.used]
         return self.is_overdispersed and bool(np.average(residuals**2, weights=weights) > 0.1**2)
 
     def at_limit(self, theta: Floats) -> Mask:
@@ -142,8 +144,10 @@ class NetFit:
 
 def _starts(model: NetModel, caught_mm: Floats) -> Floats:
     """Return starting curves spread over the lengths caught. In half of them, the two nets start alike."""
-    random, count = np.random.default_rng(DEFAULT_SEED), _STARTS_PER_CURVE * len(model.curves)
-    starts, span_mm = np.zeros((model.size, count)), np.ptp(caught_mm)
+    random = np.random.default_rng(DEFAULT_SEED)
+    count = _STARTS_PER_CURVE * len(model.curves)
+    starts = np.zeros((model.size, count))
+    span_mm = np.ptp(caught_mm)
     for index, name in enumerate(model.curves):
         place = random.uniform(0.1, 1, count) if kind_of(name) == ENTRY else random.uniform(-0.1, 0.7, count)
         starts[2 * index] = caught_mm[0] + span_mm * place
@@ -174,7 +178,8 @@ def fit_nets(model: NetModel, experiments: Mapping[str, Experiment], method: str
     minima = descend(rough.best(12).theta, 400, 1e-13).best(12)
     if not len(minima.deviance):
         raise AnalysisError("No curves give these catches a finite fit. Check the counts and volumes.")
-    kept, fitted = [0], model.log_ratios(minima.theta)[0][:, used]
+    kept = [0]
+    fitted = model.log_ratios(minima.theta)[0][:, used]
     for index in range(1, len(minima.deviance)):
         distinct = all(np.abs(fitted[index] - fitted[earlier]).max() > 0.02 for earlier in kept)
         if (
@@ -194,7 +199,9 @@ def bootstrap(
     The ratio method holds the size of each catch fixed, as Somerton and Kobayashi (1989) do. For the
     likelihood method, the sizes vary too.
     """
-    model, random, blocks = fit.model, np.random.default_rng(seed), []
+    model = fit.model
+    random = np.random.default_rng(seed)
+    blocks = []
     experiments = [fit.experiments[kind] for kind in model.experiments]
     hauls = max(
         len(net.counts)
@@ -239,12 +246,12 @@ def normal_draws(fit: NetFit, count: int, seed: int = DEFAULT_SEED) -> Floats:
 
 def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:
     """Say why, for each curve that the data do not determine."""
-    model, (first_mm, last_mm), reasons = fit.model, fit.trials_mm, {}
+    model = fit.model
+    first_mm, last_mm = fit.trials_mm
+    reasons = {}
     for index, name in enumerate(model.curves):
-        parameters, chance = (
-            slice(2 * index, 2 * index + 2),
-            model.curve(name, fit.theta)([first_mm, last_mm]),
-        )
+        parameters = slice(2 * index, 2 * index + 2)
+        chance = model.curve(name, fit.theta)([first_mm, last_mm])
         share_at_limit = fit.at_limit(resampled)[parameters].any(axis=0).mean()
         runaway = fit.at_limit(fit.theta)[parameters].any() or share_at_limit > _RUNAWAY_SHARE
         if not runaway and np.ptp(percentile_limits(resampled[2 * index], 0.95)) <= (last_mm - first_mm) / 2:
@@ -261,7 +268,8 @@ def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:
 @nan_if_undefined
 def curve_estimates(fit: NetFit, resampled: Floats, level: float) -> list[tuple[str | None, str, Floats]]:
     """Return each quantity's curve and name, with its estimate, standard error and two limits."""
-    model, estimate_and_resamples = fit.model, np.column_stack([fit.theta, resampled])
+    model = fit.model
+    estimate_and_resamples = np.column_stack([fit.theta, resampled])
 
     def summary(values: Floats) -> Floats:
         return np.array([values[0], values[1:].std(ddof=1), *percentile_limits(values[1:], level)])

@@ -77,7 +77,8 @@ class NetModel:
     def bounds(self, caught_mm: Sequence[float]) -> tuple[Floats, Floats]:
         """Return the search bounds, beyond which a curve is flat or a step over the lengths caught."""
         first_mm, last_mm = min(caught_mm), max(caught_mm)
-        span_mm, splits = last_mm - first_mm, self.size - 2 * len(self.curves)
+        span_mm = last_mm - first_mm
+        splits = self.size - 2 * len(self.curves)
         lower = [first_mm - span_mm, np.log(0.5 / span_mm)] * len(self.curves)
         upper = [last_mm + span_mm, np.log(10 / np.diff(self.length_mm).min())] * len(self.curves)
         return np.array(lower + [-6.0] * splits), np.array(upper + [6.0] * splits)
@@ -95,25 +96,27 @@ class NetModel:
         """
         length_mm = self.length_mm if length_mm is None else length_mm
         shape = (len(self.experiments), len(length_mm))
-        values, slopes = np.zeros((theta.shape[1], *shape)), np.zeros((theta.shape[1], self.size, *shape))
+        values = np.zeros((theta.shape[1], *shape))
+        slopes = np.zeros((theta.shape[1], self.size, *shape))
         for index, name in enumerate(self.curves):
             slope = DIRECTION[kind_of(name)] * np.exp(theta[2 * index + 1, :, None])
             logit = slope * (length_mm - theta[2 * index, :, None])
             if self.name == COVERED:
                 # The cover holds what the net lost, so the ratio is the odds of retention.
-                log_chance, by_logit = logit, np.ones_like(logit)
+                log_chance = logit
+                by_logit = np.ones_like(logit)
             else:
                 against = np.exp(-np.maximum(logit, -300))
                 total = 1 + against
-                log_chance, by_logit = -np.log(total), against / total
-            by_l50, by_slope = -slope * by_logit, logit * by_logit
+                log_chance = -np.log(total)
+                by_logit = against / total
+            by_l50 = -slope * by_logit
+            by_slope = logit * by_logit
             for place, powers in enumerate(self.powers.values()):
                 if power := powers.get(name):
                     values[:, place] += power * log_chance
-                    slopes[:, 2 * index, place], slopes[:, 2 * index + 1, place] = (
-                        power * by_l50,
-                        power * by_slope,
-                    )
+                    slopes[:, 2 * index, place] = power * by_l50
+                    slopes[:, 2 * index + 1, place] = power * by_slope
         for place, kind in enumerate(self.experiments):
             values[:, place] += self.split(kind, theta)[:, None]
             if self.free_split:
