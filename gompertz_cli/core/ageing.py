@@ -24,7 +24,7 @@ def since_peak_d(hour: Floats, spawn_hour: float) -> Floats:
 
 
 def nights_ago(age_d: Floats, since_peak_d: Floats) -> Floats:
-    """Return which night's peak is nearest to each age: 0 for the last, and -1 for one just beginning."""
+    """Return how many nights ago each egg was spawned: 0 at the last peak, and -1 at the coming one."""
     return np.rint(age_d - since_peak_d)
 
 
@@ -96,25 +96,28 @@ class Ageing:
 
         Its distance from the estimated age is carried over as thermal time.
         """
-        if isinstance(history := self.history, ConstantHistory):
+        history = self.history
+        if isinstance(history, ConstantHistory):
             return at_mean_d
-        extra_d, event_d = at_mean_d - self.constant_age_d(event, self.mean_temp_c), self.event_d(event)
+        extra_d = at_mean_d - self.constant_age_d(event, self.mean_temp_c)
+        event_d = self.event_d(event)
 
-        def moved(moment: Moment, rows: Mask) -> Floats:
-            own, thermal_d = history.take(rows), extra_d[rows] * moment.factor(self.mean_temp_c[rows])
+        def converted(moment: Moment, rows: Mask) -> Floats:
+            thermal_d = extra_d[rows] * moment.factor(self.mean_temp_c[rows])
             # The anchor has a known date, so the change goes to the other end of the interval.
             if self.from_capture:
-                return -own.after(moment.factor, event_d[rows], -thermal_d)
-            return own.after(moment.factor, self.observed_d[rows], thermal_d) - event_d[rows]
+                return -history.take(rows).after(moment.factor, event_d[rows], -thermal_d)
+            return history.take(rows).after(moment.factor, self.observed_d[rows], thermal_d) - event_d[rows]
 
-        return self._by_row(moved)
+        return self._by_row(converted)
 
 
 def curve_time_d(
     development: Development, origin: str, history: SeriesHistory, start_d: Floats, end_d: Floats
 ) -> Floats:
     """Return the thermal time on the growth curve at `end_d`, given that the origin was at `start_d`."""
-    start, factor = development.events[origin], development.factor
+    start = development.events[origin]
+    factor = development.factor
     if start.factor == factor or start.thermal_d == 0:
         return start.thermal_d + history.thermal_d(factor, start_d, end_d)
     # An origin with a temperature response of its own is first traced back to the start of the curve.
@@ -152,7 +155,8 @@ def constant_equivalent(
 
     end_d = start_d + age_d
     moment = Moment(curve_time_d(development, origin, history, start_d, end_d), development.factor)
-    mean_c, temp_c = history.mean_temp_c(start_d, end_d), history.temp_c(end_d)
+    mean_c = history.mean_temp_c(start_d, end_d)
+    temp_c = history.temp_c(end_d)
     rate_ratio = development.factor(temp_c) / development.factor(mean_c)
     phases = development.phases_by(age_d, event_age_d)
     return ConstantEquivalent(development.age_d(moment, mean_c, origin), mean_c, temp_c, rate_ratio, phases)

@@ -109,7 +109,8 @@ class Development:
         first, last = self._first_and_last(name)
         if first not in self.events or last not in self.events:
             return None
-        start, end = self.events[first], self.ends.get(last, self.events[last])
+        start = self.events[first]
+        end = self.ends.get(last, self.events[last])
         return Moment((start.thermal_d + end.thermal_d) / 2, start.factor)
 
     def _first_and_last(self, name: str) -> tuple[str, str]:
@@ -118,9 +119,10 @@ class Development:
 
     def stage_span(self, text: str) -> tuple[Moment, Moment]:
         """Return the moments at which a known, numbered stage begins and ends. See `stages.stage_span`."""
-        moment, name = self.stage(text), stage_name(text)
+        moment = self.stage(text)
         if moment is None:
             raise InputError(f"This development has no stage {text}.")
+        name = stage_name(text)
         first, last = self._first_and_last(name)
         if last in self.ends:
             return self.events[first], self.ends[last]
@@ -192,7 +194,8 @@ class Development:
     @nan_if_undefined
     def thermal_d(self, age_d: ArrayLike, temp_c: ArrayLike, origin: str | None = None) -> Floats:
         """Return the thermal time on the growth curve at an age. It is NaN before the curve starts."""
-        start, factor = self._origin(origin), self.factor(as_floats(temp_c, "temp_c"))
+        start = self._origin(origin)
+        factor = self.factor(as_floats(temp_c, "temp_c"))
         start_d = start.thermal_d if start.factor == self.factor else start.age_d(temp_c) * factor
         thermal_d = start_d + as_floats(age_d, "age_d") * factor
         return np.where(thermal_d >= 0, thermal_d, np.nan)
@@ -290,40 +293,11 @@ class Development:
         sigma: float,
         origin: str | None = None,
     ) -> tuple[Floats, Floats]:
-        """Return the length and growth rate at a percentile of a cohort.
+        """Return the length (mm) and growth rate (mm/d) at a percentile of a cohort, from 0 to 100.
 
         `ln(L_z / L_hatch) = exp(z sigma) ln(L / L_hatch)`, where L is the median length and z is the normal
-        deviate of the percentile. Larvae differ only from hatch on, so every percentile of eggs is the
-        median.
-
-        Parameters
-        ----------
-        age_d : array_like
-            Age, in days from `origin`.
-        temp_c : array_like
-            Water temperature, in °C.
-        percentile : array_like
-            The percentile, between 0 and 100.
-        sigma : float
-            The standard deviation among larvae of `ln ln(L / L_hatch)`.
-        origin : str, optional
-            The event that ages count from, such as "hatch". The default is the development's own.
-
-        Returns
-        -------
-        length_mm : ndarray
-            Length, in mm.
-        growth_mm_d : ndarray
-            Growth, in mm per day.
-
-        Raises
-        ------
-        InputError
-            If there is no growth curve, or hatch or `origin` is not a known event.
-
-        References
-        ----------
-        Zweifel and Hunter (1983), Table 8.
+        deviate of the percentile (Zweifel and Hunter 1983, Table 8). So `sigma` is the SD among larvae of `ln
+        ln(L / L_hatch)`. Larvae differ only from hatch on, so every percentile of eggs is the median.
         """
         from statistics import NormalDist
 
@@ -331,7 +305,8 @@ class Development:
         z = np.array([NormalDist().inv_cdf(level / 100) for level in levels])[which]
         hatched = np.asarray(age_d) >= self.age_d(self._origin(HATCH), temp_c, origin)
         exponent = np.where(hatched, np.exp(z * sigma), 1.0)
-        median_mm, hatch_mm = self.length_mm(age_d, temp_c, origin), self.length_mm(0.0, temp_c, HATCH)
+        median_mm = self.length_mm(age_d, temp_c, origin)
+        hatch_mm = self.length_mm(0.0, temp_c, HATCH)
         length_mm = hatch_mm * (median_mm / hatch_mm) ** exponent
         return length_mm, exponent * length_mm / median_mm * self.growth_mm_d(age_d, temp_c, origin)
 
@@ -339,31 +314,13 @@ class Development:
     def equivalent_temperatures_c(
         self, moment: Moment, age_d: ArrayLike, origin: str | None = None
     ) -> tuple[Floats, Floats]:
-        """Return the constant temperature at which a moment is reached at a given age (the LGET).
+        """Return the constant temperature (°C) at which a moment is reached at a given age (the LGET).
 
-        It solves `g(T) = (s - s_origin) / age` for T.
-
-        Parameters
-        ----------
-        moment : Moment
-            A moment from `at_length` or `stage`.
-        age_d : array_like
-            Age, in days from `origin`.
-        origin : str, optional
-            The event that ages count from, such as "hatch". The default is the development's own.
-
-        Returns
-        -------
-        first_c : ndarray
-            The temperature, in °C, or NaN if there is none.
-        second_c : ndarray
-            A second, warmer solution, as beyond an optimum temperature. Otherwise it is NaN.
-
-        References
-        ----------
-        Zweifel and Hunter (1983), eq. 12. The printed equation omits the age.
+        It solves `g(T) = (s - s_origin) / age` for T. This is eq. 12 of Zweifel and Hunter (1983), which as
+        printed omits the age. The second array has any warmer solution, as beyond an optimum temperature.
         """
-        start, age = self._origin(origin), np.asarray(age_d, dtype=float)
+        start = self._origin(origin)
+        age = np.asarray(age_d, dtype=float)
         if start.factor == moment.factor or start.thermal_d == 0:
             return moment.factor.temperatures_c((moment.thermal_d - start.thermal_d) / age)
 

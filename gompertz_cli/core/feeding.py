@@ -1,6 +1,7 @@
 """The prey that a larva can catch, the food that it needs, and how fast it grows.
 
-The model is that of Zenitani and Kono (2012). Arguments broadcast, and food is measured as carbon.
+The model, and every numbered equation, is that of Zenitani and Kono (2012). Arguments broadcast. Lengths are
+in mm and temperatures in °C, and food is measured as carbon.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,22 +14,13 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, as_floats, 
 from gompertz_cli.core.estimates import Estimates
 
 # Zenitani and Kono's eq. 13 misprints the product of these as 8.64e-4.
-_S_PER_D, _M3_PER_MM3 = 86_400, 1e-9
+_S_PER_D = 86_400
+_M3_PER_MM3 = 1e-9
 
 
 @dataclass(frozen=True)
 class Body:
-    """A larva's dry weight and carbon, as a power of its length.
-
-    Parameters
-    ----------
-    dry_mg_at_1_mm : float
-        The coefficient a in `dry weight = a L^b`, in mg.
-    exponent : float
-        The exponent b.
-    carbon_share : float
-        The share of dry weight that is carbon.
-    """
+    """A larva's dry weight in mg, `dry_mg_at_1_mm L^exponent`, and the share of it that is carbon."""
 
     dry_mg_at_1_mm: float
     exponent: float
@@ -40,22 +32,7 @@ class Body:
         return self.dry_mg_at_1_mm * as_floats(length_mm, "length_mm") ** self.exponent
 
     def carbon_mg(self, length_mm: ArrayLike) -> Floats:
-        """Return the body carbon, `W = carbon_share a L^b`.
-
-        Parameters
-        ----------
-        length_mm : array_like
-            Length, in mm.
-
-        Returns
-        -------
-        ndarray
-            Carbon, in mg.
-
-        References
-        ----------
-        Zenitani and Kono (2012), eq. 4.
-        """
+        """Return the body carbon in mg, `W = carbon_share a L^b` (eq. 4)."""
         return self.carbon_share * self.dry_mg(length_mm)
 
 
@@ -98,23 +75,9 @@ class Budget:
 
     @nan_if_undefined
     def metabolism_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
-        """Return the specific metabolic rate, `U = a w^b Q10^((T - t_ref) / 10)`, with dry weight w in µg.
+        """Return the specific metabolic rate, which is the share of body carbon that is respired per day.
 
-        Parameters
-        ----------
-        length_mm : array_like
-            Length, in mm.
-        temp_c : array_like
-            Water temperature, in °C.
-
-        Returns
-        -------
-        ndarray
-            The share of body carbon that is respired per day.
-
-        References
-        ----------
-        Zenitani and Kono (2012), eq. 25.
+        `U = a w^b Q10^((T - t_ref) / 10)`, with dry weight w in µg (eq. 25).
         """
         dry_ug = 1000 * self.body.dry_mg(length_mm)
         at_t_ref = self.metabolism.per_d_at_1_ug * dry_ug**self.metabolism.exponent
@@ -148,24 +111,7 @@ class Budget:
 
     @nan_if_undefined
     def requirement_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
-        """Return the available food at which growth stops, `U W / (assimilation p)`.
-
-        Parameters
-        ----------
-        length_mm : array_like
-            Length, in mm.
-        temp_c : array_like
-            Water temperature, in °C.
-
-        Returns
-        -------
-        ndarray
-            Food, in mg of carbon per day.
-
-        References
-        ----------
-        Zenitani and Kono (2012), eq. 37.
-        """
+        """Return the food available (mg C/day) at which growth stops, `U W / (assimilation p)` (eq. 37)."""
         respired_mgc_d = self.metabolism_per_d(length_mm, temp_c) * self.body.carbon_mg(length_mm)
         return respired_mgc_d / (self.assimilation * self.p)
 
@@ -207,10 +153,7 @@ class Budget:
 
 @dataclass(frozen=True)
 class Prey:
-    """One class of prey, with its density, mean length and mean carbon.
-
-    The means are eqs. 10 and 11 of Zenitani and Kono (2012).
-    """
+    """One class of prey, with its density, and its mean length and mean carbon (eqs. 10 and 11)."""
 
     density_per_m3: Numeric
     length_mm: Numeric
@@ -256,45 +199,16 @@ class PreySearch:
         return float(np.divide(-self.lengths_per_s_at_0_c, self.lengths_per_s_per_c))
 
     def speed_mm_s(self, length_mm: ArrayLike, temp_c: ArrayLike) -> Floats:
-        """Return the larva's swimming speed, `L (a + b T)`.
+        """Return the larva's swimming speed in mm per second, `L (a + b T)` (eq. 18).
 
-        Parameters
-        ----------
-        length_mm : array_like
-            Length, in mm.
-        temp_c : array_like
-            Water temperature, in °C.
-
-        Returns
-        -------
-        ndarray
-            Speed, in mm per second. It is NaN in water so cold that the formula is not positive.
-
-        References
-        ----------
-        Zenitani and Kono (2012), eq. 18.
+        It is NaN in water so cold that the formula is not positive.
         """
         lengths_per_s = self.lengths_per_s_at_0_c + self.lengths_per_s_per_c * as_floats(temp_c, "temp_c")
         return as_floats(length_mm, "length_mm") * np.where(lengths_per_s > 0, lengths_per_s, np.nan)
 
     @nan_if_undefined
     def catchable(self, length_mm: ArrayLike, prey_mm: ArrayLike) -> Mask:
-        """Return whether prey lie within the sizes that a larva can catch, with both limits included.
-
-        Parameters
-        ----------
-        length_mm, prey_mm : array_like
-            The lengths of the larva and of the prey, in mm.
-
-        Returns
-        -------
-        ndarray of bool
-            True where the prey can be caught.
-
-        References
-        ----------
-        Zenitani and Kono (2012), eqs. 20 to 22.
-        """
+        """Return whether prey are of a size that a larva can catch, limits included (eqs. 20 to 22)."""
         from_mm, least_mm = np.array(sorted(self.least_prey_mm)).T
         least = least_mm[np.maximum(np.searchsorted(from_mm, length_mm, side="right") - 1, 0)]
         most = self.most_prey_mm_at_0 * np.exp(self.most_prey_rise_per_mm * as_floats(length_mm, "length_mm"))
@@ -303,56 +217,23 @@ class PreySearch:
 
     @nan_if_undefined
     def encounters_per_d(self, length_mm: ArrayLike, temp_c: ArrayLike, prey: Prey) -> Floats:
-        """Return the rate at which a larva meets prey of one class.
+        """Return the number of prey of one class that a larva meets in a day.
 
         While it feeds, the rate is `pi R² density (3 u² + v²) / (3 u)`. R is the encounter radius, and u and
-        v are the speeds of the faster and the slower swimmer.
-
-        Parameters
-        ----------
-        length_mm : array_like
-            Length, in mm.
-        temp_c : array_like
-            Water temperature, in °C.
-        prey : Prey
-            The class of prey.
-
-        Returns
-        -------
-        ndarray
-            Encounters per day.
-
-        References
-        ----------
-        Zenitani and Kono (2012), eqs. 13 to 17, after Gerritsen and Strickler.
+        v are the speeds of the faster and the slower swimmer (eqs. 13 to 17, after Gerritsen and Strickler).
         """
-        own = self.speed_mm_s(length_mm, temp_c)
-        faster, slower = np.maximum(own, prey.speed_mm_s), np.minimum(own, prey.speed_mm_s)
+        larva_mm_s = self.speed_mm_s(length_mm, temp_c)
+        faster = np.maximum(larva_mm_s, prey.speed_mm_s)
+        slower = np.minimum(larva_mm_s, prey.speed_mm_s)
         radius_mm = self.radius_per_length * (as_floats(length_mm, "length_mm") + prey.length_mm)
         swept_mm3_s = np.pi * radius_mm**2 * (3 * faster**2 + slower**2) / (3 * faster)
         return swept_mm3_s * _M3_PER_MM3 * _S_PER_D * self.daylight_share * prey.density_per_m3
 
     @nan_if_undefined
     def food_mgc_d(self, length_mm: ArrayLike, temp_c: ArrayLike, prey: Prey) -> Floats:
-        """Return the food available from one class of prey, as encounters times carbon per prey.
+        """Return the food available from one class of prey, in mg of carbon per day (a term of eq. 12).
 
-        Parameters
-        ----------
-        length_mm : array_like
-            Length, in mm.
-        temp_c : array_like
-            Water temperature, in °C.
-        prey : Prey
-            The class of prey.
-
-        Returns
-        -------
-        ndarray
-            Food, in mg of carbon per day. It is 0 if the larva cannot catch prey of this size.
-
-        References
-        ----------
-        Zenitani and Kono (2012), eq. 12, which sums this over the classes.
+        It is encounters times carbon per prey, or 0 if the larva cannot catch prey of this size.
         """
         encounters = self.encounters_per_d(length_mm, temp_c, prey)
         return encounters * self.catchable(length_mm, prey.length_mm) * prey.carbon_mg
@@ -387,7 +268,7 @@ def food_supply(
     length_mm: Floats,
     temp_c: ArrayLike,
 ) -> FoodSupply:
-    """Add up the food that larvae meet among the prey of their cruise. Zenitani and Kono (2012), eq. 12."""
-    own = {name: prey.take(cruise) for name, prey in classes.items()}
-    food = {name: search.food_mgc_d(length_mm, temp_c, prey) for name, prey in own.items()}
-    return FoodSupply(food, np.sum([prey.density_per_m3 for prey in own.values()], axis=0))
+    """Add up the food that larvae meet among the prey of their cruise (eq. 12)."""
+    of_cruise = {name: prey.take(cruise) for name, prey in classes.items()}
+    food = {name: search.food_mgc_d(length_mm, temp_c, prey) for name, prey in of_cruise.items()}
+    return FoodSupply(food, np.sum([prey.density_per_m3 for prey in of_cruise.values()], axis=0))

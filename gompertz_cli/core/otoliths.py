@@ -87,17 +87,9 @@ def allometric_mm(
 
 
 def regression_intercept_mm(capture_radius: Floats, capture_mm: Floats) -> float:
-    """Return the Fraser-Lee intercept, from the regression of length on otolith radius at capture.
+    """Return the Fraser-Lee intercept (mm), from the regression of length on otolith radius at capture.
 
-    Parameters
-    ----------
-    capture_radius, capture_mm : ndarray
-        The radius and the length (mm) of each fish.
-
-    Returns
-    -------
-    float
-        The length at radius 0, in mm. It is NaN with fewer than three fish, or if all radii are equal.
+    It is NaN with fewer than three fish, or if all radii are equal.
     """
     if len(capture_radius) < 3 or np.ptp(capture_radius) == 0:
         return np.nan
@@ -108,24 +100,9 @@ def regression_intercept_mm(capture_radius: Floats, capture_mm: Floats) -> float
 def specific_growth_per_d(
     length_mm: Floats, later_mm: Floats, span_d: float, weight_exponent: float
 ) -> Floats:
-    """Return the weight-specific growth rate between two lengths, `((L2 / L1)^b - 1) / span`.
+    """Return the gain in weight, per unit of starting weight per day, between two lengths `span_d` apart.
 
-    Parameters
-    ----------
-    length_mm, later_mm : ndarray
-        The lengths L1 and L2 at the start and end of the interval, in mm.
-    span_d : float
-        The length of the interval, in days.
-    weight_exponent : float
-        The exponent b of weight on length.
-
-    Returns
-    -------
-    ndarray
-        The gain in weight per unit of starting weight per day.
-
-    References
-    ----------
-    Zenitani and Kono (2012), eq. 5.
+    `G = ((L2 / L1)^b - 1) / span`, where b is the exponent of weight on length (Zenitani and Kono 2012, eq.
+    5).
     """
     return ((later_mm / length_mm) ** weight_exponent - 1) / span_d

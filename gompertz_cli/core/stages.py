@@ -34,7 +34,7 @@ def numeral(number: float) -> str:
 def stage_numbers(name: str) -> list[float]:
     """Return the numbers in a stage's name: `[6]` for VI, `[8, 9]` for VIII-IX, and `[]` for hatch."""
     parts = name.split("-")
-    numbers = [number for part in parts if (number := _number(part)) is not None]
+    numbers = [number for number in map(_number, parts) if number is not None]
     return numbers if len(numbers) == len(parts) <= 2 else []
 
 
@@ -50,30 +50,20 @@ def stage_name(text: str) -> str:
 
 
 def stage_line_d(a_h: float, b_h: float, hatch_stage: float) -> dict[str, float]:
-    """Return the thermal time from fertilization to each egg stage S, `(a + b S) / 24`.
+    """Return the days at the reference temperature from fertilization to each egg stage S, and to hatch.
 
-    Parameters
-    ----------
-    a_h, b_h : float
-        The intercept and the slope per stage, in hours at the reference temperature.
-    hatch_stage : float
-        The value of S at hatch, such as 11.3.
-
-    Returns
-    -------
-    dict of str to float
-        Days at the reference temperature, for stages I, II and so on, and for hatch.
-
-    References
-    ----------
-    Zweifel and Hunter (1983), eq. 4.
+    They are `(a + b S) / 24`, with a and b in hours (Zweifel and Hunter 1983, eq. 4). `hatch_stage` is the
+    value of S at hatch, such as 11.3.
     """
     numbers = {numeral(number): float(number) for number in range(1, int(np.ceil(hatch_stage)))}
     return {name: (a_h + b_h * number) / 24 for name, number in {**numbers, HATCH: hatch_stage}.items()}
 
 
 def _numbered(times: Mapping[str, float]) -> list[tuple[float, float, str]]:
-    return sorted((float(np.mean(n)), time, key) for key, time in times.items() if (n := stage_numbers(key)))
+    """Return the number, time and name of each numbered stage, in order of number."""
+    return sorted(
+        (float(np.mean(stage_numbers(name))), times[name], name) for name in filter(stage_numbers, times)
+    )
 
 
 def disorder(times: Mapping[str, float]) -> str:
@@ -99,7 +89,8 @@ def stage_span(name: str, times: Mapping[str, float]) -> tuple[float, float]:
     edges = np.array([min(numbers) - 0.5, max(numbers) + 0.5])
     left = np.clip(np.searchsorted(x, edges) - 1, 0, len(x) - 2)
     at_edges = y[left] + (edges - x[left]) * (y[left + 1] - y[left]) / (x[left + 1] - x[left])
-    earliest, hatch = times.get(FERTILIZATION, -np.inf), times.get(HATCH, np.inf)
+    earliest = times.get(FERTILIZATION, -np.inf)
+    hatch = times.get(HATCH, np.inf)
     middle = np.interp(np.mean(numbers), x, y)
     begins, ends = np.clip(at_edges, *((earliest, hatch) if middle < hatch else (hatch, np.inf)))
     if min(numbers) == 1 and FERTILIZATION in times:

@@ -1,4 +1,7 @@
-"""The factor g(T) by which temperature scales every rate. Thermal time is `g(T) × age`."""
+"""The factor g(T) by which temperature scales every rate. Thermal time is `g(T) × age`.
+
+Temperatures are in °C. Parameters may be arrays, which broadcast.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -17,10 +20,11 @@ WATER_RANGE_C = (-3.0, 45.0)
 class Factor(Protocol):
     """Rates at a temperature, relative to those at a reference temperature."""
 
-    def __call__(self, temp_c: ArrayLike) -> Floats: ...
+    def __call__(self, temp_c: ArrayLike) -> Floats:
+        """Return g(T), the rate of development relative to that at the reference temperature."""
 
     def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
-        """Return the temperature with this factor, and a second one beyond any optimum, or else NaN."""
+        """Return the temperature with this factor, and a second beyond any optimum. NaN stands for none."""
 
 
 @dataclass(frozen=True)
@@ -56,36 +60,11 @@ class GompertzFactor:
 
     @nan_if_undefined
     def __call__(self, temp_c: ArrayLike) -> Floats:
-        """Return the factor g(T).
-
-        Parameters
-        ----------
-        temp_c : array_like
-            Water temperature, in °C.
-
-        Returns
-        -------
-        ndarray
-            The rate of development, relative to that at the reference temperature.
-        """
         return np.exp(self.slope * decay.integral(self.beta, self._offset_c(temp_c)))
 
     @nan_if_undefined
     def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
-        """Return the temperature at which g(T) has a given value, `t_ref - ln(1 - ln(g) / m) / beta`.
-
-        Parameters
-        ----------
-        factor : array_like
-            The value of g.
-
-        Returns
-        -------
-        first_c : ndarray
-            The temperature, in °C, or NaN if g never has this value.
-        second_c : ndarray
-            With an optimum, the temperature above it that has the same factor. Otherwise it is NaN.
-        """
+        """Return `T = t_ref - ln(1 - ln(g) / m) / beta`, and its mirror image above any optimum."""
         offset_c = decay.integral_inverse(self.beta, np.log(factor) / self.slope)
         offset_c = np.where(np.isfinite(offset_c), offset_c, np.nan)
         if not self.optimum:
@@ -107,12 +86,7 @@ class GompertzFactor:
 class ArrheniusFactor:
     """The Arrhenius temperature factor, `g(T) = exp(b (1 / t_ref - 1 / T))`, with T and t_ref in kelvin.
 
-    Parameters
-    ----------
-    b_k : float or ndarray
-        The activation energy divided by the gas constant, in kelvin.
-    t_ref_c : float
-        The reference temperature, at which g is 1, in °C.
+    `b_k` is the activation energy divided by the gas constant, in kelvin. The factor is 1 at `t_ref_c`.
     """
 
     b_k: Numeric
@@ -123,36 +97,11 @@ class ArrheniusFactor:
 
     @nan_if_undefined
     def __call__(self, temp_c: ArrayLike) -> Floats:
-        """Return the factor g(T).
-
-        Parameters
-        ----------
-        temp_c : array_like
-            Water temperature, in °C.
-
-        Returns
-        -------
-        ndarray
-            The rate of development, relative to that at the reference temperature.
-        """
         return np.exp(-self.b_k * self._inverse_offset(temp_c))
 
     @nan_if_undefined
     def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
-        """Return the temperature at which g(T) has a given value, from `1 / T = 1 / t_ref - ln(g) / b`.
-
-        Parameters
-        ----------
-        factor : array_like
-            The value of g.
-
-        Returns
-        -------
-        first_c : ndarray
-            The temperature, in °C, or NaN if g never has this value.
-        second_c : ndarray
-            Always NaN, because this factor has no optimum.
-        """
+        """Solve `1 / T = 1 / t_ref - ln(g) / b`. There is no optimum, so the second solution is NaN."""
         temp_k = 1 / (1 / (self.t_ref_c + ZERO_CELSIUS_K) - np.log(factor) / self.b_k)
         temp_c = np.where(np.isfinite(temp_k) & (temp_k > 0), temp_k - ZERO_CELSIUS_K, np.nan)
         return temp_c, np.full_like(temp_c, np.nan)
@@ -164,16 +113,10 @@ class ArrheniusFactor:
 
 @dataclass(frozen=True)
 class PowerFactor:
-    """A temperature factor in proportion to `(T - t0)^b`. It is 0 at and below the threshold t0.
+    """A temperature factor in proportion to `(T - t0)^b`, where b is 1 for degree-days.
 
-    It is 1 in the warmest water that is accepted, which is the one temperature that is above any threshold.
-
-    Parameters
-    ----------
-    b : float or ndarray
-        The exponent, which is 1 for degree-days.
-    t0_c : float or ndarray
-        The threshold, or biological zero, in °C.
+    It is 0 at and below the threshold t0, the biological zero. It is 1 in the warmest water that is accepted,
+    which is the one temperature that is above any threshold.
     """
 
     b: Numeric

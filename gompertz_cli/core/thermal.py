@@ -25,16 +25,17 @@ _SLACK_D = 1e-3
 def _hermite(x: Floats, knots: Floats, values: Floats, slopes: Floats, rising: bool = False) -> Floats:
     """Interpolate by cubic Hermite polynomials between the knots, and linearly beyond the ends.
 
-    A `rising` curve has its slopes held to those that keep it so, as where development has stopped.
+    If the curve is `rising`, its slopes are limited to keep it monotonic, as where development has stopped.
     """
     inside = np.clip(x, knots[0], knots[-1])
-    at = np.clip(np.searchsorted(knots, inside, side="right") - 1, 0, len(knots) - 2)
-    width, rise = knots[at + 1] - knots[at], values[at + 1] - values[at]
-    u = (inside - knots[at]) / width
-    before, after = (np.minimum(slopes[end] * width, 3 * rise if rising else np.inf) for end in (at, at + 1))
+    i = np.clip(np.searchsorted(knots, inside, side="right") - 1, 0, len(knots) - 2)
+    width = knots[i + 1] - knots[i]
+    rise = values[i + 1] - values[i]
+    u = (inside - knots[i]) / width
+    before, after = (np.minimum(slopes[end] * width, 3 * rise if rising else np.inf) for end in (i, i + 1))
     bend = (1 - u) * (before - rise) - u * (after - rise)
     beyond = (x - inside) * np.where(x < inside, slopes[0], slopes[-1])
-    return values[at] + u * (rise + (1 - u) * bend) + beyond
+    return values[i] + u * (rise + (1 - u) * bend) + beyond
 
 
 class TemperatureSeries:
@@ -69,32 +70,35 @@ class TemperatureSeries:
         max_gap_d: float = np.inf,
         hold_d: float = 0.0,
     ) -> None:
-        self.time_d, self.temp_c = as_floats(time_d, "time_d"), as_floats(temp_c, "temp_c")
+        self.time_d = as_floats(time_d, "time_d")
+        self.temp_c = as_floats(temp_c, "temp_c")
         if self.time_d.ndim != 1 or self.time_d.shape != self.temp_c.shape or len(self.time_d) < 2:
             raise InputError("time_d and temp_c must be equally long, with two or more readings.")
         if not np.isfinite([self.time_d, self.temp_c]).all():
             raise InputError("time_d and temp_c must be finite numbers. Leave out any missing reading.")
         self.station: Indices = np.broadcast_to(station, self.time_d.shape)
-        moves = np.diff(self.station) != 0
-        if not (moves | (np.diff(self.time_d) > 0)).all():
+        new_station = np.diff(self.station) != 0
+        if not (new_station | (np.diff(self.time_d) > 0)).all():
             raise InputError(
                 "time_d must rise from each reading to the next. Sort the readings, and drop repeats."
             )
-        breaks = np.flatnonzero(moves | (np.diff(self.time_d) > max_gap_d * (1 + 1e-9)))
+        breaks = np.flatnonzero(new_station | (np.diff(self.time_d) > max_gap_d * (1 + 1e-9)))
         # These index the ends of each unbroken run of readings.
-        self.first, self.last = np.append(0, breaks + 1), np.append(breaks, len(self.time_d) - 1)
+        self.first = np.append(0, breaks + 1)
+        self.last = np.append(breaks, len(self.time_d) - 1)
         if hold_d:
-            room_d = np.append(np.where(moves, np.inf, np.diff(self.time_d)), np.inf)[self.last]
+            room_d = np.append(np.where(new_station, np.inf, np.diff(self.time_d)), np.inf)[self.last]
             copied = np.insert(np.arange(len(self.time_d)), self.last + 1, self.last)
             self.time_d, self.temp_c = self.time_d[copied], self.temp_c[copied]
             self.station = self.station[copied]
             inserted_before = np.arange(len(room_d))
-            self.first, self.last = self.first + inserted_before, self.last + inserted_before + 1
+            self.first += inserted_before
+            self.last += inserted_before + 1
             self.time_d[self.last] += np.minimum(hold_d, room_d - 2 * _SLACK_D)
-            moves = np.diff(self.station) != 0
+            new_station = np.diff(self.station) != 0
         # Stations are laid end to end, a day apart, on one axis.
-        steps_d = np.where(moves, 1.0, np.diff(self.time_d))
-        starts = np.append(0, np.flatnonzero(moves) + 1)
+        steps_d = np.where(new_station, 1.0, np.diff(self.time_d))
+        starts = np.append(0, np.flatnonzero(new_station) + 1)
         self._shift_d = np.append(0, np.cumsum(steps_d))[starts] - self.time_d[starts]
         self._axis_d = self.time_d + self._shift_d[self.station]
         self._tables: dict[Factor, tuple[Floats, Floats, Floats]] = {}
@@ -113,10 +117,10 @@ class TemperatureSeries:
             if isinstance(factor, GompertzFactor) and factor.optimum:
                 # The response has a corner at its optimum, which needs a knot of its own.
                 above_c = temp_c - factor.t_ref_c
-                at = np.flatnonzero(above_c[:-1] * above_c[1:] < -1e-9)
-                crossing_d = time_d[at] + np.diff(time_d)[at] * above_c[at] / (above_c[at] - above_c[at + 1])
-                time_d = np.insert(time_d, at + 1, crossing_d)
-                temp_c = np.insert(temp_c, at + 1, factor.t_ref_c)
+                i = np.flatnonzero(above_c[:-1] * above_c[1:] < -1e-9)
+                crossing_d = time_d[i] + np.diff(time_d)[i] * above_c[i] / (above_c[i] - above_c[i + 1])
+                time_d = np.insert(time_d, i + 1, crossing_d)
+                temp_c = np.insert(temp_c, i + 1, factor.t_ref_c)
             rate = np.clip(factor(temp_c), 1e-9, 1e9)
             middle = np.clip(factor((temp_c[1:] + temp_c[:-1]) / 2), 1e-9, 1e9)
             gains_d = np.diff(time_d) * (rate[1:] + 4 * middle + rate[:-1]) / 6
@@ -148,7 +152,8 @@ class TemperatureSeries:
             The histories, whose times are days from each anchor.
         """
         time_d, station = np.broadcast_arrays(np.atleast_1d(as_floats(time_d, "time_d")), np.asarray(station))
-        anchor_d, runs = time_d + self._shift_d[station], self.station[self.first]
+        anchor_d = time_d + self._shift_d[station]
+        runs = self.station[self.first]
         run = np.searchsorted(self._axis_d[self.first], anchor_d + _SLACK_D, side="right") - 1
         run = np.clip(run, np.searchsorted(runs, station), np.searchsorted(runs, station, side="right") - 1)
         ends_d = (self._axis_d[end[run]] - anchor_d for end in (self.first, self.last))
@@ -164,8 +169,8 @@ class TemperatureSeries:
     def degree_days(self, axis_d: Floats) -> Floats:
         return _hermite(axis_d, self._axis_d, self._degree_days, self.temp_c)
 
-    def readings_before(self, axis_d: Floats, marked: Mask) -> Indices:
-        return np.append(0, np.cumsum(marked))[np.searchsorted(self._axis_d, axis_d)]
+    def readings_before(self, axis_d: Floats) -> Indices:
+        return np.searchsorted(self._axis_d, axis_d)
 
 
 @dataclass(frozen=True)
@@ -173,18 +178,9 @@ class SeriesHistory:
     """The thermal histories of many individuals in a temperature series.
 
     Methods take and return days from each individual's anchor, and give NaN for a time that the readings do
-    not reach.
-
-    Attributes
-    ----------
-    series : TemperatureSeries
-        The readings.
-    time_d, anchor_d : ndarray
-        The anchor in the readings' own time, and on the time axis that joins all stations.
-    run : ndarray of int
-        The unbroken run of readings that is nearest to each anchor.
-    earliest_d, latest_d : ndarray
-        The ends of that run, in days from the anchor.
+    not reach. The anchor is at `time_d` in the readings' own time, and at `anchor_d` on the axis that joins
+    all stations. `run` is the unbroken run of readings that is nearest to it, which lasts from `earliest_d`
+    to `latest_d`.
     """
 
     series: TemperatureSeries
@@ -213,8 +209,8 @@ class SeriesHistory:
     def after(self, factor: Factor, from_d: Numeric, thermal_d: Numeric) -> Floats:
         """Return the time at which `thermal_d`, which may be negative, has accumulated since `from_d`."""
         start = self._total_thermal_d(factor, from_d)
-        found_d = self.series.axis_d(factor, start + thermal_d) - self.anchor_d
-        return self.covered(np.where((thermal_d == 0) & np.isfinite(start), from_d, found_d))
+        to_d = self.series.axis_d(factor, start + thermal_d) - self.anchor_d
+        return self.covered(np.where((thermal_d == 0) & np.isfinite(start), from_d, to_d))
 
     def time_of(self, target: Moment, known: Moment, known_d: Numeric = 0.0) -> Floats:
         """Return the time of one moment in development, given the time of another.
@@ -248,13 +244,15 @@ class SeriesHistory:
 
     @nan_if_undefined
     def mean_temp_c(self, from_d: Numeric, to_d: Numeric) -> Floats:
-        start, end = (self.series.degree_days(self.anchor_d + self.covered(one)) for one in (from_d, to_d))
+        start = self.series.degree_days(self.anchor_d + self.covered(from_d))
+        end = self.series.degree_days(self.anchor_d + self.covered(to_d))
         return np.where(np.abs(to_d - from_d) < _SLACK_D, self.temp_c(to_d), (end - start) / (to_d - from_d))
 
     def meets(self, marked: Mask, from_d: Numeric, to_d: Numeric) -> Mask:
         """Return whether any of the marked readings falls between two times."""
-        start, end = (self.series.readings_before(self.anchor_d + one, marked) for one in (from_d, to_d))
-        return start != end
+        marked_before = np.append(0, np.cumsum(marked))
+        start, end = (self.series.readings_before(self.anchor_d + time_d) for time_d in (from_d, to_d))
+        return marked_before[start] != marked_before[end]
 
 
 @dataclass(frozen=True)

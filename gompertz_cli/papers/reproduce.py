@@ -1,7 +1,7 @@
 """The papers' tables recomputed and compared with the print, as tables of verdicts and as JUnit XML."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY
 from functools import partial
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -29,22 +29,10 @@ from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
-_VALUES = (
-    "printed",
-    "recomputed",
-    "difference",
-    "tolerance",
-    "status",
-    "pinned",
-    "note",
-    "exact",
-    "inferred",
-)
+_TITLE = "The papers' tables against their recomputation"
 _COUNTS = ("cells", "matched", "errata", "failed")
 _KINDS = ("exact", "inferred", "not_reproduced")
 _SHOWN = ("cells", "matched", "exact", "inferred", "errata", "not_reproduced")
-
-
 _CITATIONS = {
     "zweifel-hunter-1983": "Zweifel and Hunter (1983)",
     "zweifel-lasker-1976": "Zweifel and Lasker (1976)",
@@ -81,11 +69,10 @@ def _overview(checks: Sequence[Check]) -> Table:
         if check.verdicts:
             brief.append((check.name, *(counts[name] for name in names)))
         methods.append((check.name, tolerance or f"({table.kind})", check.note))
-    title = "The papers' tables against their recomputation"
-    views = [Table.from_rows("", title, ("table", *names), brief)] if brief else []
+    views = [Table.from_rows("", _TITLE, ("table", *names), brief)] if brief else []
     views.append(Table.from_rows("", "How each table is checked", ("table", "tolerance", "note"), methods))
     headers = ("paper", "table", *_COUNTS, "kind", "tolerance", "title", "params", "note", *_KINDS)
-    return Table.from_rows("tables", title, headers, rows, views=views)
+    return Table.from_rows("tables", _TITLE, headers, rows, views=views)
 
 
 def _cells(name: str, title: str, checks: Sequence[Check], statuses: Sequence[str], shown: bool) -> Table:
@@ -95,49 +82,33 @@ def _cells(name: str, title: str, checks: Sequence[Check], statuses: Sequence[st
         brief = []
         for verdict in (verdict for verdict in check.verdicts if verdict.status in statuses):
             cell = verdict.cell
+            place = check.paper, check.table.number, cell.label
             values = float(cell.printed), cell.recomputed, cell.recomputed - float(cell.printed)
             judged = verdict.allowed, verdict.status, verdict.pinned, verdict.note
-            rows.append(
-                (
-                    check.paper,
-                    check.table.number,
-                    cell.label,
-                    *values,
-                    *judged,
-                    verdict.is_exact,
-                    bool(check.inferred),
-                )
-            )
+            rows.append((*place, *values, *judged, verdict.is_exact, bool(check.inferred)))
             outcome = verdict.allowed, verdict.status, verdict.note
             brief.append((cell.label, cell.printed, cell.recomputed, *outcome))
         if brief:
             headers = ("cell", "printed", "recomputed", "tolerance", "status", "note")
             views.append(Table.from_rows("", f"{title}: {check.name}", headers, brief))
-    columns = ("paper", "table", "cell", *_VALUES)
-    return Table.from_rows(name, title, columns, rows, views=views, shown=shown and bool(rows))
+    of_cell = ("paper", "table", "cell", "printed", "recomputed", "difference")
+    of_verdict = ("tolerance", "status", "pinned", "note", "exact", "inferred")
+    return Table.from_rows(name, title, of_cell + of_verdict, rows, views=views, shown=shown and bool(rows))
 
 
-def verdict_tables(checks: Sequence[Check]) -> list[Table]:
-    return [
-        _overview(checks),
-        _cells("cells", "Every cell", checks, STATUSES, shown=False),
-        _cells("errata", "Known errata", checks, [ERRATUM], shown=len(checks) == 1),
-        _cells("failures", "Failures", checks, [FAILURE], shown=True),
-        _cells("not_reproduced", "Not reproduced", checks, [NOT_REPRODUCED], shown=len(checks) == 1),
-    ]
-
-
-def paper_files(checks: Iterable[Check], folder: str) -> dict[str, Table | Figure]:
+def _paper_files(checks: Iterable[Check], folder: str) -> dict[str, Table | Figure]:
     """Return each table in its paper's layout, and then the figure that goes with it."""
     sheets: dict[str, Table | Figure] = {}
     figures: dict[str, Table | Figure] = {}
     for check in checks:
+        # A table with no printed values to compare is computed only when it is to be written.
+        recomputed = check.recomputed or check_table(check.paper, check.table).recomputed
         stem = os.path.join(folder, f"{check.paper}_table{check.table.number}")
-        if check.recomputed:
-            sheets[f"{stem}.csv"] = Table("", "", check.recomputed.sheet)
-        if check.recomputed and check.recomputed.panels:
+        if recomputed:
+            sheets[f"{stem}.csv"] = Table("", "", recomputed.sheet)
+        if recomputed and recomputed.panels:
             title = f"{_CITATIONS[check.paper]}, Table {check.table.number}: {check.table.title}"
-            figures[f"{stem}.png"] = Figure(title, check.recomputed.panels, check.recomputed.groups_title)
+            figures[f"{stem}.png"] = Figure(title, recomputed.panels, recomputed.groups_title)
     return sheets | figures
 
 
@@ -148,7 +119,7 @@ def _junit_counts(checks: Sequence[Check]) -> dict[str, str]:
     return {"tests": str(cells + skipped), "failures": str(failures), "errors": "0", "skipped": str(skipped)}
 
 
-def junit_report(checks: Sequence[Check]) -> str:
+def _junit_report(checks: Sequence[Check]) -> str:
     """Return JUnit XML with a test case for each cell. A table with no cells is one skipped case."""
     suites = Element("testsuites", _junit_counts(checks), name="gompertz reproduce")
     for check in checks:
@@ -213,7 +184,7 @@ def _narrative(checks: Sequence[Check]) -> Narrative:
         "tolerance stated for its table.",
         "The printed values were model-transcribed from the papers.",
     ]
-    return Narrative("The papers' tables against their recomputation", _tally(checks), methods)
+    return Narrative(_TITLE, _tally(checks), methods)
 
 
 class ReproduceOptions(Options):
@@ -256,20 +227,19 @@ def reproduce(options: ReproduceOptions) -> Result:
         check_table(paper, table, options.params) if table.kind == RECOMPUTED else Check(paper, table)
         for paper, table in selected
     ]
-
-    def every_table(folder: str) -> Mapping[str, Table | Figure]:
-        # A table with no printed values to compare is computed only when it is to be written.
-        worked_out = [
-            check if check.recomputed else check_table(check.paper, check.table) for check in checks
-        ]
-        return paper_files(worked_out, folder)
-
     for sentence in _tally(checks):
         notify(sentence)
+    tables = [
+        _overview(checks),
+        _cells("cells", "Every cell", checks, STATUSES, shown=False),
+        _cells("errata", "Known errata", checks, [ERRATUM], shown=len(checks) == 1),
+        _cells("failures", "Failures", checks, [FAILURE], shown=True),
+        _cells("not_reproduced", "Not reproduced", checks, [NOT_REPRODUCED], shown=len(checks) == 1),
+    ]
     return Result(
-        verdict_tables(checks),
+        tables,
         {"parameters": {check.name: check.params for check in checks if check.params}},
         narrative=partial(_narrative, checks),
-        exports={"out": every_table, "junit": lambda path: {path: junit_report(checks)}},
+        exports={"out": partial(_paper_files, checks), "junit": lambda path: {path: _junit_report(checks)}},
         failure=_failure(checks),
     )
