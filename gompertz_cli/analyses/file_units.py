@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Panel
-from gompertz_cli.results.table import Table, text_column
-
-_VALUES = ("estimate", "se", "lower", "upper")
+from gompertz_cli.results.table import Table
 
 
 def with_file_unit(table: Table, unit_of_rows: Sequence[str], of_file: Unit | None) -> Table:
@@ -22,26 +21,17 @@ def with_file_unit(table: Table, unit_of_rows: Sequence[str], of_file: Unit | No
     per_day = of_file.from_standard(1.0)
     factors = {"1/d": 1 / per_day, "d": per_day, "h": per_day / 24}
     factor = np.array([factors.get(unit, np.nan) for unit in unit_of_rows])
-    names = [
-        f"per {of_file.symbol}" if unit == "1/d" else of_file.symbol * (unit in factors)
-        for unit in unit_of_rows
-    ]
-    own = {header: table.columns[header] * factor for header in _VALUES} | {"unit": text_column(names)}
+    symbols = {"1/d": f"per {of_file.symbol}", "d": of_file.symbol, "h": of_file.symbol}
+    converted = {header: table.columns[header] * factor for header in ("estimate", "se", "lower", "upper")}
+    converted["unit"] = text_column(symbols.get(unit, "") for unit in unit_of_rows)
     keys = {header: table.columns[header] for header in ("group", "parameter") if header in table.columns}
-    views, rows = list(table.views or [table]), np.isfinite(own["estimate"])
+    views = list(table.views or [table])
+    rows = np.isfinite(converted["estimate"])
     if rows.any():
-        views.append(
-            Table(
-                "",
-                "The same in the file's unit of time",
-                {header: column[rows] for header, column in (keys | own).items()},
-            )
-        )
-    return replace(
-        table,
-        columns={**table.columns, **{f"file_{header}": column for header, column in own.items()}},
-        views=views,
-    )
+        shown = {header: column[rows] for header, column in (keys | converted).items()}
+        views.append(Table("", "The same in the file's unit of time", shown))
+    added = {f"file_{header}": column for header, column in converted.items()}
+    return replace(table, columns={**table.columns, **added}, views=views)
 
 
 def plural(unit: Unit) -> str:
@@ -59,8 +49,8 @@ def with_ages_in(unit: Unit | None, panel: Panel) -> Panel:
         return panel
     per_day = unit.from_standard(1.0)
     series = [
-        replace(one, x=one.x * per_day, x_end=None if one.x_end is None else one.x_end * per_day)
-        for one in panel.series
+        replace(line, x=line.x * per_day, x_end=None if line.x_end is None else line.x_end * per_day)
+        for line in panel.series
     ]
     marks = {label: age_d * per_day for label, age_d in panel.marks.items()}
     return replace(panel, series=series, marks=marks, x_label=panel.x_label.replace("days", plural(unit), 1))

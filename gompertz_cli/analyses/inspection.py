@@ -22,7 +22,13 @@ if TYPE_CHECKING:
 
 _HEADERS = ("file", "header", "role", "unit", "evidence", "values", "note")
 _ASSUMED = "the unit is assumed"
-_MOST_LABELS, _MOST_LETTERS = 4, 20
+_MOST_LABELS = 4
+_MOST_LETTERS = 20
+
+
+def _is_class(cell: str) -> bool:
+    """Return whether text stands for numbers, as a range, a plus group or a fraction does."""
+    return bool(class_ends(cell) or plus_group(cell) or "/" in cell)
 
 
 def _bad_rows(table: "InputTable", column: "Column", assignment: Assignment | None) -> list[int]:
@@ -30,12 +36,7 @@ def _bad_rows(table: "InputTable", column: "Column", assignment: Assignment | No
     with suppress(InputError), held_back():
         if assignment and assignment.unit:
             junk = table.numbers(column, table.role(assignment.role)).junk[:1000].tolist()
-            cells = {row: str(column.cells[row]) for row in junk}
-            return [
-                row
-                for row, cell in cells.items()
-                if not (class_ends(cell) or plus_group(cell) or "/" in cell)
-            ]
+            return [row for row in junk if not _is_class(str(column.cells[row]))]
     return []
 
 
@@ -51,9 +52,8 @@ def _values(table: "InputTable", column: "Column", assignment: Assignment | None
     ending = f", {empty:,} empty" if empty else ""
     role = table.role(assignment.role) if assignment and assignment.unit else None
     is_padded = any(re.match(r"0\d", label) for label in labels[:1000])
-    values = (
-        plain_values(column) if role or (column.is_numeric and not (assignment or is_padded)) else np.zeros(0)
-    )
+    is_quantity = role or (column.is_numeric and not (assignment or is_padded))
+    values = plain_values(column) if is_quantity else np.zeros(0)
     with suppress(InputError), held_back():
         if role:
             parsed = table.numbers(column, role)
@@ -70,11 +70,11 @@ def _values(table: "InputTable", column: "Column", assignment: Assignment | None
 
 
 def _row(file: str, table: "InputTable", column: "Column") -> list[str]:
-    assignments = [each for each in table.plan.assignments if each.label == column.label]
-    assignments.sort(key=lambda each: each.role in SORTING_ROLES)
+    assignments = [use for use in table.plan.assignments if use.label == column.label]
+    assignments.sort(key=lambda use: use.role in SORTING_ROLES)
     first = assignments[0] if assignments else None
 
-    notes = [f"guessed from {each.basis}" for each in assignments if each.evidence == GUESSED]
+    notes = [f"guessed from {use.basis}" for use in assignments if use.evidence == GUESSED]
     if first and first.unit_is_assumed:
         notes.append(_ASSUMED)
     if column.expression:
@@ -82,10 +82,9 @@ def _row(file: str, table: "InputTable", column: "Column") -> list[str]:
     if column.ignored:
         notes.append("ignored")
     for row in _bad_rows(table, column, first)[:1]:
-        notes.append(
-            f"{quoted(column.cells[row], _MOST_LETTERS)} in row {table.row_numbers[row]} is not a number"
-        )
-    roles = ", ".join(each.role for each in assignments)
+        cell = quoted(column.cells[row], _MOST_LETTERS)
+        notes.append(f"{cell} in row {table.row_numbers[row]} is not a number")
+    roles = ", ".join(use.role for use in assignments)
     unit = first.unit.symbol if first and first.unit else ""
     evidence = first.evidence if first else "unused"
     return [file, column.label, roles, unit, evidence, _values(table, column, first), "; ".join(notes)]
@@ -94,24 +93,25 @@ def _row(file: str, table: "InputTable", column: "Column") -> list[str]:
 def _rows(table: "InputTable") -> Iterator[list[str]]:
     """Yield a row for each column of a table, and of each table that was joined to it."""
     yield from (_row(table.name, table, column) for column in table.columns if column.file is None)
-    for other, keys in table.joins:
-        merged = [column for column in table.columns if column.file is other]
-        for column in other.columns:
+    for joined, keys in table.joins:
+        merged = [column for column in table.columns if column.file is joined]
+        for column in joined.columns:
             labels = (column.label, f"{column.label}_joined")
-            if match := next((each for each in merged if each.label in labels), None):
-                yield _row(other.name, table, match)
+            copies = [copy for copy in merged if copy.label in labels]
+            if copies:
+                yield _row(joined.name, table, copies[0])
             elif any(column is key for _, key in keys):
                 evidence = table.plan.by_role["on"][0].evidence if "on" in table.plan.by_role else KNOWN
-                values = _values(other, column, Assignment("on", column.label, evidence))
-                yield [other.name, column.label, "on", "", evidence, values, ""]
+                values = _values(joined, column, Assignment("on", column.label, evidence))
+                yield [joined.name, column.label, "on", "", evidence, values, ""]
             else:
                 note = f"{table.name} has the same column" if keys else "not joined"
-                yield [*_row(other.name, other, column)[:-1], note]
+                yield [*_row(joined.name, joined, column)[:-1], note]
 
 
 def _is_about(doubt: Notice, file: str, header: str, files: Collection[str]) -> bool:
     """Return whether a doubt names a column in its first sentence, and so is not just listing it."""
-    is_of_file = file in doubt.text or not any(other in doubt.text for other in files)
+    is_of_file = file in doubt.text or not any(name in doubt.text for name in files)
     return is_of_file and quoted(header) in doubt.text.partition(". ")[0]
 
 
@@ -144,9 +144,8 @@ def _unreported_cells(tables: Sequence["InputTable"], notices: Sequence[Notice])
             column = table.by_label[assignment.label]
             rows = _bad_rows(table, column, assignment)
             if rows and not any(table.place(rows[0], column) in notice.text for notice in notices):
-                yield Notice(
-                    "error" if stops else "warning", table.not_a_number(column, np.array(rows)).message
-                )
+                message = table.not_a_number(column, np.array(rows)).message
+                yield Notice("error" if stops else "warning", message)
 
 
 def inspection(reading: ReadOptions, *readers: Callable[[], object]) -> Result:
@@ -177,19 +176,14 @@ def inspection(reading: ReadOptions, *readers: Callable[[], object]) -> Result:
         "stops": np.array([doubt.level == "error" for doubt in doubts], bool),
         "doubt": np.array([doubt.text for doubt in doubts], object),
     }
-    text, names = plan_text(reading.command, tables, errors), listing(table.name for table in tables)
-
-    def narrative() -> Narrative:
-        verdict = (
-            f"There would be {counted(len(errors), 'error')} and "
-            f"{counted(len(doubts) - len(errors), 'warning')}."
-        )
-        return Narrative(
-            "How the columns are read", [f"This is how {reading.command} reads {names}.", verdict], []
-        )
-
+    text = plan_text(reading.command, tables, errors)
+    warnings = len(doubts) - len(errors)
+    answer = [
+        f"This is how {reading.command} reads {listing(table.name for table in tables)}.",
+        f"There would be {counted(len(errors), 'error')} and {counted(warnings, 'warning')}.",
+    ]
     return Result(
         [columns_table(tables, doubts), Table("doubts", "Doubts", listed, shown=False)],
-        narrative=narrative,
+        narrative=lambda: Narrative("How the columns are read", answer, []),
         saved={"": SavedSet("the plan", lambda _: text)},
     )

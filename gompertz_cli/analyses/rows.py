@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from gompertz_cli.inputs.resolver import Draft
     from gompertz_cli.inputs.table import Column, InputTable
 
-
 _ANSWER = re.compile("(estimated|predicted)_")
 # These mean the same to every analysis. A length does not: it may be at capture, or at an earlier ring.
 _KEPT_ROLES = ("stage", "date", "clock", "station", "count", "cruise", "fish")
@@ -39,40 +38,39 @@ def look_up(
     labels: Sequence[str], which: Indices, keys: Sequence[str], role: str, lacks: str
 ) -> tuple[Indices, list[Note]]:
     """Find each row's label among another file's keys. A row with none gets -1, and a note after `lacks`."""
-    found, notes = label_places(labels, keys), []
-    for at in np.flatnonzero(found < 0)[:MOST_NAMED]:
-        reason = f"{lacks} {role} {quoted(labels[at])}" if labels[at] else f"the {role} is missing"
-        notes += refusal(which == at, reason, role)
-    return found[which], notes + refusal(found[which] < 0, f"{lacks} {role} of this row", role)
+    places = label_places(labels, keys)
+    notes = []
+    for code in np.flatnonzero(places < 0)[:MOST_NAMED]:
+        reason = f"{lacks} {role} {quoted(labels[code])}" if labels[code] else f"the {role} is missing"
+        notes += refusal(which == code, reason, role)
+    return places[which], notes + refusal(places[which] < 0, f"{lacks} {role} of this row", role)
 
 
-def _as_labels(column: "Column", file: "InputTable") -> Labels | None:
-    """Return a column's cells if they are labels that numbers would merge or respell, as 1.10 and 1.1 are."""
+def _original(column: "Column", file: "InputTable | None") -> Labels | None:
+    """Return a data frame's own array, or labels that would merge as numbers, such as 1.10 and 1.1."""
+    if not file or column.original is not None:
+        return column.original
     from gompertz_cli.inputs.clusters import cluster_kind
 
-    roles = [file.role(each.role) for each in file.plan.assignments if each.label == column.label]
-    is_label = cluster_kind(column) is not None or (roles and all(role.text for role in roles))
-    if not is_label:
+    roles = [file.role(use.role) for use in file.plan.assignments if use.label == column.label]
+    if cluster_kind(column) is None and not (roles and all(role.text for role in roles)):
         return None
     decimals = column.cells[np.strings.endswith(column.cells, "0")]
-    decimals = decimals[np.strings.find(decimals, ".") > 0]
-    return (
-        column.cells if any(re.fullmatch(r"\d+\.\d*[1-9]0+", label) for label in decimals.tolist()) else None
-    )
+    decimals = decimals[np.strings.find(decimals, ".") > 0].tolist()
+    return column.cells if any(re.fullmatch(r"\d+\.\d*[1-9]0+", label) for label in decimals) else None
 
 
-def beside_users(theirs: Iterable["Column"], table: Table, file: "InputTable | None") -> Table:
-    """Put the user's columns before a table's own. In a clash of names, the user's column is renamed.
+def _renamed(columns: Sequence["Column"], headers: Collection[str]) -> dict[str, "Column"]:
+    """Return the user's columns by header, renaming those that clash with the result's `headers`.
 
-    So are the limits of an earlier run's answer, which would otherwise pass for those of the new one.
-    A column keeps the role that it had in the `file`, unless one of the table's own now has it.
+    The limits of an earlier run's answer are renamed too, or they would pass for those of the new one.
     """
-    theirs = list(theirs)
-    answered_before = any(one.label in table.columns and _ANSWER.match(one.label) for one in theirs)
-    kept, taken = {}, {*table.columns, *(column.label for column in theirs)}
-    for column in theirs:
+    answered_before = any(column.label in headers and _ANSWER.match(column.label) for column in columns)
+    taken = {*headers, *(column.label for column in columns)}
+    kept = {}
+    for column in columns:
         label = column.label
-        if label in table.columns or (answered_before and _LIMIT.fullmatch(label)):
+        if label in headers or (answered_before and _LIMIT.fullmatch(label)):
             while label in taken:
                 label += "_input"
             taken.add(label)
@@ -80,18 +78,21 @@ def beside_users(theirs: Iterable["Column"], table: Table, file: "InputTable | N
                 continue
             notify(f"The column {quoted(column.label)} is kept as {quoted(label)}.")
         kept[label] = column
-    cells = {label: column.cells for label, column in kept.items()}
-    earlier = {column.label: column.earlier_role for column in theirs if column.earlier_role}
+    return kept
+
+
+def beside_users(columns: Sequence["Column"], table: Table, file: "InputTable | None") -> Table:
+    """Put the user's columns before a table's. Each keeps its role in the `file`, unless that is taken."""
+    kept = _renamed(columns, table.columns)
+    earlier = {column.label: column.earlier_role for column in columns if column.earlier_role}
     taken_roles = set(table.roles.values())
     for role, column in file.assigned.items() if file else ():
         if role in _KEPT_ROLES or role in taken_roles:
             earlier[column.label] = role
     roles = {label: earlier[column.label] for label, column in kept.items() if column.label in earlier}
     roles = {label: SUPERSEDED if role in taken_roles else role for label, role in roles.items()}
-    copied = {
-        label: _as_labels(column, file) if file and column.original is None else column.original
-        for label, column in kept.items()
-    }
+    cells = {label: column.cells for label, column in kept.items()}
+    copied = {label: _original(column, file) for label, column in kept.items()}
     return replace(table, columns={**cells, **table.columns}, copied=copied, roles={**roles, **table.roles})
 
 
@@ -107,9 +108,9 @@ class RowDraft:
             return self.draft.find(role, self.origin) is not None
         if self.draft.is_named(role):
             noun = self.draft.table.role(role).noun
-            self.draft.stop(f"{_flag(role)} and {FLAG.col} {role} both give the {noun}. Keep one.")
+            self.draft.stop(f"{flag_of(role)} and {FLAG.col} {role} both give the {noun}. Keep one.")
         else:
-            self.draft.overridden(_flag(role), role)
+            self.draft.overridden(flag_of(role), role)
         return True
 
     def need(self, role: str, instead: str | None = None) -> None:
@@ -117,12 +118,12 @@ class RowDraft:
         if role in self.given:
             self.find(role)
         elif not (instead and self.find(instead)):
-            self.draft.need(role, f", or give a value with {_flag(role)}", self.origin)
+            self.draft.need(role, f", or give a value with {flag_of(role)}", self.origin)
         elif instead not in self.given:
             self.find(role)
 
 
-def _flag(role: str) -> str:
+def flag_of(role: str) -> str:
     return str(Fix(role.replace("-", "_")))
 
 
@@ -171,18 +172,19 @@ class Rows:
             from gompertz_cli.inputs.reader import read_table
 
             self.file = accept_rows(read_table(data, wanted, options), given, choose, origin)
-        elif data is None and (flags := [FLAG.col] * bool(options.columns) + options.selection.flags):
-            raise InputError(f"{flags[0]} picks from a file, and no file was given.")
+        elif data is None and (options.columns or options.selection.flags):
+            flag = FLAG.col if options.columns else options.selection.flags[0]
+            raise InputError(f"{flag} picks from a file, and no file was given.")
         self._shape = [len(self.file) if self.file else 1, *map(len, self._given.values())]
         self.size = math.prod(self._shape)
         if self.size > self._shape[0]:
-            check_grid(
-                self.size, f"Every combination of {listing(['row'] * bool(self.file) + list(self._given))}"
-            )
+            crossed = ["row", *self._given] if self.file else self._given
+            check_grid(self.size, f"Every combination of {listing(crossed)}")
 
     def from_file(self, values: Labels, axis: int = 0) -> Labels:
         """Repeat the values of the file's rows, or those along another axis, to give one for each row."""
-        inner, outer = math.prod(self._shape[axis + 1 :]), math.prod(self._shape[:axis])
+        inner = math.prod(self._shape[axis + 1 :])
+        outer = math.prod(self._shape[:axis])
         values = np.repeat(values, inner) if inner > 1 else values
         return np.tile(values, outer) if outer > 1 else values
 
@@ -193,17 +195,24 @@ class Rows:
     def is_given(self, role: str) -> bool:
         return role in self._given
 
+    def find(self, role: str) -> "Column | None":
+        """Return the file's column for a role, unless it has none or an argument takes its place."""
+        return self.file.find(role) if self.file and role not in self._given else None
+
+    def candidates(self, role: str) -> Sequence["Column"]:
+        """Return the file's columns whose headers suit a role, whether or not they are used."""
+        return self.file.candidates(role) if self.file else []
+
     def has(self, role: str) -> bool:
-        return role in self._given or bool(self.file and self.file.find(role))
+        return role in self._given or self.find(role) is not None
 
     def column(self, role: str) -> "Column | None":
         """Return the file's column for a role, or None if its argument supplies it. One of them must."""
         if role in self._given:
             return None
         if self.file is None:
-            raise InputError(
-                f"Give the {self._roles[role].noun} with {_flag(role)}, or name a file that has it."
-            )
+            noun = self._roles[role].noun
+            raise InputError(f"Give the {noun} with {flag_of(role)}, or name a file that has it.")
         return self.file.require(role)
 
     def labels(self, role: str) -> tuple[list[str], Indices]:
@@ -223,34 +232,28 @@ class Rows:
 
         If the values miss the `expected` range and would fit it in another unit, that is pointed out.
         """
-        spec, column = self._roles[role], self.column(role)
+        spec = self._roles[role]
+        column = self.column(role)
         sign = "any" if role == "temp" else sign
         if self.file is None or column is None:
-            unit = (
-                unit_named(self.options.units[role], spec)
-                if role in self.options.units
-                else spec.standard_unit
-            )
+            named = self.options.units.get(role)
+            unit = spec.standard_unit if named is None else unit_named(named, spec)
             values = unit.to_standard(self.given(role))
             faults = value_faults(values, unit, spec, spec.noun, sign, expected)
             return values, [note for fault in faults for note in refusal(fault.rows, fault.note, role)]
         among = np.reshape(needed, (len(self.file), -1))[:, 0] if np.ndim(needed) else needed
-        found = check_column(
+        checked = check_column(
             self.file, column, spec, sign=sign, expected=expected, among=among, plus_groups=True
         )
         notes = []
-        for fault in found.faults:
-            # The first few texts are quoted, since nothing else in the row shows what is wrong with them.
-            for cell in list(dict.fromkeys(column.cells[fault.rows].tolist()))[:20] * (
-                fault.kind in (NOT_A_NUMBER, CODE)
-            ):
-                notes += refusal(
-                    self.from_file(fault.rows & (column.cells == cell)),
-                    fault.problem.replace("{}", quoted(cell)),
-                    role,
-                )
+        for fault in checked.faults:
+            if fault.kind in (NOT_A_NUMBER, CODE):
+                # The first few texts are quoted, since nothing else in the row shows what is wrong with them.
+                for cell in list(dict.fromkeys(column.cells[fault.rows].tolist()))[:20]:
+                    rows = self.from_file(fault.rows & (column.cells == cell))
+                    notes += refusal(rows, fault.problem.replace("{}", quoted(cell)), role)
             notes += refusal(self.from_file(fault.rows), fault.note, role)
-        return self.from_file(found.values), notes
+        return self.from_file(checked.values), notes
 
     def unchecked(self, role: str) -> Floats:
         """Return the file's values for a role in standard units, with NaN for any that is not a number."""
@@ -260,42 +263,51 @@ class Rows:
 
     def place(self, row: int, role: str | None) -> str:
         """Say where a row came from: its place in the file, or the arguments that made it."""
-        position, parts = np.unravel_index(row, self._shape), []
-        if self.file:
-            column = self.file.find(role) if role and role not in self._given else None
-            parts.append(self.file.place(int(position[0]), column))
-        for (name, values), at in zip(self._given.items(), position[1:], strict=True):
+        file_row, *indices = np.unravel_index(row, self._shape)
+        parts = [self.file.place(int(file_row), self.find(role) if role else None)] if self.file else []
+        for (name, values), index in zip(self._given.items(), indices, strict=True):
             if not self.file or name == role:
-                value = f"{values[at]:.10g}" if values.dtype.kind == "f" else str(values[at])
-                parts.append(
-                    f"cruise {value}" if name == "cruise" else mention(name.replace("-", "_"), value)
-                )
+                text = f"{values[index]:.10g}" if values.dtype.kind == "f" else str(values[index])
+                parts.append(f"cruise {text}" if name == "cruise" else mention(name.replace("-", "_"), text))
         return " ".join(parts)
 
     def _header_with_role(self, role: str) -> str:
-        """Return the header that keeps a role in the result: the user's if it says all, or else ours."""
+        """Return the header that carries a role in the result: the user's if it is unambiguous."""
         spec = self._roles[role]
-        column = self.file.find(role) if self.file and not self.is_given(role) else None
+        column = self.find(role)
         if self.file and column and match(column.header, spec) >= STRONG and not self.file.given_unit(role):
             return spec.column if role in self.options.columns else column.label
         return spec.column
 
     def _origin_column(self, origin: str | None) -> dict[str, Labels]:
-        """State the origin of the ages, so that the next analysis counts from the same event.
+        """State the origin of the ages for the next analysis, unless the user has a column of that name."""
+        for column in self.file.columns if self.file else ():
+            if column.header.lower() == "origin":
+                conflicting = set(numbered(column.cells)[0]) & set(ORIGINS) - {origin} if origin else set()
+                if conflicting:
+                    warn(
+                        f"The column origin says {listing(sorted(conflicting))}, but the new ages count from "
+                        f"{origin}. {FLAG.origin} changes that."
+                    )
+                return {}
+        return {"origin": np.broadcast_to(np.array(origin, object), self.size)} if origin in ORIGINS else {}
 
-        A column of the user's that is called origin stays as it is.
-        """
-        theirs = [one for one in self.file.columns if one.header.lower() == "origin"] if self.file else []
-        if theirs and origin and (others := set(numbered(theirs[0].cells)[0]) & set(ORIGINS) - {origin}):
-            warn(
-                f"The column origin says {listing(sorted(others))}, but the new ages count from {origin}. "
-                f"{FLAG.origin} changes that."
-            )
-        return (
-            {"origin": np.broadcast_to(np.array(origin, object), self.size)}
-            if origin in ORIGINS and not theirs
-            else {}
-        )
+    def _input_columns(
+        self, inputs: Mapping[str, Floats | None]
+    ) -> tuple[dict[str, Labels], dict[str, Floats]]:
+        """Return the inputs that need a new column, and those that the user's column already holds."""
+        added = {}
+        as_numbers = {}
+        for role, values in inputs.items():
+            header = self._roles[role].column
+            column = self.find(role)
+            if values is None:
+                added[header] = self.given(role)
+            elif self.file and column and column.label == header and self.file.unit(role).is_standard:
+                as_numbers[header] = values
+            else:
+                added[header] = values
+        return added, as_numbers
 
     def table(
         self,
@@ -316,35 +328,25 @@ class Rows:
         """
         # Arguments that have no answer at all are a usage error, not a table of blanks.
         notes.report(self.place, strict or not (self.file or notes.answered.any()))
-        own, as_numbers = dict[str, Labels](), {}
-        for role, values in inputs.items():
-            spec = self._roles[role]
-            column = (
-                self.file.find(role) if self.file and values is not None and role not in self._given else None
-            )
-            if values is None:
-                own |= {spec.column: self.given(role)} if role in self._given else {}
-            elif self.file and column and column.label == spec.column and self.file.unit(role).is_standard:
-                as_numbers[spec.column] = values
-            else:
-                own[spec.column] = values
-        for header, values in results.items():
-            if values.dtype == bool:
-                own[header] = np.ma.masked_array(values, ~notes.answered)
-            else:
-                blank = np.nan if values.dtype.kind == "f" else ""
-                own[header] = values if notes.answered.all() else np.where(notes.answered, values, blank)
-        # Growth rates are small, and need a third decimal place.
-        decimals = {
-            header: 3 if header.endswith("mm_d") else 2 for header in results if not header.endswith("g")
+        inputs = {
+            role: values for role, values in inputs.items() if values is not None or self.is_given(role)
         }
+        columns, as_numbers = self._input_columns(inputs)
+        columns |= {header: _blanked(values, notes.answered) for header, values in results.items()}
         stated = self._origin_column(origin)
-        own |= {**(keys or {}), **stated, "note": notes.column()}
-        theirs = [column.take(self.from_file) for column in self.file.columns] if self.file else []
-        roles = {
-            self._header_with_role(role): role
-            for role, values in inputs.items()
-            if values is not None or self.is_given(role)
-        }
-        table = Table(name, title, own, as_numbers, decimals, implied=list(stated), roles=roles)
-        return beside_users(theirs, table, self.file)
+        columns |= {**(keys or {}), **stated, "note": notes.column()}
+        # Growth rates are small, and need a third decimal place.
+        decimals = {key: 3 if key.endswith("mm_d") else 2 for key in results if not key.endswith("g")}
+        roles = {self._header_with_role(role): role for role in inputs}
+        table = Table(name, title, columns, as_numbers, decimals, implied=list(stated), roles=roles)
+        users = [column.take(self.from_file) for column in self.file.columns] if self.file else []
+        return beside_users(users, table, self.file)
+
+
+def _blanked(values: Labels, answered: Mask) -> Labels:
+    """Return a column with nothing in the rows that have no answer."""
+    if values.dtype == bool:
+        return np.ma.masked_array(values, ~answered)
+    return (
+        values if answered.all() else np.where(answered, values, np.nan if values.dtype.kind == "f" else "")
+    )
