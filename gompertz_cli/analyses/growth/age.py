@@ -2,27 +2,26 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, replace
-from functools import partial
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
-from gompertz_cli.analyses.growth.age_limits import AgeLimits, stage_spans
 from gompertz_cli.analyses.growth.growth_set import (
     SHORTEST_SD,
     GrowthSet,
     Observations,
-    observe,
+    bands_for,
+    interval_columns,
 )
 from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods, water_methods
 from gompertz_cli.analyses.growth.plots import age_label, growth_panel
-from gompertz_cli.analyses.growth.spawning import spawning_dates, survival_to
+from gompertz_cli.analyses.growth.spawning import SpawningDates, survival_to
 from gompertz_cli.analyses.growth.thermal_history import (
     DATING,
     START,
-    Calendar,
-    ThermalHistory,
     WaterOptions,
     read_rows,
     thermal_history,
@@ -33,8 +32,8 @@ from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
 from gompertz_cli.core.ageing import Ageing, since_peak_d
-from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.core.bands import Bands
+from gompertz_cli.core.arrays import Floats, Labels, Mask
+from gompertz_cli.core.bands import Bands, Intervals
 from gompertz_cli.core.development import Moment
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
 from gompertz_cli.errors import InputError
@@ -43,154 +42,21 @@ from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
-from gompertz_cli.results.row_notes import Note, RowNotes, answered, remark
+from gompertz_cli.results.row_notes import RowNotes, answered, remark
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.temperature_series import SeriesFile
 
 _LEAST_SURVIVAL = 1e-20
 _BETWEEN_NIGHTS_D = 0.4
+_DATE_WORDS = {
+    "reached_date": "It is reached",
+    "spawn_date": "It was spawned",
+    "hatch_date": "Its hatch falls",
+}
 
 
-def _choose(growth: GrowthSet, is_nightly: bool, rows: RowDraft) -> None:
-    from gompertz_cli.inputs.catches.row_numbers import choose_row_numbers
-    from gompertz_cli.inputs.date_columns import choose_clock
-
-    draft = rows.draft
-    rows.need("length", instead="stage")
-    if growth.dated_events and START not in rows.given and rows.find("date"):
-        choose_row_numbers(draft)
-    if is_nightly or draft.chosen("date"):
-        choose_clock(draft, next(iter(draft.chosen("date")), None))
-
-
-def _allowing_for_mortality(
-    observed: Observations, ageing: Ageing, survival: Callable[[Floats], Floats], event: str, level: float
-) -> tuple[Observations, AgeDistribution]:
-    """Move each larva to the median of its possible ages, of which the younger are the more likely."""
-    parameters, development = observed.growth.parameters, ageing.development
-    assert observed.length_moment
-
-    def alive(age_d: Floats, temp_c: float) -> Floats:
-        return survival(np.maximum(age_d - development.age_d(development.events[event], temp_c), 0))
-
-    length_mm = np.where(observed.by_length & np.isfinite(ageing.age_d), observed.length_mm, np.nan)
-    if HATCH in development.events and parameters.spread:
-        # What is far shorter than a larva at hatch is an embryo or a mistake, and keeps its age on the curve.
-        hatch_mm = float(development.length_mm(1e-9, parameters.typical_temp_c, HATCH))
-        length_mm[length_mm < parameters.spread.length_at(hatch_mm, -SHORTEST_SD)] = np.nan
-    surviving = survival(np.maximum(ageing.constant_age_d(event, ageing.mean_temp_c), 0))[length_mm > 0]
-    if len(surviving) and np.median(surviving) < _LEAST_SURVIVAL:
-        raise InputError(
-            f"{FLAG.mortality}: at this rate no fish would live to these lengths. A bare number is per day, "
-            "so write a yearly rate as in 0.4/y."
-        )
-    found = age_distribution(parameters, length_mm, ageing.mean_temp_c, alive, level)
-    notify(
-        "A larva's age is the median of those that its length allows, given steady spawning and that "
-        "mortality."
-    )
-    thermal_d = np.where(np.isnan(found.median), observed.length_moment.thermal_d, found.median)
-    return replace(observed, length_moment=Moment(thermal_d, development.factor)), found
-
-
-def _spawned_nightly(
-    rows: Rows, observed: Observations, history: ThermalHistory, ageing: Ageing, spawn_hour: float
-) -> tuple[Ageing, list[Note]]:
-    """Give each egg the age of a night's peak of spawning, and note those that no night fits well."""
-    from gompertz_cli.inputs.date_columns import hours_of_day
-
-    if not observed.has_stages or ageing.origin != FERTILIZATION or not history.from_capture:
-        raise InputError(
-            f"{FLAG.spawn_hour} needs egg stages with their times of capture, and ages from fertilization."
-        )
-    calendar, hour = history.calendar, np.full(rows.size, np.nan)
-    if calendar and calendar.timed.any():
-        since_midnight = calendar.times - calendar.times.astype("datetime64[D]")
-        hour = np.where(calendar.timed, since_midnight / np.timedelta64(1, "h"), np.nan)
-    elif rows.file:
-        hour = rows.from_file(hours_of_day(rows.file))
-    if np.isnan(hour).all():
-        raise InputError(
-            f"{FLAG.spawn_hour} needs each egg's time of capture. Give it with the date, as in "
-            "2024-03-15T06:30, or in a column called time."
-        )
-    eggs = ~observed.by_length
-    nightly = replace(ageing, since_peak_d=np.where(eggs, since_peak_d(hour, spawn_hour), np.nan))
-    notify("An egg's age is the time since the night's peak of spawning that is nearest to its stage's age.")
-    notes = remark(eggs & np.isnan(hour), "it has no time of capture, so its age is that of its stage")
-    doubtful = np.abs(nightly.age_d - ageing.age_d) > _BETWEEN_NIGHTS_D
-    return nightly, notes + remark(
-        doubtful, "its stage lies between two nights, so it may be a day out", warning=False
-    )
-
-
-def _dates(
-    growth: GrowthSet, calendar: Calendar, ageing: Ageing, limits: AgeLimits
-) -> tuple[dict[str, Labels], list[Note]]:
-    """Date each event. A date's limits are those for one egg or larva, which are the prediction limits."""
-    columns, notes = {}, []
-    if not ageing.from_capture:
-        columns["reached_date"] = calendar.column(ageing.observed_d)
-        if own := limits.since(growth.origin)[0]:
-            columns["reached_date_lower"] = calendar.column(own["prediction_lower_d"])
-            columns["reached_date_upper"] = calendar.column(own["prediction_upper_d"])
-    for header, event in growth.dated_events.items():
-        event_d = ageing.event_d(event)
-        notes += remark(np.isnan(event_d), f"the series does not reach the {header.replace('_', ' ')}")
-        columns[header] = calendar.column(event_d, brief=not ageing.from_capture)
-        if ageing.from_capture and (own := limits.since(event)[0]):
-            notes += limits.since(event)[1]
-            columns[f"{header}_lower"] = calendar.column(-own["prediction_upper_d"])
-            columns[f"{header}_upper"] = calendar.column(-own["prediction_lower_d"])
-    return columns, notes
-
-
-def _stage_panel(
-    growth: GrowthSet, observed: Observations, results: Mapping[str, Floats], temp_c: Floats
-) -> Panel:
-    age_d, height = results["estimated_age_d"], np.full(len(temp_c), np.nan)
-    stages = sorted(observed.stages, key=lambda stage: float(stage[1].age_d(growth.typical_temp_c)))
-    names = list(dict.fromkeys(stage_name(name) for name, _, _ in stages))
-    for name, _, rows in stages:
-        height[rows] = names.index(stage_name(name))
-    # Each stage's row is spread by temperature, so that the spans do not hide one another.
-    shown = np.isfinite(height + age_d)
-    height, temp_c = height[shown], temp_c[shown]
-    if np.isfinite(temp_c).any() and np.ptp(temp_c) > 0:
-        height += 0.6 * ((temp_c - temp_c.min()) / np.ptp(temp_c) - 0.5)
-    begins_d, ends_d = results["stage_begins_d"][shown], results["stage_ends_d"][shown]
-    series = [
-        Series(
-            "span",
-            begins_d,
-            height,
-            x_end=ends_d,
-            temp_c=temp_c,
-            label="span of the stage" + " (inferred)" * (not growth.development.ends),
-        ),
-        Series("points", age_d[shown], height, temp_c=temp_c, label="estimated age"),
-    ]
-    return Panel(age_label(growth.origin), "Stage", series, y_names=names, title="Age at each stage")
-
-
-def _panels(
-    observed: Observations,
-    history: ThermalHistory,
-    ageing: Ageing,
-    ages: Mapping[str, Floats],
-    bands: Bands | None,
-) -> list[Panel]:
-    growth, age_d, temp_c, panels = observed.growth, ages["estimated_age_d"], ageing.mean_temp_c, []
-    if observed.by_length.any():
-        label = "estimated age, by mean temperature" if history.series else "estimated age"
-        larval_d = np.where(observed.by_length, age_d, np.nan)
-        panels.append(growth_panel(growth, larval_d, observed.length_mm, temp_c, label, bands))
-    if observed.has_stages:
-        panels.append(_stage_panel(growth, observed, ages, temp_c))
-    if history.series and np.isfinite(age_d).any():
-        panels.append(history.panel(ageing.observed_d - age_d, ageing.observed_d))
-    return panels
-
-
-class AgeOptions(WaterOptions, arg.Reading):
+class AgeOptions(WaterOptions):
     usage = (
         "Give --length or --stage with --temp, or a file with those columns. The tables are ages and, with "
         "dates, spawning."
@@ -240,6 +106,352 @@ class AgeOptions(WaterOptions, arg.Reading):
     )
 
 
+def _choose(options: AgeOptions, growth: GrowthSet, rows: RowDraft) -> None:
+    from gompertz_cli.inputs.catches.row_numbers import choose_row_numbers
+    from gompertz_cli.inputs.date_columns import choose_clock
+
+    draft = rows.draft
+    rows.need("length", instead="stage")
+    if growth.dated_events and START not in rows.given and rows.find("date"):
+        choose_row_numbers(draft)
+    if options.spawn_hour is not None or draft.chosen("date"):
+        choose_clock(draft, next(iter(draft.chosen("date")), None))
+
+
+def _spawning_advice(growth: GrowthSet) -> str:
+    start = event_words(growth.parameters.origin)
+    return f"Give the days from spawning to {start}, as in {Fix('days_from_spawning', 5)}"
+
+
+class _Ages:
+    """Each row's estimated age. Each step of the estimate, and of its limits and dates, adds to the `notes`.
+
+    `uncorrected` has the columns of ages before any allowance for mortality or for nightly spawning.
+    """
+
+    def __init__(
+        self, options: AgeOptions, growth: GrowthSet, rows: Rows, series: "SeriesFile | None"
+    ) -> None:
+        self.options, self.growth, self.rows = options, growth, rows
+        # Mortality acts from the earliest event that can be dated.
+        self.first_event = next(iter(growth.dated_events.values()), growth.parameters.origin)
+        self.survival = survival_to(options.mortality, self.first_event)
+        self.observed = observed = Observations(growth, rows, scattered=self.survival is not None)
+        self.history = history = thermal_history(rows, series, growth, ageing=True)
+        if series and not history.from_capture:
+            start = "its start date" if series.dated else "time 0 of the series"
+            notify(f"Every row starts at {start}, and is followed forward.")
+        self.ageing = Ageing(
+            growth.development,
+            growth.origin,
+            history.temperatures,
+            observed.moments,
+            history.from_capture,
+            rows.size,
+        )
+        self.notes = observed.notes + history.notes
+        self.uncorrected: dict[str, Floats] = {}
+        self.distribution: AgeDistribution | None = None
+        if self.survival and observed.has_lengths:
+            self._allow_for_mortality(self.survival)
+        self._by_stage = self.ageing
+        if options.spawn_hour is not None:
+            self._move_to_nightly_peak(options.spawn_hour)
+        self._note_water()
+        self.aged = answered(rows.size, self.notes)
+        self.age_d = np.where(self.aged, self.ageing.age_d, np.nan)
+
+        self._stage_fit = growth.parameters.stage_fit or growth.parameters
+        has_fitted_stages = observed.has_stages and self._stage_fit.model.has_stages
+        self._stage_bands = bands_for(self._stage_fit, options.level) if has_fitted_stages else None
+        self.length_bands = bands_for(growth.parameters, options.level) if observed.has_lengths else None
+        self.limits_from = cache(self._limits_from)
+        self.spans = self._stage_spans() if observed.has_stages else {}
+
+    def _allow_for_mortality(self, survival: Callable[[Floats], Floats]) -> None:
+        """Move each larva to the median of its possible ages, of which the younger are the more likely."""
+        observed, ageing = self.observed, self.ageing
+        event = self.first_event
+        parameters = self.growth.parameters
+        development = parameters.development
+        if not (parameters.spread and observed.length_moment):
+            return
+        is_too_short = observed.length_mm < development.growth_curve.length_mm(0.0)
+        self.uncorrected["curve_age_d"] = np.where(is_too_short, np.nan, ageing.age_d)
+
+        def alive(age_d: Floats, temp_c: float) -> Floats:
+            return survival(np.maximum(age_d - development.age_d(development.events[event], temp_c), 0))
+
+        length_mm = np.where(observed.by_length & np.isfinite(ageing.age_d), observed.length_mm, np.nan)
+        if HATCH in development.events:
+            # Anything far shorter than a larva at hatch is an embryo or a mistake, and is not corrected.
+            hatch_mm = float(development.length_mm(1e-9, parameters.typical_temp_c, HATCH))
+            length_mm[length_mm < parameters.spread.length_at(hatch_mm, -SHORTEST_SD)] = np.nan
+        surviving = survival(np.maximum(ageing.constant_age_d(event, ageing.mean_temp_c), 0))[length_mm > 0]
+        if len(surviving) and np.median(surviving) < _LEAST_SURVIVAL:
+            raise InputError(
+                f"{FLAG.mortality}: at this rate no fish would live to these lengths. A bare number is per "
+                "day, so write a yearly rate as in 0.4/y."
+            )
+        self.distribution = age_distribution(
+            parameters, length_mm, ageing.mean_temp_c, alive, self.options.level
+        )
+        notify(
+            "A larva's age is the median of those that its length allows, given steady spawning and that "
+            "mortality."
+        )
+        median_d = self.distribution.median
+        thermal_d = np.where(np.isnan(median_d), observed.length_moment.thermal_d, median_d)
+        observed.length_moment = Moment(thermal_d, development.factor)
+        self.ageing = replace(ageing, observed=observed.moments)
+
+    def _move_to_nightly_peak(self, spawn_hour: float) -> None:
+        """Give each egg the age of a night's peak of spawning, and note those that no night fits well."""
+        from gompertz_cli.inputs.date_columns import hours_of_day
+
+        if (
+            not self.observed.has_stages
+            or self.growth.origin != FERTILIZATION
+            or not self.history.from_capture
+        ):
+            raise InputError(
+                f"{FLAG.spawn_hour} needs egg stages with their times of capture, and ages from "
+                "fertilization."
+            )
+        calendar = self.history.calendar
+        hour = np.full(self.rows.size, np.nan)
+        if calendar and calendar.timed.any():
+            since_midnight = calendar.times - calendar.times.astype("datetime64[D]")
+            hour = np.where(calendar.timed, since_midnight / np.timedelta64(1, "h"), np.nan)
+        elif self.rows.file:
+            hour = self.rows.from_file(hours_of_day(self.rows.file))
+        if np.isnan(hour).all():
+            raise InputError(
+                f"{FLAG.spawn_hour} needs each egg's time of capture. Give it with the date, as in "
+                "2024-03-15T06:30, or in a column called time."
+            )
+        eggs = ~self.observed.by_length
+        self.uncorrected["stage_age_d"] = np.where(eggs, self.ageing.age_d, np.nan)
+        self.ageing = replace(
+            self.ageing, since_peak_d=np.where(eggs, since_peak_d(hour, spawn_hour), np.nan)
+        )
+        notify(
+            "An egg's age is the time since the night's peak of spawning that is nearest to its stage's age."
+        )
+        untimed = eggs & np.isnan(hour)
+        self.notes += remark(untimed, "it has no time of capture, so its age is that of its stage")
+        doubtful = np.abs(self.ageing.age_d - self._by_stage.age_d) > _BETWEEN_NIGHTS_D
+        self.notes += remark(
+            doubtful, "its stage lies between two nights, so it may be a day out", warning=False
+        )
+
+    def _note_water(self) -> None:
+        """Refuse the lives that the temperatures do not cover, and note the ages that are extrapolated."""
+        growth, history, ageing = self.growth, self.history, self.ageing
+        uncovered = ~np.isfinite(ageing.age_d) & answered(ageing.size, self.notes)
+        before_origin = ageing.constant_age_d(growth.origin, growth.typical_temp_c) < 0
+        self.notes += history.gaps(uncovered, before_origin != history.from_capture)
+        self.notes += history.excursions(growth, ageing.event_d(growth.origin), ageing.observed_d)
+        self.notes += self.observed.extrapolations(ageing.age_d, ageing.mean_temp_c)
+        self.notes += remark(ageing.age_d < 0, f"before {event_words(growth.origin)}, so the age is negative")
+
+    def _in_actual_water(
+        self, ageing: Ageing, at_mean: Mapping[str, Floats], event: str
+    ) -> dict[str, Floats]:
+        """Convert limits that were worked out at each life's mean temperature."""
+        columns = {key: ageing.actual_age_d(limit_d, event) for key, limit_d in at_mean.items()}
+        for key, limit_d in at_mean.items():
+            lost = np.isfinite(limit_d + ageing.event_d(event)) & np.isnan(columns[key])
+            self.notes += remark(lost, "a limit lies beyond the series, and is empty")
+        return columns
+
+    def _stage_spans(self) -> dict[str, Floats]:
+        ageing = self._by_stage
+        development = self.growth.development
+        span_d = np.full((2, ageing.size), np.nan)
+        for name, _, rows in self.observed.stages:
+            ends = development.stage_span(name)
+            span_d[:, rows] = [
+                development.age_d(end, ageing.mean_temp_c[rows], ageing.origin) for end in ends
+            ]
+        if np.isfinite(span_d).any():
+            self.growth.report_spans()
+        at_mean = {"stage_begins_d": span_d[0], "stage_ends_d": span_d[1]}
+        return self._in_actual_water(ageing, at_mean, ageing.origin)
+
+    def _length_limits(self, bands: Bands, rows: Mask, event: str) -> dict[str, Floats]:
+        development = self.growth.development
+        length_mm = self.observed.length_mm
+        temp_c = self.ageing.mean_temp_c
+        limits = interval_columns(partial(bands.ages_at_length, origin=event), length_mm, temp_c, rows, "d")
+        if self.distribution:
+            quantiles = {
+                "prediction_lower_d": self.distribution.lower,
+                "prediction_upper_d": self.distribution.upper,
+            }
+            for header, thermal_d in quantiles.items():
+                limit_d = development.age_d(Moment(thermal_d, development.factor), temp_c, event)
+                limits[header] = np.where(np.isnan(thermal_d), limits[header], limit_d)
+            # The confidence limits of the curve shift as far as the estimate did.
+            on_curve_d = development.age_d(development.at_length(length_mm), temp_c, event)
+            shift_d = self.ageing.constant_age_d(event, temp_c) - on_curve_d
+            limits["lower_d"] = np.maximum(limits["lower_d"] + shift_d, limits["prediction_lower_d"])
+            limits["upper_d"] += shift_d
+        if not bands.has_curve_error:
+            del limits["lower_d"], limits["upper_d"]
+        open_ended = "an empty upper limit means that a larva of this length could be of any greater age"
+        self.notes += remark(rows & np.isnan(limits["prediction_upper_d"]), open_ended, warning=False)
+        return limits
+
+    def _limits_from(self, event: str) -> dict[str, Floats]:
+        """Return the confidence and prediction limits of the age from an event, if the set gives any."""
+        bands = self._stage_bands
+        temp_c = self.ageing.mean_temp_c
+        parts = []
+        if bands and event in self._stage_fit.development.events:
+
+            def at_stage(name: str, _: Floats, temps_c: Floats) -> Intervals:
+                return bands.ages_at_stage(name, temps_c, event)
+
+            for name, _, rows in self.observed.stages:
+                limits = interval_columns(
+                    partial(at_stage, name), np.zeros(len(rows)), temp_c, rows & self.aged, "d"
+                )
+                parts.append((rows, limits))
+        if self.length_bands:
+            rows = self.observed.by_length & self.aged
+            parts.append((rows, self._length_limits(self.length_bands, rows, event)))
+        columns: dict[str, Floats] = {}
+        for rows, limits in parts:
+            columns |= {key: np.where(rows, limits[key], columns.get(key, np.nan)) for key in limits}
+        columns = self._in_actual_water(self.ageing, columns, event)
+        if event == FERTILIZATION:
+            return {key: self.ageing.nightly(limit_d) for key, limit_d in columns.items()}
+        return columns
+
+    def dates(self) -> dict[str, Labels]:
+        """Date each event. A date's limits are the prediction limits, since it is for one egg or larva."""
+        calendar = self.history.calendar
+        from_capture = self.history.from_capture
+        if calendar is None:
+            return {}
+        columns = {}
+        if not from_capture:
+            columns["reached_date"] = calendar.column(self.ageing.observed_d)
+            if limits := self.limits_from(self.growth.origin):
+                columns["reached_date_lower"] = calendar.column(limits["prediction_lower_d"])
+                columns["reached_date_upper"] = calendar.column(limits["prediction_upper_d"])
+        for header, event in self.growth.dated_events.items():
+            event_d = self.ageing.event_d(event)
+            self.notes += remark(
+                np.isnan(event_d), f"the series does not reach the {header.replace('_', ' ')}"
+            )
+            columns[header] = calendar.column(event_d, brief=not from_capture)
+            limits = self.limits_from(event) if from_capture else {}
+            if limits:
+                columns[f"{header}_lower"] = calendar.column(-limits["prediction_upper_d"])
+                columns[f"{header}_upper"] = calendar.column(-limits["prediction_lower_d"])
+        return columns
+
+    def spawning_dates(self) -> SpawningDates | None:
+        """Count the larvae by the date of their first event, if they have dates of capture."""
+        calendar = self.history.calendar
+        if not (calendar and self.history.from_capture and self.growth.dated_events):
+            return None
+        event_d = self.ageing.event_d(self.first_event)
+        spawned_each = None
+        if self.survival:
+            spawned_each = 1 / np.maximum(self.survival(np.maximum(-event_d, 0)), 1e-300)
+            if self.distribution:
+                spawned = self.distribution.spawned
+                spawned_each = np.where(np.isnan(spawned), spawned_each, spawned)
+        days = calendar.shifted(np.where(self.aged, event_d, np.nan)).astype("datetime64[D]")
+        header = next(iter(self.growth.dated_events))
+        spawning = SpawningDates(self.rows, header, days, spawned_each, self.options.bin_days)
+        self.notes += spawning.notes
+        return spawning
+
+
+def _spawning_need(ages: _Ages, spawning: SpawningDates | None) -> str:
+    """Return what spawning dates need. Without them, refuse the options that are only for them."""
+    growth = ages.growth
+    need = "a date of capture"
+    if not growth.dated_events:
+        need = f"a set that knows when spawning was, and {growth.name} has no spawning time. "
+        need += _spawning_advice(growth)
+        if ages.rows.candidates("date"):
+            notify(f"Spawning dates need {need}.")
+    mortality_is_unused = ages.survival and not ages.distribution
+    if not spawning and (mortality_is_unused or ages.options.bin_days != 1):
+        advice = f" To correct the ages for mortality, add {FLAG.length_cv}." if mortality_is_unused else ""
+        raise InputError(
+            f"{FLAG.mortality} and {FLAG.bin_days} are for spawning dates, which need {need}.{advice}"
+        )
+    return need
+
+
+def _methods(ages: _Ages, spawning: SpawningDates | None) -> list[str]:
+    observed = ages.observed
+    methods = set_methods(ages.growth, observed.has_stages, observed.has_lengths)
+    if ages.distribution:
+        methods.append(
+            "Each larva was given the median of the ages that its length allows, with steady spawning and "
+            "the mortality that was given."
+        )
+    elif observed.has_lengths:
+        methods.append("Each larva was given the age at which the curve reaches its length.")
+    if observed.has_stages:
+        methods.append("Each egg was given the age of its stage.")
+    hour = ages.options.spawn_hour
+    if hour is not None:
+        methods.append(f"That was then moved to the nearest nightly peak of spawning, at {hour:g} h.")
+    methods += [water_methods(ages.history, ages.growth), interval_methods(ages.growth)]
+    if spawning and ages.survival:
+        methods.append(
+            "Each larva was weighted by the inverse of its survival to capture, to correct the dates for "
+            "mortality."
+        )
+    return methods
+
+
+def _stage_panel(ages: _Ages) -> Panel:
+    growth = ages.growth
+    stages = sorted(ages.observed.stages, key=lambda stage: float(stage[1].age_d(growth.typical_temp_c)))
+    names = list(dict.fromkeys(stage_name(name) for name, _, _ in stages))
+    height = np.full(ages.rows.size, np.nan)
+    for name, _, rows in stages:
+        height[rows] = names.index(stage_name(name))
+    shown = np.isfinite(height + ages.age_d)
+    height = height[shown]
+    temp_c = ages.ageing.mean_temp_c[shown]
+    # Each stage's row is spread by temperature, so that the spans do not hide one another.
+    if np.isfinite(temp_c).any() and np.ptp(temp_c) > 0:
+        height += 0.6 * ((temp_c - temp_c.min()) / np.ptp(temp_c) - 0.5)
+    begins_d, ends_d = (end_d[shown] for end_d in ages.spans.values())
+    label = "span of the stage" if growth.development.ends else "span of the stage (inferred)"
+    series = [
+        Series("span", begins_d, height, x_end=ends_d, temp_c=temp_c, label=label),
+        Series("points", ages.age_d[shown], height, temp_c=temp_c, label="estimated age"),
+    ]
+    return Panel(age_label(growth.origin), "Stage", series, y_names=names, title="Age at each stage")
+
+
+def _panels(ages: _Ages, spawning: SpawningDates | None) -> list[Panel]:
+    observed, history, ageing = ages.observed, ages.history, ages.ageing
+    panels = []
+    if observed.has_lengths:
+        label = "estimated age, by mean temperature" if history.series else "estimated age"
+        points = np.where(observed.by_length, ages.age_d, np.nan), observed.length_mm, ageing.mean_temp_c
+        panels.append(growth_panel(ages.growth, *points, label, ages.length_bands))
+    if observed.has_stages:
+        panels.append(_stage_panel(ages))
+    if history.series and np.isfinite(ages.age_d).any():
+        panels.append(history.panel(ageing.observed_d - ages.age_d, ageing.observed_d))
+    if spawning and len(spawning.days) > 1:
+        panels.append(spawning.panel(ages.options.level))
+    return panels
+
+
 @analysis(AgeOptions)
 def age(options: AgeOptions) -> Result:
     """Age (days) from a larva's length or an egg's stage.
@@ -269,161 +481,53 @@ def age(options: AgeOptions) -> Result:
     array([10.1, 20.7])
     """
     growth = GrowthSet(options.params, options.days_from_spawning, options.length_cv)
-    given = {
-        "length": options.length,
-        "stage": options.stage,
-        "temp": options.temp,
-        "date": options.date,
-        "clock": None,
-        "count": None,
-    }
-    read = partial(
-        read_rows,
-        options.data,
-        given,
-        options,
-        growth,
-        options.reading,
-        partial(_choose, growth, options.spawn_hour is not None),
-        options.origin,
-    )
+    given = {"length": options.length, "stage": options.stage, "temp": options.temp, "date": options.date}
+    given |= dict.fromkeys(("clock", "count"))
+    choose = partial(_choose, options, growth)
+    read = partial(read_rows, options.data, given, options, growth, choose, options.origin)
     if options.reading.inspect:
-        return inspection(
-            options.reading,
-            read,
-            lambda: (
-                options.mortality is None or survival_to(options.mortality, options.origin or growth.origin)
-            ),
-        )
+        read_mortality = partial(survival_to, options.mortality, options.origin or growth.origin)
+        return inspection(options.reading, read, read_mortality)
     rows, series = read()
     growth = growth.counting_from(options.origin)
     if options.length_cv is not None:
         growth.require_curve()
-    how = (
-        f"Give the days from spawning to {event_words(growth.parameters.origin)}, as in "
-        f"{Fix('days_from_spawning', 5)}"
-    )
     if options.date is not None and not series:
         growth.require(
             lambda p: {FERTILIZATION, HATCH} & set(p.development.events),
             "knows neither spawning nor hatch",
-            f"{how}.",
+            f"{_spawning_advice(growth)}.",
         )
-    event = next(iter(growth.dated_events.values()), growth.parameters.origin)
-    survival = None if options.mortality is None else survival_to(options.mortality, event)
-    observed = observe(growth, rows, scattered=survival is not None)
-    history = thermal_history(rows, series, growth, ageing=True)
-    if series and not history.from_capture:
-        start = "its start date" if series.dated else "time 0 of the series"
-        notify(f"Every row starts at {start}, and is followed forward.")
+    ages = _Ages(options, growth, rows, series)
+    limits = ages.limits_from(growth.origin)
+    dates = ages.dates()
+    spawning = ages.spawning_dates()
+    needs = {"spawning": _spawning_need(ages, spawning)}
 
-    temperatures, from_capture = history.temperatures, history.from_capture
-    ageing = Ageing(
-        growth.development, growth.origin, temperatures, observed.moments, from_capture, rows.size
-    )
-    distribution, of_curve = None, {}
-    if survival and growth.parameters.spread and observed.by_length.any():
-        of_curve = {
-            "curve_age_d": np.where(
-                observed.length_mm < growth.development.growth_curve.length_mm(0.0), np.nan, ageing.age_d
-            )
-        }
-        observed, distribution = _allowing_for_mortality(observed, ageing, survival, event, options.level)
-        ageing = replace(ageing, observed=observed.moments)
-    notes, by_stage = observed.notes + history.notes, ageing
-    if options.spawn_hour is not None:
-        ageing, untimed = _spawned_nightly(rows, observed, history, ageing, options.spawn_hour)
-        of_curve["stage_age_d"] = np.where(observed.by_length, np.nan, by_stage.age_d)
-        notes += untimed
-    before_origin = ageing.constant_age_d(growth.origin, growth.typical_temp_c) < 0
-    notes += history.gaps(
-        ~np.isfinite(ageing.age_d) & answered(rows.size, notes), before_origin != history.from_capture
-    )
-    notes += history.excursions(growth, ageing.event_d(growth.origin), ageing.observed_d)
-    notes += observed.extrapolations(ageing.age_d, ageing.mean_temp_c)
-    notes += remark(ageing.age_d < 0, f"before {event_words(growth.origin)}, so the age is negative")
-    aged = answered(rows.size, notes)
-
-    limits = AgeLimits(observed, ageing, aged, options.level, distribution)
-    spans, span_notes = stage_spans(observed, by_stage)
-    intervals, interval_notes = limits.since(growth.origin)
-    ages = {"estimated_age_d": np.where(aged, ageing.age_d, np.nan), **spans, **intervals}
-    ages |= {"life_mean_temp_c": ageing.mean_temp_c} if series else {}
-    dates, date_notes = _dates(growth, history.calendar, ageing, limits) if history.calendar else ({}, [])
-    notes += span_notes + interval_notes + date_notes
-
-    spawning, need = None, "a date of capture"
-    if not growth.dated_events:
-        need = f"a set that knows when spawning was, and {growth.name} has no spawning time. {how}"
-        if rows.file and rows.file.candidates("date"):
-            notify(f"Spawning dates need {need}.")
-    if history.calendar and history.from_capture and growth.dated_events:
-        each = 1 / np.maximum(survival(np.maximum(-ageing.event_d(event), 0)), 1e-300) if survival else None
-        if distribution and each is not None:
-            each = np.where(np.isnan(distribution.spawned), each, distribution.spawned)
-        spawning = spawning_dates(rows, aged, growth, history.calendar, ageing, each, options.bin_days)
-        notes += spawning.notes
-    elif (options.mortality is not None and not distribution) or options.bin_days != 1:
-        other = f" To correct the ages for mortality, add {FLAG.length_cv}." * (
-            options.mortality is not None and not distribution
-        )
-        raise InputError(
-            f"{FLAG.mortality} and {FLAG.bin_days} are for spawning dates, which need {need}.{other}"
-        )
-
-    title = f"Age in days from {event_words(growth.origin)}"
-    inputs, settled = {**observed.inputs, **history.inputs, **DATING}, RowNotes(rows.size, notes)
-    table = rows.table(
-        "ages", title, inputs, {**ages, **dates, **of_curve}, settled, options.strict, origin=growth.origin
-    )
-
-    heading = "Estimated ages" + " and spawning dates" * bool(spawning)
+    results = {"estimated_age_d": ages.age_d, **ages.spans, **limits}
+    if series:
+        results["life_mean_temp_c"] = ages.ageing.mean_temp_c
+    results |= dates | ages.uncorrected
+    origin = event_words(growth.origin)
+    inputs = {**ages.observed.inputs, **ages.history.inputs, **DATING}
+    settled = RowNotes(rows.size, ages.notes)
+    title = f"Age in days from {origin}"
+    table = rows.table("ages", title, inputs, results, settled, options.strict, origin=growth.origin)
+    heading = "Estimated ages and spawning dates" if spawning else "Estimated ages"
 
     def narrative() -> Narrative:
         answer = row_answer(
-            f"age from {event_words(growth.origin)}",
-            ages["estimated_age_d"],
-            "days",
-            options.level,
-            *limit_pairs(intervals, "d"),
+            f"age from {origin}", ages.age_d, "days", options.level, *limit_pairs(limits, "d")
         )
-        methods = [
-            *set_methods(growth, observed.has_stages, bool(observed.by_length.any())),
-            "Each larva was given the age at which the curve reaches its length."
-            * bool(observed.by_length.any() and not distribution),
-            "Each larva was given the median of the ages that its length allows, with steady spawning "
-            "and the mortality that was given." * bool(distribution),
-            "Each egg was given the age of its stage." * observed.has_stages,
-            ""
-            if options.spawn_hour is None
-            else f"That was then moved to the nearest nightly peak of spawning, at {options.spawn_hour:g} h.",
-            water_methods(history, growth),
-            interval_methods(growth),
-            "Each larva was weighted by the inverse of its survival to capture, to correct the dates for "
-            "mortality." * bool(spawning and survival),
-        ]
-        if aged.sum() == 1:
-            named = {
-                "reached_date": "It is reached",
-                "spawn_date": "It was spawned",
-                "hatch_date": "Its hatch falls",
-            }
-            shown = {key: str(dates[key][aged][0]).replace("T", " at ") for key in named if key in dates}
-            answer += [
-                f"{named[key]} on {date}."
-                for key, date in shown.items()
-                if date and (history.from_capture or key == "reached_date")
-            ]
+        if ages.aged.sum() == 1:
+            for header in ("spawn_date", "hatch_date") if ages.history.from_capture else ("reached_date",):
+                date = dates[header][ages.aged][0] if header in dates else ""
+                if date:
+                    answer.append(f"{_DATE_WORDS[header]} on {date.replace('T', ' at ')}.")
         elif spawning:
             answer.append(spawning.sentence())
-        return Narrative(heading, answer, methods)
-
-    def figure() -> Figure:
-        panels = _panels(observed, history, ageing, ages, limits.by_length)
-        panels += [spawning.panel(options.level)] if spawning and len(spawning.days) > 1 else []
-        return Figure(heading, panels)
+        return Narrative(heading, answer, _methods(ages, spawning))
 
     tables = [table, spawning.table() if spawning else None]
-    return Result(
-        tables, growth.meta() | {"level": options.level}, figure, narrative, needs={"spawning": need}
-    )
+    meta = growth.meta() | {"level": options.level}
+    return Result(tables, meta, lambda: Figure(heading, _panels(ages, spawning)), narrative, needs=needs)

@@ -7,13 +7,14 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
+from gompertz_cli.analyses.growth.plots import landmarks_mm
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.read_options import ReadOptions, water_temperatures_c
 from gompertz_cli.inputs.typed_values import parse_list
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.row_notes import RowNotes
-from gompertz_cli.results.table import text_column
 
 
 def _round_values(low: float, high: float, most: int) -> Floats:
@@ -32,10 +33,7 @@ def grid_temperatures(growth: GrowthSet, given: Floats | None, reading: ReadOpti
             growth.warn_temperature_ignored()
         return np.array([np.nan])
     if given is None:
-        parameters = growth.parameters
-        valid = (
-            parameters.valid if "temp_c" in parameters.valid else (parameters.stage_fit or parameters).valid
-        )
+        valid = {**(growth.parameters.stage_fit or growth.parameters).valid, **growth.parameters.valid}
         if "temp_c" not in valid:
             raise InputError(f"{growth.name} states no range of temperatures. Give some with {FLAG.temp}.")
         low_c, high_c = valid["temp_c"]
@@ -49,15 +47,14 @@ def grid_lengths(growth: GrowthSet, given: Floats | None, in_paper: str) -> Floa
     if given is not None:
         growth.require_curve()
         return given
-    development, curve = growth.development, growth.development.curve
+    curve = growth.development.curve
     if curve is None:
         return np.empty(0)
-    start_mm, limit_mm = float(curve.length_mm(0.0)), float(curve.asymptote_mm)
+    start_mm = float(curve.length_mm(0.0))
+    limit_mm = float(curve.asymptote_mm)
     whole_mm = sorted((start_mm, limit_mm if math.isfinite(limit_mm) else 10 * start_mm))
     low_mm, high_mm = growth.parameters.valid.get("length_mm", whole_mm)
-    hatch_mm = math.nan
-    if HATCH in development.events:
-        hatch_mm = float(development.length_mm(0.0, growth.typical_temp_c, HATCH))
+    hatch_mm = landmarks_mm(growth).get(HATCH, math.nan)
     # The grid is of larvae, unless the set is only about eggs.
     low_mm = hatch_mm if low_mm < hatch_mm < 0.99 * high_mm else low_mm
     lengths_mm = parse_list(in_paper, "")
@@ -74,11 +71,16 @@ def aligned(values: Sequence[float] | Floats) -> Labels:
 
 def named_columns(headers: Sequence[str], cells: Labels, plain: str) -> dict[str, Labels]:
     """Split a grid's cells into its columns. The one column of a grid with no headers is called `plain`."""
-    return {header or plain: cells[:, at] for at, header in enumerate(headers)}
+    return {header or plain: cells[:, column] for column, header in enumerate(headers)}
 
 
 def temperature_header(temp_c: float) -> str:
     return "" if np.isnan(temp_c) else f"{temp_c:.10g}"
+
+
+def by_temperature(temps_c: Floats) -> str:
+    """Return the end of the title of a grid whose columns are these temperatures."""
+    return "" if np.isnan(temps_c[0]) else ", by temperature (°C)"
 
 
 def report_cells(

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,12 @@ from gompertz_cli.results.row_notes import Note, extrapolation, refusal, remark
 
 _LIMITS = ("lower", "upper", "prediction_lower", "prediction_upper")
 _BLOCK_ROWS = 10_000
+# A larva is never this many SDs shorter than the curve.
 SHORTEST_SD = 5
+
+
+def _builtin_sets(can: Callable[[ParameterSet], object]) -> list[str]:
+    return [name for name in builtin_names() if can(load_parameters(name))]
 
 
 class GrowthSet:
@@ -46,8 +51,13 @@ class GrowthSet:
             self.parameters = replace(
                 self.parameters, spread=Spread.from_cv(length_cv) if length_cv else None
             )
-        self.name, self.development = self.parameters.name, self.parameters.development
-        self.origin, self.typical_temp_c = self.parameters.origin, self.parameters.typical_temp_c
+        self.name = self.parameters.name
+        self.name_and_source = (
+            f"{self.name} ({self.parameters.source})" if self.parameters.source else self.name
+        )
+        self.development = self.parameters.development
+        self.origin = self.parameters.origin
+        self.typical_temp_c = self.parameters.typical_temp_c
 
     @property
     def dated_events(self) -> dict[str, str]:
@@ -55,23 +65,15 @@ class GrowthSet:
         events = {"spawn_date": FERTILIZATION, "hatch_date": HATCH}
         return {header: event for header, event in events.items() if event in self.development.events}
 
-    @staticmethod
-    def _able(can: Callable[[ParameterSet], object]) -> list[str]:
-        return [name for name in builtin_names() if can(load_parameters(name))]
-
     def require(self, can: Callable[[ParameterSet], object], lack: str, advice: str = "") -> None:
         """Stop unless the set can answer. For a built-in set, name others that can, of its species if any."""
         if can(self.parameters):
             return
-        able = self._able(can) if self._builtin else []
+        able = _builtin_sets(can) if self._builtin else []
         same_species = [name for name in able if name.split("-")[0] == self.name.split("-")[0]]
         named = same_species[:3] or able[:1]
-        others = (
-            f" The built-in {'set' if len(named) == 1 else 'sets'} {listing(named)} can answer this."
-            if named
-            else ""
-        )
-        raise InputError(f"{self.name} {lack}.{others}{' ' * bool(advice)}{advice}")
+        offer = f"The built-in {'set' if len(named) == 1 else 'sets'} {listing(named)} can answer this."
+        raise InputError(" ".join(filter(None, [f"{self.name} {lack}.", offer if named else "", advice])))
 
     def require_curve(self) -> None:
         self.require(lambda p: p.development.curve, "has no curve of length against age")
@@ -94,14 +96,14 @@ class GrowthSet:
             advice,
         )
 
-    def counting_from(self, origin: str | None, mixture: str = "") -> "GrowthSet":
-        """Return the set with its age origin settled, and say what is in use. `mixture` words two origins."""
+    def counting_from(self, origin: str | None, statement: str = "") -> "GrowthSet":
+        """Return the set with its age origin settled, and announce that, or else the `statement`."""
         settled = copy.copy(self)
         if origin is not None:
             self.require_event(origin, "so ages cannot count from there")
             settled.origin = origin
-        source = f" ({self.parameters.source})" if self.parameters.source else ""
-        notify(f"Using {self.name}{source}. {mixture or f'Ages count from {event_words(settled.origin)}'}.")
+        statement = statement or f"Ages count from {event_words(settled.origin)}"
+        notify(f"Using {self.name_and_source}. {statement}.")
         self.report_caveats()
         return settled
 
@@ -132,11 +134,11 @@ class GrowthSet:
         self, values: Mapping[str, Floats], rows: Mask | bool = True, of_stages: bool = False
     ) -> list[Note]:
         """Note answers outside the ranges behind the parameters. Ages count from this set's `origin`."""
-        parameters, notes = (of_stages and self.parameters.stage_fit) or self.parameters, []
+        parameters = (of_stages and self.parameters.stage_fit) or self.parameters
+        notes = []
         if parameters.uncertainty and parameters.uncertainty.covariance_root is None:
-            notes += remark(
-                rows, "the fit left a parameter undetermined, so this is arbitrary away from its data"
-            )
+            doubt = "the fit left a parameter undetermined, so this is arbitrary away from its data"
+            notes += remark(rows, doubt)
         for key, valid in parameters.valid.items():
             if key not in values or (key == "temp_c" and not self.development.uses_temperature):
                 continue
@@ -151,42 +153,43 @@ class GrowthSet:
         development = self.development
         thermal_d = development.thermal_d(age_d, temp_c, self.origin)
         length_mm = development.growth_curve.length_mm(thermal_d)
-        notes = refusal(
-            np.isnan(thermal_d), f"the curve only starts at {event_words(development.origin)}", "age"
-        )
-        notes += refusal(
-            ~((length_mm > 0) & (length_mm < 1e100)), "the curve has no finite, positive length here", "age"
-        )
+        start = event_words(development.origin)
+        notes = refusal(np.isnan(thermal_d), f"the curve only starts at {start}", "age")
+        has_length = (length_mm > 0) & (length_mm < 1e100)
+        notes += refusal(~has_length, "the curve has no finite, positive length here", "age")
         return Moment(thermal_d, development.factor), length_mm, notes
 
     def at_lengths(self, length_mm: Floats, rows: Mask | bool = True) -> tuple[Moment, list[Note]]:
         """Return when each length is reached, and a refusal that says why for any that never is."""
-        curve, moment = self.development.growth_curve, self.development.at_length(length_mm)
-        never, notes = np.isnan(moment.thermal_d) & rows, []
-        start_mm, limit_mm = float(curve.length_mm(0.0)), float(curve.asymptote_mm)
-        turn_mm = float(curve.length_mm(curve.switch_d)) if isinstance(curve, TwoCycle) else start_mm
-        if never.any():
-            start = (
-                f"the {start_mm:.4g} mm at which the curve starts, at {event_words(self.parameters.origin)}"
-            )
-            past = f"at or past the asymptote, {limit_mm:.4g} mm, which the curve never reaches"
-            reasons = {start_mm: f"below {start}", limit_mm: past}
-            low_mm, high_mm = min(start_mm, turn_mm, limit_mm), max(start_mm, turn_mm, limit_mm)
-            too_short = reasons.get(low_mm, f"below the curve's least, {low_mm:.4g} mm")
-            reasons[start_mm] = f"above {start}"
-            too_long = reasons.get(high_mm, f"above the curve's greatest, {high_mm:.4g} mm")
-            notes += refusal(
-                never & (length_mm > (low_mm + min(high_mm, 2 * turn_mm)) / 2),
-                f"the length is {too_long}",
-                "length",
-            )
-            notes += refusal(never, f"the length is {too_short}", "length")
+        curve = self.development.growth_curve
+        moment = self.development.at_length(length_mm)
+        notes = self._unreached(length_mm, np.isnan(moment.thermal_d) & rows)
         if isinstance(curve, TwoCycle) and curve.a1 * curve.a2 < 0:
             twice = (curve.second.thermal_d(length_mm) > 0) & (moment.thermal_d < curve.switch_d)
-            notes += remark(
-                twice & rows, "the curve passes this length again after it turns, and this is the first time"
-            )
+            text = "the curve passes this length again after it turns, and this is the first time"
+            notes += remark(twice & rows, text)
         return moment, notes
+
+    def _unreached(self, length_mm: Floats, never: Mask) -> list[Note]:
+        """Refuse the lengths that the curve never reaches, and name the bound that each lies beyond."""
+        curve = self.development.growth_curve
+        start_mm = float(curve.length_mm(0.0))
+        limit_mm = float(curve.asymptote_mm)
+        turn_mm = float(curve.length_mm(curve.switch_d)) if isinstance(curve, TwoCycle) else start_mm
+        low_mm = min(start_mm, turn_mm, limit_mm)
+        high_mm = max(start_mm, turn_mm, limit_mm)
+        origin = event_words(self.parameters.origin)
+
+        def reason(bound_mm: float, side: str, extreme: str) -> str:
+            if bound_mm == start_mm:
+                return f"{side} the {start_mm:.4g} mm at which the curve starts, at {origin}"
+            if bound_mm == limit_mm:
+                return f"at or past the asymptote, {limit_mm:.4g} mm, which the curve never reaches"
+            return f"{side} the curve's {extreme}, {bound_mm:.4g} mm"
+
+        too_long = never & (length_mm > (low_mm + min(high_mm, 2 * turn_mm)) / 2)
+        notes = refusal(too_long, f"the length is {reason(high_mm, 'above', 'greatest')}", "length")
+        return notes + refusal(never, f"the length is {reason(low_mm, 'below', 'least')}", "length")
 
     def before_hatch(self, moment: Moment, temp_c: Floats, rows: Mask | bool = True) -> list[Note]:
         if HATCH not in self.development.events:
@@ -200,57 +203,58 @@ class GrowthSet:
         """Return the moment of each named stage, and refusals for rows whose stage is missing or unknown."""
         moments = [self.development.stage(name) if name else None for name in names]
         wanted = next(filter(None, names), "")
+        known = self.stage_names()
+
+        def has_wanted(parameters: ParameterSet) -> object:
+            return parameters.development.stage(wanted)
+
         # When no row can be answered and another set knows the stage, it is the set that is wrong.
-        if wanted and not any(moments) and np.all(rows) and self._able(lambda p: p.development.stage(wanted)):
-            own = self.stage_names()
-            advice = f"It has only {listing(map(quoted, own), most=15)}." if own and not self._builtin else ""
-            if advice and len(own) == 1 and self.parameters.model.has_stages:
-                advice += f" If that is {wanted}, fit it again with {mention('stage', wanted)}."
-            lack = f"does not say when stage {quoted(wanted)} is reached"
-            self.require(lambda p: p.development.stage(wanted), lack, advice)
-        known, notes = listing(self.stage_names(), most=15) or "none", []
-        unknown = [at for at, moment in enumerate(moments) if moment is None]
-        for at in unknown[:20]:
-            reason = f"the stage {quoted(names[at])} is unknown ({self.name} has {known})"
-            notes += refusal((which == at) & rows, reason if names[at] else "the stage is missing", "stage")
-        notes += refusal(
-            np.isin(which, unknown) & rows, f"the stage is unknown ({self.name} has {known})", "stage"
-        )
-        return moments, notes
+        if wanted and not any(moments) and np.all(rows) and _builtin_sets(has_wanted):
+            advice = ""
+            if known and not self._builtin:
+                advice = f"It has only {listing(map(quoted, known), most=15)}."
+                if len(known) == 1 and self.parameters.model.has_stages:
+                    advice += f" If that is {wanted}, fit it again with {mention('stage', wanted)}."
+            self.require(has_wanted, f"does not say when stage {quoted(wanted)} is reached", advice)
+        verdict = f"is unknown ({self.name} has {listing(known, most=15) or 'none'})"
+        unknown = [code for code, moment in enumerate(moments) if moment is None]
+        notes = []
+        for code in unknown[:20]:
+            reason = f"the stage {quoted(names[code])} {verdict}" if names[code] else "the stage is missing"
+            notes += refusal((which == code) & rows, reason, "stage")
+        return moments, notes + refusal(np.isin(which, unknown) & rows, f"the stage {verdict}", "stage")
 
     def stage_names(self) -> list[str]:
         """Return every event after the start of the set, earliest first."""
-        ages_d = {
-            name: float(event.age_d(self.typical_temp_c)) for name, event in self.development.events.items()
-        }
-        return sorted(ages_d, key=ages_d.__getitem__)[1:]
+        events = self.development.events
+        return sorted(events, key=lambda name: float(events[name].age_d(self.typical_temp_c)))[1:]
 
     def meta(self) -> dict[str, Any]:
-        parameters = self.parameters
-        described: dict[str, Any] = {
+        described = {
             "name": self.name,
-            "source": parameters.source,
-            "model": parameters.model.name,
+            "source": self.parameters.source,
+            "model": self.parameters.model.name,
+            "values": self._stated_values,
+            "inferred": list(self.parameters.inferred),
         }
-        described |= {"values": self._stated_values, "inferred": list(parameters.inferred)}
         return {"parameters": described, "origin": self.origin}
 
 
 def bands_for(parameters: ParameterSet, level: float) -> Bands | None:
     """Return the set's bands, if it has a spread of length or a fit that determined every parameter."""
-    one = "one larva" if parameters.spread else "one new observation"
+    subject = "one larva" if parameters.spread else "one new observation"
     if parameters.uncertainty and not has_intervals(parameters):
         warn(f"{parameters.name} gives no intervals, because its data left a parameter undetermined.")
         return None
     if has_intervals(parameters):
-        notify(f"Intervals are {100 * level:g}%: lower and upper for the curve, prediction for {one}.")
+        notify(f"Intervals are {100 * level:g}%: lower and upper for the curve, prediction for {subject}.")
         if parameters.model.has_curve and not parameters.spread:
             warn(
                 f"{parameters.name} does not say how single larvae vary. If it was fitted to means, its "
                 "prediction limits are for a mean, and too narrow for a larva. Fit it with the means' SDs."
             )
     elif parameters.spread:
-        notify(f"Prediction limits are {100 * level:g}%, for {one}. They take the curve itself as exact.")
+        notify(f"Prediction limits are {100 * level:g}%, for {subject}. They take the curve itself as exact.")
     return Bands(parameters, level) if has_intervals(parameters) or parameters.spread else None
 
 
@@ -259,109 +263,104 @@ def interval_columns(
 ) -> dict[str, Floats]:
     """Return limits for the chosen rows, computed once for each distinct value and temperature."""
     pairs, which = np.unique(values[rows] + 1j * np.nan_to_num(temp_c[rows]), return_inverse=True)
-    found = np.empty((len(_LIMITS), len(pairs)))
+    by_pair = np.empty((len(_LIMITS), len(pairs)))
     with Progress("Intervals", len(pairs)) as progress:
         for start in range(0, len(pairs), _BLOCK_ROWS):
             block = slice(start, start + _BLOCK_ROWS)
             intervals = compute(pairs[block].real.copy(), pairs[block].imag.copy())
-            found[:, block] = [getattr(intervals, limit) for limit in _LIMITS]
+            by_pair[:, block] = [getattr(intervals, limit) for limit in _LIMITS]
             progress.update(block.stop)
     columns = np.full((len(_LIMITS), len(values)), np.nan)
-    columns[:, rows] = found[:, which]
+    columns[:, rows] = by_pair[:, which]
     return {f"{limit}_{unit}": column for limit, column in zip(_LIMITS, columns, strict=True)}
 
 
-@dataclass(frozen=True)
 class Observations:
-    """What was observed of each egg or larva: a length, or else a stage.
+    """What was observed of each row. Given both, an egg goes by its stage and a larva by its length.
 
     `stages` has each known stage as it was written, with its moment and the rows that rely on it.
-    `inputs` holds the values that were read, by role.
+    `inputs` holds the values that were read, by role. If larvae are `scattered` about the curve, one that is
+    a little shorter than its start is placed there.
     """
 
-    growth: GrowthSet
-    by_length: Mask
-    length_mm: Floats
-    length_moment: Moment | None
-    stages: list[tuple[str, Moment, Mask]]
-    inputs: dict[str, Floats | None]
-    notes: list[Note]
+    def __init__(self, growth: GrowthSet, rows: Rows, scattered: bool = False) -> None:
+        if rows.is_given("length") and rows.is_given("stage"):
+            raise InputError(
+                f"Give {FLAG.length} or {FLAG.stage}, not both. A file may mix them, in two columns."
+            )
+        if rows.file is None and not rows.has("length") and not rows.has("stage"):
+            raise InputError(f"Give {FLAG.length} or {FLAG.stage}, or name a file that has one of them.")
+        has_stage = not rows.is_given("length") and rows.has("stage")
+        may_mix = not rows.is_given("stage") and rows.has("length") and growth.development.curve is not None
+        self.growth = growth
+        self.by_length: Mask = np.full(rows.size, not has_stage)
+        self.length_mm: Floats = np.full(rows.size, np.nan)
+        self.length_moment: Moment | None = None
+        self.stages: list[tuple[str, Moment, Mask]] = []
+        self.inputs: dict[str, Floats | None] = {"stage": None, "length": None}
+        self.notes: list[Note] = []
+        if has_stage:
+            self._read_stages(rows, may_mix)
+        if may_mix or not has_stage:
+            self._read_lengths(rows, scattered)
+        self.has_lengths = bool(self.by_length.any())
+        self.has_stages = not self.by_length.all()
 
-    @property
-    def has_stages(self) -> bool:
-        return not self.by_length.all()
+    def _read_stages(self, rows: Rows, may_mix: bool) -> None:
+        names, which = rows.labels("stage")
+        if may_mix:
+            lengths, which_length = rows.labels("length")
+            measured = (np.array(lengths) != "")[which_length]
+            self.by_length = (measured | (np.array(names) == "")[which]) & ~self._eggs(rows, names, which)
+        moments, unknown = self.growth.at_stages(names, which, ~self.by_length)
+        self.notes += unknown
+        for code, moment in enumerate(moments):
+            if moment is not None and code in which[~self.by_length]:
+                self.stages.append((names[code], moment, (which == code) & ~self.by_length))
+
+    def _eggs(self, rows: Rows, names: list[str], which: Indices) -> Mask:
+        """Find the rows at a stage before hatch, unless their size is that of a larva."""
+        development = self.growth.development
+        temp_c = self.growth.typical_temp_c
+        if HATCH not in development.events:
+            return np.zeros(rows.size, bool)
+        moments = map(development.stage, names)
+        early = [moment is not None and development.age_d(moment, temp_c, HATCH) < 0 for moment in moments]
+        staged = np.array(early)[which]
+        size_mm = rows.unchecked("length")
+        hatched = staged & (size_mm >= development.length_mm(0.0, temp_c, HATCH))
+        eggs = staged & ~hatched
+        self.notes += remark(
+            hatched, "the stage is an egg's but the length a larva's, and the length is used"
+        )
+        self.notes += remark(eggs & (size_mm > 0), "an egg, so its stage is used and not its size")
+        return eggs
+
+    def _read_lengths(self, rows: Rows, scattered: bool) -> None:
+        growth = self.growth
+        growth.require_curve()
+        length_mm, unreadable = rows.numbers("length", growth.expected("length_mm"), self.by_length)
+        self.length_mm = self.inputs["length"] = length_mm
+        if scattered and growth.parameters.spread:
+            start_mm = float(growth.development.growth_curve.length_mm(1e-9))
+            shortest_mm = growth.parameters.spread.length_at(start_mm, -SHORTEST_SD)
+            length_mm = np.where(length_mm > shortest_mm, np.maximum(length_mm, start_mm), length_mm)
+        self.length_moment, unreached = growth.at_lengths(length_mm, self.by_length)
+        self.notes += unreadable + unreached
 
     @property
     def moments(self) -> list[tuple[Moment, Mask]]:
         """The moment of each stage, and then those of the lengths, each with its rows."""
-        found = [(moment, rows) for _, moment, rows in self.stages]
-        if self.length_moment is not None and self.by_length.any():
+        moments = [(moment, rows) for _, moment, rows in self.stages]
+        if self.length_moment and self.has_lengths:
             lengths = Moment(self.length_moment.thermal_d[self.by_length], self.length_moment.factor)
-            found.append((lengths, self.by_length))
-        return found
+            moments.append((lengths, self.by_length))
+        return moments
 
     def extrapolations(self, age_d: Floats, temp_c: Floats) -> list[Note]:
         notes = []
-        if self.length_moment is not None:
+        if self.length_moment:
             values = {"temp_c": temp_c, "length_mm": self.length_mm, "age_d": age_d}
             notes += self.growth.extrapolations(values, self.by_length)
             notes += self.growth.before_hatch(self.length_moment, temp_c, self.by_length)
         return notes + self.growth.extrapolations({"temp_c": temp_c}, ~self.by_length, of_stages=True)
-
-
-def _eggs(growth: GrowthSet, rows: Rows, names: list[str], which: Indices) -> tuple[Mask, list[Note]]:
-    """Find the rows at a stage before hatch. Their size is that of the egg, unless it is a larva's."""
-    development, temp_c = growth.development, growth.typical_temp_c
-    if HATCH not in development.events:
-        return np.zeros(rows.size, bool), []
-    moments = [development.stage(name) for name in names]
-    early = [moment is not None and development.age_d(moment, temp_c, HATCH) < 0 for moment in moments]
-    staged, size_mm = np.array(early)[which], rows.unchecked("length")
-    hatched = staged & (size_mm >= development.length_mm(0.0, temp_c, HATCH))
-    notes = remark(hatched, "the stage is an egg's but the length a larva's, and the length is used")
-    notes += remark(staged & ~hatched & (size_mm > 0), "an egg, so its stage is used and not its size")
-    return staged & ~hatched, notes
-
-
-def observe(growth: GrowthSet, rows: Rows, scattered: bool = False) -> Observations:
-    """Read each row's length or stage. With both, an egg goes by its stage and a larva by its length.
-
-    If larvae are `scattered` about the curve, one that is a little shorter than its start is placed there.
-    """
-    if rows.is_given("length") and rows.is_given("stage"):
-        raise InputError(
-            f"Give {FLAG.length} or {FLAG.stage}, not both. A file may mix them, in two columns."
-        )
-    if rows.file is None and not rows.has("length") and not rows.has("stage"):
-        raise InputError(f"Give {FLAG.length} or {FLAG.stage}, or name a file that has one of them.")
-    has_stage = not rows.is_given("length") and rows.has("stage")
-    has_length = not has_stage or (
-        not rows.is_given("stage") and rows.has("length") and growth.development.curve is not None
-    )
-    by_length, length_mm = np.full(rows.size, has_length), np.full(rows.size, np.nan)
-    stages, notes, length_moment = [], list[Note](), None
-    if has_stage:
-        names, which = rows.labels("stage")
-        if has_length:
-            (lengths, which_length), (eggs, notes) = rows.labels("length"), _eggs(growth, rows, names, which)
-            by_length = ((np.array(lengths) != "")[which_length] | (np.array(names) == "")[which]) & ~eggs
-        moments, unknown = growth.at_stages(names, which, ~by_length)
-        notes += unknown
-        for at, (name, moment) in enumerate(zip(names, moments, strict=True)):
-            if moment is not None and (own := (which == at) & ~by_length).any():
-                stages.append((name, moment, own))
-    if has_length:
-        growth.require_curve()
-        length_mm, bad = rows.numbers("length", growth.expected("length_mm"), by_length)
-        placed_mm, spread = length_mm, growth.parameters.spread
-        if scattered and spread:
-            start_mm = float(growth.development.growth_curve.length_mm(1e-9))
-            placed_mm = np.where(
-                length_mm > spread.length_at(start_mm, -SHORTEST_SD),
-                np.maximum(length_mm, start_mm),
-                length_mm,
-            )
-        length_moment, unreached = growth.at_lengths(placed_mm, by_length)
-        notes += bad + unreached
-    inputs = {"stage": None, "length": length_mm if has_length else None}
-    return Observations(growth, by_length, length_mm, length_moment, stages, inputs, notes)

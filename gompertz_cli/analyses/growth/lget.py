@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
-from gompertz_cli.analyses.growth.growth_set import GrowthSet, Observations, observe
+from gompertz_cli.analyses.growth.growth_set import GrowthSet, Observations
 from gompertz_cli.analyses.growth.narrative import set_methods
 from gompertz_cli.analyses.growth.plots import age_label, fitted_bands, growth_panel
 from gompertz_cli.analyses.inspection import inspection
@@ -30,10 +30,9 @@ DEFAULT_SET = "anchovy-feeding"
 def _unsolved(growth: GrowthSet, age_d: Floats, typical_d: Floats, lget_c: Floats) -> list[Note]:
     """Say why rows have no LGET. `typical_d` is their age at an ordinary temperature."""
     water = f"beyond any temperature from {WATER_RANGE_C[0]:g} to {WATER_RANGE_C[1]:g} °C"
+    origin = event_words(growth.origin)
     return [
-        *refusal(
-            typical_d <= 0, f"no LGET: this is reached by {event_words(growth.origin)}, at any temperature"
-        ),
+        *refusal(typical_d <= 0, f"no LGET: this is reached by {origin}, at any temperature"),
         *refusal(age_d == 0, "no LGET: at age 0 no temperature has had time to act", "age"),
         *refusal(np.isnan(lget_c) & (age_d < typical_d), f"no LGET: growth this fast is {water}"),
         *refusal(np.isnan(lget_c), f"no LGET: growth this slow is {water}"),
@@ -45,9 +44,8 @@ def _stage_panel(growth: GrowthSet, observed: Observations, age_d: Floats, lget_
     temps_c = np.linspace(np.nanmin(lget_c, initial=low_c), np.nanmax(lget_c, initial=high_c), 200)
     series = []
     for name, moment, rows in observed.stages:
-        series.append(
-            Series("line", growth.development.age_d(moment, temps_c, growth.origin), temps_c, group=name)
-        )
+        line_d = growth.development.age_d(moment, temps_c, growth.origin)
+        series.append(Series("line", line_d, temps_c, group=name))
         series.append(Series("points", age_d[rows], lget_c[rows], group=name, label="observed"))
     return Panel(age_label(growth.origin), "Equivalent temperature (°C)", series)
 
@@ -99,14 +97,8 @@ def lget(options: LgetOptions) -> Result:
     >>> gz.lget(length=27.91, age=50).tables["lget"]["lget_c"].round(2)
     array([16.25])
     """
-    read = partial(
-        Rows,
-        options.data,
-        options.reading,
-        {"length": options.length, "stage": options.stage, "age": options.age},
-        _choose,
-        options.origin,
-    )
+    given = {"length": options.length, "stage": options.stage, "age": options.age}
+    read = partial(Rows, options.data, options.reading, given, _choose, options.origin)
     if options.reading.inspect:
         return inspection(options.reading, read)
     rows = read()
@@ -115,9 +107,10 @@ def lget(options: LgetOptions) -> Result:
     growth = GrowthSet(options.params or (arg.ANCHOVY if origin == FERTILIZATION else DEFAULT_SET))
     growth.require(lambda p: p.development.uses_temperature, "does not depend on temperature")
     growth = growth.counting_from(origin)
-    observed, development = observe(growth, rows), growth.development
+    development = growth.development
+    observed = Observations(growth, rows)
     age_d, bad_ages = rows.numbers("age", sign="non-negative")
-    if observed.by_length.any():
+    if observed.has_lengths:
         growth.require(
             lambda p: p.development.factor != CONSTANT, "has growth that does not depend on temperature"
         )
@@ -133,14 +126,11 @@ def lget(options: LgetOptions) -> Result:
     lget_c = np.where(np.isnan(lower_c), upper_c, lower_c)
     upper_c[~(upper_c > lower_c)] = np.nan
 
-    notes = (
-        observed.notes
-        + bad_ages
-        + _unsolved(growth, age_d, typical_d, lget_c)
-        + observed.extrapolations(age_d, lget_c)
-    )
+    notes = observed.notes + bad_ages + _unsolved(growth, age_d, typical_d, lget_c)
+    notes += observed.extrapolations(age_d, lget_c)
     notes += remark(np.isfinite(upper_c), "lget_above_optimum_c gives the same growth", warning=False)
-    settled, results = RowNotes(rows.size, notes), {"lget_c": lget_c}
+    settled = RowNotes(rows.size, notes)
+    results = {"lget_c": lget_c}
     if getattr(development.factor, "optimum", False) or np.isfinite(upper_c).any():
         results["lget_above_optimum_c"] = upper_c
     title = f"Equivalent temperature, with age from {event_words(growth.origin)}"
@@ -149,15 +139,13 @@ def lget(options: LgetOptions) -> Result:
 
     def figure() -> Figure:
         temps_c = settled.only_answered(lget_c)
-        panels = [_stage_panel(growth, observed, age_d, temps_c)] if observed.has_stages else []
-        if observed.by_length.any():
+        panels = []
+        if observed.has_lengths:
             ages_d = np.where(observed.by_length & np.isfinite(temps_c), age_d, np.nan)
-            panels.insert(
-                0,
-                growth_panel(
-                    growth, ages_d, observed.length_mm, temps_c, "observed", fitted_bands(growth.parameters)
-                ),
-            )
+            bands = fitted_bands(growth.parameters)
+            panels.append(growth_panel(growth, ages_d, observed.length_mm, temps_c, "observed", bands))
+        if observed.has_stages:
+            panels.append(_stage_panel(growth, observed, age_d, temps_c))
         return Figure(_TITLE, panels)
 
     def narrative() -> Narrative:
@@ -166,10 +154,9 @@ def lget(options: LgetOptions) -> Result:
             f"stage at its age from {event_words(growth.origin)} (Zweifel and Hunter 1983). It takes the "
             "set as exact, and has no interval."
         )
+        answer = row_answer("equivalent temperature", settled.only_answered(lget_c), "°C")
         return Narrative(
-            _TITLE,
-            row_answer("equivalent temperature", settled.only_answered(lget_c), "°C"),
-            [*set_methods(growth, observed.has_stages, bool(observed.by_length.any())), method],
+            _TITLE, answer, [*set_methods(growth, observed.has_stages, observed.has_lengths), method]
         )
 
     return Result([table], growth.meta(), figure, narrative)

@@ -28,6 +28,10 @@ def curve_temperatures(temp_c: Floats) -> Floats:
     return distinct if len(distinct) else np.array([np.nan])
 
 
+def confidence_band(x: Floats, lower: Floats, upper: Floats, level: float = 0.95, **colour: Any) -> Series:
+    return Series("band", x, lower, y_end=upper, label=confidence_label(level), **colour)
+
+
 def band_series(
     x: Floats,
     band: Intervals,
@@ -37,15 +41,15 @@ def band_series(
     group: str | None = None,
 ) -> list[Series]:
     """Return a shaded confidence band and, if they would not clutter the plot, prediction limits."""
-    label = confidence_label(level)
-    series = [Series("band", x, band.lower, y_end=band.upper, temp_c=temp_c, group=group, label=label)]
-    for limit in (band.prediction_lower, band.prediction_upper) if with_prediction else ():
-        series.append(
-            Series(
-                "dotted", x, limit, temp_c=temp_c, group=group, label=f"{100 * level:g}% prediction limits"
-            )
-        )
-    return series
+    label = f"{100 * level:g}% prediction limits"
+    limits = (band.prediction_lower, band.prediction_upper) if with_prediction else ()
+    dotted = [Series("dotted", x, limit, temp_c=temp_c, group=group, label=label) for limit in limits]
+    return [confidence_band(x, band.lower, band.upper, level, temp_c=temp_c, group=group), *dotted]
+
+
+def _least_banded_mm(growth: GrowthSet) -> float:
+    # Far below the smallest larva measured, a band is so wide that it would hide the rest.
+    return 0.9 * growth.parameters.valid.get("length_mm", (0, 0))[0]
 
 
 def fitted_bands(parameters: ParameterSet, level: float = 0.95) -> Bands | None:
@@ -60,22 +64,18 @@ def length_band(
     if bands is None or not bands.has_curve_error:
         return []
     development = growth.development
-    band = bands.lengths(
-        development.age_d(development.at_length(length_mm), mean_temp_c, development.origin), mean_temp_c
-    )
-    # Far below the smallest larva measured, the band is so wide that it would hide the rest.
-    lower = np.where(
-        length_mm >= 0.9 * growth.parameters.valid.get("length_mm", (0, 0))[0], band.lower, np.nan
-    )
-    return [Series("band", x, lower, y_end=band.upper, label=confidence_label(bands.level), **colour)]
+    age_d = development.age_d(development.at_length(length_mm), mean_temp_c)
+    band = bands.lengths(age_d, mean_temp_c)
+    lower = np.where(length_mm >= _least_banded_mm(growth), band.lower, np.nan)
+    return [confidence_band(x, lower, band.upper, bands.level, **colour)]
 
 
-def landmarks_mm(growth: GrowthSet, temp_c: float) -> dict[str, float]:
+def landmarks_mm(growth: GrowthSet) -> dict[str, float]:
     """Return the lengths at hatch and first feeding, where the set knows them."""
     development = growth.development
     events = [event for event in (HATCH, FIRST_FEEDING) if event in development.events]
-    lengths_mm = {event_words(event): float(development.length_mm(0.0, temp_c, event)) for event in events}
-    return {name: length_mm for name, length_mm in lengths_mm.items() if np.isfinite(length_mm)}
+    lengths_mm = {event: float(development.length_mm(0.0, growth.typical_temp_c, event)) for event in events}
+    return {event_words(event): mm for event, mm in lengths_mm.items() if np.isfinite(mm)}
 
 
 def growth_panel(
@@ -93,17 +93,16 @@ def growth_panel(
     age_d, length_mm, temp_c = age_d[known], length_mm[known], temp_c[known]
     temp_c = temp_c if development.uses_temperature else np.full(len(temp_c), np.nan)
     ages_d = np.linspace(age_d.min(initial=0), 1.15 * max(age_d.max(initial=0), 1), 400)
-    least_mm = 0.9 * growth.parameters.valid.get("length_mm", (0, 0))[0]
-    temps_c, series = curve_temperatures(temp_c), []
-    for one_c in temps_c.tolist():
-        line_mm = development.length_mm(ages_d, one_c, origin)
-        series.append(Series("line", ages_d, line_mm, temp_c=one_c, label="growth curve"))
+    least_mm = _least_banded_mm(growth)
+    temps_c = curve_temperatures(temp_c).tolist()
+    series = []
+    for curve_c in temps_c:
+        line_mm = development.length_mm(ages_d, curve_c, origin)
+        series.append(Series("line", ages_d, line_mm, temp_c=curve_c, label="growth curve"))
         if bands:
-            # Far below the smallest larva measured, the band is so wide that it would hide the rest.
             banded_d = ages_d[line_mm >= least_mm] if (length_mm >= least_mm).any() else ages_d
-            band = bands.lengths(banded_d, one_c, origin)
-            series += band_series(banded_d, band, bands.level, len(temps_c) <= 3, one_c)[
-                not bands.has_curve_error :
-            ]
+            band = bands.lengths(banded_d, curve_c, origin)
+            shaded, *dotted = band_series(banded_d, band, bands.level, len(temps_c) <= 3, curve_c)
+            series += [shaded, *dotted] if bands.has_curve_error else dotted
     series += [*extra, Series("points", age_d, length_mm, temp_c=temp_c, label=label)]
-    return Panel(age_label(origin), "Length (mm)", series, levels=landmarks_mm(growth, growth.typical_temp_c))
+    return Panel(age_label(origin), "Length (mm)", series, levels=landmarks_mm(growth))

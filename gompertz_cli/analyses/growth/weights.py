@@ -5,6 +5,7 @@ import numpy as np
 from gompertz_cli.advice import mention
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods
+from gompertz_cli.analyses.growth.plots import confidence_band
 from gompertz_cli.analyses.rows import Rows
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.bands import intervals_around
@@ -12,7 +13,7 @@ from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.variables import WEIGHT
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs.source import Source
-from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
+from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative, row_answer
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
@@ -27,16 +28,15 @@ def is_weight_set(growth: GrowthSet) -> bool:
 
 def weight_set(source: Source, flag: str) -> GrowthSet:
     """Load a set that gives weight from length, and say what it is."""
-    if not is_weight_set(found := GrowthSet(source)):
+    weights = GrowthSet(source)
+    if not is_weight_set(weights):
         raise InputError(
-            f"{flag}: {found.name} does not give weight from length. Save one with fit "
+            f"{flag}: {weights.name} does not give weight from length. Save one with fit "
             f"{mention('model', 'allometric')}, or use anchovy-weight."
         )
-    notify(
-        f"Using {found.name}{f' ({found.parameters.source})' * bool(found.parameters.source)} for weights."
-    )
-    found.report_caveats()
-    return found
+    notify(f"Using {weights.name_and_source} for weights.")
+    weights.report_caveats()
+    return weights
 
 
 @nan_if_undefined
@@ -55,14 +55,12 @@ def _with_limits(
 ) -> tuple[dict[str, Floats], list[Note]]:
     median_mg, variance, doubts = weights_mg(weights, length_mm)
     notes = refusal(~np.isfinite(median_mg), "the curve has no weight at this length", "length") + doubts
-    results, fit = {"predicted_mg": bias * median_mg}, weights.parameters.uncertainty
+    results = {"predicted_mg": bias * median_mg}
+    fit = weights.parameters.uncertainty
     if fit and fit.covariance_root is not None:
-        found = intervals_around(
-            median_mg, variance * (1 if fit.error == "log" else median_mg**2), fit, level
-        )
-        results |= {
-            f"{name}_mg": limit * (1 if "prediction" in name else bias) for name, limit in vars(found).items()
-        }
+        on_error_scale = variance if fit.error == "log" else variance * median_mg**2
+        for name, limit in vars(intervals_around(median_mg, on_error_scale, fit, level)).items():
+            results[f"{name}_mg"] = limit if "prediction" in name else limit * bias
     return results, notes
 
 
@@ -82,26 +80,13 @@ def predict_weight(weights: GrowthSet, rows: Rows, level: float, bias: float, st
             Series("points", known_mm, results["predicted_mg"][settled.answered], label="predicted"),
         ]
         if "lower_mg" in along:
-            series.append(
-                Series(
-                    "band",
-                    along_mm,
-                    along["lower_mg"],
-                    y_end=along["upper_mg"],
-                    label=confidence_label(level),
-                )
-            )
+            series.append(confidence_band(along_mm, along["lower_mg"], along["upper_mg"], level))
         return Figure(_TITLE, [Panel("Length (mm)", "Weight (mg)", series, log_x=True, log_y=True)])
 
     def narrative() -> Narrative:
-        answer = row_answer(
-            "predicted weight",
-            settled.only_answered(results["predicted_mg"]),
-            "mg",
-            level,
-            *limit_pairs(results, "mg"),
-        )
-        mean = "Weights are means, corrected for log-normal error." * (bias != 1)
+        weight_mg = settled.only_answered(results["predicted_mg"])
+        answer = row_answer("predicted weight", weight_mg, "mg", level, *limit_pairs(results, "mg"))
+        mean = "Weights are means, corrected for log-normal error." if bias != 1 else ""
         return Narrative(_TITLE, answer, [*set_methods(weights), mean, interval_methods(weights)])
 
     return Result([table], weights.meta() | {"level": level}, figure, narrative)
