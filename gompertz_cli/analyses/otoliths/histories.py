@@ -1,13 +1,14 @@
-"""Each fish's biological intercept, and its length, age and growth at every ring."""
+"""Each fish's intercept, its length, age and growth at every ring, and the tables of these."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
+from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.analyses.rows import beside_users
+from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
 from gompertz_cli.core.otoliths import (
     ALLOMETRIC,
     allometric_mm,
@@ -15,12 +16,31 @@ from gompertz_cli.core.otoliths import (
     regression_intercept_mm,
     specific_growth_per_d,
 )
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.core.stages import HATCH
+from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.checks import unit_hint
+from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
+from gompertz_cli.inputs.feeding.prey import Cruises
+from gompertz_cli.inputs.feeding.ring_layout import Readings
 from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.inputs.units import Unit
-from gompertz_cli.results.notices import notify
-from gompertz_cli.results.row_notes import Note, refusal
+from gompertz_cli.results.columns import date_column, text_column
+from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal, remark
+from gompertz_cli.results.table import Table
+
+# No larva or juvenile adds this much length in a day.
+_FASTEST_MM_D = 5
+_ROLES = {
+    "fish": "fish",
+    "age_d": "age",
+    "backcalculated_mm": "length",
+    "growth_per_d": "growth",
+    "ring_date": "date",
+}
+_DECIMALS = {"backcalculated_mm": 2, "length_mm": 2, "growth_mm_d": 3, "growth_per_d": 3}
 
 
 class Intercepts(NamedTuple):
@@ -34,18 +54,19 @@ class Intercepts(NamedTuple):
 def fraser_lee_intercepts(table: InputTable, fish: Otoliths, groups: Mapping[str, Indices]) -> Intercepts:
     """Regress length on radius at capture, within each group. `groups` has the rows of the file in each."""
     intercept_mm = np.full(fish.size, np.nan)
-    for at, (group, rows) in enumerate(groups.items()):
-        own = np.isin(fish.first_row, rows) & fish.usable
-        intercept_mm[own] = found = regression_intercept_mm(fish.capture_radius[own], fish.capture_mm[own])
-        if np.isfinite(found) and at < 20:
+    for number, (group, rows) in enumerate(groups.items()):
+        members = np.isin(fish.first_row, rows) & fish.usable
+        group_mm = regression_intercept_mm(fish.capture_radius[members], fish.capture_mm[members])
+        intercept_mm[members] = group_mm
+        if np.isfinite(group_mm) and number < 20:
             of_group = f" of {quoted(group)}" if group else ""
-            notify(f"The Fraser-Lee intercept{of_group} is {found:.7g} mm, from {own.sum()} fish.")
+            notify(f"The Fraser-Lee intercept{of_group} is {group_mm:.7g} mm, from {members.sum()} fish.")
     if np.isnan(intercept_mm).all() and fish.usable.any():
         raise InputError(
             f"{table.name}: Fraser-Lee's intercept needs three or more fish of different sizes. Give it "
             f"with {FLAG.intercept_length}."
         )
-    notes = refusal(np.isnan(intercept_mm), "its group has under three fish to give an intercept")
+    notes = refusal(np.isnan(intercept_mm), "its group has fewer than the three fish that an intercept needs")
     return Intercepts(np.zeros(fish.size), intercept_mm, notes)
 
 
@@ -53,32 +74,31 @@ def biological_intercepts(
     fish: Otoliths, method: str, length_mm: Floats, radius: float | None, unit: Unit
 ) -> Intercepts:
     """Put the intercept at the radius given, or else at each fish's own, at its ring 0 or at its ring 1."""
-    if (length_mm <= 0).all() or (
-        radius is not None and (radius < 0 or (radius == 0 and method == ALLOMETRIC))
-    ):
+    is_bad_radius = radius is not None and (radius < 0 or (radius == 0 and method == ALLOMETRIC))
+    if (length_mm <= 0).all() or is_bad_radius:
         raise InputError(f"{FLAG.intercept_length} and {FLAG.intercept_radius} must be above 0.")
-    where = [] if radius is None else [f"a radius of {radius:g}"]
-    radii = (
-        fish.per_fish("intercept_radius", "intercept radius")
-        if radius is None
-        else np.full(fish.size, unit.to_standard(radius))
-    )
-    where += ["each fish's own radius"] * bool(radius is None and np.isfinite(radii).any())
+    if radius is None:
+        radii = fish.per_fish("intercept_radius", "intercept radius")
+        where = ["each fish's own radius"] if np.isfinite(radii).any() else []
+    else:
+        radii = np.full(fish.size, unit.to_standard(radius))
+        where = [f"a radius of {radius:g}"]
     lacking = "its first ring is not measured"
     # Ring 0 marks the intercept, such as the hatch check, unless it is just the centre.
     for ring, name in ((0, "ring 0"), (1, "the first ring")):
-        at = fish.at(np.arange(fish.size), np.full(fish.size, ring))
-        taken = np.isnan(radii) & (at >= 0) & fish.numbered & (fish.radius[at] > 0)
-        radii, where = np.where(taken, fish.radius[at], radii), where + [name] * bool(taken.any())
-        if ring == 0 and (taken.any() or np.any((at >= 0) & np.isnan(fish.radius[at]) & np.isnan(radii))):
+        index = fish.at(np.arange(fish.size), np.full(fish.size, ring))
+        wanted = np.isnan(radii) & (index >= 0)
+        taken = wanted & fish.numbered & (fish.radius[index] > 0)
+        radii = np.where(taken, fish.radius[index], radii)
+        if taken.any():
+            where.append(name)
+        if ring == 0 and np.any(taken | (wanted & np.isnan(fish.radius[index]))):
             # The intercept's length is that at ring 0, so ring 1 cannot stand in for it.
             lacking = "its ring 0 is not measured"
             break
     length = f"{length_mm[0]:g} mm" if (length_mm == length_mm[0]).all() else "each fish's own length"
-    notify(
-        f"The {method} biological intercept is {length} at {listing(where, 'or') or 'the first ring'}.",
-        warning=len(where) > 1,
-    )
+    place = listing(where, "or") or "the first ring"
+    notify(f"The {method} biological intercept is {length} at {place}.", warning=len(where) > 1)
     notes = refusal(np.isnan(radii), f"{lacking}, so {FLAG.intercept_radius} is needed")
     notes += refusal(
         radii >= fish.capture_radius, "the intercept's radius is not below its radius at capture"
@@ -97,52 +117,172 @@ class Rings(NamedTuple):
     def daily(self) -> bool:
         return self.interval_d == 1
 
+    @property
+    def span_d(self) -> float:
+        return self.span * self.interval_d
+
+    @property
+    def growth_unit(self) -> str:
+        return "mm per day" if self.daily else "mm per year"
+
     def age_d(self, ring: Floats) -> Floats:
         return self.first_age_d + (ring - 1) * self.interval_d
 
 
-@dataclass(frozen=True)
-class Histories:
-    """Values at each ring. `ring` is NaN if not all rings were counted, and `day` is None without dates."""
+class Sample(NamedTuple):
+    """The otoliths as they were read, with the timing of their rings and the constants of their species."""
 
+    table: InputTable
+    readings: Readings
+    fish: Otoliths
     rings: Rings
-    ring: Floats
-    age_d: Floats
-    before_capture_d: Floats
-    day: Labels | None
-    length_mm: Floats
-    growth_mm_d: Floats
-    growth_per_d: Floats
+    species: FeedingSet
+
+
+class Histories:
+    """The length, age and growth at each ring. `ring` is NaN if not all rings were counted.
+
+    `capture_day`, `intercepts` and the notes `by_fish` have an element for each fish.
+    """
+
+    @nan_if_undefined
+    def __init__(
+        self, sample: Sample, method: str, intercepts: Intercepts, capture_day: Labels | None
+    ) -> None:
+        self.table, self.readings, self.fish, self.rings, self.species = sample
+        self.intercepts, self.capture_day = intercepts, capture_day
+        fish, rings = self.fish, self.rings
+        notes = fish.notes + intercepts.notes
+        too_long = intercepts.length_mm >= fish.capture_mm
+        notes += refusal(too_long, "the intercept length is not below its length at capture")
+
+        formula = allometric_mm if method == ALLOMETRIC else linear_mm
+        ends = fish.capture_radius, fish.capture_mm, intercepts.radius, intercepts.length_mm
+        self.length_mm = formula(fish.radius, *(values[fish.fish] for values in ends))
+        self.length_mm[~(answered(fish.size, notes)[fish.fish] & (self.length_mm > 0))] = np.nan
+        self.ring: Floats = np.where(fish.numbered[fish.fish], fish.place, np.nan)
+        self.age_d = rings.age_d(self.ring)
+        self.before_capture_d = (fish.rings[fish.fish] - fish.place) * rings.interval_d
+        later = fish.at(fish.fish, fish.place + rings.span)
+        later_mm = np.where(later >= 0, self.length_mm[later], np.nan)
+        exponent = self.species.document.body.exponent
+        self.growth_per_d = specific_growth_per_d(self.length_mm, later_mm, rings.span_d, exponent)
+        self.growth_mm_d = (later_mm - self.length_mm) / rings.span_d
+        self.by_fish = RowNotes(fish.size, notes + self._scale_doubts())
+
+    def _scale_doubts(self) -> list[Note]:
+        """Look for signs of another unit, of annuli, and of outer rings that were not read."""
+        fish, valid_mm = self.fish, self.species.document.valid.length_mm
+        hint = valid_mm and unit_hint(fish.capture_mm, self.table.roles["length"], (valid_mm[0], np.inf))
+        if valid_mm and hint:
+            warn(f"The lengths at capture are mostly below {valid_mm[0]:g} mm. {hint}")
+        if not self.rings.daily:
+            return []
+        # A fish with only a few rings has no growth between them, but still has its length over its age.
+        lifelong_mm_d = fish.capture_mm / np.maximum(self.rings.age_d(fish.rings), 1)
+        rates = self.growth_mm_d, lifelong_mm_d[fish.numbered]
+        if any(np.sum(mm_d > _FASTEST_MM_D) > np.isfinite(mm_d).sum() / 2 for mm_d in rates):
+            warn(
+                f"These fish would grow over {_FASTEST_MM_D} mm a day. If the rings are annuli, add "
+                f"{Fix('rings', 'yearly')}."
+            )
+        return remark(
+            fish.wide_margin(),
+            "its last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
+            "columns rings and core)",
+        )
+
+    def _ring_notes(self, index: Indices | slice) -> list[Note]:
+        length_mm = self.length_mm[index]
+        is_origin = np.isnan(length_mm) & (self.ring[index] == 0)
+        unmeasured = np.isnan(length_mm) & ~is_origin
+        notes = refusal(unmeasured, "this ring has no radius, or none that gives a length above 0")
+        notes += remark(is_origin, "ring 0 is the otolith's origin, and has no length", warning=False)
+        notes += self.species.length_notes(length_mm) if self.rings.daily else []
+        no_growth = f"no growth rate, which needs a length {counted(self.rings.span, 'ring')} later"
+        return notes + remark(np.isnan(self.growth_per_d[index]) & ~is_origin, no_growth, warning=False)
+
+    def lengths_table(self) -> tuple[Table, RowNotes]:
+        fish, table, readings = self.fish, self.table, self.readings
+        notes = RowNotes(len(fish.fish), self.by_fish.inherited_by(fish.fish) + self._ring_notes(slice(None)))
+        usable = self.by_fish.answered[fish.fish]
+        columns: dict[str, Labels] = {"fish": fish.names[fish.fish], "ring": self.ring, "age_d": self.age_d}
+        columns["backcalculated_mm"] = self.length_mm
+        columns |= {"growth_mm_d": self.growth_mm_d, "growth_per_d": self.growth_per_d}
+        if not fish.numbered.all():
+            columns["days_before_capture"] = self.before_capture_d
+        if self.capture_day is not None:
+            before_d = np.where(usable, self.before_capture_d, np.nan)
+            columns["ring_date"] = _earlier_dates(self.capture_day[fish.fish], before_d)
+        columns["ring_radius"] = np.where(usable, fish.radius / readings.unit.to_standard(1.0), np.nan)
+        columns |= {"origin": np.broadcast_to(np.array(HATCH, object), usable.shape), "note": notes.column()}
+        # The rows keep the order of the file, which in the long layout may differ from that of the rings.
+        order = np.argsort(fish.row, kind="stable")
+        if (np.diff(fish.row) < 0).any():
+            columns = {header: column[order] for header, column in columns.items()}
+        is_long = not readings.ring_columns
+        same_rings = np.array_equal(readings.number, columns["ring"])
+        users = []
+        for column in table.columns:
+            repeats = column is table.find("fish") or (column is table.find("ring") and same_rings)
+            if column not in readings.ring_columns and not (column.label in columns and repeats):
+                if not (is_long and len(order) == len(table)):
+                    column = column.take(lambda cells: cells[fish.row[order]])
+                if is_long and fish.added.any():
+                    column = column.with_cells(np.where(fish.added[order], "", column.cells))
+                users.append(column)
+        brief = {key: column for key, column in columns.items() if key not in ("ring_radius", "origin")}
+        title = "Lengths at each ring, with age from hatch"
+        view = Table("", title, brief, decimals=_DECIMALS)
+        return beside_users(users, Table("lengths", title, columns, views=[view], roles=_ROLES), table), notes
+
+    def fish_table(self, days_from_spawning: float | None) -> Table:
+        fish, capture_day = self.fish, self.capture_day
+        rings = np.where(fish.numbered & self.by_fish.answered, fish.rings, np.nan)
+        age_d = self.rings.age_d(rings)
+        scale = self.readings.unit.to_standard(1.0)
+        columns = {"fish": fish.names, "rings": rings, "age_d": age_d, "length_mm": fish.capture_mm}
+        columns["capture_radius"] = fish.capture_radius / scale
+        columns["intercept_radius"] = self.intercepts.radius / scale
+        columns["intercept_mm"] = self.intercepts.length_mm
+        if capture_day is not None:
+            columns |= {"date": date_column(capture_day), "hatch_date": _earlier_dates(capture_day, age_d)}
+        columns |= {"origin": text_column([HATCH] * fish.size), "note": self.by_fish.column()}
+        if capture_day is not None and days_from_spawning is not None:
+            columns["spawn_date"] = _earlier_dates(capture_day, age_d + days_from_spawning)
+        return Table("fish", "Each fish at capture", columns, shown=False)
+
+    @nan_if_undefined
+    def cruises_table(self, cruises: Cruises, capture_day: Labels) -> tuple[Table, RowNotes]:
+        """Find each fish's ring on the first day of each cruise (eq. 6). A fish with none keeps one row."""
+        fish = self.fish
+        check_grid(fish.size * len(cruises.names) / 10, "Every fish in every cruise")
+        before_d = (capture_day[:, None] - cruises.first_day) / np.timedelta64(1, "D")
+        place = fish.rings[:, None] - before_d
+        first = fish.place[np.searchsorted(fish.fish, np.arange(fish.size))]
+        first = np.where(fish.numbered, np.maximum(first, 1), first)
+        alive = (before_d >= 0) & (place >= first[:, None]) & self.by_fish.answered[:, None]
+        which_fish, cruise = np.nonzero(np.column_stack([alive, ~alive.any(axis=1)]))
+        met = cruise < len(cruises.names)
+        index = fish.at(which_fish, np.where(met, place[which_fish, cruise * met], np.nan))
+        unmatched = refusal(np.isnat(capture_day)[which_fish], "the date of capture is missing")
+        unmatched += refusal(~met, "no cruise falls within its rings")
+        unmatched += refusal(index < 0, "the ring of that day is not measured")
+        notes = RowNotes(
+            len(index), self.by_fish.inherited_by(which_fish) + unmatched + self._ring_notes(index)
+        )
+        columns = {"fish": fish.names[which_fish], "cruise": text_column([*cruises.names, ""])[cruise]}
+        columns["date"] = date_column(np.append(cruises.first_day, np.datetime64("NaT", "D")))[cruise]
+        if np.isfinite(cruises.temp_c).any():
+            columns["temp_c"] = np.append(cruises.temp_c, np.nan)[cruise]
+        by_ring = ("ring", "age_d", "length_mm", "growth_mm_d", "growth_per_d")
+        columns |= {header: notes.only_answered(getattr(self, header)[index]) for header in by_ring}
+        title = "Each fish on the first day of each cruise"
+        view = Table("", title, {**columns, "note": notes.column()}, decimals=_DECIMALS)
+        columns |= {"origin": text_column([HATCH] * len(index)), "note": notes.column()}
+        return replace(view, name="cruises", columns=columns, views=[view]), notes
 
 
 @nan_if_undefined
-def histories(
-    fish: Otoliths,
-    usable: Mask,
-    method: str,
-    intercepts: Intercepts,
-    rings: Rings,
-    weight_exponent: float,
-    capture_day: Labels | None,
-) -> Histories:
-    of, formula = fish.fish, allometric_mm if method == ALLOMETRIC else linear_mm
-    length_mm = formula(
-        fish.radius,
-        fish.capture_radius[of],
-        fish.capture_mm[of],
-        intercepts.radius[of],
-        intercepts.length_mm[of],
-    )
-    length_mm[~(usable[of] & (length_mm > 0))] = np.nan
-    later, span_d = fish.at(of, fish.place + rings.span), rings.span * rings.interval_d
-    later_mm = np.where(later >= 0, length_mm[later], np.nan)
-    ring = np.where(fish.numbered[of], fish.place, np.nan)
-    before_d = (fish.rings[of] - fish.place) * rings.interval_d
-    day = (
-        capture_day[of] - before_d.astype("timedelta64[D]")
-        if capture_day is not None and rings.daily
-        else None
-    )
-    growth_per_d = specific_growth_per_d(length_mm, later_mm, span_d, weight_exponent)
-    growth_mm_d = (later_mm - length_mm) / span_d
-    return Histories(rings, ring, rings.age_d(ring), before_d, day, length_mm, growth_mm_d, growth_per_d)
+def _earlier_dates(days: Labels, before_d: Floats) -> Labels:
+    return date_column(days - np.rint(before_d).astype("timedelta64[D]"))
