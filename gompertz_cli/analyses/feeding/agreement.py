@@ -8,18 +8,8 @@ from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.regression import regress
 
 AGREEMENT_TITLE = "Observed against predicted growth, and the residuals (observed less predicted)"
-AGREEMENT_HEADERS = (
-    "regression",
-    "n",
-    "intercept",
-    "slope",
-    "se",
-    "expected_slope",
-    "t",
-    "df",
-    "p_value",
-    "r_squared",
-)
+_LINE = ("regression", "n", "intercept", "slope", "se")
+AGREEMENT_HEADERS = (*_LINE, "expected_slope", "t", "df", "p_value", "r_squared")
 
 
 @nan_if_undefined
