@@ -45,7 +45,9 @@ def main() -> None:
             patch = random.gamma(1, 1) * (random.uniform() < 0.75) / 0.75
             counts = eggs_by_stage(production * patch * volume_m3 / 70, 6 + minutes / 60, ends_d)
             place = f"{33 + at // 5 / 10:.2f},{np.linspace(*longitudes, 5)[at % 5]:.2f}"
-            tows.append(f"{haul},{stratum},{START + minutes},{place},70,{volume_m3},{temp_c}")
+            tows.append(
+                f"{haul},{stratum},{START + np.timedelta64(minutes, 'm')},{place},70,{volume_m3},{temp_c}"
+            )
             eggs += [f"{haul},{stage},{one}" for stage, one in zip(STAGES, counts, strict=True) if one]
     adults = ["haul,n_females,n_adults,W_g,R,F_eggs,S"]
     for haul in range(1, 21):

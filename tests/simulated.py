@@ -18,6 +18,7 @@ _REARING = (
     np.repeat([12.0, 15, 18, 21], 16),
 )
 
+# Each is x, any second predictor (temperature or stage), and the true parameters.
 DESIGNS = {
     "gompertz": (_AGES, None, {"l0": 3.0, "a0": 0.15, "alpha": 0.06}),
     "two-cycle": (
@@ -62,7 +63,7 @@ DESIGNS = {
     ),
     "allometric": (np.geomspace(4, 35, 20), None, {"a": 2e-4, "b": 3.4}),
 }
-PAPER_MODELS = tuple(DESIGNS)[:6]
+PAPER_MODELS = ("gompertz", "two-cycle", "temperature", "optimum", "two-cycle-temperature", "stages")
 
 
 def as_data(x, other, y):

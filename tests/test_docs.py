@@ -17,6 +17,7 @@ import gompertz_cli as gz
 from gompertz_cli import __version__, limits
 from gompertz_cli.commands.app import COMMANDS, load_commands
 from gompertz_cli.commands.pages import build_app
+from gompertz_cli.core.models import FITTABLE
 from tests.conftest import EXAMPLES, ROOT, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -145,6 +146,13 @@ def undocumented(name, text):
 def test_every_command_and_option_is_documented(name):
     (page,) = re.findall(rf"\[`{name}`\]\((docs/commands/[\w-]+\.md)", PAGES[0].read_text(encoding="utf-8"))
     assert undocumented(name, (ROOT / page).read_text(encoding="utf-8")) == []
+
+
+@pytest.mark.parametrize("name", FITTABLE)
+def test_every_model_is_documented(name):
+    assert re.search(
+        f"`(--model )?{name}`", (ROOT / "docs" / "commands" / "fit.md").read_text(encoding="utf-8")
+    )
 
 
 def test_an_option_left_off_its_page_is_noticed():

@@ -1,6 +1,7 @@
 """Data frames and mappings are read as the same table in a file would be."""
 
 import datetime
+import decimal
 
 import numpy as np
 import pandas as pd
@@ -189,3 +190,9 @@ def test_a_row_of_units_and_a_footer_are_treated_as_in_a_file():
 def test_a_bad_frame_is_explained(data, words):
     with pytest.raises(gz.InputError, match=words):
         gz.mortality(data)
+
+
+@pytest.mark.parametrize("missing", [decimal.Decimal("NaN"), np.ma.masked, pd.NA, None])
+def test_any_missing_value_in_a_list_is_an_empty_cell(missing):
+    aged = gz.age({"fish": ["a", missing, "c"], "length": [5, 6, 7]}, temp=16).tables["ages"]
+    assert aged.to_polars()["fish"].to_list() == ["a", None, "c"]

@@ -198,7 +198,7 @@ class Model(ABC):
     """
 
     name: str
-    subject: str
+    subject = "Fitted curve"
     description: str
     equation: str
     parameters: tuple[Quantity, ...]
@@ -206,7 +206,7 @@ class Model(ABC):
     y: Variable
     covariates: tuple[Variable, ...] = ()
     optional: tuple[Variable, ...] = ()
-    logarithmic = True
+    logarithmic = False
     t_ref_c: float | None = None
     has_curve = False
     has_stages = False
@@ -256,7 +256,7 @@ class Model(ABC):
         return {p.name: np.exp(value) if entry.startswith("ln_") else value for p, entry, value in triples}
 
     def mean(self, kernel: Kernel, data: Data) -> Numeric:
-        """Return the fitted values. It must accept a complex kernel, so it cannot use `abs` or compare."""
+        """Return y, or ln y if `logarithmic`. The kernel may be complex, so use neither `abs` nor `<`."""
         raise NotImplementedError
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, Iterable[Numeric]]:
@@ -290,7 +290,10 @@ class Model(ABC):
 
     @abstractmethod
     def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
-        """Return starting kernels, one per column. The data have positive `y`, and weights that suit ln y."""
+        """Return starting kernels, with a row for each entry and a column for each start.
+
+        The data have positive `y`, and weights that suit ln y. `known` has any values that the user gave.
+        """
 
     def for_data(self, data: Data) -> "Model":
         """Return the model with any parameters that depend on the data, such as one for each stage."""
@@ -343,7 +346,6 @@ class GrowthModel(Model):
     subject = "Length at age"
     x, y = AGE, LENGTH
     optional = (TEMPERATURE, SD)
-    logarithmic = False
     has_curve = True
     runs_advice = "This suggests another growth cycle, or batches that grew differently."
 

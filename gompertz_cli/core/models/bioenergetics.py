@@ -31,7 +31,6 @@ class Bioenergetics(Model):
     default_intervals = "likelihood-ratio"
     plot = "agreement"
     reports_variance = True
-    logarithmic = False
     parameters = (
         Quantity("p", "", "share of the available food that is eaten", positive=True),
         Quantity("q10", "", "rise in metabolism over 10 °C", positive=True),

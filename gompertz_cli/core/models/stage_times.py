@@ -63,6 +63,7 @@ class DevelopmentModel(Model):
     subject = "Development time against temperature"
     x, y = TEMPERATURE, TIME
     optional = (STAGE,)
+    logarithmic = True
     has_stages = True
     x_axis = "linear"
 

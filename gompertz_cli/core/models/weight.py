@@ -14,6 +14,7 @@ from gompertz_cli.core.statistics import linear_fits
 class _WeightModel(Model):
     subject = "Weight against length"
     x, y = LENGTH, WEIGHT
+    logarithmic = True
     x_axis = "log"
 
 

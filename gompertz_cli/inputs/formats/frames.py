@@ -137,7 +137,7 @@ def cell_text(value: Any) -> str:
         return value.strip()
     if isinstance(value, np.datetime64 | np.timedelta64):
         return str(column_text(np.array([value]))[0])
-    if value is None or str(value) in ("nan", "NaT", "<NA>"):
+    if value is None or value is np.ma.masked or str(value) in ("nan", "NaN", "NaT", "<NA>"):
         return ""
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
