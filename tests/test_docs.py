@@ -25,9 +25,9 @@ REFERENCE = ROOT / "docs" / "reference"
 HELPED = [name for name in COMMANDS if name != "params"] + ["params list", "params show", "params join"]
 FUNCTIONS = [name for name in gz.__all__ if name.islower()]
 READING = (
-    "col=None, unit=None, where=None, join=None, on=None, ignore=None, sheet=None, encoding=None, "
-    "delimiter=None, decimal=None, date_order=None, header_row=None, columns=None, inspect=False, "
-    "derive=None, exclude=None, across=None"
+    "where=None, exclude=None, derive=None, across=None, join=None, on=None, inspect=False, columns=None,"
+    " ignore=None, col=None, unit=None, sheet=None, encoding=None, delimiter=None, decimal=None, "
+    "date_order=None, header_row=None"
 )
 STAND_INS = {"anchovy": "mine.yaml", "sardine-yolk-sac": "growth.yaml", "sardine-incubation": "eggs.yaml"}
 

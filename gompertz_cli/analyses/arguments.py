@@ -13,7 +13,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix, keyword_of, mention
-from gompertz_cli.analyses.options import Check, Checked, Kind, Option, Options
+from gompertz_cli.analyses.options import Check, Checked, Heading, Kind, Option, Options
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Labels, as_number, as_span, as_whole_number
 from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
@@ -569,8 +569,6 @@ STRICT: Switch = Option(
     in_python="That raises `InputError`, in place of giving the row a note.",
 )
 
-_CHOOSING = "Choosing rows and columns"
-_FILE = "Reading a file"
 _Plans = Annotated[
     Option["ParametersLike | None", "list[SavedPlan] | None"], Kind(_column_plans, "FILE|NAME", _PARAMETERS)
 ]
@@ -583,90 +581,73 @@ class Reading(Options):
     """The options that describe a table, which every analysis that reads one inherits."""
 
     _: KW_ONLY
-    col: Pairs[str] = Option(
-        "The column for a role, as in length=SL.",
-        check=_by_role("length=SL"),
-        metavar="ROLE=HEADER",
-        in_python='As a dict, that is ``{"length": "SL"}``.',
-        panel=_CHOOSING,
-        after="ignore",
-    )
-    unit: Pairs[str] = Option(
-        "A column's unit, as in length=cm, temp=F or count=per-10m2.",
-        check=_by_role("length=cm"),
-        metavar="ROLE=UNIT",
-        in_python='As a dict, that is ``{"length": "cm", "temp": "F"}``.',
-        panel=_CHOOSING,
-        after="col",
-    )
+
+    _choosing_rows_and_columns = Heading("Choosing rows and columns")
     where: Conditions[Condition] = Option(
         "Keep only these rows, as in 'species=sprat,goby' or 'length>=4'.",
         in_python='A dict holds the values to keep, as in ``{"species": ["sprat", "goby"]}``.',
-        panel=_CHOOSING,
     )
-    join: Files = Option(
-        "Add the columns of a table with one row for each fish, haul or tank.", panel=_CHOOSING
-    )
-    on: _Keys = Option(
-        f"The column that matches the rows for {FLAG.join}, as in haul or haul=HaulID. The default is those "
-        "that both tables have.",
-        in_python='A dict pairs two headers, as in ``{"haul": "HaulID"}``.',
-        panel=_CHOOSING,
-    )
-    ignore: Headers = Option("Give this column no role.", metavar="HEADER", panel=_CHOOSING)
-    sheet: Text = Option("A workbook's sheet, by name or by number from 1.", panel=_FILE)
-    encoding: Text = Option(
-        "The text's encoding, such as cp1252 or cp932, if it is not detected.", panel=_FILE
-    )
-    delimiter: Text = Option(
-        "The character between cells, or tab or space, if it is not detected.", metavar="CHAR", panel=_FILE
-    )
-    decimal: Word[str | None] = Option(
-        "The decimal mark: point or comma.", check=_decimal_mark, metavar="MARK", panel=_FILE
-    )
-    date_order: Word[str | None] = Option(
-        "dmy if dates have the day first, mdy the month, or ymd the year.",
-        check=Choice(DATE_ORDERS),
-        metavar="ORDER",
-        panel=_FILE,
-    )
-    header_row: Count[int | None] = Option(
-        "The row that names the columns, counted from 1.", check=bounded(0, whole=True), panel=_FILE
-    )
-    columns: _Plans = Option(
-        "Read the tables by a saved plan, or a survey by a format such as ices.",
-        in_python="The plan may be the result that `inspect` gave.",
-        panel=_CHOOSING,
-        after="inspect",
-    )
-    inspect: Switch = Option(
-        "List each column's role and every doubt, and stop. -o FILE.yaml saves that plan.",
-        in_python="In Python `save` does. The result has the table `columns`, and a warning for each doubt.",
-        panel=_CHOOSING,
-        after="on",
+    exclude: Conditions[Exclusion] = Option(
+        "Drop the rows that meet all of these conditions, as in 'gear=bongo and year=2020'.",
+        check=_exclusions,
+        metavar="CONDITIONS",
     )
     derive: Pairs[str] = Option(
         "Add a column, as in 'age=caught-hatched' or 'year=year(date)'.",
         check=pairs(text, "age=caught-hatched"),
         metavar="NAME=EXPR",
         in_python='As a dict, that is ``{"age": "caught - hatched"}``.',
-        panel=_CHOOSING,
-        after="exclude",
-    )
-    exclude: Conditions[Exclusion] = Option(
-        "Drop the rows that meet all of these conditions, as in 'gear=bongo and year=2020'.",
-        check=_exclusions,
-        metavar="CONDITIONS",
-        panel=_CHOOSING,
-        after="where",
     )
     across: Pairs[str] = Option(
         "These columns hold counts by age, length, stage, taxon, year or station.",
         check=_across,
         metavar="ROLE=FIRST:LAST",
         in_python='Give the first and last of them, as in ``{"age": "3:7"}``.',
-        panel=_CHOOSING,
-        after="derive",
+    )
+    join: Files = Option("Add the columns of a table with one row for each fish, haul or tank.")
+    on: _Keys = Option(
+        f"The column that matches the rows for {FLAG.join}, as in haul or haul=HaulID. The default is those "
+        "that both tables have.",
+        in_python='A dict pairs two headers, as in ``{"haul": "HaulID"}``.',
+    )
+    inspect: Switch = Option(
+        "List each column's role and every doubt, and stop. -o FILE.yaml saves that plan.",
+        in_python="In Python `save` does. The result has the table `columns`, and a warning for each doubt.",
+    )
+    columns: _Plans = Option(
+        "Read the tables by a saved plan, or a survey by a format such as ices.",
+        in_python="The plan may be the result that `inspect` gave.",
+    )
+    ignore: Headers = Option("Give this column no role.", metavar="HEADER")
+    col: Pairs[str] = Option(
+        "The column for a role, as in length=SL.",
+        check=_by_role("length=SL"),
+        metavar="ROLE=HEADER",
+        in_python='As a dict, that is ``{"length": "SL"}``.',
+    )
+    unit: Pairs[str] = Option(
+        "A column's unit, as in length=cm, temp=F or count=per-10m2.",
+        check=_by_role("length=cm"),
+        metavar="ROLE=UNIT",
+        in_python='As a dict, that is ``{"length": "cm", "temp": "F"}``.',
+    )
+
+    _reading_a_file = Heading("Reading a file")
+    sheet: Text = Option("A workbook's sheet, by name or by number from 1.")
+    encoding: Text = Option("The text's encoding, such as cp1252 or cp932, if it is not detected.")
+    delimiter: Text = Option(
+        "The character between cells, or tab or space, if it is not detected.", metavar="CHAR"
+    )
+    decimal: Word[str | None] = Option(
+        "The decimal mark: point or comma.", check=_decimal_mark, metavar="MARK"
+    )
+    date_order: Word[str | None] = Option(
+        "dmy if dates have the day first, mdy the month, or ymd the year.",
+        check=Choice(DATE_ORDERS),
+        metavar="ORDER",
+    )
+    header_row: Count[int | None] = Option(
+        "The row that names the columns, counted from 1.", check=bounded(0, whole=True)
     )
 
     @cached_property

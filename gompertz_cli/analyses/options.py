@@ -73,10 +73,6 @@ class Option(Generic[Accepted, Checked]):
         These replace those of the kind of value.
     in_python : str, optional
         A remark for the docstring alone, such as the form of a dict.
-    panel : str, optional
-        The heading that it stands under on the help page.
-    after : str, optional
-        The option that it follows on the help page, if that is not the one declared before it.
     needs : str, optional
         The `Export` without which its flag would do nothing.
     short : str, optional
@@ -91,8 +87,6 @@ class Option(Generic[Accepted, Checked]):
     metavar: str | None = None
     repeats: bool = False
     in_python: str = ""
-    panel: str | None = None
-    after: str | None = None
     needs: str | None = None
     short: str | None = None
     completions: Callable[[], Iterable[str]] | None = None
@@ -111,6 +105,12 @@ class Export(Option[None, None]):
     """A flag that writes a file, such as --save. It has no annotation, as it is no keyword in Python."""
 
 
+class Heading(NamedTuple):
+    """A heading of the help page, for the fields that follow it in their class. It has no annotation."""
+
+    title: str
+
+
 class Field(NamedTuple):
     """An option in its class, with the keyword and the kind of value that it has there."""
 
@@ -119,6 +119,7 @@ class Field(NamedTuple):
     kind: Kind
     accepted_type: str
     is_positional: bool
+    panel: str | None
 
     @property
     def is_required(self) -> bool:
@@ -155,10 +156,13 @@ def _own_fields(cls: type) -> dict[str, Field]:
     keywords = list(annotations)
     positional = keywords[: keywords.index("_")] if "_" in keywords else keywords
     fields = {}
+    panel = None
     for keyword, option in vars(cls).items():
-        if isinstance(option, Export):
+        if isinstance(option, Heading):
+            panel = option.title
+        elif isinstance(option, Export):
             kind = Kind(lambda path, _: path, option.metavar or "FILE", "path")
-            fields[keyword] = Field(keyword, option, kind, "str", is_positional=False)
+            fields[keyword] = Field(keyword, option, kind, "str", False, panel)
         elif isinstance(option, Option):
             types, kind = get_args(annotations[keyword])
             kind = kind._replace(
@@ -167,7 +171,7 @@ def _own_fields(cls: type) -> dict[str, Field]:
                 repeats=option.repeats or kind.repeats,
             )
             accepted_type = get_args(types)[0].__forward_arg__
-            fields[keyword] = Field(keyword, option, kind, accepted_type, keyword in positional)
+            fields[keyword] = Field(keyword, option, kind, accepted_type, keyword in positional, panel)
     return fields
 
 

@@ -4,7 +4,7 @@ import inspect
 import os
 import re
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gompertz_cli.advice import as_flags, flag_of
@@ -59,18 +59,10 @@ def _words(field: Field, value: Any) -> list[str]:
     return [word for item in (value if field.kind.repeats else [value]) for word in (*flag, item)]
 
 
-def _following(fields: Sequence[Field], keyword: str | None) -> Iterator[Field]:
-    for field in fields:
-        if field.option.after == keyword:
-            yield field
-            yield from _following(fields, field.keyword)
-
-
 def _in_page_order(fields: Sequence[Field]) -> list[Field]:
     """Order the flags as their help page does, with each panel where its first flag is."""
-    ordered = list(_following(fields, None))
-    panels = list(dict.fromkeys([None, *(field.option.panel for field in ordered)]))
-    return sorted(ordered, key=lambda field: panels.index(field.option.panel))
+    panels = list(dict.fromkeys([None, *(field.panel for field in fields)]))
+    return sorted(fields, key=lambda field: panels.index(field.panel))
 
 
 class Command:

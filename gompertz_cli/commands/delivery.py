@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY
 
 from gompertz_cli.analyses import arguments as arg
-from gompertz_cli.analyses.options import Option, Options
+from gompertz_cli.analyses.options import Heading, Option, Options
 from gompertz_cli.errors import listing
 from gompertz_cli.output.deliver import FORMATS, Destination
 from gompertz_cli.output.files import STANDARD_STREAM, write_stdout
@@ -18,7 +18,9 @@ class Delivery(Options):
     """The flags of a command that gives no result."""
 
     _: KW_ONLY
-    quiet: arg.Switch = Option("Print no notices or warnings.", short="-q", panel="Output")
+
+    _output = Heading("Output")
+    quiet: arg.Switch = Option("Print no notices or warnings.", short="-q")
 
     def prepare(
         self, inputs: Sequence[str], exports: Mapping[str, str], inspecting: bool
@@ -31,7 +33,9 @@ class YamlDelivery(Delivery):
     """The flags of a command that gives a parameter file."""
 
     _: KW_ONLY
-    output: arg.Text = Option("Write the YAML to a file.", metavar="FILE", short="-o", panel="Output")
+
+    _output = Heading("Output")
+    output: arg.Text = Option("Write the YAML to a file.", metavar="FILE", short="-o")
 
     def prepare(
         self, inputs: Sequence[str], exports: Mapping[str, str], inspecting: bool
@@ -51,18 +55,18 @@ class TableDelivery(Delivery):
     """The flags of a command that gives tables."""
 
     _: KW_ONLY
-    table: arg.Text = Option("Give only this table.", panel="Output")
+
+    _output = Heading("Output")
+    table: arg.Text = Option("Give only this table.")
     format: arg.Text = Option(
         "Write a table, csv, json, html, or excel-csv (CSV that keeps µ and ° in Excel).",
         metavar="KIND",
         completions=lambda: FORMATS,
-        panel="Output",
     )
     output: arg.Text = Option(
         "Write to a csv, tsv, json, xlsx or txt file, or a report to an html file.",
         metavar="FILE",
         short="-o",
-        panel="Output",
     )
 
     def _destination(self, exports: Mapping[str, str]) -> Destination:
@@ -93,23 +97,17 @@ class TableDelivery(Delivery):
 
 class _FigureFlags(Options):
     _: KW_ONLY
-    plot: arg.Text = Option(
-        "Draw the result in a png, svg, pdf or tiff file.", metavar="FILE", panel="Figure"
-    )
+
+    _figure = Heading("Figure")
+    plot: arg.Text = Option("Draw the result in a png, svg, pdf or tiff file.", metavar="FILE")
     plot_size: arg.Text = Option(
-        "The figure's width, or its width and height, as in 85mm or 7x5in.", metavar="SIZE", panel="Figure"
+        "The figure's width, or its width and height, as in 85mm or 7x5in.", metavar="SIZE"
     )
-    dpi: arg.Text = Option(
-        "The figure's resolution, in dots per inch. The default is 150.", metavar="N", panel="Figure"
-    )
+    dpi: arg.Text = Option("The figure's resolution, in dots per inch. The default is 150.", metavar="N")
     title: arg.Text = Option(
-        "The title of the figure or the report. An empty one leaves the figure's out.",
-        metavar="TEXT",
-        panel="Figure",
+        "The title of the figure or the report. An empty one leaves the figure's out.", metavar="TEXT"
     )
-    simulated: arg.Switch = Option(
-        "Label the figure and the report as resting on simulated data.", panel="Figure"
-    )
+    simulated: arg.Switch = Option("Label the figure and the report as resting on simulated data.")
 
 
 class FigureDelivery(TableDelivery, _FigureFlags):

@@ -68,7 +68,7 @@ def _parameter(field: Field) -> inspect.Parameter:
     if field.is_positional:
         declared = typer.Argument(**shown)
     else:
-        declared = typer.Option(*flag_names(field), rich_help_panel=option.panel, **shown)
+        declared = typer.Option(*flag_names(field), rich_help_panel=field.panel, **shown)
     text_type = list[str] | None if field.kind.repeats else str | None
     annotation: Any = Annotated[bool if metavar is None else text_type, declared]
     return inspect.Parameter(

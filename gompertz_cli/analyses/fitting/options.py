@@ -1,12 +1,12 @@
 """The options of `fit`, and the models and methods that they ask for."""
 
-from dataclasses import KW_ONLY, replace
+from dataclasses import KW_ONLY
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from gompertz_cli.advice import COL, FLAG, Fix, mention
 from gompertz_cli.analyses import arguments as arg
-from gompertz_cli.analyses.options import Export, Option, Required
+from gompertz_cli.analyses.options import Export, Heading, Option, Required
 from gompertz_cli.core.fitting.problem import ERROR_SCALES
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model
@@ -40,82 +40,6 @@ class FitOptions(arg.Reading):
 
     data: arg.Data = Required("A row for each observation or mean.")
     _: KW_ONLY
-    save = Export(
-        f"Save the fit for {FLAG.params}. With {FLAG.by}, each is saved as FILE-GROUP.yaml.", panel="Saving"
-    )
-    model: arg.Word[str | None] = Option(
-        f"{listing(MODELS, 'or')}. The default is gompertz.", check=arg.Choice(MODELS), panel="Model"
-    )
-    compare: arg.Names[list[str] | None] = Option(
-        f"Models to rank by AICc. Without {FLAG.model}, the best is reported.",
-        metavar="M,M",
-        completions=lambda: FITTABLE,
-        panel="Model",
-    )
-    fix: arg.Pairs[Measure] = Option(
-        "Hold a parameter at a value, in days, mm and °C or as in k=0.25/y.",
-        check=_values,
-        in_python='As a dict, that is ``{"k": "0.25/y"}``.',
-        panel="Model",
-    )
-    bound: arg.Pairs[tuple[Measure, Measure]] = Option(
-        "Keep a parameter in a range. Either end may be left out.",
-        check=arg.pairs(arg.span, "alpha=0:1", _BETWEEN_PAIRS),
-        metavar="NAME=LO:HI",
-        in_python="Give each a pair (low, high), with None for an open end.",
-        panel="Model",
-    )
-    start: arg.Pairs[Measure] = Option(
-        "Search from this value as well. It is never needed.", check=_values, panel="Model"
-    )
-    error: arg.Word[str | None] = Option(
-        "log for log-normal error, the default for lengths, weights and times, or additive.",
-        check=arg.Choice(ERROR_SCALES),
-        metavar="SCALE",
-        panel="Model",
-    )
-    weights: arg.Text = Option(
-        "A column of weights, such as the number of larvae behind each mean.", metavar="COL", panel="Model"
-    )
-    by: arg.Headers = Option(
-        "Fit each group of rows, as in species,year, and test whether they differ.", panel="Model"
-    )
-    share: arg.Names[list[str] | None] = Option(
-        f"With {FLAG.by}, the parameters that all groups have in common.", repeats=True, panel="Model"
-    )
-    cluster: arg.Headers = replace(arg.CLUSTER, panel="Uncertainty", after="ci")
-    random: arg.Names[list[str] | None] = Option(
-        "One to three parameters that vary between clusters, as in l0,a0.", repeats=True, panel="Model"
-    )
-    t_ref: arg.Number[float] = Option(
-        "The reference temperature (°C) of the rates.",
-        DEFAULT_T_REF_C,
-        check=arg.quantity(units.TEMPERATURE),
-        metavar="T",
-        panel="Model",
-    )
-    max_iterations: arg.Count[int] = Option(
-        "Give up on convergence after this many steps.", 1000, panel="Model"
-    )
-    params: arg.OptionalParams = Option(
-        "For bioenergetics, the feeding set that holds the other constants.",
-        check=arg.ParameterFile(FEEDING_SET),
-        panel="Model",
-    )
-    ci: arg.Word[str | None] = Option(
-        "wald (the default), profile, or likelihood-ratio (the default for bioenergetics).",
-        check=arg.Choice(INTERVAL_METHODS),
-        metavar="METHOD",
-        panel="Uncertainty",
-    )
-    bootstrap: arg.Count[int] = Option(
-        "Take confidence intervals from this many resamples of the residuals.",
-        0,
-        check=arg.resamples,
-        panel="Uncertainty",
-    )
-    level: arg.Number[float] = replace(arg.LEVEL, panel="Uncertainty")
-    seed: arg.Count[int] = replace(arg.SEED, panel="Uncertainty")
     temp: arg.Temperature = Option("The temperature (°C), if the data have no column for it.")
     origin: arg.Origin = Option(
         "The event that ages count from: fertilization (the default), hatch or first-feeding."
@@ -129,15 +53,78 @@ class FitOptions(arg.Reading):
     )
     bias_correction: arg.Switch = Option("Give fitted means, not medians, in the table of residuals.")
     strict: arg.Switch = Option("Fail if a row is left out or a group has no fit.")
-    stages: arg.OptionalParams = Option("Stage times to join to the saved fit.", needs="save", panel="Saving")
+
+    _saving = Heading("Saving")
+    save = Export(f"Save the fit for {FLAG.params}. With {FLAG.by}, each is saved as FILE-GROUP.yaml.")
+    stages: arg.OptionalParams = Option("Stage times to join to the saved fit.", needs="save")
     hatch_length: arg.Measured = Option(
-        "The length at hatch (mm), so that the saved fit knows when that is.", needs="save", panel="Saving"
+        "The length at hatch (mm), so that the saved fit knows when that is.", needs="save"
     )
     days_from_spawning: arg.Days = Option(
         f"The days from spawning to the {FLAG.origin}, so that the saved fit can give spawning dates.",
         needs="save",
-        panel="Saving",
     )
+
+    _model = Heading("Model")
+    model: arg.Word[str | None] = Option(
+        f"{listing(MODELS, 'or')}. The default is gompertz.", check=arg.Choice(MODELS)
+    )
+    compare: arg.Names[list[str] | None] = Option(
+        f"Models to rank by AICc. Without {FLAG.model}, the best is reported.",
+        metavar="M,M",
+        completions=lambda: FITTABLE,
+    )
+    fix: arg.Pairs[Measure] = Option(
+        "Hold a parameter at a value, in days, mm and °C or as in k=0.25/y.",
+        check=_values,
+        in_python='As a dict, that is ``{"k": "0.25/y"}``.',
+    )
+    bound: arg.Pairs[tuple[Measure, Measure]] = Option(
+        "Keep a parameter in a range. Either end may be left out.",
+        check=arg.pairs(arg.span, "alpha=0:1", _BETWEEN_PAIRS),
+        metavar="NAME=LO:HI",
+        in_python="Give each a pair (low, high), with None for an open end.",
+    )
+    start: arg.Pairs[Measure] = Option("Search from this value as well. It is never needed.", check=_values)
+    error: arg.Word[str | None] = Option(
+        "log for log-normal error, the default for lengths, weights and times, or additive.",
+        check=arg.Choice(ERROR_SCALES),
+        metavar="SCALE",
+    )
+    weights: arg.Text = Option(
+        "A column of weights, such as the number of larvae behind each mean.", metavar="COL"
+    )
+    by: arg.Headers = Option("Fit each group of rows, as in species,year, and test whether they differ.")
+    share: arg.Names[list[str] | None] = Option(
+        f"With {FLAG.by}, the parameters that all groups have in common.", repeats=True
+    )
+    random: arg.Names[list[str] | None] = Option(
+        "One to three parameters that vary between clusters, as in l0,a0.", repeats=True
+    )
+    t_ref: arg.Number[float] = Option(
+        "The reference temperature (°C) of the rates.",
+        DEFAULT_T_REF_C,
+        check=arg.quantity(units.TEMPERATURE),
+        metavar="T",
+    )
+    max_iterations: arg.Count[int] = Option("Give up on convergence after this many steps.", 1000)
+    params: arg.OptionalParams = Option(
+        "For bioenergetics, the feeding set that holds the other constants.",
+        check=arg.ParameterFile(FEEDING_SET),
+    )
+
+    _uncertainty = Heading("Uncertainty")
+    ci: arg.Word[str | None] = Option(
+        "wald (the default), profile, or likelihood-ratio (the default for bioenergetics).",
+        check=arg.Choice(INTERVAL_METHODS),
+        metavar="METHOD",
+    )
+    cluster: arg.Headers = arg.CLUSTER
+    bootstrap: arg.Count[int] = Option(
+        "Take confidence intervals from this many resamples of the residuals.", 0, check=arg.resamples
+    )
+    level: arg.Number[float] = arg.LEVEL
+    seed: arg.Count[int] = arg.SEED
 
     @cached_property
     def feeding_set(self) -> "FeedingSet | None":

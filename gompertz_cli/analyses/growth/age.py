@@ -27,7 +27,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
     thermal_history,
 )
 from gompertz_cli.analyses.inspection import inspection
-from gompertz_cli.analyses.options import Option
+from gompertz_cli.analyses.options import Heading, Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
@@ -78,8 +78,6 @@ class AgeOptions(WaterOptions):
     date: arg.Dates = Option("The date of capture, as 2024-03-15, to get spawning and hatch dates.")
     params: arg.Params = arg.GROWTH_PARAMS
     origin: arg.Origin = arg.ORIGIN
-    level: arg.Number[float] = replace(arg.LEVEL, after="mortality")
-    strict: arg.Switch = replace(arg.STRICT, after="level")
     length_cv: arg.Number[float | None] = replace(
         arg.LENGTH_CV, help=f"{arg.LENGTH_CV.help} It gives limits for each larva."
     )
@@ -92,17 +90,17 @@ class AgeOptions(WaterOptions):
         check=arg.number_or_data(arg.quantity(units.PER_TIME, arg.bounded(0))),
         metavar="Z|FILE",
     )
+    level: arg.Number[float] = arg.LEVEL
+    strict: arg.Switch = arg.STRICT
+
+    _spawning_dates = Heading("Spawning dates")
+    days_from_spawning: arg.Days = Option(
+        "The days from spawning to hatch or first feeding, where the set starts."
+    )
     bin_days: arg.Count[int] = Option(
         "The days in each row of the table of spawning dates.",
         1,
         check=arg.quantity(units.TIME, arg.bounded(1, 10_000, whole=True)),
-        panel="Spawning dates",
-        after="days_from_spawning",
-    )
-    days_from_spawning: arg.Days = Option(
-        "The days from spawning to hatch or first feeding, where the set starts.",
-        panel="Spawning dates",
-        after="max_gap",
     )
 
 

@@ -54,12 +54,12 @@ class GrowthRatesOptions(Options):
     temp: arg.Numbers = arg.TEMP
     length: arg.Numbers = arg.LENGTH
     age: arg.Numbers = arg.AGE
+    specific: arg.Switch = Option(
+        "Give the specific growth rate, d ln L / dt per day, in the grid and the plot."
+    )
     params: arg.Params = arg.GROWTH_PARAMS
     origin: arg.Origin = arg.ORIGIN
     strict: arg.Switch = arg.STRICT
-    specific: arg.Switch = Option(
-        "Give the specific growth rate, d ln L / dt per day, in the grid and the plot.", after="age"
-    )
 
 
 @analysis(GrowthRatesOptions)

@@ -67,20 +67,19 @@ class PredictOptions(WaterOptions):
         metavar="SD",
     )
     params: arg.Params = arg.GROWTH_PARAMS
+    length: arg.Numbers = replace(
+        arg.LENGTH,
+        help=f"Standard lengths (mm) to give predicted_mg for, if {FLAG.params} is a length-weight fit.",
+    )
+    length_weight: arg.OptionalParams = Option(
+        "A length-weight fit, which adds the weight (mg) at each predicted length."
+    )
     origin: arg.Origin = arg.ORIGIN
     level: arg.Number[float] = arg.LEVEL
     bias_correction: arg.Switch = Option(
         "Give the mean length, not the median, from a saved fit with log-normal error."
     )
     strict: arg.Switch = arg.STRICT
-    length: arg.Numbers = replace(
-        arg.LENGTH,
-        help=f"Standard lengths (mm) to give predicted_mg for, if {FLAG.params} is a length-weight fit.",
-        after="params",
-    )
-    length_weight: arg.OptionalParams = Option(
-        "A length-weight fit, which adds the weight (mg) at each predicted length.", after="length"
-    )
 
 
 def _cohort_sigma(options: PredictOptions, growth: GrowthSet) -> float | None:

@@ -9,7 +9,7 @@ import numpy as np
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
-from gompertz_cli.analyses.options import Option
+from gompertz_cli.analyses.options import Heading, Option
 from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows, flag_of, look_up
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
@@ -32,7 +32,6 @@ START = "start-date"
 DATING: dict[str, Floats | None] = dict.fromkeys((START, "date", "station"))
 _ROLES = load_roles(f"station count {START} {FERTILIZATION} {HATCH}")
 _MOST_POINTS = 20_000
-_PANEL = "Changing temperatures and dates"
 
 
 @dataclass(frozen=True)
@@ -83,17 +82,14 @@ class WaterOptions(arg.Reading):
     """The options of an analysis that can follow rows through changing water."""
 
     _: KW_ONLY
-    temp_series: arg.File = Option(
-        f"Temperatures (°C) by date or elapsed time, in place of {FLAG.temp}.", panel=_PANEL
-    )
-    start_date: arg.Dates = Option("The date of age 0, as 2024-03-15. It may be a list.", panel=_PANEL)
-    station: arg.Names[list[str] | None] = Option(
-        "The stations of the series to use, if the rows name none.", panel=_PANEL
-    )
+
+    _changing_temperatures_and_dates = Heading("Changing temperatures and dates")
+    temp_series: arg.File = Option(f"Temperatures (°C) by date or elapsed time, in place of {FLAG.temp}.")
+    start_date: arg.Dates = Option("The date of age 0, as 2024-03-15. It may be a list.")
+    station: arg.Names[list[str] | None] = Option("The stations of the series to use, if the rows name none.")
     max_gap: arg.Days = Option(
         "The longest gap in the series to bridge (days). The default is 7, or two of its usual steps.",
         check=arg.quantity(units.TIME, arg.bounded(0.01)),
-        panel=_PANEL,
     )
 
 

@@ -57,7 +57,6 @@ class MortalityOptions(ClassOptions, ReliabilityOptions, arg.Reading):
         in_python='As a pair, that is (4, 10) or ("2y", "6y"), with None for an open end.',
     )
     by: arg.Headers = Option("Fit each group of rows, as in species,year, and test whether z differs.")
-    cluster: arg.Headers = replace(arg.CLUSTER, after="origin")
     params: arg.OptionalParams = Option(
         "The growth set that ages the lengths or stages. The default is anchovy."
     )
@@ -71,6 +70,7 @@ class MortalityOptions(ClassOptions, ReliabilityOptions, arg.Reading):
         metavar="Z",
     )
     origin: arg.Origin = arg.ORIGIN
+    cluster: arg.Headers = arg.CLUSTER
     level: arg.Number[float] = arg.LEVEL
 
 

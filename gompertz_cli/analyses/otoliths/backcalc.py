@@ -11,7 +11,7 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.inspection import inspection
-from gompertz_cli.analyses.options import Option, Required
+from gompertz_cli.analyses.options import Heading, Option, Required
 from gompertz_cli.analyses.otoliths.histories import (
     Histories,
     Intercepts,
@@ -64,57 +64,49 @@ class BackcalcOptions(arg.Reading):
     length: arg.Measured = Option(
         "The length at capture (mm), if the data are of one fish and have none.", check=arg.positive_measure
     )
+    days_from_spawning: arg.Days = Option("The days from spawning to hatch, to get spawning dates.")
     params: arg.Params = replace(
         arg.FEEDING_PARAMS, help="The feeding set that gives the species' intercept and its weight at length."
     )
+    strict: arg.Switch = arg.STRICT
+
+    _rings = Heading("Rings")
+    measure: arg.Word[str | None] = Option(
+        "radii or widths, if the headers do not say.", check=arg.Choice(MEASURES), metavar="KIND"
+    )
+    from_: arg.Word[str | None] = Option(
+        "core, or edge if ring 1 is the last that formed.", check=arg.Choice(STARTS), metavar="END"
+    )
+    last_rings: arg.Switch = Option(
+        "The rings are only the last few before capture, with the highest number at the edge."
+    )
+    rings: arg.Word[str | None] = Option(
+        "daily or yearly.", check=arg.Choice(("daily", "yearly")), metavar="HOW"
+    )
+
+    _method = Heading("Method")
     method: arg.Word[str] = Option(
         "allometric (as in Zenitani and Kono 2012) or linear, through a biological intercept, or else "
         "fraser-lee or dahl-lea.",
         ALLOMETRIC,
         check=arg.Choice(METHODS, lambda name: name.replace("_", "-")),
-        panel="Method",
     )
     intercept_length: arg.Measured = Option(
-        "The length (mm) at the intercept. The default is each fish's own, or else the set's.", panel="Method"
+        "The length (mm) at the intercept. The default is each fish's own, or else the set's."
     )
     intercept_radius: arg.Measured = Option(
         "The radius at the intercept, in the unit of the data. The default is ring 0, or else ring 1.",
         metavar="R",
-        panel="Method",
     )
-    by: arg.Headers = Option("Give each group of fish its own Fraser-Lee intercept.", panel="Method")
+    by: arg.Headers = Option("Give each group of fish its own Fraser-Lee intercept.")
     first_ring_age: arg.Days = Option(
-        "The age (days from hatch) at the first ring. The default is the set's.", panel="Method"
-    )
-    days_from_spawning: arg.Days = Option(
-        "The days from spawning to hatch, to get spawning dates.", after="length"
+        "The age (days from hatch) at the first ring. The default is the set's."
     )
     span: arg.Count[int | None] = Option(
         "The number of rings that growth is taken over. The default is the set's.",
         check=arg.bounded(1, limits.RINGS, whole=True),
         metavar="RINGS",
-        panel="Method",
     )
-    measure: arg.Word[str | None] = Option(
-        "radii or widths, if the headers do not say.",
-        check=arg.Choice(MEASURES),
-        metavar="KIND",
-        panel="Rings",
-        after="params",
-    )
-    from_: arg.Word[str | None] = Option(
-        "core, or edge if ring 1 is the last that formed.",
-        check=arg.Choice(STARTS),
-        metavar="END",
-        panel="Rings",
-    )
-    last_rings: arg.Switch = Option(
-        "The rings are only the last few before capture, with the highest number at the edge.", panel="Rings"
-    )
-    rings: arg.Word[str | None] = Option(
-        "daily or yearly.", check=arg.Choice(("daily", "yearly")), metavar="HOW", panel="Rings"
-    )
-    strict: arg.Switch = arg.STRICT
 
 
 def _check_method(options: BackcalcOptions) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.arguments import NumberLike, NumbersLike, TableLike
-from gompertz_cli.analyses.options import Kind, Option, Options, Required
+from gompertz_cli.analyses.options import Heading, Kind, Option, Options, Required
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.population.life_cycle import MATURATIONS, STATIONARY
 from gompertz_cli.core.population.life_table import STEPS, Step
@@ -41,9 +41,6 @@ def _stage_list(value: Any, flag: str) -> str | list[str]:
     return value if isinstance(value, str) else arg.names(value, flag)
 
 
-_CONDITIONS = "Fishing and temperature"
-_BUILDING = "Building the matrix"
-_CHANGING = "Changing rates"
 _LifeTable = Annotated[
     Option["TableLike", Source], Kind(_life_table, "NAME|FILE", "str, path, mapping, data frame or Result")
 ]
@@ -57,40 +54,30 @@ class ConditionOptions(Options):
     """The options of `popmatrix` about fishing and temperature."""
 
     _: KW_ONLY
+
+    _fishing_and_temperature = Heading("Fishing and temperature")
     fishing: arg.Numbers = Option(
-        "Fishing mortality (per year).",
-        check=arg.quantities(units.PER_TIME, bare=units.PER_TIME["/y"]),
-        panel=_CONDITIONS,
-        after="tune",
+        "Fishing mortality (per year).", check=arg.quantities(units.PER_TIME, bare=units.PER_TIME["/y"])
     )
     fished: arg.Names[str | list[str] | None] = Option(
         "The stages that are fished, as A,B or the run A:B. The default is the first breeders onward.",
         check=_stage_list,
         metavar="STAGES",
-        panel=_CONDITIONS,
     )
-    temp: arg.Numbers = replace(
-        arg.TEMP, help="Temperatures (°C), which scale the durations of stages.", panel=_CONDITIONS
-    )
+    temp: arg.Numbers = replace(arg.TEMP, help="Temperatures (°C), which scale the durations of stages.")
     temp_stages: arg.Names[str | list[str] | None] = Option(
         "The stages whose durations temperature scales. The default is the egg and yolk-sac stages.",
         check=_stage_list,
         metavar="STAGES",
-        panel=_CONDITIONS,
     )
     duration: arg.Pairs[str] = Option(
         "Take a stage's duration from the growth set, between two events or lengths (mm).",
         check=arg.pairs(arg.joined, "'early larva=4:10'"),
         metavar="STAGE=FROM:TO",
         in_python='Write it like ``{"early larva": (4, 10)}``.',
-        panel=_CONDITIONS,
     )
-    t_ref: arg.Temperature = Option(
-        "The temperature (°C) at which the table's durations hold.", panel=_CONDITIONS
-    )
-    params: arg.Params = Option(
-        f"The growth set for {FLAG.temp} and {FLAG.duration}.", arg.ANCHOVY, panel=_CONDITIONS
-    )
+    t_ref: arg.Temperature = Option("The temperature (°C) at which the table's durations hold.")
+    params: arg.Params = Option(f"The growth set for {FLAG.temp} and {FLAG.duration}.", arg.ANCHOVY)
 
 
 class PopmatrixOptions(ConditionOptions, arg.Reading):
@@ -115,69 +102,62 @@ class PopmatrixOptions(ConditionOptions, arg.Reading):
     transpose: arg.Switch = Option(
         "The rows of that matrix, and not its columns, hold the fate of each stage."
     )
+
+    _building_the_matrix = Heading("Building the matrix")
     maturation: arg.Word[str] = Option(
         "How fish move on: stationary (as in Butler, Smith and Lo 1993), asymptotic (exact) or flat.",
         STATIONARY,
         check=arg.Choice(MATURATIONS),
         metavar="RULE",
-        panel=_BUILDING,
     )
     census_hours: arg.Number[float | None] = Option(
         "The hours that eggs must survive before they are counted.",
         check=arg.quantity(units.TIME, bare=units.TIME["h"]),
         metavar="H",
-        panel=_BUILDING,
     )
-    post_breeding: arg.Switch = Option(
-        "Parents must survive the step to breed, as in most yearly models.", panel=_BUILDING
-    )
-    open_ended: arg.Switch = Option("Fish leave the last stage only by dying.", panel=_BUILDING)
-    rates: arg.Files = Option(
-        "Replace rates stage by stage, as with the output of fecundity.", panel=_CHANGING
-    )
+    post_breeding: arg.Switch = Option("Parents must survive the step to breed, as in most yearly models.")
+    open_ended: arg.Switch = Option("Fish leave the last stage only by dying.")
+
+    _changing_rates = Heading("Changing rates")
+    rates: arg.Files = Option("Replace rates stage by stage, as with the output of fecundity.")
     mortality: arg.Pairs[Source] = Option(
         "Give these stages the rate and limits in the output of mortality.",
         check=arg.pairs(arg.data, "egg=z.csv", last_equals=True),
         metavar="STAGES=FILE",
         in_python="Give each stage that result, or its file.",
-        panel=_CHANGING,
     )
     set: arg.Pairs[Measure] = Option(
         "Replace one rate. A bare number is in the unit of the step.",
         check=arg.pairs(arg.measure, "egg:mortality=0.01", last_equals=True),
         metavar="STAGE:RATE=V",
         in_python='Write it like ``{"egg:mortality": 0.3}``.',
-        panel=_CHANGING,
     )
     tune: arg.Names[str | None] = Option(
         "Solve for the rate, such as egg:mortality or fishing, that makes the population stationary.",
         check=arg.joined,
         metavar="STAGE:RATE",
-        panel=_CHANGING,
     )
+
+    _uncertainty = Heading("Uncertainty")
     draws: arg.Count[int] = Option(
         "Draw every rate from its range, or its own error, this many times, for an interval of growth.",
         0,
         check=arg.resamples,
-        panel="Uncertainty",
     )
     distribution: arg.Word[str] = Option(
         "triangular, which peaks at the best value, or uniform.",
         TRIANGULAR,
         check=arg.Choice(DISTRIBUTIONS),
         metavar="KIND",
-        panel="Uncertainty",
     )
-    level: arg.Number[float] = replace(
-        arg.LEVEL, help="The share of the draws inside their interval.", panel="Uncertainty"
-    )
-    seed: arg.Count[int] = replace(arg.SEED, panel="Uncertainty")
+    level: arg.Number[float] = replace(arg.LEVEL, help="The share of the draws inside their interval.")
+    seed: arg.Count[int] = arg.SEED
+
+    _projection = Heading("Projection")
     numbers: _StartingNumbers = Option(
-        "The starting numbers, for every stage as 900,80,20, or for some as adult=1000.", panel="Projection"
+        "The starting numbers, for every stage as 900,80,20, or for some as adult=1000."
     )
-    steps: arg.Count[int | None] = Option(
-        "The number of steps to project. The default is ten years' worth.", panel="Projection"
-    )
+    steps: arg.Count[int | None] = Option("The number of steps to project. The default is ten years' worth.")
 
     @property
     def step(self) -> Step | None:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from gompertz_cli.analyses import arguments as arg
-from gompertz_cli.analyses.options import Option, Options
+from gompertz_cli.analyses.options import Heading, Option, Options
 from gompertz_cli.analyses.surveys.tables import (
     UNIT_WORDS,
     carried,
@@ -31,7 +31,6 @@ BIN: arg.Measured = Option(
     "Group lengths (mm) or ages (days, or as 1y) into classes this wide. Single larvae get 0.5 mm or 1 day.",
     check=arg.positive_measure,
     metavar="WIDTH",
-    panel="Classes",
 )
 
 
@@ -39,11 +38,11 @@ class ClassOptions(Options):
     """The options that describe classes of length or age."""
 
     _: KW_ONLY
+
+    _classes = Heading("Classes")
     bin: arg.Measured = BIN
     width: arg.Measured = replace(BIN, help="The width of the listed classes, if it is not their spacing.")
-    lower_edges: arg.Switch = Option(
-        "The classes are named by their lower edges, not their middles.", panel="Classes"
-    )
+    lower_edges: arg.Switch = Option("The classes are named by their lower edges, not their middles.")
 
     @property
     def binning(self) -> Binning:
@@ -54,19 +53,19 @@ class ReliabilityOptions(Options):
     """The options that say which classes are reliable."""
 
     _: KW_ONLY
+
+    _reliable_classes = Heading("Reliable classes")
     min_capture: arg.Number[float] = Option(
         "The least probability of capture in a reliable class.",
         0.05,
         check=arg.bounded(0.001, 0.999999),
         metavar="P",
-        panel="Reliable classes",
     )
     max_spread: arg.Number[float] = Option(
         "The greatest ratio of that probability's upper 95% limit to its lower.",
         2.0,
         check=arg.bounded(1, above=True),
         metavar="RATIO",
-        panel="Reliable classes",
     )
 
     @property

@@ -5,14 +5,13 @@ from typing import Any
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
-from gompertz_cli.analyses.options import Export, Option
+from gompertz_cli.analyses.options import Export, Heading, Option
 from gompertz_cli.analyses.selectivity.correction import ClassOptions, ReliabilityOptions
 from gompertz_cli.core.nets.fitting import METHODS
 from gompertz_cli.core.nets.model import MODELS
 from gompertz_cli.errors import InputError
 
 USUAL_RESAMPLES = 500
-_FITTING = "Fitting the trials"
 
 
 def _split(value: Any, flag: str) -> float | str:
@@ -44,35 +43,30 @@ class NetCorrectOptions(ClassOptions, ReliabilityOptions, arg.Reading):
     by: arg.Headers = Option(
         "Fit and correct each group of rows of the trials, the sample or both, as in species or species,year."
     )
+    level: arg.Number[float] = arg.LEVEL
+    seed: arg.Count[int] = arg.SEED
+
+    _fitting_the_trials = Heading("Fitting the trials")
     method: arg.Word[str | None] = Option(
         "ratios (the default, as in Somerton and Kobayashi 1989) or likelihood, which is more accurate.",
         check=arg.Choice(METHODS),
-        panel=_FITTING,
     )
     model: arg.Word[str | None] = Option(
         "full, shared-retention, shared-entry, simple, entry, retention or covered. The default follows from "
         "the trials.",
         check=arg.Choice(MODELS, lambda name: name.lower().removesuffix("-ratios")),
-        panel=_FITTING,
     )
     split: arg.Number[float | str | None] = Option(
         "The standard net's share of the fishing power, or free to estimate it. The default is 0.5.",
         check=_split,
         metavar="free|P",
-        panel=_FITTING,
     )
     clogging: arg.Word[str] = Option(
         "When to rescale the test net by its egg counts: auto, always or never.",
         "auto",
         check=arg.Choice(("auto", "always", "never")),
         metavar="WHEN",
-        panel=_FITTING,
     )
     bootstrap: arg.Count[int] = Option(
-        "The number of resamples. 0 uses a normal approximation.",
-        USUAL_RESAMPLES,
-        check=arg.resamples,
-        panel=_FITTING,
+        "The number of resamples. 0 uses a normal approximation.", USUAL_RESAMPLES, check=arg.resamples
     )
-    level: arg.Number[float] = arg.LEVEL
-    seed: arg.Count[int] = arg.SEED

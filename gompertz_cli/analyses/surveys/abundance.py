@@ -9,7 +9,7 @@ from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.by_group import combined, for_each_group
 from gompertz_cli.analyses.inspection import inspection
-from gompertz_cli.analyses.options import Option, Required
+from gompertz_cli.analyses.options import Heading, Option, Required
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import BIN, ClassOptions
 from gompertz_cli.analyses.surveys import tables
@@ -59,25 +59,24 @@ class AbundanceOptions(ClassOptions, arg.Reading):
         "How the headers of the stages start, as Mac for Mac1 to Mac5, if several sets are numbered.",
         metavar="STEM",
     )
+    level: arg.Number[float] = arg.LEVEL
+
+    _the_net = Heading("The net")
     mouth_area: arg.Number[float | None] = Option(
         "The area of the net's mouth (m²), if no column gives it.",
         check=arg.bounded(0, above=True),
         metavar="M2",
-        panel="The net",
     )
     calibration: arg.Number[float | None] = Option(
-        "The flowmeter's calibration, if no column gives it.",
-        check=arg.bounded(0, above=True),
-        metavar="C",
-        panel="The net",
+        "The flowmeter's calibration, if no column gives it.", check=arg.bounded(0, above=True), metavar="C"
     )
     flowmeter: arg.Word[str | None] = Option(
         "times if the calibration is metres per revolution, or over if it is revolutions per metre.",
         check=arg.Choice(FLOWMETERS),
         metavar="RULE",
-        panel="The net",
     )
-    level: arg.Number[float] = arg.LEVEL
+
+    _classes = Heading("Classes")
     bin: arg.Measured = replace(BIN, help="Group lengths (mm) into classes this wide.")
 
 
