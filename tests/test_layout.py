@@ -22,8 +22,6 @@ SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in sorted((ROOT / "gompertz_cli").rglob("*.py"))
 }
-# These belong to `results.columns`, and `results.table` only passes them on.
-PASSED_ON = {f"gompertz_cli.results.table.{name}" for name in ("text_column", "date_column", "is_numeric")}
 
 
 def imported_names(module):
@@ -47,14 +45,13 @@ def test_imports_only_point_down(layer):
     modules = [module for module in SOURCES if layer_of(module) == layer]
     assert modules
     for module in modules:
-        for name in set(imported_names(module)) - PASSED_ON:
+        for name in imported_names(module):
             assert layer_of(name) not in above and not name.startswith(BANNED.get(layer, ())), (module, name)
 
 
 def test_no_imports_form_a_circle():
     # The package's front names every public function for type checkers, and loads none of them.
     modules = [module for module in SOURCES if module != "gompertz_cli"]
-    modules = [module for module in modules if module.split(".")[1] in ("results", "output", "papers")]
     graph = {
         module: {name if name in SOURCES else name.rpartition(".")[0] for name in imported_names(module)}
         for module in modules

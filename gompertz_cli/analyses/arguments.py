@@ -19,8 +19,8 @@ from gompertz_cli.core.stages import ORIGINS, stage_name
 from gompertz_cli.errors import InputError, choose, quoted
 from gompertz_cli.inputs import parameter_kinds, units
 from gompertz_cli.inputs.formats.cells import looks_numeric
+from gompertz_cli.inputs.plan import ACROSS_ROLES
 from gompertz_cli.inputs.read_options import (
-    ACROSS_ROLES,
     DATE_ORDERS,
     Condition,
     Exclusion,
@@ -40,11 +40,12 @@ from gompertz_cli.inputs.typed_values import (
     parse_measure,
 )
 from gompertz_cli.inputs.units import Unit
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.result import Result, SavedSet
-from gompertz_cli.results.table import Table, text_column
+from gompertz_cli.results.table import Table
 
 if TYPE_CHECKING:
-    from gompertz_cli.inputs.saved_plans import SavedPlan
+    from gompertz_cli.inputs.plan_schema import SavedPlan
 
 ANCHOVY = "anchovy"
 JAPANESE_ANCHOVY = "japanese-anchovy"

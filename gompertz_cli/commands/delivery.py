@@ -8,8 +8,8 @@ from gompertz_cli.analyses.options import Heading, Option, Options
 from gompertz_cli.errors import listing
 from gompertz_cli.output.deliver import FORMATS, Destination
 from gompertz_cli.output.files import STANDARD_STREAM, write_stdout
+from gompertz_cli.output.messages import printable
 from gompertz_cli.output.plot_options import PlotOptions
-from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 

@@ -15,7 +15,6 @@ from gompertz_cli.core import decay
 from gompertz_cli.core.age_distribution import Mixture
 from gompertz_cli.core.arrays import Floats, Mask, Numeric, fill_gaps, nan_if_undefined
 from gompertz_cli.core.degrees_of_freedom import between_pooled_hauls
-from gompertz_cli.core.distributions import f_tail
 from gompertz_cli.core.estimates import (
     Estimates,
     Perturbation,
@@ -27,7 +26,7 @@ from gompertz_cli.core.estimates import (
 from gompertz_cli.core.fitting.families import NegativeBinomial
 from gompertz_cli.core.roots import bisect
 from gompertz_cli.core.sandwich import FTest
-from gompertz_cli.core.statistics import akaike_weights
+from gompertz_cli.core.statistics import akaike_weights, f_tail
 from gompertz_cli.core.surveys import patchy_limits
 from gompertz_cli.errors import AnalysisError
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
-from gompertz_cli.core.distributions import f_tail, t_tails
 from gompertz_cli.core.sandwich import FTest, Sandwich, cluster_sums
-from gompertz_cli.core.statistics import straight_lines
+from gompertz_cli.core.statistics import f_tail, straight_lines, t_tails
 
 _NORMAL_GEARY = math.sqrt(2 / math.pi)
 _GEARY_SD = math.sqrt(1 - 3 / math.pi)

@@ -15,7 +15,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
-from gompertz_cli.core.distributions import f_tail
+from gompertz_cli.core.statistics import f_tail
 from gompertz_cli.errors import InputError
 
 # A cluster with this much leverage determines a direction alone, and leaves no residual to show its error.

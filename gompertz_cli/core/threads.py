@@ -23,4 +23,4 @@ def in_threads(function: Callable[[_Item], _Found], items: Sequence[_Item]) -> I
             ahead.append(pool.submit(copy_context().run, function, item))
             if len(ahead) > THREADS:
                 yield ahead.pop(0).result()
-        yield from (one.result() for one in ahead)
+        yield from (future.result() for future in ahead)

@@ -1,4 +1,4 @@
-"""The checks that any table gets: its guesses, its labels, and the unused columns that rival a used one.
+"""The checks that any table gets: its guesses, units and labels, and unused columns that rival a used one.
 
 A check is a function of a table and its plan. It yields doubts, and assigns nothing.
 """
@@ -8,10 +8,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from gompertz_cli.advice import HEADER, Fix
+from gompertz_cli.advice import FLAG, HEADER, UNIT, Fix
 from gompertz_cli.core.arrays import Floats, Indices
 from gompertz_cli.core.regression import rank_correlation
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.column_signs import (
     ignoring,
     is_named_count,
@@ -20,12 +21,11 @@ from gompertz_cli.inputs.column_signs import (
     taxon_columns,
     varies_within,
 )
-from gompertz_cli.inputs.column_units import unit_fix
 from gompertz_cli.inputs.formats.cells import is_missing, is_running_number, label_key, loose_key, numbered
 from gompertz_cli.inputs.plan import WEAK_WORD
 from gompertz_cli.inputs.roles import ROLES, WEAK, WORDS, Role, header_units, match, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.units import find_unit
+from gompertz_cli.inputs.units import Unit, find_unit
 from gompertz_cli.inputs.value_checks.residuals import better_predictor, sample_of
 from gompertz_cli.results.notices import Notice
 
@@ -34,6 +34,8 @@ _LOOSE_NAMES = {"day", "time", "year", "age", "no", "eggs", "inc", "increment", 
 _SAMPLED_ROWS = 2000
 # A guessed quantity is supported if it has this rank correlation with another that is in use.
 _LEAST_CORRELATION = 0.5
+# This is the advice to declare that counts are densities.
+DENSITY_FIXES = listing((Fix("unit", {"count": density}) for density in ("per-10m2", "per-m3")), "or")
 
 
 def _support_and_rival(table: InputTable, role: Role, column: Column) -> tuple[bool, Column | None]:
@@ -221,3 +223,72 @@ def check_taxa(
     mixed = next((column for column in columns if varies_within(column, group)), None)
     if mixed:
         yield mixture(table, mixed, "several taxa", can_group, stop)
+
+
+def unit_fix(role: Role, unit: Unit) -> Fix:
+    """Return the advice to give a role a unit."""
+    return Fix("unit", {role.name: unit.symbol.replace("per ", "per-").replace("µ", "u").lstrip("°")})
+
+
+def _implausible(table: InputTable, column: Column, role: Role, unit: Unit) -> str:
+    """Return a message if the unit in a header gives absurd values, or else nothing."""
+    low, high = units.PLAUSIBLE.get(role.standard_unit.symbol, (-np.inf, np.inf))
+    values = table.numbers(column, role).values
+    known = values[np.isfinite(values) & (values != 0)][:10_000]
+    middle = float(np.median(known)) if len(known) else low
+    if low <= middle <= high:
+        return ""
+    return (
+        f"read {unit.phrase}, its middle value is {middle:,.5g} {role.standard_unit.symbol}, which is not "
+        f"plausible. Say which unit it has, as in {unit_fix(role, role.standard_unit)} or "
+        f"{unit_fix(role, unit)}."
+    )
+
+
+def _is_unclear(column: Column, role: Role) -> bool:
+    """Return whether the unit in a header is damaged, or may not be a unit at all."""
+    return bool(roles.damaged_unit(column.header, role)) or roles.has_bare_unit(column.header, role)
+
+
+def _contradicted(table: InputTable, column: Column, role: Role, unit: Unit) -> str:
+    """Return a message if the heading clearly states another unit than the one given, or else nothing."""
+    stated = roles.header_units(column.heading, role)
+    is_clear = not (_is_unclear(column, role) or roles.header_multiple(column.header, role))
+    if not (stated and is_clear and unit.symbol) or unit in stated:
+        return ""
+    giver = FLAG.unit if role.name in table.options.units else "the plan"
+    return f"it is read in {unit.symbol}, as {giver} says, not in {stated[0].symbol}."
+
+
+def _unknown_word(column: Column, role: Role, assumed: Unit) -> str:
+    """Return a message if the header ends in a word that may be a unit, or else nothing."""
+    word = roles.unknown_unit_word(column.header, role)
+    if not word:
+        return ""
+    meant = [unit for spelling, unit in role.units.items() if spelling.startswith(word)]
+    fix = unit_fix(role, meant[0]) if meant else Fix("unit", {role.name: UNIT})
+    return (
+        f"the word {quoted(word)} is not known, so the {role.noun} is taken {assumed.phrase}. If it is a "
+        f"unit, add {fix}. If not, add {unit_fix(role, assumed)}."
+    )
+
+
+def check_unit(table: InputTable) -> Iterator[Notice]:
+    """Doubt a unit that the heading contradicts, that gives absurd values, or that may have been missed."""
+    for assignment in table.plan.assignments:
+        column = table.by_label[assignment.label]
+        role = table.role(assignment.role)
+        unit = assignment.unit
+        if not (role.units and unit):
+            continue
+        problem = ""
+        stop = False
+        if table.given_unit(role.name):
+            problem = _contradicted(table, column, role, unit)
+        elif assignment.unit_is_assumed:
+            problem = _unknown_word(column, role, unit)
+        elif not unit.is_standard and unit in roles.header_units(column.heading, role):
+            problem = _implausible(table, column, role, unit)
+            stop = _is_unclear(column, role)
+        if problem:
+            yield table.doubt(column, problem, stop)

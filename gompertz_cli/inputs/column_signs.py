@@ -7,6 +7,7 @@ So they raise doubts, and seldom give a role.
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,11 @@ _TAXON_NAME = re.compile(
     r"|(?i:(?:\w+ )?(?:anchovy|sardine|pilchard|sprat|herring|menhaden|cod|haddock|hake|whiting|pollock"
     r"|mackerel|tuna|plaice|sole|flounder|dab|turbot|halibut|goby|blenny|sandeel|capelin|smelt|bass|bream"
     r"|perch|trout|salmon|pike|roach|carp|rockfish|snapper|grouper))"
+)
+_NUMBERED = re.compile(
+    r"(?P<stem>.*?)[ _.-]*"
+    r"(?P<number>\d+(?:\.\d+)?(?:[A-Ca-c](?![A-Za-z]))?|(?<![A-Z])[IVX]+[A-Ca-c]?(?![A-Za-z]))"
+    r"(?:[ _(]+(?:per[ _])?\d*m[23²³]\)?|(?P<suffix>\D*))"
 )
 
 
@@ -212,3 +218,33 @@ def density_unit(column: Column) -> tuple[int, float] | None:
     if denominator := _DENOMINATOR.search(heading):
         size = re.sub(r"(?<=[1-9])[, ](?=000)", "", denominator[1] or denominator[2])
     return int(header_words[index + 1]), float(size.replace(",", ".").strip(" _")) or 1.0
+
+
+class Numbered(NamedTuple):
+    """A column, with the text of its header before its number, and the words after it other than a unit."""
+
+    column: Column
+    stem: str
+    number: str
+    suffix: tuple[str, ...]
+
+    @property
+    def shared_words(self) -> tuple[str, ...]:
+        return (*(word for word in words(self.stem) if word not in units.LENGTH), *self.suffix)
+
+
+def numbered_header(column: Column) -> Numbered | None:
+    """Split a header at its one number, which may be a stage's, as in `IIIa`."""
+    parts = _NUMBERED.fullmatch(column.header[:200])
+    if parts is None:
+        return None
+    suffix = tuple(word for word in words(parts["suffix"] or "") if word not in units.LENGTH)
+    return Numbered(column, parts["stem"], parts["number"], suffix)
+
+
+def numbered_sets(columns: Iterable[Column]) -> dict[tuple[str, ...], list[Numbered]]:
+    """Return the numbered columns by the words that their headers share."""
+    sets: dict[tuple[str, ...], list[Numbered]] = {}
+    for numbered in filter(None, map(numbered_header, columns)):
+        sets.setdefault(numbered.shared_words, []).append(numbered)
+    return sets

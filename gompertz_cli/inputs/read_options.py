@@ -13,7 +13,6 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.temperature import WATER_RANGE_C
 from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.plan import ACROSS_ROLES as ACROSS_ROLES
 from gompertz_cli.inputs.roles import ROLES, Role, resolved
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.units import Unit

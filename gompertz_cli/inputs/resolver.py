@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.column_checks import check_guesses, check_labels, check_rivals
-from gompertz_cli.inputs.column_units import check_unit
+from gompertz_cli.inputs.column_checks import check_guesses, check_labels, check_rivals, check_unit
 from gompertz_cli.inputs.plan import (
     GIVEN,
     GUESSED,

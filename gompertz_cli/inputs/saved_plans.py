@@ -10,8 +10,14 @@ import yaml
 from gompertz_cli.advice import Fix, as_flags
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs.plan import FLAG_ROLES, GUESSED, SORTING_ROLES, Assignment
-from gompertz_cli.inputs.plan_schema import DECIMAL_MARKS, FILE_OPTIONS, HOW_TO_SAVE, PlanFile, SavedTable
-from gompertz_cli.inputs.plan_schema import SavedPlan as SavedPlan
+from gompertz_cli.inputs.plan_schema import (
+    DECIMAL_MARKS,
+    FILE_OPTIONS,
+    HOW_TO_SAVE,
+    PlanFile,
+    SavedPlan,
+    SavedTable,
+)
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.roles import Role, load_roles, resolved
 from gompertz_cli.inputs.source import Source

@@ -13,11 +13,10 @@ from gompertz_cli.core.arrays import Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.agency_formats import described
-from gompertz_cli.inputs.column_signs import density_unit, ignoring, plain_values
+from gompertz_cli.inputs.column_signs import density_unit, ignoring, numbered_header, plain_values
 from gompertz_cli.inputs.conditions import rows_meeting, values_found
 from gompertz_cli.inputs.formats.cells import TEXT, missing_rows
 from gompertz_cli.inputs.joins import find_keys, joined
-from gompertz_cli.inputs.numbered_columns import numbered_header
 from gompertz_cli.inputs.plan import UNUSED
 from gompertz_cli.inputs.read_options import (
     Condition,

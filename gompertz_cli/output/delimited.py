@@ -12,7 +12,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Indices, Labels
 from gompertz_cli.core.threads import in_threads
 from gompertz_cli.inputs.formats.cells import TEXT, guarded, numbered
-from gompertz_cli.output.safe_text import printable
+from gompertz_cli.output.messages import printable
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.columns import PlainTable, is_numeric, text_column, texts
 

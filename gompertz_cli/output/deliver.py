@@ -14,8 +14,8 @@ from gompertz_cli.advice import FILE, FLAG, Fix, mention
 from gompertz_cli.errors import AnalysisError, InputError, choose, listing
 from gompertz_cli.output.delimited import delimited
 from gompertz_cli.output.files import STANDARD_STREAM, check_targets, make_folder, write_stdout, writing
+from gompertz_cli.output.messages import is_terminal
 from gompertz_cli.output.plot_options import PlotOptions
-from gompertz_cli.output.safe_text import is_terminal
 from gompertz_cli.results.columns import PlainTable
 from gompertz_cli.results.notices import notify, warn
 

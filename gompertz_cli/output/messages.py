@@ -1,18 +1,40 @@
-"""Notices, warnings and errors, as the command line prints them on standard error."""
+"""What a terminal is sent: notices and errors, with no control codes from a user's text."""
 
 import os
+import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import TextIO
 
 from gompertz_cli.advice import as_flags
-from gompertz_cli.output.safe_text import is_terminal, printable, takes_escape_codes
 from gompertz_cli.progress import showing_progress
 from gompertz_cli.results.notices import Notice, listening
 
+_ESCAPE_SEQUENCE = re.compile(r"\x1b\[[0-9;?]*[ -/]*[@-~]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _COLOURS = {"warning": 33, "error": 31}
+
+
+def printable(text: str) -> str:
+    """Return the text on one line, without control codes that could move the cursor or alter a terminal."""
+    return _CONTROL.sub(lambda match: " " if match[0].isspace() else "?", _ESCAPE_SEQUENCE.sub("", text))
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and not stream.closed and stream.isatty()
+
+
+def takes_escape_codes() -> bool:
+    """Return whether the terminal understands colour codes. Windows' old console prints them as `←[1m`."""
+    if sys.platform == "win32":
+        from rich.console import detect_legacy_windows
+
+        if detect_legacy_windows():
+            return False
+    return os.environ.get("TERM", "").lower() not in ("dumb", "unknown")
 
 
 def print_message(level: str, message: str) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gompertz_cli.advice import FLAG
+from gompertz_cli.output.messages import printable
 from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.plot_style import catching_warnings, styled
-from gompertz_cli.output.safe_text import printable
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
 

@@ -10,8 +10,8 @@ import jinja2
 
 from gompertz_cli.advice import as_flags
 from gompertz_cli.errors import GompertzError
+from gompertz_cli.output.messages import printable
 from gompertz_cli.output.plot_options import PlotOptions
-from gompertz_cli.output.safe_text import printable
 from gompertz_cli.output.terminal import REPORT_ROWS, shown_columns, split_to_fit
 from gompertz_cli.output.writable import Writable
 from gompertz_cli.results.columns import PlainTable

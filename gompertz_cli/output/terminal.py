@@ -17,7 +17,7 @@ from rich.text import Text
 
 from gompertz_cli.core.arrays import Indices
 from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric
-from gompertz_cli.output.safe_text import printable, takes_escape_codes
+from gompertz_cli.output.messages import printable, takes_escape_codes
 from gompertz_cli.results.columns import PlainTable, is_numeric, texts
 
 # A longer table is shortened to its first and last rows.

@@ -24,8 +24,8 @@ from gompertz_cli.papers.checks import (
     as_printed,
     in_text,
 )
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Panel, Series
-from gompertz_cli.results.table import text_column
 
 # The ages of each stage, and its printed mean of female eggs a day, from the foot of Tables 1 and 3.
 _Means = Mapping[tuple[int, int], str]

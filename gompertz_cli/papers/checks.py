@@ -14,8 +14,8 @@ from gompertz_cli.inputs.formats.cells import numbered
 from gompertz_cli.inputs.parameter_kinds import report_caveats
 from gompertz_cli.inputs.source import Source, shipped
 from gompertz_cli.inputs.yaml_schema import Described
+from gompertz_cli.results.columns import is_numeric, text_column
 from gompertz_cli.results.figure import Panel
-from gompertz_cli.results.table import is_numeric, text_column
 
 STATUSES = ("match", "erratum", "not reproduced", "failure")
 MATCH, ERRATUM, NOT_REPRODUCED, FAILURE = STATUSES

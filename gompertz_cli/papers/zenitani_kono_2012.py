@@ -26,9 +26,9 @@ from gompertz_cli.papers.checks import (
     as_printed,
     in_text,
 )
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Panel, Series, agreement_panel
 from gompertz_cli.results.notices import held_back
-from gompertz_cli.results.table import text_column
 
 _UNKNOWN_PREY = "the sizes and taxa of the prey were never published, and these are assumed"
 # The recomputed availability on each cruise. Cruises 5 and 7 come out as printed, but by chance.

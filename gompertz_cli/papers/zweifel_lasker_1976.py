@@ -22,8 +22,8 @@ from gompertz_cli.papers.checks import (
     Tolerance,
 )
 from gompertz_cli.papers.development import lengths_at_age, times_to_stage
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Panel, Series
-from gompertz_cli.results.table import text_column
 
 # This length is inferred from Table 5's times, which are one constant divided by the temperature factor.
 _STAGE_IV_MM = 0.43

@@ -230,7 +230,7 @@ class Result:
 
     def __repr__(self) -> str:
         """Show the warnings first, and then the main tables."""
-        from gompertz_cli.output.safe_text import printable
+        from gompertz_cli.output.messages import printable
         from gompertz_cli.output.terminal import plain_text
 
         parts = [printable(str(notice)) for notice in self.notices if notice.level == "warning"]

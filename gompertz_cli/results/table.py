@@ -9,10 +9,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.errors import MissingName, listing, quoted
-from gompertz_cli.results.columns import PlainTable
-from gompertz_cli.results.columns import date_column as date_column
-from gompertz_cli.results.columns import is_numeric as is_numeric
-from gompertz_cli.results.columns import text_column as text_column
+from gompertz_cli.results.columns import PlainTable, text_column
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?", re.ASCII)
 

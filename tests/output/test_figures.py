@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import gompertz_cli as gz
-from gompertz_cli.analyses.otoliths.plot import means_by_ring
+from gompertz_cli.analyses.otoliths.histories import means_by_ring
 from gompertz_cli.core.statistics import share_limits
 from tests.conftest import EXAMPLES
 

@@ -49,8 +49,8 @@ from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.value_checks.nature import GROWTH, INCUBATION, are_egg_stages, check_nature
 from gompertz_cli.inputs.value_checks.residuals import are_running_totals, frequency_column
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.notices import Notice, notify, warn
-from gompertz_cli.results.table import text_column
 
 _PER_BODY = ("growth", "availability")
 # Other ways to supply a covariate, for the message that it is missing.

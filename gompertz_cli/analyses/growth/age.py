@@ -105,7 +105,7 @@ class AgeOptions(WaterOptions):
 
 
 def _choose(options: AgeOptions, growth: GrowthSet, rows: RowDraft) -> None:
-    from gompertz_cli.inputs.catches.row_numbers import choose_row_numbers
+    from gompertz_cli.inputs.catches.counts import choose_row_numbers
     from gompertz_cli.inputs.date_columns import choose_clock
 
     draft = rows.draft

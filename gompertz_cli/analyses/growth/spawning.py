@@ -110,7 +110,7 @@ def _counts(rows: Rows) -> Floats | None:
     """Return the number of larvae that each row stands for, if the file says."""
     if not rows.file:
         return None
-    from gompertz_cli.inputs.catches.row_numbers import stated_numbers
+    from gompertz_cli.inputs.catches.counts import stated_numbers
 
     counts = stated_numbers(rows.file)
     return None if counts is None else rows.from_file(counts)

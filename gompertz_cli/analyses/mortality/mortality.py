@@ -21,8 +21,8 @@ from gompertz_cli.inputs.reader import load_table, selected
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.surveys.catch_rows import class_role, likely_class_role, stage_sets
+from gompertz_cli.inputs.surveys.survey import SURVEY_ROLES
 from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, accept_survey, is_abundance
-from gompertz_cli.inputs.surveys.survey_roles import SURVEY_ROLES
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.notices import announce, held_back
 from gompertz_cli.results.result import Result

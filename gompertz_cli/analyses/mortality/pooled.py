@@ -44,9 +44,8 @@ from gompertz_cli.core.mortality import (
 from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import InputError, counted, quoted
 from gompertz_cli.inputs.catches.classes import Classes, faulty_outside, sums_by_haul, without_plus_groups
-from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_catch
+from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_catch, reliable_rows
 from gompertz_cli.inputs.catches.other_columns import refuse_classes_across
-from gompertz_cli.inputs.catches.row_numbers import reliable_rows
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c
 from gompertz_cli.inputs.clusters import Clusters, choose_clusters, read_clusters
 from gompertz_cli.inputs.formats.cells import missing_rows

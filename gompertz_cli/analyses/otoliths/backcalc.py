@@ -19,8 +19,8 @@ from gompertz_cli.analyses.otoliths.histories import (
     Sample,
     biological_intercepts,
     fraser_lee_intercepts,
+    histories_figure,
 )
-from gompertz_cli.analyses.otoliths.plot import histories_figure
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.estimates import margin_of_error
@@ -33,10 +33,9 @@ from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.date_columns import choose_dates, typed_date
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
-from gompertz_cli.inputs.feeding.otoliths import STARTS, Otoliths
+from gompertz_cli.inputs.feeding.otoliths import STARTS, Otoliths, check_stray_columns
 from gompertz_cli.inputs.feeding.prey import Cruises, choose_cruises, read_cruises
 from gompertz_cli.inputs.feeding.ring_layout import MEASURES, choose_rings, read_readings
-from gompertz_cli.inputs.feeding.stray_columns import check_stray_columns
 from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.reader import read_table, read_two_tables

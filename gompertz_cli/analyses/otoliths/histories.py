@@ -1,5 +1,6 @@
-"""Each fish's intercept, its length, age and growth at every ring, and the tables of these."""
+"""Each fish's intercept, its length, age and growth at every ring, and the tables and plot of these."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.analyses.growth.plots import age_label, confidence_band
 from gompertz_cli.analyses.rows import beside_users
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
+from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.otoliths import (
     ALLOMETRIC,
     allometric_mm,
@@ -27,6 +30,7 @@ from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.columns import date_column, text_column
+from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal, remark
 from gompertz_cli.results.table import Table
@@ -41,6 +45,9 @@ _ROLES = {
     "ring_date": "date",
 }
 _DECIMALS = {"backcalculated_mm": 2, "length_mm": 2, "growth_mm_d": 3, "growth_per_d": 3}
+_MOST_DRAWN = 300
+_MOST_NAMED = 7
+_LEAST_FOR_MEAN = 3
 
 
 class Intercepts(NamedTuple):
@@ -86,7 +93,7 @@ def biological_intercepts(
     lacking = "its first ring is not measured"
     # Ring 0 marks the intercept, such as the hatch check, unless it is just the centre.
     for ring, name in ((0, "ring 0"), (1, "the first ring")):
-        index = fish.at(np.arange(fish.size), np.full(fish.size, ring))
+        index = fish.ring_index(np.arange(fish.size), np.full(fish.size, ring))
         wanted = np.isnan(radii) & (index >= 0)
         taken = wanted & fish.numbered & (fish.radius[index] > 0)
         radii = np.where(taken, fish.radius[index], radii)
@@ -163,7 +170,7 @@ class Histories:
         self.ring: Floats = np.where(fish.numbered[fish.fish], fish.place, np.nan)
         self.age_d = rings.age_d(self.ring)
         self.before_capture_d = (fish.rings[fish.fish] - fish.place) * rings.interval_d
-        later = fish.at(fish.fish, fish.place + rings.span)
+        later = fish.ring_index(fish.fish, fish.place + rings.span)
         later_mm = np.where(later >= 0, self.length_mm[later], np.nan)
         exponent = self.species.document.body.exponent
         self.growth_per_d = specific_growth_per_d(self.length_mm, later_mm, rings.span_d, exponent)
@@ -264,7 +271,7 @@ class Histories:
         alive = (before_d >= 0) & (place >= first[:, None]) & self.by_fish.answered[:, None]
         which_fish, cruise = np.nonzero(np.column_stack([alive, ~alive.any(axis=1)]))
         met = cruise < len(cruises.names)
-        index = fish.at(which_fish, np.where(met, place[which_fish, cruise * met], np.nan))
+        index = fish.ring_index(which_fish, np.where(met, place[which_fish, cruise * met], np.nan))
         unmatched = refusal(np.isnat(capture_day)[which_fish], "the date of capture is missing")
         unmatched += refusal(~met, "no cruise falls within its rings")
         unmatched += refusal(index < 0, "the ring of that day is not measured")
@@ -286,3 +293,49 @@ class Histories:
 @nan_if_undefined
 def _earlier_dates(days: Labels, before_d: Floats) -> Labels:
     return date_column(days - np.rint(before_d).astype("timedelta64[D]"))
+
+
+@nan_if_undefined
+def means_by_ring(x: Floats, y: Floats) -> Floats:
+    """Return each x that several fish reach, with their mean y and its 95% confidence limits."""
+    known = np.isfinite(x + y)
+    along, which, n = np.unique(x[known], return_inverse=True, return_counts=True)
+    mean = np.bincount(which, y[known]) / n
+    se = np.sqrt(np.bincount(which, (y[known] - mean[which]) ** 2) / (n * (n - 1)))
+    margin = margin_of_error(se, 0.95, np.maximum(n - 1, 1))
+    return np.array([along, mean, mean - margin, mean + margin])[:, n >= _LEAST_FOR_MEAN]
+
+
+def histories_figure(histories: Histories) -> Figure:
+    fish, rings = histories.fish, histories.rings
+    usable = np.flatnonzero(histories.by_fish.answered)
+    drawn = usable[:: math.ceil(len(usable) / _MOST_DRAWN) or 1]
+    is_named = len(drawn) <= _MOST_NAMED
+    x = histories.age_d / rings.interval_d
+    x_label = age_label(HATCH) if rings.daily else "Age (years)"
+    if not fish.numbered[drawn].all():
+        x = -histories.before_capture_d
+        x_label = "Days from capture"
+    spans = [slice(*ends) for ends in np.searchsorted(fish.fish, [drawn, drawn + 1]).T]
+
+    def panel(y: Floats, y_label: str, height: float) -> Panel:
+        if is_named:
+            named = zip(spans, fish.names[drawn], strict=True)
+            series = [Series("line", x[span], y[span], group=str(name)) for span, name in named]
+        else:
+            series = [Series("faint", x[span], y[span], label="one fish") for span in spans]
+            along, mean, lower, upper = means_by_ring(x, y)
+            series += [
+                confidence_band(along, lower, upper, group="mean"),
+                Series("line", along, mean, group="mean"),
+            ]
+        return Panel(x_label, y_label, series, height=height)
+
+    panels = [
+        panel(histories.length_mm, "Length (mm)", 1.0),
+        panel(histories.growth_mm_d * rings.interval_d, f"Growth ({rings.growth_unit})", 0.6),
+    ]
+    title = "Growth back-calculated from otoliths"
+    if len(drawn) < len(usable):
+        title += f": the mean of {len(usable):,} fish, of which {len(drawn)} are drawn"
+    return Figure(title, panels, "Fish" if is_named else "")

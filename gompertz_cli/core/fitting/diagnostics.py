@@ -9,7 +9,6 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
-from gompertz_cli.core.distributions import t_tails
 from gompertz_cli.core.fitting.estimates import (
     AT_LIMIT,
     ON_BOUND,
@@ -23,7 +22,7 @@ from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.regression import equal_slopes, lack_of_fit, regress, shape_test
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
-from gompertz_cli.core.statistics import straight_lines
+from gompertz_cli.core.statistics import straight_lines, t_tails
 from gompertz_cli.errors import listing
 
 OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"

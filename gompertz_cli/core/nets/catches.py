@@ -7,8 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
-from gompertz_cli.core.distributions import t_tails
 from gompertz_cli.core.nets.selection import DIRECTION
+from gompertz_cli.core.statistics import t_tails
 
 # A gap among the smallest few larvae is not the end of the distribution.
 _LOWER_TAIL = 0.05

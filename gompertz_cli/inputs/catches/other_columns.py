@@ -8,8 +8,8 @@ import numpy as np
 
 from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices
-from gompertz_cli.core.distributions import log_choose
 from gompertz_cli.core.regression import level_codes
+from gompertz_cli.core.statistics import log_choose
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch_roles import EXPERIMENT_WORDS, NET_WORDS, NETS
 from gompertz_cli.inputs.catches.classes import Classes
@@ -21,12 +21,12 @@ from gompertz_cli.inputs.column_signs import (
     is_logarithm,
     is_named_count,
     mentions,
+    numbered_header,
     plain_values,
     states_unit,
     varies_within,
 )
 from gompertz_cli.inputs.formats.cells import combinations
-from gompertz_cli.inputs.numbered_columns import numbered_header
 from gompertz_cli.inputs.roles import WORDS, load_role, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.agreement import larger_totals

@@ -10,11 +10,9 @@ from gompertz_cli import limits
 from gompertz_cli.advice import HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.column_signs import mentions, plain_values
-from gompertz_cli.inputs.column_units import stated_unit
+from gompertz_cli.inputs.column_signs import Numbered, mentions, numbered_header, numbered_sets, plain_values
 from gompertz_cli.inputs.feeding.feeding_roles import RADIUS
 from gompertz_cli.inputs.formats.cells import numbered
-from gompertz_cli.inputs.numbered_columns import Numbered, numbered_header, numbered_sets
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import STRONG, WORDS, match, words
@@ -184,12 +182,10 @@ def _choose_units(draft: Draft, radii: Sequence[Column]) -> None:
         for column in columns:
             # The ring's number is taken out of the header, so that r10_um is not read as a unit of 10 µm.
             bare = replace(column, header=re.sub(r"\d+", " ", column.header)) if len(columns) > 1 else column
-            unit = (
-                unit_named(given, table.role(role)) if given else stated_unit(table, bare, table.role(role))
-            )
+            unit = unit_named(given, table.role(role)) if given else table.stated_unit(bare, table.role(role))
             draft.state_unit(role, column, unit)
             stated.append(unit)
-    stated += [stated_unit(table, column, RADIUS) for column in radii]
+    stated += [table.stated_unit(column, RADIUS) for column in radii]
     of_otolith = ("capture_radius", "margin", "core", "intercept_radius")
     stated += [draft.stated_unit(role, column) for role in of_otolith for column in draft.chosen(role)]
     for role in (*_ROLES.values(), *of_otolith):

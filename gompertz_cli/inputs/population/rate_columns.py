@@ -14,7 +14,6 @@ from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
-from gompertz_cli.inputs.column_units import stated_unit
 from gompertz_cli.inputs.formats.cells import is_missing, plus_group
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, Role, load_roles, match, words
@@ -87,7 +86,7 @@ def _stated_unit(table: InputTable, name: str, column: Column) -> Unit | None:
             f"this is the share of a cohort still alive, not a survival rate. Leave out {FLAG.col} "
             "survival, or rename the column if it is a rate.",
         )
-    unit = stated_unit(table, replace(column, unit_text=column.unit_text.replace("%", "")), RATE_ROLES[name])
+    unit = table.stated_unit(replace(column, unit_text=column.unit_text.replace("%", "")), RATE_ROLES[name])
     if unit is None and name == "survival" and {"stage", "through"} & set(words(column.header)):
         per_stage, per_year = (Fix("unit", {name: period}) for period in ("per-stage", "per-year"))
         raise table.column_error(

@@ -13,14 +13,19 @@ from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import amounts, refuse_rows
-from gompertz_cli.inputs.column_signs import density_unit, mentions, plain_values, varies_within
-from gompertz_cli.inputs.column_units import stated_unit
+from gompertz_cli.inputs.column_signs import (
+    density_unit,
+    mentions,
+    numbered_header,
+    numbered_sets,
+    plain_values,
+    varies_within,
+)
 from gompertz_cli.inputs.formats.cells import TEXT, combinations, first_by_group
-from gompertz_cli.inputs.numbered_columns import numbered_header, numbered_sets
 from gompertz_cli.inputs.plan import Assignment
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import ROLES, STRONG, match, words
-from gompertz_cli.inputs.surveys.survey_roles import CLASS_ROLES
+from gompertz_cli.inputs.surveys.survey import CLASS_ROLES
 from gompertz_cli.inputs.surveys.tows import Tows
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.zeros import uncounted_rows
@@ -208,7 +213,7 @@ def in_long_form(table: InputTable) -> tuple[InputTable, Indices]:
         if column not in dropped and column.label != role
     }
     stem = replace(columns[0], header=headers[0].stem if headers[0] else "")
-    class_unit = stated_unit(table, stem, table.role(role)) if role == "length" else None
+    class_unit = table.stated_unit(stem, table.role(role)) if role == "length" else None
     count = table.plan.by_role["count"][0]
     assignments = (
         *(assignment for assignment in table.plan.assignments if assignment.label in kept),

@@ -12,10 +12,10 @@ from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, faulty_outside, read_classes
-from gompertz_cli.inputs.catches.row_numbers import reliable_rows
+from gompertz_cli.inputs.catches.counts import reliable_rows
 from gompertz_cli.inputs.checks import amounts, refuse_rows
+from gompertz_cli.inputs.column_checks import DENSITY_FIXES
 from gompertz_cli.inputs.column_signs import plain_values, varies_within
-from gompertz_cli.inputs.column_units import DENSITY_FIXES
 from gompertz_cli.inputs.formats.cells import class_ends, combinations, numbered
 from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.surveys.catch_rows import (

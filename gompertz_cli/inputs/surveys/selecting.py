@@ -21,8 +21,7 @@ from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import Condition, Exclusion
 from gompertz_cli.inputs.selection import excluded_rows
 from gompertz_cli.inputs.surveys.catch_rows import CatchRows, class_columns
-from gompertz_cli.inputs.surveys.survey import Survey
-from gompertz_cli.inputs.surveys.survey_roles import TOW_ROLES
+from gompertz_cli.inputs.surveys.survey import TOW_ROLES, Survey
 from gompertz_cli.inputs.surveys.tows import Tows, check_names, is_tow_label, shared_names, without_tows
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import check_grid

@@ -28,8 +28,7 @@ from gompertz_cli.inputs.surveys.catch_rows import (
 from gompertz_cli.inputs.surveys.effort import Gear, check_layers, choose_effort
 from gompertz_cli.inputs.surveys.raising import choose_raising, is_whole_catch
 from gompertz_cli.inputs.surveys.selecting import table_with
-from gompertz_cli.inputs.surveys.survey import DENSITIES
-from gompertz_cli.inputs.surveys.survey_roles import STRATA_ROLES, SURVEY_ROLES, TOW_ROLES
+from gompertz_cli.inputs.surveys.survey import DENSITIES, STRATA_ROLES, SURVEY_ROLES, TOW_ROLES
 from gompertz_cli.inputs.surveys.tows import (
     choose_shared_names,
     choose_strata,

@@ -31,11 +31,11 @@ from gompertz_cli.inputs.formats.dates import is_date
 from gompertz_cli.inputs.joins import find_keys
 from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.roles import WORDS
-from gompertz_cli.inputs.surveys.survey_roles import CLASS_ROLES
+from gompertz_cli.inputs.surveys.survey import CLASS_ROLES
 from gompertz_cli.inputs.table import Column, InputTable, Keys
 from gompertz_cli.inputs.value_checks.repeats import check_rows_as_tows, repeats_earlier_row
+from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.notices import held_back, notify, warn
-from gompertz_cli.results.table import text_column
 
 # These values of a tow go into the result, for later commands to use.
 _CARRIED = ("latitude", "longitude", "temp", "tow_weight")

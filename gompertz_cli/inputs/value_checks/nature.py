@@ -11,7 +11,7 @@ from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.regression import regress
 from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, listing, quoted
-from gompertz_cli.inputs.column_units import DENSITY_FIXES, unit_fix
+from gompertz_cli.inputs.column_checks import DENSITY_FIXES, unit_fix
 from gompertz_cli.inputs.roles import COUNT, STRONG, match
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.units import Unit

@@ -7,8 +7,8 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
-from gompertz_cli.core.distributions import log_choose
 from gompertz_cli.core.regression import level_codes
+from gompertz_cli.core.statistics import log_choose
 from gompertz_cli.errors import counted, listing, quoted
 from gompertz_cli.inputs.column_signs import ignoring, mentions, occasion_columns, varies_within
 from gompertz_cli.inputs.formats.cells import first_by_group

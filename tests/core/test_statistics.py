@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from gompertz_cli.core.distributions import f_tail, t_critical, t_tails
+from gompertz_cli.core.statistics import f_tail, t_critical, t_tails
 
 FREEDOM = st.floats(-0.3, 6.5).map(lambda power: 10**power)
 
