@@ -37,7 +37,7 @@ def prey() -> str:
     lines = ["cruise,date,temp_c,prey,taxon,length_mm,density_per_m3"]
     for cruise, block in enumerate(range(1, BLOCKS, 3), 1):
         for name, (taxon, length_mm, _) in CLASSES.items():
-            when = f"{cruise},{FIRST_DAY + 3 * block},{TEMP_C[block]}"
+            when = f"{cruise},{FIRST_DAY + np.timedelta64(3 * block, 'D')},{TEMP_C[block]}"
             lines.append(f"{when},{name},{taxon},{length_mm},{DENSITY_PER_M3[name][block]:g}")
     return "\n".join(lines) + "\n"
 
@@ -69,7 +69,7 @@ def otoliths() -> str:
         rows.append(
             [
                 f"A{fish:03}",
-                str(FIRST_DAY + 3 * block),
+                str(FIRST_DAY + np.timedelta64(3 * block, "D")),
                 f"{lengths_mm[-1]:.2f}",
                 *(f"{r:.2f}" for r in radii_um),
             ]

@@ -43,9 +43,11 @@ def warm(options: WarmOptions) -> gz.Result:
 def test_a_field_gives_a_checked_keyword():
     assert [warm("a", temp=temp).tables["tanks"]["temp_c"][0] for temp in (None, "68F")] == [10, 20]
     assert str(inspect.signature(warm)).startswith(
-        "(tank: 'str | None', *, temp: 'NumberLike | None' = 10, col:"
+        "(tank: 'str | None', *, temp: 'NumberLike | None' = 10, where:"
     )
-    assert "temp : float, optional\n    The water (°C), unless `col` names it. A remark.\ncol" in warm.__doc__
+    assert (
+        "temp : float, optional\n    The water (°C), unless `col` names it. A remark.\nwhere" in warm.__doc__
+    )
 
 
 def test_a_field_gives_a_flag(capsys):
