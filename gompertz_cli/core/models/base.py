@@ -65,6 +65,10 @@ class Data:
         A number for each row's tank, fish or other independent unit. Standard errors then allow for it.
     n : array_like, optional
         The number of larvae behind each y, when rows are means, or of eggs in each sample.
+    groupings : array_like, optional
+        A column of numbers for each further way in which the rows are clustered, such as by family.
+    condition : array_like, optional
+        Each row's place among the conditions of a design with effects.
 
     Raises
     ------
@@ -81,13 +85,15 @@ class Data:
     food_per_d: Floats | None = None
     cluster: Floats | None = None
     n: Floats | None = None
+    groupings: Floats | None = None
+    condition: Floats | None = None
 
     def __post_init__(self) -> None:
         size = np.size(self.x)
         for name, given in vars(self).items():
             if given is not None:
                 column = np.asarray(given, dtype=object) if name == "stage" else as_floats(given, name)
-                if column.shape not in ((), (size,)):
+                if (column.shape[:1] if name == "groupings" else column.shape) not in ((), (size,)):
                     raise InputError(f"{name} must be one column, with a value for each of the {size} rows.")
                 object.__setattr__(self, name, column if column.ndim else np.full(size, column))
 
@@ -108,7 +114,7 @@ class Data:
     def design_points(self) -> tuple[Indices, Indices]:
         """Return the first row of each distinct combination of predictors, and each row's combination."""
         key = np.zeros(len(self), dtype=np.intp)
-        for column in (self.stage, self.temp_c, self.food_per_d, self.x):
+        for column in (self.condition, self.stage, self.temp_c, self.food_per_d, self.x):
             if column is not None:
                 levels, codes = np.unique(column, return_inverse=True)
                 key = key * len(levels) + codes
@@ -126,6 +132,10 @@ class Quantity:
 
     A `positive` quantity must be above 0. If the quantity is a ratio, `over` names the parameter in its
     denominator, and its sign changes as that parameter passes 0.
+
+    The `effects` of treatments and clusters multiply a positive parameter, and any other that is clearly
+    above 0. They are always "added" to one that enters linearly or has no natural 0. With "as error", they
+    multiply under log error and are added otherwise.
     """
 
     name: str
@@ -133,6 +143,7 @@ class Quantity:
     meaning: str
     positive: bool = False
     over: str = ""
+    effects: Literal["by sign", "added", "as error"] = "by sign"
 
 
 class Reparameterization(ABC):
@@ -190,7 +201,9 @@ class Model(ABC):
         The method of confidence intervals, unless the user asks for another.
     plot, x_axis : str
         The kind of figure, and the scale of its x axis. A model with too many predictors for a "curve" shows
-        the "agreement" of observed and fitted values.
+        the "agreement" of observed and fitted values, and one with none shows the "levels" of its groups.
+    uses_reml : bool
+        Whether random effects are fitted by restricted maximum likelihood, which suits a linear model.
     reports_variance : bool
         Whether the summary shows the residual variance and the log likelihood, as the model's paper does.
     runs_advice : str
@@ -216,7 +229,8 @@ class Model(ABC):
     scatter_parameter: str | None = None
     error_scales: tuple[str, ...] = ("log", "additive")
     default_intervals = "wald"
-    plot: Literal["curve", "agreement", "shares"] = "curve"
+    plot: Literal["curve", "agreement", "shares", "levels"] = "curve"
+    uses_reml = False
     x_axis: Literal["linear", "log", "either"] = "either"
     reports_variance = False
     runs_advice = "The curve's shape may be wrong, or batches may differ."

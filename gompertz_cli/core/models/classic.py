@@ -35,7 +35,10 @@ class Linear(GrowthModel):
     name = "linear"
     description = "a straight line of length against age"
     equation = "L = l0 + rate t"
-    parameters = (Quantity("l0", "mm", "length at age 0"), Quantity("rate", "mm/d", "growth in a day"))
+    parameters = (
+        Quantity("l0", "mm", "length at age 0", effects="added"),
+        Quantity("rate", "mm/d", "growth in a day", effects="added"),
+    )
     levels_off = False
     x_axis = "linear"
     runs_advice = f"Growth may not be linear: try {Fix('compare', 'linear,gompertz')}."
@@ -92,7 +95,7 @@ class VonBertalanffy(_Asymptotic):
     parameters = (
         _L_INF,
         Quantity("k", "1/d", "rate of approach to the asymptote", positive=True),
-        Quantity("t0", "d", "age at length 0"),
+        Quantity("t0", "d", "age at length 0", effects="added"),
     )
     kernel_names = ("ln_l_inf", "k", "t0")
 
@@ -145,8 +148,8 @@ class Richards(_Asymptotic):
     parameters: tuple[Quantity, ...] = (
         _L_INF,
         Quantity("k", "1/d", "rate of approach to the asymptote"),
-        Quantity("t_i", "d", "age at the inflection"),
-        Quantity("nu", "", "shape: 1 is logistic, 0 Gompertz"),
+        Quantity("t_i", "d", "age at the inflection", effects="added"),
+        Quantity("nu", "", "shape: 1 is logistic, 0 Gompertz", effects="added"),
     )
     logarithmic = True
 

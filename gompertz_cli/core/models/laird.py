@@ -45,7 +45,7 @@ _QUANTITIES = {
         Quantity("l_star", "mm", "length at first feeding", positive=True),
         Quantity("m", "", "size of the temperature response"),
         Quantity("beta", "1/°C", "decay of the temperature response"),
-        Quantity("t_opt", "°C", "temperature of fastest growth"),
+        Quantity("t_opt", "°C", "temperature of fastest growth", effects="added"),
     )
 }
 _FACTOR = "g(T) = exp(m (1 - exp(-beta (T - t_ref))))"

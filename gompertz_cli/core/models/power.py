@@ -52,7 +52,7 @@ class PowerStages(DevelopmentModel):
         self.parameters = (
             *scales,
             Quantity("b", "", "exponent, which is 1 for degree-days"),
-            Quantity("t0", "°C", "threshold, at which development stops"),
+            Quantity("t0", "°C", "threshold, at which development stops", effects="added"),
         )
         self.kernel_names = (*(f"ln_a[{name}]" for name in self.stages), "b", "t0")
 

@@ -54,8 +54,10 @@ class StageLine(DevelopmentModel):
         self._temperature = GompertzStages(t_ref_c)
         unit, what = ("", "ln hours") if self.is_log else ("h", "hours")
         self.parameters = (
-            Quantity("a", unit, f"intercept of {what} at {t_ref_c:g} °C on the stage's number"),
-            Quantity("b", unit, f"{what} from one stage to the next, at {t_ref_c:g} °C"),
+            Quantity(
+                "a", unit, f"intercept of {what} at {t_ref_c:g} °C on the stage's number", effects="added"
+            ),
+            Quantity("b", unit, f"{what} from one stage to the next, at {t_ref_c:g} °C", effects="added"),
             *self._temperature.response,
         )
         if hatch_stage:

@@ -38,6 +38,8 @@ class Variable:
         return "{origin}" in self.label
 
 
+# A model of a trait that is measured once has no predictor, and its x is all 0.
+NO_PREDICTOR = Variable("", "")
 AGE = Variable("age", "age_d", "Age (days from {origin})", "days", "ages", "non-negative")
 TIME = Variable("time", "time_d", "Days from {origin}", "days", "times")
 LENGTH = Variable("length", "length_mm", "Length (mm)", "mm", "lengths", "positive")

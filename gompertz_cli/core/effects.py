@@ -1,0 +1,161 @@
+"""Treatments and covariates, as linear effects on a model's parameters.
+
+A *term* is a column, or the interaction of several. A column is a *factor* if its values are labels, and a
+*slope* if they are numbers. `Conditions` holds such columns by name, with labels as objects.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.core.arrays import Floats, Labels, Numeric, complex_step
+from gompertz_cli.core.estimates import Estimates
+from gompertz_cli.core.models.base import Kernel, Model
+from gompertz_cli.errors import InputError
+
+Term: TypeAlias = tuple[str, ...]
+Conditions: TypeAlias = Mapping[str, Labels]
+INTERCEPT = "(intercept)"
+# A column with less than this share of its length outside the earlier columns adds nothing to them.
+_ALIASED = 1e-9
+
+
+class Coefficient(NamedTuple):
+    """A column of a model matrix: the product of some `slopes`, in the rows that have some factors' `levels`.
+
+    With neither, it is the intercept.
+    """
+
+    levels: tuple[tuple[str, str], ...] = ()
+    slopes: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        names = [*(f"{factor}[{level}]" for factor, level in self.levels), *self.slopes]
+        return ":".join(names) or INTERCEPT
+
+    def multiplier(self, conditions: Conditions) -> Floats:
+        product = np.ones(len(next(iter(conditions.values()))))
+        for factor, level in self.levels:
+            product = product * (conditions[factor] == level)
+        for slope in self.slopes:
+            product = product * conditions[slope]
+        return product
+
+
+def multipliers(coefficients: Iterable[Coefficient], conditions: Conditions) -> Floats:
+    """Return the model matrix, with a row for each set of conditions."""
+    return np.column_stack([coefficient.multiplier(conditions) for coefficient in coefficients])
+
+
+def _candidates(term: Term, levels: Mapping[str, Sequence[str]], conditions: Conditions) -> list[Coefficient]:
+    """Return a coefficient for each combination of a term's levels. Those with a first level come last."""
+    factors = [column for column in term if column in levels]
+    slopes = tuple(column for column in term if column not in levels)
+    places = [{level: place for place, level in enumerate(levels[factor])} for factor in factors]
+    present = set(zip(*(conditions[factor].tolist() for factor in factors), strict=True)) or {()}
+
+    def order(combination: tuple[str, ...]) -> tuple[int, list[int]]:
+        ranks = [place[level] for place, level in zip(places, combination, strict=True)]
+        return ranks.count(0), ranks
+
+    return [
+        Coefficient(tuple(zip(factors, combination, strict=True)), slopes)
+        for combination in sorted(present, key=order)
+    ]
+
+
+class ModelMatrix:
+    """The terms of one parameter, coded as R codes them: each level is set against its factor's first.
+
+    A coefficient that the earlier ones determine is left out, as happens when a combination was not tried.
+    Fits use `orthogonal` columns in their place, which stay well conditioned even for a slope on the year.
+
+    Attributes
+    ----------
+    coefficients : list of Coefficient
+        Those that can be estimated, with the intercept first.
+    to_coefficients : ndarray
+        The matrix that turns the weights of the orthogonal columns into those coefficients.
+    """
+
+    def __init__(
+        self, terms: Iterable[Term], levels: Mapping[str, Sequence[str]], conditions: Conditions
+    ) -> None:
+        self.terms = sorted(terms, key=len)
+        self._conditions = conditions
+        self._candidates = {term: _candidates(term, levels, conditions) for term in [(), *self.terms]}
+        self.coefficients: list[Coefficient] = []
+        basis = np.empty((len(next(iter(conditions.values()))), 0))
+        for coefficient in (candidate for of_term in self._candidates.values() for candidate in of_term):
+            column = coefficient.multiplier(conditions)
+            rest = column - basis @ (basis.T @ column)
+            rest -= basis @ (basis.T @ rest)
+            if np.linalg.norm(rest) > _ALIASED * np.linalg.norm(column):
+                self.coefficients.append(coefficient)
+                basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+            if len(self.coefficients) > limits.JOINT_PARAMETERS:
+                raise InputError(
+                    f"the terms need over {limits.JOINT_PARAMETERS} coefficients, which is the limit. Leave "
+                    "out an interaction, or make a factor with many levels random."
+                )
+        triangle = np.triu(basis.T @ multipliers(self.coefficients, conditions))
+        self.to_coefficients: Floats = np.linalg.inv(triangle) * np.sqrt(len(basis))
+
+    def orthogonal(self, conditions: Conditions) -> Floats:
+        """Return the orthogonal columns at some conditions. The first column is all ones."""
+        return multipliers(self.coefficients, conditions) @ self.to_coefficients
+
+    def constraints(self, terms: Iterable[Term]) -> Floats:
+        """Return the combinations of the orthogonal columns, as rows, that are 0 if only these terms act."""
+        kept = [candidate for term in [(), *terms] for candidate in self._candidates[term]]
+        spanned = self.orthogonal(self._conditions).T @ multipliers(kept, self._conditions)
+        lengths = np.linalg.norm(spanned, axis=0)
+        directions, singular, _ = np.linalg.svd(spanned[:, lengths > 0] / lengths[lengths > 0])
+        return directions.T[np.sum(singular > _ALIASED) :]
+
+
+def parameters_of_effect(name: str, model: Model) -> tuple[str, ...]:
+    """Return the parameters that an effect acts on. `y0` acts on the times of all stages together."""
+    return tuple(parameter for parameter in model.names if name in (parameter, parameter.partition("[")[0]))
+
+
+@dataclass(frozen=True)
+class FittedEffects:
+    """Every free parameter of a fit, as a linear function of the conditions.
+
+    Attributes
+    ----------
+    coefficients : sequence of (str, Coefficient)
+        What each of the `estimates` is: the parameter that it adds to, and where it does so.
+    logarithmic : frozenset of str
+        The parameters whose logarithm is the linear function.
+    estimates : Estimates
+        The coefficients' values, and their covariance.
+    """
+
+    coefficients: Sequence[tuple[str, Coefficient]]
+    logarithmic: frozenset[str]
+    estimates: Estimates
+
+    def kernel_at(
+        self, model: Model, fixed: Mapping[str, float], conditions: Mapping[str, str | float]
+    ) -> Estimates:
+        """Return the model's kernel, with its covariance, at one level of each factor and slope."""
+        arrays = {column: np.array([value], object) for column, value in conditions.items()}
+        row = multipliers((coefficient for _, coefficient in self.coefficients), arrays)[0].astype(float)
+
+        def kernel(values: Numeric) -> Kernel:
+            linear: dict[str, Numeric] = {}
+            for (name, _), multiplier, value in zip(self.coefficients, row, values, strict=True):
+                for parameter in parameters_of_effect(name, model):
+                    linear[parameter] = linear.get(parameter, 0.0) + multiplier * value
+            free = {name: np.exp(sum_) if name in self.logarithmic else sum_ for name, sum_ in linear.items()}
+            return model.kernel({**fixed, **free})
+
+        slopes = complex_step(kernel, self.estimates.values)
+        jacobian = np.array([np.zeros(len(row)) if slope is None else slope for slope in slopes])
+        return self.estimates.transform(np.array(kernel(self.estimates.values), float), jacobian)
