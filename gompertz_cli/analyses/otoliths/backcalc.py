@@ -14,6 +14,7 @@ from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.options import Heading, Option, Required
 from gompertz_cli.analyses.otoliths.histories import (
     Histories,
+    Increments,
     Intercepts,
     Rings,
     Sample,
@@ -26,7 +27,7 @@ from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.otoliths import ALLOMETRIC, DAHL_LEA, FRASER_LEE, LINEAR, METHODS
 from gompertz_cli.core.stages import HATCH
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.column_checks import check_taxa
@@ -35,7 +36,7 @@ from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLI
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
 from gompertz_cli.inputs.feeding.otoliths import STARTS, Otoliths, check_stray_columns
 from gompertz_cli.inputs.feeding.prey import Cruises, choose_cruises, read_cruises
-from gompertz_cli.inputs.feeding.ring_layout import MEASURES, choose_rings, read_readings
+from gompertz_cli.inputs.feeding.ring_layout import MEASURES, RADII, choose_rings, read_readings
 from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import unit_named
 from gompertz_cli.inputs.reader import read_table, read_two_tables
@@ -125,12 +126,28 @@ def _regresses(options: BackcalcOptions) -> bool:
     return options.method == FRASER_LEE and options.intercept_length is None
 
 
+def _choose_length(options: BackcalcOptions, draft: Draft) -> bool:
+    """Find the lengths at capture, and return whether there are any. Some options need them."""
+    if options.length is not None:
+        draft.overridden(FLAG.length, "length")
+        return True
+    needing = options.changed("cruises", "method", "by", "intercept_length", "intercept_radius", "span")
+    named = options.reading.columns
+    needing += [str(Fix("col", {role: named[role]})) for role in named if role.startswith("intercept")]
+    if "length" in options.reading.units:
+        needing.append(str(Fix("unit", {"length": options.reading.units["length"]})))
+    if not needing:
+        return draft.find("length") is not None
+    alternative = (
+        f", give one fish's with {FLAG.length}, or add each fish's with {FLAG.join}. To list the rings "
+        f"without lengths, leave out {listing(needing)}"
+    )
+    return draft.need("length", alternative) is not None
+
+
 def _choose(options: BackcalcOptions, draft: Draft) -> None:
     draft.give_named("group", options.by, FLAG.by)
-    if options.length is None:
-        draft.need("length", f", give one fish's with {FLAG.length}, or add each fish's with {FLAG.join}")
-    else:
-        draft.overridden(FLAG.length, "length")
+    has_lengths = _choose_length(options, draft)
     if options.date is not None:
         draft.overridden(FLAG.date, "date")
     elif not choose_dates(draft) and options.cruises:
@@ -139,7 +156,7 @@ def _choose(options: BackcalcOptions, draft: Draft) -> None:
         )
     if options.intercept_length is not None:
         draft.overridden(FLAG.intercept_length, "intercept_length")
-    elif options.method != DAHL_LEA:
+    elif has_lengths and options.method != DAHL_LEA:
         draft.find("intercept_length")
     draft.find("rings")
     choose_rings(draft, options.measure)
@@ -151,7 +168,8 @@ def _choose_cruises(draft: Draft) -> None:
 
 
 def _check_one_taxon(options: BackcalcOptions, table: InputTable) -> Iterator[Notice]:
-    if not (options.by or options.method == DAHL_LEA or table.find("intercept_length")):
+    has_lengths = options.length is not None or table.find("length")
+    if has_lengths and not (options.by or options.method == DAHL_LEA or table.find("intercept_length")):
         yield from check_taxa(table, can_group=_regresses(options))
 
 
@@ -185,10 +203,13 @@ def _read(options: BackcalcOptions, species: FeedingSet) -> tuple[Sample, InputT
     if (options.rings or layout.get("rings")) == "yearly":
         year_d = units.TIME["year"].multiple
         rings = Rings(year_d, year_d if options.first_ring_age is None else first_age_d, options.span or 1)
-    notify(
-        f"Rings are {'daily' if rings.daily else 'yearly'}, and the first forms {rings.first_age_d:g} days "
-        f"after hatch. Growth is over the next {rings.span_d:g} days."
-    )
+    timing = f"Rings are {rings.frequency}, and the first forms {rings.first_age_d:g} days after hatch"
+    if fish.has_lengths:
+        species.announce()
+        notify(f"{timing}. Growth is over the next {rings.span_d:g} days.")
+    elif fish.numbered.any():
+        source = f", as in {species.name}" if rings.daily and options.first_ring_age is None else ""
+        notify(f"{timing}{source}. {FLAG.first_ring_age} sets that age.")
     settle(
         table, check_stray_columns(table, readings, fish, rings.age_d(fish.rings) if rings.daily else None)
     )
@@ -219,6 +240,18 @@ def _warn_of_repeated_names(fish: Otoliths) -> None:
             f"Several rows have the same fish, such as {quoted(repeated[0])}, and each is taken as a fish "
             f"of its own. To keep them apart in fit, give it {FLAG.cluster} with fish and a column that "
             "differs between them."
+        )
+
+
+def _check_annuli(options: BackcalcOptions, sample: Sample) -> None:
+    table = sample.table
+    has_intercept = options.intercept_length is not None or table.find("intercept_length")
+    is_larval = options.method in _BIOLOGICAL and not has_intercept and options.params.builtin
+    if is_larval and not sample.rings.daily:
+        raise InputError(
+            f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
+            f"ring. Use {Fix('method', 'fraser-lee')} or {Fix('method', 'dahl-lea')}, or give "
+            f"{FLAG.intercept_length} and {FLAG.intercept_radius}."
         )
 
 
@@ -279,7 +312,7 @@ def _narrative(options: BackcalcOptions, histories: Histories) -> Narrative:
     matching = "Each fish was matched to the first day of each cruise that its increments span."
     methods = [
         f"The length at each increment was back-calculated from its radius by {curve}.",
-        f"Increments were taken as {'daily' if rings.daily else 'yearly'}, with the first "
+        f"Increments were taken as {rings.frequency}, with the first "
         f"{rings.first_age_d:g} days after hatch, and growth was measured over the following "
         f"{rings.span_d:g} days.",
         "Only the column growth_per_d, which is growth in weight, uses the length-weight exponent of "
@@ -288,7 +321,30 @@ def _narrative(options: BackcalcOptions, histories: Histories) -> Narrative:
         "The mean growth is the mean of each fish's own mean, and its interval takes the fish as "
         "independent and the back-calculation as exact.",
     ]
-    return Narrative("Growth back-calculated from otoliths", answer, methods)
+    return Narrative(histories.title, answer, methods)
+
+
+def _narrative_without_lengths(increments: Increments) -> Narrative:
+    fish = increments.fish
+    rings = increments.rings
+    width = increments.width
+    measured = np.isfinite(width) | np.isfinite(increments.radius)
+    answer = [
+        f"{increments.by_fish.answered.sum():,} of {fish.size:,} fish could be used, with "
+        f"{counted(int(measured.sum()), 'measured increment')}."
+    ]
+    if np.isfinite(width).any():
+        unit = increments.unit.symbol or "in the unit of the data"
+        answer.append(f"The increments have widths of {value_range(width, unit)}.")
+    answer.append("No lengths were back-calculated, because no length at capture was found.")
+    methods = [f"Increments were taken as {rings.frequency}."]
+    if fish.numbered.any():
+        methods.append(f"The first was taken to form {rings.first_age_d:g} days after hatch.")
+    if increments.readings.measure == RADII:
+        methods.append("Each width is the difference between the radii of two successive increments.")
+    elif np.isfinite(increments.radius).any():
+        methods.append("The radii were found by adding up the widths.")
+    return Narrative(increments.title, answer, methods)
 
 
 @analysis(BackcalcOptions)
@@ -297,12 +353,14 @@ def backcalc(options: BackcalcOptions) -> Result:
 
     The data have a row for each ring, with fish, ring, radius (or width) and the length at capture. Or they
     have a row for each fish, with columns such as r1, r2 and r3. A date of capture adds dates.
+    With no lengths, the result has each ring's age, radius and width.
 
     Returns
     -------
     Result
         The table `lengths` has a row for each ring, and `fish` one for each fish. With `cruises`, the
-        table of that name comes first, and is what `food_ratio` reads.
+        table of that name comes first, and is what `food_ratio` reads. With no lengths, the table `rings`
+        takes the place of `lengths`.
 
     References
     ----------
@@ -312,45 +370,49 @@ def backcalc(options: BackcalcOptions) -> Result:
     species = load_feeding_set(options.params)
     if options.reading.inspect:
         return inspection(options.reading, partial(_read, options, species))
-    species.announce()
     sample, cruise_table = _read(options, species)
     table, _, fish, rings, _ = sample
-    has_intercept = options.intercept_length is not None or table.find("intercept_length")
-    if not rings.daily and options.method in _BIOLOGICAL and not has_intercept and options.params.builtin:
-        raise InputError(
-            f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
-            f"ring. Use {Fix('method', 'fraser-lee')} or {Fix('method', 'dahl-lea')}, or give "
-            f"{FLAG.intercept_length} and {FLAG.intercept_radius}."
-        )
+    if fish.has_lengths:
+        _check_annuli(options, sample)
     capture_day = _capture_days(options, sample)
     _warn_of_repeated_names(fish)
     if options.days_from_spawning is not None and capture_day is None:
         raise InputError(
             f"{FLAG.days_from_spawning} gives spawning dates, which need daily rings and a date of capture."
         )
-    histories = Histories(sample, options.method, _intercepts(options, sample), capture_day)
+    parameters: dict[str, object] = {"name": species.name, "first_ring_age_d": rings.first_age_d}
+    needs = {"cruises": FLAG.cruises}
+    increments: Increments
+    if fish.has_lengths:
+        increments = Histories(sample, options.method, _intercepts(options, sample), capture_day)
+        narrative = partial(_narrative, options, increments)
+        parameters = {"name": species.name, "method": options.method, **parameters}
+        parameters |= {"span": rings.span, "weight_exponent": species.document.body.exponent}
+    else:
+        increments = Increments(sample, capture_day)
+        narrative = partial(_narrative_without_lengths, increments)
+        needs["lengths"] = "a length at capture"
 
     def place(index: int, _: str | None) -> str:
         return f"{table.place(int(fish.fault_row[index]))}, fish {quoted(fish.names[index])}"
 
-    histories.by_fish.report(place, options.strict, "otolith")
-    lengths, by_row = histories.lengths_table()
-    tables = [lengths]
+    increments.by_fish.report(place, options.strict, "otolith")
+    by_ring, by_row = increments.rings_table()
+    tables = [by_ring]
     if cruise_table is not None:
         if capture_day is None:
             raise InputError(f"{FLAG.cruises} needs daily rings, and those of {table.name} are yearly.")
-        by_cruise, by_row = histories.cruises_table(_cruises(cruise_table), capture_day)
-        tables = [by_cruise, replace(lengths, shown=False)]
+        assert isinstance(increments, Histories)
+        by_cruise, by_row = increments.cruises_table(_cruises(cruise_table), capture_day)
+        tables = [by_cruise, replace(by_ring, shown=False)]
     by_row.report_counts("row" if options.cruises else "ring", options.strict)
 
-    parameters = {"name": species.name, "method": options.method, "first_ring_age_d": rings.first_age_d}
-    parameters |= {"span": rings.span, "weight_exponent": species.document.body.exponent}
     failure = f"No otolith of {table.name} has an answer. The notes say why."
     return Result(
-        [*tables, histories.fish_table(options.days_from_spawning)],
+        [*tables, increments.fish_table(options.days_from_spawning)],
         {"parameters": parameters, "origin": HATCH},
-        partial(histories_figure, histories),
-        partial(_narrative, options, histories),
-        needs={"cruises": FLAG.cruises},
-        failure="" if histories.by_fish.answered.any() else failure,
+        partial(histories_figure, increments),
+        narrative,
+        needs=needs,
+        failure="" if increments.by_fish.answered.any() else failure,
     )

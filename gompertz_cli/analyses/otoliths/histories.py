@@ -1,4 +1,4 @@
-"""Each fish's intercept, its length, age and growth at every ring, and the tables and plot of these."""
+"""Each fish's intercept, its age, width, length and growth at every ring, and their tables and plot."""
 
 import math
 from collections.abc import Mapping
@@ -21,12 +21,15 @@ from gompertz_cli.core.otoliths import (
 )
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import unit_hint
+from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
 from gompertz_cli.inputs.feeding.otoliths import Otoliths
 from gompertz_cli.inputs.feeding.prey import Cruises
 from gompertz_cli.inputs.feeding.ring_layout import Readings
-from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.inputs.roles import ROLES, match
+from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import check_grid
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.columns import date_column, text_column
@@ -125,6 +128,10 @@ class Rings(NamedTuple):
         return self.interval_d == 1
 
     @property
+    def frequency(self) -> str:
+        return "daily" if self.daily else "yearly"
+
+    @property
     def span_d(self) -> float:
         return self.span * self.interval_d
 
@@ -146,18 +153,156 @@ class Sample(NamedTuple):
     species: FeedingSet
 
 
-class Histories:
-    """The length, age and growth at each ring. `ring` is NaN if not all rings were counted.
+def _set_aside_length(column: Column) -> Column:
+    """Rename an unused length at capture, which a later analysis would take for the length at each ring."""
+    if not match(column.label, ROLES["length"]):
+        return column
+    label = f"{column.label}_input"
+    notify(f"The column {quoted(column.label)} is kept as {quoted(label)}.")
+    return replace(column, label=label, earlier_role="")
 
-    `capture_day`, `intercepts` and the notes `by_fish` have an element for each fish.
+
+class Increments:
+    """The age, radius and width of each ring, which need no lengths. `ring` is NaN if not all were counted.
+
+    `capture_day` and the notes `by_fish` have an element for each fish. `radius` and `width` are in µm,
+    unless the data state no unit.
     """
+
+    title = "Otolith increments"
+
+    def __init__(self, sample: Sample, capture_day: Labels | None) -> None:
+        self.table, self.readings, self.fish, self.rings, self.species = sample
+        self.capture_day = capture_day
+        fish = self.fish
+        self.ring: Floats = np.where(fish.numbered[fish.fish], fish.place, np.nan)
+        self.age_d = self.rings.age_d(self.ring)
+        self.before_capture_d = (fish.rings[fish.fish] - fish.place) * self.rings.interval_d
+        self.unit = units.LENGTH["um"] if self.readings.unit.symbol else self.readings.unit
+        self.by_fish = RowNotes(fish.size, fish.notes + self._margin_notes())
+
+    def _of_usable_fish(self, values: Floats) -> Floats:
+        return np.where(self.by_fish.answered[self.fish.fish], values, np.nan)
+
+    @property
+    def radius(self) -> Floats:
+        return self._of_usable_fish(self.unit.from_standard(self.fish.radius))
+
+    @property
+    def width(self) -> Floats:
+        return self._of_usable_fish(self.unit.from_standard(self.fish.width))
+
+    def _header(self, quantity: str) -> str:
+        return f"{quantity}_um" if self.unit.symbol else quantity
+
+    def _margin_notes(self) -> list[Note]:
+        return remark(
+            self.fish.wide_margin() & self.rings.daily,
+            "its last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
+            "columns rings and core)",
+        )
+
+    def _ring_columns(self, results: Mapping[str, Labels]) -> dict[str, Labels]:
+        """Return each ring's fish, number and age, then the results, and then any dates."""
+        fish = self.fish
+        columns = {"fish": fish.names[fish.fish], "ring": self.ring, "age_d": self.age_d, **results}
+        if not fish.numbered.all():
+            columns["days_before_capture"] = self.before_capture_d
+        if self.capture_day is not None:
+            before_d = self._of_usable_fish(self.before_capture_d)
+            columns["ring_date"] = _earlier_dates(self.capture_day[fish.fish], before_d)
+        return columns
+
+    def _users_columns(self, order: Indices, columns: Mapping[str, Labels]) -> list[Column]:
+        """Return the user's columns with a row for each ring, without those that the `columns` repeat."""
+        fish, table, readings = self.fish, self.table, self.readings
+        is_long = not readings.ring_columns
+        repeated = [table.find("fish")]
+        if "ring" in columns and np.array_equal(readings.number, columns["ring"]):
+            repeated.append(table.find("ring"))
+        for column in table.find_all("radius", "width"):
+            is_clash = is_long and column.label in columns and not fish.has_lengths
+            if is_clash and np.allclose(plain_values(column), columns[column.label], 1e-12, 0, True):
+                repeated.append(column)
+        users = []
+        for column in table.columns:
+            if column not in readings.ring_columns and not (column.label in columns and column in repeated):
+                if not (is_long and len(order) == len(table)):
+                    column = column.take(lambda cells: cells[fish.row[order]])
+                if is_long and fish.added.any():
+                    column = column.with_cells(np.where(fish.added[order], "", column.cells))
+                users.append(column if fish.has_lengths else _set_aside_length(column))
+        return users
+
+    def _ring_table(self, name: str, title: str, columns: Mapping[str, Labels], *hidden: str) -> Table:
+        """Put the user's columns before these. A reader is spared the user's, the origin and the `hidden`."""
+        # The rows keep the order of the file, which in the long layout may differ from that of the rings.
+        order = np.argsort(self.fish.row, kind="stable")
+        if (np.diff(self.fish.row) < 0).any():
+            columns = {header: column[order] for header, column in columns.items()}
+        brief = {header: column for header, column in columns.items() if header not in ("origin", *hidden)}
+        view = Table("", title, brief, decimals=_DECIMALS)
+        table = Table(name, title, columns, views=[view], roles=_ROLES)
+        return beside_users(self._users_columns(order, columns), table, self.table)
+
+    def _origins(self) -> Labels:
+        return np.broadcast_to(np.array(HATCH, object), self.ring.shape)
+
+    def rings_table(self) -> tuple[Table, RowNotes]:
+        """Return a row for each ring, and the notes of those rows."""
+        fish = self.fish
+        radius = self.radius
+        width = self.width
+        notes = self.by_fish.inherited_by(fish.fish)
+        notes += refusal(np.isnan(radius) & np.isnan(width), "this ring is not measured")
+        sizes = {self._header("radius"): radius, self._header("width"): width}
+        results = {header: values for header, values in sizes.items() if np.isfinite(values).any()}
+        notes += remark(np.isnan(width), "no width, which needs the radius of the ring before", warning=False)
+        if self._header("radius") in results:
+            no_radius = "no radius, which needs every width from the core, or out to the radius at capture"
+            notes += remark(np.isnan(radius), no_radius, warning=False)
+        by_ring = RowNotes(len(fish.fish), notes)
+        columns = self._ring_columns(results) | {"origin": self._origins(), "note": by_ring.column()}
+        title = "Each ring"
+        if fish.numbered.any():
+            title += ", with age from hatch"
+        else:
+            del columns["ring"], columns["age_d"], columns["origin"]
+        return self._ring_table("rings", title, columns), by_ring
+
+    def _sizes_at_capture(self) -> dict[str, Floats]:
+        return {"capture_radius": self.fish.capture_radius / self.readings.unit.to_standard(1.0)}
+
+    def fish_table(self, days_from_spawning: float | None) -> Table:
+        fish, capture_day = self.fish, self.capture_day
+        rings = np.where(fish.numbered & self.by_fish.answered, fish.rings, np.nan)
+        age_d = self.rings.age_d(rings)
+        columns = {"fish": fish.names, "rings": rings, "age_d": age_d, **self._sizes_at_capture()}
+        if capture_day is not None:
+            columns |= {"date": date_column(capture_day), "hatch_date": _earlier_dates(capture_day, age_d)}
+        columns |= {"origin": text_column([HATCH] * fish.size), "note": self.by_fish.column()}
+        if capture_day is not None and days_from_spawning is not None:
+            columns["spawn_date"] = _earlier_dates(capture_day, age_d + days_from_spawning)
+        return Table("fish", "Each fish at capture", columns, shown=False)
+
+    def plotted(self) -> dict[str, Floats]:
+        """Return the values of each panel of the plot, by the label of its axis."""
+        unit = self.unit.symbol or "unit of the data"
+        panels = {f"Increment width ({unit})": self.width, f"Radius ({unit})": self.radius}
+        return {label: values for label, values in panels.items() if np.isfinite(values).any()} or panels
+
+
+class Histories(Increments):
+    """The length and growth at each ring as well. `intercepts` have an element for each fish."""
+
+    title = "Growth back-calculated from otoliths"
 
     @nan_if_undefined
     def __init__(
         self, sample: Sample, method: str, intercepts: Intercepts, capture_day: Labels | None
     ) -> None:
-        self.table, self.readings, self.fish, self.rings, self.species = sample
-        self.intercepts, self.capture_day = intercepts, capture_day
+        super().__init__(sample, capture_day)
+        self.intercepts = intercepts
         fish, rings = self.fish, self.rings
         notes = fish.notes + intercepts.notes
         too_long = intercepts.length_mm >= fish.capture_mm
@@ -167,24 +312,22 @@ class Histories:
         ends = fish.capture_radius, fish.capture_mm, intercepts.radius, intercepts.length_mm
         self.length_mm = formula(fish.radius, *(values[fish.fish] for values in ends))
         self.length_mm[~(answered(fish.size, notes)[fish.fish] & (self.length_mm > 0))] = np.nan
-        self.ring: Floats = np.where(fish.numbered[fish.fish], fish.place, np.nan)
-        self.age_d = rings.age_d(self.ring)
-        self.before_capture_d = (fish.rings[fish.fish] - fish.place) * rings.interval_d
         later = fish.ring_index(fish.fish, fish.place + rings.span)
         later_mm = np.where(later >= 0, self.length_mm[later], np.nan)
         exponent = self.species.document.body.exponent
         self.growth_per_d = specific_growth_per_d(self.length_mm, later_mm, rings.span_d, exponent)
         self.growth_mm_d = (later_mm - self.length_mm) / rings.span_d
-        self.by_fish = RowNotes(fish.size, notes + self._scale_doubts())
+        self.by_fish = RowNotes(fish.size, notes + self._margin_notes())
+        self._warn_of_scale()
 
-    def _scale_doubts(self) -> list[Note]:
-        """Look for signs of another unit, of annuli, and of outer rings that were not read."""
+    def _warn_of_scale(self) -> None:
+        """Look for signs of another unit, and of annuli."""
         fish, valid_mm = self.fish, self.species.document.valid.length_mm
         hint = valid_mm and unit_hint(fish.capture_mm, self.table.roles["length"], (valid_mm[0], np.inf))
         if valid_mm and hint:
             warn(f"The lengths at capture are mostly below {valid_mm[0]:g} mm. {hint}")
         if not self.rings.daily:
-            return []
+            return
         # A fish with only a few rings has no growth between them, but still has its length over its age.
         lifelong_mm_d = fish.capture_mm / np.maximum(self.rings.age_d(fish.rings), 1)
         rates = self.growth_mm_d, lifelong_mm_d[fish.numbered]
@@ -193,11 +336,6 @@ class Histories:
                 f"These fish would grow over {_FASTEST_MM_D} mm a day. If the rings are annuli, add "
                 f"{Fix('rings', 'yearly')}."
             )
-        return remark(
-            fish.wide_margin(),
-            "its last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
-            "columns rings and core)",
-        )
 
     def _ring_notes(self, index: Indices | slice) -> list[Note]:
         length_mm = self.length_mm[index]
@@ -209,55 +347,30 @@ class Histories:
         no_growth = f"no growth rate, which needs a length {counted(self.rings.span, 'ring')} later"
         return notes + remark(np.isnan(self.growth_per_d[index]) & ~is_origin, no_growth, warning=False)
 
-    def lengths_table(self) -> tuple[Table, RowNotes]:
-        fish, table, readings = self.fish, self.table, self.readings
+    def rings_table(self) -> tuple[Table, RowNotes]:
+        fish = self.fish
         notes = RowNotes(len(fish.fish), self.by_fish.inherited_by(fish.fish) + self._ring_notes(slice(None)))
-        usable = self.by_fish.answered[fish.fish]
-        columns: dict[str, Labels] = {"fish": fish.names[fish.fish], "ring": self.ring, "age_d": self.age_d}
-        columns["backcalculated_mm"] = self.length_mm
-        columns |= {"growth_mm_d": self.growth_mm_d, "growth_per_d": self.growth_per_d}
-        if not fish.numbered.all():
-            columns["days_before_capture"] = self.before_capture_d
-        if self.capture_day is not None:
-            before_d = np.where(usable, self.before_capture_d, np.nan)
-            columns["ring_date"] = _earlier_dates(self.capture_day[fish.fish], before_d)
-        columns["ring_radius"] = np.where(usable, fish.radius / readings.unit.to_standard(1.0), np.nan)
-        columns |= {"origin": np.broadcast_to(np.array(HATCH, object), usable.shape), "note": notes.column()}
-        # The rows keep the order of the file, which in the long layout may differ from that of the rings.
-        order = np.argsort(fish.row, kind="stable")
-        if (np.diff(fish.row) < 0).any():
-            columns = {header: column[order] for header, column in columns.items()}
-        is_long = not readings.ring_columns
-        same_rings = np.array_equal(readings.number, columns["ring"])
-        users = []
-        for column in table.columns:
-            repeats = column is table.find("fish") or (column is table.find("ring") and same_rings)
-            if column not in readings.ring_columns and not (column.label in columns and repeats):
-                if not (is_long and len(order) == len(table)):
-                    column = column.take(lambda cells: cells[fish.row[order]])
-                if is_long and fish.added.any():
-                    column = column.with_cells(np.where(fish.added[order], "", column.cells))
-                users.append(column)
-        brief = {key: column for key, column in columns.items() if key not in ("ring_radius", "origin")}
+        growth = {"growth_mm_d": self.growth_mm_d, "growth_per_d": self.growth_per_d}
+        columns = self._ring_columns({"backcalculated_mm": self.length_mm, **growth})
+        columns["ring_radius"] = self._of_usable_fish(fish.radius / self.readings.unit.to_standard(1.0))
+        columns |= {"origin": self._origins(), "note": notes.column()}
+        width_header = self._header("width")
+        if width_header not in self.table.by_label:
+            columns[width_header] = self.width
         title = "Lengths at each ring, with age from hatch"
-        view = Table("", title, brief, decimals=_DECIMALS)
-        return beside_users(users, Table("lengths", title, columns, views=[view], roles=_ROLES), table), notes
+        return self._ring_table("lengths", title, columns, "ring_radius", width_header), notes
 
-    def fish_table(self, days_from_spawning: float | None) -> Table:
-        fish, capture_day = self.fish, self.capture_day
-        rings = np.where(fish.numbered & self.by_fish.answered, fish.rings, np.nan)
-        age_d = self.rings.age_d(rings)
-        scale = self.readings.unit.to_standard(1.0)
-        columns = {"fish": fish.names, "rings": rings, "age_d": age_d, "length_mm": fish.capture_mm}
-        columns["capture_radius"] = fish.capture_radius / scale
-        columns["intercept_radius"] = self.intercepts.radius / scale
-        columns["intercept_mm"] = self.intercepts.length_mm
-        if capture_day is not None:
-            columns |= {"date": date_column(capture_day), "hatch_date": _earlier_dates(capture_day, age_d)}
-        columns |= {"origin": text_column([HATCH] * fish.size), "note": self.by_fish.column()}
-        if capture_day is not None and days_from_spawning is not None:
-            columns["spawn_date"] = _earlier_dates(capture_day, age_d + days_from_spawning)
-        return Table("fish", "Each fish at capture", columns, shown=False)
+    def _sizes_at_capture(self) -> dict[str, Floats]:
+        return {
+            "length_mm": self.fish.capture_mm,
+            **super()._sizes_at_capture(),
+            "intercept_radius": self.intercepts.radius / self.readings.unit.to_standard(1.0),
+            "intercept_mm": self.intercepts.length_mm,
+        }
+
+    def plotted(self) -> dict[str, Floats]:
+        growth = self.growth_mm_d * self.rings.interval_d
+        return {"Length (mm)": self.length_mm, f"Growth ({self.rings.growth_unit})": growth}
 
     @nan_if_undefined
     def cruises_table(self, cruises: Cruises, capture_day: Labels) -> tuple[Table, RowNotes]:
@@ -306,7 +419,7 @@ def means_by_ring(x: Floats, y: Floats) -> Floats:
     return np.array([along, mean, mean - margin, mean + margin])[:, n >= _LEAST_FOR_MEAN]
 
 
-def histories_figure(histories: Histories) -> Figure:
+def histories_figure(histories: Increments) -> Figure:
     fish, rings = histories.fish, histories.rings
     usable = np.flatnonzero(histories.by_fish.answered)
     drawn = usable[:: math.ceil(len(usable) / _MOST_DRAWN) or 1]
@@ -331,11 +444,9 @@ def histories_figure(histories: Histories) -> Figure:
             ]
         return Panel(x_label, y_label, series, height=height)
 
-    panels = [
-        panel(histories.length_mm, "Length (mm)", 1.0),
-        panel(histories.growth_mm_d * rings.interval_d, f"Growth ({rings.growth_unit})", 0.6),
-    ]
-    title = "Growth back-calculated from otoliths"
+    plotted = histories.plotted().items()
+    panels = [panel(y, label, height) for (label, y), height in zip(plotted, (1.0, 0.6), strict=False)]
+    title = histories.title
     if len(drawn) < len(usable):
         title += f": the mean of {len(usable):,} fish, of which {len(drawn)} are drawn"
     return Figure(title, panels, "Fish" if is_named else "")

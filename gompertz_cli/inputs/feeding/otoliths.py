@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.regression import rank_correlation, regress
-from gompertz_cli.errors import InputError, counted, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import NOT_A_NUMBER, check_column
+from gompertz_cli.inputs.clusters import cluster_kind
 from gompertz_cli.inputs.column_signs import ignoring, is_other_measure, mentions, plain_values
 from gompertz_cli.inputs.date_columns import read_dates
 from gompertz_cli.inputs.feeding.ring_layout import MEASURE_WORDS, WIDTHS, Readings
@@ -30,13 +31,13 @@ _LEAST_FISH = 5
 
 
 class Otoliths:
-    """The radii of every fish's rings. Ring arrays are sorted by fish, and then from the core outwards.
+    """The radius and width of every ring. Ring arrays are sorted by fish, and then from the core outwards.
 
     `notes` and `usable` are by fish. `place` is the ring's number or, if not all rings were counted, 0
     at the edge and less inside. `row` is the ring's row in the file, and `added` marks the inner edge
     of a first width, which has no row. The rings are numbered from the `start` (core or edge) if that is
     known, and are only the `last_rings` before capture if that is set. `length_mm` replaces a column of
-    lengths at capture.
+    lengths at capture. Unless the sample `has_lengths`, a fish is usable even if its radii are unknown.
     """
 
     @nan_if_undefined
@@ -56,8 +57,9 @@ class Otoliths:
         self.usable: Mask = np.ones(self.size, bool)
         self.first_row = np.unique(readings.fish_of_row, return_index=True)[1]
         self.fault_row = self.first_row.copy()
+        self.has_lengths = length_mm is not None or table.find("length") is not None
         if length_mm is None:
-            self.capture_mm = self.per_fish("length", "length at capture", required=True)
+            self.capture_mm = self.per_fish("length", "length at capture", required=self.has_lengths)
         else:
             self.capture_mm = np.full(self.size, length_mm)
             if self.size > 1:
@@ -85,18 +87,25 @@ class Otoliths:
         self.added = np.zeros(len(order), bool)
         self.numbered: Mask = np.isfinite(counted) | (not from_edge)
         self._check_readings(value, readings.junk[order], counted, from_edge)
-        self.radius = self._from_widths(value, edge) if readings.measure == WIDTHS else value
+        if readings.measure == WIDTHS:
+            self.width = value
+            self.radius = self._from_widths(value, edge)
+        else:
+            self.radius = value
+            self.width = self._from_radii()
         last = self._ends(np.isfinite(self.radius))[1]
         measured_to = np.where(last >= 0, self.place[last], np.nan)
         self.rings = np.where(np.isfinite(counted), counted, 0 if from_edge else self.place[self._ends()[1]])
-        self._refuse(last < 0, "no ring is measured")
         no_edge = np.isnan(edge) & (measured_to < self.rings)
-        self._refuse(no_edge, "the last ring is not measured, so the radius at capture is needed")
-        beyond_edge = self.radius[last] > edge * (1 + _ROUNDING)
+        if self.has_lengths:
+            self._refuse(no_edge, "the last ring is not measured, so the radius at capture is needed")
+        self.last_radius = np.where(last >= 0, self.radius[last], np.nan)
+        beyond_edge = self.last_radius > edge * (1 + _ROUNDING)
         self._refuse(beyond_edge, "the last ring lies beyond the radius at capture")
-        self.last_radius = self.radius[last]
         margin = np.nan_to_num(self.per_fish("margin", "margin", may_be_0=True))
         self.capture_radius = np.where(np.isnan(edge), self.last_radius + margin, edge)
+        if not self.has_lengths:
+            self.capture_radius[no_edge] = np.nan
         if start is None and not last_rings:
             self._check_start(edge, measured_to, last)
         self._check_radii(from_edge)
@@ -192,26 +201,44 @@ class Otoliths:
         too_many &= np.isfinite(counted)[self.fish]
         self._refuse_rings(too_many, "more rings are measured than were counted")
 
+    def _from_radii(self) -> Floats:
+        """Subtract from each radius that of the ring before, or from the first that of any core."""
+        self._refuse(self._ends(np.isfinite(self.radius))[0] < 0, "no ring is measured")
+        before = self.ring_index(self.fish, self.place - 1)
+        width = np.where(before >= 0, self.radius - self.radius[before], np.nan)
+        column = self._table.find("core")
+        if column is None:
+            return width
+        # No length depends on the core of these otoliths, so a bad one costs only the first width.
+        cores = self._table.unit("core").to_standard(plain_values(column))
+        core, differs = first_by_group(cores, self._readings.fish_of_row, cores > 0, self.size, np.nan)
+        core[self._readings.fish_of_row[differs]] = np.nan
+        beyond_core = self.radius - core[self.fish]
+        is_first = (self.place == 1) & self.numbered[self.fish] & (before < 0)
+        return np.where(is_first & (beyond_core > 0), beyond_core, width)
+
     def _from_widths(self, width: Floats, edge: Floats) -> Floats:
         """Sum the widths from the core if they start there, and otherwise back from the radius at capture."""
         first, last = self._ends()
         core = np.nan_to_num(self.per_fish("core", "core radius"))
         gap = np.r_[False, (np.diff(self.fish) == 0) & (np.diff(self.place) > 1)]
         self._refuse(self._ends(np.isfinite(width))[0] < 0, "no ring is measured")
-        self._refuse_rings(np.isnan(width), "the width of ring {} is missing, so later radii are unknown")
-        self._refuse_rings(gap, "the width before ring {} is missing, so later radii are unknown")
-        width = np.where(self.usable[self.fish], width, 0)
+        whole = self.numbered & (self.place[first] <= 1)
+        if self.has_lengths:
+            self._refuse_rings(np.isnan(width), "the width of ring {} is missing, so later radii are unknown")
+            self._refuse_rings(gap, "the width before ring {} is missing, so later radii are unknown")
+            no_start = ~whole & np.isnan(edge)
+            self._refuse(no_start, "its widths do not start at the core, so the radius at capture is needed")
+        width = np.where(self.usable[self.fish], np.where(gap, np.nan, width), 0)
         # Each fish is summed separately, because one running total would lose precision down the file.
         summed = np.concatenate([np.cumsum(of_fish) for of_fish in np.split(width, first[1:])])
-        whole = self.numbered & (self.place[first] <= 1)
-        no_start = ~whole & np.isnan(edge)
-        self._refuse(no_start, "its widths do not start at the core, so the radius at capture is needed")
         start = np.where(whole, core, edge - summed[last])
         self._refuse(start < -_ROUNDING * edge, "its widths add up to more than the radius at capture")
-        # Widths that start away from the core gain a ring at their inner edge.
-        innermost = first[~whole & self.usable & (start > _ROUNDING * edge)]
+        # Widths that start away from the core gain a ring at their inner edge, which gives one more length.
+        innermost = first[~whole & self.usable & (start > _ROUNDING * edge) & self.has_lengths]
         radius = np.insert(summed + start[self.fish], innermost, start[self.fish[innermost]])
         self.place = np.insert(self.place, innermost, self.place[innermost] - 1)
+        self.width = np.insert(self.width, innermost, np.nan)
         self.added = np.insert(self.added, innermost, True)
         self.fish = np.insert(self.fish, innermost, self.fish[innermost])
         self.row = np.insert(self.row, innermost, self.row[innermost])
@@ -314,7 +341,8 @@ def _check_long(table: InputTable, readings: Readings) -> Iterator[Notice]:
 
 def _is_whole_radius(values: Floats, fish: Otoliths) -> bool:
     """Return whether values, far above the rings' radius, grow with the fish's length as that should."""
-    if not _mostly(values > 2 * fish.last_radius, fish) or fish.usable.sum() < _LEAST_FISH:
+    is_far_above = _mostly(values > 2 * fish.last_radius, fish)
+    if not (fish.has_lengths and is_far_above) or fish.usable.sum() < _LEAST_FISH:
         return False
     log_length = np.log(fish.capture_mm[fish.usable])
     column = regress(log_length, np.log(values[fish.usable]), 0)
@@ -343,11 +371,16 @@ def _is_named_ring(column: Column, readings: Readings) -> bool:
     return mentions(column, " ".join([*MEASURE_WORDS[readings.measure], *stem, _LAST_RING]))
 
 
+def _is_label(column: Column) -> bool:
+    """Return whether a header names groups of fish, such as tanks, so that its numbers measure nothing."""
+    return cluster_kind(column) is not None or words(column.header) in (("treatment",), ("year",))
+
+
 def _is_like_core(table: InputTable, column: Column, readings: Readings, is_inside: bool) -> bool:
     """Return whether a column that `is_inside` the otolith may be a core or ring that the widths lack."""
     if readings.measure != WIDTHS or table.find("core") or not is_inside:
         return False
-    if is_running_number(column.cells) or mentions(column, _NOT_A_RING):
+    if is_running_number(column.cells) or mentions(column, _NOT_A_RING) or _is_label(column):
         return False
     places = [table.columns.index(ring) for ring in readings.ring_columns]
     is_beside = bool(places) and table.columns.index(column) in (min(places) - 1, max(places) + 1)
@@ -394,6 +427,33 @@ def _check_measure(
         )
 
 
+def _may_be_length(column: Column, readings: Readings) -> bool:
+    """Return whether a column has a number for each fish, and a header that says nothing against a length."""
+    if not column.is_numeric or readings.varies(column):
+        return False
+    return not (_is_label(column) or is_other_measure(column, "length"))
+
+
+def _report_no_lengths(table: InputTable, readings: Readings) -> Notice:
+    """Say that no lengths were found. It is a warning if an unused column could hold them."""
+    outcome = f"No length at capture was found in {table.name}, so the rings are listed without lengths."
+    columns = [column for column in table.unexplained() if _may_be_length(column, readings)]
+    if not columns:
+        return Notice(
+            "notice",
+            f"{outcome} To back-calculate them, name the length at capture with "
+            f"{Fix('col', {'length': HEADER})}, give one fish's with {FLAG.length}, or add each fish's with "
+            f"{FLAG.join}.",
+        )
+    columns.sort(key=lambda column: not mentions(column, f"{WORDS['lengths']} size mm cm"))
+    labels = listing((quoted(column.label) for column in columns), "or", 8)
+    return Notice(
+        "warning",
+        f"{outcome} If {labels} is the length at capture, name it, as in {columns[0].as_role('length')}. "
+        f"If not, add {ignoring(columns)}.",
+    )
+
+
 @nan_if_undefined
 def check_stray_columns(
     table: InputTable, readings: Readings, fish: Otoliths, age_d: Floats | None
@@ -402,6 +462,8 @@ def check_stray_columns(
 
     `age_d` is each fish's age by its rings, or None if they are yearly.
     """
+    if not (fish.has_lengths or any(doubt.level == "error" for doubt in table.plan.doubts)):
+        yield _report_no_lengths(table, readings)
     if not readings.ring_columns:
         yield from _check_long(table, readings)
     for column in table.unread():

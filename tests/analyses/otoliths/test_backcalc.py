@@ -133,7 +133,7 @@ def test_cruises_follow_equation_6_and_lose_no_fish():
     ("text", "options", "words"),
     [
         ("fish,length,weight\na,9,3\n", {}, ["no rings"]),
-        ("fish,r1,r2\na,4,9\n", {}, ["no length column"]),
+        ("fish,r1,r2\na,4,9\n", {"method": "linear"}, ["no length column"]),
         (WIDE + FISH, {"method": "dahl-lea", "intercept_length": 3}, ["no effect"]),
         ("fish,length,r1,r2\na,9,4,9\n", {"cruises": "data.csv"}, ["date of capture"]),
     ],
