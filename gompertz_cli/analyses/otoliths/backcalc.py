@@ -137,7 +137,9 @@ def _choose_length(options: BackcalcOptions, draft: Draft) -> bool:
     if "length" in options.reading.units:
         needing.append(str(Fix("unit", {"length": options.reading.units["length"]})))
     if not needing:
-        return draft.find("length") is not None
+        # A laboratory's standard sheet may have a column of lengths that nobody filled in.
+        filled = [column for column in draft.candidates("length") if not column.is_empty]
+        return draft.find("length", among=filled) is not None
     alternative = (
         f", give one fish's with {FLAG.length}, or add each fish's with {FLAG.join}. To list the rings "
         f"without lengths, leave out {listing(needing)}"
