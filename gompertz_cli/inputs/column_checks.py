@@ -45,7 +45,7 @@ def _support_and_rival(table: InputTable, role: Role, column: Column) -> tuple[b
     partners = [
         table.numbers(assigned, table.role(name)).values[rows]
         for name, assigned in table.assigned.items()
-        if assigned is not column and (table.role(name).units or name == "count")
+        if assigned is not column and (table.role(name).units or name in ("count", "response"))
     ]
     if not partners:
         return False, None

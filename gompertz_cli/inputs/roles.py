@@ -58,6 +58,7 @@ class Role:
     units: Mapping[str, Unit] = field(default_factory=dict)
     text: bool = False
     several: bool = False
+    quantity: str = ""
 
     @property
     def lesser_words(self) -> set[str]:
@@ -70,7 +71,7 @@ class Role:
     @property
     def noun(self) -> str:
         """The word for the role in a message."""
-        return "temperature" if self.name == "temp" else self.name
+        return self.quantity or self.name
 
 
 @cache
@@ -79,7 +80,7 @@ def load_role(key: str) -> Role:
     entry = dict(_ALIASES["roles"][key])
     name = key.rpartition(".")[2]
     if "like" in entry:
-        base = replace(load_role(entry.pop("like")), name=name, column=name)
+        base = replace(load_role(entry.pop("like")), name=name, column=name, quantity="")
     elif name != key and name in _ALIASES["roles"]:
         base = load_role(name)
     else:

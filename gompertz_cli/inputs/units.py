@@ -196,12 +196,17 @@ KINDS: dict[str, Mapping[str, Unit]] = {
 }
 
 
-def find_unit(text: str, units: Mapping[str, Unit]) -> Unit | None:
-    """Return the unit that the whole of `text` names, as in `(°C)`, `deg F` or `cm`, or None."""
+def spelling(text: str) -> str:
+    """Return a unit's text as the lists of units spell it."""
     word = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).lower()
     for noise in ("degrees", "degree", "deg", *"°()[]._ "):
         word = word.replace(noise, "")
-    return units.get(word)
+    return word
+
+
+def find_unit(text: str, units: Mapping[str, Unit]) -> Unit | None:
+    """Return the unit that the whole of `text` names, as in `(°C)`, `deg F` or `cm`, or None."""
+    return units.get(spelling(text))
 
 
 def symbols(units: Mapping[str, Unit]) -> list[str]:

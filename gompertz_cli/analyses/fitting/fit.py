@@ -1,6 +1,6 @@
 """A model fitted to the user's data with no starting values, with its uncertainty and diagnostics."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from gompertz_cli import limits
@@ -27,7 +27,7 @@ from gompertz_cli.core.fitting.random_effects import parameters_of_effect
 from gompertz_cli.core.models import get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.stage_line import StageLine
-from gompertz_cli.core.models.variables import SHARE
+from gompertz_cli.core.models.variables import RESPONSE, SHARE
 from gompertz_cli.core.stages import HATCH, event_words, stage_numbers
 from gompertz_cli.errors import AnalysisError, InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
@@ -41,7 +41,7 @@ from gompertz_cli.results.row_notes import RowNotes
 
 # The reader of each response that is not one measurement in each row.
 _READERS = {SHARE: read_stage_counts}
-_UNITS = {
+_UNITS: dict[str, Mapping[str, units.Unit]] = {
     "1/d": units.PER_TIME,
     "d": units.TIME,
     "h": units.TIME,
@@ -88,6 +88,8 @@ def _settings(options: FitOptions, models: Sequence[Model], sample: Sample) -> S
         time_unit = sample.file_units.get("d")
         of_file = {**sample.file_units, "h": time_unit, "1/d": time_unit and time_unit.inverse}.get(symbol)
         known = _UNITS.get(symbol, {})
+        if sample.response and symbol == sample.response.unit:
+            known = sample.table.role(RESPONSE).units
         return converted_for_file(typed, known, f"{flag} {name}", of_file, known.get(symbol))
 
     fixed = {name: converted(FLAG.fix, name, [value])[0] for name, value in (options.fix or {}).items()}
@@ -190,7 +192,8 @@ def fit(options: FitOptions) -> Result:
 
     Growth models read age (days), length (mm) and, if they use it, temperature (°C). Stage models read
     temperature, time and stage, and stage-frequency a count too. bioenergetics reads length, temperature,
-    availability and growth. Parameters are in days, mm and °C, whatever the units of the data.
+    availability and growth. Parameters are in days, mm and °C, whatever the units of the data. Another
+    response, such as weight, keeps its own unit.
 
     Returns
     -------
@@ -225,6 +228,8 @@ def fit(options: FitOptions) -> Result:
     with listening(data_notices.append):
         sample = read()
     models = _numbering_hatch(options, sample)
+    if sample.response:
+        models = [model.for_response(sample.response) for model in models]
     # Each stage in the data brings a parameter, so the names can only be checked now.
     try:
         staged = [model.for_data(sample.data) for model in models]

@@ -1,5 +1,6 @@
 """A fit in words: its estimates, and the methods by which they were really made."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -18,13 +19,13 @@ from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.narrative import Narrative, difference_verdict, with_interval
 
 _MOST_STATED = 8
-_UNITS = {"1/d": "per day", "1/°C": "per °C", "d": "days", "h": "hours", "mm/d": "mm per day"}
+_UNITS = {"1/d": "per day", "1/°C": "per °C", "d": "days", "h": "hours"}
 
 
 def _in_file_unit(unit: str, of_file: Unit | None) -> tuple[float, str]:
     """Return the factor that puts a value in the file's unit of time, and the unit in words."""
     if of_file is None or of_file.is_standard or unit not in ("d", "days", "1/d"):
-        return 1.0, _UNITS.get(unit, unit)
+        return 1.0, _UNITS.get(unit, re.sub("/d$", " per day", unit))
     per_day = of_file.from_standard(1.0)
     return (1 / per_day, per_time(of_file)) if unit == "1/d" else (per_day, plural(of_file))
 
@@ -44,7 +45,7 @@ def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) 
     x_factor, x_unit = _in_file_unit(model.x.unit, sample.file_units.get("d"))
     factor, unit = _in_file_unit(model.y.unit, sample.file_units.get("d"))
     where = f"{x * x_factor:.4g} {x_unit}" + ("" if row.temp_c is None else f" and {row.temp_c[0]:.4g} °C")
-    what = model.y.role + ("" if row.stage is None or not row.stage[0] else f" to {row.stage[0]}")
+    what = model.y.name + ("" if row.stage is None or not row.stage[0] else f" to {row.stage[0]}")
     value = with_interval(factor * fitted[0], unit, (factor * band.lower[0], factor * band.upper[0]), level)
     return f"At {where}, the fitted {what} is {value}."
 
@@ -76,6 +77,9 @@ def _model_methods(report: FitReport) -> Iterator[str]:
     model = report.chosen.model
     estimates = report.chosen.groups[0].estimates
     yield f"The model was {model.description}: {model.equation}."
+    if model.y.is_response:
+        unit = f"in {model.y.unit}" if model.y.unit else "whose unit the data do not state"
+        yield f"The response y was {model.y.name}, {unit}."
     yield f"The parameters are {listing((f'{e.name} ({e.quantity.meaning})' for e in estimates), most=10)}."
     if "t_ref" in model.equation:
         yield f"The reference temperature t_ref was {model.t_ref_c:g} °C."
@@ -102,7 +106,7 @@ def _fitting_methods(report: FitReport) -> Iterator[str]:
     )
     how = "maximum likelihood" if random else family.method
     if family.has_sigma:
-        how += f" on the logarithm of {model.y.role}" if family.logarithmic else f" on {model.y.role}"
+        how += f" on the logarithm of {model.y.name}" if family.logarithmic else f" on {model.y.name}"
     if report.options.weights:
         how += f", weighted by {report.options.weights}"
     yield f"The model was fitted to {rows} by {how}."

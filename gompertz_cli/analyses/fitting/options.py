@@ -10,6 +10,7 @@ from gompertz_cli.analyses.options import Export, Heading, Option, Required
 from gompertz_cli.core.fitting.problem import ERROR_SCALES
 from gompertz_cli.core.models import DEFAULT_T_REF_C, FITTABLE, get_model
 from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.models.variables import GROWTH, SHARE
 from gompertz_cli.errors import InputError, choose, listing
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
@@ -40,6 +41,9 @@ class FitOptions(arg.Reading):
 
     data: arg.Data = Required("A row for each observation or mean.")
     _: KW_ONLY
+    response: arg.Text = Option(
+        "Fit this column, such as weight or yolk, in its own unit. The default is the length.", metavar="COL"
+    )
     temp: arg.Temperature = Option("The temperature (°C), if the data have no column for it.")
     origin: arg.Origin = Option(
         "The event that ages count from: fertilization (the default), hatch or first-feeding."
@@ -162,6 +166,11 @@ class FitOptions(arg.Reading):
             get_model(name, t_ref_c, (), self.hatch_stage) for name in dict.fromkeys(names or ["gompertz"])
         )
         for rival in rivals:
+            if rival.y == first.y and rival.x != first.x:
+                raise InputError(
+                    f"{FLAG.compare}: constant has no ages, so it cannot be compared with a growth model. To "
+                    f"test for growth, see the rate of {Fix('model', 'linear')}."
+                )
             if rival.y != first.y:
                 raise InputError(
                     f"{FLAG.compare}: {first.name} fits {first.y.role} and {rival.name} fits {rival.y.role}, "
@@ -184,6 +193,11 @@ class FitOptions(arg.Reading):
         model = self.models[0]
         if self.error_scale not in model.error_scales:
             raise InputError(f"{model.name} has {model.error_scales[0]} error. Leave {FLAG.error} out.")
+        if self.response is not None and model.y in (SHARE, GROWTH):
+            raise InputError(
+                f"{model.name} fits no other response. Leave {FLAG.response} out, and name its column with "
+                f"{Fix('col', {model.y.role: self.response})}."
+            )
         if self.bias_correction and self.error_scale != "log":
             raise InputError(f"{FLAG.bias_correction} is only for log error. Leave it out.")
         is_profiled = self.ci not in (None, WALD)

@@ -98,7 +98,7 @@ def _agreement_panels(chosen: ModelFits) -> list[Panel]:
         residuals.append(Series("points", data.x, data.y - fitted, temp_c=temp_c, group=label))
     return [
         agreement_panel(points),
-        Panel(chosen.model.x.label, f"Residual ({chosen.model.y.unit})", residuals, {"": 0}, height=0.5),
+        Panel(chosen.model.x.label, chosen.model.y.titled("Residual"), residuals, {"": 0}, height=0.5),
     ]
 
 
@@ -173,7 +173,7 @@ def _curve_panels(report: FitReport) -> list[Panel]:
         variable.label.format(origin=event_words(report.origin)) for variable in (model.x, model.y)
     )
     residual_label = "Residual" if data.weights is None else "Weighted residual"
-    residual_label += f" ({'ln' if report.family.logarithmic else model.y.unit})"
+    residual_label = model.y.titled(residual_label, "ln" if report.family.logarithmic else None)
     return [
         Panel(
             x_label, y_label, [*_fitted_series(report), *observed], log_x=log_x, log_y=log_y, y_within=y_range

@@ -9,9 +9,19 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.analyses.fitting.options import FitOptions
+from gompertz_cli.analyses.fitting.response import choose_response, with_response
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.models.base import Data, Model
-from gompertz_cli.core.models.variables import SD, STAGE, TEMPERATURE, Variable
+from gompertz_cli.core.models.variables import (
+    LENGTH,
+    NO_PREDICTOR,
+    RESPONSE,
+    SD,
+    STAGE,
+    TEMPERATURE,
+    WEIGHT,
+    Variable,
+)
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import roles
@@ -44,7 +54,7 @@ from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept
-from gompertz_cli.inputs.roles import ROLES, load_roles, match
+from gompertz_cli.inputs.roles import ROLES, load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.value_checks.nature import GROWTH, INCUBATION, are_egg_stages, check_nature
@@ -53,8 +63,9 @@ from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.notices import Notice, notify, warn
 
 _PER_BODY = ("growth", "availability")
-# Other ways to supply a covariate, for the message that it is missing.
+# Other ways to supply a column, for the message that it is missing.
 _OTHERWISE = {
+    "length": f", or fit another column with {FLAG.response}",
     "temp": f", or give one value with {FLAG.temp}",
     "availability": ", or fit the output of food-ratio",
 }
@@ -73,6 +84,7 @@ class Sample:
     file's unit in place of each standard one, such as years for `d`. `of_larvae` says that the rows show how
     single larvae vary: they are single larvae, or means with their SDs. `table_rows` has each row's place in
     the `table` that was read. If it `is_counts`, its rows were made from the table's, and are not the same.
+    `response` is what was measured, if that is not the models' own `y`.
     """
 
     name: str
@@ -88,6 +100,7 @@ class Sample:
     table: InputTable
     table_rows: Indices
     is_counts: bool = False
+    response: Variable | None = None
 
 
 class RowReader:
@@ -188,31 +201,34 @@ def _stages(reader: RowReader, time_column: Column, named: str | None) -> Labels
     return None
 
 
-def _of_lengths(table: InputTable, role: str, lengths: Column) -> list[Column]:
-    """Return the columns of SDs or SEs of the lengths. A bare `SD` is of the quantity before it."""
+def _of_measured(table: InputTable, role: str, y: Variable) -> list[Column]:
+    """Return the columns of SDs or SEs of what is fitted. A bare `SD` is of the quantity before it."""
     candidates = table.candidates(role)
     if table.is_given(role):
         return candidates
-    not_measured = (ROLES["sd"], _SE, _N, ROLES["age"])
+    fitted = table.require(y.role)
+    not_measured = (ROLES["sd"], _SE, _N, ROLES["age"], table.role("sd"), table.role("se"))
     measured = [
         c for c in table.columns if c.is_numeric and not any(match(c.header, r) for r in not_measured)
     ]
 
+    def names_it(column: Column) -> bool:
+        if y.is_response:
+            return set(words(y.name)) <= set(words(column.header))
+        return mentions(column, "length sl tl") or bool(roles.header_units(column.heading, ROLES["sd"]))
+
     def subject_of(column: Column) -> Column:
         before = [c for c in table.columns[: table.columns.index(column)] if c in measured]
-        is_of_lengths = mentions(column, "length sl tl") or roles.header_units(
-            f"{column.header} {column.unit_text}", ROLES["sd"]
-        )
-        return lengths if is_of_lengths or not before or mentions(before[-1], _NOT_MEASURED) else before[-1]
+        return fitted if names_it(column) or not before or mentions(before[-1], _NOT_MEASURED) else before[-1]
 
-    of_lengths = [column for column in candidates if subject_of(column) is lengths]
-    if candidates and not of_lengths:
+    of_fitted = [column for column in candidates if subject_of(column) is fitted]
+    if candidates and not of_fitted:
         first = candidates[0]
         warn(
             f"{table.name}: {quoted(first.label)} follows {quoted(subject_of(first).label)}, so it is not "
-            f"taken to be of the lengths. If it is, add {first.as_role(role)}."
+            f"taken to be of the {y.plural}. If it is, add {first.as_role(role)}."
         )
-    return of_lengths
+    return of_fitted
 
 
 def _optional_numbers(table: InputTable, role: str) -> Floats | None:
@@ -224,7 +240,7 @@ def _optional_numbers(table: InputTable, role: str) -> Floats | None:
     return values if np.isfinite(values).any() else None
 
 
-def _sample_spreads(table: InputTable, length_mm: Floats) -> tuple[Floats | None, Floats | None]:
+def _sample_spreads(table: InputTable, model: Model, means: Floats) -> tuple[Floats | None, Floats | None]:
     """Return the SD and the number of larvae behind each mean."""
     sd, se, n = (_optional_numbers(table, role) for role in ("sd", "se", "n"))
     if se is not None and n is not None:
@@ -234,7 +250,7 @@ def _sample_spreads(table: InputTable, length_mm: Floats) -> tuple[Floats | None
             f"{table.name}: without a column n, its standard errors do not give the spread between larvae."
         )
 
-    if sd is not None and np.sum(sd > _LARGEST_CV * length_mm) > np.isfinite(sd).sum() / 2:
+    if model.y == LENGTH and sd is not None and np.sum(sd > _LARGEST_CV * means) > np.isfinite(sd).sum() / 2:
         warn(
             f"{table.name}: most SDs are over {_LARGEST_CV:.0%} of their mean length, which is far more "
             "than larvae of one age differ. Check the column and its unit."
@@ -271,6 +287,14 @@ def _check_unused(model: Model, table: InputTable) -> Iterator[Notice]:
                 f"The model {model.name} ignores the column {quoted(column.label)}. To use it, add "
                 f"{Fix('by', column.label)} or choose a model with temperature.",
             )
+    if model.x == NO_PREDICTOR:
+        ages = [column for column in table.candidates("age") if column in table.unused()]
+        for column in [column for column in ages if varies_within(column, group)][:1]:
+            yield Notice(
+                "warning",
+                f"The model {model.name} ignores the column {quoted(column.label)}, and so pools all ages. "
+                f"Add {Fix('by', column.label)}, or choose a growth model.",
+            )
 
 
 def _check_units(table: InputTable) -> Iterator[Notice]:
@@ -292,9 +316,14 @@ def _named_counts(table: InputTable) -> list[Column]:
     return [column for column in [*table.find_all("n"), *count_columns(table)] if column.varies]
 
 
+def _axes(model: Model) -> list[str]:
+    """Return the roles of a model's predictor, if it has one, and of what it fits."""
+    return [variable.role for variable in (model.x, model.y) if variable != NO_PREDICTOR]
+
+
 def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
     """Say where rows that each stand for a number of eggs or larvae are all given the same weight."""
-    if table.find("weights") or not (table.find(model.x.role) and table.find(model.y.role)):
+    if table.find("weights") or not all(map(table.find, _axes(model))):
         return
     if not (_named_counts(table) or any(map(holds_whole_numbers, table.unexplained()))):
         return
@@ -331,7 +360,7 @@ def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
             advice = "They are running totals, so give the number that is new in each row as the weights."
         yield table.doubt(
             frequencies,
-            f"it seems to count the eggs or larvae at each {model.y.role}, but every row would be fitted "
+            f"it seems to count the eggs or larvae at each {model.y.name}, but every row would be fitted "
             f"alike, even the {empty:.0%} with none. {advice} If it holds something else, add "
             f"{ignoring([frequencies])}.",
             stop=True,
@@ -344,13 +373,13 @@ def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
     )
 
 
-def _choose_spreads(draft: Draft, lengths: Column) -> None:
-    """Take the SD, standard error and number behind each mean. With no unit, they have the lengths' own."""
+def _choose_spreads(draft: Draft, y: Variable) -> None:
+    """Take the SD, standard error and number behind each mean. With no unit, they have the means' own."""
     table = draft.table
     for role in ("sd", "se"):
-        draft.assume_unit(role, table.unit("length"))
+        draft.assume_unit(role, table.unit(y.role))
         if not draft.is_pinned:
-            draft.find_if_plain(role, _of_lengths(table, role, lengths))
+            draft.find_if_plain(role, _of_measured(table, role, y))
     draft.find_if_plain(
         "n", [column for column in draft.candidates("n") if not is_running_number(column.cells)]
     )
@@ -390,9 +419,8 @@ def _refuse_single_values(options: FitOptions, draft: Draft) -> None:
         draft.stop(f"{FLAG.stage}: {model.name} is not a model of stage times. Leave it out.")
 
 
-def _choose(options: FitOptions, draft: Draft) -> None:
+def _choose(options: FitOptions, model: Model, draft: Draft) -> None:
     """Find the columns that the models declare."""
-    model = options.models[0]
     draft.give_named("group", options.by, FLAG.by)
     if options.weights is not None:
         with draft.noting_errors():
@@ -400,7 +428,10 @@ def _choose(options: FitOptions, draft: Draft) -> None:
             draft.give("weights", [weights])
             # Weights are relative, so nothing in their header can scale them.
             draft.state_unit("weights", weights, None)
-    x, y = (draft.need(variable.role, origin=options.origin) for variable in (model.x, model.y))
+    if model.y.is_response:
+        choose_response(draft, model.y)
+    x = None if model.x == NO_PREDICTOR else draft.need(model.x.role, origin=options.origin)
+    y = draft.need(model.y.role, _OTHERWISE["length"] if model.y == LENGTH else "", options.origin)
     if x and x is y:
         draft.stop(
             f"{draft.name}: {quoted(x.label)} cannot be both the {model.x.role} and the {model.y.role}. "
@@ -411,26 +442,40 @@ def _choose(options: FitOptions, draft: Draft) -> None:
         if covariate != TEMPERATURE or options.temp is None:
             draft.need(covariate.role, _OTHERWISE.get(covariate.role, ""))
     if SD in model.optional and y:
-        _choose_spreads(draft, y)
+        _choose_spreads(draft, model.y)
     if model.timed:
         choose_origin(draft)
-    choose_fitted_clusters(draft, options, None if model.x == TEMPERATURE else model.x.role, model.y.role)
+    time_role = None if model.x in (TEMPERATURE, NO_PREDICTOR) else model.x.role
+    choose_fitted_clusters(draft, options, time_role, model.y.role)
+
+
+def _read(options: FitOptions) -> tuple[InputTable, Model]:
+    """Read the table, and return it with the first model, as a model of whatever column is to be fitted."""
+    model = options.models[0]
+    variables = (model.x, model.y, *_covariates(options.models), *model.optional)
+    sought = [variable.role for variable in variables if variable not in (SD, NO_PREDICTOR)]
+    reading = options.reading
+    if options.response is not None:
+        reading = replace(reading, columns={**reading.columns, RESPONSE: options.response})
+    # With no predictor, the weights may be all that shows where the header is.
+    weight = [WEIGHT.role] if model.x == NO_PREDICTOR else []
+    table = read_table(options.data, [*sought, *weight], reading, also=(_SE, _N, RESPONSE))
+    table, response = with_response(table, options)
+    if response:
+        sought[sought.index(model.y.role)] = RESPONSE
+        model = model.for_response(response)
+    of_means = ("sd", "se", "n") if SD in model.optional else ()
+    table.options.checked_for(map(table.role, [*sought, *of_means]))
+    return table, model
 
 
 def read_sample(options: FitOptions) -> Sample:
     """Read the columns that the models declare."""
-    model = options.models[0]
     covariates = _covariates(options.models)
-    sought = [
-        variable.role for variable in (model.x, model.y, *covariates, *model.optional) if variable != SD
-    ]
-    of_means = (ROLES["sd"], _SE, _N) if SD in model.optional else ()
-    table = read_table(
-        options.data, sought, options.reading.checked_for([*sought, *of_means]), also=(_SE, _N)
-    )
+    table, model = _read(options)
     table = accept(
         table,
-        partial(_choose, options),
+        partial(_choose, options, model),
         partial(_check_unused, model),
         partial(_check_counts, model),
         _check_units,
@@ -438,7 +483,7 @@ def read_sample(options: FitOptions) -> Sample:
     reader = RowReader(table)
     measured = table.require(model.y.role)
     y = reader.numbers(model.y.role, "any")
-    x = reader.numbers(model.x.role, model.x.sign)
+    x = np.zeros(len(table)) if model.x == NO_PREDICTOR else reader.numbers(model.x.role, model.x.sign)
     columns: dict[str, Labels | None] = {}
     for covariate in covariates:
         is_temperature = covariate == TEMPERATURE
@@ -450,13 +495,13 @@ def read_sample(options: FitOptions) -> Sample:
     if STAGE in model.optional:
         columns[STAGE.field] = _stages(reader, measured, options.stage)
     if SD in model.optional:
-        columns[SD.field], columns["n"] = _sample_spreads(table, y)
+        columns[SD.field], columns["n"] = _sample_spreads(table, model, y)
     if options.weights is not None:
         columns["weights"] = weights = reader.numbers("weights", "non-negative", "weight")
         reader.leave_out(weights == 0, "a weight of 0")
     groups = reader.groups()
     if options.error_scale == "log":
-        problem = f"{{}} is not above 0, and log error needs a positive {model.y.role}"
+        problem = f"{{}} is not above 0, and log error needs a positive {model.y.name}"
         advice = f"Correct it, leave the cell empty, or use {Fix('error', 'additive')}."
         refuse_rows(table, measured, (y <= 0) & reader.usable, f"{problem}. {advice}", quote=True)
     reader.report(options.strict)
@@ -464,6 +509,8 @@ def read_sample(options: FitOptions) -> Sample:
     data = Data(x, y, **columns).take(keep)
     if clusters := read_clusters(table, keep, places_of_groups(groups, len(data)), bool(options.cluster)):
         data = replace(data, cluster=clusters.which.astype(float))
+    are_single = data.sd is not None or not _are_means(table, measured, options.weights)
+    converted = [name for name in _axes(model) if name != RESPONSE]
     return Sample(
         table.name,
         data,
@@ -472,11 +519,13 @@ def read_sample(options: FitOptions) -> Sample:
         stated_origin(options.origin, table.require(model.timed.role) if model.timed else None, table),
         int((~keep).sum()),
         table.unit(model.y.role),
-        {table.role(name).standard_unit.symbol: table.unit(name) for name in (model.x.role, model.y.role)},
+        {table.role(name).standard_unit.symbol: table.unit(name) for name in converted},
         clusters,
-        data.sd is not None or not _are_means(table, measured, options.weights),
+        # The spread is measured against the size, so it needs sizes above 0.
+        are_single and bool(np.median(data.y) > 0),
         table,
         np.flatnonzero(keep),
+        response=model.y if model.y.is_response else None,
     )
 
 

@@ -13,7 +13,7 @@ from gompertz_cli.advice import FLAG, as_flags
 from gompertz_cli.analyses.fitting.groups import Group
 from gompertz_cli.analyses.fitting.tables import FitReport
 from gompertz_cli.core.fitting.diagnostics import WARNING
-from gompertz_cli.core.models.variables import TIME
+from gompertz_cli.core.models.variables import NO_PREDICTOR, TIME
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.errors import InputError
@@ -25,7 +25,7 @@ from gompertz_cli.results.result import SavedSet
 
 def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
     model, data = group.block.model, group.block.data
-    columns = {} if model.x == TIME else {model.x.column: data.x}
+    columns = {} if model.x in (TIME, NO_PREDICTOR) else {model.x.column: data.x}
     if data.temp_c is not None:
         columns["temp_c"] = data.temp_c
     if model.has_curve:
@@ -45,6 +45,11 @@ def _with_events(parameters: ParameterSet, report: FitReport) -> ParameterSet:
     """Return the set with the length at hatch and the time of spawning, where the options give them."""
     options = report.options
     if options.hatch_length is not None:
+        if report.sample.response:
+            raise InputError(
+                f"{FLAG.hatch_length} is for a curve of length, and this is one of "
+                f"{report.sample.response.name}. Leave it out, or time hatch with {FLAG.stages}."
+            )
         of_file = report.sample.file_units.get("mm")
         (hatch_mm,) = converted_for_file([options.hatch_length], units.LENGTH, FLAG.hatch_length, of_file)
         curve = parameters.model.curve(parameters.kernel)

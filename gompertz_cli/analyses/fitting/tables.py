@@ -22,6 +22,7 @@ from gompertz_cli.core.fitting.groups import Difference, differences
 from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.starting_values import paper_starts
+from gompertz_cli.core.models.variables import NO_PREDICTOR
 from gompertz_cli.core.regression import regress
 from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.core.statistics import akaike_weights, mean_over_median
@@ -102,6 +103,8 @@ class FitReport:
             "seed": options.seed,
             "origin": self.origin if model.timed else None,
         }
+        if model.y.is_response:
+            meta["response"] = {"name": model.y.name, "unit": model.y.unit}
         if self.sample.clusters:
             meta |= {"cluster": self.sample.clusters.name, "random": list(self.design.random)}
         return meta | {"intervals": options.interval_method, "level": options.level}
@@ -245,11 +248,11 @@ class FitReport:
             "group": labels if self._grouped else None,
             "row": sample.row_numbers,
             "stage": data.stage,
-            model.x.column: data.x,
+            model.x.column: None if model.x == NO_PREDICTOR else data.x,
             **{covariate.column: getattr(data, covariate.field) for covariate in model.covariates},
             model.y.column: data.y,
             "fit_weight": data.weights,
-            f"fitted_{model.y.column.split('_', 1)[-1]}": fitted,
+            f"fitted{model.y.suffix}": fitted,
             "residual": residual,
             "standardised": standardised,
             "cluster": text_column(clusters.labels)[clusters.which] if clusters else None,
@@ -337,7 +340,7 @@ class FitReport:
                     note = "the data cannot tell it from another effect"
                 scale = "ln" if effect.logarithmic else unit_of[effect.parameters[0]] or "additive"
                 rows.append((group.label, effect.name, sd, scale, *correlations.clip(-1, 1), note))
-            scale = "ln" if group.block.log_error else group.block.model.y.unit
+            scale = "ln" if group.block.log_error else group.block.model.y.unit or "additive"
             rows.append((group.label, "residual", fit.sigma, scale, *[np.nan] * len(sds), ""))
         correlated = [f"correlation_{name}" for name in self.design.random]
         headers = ("parameter", "sd", "scale", *correlated, "note")
@@ -366,8 +369,9 @@ class FitReport:
         for group in self.chosen.groups:
             if spread := group.fit.spread(group.index):
                 rows += [(group.label, mm, spread.cv(mm), spread.cv(mm) * mm) for mm in spread.length_mm]
-        title = "Spread of length between larvae of one age"
-        return self._table("spread", title, ("length_mm", "cv", "sd_mm"), rows, shown=False)
+        y = self.chosen.model.y
+        title = f"Spread of {y.name} between larvae of one age"
+        return self._table("spread", title, (y.column, "cv", f"sd{y.suffix}"), rows, shown=False)
 
     def _differences(self) -> Table:
         tests = "F tests, allowing for the clusters" if self.sample.clusters else "F tests"

@@ -10,6 +10,7 @@ from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Indices, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import gradients
 from gompertz_cli.core.fitting.random_effects import MixedFit
+from gompertz_cli.core.models.variables import NO_PREDICTOR
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.sandwich import Sandwich
 from gompertz_cli.inputs.clusters import FISH, cluster_kind
@@ -66,13 +67,19 @@ def check_unused_columns(sample: Sample, fitted: ModelFits) -> Iterator[Notice]:
     measured = np.concatenate([group.block.data.y for group in groups])
     places = sample_of(len(measured))
     scatter = scatter.take(places)
-    is_guessed = table.plan.by_role[model.x.role][0].evidence == GUESSED
-    if doubts := [] if is_guessed else list(check_predictor(table, model.x.role, scatter, measured[places])):
-        yield from doubts
-        return
+    if model.x != NO_PREDICTOR and table.plan.by_role[model.x.role][0].evidence != GUESSED:
+        doubts = list(check_predictor(table, model.x.role, scatter, measured[places]))
+        if doubts:
+            yield from doubts
+            return
     # These have a doubt of their own.
     known = [*taxon_columns(table), *table.candidates("temp")]
     known += [column for column in table.columns if sample.clusters and cluster_kind(column) is not None]
+    if model.x == NO_PREDICTOR:
+        known += table.candidates("age")
+    if model.y.is_response:
+        # Other measures of size go with this one, and do not explain it.
+        known += [*table.candidates("length"), *table.candidates("weight")]
     # What is measured once on each fish, such as its last length, explains that fish's rows by definition.
     covariates = not (sample.clusters and sample.clusters.kind in (FISH, None))
     yield from check_residuals(table, scatter, known, covariates, partial(_effect_of_clusters, groups))

@@ -135,24 +135,27 @@ def _asymptote(fit: Fit, block: int) -> list[Finding]:
     curve = part.model.curve(fit.kernel(block))
     if curve is None or not part.model.levels_off:
         return []
-    limit_mm = float(curve.asymptote_mm)
-    least_mm = part.data.y.min()
-    most_mm = part.data.y.max()
-    if not 0 < limit_mm < np.inf:
+    y = part.model.y
+    limit = float(curve.asymptote_mm)
+    least = part.data.y.min()
+    most = part.data.y.max()
+    asymptote = f"The asymptote, {y.amount(limit)},"
+    if not 0 < limit < np.inf:
         message = "The curve does not level off, so it has no asymptote. Do not use it beyond the oldest age."
-    elif _outgrown(part.model.progression(fit.kernel(block), part.data), part.data.y, limit_mm):
+        if y.is_response and limit == 0:
+            return [Finding("asymptote", OK, f"The {y.name} falls towards 0.")]
+    elif _outgrown(part.model.progression(fit.kernel(block), part.data), part.data.y, limit):
         message = (
-            f"The asymptote, {limit_mm:.4g} mm, is below the oldest fish, and "
-            f"{np.mean(part.data.y > limit_mm):.0%} of all lengths exceed it. Those lengths can be given "
-            "no age. Free the asymptote, or try another model."
+            f"{asymptote} is below the oldest fish, and {np.mean(part.data.y > limit):.0%} of all {y.plural} "
+            f"exceed it. Those {y.plural} can be given no age. Free the asymptote, or try another model."
         )
-    elif limit_mm > 2 * most_mm or limit_mm < least_mm / 2:
+    elif limit > 2 * most or limit < least / 2:
         message = (
-            f"The asymptote, {limit_mm:.4g} mm, is far beyond the data ({least_mm:.4g} to {most_mm:.4g} mm). "
+            f"{asymptote} is far beyond the data ({least:.4g} to {y.amount(most)}). "
             "It shapes the curve, but is not a size that these fish will reach."
         )
     else:
-        return [Finding("asymptote", OK, f"The asymptote, {limit_mm:.4g} mm, is near the data.")]
+        return [Finding("asymptote", OK, f"{asymptote} is near the data.")]
     return [Finding("asymptote", WARNING, message)]
 
 

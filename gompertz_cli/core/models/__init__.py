@@ -20,6 +20,7 @@ _CLASSES = {
     "von-bertalanffy": "classic.VonBertalanffy",
     "logistic": "classic.Logistic",
     "richards": "classic.Richards",
+    "constant": "constant.Constant",
     "stages": "stage_times.GompertzStages",
     "arrhenius": "stage_times.ArrheniusStages",
     "log-linear": "stage_times.LogLinearStages",

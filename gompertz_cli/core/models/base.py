@@ -11,11 +11,12 @@ complex, because conversions between coordinates are differentiated by complex s
 """
 
 import copy
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -188,7 +189,9 @@ class Model(ABC):
     t_ref_c : float or None
         The reference temperature, if the model has one.
     has_curve, has_stages : bool
-        Whether a fit gives length at age, and whether it gives the times of stages.
+        Whether a fit gives `y` at age, and whether it gives the times of stages.
+    is_signed : bool
+        Whether the model can fit values that are all 0 or below.
     levels_off, has_corner : bool
         Whether the curve is expected to have an asymptote, and whether it has a corner.
     first_stage : str or None
@@ -223,6 +226,7 @@ class Model(ABC):
     t_ref_c: float | None = None
     has_curve = False
     has_stages = False
+    is_signed = False
     levels_off = True
     has_corner = False
     first_stage: str | None = None
@@ -309,6 +313,26 @@ class Model(ABC):
         The data have positive `y`, and weights that suit ln y. `known` has any values that the user gave.
         """
 
+    def for_response(self, response: Variable) -> Self:
+        """Return the same model of another measurement, with its name and unit in place of those of `y`."""
+
+        def renamed(text: str) -> str:
+            return re.sub(rf"\b{self.y.name}\b", lambda _: response.name, text)
+
+        units = {self.y.unit: response.unit, self.y.rate_unit: response.rate_unit}
+        model = copy.copy(self)
+        model.y = response
+        model.parameters = tuple(
+            replace(
+                parameter, unit=units.get(parameter.unit, parameter.unit), meaning=renamed(parameter.meaning)
+            )
+            for parameter in self.parameters
+        )
+        model.subject = response.titled(renamed(self.subject[0].lower() + self.subject[1:]), "")
+        model.description = renamed(self.description)
+        model.equation = renamed(re.sub(r"\b[LW] =", "y =", self.equation))
+        return model
+
     def for_data(self, data: Data) -> "Model":
         """Return the model with any parameters that depend on the data, such as one for each stage."""
         return self
@@ -362,6 +386,11 @@ class GrowthModel(Model):
     optional = (TEMPERATURE, SD)
     has_curve = True
     runs_advice = "This suggests another growth cycle, or batches that grew differently."
+
+    @property
+    def inflection_size(self) -> Quantity:
+        y = self.y
+        return Quantity(f"inflection_{y.stem}", y.unit, f"{y.name} at fastest growth", positive=True)
 
     @abstractmethod
     def curve(self, kernel: Kernel) -> Curve: ...

@@ -39,6 +39,7 @@ class Linear(GrowthModel):
         Quantity("l0", "mm", "length at age 0", effects="added"),
         Quantity("rate", "mm/d", "growth in a day", effects="added"),
     )
+    is_signed = True
     levels_off = False
     x_axis = "linear"
     runs_advice = f"Growth may not be linear: try {Fix('compare', 'linear,gompertz')}."
@@ -169,8 +170,7 @@ class Richards(_Asymptotic):
 
     @nan_if_undefined
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
-        length = Quantity("inflection_length", "mm", "length at fastest growth", positive=True)
-        return {length: self.curve(kernel).length_mm(kernel[2])}
+        return {self.inflection_size: self.curve(kernel).length_mm(kernel[2])}
 
 
 class Logistic(Richards):

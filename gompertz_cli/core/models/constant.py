@@ -6,7 +6,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric
 from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity
-from gompertz_cli.core.models.variables import LENGTH, NO_PREDICTOR
+from gompertz_cli.core.models.variables import AGE, LENGTH, NO_PREDICTOR, TEMPERATURE
 
 
 class Constant(Model):
@@ -16,6 +16,8 @@ class Constant(Model):
     equation = "L = mean"
     parameters = (Quantity("mean", "mm", "mean length", effects="as error"),)
     x, y = NO_PREDICTOR, LENGTH
+    optional = (AGE, TEMPERATURE)
+    is_signed = True
     plot = "levels"
     uses_reml = True
 

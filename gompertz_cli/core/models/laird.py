@@ -282,7 +282,7 @@ class LairdModel(GrowthModel):
 
     @nan_if_undefined
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
-        curve = self.curve(kernel)
+        curve, y = self.curve(kernel), self.y
         last = curve.second if isinstance(curve, TwoCycle) else curve
         begins_d = curve.switch_d if isinstance(curve, TwoCycle) else 0.0
         derived: dict[Quantity, Numeric] = {}
@@ -295,27 +295,26 @@ class LairdModel(GrowthModel):
         else:
             for index, (size, alpha) in enumerate(self.cycles):
                 name = "k" + size[1:].strip("0")
-                meaning = f"{size} / {alpha}: the cycle's whole growth in ln length"
+                meaning = f"{size} / {alpha}: the cycle's whole growth in ln {y.name}"
                 ratio = np.divide(kernel[1 + 2 * index], kernel[2 + 2 * index])
                 derived[Quantity(name, "", meaning, over=alpha)] = ratio
         levels_off = np.real(last.alpha) > 0
-        asymptote = Quantity("asymptote", "mm", "length that the curve tends to", positive=True)
+        asymptote = Quantity("asymptote", y.unit, f"{y.name} that the curve tends to", positive=True)
         derived[asymptote] = np.where(levels_off, last.asymptote_mm, np.nan)
         # Growth is fastest where the specific rate has decayed to alpha.
         k = np.divide(last.a, last.alpha)
         inflects = levels_off & (np.real(k) > 0)
         age = Quantity("inflection_age", "d", f"age of fastest growth{at_temperature}")
         derived[age] = np.where(inflects, (begins_d + np.log(k) / last.alpha) / rate_factor, np.nan)
-        length = Quantity("inflection_length", "mm", "length at fastest growth", positive=True)
-        derived[length] = np.where(inflects, last.asymptote_mm / np.e, np.nan)
+        derived[self.inflection_size] = np.where(inflects, last.asymptote_mm / np.e, np.nan)
         if self.two_cycles:
             feeding_age = Quantity(
                 "first_feeding_age", "d", f"age at first feeding{at_temperature}", positive=True
             )
             derived[feeding_age] = begins_d / rate_factor
             if not self.thermal:
-                meaning = "length at first feeding"
-                derived[Quantity("first_feeding_length", "mm", meaning, True)] = np.exp(last.ln_l0)
+                meaning = f"{y.name} at first feeding"
+                derived[Quantity(f"first_feeding_{y.stem}", y.unit, meaning, True)] = np.exp(last.ln_l0)
         if data.temp_c is not None and not self.optimum:
             derived |= q10(self.factor(kernel), data.temp_c)
         return derived
@@ -323,7 +322,7 @@ class LairdModel(GrowthModel):
     def absent(self, kernel: Floats) -> set[str]:
         rate, alpha = kernel[3:5] if self.two_cycles else kernel[1:3]
         # With k under 1, growth only slows: the inflection would come before the cycle starts.
-        return {"inflection_age", "inflection_length"} if rate < alpha else set()
+        return {"inflection_age", self.inflection_size.name} if rate < alpha else set()
 
     def corners(self, kernel: Kernel, data: Data) -> Numeric | None:
         if self.two_cycles:

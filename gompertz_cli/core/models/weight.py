@@ -85,7 +85,7 @@ class LengthWeight(_WeightModel):
         return np.vstack([solved, weight_decay.T, length_decay.T, np.full(len(gain), np.log(known["l0"]))])
 
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
-        return {Quantity("exponent", "", "slope of ln weight on ln length, at l0"): kernel[1]}
+        return {Quantity("exponent", "", f"slope of ln {self.y.name} on ln length, at l0"): kernel[1]}
 
 
 class _LengthWeightReparameterization(Reparameterization):

@@ -31,7 +31,7 @@ def by_name(estimates):
 
 
 def test_every_model_has_a_design():
-    assert {*DESIGNS, "stage-frequency"} == set(FITTABLE)
+    assert {*DESIGNS, "stage-frequency", "constant"} == set(FITTABLE)
 
 
 @pytest.mark.parametrize("error", ["log", "additive"])
