@@ -392,6 +392,7 @@ def backcalc(options: BackcalcOptions) -> Result:
         parameters |= {"span": rings.span, "weight_exponent": species.document.body.exponent}
     else:
         increments = Increments(sample, capture_day)
+        increments.report_wide_first_rings()
         narrative = partial(_narrative_without_lengths, increments)
         needs["lengths"] = "a length at capture"
 

@@ -248,6 +248,16 @@ class Increments:
     def _origins(self) -> Labels:
         return np.broadcast_to(np.array(HATCH, object), self.ring.shape)
 
+    def report_wide_first_rings(self) -> None:
+        """Point out first widths that seem to run from the otolith's centre, since they would skew a fit."""
+        width = self.width
+        first = np.flatnonzero((self.ring[:-1] == 1) & (self.ring[1:] == 2))
+        if self.rings.daily and np.sum(width[first] > 2 * width[first + 1]) > len(first) / 2:
+            notify(
+                "Ring 1 is mostly over twice as wide as ring 2, so its width may include the core. To leave "
+                f"it out of a fit, give fit {Fix('where', 'ring>1')}."
+            )
+
     def rings_table(self) -> tuple[Table, RowNotes]:
         """Return a row for each ring, and the notes of those rows."""
         fish = self.fish

@@ -133,3 +133,23 @@ def test_with_lengths_the_width_comes_last_unless_the_user_has_it():
     assert lengths["width_um"] == same([NAN, 5, 7, 9, 11])
     headers = list(main_table(gz.backcalc(WIDTHS, length=12)))
     assert (headers[0], headers[-1]) == ("width_um", "note")
+
+
+def test_a_first_width_that_may_include_the_core_is_pointed_out():
+    assert "may include the core" in said(gz.backcalc(WIDTHS))
+    assert "may include the core" not in said(gz.backcalc(WIDTHS | {"width_um": [2, 2, 3]}))
+
+
+def test_fit_reads_the_widths_from_a_file_a_pipe_and_a_result(gompertz, write):
+    """Every fish has the same ages, so the line is that of ordinary least squares, from `np.polyfit`."""
+    ring = np.tile([1, 2, 3, 4], 3)
+    width_um = [1.6, 2.0, 2.5, 3.0, 1.5, 2.2, 2.4, 3.3, 1.9, 2.1, 2.8, 3.1]
+    name = write({"fish": np.repeat(list("abc"), 4), "ring": ring, "width_um": width_um})
+    expected = same(np.polyfit(ring + 3, width_um, 1)[::-1])
+    flags = "--response width_um --model linear --error additive"
+    gompertz(f"backcalc {name} -o rings.csv")
+    assert gompertz(f"fit rings.csv {flags}")["estimate"] == expected
+    assert gompertz(f"fit - {flags}", stdin=gompertz("backcalc", name).out)["estimate"] == expected
+    parameters = main_table(gz.fit(gz.backcalc(name), response="width_um", model="linear", error="additive"))
+    assert parameters["estimate"] == expected
+    assert parameters["unit"].tolist() == ["µm", "µm/d"]
