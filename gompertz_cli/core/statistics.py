@@ -1,4 +1,4 @@
-"""Student's t and F, and small pieces of statistics that several analyses share.
+"""Student's t, F and Tukey's range, and small pieces of statistics that several analyses share.
 
 SciPy has the distributions, but loading it takes longer than a whole small fit.
 """
@@ -92,6 +92,52 @@ def t_critical(tails: float, degrees_of_freedom: float) -> float:
         t *= math.exp(step)
         if abs(step) < 1e-9:
             break
+    return t
+
+
+@lru_cache(maxsize=8)
+def _range_tail(groups: int) -> tuple[Floats, Floats]:
+    """Tabulate the chance that so many normal values span more than w, as `ln chance + w² / 4`."""
+    step = 0.05
+    spans = np.arange(401)
+    largest = np.arange(-160, 360, 4)
+    below = np.array([math.erfc(-z * step / math.sqrt(2)) / 2 for z in range(-560, 360)])
+    with np.errstate(divide="ignore"):
+        log_within = np.log1p(-below[560 + largest - spans[:, None]] / below[560 + largest])
+    density = groups * np.exp(-((largest * step) ** 2) / 2) * below[560 + largest] ** (groups - 1)
+    tail = -np.expm1((groups - 1) * log_within) @ density * 4 * step / math.sqrt(2 * math.pi)
+    span = np.asarray(spans * step, float)
+    return span, np.log(tail) + span**2 / 4
+
+
+def tukey_tail(t: float, groups: int, degrees_of_freedom: float) -> float:
+    """Return the chance that the largest t between any two of so many like groups is above this."""
+    df = degrees_of_freedom
+    if groups == 2:
+        return t_tails(t, df)
+    # The integral is over the logarithm of the estimated SD, about the peak of what is integrated.
+    width = 1 / math.sqrt(df)
+    offsets = np.linspace(-6 * width - 25 / df, 5 * width, 400)
+    log_sd = offsets - math.log1p(t * t / df) / 2
+
+    def density(log_sd: Floats) -> Floats:
+        return np.exp(df * (log_sd - np.expm1(2 * log_sd) / 2))
+
+    span = math.sqrt(2) * t * np.exp(log_sd)
+    tail = np.exp(np.interp(span, *_range_tail(groups)) - span**2 / 4)
+    return min(float(density(log_sd) @ tail / density(offsets).sum()), 1.0)
+
+
+def tukey_critical(tail: float, groups: int, degrees_of_freedom: float) -> float:
+    """Return the t at which `tukey_tail` has this value, by the secant method from Bonferroni's bound."""
+    pairs = groups * (groups - 1) / 2
+    t, last_t = t_critical(tail, degrees_of_freedom), t_critical(tail / pairs, degrees_of_freedom)
+    last_gap = math.log(tukey_tail(last_t, groups, degrees_of_freedom) / tail)
+    for _ in range(50):
+        gap = math.log(tukey_tail(t, groups, degrees_of_freedom) / tail)
+        if abs(gap) < 1e-8 or gap == last_gap:
+            break
+        t, last_t, last_gap = t * (last_t / t) ** (gap / (gap - last_gap)), t, gap
     return t
 
 
