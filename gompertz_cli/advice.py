@@ -16,7 +16,20 @@ HEADER, UNIT, FILE, COL, VALUE = _PLACEHOLDERS = ("HEADER", "UNIT", "FILE", "COL
 # Unicode reserves these two code points for a program's own use.
 _START, _END = "\ufdd0", "\ufdd1"
 # These options take the user's own words, which are always shown in quotes.
-_QUOTED = ("col", "ignore", "where", "exclude", "derive", "by", "weights", "cluster", "stages", "random")
+_QUOTED = (
+    "col",
+    "ignore",
+    "where",
+    "exclude",
+    "derive",
+    "by",
+    "weights",
+    "cluster",
+    "stages",
+    "random",
+    "effects",
+    "factor",
+)
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?")
 # In Python these flags are methods of the result, or their arguments.
 _METHODS = {"save": "save()", "plot": "plot()", "output": "write()", "plot_size": "size"}

@@ -1,5 +1,6 @@
 """Estimates and figures of rates and times, in the unit of time that the user's file has."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,6 +10,8 @@ from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.table import Table
+
+_IN_WORDS = {"1/d": "per day", "1/°C": "per °C", "d": "days", "h": "hours"}
 
 
 def with_file_unit(table: Table, unit_of_rows: Sequence[str], of_file: Unit | None) -> Table:
@@ -41,6 +44,14 @@ def plural(unit: Unit) -> str:
 
 def per_time(unit: Unit) -> str:
     return f"per {plural(unit).removesuffix('s')}"
+
+
+def in_file_unit(unit: str, of_file: Unit | None) -> tuple[float, str]:
+    """Return the factor that puts a value in the file's unit of time, and the unit in words."""
+    if of_file is None or of_file.is_standard or unit not in ("d", "days", "1/d"):
+        return 1.0, _IN_WORDS.get(unit, re.sub("/d$", " per day", unit))
+    per_day = of_file.from_standard(1.0)
+    return (1 / per_day, per_time(of_file)) if unit == "1/d" else (per_day, plural(of_file))
 
 
 def with_ages_in(unit: Unit | None, panel: Panel) -> Panel:

@@ -123,6 +123,12 @@ def parameters_of_effect(name: str, model: Model) -> tuple[str, ...]:
     return tuple(parameter for parameter in model.names if name in (parameter, parameter.partition("[")[0]))
 
 
+def multiplies(name: str, model: Model, log_error: bool) -> bool | None:
+    """Return whether effects multiply a parameter and are not added to it, or None if its sign decides."""
+    quantity = model.parameters[model.names.index(name)]
+    return quantity.positive or {"added": False, "as error": log_error}.get(quantity.effects)
+
+
 @dataclass(frozen=True)
 class FittedEffects:
     """Every free parameter of a fit, as a linear function of the conditions.

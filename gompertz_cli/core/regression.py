@@ -80,9 +80,9 @@ def regress(x: Floats, y: Floats, expected: float, cluster: Indices | None = Non
     codes = np.zeros(n, np.intp) if cluster is None else level_codes(cluster[known])
     if codes.any():
         sandwich = Sandwich.of_rows(
-            np.column_stack([np.full(n, n**-0.5), (x - x.mean()) / size]), residuals, codes
+            np.column_stack([np.full(n, n**-0.5), (x - x.mean()) / size]), residuals, codes, sigma
         )
-        se = float(np.linalg.norm(sandwich.covariance_root(sigma)[1])) / size
+        se = float(np.linalg.norm(sandwich.covariance_root[1])) / size
         df = sandwich.degrees_of_freedom(np.array([0.0, 1]))
     t = float(np.divide(slope - expected, se))
     return Regression(n, intercept, slope, se, expected, t, df, t_tails(t, df), r_squared)

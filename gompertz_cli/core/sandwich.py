@@ -1,20 +1,24 @@
 """Standard errors and tests that hold when the rows of one tank, fish or haul are not independent.
 
 This is the cluster-robust "sandwich" in its CR2 form, which undoes the shrinking of each cluster's residuals.
-Its degrees of freedom are those of Bell and McCaffrey (2002), and for several parameters at once those of
-the approximate Hotelling test of Pustejovsky and Tipton (2018).
+Its degrees of freedom are those of Bell and McCaffrey (2002). Clusters that cut across one another are
+combined as by Cameron, Gelbach and Miller (2011).
 
 Everything is in coordinates whose Jacobian has orthonormal columns. A quantity is a direction in them.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.core.estimates import square_root
 from gompertz_cli.core.statistics import f_tail
 from gompertz_cli.errors import InputError
 
@@ -22,18 +26,16 @@ from gompertz_cli.errors import InputError
 _SOLE_LEVERAGE = 0.99
 # A quantity with more than this share of its variance in such directions has an error that cannot be known.
 _SINGLE_CLUSTER_SHARE = 0.05
-# The degrees of freedom of a test take the square of this many numbers.
-_MOST_TEST_CELLS = 2000
 
 
 class FTest(NamedTuple):
     f: float
-    df_between: int
+    df_between: float
     df_within: float
     p_value: float
 
     @classmethod
-    def of_squares(cls, between: float, df_between: int, within: float, df_within: float) -> "FTest":
+    def of_squares(cls, between: float, df_between: float, within: float, df_within: float) -> "FTest":
         """Return the test of one sum of squares against another."""
         f = between / df_between / (within / df_within)
         return cls(f, df_between, df_within, f_tail(f, df_between, df_within))
@@ -45,37 +47,154 @@ def cluster_sums(values: Floats, cluster: Indices, count: int) -> Floats:
     return sums.reshape(-1, count).T
 
 
-def cluster_products(values: Floats, cluster: Indices, count: int) -> Floats:
-    """Return `values.T @ values` for the rows of each cluster."""
-    size = values.shape[1]
-    if count * size**2 > limits.CLUSTER_CELLS:
+def cluster_products(left: Floats, right: Floats, cluster: Indices, count: int) -> Floats:
+    """Return `left.T @ right` for the rows of each cluster."""
+    shape = count, left.shape[1], right.shape[1]
+    if np.prod(shape) > limits.CLUSTER_CELLS:
         raise InputError(
-            f"{count:,} clusters with {size} parameters need over the limit of {limits.CLUSTER_CELLS:,} "
-            "numbers. Fit fewer groups at once."
+            f"{count:,} clusters with {max(shape[1:])} parameters need over the limit of "
+            f"{limits.CLUSTER_CELLS:,} numbers. Fit fewer groups or terms at once."
         )
-    products = np.empty((count, size, size))
-    for column in range(size):
-        part = cluster_sums(values[:, column : column + 1] * values[:, column:], cluster, count)
-        products[:, column, column:] = products[:, column:, column] = part
+    products = np.empty(shape)
+    for index, column in enumerate(left.T):
+        products[:, index] = cluster_sums(column[:, None] * right, cluster, count)
     return products
 
 
+def intersection(first: Indices, second: Indices) -> Indices:
+    """Number the combinations of two sets of clusters."""
+    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def encloses(outer: Indices, inner: Indices) -> bool:
+    """Return whether each of the `inner` clusters lies within one of the `outer` ones."""
+    outer_of_inner = np.empty(inner.max() + 1, outer.dtype)
+    outer_of_inner[inner] = outer
+    return bool(np.array_equal(outer_of_inner[inner], outer))
+
+
+def outermost(groupings: Iterable[Indices]) -> list[Indices]:
+    """Return the sets of clusters that lie within no other, with the fewest clusters first."""
+    kept: list[Indices] = []
+    for cluster in sorted(groupings, key=np.max):
+        # One cluster alone says nothing of how clusters differ.
+        if cluster.any() and not any(encloses(outer, cluster) for outer in kept):
+            kept.append(cluster)
+    return kept
+
+
+def _as_columns(directions: Floats) -> Floats:
+    """Return orthonormal columns that span one direction, or the columns of several."""
+    return np.linalg.qr(directions.reshape(len(directions), -1)).Q
+
+
+class Errors(ABC):
+    """An estimate of a fit's covariance, which knows how well it is itself determined."""
+
+    @property
+    @abstractmethod
+    def covariance_root(self) -> Floats: ...
+
+    @abstractmethod
+    def degrees_of_freedom(self, directions: Floats) -> float:
+        """Return the degrees of freedom of one direction's variance, or of the sum over several columns."""
+
+    @property
+    @abstractmethod
+    def single_cluster_directions(self) -> Floats:
+        """The directions, as rows, that rest on one cluster alone."""
+
+    def variance(self, directions: Floats) -> float:
+        """Return the variance along one direction, or its sum over several columns."""
+        return float(np.sum((directions.T @ self.covariance_root) ** 2))
+
+    def rests_on_single_clusters(self, directions: Floats) -> bool:
+        """Return whether the error of a quantity, or of any column of several, rests on single clusters."""
+        squares = ((self.single_cluster_directions @ directions) ** 2).sum(axis=0)
+        return bool(np.any(squares > _SINGLE_CLUSTER_SHARE * (directions**2).sum(axis=0)))
+
+    def test(self, directions: Floats, estimate: Floats, sphericity: float = 1.0) -> FTest | None:
+        """Test whether the quantities along some columns are all 0. Return None with too few clusters.
+
+        F is their sum of squares over its estimated expectation, as in an analysis of variance of the
+        clusters' means. Unlike Hotelling's test, it inverts no covariance, and so needs few clusters. If the
+        variance is not alike in all directions, `sphericity` is Box's factor for the degrees of freedom.
+        """
+        columns, triangle = np.linalg.qr(directions)
+        size = columns.shape[1]
+        variance = self.variance(columns)
+        on_single_clusters = np.sum((self.single_cluster_directions @ columns) ** 2)
+        if on_single_clusters > _SINGLE_CLUSTER_SHARE or not variance > 0:
+            return None
+        f = float(np.sum(np.linalg.solve(triangle.T, estimate) ** 2)) / variance
+        df_between = size if sphericity == 1 else size * sphericity
+        df_within = max(self.degrees_of_freedom(columns) * sphericity, 1)
+        return FTest(f, df_between, df_within, f_tail(f, df_between, df_within))
+
+
 @dataclass(frozen=True)
-class Sandwich:
+class ModelErrors(Errors):
+    """The covariance that a model's own variances give, with Satterthwaite's degrees of freedom.
+
+    Each of the `changes` is how far one standard error of an independent variance moves the covariance.
+    """
+
+    root: Floats
+    changes: Sequence[Floats]
+    single: Floats
+
+    @classmethod
+    def independent(cls, sigmas: Sequence[float], sizes: Sequence[int], dfs: Sequence[int]) -> "ModelErrors":
+        """Return the errors of some fits to independent rows, each of which has `sizes` coordinates."""
+        fit = np.repeat(np.arange(len(sizes)), sizes)
+        changes = [
+            np.diag((fit == index) * sigma**2 * np.sqrt(2 / df))
+            for index, (sigma, df) in enumerate(zip(sigmas, dfs, strict=True))
+        ]
+        return cls(np.diag(np.repeat(sigmas, sizes)), changes, np.empty((0, len(fit))))
+
+    @property
+    def covariance_root(self) -> Floats:
+        return self.root
+
+    @property
+    def single_cluster_directions(self) -> Floats:
+        return self.single
+
+    @nan_if_undefined
+    def degrees_of_freedom(self, directions: Floats) -> float:
+        columns = _as_columns(directions)
+        moved = np.array([np.sum(columns * (change @ columns)) for change in self.changes])
+        return max(round(float(np.nan_to_num(2 * self.variance(columns) ** 2 / (moved @ moved))), 6), 1.0)
+
+
+@dataclass(frozen=True)
+class Sandwich(Errors):
     """What each cluster gives to a least-squares fit.
 
     With Q the orthonormal Jacobian and e the residuals, a cluster's `leverage` is `Q.T @ Q` over its rows,
-    and its row of `scores` is `Q.T @ e`.
+    and its row of `scores` is `Q.T @ e`. What rests on one cluster gets the error `sigma` of single rows.
     """
 
     leverage: Floats
     scores: Floats
+    sigma: float = 0.0
 
     @classmethod
-    def of_rows(cls, basis: Floats, residuals: Floats, cluster: Indices) -> "Sandwich":
+    def of_rows(
+        cls,
+        basis: Floats,
+        residuals: Floats,
+        cluster: Indices,
+        sigma: float = 0.0,
+        weighted: Floats | None = None,
+    ) -> "Sandwich":
+        """In generalized least squares, `weighted` is the basis divided by the covariance of the rows."""
+        weighted = basis if weighted is None else weighted
         count = int(cluster.max()) + 1
-        scores = cluster_sums(basis * residuals[:, None], cluster, count)
-        return cls(cluster_products(basis, cluster, count), scores)
+        products = cluster_products(basis, weighted, cluster, count)
+        scores = cluster_sums(weighted * residuals[:, None], cluster, count)
+        return cls((products + products.transpose(0, 2, 1)) / 2, scores, sigma)
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -106,18 +225,13 @@ class Sandwich:
 
     @cached_property
     def single_cluster_directions(self) -> Floats:
-        """The directions, as rows, that rest on one cluster alone."""
         values, vectors = self._spectrum
         return vectors.transpose(0, 2, 1)[values >= _SOLE_LEVERAGE]
 
-    def rests_on_single_clusters(self, directions: Floats) -> bool:
-        """Return whether the error of a quantity, or of any column of several, rests on single clusters."""
-        squares = ((self.single_cluster_directions @ directions) ** 2).sum(axis=0)
-        return bool(np.any(squares > _SINGLE_CLUSTER_SHARE * (directions**2).sum(axis=0)))
-
-    def covariance_root(self, sigma: float) -> Floats:
-        """Return a root of the covariance. What rests on one cluster gets the error of independent rows."""
-        return np.linalg.qr(np.vstack([self.adjusted_scores, sigma * self.single_cluster_directions])).R.T
+    @cached_property
+    def covariance_root(self) -> Floats:
+        sources = np.vstack([self.adjusted_scores, self.sigma * self.single_cluster_directions])
+        return np.linalg.qr(sources).R.T
 
     def adjusted_residuals(self, basis: Floats, residuals: Floats, cluster: Indices) -> Floats:
         """Return the residuals, enlarged to what they would be if their own cluster had not drawn the fit."""
@@ -126,38 +240,90 @@ class Sandwich:
 
     @nan_if_undefined
     def degrees_of_freedom(self, directions: Floats) -> float:
-        """Return the degrees of freedom of one direction's variance, or of several columns' covariance."""
-        columns = np.linalg.qr(directions.reshape(len(directions), -1)).Q
-        size = columns.shape[1]
-        weights = self._adjustment @ columns
+        weights = self._adjustment @ _as_columns(directions)
         loadings = self.leverage @ weights
         through_fit = loadings.transpose(0, 2, 1) @ loadings
         within_cluster = weights.transpose(0, 2, 1) @ loadings - through_fit
-        # The estimate is a sum over pairs of clusters. That over all pairs is done first, in closed form.
-        flat = loadings.reshape(len(self), -1)
-        pairs = (flat.T @ flat).reshape(*columns.shape, *columns.shape)
+        # The variance is a sum over pairs of clusters. That over all pairs is done first, in closed form.
+        all_pairs = np.tensordot(loadings, loadings, ([0, 2], [0, 2]))
+        variance = np.sum(all_pairs**2) - np.sum(through_fit**2) + np.sum(within_cluster**2)
+        mean = np.einsum("gss->", within_cluster)
+        return float(np.clip(np.nan_to_num(mean**2 / variance), 1, len(self) * weights.shape[2]))
 
-        def variance(blocks: Floats) -> float:
-            return float(np.sum(np.einsum("gss->g", blocks) ** 2) + np.sum(blocks**2))
+    def sphericity(self, directions: Floats, degrees_of_freedom: float) -> float:
+        """Return the number of these orthonormal directions in which the clusters effectively vary.
 
-        total = (
-            np.sum(pairs**2)
-            + np.einsum("asbt,atbs->", pairs, pairs)
-            - variance(through_fit)
-            + variance(within_cluster)
-        )
-        mean = np.einsum("gss->", within_cluster) / size
-        return float(np.clip(np.nan_to_num(size * (size + 1) * mean**2 / total), 1, len(self)))
-
-    def test(self, directions: Floats, estimate: Floats) -> FTest | None:
-        """Test whether the quantities along some columns are all 0. Return None with too few clusters."""
-        size = directions.shape[1]
-        if directions.size > _MOST_TEST_CELLS or self.rests_on_single_clusters(np.linalg.qr(directions).Q):
-            return None
-        hotelling_df = self.degrees_of_freedom(directions)
-        df_within = hotelling_df - size + 1
+        It is the estimate of Huynh and Feldt (1976), from a covariance with so many degrees of freedom.
+        """
         scores = self.adjusted_scores @ directions
-        if df_within < 0.5 or np.linalg.matrix_rank(scores / np.linalg.norm(directions, axis=0)) < size:
-            return None
-        t_squared = float(estimate @ np.linalg.solve(scores.T @ scores, estimate))
-        return FTest.of_squares(t_squared, size, hotelling_df, df_within)
+        covariance = scores.T @ scores
+        plain = float(np.trace(covariance) ** 2 / max(np.sum(covariance**2), 1e-300))
+        if degrees_of_freedom <= plain:
+            return plain
+        return max(((degrees_of_freedom + 1) * plain - 2) / (degrees_of_freedom - plain), 1.0)
+
+
+def _at_least_both(first: Floats, second: Floats) -> Floats:
+    """Return the least covariance that is nowhere below either of two."""
+    variances, directions = np.linalg.eigh(first + second)
+    kept = variances > 1e-14 * variances.max()
+    root = directions[:, kept] * np.sqrt(variances[kept])
+    inverse = directions[:, kept] / np.sqrt(variances[kept])
+    excess = root @ square_root(inverse.T @ (second - first) @ inverse)
+    return first + excess @ excess.T
+
+
+@dataclass(frozen=True)
+class CrossedErrors(Errors):
+    """The errors from several sources, and never less than any one of the `parts`.
+
+    With an `overlap`, which is the covariance that they count more than once, they are added up.
+    """
+
+    parts: Sequence[Errors]
+    overlap: Floats | None = None
+
+    @cached_property
+    def covariance_root(self) -> Floats:
+        covariances = [part.covariance_root @ part.covariance_root.T for part in self.parts]
+        if self.overlap is not None:
+            root = square_root(sum(covariances) - self.overlap)
+            covariances.append(root @ root.T)
+        return square_root(reduce(_at_least_both, covariances))
+
+    @cached_property
+    def single_cluster_directions(self) -> Floats:
+        return np.vstack([part.single_cluster_directions for part in self.parts])
+
+    @nan_if_undefined
+    def degrees_of_freedom(self, directions: Floats) -> float:
+        columns = _as_columns(directions)
+        variances = np.array([part.variance(columns) for part in self.parts])
+        dfs = np.array([part.degrees_of_freedom(columns) for part in self.parts])
+        by_satterthwaite = np.nan_to_num(self.variance(columns) ** 2 / np.sum(variances**2 / dfs))
+        return float(np.clip(by_satterthwaite, dfs[variances.argmax()], dfs.sum()))
+
+
+class ClusteredRows(NamedTuple):
+    """A fit's orthonormal Jacobian and its residuals, from which a sandwich is made for any clusters."""
+
+    basis: Floats
+    residuals: Floats
+    sigma: float
+    weighted: Floats
+
+    def sandwich(self, cluster: Indices) -> Sandwich:
+        return Sandwich.of_rows(self.basis, self.residuals, cluster, self.sigma, self.weighted)
+
+    def errors(self, clusters: Sequence[Indices], sandwiches: Sequence[Sandwich] = ()) -> Errors:
+        """Return the errors that allow for some crossed sets of clusters, whose sandwiches may be known."""
+        sandwiches = sandwiches or [self.sandwich(cluster) for cluster in clusters]
+        if len(clusters) == 1:
+            return sandwiches[0]
+        overlap = np.zeros((self.basis.shape[1],) * 2)
+        for size in range(2, len(clusters) + 1):
+            for crossed in combinations(clusters, size):
+                cell = reduce(intersection, crossed)
+                scores = cluster_sums(self.weighted * self.residuals[:, None], cell, int(cell.max()) + 1)
+                overlap += (-1) ** size * scores.T @ scores
+        return CrossedErrors(sandwiches, overlap)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Mask
+from gompertz_cli.core.sandwich import encloses
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.column_signs import ignoring, occasion_columns, plain_values
 from gompertz_cli.inputs.formats.body import row_list
@@ -24,6 +26,7 @@ from gompertz_cli.inputs.plan import GIVEN, KNOWN
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, words
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.terms import ColumnTerm, distinct_terms
 from gompertz_cli.results.notices import notify, warn
 
 PARENT, FAMILY, STATION, HAUL, TANK, REPLICATE, FISH = range(7)
@@ -57,7 +60,7 @@ class Clusters:
 
     def holds(self, inner: Indices) -> bool:
         """Return whether each of some other groups of rows lies within one of these clusters."""
-        return len(np.unique(inner * len(self.labels) + self.which)) == len(np.unique(inner))
+        return encloses(self.which, inner)
 
     def split(self, outer_group: Indices, labels: Sequence[str], *by: Column) -> "Clusters":
         """Return the clusters, divided wherever one label occurs in several of some outer groups of rows."""
@@ -69,6 +72,19 @@ class Clusters:
         return replace(self, labels=joined, which=which, within=[*self.within, *by])
 
 
+class ClusterTerms(NamedTuple):
+    """The clusters that a fit's flags name: as independent `units`, and as those of `random` effects.
+
+    `treatments` are the columns whose levels the fit compares. If it `needs_random_unit`, some random effect
+    names no clusters of its own.
+    """
+
+    units: Sequence[ColumnTerm] = ()
+    random: Sequence[ColumnTerm] = ()
+    treatments: Sequence[Column] = ()
+    needs_random_unit: bool = False
+
+
 class _Sample(NamedTuple):
     """The `rows` of a table that are analysed, with the group, the age and the measurement of each."""
 
@@ -76,8 +92,9 @@ class _Sample(NamedTuple):
     rows: Indices
     group: Indices
     time: Floats | None
-    size: Floats | None
-    of_catch: bool
+    size: Floats | None = None
+    of_catch: bool = False
+    terms: ClusterTerms = ClusterTerms()
 
 
 def cluster_kind(column: Column) -> int | None:
@@ -158,6 +175,22 @@ def _split_by_group(clusters: Clusters, group: Indices) -> Clusters:
     return clusters if is_family else clusters.split(group, [""] * (group.max() + 1))
 
 
+def _split_by_treatment(sample: _Sample, clusters: Clusters) -> Clusters:
+    """Tell apart the tanks or fish of different treatments, if their labels start afresh in each.
+
+    If the labels settle any one factor, they are unique, and the other factors vary within the clusters.
+    """
+    table, rows, _, time, *_ = sample
+    factors = [column for column in sample.terms.treatments if cluster_kind(column) not in (PARENT, FAMILY)]
+    is_named = any(clusters.columns[0] in term for term in sample.terms.units)
+    if is_named or any(_split_within(table, clusters, factor, rows) is clusters for factor in factors):
+        return clusters
+    parts = clusters
+    for factor in factors:
+        parts = _split_within(table, parts, factor, rows)
+    return parts if time is None or _are_simultaneous(clusters, parts, time) else clusters
+
+
 def _nested(sample: _Sample, columns: Sequence[Column]) -> list[Clusters]:
     """Read each column as clusters, outermost first, telling apart the units that only share a number."""
     table, rows, group, time, *_ = sample
@@ -165,6 +198,7 @@ def _nested(sample: _Sample, columns: Sequence[Column]) -> list[Clusters]:
     for clusters in sorted((_of_column(column, rows) for column in columns), key=lambda read: read.kind or 0):
         clusters = _split_by_group(clusters, group)
         if clusters.kind in (TANK, REPLICATE, FISH) and time is not None:
+            clusters = _split_by_treatment(sample, clusters)
             for column in table.candidates("temp")[:1]:
                 parts = _split_within(table, clusters, column, rows)
                 if parts is not clusters and _are_simultaneous(clusters, parts, time):
@@ -207,38 +241,59 @@ def _warn_of_unusable(sample: _Sample, unusable: Sequence[Clusters]) -> None:
             )
 
 
-def _describe(sample: _Sample, chosen: Clusters, usable: Sequence[Clusters], asked: bool) -> None:
-    """Say which clusters the standard errors allow for, and warn of any that cut across them."""
+def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clusters]) -> None:
+    """Say which clusters the standard errors allow for, and warn of any others that cut across them."""
     table, rows, *_ = sample
+    chosen = units[0]
     if len(chosen.labels) == len(rows):
         warn(
             f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
             "are independent."
         )
         return
-    unchosen = [clusters for clusters in usable if clusters.columns[0] not in chosen.columns]
-    inner = [quoted(clusters.name) for clusters in unchosen if chosen.holds(clusters.which)]
-    text = (
-        f"{table.name}: standard errors allow for {counted(len(chosen.labels), 'cluster')} by "
-        f"{quoted(chosen.name)}"
-    )
-    text += f", each holding its own {listing(inner)}." if inner else "."
+    columns = [column for unit in units for column in unit.columns]
+    unchosen = [clusters for clusters in usable if clusters.columns[0] not in columns]
+    inner = [clusters for clusters in unchosen if any(unit.holds(clusters.which) for unit in units)]
+    counts = [f"{counted(len(unit.labels), 'cluster')} by {quoted(unit.name)}" for unit in units]
+    text = f"{table.name}: standard errors allow for {counts[0]}"
+    if len(units) > 1:
+        text += f", crossed with {listing(counts[1:])}"
+    elif inner:
+        text += f", each holding its own {listing(quoted(clusters.name) for clusters in inner)}"
+    text += "."
     if len(chosen.columns) == 1 and len(chosen.labels) > len(_of_column(chosen.columns[0], rows).labels):
         text += " A label that recurs in another group, place, cruise or temperature is another cluster."
-    if not asked:
-        text += f" {FLAG.cluster} picks another column, and {ignoring(chosen.columns)} stops this."
+    if not sample.terms.units:
+        text += f" {FLAG.cluster} picks another column, and {ignoring(columns)} stops this."
     notify(text)
     for clusters in unchosen:
-        if not chosen.holds(clusters.which):
+        if all(clusters is not held for held in inner):
+            advice = f"Compare them with those of {Fix('cluster', clusters.name)}."
+            if sample.terms.units and not sample.of_catch:
+                both = "+".join(unit.name for unit in (*units, clusters))
+                advice = f"{Fix('cluster', both)} allows for both."
             warn(
                 f"{table.name}: rows of one {quoted(clusters.name)} may be alike too, which the intervals do "
-                f"not allow for. Compare them with those of {Fix('cluster', clusters.name)}."
+                f"not allow for. {advice}"
+            )
+
+
+def _warn_of_shared_labels(sample: _Sample, units: Sequence[Clusters]) -> None:
+    """Warn if clusters were divided by several factors, since one of them may vary within a cluster."""
+    for unit in units:
+        factors = [column for column in unit.within if column in sample.terms.treatments]
+        if len(factors) > 1 and not set(factors) <= set(unit.columns):
+            names = ",".join(column.label for column in (*factors, *unit.columns))
+            warn(
+                f"{sample.table.name}: the labels of {quoted(unit.name)} recur in every treatment, so each "
+                f"treatment is taken to have its own. If so, add {Fix('cluster', names)}. If a factor varies "
+                "within them, leave it out of that list."
             )
 
 
 def _is_usable(sample: _Sample, clusters: Clusters, has_hauls: bool) -> bool:
     """Return whether clusters that the user did not name should be allowed for."""
-    table, rows, group, time, size, of_catch = sample
+    table, rows, group, time, size, of_catch, _ = sample
     groups = group.max() + 1
     if len(clusters.labels) == len(rows) or len(np.unique(group * len(rows) + clusters.which)) == groups:
         return False
@@ -277,57 +332,94 @@ def _combined(usable: Sequence[Clusters], named: Sequence[Column]) -> Clusters:
     return replace(combined, columns=named)
 
 
-def _usable_clusters(sample: _Sample, named: Sequence[Column], known: Sequence[Column]) -> list[Clusters]:
-    """Return the clusters of the named columns, and of those known columns that can be used."""
-    nested = _nested(sample, list(dict.fromkeys([*named, *known])))
+def _usable_clusters(
+    sample: _Sample, known: Sequence[Column]
+) -> tuple[list[Clusters], dict[ColumnTerm, Clusters]]:
+    """Return the clusters of those known columns that can be used, and of each term that a flag names."""
+    terms = [*sample.terms.units, *sample.terms.random]
+    nested = _nested(sample, list(dict.fromkeys([*(column for term in terms for column in term), *known])))
     has_hauls = any(clusters.kind not in (STATION, FISH) for clusters in nested)
     usable, unusable = [], []
-    for clusters in nested:
-        if clusters.columns[0] in named or _is_usable(sample, clusters, has_hauls):
+    for clusters in (clusters for clusters in nested if clusters.columns[0] in known):
+        if (clusters.columns[0],) in terms or _is_usable(sample, clusters, has_hauls):
             usable.append(clusters)
         else:
             unusable.append(clusters)
-    if not named:
+    if not sample.terms.units:
         _warn_of_unusable(sample, unusable)
-    return usable
+    return usable, {term: _combined(nested, term) for term in terms}
+
+
+def outermost_clusters(candidates: Sequence[Clusters]) -> list[Clusters]:
+    """Return the clusters that lie within no others, with the fewest first."""
+    kept: list[Clusters] = []
+    for clusters in sorted(candidates, key=lambda clusters: len(clusters.labels)):
+        if not any(outer.holds(clusters.which) for outer in kept):
+            kept.append(clusters)
+    return kept
+
+
+def _random_unit(candidates: Sequence[Clusters]) -> Clusters:
+    """Return the clusters of a random effect that names none: the fewest, or those parents' broods."""
+    fewest = min(candidates, key=lambda clusters: len(clusters.labels))
+    broods = [brood for brood in candidates if brood.kind != PARENT and fewest.holds(brood.which)]
+    return min(broods, key=lambda brood: len(brood.labels)) if fewest.kind == PARENT and broods else fewest
 
 
 def choose_clusters(
     draft: Draft,
-    asked: Sequence[str] | None,
+    terms: ClusterTerms,
     among: Mask | bool = True,
     time: Floats | None = None,
     size: Floats | None = None,
     *,
     of_catch: bool = False,
-    parents: bool = True,
 ) -> None:
-    """Give the role `cluster` to the columns that --cluster names, or else to the outermost that fits.
+    """Give the role `cluster` to the columns that the `terms` name, or else to the outermost that fits.
 
-    Only the rows `among` count. `time` and `size` are each row's age and measurement. In a table `of_catch`,
-    stations can be clusters and single fish cannot. Without `parents`, a family is preferred to its dam.
+    Only the rows `among` count. `time` and `size` are each row's age and measurement. With times, other
+    columns that cut across those clusters are `crossed` with them. In a table `of_catch`, stations can be
+    clusters and single fish cannot.
     """
     table = draft.table
     rows = np.flatnonzero(np.broadcast_to(among, len(table)))
-    named = [table.named(name, FLAG.cluster, or_role=True) for name in table.split_names(asked or ())]
-    known = _cluster_columns(table)
-    if not len(rows) or not (named or (known and not draft.is_pinned)):
+    known = [column for column in _cluster_columns(table) if column not in terms.treatments]
+    if not len(rows) or not (terms.units or terms.random or (known and not draft.is_pinned)):
         return
+    if draft.is_pinned and not terms.units:
+        known = table.find_all("cluster", "crossed", "random")
     group = combinations([column.cells[rows] for column in table.find_all("group")], len(rows))
     time, size = (None if values is None else values[rows] for values in (time, size))
-    sample = _Sample(table, rows, group, time, size, of_catch)
-    usable = _usable_clusters(sample, named, known)
-    if not usable:
+    sample = _Sample(table, rows, group, time, size, of_catch, terms)
+    usable, by_term = _usable_clusters(sample, known)
+    candidates = [by_term[term] for term in terms.units] or usable
+    units = outermost_clusters([*candidates, *(by_term[term] for term in terms.random)])
+    units = units[: 1 if time is None else limits.CROSSED_CLUSTERS]
+    if not units:
         return
-    if named:
-        chosen = _combined(usable, named)
-    else:
-        chosen = min(
-            usable, key=lambda clusters: (clusters.kind == PARENT and not parents, len(clusters.labels))
-        )
-    draft.give("cluster", chosen.columns, GIVEN if named else KNOWN)
-    draft.give("within", [column for column in chosen.within if column not in named], KNOWN)
-    _describe(sample, chosen, usable, bool(named))
+    chosen, *crossed = units
+    evidence = GIVEN if tuple(chosen.columns) in by_term else KNOWN
+    draft.give("cluster", chosen.columns, evidence)
+    draft.give("within", [column for column in chosen.within if column not in chosen.columns], KNOWN)
+    draft.give("crossed", [unit.columns[0] for unit in crossed if len(unit.columns) == 1], evidence)
+    has_role = [*draft.chosen("cluster"), *draft.chosen("crossed")]
+    draft.give("grouping", [column for term in by_term for column in term if column not in has_role])
+    _describe(sample, units, usable)
+    _warn_of_shared_labels(sample, units)
+    if terms.needs_random_unit and candidates:
+        unit = _random_unit(candidates)
+        draft.give("random", [] if unit is chosen else unit.columns, evidence)
+        if len(units) > 1 or unit is not chosen:
+            notify(
+                f"{FLAG.random} names no column, so its effects are by {quoted(unit.name)}. Name another as "
+                f"in {Fix('random', 'PARAMETER|COL')}."
+            )
+
+
+def named_clusters(table: InputTable, asked: Sequence[str] | None) -> ClusterTerms:
+    """Return the one set of clusters that --cluster names, where an analysis cannot cross several."""
+    columns = tuple(table.named(name, FLAG.cluster, or_role=True) for name in table.split_names(asked or ()))
+    return ClusterTerms([columns] if columns else [])
 
 
 def read_clusters(
@@ -350,3 +442,31 @@ def read_clusters(
         _warn_unlabelled(table, column, rows)
     is_one_unit = len(clusters.labels) == 1 and not is_asked
     return None if is_one_unit or len(clusters.labels) == len(rows) else clusters
+
+
+def read_groupings(
+    table: InputTable, terms: ClusterTerms, among: Mask, group: Indices, time: Floats
+) -> dict[ColumnTerm, Clusters]:
+    """Return the further ways in which a fit's rows are clustered: crossed, or with random effects.
+
+    The `group` and the `time` are those of the rows `among`.
+    """
+    main = tuple(table.find_all("cluster"))
+    further = [
+        *(term for term in terms.units if term != main),
+        *terms.random,
+        tuple(table.find_all("random")),
+    ]
+    further = distinct_terms(filter(None, [*further, *((column,) for column in table.find_all("crossed"))]))
+    if not further:
+        return {}
+    rows = np.flatnonzero(among)
+    columns = dict.fromkeys(column for term in (main, *further) for column in term)
+    enclosing = [column for column in table.find_all("within") if cluster_kind(column) is not None]
+    nested = _nested(
+        _Sample(table, rows, group, time, terms=terms), list(dict.fromkeys([*columns, *enclosing]))
+    )
+    for column in columns:
+        if column not in main:
+            _warn_unlabelled(table, column, rows)
+    return {term: _combined(nested, term) for term in further}

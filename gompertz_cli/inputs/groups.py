@@ -31,7 +31,7 @@ def _warn_of_near_twins(table: InputTable, names: Sequence[str]) -> None:
         )
 
 
-def _labels(table: InputTable, column: Column) -> tuple[list[str], Indices]:
+def column_labels(table: InputTable, column: Column) -> tuple[list[str], Indices]:
     """Return a column's labels in order, and each row's place among them, or -1 if it has none.
 
     The order is that of the file, or of value if the labels are numbers.
@@ -65,7 +65,7 @@ def group_rows(
     table: InputTable, columns: Sequence[Column], among: Mask | bool = True
 ) -> tuple[dict[str, Indices], Mask]:
     """Return the rows of each group by its label, such as `sprat, 2020`, and the rows that lack a label."""
-    labels, places = zip(*(_labels(table, column) for column in columns), strict=True)
+    labels, places = zip(*(column_labels(table, column) for column in columns), strict=True)
     unlabelled = np.min(places, axis=0) < 0
     rows = np.flatnonzero(among & ~unlabelled)
     combinations, which = np.unique(np.array(places).T[rows], axis=0, return_inverse=True)
@@ -76,9 +76,7 @@ def group_rows(
         )
     groups: dict[str, Indices] = {}
     for index, combination in enumerate(combinations.tolist()):
-        label = ", ".join(
-            column_labels[place] for column_labels, place in zip(labels, combination, strict=True)
-        )
+        label = ", ".join(of_column[place] for of_column, place in zip(labels, combination, strict=True))
         # Labels that hold commas could otherwise give two groups one name.
         while label in groups:
             label += "'"

@@ -29,7 +29,8 @@ from gompertz_cli.results.notices import Notice
 PLAN_FORMAT = 1
 # Besides its own roles, any analysis may have these.
 _SHARED_ROLES = resolved(
-    load_roles("cluster within origin occasion raw_count year month day day_of_year hour minute second")
+    load_roles("cluster within crossed random origin occasion raw_count")
+    + load_roles("year month day day_of_year hour minute second")
 )
 # Each fault is the path of a key in the plan, and what is wrong with it.
 _Faults = Iterator[tuple[KeyPath, str]]

@@ -15,13 +15,13 @@ _REFERENCES = (
     "Bell, R. M. and McCaffrey, D. F. (2002). Survey Methodology 28: 169-181.",
     "Butler, J. L., Smith, P. E. and Lo, N. C.-H. (1993). The effect of natural variability of "
     "life-history parameters on anchovy and sardine population growth. CalCOFI Reports 34: 104-111.",
+    "Huynh, H. and Feldt, L. S. (1976). Journal of Educational Statistics 1: 69-82.",
     "Kendall, B. E. and others (2019). Ecological Modelling 406: 33-43.",
     "Lindstrom, M. J. and Bates, D. M. (1990). Biometrics 46: 673-687.",
     "Pennington, M. (1983). Biometrics 39: 281-286.",
     "Peterson, I. and Wroblewski, J. S. (1984). Canadian Journal of Fisheries and Aquatic Sciences 41: "
     "1117-1120.",
     "Picquelle, S. and Stauffer, G. (1985). NOAA Technical Report NMFS 36: 7-15.",
-    "Pustejovsky, J. E. and Tipton, E. (2018). Journal of Business and Economic Statistics 36: 672-683.",
     "Somerton, D. A. and Kobayashi, D. R. (1989). A method for correcting catches of fish larvae for the "
     "size selection of plankton nets. Fishery Bulletin 87: 447-455.",
     "Welch, B. L. (1951). Biometrika 38: 330-336.",
@@ -132,12 +132,18 @@ def row_answer(
     return sentences
 
 
+def p_text(p_value: float) -> str:
+    return "P < 0.001" if p_value < 0.001 else f"P = {p_value:.2g}"
+
+
+def f_text(f: float, df_between: float, df_within: float, p_value: float) -> str:
+    within = f"{df_within:.4g}" if math.isfinite(df_within) else "unlimited"
+    return f"F = {rounded(f)} on {df_between:.3g} and {within} degrees of freedom, {p_text(p_value)}"
+
+
 def difference_verdict(what: str, f: float, df_between: float, df_within: float, p_value: float) -> str:
     """State an F test of whether the groups differ in something, as a paragraph."""
     if not math.isfinite(p_value):
         return f"Whether the groups differ in {what} could not be tested.\n"
     verdict = "The groups differ" if p_value < 0.05 else "There is no clear difference between the groups"
-    p_text = "P < 0.001" if p_value < 0.001 else f"P = {p_value:.2g}"
-    within = f"{df_within:.4g}" if math.isfinite(df_within) else "unlimited"
-    degrees_of_freedom = f"{df_between:.3g} and {within} degrees of freedom"
-    return f"{verdict} in {what} (F = {rounded(f)} on {degrees_of_freedom}, {p_text}).\n"
+    return f"{verdict} in {what} ({f_text(f, df_between, df_within, p_value)}).\n"

@@ -31,20 +31,28 @@ def test_variance_and_degrees_of_freedom_are_those_of_bell_and_mccaffrey(seed):
     sandwich, direction = Sandwich.of_rows(basis, residuals, cluster), np.array([1.0, -2, 0.5])
     weights = np.array(list(adjusted_weights(basis, cluster, direction)))
     values = np.linalg.eigvalsh(weights @ weights.T)
-    assert np.sum((direction @ sandwich.covariance_root(1.0)) ** 2) == pytest.approx(
+    assert np.sum((direction @ sandwich.covariance_root) ** 2) == pytest.approx(
         np.sum((weights @ residuals) ** 2)
     )
     assert sandwich.degrees_of_freedom(direction) == pytest.approx(values.sum() ** 2 / np.sum(values**2))
 
 
-def test_the_joint_degrees_of_freedom_are_those_of_pustejovsky_and_tipton():
+def test_the_degrees_of_freedom_of_a_sum_of_variances_are_satterthwaites():
     basis, residuals, cluster = regression(1)
-    weights = np.array(list(adjusted_weights(basis, cluster, np.eye(3)[:, :2])))
-    products = np.einsum("gns,hnt->ghst", weights, weights)
-    total = np.einsum("ghst,ghts->", products, products) + np.einsum("ghss,ghtt->", products, products)
+    weights = np.hstack(list(adjusted_weights(basis, cluster, np.eye(3)[:, :2])))
+    values = np.linalg.eigvalsh(weights.T @ weights)
     assert Sandwich.of_rows(basis, residuals, cluster).degrees_of_freedom(np.eye(3)[:, :2]) == pytest.approx(
-        6 / total
+        values.sum() ** 2 / np.sum(values**2)
     )
+
+
+def test_balanced_groups_give_the_analysis_of_variance_of_the_clusters_means():
+    y, cluster = np.random.default_rng(2).normal(size=60), np.repeat(np.arange(12), 5)
+    basis = np.linalg.qr(np.column_stack([np.ones(60), *(cluster // 3 == group for group in (1, 2, 3))])).Q
+    sandwich = Sandwich.of_rows(basis, y - basis @ (basis.T @ y), cluster)
+    expected = stats.f_oneway(*y.reshape(4, 3, 5).mean(axis=2))
+    test = sandwich.test(np.eye(4)[:, 1:], basis[:, 1:].T @ y)
+    assert test == pytest.approx((expected.statistic, 3, 8, expected.pvalue))
 
 
 def test_two_balanced_groups_give_the_t_test_of_the_clusters_means():

@@ -16,7 +16,7 @@ from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows
 from gompertz_cli.core.arrays import Indices, Labels, nan_if_undefined
 from gompertz_cli.core.feeding import food_supply
 from gompertz_cli.errors import InputError, counted, quoted
-from gompertz_cli.inputs.clusters import choose_clusters, read_clusters
+from gompertz_cli.inputs.clusters import ClusterTerms, choose_clusters, read_clusters
 from gompertz_cli.inputs.column_signs import count_columns
 from gompertz_cli.inputs.date_columns import choose_dates
 from gompertz_cli.inputs.feeding.feeding_roles import AVAILABILITY, CRUISE, CRUISE_DATE, GROWTH, prey_roles
@@ -79,7 +79,7 @@ def _choose(plankton: InputTable | None, rows: RowDraft) -> None:
     if draft.find_if_plain("growth"):
         # Only the table of agreement has errors, and its title names the clusters.
         with held_back():
-            choose_clusters(draft, None)
+            choose_clusters(draft, ClusterTerms())
 
 
 def _read(options: FoodRatioOptions, species: FeedingSet) -> tuple[Rows, PreyField | None]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from gompertz_cli import limits
-from gompertz_cli.advice import COL, FLAG, Fix, mention
+from gompertz_cli.advice import FLAG, Fix, mention
+from gompertz_cli.analyses.fitting.design import design_of
 from gompertz_cli.analyses.fitting.groups import (
     ModelFits,
     best_by_aicc,
@@ -23,7 +23,6 @@ from gompertz_cli.analyses.public import analysis
 from gompertz_cli.core.arrays import as_span
 from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.problem import Settings, find_parameter
-from gompertz_cli.core.fitting.random_effects import parameters_of_effect
 from gompertz_cli.core.models import get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.stage_line import StageLine
@@ -51,6 +50,10 @@ _UNITS: dict[str, Mapping[str, units.Unit]] = {
 }
 _TABLES_NEED = {
     "differences": FLAG.by,
+    "effects": FLAG.effects,
+    "tests": FLAG.effects,
+    "means": f"{FLAG.effects}, {FLAG.at} or a few groups",
+    "contrasts": f"treatments from {FLAG.effects}, or a few groups",
     "variance": FLAG.random,
     "clusters": FLAG.random,
     "agreement": mention("model", "bioenergetics"),
@@ -100,32 +103,6 @@ def _settings(options: FitOptions, models: Sequence[Model], sample: Sample) -> S
     }
     settings = Settings(options.error_scale, fixed, starts, bounds, options.seed, options.max_iterations)
     return settings.checked_for(models, (FLAG.fix, FLAG.start, FLAG.bound))
-
-
-def _split(lists: Sequence[str] | None) -> list[str]:
-    return [name.strip() for text in lists or () for name in text.split(",")]
-
-
-def _design(options: FitOptions, models: Sequence[Model], sample: Sample) -> Design:
-    shared = [find_parameter(name, models, FLAG.share).name for name in _split(options.share)]
-    if options.random and sample.clusters is None:
-        raise InputError(
-            f"{FLAG.random} needs clusters for the parameters to vary between, and {sample.name} shows "
-            f"none. Name a column of tanks or fish, each with several rows, with {Fix('cluster', COL)}."
-        )
-
-    def effect_name(name: str) -> str:
-        is_of_every_stage = any(parameter.startswith(f"{name.lower()}[") for parameter in models[0].names)
-        return name.lower() if is_of_every_stage else find_parameter(name, models, FLAG.random).name
-
-    random = tuple(dict.fromkeys(map(effect_name, _split(options.random))))
-    varying = [parameter for name in random for parameter in parameters_of_effect(name, models[0])]
-    if len(random) > limits.RANDOM_PARAMETERS or len(set(varying)) < len(varying):
-        raise InputError(
-            f"{FLAG.random} takes one to {limits.RANDOM_PARAMETERS} different parameters, not "
-            f"{listing(random)}."
-        )
-    return Design(len(sample.groups), random=random).sharing(shared)
 
 
 def _announce(model: Model, sample: Sample) -> None:
@@ -199,8 +176,9 @@ def fit(options: FitOptions) -> Result:
     -------
     Result
         The tables are `parameters`, `derived`, `summary`, `residuals`, `diagnostics`, `start`,
-        `comparison`, `spread`, with `by` also `differences`, and with `random` also `variance` and
-        `clusters`. Give the result as `params` to another analysis, or `save` it.
+        `comparison` and `spread`. `effects` adds `tests`, `effects`, `means` and `contrasts`, `by` adds
+        `differences`, and `random` adds `variance` and `clusters`. Give the result as `params` to another
+        analysis, or `save` it.
 
     Raises
     ------
@@ -236,7 +214,7 @@ def fit(options: FitOptions) -> Result:
     except InputError as error:
         raise InputError(f"{sample.name}: {error.message}") from None
     settings = _settings(options, staged, sample)
-    design = _design(options, staged, sample)
+    design = design_of(options, staged, sample, settings)
     _announce(models[0], sample)
 
     candidates = [fit_groups(model, sample, design, settings) for model in models]
@@ -247,9 +225,11 @@ def fit(options: FitOptions) -> Result:
     _warn_of_feeding(options, sample, chosen)
 
     report = FitReport(options, sample, design, settings, candidates, chosen)
+    if report.experiment:
+        report.experiment.check()
     tables = report.tables()
-    saved = dict.fromkeys(sample.groups) | {
-        group.label: saved_set(report, group, data_notices) for group in chosen.groups
+    saved = dict.fromkeys(() if chosen.whole else sample.groups) | {
+        group.label: saved_set(report, group, data_notices) for group in chosen.checked
     }
     return Result(
         tables,

@@ -55,11 +55,20 @@ class Group:
 
 @dataclass(frozen=True)
 class ModelFits:
-    """One model's fit to each group. `failures` says, by label, why a group has none."""
+    """One model's fit to each group. `failures` says, by label, why a group has none.
+
+    With effects, the groups are treatments, and the `whole` has all their rows and their average curve.
+    """
 
     model: Model
     groups: Sequence[Group]
     failures: dict[str, GompertzError] = field(default_factory=dict)
+    whole: Group | None = None
+
+    @property
+    def checked(self) -> Sequence[Group]:
+        """The parts of the data that are checked and saved by themselves."""
+        return [self.whole] if self.whole else self.groups
 
     @cached_property
     def by_label(self) -> dict[str, Fit]:
@@ -91,8 +100,11 @@ def fit_groups(model: Model, sample: Sample, design: Design, settings: Settings)
         if isinstance(fit, GompertzError):
             failures[label] = fit
         else:
-            groups.append(Group(label, rows, fit, index if design.is_joint else 0))
-    return ModelFits(model, groups, failures)
+            groups.append(Group(label, rows, fit, index + bool(design.matrices) if design.is_joint else 0))
+    whole = None
+    if design.matrices and groups:
+        whole = Group("", np.concatenate([group.rows for group in groups]), groups[0].fit)
+    return ModelFits(model, groups, failures, whole)
 
 
 def design_effect(candidates: Sequence[ModelFits], label: str) -> float:
@@ -181,7 +193,7 @@ def _of_group(
 def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
     """Add estimates and findings to each group, and warn of what is wrong."""
     groups = []
-    for group in fitted.groups:
+    for group in filter(None, (fitted.whole, *fitted.groups)):
         if group.index == 0:
             # Wald's limits of the derived values can wait until they are asked for.
             plain = wald(group.fit, options.level, with_derived=options.interval_method != WALD)
@@ -194,7 +206,8 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
             if options.interval_method == BOOTSTRAP:
                 for warning in _bootstrap_warnings(group.fit, options, failed):
                     warn(f"{group.prefix}{warning}")
-        findings = [_with_option(finding) for finding in diagnose(group.fit, plain, group.index)]
+        is_checked = fitted.whole is None or group is fitted.whole
+        findings = [*map(_with_option, diagnose(group.fit, plain, group.index))] if is_checked else []
         for finding in findings:
             if finding.status == WARNING:
                 warn(f"{group.prefix}{finding.message}")
@@ -203,7 +216,11 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
         groups.append(
             replace(group, estimates=parameters, findings=findings, failed_resamples=failed, derived=derived)
         )
-    return replace(fitted, groups=groups)
+    return (
+        replace(fitted, whole=groups[0], groups=groups[1:])
+        if fitted.whole
+        else replace(fitted, groups=groups)
+    )
 
 
 def _with_option(finding: Finding) -> Finding:

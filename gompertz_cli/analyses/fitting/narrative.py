@@ -1,33 +1,31 @@
 """A fit in words: its estimates, and the methods by which they were really made."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gompertz_cli.analyses.by_group import group_answers
-from gompertz_cli.analyses.file_units import per_time, plural
+from gompertz_cli.analyses.file_units import in_file_unit
+from gompertz_cli.analyses.fitting.experiment import Contrast, Experiment
 from gompertz_cli.analyses.fitting.groups import Group, best_by_aicc
 from gompertz_cli.analyses.fitting.options import BOOTSTRAP, LIKELIHOOD_RATIO, PROFILE, WALD
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.analyses.fitting.tables import FitReport
 from gompertz_cli.core.bands import intervals_around
+from gompertz_cli.core.effects import parameters_of_effect
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import counted, listing
-from gompertz_cli.inputs.units import Unit
-from gompertz_cli.results.narrative import Narrative, difference_verdict, with_interval
+from gompertz_cli.results.narrative import (
+    Narrative,
+    difference_verdict,
+    f_text,
+    p_text,
+    rounded,
+    with_interval,
+)
 
 _MOST_STATED = 8
-_UNITS = {"1/d": "per day", "1/°C": "per °C", "d": "days", "h": "hours"}
-
-
-def _in_file_unit(unit: str, of_file: Unit | None) -> tuple[float, str]:
-    """Return the factor that puts a value in the file's unit of time, and the unit in words."""
-    if of_file is None or of_file.is_standard or unit not in ("d", "days", "1/d"):
-        return 1.0, _UNITS.get(unit, re.sub("/d$", " per day", unit))
-    per_day = of_file.from_standard(1.0)
-    return (1 / per_day, per_time(of_file)) if unit == "1/d" else (per_day, plural(of_file))
 
 
 def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) -> str:
@@ -42,8 +40,8 @@ def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) 
     row = replace(data.take(rows[[np.abs(data.x[rows] - x).argmin()]]), x=np.array([x]))
     fitted, variance = group.fit.curve_at(row, group.index)
     band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
-    x_factor, x_unit = _in_file_unit(model.x.unit, sample.file_units.get("d"))
-    factor, unit = _in_file_unit(model.y.unit, sample.file_units.get("d"))
+    x_factor, x_unit = in_file_unit(model.x.unit, sample.file_units.get("d"))
+    factor, unit = in_file_unit(model.y.unit, sample.file_units.get("d"))
     where = f"{x * x_factor:.4g} {x_unit}" + ("" if row.temp_c is None else f" and {row.temp_c[0]:.4g} °C")
     what = model.y.name + ("" if row.stage is None or not row.stage[0] else f" to {row.stage[0]}")
     value = with_interval(factor * fitted[0], unit, (factor * band.lower[0], factor * band.upper[0]), level)
@@ -55,7 +53,7 @@ def _estimates(group: Group, sample: Sample, level: float) -> str:
     stated = list[str]()
     kind = f"{100 * level:g}% confidence interval "
     for estimate in free[:_MOST_STATED]:
-        factor, unit = _in_file_unit(estimate.quantity.unit, sample.file_units.get("d"))
+        factor, unit = in_file_unit(estimate.quantity.unit, sample.file_units.get("d"))
         value = with_interval(
             factor * estimate.value, unit, (factor * estimate.lower, factor * estimate.upper), level
         )
@@ -104,7 +102,9 @@ def _fitting_methods(report: FitReport) -> Iterator[str]:
         if sample.is_counts
         else counted(sum(len(g.rows) for g in report.chosen.groups), "row")
     )
-    how = "maximum likelihood" if random else family.method
+    how = family.method
+    if random:
+        how = "restricted maximum likelihood (REML)" if model.uses_reml else "maximum likelihood"
     if family.has_sigma:
         how += f" on the logarithm of {model.y.name}" if family.logarithmic else f" on {model.y.name}"
     if report.options.weights:
@@ -119,11 +119,26 @@ def _fitting_methods(report: FitReport) -> Iterator[str]:
         f"{name} {_range_words(*ends)}" for name, ends in settings.bounds.items() if name in model.names
     ]:
         yield f"It kept {listing(bounded)}."
-    if random:
+    yield from _design_methods(report)
+
+
+def _design_methods(report: FitReport) -> Iterator[str]:
+    whole = report.chosen.whole
+    if whole:
+        for name, matrix in report.design.matrices.items():
+            is_logarithmic = parameters_of_effect(name, whole.block.model)[0] in whole.block.logarithmic
+            terms = listing(":".join(term) for term in matrix.terms)
+            yield f"The {'logarithm' if is_logarithmic else 'value'} of {name} was linear in {terms}."
+        yield "Any other parameter was the same for all treatments."
+        yield "Each term was tested after the others, except its own interactions, by a Wald F test."
+    if report.design.random:
+        effects = listing(f"on {listing(term.names)} by {term.label}" for term in report.design.random)
         yield (
-            f"Random effects on {listing(random)} let each cluster have its own curve (Lindstrom and Bates "
-            "1990), and the estimates are those of the median cluster."
+            f"There were random effects {effects} (Lindstrom and Bates 1990), and the estimates are those "
+            "of the median cluster. The limits of their SDs are from the restricted likelihood's profile."
         )
+    if report.experiment and len(report.chosen.groups) > 2 and report.experiment.point is not None:
+        yield "The intervals and P values of the contrasts hold for all pairs together, by Tukey's method."
 
 
 def _interval_methods(report: FitReport) -> Iterator[str]:
@@ -150,16 +165,84 @@ def _interval_methods(report: FitReport) -> Iterator[str]:
     ]
     if ratios := dict.fromkeys(estimate.name for estimate in estimates if "Fieller" in estimate.note):
         yield f"Fieller's method was used for {listing(ratios)}."
-    if clusters:
+    units = " crossed with ".join(
+        f"{counted(len(unit.labels), 'cluster')} by {unit.name}" for unit in report.sample.units
+    )
+    if clusters and report.design.random and report.chosen.model.uses_reml:
+        yield f"The rows came in {units}. The errors allow for that, with Satterthwaite's degrees of freedom."
+    elif clusters:
         yield (
-            f"The rows came in {counted(len(clusters.labels), 'cluster')} by {clusters.name}, and the errors "
-            "allow for that with a cluster-robust covariance and its small-sample degrees of freedom (Bell "
-            "and McCaffrey 2002)."
+            f"The rows came in {units}, and the errors allow for that with a cluster-robust covariance and "
+            "its small-sample degrees of freedom (Bell and McCaffrey 2002)."
         )
     elif report.sample.is_counts:
         yield "The errors rest on the differences between samples."
     else:
         yield "The rows were taken as independent."
+
+
+def _clearest_contrast(experiment: Experiment) -> Contrast | None:
+    """Return the largest contrast at the last age, among the significant ones if there are any."""
+
+    def rank(contrast: Contrast) -> tuple[bool, bool, float]:
+        difference = contrast.difference
+        return difference.p_value < 0.05, np.isfinite(difference.p_value), abs(difference.estimate)
+
+    last = [contrast for contrast in experiment.contrasts if contrast.x == experiment.x_values[-1]]
+    # Groups that were not compared on purpose may have no age in common.
+    if not experiment.is_asked and any(contrast.difference.note for contrast in last):
+        return None
+    return max((c for c in last if np.isfinite(c.difference.estimate)), key=rank, default=None)
+
+
+def _headline(experiment: Experiment) -> str:
+    """Answer the experiment's question in the response's unit."""
+    contrast = _clearest_contrast(experiment)
+    if contrast is None:
+        return ""
+    larger, smaller, x, difference, _ = contrast
+    factor, unit = in_file_unit(experiment.fitted.model.y.unit, experiment.sample.file_units.get("d"))
+    means = {
+        label: f"{rounded(factor * mean.estimate)} {unit}".strip() for label, mean in experiment.last_means
+    }
+    if difference.estimate < 0:
+        larger, smaller = smaller, larger
+        factor = -factor
+    limits = np.sort([factor * difference.lower, factor * difference.upper])
+    gap = with_interval(factor * difference.estimate, unit, limits, experiment.options.level)
+    if np.isfinite(difference.p_value):
+        gap = f"{gap.removesuffix(')')}; {p_text(difference.p_value)})"
+    start = f"{experiment.where(x)}, the {experiment.subject}".lstrip(", ")
+    values = listing(f"{means[label]} for {experiment.group_name(label)}" for label in (larger, smaller))
+    verdict = f"is {values}, a difference of {gap}"
+    if difference.p_value >= 0.05:
+        verdict = f"shows no clear difference: at most it {verdict}"
+    return f"{start[0].upper()}{start[1:]} {verdict}.\n"
+
+
+def _term_verdicts(experiment: Experiment) -> Iterator[str]:
+    for name, term, test, note in experiment.term_tests[:_MOST_STATED]:
+        subject = f"interaction of {listing(term)}" if len(term) > 1 else f"effect of {term[0]}"
+        if test is None:
+            yield f"The {subject} on {name} could not be tested: {note}."
+        else:
+            article = "a" if test.p_value < 0.05 else "no"
+            yield f"There is {article} clear {subject} on {name} ({f_text(*test)})."
+
+
+def _treatment_means(experiment: Experiment) -> str:
+    level = experiment.options.level
+    factor, unit = in_file_unit(experiment.fitted.model.y.unit, experiment.sample.file_units.get("d"))
+    stated = []
+    for label, mean in experiment.last_means:
+        value = with_interval(factor * mean.estimate, unit, (factor * mean.lower, factor * mean.upper), level)
+        stated.append(f"{value} for {experiment.group_name(label)}")
+    if len(stated) < 3:
+        return ""
+    # Only the first interval needs its kind spelled out.
+    stated[1:] = [text.replace(f"{100 * level:g}% confidence interval ", "") for text in stated[1:]]
+    subject = f"{experiment.subject} {experiment.where(experiment.x_values[-1])}".strip()
+    return f"The fitted {subject} is {listing(stated, most=_MOST_STATED)}."
 
 
 def fit_narrative(report: FitReport) -> Narrative:
@@ -172,20 +255,31 @@ def fit_narrative(report: FitReport) -> Narrative:
         group.label: [_typical_value(group, sample, middle_x, level), _estimates(group, sample, level)]
         for group in chosen.groups
     }
-    answer = group_answers(answers, len(chosen.failures))
+    experiment = report.experiment
+    if experiment and chosen.whole:
+        answer = [
+            _headline(experiment),
+            f"{' '.join(_term_verdicts(experiment))}\n",
+            _treatment_means(experiment),
+        ]
+    else:
+        answer = group_answers(answers, len(chosen.failures))
     compared = [candidate.model.name for candidate in report.candidates if candidate.groups]
     if len(compared) > 1:
         criterion = "QAICc" if sample.clusters and not report.design.random else "AICc"
         best = best_by_aicc(report.candidates).model.name
         reported = chosen.model.name
         contrast = "" if best == reported else f", and not {reported}, which is reported here"
-        answer.insert(0, f"Of {len(compared)} models, {best} has the lowest {criterion}{contrast}.\n")
+        answer.insert(
+            1 if chosen.whole else 0,
+            f"Of {len(compared)} models, {best} has the lowest {criterion}{contrast}.\n",
+        )
         methods.append(f"The models {listing(compared)} were compared by {criterion}.")
-    if len(chosen.groups) > 1:
+    if len(chosen.checked) > 1:
         shared = report.design.shared
         how = f"together, with {listing(shared)} in common" if shared else "separately"
         tests = (
-            "tests that allow for the clusters (Pustejovsky and Tipton 2018)"
+            "F tests against the scatter between clusters (Huynh and Feldt 1976)"
             if sample.clusters
             else "F tests"
         )
@@ -194,7 +288,13 @@ def fit_narrative(report: FitReport) -> Narrative:
         answer.insert(
             0,
             difference_verdict(
-                "their curves", overall.f, overall.df_between, overall.df_within, overall.p_value
+                "their curves" if chosen.model.x.column else "their means",
+                overall.f,
+                overall.df_between,
+                overall.df_within,
+                overall.p_value,
             ),
         )
+        if experiment:
+            answer.insert(0, _headline(experiment))
     return Narrative(chosen.model.subject, answer, methods)

@@ -1,6 +1,6 @@
 """The options of `fit`, and the models and methods that they ask for."""
 
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -32,11 +32,13 @@ _values = arg.pairs(arg.measure, "beta=0.0786", _BETWEEN_PAIRS)
 class FitOptions(arg.Reading):
     usage = (
         "The tables are parameters, derived, summary, residuals, diagnostics, start, comparison and spread. "
-        "--by adds differences, and --random adds variance and clusters."
+        "--effects adds tests, effects, means and contrasts, --by adds differences, and --random adds "
+        "variance and clusters."
     )
     examples = (
         "fit rearing.csv --model two-cycle-temperature --save mine.yaml --plot fit.png",
         "fit larvae.csv --by tank --ci profile",
+        "fit simulated_factorial.csv --effects 'a0~Diet*pCO2' --factor pCO2 --random 'a0|Tank'",
     )
 
     data: arg.Data = Required("A row for each observation or mean.")
@@ -98,13 +100,6 @@ class FitOptions(arg.Reading):
     weights: arg.Text = Option(
         "A column of weights, such as the number of larvae behind each mean.", metavar="COL"
     )
-    by: arg.Headers = Option("Fit each group of rows, as in species,year, and test whether they differ.")
-    share: arg.Names[list[str] | None] = Option(
-        f"With {FLAG.by}, the parameters that all groups have in common.", repeats=True
-    )
-    random: arg.Names[list[str] | None] = Option(
-        "One to three parameters that vary between clusters, as in l0,a0.", repeats=True
-    )
     t_ref: arg.Number[float] = Option(
         "The reference temperature (°C) of the rates.",
         DEFAULT_T_REF_C,
@@ -117,13 +112,36 @@ class FitOptions(arg.Reading):
         check=arg.ParameterFile(FEEDING_SET),
     )
 
+    _design = Heading("Treatments and groups")
+    effects: arg.Headers = Option(
+        "Let treatments change a parameter, as in 'a0~diet*temp'. Text is a factor, and a number is a slope.",
+        metavar="P~TERMS",
+    )
+    factor: arg.Headers = Option(
+        f"Columns of {FLAG.effects} whose numbers are labels, and not slopes.", needs="effects"
+    )
+    random: arg.Headers = Option(
+        "One to three parameters that vary between clusters, as in l0,a0. Name nested or crossed clusters as "
+        "in 'a0|tank/fish' or 'mean|dam*sire'.",
+        metavar="P|TERMS",
+    )
+    at: arg.Numbers = Option(
+        "Compare the treatments at these ages (days). The default is the oldest that all of them reach.",
+        check=arg.quantities(units.TIME),
+        metavar="AGES",
+    )
+    by: arg.Headers = Option("Fit each group of rows, as in species,year, and test whether they differ.")
+    share: arg.Names[list[str] | None] = Option(
+        f"With {FLAG.by}, the parameters that all groups have in common.", repeats=True
+    )
+
     _uncertainty = Heading("Uncertainty")
     ci: arg.Word[str | None] = Option(
         "wald (the default), profile, or likelihood-ratio (the default for bioenergetics).",
         check=arg.Choice(INTERVAL_METHODS),
         metavar="METHOD",
     )
-    cluster: arg.Headers = arg.CLUSTER
+    cluster: arg.Headers = replace(arg.CLUSTER, help=f"{arg.CLUSTER.help} Cross several as in family+tank.")
     bootstrap: arg.Count[int] = Option(
         "Take confidence intervals from this many resamples of the residuals.", 0, check=arg.resamples
     )
@@ -205,6 +223,19 @@ class FitOptions(arg.Reading):
             raise InputError(
                 f"{mention('ci', self.ci)} and {FLAG.bootstrap} each set the intervals. Keep one."
             )
+        self._check_design(is_profiled)
+
+    def _check_design(self, is_profiled: bool) -> None:
+        model = self.models[0]
+        if self.effects and (rivals := self.changed("by", "share")):
+            raise InputError(
+                f"{FLAG.effects} fits all the rows together, so it does not work with "
+                f"{listing(rivals, 'or')}. Put that column in the terms, or pick a group with {FLAG.where}."
+            )
+        if self.at is not None and model.plot in ("levels", "shares"):
+            raise InputError(f"{model.name} has no curve to compare {FLAG.at} any age. Leave that out.")
+        if self.at is not None and model.x.sign != "any" and (self.at < 0).any():
+            raise InputError(f"{FLAG.at}: {model.x.plural} cannot be negative.")
         if self.share and self.by is None:
             raise InputError(f"{FLAG.share} needs groups to share between. Add {Fix('by', COL)}.")
         unsuited = (

@@ -9,15 +9,18 @@ import numpy as np
 from gompertz_cli.analyses.file_units import with_ages_in
 from gompertz_cli.analyses.fitting.groups import Group, ModelFits
 from gompertz_cli.analyses.fitting.tables import FitReport
+from gompertz_cli.analyses.fitting.treatments import Treatments
 from gompertz_cli.analyses.growth.plots import band_series, curve_temperatures
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.stage_times import stages_in_order
 from gompertz_cli.core.stages import event_words
-from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel
+from gompertz_cli.results.columns import text_column
+from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel, confidence_label
 
 _POINTS, _MOST_CLUSTERS = 300, 300
+_MOST_AGES, _MOST_CONTRASTS = 3, 15
 
 
 def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
@@ -42,48 +45,133 @@ def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
 
 
 def _cluster_lines(group: Group, fit: MixedFit, by_temperature: bool) -> Iterator[Series]:
-    """Yield each cluster's own curve over its own rows, at its median temperature and for its last stage."""
+    """Yield the curve of each innermost cluster, at its median temperature and for its last stage."""
     model = group.block.model
-    data = group.block.data
-    values = fit.cluster_values()
-    count = len(next(iter(values.values())))
-    for index in range(0, count, count // _MOST_CLUSTERS + 1):
-        rows_of_cluster = data.take(np.flatnonzero(fit.problem.cluster == index))
-        middle = rows_of_cluster.take(
-            np.full(
-                50,
-                rows_of_cluster.y.argmax()
-                if rows_of_cluster.temp_c is None
-                else rows_of_cluster.temp_c.argsort()[len(rows_of_cluster) // 2],
-            )
-        )
-        grid = replace(middle, x=np.linspace(rows_of_cluster.x.min(), rows_of_cluster.x.max(), len(middle)))
+    term = fit.model.layout.inner
+    values = fit.cluster_values(term)
+    cluster = fit.model.clusters[term][group.block.rows]
+    indices = np.unique(cluster)
+    # A cluster that lies in several treatments has no one curve.
+    indices = indices[np.bincount(cluster)[indices] == np.bincount(fit.model.clusters[term])[indices]]
+    for index in indices[:: fit.model.layout.counts[term] // _MOST_CLUSTERS + 1]:
+        rows = group.block.data.take(np.flatnonzero(cluster == index))
+        typical_row = rows.y.argmax() if rows.temp_c is None else rows.temp_c.argsort()[len(rows) // 2]
+        grid = replace(rows.take(np.full(50, typical_row)), x=np.linspace(rows.x.min(), rows.x.max(), 50))
         y = model.fitted(model.kernel({name: column[index] for name, column in values.items()}), grid)
         label = f"{group.label} {'' if grid.stage is None else grid.stage[0]}".strip() or None
         temp_c = float(grid.temp_c[0]) if grid.temp_c is not None and by_temperature else None
-        yield Series(
-            "faint",
-            grid.x,
-            y,
-            temp_c=temp_c,
-            group=label,
-            label="one cluster",
-        )
+        yield Series("faint", grid.x, y, temp_c=temp_c, group=label, label="one cluster")
 
 
 def _effect_panels(mixed: Sequence[tuple[Group, MixedFit]]) -> list[Panel]:
-    """Plot the clusters' own values of the first two random parameters, or of the only one by rank."""
+    """Plot the first term's clusters by their first two random parameters, or by the rank of the only one."""
     if not mixed:
         return []
-    names = [effect.parameters[0] for effect in mixed[0][1].effects][:2]
+    names = [effect.parameters[0] for effect in mixed[0][1].effects()][:2]
     points = []
     for group, fit in mixed:
-        x, *rest = (fit.cluster_values()[effect.parameters[0]] for effect in fit.effects)
+        x, *rest = (fit.cluster_values()[effect.parameters[0]] for effect in fit.effects())
         x, y = (x, rest[0]) if rest else (np.sort(x), np.arange(1, len(x) + 1, dtype=float))
         points.append(Series("points", x, y, group=group.label or None))
     unit_of = {p.name: f" ({p.unit})" if p.unit else "" for p in mixed[0][0].block.model.parameters}
     x_label, y_label = [*(f"Each cluster's {name}{unit_of[name]}" for name in names), "Rank"][:2]
     return [Panel(x_label, y_label, points, height=0.55)]
+
+
+def _contrast_panels(report: FitReport) -> list[Panel]:
+    """Plot the differences at the last few ages. Of many, only those from the first treatment are shown."""
+    experiment = report.experiment
+    if experiment is None or not experiment.is_asked or not experiment.contrasts:
+        return []
+    y = report.chosen.model.y
+    panels: list[Panel] = []
+    for x in experiment.x_values[-_MOST_AGES:]:
+        contrasts = [contrast for contrast in experiment.contrasts if contrast.x == x]
+        title = f"Contrasts {experiment.where(x)}".strip()
+        if len(contrasts) > _MOST_CONTRASTS:
+            contrasts = contrasts[: min(len(report.chosen.groups) - 1, 2 * _MOST_CONTRASTS)]
+            title += ", of the first treatment only"
+        estimate, _, lower, upper = np.array([contrast.difference[:4] for contrast in contrasts[::-1]]).T
+        places = np.arange(len(contrasts), dtype=float)
+        series = [
+            Series(
+                "span",
+                lower,
+                places,
+                x_end=upper,
+                label=f"contrast, with {confidence_label(report.options.level)}",
+            ),
+            Series("points", estimate, places),
+            Series("extent", places[:2], np.array([-0.6, len(places) - 0.4])),
+        ]
+        names = [
+            f"{contrast.first[:30]} \N{MINUS SIGN} {contrast.second[:30]}" for contrast in contrasts[::-1]
+        ]
+        panels.append(
+            Panel(
+                y.titled(f"Difference in {y.name}"),
+                "",
+                series,
+                y_names=names,
+                height=0.15 + 0.055 * len(names),
+                marks={"": 0},
+                beside=bool(panels),
+                title=title,
+            )
+        )
+    return panels
+
+
+def _level_panel(report: FitReport) -> Panel:
+    """Plot a trait that is measured once: against its one slope, or else for each group beside its mean."""
+    groups, y = report.chosen.groups, report.chosen.model.y
+    treatments = report.sample.treatments
+    if treatments and len(treatments.slope_ranges) == 1:
+        return _slope_panel(report, treatments)
+    series = []
+    for place, group in enumerate(groups):
+        data, label = group.block.data, group.label or None
+        # Multiples of the golden ratio spread the points evenly, with no random numbers.
+        offsets = np.arange(len(data)) * 0.618034 % 1 * 0.4 - 0.3
+        fitted, variance = group.fit.curve_at(data.take(np.zeros(1, np.intp)), group.index)
+        band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), report.options.level)
+        beside = np.array([place + 0.25])
+        series += [
+            Series("points", place + offsets, data.y, group=label, label="observed"),
+            Series(
+                "whisker",
+                beside,
+                band.lower,
+                y_end=band.upper,
+                group=label,
+                label=confidence_label(report.options.level),
+            ),
+            Series(
+                "line", np.array([0.17, 0.33]) + place, np.repeat(fitted, 2), group=label, label="fitted mean"
+            ),
+        ]
+    return Panel(_legend_title(report), y.label, series, x_names=[group.label or "all" for group in groups])
+
+
+def _slope_panel(report: FitReport, treatments: Treatments) -> Panel:
+    whole = report.chosen.whole
+    assert whole
+    (slope,) = treatments.slope_ranges
+    condition = treatments.condition[whole.rows]
+    x = treatments.conditions[slope][condition]
+    by_condition = zip(*(treatments.conditions[factor] for factor in treatments.levels), strict=True)
+    labels = (
+        text_column(map(", ".join, by_condition))[condition] if treatments.levels else np.full(len(x), "")
+    )
+    series = []
+    for label in dict.fromkeys(labels.tolist()):
+        rows = np.flatnonzero(labels == label)
+        rows = rows[np.argsort(x[rows], kind="stable")]
+        series += [
+            Series("points", x[rows], whole.block.data.y[rows], group=label or None, label="observed"),
+            Series("line", x[rows], whole.fit.population_fitted()[rows], group=label or None, label="fitted"),
+        ]
+    return Panel(slope, report.chosen.model.y.label, series)
 
 
 def _agreement_panels(chosen: ModelFits) -> list[Panel]:
@@ -92,7 +180,7 @@ def _agreement_panels(chosen: ModelFits) -> list[Panel]:
     for group in chosen.groups:
         data = group.block.data
         label = group.label or None
-        fitted = group.fit.curve_at(data, group.index)[0]
+        fitted = group.fit.population_fitted(group.index)
         temp_c = None if label else data.temp_c
         points.append(Series("points", fitted, data.y, temp_c=temp_c, group=label))
         residuals.append(Series("points", data.x, data.y - fitted, temp_c=temp_c, group=label))
@@ -127,8 +215,9 @@ def _fitted_series(report: FitReport) -> Iterator[Series]:
     groups, level = report.chosen.groups, report.options.level
     # With several groups, colour tells the groups apart and not their temperatures.
     by_temperature = len(groups) == 1
-    for group, fit in report.mixed:
-        yield from _cluster_lines(group, fit, by_temperature)
+    for group in groups:
+        if isinstance(group.fit, MixedFit):
+            yield from _cluster_lines(group, group.fit, by_temperature)
     lines = [(group, *line) for group in groups for line in _lines(group)]
     is_single = len(lines) == 1
     for group, grid, temp_c, label in lines:
@@ -179,18 +268,23 @@ def _curve_panels(report: FitReport) -> list[Panel]:
             x_label, y_label, [*_fitted_series(report), *observed], log_x=log_x, log_y=log_y, y_within=y_range
         ),
         Panel(x_label, residual_label, residuals, levels={"": 0}, log_x=log_x, height=0.4),
-        *_effect_panels(report.mixed),
+        *(() if report.chosen.whole else _effect_panels(report.mixed)),
     ]
+
+
+def _legend_title(report: FitReport) -> str:
+    treatments = report.sample.treatments
+    return ", ".join(treatments.compared if treatments else report.options.by or ())
 
 
 def fit_figure(report: FitReport) -> Figure:
     model = report.chosen.model
-    legend_title = ", ".join(report.options.by or ())
     if model.plot == "shares":
         panels = list(map(_frequency_panel, report.chosen.groups[:12]))
-        legend_title = "Stage"
+    elif model.plot == "levels":
+        panels = [_level_panel(report)]
     else:
         panels = _curve_panels(report) if model.plot == "curve" else _agreement_panels(report.chosen)
-    return Figure(
-        model.subject, [with_ages_in(report.sample.file_units.get("d"), p) for p in panels], legend_title
-    )
+    panels = [with_ages_in(report.sample.file_units.get("d"), panel) for panel in panels]
+    legend_title = "Stage" if model.plot == "shares" else _legend_title(report)
+    return Figure(model.subject, [*panels, *_contrast_panels(report)], legend_title)

@@ -1,16 +1,25 @@
 """The rows of the data that a fit can use, and an account of those that it cannot."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.analyses.fitting.options import FitOptions
 from gompertz_cli.analyses.fitting.response import choose_response, with_response
+from gompertz_cli.analyses.fitting.treatments import (
+    Treatments,
+    check_slopes,
+    choose_treatments,
+    cluster_terms,
+    read_treatments,
+)
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.core.fitting.design import RandomTerm
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import (
     LENGTH,
@@ -36,7 +45,13 @@ from gompertz_cli.inputs.checks import (
     missing_codes,
     refuse_rows,
 )
-from gompertz_cli.inputs.clusters import Clusters, choose_clusters, read_clusters
+from gompertz_cli.inputs.clusters import (
+    Clusters,
+    choose_clusters,
+    outermost_clusters,
+    read_clusters,
+    read_groupings,
+)
 from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import (
     count_columns,
@@ -49,13 +64,14 @@ from gompertz_cli.inputs.column_signs import (
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
 from gompertz_cli.inputs.formats.body import row_list
 from gompertz_cli.inputs.formats.cells import combinations, is_missing, is_running_number, numbered
-from gompertz_cli.inputs.groups import group_rows
+from gompertz_cli.inputs.groups import column_labels, group_rows
 from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import ROLES, load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable
+from gompertz_cli.inputs.terms import ColumnTerm
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.inputs.value_checks.nature import GROWTH, INCUBATION, are_egg_stages, check_nature
 from gompertz_cli.inputs.value_checks.residuals import are_running_totals, frequency_column
@@ -84,7 +100,8 @@ class Sample:
     file's unit in place of each standard one, such as years for `d`. `of_larvae` says that the rows show how
     single larvae vary: they are single larvae, or means with their SDs. `table_rows` has each row's place in
     the `table` that was read. If it `is_counts`, its rows were made from the table's, and are not the same.
-    `response` is what was measured, if that is not the models' own `y`.
+    `response` is what was measured, if that is not the models' own `y`. With effects, the groups are the
+    `treatments`. `groupings` has any clusters besides the main ones, in the order of the data's.
     """
 
     name: str
@@ -101,6 +118,22 @@ class Sample:
     table_rows: Indices
     is_counts: bool = False
     response: Variable | None = None
+    treatments: Treatments | None = None
+    groupings: Mapping[ColumnTerm, Clusters] = field(default_factory=dict)
+
+    @property
+    def units(self) -> list[Clusters]:
+        """The independent units that the errors allow for. There are several if they are crossed."""
+        return outermost_clusters([self.clusters, *self.groupings.values()]) if self.clusters else []
+
+    @property
+    def cluster_name(self) -> str:
+        return "+".join(unit.name for unit in self.units)
+
+    def clusters_of(self, term: RandomTerm) -> Clusters:
+        clusters = self.clusters if term.grouping is None else list(self.groupings.values())[term.grouping]
+        assert clusters
+        return clusters
 
 
 class RowReader:
@@ -110,6 +143,7 @@ class RowReader:
         self.table = table
         self.usable: Mask = np.ones(len(table), bool)
         self.reasons: list[str] = []
+        self.treatments: Treatments | None = None
 
     def leave_out(self, rows: Mask, why: str) -> None:
         rows = rows & self.usable
@@ -127,6 +161,8 @@ class RowReader:
 
     def groups(self) -> dict[str, Indices]:
         """Return each group's places among the usable rows. Read the groups last, when those are known."""
+        if self.table.find_all("treatment", "covariate"):
+            return self._treatment_groups()
         if not (columns := self.table.find_all("group")):
             return {"": np.arange(self.usable.sum())}
         groups, unlabelled = group_rows(self.table, columns, self.usable)
@@ -136,8 +172,33 @@ class RowReader:
         place = np.cumsum(self.usable) - 1
         return {label: place[rows] for label, rows in groups.items()}
 
-    def numbers(self, role_name: str, sign: Sign, noun: str | None = None) -> Floats:
-        column, role = self.table.require(role_name), self.table.role(role_name)
+    def _treatment_groups(self) -> dict[str, Indices]:
+        table = self.table
+        slopes = {
+            column: self.numbers("covariate", "any", column=column) for column in table.find_all("covariate")
+        }
+        factors = {column: column_labels(table, column) for column in table.find_all("treatment")}
+        for column, (_, places) in factors.items():
+            self.leave_out(places < 0, f"no value in {quoted(column.label)}")
+        if not self.usable.any():
+            return {}
+        self.treatments = read_treatments(table, factors, slopes, self.usable)
+        return self.treatments.groups
+
+    def clusters(
+        self, options: FitOptions, groups: Mapping[str, Indices], time: Floats
+    ) -> tuple[Clusters | None, dict[ColumnTerm, Clusters]]:
+        """Return the main clusters of the usable rows, and any others. `time` has those rows' ages."""
+        table = self.table
+        # A cluster may lie in several treatments, as a tank with both sexes does.
+        group = places_of_groups({} if self.treatments else groups, len(time))
+        clusters = read_clusters(table, self.usable, group, bool(options.cluster))
+        return clusters, read_groupings(table, cluster_terms(options, table), self.usable, group, time)
+
+    def numbers(
+        self, role_name: str, sign: Sign, noun: str | None = None, column: Column | None = None
+    ) -> Floats:
+        column, role = column or self.table.require(role_name), self.table.role(role_name)
         checked = check_column(self.table, column, role, noun, sign=sign, plus_groups=True)
         checked.stop_at(NOT_A_NUMBER)
         self.leave_out(
@@ -268,8 +329,9 @@ def _are_means(table: InputTable, lengths: Column, weights: str | None) -> bool:
 
 
 def group_codes(table: InputTable) -> Indices:
-    """Number each row's group under --by."""
-    return combinations([column.cells for column in table.find_all("group")], len(table))
+    """Number each row's group under --by, or its conditions under --effects."""
+    columns = table.find_all("group", "treatment", "covariate")
+    return combinations([column.cells for column in columns], len(table))
 
 
 def _check_unused(model: Model, table: InputTable) -> Iterator[Notice]:
@@ -328,7 +390,7 @@ def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
     if not (_named_counts(table) or any(map(holds_whole_numbers, table.unexplained()))):
         return
     y = table.numbers(table.require(model.y.role), table.role(model.y.role)).values
-    predictors = table.find_all(model.x.role, "temp", "stage", "group", "cluster")
+    predictors = table.find_all(model.x.role, "temp", "stage", "group", "treatment", "covariate", "cluster")
     point = combinations([column.cells for column in predictors], len(table))
     counts, frequencies = _columns_of_counts(model, table, y, point)
     if not counts:
@@ -385,10 +447,9 @@ def _choose_spreads(draft: Draft, y: Variable) -> None:
     )
 
 
-def choose_fitted_clusters(
-    draft: Draft, options: FitOptions, time_role: str | None, size_role: str | None
-) -> None:
-    """Choose the clusters from the rows that have every quantity that the fit needs."""
+def choose_design(draft: Draft, options: FitOptions, time_role: str | None, size_role: str | None) -> None:
+    """Choose the treatments, and then the clusters of the rows that have all that the fit needs."""
+    choose_treatments(draft, options)
     table = draft.table
     values = {
         name: table.numbers(column, table.role(name)).values
@@ -397,9 +458,7 @@ def choose_fitted_clusters(
     }
     among = np.all([np.ones(len(table), bool), *map(np.isfinite, values.values())], axis=0)
     time = values.get(time_role or "", np.zeros(len(table)))
-    choose_clusters(
-        draft, options.cluster, among, time, values.get(size_role or ""), parents=not options.random
-    )
+    choose_clusters(draft, cluster_terms(options, table), among, time, values.get(size_role or ""))
 
 
 def _covariates(models: Sequence[Model]) -> list[Variable]:
@@ -446,7 +505,7 @@ def _choose(options: FitOptions, model: Model, draft: Draft) -> None:
     if model.timed:
         choose_origin(draft)
     time_role = None if model.x in (TEMPERATURE, NO_PREDICTOR) else model.x.role
-    choose_fitted_clusters(draft, options, time_role, model.y.role)
+    choose_design(draft, options, time_role, model.y.role)
 
 
 def _read(options: FitOptions) -> tuple[InputTable, Model]:
@@ -479,6 +538,7 @@ def read_sample(options: FitOptions) -> Sample:
         partial(_check_unused, model),
         partial(_check_counts, model),
         _check_units,
+        check_slopes,
     )
     reader = RowReader(table)
     measured = table.require(model.y.role)
@@ -507,8 +567,9 @@ def read_sample(options: FitOptions) -> Sample:
     reader.report(options.strict)
     keep = reader.usable
     data = Data(x, y, **columns).take(keep)
-    if clusters := read_clusters(table, keep, places_of_groups(groups, len(data)), bool(options.cluster)):
-        data = replace(data, cluster=clusters.which.astype(float))
+    is_timed = model.x not in (TEMPERATURE, NO_PREDICTOR)
+    clusters, groupings = reader.clusters(options, groups, data.x if is_timed else np.zeros(len(data)))
+    data = with_design(data, clusters.which if clusters else None, groupings.values(), reader.treatments)
     are_single = data.sd is not None or not _are_means(table, measured, options.weights)
     converted = [name for name in _axes(model) if name != RESPONSE]
     return Sample(
@@ -526,7 +587,22 @@ def read_sample(options: FitOptions) -> Sample:
         table,
         np.flatnonzero(keep),
         response=model.y if model.y.is_response else None,
+        treatments=reader.treatments,
+        groupings=groupings,
     )
+
+
+def with_design(
+    data: Data, cluster: Indices | None, groupings: Iterable[Clusters], treatments: Treatments | None
+) -> Data:
+    """Return the data with each row's clusters and conditions."""
+    further = [clusters.which for clusters in groupings]
+    columns: dict[str, Any] = {
+        "cluster": cluster,
+        "groupings": np.column_stack(further) if further else None,
+        "condition": treatments.condition if treatments else None,
+    }
+    return replace(data, **columns)
 
 
 def places_of_groups(groups: Mapping[str, Indices], size: int) -> Indices:

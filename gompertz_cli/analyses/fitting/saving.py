@@ -97,8 +97,8 @@ def _document(report: FitReport, group: Group, notices: Sequence[Notice], set_na
     record = {"n": fit.problem.n, "rss": fit.rss, "fixed": list(group.block.fixed)}
     record |= {"weights": options.weights, "data_sha256": options.data.sha256}
     record |= {
-        "cluster": sample.clusters and sample.clusters.name,
-        "random": list(report.design.random) or None,
+        "cluster": sample.cluster_name or None,
+        "random": report.random_formulas or None,
     }
     document = fitted_document(parameters, values, record)
     if options.feeding_set:

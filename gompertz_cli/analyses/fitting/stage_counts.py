@@ -12,17 +12,18 @@ from gompertz_cli.analyses.fitting.options import FitOptions
 from gompertz_cli.analyses.fitting.sample import (
     RowReader,
     Sample,
-    choose_fitted_clusters,
+    choose_design,
     group_codes,
     places_of_groups,
+    with_design,
 )
+from gompertz_cli.analyses.fitting.treatments import check_slopes
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import HATCH, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.checks import amounts
-from gompertz_cli.inputs.clusters import read_clusters
 from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.formats.cells import numbered
@@ -72,7 +73,7 @@ def _choose(options: FitOptions, draft: Draft) -> None:
         draft.need("stage", ", or give each stage a column of its own")
         draft.find("count")
     choose_origin(draft)
-    choose_fitted_clusters(draft, options, "time", None)
+    choose_design(draft, options, "time", None)
 
 
 def _check_unused(table: InputTable) -> Iterator[Notice]:
@@ -124,6 +125,7 @@ def read_stage_counts(options: FitOptions) -> Sample:
         read_table(options.data, sought, options.reading.checked_for(sought)),
         partial(_choose, options),
         _check_unused,
+        check_slopes,
     )
     reader = RowReader(table)
     time_d = reader.numbers("time", "non-negative")
@@ -134,9 +136,14 @@ def read_stage_counts(options: FitOptions) -> Sample:
     reader.report(options.strict)
     kept = np.flatnonzero(reader.usable)
     group = places_of_groups(groups, len(kept))
-    clusters = read_clusters(table, reader.usable, group, bool(options.cluster))
+    clusters, groupings = reader.clusters(options, groups, time_d[kept])
+    treatments = reader.treatments
     vessel = np.zeros(len(kept)) if clusters is None else clusters.which
-    keys = np.column_stack([group, temp_c[kept], time_d[kept], vessel])
+    further = [
+        *(crossed.which for crossed in groupings.values()),
+        *([treatments.condition] if treatments else []),
+    ]
+    keys = np.column_stack([group, temp_c[kept], time_d[kept], vessel, *further])
     samples, first, sample = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     names, stage = numbered(np.concatenate([values[kept] for values in stages]).tolist())
     if table.find("count") and not clusters:
@@ -152,13 +159,15 @@ def read_stage_counts(options: FitOptions) -> Sample:
         raise InputError(f"{table.name} holds no eggs: every count is 0.")
     totals = eggs.sum(axis=1)
     of_group = group[first]
-    seen = np.array([eggs[of_group == index].any(axis=0) for index in range(len(groups))])
+    # Treatments are fitted together, so each has a row for every stage that any of them reached.
+    fitted_with = np.zeros_like(of_group) if treatments else of_group
+    seen = np.array([eggs[fitted_with == index].any(axis=0) for index in range(len(groups))])
     if unseen := [name for index, name in enumerate(names) if not eggs[:, index].any()]:
         warn(
             f"{table.name}: no egg is in the stage {listing(map(quoted, unseen), 'or')}, so it gets no "
             "time of its own."
         )
-    row, column = np.nonzero(seen[of_group] & (totals > 0)[:, None])
+    row, column = np.nonzero(seen[fitted_with] & (totals > 0)[:, None])
     unit = (np.arange(len(samples)) if clusters is None else samples[:, 3])[row]
     data = Data(
         samples[row, 2],
@@ -166,8 +175,12 @@ def read_stage_counts(options: FitOptions) -> Sample:
         samples[row, 1],
         np.array(names, object)[column],
         n=totals[row],
-        cluster=unit.astype(float),
     )
+    groupings = {
+        term: replace(crossed, which=crossed.which[first][row]) for term, crossed in groupings.items()
+    }
+    treatments = treatments and replace(treatments, condition=treatments.condition[first][row])
+    data = with_design(data, unit.astype(np.intp), groupings.values(), treatments)
     notify(f"{table.name} has {eggs.sum():,.0f} eggs in {counted(int(np.sum(totals > 0)), 'sample')}.")
     time_unit = table.unit("time")
     return Sample(
@@ -184,4 +197,6 @@ def read_stage_counts(options: FitOptions) -> Sample:
         table,
         kept[first][row],
         is_counts=True,
+        treatments=treatments,
+        groupings=groupings,
     )

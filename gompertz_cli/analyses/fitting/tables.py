@@ -1,6 +1,6 @@
 """What a fit found, and its tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -10,15 +10,17 @@ import numpy as np
 from gompertz_cli.advice import Fix
 from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
 from gompertz_cli.analyses.file_units import with_file_unit
+from gompertz_cli.analyses.fitting.experiment import Experiment, with_view
 from gompertz_cli.analyses.fitting.groups import Group, ModelFits, design_effect, explained
 from gompertz_cli.analyses.fitting.options import WALD, FitOptions
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Labels, nan_if_undefined
+from gompertz_cli.core.effects import parameters_of_effect
+from gompertz_cli.core.fitting.comparisons import Difference, differences
 from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.diagnostics import spread_slopes
 from gompertz_cli.core.fitting.estimates import ParameterEstimate
 from gompertz_cli.core.fitting.families import Family
-from gompertz_cli.core.fitting.groups import Difference, differences
 from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.starting_values import paper_starts
@@ -31,6 +33,8 @@ from gompertz_cli.results.result import Deferred
 from gompertz_cli.results.table import Table
 
 _Row = tuple[Any, ...]
+# Past these, the means of separate groups are compared only if --at asks for it.
+_MOST_COMPARED_GROUPS, _MOST_COMPARED_ROWS = 12, 200_000
 _START_VALUES = ("a", "b", "r_squared", "y_inf", "alpha", "k", "a0", "y0", "x0")
 _ESTIMATE_HEADERS = (
     "parameter",
@@ -79,13 +83,31 @@ class FitReport:
     @property
     def mixed(self) -> list[tuple[Group, MixedFit]]:
         """The groups that have random effects, with their fits."""
-        return [(group, group.fit) for group in self.chosen.groups if isinstance(group.fit, MixedFit)]
+        return [(group, group.fit) for group in self.chosen.checked if isinstance(group.fit, MixedFit)]
+
+    @property
+    def random_formulas(self) -> list[str]:
+        """The random terms, as --random takes them."""
+        terms = self.design.random
+        if [term.grouping for term in terms] == [None]:
+            return list(terms[0].names)
+        return [f"{','.join(term.names)}|{term.label}" for term in terms]
+
+    @cached_property
+    def experiment(self) -> Experiment | None:
+        """The comparison of the treatments, or of a few groups."""
+        is_few = (
+            1 < len(self.chosen.groups) <= _MOST_COMPARED_GROUPS
+            and len(self.sample.data) <= _MOST_COMPARED_ROWS
+        )
+        is_asked = self.chosen.whole or self.options.at is not None
+        return Experiment(self.options, self.sample, self.chosen) if is_asked or is_few else None
 
     @cached_property
     def tests(self) -> list[Difference]:
         """The tests between groups, of which the first is of the whole curve."""
         fits = list(self.chosen.by_label.values())
-        return differences(self.chosen.model, fits) if len(self.chosen.groups) > 1 else []
+        return differences(self.chosen.model, fits) if len(self.chosen.checked) > 1 else []
 
     def meta(self) -> dict[str, Any]:
         options = self.options
@@ -106,23 +128,31 @@ class FitReport:
         if model.y.is_response:
             meta["response"] = {"name": model.y.name, "unit": model.y.unit}
         if self.sample.clusters:
-            meta |= {"cluster": self.sample.clusters.name, "random": list(self.design.random)}
+            meta |= {"cluster": self.sample.cluster_name, "random": self.random_formulas}
+        if self.design.matrices:
+            matrices = self.design.matrices.items()
+            meta["effects"] = {name: [":".join(term) for term in matrix.terms] for name, matrix in matrices}
         return meta | {"intervals": options.interval_method, "level": options.level}
 
     def tables(self) -> list[Table | Deferred | None]:
         first = self.chosen.groups[0]
         has_derived = bool(first.block.model.derived(first.fit.kernel(first.index), first.block.data))
         has_spread = self.chosen.model.has_curve and self.sample.of_larvae
+        compared = self.experiment.tables() if self.experiment else []
         return [
             self._estimates(derived=False),
-            Deferred("derived", partial(self._estimates, derived=True), has_derived),
-            self._variance() if self.design.random else None,
+            *(compared if self.chosen.whole else ()),
+            Deferred(
+                "derived", partial(self._estimates, derived=True), has_derived and not self.chosen.whole
+            ),
+            Deferred("variance", self._variance) if self.design.random else None,
             Deferred("summary", self._summary),
             Deferred("residuals", self._residuals, shown=False),
             Deferred("diagnostics", self._diagnostics, shown=False),
             Deferred("start", self._start, shown=False),
             Deferred("comparison", self._comparison, len(self.candidates) > 1),
             None if self.options.by is None else Deferred("differences", self._differences),
+            *(() if self.chosen.whole else compared),
             Deferred("clusters", self._clusters, shown=False) if self.design.random else None,
             Deferred("spread", self._spread, shown=False) if has_spread else None,
             Deferred("agreement", self._agreement, shown=False) if self.options.feeding_set else None,
@@ -138,15 +168,25 @@ class FitReport:
         """Return a table. Each row starts with its group's label, which is left out with no groups."""
         order = {label: index for index, label in enumerate(self.sample.groups)}
         rows = sorted(rows, key=lambda row: order.get(row[0], len(order)))
-        skip = 0 if self._grouped else 1
+        skip = 0 if self._grouped and (self.chosen.whole is None or name in ("parameters", "derived")) else 1
         return Table.from_rows(
             name, title, ("group", *headers)[skip:], [row[skip:] for row in rows], **options
+        )
+
+    @cached_property
+    def _shared(self) -> set[str]:
+        """The parameters that have one value for all groups."""
+        if self.chosen.whole is None:
+            return set(self.design.shared)
+        block = self.chosen.whole.block
+        return set(block.free).difference(
+            *(parameters_of_effect(name, block.model) for name in self.design.matrices)
         )
 
     def _note(self, estimate: ParameterEstimate, group: Group) -> str:
         """Return an estimate's note, and say where its interval, taken at its word, would mislead."""
         notes = [
-            "shared" if estimate.name in self.design.shared and not estimate.derived else "",
+            "shared" if estimate.name in self._shared and not estimate.derived else "",
             estimate.note,
         ]
         divisor = next((e for e in group.estimates if e.name == estimate.quantity.over), None)
@@ -178,7 +218,7 @@ class FitReport:
         )
         headers: Sequence[str] = _ESTIMATE_HEADERS
         if clusters:
-            title += f", clustered by {clusters.name}"
+            title += f", clustered by {self.sample.cluster_name}"
             headers = (*headers, "df", "model_se")
         table = self._table(name, title, headers, rows, shown=bool(rows))
         table = table if options.bootstrap else _without(table, "bootstrap_se")
@@ -187,9 +227,23 @@ class FitReport:
         if ages:
             title += f"; ages at {' or '.join(dict.fromkeys(text.rpartition(' at ')[2] for text in ages))}"
         view = replace(_without(table, "meaning", "bootstrap_se", "df", "model_se"), title=title)
+        if self.chosen.whole and not derived:
+            view = self._with_common_rows_once(view)
         return with_file_unit(
             replace(table, views=[view]), table.columns["unit"].tolist(), self.sample.file_units.get("d")
         )
+
+    def _with_common_rows_once(self, table: Table) -> Table:
+        """Put each parameter's rows together, with one row for a parameter that no treatment changes."""
+        assert self.chosen.whole
+        block = self.chosen.whole.block
+        names = table.columns["parameter"]
+        is_common = np.isin(names, [*self._shared, *block.fixed])
+        rows = np.flatnonzero(~is_common | (np.arange(len(names)) < len(block.model.names)))
+        rows = rows[np.argsort(rows % len(block.model.names), kind="stable")]
+        columns = {**table.columns, "group": np.where(is_common, "all", table.columns["group"])}
+        columns["note"] = text_column(note.removeprefix("shared").lstrip("; ") for note in columns["note"])
+        return replace(table, columns={header: column[rows] for header, column in columns.items()})
 
     def _statistics(self, group: Group) -> dict[str, float]:
         fit = group.fit
@@ -209,10 +263,14 @@ class FitReport:
             facts["clusters"] = 1 if fit.problem.cluster is None else fit.problem.cluster.max() + 1
         if self.sample.clusters and not self.design.random:
             facts["design_effect"] = fit.design_effect
-        return facts if self._grouped else facts | {"rows_left_out": self.sample.left_out}
+        return (
+            facts
+            if self._grouped and not self.chosen.whole
+            else facts | {"rows_left_out": self.sample.left_out}
+        )
 
     def _summary(self) -> Table:
-        groups = [group for group in self.chosen.groups if group.index == 0]
+        groups = [group for group in self.chosen.checked if group.index == 0]
         facts = dict(zip(self.chosen.by_label, map(self._statistics, groups), strict=True))
         title = "Fit to the counts"
         names = list(next(iter(facts.values())))
@@ -261,7 +319,7 @@ class FitReport:
         return Table("residuals", "Residuals, on the scale of the errors", filled, shown=False)
 
     def _diagnostics(self) -> Table:
-        groups = self.chosen.groups
+        groups = self.chosen.checked
         rows = [(group.label, *finding) for group in groups for finding in group.findings]
         if len(groups) > 1 and self.family.has_sigma:
             rows.append(("all", *spread_slopes([(group.fit, group.index) for group in groups])))
@@ -270,7 +328,7 @@ class FitReport:
     def _start(self) -> Table:
         """Apply the paper's two methods to the longest series that has one stage or one temperature."""
         rows: list[_Row] = []
-        for group in self.chosen.groups if self.chosen.model.plot == "curve" else ():
+        for group in self.chosen.checked if self.chosen.model.plot == "curve" else ():
             data, series = group.block.data, "all rows"
             labels = data.temp_c if data.stage is None else data.stage
             if labels is not None:
@@ -293,23 +351,31 @@ class FitReport:
             effect = design_effect(self.candidates, label)
             qaicc = [fit.qaicc(effect) if fit else np.nan for fit in fits]
             delta, weight = akaike_weights(qaicc)
+            delta_aicc = akaike_weights([fit.aicc if fit else np.nan for fit in fits])[0]
             for index in np.argsort(delta, kind="stable"):
                 fit = fits[index]
                 candidate = self.candidates[index]
                 if fit is None:
                     error = candidate.failures.get(label) or next(iter(candidate.failures.values()))
-                    cells: _Row = *[np.nan] * 6, f"not fitted: {error.message}", np.nan, np.nan
+                    cells: _Row = *[np.nan] * 6, f"not fitted: {error.message}", *[np.nan] * 3
                 else:
                     note = "" if np.isfinite(fit.aicc) else f"AICc needs at least {fit.estimated + 2} rows"
-                    numbers = fit.problem.n, fit.estimated, fit.rss, fit.aicc, delta[index], weight[index]
-                    cells = *numbers, note, qaicc[index], effect
+                    numbers = (
+                        fit.problem.n,
+                        fit.estimated,
+                        fit.rss,
+                        fit.aicc,
+                        delta_aicc[index],
+                        weight[index],
+                    )
+                    cells = *numbers, note, qaicc[index], effect, delta[index]
                 rows.append((label, candidate.model.name, *cells))
         headers: Sequence[str] = ("model", "n", "k", "rss", "aicc", "delta_aicc", "weight", "note")
         criterion = "AICc"
         if self.sample.clusters and not self.design.random:
-            headers = (*headers, "qaicc", "design_effect")
-            criterion = "QAICc, which allows for the clusters"
-        decimals = {"aicc": 2, "qaicc": 2, "delta_aicc": 2, "weight": 3}
+            headers = (*headers, "qaicc", "design_effect", "delta_qaicc")
+            criterion = "QAICc, which allows for the clusters and sets the weights"
+        decimals = {"aicc": 2, "qaicc": 2, "delta_aicc": 2, "delta_qaicc": 2, "weight": 3}
         title = f"Models by {criterion} (k counts sigma)"
         return self._table(
             "comparison", title, headers, rows, decimals=decimals, shown=len(self.candidates) > 1
@@ -317,7 +383,7 @@ class FitReport:
 
     def _agreement(self) -> Table:
         rows: list[_Row] = []
-        for group in self.chosen.groups:
+        for group in self.chosen.checked:
             data = group.block.data
             cluster = None if data.cluster is None else data.cluster.astype(np.intp)
             tests = agreement_rows(
@@ -327,46 +393,62 @@ class FitReport:
         return self._table("agreement", AGREEMENT_TITLE, AGREEMENT_HEADERS, rows, shown=False)
 
     @nan_if_undefined
-    def _variance(self) -> Table:
-        rows: list[_Row] = []
-        for group, fit in self.mixed:
-            sds = np.sqrt(np.diag(fit.effect_covariance))
-            unit_of = {parameter.name: parameter.unit for parameter in group.block.model.parameters}
-            for effect, sd, correlations in zip(
-                fit.effects, sds, fit.effect_covariance / np.outer(sds, sds), strict=True
-            ):
-                note = "the clusters differ in it no more than chance would have them" if sd == 0 else ""
-                if np.sum(np.abs(correlations) > 0.999) > 1:
-                    note = "the data cannot tell it from another effect"
+    def _variance_rows(self, group: Group, fit: MixedFit, names: Sequence[str]) -> Iterator[_Row]:
+        unit_of = {parameter.name: parameter.unit for parameter in group.block.model.parameters}
+        limits = iter(fit.sd_limits(self.options.level))
+        for term, covariance in enumerate(fit.effect_covariances):
+            sds = np.sqrt(np.diag(covariance))
+            correlations = (covariance / np.outer(sds, sds)).clip(-1, 1)
+            for effect, sd, row in zip(fit.effects(term), sds, correlations, strict=True):
+                lower, upper = next(limits)
+                notes = ["the clusters differ in it no more than chance would have them" if sd == 0 else ""]
+                if np.sum(np.abs(row) > 0.999) > 1:
+                    notes = ["the data cannot tell it from another effect"]
+                if not np.isfinite(upper):
+                    notes = ["the data set no upper limit"]
                 scale = "ln" if effect.logarithmic else unit_of[effect.parameters[0]] or "additive"
-                rows.append((group.label, effect.name, sd, scale, *correlations.clip(-1, 1), note))
-            scale = "ln" if group.block.log_error else group.block.model.y.unit or "additive"
-            rows.append((group.label, "residual", fit.sigma, scale, *[np.nan] * len(sds), ""))
-        correlated = [f"correlation_{name}" for name in self.design.random]
-        headers = ("parameter", "sd", "scale", *correlated, "note")
-        table = self._table("variance", "Variation between clusters, by maximum likelihood", headers, rows)
-        return table if len(correlated) > 1 else _without(table, *correlated)
+                with_names = dict(zip(fit.terms[term].names, row, strict=True))
+                described = effect.name, sd, scale, *(with_names.get(name, np.nan) for name in names), *notes
+                # Maximum likelihood gives too low an SD from few clusters, and that may lie below the limits.
+                ends = min(lower, sd), max(upper, sd) if np.isfinite(upper) else np.nan
+                yield group.label, *described, fit.terms[term].label, *ends
+        scale = "ln" if group.block.log_error else group.block.model.y.unit or "additive"
+        yield group.label, "residual", fit.sigma, scale, *[np.nan] * len(names), "", "", np.nan, np.nan
+
+    def _variance(self) -> Table:
+        correlated = [term.names for term in self.design.random if len(term.names) > 1]
+        names = list(dict.fromkeys(name for of_term in correlated for name in of_term))
+        correlations = [f"correlation_{name}" for name in names]
+        method = "REML" if self.chosen.model.uses_reml else "maximum likelihood"
+        table = self._table(
+            "variance",
+            f"Variation between clusters, by {method}, with {100 * self.options.level:g}% profile intervals",
+            ("parameter", "sd", "scale", *correlations, "note", "cluster", "lower", "upper"),
+            [row for group, fit in self.mixed for row in self._variance_rows(group, fit, names)],
+        )
+        shown = "group", "cluster", "parameter", "sd", "lower", "upper", "scale", *correlations, "note"
+        return with_view(table, *(header for header in shown if header in table.columns))
 
     def _clusters(self) -> Table:
-        clusters = self.sample.clusters
-        assert clusters
-        effects = [effect for _, fit in self.mixed for effect in fit.effects]
+        effects = [effect for _, fit in self.mixed for effect in fit.model.effects]
         names = list(dict.fromkeys(name for effect in effects for name in effect.parameters))
         rows: list[_Row] = []
         for group, fit in self.mixed:
-            codes, counts = np.unique(clusters.which[group.rows], return_counts=True)
-            values = [fit.cluster_values().get(name, np.full(len(codes), np.nan)) for name in names]
-            rows += [
-                (group.label, clusters.labels[code], *cells)
-                for code, *cells in zip(codes, counts, *values, strict=True)
-            ]
-        return self._table(
-            "clusters", "Each cluster's own values", ("cluster", "n", *names), rows, shown=False
-        )
+            for index, term in enumerate(fit.terms):
+                clusters = self.sample.clusters_of(term)
+                codes, counts = np.unique(clusters.which[group.rows], return_counts=True)
+                by_name = fit.cluster_values(index)
+                values = [by_name.get(name, np.full(len(codes), np.nan)) for name in names]
+                rows += [
+                    (group.label, clusters.labels[code], *cells, term.label)
+                    for code, *cells in zip(codes, counts, *values, strict=True)
+                ]
+        headers = "cluster", "n", *names, *(["term"] if len(self.design.random) > 1 else [])
+        return self._table("clusters", "Each cluster's own values", headers, rows, shown=False)
 
     def _spread(self) -> Table:
         rows: list[_Row] = []
-        for group in self.chosen.groups:
+        for group in self.chosen.checked:
             if spread := group.fit.spread(group.index):
                 rows += [(group.label, mm, spread.cv(mm), spread.cv(mm) * mm) for mm in spread.length_mm]
         y = self.chosen.model.y

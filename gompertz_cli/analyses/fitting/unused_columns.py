@@ -25,9 +25,8 @@ def _scatter(sample: Sample, groups: Sequence[Group]) -> Scatter:
     residuals, fitted = [], []
     for group in groups:
         block = group.block
-        mean = block.predict(group.fit.kernel(group.index), [], block.data)[0]
-        fitted.append(mean)
-        residuals.append((block.family.observed - mean) * block.sqrt_weights)
+        residuals.append(group.fit.population_residuals[block.rows])
+        fitted.append(block.family.observed - residuals[-1] / block.sqrt_weights)
     rows = np.concatenate([group.rows for group in groups])
     group_of_row = np.repeat(np.arange(len(groups)), [len(group.rows) for group in groups])
     cluster = sample.clusters.which[rows] if sample.clusters else None
@@ -45,11 +44,17 @@ def _scatter(sample: Sample, groups: Sequence[Group]) -> Scatter:
 def _effect_of_clusters(groups: Sequence[Group], level: Indices) -> str:
     """Say how much the standard errors of a single fit would grow, were these its clusters."""
     fit = groups[0].fit
-    if len(groups) > 1 or fit.sandwich or isinstance(fit, MixedFit) or len(level) != fit.problem.n:
+    if (
+        len(fit.problem.blocks) > 1
+        or len(groups) > 1
+        or fit.sandwich
+        or isinstance(fit, MixedFit)
+        or len(level) != fit.problem.n
+    ):
         return ""
     slopes = np.array([*gradients(fit, 0, False).values()])
-    sandwich = Sandwich.of_rows(fit.row_basis, fit.residuals, level_codes(level))
-    clustered = np.linalg.norm(slopes @ fit.decomposition.basis @ sandwich.covariance_root(fit.sigma), axis=1)
+    sandwich = Sandwich.of_rows(fit.row_basis, fit.residuals, level_codes(level), fit.sigma)
+    clustered = np.linalg.norm(slopes @ fit.decomposition.basis @ sandwich.covariance_root, axis=1)
     ratio = np.nanmax(clustered / np.linalg.norm(slopes @ fit.estimates.covariance_root, axis=1), initial=1)
     return f", which makes the standard errors up to {ratio:.2g} times as large" if ratio >= 1.1 else ""
 

@@ -47,7 +47,7 @@ from gompertz_cli.inputs.catches.classes import Classes, faulty_outside, sums_by
 from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_catch, reliable_rows
 from gompertz_cli.inputs.catches.other_columns import refuse_classes_across
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c
-from gompertz_cli.inputs.clusters import Clusters, choose_clusters, read_clusters
+from gompertz_cli.inputs.clusters import Clusters, choose_clusters, named_clusters, read_clusters
 from gompertz_cli.inputs.formats.cells import missing_rows
 from gompertz_cli.inputs.groups import group_tables
 from gompertz_cli.inputs.origins import choose_origin, stated_origin
@@ -136,7 +136,7 @@ def _choose(method: Method, draft: Draft) -> None:
         )
     elif needs_temp:
         draft.need("temp", f", or give the temperature with {FLAG.temp}")
-    choose_clusters(draft, options.cluster, of_catch=True)
+    choose_clusters(draft, named_clusters(draft.table, options.cluster), of_catch=True)
     clusters = draft.chosen("cluster")
     if (
         len(clusters) == 1

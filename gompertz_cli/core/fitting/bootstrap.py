@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -38,22 +38,30 @@ def resampled_observations(fit: Fit, resamples: int) -> Iterator[Floats]:
 
     Each is the fitted values plus residuals drawn with replacement. The residuals are centred, and widened by
     `sqrt(n / (n - p))` to undo the shrinking that fitting causes. With clusters, each cluster keeps its own
-    residuals, which are multiplied together by one normal deviate: a wild cluster bootstrap.
+    residuals, which are multiplied together by one normal deviate: a wild cluster bootstrap. Each of
+    several crossed sets of clusters adds such a draw.
     """
     problem = fit.problem
     rng = np.random.default_rng([fit.problem.settings.seed, 1])
     fitted = fit.fitted_on_error_scale
     pool = (fit.residuals - fit.residuals.mean()) * np.sqrt(problem.n / fit.degrees_of_freedom)
     size = max(1, _BLOCK_CELLS // max(problem.n, 2 * problem.size**2))
-    cluster = problem.cluster if fit.sandwich else None
-    if fit.sandwich and cluster is not None:
-        pool = fit.sandwich.adjusted_residuals(fit.row_basis, fit.residuals, cluster)
+    clustered = [
+        (cluster, sandwich.adjusted_residuals(fit.row_basis, fit.residuals, cluster))
+        for cluster, sandwich in zip(problem.clusters, fit.sandwiches, strict=False)
+    ]
     for start in range(0, resamples, size):
         count = min(size, resamples - start)
-        if cluster is None:
-            observations = pool[rng.integers(0, problem.n, (count, problem.n))]
+        if clustered:
+            observations = reduce(
+                np.add,
+                (
+                    residuals * rng.standard_normal((count, cluster.max() + 1))[:, cluster]
+                    for cluster, residuals in clustered
+                ),
+            )
         else:
-            observations = pool * rng.standard_normal((count, cluster.max() + 1))[:, cluster]
+            observations = pool[rng.integers(0, problem.n, (count, problem.n))]
         observations /= problem.sqrt_weights
         observations += fitted
         yield observations

@@ -230,7 +230,7 @@ def _runs(fit: Fit, block: int) -> Finding:
     part = fit.problem.blocks[block]
     # Order the residuals along the whole curve, and also by temperature or stage. Replicates count once.
     orders = [np.unique(part.model.progression(fit.kernel(block), part.data), return_inverse=True)[1]]
-    if part.data.temp_c is not None or part.data.stage is not None:
+    if any(column is not None for column in (part.data.temp_c, part.data.stage, part.data.condition)):
         orders.append(part.data.design_points()[1])
     if fit.sandwich:
         return _clustered_runs(fit, block, orders)

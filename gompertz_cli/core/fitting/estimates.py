@@ -98,21 +98,22 @@ def with_limits(estimate: ParameterEstimate, lower: float, upper: float) -> Para
     return replace(estimate, lower=lower, upper=upper, note="; ".join(filter(None, notes)))
 
 
-def _why_no_error(fit: Fit, block: Block, quantity: Quantity, gradient: Floats, se: float) -> str:
+def why_no_error(fit: Fit, gradient: Floats, se: float) -> str:
     """Return the note that explains why a quantity has no standard error, or "" if it has one."""
+    if not (np.isfinite(se) and fit.determines(gradient)):
+        return UNDETERMINED
+    if fit.sandwich and fit.errors.rests_on_single_clusters(gradient @ fit.decomposition.basis):
+        return ONE_CLUSTER
+    return ""
+
+
+def _note(fit: Fit, block: Block, quantity: Quantity, gradient: Floats, se: float) -> str:
     is_parameter = quantity in block.model.parameters
-    decomposition = fit.decomposition
     if is_parameter and quantity.name in block.fixed:
         return FIXED
     if is_parameter and limit_reached(fit.theta, block, quantity.name):
         return ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
-    if not np.isfinite(se):
-        return UNDETERMINED
-    if decomposition.null_space.size and np.linalg.norm(decomposition.null_loadings(gradient)) > 1e-5:
-        return UNDETERMINED
-    if fit.sandwich and fit.sandwich.rests_on_single_clusters(gradient @ decomposition.basis):
-        return ONE_CLUSTER
-    return "" if is_parameter or gradient.any() else FIXED
+    return why_no_error(fit, gradient, se) or ("" if is_parameter or gradient.any() else FIXED)
 
 
 @nan_if_undefined
@@ -158,7 +159,7 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Param
             derived = quantity not in block.model.parameters
             if derived and (quantity.name in absent or not np.isfinite(value)):
                 estimates.append(ParameterEstimate(quantity, index, derived, np.nan, note=ABSENT))
-            elif note := _why_no_error(fit, block, quantity, gradient, se):
+            elif note := _note(fit, block, quantity, gradient, se):
                 model_se = model_se if note == ONE_CLUSTER else np.nan
                 estimates.append(
                     ParameterEstimate(quantity, index, derived, value, note=note, model_se=model_se)

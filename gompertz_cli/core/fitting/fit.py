@@ -10,11 +10,11 @@ from gompertz_cli.core.degrees_of_freedom import from_variance_of_squares
 from gompertz_cli.core.estimates import Estimates
 from gompertz_cli.core.fitting.families import Family
 from gompertz_cli.core.fitting.optimiser import Minima
-from gompertz_cli.core.fitting.problem import Block, Problem, Settings
+from gompertz_cli.core.fitting.problem import Block, Problem, Settings, chain_rule
 from gompertz_cli.core.fitting.search import polish, search
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.parameter_set import Uncertainty
-from gompertz_cli.core.sandwich import Sandwich
+from gompertz_cli.core.sandwich import ClusteredRows, Errors, ModelErrors, Sandwich
 from gompertz_cli.core.spread import Spread, estimate_spread
 from gompertz_cli.errors import AnalysisError, InputError, TooLittleData, counted, listing
 
@@ -67,12 +67,7 @@ class Fit:
     @property
     def family(self) -> Family:
         """The model's family, holding the observations of every group."""
-        blocks = self.problem.blocks
-        if len(blocks) == 1:
-            return blocks[0].family
-        return blocks[0].model.family(
-            Data.concatenate([block.data for block in blocks]), self.problem.settings.error
-        )
+        return self.problem.blocks[0].model.family(self.problem.data, self.problem.settings.error)
 
     @cached_property
     def _linearised(self) -> tuple[Floats, Floats]:
@@ -152,13 +147,35 @@ class Fit:
         """The Jacobian with orthonormal columns."""
         return self.jacobian @ self.decomposition.basis
 
+    def determines(self, gradient: Floats) -> bool:
+        """Return whether the data determine a quantity that has this gradient."""
+        decomposition = self.decomposition
+        return not (
+            decomposition.null_space.size and np.linalg.norm(decomposition.null_loadings(gradient)) > 1e-5
+        )
+
     @cached_property
+    def clustered_rows(self) -> ClusteredRows:
+        return ClusteredRows(self.row_basis, self.residuals, self.sigma, self.row_basis)
+
+    @cached_property
+    def sandwiches(self) -> list[Sandwich]:
+        """One for each set of clusters. There is none if the rows are independent or show no scatter."""
+        if not self.problem.clusters or self.is_exact or not self.decomposition.basis.size:
+            return []
+        return [self.clustered_rows.sandwich(cluster) for cluster in self.problem.clusters]
+
+    @property
     def sandwich(self) -> Sandwich | None:
-        """The clusters' parts in the fit, or None if the rows are independent or show no scatter."""
-        cluster = self.problem.cluster
-        if cluster is None or self.is_exact or not self.decomposition.basis.size:
-            return None
-        return Sandwich.of_rows(self.row_basis, self.residuals, cluster)
+        return self.sandwiches[0] if self.sandwiches else None
+
+    @cached_property
+    def errors(self) -> Errors:
+        """The errors of the orthonormal coordinates, allowing for any clusters."""
+        if self.sandwiches:
+            return self.clustered_rows.errors(self.problem.clusters, self.sandwiches)
+        size = self.decomposition.basis.shape[1]
+        return ModelErrors.independent([self.sigma], [size], [self.degrees_of_freedom])
 
     @cached_property
     def model_estimates(self) -> Estimates:
@@ -173,7 +190,7 @@ class Fit:
         """
         if not self.sandwich:
             return self.model_estimates
-        covariance_root = self.decomposition.basis @ self.sandwich.covariance_root(self.sigma)
+        covariance_root = self.decomposition.basis @ self.errors.covariance_root
         return Estimates(self.theta, covariance_root, len(self.sandwich) - 1)
 
     @property
@@ -181,14 +198,30 @@ class Fit:
         """The mean factor by which clusters raise the parameters' variances. It is at least 1."""
         if not self.sandwich:
             return 1.0
-        total_variance = float(np.sum(self.sandwich.covariance_root(self.sigma) ** 2))
-        return max(total_variance / self.sigma**2 / self.row_basis.shape[1], 1.0)
+        total_variance = float(np.sum(self.errors.covariance_root**2))
+        return max(total_variance / self.sigma**2 / self.decomposition.basis.shape[1], 1.0)
 
     def degrees_of_freedom_of(self, gradient: Floats) -> float:
         """Return the degrees of freedom of the standard error of a quantity that has this gradient."""
         if not self.sandwich or not np.isfinite(gradient).all():
             return self.degrees_of_freedom
-        return self.sandwich.degrees_of_freedom(gradient @ self.decomposition.basis)
+        return self.errors.degrees_of_freedom(gradient @ self.decomposition.basis)
+
+    def is_clearly_positive(self, name: str) -> bool:
+        """Return whether a parameter is over a standard error above 0 in each block, so a factor can move it.
+
+        A rate is judged in the fit's own coordinates, at the data's temperature and not at t_ref.
+        """
+        for index, block in enumerate(self.problem.blocks):
+            if not self.values(index)[name] > 0:
+                return False
+            if name in block.free:
+                matrix = np.eye(len(block.free)) if block.matrix is None else block.matrix
+                row = matrix[block.free.index(name)]
+                se = np.linalg.norm(row @ self.model_estimates.covariance_root[block.columns])
+                if abs(row @ self.theta[block.columns]) < se:
+                    return False
+        return True
 
     @cached_property
     def _curve_degrees_of_freedom(self) -> list[float]:
@@ -204,7 +237,7 @@ class Fit:
     @cached_property
     def _scatter(self) -> tuple[Floats, float]:
         """Each row's squared distance from the true curve, as estimated, and their degrees of freedom."""
-        residuals = self._linearised[0]
+        residuals = self.population_residuals
         cluster = self.problem.cluster
         if not self.sandwich or cluster is None:
             return residuals**2 * self.problem.n / self.degrees_of_freedom, self.degrees_of_freedom
@@ -236,7 +269,7 @@ class Fit:
         known = np.isfinite(squares)
         if known.sum() < 3 or not squares[known].any():
             return None
-        median_mm = part.model.fitted(self.kernel(block), data)[known]
+        median_mm = self.population_fitted(block)[known]
         spread = estimate_spread(
             self.problem.settings.error, median_mm, squares[known], df * (known.sum() / self.problem.n)
         )
@@ -255,6 +288,17 @@ class Fit:
     @property
     def fitted_on_error_scale(self) -> Floats:
         return self.problem.observed - self.residuals / self.problem.sqrt_weights
+
+    @property
+    def population_residuals(self) -> Floats:
+        """The residuals from the curves of the groups, which leave out any random effects."""
+        return self._linearised[0]
+
+    def population_fitted(self, block: int = 0) -> Floats:
+        """Return the value of each of a block's rows on its group's curve, in its own unit."""
+        part = self.problem.blocks[block]
+        fitted = part.family.observed - self.population_residuals[part.rows] / part.sqrt_weights
+        return np.exp(fitted) if part.log_error else fitted
 
     def fitted(self, block: int = 0) -> Floats:
         """Return the fitted value of each of a block's rows, in its own unit."""
@@ -292,6 +336,16 @@ class Fit:
         variance = Estimates(kernel, covariance_root).transform(mean, jacobian).variance
         slope = part.on_error_scale(mean)[1]
         return fitted, variance if slope is None else variance * slope**2
+
+    @nan_if_undefined
+    def gradient_at(self, data: Data, block: int = 0) -> tuple[Floats, Floats]:
+        """Return fitted values on the error scale, and a row of derivatives by theta for each."""
+        part = self.problem.blocks[block]
+        varying, chain = chain_rule(part.kernel_slopes(self.theta), (len(part.columns),))
+        mean, (by_kernel,) = part.predict(self.kernel(block), varying, data)
+        gradients = np.zeros((len(data), self.problem.size))
+        gradients[:, part.columns] = (chain @ by_kernel).T
+        return mean, gradients
 
     def uncertainty(self, block: int = 0) -> Uncertainty:
         """Return the scatter and the covariance of the kernel, as a saved set keeps them."""

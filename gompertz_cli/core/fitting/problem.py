@@ -8,6 +8,7 @@ import copy
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -33,6 +34,7 @@ from gompertz_cli.core.fitting.optimiser import (
     levenberg_marquardt,
 )
 from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity
+from gompertz_cli.core.sandwich import outermost
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, choose, did_you_mean, listing, quoted
 
@@ -159,21 +161,20 @@ class Block:
         The place of its rows among the problem's, and of its coefficients among the problem's coordinates.
     matrix : ndarray or None
         What turns those coefficients into a coordinate for each `free` parameter. None is the identity.
+    logarithmic : frozenset of str
+        The held parameters whose coordinate is their logarithm, so that effects multiply them.
     """
 
     def __init__(self, model: Model, data: Data, settings: Settings, design: Design, first_row: int) -> None:
-        self.model, self.data = model, data
-        self.family = self.objective = model.family(data, settings.error)
-        if data.weights is not None:
-            self.objective = Gaussian(self.family.observed, data.weights, self.family.logarithmic)
-        self.sqrt_weights = np.sqrt(data.weight)
+        self.model = model
+        self.take_rows(data, slice(first_row, first_row + len(data)), settings.error)
         self.fixed = {name: settings.fixed[name] for name in model.names if name in settings.fixed}
         self.free = [name for name in model.names if name not in self.fixed]
-        held = {*self.fixed, *settings.bounds, *design.matrices} & set(model.names)
+        held = {*self.fixed, *settings.bounds, *design.shared} & set(model.names)
         self.reparameterization = model.reparameterization(data, held)
-        self.rows = slice(first_row, first_row + len(data))
         self.columns: list[int] = []
         self.matrix: Floats | None = None
+        self.logarithmic = frozenset[str]()
         self.bounds = {}
         for parameter in model.parameters:
             name = parameter.name
@@ -183,20 +184,34 @@ class Block:
             else:
                 self.bounds[name] = self.reparameterization.bounds.get(name, _UNBOUNDED)
 
+    def take_rows(self, data: Data, rows: slice, error: str) -> None:
+        self.data, self.rows = data, rows
+        self.family = self.objective = self.model.family(data, error)
+        if data.weights is not None:
+            self.objective = Gaussian(self.family.observed, data.weights, self.family.logarithmic)
+        self.sqrt_weights = np.sqrt(data.weight)
+
     @property
     def log_error(self) -> bool:
         return self.family.logarithmic
 
-    def _by_name(self, coefficients: Numeric) -> dict[str, Numeric]:
-        coordinates = coefficients if self.matrix is None else np.tensordot(self.matrix, coefficients, 1)
-        return dict(zip(self.free, coordinates, strict=True))
+    def _by_name(self, coordinates: Numeric) -> dict[str, Numeric]:
+        pairs = zip(self.free, coordinates, strict=True)
+        return {name: np.exp(value) if name in self.logarithmic else value for name, value in pairs}
+
+    def _coordinates_of(self, coefficients: Numeric) -> Numeric:
+        return coefficients if self.matrix is None else np.tensordot(self.matrix, coefficients, 1)
+
+    def kernel_of(self, coordinates: Numeric) -> Kernel:
+        """Return the kernel, given a coordinate for each free parameter."""
+        return self.reparameterization.kernel({**self.fixed, **self._by_name(coordinates)})
 
     def _kernel(self, coefficients: Numeric) -> Kernel:
-        return self.reparameterization.kernel({**self.fixed, **self._by_name(coefficients)})
+        return self.kernel_of(self._coordinates_of(coefficients))
 
     def free_coordinates(self, theta: Numeric) -> dict[str, Numeric]:
-        """Return the coordinate of each free parameter in this group."""
-        return self._by_name(theta[self.columns])
+        """Return the coordinate of each free parameter in this group. A held one is the parameter itself."""
+        return self._by_name(self._coordinates_of(theta[self.columns]))
 
     @nan_if_undefined
     def kernel(self, theta: Numeric) -> Kernel:
@@ -217,6 +232,7 @@ class Block:
             np.clip((values if n in self.reparameterization.held else coordinates)[n], *self.bounds[n])
             for n in self.free
         ]
+        rows = [np.log(row) if n in self.logarithmic else row for n, row in zip(self.free, rows, strict=True)]
         return np.array(rows).reshape(len(rows), *kernels.shape[1:])
 
     def kernel_slopes(self, theta: Floats) -> list[Floats | None]:
@@ -246,6 +262,23 @@ class Block:
             jacobian *= slope[..., None, :]
         return mean, jacobian
 
+    def predict_by_unit(
+        self, kernel_of: Callable[[Numeric], Kernel], points: Floats, unit: Indices
+    ) -> tuple[Floats, Floats]:
+        """Return the mean where each `unit` of rows has its own kernel, and the Jacobian by its point.
+
+        The `points` are by coordinate, member and unit, and the Jacobian by member, coordinate and row.
+        """
+        slopes = complex_step(kernel_of, points)
+        varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
+        kernel = [entry.take(unit, -1) if np.ndim(entry) else entry for entry in kernel_of(points)]
+        mean, by_kernel = self.predict(kernel, varying, self.data, points.shape[1])
+        jacobian = np.zeros((*points.shape[:2], len(unit)))
+        for row, slope in enumerate(slope for slope in slopes if slope is not None):
+            moves = np.flatnonzero(slope.any(axis=(1, 2)))
+            jacobian[moves] += slope[moves].take(unit, -1) * by_kernel[:, row]
+        return mean, jacobian.swapaxes(0, 1)
+
     def linearise(self, kernel: Kernel, varying: list[int]) -> tuple[Floats, Floats]:
         """Return the weighted residuals (observed minus fitted), and the weighted Jacobian by the kernel."""
         mean, jacobian = self.predict(kernel, varying, self.data)
@@ -257,10 +290,8 @@ class Block:
         """Return this block's part of `Problem.normal_equations`."""
         varying, chain = chain_rule(self.kernel_slopes(theta), theta[self.columns].shape)
         kernel = self.kernel(theta[:, :, None])
-        step = max(1, _CHUNK_CELLS // (len(self.data) if member_rows is None else member_rows.shape[1]))
-        parts = []
-        for start in range(0, max(len(members), 1), step):
-            chunk = slice(start, start + step)
+
+        def of_chunk(chunk: slice) -> NormalEquations:
             data, objective = self.data, self.objective
             if member_rows is not None:
                 rows = member_rows[members[chunk]]
@@ -270,10 +301,18 @@ class Block:
                 objective.observed = resamples[members[chunk], self.rows]
             entries = [entry[chunk] if np.ndim(entry) else entry for entry in kernel]
             mean, jacobian = self.predict(entries, varying, data, len(members[chunk]))
-            parts.append(objective.normal_equations(mean, jacobian, chain[chunk]))
-        return (
-            parts[0] if len(parts) == 1 else NormalEquations(*map(np.concatenate, zip(*parts, strict=True)))
+            return objective.normal_equations(mean, jacobian, chain[chunk])
+
+        return in_chunks(
+            of_chunk, len(members), len(self.data) if member_rows is None else member_rows.shape[1]
         )
+
+
+def in_chunks(equations: Callable[[slice], NormalEquations], members: int, rows: int) -> NormalEquations:
+    """Return the equations of a batch, given those of any slice of its members."""
+    step = max(1, _CHUNK_CELLS // rows)
+    parts = [equations(slice(start, start + step)) for start in range(0, max(members, 1), step)]
+    return parts[0] if len(parts) == 1 else NormalEquations(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def chain_rule(slopes: Sequence[Floats | None], shape: tuple[int, ...]) -> tuple[list[int], Floats]:
@@ -284,6 +323,13 @@ def chain_rule(slopes: Sequence[Floats | None], shape: tuple[int, ...]) -> tuple
     varying = [entry for entry, slope in enumerate(slopes) if slope is not None]
     stacked = np.reshape([slope for slope in slopes if slope is not None], (len(varying), *shape))
     return varying, np.ascontiguousarray(stacked.T)
+
+
+def clusterings(data: Data) -> list[Indices]:
+    """Return each row's cluster and then its place in each of the groupings, all counted from 0."""
+    columns = [] if data.cluster is None else [data.cluster]
+    columns += [] if data.groupings is None else list(data.groupings.T)
+    return [np.unique(column, return_inverse=True)[1] for column in columns]
 
 
 class Problem:
@@ -306,46 +352,55 @@ class Problem:
         # A deviance this small is rounding error: the curve passes through the data.
         sizes = (block.objective.weights * np.maximum(block.family.observed**2, 1) for block in self.blocks)
         self.bounds = Bounds(lower, upper, 1e-29 * float(sum(size.sum() for size in sizes)))
-        # Each row's cluster, counted from 0. One cluster alone says nothing of how clusters differ.
-        self.cluster: Indices | None = None
-        if clusters := [block.data.cluster for block in self.blocks if block.data.cluster is not None]:
-            labels, codes = np.unique(np.concatenate(clusters), return_inverse=True)
-            self.cluster = codes if len(labels) > 1 else None
 
     def _number_coefficients(self) -> list[tuple[float, float]]:
-        """Give each block its `columns` and `matrix`, and return the bounds of each coefficient."""
+        """Give each block its `columns`, and return the bounds of each coefficient."""
         columns: dict[tuple[str, int], int] = {}
-        bounds = {}
+        bounds: dict[tuple[str, int], tuple[float, float]] = {}
         for group, block in enumerate(self.blocks):
-            terms = [self.design.coefficients(name, group) for name in block.free]
-            keys = [key for term in terms for key in term]
+            keys = [(name, 0 if name in self.design.shared else group) for name in block.free]
             block.columns = [columns.setdefault(key, len(columns)) for key in keys]
-            if self.design.is_joint:
-                multipliers = [term.get(key, 0.0) for term in terms for key in keys]
-                block.matrix = np.reshape(multipliers, (len(terms), len(keys)))
-            for key in keys:
-                name = key[0]
-                has_levels = self.design.has_levels(name)
-                if name in self.settings.bounds and not has_levels:
-                    raise InputError(f"{name} has effects on it, so it cannot have bounds.")
-                bounds[key] = block.bounds[name] if has_levels else _UNBOUNDED
+            bounds |= {key: block.bounds[key[0]] for key in keys}
         return [bounds[key] for key in columns]
+
+    @property
+    def parts(self) -> list[Block]:
+        """The blocks that hold each row once, in order."""
+        return self.blocks
+
+    @cached_property
+    def data(self) -> Data:
+        return self.parts[0].data if len(self.parts) == 1 else Data.concatenate([p.data for p in self.parts])
+
+    @cached_property
+    def clusters(self) -> list[Indices]:
+        """Each row's cluster, in each of the ways of clustering that lies within no other."""
+        return outermost(clusterings(self.data))
+
+    @property
+    def cluster(self) -> Indices | None:
+        """Each row's cluster, counted from 0. Of crossed clusters, these are the fewest."""
+        return self.clusters[0] if self.clusters else None
 
     @property
     def is_least_squares(self) -> bool:
         return isinstance(self.blocks[0].objective, Gaussian)
 
     def coordinates(self, kernels: Sequence[Floats]) -> Floats:
-        """Convert each block's kernels to the coordinates that come nearest to them, by least squares."""
+        """Convert each block's kernels to coordinates. A shared parameter gets the mean of its values."""
         coordinates = [block.coordinates(kernel) for block, kernel in zip(self.blocks, kernels, strict=True)]
         if not self.design.is_joint:
             return np.concatenate(coordinates)
-        matrix = np.zeros((sum(map(len, coordinates)), self.size))
-        row = 0
-        for block in self.blocks:
-            matrix[row : row + len(block.free), block.columns] = block.matrix
-            row += len(block.free)
-        return np.asarray(np.linalg.solve(matrix.T @ matrix, matrix.T @ np.concatenate(coordinates)), float)
+        belongs = np.arange(self.size)[:, None] == [column for b in self.blocks for column in b.columns]
+        return belongs / belongs.sum(axis=1, keepdims=True) @ np.concatenate(coordinates)
+
+    def by_condition(self, theta: Floats) -> Floats:
+        """Return the coordinates of a one-block problem's parameters, with a last axis of its conditions."""
+        return theta[..., None]
+
+    def by_coefficient(self, by_coordinate: Floats) -> Floats:
+        """Convert each row's derivatives by those coordinates to its derivatives by theta."""
+        return by_coordinate
 
     @nan_if_undefined
     def linearise(self, theta: Floats) -> tuple[Floats, Floats]:

@@ -2,35 +2,40 @@
 
 The method is that of Lindstrom and Bates (1990), as in R's nlme. Two steps take turns. One finds the
 population's parameters and each cluster's own, by penalized least squares. The other linearises the model
-there, and finds the covariance of the effects.
+there, and finds the covariance of the effects, as `linear_mixed.py` does.
 
-A cluster's effects are `factor @ u`, where u has the variance of the residuals. So their covariance is
-`sigma² factor @ factor.T`, which may be singular. This is the relative covariance factor of R's lme4.
+A cluster's effects are `factor @ u`, where u has the variance of the residuals.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG
-from gompertz_cli.core.arrays import Floats, Indices, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.effects import multiplies, parameters_of_effect
 from gompertz_cli.core.estimates import square_root
+from gompertz_cli.core.fitting.design import RandomTerm
 from gompertz_cli.core.fitting.fit import Decomposition, Fit
-from gompertz_cli.core.fitting.optimiser import NormalEquations, bfgs, damped_step
-from gompertz_cli.core.fitting.problem import Problem, chain_rule
-from gompertz_cli.core.models.base import Kernel, Model
-from gompertz_cli.core.sandwich import Sandwich, cluster_products
+from gompertz_cli.core.fitting.linear_mixed import TOLERANCE, Factors, Layout, LinearMixedModel
+from gompertz_cli.core.fitting.optimiser import NormalEquations, damped_step
+from gompertz_cli.core.fitting.problem import Problem, clusterings
+from gompertz_cli.core.models.base import Kernel
+from gompertz_cli.core.sandwich import (
+    ClusteredRows,
+    CrossedErrors,
+    Errors,
+    cluster_sums,
+    encloses,
+    intersection,
+)
 from gompertz_cli.errors import AnalysisError, TooLittleData, listing
 
 LEAST_CLUSTERS = 3
-# These lie on a scale with no natural 0, so their effects are added.
-_LOCATIONS = ("t0", "t_i", "t_opt", "nu")
-# The fit has converged when neither step can lower the deviance by this much.
-_TOLERANCE = 1e-5
 _MOST_ROUNDS = 200
 
 
@@ -42,190 +47,160 @@ class Effect(NamedTuple):
     logarithmic: bool
 
 
-def parameters_of_effect(name: str, model: Model) -> tuple[str, ...]:
-    """Return the parameters that a random effect acts on. `y0` acts on the times of all stages together."""
-    return tuple(parameter for parameter in model.names if name in (parameter, parameter.partition("[")[0]))
-
-
-def _effects(pooled: Fit, names: Sequence[str]) -> list[Effect]:
+def _effect(pooled: Fit, name: str) -> Effect:
+    """Return a random effect, which acts on the same scale as any effects of treatments on its parameter."""
     block = pooled.problem.blocks[0]
-    values = pooled.values()
-    effects = []
-    # A rate is judged in the fit's own coordinates, at the data's temperature and not at a distant reference.
-    se = pooled.model_estimates.se
-    near_0 = {
-        name for name, value, error in zip(block.free, pooled.theta, se, strict=True) if abs(value) < error
-    }
-    for name in names:
-        if not (parameters := parameters_of_effect(name, block.model)):
-            raise TooLittleData(f"{block.model.name} has no parameter {name} here, so it cannot be random.")
-        first = next(parameter for parameter in block.model.parameters if parameter.name == parameters[0])
-        # A factor could not move a parameter that is near 0.
-        is_above_0 = values[first.name] > 0 and name not in near_0 and name not in _LOCATIONS
-        effects.append(Effect(name, parameters, first.positive or is_above_0))
-    return effects
+    if not (parameters := parameters_of_effect(name, block.model)):
+        raise TooLittleData(f"{block.model.name} has no parameter {name} here, so it cannot be random.")
+    first = parameters[0]
+    if any(
+        first in parameters_of_effect(affected, block.model) for affected in pooled.problem.design.matrices
+    ):
+        return Effect(name, parameters, first in block.logarithmic)
+    is_multiplied = multiplies(first, block.model, block.log_error)
+    return Effect(
+        name, parameters, pooled.is_clearly_positive(first) if is_multiplied is None else is_multiplied
+    )
 
 
 class _Point(NamedTuple):
-    """The model linearised at the coordinates `theta` and each cluster's `u`.
+    """The model linearised at the coordinates `theta` and each term's `u`.
 
-    A cluster's `products` are those of its rows' derivatives by theta, by its effects, and their residuals.
+    `jacobian` has each row's derivatives by its coordinates, and then by its random effects. `losses` has
+    each independent set's penalized sum of squares, which is infinite where the model is undefined.
     """
 
     theta: Floats
-    u: Floats
-    products: Floats
+    u: list[Floats]
     residuals: Floats
-
-    @property
-    def losses(self) -> Floats:
-        """Each cluster's penalized sum of squares, which is infinite where the model is undefined."""
-        losses = self.products[:, -1, -1] + (self.u**2).sum(axis=1)
-        return np.where(np.isfinite(self.products).all(axis=(1, 2)), losses, np.inf)
+    jacobian: Floats
+    losses: Floats
 
 
 class _MixedModel:
-    def __init__(self, problem: Problem, effects: Sequence[Effect], cluster: Indices) -> None:
-        self.problem, self.effects, self.cluster = problem, effects, cluster
-        self.block = problem.blocks[0]
-        self.count = int(cluster.max()) + 1
-        self.random = slice(problem.size, problem.size + len(effects))
+    """A problem with random terms. The rows of one *unit* have the same conditions and the same clusters."""
 
-    def values(self, theta: Numeric, shifts: Numeric) -> dict[str, Numeric]:
-        values = {**self.block.model.values(self.block.kernel(theta)), **self.block.fixed}
-        for effect, shift in zip(self.effects, shifts, strict=True):
+    def __init__(self, pooled: Fit, terms: Sequence[RandomTerm], clusters: Sequence[Indices]) -> None:
+        self.problem: Problem = pooled.problem
+        self.block = self.problem.blocks[0]
+        self.terms, self.clusters = terms, clusters
+        names = list(dict.fromkeys(name for term in terms for name in term.names))
+        self.effects = [_effect(pooled, name) for name in names]
+        self.columns = [[names.index(name) for name in term.names] for term in terms]
+        self.layout = Layout(clusters, [len(term.names) for term in terms])
+        condition = self.block.data.condition
+        self.condition = np.zeros(self.problem.n, np.intp) if condition is None else condition.astype(np.intp)
+        unit = reduce(intersection, clusters, self.condition)
+        _, self._first_rows, self._unit = np.unique(unit, return_index=True, return_inverse=True)
+
+    def values(self, point: Numeric) -> dict[str, Numeric]:
+        """Return the parameters, given a coordinate for each free one and then each random effect."""
+        size = len(self.block.free)
+        values = {**self.block.model.values(self.block.kernel_of(point[:size])), **self.block.fixed}
+        for effect, shift in zip(self.effects, point[size:], strict=True):
             for name in effect.parameters:
                 values[name] = values[name] * np.exp(shift) if effect.logarithmic else values[name] + shift
         return values
 
     def _kernel(self, point: Numeric) -> Kernel:
-        return self.block.model.kernel(self.values(point[: self.problem.size], point[self.random]))
+        return self.block.model.kernel(self.values(point))
 
-    def linearised(self, theta: Floats, u: Floats, factor: Floats) -> _Point:
-        point = np.vstack([np.repeat(theta[:, None], self.count, axis=1), factor @ u.T])
-        varying, chain = chain_rule(complex_step(self._kernel, point), point.shape)
-        kernel = [entry[self.cluster][None] if np.ndim(entry) else entry for entry in self._kernel(point)]
-        residuals, jacobian = self.block.linearise(kernel, varying)
-        # The residuals go through the chain rule unchanged, as a last column.
-        chain = np.pad(chain, [(0, 0), (0, 1), (0, 1)])
-        chain[:, -1, -1] = 1
-        products = cluster_products(np.vstack([jacobian, residuals]).T, self.cluster, self.count)
-        return _Point(theta, u, chain @ products @ chain.transpose(0, 2, 1), residuals)
+    def shifts(
+        self, u: Sequence[Floats], factors: Factors, rows: Indices, terms: Sequence[int] | None = None
+    ) -> Floats:
+        """Return each effect in some rows, summed over some terms or over all."""
+        shifts = np.zeros((len(self.effects), len(rows)))
+        for term in range(len(u)) if terms is None else terms:
+            shifts[self.columns[term]] += self.layout.by_row(term, u[term] @ factors[term].T, rows).T
+        return shifts
 
-    def _for_u(self, point: _Point, factor: Floats) -> tuple[Floats, Floats]:
-        """Return each cluster's information in u, and the products of u's derivatives with all the others."""
-        crossed = factor.T @ point.products[:, self.random]
-        information = np.eye(len(factor)) + crossed[:, :, self.random] @ factor
-        crossed[:, :, -1] -= point.u
-        return information, crossed
+    def linearised(self, theta: Floats, u: list[Floats], factors: Factors) -> _Point:
+        rows = self._first_rows
+        points = np.vstack(
+            [self.problem.by_condition(theta)[:, self.condition[rows]], self.shifts(u, factors, rows)]
+        )
+        mean, (jacobian,) = self.block.predict_by_unit(self._kernel, points[:, None], self._unit)
+        residuals = np.ravel(self.problem.observed - mean) * self.problem.sqrt_weights
+        jacobian *= self.problem.sqrt_weights
+        squares = np.where(np.isfinite(np.sum(jacobian**2, axis=0) + residuals), residuals**2, np.inf)
+        losses = np.bincount(self.layout.set, squares) + sum(np.sum(part**2, axis=(1, 2)) for part in u)
+        return _Point(theta, u, residuals, jacobian, losses)
 
-    def with_best_u(self, point: _Point, factor: Floats) -> _Point:
-        """Fit every cluster's own effects, by Gauss-Newton steps that each cluster shortens as it needs."""
-        share = np.ones(self.count)
+    def linear(self, point: _Point, factors: Factors, with_theta: bool = True) -> LinearMixedModel:
+        """Return the linear model that touches this one. Its response is the residual plus the effects."""
+        by_coordinate, by_effect = np.split(point.jacobian, [len(self.block.free)])
+        shifts = self.shifts(point.u, factors, self._first_rows).take(self._unit, 1)
+        response = point.residuals + np.sum(by_effect * shifts, axis=0)
+        fixed = (
+            np.vstack([self.problem.by_coefficient(by_coordinate), response])
+            if with_theta
+            else response[None]
+        )
+        return LinearMixedModel(self.layout, fixed.T, [by_effect[columns].T for columns in self.columns])
+
+    def _either(self, is_first: Mask, first: _Point, second: _Point) -> _Point:
+        """Return the first point in some of the independent sets, and the second in the others."""
+        if is_first.all():
+            return first
+        rows = is_first[self.layout.set]
+        return _Point(
+            first.theta,
+            [np.where(is_first[:, None, None], *pair) for pair in zip(first.u, second.u, strict=True)],
+            np.where(rows, first.residuals, second.residuals),
+            np.where(rows, first.jacobian, second.jacobian),
+            np.where(is_first, first.losses, second.losses),
+        )
+
+    def with_best_u(self, point: _Point, factors: Factors) -> _Point:
+        """Fit the clusters' own effects, by Gauss-Newton steps that each set shortens as it needs."""
+        share = np.ones(len(point.losses))
         for _ in range(30 if np.isfinite(point.losses).all() else 0):
-            information, crossed = self._for_u(point, factor)
-            step = np.linalg.solve(information, crossed[:, :, -1:])[:, :, 0] * share[:, None]
-            if np.sum(step * crossed[:, :, -1]) * self.problem.n < 0.01 * _TOLERANCE * point.losses.sum():
+            crossed = self.linear(point, factors, with_theta=False).solve(factors).crossed
+            steps = [c[..., 0] @ factor - u for c, factor, u in zip(crossed, factors, point.u, strict=True)]
+            shifts = self.shifts(steps, factors, self._first_rows).take(self._unit, 1)
+            changes = np.sum(point.jacobian[len(self.block.free) :] * shifts, axis=0)
+            gains = np.bincount(self.layout.set, changes**2) + sum(np.sum(s**2, axis=(1, 2)) for s in steps)
+            if gains @ share * self.problem.n < 0.01 * TOLERANCE * point.losses.sum():
                 break
-            trial = self.linearised(point.theta, point.u + step, factor)
+            u = [part + step * share[:, None, None] for part, step in zip(point.u, steps, strict=True)]
+            trial = self.linearised(point.theta, u, factors)
             better = trial.losses <= point.losses
             share = np.where(better, np.minimum(2 * share, 1), share / 4)
-            point = _Point(
-                point.theta,
-                np.where(better[:, None], trial.u, point.u),
-                np.where(better[:, None, None], trial.products, point.products),
-                np.where(better[self.cluster], trial.residuals, point.residuals),
-            )
+            point = self._either(better, trial, point)
         return point
 
-    def marginal(self, point: _Point, factor: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each cluster's information and score in theta with u refitted, and how u follows theta."""
-        size = self.problem.size
-        information, crossed = self._for_u(point, factor)
-        solved: Numeric = np.linalg.solve(information, crossed)
-        reduced: Floats = point.products[:, :size] - crossed[:, :, :size].transpose(0, 2, 1) @ solved
-        return reduced[:, :, :size], reduced[:, :, -1], solved[:, :, :size]
-
-    def with_best_theta(self, point: _Point, factor: Floats) -> _Point:
+    def with_best_theta(self, point: _Point, factors: Factors) -> _Point:
         """Take a Levenberg-Marquardt step in theta, with the clusters refitted. Stay put if none helps."""
-        informations, scores, following = self.marginal(point, factor)
-        score = scores.sum(axis=0)
+        solution = self.linear(point, factors).solve(factors)
+        score = solution.fixed[:-1, -1]
         bounds = self.problem.bounds
         normal = NormalEquations(
-            point.losses.sum(keepdims=True), -score[None], informations.sum(axis=0)[None]
+            point.losses.sum(keepdims=True), -score[None], solution.fixed[None, :-1, :-1]
         )
         size = np.sqrt(np.maximum(np.einsum("bii->bi", normal.information), 1e-300))
         for damping in (1e-10, *np.geomspace(1e-5, 1e3, 9)):
             step = damped_step(point.theta[None], normal, size, np.array([damping]), bounds)[0]
-            if step @ score * self.problem.n < 0.1 * _TOLERANCE * point.losses.sum():
+            if step @ score * self.problem.n < 0.1 * TOLERANCE * point.losses.sum():
                 break
             theta = np.clip(point.theta + step, bounds.lower, bounds.upper)
-            trial = self.with_best_u(
-                self.linearised(theta, point.u - following @ (theta - point.theta), factor), factor
-            )
+            u = [
+                part - crossed[..., :-1] @ (theta - point.theta) @ factor
+                for part, crossed, factor in zip(point.u, solution.crossed, factors, strict=True)
+            ]
+            trial = self.with_best_u(self.linearised(theta, u, factors), factors)
             if trial.losses.sum() < point.losses.sum():
                 return trial
         return point
 
-
-class _LinearModel:
-    """The linear mixed model that touches the true one at a point, with theta and sigma profiled out."""
-
-    def __init__(self, model: _MixedModel, point: _Point, factor: Floats) -> None:
-        self._n = model.problem.n
-        # The response is the residual with the cluster's own effects put back.
-        response = np.tile(np.eye(point.products.shape[1]), (model.count, 1, 1))
-        response[:, -1, model.random] = point.u @ factor.T
-        products = response @ point.products @ response.transpose(0, 2, 1)
-        fixed_and_response = np.r_[: model.problem.size, -1]
-        self.of_effects = products[:, model.random, model.random]
-        self._crossed = products[:, model.random][:, :, fixed_and_response]
-        self._total = products.sum(axis=0)[np.ix_(fixed_and_response, fixed_and_response)]
-
-    def deviance(self, factor: Floats) -> tuple[float, Floats]:
-        """Return -2 ln likelihood, but for a constant, and its derivatives by the factor."""
-        information = np.eye(len(factor)) + factor.T @ self.of_effects @ factor
-        shrinkage = factor @ np.linalg.solve(information, np.broadcast_to(factor.T, information.shape))
-        total = self._total - np.einsum("gqa,gqb->ab", self._crossed, shrinkage @ self._crossed)
-        scale = 1 / np.sqrt(np.maximum(np.diag(total)[:-1], 1e-300))
-        matrix = total[:-1, :-1] * np.outer(scale, scale) + 1e-10 * np.eye(len(scale))
-        combined = np.append(-scale * np.linalg.solve(matrix, scale * total[:-1, -1]), 1)
-        rss = max(float(combined @ total @ combined), 1e-14 * self._total[-1, -1])
-        projection = np.eye(len(factor)) - self.of_effects @ shrinkage
-        residuals = (projection @ (self._crossed @ combined)[:, :, None])[:, :, 0]
-        gradient = (projection @ self.of_effects).sum(axis=0) - self._n / rss * residuals.T @ residuals
-        return float(np.linalg.slogdet(information)[1].sum() + self._n * np.log(rss)), 2 * gradient @ factor
-
-    def best_factor(self, start: Floats) -> Floats:
-        # In these units a factor near 1 makes a cluster's effects as uncertain as its residuals do.
-        typical = self.of_effects.mean(axis=0)
-        lower = np.tril_indices(len(start))
-        cholesky = np.linalg.cholesky(typical + np.diag(1e-8 * np.diag(typical) + 1e-100)).T
-        units = np.linalg.inv(cholesky)
-        scaled = cholesky @ start
-        # A factor of 0 is always a stationary point, so the search starts away from it.
-        first = np.linalg.cholesky(
-            scaled @ scaled.T
-            + (0.04 if start.any() else 1.0) * np.eye(len(start))
-            + 1e-12 * np.sum(scaled**2) * np.eye(len(start))
-        )
-        sizes = np.maximum(np.linalg.norm(first, axis=1), 1)[lower[0]]
-
-        def factor_of(entries: Floats) -> Floats:
-            triangle = np.zeros_like(start)
-            triangle[lower] = entries * sizes
-            return units @ triangle
-
-        def objective(entries: Floats) -> tuple[float, Floats]:
-            value, slope = self.deviance(factor_of(entries))
-            return value, (units.T @ slope)[lower] * sizes
-
-        factor = factor_of(bfgs(objective, first[lower] / sizes, 1e-5 * _TOLERANCE))
-        for effect in range(len(factor)):
-            without = np.where(np.arange(len(factor))[:, None] == effect, 0, factor)
-            if self.deviance(without)[0] < self.deviance(factor)[0] + 0.1 * _TOLERANCE:
-                factor = without
-        return factor
+    def with_factors(self, point: _Point, old: Factors, new: Factors) -> _Point:
+        """Keep each set's effects under new factors, unless it fits better with none."""
+        u = [
+            part @ before.T @ np.linalg.pinv(after).T
+            for part, before, after in zip(point.u, old, new, strict=True)
+        ]
+        kept = self.linearised(point.theta, u, new)
+        afresh = self.linearised(point.theta, [0 * part for part in u], new)
+        return self._either(kept.losses < afresh.losses, kept, afresh)
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,93 +208,195 @@ class MixedFit(Fit):
     """A fit with random effects. Its curve is that of the median cluster, whose effects are all 0.
 
     The residuals are from each cluster's own curve. Standard errors come from the sandwich, so that they hold
-    even if the clusters also differ in other ways.
+    even if the clusters also differ in other ways. A model that is fitted by REML has no other way to differ,
+    and so keeps its own errors.
     """
 
     model: _MixedModel
     point: _Point
-    factor: Floats
+    factors: Factors
 
     @property
-    def effects(self) -> Sequence[Effect]:
-        return self.model.effects
+    def terms(self) -> Sequence[RandomTerm]:
+        return self.model.terms
+
+    def effects(self, term: int = 0) -> list[Effect]:
+        return [self.model.effects[column] for column in self.model.columns[term]]
+
+    @property
+    def is_restricted(self) -> bool:
+        return self.model.block.model.uses_reml
 
     @property
     def residuals(self) -> Floats:
         return self.point.residuals
 
     @property
+    def _residual_count(self) -> int:
+        return self.degrees_of_freedom if self.is_restricted else self.problem.n
+
+    @property
     def sigma(self) -> float:
-        return float(np.sqrt(self.point.losses.sum() / self.problem.n))
+        return float(np.sqrt(self.point.losses.sum() / self._residual_count))
+
+    @property
+    def effect_covariances(self) -> list[Floats]:
+        """The covariance of each term's effects."""
+        return [self.sigma**2 * factor @ factor.T for factor in self.factors]
 
     @property
     def effect_covariance(self) -> Floats:
-        return self.sigma**2 * self.factor @ self.factor.T
+        return self.effect_covariances[0]
 
-    def cluster_values(self) -> dict[str, Floats]:
-        """Return every parameter with a value for each cluster. These are drawn towards the population's."""
-        values = self.model.values(self.theta, self.factor @ self.point.u.T)
-        return {name: np.broadcast_to(value, self.model.count) for name, value in values.items()}
+    @cached_property
+    def _linear(self) -> LinearMixedModel:
+        return self.model.linear(self.point, self.factors)
+
+    @nan_if_undefined
+    def sd_limits(self, level: float) -> list[tuple[float, float]]:
+        """Return the limits of each effect's SD, from the profile of the restricted likelihood."""
+        factors = self.factors if self.is_restricted else self._linear.best_factors(self.factors, True)
+        return self._linear.sd_limits(factors, level)
+
+    @nan_if_undefined
+    def cluster_values(self, term: int = 0) -> dict[str, Floats]:
+        """Return every parameter with a value for each cluster. These are drawn towards the population's.
+
+        They include the effects of the cluster's treatment, and of any clusters that it lies within.
+        """
+        model = self.model
+        cluster = model.clusters[term]
+        _, first_rows, counts = np.unique(cluster, return_index=True, return_counts=True)
+        by_row = self.problem.by_condition(self.theta).T[model.condition]
+        coordinates = cluster_sums(by_row, cluster, len(counts)).T / counts
+        enclosing = [index for index, outer in enumerate(model.clusters) if encloses(outer, cluster)]
+        values = model.values(
+            [*coordinates, *model.shifts(self.point.u, self.factors, first_rows, enclosing)]
+        )
+        return {name: np.broadcast_to(value, len(counts)) for name, value in values.items()}
 
     @property
     def estimated(self) -> int:
-        return super().estimated + len(self.effects) * (len(self.effects) + 1) // 2
+        return super().estimated + sum(len(factor) * (len(factor) + 1) // 2 for factor in self.factors)
 
-    @property
+    @cached_property
     def log_likelihood(self) -> float:
-        of_effects = self.point.products[:, self.model.random, self.model.random]
-        information = np.eye(len(self.factor)) + self.factor.T @ of_effects @ self.factor
-        log_determinant = np.linalg.slogdet(information)[1].sum()
-        of_residuals = self.problem.n * (np.log(2 * np.pi * self.sigma**2) + 1)
-        return float(np.log(self.problem.sqrt_weights).sum() - (of_residuals + log_determinant) / 2)
+        """The marginal log likelihood, at these estimates."""
+        of_residuals = self.problem.n * np.log(2 * np.pi * self.sigma**2) + self._residual_count
+        deviance = self._linear.solve(self.factors).log_determinant + of_residuals
+        return float(np.log(self.problem.sqrt_weights).sum() - deviance / 2)
 
     @cached_property
     def decomposition(self) -> Decomposition:
-        information = self.model.marginal(self.point, self.factor)[0].sum(axis=0)
+        information = self._linear.solve(self.factors).fixed[:-1, :-1]
         scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
         values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
         # Products keep half the digits of a Jacobian, so anything smaller is rounding error.
         return self._decomposed((vectors * np.sqrt(np.where(values > 1e-11, values, 0))).T * scale)
 
     @cached_property
-    def sandwich(self) -> Sandwich | None:
-        informations, scores, _ = self.model.marginal(self.point, self.factor)
-        basis = self.decomposition.basis
-        return Sandwich(basis.T @ informations @ basis, scores @ basis) if basis.size else None
+    def clustered_rows(self) -> ClusteredRows:
+        basis, fixed = self.decomposition.basis, self._linear.fixed
+        weighted = self._linear.weighted(self.factors)[:, :-1]
+        return ClusteredRows(fixed[:, :-1] @ basis, fixed[:, -1], self.sigma, weighted @ basis)
+
+    @cached_property
+    def errors(self) -> Errors:
+        if not (self.is_restricted and self.sandwiches):
+            return super().errors
+        pairs = list(zip(self.problem.clusters, self.sandwiches, strict=True))
+        unmodelled = [
+            sandwich
+            for cluster, sandwich in pairs
+            if not any(encloses(modelled, cluster) for modelled in self.model.clusters)
+        ]
+        single = np.vstack([sandwich.single_cluster_directions for sandwich in self.sandwiches])
+        errors = self._linear.model_errors(self.factors, self.decomposition.basis, single)
+        return CrossedErrors([errors, *unmodelled]) if unmodelled else errors
+
+
+def _within_reach(linear: LinearMixedModel, factors: Factors, most: float) -> Factors:
+    """Shrink each effect's SD to at `most` so many times the error with which a cluster's is measured."""
+    informations = linear.solve([0 * factor for factor in factors]).information
+    shrunk = []
+    for factor, information, count in zip(factors, informations, linear.layout.counts, strict=True):
+        sizes = np.sqrt(np.sum(factor**2, axis=1) * np.diag(information) / count)
+        shrunk.append(factor * np.minimum(most / np.maximum(sizes, 1e-300), 1)[:, None])
+    return shrunk
 
 
 def _alternate(model: _MixedModel, pooled: Fit, gradual: bool) -> MixedFit | None:
     """Take the two steps in turn until neither gains. If `gradual`, the SDs may at most double in a round."""
     problem = model.problem
-    factor = np.zeros((len(model.effects), len(model.effects)))
-    point = model.linearised(pooled.theta, np.zeros((model.count, len(model.effects))), factor)
+    restricted = model.block.model.uses_reml
+    factors = [np.zeros((size, size)) for _, _, size in model.layout.shapes]
+    point = model.linearised(pooled.theta, [np.zeros(shape) for shape in model.layout.shapes], factors)
     gain = np.inf
     for done in range(min(_MOST_ROUNDS, problem.settings.max_iterations)):
         if not np.isfinite(point.losses).all():
             break
-        linear = _LinearModel(model, point, factor)
-        best = linear.best_factor(factor)
-        tolerance = _TOLERANCE if done < 30 else 1000 * _TOLERANCE
-        if max(gain, linear.deviance(factor)[0] - linear.deviance(best)[0]) < tolerance:
-            return MixedFit(problem, point.theta, pooled.minima, model, point, factor)
+        linear = model.linear(point, factors)
+        best = linear.best_factors(factors, restricted)
+        fall = linear.deviance(factors, restricted).value - linear.deviance(best, restricted).value
+        if max(gain, fall) < (TOLERANCE if done < 30 else 1000 * TOLERANCE):
+            return MixedFit(problem, point.theta, pooled.minima, model, point, factors)
         if gradual:
-            sizes = np.sqrt(np.diag(best @ best.T) * np.diagonal(linear.of_effects, 0, 1, 2).mean(axis=0))
-            best = best * np.minimum(2.0 ** (done - 1) / np.maximum(sizes, 1e-300), 1)[:, None]
+            best = _within_reach(linear, best, 2.0 ** (done - 1))
         # The two steps can undo each other for ever, so later rounds go only part of the way.
         share = min(1, 4 / max(done - 10, 1))
-        shifts = point.u @ factor.T
-        factor = best if share == 1 else square_root(share * best @ best.T + (1 - share) * factor @ factor.T)
-        kept, afresh = (
-            model.linearised(point.theta, u, factor) for u in (shifts @ np.linalg.pinv(factor).T, 0 * shifts)
-        )
-        u = np.where((kept.losses < afresh.losses)[:, None], kept.u, 0)
-        before = model.with_best_u(model.linearised(point.theta, u, factor), factor)
-        point = model.with_best_theta(before, factor)
+        if share < 1:
+            best = [
+                square_root(share * new @ new.T + (1 - share) * old @ old.T)
+                for new, old in zip(best, factors, strict=True)
+            ]
+        before = model.with_best_u(model.with_factors(point, factors, best), best)
+        factors = best
+        point = model.with_best_theta(before, factors)
         gain = problem.n * float(np.log(before.losses.sum() / point.losses.sum()))
     return None
 
 
+def _clusters_of(term: RandomTerm, pooled: Fit) -> Indices:
+    """Return each row's cluster in a term, or raise `TooLittleData` if they cannot show its variance."""
+    data = pooled.problem.data
+    names = listing(term.names)
+    if term.grouping is not None:
+        cluster = clusterings(data)[term.grouping + (data.cluster is not None)]
+    else:
+        cluster = np.zeros(len(data), np.intp) if data.cluster is None else clusterings(data)[0]
+    count = int(cluster.max()) + 1
+    least = LEAST_CLUSTERS + len(term.names) - 1
+    of_term = f" by {term.label}" if term.label else ""
+    if count < least:
+        raise TooLittleData(
+            f"the variance of {names} needs at least {least} clusters{of_term}, and there are only {count}."
+        )
+    if np.bincount(cluster).max() <= len(term.names) or pooled.is_exact:
+        raise TooLittleData(
+            f"each cluster's own {names} would fit its rows exactly, so the clusters{of_term} cannot be told "
+            "from the scatter. Make fewer parameters random."
+        )
+    return cluster
+
+
 @nan_if_undefined
+def fit_mixed(pooled: Fit, terms: Sequence[RandomTerm]) -> MixedFit:
+    """Add random terms to a fit, which is the start. The terms may be nested or crossed."""
+    model = _MixedModel(pooled, terms, [_clusters_of(term, pooled) for term in terms])
+    # From a poor pooled curve the first estimate of the variances can be wild, so a second try lets them
+    # grow.
+    for gradual in (False, True):
+        with suppress(np.linalg.LinAlgError):
+            if fit := _alternate(model, pooled, gradual):
+                return fit
+    names = [effect.name for effect in model.effects]
+    fewer = "fewer or other" if len(names) > 1 else "other"
+    raise AnalysisError(
+        f"{model.block.model.name} with {listing(names)} random did not converge. Make {fewer} "
+        f"parameters random, and see whether the fit without {FLAG.random} has a warning."
+    )
+
+
 def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
     """Let parameters vary between the clusters of a fit, starting from that fit.
 
@@ -328,7 +405,8 @@ def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
     pooled : Fit
         A fit from `fit_model`, to data that have clusters.
     names : sequence of str
-        The parameters that vary. Each is log-normal between clusters if it is positive, and otherwise normal.
+        The parameters that vary. Each is log-normal between clusters if it is positive, and normal if it is
+        not or if it enters the model linearly.
 
     Returns
     -------
@@ -342,28 +420,4 @@ def fit_random(pooled: Fit, names: Sequence[str]) -> MixedFit:
     AnalysisError
         If the fit does not converge.
     """
-    problem, cluster = pooled.problem, pooled.problem.cluster
-    count = 1 if cluster is None else int(cluster.max()) + 1
-    least = LEAST_CLUSTERS + len(names) - 1
-    if cluster is None or count < least:
-        raise TooLittleData(
-            f"the variance of {listing(names)} needs at least {least} clusters, and there are only {count}."
-        )
-    if np.bincount(cluster).max() <= len(names) or pooled.is_exact:
-        raise TooLittleData(
-            f"each cluster's own {listing(names)} would fit its rows exactly, so they cannot be told from "
-            "the scatter. Make fewer parameters random."
-        )
-    model = _MixedModel(problem, _effects(pooled, names), cluster)
-    # From a poor pooled curve the first estimate of the variances can be wild, so a second try lets them
-    # grow.
-    for gradual in (False, True):
-        with suppress(np.linalg.LinAlgError):
-            if fit := _alternate(model, pooled, gradual):
-                return fit
-    fewer = "fewer or other" if len(names) > 1 else "other"
-    raise AnalysisError(
-        f"{model.block.model.name} with {listing(names)} random did not converge. Make {fewer} "
-        "parameters random, and see whether the fit without "
-        f"{FLAG.random} has a warning."
-    )
+    return fit_mixed(pooled, [RandomTerm(tuple(names))])

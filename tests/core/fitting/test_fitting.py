@@ -8,11 +8,12 @@ from scipy import stats
 
 from gompertz_cli.core.bands import Bands
 from gompertz_cli.core.fitting.bootstrap import bootstrap, refit, resampled_observations
+from gompertz_cli.core.fitting.comparisons import differences
 from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.diagnostics import runs_p_value
 from gompertz_cli.core.fitting.estimates import quantities, wald
 from gompertz_cli.core.fitting.fit import checked_problem, fit_model, prepare, solve
-from gompertz_cli.core.fitting.groups import differences, fit_jointly, fit_together
+from gompertz_cli.core.fitting.groups import fit_jointly, fit_together
 from gompertz_cli.core.fitting.problem import Problem, Settings
 from gompertz_cli.core.fitting.profile import profile
 from gompertz_cli.core.models import FITTABLE, get_model

@@ -1,0 +1,294 @@
+"""The answer to an experiment: the effects and their tests, the treatments' means, and contrasts of those."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
+from gompertz_cli.analyses.file_units import in_file_unit
+from gompertz_cli.analyses.fitting.groups import Group, ModelFits
+from gompertz_cli.analyses.fitting.options import FitOptions
+from gompertz_cli.analyses.fitting.sample import Sample
+from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.effects import parameters_of_effect
+from gompertz_cli.core.estimates import margin_of_error
+from gompertz_cli.core.fitting.comparisons import Comparison, Means, SideBySide
+from gompertz_cli.core.fitting.estimates import why_no_error
+from gompertz_cli.core.models.base import Data
+from gompertz_cli.core.models.variables import AGE
+from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.results.notices import warn
+from gompertz_cli.results.result import Deferred
+from gompertz_cli.results.table import Table
+
+if TYPE_CHECKING:
+    from gompertz_cli.core.fitting.effects import TermTest
+
+_OUTSIDE = "extrapolated"
+
+
+class Contrast(NamedTuple):
+    """One group's mean less another's, at one value of x. `ratio` is the first over the second."""
+
+    first: str
+    second: str
+    x: float
+    difference: Comparison
+    ratio: float
+
+
+def with_view(table: Table, *headers: str) -> Table:
+    """Return the table with a view of these columns, for the terminal."""
+    view = replace(table, columns={header: table.columns[header] for header in headers})
+    return replace(table, views=[view])
+
+
+def _with_note(comparison: Comparison, note: str) -> Comparison:
+    return comparison._replace(note="; ".join(filter(None, (comparison.note, note))))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The groups of a fit, compared at the ages of --at, or else at the oldest age that all of them reach."""
+
+    options: FitOptions
+    sample: Sample
+    fitted: ModelFits
+
+    @property
+    def _groups(self) -> list[Group]:
+        return list(self.fitted.groups)
+
+    @cached_property
+    def point(self) -> Data | None:
+        """A row with the median of each covariate, and the last stage that all the groups have, if any."""
+        data = self.sample.data
+        rows = np.arange(len(data))
+        if data.stage is not None:
+            models = [(group.block.model, group.fit.kernel(group.index)) for group in self._groups]
+            common = set.intersection(*(set(model.stage_times_d(kernel)) for model, kernel in models))
+            rows = np.flatnonzero(np.isin(data.stage, [*common]))
+        if not len(rows) or self.fitted.model.plot == "shares":
+            return None
+        medians = {
+            covariate.field: np.median(getattr(data, covariate.field), keepdims=True)
+            for covariate in self.fitted.model.covariates
+        }
+        return replace(data.take(rows[[data.y[rows].argmax()]]), **medians)
+
+    @cached_property
+    def x_values(self) -> Floats:
+        if self.options.at is not None:
+            return np.unique(self.options.at)
+        if self.fitted.model.has_stages:
+            return np.median(self.sample.data.x, keepdims=True)
+        return np.array([min(group.block.data.x.max() for group in self._groups)])
+
+    @cached_property
+    def _means(self) -> dict[float, Means]:
+        if self.point is None:
+            return {}
+        together = SideBySide([group.fit for group in self._groups])
+        blocks = [(group.fit, group.index) for group in self._groups]
+        return {
+            x: Means(together, blocks, replace(self.point, x=np.array([x]))) for x in self.x_values.tolist()
+        }
+
+    def _is_outside(self, group: Group, x: float) -> bool:
+        return not group.block.data.x.min() <= x <= group.block.data.x.max()
+
+    @cached_property
+    def means(self) -> list[tuple[str, float, Comparison]]:
+        """Each group's label, a value of x, and the group's mean there."""
+        return [
+            (group.label, x, _with_note(mean, _OUTSIDE if self._is_outside(group, x) else ""))
+            for x, means in self._means.items()
+            for group, mean in zip(self._groups, means.means(self.options.level), strict=True)
+        ]
+
+    @property
+    def last_means(self) -> list[tuple[str, Comparison]]:
+        return [(label, mean) for label, x, mean in self.means if x == self.x_values[-1]]
+
+    def group_name(self, label: str) -> str:
+        """Name a group for a sentence, with its columns, as in "diet rotifers with light 12"."""
+        treatments = self.sample.treatments
+        if treatments is None:
+            return f"{', '.join(self.options.by or ())} {label}".strip()
+        place = list(treatments.groups).index(label)
+        compared = {name: values[place] for name, values in treatments.compared.items()}
+        return " with ".join(
+            f"{name} {value}" if name in treatments.levels else f"{name} {value:.6g}"
+            for name, value in compared.items()
+        )
+
+    @nan_if_undefined
+    def _contrasts(self) -> Iterator[Contrast]:
+        for x, means in self._means.items():
+            for first, second, difference in means.contrasts(self.options.level):
+                pair = self._groups[first], self._groups[second]
+                note = _OUTSIDE if any(self._is_outside(group, x) for group in pair) else ""
+                ratio = float(np.divide(means.values[first], means.values[second]))
+                ratio = ratio if min(means.values[first], means.values[second]) > 0 else np.nan
+                yield Contrast(pair[0].label, pair[1].label, x, _with_note(difference, note), ratio)
+
+    @cached_property
+    def contrasts(self) -> list[Contrast]:
+        return list(self._contrasts())
+
+    @cached_property
+    def term_tests(self) -> "list[TermTest]":
+        if self.fitted.whole is None:
+            return []
+        from gompertz_cli.core.fitting.effects import term_tests
+
+        return term_tests(self.fitted.whole.fit)
+
+    def check(self) -> None:
+        """Refuse what cannot be compared, and warn of terms with no test and of ages beyond the data."""
+        groups, at = self._groups, self.options.at
+        model = self.fitted.model
+        count = len(self.x_values) * max(len(groups) * (len(groups) - 1) // 2, 1)
+        if count > limits.CONTRASTS:
+            raise InputError(
+                f"{FLAG.at}: these {model.x.plural} make {count:,} contrasts of {len(groups):,} groups, and "
+                f"the limit is {limits.CONTRASTS:,}. Give fewer."
+            )
+        for reason in dict.fromkeys(test.note for test in self.term_tests if test.note):
+            terms = [f"{':'.join(t.term)} on {t.parameter}" for t in self.term_tests if t.note == reason]
+            warn(f"There is no test of {listing(terms, 'or')}: {reason}.")
+        if at is None:
+            return
+        if self.point is None:
+            raise InputError(f"{FLAG.at}: the groups have no stage in common to compare. Leave it out.")
+        outside = [x for x in self.x_values.tolist() if any(self._is_outside(group, x) for group in groups)]
+        if outside:
+            beyond = [quoted(g.label) for g in groups if g.label and self._is_outside(g, outside[-1])]
+            of_groups = f" of {listing(beyond, most=5)}" if beyond else ""
+            warn(
+                f"{FLAG.at}: {listing((f'{x:g}' for x in outside), most=5)} {model.x.unit} is outside the "
+                f"data{of_groups}, so the means there are extrapolated."
+            )
+
+    @property
+    def is_asked(self) -> bool:
+        """Whether the comparison is the point of the run. Otherwise it is given only on request."""
+        return bool(self.fitted.whole) or self.options.at is not None or self.fitted.model.plot == "levels"
+
+    def where(self, x: float) -> str:
+        """Say where on the curve a comparison is, as in "at 20 days", in the file's unit of time."""
+        variable = self.fitted.model.x
+        factor, unit = in_file_unit(variable.unit, self.sample.file_units.get("d"))
+        return f"at {x * factor:.4g} {unit}" if variable.column else ""
+
+    def tables(self) -> list[Deferred]:
+        shown = self.is_asked
+        tables = []
+        if self.fitted.whole:
+            tables += [Deferred("tests", self._tests_table), Deferred("effects", self._effects_table)]
+        if self.point is not None:
+            tables.append(Deferred("means", self._means_table, shown))
+        if self.point is not None and len(self._groups) > 1:
+            tables.append(Deferred("contrasts", self._contrasts_table, shown))
+        return tables
+
+    def _tests_table(self) -> Table:
+        rows = [
+            (test.parameter, ":".join(test.term), *(test.test or [np.nan] * 4), test.note)
+            for test in self.term_tests
+        ]
+        headers = "parameter", "term", "f", "df_between", "df_within", "p_value", "note"
+        tests = "F tests, allowing for the clusters" if self.sample.clusters else "F tests"
+        return Table.from_rows("tests", f"Does each term matter? ({tests})", headers, rows)
+
+    @nan_if_undefined
+    def _effect_rows(self) -> Iterator[tuple[object, ...]]:
+        from gompertz_cli.core.fitting.effects import coefficients
+
+        assert self.fitted.whole
+        fit, block = self.fitted.whole.fit, self.fitted.whole.block
+        affected = [
+            p for name in fit.problem.design.matrices for p in parameters_of_effect(name, block.model)
+        ]
+        for name, coefficient, value, gradient in coefficients(fit):
+            parameter = parameters_of_effect(name, block.model)[0]
+            if parameter not in affected:
+                continue
+            se = float(np.linalg.norm(gradient @ fit.estimates.covariance_root))
+            note = why_no_error(fit, gradient, se)
+            se, df = (np.nan, np.nan) if note else (se, fit.degrees_of_freedom_of(gradient))
+            margin = float(margin_of_error(se, self.options.level, df))
+            ends = value - margin, value + margin
+            is_logarithmic = parameter in block.logarithmic
+            unit = block.model.parameters[block.model.names.index(parameter)].unit
+            ratios = np.exp([value, *ends]) if is_logarithmic and any(coefficient) else [np.nan] * 3
+            scale = "ln" if is_logarithmic else unit or "additive"
+            yield name, coefficient.label, value, se, *ends, scale, *ratios, df, note
+
+    def _effects_table(self) -> Table:
+        estimates = "parameter", "term", "estimate", "se", "lower", "upper", "scale", "ratio"
+        levels = self.sample.treatments.levels if self.sample.treatments else {}
+        baseline = listing(f"{factor} {names[0]}" for factor, names in levels.items())
+        title = f"Effects{f' against {baseline}' if baseline else ''}, with {self._percent} Wald intervals"
+        headers = *estimates, "ratio_lower", "ratio_upper", "df", "note"
+        return with_view(
+            Table.from_rows("effects", title, headers, list(self._effect_rows())), *estimates, "note"
+        )
+
+    @property
+    def _percent(self) -> str:
+        return f"{100 * self.options.level:g}%"
+
+    @property
+    def _x_header(self) -> str:
+        return self.fitted.model.x.column or AGE.column
+
+    def _x_cell(self, x: float) -> float:
+        return x if self.fitted.model.x.column else np.nan
+
+    @property
+    def subject(self) -> str:
+        """What the means are of, with the values of any covariates, as in "length at 16 °C"."""
+        assert self.point is not None
+        model = self.fitted.model
+        subject = model.y.name
+        if self.point.stage is not None and self.point.stage[0]:
+            subject += f" to {self.point.stage[0]}"
+        held = [
+            f"{getattr(self.point, covariate.field)[0]:.4g} {covariate.unit or covariate.column}"
+            for covariate in model.covariates
+        ]
+        return f"{subject} at {listing(held)}" if held else subject
+
+    @property
+    def _subject_and_unit(self) -> str:
+        unit = self.fitted.model.y.unit
+        return f"{self.subject} ({unit})" if unit else self.subject
+
+    def _means_table(self) -> Table:
+        rows = [
+            (label or "all", self._x_cell(x), *mean[:5], self.fitted.model.y.unit, mean.note)
+            for label, x, mean in self.means
+        ]
+        shown = "group", self._x_header, "estimate", "se", "lower", "upper"
+        title = f"Fitted {self._subject_and_unit}, with {self._percent} intervals"
+        return with_view(
+            Table.from_rows("means", title, (*shown, "df", "unit", "note"), rows), *shown, "note"
+        )
+
+    def _contrasts_table(self) -> Table:
+        unit = self.fitted.model.y.unit
+        rows = [
+            (first, second, self._x_cell(x), estimate, lower, upper, p_value, ratio, se, df, unit, note)
+            for first, second, x, (estimate, se, lower, upper, df, p_value, note), ratio in self.contrasts
+        ]
+        shown = "first", "second", self._x_header, "estimate", "lower", "upper", "p_value", "ratio"
+        title = f"First less second in {self._subject_and_unit}, with {self._percent} intervals"
+        if len(self._groups) > 2:
+            title += " that hold for all pairs (Tukey)"
+        headers = *shown, "se", "df", "unit", "note"
+        return with_view(Table.from_rows("contrasts", title, headers, rows), *shown, "note")
