@@ -33,8 +33,9 @@ def _once(trial: Callable[[np.random.Generator], Shares], seed: int) -> Shares:
 
 def means(trial: Callable[[np.random.Generator], Shares], runs: int = RUNS) -> Shares:
     with Pool() as pool:
-        found = pool.map(partial(_once, trial), range(runs))
-    return {name: float(np.mean([one[name] for one in found if name in one])) for name in found[0]}
+        trials = pool.map(partial(_once, trial), range(runs))
+    names = dict.fromkeys(name for shares in trials for name in shares)
+    return {name: float(np.mean([shares[name] for shares in trials if name in shares])) for name in names}
 
 
 def within(title: str, shares: Shares, low: float = 0.92, high: float = 0.98) -> Check:

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,9 +44,14 @@ def rscript(name: str, *arguments: object) -> list[str]:
     if not shutil.which("Rscript"):
         sys.exit(
             "This benchmark needs R. On Debian: apt-get install r-cran-minpack.lm r-cran-nlme "
-            "r-cran-data.table"
+            "r-cran-lme4 r-cran-data.table"
         )
     return ["Rscript", str(Path(__file__).with_name(name)), *map(str, arguments)]
+
+
+def write_csv(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
 
 
 def report(checks: Iterable[tuple[str, bool]]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 import gompertz_cli as gz
 from benchmarks.clusters import Check, Shares, means
-from benchmarks.measure import GOMPERTZ, costs, report, rscript
+from benchmarks.measure import GOMPERTZ, costs, report, rscript, write_csv
 from tests import reference
 from tests import simulated_clusters as simulated
 
@@ -73,11 +73,7 @@ def against_nlme() -> Iterator[Check]:
     data = simulated.otoliths(np.random.default_rng(1), 50, l0_sd=0.1)
     with tempfile.TemporaryDirectory() as folder:
         path, out = Path(folder, "fish.csv"), Path(folder, "nlme.csv")
-        path.write_text(
-            ",".join(data)
-            + "\n"
-            + "".join(",".join(map(str, row)) + "\n" for row in zip(*data.values(), strict=True))
-        )
+        write_csv(path, data)
         ours, theirs = costs(
             [[GOMPERTZ, "fit", str(path), "--random", "l0,a0", "-q"], rscript("random_effects.R", path, out)],
             5,

@@ -18,6 +18,7 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.core.degrees_of_freedom import satterthwaite
 from gompertz_cli.core.estimates import square_root
 from gompertz_cli.core.statistics import f_tail
 from gompertz_cli.errors import InputError
@@ -275,13 +276,16 @@ def _at_least_both(first: Floats, second: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class CrossedErrors(Errors):
-    """The errors from several sources, and never less than any one of the `parts`.
+    """The errors from several sources. A variance is never below that of any one of the `parts`.
 
-    With an `overlap`, which is the covariance that they count more than once, they are added up.
+    With an `overlap`, which is the covariance that they count more than once, the parts are added up. `sigma`
+    is the error that the model alone would give. No one matrix holds these variances for every direction, so
+    `covariance_root` is a little above them.
     """
 
     parts: Sequence[Errors]
     overlap: Floats | None = None
+    sigma: float = 0.0
 
     @cached_property
     def covariance_root(self) -> Floats:
@@ -295,13 +299,26 @@ class CrossedErrors(Errors):
     def single_cluster_directions(self) -> Floats:
         return np.vstack([part.single_cluster_directions for part in self.parts])
 
+    def variance(self, directions: Floats) -> float:
+        variances = [part.variance(directions) for part in self.parts]
+        if self.overlap is not None:
+            variances.append(sum(variances) - float(np.sum(directions * (self.overlap @ directions))))
+        return max(variances)
+
     @nan_if_undefined
     def degrees_of_freedom(self, directions: Floats) -> float:
         columns = _as_columns(directions)
         variances = np.array([part.variance(columns) for part in self.parts])
         dfs = np.array([part.degrees_of_freedom(columns) for part in self.parts])
-        by_satterthwaite = np.nan_to_num(self.variance(columns) ** 2 / np.sum(variances**2 / dfs))
-        return float(np.clip(by_satterthwaite, dfs[variances.argmax()], dfs.sum()))
+        of_largest = float(dfs[variances.argmax()])
+        if self.overlap is None or not variances.any():
+            return of_largest
+        variance = self.variance(columns)
+        of_sum = satterthwaite(variances, dfs)
+        of_difference = np.clip(of_sum * (variance / variances.sum()) ** 2, of_largest, dfs.sum())
+        # As far as the model explains the variance, all the parts measure the same thing and so pool theirs.
+        explained = min(columns.shape[1] * self.sigma**2 / variance, 1)
+        return float(of_difference + explained * (of_sum - of_difference))
 
 
 class ClusteredRows(NamedTuple):
@@ -326,4 +343,4 @@ class ClusteredRows(NamedTuple):
                 cell = reduce(intersection, crossed)
                 scores = cluster_sums(self.weighted * self.residuals[:, None], cell, int(cell.max()) + 1)
                 overlap += (-1) ** size * scores.T @ scores
-        return CrossedErrors(sandwiches, overlap)
+        return CrossedErrors(sandwiches, overlap, self.sigma)

@@ -218,7 +218,7 @@ class Experiment:
             parameter = parameters_of_effect(name, block.model)[0]
             if parameter not in affected:
                 continue
-            se = float(np.linalg.norm(gradient @ fit.estimates.covariance_root))
+            (se,) = fit.standard_errors(gradient[None])
             note = why_no_error(fit, gradient, se)
             se, df = (np.nan, np.nan) if note else (se, fit.degrees_of_freedom_of(gradient))
             margin = float(margin_of_error(se, self.options.level, df))

@@ -81,7 +81,8 @@ def _separation(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list
     findings = _undetermined(fit, block, free)
     known = [estimate for estimate in free if estimate.se > 0]
     slopes = gradients(fit, block, False)
-    spread = np.array([slopes[e.quantity] @ fit.estimates.covariance_root / e.se for e in known], ndmin=2)
+    spread = np.array([slopes[e.quantity] @ fit.estimates.covariance_root for e in known], ndmin=2)
+    spread /= np.hypot.reduce(spread, axis=1, initial=0, keepdims=True)
     correlation = np.abs(spread @ spread.T)
     named = set()
     for index, estimate in enumerate(known):

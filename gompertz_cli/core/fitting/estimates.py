@@ -150,7 +150,8 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Param
         values = np.array([*quantities(block, fit.theta, with_derived).values()], float)
         jacobian = np.array([*slopes.values()])
         errors = (
-            source.transform(values, jacobian).se.tolist() for source in (fit.estimates, fit.model_estimates)
+            fit.standard_errors(jacobian).tolist(),
+            fit.model_estimates.transform(values, jacobian).se.tolist(),
         )
         absent = block.model.absent(fit.kernel(index))
         for (quantity, gradient), value, se, model_se in zip(

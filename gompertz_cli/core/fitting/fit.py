@@ -201,6 +201,12 @@ class Fit:
         total_variance = float(np.sum(self.errors.covariance_root**2))
         return max(total_variance / self.sigma**2 / self.decomposition.basis.shape[1], 1.0)
 
+    def standard_errors(self, gradients: Floats) -> Floats:
+        """Return the standard error of each quantity, given a row of its derivatives by theta."""
+        if len(self.sandwiches) > 1:
+            return np.sqrt([*map(self.errors.variance, gradients @ self.decomposition.basis)])
+        return np.hypot.reduce(gradients @ self.estimates.covariance_root, axis=-1, initial=0)
+
     def degrees_of_freedom_of(self, gradient: Floats) -> float:
         """Return the degrees of freedom of the standard error of a quantity that has this gradient."""
         if not self.sandwich or not np.isfinite(gradient).all():

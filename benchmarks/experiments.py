@@ -1,0 +1,156 @@
+"""The size and power of the tests between treatments, and the coverage of intervals in experiments.
+
+Name some designs, as in `python -m benchmarks.experiments G L`, to run only those. An interval with no limits
+is counted apart from those that cover.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+import gompertz_cli as gz
+from benchmarks.clusters import Check, Shares, means, within
+from benchmarks.measure import report
+from tests import simulated_experiments as simulated
+from tests.simulated_clusters import TEMPERATURE_MODEL, reared_mm
+
+RUNS = int(os.environ.get("RUNS", 1000))
+_OPEN = "no limits"
+
+
+def covering(table: gz.Table, truths: dict[str, float], names: np.ndarray) -> Shares:
+    """Say of each named row whether it holds its truth or, in place of that, that it has no limits."""
+    shares = {}
+    for name, lower, upper in zip(names, table["lower"], table["upper"], strict=True):
+        if name in truths:
+            is_open = bool(np.isnan(lower + upper))
+            shares[f"{name} {_OPEN}"] = float(is_open)
+            shares |= {} if is_open else {name: float(lower <= truths[name] <= upper)}
+    return shares
+
+
+def coverage(title: str, trial: Callable[[np.random.Generator], Shares]) -> Check:
+    shares = means(trial, RUNS)
+    open_ended = {name: share for name, share in shares.items() if name.endswith(_OPEN)}
+    # A ratio that mostly has no limits has too few intervals to judge, and they are a biased sample.
+    judged = {name: share for name, share in shares.items() if open_ended.get(f"{name} {_OPEN}", 0) < 0.05}
+    text, is_met = within(title, {name: share for name, share in judged.items() if name not in open_ended})
+    return text + "".join(f"; {name} {share:.1%}" for name, share in open_ended.items() if share), is_met
+
+
+def temperature_trial(data: Callable, options: dict, random: np.random.Generator) -> Shares:
+    result = gz.fit(data(random), model="temperature", **options)
+    table = result.tables["parameters"]
+    curve = gz.predict(age=[8, 26], temp=[13, 16], params=result).tables["predictions"]
+    truth_mm = reared_mm(curve["age_d"], curve["temp_c"])
+    is_covered = (curve["lower_mm"] <= truth_mm) & (truth_mm <= curve["upper_mm"])
+    return covering(table, TEMPERATURE_MODEL, table["parameter"]) | {"curve": is_covered.mean()}
+
+
+def factorial_trial(options: dict, random: np.random.Generator) -> Shares:
+    tables = gz.fit(simulated.factorial(random), **options).tables
+    effects, treatments, contrasts = tables["effects"], tables["means"], tables["contrasts"]
+    ratios = {f"diet[{name}]": ratio for name, ratio in simulated.DIETS.items()}
+    ratios |= {f"light[{name}]": ratio for name, ratio in simulated.LIGHTS.items()}
+    truths = {name: np.log(ratio) for name, ratio in ratios.items()} | {"diet[copepods]:light[bright]": 0.0}
+    true_mm = {label: simulated.factorial_mm(29, *label.split(", ")) for label in treatments["group"]}
+    gaps_mm = np.array(
+        [true_mm[a] - true_mm[b] for a, b in zip(contrasts["first"], contrasts["second"], strict=True)]
+    )
+    each_mean = covering(treatments, true_mm, treatments["group"])
+    return covering(effects, truths, effects["term"]) | {
+        "means": np.mean([each_mean.get(label, 0) for label in true_mm]),
+        "all contrasts": float(np.all((contrasts["lower"] <= gaps_mm) & (gaps_mm <= contrasts["upper"]))),
+    }
+
+
+def variance_trial(data: Callable, options: dict, truths: dict, random: np.random.Generator) -> Shares:
+    tables = gz.fit(data(random), **options).tables
+    variance, effects = tables["variance"], tables["effects"]
+    return covering(variance, truths, variance["cluster"]) | covering(effects, truths, effects["term"])
+
+
+def rejected(data: Callable, options: dict, random: np.random.Generator) -> Shares:
+    """Say of each test whether its P is under 0.05. A test that was not made is a failure to reject."""
+    tables = gz.fit(data(random), **options).tables
+    table = tables["tests" if "effects" in options else "differences"]
+    names = table["term" if "effects" in options else "parameter"]
+    return {name: float(p_value < 0.05) for name, p_value in zip(names, table["p_value"], strict=True)}
+
+
+_BY = {"by": "treatment"}
+_EFFECTS = {"effects": "a0~treatment"}
+_MIXED = _EFFECTS | {"random": "a0|tank"}
+_LIKE_TREATMENTS = {
+    "four tanks": {},
+    "three tanks": {"tanks": (3, 3, 3, 3)},
+    "two treatments of three tanks": {"tanks": (3, 3)},
+    "2 to 6 tanks and 40% of larvae lost": {"tanks": (2, 3, 4, 6), "lost": 0.4},
+    "tanks that differ in every parameter": {"varying": "l0 a0 alpha"},
+    "tanks that differ in l0 alone": {"varying": "l0"},
+    "tanks that do not differ": {"tank_sds": 0.0},
+    "tank SDs of 3% to 9%": {"tank_sds": (0.09, 0.06, 0.03, 0.03)},
+}
+_UNLIKE_TREATMENTS = {
+    "+15% in a0, four tanks": ({"first": {"a0": 1.15}}, 0.8),
+    "+15% in a0, three tanks": ({"first": {"a0": 1.15}, "tanks": (3, 3, 3, 3)}, 0),
+    "curves that cross, four tanks": ({"first": {"l0": 1.15, "a0": 0.85}}, 0),
+    "a twofold length, three tanks": ({"first": {"a0": 1.47}, "tanks": (3, 3, 3, 3)}, 0),
+}
+
+
+def design_l() -> Iterator[Check]:
+    for method, options in {"--by": _BY, "--effects": _EFFECTS, "--effects --random": _MIXED}.items():
+        for name, design in _LIKE_TREATMENTS.items():
+            shares = means(partial(rejected, partial(simulated.treatments, **design), options), RUNS)
+            yield within(f"L, {method}, like groups, {name}", shares, 0.03, 0.07)
+        for name, (design, least) in _UNLIKE_TREATMENTS.items():
+            shares = means(partial(rejected, partial(simulated.treatments, **design), options), RUNS)
+            text, _ = within(f"L, {method}, power for {name}", shares)
+            yield text, next(iter(shares.values())) >= least
+
+
+def design_g() -> Iterator[Check]:
+    for effect, parameter in (("length", "l0"), ("rate", "alpha0")):
+        data = partial(simulated.families_in_tanks, family_effect=effect)
+        yield coverage(f"G, families differ in {effect}", partial(temperature_trial, data, {}))
+        random = {"random": ["alpha0|tank", f"{parameter}|family"]}
+        yield coverage("G, the same with --random", partial(temperature_trial, data, random))
+
+
+def design_h() -> Iterator[Check]:
+    for options in ({"cluster": "bath/tank"}, {"random": "alpha0|bath/tank"}):
+        yield coverage(f"H, {options}", partial(temperature_trial, simulated.tanks_in_baths, options))
+
+
+def design_factorial() -> Iterator[Check]:
+    for options in ({"effects": "a0~diet*light"}, {"effects": "a0~diet*light", "random": "a0|tank"}):
+        yield coverage(f"Factorial, {options}", partial(factorial_trial, options))
+        shares = means(partial(rejected, partial(simulated.factorial, effects=False), options), RUNS)
+        yield within("Factorial, like groups", shares, 0.03, 0.07)
+
+
+def design_variances() -> Iterator[Check]:
+    nested = {"effects": "a0~diet", "random": "a0|tank/fish"}
+    truths = {"tank": 0.05, "tank:fish": 0.08, "diet[copepods]": np.log(simulated.DIETS["copepods"])}
+    yield coverage("Fish in tanks", partial(variance_trial, simulated.fish_in_tanks, nested, truths))
+    crossed = {"model": "constant", "error": "additive", "effects": "mean~egg", "random": "mean|dam*sire"}
+    truths = {"dam": 0.4, "sire": 0.25, "dam:sire": 0.3, "egg": simulated.TRAIT_PER_MM}
+    yield coverage("Dams by sires", partial(variance_trial, simulated.dams_by_sires, crossed, truths))
+
+
+DESIGNS = {
+    "G": design_g,
+    "H": design_h,
+    "L": design_l,
+    "factorial": design_factorial,
+    "variances": design_variances,
+}
+
+if __name__ == "__main__":
+    report(check for name in sys.argv[1:] or DESIGNS for check in DESIGNS[name]())
