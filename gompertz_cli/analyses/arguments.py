@@ -147,6 +147,12 @@ def quantities(known: Mapping[str, Unit], bare: Unit | None = None) -> Check:
     return check
 
 
+def measures(value: Any, flag: str) -> Callable[[Mapping[str, Unit]], Floats]:
+    """Accept numbers whose unit depends on a parameter set, and return a function that converts them."""
+    items = value if isinstance(value, str) else _items(value, flag)
+    return lambda known: quantities(known)(items, flag)
+
+
 def names(value: Any, flag: str) -> list[str]:
     """Accept a list of names, or text that separates them by commas."""
     items = value.split(",") if isinstance(value, str) else _items(value, flag)
@@ -525,6 +531,10 @@ Dates = Annotated[
 ]
 Numbers = Annotated[
     Option["NumbersLike | None", Floats | None], Kind(numbers, "LIST", "float or list", is_crossed=True)
+]
+Measures = Annotated[
+    Option["NumbersLike | None", Callable[[Mapping[str, Unit]], Floats] | None],
+    Kind(measures, "LIST", "float or list", is_crossed=True),
 ]
 Stages = Annotated[
     Option["NamesLike | None", Labels | None], Kind(stages, "LIST", "str, int or list", is_crossed=True)

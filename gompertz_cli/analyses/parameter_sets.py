@@ -1,14 +1,24 @@
 """Listing, showing and joining parameter sets."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, replace
 
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.growth.treatments import TREATMENT, typed_treatments
 from gompertz_cli.analyses.options import Options, Required
 from gompertz_cli.analyses.public import analysis
+from gompertz_cli.core.treatments import treatment_words
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
-from gompertz_cli.inputs.parameter_files import load_parameters, read_parameters, with_stages
+from gompertz_cli.inputs.parameter_files import (
+    load_parameters,
+    read_parameters,
+    treatment_document,
+    with_stages,
+)
 from gompertz_cli.inputs.parameter_kinds import (
     FEEDING_SET,
     LIFE_TABLE,
@@ -21,6 +31,7 @@ from gompertz_cli.inputs.population.life_tables import read_life_table
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import read_yaml, yaml_text
 from gompertz_cli.inputs.yaml_schema import Described
+from gompertz_cli.results.notices import warn
 from gompertz_cli.results.result import Result, SavedSet
 from gompertz_cli.results.table import Table
 
@@ -74,6 +85,29 @@ class ShowOptions(Options):
         check=arg.ParameterFile(None),
         in_python="It may be a fitted result.",
     )
+    _: KW_ONLY
+    treatment: arg.Pairs[list[str]] = replace(
+        TREATMENT,
+        help="Of a fit with effects, give this one treatment as a set of its own, as in diet=copepods.",
+    )
+
+
+def _one_treatment(source: Source, typed: Mapping[str, list[str]]) -> str:
+    file = read_parameters(source)
+    effects = file.parameters.effects
+    values = typed_treatments(source.name, effects, typed)
+    assert effects
+    treatment = {column: values[column][0] for column in effects.columns if len(values.get(column, ())) == 1}
+    if len(treatment) < len(effects.columns):
+        example = treatment_words({**effects.treatments[0].values, **treatment})
+        raise InputError(
+            f"{FLAG.treatment} needs one value of {listing(map(quoted, effects.columns))}, as in "
+            f"{Fix('treatment', example)}."
+        )
+    for slope, (low, high) in effects.slope_ranges.items():
+        if not low <= treatment[slope] <= high:
+            warn(f"This is extrapolated, since the fit's {slope} ran from {low:.4g} to {high:.4g}.")
+    return yaml_text(treatment_document(file, treatment, treatment_words(treatment)))
 
 
 @analysis(ShowOptions)
@@ -85,6 +119,9 @@ def params_show(options: ShowOptions) -> Result:
     Result
         It has no tables. It shows itself as YAML, and `save` writes that.
     """
+    if options.treatment:
+        text = _one_treatment(options.name, options.treatment)
+        return Result([], saved={"": SavedSet(options.name.name, lambda _: text)})
     file = read_yaml(options.name)
     readers: dict[Kind | None, Callable[[Source], object]] = {
         LIFE_TABLE: read_life_table,

@@ -1,5 +1,6 @@
 """The rows of a row-by-row analysis: those of the data, crossed with every value given as an argument."""
 
+import copy
 import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -14,7 +15,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.stages import ORIGINS
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.checks import CODE, NOT_A_NUMBER, Sign, check_column, value_faults
-from gompertz_cli.inputs.formats.cells import is_missing, label_places, numbered
+from gompertz_cli.inputs.formats.cells import combinations, is_missing, label_places, numbered
 from gompertz_cli.inputs.plan import SUPERSEDED
 from gompertz_cli.inputs.read_options import ReadOptions, unit_named
 from gompertz_cli.inputs.roles import ROLES, STRONG, Role, match
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from gompertz_cli.inputs.resolver import Draft
     from gompertz_cli.inputs.table import Column, InputTable
 
-_ANSWER = re.compile("(estimated|predicted)_")
+_ANSWER = re.compile("estimated_|predicted(_|$)")
 # These mean the same to every analysis. A length does not: it may be at capture, or at an earlier ring.
 _KEPT_ROLES = ("stage", "date", "clock", "station", "count", "cruise", "fish")
 _LIMIT = re.compile(r"(prediction_)?(lower|upper)_(d|mm)|\w+_date_(lower|upper)|(curve|stage)_age_d")
@@ -123,8 +124,12 @@ class RowDraft:
             self.find(role)
 
 
+def _keyword_of(role: str) -> str:
+    return "value" if role == "response" else role.replace("-", "_")
+
+
 def flag_of(role: str) -> str:
-    return str(Fix(role.replace("-", "_")))
+    return str(Fix(_keyword_of(role)))
 
 
 def accept_rows(
@@ -139,8 +144,9 @@ def accept_rows(
 
     flagged = [role for role, values in given.items() if values is not None]
     (table,) = resolve([table], lambda draft: choose(RowDraft(draft, flagged, origin)))
+    treatment = combinations([column.cells for column in table.find_all("treatment")], len(table))
     # Counts only weight a summary of the rows, so a second column of them stops nothing.
-    review(table, [partial(check_rivals, besides="count"), check_taxa])
+    review(table, [partial(check_rivals, besides="count"), partial(check_taxa, group=treatment)])
     describe_used(table)
     return table
 
@@ -177,14 +183,24 @@ class Rows:
             raise InputError(f"{flag} picks from a file, and no file was given.")
         self._shape = [len(self.file) if self.file else 1, *map(len, self._given.values())]
         self.size = math.prod(self._shape)
+        self._taken: Indices | None = None
         if self.size > self._shape[0]:
             crossed = ["row", *self._given] if self.file else self._given
             check_grid(self.size, f"Every combination of {listing(crossed)}")
+
+    def take(self, rows: Indices) -> "Rows":
+        """Return some of the rows, to read values from. A column is still understood as a whole."""
+        taken = copy.copy(self)
+        taken.size = len(rows)
+        taken._taken = rows
+        return taken
 
     def from_file(self, values: Labels, axis: int = 0) -> Labels:
         """Repeat the values of the file's rows, or those along another axis, to give one for each row."""
         inner = math.prod(self._shape[axis + 1 :])
         outer = math.prod(self._shape[:axis])
+        if self._taken is not None:
+            return values[self._taken // inner % self._shape[axis]]
         values = np.repeat(values, inner) if inner > 1 else values
         return np.tile(values, outer) if outer > 1 else values
 
@@ -241,6 +257,8 @@ class Rows:
             values = unit.to_standard(self.given(role))
             faults = value_faults(values, unit, spec, spec.noun, sign, expected)
             return values, [note for fault in faults for note in refusal(fault.rows, fault.note, role)]
+        if np.ndim(needed) and self._taken is not None:
+            needed = ~np.isin(np.arange(math.prod(self._shape)), self._taken[~np.asarray(needed)])
         among = np.reshape(needed, (len(self.file), -1))[:, 0] if np.ndim(needed) else needed
         checked = check_column(
             self.file, column, spec, sign=sign, expected=expected, among=among, plus_groups=True
@@ -268,7 +286,7 @@ class Rows:
         for (name, values), index in zip(self._given.items(), indices, strict=True):
             if not self.file or name == role:
                 text = f"{values[index]:.10g}" if values.dtype.kind == "f" else str(values[index])
-                parts.append(f"cruise {text}" if name == "cruise" else mention(name.replace("-", "_"), text))
+                parts.append(f"cruise {text}" if name == "cruise" else mention(_keyword_of(name), text))
         return " ".join(parts)
 
     def _header_with_role(self, role: str) -> str:
@@ -320,11 +338,14 @@ class Rows:
         *,
         keys: Mapping[str, Labels] | None = None,
         origin: str | None = None,
+        leading: Mapping[str, Labels] | None = None,
+        is_rounded: bool = True,
     ) -> Table:
         """Report the notes, and return the user's columns, the inputs in standard units and the results.
 
         `inputs` holds the numbers used for each role, or None for a role that is text. `keys` follow the
-        results, and stay filled in a row that has no answer.
+        results, and stay filled in a row that has no answer. `leading` columns come before the inputs. If the
+        table `is_rounded`, a reader sees a fixed number of decimal places.
         """
         # Arguments that have no answer at all are a usage error, not a table of blanks.
         notes.report(self.place, strict or not (self.file or notes.answered.any()))
@@ -332,11 +353,14 @@ class Rows:
             role: values for role, values in inputs.items() if values is not None or self.is_given(role)
         }
         columns, as_numbers = self._input_columns(inputs)
+        columns = {**(leading or {}), **columns, **(leading or {})}
         columns |= {header: _blanked(values, notes.answered) for header, values in results.items()}
         stated = self._origin_column(origin)
         columns |= {**(keys or {}), **stated, "note": notes.column()}
         # Growth rates are small, and need a third decimal place.
-        decimals = {key: 3 if key.endswith("mm_d") else 2 for key in results if not key.endswith("g")}
+        decimals = {
+            key: 3 if key.endswith("mm_d") else 2 for key in results if is_rounded and not key.endswith("g")
+        }
         roles = {self._header_with_role(role): role for role in inputs}
         table = Table(name, title, columns, as_numbers, decimals, implied=list(stated), roles=roles)
         users = [column.take(self.from_file) for column in self.file.columns] if self.file else []

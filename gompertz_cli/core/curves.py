@@ -45,7 +45,7 @@ class Curve(ABC):
         This default finds it by bisection, so the curve must only rise or only fall.
         """
         length_mm = np.asarray(length_mm, float)
-        first_mm, last_mm = self.length_mm(np.array([0, _LONGEST_D]))
+        first_mm, last_mm = (self.length_mm(np.array(end_d)) for end_d in (0.0, _LONGEST_D))
         direction = np.sign(last_mm - first_mm)
 
         def to_grow_mm(log_time: Numeric) -> Floats:

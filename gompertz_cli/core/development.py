@@ -273,16 +273,16 @@ class Development:
         """Label each age with its phase, given a function that returns the age at an event."""
         names = [self.phase]
         if FIRST_FEEDING in self.events:
-            starving = isinstance(self.curve, TwoCycle) and self.curve.a2 < 0
-            names = ["yolk-sac" if HATCH in self.events else "pre-feeding"]
-            names.append("starving" if starving else "feeding")
+            names = ["yolk-sac" if HATCH in self.events else "pre-feeding", "feeding"]
         if HATCH in self.events:
             names.insert(0, "egg")
         passed = np.zeros(age_d.shape, dtype=np.intp)
         for name in (HATCH, FIRST_FEEDING):
             if name in self.events:
                 passed += age_d >= event_age_d(self.events[name])
-        return np.array(names, dtype=object)[passed]
+        if FIRST_FEEDING in self.events and isinstance(self.curve, TwoCycle):
+            passed += (passed == len(names) - 1) & (self.curve.a2 < 0)
+        return np.array([*names, "starving"], dtype=object)[passed]
 
     @nan_if_undefined
     def cohort(

@@ -107,9 +107,9 @@ class Estimates:
     def perturbations(self, build: Callable[[Floats], _Built]) -> list[Perturbation[_Built]]:
         """Build an object on each side of the values, for the delta method where there is no Jacobian."""
         perturbations = []
-        for column in self.covariance_root.T:
+        for column in np.moveaxis(self.covariance_root, -1, 0):
             # A barely determined parameter's standard error is far too long a step for a derivative.
-            step = _STEP / max(float(np.abs(column).max()), 1.0)
+            step = _STEP / max(float(np.nanmax(np.abs(column), initial=0)), 1.0)
             points = Perturbation(self.values + step * column, self.values - step * column, step)
             perturbations.append(points.map(build))
         return perturbations

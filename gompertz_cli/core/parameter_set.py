@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats
+from gompertz_cli.advice import FLAG
+from gompertz_cli.core.arrays import Floats, Numeric
 from gompertz_cli.core.development import Development, Moment
 from gompertz_cli.core.estimates import Estimates, Perturbation, t_over_normal
 from gompertz_cli.core.models.base import Model
@@ -16,7 +18,15 @@ from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, ORIGINS, stage_line_d, stage_name
 from gompertz_cli.core.statistics import mean_over_median
 from gompertz_cli.core.temperature import CONSTANT
-from gompertz_cli.errors import InputError
+from gompertz_cli.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from gompertz_cli.core.effects import Conditions
+    from gompertz_cli.core.treatments import TreatmentEffects
+
+
+def _plain(value: Numeric) -> Numeric:
+    return value if np.ndim(value) else float(value)
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,7 @@ class ParameterSet:
     `age_d` to the ranges of the data that the values came from. `days_from_spawning` is a fixed time
     from spawning to the origin, for a set that does not model the egg. `spread` is that of length between
     larvae of one age. With a `first_stage`, in which eggs start, the time of each stage is that of entering
-    it.
+    it. A set with `effects` holds the average treatment's values, and `at` gives the set of any treatment.
     """
 
     name: str
@@ -68,6 +78,7 @@ class ParameterSet:
     days_from_spawning: float | None = None
     spread: Spread | None = None
     first_stage: str | None = None
+    effects: "TreatmentEffects | None" = None
 
     @property
     def values(self) -> dict[str, float]:
@@ -79,18 +90,60 @@ class ParameterSet:
         """The middle of the valid temperatures."""
         return float(np.mean(self.valid.get("temp_c", (16.0, 16.0))))
 
+    @property
+    def average(self) -> "ParameterSet":
+        """The set of the average treatment, or this one if it has no effects."""
+        return replace(self, effects=None) if self.effects else self
+
+    @property
+    def varies_by_row(self) -> bool:
+        """Whether each entry of the kernel has a value for each of some rows."""
+        return np.ndim(self.kernel) > 1
+
+    def at(self, conditions: "Mapping[str, str | float] | Conditions") -> "ParameterSet":
+        """Return the set at a level of each factor and a value of each slope, with its own uncertainty.
+
+        If those are arrays, the set `varies_by_row`.
+        """
+        effects = self.effects
+        if effects is None:
+            raise InputError(f"{self.name} has no treatments.")
+        if conditions.keys() != set(effects.columns):
+            raise InputError(f"A treatment of {self.name} needs a value of {listing(effects.columns)}.")
+        is_single = not any(map(np.ndim, conditions.values()))
+        arrays = {
+            column: np.atleast_1d(np.asarray(values, object if column in effects.levels else float))
+            for column, values in conditions.items()
+        }
+        nearest = effects.nearest(arrays)
+        if (nearest < 0).any():
+            raise InputError(f"{self.name} was not fitted to these levels of {listing(effects.columns)}.")
+        kernel, covariance_root = effects.kernels(self.model, self.values, arrays)
+        if is_single:
+            kernel, covariance_root = kernel[:, 0], covariance_root[:, 0]
+        fit = self.uncertainty
+        if fit and fit.covariance_root is not None:
+            of_rows = (effects.treatments[index].degrees_of_freedom for index in np.unique(nearest))
+            df = min(df or fit.degrees_of_freedom for df in of_rows)
+            fit = replace(fit, covariance_root=covariance_root, degrees_of_freedom=df)
+        return replace(self, kernel=kernel, uncertainty=fit, effects=None)
+
     @cached_property
     def development(self) -> Development:
+        if self.effects:
+            raise InputError(
+                f"{self.name} has a curve for each {listing(self.effects.columns)}, and one is needed here."
+            )
         factor, curve = self.model.factor(self.kernel), self.model.curve(self.kernel)
-        times_d = {self.origin: 0.0, **self.model.stage_times_d(self.kernel)}
+        times_d: dict[str, Numeric] = {self.origin: 0.0, **self.model.stage_times_d(self.kernel)}
         aliases = {}
         if self.stage_line:
             times_d |= stage_line_d(*self.stage_line)
             aliases[stage_name(f"{self.stage_line[2]:g}")] = HATCH
         if curve is not None:
-            times_d |= {name: float(curve.thermal_d(mm)) for name, mm in self.stage_lengths_mm.items()}
+            times_d |= {name: _plain(curve.thermal_d(mm)) for name, mm in self.stage_lengths_mm.items()}
         if isinstance(curve, TwoCycle):
-            times_d.setdefault(FIRST_FEEDING, float(curve.switch_d))
+            times_d.setdefault(FIRST_FEEDING, _plain(curve.switch_d))
         events = {name: Moment(thermal_d, factor) for name, thermal_d in times_d.items()}
         ends = {}
         if self.first_stage:
@@ -117,7 +170,7 @@ class ParameterSet:
 
     def spawned_earlier(self, days: float, label: str) -> "ParameterSet":
         """Return the set with spawning this many days before its origin. An error starts with `label`."""
-        if FERTILIZATION in replace(self, days_from_spawning=None).development.events:
+        if FERTILIZATION in replace(self.average, days_from_spawning=None).development.events:
             raise InputError(f"{label}: {self.name} already knows when spawning was. Leave it out.")
         return replace(self, days_from_spawning=days)
 
@@ -129,6 +182,11 @@ class ParameterSet:
             raise InputError(
                 f"{stages.name} is a {stages.model.name} set, not one of stage times. "
                 "Fit those with the model stages, or use an incubation set."
+            )
+        if stages.effects:
+            raise InputError(
+                f"{stages.name} has stage times for each {listing(stages.effects.columns)}. Save those of "
+                f"one treatment with `gompertz params show` and {FLAG.treatment}, and join them."
             )
         if self.origin not in stages.development.events:
             raise InputError(

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,13 +11,16 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.models import DEFAULT_T_REF_C, MODEL_NAMES, get_model
 from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.models.variables import LENGTH, WEIGHT, response_variable
 from gompertz_cli.core.parameter_set import ParameterSet, Uncertainty
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, ORIGINS, event_words, stage_name
 from gompertz_cli.core.temperature import WATER_RANGE_C
+from gompertz_cli.core.treatments import TreatmentEffects
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
 from gompertz_cli.inputs import yaml_file
 from gompertz_cli.inputs.parameter_kinds import GROWTH_SET, parameter_source, read_parameter_file
+from gompertz_cli.inputs.saved_effects import SavedEffects, effects_record, effects_section, read_effects
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_schema import (
     FORMAT,
@@ -25,12 +28,15 @@ from gompertz_cli.inputs.yaml_schema import (
     FitRecord,
     Limits,
     Positive,
+    Range,
     Section,
     Valid,
     validate,
 )
 from gompertz_cli.results.notices import warn
 
+# Only a file with a response or effects has this format, so that older releases still read the others.
+_EXTENDED_FORMAT = 2
 _Origin = Literal["fertilization", "hatch", "first-feeding", "III"]
 
 
@@ -54,6 +60,21 @@ class LengthSpread(Section):
     degrees_of_freedom: Positive | None = None
 
 
+class ResponseSpread(Section):
+    error: Literal["log", "additive"] = "log"
+    at: Annotated[list[Positive], Limits(least=1)]
+    sd: list[Positive]
+    degrees_of_freedom: Positive | None = None
+
+
+class Response(Section):
+    name: str
+    unit: str = ""
+    header: str = ""
+    valid: Range | None = None
+    spread: ResponseSpread | None = None
+
+
 class SetBody(Described):
     origin: Annotated[_Origin, _standard_origin]
     model: str
@@ -74,6 +95,8 @@ class SetBody(Described):
 
 class SetFile(SetBody):
     format: int
+    response: Response | None = None
+    effects: SavedEffects | None = None
     stage_fit: SetBody | None = None
 
 
@@ -92,6 +115,8 @@ class _Reader:
 
     def __init__(self, file: yaml_file.YamlFile, body: SetBody, path: yaml_file.KeyPath = ()) -> None:
         self._file, self._body, self._path = file, body, path
+        self._response = body.response if isinstance(body, SetFile) else None
+        self._effects = body.effects if isinstance(body, SetFile) else None
 
     def _error(self, message: str, *path: str) -> InputError:
         return self._file.error((*self._path, *path), message)
@@ -120,7 +145,24 @@ class _Reader:
             needs = "has no use for t_ref_c. Remove it" if model.t_ref_c is None else "needs the key t_ref_c"
             raise self._error(f"the model {model.name} {needs}.", "t_ref_c")
         self._check_parameters(model)
-        return model
+        return self._for_response(model, self._response) if self._response else model
+
+    def _for_response(self, model: Model, response: Response) -> Model:
+        body = self._body
+        if model.y not in (LENGTH, WEIGHT):
+            raise self._error(f"the model {model.name} takes no response. Remove the key.", "response")
+        if not response.name.strip() or re.search("[{}]", response.name + response.unit):
+            raise self._error("a response needs a plain name, and any unit, without braces.", "response")
+        of_lengths = {
+            "length_spread": body.length_spread,
+            "stage_lengths_mm": body.stage_lengths_mm,
+            "valid.length_mm": body.valid.length_mm if model.y == LENGTH else None,
+        }
+        for key, value in of_lengths.items():
+            if value:
+                message = f"{key} is of lengths, and this set is of {response.name}. Remove it."
+                raise self._error(message, *key.split("."))
+        return model.for_response(response_variable(response.name.strip(), response.unit, response.header))
 
     def _check_parameters(self, model: Model) -> None:
         body = self._body
@@ -165,6 +207,14 @@ class _Reader:
         ]
         if fit.t_ref_c not in (None, self._body.t_ref_c):
             edited.append("t_ref_c")
+        if edited and self._effects:
+            raise self._error(
+                f"{listing(edited)} changed since the fit, but each treatment's curve comes from effects. "
+                "Restore the value, and edit the estimates under effects.coefficients.",
+                "parameters",
+            )
+        if self._effects and fit.coefficients != [entry.estimate for entry in self._effects.coefficients]:
+            edited.append("the coefficients")
         if edited:
             warn(
                 f"{self._file.name}: {listing(edited)} changed since the fit, so its uncertainty no longer "
@@ -181,31 +231,47 @@ class _Reader:
         )
 
     def _spread(self, model: Model) -> Spread | None:
-        given = self._body.length_spread
+        given: LengthSpread | ResponseSpread | None = self._body.length_spread
+        path: tuple[str, ...] = ("length_spread",)
+        if self._response:
+            given, path = self._response.spread, ("response", "spread")
         if given is None:
             return None
         if not model.has_curve:
-            raise self._error(
-                f"the model {model.name} has no lengths to spread. Remove the key.", "length_spread"
-            )
-        if len(given.sd) != len(given.length_mm) or (np.diff(given.length_mm) <= 0).any():
-            raise self._error("length_spread needs rising lengths, and one sd for each.", "length_spread")
-        return Spread(
-            given.error, tuple(given.length_mm), tuple(given.sd), given.degrees_of_freedom or np.inf
-        )
+            raise self._error(f"the model {model.name} has no lengths to spread. Remove the key.", *path)
+        sizes = given.at if isinstance(given, ResponseSpread) else given.length_mm
+        if len(given.sd) != len(sizes) or (np.diff(sizes) <= 0).any():
+            raise self._error(f"{'.'.join(path)} needs rising {model.y.plural}, and one sd for each.", *path)
+        return Spread(given.error, tuple(sizes), tuple(given.sd), given.degrees_of_freedom or np.inf)
+
+    def _valid(self, model: Model) -> dict[str, Range]:
+        valid = self._body.valid.as_dict()
+        paths = {key: ("valid", key) for key in valid}
+        if self._response and self._response.valid:
+            valid[model.y.column] = self._response.valid
+            paths[model.y.column] = ("response", "valid")
+        for key, (low, high) in valid.items():
+            if low > high:
+                raise self._error(f"{'.'.join(paths[key])} must give the lower end first.", *paths[key])
+        return valid
+
+    def _treatment_effects(self, model: Model) -> TreatmentEffects | None:
+        if self._effects is None:
+            return None
+        if self._body.fit is None:
+            raise self._error("effects needs the key fit that was saved with it. Restore that.", "effects")
+        return read_effects(self._file, self._effects, self._body.fit, model)
 
     def read(self, name: str) -> ParameterSet:
         body, model = self._body, self._model()
+        effects = self._treatment_effects(model)
         kernel, uncertainty = self._fitted(model) or (np.array(model.kernel(body.parameters), float), None)
         if not np.isfinite(kernel).all():
             if "l_star" in body.parameters:
                 message = "the first cycle never reaches l_star, which must lie between l0 and l0 × exp(k1)."
                 raise self._error(message, "parameters", "l_star")
             raise self._error("these parameters do not give a curve.", "parameters")
-        valid = body.valid.as_dict()
-        for key, (low, high) in valid.items():
-            if low > high:
-                raise self._error(f"valid.{key} must give the lower end first.", "valid", key)
+        valid = self._valid(model)
         line = body.stage_line
         if line and (body.origin != FERTILIZATION or line.a_h + line.b_h < 0):
             raise self._error("stage_line needs origin: fertilization, and stage I after it.", "stage_line")
@@ -242,13 +308,17 @@ class _Reader:
             body.days_from_spawning,
             self._spread(model),
             body.first_stage or model.first_stage,
+            effects,
         )
 
 
 def read_parameters(given: str | os.PathLike[str] | Source) -> ParameterFile:
     source = parameter_source(given, GROWTH_SET)
     file = read_parameter_file(source, GROWTH_SET)
-    document = validate(file, SetFile)
+    document = validate(file, SetFile, _EXTENDED_FORMAT)
+    for key in ("response", "effects"):
+        if getattr(document, key) and document.format < _EXTENDED_FORMAT:
+            raise file.error((key,), f"the key {key} needs `format: {_EXTENDED_FORMAT}`. Change the format.")
     parameters = _Reader(file, document).read(source.name)
     if document.stage_fit:
         stage_fit = _Reader(file, document.stage_fit, ("stage_fit",)).read(f"the stages of {source.name}")
@@ -271,7 +341,8 @@ def load_parameters(name_or_path: str | os.PathLike[str] | Source) -> ParameterS
     Returns
     -------
     ParameterSet
-        The model and its parameters, with the uncertainty of the fit unless they were edited since.
+        The model and its parameters, with the uncertainty of the fit unless they were edited since. If the
+        fit had effects, ``at({"diet": "copepods"})`` gives the set of one treatment.
 
     Raises
     ------
@@ -281,6 +352,18 @@ def load_parameters(name_or_path: str | os.PathLike[str] | Source) -> ParameterS
     return read_parameters(name_or_path).parameters
 
 
+def _sizes_document(parameters: ParameterSet) -> dict[str, Any]:
+    """Return the keys for what was measured: its range, its spread and, unless it is length, its name."""
+    y, valid = parameters.model.y, dict(parameters.valid)
+    spread = asdict(parameters.spread) if parameters.spread else None
+    if not y.is_response:
+        return {"valid": valid, "length_spread": spread}
+    spread = spread and {"at" if key == "length_mm" else key: value for key, value in spread.items()}
+    response = {"name": y.name, "unit": y.unit, "header": y.header}
+    keys = {**response, "valid": valid.pop(y.column, None), "spread": spread}
+    return {"valid": valid, "response": {key: value for key, value in keys.items() if value}}
+
+
 def fitted_document(
     parameters: ParameterSet, values: Mapping[str, float], record: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -288,7 +371,7 @@ def fitted_document(
 
     `values` holds the parameters, with fixed ones exactly as given. `record` holds facts about the fit.
     """
-    model, uncertainty = parameters.model, parameters.uncertainty
+    model, uncertainty, effects = parameters.model, parameters.uncertainty, parameters.effects
     fit = dict(record)
     if uncertainty:
         fit = {"error": uncertainty.error, **fit, "sigma": uncertainty.sigma}
@@ -299,8 +382,10 @@ def fitted_document(
         if uncertainty.covariance_root is not None:
             rows = (uncertainty.covariance_root + 0.0).tolist()
             fit["covariance_root"] = dict(zip(model.kernel_names, rows, strict=True))
+        if effects:
+            fit |= effects_record(effects, uncertainty.covariance_root is not None)
     return {
-        "format": FORMAT,
+        "format": _EXTENDED_FORMAT if effects or model.y.is_response else FORMAT,
         "name": parameters.name,
         "description": parameters.description,
         "source": parameters.source,
@@ -311,10 +396,31 @@ def fitted_document(
         **model.saved_keys(),
         "stage_lengths_mm": dict(parameters.stage_lengths_mm),
         "days_from_spawning": parameters.days_from_spawning,
-        "valid": dict(parameters.valid),
-        "length_spread": parameters.spread and asdict(parameters.spread),
+        **_sizes_document(parameters),
+        "effects": effects and effects_section(effects),
         "warnings": list(parameters.warnings),
         "fit": {key: value for key, value in fit.items() if value is not None},
+    }
+
+
+def treatment_document(
+    file: ParameterFile, treatment: Mapping[str, str | float], label: str
+) -> dict[str, Any]:
+    """Return the document of one treatment of a set with effects, as a set without them."""
+    parameters = file.parameters.at(treatment)
+    if not np.isfinite(parameters.kernel).all():
+        raise InputError(f"{parameters.name} has no curve for {label}.")
+    assert file.document.fit
+    document = file.document.as_dict(with_defaults=False)
+    record = {key: value for key, value in document["fit"].items() if not key.startswith("coefficients")}
+    source = ", ".join(filter(None, [parameters.source, f"for {label}"]))
+    fitted = fitted_document(replace(parameters, source=source), parameters.values, record)
+    changed = {key: fitted[key] for key in ("format", "source", "parameters", "fit", "effects")}
+    return {
+        "format": fitted["format"],
+        **document,
+        **changed,
+        **({} if parameters.uncertainty else {"fit": None}),
     }
 
 
@@ -325,8 +431,8 @@ def with_stages(document: dict[str, Any], growth: ParameterSet, stages: Source) 
         raise InputError(f"{growth.name} has no growth curve to join stages to.")
     if growth.stage_fit or growth.stage_line:
         raise InputError(f"{growth.name} already has egg stages. Remove its stage_line or stage_fit first.")
-    alone = growth.development
-    joined = growth.joined(stage_file.parameters).development
+    alone = growth.average.development
+    joined = growth.average.joined(stage_file.parameters).development
     temp_c = stage_file.parameters.typical_temp_c
     for name in sorted(
         (alone.events.keys() & stage_file.parameters.development.events.keys()) - {alone.origin}

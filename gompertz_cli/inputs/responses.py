@@ -5,11 +5,13 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 
-from gompertz_cli.advice import FLAG
+from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.models.variables import RESPONSE, Variable, response_variable
-from gompertz_cli.errors import InputError, quoted
+from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
+from gompertz_cli.inputs.column_checks import unit_fix
 from gompertz_cli.inputs.formats.cells import is_missing
+from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import ROLES, Role
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import Unit, find_unit, spelled
@@ -40,7 +42,7 @@ _AMBIGUOUS = {"m", "in", "min", "mo", "s", "y", "j", "d", "h", "day", "hour", "w
 _SEPARATORS = " _.,-"
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]+)[)\]]")
 _SCALE = re.compile(r"[\d.]+ ?(?=[^\d.])")
-UNIT_TEXT = re.compile(r"[\w%°‰/ .^·⁻-]{1,30}")
+_UNIT_TEXT = re.compile(r"[\w%°‰/ .^·⁻-]{1,30}")
 
 
 def _known_unit(text: str) -> Unit | None:
@@ -58,15 +60,15 @@ def units_around(symbol: str) -> Mapping[str, Unit]:
     """Return a unit as the standard one, and then any others that can be converted to it."""
     if not symbol:
         return {}
-    own = _known_unit(symbol)
+    standard = _known_unit(symbol)
     around = {units.spelling(symbol): Unit(symbol)}
-    if own is None:
+    if standard is None:
         spellings = {symbol.replace("per ", "/"), symbol.replace("µ", "u")}
         return around | {units.spelling(text): Unit(symbol) for text in spellings}
-    kind = next(kind for kind in _KINDS if own in kind.values())
+    kind = next(kind for kind in _KINDS if standard in kind.values())
     for spelling, unit in kind.items():
-        converted = Unit(unit.symbol, unit.multiple * own.divisor, unit.divisor * own.multiple)
-        around[spelling] = Unit(symbol) if unit == own else converted
+        converted = Unit(unit.symbol, unit.multiple * standard.divisor, unit.divisor * standard.multiple)
+        around[spelling] = Unit(symbol) if unit == standard else converted
     return around | {f"{text[:-1]}^{text[-1]}": unit for text, unit in around.items() if text[-1] in "23"}
 
 
@@ -90,7 +92,7 @@ def _split_header(header: str) -> tuple[str, str]:
     if bracketed:
         text = bracketed[2].strip()
         is_unit = _known_unit(re.split(r"[ /]", text)[0]) or re.search(r"[/%°‰]|^per ", text)
-        if is_unit and UNIT_TEXT.fullmatch(text):
+        if is_unit and _UNIT_TEXT.fullmatch(text):
             return bracketed[1], _symbol(text)
     is_timed = not set(roles.words(header)).isdisjoint([*ROLES["time"].strong.split(), "age"])
     for separator in re.finditer(r"[ _.,-]+|(?=%)", header):
@@ -108,8 +110,8 @@ def _name(text: str) -> str:
     return " ".join(measured or words) or RESPONSE
 
 
-def heading_of(table: InputTable, column: Column) -> tuple[str, str]:
-    """Return the name of a column's quantity, and the unit that its header or the row of units states."""
+def _name_and_unit(column: Column) -> tuple[str, str]:
+    """Return the name of a column's quantity, and any unit that its header states."""
     name, symbol = _split_header(column.label)
     for role in (ROLES["weight"], ROLES["length"]):
         # These headers are known well enough to find a unit anywhere in them, as in `DWmg`.
@@ -118,24 +120,30 @@ def heading_of(table: InputTable, column: Column) -> tuple[str, str]:
             symbol = stated[0].symbol
             spellings = "|".join(sorted(role.units, key=len, reverse=True))
             name = re.sub(rf"(?i)(?:{spellings})$|(?<![a-z])(?:{spellings})(?![a-z])", "", name, count=1)
-    if not is_missing(column.unit_text) and UNIT_TEXT.fullmatch(_symbol(column.unit_text)):
+    return _name(name), symbol
+
+
+def _heading_symbol(table: InputTable, column: Column) -> str:
+    """Return the unit that the header or the row of units states, or nothing."""
+    symbol = _name_and_unit(column)[1]
+    if not is_missing(column.unit_text) and _UNIT_TEXT.fullmatch(_symbol(column.unit_text)):
         below = _symbol(column.unit_text)
         if symbol and symbol != below and not table.given_unit(RESPONSE):
             raise table.column_error(column, f"the heading gives both {symbol} and {below}. Keep one.")
-        symbol = below
-    return _name(name), symbol
+        return below
+    return symbol
 
 
 def stated_symbol(table: InputTable, column: Column) -> str:
     """Return the unit that --unit, a saved plan or the heading gives a response, or nothing."""
     given = table.given_unit(RESPONSE)
-    if given and not UNIT_TEXT.fullmatch(given):
+    if given and not _UNIT_TEXT.fullmatch(given):
         raise InputError(f"{FLAG.unit}: {quoted(given)} is not a unit. Write it like g, mm3 or nmol/h.")
     if given:
         # A multiple such as 0.1mm is converted to the unit itself.
         scale = _SCALE.match(given)
         return _symbol(given[scale.end() :] if scale else given)
-    symbol = heading_of(table, column)[1]
+    symbol = _heading_symbol(table, column)
     role = Role(RESPONSE, units=units_around(symbol) or _KNOWN)
     if roles.header_multiple(column.heading, role) or roles.damaged_unit(column.heading, role):
         # This raises the error that explains the doubt.
@@ -144,10 +152,67 @@ def stated_symbol(table: InputTable, column: Column) -> str:
 
 
 def response_of(table: InputTable, column: Column) -> Variable:
-    return response_variable(heading_of(table, column)[0], stated_symbol(table, column), column.label)
+    return response_variable(_name_and_unit(column)[0], stated_symbol(table, column), column.label)
 
 
 def response_role(response: Variable) -> Role:
     """Return the role by which a response is read, in its own unit."""
     role = roles.load_role(RESPONSE)
     return replace(role, column=response.column, units=units_around(response.unit), quantity=response.name)
+
+
+def _named_like(table: InputTable, response: Variable) -> list[Column]:
+    """Return the columns that have a response's header, or else its name with any unit."""
+    columns = [column for column in table.columns if not column.ignored]
+    for header in (response.header, response.column):
+        if exact := [column for column in columns if column.label == header]:
+            return exact
+    name = roles.words(response.name)
+    return [column for column in columns if roles.words(_name_and_unit(column)[0]) == name]
+
+
+def _check_unit(draft: Draft, column: Column, response: Variable, set_name: str) -> None:
+    """Settle the unit of the column that is read as a saved fit's response, or stop if it cannot be that."""
+    table = draft.table
+    role = table.role(RESPONSE)
+    symbol = stated_symbol(table, column)
+    unit = find_unit(symbol, role.units)
+    is_length = roles.match(column.label, ROLES["length"]) >= roles.STRONG
+    of_fit = f"{set_name} is a fit of {response.name}" + (f" in {response.unit}" if response.unit else "")
+    if is_length and not roles.match(response.name, ROLES["length"]):
+        raise table.column_error(column, f"it holds lengths, and {of_fit}. Name another with {FLAG.col}.")
+    if symbol and response.unit and unit is None:
+        raise table.column_error(
+            column,
+            f"it is in {symbol}, and {of_fit}, which that cannot be converted to. If the header is wrong, "
+            f"add {unit_fix(role, role.standard_unit)}.",
+        )
+    if not table.given_unit(RESPONSE):
+        draft.state_unit(RESPONSE, column, unit)
+    if symbol and not response.unit:
+        problem = f"it is in {symbol}, and {set_name} states no unit. The fit is taken to be in {symbol} too."
+        draft.doubts.append(table.doubt(column, problem))
+    elif response.unit and not symbol and column.label != response.header:
+        problem = f"it states no unit, and is taken to be in {response.unit}, as {set_name} is"
+        draft.doubts.append(
+            table.doubt(column, f"{problem}. To confirm that, add {unit_fix(role, role.standard_unit)}.")
+        )
+
+
+def find_response(draft: Draft, response: Variable, set_name: str, is_needed: bool) -> None:
+    """Give the role of a saved fit's response to the column of its name, unless another was chosen."""
+    table = draft.table
+    columns = draft.chosen(RESPONSE) or _named_like(table, response)
+    if len(columns) > 1:
+        raise InputError(table.rival_columns(RESPONSE, columns))
+    draft.take(RESPONSE, *columns, basis="")
+    if draft.chosen(RESPONSE):
+        _check_unit(draft, columns[0], response, set_name)
+    elif is_needed and table.saved:
+        draft.stop(table.missing_role(RESPONSE))
+    elif is_needed:
+        labels = listing(quoted(column.label) for column in table.columns)
+        draft.stop(
+            f"{table.name} has no column of {response.name}, which {set_name} is a fit of. Its columns are "
+            f"{labels}. Name one with {Fix('col', {RESPONSE: HEADER})}, or give a value with {FLAG.value}."
+        )

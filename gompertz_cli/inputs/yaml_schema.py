@@ -75,6 +75,8 @@ class Section:
         def plain(value: Any) -> Any:
             if isinstance(value, dict):
                 return {key: plain(item) for key, item in value.items()}
+            if isinstance(value, list):
+                return list(map(plain, value))
             return value.as_dict(with_defaults) if isinstance(value, Section) else value
 
         filled = [key for key in self.key_types() if getattr(self, key) is not None]
@@ -108,6 +110,8 @@ class FitRecord(Section):
     t_ref_c: float | None = None
     kernel: dict[str, float]
     covariance_root: dict[str, list[float]] | None = None
+    coefficients: list[float] | None = None
+    coefficients_root: list[list[float]] | None = None
 
 
 class Described(Section):
@@ -224,10 +228,16 @@ def _number(text: Any, whole: bool) -> float:
 
 
 def validate(file: YamlFile, schema: type[_Section], version: int = FORMAT) -> _Section:
-    """Return the file's keys with their types, or raise `InputError` at the first that is wrong."""
+    """Return the file's keys with their types, or raise `InputError` at the first that is wrong.
+
+    The file may have any format up to `version`.
+    """
     stated = file.content.get("format")
-    if stated is not None and stated != str(version):
-        problem = f"format {quoted(stated)} is not one that this version reads (format {version})"
+    known = [str(number) for number in range(1, version + 1)]
+    if stated is not None and stated not in known:
+        problem = (
+            f"format {quoted(stated)} is not one that this version reads (format {listing(known, 'or')})"
+        )
         raise file.error(("format",), f"{problem}. A newer gompertz may have written the file.")
     converter = _Converter()
     section = converter.convert(file.content, schema, ())

@@ -17,7 +17,7 @@ from gompertz_cli.results.figure import Panel, Series
 def growth_set(params: str | Source, *events: str, curve: bool = True) -> ParameterSet:
     """Load a parameter set, or raise `InputError` if it lacks the curve or the events that a table needs."""
     parameters = load_parameters(params)
-    if curve and parameters.development.curve is None:
+    if parameters.model.y.is_response or (curve and parameters.development.curve is None):
         raise InputError(f"{parameters.name} has no curve of length against age, which this table needs.")
     lacking = [event for event in events if event not in parameters.development.events]
     if lacking:

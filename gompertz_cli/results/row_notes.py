@@ -40,16 +40,27 @@ def remark(rows: Mask | bool, text: str, warning: bool = True) -> list[Note]:
     return [Note(np.asarray(rows), text, False, warning)] if np.any(rows) else []
 
 
-def extrapolation(key: str, values: Floats, valid: Sequence[float], rows: Mask | bool = True) -> list[Note]:
-    """Note values of `temp_c`, `length_mm` or `age_d` that lie outside the range behind the parameters."""
-    noun, unit = _RANGES[key]
+def extrapolation(
+    key: str,
+    values: Floats,
+    valid: Sequence[float],
+    rows: Mask | bool = True,
+    words: tuple[str, str] | None = None,
+) -> list[Note]:
+    """Note values that lie outside the range behind the parameters.
+
+    They are of `temp_c`, `length_mm` or `age_d`, or else have a noun and a unit in `words`.
+    """
+    noun, unit = words or _RANGES[key]
     low, high = valid
     slack = 1e-9 * max(abs(low), abs(high), 1)
     extent = (
-        f"above the {high:.4g}" if low == 0 and key != "temp_c" else f"outside the {low:.4g} to {high:.4g}"
+        f"above the {high:.4g}"
+        if low == 0 and key != "temp_c" and not words
+        else f"outside the {low:.4g} to {high:.4g}"
     )
     outside = (values < low - slack) | (values > high + slack)
-    return remark(outside & rows, f"extrapolated, {noun} {extent} {unit} behind the parameters")
+    return remark(outside & rows, f"extrapolated, {noun} {f'{extent} {unit}'.strip()} behind the parameters")
 
 
 def answered(size: int, notes: Iterable[Note]) -> Mask:

@@ -61,7 +61,7 @@ def test_show_prints_what_params_reads(write, name):
         ("[12, 22]", "12", ["range"]),
         ("model: two-cycle-temperature", "model: two-cycle-temp", ["Did you mean two-cycle-temperature"]),
         ("origin: fertilization", "origin: NO", ["origin", "'NO'"]),
-        ("format: 1", "format: 2", ["newer"]),
+        ("format: 1", "format: 3", ["newer"]),
         ("  m:", "\tm:", ["line 15", "tabs"]),
         ("cohort_sigma: 0.0455", "inferred: [&a x, *a]", ["aliases"]),
         ("cohort_sigma: 0.0455", "phase: !!python/object:os.system x", ["tags"]),

@@ -16,6 +16,7 @@ from gompertz_cli.core.fitting.diagnostics import WARNING
 from gompertz_cli.core.models.variables import NO_PREDICTOR, TIME
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
+from gompertz_cli.core.treatments import Treatment, TreatmentEffects
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.typed_values import converted_for_file
@@ -30,8 +31,32 @@ def _valid_ranges(group: Group) -> dict[str, tuple[float, float]]:
         columns["temp_c"] = data.temp_c
     if model.has_curve:
         # With the fitted lengths, so that no age within the data counts as extrapolated.
-        columns[model.y.column] = np.concatenate([data.y, model.fitted(group.fit.kernel(group.index), data)])
+        columns[model.y.column] = np.concatenate([data.y, group.fit.population_fitted(group.index)])
     return {key: (float(column.min()), float(column.max())) for key, column in columns.items()}
+
+
+def _treatment_effects(report: FitReport) -> TreatmentEffects | None:
+    treatments = report.sample.treatments
+    if treatments is None:
+        return None
+    from gompertz_cli.core.fitting.effects import fitted_effects
+
+    if report.options.feeding_set:
+        raise InputError(
+            f"A feeding set has no treatments. To save one for each, use {FLAG.by} in place of "
+            f"{FLAG.effects}."
+        )
+    settings = {column: values.tolist() for column, values in treatments.settings.items()}
+    saved = [
+        Treatment(
+            {column: values[place] for column, values in settings.items()},
+            group.fit.uncertainty(group.index).degrees_of_freedom,
+            _valid_ranges(group).get("age_d"),
+        )
+        for place, group in enumerate(report.chosen.groups)
+    ]
+    fitted = fitted_effects(report.chosen.groups[0].fit)
+    return TreatmentEffects(fitted, treatments.levels, treatments.slope_ranges, saved)
 
 
 def _warnings(path: str, group: Group, notices: Sequence[Notice]) -> tuple[str, ...]:
@@ -92,6 +117,7 @@ def _document(report: FitReport, group: Group, notices: Sequence[Notice], set_na
         warnings=_warnings(options.data.name, group, notices),
         spread=fit.spread(group.index) if sample.of_larvae else None,
         first_stage=model.first_stage,
+        effects=_treatment_effects(report),
     )
     parameters = _with_events(parameters, report)
     record = {"n": fit.problem.n, "rss": fit.rss, "fixed": list(group.block.fixed)}

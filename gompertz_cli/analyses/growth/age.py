@@ -16,7 +16,13 @@ from gompertz_cli.analyses.growth.growth_set import (
     bands_for,
     interval_columns,
 )
-from gompertz_cli.analyses.growth.narrative import interval_methods, limit_pairs, set_methods, water_methods
+from gompertz_cli.analyses.growth.narrative import (
+    interval_methods,
+    limit_pairs,
+    set_methods,
+    treatment_answers,
+    water_methods,
+)
 from gompertz_cli.analyses.growth.plots import age_label, growth_panel
 from gompertz_cli.analyses.growth.spawning import SpawningDates, survival_to
 from gompertz_cli.analyses.growth.thermal_history import (
@@ -26,6 +32,7 @@ from gompertz_cli.analyses.growth.thermal_history import (
     read_rows,
     thermal_history,
 )
+from gompertz_cli.analyses.growth.treatments import TREATMENT, Parts, RowTreatments
 from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.options import Heading, Option
 from gompertz_cli.analyses.public import analysis
@@ -35,16 +42,18 @@ from gompertz_cli.core.ageing import Ageing, since_peak_d
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals
 from gompertz_cli.core.development import Moment
+from gompertz_cli.core.models.variables import RESPONSE
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs import units
 from gompertz_cli.results.figure import Figure, Panel, Series
-from gompertz_cli.results.narrative import Narrative, row_answer
+from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes, answered, remark
 
 if TYPE_CHECKING:
+    from gompertz_cli.inputs.roles import Role
     from gompertz_cli.inputs.temperature_series import SeriesFile
 
 _LEAST_SURVIVAL = 1e-20
@@ -73,10 +82,14 @@ class AgeOptions(WaterOptions):
     )
     _: KW_ONLY
     length: arg.Numbers = arg.LENGTH
+    value: arg.Measures = Option(
+        f"Values of the response, as 0.2,0.5 or 200ug, if {FLAG.params} is not a fit of length."
+    )
     stage: arg.Stages = arg.STAGE
     temp: arg.Numbers = arg.TEMP
     date: arg.Dates = Option("The date of capture, as 2024-03-15, to get spawning and hatch dates.")
     params: arg.Params = arg.GROWTH_PARAMS
+    treatment: arg.Pairs[list[str]] = TREATMENT
     origin: arg.Origin = arg.ORIGIN
     length_cv: arg.Number[float | None] = replace(
         arg.LENGTH_CV, help=f"{arg.LENGTH_CV.help} It gives limits for each larva."
@@ -104,12 +117,22 @@ class AgeOptions(WaterOptions):
     )
 
 
-def _choose(options: AgeOptions, growth: GrowthSet, rows: RowDraft) -> None:
+def _choose(options: AgeOptions, growth: GrowthSet, treatments: RowTreatments, rows: RowDraft) -> None:
     from gompertz_cli.inputs.catches.counts import choose_row_numbers
     from gompertz_cli.inputs.date_columns import choose_clock
 
     draft = rows.draft
-    rows.need("length", instead="stage")
+    if growth.size.is_response:
+        from gompertz_cli.inputs.responses import find_response
+
+        if RESPONSE in rows.given:
+            rows.find(RESPONSE)
+        elif "stage" not in rows.given:
+            has_stages = bool(growth.parameters.stage_fit) and rows.find("stage")
+            find_response(draft, growth.size, growth.name, is_needed=not has_stages)
+    else:
+        rows.need("length", instead="stage")
+    treatments.choose(rows)
     if growth.dated_events and START not in rows.given and rows.find("date"):
         choose_row_numbers(draft)
     if options.spawn_hour is not None or draft.chosen("date"):
@@ -121,19 +144,29 @@ def _spawning_advice(growth: GrowthSet) -> str:
     return f"Give the days from spawning to {start}, as in {Fix('days_from_spawning', 5)}"
 
 
-class _Ages:
-    """Each row's estimated age. Each step of the estimate, and of its limits and dates, adds to the `notes`.
+def _first_event(growth: GrowthSet) -> str:
+    """Return the earliest event that can be dated, from which mortality acts."""
+    return next(iter(growth.dated_events.values()), growth.parameters.origin)
 
-    `uncorrected` has the columns of ages before any allowance for mortality or for nightly spawning.
+
+class _Ages:
+    """The ages of some rows. Each step of the estimate, and of its limits and dates, adds to the `notes`.
+
+    `results` has their columns, of which `uncorrected` has those of ages before any allowance for
+    mortality or for nightly spawning.
     """
 
     def __init__(
-        self, options: AgeOptions, growth: GrowthSet, rows: Rows, series: "SeriesFile | None"
+        self,
+        options: AgeOptions,
+        series: "SeriesFile | None",
+        survival: Callable[[Floats], Floats] | None,
+        growth: GrowthSet,
+        rows: Rows,
     ) -> None:
         self.options, self.growth, self.rows = options, growth, rows
-        # Mortality acts from the earliest event that can be dated.
-        self.first_event = next(iter(growth.dated_events.values()), growth.parameters.origin)
-        self.survival = survival_to(options.mortality, self.first_event)
+        self.first_event = _first_event(growth)
+        self.survival = survival
         self.observed = observed = Observations(growth, rows, scattered=self.survival is not None)
         self.history = history = thermal_history(rows, series, growth, ageing=True)
         if series and not history.from_capture:
@@ -165,6 +198,11 @@ class _Ages:
         self.length_bands = bands_for(growth.parameters, options.level) if observed.has_lengths else None
         self.limits_from = cache(self._limits_from)
         self.spans = self._stage_spans() if observed.has_stages else {}
+        self.results: dict[str, Labels] = {"estimated_age_d": self.age_d, **self.spans}
+        self.results |= self.limits_from(growth.origin)
+        if series:
+            self.results["life_mean_temp_c"] = self.ageing.mean_temp_c
+        self.results |= self._dates() | self.uncorrected
 
     def _allow_for_mortality(self, survival: Callable[[Floats], Floats]) -> None:
         """Move each larva to the median of its possible ages, of which the younger are the more likely."""
@@ -174,6 +212,11 @@ class _Ages:
         development = parameters.development
         if not (parameters.spread and observed.length_moment):
             return
+        if self.growth.size.is_response and not development.growth_curve.growth_mm_d(1e-9) > 0:
+            raise InputError(
+                f"{FLAG.mortality} corrects ages only on a curve that rises, and "
+                f"{self.growth.size.name} falls. Leave it out."
+            )
         is_too_short = observed.length_mm < development.growth_curve.length_mm(0.0)
         self.uncorrected["curve_age_d"] = np.where(is_too_short, np.nan, ageing.age_d)
 
@@ -195,8 +238,8 @@ class _Ages:
             parameters, length_mm, ageing.mean_temp_c, alive, self.options.level
         )
         notify(
-            "A larva's age is the median of those that its length allows, given steady spawning and that "
-            "mortality."
+            f"A larva's age is the median of those that its {self.growth.size.name} allows, given steady "
+            "spawning and that mortality."
         )
         median_d = self.distribution.median
         thermal_d = np.where(np.isnan(median_d), observed.length_moment.thermal_d, median_d)
@@ -281,7 +324,9 @@ class _Ages:
         development = self.growth.development
         length_mm = self.observed.length_mm
         temp_c = self.ageing.mean_temp_c
-        limits = interval_columns(partial(bands.ages_at_length, origin=event), length_mm, temp_c, rows, "d")
+        by_row = self.growth.parameters.varies_by_row
+        compute = partial(bands.ages_at_length, origin=event)
+        limits = interval_columns(compute, length_mm, temp_c, rows, "d", by_row)
         if self.distribution:
             quantiles = {
                 "prediction_lower_d": self.distribution.lower,
@@ -297,7 +342,8 @@ class _Ages:
             limits["upper_d"] += shift_d
         if not bands.has_curve_error:
             del limits["lower_d"], limits["upper_d"]
-        open_ended = "an empty upper limit means that a larva of this length could be of any greater age"
+        size = self.growth.size.name
+        open_ended = f"an empty upper limit means that a larva of this {size} could be of any greater age"
         self.notes += remark(rows & np.isnan(limits["prediction_upper_d"]), open_ended, warning=False)
         return limits
 
@@ -327,7 +373,7 @@ class _Ages:
             return {key: self.ageing.nightly(limit_d) for key, limit_d in columns.items()}
         return columns
 
-    def dates(self) -> dict[str, Labels]:
+    def _dates(self) -> dict[str, Labels]:
         """Date each event. A date's limits are the prediction limits, since it is for one egg or larva."""
         calendar = self.history.calendar
         from_capture = self.history.from_capture
@@ -351,11 +397,10 @@ class _Ages:
                 columns[f"{header}_upper"] = calendar.column(-limits["prediction_lower_d"])
         return columns
 
-    def spawning_dates(self) -> SpawningDates | None:
-        """Count the larvae by the date of their first event, if they have dates of capture."""
+    def spawning_days(self) -> dict[str, Labels | None]:
+        """Return the date of each larva's first event, and any number that were spawned for each like it."""
         calendar = self.history.calendar
-        if not (calendar and self.history.from_capture and self.growth.dated_events):
-            return None
+        assert calendar
         event_d = self.ageing.event_d(self.first_event)
         spawned_each = None
         if self.survival:
@@ -364,10 +409,18 @@ class _Ages:
                 spawned = self.distribution.spawned
                 spawned_each = np.where(np.isnan(spawned), spawned_each, spawned)
         days = calendar.shifted(np.where(self.aged, event_d, np.nan)).astype("datetime64[D]")
-        header = next(iter(self.growth.dated_events))
-        spawning = SpawningDates(self.rows, header, days, spawned_each, self.options.bin_days)
-        self.notes += spawning.notes
-        return spawning
+        return {"days": days, "spawned_each": spawned_each}
+
+
+def _spawning_dates(parts: Parts, by_part: list[_Ages]) -> SpawningDates | None:
+    """Count the larvae by the date of their first event, if they have dates of capture."""
+    first = by_part[0]
+    if not (first.history.calendar and first.history.from_capture and first.growth.dated_events):
+        return None
+    days, spawned_each = parts.joined_columns([ages.spawning_days() for ages in by_part]).values()
+    days = np.where(answered(parts.rows.size, parts.notes), days, np.datetime64("NaT", "D"))
+    header = next(iter(first.growth.dated_events))
+    return SpawningDates(parts.rows, header, days, spawned_each, first.options.bin_days)
 
 
 def _spawning_need(ages: _Ages, spawning: SpawningDates | None) -> str:
@@ -388,17 +441,20 @@ def _spawning_need(ages: _Ages, spawning: SpawningDates | None) -> str:
     return need
 
 
-def _methods(ages: _Ages, spawning: SpawningDates | None) -> list[str]:
-    observed = ages.observed
-    methods = set_methods(ages.growth, observed.has_stages, observed.has_lengths)
-    if ages.distribution:
+def _methods(by_part: list[_Ages], spawning: SpawningDates | None) -> list[str]:
+    ages = by_part[0]
+    size = ages.growth.size.name
+    has_stages = any(part.observed.has_stages for part in by_part)
+    has_lengths = any(part.observed.has_lengths for part in by_part)
+    methods = set_methods(ages.growth, has_stages, has_lengths)
+    if any(part.distribution for part in by_part):
         methods.append(
-            "Each larva was given the median of the ages that its length allows, with steady spawning and "
+            f"Each larva was given the median of the ages that its {size} allows, with steady spawning and "
             "the mortality that was given."
         )
-    elif observed.has_lengths:
-        methods.append("Each larva was given the age at which the curve reaches its length.")
-    if observed.has_stages:
+    elif has_lengths:
+        methods.append(f"Each larva was given the age at which the curve reaches its {size}.")
+    if has_stages:
         methods.append("Each egg was given the age of its stage.")
     hour = ages.options.spawn_hour
     if hour is not None:
@@ -434,7 +490,7 @@ def _stage_panel(ages: _Ages) -> Panel:
     return Panel(age_label(growth.origin), "Stage", series, y_names=names, title="Age at each stage")
 
 
-def _panels(ages: _Ages, spawning: SpawningDates | None) -> list[Panel]:
+def _panels(ages: _Ages) -> list[Panel]:
     observed, history, ageing = ages.observed, ages.history, ages.ageing
     panels = []
     if observed.has_lengths:
@@ -445,17 +501,72 @@ def _panels(ages: _Ages, spawning: SpawningDates | None) -> list[Panel]:
         panels.append(_stage_panel(ages))
     if history.series and np.isfinite(ages.age_d).any():
         panels.append(history.panel(ageing.observed_d - ages.age_d, ageing.observed_d))
-    if spawning and len(spawning.days) > 1:
-        panels.append(spawning.panel(ages.options.level))
     return panels
+
+
+def _sizes(options: AgeOptions, growth: GrowthSet) -> tuple[dict[str, Labels | None], list["Role"]]:
+    """Return the argument that gives the sizes, by its role, and that role if it is the set's own."""
+    if not growth.size.is_response:
+        if options.value is not None:
+            raise InputError(
+                f"{FLAG.value} is for a fit of another response than length, and {growth.name} is not one. "
+                f"Use {FLAG.length}."
+            )
+        return {"length": options.length}, []
+    from gompertz_cli.inputs.responses import response_role
+
+    growth.refuse_for_response(options.changed("length"), f"Give the {growth.size.name} with {FLAG.value}.")
+    growth.refuse_for_response(options.changed("length_cv"))
+    role = response_role(growth.size)
+    return {RESPONSE: None if options.value is None else options.value(role.units)}, [role]
+
+
+def _result(options: AgeOptions, growth: GrowthSet, parts: Parts, by_part: list[_Ages]) -> Result:
+    rows, history = parts.rows, by_part[0].history
+    spawning = _spawning_dates(parts, by_part)
+    needs = {"spawning": _spawning_need(max(by_part, key=lambda ages: bool(ages.distribution)), spawning)}
+    results = parts.joined_columns([ages.results for ages in by_part])
+    inputs = parts.joined_columns(
+        [{**ages.observed.inputs, **ages.history.inputs, **DATING} for ages in by_part]
+    )
+    notes = parts.joined_notes([ages.notes for ages in by_part])
+    settled = RowNotes(rows.size, notes + (spawning.notes if spawning else []))
+    origin = event_words(growth.origin)
+    title = f"Age in days from {origin}"
+    table = rows.table(
+        "ages", title, inputs, results, settled, options.strict, origin=growth.origin, leading=parts.typed
+    )
+    heading = "Estimated ages and spawning dates" if spawning else "Estimated ages"
+
+    def figure() -> Figure:
+        panels = parts.panels([partial(_panels, ages) for ages in by_part])
+        if spawning and len(spawning.days) > 1:
+            panels.append(spawning.panel(options.level))
+        return Figure(heading, panels, parts.legend_title)
+
+    def narrative() -> Narrative:
+        age_d = settled.only_answered(results["estimated_age_d"])
+        limits = limit_pairs(results, "d")
+        answer = treatment_answers(parts, f"age from {origin}", age_d, "days", options.level, limits)
+        if settled.answered.sum() == 1:
+            for header in ("spawn_date", "hatch_date") if history.from_capture else ("reached_date",):
+                date = results[header][settled.answered][0] if header in results else ""
+                if date:
+                    answer.append(f"{_DATE_WORDS[header]} on {date.replace('T', ' at ')}.")
+        elif spawning:
+            answer.append(spawning.sentence())
+        return Narrative(heading, answer, _methods(by_part, spawning))
+
+    tables = [table, spawning.table() if spawning else None]
+    return Result(tables, growth.meta() | {"level": options.level}, figure, narrative, needs=needs)
 
 
 @analysis(AgeOptions)
 def age(options: AgeOptions) -> Result:
     """Age (days) from a larva's length or an egg's stage.
 
-    A stage comes with the ages that it spans, and a saved fit adds intervals. In a series of temperatures,
-    each row is followed back from its date of capture.
+    A stage comes with the ages that it spans, and a saved fit adds intervals. It may be of any response, or
+    have treatments. In a series of temperatures, each row is followed back from its date of capture.
 
     Returns
     -------
@@ -478,11 +589,19 @@ def age(options: AgeOptions) -> Result:
     >>> gz.age(length=[5, 10], temp=16).tables["ages"]["estimated_age_d"].round(1)
     array([10.1, 20.7])
     """
-    growth = GrowthSet(options.params, options.days_from_spawning, options.length_cv)
-    given = {"length": options.length, "stage": options.stage, "temp": options.temp, "date": options.date}
+    growth = GrowthSet(options.params, options.days_from_spawning, options.length_cv, any_fit=True)
+    sizes, roles = _sizes(options, growth)
+    treatments = RowTreatments(growth, options.treatment, options.data is not None, options.temp is not None)
+    given = {
+        **treatments.given,
+        **sizes,
+        "stage": options.stage,
+        "temp": options.temp,
+        "date": options.date,
+    }
     given |= dict.fromkeys(("clock", "count"))
-    choose = partial(_choose, options, growth)
-    read = partial(read_rows, options.data, given, options, growth, choose, options.origin)
+    choose = partial(_choose, options, growth, treatments)
+    read = partial(read_rows, options.data, given, options, growth, choose, options.origin, roles)
     if options.reading.inspect:
         read_mortality = partial(survival_to, options.mortality, options.origin or growth.origin)
         return inspection(options.reading, read, read_mortality)
@@ -496,36 +615,6 @@ def age(options: AgeOptions) -> Result:
             "knows neither spawning nor hatch",
             f"{_spawning_advice(growth)}.",
         )
-    ages = _Ages(options, growth, rows, series)
-    limits = ages.limits_from(growth.origin)
-    dates = ages.dates()
-    spawning = ages.spawning_dates()
-    needs = {"spawning": _spawning_need(ages, spawning)}
-
-    results = {"estimated_age_d": ages.age_d, **ages.spans, **limits}
-    if series:
-        results["life_mean_temp_c"] = ages.ageing.mean_temp_c
-    results |= dates | ages.uncorrected
-    origin = event_words(growth.origin)
-    inputs = {**ages.observed.inputs, **ages.history.inputs, **DATING}
-    settled = RowNotes(rows.size, ages.notes)
-    title = f"Age in days from {origin}"
-    table = rows.table("ages", title, inputs, results, settled, options.strict, origin=growth.origin)
-    heading = "Estimated ages and spawning dates" if spawning else "Estimated ages"
-
-    def narrative() -> Narrative:
-        answer = row_answer(
-            f"age from {origin}", ages.age_d, "days", options.level, *limit_pairs(limits, "d")
-        )
-        if ages.aged.sum() == 1:
-            for header in ("spawn_date", "hatch_date") if ages.history.from_capture else ("reached_date",):
-                date = dates[header][ages.aged][0] if header in dates else ""
-                if date:
-                    answer.append(f"{_DATE_WORDS[header]} on {date.replace('T', ' at ')}.")
-        elif spawning:
-            answer.append(spawning.sentence())
-        return Narrative(heading, answer, _methods(ages, spawning))
-
-    tables = [table, spawning.table() if spawning else None]
-    meta = growth.meta() | {"level": options.level}
-    return Result(tables, meta, lambda: Figure(heading, _panels(ages, spawning)), narrative, needs=needs)
+    survival = survival_to(options.mortality, _first_event(growth))
+    parts = treatments.split(growth, rows, can_vary=not (series or survival or rows.has("stage")))
+    return _result(options, growth, parts, parts.computed(partial(_Ages, options, series, survival)))

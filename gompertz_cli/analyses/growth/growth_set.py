@@ -1,24 +1,30 @@
 """A growth set in use by an analysis: whether it can answer, and where observations lie on it."""
 
 import copy
-from collections.abc import Callable, Mapping
+import os
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, mention
-from gompertz_cli.analyses.rows import Rows
+from gompertz_cli.analyses.rows import Rows, flag_of
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals, has_intervals
 from gompertz_cli.core.development import Moment
+from gompertz_cli.core.effects import Conditions
 from gompertz_cli.core.models.laird import TwoCycle
+from gompertz_cli.core.models.variables import LENGTH
 from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, disorder, event_words
+from gompertz_cli.core.treatments import Treatment, treatment_words
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.parameter_files import load_parameters, read_parameters
 from gompertz_cli.inputs.parameter_kinds import builtin_names, report_caveats
+from gompertz_cli.inputs.roles import ROLES, STRONG, header_units, match, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import notify, warn
@@ -34,23 +40,57 @@ def _builtin_sets(can: Callable[[ParameterSet], object]) -> list[str]:
     return [name for name in builtin_names() if can(load_parameters(name))]
 
 
+def refuse_unless_plain(parameters: ParameterSet) -> None:
+    """Refuse a set of another response than length, or one with several treatments."""
+    if parameters.model.y.is_response:
+        raise InputError(
+            f"{parameters.name} is a fit of {parameters.model.y.name}, and this needs one of "
+            f"{'length' if parameters.model.x != LENGTH else 'weight'}. Only predict and age take "
+            "other responses."
+        )
+    if effects := parameters.effects:
+        example = treatment_words(effects.treatments[0].values)
+        extract = f"params_show(fit, treatment={example!r})"
+        if os.path.isfile(parameters.name):
+            arguments = ["params", "show", parameters.name, "--treatment", example, "-o", "one.yaml"]
+            extract = f"gompertz {shlex.join(arguments)}"
+        raise InputError(
+            f"{parameters.name} differs by {listing(map(quoted, effects.columns))}, and this needs one "
+            f"treatment. Make one a set of its own, as in `{extract}`."
+        )
+
+
 class GrowthSet:
-    """A growth set, with the `origin` that an analysis counts its ages from."""
+    """A growth set, with the `origin` that an analysis counts its ages from.
+
+    Only an analysis that takes `any_fit` may be given a set of another response, or with effects. `size` is
+    what the curve gives. `fitted` is the set with any effects, and `parameters` those of one `treatment`, or
+    else of the average one. If they vary by row, the set that is `drawn` in a plot stands for them.
+    """
 
     def __init__(
-        self, source: Source | str, days_from_spawning: float | None = None, length_cv: float | None = None
+        self,
+        source: Source | str,
+        days_from_spawning: float | None = None,
+        length_cv: float | None = None,
+        any_fit: bool = False,
     ) -> None:
         file = read_parameters(source)
-        self.parameters = file.parameters
+        fitted = file.parameters
+        if not any_fit:
+            refuse_unless_plain(fitted)
         self._builtin = file.source.builtin
         self._stated_values = file.document.parameters
         if days_from_spawning is not None:
-            self.parameters = self.parameters.spawned_earlier(days_from_spawning, FLAG.days_from_spawning)
+            fitted = fitted.spawned_earlier(days_from_spawning, FLAG.days_from_spawning)
         self.length_cv = length_cv
         if length_cv is not None:
-            self.parameters = replace(
-                self.parameters, spread=Spread.from_cv(length_cv) if length_cv else None
-            )
+            fitted = replace(fitted, spread=Spread.from_cv(length_cv) if length_cv else None)
+        self.fitted = fitted
+        self.parameters = fitted.average
+        self.treatment: Treatment | None = None
+        self._drawn: GrowthSet | None = None
+        self.size = fitted.model.y if fitted.model.y.is_response and fitted.model.x != LENGTH else LENGTH
         self.name = self.parameters.name
         self.name_and_source = (
             f"{self.name} ({self.parameters.source})" if self.parameters.source else self.name
@@ -58,6 +98,46 @@ class GrowthSet:
         self.development = self.parameters.development
         self.origin = self.parameters.origin
         self.typical_temp_c = self.parameters.typical_temp_c
+
+    def treated(self, treatment: Treatment, by_row: Conditions | None = None) -> "GrowthSet":
+        """Return the set of a treatment, or of some rows near it that each have their own values."""
+        treated = copy.copy(self)
+        treated.treatment = treatment
+        treated.parameters = self.fitted.at(by_row or treatment.values)
+        treated.development = treated.parameters.development
+        treated._drawn = self.treated(treatment) if by_row else None
+        return treated
+
+    @property
+    def drawn(self) -> "GrowthSet":
+        return self._drawn or self
+
+    @property
+    def temperature_column(self) -> str:
+        """The column of the effects that holds the water's temperature in °C, if one plainly does."""
+        role = ROLES["temp"]
+        columns = [
+            column
+            for column in (self.fitted.effects.columns if self.fitted.effects else ())
+            if match(column, role) >= STRONG
+            and all(unit.is_standard for unit in header_units(column, role))
+            # A model that has its own temperature may also have an effect of an earlier one.
+            and not (self.development.uses_temperature and "incubation" in words(column))
+        ]
+        return columns[0] if len(columns) == 1 else ""
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether the curve is of a response that was seen at 0 or below, and so may be anywhere."""
+        return self.size.is_response and self.parameters.valid.get(self.size.column, (1, 1))[0] <= 0
+
+    def refuse_for_response(self, options: Sequence[str], advice: str = "") -> None:
+        """Stop if options that are about lengths were given with a curve of something else."""
+        if options and self.size.is_response:
+            raise InputError(
+                f"{self.name} is a fit of {self.size.name}, and not of length, so it has no use for "
+                f"{listing(options, 'or')}. {advice or 'Leave that out.'}"
+            )
 
     @property
     def dated_events(self) -> dict[str, str]:
@@ -76,19 +156,18 @@ class GrowthSet:
         raise InputError(" ".join(filter(None, [f"{self.name} {lack}.", offer if named else "", advice])))
 
     def require_curve(self) -> None:
-        self.require(lambda p: p.development.curve, "has no curve of length against age")
+        self.require(lambda p: p.development.curve, f"has no curve of {self.size.name} against age")
 
     def require_event(self, event: str, purpose: str) -> None:
         advice = ""
         if event == FERTILIZATION and not self._builtin:
             advice = "Give the days from spawning to that, with the key days_from_spawning in the file."
         elif not self._builtin:
-            by_length = (event, self.parameters.origin) == (HATCH, FERTILIZATION)
+            by_length = (event, self.parameters.origin, self.size) == (HATCH, FERTILIZATION, LENGTH)
             how = f"{FLAG.hatch_length} or {FLAG.stages}" if by_length else FLAG.stages
-            advice = (
-                f"For your own data, give fit {how}, or the {FLAG.origin} that its ages count from. Or add "
-                f"{event} under stage_lengths_mm."
-            )
+            advice = f"For your own data, give fit {how}, or the {FLAG.origin} that its ages count from."
+            if self.size == LENGTH:
+                advice += f" Or add {event} under stage_lengths_mm."
         self.require(
             lambda p: event in p.development.events and (p.development.curve or not self.development.curve),
             f"counts from {event_words(self.parameters.origin)} and does not say when "
@@ -119,14 +198,20 @@ class GrowthSet:
             notify("A stage's span is inferred: half a stage to either side of its age.")
 
     def warn_temperature_ignored(self) -> None:
-        warn(f"{self.name} does not depend on temperature, so {FLAG.temp} changes nothing.")
+        if not self.temperature_column:
+            warn(f"{self.name} does not depend on temperature, so {FLAG.temp} changes nothing.")
 
     def expected(self, key: str) -> tuple[float, float] | None:
         """Return a generous range of `length_mm` or `age_d`, for spotting values in the wrong unit."""
         if key not in self.parameters.valid:
             return None
         low, high = self.parameters.valid[key]
-        if key == "length_mm" and HATCH in self.development.events and self.development.curve:
+        if (
+            key == "length_mm"
+            and HATCH in self.development.events
+            and self.development.curve
+            and not self.treatment
+        ):
             low = max(low, float(self.development.length_mm(0.0, self.typical_temp_c, HATCH)) * 0.8)
         return (0.0, 1.5 * high) if key == "age_d" else (round(0.8 * low, 1), round(1.5 * high, 1))
 
@@ -145,7 +230,13 @@ class GrowthSet:
             value = values[key]
             if key == "age_d" and self.origin != parameters.origin:
                 value = value + self.development.events[self.origin].age_d(values["temp_c"])
-            notes += extrapolation(key, value, valid, rows)
+            y = parameters.model.y
+            is_response = y.is_response and key == y.column
+            notes += extrapolation(key, value, valid, rows, (y.name, y.unit) if is_response else None)
+            if key == "age_d" and self.treatment and self.treatment.age_d:
+                low_d, high_d = self.treatment.age_d
+                is_beyond = ((value < low_d) | (value > high_d)) & (value >= valid[0]) & (value <= valid[1])
+                notes += remark(is_beyond & rows, "extrapolated, age outside those of its own treatment")
         return notes
 
     def at_ages(self, age_d: Floats, temp_c: Floats) -> tuple[Moment, Floats, list[Note]]:
@@ -155,8 +246,9 @@ class GrowthSet:
         length_mm = development.growth_curve.length_mm(thermal_d)
         start = event_words(development.origin)
         notes = refusal(np.isnan(thermal_d), f"the curve only starts at {start}", "age")
-        has_length = (length_mm > 0) & (length_mm < 1e100)
-        notes += refusal(~has_length, "the curve has no finite, positive length here", "age")
+        has_size = (np.abs(length_mm) < 1e100) & (self.is_signed | (length_mm > 0))
+        wanted = "finite" if self.is_signed else "finite, positive"
+        notes += refusal(~has_size, f"the curve has no {wanted} {self.size.name} here", "age")
         return Moment(thermal_d, development.factor), length_mm, notes
 
     def at_lengths(self, length_mm: Floats, rows: Mask | bool = True) -> tuple[Moment, list[Note]]:
@@ -164,14 +256,17 @@ class GrowthSet:
         curve = self.development.growth_curve
         moment = self.development.at_length(length_mm)
         notes = self._unreached(length_mm, np.isnan(moment.thermal_d) & rows)
-        if isinstance(curve, TwoCycle) and curve.a1 * curve.a2 < 0:
+        if isinstance(curve, TwoCycle):
             twice = (curve.second.thermal_d(length_mm) > 0) & (moment.thermal_d < curve.switch_d)
-            text = "the curve passes this length again after it turns, and this is the first time"
-            notes += remark(twice & rows, text)
+            text = f"the curve passes this {self.size.name} again after it turns, and this is the first time"
+            notes += remark(twice & (curve.a1 * curve.a2 < 0) & rows, text)
         return moment, notes
 
     def _unreached(self, length_mm: Floats, never: Mask) -> list[Note]:
         """Refuse the lengths that the curve never reaches, and name the bound that each lies beyond."""
+        size = self.size
+        if self.parameters.varies_by_row:
+            return refusal(never, f"the curve of this row never has this {size.name}", size.role)
         curve = self.development.growth_curve
         start_mm = float(curve.length_mm(0.0))
         limit_mm = float(curve.asymptote_mm)
@@ -182,20 +277,25 @@ class GrowthSet:
 
         def reason(bound_mm: float, side: str, extreme: str) -> str:
             if bound_mm == start_mm:
-                return f"{side} the {start_mm:.4g} mm at which the curve starts, at {origin}"
+                return f"{side} the {size.amount(start_mm)} at which the curve starts, at {origin}"
             if bound_mm == limit_mm:
-                return f"at or past the asymptote, {limit_mm:.4g} mm, which the curve never reaches"
-            return f"{side} the curve's {extreme}, {bound_mm:.4g} mm"
+                return f"at or past the asymptote, {size.amount(limit_mm)}, which the curve never reaches"
+            return f"{side} the curve's {extreme}, {size.amount(bound_mm)}"
 
         too_long = never & (length_mm > (low_mm + min(high_mm, 2 * turn_mm)) / 2)
-        notes = refusal(too_long, f"the length is {reason(high_mm, 'above', 'greatest')}", "length")
-        return notes + refusal(never, f"the length is {reason(low_mm, 'below', 'least')}", "length")
+        notes = refusal(too_long, f"the {size.name} is {reason(high_mm, 'above', 'greatest')}", size.role)
+        return notes + refusal(never, f"the {size.name} is {reason(low_mm, 'below', 'least')}", size.role)
 
     def before_hatch(self, moment: Moment, temp_c: Floats, rows: Mask | bool = True) -> list[Note]:
         if HATCH not in self.development.events:
             return []
         in_egg = self.development.age_d(moment, temp_c, HATCH) < -1e-9
-        return remark(in_egg & rows, "before hatch, so the length is a development equivalent", warning=False)
+        text = (
+            "before hatch"
+            if self.size.is_response
+            else "before hatch, so the length is a development equivalent"
+        )
+        return remark(in_egg & rows, text, warning=False)
 
     def at_stages(
         self, names: list[str], which: Labels, rows: Mask
@@ -209,7 +309,8 @@ class GrowthSet:
             return parameters.development.stage(wanted)
 
         # When no row can be answered and another set knows the stage, it is the set that is wrong.
-        if wanted and not any(moments) and np.all(rows) and _builtin_sets(has_wanted):
+        is_whole = np.all(rows) and not self.fitted.effects
+        if wanted and not any(moments) and is_whole and _builtin_sets(has_wanted):
             advice = ""
             if known and not self._builtin:
                 advice = f"It has only {listing(map(quoted, known), most=15)}."
@@ -230,13 +331,19 @@ class GrowthSet:
         return sorted(events, key=lambda name: float(events[name].age_d(self.typical_temp_c)))[1:]
 
     def meta(self) -> dict[str, Any]:
-        described = {
+        described: dict[str, Any] = {
             "name": self.name,
             "source": self.parameters.source,
             "model": self.parameters.model.name,
             "values": self._stated_values,
             "inferred": list(self.parameters.inferred),
         }
+        y, effects = self.parameters.model.y, self.fitted.effects
+        if y.is_response:
+            described["response"] = {"name": y.name, "unit": y.unit}
+        if effects:
+            labels = (f"{name}: {coefficient.label}" for name, coefficient in effects.fitted.coefficients)
+            described["effects"] = dict(zip(labels, effects.fitted.estimates.values.tolist(), strict=True))
         return {"parameters": described, "origin": self.origin}
 
 
@@ -259,9 +366,21 @@ def bands_for(parameters: ParameterSet, level: float) -> Bands | None:
 
 
 def interval_columns(
-    compute: Callable[[Floats, Floats], Intervals], values: Floats, temp_c: Floats, rows: Mask, unit: str
+    compute: Callable[[Floats, Floats], Intervals],
+    values: Floats,
+    temp_c: Floats,
+    rows: Mask,
+    unit: str,
+    by_row: bool = False,
 ) -> dict[str, Floats]:
-    """Return limits for the chosen rows, computed once for each distinct value and temperature."""
+    """Return limits for the chosen rows, computed once for each distinct value and temperature.
+
+    If the curve varies `by_row`, every row is computed.
+    """
+    headers = [f"{limit}_{unit}".rstrip("_") for limit in _LIMITS]
+    if by_row:
+        limits = vars(compute(np.where(rows, values, np.nan), temp_c)).values()
+        return {header: np.where(rows, limit, np.nan) for header, limit in zip(headers, limits, strict=True)}
     pairs, which = np.unique(values[rows] + 1j * np.nan_to_num(temp_c[rows]), return_inverse=True)
     by_pair = np.empty((len(_LIMITS), len(pairs)))
     with Progress("Intervals", len(pairs)) as progress:
@@ -272,7 +391,7 @@ def interval_columns(
             progress.update(block.stop)
     columns = np.full((len(_LIMITS), len(values)), np.nan)
     columns[:, rows] = by_pair[:, which]
-    return {f"{limit}_{unit}": column for limit, column in zip(_LIMITS, columns, strict=True)}
+    return dict(zip(headers, columns, strict=True))
 
 
 class Observations:
@@ -284,20 +403,19 @@ class Observations:
     """
 
     def __init__(self, growth: GrowthSet, rows: Rows, scattered: bool = False) -> None:
-        if rows.is_given("length") and rows.is_given("stage"):
-            raise InputError(
-                f"Give {FLAG.length} or {FLAG.stage}, not both. A file may mix them, in two columns."
-            )
-        if rows.file is None and not rows.has("length") and not rows.has("stage"):
-            raise InputError(f"Give {FLAG.length} or {FLAG.stage}, or name a file that has one of them.")
-        has_stage = not rows.is_given("length") and rows.has("stage")
-        may_mix = not rows.is_given("stage") and rows.has("length") and growth.development.curve is not None
+        size, flag = growth.size.role, flag_of(growth.size.role)
+        if rows.is_given(size) and rows.is_given("stage"):
+            raise InputError(f"Give {flag} or {FLAG.stage}, not both. A file may mix them, in two columns.")
+        if rows.file is None and not rows.has(size) and not rows.has("stage"):
+            raise InputError(f"Give {flag} or {FLAG.stage}, or name a file that has one of them.")
+        has_stage = not rows.is_given(size) and rows.has("stage")
+        may_mix = not rows.is_given("stage") and rows.has(size) and growth.development.curve is not None
         self.growth = growth
         self.by_length: Mask = np.full(rows.size, not has_stage)
         self.length_mm: Floats = np.full(rows.size, np.nan)
         self.length_moment: Moment | None = None
         self.stages: list[tuple[str, Moment, Mask]] = []
-        self.inputs: dict[str, Floats | None] = {"stage": None, "length": None}
+        self.inputs: dict[str, Floats | None] = {"stage": None, size: None}
         self.notes: list[Note] = []
         if has_stage:
             self._read_stages(rows, may_mix)
@@ -309,7 +427,7 @@ class Observations:
     def _read_stages(self, rows: Rows, may_mix: bool) -> None:
         names, which = rows.labels("stage")
         if may_mix:
-            lengths, which_length = rows.labels("length")
+            lengths, which_length = rows.labels(self.growth.size.role)
             measured = (np.array(lengths) != "")[which_length]
             self.by_length = (measured | (np.array(names) == "")[which]) & ~self._eggs(rows, names, which)
         moments, unknown = self.growth.at_stages(names, which, ~self.by_length)
@@ -327,6 +445,9 @@ class Observations:
         moments = map(development.stage, names)
         early = [moment is not None and development.age_d(moment, temp_c, HATCH) < 0 for moment in moments]
         staged = np.array(early)[which]
+        if self.growth.size.is_response:
+            # An egg may weigh more than the larva that hatches from it, and has more yolk.
+            return staged
         size_mm = rows.unchecked("length")
         hatched = staged & (size_mm >= development.length_mm(0.0, temp_c, HATCH))
         eggs = staged & ~hatched
@@ -339,8 +460,11 @@ class Observations:
     def _read_lengths(self, rows: Rows, scattered: bool) -> None:
         growth = self.growth
         growth.require_curve()
-        length_mm, unreadable = rows.numbers("length", growth.expected("length_mm"), self.by_length)
-        self.length_mm = self.inputs["length"] = length_mm
+        role = growth.size.role
+        length_mm, unreadable = rows.numbers(
+            role, growth.expected("length_mm"), self.by_length, "any" if growth.is_signed else "positive"
+        )
+        self.length_mm = self.inputs[role] = length_mm
         if scattered and growth.parameters.spread:
             start_mm = float(growth.development.growth_curve.length_mm(1e-9))
             shortest_mm = growth.parameters.spread.length_at(start_mm, -SHORTEST_SD)
@@ -360,7 +484,7 @@ class Observations:
     def extrapolations(self, age_d: Floats, temp_c: Floats) -> list[Note]:
         notes = []
         if self.length_moment:
-            values = {"temp_c": temp_c, "length_mm": self.length_mm, "age_d": age_d}
+            values = {"temp_c": temp_c, self.growth.size.column: self.length_mm, "age_d": age_d}
             notes += self.growth.extrapolations(values, self.by_length)
             notes += self.growth.before_hatch(self.length_moment, temp_c, self.by_length)
         return notes + self.growth.extrapolations({"temp_c": temp_c}, ~self.by_length, of_stages=True)

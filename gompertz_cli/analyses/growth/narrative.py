@@ -4,14 +4,17 @@ from collections.abc import Mapping
 
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.growth.thermal_history import ThermalHistory
+from gompertz_cli.analyses.growth.treatments import Parts
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.bands import has_intervals
-from gompertz_cli.results.narrative import inferred_sentences
+from gompertz_cli.errors import listing
+from gompertz_cli.results.narrative import inferred_sentences, row_answer
 
 
 def set_methods(growth: GrowthSet, stages: bool = False, lengths: bool = True) -> list[str]:
     """Name the parameter set and its source, and describe its models of `stages` and `lengths` as asked."""
     parameters = growth.parameters
+    effects = growth.fitted.effects
     timing = ""
     if parameters.stage_fit:
         timing = ", ".join(
@@ -23,6 +26,7 @@ def set_methods(growth: GrowthSet, stages: bool = False, lengths: bool = True) -
     return [
         f"The parameter set {growth.name_and_source} was used{model}.",
         f"The times of the stages came from {timing}." if stages and timing else "",
+        f"Each row was given the parameters of its own {listing(effects.columns)}." if effects else "",
         *inferred_sentences(parameters.inferred),
     ]
 
@@ -39,7 +43,9 @@ def water_methods(history: ThermalHistory, growth: GrowthSet) -> str:
 def interval_methods(growth: GrowthSet) -> str:
     """Say where the intervals come from, or that there are none."""
     parameters = growth.parameters
-    spread = f"the spread of length at age{f' (CV {growth.length_cv:g})' if growth.length_cv else ''}"
+    spread = (
+        f"the spread of {growth.size.name} at age{f' (CV {growth.length_cv:g})' if growth.length_cv else ''}"
+    )
     if has_intervals(parameters) or (parameters.stage_fit and has_intervals(parameters.stage_fit)):
         scatter = spread if parameters.spread else "the scatter of the rows that were fitted"
         return (
@@ -52,7 +58,20 @@ def interval_methods(growth: GrowthSet) -> str:
 
 def limit_pairs(columns: Mapping[str, Floats], unit: str) -> list[list[Floats]]:
     """Return the confidence limits, and then the prediction limits, that are among an analysis's columns."""
+    headers = [
+        [f"{kind}{end}_{unit}".rstrip("_") for end in ("lower", "upper")] for kind in ("", "prediction_")
+    ]
+    return [[columns[header] for header in pair if header in columns] for pair in headers]
+
+
+def treatment_answers(
+    parts: Parts, what: str, values: Floats, unit: str, level: float, limits: list[list[Floats]]
+) -> list[str]:
+    """State the answers of the rows, for each treatment in turn if there are few."""
     return [
-        [columns[key] for key in (f"{kind}lower_{unit}", f"{kind}upper_{unit}") if key in columns]
-        for kind in ("", "prediction_")
+        sentence
+        for words, rows in parts.stated()
+        for sentence in row_answer(
+            what + words, values[rows], unit, level, *([end[rows] for end in pair] for pair in limits)
+        )
     ]

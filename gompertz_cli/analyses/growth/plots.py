@@ -49,7 +49,7 @@ def band_series(
 
 def _least_banded_mm(growth: GrowthSet) -> float:
     # Far below the smallest larva measured, a band is so wide that it would hide the rest.
-    return 0.9 * growth.parameters.valid.get("length_mm", (0, 0))[0]
+    return -np.inf if growth.is_signed else 0.9 * growth.parameters.valid.get(growth.size.column, (0, 0))[0]
 
 
 def fitted_bands(parameters: ParameterSet, level: float = 0.95) -> Bands | None:
@@ -88,6 +88,9 @@ def growth_panel(
     extra: Sequence[Series] = (),
 ) -> Panel:
     """Plot length against age at each temperature, to a little past the answers, which are marked."""
+    if growth.drawn is not growth:
+        growth = growth.drawn
+        bands = bands and Bands(growth.parameters, bands.level)
     development, origin = growth.development, growth.origin
     known = np.isfinite(age_d) & np.isfinite(length_mm)
     age_d, length_mm, temp_c = age_d[known], length_mm[known], temp_c[known]
@@ -105,4 +108,4 @@ def growth_panel(
             shaded, *dotted = band_series(banded_d, band, bands.level, len(temps_c) <= 3, curve_c)
             series += [shaded, *dotted] if bands.has_curve_error else dotted
     series += [*extra, Series("points", age_d, length_mm, temp_c=temp_c, label=label)]
-    return Panel(age_label(origin), "Length (mm)", series, levels=landmarks_mm(growth))
+    return Panel(age_label(origin), growth.size.label, series, levels=landmarks_mm(growth))

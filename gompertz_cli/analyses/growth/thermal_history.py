@@ -117,9 +117,11 @@ def read_rows(
     growth: GrowthSet,
     choose: Callable[[RowDraft], object] = lambda rows: None,
     origin: str | None = None,
+    roles: Sequence[Role] = (),
 ) -> tuple[Rows, "SeriesFile | None"]:
     """Read the rows, and the temperature series if there is one. The other arguments are as for `Rows`."""
     reading = options.reading
+    roles = (*_ROLES, *roles)
     if options.temp_series is None:
         if options.changed("station", "max_gap"):
             raise InputError(
@@ -132,7 +134,7 @@ def read_rows(
                 rows.need("temp")
 
         given = {**given, START: options.start_date}
-        return Rows(data, reading, given, choose_with_temperature, origin, _ROLES), None
+        return Rows(data, reading, given, choose_with_temperature, origin, roles), None
     # These load only when they are needed, as the reader does.
     from gompertz_cli.inputs.reader import read_two_tables
     from gompertz_cli.inputs.temperature_series import SERIES_ROLES, accept_series, read_series
@@ -144,7 +146,7 @@ def read_rows(
         raise InputError(f"{FLAG.temp} and {FLAG.temp_series} both give the temperature. Keep one.")
     lack = "does not depend on temperature, so it cannot follow a series"
     growth.require(lambda p: p.development.uses_temperature, lack)
-    of_rows: list[str | Role] = [*(name for name in arguments if name in ROLES), *_ROLES]
+    of_rows: list[str | Role] = [*(name for name in arguments if name in ROLES), *roles]
     reading.checked_for([*of_rows, *SERIES_ROLES])
     file, readings = read_two_tables(data, of_rows, options.temp_series, SERIES_ROLES, reading)
     readings = accept_series(readings)
@@ -161,7 +163,7 @@ def read_rows(
         arguments["station"] = text_column(series.stations)
     of_series = [role.name for role in SERIES_ROLES]
     reading = reading.only(name for name in arguments if data or name not in of_series)
-    return Rows(file, reading, arguments, choose, origin, _ROLES), series
+    return Rows(file, reading, arguments, choose, origin, roles), series
 
 
 @dataclass(frozen=True)
