@@ -126,6 +126,8 @@ class ParameterSet:
             of_rows = (effects.treatments[index].degrees_of_freedom for index in np.unique(nearest))
             df = min(df or fit.degrees_of_freedom for df in of_rows)
             fit = replace(fit, covariance_root=covariance_root, degrees_of_freedom=df)
+        if fit and self.model.scatter_parameter:
+            fit = replace(fit, sigma=float(self.model.values(kernel)[self.model.scatter_parameter]))
         return replace(self, kernel=kernel, uncertainty=fit, effects=None)
 
     @cached_property

@@ -211,7 +211,7 @@ def _side_by_side(panels: Mapping[str, Panel]) -> list[Panel]:
             panel,
             series=panel.series if panel.y_names else [*panel.series, Series("extent", ends, ends)],
             title=label,
-            beside=index % 2 == 1,
+            beside=index % 2 == 1 and not panel.y_names,
             height=1 if len(panels) == 1 else 0.7,
         )
         for index, (label, panel) in enumerate(panels.items())
