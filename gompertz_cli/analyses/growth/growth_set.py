@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, mention
+from gompertz_cli.advice import FLAG, Fix, as_flags, mention
 from gompertz_cli.analyses.rows import Rows, flag_of
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals, has_intervals
@@ -52,8 +52,8 @@ def refuse_unless_plain(parameters: ParameterSet) -> None:
         example = treatment_words(effects.treatments[0].values)
         extract = f"params_show(fit, treatment={example!r})"
         if os.path.isfile(parameters.name):
-            arguments = ["params", "show", parameters.name, "--treatment", example, "-o", "one.yaml"]
-            extract = f"gompertz {shlex.join(arguments)}"
+            choice = as_flags(str(Fix("treatment", example)))
+            extract = f"gompertz params show {shlex.quote(parameters.name)} {choice} -o one.yaml"
         raise InputError(
             f"{parameters.name} differs by {listing(map(quoted, effects.columns))}, and this needs one "
             f"treatment. Make one a set of its own, as in `{extract}`."
