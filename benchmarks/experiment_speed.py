@@ -37,7 +37,9 @@ def against_r(name: str, folder: Path) -> Iterator[Check]:
     tables = gz.fit(path, **options).tables
     is_sd = np.isnan(se)
     gap = np.abs((tables["effects"]["estimate"] - estimate[~is_sd]) / se[~is_sd]).max()
-    sd_gap = np.abs(tables["variance"]["sd"] / estimate[is_sd] - 1).max()
+    # nlme only comes near an SD of 0, so such a gap is set against the residual SD.
+    sds = estimate[is_sd]
+    sd_gap = np.abs((tables["variance"]["sd"] - sds) / np.maximum(sds, 0.1 * sds[-1])).max()
     yield (
         f"{name}: gaps of up to {gap:.4f} standard errors, and {sd_gap:.3%} in an SD",
         gap < 0.25 and sd_gap < 0.1,

@@ -21,7 +21,7 @@ if (arguments[1] == "crossed") {
     random = if (nested) ln_a0 ~ 1 | tank / fish else ln_a0 ~ 1 | tank,
     start = c(log(0.08), rep(0, if (nested) 1 else 5), log(3.2), 0.035)
   )
-  sds <- c(rev(sqrt(unlist(as.matrix(fit$modelStruct$reStruct)))), 1) * fit$sigma
+  sds <- c(sqrt(unlist(as.matrix(fit$modelStruct$reStruct))), 1) * fit$sigma
   effects <- grep("ln_a0", names(fixef(fit)))
 }
 write.csv(
