@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gompertz_cli import limits
-from gompertz_cli.core.arrays import Floats, Labels, Numeric, complex_step
+from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.estimates import Estimates
-from gompertz_cli.core.models.base import Kernel, Model
+from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import InputError
 
 Term: TypeAlias = tuple[str, ...]
@@ -146,22 +146,3 @@ class FittedEffects:
     coefficients: Sequence[tuple[str, Coefficient]]
     logarithmic: frozenset[str]
     estimates: Estimates
-
-    def kernel_at(
-        self, model: Model, fixed: Mapping[str, float], conditions: Mapping[str, str | float]
-    ) -> Estimates:
-        """Return the model's kernel, with its covariance, at one level of each factor and slope."""
-        arrays = {column: np.array([value], object) for column, value in conditions.items()}
-        row = multipliers((coefficient for _, coefficient in self.coefficients), arrays)[0].astype(float)
-
-        def kernel(values: Numeric) -> Kernel:
-            linear: dict[str, Numeric] = {}
-            for (name, _), multiplier, value in zip(self.coefficients, row, values, strict=True):
-                for parameter in parameters_of_effect(name, model):
-                    linear[parameter] = linear.get(parameter, 0.0) + multiplier * value
-            free = {name: np.exp(sum_) if name in self.logarithmic else sum_ for name, sum_ in linear.items()}
-            return model.kernel({**fixed, **free})
-
-        slopes = complex_step(kernel, self.estimates.values)
-        jacobian = np.array([np.zeros(len(row)) if slope is None else slope for slope in slopes])
-        return self.estimates.transform(np.array(kernel(self.estimates.values), float), jacobian)

@@ -42,6 +42,14 @@ class FTest(NamedTuple):
         return cls(f, df_between, df_within, f_tail(f, df_between, df_within))
 
 
+class BoxFactors(NamedTuple):
+    """What to multiply the parts of an F test by, if the variance differs between directions (Box 1954)."""
+
+    f: float
+    df_between: float
+    df_within: float
+
+
 def cluster_sums(values: Floats, cluster: Indices, count: int) -> Floats:
     """Sum the rows of a matrix within each of `count` clusters."""
     sums = np.array([np.bincount(cluster, column, count) for column in values.T], float)
@@ -114,22 +122,24 @@ class Errors(ABC):
         squares = ((self.single_cluster_directions @ directions) ** 2).sum(axis=0)
         return bool(np.any(squares > _SINGLE_CLUSTER_SHARE * (directions**2).sum(axis=0)))
 
-    def test(self, directions: Floats, estimate: Floats, sphericity: float = 1.0) -> FTest | None:
+    def test(self, directions: Floats, estimate: Floats, factors: BoxFactors | None = None) -> FTest | None:
         """Test whether the quantities along some columns are all 0. Return None with too few clusters.
 
         F is their sum of squares over its estimated expectation, as in an analysis of variance of the
-        clusters' means. Unlike Hotelling's test, it inverts no covariance, and so needs few clusters. If the
-        variance is not alike in all directions, `sphericity` is Box's factor for the degrees of freedom.
+        clusters' means. Unlike Hotelling's test, it inverts no covariance, and so needs few clusters.
         """
         columns, triangle = np.linalg.qr(directions)
-        size = columns.shape[1]
         variance = self.variance(columns)
         on_single_clusters = np.sum((self.single_cluster_directions @ columns) ** 2)
         if on_single_clusters > _SINGLE_CLUSTER_SHARE or not variance > 0:
             return None
         f = float(np.sum(np.linalg.solve(triangle.T, estimate) ** 2)) / variance
-        df_between = size if sphericity == 1 else size * sphericity
-        df_within = max(self.degrees_of_freedom(columns) * sphericity, 1)
+        df_between: float = columns.shape[1]
+        df_within = self.degrees_of_freedom(columns)
+        if factors:
+            f *= factors.f
+            df_between *= factors.df_between
+            df_within = max(df_within * factors.df_within, 1)
         return FTest(f, df_between, df_within, f_tail(f, df_between, df_within))
 
 
@@ -251,17 +261,49 @@ class Sandwich(Errors):
         mean = np.einsum("gss->", within_cluster)
         return float(np.clip(np.nan_to_num(mean**2 / variance), 1, len(self) * weights.shape[2]))
 
-    def sphericity(self, directions: Floats, degrees_of_freedom: float) -> float:
-        """Return the number of these orthonormal directions in which the clusters effectively vary.
+    def _score_covariances(self, varying: Floats, rss: float, rows: int) -> Floats:
+        """Return the covariance of each cluster's scores, if all clusters vary alike in some directions.
 
-        It is the estimate of Huynh and Feldt (1976), from a covariance with so many degrees of freedom.
+        That variation is estimated by the method of moments. The `rss` of the `rows` gives the rest.
         """
-        scores = self.adjusted_scores @ directions
-        covariance = scores.T @ scores
-        plain = float(np.trace(covariance) ** 2 / max(np.sum(covariance**2), 1e-300))
-        if degrees_of_freedom <= plain:
-            return plain
-        return max(((degrees_of_freedom + 1) * plain - 2) / (degrees_of_freedom - plain), 1.0)
+        values, vectors = self._spectrum
+        is_seen = values > 1e-9
+        between = np.sum(np.einsum("gab,ga->gb", vectors, self.scores) ** 2 * is_seen / values)
+        within = (rss - between) / (rows - is_seen.sum()) if rows > is_seen.sum() else 0.0
+        scores = self.adjusted_scores @ varying
+        information = varying.T @ self.leverage @ varying
+        size = varying.shape[1]
+        operator = np.einsum("gab,gcd->acbd", information, information).reshape(size**2, -1)
+        excess = scores.T @ scores - within * information.sum(axis=0)
+        effects = square_root(np.linalg.lstsq(operator, excess.ravel(), 1e-9)[0].reshape(size, size))
+        loadings = self.leverage @ varying @ effects
+        return loadings @ loadings.transpose(0, 2, 1) + within * self.leverage
+
+    @nan_if_undefined
+    def box_factors(self, columns: Floats, varying: Floats, rss: float, rows: int) -> BoxFactors:
+        """Return the corrections to a test along some orthonormal columns.
+
+        They allow for clusters that vary more in some of the `varying` directions than in others, and so
+        for large or old clusters that count for more than the rest.
+        """
+        covariances = self._score_covariances(varying, rss, rows)
+        total = covariances.sum(axis=0)
+        tested = columns.T @ total @ columns
+        weights = self._adjustment @ columns
+        loadings = np.concatenate([self.leverage @ weights, covariances @ weights], axis=1)
+        identity = np.eye(len(total))
+        coupling = np.block([[total, -identity], [-identity, 0 * identity]])
+        through_fit = loadings.transpose(0, 2, 1) @ coupling @ loadings
+        within_cluster = weights.transpose(0, 2, 1) @ covariances @ weights + through_fit
+        all_pairs = coupling @ np.tensordot(loadings, loadings, ([0, 2], [0, 2]))
+        variance = np.sum(all_pairs * all_pairs.T) - np.sum(through_fit**2) + np.sum(within_cluster**2)
+        mean = np.einsum("gss->", within_cluster)
+        factors = (
+            mean / np.trace(tested),
+            min(np.trace(tested) ** 2 / np.sum(tested**2) / len(tested), 1),
+            min(mean**2 / variance / self.degrees_of_freedom(columns), 1),
+        )
+        return BoxFactors(*np.nan_to_num(factors, nan=1).tolist())
 
 
 def _at_least_both(first: Floats, second: Floats) -> Floats:

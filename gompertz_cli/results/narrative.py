@@ -13,9 +13,9 @@ from gompertz_cli.errors import counted
 # Each work is found in a text by its first author, any second one, and its year.
 _REFERENCES = (
     "Bell, R. M. and McCaffrey, D. F. (2002). Survey Methodology 28: 169-181.",
+    "Box, G. E. P. (1954). Annals of Mathematical Statistics 25: 290-302.",
     "Butler, J. L., Smith, P. E. and Lo, N. C.-H. (1993). The effect of natural variability of "
     "life-history parameters on anchovy and sardine population growth. CalCOFI Reports 34: 104-111.",
-    "Huynh, H. and Feldt, L. S. (1976). Journal of Educational Statistics 1: 69-82.",
     "Kendall, B. E. and others (2019). Ecological Modelling 406: 33-43.",
     "Lindstrom, M. J. and Bates, D. M. (1990). Biometrics 46: 673-687.",
     "Pennington, M. (1983). Biometrics 39: 281-286.",

@@ -212,12 +212,12 @@ def _headline(experiment: Experiment) -> str:
     gap = with_interval(factor * difference.estimate, unit, limits, experiment.options.level)
     if np.isfinite(difference.p_value):
         gap = f"{gap.removesuffix(')')}; {p_text(difference.p_value)})"
-    start = f"{experiment.where(x)}, the {experiment.subject}".lstrip(", ")
+    subject = f"{experiment.subject} {experiment.where(x)}".strip()
     values = listing(f"{means[label]} for {experiment.group_name(label)}" for label in (larger, smaller))
-    verdict = f"is {values}, a difference of {gap}"
-    if difference.p_value >= 0.05:
-        verdict = f"shows no clear difference: at most it {verdict}"
-    return f"{start[0].upper()}{start[1:]} {verdict}.\n"
+    if not difference.p_value >= 0.05:
+        return f"The {subject} is {values}, a difference of {gap}.\n"
+    pair = "it is" if len(means) == 2 else "the two furthest apart have"
+    return f"There is no clear difference in {subject}: {pair} {values}, a difference of {gap}.\n"
 
 
 def _term_verdicts(experiment: Experiment) -> Iterator[str]:
@@ -278,11 +278,7 @@ def fit_narrative(report: FitReport) -> Narrative:
     if len(chosen.checked) > 1:
         shared = report.design.shared
         how = f"together, with {listing(shared)} in common" if shared else "separately"
-        tests = (
-            "F tests against the scatter between clusters (Huynh and Feldt 1976)"
-            if sample.clusters
-            else "F tests"
-        )
+        tests = "F tests against the scatter between clusters (Box 1954)" if sample.clusters else "F tests"
         methods.append(f"The {len(chosen.groups):,} groups were fitted {how}, and compared by {tests}.")
         overall = report.tests[0]
         answer.insert(

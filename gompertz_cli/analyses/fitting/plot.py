@@ -20,7 +20,7 @@ from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel, confidence_label
 
 _POINTS, _MOST_CLUSTERS = 300, 300
-_MOST_AGES, _MOST_CONTRASTS = 3, 15
+_MOST_CONTRASTS = 21
 
 
 def _lines(group: Group) -> Iterator[tuple[Data, float | None, str | None]]:
@@ -79,55 +79,43 @@ def _effect_panels(mixed: Sequence[tuple[Group, MixedFit]]) -> list[Panel]:
 
 
 def _contrast_panels(report: FitReport) -> list[Panel]:
-    """Plot the differences at the last few ages. Of many, only those from the first treatment are shown."""
+    """Plot the differences. If they are many, keep to the last age, and then to the first treatment."""
     experiment = report.experiment
     if experiment is None or not experiment.is_asked or not experiment.contrasts:
         return []
+    contrasts = experiment.contrasts
+    if len(contrasts) > _MOST_CONTRASTS:
+        contrasts = [contrast for contrast in contrasts if contrast.x == contrasts[-1].x]
+    has_one_age = contrasts[0].x == contrasts[-1].x
+    title = f"Contrasts {experiment.where(contrasts[0].x) if has_one_age else ''}".strip()
+    if len(contrasts) > _MOST_CONTRASTS:
+        contrasts = contrasts[: min(len(report.chosen.groups) - 1, _MOST_CONTRASTS)]
+        title += f", the first {len(contrasts)}"
+    names = [
+        f"{first[:25]} \N{MINUS SIGN} {second[:25]} {'' if has_one_age else experiment.where(x)}".strip()
+        for first, second, x, *_ in contrasts[::-1]
+    ]
+    estimate, _, lower, upper = np.array([contrast.difference[:4] for contrast in contrasts[::-1]]).T
+    places = np.arange(len(contrasts), dtype=float)
+    series = [
+        Series(
+            "span",
+            lower,
+            places,
+            x_end=upper,
+            label=f"contrast, with {confidence_label(report.options.level)}",
+        ),
+        Series("points", estimate, places),
+        Series("extent", np.zeros(2), np.array([-0.6, len(places) - 0.4])),
+    ]
     y = report.chosen.model.y
-    panels: list[Panel] = []
-    for x in experiment.x_values[-_MOST_AGES:]:
-        contrasts = [contrast for contrast in experiment.contrasts if contrast.x == x]
-        title = f"Contrasts {experiment.where(x)}".strip()
-        if len(contrasts) > _MOST_CONTRASTS:
-            contrasts = contrasts[: min(len(report.chosen.groups) - 1, 2 * _MOST_CONTRASTS)]
-            title += ", of the first treatment only"
-        estimate, _, lower, upper = np.array([contrast.difference[:4] for contrast in contrasts[::-1]]).T
-        places = np.arange(len(contrasts), dtype=float)
-        series = [
-            Series(
-                "span",
-                lower,
-                places,
-                x_end=upper,
-                label=f"contrast, with {confidence_label(report.options.level)}",
-            ),
-            Series("points", estimate, places),
-            Series("extent", places[:2], np.array([-0.6, len(places) - 0.4])),
-        ]
-        names = [
-            f"{contrast.first[:30]} \N{MINUS SIGN} {contrast.second[:30]}" for contrast in contrasts[::-1]
-        ]
-        panels.append(
-            Panel(
-                y.titled(f"Difference in {y.name}"),
-                "",
-                series,
-                y_names=names,
-                height=0.15 + 0.055 * len(names),
-                marks={"": 0},
-                beside=bool(panels),
-                title=title,
-            )
-        )
-    return panels
+    x_label = y.titled(f"Difference in {y.name}")
+    return [Panel(x_label, "", series, y_names=names, marks={"": 0}, beside=True, title=title)]
 
 
 def _level_panel(report: FitReport) -> Panel:
-    """Plot a trait that is measured once: against its one slope, or else for each group beside its mean."""
+    """Plot a trait that is measured once, for each group beside its mean."""
     groups, y = report.chosen.groups, report.chosen.model.y
-    treatments = report.sample.treatments
-    if treatments and len(treatments.slope_ranges) == 1:
-        return _slope_panel(report, treatments)
     series = []
     for place, group in enumerate(groups):
         data, label = group.block.data, group.label or None
@@ -154,6 +142,7 @@ def _level_panel(report: FitReport) -> Panel:
 
 
 def _slope_panel(report: FitReport, treatments: Treatments) -> Panel:
+    """Plot a trait that is measured once against its one slope, with a line for each level of the factors."""
     whole = report.chosen.whole
     assert whole
     (slope,) = treatments.slope_ranges
@@ -278,13 +267,17 @@ def _legend_title(report: FitReport) -> str:
 
 
 def fit_figure(report: FitReport) -> Figure:
-    model = report.chosen.model
+    model, treatments = report.chosen.model, report.sample.treatments
+    legend_title = _legend_title(report)
     if model.plot == "shares":
         panels = list(map(_frequency_panel, report.chosen.groups[:12]))
+        legend_title = "Stage"
+    elif model.plot == "levels" and treatments and len(treatments.slope_ranges) == 1:
+        panels = [_slope_panel(report, treatments)]
+        legend_title = ", ".join(treatments.levels)
     elif model.plot == "levels":
         panels = [_level_panel(report)]
     else:
         panels = _curve_panels(report) if model.plot == "curve" else _agreement_panels(report.chosen)
-    panels = [with_ages_in(report.sample.file_units.get("d"), panel) for panel in panels]
-    legend_title = "Stage" if model.plot == "shares" else _legend_title(report)
-    return Figure(model.subject, [*panels, *_contrast_panels(report)], legend_title)
+    first, *rest = (with_ages_in(report.sample.file_units.get("d"), panel) for panel in panels)
+    return Figure(model.subject, [first, *_contrast_panels(report), *rest], legend_title)

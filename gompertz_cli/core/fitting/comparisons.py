@@ -17,12 +17,13 @@ from gompertz_cli.core.fitting.groups import attempt, joint_problem, kernels_for
 from gompertz_cli.core.fitting.problem import Problem, clusterings
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Data, Model
-from gompertz_cli.core.sandwich import ClusteredRows, Errors, FTest, ModelErrors, outermost
+from gompertz_cli.core.sandwich import ClusteredRows, Errors, FTest, ModelErrors, intersection, outermost
 from gompertz_cli.core.statistics import tukey_critical, tukey_tail
 from gompertz_cli.errors import GompertzError, InputError
 
 ALL_PARAMETERS = "all"
 _OVER_LIMIT = f"not tested: over the limit of {limits.JOINT_PARAMETERS} parameters"
+_DISTANCE_SHARE = 0.6
 _ONE_GROUP = "only one group has it"
 _UNREPLICATED = "not tested: a group has one cluster, so it cannot be told from that cluster"
 
@@ -112,13 +113,35 @@ def _score_test(name: str, simpler: Fit, full: Problem) -> Difference:
     rows = ClusteredRows(basis, simpler.residuals - basis @ step, simpler.sigma, basis)
     sandwiches = [rows.sandwich(cluster) for cluster in full.clusters]
     errors = rows.errors(full.clusters, sandwiches)
-    sphericity = 1.0
+    if added.shape[1] == 1:
+        return _as_difference(name, errors.test(added, step @ added))
     # Curves can differ in level, slope and shape, but clusters vary mostly in one or two of those ways.
-    ways = added.shape[1] / (len(full.blocks) - 1)
-    if ways > 1:
-        largest = max(sandwiches, key=lambda sandwich: sandwich.variance(added))
-        sphericity = min(largest.sphericity(overlap, errors.degrees_of_freedom(added) / ways) / ways, 1)
-    return _as_difference(name, errors.test(added, step @ added, sphericity))
+    largest = full.clusters[int(np.argmax([sandwich.variance(added) for sandwich in sandwiches]))]
+    group = np.repeat(np.arange(len(full.blocks)), [len(block.data) for block in full.blocks])
+    rss = float(rows.residuals @ rows.residuals)
+    factors = rows.sandwich(intersection(largest, group)).box_factors(added, overlap, rss, full.n)
+    return _as_difference(name, errors.test(added, step @ added, factors))
+
+
+def _overall(distance: Difference, by_parameter: Sequence[Difference]) -> Difference:
+    """Return the test of the whole curves, which differ if they lie far apart or if any parameter does.
+
+    Curves that cross may lie close, so the distance alone would miss them. By Bonferroni's rule the distance
+    gets most of the chance of a false alarm, and the parameters share the rest.
+    """
+    tested = [test for test in by_parameter if np.isfinite(test.p_value)]
+    if len(tested) < 2 or not np.isfinite(distance.p_value):
+        return distance
+    clearest = min(tested, key=lambda test: test.p_value)
+    by_distance = distance._replace(
+        p_value=distance.p_value / _DISTANCE_SHARE, note="by the curves' distance"
+    )
+    by_clearest = clearest._replace(
+        p_value=clearest.p_value * len(tested) / (1 - _DISTANCE_SHARE), note=f"by {clearest.parameter}"
+    )
+    best = min(by_distance, by_clearest, key=lambda test: test.p_value)
+    note = f"{best.note}, with P adjusted for {len(tested) + 1} tests"
+    return best._replace(parameter=ALL_PARAMETERS, p_value=min(best.p_value, 1.0), note=note)
 
 
 def _differences_of_estimates(fits: Sequence[Fit]) -> list[Difference]:
@@ -167,19 +190,23 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     def tested(name: str, simpler: Fit) -> Difference:
         return _score_test(name, simpler, full) if full else _f_test(name, simpler, rss, df_within)
 
-    tests = [tested(ALL_PARAMETERS, pooled)]
-    if isinstance(fits[0], MixedFit):
-        return tests + _differences_of_estimates(fits)
-    for name in (name for name in pooled.problem.blocks[0].free if name not in design.shared):
+    def of_parameter(name: str) -> Difference:
         problem = joint_problem(model, groups, design.sharing([name]), settings)
         if problem.size > limits.JOINT_PARAMETERS:
-            tests.append(Difference(name, note=_OVER_LIMIT))
-            continue
+            return Difference(name, note=_OVER_LIMIT)
         try:
-            tests.append(tested(name, solve_jointly(problem, pooled, kernels)))
+            return tested(name, solve_jointly(problem, pooled, kernels))
         except GompertzError:
-            tests.append(Difference(name, note="not tested: the fit with one value for all did not converge"))
-    return tests
+            return Difference(name, note="not tested: the fit with one value for all did not converge")
+
+    overall = tested(ALL_PARAMETERS, pooled)
+    if isinstance(fits[0], MixedFit):
+        by_parameter = _differences_of_estimates(fits)
+    else:
+        by_parameter = [
+            of_parameter(name) for name in pooled.problem.blocks[0].free if name not in design.shared
+        ]
+    return [_overall(overall, by_parameter) if full else overall, *by_parameter]
 
 
 class Comparison(NamedTuple):
@@ -195,45 +222,74 @@ class Comparison(NamedTuple):
 
 
 class Means:
-    """The fitted value of each group at one point. `groups` has each one's fit, and its block in that fit."""
+    """The fitted value of each group at one point. `groups` has each one's fit, and its block in that fit.
+
+    Tests and limits are worked out on the scale of the errors, and then put in the response's unit.
+    """
 
     @nan_if_undefined
     def __init__(self, together: SideBySide, groups: Sequence[tuple[Fit, int]], point: Data) -> None:
         self._errors = together.errors
         self._log_error = groups[0][0].problem.blocks[0].log_error
-        self.values: list[float] = []
-        self._directions: list[Floats] = []
-        self._is_determined: list[bool] = []
-        for fit, block in groups:
-            (mean,), (gradient,) = fit.gradient_at(point, block)
-            value = float(np.exp(mean) if self._log_error else mean)
-            self.values.append(value)
-            self._directions.append(together.direction(fit, gradient * (value if self._log_error else 1)))
-            self._is_determined.append(bool(np.isfinite(gradient).all()) and fit.determines(gradient))
+        means, gradients = zip(*(fit.gradient_at(point, block) for fit, block in groups), strict=True)
+        self._means = np.ravel(means)
+        self.values: Floats = np.exp(self._means) if self._log_error else self._means
+        pairs = [(fit, gradient) for (fit, _), (gradient,) in zip(groups, gradients, strict=True)]
+        self._directions = np.array([together.direction(*pair) for pair in pairs])
+        self._is_determined = [np.isfinite(slopes).all() and fit.determines(slopes) for fit, slopes in pairs]
 
-    def _with_error(self, estimate: float, direction: Floats, is_determined: bool) -> Comparison:
-        if not (is_determined and np.isfinite(estimate)):
-            return Comparison(estimate, note=UNDETERMINED)
-        if np.linalg.norm(direction) <= 1e-12 * max(map(np.linalg.norm, self._directions)):
-            return Comparison(estimate, note="the model makes this exact")
-        if self._errors.rests_on_single_clusters(direction):
-            return Comparison(estimate, note=ONE_CLUSTER)
-        se = float(np.sqrt(self._errors.variance(direction)))
-        return Comparison(estimate, se, degrees_of_freedom=self._errors.degrees_of_freedom(direction))
+    def _why_no_error(self, direction: Floats, *groups: int) -> str:
+        if not all(self._is_determined[group] and np.isfinite(self.values[group]) for group in groups):
+            return UNDETERMINED
+        if np.linalg.norm(direction) <= 1e-12 * np.linalg.norm(self._directions[groups[0]]):
+            return "the model makes this exact"
+        return ONE_CLUSTER if self._errors.rests_on_single_clusters(direction) else ""
+
+    def _se(self, direction: Floats) -> float:
+        return float(np.sqrt(self._errors.variance(direction)))
 
     @nan_if_undefined
     def means(self, level: float) -> Iterator[Comparison]:
-        """Yield each group's value, with limits that are symmetric on the scale of the errors."""
-        for value, direction, is_determined in zip(
-            self.values, self._directions, self._is_determined, strict=True
-        ):
-            mean = self._with_error(value, direction, is_determined)
-            if mean.note:
-                yield mean
+        for group, (value, direction) in enumerate(zip(self.values.tolist(), self._directions, strict=True)):
+            if note := self._why_no_error(direction, group):
+                yield Comparison(value, note=note)
                 continue
-            margins = np.array([-1, 1]) * margin_of_error(mean.se, level, mean.degrees_of_freedom)
-            lower, upper = value * np.exp(margins / value) if self._log_error else value + margins
-            yield mean._replace(lower=float(lower), upper=float(upper))
+            se, df = self._se(direction), self._errors.degrees_of_freedom(direction)
+            limits = self._means[group] + np.array([-1, 1]) * margin_of_error(se, level, df)
+            lower, upper = np.exp(limits) if self._log_error else limits
+            yield Comparison(value, se * value if self._log_error else se, lower, upper, df)
+
+    def _limit_from_ratio(self, first: int, second: int, change: float, critical: float) -> float:
+        """Return a limit of a difference, given how far that of its log ratio lies from the estimate.
+
+        The error of the two values' common level is added in a way that keeps a limit of 0 at 0.
+        """
+        log_ratio = self._means[first] - self._means[second]
+        level = np.sqrt(self.values[first] * self.values[second])
+        estimate, limit = 2 * level * np.sinh(np.array([log_ratio, log_ratio + change]) / 2)
+        of_first, of_second = self._directions[first], self._directions[second]
+        direction = (limit - estimate) / change * (of_first - of_second) + limit * (of_first + of_second) / 2
+        return float(estimate + np.sign(change) * critical * self._se(direction))
+
+    def _contrast(self, first: int, second: int, level: float) -> Comparison:
+        estimate = float(self.values[first] - self.values[second])
+        direction = self._directions[first] - self._directions[second]
+        if note := self._why_no_error(direction, first, second):
+            return Comparison(estimate, note=note)
+        se, df = self._se(direction), self._errors.degrees_of_freedom(direction)
+        if not se > 0:
+            return Comparison(estimate, se, estimate, estimate, df)
+        p_value = tukey_tail(abs(self._means[first] - self._means[second]) / se, len(self.values), df)
+        critical = tukey_critical(1 - level, len(self.values), df)
+        if not self._log_error:
+            return Comparison(estimate, se, estimate - critical * se, estimate + critical * se, df, p_value)
+        lower, upper = (
+            self._limit_from_ratio(first, second, sign * critical * se, critical) for sign in (-1, 1)
+        )
+        se = self._se(
+            self.values[first] * self._directions[first] - self.values[second] * self._directions[second]
+        )
+        return Comparison(estimate, se, lower, upper, df, p_value)
 
     @nan_if_undefined
     def contrasts(self, level: float) -> Iterator[tuple[int, int, Comparison]]:
@@ -242,18 +298,5 @@ class Means:
         The limits and P hold for all the pairs together, by Tukey's method. Each pair has its own error and
         degrees of freedom, as in the test of Games and Howell (1976).
         """
-        count = len(self.values)
-        for first, second in combinations(range(count), 2):
-            contrast = self._with_error(
-                self.values[first] - self.values[second],
-                self._directions[first] - self._directions[second],
-                self._is_determined[first] and self._is_determined[second],
-            )
-            estimate, se, _, _, df, *_ = contrast
-            if se > 0:
-                margin = se * tukey_critical(1 - level, count, df)
-                p_value = tukey_tail(abs(estimate) / se, count, df)
-                contrast = contrast._replace(
-                    lower=estimate - margin, upper=estimate + margin, p_value=p_value
-                )
-            yield first, second, contrast
+        for first, second in combinations(range(len(self.values)), 2):
+            yield first, second, self._contrast(first, second, level)

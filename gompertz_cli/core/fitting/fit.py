@@ -382,8 +382,8 @@ def prepare(model: Model, data: Data, settings: Settings) -> tuple[Model, Data, 
     numbers = [column for column in (data.x, data.y, data.temp_c, data.weights) if column is not None]
     if not np.isfinite(numbers).all() or (data.weight <= 0).any():
         raise InputError("every value must be a finite number, and every weight above 0.")
-    if not (data.y > 0).any() or (settings.error == "log" and (data.y <= 0).any()):
-        raise InputError(f"the {model.y.role} must be above 0.")
+    if (settings.error == "log" and (data.y <= 0).any()) or not (model.is_signed or (data.y > 0).any()):
+        raise InputError(f"the {model.y.name} must be above 0.")
     settings = replace(settings, fixed={**model.default_references(data), **settings.fixed})
     return model.for_data(data), data, settings
 
