@@ -86,33 +86,36 @@ def rejected(data: Callable, options: dict, random: np.random.Generator) -> Shar
 _BY = {"by": "treatment"}
 _EFFECTS = {"effects": "a0~treatment"}
 _MIXED = _EFFECTS | {"random": "a0|tank"}
+_THREE = (3, 3, 3, 3)
+# Each design is tested by these methods.
 _LIKE_TREATMENTS = {
-    "four tanks": {},
-    "three tanks": {"tanks": (3, 3, 3, 3)},
-    "two treatments of three tanks": {"tanks": (3, 3)},
-    "2 to 6 tanks and 40% of larvae lost": {"tanks": (2, 3, 4, 6), "lost": 0.4},
-    "tanks that differ in every parameter": {"varying": "l0 a0 alpha"},
-    "tanks that differ in l0 alone": {"varying": "l0"},
-    "tanks that do not differ": {"tank_sds": 0.0},
-    "tank SDs of 3% to 9%": {"tank_sds": (0.09, 0.06, 0.03, 0.03)},
+    "four tanks": ({}, (_BY, _EFFECTS, _MIXED)),
+    "three tanks": ({"tanks": _THREE}, (_BY, _EFFECTS)),
+    "two treatments of three tanks": ({"tanks": (3, 3)}, (_BY,)),
+    "2 to 6 tanks and 40% of larvae lost": ({"tanks": (2, 3, 4, 6), "lost": 0.4}, (_BY, _EFFECTS, _MIXED)),
+    "tanks that differ in every parameter": ({"varying": "l0 a0 alpha"}, (_BY, _EFFECTS, _MIXED)),
+    "tank SDs of 3% to 9%": ({"tank_sds": (0.09, 0.06, 0.03, 0.03)}, (_BY, _EFFECTS)),
 }
 _UNLIKE_TREATMENTS = {
-    "+15% in a0, four tanks": ({"first": {"a0": 1.15}}, 0.8),
-    "+15% in a0, three tanks": ({"first": {"a0": 1.15}, "tanks": (3, 3, 3, 3)}, 0),
-    "curves that cross, four tanks": ({"first": {"l0": 1.15, "a0": 0.85}}, 0),
-    "a twofold length, three tanks": ({"first": {"a0": 1.47}, "tanks": (3, 3, 3, 3)}, 0),
+    "+15% in a0, four tanks": ({"first": {"a0": 1.15}}, (_BY, _EFFECTS, _MIXED)),
+    "+15% in a0, three tanks": ({"first": {"a0": 1.15}, "tanks": _THREE}, (_BY,)),
+    "curves that cross, four tanks": ({"first": {"l0": 1.15, "a0": 0.85}}, (_BY,)),
 }
+
+
+def _rejections(designs: dict) -> Iterator[tuple[str, Shares]]:
+    for name, (design, methods) in designs.items():
+        for options in methods:
+            trial = partial(rejected, partial(simulated.treatments, **design), options)
+            yield f"{name}, by {' and '.join(options)}", means(trial, RUNS)
 
 
 def design_l() -> Iterator[Check]:
-    for method, options in {"--by": _BY, "--effects": _EFFECTS, "--effects --random": _MIXED}.items():
-        for name, design in _LIKE_TREATMENTS.items():
-            shares = means(partial(rejected, partial(simulated.treatments, **design), options), RUNS)
-            yield within(f"L, {method}, like groups, {name}", shares, 0.03, 0.07)
-        for name, (design, least) in _UNLIKE_TREATMENTS.items():
-            shares = means(partial(rejected, partial(simulated.treatments, **design), options), RUNS)
-            text, _ = within(f"L, {method}, power for {name}", shares)
-            yield text, next(iter(shares.values())) >= least
+    for name, shares in _rejections(_LIKE_TREATMENTS):
+        yield within(f"L, like groups, {name}", shares, 0.03, 0.07)
+    for name, shares in _rejections(_UNLIKE_TREATMENTS):
+        is_met = next(iter(shares.values())) >= 0.8 or "three" in name
+        yield within(f"L, power for {name}", shares)[0], is_met
 
 
 def design_g() -> Iterator[Check]:

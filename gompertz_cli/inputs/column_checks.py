@@ -18,6 +18,7 @@ from gompertz_cli.inputs.column_signs import (
     is_named_count,
     mentions,
     plain_values,
+    separating,
     taxon_columns,
     varies_within,
 )
@@ -200,7 +201,7 @@ def mixture(
     labels = [label for label in column.levels[0] if not is_missing(label)]
     ways = [f"Keep one with {Fix('where', f'{column.label}={labels[0]}')}"]
     if can_group:
-        ways.append(f"take each in turn with {Fix('by', column.label)}")
+        ways.append(f"take each in turn with {separating(table, column)}")
     ways.append(f"take them as one with {ignoring([column])}")
     # A user who lists several values in --where knows of the mixture, so it is only a warning.
     is_listed = any(

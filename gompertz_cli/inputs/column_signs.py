@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.advice import Fix
+from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.errors import quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.formats.cells import first_by_group, is_missing, is_running_number
 from gompertz_cli.inputs.formats.numbers import parse_numbers
@@ -57,6 +58,13 @@ def plain_values(column: Column) -> Floats:
     """Return a column's numbers as they are written, with NaN for any other cell. It raises no error."""
     commas = any("," in cell for cell in column.cells[:1000].tolist())
     return parse_numbers(column.cells, None, Unit(""), "," if commas else ".", commas, False)[0]
+
+
+def separating(table: InputTable, column: Column) -> str:
+    """Return the option that tells a column's values apart. A fit with effects has no use for --by."""
+    if table.find_all("treatment", "covariate"):
+        return f"{quoted(column.label)} as a term of {FLAG.effects}"
+    return f"{Fix('by', column.label)}"
 
 
 def varies_within(column: Column, group: Indices | None) -> bool:

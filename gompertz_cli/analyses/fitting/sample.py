@@ -59,6 +59,7 @@ from gompertz_cli.inputs.column_signs import (
     ignoring,
     mentions,
     plain_values,
+    separating,
     varies_within,
 )
 from gompertz_cli.inputs.feeding.feeding_roles import check_per_body
@@ -347,7 +348,7 @@ def _check_unused(model: Model, table: InputTable) -> Iterator[Notice]:
             yield Notice(
                 "warning",
                 f"The model {model.name} ignores the column {quoted(column.label)}. To use it, add "
-                f"{Fix('by', column.label)} or choose a model with temperature.",
+                f"{separating(table, column)} or choose a model with temperature.",
             )
     if model.x == NO_PREDICTOR:
         ages = [column for column in table.candidates("age") if column in table.unused()]
@@ -355,7 +356,7 @@ def _check_unused(model: Model, table: InputTable) -> Iterator[Notice]:
             yield Notice(
                 "warning",
                 f"The model {model.name} ignores the column {quoted(column.label)}, and so pools all ages. "
-                f"Add {Fix('by', column.label)}, or choose a growth model.",
+                f"Add {separating(table, column)}, or choose a growth model.",
             )
 
 

@@ -32,6 +32,7 @@ from gompertz_cli.inputs.column_signs import (
     is_other_measure,
     naming_column,
     plain_values,
+    separating,
     varies_within,
 )
 from gompertz_cli.inputs.formats.cells import is_running_number
@@ -234,7 +235,7 @@ def check_residuals(
         advice.append(f"If it marks faulty rows, leave them out with {excluding(column, level >= 0)}.")
     elif level is not None:
         advice.append(f"If it marks tanks or fish, add {Fix('cluster', column.label)}{effect(level)}.")
-        advice.append(f"If it marks treatments, fit each with {Fix('by', column.label)}.")
+        advice.append(f"If it marks treatments, fit each with {separating(table, column)}.")
     yield table.doubt(
         column, f"{problem} {' '.join(advice)} If it does not matter, add {ignoring([column])}."
     )
