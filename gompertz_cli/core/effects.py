@@ -13,6 +13,7 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.estimates import Estimates
+from gompertz_cli.core.links import ADDITIVE, LN, Link
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.errors import InputError
 
@@ -123,10 +124,12 @@ def parameters_of_effect(name: str, model: Model) -> tuple[str, ...]:
     return tuple(parameter for parameter in model.names if name in (parameter, parameter.partition("[")[0]))
 
 
-def multiplies(name: str, model: Model, log_error: bool) -> bool | None:
-    """Return whether effects multiply a parameter and are not added to it, or None if its sign decides."""
+def effect_link(name: str, model: Model, log_error: bool) -> Link | None:
+    """Return the scale on which effects add to a parameter, or None if its sign decides."""
     quantity = model.parameters[model.names.index(name)]
-    return quantity.positive or {"added": False, "as error": log_error}.get(quantity.effects)
+    if quantity.scale != ADDITIVE:
+        return quantity.scale
+    return {"added": ADDITIVE, "as error": LN if log_error else ADDITIVE}.get(quantity.effects)
 
 
 @dataclass(frozen=True)
@@ -137,12 +140,12 @@ class FittedEffects:
     ----------
     coefficients : sequence of (str, Coefficient)
         What each of the `estimates` is: the parameter that it adds to, and where it does so.
-    logarithmic : frozenset of str
-        The parameters whose logarithm is the linear function.
+    links : mapping of str to Link
+        The scale on which each parameter with effects is linear.
     estimates : Estimates
         The coefficients' values, and their covariance.
     """
 
     coefficients: Sequence[tuple[str, Coefficient]]
-    logarithmic: frozenset[str]
+    links: Mapping[str, Link]
     estimates: Estimates

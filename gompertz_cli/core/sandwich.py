@@ -19,7 +19,7 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
 from gompertz_cli.core.degrees_of_freedom import satterthwaite
-from gompertz_cli.core.estimates import square_root
+from gompertz_cli.core.estimates import square_root, t_over_normal
 from gompertz_cli.core.statistics import f_tail
 from gompertz_cli.errors import InputError
 
@@ -363,22 +363,58 @@ class CrossedErrors(Errors):
         return float(of_difference + explained * (of_sum - of_difference))
 
 
+@dataclass(frozen=True)
+class CountErrors(Errors):
+    """The errors of clustered counts, whose 95% limits are never narrower than those of independent ones."""
+
+    clustered: Errors
+
+    @property
+    def covariance_root(self) -> Floats:
+        return self.clustered.covariance_root
+
+    @property
+    def single_cluster_directions(self) -> Floats:
+        return self.clustered.single_cluster_directions
+
+    def degrees_of_freedom(self, directions: Floats) -> float:
+        return self.clustered.degrees_of_freedom(directions)
+
+    def variance(self, directions: Floats) -> float:
+        variance = self.clustered.variance(directions)
+        independent = float(np.sum(directions**2))
+        if not variance < independent:
+            return variance
+        return max(variance, independent / t_over_normal(0.95, self.degrees_of_freedom(directions)) ** 2)
+
+
 class ClusteredRows(NamedTuple):
-    """A fit's orthonormal Jacobian and its residuals, from which a sandwich is made for any clusters."""
+    """A fit's orthonormal Jacobian and its residuals, from which a sandwich is made for any clusters.
+
+    If they are of counts, `individuals` is how many those are. Otherwise it is 0.
+    """
 
     basis: Floats
     residuals: Floats
     sigma: float
     weighted: Floats
+    individuals: int = 0
 
     def sandwich(self, cluster: Indices) -> Sandwich:
         return Sandwich.of_rows(self.basis, self.residuals, cluster, self.sigma, self.weighted)
 
     def errors(self, clusters: Sequence[Indices], sandwiches: Sequence[Sandwich] = ()) -> Errors:
         """Return the errors that allow for some crossed sets of clusters, whose sandwiches may be known."""
+        if not clusters:
+            size = self.basis.shape[1]
+            return ModelErrors.independent(
+                [self.sigma], [size], [(self.individuals or len(self.basis)) - size]
+            )
         sandwiches = sandwiches or [self.sandwich(cluster) for cluster in clusters]
-        if len(clusters) == 1:
-            return sandwiches[0]
+        errors = sandwiches[0] if len(clusters) == 1 else self._crossed(clusters, sandwiches)
+        return CountErrors(errors) if self.individuals else errors
+
+    def _crossed(self, clusters: Sequence[Indices], sandwiches: Sequence[Sandwich]) -> Errors:
         overlap = np.zeros((self.basis.shape[1],) * 2)
         for size in range(2, len(clusters) + 1):
             for crossed in combinations(clusters, size):

@@ -110,8 +110,19 @@ def _range_tail(groups: int) -> tuple[Floats, Floats]:
     return span, np.log(tail) + span**2 / 4
 
 
-def tukey_tail(t: float, groups: int, degrees_of_freedom: float) -> float:
-    """Return the chance that the largest t between any two of so many like groups is above this."""
+@lru_cache(maxsize=8)
+def _modulus_tail(groups: int) -> tuple[Floats, Floats]:
+    """Tabulate the same for the largest of as many independent differences as there are pairs."""
+    span = np.linspace(1e-9, 20, 401)
+    of_pair = np.array([math.erfc(w / 2) for w in span])
+    return span, np.log(-np.expm1(math.comb(groups, 2) * np.log1p(-of_pair))) + span**2 / 4
+
+
+def tukey_tail(t: float, groups: int, degrees_of_freedom: float, is_pooled: bool = True) -> float:
+    """Return the chance that the largest t between any two of so many like groups is above this.
+
+    Unless the variance `is_pooled`, each pair has its own, and this is the test T3 of Dunnett (1980).
+    """
     df = degrees_of_freedom
     if groups == 2:
         return t_tails(t, df)
@@ -124,21 +135,30 @@ def tukey_tail(t: float, groups: int, degrees_of_freedom: float) -> float:
         return np.exp(df * (log_sd - np.expm1(2 * log_sd) / 2))
 
     span = math.sqrt(2) * t * np.exp(log_sd)
-    tail = np.exp(np.interp(span, *_range_tail(groups)) - span**2 / 4)
+    tail = np.exp(np.interp(span, *(_range_tail if is_pooled else _modulus_tail)(groups)) - span**2 / 4)
     return min(float(density(log_sd) @ tail / density(offsets).sum()), 1.0)
 
 
-def tukey_critical(tail: float, groups: int, degrees_of_freedom: float) -> float:
+def tukey_critical(tail: float, groups: int, degrees_of_freedom: float, is_pooled: bool = True) -> float:
     """Return the t at which `tukey_tail` has this value, by the secant method from Bonferroni's bound."""
     pairs = groups * (groups - 1) / 2
     t, last_t = t_critical(tail, degrees_of_freedom), t_critical(tail / pairs, degrees_of_freedom)
-    last_gap = math.log(tukey_tail(last_t, groups, degrees_of_freedom) / tail)
+    last_gap = math.log(tukey_tail(last_t, groups, degrees_of_freedom, is_pooled) / tail)
     for _ in range(50):
-        gap = math.log(tukey_tail(t, groups, degrees_of_freedom) / tail)
+        gap = math.log(tukey_tail(t, groups, degrees_of_freedom, is_pooled) / tail)
         if abs(gap) < 1e-8 or gap == last_gap:
             break
         t, last_t, last_gap = t * (last_t / t) ** (gap / (gap - last_gap)), t, gap
     return t
+
+
+@nan_if_undefined
+def log_normal_tail(z: Floats) -> Floats:
+    """Return ln of the chance that a standard normal value is above z."""
+    smaller = np.asarray(np.frompyfunc(math.erfc, 1, 1)(np.abs(z) / math.sqrt(2)), float) / 2
+    # Far out, the chance itself underflows.
+    asymptotic = -(z**2) / 2 - np.log(z * math.sqrt(2 * math.pi)) - 1 / z**2
+    return np.where(z < 0, np.log1p(-smaller), np.where(z < 35, np.log(smaller), asymptotic))
 
 
 def log_choose(total: int, chosen: int) -> float:

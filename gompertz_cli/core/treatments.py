@@ -9,6 +9,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Numeric, derivative, nan_if_undefined
 from gompertz_cli.core.effects import Conditions, FittedEffects, multipliers, parameters_of_effect
+from gompertz_cli.core.links import ADDITIVE
 from gompertz_cli.core.models.base import Model
 
 _BLOCK_CELLS = 2_000_000
@@ -76,9 +77,7 @@ class TreatmentEffects:
         for (name, _), column, value in zip(self.fitted.coefficients, matrix.T, values, strict=True):
             for parameter in parameters_of_effect(name, model):
                 linear[parameter] = linear.get(parameter, 0.0) + column * value
-        free = {
-            name: np.exp(sum_) if name in self.fitted.logarithmic else sum_ for name, sum_ in linear.items()
-        }
+        free = {name: self.fitted.links.get(name, ADDITIVE).inverse(sum_) for name, sum_ in linear.items()}
         return np.array(np.broadcast_arrays(*model.kernel({**fixed, **free})))
 
     @nan_if_undefined

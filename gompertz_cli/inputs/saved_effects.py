@@ -1,13 +1,14 @@
 """The section `effects` of a growth set's file, which holds how the parameters differ between treatments."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.effects import Coefficient, FittedEffects, parameters_of_effect
 from gompertz_cli.core.estimates import Estimates
+from gompertz_cli.core.links import Link
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.treatments import Treatment, TreatmentEffects
 from gompertz_cli.errors import listing, quoted
@@ -35,7 +36,7 @@ class SavedTreatment(Section):
 class SavedEffects(Section):
     factors: dict[str, list[str]] = {}
     slopes: dict[str, Range] = {}
-    logarithmic: list[str] = []
+    scales: dict[str, Literal["additive", "ln", "logit"]] = {}
     coefficients: Annotated[list[SavedCoefficient], Limits(least=1, most=limits.JOINT_PARAMETERS)]
     treatments: Annotated[list[SavedTreatment], Limits(least=1, most=limits.GROUPS)]
 
@@ -87,9 +88,9 @@ def _coefficient_faults(saved: SavedEffects, fit: FitRecord, model: Model) -> _F
     for name in free:
         if name not in started:
             yield ("coefficients",), f"{name} has no coefficient without levels and slopes. Restore it."
-    for name in saved.logarithmic:
+    for name in saved.scales:
         if name not in free:
-            yield ("logarithmic",), f"{quoted(name)} is not one of the fitted parameters, {listing(free)}."
+            yield ("scales",), f"{quoted(name)} is not one of the fitted parameters, {listing(free)}."
 
 
 def _treatment_faults(saved: SavedEffects) -> _Faults:
@@ -124,7 +125,7 @@ def read_effects(file: YamlFile, saved: SavedEffects, fit: FitRecord, model: Mod
         filled[: len(row)] = row
     fitted = FittedEffects(
         [(entry.parameter, _coefficient(entry)) for entry in saved.coefficients],
-        frozenset(saved.logarithmic),
+        {name: Link(scale) for name, scale in saved.scales.items()},
         Estimates(np.array([entry.estimate for entry in saved.coefficients]), covariance_root),
     )
     treatments = [
@@ -156,7 +157,7 @@ def effects_section(effects: TreatmentEffects) -> dict[str, Any]:
         {
             "factors": {factor: list(levels) for factor, levels in effects.levels.items()},
             "slopes": dict(effects.slope_ranges),
-            "logarithmic": sorted(fitted.logarithmic),
+            "scales": {name: link.name for name, link in sorted(fitted.links.items())},
             "coefficients": list(map(_filled, coefficients)),
             "treatments": list(map(_filled, treatments)),
         }

@@ -18,6 +18,7 @@ from gompertz_cli.core.effects import parameters_of_effect
 from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.comparisons import Comparison, Means, SideBySide
 from gompertz_cli.core.fitting.estimates import why_no_error
+from gompertz_cli.core.links import ADDITIVE
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.variables import AGE
 from gompertz_cli.errors import InputError, listing, quoted
@@ -89,13 +90,22 @@ class Experiment:
         return np.array([min(group.block.data.x.max() for group in self._groups)])
 
     @cached_property
+    def _together(self) -> SideBySide:
+        return SideBySide([group.fit for group in self._groups])
+
+    @property
+    def adjustment(self) -> str:
+        """The name of the method by which the contrasts hold for all pairs together."""
+        return "Tukey's method" if self._together.is_pooled else "Dunnett's T3"
+
+    @cached_property
     def _means(self) -> dict[float, Means]:
         if self.point is None:
             return {}
-        together = SideBySide([group.fit for group in self._groups])
         blocks = [(group.fit, group.index) for group in self._groups]
         return {
-            x: Means(together, blocks, replace(self.point, x=np.array([x]))) for x in self.x_values.tolist()
+            x: Means(self._together, blocks, replace(self.point, x=np.array([x])))
+            for x in self.x_values.tolist()
         }
 
     def _is_outside(self, group: Group, x: float) -> bool:
@@ -223,11 +233,10 @@ class Experiment:
             se, df = (np.nan, np.nan) if note else (se, fit.degrees_of_freedom_of(gradient))
             margin = float(margin_of_error(se, self.options.level, df))
             ends = value - margin, value + margin
-            is_logarithmic = parameter in block.logarithmic
+            link = block.links[parameter]
             unit = block.model.parameters[block.model.names.index(parameter)].unit
-            ratios = np.exp([value, *ends]) if is_logarithmic and any(coefficient) else [np.nan] * 3
-            scale = "ln" if is_logarithmic else unit or "additive"
-            yield name, coefficient.label, value, se, *ends, scale, *ratios, df, note
+            ratios = np.exp([value, *ends]) if link != ADDITIVE and any(coefficient) else [np.nan] * 3
+            yield name, coefficient.label, value, se, *ends, link.label(unit), *ratios, df, note
 
     def _effects_table(self) -> Table:
         estimates = "parameter", "term", "estimate", "se", "lower", "upper", "scale", "ratio"
@@ -289,6 +298,6 @@ class Experiment:
         shown = "first", "second", self._x_header, "estimate", "lower", "upper", "p_value", "ratio"
         title = f"First less second in {self._subject_and_unit}, with {self._percent} intervals"
         if len(self._groups) > 2:
-            title += " that hold for all pairs (Tukey)"
+            title += f" that hold for all pairs ({self.adjustment})"
         headers = *shown, "se", "df", "unit", "note"
         return with_view(Table.from_rows("contrasts", title, headers, rows), *shown, "note")

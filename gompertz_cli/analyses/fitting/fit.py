@@ -206,6 +206,10 @@ def fit(options: FitOptions) -> Result:
     with listening(data_notices.append):
         sample = read()
     models = _numbering_hatch(options, sample)
+    if sample.data.end_d is not None and not models[0].is_binomial:
+        from gompertz_cli.core.models.event_times import Inspected
+
+        models = [Inspected(model) for model in models]
     if sample.response:
         models = [model.for_response(sample.response) for model in models]
     # Each stage in the data brings a parameter, so the names can only be checked now.

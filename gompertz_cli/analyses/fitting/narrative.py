@@ -26,6 +26,7 @@ from gompertz_cli.results.narrative import (
 )
 
 _MOST_STATED = 8
+_SCALES = {"additive": "value", "ln": "logarithm", "logit": "logit"}
 
 
 def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) -> str:
@@ -126,9 +127,9 @@ def _design_methods(report: FitReport) -> Iterator[str]:
     whole = report.chosen.whole
     if whole:
         for name, matrix in report.design.matrices.items():
-            is_logarithmic = parameters_of_effect(name, whole.block.model)[0] in whole.block.logarithmic
+            link = whole.block.links[parameters_of_effect(name, whole.block.model)[0]]
             terms = listing(":".join(term) for term in matrix.terms)
-            yield f"The {'logarithm' if is_logarithmic else 'value'} of {name} was linear in {terms}."
+            yield f"The {_SCALES[link.name]} of {name} was linear in {terms}."
         yield "Any other parameter was the same for all treatments."
         yield "Each term was tested after the others, except its own interactions, by a Wald F test."
     if report.design.random:
@@ -138,7 +139,7 @@ def _design_methods(report: FitReport) -> Iterator[str]:
             "of the median cluster. The limits of their SDs are from the restricted likelihood's profile."
         )
     if report.experiment and len(report.chosen.groups) > 2 and report.experiment.point is not None:
-        yield "The intervals and P values of the contrasts hold for all pairs together, by Tukey's method."
+        yield f"The contrasts' intervals and P values hold for all pairs, by {report.experiment.adjustment}."
 
 
 def _interval_methods(report: FitReport) -> Iterator[str]:

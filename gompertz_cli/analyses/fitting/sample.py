@@ -102,7 +102,9 @@ class Sample:
     single larvae vary: they are single larvae, or means with their SDs. `table_rows` has each row's place in
     the `table` that was read. If it `is_counts`, its rows were made from the table's, and are not the same.
     `response` is what was measured, if that is not the models' own `y`. With effects, the groups are the
-    `treatments`. `groupings` has any clusters besides the main ones, in the order of the data's.
+    `treatments`. `groupings` has any clusters besides the main ones, in the order of the data's. Counts name
+    the `event` that they count, such as hatch, and `methods` says how they were read, for a report.
+    `series` numbers the batches that were followed from one inspection to the next.
     """
 
     name: str
@@ -121,6 +123,9 @@ class Sample:
     response: Variable | None = None
     treatments: Treatments | None = None
     groupings: Mapping[ColumnTerm, Clusters] = field(default_factory=dict)
+    event: str = ""
+    methods: Sequence[str] = ()
+    series: Indices | None = None
 
     @property
     def units(self) -> list[Clusters]:

@@ -406,14 +406,15 @@ class FitReport:
                     notes = ["the data cannot tell it from another effect"]
                 if not np.isfinite(upper):
                     notes = ["the data set no upper limit"]
-                scale = "ln" if effect.logarithmic else unit_of[effect.parameters[0]] or "additive"
+                scale = effect.link.label(unit_of[effect.parameters[0]])
                 with_names = dict(zip(fit.terms[term].names, row, strict=True))
                 described = effect.name, sd, scale, *(with_names.get(name, np.nan) for name in names), *notes
                 # Maximum likelihood gives too low an SD from few clusters, and that may lie below the limits.
                 ends = min(lower, sd), max(upper, sd) if np.isfinite(upper) else np.nan
                 yield group.label, *described, fit.terms[term].label, *ends
-        scale = "ln" if group.block.log_error else group.block.model.y.unit or "additive"
-        yield group.label, "residual", fit.sigma, scale, *[np.nan] * len(names), "", "", np.nan, np.nan
+        if self.family.has_sigma:
+            scale = fit.link.label(group.block.model.y.unit)
+            yield group.label, "residual", fit.sigma, scale, *[np.nan] * len(names), "", "", np.nan, np.nan
 
     def _variance(self) -> Table:
         correlated = [term.names for term in self.design.random if len(term.names) > 1]

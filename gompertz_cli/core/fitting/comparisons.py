@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -38,6 +39,14 @@ class SideBySide:
         self._spans = {fit: slice(*span) for fit, *span in zip(self._fits, [0, *ends], ends, strict=False)}
         self.errors = self._fits[0].errors if len(self._fits) == 1 else self._joint_errors()
 
+    @property
+    def is_pooled(self) -> bool:
+        """Whether all the groups' errors come from the same variances, and not each from its own rows."""
+        first = self._fits[0]
+        return len(self._fits) == 1 and (
+            not first.sandwich or (isinstance(first, MixedFit) and first.is_restricted)
+        )
+
     def _joint_errors(self) -> Errors:
         fits = self._fits
         size = sum(self._sizes)
@@ -54,6 +63,7 @@ class SideBySide:
             np.concatenate([fit.clustered_rows.residuals for fit in fits]),
             max(sigmas),
             np.vstack([self._padded(fit, fit.clustered_rows.weighted) for fit in fits]),
+            sum(fit.individuals for fit in fits),
         )
         return rows.errors(outermost(clusterings(Data.concatenate([fit.problem.data for fit in fits]))))
 
@@ -92,7 +102,7 @@ def _as_difference(name: str, test: FTest | None) -> Difference:
     return Difference(name, *test) if test else Difference(name, note=_UNREPLICATED)
 
 
-def _score_test(name: str, simpler: Fit, full: Problem) -> Difference:
+def _score_test(name: str, simpler: Fit, full: Problem, is_clustered: bool = True) -> Difference:
     """Test the directions that `full` adds to the simpler fit, by regressing that fit's residuals on them.
 
     The statistic is the squared distance between the groups' curves, over what the clusters' scatter would
@@ -101,7 +111,7 @@ def _score_test(name: str, simpler: Fit, full: Problem) -> Difference:
     if full.size > limits.JOINT_PARAMETERS:
         return Difference(name, note=_OVER_LIMIT)
     at_null = Fit(full, full.coordinates(kernels_for(full, simpler)), simpler.minima)
-    if full.cluster is None or simpler.is_exact or not np.isfinite(at_null.jacobian).all():
+    if simpler.is_exact or not np.isfinite(at_null.jacobian).all():
         return Difference(name, note="not tested: there is no scatter to test against")
     basis = at_null.row_basis
     overlap = basis.T @ simpler.row_basis
@@ -110,10 +120,11 @@ def _score_test(name: str, simpler: Fit, full: Problem) -> Difference:
     if not added.size:
         return Difference(name, note=_ONE_GROUP)
     step = basis.T @ simpler.residuals
-    rows = ClusteredRows(basis, simpler.residuals - basis @ step, simpler.sigma, basis)
-    sandwiches = [rows.sandwich(cluster) for cluster in full.clusters]
-    errors = rows.errors(full.clusters, sandwiches)
-    if added.shape[1] == 1:
+    rows = ClusteredRows(basis, simpler.residuals - basis @ step, simpler.sigma, basis, simpler.individuals)
+    clusters = full.clusters if is_clustered else []
+    sandwiches = [rows.sandwich(cluster) for cluster in clusters]
+    errors = rows.errors(clusters, sandwiches)
+    if added.shape[1] == 1 or not clusters:
         return _as_difference(name, errors.test(added, step @ added))
     # Curves can differ in level, slope and shape, but clusters vary mostly in one or two of those ways.
     largest = full.clusters[int(np.argmax([sandwich.variance(added) for sandwich in sandwiches]))]
@@ -145,20 +156,19 @@ def _overall(distance: Difference, by_parameter: Sequence[Difference]) -> Differ
 
 
 def _differences_of_estimates(fits: Sequence[Fit]) -> list[Difference]:
-    """Compare each parameter between separate fits. Positive ones are compared by their ratio."""
+    """Compare each parameter between the groups. Positive ones are compared by their ratio."""
     together = attempt(SideBySide, fits)
     if isinstance(together, GompertzError):
         return []
     # Each row is a parameter's direction in one group, followed by its value.
     by_parameter: dict[str, list[Floats]] = defaultdict(list)
     for fit in fits:
-        for quantity, gradient in gradients(fit, 0, False).items():
-            if quantity.name in fit.problem.blocks[0].free:
-                value = fit.values()[quantity.name]
-                direction = together.direction(fit, gradient / (value if quantity.positive else 1))
-                by_parameter[quantity.name].append(
-                    np.r_[direction, np.log(value) if quantity.positive else value]
-                )
+        for index, block in enumerate(fit.problem.blocks):
+            for quantity, gradient in gradients(fit, index, False).items():
+                if quantity.name in block.free and quantity.name not in fit.problem.design.shared:
+                    value, scale = fit.values(index)[quantity.name], quantity.scale
+                    direction = together.direction(fit, gradient / scale.slope(value))
+                    by_parameter[quantity.name].append(np.r_[direction, scale.of(value)])
     contrasts = {name: np.diff(rows, axis=0) for name, rows in by_parameter.items()}
     return [
         _as_difference(name, together.errors.test(rows[:, :-1].T, rows[:, -1]))
@@ -168,6 +178,21 @@ def _differences_of_estimates(fits: Sequence[Fit]) -> list[Difference]:
     ]
 
 
+def _differences_in_counts(model: Model, fits: Sequence[Fit]) -> list[Difference]:
+    """Test the groups from the pooled fit, which holds even if none or all of a group had the event."""
+    groups = [replace(block.data, weights=None) for fit in fits for block in fit.problem.blocks]
+    settings = fits[0].problem.settings
+    pooled = fit_part(model, Data.concatenate(groups), settings)
+    weights = np.split(pooled.problem.data.weight, np.cumsum([len(data) for data in groups[:-1]]))
+    groups = [replace(data, weights=part) for data, part in zip(groups, weights, strict=True)]
+    full = joint_problem(model, groups, Design(len(groups), fits[0].problem.design.shared), settings)
+    overall = _score_test(ALL_PARAMETERS, pooled, full, any(fit.sandwich for fit in fits))
+    by_parameter = _differences_of_estimates(fits)
+    if len(by_parameter) == 1:
+        by_parameter = [overall._replace(parameter=by_parameter[0].parameter)]
+    return [_overall(overall, by_parameter), *by_parameter]
+
+
 @nan_if_undefined
 def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     """Test whether the groups differ at all, then in each parameter with the others left free.
@@ -175,6 +200,8 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
     `fits` is one fit for each group, or one joint fit. The tests compare sums of squares, and assume the
     same scatter in every group, unless there are clusters.
     """
+    if model.is_binomial:
+        return _differences_in_counts(model, fits)
     groups = [block.data for fit in fits for block in fit.problem.blocks]
     settings = fits[0].problem.settings
     design = Design(len(groups), fits[0].problem.design.shared)
@@ -224,16 +251,17 @@ class Comparison(NamedTuple):
 class Means:
     """The fitted value of each group at one point. `groups` has each one's fit, and its block in that fit.
 
-    Tests and limits are worked out on the scale of the errors, and then put in the response's unit.
+    Tests and limits are worked out on the scale of the model's link, and then put in the response's unit.
     """
 
     @nan_if_undefined
     def __init__(self, together: SideBySide, groups: Sequence[tuple[Fit, int]], point: Data) -> None:
         self._errors = together.errors
-        self._log_error = groups[0][0].problem.blocks[0].log_error
+        self._is_pooled = together.is_pooled
+        self._link = groups[0][0].link
         means, gradients = zip(*(fit.gradient_at(point, block) for fit, block in groups), strict=True)
         self._means = np.ravel(means)
-        self.values: Floats = np.exp(self._means) if self._log_error else self._means
+        self.values: Floats = self._link.inverse(self._means)
         pairs = [(fit, gradient) for (fit, _), (gradient,) in zip(groups, gradients, strict=True)]
         self._directions = np.array([together.direction(*pair) for pair in pairs])
         self._is_determined = [np.isfinite(slopes).all() and fit.determines(slopes) for fit, slopes in pairs]
@@ -256,20 +284,22 @@ class Means:
                 continue
             se, df = self._se(direction), self._errors.degrees_of_freedom(direction)
             limits = self._means[group] + np.array([-1, 1]) * margin_of_error(se, level, df)
-            lower, upper = np.exp(limits) if self._log_error else limits
-            yield Comparison(value, se * value if self._log_error else se, lower, upper, df)
+            lower, upper = self._link.inverse(limits)
+            yield Comparison(value, se * float(self._link.slope(value)), lower, upper, df)
 
-    def _limit_from_ratio(self, first: int, second: int, change: float, critical: float) -> float:
-        """Return a limit of a difference, given how far that of its log ratio lies from the estimate.
-
-        The error of the two values' common level is added in a way that keeps a limit of 0 at 0.
-        """
-        log_ratio = self._means[first] - self._means[second]
-        level = np.sqrt(self.values[first] * self.values[second])
-        estimate, limit = 2 * level * np.sinh(np.array([log_ratio, log_ratio + change]) / 2)
-        of_first, of_second = self._directions[first], self._directions[second]
-        direction = (limit - estimate) / change * (of_first - of_second) + limit * (of_first + of_second) / 2
-        return float(estimate + np.sign(change) * critical * self._se(direction))
+    def _limits(self, first: int, second: int, critical: float) -> Floats:
+        """Return the limits of a difference from those of its two values, as Zou and Donner (2008) do."""
+        directions = self._directions[[first, second]]
+        errors = np.array([*map(self._se, directions)])
+        covariance = (errors @ errors - self._errors.variance(directions[0] - directions[1])) / 2
+        correlation = np.clip(np.nan_to_num(covariance / errors.prod()), -1, 1)
+        signs = np.array([-1, 1])
+        of_first, of_second = (
+            np.abs(self._link.inverse(self._means[group] + sign * critical * se) - self.values[group])
+            for group, sign, se in zip((first, second), (signs, -signs), errors, strict=True)
+        )
+        margins = np.sqrt(np.maximum(of_first**2 + of_second**2 - 2 * correlation * of_first * of_second, 0))
+        return self.values[first] - self.values[second] + signs * margins
 
     def _contrast(self, first: int, second: int, level: float) -> Comparison:
         estimate = float(self.values[first] - self.values[second])
@@ -279,24 +309,21 @@ class Means:
         se, df = self._se(direction), self._errors.degrees_of_freedom(direction)
         if not se > 0:
             return Comparison(estimate, se, estimate, estimate, df)
-        p_value = tukey_tail(abs(self._means[first] - self._means[second]) / se, len(self.values), df)
-        critical = tukey_critical(1 - level, len(self.values), df)
-        if not self._log_error:
-            return Comparison(estimate, se, estimate - critical * se, estimate + critical * se, df, p_value)
-        lower, upper = (
-            self._limit_from_ratio(first, second, sign * critical * se, critical) for sign in (-1, 1)
+        p_value = tukey_tail(
+            abs(self._means[first] - self._means[second]) / se, len(self.values), df, self._is_pooled
         )
-        se = self._se(
-            self.values[first] * self._directions[first] - self.values[second] * self._directions[second]
+        lower, upper = self._limits(
+            first, second, tukey_critical(1 - level, len(self.values), df, self._is_pooled)
         )
+        slopes = self._link.slope(self.values)
+        se = self._se(slopes[first] * self._directions[first] - slopes[second] * self._directions[second])
         return Comparison(estimate, se, lower, upper, df, p_value)
 
     @nan_if_undefined
     def contrasts(self, level: float) -> Iterator[tuple[int, int, Comparison]]:
         """Yield each pair of groups, with the first's value less the second's.
 
-        The limits and P hold for all the pairs together, by Tukey's method. Each pair has its own error and
-        degrees of freedom, as in the test of Games and Howell (1976).
+        The limits and P hold for all the pairs together.
         """
         for first, second in combinations(range(len(self.values)), 2):
             yield first, second, self._contrast(first, second, level)

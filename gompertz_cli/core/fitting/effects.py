@@ -5,7 +5,7 @@ model matrix's other orthogonal columns.
 """
 
 import copy
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,16 +20,17 @@ from gompertz_cli.core.effects import (
     FittedEffects,
     ModelMatrix,
     Term,
-    multiplies,
+    effect_link,
     parameters_of_effect,
 )
 from gompertz_cli.core.estimates import Estimates
 from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.estimates import gradients
-from gompertz_cli.core.fitting.fit import Fit, checked_problem, finish_fit, solve
-from gompertz_cli.core.fitting.optimiser import Bounds, NormalEquations
+from gompertz_cli.core.fitting.fit import Fit, checked_problem, finish_fit, fit_by_scoring, solve
+from gompertz_cli.core.fitting.optimiser import Bounds, NormalEquations, levenberg_marquardt
 from gompertz_cli.core.fitting.problem import Block, Problem, Settings, in_chunks
 from gompertz_cli.core.fitting.search import refine, varied_starts
+from gompertz_cli.core.links import ADDITIVE, LN, Link
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.sandwich import FTest
 from gompertz_cli.errors import InputError, TooLittleData
@@ -38,7 +39,7 @@ from gompertz_cli.errors import InputError, TooLittleData
 class EffectsProblem(Problem):
     """A deviance with effects. Its first block holds all the rows, and each of the others one treatment's.
 
-    The `held` parameters are fitted as themselves, and effects on the `logarithmic` ones multiply them.
+    The `held` parameters are fitted as themselves, and each that has effects has a scale in `links`.
     """
 
     def __init__(
@@ -47,13 +48,13 @@ class EffectsProblem(Problem):
         design: Design,
         groups: Sequence[slice],
         held: Collection[str],
-        logarithmic: Collection[str],
+        links: Mapping[str, Link],
     ) -> None:
         model, data = pooled.blocks[0].model, pooled.blocks[0].data
         super().__init__([(model, data)], pooled.settings, Design(shared=tuple(held)))
         self.design, self.groups = design, groups
         (whole,) = self.blocks
-        whole.logarithmic = frozenset(logarithmic)
+        whole.links = links
         owners = [np.eye(self.size)]
         self.spans: dict[str, slice] = {}
         for name, matrix in design.matrices.items():
@@ -64,7 +65,7 @@ class EffectsProblem(Problem):
         self._owners = np.hstack(owners)
         self._multipliers = self._multipliers_at(design.conditions)
         self._condition = np.asarray(data.condition, np.intp)
-        is_affected = self._owners[:, len(whole.free) :].any(axis=1) | np.isin(whole.free, [*logarithmic])
+        is_affected = np.isin(whole.free, [*links])
         lower, upper = np.full((2, self.size), [[-np.inf], [np.inf]])
         for limit, of_whole in ((lower, self.bounds.lower), (upper, self.bounds.upper)):
             limit[np.flatnonzero(~is_affected)] = of_whole[~is_affected]
@@ -124,11 +125,14 @@ class EffectsProblem(Problem):
 
         return in_chunks(of_chunk, theta.shape[1], self.n)
 
-    def changed(self, data: Data, logarithmic: Collection[str]) -> "EffectsProblem":
-        """Return the problem with other weights in its data, or with other effects that multiply."""
+    def changed(self, data: Data, links: Mapping[str, Link]) -> "EffectsProblem":
+        """Return the problem with other weights in its data, or with its effects on other scales."""
         whole = self.blocks[0]
         pooled = Problem([(whole.model, data)], self.settings)
-        return EffectsProblem(pooled, self.design, self.groups, whole.reparameterization.held, logarithmic)
+        return EffectsProblem(pooled, self.design, self.groups, whole.reparameterization.held, links)
+
+    def as_least_squares(self, theta: Floats) -> "EffectsProblem":
+        return self.changed(self._working_data(theta)[0], self.blocks[0].links)
 
     def fitting(self, by_condition: Floats) -> Floats:
         """Return the point that comes nearest to some coordinates in each condition, by least squares."""
@@ -165,14 +169,9 @@ def _held_parameters(pooled: Fit, affected: set[str]) -> set[str]:
 
 
 def _descend(problem: EffectsProblem, starts: Floats, rough: bool) -> Fit:
-    minima = refine(problem, starts)
     if problem.is_least_squares:
-        return finish_fit(problem, minima, rough)
-    theta = finish_fit(problem, minima, rough=True).theta
-    whole = problem.blocks[0]
-    mean = problem.observed - problem.linearise(theta)[0] / problem.sqrt_weights
-    data = replace(whole.data, weights=whole.family.terms(mean).information)
-    return Fit(problem.changed(data, whole.logarithmic), theta, minima)
+        return finish_fit(problem, refine(problem, starts), rough)
+    return fit_by_scoring(problem, starts)
 
 
 @nan_if_undefined
@@ -189,15 +188,16 @@ def fit_effects(model: Model, treatments: Sequence[Data], design: Design, settin
     model = block.model
     affected = {parameter for name in design.matrices for parameter in parameters_of_effect(name, model)}
     # Whether an effect multiplies may rest on its parameter's sign, so such effects are first added.
-    logarithmic = {name for name in affected if multiplies(name, model, block.log_error)}
+    settled = {name: effect_link(name, model, block.log_error) for name in affected}
+    links = {name: link or ADDITIVE for name, link in settled.items()}
     whole = Problem([(model, replace(block.data, condition=data.condition))], without_effects.settings)
-    problem = EffectsProblem(whole, design, groups, _held_parameters(pooled, affected), logarithmic)
+    problem = EffectsProblem(whole, design, groups, _held_parameters(pooled, affected), links)
     if problem.size > limits.JOINT_PARAMETERS:
         raise InputError(
             f"the fit would have {problem.size:,} coefficients, and the limit is {limits.JOINT_PARAMETERS}. "
             "Leave out a term."
         )
-    if problem.n <= problem.size:
+    if problem.n + model.is_binomial <= problem.size:
         raise TooLittleData(
             f"the fit has {problem.size} coefficients, so it needs at least {problem.size + 1} rows, and "
             f"there are {problem.n}. Add rows, or leave out a term."
@@ -209,18 +209,16 @@ def fit_effects(model: Model, treatments: Sequence[Data], design: Design, settin
     fit = _descend(problem, starts, rough=bool(design.random))
 
     by_condition = problem.by_condition(fit.theta)
-    multiplied = {
+    multiplied = [
         name
-        for name in affected - logarithmic
-        if multiplies(name, model, block.log_error) is None
-        and fit.is_clearly_positive(name)
-        and (by_condition[block.free.index(name)] > 0).all()
-    }
+        for name, link in settled.items()
+        if link is None and fit.is_clearly_positive(name) and (by_condition[block.free.index(name)] > 0).all()
+    ]
     if not multiplied:
         return fit
     is_multiplied = np.isin(block.free, [*multiplied])
     by_condition[is_multiplied] = np.log(by_condition[is_multiplied])
-    problem = problem.changed(problem.blocks[0].data, logarithmic | multiplied)
+    problem = problem.changed(problem.blocks[0].data, links | dict.fromkeys(multiplied, LN))
     return _descend(problem, problem.fitting(by_condition)[:, None], rough=bool(design.random))
 
 
@@ -254,7 +252,7 @@ def fitted_effects(fit: Fit) -> FittedEffects:
     names, terms, values, slopes = zip(*coefficients(fit), strict=True)
     estimates = fit.estimates.transform(np.array(values), np.array(slopes))
     estimates = Estimates(estimates.values, np.linalg.qr(estimates.covariance_root.T).R.T)
-    return FittedEffects(list(zip(names, terms, strict=True)), fit.problem.blocks[0].logarithmic, estimates)
+    return FittedEffects(list(zip(names, terms, strict=True)), fit.problem.blocks[0].links, estimates)
 
 
 class TermTest(NamedTuple):
@@ -270,6 +268,38 @@ CONFOUNDED = "it cannot be told from the other terms, with these combinations of
 NOT_DETERMINED = "the data cannot separate it from the model's other parameters"
 UNREPLICATED = "one of its treatments has a single cluster, so the treatment cannot be told from that cluster"
 NO_SCATTER = "the fit passes through every point, which leaves no scatter to test against"
+
+
+def _score_test(fit: Fit, hypothesis: Floats, constraints: Floats) -> FTest | None:
+    """Test a hypothesis from the fit under some `constraints`, which include it.
+
+    A Wald test loses the evidence of a treatment in which none or all had the event.
+    """
+    weighted = _problem_of(fit)
+    problem = weighted.changed(replace(weighted.data, weights=None), weighted.blocks[0].links)
+    allowed = np.linalg.svd(constraints)[2][len(constraints) :].T
+
+    def equations(point: Floats, members: Indices) -> NormalEquations:
+        deviance, score, information = problem.normal_equations(allowed @ point)
+        return NormalEquations(deviance, score @ allowed, allowed.T @ information @ allowed)
+
+    theta = (
+        allowed
+        @ levenberg_marquardt(equations, Bounds(), allowed.T @ fit.theta[:, None], 200, 1e-10).theta[:, 0]
+    )
+    null = Fit(problem.as_least_squares(theta), theta, fit.minima)
+    rows = null.clustered_rows
+    step = rows.basis.T @ rows.residuals
+    directions = hypothesis @ null.decomposition.basis
+    errors = rows._replace(residuals=rows.residuals - rows.basis @ step).errors(problem.clusters)
+    return errors.test(directions.T, directions @ step)
+
+
+def _has_extreme_treatment(problem: EffectsProblem) -> bool:
+    if not problem.blocks[0].model.is_binomial:
+        return False
+    counts = [(block.data.y, block.family.weights) for block in problem.blocks[1:]]
+    return any(min(share @ trials, (1 - share) @ trials) < 1 for share, trials in counts)
 
 
 def _test(fit: Fit, name: str, matrix: ModelMatrix, term: Term) -> TermTest:
@@ -290,6 +320,8 @@ def _test(fit: Fit, name: str, matrix: ModelMatrix, term: Term) -> TermTest:
     independent = without - without @ basis @ np.linalg.pinv(beyond @ basis) @ beyond
     hypothesis = np.linalg.svd(independent @ basis)[0].T[: len(without) - len(beyond)] @ independent
     test = fit.errors.test((hypothesis @ basis).T, hypothesis @ fit.theta)
+    if test and _has_extreme_treatment(problem):
+        test = _score_test(fit, hypothesis, without)
     return TermTest(name, term, test, "" if test else UNREPLICATED)
 
 

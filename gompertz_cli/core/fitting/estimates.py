@@ -10,6 +10,7 @@ from gompertz_cli.core.arrays import Floats, Numeric, complex_step, nan_if_undef
 from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.problem import Block
+from gompertz_cli.core.links import ADDITIVE
 from gompertz_cli.core.models.base import Quantity
 from gompertz_cli.core.statistics import check_level
 
@@ -168,10 +169,20 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Param
             else:
                 df = fit.degrees_of_freedom_of(gradient)
                 margin = float(margin_of_error(se, level, df))
-                limits = value - margin, value + margin
+                link = quantity.link or ADDITIVE
+                margins = np.array([-margin, margin]) / link.slope(value)
+                lower, upper = link.inverse(link.of(value) + margins).tolist()
                 estimates.append(
                     ParameterEstimate(
-                        quantity, index, derived, value, se, *limits, degrees_of_freedom=df, model_se=model_se
+                        quantity,
+                        index,
+                        derived,
+                        value,
+                        se,
+                        lower,
+                        upper,
+                        degrees_of_freedom=df,
+                        model_se=model_se,
                     )
                 )
     return estimates
@@ -190,6 +201,11 @@ def fieller(fit: Fit, estimate: ParameterEstimate, level: float) -> ParameterEst
     if not slopes[divisor].any():
         return estimate
     covariance_root = fit.estimates.covariance_root
+    if len(fit.sandwiches) > 1:
+        # The covariance of crossed clusters is a little above the ratio's own variance.
+        covariance_root = (
+            covariance_root * estimate.se / np.linalg.norm(slopes[estimate.quantity] @ covariance_root)
+        )
     plane = np.linalg.qr((np.array([slopes[divisor], slopes[estimate.quantity]]) @ covariance_root).T).Q
     angles = np.linspace(0, 2 * np.pi, 1440, endpoint=False)
     circle = margin_of_error(np.array([np.cos(angles), np.sin(angles)]), level, estimate.degrees_of_freedom)

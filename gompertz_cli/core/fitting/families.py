@@ -57,6 +57,11 @@ class Family(ABC):
     @abstractmethod
     def terms(self, mean: Floats) -> Terms: ...
 
+    def working_weights(self, mean: Floats) -> Floats:
+        """Return the weights of the least-squares fit that is equal to this one at its minimum."""
+        weights: Floats = self.terms(mean).information
+        return weights
+
     def statistics(self, mean: Floats, parameters: int) -> dict[str, float]:
         """Return the figures that sum up a fit with so many free parameters."""
         return {"free_parameters": parameters, "deviance": float(self.terms(mean).deviance.sum())}
@@ -215,6 +220,40 @@ class Binomial(Family):
         expected = self.weights * odds / total
         deviance = 2 * (self._saturated - self.observed * logit + self.weights * np.log(total))
         return Terms(deviance, expected - self.observed, expected / total)
+
+
+class Proportions(Family):
+    """The `observed` shares of `weights` trials that were successes. The mean is the chance of one."""
+
+    @nan_if_undefined
+    def terms(self, mean: Floats) -> Terms:
+        chance = np.clip(mean, 1e-100, 1 - 1e-15)
+        deviance = _log_ratio_terms(self.observed, chance) + _log_ratio_terms(1 - self.observed, 1 - chance)
+        information = self.weights / (chance * (1 - chance))
+        return Terms(2 * self.weights * deviance, information * (chance - self.observed), information)
+
+    def working_weights(self, mean: Floats) -> Floats:
+        return super().working_weights(np.clip(mean, 1e-12, 1 - 1e-12))
+
+    def log_likelihood(self, mean: Floats) -> float:
+        """Return the log likelihood of the individuals' fates, which has no binomial coefficients."""
+        chance = np.clip(mean, 1e-100, 1 - 1e-15)
+        return float(
+            self.weights @ (self.observed * np.log(chance) + (1 - self.observed) * np.log1p(-chance))
+        )
+
+    def statistics(self, mean: Floats, parameters: int) -> dict[str, float]:
+        """Sum up a fit. Its `dispersion` is near 1 if the rows differ only as the binomial has them."""
+        # Only a row that could well have both outcomes tells anything of the scatter.
+        is_likely = self.weights * np.minimum(mean, 1 - mean) > 0.5
+        squares = (self.working_weights(mean) * (self.observed - mean) ** 2)[is_likely]
+        degrees_of_freedom = len(squares) - parameters
+        return {
+            "events": round(float(self.weights @ self.observed)),
+            "rows": len(mean),
+            "free_parameters": parameters,
+            "dispersion": float(squares.sum()) / degrees_of_freedom if degrees_of_freedom > 0 else np.nan,
+        }
 
 
 class Multinomial(Family):

@@ -8,10 +8,11 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.degrees_of_freedom import from_variance_of_squares
 from gompertz_cli.core.estimates import Estimates
-from gompertz_cli.core.fitting.families import Family
+from gompertz_cli.core.fitting.families import Family, Proportions
 from gompertz_cli.core.fitting.optimiser import Minima
-from gompertz_cli.core.fitting.problem import Block, Problem, Settings, chain_rule
+from gompertz_cli.core.fitting.problem import Block, Problem, Settings
 from gompertz_cli.core.fitting.search import polish, search
+from gompertz_cli.core.links import Link
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.parameter_set import Uncertainty
 from gompertz_cli.core.sandwich import ClusteredRows, Errors, ModelErrors, Sandwich
@@ -89,21 +90,35 @@ class Fit:
 
     @property
     def degrees_of_freedom(self) -> int:
-        return self.problem.n - self.problem.size
+        return (
+            max(self.individuals - self.problem.size, 1)
+            if self.individuals
+            else self.problem.n - self.problem.size
+        )
+
+    @cached_property
+    def individuals(self) -> int:
+        """The number of binomial trials, or 0 if the fit is not to such counts."""
+        return round(np.sum(self.family.weights)) if self.problem.blocks[0].model.is_binomial else 0
 
     @property
     def sigma(self) -> float:
-        """The residual standard deviation on the error scale, `sqrt(RSS / (n - p))`."""
-        return float(np.sqrt(self.rss / self.degrees_of_freedom))
+        """The residual standard deviation on the error scale, `sqrt(RSS / (n - p))`. For counts it is 1."""
+        return 1.0 if self.individuals else float(np.sqrt(self.rss / self.degrees_of_freedom))
 
     @property
     def is_exact(self) -> bool:
         """Whether the curve passes through every observation, to rounding."""
-        return self.rss <= 1e9 * self.problem.bounds.deviance_floor
+        return not self.individuals and self.rss <= 1e9 * self.problem.bounds.deviance_floor
 
     @property
     def log_likelihood(self) -> float:
-        """The Gaussian log likelihood on the error scale, with the constants that R's `logLik` includes."""
+        """The Gaussian log likelihood on the error scale, with the constants that R's `logLik` includes.
+
+        For binomial counts, it is that of the individuals' fates.
+        """
+        if isinstance(family := self.family, Proportions):
+            return family.log_likelihood(self.fitted_on_error_scale)
         n = self.problem.n
         rss = max(self.rss, self.problem.bounds.deviance_floor)
         return float(np.log(self.problem.sqrt_weights).sum() - n / 2 * (np.log(2 * np.pi * rss / n) + 1))
@@ -119,11 +134,11 @@ class Fit:
     @property
     def estimated(self) -> int:
         """The number of values that were estimated, including sigma."""
-        return self.problem.size + 1
+        return self.problem.size + (not self.individuals)
 
     def qaicc(self, design_effect: float) -> float:
         """Return the AICc with the likelihood divided by a design effect, as suits clustered rows."""
-        k, n = self.estimated, self.problem.n
+        k, n = self.estimated, self.individuals or self.problem.n
         return -2 * self.log_likelihood / design_effect + 2 * k * n / (n - k - 1) if n > k + 1 else np.nan
 
     def _decomposed(self, jacobian: Floats) -> Decomposition:
@@ -156,7 +171,7 @@ class Fit:
 
     @cached_property
     def clustered_rows(self) -> ClusteredRows:
-        return ClusteredRows(self.row_basis, self.residuals, self.sigma, self.row_basis)
+        return ClusteredRows(self.row_basis, self.residuals, self.sigma, self.row_basis, self.individuals)
 
     @cached_property
     def sandwiches(self) -> list[Sandwich]:
@@ -203,7 +218,7 @@ class Fit:
 
     def standard_errors(self, gradients: Floats) -> Floats:
         """Return the standard error of each quantity, given a row of its derivatives by theta."""
-        if len(self.sandwiches) > 1:
+        if self.sandwich and not isinstance(self.errors, Sandwich):
             return np.sqrt([*map(self.errors.variance, gradients @ self.decomposition.basis)])
         return np.hypot.reduce(gradients @ self.estimates.covariance_root, axis=-1, initial=0)
 
@@ -343,15 +358,25 @@ class Fit:
         slope = part.on_error_scale(mean)[1]
         return fitted, variance if slope is None else variance * slope**2
 
+    @property
+    def link(self) -> Link:
+        """The scale on which the reported curve has symmetric limits."""
+        return self.problem.blocks[0].model.link(self.problem.settings.error)
+
     @nan_if_undefined
     def gradient_at(self, data: Data, block: int = 0) -> tuple[Floats, Floats]:
-        """Return fitted values on the error scale, and a row of derivatives by theta for each."""
+        """Return values of the reported curve on its link's scale, and each one's derivatives by theta."""
         part = self.problem.blocks[block]
-        varying, chain = chain_rule(part.kernel_slopes(self.theta), (len(part.columns),))
-        mean, (by_kernel,) = part.predict(self.kernel(block), varying, data)
+        model = part.model.reported
+        size = len(model.kernel_names)
+        mean, by_kernel = model.evaluate(self.kernel(block)[:size], data)
+        value = np.exp(mean) if model.logarithmic else mean
         gradients = np.zeros((len(data), self.problem.size))
-        gradients[:, part.columns] = (chain @ by_kernel).T
-        return mean, gradients
+        for column, slopes in zip(by_kernel, part.kernel_slopes(self.theta)[:size], strict=False):
+            if slopes is not None:
+                gradients[:, part.columns] += np.multiply.outer(column, slopes)
+        to_link = (value if model.logarithmic else 1) / self.link.slope(value)
+        return self.link.of(value), gradients * to_link[:, None]
 
     def uncertainty(self, block: int = 0) -> Uncertainty:
         """Return the scatter and the covariance of the kernel, as a saved set keeps them."""
@@ -392,9 +417,13 @@ def _check_enough_data(block: Block) -> None:
     model = block.model
     data = block.data
     free = len(block.free)
-    if len(data) <= free:
+    # Counts need no spare row to show their scatter.
+    least = free if model.is_binomial else free + 1
+    if model.is_binomial:
+        model.check(data, block.fixed)
+    if len(data) < least:
         raise TooLittleData(
-            f"{model.name} has {counted(free, 'free parameter')}, so it needs at least {free + 1} rows, "
+            f"{model.name} has {counted(free, 'free parameter')}, so it needs at least {least} rows, "
             f"and there {'is' if len(data) == 1 else 'are'} {len(data)}. Add rows, choose a simpler model, "
             "or hold a parameter fixed.",
             block.free[-1:],
@@ -433,25 +462,26 @@ def finish_fit(problem: Problem, minima: Minima, rough: bool = False) -> Fit:
 
 
 @nan_if_undefined
-def _fit_by_scoring(problem: Problem) -> Fit:
-    """Minimise a family's own deviance, starting from the least-squares fits and from the model's starts."""
-    (block,), settings = problem.blocks, problem.settings
-
-    def weighted_by(weights: Floats) -> Problem:
-        return Problem([(block.model, replace(block.data, weights=weights))], settings)
-
-    kernels = block.model.starts(block.data, block.fixed, np.random.default_rng(settings.seed))
-    starts = np.hstack(
-        [search(weighted_by(block.family.weights)).theta[:, :3], problem.coordinates([kernels])]
-    )
-    minima = problem.minimise(starts, min(300, settings.max_iterations), 1e-12).best(3)
+def fit_by_scoring(problem: Problem, starts: Floats) -> Fit:
+    """Minimise a family's own deviance, from each column of `starts`."""
+    minima = problem.minimise(starts, min(300, problem.settings.max_iterations), 1e-12).best(3)
     if not minima.converged[:1].any():
-        raise AnalysisError(
-            f"{block.model.name} did not converge. Hold a parameter fixed, or join stages that are rare."
-        )
-    theta = minima.theta[:, 0]
-    mean = block.predict(block.kernel(theta), [], block.data)[0]
-    return Fit(weighted_by(block.family.terms(mean).information), theta, minima)
+        model = problem.blocks[0].model
+        advice = "or check the counts" if model.is_binomial else "or join stages that are rare"
+        raise AnalysisError(f"{model.name} did not converge. Hold a parameter fixed, {advice}.")
+    return Fit(problem.as_least_squares(minima.theta[:, 0]), minima.theta[:, 0], minima)
+
+
+@nan_if_undefined
+def _starts_for_counts(problem: Problem) -> Floats:
+    """Return the model's starts and any given ones, after the least-squares fits to shares by stage."""
+    (block,), settings = problem.blocks, problem.settings
+    kernels = block.model.starts(block.data, block.fixed, np.random.default_rng(settings.seed))
+    if block.model.is_binomial:
+        given = block.model.kernel({**block.model.values(kernels[:, 0]), **settings.start})
+        return problem.coordinates([np.column_stack([kernels, given])])
+    weighted = Problem([(block.model, replace(block.data, weights=block.family.weights))], settings)
+    return np.hstack([search(weighted).theta[:, :3], problem.coordinates([kernels])])
 
 
 def checked_problem(model: Model, data: Data, settings: Settings) -> Problem:
@@ -464,9 +494,9 @@ def checked_problem(model: Model, data: Data, settings: Settings) -> Problem:
 
 def solve(problem: Problem, rough: bool = False) -> Fit:
     """Fit a problem of one block. A `rough` fit is only the start of another."""
-    return (
-        finish_fit(problem, search(problem), rough) if problem.is_least_squares else _fit_by_scoring(problem)
-    )
+    if problem.is_least_squares:
+        return finish_fit(problem, search(problem), rough)
+    return fit_by_scoring(problem, _starts_for_counts(problem))
 
 
 def fit_part(model: Model, data: Data, settings: Settings) -> Fit:

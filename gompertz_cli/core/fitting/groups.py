@@ -16,7 +16,15 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 from gompertz_cli.core.fitting.design import Design
-from gompertz_cli.core.fitting.fit import Fit, checked_problem, finish_fit, fit_part, prepare, solve
+from gompertz_cli.core.fitting.fit import (
+    Fit,
+    checked_problem,
+    finish_fit,
+    fit_by_scoring,
+    fit_part,
+    prepare,
+    solve,
+)
 from gompertz_cli.core.fitting.optimiser import Minima
 from gompertz_cli.core.fitting.problem import Problem, Settings
 from gompertz_cli.core.fitting.random_effects import fit_mixed
@@ -182,7 +190,7 @@ def joint_problem(model: Model, groups: Sequence[Data], design: Design, settings
 
 def fit_jointly(model: Model, groups: Sequence[Data], design: Design, settings: Settings) -> Fit:
     """Return one fit with a block for each group, in which the design's shared parameters have one value."""
-    if not model.family(groups[0], settings.error).has_sigma:
+    if not (model.is_binomial or model.family(groups[0], settings.error).has_sigma):
         # Counts keep the working weights of each group's own fit.
         groups = [fit_part(model, data, settings).problem.blocks[0].data for data in groups]
     pooled = fit_part(model, Data.concatenate(groups), settings)
@@ -191,11 +199,13 @@ def fit_jointly(model: Model, groups: Sequence[Data], design: Design, settings: 
         raise InputError(
             f"a joint fit would have {problem.size:,} parameters, and the limit is {limits.JOINT_PARAMETERS}."
         )
-    if problem.n <= problem.size:
+    if problem.n + model.is_binomial <= problem.size:
         raise TooLittleData(
             f"the joint fit has {problem.size} free parameters, so it needs at least "
             f"{problem.size + 1} rows, and there are {problem.n}. Add rows, or share more parameters."
         )
+    if model.is_binomial:
+        return fit_by_scoring(problem, problem.coordinates(kernels_for(problem, pooled))[:, None])
     return solve_jointly(problem, pooled)
 
 

@@ -118,11 +118,15 @@ class Deviance(NamedTuple):
 
 @dataclass(frozen=True)
 class LinearMixedModel:
-    """A linear mixed model. The last `fixed` column is the response, and `random` has each term's Z."""
+    """A linear mixed model. The last `fixed` column is the response, and `random` has each term's Z.
+
+    The residuals of counts have a `known_variance`.
+    """
 
     layout: Layout
     fixed: Floats
     random: Sequence[Floats]
+    known_variance: float | None = None
 
     def _with(self, term: int, columns: Floats) -> Floats:
         """Return the products of a term's Z with some columns, by set and slot."""
@@ -218,7 +222,7 @@ class LinearMixedModel:
         to_residuals = np.append(-inverse @ fixed[:-1, -1], 1)
         rss = max(float(to_residuals @ fixed @ to_residuals), 1e-14 * self._fixed_products[-1, -1])
         count = len(self.fixed) - len(scale) * restricted
-        variance = rss / count if variance is None else variance
+        variance = self.known_variance or variance or rss / count
         value = solution.log_determinant + count * np.log(variance) + rss / variance
         explained = np.outer(to_residuals, to_residuals) / variance
         if restricted:
@@ -234,6 +238,10 @@ class LinearMixedModel:
         """Return what the rows of an average cluster say of its effects, given the other terms."""
         others = [0 * factor if index == term else factor for index, factor in enumerate(factors)]
         return self.solve(others).information[term] / self.layout.counts[term]
+
+    def noise(self, factors: Factors, term: int) -> Floats:
+        """Return the relative SDs that are as large as the errors of a cluster's measured effects."""
+        return np.maximum(np.diag(self.typical_information(factors, term)), 1e-100) ** -0.5
 
     def best_factors(self, start: Factors, restricted: bool) -> Factors:
         """Maximise the likelihood. An effect that adds nothing to it gets a variance of exactly 0."""
@@ -348,11 +356,7 @@ class _SdProfile:
         best = model.deviance(factors, True)
         self._least = best.value
         self._sigma = float(np.sqrt(best.variance))
-        # These relative SDs would be as large as the errors with which the clusters' effects are measured.
-        self._noise = [
-            np.maximum(np.diag(model.typical_information(factors, index)), 1e-100) ** -0.5
-            for index in range(len(factors))
-        ]
+        self._noise = [model.noise(factors, index) for index in range(len(factors))]
 
     def _signed_root(self, sd: float) -> float:
         """Return the square root of the rise in the deviance at this SD, which must be above 0."""
@@ -369,14 +373,17 @@ class _SdProfile:
             # In these units, each entry has a standard error of about 1.
             sizes /= np.sqrt(2 * model.layout.counts[index])
             if index == term:
-                sizes[0] = triangle[0, 0] / np.sqrt(4 * len(model.fixed))
+                sizes[0] = triangle[0, 0] * (
+                    1e-9 if model.known_variance else 0.5 / np.sqrt(len(model.fixed))
+                )
             units.append(np.eye(len(factor))[:, order] * sizes)
             triangles.append(triangle / sizes[:, None])
 
         def objective(factors: Factors) -> tuple[float, list[Floats]]:
             relative_variance = float(np.sum(factors[term][effect] ** 2))
             deviance = model.deviance(factors, True, sd**2 / relative_variance)
-            deviance.slopes[term][effect, effect] -= deviance.by_log_variance / relative_variance
+            if not model.known_variance:
+                deviance.slopes[term][effect, effect] -= deviance.by_log_variance / relative_variance
             return deviance[:2]
 
         return float(

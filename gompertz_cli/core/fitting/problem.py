@@ -33,6 +33,7 @@ from gompertz_cli.core.fitting.optimiser import (
     NormalEquations,
     levenberg_marquardt,
 )
+from gompertz_cli.core.links import ADDITIVE, LOGIT, Link
 from gompertz_cli.core.models.base import Data, Kernel, Model, Quantity
 from gompertz_cli.core.sandwich import outermost
 from gompertz_cli.core.stages import stage_name
@@ -141,6 +142,8 @@ def _values(
         values[parameter.name] = as_number(value, f"{label} {name}")
         if parameter.positive and value <= 0:
             raise InputError(f"{label}: {parameter.name} must be above 0.")
+        if parameter.link == LOGIT and not 0 < value < 1:
+            raise InputError(f"{label}: {parameter.name} must be between 0 and 1.")
     return values
 
 
@@ -161,8 +164,8 @@ class Block:
         The place of its rows among the problem's, and of its coefficients among the problem's coordinates.
     matrix : ndarray or None
         What turns those coefficients into a coordinate for each `free` parameter. None is the identity.
-    logarithmic : frozenset of str
-        The held parameters whose coordinate is their logarithm, so that effects multiply them.
+    links : mapping of str to Link
+        The scale of each held parameter that has effects. Its coordinate is on that scale.
     """
 
     def __init__(self, model: Model, data: Data, settings: Settings, design: Design, first_row: int) -> None:
@@ -174,12 +177,14 @@ class Block:
         self.reparameterization = model.reparameterization(data, held)
         self.columns: list[int] = []
         self.matrix: Floats | None = None
-        self.logarithmic = frozenset[str]()
+        self.links: Mapping[str, Link] = {}
         self.bounds = {}
         for parameter in model.parameters:
             name = parameter.name
             if name in held:
                 low, high = settings.bounds.get(name, _UNBOUNDED)
+                if parameter.link == LOGIT:
+                    low, high = max(low, 1e-12), min(high, 1 - 1e-12)
                 self.bounds[name] = (max(low, 1e-300) if parameter.positive else low, high)
             else:
                 self.bounds[name] = self.reparameterization.bounds.get(name, _UNBOUNDED)
@@ -197,7 +202,7 @@ class Block:
 
     def _by_name(self, coordinates: Numeric) -> dict[str, Numeric]:
         pairs = zip(self.free, coordinates, strict=True)
-        return {name: np.exp(value) if name in self.logarithmic else value for name, value in pairs}
+        return {name: self.links.get(name, ADDITIVE).inverse(value) for name, value in pairs}
 
     def _coordinates_of(self, coefficients: Numeric) -> Numeric:
         return coefficients if self.matrix is None else np.tensordot(self.matrix, coefficients, 1)
@@ -232,7 +237,7 @@ class Block:
             np.clip((values if n in self.reparameterization.held else coordinates)[n], *self.bounds[n])
             for n in self.free
         ]
-        rows = [np.log(row) if n in self.logarithmic else row for n, row in zip(self.free, rows, strict=True)]
+        rows = [self.links.get(n, ADDITIVE).of(row) for n, row in zip(self.free, rows, strict=True)]
         return np.array(rows).reshape(len(rows), *kernels.shape[1:])
 
     def kernel_slopes(self, theta: Floats) -> list[Floats | None]:
@@ -393,6 +398,15 @@ class Problem:
             return np.concatenate(coordinates)
         belongs = np.arange(self.size)[:, None] == [column for b in self.blocks for column in b.columns]
         return belongs / belongs.sum(axis=1, keepdims=True) @ np.concatenate(coordinates)
+
+    def _working_data(self, theta: Floats) -> list[Data]:
+        mean = self.observed - self.linearise(theta)[0] / self.sqrt_weights
+        return [replace(b.data, weights=b.family.working_weights(mean[b.rows])) for b in self.parts]
+
+    def as_least_squares(self, theta: Floats) -> "Problem":
+        """Return the weighted least-squares problem that has the same minimum, which is at `theta`."""
+        models = (block.model for block in self.blocks)
+        return Problem(list(zip(models, self._working_data(theta), strict=True)), self.settings, self.design)
 
     def by_condition(self, theta: Floats) -> Floats:
         """Return the coordinates of a one-block problem's parameters, with a last axis of its conditions."""

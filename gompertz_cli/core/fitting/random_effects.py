@@ -17,13 +17,14 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats, Indices, Mask, Numeric, nan_if_undefined
-from gompertz_cli.core.effects import multiplies, parameters_of_effect
+from gompertz_cli.core.effects import effect_link, parameters_of_effect
 from gompertz_cli.core.estimates import square_root
 from gompertz_cli.core.fitting.design import RandomTerm
 from gompertz_cli.core.fitting.fit import Decomposition, Fit
 from gompertz_cli.core.fitting.linear_mixed import TOLERANCE, Factors, Layout, LinearMixedModel
-from gompertz_cli.core.fitting.optimiser import NormalEquations, damped_step
+from gompertz_cli.core.fitting.optimiser import NormalEquations, bfgs, damped_step
 from gompertz_cli.core.fitting.problem import Problem, clusterings
+from gompertz_cli.core.links import ADDITIVE, LN, Link
 from gompertz_cli.core.models.base import Kernel
 from gompertz_cli.core.sandwich import (
     ClusteredRows,
@@ -36,15 +37,15 @@ from gompertz_cli.core.sandwich import (
 from gompertz_cli.errors import AnalysisError, TooLittleData, listing
 
 LEAST_CLUSTERS = 3
-_MOST_ROUNDS = 200
+_MOST_ROUNDS, _ROUNDS_BEFORE_LAPLACE = 200, 10
 
 
 class Effect(NamedTuple):
-    """A random effect, the `parameters` that it acts on, and whether it acts on their logarithm."""
+    """A random effect, the `parameters` that it acts on, and the scale on which it adds to them."""
 
     name: str
     parameters: tuple[str, ...]
-    logarithmic: bool
+    link: Link
 
 
 def _effect(pooled: Fit, name: str) -> Effect:
@@ -53,25 +54,20 @@ def _effect(pooled: Fit, name: str) -> Effect:
     if not (parameters := parameters_of_effect(name, block.model)):
         raise TooLittleData(f"{block.model.name} has no parameter {name} here, so it cannot be random.")
     first = parameters[0]
-    if any(
-        first in parameters_of_effect(affected, block.model) for affected in pooled.problem.design.matrices
-    ):
-        return Effect(name, parameters, first in block.logarithmic)
-    is_multiplied = multiplies(first, block.model, block.log_error)
-    return Effect(
-        name, parameters, pooled.is_clearly_positive(first) if is_multiplied is None else is_multiplied
-    )
+    link = block.links.get(first) or effect_link(first, block.model, block.log_error)
+    return Effect(name, parameters, link or (LN if pooled.is_clearly_positive(first) else ADDITIVE))
 
 
 class _Point(NamedTuple):
     """The model linearised at the coordinates `theta` and each term's `u`.
 
     `jacobian` has each row's derivatives by its coordinates, and then by its random effects. `losses` has
-    each independent set's penalized sum of squares, which is infinite where the model is undefined.
+    each independent set's penalized deviance, which is infinite where the model is undefined.
     """
 
     theta: Floats
     u: list[Floats]
+    mean: Floats
     residuals: Floats
     jacobian: Floats
     losses: Floats
@@ -84,6 +80,8 @@ class _MixedModel:
         self.problem: Problem = pooled.problem
         self.block = self.problem.blocks[0]
         self.terms, self.clusters = terms, clusters
+        self.is_binomial = self.block.model.is_binomial
+        self.family = self.block.family if self.is_binomial else self.block.objective
         names = list(dict.fromkeys(name for term in terms for name in term.names))
         self.effects = [_effect(pooled, name) for name in names]
         self.columns = [[names.index(name) for name in term.names] for term in terms]
@@ -99,7 +97,7 @@ class _MixedModel:
         values = {**self.block.model.values(self.block.kernel_of(point[:size])), **self.block.fixed}
         for effect, shift in zip(self.effects, point[size:], strict=True):
             for name in effect.parameters:
-                values[name] = values[name] * np.exp(shift) if effect.logarithmic else values[name] + shift
+                values[name] = effect.link.inverse(effect.link.of(values[name]) + shift)
         return values
 
     def _kernel(self, point: Numeric) -> Kernel:
@@ -120,11 +118,17 @@ class _MixedModel:
             [self.problem.by_condition(theta)[:, self.condition[rows]], self.shifts(u, factors, rows)]
         )
         mean, (jacobian,) = self.block.predict_by_unit(self._kernel, points[:, None], self._unit)
-        residuals = np.ravel(self.problem.observed - mean) * self.problem.sqrt_weights
-        jacobian *= self.problem.sqrt_weights
-        squares = np.where(np.isfinite(np.sum(jacobian**2, axis=0) + residuals), residuals**2, np.inf)
+        mean = np.ravel(mean)
+        deviance, score, information = self.family.terms(mean)
+        residuals = -score / np.sqrt(information)
+        jacobian *= np.sqrt(information)
+        squares = np.where(np.isfinite(np.sum(jacobian**2, axis=0) + residuals), deviance, np.inf)
         losses = np.bincount(self.layout.set, squares) + sum(np.sum(part**2, axis=(1, 2)) for part in u)
-        return _Point(theta, u, residuals, jacobian, losses)
+        return _Point(theta, u, mean, residuals, jacobian, losses)
+
+    def variance(self, point: _Point) -> float:
+        """Return the variance of a residual, which turns a change in the losses into one in the deviance."""
+        return 1.0 if self.is_binomial else float(point.losses.sum()) / self.problem.n
 
     def linear(self, point: _Point, factors: Factors, with_theta: bool = True) -> LinearMixedModel:
         """Return the linear model that touches this one. Its response is the residual plus the effects."""
@@ -136,7 +140,8 @@ class _MixedModel:
             if with_theta
             else response[None]
         )
-        return LinearMixedModel(self.layout, fixed.T, [by_effect[columns].T for columns in self.columns])
+        random = [by_effect[columns].T for columns in self.columns]
+        return LinearMixedModel(self.layout, fixed.T, random, 1.0 if self.is_binomial else None)
 
     def _either(self, is_first: Mask, first: _Point, second: _Point) -> _Point:
         """Return the first point in some of the independent sets, and the second in the others."""
@@ -146,6 +151,7 @@ class _MixedModel:
         return _Point(
             first.theta,
             [np.where(is_first[:, None, None], *pair) for pair in zip(first.u, second.u, strict=True)],
+            np.where(rows, first.mean, second.mean),
             np.where(rows, first.residuals, second.residuals),
             np.where(rows, first.jacobian, second.jacobian),
             np.where(is_first, first.losses, second.losses),
@@ -160,7 +166,7 @@ class _MixedModel:
             shifts = self.shifts(steps, factors, self._first_rows).take(self._unit, 1)
             changes = np.sum(point.jacobian[len(self.block.free) :] * shifts, axis=0)
             gains = np.bincount(self.layout.set, changes**2) + sum(np.sum(s**2, axis=(1, 2)) for s in steps)
-            if gains @ share * self.problem.n < 0.01 * TOLERANCE * point.losses.sum():
+            if gains @ share < 0.01 * TOLERANCE * self.variance(point):
                 break
             u = [part + step * share[:, None, None] for part, step in zip(point.u, steps, strict=True)]
             trial = self.linearised(point.theta, u, factors)
@@ -180,7 +186,7 @@ class _MixedModel:
         size = np.sqrt(np.maximum(np.einsum("bii->bi", normal.information), 1e-300))
         for damping in (1e-10, *np.geomspace(1e-5, 1e3, 9)):
             step = damped_step(point.theta[None], normal, size, np.array([damping]), bounds)[0]
-            if step @ score * self.problem.n < 0.1 * TOLERANCE * point.losses.sum():
+            if step @ score < 0.1 * TOLERANCE * self.variance(point):
                 break
             theta = np.clip(point.theta + step, bounds.lower, bounds.upper)
             u = [
@@ -232,12 +238,16 @@ class MixedFit(Fit):
         return self.point.residuals
 
     @property
+    def fitted_on_error_scale(self) -> Floats:
+        return self.point.mean
+
+    @property
     def _residual_count(self) -> int:
         return self.degrees_of_freedom if self.is_restricted else self.problem.n
 
     @property
     def sigma(self) -> float:
-        return float(np.sqrt(self.point.losses.sum() / self._residual_count))
+        return 1.0 if self.individuals else float(np.sqrt(self.point.losses.sum() / self._residual_count))
 
     @property
     def effect_covariances(self) -> list[Floats]:
@@ -282,6 +292,11 @@ class MixedFit(Fit):
     @cached_property
     def log_likelihood(self) -> float:
         """The marginal log likelihood, at these estimates."""
+        if self.individuals:
+            penalty = sum(np.sum(part**2) for part in self.point.u)
+            return float(
+                super().log_likelihood - (penalty + self._linear.solve(self.factors).log_determinant) / 2
+            )
         of_residuals = self.problem.n * np.log(2 * np.pi * self.sigma**2) + self._residual_count
         deviance = self._linear.solve(self.factors).log_determinant + of_residuals
         return float(np.log(self.problem.sqrt_weights).sum() - deviance / 2)
@@ -298,7 +313,13 @@ class MixedFit(Fit):
     def clustered_rows(self) -> ClusteredRows:
         basis, fixed = self.decomposition.basis, self._linear.fixed
         weighted = self._linear.weighted(self.factors)[:, :-1]
-        return ClusteredRows(fixed[:, :-1] @ basis, fixed[:, -1], self.sigma, weighted @ basis)
+        rows = ClusteredRows(
+            fixed[:, :-1] @ basis, fixed[:, -1], self.sigma, weighted @ basis, self.individuals
+        )
+        if not self.individuals:
+            return rows
+        # Laplace's estimate is not quite that of the linear model, whose residuals the sandwich needs.
+        return rows._replace(residuals=rows.residuals - rows.basis @ (rows.weighted.T @ rows.residuals))
 
     @cached_property
     def errors(self) -> Errors:
@@ -325,6 +346,45 @@ def _within_reach(linear: LinearMixedModel, factors: Factors, most: float) -> Fa
     return shrunk
 
 
+def _by_laplace(model: _MixedModel, start: _Point, factors: Factors) -> tuple[_Point, Factors]:
+    """Maximise Laplace's approximation to the likelihood of counts, from the end of the alternating steps.
+
+    Those steps take the rows' weights as fixed, which leaves the variances too low if the counts are small.
+    """
+    linear = model.linear(start, factors)
+    bounds = model.problem.bounds
+    # In these units the deviance has a curvature of about 1 in every direction.
+    of_theta = square_root(linear.deviance(factors, False).covariance / 2)
+    of_factors = [
+        np.hypot(np.linalg.norm(factor, axis=1), linear.noise(factors, term))[:, None]
+        * np.tri(len(factor))
+        * np.reshape(factor.any(axis=1), (-1, 1))
+        / np.sqrt(4 * model.layout.counts[term])
+        for term, factor in enumerate(factors)
+    ]
+    ends = np.cumsum([len(start.theta), *map(np.count_nonzero, of_factors)])
+
+    def fitted(offsets: Floats) -> tuple[_Point, Factors]:
+        for_theta, *for_factors = np.split(offsets, ends[:-1])
+        moved = [factor.copy() for factor in factors]
+        for factor, units, entries in zip(moved, of_factors, for_factors, strict=True):
+            factor[units > 0] += units[units > 0] * entries
+        theta = np.clip(start.theta + of_theta @ for_theta, bounds.lower, bounds.upper)
+        return model.with_best_u(model.linearised(theta, start.u, moved), moved), moved
+
+    def deviance(offsets: Floats) -> float:
+        point, moved = fitted(offsets)
+        return float(point.losses.sum()) + model.linear(point, moved, False).solve(moved).log_determinant
+
+    def with_gradient(offsets: Floats) -> tuple[float, Floats]:
+        steps = 0.1 * np.eye(len(offsets))
+        return deviance(offsets), np.array(
+            [deviance(offsets + step) - deviance(offsets - step) for step in steps]
+        ) / 0.2
+
+    return fitted(bfgs(with_gradient, np.zeros(ends[-1]), 1e-4))
+
+
 def _alternate(model: _MixedModel, pooled: Fit, gradual: bool) -> MixedFit | None:
     """Take the two steps in turn until neither gains. If `gradual`, the SDs may at most double in a round."""
     problem = model.problem
@@ -338,6 +398,9 @@ def _alternate(model: _MixedModel, pooled: Fit, gradual: bool) -> MixedFit | Non
         linear = model.linear(point, factors)
         best = linear.best_factors(factors, restricted)
         fall = linear.deviance(factors, restricted).value - linear.deviance(best, restricted).value
+        if model.is_binomial and (max(gain, fall) < 100 * TOLERANCE or done == _ROUNDS_BEFORE_LAPLACE):
+            point, factors = _by_laplace(model, point, factors)
+            return MixedFit(problem, point.theta, pooled.minima, model, point, factors)
         if max(gain, fall) < (TOLERANCE if done < 30 else 1000 * TOLERANCE):
             return MixedFit(problem, point.theta, pooled.minima, model, point, factors)
         if gradual:
@@ -352,7 +415,7 @@ def _alternate(model: _MixedModel, pooled: Fit, gradual: bool) -> MixedFit | Non
         before = model.with_best_u(model.with_factors(point, factors, best), best)
         factors = best
         point = model.with_best_theta(before, factors)
-        gain = problem.n * float(np.log(before.losses.sum() / point.losses.sum()))
+        gain = float(before.losses.sum() - point.losses.sum()) / model.variance(point)
     return None
 
 
@@ -371,7 +434,10 @@ def _clusters_of(term: RandomTerm, pooled: Fit) -> Indices:
         raise TooLittleData(
             f"the variance of {names} needs at least {least} clusters{of_term}, and there are only {count}."
         )
-    if np.bincount(cluster).max() <= len(term.names) or pooled.is_exact:
+    if (
+        np.bincount(cluster, data.n if pooled.individuals else None).max() <= len(term.names)
+        or pooled.is_exact
+    ):
         raise TooLittleData(
             f"each cluster's own {names} would fit its rows exactly, so the clusters{of_term} cannot be told "
             "from the scatter. Make fewer parameters random."

@@ -32,6 +32,7 @@ from gompertz_cli.core.arrays import (
 )
 from gompertz_cli.core.curves import Curve
 from gompertz_cli.core.fitting.families import Family, Gaussian
+from gompertz_cli.core.links import ADDITIVE, LN, LOGIT, Link
 from gompertz_cli.core.models.variables import AGE, LENGTH, SD, TEMPERATURE, Variable
 from gompertz_cli.core.temperature import CONSTANT, Factor
 from gompertz_cli.errors import InputError
@@ -70,6 +71,8 @@ class Data:
         A column of numbers for each further way in which the rows are clustered, such as by family.
     condition : array_like, optional
         Each row's place among the conditions of a design with effects.
+    start_d, end_d : array_like, optional
+        The times of the two inspections between which a share y of the n at risk had their event.
 
     Raises
     ------
@@ -88,6 +91,8 @@ class Data:
     n: Floats | None = None
     groupings: Floats | None = None
     condition: Floats | None = None
+    start_d: Floats | None = None
+    end_d: Floats | None = None
 
     def __post_init__(self) -> None:
         size = np.size(self.x)
@@ -115,7 +120,7 @@ class Data:
     def design_points(self) -> tuple[Indices, Indices]:
         """Return the first row of each distinct combination of predictors, and each row's combination."""
         key = np.zeros(len(self), dtype=np.intp)
-        for column in (self.condition, self.stage, self.temp_c, self.food_per_d, self.x):
+        for column in (self.condition, self.stage, self.temp_c, self.food_per_d, self.x, self.end_d):
             if column is not None:
                 levels, codes = np.unique(column, return_inverse=True)
                 key = key * len(levels) + codes
@@ -136,7 +141,7 @@ class Quantity:
 
     The `effects` of treatments and clusters multiply a positive parameter, and any other that is clearly
     above 0. They are always "added" to one that enters linearly or has no natural 0. With "as error", they
-    multiply under log error and are added otherwise.
+    multiply under log error and are added otherwise. A `link` is the scale of its effects and its limits.
     """
 
     name: str
@@ -145,6 +150,12 @@ class Quantity:
     positive: bool = False
     over: str = ""
     effects: Literal["by sign", "added", "as error"] = "by sign"
+    link: Link | None = None
+
+    @property
+    def scale(self) -> Link:
+        """The scale on which the quantity may take any value."""
+        return self.link or (LN if self.positive else ADDITIVE)
 
 
 class Reparameterization(ABC):
@@ -205,6 +216,10 @@ class Model(ABC):
     plot, x_axis : str
         The kind of figure, and the scale of its x axis. A model with too many predictors for a "curve" shows
         the "agreement" of observed and fitted values, and one with none shows the "levels" of its groups.
+    is_binomial : bool
+        Whether y is the share of n individuals that had an event.
+    headline, within_data : tuple of str
+        The derived values that are listed with the parameters, and the values of x that the data should span.
     uses_reml : bool
         Whether random effects are fitted by restricted maximum likelihood, which suits a linear model.
     reports_variance : bool
@@ -233,7 +248,10 @@ class Model(ABC):
     scatter_parameter: str | None = None
     error_scales: tuple[str, ...] = ("log", "additive")
     default_intervals = "wald"
-    plot: Literal["curve", "agreement", "shares", "levels"] = "curve"
+    plot: Literal["curve", "agreement", "shares", "levels", "steps"] = "curve"
+    is_binomial = False
+    headline: tuple[str, ...] = ()
+    within_data: tuple[str, ...] = ()
     uses_reml = False
     x_axis: Literal["linear", "log", "either"] = "either"
     reports_variance = False
@@ -247,7 +265,12 @@ class Model(ABC):
     @cached_property
     def kernel_names(self) -> tuple[str, ...]:
         """The kernel's entries. By default they are the parameters, with the positive ones as logarithms."""
-        return tuple(f"ln_{p.name}" if p.positive else p.name for p in self.parameters)
+        return tuple(p.name if p.scale == ADDITIVE else f"{p.scale.name}_{p.name}" for p in self.parameters)
+
+    @cached_property
+    def _kernel_links(self) -> list[Link]:
+        prefixes = {f"{link.name}_": link for link in (LN, LOGIT)}
+        return [prefixes.get("".join(name.partition("_")[:2]), ADDITIVE) for name in self.kernel_names]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -265,13 +288,12 @@ class Model(ABC):
     @nan_if_undefined
     def kernel(self, values: Values) -> Kernel:
         """Convert parameters to a kernel. By default, an entry whose name starts with ln_ is a logarithm."""
-        pairs = zip(self.parameters, self.kernel_names, strict=True)
-        return [np.log(values[p.name]) if entry.startswith("ln_") else values[p.name] for p, entry in pairs]
+        return [link.of(values[name]) for name, link in zip(self.names, self._kernel_links, strict=True)]
 
     def values(self, kernel: Kernel) -> dict[str, Numeric]:
         """Convert a kernel to parameters by name. This is the inverse of `kernel`."""
-        triples = zip(self.parameters, self.kernel_names, kernel, strict=True)
-        return {p.name: np.exp(value) if entry.startswith("ln_") else value for p, entry, value in triples}
+        triples = zip(self.names, self._kernel_links, kernel, strict=True)
+        return {name: link.inverse(value) for name, link, value in triples}
 
     def mean(self, kernel: Kernel, data: Data) -> Numeric:
         """Return y, or ln y if `logarithmic`. The kernel may be complex, so use neither `abs` nor `<`."""
@@ -301,6 +323,15 @@ class Model(ABC):
         return Gaussian(
             np.log(data.y) if error == "log" else data.y, data.weights, logarithmic=error == "log"
         )
+
+    @property
+    def reported(self) -> "Model":
+        """The model whose curve is reported and saved. Its kernel is the first entries of this one's."""
+        return self
+
+    def link(self, error: str) -> Link:
+        """Return the scale on which that curve has symmetric limits."""
+        return LN if error == "log" else ADDITIVE
 
     def reparameterization(self, data: Data, held: Collection[str]) -> Reparameterization:
         """Return the coordinates in which to fit these data."""
@@ -405,13 +436,15 @@ class LogReparameterization(Reparameterization):
     def __init__(self, model: Model, held: Collection[str], bounds: SearchBounds) -> None:
         super().__init__(held, bounds)
         self._model = model
-        self._logged = {parameter.name for parameter in model.parameters if parameter.positive} - self.held
+        self._links = {p.name: ADDITIVE if p.name in self.held else p.scale for p in model.parameters}
 
     def kernel(self, coordinates: Values) -> Kernel:
-        return self._model.kernel({k: np.exp(v) if k in self._logged else v for k, v in coordinates.items()})
+        return self._model.kernel(
+            {name: link.inverse(coordinates[name]) for name, link in self._links.items()}
+        )
 
     def coordinates(self, kernel: Kernel) -> dict[str, Numeric]:
-        return {k: np.log(v) if k in self._logged else v for k, v in self._model.values(kernel).items()}
+        return {name: self._links[name].of(value) for name, value in self._model.values(kernel).items()}
 
 
 def q10(factor: Factor, temp_c: Floats) -> dict[Quantity, Numeric]:

@@ -123,4 +123,7 @@ TEMPERATURE = Variable("temp", "temp_c", "Temperature (°C)", "°C", "temperatur
 STAGE = Variable("stage", "stage", field="stage")
 AVAILABILITY = Variable("availability", "availability_per_d", sign="non-negative", field="food_per_d")
 SHARE = Variable("count", "share", "Share of the eggs", "share")
+# The share of the eggs or larvae of a jar that had an event, such as hatch: in all, or between inspections.
+SUCCESS = Variable("events", "proportion", "Proportion", quantity="proportion")
+HAZARD = Variable("events", "share", "Share of those at risk", quantity="share")
 SD = Variable("sd", "sd_mm", field="sd")

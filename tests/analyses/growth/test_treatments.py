@@ -199,7 +199,7 @@ def test_a_file_of_format_2_still_opens():
         ("    diet: [rotifers", "    food: [rotifers", "'diet' is not one of effects.factors"),
         ("egg: [7.0, 8.1]", "egg: [8.1, 7.0]", "lower end first"),
         ("- parameter: a0", "- parameter: a9", "'a9' is not one of the fitted parameters"),
-        ("logarithmic: [", "logarithmic: [k, ", "'k' is not one of the fitted parameters"),
+        ("scales:\n", "scales:\n    k: ln\n", "'k' is not one of the fitted parameters"),
         ("      egg: 7.0", "      egg: big", "must be a finite number"),
         ("      egg: 7.0", "      size: 7.0", "must have a value of 'diet' and 'egg'"),
         ("  coefficients: [", "  coefficients: [1, ", "an entry for every one"),

@@ -32,7 +32,8 @@ def by_name(estimates):
 
 
 def test_every_model_has_a_design():
-    assert {*DESIGNS, "stage-frequency", "constant"} == set(FITTABLE)
+    of_counts = {"stage-frequency", "proportion", "thermal-window", "time-to-event"}
+    assert {*DESIGNS, *of_counts, "constant"} == set(FITTABLE)
 
 
 @pytest.mark.parametrize("error", ["log", "additive"])
