@@ -26,7 +26,7 @@ from gompertz_cli.core.fitting.problem import Settings, find_parameter
 from gompertz_cli.core.models import get_model
 from gompertz_cli.core.models.base import Model
 from gompertz_cli.core.models.stage_line import StageLine
-from gompertz_cli.core.models.variables import RESPONSE, SHARE
+from gompertz_cli.core.models.variables import HAZARD, RESPONSE, SHARE, SUCCESS, TIME
 from gompertz_cli.core.stages import HATCH, event_words, stage_numbers
 from gompertz_cli.errors import AnalysisError, InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
@@ -38,8 +38,6 @@ from gompertz_cli.results.notices import Notice, listening, notify, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.row_notes import RowNotes
 
-# The reader of each response that is not one measurement in each row.
-_READERS = {SHARE: read_stage_counts}
 _UNITS: dict[str, Mapping[str, units.Unit]] = {
     "1/d": units.PER_TIME,
     "d": units.TIME,
@@ -59,6 +57,16 @@ _TABLES_NEED = {
     "agreement": mention("model", "bioenergetics"),
     "spread": "a growth model, and single larvae or means with their SDs",
 }
+
+
+def _read(options: FitOptions) -> Sample:
+    """Read the data in the layout that the model's response has."""
+    response = options.models[0].y
+    if response not in (SUCCESS, HAZARD, TIME):
+        return read_stage_counts(options) if response == SHARE else read_sample(options)
+    from gompertz_cli.analyses.fitting.event_counts import read_events
+
+    return read_events(options)
 
 
 def _numbering_hatch(options: FitOptions, sample: Sample) -> list[Model]:
@@ -199,7 +207,7 @@ def fit(options: FitOptions) -> Result:
     ['l0', 'a0', 'alpha']
     """
     options.check_together()
-    read = partial(_READERS.get(options.models[0].y, read_sample), options)
+    read = partial(_read, options)
     if options.reading.inspect:
         return inspection(options.reading, read)
     data_notices: list[Notice] = []

@@ -70,7 +70,7 @@ from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept
-from gompertz_cli.inputs.roles import ROLES, load_roles, match, words
+from gompertz_cli.inputs.roles import ROLES, Role, load_roles, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.terms import ColumnTerm
 from gompertz_cli.inputs.units import Unit
@@ -471,7 +471,7 @@ def _covariates(models: Sequence[Model]) -> list[Variable]:
     return list(dict.fromkeys(covariate for model in models for covariate in model.covariates))
 
 
-def _refuse_single_values(options: FitOptions, draft: Draft) -> None:
+def refuse_single_values(options: FitOptions, draft: Draft) -> None:
     """Refuse one temperature or stage for all rows, if the model has no use for it or the table has one."""
     model = options.models[0]
     if options.temp is not None and TEMPERATURE not in _covariates(options.models):
@@ -502,7 +502,7 @@ def _choose(options: FitOptions, model: Model, draft: Draft) -> None:
             f"{draft.name}: {quoted(x.label)} cannot be both the {model.x.role} and the {model.y.role}. "
             f"Check {FLAG.col}."
         )
-    _refuse_single_values(options, draft)
+    refuse_single_values(options, draft)
     for covariate in _covariates(options.models):
         if covariate != TEMPERATURE or options.temp is None:
             draft.need(covariate.role, _OTHERWISE.get(covariate.role, ""))
@@ -514,8 +514,11 @@ def _choose(options: FitOptions, model: Model, draft: Draft) -> None:
     choose_design(draft, options, time_role, model.y.role)
 
 
-def _read(options: FitOptions) -> tuple[InputTable, Model]:
-    """Read the table, and return it with the first model, as a model of whatever column is to be fitted."""
+def read_measurements(options: FitOptions, also: Sequence[Role] = ()) -> tuple[InputTable, Model]:
+    """Read the table, and return it with the first model, as a model of whatever column is to be fitted.
+
+    `also` are the roles of another layout that the table may have.
+    """
     model = options.models[0]
     variables = (model.x, model.y, *_covariates(options.models), *model.optional)
     sought = [variable.role for variable in variables if variable not in (SD, NO_PREDICTOR)]
@@ -524,20 +527,23 @@ def _read(options: FitOptions) -> tuple[InputTable, Model]:
         reading = replace(reading, columns={**reading.columns, RESPONSE: options.response})
     # With no predictor, the weights may be all that shows where the header is.
     weight = [WEIGHT.role] if model.x == NO_PREDICTOR else []
-    table = read_table(options.data, [*sought, *weight], reading, also=(_SE, _N, RESPONSE))
+    table = read_table(options.data, [*sought, *weight], reading, also=(_SE, _N, RESPONSE, *also))
     table, response = with_response(table, options)
     if response:
         sought[sought.index(model.y.role)] = RESPONSE
         model = model.for_response(response)
     of_means = ("sd", "se", "n") if SD in model.optional else ()
-    table.options.checked_for(map(table.role, [*sought, *of_means]))
+    table.options.checked_for([*map(table.role, [*sought, *of_means]), *also])
     return table, model
 
 
 def read_sample(options: FitOptions) -> Sample:
+    return measured_sample(options, *read_measurements(options))
+
+
+def measured_sample(options: FitOptions, table: InputTable, model: Model) -> Sample:
     """Read the columns that the models declare."""
     covariates = _covariates(options.models)
-    table, model = _read(options)
     table = accept(
         table,
         partial(_choose, options, model),

@@ -1,0 +1,1 @@
+"""Counts of eggs or larvae that hatched, died or survived."""
