@@ -81,6 +81,8 @@ class ModelMatrix:
         Those that can be estimated, with the intercept first.
     to_coefficients : ndarray
         The matrix that turns the weights of the orthogonal columns into those coefficients.
+    aliases : dict
+        For some of those, the coefficients that were left out and whose effects they hold too.
     """
 
     def __init__(
@@ -105,6 +107,14 @@ class ModelMatrix:
                 )
         triangle = np.triu(basis.T @ multipliers(self.coefficients, conditions))
         self.to_coefficients: Floats = np.linalg.inv(triangle) * np.sqrt(len(basis))
+        self.aliases: dict[Coefficient, list[Coefficient]] = {}
+        for candidate in (candidate for of_term in self._candidates.values() for candidate in of_term):
+            has_first_level = any(level == levels[factor][0] for factor, level in candidate.levels)
+            if not (has_first_level or candidate in self.coefficients):
+                column = candidate.multiplier(conditions)
+                shares = np.linalg.solve(triangle, basis.T @ column) * np.linalg.norm(triangle, axis=0)
+                for index in np.flatnonzero(np.abs(shares) > 1e-6 * np.linalg.norm(column)):
+                    self.aliases.setdefault(self.coefficients[index], []).append(candidate)
 
     def orthogonal(self, conditions: Conditions) -> Floats:
         """Return the orthogonal columns at some conditions. The first column is all ones."""
@@ -149,3 +159,11 @@ class FittedEffects:
     coefficients: Sequence[tuple[str, Coefficient]]
     links: Mapping[str, Link]
     estimates: Estimates
+
+    def without(self, parameter: str) -> "FittedEffects":
+        kept = [index for index, (name, _) in enumerate(self.coefficients) if name != parameter]
+        return FittedEffects(
+            [self.coefficients[index] for index in kept],
+            {name: link for name, link in self.links.items() if name != parameter},
+            Estimates(self.estimates.values[kept], self.estimates.covariance_root[kept]),
+        )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from gompertz_cli.inputs.plan import GIVEN, KNOWN
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, words
 from gompertz_cli.inputs.table import Column, InputTable
-from gompertz_cli.inputs.terms import ColumnTerm, distinct_terms
+from gompertz_cli.inputs.terms import ColumnTerm, distinct_terms, term_label
 from gompertz_cli.results.notices import notify, warn
 
 PARENT, FAMILY, STATION, HAUL, TANK, REPLICATE, FISH = range(7)
@@ -359,6 +360,27 @@ def outermost_clusters(candidates: Sequence[Clusters]) -> list[Clusters]:
     return kept
 
 
+def _has_treatment(sample: _Sample, inner: Clusters, units: Sequence[Clusters]) -> bool:
+    """Return whether some factor is the same throughout each of these clusters, but not of the units."""
+    factors = [_of_column(column, sample.rows) for column in sample.terms.treatments]
+    return any(
+        factor.holds(inner.which) and not any(factor.holds(unit.which) for unit in units)
+        for factor in factors
+    )
+
+
+def _warn_of_fixed_clusters(table: InputTable, terms: ClusterTerms, rows: Indices) -> None:
+    """Warn of tanks that are a factor beside their own treatment, as in a nested analysis of variance."""
+    factors = [_of_column(column, rows) for column in terms.treatments]
+    for inner, outer in permutations(factors, 2):
+        if inner.kind is not None and outer.holds(inner.which) and len(inner.labels) > len(outer.labels):
+            warn(
+                f"{table.name}: {quoted(inner.name)} is a term of {FLAG.effects}, so the test of "
+                f"{quoted(outer.name)} takes single rows as its replicates, and its P is too small. Leave "
+                f"{quoted(inner.name)} out of the terms, and it is allowed for as the clusters."
+            )
+
+
 def _random_unit(candidates: Sequence[Clusters]) -> Clusters:
     """Return the clusters of a random effect that names none: the fewest, or those parents' broods."""
     fewest = min(candidates, key=lambda clusters: len(clusters.labels))
@@ -384,6 +406,16 @@ def choose_clusters(
     table = draft.table
     rows = np.flatnonzero(np.broadcast_to(among, len(table)))
     known = [column for column in _cluster_columns(table) if column not in terms.treatments]
+    if len(rows):
+        _warn_of_fixed_clusters(table, terms, rows)
+    for term in (*terms.units, *terms.random):
+        if set(term) <= set(terms.treatments) and any(
+            set(term) < set(inner) for inner in (*terms.units, *terms.random)
+        ):
+            raise InputError(
+                f"{quoted(term_label(term))} is a treatment, so it cannot also be a level of clusters. "
+                "If tanks' labels recur in each treatment, join the columns with : and not with /."
+            )
     if not len(rows) or not (terms.units or terms.random or (known and not draft.is_pinned)):
         return
     if draft.is_pinned and not terms.units:
@@ -401,6 +433,9 @@ def choose_clusters(
     evidence = GIVEN if tuple(chosen.columns) in by_term else KNOWN
     draft.give("cluster", chosen.columns, evidence)
     draft.give("within", [column for column in chosen.within if column not in chosen.columns], KNOWN)
+    if terms.random or terms.needs_random_unit:
+        # A treatment may be applied to clusters within those that have random effects.
+        crossed += [inner for inner in usable if _has_treatment(sample, inner, units)]
     draft.give("crossed", [unit.columns[0] for unit in crossed if len(unit.columns) == 1], evidence)
     has_role = [*draft.chosen("cluster"), *draft.chosen("crossed")]
     draft.give("grouping", [column for term in by_term for column in term if column not in has_role])

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TypeAlias
 
 from gompertz_cli import limits
+from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.table import Column, InputTable
 
@@ -77,7 +78,12 @@ class _Parser:
             )
         self._rest = self._rest[len(written) :].lstrip()
         if name.strip() == "1" and not self._table.called("1"):
-            return []
+            return [()]
+        if self._rest.startswith("(") and not self._table.called(name):
+            raise InputError(
+                f"{self._flag}: {quoted(self._text)} has a function. Make a factor with {FLAG.factor}, and a "
+                f"new column with {FLAG.derive}."
+            )
         return [(self._table.named(name, self._flag, or_role=True),)]
 
     def _interaction(self, depth: int) -> list[ColumnTerm]:
@@ -106,7 +112,7 @@ class _Parser:
         return terms
 
     def terms(self) -> list[ColumnTerm]:
-        terms = self._sum(0)
+        terms = list(filter(None, self._sum(0)))
         if self._rest:
             raise self._error(f"cannot be read from {quoted(self._rest)} on")
         if not terms:

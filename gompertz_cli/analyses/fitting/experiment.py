@@ -10,17 +10,18 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.file_units import in_file_unit
-from gompertz_cli.analyses.fitting.groups import Group, ModelFits
+from gompertz_cli.analyses.fitting.extremes import is_spanned
+from gompertz_cli.analyses.fitting.groups import Group, ModelFits, response_noun
 from gompertz_cli.analyses.fitting.options import FitOptions
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.effects import parameters_of_effect
 from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.comparisons import Comparison, Means, SideBySide
-from gompertz_cli.core.fitting.estimates import why_no_error
+from gompertz_cli.core.fitting.estimates import ONE_CLUSTER, why_no_error
 from gompertz_cli.core.links import ADDITIVE
 from gompertz_cli.core.models.base import Data
-from gompertz_cli.core.models.variables import AGE
+from gompertz_cli.core.models.variables import AGE, NO_PREDICTOR, TEMPERATURE, Variable
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.result import Deferred
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from gompertz_cli.core.fitting.effects import TermTest
 
 _OUTSIDE = "extrapolated"
+_EXTREME = "none or all of a treatment had the event, so the limits are rough"
 
 
 class Contrast(NamedTuple):
@@ -52,6 +54,22 @@ def _with_note(comparison: Comparison, note: str) -> Comparison:
     return comparison._replace(note="; ".join(filter(None, (comparison.note, note))))
 
 
+def _as_observed(group: Group, mean: Comparison) -> Comparison:
+    limit = group.one_sided
+    return Comparison(limit.value, np.nan, limit.lower, limit.upper, note=limit.note) if limit else mean
+
+
+def _with_extreme(difference: Comparison, estimate: float) -> Comparison:
+    """Return a contrast with a group in which none or all had the event. That of medians has one limit."""
+    lower, upper = difference.lower, difference.upper
+    if np.isnan(estimate):
+        lower, upper = (lower, np.nan) if difference.estimate > 0 else (np.nan, upper)
+    else:
+        lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+    difference = difference._replace(estimate=estimate, se=np.nan, lower=lower, upper=upper)
+    return _with_note(difference, _EXTREME)
+
+
 @dataclass(frozen=True)
 class Experiment:
     """The groups of a fit, compared at the ages of --at, or else at the oldest age that all of them reach."""
@@ -63,6 +81,10 @@ class Experiment:
     @property
     def _groups(self) -> list[Group]:
         return list(self.fitted.groups)
+
+    @property
+    def response(self) -> Variable:
+        return self.fitted.model.reported.y
 
     @cached_property
     def point(self) -> Data | None:
@@ -83,11 +105,14 @@ class Experiment:
 
     @cached_property
     def x_values(self) -> Floats:
-        if self.options.at is not None:
+        x = self.fitted.model.x
+        if self.options.at is not None and x != NO_PREDICTOR:
             return np.unique(self.options.at)
-        if self.fitted.model.has_stages:
+        if x in (TEMPERATURE, NO_PREDICTOR):
             return np.median(self.sample.data.x, keepdims=True)
-        return np.array([min(group.block.data.x.max() for group in self._groups)])
+        oldest = np.array([group.block.data.x.max() for group in self._groups])
+        # A first sample from the stock tank, or a treatment that soon died, does not hold the others back.
+        return oldest[oldest >= np.median(oldest) / 2].min(keepdims=True)
 
     @cached_property
     def _together(self) -> SideBySide:
@@ -115,7 +140,11 @@ class Experiment:
     def means(self) -> list[tuple[str, float, Comparison]]:
         """Each group's label, a value of x, and the group's mean there."""
         return [
-            (group.label, x, _with_note(mean, _OUTSIDE if self._is_outside(group, x) else ""))
+            (
+                group.label,
+                x,
+                _with_note(_as_observed(group, mean), _OUTSIDE if self._is_outside(group, x) else ""),
+            )
             for x, means in self._means.items()
             for group, mean in zip(self._groups, means.means(self.options.level), strict=True)
         ]
@@ -142,8 +171,13 @@ class Experiment:
             for first, second, difference in means.contrasts(self.options.level):
                 pair = self._groups[first], self._groups[second]
                 note = _OUTSIDE if any(self._is_outside(group, x) for group in pair) else ""
-                ratio = float(np.divide(means.values[first], means.values[second]))
-                ratio = ratio if min(means.values[first], means.values[second]) > 0 else np.nan
+                values = [
+                    group.one_sided.value if group.one_sided else float(means.values[index])
+                    for group, index in zip(pair, (first, second), strict=True)
+                ]
+                if any(group.one_sided for group in pair):
+                    difference = _with_extreme(difference, values[0] - values[1])
+                ratio = values[0] / values[1] if values[0] > 0 < values[1] else np.nan
                 yield Contrast(pair[0].label, pair[1].label, x, _with_note(difference, note), ratio)
 
     @cached_property
@@ -168,31 +202,44 @@ class Experiment:
                 f"{FLAG.at}: these {model.x.plural} make {count:,} contrasts of {len(groups):,} groups, and "
                 f"the limit is {limits.CONTRASTS:,}. Give fewer."
             )
-        for reason in dict.fromkeys(test.note for test in self.term_tests if test.note):
-            terms = [f"{':'.join(t.term)} on {t.parameter}" for t in self.term_tests if t.note == reason]
-            warn(f"There is no test of {listing(terms, 'or')}: {reason}.")
-        if at is None:
-            return
-        if self.point is None:
+        if at is not None and self.point is None:
             raise InputError(f"{FLAG.at}: the groups have no stage in common to compare. Leave it out.")
+        self._warn_of_terms()
         outside = [x for x in self.x_values.tolist() if any(self._is_outside(group, x) for group in groups)]
-        if outside:
+        if outside and self.is_asked and self.point is not None:
             beyond = [quoted(g.label) for g in groups if g.label and self._is_outside(g, outside[-1])]
             of_groups = f" of {listing(beyond, most=5)}" if beyond else ""
             warn(
-                f"{FLAG.at}: {listing((f'{x:g}' for x in outside), most=5)} {model.x.unit} is outside the "
-                f"data{of_groups}, so the means there are extrapolated."
+                f"The means at {listing((f'{x:g}' for x in outside), most=5)} {model.x.unit} are outside the "
+                f"data{of_groups}, and so are extrapolated. {FLAG.at} compares elsewhere."
+            )
+
+    def _warn_of_terms(self) -> None:
+        for reason in dict.fromkeys(test.note for test in self.term_tests if test.note):
+            terms = [f"{':'.join(t.term)} on {t.parameter}" for t in self.term_tests if t.note == reason]
+            lone = [quoted(g.label) for g in self._groups if any(e.note == ONE_CLUSTER for e in g.estimates)]
+            detail = f" That is so of {listing(lone, most=5)}." if lone and "single cluster" in reason else ""
+            if detail and any(len(test.term) > 1 for test in self.term_tests):
+                detail += " Without the interaction, the other treatments may stand in for it."
+            warn(f"There is no test of {listing(terms, 'or')}: {reason}.{detail}")
+        matrices = self.fitted.groups[0].fit.problem.design.matrices.values()
+        mixed = dict.fromkeys(coefficient.label for matrix in matrices for coefficient in matrix.aliases)
+        if mixed and not any(test.note for test in self.term_tests):
+            warn(
+                f"Some combinations of levels were not tried, so {listing(mixed, most=5)} cannot be read as "
+                "they are labelled. The tests, means and contrasts hold."
             )
 
     @property
     def is_asked(self) -> bool:
         """Whether the comparison is the point of the run. Otherwise it is given only on request."""
-        return bool(self.fitted.whole) or self.options.at is not None or self.fitted.model.plot == "levels"
+        return bool(self.fitted.whole) or self.options.at is not None or self.fitted.model.x == NO_PREDICTOR
 
     def where(self, x: float) -> str:
         """Say where on the curve a comparison is, as in "at 20 days", in the file's unit of time."""
         variable = self.fitted.model.x
         factor, unit = in_file_unit(variable.unit, self.sample.file_units.get("d"))
+        unit = unit.removesuffix("s") if f"{x * factor:.4g}" == "1" else unit
         return f"at {x * factor:.4g} {unit}" if variable.column else ""
 
     def tables(self) -> list[Deferred]:
@@ -224,6 +271,7 @@ class Experiment:
         affected = [
             p for name in fit.problem.design.matrices for p in parameters_of_effect(name, block.model)
         ]
+        regular = [np.asarray(group.block.matrix) for group in self._groups if not group.one_sided]
         for name, coefficient, value, gradient in coefficients(fit):
             parameter = parameters_of_effect(name, block.model)[0]
             if parameter not in affected:
@@ -233,6 +281,15 @@ class Experiment:
             se, df = (np.nan, np.nan) if note else (se, fit.degrees_of_freedom_of(gradient))
             margin = float(margin_of_error(se, self.options.level, df))
             ends = value - margin, value + margin
+            if len(regular) < len(self._groups) and not is_spanned(
+                gradient[None], np.vstack([0 * gradient, *regular])
+            ):
+                ends = (ends[0], np.nan) if value > 0 else (np.nan, ends[1])
+                value, se, note = np.nan, np.nan, _EXTREME.replace("limits are rough", "limit is one-sided")
+            matrix = fit.problem.design.matrices.get(name)
+            if matrix and coefficient in matrix.aliases:
+                labels = listing(alias.label for alias in matrix.aliases[coefficient])
+                note = note or f"it holds the effect of {labels} too, which the data cannot separate"
             link = block.links[parameter]
             unit = block.model.parameters[block.model.names.index(parameter)].unit
             ratios = np.exp([value, *ends]) if link != ADDITIVE and any(coefficient) else [np.nan] * 3
@@ -264,9 +321,7 @@ class Experiment:
         """What the means are of, with the values of any covariates, as in "length at 16 °C"."""
         assert self.point is not None
         model = self.fitted.model
-        subject = model.y.name
-        if self.point.stage is not None and self.point.stage[0]:
-            subject += f" to {self.point.stage[0]}"
+        subject = response_noun(self.sample, model, "" if self.point.stage is None else self.point.stage[0])
         held = [
             f"{getattr(self.point, covariate.field)[0]:.4g} {covariate.unit or covariate.column}"
             for covariate in model.covariates
@@ -275,12 +330,12 @@ class Experiment:
 
     @property
     def _subject_and_unit(self) -> str:
-        unit = self.fitted.model.y.unit
+        unit = self.response.unit
         return f"{self.subject} ({unit})" if unit else self.subject
 
     def _means_table(self) -> Table:
         rows = [
-            (label or "all", self._x_cell(x), *mean[:5], self.fitted.model.y.unit, mean.note)
+            (label or "all", self._x_cell(x), *mean[:5], self.response.unit, mean.note)
             for label, x, mean in self.means
         ]
         shown = "group", self._x_header, "estimate", "se", "lower", "upper"
@@ -290,7 +345,7 @@ class Experiment:
         )
 
     def _contrasts_table(self) -> Table:
-        unit = self.fitted.model.y.unit
+        unit = self.response.unit
         rows = [
             (first, second, self._x_cell(x), estimate, lower, upper, p_value, ratio, se, df, unit, note)
             for first, second, x, (estimate, se, lower, upper, df, p_value, note), ratio in self.contrasts

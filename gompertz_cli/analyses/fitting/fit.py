@@ -52,6 +52,7 @@ _TABLES_NEED = {
     "tests": FLAG.effects,
     "means": f"{FLAG.effects}, {FLAG.at} or a few groups",
     "contrasts": f"treatments from {FLAG.effects}, or a few groups",
+    "mortality": "counts of survivors or deaths, and the model time-to-event",
     "variance": FLAG.random,
     "clusters": FLAG.random,
     "agreement": mention("model", "bioenergetics"),
@@ -109,7 +110,8 @@ def _settings(options: FitOptions, models: Sequence[Model], sample: Sample) -> S
         name: as_span(converted(FLAG.bound, name, ends), f"{FLAG.bound} {name}")
         for name, ends in (options.bound or {}).items()
     }
-    settings = Settings(options.error_scale, fixed, starts, bounds, options.seed, options.max_iterations)
+    error = models[0].error_scales[0] if models[0].is_binomial else options.error_scale
+    settings = Settings(error, fixed, starts, bounds, options.seed, options.max_iterations)
     return settings.checked_for(models, (FLAG.fix, FLAG.start, FLAG.bound))
 
 
@@ -214,10 +216,10 @@ def fit(options: FitOptions) -> Result:
     with listening(data_notices.append):
         sample = read()
     models = _numbering_hatch(options, sample)
-    if sample.data.end_d is not None and not models[0].is_binomial:
-        from gompertz_cli.core.models.event_times import Inspected
+    if sample.event:
+        from gompertz_cli.analyses.fitting.count_results import for_counts
 
-        models = [Inspected(model) for model in models]
+        models = for_counts(options, models, sample)
     if sample.response:
         models = [model.for_response(sample.response) for model in models]
     # Each stage in the data brings a parameter, so the names can only be checked now.
@@ -235,6 +237,10 @@ def fit(options: FitOptions) -> Result:
         settle(sample.table, check_unused_columns(sample, chosen))
     chosen = with_uncertainty(chosen, options)
     _warn_of_feeding(options, sample, chosen)
+    if sample.event:
+        from gompertz_cli.analyses.fitting.count_results import check_counts
+
+        check_counts(sample, chosen)
 
     report = FitReport(options, sample, design, settings, candidates, chosen)
     if report.experiment:

@@ -7,9 +7,17 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from gompertz_cli.advice import VALUE, Fix
+from gompertz_cli.analyses.fitting.extremes import (
+    OneSided,
+    dispersion,
+    find_extremes,
+    one_sided,
+    with_half_changed,
+)
 from gompertz_cli.analyses.fitting.options import BOOTSTRAP, LIKELIHOOD_RATIO, PROFILE, WALD, FitOptions
 from gompertz_cli.analyses.fitting.sample import Sample
-from gompertz_cli.core.arrays import Indices
+from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
+from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.bootstrap import bootstrap, tail_share
 from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.diagnostics import WARNING, Finding, diagnose
@@ -19,7 +27,7 @@ from gompertz_cli.core.fitting.groups import fit_design
 from gompertz_cli.core.fitting.problem import Block, Settings
 from gompertz_cli.core.fitting.profile import profile
 from gompertz_cli.core.fitting.random_effects import MixedFit
-from gompertz_cli.core.models.base import Model
+from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import warn
@@ -33,7 +41,10 @@ _ROWS_FOR_CHI_SQUARE = 30
 
 @dataclass(frozen=True)
 class Group:
-    """One group's part in a fit. `rows` index the sample's data, and `derived` gives the derived values."""
+    """One group's part in a fit. `rows` index the sample's data, and `derived` gives the derived values.
+
+    If none or all had the event, `extreme` holds the counts as they were observed.
+    """
 
     label: str
     rows: Indices
@@ -43,10 +54,42 @@ class Group:
     findings: Sequence[Finding] = ()
     failed_resamples: int = 0
     derived: Callable[[], list[ParameterEstimate]] = list
+    extreme: Data | None = None
+    one_sided: OneSided | None = None
 
     @property
     def block(self) -> Block:
         return self.fit.problem.blocks[self.index]
+
+    @property
+    def headline(self) -> list[ParameterEstimate]:
+        """The parameters, and the derived values that the model lists with them."""
+        names = self.block.model.headline
+        return [*self.estimates, *(e for e in (self.derived() if names else ()) if e.name in names)]
+
+    @nan_if_undefined
+    def band(self, data: Data, level: float) -> tuple[Floats, Floats, Floats]:
+        """Return values of the reported curve, and their confidence limits."""
+        fit = self.fit
+        if self.one_sided:
+            value, lower, upper = (np.full(len(data), end) for end in self.one_sided[:3])
+            return value, lower, upper
+        mean, gradients = fit.gradient_at(data, self.index)
+        margin = np.full(len(data), np.nan)
+        uncertainty = fit.uncertainty(self.index)
+        if uncertainty.covariance_root is not None:
+            df = (
+                fit.degrees_of_freedom_of(gradients[len(data) // 2])
+                if fit.individuals
+                else uncertainty.degrees_of_freedom
+            )
+            margin = margin_of_error(fit.standard_errors(gradients), level, df)
+        return fit.link.inverse(mean), fit.link.inverse(mean - margin), fit.link.inverse(mean + margin)
+
+    def is_outside(self, estimate: ParameterEstimate) -> bool:
+        """Return whether an estimate is a value of x that the data should span, and do not."""
+        x = self.block.data.x
+        return estimate.name in self.block.model.within_data and not x.min() <= estimate.value <= x.max()
 
     @property
     def prefix(self) -> str:
@@ -78,6 +121,18 @@ class ModelFits:
         }
 
 
+def is_survival(sample: Sample) -> bool:
+    """Return whether the data are of the times at which larvae died."""
+    return sample.event == "death" and sample.data.end_d is not None
+
+
+def response_noun(sample: Sample, model: Model, stage: str = "") -> str:
+    """Name what a model reports, as in "length", "time to hatch" or "proportion hatched"."""
+    if model.is_binomial:
+        return f"median time to {sample.event}" if model.timed else f"proportion {sample.event}"
+    return f"{model.y.name} to {stage}" if stage else model.y.name
+
+
 def _fix_options(names: Sequence[str]) -> str:
     return " ".join(f"{Fix('fix', {name: VALUE})}" for name in names)
 
@@ -93,14 +148,20 @@ def fit_groups(model: Model, sample: Sample, design: Design, settings: Settings)
     # Groups must be measured from the same reference values.
     settings = replace(settings, fixed={**model.default_references(sample.data), **settings.fixed})
     parts = [sample.data.take(rows) for rows in sample.groups.values()]
+    extremes = find_extremes(model, parts, design)
+    fitted = [
+        with_half_changed(part) if is_extreme else part
+        for part, is_extreme in zip(parts, extremes, strict=True)
+    ]
     with Progress(f"Fitting {model.name}", len(parts)) as progress:
-        fits = fit_design(model, parts, design, settings, progress.update)
+        fits = fit_design(model, fitted, design, settings, progress.update)
     groups, failures = [], {}
     for index, ((label, rows), fit) in enumerate(zip(sample.groups.items(), fits, strict=True)):
         if isinstance(fit, GompertzError):
             failures[label] = fit
         else:
-            groups.append(Group(label, rows, fit, index + bool(design.matrices) if design.is_joint else 0))
+            block = index + bool(design.matrices) if design.is_joint else 0
+            groups.append(Group(label, rows, fit, block, extreme=parts[index] if extremes[index] else None))
     whole = None
     if design.matrices and groups:
         whole = Group("", np.concatenate([group.rows for group in groups]), groups[0].fit)
@@ -190,6 +251,18 @@ def _of_group(
     return [_as_ratio(group.fit, estimate, options) for estimate in chosen]
 
 
+def _with_one_sided_limit(group: Group, fitted: ModelFits, level: float) -> Group:
+    """Report a group in which none or all had the event as it was observed."""
+    if group.extreme is None or not group.estimates[0].varies:
+        return group
+    others = [(other.fit, other.index) for other in fitted.groups if other.extreme is None]
+    limit = one_sided(group.extreme, group.fit.values(group.index).get("sigma", 0), dispersion(others), level)
+    first, *rest = group.estimates
+    first = ParameterEstimate(first.quantity, first.block, False, limit.value, np.nan, *limit[1:])
+    derived = [ParameterEstimate(e.quantity, e.block, True, np.nan, note=limit.note) for e in group.derived()]
+    return replace(group, estimates=[first, *rest], derived=derived.copy, one_sided=limit)
+
+
 def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
     """Add estimates and findings to each group, and warn of what is wrong."""
     groups = []
@@ -207,15 +280,20 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
                 for warning in _bootstrap_warnings(group.fit, options, failed):
                     warn(f"{group.prefix}{warning}")
         is_checked = fitted.whole is None or group is fitted.whole
-        findings = [*map(_with_option, diagnose(group.fit, plain, group.index))] if is_checked else []
+        findings = (
+            [_with_option(finding, group) for finding in diagnose(group.fit, plain, group.index)]
+            if is_checked
+            else []
+        )
         for finding in findings:
             if finding.status == WARNING:
                 warn(f"{group.prefix}{finding.message}")
         parameters = _of_group(group, estimates.copy, options, False)
         derived = partial(_of_group, group, with_derived, options, True)
-        groups.append(
-            replace(group, estimates=parameters, findings=findings, failed_resamples=failed, derived=derived)
+        group = replace(
+            group, estimates=parameters, findings=findings, failed_resamples=failed, derived=derived
         )
+        groups.append(_with_one_sided_limit(group, fitted, options.level))
     return (
         replace(fitted, whole=groups[0], groups=groups[1:])
         if fitted.whole
@@ -223,6 +301,7 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
     )
 
 
-def _with_option(finding: Finding) -> Finding:
-    fixes = _fix_options(finding.fix)
+def _with_option(finding: Finding, group: Group) -> Finding:
+    # A parameter with effects cannot be fixed.
+    fixes = _fix_options([name for name in finding.fix if name not in group.block.links])
     return finding._replace(message=f"{finding.message[:-1]} ({fixes}).") if fixes else finding

@@ -8,12 +8,12 @@ import numpy as np
 from gompertz_cli.analyses.by_group import group_answers
 from gompertz_cli.analyses.file_units import in_file_unit
 from gompertz_cli.analyses.fitting.experiment import Contrast, Experiment
-from gompertz_cli.analyses.fitting.groups import Group, best_by_aicc
+from gompertz_cli.analyses.fitting.groups import Group, best_by_aicc, response_noun
 from gompertz_cli.analyses.fitting.options import BOOTSTRAP, LIKELIHOOD_RATIO, PROFILE, WALD
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.analyses.fitting.tables import FitReport
-from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.effects import parameters_of_effect
+from gompertz_cli.core.models.variables import NO_PREDICTOR
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import counted, listing
 from gompertz_cli.results.narrative import (
@@ -32,24 +32,40 @@ _SCALES = {"additive": "value", "ln": "logarithm", "logit": "logit"}
 def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) -> str:
     """State the curve's value at a middling row, which says more to a reader than the parameters do."""
     model, data = group.block.model, group.block.data
-    if model.plot != "curve":
+    if model.plot in ("agreement", "shares") or model.headline:
         return ""
     last_stage = np.ones(len(data), bool) if data.stage is None else data.stage == data.stage[data.y.argmax()]
     rows = np.flatnonzero(last_stage)
     # Every group is stated at the same x, if its own rows span that.
     x = np.clip(middle_x, data.x[rows].min(), data.x[rows].max())
     row = replace(data.take(rows[[np.abs(data.x[rows] - x).argmin()]]), x=np.array([x]))
-    fitted, variance = group.fit.curve_at(row, group.index)
-    band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), level)
+    (fitted,), (lower,), (upper,) = group.band(row, level)
     x_factor, x_unit = in_file_unit(model.x.unit, sample.file_units.get("d"))
-    factor, unit = in_file_unit(model.y.unit, sample.file_units.get("d"))
+    factor, unit = in_file_unit(model.reported.y.unit, sample.file_units.get("d"))
+    what = response_noun(sample, model, "" if row.stage is None else row.stage[0])
+    value = with_interval(factor * fitted, unit, (factor * lower, factor * upper), level)
+    if model.x == NO_PREDICTOR:
+        return f"The {what} is {value}."
     where = f"{x * x_factor:.4g} {x_unit}" + ("" if row.temp_c is None else f" and {row.temp_c[0]:.4g} °C")
-    what = model.y.name + ("" if row.stage is None or not row.stage[0] else f" to {row.stage[0]}")
-    value = with_interval(factor * fitted[0], unit, (factor * band.lower[0], factor * band.upper[0]), level)
     return f"At {where}, the fitted {what} is {value}."
 
 
+def _window(group: Group, sample: Sample, level: float) -> str:
+    """State a thermal window in words."""
+    stated = {
+        e.name: with_interval(e.value, e.quantity.unit, (e.lower, e.upper), level) for e in group.headline
+    }
+    kind = f"{100 * level:g}% confidence interval "
+    noun = response_noun(sample, group.block.model)
+    peak, low, high = (stated[name].replace(kind, "") for name in ("peak", "t_low", "t_high"))
+    return f"The {noun} peaks at {stated['t_opt']}, at {peak}. It falls to half of that at {low} and {high}."
+
+
 def _estimates(group: Group, sample: Sample, level: float) -> str:
+    if group.block.model.headline:
+        return _window(group, sample, level)
+    if group.block.model.plot == "levels":
+        return ""
     free = [estimate for estimate in group.estimates if estimate.varies]
     stated = list[str]()
     kind = f"{100 * level:g}% confidence interval "
@@ -98,11 +114,10 @@ def _fitting_methods(report: FitReport) -> Iterator[str]:
     model = report.chosen.model
     family = report.family
     random = report.design.random
-    rows = (
-        "the counts by stage"
-        if sample.is_counts
-        else counted(sum(len(g.rows) for g in report.chosen.groups), "row")
-    )
+    rows = counted(sum(len(group.rows) for group in report.chosen.groups), "row")
+    if sample.is_counts or model.is_binomial:
+        rows = "the counts" if model.is_binomial else "the counts by stage"
+    yield from sample.methods
     how = family.method
     if random:
         how = "restricted maximum likelihood (REML)" if model.uses_reml else "maximum likelihood"
@@ -134,10 +149,15 @@ def _design_methods(report: FitReport) -> Iterator[str]:
         yield "Each term was tested after the others, except its own interactions, by a Wald F test."
     if report.design.random:
         effects = listing(f"on {listing(term.names)} by {term.label}" for term in report.design.random)
+        method = (
+            "by Laplace's approximation" if report.chosen.model.is_binomial else "Lindstrom and Bates 1990"
+        )
         yield (
-            f"There were random effects {effects} (Lindstrom and Bates 1990), and the estimates are those "
+            f"There were random effects {effects} ({method}), and the estimates are those "
             "of the median cluster. The limits of their SDs are from the restricted likelihood's profile."
         )
+    if any(group.one_sided for group in report.chosen.groups):
+        yield "Where none or all had the event, half an individual was changed for the tests and contrasts."
     if report.experiment and len(report.chosen.groups) > 2 and report.experiment.point is not None:
         yield f"The contrasts' intervals and P values hold for all pairs, by {report.experiment.adjustment}."
 
@@ -169,13 +189,15 @@ def _interval_methods(report: FitReport) -> Iterator[str]:
     units = " crossed with ".join(
         f"{counted(len(unit.labels), 'cluster')} by {unit.name}" for unit in report.sample.units
     )
-    if clusters and report.design.random and report.chosen.model.uses_reml:
+    if report.mixed and report.mixed[0][1].has_model_errors:
         yield f"The rows came in {units}. The errors allow for that, with Satterthwaite's degrees of freedom."
     elif clusters:
         yield (
             f"The rows came in {units}, and the errors allow for that with a cluster-robust covariance and "
             "its small-sample degrees of freedom (Bell and McCaffrey 2002)."
         )
+    elif report.chosen.model.is_binomial:
+        yield "The individuals were taken as independent."
     elif report.sample.is_counts:
         yield "The errors rest on the differences between samples."
     else:
@@ -202,7 +224,7 @@ def _headline(experiment: Experiment) -> str:
     if contrast is None:
         return ""
     larger, smaller, x, difference, _ = contrast
-    factor, unit = in_file_unit(experiment.fitted.model.y.unit, experiment.sample.file_units.get("d"))
+    factor, unit = in_file_unit(experiment.response.unit, experiment.sample.file_units.get("d"))
     means = {
         label: f"{rounded(factor * mean.estimate)} {unit}".strip() for label, mean in experiment.last_means
     }
@@ -233,7 +255,7 @@ def _term_verdicts(experiment: Experiment) -> Iterator[str]:
 
 def _treatment_means(experiment: Experiment) -> str:
     level = experiment.options.level
-    factor, unit = in_file_unit(experiment.fitted.model.y.unit, experiment.sample.file_units.get("d"))
+    factor, unit = in_file_unit(experiment.response.unit, experiment.sample.file_units.get("d"))
     stated = []
     for label, mean in experiment.last_means:
         value = with_interval(factor * mean.estimate, unit, (factor * mean.lower, factor * mean.upper), level)
@@ -285,7 +307,7 @@ def fit_narrative(report: FitReport) -> Narrative:
         answer.insert(
             0,
             difference_verdict(
-                "their curves" if chosen.model.x.column else "their means",
+                "their curves" if chosen.model.plot != "levels" else "their means",
                 overall.f,
                 overall.df_between,
                 overall.df_within,

@@ -7,14 +7,17 @@ from functools import partial
 import numpy as np
 
 from gompertz_cli.analyses.file_units import with_ages_in
-from gompertz_cli.analyses.fitting.groups import Group, ModelFits
+from gompertz_cli.analyses.fitting.groups import Group, ModelFits, is_survival, response_noun
 from gompertz_cli.analyses.fitting.tables import FitReport
 from gompertz_cli.analyses.fitting.treatments import Treatments
 from gompertz_cli.analyses.growth.plots import band_series, curve_temperatures
+from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.bands import intervals_around
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Data
+from gompertz_cli.core.models.event_times import log_survival
 from gompertz_cli.core.models.stage_times import stages_in_order
+from gompertz_cli.core.models.variables import TIME
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel, confidence_label
@@ -55,6 +58,8 @@ def _cluster_lines(group: Group, fit: MixedFit, by_temperature: bool) -> Iterato
     indices = indices[np.bincount(cluster)[indices] == np.bincount(fit.model.clusters[term])[indices]]
     for index in indices[:: fit.model.layout.counts[term] // _MOST_CLUSTERS + 1]:
         rows = group.block.data.take(np.flatnonzero(cluster == index))
+        if model.is_binomial and not np.ptp(rows.x):
+            continue
         typical_row = rows.y.argmax() if rows.temp_c is None else rows.temp_c.argsort()[len(rows) // 2]
         grid = replace(rows.take(np.full(50, typical_row)), x=np.linspace(rows.x.min(), rows.x.max(), 50))
         y = model.fitted(model.kernel({name: column[index] for name, column in values.items()}), grid)
@@ -108,29 +113,34 @@ def _contrast_panels(report: FitReport) -> list[Panel]:
         Series("points", estimate, places),
         Series("extent", np.zeros(2), np.array([-0.6, len(places) - 0.4])),
     ]
-    y = report.chosen.model.y
-    x_label = y.titled(f"Difference in {y.name}")
+    x_label = experiment.response.titled(f"Difference in {experiment.subject}")
     return [Panel(x_label, "", series, y_names=names, marks={"": 0}, beside=True, title=title)]
+
+
+def _y_label(report: FitReport) -> str:
+    model = report.chosen.model
+    if model.is_binomial:
+        return model.reported.y.titled(response_noun(report.sample, model))
+    return model.y.label.format(origin=event_words(report.origin))
 
 
 def _level_panel(report: FitReport) -> Panel:
     """Plot a trait that is measured once, for each group beside its mean."""
-    groups, y = report.chosen.groups, report.chosen.model.y
+    groups = report.chosen.groups
     series = []
     for place, group in enumerate(groups):
-        data, label = group.block.data, group.label or None
+        data, label = group.extreme or group.block.data, group.label or None
         # Multiples of the golden ratio spread the points evenly, with no random numbers.
         offsets = np.arange(len(data)) * 0.618034 % 1 * 0.4 - 0.3
-        fitted, variance = group.fit.curve_at(data.take(np.zeros(1, np.intp)), group.index)
-        band = intervals_around(fitted, variance, group.fit.uncertainty(group.index), report.options.level)
+        fitted, lower, upper = group.band(data.take(np.zeros(1, np.intp)), report.options.level)
         beside = np.array([place + 0.25])
         series += [
             Series("points", place + offsets, data.y, group=label, label="observed"),
             Series(
                 "whisker",
                 beside,
-                band.lower,
-                y_end=band.upper,
+                lower,
+                y_end=upper,
                 group=label,
                 label=confidence_label(report.options.level),
             ),
@@ -138,7 +148,9 @@ def _level_panel(report: FitReport) -> Panel:
                 "line", np.array([0.17, 0.33]) + place, np.repeat(fitted, 2), group=label, label="fitted mean"
             ),
         ]
-    return Panel(_legend_title(report), y.label, series, x_names=[group.label or "all" for group in groups])
+    return Panel(
+        _legend_title(report), _y_label(report), series, x_names=[group.label or "all" for group in groups]
+    )
 
 
 def _slope_panel(report: FitReport, treatments: Treatments) -> Panel:
@@ -160,7 +172,7 @@ def _slope_panel(report: FitReport, treatments: Treatments) -> Panel:
             Series("points", x[rows], whole.block.data.y[rows], group=label or None, label="observed"),
             Series("line", x[rows], whole.fit.population_fitted()[rows], group=label or None, label="fitted"),
         ]
-    return Panel(slope, report.chosen.model.y.label, series)
+    return Panel(slope, _y_label(report), series)
 
 
 def _agreement_panels(chosen: ModelFits) -> list[Panel]:
@@ -205,11 +217,16 @@ def _fitted_series(report: FitReport) -> Iterator[Series]:
     # With several groups, colour tells the groups apart and not their temperatures.
     by_temperature = len(groups) == 1
     for group in groups:
-        if isinstance(group.fit, MixedFit):
+        if isinstance(group.fit, MixedFit) and report.chosen.model.plot == "curve":
             yield from _cluster_lines(group, group.fit, by_temperature)
     lines = [(group, *line) for group in groups for line in _lines(group)]
     is_single = len(lines) == 1
     for group, grid, temp_c, label in lines:
+        if report.chosen.model.is_binomial:
+            fitted, lower, upper = group.band(grid, level)
+            yield Series("band", grid.x, lower, y_end=upper, group=label, label=confidence_label(level))
+            yield Series("line", grid.x, fitted, group=label, label="fitted")
+            continue
         fitted, variance = group.fit.curve_at(grid, group.index)
         shade_c = temp_c if by_temperature else None
         if np.isfinite(variance).any():
@@ -247,18 +264,77 @@ def _curve_panels(report: FitReport) -> list[Panel]:
     log_x = bool(log_y and crowded and data.x.min() > data.x.max() / 300 and model.x_axis != "linear")
     # A band that the data barely limit must not squeeze them out of sight.
     y_range = (low / 2, high * 2) if log_y else (2 * low - high, 2 * high - low)
-    x_label, y_label = (
-        variable.label.format(origin=event_words(report.origin)) for variable in (model.x, model.y)
-    )
+    x_label, y_label = model.x.label.format(origin=event_words(report.origin)), _y_label(report)
+    marks = {e.name: e.value for e in groups[0].headline if e.name in model.within_data and len(groups) == 1}
+    marks = {name: temp_c for name, temp_c in marks.items() if data.x.min() <= temp_c <= data.x.max()}
     residual_label = "Residual" if data.weights is None else "Weighted residual"
     residual_label = model.y.titled(residual_label, "ln" if report.family.logarithmic else None)
     return [
         Panel(
-            x_label, y_label, [*_fitted_series(report), *observed], log_x=log_x, log_y=log_y, y_within=y_range
+            x_label,
+            y_label,
+            [*_fitted_series(report), *observed],
+            log_x=log_x,
+            log_y=log_y,
+            y_within=y_range,
+            marks=marks,
         ),
         Panel(x_label, residual_label, residuals, levels={"": 0}, log_x=log_x, height=0.4),
         *(() if report.chosen.whole else _effect_panels(report.mixed)),
     ]
+
+
+def _step_panels(report: FitReport) -> list[Panel]:
+    """Plot each batch's observed steps under the fitted curve, and for a law the medians by temperature."""
+    sample, model, groups = report.sample, report.chosen.model, report.chosen.groups
+    assert sample.series is not None
+    steps, curves, medians = [], [], []
+
+    def shown(staying: Floats) -> Floats:
+        return staying if is_survival(sample) else 1 - staying
+
+    for group in groups:
+        data, label = sample.data.take(group.rows), group.label or None
+        start_d, end_d = data.interval_d
+        by_temperature = model.has_stages and len(groups) == 1
+        series = sample.series[group.rows]
+        for batch in np.unique(series)[:: sample.series.max() // _MOST_CLUSTERS + 1]:
+            rows = np.flatnonzero(series == batch)[np.argsort(end_d[series == batch])]
+            time_d, staying = (
+                np.r_[start_d[rows[0]], end_d[rows]],
+                np.cumprod(np.r_[1, 1 - data.y[rows]], dtype=float),
+            )
+            temp_c = float(data.x[rows[0]]) if by_temperature else None
+            corners = np.repeat(time_d, 2)[1:], shown(np.repeat(staying, 2)[:-1])
+            steps.append(Series("faint", *corners, temp_c=temp_c, group=label, label="observed, by batch"))
+            if staying[-1] <= 0.5:
+                median_d = np.interp([0.5], 1 - staying, time_d)
+                medians.append(
+                    Series(
+                        "points",
+                        data.x[rows[:1]],
+                        median_d,
+                        temp_c=temp_c,
+                        group=label,
+                        label="median of a batch",
+                    )
+                )
+        sigma = group.fit.values(group.index)["sigma"]
+        for x in () if group.one_sided else curve_temperatures(data.x).tolist():
+            nearest = data.take(np.abs(data.x - x).argmin(keepdims=True))
+            ln_median = group.fit.gradient_at(replace(nearest, x=np.array([x])), group.index)[0]
+            time_d = np.linspace(start_d.min(), end_d.max(), 2 * _POINTS)
+            log_staying = log_survival(time_d, ln_median, sigma)[0]
+            curve = time_d, shown(np.exp(log_staying - log_staying[0]))
+            curves.append(
+                Series("line", *curve, temp_c=x if by_temperature else None, group=label, label="fitted")
+            )
+    time_label = TIME.label.format(origin=event_words(report.origin))
+    share_label = "Share alive" if is_survival(sample) else f"Share that reached {sample.event}"
+    panels = [Panel(time_label, share_label, [*steps, *curves])]
+    if model.has_stages:
+        panels.append(Panel(model.x.label, _y_label(report), [*_fitted_series(report), *medians], height=0.8))
+    return panels
 
 
 def _legend_title(report: FitReport) -> str:
@@ -272,6 +348,8 @@ def fit_figure(report: FitReport) -> Figure:
     if model.plot == "shares":
         panels = list(map(_frequency_panel, report.chosen.groups[:12]))
         legend_title = "Stage"
+    elif model.plot == "steps":
+        panels = _step_panels(report)
     elif model.plot == "levels" and treatments and len(treatments.slope_ranges) == 1:
         panels = [_slope_panel(report, treatments)]
         legend_title = ", ".join(treatments.levels)

@@ -104,6 +104,14 @@ def _document(report: FitReport, group: Group, notices: Sequence[Notice], set_na
     uncertainty = fit.uncertainty(group.index)
     if model.scatter_parameter:
         uncertainty = replace(uncertainty, error="log", sigma=values[model.scatter_parameter])
+    effects = _treatment_effects(report)
+    if model.has_stages and model.reported is not model:
+        # A law that was fitted to counts is saved like one fitted to times, with sigma as its scatter.
+        model, kernel = model.reported, kernel[:-1]
+        del values["sigma"]
+        root = uncertainty.covariance_root
+        uncertainty = replace(uncertainty, covariance_root=None if root is None else root[:-1])
+        effects = effects and replace(effects, fitted=effects.fitted.without("sigma"))
     data_name = os.path.basename(options.data.name) + (f", group {group.label}" if group.label else "")
     parameters = ParameterSet(
         set_name,
@@ -117,10 +125,14 @@ def _document(report: FitReport, group: Group, notices: Sequence[Notice], set_na
         warnings=_warnings(options.data.name, group, notices),
         spread=fit.spread(group.index) if sample.of_larvae else None,
         first_stage=model.first_stage,
-        effects=_treatment_effects(report),
+        effects=effects,
     )
     parameters = _with_events(parameters, report)
-    record = {"n": fit.problem.n, "rss": fit.rss, "fixed": list(group.block.fixed)}
+    record = {
+        "n": fit.problem.n,
+        "rss": fit.rss,
+        "fixed": [name for name in group.block.fixed if name in values],
+    }
     record |= {"weights": options.weights, "data_sha256": options.data.sha256}
     record |= {
         "cluster": sample.cluster_name or None,

@@ -11,7 +11,13 @@ from gompertz_cli.advice import Fix
 from gompertz_cli.analyses.feeding.agreement import AGREEMENT_HEADERS, AGREEMENT_TITLE, agreement_rows
 from gompertz_cli.analyses.file_units import with_file_unit
 from gompertz_cli.analyses.fitting.experiment import Experiment, with_view
-from gompertz_cli.analyses.fitting.groups import Group, ModelFits, design_effect, explained
+from gompertz_cli.analyses.fitting.groups import (
+    Group,
+    ModelFits,
+    design_effect,
+    explained,
+    is_survival,
+)
 from gompertz_cli.analyses.fitting.options import WALD, FitOptions
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Labels, nan_if_undefined
@@ -100,7 +106,7 @@ class FitReport:
             1 < len(self.chosen.groups) <= _MOST_COMPARED_GROUPS
             and len(self.sample.data) <= _MOST_COMPARED_ROWS
         )
-        is_asked = self.chosen.whole or self.options.at is not None
+        is_asked = self.chosen.whole or (self.options.at is not None and self.chosen.model.x != NO_PREDICTOR)
         return Experiment(self.options, self.sample, self.chosen) if is_asked or is_few else None
 
     @cached_property
@@ -136,12 +142,14 @@ class FitReport:
 
     def tables(self) -> list[Table | Deferred | None]:
         first = self.chosen.groups[0]
-        has_derived = bool(first.block.model.derived(first.fit.kernel(first.index), first.block.data))
+        derived = first.block.model.derived(first.fit.kernel(first.index), first.block.data)
+        has_derived = bool(derived) and not self.chosen.model.headline
         has_spread = self.chosen.model.has_curve and self.sample.of_larvae
         compared = self.experiment.tables() if self.experiment else []
         return [
             self._estimates(derived=False),
             *(compared if self.chosen.whole else ()),
+            self._mortality(),
             Deferred(
                 "derived", partial(self._estimates, derived=True), has_derived and not self.chosen.whole
             ),
@@ -157,6 +165,13 @@ class FitReport:
             Deferred("spread", self._spread, shown=False) if has_spread else None,
             Deferred("agreement", self._agreement, shown=False) if self.options.feeding_set else None,
         ]
+
+    def _mortality(self) -> Table | None:
+        if not is_survival(self.sample) or self.chosen.model.has_stages:
+            return None
+        from gompertz_cli.analyses.fitting.count_results import mortality_table
+
+        return mortality_table(self.options, self.chosen)
 
     @property
     def _grouped(self) -> bool:
@@ -188,6 +203,7 @@ class FitReport:
         notes = [
             "shared" if estimate.name in self._shared and not estimate.derived else "",
             estimate.note,
+            "outside the data" if group.is_outside(estimate) else "",
         ]
         divisor = next((e for e in group.estimates if e.name == estimate.quantity.over), None)
         if self.options.interval_method == WALD and estimate.quantity.positive and estimate.lower < 0:
@@ -203,7 +219,7 @@ class FitReport:
         rows = [
             _estimate_row(group.label, estimate, self._note(estimate, group))
             for group in self.chosen.groups
-            for estimate in (group.derived() if derived else group.estimates)
+            for estimate in (group.derived() if derived else group.headline)
         ]
         for label, error in self.chosen.failures.items() if not derived else ():
             missing = (ParameterEstimate(parameter, 0, False, np.nan) for parameter in model.parameters)
@@ -239,8 +255,9 @@ class FitReport:
         block = self.chosen.whole.block
         names = table.columns["parameter"]
         is_common = np.isin(names, [*self._shared, *block.fixed])
-        rows = np.flatnonzero(~is_common | (np.arange(len(names)) < len(block.model.names)))
-        rows = rows[np.argsort(rows % len(block.model.names), kind="stable")]
+        count = len(names) // len(self.chosen.groups)
+        rows = np.flatnonzero(~is_common | (np.arange(len(names)) < count))
+        rows = rows[np.argsort(rows % count, kind="stable")]
         columns = {**table.columns, "group": np.where(is_common, "all", table.columns["group"])}
         columns["note"] = text_column(note.removeprefix("shared").lstrip("; ") for note in columns["note"])
         return replace(table, columns={header: column[rows] for header, column in columns.items()})
@@ -249,6 +266,8 @@ class FitReport:
         fit = group.fit
         if not self.family.has_sigma:
             facts = fit.family.statistics(fit.fitted_on_error_scale, fit.problem.size)
+            if fit.individuals:
+                facts |= {"log_likelihood": fit.log_likelihood, "aicc": fit.aicc}
             return facts | {"failed_resamples": group.failed_resamples} if self.options.bootstrap else facts
         facts = {"n": fit.problem.n, "rss": fit.rss, "sigma": fit.sigma, "aicc": fit.aicc}
         facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}
@@ -297,8 +316,10 @@ class FitReport:
         for group in self.chosen.groups:
             weighted = group.fit.residuals[group.block.rows]
             bias = group.fit.uncertainty(group.index).bias_factor if self.options.bias_correction else 1.0
-            residual[group.rows] = weighted / group.block.sqrt_weights
             fitted[group.rows] = bias * group.fit.fitted(group.index)
+            residual[group.rows] = weighted / group.block.sqrt_weights
+            if model.is_binomial:
+                residual[group.rows] = data.y[group.rows] - fitted[group.rows]
             if not group.fit.is_exact:
                 standardised[group.rows] = weighted / (group.fit.sigma if self.family.has_sigma else 1)
         clusters = sample.clusters
@@ -308,6 +329,9 @@ class FitReport:
             "stage": data.stage,
             model.x.column: None if model.x == NO_PREDICTOR else data.x,
             **{covariate.column: getattr(data, covariate.field) for covariate in model.covariates},
+            "start_d": data.start_d,
+            "end_d": data.end_d,
+            "n": data.n if model.is_binomial else None,
             model.y.column: data.y,
             "fit_weight": data.weights,
             f"fitted{model.y.suffix}": fitted,
@@ -328,7 +352,9 @@ class FitReport:
     def _start(self) -> Table:
         """Apply the paper's two methods to the longest series that has one stage or one temperature."""
         rows: list[_Row] = []
-        for group in self.chosen.checked if self.chosen.model.plot == "curve" else ():
+        for group in (
+            self.chosen.checked if self.chosen.model.plot == "curve" and self.family.has_sigma else ()
+        ):
             data, series = group.block.data, "all rows"
             labels = data.temp_c if data.stage is None else data.stage
             if labels is not None:

@@ -12,6 +12,7 @@ from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.fitting.options import FitOptions
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.effects import Conditions
+from gompertz_cli.core.models.variables import RESPONSE
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.clusters import ClusterTerms
@@ -42,11 +43,13 @@ def effect_formulas(options: FitOptions, table: InputTable) -> list[Formula]:
     for text in options.effects or ():
         names, tilde, terms = text.partition("~")
         if not (tilde and names.strip()):
-            example = f"{options.models[0].names[:2][-1]}~{terms or names}"
+            example = f"{options.models[0].names[:2][-1]}~{terms or names.rpartition('=')[2]}"
             raise InputError(
                 f"{FLAG.effects}: {quoted(text)} does not say which parameter changes. Write it as in "
                 f"{Fix('effects', example)}."
             )
+        if "~" in terms:
+            raise InputError(f"{FLAG.effects}: {quoted(text)} has two formulas. Repeat the flag for each.")
         if "|" in terms:
             raise InputError(
                 f"{FLAG.effects}: {quoted(text)} has a random term. Give that separately, as in "
@@ -61,6 +64,14 @@ def random_formulas(options: FitOptions, table: InputTable) -> list[Formula]:
     texts = options.random or ()
     bare = [name for text in texts if "|" not in text for name in _names(text)]
     sides = [text.partition("|")[::2] for text in texts if "|" in text]
+    example = options.models[0].names[:2][-1]
+    parameters = {name.lower() for model in options.models for name in model.names}
+    mistaken = [name for name in bare if table.with_header(name) and name.lower() not in parameters]
+    for terms in [*mistaken, *(terms for names, terms in sides if names.strip("( ") in ("", "1"))]:
+        raise InputError(
+            f"{FLAG.random} needs the parameter that varies between the clusters, as in "
+            f"{Fix('random', f'{example}|{terms.strip()}'.removesuffix(')'))}."
+        )
     named = [Formula(_names(names), parse_terms(terms, table, FLAG.random)) for names, terms in sides]
     return [Formula(bare, []), *named] if bare else named
 
@@ -88,14 +99,28 @@ def cluster_terms(options: FitOptions, table: InputTable) -> ClusterTerms:
     )
 
 
+def control_levels(options: FitOptions, table: InputTable) -> dict[Column, str]:
+    """Return the columns that --factor names, each with any level that is to come first."""
+    controls = {}
+    for text in table.split_names(options.factor or ()):
+        name, _, level = (text, "", "") if table.with_header(text) else text.partition("=")
+        controls[table.named(name, FLAG.factor, or_role=True)] = level.strip()
+    return controls
+
+
 def choose_treatments(draft: Draft, options: FitOptions) -> None:
     """Give roles to the columns of the terms. Text is a factor, and so is a column that --factor names."""
     table = draft.table
     terms = [term for formula in effect_formulas(options, table) for term in formula.terms]
     columns = list(dict.fromkeys(column for term in terms for column in term))
-    factors = [
-        table.named(name, FLAG.factor, or_role=True) for name in table.split_names(options.factor or ())
+    factors = list(control_levels(options, table))
+    fitted = [
+        column
+        for role, column in table.assigned.items()
+        if role in ("length", "time", "weight", "events", RESPONSE)
     ]
+    for column in set(columns) & set(fitted[-1:]):
+        draft.stop(f"{FLAG.effects}: {quoted(column.label)} is what is fitted, so it cannot be a term too.")
     for column in factors:
         if column not in columns:
             draft.stop(
@@ -215,8 +240,8 @@ def read_treatments(
     group_rows = np.unique(treatment, return_index=True)[1]
     if len(group_rows) > limits.TREATMENTS:
         raise InputError(
-            f"{FLAG.effects}: {listing(map(quoted, reported))} make {len(group_rows):,} treatments, and the "
-            f"limit is {limits.TREATMENTS}. Give a factor with many levels to {FLAG.random}."
+            f"{FLAG.effects}: {len(group_rows):,} treatments come from {listing(map(quoted, reported))}, "
+            f"and the limit is {limits.TREATMENTS}. Give a factor of many levels to {FLAG.random}."
         )
     return Treatments(
         levels,

@@ -44,7 +44,7 @@ class SideBySide:
         """Whether all the groups' errors come from the same variances, and not each from its own rows."""
         first = self._fits[0]
         return len(self._fits) == 1 and (
-            not first.sandwich or (isinstance(first, MixedFit) and first.is_restricted)
+            not first.sandwich or (isinstance(first, MixedFit) and first.has_model_errors)
         )
 
     def _joint_errors(self) -> Errors:

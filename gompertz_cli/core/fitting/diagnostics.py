@@ -19,6 +19,7 @@ from gompertz_cli.core.fitting.estimates import (
 )
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.random_effects import MixedFit
+from gompertz_cli.core.models.variables import NO_PREDICTOR
 from gompertz_cli.core.regression import equal_slopes, lack_of_fit, regress, shape_test
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
@@ -296,6 +297,9 @@ def _clusters(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[F
             "The rows are all of one cluster, so how much clusters differ cannot be known. Intervals and "
             "tests describe this cluster alone, and are too narrow for any other."
         )
+    elif unknown and fit.problem.design.matrices:
+        # The warning about the tests of the terms names the treatments.
+        return [Finding("clusters", NOTED, f"The error of {listing(unknown)} rests on single clusters.")]
     elif unknown:
         message = (
             f"There are too few clusters ({count}) to know the error of {listing(unknown)}: each rests on a "
@@ -472,6 +476,8 @@ def diagnose(fit: Fit, estimates: Sequence[ParameterEstimate], block: int = 0) -
     of_clusters = [*_clusters(fit, block, free), *_pooling(fit, block)]
     if not fit.problem.blocks[block].family.has_sigma:
         return [*of_parameters, *of_clusters]
+    of_residuals = [_check_spread(fit, block), _check_normality(fit, block)]
+    if fit.problem.blocks[block].model.x == NO_PREDICTOR:
+        return [*of_parameters, *of_residuals, *of_clusters]
     runs = _runs(fit, block)
-    of_residuals = [runs, _check_spread(fit, block), _check_normality(fit, block)]
-    return [*of_parameters, *of_residuals, *of_clusters, *_lack_of_fit(fit, block, runs)]
+    return [*of_parameters, runs, *of_residuals, *of_clusters, *_lack_of_fit(fit, block, runs)]

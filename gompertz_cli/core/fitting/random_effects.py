@@ -322,8 +322,16 @@ class MixedFit(Fit):
         return rows._replace(residuals=rows.residuals - rows.basis @ (rows.weighted.T @ rows.residuals))
 
     @cached_property
+    def has_model_errors(self) -> bool:
+        """Whether REML's errors hold. They do not if a term's clusters hold others that have no effect."""
+        modelled = self.model.clusters
+        inner = [c for c in clusterings(self.problem.data) if any(encloses(outer, c) for outer in modelled)]
+        has_terms = all(any(encloses(c, term) and encloses(term, c) for term in modelled) for c in inner)
+        return self.is_restricted and bool(self.sandwiches) and has_terms
+
+    @cached_property
     def errors(self) -> Errors:
-        if not (self.is_restricted and self.sandwiches):
+        if not self.has_model_errors:
             return super().errors
         pairs = list(zip(self.problem.clusters, self.sandwiches, strict=True))
         unmodelled = [
@@ -454,6 +462,11 @@ def fit_mixed(pooled: Fit, terms: Sequence[RandomTerm]) -> MixedFit:
     for gradual in (False, True):
         with suppress(np.linalg.LinAlgError):
             if fit := _alternate(model, pooled, gradual):
+                if fit.rss < 1e-10 * pooled.rss and not fit.individuals:
+                    raise TooLittleData(
+                        "the rows of each cluster are all on its own curve, as when a tank's value is copied "
+                        f"to each of its larvae. Keep one row for each, and leave {FLAG.random} out."
+                    )
                 return fit
     names = [effect.name for effect in model.effects]
     fewer = "fewer or other" if len(names) > 1 else "other"

@@ -128,6 +128,18 @@ class Data:
         return first, which
 
     @property
+    def trials(self) -> Floats:
+        """The number of individuals in each row of counts."""
+        assert self.n is not None
+        return self.n
+
+    @property
+    def interval_d(self) -> tuple[Floats, Floats]:
+        """The start and the end of each row's interval between inspections."""
+        assert self.start_d is not None and self.end_d is not None
+        return self.start_d, self.end_d
+
+    @property
     def weight(self) -> Floats:
         return np.ones(len(self)) if self.weights is None else self.weights
 

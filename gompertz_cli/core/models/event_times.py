@@ -22,7 +22,7 @@ from gompertz_cli.core.models.base import (
     Values,
 )
 from gompertz_cli.core.models.proportions import CountModel
-from gompertz_cli.core.models.variables import HAZARD, NO_PREDICTOR, TIME
+from gompertz_cli.core.models.variables import HAZARD, NO_PREDICTOR, TIME, Variable
 from gompertz_cli.core.statistics import log_normal_tail
 from gompertz_cli.core.temperature import Factor
 from gompertz_cli.errors import TooLittleData
@@ -64,7 +64,8 @@ def log_survival(time_d: Floats, ln_median: Numeric, sigma: Numeric) -> tuple[Fl
 
 def _as_times(data: Data) -> Data:
     """Return rows of times for a law to start from, each weighted by the events in its interval."""
-    start_d, end_d, at_risk = (np.asarray(column) for column in (data.start_d, data.end_d, data.n))
+    start_d, end_d = data.interval_d
+    at_risk = data.trials
     return replace(data, y=(start_d + end_d) / 2, weights=data.y * at_risk + 1e-9 * at_risk)
 
 
@@ -81,7 +82,7 @@ class Inspected(CountModel):
     def __init__(self, law: Model) -> None:
         self.law = law
         self.name, self.subject, self.x, self.t_ref_c = law.name, law.subject, law.x, law.t_ref_c
-        self.has_stages, self.optional = law.has_stages, law.optional
+        self.has_stages, self.optional, self.x_axis = law.has_stages, law.optional, law.x_axis
         self.description = f"{law.description}, about which the times of individuals are log-normal"
         self.equation = f"median {law.equation}, with an SD of sigma in ln time"
         self.parameters = (*law.parameters, _SIGMA)
@@ -90,6 +91,10 @@ class Inspected(CountModel):
     @property
     def reported(self) -> Model:
         return self.law
+
+    @property
+    def timed(self) -> Variable:
+        return TIME
 
     def link(self, error: str) -> Link:
         return LN
@@ -106,10 +111,7 @@ class Inspected(CountModel):
 
     def evaluate(self, kernel: Kernel, data: Data) -> tuple[Floats, list[Numeric]]:
         ln_median, by_law = self.law.evaluate(kernel[:-1], data)
-        before, after = (
-            log_survival(np.asarray(time_d), ln_median, np.exp(kernel[-1]))
-            for time_d in (data.start_d, data.end_d)
-        )
+        before, after = (log_survival(time_d, ln_median, np.exp(kernel[-1])) for time_d in data.interval_d)
         log_staying, by_median, by_sigma = (end - start for start, end in zip(before, after, strict=True))
         staying = np.exp(log_staying)
         by_median = -staying * by_median
@@ -131,7 +133,7 @@ class Inspected(CountModel):
     def check(self, data: Data, fixed: Collection[str]) -> None:
         if not data.y.any():
             raise TooLittleData(
-                f"none had the event, so its median is after {np.asarray(data.end_d).max():g} days."
+                f"none had the event, so its median is after {data.interval_d[1].max():g} days."
             )
         is_partial = (data.y > 0) & (data.y < 1)
         if "sigma" not in fixed and not is_partial.any():

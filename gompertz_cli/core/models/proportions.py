@@ -42,7 +42,7 @@ class Proportion(CountModel):
         return LOGIT.inverse(kernel[0] + np.zeros_like(data.x))
 
     def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
-        trials = np.asarray(data.n)
+        trials = data.trials
         return np.array([[LOGIT.of((data.y @ trials + 0.5) / (trials.sum() + 1))]])
 
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:
@@ -80,7 +80,7 @@ class ThermalWindow(CountModel):
     @nan_if_undefined
     def starts(self, data: Data, known: Mapping[str, float], rng: "np.random.Generator") -> Floats:
         """Regress the empirical logits on the squared distance from each of several optima."""
-        trials = np.asarray(data.n)
+        trials = data.trials
         share = (data.y * trials + 0.5) / (trials + 1)
         span_c = max(float(np.ptp(data.x)), 1.0)
         t_opt_c = data.x.min() + span_c * np.linspace(-0.2, 1.2, 8)

@@ -235,7 +235,7 @@ def check_residuals(
         advice.append(f"If it marks faulty rows, leave them out with {excluding(column, level >= 0)}.")
     elif level is not None:
         advice.append(f"If it marks tanks or fish, add {Fix('cluster', column.label)}{effect(level)}.")
-        advice.append(f"If it marks treatments, fit each with {separating(table, column)}.")
+        advice.append(f"If it marks treatments, tell them apart with {separating(table, column)}.")
     yield table.doubt(
         column, f"{problem} {' '.join(advice)} If it does not matter, add {ignoring([column])}."
     )
