@@ -20,7 +20,7 @@ from tests.simulated import PAPER_MODELS, as_data
 
 DATA_SETS = 200
 TOLERANCE = 1e-6
-MODELS = (*PAPER_MODELS, "linear", "power", "stage-line", "stage-log-line")
+MODELS = (*PAPER_MODELS, "linear", "power", "stage-line", "stage-log-line", "schoolfield")
 
 
 def spread(rng: np.random.Generator, low: float, high: float) -> float:
@@ -32,6 +32,15 @@ def fractions(rng: np.random.Generator, count: int) -> np.ndarray:
     even = np.linspace(rng.choice([0, 0.05]), 1, count)
     replicated = np.resize(np.linspace(0, 1, max(count // 4, 10)), count)
     return [even, rng.random(count), even**2, replicated][rng.integers(4)]
+
+
+def draw_schoolfield(rng: np.random.Generator, time_d: float) -> tuple[np.ndarray, None, dict[str, float]]:
+    """Temperatures that end where heat has cut the rate by 2 to 20 times, which is past the optimum."""
+    e, th = rng.uniform(0.4, 1.3), rng.uniform(12, 32)
+    eh = e * spread(rng, 2.5, 10)
+    warmest_c = th + rng.uniform(0, 3) * 8.62e-5 * (th + 273.15) ** 2 / eh
+    temps_c = np.linspace(max(th - rng.uniform(10, 22), -1), min(warmest_c, 40), rng.integers(6, 13))
+    return np.tile(temps_c, rng.integers(1, 5)), None, {"r": 1 / time_d, "e": e, "eh": eh, "th": th}
 
 
 def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray | None, dict[str, float]]:
@@ -67,6 +76,8 @@ def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray |
         return span * fractions(rng, count), None, truth
     if model == "linear":
         return span * fractions(rng, count - 8), None, {"l0": l0, "rate": l0 * spread(rng, 0.2, 30) / span}
+    if model == "schoolfield":
+        return draw_schoolfield(rng, span)
     if model == "power":
         t0, b = coldest_c - rng.uniform(1, 12), rng.uniform(0.8, 2.5)
         return (

@@ -62,6 +62,11 @@ def power(temp, _, a, b, t0):
     return a * (temp - t0) ** -b
 
 
+def schoolfield(temp, _, r, e, eh, th, t_ref=10):
+    rise = np.exp(e / 8.62e-5 * (1 / (t_ref + 273.15) - 1 / (temp + 273.15)))
+    return (1 + np.exp(eh / 8.62e-5 * (1 / (th + 273.15) - 1 / (temp + 273.15)))) / (r * rise)
+
+
 STAGE_NUMBERS = {"II": 2, "III": 3, "V": 5, "VIII": 8, "XI": 11}
 
 

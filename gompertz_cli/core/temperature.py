@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.roots import bisect
 
 ZERO_CELSIUS_K = 273.15
+_BOLTZMANN_EV_PER_K = 8.62e-5
 # No fish egg or larva lives outside this range, so a value beyond it is a typo or in another unit.
 WATER_RANGE_C = (-3.0, 45.0)
 
@@ -136,6 +138,73 @@ class PowerFactor:
     def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
         temp_c = self.t0_c + self.reference_c * np.asarray(factor) ** np.divide(1, self.b)
         return np.where(np.isfinite(temp_c), temp_c, np.nan), np.full_like(temp_c, np.nan)
+
+
+def _coldness_per_ev(temp_c: ArrayLike) -> Floats:
+    """Return `1 / (k T)`, with T in kelvin."""
+    return 1 / (_BOLTZMANN_EV_PER_K * (np.asarray(temp_c) + ZERO_CELSIUS_K))
+
+
+def _softplus(x: Floats) -> Floats:
+    """Return `ln(1 + exp(x))` without overflow. Unlike `np.logaddexp`, it takes a complex step."""
+    is_positive = x.real > 0
+    return np.where(is_positive, x, 0) + np.log1p(np.exp(np.where(is_positive, -x, x)))
+
+
+@dataclass(frozen=True)
+class SchoolfieldFactor:
+    """An Arrhenius factor that heat slows again, with temperatures in kelvin and Boltzmann's constant k.
+
+    `g(T) = exp(e / k (1 / t_ref - 1 / T)) / (1 + exp(eh / k (1 / th - 1 / T)))`. The numerator is 1 at
+    `t_ref_c`, and the denominator is 2 at `th_c`. The energies are in eV, and `eh_ev` is above `e_ev`.
+    """
+
+    e_ev: Numeric
+    eh_ev: Numeric
+    th_c: Numeric
+    t_ref_c: float
+    optimum = True
+
+    @property
+    @nan_if_undefined
+    def optimum_c(self) -> Floats:
+        """The temperature of the highest rate, where `1 / T = 1 / th + k ln(eh / e - 1) / eh`."""
+        coldness = _coldness_per_ev(self.th_c) + np.log(np.divide(self.eh_ev, self.e_ev) - 1) / self.eh_ev
+        return np.where(coldness.real > 0, 1 / (_BOLTZMANN_EV_PER_K * coldness) - ZERO_CELSIUS_K, np.nan)
+
+    def log(self, temp_c: ArrayLike) -> Floats:
+        """Return ln g."""
+        coldness = _coldness_per_ev(temp_c)
+        rise = self.e_ev * (_coldness_per_ev(self.t_ref_c) - coldness)
+        return rise - _softplus(self.eh_ev * (_coldness_per_ev(self.th_c) - coldness))
+
+    @nan_if_undefined
+    def __call__(self, temp_c: ArrayLike) -> Floats:
+        return np.exp(self.log(temp_c))
+
+    @nan_if_undefined
+    def temperatures_c(self, factor: ArrayLike) -> tuple[Floats, Floats]:
+        """Return the temperatures with this factor below and above the optimum, within `WATER_RANGE_C`."""
+        target = np.log(factor)
+        fastest_c = np.clip(np.nan_to_num(self.optimum_c, nan=np.inf), *WATER_RANGE_C) + np.zeros_like(target)
+        # Rounding must not put the optimum itself out of reach.
+        is_reached = self.log(fastest_c) >= target - 1e-12
+
+        def towards(end_c: float) -> Floats:
+            ends_c = np.full_like(fastest_c, end_c)
+            temp_c = bisect(lambda trial_c: self.log(trial_c) >= target, fastest_c, ends_c, 50)
+            return np.where(is_reached & (self.log(end_c) <= target), temp_c, np.nan)
+
+        return towards(WATER_RANGE_C[0]), towards(WATER_RANGE_C[1])
+
+    def log_gradient(self, temp_c: Floats) -> list[Floats]:
+        """Return the derivatives of ln g by e, eh and th."""
+        coldness = _coldness_per_ev(temp_c)
+        half_coldness = _coldness_per_ev(self.th_c)
+        heat = half_coldness - coldness
+        inactive_share = np.exp(-_softplus(-self.eh_ev * heat))
+        by_th = inactive_share * self.eh_ev * _BOLTZMANN_EV_PER_K * half_coldness**2
+        return [_coldness_per_ev(self.t_ref_c) - coldness, -inactive_share * heat, by_th]
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,7 @@ class SetBody(Described):
     length_spread: LengthSpread | None = None
     stage_line: StageLine | None = None
     stage_names: Annotated[list[_Stage], Limits(least=1)] | None = None
+    fitted_to: Literal["times", "rates"] | None = None
     first_stage: _Stage | None = None
     hatch_stage: Annotated[float, Limits(above=1, below=50)] | None = None
     stage_lengths_mm: dict[str, Positive] = {}
@@ -123,7 +124,7 @@ class _Reader:
 
     def _stage_keys(self) -> dict[str, str]:
         """Return the stage of each parameter that belongs to one, such as `y0[hatch]`."""
-        matches = (re.fullmatch(r"(?:y0|a)\[(.+)\]", name) for name in self._body.parameters)
+        matches = (re.fullmatch(r"(?:y0|a|r)\[(.+)\]", name) for name in self._body.parameters)
         return {match[0]: match[1] for match in matches if match}
 
     def _model(self) -> Model:
@@ -136,7 +137,7 @@ class _Reader:
             stages = [body.first_stage or "I", *stages]
         t_ref_c = DEFAULT_T_REF_C if body.t_ref_c is None else body.t_ref_c
         model = get_model(body.model, t_ref_c, stages, body.hatch_stage)
-        for key in ("stage_names", "hatch_stage", "first_stage"):
+        for key in ("stage_names", "hatch_stage", "first_stage", "fitted_to"):
             if getattr(body, key) and not (
                 key in model.saved_keys() or (key == "first_stage" and model.has_stages)
             ):
@@ -226,9 +227,13 @@ class _Reader:
             if len({len(row) for row in fit.covariance_root.values()}) > 1:
                 raise self._error("the rows of covariance_root differ in length.", "fit", "covariance_root")
             covariance_root = np.array([fit.covariance_root[name] for name in model.kernel_names])
-        return kernel, Uncertainty(
+        uncertainty = Uncertainty(
             fit.error, fit.sigma, fit.degrees_of_freedom, covariance_root, fit.scatter_degrees_of_freedom
         )
+        if self._body.fitted_to == "rates" and fit.error == "additive":
+            # A set gives times, and this sigma is not their scatter.
+            uncertainty = replace(uncertainty, error="log", sigma=np.nan)
+        return kernel, uncertainty
 
     def _spread(self, model: Model) -> Spread | None:
         given: LengthSpread | ResponseSpread | None = self._body.length_spread
@@ -270,6 +275,8 @@ class _Reader:
             if "l_star" in body.parameters:
                 message = "the first cycle never reaches l_star, which must lie between l0 and l0 × exp(k1)."
                 raise self._error(message, "parameters", "l_star")
+            if "eh" in body.parameters:
+                raise self._error("eh must be above e, or the curve has no optimum.", "parameters", "eh")
             raise self._error("these parameters do not give a curve.", "parameters")
         valid = self._valid(model)
         line = body.stage_line
@@ -374,7 +381,9 @@ def fitted_document(
     model, uncertainty, effects = parameters.model, parameters.uncertainty, parameters.effects
     fit = dict(record)
     if uncertainty:
-        fit = {"error": uncertainty.error, **fit, "sigma": uncertainty.sigma}
+        fit = {"error": uncertainty.error, **fit}
+        if np.isfinite(uncertainty.sigma):
+            fit["sigma"] = uncertainty.sigma
         fit["degrees_of_freedom"] = uncertainty.degrees_of_freedom
         fit["scatter_degrees_of_freedom"] = uncertainty.scatter_degrees_of_freedom
         fit["t_ref_c"] = model.t_ref_c

@@ -5,11 +5,14 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.models.variables import RESPONSE, Variable, response_variable
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.column_checks import unit_fix
+from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.formats.cells import is_missing
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import ROLES, Role
@@ -43,6 +46,12 @@ _SEPARATORS = " _.,-"
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]+)[)\]]")
 _SCALE = re.compile(r"[\d.]+ ?(?=[^\d.])")
 _UNIT_TEXT = re.compile(r"[\w%°‰/ .^·⁻-]{1,30}")
+_PERIOD = "|".join(units.TIME)
+# These are 1/time, per day, (/d), %/h and d-1. A slash alone may only set a unit apart, as in `time/h`.
+_RECIPROCAL = re.compile(
+    rf"(?<![\w.])10*\s*/\s*[a-z(]|(?:^|[(\[%])\s*/|(?<![a-z])(?:per[ _.-]*(?:{_PERIOD})(?![a-z])"
+    rf"|(?:{_PERIOD})\^?[-\N{{MINUS SIGN}}]1(?!\d)|inverse|reciprocal)"
+)
 
 
 def _known_unit(text: str) -> Unit | None:
@@ -159,6 +168,60 @@ def response_role(response: Variable) -> Role:
     """Return the role by which a response is read, in its own unit."""
     role = roles.load_role(RESPONSE)
     return replace(role, column=response.column, units=units_around(response.unit), quantity=response.name)
+
+
+def is_reciprocal(text: str) -> bool:
+    return bool(_RECIPROCAL.search(unicodedata.normalize("NFKC", text[:200]).lower().strip()))
+
+
+def suggests_rates(column: Column) -> bool:
+    """Return whether a heading speaks of a rate of anything, by that word or by its unit."""
+    is_named = not set(roles.words(column.label)).isdisjoint(roles.load_role("rate").strong.split())
+    return is_named or is_reciprocal(column.label) or is_reciprocal(column.unit_text)
+
+
+def holds_rates(column: Column) -> bool:
+    """Return whether a heading is that of development rates, as `devRate`, `1/days` and `% per day` are."""
+    return suggests_rates(column) and bool(roles.match(f"rate {column.header}", roles.load_role("rate")))
+
+
+def states_time(column: Column) -> bool:
+    """Return whether a heading has a plain unit of time, as `development rate (days)` does."""
+    is_per_time = is_reciprocal(column.label) or is_reciprocal(column.unit_text)
+    is_divided = "/" in column.heading or "daily" in roles.words(column.heading)
+    return bool(roles.header_units(column.heading, ROLES["time"])) and not (is_per_time or is_divided)
+
+
+def rate_units(table: InputTable, column: Column) -> Mapping[str, Unit]:
+    """Return the units by which to read the heading of development rates, or stop if it leaves a doubt."""
+    header_words = roles.words(column.heading)
+    role = roles.load_role("rate")
+    per_day = Fix("unit", {role.name: "per-day"})
+    if states_time(column):
+        raise table.column_error(
+            column,
+            f"it would be read as rates, but its heading has a unit of time. If it holds times, use "
+            f"{column.as_role('time')}. If it holds rates, give their unit, as in {per_day}.",
+        )
+    is_percent = "%" in column.heading or not {"percent", "pct"}.isdisjoint(header_words)
+    is_scaled = any(word.isdigit() and int(word) > 9 for word in header_words)
+    periods = roles.header_units(column.heading, ROLES["time"])
+    is_unknown = bool(periods or is_percent) and not roles.header_units(column.heading, role)
+    fixes = f"{per_day} or {Fix('unit', {role.name: '%/day'})}"
+    if is_scaled or is_unknown:
+        raise table.column_error(column, f"its unit is in doubt. Give it, as in {fixes}.")
+    if not roles.header_units(column.heading, role) and np.sum(plain_values(column) > 1) > len(table) / 2:
+        raise table.column_error(
+            column,
+            f"it states no unit, and most values are above 1, as percentages or times would be. Give the "
+            f"unit of these rates, as in {fixes}. If they are times, add {column.as_role('time')} and "
+            f"{Fix('unit', {'time': 'd'})}.",
+        )
+    if not is_percent:
+        return role.units
+    # A header is read word by word, so its period has to stand for the percentage too.
+    percentages = {word[1:]: unit for word, unit in role.units.items() if word.startswith("%")}
+    return {"share/day": role.standard_unit} | percentages
 
 
 def _named_like(table: InputTable, response: Variable) -> list[Column]:

@@ -125,6 +125,12 @@ _RATES = with_per({word: Unit(f"per {unit.symbol}", divisor=unit.multiple) for w
 PER_PERIOD = {word: unit for word, unit in _RATES.items() if word not in PERIODS}
 WHOLE_STAGE = Unit("per stage")
 
+# A rate of development is the share of it, or the percentage, that is done in a unit of time.
+_SHARE_RATES = {word: unit for word, unit in _RATES.items() if unit.divisor <= 7}
+DEVELOPMENT_RATE = _SHARE_RATES | {
+    f"%{word}": Unit(f"% {unit.symbol}", divisor=100 * unit.divisor) for word, unit in _SHARE_RATES.items()
+}
+
 # A survey's counts may be densities, for an area or a volume of any size, so no list can hold their units.
 DENSITY: Mapping[str, Unit] = {}
 
@@ -192,6 +198,7 @@ KINDS: dict[str, Mapping[str, Unit]] = {
     "density": DENSITY,
     "period": PERIODS,
     "per period": _RATES,
+    "development rate": DEVELOPMENT_RATE,
     "per period or stage": _RATES | spelled((WHOLE_STAGE, "perstage per-stage /stage")),
 }
 

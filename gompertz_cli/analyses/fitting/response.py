@@ -9,11 +9,22 @@ from gompertz_cli.core.models.variables import LENGTH, RESPONSE, TIME, WEIGHT, V
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.column_signs import mentions
 from gompertz_cli.inputs.resolver import Draft
-from gompertz_cli.inputs.responses import response_of, response_role, stated_symbol
-from gompertz_cli.inputs.roles import STRONG, WORDS, match, words
+from gompertz_cli.inputs.responses import (
+    holds_rates,
+    is_reciprocal,
+    rate_units,
+    response_of,
+    response_role,
+    stated_symbol,
+    states_time,
+    suggests_rates,
+)
+from gompertz_cli.inputs.roles import STRONG, WORDS, load_role, match, words
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.units import find_unit
 from gompertz_cli.results.notices import notify
+
+_MODEL_OF_RATES = "schoolfield"
 
 
 def _with_columns(table: InputTable, **columns: str | None) -> InputTable:
@@ -69,6 +80,64 @@ def _is_models_own(table: InputTable, column: Column, model: Model) -> bool:
     return is_named or column in _with_columns(table, response=None).candidates(role.name)
 
 
+def _rate_column(table: InputTable, named: Column | None) -> Column | None:
+    """Return the column of development rates, if it is to be fitted in place of times.
+
+    `named` is the column that was given as the response.
+    """
+    rates = load_role("rate")
+    if rates.name in table.options.columns:
+        return table.named(table.options.columns[rates.name], f"{FLAG.col} {rates.name}")
+    is_unit_given = rates.name in table.options.units
+    if named:
+        is_per_time = is_reciprocal(table.given_unit(RESPONSE) or "")
+        return named if is_unit_given or is_per_time or holds_rates(named) else None
+    if TIME.role in table.options.columns:
+        return None
+    if table.saved:
+        return next(iter(table.given_columns(rates.name)), None)
+    times = table.candidates(TIME.role)
+    has_times = TIME.role in table.options.units or not all(map(suggests_rates, times))
+    if has_times and not is_unit_given:
+        return None
+    columns = table.candidates(rates.name) or [c for c in table.unused() if c in times or holds_rates(c)]
+    if len(columns) > 1:
+        raise InputError(table.rival_columns(rates.name, columns))
+    return next(iter(columns), None)
+
+
+def _refuse_rates_as_times(table: InputTable) -> None:
+    """Stop if the column that would be read as times has the heading of rates, and no unit of time."""
+    if table.given_unit(TIME.role):
+        return
+    columns = table.candidates(TIME.role)
+    if len(columns) == 1 and suggests_rates(columns[0]) and not states_time(columns[0]):
+        raise table.column_error(
+            columns[0],
+            f"it seems to hold rates, and not times. To fit rates, use {Fix('model', _MODEL_OF_RATES)} with "
+            f"{columns[0].as_role('rate')}. If they are times, add {Fix('unit', {TIME.role: 'd'})}.",
+        )
+
+
+def _with_rates(table: InputTable, options: FitOptions, column: Column) -> tuple[InputTable, Variable]:
+    """Return the table ready to give a column of development rates, per day, in place of times."""
+    from gompertz_cli.core.models.schoolfield import RATE
+
+    if others := [model.name for model in options.models if model.name != _MODEL_OF_RATES]:
+        raise table.column_error(
+            column,
+            f"it seems to hold rates, and {listing(others)} can only fit times. Use "
+            f"{Fix('model', _MODEL_OF_RATES)} alone, or give a column of times, as {FLAG.derive} can make.",
+        )
+    table = _as_role(table, RESPONSE, RATE.role)
+    if not table.candidates(RATE.role):
+        table = _with_columns(table, rate=column.label)
+    role = load_role(RATE.role)
+    if not table.given_unit(RATE.role):
+        role = replace(role, units=rate_units(table, column))
+    return replace(table, roles=table.roles | {RATE.role: role}), RATE
+
+
 def with_response(table: InputTable, options: FitOptions) -> tuple[InputTable, Variable | None]:
     """Return the table ready to be resolved, and the response if it is not the model's own.
 
@@ -78,13 +147,21 @@ def with_response(table: InputTable, options: FitOptions) -> tuple[InputTable, V
     column = _named_column(table, options)
     if column:
         table = _with_columns(table, response=column.label)
+    if model.y == TIME:
+        if rates := _rate_column(table, column):
+            return _with_rates(table, options, rates)
+        _refuse_rates_as_times(_as_role(table, RESPONSE, TIME.role) if column else table)
+    if column:
         if _is_models_own(table, column, model):
             return _as_role(table, RESPONSE, model.y.role), None
         if model.y == TIME:
+            otherwise = "If not, choose a growth model or constant."
+            if model.name == _MODEL_OF_RATES:
+                otherwise = f"If it is a rate of development, use {column.as_role('rate')}."
             raise InputError(
                 f"{model.name} is a model of the time to a stage, and {quoted(column.label)} does not seem "
-                f"to be a time. If it is, use {column.as_role(TIME.role)} in place of {FLAG.response}. If "
-                "not, choose a growth model or constant."
+                f"to be a time. If it is, use {column.as_role(TIME.role)} in place of {FLAG.response}. "
+                f"{otherwise}"
             )
     elif model.y == LENGTH:
         column = _lone_weight(table, options)

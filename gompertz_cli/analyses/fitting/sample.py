@@ -530,7 +530,7 @@ def read_measurements(options: FitOptions, also: Sequence[Role] = ()) -> tuple[I
     table = read_table(options.data, [*sought, *weight], reading, also=(_SE, _N, RESPONSE, *also))
     table, response = with_response(table, options)
     if response:
-        sought[sought.index(model.y.role)] = RESPONSE
+        sought[sought.index(model.y.role)] = response.role
         model = model.for_response(response)
     of_means = ("sd", "se", "n") if SD in model.optional else ()
     table.options.checked_for([*map(table.role, [*sought, *of_means]), *also])
@@ -598,7 +598,7 @@ def measured_sample(options: FitOptions, table: InputTable, model: Model) -> Sam
         are_single and bool(np.median(data.y) > 0),
         table,
         np.flatnonzero(keep),
-        response=model.y if model.y.is_response else None,
+        response=None if model.y == options.models[0].y else model.y,
         treatments=reader.treatments,
         groupings=groupings,
     )

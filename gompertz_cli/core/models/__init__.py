@@ -25,6 +25,7 @@ _CLASSES = {
     "arrhenius": "stage_times.ArrheniusStages",
     "log-linear": "stage_times.LogLinearStages",
     "power": "power.PowerStages",
+    "schoolfield": "schoolfield.Schoolfield",
     "stage-line": "stage_line.StageLine",
     "stage-log-line": "stage_line.StageLogLine",
     "stage-frequency": "stage_frequency.StageFrequency",
