@@ -39,9 +39,10 @@ from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
 from gompertz_cli.core.ageing import Ageing, since_peak_d
-from gompertz_cli.core.arrays import Floats, Labels, Mask
+from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.bands import Bands, Intervals
 from gompertz_cli.core.development import Moment
+from gompertz_cli.core.links import ADDITIVE, LN
 from gompertz_cli.core.models.variables import RESPONSE
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
 from gompertz_cli.errors import InputError
@@ -347,6 +348,29 @@ class _Ages:
         self.notes += remark(rows & np.isnan(limits["prediction_upper_d"]), open_ended, warning=False)
         return limits
 
+    @nan_if_undefined
+    def _with_error_of_series(self, limits: dict[str, Floats], stage: str, event: str) -> dict[str, Floats]:
+        """Give limits at the mean temperature the error that the curve has over the whole series."""
+        ageing = self._by_stage
+        mean_c = self.ageing.mean_temp_c
+        span_d = ageing.event_d(event), ageing.observed_d
+        ratio = self.history.error_ratio(self._stage_fit, stage, event, *span_d, mean_c)
+        if ratio is None:
+            return limits
+        centre_d = ageing.constant_age_d(event, mean_c)
+        fit = self._stage_fit
+        is_logarithmic = fit.uncertainty and fit.uncertainty.error == "log" and event == fit.origin
+        scale = LN if is_logarithmic else ADDITIVE
+        centre = scale.of(centre_d)
+        rescaled = {}
+        for end, sign in (("lower_d", -1), ("upper_d", 1)):
+            of_curve = scale.of(limits[end]) - centre
+            of_scatter = (scale.of(limits[f"prediction_{end}"]) - centre) ** 2 - of_curve**2
+            of_one_egg = np.sqrt(np.maximum(of_scatter, 0) + (ratio * of_curve) ** 2)
+            rescaled[end] = scale.inverse(centre + ratio * of_curve)
+            rescaled[f"prediction_{end}"] = scale.inverse(centre + sign * of_one_egg)
+        return {header: rescaled[header] for header in limits}
+
     def _limits_from(self, event: str) -> dict[str, Floats]:
         """Return the confidence and prediction limits of the age from an event, if the set gives any."""
         bands = self._stage_bands
@@ -361,7 +385,7 @@ class _Ages:
                 limits = interval_columns(
                     partial(at_stage, name), np.zeros(len(rows)), temp_c, rows & self.aged, "d"
                 )
-                parts.append((rows, limits))
+                parts.append((rows, self._with_error_of_series(limits, name, event)))
         if self.length_bands:
             rows = self.observed.by_length & self.aged
             parts.append((rows, self._length_limits(self.length_bands, rows, event)))

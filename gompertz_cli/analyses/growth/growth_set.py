@@ -353,7 +353,12 @@ def bands_for(parameters: ParameterSet, level: float) -> Bands | None:
     if parameters.uncertainty and not has_intervals(parameters):
         warn(f"{parameters.name} gives no intervals, because its data left a parameter undetermined.")
         return None
-    if has_intervals(parameters):
+    if parameters.uncertainty and np.isnan(parameters.uncertainty.sigma):
+        notify(
+            f"Intervals are {100 * level:g}%, for the curve. {parameters.name} was fitted to rates with "
+            "additive error, and gives no prediction limits for a time."
+        )
+    elif has_intervals(parameters):
         notify(f"Intervals are {100 * level:g}%: lower and upper for the curve, prediction for {subject}.")
         if parameters.model.has_curve and not parameters.spread:
             warn(

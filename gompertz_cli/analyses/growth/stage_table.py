@@ -172,7 +172,13 @@ class _Grid:
             if bands := fitted_bands(fit):
                 was_fitted = fit.model.has_stages and self.origins[row] == fit.origin
                 at_mean_d = np.array(bands.limits_of(partial(age_d, row), was_fitted))
-                limits_d[:, row] = at_mean_d + self.ages_d[row] - age_d(row, fit.development)
+                centre_d = age_d(row, fit.development)
+                limits_d[:, row] = at_mean_d + self.ages_d[row] - centre_d
+                end_d = self.since_d.reshape(-1, self.width)[row]
+                span = self.origins[row], end_d - self.ages_d[row], end_d, self.mean_temps_c[row]
+                ratio = self.history.error_ratio(fit, stage, *span) if fit.model.has_stages else None
+                if ratio is not None and centre_d.all():
+                    limits_d[:, row] = self.ages_d[row] * (1 + ratio * (at_mean_d / centre_d - 1))
         return limits_d if np.isfinite(limits_d).any() else None
 
 

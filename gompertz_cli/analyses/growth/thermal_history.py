@@ -11,7 +11,10 @@ from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.growth.growth_set import GrowthSet
 from gompertz_cli.analyses.options import Heading, Option
 from gompertz_cli.analyses.rows import RowDraft, Rows, accept_rows, flag_of, look_up
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, Numeric, nan_if_undefined
+from gompertz_cli.core.development import Development, Moment
+from gompertz_cli.core.estimates import central_differences
+from gompertz_cli.core.parameter_set import ParameterSet
 from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.core.thermal import ConstantHistory, History, SeriesHistory, epoch_days
 from gompertz_cli.errors import InputError, listing, quoted
@@ -212,6 +215,28 @@ class ThermalHistory:
         partly = history.meets(outside, from_d, to_d) & (mean_c >= low_c) & (mean_c <= high_c)
         valid = f"the {low_c:.4g} to {high_c:.4g} °C behind the parameters"
         return remark(partly, f"extrapolated, temperature at times outside {valid}")
+
+    @nan_if_undefined
+    def error_ratio(
+        self, fit: ParameterSet, stage: str, event: str, from_d: Numeric, to_d: Numeric, mean_c: Floats
+    ) -> Floats | None:
+        """Return the relative error of the time from an event to a stage, over that at the mean temperature.
+
+        Past an optimum, warm spells bring an error that the mean temperature does not show. With no optimum,
+        or no series, the mean temperature serves and this is None.
+        """
+        history = self.temperatures
+        if isinstance(history, ConstantHistory) or not getattr(fit.development.factor, "optimum", False):
+            return None
+
+        def needed_over_gained(development: Development) -> Floats:
+            moment = development.stage(stage) or Moment(np.nan, development.factor)
+            needed_d = moment.thermal_d - development.events[event].thermal_d
+            gained_d = history.thermal_d(moment.factor, from_d, to_d), (to_d - from_d) * moment.factor(mean_c)
+            return np.log(needed_d / np.array(gained_d))
+
+        in_series, at_mean = np.linalg.norm(central_differences(needed_over_gained, fit.perturbed), axis=0)
+        return np.nan_to_num(in_series / at_mean, nan=1.0)
 
     def station_of(self, run: int) -> str | None:
         """Name the station of a run of readings, if the series has several."""

@@ -26,7 +26,7 @@ from gompertz_cli.core.models.variables import Variable
 from gompertz_cli.core.statistics import linear_fits
 from gompertz_cli.core.temperature import SchoolfieldFactor
 
-RATE = Variable("rate", "rate_per_d", "Rate of development from {origin} (per day)", "per day", "rates")
+RATE = Variable("rate", "rate_per_d", "Rate from {origin} (per day)", "per day", "rates")
 OPTIMUM = Quantity("t_opt", "°C", "temperature at which development is fastest")
 _RESPONSE = (
     Quantity("e", "eV", "activation energy, which sets the rise with temperature", positive=True),
@@ -35,6 +35,7 @@ _RESPONSE = (
 )
 # The limits of the search. At the most energy, the rate falls about 500 times in one degree.
 _LEAST_EV, _MOST_EV = 0.001, 50.0
+_LEAST_SHARE = 1e-4
 _BEYOND_DATA_C = 30.0
 
 
@@ -55,6 +56,7 @@ class Schoolfield(DevelopmentModel):
         "rate = 1 / time = r exp(e / k (1 / t_ref - 1 / T)) / (1 + exp(eh / k (1 / th - 1 / T))), with "
         "temperatures in kelvin and k = 8.62e-5 eV per K"
     )
+    within_data = (OPTIMUM.name,)
     t_ref_c: float
 
     def __init__(
@@ -145,13 +147,14 @@ class Schoolfield(DevelopmentModel):
 class _SchoolfieldReparameterization(Reparameterization):
     """Coordinates that give each ln rate at the data's mean temperature, and that keep eh above e.
 
-    The coordinate of eh is ln(eh - e). If eh is held, that of e is its share of eh.
+    The coordinate of eh is its place from e (0) to the limit of the search (1), on a logarithmic scale. If eh
+    is held, that of e is its share of eh.
     """
 
     def __init__(self, model: Schoolfield, temp_c: Floats, held: Collection[str]) -> None:
         bounds = {
-            "e": (_LEAST_EV / _MOST_EV, 1 - _LEAST_EV) if "eh" in held else (_LEAST_EV, _MOST_EV),
-            "eh": (np.log(_LEAST_EV), np.log(_MOST_EV)),
+            "e": (_LEAST_SHARE, 1 - _LEAST_SHARE) if "eh" in held else (_LEAST_EV, _MOST_EV / 2),
+            "eh": (_LEAST_SHARE, 1.0),
             "th": (temp_c.min() - _BEYOND_DATA_C, temp_c.max() + _BEYOND_DATA_C),
         }
         super().__init__(held, bounds)
@@ -162,7 +165,7 @@ class _SchoolfieldReparameterization(Reparameterization):
     def kernel(self, coordinates: Values) -> Kernel:
         e_ev, eh_ev, th_c = (coordinates[parameter.name] for parameter in _RESPONSE)
         if "eh" not in self.held:
-            eh_ev = e_ev + np.exp(eh_ev)
+            eh_ev = e_ev * (_MOST_EV / e_ev) ** eh_ev
         elif "e" not in self.held:
             e_ev = e_ev * eh_ev
         ln_factor = self._model.factor([e_ev, eh_ev, th_c]).log(self._middle_c)
@@ -177,4 +180,5 @@ class _SchoolfieldReparameterization(Reparameterization):
         ln_factor = self._model.factor(kernel).log(self._middle_c)
         ln_rates = {name: ln_r + ln_factor for name, ln_r in zip(self._rates, kernel, strict=False)}
         e_coordinate = e_ev / eh_ev if "eh" in self.held else e_ev
-        return ln_rates | {"e": e_coordinate, "eh": np.log(eh_ev - e_ev), "th": th_c}
+        eh_coordinate = np.log(eh_ev / e_ev) / np.log(_MOST_EV / e_ev)
+        return ln_rates | {"e": e_coordinate, "eh": eh_coordinate, "th": th_c}
