@@ -11,6 +11,7 @@ _AGES = np.linspace(0.5, 40, 30)
 _TEMPS = np.repeat([11.0, 14, 17, 20, 23], 12)
 _STAGED = np.tile([10.0, 12.5, 15, 17.5, 20, 22.5], 3), np.repeat(["III", "VIII", "hatch"], 6).astype(object)
 _NUMBERED = _STAGED[0], np.repeat(["III", "VIII", "XI"], 6).astype(object)
+_PAST_OPTIMUM = np.tile(np.linspace(8, 30, 9), 3), np.full(27, "hatch", dtype=object)
 _Y0 = {"y0[III]": 1.5, "y0[VIII]": 5.0, "y0[hatch]": 7.0}
 _YOLK_SAC = np.tile(np.linspace(0, 5, 12), 5), _TEMPS
 _REARING = (
@@ -49,7 +50,7 @@ DESIGNS = {
     "arrhenius": (*_STAGED, {"b": 11000.0, **_Y0}),
     "log-linear": (*_STAGED, {"b": -0.13, **_Y0}),
     "power": (np.tile([3.0, 5, 8, 11, 14, 18], 3), None, {"a": 1200.0, "b": 1.4, "t0": -2.0}),
-    "schoolfield": (np.tile(np.linspace(8, 30, 9), 3), None, {"r": 0.1, "e": 0.8, "eh": 4.0, "th": 25.0}),
+    "schoolfield": (*_PAST_OPTIMUM, {"r": 0.1, "e": 0.8, "eh": 4.0, "th": 25.0}),
     "stage-line": (*_NUMBERED, {"a": -11.0, "b": 16.0, "a0": 0.21, "alpha": 0.08}),
     "stage-log-line": (*_NUMBERED, {"a": 2.9, "b": 0.2, "a0": 0.21, "alpha": 0.08}),
     "linear": (_AGES, None, {"l0": 3.0, "rate": 0.5}),

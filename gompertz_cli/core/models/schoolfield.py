@@ -51,7 +51,7 @@ class Schoolfield(DevelopmentModel):
     """
 
     name = "schoolfield"
-    description = "a curve of development that slows again in warm water (Schoolfield et al. 1981)"
+    description = "the Sharpe-Schoolfield curve of development, which slows again in warm water"
     equation = (
         "rate = 1 / time = r exp(e / k (1 / t_ref - 1 / T)) / (1 + exp(eh / k (1 / th - 1 / T))), with "
         "temperatures in kelvin and k = 8.62e-5 eV per K"
