@@ -227,13 +227,16 @@ class _Reader:
             if len({len(row) for row in fit.covariance_root.values()}) > 1:
                 raise self._error("the rows of covariance_root differ in length.", "fit", "covariance_root")
             covariance_root = np.array([fit.covariance_root[name] for name in model.kernel_names])
+        return kernel, self._uncertainty(fit, covariance_root)
+
+    def _uncertainty(self, fit: FitRecord, covariance_root: Floats | None) -> Uncertainty:
         uncertainty = Uncertainty(
             fit.error, fit.sigma, fit.degrees_of_freedom, covariance_root, fit.scatter_degrees_of_freedom
         )
         if self._body.fitted_to == "rates" and fit.error == "additive":
             # A set gives times, and this sigma is not their scatter.
-            uncertainty = replace(uncertainty, error="log", sigma=np.nan)
-        return kernel, uncertainty
+            return replace(uncertainty, error="log", sigma=np.nan)
+        return uncertainty
 
     def _spread(self, model: Model) -> Spread | None:
         given: LengthSpread | ResponseSpread | None = self._body.length_spread

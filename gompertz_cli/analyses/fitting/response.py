@@ -123,10 +123,11 @@ def _with_rates(table: InputTable, options: FitOptions, column: Column) -> tuple
     """Return the table ready to give a column of development rates, per day, in place of times."""
     from gompertz_cli.core.models.schoolfield import RATE
 
-    if others := [model.name for model in options.models if model.name != _MODEL_OF_RATES]:
+    of_times = [model.name for model in options.models if model.name != _MODEL_OF_RATES]
+    if of_times:
         raise table.column_error(
             column,
-            f"it seems to hold rates, and {listing(others)} can only fit times. Use "
+            f"it seems to hold rates, and {listing(of_times)} can only fit times. Use "
             f"{Fix('model', _MODEL_OF_RATES)} alone, or give a column of times, as {FLAG.derive} can make.",
         )
     table = _as_role(table, RESPONSE, RATE.role)
@@ -148,7 +149,8 @@ def with_response(table: InputTable, options: FitOptions) -> tuple[InputTable, V
     if column:
         table = _with_columns(table, response=column.label)
     if model.y == TIME:
-        if rates := _rate_column(table, column):
+        rates = _rate_column(table, column)
+        if rates:
             return _with_rates(table, options, rates)
         _refuse_rates_as_times(_as_role(table, RESPONSE, TIME.role) if column else table)
     if column:

@@ -34,7 +34,8 @@ _RESPONSE = (
     Quantity("th", "°C", "temperature at which heat halves the rate", effects="added"),
 )
 # The limits of the search. At the most energy, the rate falls about 500 times in one degree.
-_LEAST_EV, _MOST_EV = 0.001, 50.0
+_LEAST_EV = 0.001
+_MOST_EV = 50.0
 _LEAST_SHARE = 1e-4
 _BEYOND_DATA_C = 30.0
 
@@ -51,7 +52,7 @@ class Schoolfield(DevelopmentModel):
     """
 
     name = "schoolfield"
-    description = "the Sharpe-Schoolfield curve of development, which slows again in warm water"
+    description = "a Sharpe-Schoolfield curve of development, which slows again in warm water"
     equation = (
         "rate = 1 / time = r exp(e / k (1 / t_ref - 1 / T)) / (1 + exp(eh / k (1 / th - 1 / T))), with "
         "temperatures in kelvin and k = 8.62e-5 eV per K"
@@ -101,7 +102,8 @@ class Schoolfield(DevelopmentModel):
     @nan_if_undefined
     def kernel(self, values: Values) -> Kernel:
         """Convert parameters to a kernel. Unless eh is above e, the curve has no optimum and is undefined."""
-        e_ev, eh_ev = values["e"], values["eh"]
+        e_ev = values["e"]
+        eh_ev = values["eh"]
         ln_rates = [np.log(values[name]) for name in self.names[:-3]]
         return [*ln_rates, e_ev, np.where(np.real(eh_ev) > np.real(e_ev), eh_ev, np.nan), values["th"]]
 
