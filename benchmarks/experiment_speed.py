@@ -21,7 +21,7 @@ _DESIGNS = {
 }
 
 
-def _command(path: Path, options: dict[str, str]) -> list[str]:
+def command(path: Path, options: dict[str, str]) -> list[str]:
     """Ask for the tables that a terminal shows, so that the tests, contrasts and limits are all timed."""
     flags = [word for keyword, value in options.items() for word in (f"--{keyword}", value)]
     return [GOMPERTZ, "fit", str(path), *flags, "--format", "table", "-q"]
@@ -31,7 +31,7 @@ def against_r(name: str, folder: Path) -> Iterator[Check]:
     simulate, options = _DESIGNS[name]
     path, output = folder / f"{name}.csv", folder / "r.csv"
     write_csv(path, simulate(np.random.default_rng(1)))
-    cost, peer = costs([_command(path, options), rscript("experiments.R", name, path, output)], 9)
+    cost, peer = costs([command(path, options), rscript("experiments.R", name, path, output)], 9)
     yield f"{name}: {cost.seconds:.2f} s against R's {peer.seconds:.2f} s", cost.seconds <= peer.seconds
     estimate, se = np.loadtxt(output, delimiter=",", skiprows=1).T
     tables = gz.fit(path, **options).tables
@@ -56,7 +56,7 @@ def large(folder: Path) -> Iterator[Check]:
         write_csv(
             path, simulated.fish_in_tanks(np.random.default_rng(1), tanks, fish, 100_000 // (tanks * fish))
         )
-        (cost,) = costs([_command(path, {"effects": "a0~diet", "random": random})], 1)
+        (cost,) = costs([command(path, {"effects": "a0~diet", "random": random})], 1)
         yield (
             f"100,000 rows, {tanks:,} tanks of {fish} fish, {random}: "
             f"{cost.seconds:.1f} s in {cost.megabytes:.0f} MB",

@@ -44,7 +44,7 @@ def rscript(name: str, *arguments: object) -> list[str]:
     if not shutil.which("Rscript"):
         sys.exit(
             "This benchmark needs R. On Debian: apt-get install r-cran-minpack.lm r-cran-nlme "
-            "r-cran-lme4 r-cran-data.table"
+            "r-cran-lme4 r-cran-survival r-cran-data.table"
         )
     return ["Rscript", str(Path(__file__).with_name(name)), *map(str, arguments)]
 

@@ -369,9 +369,12 @@ class CountErrors(Errors):
 
     clustered: Errors
 
-    @property
+    @cached_property
     def covariance_root(self) -> Floats:
-        return self.clustered.covariance_root
+        root = self.clustered.covariance_root
+        identity = np.eye(len(root))
+        floor = t_over_normal(0.95, max(self.degrees_of_freedom(identity) / len(root), 1)) ** -2
+        return square_root(_at_least_both(root @ root.T, floor * identity))
 
     @property
     def single_cluster_directions(self) -> Floats:

@@ -128,7 +128,7 @@ def test_a_users_text_stays_text(report, write):
             ["bootstrap", "Lindstrom", "independent"],
         ),
         ("--ignore Tank --bootstrap 60", ["60 bootstrap", "independent"], ["Wald", "Bell"]),
-        ("--random a0", ["Random effects on a0", "Biometrics 46"], ["least squares"]),
+        ("--random a0", ["random effects on a0 by Tank", "Biometrics 46"], ["least squares"]),
         (
             "--by Diet --share l0 --error additive",
             ["l0 in common", "least squares on length"],

@@ -1,8 +1,9 @@
 """The answer to an experiment: the effects and their tests, the treatments' means, and contrasts of those."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.file_units import in_file_unit
-from gompertz_cli.analyses.fitting.extremes import is_spanned
+from gompertz_cli.analyses.fitting.extremes import contrast_from_limits, is_spanned
 from gompertz_cli.analyses.fitting.groups import Group, ModelFits, response_noun
 from gompertz_cli.analyses.fitting.options import FitOptions
 from gompertz_cli.analyses.fitting.sample import Sample
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from gompertz_cli.core.fitting.effects import TermTest
 
 _OUTSIDE = "extrapolated"
-_EXTREME = "none or all of a treatment had the event, so the limits are rough"
+_EXTREME = "none or all of a treatment had the event, so the limit is one-sided"
 
 
 class Contrast(NamedTuple):
@@ -54,20 +55,11 @@ def _with_note(comparison: Comparison, note: str) -> Comparison:
     return comparison._replace(note="; ".join(filter(None, (comparison.note, note))))
 
 
-def _as_observed(group: Group, mean: Comparison) -> Comparison:
-    limit = group.one_sided
-    return Comparison(limit.value, np.nan, limit.lower, limit.upper, note=limit.note) if limit else mean
-
-
-def _with_extreme(difference: Comparison, estimate: float) -> Comparison:
-    """Return a contrast with a group in which none or all had the event. That of medians has one limit."""
-    lower, upper = difference.lower, difference.upper
-    if np.isnan(estimate):
-        lower, upper = (lower, np.nan) if difference.estimate > 0 else (np.nan, upper)
-    else:
-        lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
-    difference = difference._replace(estimate=estimate, se=np.nan, lower=lower, upper=upper)
-    return _with_note(difference, _EXTREME)
+def _as_observed(group: Group, mean: Comparison, level: float) -> Comparison:
+    if group.one_sided is None:
+        return mean
+    value, lower, upper = group.one_sided.limits(1 - level)
+    return Comparison(value, np.nan, lower, upper, note=group.one_sided.note)
 
 
 @dataclass(frozen=True)
@@ -143,7 +135,10 @@ class Experiment:
             (
                 group.label,
                 x,
-                _with_note(_as_observed(group, mean), _OUTSIDE if self._is_outside(group, x) else ""),
+                _with_note(
+                    _as_observed(group, mean, self.options.level),
+                    _OUTSIDE if self._is_outside(group, x) else "",
+                ),
             )
             for x, means in self._means.items()
             for group, mean in zip(self._groups, means.means(self.options.level), strict=True)
@@ -165,18 +160,28 @@ class Experiment:
             for name, value in compared.items()
         )
 
+    def _own_limits(
+        self, means: Means, indices: Sequence[int], tail: float
+    ) -> list[tuple[float, float, float]]:
+        extremes = [self._groups[index].one_sided for index in indices]
+        return [
+            extreme.limits(tail) if extreme else means.limits(index, tail)
+            for index, extreme in zip(indices, extremes, strict=True)
+        ]
+
     @nan_if_undefined
     def _contrasts(self) -> Iterator[Contrast]:
         for x, means in self._means.items():
             for first, second, difference in means.contrasts(self.options.level):
                 pair = self._groups[first], self._groups[second]
                 note = _OUTSIDE if any(self._is_outside(group, x) for group in pair) else ""
-                values = [
-                    group.one_sided.value if group.one_sided else float(means.values[index])
-                    for group, index in zip(pair, (first, second), strict=True)
-                ]
+                values = means.values[[first, second]].tolist()
                 if any(group.one_sided for group in pair):
-                    difference = _with_extreme(difference, values[0] - values[1])
+                    limits = partial(self._own_limits, means, (first, second))
+                    difference = contrast_from_limits(
+                        limits, math.comb(len(self._groups), 2), self.options.level
+                    )
+                    values = [value for value, _, _ in limits(0.25)]
                 ratio = values[0] / values[1] if values[0] > 0 < values[1] else np.nan
                 yield Contrast(pair[0].label, pair[1].label, x, _with_note(difference, note), ratio)
 
@@ -242,13 +247,18 @@ class Experiment:
         unit = unit.removesuffix("s") if f"{x * factor:.4g}" == "1" else unit
         return f"at {x * factor:.4g} {unit}" if variable.column else ""
 
+    @property
+    def _repeats_parameters(self) -> bool:
+        """Whether the means are the groups' first parameter, as they are if the model has no predictor."""
+        return self.fitted.model.x == NO_PREDICTOR
+
     def tables(self) -> list[Deferred]:
         shown = self.is_asked
         tables = []
         if self.fitted.whole:
             tables += [Deferred("tests", self._tests_table), Deferred("effects", self._effects_table)]
         if self.point is not None:
-            tables.append(Deferred("means", self._means_table, shown))
+            tables.append(Deferred("means", self._means_table, shown and not self._repeats_parameters))
         if self.point is not None and len(self._groups) > 1:
             tables.append(Deferred("contrasts", self._contrasts_table, shown))
         return tables
@@ -285,7 +295,7 @@ class Experiment:
                 gradient[None], np.vstack([0 * gradient, *regular])
             ):
                 ends = (ends[0], np.nan) if value > 0 else (np.nan, ends[1])
-                value, se, note = np.nan, np.nan, _EXTREME.replace("limits are rough", "limit is one-sided")
+                value, se, note = np.nan, np.nan, _EXTREME
             matrix = fit.problem.design.matrices.get(name)
             if matrix and coefficient in matrix.aliases:
                 labels = listing(alias.label for alias in matrix.aliases[coefficient])

@@ -4,7 +4,7 @@ Such a treatment is fitted with half an individual changed, so that the other es
 It is then reported as it was observed, with an exact one-sided limit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from statistics import NormalDist
 from typing import NamedTuple
@@ -13,19 +13,48 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.core.effects import multipliers
+from gompertz_cli.core.fitting.comparisons import Comparison
 from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import NO_PREDICTOR
+from gompertz_cli.core.roots import bisect
 
 
 class OneSided(NamedTuple):
-    """The first parameter of such a treatment. A median has no estimate, and NaN is an open end."""
+    """Such a treatment's counts, which are worth so many independent `individuals`.
 
-    value: float
-    lower: float
-    upper: float
-    note: str
+    A fit of times also has the time of the inspection that limits the median, and its `sigma`.
+    """
+
+    has_none: bool
+    individuals: float
+    time_d: float | None
+    sigma: float
+
+    @classmethod
+    def of(cls, observed: Data, sigma: float, overdispersion: float) -> "OneSided":
+        last = _last_rows(observed)
+        count = max(np.sum(observed.trials[last]) / overdispersion, last.sum())
+        return cls(
+            not observed.y.any(), count, None if observed.end_d is None else observed.end_d.max(), sigma
+        )
+
+    @property
+    def note(self) -> str:
+        return f"{'none' if self.has_none else 'all'} had the event, so the limit is one-sided"
+
+    def limits(self, tail: float) -> tuple[float, float, float]:
+        """Return the value and its exact binomial limits. A median has no value, and NaN is an open end."""
+        share = 1 - tail ** (1 / self.individuals)
+        if self.time_d is None:
+            return (0.0, 0.0, share) if self.has_none else (1.0, 1 - share, 1.0)
+        factor = float(np.exp(self.sigma * NormalDist().inv_cdf(max(1 - share, 1e-300))))
+        return (
+            (np.nan, self.time_d * factor, np.nan)
+            if self.has_none
+            else (np.nan, np.nan, self.time_d / factor)
+        )
 
 
 def find_extremes(model: Model, groups: Sequence[Data], design: Design) -> list[bool]:
@@ -77,17 +106,30 @@ def dispersion(groups: Sequence[tuple[Fit, int]]) -> float:
     return max(float(np.concatenate(squares).sum()) / degrees_of_freedom, 1) if degrees_of_freedom else 1.0
 
 
-def one_sided(observed: Data, sigma: float, overdispersion: float, level: float) -> OneSided:
-    """Return Clopper and Pearson's limit, for as many independent individuals as these are worth."""
-    last = _last_rows(observed)
-    count = max(np.sum(observed.trials[last]) / overdispersion, last.sum())
-    share = 1 - (1 - level) ** (1 / count)
-    has_none = not observed.y.any()
-    note = f"{'none' if has_none else 'all'} had the event, so the limit is one-sided"
-    if observed.end_d is None:
-        return OneSided(0.0, 0.0, share, note) if has_none else OneSided(1.0, 1 - share, 1.0, note)
-    factor = np.exp(sigma * NormalDist().inv_cdf(1 - share))
-    last_d = observed.end_d.max()
-    if has_none:
-        return OneSided(np.nan, last_d * factor, np.nan, note)
-    return OneSided(np.nan, np.nan, last_d / factor, note)
+def contrast_from_limits(
+    limits: Callable[[float], Sequence[tuple[float, float, float]]], pairs: int, level: float
+) -> Comparison:
+    """Return the difference of two values from their own limits, as Newcombe (1998) does.
+
+    `limits` gives each one's value and limits, for the chance in one tail. By Bonferroni's rule, the result
+    holds for so many `pairs`.
+    """
+
+    def difference(chance: float) -> tuple[float, float, float]:
+        first, second = limits(chance / pairs / 2)
+        # A median that has only a limit is taken to lie on it.
+        value, other = (np.nanmin(ends[1:]) if np.isnan(ends[0]) else ends[0] for ends in (first, second))
+        below, above = (
+            np.hypot(value - first[1], second[2] - other),
+            np.hypot(first[2] - value, other - second[1]),
+        )
+        return first[0] - second[0], value - other - below, value - other + above
+
+    def excludes_0(log_chance: Floats) -> Mask:
+        _, lower, upper = difference(float(np.exp(log_chance[0])))
+        return np.array([lower > 0 or upper < 0])
+
+    estimate, lower, upper = difference(1 - level)
+    p_value = float(np.exp(bisect(excludes_0, np.zeros(1), np.array([-40.0]), 24))[0])
+    note = "from each one's own limits, since none or all had the event"
+    return Comparison(estimate, np.nan, lower, upper, p_value=p_value, note=note)

@@ -11,7 +11,6 @@ from gompertz_cli.analyses.fitting.extremes import (
     OneSided,
     dispersion,
     find_extremes,
-    one_sided,
     with_half_changed,
 )
 from gompertz_cli.analyses.fitting.options import BOOTSTRAP, LIKELIHOOD_RATIO, PROFILE, WALD, FitOptions
@@ -72,7 +71,7 @@ class Group:
         """Return values of the reported curve, and their confidence limits."""
         fit = self.fit
         if self.one_sided:
-            value, lower, upper = (np.full(len(data), end) for end in self.one_sided[:3])
+            value, lower, upper = (np.full(len(data), end) for end in self.one_sided.limits(1 - level))
             return value, lower, upper
         mean, gradients = fit.gradient_at(data, self.index)
         margin = np.full(len(data), np.nan)
@@ -256,9 +255,10 @@ def _with_one_sided_limit(group: Group, fitted: ModelFits, level: float) -> Grou
     if group.extreme is None or not group.estimates[0].varies:
         return group
     others = [(other.fit, other.index) for other in fitted.groups if other.extreme is None]
-    limit = one_sided(group.extreme, group.fit.values(group.index).get("sigma", 0), dispersion(others), level)
+    limit = OneSided.of(group.extreme, group.fit.values(group.index).get("sigma", 0), dispersion(others))
+    value, lower, upper = limit.limits(1 - level)
     first, *rest = group.estimates
-    first = ParameterEstimate(first.quantity, first.block, False, limit.value, np.nan, *limit[1:])
+    first = ParameterEstimate(first.quantity, first.block, False, value, np.nan, lower, upper, limit.note)
     derived = [ParameterEstimate(e.quantity, e.block, True, np.nan, note=limit.note) for e in group.derived()]
     return replace(group, estimates=[first, *rest], derived=derived.copy, one_sided=limit)
 
@@ -279,7 +279,7 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
             if options.interval_method == BOOTSTRAP:
                 for warning in _bootstrap_warnings(group.fit, options, failed):
                     warn(f"{group.prefix}{warning}")
-        is_checked = fitted.whole is None or group is fitted.whole
+        is_checked = group is fitted.whole or (fitted.whole is None and group.extreme is None)
         findings = (
             [_with_option(finding, group) for finding in diagnose(group.fit, plain, group.index)]
             if is_checked

@@ -306,7 +306,15 @@ def _step_panels(report: FitReport) -> list[Panel]:
             )
             temp_c = float(data.x[rows[0]]) if by_temperature else None
             corners = np.repeat(time_d, 2)[1:], shown(np.repeat(staying, 2)[:-1])
-            steps.append(Series("faint", *corners, temp_c=temp_c, group=label, label="observed, by batch"))
+            steps.append(
+                Series(
+                    "thin" if sample.series.max() < 12 else "faint",
+                    *corners,
+                    temp_c=temp_c,
+                    group=label,
+                    label="observed, by batch",
+                )
+            )
             if staying[-1] <= 0.5:
                 median_d = np.interp([0.5], 1 - staying, time_d)
                 medians.append(

@@ -268,6 +268,9 @@ class FitReport:
             facts = fit.family.statistics(fit.fitted_on_error_scale, fit.problem.size)
             if fit.individuals:
                 facts |= {"log_likelihood": fit.log_likelihood, "aicc": fit.aicc}
+            if isinstance(fit, MixedFit):
+                # The random effects have taken up the dispersion.
+                del facts["dispersion"]
             return facts | {"failed_resamples": group.failed_resamples} if self.options.bootstrap else facts
         facts = {"n": fit.problem.n, "rss": fit.rss, "sigma": fit.sigma, "aicc": fit.aicc}
         facts |= {"free_parameters": fit.problem.size, "log_likelihood": fit.log_likelihood}

@@ -10,7 +10,6 @@ import numpy as np
 
 from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
-from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.estimates import ONE_CLUSTER, UNDETERMINED, gradients
 from gompertz_cli.core.fitting.fit import Fit, fit_part
@@ -19,7 +18,7 @@ from gompertz_cli.core.fitting.problem import Problem, clusterings
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.sandwich import ClusteredRows, Errors, FTest, ModelErrors, intersection, outermost
-from gompertz_cli.core.statistics import tukey_critical, tukey_tail
+from gompertz_cli.core.statistics import t_critical, tukey_critical, tukey_tail
 from gompertz_cli.errors import GompertzError, InputError
 
 ALL_PARAMETERS = "all"
@@ -283,11 +282,19 @@ class Means:
                 yield Comparison(value, note=note)
                 continue
             se, df = self._se(direction), self._errors.degrees_of_freedom(direction)
-            limits = self._means[group] + np.array([-1, 1]) * margin_of_error(se, level, df)
-            lower, upper = self._link.inverse(limits)
+            _, lower, upper = self.limits(group, (1 - level) / 2)
             yield Comparison(value, se * float(self._link.slope(value)), lower, upper, df)
 
-    def _limits(self, first: int, second: int, critical: float) -> Floats:
+    @nan_if_undefined
+    def limits(self, group: int, tail: float) -> tuple[float, float, float]:
+        """Return a group's value, and the limits beyond each of which lies this chance."""
+        direction = self._directions[group]
+        margin = t_critical(2 * tail, self._errors.degrees_of_freedom(direction)) * self._se(direction)
+        margin = np.nan if self._why_no_error(direction, group) else margin
+        value, lower, upper = self._link.inverse(self._means[group] + np.array([0, -margin, margin])).tolist()
+        return value, lower, upper
+
+    def _contrast_limits(self, first: int, second: int, critical: float) -> Floats:
         """Return the limits of a difference from those of its two values, as Zou and Donner (2008) do."""
         directions = self._directions[[first, second]]
         errors = np.array([*map(self._se, directions)])
@@ -312,7 +319,7 @@ class Means:
         p_value = tukey_tail(
             abs(self._means[first] - self._means[second]) / se, len(self.values), df, self._is_pooled
         )
-        lower, upper = self._limits(
+        lower, upper = self._contrast_limits(
             first, second, tukey_critical(1 - level, len(self.values), df, self._is_pooled)
         )
         slopes = self._link.slope(self.values)
