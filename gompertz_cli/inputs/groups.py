@@ -31,7 +31,7 @@ def _warn_of_near_twins(table: InputTable, names: Sequence[str]) -> None:
         )
 
 
-def column_labels(table: InputTable, column: Column, is_measured: bool = False) -> tuple[list[str], Indices]:
+def column_labels(table: InputTable, column: Column) -> tuple[list[str], Indices]:
     """Return a column's labels in order, and each row's place among them, or -1 if it has none.
 
     The order is that of the file, or of value if the labels are numbers.
@@ -49,7 +49,7 @@ def column_labels(table: InputTable, column: Column, is_measured: bool = False) 
     if None not in values.values():
         names = {text: names[text] for text in sorted(names, key=lambda text: values[text] or 0)}
         # 16 and 16.0 are one temperature, though 07 and 7 may be two tanks.
-        if is_measured or is_measurement(column.header):
+        if is_measurement(column.header) or column in table.find_all("treatment"):
             keys = values
     first: dict[object, str] = {}
     for text, name in names.items():

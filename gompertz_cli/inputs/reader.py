@@ -34,6 +34,8 @@ def _read_frame(source: Source, wanted: Wanted, options: ReadOptions, by_name: d
     originals = dict(source.columns or ())
     if len(originals) == len(source.columns or ()) and len(numbers) == len(next(iter(originals.values()))):
         columns = [replace(column, original=originals.get(column.label)) for column in columns]
+    if source.categorical:
+        columns = [replace(column, is_categorical=column.label in source.categorical) for column in columns]
     return InputTable(
         source.name, numbers, columns, options, ROLES | by_name, typed=True, argument=source.argument
     )

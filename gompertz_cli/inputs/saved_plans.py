@@ -29,7 +29,7 @@ from gompertz_cli.results.notices import Notice
 PLAN_FORMAT = 1
 # Besides its own roles, any analysis may have these.
 _SHARED_ROLES = resolved(
-    load_roles("cluster within crossed random origin occasion raw_count")
+    load_roles("cluster within crossed random treatment origin occasion raw_count")
     + load_roles("year month day day_of_year hour minute second")
 )
 # Each fault is the path of a key in the plan, and what is wrong with it.

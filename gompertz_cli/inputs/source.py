@@ -29,7 +29,8 @@ class Source:
     """An input that has been loaded, but not yet interpreted.
 
     `name` is what messages call it. A file has `content` and a `path`. A data frame has `columns`
-    instead, by header. `builtin` marks a parameter set that comes with the package. `sheet` comes from a
+    instead, by header, of which some may be `categorical`.
+    `builtin` marks a parameter set that comes with the package. `sheet` comes from a
     path such as `book.xlsx#hauls`. `argument` is the keyword that it was given to, and its name in a plan.
     The result of an earlier analysis has the `roles` of its columns, and the headers that it `computed`.
     """
@@ -42,6 +43,7 @@ class Source:
     sheet: str | None = None
     from_simulated: bool = False
     argument: str = ""
+    categorical: Sequence[str] = ()
     roles: Mapping[str, str] = field(default_factory=dict)
     computed: Collection[str] | None = None
 

@@ -31,7 +31,8 @@ class Column:
     `label` is the header, made unique, and `unit_text` is its cell in any row of units. The other fields
     depend on where the column came from:
 
-    - From a data frame, it keeps its `original` array, so that it can be handed back as it came.
+    - From a data frame, it keeps its `original` array, so that it can be handed back as it came, and
+      says whether it `is_categorical`.
     - From --join, it keeps its `file`, and its `row_numbers` there, with 0 where no row matched.
     - From an earlier result, it keeps its `earlier_role`, and says whether that result `computed` it.
     - From --derive, it has its `expression`, and the labels of its `operands`.
@@ -57,6 +58,7 @@ class Column:
     unit_column: str = ""
     stacked_from: Labels | None = None
     described_as: str = ""
+    is_categorical: bool = False
 
     @cached_property
     def levels(self) -> tuple[list[str], Indices]:

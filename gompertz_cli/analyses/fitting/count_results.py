@@ -14,7 +14,7 @@ from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.estimates import why_no_error
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.event_times import Inspected, log_survival
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, listing
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table
 
@@ -34,28 +34,7 @@ def for_counts(options: FitOptions, models: Sequence[Model], sample: Sample) -> 
     return [model if model.is_binomial else Inspected(model) for model in models]
 
 
-def _of_groups(groups: Sequence[Group]) -> str:
-    labels = [quoted(group.label) for group in groups if group.label]
-    return f" for {listing(labels, most=5)}" if labels else ""
-
-
-def _warn_of_window(fitted: ModelFits) -> None:
-    """Say which temperatures of a thermal window lie outside those that were tried."""
-    for name in fitted.model.within_data:
-        beyond = [
-            group
-            for group in fitted.groups
-            if any(group.is_outside(e) for e in group.headline if e.name == name)
-        ]
-        if beyond:
-            tried_c = np.concatenate([group.block.data.x for group in beyond])
-            warn(
-                f"{name}{_of_groups(beyond)} lies outside the data, {tried_c.min():g} to "
-                f"{tried_c.max():g} °C. It rests on the curve's shape alone, so try more temperatures."
-            )
-
-
-def _warn_of_plateau(sample: Sample, fitted: ModelFits) -> None:
+def warn_of_plateau(sample: Sample, fitted: ModelFits) -> None:
     """Warn if the events stop well before the last inspection, while the fit expects more of them."""
     data, series = sample.data, sample.series
     if series is None or data.end_d is None or data.start_d is None or is_survival(sample):
@@ -77,11 +56,6 @@ def _warn_of_plateau(sample: Sample, fitted: ModelFits) -> None:
             "their batch. They count as still waiting, which makes the median and sigma too large if they "
             f"were dead. Record them as deaths, or leave the total out with {FLAG.ignore}."
         )
-
-
-def check_counts(sample: Sample, fitted: ModelFits) -> None:
-    _warn_of_window(fitted)
-    _warn_of_plateau(sample, fitted)
 
 
 @nan_if_undefined

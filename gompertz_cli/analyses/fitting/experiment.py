@@ -12,7 +12,7 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.file_units import in_file_unit
 from gompertz_cli.analyses.fitting.extremes import contrast_from_limits, is_spanned
-from gompertz_cli.analyses.fitting.groups import Group, ModelFits, response_noun
+from gompertz_cli.analyses.fitting.groups import Group, ModelFits, last_stage_row, response_noun
 from gompertz_cli.analyses.fitting.options import FitOptions
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
@@ -24,6 +24,7 @@ from gompertz_cli.core.links import ADDITIVE
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.models.variables import AGE, NO_PREDICTOR, TEMPERATURE, Variable
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.clusters import REPLICATE, TANK, cluster_kind
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.result import Deferred
 from gompertz_cli.results.table import Table
@@ -93,7 +94,7 @@ class Experiment:
             covariate.field: np.median(getattr(data, covariate.field), keepdims=True)
             for covariate in self.fitted.model.covariates
         }
-        return replace(data.take(rows[[data.y[rows].argmax()]]), **medians)
+        return replace(data.take(rows[[last_stage_row(self.fitted.model, data.take(rows))]]), **medians)
 
     @cached_property
     def x_values(self) -> Floats:
@@ -160,6 +161,14 @@ class Experiment:
             for name, value in compared.items()
         )
 
+    @cached_property
+    def _has_one_cluster_each(self) -> bool:
+        """Whether separate groups have a tank each, so that their errors are those of single rows."""
+        if self.fitted.whole or any(group.fit.sandwich for group in self._groups):
+            return False
+        tanks = [column for column in self.sample.table.unread() if cluster_kind(column) in (TANK, REPLICATE)]
+        return bool(self.sample.clusters) or any(column.varies for column in tanks)
+
     def _own_limits(
         self, means: Means, indices: Sequence[int], tail: float
     ) -> list[tuple[float, float, float]]:
@@ -175,6 +184,8 @@ class Experiment:
             for first, second, difference in means.contrasts(self.options.level):
                 pair = self._groups[first], self._groups[second]
                 note = _OUTSIDE if any(self._is_outside(group, x) for group in pair) else ""
+                if self._has_one_cluster_each:
+                    note = note or "it compares two clusters, and not their treatments"
                 values = means.values[[first, second]].tolist()
                 if any(group.one_sided for group in pair):
                     limits = partial(self._own_limits, means, (first, second))
@@ -232,7 +243,7 @@ class Experiment:
         if mixed and not any(test.note for test in self.term_tests):
             warn(
                 f"Some combinations of levels were not tried, so {listing(mixed, most=5)} cannot be read as "
-                "they are labelled. The tests, means and contrasts hold."
+                "they are labelled. The means and contrasts can."
             )
 
     @property

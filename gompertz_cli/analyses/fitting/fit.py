@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+import numpy as np
+
 from gompertz_cli.advice import FLAG, Fix, mention
 from gompertz_cli.analyses.fitting.design import design_of
 from gompertz_cli.analyses.fitting.groups import (
@@ -149,6 +151,23 @@ def _choose_model(
     return chosen
 
 
+def _warn_outside_data(chosen: ModelFits) -> None:
+    """Say which temperatures, such as an optimum, lie outside those that were tried."""
+    for name in chosen.model.within_data:
+        beyond = [
+            group
+            for group in chosen.groups
+            if any(group.is_outside(e) for e in (*group.estimates, *group.derived()) if e.name == name)
+        ]
+        if beyond:
+            labels = listing((quoted(group.label) for group in beyond if group.label), most=5)
+            tried_c = np.concatenate([group.block.data.x for group in beyond])
+            warn(
+                f"{name}{f' for {labels}' if labels else ''} lies outside the data, {tried_c.min():g} to "
+                f"{tried_c.max():g} °C. It rests on the curve's shape alone, so try more temperatures."
+            )
+
+
 def _warn_of_feeding(options: FitOptions, sample: Sample, chosen: ModelFits) -> None:
     if options.feeding_set:
         RowNotes(len(sample.data), options.feeding_set.length_notes(sample.data.x)).report_remarks()
@@ -237,10 +256,11 @@ def fit(options: FitOptions) -> Result:
         settle(sample.table, check_unused_columns(sample, chosen))
     chosen = with_uncertainty(chosen, options)
     _warn_of_feeding(options, sample, chosen)
+    _warn_outside_data(chosen)
     if sample.event:
-        from gompertz_cli.analyses.fitting.count_results import check_counts
+        from gompertz_cli.analyses.fitting.count_results import warn_of_plateau
 
-        check_counts(sample, chosen)
+        warn_of_plateau(sample, chosen)
 
     report = FitReport(options, sample, design, settings, candidates, chosen)
     if report.experiment:

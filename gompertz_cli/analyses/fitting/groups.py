@@ -1,5 +1,6 @@
 """Fitting a model to each group of the data, and adding confidence intervals and diagnostics."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
@@ -27,6 +28,7 @@ from gompertz_cli.core.fitting.problem import Block, Settings
 from gompertz_cli.core.fitting.profile import profile
 from gompertz_cli.core.fitting.random_effects import MixedFit
 from gompertz_cli.core.models.base import Data, Model
+from gompertz_cli.core.models.variables import TIME
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.notices import warn
@@ -123,6 +125,11 @@ class ModelFits:
 def is_survival(sample: Sample) -> bool:
     """Return whether the data are of the times at which larvae died."""
     return sample.event == "death" and sample.data.end_d is not None
+
+
+def last_stage_row(model: Model, data: Data) -> int:
+    """Return a row of the stage that is reached last. It has the longest time, or the lowest rate."""
+    return int(data.y.argmin() if model.has_stages and model.reported.y != TIME else data.y.argmax())
 
 
 def response_noun(sample: Sample, model: Model, stage: str = "") -> str:
@@ -303,5 +310,10 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
 
 def _with_option(finding: Finding, group: Group) -> Finding:
     # A parameter with effects cannot be fixed.
-    fixes = _fix_options([name for name in finding.fix if name not in group.block.links])
+    fixable = [name for name in finding.fix if name not in group.block.links]
+    if finding.fix and not fixable:
+        return finding._replace(
+            message=re.sub(r" (Fix|Widen) .*", " Try it with fewer effects.", finding.message)
+        )
+    fixes = _fix_options(fixable)
     return finding._replace(message=f"{finding.message[:-1]} ({fixes}).") if fixes else finding

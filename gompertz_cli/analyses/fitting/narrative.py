@@ -8,7 +8,7 @@ import numpy as np
 from gompertz_cli.analyses.by_group import group_answers
 from gompertz_cli.analyses.file_units import in_file_unit
 from gompertz_cli.analyses.fitting.experiment import Contrast, Experiment
-from gompertz_cli.analyses.fitting.groups import Group, best_by_aicc, response_noun
+from gompertz_cli.analyses.fitting.groups import Group, best_by_aicc, last_stage_row, response_noun
 from gompertz_cli.analyses.fitting.options import BOOTSTRAP, LIKELIHOOD_RATIO, PROFILE, WALD
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.analyses.fitting.tables import FitReport
@@ -34,7 +34,11 @@ def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) 
     model, data = group.block.model, group.block.data
     if model.plot in ("agreement", "shares") or model.headline:
         return ""
-    last_stage = np.ones(len(data), bool) if data.stage is None else data.stage == data.stage[data.y.argmax()]
+    last_stage = (
+        np.ones(len(data), bool)
+        if data.stage is None
+        else data.stage == data.stage[last_stage_row(model, data)]
+    )
     rows = np.flatnonzero(last_stage)
     # Every group is stated at the same x, if its own rows span that.
     x = np.clip(middle_x, data.x[rows].min(), data.x[rows].max())

@@ -114,6 +114,8 @@ def choose_treatments(draft: Draft, options: FitOptions) -> None:
     terms = [term for formula in effect_formulas(options, table) for term in formula.terms]
     columns = list(dict.fromkeys(column for term in terms for column in term))
     factors = list(control_levels(options, table))
+    # A saved plan remembers which columns of numbers are factors.
+    factors += [column for column in columns if column in draft.chosen("treatment") or column.is_categorical]
     fitted = [
         column
         for role, column in table.assigned.items()

@@ -322,6 +322,9 @@ class Means:
         lower, upper = self._contrast_limits(
             first, second, tukey_critical(1 - level, len(self.values), df, self._is_pooled)
         )
+        # At the very edge those limits may differ from the test, which is exact on the link's scale.
+        if (p_value < 1 - level) != (lower > 0 or upper < 0):
+            lower, upper = (0.0, upper) if estimate > 0 else (lower, 0.0)
         slopes = self._link.slope(self.values)
         se = self._se(slopes[first] * self._directions[first] - slopes[second] * self._directions[second])
         return Comparison(estimate, se, lower, upper, df, p_value)

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Numeric, complex_step, nan_if_undefined
+from gompertz_cli.core.degrees_of_freedom import heavy_tailed
 from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.problem import Block
@@ -117,6 +118,25 @@ def _note(fit: Fit, block: Block, quantity: Quantity, gradient: Floats, se: floa
     return why_no_error(fit, gradient, se) or ("" if is_parameter or gradient.any() else FIXED)
 
 
+def _upper_limit_of_scatter(fit: Fit, sigma: float, gradient: Floats, level: float) -> float:
+    """Return a wider upper limit for a sigma that includes the differences between a few clusters.
+
+    The fitted medians take up some of those differences, and what is left rests on the few largest.
+    """
+    if fit.is_mixed or not fit.sandwich:
+        return sigma
+    direction = gradient @ fit.decomposition.basis / sigma
+    of_all = float(np.sum(fit.errors.covariance_root**2))
+    of_medians = max(of_all - fit.errors.variance(direction / np.linalg.norm(direction)), 0)
+    events = fit.problem.data.y @ fit.problem.data.trials
+    df = min(
+        fit.errors.degrees_of_freedom(direction),
+        max(heavy_tailed(fit.sandwich.adjusted_scores @ direction), 1),
+    )
+    margin = margin_of_error(np.sqrt(fit.errors.variance(direction)), level, df)
+    return float(sigma * np.sqrt(1 + of_medians / events) * np.exp(margin))
+
+
 @nan_if_undefined
 def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[ParameterEstimate]:
     """Return the estimates with Wald confidence intervals, `value ± t × se`.
@@ -172,6 +192,8 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Param
                 link = quantity.link or ADDITIVE
                 margins = np.array([-margin, margin]) / link.slope(value)
                 lower, upper = link.inverse(link.of(value) + margins).tolist()
+                if quantity.name == block.model.scatter_parameter and fit.individuals:
+                    upper = max(upper, _upper_limit_of_scatter(fit, value, gradient, level))
                 estimates.append(
                     ParameterEstimate(
                         quantity,

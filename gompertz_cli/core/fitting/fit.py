@@ -64,6 +64,7 @@ class Fit:
     problem: Problem
     theta: Floats
     minima: Minima
+    is_mixed = False
 
     @property
     def family(self) -> Family:

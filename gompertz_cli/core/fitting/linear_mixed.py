@@ -251,8 +251,9 @@ class LinearMixedModel:
             typical = self.typical_information(start, term)
             cholesky = np.linalg.cholesky(typical + np.diag(1e-8 * np.diag(typical) + 1e-100)).T
             scaled = cholesky @ factor
-            # A factor of 0 is always a stationary point, so the search starts away from it.
-            offset = (0.04 if factor.any() else 1.0) + 1e-12 * np.sum(scaled**2)
+            # A factor of 0 is always a stationary point, so the search starts away from it. From 1, the
+            # first step of the search would land on it exactly.
+            offset = (0.04 if factor.any() else 0.64) + 1e-12 * np.sum(scaled**2)
             triangle = np.linalg.cholesky(scaled @ scaled.T + offset * np.eye(len(factor)))
             sizes = np.maximum(np.linalg.norm(triangle, axis=1), 1)
             units.append(np.linalg.inv(cholesky) * sizes)

@@ -113,7 +113,7 @@ class Settings:
 def find_parameter(name: str, models: Sequence[Model], label: str, same_unit: bool = False) -> Quantity:
     """Return the parameter that a user named, in any letter case. Messages start with `label`."""
     name = str(name)
-    if stage := re.fullmatch(r"(?i)(y0|a)\[(.+)\]", name):
+    if stage := re.fullmatch(r"(?i)(y0|a|r)\[(.+)\]", name):
         name = f"{stage[1]}[{stage_name(stage[2])}]"
     known = {parameter.name.lower(): parameter for model in models for parameter in model.parameters}
     if name.lower() not in known:

@@ -221,6 +221,7 @@ class MixedFit(Fit):
     model: _MixedModel
     point: _Point
     factors: Factors
+    is_mixed = True
 
     @property
     def terms(self) -> Sequence[RandomTerm]:

@@ -106,7 +106,9 @@ def _narwhals_columns(data: Any, name: str) -> list[tuple[Any, Any]]:
 
 def frame_source(data: Any, name: str) -> Source:
     """Take the columns of a frame or a mapping. A single value in a mapping stands for every row."""
-    columns = [(str(header).strip(), _array(values)) for header, values in _named_columns(data, name)]
+    named = [(str(header).strip(), values) for header, values in _named_columns(data, name)]
+    columns = [(header, _array(values)) for header, values in named]
+    categorical = [header for header, values in named if str(getattr(values, "dtype", "")) == "category"]
     if not columns:
         raise InputError(f"{name} has no columns.")
     size = max((len(values) for _, values in columns if values.ndim), default=1)
@@ -115,7 +117,11 @@ def frame_source(data: Any, name: str) -> Source:
             raise InputError(
                 f"{name}, column {quoted(header)}: it must have one value for each of the {size:,} rows."
             )
-    return Source(name, columns=[(header, np.broadcast_to(values, size)) for header, values in columns])
+    return Source(
+        name,
+        columns=[(header, np.broadcast_to(values, size)) for header, values in columns],
+        categorical=categorical,
+    )
 
 
 def json_source(source: Source, table: str | None) -> Source:
