@@ -12,10 +12,11 @@ from gompertz_cli import limits
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.fitting.design import Design
 from gompertz_cli.core.fitting.estimates import ONE_CLUSTER, UNDETERMINED, gradients
-from gompertz_cli.core.fitting.fit import Fit, fit_part
+from gompertz_cli.core.fitting.fit import Fit, finish_fit, fit_part
 from gompertz_cli.core.fitting.groups import attempt, joint_problem, kernels_for, solve_jointly
 from gompertz_cli.core.fitting.problem import Problem, clusterings
 from gompertz_cli.core.fitting.random_effects import MixedFit
+from gompertz_cli.core.fitting.search import refine
 from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.sandwich import ClusteredRows, Errors, FTest, ModelErrors, intersection, outermost
 from gompertz_cli.core.statistics import t_critical, tukey_critical, tukey_tail
@@ -221,7 +222,11 @@ def differences(model: Model, fits: Sequence[Fit]) -> list[Difference]:
         if problem.size > limits.JOINT_PARAMETERS:
             return Difference(name, note=_OVER_LIMIT)
         try:
-            return tested(name, solve_jointly(problem, pooled, kernels))
+            if not full or model.has_corner:
+                return tested(name, solve_jointly(problem, pooled, kernels))
+            # A score test refits the smooth curve by regression, so it needs no search for other minima.
+            starts = np.column_stack([*map(problem.coordinates, (kernels_for(problem, pooled), kernels))])
+            return tested(name, finish_fit(problem, refine(problem, starts)))
         except GompertzError:
             return Difference(name, note="not tested: the fit with one value for all did not converge")
 
