@@ -115,11 +115,15 @@ class Method(NamedTuple):
         return [note for why in filter(None, dict.fromkeys(reasons)) for note in refusal(reasons == why, why)]
 
     def is_outside_range(self, classes: Classes) -> Mask:
+        return self.is_outside(classes.named, classes.unit)
+
+    def is_outside(self, values: Floats, file_unit: units.Unit) -> Mask:
+        """Return which lengths or ages, in the standard unit, lie outside the range that was asked for."""
         if self.options.range is None:
-            return np.zeros(len(classes.middle), bool)
-        ends = converted_for_file(self.options.range, ROLES[self.role].units, FLAG.range, classes.unit)
+            return np.zeros(len(values), bool)
+        ends = converted_for_file(self.options.range, ROLES[self.role].units, FLAG.range, file_unit)
         low, high = as_span(ends, FLAG.range)
-        return (classes.named < low - 1e-7) | (classes.named > high + 1e-7)
+        return (values < low - 1e-7) | (values > high + 1e-7)
 
 
 def check_same_curves(name: str, chance: Floats, stated_chance: Floats) -> None:

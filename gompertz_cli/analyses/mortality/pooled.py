@@ -1,6 +1,6 @@
 """The catch curve of a catch whose hauls are pooled, and so share one temperature."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -48,6 +48,7 @@ from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_c
 from gompertz_cli.inputs.catches.other_columns import refuse_classes_across
 from gompertz_cli.inputs.checks import amounts, refuse_rows, temperatures_c
 from gompertz_cli.inputs.clusters import Clusters, choose_clusters, named_clusters, read_clusters
+from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.formats.cells import missing_rows
 from gompertz_cli.inputs.groups import group_tables
 from gompertz_cli.inputs.origins import choose_origin, stated_origin
@@ -55,7 +56,8 @@ from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.resolver import Draft, accept, describe_unused, describe_used
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.inputs.typed_values import bare_number_doubt
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.inputs.value_checks.followed import check_followed_tanks
+from gompertz_cli.results.notices import Notice, held_back, notify, warn
 from gompertz_cli.results.row_notes import Note, RowNotes, answered, refusal
 from gompertz_cli.results.table import Line
 
@@ -144,6 +146,15 @@ def _choose(method: Method, draft: Draft) -> None:
         and not missing_rows(clusters[0].cells).any()
     ):
         draft.take("haul", clusters[0], basis="its being the clusters")
+
+
+def _check_tanks(method: Method, table: InputTable) -> Iterator[Notice]:
+    if method.role != "age" or not (table.find("age") and table.find("count")):
+        return
+    age_d = table.unit("age").to_standard(plain_values(table.require("age")))
+    with held_back():
+        is_outside = method.is_outside(age_d, table.unit("age"))
+    yield from check_followed_tanks(table, age_d, ~is_outside)
 
 
 @nan_if_undefined
@@ -402,7 +413,7 @@ def pooled_analyses(table: InputTable, method: Method) -> dict[str, Callable[[],
     """Plan the table's columns, and return the analysis of each group."""
     # The output of net-correct has columns that are only for a reader.
     describe = [describe_used] if table.candidates("corrected") else [describe_used, describe_unused]
-    table = accept(table, partial(_choose, method), describe=describe)
+    table = accept(table, partial(_choose, method), partial(_check_tanks, method), describe=describe)
     parts = {"": table} if method.options.by is None else group_tables(table, table.find_all("group"))
     for part in parts.values() if method.options.reading.inspect else ():
         _read(part, method)
