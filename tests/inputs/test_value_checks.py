@@ -216,8 +216,10 @@ def inspections(running=False):
 
 
 def test_days_of_inspection_are_not_fitted_as_times_to_hatch():
-    with refused("'x1'", "seems to count", 'weights="x1"'):
-        gz.fit(inspections(), model="log-linear")
+    as_counts = gz.fit(inspections(), model="log-linear")
+    assert "'x1' seems to count" in warned(as_counts)
+    # An egg hatches half a day before it is found, on average.
+    assert estimate(as_counts, "b") == pytest.approx(np.log(9.5 / 39.5) / 10, rel=0.01)
     result = gz.fit(inspections(), model="log-linear", weights="x1")
     assert estimate(result, "b") == pytest.approx(-np.log(2) / 5, rel=0.01)
 

@@ -20,8 +20,8 @@ from gompertz_cli.analyses.fitting.sample import (
     with_design,
 )
 from gompertz_cli.analyses.fitting.treatments import check_slopes
-from gompertz_cli.core.arrays import Floats, Indices, Mask
-from gompertz_cli.core.models.base import Data
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
+from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import SUCCESS, TEMPERATURE, TIME
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import HATCH, stage_name
@@ -30,11 +30,18 @@ from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.clusters import Clusters
 from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import (
-    holds_whole_numbers,
     ignoring,
     plain_values,
     separating,
     varies_within,
+)
+from gompertz_cli.inputs.events.layouts import (
+    are_eggs,
+    check_selected_times,
+    check_single_rows,
+    check_untimed,
+    inspected_column,
+    times_d,
 )
 from gompertz_cli.inputs.events.outcomes import (
     ALIVE,
@@ -44,14 +51,11 @@ from gompertz_cli.inputs.events.outcomes import (
     EVENT_ROLES,
     HATCHED,
     REMOVED,
-    are_single,
-    check_outcomes,
+    check_other_outcomes,
+    check_out_of_total,
     choose_outcomes,
     counted_column,
     counted_outcome,
-    has_word,
-    outcome_columns,
-    outcome_of,
     read_counts,
     read_fates,
 )
@@ -60,8 +64,8 @@ from gompertz_cli.inputs.events.series import (
     JAR_ROLES,
     Intervals,
     Series,
-    are_running,
     batch_codes,
+    check_deaths,
     check_inspections,
     choose_jars,
     choose_running,
@@ -77,23 +81,15 @@ from gompertz_cli.inputs.origins import choose_origin, stated_origin
 from gompertz_cli.inputs.plan import KNOWN
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept, resolve, settle
-from gompertz_cli.inputs.roles import ROLES, WORDS, header_event, match
+from gompertz_cli.inputs.roles import ROLES, header_event, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.nature import INCUBATION, check_nature
-from gompertz_cli.inputs.value_checks.repeats import repeated_rows, telling_apart
-from gompertz_cli.inputs.value_checks.residuals import frequency_column
+from gompertz_cli.inputs.value_checks.repeats import repeated_rows
 from gompertz_cli.results.notices import Notice, announce, held_back, notify, warn
-
-_OCCASION_WORDS = "date day week hour time inspection check visit census observation"
 
 
 def _is_timed(options: FitOptions) -> bool:
     return options.models[0].y != SUCCESS
-
-
-def _times_d(table: InputTable) -> Floats | None:
-    column = table.find("time")
-    return table.numbers(column, table.role("time")).values if column else None
 
 
 def _choose_time(options: FitOptions, draft: Draft) -> None:
@@ -105,7 +101,7 @@ def _choose_time(options: FitOptions, draft: Draft) -> None:
         design = draft.table.find_all(*DESIGN_ROLES)
         times = [column for column in draft.candidates("time") if column.varies and column not in design]
         draft.find("time", among=[column for column in times if not header_event(column.header)])
-    time_d = _times_d(draft.table)
+    time_d = times_d(draft.table)
     # Beside counts, a column called day is the time, unless it starts as late as days of the year do.
     if time_d is not None and not draft.table.is_given("time"):
         known_d = time_d[np.isfinite(time_d)]
@@ -132,29 +128,20 @@ def _choose(options: FitOptions, guessed: Column | None, draft: Draft) -> None:
     choose_outcomes(draft, _is_timed(options))
     choose_jars(draft)
     table = draft.table
-    time_d = _times_d(table)
-    if time_d is not None and table.find("events") and not _are_eggs(table, batch_codes(table, time_d)):
+    time_d = times_d(table)
+    if time_d is not None and table.find("events") and not are_eggs(table, batch_codes(table, time_d)):
         batch = batch_codes(table, time_d)
         if not len(repeated_rows(level_codes(batch, value_codes(time_d)), np.isfinite(time_d))):
             choose_running(draft, Series.of(batch, time_d, np.isfinite(time_d)))
-
-
-def _are_eggs(table: InputTable, batch: Indices) -> bool:
-    """Return whether each row is an egg. Counts of 0 and 1 are not, if each is of another inspection."""
-    time_d = _times_d(table)
-    if not are_single(table):
-        return False
-    if time_d is None or batch.max() + 1 == len(table):
-        return True
-    is_followed = not len(repeated_rows(level_codes(batch, value_codes(time_d))))
-    return not (is_followed and counted_column(table)[1].is_numeric)
 
 
 def _check(options: FitOptions, table: InputTable) -> Iterator[Notice]:
     group = group_codes(table)
     yield from check_taxa(table, group, can_group=True)
     if any(map(table.find, COUNTED)):
-        yield from check_outcomes(table, _is_timed(options))
+        yield from check_out_of_total(table)
+        yield from check_selected_times(table)
+        yield from check_other_outcomes(table, _is_timed(options))
         if counted_outcome(table) == HATCHED:
             yield from check_nature(table, INCUBATION)
     for column in [] if table.find("temp") else table.candidates("temp")[:1]:
@@ -170,68 +157,14 @@ def _check(options: FitOptions, table: InputTable) -> Iterator[Notice]:
             )
 
 
-def _check_untimed(table: InputTable, series: Series) -> Iterator[Notice]:
-    """Doubt rows of counts that are taken as separate batches, but look like inspections of one."""
-    if series.is_first.all():
-        return
-    role, column = counted_column(table)
-    key = np.full(len(table), -1)
-    key[series.rows] = series.batch
-    rows = repeated_rows(key, key >= 0)
-    occasions = [
-        other
-        for other in table.ignored_or_unexplained()
-        if other.varies
-        and not len(repeated_rows(level_codes(key[rows], other.level_codes[rows])))
-        and (other.ignored or has_word(other, _OCCASION_WORDS) or match(other.header, ROLES["date"]))
-        and not header_event(other.header)
-    ]
-    counts = plain_values(column)[series.rows]
-    steps = series.steps(counts)
-    moves = np.count_nonzero(steps)
-    is_monotone = moves >= 10 and moves in (np.sum(steps > 0), np.sum(steps < 0))
-    repeats_total: bool | np.bool = False
-    if (total := table.find("total")) and table.find_all("series"):
-        totals = plain_values(total)[series.rows]
-        fits = series.running(np.nan_to_num(counts)) <= totals
-        repeats_total = (
-            len(rows) > 2 * len(np.unique(key[rows])) and fits.all() and not series.steps(totals).any()
-        )
-    if any(other.ignored for other in occasions):
-        return
-    problem = f"{table.name}: each row would be taken as another batch, but the rows look like inspections."
-    if occasions:
-        time = occasions[0]
-        fix = time.as_role("time") if time.is_numeric else f"their times in days, from {FLAG.derive}"
-        advice = f"If they are, add {fix}. If not, add {ignoring([time])}."
-        yield Notice("error", f"{problem} {advice}")
-    elif is_monotone or repeats_total or role == "cumulative":
-        advice = f"If they are, name their times with {Fix('col', {'time': HEADER})}."
-        yield Notice(
-            "warning" if table.is_given(role) else "error",
-            f"{problem} {advice} If not, add {column.as_role(role)}.",
-        )
-
-
-def _read_eggs(reader: RowReader, batch: Indices, time_d: Floats | None) -> np.ndarray:
-    """Return the fate of each row's egg, once sure that no egg has several rows."""
+def _read_eggs(reader: RowReader, batch: Indices, time_d: Floats | None) -> Labels:
     table = reader.table
     fates = read_fates(table)
-    column = counted_column(table)[1]
-    reader.leave_out(fates == "", f"no value in {quoted(column.label)}")
-    if time_d is None:
-        return fates
-    key = level_codes(batch, value_codes(time_d))
-    distinction = telling_apart(table, key, repeated_rows(key, reader.usable))
-    if distinction and not distinction.is_accepted:
-        egg = level_codes(batch, *(label.level_codes for label in distinction.columns))
-        if len(repeated_rows(egg, reader.usable)) > reader.usable.sum() / 2:
-            names = ",".join(label.label for label in (*table.find_all("series"), *distinction.columns))
-            raise InputError(
-                f"{table.name}: each row would be taken as another egg, but {distinction.phrase} at each "
-                f"inspection. If each is followed through time, add {Fix('cluster', names)}. If not, add "
-                f"{ignoring(distinction.columns)}."
-            )
+    reader.leave_out(fates == "", f"no value in {quoted(counted_column(table)[1].label)}")
+    if not reader.usable.any():
+        reader.report(strict=False)
+    if time_d is not None:
+        settle(table, check_single_rows(table, batch, time_d, reader.usable))
     return fates
 
 
@@ -270,18 +203,19 @@ def _start(
         reader.stages(stages)
     with held_back():
         reader.groups()
-    time_d = _times_d(table)
+    time_d = times_d(table)
     batch = batch_codes(table, time_d)
-    are_eggs = _are_eggs(table, batch)
-    if time_d is not None and (_is_timed(options) or not are_eggs):
+    are_single_eggs = are_eggs(table, batch)
+    if time_d is not None and (_is_timed(options) or not are_single_eggs):
         is_counted = np.nan_to_num(plain_values(counted_column(table)[1])) > 0
         if _is_timed(options) or batch.max() + 1 < len(table):
             advice = "the time is missing. Fill it in, or delete the row."
-            refuse_rows(table, table.find("time"), np.isnan(time_d) & is_counted & reader.usable, advice)
+            is_counted &= reader.usable
             time_d = reader.numbers("time", "non-negative")
+            refuse_rows(table, table.find("time"), np.isnan(time_d) & is_counted, advice)
         else:
             time_d = None
-    if time_d is not None and not are_eggs:
+    if time_d is not None and not are_single_eggs:
         check_inspections(table, batch, time_d, reader.usable, _is_timed(options))
     if not reader.usable.any():
         reader.report(options.strict)
@@ -303,11 +237,26 @@ def _own_clusters(table: InputTable, rows: Indices, unit: Indices, name: str) ->
     return Clusters([Column(name, name, "", np.array(labels))], None, labels, unit)
 
 
+def _is_replicated(table: InputTable, model: Model, data: Data, unit: Indices, groups: int) -> bool:
+    """Return whether there are more batches of several eggs than the fit has parameters, or else warn."""
+    if not np.any(np.asarray(data.n) > 1):
+        return False
+    # A law counts its parameters from the stages, whatever the times are.
+    staged = model.for_data(replace(data, y=np.ones(len(data))))
+    if unit.max() + 1 > groups * (len(staged.names) if model.x == TEMPERATURE else 1):
+        return True
+    warn(
+        f"{table.name} has too few jars to show how jars differ, so its eggs or larvae are taken as "
+        f"independent, and the intervals may be too narrow. Name any jars with {Fix('cluster', COL)}."
+    )
+    return False
+
+
 def _sample(
     options: FitOptions, reader: RowReader, series: Series, data: Data, unit: Indices, methods: Sequence[str]
 ) -> Sample:
     """Give the data their groups and clusters. With no others, the clusters are each `unit` of its rows."""
-    table, model = reader.table, options.models[0]
+    table = reader.table
     reader.report(options.strict)
     left_out = int((~reader.usable).sum())
     with held_back():
@@ -326,21 +275,11 @@ def _sample(
     group = places_of_groups(groups, len(of_batch))[place]
     groups = {label: np.flatnonzero(group == index) for index, label in enumerate(groups)}
     treatments = treatments and replace(treatments, condition=treatments.condition[place], groups=groups)
-    if clusters is None:
-        has_counts = bool(np.any(np.asarray(data.n) > 1))
-        means = len(model.for_data(replace(data, y=data.x * 0 + 1)).names) if model.x == TEMPERATURE else 1
-        is_replicated = unit.max() + 1 > means * len(groups) and has_counts
-        if is_replicated or groupings:
-            clusters = _own_clusters(table, series.rows, unit, "series" if _is_timed(options) else "row")
-            if not table.find("cluster"):
-                units = counted(len(clusters.labels), "cluster")
-                notify(f"{table.name}: standard errors allow for {units} by {quoted(clusters.name)}.")
-        elif has_counts:
-            warn(
-                f"{table.name} has too few jars to show how jars differ, so its eggs or larvae are taken as "
-                f"independent, and the intervals may be too narrow. Name any jars with "
-                f"{Fix('cluster', COL)}."
-            )
+    if clusters is None and (groupings or _is_replicated(table, options.models[0], data, unit, len(groups))):
+        clusters = _own_clusters(table, series.rows, unit, "series" if _is_timed(options) else "row")
+        if not table.find("cluster"):
+            units = counted(len(clusters.labels), "cluster")
+            notify(f"{table.name}: standard errors allow for {units} by {quoted(clusters.name)}.")
     notify(f"{table.name}: {' '.join(methods)}")
     time = table.find("time") if _is_timed(options) else None
     return Sample(
@@ -378,7 +317,7 @@ def _final_counts(reader: RowReader, batch: Indices, time_d: Floats | None) -> t
     column = counted_column(table)[1]
     is_alive = counted_outcome(table) == ALIVE
     if time_d is None:
-        settle(table, _check_untimed(table, Series.of(batch, np.ones(len(table)), reader.usable)))
+        settle(table, check_untimed(table, Series.of(batch, np.ones(len(table)), reader.usable)))
         batch, time_d = np.arange(len(table)), np.ones(len(table))
     series, events, _, total = read_tally(table, Series.of(batch, time_d, reader.usable), is_timed=False)
     if not table.find_all("total", "failures") and (not is_alive or series.is_first.all()):
@@ -405,7 +344,7 @@ def _proportions(options: FitOptions) -> Sample:
     column = counted_column(table)[1]
     outcome = counted_outcome(table)
     methods = []
-    if _are_eggs(table, batch):
+    if are_eggs(table, batch):
         fates = _read_eggs(reader, batch, time_d)
         key = level_codes(
             batch, value_codes(fates), value_codes(np.zeros(len(table)) if time_d is None else time_d)
@@ -451,7 +390,7 @@ def _proportions(options: FitOptions) -> Sample:
 
 def _intervals(reader: RowReader, batch: Indices, time_d: Floats) -> Intervals:
     table = reader.table
-    if not _are_eggs(table, batch):
+    if not are_eggs(table, batch):
         tally = read_tally(table, Series.of(batch, time_d, reader.usable), is_timed=True)
         _keep(reader, tally.series.rows, "no count or no total")
         _keep(
@@ -459,6 +398,7 @@ def _intervals(reader: RowReader, batch: Indices, time_d: Floats) -> Intervals:
             tally.series.rows[tally.total > 0],
             "a total of 0" if table.find("total") else "no event in the batch",
         )
+        settle(table, check_deaths(table, tally))
         return tallied_intervals(table, tally)
     fates = _read_eggs(reader, batch, time_d)
     numbers = _egg_numbers(table, level_codes(batch, value_codes(fates), value_codes(time_d)), reader.usable)
@@ -479,17 +419,15 @@ def _interval_methods(table: InputTable, intervals: Intervals, event: str) -> li
     """Say how the counts were read, and what became of those that never had the event."""
     series = intervals.series
     role, column = counted_column(table)
-    eggs, events, failures = (
-        intervals.present[series.is_first].sum(),
-        intervals.events.sum(),
-        intervals.failures.sum(),
-    )
+    eggs = intervals.present[series.is_first].sum()
+    events = intervals.events.sum()
+    failures = intervals.failures.sum()
     methods = [
         f"Of {eggs:,.0f} eggs or larvae in {series.is_first.sum():,} series, "
         f"{events:,.0f} had the event, {event}."
     ]
     is_alive = counted_outcome(table) == ALIVE
-    if not _are_eggs(table, batch_codes(table, _times_d(table))):
+    if not are_eggs(table, batch_codes(table, times_d(table))):
         kind = "running totals" if role == "cumulative" else "the new events at each inspection"
         methods.append(
             f"The counts of {quoted(column.label)} are {'the numbers still alive' if is_alive else kind}."
@@ -533,6 +471,7 @@ def _event_times(options: FitOptions, table: InputTable, guessed: Column | None 
     intervals.series.refuse(table, time, ~has_length & (intervals.events > 0), advice)
     kept = has_length & (intervals.at_risk > 0)
     if not kept.any():
+        reader.report(options.strict)
         raise InputError(f"{table.name} has no interval between inspections with any egg or larva at risk.")
     is_law = options.models[0].y == TIME
     outcome = counted_outcome(table)
@@ -568,47 +507,25 @@ def _choose_roughly(options: FitOptions, draft: Draft) -> None:
     choose_jars(draft)
 
 
-def _inspected_column(options: FitOptions, table: InputTable) -> Column | None:
-    """Return the column that shows a table of times to be one of inspections, if any does.
-
-    A number hatched may also stand beside each jar's mean time, so a header alone does not show it.
-    """
-    with held_back():
-        (table,) = resolve([table], partial(_choose_roughly, options))
-    if not (table.find("time") and table.find("temp")) or any(
-        column.varies for column in table.find_all("stage")
-    ):
-        return None
-    named = [column for column in outcome_columns(table) if column.is_numeric]
-    if not (named or any(map(holds_whole_numbers, table.unexplained()))):
-        return None
-    time_d = table.numbers(table.require("time"), table.role("time")).values
-    batch = batch_codes(table, time_d)
-    series = Series.of(batch, time_d, np.isfinite(time_d))
-    if header_event(table.require("time").header) or series.is_first.all():
-        named = []
-    for column in named:
-        counts = plain_values(column)[series.rows]
-        if np.nanmax(counts, initial=0) <= 1 and not np.any(counts % 1 > 0):
-            continue
-        signed = counts.max() - counts if outcome_of(column) == ALIVE else counts
-        is_running = all(are_running(series, signed, None)) and np.sum(series.steps(signed) > 0) >= 6
-        has_zeros = outcome_of(column) == HATCHED and 0 in counts
-        if is_running or has_zeros or has_word(column, f"{WORDS['running']} {WORDS['new']}"):
-            return column
-    frequencies = frequency_column(table, time_d, batch)
-    has_zeros = frequencies is not None and bool(np.mean(plain_values(frequencies) == 0) > 0.1)
-    return frequencies if frequencies in named or has_zeros else None
-
-
 def _development(options: FitOptions) -> Sample:
     """Read the times to a stage, or else the counts at inspections that bound them."""
     table, model = read_measurements(options, EVENT_ROLES)
     if any(role in table.options.columns or table.given_columns(role) for role in COUNTED):
         return _event_times(options, table)
-    column = None if table.options.plan or options.weights else _inspected_column(options, table)
+    with held_back():
+        (rough,) = resolve([table], partial(_choose_roughly, options))
+    has_stages = any(column.varies for column in rough.find_all("stage"))
+    is_open = rough.find("temp") and not (table.options.plan or options.weights or has_stages)
+    column = inspected_column(rough) if is_open else None
     if column:
         return _event_times(options, table, None if match(column.header, table.role("events")) else column)
+    if roles := [
+        role.name for role in EVENT_ROLES if role.name in {*table.options.columns, *table.options.units}
+    ]:
+        raise InputError(
+            f"{table.name} is read as times to a stage, which have no {listing(roles, 'or')}. If it holds "
+            f"counts at inspections, name them with {Fix('col', {'events': HEADER})}."
+        )
     return measured_sample(options, table, model)
 
 

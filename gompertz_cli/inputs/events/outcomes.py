@@ -100,6 +100,10 @@ def _unit_of(column: Column) -> Unit | None:
     return _SHARE if has_word(column, WORDS["share"]) else None
 
 
+def _unit_fixes(role: str) -> str:
+    return listing((Fix("unit", {role: name}) for name in ("percent", "number")), "or")
+
+
 def _choose_unit(draft: Draft, role: str, column: Column) -> None:
     """Tell counts from shares and percentages. A header such as `survival` may be over any of them."""
     if draft.table.given_unit(role):
@@ -112,10 +116,8 @@ def _choose_unit(draft: Draft, role: str, column: Column) -> None:
     elif unit is None and has_word(column, _RATE_WORDS) and 1 < values.max() <= 100:
         unit = PERCENT
         if is_whole:
-            fixes = listing((Fix("unit", {role: name}) for name in ("percent", "number")), "or")
-            draft.stop(
-                draft.table.column_error(column, f"it could hold percentages or counts. Add {fixes}.").message
-            )
+            message = f"it could hold percentages or counts. Add {_unit_fixes(role)}."
+            draft.doubts.append(draft.table.doubt(column, message, stop=True))
     draft.state_unit(role, column, unit or Unit(""))
 
 
@@ -238,17 +240,34 @@ def read_counts(table: InputTable, role: str, total: Floats | None = None) -> Fl
     return counts
 
 
-def check_outcomes(table: InputTable, is_timed: bool) -> Iterator[Notice]:
-    """Doubt the columns of other outcomes that are left out, and a total beside single eggs."""
+def _largest(column: Column) -> float:
+    return float(np.nanmax(plain_values(column), initial=0))
+
+
+def check_out_of_total(table: InputTable) -> Iterator[Notice]:
+    """Doubt counts out of a total that may be single eggs or percentages."""
     role, column = counted_column(table)
     total = table.find("total")
-    is_binary = not table.unit(role).symbol and np.nanmax(plain_values(column), initial=0) == 1
-    if total and is_binary and not table.is_given("total") and np.nanmax(plain_values(total), initial=0) > 1:
+    if total is None:
+        return
+    most = _largest(total)
+    if not (table.unit(role).symbol or table.is_given("total")) and _largest(column) == 1 < most:
         yield table.doubt(
             column,
             f"it holds only 0 and 1, which are read as counts out of {quoted(total.label)}. If they are, add "
             f"{total.as_role('total')}. If each row is one egg or larva, add {ignoring([total])}.",
         )
+    is_settled = table.unit(role).symbol or table.given_unit(role) or table.find("time")
+    if not is_settled and has_word(column, "mortality hatching hatch") and _largest(column) <= 100 < most:
+        yield table.doubt(
+            column, f"it is read as counts, but could hold percentages. Add {_unit_fixes(role)}."
+        )
+
+
+def check_other_outcomes(table: InputTable, is_timed: bool) -> Iterator[Notice]:
+    """Doubt the columns of other outcomes that are left out."""
+    role = counted_column(table)[0]
+    total = table.find("total")
     used = table.find_all(role, "failures")
     outcomes = {counted_outcome(table), *map(outcome_of, used)}
     others = [other for other in outcome_columns(table) if outcome_of(other) not in outcomes]

@@ -1,5 +1,6 @@
 """Batches of eggs or larvae that are followed from one inspection to the next."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,15 +13,24 @@ from gompertz_cli.core.regression import level_codes
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.clusters import FISH, cluster_kind
-from gompertz_cli.inputs.column_signs import ignoring, plain_values, separating
-from gompertz_cli.inputs.events.outcomes import ALIVE, counted_column, counted_outcome, has_word, read_counts
+from gompertz_cli.inputs.column_signs import ignoring, plain_values, separating, varies_within
+from gompertz_cli.inputs.events.outcomes import (
+    ALIVE,
+    DEAD,
+    counted_column,
+    counted_outcome,
+    has_word,
+    outcome_columns,
+    outcome_of,
+    read_counts,
+)
 from gompertz_cli.inputs.formats.cells import combinations, first_by_group
 from gompertz_cli.inputs.plan import GUESSED, KNOWN
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, match
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.repeats import repeated_rows, repeats_earlier_row, telling_apart
-from gompertz_cli.results.notices import warn
+from gompertz_cli.results.notices import Notice, warn
 
 JAR_ROLES = ("series", "cluster", "within", "crossed", "random", "grouping")
 DESIGN_ROLES = ("group", "treatment", "covariate", "stage")
@@ -32,7 +42,15 @@ _AS_SERIES = Fix("col", {"series": HEADER})
 
 def codes_of(table: InputTable, *roles: str) -> Indices:
     """Number each row's combination of labels in the columns that have these roles."""
-    return combinations([column.cells for column in table.find_all(*roles)], len(table))
+    # A cluster may be named within each temperature, whose readings `batch_codes` compares as numbers.
+    temps = [
+        column
+        for column in table.candidates("temp")
+        if column not in table.find_all(*set(roles) - {"within"})
+    ]
+    return combinations(
+        [column.cells for column in table.find_all(*roles) if column not in temps], len(table)
+    )
 
 
 def value_codes(values: Floats) -> Indices:
@@ -98,7 +116,10 @@ def choose_jars(draft: Draft) -> None:
         for column in table.columns
         if cluster_kind(column) not in (None, FISH) or match(column.header, table.role("series"))
     ]
-    draft.take("series", *(column for column in labels if column.varies and column not in taken), basis="")
+    labels = [column for column in labels if column.varies and column not in taken]
+    if draft.is_named("series"):
+        draft.give("series", [*draft.chosen("series"), *labels])
+    draft.take("series", *labels, basis="")
 
 
 def temperature_readings(table: InputTable) -> Floats:
@@ -109,12 +130,12 @@ def temperature_readings(table: InputTable) -> Floats:
     return plain_values(columns[0]) if columns else np.zeros(len(table))
 
 
-def batch_codes(table: InputTable, time_d: Floats | None) -> Indices:
+def batch_codes(table: InputTable, time_d: Floats | None, design: Sequence[str] = DESIGN_ROLES) -> Indices:
     """Number the batches: the rows that share their jar, treatment and temperature.
 
     Close temperatures that never share an inspection are readings of one batch's water.
     """
-    jar = codes_of(table, *JAR_ROLES, *DESIGN_ROLES)
+    jar = codes_of(table, *JAR_ROLES, *design)
     temp_c = temperature_readings(table)
     part = level_codes(jar, value_codes(temp_c))
     if time_d is None:
@@ -172,15 +193,30 @@ def check_inspections(table: InputTable, batch: Indices, time_d: Floats, among: 
             f"{table.place(row, time)}: this batch was already inspected at {time.cells[row]}. "
             f"{_separating_advice(table, key, among)}{otherwise}"
         )
-    jar = level_codes(
-        codes_of(table, *JAR_ROLES, "group", "treatment"), value_codes(temperature_readings(table))
-    )
-    if jars and not len(repeated_rows(level_codes(jar, value_codes(time_d)), among)):
-        for column in table.find_all("covariate"):
-            changes = first_by_group(column.level_codes, jar, among, len(table), -1)[1]
-            if len(column.levels[0]) > jar.max() + 1:
-                advice = "it changes from one inspection of a batch to the next. Give each batch one value."
-                refuse_rows(table, column, changes, advice)
+    if jars:
+        _check_conditions(table, batch, time_d, among)
+
+
+def _check_conditions(table: InputTable, batch: Indices, time_d: Floats, among: Mask) -> None:
+    """Stop if a reading that changes between inspections, as of oxygen, would cut a jar into several."""
+    jar = codes_of(table, *JAR_ROLES, "group", "treatment", "stage")
+    jar_in_water = batch_codes(table, time_d, ("group", "treatment", "stage"))
+    if len(repeated_rows(level_codes(jar, value_codes(time_d)), among)):
+        jar = jar_in_water
+    if len(repeated_rows(level_codes(jar, value_codes(time_d)), among)):
+        return
+    is_lone = np.bincount(batch, among)[batch] == 1
+    is_followed = np.bincount(jar, among & ~is_lone)[jar] > 0
+    is_cut = among & is_lone & (is_followed | (np.bincount(jar_in_water, among)[jar_in_water] > 2))
+    readings = [*table.find_all("covariate"), *table.candidates("temp")]
+    changing = [column for column in readings if varies_within(column, jar)]
+    # A slope on time itself makes each inspection stand alone.
+    if changing and table.require("time") not in changing:
+        advice = (
+            "it changes from one inspection of a jar to the next. Give each jar one value, such as its mean, "
+            "or if these are different jars, different names."
+        )
+        refuse_rows(table, changing[0], is_cut, advice)
 
 
 def are_running(series: Series, values: Floats, total: Floats | None) -> tuple[bool, bool]:
@@ -225,7 +261,7 @@ def choose_running(draft: Draft, series: Series) -> None:
         return
     total = _totals(table, series)
     is_running, is_settled = are_running(series, _in_order(table, series, "events", total), total)
-    as_running, as_new = column.as_role("cumulative"), column.as_role("events")
+    as_running = column.as_role("cumulative")
     if table.is_given("events"):
         if is_running and is_settled and total is None:
             message = (
@@ -237,7 +273,7 @@ def choose_running(draft: Draft, series: Series) -> None:
         reading = "running totals" if is_running else "the new events at each inspection"
         message = (
             f"its counts are guessed to be {reading}. Add {as_running} if they are running totals, or "
-            f"{as_new} if they are new."
+            f"{column.as_role('events')} if they are new."
         )
         draft.doubts.append(table.doubt(column, message))
     if is_running:
@@ -361,6 +397,23 @@ def read_tally(table: InputTable, series: Series, is_timed: bool) -> Tally:
     return tally
 
 
+def check_deaths(table: InputTable, tally: Tally) -> Iterator[Notice]:
+    """Warn if the number alive falls by more than the dead that were found, as when larvae are sampled."""
+    series = tally.series
+    is_alive = counted_outcome(table) == ALIVE
+    for column in outcome_columns(table) if is_alive else ():
+        if outcome_of(column) == DEAD and column.is_numeric:
+            dead = np.nan_to_num(plain_values(column))[series.rows]
+            readings = series.steps(series.running(dead)), series.steps(dead)
+            if not any(np.array_equal(series.steps(tally.events), deaths) for deaths in readings):
+                yield table.doubt(
+                    column,
+                    "it differs from the fall in the number alive, all of which is taken as deaths. Name any "
+                    f"that were removed with {Fix('col', {'failures': HEADER})}, or add "
+                    f"{ignoring([column])}.",
+                )
+
+
 class Intervals(NamedTuple):
     """The events and failures between two inspections, of those `present` at the first of the two.
 
@@ -384,7 +437,8 @@ class Intervals(NamedTuple):
 
 def tallied_intervals(table: InputTable, tally: Tally) -> Intervals:
     series, events, failures, total = tally
-    earlier_events, earlier_failures = series.previous(events), series.previous(failures)
+    earlier_events = series.previous(events)
+    earlier_failures = series.previous(failures)
     start_d = series.previous(series.time_d)
     if counted_outcome(table) == ALIVE and not table.find("total"):
         start_d = np.where(series.is_first, series.time_d, start_d)

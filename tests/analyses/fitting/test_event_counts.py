@@ -11,7 +11,7 @@ import pytest
 from scipy import optimize, stats
 
 import gompertz_cli as gz
-from tests.conftest import by_key, refused, said, summary, warned
+from tests.conftest import by_key, refused, said, warned
 
 DAYS = [2, 3, 4, 5, 6, 7]
 # Each jar has 30 eggs. The last jar ends a day early.
@@ -71,7 +71,9 @@ def best_lognormal(after_d, by_d, entry_d=0):
 def hatch_times():
     day, fate = (np.array(eggs()[name]) for name in ("day", "fate"))
     before = np.where(day == 2, 0, day - 1)
-    return best_lognormal(np.where(fate == "unhatched", day, before), np.where(fate == "hatched", day, np.inf))
+    return best_lognormal(
+        np.where(fate == "unhatched", day, before), np.where(fate == "hatched", day, np.inf)
+    )
 
 
 def estimates(result):
@@ -105,7 +107,7 @@ def test_every_layout_gives_the_same_times_and_success(layout, hatch_times):
     success = gz.fit(LAYOUTS[layout], **SHARES)
     assert estimates(success) == pytest.approx([SUCCESS])
     assert "counted as hatched: 94 of 120" in said(success)
-    assert summary(times)["clusters"] == summary(success)["clusters"] == 4
+    assert "allow for 4 clusters" in said(times) and "allow for 4 clusters" in said(success)
 
 
 def test_an_empty_running_total_merges_two_intervals():
@@ -168,7 +170,7 @@ def test_counts_that_could_be_new_or_running_are_a_guess_until_they_are_named():
 
 @pytest.mark.parametrize("header", ["date", "check"])
 def test_inspections_with_no_time_are_not_added_up_as_jars(header):
-    with refused("look like inspections", repr(header)):
+    with refused("look like inspections", f'ignore="{header}"'):
         gz.fit(sheet(day=None, **{header: sheet()["day"]}), **SHARES)
     with refused("look like inspections"):
         gz.fit(sheet(day=None), **SHARES)
@@ -225,7 +227,36 @@ def test_a_temperature_law_reads_inspections(columns, hatch_times):
     result = gz.fit(warmed(**columns), model="log-linear", t_ref=10)
     fitted = {name: row["estimate"] for name, row in by_key(result, "parameters").items()}
     assert fitted["b"] == pytest.approx(-np.log(2) / 5, rel=1e-4)
-    assert summary(result)["clusters"] == 8 and "had the event, hatch" in said(result)
+    assert "allow for 8 clusters" in said(result) and "had the event, hatch" in said(result)
+
+
+def test_readings_of_temperature_do_not_cut_a_jar_into_several():
+    drift_c = np.resize([0.1, -0.2, 0.3, 0, -0.1], 46)
+    result = gz.fit(warmed() | {"temp": warmed()["temp"] + drift_c}, model="log-linear")
+    assert "in 8 series" in said(result) and "has its mean" in warned(result)
+    with refused("row 3", "changes from one inspection"):
+        gz.fit(sheet(temp=changed([10] * 23, 2, 11.5)), **TIMES)
+    with refused("'oxygen'", "changes from one inspection"):
+        gz.fit(sheet(oxygen=np.linspace(5, 9, 23)), effects="median~oxygen", **TIMES)
+
+
+def test_jars_that_share_their_numbers_and_end_on_different_days_are_each_counted():
+    table = {"temp": [6, 6, 7, 7, 8, 8], "jar": [1, 2] * 3, "day": [30, 31, 26, 27, 22, 23], "total": 20}
+    assert estimates(gz.fit(table | {"hatched": [9, 11, 14, 16, 4, 6]}, **SHARES)) == pytest.approx([0.5])
+
+
+def test_counts_that_would_be_lost_or_taken_as_deaths_are_named():
+    assert "are lost" in warned(gz.fit(sheet(), where="day>3", **TIMES))
+    sampled = {"day": [0, 2, 4, 6], "alive": [50, 40, 25, 20], "dead": [0, 10, 5, 5]}
+    assert "differs from the fall" in warned(gz.fit(sampled, **TIMES))
+    result = gz.fit(sampled | {"sampled": [0, 0, 10, 0]}, **TIMES)
+    after_d, by_d = np.repeat([[0, 2, 4, 2, 6], [2, 4, 6, np.inf, np.inf]], [10, 5, 5, 10, 20], axis=1)
+    assert estimates(result) == best_lognormal(after_d, by_d) and "differs" not in warned(result)
+
+
+def test_a_larva_with_a_row_at_each_inspection_is_counted_once():
+    table = {"larva": list("aabbcc"), "day": [0, 5] * 3, "alive": [1, 1, 1, 0, 1, 1]}
+    assert estimates(gz.fit(table, **SHARES)) == pytest.approx([2 / 3])
 
 
 def test_a_number_hatched_beside_mean_times_is_not_a_sheet_of_inspections():
