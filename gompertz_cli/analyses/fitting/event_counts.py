@@ -196,7 +196,7 @@ def _start(
     if unused := options.changed("weights", "response"):
         raise InputError(f"A fit of counts has no use for {listing(unused, 'or')}. Leave that out.")
     table = accept(table, partial(_choose, options, guessed), partial(_check, options), check_slopes)
-    reader = RowReader(table)
+    reader = RowReader(table, options)
     if table.find("temp"):
         reader.numbers("temp", "any")
     if stages := table.find("stage"):

@@ -118,7 +118,8 @@ class FitOptions(arg.Reading):
         metavar="P~TERMS",
     )
     factor: arg.Headers = Option(
-        f"Columns of {FLAG.effects} whose numbers are labels, and not slopes.", needs="effects"
+        f"Columns of {FLAG.effects} whose numbers are labels, and not slopes. COL=LEVEL names the control.",
+        needs="effects",
     )
     random: arg.Headers = Option(
         "One to three parameters that vary between clusters, as in l0,a0. Name nested or crossed clusters as "
@@ -186,8 +187,8 @@ class FitOptions(arg.Reading):
         for rival in rivals:
             if rival.y == first.y and rival.x != first.x:
                 raise InputError(
-                    f"{FLAG.compare}: constant has no ages, so it cannot be compared with a growth model. To "
-                    f"test for growth, see the rate of {Fix('model', 'linear')}."
+                    f"{FLAG.compare}: only one of {first.name} and {rival.name} has a predictor, so they "
+                    f"cannot be compared. To test for a trend, give the predictor to {FLAG.effects}."
                 )
             if rival.y != first.y:
                 raise InputError(

@@ -16,6 +16,7 @@ from gompertz_cli.analyses.fitting.treatments import (
     check_slopes,
     choose_treatments,
     cluster_terms,
+    control_levels,
     read_treatments,
 )
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
@@ -145,8 +146,9 @@ class Sample:
 class RowReader:
     """Reads columns, and keeps an account of the rows that are left out for want of a value."""
 
-    def __init__(self, table: InputTable) -> None:
+    def __init__(self, table: InputTable, options: FitOptions) -> None:
         self.table = table
+        self.options = options
         self.usable: Mask = np.ones(len(table), bool)
         self.reasons: list[str] = []
         self.treatments: Treatments | None = None
@@ -188,7 +190,8 @@ class RowReader:
             self.leave_out(places < 0, f"no value in {quoted(column.label)}")
         if not self.usable.any():
             return {}
-        self.treatments = read_treatments(table, factors, slopes, self.usable)
+        controls = control_levels(self.options, table)
+        self.treatments = read_treatments(table, factors, slopes, self.usable, controls)
         return self.treatments.groups
 
     def clusters(
@@ -552,7 +555,7 @@ def measured_sample(options: FitOptions, table: InputTable, model: Model) -> Sam
         _check_units,
         check_slopes,
     )
-    reader = RowReader(table)
+    reader = RowReader(table, options)
     measured = table.require(model.y.role)
     y = reader.numbers(model.y.role, "any")
     x = np.zeros(len(table)) if model.x == NO_PREDICTOR else reader.numbers(model.x.role, model.x.sign)

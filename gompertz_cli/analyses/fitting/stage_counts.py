@@ -127,7 +127,7 @@ def read_stage_counts(options: FitOptions) -> Sample:
         _check_unused,
         check_slopes,
     )
-    reader = RowReader(table)
+    reader = RowReader(table, options)
     time_d = reader.numbers("time", "non-negative")
     temp_c = reader.temperatures_c(options)
     stages, counts = _counts(reader)

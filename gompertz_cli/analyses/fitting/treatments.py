@@ -14,7 +14,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.effects import Conditions
 from gompertz_cli.core.models.variables import RESPONSE
 from gompertz_cli.core.regression import level_codes
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, choose, listing, quoted
 from gompertz_cli.inputs.clusters import ClusterTerms
 from gompertz_cli.inputs.column_signs import plain_values
 from gompertz_cli.inputs.resolver import Draft
@@ -212,18 +212,31 @@ def _slope_levels(name: str, values: Floats, is_compared: bool) -> _Levels:
     return _Levels(distinct, labels, np.abs(values[:, None] - distinct).argmin(axis=1))
 
 
+def _factor_levels(column: Column, labels: Sequence[str], places: Indices, control: str) -> _Levels:
+    """Return the levels that the rows have, in their order but with any `control` first."""
+    present = np.unique(places).tolist()
+    if control:
+        names = [labels[place] for place in present]
+        first = control if control in names else choose(control, names, f"{FLAG.factor} {column.label}")
+        present.insert(0, present.pop(names.index(first)))
+    order = np.zeros(len(labels), int)
+    order[present] = np.arange(len(present))
+    names = [labels[place] for place in present]
+    return _Levels(text_column(names), names, order[places])
+
+
 def read_treatments(
     table: InputTable,
     factors: Mapping[Column, tuple[list[str], Indices]],
     slopes: Mapping[Column, Floats],
     among: Mask,
+    controls: Mapping[Column, str],
 ) -> Treatments:
     """Return the treatments of the rows `among`. A factor has labels, and each row's place among them."""
-    reported: dict[str, _Levels] = {}
-    for column, (labels, places) in factors.items():
-        present, which = np.unique(places[among], return_inverse=True)
-        names = [labels[place] for place in present]
-        reported[column.label] = _Levels(text_column(names), names, which)
+    reported = {
+        column.label: _factor_levels(column, labels, places[among], controls.get(column, ""))
+        for column, (labels, places) in factors.items()
+    }
     levels = {name: of_factor.labels for name, of_factor in reported.items()}
     by_row = {name: of_factor.values[of_factor.which] for name, of_factor in reported.items()}
     codes = [of_factor.which for of_factor in reported.values()]

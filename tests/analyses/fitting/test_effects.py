@@ -47,6 +47,16 @@ def in_tanks(random, tanks=(4, 4, 4), tank_sds_mm=1.0):
     return {"diet": np.array([*"abc"])[diet[tank]], "tank": tank, "length": length_mm}, means_mm
 
 
+def test_effects_are_measured_from_the_control_that_is_named(random):
+    data, means_mm = in_tanks(random)
+    effects = table(data, "effects", **TRAIT, effects="mean~diet", factor="diet=c")
+    a_mm, b_mm, c_mm = (of_diet.mean() for of_diet in means_mm)
+    assert list(effects["term"]) == ["(intercept)", "diet[a]", "diet[b]"]
+    assert effects["estimate"] == pytest.approx([c_mm, a_mm - c_mm, b_mm - c_mm], abs=1e-6)
+    with pytest.raises(gz.InputError, match="'d' is not one of a, b or c"):
+        gz.fit(data, **TRAIT, effects="mean~diet", factor="diet=d")
+
+
 def test_a_factorial_with_a_slope_has_the_least_squares_of_scipy(random, factorial):
     data = without(factorial, "tank") | {"egg": random.uniform(1, 2, len(factorial["age"]))}
     copepods = data["diet"] == "copepods"

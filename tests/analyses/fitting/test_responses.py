@@ -105,7 +105,7 @@ def test_a_constant_is_the_mean_and_warns_of_ages():
         ({"response": "mass"}, "no column 'mass'"),
         ({"response": "yolk", "model": "stage-frequency"}, "fits no other response"),
         ({"response": "yolk", "model": "log-linear"}, "does not seem to be a time"),
-        ({"response": "yolk", "compare": ["constant", "linear"]}, "constant has no ages"),
+        ({"response": "yolk", "compare": ["constant", "linear"]}, "has a predictor"),
         ({"response": "yolk", "hatch_length": 3}, "is for a curve of length"),
         ({"response": "width (0.1 mm)"}, "leaves the unit in doubt"),
         ({}, "fit another column"),
