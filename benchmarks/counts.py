@@ -70,7 +70,7 @@ _COVERAGE = {
 def trial(data: Callable, options: dict, truths: Shares, random: np.random.Generator) -> Shares:
     try:
         tables = gz.fit(data(random), **options).tables
-    except gz.GompertzError:
+    except (gz.InputError, gz.AnalysisError):
         return {"converged": 0.0}
     table = tables["parameters"]
     names = table["parameter"] + ", " + table["group"] if "group" in table.columns else table["parameter"]

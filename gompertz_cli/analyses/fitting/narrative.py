@@ -13,6 +13,7 @@ from gompertz_cli.analyses.fitting.options import BOOTSTRAP, LIKELIHOOD_RATIO, P
 from gompertz_cli.analyses.fitting.sample import Sample
 from gompertz_cli.analyses.fitting.tables import FitReport
 from gompertz_cli.core.effects import parameters_of_effect
+from gompertz_cli.core.fitting.comparisons import Comparison
 from gompertz_cli.core.models.variables import NO_PREDICTOR
 from gompertz_cli.core.stages import event_words
 from gompertz_cli.errors import counted, listing
@@ -27,6 +28,21 @@ from gompertz_cli.results.narrative import (
 
 _MOST_STATED = 8
 _SCALES = {"additive": "value", "ln": "logarithm", "logit": "logit"}
+
+
+def _value_or_limit(comparison: Comparison, factor: float, unit: str, level: float | None = None) -> str:
+    """Write an estimate, with its interval at any `level`. Where there is none, write its one limit."""
+    estimate, _, lower, upper = (factor * value for value in comparison[:4])
+    if np.isnan(estimate) and np.isfinite([lower, upper]).any():
+        limit = f"at least {rounded(lower)}" if np.isfinite(lower) else f"at most {rounded(upper)}"
+        return f"{limit} {unit}".strip()
+    if level is None:
+        return f"{rounded(estimate)} {unit}".strip()
+    return with_interval(estimate, unit, (lower, upper), level)
+
+
+def _is_first_estimate_the_answer(group: Group) -> bool:
+    return group.block.model.x == NO_PREDICTOR and bool(group.one_sided or not group.estimates[0].note)
 
 
 def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) -> str:
@@ -47,9 +63,9 @@ def _typical_value(group: Group, sample: Sample, middle_x: float, level: float) 
     x_factor, x_unit = in_file_unit(model.x.unit, sample.file_units.get("d"))
     factor, unit = in_file_unit(model.reported.y.unit, sample.file_units.get("d"))
     what = response_noun(sample, model, "" if row.stage is None else row.stage[0])
-    value = with_interval(factor * fitted, unit, (factor * lower, factor * upper), level)
+    value = _value_or_limit(Comparison(fitted, np.nan, lower, upper), factor, unit, level)
     if model.x == NO_PREDICTOR:
-        return f"The {what} is {value}."
+        return f"The {what} is {value}." if _is_first_estimate_the_answer(group) else ""
     where = f"{x * x_factor:.4g} {x_unit}" + ("" if row.temp_c is None else f" and {row.temp_c[0]:.4g} °C")
     return f"At {where}, the fitted {what} is {value}."
 
@@ -61,6 +77,9 @@ def _window(group: Group, sample: Sample, level: float) -> str:
     }
     kind = f"{100 * level:g}% confidence interval "
     noun = response_noun(sample, group.block.model)
+    t_opt = next(estimate for estimate in group.headline if estimate.name == "t_opt")
+    if t_opt.varies and not t_opt.upper - t_opt.lower < 2 * np.ptp(group.block.data.x):
+        return f"The data do not show at what temperature the {noun} peaks."
     peak, low, high = (stated[name].replace(kind, "") for name in ("peak", "t_low", "t_high"))
     return f"The {noun} peaks at {stated['t_opt']}, at {peak}. It falls to half of that at {low} and {high}."
 
@@ -68,7 +87,7 @@ def _window(group: Group, sample: Sample, level: float) -> str:
 def _estimates(group: Group, sample: Sample, level: float) -> str:
     if group.block.model.headline:
         return _window(group, sample, level)
-    if group.block.model.plot == "levels":
+    if _is_first_estimate_the_answer(group):
         return ""
     free = [estimate for estimate in group.estimates if estimate.varies]
     stated = list[str]()
@@ -213,13 +232,16 @@ def _clearest_contrast(experiment: Experiment) -> Contrast | None:
 
     def rank(contrast: Contrast) -> tuple[bool, bool, float]:
         difference = contrast.difference
-        return difference.p_value < 0.05, np.isfinite(difference.p_value), abs(difference.estimate)
+        gap = np.nanmin(np.abs([difference.lower, difference.upper, np.inf]))
+        gap = abs(difference.estimate) if np.isfinite(difference.estimate) else gap
+        return difference.p_value < 0.05, np.isfinite(difference.p_value), gap
 
     last = [contrast for contrast in experiment.contrasts if contrast.x == experiment.x_values[-1]]
     # Groups that were not compared on purpose may have no age in common.
     if not experiment.is_asked and any(contrast.difference.note for contrast in last):
         return None
-    return max((c for c in last if np.isfinite(c.difference.estimate)), key=rank, default=None)
+    known = (c for c in last if np.isfinite([c.difference.estimate, c.difference.p_value]).any())
+    return max(known, key=rank, default=None)
 
 
 def _headline(experiment: Experiment) -> str:
@@ -229,22 +251,23 @@ def _headline(experiment: Experiment) -> str:
         return ""
     larger, smaller, x, difference, _ = contrast
     factor, unit = in_file_unit(experiment.response.unit, experiment.sample.file_units.get("d"))
-    means = {
-        label: f"{rounded(factor * mean.estimate)} {unit}".strip() for label, mean in experiment.last_means
-    }
-    if difference.estimate < 0:
+    means = {label: _value_or_limit(mean, factor, unit) for label, mean in experiment.last_means}
+    if difference.estimate < 0 or difference.upper < 0:
         larger, smaller = smaller, larger
-        factor = -factor
-    limits = np.sort([factor * difference.lower, factor * difference.upper])
-    gap = with_interval(factor * difference.estimate, unit, limits, experiment.options.level)
+        difference = difference._replace(
+            estimate=-difference.estimate, lower=-difference.upper, upper=-difference.lower
+        )
+    gap = _value_or_limit(difference, factor, unit, experiment.options.level)
     if np.isfinite(difference.p_value):
-        gap = f"{gap.removesuffix(')')}; {p_text(difference.p_value)})"
+        opening = f"{gap[:-1]}; " if gap.endswith(")") else f"{gap} ("
+        gap = f"{opening}{p_text(difference.p_value)})"
     subject = f"{experiment.subject} {experiment.where(x)}".strip()
     values = listing(f"{means[label]} for {experiment.group_name(label)}" for label in (larger, smaller))
     if not difference.p_value >= 0.05:
         return f"The {subject} is {values}, a difference of {gap}.\n"
-    pair = "it is" if len(means) == 2 else "the two furthest apart have"
-    return f"There is no clear difference in {subject}: {pair} {values}, a difference of {gap}.\n"
+    if len(means) == 2:
+        return f"There is no clear difference in {subject}: it is {values}, a difference of {gap}.\n"
+    return f"No pair differs clearly in {subject}: the furthest apart are {values}, a gap of {gap}.\n"
 
 
 def _term_verdicts(experiment: Experiment) -> Iterator[str]:
@@ -260,10 +283,10 @@ def _term_verdicts(experiment: Experiment) -> Iterator[str]:
 def _treatment_means(experiment: Experiment) -> str:
     level = experiment.options.level
     factor, unit = in_file_unit(experiment.response.unit, experiment.sample.file_units.get("d"))
-    stated = []
-    for label, mean in experiment.last_means:
-        value = with_interval(factor * mean.estimate, unit, (factor * mean.lower, factor * mean.upper), level)
-        stated.append(f"{value} for {experiment.group_name(label)}")
+    stated = [
+        f"{_value_or_limit(mean, factor, unit, level)} for {experiment.group_name(label)}"
+        for label, mean in experiment.last_means
+    ]
     if len(stated) < 3:
         return ""
     # Only the first interval needs its kind spelled out.
