@@ -8,7 +8,7 @@ from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.errors import quoted
-from gompertz_cli.inputs.column_signs import holds_whole_numbers, ignoring, plain_values
+from gompertz_cli.inputs.column_signs import holds_whole_numbers, ignoring
 from gompertz_cli.inputs.events.outcomes import (
     ALIVE,
     HATCHED,
@@ -16,8 +16,10 @@ from gompertz_cli.inputs.events.outcomes import (
     counted_column,
     counted_outcome,
     has_word,
+    holds_numbers,
     outcome_columns,
     outcome_of,
+    written_values,
 )
 from gompertz_cli.inputs.events.series import Series, are_running, batch_codes, value_codes
 from gompertz_cli.inputs.roles import ROLES, WORDS, header_event, match
@@ -47,7 +49,7 @@ def are_eggs(table: InputTable, batch: Indices) -> bool:
     if time_d is None or batch.max() + 1 == len(table):
         return True
     is_followed = not len(repeated_rows(level_codes(batch, value_codes(time_d))))
-    return not (is_followed and counted_column(table)[1].is_numeric)
+    return not (is_followed and holds_numbers(counted_column(table)[1]))
 
 
 def check_single_rows(table: InputTable, batch: Indices, time_d: Floats, among: Mask) -> Iterator[Notice]:
@@ -79,13 +81,13 @@ def _occasions(table: InputTable, series: Series) -> list[Column]:
 
 def _run_on(table: InputTable, series: Series) -> bool:
     """Return whether counts only rise or only fall down each batch, or add up to no more than its total."""
-    counts = plain_values(counted_column(table)[1])[series.rows]
+    counts = written_values(counted_column(table)[1])[series.rows]
     steps = series.steps(counts)
     if abs(np.sign(steps).sum()) == np.count_nonzero(steps) >= _LEAST_MOVES:
         return True
     if not (table.find("total") and table.find("series")) or np.median(np.bincount(series.batch)) < 3:
         return False
-    totals = plain_values(table.require("total"))[series.rows]
+    totals = written_values(table.require("total"))[series.rows]
     return not (series.steps(totals).any() or np.any(series.running(np.nan_to_num(counts)) > totals))
 
 
@@ -129,7 +131,7 @@ def check_selected_times(table: InputTable) -> Iterator[Notice]:
 
 def _is_inspected(column: Column, series: Series) -> bool:
     """Return whether a column of outcomes has the zeros, the order or the header of inspections."""
-    counts = plain_values(column)[series.rows]
+    counts = written_values(column)[series.rows]
     if has_word(column, f"{WORDS['running']} {WORDS['new']}") or (
         outcome_of(column) == HATCHED and 0 in counts
     ):
@@ -140,8 +142,8 @@ def _is_inspected(column: Column, series: Series) -> bool:
 
 def _counted_outcomes(table: InputTable) -> list[Column]:
     """Return the columns of outcomes that hold more than a yes or no for each row."""
-    columns = [column for column in outcome_columns(table) if column.is_numeric]
-    return [column for column in columns if not np.isin(np.nan_to_num(plain_values(column)), (0, 1)).all()]
+    columns = [column for column in outcome_columns(table) if holds_numbers(column)]
+    return [column for column in columns if not np.isin(np.nan_to_num(written_values(column)), (0, 1)).all()]
 
 
 def inspected_column(table: InputTable) -> Column | None:
@@ -161,7 +163,7 @@ def inspected_column(table: InputTable) -> Column | None:
         if _is_inspected(column, series):
             return column
     frequencies = frequency_column(table, time_d, batch)
-    if frequencies and (frequencies in named or np.mean(plain_values(frequencies) == 0) > _MOST_EMPTY):
+    if frequencies and (frequencies in named or np.mean(written_values(frequencies) == 0) > _MOST_EMPTY):
         return frequencies
     for column in named[:1]:
         warn(

@@ -45,6 +45,20 @@ def has_word(column: Column, names: str) -> bool:
     return not set(names.split()).isdisjoint(words(column.heading))
 
 
+def _without_percent(column: Column) -> Column:
+    has_signs = "%" in "".join(column.cells[:2000].tolist())
+    return column.with_cells(cell.rstrip("% ") for cell in column.cells.tolist()) if has_signs else column
+
+
+def holds_numbers(column: Column) -> bool:
+    return _without_percent(column).is_numeric
+
+
+def written_values(column: Column) -> Floats:
+    """Return a column's numbers as they are written, such as 85 for `85%`, with NaN for any other cell."""
+    return plain_values(_without_percent(column))
+
+
 def outcome_in(text: str) -> str:
     """Return the outcome that a header or a cell names, such as hatched, or an empty string."""
     named = [name for name in _OUTCOMES if not set(WORDS[name].split()).isdisjoint(words(text))]
@@ -70,7 +84,7 @@ def _precedence(outcome: str) -> int:
 
 def outcome_of(column: Column) -> str:
     """Return the outcome that a column counts, by its cells if they name any, or else by its header."""
-    named = [] if column.is_numeric else sorted(set(map(outcome_in, column.levels[0])) - {""})
+    named = [] if holds_numbers(column) else sorted(set(map(outcome_in, column.levels[0])) - {""})
     return min(named, key=lambda name: (_precedence(name), name != HATCHED), default=outcome_in(column.label))
 
 
@@ -109,7 +123,7 @@ def _choose_unit(draft: Draft, role: str, column: Column) -> None:
     if draft.table.given_unit(role):
         return
     unit = _unit_of(column)
-    values = np.nan_to_num(plain_values(column))
+    values = np.nan_to_num(written_values(column))
     is_whole = not np.any(values % 1)
     if unit is None and values.max() <= 1 and not is_whole:
         unit = _SHARE
@@ -125,8 +139,8 @@ def _choose_counted(draft: Draft) -> None:
     """Give a role to the column of the event. Counts come before shares, and running totals before new."""
     columns = outcome_columns(draft.table)
     if draft.is_pinned or not columns:
-        others = listing((Fix("col", {role: HEADER}) for role in COUNTED[1:]), "or")
-        draft.stop(draft.table.missing_role("events", f", or for running totals or survivors {others}"))
+        fixes = listing((Fix("col", {role: HEADER}) for role in COUNTED[1:]), "or")
+        draft.stop(draft.table.missing_role("events", f", or for running totals or survivors {fixes}"))
         return
 
     def rank(column: Column) -> tuple[int, bool, bool]:
@@ -143,7 +157,7 @@ def _choose_counted(draft: Draft) -> None:
     if len(rivals) > 1:
         draft.stop(draft.table.rival_columns("events", rivals))
     role = "cumulative" if has_word(best, WORDS["running"]) else "events"
-    draft.take("alive" if outcome == ALIVE and best.is_numeric else role, best, basis="")
+    draft.take("alive" if outcome == ALIVE and holds_numbers(best) else role, best, basis="")
 
 
 def _choose_failures(draft: Draft, is_timed: bool) -> None:
@@ -156,9 +170,9 @@ def _choose_failures(draft: Draft, is_timed: bool) -> None:
         return
     else:
         wanted = [name for name in (DEAD, FAILED, ALIVE) if name != outcome]
-    columns = [column for column in outcome_columns(table) if column.is_numeric]
-    others = [column for name in wanted for column in columns if outcome_of(column) == name]
-    draft.take("failures", *sorted(others, key=lambda column: bool(_unit_of(column)))[:1], basis="")
+    columns = [column for column in outcome_columns(table) if holds_numbers(column)]
+    failures = [column for name in wanted for column in columns if outcome_of(column) == name]
+    draft.take("failures", *sorted(failures, key=lambda column: bool(_unit_of(column)))[:1], basis="")
 
 
 def choose_outcomes(draft: Draft, is_timed: bool) -> None:
@@ -184,9 +198,9 @@ def choose_outcomes(draft: Draft, is_timed: bool) -> None:
 def are_single(table: InputTable) -> bool:
     """Return whether the counts are fates, or are 0 or 1 with no total, as those of single eggs are."""
     role, column = counted_column(table)
-    if not column.is_numeric:
+    if not holds_numbers(column):
         return True
-    values = sum(np.nan_to_num(plain_values(column)) for column in table.find_all(role, "failures"))
+    values = sum(np.nan_to_num(written_values(column)) for column in table.find_all(role, "failures"))
     return not table.find("total") and bool(np.isin(values, (0, 1)).all())
 
 
@@ -194,7 +208,7 @@ def read_fates(table: InputTable) -> Labels:
     """Return the outcome of each row's egg, which is empty if the cell is, and `failed` for a plain no."""
     role, column = counted_column(table)
     outcome = counted_outcome(table) or "event"
-    if column.is_numeric:
+    if holds_numbers(column):
         fates = np.array(["no", "yes", ""], object)[
             np.nan_to_num(read_counts(table, role), nan=2).astype(int)
         ]
@@ -241,7 +255,7 @@ def read_counts(table: InputTable, role: str, total: Floats | None = None) -> Fl
 
 
 def _largest(column: Column) -> float:
-    return float(np.nanmax(plain_values(column), initial=0))
+    return float(np.nanmax(written_values(column), initial=0))
 
 
 def check_out_of_total(table: InputTable) -> Iterator[Notice]:
@@ -270,19 +284,19 @@ def check_other_outcomes(table: InputTable, is_timed: bool) -> Iterator[Notice]:
     total = table.find("total")
     used = table.find_all(role, "failures")
     outcomes = {counted_outcome(table), *map(outcome_of, used)}
-    others = [other for other in outcome_columns(table) if outcome_of(other) not in outcomes]
-    others = [other for other in others if other.is_numeric and not _unit_of(other)]
-    if not others or table.saved:
+    counts = [column for column in outcome_columns(table) if holds_numbers(column) and not _unit_of(column)]
+    uncounted = [column for column in counts if outcome_of(column) not in outcomes]
+    if not uncounted or table.saved:
         return
-    names = listing(quoted(other.label) for other in others)
+    names = listing(quoted(column.label) for column in uncounted)
     if not (total or are_single(table) or (counted_outcome(table) == ALIVE and is_timed)):
-        added = "+".join(f'"{part.label}"' for part in (*used, *others))
+        added = "+".join(f'"{part.label}"' for part in (*used, *uncounted))
         yield Notice(
             "error",
             f"{table.name} has no total, and {names} would not be counted in it. To count them, add "
-            f"{Fix('derive', {'total': added})}. To leave them out, add {ignoring(others)}.",
+            f"{Fix('derive', {'total': added})}. To leave them out, add {ignoring(uncounted)}.",
         )
-    elif is_timed and (lost := [other for other in others if outcome_of(other) == REMOVED]):
+    elif is_timed and (lost := [column for column in uncounted if outcome_of(column) == REMOVED]):
         yield table.doubt(
             lost[0],
             f"it is not counted, so those stay at risk. Add it to the failures with {FLAG.derive} and "

@@ -20,9 +20,11 @@ from gompertz_cli.inputs.events.outcomes import (
     counted_column,
     counted_outcome,
     has_word,
+    holds_numbers,
     outcome_columns,
     outcome_of,
     read_counts,
+    written_values,
 )
 from gompertz_cli.inputs.formats.cells import combinations, first_by_group
 from gompertz_cli.inputs.plan import GUESSED, KNOWN
@@ -402,8 +404,8 @@ def check_deaths(table: InputTable, tally: Tally) -> Iterator[Notice]:
     series = tally.series
     is_alive = counted_outcome(table) == ALIVE
     for column in outcome_columns(table) if is_alive else ():
-        if outcome_of(column) == DEAD and column.is_numeric:
-            dead = np.nan_to_num(plain_values(column))[series.rows]
+        if outcome_of(column) == DEAD and holds_numbers(column):
+            dead = np.nan_to_num(written_values(column))[series.rows]
             readings = series.steps(series.running(dead)), series.steps(dead)
             if not any(np.array_equal(series.steps(tally.events), deaths) for deaths in readings):
                 yield table.doubt(

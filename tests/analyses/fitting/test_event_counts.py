@@ -86,6 +86,7 @@ LAYOUTS = {
     "running totals, by their header": sheet(hatched=None, cum_hatched=running(HATCHED)),
     "both": sheet(cumulative_hatched=running(HATCHED)),
     "percentages": sheet(hatched=None, **{"hatch (%)": [round(n / 0.3) for n in running(HATCHED)]}),
+    "percent signs": sheet(hatched=[f"{n / 30:.1%}" for n in running(HATCHED)]),
     "hours": sheet(day=None, hpf=[24 * day for day in sheet()["day"]]),
     "the total on one row": sheet(total=[30 if day == 2 else None for day in sheet()["day"]]),
     "dishes": sheet(jar=None, dish=sheet()["jar"]),
