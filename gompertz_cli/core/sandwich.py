@@ -150,7 +150,7 @@ class ModelErrors(Errors):
     Each of the `changes` is how far one standard error of an independent variance moves the covariance.
     """
 
-    root: Floats
+    model_covariance_root: Floats
     changes: Sequence[Floats]
     single: Floats
 
@@ -166,7 +166,7 @@ class ModelErrors(Errors):
 
     @property
     def covariance_root(self) -> Floats:
-        return self.root
+        return self.model_covariance_root
 
     @property
     def single_cluster_directions(self) -> Floats:
@@ -175,8 +175,9 @@ class ModelErrors(Errors):
     @nan_if_undefined
     def degrees_of_freedom(self, directions: Floats) -> float:
         columns = _as_columns(directions)
-        moved = np.array([np.sum(columns * (change @ columns)) for change in self.changes])
-        return max(round(float(np.nan_to_num(2 * self.variance(columns) ** 2 / (moved @ moved))), 6), 1.0)
+        variance_changes = np.array([np.sum(columns * (change @ columns)) for change in self.changes])
+        satterthwaite = 2 * self.variance(columns) ** 2 / (variance_changes @ variance_changes)
+        return max(round(float(np.nan_to_num(satterthwaite)), 6), 1.0)
 
 
 @dataclass(frozen=True)
@@ -310,9 +311,9 @@ def _at_least_both(first: Floats, second: Floats) -> Floats:
     """Return the least covariance that is nowhere below either of two."""
     variances, directions = np.linalg.eigh(first + second)
     kept = variances > 1e-14 * variances.max()
-    root = directions[:, kept] * np.sqrt(variances[kept])
+    sum_root = directions[:, kept] * np.sqrt(variances[kept])
     inverse = directions[:, kept] / np.sqrt(variances[kept])
-    excess = root @ square_root(inverse.T @ (second - first) @ inverse)
+    excess = sum_root @ square_root(inverse.T @ (second - first) @ inverse)
     return first + excess @ excess.T
 
 
@@ -333,8 +334,8 @@ class CrossedErrors(Errors):
     def covariance_root(self) -> Floats:
         covariances = [part.covariance_root @ part.covariance_root.T for part in self.parts]
         if self.overlap is not None:
-            root = square_root(sum(covariances) - self.overlap)
-            covariances.append(root @ root.T)
+            union_root = square_root(sum(covariances) - self.overlap)
+            covariances.append(union_root @ union_root.T)
         return square_root(reduce(_at_least_both, covariances))
 
     @cached_property
@@ -371,10 +372,10 @@ class CountErrors(Errors):
 
     @cached_property
     def covariance_root(self) -> Floats:
-        root = self.clustered.covariance_root
-        identity = np.eye(len(root))
-        floor = t_over_normal(0.95, max(self.degrees_of_freedom(identity) / len(root), 1)) ** -2
-        return square_root(_at_least_both(root @ root.T, floor * identity))
+        clustered_root = self.clustered.covariance_root
+        identity = np.eye(len(clustered_root))
+        floor = t_over_normal(0.95, max(self.degrees_of_freedom(identity) / len(clustered_root), 1)) ** -2
+        return square_root(_at_least_both(clustered_root @ clustered_root.T, floor * identity))
 
     @property
     def single_cluster_directions(self) -> Floats:

@@ -1,7 +1,7 @@
 """The tank, fish, family or haul that makes the rows of a table depend on one another."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import NamedTuple
@@ -269,14 +269,18 @@ def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clust
     notify(text)
     for clusters in unchosen:
         if all(clusters is not held for held in inner):
-            advice = f"Compare them with those of {Fix('cluster', clusters.name)}."
-            if sample.terms.units and not sample.of_catch:
-                both = "+".join(unit.name for unit in (*units, clusters))
-                advice = f"{Fix('cluster', both)} allows for both."
-            warn(
-                f"{table.name}: rows of one {quoted(clusters.name)} may be alike too, which the intervals do "
-                f"not allow for. {advice}"
-            )
+            _warn_of_crossing(sample, units, clusters)
+
+
+def _warn_of_crossing(sample: _Sample, units: Sequence[Clusters], crossing: Clusters) -> None:
+    advice = f"Compare them with those of {Fix('cluster', crossing.name)}."
+    if sample.terms.units and not sample.of_catch:
+        names = "+".join(unit.name for unit in (*units, crossing))
+        advice = f"{Fix('cluster', names)} allows for both."
+    warn(
+        f"{sample.table.name}: rows of one {quoted(crossing.name)} may be alike too, which the intervals do "
+        f"not allow for. {advice}"
+    )
 
 
 def _warn_of_shared_labels(sample: _Sample, units: Sequence[Clusters]) -> None:
@@ -388,6 +392,59 @@ def _random_unit(candidates: Sequence[Clusters]) -> Clusters:
     return min(broods, key=lambda brood: len(brood.labels)) if fewest.kind == PARENT and broods else fewest
 
 
+def _refuse_nesting_in_treatments(terms: ClusterTerms) -> None:
+    named = [*terms.units, *terms.random]
+    for term in named:
+        if set(term) <= set(terms.treatments) and any(set(term) < set(inner) for inner in named):
+            raise InputError(
+                f"{quoted(term_label(term))} is a treatment, so it cannot also be a level of clusters. "
+                "If tanks' labels recur in each treatment, join the columns with : and not with /."
+            )
+
+
+def _give_random_unit(
+    draft: Draft, candidates: Sequence[Clusters], units: Sequence[Clusters], evidence: str
+) -> None:
+    unit = _random_unit(candidates)
+    draft.give("random", [] if unit is units[0] else unit.columns, evidence)
+    if len(units) > 1 or unit is not units[0]:
+        notify(
+            f"{FLAG.random} names no column, so its effects are by {quoted(unit.name)}. Name another as "
+            f"in {Fix('random', 'PARAMETER|COL')}."
+        )
+
+
+def _give_crossed(
+    draft: Draft, crossed: Sequence[Clusters], named: Iterable[ColumnTerm], evidence: str
+) -> None:
+    """Give roles to the clusters that cross the main ones, and to the other columns that flags name."""
+    draft.give("crossed", [unit.columns[0] for unit in crossed if len(unit.columns) == 1], evidence)
+    has_role = [*draft.chosen("cluster"), *draft.chosen("crossed")]
+    draft.give("grouping", [column for term in named for column in term if column not in has_role])
+
+
+def _choose_units(draft: Draft, sample: _Sample, known: Sequence[Column]) -> None:
+    terms = sample.terms
+    usable, by_term = _usable_clusters(sample, known)
+    candidates = [by_term[term] for term in terms.units] or usable
+    units = outermost_clusters([*candidates, *(by_term[term] for term in terms.random)])
+    units = units[: 1 if sample.time is None else limits.CROSSED_CLUSTERS]
+    if not units:
+        return
+    chosen, *crossed = units
+    evidence = GIVEN if tuple(chosen.columns) in by_term else KNOWN
+    draft.give("cluster", chosen.columns, evidence)
+    draft.give("within", [column for column in chosen.within if column not in chosen.columns], KNOWN)
+    if terms.random or terms.needs_random_unit:
+        # A treatment may be applied to clusters within those that have random effects.
+        crossed += [inner for inner in usable if _has_treatment(sample, inner, units)]
+    _give_crossed(draft, crossed, by_term, evidence)
+    _describe(sample, units, usable)
+    _warn_of_shared_labels(sample, units)
+    if terms.needs_random_unit and candidates:
+        _give_random_unit(draft, candidates, units, evidence)
+
+
 def choose_clusters(
     draft: Draft,
     terms: ClusterTerms,
@@ -405,50 +462,18 @@ def choose_clusters(
     """
     table = draft.table
     rows = np.flatnonzero(np.broadcast_to(among, len(table)))
+    if not len(rows):
+        return
+    _warn_of_fixed_clusters(table, terms, rows)
+    _refuse_nesting_in_treatments(terms)
     known = [column for column in _cluster_columns(table) if column not in terms.treatments]
-    if len(rows):
-        _warn_of_fixed_clusters(table, terms, rows)
-    for term in (*terms.units, *terms.random):
-        if set(term) <= set(terms.treatments) and any(
-            set(term) < set(inner) for inner in (*terms.units, *terms.random)
-        ):
-            raise InputError(
-                f"{quoted(term_label(term))} is a treatment, so it cannot also be a level of clusters. "
-                "If tanks' labels recur in each treatment, join the columns with : and not with /."
-            )
-    if not len(rows) or not (terms.units or terms.random or (known and not draft.is_pinned)):
+    if not (terms.units or terms.random or (known and not draft.is_pinned)):
         return
     if draft.is_pinned and not terms.units:
         known = table.find_all("cluster", "crossed", "random")
     group = combinations([column.cells[rows] for column in table.find_all("group")], len(rows))
     time, size = (None if values is None else values[rows] for values in (time, size))
-    sample = _Sample(table, rows, group, time, size, of_catch, terms)
-    usable, by_term = _usable_clusters(sample, known)
-    candidates = [by_term[term] for term in terms.units] or usable
-    units = outermost_clusters([*candidates, *(by_term[term] for term in terms.random)])
-    units = units[: 1 if time is None else limits.CROSSED_CLUSTERS]
-    if not units:
-        return
-    chosen, *crossed = units
-    evidence = GIVEN if tuple(chosen.columns) in by_term else KNOWN
-    draft.give("cluster", chosen.columns, evidence)
-    draft.give("within", [column for column in chosen.within if column not in chosen.columns], KNOWN)
-    if terms.random or terms.needs_random_unit:
-        # A treatment may be applied to clusters within those that have random effects.
-        crossed += [inner for inner in usable if _has_treatment(sample, inner, units)]
-    draft.give("crossed", [unit.columns[0] for unit in crossed if len(unit.columns) == 1], evidence)
-    has_role = [*draft.chosen("cluster"), *draft.chosen("crossed")]
-    draft.give("grouping", [column for term in by_term for column in term if column not in has_role])
-    _describe(sample, units, usable)
-    _warn_of_shared_labels(sample, units)
-    if terms.needs_random_unit and candidates:
-        unit = _random_unit(candidates)
-        draft.give("random", [] if unit is chosen else unit.columns, evidence)
-        if len(units) > 1 or unit is not chosen:
-            notify(
-                f"{FLAG.random} names no column, so its effects are by {quoted(unit.name)}. Name another as "
-                f"in {Fix('random', 'PARAMETER|COL')}."
-            )
+    _choose_units(draft, _Sample(table, rows, group, time, size, of_catch, terms), known)
 
 
 def named_clusters(table: InputTable, asked: Sequence[str] | None) -> ClusterTerms:

@@ -89,19 +89,19 @@ class _Parser:
     def _interaction(self, depth: int) -> list[ColumnTerm]:
         terms = self._operand(depth)
         while self._takes(":,"):
-            others = self._operand(depth)
-            terms = self._checked(term + other for term in terms for other in others)
+            right_terms = self._operand(depth)
+            terms = self._checked(term + right for term in terms for right in right_terms)
         return terms
 
     def _product(self, depth: int) -> list[ColumnTerm]:
         terms = self._interaction(depth)
         while operator := self._takes("*/"):
-            others = self._interaction(depth)
+            right_terms = self._interaction(depth)
             if operator == "*":
-                terms = [*terms, *others, *(term + other for term in terms for other in others)]
+                terms = [*terms, *right_terms, *(term + right for term in terms for right in right_terms)]
             else:
                 enclosing = tuple(column for term in terms for column in term)
-                terms = [*terms, *(enclosing + other for other in others)]
+                terms = [*terms, *(enclosing + right for right in right_terms)]
             terms = self._checked(terms)
         return terms
 

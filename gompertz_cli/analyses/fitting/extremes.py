@@ -118,12 +118,13 @@ def contrast_from_limits(
     def difference(chance: float) -> tuple[float, float, float]:
         first, second = limits(chance / pairs / 2)
         # A median that has only a limit is taken to lie on it.
-        value, other = (np.nanmin(ends[1:]) if np.isnan(ends[0]) else ends[0] for ends in (first, second))
-        below, above = (
-            np.hypot(value - first[1], second[2] - other),
-            np.hypot(first[2] - value, other - second[1]),
+        of_first, of_second = (
+            np.nanmin(ends[1:]) if np.isnan(ends[0]) else ends[0] for ends in (first, second)
         )
-        return first[0] - second[0], value - other - below, value - other + above
+        below = np.hypot(of_first - first[1], second[2] - of_second)
+        above = np.hypot(first[2] - of_first, of_second - second[1])
+        gap = of_first - of_second
+        return first[0] - second[0], gap - below, gap + above
 
     def excludes_0(log_chance: Floats) -> Mask:
         _, lower, upper = difference(float(np.exp(log_chance[0])))

@@ -261,8 +261,8 @@ def _with_one_sided_limit(group: Group, fitted: ModelFits, level: float) -> Grou
     """Report a group in which none or all had the event as it was observed."""
     if group.extreme is None or not group.estimates[0].varies:
         return group
-    others = [(other.fit, other.index) for other in fitted.groups if other.extreme is None]
-    limit = OneSided.of(group.extreme, group.fit.values(group.index).get("sigma", 0), dispersion(others))
+    regular = [(peer.fit, peer.index) for peer in fitted.groups if peer.extreme is None]
+    limit = OneSided.of(group.extreme, group.fit.values(group.index).get("sigma", 0), dispersion(regular))
     value, lower, upper = limit.limits(1 - level)
     first, *rest = group.estimates
     first = ParameterEstimate(first.quantity, first.block, False, value, np.nan, lower, upper, limit.note)

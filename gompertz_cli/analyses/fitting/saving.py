@@ -109,8 +109,8 @@ def _document(report: FitReport, group: Group, notices: Sequence[Notice], set_na
         # A law that was fitted to counts is saved like one fitted to times, with sigma as its scatter.
         model, kernel = model.reported, kernel[:-1]
         del values["sigma"]
-        root = uncertainty.covariance_root
-        uncertainty = replace(uncertainty, covariance_root=None if root is None else root[:-1])
+        with_sigma = uncertainty.covariance_root
+        uncertainty = replace(uncertainty, covariance_root=None if with_sigma is None else with_sigma[:-1])
         effects = effects and replace(effects, fitted=effects.fitted.without("sigma"))
     data_name = os.path.basename(options.data.name) + (f", group {group.label}" if group.label else "")
     parameters = ParameterSet(

@@ -304,11 +304,11 @@ def _has_extreme_treatment(problem: EffectsProblem) -> bool:
 
 def _test(fit: Fit, name: str, matrix: ModelMatrix, term: Term) -> TermTest:
     problem = _problem_of(fit)
-    others = [other for other in matrix.terms if not set(term) <= set(other)]
+    remaining_terms = [kept for kept in matrix.terms if not set(term) <= set(kept)]
     # These must be 0 without the term and its interactions, and without the interactions alone.
     without, beyond = (
         matrix.constraints(terms)[:, 1:] @ np.eye(problem.size)[problem.spans[name]]
-        for terms in (others, [*others, term])
+        for terms in (remaining_terms, [*remaining_terms, term])
     )
     if len(without) == len(beyond):
         return TermTest(name, term, None, CONFOUNDED)

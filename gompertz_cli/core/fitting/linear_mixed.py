@@ -192,8 +192,8 @@ class LinearMixedModel:
         )
         by_term = {layout.inner: (crossed[..., width:] - with_outer @ effects[..., width:], information)}
         for term, span in layout.spans.items():
-            own = solved[:, span, span].reshape(*layout.shapes[term], *layout.shapes[term][1:])
-            by_term[term] = solved[:, span, width:], np.einsum("gsasb->ab", own)
+            of_term = solved[:, span, span].reshape(*layout.shapes[term], *layout.shapes[term][1:])
+            by_term[term] = solved[:, span, width:], np.einsum("gsasb->ab", of_term)
         return Solution(
             float(log_determinant + np.linalg.slogdet(inflation)[1].sum()),
             fixed,
@@ -236,8 +236,8 @@ class LinearMixedModel:
 
     def typical_information(self, factors: Factors, term: int) -> Floats:
         """Return what the rows of an average cluster say of its effects, given the other terms."""
-        others = [0 * factor if index == term else factor for index, factor in enumerate(factors)]
-        return self.solve(others).information[term] / self.layout.counts[term]
+        without_term = [0 * factor if index == term else factor for index, factor in enumerate(factors)]
+        return self.solve(without_term).information[term] / self.layout.counts[term]
 
     def noise(self, factors: Factors, term: int) -> Floats:
         """Return the relative SDs that are as large as the errors of a cluster's measured effects."""
@@ -288,11 +288,11 @@ class LinearMixedModel:
 
         def slopes_and_covariance(shifts: Floats) -> tuple[Floats, Floats]:
             """Move each ln G, and then ln sigma²."""
-            moved = list(factors)
+            shifted = list(factors)
             for term, shift in zip(varying, shifts, strict=False):
-                moved[term] = factors[term] * np.exp(shift / 2)
-            deviance = self.deviance(moved, True, best.variance * np.exp(shifts[-1]))
-            slopes = [(deviance.slopes[term] * moved[term] ** 2).item() for term in varying]
+                shifted[term] = factors[term] * np.exp(shift / 2)
+            deviance = self.deviance(shifted, True, best.variance * np.exp(shifts[-1]))
+            slopes = [(deviance.slopes[term] * shifted[term] ** 2).item() for term in varying]
             return np.array([*slopes, deviance.by_log_variance]), to_basis @ deviance.covariance @ to_basis.T
 
         above, below = (
@@ -304,8 +304,8 @@ class LinearMixedModel:
             for part in (0, 1)
         )
         errors_of_variances = square_root(np.linalg.pinv((hessian + hessian.T) / 4, 1e-10, hermitian=True))
-        root = square_root(to_basis @ best.covariance @ to_basis.T)
-        return ModelErrors(root, list(np.tensordot(errors_of_variances.T, changes, 1)), single)
+        covariance_root = square_root(to_basis @ best.covariance @ to_basis.T)
+        return ModelErrors(covariance_root, list(np.tensordot(errors_of_variances.T, changes, 1)), single)
 
     def sd_limits(self, factors: Factors, level: float) -> list[tuple[float, float]]:
         """Return the profile limits of each effect's SD, given the factors that REML finds best."""
@@ -407,18 +407,18 @@ class _SdProfile:
             log_sd = start + sign * critical / np.sqrt(2 * self._model.layout.counts[self._term])
             for _ in range(30):
                 log_sd = max(log_sd, floor)
-                root = self._signed_root(sd_at(log_sd))
-                if root < critical and (log_sd == floor or log_sd > start + 15):
+                deviate = self._signed_root(sd_at(log_sd))
+                if deviate < critical and (log_sd == floor or log_sd > start + 15):
                     return 0.0 if sign < 0 else np.inf
-                previous = inside if outside is None or root > critical else outside
-                slope = (root - previous[1]) / (log_sd - previous[0])
-                if root < critical:
-                    inside = log_sd, root
+                previous = inside if outside is None or deviate > critical else outside
+                slope = (deviate - previous[1]) / (log_sd - previous[0])
+                if deviate < critical:
+                    inside = log_sd, deviate
                 else:
-                    outside = log_sd, root
-                step = (critical - root) / slope if sign * slope > 0 else sign * np.inf
+                    outside = log_sd, deviate
+                step = (critical - deviate) / slope if sign * slope > 0 else sign * np.inf
                 log_sd += float(np.clip(step, -3, 3))
-                if abs(root - critical) < 0.01:
+                if abs(deviate - critical) < 0.01:
                     break
             return sd_at(max(log_sd, floor))
 

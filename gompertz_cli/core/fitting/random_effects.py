@@ -375,15 +375,15 @@ def _by_laplace(model: _MixedModel, start: _Point, factors: Factors) -> tuple[_P
 
     def fitted(offsets: Floats) -> tuple[_Point, Factors]:
         for_theta, *for_factors = np.split(offsets, ends[:-1])
-        moved = [factor.copy() for factor in factors]
-        for factor, units, entries in zip(moved, of_factors, for_factors, strict=True):
+        shifted = [factor.copy() for factor in factors]
+        for factor, units, entries in zip(shifted, of_factors, for_factors, strict=True):
             factor[units > 0] += units[units > 0] * entries
         theta = np.clip(start.theta + of_theta @ for_theta, bounds.lower, bounds.upper)
-        return model.with_best_u(model.linearised(theta, start.u, moved), moved), moved
+        return model.with_best_u(model.linearised(theta, start.u, shifted), shifted), shifted
 
     def deviance(offsets: Floats) -> float:
-        point, moved = fitted(offsets)
-        return float(point.losses.sum()) + model.linear(point, moved, False).solve(moved).log_determinant
+        point, shifted = fitted(offsets)
+        return float(point.losses.sum()) + model.linear(point, shifted, False).solve(shifted).log_determinant
 
     def with_gradient(offsets: Floats) -> tuple[float, Floats]:
         steps = 0.1 * np.eye(len(offsets))
