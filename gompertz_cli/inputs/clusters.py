@@ -246,11 +246,14 @@ def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clust
     """Say which clusters the standard errors allow for, and warn of any others that cut across them."""
     table, rows, *_ = sample
     chosen = units[0]
+    # A row of counts holds many eggs, so a jar with one row is a cluster all the same.
+    counts_eggs = "alive" in table.roles
     if len(chosen.labels) == len(rows):
-        warn(
-            f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
-            "are independent."
-        )
+        if not counts_eggs:
+            warn(
+                f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
+                "are independent."
+            )
         return
     columns = [column for unit in units for column in unit.columns]
     unchosen = [clusters for clusters in usable if clusters.columns[0] not in columns]
@@ -265,7 +268,8 @@ def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clust
     if len(chosen.columns) == 1 and len(chosen.labels) > len(_of_column(chosen.columns[0], rows).labels):
         text += " A label that recurs in another group, place, cruise or temperature is another cluster."
     if not sample.terms.units:
-        text += f" {FLAG.cluster} picks another column, and {ignoring(columns)} stops this."
+        text += f" {FLAG.cluster} picks another column"
+        text += "." if counts_eggs else f", and {ignoring(columns)} stops this."
     notify(text)
     for clusters in unchosen:
         if all(clusters is not held for held in inner):

@@ -166,7 +166,9 @@ def _stacked_counts(table: InputTable, columns: Sequence[Column]) -> Column:
     unit_text = units.density_unit(*density).symbol if density else ""
     counts = Column("count", "count", unit_text, cells, earlier_role="count", stacked_from=headers)
     is_empty = missing_rows(cells)
-    if is_empty.any() and not (plain_values(counts) == 0).any():
+    # In a sheet of inspections an empty cell is one that was not made, as after a tank has ended.
+    are_inspections = "alive" in table.roles
+    if is_empty.any() and not are_inspections and not (plain_values(counts) == 0).any():
         warn(f"{table.name}: no count is 0, so 0 is taken for {counted(is_empty.sum(), 'empty cell')}.")
         return replace(counts, cells=np.where(is_empty, "0", cells))
     return counts

@@ -114,12 +114,7 @@ def _choose(options: FitOptions, guessed: Column | None, draft: Draft) -> None:
     refuse_single_values(options, draft)
     if options.models[0].x == TEMPERATURE:
         draft.need("temp")
-    with held_back() as notices:
-        choose_design(draft, options, None, None)
-    # A row of counts holds many eggs, so a jar with one row is a cluster all the same.
-    for notice in notices:
-        if "no two rows" not in notice.text:
-            announce(notice)
+    choose_design(draft, options, None, None)
     _choose_time(options, draft)
     if guessed:
         draft.take("events", guessed, basis="its values")
@@ -446,7 +441,7 @@ def _interval_methods(table: InputTable, intervals: Intervals, event: str) -> li
         methods.append(f"The {failures:,.0f} that {fate} are censored at the inspection before.")
     remaining = (intervals.at_risk - intervals.events)[series.is_last]
     if remaining.any():
-        methods.append(f"The {remaining.sum():,.0f} that were left are censored at their last inspection.")
+        methods.append(f"Those left, {remaining.sum():,.0f} in all, are censored at their last inspection.")
     temps = value_codes(
         mean_temperatures_c(table, series) if table.find("temp") else np.zeros(len(remaining))
     )

@@ -36,7 +36,7 @@ class Median(Model):
 
     name = "time-to-event"
     subject = "Time to the event"
-    description = "one median time"
+    description = "a single median time"
     equation = "time = median"
     parameters = (Quantity("median", "d", "time by which half have had the event", True, link=LN),)
     x, y = NO_PREDICTOR, TIME
@@ -67,6 +67,15 @@ def _as_times(data: Data) -> Data:
     start_d, end_d = data.interval_d
     at_risk = data.trials
     return replace(data, y=(start_d + end_d) / 2, weights=data.y * at_risk + 1e-9 * at_risk)
+
+
+def _shows_spread(data: Data) -> bool:
+    """Return whether some individuals were still waiting when others like them had had the event."""
+    end_d = data.interval_d[1]
+    is_single = data.trials == 1
+    last_waiting_d = end_d[is_single & (data.y == 0)].max(initial=0)
+    first_event_d = end_d[is_single & (data.y == 1)].min(initial=np.inf)
+    return bool(np.any((data.y > 0) & (data.y < 1)) or first_event_d <= last_waiting_d)
 
 
 class Inspected(CountModel):
@@ -135,8 +144,7 @@ class Inspected(CountModel):
             raise TooLittleData(
                 f"none had the event, so its median is after {data.interval_d[1].max():g} days."
             )
-        is_partial = (data.y > 0) & (data.y < 1)
-        if "sigma" not in fixed and not is_partial.any():
+        if "sigma" not in fixed and not _shows_spread(data):
             raise TooLittleData(
                 "in each batch all had the event between the same two inspections, so the spread of their "
                 "times cannot be known.",

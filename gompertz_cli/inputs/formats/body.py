@@ -86,7 +86,7 @@ def _footers(columns: list[Labels], rows: Indices, numbers: Indices) -> Iterator
 
 def row_list(numbers: Iterable[int]) -> str:
     """Name rows for a message, as in `row 4` or `rows 4, 9 and 12`."""
-    numbers = list(numbers)
+    numbers = list(dict.fromkeys(numbers))
     return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers, most=5)}"
 
 

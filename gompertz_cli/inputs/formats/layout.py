@@ -131,7 +131,7 @@ class Layout:
 
 def _is_unit(cell: str) -> bool:
     is_known = any(find_unit(cell, role.units) for role in ROLES.values()) or header_origin(cell) is not None
-    return is_known or _SERVER_UNIT.fullmatch(cell.strip()) is not None
+    return is_known or cell.strip(" ()[]") == "%" or _SERVER_UNIT.fullmatch(cell.strip()) is not None
 
 
 def _may_be_unit(cell: str) -> bool:

@@ -284,3 +284,25 @@ def test_mortality_does_not_take_tanks_that_ended_as_dead(gompertz, write, label
     if label == "tank":
         advice = re.search(r"with (--model .*?)\. If", outcome.err)[1].replace(" and ", " ")
         assert gompertz(f"fit {advice}", path)["estimate"][0] == pytest.approx(2, rel=0.05)
+
+
+def test_larvae_that_are_followed_singly_equal_one_batch_of_them():
+    last_day = [2, 3, 3, 4, 4, 4, 5, 5, 6, 9]
+    rows = [
+        (f"L{at}", day, int(day < end)) for at, end in enumerate(last_day) for day in range(min(end, 7) + 1)
+    ]
+    singly = dict(zip(("larva", "day", "alive"), zip(*rows, strict=True), strict=True))
+    batch = {"day": range(8), "alive": [sum(day < end for end in last_day) for day in range(8)]}
+    assert estimates(gz.fit(singly, **TIMES)) == pytest.approx(estimates(gz.fit(batch, **TIMES)), rel=1e-5)
+
+
+def test_empty_cells_of_a_wide_sheet_of_survivors_are_not_deaths():
+    wide = {"tank": ["a", "b"], "day 0": [50, 50], "day 2": [45, 44], "day 4": [36, 38], "day 6": [30, None]}
+    long = {"tank": list("aaaabbb"), "day": [0, 2, 4, 6, 0, 2, 4], "alive": [50, 45, 36, 30, 50, 44, 38]}
+    stacked = gz.fit(wide, across="age=day 0:day 6", col={"alive": "count"}, **TIMES)
+    assert estimates(stacked) == pytest.approx(estimates(gz.fit(long, **TIMES)))
+
+
+def test_a_row_of_units_may_hold_only_a_percent_sign(gompertz, write):
+    path = write("jar,eggs,hatched\n,,%\na,100,80\nb,50,70\nc,200,75\n")
+    assert gompertz("fit --model proportion", path)["estimate"] == pytest.approx([265 / 350])
