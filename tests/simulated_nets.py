@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gompertz_cli.core.nets.catches import Catch, Experiment
+from gompertz_cli.core.nets.catches import Experiment, NetCounts
 from tests.reference import factor
 
 LENGTH_MM = np.arange(2.25, 15, 0.5)
@@ -43,7 +43,9 @@ def typical_trials(larvae, curves=TRUTH):
 
 def experiments(catches):
     return {
-        kind: Experiment(*(Catch(np.array([counts], float), np.ones((1, len(counts)))) for counts in nets))
+        kind: Experiment(
+            *(NetCounts(np.array([counts], float), np.ones((1, len(counts)))) for counts in nets)
+        )
         for kind, nets in catches.items()
     }
 

@@ -18,6 +18,11 @@ from gompertz_cli.core.stages import FERTILIZATION
 from gompertz_cli.core.thermal import ConstantHistory, History, SeriesHistory
 
 
+def solar_hours(hours: Floats, offset_h: Floats, longitude: Floats) -> Floats:
+    """Return the mean solar time of clocks that are `offset_h` ahead of UTC. Others stay as they are."""
+    return np.where(np.isnan(offset_h), hours, (hours - offset_h + longitude / 15) % 24)
+
+
 def since_peak_d(hour: Floats, spawn_hour: float) -> Floats:
     """Return the days, under 1, from the last peak of spawning to each hour of the day."""
     return (hour - spawn_hour) % 24 / 24

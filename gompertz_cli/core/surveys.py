@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Numeric, nan_if_undefined
 from gompertz_cli.core.degrees_of_freedom import heavy_tailed, satterthwaite
 from gompertz_cli.core.estimates import margin_of_error
 
 MEAN, DELTA = ESTIMATORS = ("mean", "delta")
 # With fewer degrees of freedom than this, an upper limit on a log scale is astronomical.
 _LEAST_DF = 2.0
+_NEIGHBOURS = 4
 
 
 @nan_if_undefined
@@ -25,6 +26,58 @@ def patchy_limits(value: Numeric, cv: Numeric, level: float, lower_df: float, up
     below = margin_of_error(log_sd, level, lower_df)
     above = margin_of_error(log_sd, level, min(max(upper_df, _LEAST_DF), lower_df))
     return np.array([value * np.exp(-below), value * np.exp(above)])
+
+
+def on_sphere(latitude: Floats, longitude: Floats) -> Floats:
+    """Return positions in degrees as points on a sphere of radius 1, with a row for each."""
+    north, east = np.radians([latitude, longitude])
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
+class SurveyDesign(NamedTuple):
+    """The area that each tow stands for, its stratum, and the independent unit that it belongs to.
+
+    If the weights come from the tows' positions, `places` has those as points on a sphere.
+    """
+
+    weight: Floats
+    stratum: Indices
+    cluster: Indices
+    places: Floats | None = None
+
+    def deviations(self, influence: Floats) -> Floats:
+        """Centre each unit's influences (columns), and scale them so that the squares sum to the variance.
+
+        They are centred in the unit's stratum or, for single tows with places, among its neighbours.
+        """
+        first = np.unique(self.cluster, return_index=True)[1]
+        if self.places is not None and len(first) == len(self.weight) > _NEIGHBOURS:
+            weight = self.weight[first, None]
+            return weight * neighbour_residuals(influence / weight, self.places[first])
+        stratum = self.stratum[first]
+        counts = np.bincount(stratum)[stratum, None]
+        # A tow that stands for more of the area is expected to have more of its stratum's influence.
+        share = 1 / counts
+        if len(first) == len(self.weight):
+            share = (self.weight / np.bincount(self.stratum, self.weight)[self.stratum])[first, None]
+        sums = np.array([np.bincount(stratum, column)[stratum] for column in influence.T]).T
+        centred = (influence - share * sums) * np.sqrt(counts / np.maximum(counts - 1, 1))
+        return np.where(counts > 1, centred, influence)
+
+
+def neighbour_residuals(values: Floats, places: Floats) -> Floats:
+    """Return each tow's values (rows) less the mean of its nearest neighbours, scaled to one tow's variance.
+
+    Weights by area remove the differences between regions from a mean. So its error is only that between
+    nearby tows, as in the local variance of Stevens and Olsen (2003).
+    """
+    from scipy.spatial import KDTree
+
+    nearest = KDTree(places).query(places, _NEIGHBOURS + 1)[1]
+    # Among tows at one place, a tow may not come first in its own list, or at all.
+    is_self = nearest == np.arange(len(places))[:, None]
+    others = np.take_along_axis(nearest, np.argsort(is_self, axis=1, kind="stable"), axis=1)[:, :-1]
+    return (values - values[others].mean(axis=1)) * np.sqrt(_NEIGHBOURS / (_NEIGHBOURS + 1))
 
 
 class Mean(NamedTuple):

@@ -33,6 +33,7 @@ from gompertz_cli.core.mortality import (
     Patchiness,
     estimate_mortality,
 )
+from gompertz_cli.core.surveys import SurveyDesign
 from gompertz_cli.errors import AnalysisError
 
 # Eggs of one night are still being spawned, or have begun to hatch, within this many days of its peak.
@@ -40,6 +41,8 @@ _SPAWNING_D = 0.2
 # Some eggs hatch this much sooner than most.
 _EARLY_HATCH = 0.05
 _INSTANT_D = 1e-4
+# Stages whose ages are rounded may leave this much between them.
+_LEAST_GAP_D = 0.02
 
 
 @dataclass(frozen=True)
@@ -91,21 +94,49 @@ class TowClasses:
         return np.where(self.used, np.exp(values) * self.caught, 0), np.where(self.used, slopes, 0)
 
 
+def stage_gaps_d(stages: TowClasses) -> Floats:
+    """Return the ages at which each gap between the stages starts and ends, by tow (rows) and gap."""
+    used = np.flatnonzero(stages.classes_used)
+    order = used[np.argsort(np.median(stages.from_d[:, used], axis=0))]
+    starts_d = np.maximum.accumulate(stages.to_d[:, order], axis=1)[:, :-1]
+    ends_d = stages.from_d[:, order[1:]]
+    is_gap = np.any(ends_d > starts_d + _LEAST_GAP_D, axis=0)
+    return np.array([starts_d[:, is_gap], ends_d[:, is_gap]])
+
+
+def implied_spawning(stages: TowClasses, hours: Floats) -> tuple[float, float]:
+    """Return the hour at which the first day's eggs were spawned, and the P value of there being no peak.
+
+    Each tow gives one direction on the clock, whatever its catch. The test is Rayleigh's.
+    """
+    middle_d = (stages.from_d + stages.to_d) / 2
+    is_young = stages.used & (middle_d < 1) & np.isfinite(hours)[:, None]
+    turns = np.where(is_young, hours[:, None] / 24 - middle_d, 0)
+    by_tow = np.sum(np.where(is_young, stages.density, 0) * np.exp(2j * np.pi * turns), axis=1)
+    directions = by_tow[by_tow != 0] / np.abs(by_tow[by_tow != 0])
+    resultant = directions.sum()
+    p_value = float(np.exp(-(abs(resultant) ** 2) / max(len(directions), 1)))
+    return float(np.angle(resultant) / (2 * np.pi) * 24 % 24), p_value
+
+
 @nan_if_undefined
-def daily_cohorts(stages: TowClasses, since_peak_d: Floats) -> TowClasses:
+def daily_cohorts(stages: TowClasses, since_peak_d: Floats, gaps_d: Floats) -> TowClasses:
     """Put staged eggs into the nights on which they were spawned, and keep the nights that are wholly there.
 
     Each stage goes to the night whose age is nearest its own. `since_peak_d` is the time, under a day, from
-    the last peak of spawning to each tow.
+    the last peak of spawning to each tow. Eggs whose ages lie in the `gaps_d` were not counted.
     """
     known = np.isfinite(stages.from_d + stages.to_d) & stages.classes_used
     first_d = np.where(known, stages.from_d, np.inf).min(axis=1, keepdims=True)
     last_d = np.where(known, stages.to_d, 0).max(axis=1, keepdims=True)
     night = nights_ago((stages.from_d + stages.to_d) / 2, since_peak_d[:, None])
-    nights = np.arange(int(np.ceil(last_d.max())))
+    nights = np.arange(max(int(np.ceil(last_d.max())), 1))
     age_d = since_peak_d[:, None] + nights
     density = np.array([np.where(night == number, stages.density, 0).sum(axis=1) for number in nights]).T
     whole = (age_d >= first_d + _SPAWNING_D) & (age_d <= last_d * (1 - _EARLY_HATCH) - _SPAWNING_D)
+    for start_d, end_d in zip(gaps_d[0].T, gaps_d[1].T, strict=True):
+        is_before = age_d <= start_d[:, None] * (1 - _EARLY_HATCH) - _SPAWNING_D
+        whole &= is_before | (age_d >= end_d[:, None] * (1 + _EARLY_HATCH) + _SPAWNING_D)
     # A night's eggs are a day's production, all of one age.
     return TowClasses(
         np.where(whole, density, np.nan), age_d - _INSTANT_D / 2, age_d + _INSTANT_D / 2, 1 / _INSTANT_D
@@ -156,13 +187,6 @@ def _fit_rate(tows: TowClasses, model: MortalityModel, weight: Floats, start: fl
     return minimum.theta.item()
 
 
-def _between_tows(influence: Floats, stratum: Indices) -> Floats:
-    """Centre each tow's influence in its stratum, and scale it so that the squares sum to the variance."""
-    counts = np.bincount(stratum)[stratum, None]
-    means = np.array([np.bincount(stratum, column)[stratum] for column in influence.T]).T / counts
-    return np.where(counts > 1, (influence - means) * np.sqrt(counts / np.maximum(counts - 1, 1)), influence)
-
-
 @nan_if_undefined
 def pooled_classes(tows: TowClasses, weight: Floats) -> AgeClasses:
     """Return each class's mean density and mean ages, over the tows in which it is used."""
@@ -193,9 +217,7 @@ def class_production(tows: TowClasses, fit: MortalityFit, weight: Floats) -> tup
 def estimate_by_tow(
     tows: TowClasses,
     model: MortalityModel,
-    weight: Floats,
-    stratum: Indices,
-    cluster: Indices,
+    design: SurveyDesign,
     level: float,
     given_rate: float | None = None,
     net_errors: Floats | None = None,
@@ -207,9 +229,6 @@ def estimate_by_tow(
     ----------
     tows : TowClasses
         The densities and ages. Every tow must have a class that is used.
-    weight, stratum, cluster : ndarray
-        The share of the area that each tow stands for, its stratum, and the independent unit that it belongs
-        to.
     given_rate : float, optional
         A rate to take as known, so that only production is estimated.
     net_errors : ndarray, optional
@@ -217,7 +236,7 @@ def estimate_by_tow(
     perturbed : sequence of Perturbation, optional
         The tows, with the growth parameters perturbed along each source of their error.
     """
-    weight = weight / weight.sum()
+    weight = design.weight / design.weight.sum()
 
     def solve(tows: TowClasses, start: float) -> Floats:
         rate = _fit_rate(tows, model, weight, start) if given_rate is None else given_rate
@@ -226,7 +245,7 @@ def estimate_by_tow(
     theta = solve(tows, 0.0)
     profile = _profile(tows, model, theta[1])
     terms = Poisson(tows.density_used, weight[:, None]).terms(profile.log_density)
-    _, first, unit = np.unique(cluster, return_index=True, return_inverse=True)
+    _, first, unit = np.unique(design.cluster, return_index=True, return_inverse=True)
     score = -np.bincount(unit, (terms.score * profile.by_rate).sum(axis=1))
     information = np.bincount(unit, (terms.information * profile.by_rate**2).sum(axis=1)).astype(float)
     total_information = float(information.sum())
@@ -236,9 +255,9 @@ def estimate_by_tow(
         of_rate[:] = 0
     relative = profile.production / np.exp(theta[0])
     of_production = np.bincount(unit, weight * (relative - 1)) - (weight * relative) @ profile.slope * of_rate
-    jackknife = _between_tows(np.column_stack([of_production, of_rate]), stratum[first])
+    jackknife = design.deviations(np.column_stack([of_production, of_rate]))
     covariance = jackknife.T @ jackknife
-    design_df = float(max(len(first) - len(np.unique(stratum[first])), 1))
+    design_df = float(max(len(first) - len(np.unique(design.stratum[first])), 1))
     df = between_survey_tows(information, jackknife[:, 1], design_df) if given_rate is None else design_df
 
     shared = central_differences(lambda tows: solve(tows, theta[1]), perturbed).reshape(-1, 2).T

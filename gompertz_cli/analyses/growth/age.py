@@ -38,7 +38,7 @@ from gompertz_cli.analyses.options import Heading, Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.rows import RowDraft, Rows
 from gompertz_cli.core.age_distribution import AgeDistribution, age_distribution
-from gompertz_cli.core.ageing import Ageing, since_peak_d
+from gompertz_cli.core.ageing import Ageing, since_peak_d, solar_hours
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.bands import Bands, Intervals
 from gompertz_cli.core.development import Moment
@@ -47,6 +47,8 @@ from gompertz_cli.core.models.variables import RESPONSE
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, event_words, stage_name
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.column_signs import plain_values
+from gompertz_cli.inputs.roles import load_role, match
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import notify
@@ -247,6 +249,15 @@ class _Ages:
         observed.length_moment = Moment(thermal_d, development.factor)
         self.ageing = replace(ageing, observed=observed.moments)
 
+    def _in_solar_time(self, hour: Floats, offset_h: Floats) -> Floats:
+        """Move the times that state their zone to local solar time, if the file has longitudes."""
+        columns = self.rows.file.columns if self.rows.file and np.isfinite(offset_h).any() else []
+        longitudes = [column for column in columns if match(column.header, load_role("longitude"))]
+        if not longitudes:
+            return hour
+        notify(f"The times state their zone, so {FLAG.spawn_hour} is in local solar time, by longitude.")
+        return solar_hours(hour, offset_h, self.rows.from_file(plain_values(longitudes[0])))
+
     def _move_to_nightly_peak(self, spawn_hour: float) -> None:
         """Give each egg the age of a night's peak of spawning, and note those that no night fits well."""
         from gompertz_cli.inputs.date_columns import hours_of_day
@@ -265,6 +276,7 @@ class _Ages:
         if calendar and calendar.timed.any():
             since_midnight = calendar.times - calendar.times.astype("datetime64[D]")
             hour = np.where(calendar.timed, since_midnight / np.timedelta64(1, "h"), np.nan)
+            hour = self._in_solar_time(hour, calendar.offset_h)
         elif self.rows.file:
             hour = self.rows.from_file(hours_of_day(self.rows.file))
         if np.isnan(hour).all():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.file_units import per_time, plural, with_ages_in, with_file_unit
 from gompertz_cli.analyses.growth.narrative import set_methods
 from gompertz_cli.analyses.growth.plots import age_label
+from gompertz_cli.analyses.mortality.estimator import AgedCatch, Fitted
 from gompertz_cli.analyses.mortality.method import Method
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.estimates import t_over_normal
@@ -29,70 +30,45 @@ _CLEARLY = 4.0
 _UNITS = {"beta": "", "initial_age_d": "d"}
 
 
-class Production(NamedTuple):
-    """The daily production of each class, which is its number over the days that a larva spends in it."""
-
-    age_d: Floats
-    duration_d: Floats
-    number: Floats
-    production_per_d: Floats
-    se: Floats
-    fitted_per_d: Floats
-    used: Mask
-
-
 @dataclass(frozen=True)
 class CatchCurve:
-    """The catch curves of one group, of a pooled catch or of a survey.
+    """The catch curves of one group.
 
-    Attributes
-    ----------
-    by_model : dict
-        The estimate of the model that was asked for, and of any other to compare with it.
-    labels, notes
-        The columns that name the classes of `production`, and the note on each.
-    pooling, water, per : str
-        In words: how the hauls were combined, the temperature that aged the classes, and the unit of
-        production.
-    is_corrected : bool
-        Whether the numbers were corrected for the net before they were read.
-    tows : dict or None
-        For a survey, the columns of its table of tows.
+    `labels` are the columns that name the classes of its production, and `notes` has the note on each.
+    `water` is the temperature that aged the classes, in words.
     """
 
-    method: Method
-    by_model: dict[str, MortalityEstimate]
-    production: Production
+    ready: AgedCatch
+    fitted: Fitted
     labels: dict[str, Labels]
     notes: Labels
-    summary: list[Line]
     meta: dict[str, Any]
-    pooling: str
     water: str
-    is_corrected: bool
-    per: str = "per day"
-    age_unit: Unit | None = None
-    tows: dict[str, Labels] | None = None
+    age_unit: Unit | None
+
+    @property
+    def method(self) -> Method:
+        return self.ready.method
 
     @property
     def estimate(self) -> MortalityEstimate:
-        return self.by_model[self.method.options.model]
+        return self.fitted.by_model[self.method.options.model]
 
     def result(self) -> Result:
-        options, used = self.method.options, self.production.used
-        title = f"Mean production {self.per}" if self.tows else "Larvae per day of age"
-        columns = {**self.labels, **self.production._asdict(), "note": self.notes}
+        options, used = self.method.options, self.fitted.production.used
+        title = f"Mean production {self.fitted.per}" if self.fitted.tows else "Larvae per day of age"
+        columns = {**self.labels, **self.fitted.production._asdict(), "note": self.notes}
         classes = Line("classes", int(used.sum()), f"used, of {counted(len(used), 'row')} in production")
         tables = [
             self._parameters(),
             Table("production", title, columns, decimals={"age_d": 2, "duration_d": 2}),
-            self._comparison() if len(self.by_model) > 1 else None,
-            summary_table("Summary", [classes, *self.summary]),
+            self._comparison() if len(self.fitted.by_model) > 1 else None,
+            summary_table("Summary", [classes, *self.fitted.summary]),
         ]
         needs = {"differences": FLAG.by}
-        if self.tows:
-            title = f"The initial production that each tow implies, {self.per}"
-            tables.append(Table("hauls", title, self.tows, shown=False))
+        if self.fitted.tows:
+            title = f"The initial production that each tow implies, {self.fitted.per}"
+            tables.append(Table("hauls", title, self.fitted.tows, shown=False))
             needs = {
                 "differences": f"{FLAG.by}, and no {FLAG.z}",
                 "comparison": f"lengths or ages, and no {FLAG.z}",
@@ -117,13 +93,13 @@ class CatchCurve:
             columns["growth_fit"] = text_column(np.where(of_z, growth.parameters.fit_key, "").tolist())
             errors = f"[{' '.join(f'{part:.4g}' for part in parts)}]"
             columns["growth_errors"] = text_column(np.where(of_z, errors, "").tolist())
-        if self.tows:
+        if self.fitted.tows:
             columns["level"] = np.full(len(of_z), estimate.level)
         return columns
 
     def _parameters(self) -> Table:
         estimate = self.estimate
-        per = self.per
+        per = self.fitted.per
         origin = self.meta["origin"]
         model = estimate.fit.model
         if model.name == EXPONENTIAL:
@@ -152,12 +128,14 @@ class CatchCurve:
         return with_file_unit(table, [_UNITS.get(row[0], "1/d") for row in rows], self.age_unit)
 
     def _comparison(self) -> Table:
-        deltas, weights = compare_by_qaic(list(self.by_model.values()))
+        deltas, weights = compare_by_qaic(list(self.fitted.by_model.values()))
         rows = [
             (name, estimate.fit.rate, estimate.fit.deviance, delta, weight)
-            for (name, estimate), delta, weight in zip(self.by_model.items(), deltas, weights, strict=True)
+            for (name, estimate), delta, weight in zip(
+                self.fitted.by_model.items(), deltas, weights, strict=True
+            )
         ]
-        delta = deltas[list(self.by_model).index(self.method.options.model)]
+        delta = deltas[list(self.fitted.by_model).index(self.method.options.model)]
         if delta > _CLEARLY:
             warn(f"{Fix('model', rows[deltas.argmin()][0])} fits clearly better, by {delta:.3g} in QAIC.")
         title = "Constant mortality against mortality that falls with age"
@@ -167,7 +145,7 @@ class CatchCurve:
     def _figure(self) -> Figure:
         chosen = self.estimate
         origin = self.meta["origin"]
-        age_d, _, _, daily, se, _, used = self.production
+        age_d, _, _, daily, se, _, used = self.fitted.production
         first_d, last_d = chosen.fit.age_range_d
         span_d = np.linspace(min(first_d, age_d[used].min()), max(last_d, age_d[used].max()), 200)
         fitted, _, low, high = chosen.production(span_d)
@@ -177,7 +155,7 @@ class CatchCurve:
         # A logarithmic axis has no 0, so empty classes stand at its foot.
         foot = max(min(daily[seen].min(), fitted.min()), 1e-3 * daily[seen].min()) / 3
         series = [Series("band", span_d, low, y_end=high, label=confidence_label(chosen.level))]
-        for name, estimate in self.by_model.items():
+        for name, estimate in self.fitted.by_model.items():
             curve = estimate.production(span_d)[0]
             series.append(
                 Series("line" if estimate is chosen else "dashed", span_d, curve, label=f"{name} model")
@@ -196,7 +174,7 @@ class CatchCurve:
             rate = f"z = {of_file.to_standard(chosen.fit.rate):.3g} {per_time(of_file)}"
         within = (foot / 1.3, 10 * max(daily[used].max(), fitted.max()))
         x_label = age_label(origin) if origin else "Age (days)"
-        panel = Panel(x_label, f"Production ({self.per})", series, log_y=True, y_within=within)
+        panel = Panel(x_label, f"Production ({self.fitted.per})", series, log_y=True, y_within=within)
         return Figure(f"Catch curve: {rate}", [with_ages_in(self.age_unit, panel)])
 
     def _answer(self) -> Iterator[str]:
@@ -210,7 +188,7 @@ class CatchCurve:
         if estimate.fit.model.name == EXPONENTIAL:
             if self.method.options.z is None:
                 yield f"Mortality is {stated(days * estimate.rate, per_time(of_file))}."
-            yield f"Production at age 0 is {stated(estimate.production(np.zeros(1))[:, 0], self.per)}."
+            yield f"Production at age 0 is {stated(estimate.production(np.zeros(1))[:, 0], self.fitted.per)}."
         else:
             first_d, last_d = estimate.fit.age_range_d
             yield f"Mortality is beta divided by age, where beta is {stated(estimate.rate, '')}."
@@ -235,7 +213,7 @@ class CatchCurve:
                 "cohorts "
                 "that were not wholly sampled were left out."
             )
-        if self.is_corrected or selection:
+        if self.ready.net.was_corrected or selection:
             yield "The numbers were corrected for the selectivity of the net (Somerton and Kobayashi 1989)."
         if options.range:
             yield f"Only the classes in the range {':'.join(map(str, options.range))} were used."
@@ -245,10 +223,10 @@ class CatchCurve:
         curve = "A catch curve in which production falls as a power of age"
         if options.model == EXPONENTIAL:
             curve = "An exponential catch curve"
-        count = int(self.production.used.sum())
+        count = int(self.fitted.production.used.sum())
         yield (
             f"{curve} was fitted to {count:,} {'class' if count == 1 else 'classes'} by quasi-likelihood"
-            f"{self.pooling}, assuming steady production and no migration."
+            f"{self.fitted.pooling}, assuming steady production and no migration."
         )
         if options.z is not None:
             yield f"Mortality was fixed at {options.z:g} per day, and taken as exact."

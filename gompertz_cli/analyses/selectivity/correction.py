@@ -18,9 +18,8 @@ from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.nets.selection import EXPERIMENTS, Corrected, ReliabilityRule, Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import listing
+from gompertz_cli.inputs.catches.catch import DENSITIES, Catch
 from gompertz_cli.inputs.catches.classes import Binning
-from gompertz_cli.inputs.catches.counts import CatchSample
-from gompertz_cli.inputs.surveys.survey import DENSITIES, Survey
 from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.table import Line, Table
@@ -143,7 +142,7 @@ class CorrectedCatch:
     estimate: Corrected
     notes: Labels
     reliable: Mask
-    survey: Survey | None
+    survey: Catch | None
 
     def tables(self, level: float) -> list[Table]:
         estimate, survey = self.estimate, self.survey
@@ -166,7 +165,7 @@ class CorrectedCatch:
         by_class = Table("classes" if survey else "corrected", title, columns, views=[view])
         return [self._tows_table(survey), by_class] if survey else [by_class]
 
-    def _tows_table(self, survey: Survey) -> Table:
+    def _tows_table(self, survey: Catch) -> Table:
         tow, class_index, sums = catch_cells(survey, every_class=False)
 
         def by_row(values: Labels, unmeasured: object = np.nan) -> Labels:
@@ -188,7 +187,7 @@ class CorrectedCatch:
 
 
 def _corrected_means(
-    selection: Selection, survey: Survey, length_mm: Floats, level: float
+    selection: Selection, survey: Catch, length_mm: Floats, level: float
 ) -> tuple[Floats, Corrected]:
     """Return a survey's mean densities as caught, and as corrected with the errors of tows and curves."""
     caught, se, *limits = mean_columns(means_by_class(survey, survey.grid(survey.unit)), level)
@@ -205,16 +204,20 @@ def _corrected_means(
 
 @nan_if_undefined
 def correct_catch(
-    selection: Selection,
-    sample: CatchSample,
-    survey: Survey | None,
-    level: float,
-    rule: ReliabilityRule,
-    seed: int,
+    selection: Selection, catch: Catch, level: float, rule: ReliabilityRule, seed: int
 ) -> CorrectedCatch:
-    length_mm, width_mm = sample.classes.middle[sample.known], sample.classes.width[sample.known]
-    count, raised, scale = (values[sample.known] for values in (sample.count, sample.raised, sample.scale))
-    fraction = np.where(count > 0, count / raised, 1 / scale) if sample.subsampled else None
+    assert catch.classes
+    survey = catch if catch.unit in DENSITIES else None
+    kept = catch.complete
+    length_mm = catch.names[kept]
+    width_mm = catch.classes.width[kept]
+    count = catch.class_sums(catch.rows["count"])[kept]
+    raised = catch.class_sums(catch.rows["raised"])[kept]
+    scale = catch.counting_scale()[kept]
+    # A survey's counts only weigh the classes in a message, so densities serve if it has none.
+    count = count if count.any() else raised
+    is_subsampled = "raising" in catch.rows and not survey
+    fraction = np.where(count > 0, count / raised, 1 / scale) if is_subsampled else None
     notes = unreliable_reasons(selection, length_mm, rule)
     reliable = notes == ""
     if not reliable.all():

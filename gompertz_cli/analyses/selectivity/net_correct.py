@@ -25,9 +25,10 @@ from gompertz_cli.core.nets.fitting import RATIOS
 from gompertz_cli.core.nets.selection import Selection
 from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.catches.catch import Catch
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
 from gompertz_cli.inputs.catches.classes import Binning, without_plus_groups
-from gompertz_cli.inputs.catches.counts import CatchSample, choose_catch, read_catch
+from gompertz_cli.inputs.catches.counts import choose_catch, read_catch
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.catches.trials import choose_trials, read_trials
 from gompertz_cli.inputs.checks import unit_hint
@@ -38,7 +39,6 @@ from gompertz_cli.inputs.reader import read_table, read_two_tables
 from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.read_survey import read_survey
-from gompertz_cli.inputs.surveys.survey import Survey
 from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, SurveyTables, accept_tables, is_abundance
 from gompertz_cli.inputs.table import InputTable
 from gompertz_cli.results.figure import Figure
@@ -58,40 +58,31 @@ _EVENTS = {
 }
 
 
-def _read_tows(table: InputTable, binning: Binning) -> tuple[CatchSample, Survey]:
-    """Read the catches that `abundance` wrote, as one pooled sample and by tow."""
+def _read_tows(table: InputTable, binning: Binning) -> Catch:
+    """Read the catches that `abundance` wrote."""
     if any(table.called(condition.name) == table.candidates("length") for condition in table.selected_by):
         raise InputError(f"{FLAG.where} on the length would lose the empty tows here. Give it to abundance.")
     table.require("length")
-    survey = read_survey(SurveyTables(table), SurveyOptions(binning=binning, for_classes=True))[""]
-    if survey.classes is None or not np.nansum(survey.rows[survey.unit]) > 0:
+    catch = read_survey(SurveyTables(table), SurveyOptions(binning=binning, for_classes=True))[""]
+    if catch.classes is None or not np.nansum(catch.rows[catch.unit]) > 0:
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
-    count = np.nansum(survey.grid("count"), axis=0)
-    # The counts only weigh the classes in messages, so densities serve if the file has none.
-    count = count if count.any() else np.nansum(survey.grid(survey.unit), axis=0)
-    scale = np.ones(len(survey.names))
-    return CatchSample(survey.classes, count, count, scale, scale > 0, False, np.zeros(0)), survey
+    return catch
 
 
-def _read_sample(
-    table: InputTable, options: NetCorrectOptions, trials_mm: tuple[float, float]
-) -> tuple[CatchSample, Survey | None]:
-    """Read the catch, and its tows if it comes from `abundance`."""
-    survey = None
+def _read_sample(table: InputTable, options: NetCorrectOptions, trials_mm: tuple[float, float]) -> Catch:
     if is_abundance(table):
-        sample, survey = _read_tows(table, options.binning)
+        catch = _read_tows(table, options.binning)
     else:
         table = without_plus_groups(table, "length")
-        sample = read_catch(table, "length", options.binning, standard=options.standard)
-
-    caught_mm = sample.classes.middle[sample.count > 0]
+        catch = read_catch(table, "length", options.binning, standard=options.standard)
+    caught_mm = catch.names[catch.class_sums(catch.rows["raised"]) > 0]
     if caught_mm[0] > trials_mm[1] or caught_mm[-1] < trials_mm[0]:
         hint = unit_hint(caught_mm, table.roles["length"], trials_mm) or "Check the units of both."
         raise InputError(
             f"{table.name}: its lengths, {caught_mm[0]:g} to {caught_mm[-1]:g} mm, all lie outside the "
             f"{trials_mm[0]:g} to {trials_mm[1]:g} mm of the trials. {hint}"
         )
-    return sample, survey
+    return catch
 
 
 def _accept_tables(
@@ -180,15 +171,15 @@ def _result(
     fitted = curves if isinstance(curves, FittedTrials) else None
     selection = curves.selection if isinstance(curves, FittedTrials) else curves
     level, rule, seed = options.level, options.rule, options.seed
-    sample, survey = _read_sample(catch, options, selection.trials_mm) if catch else (None, None)
+    sample = _read_sample(catch, options, selection.trials_mm) if catch else None
     if fitted:
         length_mm = fitted.trials.classes.middle
     else:
-        length_mm = sample.classes.middle[sample.known] if sample else np.linspace(*selection.trials_mm, 21)
+        length_mm = sample.names[sample.complete] if sample else np.linspace(*selection.trials_mm, 21)
     reasons = correction.unreliable_reasons(selection, length_mm, rule)
     reliable = reasons == ""
     lines = [*correction.reliable_lines(length_mm, reliable, rule), Line("resamples", selection.resamples)]
-    corrected = correction.correct_catch(selection, sample, survey, level, rule, seed) if sample else None
+    corrected = correction.correct_catch(selection, sample, level, rule, seed) if sample else None
     probabilities = correction.probabilities_table(selection, length_mm, reasons, level)
     tables = [*corrected.tables(level), replace(probabilities, shown=False)] if corrected else [probabilities]
     saved = {}

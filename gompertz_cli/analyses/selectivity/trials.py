@@ -13,7 +13,7 @@ from gompertz_cli.analyses.selectivity.correction import class_ranges
 from gompertz_cli.analyses.selectivity.options import USUAL_RESAMPLES, NetCorrectOptions
 from gompertz_cli.core.arrays import Floats, nan_if_undefined
 from gompertz_cli.core.nets import fitting
-from gompertz_cli.core.nets.catches import Catch, Experiment, check_ratios, clogging_factors, paired_t
+from gompertz_cli.core.nets.catches import Experiment, NetCounts, check_ratios, clogging_factors, paired_t
 from gompertz_cli.core.nets.fitting import LIKELIHOOD, RATIOS, NetFit, fit_nets
 from gompertz_cli.core.nets.model import COVERED, FULL, MODELS, OTHER, NetModel, kind_of
 from gompertz_cli.core.nets.selection import DIRECTION, RETENTION, Selection
@@ -152,7 +152,7 @@ def _haul_residuals(trials: Trials, fit: NetFit) -> Iterator[NetHauls]:
         standard, test = experiment.standard, experiment.test
         if not experiment.paired:
             standard, test = (
-                Catch(net.counts.sum(0)[None], net.effort.sum(0)[None]) for net in (standard, test)
+                NetCounts(net.counts.sum(0)[None], net.effort.sum(0)[None]) for net in (standard, test)
             )
             haul_of_row = np.minimum(haul_of_row, 0)
         share = 1 / (1 + np.exp(-log_ratio) * test.effort / standard.effort)

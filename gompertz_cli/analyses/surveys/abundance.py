@@ -16,9 +16,9 @@ from gompertz_cli.analyses.surveys import tables
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.surveys import ESTIMATORS, MEAN
 from gompertz_cli.errors import InputError, counted
+from gompertz_cli.inputs.catches.catch import AREAL, Catch
 from gompertz_cli.inputs.surveys.effort import FLOWMETERS, Gear
 from gompertz_cli.inputs.surveys.read_survey import read_survey
-from gompertz_cli.inputs.surveys.survey import AREAL, Survey
 from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, accept_survey
 from gompertz_cli.inputs.units import SQUARE_KM
 from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
@@ -80,7 +80,7 @@ class AbundanceOptions(ClassOptions, arg.Reading):
     bin: arg.Measured = replace(BIN, help="Group lengths (mm) into classes this wide.")
 
 
-def _narrative(survey: Survey, options: AbundanceOptions) -> Narrative:
+def _narrative(survey: Catch, options: AbundanceOptions) -> Narrative:
     if survey.is_uncounted:
         return Narrative("Abundance", [f"The catch was {tables.UNCOUNTED}."], [])
     level = options.level
@@ -144,7 +144,7 @@ def _map_panel(x: Floats, y: Floats, values: Floats, words: str) -> Panel:
     return Panel(x_label, "Latitude (degrees)", series, aspect=aspect, title=title, height=1.4)
 
 
-def _classes_panel(survey: Survey, options: AbundanceOptions) -> Panel:
+def _classes_panel(survey: Catch, options: AbundanceOptions) -> Panel:
     grid = survey.grid(survey.unit)
     y_label = f"Mean number {tables.UNIT_WORDS[survey.unit]}"
 
@@ -179,7 +179,7 @@ def _classes_panel(survey: Survey, options: AbundanceOptions) -> Panel:
     return Panel(x_label, y_label, with_whiskers(starts[drawn], ends[drawn], grid[:, drawn]), height=0.6)
 
 
-def _figure(survey: Survey, options: AbundanceOptions) -> Figure:
+def _figure(survey: Catch, options: AbundanceOptions) -> Figure:
     values = survey.by_tow(survey.unit)
     words = tables.UNIT_WORDS[survey.unit]
     if {"latitude", "longitude"} <= survey.tows.keys():
@@ -191,7 +191,7 @@ def _figure(survey: Survey, options: AbundanceOptions) -> Figure:
     return Figure("Abundance in each tow", panels)
 
 
-def _abundance(survey: Survey, options: AbundanceOptions) -> Result:
+def _abundance(survey: Catch, options: AbundanceOptions) -> Result:
     if not survey.usable.any():
         raise InputError(f"{survey.name}: no tow has the effort that its density needs.")
     hauls = tables.hauls_table(survey)
@@ -249,7 +249,7 @@ def abundance(options: AbundanceOptions) -> Result:
     gear = Gear(options.mouth_area, options.calibration, options.flowmeter)
     layout = SurveyOptions(options.tows, options.strata, options.stages, gear, options.binning, options.by)
 
-    def read() -> dict[str, Survey]:
+    def read() -> dict[str, Catch]:
         return read_survey(accept_survey(options.data, layout, options.reading), layout)
 
     if options.reading.inspect:

@@ -7,7 +7,7 @@ import numpy as np
 from gompertz_cli.core.arrays import Floats, Indices, Labels
 from gompertz_cli.core.surveys import MEAN, Mean, stratified_mean, survey_mean
 from gompertz_cli.errors import listing, quoted
-from gompertz_cli.inputs.surveys.survey import AREAL, DENSITIES, VOLUMETRIC, Survey
+from gompertz_cli.inputs.catches.catch import AREAL, DENSITIES, VOLUMETRIC, Catch
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table
 
@@ -21,7 +21,7 @@ PER_KM2 = 1e5
 _MOST_SHOWN = 20
 
 
-def carried(survey: Survey, tow: Indices) -> dict[str, Labels]:
+def carried(survey: Catch, tow: Indices) -> dict[str, Labels]:
     """Return the columns of the tows that later commands need beside each catch."""
     columns = {
         header: survey.tows[header][tow]
@@ -29,10 +29,14 @@ def carried(survey: Survey, tow: Indices) -> dict[str, Labels]:
         if header in survey.tows
     }
     is_weighted = survey.areas_km2 or "tow_weight" in survey.tows
-    return columns | ({"tow_weight": survey.weights(survey.usable)[tow]} if is_weighted else {})
+    if is_weighted:
+        columns["tow_weight"] = survey.weights(survey.usable)[tow]
+    if "longitude" in survey.tows and np.isfinite(survey.clock()[1]).any():
+        columns["longitude"] = survey.tows["longitude"][tow]
+    return columns
 
 
-def catch_cells(survey: Survey, every_class: bool) -> tuple[Indices, Indices, dict[str, Floats]]:
+def catch_cells(survey: Catch, every_class: bool) -> tuple[Indices, Indices, dict[str, Floats]]:
     """Return the tow, the class and the sums of each row of the catches. Each usable tow has a row."""
     size = len(survey.names) + 1
     kept = survey.usable[survey.tow] & ((survey.which >= 0) | (survey.rows[survey.unit] != 0) | (size == 1))
@@ -54,7 +58,7 @@ def catch_cells(survey: Survey, every_class: bool) -> tuple[Indices, Indices, di
     return cells // size, cells % size - 1, sums
 
 
-def catches_table(survey: Survey) -> Table:
+def catches_table(survey: Catch) -> Table:
     tow, class_index, sums = catch_cells(survey, survey.role in ("stage", "age_from"))
     columns: dict[str, Labels] = {"haul": survey.tows["haul"][tow]}
     if survey.role in CLASS_HEADERS:
@@ -72,7 +76,7 @@ def catches_table(survey: Survey) -> Table:
     return Table("catches", "Each tow's catch", columns, shown=len(tow) <= _MOST_SHOWN)
 
 
-def hauls_table(survey: Survey) -> Table:
+def hauls_table(survey: Catch) -> Table:
     columns = {"haul": survey.tows["haul"]}
     for header in (*DENSITIES, "count"):
         is_unknown = len(survey.tow) and np.isnan(survey.rows[header]).all()
@@ -82,7 +86,7 @@ def hauls_table(survey: Survey) -> Table:
     return Table("hauls", "Each tow", {**columns, **survey.tows, "note": notes.astype(object)}, shown=False)
 
 
-def means_by_stratum(survey: Survey, values: Floats, estimator: str) -> dict[str, Mean]:
+def means_by_stratum(survey: Catch, values: Floats, estimator: str) -> dict[str, Mean]:
     """Return the mean of each stratum that has an area, and last the mean over all of them."""
     names, stratum = survey.strata()
     if len(names) == 1 and not survey.areas_km2:
@@ -97,11 +101,11 @@ def means_by_stratum(survey: Survey, values: Floats, estimator: str) -> dict[str
     return means | {WHOLE_AREA: stratified_mean(list(means.values()), areas)}
 
 
-def sampled_km2(survey: Survey, means: Mapping[str, Mean]) -> float:
+def sampled_km2(survey: Catch, means: Mapping[str, Mean]) -> float:
     return sum(area for name, area in survey.areas_km2.items() if means[name].n)
 
 
-def means_by_class(survey: Survey, grid: Floats, estimator: str = MEAN) -> list[Mean]:
+def means_by_class(survey: Catch, grid: Floats, estimator: str = MEAN) -> list[Mean]:
     """Return the mean over the whole area of each column of a grid, whose rows are the tows."""
     return [means_by_stratum(survey, column, estimator)[WHOLE_AREA] for column in grid.T]
 
@@ -138,7 +142,7 @@ def _warn_of_strata(means: Mapping[str, Mean]) -> None:
         warn(f"The stratum {listing(unsampled, most=8)} has no tow, so its area is left out of the total.")
 
 
-def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area_km2: float | None) -> Table:
+def means_table(survey: Catch, hauls: Table, estimator: str, level: float, area_km2: float | None) -> Table:
     by_unit = {}
     for unit in DENSITIES:
         densities = np.full(len(survey), np.nan) if survey.is_uncounted else hauls.columns[unit]
@@ -163,7 +167,7 @@ def means_table(survey: Survey, hauls: Table, estimator: str, level: float, area
     return Table("means", title, columns, views=[Table("", title, view)] if view else ())
 
 
-def classes_table(survey: Survey, estimator: str, level: float) -> Table:
+def classes_table(survey: Catch, estimator: str, level: float) -> Table:
     seen = np.unique(survey.which[survey.which >= 0])
     means = means_by_class(survey, survey.grid(survey.unit)[:, seen], estimator)
     columns = {CLASS_HEADERS.get(survey.role or "", "age_from_d"): survey.names[seen]}

@@ -16,14 +16,23 @@ _CHECK_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
-class Catch:
+class NetCounts:
     """Raw counts, with a row for each haul and a column for each class.
 
     `effort` has the same shape: the water filtered, times the fraction of the catch that was measured.
+    `volumes` has the water that each haul filtered, if some were not measured whole.
     """
 
     counts: Floats
     effort: Floats
+    volumes: Floats | None = None
+
+    @property
+    def standard_effort(self) -> Floats:
+        """Each haul's effort, had all been measured as fully as the fullest. It is a column."""
+        if self.volumes is None:
+            return self.effort.max(axis=1, keepdims=True)
+        return self.volumes[:, None] * np.max(self.effort / self.volumes[:, None])
 
 
 @dataclass(frozen=True)
@@ -43,14 +52,14 @@ class Totals:
         return self.scaled / self.scale
 
 
-def _totals(catch: Catch, weights: Floats, counts: Floats, effort_ratio: Floats) -> Totals:
+def _totals(catch: NetCounts, weights: Floats, counts: Floats, effort_ratio: Floats) -> Totals:
     sizes = catch.counts.sum(axis=1)
     scale = sizes @ weights**2 / (sizes @ weights)
     scaled, variance = (np.einsum("bhc,hc->bc", counts, weights**power) for power in (1, 2))
     return Totals(scaled * effort_ratio, variance * effort_ratio**2, scale * effort_ratio)
 
 
-def _redrawn(catch: Catch, times: Floats, random: "np.random.Generator", fixed_totals: bool) -> Floats:
+def _redrawn(catch: NetCounts, times: Floats, random: "np.random.Generator", fixed_totals: bool) -> Floats:
     """Resample the larvae of each haul, once for each of the `times` that the haul itself was drawn."""
     if not fixed_totals:
         return random.poisson(times[:, :, None] * catch.counts).astype(float)
@@ -69,15 +78,15 @@ class Experiment:
     Otherwise each net's hauls are pooled, and the test net is scaled to the standard net's whole effort.
     """
 
-    standard: Catch
-    test: Catch
+    standard: NetCounts
+    test: NetCounts
     paired: bool = True
 
     @cached_property
     def _weights(self) -> list[Floats]:
         nets = (self.standard, self.test)
         if self.paired:
-            return [self.standard.effort.max(axis=1, keepdims=True) / net.effort for net in nets]
+            return [self.standard.standard_effort / net.effort for net in nets]
         whole = self.standard.effort.sum(axis=0).max()
         return [np.broadcast_to(whole / net.effort.sum(axis=0), net.effort.shape) for net in nets]
 
@@ -89,7 +98,7 @@ class Experiment:
 
     def with_test_rescaled(self, factors: Floats) -> "Experiment":
         """Return the experiment with the test net's catch in each haul multiplied by a factor."""
-        return replace(self, test=Catch(self.test.counts, self.test.effort / factors[:, None]))
+        return replace(self, test=NetCounts(self.test.counts, self.test.effort / factors[:, None]))
 
     def resampled(self, count: int, random: "np.random.Generator", fixed_totals: bool) -> list[Totals]:
         """Resample the hauls and then the larvae in each. With `fixed_totals`, a haul keeps its size."""

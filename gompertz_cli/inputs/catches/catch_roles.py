@@ -1,4 +1,4 @@
-"""The roles that the columns of a catch or of net trials may have."""
+"""The roles that the columns of a catch, of a survey or of net trials may have."""
 
 from dataclasses import replace
 
@@ -32,3 +32,15 @@ MORTALITY_ROLES = (
     *(load_role("catch.count") if role.name == "count" else role for role in SAMPLE_ROLES),
     *load_roles("catch.age temp corrected catch.variance catch.se reliable capture"),
 )
+TOW_ROLES = load_roles(
+    "survey.haul survey.station haul_factor survey.volume depth mouth_area distance revolutions flow_start "
+    "flow_end calibration survey.fraction raising temp date clock latitude longitude stratum tow_weight tow"
+)
+_CATCH_ROLES = load_roles(
+    "catch.length survey.count total stage catch.age age_from age_to catch.width corrected capture "
+    "reliable taxon"
+)
+SURVEY_ROLES = (*_CATCH_ROLES, *TOW_ROLES)
+STRATA_ROLES = load_roles("stratum area")
+# These roles sort a catch into classes. The first that a table has is used.
+CLASS_ROLES = ("length", "stage", "age", "age_from")

@@ -1,15 +1,15 @@
 """The counts in a catch: by row, by haul and by class, with the fraction of each haul that was sorted."""
 
 import re
-from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, Fix
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.catches.catch import VOLUMETRIC, Catch
 from gompertz_cli.inputs.catches.catch_roles import NET_WORDS, STANDARD, TEST
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, read_classes
 from gompertz_cli.inputs.catches.other_columns import (
@@ -30,6 +30,7 @@ from gompertz_cli.inputs.value_checks.agreement import ROUNDING
 from gompertz_cli.inputs.value_checks.repeats import check_single_larvae
 from gompertz_cli.inputs.value_checks.residuals import check_mixed_catch
 from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.row_notes import refusal
 
 # Larger numbers cannot be resampled, and exceed all the larvae in the sea.
 _MOST_COUNTED = 1e18
@@ -170,23 +171,6 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
 _FEW = 5
 
 
-@dataclass(frozen=True)
-class CatchSample:
-    """One catch, as counts by class.
-
-    `raised` is the count scaled up to the whole catch, and `scale` is its variance over its mean. `known` is
-    false for a class that the table omits although larvae would be expected in it.
-    """
-
-    classes: Classes
-    count: Floats
-    raised: Floats
-    scale: Floats
-    known: Mask
-    subsampled: bool
-    raised_by_row: Floats
-
-
 def _standard_rows(table: InputTable, standard: str | None) -> Mask:
     column = table.find("net")
     if column is None:
@@ -204,17 +188,19 @@ def _standard_rows(table: InputTable, standard: str | None) -> Mask:
     return rows
 
 
-def _check_volumes(table: InputTable, haul: Indices, rows: Mask) -> None:
-    """Check that the rows can be added up, which needs equal effort for every class."""
-    if column := table.find("volume"):
-        volume = amounts(table, "volume", "volume", False)
-        differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)[1]
-        advice = (
-            "the volume changes within one catch. Name the column of hauls with "
-            f"{Fix('col', {'haul': HEADER})}, give the counts per unit of volume, or add "
-            f"{ignoring([column])}."
-        )
-        refuse_rows(table, column, differs, advice)
+def _volumes_m3(table: InputTable, haul: Indices, rows: Mask) -> Floats:
+    """Return the volume of each row's haul, or NaN. Rows can be added up only if their effort is equal."""
+    column = table.find("volume")
+    if column is None:
+        return np.full(len(table), np.nan)
+    volume = amounts(table, "volume", "volume", False)
+    by_haul, differs = first_by_group(volume, haul, rows & np.isfinite(volume), haul.max() + 1)
+    advice = (
+        "the volume changes within one catch. Name the column of hauls with "
+        f"{Fix('col', {'haul': HEADER})}, give the counts per unit of volume, or add {ignoring([column])}."
+    )
+    refuse_rows(table, column, differs, advice)
+    return np.where(by_haul > 0, by_haul, np.nan)[haul]
 
 
 def _known_classes(table: InputTable, classes: Classes, listed: Mask, count: Floats, tabulated: bool) -> Mask:
@@ -243,10 +229,10 @@ def read_catch(
     standard: str | None = None,
     may_bin: bool = True,
     usable: Mask | bool = True,
-) -> CatchSample:
-    """Read one catch as counts by class of `role`, which is length or age.
+) -> Catch:
+    """Read a plain table of counts by class of `role`, which is length or age, as one tow.
 
-    Hauls are pooled. Rows that are not `usable` count as 0, whatever they hold.
+    Rows that are not `usable` count as 0, whatever they hold.
     """
     tabulated = table.find(count_role) is not None
     settle(table, check_catch(table, table.find_all(count_role), role))
@@ -267,24 +253,26 @@ def read_catch(
     counts = row_counts(table, classes, count_role if tabulated else None, rows, blank_is_0, usable)
     if not counts.any():
         raise InputError(f"{table.name} holds no larvae: every count is 0.")
-    _check_volumes(table, haul, measured)
+    volumes_m3 = _volumes_m3(table, haul, measured)
     if haul.any():
         occasions = (column.levels[1] for column in occasion_columns(table))
         pooled = len(np.unique(np.column_stack([haul, *occasions]), axis=0))
         notify(f"{table.name}: the {pooled} hauls are pooled.")
-    sorted_share = 1.0 if fractions is None else fractions
-    count, raised, squares = (classes.sums(counts / sorted_share**power) for power in range(3))
-    scale = np.where(count > 0, squares / raised, classes.sums(rows / sorted_share) / classes.sums(rows))
-    known = _known_classes(table, classes, classes.sums(rows) > 0, count, tabulated)
+    by_row = {"count": counts, "raised": counts if fractions is None else counts / fractions}
+    by_row[VOLUMETRIC] = 1000 * by_row["raised"] / volumes_m3
+    if fractions is not None:
+        by_row["raising"] = np.where(rows, 1 / fractions, np.nan)
+    known = _known_classes(table, classes, classes.sums(rows) > 0, classes.sums(counts), tabulated)
     cut = cut_by_where(table, role, classes)
     if cut.any():
         warn(
             f"{table.name}: {FLAG.where} keeps only part of the class at "
             f"{listing(f'{value:g}' for value in classes.as_written[cut])}, so it is left out."
         )
-    return CatchSample(
-        classes, count, raised, fill_gaps(scale), known & ~cut, fractions is not None, counts / sorted_share
-    )
+    tows = {"haul": np.array(["all"], object), "note": np.array([""], object)}
+    notes = refusal(~known | cut, "its larvae are not all in the table")
+    tow = np.zeros(len(table), np.intp)
+    return Catch(table, tows, by_row, tow, classes.which, role, classes.middle, classes, "raised", notes)
 
 
 def reliable_rows(table: InputTable, among: Mask | bool = True) -> Mask:

@@ -7,7 +7,7 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
-from gompertz_cli.core.nets.catches import Catch, Experiment
+from gompertz_cli.core.nets.catches import Experiment, NetCounts
 from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, RETENTION
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches import counts
@@ -271,7 +271,7 @@ class _Net:
         return stated
 
     @nan_if_undefined
-    def catch(self, classes: Classes, volumes: Floats) -> Catch:
+    def catch(self, classes: Classes, volumes: Floats) -> NetCounts:
         table, part = self._table, self._part
         caught = counts.row_counts(table, classes, part.role, part.rows, part.wide)
         if not caught.any():
@@ -293,7 +293,7 @@ class _Net:
             # The tiny weight lets a row with no larvae state its fraction too.
             weights = caught + 1e-12
             sorted_share = np.array([fill_gaps(row) for row in sums(weights) / sums(weights / fractions)])
-        return Catch(sums(caught), volumes[:, None] * sorted_share)
+        return NetCounts(sums(caught), volumes[:, None] * sorted_share, volumes)
 
 
 def _both_or_neither(

@@ -12,6 +12,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.catches.catch_roles import CLASS_ROLES
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_signs import (
     density_unit,
@@ -25,7 +26,6 @@ from gompertz_cli.inputs.formats.cells import TEXT, combinations, first_by_group
 from gompertz_cli.inputs.plan import Assignment
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import ROLES, STRONG, match, words
-from gompertz_cli.inputs.surveys.survey import CLASS_ROLES
 from gompertz_cli.inputs.surveys.tows import Tows
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.zeros import uncounted_rows

@@ -11,6 +11,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undef
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.catches.catch import AREAL, DENSITIES, VOLUMETRIC, Catch, standard_density
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, faulty_outside, read_classes
 from gompertz_cli.inputs.catches.counts import reliable_rows
 from gompertz_cli.inputs.checks import amounts, refuse_rows
@@ -41,7 +42,6 @@ from gompertz_cli.inputs.surveys.selecting import (
     selected_rows,
     split_into_groups,
 )
-from gompertz_cli.inputs.surveys.survey import AREAL, DENSITIES, VOLUMETRIC, Survey, standard_density
 from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, SurveyTables, is_abundance
 from gompertz_cli.inputs.surveys.tows import Tows, read_strata, tow_columns, tows_listed, tows_within
 from gompertz_cli.inputs.table import InputTable
@@ -57,6 +57,7 @@ from gompertz_cli.inputs.value_checks.repeats import (
 )
 from gompertz_cli.inputs.value_checks.zeros import check_missing_samples, check_unsorted_tows
 from gompertz_cli.results.notices import Notice, notify, warn
+from gompertz_cli.results.row_notes import refusal
 
 
 def _catch_rows(tows: Tows, kept: Mask, chosen: Mask, by: Sequence[Located]) -> CatchRows:
@@ -250,7 +251,7 @@ def _report(rows: CatchRows, usable: Mask, lacking: str) -> None:
 @nan_if_undefined
 def read_survey(
     tables: SurveyTables, asked: SurveyOptions, is_outside: Callable[[Classes], Mask] | None = None
-) -> dict[str, Survey]:
+) -> dict[str, Catch]:
     """Read a survey, and return it by the label of each group. Without groups, the one label is "".
 
     A bad count does not matter in a class that `is_outside` the range to be fitted.
@@ -286,6 +287,8 @@ def read_survey(
         header: numbers * multipliers[header][tows.of_row] for header in multipliers
     }
     settle(table, check_densities(table, by_row, rows.catch, rows.kept))
+    if asked.for_classes:
+        by_row["raising"] = np.where(counts > 0, numbers / counts, np.nan)
     by_row |= _ages_and_corrections(rows, asked.for_classes)
     names, which, classes, cut = _classes(table, rows.role, rows.chosen & has_class, asked)
 
@@ -295,8 +298,8 @@ def read_survey(
     if effort.volume_m3 is not None:
         by_tow["volume_m3"] = effort.volume_m3
     by_tow["note"] = np.where(np.isnan(multipliers[unit]), f"left out, with no {lacking}", "").astype(object)
-    survey = Survey(
-        table.name,
+    survey = Catch(
+        table,
         by_tow,
         by_row,
         tows.of_row,
@@ -305,7 +308,7 @@ def read_survey(
         names,
         classes,
         unit,
-        cut,
+        refusal(cut, f"{FLAG.where} keeps only part of it"),
         areas_km2,
         list(labels),
     )

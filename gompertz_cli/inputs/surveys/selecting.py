@@ -11,6 +11,8 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Indices, Mask
 from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.catches.catch import Catch
+from gompertz_cli.inputs.catches.catch_roles import TOW_ROLES
 from gompertz_cli.inputs.checks import refuse_rows
 from gompertz_cli.inputs.column_checks import mixture
 from gompertz_cli.inputs.column_signs import density_unit, taxon_columns, varies_within
@@ -21,7 +23,6 @@ from gompertz_cli.inputs.groups import group_rows
 from gompertz_cli.inputs.read_options import Condition, Exclusion
 from gompertz_cli.inputs.selection import excluded_rows
 from gompertz_cli.inputs.surveys.catch_rows import CatchRows, class_columns
-from gompertz_cli.inputs.surveys.survey import TOW_ROLES, Survey
 from gompertz_cli.inputs.surveys.tows import Tows, check_names, is_tow_label, shared_names, without_tows
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.typed_values import check_grid
@@ -212,7 +213,7 @@ def _tow_groups(tows: Tows, by: Sequence[Located]) -> dict[str, Indices]:
     return groups
 
 
-def split_into_groups(survey: Survey, rows: CatchRows, by: Sequence[Located]) -> dict[str, Survey]:
+def split_into_groups(survey: Catch, rows: CatchRows, by: Sequence[Located]) -> dict[str, Catch]:
     """Split the survey. A column of the tows shares them out, but each taxon or the like has them all."""
     tows = rows.tows
     tow_groups = _tow_groups(tows, by)

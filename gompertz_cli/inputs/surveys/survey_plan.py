@@ -6,6 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from gompertz_cli.errors import quoted
+from gompertz_cli.inputs.catches.catch import DENSITIES
+from gompertz_cli.inputs.catches.catch_roles import STRATA_ROLES, SURVEY_ROLES, TOW_ROLES
 from gompertz_cli.inputs.catches.classes import Binning
 from gompertz_cli.inputs.catches.other_columns import check_sorting
 from gompertz_cli.inputs.column_checks import check_labels
@@ -28,7 +30,6 @@ from gompertz_cli.inputs.surveys.catch_rows import (
 from gompertz_cli.inputs.surveys.effort import Gear, check_layers, choose_effort
 from gompertz_cli.inputs.surveys.raising import choose_raising, is_whole_catch
 from gompertz_cli.inputs.surveys.selecting import table_with
-from gompertz_cli.inputs.surveys.survey import DENSITIES, STRATA_ROLES, SURVEY_ROLES, TOW_ROLES
 from gompertz_cli.inputs.surveys.tows import (
     choose_shared_names,
     choose_strata,

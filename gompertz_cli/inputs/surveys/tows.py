@@ -10,6 +10,7 @@ import numpy as np
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.inputs.catches.catch_roles import CLASS_ROLES
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, Sign, amounts, check_column, refuse_rows
 from gompertz_cli.inputs.column_signs import mentions, taxon_columns, varies_within
 from gompertz_cli.inputs.date_columns import (
@@ -27,11 +28,10 @@ from gompertz_cli.inputs.formats.cells import (
     missing_rows,
     numbered,
 )
-from gompertz_cli.inputs.formats.dates import is_date
+from gompertz_cli.inputs.formats.dates import clock_time, heading_offset_h, is_date
 from gompertz_cli.inputs.joins import find_keys
 from gompertz_cli.inputs.resolver import Draft, settle
 from gompertz_cli.inputs.roles import WORDS
-from gompertz_cli.inputs.surveys.survey import CLASS_ROLES
 from gompertz_cli.inputs.table import Column, InputTable, Keys
 from gompertz_cli.inputs.value_checks.repeats import check_rows_as_tows, repeats_earlier_row
 from gompertz_cli.results.columns import text_column
@@ -325,15 +325,27 @@ def choose_tow_values(drafts: Sequence[Draft]) -> None:
         draft.find_if_plain(role, warning=f"The tows' {draft.roles[role].noun}s are not used.")
 
 
+def _zone_texts(offset_h: Floats) -> Labels:
+    """Return each offset from UTC as the end of an ISO time, or nothing if it is not known."""
+    offsets_h, which = np.unique(offset_h, return_inverse=True)
+    texts = []
+    for offset in offsets_h.tolist():
+        hours, minutes = divmod(round(abs(np.nan_to_num(offset)) * 60), 60)
+        text = f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}" if offset else "Z"
+        texts.append("" if np.isnan(offset) else text)
+    return np.array(texts, object)[which]
+
+
 def _date_texts(tows: Tows) -> Labels | None:
     """Return each tow's date and any time as ISO text. Dates that cannot be read stay as they are."""
     for table in tows.tables:
         if column := date_column(table):
             with suppress(InputError), held_back():
-                times, timed, _ = read_dates(table, column)
+                times, timed, offset_h = read_dates(table, column)
+                offset_h = tows.per_tow(table, column, offset_h, np.isfinite(offset_h), np.nan)
                 times = tows.per_tow(table, column, times, ~np.isnat(times), "NaT")
                 to_minute, to_day = (np.datetime_as_string(times, unit) for unit in ("m", "D"))
-                texts = np.where(tows.having(timed, table), to_minute, to_day)
+                texts = np.where(tows.having(timed, table), to_minute + _zone_texts(offset_h), to_day)
                 return np.where(np.isnat(times), "", texts).astype(object)
             return tows.texts(table, column).astype(object)
     return None
@@ -347,10 +359,14 @@ def _time_texts(tows: Tows) -> Labels | None:
     with suppress(InputError), held_back():
         hours = hours_of_day(table)
         if np.isfinite(hours).any():
-            hours = tows.per_tow(table, table.require("clock"), hours, np.isfinite(hours), np.nan)
+            column = table.require("clock")
+            hours = tows.per_tow(table, column, hours, np.isfinite(hours), np.nan)
+            cells, which = numbered(tows.texts(table, column))
+            offset_h = np.array([clock_time(cell)[1] for cell in cells])[which]
+            zones = _zone_texts(np.where(np.isnan(offset_h), heading_offset_h(column.heading), offset_h))
             return text_column(
-                "" if np.isnan(minute) else f"{minute // 60 % 24:02.0f}:{minute % 60:02.0f}"
-                for minute in np.rint(60 * hours)
+                "" if np.isnan(minute) else f"{minute // 60 % 24:02.0f}:{minute % 60:02.0f}{zone}"
+                for minute, zone in zip(np.rint(60 * hours), zones, strict=True)
             )
     return None
 

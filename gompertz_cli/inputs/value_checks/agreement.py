@@ -15,6 +15,7 @@ from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
 from gompertz_cli.core.regression import regress
 from gompertz_cli.core.stages import ORIGINS, stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.catches.catch import DENSITIES, standard_density
 from gompertz_cli.inputs.column_signs import (
     density_unit,
     holds_whole_numbers,
@@ -29,7 +30,6 @@ from gompertz_cli.inputs.column_signs import (
 from gompertz_cli.inputs.formats.cells import first_by_group, is_missing
 from gompertz_cli.inputs.roles import ROLES, match
 from gompertz_cli.inputs.surveys.effort import Effort
-from gompertz_cli.inputs.surveys.survey import DENSITIES, standard_density
 from gompertz_cli.inputs.surveys.tows import Tows, tow_names
 from gompertz_cli.inputs.table import Column, InputTable
 from gompertz_cli.inputs.value_checks.repeats import excluding, first_per_key

@@ -1,4 +1,4 @@
-"""A survey's tows and catches, as densities by tow and class."""
+"""A catch by tow and class, which is the input of `abundance`, `net-correct` and `mortality`."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,24 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, fill_gaps, nan_if_undefined
+from gompertz_cli.core.surveys import SurveyDesign, on_sphere
 from gompertz_cli.inputs.catches.classes import Classes, sums_by_haul
 from gompertz_cli.inputs.formats.cells import numbered
-from gompertz_cli.inputs.roles import load_roles
+from gompertz_cli.inputs.formats.dates import clock_time
+from gompertz_cli.inputs.table import InputTable
+from gompertz_cli.results.row_notes import Note, answered
 
-TOW_ROLES = load_roles(
-    "survey.haul survey.station haul_factor survey.volume depth mouth_area distance revolutions flow_start "
-    "flow_end calibration survey.fraction raising temp date clock latitude longitude stratum tow_weight tow"
-)
-_CATCH_ROLES = load_roles(
-    "catch.length survey.count total stage catch.age age_from age_to catch.width corrected capture "
-    "reliable taxon"
-)
-SURVEY_ROLES = (*_CATCH_ROLES, *TOW_ROLES)
-STRATA_ROLES = load_roles("stratum area")
-# These roles sort a catch into classes. The first that a table has is used.
-CLASS_ROLES = ("length", "stage", "age", "age_from")
 AREAL, VOLUMETRIC = DENSITIES = ("per_10m2", "per_1000m3")
+_CLOCK = re.compile(r"(?:^|T)(\d\d:\d\d(?:Z|[-+]\d\d:\d\d)?)$")
 
 
 def standard_density(dimension: int, size: float) -> tuple[str, float]:
@@ -32,25 +24,28 @@ def standard_density(dimension: int, size: float) -> tuple[str, float]:
 
 
 @dataclass(frozen=True)
-class Survey:
-    """The tows of one group, and the rows of their catches.
+class Catch:
+    """The tows of one group, and the rows of their catches. A table that names no hauls is one tow.
 
     Attributes
     ----------
+    table : InputTable
+        The table of catches that was read, for messages.
     tows : mapping of str to ndarray
         Each tow's `haul` and `note`, and whichever of its date, position, temperature and stratum are known.
         A tow with a note has no effort or no count, and is left out of every mean.
     rows : mapping of str to ndarray
-        Each catch row's `count`, `per_10m2` and `per_1000m3`, and any ages. A row that was not counted is
-        NaN.
+        Each catch row's `count`, and the `raised` number that it stands for in its whole tow. A row that was
+        not counted is NaN. There may also be the `raising` factor, `per_10m2` and `per_1000m3`, a range of
+        ages, and what `net-correct` wrote.
     tow, which : ndarray
         Each catch row's place among the tows, and among the `names`. It is -1 if it has no class.
     role, names, classes
         What the classes are of, their values or stages, and the widths of any lengths or ages.
     unit : str
         The column of `rows` to use: the first that the survey has, of the two densities and `raised`.
-    cut : ndarray
-        The classes that --where keeps only part of.
+    notes : sequence of Note
+        Why any classes cannot be used, such as that --where keeps only part of them.
     areas_km2 : mapping of str to float
         The area of each stratum, if there is a table of them.
     labels : sequence of str
@@ -59,7 +54,7 @@ class Survey:
         What --by found this group's catch to be, such as its species, by header.
     """
 
-    name: str
+    table: InputTable
     tows: Mapping[str, Labels]
     rows: Mapping[str, Floats]
     tow: Indices
@@ -68,13 +63,22 @@ class Survey:
     names: Labels
     classes: Classes | None
     unit: str
-    cut: Mask
-    areas_km2: Mapping[str, float]
-    labels: Sequence[str]
+    notes: Sequence[Note]
+    areas_km2: Mapping[str, float] = field(default_factory=dict)
+    labels: Sequence[str] = ()
     kind: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.tows["haul"])
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    @property
+    def complete(self) -> Mask:
+        """The classes whose larvae are all in the table."""
+        return answered(len(self.names), self.notes)
 
     @property
     def usable(self) -> Mask:
@@ -85,7 +89,7 @@ class Survey:
         """Whether the catch is only ever recorded as present, so that its mean cannot be known."""
         return bool(len(self.tow) and np.isnan(self.rows["raised"]).all())
 
-    def part(self, tows: Mask, rows: Indices) -> "Survey":
+    def part(self, tows: Mask, rows: Indices) -> "Catch":
         rows = rows[tows[self.tow[rows]]]
         return replace(
             self,
@@ -117,18 +121,32 @@ class Survey:
         means = np.nansum(cells, axis=0) / np.where(counts > 0, counts, np.nan)
         return np.where(np.isnan(cells), means.round(9), cells)
 
-    def hours(self) -> Floats:
-        """Return each tow's time of day in hours, or NaN."""
-        texts = self.tows.get("time", self.tows.get("date", [""] * len(self)))
-        clocks = (re.search(r"(?:^|T)(\d\d):(\d\d)$", text) for text in texts)
-        return np.array([int(clock[1]) + int(clock[2]) / 60 if clock else np.nan for clock in clocks])
+    def clock(self) -> tuple[Floats, Floats]:
+        """Return each tow's time of day in hours, and how far its clock is ahead of UTC. Unknowns are NaN."""
+        texts, which = numbered(self.tows.get("time", self.tows.get("date", [""] * len(self))))
+        clocks = (_CLOCK.search(text) for text in texts)
+        times = [clock_time(clock[1]) if clock else (None, np.nan) for clock in clocks]
+        seconds, offset_h = np.array(times, float).reshape(-1, 2).T
+        return seconds[which] / 3600, offset_h[which]
 
+    def class_sums(self, values: Floats | Mask) -> Floats:
+        """Sum the known values of the usable tows' rows for each class."""
+        rows = (self.which >= 0) & self.usable[self.tow] & np.isfinite(values)
+        return np.bincount(self.which[rows], values[rows], len(self.names)).astype(float)
+
+    @nan_if_undefined
     def class_means(self, header: str) -> Floats:
-        """Return a column's mean in each class. A class with no row lies between its neighbours."""
-        known = (self.which >= 0) & np.isfinite(self.rows[header])
-        sums = np.bincount(self.which[known], self.rows[header][known], len(self.names))
-        counts = np.bincount(self.which[known], minlength=len(self.names))
-        return fill_gaps(sums / np.where(counts > 0, counts, np.nan))
+        """Return a column's mean in each class, or NaN if it has no value there."""
+        return self.class_sums(self.rows[header]) / self.class_sums(np.isfinite(self.rows[header]))
+
+    @nan_if_undefined
+    def counting_scale(self) -> Floats:
+        """Return the variance of each class's raised number over its mean, which subsampling puts above 1."""
+        if not np.isfinite(self.rows.get("raising", np.nan)).any():
+            return np.ones(len(self.names))
+        raised = self.class_sums(self.rows["raised"])
+        variance = self.class_sums(self.rows["raised"] * self.rows["raising"])
+        return fill_gaps(np.where(raised > 0, variance / raised, self.class_means("raising")))
 
     def strata(self) -> tuple[list[str], Indices]:
         if "stratum" in self.tows:
@@ -147,6 +165,23 @@ class Survey:
             whole, left = (np.bincount(stratum, weights * tows) for tows in (self.usable, among))
             weights = weights * (whole / np.maximum(left, 1e-300) * (left > 0))[stratum]
         return weights / weights[among].mean() if among.any() else weights
+
+    @property
+    def clusters(self) -> Indices:
+        """The independent unit of each tow, which is the tow itself unless --cluster names another."""
+        return np.unique(self.tows.get("cluster", np.arange(len(self))), return_inverse=True)[1]
+
+    def design(self, among: Mask) -> SurveyDesign:
+        places = None
+        if {"tow_area_km2", "latitude", "longitude"} <= self.tows.keys():
+            places = on_sphere(self.tows["latitude"][among], self.tows["longitude"][among])
+        has_places = places is not None and np.isfinite(places).all()
+        return SurveyDesign(
+            self.weights(among)[among],
+            self.strata()[1][among],
+            self.clusters[among],
+            places if has_places else None,
+        )
 
     @property
     def area_weights(self) -> Floats:
