@@ -18,7 +18,7 @@ from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
 _Outcome = TypeVar("_Outcome")
-_MOST_PANELS, _MOST_DESCRIBED = 12, 6
+_MOST_PANELS, MOST_DESCRIBED = 12, 6
 
 
 def for_each_group(
@@ -91,11 +91,11 @@ def _stacked(tables: Mapping[str, Table], layout: Table) -> Table:
 def group_answers(answers: Mapping[str, Sequence[str]], failed: int) -> list[str]:
     """Give each of the first few groups a paragraph, and count the others."""
     paragraphs = []
-    for label, sentences in list(answers.items())[:_MOST_DESCRIBED]:
+    for label, sentences in list(answers.items())[:MOST_DESCRIBED]:
         text = " ".join(filter(None, sentences))
         paragraphs.append(f"Group {label}: {text}\n" if label else text)
-    if len(answers) > _MOST_DESCRIBED:
-        paragraphs.append(f"The tables have {counted(len(answers) - _MOST_DESCRIBED, 'more group')}.")
+    if len(answers) > MOST_DESCRIBED:
+        paragraphs.append(f"The tables have {counted(len(answers) - MOST_DESCRIBED, 'more group')}.")
     if failed:
         paragraphs.append(f"There is no result for {counted(failed, 'group')}.")
     return paragraphs
@@ -113,8 +113,8 @@ def joined_narrative(stories: Mapping[str, Narrative], failed: int, compared: Na
         for sentence, groups in holds_for.items()
         if len(groups) < len(stories)
     ]
-    methods = ["Each group was analysed by itself.", *common, *particular[: 2 * _MOST_DESCRIBED]]
-    if len(particular) > 2 * _MOST_DESCRIBED:
+    methods = ["Each group was analysed by itself.", *common, *particular[: 2 * MOST_DESCRIBED]]
+    if len(particular) > 2 * MOST_DESCRIBED:
         methods.append("The remaining groups differ in similar details.")
     answer = group_answers({label: story.answer for label, story in stories.items()}, failed)
     title = f"{next(iter(stories.values())).title}, by group"

@@ -120,21 +120,31 @@ def _delta_lognormal(values: Floats) -> tuple[float, float]:
     return m / n * level * g, max(m / n * level**2 * (m / n * g**2 - (m - 1) / (n - 1) * g_of_variance), 0.0)
 
 
-def survey_mean(values: Floats, estimator: str = MEAN) -> Mean:
-    """Return the mean density of tows, leaving out any that are NaN.
+def survey_mean(
+    values: Floats, estimator: str = MEAN, weight: Floats | None = None, places: Floats | None = None
+) -> Mean:
+    """Return the mean density of tows, leaving out any that are NaN or have no `weight`.
 
-    The `estimator` is the plain mean, or the delta-lognormal one of Pennington (1983). The standard error of
-    one tow is NaN.
+    The `estimator` is the weighted mean, or the delta-lognormal one of Pennington (1983), which takes no
+    weights. With `places`, the error is that between neighbours. The standard error of one tow is NaN.
     """
-    values = values[np.isfinite(values)]
+    weight = np.ones(len(values)) if weight is None else weight
+    known = np.isfinite(values) & (weight > 0)
+    values = values[known]
     n = len(values)
     positive = int(np.count_nonzero(values))
     if n < 2:
         return Mean(n, positive, float(values[0]) if n else np.nan, np.nan, 0, values[:0])
-    mean = float(values.mean())
-    variance = float(values.var(ddof=1)) / n
-    deviations = (values - mean) / np.sqrt(n * (n - 1))
-    df = n - 1
+    share = weight[known] / weight[known].sum()
+    mean = float(np.average(values, weights=weight[known] / weight[known].max()))
+    if places is not None and n > _NEIGHBOURS:
+        deviations = share * neighbour_residuals(values, places[known])
+    else:
+        # A heavy tow draws the mean towards itself, and the divisor restores its residual's variance.
+        deviations = share * (values - mean) / np.sqrt(np.maximum(1 - 2 * share + share @ share, 1e-12))
+    variance = float(deviations @ deviations)
+    # Kish's effective number of tows is n if their weights are equal.
+    df = max(round(float(1 / (share @ share)), 6) - 1, 1)
     if estimator == DELTA and positive > 1:
         mean, variance = _delta_lognormal(values)
         df = positive - 1

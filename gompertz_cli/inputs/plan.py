@@ -18,13 +18,13 @@ SUPERSEDED = "superseded"
 # This marks a column that a format lists, and gives no role.
 UNUSED = "unused"
 # These roles come from the flags of each run, so a saved plan does not hold them.
-FLAG_ROLES = ("group", "where", "on", "weights", "covariate", "grouping")
+FLAG_ROLES = ("group", "where", "on", "weights", "covariate", "grouping", "pool", "terms")
 # The headers of the columns that --across stacks may give one of these roles.
 ACROSS_ROLES = ("age", "length", "stage", "taxon", "year", "station")
 # These roles sort rows, and leave their column free to be read as something else.
 SORTING_ROLES = (
     *("group", "where", "on", "treatment", "covariate", "tow", "taxon", "occasion"),
-    *("cluster", "within", "crossed", "random", "grouping"),
+    *("cluster", "within", "crossed", "random", "grouping", "pool", "terms"),
 )
 
 

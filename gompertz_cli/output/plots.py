@@ -21,7 +21,8 @@ import matplotlib.figure
 from matplotlib import colormaps, colors, dates, rcParams, ticker
 from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 
 # No date is recorded, so that the same input gives the same bytes.
 _SAVING: Any = {"png": {}, "svg": {"metadata": {"Date": None}}, "pdf": {"metadata": {"CreationDate": None}}}
@@ -31,6 +32,7 @@ _MARKERS: Any = {
     "points": {"linestyle": "", "marker": "o"},
     "rings": {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markersize": 5},
     "zeros": {"linestyle": "", "marker": "v", "markersize": 5},
+    "diamonds": {"linestyle": "", "marker": "D", "markersize": 7, "markerfacecolor": "#d55e00"},
     "crosses": {"linestyle": "", "marker": "+", "markersize": 4, "markeredgewidth": 0.6},
     "bubbles": {"linestyle": "", "marker": "o", "markersize": 9, "alpha": 0.45},
 }
@@ -51,6 +53,8 @@ _MOST_IN_LEGEND = 20
 _MOST_TEMPERATURES = 10
 # A figure under this many inches wide has one panel in a row, and its whole legend at the foot.
 _NARROW_IN = 5.0
+_LAND: Any = {"facecolor": "#e4dfd3", "edgecolor": "0.6", "linewidth": 0.4}
+_OUTLINES: Any = {"color": "0.7", "linewidth": 0.4}
 
 
 class _Colours:
@@ -93,6 +97,19 @@ class _Colours:
         return _SHAPES[0 if group is None else self.groups.index(group) % len(_SHAPES)]
 
 
+def _bubble_areas(size: Any) -> Any:
+    return np.maximum(900 * size, 3) * (rcParams["font.size"] / 10) ** 2
+
+
+def _draw_geography(axes: Any, series: Series) -> Any:
+    if series.kind == "outlines":
+        return axes.plot(series.x, series.y, zorder=2, **_OUTLINES)
+    points = np.column_stack([series.x, series.y])
+    is_break = np.isnan(series.x)
+    codes = np.where(np.r_[True, is_break[:-1]], Path.MOVETO, Path.LINETO)
+    return axes.add_patch(PathPatch(Path(points[~is_break], codes[~is_break]), zorder=1, **_LAND))
+
+
 def _draw_series(axes: Any, series: Series, colours: _Colours) -> Any:
     colour = colours.of(series.temp_c, series.group)
     scale = rcParams["font.size"] / 10
@@ -103,8 +120,8 @@ def _draw_series(axes: Any, series: Series, colours: _Colours) -> Any:
         look |= {"edgecolors": "white", "linewidths": edge, "marker": colours.shape(series.group)}
         return axes.scatter(series.x, series.y, size, zorder=3, rasterized=crowded, **look)
     if series.size is not None:
-        areas = np.maximum(900 * series.size, 5) * scale**2
-        return axes.scatter(series.x, series.y, areas, linewidths=0.5, zorder=4, **look)
+        look |= {"linewidths": 0.5, "rasterized": len(series.x) > 2000}
+        return axes.scatter(series.x, series.y, _bubble_areas(series.size), zorder=4, **look)
     if series.kind in _MARKERS:
         colour = "0.55" if series.kind == "crosses" else colour
         return axes.plot(series.x, series.y, color=colour, zorder=3, **_MARKERS[series.kind])
@@ -175,8 +192,13 @@ def _set_log_ticks(axis: Any) -> None:
 def _set_scales(axes: Any, panel: Panel) -> None:
     axes.use_sticky_edges = not any(series.kind == "bar" for series in panel.series)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
-    if panel.aspect:
-        axes.set_aspect(panel.aspect, adjustable="datalim")
+    if panel.extent:
+        axes.set(xlim=panel.extent[::2], ylim=panel.extent[1::2], aspect=panel.aspect)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(lambda east, _: f"{180 - (180 - east) % 360:.6g}".replace("-", "−"))
+    if panel.x_whole:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        axes.xaxis.set_major_formatter("{x:.0f}")
     if panel.y_within:
         axes.set_ylim(*np.clip(axes.get_ylim(), *panel.y_within))
     if panel.log_x:
@@ -217,7 +239,10 @@ def _label_axes(axes: Any, panel: Panel) -> None:
 
 def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None:
     for series in panel.series:
-        _draw_series(axes, series, colours)
+        if series.kind in ("land", "outlines"):
+            _draw_geography(axes, series)
+        else:
+            _draw_series(axes, series, colours)
     _set_scales(axes, panel)
     # Reading the limits also fits them to the data, which the placing of labels needs.
     y_limits = axes.get_ylim()
@@ -269,6 +294,8 @@ def _swatch(kind: str, colour: Any) -> Any:
         return Patch(
             facecolor=colour, edgecolor=colour, alpha=_OPACITY.get(kind), linewidth=float(kind == "columns")
         )
+    if kind in ("land", "outlines"):
+        return Patch(**_LAND) if kind == "land" else Patch(fill=False, **_OUTLINES)
     if kind == "whisker":
         return Line2D([], [], color=colour, linestyle="", marker="|", markersize=10)
     look = {
@@ -338,6 +365,14 @@ def _draw_legends(canvas: Any, all_series: list[Series], colours: _Colours, titl
         canvas.legend(samples, labels, loc="outside lower center", ncols=column_count)
 
 
+def _draw_size_key(canvas: Any, figure: Figure) -> None:
+    look = _MARKERS["bubbles"] | {"color": _HUES[0], "markeredgewidth": 0.5}
+    sizes = figure.size_key.values()
+    samples = [Line2D([], [], **look | {"markersize": np.sqrt(_bubble_areas(size))}) for size in sizes]
+    spacing = {"labelspacing": 1.8, "handletextpad": 1.5, "borderpad": 1.2, "title_fontsize": "small"}
+    canvas.legend(samples, figure.size_key, title=figure.size_title, loc="outside right upper", **spacing)
+
+
 def _letters_across(canvas: Any) -> float:
     """Return about how many letters of the usual size fit across the figure."""
     return 72 * canvas.get_figwidth() / (0.56 * rcParams["font.size"])
@@ -378,6 +413,8 @@ def draw(figure: Figure, options: PlotOptions) -> Canvas:
         canvas.font_size = font_size
         _draw_panels(canvas, rows, colours)
         _draw_legends(canvas, all_series, colours, figure.groups_title)
+        if figure.size_key:
+            _draw_size_key(canvas, figure)
         if title := options.heading(figure.title):
             canvas.suptitle(
                 textwrap.fill(printable(title), int(_letters_across(canvas) / 1.35)), fontweight="bold"

@@ -18,10 +18,12 @@ class Series:
     kind : str
         How the series is drawn. "line", "dashed", "dotted" and "thin" are lines, and "faint" is a pale line
         for one of many. "points" are filled markers, "rings" are hollow ones, and "zeros" are arrowheads for
-        values below a logarithmic axis. "bubbles" have areas in proportion to `size`, up to 1, and "crosses"
+        values below a logarithmic axis. "diamonds" single out an estimate.
+        "bubbles" have areas in proportion to `size`, up to 1, and "crosses"
         mark places with nothing. A "whisker" runs from `y` to `y_end`, a "span" and a "bar" from `x` to
         `x_end`, and a "band" either way. "columns" rise to `y` between `x` and `x_end`. An "extent" draws
-        nothing, and only makes the y axis reach its values.
+        nothing, and only makes the y axis reach its values. On a map, "land" is filled and "outlines" are
+        not, and both have NaN between their rings.
     x, y : ndarray
         The coordinates, in the units of the axes.
     x_end, y_end : ndarray, optional
@@ -50,6 +52,7 @@ class Series:
         "points",
         "rings",
         "zeros",
+        "diamonds",
         "bubbles",
         "crosses",
         "band",
@@ -57,6 +60,8 @@ class Series:
         "bar",
         "columns",
         "whisker",
+        "land",
+        "outlines",
     ]
     x: Floats
     y: Floats
@@ -98,6 +103,10 @@ class Panel:
         The heading above the panel.
     aspect : float, optional
         For a map, how many times as long a unit of y is drawn as one of x.
+    extent : tuple of float, optional
+        For a map, its western, southern, eastern and northern limits.
+    x_whole : bool
+        Whether x is marked only at whole numbers, as years are.
     """
 
     x_label: str
@@ -115,18 +124,23 @@ class Panel:
     beside: bool = False
     title: str = ""
     aspect: float | None = None
+    extent: tuple[float, float, float, float] | None = None
+    x_whole: bool = False
 
 
 @dataclass(frozen=True)
 class Figure:
     """A plot of stacked panels, which share their x axis if they all have the same label for it.
 
-    The `title` says what is shown, and may add a finding after a colon. It never names a file.
+    The `title` says what is shown, and may add a finding after a colon. It never names a file. `size_key`
+    gives the relative area of a bubble for each of some labels, under the heading `size_title`.
     """
 
     title: str
     panels: Sequence[Panel]
     groups_title: str = ""
+    size_key: Mapping[str, float] = field(default_factory=dict)
+    size_title: str = ""
 
 
 def confidence_label(level: float) -> str:

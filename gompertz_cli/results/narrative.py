@@ -24,6 +24,7 @@ _REFERENCES = (
     "Picquelle, S. and Stauffer, G. (1985). NOAA Technical Report NMFS 36: 7-15.",
     "Somerton, D. A. and Kobayashi, D. R. (1989). A method for correcting catches of fish larvae for the "
     "size selection of plankton nets. Fishery Bulletin 87: 447-455.",
+    "Stefánsson, G. (1996). ICES Journal of Marine Science 53: 577-588.",
     "Welch, B. L. (1951). Biometrika 38: 330-336.",
     "Zenitani, H. and Kono, N. (2012). Daily growth rate model of Japanese anchovy larvae Engraulis "
     "japonicus in Hiuchi-nada Sea, central Seto Inland Sea. Fisheries Science 78: 1001-1011.",

@@ -16,7 +16,7 @@ from gompertz_cli.core.estimates import Perturbation
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FERTILIZATION, HATCH, stage_numbers
 from gompertz_cli.core.tow_mortality import TowClasses
-from gompertz_cli.errors import InputError, listing, quoted
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch import Catch
 from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.checks import warn_of_other_unit
@@ -207,9 +207,17 @@ def aged_classes(catch: Catch, growth: GrowthSet | None, temps_c: Floats) -> Age
     return AgedClasses(_spanning(*(ends_d if len(temps_c) > 1 else ends_d.mean(axis=1, keepdims=True))))
 
 
-def _ages_egg_stages(development: Development) -> bool:
-    spans = (_stage_span(development, stage) for stage in development.events if stage_numbers(stage))
-    return sum(span is not None for span in spans) >= 4
+def _sets_with_egg_stages() -> str:
+    """Name the built-in sets that can age staged eggs, each with the number of stages that it knows."""
+    names = []
+    for name in builtin_names():
+        development = load_parameters(name).development
+        stages = [
+            stage for stage in development.events if stage_numbers(stage) and _stage_span(development, stage)
+        ]
+        if stages:
+            names.append(f"{name} ({counted(len(stages), 'stage')})")
+    return listing(names)
 
 
 def with_known_stages(catch: Catch, growth: GrowthSet, is_z_given: bool) -> Catch:
@@ -239,12 +247,11 @@ def with_known_stages(catch: Catch, growth: GrowthSet, is_z_given: bool) -> Catc
         total = f" With a known mortality, {FLAG.z} finds production from all the eggs together."
     if not stages:
         raise InputError(f"{catch.name} holds nothing that was measured or staged.{total}")
-    able = [name for name in builtin_names() if _ages_egg_stages(load_parameters(name).development)]
     raise InputError(
         f"{growth.name} does not say when stage {quoted(stages[0])} begins and ends. The built-in sets that "
-        f"can age staged eggs are {listing(able)}. For another species, give {FLAG.params} a fit to your own "
-        f"incubation, or add a table with the columns stage, age_from and age_to by {Fix('join', FILE)}."
-        f"{total}"
+        f"can age staged eggs are {_sets_with_egg_stages()}. For another species, give {FLAG.params} a fit "
+        "to your own incubation, or add a table with the columns stage, age_from and age_to by "
+        f"{Fix('join', FILE)}.{total}"
     )
 
 

@@ -15,7 +15,7 @@ from gompertz_cli.analyses.mortality.method import Method
 from gompertz_cli.core.arrays import Floats, Labels, Mask
 from gompertz_cli.core.estimates import t_over_normal
 from gompertz_cli.core.mortality import EXPONENTIAL, MortalityEstimate, compare_by_qaic, compare_rates
-from gompertz_cli.core.stages import event_words
+from gompertz_cli.core.stages import FERTILIZATION, event_words
 from gompertz_cli.errors import counted, listing
 from gompertz_cli.inputs.units import Unit
 from gompertz_cli.results.columns import text_column
@@ -95,6 +95,18 @@ class CatchCurve:
             columns["growth_errors"] = text_column(np.where(of_z, errors, "").tolist())
         if self.fitted.tows:
             columns["level"] = np.full(len(of_z), estimate.level)
+            columns |= self._area_columns(len(of_z))
+        return columns
+
+    def _area_columns(self, size: int) -> dict[str, Labels]:
+        """Return the area over which production is the mean, and its stratum if it has one, for `biomass`."""
+        catch = self.ready.catch
+        columns: dict[str, Labels] = {}
+        if catch.surveyed_km2:
+            columns["area_km2"] = np.full(size, catch.surveyed_km2)
+        strata = catch.strata()[0]
+        if len(strata) == 1 and strata[0]:
+            columns["stratum"] = text_column(strata * size)
         return columns
 
     def _parameters(self) -> Table:
@@ -147,7 +159,10 @@ class CatchCurve:
         origin = self.meta["origin"]
         age_d, _, _, daily, se, _, used = self.fitted.production
         first_d, last_d = chosen.fit.age_range_d
-        span_d = np.linspace(min(first_d, age_d[used].min()), max(last_d, age_d[used].max()), 200)
+        first_d = min(first_d, age_d[used].min())
+        are_eggs = self.ready.catch.role != "length" and self.fitted.tows and origin in (None, FERTILIZATION)
+        shows_p0 = are_eggs and chosen.fit.model.name == EXPONENTIAL
+        span_d = np.linspace(0 if shows_p0 else first_d, max(last_d, age_d[used].max()), 200)
         fitted, _, low, high = chosen.production(span_d)
         seen = used & (daily > 0)
         empty = used & (daily == 0)
@@ -156,7 +171,10 @@ class CatchCurve:
         foot = max(min(daily[seen].min(), fitted.min()), 1e-3 * daily[seen].min()) / 3
         series = [Series("band", span_d, low, y_end=high, label=confidence_label(chosen.level))]
         for name, estimate in self.fitted.by_model.items():
-            curve = estimate.production(span_d)[0]
+            # A power of age is infinite at age 0.
+            curve = np.where(
+                (span_d >= first_d) | (name == EXPONENTIAL), estimate.production(span_d)[0], np.nan
+            )
             series.append(
                 Series("line" if estimate is chosen else "dashed", span_d, curve, label=f"{name} model")
             )
@@ -168,10 +186,15 @@ class CatchCurve:
             series.append(Series("zeros", age_d[empty], np.full(empty.sum(), foot), label="empty class"))
         if left_out.any():
             series.append(Series("rings", age_d[left_out], daily[left_out], label="left out"))
+        if shows_p0:
+            series.append(Series("whisker", span_d[:1], low[:1], y_end=high[:1]))
+            series.append(Series("diamonds", span_d[:1], fitted[:1], label="P0, the production at age 0"))
         of_file = self.age_unit or Unit("d")
         rate = f"beta = {chosen.fit.rate:.3g}"
         if chosen.fit.model.name == EXPONENTIAL:
             rate = f"z = {of_file.to_standard(chosen.fit.rate):.3g} {per_time(of_file)}"
+        if shows_p0:
+            rate += f", P0 = {rounded(fitted[0])}"
         within = (foot / 1.3, 10 * max(daily[used].max(), fitted.max()))
         x_label = age_label(origin) if origin else "Age (days)"
         panel = Panel(x_label, f"Production ({self.fitted.per})", series, log_y=True, y_within=within)

@@ -1,30 +1,39 @@
 """The numbers of eggs or larvae under an area of sea, from a survey's tows."""
 
+import json
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, HEADER, Fix
+from gompertz_cli.advice import FLAG, HEADER, Fix, mention
 from gompertz_cli.analyses import arguments as arg
-from gompertz_cli.analyses.by_group import combined, for_each_group
+from gompertz_cli.analyses.by_group import MOST_DESCRIBED, combined, for_each_group
 from gompertz_cli.analyses.inspection import inspection
-from gompertz_cli.analyses.options import Heading, Option, Required
+from gompertz_cli.analyses.options import Heading, Kind, Option, Required
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity.correction import BIN, ClassOptions
 from gompertz_cli.analyses.surveys import tables
-from gompertz_cli.core.arrays import Floats
-from gompertz_cli.core.surveys import ESTIMATORS, MEAN
-from gompertz_cli.errors import InputError, counted
+from gompertz_cli.analyses.surveys.plots import series_figure, survey_figure
+from gompertz_cli.analyses.surveys.series import index_series, mean_series, parse_terms
+from gompertz_cli.core.surveys import DELTA, ESTIMATORS, MEAN
+from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch import AREAL, Catch
+from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.effort import FLOWMETERS, Gear
+from gompertz_cli.inputs.surveys.pooling import pooled
 from gompertz_cli.inputs.surveys.read_survey import read_survey
 from gompertz_cli.inputs.surveys.survey_plan import SurveyOptions, accept_survey
 from gompertz_cli.inputs.units import SQUARE_KM
-from gompertz_cli.results.figure import Figure, Panel, Series, confidence_label
 from gompertz_cli.results.narrative import Narrative, with_interval
 from gompertz_cli.results.notices import notify, warn
 from gompertz_cli.results.result import Deferred, Result
+
+if TYPE_CHECKING:
+    from gompertz_cli.core.areas import Cells
 
 AREA: arg.Number[float | None] = Option(
     "The area of the whole survey (km²), for a total without strata.",
@@ -32,10 +41,37 @@ AREA: arg.Number[float | None] = Option(
     metavar="KM2",
 )
 _DOMINANT_SHARE = 0.5
+_POSITION = ("latitude", "longitude")
+
+
+def _grid_steps(value: Any, flag: str) -> tuple[float, float]:
+    steps = re.split("[xX×]", value) if isinstance(value, str) else list(np.ravel(value))
+    if len(steps) not in (1, 2):
+        raise InputError(f"{flag} takes the degrees of latitude and of longitude in a cell, as in 0.5x1.")
+    check = arg.bounded(1e-4, 90)
+    return check(steps[0], flag), check(steps[-1], flag)
+
+
+def _geojson(value: Any, flag: str) -> Source:
+    shape = getattr(value, "__geo_interface__", value)
+    if isinstance(shape, Mapping):
+        return Source(
+            "the boundary", json.dumps(shape, default=lambda part: np.asarray(part).tolist()).encode()
+        )
+    return arg.data(value, flag)
+
+
+_Grid = Annotated[
+    Option["str | float | Sequence[float] | None", tuple[float, float] | None],
+    Kind(_grid_steps, "LATxLON", "str or tuple"),
+]
+_Boundary = Annotated[
+    Option["object", Source | None], Kind(_geojson, "FILE", "path, or GeoJSON as a mapping")
+]
 
 
 class AbundanceOptions(ClassOptions, arg.Reading):
-    usage = "The tables are catches, hauls, means and classes."
+    usage = "The tables are catches, hauls, means, classes and index."
     examples = (
         "abundance simulated_eggs.csv --tows simulated_tows.csv --strata simulated_strata.csv --plot map.png",
     )
@@ -61,7 +97,28 @@ class AbundanceOptions(ClassOptions, arg.Reading):
     )
     level: arg.Number[float] = arg.LEVEL
 
+    standardize: arg.Headers = Option(
+        "With groups such as years, give an index that allows for these columns, as in month+region.",
+        metavar="TERMS",
+    )
+
+    _areas = Heading("Weights by area")
+    grid: _Grid = Option(
+        "Weight the tows by cells of so many degrees of latitude and longitude, as in 0.5x1."
+    )
+    voronoi: arg.Number[float | None] = Option(
+        "Weight each tow by the sea that is nearest to it, up to this far away (km).",
+        check=arg.bounded(0, 2000, above=True),
+        metavar="KM",
+    )
+    boundary: _Boundary = Option("A GeoJSON file of polygons, outside which the cells have no area.")
+
     _the_net = Heading("The net")
+    pool: arg.Headers = Option(
+        "The column that tells a station's nets apart. Their catches and volumes are added, or their layers "
+        "are integrated.",
+        metavar="COL",
+    )
     mouth_area: arg.Number[float | None] = Option(
         "The area of the net's mouth (m²), if no column gives it.",
         check=arg.bounded(0, above=True),
@@ -80,6 +137,20 @@ class AbundanceOptions(ClassOptions, arg.Reading):
     bin: arg.Measured = replace(BIN, help="Group lengths (mm) into classes this wide.")
 
 
+def _weighting_methods(survey: Catch, options: AbundanceOptions) -> list[str]:
+    if options.grid:
+        how = "its share of its cell of {:g}° of latitude by {:g}° of longitude".format(*options.grid)
+    elif options.voronoi:
+        how = f"the area of its Voronoi polygon, up to {options.voronoi:g} km from it"
+    else:
+        return ["The tows were weighted as the data state."] if "tow_weight" in survey.tows else []
+    clipped = ", within the survey's boundary" if options.boundary else ""
+    return [
+        f"Each tow was weighted by {how}{clipped}.",
+        "The variance comes from the differences between neighbouring tows.",
+    ]
+
+
 def _narrative(survey: Catch, options: AbundanceOptions) -> Narrative:
     if survey.is_uncounted:
         return Narrative("Abundance", [f"The catch was {tables.UNCOUNTED}."], [])
@@ -91,11 +162,14 @@ def _narrative(survey: Catch, options: AbundanceOptions) -> Narrative:
     estimate = with_interval(mean.value, f"eggs or larvae {words}", mean.limits(level), level)
     catches = f"a catch in {mean.positive:,} of {counted(mean.n, 'tow')}"
     answer = [f"The mean abundance{of_classes} is {estimate}, with {catches}."]
-    area_km2 = options.area or tables.sampled_km2(survey, means)
-    if area_km2:
+    area_km2 = tables.sampled_km2(survey, means)
+    if area_km2 and survey.unit == AREAL:
         billions = area_km2 * tables.PER_KM2 / 1e9
         total = with_interval(billions * mean.value, "billion", billions * mean.limits(level), level)
-        answer.append(f"The total over {area_km2:,g} km² is {total}.")
+        answer.append(f"The total over {area_km2:,.7g} km² is {total}.")
+    if "cell" in survey.tows:
+        positive_km2 = tables.positive_km2(survey)[tables.WHOLE_AREA]
+        answer.append(f"Of the {area_km2:,.0f} km² that were surveyed, {positive_km2:,.0f} km² had a catch.")
     kind = "arithmetic mean" if options.estimator == MEAN else "delta-lognormal estimator (Pennington 1983)"
     if survey.areas_km2:
         kind += f", taken within {len(survey.areas_km2):,} strata and weighted by their areas"
@@ -104,96 +178,71 @@ def _narrative(survey: Catch, options: AbundanceOptions) -> Narrative:
         f"Catches were expressed as numbers {words}, allowing for any subsampling that the data state.",
         "Tows that caught nothing were counted as zeros.",
         f"With no known effort or count, {counted(left_out, 'tow')} had to be left out." if left_out else "",
+        "The nets of each station were pooled into one tow." if options.pool else "",
         f"The mean is the {kind}.",
+        *_weighting_methods(survey, options),
         f"Its {100 * level:g}% confidence interval is on a logarithmic scale, and is widened where a few "
         "tows hold most of the catch.",
     ]
     return Narrative("Abundance", answer, methods)
 
 
-def _tows_panel(values: Floats, words: str) -> Panel:
-    known = np.isfinite(values)
-    order = np.flatnonzero(known).astype(float) + 1
-    series = Series("points", order, values[known])
-    if len(values) < 500:
-        series = Series("columns", order - 0.4, values[known], order + 0.4)
-    unknown = "" if known.all() else f" ({np.sum(~known):,} with no value)"
-    x_label = f"Tow, in the order of the file{unknown}"
-    return Panel(x_label, f"Number {words}", [series] if known.any() else [])
+def _index_methods(terms: Sequence[Sequence[str]], level: float) -> list[str]:
+    factors = listing([" by ".join(term) for term in terms])
+    return [
+        "For the index, presence (logit link) and the positive densities (gamma, log link) were each fitted "
+        f"to the group and to {factors}, as factors (Stefánsson 1996).",
+        "A group's index is the mean of their product over the other factors' levels, equally weighted.",
+        f"Its {100 * level:g}% confidence interval comes from the delta method, on a logarithmic scale.",
+    ]
 
 
-def _map_panel(x: Floats, y: Floats, values: Floats, words: str) -> Panel:
-    # A survey across the date line is drawn in one piece.
-    wrapped_span = np.nanmax(x % 360, initial=0) - np.nanmin(x % 360, initial=360)
-    if wrapped_span < np.nanmax(x, initial=-180) - np.nanmin(x, initial=180) - 1:
-        x = x % 360
-    series = []
-    if (values == 0).any():
-        series.append(Series("crosses", x[values == 0], y[values == 0], label="empty tow"))
-    most = np.nanmax(values, initial=0)
-    if most:
-        filled = np.flatnonzero(values > 0)
-        filled = filled[np.argsort(-values[filled])]
-        label = "catch, in proportion to the circle's area"
-        series.append(Series("bubbles", x[filled], y[filled], size=values[filled] / most, label=label))
-    latitude = np.mean(y[np.isfinite(y)]) if np.isfinite(y).any() else 0
-    aspect = 1 / max(float(np.cos(np.radians(latitude))), 0.1)
-    largest = f"{most:,.0f}" if most > 100 else f"{most:,.2f}"
-    title = f"{counted(np.isfinite(values).sum(), 'tow')}. The largest circle is {largest} {words}"
-    x_label = "Longitude (degrees; west is negative)"
-    return Panel(x_label, "Latitude (degrees)", series, aspect=aspect, title=title, height=1.4)
+def _check_positions(survey: Catch, is_weighted: bool) -> None:
+    """Stop at an impossible position if the weights need it, and else warn of it."""
+    latitude, longitude = (survey.tows.get(header, np.zeros(len(survey))) for header in _POSITION)
+    is_impossible = (np.abs(latitude) > 90) | (np.abs(longitude) > 360)
+    if not is_impossible.any():
+        return
+    tow = is_impossible.argmax()
+    problem = (
+        f"{survey.name}: the tow {quoted(survey.tows['haul'][tow])} is at latitude {latitude[tow]:g} and "
+        f"longitude {longitude[tow]:g}, which is not on the globe."
+    )
+    advice = "Give them in decimal degrees."
+    if np.nanmax(np.abs(longitude)) <= 90:
+        advice = f"If the two are swapped, name them with {Fix('col', dict.fromkeys(_POSITION, HEADER))}."
+    if is_weighted:
+        raise InputError(f"{problem} {advice}")
+    warn(f"{problem} The positions are not mapped. {advice}")
 
 
-def _classes_panel(survey: Catch, options: AbundanceOptions) -> Panel:
-    grid = survey.grid(survey.unit)
-    y_label = f"Mean number {tables.UNIT_WORDS[survey.unit]}"
-
-    def with_whiskers(start: Floats, end: Floats, columns: Floats) -> list[Series]:
-        means = tables.means_by_class(survey, columns, options.estimator)
-        values, _, lower, upper = tables.mean_columns(means, options.level)
-        whiskers = Series(
-            "whisker", (start + end) / 2, lower, y_end=upper, label=confidence_label(options.level)
-        )
-        return [Series("columns", start, values, end, label="mean"), whiskers]
-
-    if survey.role == "stage":
-        x = np.arange(len(survey.names), dtype=float)
-        series = with_whiskers(x - 0.4, x + 0.4, grid)
-        return Panel("Stage", y_label, series, x_names=list(survey.names), height=0.6)
-    step = float(np.min(np.diff(survey.names), initial=np.ptp(survey.names) or 1))
-    half = step / 2 if survey.classes is None else np.nan_to_num(survey.classes.width, nan=step) / 2
-    starts, ends = survey.names - half, survey.names + half
-    drawn = survey.area_weights @ np.nan_to_num(grid) > 0
-    if drawn.sum() > 60:
-        # So many columns could not be told apart, so neighbouring classes are joined.
-        width = (
-            2 * np.max(half) if survey.classes else step * np.ceil(np.ptp(survey.names[drawn]) / step / 50)
-        )
-        starts, place = np.unique(np.floor(survey.names / width + 1e-9) * width, return_inverse=True)
-        joins = place[:, None] == np.arange(len(starts))
-        grid = np.where(np.isfinite(grid) @ joins, np.nan_to_num(grid) @ joins, np.nan)
-        ends = starts + width
-        drawn = drawn @ joins
-        y_label += f"\nin classes of {width:.3g}"
-    x_label = "Length (mm)" if survey.role == "length" else "Age (days)"
-    return Panel(x_label, y_label, with_whiskers(starts[drawn], ends[drawn], grid[:, drawn]), height=0.6)
-
-
-def _figure(survey: Catch, options: AbundanceOptions) -> Figure:
-    values = survey.by_tow(survey.unit)
-    words = tables.UNIT_WORDS[survey.unit]
-    if {"latitude", "longitude"} <= survey.tows.keys():
-        panels = [_map_panel(survey.tows["longitude"], survey.tows["latitude"], values, words)]
-    else:
-        panels = [_tows_panel(values, words)]
-    if len(survey.names):
-        panels.append(_classes_panel(survey, options))
-    return Figure("Abundance in each tow", panels)
-
-
-def _abundance(survey: Catch, options: AbundanceOptions) -> Result:
+def _with_weights(survey: Catch, options: AbundanceOptions, boundary: Any) -> tuple[Catch, "Cells | None"]:
+    """Return the tows that the means are taken over, with any cells that weight them."""
+    if options.pool:
+        survey = pooled(survey)
     if not survey.usable.any():
         raise InputError(f"{survey.name}: no tow has the effort that its density needs.")
+    is_weighted = bool(options.grid or options.voronoi)
+    _check_positions(survey, is_weighted)
+    survey = replace(survey, stated_km2=options.area)
+    cells = None
+    if is_weighted:
+        from gompertz_cli.analyses.surveys.area_weights import weighted_by_area
+
+        survey, cells = weighted_by_area(survey, options.grid, options.voronoi or 0.0, boundary)
+    weight, stratum, *_ = survey.design(survey.usable)
+    if not weight.any():
+        raise InputError(f"{survey.name}: every tow has a weight of 0. Correct them.")
+    mean_weight = (np.bincount(stratum, weight) / np.maximum(np.bincount(stratum), 1))[stratum]
+    if options.estimator == DELTA and not np.allclose(weight, mean_weight, rtol=0.01):
+        raise InputError(
+            f"{mention('estimator', DELTA)} needs tows of equal weight within each stratum, and these "
+            f"differ. Use {Fix('estimator', MEAN)}."
+        )
+    return survey, cells
+
+
+def _abundance(survey: Catch, cells: "Cells | None", options: AbundanceOptions) -> Result:
     hauls = tables.hauls_table(survey)
     values = np.nan_to_num(hauls.columns[survey.unit]) * survey.weights(survey.usable)
     if np.count_nonzero(values) > 1 and len(values) >= 10 and values.max() > _DOMINANT_SHARE * values.sum():
@@ -204,16 +253,60 @@ def _abundance(survey: Catch, options: AbundanceOptions) -> Result:
             f"In {counted(len(unclassed), 'tow')} none of the catch was measured or staged. That catch "
             "counts in the means, and has no class."
         )
-    means = tables.means_table(survey, hauls, options.estimator, options.level, options.area)
+    means = tables.means_table(survey, hauls, options.estimator, options.level)
     classes = partial(tables.classes_table, survey, options.estimator, options.level)
     deferred = Deferred("classes", classes, shown=survey.role == "stage") if survey.role else None
     return Result(
         [tables.catches_table(survey), hauls, means, deferred],
         {"estimator": options.estimator, "level": options.level},
-        partial(_figure, survey, options),
+        partial(survey_figure, survey, cells, options.estimator, options.level),
         partial(_narrative, survey, options),
-        needs={"classes": "lengths, stages or ages"},
+        needs={"classes": "lengths, stages or ages", "index": FLAG.standardize},
     )
+
+
+def _by_group(
+    surveys: Mapping[str, Catch], options: AbundanceOptions, terms: Sequence[Sequence[str]], boundary: Any
+) -> Result:
+    weighted: dict[str, Catch] = {}
+    cells: dict[str, Cells] = {}
+
+    def analyse(label: str) -> Result:
+        weighted[label], of_group = _with_weights(surveys[label], options, boundary)
+        if of_group:
+            cells[label] = of_group
+        return _abundance(weighted[label], of_group, options)
+
+    groups = combined(surveys, *for_each_group(surveys, analyse))
+    series = mean_series(weighted, options.estimator, options.level)
+    index = None
+    if terms:
+        series, index = index_series(series, terms, options.level)
+
+    def narrative() -> Narrative:
+        assert groups.narrative
+        story = groups.narrative()
+        whole = list(series.answer(options.level))
+        answer = whole if whole and (terms or len(weighted) > MOST_DESCRIBED) else whole + story.answer
+        return Narrative(
+            story.title, answer, story.methods + (_index_methods(terms, options.level) if terms else [])
+        )
+
+    figure = partial(series_figure, series, cells, options.by or (), options.level)
+    return Result([index, *groups.tables.values()], groups.meta, figure, narrative, needs=groups.tables.needs)
+
+
+def _check_options(options: AbundanceOptions) -> None:
+    if options.strata and options.area:
+        raise InputError(f"{FLAG.strata} and {FLAG.area} each give the survey's area. Keep one.")
+    if options.grid and options.voronoi:
+        raise InputError(f"{FLAG.grid} and {FLAG.voronoi} each weight the tows. Keep one.")
+    if options.boundary and not (options.grid or options.voronoi):
+        raise InputError(
+            f"{FLAG.boundary} clips the area of each tow. Add {Fix('voronoi', 50)} or {Fix('grid', '0.5x1')}."
+        )
+    if options.standardize and not options.by:
+        raise InputError(f"{FLAG.standardize} gives an index for each group. Add {Fix('by', 'year')}.")
 
 
 @analysis(AbundanceOptions)
@@ -226,7 +319,7 @@ def abundance(options: AbundanceOptions) -> Result:
     -------
     Result
         The table `catches` has each tow's classes, and goes on to `net_correct`, `age` and `mortality`. The
-        others are `hauls`, `means` and `classes`.
+        others are `hauls`, `means` and `classes`. With `standardize`, `index` comes first.
 
     Notes
     -----
@@ -244,10 +337,16 @@ def abundance(options: AbundanceOptions) -> Result:
     >>> gz.abundance(tows).tables["hauls"]["per_10m2"]
     array([20., 30.,  0.])
     """
-    if options.strata and options.area:
-        raise InputError(f"{FLAG.strata} and {FLAG.area} each give the survey's area. Keep one.")
+    _check_options(options)
+    terms = parse_terms(options.standardize or ())
     gear = Gear(options.mouth_area, options.calibration, options.flowmeter)
     layout = SurveyOptions(options.tows, options.strata, options.stages, gear, options.binning, options.by)
+    layout = layout._replace(pool=options.pool, terms=[name for term in terms for name in term])
+    boundary = None
+    if options.boundary:
+        from gompertz_cli.inputs.surveys.geography import read_boundary
+
+        boundary = read_boundary(options.boundary)
 
     def read() -> dict[str, Catch]:
         return read_survey(accept_survey(options.data, layout, options.reading), layout)
@@ -263,5 +362,5 @@ def abundance(options: AbundanceOptions) -> Result:
             )
         notify(f"The tows have no depth, so there are no numbers under 10 m². {fix} names it.")
     if options.by is None:
-        return _abundance(surveys[""], options)
-    return combined(surveys, *for_each_group(surveys, lambda label: _abundance(surveys[label], options)))
+        return _abundance(*_with_weights(surveys[""], options, boundary), options)
+    return _by_group(surveys, options, terms, boundary)

@@ -1,6 +1,6 @@
 """The tables of a survey's abundance."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -21,6 +21,19 @@ PER_KM2 = 1e5
 _MOST_SHOWN = 20
 
 
+def _tow_areas_km2(survey: Catch) -> Floats:
+    return (survey.surveyed_km2 or np.nan) * survey.area_weights / survey.area_weights.sum()
+
+
+def positive_km2(survey: Catch) -> dict[str, float]:
+    """Return the area of the cells that had a catch, in each stratum and in all."""
+    cell = survey.tows["cell"]
+    has_catch = np.bincount(cell, survey.by_tow(survey.unit) > 0)[cell] > 0
+    names, stratum = survey.strata()
+    areas_km2 = np.bincount(stratum, _tow_areas_km2(survey) * has_catch)
+    return dict(zip(names, areas_km2.tolist(), strict=True)) | {WHOLE_AREA: float(areas_km2.sum())}
+
+
 def carried(survey: Catch, tow: Indices) -> dict[str, Labels]:
     """Return the columns of the tows that later commands need beside each catch."""
     columns = {
@@ -31,7 +44,16 @@ def carried(survey: Catch, tow: Indices) -> dict[str, Labels]:
     is_weighted = survey.areas_km2 or "tow_weight" in survey.tows
     if is_weighted:
         columns["tow_weight"] = survey.weights(survey.usable)[tow]
-    if "longitude" in survey.tows and np.isfinite(survey.clock()[1]).any():
+    is_placed = survey.design(survey.usable).places is not None
+    if survey.surveyed_km2:
+        areas_km2 = _tow_areas_km2(survey)
+        columns["tow_area_km2"] = areas_km2[tow]
+        if not is_placed:
+            stratum = survey.strata()[1]
+            columns["stratum_area_km2"] = np.bincount(stratum, areas_km2)[stratum][tow]
+    if is_placed:
+        columns["latitude"] = survey.tows["latitude"][tow]
+    if is_placed or ("longitude" in survey.tows and np.isfinite(survey.clock()[1]).any()):
         columns["longitude"] = survey.tows["longitude"][tow]
     return columns
 
@@ -83,31 +105,47 @@ def hauls_table(survey: Catch) -> Table:
         columns[header] = np.full(len(survey), np.nan) if is_unknown else survey.by_tow(header)
     uncounted = survey.usable & np.isnan(columns[survey.unit])
     notes = np.where(uncounted, "left out, as it was not counted", survey.tows["note"])
-    return Table("hauls", "Each tow", {**columns, **survey.tows, "note": notes.astype(object)}, shown=False)
+    columns |= {header: values for header, values in survey.tows.items() if not header.startswith("_")}
+    if "cell" in columns:
+        columns["tow_area_km2"] = _tow_areas_km2(survey)
+        columns["tow_weight"] = survey.area_weights
+    return Table("hauls", "Each tow", columns | {"note": notes.astype(object)}, shown=False)
+
+
+def _means_by_stratum(survey: Catch, grid: Floats, estimator: str) -> Iterator[dict[str, Mean]]:
+    """For each column of a grid, yield the mean of each stratum that has an area, and last that of all."""
+    weight, stratum, _, places = survey.design(survey.usable)
+    names = survey.strata()[0]
+    members = {name: np.flatnonzero(stratum == index) for index, name in enumerate(names)}
+    # The output of an earlier command has the areas only as the tows' weights.
+    areas = survey.areas_km2 or {name: float(weight[tows].sum()) for name, tows in members.items()}
+    for values in grid[survey.usable].T:
+        means = {}
+        for name in areas:
+            tows = members.get(name, np.zeros(0, np.intp))
+            means[name] = survey_mean(
+                values[tows], estimator, weight[tows], None if places is None else places[tows]
+            )
+        if len(names) == 1 and not survey.areas_km2:
+            yield {WHOLE_AREA: means[names[0]]}
+        else:
+            whole = stratified_mean(list(means.values()), np.array(list(areas.values())))
+            yield (means if survey.areas_km2 else {}) | {WHOLE_AREA: whole}
 
 
 def means_by_stratum(survey: Catch, values: Floats, estimator: str) -> dict[str, Mean]:
-    """Return the mean of each stratum that has an area, and last the mean over all of them."""
-    names, stratum = survey.strata()
-    if len(names) == 1 and not survey.areas_km2:
-        return {WHOLE_AREA: survey_mean(values, estimator)}
-    means = {name: survey_mean(values[stratum == index], estimator) for index, name in enumerate(names)}
-    if not survey.areas_km2:
-        # The output of an earlier command has the areas only as the tows' weights.
-        areas = np.bincount(stratum, survey.area_weights).astype(float)
-        return {WHOLE_AREA: stratified_mean(list(means.values()), areas)}
-    means = {name: means.get(name) or survey_mean(values[:0]) for name in survey.areas_km2}
-    areas = np.array(list(survey.areas_km2.values()))
-    return means | {WHOLE_AREA: stratified_mean(list(means.values()), areas)}
+    return next(_means_by_stratum(survey, values[:, None], estimator))
 
 
 def sampled_km2(survey: Catch, means: Mapping[str, Mean]) -> float:
+    if not survey.areas_km2:
+        return survey.surveyed_km2 or 0.0
     return sum(area for name, area in survey.areas_km2.items() if means[name].n)
 
 
 def means_by_class(survey: Catch, grid: Floats, estimator: str = MEAN) -> list[Mean]:
     """Return the mean over the whole area of each column of a grid, whose rows are the tows."""
-    return [means_by_stratum(survey, column, estimator)[WHOLE_AREA] for column in grid.T]
+    return [means[WHOLE_AREA] for means in _means_by_stratum(survey, grid, estimator)]
 
 
 def mean_columns(means: Iterable[Mean], level: float) -> Floats:
@@ -142,7 +180,7 @@ def _warn_of_strata(means: Mapping[str, Mean]) -> None:
         warn(f"The stratum {listing(unsampled, most=8)} has no tow, so its area is left out of the total.")
 
 
-def means_table(survey: Catch, hauls: Table, estimator: str, level: float, area_km2: float | None) -> Table:
+def means_table(survey: Catch, hauls: Table, estimator: str, level: float) -> Table:
     by_unit = {}
     for unit in DENSITIES:
         densities = np.full(len(survey), np.nan) if survey.is_uncounted else hauls.columns[unit]
@@ -153,18 +191,23 @@ def means_table(survey: Catch, hauls: Table, estimator: str, level: float, area_
     columns: dict[str, Labels] = {"stratum": np.array(list(main), object)} if survey.areas_km2 else {}
     areal = _estimates(by_unit[AREAL].values(), AREAL, level)
     columns |= _counts(main.values()) | areal
-    if survey.areas_km2 or area_km2:
-        columns["area"] = np.array([*survey.areas_km2.values(), area_km2 or sampled_km2(survey, main)])
+    if survey.surveyed_km2 and survey.unit == AREAL:
+        columns["area"] = np.array([*survey.areas_km2.values(), sampled_km2(survey, main)])
         totals = ("total", "total_se", "total_lower", "total_upper")
         for header, values in zip(totals, areal.values(), strict=True):
             columns[header] = values * columns["area"] * PER_KM2
-    view = dict(columns) if survey.unit == AREAL else None
+    view = dict(columns)
     columns |= _estimates(by_unit[VOLUMETRIC].values(), VOLUMETRIC, level)
-    for shown in (columns, view or {}) if survey.is_uncounted else ():
-        shown["note"] = np.full(len(main), UNCOUNTED, object)
+    for shown in (columns, view):
+        if "cell" in survey.tows:
+            positive = positive_km2(survey)
+            shown["area"] = np.array([*survey.areas_km2.values(), sampled_km2(survey, main)])
+            shown["positive_area"] = np.array([positive.get(name, 0.0) for name in main])
+        if survey.is_uncounted:
+            shown["note"] = np.full(len(main), UNCOUNTED, object)
     kind = "Delta-lognormal mean" if estimator == "delta" else "Mean"
     title = f"{kind} number {UNIT_WORDS[survey.unit]}, with {100 * level:g}% intervals"
-    return Table("means", title, columns, views=[Table("", title, view)] if view else ())
+    return Table("means", title, columns, views=[Table("", title, view)] if survey.unit == AREAL else ())
 
 
 def classes_table(survey: Catch, estimator: str, level: float) -> Table:

@@ -23,6 +23,11 @@ def standard_density(dimension: int, size: float) -> tuple[str, float]:
     return (AREAL, 10 / size) if dimension == 2 else (VOLUMETRIC, 1000 / size)
 
 
+def term_header(name: str) -> str:
+    """Return the key in `Catch.tows` of a term of an index. Keys that start with _ are not shown."""
+    return f"_term {name}"
+
+
 @dataclass(frozen=True)
 class Catch:
     """The tows of one group, and the rows of their catches. A table that names no hauls is one tow.
@@ -52,6 +57,10 @@ class Catch:
         The columns of `tows`, such as a cruise, by which a later command may group them.
     kind : mapping of str to str
         What --by found this group's catch to be, such as its species, by header.
+    tow_group, row_group : str
+        The parts of the group's label that describe its tows, such as a year, and its catch.
+    stated_km2 : float or None
+        The area of the whole survey, if the user gave it.
     """
 
     table: InputTable
@@ -67,6 +76,9 @@ class Catch:
     areas_km2: Mapping[str, float] = field(default_factory=dict)
     labels: Sequence[str] = ()
     kind: Mapping[str, str] = field(default_factory=dict)
+    tow_group: str = ""
+    row_group: str = ""
+    stated_km2: float | None = None
 
     def __len__(self) -> int:
         return len(self.tows["haul"])
@@ -156,15 +168,29 @@ class Catch:
     def weights(self, among: Mask) -> Floats:
         """Return the area that each of some tows stands for, relative to their mean."""
         names, stratum = self.strata()
+        weights = np.nan_to_num(self.tows.get("tow_weight", np.ones(len(self))))
+        whole, left = (np.bincount(stratum, weights * tows) for tows in (self.usable, among))
         if self.areas_km2:
-            counts = np.maximum(np.bincount(stratum, among, len(names)), 1)
-            weights = (np.array([self.areas_km2[name] for name in names]) / counts)[stratum]
-        else:
-            weights = self.tows.get("tow_weight", np.ones(len(self)))
-            # The tows that are left stand for the whole of their stratum.
-            whole, left = (np.bincount(stratum, weights * tows) for tows in (self.usable, among))
-            weights = weights * (whole / np.maximum(left, 1e-300) * (left > 0))[stratum]
-        return weights / weights[among].mean() if among.any() else weights
+            whole = np.array([self.areas_km2[name] for name in names])
+        # The tows that are left stand for the whole of their stratum.
+        weights = weights * (whole / np.maximum(left, 1e-300) * (left > 0))[stratum]
+        return weights / weights[among].mean() if weights[among].any() else weights
+
+    @property
+    def surveyed_km2(self) -> float | None:
+        """The area that the usable tows stand for, if it is known."""
+        if self.stated_km2:
+            return self.stated_km2
+        names, stratum = self.strata()
+        if self.areas_km2:
+            return sum(self.areas_km2[names[index]] for index in np.unique(stratum[self.usable]))
+        if "tow_area_km2" not in self.tows:
+            return None
+        areas_km2 = self.tows["tow_area_km2"] * self.usable
+        # If --where has taken some of a stratum's tows, the rest may stand for all of it or for a part.
+        summed_km2 = np.bincount(stratum, areas_km2)[stratum]
+        is_whole = np.allclose(summed_km2, self.tows.get("stratum_area_km2", summed_km2), rtol=1e-3)
+        return float(areas_km2.sum()) if is_whole else None
 
     @property
     def clusters(self) -> Indices:
@@ -172,16 +198,15 @@ class Catch:
         return np.unique(self.tows.get("cluster", np.arange(len(self))), return_inverse=True)[1]
 
     def design(self, among: Mask) -> SurveyDesign:
+        """Return how some of the tows stand for the survey's area."""
         places = None
-        if {"tow_area_km2", "latitude", "longitude"} <= self.tows.keys():
+        is_placed = {"tow_area_km2", "latitude", "longitude"} <= self.tows.keys()
+        if is_placed and "stratum_area_km2" not in self.tows:
             places = on_sphere(self.tows["latitude"][among], self.tows["longitude"][among])
-        has_places = places is not None and np.isfinite(places).all()
-        return SurveyDesign(
-            self.weights(among)[among],
-            self.strata()[1][among],
-            self.clusters[among],
-            places if has_places else None,
-        )
+        weight = self.weights(among)[among]
+        if places is not None and not (np.isfinite(places).all() and weight.all()):
+            places = None
+        return SurveyDesign(weight, self.strata()[1][among], self.clusters[among], places)
 
     @property
     def area_weights(self) -> Floats:

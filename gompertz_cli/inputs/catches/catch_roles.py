@@ -34,7 +34,8 @@ MORTALITY_ROLES = (
 )
 TOW_ROLES = load_roles(
     "survey.haul survey.station haul_factor survey.volume depth mouth_area distance revolutions flow_start "
-    "flow_end calibration survey.fraction raising temp date clock latitude longitude stratum tow_weight tow"
+    "flow_end calibration survey.fraction raising temp date clock latitude longitude stratum tow_weight tow "
+    "tow_area stratum_area top"
 )
 _CATCH_ROLES = load_roles(
     "catch.length survey.count total stage catch.age age_from age_to catch.width corrected capture "

@@ -1,6 +1,7 @@
 """How much water each tow sampled: from a haul factor, from a volume and a depth, or from a flowmeter."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
+from gompertz_cli.inputs.formats.cells import class_ends, numbered
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import words
 from gompertz_cli.inputs.surveys.tows import Tows, draft_for
@@ -17,7 +19,8 @@ from gompertz_cli.results.notices import Notice, notify
 
 FLOWMETERS = ("times", "over")
 # A tow that stops this far below the surface still samples the whole column.
-_SURFACE_M = 10
+SURFACE_M = 10
+_TOP_WORDS = "from upper top min minimum"
 
 
 class Gear(NamedTuple):
@@ -150,17 +153,53 @@ def choose_effort(drafts: Sequence[Draft], gear: Gear, is_selected: bool) -> boo
     return any(draft.chosen(role) and positive(role).any() for draft in drafts for role in measures)
 
 
+def choose_layers(draft: Draft) -> None:
+    """Find the two depths between which each net fished. They may come in either order."""
+    depths = [column for column in draft.columns if mentions(column, "depth") and column.is_numeric]
+    ends = [
+        column for column in depths if mentions(column, f"{_TOP_WORDS} close closing") and not column.ignored
+    ]
+    draft.take(
+        "top", *(ends or draft.table.with_header("top") or draft.table.with_header("top_m"))[:1], basis=""
+    )
+    if draft.chosen("top"):
+        # The depth of the bottom is more often that of the sea bed, so it comes last.
+        starts = [column for column in depths if mentions(column, "to lower max maximum open opening")]
+        starts += draft.candidates("depth") + [
+            column for column in draft.columns if mentions(column, "bottom")
+        ]
+        draft.take("depth", *[column for column in starts if not column.ignored][:1], basis="")
+
+
 def check_layers(table: InputTable) -> Iterator[Notice]:
     """Stop if the tows end well below the surface, as the nets of a depth-stratified sampler do."""
-    for column in table.columns:
-        is_top = mentions(column, "depth") and mentions(column, "from upper top min minimum")
-        if is_top and not column.ignored and (plain_values(column) > _SURFACE_M).any():
+    for column in () if table.find("top") else table.columns:
+        is_top = mentions(column, "depth") and mentions(column, _TOP_WORDS)
+        if is_top and not column.ignored and (plain_values(column) > SURFACE_M).any():
             yield table.doubt(
                 column,
-                "the nets seem to sample layers, and each would be taken as a tow from the surface. Add up "
-                f"each station's layers first, or add {ignoring([column])} to go on.",
+                "the nets seem to sample layers, and each would be taken as a tow from the surface. Give "
+                f"abundance {Fix('pool', column.label)} to integrate each station's layers, or add "
+                f"{ignoring([column])} to go on.",
                 stop=True,
             )
+
+
+def layers_m(tows: Tows) -> Floats | None:
+    """Return the top and the bottom of each net's layer, from two columns or from labels such as 0-25."""
+    top_m, bottom_m = tows.numbers("top"), tows.numbers("depth")
+    if top_m is not None and bottom_m is not None:
+        return np.sort([top_m, bottom_m], axis=0)
+    table = tows.table_of("pool")
+    for column in table.find_all("pool") if table else ():
+        assert table
+        labels, which = numbered(tows.texts(table, column))
+        ends = [class_ends(label.removesuffix("m").strip()) or [] for label in labels]
+        with suppress(ValueError):
+            # Nets are numbered like 1-2 too, but their numbers do not meet as layers do.
+            if all(ends) and not {end[0] for end in ends}.isdisjoint(end[1] for end in ends):
+                return np.sort(np.array(ends, float)[which].T, axis=0)
+    return None
 
 
 def read_effort(tows: Tows, gear: Gear) -> Effort:
@@ -169,7 +208,8 @@ def read_effort(tows: Tows, gear: Gear) -> Effort:
     factor = None if any(gear) else _above_0(tows.numbers("haul_factor"))
     if factor is not None:
         return Effort(volume_m3, None, factor, "haul factor", is_stated)
-    depth_m = _above_0(tows.numbers("depth"))
+    layers = layers_m(tows)
+    depth_m = _above_0(tows.numbers("depth") if layers is None else layers[1] - layers[0])
     if volume_m3 is None or depth_m is None:
         return Effort(volume_m3, depth_m, None, "volume", is_stated)
     lacking = "volume or depth" if np.isnan(depth_m[tows.kept]).any() else "volume"

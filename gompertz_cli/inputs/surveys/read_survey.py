@@ -11,7 +11,14 @@ from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undef
 from gompertz_cli.core.regression import level_codes
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
-from gompertz_cli.inputs.catches.catch import AREAL, DENSITIES, VOLUMETRIC, Catch, standard_density
+from gompertz_cli.inputs.catches.catch import (
+    AREAL,
+    DENSITIES,
+    VOLUMETRIC,
+    Catch,
+    standard_density,
+    term_header,
+)
 from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, faulty_outside, read_classes
 from gompertz_cli.inputs.catches.counts import reliable_rows
 from gompertz_cli.inputs.checks import amounts, refuse_rows
@@ -28,6 +35,7 @@ from gompertz_cli.inputs.surveys.catch_rows import (
     read_counts,
 )
 from gompertz_cli.inputs.surveys.effort import Effort, read_effort
+from gompertz_cli.inputs.surveys.pooling import net_columns
 from gompertz_cli.inputs.surveys.raising import (
     count_density,
     is_whole_catch,
@@ -230,6 +238,22 @@ def _group_labels(tows: Tows, by: Sequence[Located], taken: Container[str]) -> d
     }
 
 
+def _with_asked_columns(by_tow: dict[str, Labels], tows: Tows, asked: SurveyOptions) -> dict[str, Labels]:
+    """Check any weights of the tows, and add the levels of the terms of an index."""
+    if "tow_weight" in by_tow:
+        is_faulty = tows.kept & (by_tow["note"] == "") & ~(by_tow["tow_weight"] >= 0)
+        tows.refuse(is_faulty, "tow_weight", "the tow's weight is missing or below 0. Correct it.")
+    for name in asked.terms:
+        table, column, of_tows = locate_column(tows, name, FLAG.standardize)
+        if not of_tows:
+            raise InputError(
+                f"{FLAG.standardize}: {quoted(column.label)} describes the catch, and a term must describe "
+                f"whole tows. Give it to {FLAG.by} or {FLAG.where}."
+            )
+        by_tow = by_tow | {term_header(name): tows.texts(table, column).astype(object)}
+    return by_tow
+
+
 def _report(rows: CatchRows, usable: Mask, lacking: str) -> None:
     """Say what became of the tows that have no catch or no effort."""
     tows = rows.tows
@@ -298,6 +322,9 @@ def read_survey(
     if effort.volume_m3 is not None:
         by_tow["volume_m3"] = effort.volume_m3
     by_tow["note"] = np.where(np.isnan(multipliers[unit]), f"left out, with no {lacking}", "").astype(object)
+    by_tow = _with_asked_columns(by_tow, tows, asked)
+    if asked.pool:
+        by_tow |= net_columns(tows, effort)
     survey = Catch(
         table,
         by_tow,

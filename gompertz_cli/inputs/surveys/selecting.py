@@ -242,5 +242,7 @@ def split_into_groups(survey: Catch, rows: CatchRows, by: Sequence[Located]) -> 
         for row_label, members in row_groups.items():
             labels = (tow_label, row_label) if by and by[0].of_tows else (row_label, tow_label)
             kind = {column.label: str(column.cells[members[0]]) for column in kinds}
-            groups[", ".join(filter(None, labels))] = replace(survey.part(in_group, members), kind=kind)
+            groups[", ".join(filter(None, labels))] = replace(
+                survey.part(in_group, members), kind=kind, tow_group=tow_label, row_group=row_label
+            )
     return groups

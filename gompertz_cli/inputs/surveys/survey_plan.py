@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from gompertz_cli.advice import FLAG
 from gompertz_cli.errors import quoted
 from gompertz_cli.inputs.catches.catch import DENSITIES
 from gompertz_cli.inputs.catches.catch_roles import STRATA_ROLES, SURVEY_ROLES, TOW_ROLES
@@ -27,7 +28,7 @@ from gompertz_cli.inputs.surveys.catch_rows import (
     sorting_of_sets,
     stage_sets,
 )
-from gompertz_cli.inputs.surveys.effort import Gear, check_layers, choose_effort
+from gompertz_cli.inputs.surveys.effort import Gear, check_layers, choose_effort, choose_layers
 from gompertz_cli.inputs.surveys.raising import choose_raising, is_whole_catch
 from gompertz_cli.inputs.surveys.selecting import table_with
 from gompertz_cli.inputs.surveys.tows import (
@@ -47,6 +48,7 @@ class SurveyOptions(NamedTuple):
     """The user's options about a survey, besides those for reading any table.
 
     `for_classes` asks for lengths and ages in classes of known width, and accepts counts that have no effort.
+    `terms` are the columns by which an index is standardized.
     """
 
     tows: Source | None = None
@@ -57,6 +59,8 @@ class SurveyOptions(NamedTuple):
     by: Sequence[str] | None = None
     cluster: Sequence[str] | None = None
     for_classes: bool = False
+    pool: Sequence[str] | None = None
+    terms: Sequence[str] = ()
 
 
 class SurveyTables(NamedTuple):
@@ -99,6 +103,14 @@ def _choose_labels(asked: SurveyOptions, reading: ReadOptions, drafts: Sequence[
         conditions += exclusion.conditions
     _give_named(drafts, "where", [condition.name for condition in conditions])
     _give_named(drafts, "group", catches.table.split_names(asked.by or ()))
+    _give_named(drafts, "terms", asked.terms)
+    if asked.pool:
+        names = catches.table.split_names(asked.pool)
+        tables = [draft.table for draft in drafts]
+        for name in names:
+            table_with(tables, name).named(name, FLAG.pool, or_role=True)
+        _give_named(drafts, "pool", names)
+        choose_layers(drafts[0])
     if asked.cluster:
         for draft in drafts:
             draft.give("cluster", [])
@@ -135,7 +147,7 @@ def _choose_catches(asked: SurveyOptions, reading: ReadOptions, drafts: Sequence
     with catches.noting_errors():
         has_effort = choose_effort(drafts, asked.gear, bool(selection.where or selection.exclude))
     table = catches.table
-    keys = table.find_all("haul", "station", "tow", "taxon", "group")
+    keys = table.find_all("haul", "station", "tow", "pool", "taxon", "group")
     keys = [column for column in keys if column not in class_columns(table)]
     if is_layout_known:
         with catches.noting_errors():

@@ -39,6 +39,8 @@ from gompertz_cli.results.notices import held_back, notify, warn
 
 # These values of a tow go into the result, for later commands to use.
 _CARRIED = ("latitude", "longitude", "temp", "tow_weight")
+# `abundance` writes these, so only its own headers give them.
+_AREAS = ("tow_area", "stratum_area")
 _LABEL_WORDS = WORDS["tow_labels"]
 
 
@@ -62,7 +64,7 @@ def row_is_tow(table: InputTable) -> bool:
 
 def tow_names(table: InputTable) -> list[Column]:
     """Return the columns that name the tows."""
-    return list(dict.fromkeys(table.find_all("haul", "station", "tow")))
+    return list(dict.fromkeys(table.find_all("haul", "station", "tow", "pool")))
 
 
 def shared_names(table: InputTable) -> list[Column]:
@@ -76,7 +78,7 @@ def draft_for(drafts: Sequence[Draft], role: str) -> Draft:
     return next((draft for draft in given or drafts if draft.candidates(role)), drafts[0])
 
 
-def _label_columns(table: InputTable) -> list[Column]:
+def label_columns(table: InputTable) -> list[Column]:
     """Return the columns, such as a cruise or a date, that may help to tell tows apart."""
     taxa = taxon_columns(table)
     by_header = [
@@ -101,7 +103,7 @@ def choose_tow_names(draft: Draft) -> None:
     named = []
     if all(len(draft.candidates(role)) < 2 for role in ("haul", "station")):
         named = [draft.find("haul"), draft.find("station")]
-    keys = list(dict.fromkeys([*keys, *_label_columns(table)]))
+    keys = list(dict.fromkeys([*keys, *label_columns(table)]))
     draft.take("tow", *(column for column in keys if column not in named))
 
 
@@ -323,6 +325,8 @@ def choose_tow_values(drafts: Sequence[Draft]) -> None:
     for role in _CARRIED:
         draft = draft_for(drafts, role)
         draft.find_if_plain(role, warning=f"The tows' {draft.roles[role].noun}s are not used.")
+    for role in _AREAS:
+        drafts[0].take(role, *drafts[0].table.with_header(drafts[0].roles[role].column)[:1], basis="")
 
 
 def _zone_texts(offset_h: Floats) -> Labels:
@@ -377,7 +381,7 @@ def tow_columns(tows: Tows) -> dict[str, Labels]:
     columns = {"haul": tows.labels.astype(object), "date": dates}
     if dates is None or not any("T" in text for text in dates):
         columns["time"] = _time_texts(tows)
-    for role in _CARRIED:
+    for role in (*_CARRIED, *_AREAS):
         try:
             columns[tows.catch.roles[role].column] = tows.numbers(role, "any")
         except InputError as error:

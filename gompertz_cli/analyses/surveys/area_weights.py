@@ -1,0 +1,137 @@
+"""Weighting a survey's tows by the area around their positions.
+
+This module loads Shapely, so it is imported only where it is needed.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gompertz_cli.advice import FLAG, HEADER, Fix
+from gompertz_cli.core.areas import Cells, grid_cells, radius_km, unwrapped, voronoi_cells, within_longitudes
+from gompertz_cli.core.arrays import Floats, Mask
+from gompertz_cli.core.regression import level_codes
+from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.catches.catch import Catch
+from gompertz_cli.inputs.surveys.geography import land_within
+from gompertz_cli.results.notices import notify, warn
+
+# Farther from its centre than this, the projection would stretch distances by over a tenth.
+_WIDEST_KM = 5000
+# The coastline is rough, so a tow is on land only if it is this far inside it.
+_INLAND_DEGREES = 0.05
+
+
+def _named(catch: Catch, tows: Mask) -> str:
+    return f"{counted(tows.sum(), 'tow')} ({listing(map(quoted, catch.tows['haul'][tows].tolist()), most=5)})"
+
+
+def _leaving_out(catch: Catch, tows: Mask, reason: str) -> Catch:
+    if not tows.any():
+        return catch
+    warn(f"Leaving out {_named(catch, tows)} with {reason}.")
+    notes = np.where(tows, f"left out, with {reason}", catch.tows["note"]).astype(object)
+    return replace(catch, tows={**catch.tows, "note": notes})
+
+
+def _is_inside(region: Any, latitude: Floats, longitude: Floats) -> Mask:
+    """Return which positions lie in a region, on whichever side of 180° it is written."""
+    shapely.prepare(region)
+    return np.any(
+        [shapely.intersects_xy(region, longitude + turn, latitude) for turn in (-360, 0, 360)], axis=0
+    )
+
+
+def _is_inland(latitude: Floats, longitude: Floats) -> Mask:
+    longitude = unwrapped(longitude)
+    land = land_within(longitude.min() - 1, latitude.min() - 1, longitude.max() + 1, latitude.max() + 1)
+    if land is None:
+        return np.zeros(len(latitude), bool)
+    return _is_inside(land.buffer(-_INLAND_DEGREES, quad_segs=2), latitude, longitude)
+
+
+def _check_places(catch: Catch, boundary: Any) -> None:
+    """Doubt the tows that lie outside the boundary or, without one, on land."""
+    latitude, longitude = (catch.tows[header][catch.usable] for header in ("latitude", "longitude"))
+
+    def is_astray(north: Floats, east: Floats) -> Mask:
+        return _is_inland(north, east) if boundary is None else ~_is_inside(boundary, north, east)
+
+    astray = np.zeros(len(catch), bool)
+    astray[catch.usable] = is_astray(latitude, longitude)
+    if not astray.any():
+        return
+    where = "on land" if boundary is None else f"outside {FLAG.boundary}"
+    problem = f"{catch.name} has {_named(catch, astray)} {where}."
+    is_most = astray.sum() > len(latitude) / 2
+    advice = "Check their positions."
+    if is_most and not is_astray(latitude, -longitude).any():
+        advice = "With the sign of their longitudes changed, none would be. West is negative."
+    if is_most and np.abs(longitude).max() <= 90 and is_astray(longitude, latitude).mean() < 0.25:
+        fix = Fix("col", {"latitude": HEADER, "longitude": HEADER})
+        advice = f"Latitude and longitude may be swapped. If they are, name them with {fix}."
+        advice += "" if boundary is None else " In GeoJSON, longitude comes first."
+    if is_most and boundary is not None:
+        raise InputError(f"{problem} {advice}")
+    warn(f"{problem} {advice}")
+
+
+def _cells(catch: Catch, grid: tuple[float, float] | None, reach_km: float, boundary: Any) -> Cells:
+    latitude = catch.tows["latitude"][catch.usable]
+    longitude = unwrapped(catch.tows["longitude"][catch.usable])
+    if grid:
+        cells = grid_cells(latitude, longitude, grid)
+    elif radius_km(latitude, longitude) > _WIDEST_KM:
+        raise InputError(
+            f"{FLAG.voronoi}: some tows are over {_WIDEST_KM:,} km from the survey's centre. Check their "
+            f"positions, take each region in turn with {FLAG.by}, or use {FLAG.grid}."
+        )
+    else:
+        cells = voronoi_cells(latitude, longitude, reach_km)
+    if boundary is None:
+        return cells
+    west, east = np.nanmin(cells.outlines()[0]) - 1, np.nanmax(cells.outlines()[0]) + 1
+    return cells.clipped(within_longitudes(boundary, west, east))
+
+
+def weighted_by_area(
+    catch: Catch, grid: tuple[float, float] | None, reach_km: float, boundary: Any
+) -> tuple[Catch, Cells]:
+    """Give each tow its share of its cell of a `grid`, or else of the sea that is nearest within `reach_km`.
+
+    With strata, a cell counts in full in each stratum that has a tow in it.
+    """
+    for role in ("latitude", "longitude"):
+        if role not in catch.tows:
+            raise InputError(
+                f"{FLAG.grid if grid else FLAG.voronoi} needs each tow's position in decimal degrees, and "
+                f"{catch.name} gives no {role}. Name its column with {Fix('col', {role: HEADER})}."
+            )
+    if "tow_weight" in catch.tows:
+        warn("The tows are weighted by their positions, so the weights in the file are not used.")
+    is_unplaced = np.isnan(catch.tows["latitude"] + catch.tows["longitude"])
+    catch = _leaving_out(catch, catch.usable & is_unplaced, "no position")
+    placed = catch.usable
+    if not placed.any():
+        raise InputError(f"{catch.name}: no tow has a position. Fill them in.")
+    _check_places(catch, boundary)
+    cells = _cells(catch, grid, reach_km, boundary)
+    stratum = catch.strata()[1][placed] * bool(catch.areas_km2)
+    shared = level_codes(cells.of_tow, stratum)
+    area_km2 = np.zeros(len(catch))
+    area_km2[placed] = cells.areas_km2[cells.of_tow] / np.bincount(shared)[shared]
+    cell = np.zeros(len(catch), np.intp)
+    cell[placed] = shared + 1
+    tows = {header: column for header, column in catch.tows.items() if header != "tow_weight"}
+    if not catch.areas_km2:
+        tows.pop("stratum", None)
+    tows |= {"tow_weight": area_km2, "tow_area_km2": area_km2, "cell": cell}
+    catch = _leaving_out(replace(catch, tows=tows), placed & (area_km2 < 1e-9), "no area within the boundary")
+    areas_km2 = cells.areas_km2[cells.areas_km2 >= 1e-9]
+    land = ", land included" if boundary is None else ""
+    notify(
+        f"The tows stand for {counted(len(areas_km2), 'cell')} of {areas_km2.sum():,.0f} km² in all{land}."
+    )
+    return catch, cells
