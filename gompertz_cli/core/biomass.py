@@ -1,10 +1,11 @@
 """Spawning biomass by the daily egg production method, with the error that each quantity brings."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Numeric, nan_if_undefined
 from gompertz_cli.core.estimates import margin_of_error
 
 # Female weight, sex ratio, batch fecundity and spawning fraction, and the power of each in the biomass.
@@ -13,11 +14,15 @@ _POWERS = np.array([1.0, -1, -1, -1])
 
 
 class Adults(NamedTuple):
-    """The means of `ADULT_NAMES`, their covariance, and the number of hauls behind each (0 if not known)."""
+    """The means of `ADULT_NAMES`, their covariance, and the number of hauls behind each (0 if not known).
+
+    F may come from a `fecundity` line.
+    """
 
     means: Floats
     covariance: Floats
     hauls: Floats
+    fecundity: "FecundityLine | None" = None
 
 
 @nan_if_undefined
@@ -40,6 +45,44 @@ def adults_from_hauls(values: Floats, fish: Floats) -> Adults:
     return Adults(means, covariance, hauls.astype(float))
 
 
+class FecundityLine(NamedTuple):
+    """Batch fecundity as a straight line in a female's weight, from the `females` in which it was counted."""
+
+    coefficients: Floats
+    covariance: Floats
+    females: int
+
+    def eggs(self, weight_g: Numeric) -> Numeric:
+        return self.coefficients[0] + self.coefficients[1] * weight_g
+
+    def variance(self, weight_g: float) -> float:
+        point = np.array([1, weight_g])
+        return float(point @ self.covariance @ point)
+
+
+def fit_fecundity(weight_g: Floats, eggs: Floats, haul: Indices) -> FecundityLine:
+    """Fit the line by least squares, to three or more females that differ in weight.
+
+    Its covariance is the jackknife's over the hauls, since the females of a haul are alike. It is that of
+    least squares if this gives the mean female the larger error, as it may with few hauls.
+    """
+    matrix = np.column_stack([np.ones(len(eggs)), weight_g])
+    information = matrix.T @ matrix
+    coefficients = np.linalg.solve(information, matrix.T @ eggs)
+    residuals = eggs - matrix @ coefficients
+    plain = np.linalg.inv(information) * (residuals @ residuals) / (len(eggs) - 2)
+    hauls = np.unique(haul)
+    changes = np.array(
+        [
+            np.linalg.lstsq(information - matrix[rows].T @ matrix[rows], residuals[rows] @ matrix[rows])[0]
+            for rows in (haul == label for label in hauls)
+        ]
+    )
+    jackknife = changes.T @ changes * (len(hauls) - 1) / len(hauls)
+    lines = [FecundityLine(coefficients, covariance, len(eggs)) for covariance in (plain, jackknife)]
+    return max(lines[: 1 + (len(hauls) > 2)], key=lambda line: line.variance(weight_g.mean()))
+
+
 class Biomass(NamedTuple):
     """The biomass in tonnes. Its squared CV has `parts` from production, the adults and their covariances."""
 
@@ -50,31 +93,52 @@ class Biomass(NamedTuple):
     parts: Floats
 
 
-def spawning_biomass(
-    production_m2_d: float,
-    production_cv: float,
-    production_margins: Floats,
-    area_km2: float,
-    adults: Adults,
-    level: float,
-) -> Biomass:
-    """Return the spawning biomass, `P0 × area × W / (R S F)` (Picquelle and Stauffer 1985).
+class EggProduction(NamedTuple):
+    """The eggs spawned under 1 m² in a day. Its limits lie `log_margins` below and above, on a log scale.
 
-    P0 is the eggs spawned under 1 m² in a day, as a mean over the area. Its lower and upper limits lie
-    `production_margins` from it on a log scale, on which they are joined with those of the adults. W is in
-    grams. An unknown error counts as 0.
+    It is the mean over `area_km2`, which is NaN if that is not known, and which may be one `stratum`.
+    """
+
+    per_m2_d: float
+    cv: float
+    log_margins: Floats
+    area_km2: float = np.nan
+    stratum: str = ""
+
+
+def _adult_terms(adults: Adults) -> Floats:
+    """Return the covariance of the adults' terms in ln biomass. An unknown error counts as 0."""
+    return np.nan_to_num(adults.covariance * np.outer(_POWERS / adults.means, _POWERS / adults.means))
+
+
+def _adult_margin(adults: Adults, level: float) -> float:
+    """Return the margin of error that the adults give ln biomass."""
+    terms = _adult_terms(adults)
+    matters = (adults.hauls > 1) & (np.diag(terms) > 0.05 * np.trace(terms))
+    df = float(np.min(adults.hauls[matters] - 1, initial=np.inf))
+    return float(margin_of_error(np.sqrt(np.log1p(max(terms.sum(), 0))), level, df))
+
+
+def spawning_biomass(strata: Sequence[tuple[EggProduction, Adults]], level: float) -> Biomass:
+    """Return the spawning biomass, `P0 × area × W / (R S F)` (Picquelle and Stauffer 1985), over some strata.
+
+    W is in grams. The strata's productions are independent, and so are their adults unless they are the same
+    object. The margins of error are joined on a log scale, each by its stratum's share of the biomass.
     """
     # A million m² in each km² cancels a million grams in each tonne.
-    tonnes = float(production_m2_d * area_km2 * np.prod(adults.means**_POWERS))
-    terms = np.nan_to_num(adults.covariance * np.outer(_POWERS / adults.means, _POWERS / adults.means))
-    squared_cvs = np.diag(terms)
-    parts = np.array([np.nan_to_num(production_cv) ** 2, *squared_cvs, terms.sum() - squared_cvs.sum()])
-    df = float(
-        np.min(
-            adults.hauls[(adults.hauls > 1) & (squared_cvs > 0.05 * squared_cvs.sum())] - 1, initial=np.inf
-        )
+    tonnes = np.array(
+        [eggs.per_m2_d * eggs.area_km2 * np.prod(adults.means**_POWERS) for eggs, adults in strata]
     )
-    of_adults = margin_of_error(np.sqrt(np.log1p(max(terms.sum(), 0))), level, df)
-    below, above = np.hypot(np.nan_to_num(production_margins), of_adults) if parts.any() else (np.nan, np.nan)
+    total = float(tonnes.sum())
+    shares = tonnes / (total or 1)
+    of_eggs = shares**2 @ np.nan_to_num([[eggs.cv, *eggs.log_margins] for eggs, _ in strata]) ** 2
+    terms = np.zeros((len(ADULT_NAMES), len(ADULT_NAMES)))
+    squared_margins = of_eggs[1:]
+    for adults in {id(adults): adults for _, adults in strata}.values():
+        share = shares[[theirs is adults for _, theirs in strata]].sum()
+        terms += share**2 * _adult_terms(adults)
+        squared_margins += (share * _adult_margin(adults, level)) ** 2
+    parts = np.array([of_eggs[0], *np.diag(terms), terms.sum() - np.trace(terms)])
+    below, above = np.sqrt(squared_margins) if parts.any() else (np.nan, np.nan)
     cv = float(np.sqrt(max(parts.sum(), 0))) if parts.any() else np.nan
-    return Biomass(tonnes, cv, tonnes * float(np.exp(-below)), tonnes * float(np.exp(above)), parts)
+    return Biomass(total, cv, total * float(np.exp(-below)), total * float(np.exp(above)), parts)

@@ -1,26 +1,38 @@
 """The biomass of the adults that spawned a survey's eggs."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, VALUE, Fix
 from gompertz_cli.analyses import arguments as arg
+from gompertz_cli.analyses.by_group import combined
 from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.options import Option
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.surveys.abundance import AREA
-from gompertz_cli.core.biomass import ADULT_NAMES, Adults, spawning_biomass
+from gompertz_cli.analyses.surveys.tables import WHOLE_AREA
+from gompertz_cli.core.arrays import Floats
+from gompertz_cli.core.biomass import (
+    ADULT_NAMES,
+    Adults,
+    Biomass,
+    EggProduction,
+    FecundityLine,
+    spawning_biomass,
+)
 from gompertz_cli.errors import InputError, counted, listing, quoted
+from gompertz_cli.inputs.catches.mortality_results import read_production, stated_production
+from gompertz_cli.inputs.formats.cells import label_places
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.adults import (
     QUANTITIES,
     SHARES,
     quantity_named,
     read_adults,
-    read_production,
-    stated_production,
 )
 from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Figure, Panel, Series
@@ -30,6 +42,8 @@ from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
 _PRODUCTION = "P0"
+# Areas within this share of each other differ only by rounding.
+_SAME_AREA = 0.01
 _MEANINGS = {
     _PRODUCTION: "eggs spawned per m² a day",
     "W": "weight of a female (g)",
@@ -53,11 +67,11 @@ def _by_name(given: Mapping[str, float] | None, flag: str) -> dict[str, float]:
 
 
 class BiomassOptions(arg.Reading):
-    usage = "The tables are summary, adults and shares."
+    usage = "The tables are summary, adults, shares and fecundity."
     examples = ("biomass simulated_adults.csv --production 150 --cv P0=0.2 --area 12000",)
 
     data: arg.OptionalData = Option(
-        "A row for each haul of adults, with W, R, F, S, n_females and n_adults, or else their means and CVs."
+        "A row for each fish, or for each haul with W, R, F, S, n_females and n_adults, or else their means."
     )
     _: KW_ONLY
     production: arg.NumberOrFile = Option(
@@ -66,7 +80,10 @@ class BiomassOptions(arg.Reading):
         metavar="P0|FILE",
     )
     area: arg.Number[float | None] = replace(
-        AREA, help="The area (km²) over which that production is the mean. It is needed."
+        AREA, help="The area (km²) over which that production is the mean, if mortality does not state it."
+    )
+    by: arg.Headers = Option(
+        "Match each group of adults, such as a stratum or a year, to its own production."
     )
     set: arg.Pairs[float] = Option(
         "A value of W, R, F or S to use in place of the table's.",
@@ -82,14 +99,22 @@ class BiomassOptions(arg.Reading):
     level: arg.Number[float] = arg.LEVEL
 
 
-def _adults(options: BiomassOptions, cvs: Mapping[str, float]) -> Adults:
-    """Read any table of adults, put the given values and CVs in it, and check that nothing is missing."""
-    size = len(ADULT_NAMES)
-    adults = Adults(np.full(size, np.nan), np.zeros((size, size)), np.zeros(size))
-    if options.data:
-        adults = read_adults(options.data, options.reading)
-    means, covariance, hauls = (array.copy() for array in adults)
-    values = _by_name(options.set, FLAG.set)
+class _Stratum(NamedTuple):
+    """One group's eggs and adults."""
+
+    eggs: EggProduction
+    adults: Adults
+
+    @property
+    def cvs(self) -> Floats:
+        """The CV of P0, and then those of the adults' means."""
+        return np.array([self.eggs.cv, *(np.sqrt(np.diag(self.adults.covariance)) / self.adults.means)])
+
+
+def _completed(adults: Adults, options: BiomassOptions) -> Adults:
+    """Put the given values and CVs in place of the table's, and check that nothing is missing."""
+    means, covariance, hauls = (array.copy() for array in adults[:3])
+    values, cvs = _by_name(options.set, FLAG.set), _by_name(options.cv, FLAG.cv)
     for index, key in enumerate(ADULT_NAMES):
         if key in values or key in cvs:
             means[index] = values.get(key, means[index])
@@ -104,7 +129,195 @@ def _adults(options: BiomassOptions, cvs: Mapping[str, float]) -> Adults:
         if means[index] == 0 or (key in SHARES and means[index] > 1):
             allowed = "above 0, and at most 1" if key in SHARES else "above 0"
             raise InputError(f"{key}, the {_MEANINGS[key]}, is {means[index]:g}. It must be {allowed}.")
-    return Adults(means, covariance, hauls)
+    return Adults(means, covariance, hauls, None if "F" in values else adults.fecundity)
+
+
+def _with_area(eggs: EggProduction, options: BiomassOptions, is_part: bool) -> EggProduction:
+    """Settle the area, and any CV that was given. If it `is_part` of a survey, --area is that of all."""
+    cv = _by_name(options.cv, FLAG.cv).get(_PRODUCTION)
+    if cv is not None:
+        eggs = eggs._replace(
+            cv=cv, log_margins=stated_production(eggs.per_m2_d, cv, options.level).log_margins
+        )
+    if not is_part:
+        _check_area(eggs.area_km2, options)
+        eggs = eggs._replace(area_km2=options.area or eggs.area_km2)
+    if np.isnan(eggs.area_km2):
+        raise InputError(
+            f"Give the area in km² over which the production is the mean, with {FLAG.area}. Or give "
+            f"abundance {FLAG.strata}, {FLAG.grid} or {FLAG.voronoi}, whose areas come through mortality."
+        )
+    return eggs
+
+
+def _check_area(averaged_km2: float, options: BiomassOptions) -> None:
+    if options.area and abs(options.area / averaged_km2 - 1) > _SAME_AREA:
+        raise InputError(
+            f"{FLAG.area} is {options.area:,.7g} km², but the production is the mean over "
+            f"{averaged_km2:,.7g} km². Leave {FLAG.area} out. To apply that mean to another area, give "
+            f"{FLAG.production} as a number."
+        )
+
+
+def _are_strata(productions: Mapping[str, EggProduction | None]) -> bool:
+    """Return whether the groups are different parts of one survey's area, so that they add up."""
+    strata = [eggs.stratum for eggs in productions.values() if eggs]
+    return len(productions) > 1 and all(strata) and len(set(strata)) == len(strata)
+
+
+def _strata(options: BiomassOptions) -> tuple[dict[str, _Stratum], bool]:
+    """Return the eggs and the adults of each group, and whether the groups add up."""
+    size = len(ADULT_NAMES)
+    tables = {"": Adults(np.full(size, np.nan), np.zeros((size, size)), np.zeros(size))}
+    if options.data:
+        tables = read_adults(options.data, options.reading, options.by)
+    adults = {label: _completed(table, options) for label, table in tables.items()}
+    if isinstance(options.production, Source):
+        productions = read_production(options.production, options.level)
+    else:
+        productions = {"": stated_production(options.production or np.nan, np.nan, options.level)}
+    are_strata = _are_strata(productions)
+    if len(productions) > 1 and not (are_strata or options.by or not options.data):
+        raise InputError(
+            f"{FLAG.production} has {len(productions):,} groups that are not strata, and must have one "
+            f"initial_production. Run mortality for one group, with {FLAG.where}, or name the adults' column "
+            f"of the same groups with {FLAG.by}."
+        )
+    if len(adults) > 1 and list(productions) == [""]:
+        warn(f"Every group takes the same production and area. For their own, give mortality {FLAG.by} too.")
+        productions = dict.fromkeys(adults, productions[""])
+    if failed := [quoted(label) for label, eggs in productions.items() if not eggs]:
+        warn(
+            f"{FLAG.production} has no estimate for {listing(failed, 'or', 8)}, which is left out of the "
+            "results."
+        )
+    labels = [label for label, eggs in productions.items() if eggs]
+    places = (
+        label_places(labels, list(adults)) if options.by and labels != [""] else np.zeros(len(labels), int)
+    )
+    if lacking := [quoted(label) for label, place in zip(labels, places, strict=True) if place < 0]:
+        raise InputError(
+            f"{FLAG.by}: the adults have no group {listing(lacking, 'or', 8)}, which the production has. "
+            f"Label them alike, or leave {FLAG.by} out so that all strata share the adults."
+        )
+    fitted = filter(None, productions.values())
+    strata = {
+        label: _Stratum(_with_area(eggs, options, are_strata), list(adults.values())[place])
+        for label, eggs, place in zip(labels, fitted, places, strict=True)
+    }
+    if are_strata:
+        _check_area(sum(stratum.eggs.area_km2 for stratum in strata.values()), options)
+    return strata, are_strata
+
+
+def _unknown_errors(strata: Collection[_Stratum]) -> list[str]:
+    """Warn of CVs that look like percentages or are not known, and return the names of the latter."""
+    cvs = np.array([stratum.cvs for stratum in strata])
+    names = list(_MEANINGS)
+    if large := [names[index] for index in np.flatnonzero(np.any(cvs > 1, axis=0))]:
+        warn(f"The CV of {listing(large)} is above 1. If it is a percentage, write 15% as 0.15.")
+    if exact := [names[index] for index in np.flatnonzero(np.isnan(cvs).any(axis=0))]:
+        effect = "there is no interval" if np.isnan(cvs).all() else "the interval is too narrow"
+        warn(
+            f"No error is known for {listing(exact, 'or')}, so {effect}. Give each a CV, as in "
+            f"{Fix('cv', {exact[0]: 0.2})}."
+        )
+    return exact
+
+
+def _adults_table(adults: Adults) -> Table:
+    se = np.sqrt(np.diag(adults.covariance))
+    columns = {
+        "parameter": text_column(ADULT_NAMES),
+        "estimate": adults.means,
+        "se": se,
+        "cv": se / adults.means,
+    }
+    columns["hauls"] = np.where(adults.hauls > 0, adults.hauls, np.nan)
+    return Table(
+        "adults", "The adults", columns | {"meaning": text_column(map(_MEANINGS.__getitem__, ADULT_NAMES))}
+    )
+
+
+def _fecundity_table(line: FecundityLine) -> Table:
+    columns = {"parameter": text_column(["intercept", "slope"]), "estimate": line.coefficients}
+    columns |= {"se": np.sqrt(np.diag(line.covariance)), "females": np.full(2, line.females)}
+    columns["meaning"] = text_column(["eggs in a batch", "eggs in a batch, per g"])
+    return Table("fecundity", "Batch fecundity against weight", columns)
+
+
+def _figure(estimate: Biomass, shares: Floats) -> Figure:
+    y = np.arange(len(_MEANINGS), dtype=float)[::-1]
+    bars = Series("bar", np.zeros(len(y)), y, x_end=100 * np.nan_to_num(shares))
+    labels = [f"{name}: {meaning}" for name, meaning in _MEANINGS.items()][::-1]
+    panel = Panel("Share of the variance (%)", "", [bars], y_names=labels, marks={"": 0}, height=0.6)
+    limits = f" ({estimate.lower:,.0f} to {estimate.upper:,.0f})" if np.isfinite(estimate.lower) else ""
+    return Figure(f"Sources of error in the spawning biomass: {estimate.tonnes:,.0f} t{limits}", [panel])
+
+
+def _methods(stratum: _Stratum, exact: Sequence[str]) -> list[str]:
+    eggs, adults = stratum
+    values = listing(
+        f"{name} = {rounded(mean)} ({meaning})"
+        for (name, meaning), mean in zip(_MEANINGS.items(), [eggs.per_m2_d, *adults.means], strict=False)
+    )
+    methods = [
+        "Biomass was estimated by the daily egg production method (Picquelle and Stauffer 1985), as "
+        f"P0 × area × W / (R S F), over {eggs.area_km2:,.7g} km².",
+        f"The values were {values}.",
+    ]
+    if adults.hauls.any():
+        hauls = counted(int(adults.hauls.max()), "haul")
+        methods.append(f"The adults' means and their errors came from up to {hauls}.")
+    if adults.fecundity:
+        methods.append(
+            f"Batch fecundity was inferred from its regression on weight in {adults.fecundity.females:,} "
+            "females, whose error is included."
+        )
+    if not np.isnan(stratum.cvs).all():
+        methods.append(
+            "The errors were combined by the delta method, with confidence limits on a logarithmic scale."
+        )
+    if exact:
+        methods.append(f"No error was known for {listing(exact, 'or')}.")
+    return methods
+
+
+def _result(strata: Sequence[_Stratum], exact: Sequence[str], level: float) -> Result:
+    """Return the biomass of one stratum, or the sum of several."""
+    estimate = spawning_biomass(strata, level)
+    parts = estimate.parts
+    shares = parts / parts.sum() if parts.any() else np.full(len(parts), np.nan)
+    cvs = strata[0].cvs if len(strata) == 1 else np.sqrt(parts[:-1])
+    by_source = {"parameter": text_column(_MEANINGS), "cv": np.append(cvs, np.nan), "share": shares}
+    by_source["meaning"] = text_column(_MEANINGS.values())
+    title = f"Spawning biomass in tonnes, with its {100 * level:g}% interval"
+    adults = strata[0].adults
+    tables = [
+        Table.from_rows("summary", title, ("biomass_t", "cv", "lower", "upper"), [estimate[:4]]),
+        _adults_table(adults) if len(strata) == 1 else None,
+        Table("shares", "Shares of the variance", by_source, decimals={"cv": 3, "share": 3}),
+        _fecundity_table(adults.fecundity) if adults.fecundity and len(strata) == 1 else None,
+    ]
+
+    def narrative() -> Narrative:
+        interval = with_interval(estimate.tonnes, "t", (estimate.lower, estimate.upper), level)
+        answer = [f"The spawning biomass is {interval}."]
+        if np.isfinite(shares).all():
+            top = list(_MEANINGS)[int(shares.argmax())]
+            answer.append(
+                f"The largest part of its variance, {shares.max():.0%}, comes from {top} ({_MEANINGS[top]})."
+            )
+        summed = ["It is the sum of the strata, whose productions were taken as independent."]
+        return Narrative(
+            "Spawning biomass", answer, _methods(strata[0], exact) if len(strata) == 1 else summed
+        )
+
+    area_km2 = sum(stratum.eggs.area_km2 for stratum in strata)
+    production = sum(stratum.eggs.per_m2_d * (stratum.eggs.area_km2 / area_km2) for stratum in strata)
+    meta = {"parameters": {"production_per_m2_d": production, "area_km2": area_km2}, "level": level}
+    needs = {"fecundity": "single females, of which only some have a batch fecundity"}
+    return Result(tables, meta, partial(_figure, estimate, shares), narrative, needs=needs)
 
 
 @analysis(BiomassOptions)
@@ -118,7 +331,7 @@ def biomass(options: BiomassOptions) -> Result:
     -------
     Result
         The table `summary` has `biomass_t` with its CV and limits. `adults` has the means, and `shares`
-        each quantity's share of the variance.
+        each quantity's share of the variance. With strata, the group `all` is their sum.
 
     References
     ----------
@@ -135,83 +348,24 @@ def biomass(options: BiomassOptions) -> Result:
     if options.reading.inspect:
         return inspection(
             options.reading,
-            lambda: options.data and _adults(options, {}),
+            lambda: options.data and read_adults(options.data, options.reading, options.by),
             lambda: isinstance(production, Source) and read_production(production, level),
         )
-    if production is None or options.area is None:
+    if production is None or not (options.area or isinstance(production, Source)):
         raise InputError(
             f"Give both the daily egg production, with {FLAG.production}, and the area in km², with "
             f"{FLAG.area}."
         )
-    given_cvs = _by_name(options.cv, FLAG.cv)
-    adults = _adults(options, given_cvs)
-    if isinstance(production, Source):
-        eggs = read_production(production, level)
-    else:
-        eggs = stated_production(production, np.nan, level)
-    if _PRODUCTION in given_cvs:
-        eggs = stated_production(eggs.per_m2_d, given_cvs[_PRODUCTION], level)
-    se = np.sqrt(np.diag(adults.covariance))
-    cvs = np.array([eggs.cv, *(se / adults.means)])
-    names = list(_MEANINGS)
-    if large := [names[index] for index in np.flatnonzero(cvs > 1)]:
-        warn(f"The CV of {listing(large)} is above 1. If it is a percentage, write 15% as 0.15.")
-    if exact := [names[index] for index in np.flatnonzero(np.isnan(cvs))]:
-        effect = "there is no interval" if len(exact) == len(cvs) else "the interval is too narrow"
-        warn(
-            f"No error is known for {listing(exact, 'or')}, so {effect}. Give each a CV, as in "
-            f"{Fix('cv', {exact[0]: 0.2})}."
-        )
-    tonnes, cv, lower, upper, parts = spawning_biomass(*eggs, options.area, adults, level)
-    shares = parts / parts.sum() if parts.any() else np.full(len(parts), np.nan)
-
-    title = f"Spawning biomass in tonnes, with its {100 * level:g}% interval"
-    parameters, meanings = text_column(names), text_column(_MEANINGS.values())
-    means = {"parameter": parameters[1:-1], "estimate": adults.means, "se": se, "cv": cvs[1:]}
-    means |= {"hauls": np.where(adults.hauls > 0, adults.hauls, np.nan), "meaning": meanings[1:-1]}
-    by_source = {"parameter": parameters, "cv": np.append(cvs, np.nan), "share": shares, "meaning": meanings}
-    tables = [
-        Table.from_rows(
-            "summary", title, ("biomass_t", "cv", "lower", "upper"), [(tonnes, cv, lower, upper)]
-        ),
-        Table("adults", "The adults", means),
-        Table("shares", "Shares of the variance", by_source, decimals={"cv": 3, "share": 3}),
-    ]
-
-    def figure() -> Figure:
-        y = np.arange(len(names), dtype=float)[::-1]
-        bars = Series("bar", np.zeros(len(names)), y, x_end=100 * np.nan_to_num(shares))
-        labels = [f"{name}: {meaning}" for name, meaning in _MEANINGS.items()][::-1]
-        panel = Panel("Share of the variance (%)", "", [bars], y_names=labels, marks={"": 0}, height=0.6)
-        limits = f" ({lower:,.0f} to {upper:,.0f})" if np.isfinite(lower) else ""
-        return Figure(f"Sources of error in the spawning biomass: {tonnes:,.0f} t{limits}", [panel])
-
-    def narrative() -> Narrative:
-        answer = [f"The spawning biomass is {with_interval(tonnes, 't', (lower, upper), level)}."]
-        if np.isfinite(shares).all():
-            top = names[int(shares.argmax())]
-            answer.append(
-                f"The largest part of its variance, {shares.max():.0%}, comes from {top} ({_MEANINGS[top]})."
-            )
-        values = listing(
-            f"{name} = {rounded(mean)} ({_MEANINGS[name]})"
-            for name, mean in zip(names, [eggs.per_m2_d, *adults.means], strict=False)
-        )
-        methods = [
-            "Biomass was estimated by the daily egg production method (Picquelle and Stauffer 1985), as "
-            f"P0 × area × W / (R S F), over {options.area:,g} km².",
-            f"The values were {values}.",
-        ]
-        if adults.hauls.any():
-            hauls = counted(int(adults.hauls.max()), "haul")
-            methods.append(f"The adults' means and their errors came from up to {hauls}.")
-        if np.isfinite(lower):
-            methods.append(
-                "The errors were combined by the delta method, with confidence limits on a logarithmic scale."
-            )
-        if exact:
-            methods.append(f"No error was known for {listing(exact, 'or')}.")
-        return Narrative("Spawning biomass", answer, methods)
-
-    meta = {"parameters": {"production_per_m2_d": eggs.per_m2_d, "area_km2": options.area}, "level": level}
-    return Result(tables, meta, figure, narrative)
+    if options.by and not options.data:
+        raise InputError(f"{FLAG.by} groups a table of adults, and none was given.")
+    strata, are_strata = _strata(options)
+    exact = _unknown_errors(strata.values())
+    results = {label: _result([stratum], exact, level) for label, stratum in strata.items()}
+    if len(results) == 1 and not options.by:
+        return next(iter(results.values()))
+    if not are_strata:
+        return combined(results, results, {})
+    total = _result(list(strata.values()), exact, level)
+    results[WHOLE_AREA] = total
+    assert total.narrative
+    return combined(results, results, {}, compared=Narrative("", [f"{total.narrative().answer[0]}\n"], []))

@@ -1,4 +1,4 @@
-"""The table that `mortality` writes, read back by the commands that use its rate."""
+"""The table that `mortality` writes, read back by the commands that use its rate or its production."""
 
 from dataclasses import dataclass, replace
 
@@ -6,14 +6,19 @@ import numpy as np
 
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Floats
-from gompertz_cli.errors import InputError
+from gompertz_cli.core.biomass import EggProduction
+from gompertz_cli.core.statistics import t_quantile
+from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.reader import read_table
 from gompertz_cli.inputs.resolver import Draft, accept
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import InputTable
 
-_HEADERS = "parameter estimate se lower upper origin meaning level own_se df growth_fit growth_errors"
+_HEADERS = (
+    "parameter estimate se lower upper origin meaning level own_se df growth_fit growth_errors group "
+    "area_km2 stratum"
+)
 _ROLES = [Role(header, header, header, text=True) for header in _HEADERS.split()]
 _NORMAL_95 = 1.959964
 
@@ -108,3 +113,48 @@ def read_mortality(source: Source) -> MortalityResult:
         parameter_text(table, "growth_fit", names.index(rate)),
         *errors,
     )
+
+
+def stated_production(per_m2_d: float, cv: float, level: float) -> EggProduction:
+    return EggProduction(per_m2_d, cv, np.full(2, t_quantile(level, np.inf) * np.sqrt(np.log1p(cv**2))))
+
+
+def _production_in_row(table: InputTable, row: int, level: float) -> EggProduction:
+    meaning = parameter_text(table, "meaning", row, "m², at age 0")
+    origin = parameter_text(table, "origin", row)
+    if "m²" not in meaning or "age 0" not in meaning or origin not in ("", "fertilization"):
+        since = f" from {origin}" if origin else ""
+        raise InputError(
+            f"{FLAG.production}: the production in {table.name} is {quoted(meaning)}{since}, and not the "
+            "eggs spawned under 1 m². Give mortality the output of abundance for tows with depths, with ages "
+            "from fertilization."
+        )
+    estimate, se, lower, upper, saved_level, area_km2 = (
+        float(table.clean_numbers(column).values[row]) if column else np.nan
+        for column in map(table.find, ("estimate", "se", "lower", "upper", "level", "area_km2"))
+    )
+    if not estimate > 0:
+        raise InputError(f"{table.place(row, table.find('estimate'))}: the production must be above 0.")
+    if area_km2 <= 0:
+        raise InputError(f"{table.place(row, table.find('area_km2'))}: the area must be above 0.")
+    production = stated_production(estimate, se / estimate, level)
+    if 0 < lower <= estimate <= upper:
+        stretch = t_quantile(level, np.inf) / t_quantile(saved_level if 0 < saved_level < 1 else 0.95, np.inf)
+        production = production._replace(log_margins=stretch * np.log([estimate / lower, upper / estimate]))
+    return production._replace(area_km2=area_km2, stratum=parameter_text(table, "stratum", row))
+
+
+def read_production(source: Source, level: float) -> dict[str, EggProduction | None]:
+    """Read a survey's daily egg production, by group. It is None for one that `mortality` could not fit."""
+    table = read_estimates(source)
+    rows = [row for row, name in enumerate(parameter_names(table)) if name == "initial_production"]
+    by_group = {parameter_text(table, "group", row): _production_in_row(table, row, level) for row in rows}
+    if not rows or len(by_group) < len(rows):
+        raise InputError(
+            f"{FLAG.production}: {table.name} must have one initial_production for each group, and has "
+            f"{len(rows)}. Give the parameters table that `gompertz mortality` writes."
+        )
+    return {
+        label: by_group.get(label)
+        for label in (parameter_text(table, "group", row) for row in range(len(table)))
+    }

@@ -1,26 +1,28 @@
-"""The spawning adults of a survey, by haul or as means with their errors, and the eggs that they produced."""
+"""The spawning adults of a survey: as single fish, by haul, or as means with their errors."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.advice import FLAG, HEADER, Fix
-from gompertz_cli.core.arrays import Floats, Indices, nan_if_undefined
-from gompertz_cli.core.biomass import ADULT_NAMES, Adults, adults_from_hauls
+from gompertz_cli.advice import FLAG, HEADER, VALUE, Fix
+from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
+from gompertz_cli.core.biomass import ADULT_NAMES, Adults, FecundityLine, adults_from_hauls, fit_fecundity
 from gompertz_cli.core.regression import factor_test, level_codes
 from gompertz_cli.core.sandwich import cluster_sums
-from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.errors import InputError, counted, quoted
-from gompertz_cli.inputs.catches.mortality_results import parameter_names, parameter_text, read_estimates
+from gompertz_cli.inputs.catches.mortality_results import parameter_names
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_checks import check_taxa
 from gompertz_cli.inputs.column_signs import ignoring, mentions, naming_column, plain_values, varies_within
-from gompertz_cli.inputs.formats.cells import first_by_group
+from gompertz_cli.inputs.formats.cells import TEXT, combinations, first_by_group, is_missing
+from gompertz_cli.inputs.formats.dates import date_readings, is_date
+from gompertz_cli.inputs.groups import group_tables
 from gompertz_cli.inputs.read_options import ReadOptions
 from gompertz_cli.inputs.reader import read_table
-from gompertz_cli.inputs.resolver import Draft, accept
+from gompertz_cli.inputs.resolver import Draft, accept, settle
 from gompertz_cli.inputs.roles import Role, load_roles, match, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.table import Column, InputTable
@@ -33,11 +35,13 @@ QUANTITIES = dict(zip(ADULT_NAMES, _QUANTITY_ROLES, strict=True))
 _ERRORS = load_roles("cv se variance")
 ADULT_ROLES = (
     *_QUANTITY_ROLES,
-    *load_roles("adults.haul females adults parameter estimate errors"),
+    *load_roles("adults.haul sex females adults parameter estimate errors"),
     *_ERRORS,
 )
 SHARES = ("R", "S")
+_W, _R, _F = map(ADULT_NAMES.index, "WRF")
 _SIGNIFICANCE = 0.001
+_LONGEST_SEASON_YEARS = 0.8
 _ALIKE = "fish that are alike within it"
 
 
@@ -110,26 +114,101 @@ def _shared_hauls(table: InputTable, column: Column | None) -> Indices | None:
     return haul if haul.max() + 1 <= 0.75 * len(table) else None
 
 
+def _sexes(table: InputTable, column: Column) -> tuple[Mask, Mask]:
+    """Return the females and the males. Any other fish, such as an immature one, is neither."""
+    labels, which = column.levels
+    initials = np.array([label[:1].lower() for label in labels])[which]
+    # In Spanish a female is hembra.
+    is_female, is_male = np.isin(initials, ["f", "h", "♀"]), np.isin(initials, ["m", "♂"])
+    if not is_female.any():
+        raise table.column_error(
+            column,
+            f"it names no female. Write the sexes as F and M, or keep the females with {FLAG.where} and give "
+            f"{Fix('set', {'R': VALUE})}.",
+        )
+    if others := int(np.sum(~is_female & ~is_male)):
+        warn(f"{table.name}: leaving out {counted(others, 'row')} with no sex of F or M.")
+    return is_female, is_male
+
+
+def _fecundity_line(table: InputTable, values: Floats, haul: Indices) -> FecundityLine | None:
+    """Regress batch fecundity on weight, if it was counted in only some of the females that were weighed."""
+    weight_g, eggs = values[:, _W], values[:, _F]
+    is_counted = np.isfinite(weight_g + eggs)
+    if not is_counted.any() or np.array_equal(is_counted, np.isfinite(weight_g)):
+        return None
+    refuse_rows(
+        table, table.find("fecundity"), eggs == 0, "the batch is 0. Leave it empty if it was not counted."
+    )
+    if len(np.unique(weight_g[is_counted])) < 3:
+        warn(
+            f"{table.name}: too few females have a batch fecundity to regress it on weight, so F is their "
+            "mean."
+        )
+        return None
+    line = fit_fecundity(weight_g[is_counted], eggs[is_counted], haul[is_counted])
+    notify(
+        f"{table.name}: every female's batch fecundity is inferred from her weight, as "
+        f"{line.coefficients[0]:.5g} + {line.coefficients[1]:.5g} W, a line fitted to {line.females:,} "
+        "females."
+    )
+    return line
+
+
+def _weight_by_haul_g(weight_g: Floats, haul: Indices, fish: Mask) -> Floats:
+    """Return the weight of some fish in each haul. Those not weighed are like the others there."""
+    is_weighed = fish & np.isfinite(weight_g)
+    mean_g = np.bincount(haul, np.where(is_weighed, weight_g, 0)) / np.bincount(haul, is_weighed)
+    return np.where(np.bincount(haul, fish) > 0, np.bincount(haul, fish) * mean_g, 0)
+
+
 @nan_if_undefined
 def _of_single_fish(table: InputTable, values: Floats, haul: Indices) -> Adults:
     """Average the fish of each haul, since they are alike and the hauls are what was sampled."""
-    fish = cluster_sums(np.isfinite(values) * 1.0, haul, haul.max() + 1)
-    means = cluster_sums(np.nan_to_num(values), haul, len(fish)) / fish
-    notify(
-        f"{table.name}: the {len(table):,} rows are taken as single fish, from {counted(len(fish), 'haul')}."
+    hauls = haul.max() + 1
+    notify(f"{table.name}: the {len(table):,} rows are taken as single fish, from {counted(hauls, 'haul')}.")
+    sex = table.find("sex")
+    weight_g = values[:, _W]
+    is_female, is_male = (
+        _sexes(table, sex) if sex else (np.ones(len(table), bool), np.zeros(len(table), bool))
     )
-    for role, quantities in (("females", [0, 1, 2, 3]), ("adults", [1])):
+    values = np.where(is_female[:, None], values, np.nan)
+    line = _fecundity_line(table, values, haul)
+    if line:
+        values[:, _F] = line.eggs(values[:, _W])
+    fish = cluster_sums(np.isfinite(values) * 1.0, haul, hauls)
+    means = cluster_sums(np.nan_to_num(values), haul, hauls) / fish
+    if is_male.any() and not table.find("sex_ratio"):
+        females_g, males_g = (_weight_by_haul_g(weight_g, haul, of_sex) for of_sex in (is_female, is_male))
+        fish[:, _R] = np.bincount(haul, is_female | is_male)
+        means[:, _R] = females_g / (females_g + males_g)
+    for role, quantities in (("females", [0, 1, 2, 3]), ("adults", [_R])):
         if table.find(role):
             stated = amounts(table, role, f"number of {role}", False)
-            by_haul = first_by_group(stated, haul, stated > 1, len(fish))[0]
+            by_haul = first_by_group(stated, haul, stated > 1, hauls)[0]
             fish[:, quantities] = np.where(np.isnan(by_haul)[:, None], fish[:, quantities], by_haul[:, None])
-    return adults_from_hauls(means, fish)
+    adults = adults_from_hauls(means, fish)
+    if line:
+        adults.covariance[_F, _F] += line.variance(adults.means[_W])
+    return adults._replace(fecundity=line)
+
+
+def _is_each_row_a_female(values: Floats) -> bool:
+    """Return whether the spawning fractions are all 0 or 1, as they are for single females."""
+    spawning = values[:, ADULT_NAMES.index("S")]
+    return set(spawning[np.isfinite(spawning)].tolist()) == {0, 1}
 
 
 def _by_haul(table: InputTable, values: Floats) -> Adults:
     haul = _shared_hauls(table, table.find("haul"))
     if haul is not None and not any(varies_within(column, haul) for column in table.find_all("females")):
         return _of_single_fish(table, values, haul)
+    if table.find("sex") or (not table.find("females") and _is_each_row_a_female(values)):
+        warn(
+            f"{table.name} seems to have a row for each fish, and no hauls, so the errors are too small. "
+            f"Name the hauls with {Fix('col', {'haul': HEADER})}."
+        )
+        return _of_single_fish(table, values, np.arange(len(table)))
     known = np.isfinite(values)
     if table.find("females"):
         females = amounts(table, "females", "number of females", known[:, 0] | known[:, 2] | known[:, 3])
@@ -180,16 +259,25 @@ def _check_hauls(table: InputTable) -> Iterator[Notice]:
     yield from check_reused_names(table, haul, table.find_all("sex_ratio", "females", "adults"))
 
 
-def _choose(draft: Draft) -> None:
+def _choose(by: Sequence[str] | None, draft: Draft) -> None:
     """Find a row for each quantity, or else a column for each, with its error or its number of fish."""
+    draft.give_named("group", by, FLAG.by)
     if draft.candidates("parameter") and draft.candidates("estimate"):
         draft.find("parameter")
         draft.find("estimate")
         for role in [role for role in _ERRORS if draft.candidates(role.name)][:1]:
             draft.find(role.name)
         return
-    present = [name for name, role in QUANTITIES.items() if draft.find(role.name)]
-    if len(draft.table) == 1:
+    # A column called sex holds labels or codes for single fish, and else a ratio.
+    sexes = [column for column in draft.candidates("sex") if not np.any(plain_values(column) % 1 > 0)]
+    draft.take("sex", *[column for column in sexes if column.varies][:1])
+    present = []
+    for name, role in QUANTITIES.items():
+        columns = [column for column in draft.candidates(role.name) if column not in sexes]
+        if draft.find(role.name, among=columns):
+            present.append(name)
+    groups = combinations([column.cells for column in draft.chosen("group")], len(draft.table))
+    if len(draft.table) == groups.max() + 1:
         errors = {column: _error_of(column) for column in draft.table.unread()}
         draft.take("errors", *(column for column, named in errors.items() if named and named[1] in present))
     else:
@@ -208,7 +296,7 @@ def _check_one_survey(table: InputTable) -> Iterator[Notice]:
         yield from check_batches(table)
     is_of_means = not (table.find("females") or table.find("parameter"))
     has_errors = any(mentions(column, "cv se var variance") for column in table.unread())
-    if len(table) > 1 and is_of_means and has_errors:
+    if len(table) > 1 and is_of_means and has_errors and not table.find("group"):
         survey = next((column for column in table.columns if len(set(column.cells)) > 1), table.columns[0])
         fix = Fix("where", f"{survey.label}={survey.cells[0]}")
         yield Notice(
@@ -216,10 +304,51 @@ def _check_one_survey(table: InputTable) -> Iterator[Notice]:
         )
 
 
-def read_adults(source: Source, reading: ReadOptions) -> Adults:
-    """Read the adults. A quantity that the table lacks is NaN, as is an error that it does not give."""
+def _years(column: Column) -> Floats:
+    """Return the years that a column holds, as numbers or in dates, or nothing if it holds anything else."""
+    labels = [label for label in column.levels[0] if not is_missing(label)]
+    if labels and all(re.fullmatch(r"(19|20)\d\d(\.0)?", label) for label in labels):
+        return np.array(labels, float)
+    if column.is_numeric or not (labels and all(map(is_date, labels[:20]))):
+        return np.zeros(0)
+    spans = []
+    for dates in date_readings(np.array(labels, TEXT)).values():
+        if not np.isnat(dates.times).any():
+            spans.append(1970 + dates.times.astype("datetime64[D]").astype(float) / 365.25)
+    return min(spans, key=np.ptp, default=np.zeros(0))
+
+
+def _check_years(table: InputTable) -> Iterator[Notice]:
+    """Stop if the adults are of several spawning seasons, which would be averaged."""
+    for column in table.unexplained():
+        years = _years(column)
+        if len(years) and np.ptp(years) > _LONGEST_SEASON_YEARS:
+            advice = f"give each its own biomass with {Fix('by', column.label)}, keep one with {FLAG.where}"
+            if not column.is_numeric:
+                advice = f"keep one season with {FLAG.where}"
+            yield table.doubt(
+                column,
+                f"the adults are of several years, and would be averaged. Either {advice}, or add "
+                f"{ignoring([column])}.",
+                stop=True,
+            )
+            return
+
+
+def read_adults(source: Source, reading: ReadOptions, by: Sequence[str] | None) -> dict[str, Adults]:
+    """Read the adults of each group. Without groups, the one label is "".
+
+    A quantity that the table lacks is NaN, as is an error that it does not give.
+    """
     table = read_table(source, ADULT_ROLES, reading.checked_for(ADULT_ROLES))
-    table = accept(table, _choose, _check_one_survey, _check_hauls)
+    table = accept(table, partial(_choose, by), _check_one_survey)
+    parts = group_tables(table, table.find_all("group")) if by else {"": table}
+    return {label: _read_group(part) for label, part in parts.items()}
+
+
+def _read_group(table: InputTable) -> Adults:
+    settle(table, _check_hauls(table))
+    settle(table, _check_years(table))
     if table.find("parameter") and table.find("estimate"):
         return _listed(table)
     values = np.full((len(table), len(ADULT_NAMES)), np.nan)
@@ -233,51 +362,3 @@ def read_adults(source: Source, reading: ReadOptions) -> Adults:
         notify(f"{table.name}: {quoted(fecundity.label)} is per gram, so it is multiplied by the weight.")
         values[:, ADULT_NAMES.index("F")] *= values[:, ADULT_NAMES.index("W")]
     return _one_row(table, values[0]) if len(table) == 1 else _by_haul(table, values)
-
-
-class EggProduction(NamedTuple):
-    """The eggs spawned under 1 m² in a day. Its limits lie `log_margins` below and above, on a log scale."""
-
-    per_m2_d: float
-    cv: float
-    log_margins: Floats
-
-
-def read_production(source: Source, level: float) -> EggProduction:
-    """Read the daily egg production from the table that `mortality` writes for a survey."""
-    table = read_estimates(source)
-    names = parameter_names(table)
-    count = names.count("initial_production")
-    if count != 1:
-        fix = (
-            f"Run mortality for one group, with {FLAG.where}."
-            if count
-            else "Give the parameters table that `gompertz mortality` writes."
-        )
-        raise InputError(
-            f"{FLAG.production}: {table.name} must have one initial_production, and has {count}. {fix}"
-        )
-    row = names.index("initial_production")
-    meaning = parameter_text(table, "meaning", row, "m², at age 0")
-    origin = parameter_text(table, "origin", row)
-    if "m²" not in meaning or "age 0" not in meaning or origin not in ("", "fertilization"):
-        since = f" from {origin}" if origin else ""
-        raise InputError(
-            f"{FLAG.production}: the production in {table.name} is {quoted(meaning)}{since}, and not the "
-            "eggs spawned under 1 m². Give mortality the output of abundance for tows with depths, with ages "
-            "from fertilization."
-        )
-    estimate, se, lower, upper, saved_level = (
-        float(table.clean_numbers(column).values[row]) if column else np.nan
-        for column in map(table.find, ("estimate", "se", "lower", "upper", "level"))
-    )
-    if not estimate > 0:
-        raise InputError(f"{table.place(row, table.find('estimate'))}: the production must be above 0.")
-    if not 0 < lower <= estimate <= upper:
-        return stated_production(estimate, se / estimate, level)
-    stretch = t_quantile(level, np.inf) / t_quantile(saved_level if 0 < saved_level < 1 else 0.95, np.inf)
-    return EggProduction(estimate, se / estimate, stretch * np.log([estimate / lower, upper / estimate]))
-
-
-def stated_production(per_m2_d: float, cv: float, level: float) -> EggProduction:
-    return EggProduction(per_m2_d, cv, np.full(2, t_quantile(level, np.inf) * np.sqrt(np.log1p(cv**2))))
