@@ -1,20 +1,22 @@
 """Bias and coverage on simulated patchy surveys of 100 tows, and the time and memory of a large one.
 
-Name a part, as in `python -m benchmarks.surveys eggs`, to run only that: eggs, larvae or size.
+Name a part, as in `python -m benchmarks.surveys eggs`, to run only that: eggs, larvae, patch, index,
+size or polygons.
 """
 
 import itertools
+import json
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 import gompertz_cli as gz
 from benchmarks.clusters import Check, Shares, means
-from benchmarks.measure import GOMPERTZ, costs, report
+from benchmarks.measure import GOMPERTZ, costs, report, write_csv
 from tests import simulated_surveys as simulated
 from tests.simulated_clusters import HATCH_D
 
@@ -58,10 +60,50 @@ def mean_density(estimator: str, sd: float, random: np.random.Generator) -> Shar
     return _judged("mean", *(table[header][0] for header in ("mean_per_10m2", "lower", "upper")), 1)
 
 
-def _check(title: str, found: Shares) -> Check:
+def patch_survey(design: dict, weights: dict, random: np.random.Generator) -> Shares:
+    """Judge the mean of the eggs under 10 m², and the biomass from them and from single adults."""
+    catches, tows = simulated.patch_survey(random, **design)
+    survey = gz.abundance(catches, tows=tows, **(weights or {"area": simulated.BOX_KM2}))
+    table = survey.tables["means"]
+    found = _judged(
+        "mean", *(table[header][0] for header in ("mean_per_10m2", "lower", "upper")), _true_mean()
+    )
+    production = gz.mortality(survey, spawn_hour=simulated.SPAWN_HOUR)
+    table = gz.biomass(simulated.females(random), production=production).tables["summary"]
+    truth_t = simulated.BIOMASS_T * simulated.BOX_KM2 / simulated.AREA_KM2
+    return found | _judged(
+        "biomass", *(table[header][0] for header in ("biomass_t", "lower", "upper")), truth_t
+    )
+
+
+@cache
+def _true_mean() -> float:
+    """Return the eggs under 10 m² in a steady state, averaged over the temperatures."""
+    temp_c = np.linspace(13, 18, 501)
+    hatch_d = (11.3 * 15.84 - 10.65) / 24 / simulated.development_rate(temp_c)
+    return float(
+        np.mean(10 * simulated.P0 * (1 + 0.2 * (temp_c - 15.5)) * -np.expm1(-simulated.Z * hatch_d))
+        / simulated.Z
+    )
+
+
+def drifting_series(design: dict, random: np.random.Generator) -> Shares:
+    """Judge each year's index, and the plain mean of the first year and the last."""
+    tables = gz.abundance(simulated.drifting_series(random, **design), by="year", standardize="month").tables
+    index, found = tables["index"], {}
+    for at, (year, truth) in enumerate(zip(simulated.YEARS, simulated.TRUE_INDEX, strict=True)):
+        found |= _judged(
+            str(year), *(index[header][at] for header in ("index_per_10m2", "lower", "upper")), truth
+        )
+        found[f"{year} unstandardized"] = tables["means"]["mean_per_10m2"][at] / truth - 1
+    return found
+
+
+def _check(title: str, found: Shares, least: float = 0.9) -> Check:
     text = ", ".join(f"{name} {value:{'+' * name.endswith('error')}.1%}" for name, value in found.items())
     return f"{title}: {text}", all(
-        abs(value) < 0.05 if name.endswith("error") else 0.9 <= value <= 0.98 for name, value in found.items()
+        abs(value) < 0.05 if name.endswith("error") else least <= value <= 0.98
+        for name, value in found.items()
     )
 
 
@@ -84,6 +126,76 @@ def eggs() -> Iterator[Check]:
 
 def larvae() -> Iterator[Check]:
     yield _check("Larvae by length", means(larval_survey))
+
+
+def patch() -> Iterator[Check]:
+    voronoi = {"voronoi": 100, "boundary": simulated.BOX}
+    for title, design, weights in (
+        ("A tow in each square, --voronoi", {}, voronoi),
+        ("A tow in each square, --grid", {}, {"grid": 0.2}),
+        ("Scattered tows, --voronoi", {"scattered": True}, voronoi),
+        ("Less patchy tows, --voronoi", {"shape": 4.0, "empty": 0.0}, voronoi),
+    ):
+        yield _check(title, means(partial(patch_survey, design, weights), _RUNS), 0.92)
+    yield _check("With no weights, which is no target", means(partial(patch_survey, {}, {}), 200))[0], True
+
+
+def index() -> Iterator[Check]:
+    for title, design in (
+        ("Gamma catches", {}),
+        ("Log-normal catches, SD of ln 1.5", {"log_sd": 1.5}),
+        ("Gamma catches, 30 tows a year", {"tows": 30}),
+    ):
+        found = means(partial(drifting_series, design), _RUNS)
+        errors, covered, plain = (
+            [value for name, value in found.items() if name.endswith(kind)]
+            for kind in ("error", "covered", "unstandardized")
+        )
+        yield (
+            f"{title}: errors of {min(errors):+.1%} to {max(errors):+.1%}, and {min(covered):.1%} to "
+            f"{max(covered):.1%} covered. The plain means err by {min(plain):+.0%} to {max(plain):+.0%}",
+            max(map(abs, errors)) < 0.05 and 0.92 <= min(covered) <= max(covered) <= 0.98,
+        )
+
+
+def polygons() -> Iterator[Check]:
+    """Time --voronoi on scattered tows, inside a boundary of 20,000 corners."""
+    seconds, random = {}, np.random.default_rng(17)
+    angle = np.linspace(0, 2 * np.pi, 20_000)
+    radius = 6 + 0.3 * np.sin(200 * angle)
+    ring = np.column_stack([-140 + radius * np.cos(angle), 30 + radius * np.sin(angle)])[:-1]
+    with tempfile.TemporaryDirectory() as folder:
+        tows, boundary = Path(folder, "tows.csv"), Path(folder, "boundary.geojson")
+        boundary.write_text(json.dumps({"type": "Polygon", "coordinates": [ring.tolist()]}))
+        for count in (25_000, 100_000):
+            bearing, distance = random.uniform(0, 2 * np.pi, count), 5.6 * np.sqrt(random.random(count))
+            columns = {"haul": np.arange(count), "eggs_10m2": random.poisson(5, count)}
+            columns |= {
+                "latitude": 30 + distance * np.sin(bearing),
+                "longitude": -140 + distance * np.cos(bearing),
+            }
+            write_csv(tows, columns)
+            for clipping in ([], ["--boundary", boundary]):
+                command = [
+                    GOMPERTZ,
+                    "abundance",
+                    tows,
+                    "--voronoi",
+                    50,
+                    *clipping,
+                    "-q",
+                    "-o",
+                    Path(folder, "out.csv"),
+                ]
+                run = costs([list(map(str, command))], 2)[0]
+                seconds[count] = run.seconds
+                title = f"{count:,} tows{', clipped' if clipping else ''}"
+                yield (
+                    f"{title}: {run.seconds:.1f} s, {run.megabytes:.0f} MB",
+                    run.seconds < 30 and run.megabytes < 1000,
+                )
+    ratio = seconds[100_000] / seconds[25_000]
+    yield f"Four times the tows take {ratio:.1f} times as long", ratio < 5
 
 
 def size() -> Iterator[Check]:
@@ -112,7 +224,7 @@ def size() -> Iterator[Check]:
     yield f"Four times the rows take {ratio:.1f} times as long", ratio < 5
 
 
-PARTS = {"eggs": eggs, "larvae": larvae, "size": size}
+PARTS = {"eggs": eggs, "larvae": larvae, "patch": patch, "index": index, "size": size, "polygons": polygons}
 
 if __name__ == "__main__":
     report(check for name in sys.argv[1:] or PARTS for check in PARTS[name]())
