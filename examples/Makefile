@@ -61,7 +61,7 @@ results/catch_ages.csv: results/corrected.csv results/species.yaml
 	$(GOMPERTZ) mortality $< --spawn-hour 22 --simulated -o $*/production.csv --plot $*/production.png
 
 %/biomass.csv %/biomass.png: simulated_adults.csv %/production.csv
-	$(GOMPERTZ) biomass $< --production $*/production.csv --area 12000 -o $*/biomass.csv --plot $*/biomass.png
+	$(GOMPERTZ) biomass $< --production $*/production.csv -o $*/biomass.csv --plot $*/biomass.png
 
 # Were Japanese anchovy larvae short of food? The final ratios use the p and Q10 that their growth gives.
 %/otoliths.csv %/otoliths.png: simulated_otoliths.csv simulated_prey.csv | results
