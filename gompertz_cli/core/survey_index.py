@@ -97,7 +97,13 @@ def _index_of_catches(
     df = len(residuals) - matrix.shape[1]
     dispersion = residuals @ residuals / df if df > 0 else np.nan
     variance = (np.bincount(cell, weight**2) * cell_chance * (1 - cell_chance)) @ by_presence**2
-    variance += dispersion * np.bincount(cell, weight**2 * is_positive) @ by_catch**2
+    # A year that holds a huge catch is less certain than the common dispersion says.
+    squared_weight = weight[is_positive] ** 2
+    common, own = (
+        np.bincount(cell[is_positive], squared_weight * squares, len(matrix)) @ by_catch**2
+        for squares in (dispersion, residuals**2)
+    )
+    variance += np.maximum(common, own)
     value = expected.mean(axis=1)
     cv = np.sqrt(variance)
     return Index(value, cv, *patchy_limits(value, cv, level, max(df, 1), heavy_tailed(residuals)))
@@ -108,7 +114,8 @@ def standardized_index(
 ) -> Index:
     """Return the index of each year, from each tow's density, relative weight, year and levels of the terms.
 
-    The errors of the two fits are joined by the delta method, with one dispersion for all years.
+    The errors of the two fits are joined by the delta method, with one dispersion for all years, or a
+    year's own if that is larger.
     """
     has_catch = [np.bincount(codes, density > 0) > 0 for codes in (year, *terms)]
     columns = np.full((4, len(has_catch[0])), np.nan)

@@ -150,3 +150,16 @@ def test_swapped_nets_are_reliable_nowhere():
     fitted = quick(nets, method="likelihood")
     for result in (fitted, gz.net_correct(curves=fitted)):
         assert ({row["reliable"] for row in rows(result)}, "not swapped" in said(result)) == ({False}, True)
+
+
+def test_a_pair_counts_by_its_whole_catch_however_little_was_measured():
+    """Two pairs have different curves. Measuring a tenth of one must leave their pooled curve as it was."""
+    length_mm = np.tile(np.arange(2.0, 11), 2)
+    retained = 1 / (1 + np.exp(np.repeat([5, 7], 9) - length_mm))
+
+    def l50_mm(fraction):
+        trials = {"haul": np.repeat([1, 2], 9), "length": length_mm, "fraction": fraction}
+        trials |= {"coarse": np.rint(4e4 * retained * fraction), "fine": 4e4 * fraction}
+        return gz.net_correct(trials, method="likelihood", bootstrap=0).tables["parameters"]["estimate"][0]
+
+    assert l50_mm(np.repeat([0.1, 1], 9)) == pytest.approx(l50_mm(np.ones(18)), abs=0.01)
