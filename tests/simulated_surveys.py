@@ -104,7 +104,7 @@ def patch_survey(random, spacing=0.2, scattered=False, **design):
     corners = np.arange(0, 2, spacing)
     north, east = (np.tile(axis.ravel(), 3) for axis in np.meshgrid(corners, corners))
     if scattered:
-        north, east = random.uniform(0, 2 - spacing, (2, len(north))) // spacing * spacing
+        north, east = random.choice(corners, (2, len(north)))
     is_dense = np.hypot(SOUTH + north + spacing / 2 - 30.9, WEST + east + spacing / 2 + 128.8) < 0.5
     kept = is_dense | (np.arange(len(north)) < len(north) / 3)
     latitude, longitude = (

@@ -135,7 +135,7 @@ def spawning_biomass(strata: Sequence[tuple[EggProduction, Adults]], level: floa
     terms = np.zeros((len(ADULT_NAMES), len(ADULT_NAMES)))
     squared_margins = of_eggs[1:]
     for adults in {id(adults): adults for _, adults in strata}.values():
-        share = shares[[theirs is adults for _, theirs in strata]].sum()
+        share = shares[[of_stratum is adults for _, of_stratum in strata]].sum()
         terms += share**2 * _adult_terms(adults)
         squared_margins += (share * _adult_margin(adults, level)) ** 2
     parts = np.array([of_eggs[0], *np.diag(terms), terms.sum() - np.trace(terms)])

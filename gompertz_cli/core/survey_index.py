@@ -76,7 +76,7 @@ def _index_of_catches(
     if np.linalg.matrix_rank(matrix[seen].T @ matrix[seen], hermitian=True) < matrix.shape[1]:
         raise InputError(
             f"{FLAG.standardize}: the effects cannot be told apart, since some years share no level of a "
-            "term with the others, or one term repeats another. Use fewer or coarser terms."
+            f"term with the others, or a term repeats another or {FLAG.by}. Use fewer or coarser terms."
         )
     presence = Binomial(positive + _PRIOR_TOWS, tows + 2 * _PRIOR_TOWS)
     logits, logit_covariance = _fitted(presence, matrix, np.log((positive + 0.5) / (tows - positive + 0.5)))

@@ -242,13 +242,18 @@ def _warn_of_unusable(sample: _Sample, unusable: Sequence[Clusters]) -> None:
             )
 
 
+def _how_to_change(columns: Sequence[Column], can_ignore: bool) -> str:
+    stopping = f", and {ignoring(columns)} stops this" if can_ignore else ""
+    return f" {FLAG.cluster} picks another column{stopping}."
+
+
 def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clusters]) -> None:
     """Say which clusters the standard errors allow for, and warn of any others that cut across them."""
     table, rows, *_ = sample
     chosen = units[0]
-    # A row of counts holds many eggs, so a jar with one row is a cluster all the same.
     counts_eggs = "alive" in table.roles
     if len(chosen.labels) == len(rows):
+        # A row of counts holds many eggs, so a jar with one row is a cluster all the same.
         if not counts_eggs:
             warn(
                 f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
@@ -268,8 +273,7 @@ def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clust
     if len(chosen.columns) == 1 and len(chosen.labels) > len(_of_column(chosen.columns[0], rows).labels):
         text += " A label that recurs in another group, place, cruise or temperature is another cluster."
     if not sample.terms.units:
-        text += f" {FLAG.cluster} picks another column"
-        text += "." if counts_eggs else f", and {ignoring(columns)} stops this."
+        text += _how_to_change(columns, can_ignore=not counts_eggs)
     notify(text)
     for clusters in unchosen:
         if all(clusters is not held for held in inner):

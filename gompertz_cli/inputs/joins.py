@@ -2,15 +2,17 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, Fix, mention
 from gompertz_cli.core.arrays import Indices, Mask
+from gompertz_cli.core.stages import stage_name
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.formats.body import row_list
 from gompertz_cli.inputs.formats.cells import loose_key
-from gompertz_cli.inputs.roles import STRONG, match
+from gompertz_cli.inputs.roles import STRONG, match, words
 from gompertz_cli.inputs.table import Column, InputTable, Join, Keys
 from gompertz_cli.results.notices import notify, warn
 
@@ -51,7 +53,14 @@ def find_keys(table: InputTable, joining: InputTable, on: Sequence[str], strict:
 
 
 def _key_texts(columns: Sequence[Column]) -> list[_Key]:
-    return list(zip(*(column.cells.tolist() for column in columns), strict=True))
+    """Return each row's key. A stage is the same in any spelling, since `abundance` writes 3 as III."""
+    cells = [
+        list(map(cache(stage_name), column.cells.tolist()))
+        if words(column.header) == ("stage",)
+        else column.cells.tolist()
+        for column in columns
+    ]
+    return list(zip(*cells, strict=True))
 
 
 def _shown(key: Sequence[str]) -> str:

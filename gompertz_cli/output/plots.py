@@ -54,7 +54,7 @@ _MOST_TEMPERATURES = 10
 # A figure under this many inches wide has one panel in a row, and its whole legend at the foot.
 _NARROW_IN = 5.0
 _LAND: Any = {"facecolor": "#e4dfd3", "edgecolor": "0.6", "linewidth": 0.4}
-_OUTLINES: Any = {"color": "0.7", "linewidth": 0.4}
+_OUTLINES: Any = {"facecolor": "#dcebf566", "edgecolor": "#7fa6bf", "linewidth": 0.4}
 
 
 class _Colours:
@@ -102,12 +102,11 @@ def _bubble_areas(size: Any) -> Any:
 
 
 def _draw_geography(axes: Any, series: Series) -> Any:
-    if series.kind == "outlines":
-        return axes.plot(series.x, series.y, zorder=2, **_OUTLINES)
     points = np.column_stack([series.x, series.y])
     is_break = np.isnan(series.x)
+    look = _LAND if series.kind == "land" else _OUTLINES
     codes = np.where(np.r_[True, is_break[:-1]], Path.MOVETO, Path.LINETO)
-    return axes.add_patch(PathPatch(Path(points[~is_break], codes[~is_break]), zorder=1, **_LAND))
+    return axes.add_patch(PathPatch(Path(points[~is_break], codes[~is_break]), zorder=1, **look))
 
 
 def _draw_series(axes: Any, series: Series, colours: _Colours) -> Any:
@@ -295,7 +294,7 @@ def _swatch(kind: str, colour: Any) -> Any:
             facecolor=colour, edgecolor=colour, alpha=_OPACITY.get(kind), linewidth=float(kind == "columns")
         )
     if kind in ("land", "outlines"):
-        return Patch(**_LAND) if kind == "land" else Patch(fill=False, **_OUTLINES)
+        return Patch(**(_LAND if kind == "land" else _OUTLINES))
     if kind == "whisker":
         return Line2D([], [], color=colour, linestyle="", marker="|", markersize=10)
     look = {

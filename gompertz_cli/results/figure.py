@@ -22,8 +22,8 @@ class Series:
         "bubbles" have areas in proportion to `size`, up to 1, and "crosses"
         mark places with nothing. A "whisker" runs from `y` to `y_end`, a "span" and a "bar" from `x` to
         `x_end`, and a "band" either way. "columns" rise to `y` between `x` and `x_end`. An "extent" draws
-        nothing, and only makes the y axis reach its values. On a map, "land" is filled and "outlines" are
-        not, and both have NaN between their rings.
+        nothing, and only makes the y axis reach its values. On a map, "land" and "outlines" are
+        polygons, with NaN between their rings.
     x, y : ndarray
         The coordinates, in the units of the axes.
     x_end, y_end : ndarray, optional

@@ -98,6 +98,8 @@ def _report_errors(ready: AgedCatch, estimate: MortalityEstimate, tows: int) -> 
         notify(f"The intervals rest on the {counted(tows, 'tow')}{clusters}.")
     elif len(ready.catch) > 1:
         warn("All that is used comes from one tow, so the intervals hold for that tow alone.")
+    if "tow_area_km2" in ready.catch.tows and not ready.catch.surveyed_km2:
+        notify("Only some of the survey's tows are used, so its area is not passed on to biomass.")
     if options.z is not None:
         notify("The mortality that was given is taken as exact.")
 

@@ -89,7 +89,7 @@ def cohort_rule(ready: AgedCatch, density: Floats) -> Callable[[TowClasses], Tow
             f"with {Fix('col', {'clock': HEADER})}, here or in abundance."
         )
     if untimed := int(np.sum(np.isnan(hours) & catch.usable)):
-        warn(f"Leaving out {counted(untimed, 'tow')} with no local time of day.")
+        warn(f"Leaving out {counted(untimed, 'tow')} with no time of day, or no longitude to make it local.")
     notify(
         "The eggs go into daily cohorts. Those that are still being spawned, or have begun to hatch, are "
         "left out."

@@ -342,6 +342,7 @@ def abundance(options: AbundanceOptions) -> Result:
     gear = Gear(options.mouth_area, options.calibration, options.flowmeter)
     layout = SurveyOptions(options.tows, options.strata, options.stages, gear, options.binning, options.by)
     layout = layout._replace(pool=options.pool, terms=[name for term in terms for name in term])
+    layout = layout._replace(is_weighted=bool(options.grid or options.voronoi))
     boundary = None
     if options.boundary:
         from gompertz_cli.inputs.surveys.geography import read_boundary

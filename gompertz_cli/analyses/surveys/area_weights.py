@@ -3,6 +3,7 @@
 This module loads Shapely, so it is imported only where it is needed.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,8 @@ from gompertz_cli.results.notices import notify, warn
 _WIDEST_KM = 5000
 # The coastline is rough, so a tow is on land only if it is this far inside it.
 _INLAND_DEGREES = 0.05
+_NEAR_ORIGIN_DEGREES = 5
+_LONGEST_SURVEY_D = 300
 
 
 def _named(catch: Catch, tows: Mask) -> str:
@@ -78,6 +81,25 @@ def _check_places(catch: Catch, boundary: Any) -> None:
     warn(f"{problem} {advice}")
 
 
+def _check_one_survey(catch: Catch) -> None:
+    """Doubt cells that several years would share, and stop if each stratum would have its own."""
+    years = {str(date)[:4] for date in catch.tows.get("date", ()) if str(date)[4:5] == "-"}
+    if len(years) > 1:
+        days = np.array([str(date)[:10] for date in catch.tows["date"] if str(date)[4:5] == "-"])
+        with suppress(ValueError):
+            if np.ptp(days.astype("datetime64[D]")) > np.timedelta64(_LONGEST_SURVEY_D, "D"):
+                warn(
+                    f"The tows are from {min(years)} to {max(years)}, and share one set of cells. To give "
+                    f"each year its own, add {Fix('derive', 'year=year(date)')} and {Fix('by', 'year')}."
+                )
+    strata = catch.strata()[0]
+    if not catch.areas_km2 and len(strata) == 1 and strata[0] and strata[0] in catch.tow_group.split(", "):
+        raise InputError(
+            f"{FLAG.by}: the cells of neighbouring strata would overlap. Leave the strata out of {FLAG.by}, "
+            "since each has its own row in the means."
+        )
+
+
 def _cells(catch: Catch, grid: tuple[float, float] | None, reach_km: float, boundary: Any) -> Cells:
     latitude = catch.tows["latitude"][catch.usable]
     longitude = unwrapped(catch.tows["longitude"][catch.usable])
@@ -101,7 +123,8 @@ def weighted_by_area(
 ) -> tuple[Catch, Cells]:
     """Give each tow its share of its cell of a `grid`, or else of the sea that is nearest within `reach_km`.
 
-    With strata, a cell counts in full in each stratum that has a tow in it.
+    With a table of strata, a cell counts in full in each stratum that has a tow in it. Without one, any
+    strata take their areas from the cells.
     """
     for role in ("latitude", "longitude"):
         if role not in catch.tows:
@@ -111,12 +134,17 @@ def weighted_by_area(
             )
     if "tow_weight" in catch.tows:
         warn("The tows are weighted by their positions, so the weights in the file are not used.")
-    is_unplaced = np.isnan(catch.tows["latitude"] + catch.tows["longitude"])
+    latitude, longitude = catch.tows["latitude"], catch.tows["longitude"]
+    # Databases write a missing position as 0°, 0°.
+    is_origin = (latitude == 0) & (longitude == 0)
+    is_far = ~(np.hypot(latitude, longitude) < _NEAR_ORIGIN_DEGREES)
+    is_unplaced = np.isnan(latitude + longitude) | (is_origin & is_far.any() & np.all(is_far | is_origin))
     catch = _leaving_out(catch, catch.usable & is_unplaced, "no position")
     placed = catch.usable
     if not placed.any():
         raise InputError(f"{catch.name}: no tow has a position. Fill them in.")
     _check_places(catch, boundary)
+    _check_one_survey(catch)
     cells = _cells(catch, grid, reach_km, boundary)
     stratum = catch.strata()[1][placed] * bool(catch.areas_km2)
     shared = level_codes(cells.of_tow, stratum)
@@ -125,10 +153,12 @@ def weighted_by_area(
     cell = np.zeros(len(catch), np.intp)
     cell[placed] = shared + 1
     tows = {header: column for header, column in catch.tows.items() if header != "tow_weight"}
-    if not catch.areas_km2:
-        tows.pop("stratum", None)
     tows |= {"tow_weight": area_km2, "tow_area_km2": area_km2, "cell": cell}
     catch = _leaving_out(replace(catch, tows=tows), placed & (area_km2 < 1e-9), "no area within the boundary")
+    if "stratum" in tows and not catch.areas_km2:
+        names, stratum = catch.strata()
+        by_stratum = np.bincount(stratum, area_km2) * (catch.stated_km2 or area_km2.sum()) / area_km2.sum()
+        catch = replace(catch, areas_km2=dict(zip(names, by_stratum.tolist(), strict=True)))
     areas_km2 = cells.areas_km2[cells.areas_km2 >= 1e-9]
     land = ", land included" if boundary is None else ""
     notify(

@@ -1,6 +1,7 @@
 """The biomass of the adults that spawned a survey's eggs."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from functools import partial
 from typing import NamedTuple
@@ -26,7 +27,7 @@ from gompertz_cli.core.biomass import (
 )
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.mortality_results import read_production, stated_production
-from gompertz_cli.inputs.formats.cells import label_places
+from gompertz_cli.inputs.formats.cells import loose_key
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.surveys.adults import (
     QUANTITIES,
@@ -111,7 +112,7 @@ class _Stratum(NamedTuple):
         return np.array([self.eggs.cv, *(np.sqrt(np.diag(self.adults.covariance)) / self.adults.means)])
 
 
-def _completed(adults: Adults, options: BiomassOptions) -> Adults:
+def _completed(adults: Adults, group: str, options: BiomassOptions) -> Adults:
     """Put the given values and CVs in place of the table's, and check that nothing is missing."""
     means, covariance, hauls = (array.copy() for array in adults[:3])
     values, cvs = _by_name(options.set, FLAG.set), _by_name(options.cv, FLAG.cv)
@@ -122,6 +123,11 @@ def _completed(adults: Adults, options: BiomassOptions) -> Adults:
             covariance[index, index] = (cvs.get(key, np.nan) * means[index]) ** 2
         if np.isnan(means[index]):
             subject = f"{options.data.name} has" if options.data else "There is"
+            if group:
+                raise InputError(
+                    f"{subject} no {key}, the {_MEANINGS[key]}, for the group {quoted(group)}. Give it with "
+                    f"{Fix('set', {key: VALUE})}, or leave {FLAG.by} out so that the groups share the adults."
+                )
             raise InputError(
                 f"{subject} no {key}, the {_MEANINGS[key]}. Name its column with "
                 f"{Fix('col', {QUANTITIES[key].name: HEADER})}, or give it with {Fix('set', {key: VALUE})}."
@@ -145,7 +151,8 @@ def _with_area(eggs: EggProduction, options: BiomassOptions, is_part: bool) -> E
     if np.isnan(eggs.area_km2):
         raise InputError(
             f"Give the area in km² over which the production is the mean, with {FLAG.area}. Or give "
-            f"abundance {FLAG.strata}, {FLAG.grid} or {FLAG.voronoi}, whose areas come through mortality."
+            f"abundance {FLAG.strata}, {FLAG.grid} or {FLAG.voronoi}, whose areas come through mortality if "
+            "it uses all the tows."
         )
     return eggs
 
@@ -159,55 +166,86 @@ def _check_area(averaged_km2: float, options: BiomassOptions) -> None:
         )
 
 
-def _are_strata(productions: Mapping[str, EggProduction | None]) -> bool:
-    """Return whether the groups are different parts of one survey's area, so that they add up."""
-    strata = [eggs.stratum for eggs in productions.values() if eggs]
-    return len(productions) > 1 and all(strata) and len(set(strata)) == len(strata)
+def _sums(productions: Mapping[str, EggProduction | None]) -> dict[str, list[str]]:
+    """Return the groups that are different strata of one survey, by the label of their sum."""
+    members = defaultdict(list)
+    for label, eggs in productions.items():
+        parts = label.split(", ")
+        if eggs and eggs.stratum in parts and eggs.stratum:
+            parts[parts.index(eggs.stratum)] = WHOLE_AREA
+            members[", ".join(parts)].append(label)
+    return dict(members) if len(productions) > 1 else {}
 
 
-def _strata(options: BiomassOptions) -> tuple[dict[str, _Stratum], bool]:
-    """Return the eggs and the adults of each group, and whether the groups add up."""
+def _adults_of(labels: Sequence[str], options: BiomassOptions) -> dict[str, Adults]:
+    """Match each group of the production to the adults whose labels are among its own."""
     size = len(ADULT_NAMES)
     tables = {"": Adults(np.full(size, np.nan), np.zeros((size, size)), np.zeros(size))}
     if options.data:
         tables = read_adults(options.data, options.reading, options.by)
-    adults = {label: _completed(table, options) for label, table in tables.items()}
-    if isinstance(options.production, Source):
-        productions = read_production(options.production, options.level)
-    else:
-        productions = {"": stated_production(options.production or np.nan, np.nan, options.level)}
-    are_strata = _are_strata(productions)
-    if len(productions) > 1 and not (are_strata or options.by or not options.data):
-        raise InputError(
-            f"{FLAG.production} has {len(productions):,} groups that are not strata, and must have one "
-            f"initial_production. Run mortality for one group, with {FLAG.where}, or name the adults' column "
-            f"of the same groups with {FLAG.by}."
-        )
-    if len(adults) > 1 and list(productions) == [""]:
-        warn(f"Every group takes the same production and area. For their own, give mortality {FLAG.by} too.")
-        productions = dict.fromkeys(adults, productions[""])
+    adults = {label: _completed(table, label, options) for label, table in tables.items()}
+    if not options.by:
+        return dict.fromkeys(labels, adults[""])
+    if labels == [""]:
+        return adults
+    return {
+        label: of_group
+        for label in labels
+        for name, of_group in adults.items()
+        if set(map(loose_key, name.split(", "))) <= set(map(loose_key, label.split(", ")))
+    }
+
+
+def _check_matched(groups: Iterable[str], matched: Collection[str], sums: Mapping[str, list[str]]) -> None:
+    """Warn of groups of the production that have no adults, or stop if a sum would lack them."""
+    lacking = [quoted(label) for label in groups if label not in matched]
+    if not lacking:
+        return
+    problem = f"{FLAG.by}: the adults have no group {listing(lacking, 'or', 8)}, which the production has."
+    is_partial = any(len({label in matched for label in labels}) > 1 for labels in sums.values())
+    if is_partial or not matched:
+        raise InputError(f"{problem} Label them alike. Strata share the adults unless {FLAG.by} names them.")
+    warn(f"{problem} It is left out.")
+
+
+def _productions(options: BiomassOptions) -> dict[str, EggProduction | None]:
+    if not isinstance(options.production, Source):
+        return {"": stated_production(options.production or np.nan, np.nan, options.level)}
+    productions = read_production(options.production, options.level)
     if failed := [quoted(label) for label, eggs in productions.items() if not eggs]:
         warn(
-            f"{FLAG.production} has no estimate for {listing(failed, 'or', 8)}, which is left out of the "
-            "results."
+            f"{FLAG.production} has no estimate for {listing(failed, 'or', 8)}, so that has no biomass here."
         )
-    labels = [label for label, eggs in productions.items() if eggs]
-    places = (
-        label_places(labels, list(adults)) if options.by and labels != [""] else np.zeros(len(labels), int)
-    )
-    if lacking := [quoted(label) for label, place in zip(labels, places, strict=True) if place < 0]:
+    return productions
+
+
+def _strata(options: BiomassOptions) -> tuple[dict[str, _Stratum], dict[str, list[str]]]:
+    """Return the eggs and the adults of each group, and the groups that add up to each sum."""
+    productions = _productions(options)
+    sums = _sums(productions)
+    if len(productions) > 1 and len(sums) != 1 and options.data and not options.by:
         raise InputError(
-            f"{FLAG.by}: the adults have no group {listing(lacking, 'or', 8)}, which the production has. "
-            f"Label them alike, or leave {FLAG.by} out so that all strata share the adults."
+            f"{FLAG.production} has {len(productions):,} groups that are not the strata of one survey, and "
+            f"must have one initial_production. Run mortality for one group, with {FLAG.where}, or name the "
+            f"adults' column of the same groups with {FLAG.by}."
         )
-    fitted = filter(None, productions.values())
+    fitted = {label: eggs for label, eggs in productions.items() if eggs}
+    adults = _adults_of(list(fitted), options)
+    if list(fitted) == [""] and options.by:
+        if len(adults) > 1:
+            warn(
+                f"Every group takes the same production and area. For their own, give mortality {FLAG.by} "
+                "too."
+            )
+        fitted = dict.fromkeys(adults, fitted[""])
+    _check_matched(fitted, adults, sums)
+    sums = {total: labels for total, labels in sums.items() if labels[0] in adults}
     strata = {
-        label: _Stratum(_with_area(eggs, options, are_strata), list(adults.values())[place])
-        for label, eggs, place in zip(labels, fitted, places, strict=True)
+        label: _Stratum(_with_area(fitted[label], options, bool(sums)), adults[label]) for label in adults
     }
-    if are_strata:
-        _check_area(sum(stratum.eggs.area_km2 for stratum in strata.values()), options)
-    return strata, are_strata
+    for labels in sums.values():
+        _check_area(sum(strata[label].eggs.area_km2 for label in labels), options)
+    return strata, sums
 
 
 def _unknown_errors(strata: Collection[_Stratum]) -> list[str]:
@@ -348,7 +386,7 @@ def biomass(options: BiomassOptions) -> Result:
     if options.reading.inspect:
         return inspection(
             options.reading,
-            lambda: options.data and read_adults(options.data, options.reading, options.by),
+            lambda: options.data and _adults_of([""], options),
             lambda: isinstance(production, Source) and read_production(production, level),
         )
     if production is None or not (options.area or isinstance(production, Source)):
@@ -358,14 +396,14 @@ def biomass(options: BiomassOptions) -> Result:
         )
     if options.by and not options.data:
         raise InputError(f"{FLAG.by} groups a table of adults, and none was given.")
-    strata, are_strata = _strata(options)
+    strata, sums = _strata(options)
     exact = _unknown_errors(strata.values())
     results = {label: _result([stratum], exact, level) for label, stratum in strata.items()}
-    if len(results) == 1 and not options.by:
+    if len(results) == 1 and not (options.by or sums):
         return next(iter(results.values()))
-    if not are_strata:
-        return combined(results, results, {})
-    total = _result(list(strata.values()), exact, level)
-    results[WHOLE_AREA] = total
-    assert total.narrative
-    return combined(results, results, {}, compared=Narrative("", [f"{total.narrative().answer[0]}\n"], []))
+    answer = []
+    for label, members in sums.items():
+        total = results[label] = _result([strata[member] for member in members], exact, level)
+        if total.narrative and len(sums) == 1:
+            answer.append(f"{total.narrative().answer[0]}\n")
+    return combined(results, results, {}, compared=Narrative("", answer, []))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 12
 # More cells than this would only blacken a map.
 _MOST_CELLS = 5000
+_MOST_FULL_CIRCLES = 12
 
 
 def _tows_panel(values: Floats, words: str) -> Panel:
@@ -39,11 +40,11 @@ def _has_positions(survey: Catch) -> bool:
     return bool(np.isfinite(latitude + longitude).any() and not is_impossible.any())
 
 
-def _size_key(most: float) -> dict[str, float]:
+def _size_key(most: float, full_size: float) -> dict[str, float]:
     """Return three round numbers up to the largest catch, with the relative area of each one's circle."""
     power = 10 ** np.floor(np.log10(most))
     largest = power * max(step for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
-    return {f"{value:,.10g}": float(value / most) for value in (largest / 100, largest / 10, largest)}
+    return {f"{value:,.10g}": float(value / full_size) for value in (largest / 100, largest / 10, largest)}
 
 
 def _maps(surveys: Mapping[str, Catch], cells: Mapping[str, "Cells"]) -> tuple[list[Panel], dict[str, float]]:
@@ -76,6 +77,9 @@ def _maps(surveys: Mapping[str, Catch], cells: Mapping[str, "Cells"]) -> tuple[l
     shore = outlines([land_within(*extent)])
     values = {label: survey.by_tow(survey.unit) for label, survey in surveys.items()}
     most = max(np.nanmax(density, initial=0) for density in values.values())
+    # Where many catches are near the largest, smaller circles leave the map to be seen.
+    crowding = max(np.nansum(density) for density in values.values()) / (most or 1)
+    full_size = (most or 1) * max(crowding / _MOST_FULL_CIRCLES, 1)
     panels = []
     for label, (x, y) in places.items():
         density = values[label]
@@ -86,7 +90,7 @@ def _maps(surveys: Mapping[str, Catch], cells: Mapping[str, "Cells"]) -> tuple[l
             series.append(Series("crosses", x[density == 0], y[density == 0], label="empty tow"))
         filled = np.flatnonzero(density > 0)
         filled = filled[np.argsort(-density[filled])]
-        series.append(Series("bubbles", x[filled], y[filled], size=density[filled] / (most or 1)))
+        series.append(Series("bubbles", x[filled], y[filled], size=density[filled] / full_size))
         title = ", ".join(filter(None, [label, counted(np.isfinite(density).sum(), "tow")]))
         x_label = "Longitude (degrees; west is negative)"
         panels.append(
@@ -94,7 +98,7 @@ def _maps(surveys: Mapping[str, Catch], cells: Mapping[str, "Cells"]) -> tuple[l
                 x_label, "Latitude (degrees)", series, aspect=aspect, title=title, extent=extent, height=1.4
             )
         )
-    return panels, _size_key(most) if most else {}
+    return panels, _size_key(most, full_size) if most else {}
 
 
 def _classes_panel(survey: Catch, estimator: str, level: float) -> Panel:
@@ -140,6 +144,13 @@ def survey_figure(survey: Catch, cells: "Cells | None", estimator: str, level: f
     return Figure("Abundance in each tow", panels, size_key=key, size_title=f"Number\n{words}")
 
 
+def _x_label(catch: Catch, by: Sequence[str]) -> str:
+    """Name the columns of --by that describe the tows. Those that describe the catch are in the legend."""
+    names = catch.table.split_names(by)
+    of_catch = {header.lower() for header in (*catch.kind, catch.role or "")}
+    return ", ".join(name for name in names if name.lower() not in of_catch)
+
+
 def _series_panel(series: GroupSeries, by: Sequence[str], level: float) -> Panel:
     """Plot every group. Labels that are all years stand on a scale, and others in their order."""
     catches = list(series.catches.values())
@@ -159,7 +170,11 @@ def _series_panel(series: GroupSeries, by: Sequence[str], level: float) -> Panel
             )
         )
         if are_years:
-            drawn.append(Series("thin", at, value, group=group))
+            # The line is broken where years were not surveyed.
+            breaks = np.flatnonzero(np.diff(at) > 1.5 * np.diff(at).min(initial=np.inf)) + 1
+            drawn.append(
+                Series("thin", np.insert(at, breaks, np.nan), np.insert(value, breaks, np.nan), group=group)
+            )
         drawn.append(
             Series("points", at, value, group=group, label="mean" if series.means is None else "index")
         )
@@ -172,7 +187,7 @@ def _series_panel(series: GroupSeries, by: Sequence[str], level: float) -> Panel
     step = -(-len(names) // 40)
     shown = [] if are_years else [name if index % step == 0 else "" for index, name in enumerate(names)]
     return Panel(
-        ", ".join(by),
+        _x_label(catches[0], by) if is_of_tows else ", ".join(by),
         y_label,
         [*drawn, Series("extent", x[:1], np.zeros(1))],
         x_names=shown,

@@ -11,6 +11,7 @@ from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.surveys import tables
 from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.regression import level_codes
+from gompertz_cli.core.sandwich import encloses
 from gompertz_cli.core.survey_index import standardized_index
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch import Catch, term_header
@@ -105,6 +106,11 @@ def _index_of_kind(years: Sequence[Catch], terms: Sequence[Sequence[str]], level
     if kept.any():
         factors = [level_codes(*(numbered(texts[name][kept])[1] for name in term)) for term in terms]
         for term, factor in zip(terms, factors, strict=True):
+            if factor.any() and encloses(factor, year[kept]):
+                raise InputError(
+                    f"{FLAG.standardize}: each group has one value of {quoted(':'.join(term))}, so their "
+                    "effects cannot be told apart. Leave that term out."
+                )
             if not factor.any():
                 warn(f"{FLAG.standardize}: {quoted(':'.join(term))} has one value, so it changes nothing.")
         columns[1:, columns[0] > 0] = standardized_index(

@@ -48,9 +48,8 @@ def carried(survey: Catch, tow: Indices) -> dict[str, Labels]:
     if survey.surveyed_km2:
         areas_km2 = _tow_areas_km2(survey)
         columns["tow_area_km2"] = areas_km2[tow]
-        if not is_placed:
-            stratum = survey.strata()[1]
-            columns["stratum_area_km2"] = np.bincount(stratum, areas_km2)[stratum][tow]
+        stratum = survey.strata()[1]
+        columns["stratum_area_km2"] = np.bincount(stratum, areas_km2)[stratum][tow]
     if is_placed:
         columns["latitude"] = survey.tows["latitude"][tow]
     if is_placed or ("longitude" in survey.tows and np.isfinite(survey.clock()[1]).any()):

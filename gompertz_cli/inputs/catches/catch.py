@@ -200,8 +200,7 @@ class Catch:
     def design(self, among: Mask) -> SurveyDesign:
         """Return how some of the tows stand for the survey's area."""
         places = None
-        is_placed = {"tow_area_km2", "latitude", "longitude"} <= self.tows.keys()
-        if is_placed and "stratum_area_km2" not in self.tows:
+        if {"tow_area_km2", "latitude", "longitude"} <= self.tows.keys():
             places = on_sphere(self.tows["latitude"][among], self.tows["longitude"][among])
         weight = self.weights(among)[among]
         if places is not None and not (np.isfinite(places).all() and weight.all()):

@@ -39,7 +39,9 @@ ADULT_ROLES = (
     *_ERRORS,
 )
 SHARES = ("R", "S")
-_W, _R, _F = map(ADULT_NAMES.index, "WRF")
+_W, _R, _F, _S = range(len(ADULT_NAMES))
+_MOST_TIMES_MEDIAN = 15
+_AS_NUMBERS = {"yes": "1", "y": "1", "true": "1", "no": "0", "n": "0", "false": "0"}
 _SIGNIFICANCE = 0.001
 _LONGEST_SEASON_YEARS = 0.8
 _ALIKE = "fish that are alike within it"
@@ -114,21 +116,52 @@ def _shared_hauls(table: InputTable, column: Column | None) -> Indices | None:
     return haul if haul.max() + 1 <= 0.75 * len(table) else None
 
 
-def _sexes(table: InputTable, column: Column) -> tuple[Mask, Mask]:
+def _sexes(table: InputTable, column: Column, has_batch: Mask) -> tuple[Mask, Mask]:
     """Return the females and the males. Any other fish, such as an immature one, is neither."""
     labels, which = column.levels
     initials = np.array([label[:1].lower() for label in labels])[which]
     # In Spanish a female is hembra.
     is_female, is_male = np.isin(initials, ["f", "h", "♀"]), np.isin(initials, ["m", "♂"])
+    if (
+        column.is_numeric
+        and len(np.unique(which[has_batch])) == 1
+        and len(set(column.level_codes) - {-1}) == 2
+    ):
+        is_female = which == which[has_batch][0]
+        is_male = ~is_female & (column.level_codes >= 0)
+        notify(
+            f"{table.name}: the sex {column.cells[is_female][0]} is female, since only that has batches of "
+            "eggs."
+        )
     if not is_female.any():
         raise table.column_error(
             column,
             f"it names no female. Write the sexes as F and M, or keep the females with {FLAG.where} and give "
             f"{Fix('set', {'R': VALUE})}.",
         )
-    if others := int(np.sum(~is_female & ~is_male)):
-        warn(f"{table.name}: leaving out {counted(others, 'row')} with no sex of F or M.")
+    if unsexed := int(np.sum(~is_female & ~is_male)):
+        warn(f"{table.name}: leaving out {counted(unsexed, 'row')} with no sex of F or M.")
     return is_female, is_male
+
+
+def _checked_females(table: InputTable, values: Floats) -> Floats:
+    """Take a batch of 0 as not counted. Doubt a stray weight, and spawning that is marked only for some."""
+    if zeros := int(np.sum(values[:, _F] == 0)):
+        warn(f"{table.name}: a batch of 0 eggs is taken as not counted, in {counted(zeros, 'female')}.")
+        values[values[:, _F] == 0, _F] = np.nan
+    weight_g, spawning = values[:, _W], values[:, _S]
+    if np.isfinite(weight_g).any():
+        for row in np.flatnonzero(weight_g > _MOST_TIMES_MEDIAN * np.nanmedian(weight_g))[:1]:
+            warn(
+                f"{table.place(int(row), table.find('weight'))}: this female is over {_MOST_TIMES_MEDIAN} "
+                "times the median weight. Check it."
+            )
+    if set(spawning[np.isfinite(spawning)].tolist()) == {1}:
+        advice = "only the spawning females are marked, so all would seem to spawn. Write 0 for the others."
+        refuse_rows(
+            table, table.find("spawning_fraction"), np.isnan(spawning) & np.isfinite(weight_g), advice
+        )
+    return values
 
 
 def _fecundity_line(table: InputTable, values: Floats, haul: Indices) -> FecundityLine | None:
@@ -137,9 +170,6 @@ def _fecundity_line(table: InputTable, values: Floats, haul: Indices) -> Fecundi
     is_counted = np.isfinite(weight_g + eggs)
     if not is_counted.any() or np.array_equal(is_counted, np.isfinite(weight_g)):
         return None
-    refuse_rows(
-        table, table.find("fecundity"), eggs == 0, "the batch is 0. Leave it empty if it was not counted."
-    )
     if len(np.unique(weight_g[is_counted])) < 3:
         warn(
             f"{table.name}: too few females have a batch fecundity to regress it on weight, so F is their "
@@ -170,9 +200,11 @@ def _of_single_fish(table: InputTable, values: Floats, haul: Indices) -> Adults:
     sex = table.find("sex")
     weight_g = values[:, _W]
     is_female, is_male = (
-        _sexes(table, sex) if sex else (np.ones(len(table), bool), np.zeros(len(table), bool))
+        _sexes(table, sex, values[:, _F] > 0)
+        if sex
+        else (np.ones(len(table), bool), np.zeros(len(table), bool))
     )
-    values = np.where(is_female[:, None], values, np.nan)
+    values = _checked_females(table, np.where(is_female[:, None], values, np.nan))
     line = _fecundity_line(table, values, haul)
     if line:
         values[:, _F] = line.eggs(values[:, _W])
@@ -195,7 +227,7 @@ def _of_single_fish(table: InputTable, values: Floats, haul: Indices) -> Adults:
 
 def _is_each_row_a_female(values: Floats) -> bool:
     """Return whether the spawning fractions are all 0 or 1, as they are for single females."""
-    spawning = values[:, ADULT_NAMES.index("S")]
+    spawning = values[:, _S]
     return set(spawning[np.isfinite(spawning)].tolist()) == {0, 1}
 
 
@@ -259,6 +291,19 @@ def _check_hauls(table: InputTable) -> Iterator[Notice]:
     yield from check_reused_names(table, haul, table.find_all("sex_ratio", "females", "adults"))
 
 
+def _choose_quantities(draft: Draft) -> list[str]:
+    """Find the columns of W, R, F and S, and return the names of those that are there."""
+    # A column called sex holds labels or codes for single fish, and else a ratio.
+    sexes = [column for column in draft.candidates("sex") if not np.any(plain_values(column) % 1 > 0)]
+    draft.take("sex", *[column for column in sexes if column.varies][:1])
+    present = []
+    for name, role in QUANTITIES.items():
+        columns = [column for column in draft.candidates(role.name) if column not in sexes]
+        if draft.find(role.name, among=columns):
+            present.append(name)
+    return present
+
+
 def _choose(by: Sequence[str] | None, draft: Draft) -> None:
     """Find a row for each quantity, or else a column for each, with its error or its number of fish."""
     draft.give_named("group", by, FLAG.by)
@@ -268,14 +313,7 @@ def _choose(by: Sequence[str] | None, draft: Draft) -> None:
         for role in [role for role in _ERRORS if draft.candidates(role.name)][:1]:
             draft.find(role.name)
         return
-    # A column called sex holds labels or codes for single fish, and else a ratio.
-    sexes = [column for column in draft.candidates("sex") if not np.any(plain_values(column) % 1 > 0)]
-    draft.take("sex", *[column for column in sexes if column.varies][:1])
-    present = []
-    for name, role in QUANTITIES.items():
-        columns = [column for column in draft.candidates(role.name) if column not in sexes]
-        if draft.find(role.name, among=columns):
-            present.append(name)
+    present = _choose_quantities(draft)
     groups = combinations([column.cells for column in draft.chosen("group")], len(draft.table))
     if len(draft.table) == groups.max() + 1:
         errors = {column: _error_of(column) for column in draft.table.unread()}
@@ -354,7 +392,14 @@ def _read_group(table: InputTable) -> Adults:
     values = np.full((len(table), len(ADULT_NAMES)), np.nan)
     for index, (name, role) in enumerate(QUANTITIES.items()):
         if column := table.find(role.name):
-            values[:, index] = amounts(table, role.name, role.name.replace("_", " "), False)
+            as_numbers = None
+            if name == "S" and not column.is_numeric:
+                as_numbers = column.with_cells(
+                    _AS_NUMBERS.get(cell.lower(), cell) for cell in column.cells.tolist()
+                )
+            values[:, index] = amounts(
+                table, role.name, role.name.replace("_", " "), False, column=as_numbers
+            )
             advice = f"{{}} is above 1. If these are percentages, add {Fix('unit', {role.name: 'percent'})}."
             refuse_rows(table, column, (values[:, index] > 1) & (name in SHARES), advice)
     fecundity = table.find("fecundity")

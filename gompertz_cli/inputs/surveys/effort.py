@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from gompertz_cli.advice import FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Mask
 from gompertz_cli.errors import InputError, quoted
-from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values
+from gompertz_cli.inputs.column_signs import ignoring, mentions, plain_values, varies_within
 from gompertz_cli.inputs.formats.cells import class_ends, numbered
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import words
@@ -20,7 +21,7 @@ from gompertz_cli.results.notices import Notice, notify
 FLOWMETERS = ("times", "over")
 # A tow that stops this far below the surface still samples the whole column.
 SURFACE_M = 10
-_TOP_WORDS = "from upper top min minimum"
+_TOP_WORDS = "from upper top min minimum close closing"
 
 
 class Gear(NamedTuple):
@@ -153,28 +154,52 @@ def choose_effort(drafts: Sequence[Draft], gear: Gear, is_selected: bool) -> boo
     return any(draft.chosen(role) and positive(role).any() for draft in drafts for role in measures)
 
 
+def _are_layers(top_m: Floats, bottom_m: Floats) -> bool:
+    """Return whether nets between these depths start at the surface, and then where another ends."""
+    is_lower = top_m > 0
+    if not (np.nanmin(top_m, initial=np.inf) <= SURFACE_M and is_lower.any()) or np.any(top_m >= bottom_m):
+        return False
+    meets = np.isin(top_m, bottom_m)
+    for step in (-1, 1):
+        meets |= np.isclose(top_m, np.roll(bottom_m, step), rtol=0.05)
+    return bool(meets[is_lower].mean() > 0.7 and np.any(top_m < 0.5 * bottom_m))
+
+
+def _assume_metres(draft: Draft) -> None:
+    """Settle the unit of a header such as `depth to`, whose last word would be doubted as a unit."""
+    for role in ("top", "depth"):
+        for column in draft.chosen(role):
+            if not (column.unit_text or draft.table.given_unit(role)) and mentions(column, "to from"):
+                unit = draft.stated_unit(role, column) or draft.roles[role].standard_unit
+                draft.state_unit(role, column, unit)
+
+
 def choose_layers(draft: Draft) -> None:
-    """Find the two depths between which each net fished. They may come in either order."""
-    depths = [column for column in draft.columns if mentions(column, "depth") and column.is_numeric]
-    ends = [
-        column for column in depths if mentions(column, f"{_TOP_WORDS} close closing") and not column.ignored
-    ]
-    draft.take(
-        "top", *(ends or draft.table.with_header("top") or draft.table.with_header("top_m"))[:1], basis=""
-    )
+    """Find the two depths between which each net fished, by their headers or else by their values."""
+    numeric = [column for column in draft.columns if column.is_numeric and not column.ignored]
+    depths = [column for column in numeric if mentions(column, "depth top bottom")]
+    tops = [column for column in depths if mentions(column, _TOP_WORDS)]
+    # The depth of the bottom is more often that of the sea bed, so it comes last.
+    bottoms = [column for column in depths if mentions(column, "to lower max maximum open opening")]
+    bottoms += draft.candidates("depth") + [column for column in depths if mentions(column, "bottom")]
+    if not (tops or draft.chosen("top")):
+        pairs = [pair for pair in permutations(depths[:10], 2) if _are_layers(*map(plain_values, pair))]
+        tops, bottoms = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    draft.take("top", *tops[:1], basis="")
     if draft.chosen("top"):
-        # The depth of the bottom is more often that of the sea bed, so it comes last.
-        starts = [column for column in depths if mentions(column, "to lower max maximum open opening")]
-        starts += draft.candidates("depth") + [
-            column for column in draft.columns if mentions(column, "bottom")
-        ]
-        draft.take("depth", *[column for column in starts if not column.ignored][:1], basis="")
+        draft.take("depth", *bottoms[:1], basis="")
+        _assume_metres(draft)
 
 
 def check_layers(table: InputTable) -> Iterator[Notice]:
-    """Stop if the tows end well below the surface, as the nets of a depth-stratified sampler do."""
-    for column in () if table.find("top") else table.columns:
-        is_top = mentions(column, "depth") and mentions(column, _TOP_WORDS)
+    """Stop if the tows end well below the surface, as the nets of a depth-stratified sampler do.
+
+    Layers whose tops are named may be pooled, or be taken one at a time.
+    """
+    if table.find("top") and table.find_all("pool", "group", "where"):
+        return
+    for column in table.columns:
+        is_top = column is table.find("top") or (mentions(column, "depth") and mentions(column, _TOP_WORDS))
         if is_top and not column.ignored and (plain_values(column) > SURFACE_M).any():
             yield table.doubt(
                 column,
@@ -191,14 +216,19 @@ def layers_m(tows: Tows) -> Floats | None:
     if top_m is not None and bottom_m is not None:
         return np.sort([top_m, bottom_m], axis=0)
     table = tows.table_of("pool")
-    for column in table.find_all("pool") if table else ():
-        assert table
+    if table is None:
+        return None
+    for column in [*table.find_all("pool"), *table.unused()]:
+        is_label = class_ends(str(column.cells[0]).removesuffix("m").strip())
+        if not is_label or varies_within(column, tows.rows_of(table)):
+            continue
         labels, which = numbered(tows.texts(table, column))
         ends = [class_ends(label.removesuffix("m").strip()) or [] for label in labels]
         with suppress(ValueError):
             # Nets are numbered like 1-2 too, but their numbers do not meet as layers do.
-            if all(ends) and not {end[0] for end in ends}.isdisjoint(end[1] for end in ends):
-                return np.sort(np.array(ends, float)[which].T, axis=0)
+            layers = np.sort(np.array(ends, float).reshape(len(ends), 2).T, axis=0)
+            if _are_layers(layers[0], layers[1]):
+                return layers[:, which]
     return None
 
 
@@ -209,6 +239,8 @@ def read_effort(tows: Tows, gear: Gear) -> Effort:
     if factor is not None:
         return Effort(volume_m3, None, factor, "haul factor", is_stated)
     layers = layers_m(tows)
+    if layers is not None and not tows.table_of("top"):
+        notify("The layers of the nets are read from their labels, in metres.")
     depth_m = _above_0(tows.numbers("depth") if layers is None else layers[1] - layers[0])
     if volume_m3 is None or depth_m is None:
         return Effort(volume_m3, depth_m, None, "volume", is_stated)

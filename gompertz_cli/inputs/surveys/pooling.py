@@ -10,7 +10,7 @@ from gompertz_cli.core.regression import level_codes
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch import AREAL, VOLUMETRIC, Catch
 from gompertz_cli.inputs.column_signs import occasion_columns, varies_within
-from gompertz_cli.inputs.formats.cells import numbered
+from gompertz_cli.inputs.formats.cells import first_by_group, numbered
 from gompertz_cli.inputs.surveys.effort import SURFACE_M, Effort, layers_m
 from gompertz_cli.inputs.surveys.tows import Tows, label_columns, tow_names
 from gompertz_cli.results.notices import notify, warn
@@ -55,6 +55,18 @@ def _station_labels(tows: Tows) -> Labels:
             f"comes twice at one station. Name the column of stations with {Fix('col', {'station': HEADER})}."
         )
     return np.where(labels == "", "all", labels).astype(object)
+
+
+def with_station_depths(tows: Tows, effort: Effort) -> Effort:
+    """Give a net that has no depth that of its station, which may be written only once."""
+    depth_m = effort.depth_m
+    if depth_m is None or np.isfinite(depth_m).all() or layers_m(tows) is not None:
+        return effort
+    names, station = numbered(_station_labels(tows))
+    of_station = first_by_group(depth_m, station, np.isfinite(depth_m) & tows.kept, len(names))[0]
+    depth_m = np.where(np.isnan(depth_m), of_station[station], depth_m)
+    factor = None if effort.volume_m3 is None else 10 * depth_m / effort.volume_m3
+    return effort._replace(depth_m=depth_m, haul_factor=factor)
 
 
 def net_columns(tows: Tows, effort: Effort) -> dict[str, Labels]:

@@ -23,7 +23,7 @@ from gompertz_cli.inputs.catches.classes import Binning, Classes, cut_by_where, 
 from gompertz_cli.inputs.catches.counts import reliable_rows
 from gompertz_cli.inputs.checks import amounts, refuse_rows
 from gompertz_cli.inputs.column_checks import DENSITY_FIXES
-from gompertz_cli.inputs.column_signs import plain_values, varies_within
+from gompertz_cli.inputs.column_signs import ignoring, plain_values, varies_within
 from gompertz_cli.inputs.formats.cells import class_ends, combinations, numbered
 from gompertz_cli.inputs.resolver import settle
 from gompertz_cli.inputs.surveys.catch_rows import (
@@ -35,7 +35,7 @@ from gompertz_cli.inputs.surveys.catch_rows import (
     read_counts,
 )
 from gompertz_cli.inputs.surveys.effort import Effort, read_effort
-from gompertz_cli.inputs.surveys.pooling import net_columns
+from gompertz_cli.inputs.surveys.pooling import net_columns, with_station_depths
 from gompertz_cli.inputs.surveys.raising import (
     count_density,
     is_whole_catch,
@@ -209,7 +209,7 @@ def _classes(
 
 
 def _design(
-    tows: Tows, strata: InputTable | None, cluster: Sequence[str] | None
+    tows: Tows, strata: InputTable | None, asked: SurveyOptions
 ) -> tuple[dict[str, Labels], dict[str, float]]:
     """Return the tows' columns, with any stratum and cluster, and the area of each stratum in km²."""
     columns = tow_columns(tows)
@@ -217,9 +217,11 @@ def _design(
     with_strata = tows.table_of("stratum")
     if strata:
         columns["stratum"], areas_km2 = read_strata(strata, tows)
-    elif with_strata and "tow_weight" in columns:
+    elif with_strata and (asked.is_weighted or "tow_weight" in columns):
         columns["stratum"] = tows.texts(with_strata, with_strata.require("stratum")).astype(object)
-    cluster = cluster or [column.label for table in tows.tables for column in table.find_all("cluster")]
+        advice = f"the tow has no stratum. Give it one, or add {ignoring(with_strata.find_all('stratum'))}."
+        tows.refuse(tows.kept & (columns["stratum"] == "") & asked.is_weighted, "stratum", advice)
+    cluster = asked.cluster or [column.label for table in tows.tables for column in table.find_all("cluster")]
     if named := [locate_column(tows, name, FLAG.cluster) for name in tows.catch.split_names(cluster)]:
         columns["cluster"] = combinations(
             [tows.texts(table, column) for table, column, _ in named], len(tows)
@@ -296,6 +298,8 @@ def read_survey(
         settle(table, check_unmeasured_stages(table, rows.measured, rows.chosen & (counts > 0)))
 
     effort, sorting = raised_once(rows, read_effort(tows, asked.gear), read_sorting(rows))
+    if asked.pool:
+        effort = with_station_depths(tows, effort)
     multipliers, lacking = _multipliers(tows, effort)
     unit = next(header for header in multipliers if np.isfinite(multipliers[header][tows.kept]).any())
     if unit not in DENSITIES and not asked.for_classes:
@@ -316,7 +320,7 @@ def read_survey(
     by_row |= _ages_and_corrections(rows, asked.for_classes)
     names, which, classes, cut = _classes(table, rows.role, rows.chosen & has_class, asked)
 
-    by_tow, areas_km2 = _design(tows, tables.strata, asked.cluster)
+    by_tow, areas_km2 = _design(tows, tables.strata, asked)
     labels = _group_labels(tows, by, by_tow)
     by_tow |= labels
     if effort.volume_m3 is not None:

@@ -48,7 +48,8 @@ class SurveyOptions(NamedTuple):
     """The user's options about a survey, besides those for reading any table.
 
     `for_classes` asks for lengths and ages in classes of known width, and accepts counts that have no effort.
-    `terms` are the columns by which an index is standardized.
+    `terms` are the columns by which an index is standardized. If the survey `is_weighted` by its positions,
+    it has strata without a table of their areas.
     """
 
     tows: Source | None = None
@@ -61,6 +62,7 @@ class SurveyOptions(NamedTuple):
     for_classes: bool = False
     pool: Sequence[str] | None = None
     terms: Sequence[str] = ()
+    is_weighted: bool = False
 
 
 class SurveyTables(NamedTuple):
@@ -171,7 +173,7 @@ def _choose(asked: SurveyOptions, reading: ReadOptions, catches: Draft, *tows_an
     drafts[0].take("occasion", *(column for column in occasions if not column.ignored))
     if asked.strata:
         choose_strata(tows_and_strata[-1], drafts)
-    elif any(draft.chosen("tow_weight") for draft in drafts):
+    elif asked.is_weighted or any(draft.chosen("tow_weight") for draft in drafts):
         draft_for(drafts, "stratum").find("stratum")
 
 

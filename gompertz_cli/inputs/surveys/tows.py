@@ -31,7 +31,7 @@ from gompertz_cli.inputs.formats.cells import (
 from gompertz_cli.inputs.formats.dates import clock_time, heading_offset_h, is_date
 from gompertz_cli.inputs.joins import find_keys
 from gompertz_cli.inputs.resolver import Draft, settle
-from gompertz_cli.inputs.roles import WORDS
+from gompertz_cli.inputs.roles import WORDS, words
 from gompertz_cli.inputs.table import Column, InputTable, Keys
 from gompertz_cli.inputs.value_checks.repeats import check_rows_as_tows, repeats_earlier_row
 from gompertz_cli.results.columns import text_column
@@ -388,6 +388,13 @@ def tow_columns(tows: Tows) -> dict[str, Labels]:
             if any(role in table.options.columns for table in tows.tables):
                 raise
             warn(f"The tows' {tows.catch.roles[role].noun}s are not used. {error.message}")
+    for role, side in (("latitude", "south"), ("longitude", "west")):
+        table, degrees = tows.table_of(role), columns.get(role)
+        if table and degrees is not None and not (degrees < 0).any():
+            column = table.require(role)
+            if not {side, side[0]}.isdisjoint(words(column.heading)):
+                notify(f"{table.name}: {quoted(column.label)} is in degrees {side}, so it is made negative.")
+                columns[role] = -degrees
     return {header: column for header, column in columns.items() if column is not None}
 
 

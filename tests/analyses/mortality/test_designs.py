@@ -100,7 +100,7 @@ def test_a_set_with_no_egg_stages_says_what_to_do_and_supplied_ages_work():
     eggs = {"haul": [1] * 3, "stage": ["I", "II", "III"], "eggs_10m2": [400, 200, 7]}
     with refused("anchovy (11 stages)", "atlantic-mackerel", "age_from", "`z` finds production"):
         gz.mortality(eggs, params="hake-incubation", temp=14)
-    ages = {"stage": ["I", "II", "III"], "age_from": [0, 1, 2], "age_to": [1, 2, 3]}
+    ages = {"stage": [1, 2, 3], "age_from": [0, 1, 2], "age_to": [1, 2, 3]}
     result = gz.mortality(eggs, join=ages, range=(0, 2), z=np.log(2))
     assert estimates(result)[1] == pytest.approx(80 * np.log(2))
 

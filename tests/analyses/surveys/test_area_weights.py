@@ -168,3 +168,30 @@ def test_the_weights_and_the_area_carry_on_to_the_biomass(write):
 def test_flags_that_cannot_be_followed(options):
     with refused(next(iter(options))):
         gz.abundance(tows([30], [-130]), **options)
+
+
+def test_strata_with_no_table_take_their_areas_from_the_cells():
+    survey = tows([30.5] * 3, [-129.5, -129.4, -128.5], [3, 6, 9], stratum=list("abb"))
+    means = gz.abundance(survey, grid=1).tables["means"]
+    assert means["area"] == pytest.approx(box_km2(30, 31, 1) * np.array([0.5, 1.5, 2]))
+    assert means["mean_per_10m2"] == pytest.approx([3, 8, 6.75])
+    with refused("would overlap"):
+        gz.abundance(survey, grid=1, by="stratum")
+
+
+def test_years_that_share_cells_are_doubted_and_a_part_of_them_has_no_area():
+    survey = tows(
+        [30.5] * 2, [-129.5, -129.4], [3, 6], date=["2023-04-01", "2024-04-01"], age_from=0, age_to=1
+    )
+    result = gz.abundance(survey, grid=1)
+    assert "share one set of cells" in warned(result)
+    production = gz.mortality(result, z=0.3, where="date>2024-01-01")
+    with refused("Give the area"):
+        gz.biomass(set=simulated.ADULTS, production=production)
+
+
+def test_degrees_west_and_a_missing_position_written_as_zero():
+    survey = {"haul": [1, 2], "Lat": [30.5, 0], "Longitude (W)": [129.5, 0], "eggs_10m2": [3, 6]}
+    result = gz.abundance(survey, grid=1, boundary=simulated.BOX)
+    assert result.tables["means"]["area"] == pytest.approx([box_km2(30, 31, 1)])
+    assert "no position" in warned(result)

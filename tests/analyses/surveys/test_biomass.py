@@ -124,7 +124,7 @@ def test_years_are_matched_to_their_production_and_not_summed():
     table = gz.biomass(adults, by="year", production=production_of([2023, 2024]), area=10).tables["summary"]
     assert table["biomass_t"] == pytest.approx(np.array([1000, 500]) * TONNES_PER_EGG)
     with refused("no group '2025'"):
-        gz.biomass(adults, by="year", production=production_of([2023, 2025]), area=10)
+        gz.biomass(adults, by="year", production=production_of([2025, 2026]), area=10)
 
 
 def test_an_area_other_than_that_of_the_production_stops():
@@ -134,3 +134,32 @@ def test_an_area_other_than_that_of_the_production_stops():
         gz.biomass(set=MEANS, production=gz.mortality(survey, z=0.3), area=5000)
     # Some of the tows may stand for any part of the area.
     assert "area_km2" not in gz.mortality(survey, z=0.3, where="temp_c>15").tables["parameters"].columns
+
+
+@pytest.mark.parametrize("header", ["sex", "fecundity", "spawning"])
+def test_common_codes_of_single_fish_give_the_same_biomass(header):
+    fish = simulated.females(np.random.default_rng(1))
+    coded = {
+        "sex": np.where(fish["sex"] == "F", 2, 1),
+        "fecundity": np.nan_to_num(fish["fecundity"]),
+        "spawning": np.where(fish["spawning"] == 1, "yes", "no"),
+    }
+    tonnes = [
+        main_table(gz.biomass(table, production=100, area=10))["biomass_t"]
+        for table in (fish, fish | {header: coded[header]})
+    ]
+    assert tonnes[1] == pytest.approx(tonnes[0])
+
+
+def test_spawners_that_alone_are_marked_stop():
+    fish = simulated.females(np.random.default_rng(1))
+    with refused("Write 0 for the others"):
+        gz.biomass(fish | {"spawning": np.where(fish["spawning"] == 1, 1, np.nan)}, production=100, area=10)
+
+
+def test_strata_are_summed_within_each_year():
+    groups = ["2023, a", "2023, b", "2024, a", "2024, b"]
+    production = production_of(groups, estimate=[1, 2, 3, 4], se=0.1, area_km2=10, stratum=list("abab"))
+    table = gz.biomass({"year": [2023, 2024], **MEANS}, by="year", production=production).tables["summary"]
+    assert list(table["group"][4:]) == ["2023, all", "2024, all"]
+    assert table["biomass_t"][4:] == pytest.approx(np.array([30, 70]) * TONNES_PER_EGG)

@@ -40,6 +40,12 @@ def test_a_net_with_no_volume_leaves_its_partner():
     ) == pytest.approx([20, 10])
 
 
+def test_a_stations_depth_may_be_written_once():
+    assert hauls(
+        BONGO | {"count": [4, 0, 1, 7], "depth": [50, None, None, 50]}, pool="side"
+    ) == pytest.approx([5, 10])
+
+
 def test_haul_factors_stand_for_volumes():
     nets = {"station": 1, "side": ["p", "s"], "haul_factor": [5, 500 / 300], "count": [4, 0]}
     assert hauls(nets, pool="side") == pytest.approx([5])
@@ -51,6 +57,8 @@ def test_haul_factors_stand_for_volumes():
         (DEPTHS, {}),
         ({"open_depth": [10, 30, 100], "close_depth": [0, 10, 30]}, {}),
         ({"net": ["0-10", "10-30", "30-100"]}, {}),
+        ({"layer": ["10-0", "30-10", "100-30"]}, {}),
+        ({"depth_a": [10, 30, 100], "depth_b": [0, 10, 30]}, {}),
         ({"z1": [0, 10, 30], "z2": [10, 30, 100]}, {"col": {"top": "z1", "depth": "z2"}}),
     ],
 )
