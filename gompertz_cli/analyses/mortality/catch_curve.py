@@ -187,9 +187,9 @@ def _compare_designs(ready: AgedCatch, design: str, temps_c: Floats, estimate: M
     try:
         with held_back():
             rival = _prepared(catch, method, other, temps_c)
-            rival = rival._replace(
-                aged=rival.aged._replace(perturbed=()), net=rival.net._replace(errors=None)
-            )
+            # Errors are left out for speed, but those of the net weight a pooled catch's classes.
+            net = rival.net if other == POOLED else rival.net._replace(errors=None)
+            rival = rival._replace(aged=rival.aged._replace(perturbed=()), net=net)
             other_z = _ESTIMATORS[other](rival).by_model[method.options.model].fit.mean_z
     except GompertzError:
         return

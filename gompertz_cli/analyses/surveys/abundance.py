@@ -293,7 +293,9 @@ def _by_group(
         )
 
     figure = partial(series_figure, series, cells, options.by or (), options.level)
-    return Result([index, *groups.tables.values()], groups.meta, figure, narrative, needs=groups.tables.needs)
+    catches, *rest = groups.tables.values()
+    catches = replace(catches, shown=len(catches) <= tables.MOST_SHOWN)
+    return Result([index, catches, *rest], groups.meta, figure, narrative, needs=groups.tables.needs)
 
 
 def _check_options(options: AbundanceOptions) -> None:

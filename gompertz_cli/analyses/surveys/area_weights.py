@@ -159,9 +159,6 @@ def weighted_by_area(
         names, stratum = catch.strata()
         by_stratum = np.bincount(stratum, area_km2) * (catch.stated_km2 or area_km2.sum()) / area_km2.sum()
         catch = replace(catch, areas_km2=dict(zip(names, by_stratum.tolist(), strict=True)))
-    areas_km2 = cells.areas_km2[cells.areas_km2 >= 1e-9]
-    land = ", land included" if boundary is None else ""
-    notify(
-        f"The tows stand for {counted(len(areas_km2), 'cell')} of {areas_km2.sum():,.0f} km² in all{land}."
-    )
+    if boundary is None:
+        notify(f"The tows' areas include any land. {FLAG.boundary} clips them.")
     return catch, cells

@@ -144,6 +144,5 @@ def index_series(
     if empty:
         columns["note"] = np.where(value == 0, _NO_CATCH, "").astype(object)
     title = f"Standardized number {tables.UNIT_WORDS[means.unit]}, with {100 * level:g}% intervals"
-    return GroupSeries(means.catches, value, lower, upper, means.value), Table(
-        "index", title, columns, decimals={"cv": 3}
-    )
+    table = Table("index", title, columns, decimals={"cv": 3}, whole=True)
+    return GroupSeries(means.catches, value, lower, upper, means.value), table

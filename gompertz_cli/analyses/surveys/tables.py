@@ -18,7 +18,7 @@ UNIT_WORDS = {AREAL: "under 10 m²", VOLUMETRIC: "per 1,000 m³", "raised": "per
 # A km² is this many times 10 m².
 PER_KM2 = 1e5
 # More rows of catches than this would push the means off the screen.
-_MOST_SHOWN = 20
+MOST_SHOWN = 20
 
 
 def _tow_areas_km2(survey: Catch) -> Floats:
@@ -94,7 +94,7 @@ def catches_table(survey: Catch) -> Table:
     columns |= carried(survey, tow)
     for header, label in survey.kind.items():
         columns.setdefault(header, np.full(len(tow), label, object))
-    return Table("catches", "Each tow's catch", columns, shown=len(tow) <= _MOST_SHOWN)
+    return Table("catches", "Each tow's catch", columns, shown=len(tow) <= MOST_SHOWN)
 
 
 def hauls_table(survey: Catch) -> Table:
@@ -206,7 +206,8 @@ def means_table(survey: Catch, hauls: Table, estimator: str, level: float) -> Ta
             shown["note"] = np.full(len(main), UNCOUNTED, object)
     kind = "Delta-lognormal mean" if estimator == "delta" else "Mean"
     title = f"{kind} number {UNIT_WORDS[survey.unit]}, with {100 * level:g}% intervals"
-    return Table("means", title, columns, views=[Table("", title, view)] if survey.unit == AREAL else ())
+    views = [Table("", title, view, whole=True)] if survey.unit == AREAL else []
+    return Table("means", title, columns, views=views, whole=True)
 
 
 def classes_table(survey: Catch, estimator: str, level: float) -> Table:

@@ -212,7 +212,7 @@ def _design(
     tows: Tows, strata: InputTable | None, asked: SurveyOptions
 ) -> tuple[dict[str, Labels], dict[str, float]]:
     """Return the tows' columns, with any stratum and cluster, and the area of each stratum in km²."""
-    columns = tow_columns(tows)
+    columns = tow_columns(tows, asked.is_weighted)
     areas_km2: dict[str, float] = {}
     with_strata = tows.table_of("stratum")
     if strata:

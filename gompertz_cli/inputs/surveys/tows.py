@@ -375,8 +375,8 @@ def _time_texts(tows: Tows) -> Labels | None:
     return None
 
 
-def tow_columns(tows: Tows) -> dict[str, Labels]:
-    """Return what later steps may need of each tow. No density rests on these, so they do not stop a run."""
+def tow_columns(tows: Tows, needs_positions: bool) -> dict[str, Labels]:
+    """Return what later steps may need of each tow. A fault in one that is not needed is only a warning."""
     dates = _date_texts(tows)
     columns = {"haul": tows.labels.astype(object), "date": dates}
     if dates is None or not any("T" in text for text in dates):
@@ -385,7 +385,8 @@ def tow_columns(tows: Tows) -> dict[str, Labels]:
         try:
             columns[tows.catch.roles[role].column] = tows.numbers(role, "any")
         except InputError as error:
-            if any(role in table.options.columns for table in tows.tables):
+            is_needed = needs_positions and role in ("latitude", "longitude")
+            if is_needed or any(role in table.options.columns for table in tows.tables):
                 raise
             warn(f"The tows' {tows.catch.roles[role].noun}s are not used. {error.message}")
     for role, side in (("latitude", "south"), ("longitude", "west")):

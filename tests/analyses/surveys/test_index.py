@@ -76,13 +76,15 @@ def test_terms_that_cannot_be_used():
         index(SEASONS, standardize="month+")
 
 
-def test_the_figure_and_the_answer_cover_every_year_of_a_long_series():
+def test_the_figure_and_the_answer_cover_every_year_of_a_long_series(tmp_path):
     years = np.repeat(np.arange(1980, 2020), 2)
     result = gz.abundance({"year": years, "eggs_10m2": years - 1970 + np.tile([-1, 1], 40)}, by="year")
     (panel,) = result.figure().panels
     points = next(series for series in panel.series if series.kind == "points")
     assert (points.x, points.y) == (pytest.approx(range(1980, 2020)), pytest.approx(range(10, 50)))
     assert "highest in 2019, at 49" in result.narrative().answer[0]
+    result.write(tmp_path / "series.html")
+    assert "Showing" not in (tmp_path / "series.html").read_text(encoding="utf-8")
 
 
 def test_maps_share_one_scale_and_have_a_key():
