@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from gompertz_cli.advice import Fix as Fix
+    from gompertz_cli.analyses.cohort.cohort import cohort as cohort
     from gompertz_cli.analyses.feeding.food_ratio import food_ratio as food_ratio
     from gompertz_cli.analyses.fitting.fit import fit as fit
     from gompertz_cli.analyses.growth.age import age as age
@@ -44,6 +45,7 @@ _MODULES = {
     "age": "analyses.growth.age",
     "backcalc": "analyses.otoliths.backcalc",
     "biomass": "analyses.surveys.biomass",
+    "cohort": "analyses.cohort.cohort",
     "fecundity": "analyses.population.fecundity",
     "fit": "analyses.fitting.fit",
     "food_ratio": "analyses.feeding.food_ratio",

@@ -29,6 +29,7 @@ COMMANDS = (
     "popmatrix",
     "fecundity",
     "size-mortality",
+    "cohort",
     "reproduce",
     "params",
     "examples",

@@ -269,13 +269,19 @@ class Development:
         ages_d = np.broadcast_arrays(age_d, temp_c)[0]
         return self.phases_by(ages_d, lambda event: self.age_d(event, temp_c, origin))
 
-    def phases_by(self, age_d: Floats, event_age_d: Callable[[Moment], Floats]) -> Labels:
-        """Label each age with its phase, given a function that returns the age at an event."""
+    @property
+    def phase_names(self) -> list[str]:
+        """The phases in order, which end at hatch and at first feeding as far as those are known."""
         names = [self.phase]
         if FIRST_FEEDING in self.events:
             names = ["yolk-sac" if HATCH in self.events else "pre-feeding", "feeding"]
         if HATCH in self.events:
             names.insert(0, "egg")
+        return names
+
+    def phases_by(self, age_d: Floats, event_age_d: Callable[[Moment], Floats]) -> Labels:
+        """Label each age with its phase, given a function that returns the age at an event."""
+        names = self.phase_names
         passed = np.zeros(age_d.shape, dtype=np.intp)
         for name in (HATCH, FIRST_FEEDING):
             if name in self.events:

@@ -158,7 +158,7 @@ class Prey:
     density_per_m3: Numeric
     length_mm: Numeric
     carbon_mg: Numeric
-    speed_mm_s: float
+    speed_mm_s: Numeric
 
     def take(self, cruise: Indices | int) -> "Prey":
         """Return the prey of the given cruises, from arrays that have an element for each cruise."""

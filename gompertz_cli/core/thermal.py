@@ -4,6 +4,7 @@ Temperature is interpolated linearly between readings, and rates follow it witho
 tabulated once for each temperature factor, so that any number of individuals can be looked up in it.
 """
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -102,6 +103,15 @@ class TemperatureSeries:
         self._shift_d = np.append(0, np.cumsum(steps_d))[starts] - self.time_d[starts]
         self._axis_d = self.time_d + self._shift_d[self.station]
         self._tables: dict[Factor, tuple[Floats, Floats, Floats]] = {}
+
+    def warmed(self, change_c: float) -> "TemperatureSeries":
+        """Return the series with every reading this much warmer."""
+        warmed = copy.copy(self)
+        warmed.temp_c = self.temp_c + change_c
+        warmed._tables = {}
+        for cached in ("_knots", "_degree_days"):
+            vars(warmed).pop(cached, None)
+        return warmed
 
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:

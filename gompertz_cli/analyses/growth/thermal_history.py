@@ -350,12 +350,12 @@ def _from_capture(
     return ThermalHistory(file.series.at(time_d, station), file, capture, True, notes)
 
 
-def _first_reading(rows: Rows, file: "SeriesFile", growth: GrowthSet, ageing: bool) -> Calendar:
+def _first_reading(rows: Rows, file: "SeriesFile", origin: str, ageing: bool) -> Calendar:
     """Start rows that have no date at their station's first reading, with a warning."""
     for event in (FERTILIZATION, HATCH):
         for column in rows.candidates(event)[:1]:
             warn(
-                f"The column {quoted(column.label)} is not used, since ages count from {growth.origin}. "
+                f"The column {quoted(column.label)} is not used, since ages count from {origin}. "
                 f"{Fix('origin', event)} uses it."
             )
     if ageing:
@@ -375,7 +375,12 @@ def thermal_history(
     """Place each row in its water. When `ageing`, a date of capture is preferred to a date of age 0."""
     if file is None:
         return _constant_history(rows, growth, ageing)
-    roles = [START, growth.origin] if growth.origin in (FERTILIZATION, HATCH) else [START]
+    return series_history(rows, file, growth.origin, ageing)
+
+
+def series_history(rows: Rows, file: "SeriesFile", origin: str, ageing: bool = False) -> ThermalHistory:
+    """Place each row in a series, with its age counted from the event `origin`."""
+    roles = [START, origin] if origin in (FERTILIZATION, HATCH) else [START]
     start, notes = start_dates(rows, roles)
     if rows.has("date") and start is None and not file.dated:
         raise InputError(
@@ -387,7 +392,7 @@ def thermal_history(
     _warn_capture_unused(rows)
     anchor_d: Floats = np.zeros(rows.size)
     if file.dated and start is None:
-        start = _first_reading(rows, file, growth, ageing)
+        start = _first_reading(rows, file, origin, ageing)
     station, unknown = _stations(rows, file)
     if start and file.dated:
         anchor_d = file.time_d(start.times, start.offset_h, station)

@@ -120,13 +120,18 @@ class FeedingSet:
     def search(self) -> feeding.PreySearch:
         return feeding.PreySearch(**vars(self.document.search))
 
-    def ratio_limits(self, ratio: Floats, temp_c: Floats, level: float) -> tuple[Floats, Floats] | None:
-        """Return the confidence limits of food ratios, if p and Q10 were fitted."""
+    @property
+    def estimates(self) -> Estimates | None:
+        """The values of p and Q10 with their covariance, if they were fitted."""
         if self.covariance_factor is None or self.document.fit is None:
             return None
         values = np.array([self.document.parameters.p, self.document.parameters.q10])
-        parameters = Estimates(values, self.covariance_factor, self.document.fit.degrees_of_freedom)
-        return self.budget.food_ratio_limits(ratio, temp_c, parameters, level)
+        return Estimates(values, self.covariance_factor, self.document.fit.degrees_of_freedom)
+
+    def ratio_limits(self, ratio: Floats, temp_c: Floats, level: float) -> tuple[Floats, Floats] | None:
+        """Return the confidence limits of food ratios, if p and Q10 were fitted."""
+        parameters = self.estimates
+        return self.budget.food_ratio_limits(ratio, temp_c, parameters, level) if parameters else None
 
     def described(self) -> dict[str, Any]:
         return {**self.document.replace(fit=None).as_dict(), "name": self.name}

@@ -1,0 +1,1 @@
+"""A cohort, followed forward from spawning to the net."""
