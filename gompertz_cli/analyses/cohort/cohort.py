@@ -12,7 +12,7 @@ import numpy as np
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG, VALUE, Fix
 from gompertz_cli.analyses.cohort.inputs import Setup, read_sets, read_stage_rates, read_water
-from gompertz_cli.analyses.cohort.options import CohortOptions, check_combinations
+from gompertz_cli.analyses.cohort.options import USUAL_DAYS, CohortOptions, check_combinations
 from gompertz_cli.analyses.cohort.report import figure, narrative
 from gompertz_cli.analyses.cohort.scenario import Scenario
 from gompertz_cli.analyses.inspection import inspection
@@ -58,17 +58,17 @@ def _check_size(options: CohortOptions, model: CohortModel) -> None:
         )
 
 
-def _with_days(setup: Setup) -> tuple[CohortModel, int]:
-    """Return the model with the days that it must run for, and the days to show."""
-    model = setup.model
-    if setup.options.days or not model.target_mm:
-        return model, model.days
-    longest_d = min(_LONGEST_SEARCH_D, limits.COHORT_ROWS // len(model.water.time_d) - 1)
-    ages_d = np.exp(Life(replace(model, days=longest_d, mortality=None)).log_answers["days_to_length"])
-    if not np.isfinite(ages_d).any():
-        return replace(model, days=longest_d), longest_d
-    shown_d = max(int(np.ceil(np.nanmax(ages_d))), 1)
-    return replace(model, days=min(int(_MARGIN * shown_d) + 1, longest_d)), shown_d
+def _days(options: CohortOptions, models: Sequence[CohortModel]) -> tuple[int, int]:
+    """Return the days that the models must run for, and the days to show."""
+    if options.days or not options.to_length:
+        return models[0].days, models[0].days
+    longest_d = min(_LONGEST_SEARCH_D, limits.COHORT_ROWS // len(models[0].water.time_d) - 1)
+    lives = (Life(replace(model, days=longest_d, mortality=None)) for model in models)
+    ages_d = np.exp([life.log_answers["days_to_length"] for life in lives])
+    if not (ages_d > 0).any():
+        return longest_d, USUAL_DAYS
+    shown_d = int(np.ceil(np.nanmax(ages_d)))
+    return min(int(_MARGIN * shown_d) + 1, longest_d), shown_d
 
 
 def _check_lengths_and_stages(life: Life) -> None:
@@ -129,8 +129,10 @@ def _net(setup: Setup, life: Life, cohort: int) -> tuple[Net, InputErrors]:
     if middle_mm[0] < shortest_mm or middle_mm[-1] > longest_mm:
         notify(f"The net's curves are extrapolated outside {shortest_mm:g} to {longest_mm:g} mm.")
     net = Net(edges_mm, selection.chance(middle_mm), spread, cohort)
-    root = square_root(np.atleast_2d(np.cov(selection.log_errors(middle_mm).T)))[:, -_NET_PARAMETERS:]
-    errors = Estimates(np.zeros(len(middle_mm)), root[:, root.any(axis=0)])
+    covariance_root = square_root(np.atleast_2d(np.cov(selection.log_errors(middle_mm).T)))[
+        :, -_NET_PARAMETERS:
+    ]
+    errors = Estimates(np.zeros(len(middle_mm)), covariance_root[:, covariance_root.any(axis=0)])
     changes = errors.perturbations(lambda error: {"net": replace(net, capture=net.capture * np.exp(error))})
     return net, InputErrors("net", changes)
 
@@ -148,21 +150,23 @@ class Projection:
         options = setup.options
         self.setup = setup
         self.options = options
-        baseline, shown_d = _with_days(setup)
-        _check_size(options, baseline)
-        life = Life(baseline)
-        _check_lengths_and_stages(life)
-        self.best = _best(life)
-        self.size = len(baseline.water.time_d)
+        water = setup.model.water
+        models = [setup.model]
+        if options.warming is not None:
+            models.append(
+                replace(setup.model, water=replace(water, series=water.series.warmed(options.warming)))
+            )
+        followed_d, shown_d = _days(options, models)
+        models = [replace(model, days=followed_d) for model in models]
+        _check_size(options, models[0])
+        baseline = Life(models[0])
+        _check_lengths_and_stages(baseline)
+        self.best = _best(baseline)
+        self.size = len(water.time_d)
         calendar = setup.history.calendar
         self.dates = calendar.column(np.zeros(self.size), brief=True) if calendar else np.array([""], object)
         self.of_best = f" from {self.dates[self.best]}" if calendar else ""
-        self.of_scenario = self.of_best
-        models = [baseline]
-        if options.warming is not None:
-            warmer = replace(baseline.water, series=baseline.water.series.warmed(options.warming))
-            models.append(replace(baseline, water=warmer))
-            self.of_scenario += f" in water {options.warming:+g} °C"
+        self.in_water = "" if options.warming is None else f" in water {options.warming:+g} °C"
         inputs = list(setup.errors)
         if options.curves:
             net, errors = _net(setup, Life(models[-1]), self.best)
@@ -237,9 +241,7 @@ class Projection:
             prefix = "" if header == "value" else f"{header}_"
             headers = (header, f"{prefix}lower", f"{prefix}upper")
             columns |= zip(headers, np.array(rows)[:, :, self.best].T, strict=True)
-        title = f"The cohort{self.of_best}"
-        if self.options.warming is not None:
-            title += f", as it is and in water {self.options.warming:+g} °C"
+        title = f"The cohort{self.of_best}" + (f", as it is and{self.in_water}" if self.in_water else "")
         return Table("summary", title, columns, implied=["warmed_lower", "warmed_upper"])
 
     def stages(self) -> Table:
@@ -258,7 +260,10 @@ class Projection:
             )
         columns = scenario.by_stage(self.best)
         return Table(
-            "stages", f"The completed stages{self.of_scenario}", columns, shown=bool(len(columns["stage"]))
+            "stages",
+            f"The completed stages{self.of_best}{self.in_water}",
+            columns,
+            shown=bool(len(columns["stage"])),
         )
 
     def catch(self) -> Table | None:
@@ -269,7 +274,9 @@ class Projection:
         count, lower, upper = self.options.number * scenario.with_limits("catch")
         middle_mm = np.round((net.edges_mm[1:] + net.edges_mm[:-1]) / 2, 9)
         columns = {"length_mm": middle_mm, "count": count, "lower": lower, "upper": upper}
-        title = f"The expected catch of {self.options.number:,.10g} a day{self.of_scenario}"
+        title = (
+            f"The expected catch{self.of_best}{self.in_water}, if {self.options.number:,.10g} start each day"
+        )
         return Table("catch", title, columns)
 
     def variance(self) -> Table:

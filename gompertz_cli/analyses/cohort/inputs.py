@@ -206,6 +206,10 @@ class Setup:
             self.growth.require(lambda p: p.model.has_curve or p.model.has_stages, "has no curve or stages")
             if self.species or options.changed("to_length", "curves") or options.mortality == SIZE:
                 self.growth.require_curve()
+            if options.to_length and not self.species:
+                for note in self.growth.at_lengths(np.array([options.to_length]))[1]:
+                    if note.refuses:
+                        raise InputError(f"{FLAG.to_length}: {note.text}. Give another length.")
             self.growth = self.growth.counting_from(options.origin)
             parameters = self.growth.parameters
 
@@ -312,6 +316,10 @@ class Setup:
             f"From {start_mm:g} mm, growth comes from food, by the model of Zenitani and Kono (2012) with "
             f"the constants of {species.name}."
         )
+        if species.document.underestimates_below_mm:
+            self._state(
+                f"That model underestimates growth below {species.document.underestimates_below_mm:g} mm."
+            )
 
         def changes(logarithms: Floats) -> dict[str, Any]:
             p, q10 = np.exp(logarithms).tolist()
@@ -413,7 +421,8 @@ class Setup:
         parameters = self.weights.parameters
 
         def dry_mg(kernel: Floats, length_mm: Floats) -> Floats:
-            return np.exp(parameters.model.evaluate(kernel, Data(length_mm, length_mm))[0])
+            log_mg = parameters.model.evaluate(kernel, Data(length_mm.ravel(), length_mm.ravel()))[0]
+            return np.exp(log_mg).reshape(length_mm.shape)
 
         self._add_errors(
             "length-weight",

@@ -175,7 +175,7 @@ class Scenario:
         if not model.target_mm:
             return []
         log_days, shifts = self.answers["days_to_length"]
-        late = f"does not reach {model.target_mm:g} mm in the days followed ({FLAG.days})"
+        late = f"does not reach {model.target_mm:g} mm in the {model.days:,} days followed ({FLAG.days})"
         is_open = np.isnan(shifts).any(axis=0) & np.isfinite(log_days)
         notes = refusal(np.isnan(log_days), f"the cohort {late}")
         return notes + remark(is_open, f"there are no limits, since a slower cohort {late}")
