@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -21,19 +22,22 @@ STUDIES = {
 }
 
 
+def covered_share(seed: int) -> float:
+    """Return how often the limits hold the truth in one study. Limits that are missing count as a miss."""
+    random = np.random.default_rng(seed)
+    covered = []
+    for replicate in range(REPLICATES):
+        options, truth = list(STUDIES.values())[seed](random)
+        result = gz.cohort(temp=simulated.TEMP_C, to_length=simulated.TARGET_MM, seed=replicate, **options)
+        summary = result.tables["summary"]
+        covered.append(summary["lower"][-1] <= truth <= summary["upper"][-1])
+    return float(np.mean(covered))
+
+
 def coverage() -> Iterator[tuple[str, bool]]:
-    for seed, (name, study) in enumerate(STUDIES.items()):
-        random = np.random.default_rng(seed)
-        covered = []
-        for replicate in range(REPLICATES):
-            options, truth = study(random)
-            result = gz.cohort(
-                temp=simulated.TEMP_C, to_length=simulated.TARGET_MM, seed=replicate, **options
-            )
-            summary = result.tables["summary"]
-            # Limits that are missing count as a miss.
-            covered.append(summary["lower"][-1] <= truth <= summary["upper"][-1])
-        yield f"{name}: {np.mean(covered):.1%} of {REPLICATES}", 0.92 <= np.mean(covered) <= 0.98
+    with ProcessPoolExecutor(len(STUDIES)) as pool:
+        for name, share in zip(STUDIES, pool.map(covered_share, range(len(STUDIES))), strict=True):
+            yield f"{name}: {share:.1%} of {REPLICATES}", 0.92 <= share <= 0.98
 
 
 def speed(folder: Path) -> Iterator[tuple[str, bool]]:
@@ -57,10 +61,11 @@ def speed(folder: Path) -> Iterator[tuple[str, bool]]:
         f"{GOMPERTZ} cohort --temp-series {folder}/water.csv --start-date 2023-01-01:2023-12-31 --days 90"
     )
     command += f" --to-length 20 --draws 1000 --params {folder}/species.yaml --mortality {folder}/z.csv"
+    food = f"--prey {folder}/prey.csv --feeding {folder}/feeding.yaml"
     runs = {
         "a row for each date": "",
         "a row for each date and day": "--table days",
-        "that, growing from weekly prey": f"--table days --prey {folder}/prey.csv --feeding {folder}/feeding.yaml",
+        "that, growing from weekly prey": f"--table days {food}",
     }
     for name, cost in zip(
         runs, costs([f"{command} {flags}".split() for flags in runs.values()], 3), strict=True

@@ -20,7 +20,6 @@ from gompertz_cli.core.models.event_times import log_survival
 from gompertz_cli.core.population.life_table import mortality_from_size
 from gompertz_cli.core.spread import Spread
 from gompertz_cli.core.stages import FIRST_FEEDING, HATCH
-from gompertz_cli.core.statistics import percentile_limits
 from gompertz_cli.core.temperature import GompertzFactor
 from gompertz_cli.core.thermal import SeriesHistory
 
@@ -215,10 +214,13 @@ class CohortModel:
 
 
 class Life:
-    """The course of a model's cohorts, in steps of age. They grow from food from the age `food_start_d`."""
+    """The course of a model's cohorts, in steps of age. They grow from food from the age `food_start_d`.
+
+    That growth is slow to solve, so it is taken from a `similar` life in the same water, if it is the same.
+    """
 
     @nan_if_undefined
-    def __init__(self, model: CohortModel) -> None:
+    def __init__(self, model: CohortModel, similar: "Life | None" = None) -> None:
         self.model = model
         development = model.development
         water = model.water
@@ -238,11 +240,14 @@ class Life:
             self.food_start_d = (
                 self.moment_d(development.at_length(food.start_mm)) if development.curve else start_d
             )
-            gains = food.log_gains(water, self.food_start_d + self.age_d)
-            peaks = np.maximum.accumulate(gains, axis=0)
+            if similar and similar.model.food is food and (similar.food_start_d == self.food_start_d).all():
+                self.log_gains: Floats = similar.log_gains
+            else:
+                self.log_gains = food.log_gains(water, self.food_start_d + self.age_d)
+            peaks = np.maximum.accumulate(self.log_gains, axis=0)
             fed_d = self.age_d - self.food_start_d
             self.length_mm = np.where(fed_d >= 0, food.length_mm(_interpolated(peaks, fed_d)), self.length_mm)
-            self.weight_share = np.exp(_interpolated(gains - peaks, fed_d))
+            self.weight_share = np.exp(_interpolated(self.log_gains - peaks, fed_d))
 
     def event_d(self, event: str) -> Floats:
         """Return the age at an event, which is negative if it came before the start."""
@@ -415,7 +420,7 @@ class Draws:
             for changes in (up, down)
         ]
         for index, (changes, step) in enumerate(sides):
-            changed = Life(replace(life.model, **changes)).log_answers
+            changed = Life(replace(life.model, **changes), life).log_answers
             for name, (values, shifts) in answers.items():
                 # An answer of 0 has an infinite logarithm, which does not move.
                 shifts[index] = np.where(changed[name] == values, 0, (changed[name] - values) / step)
@@ -427,10 +432,13 @@ class Draws:
         shifts = answer.shifts.reshape(len(answer.shifts), answer.log_value.size)
         margins = np.full((2, shifts.shape[1]), np.nan)
         known = np.flatnonzero(np.isfinite(shifts).all(axis=0) & shifts.any(axis=0))
-        size = _BLOCK_CELLS // self._weights.shape[1]
+        count = self._weights.shape[1]
+        rank = max(round((count + 1) * (1 - self.level) / 2), 1)
+        size = _BLOCK_CELLS // count
         for start in range(0, len(known), size):
             block = known[start : start + size]
-            margins[:, block] = percentile_limits((shifts[:, block].T @ self._weights).T, self.level)
+            # For so many short rows, sorting is several times as fast as `np.quantile`.
+            margins[:, block] = np.sort(shifts[:, block].T @ self._weights)[:, [rank - 1, -rank]].T
         return np.exp(answer.log_value + margins.reshape(2, *answer.log_value.shape))
 
     @nan_if_undefined

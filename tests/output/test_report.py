@@ -35,6 +35,7 @@ RUNS = {
     "popmatrix sardine --draws 200": ("summary", "value", -2),
     "fecundity anchovy_fecundity.csv --eggs-per-g 614": ("stages", "fecundity_per_d", 1),
     "size-mortality --length 72.5": ("mortality", "mortality_per_y", 0),
+    "cohort --temp 16 --to-length 20 --mortality 0.1": ("summary", "value", -1),
 }
 
 

@@ -24,6 +24,7 @@ CALLS = {
     "age": partial(gz.age, EXAMPLES / "simulated_larvae.csv", temp=16),
     "backcalc": partial(gz.backcalc, EXAMPLES / "simulated_otoliths.csv"),
     "biomass": partial(gz.biomass, EXAMPLES / "simulated_adults.csv", production=100, area=1000),
+    "cohort": partial(gz.cohort, temp=16, days=10, mortality=0.2, warming=2),
     "fecundity": partial(gz.fecundity, EXAMPLES / "anchovy_fecundity.csv", eggs_per_g=614),
     "fit": partial(gz.fit, YOLK_SAC, bootstrap=50, where="temp_c>12"),
     "fit by": partial(gz.fit, REARING, by="Diet"),

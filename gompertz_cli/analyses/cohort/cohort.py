@@ -44,14 +44,13 @@ _ROUNDED = (
 _DECIMALS = dict.fromkeys(_ROUNDED.split(), 2)
 
 
-def _check_size(options: CohortOptions, model: CohortModel) -> None:
-    rows = len(model.water.time_d) * (model.days + 1)
+def _check_size(rows: int, draws: int) -> None:
     if rows > limits.COHORT_ROWS:
         raise InputError(
             f"The start dates times the days are {rows:,}, and the limit is {limits.COHORT_ROWS:,}. Give "
             f"fewer {FLAG.days}, or a step between dates, as in 2024-01-01:2024-12-31:7."
         )
-    if rows * options.draws > limits.COHORT_DRAWS:
+    if rows * draws > limits.COHORT_DRAWS:
         fewer = Fix("draws", limits.COHORT_DRAWS // rows)
         raise InputError(
             f"The start dates times the days and draws are over {limits.COHORT_DRAWS:,}. Use {fewer}."
@@ -157,26 +156,25 @@ class Projection:
                 replace(setup.model, water=replace(water, series=water.series.warmed(options.warming)))
             )
         followed_d, shown_d = _days(options, models)
-        models = [replace(model, days=followed_d) for model in models]
-        _check_size(options, models[0])
-        baseline = Life(models[0])
-        _check_lengths_and_stages(baseline)
-        self.best = _best(baseline)
         self.size = len(water.time_d)
+        _check_size(self.size * (followed_d + 1), options.draws)
+        lives = [Life(replace(model, days=followed_d)) for model in models]
+        _check_lengths_and_stages(lives[0])
+        self.best = _best(lives[0])
         calendar = setup.history.calendar
         self.dates = calendar.column(np.zeros(self.size), brief=True) if calendar else np.array([""], object)
         self.of_best = f" from {self.dates[self.best]}" if calendar else ""
         self.in_water = "" if options.warming is None else f" in water {options.warming:+g} °C"
         inputs = list(setup.errors)
         if options.curves:
-            net, errors = _net(setup, Life(models[-1]), self.best)
-            models[-1] = replace(models[-1], net=net)
+            net, errors = _net(setup, lives[-1], self.best)
+            lives[-1] = Life(replace(lives[-1].model, net=net), lives[-1])
             inputs.append(errors)
         self.has_error = {
             name: any(errors.perturbations for errors in inputs if errors.name == name) for name, *_ in inputs
         }
         self.draws = Draws(inputs if options.draws else [], options.draws or 1, options.seed, options.level)
-        self.scenarios = [Scenario(setup, model, self.draws, shown_d) for model in models]
+        self.scenarios = [Scenario(setup, life, self.draws, shown_d) for life in lives]
 
     def _note_column(self, notes: Sequence[list[Note]], places: Sequence[str], noun: str | None) -> Labels:
         """Settle each scenario's notes. Given a `noun` for the rows, they also warn, or stop the run."""

@@ -8,7 +8,7 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.analyses.cohort.inputs import Setup
 from gompertz_cli.analyses.growth.thermal_history import ThermalHistory
 from gompertz_cli.core.arrays import Floats, Indices, Labels, nan_if_undefined
-from gompertz_cli.core.cohort import STEPS_PER_D, CohortModel, Draws, Life
+from gompertz_cli.core.cohort import STEPS_PER_D, Draws, Life
 from gompertz_cli.core.stages import HATCH
 from gompertz_cli.inputs.feeding.prey import LONGEST_CRUISE_D
 from gompertz_cli.results.columns import text_column
@@ -24,10 +24,11 @@ class Scenario:
     `last_d` each cohort's age at the length that was asked for, or else on the last day followed.
     """
 
-    def __init__(self, setup: Setup, model: CohortModel, draws: Draws, shown_d: int) -> None:
+    def __init__(self, setup: Setup, life: Life, draws: Draws, shown_d: int) -> None:
         self.setup = setup
         self.draws = draws
-        self.life = Life(model)
+        self.life = life
+        model = life.model
         self.answers = draws.answers(self.life)
         self.quantities = [name for name in self.answers if name.startswith(("days_", "survival_", "final_"))]
         self.age_d = np.arange(shown_d + 1.0)[:, None]
