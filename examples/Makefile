@@ -2,11 +2,11 @@
 # A rule with % in its targets makes them all at once, in any version of GNU make.
 # A step that reads only the results of simulated data is given --simulated, so that its figure says so.
 GOMPERTZ ?= gompertz
-TABLES = development ages lget spawning catch_ages food_fit population warming biomass
+TABLES = development ages lget spawning catch_ages food_fit population warming biomass cohort
 
 all: $(TABLES:%=results/%.csv) $(addprefix results/,growth.png eggs.png development.png lget.png net.png \
      mortality.png spawning.png otoliths.png food.png food_fit.png population.png warming.png \
-     survey.png production.png biomass.png)
+     survey.png production.png biomass.png cohort.png)
 
 results:
 	mkdir -p $@
@@ -89,6 +89,11 @@ POPULATION = $(GOMPERTZ) popmatrix anchovy_vital_rates.csv --t-ref 16 --params $
 
 %/warming.csv %/warming.png: anchovy_vital_rates.csv %/species.yaml %/mortality.csv
 	$(POPULATION) --tune 'late larva:mortality' --temp 14:18:0.5 -o $*/warming.csv --plot $*/warming.png
+
+# Forward again: which spawning dates of that spring give the most larvae of 10 mm, and what would 2 °C do?
+%/cohort.csv %/cohort.png: simulated_temperatures.csv %/species.yaml %/mortality.csv
+	$(GOMPERTZ) cohort --temp-series $< --station inshore --start-date 2024-03-01:2024-05-10 --warming 2 \
+	    --params $*/species.yaml --mortality $*/mortality.csv --to-length 10 -o $*/cohort.csv --plot $*/cohort.png
 
 clean:
 	rm -rf results

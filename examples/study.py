@@ -51,5 +51,9 @@ anchovy: dict[str, Any] = {
 population = gz.popmatrix(**anchovy, draws=10_000, numbers={"early adult": 1000})
 warming = gz.popmatrix(**anchovy, temp=[14 + step / 2 for step in range(9)])
 
+# Forward again: which spawning dates of that spring give the most larvae of 10 mm, and what would 2 °C do?
+spring: dict[str, Any] = {"temp_series": water, "station": "inshore", "start_date": "2024-03-01:2024-05-10"}
+cohort = gz.cohort(**spring, warming=2, params=species, mortality=mortality, to_length=10)
+
 for table in (mortality.tables["parameters"], food_fit.tables["parameters"], warming.tables["scenarios"]):
     print(table, end="\n\n")

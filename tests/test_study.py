@@ -65,7 +65,7 @@ def test_the_example_study(gompertz, tmp_path):
     first = tables()
     assert make() == set()
     os.utime("simulated_temperatures.csv")
-    assert make() == {"spawning.csv", "spawning.png"}
+    assert make() == {"spawning.csv", "spawning.png", "cohort.csv", "cohort.png"}
     os.utime("simulated_prey.csv")
     assert {name.split(".")[0] for name in make()} == {
         "otoliths",
@@ -81,7 +81,7 @@ def test_the_example_study(gompertz, tmp_path):
 
     # A second whole run, by the script with no files between its steps, gives the same bytes.
     script = runpy.run_path("study.py")
-    assert len(first) == 19
+    assert len(first) == 20
     for name, content in first.items():
         step = name.removesuffix(".csv")
         table = {"spawning": "spawning", "population": "summary"}.get(step)

@@ -187,7 +187,8 @@ class Projection:
         cells = baseline.column()
         for warmed in notes[1:]:
             if noun:
-                new = [note for note in warmed if all(note.text != known.text for known in notes[0])]
+                known = {(note.text, note.rows.tobytes()) for note in notes[0]}
+                new = [note for note in warmed if (note.text, note.rows.tobytes()) not in known]
                 RowNotes(size, new).report(lambda row, _: places[row], self.options.strict, f"warmed {noun}")
             for row, text in enumerate(RowNotes(size, warmed).column()):
                 added = [f"when warmed, {part}" for part in text.split("; ") if part not in cells[row]]

@@ -45,7 +45,7 @@ from gompertz_cli.inputs.temperature_series import SERIES_ROLES, SeriesFile, acc
 from gompertz_cli.inputs.typed_values import as_measure
 from gompertz_cli.inputs.yaml_file import read_yaml
 from gompertz_cli.results.columns import text_column
-from gompertz_cli.results.notices import held_back, notify
+from gompertz_cli.results.notices import held_back, notify, warn
 
 # An answer that is far from linear is worked out this many standard errors to each side, near its limits.
 _NEAR_LIMITS_SE = 2.0
@@ -450,6 +450,9 @@ class Setup:
         if table is None:
             names = [*typed, f"after {list(typed)[-1]}"] if typed else self.development.phase_names
             return dict(zip(names, [*(typed.values() or events), core.Duration(np.inf)], strict=True))
+        if not _STAGE_WORDS[HATCH] & set(words(table.stages[0])):
+            first = quoted(table.stages[0])
+            warn(f"The life table does not start with eggs, so {first} starts at {event_words(self.origin)}.")
         durations = map(core.Duration, table.best[DURATION] * table.step.days)
         ends: dict[str, core.StageEnd] = dict(zip(table.stages, durations, strict=True))
         for event, stage_words in _STAGE_WORDS.items():

@@ -19,6 +19,7 @@ from gompertz_cli.results.table import Table
 
 _TITLE = "A cohort's growth and survival"
 _DAILY_LABELS = {"length": "Length (mm)", "survival": "Survival", "food_ratio": "Food ratio"}
+_FOOD_RATIO_EXTENT = Series("extent", np.zeros(2), np.array([0, 1.2]))
 _POINTS = 2000
 
 
@@ -53,13 +54,14 @@ def _life_panels(setup: Setup, scenarios: Sequence[Scenario]) -> list[Panel]:
     target_mm = setup.model.target_mm
     levels = {
         "length": {f"{target_mm:g} mm": target_mm} if target_mm else {},
-        "food_ratio": {"starving below": 1.0},
+        "food_ratio": {"starving below this line": 1.0},
     }
     panels = []
     for name, y_label in _DAILY_LABELS.items():
         values = [scenario.with_limits(name)[..., 0] for scenario in scenarios]
-        drawn = _panels(setup, x_label, y_label, age_d, values)
-        panels += [replace(panel, levels=levels.get(name, {})) for panel in drawn]
+        for panel in _panels(setup, x_label, y_label, age_d, values):
+            extent = [_FOOD_RATIO_EXTENT] if name == "food_ratio" else []
+            panels.append(replace(panel, series=[*panel.series, *extent], levels=levels.get(name, {})))
     if setup.series or not panels:
         fine_d = np.linspace(0, age_d[-1], _POINTS)
         temps_c = [scenario.life.model.water.temp_c(fine_d)[None] for scenario in scenarios]

@@ -93,8 +93,9 @@ def test_a_life_table_gives_each_stage_its_rate(table):
 
 def test_a_short_table_of_stages_needs_no_fecundity_and_keeps_its_units():
     table = {"stage": ["a", "b"], "mortality (per year)": [365, 36.5], "duration (h)": [12, None]}
-    survival = gz.cohort(temp=16, days=2, mortality=table).tables["days"]["survival"]
-    assert survival == pytest.approx(np.exp([0, -0.55, -0.65]))
+    result = gz.cohort(temp=16, days=2, mortality=table)
+    assert main_table(result)["survival"] == pytest.approx(np.exp([0, -0.55, -0.65]))
+    assert "'a' starts at fertilization" in warned(result)
 
 
 def test_stages_before_the_start_take_no_time():
