@@ -126,12 +126,14 @@ def narrative(setup: Setup, summary: Table, of_best: str, limits_sentence: str) 
             answer.append(f"The {_words(quantity, setup)} {verb} {stated(row, 'value', '')}.")
             if options.warming is not None and row >= len(summary) - 2:
                 answer.append(
-                    f"Water {options.warming:+g} °C multiplies that by {stated(row, 'ratio', 'ratio_')}."
+                    f"A change of {options.warming:+g} °C multiplies that by {stated(row, 'ratio', 'ratio_')}."
                 )
     methods = set_methods(setup.growth, stages=True) if setup.growth else []
     methods.append(f"The cohort was followed from {event_words(setup.origin)}.")
     if setup.series:
         methods.append("Rates followed the temperature at once, with straight lines between its readings.")
+    elif setup.uses_temperature:
+        methods.append(f"The water was held at {setup.model.water.series.temp_c[0]:.4g} °C.")
     methods += setup.methods
     if options.warming:
         methods.append("Warming changed the temperature alone, and not the food or a rate of mortality.")

@@ -143,8 +143,14 @@ class Scenario:
             notes += refusal(is_lost, f"it feeds {unsampled} over {LONGEST_CRUISE_D} days apart")
         notes += refusal(is_lost, "the food gives no finite length")
         notes += species.length_notes(np.where(is_fed, length_mm, np.nan))
-        if species.document.valid.temp_c:
-            notes += extrapolation("temp_c", water.temp_c(age_d), species.document.valid.temp_c, is_fed)
+        valid_c = species.document.valid.temp_c
+        if valid_c:
+            is_outside = (water.series.temp_c < valid_c[0]) | (water.series.temp_c > valid_c[1])
+            # A day outside the range bears on every later answer.
+            was_outside = water.meets(is_outside, life.food_start_d[cohort], age_d)
+            notes += extrapolation(
+                "temp_c", np.where(was_outside, np.inf, water.temp_c(age_d)), valid_c, is_fed
+            )
         least_share = np.fmin.accumulate(life.weight_share, axis=0)[(age_d * STEPS_PER_D).astype(int), cohort]
         wasted = "starved to under half its weight, which the mortality does not allow for"
         return notes + remark(least_share < _WASTED_SHARE, wasted)

@@ -319,6 +319,13 @@ def test_a_fitted_feeding_set_gives_the_limits_of_food_ratio():
         )
 
 
+def test_a_hot_spell_outside_a_feeding_fit_is_noted_from_then_on():
+    fitted = gz.fit(simulated_cohorts.fed_larvae(np.random.default_rng(2)), model="bioenergetics")
+    water = {"day": [0, 2, 2.5, 3, 6], "temp": [20, 20, 28, 20, 20]}
+    notes = main_table(gz.cohort(feeding=fitted, temp_series=water, availability=0.5, days=5))["note"]
+    assert ["outside the 15 to 25 °C" in note for note in notes] == [False] * 3 + [True] * 3
+
+
 def test_a_fit_of_weight_carries_its_error_into_the_rule_from_size():
     weights = gz.fit({"length": [3, 5, 8, 12, 20], "weight": [0.005, 0.04, 0.2, 1, 6]}, model="allometric")
     result = gz.cohort(temp=16, days=20, mortality="size", length_weight=weights)
