@@ -24,7 +24,7 @@ from gompertz_cli.core.estimates import Estimates, Perturbation
 from gompertz_cli.core.feeding import Prey
 from gompertz_cli.core.models.base import Data
 from gompertz_cli.core.population.life_table import DURATION, MORTALITY, STEPS, LifeTable
-from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, event_words
+from gompertz_cli.core.stages import FERTILIZATION, FIRST_FEEDING, HATCH, event_words, stage_name
 from gompertz_cli.core.temperature import CONSTANT
 from gompertz_cli.core.thermal import SeriesHistory, TemperatureSeries, epoch_days
 from gompertz_cli.errors import InputError, listing, quoted
@@ -105,9 +105,16 @@ def read_stage_rates(options: CohortOptions) -> LifeTable | None:
         kinds.report_caveats(file.about.inferred, file.about.warnings)
         return file.table
     with held_back():
-        table = load_table(source, [*LIFE_TABLE_ROLES, Role("parameter", strong="parameter")], reading)
-    if not table.candidates("stage"):
+        table = load_table(
+            source, [*LIFE_TABLE_ROLES, Role("parameter", strong="parameter", text=True)], reading
+        )
+    if table.candidates("parameter"):
         return None
+    if not table.candidates("stage"):
+        raise InputError(
+            f"{table.name} has no mortality rate. Give the parameters table that `gompertz mortality` "
+            "writes, or a life table with a column called stage."
+        )
     columns = read_rates(source, reading, STEPS["day"])
     columns.report()
     # Here a stage may last under a day, as it may not in a daily matrix.
@@ -251,8 +258,13 @@ class Setup:
             return water_temperature_c(options.temp, FLAG.temp, options.reading)
         if self.series:
             return None
-        if field is None or np.isnan(field.cruises.temp_c).any():
-            raise InputError(f"Give the temperature with {FLAG.temp} or {FLAG.temp_series}.")
+        advice = f"Give the temperature with {FLAG.temp} or {FLAG.temp_series}."
+        if field is None:
+            raise InputError(advice)
+        for cruise in np.flatnonzero(np.isnan(field.cruises.temp_c)):
+            raise InputError(
+                f"{field.name} has no temperature for cruise {field.cruises.names[cruise]}. {advice}"
+            )
         self._state(f"The temperatures are those of the cruises in {field.name}.")
         cruise_d = _cruise_days(field)
         if len(cruise_d) == 1:
@@ -348,6 +360,7 @@ class Setup:
         return self._lifespan(given) if kinds.is_yaml(given) else self._fitted_rate(given)
 
     def _known_origin(self, source: Source, origin: str | None) -> str:
+        origin = origin and stage_name(origin)
         if origin is None or origin not in self.development.events:
             raise InputError(
                 f"The mortality in {source.name} changes with the age from {origin or 'an unstated event'}, "
@@ -380,6 +393,10 @@ class Setup:
         if fit.beta is None:
             rate = core.FittedRate(fit.z_per_d)
             self._state(f"The mortality in {source.name}, {fit.z_per_d:.4g} per day, is used at every age.")
+        elif not fit.beta >= 0:
+            raise InputError(
+                f"{source.name}: the estimate of beta is not a number of 0 or more. Fit it again."
+            )
         else:
             rate = core.FittedRate(fit.z_per_d, fit.beta, fit.start_d, self._known_origin(source, fit.origin))
             self._state(

@@ -125,9 +125,8 @@ def narrative(setup: Setup, summary: Table, of_best: str, limits_sentence: str) 
             verb = "are" if quantity.startswith("days") else "is"
             answer.append(f"The {_words(quantity, setup)} {verb} {stated(row, 'value', '')}.")
             if options.warming is not None and row >= len(summary) - 2:
-                answer.append(
-                    f"A change of {options.warming:+g} °C multiplies that by {stated(row, 'ratio', 'ratio_')}."
-                )
+                ratio = stated(row, "ratio", "ratio_")
+                answer.append(f"A change of {options.warming:+g} °C multiplies that by {ratio}.")
     methods = set_methods(setup.growth, stages=True) if setup.growth else []
     methods.append(f"The cohort was followed from {event_words(setup.origin)}.")
     if setup.series:

@@ -398,6 +398,12 @@ def test_a_mortality_that_cannot_be_placed_is_refused():
     power = gz.mortality(EXAMPLES / "simulated_catch.csv", temp=16, model="power")
     with refused("age from fertilization", "does not know"):
         gz.cohort(temp=16, params="anchovy-feeding", mortality=power)
+    damaged = {header: power.tables["parameters"][header] for header in power.tables["parameters"]}
+    damaged["estimate"][0] = np.nan
+    with refused("beta is not a number"):
+        gz.cohort(temp=16, mortality=damaged)
+    with refused("no temperature for cruise 1"):
+        gz.cohort(prey={"nauplii": [30_000]})
     with refused("not of times to death"):
         gz.cohort(temp=16, mortality=gz.fit(EXAMPLES / "simulated_incubation.csv", model="time-to-event"))
     with refused("'larva' has no duration"):
