@@ -212,6 +212,14 @@ class CohortModel:
     target_mm: float | None = None
     net: Net | None = None
 
+    @property
+    def target(self) -> str | float | None:
+        """The point that the cohorts are followed to: a length or, if they have no lengths, an event."""
+        if self.development.curve or self.food:
+            return self.target_mm
+        events = [event for event in (HATCH, FIRST_FEEDING) if event in self.development.events]
+        return events[-1] if events and events[-1] != self.origin else None
+
 
 class Life:
     """The course of a model's cohorts, in steps of age. They grow from food from the age `food_start_d`.
@@ -341,6 +349,11 @@ class Life:
             )
         return np.diff(below, axis=0) @ larva_days * net.capture
 
+    @property
+    def quantities(self) -> list[str]:
+        """The answers with one value for each cohort. The last two are those at the target, or at the end."""
+        return [name for name in self.log_answers if name.startswith(("days_", "survival_", "final_"))]
+
     @cached_property
     @nan_if_undefined
     def log_answers(self) -> dict[str, Floats]:
@@ -363,7 +376,7 @@ class Life:
             age_d = self.reached_d(point)[None]
             answers[f"days_to_{name}"] = np.where(self.is_known(age_d), np.log(age_d), np.nan)[0]
             answers[f"survival_to_{name}"] = self.log_survival(age_d)[0]
-        if not model.target_mm:
+        if not model.target:
             answers |= {"final_length_mm": answers["length"][-1], "final_survival": answers["survival"][-1]}
         if model.net:
             answers["catch"] = np.log(self.catch(model.net))

@@ -59,11 +59,11 @@ def _check_size(rows: int, draws: int) -> None:
 
 def _days(options: CohortOptions, models: Sequence[CohortModel]) -> tuple[int, int]:
     """Return the days that the models must run for, and the days to show."""
-    if options.days or not options.to_length:
+    if options.days or not models[0].target:
         return models[0].days, models[0].days
     longest_d = min(_LONGEST_SEARCH_D, limits.COHORT_ROWS // len(models[0].water.time_d) - 1)
     lives = (Life(replace(model, days=longest_d, mortality=None)) for model in models)
-    ages_d = np.exp([life.log_answers["days_to_length"] for life in lives])
+    ages_d = np.exp([life.log_answers[life.quantities[-2]] for life in lives])
     if not (ages_d > 0).any():
         return longest_d, USUAL_DAYS
     shown_d = int(np.ceil(np.nanmax(ages_d)))
@@ -88,13 +88,11 @@ def _check_lengths_and_stages(life: Life) -> None:
 
 def _best(life: Life) -> int:
     """Return the cohort with the highest survival or, with no mortality, the fastest growth."""
-    answers = life.log_answers
-    if life.model.target_mm:
-        score = answers["survival_to_length"] if life.model.mortality else -answers["days_to_length"]
-    else:
-        # A rate that depends only on age gives every date the same survival, and then length decides.
-        score = np.nan_to_num(answers["final_survival"]) + 1e-9 * answers["final_length_mm"]
-    return int(np.nan_to_num(score, nan=-np.inf).argmax())
+    days_or_length, survival = (life.log_answers[name] for name in life.quantities[-2:])
+    growth = -days_or_length if life.model.target else days_or_length
+    # A rate that depends only on age may give every date the same survival, and then growth decides.
+    ranks = np.nan_to_num([growth, np.round(survival, 9)], nan=-np.inf)
+    return int(np.lexsort(ranks)[-1])
 
 
 def _net(setup: Setup, life: Life, cohort: int) -> tuple[Net, InputErrors]:
@@ -128,9 +126,8 @@ def _net(setup: Setup, life: Life, cohort: int) -> tuple[Net, InputErrors]:
     if middle_mm[0] < shortest_mm or middle_mm[-1] > longest_mm:
         notify(f"The net's curves are extrapolated outside {shortest_mm:g} to {longest_mm:g} mm.")
     net = Net(edges_mm, selection.chance(middle_mm), spread, cohort)
-    covariance_root = square_root(np.atleast_2d(np.cov(selection.log_errors(middle_mm).T)))[
-        :, -_NET_PARAMETERS:
-    ]
+    covariance = np.atleast_2d(np.cov(selection.log_errors(middle_mm).T))
+    covariance_root = square_root(covariance)[:, -_NET_PARAMETERS:]
     errors = Estimates(np.zeros(len(middle_mm)), covariance_root[:, covariance_root.any(axis=0)])
     changes = errors.perturbations(lambda error: {"net": replace(net, capture=net.capture * np.exp(error))})
     return net, InputErrors("net", changes)

@@ -21,7 +21,7 @@ class Scenario:
     """The `life` of a model's cohorts, and its `answers` with their errors.
 
     `quantities` names the answers that have one value for each cohort. `age_d` has the days to show, and
-    `last_d` each cohort's age at the length that was asked for, or else on the last day followed.
+    `last_d` each cohort's age at the model's target, or else on the last day followed.
     """
 
     def __init__(self, setup: Setup, life: Life, draws: Draws, shown_d: int) -> None:
@@ -30,11 +30,11 @@ class Scenario:
         self.life = life
         model = life.model
         self.answers = draws.answers(self.life)
-        self.quantities = [name for name in self.answers if name.startswith(("days_", "survival_", "final_"))]
+        self.quantities = life.quantities
         self.age_d = np.arange(shown_d + 1.0)[:, None]
         self.last_d = np.full(len(model.water.time_d), float(model.days))
-        if model.target_mm:
-            self.last_d = np.minimum(self.last_d, self.life.reached_d(model.target_mm))
+        if model.target:
+            self.last_d = np.minimum(self.last_d, life.reached_d(model.target))
 
     @nan_if_undefined
     def with_limits(self, name: str) -> Floats:
@@ -177,12 +177,13 @@ class Scenario:
         return notes
 
     def target_notes(self) -> list[Note]:
-        """Note the cohorts that have no answer, or no limits, at the length that was asked for."""
+        """Note the cohorts that have no answer, or no limits, at the model's target."""
         model = self.life.model
-        if not model.target_mm:
+        if not model.target:
             return []
-        log_days, shifts = self.answers["days_to_length"]
-        late = f"does not reach {model.target_mm:g} mm in the {model.days:,} days followed ({FLAG.days})"
+        log_days, shifts = self.answers[self.quantities[-2]]
+        target = f"{model.target_mm:g} mm" if model.target_mm else model.target
+        late = f"does not reach {target} in the {model.days:,} days followed ({FLAG.days})"
         is_open = np.isnan(shifts).any(axis=0) & np.isfinite(log_days)
         notes = refusal(np.isnan(log_days), f"the cohort {late}")
         return notes + remark(is_open, f"there are no limits, since a slower cohort {late}")

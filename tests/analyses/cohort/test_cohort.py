@@ -70,6 +70,18 @@ def test_a_set_of_stage_times_has_survival_and_no_lengths():
     assert np.isnan(main_table(result)["length_mm"]).all()
 
 
+def test_with_stage_times_alone_the_best_date_hatches_soonest():
+    dates = "2024-02-20:2024-05-20:30"
+    season = gz.cohort(**WATER, params="atlantic-cod", start_date=dates, mortality=0.1)
+    hatch_d = main_table(season)["days_to_hatch"]
+    ages = gz.age(
+        **WATER, params="atlantic-cod", stage="hatch", start_date=main_table(season)["start_date"][1:]
+    )
+    assert np.isnan(hatch_d[0]) and hatch_d[1:] == pytest.approx(main_table(ages)["estimated_age_d"])
+    assert summary(season)["days_to_hatch"] == np.nanmin(hatch_d)
+    assert season.figure().panels[0].y_label == "Days to hatch"
+
+
 def test_a_constant_rate_gives_exponential_survival():
     result = gz.cohort(temp=16, to_length=20, mortality="73/y", number=500)
     days = result.tables["days"]
