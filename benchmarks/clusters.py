@@ -4,7 +4,6 @@ Name some designs, as in `python -m benchmarks.clusters A D`, to run only those.
 """
 
 import os
-import re
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -23,47 +22,63 @@ from tests import simulated_clusters as simulated
 
 RUNS = int(os.environ.get("RUNS", 400))
 _RATES = (0.15, 0.29)
+OPEN, FAILED = "no limits", "failed"
+_MOSTLY = 0.5
 Shares = dict[str, float]
 Check = tuple[str, bool]
 
 
 def _once(trial: Callable[[np.random.Generator], Shares], seed: int) -> Shares:
-    return trial(np.random.default_rng([16, seed]))
+    try:
+        return trial(np.random.default_rng([16, seed])) | {FAILED: 0.0}
+    except gz.AnalysisError:
+        return {FAILED: 1.0}
 
 
 def means(trial: Callable[[np.random.Generator], Shares], runs: int = RUNS) -> Shares:
     with Pool() as pool:
         trials = pool.map(partial(_once, trial), range(runs))
     names = dict.fromkeys(name for shares in trials for name in shares)
-    return {name: float(np.mean([shares[name] for shares in trials if name in shares])) for name in names}
+    shares = {name: float(np.mean([shares[name] for shares in trials if name in shares])) for name in names}
+    return {name: share for name, share in shares.items() if share or name != FAILED}
 
 
 def within(title: str, shares: Shares, low: float = 0.92, high: float = 0.98) -> Check:
-    text = ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
-    return f"{title}: {text}", all(low <= share <= high for share in shares.values())
+    """Judge some shares, and list apart how often an interval had no limits or a fit failed."""
+    apart = {name: share for name, share in shares.items() if name.endswith((OPEN, FAILED))}
+    # A ratio that mostly has no limits has too few intervals to judge, and they are a biased sample.
+    judged = {
+        name: share
+        for name, share in shares.items()
+        if name not in apart and apart.get(f"{name} {OPEN}", 0) < _MOSTLY
+    }
+    text = ", ".join(f"{name} {share:.1%}" for name, share in judged.items())
+    text += "".join(f"; {name} {share:.1%}" for name, share in apart.items() if share)
+    is_met = all(low <= share <= high for share in judged.values()) and apart.get(FAILED, 0) <= 0.01
+    return f"{title}: {text}", is_met
 
 
 def holds(lower: np.ndarray, upper: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Return whether each interval holds the truth. An empty limit is an open end."""
-    return ~(lower > truth) & ~(upper < truth)
+    """Return whether each interval holds the truth. One that lacks a limit does not."""
+    return (lower <= truth) & (truth <= upper)
 
 
-def _in_gap(note: str, truth: float) -> bool:
-    """Return whether the truth is among the values that the note of a ratio with no limits rules out."""
-    gap = re.search(r"values from (\S+) to (\S+) do not fit", note)
-    return bool(gap and float(gap[1]) < truth < float(gap[2]))
+def covering(table: gz.Table, truths: Shares, names: np.ndarray) -> Shares:
+    """Say of each named row whether it holds its truth or, in place of that, that it has no limits."""
+    shares = {}
+    for name, lower, upper in zip(names, table["lower"], table["upper"], strict=True):
+        if name in truths:
+            is_open = bool(np.isnan(lower + upper))
+            shares[f"{name} {OPEN}"] = float(is_open)
+            shares |= {} if is_open else {name: float(lower <= truths[name] <= upper)}
+    return shares
 
 
 def covered(result: gz.Result, truth: Shares) -> Shares:
-    return {
-        name: float(
-            holds(table["lower"][at], table["upper"][at], truth[name])
-            and not ("note" in table.columns and _in_gap(table["note"][at], truth[name]))
-        )
-        for table in (result.tables[one] for one in ("parameters", "derived") if one in result.tables)
-        for at, name in enumerate(table["parameter"])
-        if name in truth
-    }
+    shares: Shares = {}
+    for table in (result.tables[name] for name in ("parameters", "derived") if name in result.tables):
+        shares |= covering(table, truth, table["parameter"])
+    return shares
 
 
 def _derived(l0: float, k: float, alpha: float) -> Shares:

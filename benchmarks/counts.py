@@ -11,9 +11,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import gompertz_cli as gz
-from benchmarks.clusters import Check, Shares, means, within
+from benchmarks.clusters import Check, Shares, covering, means, within
 from benchmarks.experiment_speed import command
-from benchmarks.experiments import RUNS, covering, rejected
+from benchmarks.experiments import RUNS, rejected
 from benchmarks.measure import costs, report, rscript, write_csv
 from tests import simulated_incubations as simulated
 

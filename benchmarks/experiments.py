@@ -14,33 +14,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import gompertz_cli as gz
-from benchmarks.clusters import Check, Shares, means, within
+from benchmarks.clusters import Check, Shares, covering, means, within
 from benchmarks.measure import report
 from tests import simulated_experiments as simulated
 from tests.simulated_clusters import TEMPERATURE_MODEL, reared_mm
 
 RUNS = int(os.environ.get("RUNS", 1000))
-_OPEN = "no limits"
-
-
-def covering(table: gz.Table, truths: dict[str, float], names: np.ndarray) -> Shares:
-    """Say of each named row whether it holds its truth or, in place of that, that it has no limits."""
-    shares = {}
-    for name, lower, upper in zip(names, table["lower"], table["upper"], strict=True):
-        if name in truths:
-            is_open = bool(np.isnan(lower + upper))
-            shares[f"{name} {_OPEN}"] = float(is_open)
-            shares |= {} if is_open else {name: float(lower <= truths[name] <= upper)}
-    return shares
 
 
 def coverage(title: str, trial: Callable[[np.random.Generator], Shares]) -> Check:
-    shares = means(trial, RUNS)
-    open_ended = {name: share for name, share in shares.items() if name.endswith(_OPEN)}
-    # A ratio that mostly has no limits has too few intervals to judge, and they are a biased sample.
-    judged = {name: share for name, share in shares.items() if open_ended.get(f"{name} {_OPEN}", 0) < 0.05}
-    text, is_met = within(title, {name: share for name, share in judged.items() if name not in open_ended})
-    return text + "".join(f"; {name} {share:.1%}" for name, share in open_ended.items() if share), is_met
+    return within(title, means(trial, RUNS))
 
 
 def temperature_trial(data: Callable, options: dict, random: np.random.Generator) -> Shares:

@@ -5,22 +5,35 @@ Usage: python -m benchmarks.fit_search [SEED [MODEL ...]]
 """
 
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
+from scipy import optimize, special, stats
 
+import gompertz_cli as gz
 from benchmarks.measure import report
 from gompertz_cli.core.fitting.fit import checked_problem, fit_model
 from gompertz_cli.core.fitting.groups import fit_together
 from gompertz_cli.core.fitting.problem import Settings
 from gompertz_cli.core.models import get_model
+from gompertz_cli.core.models.base import Data
+from gompertz_cli.core.models.bioenergetics import Bioenergetics
 from gompertz_cli.errors import GompertzError
+from gompertz_cli.inputs.feeding.feeding_sets import load_feeding_set
 from tests import reference
+from tests.conftest import by_key
 from tests.simulated import PAPER_MODELS, as_data
 
 DATA_SETS = 200
 TOLERANCE = 1e-6
 MODELS = (*PAPER_MODELS, "linear", "power", "stage-line", "stage-log-line", "schoolfield")
+_SIGMOIDS = ("von-bertalanffy", "logistic", "richards")
+_OTHERS = ("exponential", "constant", "arrhenius", "log-linear", "length-weight", "allometric")
+_OF_COUNTS = ("proportion", "thermal-window", "time-to-event")
+# A model's place here is part of its seeds. `stage-frequency` is in `benchmarks.incubation`.
+MODELS += (*_SIGMOIDS, *_OTHERS, "bioenergetics", *_OF_COUNTS)
 
 
 def spread(rng: np.random.Generator, low: float, high: float) -> float:
@@ -41,6 +54,33 @@ def draw_schoolfield(rng: np.random.Generator, time_d: float) -> tuple[np.ndarra
     warmest_c = th + rng.uniform(0, 3) * 8.62e-5 * (th + 273.15) ** 2 / eh
     temps_c = np.linspace(max(th - rng.uniform(10, 22), -1), min(warmest_c, 40), rng.integers(6, 13))
     return np.tile(temps_c, rng.integers(1, 5)), None, {"r": 1 / time_d, "e": e, "eh": eh, "th": th}
+
+
+def draw_sigmoid(model: str, rng: np.random.Generator, span: float, size: float) -> dict[str, float]:
+    """A curve that the ages follow from its rise to anywhere between its middle and its asymptote."""
+    truth = {"l_inf": size, "k": rng.uniform(1, 8) / span}
+    if model == "von-bertalanffy":
+        return truth | {"t0": -rng.uniform(0.02, 0.3) * span}
+    truth["t_i"] = rng.uniform(0.15, 0.8) * span
+    return truth | {"nu": spread(rng, 0.2, 4)} if model == "richards" else truth
+
+
+def draw_other(model: str, rng: np.random.Generator, span: float, size: float, temps_c: np.ndarray) -> tuple:
+    count = int(spread(rng, 10, 400))
+    if model in ("exponential", "constant"):
+        truth = {"l0": size, "a0": rng.uniform(-1, 4) / span} if model == "exponential" else {"mean": size}
+        return span * fractions(rng, count), None, truth
+    if model in ("arrhenius", "log-linear"):
+        names = ["II", "V", "VIII", "XI", "hatch"][-rng.integers(1, 6) :]
+        truth = {"b": rng.uniform(4e3, 1.6e4) if model == "arrhenius" else -rng.uniform(0.05, 0.2)}
+        truth |= {f"y0[{name}]": span * (1 + place) for place, name in enumerate(names)}
+        return np.tile(temps_c, len(names)), np.repeat(names, len(temps_c)).astype(object), truth
+    length = size * np.exp(rng.uniform(0.7, 2.5) * fractions(rng, count))
+    if model == "allometric":
+        return length, None, {"a": spread(rng, 1e-4, 1) / size**3, "b": rng.uniform(2.5, 4.5)}
+    k_l, r = np.log(length.max() / length.min()) * rng.uniform(1.1, 2.5), rng.uniform(0.3, 1.3)
+    truth = {"w0": spread(rng, 1e-3, 100), "k_w": k_l * rng.uniform(2.5, 4) / r, "k_l": k_l, "r": r}
+    return length, None, truth | {"l0": length.min()}
 
 
 def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray | None, dict[str, float]]:
@@ -76,6 +116,10 @@ def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray |
         return span * fractions(rng, count), None, truth
     if model == "linear":
         return span * fractions(rng, count - 8), None, {"l0": l0, "rate": l0 * spread(rng, 0.2, 30) / span}
+    if model in _SIGMOIDS:
+        return span * fractions(rng, count), None, draw_sigmoid(model, rng, span, l0)
+    if model in _OTHERS:
+        return draw_other(model, rng, span, l0, temps_c)
     if model == "schoolfield":
         return draw_schoolfield(rng, span)
     if model == "power":
@@ -132,19 +176,89 @@ def draw(model: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray |
     return age_d, temp_c, truth | {"l_star": l0 * np.exp(-k1 * np.expm1(-decay1)), "m": m, "beta": beta}
 
 
+def feeding_excess(rng: np.random.Generator) -> float:
+    """The same for growth from food, whose curve is the package's own."""
+    budget = load_feeding_set().budget
+    count = int(spread(rng, 8, 200))
+    length_mm, temp_c, food = (rng.uniform(*span, count) for span in ((6, 30), (12, 28), (0.05, 1.5)))
+
+    def growth(ln_values: np.ndarray) -> np.ndarray:
+        p, q10 = np.exp(ln_values)
+        return replace(budget, p=p, q10=q10).growth_per_d(length_mm, temp_c, food)
+
+    truth = np.log([spread(rng, 0.1, 2), rng.uniform(1.3, 4)])
+    y = growth(truth) + rng.normal(0, spread(rng, 0.002, 0.06), count)
+    theirs = 2 * optimize.least_squares(lambda point: growth(point) - y, truth, xtol=1e-13, ftol=1e-13).cost
+    data = Data(length_mm, y, temp_c=temp_c, food_per_d=food)
+    return fit_model(Bioenergetics(budget), data, Settings("additive")).rss / theirs - 1
+
+
+def draw_counts(model: str, rng: np.random.Generator) -> tuple[dict, dict[str, float], Callable]:
+    """Return a sheet of counts, the true parameters, and the log likelihood of any others."""
+    eggs = int(spread(rng, 10, 300))
+    if model == "time-to-event":
+        truth = {"median": spread(rng, 0.5, 200), "sigma": spread(rng, 0.05, 0.8)}
+        # There are 4 to 12 inspections, which may start late or end early.
+        deviates = np.linspace(rng.uniform(-3, -0.5), rng.uniform(0.3, 3), rng.integers(4, 13))
+        day = truth["median"] * np.exp(truth["sigma"] * deviates)
+
+        def shares(median: float, sigma: float) -> np.ndarray:
+            return np.diff(special.ndtr(np.log(day / median) / sigma), prepend=0, append=1)
+
+        hatched = rng.multinomial(3 * eggs, shares(**truth))
+        sheet = {"day": day, "cum_hatched": hatched[:-1].cumsum(), "total": 3 * eggs}
+        return sheet, truth, lambda *values: special.xlogy(hatched, shares(*values)).sum()
+    truth = {"t_opt": rng.uniform(8, 25), "peak": rng.uniform(0.4, 0.97), "breadth": rng.uniform(1, 3)}
+    offsets = np.linspace(rng.uniform(-2.5, -0.8), rng.uniform(0.8, 2.5), rng.integers(5, 10))
+    temp_c = np.tile(truth["t_opt"] + truth["breadth"] * offsets, rng.integers(1, 5))
+    sheet = {"temp": temp_c}
+    if model == "proportion":
+        truth, sheet = {"p": rng.uniform(0.05, 0.95)}, {}
+
+    def chance(*values: float) -> np.ndarray:
+        if model == "proportion":
+            return np.full(len(temp_c), values[0])
+        return special.expit(special.logit(values[1]) - ((temp_c - values[0]) / values[2]) ** 2)
+
+    hatched = rng.binomial(eggs, chance(*truth.values()))
+    sheet |= {"jar": np.arange(len(temp_c)), "hatched": hatched, "total": eggs}
+    return sheet, truth, lambda *values: stats.binom.logpmf(hatched, eggs, chance(*values)).sum()
+
+
+def count_excess(model: str, rng: np.random.Generator) -> float:
+    """SciPy's log likelihood less that at our estimates, over its size."""
+    sheet, truth, log_likelihood = draw_counts(model, rng)
+    ours = by_key(gz.fit(sheet, model=model), "parameters")
+    with np.errstate(all="ignore"):
+        theirs = optimize.minimize(
+            lambda point: np.nan_to_num(-log_likelihood(*point), nan=1e300),
+            list(truth.values()),
+            method="Nelder-Mead",
+            options={"xatol": 1e-9, "fatol": 1e-10},
+        ).fun
+    return -log_likelihood(*(ours[name]["estimate"] for name in truth)) / theirs - 1
+
+
 def excess(model: str, seed: tuple[int, int]) -> float:
     """Our RSS over SciPy's, less 1. Infinite if our fit failed."""
     rng = np.random.default_rng([*seed, MODELS.index(model)])
+    try:
+        if model == "bioenergetics":
+            return feeding_excess(rng)
+        return count_excess(model, rng) if model in _OF_COUNTS else curve_excess(model, rng)
+    except GompertzError:
+        return np.inf
+
+
+def curve_excess(model: str, rng: np.random.Generator) -> float:
     x, other, truth = draw(model, rng)
     exact, sigma = reference.curve(model, x, other, truth), spread(rng, 0.005, 0.15)
     error = "additive" if rng.random() < 0.25 else "log"
     noise = rng.normal(0, sigma, len(x))
     y = exact * np.exp(noise) if error == "log" else exact + noise * np.median(exact)
-    _, theirs, _ = reference.scipy_fit(model, x, other, y, truth, error)
-    try:
-        return fit_model(get_model(model), as_data(x, other, y), Settings(error)).rss / theirs - 1
-    except GompertzError:
-        return np.inf
+    fixed = {"l0": truth["l0"]} if model == "length-weight" else None
+    _, theirs, _ = reference.scipy_fit(model, x, other, y, truth, error, fixed)
+    return fit_model(get_model(model), as_data(x, other, y), Settings(error)).rss / theirs - 1
 
 
 def stacked_excess(model: str, seed: tuple[int, int]) -> np.ndarray:
@@ -171,7 +285,8 @@ def main() -> None:
         for model in sys.argv[2:] or MODELS:
             found = np.array(list(pool.map(excess, [model] * DATA_SETS, seeds)))
             good, better = int((found <= TOLERANCE).sum()), int((found < -TOLERANCE).sum())
-            misses = "".join(f"; set {n} worse by {found[n]:.1e}" for n in np.flatnonzero(found > TOLERANCE))
+            worse = np.flatnonzero(~(found <= TOLERANCE))
+            misses = "".join(f"; set {n} worse by {found[n]:.1e}" for n in worse)
             checks.append(
                 (
                     f"{model}: {good} of {DATA_SETS} no worse, {better} better{misses}",

@@ -1,7 +1,7 @@
 """Bias and coverage on simulated patchy surveys of 100 tows, and the time and memory of a large one.
 
 Name a part, as in `python -m benchmarks.surveys eggs`, to run only that: eggs, larvae, patch, index,
-size or polygons.
+very_patchy, size or polygons.
 """
 
 import itertools
@@ -99,6 +99,17 @@ def drifting_series(design: dict, random: np.random.Generator) -> Shares:
     return found
 
 
+def patchy_survey(design: dict, estimator: str, random: np.random.Generator) -> Shares:
+    result = gz.abundance(simulated.patchy_tows(random, **design), estimator=estimator)
+    estimate, lower, upper = (
+        result.tables["means"][header][0] for header in ("mean_per_10m2", "lower", "upper")
+    )
+    found = _judged("mean", estimate, lower, upper, 5 * design["mean"])
+    is_warned = float(any("very patchy" in notice.text for notice in result.notices))
+    found |= {"warned": is_warned, "no limits": float(np.isnan(lower + upper))}
+    return found if found["mean covered"] else found | {"misses warned": is_warned}
+
+
 def _check(title: str, found: Shares, least: float = 0.9) -> Check:
     text = ", ".join(f"{name} {value:{'+' * name.endswith('error')}.1%}" for name, value in found.items())
     return f"{title}: {text}", all(
@@ -156,6 +167,20 @@ def index() -> Iterator[Check]:
             f"{max(covered):.1%} covered. The plain means err by {min(plain):+.0%} to {max(plain):+.0%}",
             max(map(abs, errors)) < 0.05 and 0.92 <= min(covered) <= max(covered) <= 0.98,
         )
+
+
+def very_patchy() -> Iterator[Check]:
+    """Design J, in which 90% of the misses must be warned of, and ordinary surveys, in which few may be."""
+    for count, mean, estimator in itertools.product((30, 100), (20, 200), ("mean", "delta")):
+        design = {"count": count, "mean": mean, "log_sd": 2}
+        found = means(partial(patchy_survey, design, estimator), 2 * _RUNS)
+        yield _check(f"{estimator}, {design}", found)[0], found["misses warned"] >= 0.9
+    for count, mean, spread in itertools.product(
+        (30, 100), (20, 200), ({"log_sd": 0.5}, {"log_sd": 1}, {"shape": 0.7})
+    ):
+        design = {"count": count, "mean": mean} | spread
+        found = means(partial(patchy_survey, design, "mean"), _RUNS)
+        yield _check(str(design), found)[0], found["warned"] < 0.2
 
 
 def polygons() -> Iterator[Check]:
@@ -224,7 +249,15 @@ def size() -> Iterator[Check]:
     yield f"Four times the rows take {ratio:.1f} times as long", ratio < 5
 
 
-PARTS = {"eggs": eggs, "larvae": larvae, "patch": patch, "index": index, "size": size, "polygons": polygons}
+PARTS = {
+    "eggs": eggs,
+    "larvae": larvae,
+    "patch": patch,
+    "index": index,
+    "very_patchy": very_patchy,
+    "size": size,
+    "polygons": polygons,
+}
 
 if __name__ == "__main__":
     report(check for name in sys.argv[1:] or PARTS for check in PARTS[name]())

@@ -86,6 +86,10 @@ def linear(age, _, l0, rate):
     return l0 + rate * age
 
 
+def constant(age, _, mean):
+    return np.full(len(age), mean)
+
+
 def exponential(age, _, l0, a0):
     return l0 * np.exp(a0 * age)
 

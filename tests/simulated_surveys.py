@@ -165,3 +165,16 @@ def drifting_series(random, tows=80, log_sd=None):
         noise = random.lognormal(-(log_sd**2) / 2, log_sd, len(year))
     density = (random.random(len(year)) < chance) * mean * noise
     return {"year": YEARS[year], "month": month + 1, "eggs_10m2": density}
+
+
+def patchy_tows(random, count, mean, log_sd=None, shape=None):
+    """Design J. Half the tows are empty, and the rest Poisson about log-normal or gamma densities.
+
+    A full tow holds `mean` eggs on average, and the true mean under 10 m² is 5 times that.
+    """
+    factor = (
+        random.gamma(shape, 1 / shape, count) if shape else random.lognormal(-(log_sd**2) / 2, log_sd, count)
+    )
+    volume = random.uniform(35, 65, count)
+    expected = mean * factor * (random.random(count) < 0.5) * volume / 50
+    return {"haul": np.arange(count), "volume": volume, "depth": 50, "count": random.poisson(expected)}

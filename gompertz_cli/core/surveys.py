@@ -13,6 +13,7 @@ MEAN, DELTA = ESTIMATORS = ("mean", "delta")
 # With fewer degrees of freedom than this, an upper limit on a log scale is astronomical.
 _LEAST_DF = 2.0
 _NEIGHBOURS = 4
+_MOST_EGGS = 30
 
 
 @nan_if_undefined
@@ -151,6 +152,35 @@ def survey_mean(
         # This estimate does not rest on the largest catches alone.
         deviations = np.full(positive, np.sqrt(variance / positive))
     return Mean(n, positive, mean, np.sqrt(variance), df, deviations)
+
+
+@nan_if_undefined
+def heavy_tail_support(counts: Floats, densities: Floats) -> float:
+    """Return the log likelihood ratio of very patchy water over ordinary water, from the positive tows.
+
+    Counts are Poisson about the true densities. Those are log-normal with an SD of 2 or 3 in very patchy
+    water. In ordinary water that SD is 1 or less, or they are gamma with a shape of 0.7. Each has its best
+    mean. Without counts, the smallest catch is taken as two eggs.
+    """
+    counts = np.where(counts >= 1, counts, 2 * densities / densities.min())
+    # The likelihood of a large count is narrower than the grid, so such a tow is scaled down.
+    counts = np.minimum(counts, _MOST_EGGS)[:, None]
+    logs = np.log(densities)[:, None]
+    grid = np.arange(logs.min() - 6, max(logs.max() + 2, np.median(logs) + 10), 0.15)
+    expected = counts * np.exp(grid - logs)
+    poisson = np.exp(counts * (grid - logs) + counts - expected)
+    not_empty = -np.expm1(-expected)
+    centres = np.arange(np.median(logs) - 5, np.median(logs) + 2, 0.1)
+    offsets = grid[:, None] - centres
+
+    def log_likelihood(log_density: Floats) -> float:
+        prior = np.exp(log_density)
+        return float(np.nanmax(np.log(poisson @ prior / (not_empty @ prior)).sum(axis=0)))
+
+    patchy, ordinary = (
+        [log_likelihood(-((offsets / sd) ** 2) / 2) for sd in sds] for sds in ((2, 3), (1, 0.5))
+    )
+    return max(patchy) - max(*ordinary, log_likelihood(0.7 * offsets - np.exp(offsets)))
 
 
 def _pooled_cv(strata: Sequence[Mean]) -> float:

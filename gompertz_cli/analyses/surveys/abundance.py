@@ -19,7 +19,8 @@ from gompertz_cli.analyses.selectivity.correction import BIN, ClassOptions
 from gompertz_cli.analyses.surveys import tables
 from gompertz_cli.analyses.surveys.plots import series_figure, survey_figure
 from gompertz_cli.analyses.surveys.series import index_series, mean_series, parse_terms
-from gompertz_cli.core.surveys import DELTA, ESTIMATORS, MEAN
+from gompertz_cli.core.regression import level_codes
+from gompertz_cli.core.surveys import DELTA, ESTIMATORS, MEAN, heavy_tail_support
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.catches.catch import AREAL, Catch
 from gompertz_cli.inputs.source import Source
@@ -41,6 +42,10 @@ AREA: arg.Number[float | None] = Option(
     metavar="KM2",
 )
 _DOMINANT_SHARE = 0.5
+# Under this many tows the limits are wide anyway, and over this many catches they nearly hold their level.
+_FEW_TOWS, _MANY_CATCHES = 20, 500
+# A survey that missed the patches looks ordinary, so patchy water must be 14 times less likely.
+_LEAST_SUPPORT = -2.65
 _POSITION = ("latitude", "longitude")
 
 
@@ -86,7 +91,9 @@ class AbundanceOptions(ClassOptions, arg.Reading):
     strata: arg.File = Option("Each stratum and its area (km²), for stratified means and totals.")
     area: arg.Number[float | None] = AREA
     estimator: arg.Word[str] = Option(
-        "mean, or delta for the delta-lognormal mean.", MEAN, check=arg.Choice(ESTIMATORS)
+        "mean, or delta for the delta-lognormal mean, which can be too low or too high.",
+        MEAN,
+        check=arg.Choice(ESTIMATORS),
     )
     by: arg.Headers = Option(
         "Give each group of tows or catches its own result, as in cruise or year,species."
@@ -242,11 +249,29 @@ def _with_weights(survey: Catch, options: AbundanceOptions, boundary: Any) -> tu
     return survey, cells
 
 
+def _warn_if_very_patchy(survey: Catch, estimator: str) -> None:
+    """Warn unless the catches rule out water so patchy that no known interval holds its level."""
+    density = survey.by_tow(survey.unit)
+    caught = np.flatnonzero(density > 0)
+    if np.isfinite(density).sum() < _FEW_TOWS or not 0 < len(caught) <= _MANY_CATCHES:
+        return
+    # Differences between strata are not patchiness.
+    stratum = level_codes(survey.strata()[1][caught])
+    typical = np.exp(np.bincount(stratum, np.log(density[caught])) / np.bincount(stratum))[stratum]
+    if heavy_tail_support(survey.by_tow("count")[caught], density[caught] / typical) > _LEAST_SUPPORT:
+        delta = " The delta mean is then too low as well." if estimator == DELTA else ""
+        warn(
+            "The catches may be very patchy. A survey of such water usually misses its densest patches, so "
+            f"the upper limit is too low.{delta} More tows, or strata around the patches, would help."
+        )
+
+
 def _abundance(survey: Catch, cells: "Cells | None", options: AbundanceOptions) -> Result:
     hauls = tables.hauls_table(survey)
     values = np.nan_to_num(hauls.columns[survey.unit]) * survey.weights(survey.usable)
     if np.count_nonzero(values) > 1 and len(values) >= 10 and values.max() > _DOMINANT_SHARE * values.sum():
         warn(f"One tow holds over {_DOMINANT_SHARE:.0%} of the abundance, so the mean is very uncertain.")
+    _warn_if_very_patchy(survey, options.estimator)
     unclassed = np.unique(survey.tow[(survey.which < 0) & (survey.rows[survey.unit] > 0)])
     if survey.role and len(unclassed):
         notify(

@@ -192,7 +192,7 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Param
                 link = quantity.link or ADDITIVE
                 margins = np.array([-margin, margin]) / link.slope(value)
                 lower, upper = link.inverse(link.of(value) + margins).tolist()
-                if quantity.name == block.model.scatter_parameter and fit.individuals:
+                if quantity.name == block.model.scatter_parameter:
                     upper = max(upper, _upper_limit_of_scatter(fit, value, gradient, level))
                 estimates.append(
                     ParameterEstimate(
