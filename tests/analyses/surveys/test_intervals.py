@@ -6,7 +6,8 @@ from scipy import special, stats
 
 import gompertz_cli as gz
 from tests import reference
-from tests.conftest import by_key, rows
+from tests import simulated_surveys as simulated
+from tests.conftest import by_key, rows, warned
 
 
 def mean_row(density, **options):
@@ -80,3 +81,18 @@ def test_a_stratum_of_one_tow_borrows_the_pooled_cv_with_one_degree_of_freedom()
 
 def test_with_no_cv_to_borrow_a_lone_tow_has_an_error_of_its_own_size():
     assert stratified_row([[0, 0, 0], [12]], 100)["se"] == pytest.approx(12 / 2)
+
+
+@pytest.mark.parametrize(("log_sd", "least", "most"), [(2.0, 36, 40), (0.7, 0, 4)])
+def test_very_patchy_tows_are_told_from_ordinary_ones(log_sd, least, most):
+    """The densities are simulated as log-normal, so their patchiness is known."""
+    random = np.random.default_rng(1)
+    surveys = (gz.abundance(simulated.patchy_tows(random, 100, 200, log_sd)) for _ in range(40))
+    assert least <= sum("upper limit is too low" in warned(survey) for survey in surveys) <= most
+
+
+def test_differences_between_strata_are_not_patchiness():
+    densities = np.tile([8.0, 10, 12, 9, 11], 8) * np.repeat([1, 100], 20)
+    tows = {"haul": np.arange(40), "stratum": np.repeat(["a", "b"], 20), "eggs_10m2": densities}
+    assert "delta mean is then too low" in warned(gz.abundance(tows, estimator="delta"))
+    assert "patchy" not in warned(gz.abundance(tows, strata={"stratum": ["a", "b"], "area": [1, 1]}))
