@@ -44,8 +44,8 @@ AREA: arg.Number[float | None] = Option(
 _DOMINANT_SHARE = 0.5
 # Under this many tows the limits are wide anyway, and over this many catches they nearly hold their level.
 _FEW_TOWS, _MANY_CATCHES = 20, 500
-# A survey that missed the patches looks ordinary, so patchy water must be 14 times less likely.
-_LEAST_SUPPORT = -2.65
+# A survey that missed the patches looks ordinary, so patchy water must be 17 times less likely.
+_LEAST_SUPPORT = -2.85
 _POSITION = ("latitude", "longitude")
 
 
