@@ -9,7 +9,7 @@ from gompertz_cli.errors import listing
 from gompertz_cli.output.deliver import FORMATS, Destination
 from gompertz_cli.output.files import STANDARD_STREAM, write_stdout
 from gompertz_cli.output.messages import printable
-from gompertz_cli.output.plot_options import PlotOptions
+from gompertz_cli.output.plot_options import Axis, PlotOptions
 from gompertz_cli.results.notices import notify
 from gompertz_cli.results.result import Result
 
@@ -107,6 +107,10 @@ class _FigureFlags(Options):
     title: arg.Text = Option(
         "The title of the figure or the report. An empty one leaves the figure's out.", metavar="TEXT"
     )
+    x_label: arg.Text = Option("The label of the first panel's x axis.", metavar="TEXT")
+    y_label: arg.Text = Option("The label of its y axis.", metavar="TEXT")
+    x_scale: arg.Text = Option("linear or log, for its x axis.", metavar="SCALE")
+    y_scale: arg.Text = Option("linear or log, for its y axis.", metavar="SCALE")
     simulated: arg.Switch = Option("Label the figure and the report as resting on simulated data.")
 
 
@@ -114,5 +118,6 @@ class FigureDelivery(TableDelivery, _FigureFlags):
     """The flags of a command that gives tables and a figure."""
 
     def _destination(self, exports: Mapping[str, str]) -> Destination:
-        drawing = PlotOptions.checked(self.plot_size, self.dpi, self.title)
+        axes = Axis(self.x_label, self.x_scale), Axis(self.y_label, self.y_scale)
+        drawing = PlotOptions.checked(self.plot_size, self.dpi, self.title, *axes)
         return Destination(self.table, self.format, self.output, self.plot, exports, drawing)

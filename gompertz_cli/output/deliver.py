@@ -139,8 +139,8 @@ class Destination:
             )
         if self.options != PlotOptions() and self.plot is None and self._format() != "html":
             raise InputError(
-                f"{FLAG.plot_size}, {FLAG.dpi} and {FLAG.title} are for a figure or a report. Add "
-                f"{Fix('plot', FILE)} or -o FILE.html."
+                f"{FLAG.plot_size}, {FLAG.dpi}, {FLAG.title} and the flags of the axes are for a figure or a "
+                f"report. Add {Fix('plot', FILE)} or -o FILE.html."
             )
 
     def _options_for(self, result: "Writable") -> PlotOptions:

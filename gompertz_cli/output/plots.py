@@ -4,6 +4,7 @@ import io
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gompertz_cli.advice import FLAG
 from gompertz_cli.output.messages import printable
 from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.plot_style import catching_warnings, styled
+from gompertz_cli.output.plot_text import EndLabel, label_ends, label_levels, label_marks, thin_x_ticks
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
 
@@ -23,6 +25,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.transforms import offset_copy
 
 # No date is recorded, so that the same input gives the same bytes.
 _SAVING: Any = {"png": {}, "svg": {"metadata": {"Date": None}}, "pdf": {"metadata": {"CreationDate": None}}}
@@ -46,10 +49,13 @@ _DATE_FORMATS = {
 _LABELLED = (0, (4, 3))
 _OPACITY = {"band": 0.18, "span": 0.45, "columns": 0.45, "faint": 0.3, "whisker": 0.55, "bubbles": 0.45}
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The first few differ in grey too.
-_HUES = ("#0072b2", "#222222", "#e69f00", "#d55e00", "#56b4e9", "#009e73", "#cc79a7")
+_HUES = ("#0072b2", "#e69f00", "#222222", "#d55e00", "#56b4e9", "#009e73", "#cc79a7")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _SHAPES = "os^DvP<X>"
 _MOST_IN_LEGEND = 20
+_MANY_POINTS = 15
+_TALLEST = 5.0
+_MOST_SIDE_BY_SIDE = 4
 _MOST_TEMPERATURES = 10
 # A figure under this many inches wide has one panel in a row, and its whole legend at the foot.
 _NARROW_IN = 5.0
@@ -101,6 +107,15 @@ def _bubble_areas(size: Any) -> Any:
     return np.maximum(900 * size, 3) * (rcParams["font.size"] / 10) ** 2
 
 
+def _show_through(axes: Any, points: Any, series: Series, colours: _Colours) -> None:
+    """Keep one group's points from hiding another's. Groups that were sampled together stand side by side."""
+    points.set(alpha=0.6, sizes=0.6 * points.get_sizes(), linewidths=0)
+    count = len(colours.groups)
+    if count <= _MOST_SIDE_BY_SIDE and len(np.unique(series.x)) < len(series.x) / 3:
+        shift_pt = (colours.groups.index(str(series.group)) - (count - 1) / 2) * 0.4 * rcParams["font.size"]
+        points.set_offset_transform(offset_copy(axes.transData, axes.figure, shift_pt, units="points"))
+
+
 def _draw_geography(axes: Any, series: Series) -> Any:
     points = np.column_stack([series.x, series.y])
     is_break = np.isnan(series.x)
@@ -117,7 +132,10 @@ def _draw_series(axes: Any, series: Series, colours: _Colours) -> Any:
         crowded = len(series.x) > 2000
         size, edge = (5, 0) if crowded else (26 * scale**2, 0.5 * scale)
         look |= {"edgecolors": "white", "linewidths": edge, "marker": colours.shape(series.group)}
-        return axes.scatter(series.x, series.y, size, zorder=3, rasterized=crowded, **look)
+        points = axes.scatter(series.x, series.y, size, zorder=3, rasterized=crowded, **look)
+        if series.group is not None and len(colours.groups) > 1 and len(series.x) > _MANY_POINTS:
+            _show_through(axes, points, series, colours)
+        return points
     if series.size is not None:
         look |= {"linewidths": 0.5, "rasterized": len(series.x) > 2000}
         return axes.scatter(series.x, series.y, _bubble_areas(series.size), zorder=4, **look)
@@ -148,33 +166,14 @@ def _draw_series(axes: Any, series: Series, colours: _Colours) -> Any:
     return axes.plot(series.x, series.y, _DASHES[series.kind], color=colour, linewidth=width, marker=marker)
 
 
-def _end_label(series: Series, colours: _Colours) -> str:
-    # A colour bar is too coarse to read a curve's temperature from.
-    if (
-        not series.end_label
-        and colours.has_bar
-        and series.kind == "line"
-        and isinstance(series.temp_c, float)
-    ):
-        return f"{series.temp_c:.3g} °C"
-    return series.end_label
-
-
-def _label_ends(axes: Any, panel: Panel, colours: _Colours) -> None:
-    """Write each line's label at its end, moving it down if another is in the way."""
-    labels = []
+def _end_labels(panel: Panel, colours: _Colours) -> Iterator[EndLabel]:
     for series in panel.series:
-        if text := _end_label(series, colours):
-            drawn = np.flatnonzero(np.isfinite(series.x + series.y))
-            labels += [(series.y[last], series.x[last], text) for last in drawn[-1:]]
-    placed: list[tuple[float, float]] = []
-    for y, x, text in sorted(labels, reverse=True):
-        x_pt, y_pt = axes.transData.transform((x, y)) * 72 / axes.figure.dpi
-        taken_pt = [placed_y for placed_x, placed_y in placed if abs(placed_x - x_pt) < 30]
-        free_pt = min(y_pt, min(taken_pt, default=np.inf) - rcParams["font.size"])
-        placed.append((x_pt, free_pt))
-        place = {"xytext": (4, free_pt - y_pt), "textcoords": "offset points", "va": "center"}
-        axes.annotate(printable(text), (x, y), color="0.25", fontsize="small", **place)
+        text = series.end_label
+        # A colour bar is too coarse to read a curve's temperature from.
+        if not text and colours.has_bar and series.kind == "line" and isinstance(series.temp_c, float):
+            text = f"{series.temp_c:.3g} °C"
+        for last in np.flatnonzero(np.isfinite(series.x + series.y))[-1:] if text else ():
+            yield EndLabel(series.y[last], series.x[last], text, is_optional=not series.end_label)
 
 
 def _set_log_ticks(axis: Any) -> None:
@@ -206,18 +205,23 @@ def _set_scales(axes: Any, panel: Panel) -> None:
         _set_log_ticks(axes.yaxis)
 
 
-def _draw_reference_lines(axes: Any, panel: Panel, y_limits: tuple[float, float]) -> None:
-    """Draw the panel's marks, and those of its levels that lie within the y axis."""
-    low, high = y_limits
-    for label, level in panel.levels.items():
-        if low <= level <= high:
-            axes.axhline(level, color="0.55", linewidth=0.8, linestyle=_LABELLED if label else "-", zorder=1)
-            place = {"xycoords": ("axes fraction", "data"), "xytext": (0, 2), "textcoords": "offset points"}
-            axes.annotate(printable(label), (1, level), ha="right", color="0.4", fontsize="small", **place)
+def _levels_in_view(axes: Any, panel: Panel) -> dict[str, float]:
+    low, high = axes.get_ylim()
+    return {label: level for label, level in panel.levels.items() if low <= level <= high}
+
+
+def _draw_reference_lines(axes: Any, panel: Panel) -> None:
+    for label, level in _levels_in_view(axes, panel).items():
+        axes.axhline(level, color="0.55", linewidth=0.8, linestyle=_LABELLED if label else "-", zorder=1)
     for label, mark in panel.marks.items():
         axes.axvline(mark, color="0.35", linewidth=0.8, linestyle=_LABELLED if label else "-", zorder=2)
-        place = {"xycoords": ("data", "axes fraction"), "xytext": (3, 0), "textcoords": "offset points"}
-        axes.annotate(printable(label), (mark, 1), va="top", color="0.3", fontsize="small", **place)
+
+
+def _place_text(axes: Any, panel: Panel, colours: _Colours) -> None:
+    label_ends(axes, _end_labels(panel, colours))
+    label_levels(axes, {label: level for label, level in _levels_in_view(axes, panel).items() if label})
+    label_marks(axes, {label: mark for label, mark in panel.marks.items() if label})
+    thin_x_ticks(axes, are_names=bool(panel.x_names))
 
 
 def _label_axes(axes: Any, panel: Panel) -> None:
@@ -227,13 +231,10 @@ def _label_axes(axes: Any, panel: Panel) -> None:
         formatter = calendar.ConciseDateFormatter(ticks, **_DATE_FORMATS)
         axes.xaxis.set(major_locator=ticks, major_formatter=formatter)
     if panel.x_names:
-        rotation, alignment = (45, "right") if sum(map(len, panel.x_names)) > 60 else (0, "center")
-        names = [printable(name) for name in panel.x_names]
-        axes.set_xticks(range(len(names)), names, rotation=rotation, ha=alignment)
+        axes.set_xticks(range(len(panel.x_names)), [printable(name) for name in panel.x_names])
     if panel.y_names:
         axes.set_yticks(range(len(panel.y_names)), [printable(name) for name in panel.y_names])
-    axes.set_xlabel(printable(panel.x_label) + (", log scale" if panel.log_x else ""))
-    axes.set_ylabel(printable(panel.y_label) + (", log scale" if panel.log_y else ""))
+    axes.set(xlabel=printable(panel.x_label), ylabel=printable(panel.y_label))
 
 
 def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None:
@@ -243,10 +244,7 @@ def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None
         else:
             _draw_series(axes, series, colours)
     _set_scales(axes, panel)
-    # Reading the limits also fits them to the data, which the placing of labels needs.
-    y_limits = axes.get_ylim()
-    _label_ends(axes, panel, colours)
-    _draw_reference_lines(axes, panel, y_limits)
+    _draw_reference_lines(axes, panel)
     # Wrapping measures text as mathematics whatever the style says, unless its dollar signs are escaped.
     title = f"{letter} {printable(panel.title)}".strip().replace("$", r"\$")
     axes.set_title(title, fontsize="medium", loc="left", wrap=True, parse_math=True)
@@ -365,11 +363,13 @@ def _draw_legends(canvas: Any, all_series: list[Series], colours: _Colours, titl
 
 
 def _draw_size_key(canvas: Any, figure: Figure) -> None:
+    # Any key to the groups has the middle of that side.
+    place = "outside right lower" if len(canvas.legends) > 1 else "outside right center"
     look = _MARKERS["bubbles"] | {"color": _HUES[0], "markeredgewidth": 0.5}
     sizes = figure.size_key.values()
     samples = [Line2D([], [], **look | {"markersize": np.sqrt(_bubble_areas(size))}) for size in sizes]
     spacing = {"labelspacing": 1.8, "handletextpad": 1.5, "borderpad": 1.2, "title_fontsize": "small"}
-    canvas.legend(samples, figure.size_key, title=figure.size_title, loc="outside right upper", **spacing)
+    canvas.legend(samples, figure.size_key, title=figure.size_title, loc=place, **spacing)
 
 
 def _letters_across(canvas: Any) -> float:
@@ -396,9 +396,14 @@ class Canvas(matplotlib.figure.Figure):
 
 
 def draw(figure: Figure, options: PlotOptions) -> Canvas:
-    all_series = [series for panel in figure.panels for series in panel.series]
+    # A panel of names needs a line for each.
+    panels = [
+        replace(panel, height=max(panel.height, min(len(panel.y_names) / 16 + 0.15, _TALLEST)))
+        for panel in options.applied(figure.panels)
+    ]
+    all_series = [series for panel in panels for series in panel.series]
     colours = _Colours(all_series)
-    rows = _rows(figure.panels, narrow=(options.width_in or np.inf) < _NARROW_IN)
+    rows = _rows(panels, narrow=(options.width_in or np.inf) < _NARROW_IN)
     usual_in = 5 + 3 * max(map(len, rows))
     width_in = options.width_in or usual_in
     # Text shrinks less than the figure does, since it must still be read in one column of a journal.
@@ -418,6 +423,11 @@ def draw(figure: Figure, options: PlotOptions) -> Canvas:
             canvas.suptitle(
                 textwrap.fill(printable(title), int(_letters_across(canvas) / 1.35)), fontweight="bold"
             )
+        # Text can be placed only when the size of each panel is known.
+        layout: Any = canvas.get_layout_engine()
+        layout.execute(canvas)
+        for axes, panel in zip(canvas.axes, panels, strict=False):
+            _place_text(axes, panel, colours)
     return canvas
 
 

@@ -155,6 +155,10 @@ class Result:
         size: str | float | tuple[float, float] | None = None,
         dpi: float | None = None,
         title: str | None = None,
+        x_label: str | None = None,
+        y_label: str | None = None,
+        x_scale: str | None = None,
+        y_scale: str | None = None,
     ) -> "matplotlib.figure.Figure":
         """Draw the figure.
 
@@ -168,6 +172,10 @@ class Result:
             The resolution, in dots per inch. The default is 150.
         title : str, optional
             A title in place of the figure's own. An empty one leaves the title out.
+        x_label, y_label : str, optional
+            The labels of the first panel's axes, and of any other that shows the same quantity.
+        x_scale, y_scale : str, optional
+            "linear" or "log", for the same axes.
 
         Returns
         -------
@@ -175,12 +183,13 @@ class Result:
             A new figure, which pyplot does not manage.
         """
         from gompertz_cli.output.deliver import Destination
-        from gompertz_cli.output.plot_options import PlotOptions
+        from gompertz_cli.output.plot_options import Axis, PlotOptions
         from gompertz_cli.output.plots import draw
 
         if self.figure is None:
             raise InputError("This result has no figure to draw.")
-        options = replace(PlotOptions.checked(size, dpi, title), simulated=self.simulated)
+        axes = Axis(x_label, x_scale), Axis(y_label, y_scale)
+        options = replace(PlotOptions.checked(size, dpi, title, *axes), simulated=self.simulated)
         if path is not None:
             Destination(plot=os.fspath(path), options=options).write(self)
         return draw(self.figure(), options)

@@ -23,6 +23,7 @@ from gompertz_cli.results.columns import text_column
 from gompertz_cli.results.figure import Figure, Panel, Series, agreement_panel, confidence_label
 
 _POINTS, _MOST_CLUSTERS = 300, 300
+_MOST_NAMED_CLUSTERS = 30
 _MOST_CONTRASTS = 21
 
 
@@ -68,19 +69,26 @@ def _cluster_lines(group: Group, fit: MixedFit, by_temperature: bool) -> Iterato
         yield Series("faint", grid.x, y, temp_c=temp_c, group=label, label="one cluster")
 
 
-def _effect_panels(mixed: Sequence[tuple[Group, MixedFit]]) -> list[Panel]:
-    """Plot the first term's clusters by their first two random parameters, or by the rank of the only one."""
-    if not mixed:
+def _effect_panels(report: FitReport) -> list[Panel]:
+    """Plot the first term's clusters by their first two random parameters, or in order of the only one."""
+    if not report.mixed:
         return []
-    names = [effect.parameters[0] for effect in mixed[0][1].effects()][:2]
-    points = []
-    for group, fit in mixed:
+    first_group, first_fit = report.mixed[0]
+    unit_of = {p.name: f" ({p.unit})" if p.unit else "" for p in first_group.block.model.parameters}
+    parameters = [effect.parameters[0] for effect in first_fit.effects()][:2]
+    labels = [f"Each cluster's {name}{unit_of[name]}" for name in parameters]
+    points, names = [], list[str]()
+    for group, fit in report.mixed:
         x, *rest = (fit.cluster_values()[effect.parameters[0]] for effect in fit.effects())
-        x, y = (x, rest[0]) if rest else (np.sort(x), np.arange(1, len(x) + 1, dtype=float))
-        points.append(Series("points", x, y, group=group.label or None))
-    unit_of = {p.name: f" ({p.unit})" if p.unit else "" for p in mixed[0][0].block.model.parameters}
-    x_label, y_label = [*(f"Each cluster's {name}{unit_of[name]}" for name in names), "Rank"][:2]
-    return [Panel(x_label, y_label, points, height=0.55)]
+        if not rest:
+            clusters = report.sample.clusters_of(fit.terms[0])
+            order = np.argsort(x)
+            x, rest = x[order], [len(names) + np.arange(len(x), dtype=float)]
+            names += [clusters.labels[code][:25] for code in np.unique(clusters.which[group.rows])[order]]
+        points.append(Series("points", x, rest[0], group=group.label or None))
+    if len(labels) > 1 or len(names) > _MOST_NAMED_CLUSTERS:
+        return [Panel(labels[0], [*labels, "Clusters, in order"][1], points, height=0.55)]
+    return [Panel(labels[0], clusters.name, points, y_names=names, height=0.55)]
 
 
 def _contrast_panels(report: FitReport) -> list[Panel]:
@@ -280,7 +288,7 @@ def _curve_panels(report: FitReport) -> list[Panel]:
             marks=marks,
         ),
         Panel(x_label, residual_label, residuals, levels={"": 0}, log_x=log_x, height=0.4),
-        *(() if report.chosen.whole else _effect_panels(report.mixed)),
+        *(() if report.chosen.whole else _effect_panels(report)),
     ]
 
 
