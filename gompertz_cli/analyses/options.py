@@ -181,10 +181,12 @@ class Options:
 
     A class has its own fields first, and then those of its bases. `usage` is a paragraph that the command's
     help page adds to the function's description, and `examples` are the command lines that end the page.
+    The page opens with the first of those, and with any `main_flags`, which most users need.
     """
 
     usage: ClassVar[str] = ""
     examples: ClassVar[Sequence[str]] = ()
+    main_flags: ClassVar[Sequence[str]] = ()
     function_name: ClassVar[str] = ""
     # `flags` has every field, and `keywords` those that are not exports.
     flags: ClassVar[Mapping[str, Field]] = {}
@@ -220,6 +222,10 @@ class Options:
             return dict(cls.signature.bind(*args, **kwargs).arguments)
         except TypeError as error:
             raise CallError(f"{cls.function_name}(): {error}.") from None
+
+    @classmethod
+    def help_paragraphs(cls) -> list[str]:
+        return [cls.usage]
 
     def changed(self, *keywords: str) -> list[str]:
         """Return the flags of those of these options that are not at their defaults, for a message."""

@@ -78,9 +78,7 @@ class Command:
     @property
     def description(self) -> str:
         shared = re.split(r"\n\w+\n-+\n", inspect.getdoc(self.function) or "")[0].strip()
-        # The first paragraph is the summary in the list of commands.
-        separator = " " if "\n\n" in shared else "\n\n"
-        return f"{shared}{separator}{self.options.usage}".strip()
+        return "\n\n".join([shared, *self.options.help_paragraphs()]).strip()
 
     def parse(self, arguments: Sequence[str]) -> dict[str, Any] | None:
         """Return the text of each flag in a plain and correct line of this command, or else None.

@@ -57,7 +57,14 @@ def _completer(field: Field) -> Callable[[str], list[str]] | None:
     return complete
 
 
-def _parameter(field: Field) -> inspect.Parameter:
+def _panel(field: Field, main_flags: Sequence[str]) -> str | None:
+    """Return the heading of a flag. Those with none come first."""
+    if field.keyword in main_flags:
+        return None
+    return field.panel or ("More options" if main_flags else None)
+
+
+def _parameter(field: Field, panel: str | None) -> inspect.Parameter:
     """Describe a flag to Typer. Its value stays text, for the option's own check to read."""
     option = field.option
     metavar = field.kind.metavar
@@ -68,7 +75,7 @@ def _parameter(field: Field) -> inspect.Parameter:
     if field.is_positional:
         declared = typer.Argument(**shown)
     else:
-        declared = typer.Option(*flag_names(field), rich_help_panel=field.panel, **shown)
+        declared = typer.Option(*flag_names(field), rich_help_panel=panel, **shown)
     text_type = list[str] | None if field.kind.repeats else str | None
     annotation: Any = Annotated[bool if metavar is None else text_type, declared]
     return inspect.Parameter(
@@ -84,11 +91,19 @@ def _register(command: Command, app: typer.Typer) -> None:
     def run(**values: Any) -> None:
         command.run(values)
 
-    parameters = [_parameter(field) for field in command.fields]
+    main_flags, examples = command.options.main_flags, command.options.examples
+    fields = sorted(
+        command.fields,
+        key=lambda field: main_flags.index(field.keyword) if field.keyword in main_flags else len(main_flags),
+    )
+    parameters = [_parameter(field, _panel(field, main_flags)) for field in fields]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    epilog = _epilog(command.options.examples)
-    app.command(command.name.split()[-1], cls=_Page, help=command.description, epilog=epilog)(run)
+    # The flags come soon after the summary and an example, and the details follow them.
+    summary, *details = command.description.split("\n\n")
+    opening = f"{summary}\n\nFor example: gompertz {examples[0]}"
+    epilog = "\n\n".join([*(" ".join(paragraph.split()) for paragraph in details), _epilog(examples)])
+    app.command(command.name.split()[-1], cls=_Page, help=opening, epilog=epilog)(run)
 
 
 def build_app(commands: Iterable[Command]) -> typer.Typer:

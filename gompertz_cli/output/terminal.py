@@ -21,7 +21,7 @@ from gompertz_cli.output.messages import printable, takes_escape_codes
 from gompertz_cli.results.columns import PlainTable, is_numeric, texts
 
 # A longer table is shortened to its first and last rows.
-_TERMINAL_ROWS = 500
+_TERMINAL_ROWS = 100
 REPORT_ROWS = 60
 _HEAD_ROWS = 30
 # Text wider than this may wrap.

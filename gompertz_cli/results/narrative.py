@@ -12,20 +12,28 @@ from gompertz_cli.errors import counted
 
 # Each work is found in a text by its first author, any second one, and its year.
 _REFERENCES = (
-    "Bell, R. M. and McCaffrey, D. F. (2002). Survey Methodology 28: 169-181.",
-    "Box, G. E. P. (1954). Annals of Mathematical Statistics 25: 290-302.",
+    "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear regression with "
+    "multi-stage samples. Survey Methodology 28: 169-181.",
+    "Box, G. E. P. (1954). Some theorems on quadratic forms applied in the study of analysis of variance "
+    "problems, I. Annals of Mathematical Statistics 25: 290-302.",
     "Butler, J. L., Smith, P. E. and Lo, N. C.-H. (1993). The effect of natural variability of "
     "life-history parameters on anchovy and sardine population growth. CalCOFI Reports 34: 104-111.",
-    "Kendall, B. E. and others (2019). Ecological Modelling 406: 33-43.",
-    "Lindstrom, M. J. and Bates, D. M. (1990). Biometrics 46: 673-687.",
-    "Pennington, M. (1983). Biometrics 39: 281-286.",
-    "Peterson, I. and Wroblewski, J. S. (1984). Canadian Journal of Fisheries and Aquatic Sciences 41: "
-    "1117-1120.",
-    "Picquelle, S. and Stauffer, G. (1985). NOAA Technical Report NMFS 36: 7-15.",
+    "Kendall, B. E. and others (2019). Persistent problems in the construction of matrix population models. "
+    "Ecological Modelling 406: 33-43.",
+    "Lindstrom, M. J. and Bates, D. M. (1990). Nonlinear mixed effects models for repeated measures data. "
+    "Biometrics 46: 673-687.",
+    "Pennington, M. (1983). Efficient estimators of abundance, for fish and plankton surveys. Biometrics 39: "
+    "281-286.",
+    "Peterson, I. and Wroblewski, J. S. (1984). Mortality rate of fishes in the pelagic ecosystem. Canadian "
+    "Journal of Fisheries and Aquatic Sciences 41: 1117-1120.",
+    "Picquelle, S. and Stauffer, G. (1985). Parameter estimation for an egg production method of northern "
+    "anchovy biomass assessment. NOAA Technical Report NMFS 36: 7-15.",
     "Somerton, D. A. and Kobayashi, D. R. (1989). A method for correcting catches of fish larvae for the "
     "size selection of plankton nets. Fishery Bulletin 87: 447-455.",
-    "Stefánsson, G. (1996). ICES Journal of Marine Science 53: 577-588.",
-    "Welch, B. L. (1951). Biometrika 38: 330-336.",
+    "Stefánsson, G. (1996). Analysis of groundfish survey abundance data: combining the GLM and delta "
+    "approaches. ICES Journal of Marine Science 53: 577-588.",
+    "Welch, B. L. (1951). On the comparison of several mean values: an alternative approach. Biometrika 38: "
+    "330-336.",
     "Zenitani, H. and Kono, N. (2012). Daily growth rate model of Japanese anchovy larvae Engraulis "
     "japonicus in Hiuchi-nada Sea, central Seto Inland Sea. Fisheries Science 78: 1001-1011.",
     "Zweifel, J. R. and Hunter, J. R. (1983). Temperature specific equations for growth and development "

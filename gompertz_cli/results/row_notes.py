@@ -47,7 +47,7 @@ def extrapolation(
     rows: Mask | bool = True,
     words: tuple[str, str] | None = None,
 ) -> list[Note]:
-    """Note values that lie outside the range behind the parameters.
+    """Note values that lie outside the range that the parameters were fitted to.
 
     They are of `temp_c`, `length_mm` or `age_d`, or else have a noun and a unit in `words`.
     """
@@ -60,7 +60,7 @@ def extrapolation(
         else f"outside the {low:.4g} to {high:.4g}"
     )
     outside = (values < low - slack) | (values > high + slack)
-    return remark(outside & rows, f"extrapolated, {noun} {f'{extent} {unit}'.strip()} behind the parameters")
+    return remark(outside & rows, f"extrapolated, {noun} {f'{extent} {unit}'.strip()} that the set covers")
 
 
 def answered(size: int, notes: Iterable[Note]) -> Mask:

@@ -298,3 +298,17 @@ def test_reproduce(same):
         "reproduce zweifel-hunter-1983:5 zweifel-hunter-1983:7 --params anchovy",
         gz.reproduce(["zweifel-hunter-1983:5", "zweifel-hunter-1983:7"], params="anchovy"),
     )
+
+
+def test_help_opens_with_an_example_and_the_main_flags(gompertz):
+    lines = gompertz("fit --help").out.splitlines()
+    opening = "\n".join(lines[:20])
+    assert "For example: gompertz fit" in opening and "--model" in opening
+    assert "--model schoolfield fits a Sharpe-Schoolfield curve" in "\n".join(lines)
+
+
+def test_flags_that_change_nothing_say_so(gompertz, write):
+    eggs = write({"haul": [1, 1, 2], "stage": ["I", "II", "I"], "eggs_10m2": [3, 4, 5]})
+    assert "change nothing" in gompertz("abundance --bin 1", eggs).err
+    jars = write({"jar": [1, 2, 3], "hatched": [5, 6, 7], "total": [10] * 3})
+    assert "--error changes nothing" in gompertz("fit --model proportion --error additive", jars).err

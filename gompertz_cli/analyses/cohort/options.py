@@ -76,6 +76,7 @@ _Mortality = Annotated[
 
 class CohortOptions(WaterOptions):
     usage = "Give --temp, or a series and --start-date. A range of dates, as FROM:TO, compares them."
+    main_flags = ("temp", "temp_series", "start_date", "to_length", "mortality", "warming")
     examples = (
         "cohort --temp 16 --to-length 20 --mortality anchovy-balanced --warming 2",
         "cohort --temp 20 --days 30 --availability 0.4 --mortality size",

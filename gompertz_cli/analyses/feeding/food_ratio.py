@@ -44,6 +44,7 @@ _MOST_NAMED = 25
 
 class FoodRatioOptions(arg.Reading):
     usage = "Give length (mm), temperature (°C) and availability, in a file or as options."
+    main_flags = ("prey", "length", "temp", "availability")
     examples = (
         "food-ratio japanese_anchovy_cruises.csv --plot food.png",
         "food-ratio --prey japanese_anchovy_prey.csv --length 10,20",

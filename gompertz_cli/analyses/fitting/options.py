@@ -16,6 +16,7 @@ from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.typed_values import Measure
+from gompertz_cli.results.notices import warn
 
 if TYPE_CHECKING:
     from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
@@ -35,6 +36,7 @@ class FitOptions(arg.Reading):
         "--effects adds tests, effects, means and contrasts, --by adds differences, and --random adds "
         "variance and clusters."
     )
+    main_flags = ("model", "response", "effects", "random", "by", "save")
     examples = (
         "fit rearing.csv --model two-cycle-temperature --save mine.yaml --plot fit.png",
         "fit larvae.csv --by tank --ci profile",
@@ -73,7 +75,8 @@ class FitOptions(arg.Reading):
 
     _model = Heading("Model")
     model: arg.Word[str | None] = Option(
-        f"{listing(MODELS, 'or')}. The default is gompertz.", check=arg.Choice(MODELS)
+        "What to fit. The default is gompertz, and the end of this page describes them all.",
+        check=arg.Choice(MODELS),
     )
     compare: arg.Names[list[str] | None] = Option(
         f"Models to rank by AICc. Without {FLAG.model}, the best is reported.",
@@ -207,11 +210,20 @@ class FitOptions(arg.Reading):
             return BOOTSTRAP
         return self.ci or (WALD if self.random else self.models[0].default_intervals)
 
+    @classmethod
+    def help_paragraphs(cls) -> list[str]:
+        """Describe each model too. That loads them all, so it is left until help is asked for."""
+        uses = {name: get_model(name).description.partition(" (")[0] for name in FITTABLE}
+        uses[FEEDING_MODEL] = "growth from food and temperature"
+        return [cls.usage, *(f"--model {name} fits {use}." for name, use in uses.items())]
+
     def check_together(self) -> None:
         """Refuse options that do not go together."""
         model = self.models[0]
         if self.error_scale not in model.error_scales:
             raise InputError(f"{model.name} has {model.error_scales[0]} error. Leave {FLAG.error} out.")
+        if self.error and len(model.error_scales) == 1:
+            warn(f"{model.name} has only one kind of error, so {FLAG.error} changes nothing.")
         if self.response is not None and model.y in (SHARE, GROWTH):
             raise InputError(
                 f"{model.name} fits no other response. Leave {FLAG.response} out, and name its column with "

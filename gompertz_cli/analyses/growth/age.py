@@ -73,6 +73,7 @@ class AgeOptions(WaterOptions):
         "Give --length or --stage with --temp, or a file with those columns. The tables are ages and, with "
         "dates, spawning."
     )
+    main_flags = ("length", "stage", "temp", "params", "temp_series")
     examples = (
         "age --length 5,10,20 --temp 16",
         "age --stage VI --temp 14",

@@ -48,6 +48,7 @@ _SPECIFIC = _Rate(
 
 class GrowthRatesOptions(Options):
     usage = "The tables are grid and long."
+    main_flags = ("temp", "length", "age", "params")
     examples = ("growth-rates", "growth-rates --age 0:60:10 --temp 14,18 --plot rates.png")
 
     _: KW_ONLY

@@ -218,7 +218,7 @@ class GrowthSet:
     def extrapolations(
         self, values: Mapping[str, Floats], rows: Mask | bool = True, of_stages: bool = False
     ) -> list[Note]:
-        """Note answers outside the ranges behind the parameters. Ages count from this set's `origin`."""
+        """Note answers outside the ranges of the set's data. Ages count from this set's `origin`."""
         parameters = (of_stages and self.parameters.stage_fit) or self.parameters
         notes = []
         if parameters.uncertainty and parameters.uncertainty.covariance_root is None:

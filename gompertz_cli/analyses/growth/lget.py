@@ -58,6 +58,7 @@ def _choose(rows: RowDraft) -> None:
 
 class LgetOptions(arg.Reading):
     usage = "Give --length (or --stage) and --age, or a file with those columns."
+    main_flags = ("length", "age", "params")
     examples = ("lget --length 27.91 --age 50", "lget otoliths.csv --plot lget.png")
 
     data: arg.OptionalData = Option("A row for each larva, with its age and its length or stage.")

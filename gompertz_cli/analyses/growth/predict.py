@@ -60,6 +60,7 @@ _POINTS = 400
 
 class PredictOptions(WaterOptions):
     usage = "Give --age and --temp, or a file with those columns."
+    main_flags = ("age", "temp", "params", "temp_series")
     examples = (
         "predict --age 10,20,30 --temp 16",
         "predict larvae.csv --params mine.yaml -o lengths.csv",

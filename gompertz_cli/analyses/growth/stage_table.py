@@ -299,6 +299,7 @@ def _figure(grid: _Grid) -> Figure:
 
 class StageTableOptions(WaterOptions):
     usage = "The tables are grid, long and dates."
+    main_flags = ("temp", "length", "params")
     examples = ("stage-table", "stage-table --temp 14:18:0.5 --length 4,8,12 -o table.xlsx")
 
     _: KW_ONLY

@@ -213,7 +213,7 @@ class ThermalHistory:
         outside = (history.series.temp_c < low_c) | (history.series.temp_c > high_c)
         mean_c = history.mean_temp_c(from_d, to_d)
         partly = history.meets(outside, from_d, to_d) & (mean_c >= low_c) & (mean_c <= high_c)
-        valid = f"the {low_c:.4g} to {high_c:.4g} °C behind the parameters"
+        valid = f"the {low_c:.4g} to {high_c:.4g} °C that the set covers"
         return remark(partly, f"extrapolated, temperature at times outside {valid}")
 
     @nan_if_undefined

@@ -32,6 +32,7 @@ POOLED, TOWS = DESIGNS = ("pooled", "tows")
 
 
 class MortalityOptions(ClassOptions, ReliabilityOptions, arg.Reading):
+    main_flags = ("temp", "params", "curves", "range", "spawn_hour", "by")
     examples = ("mortality simulated_catch.csv --temp 16 --curves net.yaml --plot z.png",)
 
     data: arg.Data = Required("Counts by length, age or egg stage, or a row for each larva.")

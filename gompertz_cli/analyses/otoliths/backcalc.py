@@ -52,6 +52,7 @@ _BIOLOGICAL = (ALLOMETRIC, LINEAR)
 
 
 class BackcalcOptions(arg.Reading):
+    main_flags = ("method", "intercept_length", "cruises")
     examples = (
         "backcalc simulated_otoliths.csv --plot histories.png",
         "backcalc simulated_otoliths.csv --cruises simulated_prey.csv",

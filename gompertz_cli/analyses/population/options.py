@@ -81,6 +81,7 @@ class ConditionOptions(Options):
 
 
 class PopmatrixOptions(ConditionOptions, arg.Reading):
+    main_flags = ("matrix", "rates", "draws", "fishing")
     examples = (
         "popmatrix sardine --draws 10000 --plot sardine.png",
         "popmatrix sardine --fishing 0:0.8:0.1",

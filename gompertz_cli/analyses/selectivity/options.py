@@ -27,6 +27,7 @@ def _split(value: Any, flag: str) -> float | str:
 
 
 class NetCorrectOptions(ClassOptions, ReliabilityOptions, arg.Reading):
+    main_flags = ("sample", "curves", "save", "method")
     examples = (
         "net-correct simulated_net_trials.csv --method likelihood --save net.yaml --plot net.png",
         "net-correct --curves net.yaml --sample simulated_catch.csv",

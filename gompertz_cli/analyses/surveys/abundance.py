@@ -77,6 +77,7 @@ _Boundary = Annotated[
 
 class AbundanceOptions(ClassOptions, arg.Reading):
     usage = "The tables are catches, hauls, means, classes and index."
+    main_flags = ("tows", "strata", "grid", "voronoi", "by", "standardize")
     examples = (
         "abundance simulated_eggs.csv --tows simulated_tows.csv --strata simulated_strata.csv --plot map.png",
     )

@@ -69,6 +69,7 @@ def _by_name(given: Mapping[str, float] | None, flag: str) -> dict[str, float]:
 
 class BiomassOptions(arg.Reading):
     usage = "The tables are summary, adults, shares and fecundity."
+    main_flags = ("production", "area", "cv", "by")
     examples = ("biomass simulated_adults.csv --production 150 --cv P0=0.2 --area 12000",)
 
     data: arg.OptionalData = Option(

@@ -187,6 +187,11 @@ def _classes(
 ) -> tuple[Labels, Indices, Classes | None, Mask]:
     """Return the classes' names, each row's class or -1, any widths, and the classes that --where cuts."""
     which = np.full(len(table), -1)
+    if role not in ("length", "age") and asked.binning != Binning():
+        warn(
+            f"{table.name} has no lengths or single ages, so {FLAG.bin}, {FLAG.width} and "
+            f"{FLAG.lower_edges} change nothing."
+        )
     if role is None or not rows.any():
         return np.zeros(0), which, None, np.zeros(0, bool)
     column = table.require(role)

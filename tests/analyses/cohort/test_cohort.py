@@ -366,7 +366,7 @@ def test_days_past_the_series_or_the_prey_have_no_answer():
 
 def test_extrapolation_is_noted_for_the_scenario_that_has_it():
     notes = main_table(gz.cohort(temp=21, warming=3, days=50))["note"]
-    assert notes[10] == "when warmed, extrapolated, temperature outside the 12 to 22 °C behind the parameters"
+    assert notes[10] == "when warmed, extrapolated, temperature outside the 12 to 22 °C that the set covers"
     assert notes[-1].startswith("extrapolated, length above the 35.6 mm")
 
 
