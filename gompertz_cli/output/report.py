@@ -1,6 +1,7 @@
 """A result as one HTML page that needs no network, and as the same report inside a notebook."""
 
 import base64
+import string
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -15,6 +16,7 @@ from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.terminal import REPORT_ROWS, shown_columns, split_to_fit
 from gompertz_cli.output.writable import Writable
 from gompertz_cli.results.columns import PlainTable
+from gompertz_cli.results.figure import Panel
 from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, held_back, listening
 
@@ -57,6 +59,17 @@ def _laid_out(tables: Sequence[PlainTable]) -> Iterator[dict[str, Any]]:
         yield {"title": view.title, "parts": parts, "notes": notes, "cut_at": cut_at}
 
 
+def _caption(title: str, panels: Sequence[Panel]) -> str:
+    """Say what each panel shows, by the letter that it is drawn with."""
+    sentences = [f"Figure. {title}."]
+    for letter, panel in zip(string.ascii_lowercase, panels, strict=False):
+        shown = f"{panel.y_label} against {panel.x_label}" if panel.y_label else panel.x_label
+        shown = "Map of the tows" if panel.extent else " ".join(shown.split())
+        heading = f"{panel.title}: " if panel.title else ""
+        sentences.append(f"({letter}) {heading}{shown}." if len(panels) > 1 else f"{shown}.")
+    return " ".join(sentences)
+
+
 def _picture(result: Writable, options: PlotOptions) -> dict[str, str] | None:
     """Return the figure as a data URL, with a description in words."""
     if result.figure is None:
@@ -79,6 +92,7 @@ def _picture(result: Writable, options: PlotOptions) -> dict[str, str] | None:
     return {
         "source": f"data:image/{kind};base64,{base64.b64encode(content).decode()}",
         "description": f"{figure.title}. {'; '.join(axes)}.",
+        "caption": _caption(figure.title, options.applied(figure.panels)),
     }
 
 
