@@ -103,6 +103,14 @@ class PopmatrixOptions(ConditionOptions, arg.Reading):
     transpose: arg.Switch = Option(
         "The rows of that matrix, and not its columns, hold the fate of each stage."
     )
+    births: arg.Pairs[str | list[str]] = Option(
+        "The entries of that matrix that are births, as newborn stages=their parents' stages. The default is "
+        "the first row.",
+        check=arg.pairs(_stage_list, "1:2=3"),
+        metavar="STAGES=STAGES",
+        in_python='Write it like ``{"small": "adult", "large": ["adult", "old"]}``.',
+    )
+    birth_matrix: arg.File = Option("The births alone, laid out as that matrix, if some entries are mixed.")
 
     _building_the_matrix = Heading("Building the matrix")
     maturation: arg.Word[str] = Option(

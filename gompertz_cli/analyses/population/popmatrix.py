@@ -12,11 +12,12 @@ from gompertz_cli.advice import FLAG, Fix
 from gompertz_cli.analyses.arguments import flags_given
 from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.population import plot, tables
+from gompertz_cli.analyses.population.births import given_births, matrix_lifetime
 from gompertz_cli.analyses.population.changes import edited_population, stage_words, tuned
 from gompertz_cli.analyses.population.options import ConditionOptions, PopmatrixOptions
 from gompertz_cli.analyses.population.scenarios import apply_conditions, monte_carlo, scenario_growth
 from gompertz_cli.analyses.public import analysis
-from gompertz_cli.core.arrays import Floats, Labels
+from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.population import matrix as matrices
 from gompertz_cli.core.population.life_cycle import ASYMPTOTIC, FLAT, STATIONARY
 from gompertz_cli.core.population.life_table import RATES, STEPS, Step
@@ -152,13 +153,13 @@ class _LifeTableAnalysis:
         cycle, table = self.population.cycle, self.table
         lines = tables.growth_lines(float(cycle.log_growth), table.step, self.file.columns.assumed)
         lines += [*self.tuned_lines, *_other_rules(self.population)]
-        r0, mean_age_steps = cycle.lifetime()
-        if r0 == 0:
+        lifetime = cycle.lifetime()
+        if lifetime.r0 == 0:
             raise InputError(
                 f"{self.file.name}: no fish lives to breed, so the population can only die out. With "
                 f"{FLAG.post_breeding}, a parent must survive the step and end it in a breeding stage."
             )
-        return lines + tables.life_cycle_lines(self.projection, table.stages, table.step, r0, mean_age_steps)
+        return lines + tables.life_cycle_lines(self.projection, table.stages, table.step, lifetime)
 
     def _conditions_text(self) -> str:
         """Return the end of a title, which gives any temperature and fishing."""
@@ -326,12 +327,12 @@ def _inspect_life_table(options: PopmatrixOptions) -> Result:
 
 
 def _check_matrix(name: str, stages: Sequence[str], projection: matrices.Projection) -> None:
-    """Check that the population of a given matrix can renew itself."""
+    """Check that a population can renew itself by the first row of its matrix."""
     matrix, paths = projection.matrix, projection.paths
     if not np.triu(matrix, 1).any() and matrix.sum(axis=0).max() <= 1 and len(matrix) > 1:
         raise InputError(
-            f"{name}: no stage has any fecundity, so the population can only die out. "
-            "Offspring go in the first row, under the stage that bears them."
+            f"{name}: no stage has any fecundity, so the population can only die out. Offspring go in the "
+            f"first row, under the stage that bears them, unless {FLAG.births} names other entries."
         )
     if unreached := np.flatnonzero((matrix[0] > 0) & ~paths[:, 0]).tolist():
         breeders = listing((quoted(stages[stage]) for stage in unreached), "or", 5)
@@ -339,41 +340,26 @@ def _check_matrix(name: str, stages: Sequence[str], projection: matrices.Project
         if (paths & paths.T).sum() == len(matrix) and matrix[0, 0] <= 1:
             raise InputError(f"{fault} Check for a missing entry below the diagonal.")
         warn(fault)
-    if not projection.growth > 0:
-        raise InputError(f"{name}: no fish lives to breed, so the population dies out. Check the entries.")
-
-
-def _matrix_lifetime(name: str, stages: Sequence[str], matrix: Floats) -> tuple[float, float]:
-    """Return R0 and the mean age of parents, taking the first row as births."""
-    survival, births = matrices.survival_and_births(matrix)
-    if births[0]:
-        notify("For R0, the whole first row is taken as births.")
-    elif matrix[0, 0]:
-        notify(
-            "For R0, the first row is taken as births, but its first entry as staying in "
-            f"{quoted(stages[0])}."
-        )
-    for stage in np.flatnonzero(survival.sum(axis=0) > matrices.MOST_SURVIVAL)[:1]:
-        warn(
-            f"{name}, column {quoted(stages[stage])}: below the first row, more than all of the stage "
-            f"survive ({survival[:, stage].sum():.4g}). Unless some are births, that is a slip. R0 and the "
-            "generation time are left empty."
-        )
-        return np.nan, np.nan
-    return matrices.lifetime(survival, births)
 
 
 def _analyse_matrix(options: PopmatrixOptions) -> Result:
     name = options.data.name
     stages, matrix = read_matrix(options.data, options.reading)
     matrix = matrix.T if options.transpose else matrix
-    if matrices.looks_transposed(matrix):
+    births = given_births(options, stages, matrix)
+    if births is None and matrices.looks_transposed(matrix):
         warn(
             f"{name} looks transposed: each column should hold the fate of one stage. If so, "
             f"{'leave out' if options.transpose else 'add'} {FLAG.transpose}."
         )
     projection = matrices.Projection(matrix)
-    _check_matrix(name, stages, projection)
+    if births is None:
+        _check_matrix(name, stages, projection)
+    if not projection.growth > 0:
+        raise InputError(f"{name}: no fish lives to breed, so the population dies out. Check the entries.")
+    lifetime, proviso, births_method = matrix_lifetime(name, stages, matrix, births)
+    if lifetime.newborn:
+        projection = replace(projection, newborn=lifetime.newborn)
     step = options.step or STEPS["day"]
     answer = _growth_sentence(np.log(projection.growth), step)
     method = (
@@ -386,7 +372,7 @@ def _analyse_matrix(options: PopmatrixOptions) -> Result:
         answer = f"The population's numbers are multiplied by {factor:.5g} in each step of the matrix."
         method += " That length of step was assumed, since none was stated."
     lines = tables.growth_lines(np.log(projection.growth), step, assumed=options.step is None)
-    lines += tables.life_cycle_lines(projection, stages, step, *_matrix_lifetime(name, stages, matrix))
+    lines += tables.life_cycle_lines(projection, stages, step, lifetime, proviso)
     trajectory = tables.project(options, projection, stages, step)
     parts: list[Table | Deferred | None] = [
         trajectory.table() if trajectory else None,
@@ -399,7 +385,7 @@ def _analyse_matrix(options: PopmatrixOptions) -> Result:
         last = [plot.projection_panel(trajectory)] if trajectory else []
         return Figure(_TITLE, [plot.entry_panel(stages, projection), *last])
 
-    narrative = partial(Narrative, _TITLE, [answer], [method, _EIGENVALUE])
+    narrative = partial(Narrative, _TITLE, [answer], [method, _EIGENVALUE, births_method])
     of_rates = ("variation", "rates", "rate_elasticity", "scenarios")
     needs = dict.fromkeys(of_rates, "a table of vital rates, not a matrix that is already built")
     needs["projection"] = FLAG.numbers
@@ -446,11 +432,14 @@ def popmatrix(options: PopmatrixOptions) -> Result:
                 f"{listing(unused)} can only work on a table of vital rates, and {FLAG.matrix} has none."
             )
         if options.reading.inspect:
-            return inspection(options.reading, partial(read_matrix, options.data, options.reading))
+            readers = [partial(read_matrix, options.data, options.reading)]
+            if options.birth_matrix:
+                readers.append(partial(read_matrix, options.birth_matrix, options.reading.for_other_table()))
+            return inspection(options.reading, *readers)
         return _analyse_matrix(options)
-    if options.transpose:
+    if of_matrix := options.changed("transpose", "births", "birth_matrix"):
         raise InputError(
-            f"{FLAG.transpose} goes with {FLAG.matrix}. A table of vital rates has a row for each stage."
+            f"{of_matrix[0]} goes with {FLAG.matrix}. A table of vital rates has a row for each stage."
         )
     if of_draws and not options.draws:
         raise InputError(f"{listing(of_draws)} would have no effect without {FLAG.draws}.")

@@ -12,7 +12,7 @@ from gompertz_cli.analyses.population.changes import stage_index
 from gompertz_cli.analyses.population.options import PopmatrixOptions
 from gompertz_cli.core.arrays import Floats, Labels, nan_if_undefined
 from gompertz_cli.core.population.life_table import MORTALITY, RATES, LifeTable, Step
-from gompertz_cli.core.population.matrix import Projection, generation_steps
+from gompertz_cli.core.population.matrix import Lifetime, Projection, generation_steps
 from gompertz_cli.core.population.scenarios import GrowthSpread, RangeEnd, RateEffect, growth_spread
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.population.rate_columns import BOUNDS, rate_header
@@ -50,15 +50,19 @@ def growth_lines(log_growth: float, step: Step, assumed: bool) -> list[Line]:
 
 
 def life_cycle_lines(
-    projection: Projection, stages: Sequence[str], step: Step, r0: float, mean_age_steps: float
+    projection: Projection, stages: Sequence[str], step: Step, lifetime: Lifetime, proviso: str = ""
 ) -> list[Line]:
-    """Summarise a lifetime's births, the generation time, and how the stage structure settles."""
+    """Summarise a lifetime's births, the generation time, and how the stage structure settles.
+
+    A `proviso` ends the meanings of the first two.
+    """
+    r0, mean_age_steps, _ = lifetime
     if np.isinf(r0):
         warn("Some breeders never die, so R0 and the generation time have no value.")
     steps = generation_steps(r0, mean_age_steps, projection.newborn_growth)
     lines = [
-        Line("r0", r0, "female offspring in a lifetime"),
-        Line("generation_time", steps, f"{step.name}s to grow R0-fold"),
+        Line("r0", r0, f"female offspring in a lifetime{proviso}"),
+        Line("generation_time", steps, f"{step.name}s to grow R0-fold{proviso}"),
         Line("generation_time_y", steps / step.per_year, "the same, in years"),
         Line("damping_ratio", projection.damping_ratio, f"how fast stages settle, per {step.name}"),
     ]
@@ -77,8 +81,9 @@ def life_cycle_lines(
         growth = projection.newborn_growth
         lines.append(Line("lambda_breeding", growth, f"growth of the breeding population in one {step.name}"))
         leaders = listing((quoted(stages[stage]) for stage in projection.leading_stages), most=5)
+        newborn = quoted(stages[projection.newborn]) if projection.newborn else "the first stage"
         warn(
-            f"lambda is that of {leaders}, which gives no offspring to the first stage but outlasts it. The "
+            f"lambda is that of {leaders}, which gives no offspring to {newborn} but outlasts it. The "
             f"breeding population changes by {growth:.6g} a {step.name}."
         )
     return lines

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Mask, Numeric, as_floats, as_number, nan_if_undefined
-from gompertz_cli.core.population.matrix import Projection, lifetime
+from gompertz_cli.core.population.matrix import Lifetime, Projection, lifetime
 from gompertz_cli.core.roots import falling_root
 from gompertz_cli.errors import InputError, choose
 
@@ -241,12 +241,11 @@ class LifeCycle:
     def with_rules(self, **changes: Numeric) -> "LifeCycle":
         return replace(self, rules=replace(self.rules, **changes))
 
-    def lifetime(self) -> tuple[float, float]:
+    def lifetime(self) -> Lifetime:
         """Return the net reproductive rate R0, and the mean age in steps at which a cohort breeds."""
         # A cohort's lifetime does not depend on how fast the population grows around it.
         cohort = self.with_rules(maturation=STATIONARY) if self.rules.maturation == ASYMPTOTIC else self
-        survival, births = cohort.matrices()
-        return lifetime(survival, births[0])
+        return lifetime(*cohort.matrices())
 
     @nan_if_undefined
     def sensitivities(self, by_entry: Floats) -> Floats:

@@ -5,6 +5,7 @@ Entry [i, j] is the contribution of stage j in one step to stage i in the next.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,6 +52,8 @@ class Projection:
         stage i over one step.
     known : tuple, optional
         Lambda with its right and left eigenvectors, for a matrix whose form gives them exactly.
+    newborn : int, optional
+        The place, from 0, of a stage that offspring are born into. The default is the first.
 
     Raises
     ------
@@ -64,6 +67,7 @@ class Projection:
 
     matrix: Floats
     known: tuple[float, Floats, Floats] | None = None
+    newborn: int = 0
 
     def __post_init__(self) -> None:
         matrix = as_floats(self.matrix, "matrix")
@@ -97,10 +101,10 @@ class Projection:
 
     @property
     def newborn_growth(self) -> float:
-        """The growth of the stages that lead back to the first. It is below lambda if others outlast them."""
+        """The growth of the stages that lead back to the newborn. Others may outlast them and set lambda."""
         if self.known:
             return self.growth
-        return next(float(moduli[0]) for stages, moduli in self._components if stages[0] == 0)
+        return next(float(moduli[0]) for stages, moduli in self._components if self.newborn in stages)
 
     @property
     def is_tied(self) -> bool:
@@ -175,22 +179,41 @@ class Projection:
         return numbers
 
 
-def lifetime(survival: Floats, births: Floats) -> tuple[float, float]:
-    """Return the net reproductive rate R0, and the mean age in steps at which a cohort has its offspring.
+class Lifetime(NamedTuple):
+    """R0, the mean age in steps at which a cohort has its offspring, and a stage that those are born into."""
 
-    All offspring are born into the first stage.
+    r0: float
+    mean_age_steps: float
+    newborn: int = 0
+
+
+def lifetime(survival: Floats, births: Floats) -> Lifetime:
+    """Follow a cohort through the matrices of survival U and of births F, which add up to the projection.
+
+    R0 is the dominant eigenvalue of the next-generation matrix `F (I - U)^-1`. With several newborn stages,
+    the mean age weights parents by their stable shares, and offspring by their reproductive values.
     """
     paths = reachability(survival)
-    counted = np.flatnonzero(paths[:, 0] & paths[births > 0].any(axis=0))
+    is_newborn = births.sum(axis=1) > 0
+    counted = np.flatnonzero(paths[:, is_newborn].any(axis=1) & paths[births.any(axis=0)].any(axis=0))
     if not len(counted):
-        return 0.0, np.nan
+        return Lifetime(0.0, np.nan)
     survival = survival[np.ix_(counted, counted)]
     if Projection(survival).growth >= 1 - _TIE:
-        return np.inf, np.inf
+        return Lifetime(np.inf, np.inf, int(is_newborn.argmax()))
+    newborn = counted[is_newborn[counted]]
+    births = births[np.ix_(newborn, counted)]
     leaving = np.eye(len(counted)) - survival
-    steps_in = np.linalg.solve(leaving, np.eye(len(counted))[0])
-    r0 = float(births[counted] @ steps_in)
-    return r0, float(births[counted] @ np.linalg.solve(leaving, steps_in)) / r0 if r0 else np.nan
+    steps_in = np.linalg.solve(leaving, np.equal.outer(counted, newborn).astype(float))
+    # Rounding must not link stages between which no fish moves.
+    steps_in = np.where(paths[np.ix_(counted, newborn)], np.maximum(steps_in, 0), 0)
+    generations = Projection(births @ steps_in)
+    r0 = generations.growth
+    if not r0:
+        return Lifetime(0.0, np.nan)
+    offspring_by_age = births @ np.linalg.solve(leaving, steps_in)
+    mean_age_steps = float(np.sum(generations.sensitivities * offspring_by_age)) / r0
+    return Lifetime(r0, mean_age_steps, int(newborn[generations.leading_stages[0]]))
 
 
 @nan_if_undefined
@@ -208,15 +231,38 @@ def looks_transposed(matrix: Floats) -> bool:
     return len(matrix) > 1 and in_stage_form(matrix.T) and not in_stage_form(matrix)
 
 
-def survival_and_births(matrix: Floats) -> tuple[Floats, Floats]:
-    """Split a matrix into survival and its first row of births.
+def _is_by_age(matrix: Floats) -> bool:
+    return len(matrix) > 2 and not np.diag(matrix)[1:-1].any()
+
+
+def first_row_births(matrix: Floats) -> Floats:
+    """Return the matrix of births, if they are the first row.
 
     Entry [0, 0] is read as survival within the first stage, unless the stages are age classes or the first
     column sums to more than survival could.
     """
-    births, survival = matrix[0].copy(), matrix.copy()
-    by_age = len(matrix) > 2 and not np.diag(matrix)[1:-1].any()
-    if not by_age and matrix[:, 0].sum() <= MOST_SURVIVAL:
-        births[0] = 0
-    survival[0] -= births
-    return survival, births
+    births = np.zeros_like(matrix)
+    births[0] = matrix[0]
+    if not _is_by_age(matrix) and matrix[:, 0].sum() <= MOST_SURVIVAL:
+        births[0, 0] = 0
+    return births
+
+
+def possible_births(matrix: Floats) -> Mask:
+    """Mark the entries below the first row that lead to an earlier stage, or are too large for survival."""
+    possible: Mask = (np.triu(matrix, 1) > 0) | (matrix > MOST_SURVIVAL)
+    possible[0] = False
+    return possible
+
+
+def possible_survival(matrix: Floats) -> Mask:
+    """Mark the stages whose births in the first row may be survival, at least in part.
+
+    If fish can stay in the first stage for several steps, they may also shrink back into it.
+    """
+    is_within_survival = matrix.sum(axis=0) <= MOST_SURVIVAL
+    possible = np.zeros(len(matrix), bool)
+    if len(matrix) > 2 and matrix[0, 0] > 0 and not _is_by_age(matrix):
+        possible[0] = not is_within_survival[0]
+        possible[1] = matrix[0, 1] > 0 and is_within_survival[1] and matrix[0, 2:].any()
+    return possible

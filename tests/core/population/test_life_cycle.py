@@ -71,7 +71,7 @@ def test_r0_is_a_cohorts_lifetime_births(cycle):
     for _ in range(700):
         total, alive = total + births @ alive, ages @ alive
     survival, birth_matrix = cycle.matrices()
-    assert lifetime(survival, birth_matrix[0])[0] == pytest.approx(total, rel=1e-8)
+    assert lifetime(survival, birth_matrix).r0 == pytest.approx(total, rel=1e-8)
 
 
 @given(cycles())
@@ -170,7 +170,7 @@ def test_generation_time_is_smooth_through_a_stationary_population():
     def generation(fecundity):
         cycle = LifeCycle(np.array([0.2, 0.1]), np.array([5, np.inf]), np.array([0, fecundity]))
         survival, births = cycle.matrices()
-        return generation_steps(*lifetime(survival, births[0]), np.exp(cycle.log_growth))
+        return generation_steps(*lifetime(survival, births)[:2], np.exp(cycle.log_growth))
 
     balanced = np.e * -np.expm1(-0.1)
     assert generation(balanced) == pytest.approx(
