@@ -393,11 +393,27 @@ def _warn_of_fixed_clusters(table: InputTable, terms: ClusterTerms, rows: Indice
             )
 
 
-def _random_unit(candidates: Sequence[Clusters]) -> Clusters:
-    """Return the clusters of a random effect that names none: the fewest, or those parents' broods."""
+def _follows_ages(clusters: Clusters, time: Floats) -> bool:
+    """Return whether there are several clusters, and most rows lie in those that span several ages."""
+    first_time = time[np.unique(clusters.which, return_index=True)[1]]
+    spans_ages = np.bincount(clusters.which, time != first_time[clusters.which]) > 0
+    return len(clusters.labels) > 1 and bool(spans_ages[clusters.which].mean() > 0.5)
+
+
+def _random_unit(candidates: Sequence[Clusters], time: Floats | None) -> Clusters:
+    """Return the clusters of a random effect that names none.
+
+    They are the fewest, or those parents' broods, or the fish in those hauls if each has its own history.
+    """
     fewest = min(candidates, key=lambda clusters: len(clusters.labels))
-    broods = [brood for brood in candidates if brood.kind != PARENT and fewest.holds(brood.which)]
-    return min(broods, key=lambda brood: len(brood.labels)) if fewest.kind == PARENT and broods else fewest
+    inner = [clusters for clusters in candidates if fewest.holds(clusters.which)]
+    if fewest.kind == PARENT:
+        inner = [brood for brood in inner if brood.kind != PARENT]
+    elif fewest.kind == HAUL and time is not None:
+        inner = [fish for fish in inner if fish.kind == FISH and _follows_ages(fish, time)]
+    else:
+        return fewest
+    return min(inner, key=lambda clusters: len(clusters.labels), default=fewest)
 
 
 def _refuse_nesting_in_treatments(terms: ClusterTerms) -> None:
@@ -410,10 +426,7 @@ def _refuse_nesting_in_treatments(terms: ClusterTerms) -> None:
             )
 
 
-def _give_random_unit(
-    draft: Draft, candidates: Sequence[Clusters], units: Sequence[Clusters], evidence: str
-) -> None:
-    unit = _random_unit(candidates)
+def _give_random_unit(draft: Draft, unit: Clusters, units: Sequence[Clusters], evidence: str) -> None:
     draft.give("random", [] if unit is units[0] else unit.columns, evidence)
     if len(units) > 1 or unit is not units[0]:
         notify(
@@ -450,7 +463,7 @@ def _choose_units(draft: Draft, sample: _Sample, known: Sequence[Column]) -> Non
     _describe(sample, units, usable)
     _warn_of_shared_labels(sample, units)
     if terms.needs_random_unit and candidates:
-        _give_random_unit(draft, candidates, units, evidence)
+        _give_random_unit(draft, _random_unit(candidates, sample.time), units, evidence)
 
 
 def choose_clusters(
@@ -538,3 +551,24 @@ def read_groupings(
         if column not in main:
             _warn_unlabelled(table, column, rows)
     return {term: _combined(nested, term) for term in further}
+
+
+def followed_fish(table: InputTable, rows: Indices, group: Indices, time: Floats) -> Clusters | None:
+    """Return the single fish, if each has rows at several ages. They may lie within a fit's clusters.
+
+    Clusters under a header that names no kind are taken as fish if none has two rows at one age.
+    """
+    named = table.find_all("cluster", "crossed", "random", "grouping")
+    columns = list(dict.fromkeys([*named, *_cluster_columns(table)]))
+    age = np.unique(time, return_inverse=True)[1]
+    nested = _nested(_Sample(table, rows, group, time), columns)
+    # It may take several columns to tell the fish apart, as in site:number.
+    columns.sort(key=lambda column: (cluster_kind(column) == FISH, cluster_kind(column) is None))
+    combined = [_combined(nested, columns)] if len(columns) > 1 else []
+    followed = [fish for fish in [*reversed(nested), *combined] if _follows_ages(fish, time)]
+    for fish in followed:
+        if fish.kind in (FISH, None) and len(np.unique(fish.which * len(rows) + age)) == len(rows):
+            return fish
+    # Each ring may have been read more than once.
+    reread = (fish for fish in followed if fish.kind == FISH and not _label_is_reused(fish, rows, time, None))
+    return next(reread, None)

@@ -18,6 +18,7 @@ from gompertz_cli.analyses.fitting.options import ANCHOVY_HATCH_STAGE, FitOption
 from gompertz_cli.analyses.fitting.sample import Sample, read_sample
 from gompertz_cli.analyses.fitting.saving import saved_set
 from gompertz_cli.analyses.fitting.stage_counts import read_stage_counts
+from gompertz_cli.analyses.fitting.survivors import survivors_finding
 from gompertz_cli.analyses.fitting.tables import FitReport
 from gompertz_cli.analyses.fitting.unused_columns import check_unused_columns
 from gompertz_cli.analyses.inspection import inspection
@@ -254,7 +255,8 @@ def fit(options: FitOptions) -> Result:
     chosen = _choose_model(options, sample, design, candidates)
     with listening(data_notices.append):
         settle(sample.table, check_unused_columns(sample, chosen))
-    chosen = with_uncertainty(chosen, options)
+    survivors = survivors_finding(options, sample, design, chosen.checked[0].block)
+    chosen = with_uncertainty(chosen, options, survivors)
     _warn_of_feeding(options, sample, chosen)
     _warn_outside_data(chosen)
     if sample.event:

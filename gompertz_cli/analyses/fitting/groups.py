@@ -270,8 +270,23 @@ def _with_one_sided_limit(group: Group, fitted: ModelFits, level: float) -> Grou
     return replace(group, estimates=[first, *rest], derived=derived.copy, one_sided=limit)
 
 
-def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
-    """Add estimates and findings to each group, and warn of what is wrong."""
+def _findings(group: Group, estimates: list[ParameterEstimate], survivors: Finding | None) -> list[Finding]:
+    """Check one group's fit, and warn of what is wrong with it."""
+    findings = []
+    for finding in diagnose(group.fit, estimates, group.index):
+        finding = _with_option(finding, group)
+        if finding.status == WARNING:
+            if survivors and finding.check == "pooling":
+                finding = finding._replace(message=f"{finding.message} That gives the survivors' curve.")
+            warn(f"{group.prefix}{finding.message}")
+        findings.append(finding)
+    return [*findings, survivors] if survivors else findings
+
+
+def with_uncertainty(fitted: ModelFits, options: FitOptions, survivors: Finding | None) -> ModelFits:
+    """Add estimates and findings to each group, and warn of what is wrong. `survivors` holds for them all."""
+    if survivors:
+        warn(survivors.message)
     groups = []
     for group in filter(None, (fitted.whole, *fitted.groups)):
         if group.index == 0:
@@ -287,14 +302,7 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions) -> ModelFits:
                 for warning in _bootstrap_warnings(group.fit, options, failed):
                     warn(f"{group.prefix}{warning}")
         is_checked = group is fitted.whole or (fitted.whole is None and group.extreme is None)
-        findings = (
-            [_with_option(finding, group) for finding in diagnose(group.fit, plain, group.index)]
-            if is_checked
-            else []
-        )
-        for finding in findings:
-            if finding.status == WARNING:
-                warn(f"{group.prefix}{finding.message}")
+        findings = _findings(group, plain, survivors) if is_checked else []
         parameters = _of_group(group, estimates.copy, options, False)
         derived = partial(_of_group, group, with_derived, options, True)
         group = replace(

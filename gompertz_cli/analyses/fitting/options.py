@@ -126,7 +126,7 @@ class FitOptions(arg.Reading):
     )
     random: arg.Headers = Option(
         "One to three parameters that vary between clusters, as in l0,a0. Name nested or crossed clusters as "
-        "in 'a0|tank/fish' or 'mean|dam*sire'.",
+        "in 'a0|tank/fish' or 'mean|dam*sire'. From otoliths, the curve is that of the survivors.",
         metavar="P|TERMS",
     )
     at: arg.Numbers = Option(

@@ -151,7 +151,7 @@ def test_a_pooled_curve_points_to_random_effects_when_slow_fish_live_longest():
 
     assert 'random="l0,a0"' in warnings(5 + slowness / 2)
     # Taken in order of slowness, the fish now live for 10, 20, 20 and 10 days in turn.
-    assert "random" not in warnings(np.array([10, 20, 20, 10])[slowness % 4])
+    assert "may mislead" not in warnings(np.array([10, 20, 20, 10])[slowness % 4])
 
 
 def test_the_saved_curve_has_the_clusters_error():
