@@ -548,6 +548,10 @@ STAGE: Stages = Option("Egg stages, as VI, 6 or III,VI,hatch.")
 GROWTH_PARAMS: Params = Option(
     "A built-in growth set, or a YAML file.", ANCHOVY, in_python="It may be the result of `fit`."
 )
+# With None as its default, an analysis of a file can tell whether anybody chose the set.
+PARAMS_FOR_ROWS: OptionalParams = Option(
+    f"{GROWTH_PARAMS.help} The default is {ANCHOVY}.", in_python=GROWTH_PARAMS.in_python
+)
 FEEDING_PARAMS: Params = Option(
     "A built-in feeding set, or a YAML file.",
     JAPANESE_ANCHOVY,

@@ -3,17 +3,19 @@
 A check is a function of a table and its plan. It yields doubts, and assigns nothing.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, HEADER, UNIT, Fix
-from gompertz_cli.core.arrays import Floats, Indices
+from gompertz_cli.core.arrays import Floats, Indices, Mask
 from gompertz_cli.core.regression import rank_correlation
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs import roles, units
 from gompertz_cli.inputs.column_signs import (
+    holds_taxon_names,
     ignoring,
     is_named_count,
     mentions,
@@ -33,6 +35,11 @@ from gompertz_cli.results.notices import Notice
 # These name a role when nothing else does, but more often mean something else.
 _LOOSE_NAMES = {"day", "time", "year", "age", "no", "eggs", "inc", "increment", "edge"}
 _SAMPLED_ROWS = 2000
+_BESIDE_A_NAME = {"sp", "spp", "larva", "larvae", "egg", "eggs"}
+# A taxon under such a header is what the fish ate.
+_OF_FOOD = "prey diet food feed"
+# Codes are numbers, or are written in capitals with no space.
+_IS_NAME = re.compile(r"[^\W\dA-Z_]|[A-Z] [A-Z]")
 # A guessed quantity is supported if it has this rank correlation with another that is in use.
 _LEAST_CORRELATION = 0.5
 # This is the advice to declare that counts are densities.
@@ -224,6 +231,57 @@ def check_taxa(
     mixed = next((column for column in columns if varies_within(column, group)), None)
     if mixed:
         yield mixture(table, mixed, "several taxa", can_group, stop)
+
+
+def _is_of_species(label: str, common: Sequence[str], latin: Sequence[str]) -> bool:
+    """Return whether a label may mean a species: by its names, a part of them, or their abbreviations."""
+    named = [word for word in words(label) if word.isalpha() and word not in _BESIDE_A_NAME]
+    genus, epithet = latin
+    # The epithet is not enough, since species of other genera may have it too.
+    if set(common) <= set(named) or (epithet in named and any(map(genus.startswith, named))):
+        return True
+    code = "".join(named)
+    is_joined = any(genus.startswith(code[:cut]) and epithet.startswith(code[cut:]) for cut in (2, 3, 4))
+    own = [*common, *latin, genus.removesuffix("is") + "idae"]
+    is_part = all(any(name.startswith(word) for name in own) for word in named)
+    return len(code) > 2 and (is_joined or is_part)
+
+
+def _species_columns(table: InputTable) -> list[Column]:
+    """Return the columns that say what the fish are, even by one name under an unknown header."""
+    columns = [*taxon_columns(table), *(column for column in table.columns if column.described_as == "taxon")]
+    columns = columns or [column for column in table.columns if holds_taxon_names(column, least=1)]
+    return [column for column in columns if not mentions(column, _OF_FOOD)]
+
+
+def check_species(
+    table: InputTable, name: str, description: str, among: Mask | None = None
+) -> Iterator[Notice]:
+    """Doubt a default set if the table names another species than the one that its description starts with.
+
+    A code cannot be matched with a name, so it is doubted too, unless a name beside it agrees.
+    """
+    species = description.partition(",")[0]
+    common, latin = (words(part) for part in re.split(r"[()]", species)[:2])
+    columns = _species_columns(table)
+    if any(column.ignored for column in columns):
+        return
+    others = {}
+    for column in columns:
+        cells = column.cells if among is None else column.cells[among]
+        if labels := [label for label in numbered(cells)[0] if not is_missing(label)]:
+            others[column] = [label for label in labels if not _is_of_species(label, common, latin)]
+    codes = [column for column, labels in others.items() if not any(map(_IS_NAME.search, labels))]
+    named = [column for column in others if column not in codes]
+    # A name that agrees settles the codes beside it, but a genus that agrees does not settle a species.
+    doubted = named or (codes if all(others.values()) else [])
+    if doubted:
+        yield table.doubt(
+            doubted[0],
+            f"it names {listing(map(quoted, others[doubted[0]]), most=3)}, and the default set is for "
+            f"{species}. For another species, give {FLAG.params} its own set. To keep this one, add "
+            f"{Fix('params', name)}.",
+        )
 
 
 def unit_fix(role: Role, unit: Unit) -> Fix:

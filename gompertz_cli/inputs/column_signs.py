@@ -133,14 +133,14 @@ def occasion_columns(table: InputTable, dates: bool = True) -> list[Column]:
     ]
 
 
-def _holds_taxon_names(column: Column) -> bool:
+def holds_taxon_names(column: Column, least: int = 2) -> bool:
     cells = column.cells[:2000]
     # A wide table of otoliths has hundreds of columns of numbers, which this passes over quickly.
     if not any(map(str.isalpha, set("".join(cells.tolist())))):
         return False
     names = {cell for cell in cells.tolist() if not is_missing(cell) and len(cell) < 80}
     taxa = sum(map(bool, map(_TAXON_NAME.fullmatch, names)))
-    return taxa > 1 and taxa >= len(names) / 2
+    return taxa >= least and taxa >= len(names) / 2
 
 
 def taxon_columns(table: InputTable) -> list[Column]:
@@ -164,7 +164,7 @@ def taxon_columns(table: InputTable) -> list[Column]:
     return [
         column
         for column in table.columns
-        if (column in mentioning and ends_in_taxon(column)) or _holds_taxon_names(column)
+        if (column in mentioning and ends_in_taxon(column)) or holds_taxon_names(column)
     ] or mentioning
 
 

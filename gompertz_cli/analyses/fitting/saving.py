@@ -19,6 +19,7 @@ from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.core.treatments import Treatment, TreatmentEffects
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs import units
+from gompertz_cli.inputs.parameter_kinds import FROM_FIT
 from gompertz_cli.inputs.typed_values import converted_for_file
 from gompertz_cli.results.notices import Notice
 from gompertz_cli.results.result import SavedSet
@@ -63,7 +64,7 @@ def _warnings(path: str, group: Group, notices: Sequence[Notice]) -> tuple[str, 
     """Return the warnings about the data and this fit, without the folder that the data were in."""
     texts = [n.text.replace(path, os.path.basename(path)) for n in notices if n.level == "warning"]
     texts += [finding.message for finding in group.findings if finding.status == WARNING]
-    return tuple(f"From the fit: {as_flags(text)}" for text in dict.fromkeys(texts))
+    return tuple(FROM_FIT + as_flags(text) for text in dict.fromkeys(texts))
 
 
 def _with_events(parameters: ParameterSet, report: FitReport) -> ParameterSet:

@@ -92,7 +92,7 @@ class AgeOptions(WaterOptions):
     stage: arg.Stages = arg.STAGE
     temp: arg.Numbers = arg.TEMP
     date: arg.Dates = Option("The date of capture, as 2024-03-15, to get spawning and hatch dates.")
-    params: arg.Params = arg.GROWTH_PARAMS
+    params: arg.OptionalParams = arg.PARAMS_FOR_ROWS
     treatment: arg.Pairs[list[str]] = TREATMENT
     origin: arg.Origin = arg.ORIGIN
     length_cv: arg.Number[float | None] = replace(

@@ -5,11 +5,12 @@ import os
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix, as_flags, mention
+from gompertz_cli.analyses.arguments import ANCHOVY
 from gompertz_cli.analyses.rows import Rows, flag_of
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.bands import Bands, Intervals, has_intervals
@@ -27,8 +28,11 @@ from gompertz_cli.inputs.parameter_kinds import builtin_names, report_caveats
 from gompertz_cli.inputs.roles import ROLES, STRONG, header_units, match, words
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.progress import Progress
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import announce, notify, warn
 from gompertz_cli.results.row_notes import Note, extrapolation, refusal, remark
+
+if TYPE_CHECKING:
+    from gompertz_cli.inputs.table import InputTable
 
 _LIMITS = ("lower", "upper", "prediction_lower", "prediction_upper")
 _BLOCK_ROWS = 10_000
@@ -66,16 +70,18 @@ class GrowthSet:
     Only an analysis that takes `any_fit` may be given a set of another response, or with effects. `size` is
     what the curve gives. `fitted` is the set with any effects, and `parameters` those of one `treatment`, or
     else of the average one. If they vary by row, the set that is `drawn` in a plot stands for them.
+    With no `source`, it is the default set.
     """
 
     def __init__(
         self,
-        source: Source | str,
+        source: Source | str | None,
         days_from_spawning: float | None = None,
         length_cv: float | None = None,
         any_fit: bool = False,
     ) -> None:
-        file = read_parameters(source)
+        self._is_default = source is None
+        file = read_parameters(source or ANCHOVY)
         fitted = file.parameters
         if not any_fit:
             refuse_unless_plain(fitted)
@@ -185,6 +191,14 @@ class GrowthSet:
         notify(f"Using {self.name_and_source}. {statement}.")
         self.report_caveats()
         return settled
+
+    def warn_of_other_species(self, table: "InputTable | None", among: Mask | None = None) -> None:
+        """Warn if nobody chose this set, and the table, or its rows `among`, name another species."""
+        if self._is_default and table is not None:
+            from gompertz_cli.inputs.column_checks import check_species
+
+            for doubt in check_species(table, self.name, self.parameters.description, among):
+                announce(doubt)
 
     def report_caveats(self) -> None:
         for part in filter(None, (self.parameters, self.parameters.stage_fit)):

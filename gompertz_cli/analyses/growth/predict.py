@@ -79,7 +79,7 @@ class PredictOptions(WaterOptions):
         check=arg.bounded(0, 1),
         metavar="SD",
     )
-    params: arg.Params = arg.GROWTH_PARAMS
+    params: arg.OptionalParams = arg.PARAMS_FOR_ROWS
     treatment: arg.Pairs[list[str]] = TREATMENT
     length: arg.Numbers = replace(
         arg.LENGTH,

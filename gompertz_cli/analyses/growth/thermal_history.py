@@ -137,7 +137,9 @@ def read_rows(
                 rows.need("temp")
 
         given = {**given, START: options.start_date}
-        return Rows(data, reading, given, choose_with_temperature, origin, roles), None
+        rows = Rows(data, reading, given, choose_with_temperature, origin, roles)
+        growth.warn_of_other_species(rows.file)
+        return rows, None
     # These load only when they are needed, as the reader does.
     from gompertz_cli.inputs.reader import read_two_tables
     from gompertz_cli.inputs.temperature_series import SERIES_ROLES, accept_series, read_series
@@ -159,6 +161,7 @@ def read_rows(
         _choose_in_series(rows, growth, readings.find("station") is not None)
 
     file = file and accept_rows(file, arguments, choose_with_dates, origin)
+    growth.warn_of_other_species(file)
     series = read_series(readings, options.max_gap)
     if options.station is not None and not series.stations:
         raise InputError(f"{FLAG.station}: {series.name} has no column called station.")

@@ -92,7 +92,7 @@ class Method(NamedTuple):
         selection = None if options.curves is None else load_curves(options.curves)
         if role == "age":
             return cls(options, role, None, selection)
-        growth = GrowthSet(options.params or arg.ANCHOVY, length_cv=options.length_cv)
+        growth = GrowthSet(options.params, length_cv=options.length_cv)
         return cls(options, role, growth.counting_from(options.origin), selection)
 
     def is_outside_range(self, classes: Classes) -> Mask:

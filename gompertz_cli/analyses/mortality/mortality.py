@@ -128,7 +128,8 @@ def _survey_catches(table: InputTable, options: MortalityOptions) -> tuple[Metho
     asked = SurveyOptions(binning=options.binning, by=options.by, cluster=options.cluster, for_classes=True)
     tables = accept_survey(table, asked, options.reading)
     method = Method.for_classes(options, _survey_role(tables.catches), table.name)
-    catches = read_survey(tables, asked, method.is_outside_range if options.range else None)
+    check_species = method.growth.warn_of_other_species if method.growth else None
+    catches = read_survey(tables, asked, method.is_outside_range if options.range else None, check_species)
     return method, {label: partial(catches.__getitem__, label) for label in catches}
 
 
@@ -162,6 +163,8 @@ def _plain_catches(table: InputTable, options: MortalityOptions) -> tuple[Method
     # The output of net-correct has columns that are only for a reader.
     describe = [describe_used] if table.candidates("corrected") else [describe_used, describe_unused]
     table = accept(table, choose, partial(_check_tanks, method), describe=describe)
+    if method.growth:
+        method.growth.warn_of_other_species(table)
     parts = {"": table} if options.by is None else group_tables(table, table.find_all("group"))
     return method, {label: partial(read, part) for label, part in parts.items()}
 

@@ -30,7 +30,7 @@ from gompertz_cli.core.stages import HATCH
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs import units
 from gompertz_cli.inputs.checks import refuse_rows
-from gompertz_cli.inputs.column_checks import check_taxa
+from gompertz_cli.inputs.column_checks import check_species, check_taxa
 from gompertz_cli.inputs.date_columns import choose_dates, typed_date
 from gompertz_cli.inputs.feeding.feeding_roles import CRUISE, CRUISE_DATE, OTOLITH_ROLES
 from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet, load_feeding_set
@@ -66,8 +66,11 @@ class BackcalcOptions(arg.Reading):
         "The length at capture (mm), if the data are of one fish and have none.", check=arg.positive_measure
     )
     days_from_spawning: arg.Days = Option("The days from spawning to hatch, to get spawning dates.")
-    params: arg.Params = replace(
-        arg.FEEDING_PARAMS, help="The feeding set that gives the species' intercept and its weight at length."
+    params: arg.OptionalParams = Option(
+        "The feeding set that gives the species' intercept and its weight at length. The default is "
+        f"{arg.JAPANESE_ANCHOVY}.",
+        check=arg.FEEDING_PARAMS.check,
+        in_python=arg.FEEDING_PARAMS.in_python,
     )
     strict: arg.Switch = arg.STRICT
 
@@ -176,6 +179,25 @@ def _check_one_taxon(options: BackcalcOptions, table: InputTable) -> Iterator[No
         yield from check_taxa(table, can_group=_regresses(options))
 
 
+def _describe_set(options: BackcalcOptions, sample: Sample) -> None:
+    """Say what the feeding set supplies, and doubt the default one if the fish are of another species."""
+    table, _, fish, rings, species = sample
+    timing = f"Rings are {rings.frequency}, and the first forms {rings.first_age_d:g} days after hatch"
+    gives_ages = rings.daily and options.first_ring_age is None and fish.numbered.any()
+    if fish.has_lengths:
+        species.announce(with_fit=False)
+        notify(f"{timing}. Growth is over the next {rings.span_d:g} days.")
+        notify(
+            "growth_per_d is specific growth in weight, which is taken as length to the power "
+            f"{species.document.body.exponent:g}, as in {species.name}. growth_mm_d is growth in length."
+        )
+    elif fish.numbered.any():
+        source = f", as in {species.name}" if gives_ages else ""
+        notify(f"{timing}{source}. {FLAG.first_ring_age} sets that age.")
+    if options.params is None and (fish.has_lengths or gives_ages):
+        settle(table, check_species(table, species.name, species.document.description))
+
+
 def _read(options: BackcalcOptions, species: FeedingSet) -> tuple[Sample, InputTable | None]:
     """Read the otoliths, and any table of cruises."""
     of_cruises: list[str | Role] = [CRUISE, CRUISE_DATE, "temp"]
@@ -206,17 +228,12 @@ def _read(options: BackcalcOptions, species: FeedingSet) -> tuple[Sample, InputT
     if (options.rings or layout.get("rings")) == "yearly":
         year_d = units.TIME["year"].multiple
         rings = Rings(year_d, year_d if options.first_ring_age is None else first_age_d, options.span or 1)
-    timing = f"Rings are {rings.frequency}, and the first forms {rings.first_age_d:g} days after hatch"
-    if fish.has_lengths:
-        species.announce()
-        notify(f"{timing}. Growth is over the next {rings.span_d:g} days.")
-    elif fish.numbered.any():
-        source = f", as in {species.name}" if rings.daily and options.first_ring_age is None else ""
-        notify(f"{timing}{source}. {FLAG.first_ring_age} sets that age.")
+    sample = Sample(table, readings, fish, rings, species)
+    _describe_set(options, sample)
     settle(
         table, check_stray_columns(table, readings, fish, rings.age_d(fish.rings) if rings.daily else None)
     )
-    return Sample(table, readings, fish, rings, species), cruises
+    return sample, cruises
 
 
 def _cruises(table: InputTable) -> Cruises:
@@ -249,7 +266,7 @@ def _warn_of_repeated_names(fish: Otoliths) -> None:
 def _check_annuli(options: BackcalcOptions, sample: Sample) -> None:
     table = sample.table
     has_intercept = options.intercept_length is not None or table.find("intercept_length")
-    is_larval = options.method in _BIOLOGICAL and not has_intercept and options.params.builtin
+    is_larval = options.method in _BIOLOGICAL and not has_intercept and sample.species.source.builtin
     if is_larval and not sample.rings.daily:
         raise InputError(
             f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
@@ -370,7 +387,7 @@ def backcalc(options: BackcalcOptions) -> Result:
     Zenitani and Kono (2012), eqs. 1 to 6.
     """
     _check_method(options)
-    species = load_feeding_set(options.params)
+    species = load_feeding_set(options.params or arg.JAPANESE_ANCHOVY)
     if options.reading.inspect:
         return inspection(options.reading, partial(_read, options, species))
     sample, cruise_table = _read(options, species)

@@ -353,7 +353,6 @@ class Histories(Increments):
         unmeasured = np.isnan(length_mm) & ~is_origin
         notes = refusal(unmeasured, "this ring has no radius, or none that gives a length above 0")
         notes += remark(is_origin, "ring 0 is the otolith's origin, and has no length", warning=False)
-        notes += self.species.length_notes(length_mm) if self.rings.daily else []
         no_growth = f"no growth rate, which needs a length {counted(self.rings.span, 'ring')} later"
         return notes + remark(np.isnan(self.growth_per_d[index]) & ~is_origin, no_growth, warning=False)
 

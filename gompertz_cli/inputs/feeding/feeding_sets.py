@@ -12,6 +12,7 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.estimates import Estimates
 from gompertz_cli.errors import did_you_mean, quoted
 from gompertz_cli.inputs import parameter_kinds
+from gompertz_cli.inputs.parameter_kinds import FROM_FIT
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import YamlFile
 from gompertz_cli.inputs.yaml_schema import (
@@ -136,9 +137,11 @@ class FeedingSet:
     def described(self) -> dict[str, Any]:
         return {**self.document.replace(fit=None).as_dict(), "name": self.name}
 
-    def announce(self) -> None:
+    def announce(self, with_fit: bool = True) -> None:
+        """Name the set and repeat its warnings. Only a user of p and Q10 needs those of their fit."""
         notify(f"Using {self.name}{f' ({self.document.source})' if self.document.source else ''}.")
-        parameter_kinds.report_caveats((), self.document.warnings)
+        warnings = [text for text in self.document.warnings if with_fit or not text.startswith(FROM_FIT)]
+        parameter_kinds.report_caveats((), warnings)
 
     def length_notes(self, length_mm: Floats) -> list[Note]:
         """Note the lengths at which the food model is extrapolated, or known to be biased."""

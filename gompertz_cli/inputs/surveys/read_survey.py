@@ -281,11 +281,15 @@ def _report(rows: CatchRows, usable: Mask, lacking: str) -> None:
 
 @nan_if_undefined
 def read_survey(
-    tables: SurveyTables, asked: SurveyOptions, is_outside: Callable[[Classes], Mask] | None = None
+    tables: SurveyTables,
+    asked: SurveyOptions,
+    is_outside: Callable[[Classes], Mask] | None = None,
+    check_chosen: Callable[[InputTable, Mask], None] | None = None,
 ) -> dict[str, Catch]:
     """Read a survey, and return it by the label of each group. Without groups, the one label is "".
 
-    A bad count does not matter in a class that `is_outside` the range to be fitted.
+    A bad count does not matter in a class that `is_outside` the range to be fitted. `check_chosen` is given
+    the catches, and the rows of them that are selected.
     """
     tows = tows_listed(tables.catches, tables.tows) if tables.tows else tows_within(tables.catches)
     long, wide_rows = in_long_form(tables.catches)
@@ -295,6 +299,8 @@ def read_survey(
     table = tows.catch
     by = [locate_column(tows, name, FLAG.by) for name in table.split_names(asked.by or ())]
     rows = _catch_rows(tows, kept, chosen, by)
+    if check_chosen:
+        check_chosen(table, rows.chosen)
     if is_outside:
         rows = _without_faulty(rows, asked.binning, is_outside)
     counts = read_counts(rows)
