@@ -50,6 +50,8 @@ _LABELLED = (0, (4, 3))
 _OPACITY = {"band": 0.18, "span": 0.45, "columns": 0.45, "faint": 0.3, "whisker": 0.55, "bubbles": 0.45}
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The first few differ in grey too.
 _HUES = ("#0072b2", "#e69f00", "#222222", "#d55e00", "#56b4e9", "#009e73", "#cc79a7")
+# Beside the first hue, black stands out most.
+_OTHER_HUES = (_HUES[2], _HUES[1], *_HUES[3:])
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _SHAPES = "os^DvP<X>"
 _MOST_IN_LEGEND = 20
@@ -79,7 +81,7 @@ class _Colours:
         ungrouped = any(
             series.group is None and series.label and not self.by_temperature(series) for series in all_series
         )
-        self._hues: Any = _HUES[1:] if ungrouped or len(self.temps_c) == 1 else _HUES
+        self._hues: Any = _OTHER_HUES if ungrouped or len(self.temps_c) == 1 else _HUES
         if len(self.groups) > 2 and all(map(_NUMBER.fullmatch, self.groups)) and not len(self.temps_c):
             # Groups such as temperatures or years have an order, which the scale keeps.
             ranks = np.argsort(np.argsort([float(group) for group in self.groups]))
