@@ -1,66 +1,108 @@
-"""How well simulated trials give back a net's capture probability, and a cohort's mortality."""
+"""How well simulated trials give back a net's capture probability, and a cohort's mortality.
+
+Name some of `DESIGNS` as arguments to run only those.
+"""
 
 import contextlib
-import json
+import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+import gompertz_cli as gz
 from benchmarks.measure import report
-from gompertz_cli.cli import run
-from tests.simulated_nets import LENGTH_MM, chances, cohort, long_csv, trials
+from gompertz_cli.errors import GompertzError
+from tests.simulated_nets import LENGTH_MM, chances, cohort, long_csv, paired_csv, paired_trials, trials
 
-SIMULATIONS, LARVAE, Z_PER_D = 400, 7500, 0.12
+SIMULATIONS, RESAMPLES, LARVAE, Z_PER_D = 400, 200, 7500, 0.12
+# The pairs of hauls in each experiment, and the CV of the density that each net meets.
+DESIGNS = {"no-hauls": (0, 0), "5-pairs": (5, 0.25), "15-pairs": (15, 0.25), "5-even-pairs": (5, 0)}
 JUDGED = LENGTH_MM <= 7.75
 CAPTURE = chances()["entry"] * chances()["retention"]
+# A class's own coverage means little if it was reliable in fewer trials than this.
+LEAST_TRIALS = 40
 
 
-def tables(line: str) -> dict[str, list[dict]]:
-    if run([*line.split(), "-q", "-o", "result.json"]):
-        raise SystemExit(f"{line} failed")
-    return json.loads(Path("result.json").read_text())["tables"]
+def mortality_rate(data: gz.Result | str, curves: gz.Result | None = None) -> list[float]:
+    """Return z and its limits, or NaN if there is no answer."""
+    try:
+        parameters = gz.mortality(data, curves=curves, temp=16).tables["parameters"]
+    except GompertzError:
+        return [np.nan] * 3
+    return [parameters[key][0] for key in ("estimate", "lower", "upper")]
 
 
-def checks(method: str) -> Iterator[tuple[str, bool]]:
-    random, capture, rates = np.random.default_rng(1989), [], []
+def simulate(design: str, method: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the capture probabilities and the values of z, with their limits, for the trials that fit."""
+    pairs, cv = DESIGNS[design]
+    random = np.random.default_rng(1989 + pairs)
+    capture, rates = [], []
     for _ in range(SIMULATIONS):
-        Path("trials.csv").write_text(long_csv(trials(LARVAE, random)))
+        catches = paired_trials(LARVAE, pairs, cv, random) if pairs else trials(LARVAE, random)
+        Path("trials.csv").write_text(paired_csv(catches) if pairs else long_csv(catches))
         counts = random.poisson(cohort(Z_PER_D, 10_000) * CAPTURE)
         Path("catch.csv").write_text("length,count\n" + "".join(map("{},{}\n".format, LENGTH_MM, counts)))
-        rows = tables(f"net-correct trials.csv --method {method} --save net.yaml")["probabilities"]
-        capture.append(
-            [[row[f"p_capture{end}"] for row in rows[: JUDGED.sum()]] for end in ("", "_lower", "_upper")]
-        )
-        run(["net-correct", "net.yaml", "--sample", "catch.csv", "-o", "corrected.csv", "-q"])
-        lines = ("corrected.csv --curves net.yaml", "corrected.csv", "catch.csv")
-        found = [tables(f"mortality {line} --temp 16")["parameters"][0] for line in lines]
-        rates.append([[row[key] for row in found] for key in ("estimate", "lower", "upper")])
+        try:
+            result = gz.net_correct("trials.csv", sample="catch.csv", method=method, bootstrap=RESAMPLES)
+        except GompertzError:
+            continue
+        table = result.tables["probabilities"]
+        keys = ("p_capture", "p_capture_lower", "p_capture_upper", "reliable")
+        capture.append([np.append(table[key], [np.nan] * len(LENGTH_MM))[: len(LENGTH_MM)] for key in keys])
+        uncarried = [] if pairs else [mortality_rate(result), mortality_rate("catch.csv")]
+        rates.append([mortality_rate(result, result), *uncarried])
+    return np.moveaxis(np.array(capture, float), 1, 0), np.moveaxis(np.array(rates, float), 2, 0)
 
-    chance, low, high = np.moveaxis(capture, 1, 0)
-    error, covered = (
-        np.sqrt(np.mean((chance - CAPTURE[JUDGED]) ** 2)),
-        (low <= CAPTURE[JUDGED]) & (CAPTURE[JUDGED] <= high),
-    )
-    by_class = covered.mean(axis=0)
-    yield f"{method}: RMS error in capture probability {error:.4f}", error < 0.025
-    met = method == "ratios" or (by_class.min() >= 0.9 and by_class.max() <= 0.98)
+
+def capture_checks(capture: np.ndarray, has_hauls: bool) -> Iterator[tuple[str, bool]]:
+    chance, low, high, marks = capture
+    failed = SIMULATIONS - len(chance)
+    unlimited = np.sum(~np.isfinite(low + high)[:, JUDGED])
+    yield f"{failed} failed fits, and {unlimited} intervals with no limit", failed + unlimited == 0
+    error = np.sqrt(np.mean((chance - CAPTURE)[:, JUDGED] ** 2))
+    yield f"RMS error in capture probability {error:.4f}", has_hauls or error < 0.025
+    covered = (low <= CAPTURE) & (high >= CAPTURE)
+    reliable = marks == 1
+    every_class = np.broadcast_to(JUDGED, covered.shape)
+    for name, chosen in (("all classes", every_class), ("reliable classes", reliable)):
+        coverage = covered[chosen].mean()
+        yield f"coverage {coverage:.1%} in {name} ({chosen[:, JUDGED].mean():.0%})", 0.92 <= coverage <= 0.98
+        times = chosen.sum(axis=0)
+        common = times >= LEAST_TRIALS
+        by_class = (covered & chosen).sum(axis=0)[common] / times[common]
+        worst = np.flatnonzero(common)[by_class.argmin()]
+        yield (
+            f"  {by_class.min():.1%} ({LENGTH_MM[worst]} mm, {times[worst]} trials) to {by_class.max():.1%} by "
+            f"class, and {np.sum(covered & chosen & ~common)} of {times[~common].sum()} in rarer classes",
+            by_class.min() >= 0.9 and by_class.max() <= 0.98,
+        )
+
+
+def mortality_checks(rates: np.ndarray) -> Iterator[tuple[str, bool]]:
+    z, low, high = rates
+    answered = np.isfinite(low + high)
+    bias = np.nanmean(z, axis=0) / Z_PER_D - 1
+    coverage = np.sum((low <= Z_PER_D) & (high >= Z_PER_D), axis=0) / answered.sum(axis=0)
+    yield f"z is off by {bias[0]:+.1%} (SD {np.nanstd(z[:, 0]) / Z_PER_D:.1%})", abs(bias[0]) < 0.05
     yield (
-        f"{method}: coverage {covered.mean():.1%}, {by_class.min():.1%} to {by_class.max():.1%} by class",
-        met,
+        f"coverage of z {coverage[0]:.1%} with --curves, apart from {np.sum(~answered[:, 0])} with no interval",
+        0.9 <= coverage[0] <= 0.98,
     )
-    z, low, high = np.moveaxis(rates, 1, 0)
-    bias, coverage = z.mean(axis=0) / Z_PER_D - 1, np.mean((low <= Z_PER_D) & (high >= Z_PER_D), axis=0)
-    spread = z[:, 0].std() / Z_PER_D
-    yield (
-        f"{method}: z is off by {bias[0]:+.1%} (SD {spread:.1%}) corrected, and {bias[2]:+.0%} raw",
-        abs(bias[0]) < 0.05,
-    )
-    met = method == "ratios" or 0.9 <= coverage[0] <= 0.98
-    yield f"{method}: coverage of z {coverage[0]:.1%} with --curves, and {coverage[1]:.1%} without", met
+    if len(coverage) > 1:
+        yield f"coverage of z {coverage[1]:.1%} without --curves, and z is off by {bias[2]:+.0%} raw", True
+
+
+def checks(design: str) -> Iterator[tuple[str, bool]]:
+    for method in ("ratios", "likelihood"):
+        capture, rates = simulate(design, method)
+        for text, met in (*capture_checks(capture, design != "no-hauls"), *mortality_checks(rates)):
+            yield f"{design}, {method}: {text}", met
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        report(check for method in ("ratios", "likelihood") for check in checks(method))
+        report(check for design in sys.argv[1:] or DESIGNS for check in checks(design))

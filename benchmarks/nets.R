@@ -28,5 +28,18 @@ refit <- function(n, start) {
 }
 
 best <- refit(catches, c(es = 6.3, bes = 1.55, rs = 2.9, brs = 1.65, er = 5, ber = 1.5, re = 2.5, bre = 1.8))
-drawn <- replicate(resamples, refit(lapply(catches, function(n) rmultinom(1, sum(n), n)[, 1]), best))
+
+# The resamples are drawn about the likelihood's ratios, so that a refit does not double the bias.
+standard <- c(catches$`entry standard`, catches$`retention standard`)
+test <- c(catches$`entry test`, catches$`retention test`)
+is_entry <- rep(c(TRUE, FALSE), each = length(l))
+odds <- function(p) do.call(expected, c(list(rep(l, 2), is_entry), as.list(p)))^ifelse(is_entry, 1, -1)
+deviance <- function(p) sum((standard + test) * log1p(odds(p)) - standard * log(odds(p)))
+change <- odds(optim(best, deviance, method = "BFGS", control = list(reltol = 1e-14))$par) / odds(best)
+on_test <- (standard + test) / pmax(change * standard + test, 1e-300)
+means <- split(
+  c(standard * change * on_test, test * on_test),
+  paste(ifelse(is_entry, "entry", "retention"), rep(c("standard", "test"), each = 2 * length(l)))
+)
+drawn <- replicate(resamples, refit(lapply(means, function(mean) rpois(length(mean), mean)), best))
 cat(apply(drawn[1:4, ], 1, quantile, c(0.025, 0.975), na.rm = TRUE), "\n")

@@ -36,6 +36,17 @@ def trials(larvae, random):
     return {kind: [random.poisson(mean) for mean in means] for kind, means in expected(larvae).items()}
 
 
+def paired_trials(larvae, pairs, cv, random):
+    """Catches with a row for each haul. The density that each net meets is lognormal, with this CV."""
+    sd = np.sqrt(np.log1p(cv**2))
+    return {
+        kind: [
+            random.poisson(mean / pairs * random.lognormal(-(sd**2) / 2, sd, (pairs, 1))) for mean in means
+        ]
+        for kind, means in expected(larvae).items()
+    }
+
+
 def typical_trials(larvae, curves=TRUTH):
     """The whole counts that are nearest to the expected ones."""
     return {kind: np.rint(means).astype(int) for kind, means in expected(larvae, curves).items()}
@@ -43,9 +54,7 @@ def typical_trials(larvae, curves=TRUTH):
 
 def experiments(catches):
     return {
-        kind: Experiment(
-            *(NetCounts(np.array([counts], float), np.ones((1, len(counts)))) for counts in nets)
-        )
+        kind: Experiment(*(NetCounts(1.0 * net, np.ones(net.shape)) for net in map(np.atleast_2d, nets)))
         for kind, nets in catches.items()
     }
 
@@ -58,6 +67,16 @@ def long_csv(catches):
         for length_mm, count in zip(LENGTH_MM, counts, strict=True)
     ]
     return "experiment,net,length_mm,count\n" + "".join(rows)
+
+
+def paired_csv(catches):
+    rows = [
+        f"{kind},{haul + 1},{net},{LENGTH_MM[index]},{count}\n"
+        for kind, nets in catches.items()
+        for net, counts in zip(("standard", "test"), nets, strict=True)
+        for (haul, index), count in np.ndenumerate(counts)
+    ]
+    return "experiment,haul,net,length_mm,count\n" + "".join(rows)
 
 
 def cohort(z_per_d, spawned_per_d, temp_c=16):

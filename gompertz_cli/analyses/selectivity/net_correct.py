@@ -12,7 +12,13 @@ from gompertz_cli.analyses.inspection import inspection
 from gompertz_cli.analyses.public import analysis
 from gompertz_cli.analyses.selectivity import correction
 from gompertz_cli.analyses.selectivity.options import NetCorrectOptions
-from gompertz_cli.analyses.selectivity.plot import catch_panel, curves_panel, ratio_panels, variance_panel
+from gompertz_cli.analyses.selectivity.plot import (
+    catch_panel,
+    curves_panel,
+    frequency_panels,
+    ratio_panels,
+    variance_panel,
+)
 from gompertz_cli.analyses.selectivity.trials import (
     FittedTrials,
     assumed_experiment,
@@ -151,6 +157,8 @@ def _methods(fitted: FittedTrials | None, selection: Selection, options: NetCorr
         resamples = f"{selection.resamples:,} bootstrap resamples of {units}"
         source = resamples if options.bootstrap else "a normal approximation"
         yield f"The {100 * options.level:g}% confidence intervals come from {source}."
+        if max(max(fitted.fit.experiments[kind].hauls) for kind in fitted.fit.model.experiments) > 1:
+            yield "The errors between hauls were expanded to follow Student's t, for the number of hauls."
     elif selection.resamples > 2:
         yield f"The curves were read from a file, with {selection.resamples:,} resamples for their error."
     else:
@@ -192,7 +200,7 @@ def _result(
 
     def figure() -> Figure:
         panels = [curves_panel(selection, fitted.fit if fitted else None, length_mm, reliable, level)]
-        panels += ratio_panels(fitted.fit) if fitted else []
+        panels += [*frequency_panels(fitted.fit), *ratio_panels(fitted.fit)] if fitted else []
         panels += [catch_panel(corrected), variance_panel(corrected)] if corrected else []
         return Figure("Selectivity of the net", panels)
 

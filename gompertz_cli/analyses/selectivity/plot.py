@@ -1,4 +1,4 @@
-"""The plots of net selectivity, after Figures 1, 2, 4 and 5 of Somerton and Kobayashi (1989)."""
+"""The plots of net selectivity, after Figures 1 to 5 of Somerton and Kobayashi (1989)."""
 
 from dataclasses import replace
 
@@ -41,6 +41,25 @@ def curves_panel(
     return Panel(
         _LENGTH, "Probability", series, y_within=(-0.02, 1.18), marks=marks, height=0.85, title=title
     )
+
+
+def frequency_panels(fit: NetFit) -> list[Panel]:
+    """Plot each net's length frequencies, as in Figure 3 of Somerton and Kobayashi (1989)."""
+    length_mm = fit.model.length_mm
+    test_label = "cover" if fit.model.name == COVERED else "test net"
+    panels = []
+    for index, kind in enumerate(fit.model.experiments):
+        standard, test = (net.scaled[0] for net in fit.experiments[kind].totals)
+        series = [
+            Series("line", length_mm, standard, group=kind, label="standard net"),
+            Series("dashed", length_mm, test, group=kind, label=test_label),
+            Series("extent", length_mm[:1], np.zeros(1)),
+        ]
+        title = f"Catches of the {kind} experiment"
+        panels.append(
+            Panel(_LENGTH, "Larvae, at equal effort", series, height=0.75, beside=index > 0, title=title)
+        )
+    return panels
 
 
 @nan_if_undefined

@@ -163,16 +163,16 @@ def _haul_residuals(trials: Trials, fit: NetFit) -> Iterator[NetHauls]:
 
 
 def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
+    hauls = min(min(fit.experiments[kind].hauls) for kind in fit.model.experiments)
+    if trials.by_haul and hauls < _FEW_HAULS:
+        outcome = "may be too narrow" if hauls == 1 else "are wide, and a narrow one may be so by chance"
+        warn(
+            f"A net has only {hauls} of the {_FEW_HAULS} hauls needed to show how hauls vary, so "
+            f"intervals {outcome}."
+        )
     if not count:
         warn("With no bootstrap, intervals come from a normal approximation, and are rough.")
         return fitting.normal_draws(fit, USUAL_RESAMPLES, seed)
-    experiments = [fit.experiments[kind] for kind in fit.model.experiments]
-    hauls = min(len(net.counts) for pair in experiments for net in (pair.standard, pair.test))
-    if trials.by_haul and hauls < _FEW_HAULS:
-        warn(
-            f"A net has only {hauls} of the {_FEW_HAULS} hauls needed to show how hauls vary, so "
-            "intervals may be too narrow."
-        )
     with Progress("Resampling", count) as progress:
         resampled = fitting.bootstrap(fit, count, seed, progress.update)
     kept = resampled.shape[1]
@@ -186,10 +186,6 @@ def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
     notify(
         f"Intervals are from {kept:,} resamples of {'hauls, then larvae' if trials.by_haul else 'larvae'}."
     )
-    if fit.method == RATIOS:
-        notify(
-            f"With weighted ratios they run somewhat narrow. {Fix('method', 'likelihood')} is more accurate."
-        )
     return resampled
 
 
@@ -233,7 +229,7 @@ class FittedTrials:
         """Warn if the likelihood, which wastes no class, would give other probabilities at these lengths."""
         if self.fit.method != RATIOS or not len(length_mm):
             return
-        alternative = fit_nets(self.fit.model, self.fit.experiments, LIKELIHOOD).selection(self.resampled)
+        alternative = self.fit.by_likelihood.selection(self.resampled)
         by_ratios, by_likelihood = self.selection.chance(length_mm), alternative.chance(length_mm)
         gaps = fitting.disagreement(by_ratios, by_likelihood)
         worst = int(np.argmax(gaps))

@@ -3,16 +3,18 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Mask, Numeric, nan_if_undefined
 from gompertz_cli.core.nets.selection import DIRECTION
 from gompertz_cli.core.statistics import t_tails
 
 # A gap among the smallest few larvae is not the end of the distribution.
 _LOWER_TAIL = 0.05
 _CHECK_LEVEL = 0.05
+_MOST_LOG_ODDS = 20
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,27 @@ def _totals(catch: NetCounts, weights: Floats, counts: Floats, effort_ratio: Flo
     return Totals(scaled * effort_ratio, variance * effort_ratio**2, scale * effort_ratio)
 
 
-def _redrawn(catch: NetCounts, times: Floats, random: "np.random.Generator", fixed_totals: bool) -> Floats:
-    """Resample the larvae of each haul, once for each of the `times` that the haul itself was drawn."""
-    if not fixed_totals:
-        return random.poisson(times[:, :, None] * catch.counts).astype(float)
-    sizes = catch.counts.sum(axis=1)
-    shares = np.where(sizes[:, None] > 0, catch.counts, 1)
-    whole = np.maximum(np.rint(sizes), 1)
-    drawn = random.multinomial((times * whole).astype(np.int64), shares / shares.sum(axis=1, keepdims=True))
-    return drawn * (sizes / whole)[:, None]
+def _ratio_factors(totals: list[Totals], change: Floats) -> list[Floats]:
+    """Return the factors on two nets' catches that add `change` to their ln ratio, and keep their sum."""
+    odds = np.exp(np.clip(change, -_MOST_LOG_ODDS, _MOST_LOG_ODDS))
+    standard, test = (net.counts for net in totals)
+    on_test = np.nan_to_num((standard + test) / (odds * standard + test))
+    return [odds * on_test, on_test]
+
+
+class DrawnHauls(NamedTuple):
+    """Resamples of the hauls: for each net, the `times` that each haul was drawn, and the larvae in them.
+
+    `error` is the change in each class's ln catch ratio. A bootstrap of n hauls has only (n - 1) / n of their
+    variance, and takes that variance as known. Multiplying by `expansion`, which is `sqrt(n / chi-square)`,
+    mends both: the errors then follow Student's t with n - 1 degrees of freedom.
+    """
+
+    times: list[Floats]
+    counts: list[Floats]
+    totals: list[Totals]
+    error: Floats
+    expansion: Numeric
 
 
 @dataclass(frozen=True)
@@ -100,19 +114,46 @@ class Experiment:
         """Return the experiment with the test net's catch in each haul multiplied by a factor."""
         return replace(self, test=NetCounts(self.test.counts, self.test.effort / factors[:, None]))
 
-    def resampled(self, count: int, random: "np.random.Generator", fixed_totals: bool) -> list[Totals]:
-        """Resample the hauls and then the larvae in each. With `fixed_totals`, a haul keeps its size."""
-        totals: list[Totals] = []
-        times = np.empty(0)
-        for net, weights in zip((self.standard, self.test), self._weights, strict=True):
-            hauls = len(net.counts)
-            if not (self.paired and totals):
-                times = random.multinomial(hauls, np.full(hauls, 1 / hauls), count).astype(float)
-            effort_ratio = np.ones((count, 1))
+    @property
+    def hauls(self) -> list[int]:
+        """The numbers of hauls of the standard net and of the test net."""
+        return [len(self.standard.counts), len(self.test.counts)]
+
+    def _drawn_totals(self, times: list[Floats], counts: list[Floats]) -> list[Totals]:
+        """Return both nets' totals, given the `times` that each haul was drawn and the larvae in them."""
+        totals = []
+        for index, net in enumerate((self.standard, self.test)):
+            effort_ratio = np.ones((len(times[index]), 1))
             if not self.paired:
-                effort_ratio = net.effort.sum(axis=0) / (times @ net.effort)
-            totals.append(_totals(net, weights, _redrawn(net, times, random, fixed_totals), effort_ratio))
+                effort_ratio = net.effort.sum(axis=0) / (times[index] @ net.effort)
+            totals.append(_totals(net, self._weights[index], counts[index], effort_ratio))
         return totals
+
+    @nan_if_undefined
+    def drawn_hauls(self, count: int, random: "np.random.Generator") -> DrawnHauls:
+        """Resample the hauls, or the pairs of hauls."""
+        times = [random.multinomial(n, np.full(n, 1 / n), count).astype(float) for n in self.hauls]
+        if self.paired:
+            times[1] = times[0]
+        counts = [times[0][:, :, None] * self.standard.counts, times[1][:, :, None] * self.test.counts]
+        totals = self._drawn_totals(times, counts)
+        drawn, observed = (np.log(standard.scaled / test.scaled) for standard, test in (totals, self.totals))
+        # A class that a net missed has no ratio, and so no error to expand.
+        error = np.nan_to_num(drawn - observed, posinf=0, neginf=0)
+        fewest = min((n for n in self.hauls if n > 1), default=0)
+        expansion = np.sqrt(fewest / random.chisquare(fewest - 1, (count, 1))) if fewest else 1.0
+        return DrawnHauls(times, counts, totals, error, expansion)
+
+    @nan_if_undefined
+    def resampled(self, count: int, random: "np.random.Generator", bias: Numeric = 0.0) -> list[Totals]:
+        """Resample the hauls, and then their larvae as Poisson counts.
+
+        Between the two steps, each class's error in ln catch ratio is expanded, and its `bias` is taken out.
+        """
+        hauls = self.drawn_hauls(count, random)
+        factors = _ratio_factors(hauls.totals, (hauls.expansion - 1) * hauls.error - bias)
+        means = [counts * factor[:, None] for counts, factor in zip(hauls.counts, factors, strict=True)]
+        return self._drawn_totals(hauls.times, [random.poisson(mean).astype(float) for mean in means])
 
 
 def before_first_gap(counts: Floats) -> Mask:

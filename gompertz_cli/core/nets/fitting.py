@@ -110,6 +110,13 @@ class NetFit:
         return np.linalg.eigh(information * np.outer(widths, widths))
 
     @property
+    def estimates(self) -> Estimates:
+        """The parameters with their counting error, which is at most the width of the search bounds."""
+        widths = self.bounds.upper - self.bounds.lower
+        sizes, directions = self.information_spectrum
+        return Estimates(self.theta, widths[:, None] * directions / np.sqrt(np.maximum(sizes, 1)))
+
+    @property
     def is_flat(self) -> bool:
         """Whether the standard error in some direction is over a fifth of the width of the search bounds."""
         return bool(self.information_spectrum[0][0] < 25)
@@ -130,6 +137,17 @@ class NetFit:
         residuals = (standard / (standard + test) - fitted)[self.used]
         weights = (standard + test)[self.used]
         return self.is_overdispersed and bool(np.average(residuals**2, weights=weights) > 0.1**2)
+
+    @cached_property
+    def by_likelihood(self) -> "NetFit":
+        """The same model, fitted by likelihood."""
+        return self if self.method == LIKELIHOOD else fit_nets(self.model, self.experiments, LIKELIHOOD)
+
+    @cached_property
+    def bias(self) -> Floats:
+        """The excess of the fitted ln ratios over the likelihood's, by experiment and class."""
+        fitted, unbiased = self.model.log_ratios(np.column_stack([self.theta, self.by_likelihood.theta]))[0]
+        return fitted - unbiased
 
     def at_limit(self, theta: Floats) -> Mask:
         """Return which parameters lie on a bound of the search."""
@@ -196,30 +214,26 @@ def bootstrap(
 ) -> Floats:
     """Return the parameters refitted to each resample, as columns, leaving out any too sparse to fit.
 
-    The ratio method holds the size of each catch fixed, as Somerton and Kobayashi (1989) do. For the
-    likelihood method, the sizes vary too.
+    Weighted ratios are biased where larvae are few, and a refit would add that bias to the estimate's own.
+    So it is taken out of the catches first.
     """
     model = fit.model
     random = np.random.default_rng(seed)
     blocks = []
     experiments = [fit.experiments[kind] for kind in model.experiments]
-    hauls = max(
-        len(net.counts)
-        for experiment in fit.experiments.values()
-        for net in (experiment.standard, experiment.test)
-    )
+    hauls = max(max(experiment.hauls) for experiment in fit.experiments.values())
     size = max(min(_BLOCK_CELLS // fit.used.size, 100 * _BLOCK_CELLS // (hauls * fit.used.size)), 1)
     for start in range(0, count, size):
         members = min(size, count - start)
         totals = [
-            experiment.resampled(members, random, fixed_totals=fit.method == RATIOS)
-            for experiment in experiments
+            experiment.resampled(members, random, bias)
+            for experiment, bias in zip(experiments, fit.bias, strict=True)
         ]
         family = _family(fit.method, model, totals)
         starts = [np.repeat(theta[:, None], members, axis=1) for theta in fit.minima.theta.T]
         # Where data leave a direction flat, a refit stays where it starts, so some must start far along it.
         if fit.is_flat:
-            starts.append(normal_draws(fit, members, seed + start))
+            starts.append(fit.estimates.draw(members, np.random.default_rng(seed + start)))
         ends = [
             levenberg_marquardt(family.equations(model.predictor), fit.bounds, theta, 60, 1e-6)
             for theta in starts
@@ -237,11 +251,17 @@ def bootstrap(
 
 @nan_if_undefined
 def normal_draws(fit: NetFit, count: int, seed: int = DEFAULT_SEED) -> Floats:
-    """Draw parameters from the normal approximation at the best fit, as a rough stand-in for a bootstrap."""
-    widths = fit.bounds.upper - fit.bounds.lower
-    sizes, directions = fit.information_spectrum
-    estimates = Estimates(fit.theta, widths[:, None] * directions / np.sqrt(np.maximum(sizes, 1)))
-    return np.clip(estimates.draw(count, np.random.default_rng(seed)).T, fit.bounds.lower, fit.bounds.upper).T
+    """Draw parameters with no refits, as a rough stand-in for a bootstrap.
+
+    Counting error is normal, and the errors of resampled hauls are carried by the delta method.
+    """
+    random = np.random.default_rng(seed)
+    counting = fit.estimates.draw(count, random)
+    hauls = [fit.experiments[kind].drawn_hauls(count, random) for kind in fit.model.experiments]
+    errors = np.hstack([drawn.expansion * drawn.error for drawn in hauls])
+    mean, jacobian = fit.model.predictor(fit.theta[:, None])
+    influence = fit.estimates.covariance @ (jacobian[0] * fit.family.working_weights(mean))
+    return np.clip((counting + influence @ errors.T).T, fit.bounds.lower, fit.bounds.upper).T
 
 
 def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:

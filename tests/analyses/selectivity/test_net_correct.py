@@ -99,10 +99,10 @@ def test_resampling_hauls_shows_how_they_differ(write):
     ]
     hauls, errors = hauls_csv([100] * 8, shifted), []
     for text in (hauls, hauls.replace("haul", "remark")):
-        result = gz.net_correct(write(text), method="likelihood", bootstrap=200)
+        result = gz.net_correct(write(text), method="likelihood", bootstrap=1000)
         errors.append(by_key(result, "parameters")["retention_l50_mm"]["se"])
-    # The standard error of the mean of eight such L50s is 0.29.
-    assert errors[0] == pytest.approx(0.29, rel=0.2)
+    # The mean of eight such L50s is known as Student's t with 7 degrees of freedom.
+    assert errors[0] == pytest.approx(stats.t.std(7, scale=stats.sem(np.linspace(2.5, 5, 8))), rel=0.2)
     assert errors[1] < 0.08
 
 

@@ -1,5 +1,7 @@
 """The fit of a net's curves, on simulated trials, against SciPy and closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -75,18 +77,58 @@ def test_derivatives_match_finite_differences(model):
 @pytest.mark.parametrize("method", ["ratios", "likelihood"])
 def test_stacked_refits_are_scipys(method):
     design, made = NetModel("full", ("entry", "retention"), LENGTH_MM), experiments(CATCHES)
-    refits, random = (
-        fitting.bootstrap(fitting.fit_nets(design, made, method), 3, seed=4),
-        np.random.default_rng(4),
-    )
-    totals = {kind: one.resampled(3, random, method == "ratios") for kind, one in made.items()}
+    fit = fitting.fit_nets(design, made, method)
+    refits, random = fitting.bootstrap(fit, 3, seed=4), np.random.default_rng(4)
+    totals = {kind: made[kind].resampled(3, random, bias) for kind, bias in zip(made, fit.bias, strict=True)}
     assert len(refits.T) == 3
     for at, w in enumerate(refits.T):
         theirs, _ = scipy_fit(
             method, {kind: [net.scaled[at] for net in nets] for kind, nets in totals.items()}
         )
         assert np.column_stack([w[::2], np.exp(w[1::2])]).ravel() == pytest.approx(theirs, rel=2e-3)
-    assert (totals["entry"][0].scaled.sum(axis=1) == CATCHES["entry"][0].sum()).all() == (method == "ratios")
+
+
+def test_the_bias_of_ratios_is_their_gap_from_scipys_likelihood():
+    fit = fitting.fit_nets(
+        NetModel("full", ("entry", "retention"), LENGTH_MM), experiments(CATCHES), "ratios"
+    )
+    by_ratios, by_likelihood = (np.log(model_ratios(scipy_fit(name, CATCHES)[0])) for name in fitting.METHODS)
+    assert fit.bias == pytest.approx(by_ratios - by_likelihood, abs=2e-3)
+    assert not fit.by_likelihood.bias.any()
+
+
+def test_one_haul_is_resampled_as_poisson_counts_about_the_unbiased_ratio():
+    """Taking ln 4 out of a ratio of 1 turns 500 and 500 into 200 and 800."""
+    experiment = experiments({"entry": ([500], [500])})["entry"]
+    drawn = experiment.resampled(40_000, np.random.default_rng(1), np.log(4))
+    assert [net.scaled.mean() for net in drawn] == pytest.approx([200, 800], rel=0.005)
+    assert [net.scaled.var() for net in drawn] == pytest.approx([200, 800], rel=0.05)
+
+
+@pytest.mark.parametrize("paired", [True, False])
+@pytest.mark.parametrize("hauls", [5, 15])
+def test_resampled_hauls_give_students_interval(hauls, paired):
+    """With counts so large, the interval of the ln ratio is SciPy's t interval for the mean of the hauls."""
+    log_ratios = 0.02 * stats.norm.ppf((np.arange(hauls) + 0.5) / hauls)
+    catches = {"entry": (1e9 * np.exp(log_ratios)[:, None], np.full((hauls, 1), 1e9))}
+    experiment = replace(experiments(catches)["entry"], paired=paired)
+    standard, test = experiment.resampled(100_000, np.random.default_rng(1))
+    limits = np.quantile(np.log(standard.scaled / test.scaled), [0.025, 0.975])
+    student = stats.t.interval(0.95, hauls - 1, 0, stats.sem(log_ratios))
+    assert np.ptp(limits) == pytest.approx(np.ptp(student), rel=0.03)
+
+
+@pytest.mark.parametrize("method", fitting.METHODS)
+@pytest.mark.parametrize("draw", [fitting.bootstrap, fitting.normal_draws])
+def test_the_curves_carry_students_interval_of_the_hauls(method, draw):
+    """Each pair has its own L50 and no counting error, so the interval is SciPy's for the mean of five."""
+    l50_mm = 4 + 0.05 * stats.norm.ppf([0.1, 0.3, 0.5, 0.7, 0.9])
+    test = np.full((5, len(LENGTH_MM)), 1e8)
+    standard = test / (1 + np.exp(l50_mm[:, None] - LENGTH_MM))
+    model = NetModel("retention", ("retention",), LENGTH_MM)
+    fit = fitting.fit_nets(model, experiments({"retention": (standard, test)}), method)
+    limits = np.quantile(draw(fit, 10_000)[0], [0.025, 0.975])
+    assert np.ptp(limits) == pytest.approx(np.ptp(stats.t.interval(0.95, 4, 4, stats.sem(l50_mm))), rel=0.07)
 
 
 def test_ratios_stop_at_the_first_gap_but_not_among_the_smallest():
