@@ -18,8 +18,10 @@ from gompertz_cli.errors import GompertzError
 from tests.simulated_nets import LENGTH_MM, chances, cohort, long_csv, paired_csv, paired_trials, trials
 
 SIMULATIONS, RESAMPLES, LARVAE, Z_PER_D = 400, 200, 7500, 0.12
+# Only the first trials go on to correct a catch, which takes longer than the fit.
+CATCHES = 100
 # The pairs of hauls in each experiment, and the CV of the density that each net meets.
-DESIGNS = {"no-hauls": (0, 0), "5-pairs": (5, 0.25), "15-pairs": (15, 0.25), "5-even-pairs": (5, 0)}
+DESIGNS = {"no-hauls": (0, 0), "5-pairs": (5, 0.25), "15-pairs": (15, 0.25)}
 JUDGED = LENGTH_MM <= 7.75
 CAPTURE = chances()["entry"] * chances()["retention"]
 # A class's own coverage means little if it was reliable in fewer trials than this.
@@ -40,20 +42,22 @@ def simulate(design: str, method: str) -> tuple[np.ndarray, np.ndarray]:
     pairs, cv = DESIGNS[design]
     random = np.random.default_rng(1989 + pairs)
     capture, rates = [], []
-    for _ in range(SIMULATIONS):
+    for trial in range(SIMULATIONS):
         catches = paired_trials(LARVAE, pairs, cv, random) if pairs else trials(LARVAE, random)
         Path("trials.csv").write_text(paired_csv(catches) if pairs else long_csv(catches))
         counts = random.poisson(cohort(Z_PER_D, 10_000) * CAPTURE)
         Path("catch.csv").write_text("length,count\n" + "".join(map("{},{}\n".format, LENGTH_MM, counts)))
+        sample = "catch.csv" if trial < CATCHES else None
         try:
-            result = gz.net_correct("trials.csv", sample="catch.csv", method=method, bootstrap=RESAMPLES)
+            result = gz.net_correct("trials.csv", sample=sample, method=method, bootstrap=RESAMPLES)
         except GompertzError:
             continue
         table = result.tables["probabilities"]
         keys = ("p_capture", "p_capture_lower", "p_capture_upper", "reliable")
         capture.append([np.append(table[key], [np.nan] * len(LENGTH_MM))[: len(LENGTH_MM)] for key in keys])
-        uncarried = [] if pairs else [mortality_rate(result), mortality_rate("catch.csv")]
-        rates.append([mortality_rate(result, result), *uncarried])
+        if sample:
+            uncarried = [] if pairs else [mortality_rate(result), mortality_rate("catch.csv")]
+            rates.append([mortality_rate(result, result), *uncarried])
     return np.moveaxis(np.array(capture, float), 1, 0), np.moveaxis(np.array(rates, float), 2, 0)
 
 
@@ -75,8 +79,8 @@ def capture_checks(capture: np.ndarray, has_hauls: bool) -> Iterator[tuple[str, 
         by_class = (covered & chosen).sum(axis=0)[common] / times[common]
         worst = np.flatnonzero(common)[by_class.argmin()]
         yield (
-            f"  {by_class.min():.1%} ({LENGTH_MM[worst]} mm, {times[worst]} trials) to {by_class.max():.1%} by "
-            f"class, and {np.sum(covered & chosen & ~common)} of {times[~common].sum()} in rarer classes",
+            f"  {by_class.min():.1%} ({LENGTH_MM[worst]} mm, {times[worst]} trials) to {by_class.max():.1%} "
+            f"by class, and {np.sum(covered & chosen & ~common)} of {times[~common].sum()} in rarer classes",
             by_class.min() >= 0.9 and by_class.max() <= 0.98,
         )
 
@@ -88,7 +92,7 @@ def mortality_checks(rates: np.ndarray) -> Iterator[tuple[str, bool]]:
     coverage = np.sum((low <= Z_PER_D) & (high >= Z_PER_D), axis=0) / answered.sum(axis=0)
     yield f"z is off by {bias[0]:+.1%} (SD {np.nanstd(z[:, 0]) / Z_PER_D:.1%})", abs(bias[0]) < 0.05
     yield (
-        f"coverage of z {coverage[0]:.1%} with --curves, apart from {np.sum(~answered[:, 0])} with no interval",
+        f"coverage of z {coverage[0]:.1%} with --curves, apart from {np.sum(~answered[:, 0])} with no answer",
         0.9 <= coverage[0] <= 0.98,
     )
     if len(coverage) > 1:

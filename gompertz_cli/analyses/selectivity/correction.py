@@ -15,8 +15,13 @@ from gompertz_cli.analyses.surveys.tables import (
 )
 from gompertz_cli.core.arrays import Floats, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.estimates import margin_of_error
-from gompertz_cli.core.nets.selection import EXPERIMENTS, Corrected, ReliabilityRule, Selection
-from gompertz_cli.core.statistics import percentile_limits
+from gompertz_cli.core.nets.selection import (
+    EXPERIMENTS,
+    Corrected,
+    ReliabilityRule,
+    Selection,
+    resampled_limits,
+)
 from gompertz_cli.errors import listing
 from gompertz_cli.inputs.catches.catch import DENSITIES, Catch
 from gompertz_cli.inputs.catches.classes import Binning
@@ -98,7 +103,7 @@ def probabilities_table(selection: Selection, length_mm: Floats, notes: Labels, 
     kinds = {f"p_{kind or 'capture'}": kind for kind in (*EXPERIMENTS, None)}
     columns |= {header: selection.chance(length_mm, kind) for header, kind in kinds.items()}
     for header, kind in kinds.items():
-        low, high = percentile_limits(selection.chance(length_mm, kind, resampled=True), level)
+        low, high = resampled_limits(selection.chance(length_mm, kind, resampled=True), level)
         columns |= {f"{header}_lower": low, f"{header}_upper": high}
     columns |= {"reliable": notes == "", "note": notes}
     title = f"The standard net's chances, with {100 * level:g}% intervals"

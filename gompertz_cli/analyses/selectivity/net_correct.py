@@ -28,8 +28,7 @@ from gompertz_cli.analyses.selectivity.trials import (
 )
 from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.nets.fitting import RATIOS
-from gompertz_cli.core.nets.selection import Selection
-from gompertz_cli.core.statistics import percentile_limits
+from gompertz_cli.core.nets.selection import Selection, resampled_limits
 from gompertz_cli.errors import InputError, listing, quoted
 from gompertz_cli.inputs.catches.catch import Catch
 from gompertz_cli.inputs.catches.catch_roles import SAMPLE_ROLES, TRIAL_ROLES
@@ -131,7 +130,7 @@ def _answer(
         if fitted and kind in fitted.not_determined:
             yield f"The trials do not determine the {kind} curve."
             continue
-        limits_mm = percentile_limits(np.ravel(selection.resampled[kind].l50_mm), level)
+        limits_mm = resampled_limits(np.ravel(selection.resampled[kind].l50_mm), level)
         if not np.ptp(limits_mm):
             limits_mm = np.full(2, np.nan)
         yield f"{_EVENTS[kind]} {with_interval(float(np.ravel(curve.l50_mm)[0]), 'mm', limits_mm, level)}."

@@ -9,8 +9,7 @@ from gompertz_cli.core.arrays import Floats, Mask, nan_if_undefined
 from gompertz_cli.core.nets.catches import log_ratios
 from gompertz_cli.core.nets.fitting import NetFit
 from gompertz_cli.core.nets.model import COVERED, kind_of
-from gompertz_cli.core.nets.selection import Selection
-from gompertz_cli.core.statistics import percentile_limits
+from gompertz_cli.core.nets.selection import Selection, resampled_limits
 from gompertz_cli.results.figure import Panel, Series, confidence_label
 
 _LENGTH = "Length (mm)"
@@ -30,7 +29,7 @@ def curves_panel(
             series.append(Series("dashed", length_mm, chance, group=kind_of(name), label="test net"))
     group = "capture" if len(selection.curves) > 1 else next(iter(selection.curves))
     for name, kind in ({kind: kind for kind in selection.curves} | {group: None}).items():
-        low, high = percentile_limits(selection.chance(length_mm, kind, resampled=True)[:2000], level)
+        low, high = resampled_limits(selection.chance(length_mm, kind, resampled=True)[:2000], level)
         series.append(Series("band", length_mm, low, y_end=high, group=name, label=confidence_label(level)))
     series.append(Series("line", length_mm, selection.chance(length_mm), group=group))
     series.append(Series("extent", np.zeros(1), np.array([1.15])))

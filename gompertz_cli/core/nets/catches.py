@@ -69,12 +69,21 @@ def _ratio_factors(totals: list[Totals], change: Floats) -> list[Floats]:
     return [odds * on_test, on_test]
 
 
+def _expansion(hauls: int, count: int, random: "np.random.Generator") -> Floats:
+    """Return a column of factors on the errors of resampled hauls, which allow for there being few.
+
+    A bootstrap of n hauls has only (n - 1) / n of their variance, and takes that variance as known. The first
+    factor mends both, so that the errors follow Student's t. The second is an empirical margin, because the
+    classes that are called reliable are more often those whose hauls agree by chance.
+    """
+    student = np.sqrt(hauls / random.chisquare(hauls - 1, (count, 1)))
+    return student * np.sqrt(hauls / (hauls - 1))
+
+
 class DrawnHauls(NamedTuple):
     """Resamples of the hauls: for each net, the `times` that each haul was drawn, and the larvae in them.
 
-    `error` is the change in each class's ln catch ratio. A bootstrap of n hauls has only (n - 1) / n of their
-    variance, and takes that variance as known. Multiplying by `expansion`, which is `sqrt(n / chi-square)`,
-    mends both: the errors then follow Student's t with n - 1 degrees of freedom.
+    `error` is the change in each class's ln catch ratio, and `expansion` is each resample's factor on it.
     """
 
     times: list[Floats]
@@ -141,7 +150,7 @@ class Experiment:
         # A class that a net missed has no ratio, and so no error to expand.
         error = np.nan_to_num(drawn - observed, posinf=0, neginf=0)
         fewest = min((n for n in self.hauls if n > 1), default=0)
-        expansion = np.sqrt(fewest / random.chisquare(fewest - 1, (count, 1))) if fewest else 1.0
+        expansion = _expansion(fewest, count, random) if fewest else 1.0
         return DrawnHauls(times, counts, totals, error, expansion)
 
     @nan_if_undefined

@@ -14,8 +14,8 @@ from gompertz_cli.core.fitting.families import Binomial, Family, Terms
 from gompertz_cli.core.fitting.optimiser import Bounds, Minima, levenberg_marquardt
 from gompertz_cli.core.nets.catches import Experiment, Totals, weighted_ratios
 from gompertz_cli.core.nets.model import NetModel, kind_of
-from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, Selection
-from gompertz_cli.core.statistics import overdispersed, percentile_limits
+from gompertz_cli.core.nets.selection import ENTRY, EXPERIMENTS, Selection, resampled_limits
+from gompertz_cli.core.statistics import overdispersed
 from gompertz_cli.errors import AnalysisError, TooLittleData, counted
 
 RATIOS, LIKELIHOOD = METHODS = ("ratios", "likelihood")
@@ -274,7 +274,7 @@ def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:
         chance = model.curve(name, fit.theta)([first_mm, last_mm])
         share_at_limit = fit.at_limit(resampled)[parameters].any(axis=0).mean()
         runaway = fit.at_limit(fit.theta)[parameters].any() or share_at_limit > _RUNAWAY_SHARE
-        if not runaway and np.ptp(percentile_limits(resampled[2 * index], 0.95)) <= (last_mm - first_mm) / 2:
+        if not runaway and np.ptp(resampled_limits(resampled[2 * index], 0.95)) <= (last_mm - first_mm) / 2:
             continue
         if chance.min() > 0.9:
             reasons[name] = "the net loses too few larvae this way at these lengths"
@@ -292,7 +292,7 @@ def curve_estimates(fit: NetFit, resampled: Floats, level: float) -> list[tuple[
     estimate_and_resamples = np.column_stack([fit.theta, resampled])
 
     def summary(values: Floats) -> Floats:
-        return np.array([values[0], values[1:].std(ddof=1), *percentile_limits(values[1:], level)])
+        return np.array([values[0], values[1:].std(ddof=1), *resampled_limits(values[1:], level)])
 
     rows: list[tuple[str | None, str, Floats]] = []
     for name in model.curves:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gompertz_cli.core.arrays import DEFAULT_SEED, Floats, Mask, Numeric, as_floats, nan_if_undefined
-from gompertz_cli.core.statistics import percentile_limits
+from gompertz_cli.core.statistics import check_level
 from gompertz_cli.errors import InputError, choose
 
 ENTRY, RETENTION = EXPERIMENTS = ("entry", "retention")
@@ -15,6 +15,14 @@ ENTRY, RETENTION = EXPERIMENTS = ("entry", "retention")
 DIRECTION = {ENTRY: -1.0, RETENTION: 1.0}
 _TRIMMED_SHARE = 0.05
 _LEAST_INTERVAL_DRAWS = 4000
+
+
+def resampled_limits(draws: Floats, level: float) -> Floats:
+    """Return the central interval of each column of draws, at ranks of `(draws + 1) × probability`.
+
+    NumPy's default ranks leave out too much of each tail when there are few draws.
+    """
+    return np.quantile(draws, [(1 - check_level(level)) / 2, (1 + level) / 2], axis=0, method="weibull")
 
 
 @dataclass(frozen=True)
@@ -133,7 +141,7 @@ class Selection:
 
     def unreliable(self, length_mm: Floats, rule: ReliabilityRule) -> dict[str, Mask]:
         """Return the classes that fail each part of the rule."""
-        low, high = percentile_limits(self.chance(length_mm, resampled=True), 0.95)
+        low, high = resampled_limits(self.chance(length_mm, resampled=True), 0.95)
         first_mm, last_mm = self.trials_mm
         return {
             "misfit": np.full(len(length_mm), self.misfit),
@@ -194,6 +202,6 @@ class Selection:
         # Jeffreys' distribution for the count's mean gives an empty class an upper limit too.
         chances = np.tile(chances, (math.ceil(_LEAST_INTERVAL_DRAWS / len(chances)), 1))
         means = np.random.default_rng(seed).gamma(count + 0.5, size=chances.shape)
-        lower, upper = percentile_limits(means / chances, level)
+        lower, upper = resampled_limits(means / chances, level)
         variance = from_curves + count / chance**2
         return Corrected(count / chance, variance, from_curves, lower * (count > 0), upper)

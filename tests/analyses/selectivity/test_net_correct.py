@@ -7,9 +7,9 @@ from scipy import stats
 import gompertz_cli as gz
 from gompertz_cli.core.nets.selection import Logistic
 from tests.conftest import FIXTURES, by_key, main_table, rows, said, summary
-from tests.core.nets.test_nets import CATCHES, scipy_fit
+from tests.core.nets.test_nets import CATCHES, scipy_fit, widened_t
 from tests.simulated import normal_scores
-from tests.simulated_nets import LENGTH_MM, TRUTH, chances, typical_trials
+from tests.simulated_nets import LENGTH_MM, TRUTH, chances, cohort, paired_csv, paired_trials, typical_trials
 
 NETS = {"standard": CATCHES["retention"][0], "test": CATCHES["retention"][1]}
 
@@ -102,8 +102,55 @@ def test_resampling_hauls_shows_how_they_differ(write):
         result = gz.net_correct(write(text), method="likelihood", bootstrap=1000)
         errors.append(by_key(result, "parameters")["retention_l50_mm"]["se"])
     # The mean of eight such L50s is known as Student's t with 7 degrees of freedom.
-    assert errors[0] == pytest.approx(stats.t.std(7, scale=stats.sem(np.linspace(2.5, 5, 8))), rel=0.2)
+    assert errors[0] == pytest.approx(widened_t(np.linspace(2.5, 5, 8)).std(), rel=0.2)
     assert errors[1] < 0.08
+
+
+def test_saved_curves_carry_students_interval_to_later_analyses(write, tmp_path):
+    """Five pairs differ only in L50. The expected limits come from exact curves at SciPy's t limits."""
+    l50_mm = 4 + 0.1 * stats.norm.ppf([0.1, 0.3, 0.5, 0.7, 0.9])
+    test = np.full((5, len(LENGTH_MM)), 10**7)
+    standard = np.rint(test / (1 + np.exp(l50_mm[:, None] - LENGTH_MM)))
+    saved = str(tmp_path / "net.yaml")
+    gz.net_correct(write(paired_csv({"retention": (standard, test)})), bootstrap=2000).save(saved)
+    exact = [
+        {
+            "format": 1,
+            "model": "net-selection",
+            "valid": {"length_mm": [2.25, 14.75]},
+            "curves": {"retention": {"l50_mm": float(limit_mm), "slope_per_mm": 1}},
+        }
+        for limit_mm in widened_t(l50_mm).interval(0.95)
+    ]
+    catch = {"length": LENGTH_MM, "count": np.rint(cohort(0.12, 1e8) / (1 + np.exp(4 - LENGTH_MM)))}
+    analyses = {
+        "corrected": lambda curves: gz.net_correct(curves=curves, sample=catch).tables["corrected"],
+        "count": lambda curves: gz.cohort(temp=16, mortality=0.12, curves=curves).tables["catch"],
+    }
+    for header, analyse in analyses.items():
+        table = analyse(saved)
+        width = np.ptp([analyse(curves)[header][0] for curves in exact])
+        # The uncorrected bootstrap gives 0.56 of this width.
+        assert table["upper"][0] - table["lower"][0] == pytest.approx(width, rel=0.2), header
+
+
+@pytest.mark.parametrize("bootstrap", [0, 50])
+@pytest.mark.parametrize(("pairs", "warning"), [(1, "may be too narrow"), (2, "intervals are wide")])
+def test_few_pairs_get_limits_and_a_warning(write, pairs, warning, bootstrap):
+    catches = paired_trials(7500, pairs, 0.1, np.random.default_rng(1))
+    result = gz.net_correct(write(paired_csv(catches)), bootstrap=bootstrap)
+    table = result.tables["probabilities"]
+    assert (table["p_capture_lower"] < table["p_capture_upper"]).all()
+    assert warning in said(result)
+
+
+def test_the_plot_has_the_length_frequencies_of_each_net(write):
+    catches = paired_trials(7500, 3, 0.1, np.random.default_rng(1))
+    panels = {panel.title: panel for panel in quick(write(paired_csv(catches))).figure().panels}
+    for kind, nets in catches.items():
+        drawn = {series.label: series.y for series in panels[f"Catches of the {kind} experiment"].series}
+        assert drawn["standard net"] == pytest.approx(nets[0].sum(axis=0))
+        assert drawn["test net"] == pytest.approx(nets[1].sum(axis=0))
 
 
 def test_the_papers_tests_and_checks():

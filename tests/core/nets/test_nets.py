@@ -9,10 +9,16 @@ from scipy import optimize, stats
 from gompertz_cli.core.nets import fitting
 from gompertz_cli.core.nets.catches import before_first_gap
 from gompertz_cli.core.nets.model import MODELS, NetModel
-from gompertz_cli.core.nets.selection import Logistic, Selection
+from gompertz_cli.core.nets.selection import Logistic, Selection, resampled_limits
 from tests.simulated_nets import LENGTH_MM, TRUTH, chances, expected, experiments, trials
 
 CATCHES = trials(7500, np.random.default_rng(1))
+
+
+def widened_t(values):
+    """SciPy's t distribution for the mean of n values, with the documented margin of sqrt(n / (n - 1))."""
+    n = len(values)
+    return stats.t(n - 1, np.mean(values), stats.sem(values) * np.sqrt(n / (n - 1)))
 
 
 def model_ratios(x):
@@ -114,7 +120,7 @@ def test_resampled_hauls_give_students_interval(hauls, paired):
     experiment = replace(experiments(catches)["entry"], paired=paired)
     standard, test = experiment.resampled(100_000, np.random.default_rng(1))
     limits = np.quantile(np.log(standard.scaled / test.scaled), [0.025, 0.975])
-    student = stats.t.interval(0.95, hauls - 1, 0, stats.sem(log_ratios))
+    student = widened_t(log_ratios).interval(0.95)
     assert np.ptp(limits) == pytest.approx(np.ptp(student), rel=0.03)
 
 
@@ -128,7 +134,13 @@ def test_the_curves_carry_students_interval_of_the_hauls(method, draw):
     model = NetModel("retention", ("retention",), LENGTH_MM)
     fit = fitting.fit_nets(model, experiments({"retention": (standard, test)}), method)
     limits = np.quantile(draw(fit, 10_000)[0], [0.025, 0.975])
-    assert np.ptp(limits) == pytest.approx(np.ptp(stats.t.interval(0.95, 4, 4, stats.sem(l50_mm))), rel=0.07)
+    assert np.ptp(limits) == pytest.approx(np.ptp(widened_t(l50_mm).interval(0.95)), rel=0.07)
+
+
+def test_limits_hold_their_level_with_few_draws():
+    """On average, the k-th of n uniform draws lies at k / (n + 1)."""
+    draws = np.random.default_rng(1).random((50, 20_000))
+    assert resampled_limits(draws, 0.9).mean(axis=1) == pytest.approx([0.05, 0.95], abs=0.002)
 
 
 def test_ratios_stop_at_the_first_gap_but_not_among_the_smallest():
