@@ -78,7 +78,7 @@ class Command:
     @property
     def description(self) -> str:
         shared = re.split(r"\n\w+\n-+\n", inspect.getdoc(self.function) or "")[0].strip()
-        return "\n\n".join([shared, *self.options.help_paragraphs()]).strip()
+        return "\n\n".join([shared, *map(as_flags, self.options.help_paragraphs())]).strip()
 
     def parse(self, arguments: Sequence[str]) -> dict[str, Any] | None:
         """Return the text of each flag in a plain and correct line of this command, or else None.

@@ -101,7 +101,7 @@ def _register(command: Command, app: typer.Typer) -> None:
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     # The flags come soon after the summary and an example, and the details follow them.
     summary, *details = command.description.split("\n\n")
-    opening = f"{summary}\n\nFor example: gompertz {examples[0]}"
+    opening = "\n\n".join([summary, *(f"For example: gompertz {example}" for example in examples[:1])])
     epilog = "\n\n".join([*(" ".join(paragraph.split()) for paragraph in details), _epilog(examples)])
     app.command(command.name.split()[-1], cls=_Page, help=opening, epilog=epilog)(run)
 

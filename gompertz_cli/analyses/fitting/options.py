@@ -215,7 +215,7 @@ class FitOptions(arg.Reading):
         """Describe each model too. That loads them all, so it is left until help is asked for."""
         uses = {name: get_model(name).description.partition(" (")[0] for name in FITTABLE}
         uses[FEEDING_MODEL] = "growth from food and temperature"
-        return [cls.usage, *(f"--model {name} fits {use}." for name, use in uses.items())]
+        return [cls.usage, *(f"{FLAG.model} {name} fits {use}." for name, use in uses.items())]
 
     def check_together(self) -> None:
         """Refuse options that do not go together."""
