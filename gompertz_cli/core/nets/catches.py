@@ -29,13 +29,6 @@ class NetCounts:
     effort: Floats
     volumes: Floats | None = None
 
-    @property
-    def standard_effort(self) -> Floats:
-        """Each haul's effort, had all been measured as fully as the fullest. It is a column."""
-        if self.volumes is None:
-            return self.effort.max(axis=1, keepdims=True)
-        return self.volumes[:, None] * np.max(self.effort / self.volumes[:, None])
-
 
 @dataclass(frozen=True)
 class Totals:
@@ -105,11 +98,31 @@ class Experiment:
     test: NetCounts
     paired: bool = True
 
+    def _pair_efforts(self) -> Floats:
+        """Return the effort that each pair is scaled to, as a column.
+
+        Counting a pair by the larvae that were measured is the more precise. It is biased if the pairs
+        differ, so each counts by its whole catch if that changes a ratio by more than counting error.
+        """
+        measured = self.standard.effort.max(axis=1, keepdims=True)
+        if self.standard.volumes is None:
+            return measured
+        volumes = self.standard.volumes[:, None]
+        whole = volumes * np.max(measured / volumes)
+        nets = (self.standard, self.test)
+        (by_whole, se), (by_measured, _) = (
+            log_ratios(
+                *(_totals(net, effort / net.effort, net.counts[None], np.ones((1, 1))) for net in nets)
+            )
+            for effort in (whole, measured)
+        )
+        return whole if np.any(np.abs(by_whole - by_measured) > 2 * se) else measured
+
     @cached_property
     def _weights(self) -> list[Floats]:
         nets = (self.standard, self.test)
         if self.paired:
-            return [self.standard.standard_effort / net.effort for net in nets]
+            return [self._pair_efforts() / net.effort for net in nets]
         whole = self.standard.effort.sum(axis=0).max()
         return [np.broadcast_to(whole / net.effort.sum(axis=0), net.effort.shape) for net in nets]
 
