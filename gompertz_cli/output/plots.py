@@ -126,18 +126,23 @@ def _draw_geography(axes: Any, series: Series) -> Any:
     return axes.add_patch(PathPatch(Path(points[~is_break], codes[~is_break]), zorder=1, **look))
 
 
+def _draw_points(axes: Any, series: Series, colours: _Colours, look: dict[str, Any]) -> Any:
+    scale = rcParams["font.size"] / 10
+    crowded = len(series.x) > 2000
+    size, edge = (5, 0) if crowded else (26 * scale**2, 0.5 * scale)
+    look = look | {"edgecolors": "white", "linewidths": edge, "marker": colours.shape(series.group)}
+    points = axes.scatter(series.x, series.y, size, zorder=3, rasterized=crowded, **look)
+    if series.group is not None and len(colours.groups) > 1 and len(series.x) > _MANY_POINTS:
+        _show_through(axes, points, series, colours)
+    return points
+
+
 def _draw_series(axes: Any, series: Series, colours: _Colours) -> Any:
     colour = colours.of(series.temp_c, series.group)
     scale = rcParams["font.size"] / 10
     look = {"color": colour, "alpha": _OPACITY.get(series.kind)}
     if series.kind == "points":
-        crowded = len(series.x) > 2000
-        size, edge = (5, 0) if crowded else (26 * scale**2, 0.5 * scale)
-        look |= {"edgecolors": "white", "linewidths": edge, "marker": colours.shape(series.group)}
-        points = axes.scatter(series.x, series.y, size, zorder=3, rasterized=crowded, **look)
-        if series.group is not None and len(colours.groups) > 1 and len(series.x) > _MANY_POINTS:
-            _show_through(axes, points, series, colours)
-        return points
+        return _draw_points(axes, series, colours, look)
     if series.size is not None:
         look |= {"linewidths": 0.5, "rasterized": len(series.x) > 2000}
         return axes.scatter(series.x, series.y, _bubble_areas(series.size), zorder=4, **look)
