@@ -99,11 +99,11 @@ def _index_of_catches(
     variance = (np.bincount(cell, weight**2) * cell_chance * (1 - cell_chance)) @ by_presence**2
     # A year that holds a huge catch is less certain than the common dispersion says.
     squared_weight = weight[is_positive] ** 2
-    common, own = (
+    common, of_year = (
         np.bincount(cell[is_positive], squared_weight * squares, len(matrix)) @ by_catch**2
         for squares in (dispersion, residuals**2)
     )
-    variance += np.maximum(common, own)
+    variance += np.maximum(common, of_year)
     value = expected.mean(axis=1)
     cv = np.sqrt(variance)
     return Index(value, cv, *patchy_limits(value, cv, level, max(df, 1), heavy_tailed(residuals)))

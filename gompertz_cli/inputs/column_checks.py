@@ -242,8 +242,8 @@ def _is_of_species(label: str, common: Sequence[str], latin: Sequence[str]) -> b
         return True
     code = "".join(named)
     is_joined = any(genus.startswith(code[:cut]) and epithet.startswith(code[cut:]) for cut in (2, 3, 4))
-    own = [*common, *latin, genus.removesuffix("is") + "idae"]
-    is_part = all(any(name.startswith(word) for name in own) for word in named)
+    species_names = [*common, *latin, genus.removesuffix("is") + "idae"]
+    is_part = all(any(name.startswith(word) for name in species_names) for word in named)
     return len(code) > 2 and (is_joined or is_part)
 
 

@@ -107,8 +107,8 @@ def _check_ages(catch: Catch, growth: GrowthSet | None, temps_c: Floats) -> None
         return
     if table.find("length"):
         growth.require_curve()
-        own = table.with_header("temp_c") if np.ptp(temps_c) > 0 else []
-        check_same_ages(table, growth, plain_values(own[0]) if own else temps_c[0])
+        temp_columns = table.with_header("temp_c") if np.ptp(temps_c) > 0 else []
+        check_same_ages(table, growth, plain_values(temp_columns[0]) if temp_columns else temps_c[0])
     of_stages = catch.role == "stage"
     if of_stages or np.ptp(temps_c) > 0:
         has_catch = catch.by_tow(catch.unit) > 0
