@@ -114,7 +114,9 @@ def _cells(catch: Catch, grid: tuple[float, float] | None, reach_km: float, boun
         cells = voronoi_cells(latitude, longitude, reach_km)
     if boundary is None:
         return cells
-    west, east = np.nanmin(cells.outlines()[0]) - 1, np.nanmax(cells.outlines()[0]) + 1
+    edge_longitudes = cells.outlines()[0]
+    west = np.nanmin(edge_longitudes) - 1
+    east = np.nanmax(edge_longitudes) + 1
     return cells.clipped(within_longitudes(boundary, west, east))
 
 
