@@ -184,14 +184,16 @@ def _length_cv(value: Any, flag: str) -> float:
     is_percent = isinstance(value, str) and value.strip().endswith("%")
     cv = number(value.strip()[:-1], flag) / 100 if is_percent else number(value, flag)
     if cv and not 0.001 <= cv <= 1:
-        raise InputError(f"{flag}: {cv:g} is not 0, or from 0.001 to 1. For a spread of 10%, write 0.1.")
+        raise InputError(f"{flag}: {cv:g} must be 0, or between 0.001 and 1. For a spread of 10%, write 0.1.")
     return cv
 
 
 def level(value: Any, flag: str) -> float:
     share = number(value, flag)
     if not 0.5 <= share < 1:
-        raise InputError(f"{flag}: {share:g} is not from 0.5 up to 1. For 95% intervals, write 0.95.")
+        raise InputError(
+            f"{flag}: {share:g} must be at least 0.5 and below 1. For 95% intervals, write 0.95."
+        )
     return share
 
 
@@ -559,7 +561,7 @@ FEEDING_PARAMS: Params = Option(
     in_python='It may be the result of fitting "bioenergetics".',
 )
 CURVES: OptionalParams = Option(
-    "The net's selectivity curves, as net-correct saved them.",
+    "The net's selectivity curves, in a file saved by net-correct.",
     check=ParameterFile(parameter_kinds.NET_CURVES),
     metavar="FILE",
 )
@@ -571,8 +573,8 @@ LENGTH_CV: Number[float | None] = Option(
     metavar="CV",
 )
 CLUSTER: Headers = Option(
-    "The column of tanks, fish, hauls or other independent units, which intervals and tests allow for. A "
-    "column with such a name is used by default.",
+    "The column that names the tanks, fish, hauls or other independent units. Intervals and tests allow for "
+    "rows of one unit being alike. By default, a column with a name such as tank is used.",
     metavar="COL",
 )
 LEVEL: Number[float] = Option(
@@ -621,21 +623,24 @@ class Reading(Options):
     )
     join: Files = Option("Add the columns of a table with one row for each fish, haul or tank.")
     on: _Keys = Option(
-        f"The column that matches the rows for {FLAG.join}, as in haul or haul=HaulID. The default is those "
-        "that both tables have.",
+        f"The column that matches the rows for {FLAG.join}, as in haul or haul=HaulID. By default, the "
+        "columns that both tables have are used.",
         in_python='A dict pairs two headers, as in ``{"haul": "HaulID"}``.',
     )
     inspect: Switch = Option(
         "List each column's role and every doubt, and stop. -o FILE.yaml saves that plan.",
-        in_python="In Python `save` does. The result has the table `columns`, and a warning for each doubt.",
+        in_python=(
+            "In Python, `save` writes the plan. The result has the table `columns`, and a warning for each "
+            "doubt."
+        ),
     )
     columns: _Plans = Option(
         "Read the tables by a saved plan, or a survey by a format such as ices.",
         in_python="The plan may be the result that `inspect` gave.",
     )
-    ignore: Headers = Option("Give this column no role.", metavar="HEADER")
+    ignore: Headers = Option("Do not use this column in the analysis.", metavar="HEADER")
     col: Pairs[str] = Option(
-        "The column for a role, as in length=SL.",
+        "Say which column holds a variable (its role), as in length=SL.",
         check=_by_role("length=SL"),
         metavar="ROLE=HEADER",
         in_python='As a dict, that is ``{"length": "SL"}``.',
@@ -657,7 +662,7 @@ class Reading(Options):
         "The decimal mark: point or comma.", check=_decimal_mark, metavar="MARK"
     )
     date_order: Word[str | None] = Option(
-        "dmy if dates have the day first, mdy the month, or ymd the year.",
+        "The order of the dates: dmy (day first), mdy (month first) or ymd (year first).",
         check=Choice(DATE_ORDERS),
         metavar="ORDER",
     )

@@ -115,7 +115,7 @@ def joined_narrative(stories: Mapping[str, Narrative], failed: int, compared: Na
     ]
     methods = ["Each group was analysed by itself.", *common, *particular[: 2 * MOST_DESCRIBED]]
     if len(particular) > 2 * MOST_DESCRIBED:
-        methods.append("The remaining groups differ in similar details.")
+        methods.append("The methods for the remaining groups differ in similar details.")
     answer = group_answers({label: story.answer for label, story in stories.items()}, failed)
     title = f"{next(iter(stories.values())).title}, by group"
     return Narrative(

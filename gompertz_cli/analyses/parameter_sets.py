@@ -88,7 +88,7 @@ class ShowOptions(Options):
     _: KW_ONLY
     treatment: arg.Pairs[list[str]] = replace(
         TREATMENT,
-        help="Of a fit with effects, give this one treatment as a set of its own, as in diet=copepods.",
+        help="For a fit with effects, show this one treatment as a separate set, as in diet=copepods.",
     )
 
 

@@ -65,7 +65,7 @@ class Bands:
 
     def __init__(self, parameters: ParameterSet, level: float = 0.95) -> None:
         if not (has_intervals(parameters) or parameters.spread):
-            raise InputError(f"{parameters.name} carries no uncertainty.")
+            raise InputError(f"{parameters.name} has no standard errors, so it cannot give intervals.")
         self._fit = parameters.uncertainty or Uncertainty("log", 0.0, np.inf, None)
         self.level = level
         self._spread = parameters.spread

@@ -134,7 +134,8 @@ class ParameterSet:
     def development(self) -> Development:
         if self.effects:
             raise InputError(
-                f"{self.name} has a curve for each {listing(self.effects.columns)}, and one is needed here."
+                f"{self.name} has a curve for each {listing(self.effects.columns)}, but a single curve is "
+                "needed here."
             )
         factor, curve = self.model.factor(self.kernel), self.model.curve(self.kernel)
         times_d: dict[str, Numeric] = {self.origin: 0.0, **self.model.stage_times_d(self.kernel)}
@@ -173,7 +174,9 @@ class ParameterSet:
     def spawned_earlier(self, days: float, label: str) -> "ParameterSet":
         """Return the set with spawning this many days before its origin. An error starts with `label`."""
         if FERTILIZATION in replace(self.average, days_from_spawning=None).development.events:
-            raise InputError(f"{label}: {self.name} already knows when spawning was. Leave it out.")
+            raise InputError(
+                f"{label}: {self.name} already gives the time of spawning. Leave the option out."
+            )
         return replace(self, days_from_spawning=days)
 
     def joined(self, stages: "ParameterSet") -> "ParameterSet":
@@ -182,8 +185,8 @@ class ParameterSet:
             raise InputError(f"{self.name} has no growth curve to join stages to.")
         if not stages.model.has_stages:
             raise InputError(
-                f"{stages.name} is a {stages.model.name} set, not one of stage times. "
-                "Fit those with the model stages, or use an incubation set."
+                f"{stages.name} is a {stages.model.name} set, not a set of stage times. Fit stage times "
+                "with the model stages, or use an incubation set."
             )
         if stages.effects:
             raise InputError(

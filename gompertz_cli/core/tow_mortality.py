@@ -180,9 +180,9 @@ def _fit_rate(tows: TowClasses, model: MortalityModel, weight: Floats, start: fl
     # A rate that runs off to infinity leaves no information.
     if not (minimum.converged[0] and last.information.item() > 1e-9 * first.information.item() > 0):
         raise AnalysisError(
-            "The tows do not show a rate of mortality: it needs tows that have two or more classes, and "
-            "catches in more than the youngest or the oldest. To find production alone, give the rate with "
-            f"{FLAG.z}."
+            "A mortality rate cannot be estimated from these tows. It needs tows with two or more classes, "
+            "and catches that are not all in the youngest or all in the oldest class. To find production "
+            f"alone, give the rate with {FLAG.z}."
         )
     return minimum.theta.item()
 

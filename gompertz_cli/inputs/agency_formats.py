@@ -151,8 +151,8 @@ def _unit_in_column(table: InputTable, role: str, column: Column, unit_column: C
         advice = Fix("where", f"{unit_column.label}={texts[0]}", advice)
     raise table.column_error(
         unit_column,
-        f"{listing(map(quoted, texts), most=4)} does not give {quoted(column.label)} one unit of number or "
-        f"density. If it has one, such as per-m3, add {advice}.",
+        f"{listing(map(quoted, texts), most=4)} does not give {quoted(column.label)} a single unit of "
+        f"number or density. If the column has a single unit, such as per-m3, add {advice}.",
     )
 
 

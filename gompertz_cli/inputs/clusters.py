@@ -221,7 +221,8 @@ def _warn_unlabelled(table: InputTable, column: Column, rows: Indices) -> None:
     if lone.any() and not lone.all():
         warn(
             f"{table.name}, {row_list(table.row_numbers[rows[lone]].tolist())}: no value in "
-            f"{quoted(column.label)}, so each is taken as independent. Repeat the name on every row."
+            f"{quoted(column.label)}, so each of these rows is taken as independent. Repeat the name on "
+            "every row."
         )
 
 
@@ -243,7 +244,7 @@ def _warn_of_unusable(sample: _Sample, unusable: Sequence[Clusters]) -> None:
 
 
 def _how_to_change(columns: Sequence[Column], can_ignore: bool) -> str:
-    stopping = f", and {ignoring(columns)} stops this" if can_ignore else ""
+    stopping = f", and {ignoring(columns)} stops using this one" if can_ignore else ""
     return f" {FLAG.cluster} picks another column{stopping}."
 
 
@@ -256,8 +257,8 @@ def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clust
         # A row of counts holds many eggs, so a jar with one row is a cluster all the same.
         if not counts_eggs:
             warn(
-                f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so all "
-                "are independent."
+                f"{FLAG.cluster}: no two rows of {table.name} share a value of {quoted(chosen.name)}, so "
+                "all rows are taken as independent."
             )
         return
     columns = [column for unit in units for column in unit.columns]
@@ -271,7 +272,10 @@ def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clust
         text += f", each holding its own {listing(quoted(clusters.name) for clusters in inner)}"
     text += "."
     if len(chosen.columns) == 1 and len(chosen.labels) > len(_of_column(chosen.columns[0], rows).labels):
-        text += " A label that recurs in another group, place, cruise or temperature is another cluster."
+        text += (
+            " A label that recurs in another group, place, cruise or temperature is taken as a separate "
+            "cluster."
+        )
     if not sample.terms.units:
         text += _how_to_change(columns, can_ignore=not counts_eggs)
     notify(text)
@@ -281,13 +285,13 @@ def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clust
 
 
 def _warn_of_crossing(sample: _Sample, units: Sequence[Clusters], crossing: Clusters) -> None:
-    advice = f"Compare them with those of {Fix('cluster', crossing.name)}."
+    advice = f"Compare the intervals with those from {Fix('cluster', crossing.name)}."
     if sample.terms.units and not sample.of_catch:
         names = "+".join(unit.name for unit in (*units, crossing))
         advice = f"{Fix('cluster', names)} allows for both."
     warn(
-        f"{sample.table.name}: rows of one {quoted(crossing.name)} may be alike too, which the intervals do "
-        f"not allow for. {advice}"
+        f"{sample.table.name}: rows with the same {quoted(crossing.name)} may also be correlated, which the "
+        f"intervals do not allow for. {advice}"
     )
 
 
@@ -299,8 +303,9 @@ def _warn_of_shared_labels(sample: _Sample, units: Sequence[Clusters]) -> None:
             names = ",".join(column.label for column in (*factors, *unit.columns))
             warn(
                 f"{sample.table.name}: the labels of {quoted(unit.name)} recur in every treatment, so each "
-                f"treatment is taken to have its own. If so, add {Fix('cluster', names)}. If a factor varies "
-                "within them, leave it out of that list."
+                "treatment is taken to have separate clusters. If that is right, add "
+                f"{Fix('cluster', names)}. If a factor varies within a cluster, leave that factor out of "
+                "that list."
             )
 
 
@@ -319,8 +324,8 @@ def _is_usable(sample: _Sample, clusters: Clusters, has_hauls: bool) -> bool:
     is_reused = _label_is_reused(clusters, rows, time, size)
     if is_reused:
         notify(
-            f"{table.name}: {quoted(clusters.name)} starts afresh in each sample, so it is not taken to "
-            "follow one fish."
+            f"{table.name}: the labels of {quoted(clusters.name)} start again in each sample, so a repeated "
+            "label is not taken to be the same fish."
         )
     return not is_reused
 
@@ -388,8 +393,8 @@ def _warn_of_fixed_clusters(table: InputTable, terms: ClusterTerms, rows: Indice
         if inner.kind is not None and outer.holds(inner.which) and len(inner.labels) > len(outer.labels):
             warn(
                 f"{table.name}: {quoted(inner.name)} is a term of {FLAG.effects}, so the test of "
-                f"{quoted(outer.name)} takes single rows as its replicates, and its P is too small. Leave "
-                f"{quoted(inner.name)} out of the terms, and it is allowed for as the clusters."
+                f"{quoted(outer.name)} takes single rows as its replicates, and its P value is too small. "
+                f"Leave {quoted(inner.name)} out of the terms, and it will be used as the cluster column."
             )
 
 
@@ -430,8 +435,8 @@ def _give_random_unit(draft: Draft, unit: Clusters, units: Sequence[Clusters], e
     draft.give("random", [] if unit is units[0] else unit.columns, evidence)
     if len(units) > 1 or unit is not units[0]:
         notify(
-            f"{FLAG.random} names no column, so its effects are by {quoted(unit.name)}. Name another as "
-            f"in {Fix('random', 'PARAMETER|COL')}."
+            f"{FLAG.random} names no column, so the random effects vary by {quoted(unit.name)}. To use "
+            f"another column, write it as in {Fix('random', 'PARAMETER|COL')}."
         )
 
 

@@ -85,7 +85,7 @@ def check_guesses(table: InputTable) -> Iterator[Notice]:
         rival = None
         if role.name in ROLES:
             is_supported, rival = _support_and_rival(table, role, column)
-            otherwise = f"If it is not, name the right one with {Fix('col', {role.name: HEADER})}."
+            otherwise = f"If it is not, name the right column with {Fix('col', {role.name: HEADER})}."
         else:
             is_supported = _values_support(role, plain_values(column))
             otherwise = f"If it is not, add {ignoring([column])}."
@@ -93,7 +93,7 @@ def check_guesses(table: InputTable) -> Iterator[Notice]:
             continue
         if rival:
             otherwise = (
-                f"But the values of {quoted(rival.label)} suit that better. To use them, add "
+                f"But the values of {quoted(rival.label)} look more likely. To use them, add "
                 f"{rival.as_role(role.name)}."
             )
         noun = "raising factor of the counts" if role.name.startswith("raising") else role.noun
@@ -168,7 +168,10 @@ def _check_unit_column(table: InputTable, role: Role, used: Column) -> Iterator[
                 fix = unit_fix(role, unit)
                 if column.varies:
                     fix = Fix("where", f"{column.label}={label}", fix)
-                problem = f"it gives the unit {quoted(label)}, which {quoted(used.label)} does not state"
+                problem = (
+                    f"it gives the unit {quoted(label)}, but the header {quoted(used.label)} does not state "
+                    "that unit"
+                )
                 yield table.doubt(column, f"{problem}. Add {fix}, or {ignoring([column])}.", stop=True)
                 break
 
@@ -279,8 +282,8 @@ def check_species(
         yield table.doubt(
             doubted[0],
             f"it names {listing(map(quoted, others[doubted[0]]), most=3)}, and the default set is for "
-            f"{species}. For another species, give {FLAG.params} its own set. To keep this one, add "
-            f"{Fix('params', name)}.",
+            f"{species}. For another species, give a set for that species with {FLAG.params}. To keep the "
+            f"default set, add {Fix('params', name)}.",
         )
 
 
@@ -298,8 +301,8 @@ def _implausible(table: InputTable, column: Column, role: Role, unit: Unit) -> s
     if low <= middle <= high:
         return ""
     return (
-        f"read {unit.phrase}, its middle value is {middle:,.5g} {role.standard_unit.symbol}, which is not "
-        f"plausible. Say which unit it has, as in {unit_fix(role, role.standard_unit)} or "
+        f"when it is read {unit.phrase}, its median is {middle:,.5g} {role.standard_unit.symbol}, which is "
+        f"not plausible. Say which unit it has, as in {unit_fix(role, role.standard_unit)} or "
         f"{unit_fix(role, unit)}."
     )
 
@@ -327,8 +330,8 @@ def _unknown_word(column: Column, role: Role, assumed: Unit) -> str:
     meant = [unit for spelling, unit in role.units.items() if spelling.startswith(word)]
     fix = unit_fix(role, meant[0]) if meant else Fix("unit", {role.name: UNIT})
     return (
-        f"the word {quoted(word)} is not known, so the {role.noun} is taken {assumed.phrase}. If it is a "
-        f"unit, add {fix}. If not, add {unit_fix(role, assumed)}."
+        f"the word {quoted(word)} is not known, so the {role.noun} is taken {assumed.phrase}. If the word "
+        f"is a unit, add {fix}. If not, add {unit_fix(role, assumed)}."
     )
 
 

@@ -161,8 +161,8 @@ def _equal(table: InputTable, column: Column, condition: Condition, text: str) -
         )
     elif len(respelt) and any(match(column.header, label) for label in _LABEL_ROLES):
         warn(
-            f"{condition.flag}: no row of {table.name} has {quoted(text)}, so {quoted(respelt[0])} is "
-            "taken for it."
+            f"{condition.flag}: no row of {table.name} has {quoted(text)}, so {quoted(respelt[0])} is used "
+            "instead."
         )
     typed = as_measure(text)
     if role and typed and typed.unit and not loose.any():

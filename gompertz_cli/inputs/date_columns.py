@@ -49,10 +49,13 @@ def _ambiguous(table: InputTable, column: Column, doubt: AmbiguousDates, in_seri
     if conflicting:
         return InputError(
             f"{where} has the day first, but {quoted(column.cells[conflicting[0]])} in row "
-            f"{table.row_numbers[conflicting[0]]} has the month first. Correct one, or use {FLAG.date_order}."
+            f"{table.row_numbers[conflicting[0]]} has the month first. Correct one of the dates, or use "
+            f"{FLAG.date_order}."
         )
     evidence = (
-        "neither the other dates nor their spacing settle it" if in_series else "no other date settles it"
+        "neither the other dates nor their spacing show which is right"
+        if in_series
+        else "no other date shows which is right"
     )
     return InputError(
         f"{where} reads both {listing(ORDER_WORDS[order] for order in doubt.orders)}, and {evidence}. Use "
@@ -78,14 +81,14 @@ def _ordered(table: InputTable, column: Column, readings: dict[str, Dates], stat
     if given and not table.is_additional:
         if order.by_sequence:
             warn(
-                f"{where} are read {ORDER_WORDS[given]}, as {FLAG.date_order} says, but run more evenly "
-                f"{likeliest}."
+                f"{where} are read {ORDER_WORDS[given]}, as {FLAG.date_order} says, but would be more "
+                f"evenly spaced if read {likeliest}."
             )
         return readings[given]
     if given:
         # --date-order describes the main file, and a logger may write its dates in another order.
         warn(
-            f"{where} only make a series {likeliest}, so they are read that way, despite "
+            f"{where} only form a time series when read {likeliest}, so they are read that way, despite "
             f"{mention('date_order', given)}."
         )
     elif order.rival:

@@ -255,7 +255,7 @@ class _Parser:
                 raise self.error(f"{side.text} holds text, and {symbol} needs numbers or dates.", position)
         kind = _DATE_ARITHMETIC.get((left.kind == "date", symbol, right.kind == "date"), "number")
         if "date" in (left.kind, right.kind) and kind == "number":
-            problem = "only a date less a date, or a date plus or minus days, has a meaning."
+            problem = "dates can only be subtracted from each other, or have days added or subtracted."
             raise self.error(problem, position)
         numbers = _OPERATORS[symbol](left.numbers, right.numbers)
         is_undefined = ~(np.abs(numbers) < (np.inf if kind == "number" else _LATEST_D))
@@ -375,7 +375,8 @@ def _shared_unit(operands: Sequence[Column], name: str, roles: Sequence[Role], o
     }
     if len(symbols) > 1:
         raise InputError(
-            f"{option}: its columns are in {listing(sorted(symbols))}. Multiply one to convert it."
+            f"{option}: its columns are in {listing(sorted(symbols))}. Multiply one of them by a factor to "
+            "convert it to the other's unit."
         )
     return symbols.pop() if symbols else ""
 
@@ -420,8 +421,8 @@ def with_new_column(table: InputTable, name: str, expression: str, option: str) 
     assert column
     if name in table.by_label:
         raise InputError(
-            f"{option}: {table.name} has a column {quoted(name)} already. Give the new one another name, "
-            f"and any role with {FLAG.col}."
+            f"{option}: {table.name} has a column {quoted(name)} already. Give the new column another name. "
+            f"If it needs a role, assign that with {FLAG.col}."
         )
     if column.is_empty:
         warn(f"{option}: {quoted(expression)} has no value in any row of {table.name}.")

@@ -45,9 +45,9 @@ def find_keys(table: InputTable, joining: InputTable, on: Sequence[str], strict:
     keys = [(matches[0], column) for column, matches in namesakes.items() if len(matches) == 1]
     if strict and not keys:
         raise InputError(
-            f"{FLAG.join}: {table.name} and {joining.name} have no column of labels in common. Name the one "
-            f"that matches their rows with {Fix('on', HEADER)}, or {mention('on', 'HEADER=HEADER')} if it "
-            "has two names."
+            f"{FLAG.join}: {table.name} and {joining.name} have no column of labels in common. Name the "
+            f"column that matches their rows with {Fix('on', HEADER)}, or {mention('on', 'HEADER=HEADER')} "
+            "if it has two names."
         )
     return keys
 
@@ -89,8 +89,8 @@ def _first_rows(
                 raise InputError(
                     f"{joining.place(row, column)}: {_shown(key)} is also in row "
                     f"{joining.row_numbers[earlier]}, with another value, so {FLAG.join} would repeat rows "
-                    f"of {table.name}. Delete one, add the column that tells them apart to {FLAG.on}, or "
-                    f"keep one with {FLAG.where}."
+                    f"of {table.name}. Delete one row, add the column that tells them apart to {FLAG.on}, "
+                    f"or keep one with {FLAG.where}."
                 )
         notify(f"{joining.name}: rows that repeat an earlier one in full are joined once.")
     return first
@@ -139,7 +139,7 @@ def joined(table: InputTable, joining: InputTable, keys: Keys, wanted: Mask, off
     rows = _matches(table, joining, keys, wanted, offered)
     matched = rows >= 0
     spare = int(offered.sum()) - len(np.unique(rows[wanted & matched & offered[rows]]))
-    more = f" It has {counted(spare, 'row')} more, with no match." if spare else ""
+    more = f" The joined table also has {counted(spare, 'row')} with no match." if spare else ""
     notify(f"{table.name}: joined {joining.name} on {_key_names(keys)}.{more}")
     columns = list(table.columns)
     for column in joining.columns:
@@ -155,7 +155,7 @@ def joined(table: InputTable, joining: InputTable, keys: Keys, wanted: Mask, off
             label = f"{label or 'column'}_joined"
         if label != column.label:
             notify(
-                f"Both tables have {quoted(column.label)}, so that of {joining.name} is called "
+                f"Both tables have {quoted(column.label)}, so the column from {joining.name} is renamed "
                 f"{quoted(label)}."
             )
         numbers = np.where(matched, joining.row_numbers[rows], 0)

@@ -141,9 +141,9 @@ class _Reader:
             if getattr(body, key) and not (
                 key in model.saved_keys() or (key == "first_stage" and model.has_stages)
             ):
-                raise self._error(f"the model {model.name} has no use for {key} here. Remove it.", key)
+                raise self._error(f"the model {model.name} does not use {key} here. Remove it.", key)
         if (model.t_ref_c is None) != (body.t_ref_c is None):
-            needs = "has no use for t_ref_c. Remove it" if model.t_ref_c is None else "needs the key t_ref_c"
+            needs = "does not use t_ref_c. Remove it" if model.t_ref_c is None else "needs the key t_ref_c"
             raise self._error(f"the model {model.name} {needs}.", "t_ref_c")
         self._check_parameters(model)
         return self._for_response(model, self._response) if self._response else model
@@ -161,7 +161,7 @@ class _Reader:
         }
         for key, value in of_lengths.items():
             if value:
-                message = f"{key} is of lengths, and this set is of {response.name}. Remove it."
+                message = f"{key} applies to lengths, but this set is a fit of {response.name}. Remove it."
                 raise self._error(message, *key.split("."))
         return model.for_response(response_variable(response.name.strip(), response.unit, response.header))
 
@@ -246,7 +246,11 @@ class _Reader:
         if given is None:
             return None
         if not model.has_curve:
-            raise self._error(f"the model {model.name} has no lengths to spread. Remove the key.", *path)
+            raise self._error(
+                f"the model {model.name} does not predict length, so it has no spread of length. Remove the "
+                "key.",
+                *path,
+            )
         sizes = given.at if isinstance(given, ResponseSpread) else given.length_mm
         if len(given.sd) != len(sizes) or (np.diff(sizes) <= 0).any():
             raise self._error(f"{'.'.join(path)} needs rising {model.y.plural}, and one sd for each.", *path)
@@ -451,8 +455,8 @@ def with_stages(document: dict[str, Any], growth: ParameterSet, stages: Source) 
     ):
         timed_d, curve_d = (float(development.events[name].age_d(temp_c)) for development in (joined, alone))
         warn(
-            f"Both sets time {event_words(name)}. The stage times are used: {timed_d:.3g} d at {temp_c:g} "
-            f"°C, not the growth curve's {curve_d:.3g} d."
+            f"Both sets give a time for {event_words(name)}. The stage times are used: {timed_d:.3g} d at "
+            f"{temp_c:g} °C, not the growth curve's {curve_d:.3g} d."
         )
     stage_fit = stage_file.document.as_dict(with_defaults=False)
     del stage_fit["format"]

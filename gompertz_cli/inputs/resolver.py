@@ -204,7 +204,7 @@ class Draft:
         passed_over = listing(quoted(column.label) for column in columns if column not in settled)
         warn(
             f"{self.name}: the {role_name} is taken from {quoted(settled[0].label)}, not {passed_over}. "
-            f"{FLAG.col} picks another."
+            f"{FLAG.col} picks another column."
         )
         return settled[0]
 
@@ -212,8 +212,8 @@ class Draft:
         """Say that a column which is named like counts is not taken as them."""
         for column in self._table.labels_like_counts():
             warn(
-                f"{self.name}: {quoted(column.label)} goes up by ones, so it is taken as a label. If it "
-                f"holds counts, add {column.as_role('count')}."
+                f"{self.name}: {quoted(column.label)} goes up in steps of 1, so it is taken as a label. If "
+                f"it holds counts, add {column.as_role('count')}."
             )
 
     def overridden(self, flag: str, *roles: str) -> None:

@@ -243,11 +243,13 @@ def _check_unit(draft: Draft, column: Column, response: Variable, set_name: str)
     is_length = roles.match(column.label, ROLES["length"]) >= roles.STRONG
     of_fit = f"{set_name} is a fit of {response.name}" + (f" in {response.unit}" if response.unit else "")
     if is_length and not roles.match(response.name, ROLES["length"]):
-        raise table.column_error(column, f"it holds lengths, and {of_fit}. Name another with {FLAG.col}.")
+        raise table.column_error(
+            column, f"it holds lengths, and {of_fit}. Name another column with {FLAG.col}."
+        )
     if symbol and response.unit and unit is None:
         raise table.column_error(
             column,
-            f"it is in {symbol}, and {of_fit}, which that cannot be converted to. If the header is wrong, "
+            f"it is in {symbol}, but {of_fit}, and the units cannot be converted. If the header is wrong, "
             f"add {unit_fix(role, role.standard_unit)}.",
         )
     if not table.given_unit(RESPONSE):

@@ -201,17 +201,17 @@ def heading_unit(header: str, unit_text: str, role: Role) -> Unit | None:
     in_header, below = header_units(header, role), header_units(unit_text, role)
     if damaged := damaged_unit(f"{header} {unit_text}", role):
         fixes = listing((Fix("unit", {role.name: prefix + damaged[-1]}) for prefix in ("u", "")), "or")
-        problem = f"the unit {quoted(damaged)} is damaged, as µ{damaged[-1]} is by a wrong encoding"
+        problem = f"the unit {quoted(damaged)} is garbled, and may be µ{damaged[-1]} in the wrong encoding"
         raise InputError(f"{problem}. Say what it is, with {fixes}.")
     stated = list(dict.fromkeys([*in_header, *below]))
     if multiple := header_multiple(f"{header}; {unit_text}", role):
         if not role.units:
-            advice = "Write them out in full, and take it out of the header."
+            advice = "Write the values out in full, and remove the scale from the header."
             raise InputError(f"{quoted(multiple)} says that the values are scaled. {advice}")
         symbol = (stated[0] if stated else role.standard_unit).symbol.replace("per ", "/")
         fixes = listing((Fix("unit", {role.name: scale + symbol}) for scale in ("", "0.1")), "or")
         raise InputError(
-            f"{quoted(multiple)} leaves the unit in doubt. Say what 1 stands for, as in {fixes}."
+            f"{quoted(multiple)} leaves the unit in doubt. Give the unit of the values, as in {fixes}."
         )
     advice = (
         f"Give the unit with {Fix('unit', {role.name: UNIT})}: {listing(units.symbols(role.units), 'or')}."

@@ -115,8 +115,8 @@ def plan_doubts(saved: SavedTable, table: InputTable) -> Iterator[Notice]:
     if new:
         yield Notice(
             "warning",
-            f"{table.name}: {saved.file.name} does not list {listing(map(quoted, new), 'or')}, so it "
-            f"gets no role. Give it one there or list it as unused, or add {Fix('ignore', new)}.",
+            f"{table.name}: {saved.file.name} does not list {listing(map(quoted, new), 'or')}, so it gets "
+            f"no role. Give it a role in the plan or list it there as unused, or add {Fix('ignore', new)}.",
         )
 
 

@@ -161,7 +161,9 @@ def _stacked_counts(table: InputTable, columns: Sequence[Column]) -> Column:
     headers = np.tile(np.array([column.label for column in columns], object), len(table))
     densities = {density_unit(column) for column in columns}
     if len(densities) > 1:
-        raise InputError(f"{FLAG.across}: the columns of {table.name} differ in their units. Give them one.")
+        raise InputError(
+            f"{FLAG.across}: the columns of {table.name} differ in their units. Give them all the same unit."
+        )
     density = densities.pop()
     unit_text = units.density_unit(*density).symbol if density else ""
     counts = Column("count", "count", unit_text, cells, earlier_role="count", stacked_from=headers)
@@ -169,7 +171,10 @@ def _stacked_counts(table: InputTable, columns: Sequence[Column]) -> Column:
     # In a sheet of inspections an empty cell is one that was not made, as after a tank has ended.
     are_inspections = "alive" in table.roles
     if is_empty.any() and not are_inspections and not (plain_values(counts) == 0).any():
-        warn(f"{table.name}: no count is 0, so 0 is taken for {counted(is_empty.sum(), 'empty cell')}.")
+        warn(
+            f"{table.name}: no count is written as 0, so 0 is assumed for "
+            f"{counted(is_empty.sum(), 'empty cell')}."
+        )
         return replace(counts, cells=np.where(is_empty, "0", cells))
     return counts
 

@@ -72,14 +72,14 @@ class SeriesFile:
         unstated = np.isnan(offset_h) & ~np.isnat(times)
         if np.isnan(self.offset_h):
             if self.dated and np.isfinite(offset_h).any():
-                warn(f"{self.name} states no time zone, so it is taken to keep the clock of the other dates.")
+                warn(f"{self.name} states no time zone, so it is taken to be in the zone of the other dates.")
             return time_d
         if unstated.any():
             zone = f"UTC{self.offset_h:+g}" if self.offset_h else "UTC"
             # Captures are noted in local time, so assuming UTC for a time of day deserves a warning.
             notify(
-                f"Dates that state no time zone are taken to be in that of {self.name}, "
-                f"{zone}. To give another, end them or their header with an offset, as in UTC-8.",
+                f"Dates that state no time zone are taken to be in the zone of {self.name}, {zone}. To give "
+                "another zone, end the dates or their header with an offset, as in UTC-8.",
                 warning=self.offset_h == 0 and bool(np.any(time_d[unstated] % 1)),
             )
             offset_h = offset_h.copy()
@@ -323,7 +323,8 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
     kept = np.isfinite(temp_c)
     if not kept.any():
         raise table.column_error(
-            table.require("temp"), f"it has no readings. Pick another with {Fix('col', {'temp': HEADER})}."
+            table.require("temp"),
+            f"it has no readings. Pick another column with {Fix('col', {'temp': HEADER})}.",
         )
     names, station = _stations(table, kept)
     if dated:
@@ -360,5 +361,8 @@ def read_series(table: InputTable, max_gap_d: float | None = None) -> SeriesFile
         f"({FLAG.max_gap}){longer}."
     )
     if daily:
-        notify(f"{table.name}: a date alone is read as 00:00. Daily means are better placed by adding 12:00.")
+        notify(
+            f"{table.name}: a date alone is read as 00:00. If the readings are daily means, add the time "
+            "12:00 to each date."
+        )
     return logger

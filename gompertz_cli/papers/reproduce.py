@@ -164,7 +164,7 @@ def _tally(checks: Sequence[Check]) -> list[str]:
         f"{total}. Matched: {matched:,}. Known errata: {errata:,}. Not reproduced: {missed:,}. Failed: "
         f"{failed:,}.",
         f"Of the matches, {exact:,} follow from printed values to the printed digit, "
-        f"{matched - exact - inferred:,} follow within a tolerance, and {inferred:,} rest on inferred "
+        f"{matched - exact - inferred:,} follow within a tolerance, and {inferred:,} depend on inferred "
         "values.",
     ]
 
@@ -180,7 +180,7 @@ def _failure(checks: Sequence[Check]) -> str:
 def _narrative(checks: Sequence[Check]) -> Narrative:
     papers = listing(dict.fromkeys(_CITATIONS[check.paper] for check in checks))
     methods = [
-        f"Values printed by {papers} were recomputed, and each was compared with the print to the "
+        f"Values printed by {papers} were recomputed, and each was compared with the printed value to the "
         "tolerance stated for its table.",
         "The printed values were model-transcribed from the papers.",
     ]

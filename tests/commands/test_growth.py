@@ -84,4 +84,4 @@ def test_the_flags_that_would_use_a_series_are_named(gompertz, write):
     gompertz(f"predict {caught} --temp-series {elapsed}").refused("time 0", "--start-date")
     dated = write({"date": ["2024-04-01", "2024-04-06"], "temp": 16}, "dated.csv")
     hatched = write({"age": [2], "hatch_date": "2024-04-01"})
-    assert "--origin hatch uses it" in gompertz(f"predict {hatched} --temp-series {dated}").err
+    assert "To use it, add --origin hatch" in gompertz(f"predict {hatched} --temp-series {dated}").err

@@ -11,7 +11,7 @@ def test_counts_that_were_aged_are_still_classes_of_length(gompertz, write):
     direct, aged = gompertz(f"mortality {name} --temp 15"), gompertz(f"age {name} --temp 15").out
     piped = gompertz("mortality -", stdin=aged)
     assert (piped.rows, "afresh" in piped.err) == (direct.rows, False)
-    assert "aged afresh" in gompertz("mortality - --temp 18", stdin=aged).err
+    assert "were recalculated" in gompertz("mortality - --temp 18", stdin=aged).err
 
 
 def test_a_corrected_catch_is_known_by_its_curves_through_a_pipe(gompertz):

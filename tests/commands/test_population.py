@@ -44,7 +44,7 @@ def test_replacement_rates_are_never_overwritten(gompertz, write):
         (
             HEAD + "a,0.1,0.5,0\nb,0.1,9,5\n",
             "",
-            ["row 2", "'duration'", "under the one day", "--time-unit hour"],
+            ["row 2", "'duration'", "shorter than the time step of one day", "--time-unit hour"],
         ),
         (YEARLY.replace("annual_survival", "stage_survival"), "", ["--unit survival=per-stage"]),
         (

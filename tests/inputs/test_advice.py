@@ -87,7 +87,7 @@ CASES = [
     ("was sorted", gz.mortality, CATCH | {"portion": ["1/4", "1/2", "1/1", "1"]}, {}),
     ("a multiplier", gz.mortality, CATCH | {"aliquot": [4, 2, 1, 1]}, {}),
     ("no count column", gz.mortality, {"age": [1, 2, 3], "tally": [9, 3, 1]}, {}),
-    ("rows add up to", gz.mortality, CATCH | {"haul": 1, "total_in_jar": 5000}, {}),
+    ("sum of the counts", gz.mortality, CATCH | {"haul": 1, "total_in_jar": 5000}, {}),
     ("volume changes", gz.mortality, CATCH | {"volume": [100, 150, 200, 90]}, {}),
     ("clearly better", gz.mortality, CATCH | {"count": [900, 500, 400, 350]}, {}),
     ("usual spread", gz.mortality, {"length": [5, 6, 7], "count": [400, 250, 170]}, {"temp": 20}),
@@ -106,7 +106,7 @@ CASES = [
         {"model": "retention", "col": {"standard": "control", "test": "test"}, "bootstrap": 0},
     ),
     # Surveys
-    ("classes add up to", gz.abundance, TOWS | {"I": 3, "II": [1, 0, 2, 5], "Eggs counted": 20}, {}),
+    ("sum of the classes", gz.abundance, TOWS | {"I": 3, "II": [1, 0, 2, 5], "Eggs counted": 20}, {}),
     ("already allow for", gz.abundance, SURVEY | {"length": 4, "total count": 40, "aliquot": 2}, {}),
     (
         "agencies differ",
@@ -152,13 +152,13 @@ CASES = [
     ("the whole stage", gz.popmatrix, YEARLY.replace("annual_", "stage_"), {}),
     ("days or years", gz.popmatrix, YEARLY.replace("_yr,", "_d,").replace("_per_yr", ""), {}),
     (
-        "a step lasts",
+        "shorter than the time step",
         gz.popmatrix,
         "stage,mortality_per_d,duration_d,eggs_per_d\na,0.1,0.5,0\nb,0.1,9,5\n",
         {},
     ),
     ("not using", gz.popmatrix, "stage,z,mortality_least,duration,fecundity\na,0.2,0.1,2,0.5\n", {}),
-    ("finished matrix", gz.popmatrix, "to_stage,young,adult\nyoung,0,2\nadult,0.5,0\n", {}),
+    ("a projection matrix", gz.popmatrix, "to_stage,young,adult\nyoung,0,2\nadult,0.5,0\n", {}),
     ("If a step is a year", gz.popmatrix, "0,0.25,0\n0,0,0.5\n16,0,0\n", {"matrix": True}),
     (
         "durations hold",

@@ -153,7 +153,7 @@ def test_hauls_of_unequal_effort_draw_a_warning(gompertz, write, header):
 
 def test_a_total_above_the_measured_larvae_draws_a_warning():
     catch = {"haul": 1, "total_in_jar": 5000, "age": AGES, "count": HALVING}
-    assert "more than its haul's rows add up to" in warned(gz.mortality(catch))
+    assert "larger than the sum of the counts in its haul" in warned(gz.mortality(catch))
     assert warned(gz.mortality(catch | {"total_in_jar": 1200})) == ""
 
 
@@ -286,7 +286,7 @@ def test_a_damaged_unit_stops_the_run(gompertz, write, unit):
     write({"SL": [4, 6, 8, 12], f"DW ({unit})": [8, 27, 64, 216]})
     line = f"fit data.csv --model allometric --col 'weight=DW ({unit})'"
     micrograms, grams = followed(gompertz, line)
-    assert micrograms["estimate"] == pytest.approx([1.25e-4, 3]) and "as heavy" in grams.err
+    assert micrograms["estimate"] == pytest.approx([1.25e-4, 3]) and "too heavy" in grams.err
 
 
 def test_an_asymptote_below_the_oldest_fish_draws_a_warning():
@@ -333,7 +333,7 @@ def test_a_haul_with_no_fraction_draws_a_warning():
         "n": [*HALVING] * 2,
         "fraction": [0.5] * 4 + [None] * 4,
     }
-    assert "row 5, column 'fraction': 1 haul with no value here is taken as sorted whole" in warned(
+    assert "row 5, column 'fraction': 1 haul with no value here is taken as fully sorted" in warned(
         gz.mortality(catch)
     )
 

@@ -232,7 +232,7 @@ def test_the_order_of_the_larvae_is_not_forced_on_the_logger(write):
     result = gz.age(larvae, temp_series=write(EXPORTS["HOBOware"]), date_order="dmy")
     expected = gz.age(length=3, date="2024-05-07", temp_series={"date": TIMES, "temp": TEMP_C})
     assert main_table(result)["estimated_age_d"] == pytest.approx(main_table(expected)["estimated_age_d"])
-    assert "only make a series month first" in warned(result)
+    assert "only form a time series when read month first" in warned(result)
 
 
 def test_year_first_dates_of_capture():
@@ -301,7 +301,7 @@ def test_offsets_are_honoured_when_both_files_state_them(write, larvae):
 
 
 def test_a_zone_in_only_one_file_is_warned_of(write):
-    assert "that of data.csv, UTC." in warned(
+    assert "the zone of data.csv, UTC." in warned(
         aged({"date": ["2024-05-07 05:00"]}, write(EXPORTS["ERDDAP"]))[1]
     )
     assert "states no time zone" in warned(

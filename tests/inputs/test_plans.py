@@ -74,7 +74,7 @@ def test_a_weak_word_for_age_is_judged_by_its_values():
     calendar = gz.fit({"day": AGES + 140, "length": LENGTHS}, model="linear")
     assert "guessed to be the age" in warned(calendar)
     shuffled = np.random.default_rng(1).permutation(AGES)
-    assert "'x7' suit that better" in warned(gz.fit({"day": shuffled, "x7": AGES, "length": LENGTHS}))
+    assert "'x7' look more likely" in warned(gz.fit({"day": shuffled, "x7": AGES, "length": LENGTHS}))
 
 
 def test_a_day_of_the_year_is_no_age():

@@ -86,7 +86,7 @@ def test_any_text_gives_a_column_or_one_message(expression):
         ("a 2", ["at character 3", "cannot come here"]),
         ("__import__('os')", ["at character 1", "is not a function"]),
         ("site * 2", ["at character 6", "holds text"]),
-        ("hatched * 2", ["only a date less a date"]),
+        ("hatched * 2", ["dates can only be subtracted"]),
         ("year(a)", ["needs dates"]),
         ("(" * 21 + "a" + ")" * 21, ["nested over 20"]),
         ("-" * 900 + "a", ["nested over 20"]),
@@ -196,7 +196,7 @@ def test_ages_across_the_columns(headers, per_d):
 def test_taxa_across_the_columns_keep_every_tow():
     wide = {"volume": 100, "depth": 10, "sprat": [3, None, 6], "Total": 9, "goby": [None, None, 3]}
     result = gz.abundance(wide, across={"taxon": "sprat:goby"}, ignore="Total", by="taxon")
-    assert mean(result) == [(3, 3), (3, 1)] and "0 is taken for 3 empty cells" in warned(result)
+    assert mean(result) == [(3, 3), (3, 1)] and "0 is assumed for 3 empty cells" in warned(result)
 
 
 def test_a_bad_count_is_named_by_its_own_header(write):

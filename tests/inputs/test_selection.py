@@ -104,7 +104,7 @@ def test_a_join_keeps_every_row_once_and_compares_keys_as_text():
     assert table["id"].tolist() == LARVAE["id"]
     assert table["temp_c"][:4].tolist() == [14, 14, 15, 16]
     assert "row 5: join has no 'haul' of '13'" in warned(result)
-    assert "1 row more, with no match" in said(result)
+    assert "also has 1 row with no match" in said(result)
     with refused("no row of data matches", "'007' is not '7'"):
         gz.age({"haul": ["007"], "length": [5]}, join={"haul": [7], "temp": [15]})
 

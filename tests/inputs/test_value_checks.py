@@ -90,7 +90,7 @@ def test_single_females_are_averaged_by_haul(write, header):
     result = gz.biomass(write(females(header)), **BIOMASS)
     weight = by_key(result, "adults")["W"]
     assert (weight["hauls"], weight["se"]) == (6, pytest.approx(stats.sem([16, 18, 20, 22, 24, 26])))
-    assert ("guessed to name the 6 hauls" in warned(result)) == (header == "x1")
+    assert ("to name their 6 hauls" in warned(result)) == (header == "x1")
 
 
 def test_ignoring_the_guessed_hauls_makes_each_row_a_haul(write):
@@ -286,7 +286,7 @@ def test_a_measured_volume_is_set_against_the_one_worked_out(write):
 
 def test_a_stated_volume_in_another_unit_disagrees_with_the_distance(write):
     data = write(TOWS | {"volume": 0.5 * DISTANCE_M * 35.3, "count": 5})
-    assert "'volume': it is 35.3 times the mouth times the distance" in warned(gz.abundance(data))
+    assert "'volume': it is 35.3 times the mouth area times the distance" in warned(gz.abundance(data))
 
 
 def test_a_slip_in_a_volume_is_named_but_a_larger_net_is_not(write):
@@ -376,8 +376,8 @@ def test_a_unit_that_is_stated_or_confirmed_is_not_doubted():
     weight_g = 1e-5 * length_mm**3 * [1, 1.05, 0.97, 1.02, 0.99]
     fit = partial(gz.fit, model="allometric")
     assert 'unit={"weight": "g"}' in warned(fit({"length": length_mm, "weight": weight_g}))
-    assert "no fish" not in warned(fit({"length": length_mm, "weight_g": weight_g}))
-    assert "no fish" not in warned(fit({"length": length_mm, "weight": weight_g}, unit={"weight": "mg"}))
+    assert "for any fish" not in warned(fit({"length": length_mm, "weight_g": weight_g}))
+    assert "for any fish" not in warned(fit({"length": length_mm, "weight": weight_g}, unit={"weight": "mg"}))
 
 
 def test_batches_too_large_or_too_small_for_their_females_are_doubted(write):

@@ -47,13 +47,14 @@ _DECIMALS = dict.fromkeys(_ROUNDED.split(), 2)
 def _check_size(rows: int, draws: int) -> None:
     if rows > limits.COHORT_ROWS:
         raise InputError(
-            f"The start dates times the days are {rows:,}, and the limit is {limits.COHORT_ROWS:,}. Give "
-            f"fewer {FLAG.days}, or a step between dates, as in 2024-01-01:2024-12-31:7."
+            f"These start dates and days would give {rows:,} rows, and the limit is {limits.COHORT_ROWS:,}. "
+            f"Give fewer {FLAG.days}, or a step between dates, as in 2024-01-01:2024-12-31:7."
         )
     if rows * draws > limits.COHORT_DRAWS:
         fewer = Fix("draws", limits.COHORT_DRAWS // rows)
         raise InputError(
-            f"The start dates times the days and draws are over {limits.COHORT_DRAWS:,}. Use {fewer}."
+            f"The number of start dates × days × draws is over the limit of {limits.COHORT_DRAWS:,}. Use "
+            f"{fewer}."
         )
 
 
@@ -111,15 +112,16 @@ def _net(setup: Setup, life: Life, cohort: int) -> tuple[Net, InputErrors]:
         high_mm = spread.length_at(high_mm, -_CLEAR_SD)
     else:
         notify(
-            f"Every larva lies on the growth curve, since there is no spread of length ({FLAG.length_cv})."
+            "Every larva lies on the growth curve, since no spread of length at age was given "
+            f"({FLAG.length_cv})."
         )
     width_mm = options.class_width
     first = max(np.ceil(low_mm / width_mm), 0)
     edges_mm = width_mm * np.arange(first, min(np.floor(high_mm / width_mm), first + limits.CLASSES) + 1)
     if len(edges_mm) < 2:
         raise InputError(
-            f"The cohort grows right through no class of {width_mm:g} mm in {ends_d[1]:.3g} days. Give more "
-            f"{FLAG.days}, or a smaller {FLAG.class_width}."
+            f"The cohort does not grow through a whole length class of {width_mm:g} mm in {ends_d[1]:.3g} "
+            f"days. Give more {FLAG.days}, or a smaller {FLAG.class_width}."
         )
     middle_mm = (edges_mm[1:] + edges_mm[:-1]) / 2
     shortest_mm, longest_mm = selection.trials_mm
@@ -251,8 +253,9 @@ class Projection:
         ]
         if timed:
             notify(
-                f"The life table sets the days spent as {listing(timed, most=4)}, whatever the growth. To "
-                f"end a stage at a length, add {Fix('stage_end', {timed[0]: VALUE})}."
+                "The durations of these stages come from the life table, and do not depend on growth: "
+                f"{listing(timed, most=4)}. To end a stage at a length, add "
+                f"{Fix('stage_end', {timed[0]: VALUE})}."
             )
         columns = scenario.by_stage(self.best)
         return Table(
@@ -299,12 +302,12 @@ class Projection:
         options = self.options
         fitted = listing(name for name, has_error in self.has_error.items() if has_error)
         exact = listing(name for name, has_error in self.has_error.items() if not has_error)
-        sentence = "There are no limits."
+        sentence = "There are no confidence limits."
         if fitted and options.draws:
             sentence = (
                 f"The {100 * options.level:g}% limits are from {options.draws:,} joint draws of {fitted}."
             )
-        return sentence + (f" These inputs carry no error: {exact}." if exact else "")
+        return sentence + (f" These inputs are taken as exact: {exact}." if exact else "")
 
 
 @analysis(CohortOptions)

@@ -128,7 +128,10 @@ def read_stage_rates(options: CohortOptions) -> LifeTable | None:
 def _cruise_days(field: PreyField) -> Floats:
     """Return the date of each cruise, or stop if the cruises cannot make one series."""
     for fault in filter(None, field.faults):
-        raise InputError(f"A cruise's prey is not known: {fault}. Mend it, or drop it with {FLAG.exclude}.")
+        raise InputError(
+            f"A cruise's prey is not known: {fault}. Correct the data, or drop the cruise with "
+            f"{FLAG.exclude}."
+        )
     cruise_d = epoch_days(field.cruises.first_day)
     if len(cruise_d) > 1 and len(np.unique(cruise_d[np.isfinite(cruise_d)])) < len(cruise_d):
         raise InputError(
@@ -145,8 +148,8 @@ def _station(options: CohortOptions, file: SeriesFile) -> list[str]:
         raise InputError(f"{FLAG.station}: {file.name} has no column called station.")
     if len(stations) > 1 or (label_places(stations, file.stations) < 0).any():
         raise InputError(
-            f"{file.name} has the stations {listing(map(quoted, file.stations), most=6)}, and a cohort lives "
-            f"at one. Pick it, as in {Fix('station', file.stations[0])}."
+            f"{file.name} has the stations {listing(map(quoted, file.stations), most=6)}, but a cohort can "
+            f"follow only one station. Pick one, as in {Fix('station', file.stations[0])}."
         )
     return stations
 
@@ -234,7 +237,7 @@ class Setup:
             return self.growth.development, self.growth.origin
         assert self.species
         otolith = self.species.document.otolith
-        start = f"its first ring, at {otolith.intercept_length_mm:g} mm"
+        start = f"its first otolith ring, at {otolith.intercept_length_mm:g} mm"
         if options.origin not in (None, FIRST_FEEDING):
             raise InputError(
                 f"{self.species.name} follows a larva from {start}. To start earlier, add a growth set with "
@@ -318,8 +321,9 @@ class Setup:
             moment = self.development.at_length(start_mm)
             if not self.development.age_d(moment, self.growth.typical_temp_c, self.origin) >= 0:
                 raise InputError(
-                    f"Growth from food starts at {start_mm:g} mm, and {self.growth.name} does not pass that "
-                    f"length after {event_words(self.origin)}. Give another growth set, or none."
+                    f"Growth from food starts at {start_mm:g} mm, but the curve of {self.growth.name} does "
+                    f"not pass through that length after {event_words(self.origin)}. Give another growth "
+                    "set, or leave the growth set out."
                 )
         supply = self._prey_series(species, self.field) if self.field else self.options.availability
         assert supply is not None
@@ -363,9 +367,9 @@ class Setup:
         origin = origin and stage_name(origin)
         if origin is None or origin not in self.development.events:
             raise InputError(
-                f"The mortality in {source.name} changes with the age from {origin or 'an unstated event'}, "
-                f"which this cohort does not know. Fit it again with ages from {event_words(self.origin)}, "
-                f"and say so with {FLAG.origin}."
+                f"The mortality in {source.name} depends on the age from {origin or 'an unstated event'}, "
+                "but the time of that event is not known for this cohort. Fit the mortality again with ages "
+                f"from {event_words(self.origin)}, and say so with {FLAG.origin}."
             )
         return origin
 
@@ -379,7 +383,7 @@ class Setup:
         origin = self._known_origin(source, fit.origin)
         self._state(
             f"Times to death from {event_words(origin)} are log-normal, as in {fit.name}. The curve is used "
-            "at every later age, and none die earlier."
+            "at every later age, and it is assumed that none die before that origin."
         )
 
         def changes(kernel: Floats) -> dict[str, Any]:
@@ -400,8 +404,9 @@ class Setup:
         else:
             rate = core.FittedRate(fit.z_per_d, fit.beta, fit.start_d, self._known_origin(source, fit.origin))
             self._state(
-                f"The mortality in {source.name} is {fit.beta:.4g} over the age from "
-                f"{event_words(rate.origin)}. Before {fit.start_d:.3g} days it is held at its value then."
+                f"The mortality in {source.name} is {fit.beta:.4g} divided by the age from "
+                f"{event_words(rate.origin)}. Before {fit.start_d:.3g} days, it is held at its value at "
+                f"{fit.start_d:.3g} days."
             )
 
         def add_errors(errors: Floats, degrees_of_freedom: float = np.inf) -> None:
@@ -427,10 +432,10 @@ class Setup:
     def _size_rule(self) -> core.SizeRule:
         source = self.options.length_weight
         if self.growth and self.origin == FERTILIZATION:
-            self.growth.require_event(HATCH, "and the rule from size needs the length at hatch")
+            self.growth.require_event(HATCH, "but mortality from size needs the length at hatch")
         self._state(
-            "Mortality comes from dry weight, by the rule of Peterson and Wroblewski (1984) for pelagic fish "
-            "at large. One species may be several times off it."
+            "Mortality comes from dry weight, by the rule of Peterson and Wroblewski (1984) for pelagic "
+            "fish in general. The true rate for a given species may be several times higher or lower."
         )
         if self.species and not source:
             return core.SizeRule(self.species.budget.body.dry_mg)

@@ -90,7 +90,7 @@ class CohortOptions(WaterOptions):
         check=arg.quantity(units.TIME, arg.bounded(1, limits.COHORT_DAYS, whole=True)),
     )
     to_length: arg.Number[float | None] = Option(
-        "Give the days and the survival to this length (mm).",
+        "Report the days taken to reach this length (mm), and the survival to it.",
         check=arg.quantity(units.LENGTH, arg.bounded(0, above=True)),
         metavar="MM",
     )
@@ -110,7 +110,7 @@ class CohortOptions(WaterOptions):
     )
     origin: arg.Origin = Option("Start at fertilization, hatch or first-feeding, not the set's own origin.")
     number: arg.Number[float] = Option(
-        "The number at the start, which for a catch is the number that start each day.",
+        "The number of eggs or larvae at the start. For a catch, it is the number that start each day.",
         1_000_000,
         check=arg.bounded(0, 1e30, above=True),
     )
@@ -118,8 +118,8 @@ class CohortOptions(WaterOptions):
 
     _mortality_and_stages = Heading("Mortality and stages")
     mortality: _Mortality = Option(
-        "A rate (per day), the output of mortality, a fit of time-to-event, a life table, or size for the "
-        "rule from weight."
+        "A rate (per day), the output of mortality, a fit of time-to-event, a life table, or the word size "
+        "to estimate mortality from dry weight."
     )
     stage_end: arg.Pairs[str] = Option(
         "End a stage at an event or a length (mm), as in 'early larva=10'.",
@@ -128,7 +128,8 @@ class CohortOptions(WaterOptions):
         in_python='As a dict, that is ``{"early larva": 10}``.',
     )
     length_weight: arg.OptionalParams = Option(
-        "The dry weights for the rule from size. The default is the feeding set's, or anchovy-weight."
+        "The length-weight set that gives dry weights, for mortality from size. The default is the feeding "
+        "set's, or anchovy-weight."
     )
 
     _food = Heading("Growth from food")
@@ -152,7 +153,9 @@ class CohortOptions(WaterOptions):
 
     _uncertainty = Heading("Uncertainty")
     draws: arg.Count[int] = Option(
-        "The joint draws of the inputs' errors, or 0 for no limits.", 4000, check=arg.resamples
+        "The number of Monte Carlo draws for the confidence limits, or 0 for no limits.",
+        4000,
+        check=arg.resamples,
     )
     level: arg.Number[float] = arg.LEVEL
     seed: arg.Count[int] = arg.SEED

@@ -126,19 +126,24 @@ def narrative(setup: Setup, summary: Table, of_best: str, limits_sentence: str) 
             answer.append(f"The {_words(quantity, setup)} {verb} {stated(row, 'value', '')}.")
             if options.warming is not None and row >= len(summary) - 2:
                 ratio = stated(row, "ratio", "ratio_")
-                answer.append(f"A change of {options.warming:+g} °C multiplies that by {ratio}.")
+                answer.append(f"A change of {options.warming:+g} °C multiplies this value by {ratio}.")
     methods = set_methods(setup.growth, stages=True) if setup.growth else []
     methods.append(f"The cohort was followed from {event_words(setup.origin)}.")
     if setup.series:
-        methods.append("Rates followed the temperature at once, with straight lines between its readings.")
+        methods.append(
+            "Rates responded to temperature with no lag, and temperature was interpolated linearly between "
+            "readings."
+        )
     elif setup.uses_temperature:
         methods.append(f"The water was held at {setup.model.water.series.temp_c[0]:.4g} °C.")
     methods += setup.methods
     if options.warming:
-        methods.append("Warming changed the temperature alone, and not the food or a rate of mortality.")
+        methods.append(
+            "Warming changed only the temperature. It did not change the food or any given rate of mortality."
+        )
     if options.curves:
         methods.append(
-            "The catch is the larvae alive under steady spawning, times the net's chance of capture "
-            "(Somerton and Kobayashi 1989)."
+            "The catch is the number of larvae alive under steady spawning, times the net's chance of "
+            "capture (Somerton and Kobayashi 1989)."
         )
     return Narrative(_TITLE, answer, [*methods, limits_sentence])

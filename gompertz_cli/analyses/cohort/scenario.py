@@ -120,7 +120,7 @@ class Scenario:
         notes += growth.extrapolations({"length_mm": length_mm}, ~is_egg & (age_d == on_curve_d))
         egg_c = history.temperatures.mean_temp_c(0.0, np.minimum(age_d, hatch_d))
         notes += growth.extrapolations({"temp_c": egg_c}, np.greater(hatch_d, 0), of_stages=True)
-        unhatched = "before hatch, so the length is a development equivalent"
+        unhatched = "this is before hatch, so the length only indicates how far the embryo has developed"
         return notes + remark(is_egg & (length_mm > 0), unhatched, warning=False)
 
     def _food_notes(self, cohort: Indices, age_d: Floats, length_mm: Floats) -> list[Note]:
@@ -137,11 +137,16 @@ class Scenario:
             is_cold = water.meets(water.series.temp_c <= coldest_c, 0.0, age_d) | (
                 water.temp_c(age_d) <= coldest_c
             )
-            too_cold = f"the water is too cold for the swimming formula, which stops at {coldest_c:.3g} °C"
+            too_cold = (
+                f"the water is too cold for the swimming formula, which holds only above {coldest_c:.3g} °C"
+            )
             notes += refusal(is_lost & is_cold, too_cold)
             unsampled = f"outside the dates of {self.setup.field.name}, or between cruises"
-            notes += refusal(is_lost, f"it feeds {unsampled} over {LONGEST_CRUISE_D} days apart")
-        notes += refusal(is_lost, "the food gives no finite length")
+            notes += refusal(
+                is_lost,
+                f"the prey is unknown, since the cohort feeds {unsampled} over {LONGEST_CRUISE_D} days apart",
+            )
+        notes += refusal(is_lost, "growth from this food does not give a finite length")
         notes += species.length_notes(np.where(is_fed, length_mm, np.nan))
         valid_c = species.document.valid.temp_c
         if valid_c:
@@ -152,7 +157,9 @@ class Scenario:
                 "temp_c", np.where(was_outside, np.inf, water.temp_c(age_d)), valid_c, is_fed
             )
         least_share = np.fmin.accumulate(life.weight_share, axis=0)[(age_d * STEPS_PER_D).astype(int), cohort]
-        wasted = "starved to under half its weight, which the mortality does not allow for"
+        wasted = (
+            "the larvae starved to under half their weight, and the mortality does not allow for starvation"
+        )
         return notes + remark(least_share < _WASTED_SHARE, wasted)
 
     @nan_if_undefined
@@ -186,4 +193,7 @@ class Scenario:
         late = f"does not reach {target} in the {model.days:,} days followed ({FLAG.days})"
         is_open = np.isnan(shifts).any(axis=0) & np.isfinite(log_days)
         notes = refusal(np.isnan(log_days), f"the cohort {late}")
-        return notes + remark(is_open, f"there are no limits, since a slower cohort {late}")
+        return notes + remark(
+            is_open,
+            f"there are no confidence limits, since a slower-growing cohort within the inputs' errors {late}",
+        )

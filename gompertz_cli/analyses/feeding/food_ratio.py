@@ -117,8 +117,8 @@ def _ratios_table(options: FoodRatioOptions, larvae: Larvae) -> Table:
     if limits := larvae.species.ratio_limits(larvae.ratio, temp_c, options.level):
         results["food_ratio_lower"], results["food_ratio_upper"] = limits
         notify(
-            f"food_ratio_lower and food_ratio_upper are {100 * options.level:g}% limits, from the error in p "
-            "and Q10 alone."
+            f"food_ratio_lower and food_ratio_upper are {100 * options.level:g}% limits, and reflect only "
+            "the error in p and Q10."
         )
     if larvae.foraging:
         food = larvae.foraging.food
@@ -174,14 +174,15 @@ def _narrative(larvae: Larvae, level: float) -> Narrative:
     source = f" ({species.document.source})" if species.document.source else ""
     verdict = f"Food was short in {np.sum(ratio < 1):,} of {counted(np.isfinite(ratio).sum(), 'row')}."
     methods = [
-        "The food ratio is the food that a larva can assimilate over that which it needs to keep its "
-        "weight, by the bioenergetics model of Zenitani and Kono (2012). A ratio below 1 is a shortage.",
+        "The food ratio is the food that a larva can assimilate, divided by the food that it needs to "
+        "maintain its weight, by the bioenergetics model of Zenitani and Kono (2012). A ratio below 1 is a "
+        "shortage.",
         f"The constants were those of {species.name}{source}, in which larvae eat a share p = "
         f"{budget.p:.3g} of the food available, and metabolism has a Q10 of {budget.q10:.3g}.",
         "The food available was worked out from prey densities, by that paper's model of encounters."
         if larvae.foraging
         else "The food available was taken as it was given.",
-        "Confidence intervals carry only the error of p and Q10."
+        "Confidence intervals include only the error of p and Q10."
         if limits
         else "The constants were taken as exact, so there are no intervals.",
     ]
@@ -282,7 +283,7 @@ def food_ratio(options: FoodRatioOptions) -> Result:
     cruises = larvae.cruises()
     by_prey = prey_table(species, field) if field else None
     tables: list[Table | Deferred | None] = [_ratios_table(options, larvae), by_prey]
-    notify(f"Short of food: {np.sum(larvae.ratio < 1):,} of {larvae.notes.answered.sum():,}.")
+    notify(f"Rows with a food shortage: {np.sum(larvae.ratio < 1):,} of {larvae.notes.answered.sum():,}.")
     if cruises:
         tables.append(_cruises_table(larvae, *cruises))
     if rows.has("growth"):

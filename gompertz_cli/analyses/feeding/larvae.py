@@ -57,7 +57,9 @@ def _matched_cruises(rows: Rows, field: PreyField) -> tuple[Indices, list[Note]]
         with suppress(InputError):
             apart = rows.from_file(read_dates(file, column, warning=False).times) - cruises.first_day[cruise]
             far = np.abs(apart) > np.timedelta64(LONGEST_CRUISE_D, "D")
-            text = f"its date is over {LONGEST_CRUISE_D} days from that of its cruise in {field.name}"
+            text = (
+                f"this row's date is over {LONGEST_CRUISE_D} days from the date of its cruise in {field.name}"
+            )
             notes += remark(far, text)
     for code, fault in enumerate(field.faults):
         notes += refusal(cruise == code, fault, role) if fault else []
@@ -125,7 +127,9 @@ class Larvae:
         ratio = species.budget.food_ratio(*conditions)
         notes += refusal(~np.isfinite(ratio), "the length is too extreme to give an answer", "length")
         too_much = self.availability_per_d > 20
-        notes += remark(too_much, "the food is over 20 times its own weight a day, so check the units")
+        notes += remark(
+            too_much, "the food per day is over 20 times the larva's own weight, so check the units"
+        )
         notes += species.length_notes(self.length_mm)
         if valid.temp_c:
             notes += extrapolation("temp_c", self.temp_c, valid.temp_c)
@@ -156,11 +160,14 @@ class Larvae:
         food = food_supply(search, field.classes, cruise, self.length_mm, self.temp_c)
         self.foraging = Foraging(field, cruise, food)
         self.availability_per_d = food.total_mgc_d / species.budget.body.carbon_mg(self.length_mm)
-        too_cold = f"the water is too cold for the swimming formula, which stops at {search.coldest_c:.3g} °C"
-        notes += refusal(np.isnan(self.temp_c), f"{field.name} has no temperature for its cruise")
+        too_cold = (
+            f"the water is too cold for the swimming formula, which holds only above {search.coldest_c:.3g} "
+            "°C"
+        )
+        notes += refusal(np.isnan(self.temp_c), f"{field.name} has no temperature for this row's cruise")
         notes += refusal(np.isnan(search.speed_mm_s(1.0, self.temp_c)), too_cold, "temp")
         uncatchable = (food.total_mgc_d == 0) & (food.density_per_m3 > 0)
-        notes += remark(uncatchable, "none of the prey is of a size that it can catch")
+        notes += remark(uncatchable, "none of the prey is of a size that this larva can catch")
         assumed = field.assumed_length[:, cruise].sum(axis=0) > 0
         return notes + remark(assumed, f"assumed prey sizes: {_assumed_sizes(species, field)}", warning=False)
 

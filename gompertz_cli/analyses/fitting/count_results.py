@@ -30,7 +30,7 @@ def for_counts(options: FitOptions, models: Sequence[Model], sample: Sample) -> 
     if options.at is not None and models[0].name == "time-to-event" and not is_survival(sample):
         unused.append(str(FLAG.at))
     if unused:
-        raise InputError(f"A fit to these counts has no use for {listing(unused, 'or')}. Leave that out.")
+        raise InputError(f"A fit to these counts does not use {listing(unused, 'or')}. Leave that out.")
     return [model if model.is_binomial else Inspected(model) for model in models]
 
 
@@ -53,8 +53,9 @@ def warn_of_plateau(sample: Sample, fitted: ModelFits) -> None:
     if expected > max(_MISSING_EVENTS, _MISSING_SHARE * float(data.y @ data.trials)):
         warn(
             f"{sample.name}: {remaining.sum():,.0f} eggs were left well after the last {sample.event} in "
-            "their batch. They count as still waiting, which makes the median and sigma too large if they "
-            f"were dead. Record them as deaths, or leave the total out with {FLAG.ignore}."
+            "their batch. They are treated as alive and yet to have the event, which makes the median and "
+            "sigma too large if they were dead. Record them as deaths, or leave the total out with "
+            f"{FLAG.ignore}."
         )
 
 
@@ -102,7 +103,7 @@ def _mortality_rows(group: Group, ages_d: Floats, level: float) -> Iterator[tupl
         if np.isnan(observed_per_d):
             note = note or "extrapolated"
         elif observed_per_d < limits[0] or observed_per_d > limits[1]:
-            note = "the counts depart from the curve here, so prefer observed"
+            note = "the counts depart from the curve here, so prefer the observed rate"
         z_per_d = np.nan if group.one_sided else z_per_d
         survival = np.exp(-z_per_d * (to_d - from_d))
         yield group.label, "z", from_d, to_d, z_per_d, se, *limits, observed_per_d, survival, note
@@ -115,7 +116,10 @@ def mortality_table(options: FitOptions, fitted: ModelFits) -> Table:
     ages_d = np.unique(common_d if options.at is None else options.at)
     ages_d = np.r_[0, ages_d] if len(ages_d) == 1 else ages_d
     if not ages_d[-1] > 0 or ages_d[0] < 0:
-        raise InputError(f"{FLAG.at}: give two or more ages from 0 up, between which to give the mortality.")
+        raise InputError(
+            f"{FLAG.at}: give two or more ages of 0 or more. Mortality is reported between each age and the "
+            "next."
+        )
     rows = [row for group in fitted.groups for row in _mortality_rows(group, ages_d, options.level)]
     headers = [
         "group",

@@ -53,7 +53,8 @@ def _matrices(
                 )
             if parameters & {*settings.fixed, *settings.bounds, *model.default_references(sample.data)}:
                 raise InputError(
-                    f"{FLAG.effects}: {name} is fixed or bounded, so it cannot have effects. Free it."
+                    f"{FLAG.effects}: {name} is fixed or bounded, so it cannot have effects. Remove its "
+                    "fixed value or bounds."
                 )
         labels = [tuple(column.label for column in term) for term in of_parameter]
         try:
@@ -70,8 +71,9 @@ def _random_term(names: tuple[str, ...], columns: ColumnTerm, sample: Sample) ->
         return RandomTerm(names, [*map(set, sample.groupings)].index(set(columns)), term_label(columns))
     if sample.clusters is None:
         raise InputError(
-            f"{FLAG.random} needs clusters for the parameters to vary between, and {sample.name} shows "
-            f"none. Name a column of tanks or fish, each with several rows, with {Fix('cluster', COL)}."
+            f"{FLAG.random} needs clusters for the parameters to vary between, but none was found in "
+            f"{sample.name}. Name a column of tanks or fish, each with several rows, with "
+            f"{Fix('cluster', COL)}."
         )
     return RandomTerm(names, None, term_label(sample.clusters.columns))
 

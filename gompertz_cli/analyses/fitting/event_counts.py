@@ -189,7 +189,7 @@ def _start(
 ) -> tuple[RowReader, Indices, Floats | None]:
     """Resolve the table, and leave out the rows that cannot be placed. Return each row's batch and time."""
     if unused := options.changed("weights", "response"):
-        raise InputError(f"A fit of counts has no use for {listing(unused, 'or')}. Leave that out.")
+        raise InputError(f"A fit of counts does not use {listing(unused, 'or')}. Leave that out.")
     table = accept(table, partial(_choose, options, guessed), partial(_check, options), check_slopes)
     reader = RowReader(table, options)
     if table.find("temp"):
@@ -241,8 +241,9 @@ def _is_replicated(table: InputTable, model: Model, data: Data, unit: Indices, g
     if unit.max() + 1 > groups * (len(staged.names) if model.x == TEMPERATURE else 1):
         return True
     warn(
-        f"{table.name} has too few jars to show how jars differ, so its eggs or larvae are taken as "
-        f"independent, and the intervals may be too narrow. Name any jars with {Fix('cluster', COL)}."
+        f"{table.name} has too few jars to estimate the variation between jars, so its eggs or larvae are "
+        "taken as independent, and the intervals may be too narrow. Name any jars with "
+        f"{Fix('cluster', COL)}."
     )
     return False
 
@@ -262,7 +263,10 @@ def _sample(
     place = (np.cumsum(reader.usable) - 1)[of_batch][series.batch]
     groups = reader.groups()
     if lost := [label for label in every_group if label not in groups]:
-        warn(f"{table.name}: none was at risk in {listing(map(quoted, lost), 'or', 5)}, so that has no fit.")
+        warn(
+            f"{table.name}: no eggs or larvae were at risk in {listing(map(quoted, lost), 'or', 5)}, so no "
+            "fit is given there."
+        )
     clusters, groupings = reader.clusters(options, groups, np.zeros(len(of_batch)))
     clusters = clusters and replace(clusters, which=clusters.which[place])
     groupings = {term: replace(crossed, which=crossed.which[place]) for term, crossed in groupings.items()}
@@ -354,7 +358,7 @@ def _proportions(options: FitOptions) -> Sample:
         series, events, total = _final_counts(reader, batch, time_d)
         if not series.is_first.all():
             methods.append(
-                "Each batch was inspected several times, and is counted as at its last inspection."
+                "Each batch was inspected several times, and its totals at the last inspection are used."
             )
         if not table.find("total"):
             failures = table.find("failures")
@@ -403,8 +407,8 @@ def _intervals(reader: RowReader, batch: Indices, time_d: Floats) -> Intervals:
     failed = np.isin(fates, (DEAD, REMOVED)) & ~had_event
     stratum = level_codes(codes_of(table, "group", "treatment"), value_codes(temperature_readings(table)))
     warn(
-        f"{table.name} lists eggs or larvae by their fate, so the inspections are taken to be the times that "
-        "occur in each treatment. If there were others, give the counts at every inspection."
+        f"{table.name} lists eggs or larvae by their fate, so the inspections are taken to be the times "
+        "that occur in each treatment. If there were other inspections, give the counts at every inspection."
     )
     rows = series.rows
     return single_intervals(series, stratum[rows], numbers[rows], had_event[rows], failed[rows])
@@ -430,18 +434,23 @@ def _interval_methods(table: InputTable, intervals: Intervals, event: str) -> li
         if not table.find("total") and is_alive:
             methods.append("Each series is followed from its first count.")
         elif not table.find("total"):
-            methods.append("With no total, each series is taken to hold only those that were counted.")
+            methods.append(
+                "With no total, each series is taken to hold only the individuals that were counted."
+            )
             if event == "death":
                 warn(
-                    f"{table.name} has no total, so all are taken to have died. Name it with "
-                    f"{Fix('col', {'total': HEADER})}."
+                    f"{table.name} has no total, so every individual is taken to have died. Name the column "
+                    f"of totals with {Fix('col', {'total': HEADER})}."
                 )
     if failures:
         fate = "were removed" if event == "death" else "died or were removed"
-        methods.append(f"The {failures:,.0f} that {fate} are censored at the inspection before.")
+        methods.append(f"The {failures:,.0f} that {fate} are censored at the previous inspection.")
     remaining = (intervals.at_risk - intervals.events)[series.is_last]
     if remaining.any():
-        methods.append(f"Those left, {remaining.sum():,.0f} in all, are censored at their last inspection.")
+        methods.append(
+            f"The individuals that remained, {remaining.sum():,.0f} in all, are censored at their last "
+            "inspection."
+        )
     temps = value_codes(
         mean_temperatures_c(table, series) if table.find("temp") else np.zeros(len(remaining))
     )
@@ -449,7 +458,7 @@ def _interval_methods(table: InputTable, intervals: Intervals, event: str) -> li
     latest_d = np.zeros(len(end_d))
     np.maximum.at(latest_d, temps, end_d)
     if early := np.sum((end_d < latest_d[temps]) & (remaining > 0)):
-        methods.append(f"That includes those of {early:,} series that ended early.")
+        methods.append(f"That includes the individuals of {early:,} series that ended early.")
     return methods
 
 
@@ -462,7 +471,10 @@ def _event_times(options: FitOptions, table: InputTable, guessed: Column | None 
     has_length = intervals.series.time_d > intervals.start_d
     advice = "an event cannot come at a time of 0. Count the times from before the first event."
     if counted_outcome(table) == ALIVE and (total := table.find("total")):
-        advice = f"fewer than the total are alive at the start. To count from there, add {ignoring([total])}."
+        advice = (
+            "fewer than the total are alive at the start. To start from the first count, add "
+            f"{ignoring([total])}."
+        )
     intervals.series.refuse(table, time, ~has_length & (intervals.events > 0), advice)
     kept = has_length & (intervals.at_risk > 0)
     if not kept.any():

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from gompertz_cli.core.fitting.effects import TermTest
 
 _OUTSIDE = "extrapolated"
-_EXTREME = "none or all of a treatment had the event, so the limit is one-sided"
+_EXTREME = "in one treatment none or all of the individuals had the event, so the limit is one-sided"
 
 
 class Contrast(NamedTuple):
@@ -185,7 +185,9 @@ class Experiment:
                 pair = self._groups[first], self._groups[second]
                 note = _OUTSIDE if any(self._is_outside(group, x) for group in pair) else ""
                 if self._has_one_cluster_each:
-                    note = note or "it compares two clusters, and not their treatments"
+                    note = (
+                        note or "with one cluster each, this compares two clusters and not their treatments"
+                    )
                 values = means.values[[first, second]].tolist()
                 if any(group.one_sided for group in pair):
                     limits = partial(self._own_limits, means, (first, second))
@@ -226,24 +228,30 @@ class Experiment:
             beyond = [quoted(g.label) for g in groups if g.label and self._is_outside(g, outside[-1])]
             of_groups = f" of {listing(beyond, most=5)}" if beyond else ""
             warn(
-                f"The means at {listing((f'{x:g}' for x in outside), most=5)} {model.x.unit} are outside the "
-                f"data{of_groups}, and so are extrapolated. {FLAG.at} compares elsewhere."
+                f"The means at {listing((f'{x:g}' for x in outside), most=5)} {model.x.unit} are outside "
+                f"the data{of_groups}, and so are extrapolated. Use {FLAG.at} to compare them at other "
+                "values."
             )
 
     def _warn_of_terms(self) -> None:
         for reason in dict.fromkeys(test.note for test in self.term_tests if test.note):
             terms = [f"{':'.join(t.term)} on {t.parameter}" for t in self.term_tests if t.note == reason]
             lone = [quoted(g.label) for g in self._groups if any(e.note == ONE_CLUSTER for e in g.estimates)]
-            detail = f" That is so of {listing(lone, most=5)}." if lone and "single cluster" in reason else ""
+            detail = (
+                f" This applies to {listing(lone, most=5)}." if lone and "single cluster" in reason else ""
+            )
             if detail and any(len(test.term) > 1 for test in self.term_tests):
-                detail += " Without the interaction, the other treatments may stand in for it."
+                detail += (
+                    " If you leave out the interaction, its error may be estimated from the other treatments."
+                )
             warn(f"There is no test of {listing(terms, 'or')}: {reason}.{detail}")
         matrices = self.fitted.groups[0].fit.problem.design.matrices.values()
         mixed = dict.fromkeys(coefficient.label for matrix in matrices for coefficient in matrix.aliases)
         if mixed and not any(test.note for test in self.term_tests):
             warn(
-                f"Some combinations of levels were not tried, so {listing(mixed, most=5)} cannot be read as "
-                "they are labelled. The means and contrasts can."
+                "Some combinations of levels are missing from the data, so the effects "
+                f"{listing(mixed, most=5)} do not mean what their labels say. Use the means and contrasts "
+                "instead."
             )
 
     @property
@@ -310,7 +318,7 @@ class Experiment:
             matrix = fit.problem.design.matrices.get(name)
             if matrix and coefficient in matrix.aliases:
                 labels = listing(alias.label for alias in matrix.aliases[coefficient])
-                note = note or f"it holds the effect of {labels} too, which the data cannot separate"
+                note = note or f"this includes the effect of {labels}, which the data cannot separate from it"
             link = block.links[parameter]
             unit = block.model.parameters[block.model.names.index(parameter)].unit
             ratios = np.exp([value, *ends]) if link != ADDITIVE and any(coefficient) else [np.nan] * 3
@@ -372,8 +380,10 @@ class Experiment:
             for first, second, x, (estimate, se, lower, upper, df, p_value, note), ratio in self.contrasts
         ]
         shown = "first", "second", self._x_header, "estimate", "lower", "upper", "p_value", "ratio"
-        title = f"First less second in {self._subject_and_unit}, with {self._percent} intervals"
+        title = (
+            f"Differences (first minus second) in {self._subject_and_unit}, with {self._percent} intervals"
+        )
         if len(self._groups) > 2:
-            title += f" that hold for all pairs ({self.adjustment})"
+            title += f" adjusted for multiple comparisons ({self.adjustment})"
         headers = *shown, "se", "df", "unit", "note"
         return with_view(Table.from_rows("contrasts", title, headers, rows), *shown, "note")

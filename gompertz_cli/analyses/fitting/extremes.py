@@ -132,5 +132,5 @@ def contrast_from_limits(
 
     estimate, lower, upper = difference(1 - level)
     p_value = float(np.exp(bisect(excludes_0, np.zeros(1), np.array([-40.0]), 24))[0])
-    note = "from each one's own limits, since none or all had the event"
+    note = "calculated from each group's own limits, since none or all had the event"
     return Comparison(estimate, np.nan, lower, upper, p_value=p_value, note=note)

@@ -84,12 +84,13 @@ def _numbering_hatch(options: FitOptions, sample: Sample) -> list[Model]:
     last = max((number for name in names for number in stage_numbers(name)), default=0)
     if given and given < last:
         raise InputError(
-            f"{FLAG.hatch_stage}: {given:g} comes before stage {last:g} of {sample.name}. Raise it."
+            f"{FLAG.hatch_stage}: {given:g} comes before stage {last:g} of {sample.name}. Give a higher "
+            "number."
         )
     if given or HATCH not in names or not 8 <= last <= ANCHOVY_HATCH_STAGE:
         return models
     notify(
-        f"Hatch is taken as stage {ANCHOVY_HATCH_STAGE}, as for the anchovy's eleven stages. "
+        f"Hatch is taken as stage {ANCHOVY_HATCH_STAGE}, which follows the anchovy's eleven egg stages. "
         f"{FLAG.hatch_stage} changes that.",
         warning=last < 11,
     )
@@ -144,8 +145,8 @@ def _choose_model(
     unfitted = [candidate.model.name for candidate in candidates if not candidate.groups]
     if unfitted:
         warn(
-            f"The comparison is without {listing(unfitted)}, which had no fit. {Fix('table', 'comparison')} "
-            "says why."
+            f"The comparison leaves out {listing(unfitted)}, which could not be fitted. "
+            f"{Fix('table', 'comparison')} says why."
         )
     if options.model is None and len(candidates) - len(unfitted) > 1:
         notify(f"The parameters are those of {chosen.model.name}, which has the lowest AICc.")
@@ -165,7 +166,8 @@ def _warn_outside_data(chosen: ModelFits) -> None:
             tried_c = np.concatenate([group.block.data.x for group in beyond])
             warn(
                 f"{name}{f' for {labels}' if labels else ''} lies outside the data, {tried_c.min():g} to "
-                f"{tried_c.max():g} °C. It rests on the curve's shape alone, so try more temperatures."
+                f"{tried_c.max():g} °C. The estimate depends only on the assumed shape of the curve. Add "
+                "data from a wider range of temperatures."
             )
 
 

@@ -124,7 +124,9 @@ def _model_methods(report: FitReport) -> Iterator[str]:
     if model.timed and report.sample.origin:
         yield f"Time counts from {event_words(report.origin)}."
     elif model.timed:
-        yield "The data name no origin for time, so it is labelled as from fertilization."
+        yield (
+            "The data do not say which event time counts from, so it is labelled as time from fertilization."
+        )
 
 
 def _range_words(low: float, high: float) -> str:
@@ -157,7 +159,7 @@ def _fitting_methods(report: FitReport) -> Iterator[str]:
     if bounded := [
         f"{name} {_range_words(*ends)}" for name, ends in settings.bounds.items() if name in model.names
     ]:
-        yield f"It kept {listing(bounded)}."
+        yield f"The fit kept {listing(bounded)}."
     yield from _design_methods(report)
 
 
@@ -176,13 +178,19 @@ def _design_methods(report: FitReport) -> Iterator[str]:
             "by Laplace's approximation" if report.chosen.model.is_binomial else "Lindstrom and Bates 1990"
         )
         yield (
-            f"There were random effects {effects} ({method}), and the estimates are those "
-            "of the median cluster. The limits of their SDs are from the restricted likelihood's profile."
+            f"There were random effects {effects} ({method}), and the estimates are those of the median "
+            "cluster. The limits of their SDs are from the profile of the restricted likelihood."
         )
     if any(group.one_sided for group in report.chosen.groups):
-        yield "Where none or all had the event, half an individual was changed for the tests and contrasts."
+        yield (
+            "Where none or all had the event, the count was adjusted by half an individual for the tests "
+            "and contrasts."
+        )
     if report.experiment and len(report.chosen.groups) > 2 and report.experiment.point is not None:
-        yield f"The contrasts' intervals and P values hold for all pairs, by {report.experiment.adjustment}."
+        yield (
+            "The contrasts' intervals and P values were adjusted for multiple comparisons by "
+            f"{report.experiment.adjustment}."
+        )
 
 
 def _interval_methods(report: FitReport) -> Iterator[str]:
@@ -213,16 +221,19 @@ def _interval_methods(report: FitReport) -> Iterator[str]:
         f"{counted(len(unit.labels), 'cluster')} by {unit.name}" for unit in report.sample.units
     )
     if report.mixed and report.mixed[0][1].has_model_errors:
-        yield f"The rows came in {units}. The errors allow for that, with Satterthwaite's degrees of freedom."
+        yield (
+            f"The rows were grouped in {units}. The standard errors allow for that, with Satterthwaite's "
+            "degrees of freedom."
+        )
     elif clusters:
         yield (
-            f"The rows came in {units}, and the errors allow for that with a cluster-robust covariance and "
-            "its small-sample degrees of freedom (Bell and McCaffrey 2002)."
+            f"The rows were grouped in {units}, and the standard errors allow for that with a "
+            "cluster-robust covariance and its small-sample degrees of freedom (Bell and McCaffrey 2002)."
         )
     elif report.chosen.model.is_binomial:
         yield "The individuals were taken as independent."
     elif report.sample.is_counts:
-        yield "The errors rest on the differences between samples."
+        yield "The standard errors are based on the variation between samples."
     else:
         yield "The rows were taken as independent."
 

@@ -66,7 +66,7 @@ class FitOptions(arg.Reading):
     save = Export(f"Save the fit for {FLAG.params}. With {FLAG.by}, each is saved as FILE-GROUP.yaml.")
     stages: arg.OptionalParams = Option("Stage times to join to the saved fit.", needs="save")
     hatch_length: arg.Measured = Option(
-        "The length at hatch (mm), so that the saved fit knows when that is.", needs="save"
+        "The length at hatch (mm), so that the saved fit can give the age at hatch.", needs="save"
     )
     days_from_spawning: arg.Days = Option(
         f"The days from spawning to the {FLAG.origin}, so that the saved fit can give spawning dates.",
@@ -94,9 +94,11 @@ class FitOptions(arg.Reading):
         metavar="NAME=LO:HI",
         in_python="Give each a pair (low, high), with None for an open end.",
     )
-    start: arg.Pairs[Measure] = Option("Search from this value as well. It is never needed.", check=_values)
+    start: arg.Pairs[Measure] = Option(
+        "An extra starting value for the search. Starting values are never required.", check=_values
+    )
     error: arg.Word[str | None] = Option(
-        "log for log-normal error, the default for lengths, weights and times, or additive.",
+        "The error model: log (log-normal, the default for lengths, weights and times) or additive.",
         check=arg.Choice(ERROR_SCALES),
         metavar="SCALE",
     )
@@ -125,8 +127,9 @@ class FitOptions(arg.Reading):
         needs="effects",
     )
     random: arg.Headers = Option(
-        "One to three parameters that vary between clusters, as in l0,a0. Name nested or crossed clusters as "
-        "in 'a0|tank/fish' or 'mean|dam*sire'. From otoliths, the curve is that of the survivors.",
+        "One to three parameters that vary between clusters, as in l0,a0. Name nested or crossed clusters "
+        "as in 'a0|tank/fish' or 'mean|dam*sire'. A curve fitted to otolith histories describes only the "
+        "fish that survived.",
         metavar="P|TERMS",
     )
     at: arg.Numbers = Option(
@@ -141,7 +144,8 @@ class FitOptions(arg.Reading):
 
     _uncertainty = Heading("Uncertainty")
     ci: arg.Word[str | None] = Option(
-        "wald (the default), profile, or likelihood-ratio (the default for bioenergetics).",
+        "The kind of confidence interval: wald (the default), profile, or likelihood-ratio (the default for "
+        "bioenergetics).",
         check=arg.Choice(INTERVAL_METHODS),
         metavar="METHOD",
     )
@@ -167,7 +171,7 @@ class FitOptions(arg.Reading):
         if unused := self.changed(
             "origin", "stages", "hatch_length", "compare", "days_from_spawning", "t_ref"
         ):
-            raise InputError(f"bioenergetics has no use for {listing(unused, 'or')}. Leave that out.")
+            raise InputError(f"bioenergetics does not use {listing(unused, 'or')}. Leave that out.")
         feeding_set.announce()
         return feeding_set
 
@@ -226,8 +230,8 @@ class FitOptions(arg.Reading):
             warn(f"{model.name} has only one kind of error, so {FLAG.error} changes nothing.")
         if self.response is not None and model.y in (SHARE, GROWTH):
             raise InputError(
-                f"{model.name} fits no other response. Leave {FLAG.response} out, and name its column with "
-                f"{Fix('col', {model.y.role: self.response})}."
+                f"{model.name} cannot fit another response. Leave {FLAG.response} out, and name the column "
+                f"to fit with {Fix('col', {model.y.role: self.response})}."
             )
         if self.bias_correction and self.error_scale != "log":
             raise InputError(f"{FLAG.bias_correction} is only for log error. Leave it out.")
@@ -246,11 +250,15 @@ class FitOptions(arg.Reading):
                 f"{listing(rivals, 'or')}. Put that column in the terms, or pick a group with {FLAG.where}."
             )
         if self.at is not None and model.plot in ("levels", "shares"):
-            raise InputError(f"{model.name} has no curve to compare {FLAG.at} any age. Leave that out.")
+            raise InputError(
+                f"{model.name} has no curve against age, so {FLAG.at} does not apply. Leave that out."
+            )
         if self.at is not None and model.x.sign != "any" and (self.at < 0).any():
             raise InputError(f"{FLAG.at}: {model.x.plural} cannot be negative.")
         if self.share and self.by is None:
-            raise InputError(f"{FLAG.share} needs groups to share between. Add {Fix('by', COL)}.")
+            raise InputError(
+                f"{FLAG.share} needs groups that can share the parameters. Add {Fix('by', COL)}."
+            )
         unsuited = (
             self.changed("bootstrap", "ci", "share") if is_profiled else self.changed("bootstrap", "share")
         )

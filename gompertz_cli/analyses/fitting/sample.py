@@ -240,7 +240,7 @@ class RowReader:
             raise InputError(f"{name} has no row that can be fitted: {reasons}.")
         if left_out and strict:
             raise InputError(
-                f"{name} has rows that cannot be fitted: {reasons}. Mend them, or leave {FLAG.strict} out."
+                f"{name} has rows that cannot be fitted: {reasons}. Correct them, or leave {FLAG.strict} out."
             )
         if left_out:
             warn(f"{name}: left out {left_out:,} of {counted(len(self.table), 'row')}: {reasons}.")
@@ -295,8 +295,9 @@ def _of_measured(table: InputTable, role: str, y: Variable) -> list[Column]:
     if candidates and not of_fitted:
         first = candidates[0]
         warn(
-            f"{table.name}: {quoted(first.label)} follows {quoted(subject_of(first).label)}, so it is not "
-            f"taken to be of the {y.plural}. If it is, add {first.as_role(role)}."
+            f"{table.name}: {quoted(first.label)} comes after the column {quoted(subject_of(first).label)}, "
+            f"so it is taken to describe that column and not the {y.plural}. If it does describe the "
+            f"{y.plural}, add {first.as_role(role)}."
         )
     return of_fitted
 
@@ -428,12 +429,14 @@ def _check_counts(model: Model, table: InputTable) -> Iterator[Notice]:
     if frequencies and empty > _MOST_EMPTY:
         advice = f"If so, add {weighting}."
         if are_running_totals(plain_values(frequencies), y, point):
-            advice = "They are running totals, so give the number that is new in each row as the weights."
+            advice = (
+                "The counts are running totals, so give the number that is new in each row as the weights."
+            )
         yield table.doubt(
             frequencies,
-            f"it seems to count the eggs or larvae at each {model.y.name}, but every row would be fitted "
-            f"alike, even the {empty:.0%} with none. {advice} If it holds something else, add "
-            f"{ignoring([frequencies])}.",
+            f"it seems to count the eggs or larvae at each {model.y.name}, but every row would have the "
+            f"same weight in the fit, even the {empty:.0%} with a count of 0. {advice} If it holds "
+            f"something else, add {ignoring([frequencies])}.",
             stop=True,
         )
         return

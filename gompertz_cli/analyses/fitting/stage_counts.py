@@ -89,8 +89,8 @@ def _check_unused(table: InputTable) -> Iterator[Notice]:
         ):
             yield Notice(
                 "warning",
-                f"{table.name}: {quoted(column.label)} is not counted. If it is a stage, call it hatch or "
-                "by its number.",
+                f"{table.name}: {quoted(column.label)} is not counted. If it is a stage, rename it to hatch "
+                "or to the stage's number.",
             )
 
 
@@ -101,7 +101,9 @@ def _counts(reader: RowReader) -> tuple[list[Labels], list[Floats]]:
     if len(across) > 1:
         for column in across:
             if not _stage_of(column):
-                raise table.column_error(column, "it names no stage. Call it hatch or by its stage's number.")
+                raise table.column_error(
+                    column, "its header names no stage. Rename it to hatch or to the number of its stage."
+                )
         counts = [np.nan_to_num(amounts(table, "count", "count", False, column=column)) for column in across]
         return [np.full(len(table), _stage_of(column), object) for column in across], counts
     stages = reader.stages(table.require("stage"))
@@ -119,7 +121,7 @@ def read_stage_counts(options: FitOptions) -> Sample:
     units, since the eggs in one are alike.
     """
     if unused := options.changed("stage", "weights", "random"):
-        raise InputError(f"{options.models[0].name} has no use for {listing(unused, 'or')}. Leave that out.")
+        raise InputError(f"{options.models[0].name} does not use {listing(unused, 'or')}. Leave that out.")
     sought = [ROLES["temp"], ROLES["time"], ROLES["stage"], _COUNT]
     table = accept(
         read_table(options.data, sought, options.reading.checked_for(sought)),
@@ -164,8 +166,8 @@ def read_stage_counts(options: FitOptions) -> Sample:
     seen = np.array([eggs[fitted_with == index].any(axis=0) for index in range(len(groups))])
     if unseen := [name for index, name in enumerate(names) if not eggs[:, index].any()]:
         warn(
-            f"{table.name}: no egg is in the stage {listing(map(quoted, unseen), 'or')}, so it gets no "
-            "time of its own."
+            f"{table.name}: no egg is in the stage {listing(map(quoted, unseen), 'or')}, so no time is "
+            "estimated for that stage."
         )
     row, column = np.nonzero(seen[fitted_with] & (totals > 0)[:, None])
     unit = (np.arange(len(samples)) if clusters is None else samples[:, 3])[row]

@@ -45,14 +45,14 @@ def survivors_finding(options: FitOptions, sample: Sample, design: Design, block
     if not (has_rings or _looks_back_calculated(fish.which, data.x, data.y)):
         return None
     message = (
-        "The rows look like histories from otoliths, so the curve is that of the survivors. If growth "
-        "affected survival, the whole cohort's curve may lie outside the intervals, with or without "
-        f"{FLAG.random}."
+        "The rows look like histories from otoliths, so the curve describes only the survivors, the fish "
+        "that lived to be caught. If growth affected survival, the whole cohort's curve may lie outside the "
+        f"intervals, with or without {FLAG.random}."
     )
     modelled = [sample.clusters_of(term) for term in design.random] or sample.units
     can_be_random = block.free and not options.changed("share", "bootstrap", "ci")
     if can_be_random and modelled and not any(fish.holds(clusters.which) for clusters in modelled):
         names = design.random[0].names if design.random else block.free[:2]
         term = f"{','.join(names)}|{term_label(fish.columns)}"
-        message += f" Random effects belong on the fish, as in {Fix('random', term)}."
+        message += f" Put the random effects on the fish, as in {Fix('random', term)}."
     return Finding("survivors", WARNING, message)

@@ -122,7 +122,7 @@ def choose_treatments(draft: Draft, options: FitOptions) -> None:
         if role in ("length", "time", "weight", "events", RESPONSE)
     ]
     for column in set(columns) & set(fitted[-1:]):
-        draft.stop(f"{FLAG.effects}: {quoted(column.label)} is what is fitted, so it cannot be a term too.")
+        draft.stop(f"{FLAG.effects}: {quoted(column.label)} is the response, so it cannot be a term too.")
     for column in factors:
         if column not in columns:
             draft.stop(
@@ -145,8 +145,9 @@ def check_slopes(table: InputTable) -> Iterator[Notice]:
             row = numbers.junk[0]
             yield Notice(
                 "error",
-                f"{table.place(row, column)}: {quoted(column.cells[row])} is not a number, as a slope needs. "
-                f"Correct it, or add {as_factor} to compare the column's values as treatments.",
+                f"{table.place(row, column)}: {quoted(column.cells[row])} is not a number, but this column "
+                f"is fitted as a slope. Correct it, or add {as_factor} to compare the column's values as "
+                "treatments.",
             )
         elif 2 < len(values) <= 2 * _MOST_SET_VALUES and np.array_equal(values, np.arange(len(values)) + 1):
             yield table.doubt(
@@ -256,7 +257,8 @@ def read_treatments(
     if len(group_rows) > limits.TREATMENTS:
         raise InputError(
             f"{FLAG.effects}: {len(group_rows):,} treatments come from {listing(map(quoted, reported))}, "
-            f"and the limit is {limits.TREATMENTS}. Give a factor of many levels to {FLAG.random}."
+            f"and the limit is {limits.TREATMENTS}. Make any factor with many levels a random effect, with "
+            f"{FLAG.random}."
         )
     return Treatments(
         levels,

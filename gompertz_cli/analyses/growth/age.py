@@ -64,7 +64,7 @@ _BETWEEN_NIGHTS_D = 0.4
 _DATE_WORDS = {
     "reached_date": "It is reached",
     "spawn_date": "It was spawned",
-    "hatch_date": "Its hatch falls",
+    "hatch_date": "Its hatch date falls",
 }
 
 
@@ -99,11 +99,11 @@ class AgeOptions(WaterOptions):
         arg.LENGTH_CV, help=f"{arg.LENGTH_CV.help} It gives limits for each larva."
     )
     spawn_hour: arg.HourOfDay = Option(
-        f"{arg.SPAWN_HOUR.help} An egg's age is then the time since one of those peaks."
+        f"{arg.SPAWN_HOUR.help} An egg's age is then the time since one of those daily peaks."
     )
     mortality: arg.NumberOrFile = Option(
-        "Correct the spawning dates for z (per day), or for the output of mortality. If the spread of length "
-        "is known, the ages are corrected too.",
+        "Correct the spawning dates for mortality: give a rate z (per day), or the output of mortality. If "
+        "the spread of length is known, the ages are corrected too.",
         check=arg.number_or_data(arg.quantity(units.PER_TIME, arg.bounded(0))),
         metavar="Z|FILE",
     )
@@ -112,10 +112,10 @@ class AgeOptions(WaterOptions):
 
     _spawning_dates = Heading("Spawning dates")
     days_from_spawning: arg.Days = Option(
-        "The days from spawning to hatch or first feeding, where the set starts."
+        "The days from spawning to the event that the set's ages count from (hatch or first feeding)."
     )
     bin_days: arg.Count[int] = Option(
-        "The days in each row of the table of spawning dates.",
+        "The number of days that each row of the table of spawning dates covers.",
         1,
         check=arg.quantity(units.TIME, arg.bounded(1, 10_000, whole=True)),
     )
@@ -218,7 +218,7 @@ class _Ages:
             return
         if self.growth.size.is_response and not development.growth_curve.growth_mm_d(1e-9) > 0:
             raise InputError(
-                f"{FLAG.mortality} corrects ages only on a curve that rises, and "
+                f"{FLAG.mortality} corrects ages only on a curve that rises with age, but "
                 f"{self.growth.size.name} falls. Leave it out."
             )
         is_too_short = observed.length_mm < development.growth_curve.length_mm(0.0)
@@ -242,8 +242,8 @@ class _Ages:
             parameters, length_mm, ageing.mean_temp_c, alive, self.options.level
         )
         notify(
-            f"A larva's age is the median of those that its {self.growth.size.name} allows, given steady "
-            "spawning and that mortality."
+            f"Each larva is given the median age of larvae of its {self.growth.size.name}, assuming steady "
+            "spawning and the given mortality."
         )
         median_d = self.distribution.median
         thermal_d = np.where(np.isnan(median_d), observed.length_moment.thermal_d, median_d)
@@ -291,13 +291,16 @@ class _Ages:
             self.ageing, since_peak_d=np.where(eggs, since_peak_d(hour, spawn_hour), np.nan)
         )
         notify(
-            "An egg's age is the time since the night's peak of spawning that is nearest to its stage's age."
+            "Each egg's age is the time since a nightly spawning peak. The peak used is the one that best "
+            "matches the age of the egg's stage."
         )
         untimed = eggs & np.isnan(hour)
-        self.notes += remark(untimed, "it has no time of capture, so its age is that of its stage")
+        self.notes += remark(untimed, "this egg has no time of capture, so it is given the age of its stage")
         doubtful = np.abs(self.ageing.age_d - self._by_stage.age_d) > _BETWEEN_NIGHTS_D
         self.notes += remark(
-            doubtful, "its stage lies between two nights, so it may be a day out", warning=False
+            doubtful,
+            "this egg's stage could come from either of two nights, so its age may be wrong by a day",
+            warning=False,
         )
 
     def _note_water(self) -> None:
@@ -317,7 +320,7 @@ class _Ages:
         columns = {key: ageing.actual_age_d(limit_d, event) for key, limit_d in at_mean.items()}
         for key, limit_d in at_mean.items():
             lost = np.isfinite(limit_d + ageing.event_d(event)) & np.isnan(columns[key])
-            self.notes += remark(lost, "a limit lies beyond the series, and is empty")
+            self.notes += remark(lost, "a limit is empty because it lies outside the temperature series")
         return columns
 
     def _stage_spans(self) -> dict[str, Floats]:
@@ -425,7 +428,7 @@ class _Ages:
         for header, event in self.growth.dated_events.items():
             event_d = self.ageing.event_d(event)
             self.notes += remark(
-                np.isnan(event_d), f"the series does not reach the {header.replace('_', ' ')}"
+                np.isnan(event_d), f"the temperature series does not reach the {header.replace('_', ' ')}"
             )
             columns[header] = calendar.column(event_d, brief=not from_capture)
             limits = self.limits_from(event) if from_capture else {}
@@ -465,7 +468,7 @@ def _spawning_need(ages: _Ages, spawning: SpawningDates | None) -> str:
     growth = ages.growth
     need = "a date of capture"
     if not growth.dated_events:
-        need = f"a set that knows when spawning was, and {growth.name} has no spawning time. "
+        need = f"the time from spawning, which the set {growth.name} does not give. "
         need += _spawning_advice(growth)
         if ages.rows.candidates("date"):
             notify(f"Spawning dates need {need}.")
@@ -486,8 +489,8 @@ def _methods(by_part: list[_Ages], spawning: SpawningDates | None) -> list[str]:
     methods = set_methods(ages.growth, has_stages, has_lengths)
     if any(part.distribution for part in by_part):
         methods.append(
-            f"Each larva was given the median of the ages that its {size} allows, with steady spawning and "
-            "the mortality that was given."
+            f"Each larva was given the median age of larvae of its {size}, assuming steady spawning and the "
+            "mortality that was given."
         )
     elif has_lengths:
         methods.append(f"Each larva was given the age at which the curve reaches its {size}.")
@@ -495,7 +498,9 @@ def _methods(by_part: list[_Ages], spawning: SpawningDates | None) -> list[str]:
         methods.append("Each egg was given the age of its stage.")
     hour = ages.options.spawn_hour
     if hour is not None:
-        methods.append(f"That was then moved to the nearest nightly peak of spawning, at {hour:g} h.")
+        methods.append(
+            f"That age was then adjusted to match the nearest nightly spawning peak, at {hour:g} h."
+        )
     methods += [water_methods(ages.history, ages.growth), interval_methods(ages.growth)]
     if spawning and ages.survival:
         methods.append(
@@ -546,8 +551,8 @@ def _sizes(options: AgeOptions, growth: GrowthSet) -> tuple[dict[str, Labels | N
     if not growth.size.is_response:
         if options.value is not None:
             raise InputError(
-                f"{FLAG.value} is for a fit of another response than length, and {growth.name} is not one. "
-                f"Use {FLAG.length}."
+                f"{FLAG.value} is for a fit of a response other than length, but {growth.name} is a fit of "
+                f"length. Use {FLAG.length}."
             )
         return {"length": options.length}, []
     from gompertz_cli.inputs.responses import response_role
@@ -649,7 +654,7 @@ def age(options: AgeOptions) -> Result:
     if options.date is not None and not series:
         growth.require(
             lambda p: {FERTILIZATION, HATCH} & set(p.development.events),
-            "knows neither spawning nor hatch",
+            "gives the time of neither spawning nor hatch",
             f"{_spawning_advice(growth)}.",
         )
     survival = survival_to(options.mortality, _first_event(growth))

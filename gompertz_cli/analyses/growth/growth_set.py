@@ -48,9 +48,9 @@ def refuse_unless_plain(parameters: ParameterSet) -> None:
     """Refuse a set of another response than length, or one with several treatments."""
     if parameters.model.y.is_response:
         raise InputError(
-            f"{parameters.name} is a fit of {parameters.model.y.name}, and this needs one of "
-            f"{'length' if parameters.model.x != LENGTH else 'weight'}. Only predict and age take "
-            "other responses."
+            f"{parameters.name} is a fit of {parameters.model.y.name}, but this analysis needs a fit of "
+            f"{'length' if parameters.model.x != LENGTH else 'weight'}. Only predict and age take other "
+            "responses."
         )
     if effects := parameters.effects:
         example = treatment_words(effects.treatments[0].values)
@@ -59,8 +59,9 @@ def refuse_unless_plain(parameters: ParameterSet) -> None:
             choice = as_flags(str(Fix("treatment", example)))
             extract = f"gompertz params show {shlex.quote(parameters.name)} {choice} -o one.yaml"
         raise InputError(
-            f"{parameters.name} differs by {listing(map(quoted, effects.columns))}, and this needs one "
-            f"treatment. Make one a set of its own, as in `{extract}`."
+            f"{parameters.name} has a curve for each value of {listing(map(quoted, effects.columns))}, but "
+            "this analysis needs a single treatment. Save one treatment as a separate set, as in "
+            f"`{extract}`."
         )
 
 
@@ -141,7 +142,7 @@ class GrowthSet:
         """Stop if options that are about lengths were given with a curve of something else."""
         if options and self.size.is_response:
             raise InputError(
-                f"{self.name} is a fit of {self.size.name}, and not of length, so it has no use for "
+                f"{self.name} is a fit of {self.size.name}, and not of length, so it does not use "
                 f"{listing(options, 'or')}. {advice or 'Leave that out.'}"
             )
 
@@ -167,13 +168,19 @@ class GrowthSet:
     def require_event(self, event: str, purpose: str) -> None:
         advice = ""
         if event == FERTILIZATION and not self._builtin:
-            advice = "Give the days from spawning to that, with the key days_from_spawning in the file."
+            advice = (
+                "Give the days from spawning to the set's origin, with the key days_from_spawning in its "
+                "file."
+            )
         elif not self._builtin:
             by_length = (event, self.parameters.origin, self.size) == (HATCH, FERTILIZATION, LENGTH)
             how = f"{FLAG.hatch_length} or {FLAG.stages}" if by_length else FLAG.stages
-            advice = f"For your own data, give fit {how}, or the {FLAG.origin} that its ages count from."
+            advice = (
+                f"For your own data, run fit again with {how}, or with {FLAG.origin} to say which event the "
+                "ages count from."
+            )
             if self.size == LENGTH:
-                advice += f" Or add {event} under stage_lengths_mm."
+                advice += f" Or add {event} under stage_lengths_mm in the set's file."
         self.require(
             lambda p: event in p.development.events and (p.development.curve or not self.development.curve),
             f"counts from {event_words(self.parameters.origin)} and does not say when "
@@ -185,7 +192,7 @@ class GrowthSet:
         """Return the set with its age origin settled, and announce that, or else the `statement`."""
         settled = copy.copy(self)
         if origin is not None:
-            self.require_event(origin, "so ages cannot count from there")
+            self.require_event(origin, "so ages cannot be counted from that event")
             settled.origin = origin
         statement = statement or f"Ages count from {event_words(settled.origin)}"
         notify(f"Using {self.name_and_source}. {statement}.")
@@ -209,7 +216,9 @@ class GrowthSet:
 
     def report_spans(self) -> None:
         if not self.development.ends:
-            notify("A stage's span is inferred: half a stage to either side of its age.")
+            notify(
+                "The age range of each stage is inferred, as half a stage on either side of the stage's age."
+            )
 
     def warn_temperature_ignored(self) -> None:
         if not self.temperature_column:
@@ -236,7 +245,10 @@ class GrowthSet:
         parameters = (of_stages and self.parameters.stage_fit) or self.parameters
         notes = []
         if parameters.uncertainty and parameters.uncertainty.covariance_root is None:
-            doubt = "the fit left a parameter undetermined, so this is arbitrary away from its data"
+            doubt = (
+                "the fit left a parameter undetermined, so this value is unreliable outside the range of "
+                "the fitted data"
+            )
             notes += remark(rows, doubt)
         for key, valid in parameters.valid.items():
             if key not in values or (key == "temp_c" and not self.development.uses_temperature):
@@ -250,7 +262,9 @@ class GrowthSet:
             if key == "age_d" and self.treatment and self.treatment.age_d:
                 low_d, high_d = self.treatment.age_d
                 is_beyond = ((value < low_d) | (value > high_d)) & (value >= valid[0]) & (value <= valid[1])
-                notes += remark(is_beyond & rows, "extrapolated, age outside those of its own treatment")
+                notes += remark(
+                    is_beyond & rows, "extrapolated, age outside the range fitted for this treatment"
+                )
         return notes
 
     def at_ages(self, age_d: Floats, temp_c: Floats) -> tuple[Moment, Floats, list[Note]]:
@@ -272,7 +286,7 @@ class GrowthSet:
         notes = self._unreached(length_mm, np.isnan(moment.thermal_d) & rows)
         if isinstance(curve, TwoCycle):
             twice = (curve.second.thermal_d(length_mm) > 0) & (moment.thermal_d < curve.switch_d)
-            text = f"the curve passes this {self.size.name} again after it turns, and this is the first time"
+            text = f"the curve reaches this {self.size.name} twice, and this is the earlier age"
             notes += remark(twice & (curve.a1 * curve.a2 < 0) & rows, text)
         return moment, notes
 
@@ -307,7 +321,7 @@ class GrowthSet:
         text = (
             "before hatch"
             if self.size.is_response
-            else "before hatch, so the length is a development equivalent"
+            else "this is before hatch, so the length only indicates how far the embryo has developed"
         )
         return remark(in_egg & rows, text, warning=False)
 
@@ -373,7 +387,10 @@ def bands_for(parameters: ParameterSet, level: float) -> Bands | None:
             "additive error, and gives no prediction limits for a time."
         )
     elif has_intervals(parameters):
-        notify(f"Intervals are {100 * level:g}%: lower and upper for the curve, prediction for {subject}.")
+        notify(
+            f"Intervals are {100 * level:g}%. The lower and upper limits are for the curve, and the "
+            f"prediction limits are for {subject}."
+        )
         if parameters.model.has_curve and not parameters.spread:
             warn(
                 f"{parameters.name} does not say how single larvae vary. If it was fitted to means, its "
@@ -470,10 +487,8 @@ class Observations:
         size_mm = rows.unchecked("length")
         hatched = staged & (size_mm >= development.length_mm(0.0, temp_c, HATCH))
         eggs = staged & ~hatched
-        self.notes += remark(
-            hatched, "the stage is an egg's but the length a larva's, and the length is used"
-        )
-        self.notes += remark(eggs & (size_mm > 0), "an egg, so its stage is used and not its size")
+        self.notes += remark(hatched, "this row has an egg stage but a larval length, so the length is used")
+        self.notes += remark(eggs & (size_mm > 0), "this is an egg, so its stage is used and not its size")
         return eggs
 
     def _read_lengths(self, rows: Rows, scattered: bool) -> None:

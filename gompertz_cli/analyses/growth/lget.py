@@ -29,10 +29,13 @@ DEFAULT_SET = "anchovy-feeding"
 
 def _unsolved(growth: GrowthSet, age_d: Floats, typical_d: Floats, lget_c: Floats) -> list[Note]:
     """Say why rows have no LGET. `typical_d` is their age at an ordinary temperature."""
-    water = f"beyond any temperature from {WATER_RANGE_C[0]:g} to {WATER_RANGE_C[1]:g} °C"
+    water = f"not possible at any temperature from {WATER_RANGE_C[0]:g} to {WATER_RANGE_C[1]:g} °C"
     origin = event_words(growth.origin)
     return [
-        *refusal(typical_d <= 0, f"no LGET: this is reached by {origin}, at any temperature"),
+        *refusal(
+            typical_d <= 0,
+            f"no LGET: this length or stage is already reached by {origin}, at any temperature",
+        ),
         *refusal(age_d == 0, "no LGET: at age 0 no temperature has had time to act", "age"),
         *refusal(np.isnan(lget_c) & (age_d < typical_d), f"no LGET: growth this fast is {water}"),
         *refusal(np.isnan(lget_c), f"no LGET: growth this slow is {water}"),
@@ -129,7 +132,11 @@ def lget(options: LgetOptions) -> Result:
 
     notes = observed.notes + bad_ages + _unsolved(growth, age_d, typical_d, lget_c)
     notes += observed.extrapolations(age_d, lget_c)
-    notes += remark(np.isfinite(upper_c), "lget_above_optimum_c gives the same growth", warning=False)
+    notes += remark(
+        np.isfinite(upper_c),
+        "a second, warmer temperature (lget_above_optimum_c) gives the same growth",
+        warning=False,
+    )
     settled = RowNotes(rows.size, notes)
     results = {"lget_c": lget_c}
     if getattr(development.factor, "optimum", False) or np.isfinite(upper_c).any():
@@ -151,9 +158,9 @@ def lget(options: LgetOptions) -> Result:
 
     def narrative() -> Narrative:
         method = (
-            "The equivalent temperature is the constant one at which that set reaches each length or "
-            f"stage at its age from {event_words(growth.origin)} (Zweifel and Hunter 1983). It takes the "
-            "set as exact, and has no interval."
+            "The equivalent temperature is the constant temperature at which the growth curve reaches each "
+            f"length or stage at its age from {event_words(growth.origin)} (Zweifel and Hunter 1983). It "
+            "takes the set as exact, and has no interval."
         )
         answer = row_answer("equivalent temperature", settled.only_answered(lget_c), "°C")
         return Narrative(

@@ -34,8 +34,8 @@ def set_methods(growth: GrowthSet, stages: bool = False, lengths: bool = True) -
 def water_methods(history: ThermalHistory, growth: GrowthSet) -> str:
     if history.series:
         return (
-            "Development was integrated over the temperature series, with straight lines between its "
-            "readings, on the assumption that rates follow temperature at once."
+            "Development was integrated over the temperature series, with linear interpolation between "
+            "readings, assuming that rates respond to temperature with no lag."
         )
     return "Each temperature was taken as constant." if growth.development.uses_temperature else ""
 
@@ -49,11 +49,11 @@ def interval_methods(growth: GrowthSet) -> str:
     if has_intervals(parameters) or (parameters.stage_fit and has_intervals(parameters.stage_fit)):
         scatter = spread if parameters.spread else "the scatter of the rows that were fitted"
         return (
-            "Confidence intervals carry the error of the fitted parameters by the delta method, and any "
+            "Confidence intervals include the error of the fitted parameters by the delta method, and any "
             f"prediction intervals add {scatter}. Temperatures were taken as exact."
         )
     exact = "The set gives no errors for its parameters, so there are no confidence intervals."
-    return f"{exact} Any prediction intervals rest on {spread} alone." if parameters.spread else exact
+    return f"{exact} Any prediction intervals are based on {spread} alone." if parameters.spread else exact
 
 
 def limit_pairs(columns: Mapping[str, Floats], unit: str) -> list[list[Floats]]:

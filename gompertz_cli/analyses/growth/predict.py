@@ -75,7 +75,7 @@ class PredictOptions(WaterOptions):
         "Give these percentiles of the cohort, as 10,50,90, in place of its median."
     )
     cohort_sigma: arg.Number[float | None] = Option(
-        "The SD of ln growth rate between larvae, if it is not the set's own.",
+        "The SD of ln growth rate between larvae, in place of the set's own value.",
         check=arg.bounded(0, 1),
         metavar="SD",
     )
@@ -110,7 +110,9 @@ def _check_percentiles(options: PredictOptions, growth: GrowthSet) -> None:
             )
         return
     if options.bias_correction:
-        raise InputError(f"{FLAG.bias_correction} gives a mean, which {FLAG.percentiles} are not. Keep one.")
+        raise InputError(
+            f"{FLAG.bias_correction} gives means, so it cannot be used with {FLAG.percentiles}. Keep one."
+        )
     wrong = percentiles[(percentiles <= 0) | (percentiles >= 100)]
     if len(wrong):
         raise InputError(
@@ -119,7 +121,7 @@ def _check_percentiles(options: PredictOptions, growth: GrowthSet) -> None:
     if (percentiles < 1).all():
         warn(f"{FLAG.percentiles} run from 0 to 100, and these are all below 1. The median is 50.")
     if _cohort_sigma(options, growth) is not None:
-        growth.require_event(HATCH, "which is where a cohort starts to spread")
+        growth.require_event(HATCH, "which is the age from which percentiles are calculated")
     else:
         growth.require(
             lambda p: p.spread or p.cohort_sigma is not None,
@@ -135,7 +137,8 @@ def _bias_factor(options: PredictOptions, growth: GrowthSet) -> float:
     uncertainty = growth.parameters.uncertainty
     if uncertainty is None or uncertainty.error != "log":
         raise InputError(
-            f"{FLAG.bias_correction} needs a set saved by a fit with log error, and {growth.name} is not."
+            f"{FLAG.bias_correction} needs a set saved by a fit with log error, and {growth.name} is not "
+            "such a set."
         )
     return uncertainty.bias_factor
 
@@ -144,8 +147,8 @@ def _weight_at_length(options: PredictOptions, growth: GrowthSet) -> Result:
     by_age = ("age", "temp", "percentiles", "cohort_sigma", "origin", "length_weight")
     if unused := options.changed(*by_age, "temp_series", "start_date", "station", "max_gap"):
         raise InputError(
-            f"{growth.name} gives {growth.parameters.model.y.name} from {FLAG.length}, and has no use for "
-            f"{listing(unused, 'or')}. For weight at an age, give it to {FLAG.length_weight}."
+            f"{growth.name} gives {growth.parameters.model.y.name} from {FLAG.length}, and does not use "
+            f"{listing(unused, 'or')}. For weight at an age, give this set to {FLAG.length_weight}."
         )
     announced(growth)
     bias = _bias_factor(options, growth)
@@ -175,7 +178,7 @@ class _Predictions:
         self.age_d, notes = rows.numbers("age", growth.expected("age_d"), sign="non-negative")
         self.history = history = thermal_history(rows, series, growth)
         if history.from_capture:
-            notify("Each row's age is taken as that on its date.")
+            notify("Each row's age is taken as the age on the date given for that row.")
         self.start_d = -self.age_d if history.from_capture else np.broadcast_to(0.0, rows.size)
         water = history.temperatures
         steady = constant_equivalent(growth.parameters, growth.origin, water, self.start_d, self.age_d)

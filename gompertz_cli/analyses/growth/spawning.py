@@ -70,7 +70,7 @@ class SpawningDates:
             columns |= {"corrected": self.numbers, "corrected_share": self.numbers / self.numbers.sum()}
         title = f"Larvae by {self.name}"
         if self.bin_days > 1:
-            title += f", {self.bin_days} days from each"
+            title += f", in periods of {self.bin_days} days from each date"
         asked_for = self.is_corrected or self.bin_days > 1
         return Table("spawning", title, columns, decimals={"share": 3, "corrected_share": 3}, shown=asked_for)
 
@@ -95,7 +95,7 @@ class SpawningDates:
         shares = self.numbers / self.numbers.sum(), *share_limits(self.numbers, self._squared_weights, level)
         percent, lower, upper = (np.repeat(100 * share[drawn], 2) for share in shares)
         group = "corrected for mortality" if self.is_corrected else None
-        label = f"{100 * level:g}% interval from counting"
+        label = f"{100 * level:g}% interval from counting error"
         series = [
             Series("columns", start, 100 * self.caught[drawn] / self.caught.sum(), end, label="as caught"),
             Series("band", steps, lower, y_end=upper, group=group, label=label),
@@ -132,8 +132,8 @@ def survival_to(mortality: float | Source | None, event: str) -> Callable[[Float
         return partial(survival, MortalityModel(EXPONENTIAL), fit.z_per_d)
     if fit.origin not in (None, event):
         raise InputError(
-            f"{FLAG.mortality}: {mortality.name} counts from {event_words(str(fit.origin))}, and beta "
-            f"changes with that. Fit it again with {mention('origin', event)}."
+            f"{FLAG.mortality}: {mortality.name} counts ages from {event_words(str(fit.origin))}, and beta "
+            f"depends on that origin. Fit it again with {mention('origin', event)}."
         )
     notify(
         f"Mortality as a power of age starts at {fit.start_d:.4g} days, so no earlier loss is corrected for."

@@ -210,7 +210,7 @@ def _tables(grid: _Grid) -> list[Table | None]:
     dates = None
     if calendar := grid.history.take(grid.column_of_cell).calendar:
         long["date"] = calendar.column(grid.since_d)
-        title = f"When each is reached, from {event_words(grid.start)} at the start date"
+        title = f"When each stage or length is reached, with {event_words(grid.start)} on the start date"
         by_column = grids.named_columns(grid.headers, long["date"].reshape(-1, grid.width), "date")
         dates = Table("dates", title, labels | by_column)
     long["note"] = grid.notes.column()

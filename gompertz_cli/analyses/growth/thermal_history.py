@@ -91,7 +91,8 @@ class WaterOptions(arg.Reading):
     start_date: arg.Dates = Option("The date of age 0, as 2024-03-15. It may be a list.")
     station: arg.Names[list[str] | None] = Option("The stations of the series to use, if the rows name none.")
     max_gap: arg.Days = Option(
-        "The longest gap in the series to bridge (days). The default is 7, or two of its usual steps.",
+        "The longest gap in the series (days) to fill by interpolation. The default is 7, or twice the "
+        "usual time between readings.",
         check=arg.quantity(units.TIME, arg.bounded(0.01)),
     )
 
@@ -279,7 +280,10 @@ def _why_uncovered(file: "SeriesFile", run: int, late: int) -> str:
         longest = f"{FLAG.max_gap} ({file.max_gap_d:.4g} days)"
         return f"the series has a gap from {start} to {end}, longer than {longest}"
     edge = file.when(series.time_d[series.last[run] if late else series.first[run]])
-    return f"the series does not cover its life, since it {'ends' if late else 'starts'} at {edge}"
+    return (
+        "the temperature series does not cover this egg's or larva's life, since it "
+        f"{'ends' if late else 'starts'} at {edge}"
+    )
 
 
 def start_dates(rows: Rows, roles: Sequence[str] = (START,)) -> tuple[Calendar | None, list[Note]]:
@@ -358,16 +362,19 @@ def _first_reading(rows: Rows, file: "SeriesFile", origin: str, ageing: bool) ->
     for event in (FERTILIZATION, HATCH):
         for column in rows.candidates(event)[:1]:
             warn(
-                f"The column {quoted(column.label)} is not used, since ages count from {origin}. "
-                f"{Fix('origin', event)} uses it."
+                f"The column {quoted(column.label)} is not used, since ages count from {origin}. To use it, "
+                f"add {Fix('origin', event)}."
             )
     if ageing:
         raise InputError(
-            f"{file.name} is by date, so give the date of capture, with {FLAG.date} or a column, or "
-            f"{FLAG.start_date}."
+            f"{file.name} has temperatures by date, so give the date of capture, with {FLAG.date} or a "
+            f"column, or {FLAG.start_date}."
         )
     first_d = file.series.time_d[np.searchsorted(file.series.station, _stations(rows, file)[0])]
-    warn(f"Age 0 is taken as the first reading, {file.when(first_d.min())}. {FLAG.start_date} sets another.")
+    warn(
+        f"Age 0 is taken as the first reading, {file.when(first_d.min())}. To start at another time, give "
+        f"{FLAG.start_date}."
+    )
     times = np.rint(first_d * 86_400).astype("datetime64[s]")
     return Calendar(times, np.ones(rows.size, bool), np.full(rows.size, file.offset_h))
 
@@ -387,7 +394,8 @@ def series_history(rows: Rows, file: "SeriesFile", origin: str, ageing: bool = F
     start, notes = start_dates(rows, roles)
     if rows.has("date") and start is None and not file.dated:
         raise InputError(
-            f"{file.name} is by elapsed time, so give the date of its time 0 with {FLAG.start_date}."
+            f"{file.name} has elapsed times and no dates, so give the date of its time 0 with "
+            f"{FLAG.start_date}."
         )
     # With a series by elapsed time, --start-date dates its time 0, and not each row's age 0.
     if rows.has("date") and ((ageing or start is None) if file.dated else rows.is_given(START)):

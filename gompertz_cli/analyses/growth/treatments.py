@@ -292,14 +292,14 @@ class RowTreatments:
             column = self._file_column(table, name)
             if name in (*self._typed_columns, self._temp_column):
                 if column:
-                    warn(f"The {name} that was typed is used in place of the column {quoted(column.label)}.")
+                    warn(f"The {name} given as an option replaces the column {quoted(column.label)}.")
             elif column:
                 chosen[name] = column
             else:
                 example = treatment_words({name: effects.treatments[0].values[name]})
                 draft.stop(
-                    f"{table.name} has no column {quoted(name)}, and {self._growth.name} differs by it. "
-                    "Give the column that header, or give every row one value, as in "
+                    f"{table.name} has no column {quoted(name)}, but the curve of {self._growth.name} "
+                    "depends on it. Give the column that header, or give every row one value, as in "
                     f"{Fix('treatment', example)}."
                 )
         draft.give(_ROLE, [column for name, column in chosen.items() if name in effects.levels])

@@ -52,8 +52,9 @@ def check_same_ages(table: InputTable, growth: GrowthSet, temp_c: Numeric) -> No
     afresh_d = development.age_d(moment, temp_c, growth.origin)
     if np.any(np.abs(stated_d - afresh_d) > 0.1 + 0.01 * np.abs(afresh_d)):
         warn(
-            f"{table.name}: the classes are aged afresh, and not as in {quoted(column.label)}. Give the "
-            f"{FLAG.params}, {FLAG.origin} and {FLAG.temp} that made it."
+            f"{table.name}: the ages of the classes were recalculated, and differ from those in "
+            f"{quoted(column.label)}. To match that column, give the {FLAG.params}, {FLAG.origin} and "
+            f"{FLAG.temp} that were used to make it."
         )
 
 
@@ -64,7 +65,7 @@ def class_edges(name: str, classes: Classes | None, role: str) -> Floats:
         )
     if np.isnan(classes.width).any():
         raise InputError(
-            f"{name}: the {role}s are unevenly spaced, so how wide each class is cannot be told. Give "
+            f"{name}: the {role}s are unevenly spaced, so the width of each class is unknown. Give "
             f"{FLAG.width}, or write each class as a range such as 4-6."
         )
     return np.maximum(classes.middle + np.outer([-0.5, 0.5], classes.width), 0)
@@ -138,10 +139,10 @@ class LengthClasses:
             hatch_mm = float(development.length_mm(0.0, self.temp_c, HATCH))
             notes += refusal(
                 self.edges_mm[0] < hatch_mm * (1 - 1e-9),
-                f"it starts below the length at hatch, {hatch_mm:.3g} mm",
+                f"the class starts below the length at hatch, {hatch_mm:.3g} mm",
             )
-        notes += refusal(~(edges_d[1] > edges_d[0]), "the growth curve does not pass through all of it")
-        notes += refusal(edges_d[0] < -1e-9, "it starts before age 0")
+        notes += refusal(~(edges_d[1] > edges_d[0]), "the growth curve does not pass through the whole class")
+        notes += refusal(edges_d[0] < -1e-9, "the class starts before age 0")
         middle_d = edges_d.mean(axis=0)
         temps_c = np.full(edges_d.shape[1], self.temp_c)
         return notes + self.growth.extrapolations(
@@ -235,7 +236,7 @@ def with_known_stages(catch: Catch, growth: GrowthSet, is_z_given: bool) -> Catc
     if may_join and is_z_given:
         subject = f"Stages {stages[0]} to {catch.names[is_egg][-1]} are" if stages else "The catch is"
         warn(
-            f"{subject} taken as all the eggs from fertilization to hatch, whose time comes from "
+            f"{subject} taken as all the eggs from fertilization to hatch, with the incubation time from "
             f"{growth.name}. If any stage was not counted, production is too low."
         )
         which = np.where(np.append(is_egg, not stages)[catch.which], 0, np.where(catch.which < 0, -1, 1))

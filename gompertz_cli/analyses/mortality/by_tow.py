@@ -42,7 +42,7 @@ def _densities(catch: Catch) -> Floats:
     if whole > 1.0001 * classed:
         warn(
             f"Tows in which nothing was measured or staged hold {1 - classed / whole:.1%} of the catch. "
-            "It is shared out as the rest is."
+            "That part is divided among the classes in the same proportions as the rest."
         )
     return grid * whole / classed / (10 if catch.unit == AREAL else 1)
 
@@ -95,9 +95,9 @@ def _report_errors(ready: AgedCatch, estimate: MortalityEstimate, tows: int) -> 
     options = ready.method.options
     if estimate.hauls:
         clusters = ", in their clusters" if options.cluster else ""
-        notify(f"The intervals rest on the {counted(tows, 'tow')}{clusters}.")
+        notify(f"The intervals are based on the {counted(tows, 'tow')}{clusters}.")
     elif len(ready.catch) > 1:
-        warn("All that is used comes from one tow, so the intervals hold for that tow alone.")
+        warn("All the catch that is used comes from one tow, so the intervals hold for that tow alone.")
     if "tow_area_km2" in ready.catch.tows and not ready.catch.surveyed_km2:
         notify("Only some of the survey's tows are used, so its area is not passed on to biomass.")
     if options.z is not None:

@@ -87,8 +87,8 @@ def _pooled_temperature_c(catch: Catch, temps_c: Floats) -> Floats:
         return temps_c[:1]
     mean_c = np.average(temps_c, weights=caught)
     notify(
-        f"The hauls are at {temps_c.min():g} to {temps_c.max():g} °C, and are all aged at their larvae's "
-        f"mean, {mean_c:.4g} °C.",
+        f"The hauls are at {temps_c.min():g} to {temps_c.max():g} °C, but all larvae are aged at one "
+        f"temperature, the catch-weighted mean of {mean_c:.4g} °C.",
         warning=bool(np.ptp(temps_c) > 1),
     )
     return np.array([mean_c])
@@ -131,7 +131,7 @@ def _class_notes(catch: Catch, method: Method, net: NetCorrection, aged: AgedCla
     elif method.options.spawn_hour is None:
         middle_d = np.median(aged.ages.from_d + aged.ages.to_d, axis=0) / 2
         notes += refusal(method.is_outside(middle_d, Unit("d")), OUTSIDE)
-    notes += [*aged.notes, *refusal(~aged.ages.classes_used, "the ages that it spans are not known")]
+    notes += [*aged.notes, *refusal(~aged.ages.classes_used, "the age range of the class is not known")]
     settled = RowNotes(len(catch.names), notes)
     texts, used = settled.column(str), settled.answered
     named = partial(_class_words, catch)
@@ -152,7 +152,7 @@ def _prepared(catch: Catch, method: Method, design: str, temps_c: Floats) -> Age
 
 def _report_errors(ready: AgedCatch, fitted: Fitted, estimate: MortalityEstimate) -> None:
     if ready.net.errors is not None:
-        notify("The intervals carry the error of the net curves, which the classes share.")
+        notify("The intervals include the error of the net curves, which the classes share.")
     elif ready.net.was_corrected:
         warn(
             "Errors in the net curves are shared between classes, but are treated here as independent, so "
@@ -160,14 +160,17 @@ def _report_errors(ready: AgedCatch, fitted: Fitted, estimate: MortalityEstimate
             f"{FLAG.save}."
         )
     elif ready.method.role == "length":
-        notify("The counts are taken as they are. If the net is selective, run net-correct first.")
+        notify(
+            "The counts are not corrected for net selectivity. If the net is selective, run net-correct "
+            "first."
+        )
     if estimate.hauls and estimate.hauls.degrees_of_freedom < _FEW_HAULS - 1:
         warn(
-            "The rate rests on very few hauls, so how much hauls differ can barely be known. The "
-            "intervals are wide, and rough."
+            "The rate is based on very few hauls, so the variation between hauls is poorly estimated. The "
+            "intervals are wide and approximate."
         )
     if ready.aged.perturbed and not fitted.by_cohort:
-        notify("The intervals carry the error of the growth fit.")
+        notify("The intervals include the error of the growth fit.")
 
 
 def _compare_designs(ready: AgedCatch, design: str, temps_c: Floats, estimate: MortalityEstimate) -> None:
@@ -197,8 +200,8 @@ def _compare_designs(ready: AgedCatch, design: str, temps_c: Floats, estimate: M
     if abs(other_z - z) > max(_NOTABLE_GAP * abs(z), se / 2):
         notify(
             f"The estimators disagree: z is {z:.3g} per day with {Fix('design', design)}, and {other_z:.3g} "
-            f"with {Fix('design', other)}, which {how[other]}. Tows suit a survey of an area, and pooled "
-            "suits repeated hauls of one population.",
+            f"with {Fix('design', other)}, which {how[other]}. The tows design suits a survey of an area, "
+            "and the pooled design suits repeated hauls of one population.",
             warning=method.options.design is None,
         )
 

@@ -31,7 +31,7 @@ def _local_hours(catch: Catch) -> Floats:
     if not np.isfinite(offset_h).any():
         return hours
     if "longitude" not in catch.tows:
-        notify(f"The tows have no longitudes, so {FLAG.spawn_hour} is on the clock of their time zone.")
+        notify(f"The tows have no longitudes, so {FLAG.spawn_hour} is read as clock time in their time zone.")
         return hours
     notify(f"The tows state their time zone, so {FLAG.spawn_hour} is in local solar time, by longitude.")
     return solar_hours(hours, offset_h, catch.tows["longitude"])
@@ -55,9 +55,12 @@ def _gaps_d(catch: Catch, stages: TowClasses) -> Floats:
     if not gaps_d.size:
         return gaps_d
     if picks_stages(catch) or np.sum(stages.density_used.any(axis=1)) >= _MANY_CATCHES:
-        notify("Some stages are missing, so the nights whose eggs could be in those are left out.")
+        notify("Some stages are missing, so daily cohorts whose eggs could be in those stages are left out.")
         return gaps_d
-    warn(f"{catch.name}: the stages that have no row are taken as empty. List them with 0 if they were.")
+    warn(
+        f"{catch.name}: the stages that have no row are taken as empty. If they were empty, list them with "
+        "a count of 0."
+    )
     return gaps_d[..., :0]
 
 
@@ -80,7 +83,7 @@ def cohort_rule(ready: AgedCatch, density: Floats) -> Callable[[TowClasses], Tow
     if not is_brief:
         raise InputError(
             f"{FLAG.spawn_hour}: some stages last over {_LONGEST_STAGE_D:g} days, so their eggs cannot be "
-            "put down to one night. Leave the option out."
+            "assigned to one night of spawning. Leave the option out."
         )
     hours = _local_hours(catch)
     if np.isnan(hours).all():
@@ -89,10 +92,13 @@ def cohort_rule(ready: AgedCatch, density: Floats) -> Callable[[TowClasses], Tow
             f"with {Fix('col', {'clock': HEADER})}, here or in abundance."
         )
     if untimed := int(np.sum(np.isnan(hours) & catch.usable)):
-        warn(f"Leaving out {counted(untimed, 'tow')} with no time of day, or no longitude to make it local.")
+        warn(
+            f"Leaving out {counted(untimed, 'tow')} with no time of day, or no longitude to convert it to "
+            "local time."
+        )
     notify(
-        "The eggs go into daily cohorts. Those that are still being spawned, or have begun to hatch, are "
-        "left out."
+        "The eggs are assigned to daily cohorts. Cohorts that are still being spawned, or have begun to "
+        "hatch, are left out."
     )
     _check_spawn_hour(stages, hours, spawn_hour)
     return partial(daily_cohorts, since_peak_d=since_peak_d(hours, spawn_hour), gaps_d=_gaps_d(catch, stages))

@@ -117,8 +117,8 @@ def _is_read_by_tow(table: InputTable, options: MortalityOptions) -> bool:
     by_tow = table.saved.layout.get("design") == TOWS
     if is_asked and not by_tow:
         message = (
-            f"{FLAG.z}, {FLAG.spawn_hour} and {mention('design', TOWS)} are for a survey, and the plan pools "
-            "the catch. Save it again with them."
+            f"{FLAG.z}, {FLAG.spawn_hour} and {mention('design', TOWS)} are for a survey, but the saved "
+            "plan pools the catch. Save the plan again with these options."
         )
         raise table.saved.error((), message)
     return by_tow

@@ -115,8 +115,10 @@ def _check_enough_classes(ready: AgedCatch, numbers: _Numbers) -> None:
     elif classes and len(table.require(role).levels[0]) > len(used):
         advice = f"Try a narrower {FLAG.bin}. {advice}"
     raise InputError(
-        f"{table.name}: too few classes are usable: {used.sum()}, with larvae in {filled}. A mortality rate "
-        f"and its interval need 3, with larvae in 2. {advice}".strip()
+        (
+            f"{table.name}: too few classes are usable: {used.sum()}, with larvae in {filled}. A mortality "
+            f"rate and its interval need 3 classes, with larvae in at least 2 of them. {advice}"
+        ).strip()
     )
 
 
@@ -133,13 +135,14 @@ def _report_errors(numbers: _Numbers, estimate: MortalityEstimate) -> None:
             )
     elif not numbers.known_variances:
         notify(
-            "The numbers are not raw counts and have no variances, so the intervals rest on their scatter."
+            "The numbers are not raw counts and have no variances, so the intervals are based on their "
+            "scatter about the curve."
         )
     elif overdispersed(fit.dispersion * fit.degrees_of_freedom, fit.degrees_of_freedom):
         warn(
-            f"The classes scatter {fit.dispersion:.3g} times more than their variances allow, and the "
-            f"intervals are widened for it. Look at {FLAG.plot}: {FLAG.range} drops classes that the net "
-            "samples badly."
+            f"The classes scatter {fit.dispersion:.3g} times more than their variances allow "
+            f"(overdispersion), so the intervals are widened. Look at {FLAG.plot}: {FLAG.range} drops "
+            "classes that the net samples badly."
         )
 
 
@@ -185,12 +188,12 @@ def fit_pooled(ready: AgedCatch) -> Fitted:
     _report_errors(numbers, by_model[options.model])
     summary = [
         Line("empty_classes", int(np.sum(numbers.number[used] == 0)), "among them"),
-        Line("dispersion", fit.dispersion, "scatter over variance; near 1 if the model holds"),
+        Line("dispersion", fit.dispersion, "observed / expected variance; near 1 if the model holds"),
     ]
     pooling = ""
     if numbers.by_haul is not None:
         clusters = len(numbers.by_haul)
-        summary.append(Line("clusters", clusters, "hauls or the like, on which the intervals rest"))
+        summary.append(Line("clusters", clusters, "hauls or other units on which the intervals are based"))
         pooling = f", pooled over {counted(clusters, 'cluster' if options.cluster else 'haul')}"
 
     def refit(ages: TowClasses) -> MortalityFit:

@@ -263,8 +263,8 @@ class CatchCurve:
         if growth and growth.parameters.perturbed and options.spawn_hour is None:
             carried.append("the growth fit")
         if carried:
-            errors += f", and carry the error of {listing(carried)}"
-        yield f"The {100 * options.level:g}% confidence intervals rest on {errors}."
+            errors += f", and include the error of {listing(carried)}"
+        yield f"The {100 * options.level:g}% confidence intervals are based on {errors}."
 
     def _narrative(self) -> Narrative:
         methods = [*self._class_methods(), *self._fitting_methods()]
@@ -277,7 +277,9 @@ def group_comparison(estimates: Sequence[MortalityEstimate]) -> tuple[Table, Nar
     if len(estimates) > 1:
         test = compare_rates(estimates)
         note = (
-            "counting explains the scatter, so this is a chi-square test" if test.df_within == np.inf else ""
+            "counting error explains the scatter, so this is a chi-square test"
+            if test.df_within == np.inf
+            else ""
         )
         rows.append(("z" if estimates[0].fit.model.name == EXPONENTIAL else "beta", *test, note))
         method = "The groups' rates were compared by the F test of Welch (1951)."

@@ -76,22 +76,26 @@ class BackcalcOptions(arg.Reading):
 
     _rings = Heading("Rings")
     measure: arg.Word[str | None] = Option(
-        "radii or widths, if the headers do not say.", check=arg.Choice(MEASURES), metavar="KIND"
+        "Whether the measurements are radii or widths, if the headers do not say.",
+        check=arg.Choice(MEASURES),
+        metavar="KIND",
     )
     from_: arg.Word[str | None] = Option(
-        "core, or edge if ring 1 is the last that formed.", check=arg.Choice(STARTS), metavar="END"
+        "Where the rings are numbered from: core, or edge if ring 1 is the last that formed.",
+        check=arg.Choice(STARTS),
+        metavar="END",
     )
     last_rings: arg.Switch = Option(
         "The rings are only the last few before capture, with the highest number at the edge."
     )
     rings: arg.Word[str | None] = Option(
-        "daily or yearly.", check=arg.Choice(("daily", "yearly")), metavar="HOW"
+        "How often rings form: daily or yearly.", check=arg.Choice(("daily", "yearly")), metavar="HOW"
     )
 
     _method = Heading("Method")
     method: arg.Word[str] = Option(
-        "allometric (as in Zenitani and Kono 2012) or linear, through a biological intercept, or else "
-        "fraser-lee or dahl-lea.",
+        "The back-calculation method: allometric (as in Zenitani and Kono 2012) or linear, which both use a "
+        "biological intercept, or fraser-lee or dahl-lea.",
         ALLOMETRIC,
         check=arg.Choice(METHODS, lambda name: name.replace("_", "-")),
     )
@@ -257,9 +261,9 @@ def _capture_days(options: BackcalcOptions, sample: Sample) -> Labels | None:
 def _warn_of_repeated_names(fish: Otoliths) -> None:
     if repeated := [name for name, count in Counter(fish.names.tolist()).items() if count > 1]:
         warn(
-            f"Several rows have the same fish, such as {quoted(repeated[0])}, and each is taken as a fish "
-            f"of its own. To keep them apart in fit, give it {FLAG.cluster} with fish and a column that "
-            "differs between them."
+            f"Several rows name the same fish, such as {quoted(repeated[0])}, but each row is taken as a "
+            f"separate fish. To keep them apart in fit, give its {FLAG.cluster} the fish column and a "
+            "column that differs between these rows."
         )
 
 
@@ -269,7 +273,7 @@ def _check_annuli(options: BackcalcOptions, sample: Sample) -> None:
     is_larval = options.method in _BIOLOGICAL and not has_intercept and sample.species.source.builtin
     if is_larval and not sample.rings.daily:
         raise InputError(
-            f"{table.name} has yearly rings, and the default intercept is a larva's at its first daily "
+            f"{table.name} has yearly rings, but the default intercept is for a larva at its first daily "
             f"ring. Use {Fix('method', 'fraser-lee')} or {Fix('method', 'dahl-lea')}, or give "
             f"{FLAG.intercept_length} and {FLAG.intercept_radius}."
         )
@@ -292,8 +296,8 @@ def _intercepts(options: BackcalcOptions, sample: Sample) -> Intercepts:
         length_mm[:] = species.document.otolith.intercept_length_mm
         if (readings.number == 0).any() and options.intercept_radius is None and fish.numbered.all():
             warn(
-                f"{species.name} gives the length at the first ring. If that at ring 0 differs, give "
-                f"{FLAG.intercept_length}."
+                f"{species.name} gives the length at the first ring. If the length at ring 0 is different, "
+                f"give it with {FLAG.intercept_length}."
             )
     if options.method not in _BIOLOGICAL:
         return Intercepts(np.zeros(fish.size), length_mm, [])

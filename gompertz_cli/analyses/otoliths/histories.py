@@ -76,7 +76,10 @@ def fraser_lee_intercepts(table: InputTable, fish: Otoliths, groups: Mapping[str
             f"{table.name}: Fraser-Lee's intercept needs three or more fish of different sizes. Give it "
             f"with {FLAG.intercept_length}."
         )
-    notes = refusal(np.isnan(intercept_mm), "its group has fewer than the three fish that an intercept needs")
+    notes = refusal(
+        np.isnan(intercept_mm),
+        "this fish's group has fewer than the three fish needed to estimate an intercept",
+    )
     return Intercepts(np.zeros(fish.size), intercept_mm, notes)
 
 
@@ -198,7 +201,7 @@ class Increments:
     def _margin_notes(self) -> list[Note]:
         return remark(
             self.fish.wide_margin() & self.rings.daily,
-            "its last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
+            "the last ring is far inside the radius at capture, so ages and dates may be wrong (see the "
             "columns rings and core)",
         )
 
@@ -267,9 +270,14 @@ class Increments:
         notes += refusal(np.isnan(radius) & np.isnan(width), "this ring is not measured")
         sizes = {self._header("radius"): radius, self._header("width"): width}
         results = {header: values for header, values in sizes.items() if np.isfinite(values).any()}
-        notes += remark(np.isnan(width), "no width, which needs the radius of the ring before", warning=False)
+        notes += remark(
+            np.isnan(width), "no width, because the radius of the previous ring is missing", warning=False
+        )
         if self._header("radius") in results:
-            no_radius = "no radius, which needs every width from the core, or out to the radius at capture"
+            no_radius = (
+                "no radius, because widths are missing between this ring and both the core and the radius "
+                "at capture"
+            )
             notes += remark(np.isnan(radius), no_radius, warning=False)
         by_ring = RowNotes(len(fish.fish), notes)
         columns = self._ring_columns(results) | {"origin": self._origins(), "note": by_ring.column()}
@@ -353,7 +361,7 @@ class Histories(Increments):
         unmeasured = np.isnan(length_mm) & ~is_origin
         notes = refusal(unmeasured, "this ring has no radius, or none that gives a length above 0")
         notes += remark(is_origin, "ring 0 is the otolith's origin, and has no length", warning=False)
-        no_growth = f"no growth rate, which needs a length {counted(self.rings.span, 'ring')} later"
+        no_growth = f"no growth rate, because there is no length {counted(self.rings.span, 'ring')} later"
         return notes + remark(np.isnan(self.growth_per_d[index]) & ~is_origin, no_growth, warning=False)
 
     def rings_table(self) -> tuple[Table, RowNotes]:
@@ -396,7 +404,7 @@ class Histories(Increments):
         index = fish.ring_index(which_fish, np.where(met, place[which_fish, cruise * met], np.nan))
         unmatched = refusal(np.isnat(capture_day)[which_fish], "the date of capture is missing")
         unmatched += refusal(~met, "no cruise falls within its rings")
-        unmatched += refusal(index < 0, "the ring of that day is not measured")
+        unmatched += refusal(index < 0, "the ring formed on the cruise date is not measured")
         notes = RowNotes(
             len(index), self.by_fish.inherited_by(which_fish) + unmatched + self._ring_notes(index)
         )

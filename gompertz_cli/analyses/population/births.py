@@ -40,7 +40,7 @@ def _named_births(named: Mapping[str, str | list[str]], stages: Sequence[str], m
         entries = np.outer(rows, chosen_stages(parents, stages, FLAG.births))
         if not matrix[entries].any():
             raise InputError(
-                f"{FLAG.births}: the matrix has only 0 for births into {quoted(newborn)} from those parents. "
+                f"{FLAG.births}: the matrix has no births into {quoted(newborn)} from those parent stages. "
                 "Write the newborn's stage before the equals sign, and the parents' stages after it."
             )
         chosen |= entries
@@ -66,7 +66,7 @@ def _read_births(source: Source, options: PopmatrixOptions, stages: Sequence[str
     excess = births > matrix * matrices.MOST_SURVIVAL
     if excess.any():
         raise InputError(
-            f"{FLAG.birth_matrix}: {source.name} has more births than the whole entry of the matrix, "
+            f"{FLAG.birth_matrix}: {source.name} has a value above the matching entry of the matrix, "
             f"{_entry_words(excess, stages)}. The matrix must be the sum of survival and births."
         )
     return np.minimum(births, matrix)
@@ -86,15 +86,16 @@ def _doubt_of_first_row(stages: Sequence[str], matrix: Floats, births: Floats) -
     others = matrices.possible_births(matrix)
     if others.any():
         return (
-            f"They count as survival what moves {_entry_words(others, stages)}. If that is births, add "
-            f"{_naming(others | (births > 0), stages)}. If not, add {_naming(births > 0, stages)}."
+            f"They treat the entries {_entry_words(others, stages)} as survival. If those entries are "
+            f"births, add {_naming(others | (births > 0), stages)}. If not, add "
+            f"{_naming(births > 0, stages)}."
         )
     mixed = np.flatnonzero(matrices.possible_survival(matrix)).tolist()
     if mixed:
         return (
-            f"They count as births all that {listing(quoted(stages[stage]) for stage in mixed)} gives to "
-            f"{quoted(stages[0])}. If so, add {_naming(births > 0, stages)}. If some of it is survival, give "
-            f"the births alone with {FLAG.birth_matrix}."
+            f"They treat the entries from {listing(quoted(stages[stage]) for stage in mixed)} to "
+            f"{quoted(stages[0])} wholly as births. If that is right, add {_naming(births > 0, stages)}. If "
+            f"those entries include survival, give the births alone with {FLAG.birth_matrix}."
         )
     return ""
 
@@ -110,7 +111,9 @@ def matrix_lifetime(
     elif births[0, 0]:
         method = "For R0, the whole first row is taken as births."
     elif matrix[0, 0]:
-        method = f"{method[:-1]}, but its first entry as staying in {quoted(stages[0])}."
+        method = (
+            f"{method[:-1]}, except its first entry, which is taken as survival within {quoted(stages[0])}."
+        )
     if given is not None:
         notify(method)
     elif matrix[0, 0]:
@@ -121,14 +124,17 @@ def matrix_lifetime(
         is_more = (others & (births == 0))[:, stage].any()
         fix = _naming(others | (births > 0), stages) if is_more else Fix("births")
         warn(
-            f"{name}, column {quoted(stages[stage])}: apart from the births, more than all of the stage "
-            f"survive ({survival[:, stage].sum():.4g}). R0 and the generation time are left empty. That is a "
-            f"slip, unless there are more births. If there are, name them all with {fix}."
+            f"{name}, column {quoted(stages[stage])}: the entries other than births add up to a survival "
+            f"above 1 ({survival[:, stage].sum():.4g}), so R0 and the generation time are left empty. Check "
+            f"the entries. If some of them are births, name all the births with {fix}."
         )
         return matrices.Lifetime(np.nan, np.nan), "", method
     lifetime = matrices.lifetime(survival, births)
     if given is not None and lifetime.r0 == 0:
-        warn(f"{name}: no line of descent goes on by these births, so R0 is 0. Check that all are named.")
+        warn(
+            f"{name}: with only these births, the life cycle is never completed, so R0 is 0. Check that all "
+            "the births are named."
+        )
     doubt = _doubt_of_first_row(stages, matrix, births) if given is None else ""
     if doubt:
         warn(f"{name}: R0 and the generation time may be wrong. {doubt}")

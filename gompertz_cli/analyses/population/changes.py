@@ -100,8 +100,8 @@ def _with_value(population: Population, target: str, typed: Measure) -> Populati
         raise InputError(f"{FLAG.set}: a {name} of {value:g} is not possible. It must be {allowed}.")
     before = table.as_given(rate, True)[1] if name == "survival" else table.best[rate]
     notify(
-        f"The {name} of {stage_words(stages, table.stages)} is set to {_in_units(name, value, table)}, from "
-        f"{before[stages].mean():.5g}."
+        f"The {name} of {stage_words(stages, table.stages)} is set to {_in_units(name, value, table)} (it "
+        f"was {before[stages].mean():.5g})."
     )
     if name == "survival":
         value = -math.log(value) + 0.0 if value else math.inf
@@ -124,7 +124,7 @@ def _with_rates(table: LifeTable, source: Source, options: ReadOptions) -> LifeT
     rates[:, :, places] = np.where(given, new, rates[:, :, places])
     if np.isinf(rates[0, DURATION, :-1]).any() or np.isinf(rates[1:, DURATION]).any():
         raise InputError(
-            f"{FLAG.rates}: {file.name} has an endless duration. Only the last stage can be open-ended."
+            f"{FLAG.rates}: {file.name} has an infinite duration. Only the last stage can be open-ended."
         )
     rates[1:, DURATION, np.isinf(rates[0, DURATION])] = np.nan
     for rate in np.flatnonzero(given.any(axis=(0, 2))):
@@ -187,8 +187,8 @@ def _stationary_values(population: Population, rate: int | None, stages: Mask, w
     annual = population.table.step.annual(cycles.log_growth)
     limit = f"at least {annual.min():.4g}" if cycles.log_renewal()[0] > 0 else f"at most {annual.max():.4g}"
     raise AnalysisError(
-        f"{FLAG.tune}: no {what} makes the population stationary. Whatever it is, yearly growth is {limit}. "
-        f"Tune a rate with more effect: {Fix('table', 'rate_elasticity')} shows which have."
+        f"{FLAG.tune}: no {what} makes the population stationary. At every value, yearly growth is {limit}. "
+        f"Tune a rate with more effect: {Fix('table', 'rate_elasticity')} shows the effect of each rate."
     )
 
 
@@ -210,7 +210,10 @@ def tuned(population: Population, text: str) -> tuple[Population, Line]:
     before = min(table.best[rate, stages].mean(), 1e12)
     value, *farther = sorted(values, key=lambda value: abs(value - before))
     if farther:
-        warn(f"{FLAG.tune}: {_in_units(name, farther[0], table)} would also do. The nearer value is used.")
+        warn(
+            f"{FLAG.tune}: {_in_units(name, farther[0], table)} would also make the population stationary. "
+            "The nearer value is used."
+        )
     shown = np.exp([-value, -before]) if name == "survival" else (value, before)
     meaning = f"{what}, from {_in_units(name, shown[1], table)}" if before < 1e12 else what
     population = population.with_rate(rate, stages, value)

@@ -60,7 +60,8 @@ class ConditionOptions(Options):
         "Fishing mortality (per year).", check=arg.quantities(units.PER_TIME, bare=units.PER_TIME["/y"])
     )
     fished: arg.Names[str | list[str] | None] = Option(
-        "The stages that are fished, as A,B or the run A:B. The default is the first breeders onward.",
+        "The stages that are fished, as A,B or the range A:B. The default is the first breeding stage and "
+        "all later stages.",
         check=_stage_list,
         metavar="STAGES",
     )
@@ -95,14 +96,13 @@ class PopmatrixOptions(ConditionOptions, arg.Reading):
     )
     _: KW_ONLY
     time_unit: arg.Word[str | None] = Option(
-        "hour, day, week, month or year: the step of the matrix, and the unit of columns that state none.",
+        "The time step of the matrix: hour, day, week, month or year. It is also the unit of any column "
+        "that states no unit.",
         check=arg.Choice(STEPS, lambda word: STEP_NAMES.get(word.strip().lower(), word)),
         metavar="UNIT",
     )
     matrix: arg.Switch = Option("The data are a projection matrix, and not a table of rates.")
-    transpose: arg.Switch = Option(
-        "The rows of that matrix, and not its columns, hold the fate of each stage."
-    )
+    transpose: arg.Switch = Option("The matrix has the fate of each stage in a row, not in a column.")
     births: arg.Pairs[str | list[str]] = Option(
         "The entries of that matrix that are births, as newborn stages=their parents' stages. The default is "
         "the first row.",
@@ -110,11 +110,14 @@ class PopmatrixOptions(ConditionOptions, arg.Reading):
         metavar="STAGES=STAGES",
         in_python='Write it like ``{"small": "adult", "large": ["adult", "old"]}``.',
     )
-    birth_matrix: arg.File = Option("The births alone, laid out as that matrix, if some entries are mixed.")
+    birth_matrix: arg.File = Option(
+        "A matrix of the births alone, with the same layout, for when some entries mix births and survival."
+    )
 
     _building_the_matrix = Heading("Building the matrix")
     maturation: arg.Word[str] = Option(
-        "How fish move on: stationary (as in Butler, Smith and Lo 1993), asymptotic (exact) or flat.",
+        "How the share of fish that move to the next stage is calculated: stationary (as in Butler, Smith "
+        "and Lo 1993), asymptotic (exact) or flat.",
         STATIONARY,
         check=arg.Choice(MATURATIONS),
         metavar="RULE",
@@ -159,7 +162,7 @@ class PopmatrixOptions(ConditionOptions, arg.Reading):
         check=arg.Choice(DISTRIBUTIONS),
         metavar="KIND",
     )
-    level: arg.Number[float] = replace(arg.LEVEL, help="The share of the draws inside their interval.")
+    level: arg.Number[float] = replace(arg.LEVEL, help="The share of the draws that the interval covers.")
     seed: arg.Count[int] = arg.SEED
 
     _projection = Heading("Projection")

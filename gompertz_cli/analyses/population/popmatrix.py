@@ -49,7 +49,7 @@ _MATURATION = {
     ASYMPTOTIC: (
         "The share of each stage that moves on was solved together with lambda (Kendall and others 2019)."
     ),
-    FLAT: "The share of each stage that moves on was one over its duration.",
+    FLAT: "The share of each stage that moves on was 1 divided by the stage's duration.",
 }
 
 
@@ -146,7 +146,7 @@ class _LifeTableAnalysis:
         if self.options.draws * len(self.scenarios) > limits.SCENARIO_DRAWS:
             raise InputError(
                 f"{FLAG.draws} for each of {len(self.scenarios):,} scenarios is over the limit of "
-                f"{limits.SCENARIO_DRAWS:,} in all. Use fewer of either."
+                f"{limits.SCENARIO_DRAWS:,} in all. Use fewer draws or fewer scenarios."
             )
 
     def _summary(self) -> list[Line]:
@@ -267,7 +267,7 @@ class _LifeTableAnalysis:
         if rules.post_breeding:
             yield "The census was taken just after breeding."
         if rules.census_steps:
-            yield f"Eggs died for {self.population.census_hours:g} hours before they were counted."
+            yield f"Egg mortality was applied for {self.population.census_hours:g} hours before the census."
         yield from inferred_sentences(about.inferred)
         for source in options.rates or []:
             yield f"Rates were replaced by those of {source.name}."
@@ -299,7 +299,7 @@ class _LifeTableAnalysis:
             if population.drawn_from_range.any():
                 kinds.append(f"rates that have a range from independent {options.distribution} distributions")
             yield (
-                f"Uncertainty was carried by {options.draws:,} Monte Carlo draws (seed {options.seed}), "
+                f"Uncertainty was propagated by {options.draws:,} Monte Carlo draws (seed {options.seed}), "
                 f"which took {listing(kinds)}."
             )
         if self._draws_for_band:

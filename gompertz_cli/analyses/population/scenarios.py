@@ -88,14 +88,15 @@ def _with_fishing(options: PopmatrixOptions, population: Population) -> Populati
             raise InputError(f"{FLAG.fishing} and {FLAG.tune} fishing both set the fishing rate. Keep one.")
         if (rates_per_y < 0).any():
             raise InputError(
-                f"{FLAG.fishing}: {rates_per_y.min():g} would put fish back. Give 0 or more, per year."
+                f"{FLAG.fishing}: {rates_per_y.min():g} is a negative fishing mortality. Give 0 or more, "
+                "per year."
             )
         if len(rates_per_y) == 1:
             population = replace(population, fishing_per_y=rates_per_y[0])
     fished = np.cumsum(table.best[FECUNDITY]) > 0
     if options.fished is not None:
         fished = chosen_stages(options.fished, table.stages, FLAG.fished)
-    notify(f"Fishing mortality, per year, falls on {stage_words(fished, table.stages)}.")
+    notify(f"Fishing mortality, per year, is applied to {stage_words(fished, table.stages)}.")
     return replace(population, fished=fished)
 
 
@@ -129,7 +130,7 @@ def _moment(growth: "GrowthSet", text: str) -> "Moment":
     if valid_mm and not valid_mm[0] <= length_mm <= valid_mm[1]:
         warn(
             f"{FLAG.duration}: {length_mm:g} mm is outside the {valid_mm[0]:.4g} to {valid_mm[1]:.4g} mm "
-            f"behind {growth.name}."
+            f"that the set {growth.name} covers."
         )
     return moment
 
@@ -237,7 +238,10 @@ def _with_growth_set(
     outside = (temps_c < low_c) | (temps_c > high_c)
     extrapolated = outside[1:] | (outside[0] & scaled.any())
     if extrapolated.any():
-        warn(f"Durations are extrapolated outside the {low_c:.4g} to {high_c:.4g} °C behind {growth.name}.")
+        warn(
+            f"Durations are extrapolated outside the {low_c:.4g} to {high_c:.4g} °C that the set "
+            f"{growth.name} covers."
+        )
     errors = _duration_errors(growth, spans, scaled, temps_c)
 
     # The population itself is at a single temperature, and stays at the reference if there is a list.
@@ -295,11 +299,14 @@ def _drawn_log_growths(
     Every call uses the same random numbers, so that the differences between scenarios are not noise.
     """
     if too_short(population.table_at_temperature.low[DURATION]).any():
-        warn(f"Durations drawn under one step are held at one. A shorter {FLAG.time_unit} avoids that.")
+        warn(
+            "Some draws gave a duration shorter than one step, and were set to one step. A shorter "
+            f"{FLAG.time_unit} avoids that."
+        )
     if len(population.cycle.breeders.fecundity) < len(population.table.stages):
         warn(
-            "No draw can decline faster than the post-reproductive stage dies. Delete it to follow "
-            "the breeders alone."
+            "In the draws, the population cannot decline faster than its post-reproductive stage dies off. "
+            "To follow the breeders alone, delete that stage."
         )
     blocks = []
     for block in population.draws(count, options.seed, options.distribution):

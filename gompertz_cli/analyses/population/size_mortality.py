@@ -106,7 +106,10 @@ def size_mortality(options: SizeMortalityOptions) -> Result:
             notify(f"The weights of {options.params.name} are taken as dry.")
     per_year = mortality_from_size(dry_mg / 1000)
     results |= {"mortality_per_y": per_year, "mortality_per_d": per_year / units.TIME["year"].multiple}
-    notify("This is a rule for pelagic fish at large, and one species may be several times off it.")
+    notify(
+        "This is a rule for pelagic fish in general. The true rate for a given species may be several times "
+        "higher or lower."
+    )
     settled = RowNotes(rows.size, notes)
     table = rows.table("mortality", _TITLE, {"stage": None, role: sizes}, results, settled, options.strict)
 
@@ -125,7 +128,8 @@ def size_mortality(options: SizeMortalityOptions) -> Result:
             "Natural mortality was taken as 1.92 w^-0.25 a year, for a dry weight w in grams (Peterson "
             "and Wroblewski 1984), as by Butler, Smith and Lo (1993).",
             f"Dry weight came from length by the set {set_name}." if role == "length" else "",
-            "The rule has no interval, and one species may be several times off it.",
+            "The rule has no interval, and the true rate for a given species may be several times higher or "
+            "lower.",
         ]
         answer = row_answer("natural mortality", settled.only_answered(per_year), "a year")
         return Narrative(_TITLE, answer, methods)

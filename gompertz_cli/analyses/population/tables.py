@@ -64,7 +64,11 @@ def life_cycle_lines(
         Line("r0", r0, f"female offspring in a lifetime{proviso}"),
         Line("generation_time", steps, f"{step.name}s to grow R0-fold{proviso}"),
         Line("generation_time_y", steps / step.per_year, "the same, in years"),
-        Line("damping_ratio", projection.damping_ratio, f"how fast stages settle, per {step.name}"),
+        Line(
+            "damping_ratio",
+            projection.damping_ratio,
+            f"rate of convergence to the stable stage distribution, per {step.name}",
+        ),
     ]
     if projection.period > 1:
         lines.append(Line("period", projection.period, "steps in one cycle"))
@@ -75,7 +79,7 @@ def life_cycle_lines(
     if projection.is_tied:
         warn(
             "Separate groups of stages grow equally fast, so stable fractions, reproductive values and "
-            "elasticities have no one value, and are left empty."
+            "elasticities have no unique value, and are left empty."
         )
     elif 0 < projection.newborn_growth < projection.growth * (1 - 1e-9):
         growth = projection.newborn_growth
@@ -83,8 +87,8 @@ def life_cycle_lines(
         leaders = listing((quoted(stages[stage]) for stage in projection.leading_stages), most=5)
         newborn = quoted(stages[projection.newborn]) if projection.newborn else "the first stage"
         warn(
-            f"lambda is that of {leaders}, which gives no offspring to {newborn} but outlasts it. The "
-            f"breeding population changes by {growth:.6g} a {step.name}."
+            f"lambda describes {leaders}, which contributes no offspring to {newborn} but declines more "
+            f"slowly or grows faster. The breeding population changes by {growth:.6g} a {step.name}."
         )
     return lines
 
@@ -92,8 +96,8 @@ def life_cycle_lines(
 def draws_lines(log_growths: Floats, step: Step, level: float) -> list[Line]:
     meanings = (
         f"median of {len(log_growths):,} draws",
-        f"{100 * level:g}% of draws lie from here",
-        "to here",
+        f"lower limit of the middle {100 * level:g}% of draws",
+        "upper limit",
         "share of draws with growth below 1",
     )
     return list(map(Line, GrowthSpread._fields, growth_spread(log_growths, step, level), meanings))
@@ -183,7 +187,7 @@ def project(
     check_grid(min(steps, 10**15) * len(stages), f"A projection of {steps:,} steps ({FLAG.steps})")
     numbers = projection.numbers(_starting_numbers(options.numbers, stages), steps)
     if not np.isfinite(numbers).all():
-        warn("The projection outgrows any number that can be written, and is empty from there on.")
+        warn("The projected numbers become too large to compute, so the later rows are empty.")
     return Trajectory(stages, step, numbers, np.arange(steps + 1) / step.per_year, numbers.sum(axis=1))
 
 
@@ -222,9 +226,9 @@ def elasticity_table(effects: Mapping[str, RateEffect], stages: Sequence[str]) -
 
 def variation_table(ends: list[RangeEnd], table: LifeTable) -> Table:
     if any(np.isnan(end.log_growth) for end in ends):
-        warn(f"Some cells of variation are empty: {TOO_SHORT}.")
+        warn(f"Some cells of the variation table are empty: {TOO_SHORT}.")
     if any(end.post_reproductive_leads for end in ends):
-        warn(f"In some cells of variation, {POST_REPRODUCTIVE}.")
+        warn(f"In some cells of the variation table, {POST_REPRODUCTIVE}.")
     rows = []
     grid: dict[str, Floats] = {}
     for end in ends:

@@ -32,7 +32,8 @@ from gompertz_cli.results.table import Line, Table
 # A count is never multiplied by more than this.
 _MOST_FACTOR = 1000
 BIN: arg.Measured = Option(
-    "Group lengths (mm) or ages (days, or as 1y) into classes this wide. Single larvae get 0.5 mm or 1 day.",
+    "Group lengths (mm) or ages (days, or as 1y) into classes this wide. For single larvae, the default is "
+    "0.5 mm or 1 day.",
     check=arg.positive_measure,
     metavar="WIDTH",
 )
@@ -60,13 +61,14 @@ class ReliabilityOptions(Options):
 
     _reliable_classes = Heading("Reliable classes")
     min_capture: arg.Number[float] = Option(
-        "The least probability of capture in a reliable class.",
+        "The lowest probability of capture at which a class counts as reliable.",
         0.05,
         check=arg.bounded(0.001, 0.999999),
         metavar="P",
     )
     max_spread: arg.Number[float] = Option(
-        "The greatest ratio of that probability's upper 95% limit to its lower.",
+        "The highest ratio of the upper to the lower 95% limit of that probability at which a class counts "
+        "as reliable.",
         2.0,
         check=arg.bounded(1, above=True),
         metavar="RATIO",
@@ -122,9 +124,9 @@ def reliable_lines(length_mm: Floats, reliable: Mask, rule: ReliabilityRule) -> 
         f"upper 95% limit is at most {rule.most_spread:g} times its lower"
     )
     if reliable.any():
-        notify(f"The correction is reliable for {class_ranges(length_mm, reliable)} mm: there {condition}.")
+        notify(f"The correction is reliable for {class_ranges(length_mm, reliable)} mm, where {condition}.")
     else:
-        warn(f"The correction is reliable at no length. It would be where {condition}.")
+        warn(f"The correction is not reliable at any length. A length is reliable only where {condition}.")
     ends_mm = length_mm[reliable][[0, -1]] if reliable.any() else [np.nan, np.nan]
     return [
         Line("reliable_min_mm", ends_mm[0], "shortest reliable class"),

@@ -66,7 +66,10 @@ _EVENTS = {
 def _read_tows(table: InputTable, binning: Binning) -> Catch:
     """Read the catches that `abundance` wrote."""
     if any(table.called(condition.name) == table.candidates("length") for condition in table.selected_by):
-        raise InputError(f"{FLAG.where} on the length would lose the empty tows here. Give it to abundance.")
+        raise InputError(
+            f"{FLAG.where} on the length would lose the empty tows here. Give that condition to abundance "
+            "instead."
+        )
     table.require("length")
     catch = read_survey(SurveyTables(table), SurveyOptions(binning=binning, for_classes=True))[""]
     if catch.classes is None or not np.nansum(catch.rows[catch.unit]) > 0:
@@ -166,8 +169,8 @@ def _methods(fitted: FittedTrials | None, selection: Selection, options: NetCorr
         yield "Each length class of the catch was divided by its probability of capture."
     yield (
         "A class was called reliable if the trials covered it, its probability of capture was at least "
-        f"{options.min_capture:g}, and the upper 95% limit of that was at most {options.max_spread:g} times "
-        "the lower."
+        f"{options.min_capture:g}, and the upper 95% limit of that probability was at most "
+        f"{options.max_spread:g} times the lower limit."
     )
 
 
@@ -209,7 +212,9 @@ def _result(
             number = corrected.estimate.number[corrected.reliable]
             caught = np.sum(number * corrected.p_capture[corrected.reliable])
             if caught > 0:
-                answer.append(f"There it multiplies the catch by {rounded(number.sum() / caught)}.")
+                answer.append(
+                    f"At those lengths, it multiplies the catch by {rounded(number.sum() / caught)}."
+                )
         return Narrative("Selectivity of the net", answer, list(_methods(fitted, selection, options)))
 
     parameters = {**(fitted.record if fitted else {}), "curves": curve_values(selection), **vars(rule)}
@@ -317,7 +322,9 @@ def net_correct(options: NetCorrectOptions) -> Result:
 
     unused = options.changed("method", "model", "split", "clogging", "bootstrap")
     if unused and not data:
-        raise InputError(f"{listing(unused)} would need the trials, and the saved curves are already fitted.")
+        raise InputError(
+            f"{listing(unused)} can only be used with trials, since the saved curves are already fitted."
+        )
     saved = None if data else load_curves(source)
     if options.reading.inspect:
         return _inspection(data, options)

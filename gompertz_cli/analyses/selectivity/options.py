@@ -33,7 +33,9 @@ class NetCorrectOptions(ClassOptions, ReliabilityOptions, arg.Reading):
         "net-correct --curves net.yaml --sample simulated_catch.csv",
     )
 
-    data: arg.OptionalData = Option(f"The trials. For a later catch, give {FLAG.curves} in their place.")
+    data: arg.OptionalData = Option(
+        f"The catches of the net trials. To correct a catch with saved curves, give {FLAG.curves} instead."
+    )
     _: KW_ONLY
     sample: arg.File = Option(
         "A catch of the standard net, to correct. The output of abundance is corrected tow by tow."

@@ -57,8 +57,8 @@ def _net_model(trials: Trials, options: NetCorrectOptions) -> NetModel:
         )
     if name == COVERED and split is not None:
         raise InputError(
-            f"{FLAG.split} is for nets that fish side by side, and a cover holds what its net lost. Leave "
-            "it out."
+            f"{FLAG.split} is for nets that fish side by side, but a cover catches what passes through its "
+            "net. Leave it out."
         )
     if name == COVERED and options.method == RATIOS:
         raise InputError(f"A covered net is fitted by likelihood. Leave out {mention('method', 'ratios')}.")
@@ -95,11 +95,11 @@ def _unclogged(trials: Trials, choice: str) -> Unclogged:
     nets_differ = not p_value >= _SIGNIFICANCE and bool((standard != test).any())
     rescale = choice == "always" or (choice == "auto" and nets_differ)
     factors = np.ones(len(standard))
-    outcome = f"and is not rescaled. {Fix('clogging', 'always')} does so"
+    outcome = f"and its catches are not rescaled. To rescale them, add {Fix('clogging', 'always')}"
     if rescale:
         if not (standard.any() and test.any()):
             raise InputError(
-                f"{trials.name}: one net caught no eggs, so they cannot measure clogging. Add "
+                f"{trials.name}: one net caught no eggs, so egg counts cannot measure clogging. Add "
                 f"{Fix('clogging', 'never')}."
             )
         factors = clogging_factors(standard, test)
@@ -165,7 +165,11 @@ def _haul_residuals(trials: Trials, fit: NetFit) -> Iterator[NetHauls]:
 def _resample(trials: Trials, fit: NetFit, count: int, seed: int) -> Floats:
     hauls = min(min(fit.experiments[kind].hauls) for kind in fit.model.experiments)
     if trials.by_haul and hauls < _FEW_HAULS:
-        outcome = "may be too narrow" if hauls == 1 else "are wide, and a narrow one may be so by chance"
+        outcome = (
+            "may be too narrow"
+            if hauls == 1
+            else "are wide, and any narrow interval may be narrow only by chance"
+        )
         warn(
             f"A net has only {hauls} of the {_FEW_HAULS} hauls needed to show how hauls vary, so "
             f"intervals {outcome}."
@@ -313,8 +317,10 @@ def fit_lines(fit: NetFit, by_haul: bool) -> list[Line]:
         advice = (
             f"Look at the ratios in {FLAG.plot}."
             if by_haul
-            else "The model may not suit them, or the larvae were patchy and the intervals are too "
-            "narrow. A haul column allows for that."
+            else (
+                "The model may not suit the catches, or the larvae were patchy and the intervals are too "
+                "narrow. To allow for patchiness, add a haul column."
+            )
         )
         warn(
             f"The catches stray from the curves more than counting error explains ({fit.deviance:.4g} on "
@@ -376,9 +382,9 @@ def _checks_table(fit: NetFit) -> Table:
         rows += [(kind, check, not fault, fault) for check, fault in faults.items()]
         if len(model.powers[kind]) == 1 and any(faults.values()):
             warn(
-                f"The {kind} ratio {', and '.join(filter(None, faults.values()))}, which a single curve "
-                f"cannot do. The nets may differ in {OTHER[kind]} too ({Fix('model', 'full')}), or in "
-                f"fishing power ({Fix('split', 'free')})."
+                f"The {kind} ratio {', and '.join(filter(None, faults.values()))}, which a single "
+                f"selectivity curve cannot explain. The nets may differ in {OTHER[kind]} too "
+                f"({Fix('model', 'full')}), or in fishing power ({Fix('split', 'free')})."
             )
     headers = ("experiment", "check", "passed", "detail")
     return Table.from_rows("checks", "Checks on simple ratios", headers, rows)

@@ -100,7 +100,8 @@ class AbundanceOptions(ClassOptions, arg.Reading):
         "Give each group of tows or catches its own result, as in cruise or year,species."
     )
     stages: arg.Text = Option(
-        "How the headers of the stages start, as Mac for Mac1 to Mac5, if several sets are numbered.",
+        "The prefix of the stage columns, such as Mac for Mac1 to Mac5, if there are several sets of "
+        "numbered columns.",
         metavar="STEM",
     )
     level: arg.Number[float] = arg.LEVEL
@@ -115,7 +116,8 @@ class AbundanceOptions(ClassOptions, arg.Reading):
         "Weight the tows by cells of so many degrees of latitude and longitude, as in 0.5x1."
     )
     voronoi: arg.Number[float | None] = Option(
-        "Weight each tow by the sea that is nearest to it, up to this far away (km).",
+        "Weight each tow by the area of sea that is nearer to it than to any other tow, up to this distance "
+        "(km).",
         check=arg.bounded(0, 2000, above=True),
         metavar="KM",
     )
@@ -136,7 +138,8 @@ class AbundanceOptions(ClassOptions, arg.Reading):
         "The flowmeter's calibration, if no column gives it.", check=arg.bounded(0, above=True), metavar="C"
     )
     flowmeter: arg.Word[str | None] = Option(
-        "times if the calibration is metres per revolution, or over if it is revolutions per metre.",
+        "How to apply the calibration: times if it is metres per revolution, or over if it is revolutions "
+        "per metre.",
         check=arg.Choice(FLOWMETERS),
         metavar="RULE",
     )
@@ -185,7 +188,9 @@ def _narrative(survey: Catch, options: AbundanceOptions) -> Narrative:
     methods = [
         f"Catches were expressed as numbers {words}, allowing for any subsampling that the data state.",
         "Tows that caught nothing were counted as zeros.",
-        f"With no known effort or count, {counted(left_out, 'tow')} had to be left out." if left_out else "",
+        f"The analysis left out {counted(left_out, 'tow')} with no known effort or count."
+        if left_out
+        else "",
         "The nets of each station were pooled into one tow." if options.pool else "",
         f"The mean is the {kind}.",
         *_weighting_methods(survey, options),
@@ -387,9 +392,12 @@ def abundance(options: AbundanceOptions) -> Result:
         fix = Fix("col", {"depth": HEADER})
         if options.strata or options.area:
             raise InputError(
-                f"A total needs numbers under an area, so each tow needs its depth. Name that with {fix}."
+                "A total needs numbers per unit of sea surface, so each tow needs its depth. Name the depth "
+                f"column with {fix}."
             )
-        notify(f"The tows have no depth, so there are no numbers under 10 m². {fix} names it.")
+        notify(
+            f"The tows have no depth, so there are no numbers under 10 m². Name the depth column with {fix}."
+        )
     if options.by is None:
         return _abundance(*_with_weights(surveys[""], options, boundary), options)
     return _by_group(surveys, options, terms, boundary)

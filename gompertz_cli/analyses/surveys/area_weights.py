@@ -71,7 +71,10 @@ def _check_places(catch: Catch, boundary: Any) -> None:
     is_most = astray.sum() > len(latitude) / 2
     advice = "Check their positions."
     if is_most and not is_astray(latitude, -longitude).any():
-        advice = "With the sign of their longitudes changed, none would be. West is negative."
+        advice = (
+            "Changing the sign of the longitudes would correct this. Longitudes west of Greenwich are "
+            "negative."
+        )
     if is_most and np.abs(longitude).max() <= 90 and is_astray(longitude, latitude).mean() < 0.25:
         fix = Fix("col", {"latitude": HEADER, "longitude": HEADER})
         advice = f"Latitude and longitude may be swapped. If they are, name them with {fix}."
@@ -162,5 +165,5 @@ def weighted_by_area(
         by_stratum = np.bincount(stratum, area_km2) * (catch.stated_km2 or area_km2.sum()) / area_km2.sum()
         catch = replace(catch, areas_km2=dict(zip(names, by_stratum.tolist(), strict=True)))
     if boundary is None:
-        notify(f"The tows' areas include any land. {FLAG.boundary} clips them.")
+        notify(f"The tows' areas include any land. To leave land out, give {FLAG.boundary}.")
     return catch, cells

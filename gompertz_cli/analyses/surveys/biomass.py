@@ -77,7 +77,8 @@ class BiomassOptions(arg.Reading):
     )
     _: KW_ONLY
     production: arg.NumberOrFile = Option(
-        "The eggs spawned per m² in a day, or the output of mortality for the survey's eggs. It is needed.",
+        "The eggs spawned per m² in a day, or the output of mortality for the survey's eggs. This option is "
+        "required.",
         check=arg.number_or_data(arg.bounded(0, above=True)),
         metavar="P0|FILE",
     )
@@ -152,8 +153,8 @@ def _with_area(eggs: EggProduction, options: BiomassOptions, is_part: bool) -> E
     if np.isnan(eggs.area_km2):
         raise InputError(
             f"Give the area in km² over which the production is the mean, with {FLAG.area}. Or give "
-            f"abundance {FLAG.strata}, {FLAG.grid} or {FLAG.voronoi}, whose areas come through mortality if "
-            "it uses all the tows."
+            f"abundance {FLAG.strata}, {FLAG.grid} or {FLAG.voronoi}, so that mortality can pass the area "
+            "on (it does so only if it uses all the tows)."
         )
     return eggs
 
@@ -205,8 +206,11 @@ def _check_matched(groups: Iterable[str], matched: Collection[str], sums: Mappin
     problem = f"{FLAG.by}: the adults have no group {listing(lacking, 'or', 8)}, which the production has."
     is_partial = any(len({label in matched for label in labels}) > 1 for labels in sums.values())
     if is_partial or not matched:
-        raise InputError(f"{problem} Label them alike. Strata share the adults unless {FLAG.by} names them.")
-    warn(f"{problem} It is left out.")
+        raise InputError(
+            f"{problem} Use the same group labels in both tables. All strata share the same adults unless "
+            f"{FLAG.by} names the strata."
+        )
+    warn(f"{problem} Any such group is left out.")
 
 
 def _productions(options: BiomassOptions) -> dict[str, EggProduction | None]:
@@ -215,7 +219,7 @@ def _productions(options: BiomassOptions) -> dict[str, EggProduction | None]:
     productions = read_production(options.production, options.level)
     if failed := [quoted(label) for label, eggs in productions.items() if not eggs]:
         warn(
-            f"{FLAG.production} has no estimate for {listing(failed, 'or', 8)}, so that has no biomass here."
+            f"{FLAG.production} has no estimate for {listing(failed, 'or', 8)}, so no biomass is given there."
         )
     return productions
 
@@ -226,17 +230,17 @@ def _strata(options: BiomassOptions) -> tuple[dict[str, _Stratum], dict[str, lis
     sums = _sums(productions)
     if len(productions) > 1 and len(sums) != 1 and options.data and not options.by:
         raise InputError(
-            f"{FLAG.production} has {len(productions):,} groups that are not the strata of one survey, and "
-            f"must have one initial_production. Run mortality for one group, with {FLAG.where}, or name the "
-            f"adults' column of the same groups with {FLAG.by}."
+            f"{FLAG.production} has {len(productions):,} groups that are not the strata of one survey, but "
+            f"a single initial_production is needed. Run mortality for one group, with {FLAG.where}, or "
+            f"name the adults' column of the same groups with {FLAG.by}."
         )
     fitted = {label: eggs for label, eggs in productions.items() if eggs}
     adults = _adults_of(list(fitted), options)
     if list(fitted) == [""] and options.by:
         if len(adults) > 1:
             warn(
-                f"Every group takes the same production and area. For their own, give mortality {FLAG.by} "
-                "too."
+                "Every group takes the same production and area. To give each group its own, run mortality "
+                f"with {FLAG.by} too."
             )
         fitted = dict.fromkeys(adults, fitted[""])
     _check_matched(fitted, adults, sums)

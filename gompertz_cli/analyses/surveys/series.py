@@ -21,7 +21,7 @@ from gompertz_cli.results.narrative import rounded, with_interval
 from gompertz_cli.results.notices import warn
 from gompertz_cli.results.table import Table
 
-_NO_CATCH = "no tow had a catch, so there is no error"
+_NO_CATCH = "no tow had a catch, so there is no standard error"
 
 
 class GroupSeries(NamedTuple):
@@ -108,8 +108,8 @@ def _index_of_kind(years: Sequence[Catch], terms: Sequence[Sequence[str]], level
         for term, factor in zip(terms, factors, strict=True):
             if factor.any() and encloses(factor, year[kept]):
                 raise InputError(
-                    f"{FLAG.standardize}: each group has one value of {quoted(':'.join(term))}, so their "
-                    "effects cannot be told apart. Leave that term out."
+                    f"{FLAG.standardize}: each group has one value of {quoted(':'.join(term))}, so its "
+                    "effects cannot be told apart from those of the groups. Leave that term out."
                 )
             if not factor.any():
                 warn(f"{FLAG.standardize}: {quoted(':'.join(term))} has one value, so it changes nothing.")
@@ -136,8 +136,8 @@ def index_series(
     labels = text_column(means.catches)
     if empty := [quoted(label) for label in labels[value == 0].tolist()]:
         warn(
-            f"No tow had a catch in {listing(empty, 'or', 8)}. The index there is 0, with no error, and the "
-            "other groups are standardized without it."
+            f"No tow had a catch in {listing(empty, 'or', 8)}. The index there is 0, with no standard "
+            "error, and the other groups are standardized without it."
         )
     columns: dict[str, Labels] = {"group": labels, "n": n.astype(int), f"index_{means.unit}": value}
     columns |= {"cv": cv, "lower": lower, "upper": upper}

@@ -172,8 +172,8 @@ def _warn_of_strata(means: Mapping[str, Mean]) -> None:
     )
     if lone:
         warn(
-            f"The stratum {listing(lone, most=8)} has one tow, so its error cannot be known. The total "
-            "takes it to be as patchy as the others."
+            f"The stratum {listing(lone, most=8)} has one tow, so its variance cannot be estimated. The "
+            "total assumes that it is as patchy as the other strata."
         )
     if unsampled:
         warn(f"The stratum {listing(unsampled, most=8)} has no tow, so its area is left out of the total.")

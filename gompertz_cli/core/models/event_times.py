@@ -27,7 +27,7 @@ from gompertz_cli.core.statistics import log_normal_tail
 from gompertz_cli.core.temperature import Factor
 from gompertz_cli.errors import TooLittleData
 
-_SIGMA = Quantity("sigma", "", "SD of ln time, between individuals", positive=True, link=LN)
+_SIGMA = Quantity("sigma", "", "SD of ln time between individuals", positive=True, link=LN)
 _SIGMA_RANGE = 1e-3, 10.0
 
 
@@ -142,12 +142,12 @@ class Inspected(CountModel):
     def check(self, data: Data, fixed: Collection[str]) -> None:
         if not data.y.any():
             raise TooLittleData(
-                f"none had the event, so its median is after {data.interval_d[1].max():g} days."
+                f"no individual had the event, so the median time is over {data.interval_d[1].max():g} days."
             )
         if "sigma" not in fixed and not _shows_spread(data):
             raise TooLittleData(
-                "in each batch all had the event between the same two inspections, so the spread of their "
-                "times cannot be known.",
+                "in each batch all individuals had the event between the same two inspections, so the "
+                "spread of their times cannot be estimated.",
                 ["sigma"],
             )
         self.law.check(data, fixed)

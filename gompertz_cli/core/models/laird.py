@@ -274,8 +274,8 @@ class LairdModel(GrowthModel):
         if free and data.temp_c is not None and np.ptp(data.temp_c) == 0:
             plain = "two-cycle" if self.two_cycles else "gompertz"
             raise TooLittleData(
-                f"every row is at {data.temp_c[0]:g} °C, and {self.name} needs at least "
-                f"{len(free) + 1} temperatures. Add some, use the model {plain}, or hold "
+                f"every row is at {data.temp_c[0]:g} °C, and {self.name} needs at least {len(free) + 1} "
+                f"temperatures. Add data at other temperatures, use the model {plain}, or hold "
                 f"{listing(free)} fixed.",
                 free,
             )

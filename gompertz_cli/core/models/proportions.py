@@ -90,7 +90,9 @@ class ThermalWindow(CountModel):
 
     def check(self, data: Data, fixed: Collection[str]) -> None:
         if len(np.unique(data.y)) == 1:
-            raise TooLittleData(f"the success is {data.y[0]:.0%} in every row, so it has no window.")
+            raise TooLittleData(
+                f"the success is {data.y[0]:.0%} in every row, so no thermal window can be fitted."
+            )
 
     @nan_if_undefined
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:

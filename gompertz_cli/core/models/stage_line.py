@@ -129,7 +129,9 @@ class StageLine(DevelopmentModel):
 
     def check(self, data: Data, fixed: Collection[str]) -> None:
         if np.ptp(self._numbers(data)) == 0 and not {"a", "b"} & set(fixed):
-            raise TooLittleData(f"{self.name} needs two or more stages. For one, use the model stages.")
+            raise TooLittleData(
+                f"{self.name} needs two or more stages. For a single stage, use the model stages."
+            )
         require_temperatures(self, data, [name for name in ("a0", "alpha") if name not in fixed])
 
     def derived(self, kernel: Kernel, data: Data) -> dict[Quantity, Numeric]:

@@ -52,7 +52,7 @@ def require_temperatures(model: Model, data: Data, free: list[str]) -> None:
     if free and all(np.ptp(temp_c[rows]) == 0 for rows in stage_members(data, stages)):
         raise TooLittleData(
             f"no stage was timed at more than one temperature, and {model.name} needs at least "
-            f"{len(free) + 1} temperatures. Add some, or hold {listing(free)} fixed.",
+            f"{len(free) + 1} temperatures. Add data at other temperatures, or hold {listing(free)} fixed.",
             free,
         )
 

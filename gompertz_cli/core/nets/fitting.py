@@ -182,7 +182,7 @@ def fit_nets(model: NetModel, experiments: Mapping[str, Experiment], method: str
     used = _used(family, model)[0]
     classes = dict(zip(model.experiments, used.sum(axis=1), strict=True))
     if used.sum() <= model.size or min(classes.values()) < 3:
-        why = " before the first empty one" if method == RATIOS else ""
+        why = " before the first empty class" if method == RATIOS else ""
         have = " and ".join(f"{n} in the {kind} experiment" for kind, n in classes.items())
         raise TooLittleData(
             f"there are too few length classes{why}: {have}. The model {model.name} has "
@@ -279,7 +279,7 @@ def undetermined(fit: NetFit, resampled: Floats) -> dict[str, str]:
         if chance.min() > 0.9:
             reasons[name] = "the net loses too few larvae this way at these lengths"
         elif fit.theta[2 * index + 1] >= fit.bounds.upper[2 * index + 1] - 1e-6:
-            reasons[name] = "it changes within one class, so any steeper curve fits as well"
+            reasons[name] = "it changes entirely within one length class, so any steeper curve fits as well"
         else:
             reasons[name] = "very different curves fit as well"
     return reasons

@@ -80,9 +80,9 @@ def _grid(table: InputTable, places: Floats, start: float, step: float, width: f
     first, last = np.nanmin(places), np.nanmax(places)
     if last - first >= limits.CLASSES:
         raise InputError(
-            f"{table.name}: values from {start + first * step:.4g} to {start + last * step:.4g} make over "
-            f"the limit of {limits.CLASSES:,} classes {step:.3g} wide. Look for a stray value, or use a "
-            f"wider {FLAG.bin}."
+            f"{table.name}: values from {start + first * step:.4g} to {start + last * step:.4g} make more "
+            f"than the limit of {limits.CLASSES:,} classes of width {step:.3g}. Look for a stray value, or "
+            f"use a wider {FLAG.bin}."
         )
     middle = np.round(start + step * np.arange(first, last + 1), _PLACES)
     return Classes(middle, np.full(len(middle), width), np.nan_to_num(places - first, nan=-1).astype(np.intp))
@@ -194,8 +194,8 @@ def _binned(table: InputTable, role: str, values: Floats, size: float, step: flo
     if step and step > size / 10 and (abs(size / step - round(size / step)) > 0.01 or step > 1.01 * size):
         warn(
             f"{table.name}: the {role}s come in steps of {unit.from_standard(step):.4g} {unit.symbol}, so "
-            f"bins of {unit.from_standard(size):g} hold unequal shares of them. Use a multiple for "
-            f"{FLAG.bin}."
+            f"bins of {unit.from_standard(size):g} would hold unequal numbers of steps. Use a multiple of "
+            f"the step for {FLAG.bin}."
         )
     notify(f"{table.name}: {role}s are put in classes of {unit.from_standard(size):g} {unit.symbol}.")
     return replace(_grid(table, np.floor(values / size + 1e-7), size / 2, size, size), unit=unit, binned=True)
@@ -280,7 +280,7 @@ def sums_by_haul(values: Floats, haul: Indices, which: Indices, hauls: int, clas
     """Sum values by haul (rows) and class (columns), leaving out those whose class `which` is -1."""
     if hauls * classes > limits.CLUSTER_CELLS:
         raise InputError(
-            f"The hauls times the classes are over the limit of {limits.CLUSTER_CELLS:,}. Use a wider "
+            f"The number of hauls × classes is over the limit of {limits.CLUSTER_CELLS:,}. Use a wider "
             f"{FLAG.bin}."
         )
     cells = (haul * classes + which)[which >= 0]

@@ -98,7 +98,7 @@ def row_counts(
     measured = classes.which >= 0
     if role is None:
         if unmeasured := int(np.count_nonzero(rows & ~measured)):
-            warn(f"{table.name}: rows with no length or age ({unmeasured}) count as no larva.")
+            warn(f"{table.name}: rows with no length or age ({unmeasured}) are not counted as larvae.")
         return (rows & measured).astype(float)
     needed = rows & measured & (not blank_is_0)
     counts = np.nan_to_num(amounts(table, role, "count", needed, among=usable)) * (rows & usable)
@@ -115,8 +115,8 @@ def _fractions(table: InputTable, role: str, rows: Mask) -> Floats:
     if count and (is_density(count) or is_declared_density(table)) and not table.is_given(role):
         raise table.column_error(
             column,
-            f"{quoted(count.label)} seems to allow for this already, and would be raised twice. If it "
-            f"does, add {ignoring([column])}. If it does not, add {sorting_flag(column)}.",
+            f"{quoted(count.label)} seems to allow for this subsampling already, and would be scaled up "
+            f"twice. If it does, add {ignoring([column])}. If it does not, add {sorting_flag(column)}.",
         )
     if role.startswith("raising"):
         factors = amounts(table, role, "raising factor", False, among=rows)
@@ -147,8 +147,8 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
     inverse = role.replace("fraction", "raising")
     if inverse != role and table.find(inverse):
         advice = (
-            f"it is not the inverse of {quoted(table.require(role).label)}. Keep one of them, as with "
-            f"{ignoring([table.require(inverse)])}."
+            f"it is not the inverse of {quoted(table.require(role).label)}. Keep one of them, for example "
+            f"with {ignoring([table.require(inverse)])}."
         )
         disagrees = np.abs(_fractions(table, inverse, rows) / fractions - 1) > ROUNDING
         refuse_rows(table, table.find(inverse), rows & disagrees, advice)
@@ -157,12 +157,15 @@ def row_fractions(table: InputTable, catch: Indices, rows: Mask, suffix: str = "
         place = table.place(int(np.argmax(rows & np.isin(catch, unstated))), table.find(role))
         warn(
             f"{place}: {counted(len(unstated), 'haul')} with no value here "
-            f"{'is' if len(unstated) == 1 else 'are'} taken as sorted whole."
+            f"{'is' if len(unstated) == 1 else 'are'} taken as fully sorted."
         )
     first, is_later = first_by_group(np.arange(len(table)), catch, rows, catch.max() + 1, 0)
     is_stated_by_row = np.bincount(catch, is_later & np.isfinite(fractions))[catch] > 0
     fractions = np.where(rows & ~is_stated_by_row, np.nan_to_num(fractions[first[catch]], nan=1.0), fractions)
-    advice = "the fraction is missing, but other rows of this catch have one. Fill it in: 1 means all."
+    advice = (
+        "the fraction is missing, but other rows of this catch have one. Fill it in: 1 means that the whole "
+        "catch was sorted."
+    )
     refuse_rows(table, table.find(role), np.isnan(fractions), advice)
     return fractions
 
@@ -270,7 +273,7 @@ def read_catch(
             f"{listing(f'{value:g}' for value in classes.as_written[cut])}, so it is left out."
         )
     tows = {"haul": np.array(["all"], object), "note": np.array([""], object)}
-    notes = refusal(~known | cut, "its larvae are not all in the table")
+    notes = refusal(~known | cut, "some larvae of this class are not in the table")
     tow = np.zeros(len(table), np.intp)
     return Catch(table, tows, by_row, tow, classes.which, role, classes.middle, classes, "raised", notes)
 
@@ -294,7 +297,7 @@ def _warn_of_unused(table: InputTable) -> None:
     if labels := [quoted(column.label) for column in dict.fromkeys(unused) if column.varies]:
         warn(
             f"{table.name}: the spawning dates take no account of {listing(labels, 'or', 5)}. Name the "
-            f"column that has each row's whole number with {Fix('col', {'count': HEADER})}."
+            f"column that has each row's total number of larvae with {Fix('col', {'count': HEADER})}."
         )
 
 

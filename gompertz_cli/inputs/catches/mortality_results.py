@@ -95,7 +95,7 @@ def read_mortality(source: Source) -> MortalityResult:
         )
     if value(rate) < 0:
         raise InputError(
-            f"{table.name}: the mortality is below 0, so larvae would multiply. Mend that fit first."
+            f"{table.name}: the mortality is below 0, so larvae would multiply. Correct that fit first."
         )
     lower, upper = value(rate, "lower"), value(rate, "upper")
     errors = _error_parts(table, names.index(rate))

@@ -113,7 +113,7 @@ def _check_counts(table: InputTable, used: Column | None, catch: Indices) -> Ite
             yield Notice(
                 "warning",
                 f"{table.name}: {quoted(used.label)} is the same in every class of a haul, as its total "
-                "would be, but is taken as the count in each.",
+                "would be, but is taken as the count of each class.",
             )
         for column in count_columns(table):
             is_copy = np.array_equal(plain_values(column), plain_values(used), equal_nan=True)
@@ -122,7 +122,7 @@ def _check_counts(table: InputTable, used: Column | None, catch: Indices) -> Ite
     if not (is_declared_density(table) or (used and is_density(used))):
         advice = "If only some larvae were measured, add a column called fraction."
         for column in larger_totals(table, catch, plain_values(used) if used else np.ones(len(table))):
-            problem = f"{quoted(column.label)} is more than its haul's rows add up to"
+            problem = f"{quoted(column.label)} is larger than the sum of the counts in its haul"
             yield Notice("warning", f"{table.name}: {problem}. {advice} If not, add {ignoring([column])}.")
 
 
@@ -276,14 +276,16 @@ def _check_effort(table: InputTable, in_trials: bool) -> Iterator[Notice]:
         fix = (
             f"To scale the catches by it, add {column.as_role(f'volume_{net}' if net else 'volume')}"
             if in_trials
-            else "A haul that filtered more water therefore has more weight. To weight them alike, give "
-            "numbers per unit of volume"
+            else (
+                "A haul that filtered more water therefore has more weight. To weight the hauls equally, "
+                "give numbers per unit of volume"
+            )
         )
         yield Notice(
             "warning",
             f"{table.name}: the hauls differ in {'volume' if column is volume else quoted(column.label)} "
-            f"({values.min():g} to {values.max():g}), and their counts are taken as they are. {fix}. To "
-            f"accept it, add {ignoring([column])}.",
+            f"({values.min():g} to {values.max():g}), and their counts are not adjusted for that. {fix}. To "
+            f"accept the counts as they are, add {ignoring([column])}.",
         )
         if not in_trials:
             return

@@ -37,8 +37,8 @@ def choose_temperature(draft: Draft, is_given: bool) -> None:
         draft.overridden(FLAG.temp, "temp")
     elif lived:
         draft.stop(
-            f"{draft.name}: its length classes were aged in changing water, but the days spent in a class "
-            f"need one temperature. Give {FLAG.temp}, such as the mean of {quoted(lived[0].label)}."
+            f"{draft.name}: its length classes were aged with a temperature series, but the days spent in a "
+            f"class need one temperature. Give {FLAG.temp}, such as the mean of {quoted(lived[0].label)}."
         )
     else:
         draft.need("temp", f", or give the temperature with {FLAG.temp}")
@@ -49,7 +49,7 @@ def choose_hauls(draft: Draft, cluster: Sequence[str] | None) -> None:
     clusters = draft.chosen("cluster")
     is_single = len(clusters) == 1 and clusters != draft.chosen("station")
     if is_single and not missing_rows(clusters[0].cells).any():
-        draft.take("haul", clusters[0], basis="its being the clusters")
+        draft.take("haul", clusters[0], basis="its use as the cluster column")
 
 
 def _variances(catch: Catch, numbers: Floats, reliable: Mask) -> Floats | None:
@@ -120,8 +120,8 @@ def with_temperatures(catch: Catch, may_differ: bool) -> Catch:
         span = f"runs from {known_c.min():g} to {known_c.max():g} °C" if len(known_c) else "is empty"
         raise InputError(
             f"{catch.name}, column {quoted(column.label)}: it {span}. Give one temperature with "
-            f"{FLAG.temp}, or take each in turn with {Fix('by', column.label)}. If each haul has its own, "
-            f"name the hauls with {Fix('col', {'haul': HEADER})}."
+            f"{FLAG.temp}, or take each in turn with {Fix('by', column.label)}. If each haul has its own "
+            f"temperature, name the hauls with {Fix('col', {'haul': HEADER})}."
         )
     tow = catch.tow[is_known]
     means_c = np.bincount(tow, known_c, len(catch)) / np.bincount(tow, minlength=len(catch))

@@ -261,7 +261,11 @@ class _Net:
         stated, differs = first_by_group(values, self._haul, filled, self._size)
         problem = f"the {noun} is {{}} here, but not on this haul's first row"
         has_hauls = table.find("haul")
-        fix = "Give each haul one" if has_hauls else "Add a column called haul, to tell the hauls apart"
+        fix = (
+            "Give each haul a single value"
+            if has_hauls
+            else "Add a column called haul, to tell the hauls apart"
+        )
         refuse_rows(table, column, differs, f"{problem}. {fix}.")
         unstated = rows & np.isnan(stated[self._haul])
         refuse_rows(table, column, unstated, f"this haul has no {noun}. Fill it in.")

@@ -62,9 +62,9 @@ def check_single_rows(table: InputTable, batch: Indices, time_d: Floats, among: 
     if len(repeated_rows(egg, among)) > among.sum() / 2:
         yield Notice(
             "error",
-            f"{table.name}: each row would be taken as another egg or larva, but {distinction.phrase} at "
-            f"each inspection. If each is followed through time, add {distinction.as_roles('series')}. If "
-            f"not, add {ignoring(distinction.columns)}.",
+            f"{table.name}: each row would be taken as a separate egg or larva, but {distinction.phrase} at "
+            "each inspection. If each individual is followed through time, add "
+            f"{distinction.as_roles('series')}. If not, add {ignoring(distinction.columns)}.",
         )
 
 
@@ -97,7 +97,9 @@ def check_untimed(table: InputTable, series: Series) -> Iterator[Notice]:
     if series.is_first.all() or any(column.ignored for column in occasions):
         return
     role, column = counted_column(table)
-    problem = f"{table.name}: each row would be taken as another batch, but the rows look like inspections."
+    problem = (
+        f"{table.name}: each row would be taken as a separate batch, but the rows look like inspections."
+    )
     if occasions:
         time = occasions[0]
         as_days = Fix("derive", {"days": f'"{time.label}"-START'})
@@ -124,8 +126,8 @@ def check_selected_times(table: InputTable) -> Iterator[Notice]:
         column = table.require("events")
         yield table.doubt(
             column,
-            f"{FLAG.where} leaves out some inspections, and any new events at those are lost. If the counts "
-            f"are running totals, add {column.as_role('cumulative')}.",
+            f"{FLAG.where} leaves out some inspections, and any new events at those inspections are lost. "
+            f"If the counts are running totals, add {column.as_role('cumulative')}.",
         )
 
 

@@ -239,17 +239,17 @@ def read_counts(table: InputTable, role: str, total: Floats | None = None) -> Fl
     if total is None:
         raise table.column_error(
             column,
-            "a share does not say how many eggs or larvae it rests on. Name their number with "
-            f"{Fix('col', {'total': HEADER})}, or if it was always the same, give it as in "
+            "a proportion needs the number of eggs or larvae that it is out of. Name the column of totals "
+            f"with {Fix('col', {'total': HEADER})}, or if it was always the same, give it as in "
             f"{Fix('derive', {'total': 'VALUE'})}.",
         )
     advice = "" if checked.unit == PERCENT else as_percent
-    refuse_rows(table, column, values > 1 + 1e-9, f"{{}} is more than the whole. Correct it.{advice}")
+    refuse_rows(table, column, values > 1 + 1e-9, f"{{}} is more than 100%. Correct it.{advice}")
     counts = np.round(values * total)
     if (is_odd := np.abs(counts - values * total) > 0.011 * total).any():
         warn(
             f"{table.place(int(np.argmax(is_odd)), column)}: no whole number out of the total gives this "
-            "share, so the nearest is taken. Check that the total is the right one."
+            "share, so the nearest whole number is used. Check that the total is the right one."
         )
     return counts
 
@@ -299,6 +299,7 @@ def check_other_outcomes(table: InputTable, is_timed: bool) -> Iterator[Notice]:
     elif is_timed and (lost := [column for column in uncounted if outcome_of(column) == REMOVED]):
         yield table.doubt(
             lost[0],
-            f"it is not counted, so those stay at risk. Add it to the failures with {FLAG.derive} and "
-            f"{Fix('col', {'failures': HEADER})}, or add {ignoring(lost)}.",
+            "it is not used, so the individuals that were removed are treated as still at risk. Add the "
+            f"column to the failures with {FLAG.derive} and {Fix('col', {'failures': HEADER})}, or add "
+            f"{ignoring(lost)}.",
         )

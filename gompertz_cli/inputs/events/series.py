@@ -163,7 +163,7 @@ def mean_temperatures_c(table: InputTable, series: Series) -> Floats:
     if not (span_c > 0).any():
         return readings_c[starts]
     if column and table.find("temp"):
-        warn(f"{table.name}: {quoted(column.label)} changes within a batch, so each batch has its mean.")
+        warn(f"{table.name}: {quoted(column.label)} changes within a batch, so each batch's mean is used.")
     return np.bincount(series.batch, readings_c) / np.bincount(series.batch)
 
 
@@ -215,8 +215,8 @@ def _check_conditions(table: InputTable, batch: Indices, time_d: Floats, among: 
     # A slope on time itself makes each inspection stand alone.
     if changing and table.require("time") not in changing:
         advice = (
-            "it changes from one inspection of a jar to the next. Give each jar one value, such as its mean, "
-            "or if these are different jars, different names."
+            "it changes from one inspection of a jar to the next. Give each jar one value, such as its "
+            "mean, or give the jars different names if they are different jars."
         )
         refuse_rows(table, changing[0], is_cut, advice)
 
@@ -267,7 +267,8 @@ def choose_running(draft: Draft, series: Series) -> None:
     if table.is_given("events"):
         if is_running and is_settled and total is None:
             message = (
-                f"it is read as new events, but it seldom falls. If it is a running total, use {as_running}."
+                "it is read as new events, but its values seldom fall. If it is a running total, use "
+                f"{as_running}."
             )
             draft.doubts.append(table.doubt(column, message))
         return
@@ -357,7 +358,7 @@ def _deaths(table: InputTable, series: Series, alive: Floats, failures: Floats, 
     column = counted_column(table)[1]
     series.refuse(table, column, series.steps(alive) > 0, "the number alive rises to {}. Correct it.")
     deaths = total - alive - failures
-    advice = "more were removed than went from the number alive. Correct it."
+    advice = "the number removed is larger than the fall in the number alive. Correct it."
     series.refuse(table, table.find("failures"), series.steps(deaths) < 0, advice)
     return deaths
 
@@ -410,8 +411,8 @@ def check_deaths(table: InputTable, tally: Tally) -> Iterator[Notice]:
             if not any(np.array_equal(series.steps(tally.events), deaths) for deaths in readings):
                 yield table.doubt(
                     column,
-                    "it differs from the fall in the number alive, all of which is taken as deaths. Name any "
-                    f"that were removed with {Fix('col', {'failures': HEADER})}, or add "
+                    "it differs from the fall in the number alive, all of which is taken as deaths. If some "
+                    f"were removed alive, name their column with {Fix('col', {'failures': HEADER})}, or add "
                     f"{ignoring([column])}.",
                 )
 

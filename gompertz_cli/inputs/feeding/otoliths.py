@@ -138,7 +138,7 @@ class Otoliths:
             raise InputError(
                 f"{self._table.name}: the rings cover only a small part of the radius at capture. If they "
                 f"are the last few, add {FLAG.last_rings} when the highest number is at the edge, or "
-                f"{Fix('from_', 'edge')} when the lowest is. If they are the first, add "
+                f"{Fix('from_', 'edge')} when the lowest is. If they are the first rings, add "
                 f"{Fix('from_', 'core')}."
             )
 
@@ -285,9 +285,10 @@ def _check_age(table: InputTable, column: Column, fish: Otoliths, age_d: Floats 
         yield Notice(
             "warning",
             f"{table.place(row, column)}: the age is {column.cells[row]}, but the rings give "
-            f"{rings_age[differs.argmax()]:g}, and they are used "
-            f"({counted(int(differs.sum()), 'otolith')} in all). Check for rings that were not measured, "
-            f"or for a last one that is only the edge. To accept it, add {ignoring([column])}.",
+            f"{rings_age[differs.argmax()]:g}, and the age from the rings is used "
+            f"({counted(int(differs.sum()), 'otolith')} in all). Check for rings that were not measured, or "
+            "for a last ring that is really the otolith's edge. To accept the age from the rings, add "
+            f"{ignoring([column])}.",
         )
 
 
@@ -330,8 +331,8 @@ def _check_long(table: InputTable, readings: Readings) -> Iterator[Notice]:
     if set(table.find_all("where")) & set(table.find_all("ring", "radius", "width", "age")):
         yield Notice(
             "warning",
-            f"{FLAG.where} picks among each fish's rings, and those that are left are taken as all that it "
-            "has. To show only some rings, filter the result instead.",
+            f"{FLAG.where} removes some of each fish's rings, and the remaining rings are treated as the "
+            "whole otolith. To show only some rings, filter the result instead.",
         )
     if table.find("ring") and not table.find("fish"):
         yield from _check_unnamed_fish(table)

@@ -157,7 +157,9 @@ class _Reader:
                 "columns prey and density."
             )
         if absent := [name for name in names if name not in present]:
-            warn(f"{table.name} has no column for {listing(absent, 'or')}, so there are taken to be none.")
+            warn(
+                f"{table.name} has no column for {listing(absent, 'or')}, so that prey is taken to be absent."
+            )
         if len(table) > len(self.cruises.names):
             notify(f"{table.name}: each cruise's prey is the mean of its rows.")
         density = np.concatenate([self._numbers(name.lower(), "prey density", True) for name in present])
@@ -232,8 +234,8 @@ class _Reader:
             prey[row] = self._class_by_taxon(taxa[row], length_mm[row])
         known = listing(self._document.prey, "or")
         advice = (
-            f"its class cannot be told. Give a prey column that says {known}, or a taxon and a length. "
-            f"{FLAG.join} can add lengths from another file."
+            f"the class of this prey is unknown. Give a prey column that says {known}, or a taxon and a "
+            f"length. {FLAG.join} can add lengths from another file."
         )
         refuse_rows(table, None, prey < 0, advice)
         places = zip(self.cruises.which, self._texts("station"), strict=True)

@@ -75,7 +75,7 @@ def _fish_of_rows(table: InputTable) -> tuple[Labels, Indices]:
     cells = column.cells
     blank = cells == ""
     if blank.any():
-        notify(f"{table.name}: a row with no fish belongs to the one above it.")
+        notify(f"{table.name}: a row with no fish name is taken to belong to the fish in the row above.")
         cells = cells[np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))]
     names, which = numbered(cells)
     return np.array(names, object), which
@@ -127,7 +127,7 @@ def _measure_by_values(table: InputTable, columns: Sequence[Column]) -> str:
     if 0.8 < rising < 0.9:
         raise InputError(f"{table.name}: the rings could be radii or widths. Say which, with {fixes}.")
     measure = RADII if rising >= 0.9 else WIDTHS
-    warn(f"{table.name}: the rings are taken as {measure}, judging by their values. {fixes} settles it.")
+    warn(f"{table.name}: the rings are taken as {measure}, judging by their values. To be sure, add {fixes}.")
     return measure
 
 
@@ -212,7 +212,7 @@ def _choose_edge(draft: Draft, radii: Sequence[Column]) -> None:
     elif radii and _is_margin(draft, radii[0]):
         draft.take("margin", radii[0], basis="values like an increment's")
         warn(
-            f"{draft.name}: {quoted(radii[0].label)} is less than the widths add up to, so it is taken as "
+            f"{draft.name}: {quoted(radii[0].label)} is less than the sum of the widths, so it is taken as "
             f"the width beyond the last ring. To confirm that, add {radii[0].as_role('margin')}."
         )
     elif not set(radii) & set(draft.chosen("margin")):
@@ -301,8 +301,8 @@ def read_readings(table: InputTable, measure: str | None, first_ring_age_d: floa
     if not table.find(role):
         raise InputError(
             f"{table.name} has no rings. Give it a row for each ring, with a column called radius or width, "
-            f"or a row for each fish, with columns such as r1, r2 and r3. {Fix('col', {'radius': HEADER})} "
-            "picks another name."
+            "or a row for each fish, with columns such as r1, r2 and r3. If the column has another name, "
+            f"give it with {Fix('col', {'radius': HEADER})}."
         )
     measure = measure or (WIDTHS if role == "width" else RADII)
     if len(table.find_all(role)) > 1:

@@ -180,7 +180,7 @@ def _ends_in_plus_group(table: InputTable, stages: list[str], duration: Floats) 
     if len(names) > 1 and (is_plus(names[-2]) or duration[-1] > duration[-2]):
         raise InputError(
             f"{table.place(len(table) - 1)}: {quoted(names[-1])} may be a plus group, which has no end, but "
-            f"its duration gives it one. If it has none, add {FLAG.open_ended}. If it has, take the + out "
+            f"it is given a duration. If it is a plus group, add {FLAG.open_ended}. If not, take the + out "
             "of its name."
         )
     warn(f"{table.name}: {quoted(names[-1])} is a plus group, so it has no end and its duration is not used.")
@@ -194,11 +194,11 @@ def _choose(unstated: Step | None, step: Step | None, draft: Draft) -> None:
         notify(f"{draft.name} has no durations, so each age lasts until the next.")
     first = draft.columns[0]
     if not draft.find("stage") and not (first.ignored or any(map(looks_numeric, first.cells.tolist()))):
-        draft.take("stage", first, basis="its place as a first column of text")
+        draft.take("stage", first, basis="its being the first column and holding text")
     choose_rates(draft, unstated, step)
     if not any(map(draft.candidates, ("mortality", "survival", "survivors"))):
         is_square = len(draft.columns) - len(draft.table) in (0, 1) and not draft.chosen("duration")
-        hint = f". For a finished matrix, add {Fix('matrix', True)}" if is_square else ""
+        hint = f". If this is a projection matrix, add {Fix('matrix', True)}" if is_square else ""
         draft.need("mortality", f" or {Fix('col', {'survival': HEADER})}{hint}")
     if not age_gaps(next(iter(draft.chosen("age")), None)):
         draft.need("duration", ". For age classes, add a column of ages, or of 1s")
@@ -220,8 +220,8 @@ def read_rates(source: Source, options: ReadOptions, step: Step) -> RateColumns:
     def choose(draft: Draft) -> None:
         if not draft.find("stage") and not draft.candidates("stage"):
             draft.stop(
-                f"{FLAG.rates}: {draft.name} has no column called stage. Add one, to say whose rates these "
-                "are."
+                f"{FLAG.rates}: {draft.name} has no column called stage. Add one, to say which stage each "
+                "rate is for."
             )
         choose_rates(draft, unstated, step)
 

@@ -26,7 +26,7 @@ def _entries(table: InputTable, column: Column, first_row: int) -> Floats:
     cells[:first_row] = ""
     for row in range(first_row, len(cells)):
         if is_missing(cells[row]) and cells[row] not in _ZEROS:
-            message = "the entry is missing. Write 0 if there is no such move."
+            message = "the entry is missing. Write 0 if there is no such transition."
             raise InputError(f"{table.place(row, column)}: {message}")
     read = table.clean_numbers(Column(column.header, column.label, "", cells))
     # An entry that was worked out as 1 less the others can fall just below 0 when those were rounded.
@@ -102,7 +102,7 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[list[str], Floats
     for row, name in enumerate(names):
         if name in names[:row] or name == "to_stage":
             where = table.place(row + first_row)
-            raise InputError(f"{where}: the name {quoted(name)} is taken. Rename the stage.")
+            raise InputError(f"{where}: the name {quoted(name)} is already in use. Rename the stage.")
     keys = [words(name) for name in names]
     column_keys = [words(name) for name in across]
     if keys != column_keys and len(set(keys)) == size and set(keys) == set(column_keys):

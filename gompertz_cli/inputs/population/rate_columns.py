@@ -77,8 +77,8 @@ def _stated_unit(table: InputTable, name: str, column: Column) -> Unit | None:
     if kind == "mortality" and _in_percent(column):
         raise table.column_error(
             column,
-            "mortality is an instantaneous rate, not a percentage. For the share that dies, give what is "
-            "left of it in a column called survival.",
+            "mortality is an instantaneous rate, not a percentage. If these are percentages that die, give "
+            "the share that survives in a column called survival instead.",
         )
     if kind == "survival" and match(column.header, table.role("survivors")):
         raise table.column_error(
@@ -250,7 +250,7 @@ class RateColumns:
             self._refuse(
                 too_short(values),
                 name,
-                f"is under the one {step.name} that a step lasts, and no fish can pass through a stage "
+                f"is shorter than the time step of one {step.name}, and no fish can pass through a stage "
                 f"faster than that. {advice} the stage with the next",
             )
         return values
@@ -272,14 +272,19 @@ class RateColumns:
         rising = np.diff(alive, prepend=np.inf) > 0
         refuse_rows(self.table, column, rising, "survivors rise to {}. A cohort can only shrink.")
         if plus_group(self.stages[-1]) and not plus_group(self.stages[0]):
-            problem = f"survivors give no mortality for the plus group {quoted(self.stages[-1])}"
+            problem = (
+                f"mortality cannot be calculated from survivors for the plus group {quoted(self.stages[-1])}"
+            )
             raise self.error(len(alive) - 1, "survivors", f"{problem}. Give a column of survival instead.")
         if not duration[-1] <= 1:
-            problem = "survivors give no mortality for the last stage, so it must last one step"
+            problem = (
+                "mortality cannot be calculated from survivors for the last stage, so that stage must last "
+                "one step"
+            )
             raise self.error(len(alive) - 1, "duration", f"{problem}. Add a row for the next age.")
         notify(
-            f"{self.table.name}: survival comes from the fall in {quoted(column.label)}, and none outlives "
-            "the last row."
+            f"{self.table.name}: survival comes from the fall in {quoted(column.label)}, and no fish "
+            "survives beyond the last row."
         )
         return np.where(alive > 0, np.log(alive / np.append(alive[1:], 0)) / duration, np.inf)
 

@@ -77,7 +77,10 @@ def read_survivors(table: InputTable, age_y: Floats) -> Floats:
         survivors = amounts(table, "survivors", "number of survivors")
         single_ages = order[:-1] if plus_group(table.require("age").cells[order[-1]]) else order
         if (np.diff(survivors[single_ages]) > 0).any():
-            warn(f"{table.name}: survivors rise with age. They should be those left of one cohort.")
+            warn(
+                f"{table.name}: survivors rise with age. They should be the numbers still alive from a "
+                "single cohort."
+            )
         return survivors
     survival = read_shares(table, "survival", age_y < age_y.max())[order]
     warn(

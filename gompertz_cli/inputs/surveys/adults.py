@@ -99,7 +99,11 @@ def _one_row(table: InputTable, values: Floats) -> Adults:
     for column in table.find_all("errors"):
         named = _error_of(column)
         if named is None:
-            raise table.column_error(column, "it names no error of W, R, F or S. Call it like W_cv or se_F.")
+            raise table.column_error(
+                column,
+                "its header does not say whether it is the error of W, R, F or S. Use a header such as W_cv "
+                "or se_F.",
+            )
         kind, name = named
         index = ADULT_NAMES.index(name)
         as_written = plain_values(table.require(QUANTITIES[name].name))[0]
@@ -130,8 +134,8 @@ def _sexes(table: InputTable, column: Column, has_batch: Mask) -> tuple[Mask, Ma
         is_female = which == which[has_batch][0]
         is_male = ~is_female & (column.level_codes >= 0)
         notify(
-            f"{table.name}: the sex {column.cells[is_female][0]} is female, since only that has batches of "
-            "eggs."
+            f"{table.name}: the sex {column.cells[is_female][0]} is taken as female, since only that sex "
+            "has batches of eggs."
         )
     if not is_female.any():
         raise table.column_error(
@@ -247,8 +251,8 @@ def _by_haul(table: InputTable, values: Floats) -> Adults:
     else:
         females = np.ones(len(table))
         warn(
-            f"{table.name} does not say how many females each haul had, so all hauls weigh alike. Name that "
-            f"with {Fix('col', {'females': HEADER})}."
+            f"{table.name} does not say how many females each haul had, so all hauls have equal weight. "
+            f"Name the column of those numbers with {Fix('col', {'females': HEADER})}."
         )
     adults = amounts(table, "adults", "number of adults", known[:, 1]) if table.find("adults") else females
     rows = np.column_stack([np.nan_to_num(values, nan=-1), np.nan_to_num(females)])[known.sum(axis=1) > 2]
@@ -284,9 +288,9 @@ def _check_hauls(table: InputTable) -> Iterator[Notice]:
     if table.plan.by_role["haul"][0].basis == _ALIKE:
         yield table.doubt(
             column,
-            f"the rows that share a value are alike, so it is guessed to name the {haul.max() + 1} hauls of "
-            f"single fish. If it does, add {column.as_role('haul')}. If each row is a haul, add "
-            f"{ignoring([column])}.",
+            "rows with the same value are similar, so the rows are guessed to be single fish, and this "
+            f"column to name their {haul.max() + 1} hauls. If it does, add {column.as_role('haul')}. If "
+            f"each row is a haul, add {ignoring([column])}.",
         )
     yield from check_reused_names(table, haul, table.find_all("sex_ratio", "females", "adults"))
 
@@ -361,7 +365,10 @@ def _check_years(table: InputTable) -> Iterator[Notice]:
     for column in table.unexplained():
         years = _years(column)
         if len(years) and np.ptp(years) > _LONGEST_SEASON_YEARS:
-            advice = f"give each its own biomass with {Fix('by', column.label)}, keep one with {FLAG.where}"
+            advice = (
+                f"give each year its own biomass with {Fix('by', column.label)}, keep one year with "
+                f"{FLAG.where}"
+            )
             if not column.is_numeric:
                 advice = f"keep one season with {FLAG.where}"
             yield table.doubt(

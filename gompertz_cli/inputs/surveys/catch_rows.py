@@ -183,8 +183,8 @@ def check_stages(draft: Draft, stages: str) -> None:
     sets = stage_sets(draft.table)
     if not set(draft.chosen("count")) >= set(sets[_stage_stems(draft, sets, stages)[0]]):
         raise InputError(
-            f"{FLAG.stages}: the plan takes its counts from other columns of {draft.name}. Keep one of the "
-            "two."
+            f"{FLAG.stages}: the plan takes its counts from other columns of {draft.name}. Use either the "
+            "plan or this option."
         )
 
 
@@ -367,7 +367,7 @@ def _present_only(rows: CatchRows, is_blank: Mask) -> Mask:
         warn(
             f"{table.place(int(present.argmax()), table.find('count'))}: {counted(present.sum(), 'row')} "
             "with a taxon and no count are taken as present but not counted, so those tows are left out of "
-            "its mean. Write 0 where there were none."
+            "that taxon's mean. Write 0 where there were none."
         )
     return present
 
@@ -388,7 +388,7 @@ def read_counts(rows: CatchRows) -> Floats:
         stated = table.plan.layout.get("empty_counts")
         reading = "0"
         if stated == "uncounted" or (not stated and (values == 0).any()):
-            reading = "not counted" if stated else "not counted, since others hold 0"
+            reading = "not counted" if stated else "not counted, since other cells hold 0"
             uncounted |= blank
         notify(
             f"{table.place(int(blank.argmax()), column)}: {counted(blank.sum(), 'empty cell')} "

@@ -75,7 +75,10 @@ def _distance_m(tows: Tows, gear: Gear) -> Floats | None:
         if start is None or end is None:
             return None
         revolutions = end - start
-        advice = "it is below the first reading. If the counter rolled over, add its range."
+        advice = (
+            "the flowmeter's end reading is below its start reading. If the counter rolled over, add the "
+            "counter's full range to the end reading."
+        )
         tows.refuse(revolutions < 0, "flow_end", advice)
     calibration = tows.numbers("calibration") if gear.calibration is None else np.array(gear.calibration)
     calibration = _above_0(calibration)

@@ -102,8 +102,8 @@ def read_sorting(rows: CatchRows) -> Sorting:
         del shares[0]
     elif len(shares) == 2:
         warn(
-            "Both tables say how much was sorted, and the counts are raised by both. To use one, "
-            f"{FLAG.ignore} the other."
+            "Both tables say how much was sorted, and the counts are raised by both. To use only one of the "
+            f"two columns, give the other to {FLAG.ignore}."
         )
     product = np.prod([np.ones(len(rows.table)), *shares], axis=0)
     return Sorting(product, column, rows.table.plan.layout.get("total"))
@@ -117,7 +117,8 @@ def raised_once(rows: CatchRows, effort: Effort, sorting: Sorting) -> tuple[Effo
     if not includes_sorting(rows.tows, effort, share):
         return effort, sorting
     notify(
-        f"The haul factor already allows for {quoted(sorting.column.label)}, so that is applied only once."
+        f"The haul factor already allows for {quoted(sorting.column.label)}, so that column is applied only "
+        "once."
     )
     return effort._replace(haul_factor=effort.haul_factor * share), sorting._replace(total="counted")
 
@@ -185,8 +186,8 @@ def whole_numbers(
         for column in larger_totals(table, catch, counts, rows.kept):
             if not mentions(column, "raised"):
                 warn(
-                    f"{table.name}: {quoted(column.label)} is more than its tow's classes add up to. If only "
-                    f"some were measured or staged, add {column.as_role('total')}. If not, add "
+                    f"{table.name}: {quoted(column.label)} is larger than the sum of the classes in its "
+                    f"tow. If only some were measured or staged, add {column.as_role('total')}. If not, add "
                     f"{ignoring([column])}."
                 )
     of_measured = rows.sums(np.where(measured, raised, 0))

@@ -100,7 +100,8 @@ def _refuse_strays(tows: Tows, strays: Mask, is_selected: bool) -> None:
         names = listing(map(quoted, numbered(key.cells[strays])[0]), most=5)
         warn(
             f"{tows.catch.place(int(strays.argmax()), key)}: {tows.table.name} has no tow {names}, so "
-            f"{FLAG.where} cannot judge it and its catch is left out. If it belongs, add it there."
+            f"{FLAG.where} cannot be applied to it and its catch is left out. To keep the tow, add it to "
+            "that table."
         )
     else:
         advice = f"the tow {{}} is not in {tows.table.name}. Add it there, or correct its name."

@@ -255,8 +255,9 @@ def tows_listed(catch: InputTable, table: InputTable) -> Tows:
     catch_keys, tow_keys = shared_names(catch), shared_names(table)
     if not catch_keys or len(catch_keys) != len(tow_keys):
         raise InputError(
-            f"{FLAG.tows}: {catch.name} and {table.name} have no column of labels in common. Name the one "
-            f"that matches their rows with {Fix('on', HEADER)}, or with both its names and = between them."
+            f"{FLAG.tows}: {catch.name} and {table.name} have no column of labels in common. Name the "
+            f"column that matches their rows with {Fix('on', HEADER)}. If it has a different header in each "
+            "table, give both with = between them."
         )
     stacked = []
     for of_catch, of_tow in zip(catch_keys, tow_keys, strict=True):
@@ -287,8 +288,8 @@ def without_tows(tows: Tows, excluded: Mask) -> Tows:
         if is_replaced.any():
             tow = int(is_replaced.argmax())
             notify(
-                f"{tows.table.place(tow)}: this tow is excluded and another has its name, so the catches of "
-                "that name go to the other tow. The same goes for any similar pair.",
+                f"{tows.table.place(tow)}: this tow is excluded and another tow has the same name, so the "
+                "catches of that name go to the other tow. The same goes for any similar pair.",
                 warning=any(exclusion.is_typed for table in tows.tables for exclusion in table.exclusions),
             )
         of_row = np.where((of_row >= 0) & (staying[of_row] >= 0), staying[of_row], of_row)
@@ -307,7 +308,7 @@ def check_names(tows: Tows, excluded: Mask) -> None:
     is_later = first_by_group(np.arange(len(tows)), code, ~excluded, code.max() + 1, -1)[1]
     advice = (
         f"another row has the same {listing(quoted(column.label) for column in keys)}. Delete one, or add "
-        f"the column that tells them apart to {FLAG.on}. The catches need it too."
+        f"the column that tells them apart to {FLAG.on}. The table of catches needs that column too."
     )
     refuse_rows(tows.table, keys[0], is_later & (np.bincount(code, tows.kept) > 0)[code], advice)
 

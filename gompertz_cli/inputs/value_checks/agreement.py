@@ -131,8 +131,8 @@ def _check_formula(tows: Tows, role: str, ratios: Floats, formula: str, term: Co
         yield Notice(
             "warning",
             f"{table.name}: the haul factor of {counted(is_multiple.sum(), 'tow')} is a whole multiple of "
-            f"{formula}, as if it allowed for subsampling. The numbers in 1,000 m³ do not, and are up to "
-            f"{ratios.max():.0f} times too low. Add a column of the raising factors.",
+            f"{formula}, as if it allowed for subsampling. The numbers per 1,000 m³ do not allow for it, "
+            f"and are up to {ratios.max():.0f} times too low. Add a column of the raising factors.",
         )
     # A ratio that is the same in most tows is a unit. One that is not may be a depth to the bottom.
     low, ratio, high = np.quantile(ratios, [0.25, 0.5, 0.75])
@@ -140,9 +140,9 @@ def _check_formula(tows: Tows, role: str, ratios: Floats, formula: str, term: Co
     if not column.described_as and abs(np.log(ratio)) > np.log(_WRONG_UNIT) and high < 1.5 * low:
         yield table.doubt(
             column,
-            f"it is {ratio:,.3g} times {formula}, so one of them has another unit, and the densities may "
-            f"be wrong by that factor. To recompute it, add {ignoring([column])}. If it is right, "
-            f"add {ignoring([term])}.",
+            f"it is {ratio:,.3g} times {formula}, so one of these values is in a different unit, and the "
+            f"densities may be wrong by that factor. To recompute it, add {ignoring([column])}. If it is "
+            f"right, add {ignoring([term])}.",
         )
 
 
@@ -151,7 +151,9 @@ def _check_stated_effort(tows: Tows, effort: Effort, volume_m3: Floats) -> Itera
     area, distance, depth = (_candidate(tows, role) for role in ("mouth_area", "distance", "depth"))
     if area and distance:
         ratios = volume_m3 / (area.values * distance.values)
-        yield from _check_formula(tows, "volume", ratios, "the mouth times the distance", distance.column)
+        yield from _check_formula(
+            tows, "volume", ratios, "the mouth area times the distance", distance.column
+        )
     if depth and effort.haul_factor is not None and effort.depth_m is None:
         ratios = effort.haul_factor / (10 * depth.values / volume_m3)
         yield from _check_formula(tows, "haul_factor", ratios, "10 × depth / volume", depth.column)

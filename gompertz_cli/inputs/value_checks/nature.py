@@ -60,7 +60,7 @@ def _weight_at_length(heaviest: float, length_mm: Floats, weight_mg: Floats) -> 
     if _LIGHTEST <= condition <= heaviest:
         return ""
     word = "light" if condition < _LIGHTEST else "heavy"
-    return f"no fish is as {word} for its length as {weight_mg[row]:,.4g} mg at {length_mm[row]:,.4g} mm"
+    return f"a weight of {weight_mg[row]:,.4g} mg at {length_mm[row]:,.4g} mm is too {word} for any fish"
 
 
 def _growth_rate(age_d: Floats, length_mm: Floats) -> str:
@@ -161,8 +161,8 @@ def _doubt(table: InputTable, limit: Limit) -> Notice | None:
     role = next(iter(offers))
     return table.doubt(
         table.require(role),
-        f"it states no unit, and read {table.unit(role).phrase}, {problem}. {' '.join(offers.values())} To "
-        f"keep the reading, add {Fix('unit', as_read)}.",
+        f"it states no unit, and if it is read {table.unit(role).phrase}, {problem}. "
+        f"{' '.join(offers.values())} To keep that unit, add {Fix('unit', as_read)}.",
     )
 
 
@@ -201,9 +201,9 @@ def check_whole_counts(table: InputTable, counts: Floats) -> Iterator[Notice]:
     if counts.min() < 1 or column.stacked_from is not None or match(column.label, COUNT) < STRONG:
         yield table.doubt(
             column,
-            f"its numbers, such as {counts[counts % 1 > 0][0]:.4g}, are not whole, but are scaled by the "
-            f"effort as counts are. If they are densities, give their unit, as in {DENSITY_FIXES}. If not, "
-            f"add {Fix('unit', {'count': 'number'})}.",
+            f"its numbers, such as {counts[counts % 1 > 0][0]:.4g}, are not whole, but are being treated as "
+            "raw counts and scaled by the effort. If they are densities, give their unit, as in "
+            f"{DENSITY_FIXES}. If not, add {Fix('unit', {'count': 'number'})}.",
         )
 
 

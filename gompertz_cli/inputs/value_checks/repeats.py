@@ -207,7 +207,7 @@ def check_rows_as_tows(table: InputTable, key: Indices, alike: str, always: bool
     if not len(rows) or (distinction and distinction.is_accepted):
         return
     first_repeat = int(rows[repeats_earlier_row(key[rows])][0])
-    problem = f"{table.place(first_repeat)}: {alike}, and each such row is taken as another tow."
+    problem = f"{table.place(first_repeat)}: {alike}, and each such row is taken as a separate tow."
     if distinction and (always or distinction.is_certain):
         column = distinction.columns[0]
         as_taxa = Fix("col", {"taxon": column.label}, Fix("by", column.label))

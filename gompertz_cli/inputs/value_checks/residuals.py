@@ -223,8 +223,8 @@ def check_residuals(
         return
     column, test, level = explanation
     problem = (
-        f"it is not used, but explains {test.share:.0%} of the scatter that the fit leaves "
-        f"(p = {max(test.p_value, 1e-99):.1g})."
+        f"it is not used, but explains {test.share:.0%} of the residual variance (p = "
+        f"{max(test.p_value, 1e-99):.1g})."
     )
     advice = []
     if level is None or not is_like_labels(column):
@@ -462,8 +462,9 @@ def check_net_effort(table: InputTable, hauls: NetHauls) -> Iterator[Notice]:
     noun = {"raising": "raising factors", "fraction": "fractions sorted", "volume": "volumes"}[role]
     yield Notice(
         "warning",
-        f"{table.name}: the catches are not scaled by {listing(quoted(column.label) for column in columns)}, "
-        f"but as {noun} those explain {1 - misfits.min() / as_read:.0%} of the misfit between the nets, and "
-        f"change their ratio up to {factor:.3g} times. If so, add {Fix('col', roles)}. If not, add "
+        f"{table.name}: the catches are not scaled by "
+        f"{listing(quoted(column.label) for column in columns)}, but if used as {noun}, those columns "
+        f"explain {1 - misfits.min() / as_read:.0%} of the misfit between the nets, and change the catch "
+        f"ratio by up to {factor:.3g} times. If they are {noun}, add {Fix('col', roles)}. If not, add "
         f"{ignoring(columns)}.",
     )

@@ -77,9 +77,9 @@ def _unsorted_doubt(tows: Tows, column: Column, rowless: Mask, stop: bool) -> No
     return tows.tables[0].doubt(
         column,
         f"none of the {len(rows):,} tows with {listing(map(quoted, distinct_cells(column, rows)), 'or', 5)} "
-        f"has any row in {tows.catch.name}, so they may never have been sorted. As zeros they make the mean "
-        f"{rowless.mean():.0%} lower. Leave them out with {excluding(column, rows)}. If they were empty, add "
-        f"{ignoring([column])}.",
+        f"has any row in {tows.catch.name}, so they may never have been sorted. Counted as zeros, they make "
+        f"the mean {rowless.mean():.0%} lower. Leave them out with {excluding(column, rows)}. If they were "
+        f"empty, add {ignoring([column])}.",
         stop,
     )
 
@@ -137,12 +137,16 @@ def check_missing_samples(
         pairs = (picked > 0) & (unpicked > 0) & (picked + unpicked >= 10)
         agree = pairs.sum() > 1 and np.median(np.abs(np.log(picked / unpicked))[pairs]) < np.log(1.5)
         if agree or (taxa and column.is_numeric):
-            likeness = " Its values hold much the same catch, as two nets do." if agree else ""
+            likeness = (
+                " The catches are much the same for each of its values, as they would be for two nets."
+                if agree
+                else ""
+            )
             yield table.doubt(
                 column,
-                f"{counted(lacking.sum(), 'tow')} with no row at the value that {FLAG.where} picks would "
-                f"count as 0, which makes the mean {lacking.sum() / tows.kept.sum():.0%} lower.{likeness} If "
-                f"it names a net, add {column.as_role('tow')}. If it is a kind of catch, add "
+                f"{counted(lacking.sum(), 'tow')} with no row for the value selected by {FLAG.where} would "
+                f"count as 0, which makes the mean {lacking.sum() / tows.kept.sum():.0%} lower.{likeness} "
+                f"If it names a net, add {column.as_role('tow')}. If it is a kind of catch, add "
                 f"{ignoring([column])}.",
                 stop=agree,
             )

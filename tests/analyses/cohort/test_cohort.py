@@ -205,7 +205,7 @@ def test_a_starving_larva_keeps_its_length_and_loses_weight():
     days = result.tables["days"]
     assert days["starving"].all() and (days["length_mm"] == 5.6).all()
     assert days["weight_share"] == pytest.approx(np.exp(specific_growth(5.6, 20, 0.15) * days["age_d"]))
-    assert "under half its weight" in warned(result) and "does not reach 6 mm" in warned(result)
+    assert "under half their weight" in warned(result) and "does not reach 6 mm" in warned(result)
 
 
 def test_a_larva_regains_its_weight_before_it_grows():
@@ -305,7 +305,7 @@ def test_limits_of_survival_are_those_of_the_fitted_rate():
     found = rows(result.tables["summary"])[-1]
     margins = np.log([found["lower"], found["upper"]]) + 10 * z["estimate"]
     assert margins == pytest.approx(10 * (z["estimate"] - np.array([z["upper"], z["lower"]])), rel=0.02)
-    assert "carry no error: growth and temperature" in said(result)
+    assert "are taken as exact: growth and temperature" in said(result)
 
 
 def test_a_growth_fit_that_aged_the_catch_cancels_in_survival_to_a_length():
@@ -379,7 +379,7 @@ def test_extrapolation_is_noted_for_the_scenario_that_has_it():
         ("--temp 16 --availability 1 --prey simulated_prey.csv", "both give the food"),
         ("--temp 16 --params japanese-anchovy", "give --availability or --prey"),
         ("--temp 16 --availability 1 --origin hatch", "add a growth set"),
-        ("--temp 16 --availability 1 --params anchovy-yolk-sac", "does not pass that length"),
+        ("--temp 16 --availability 1 --params anchovy-yolk-sac", "does not pass through that length"),
         ("--temp 16 --availability 1 --to-length 5", "starts at 5.6 mm"),
         ("--temp 16 --to-length 50", "asymptote"),
         ("--temp 16 --to-length 5 --params atlantic-cod", "no curve"),
@@ -408,7 +408,7 @@ def test_inputs_that_cannot_go_together_stop_with_the_reason(gompertz, line, wor
 
 def test_a_mortality_that_cannot_be_placed_is_refused():
     power = gz.mortality(EXAMPLES / "simulated_catch.csv", temp=16, model="power")
-    with refused("age from fertilization", "does not know"):
+    with refused("age from fertilization", "is not known for this cohort"):
         gz.cohort(temp=16, params="anchovy-feeding", mortality=power)
     damaged = {header: power.tables["parameters"][header] for header in power.tables["parameters"]}
     damaged["estimate"][0] = np.nan

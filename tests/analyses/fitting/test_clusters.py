@@ -78,7 +78,9 @@ def test_of_nested_columns_the_outermost_is_used():
         result = gz.fit(data | {"fish": labels})
         assert "6 clusters by 'tank', each holding its own 'fish'" in said(result)
         inner = gz.fit(data | {"fish": labels}, cluster="fish")
-        assert summary(inner)["clusters"] == 30 and "rows of one 'tank' may be alike" in warned(inner)
+        assert summary(inner)[
+            "clusters"
+        ] == 30 and "rows with the same 'tank' may also be correlated" in warned(inner)
 
 
 def test_labels_on_the_first_row_only_are_warned_of():
@@ -240,7 +242,7 @@ def test_y0_moves_every_stage_of_a_family():
 
 def test_a_model_that_cannot_be_fitted_is_not_said_to_have_lost():
     result = gz.fit(fish(), compare="gompertz,linear", random="a0")
-    assert "The comparison is without linear" in warned(result)
+    assert "The comparison leaves out linear" in warned(result)
     assert not any("lowest AICc" in notice.text for notice in result.notices)
 
 

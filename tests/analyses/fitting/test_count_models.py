@@ -224,7 +224,7 @@ def test_the_report_opens_with_the_answer():
 
 @pytest.mark.parametrize("option", [{"bootstrap": 100}, {"ci": "profile"}, {"at": 5}])
 def test_options_that_counts_have_no_use_for_are_refused(option):
-    with pytest.raises(gz.InputError, match="has no use for"):
+    with pytest.raises(gz.InputError, match="does not use"):
         gz.fit(simulated.hatch_times(np.random.default_rng(1)), model="time-to-event", **option)
 
 

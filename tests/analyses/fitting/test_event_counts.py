@@ -201,7 +201,7 @@ def test_a_proportion_names_its_event(table, event):
 
 
 def test_a_share_needs_its_total_and_a_rate_its_unit():
-    with refused("how many", '"total"'):
+    with refused("the number of eggs or larvae that it is out of", '"total"'):
         gz.fit({"hatch_pct": [80, 83, 70]}, **SHARES)
     with refused("percentages or counts"):
         gz.fit({"survival": [80, 90, 70], "total": 200}, **SHARES)
@@ -234,7 +234,7 @@ def test_a_temperature_law_reads_inspections(columns, hatch_times):
 def test_readings_of_temperature_do_not_cut_a_jar_into_several():
     drift_c = np.resize([0.1, -0.2, 0.3, 0, -0.1], 46)
     result = gz.fit(warmed() | {"temp": warmed()["temp"] + drift_c}, model="log-linear")
-    assert "in 8 series" in said(result) and "has its mean" in warned(result)
+    assert "in 8 series" in said(result) and "each batch's mean is used" in warned(result)
     with refused("row 3", "changes from one inspection"):
         gz.fit(sheet(temp=changed([10] * 23, 2, 11.5)), **TIMES)
     with refused("'oxygen'", "changes from one inspection"):

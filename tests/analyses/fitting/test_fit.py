@@ -114,7 +114,7 @@ def test_stages_join_a_growth_fit_that_counts_from_hatch():
     assert main_table(gz.lget(length=length_mm, **larva))["lget_c"] == pytest.approx(16)
     with refused("starts at hatch"):
         gz.predict(params=joined, origin="fertilization", age=0.1, temp=16)
-    with refused("not one of stage times"):
+    with refused("not a set of stage times"):
         gz.params_join(larvae, larvae)
     with refused("first-feeding"):
         gz.fit(data, origin="first-feeding", stages=eggs)

@@ -103,7 +103,7 @@ def test_a_constant_is_the_mean_and_warns_of_ages():
     ("options", "message"),
     [
         ({"response": "mass"}, "no column 'mass'"),
-        ({"response": "yolk", "model": "stage-frequency"}, "fits no other response"),
+        ({"response": "yolk", "model": "stage-frequency"}, "cannot fit another response"),
         ({"response": "yolk", "model": "log-linear"}, "does not seem to be a time"),
         ({"response": "yolk", "compare": ["constant", "linear"]}, "has a predictor"),
         ({"response": "yolk", "hatch_length": 3}, "is for a curve of length"),

@@ -33,7 +33,7 @@ def test_a_stage_counted_from_hatch_has_the_interval_of_a_difference():
 def test_an_event_in_both_parts_comes_from_the_stage_times():
     eggs = fit_stages(["hatch", "first feeding"], [90, 64, 45, 400, 280, 202])
     joined = gz.fit(GROWTH, model="two-cycle", stages=eggs)
-    assert "Both sets time first feeding" in said(joined)
+    assert "Both sets give a time for first feeding" in said(joined)
     event = {"stage": "first-feeding", "temp": 15, "origin": "hatch"}
     assert rows(gz.age(params=joined, **event)) == rows(gz.age(params=eggs, **event))
 
@@ -51,8 +51,8 @@ def test_answers_from_an_undetermined_fit_say_so():
         {"dph": [0, 10, 20, 30] * 2, "temp": np.repeat([11, 19], 4), "sl": lengths_mm}, model="temperature"
     )
     assert "cannot separate" in said(fit)
-    assert "arbitrary" in rows(gz.predict(params=fit, age=20, temp=15))[0]["note"]
-    assert "arbitrary" in said(gz.growth_rates(params=fit))
+    assert "unreliable" in rows(gz.predict(params=fit, age=20, temp=15))[0]["note"]
+    assert "unreliable" in said(gz.growth_rates(params=fit))
 
 
 def test_editing_the_reference_temperature_drops_the_intervals(write):

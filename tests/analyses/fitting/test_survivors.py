@@ -8,7 +8,7 @@ from tests import simulated_clusters
 from tests import simulated_otoliths as simulated
 from tests.conftest import by_key, warned
 
-WARNING = "the curve is that of the survivors"
+WARNING = "the curve describes only the survivors"
 
 
 def otoliths(**design):
@@ -70,4 +70,4 @@ def test_effects_on_hauls_alone_lead_to_the_fish(header):
     (fix,) = (fix for notice in result.notices if WARNING in notice.text for fix in notice.fixes)
     followed = gz.fit(data, cluster=header, **fix.keywords)
     assert len(followed.tables["clusters"]) == 60
-    assert "belong on the fish" not in warned(followed)
+    assert "random effects on the fish" not in warned(followed)

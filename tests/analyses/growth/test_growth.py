@@ -26,7 +26,7 @@ def test_predict_crosses_its_lists_and_names_the_phase():
     assert list(found) == ["age_d", "temp_c", "predicted_mm", "growth_mm_d", "phase", "origin", "note"]
     assert found["predicted_mm"] == pytest.approx(anchovy_mm([1, 1, 4, 4, 20, 20], np.array([14, 16] * 3)))
     assert found["phase"][1::2].tolist() == ["egg", "yolk-sac", "feeding"]
-    assert "development equivalent" in found["note"][0]
+    assert "how far the embryo has developed" in found["note"][0]
     assert "anchovy" in said(result) and "fertilization" in said(result)
 
 

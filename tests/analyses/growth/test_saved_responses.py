@@ -85,9 +85,9 @@ def test_a_response_to_length_is_predicted_from_length():
         ({"data": {"length": [9]}, "col": {"response": "length"}}, "it holds lengths"),
         ({"data": {"dry_mass_mm3": [1]}}, "cannot be converted"),
         ({"length": 9}, "Give the dry mass with `value`"),
-        ({"value": 1, "length_cv": 0.1}, "no use for `length_cv`"),
+        ({"value": 1, "length_cv": 0.1}, "does not use `length_cv`"),
         ({"value": "3mm"}, "not a unit of this value"),
-        ({"value": 1, "params": "anchovy"}, "another response than length"),
+        ({"value": 1, "params": "anchovy"}, "a response other than length"),
     ],
 )
 def test_age_reads_nothing_else_as_the_response(mass_fit, options, message):

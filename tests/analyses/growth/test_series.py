@@ -209,7 +209,7 @@ def test_predict_passes_on_the_mean_temperature_of_the_life():
 
 def test_dates_that_are_not_used_are_named():
     hatched = {"age": [20], "hatch_date": "2024-04-01"}
-    assert '`origin="hatch"` uses it' in said(gz.predict(hatched, temp_series=LOGGER))
+    assert 'To use it, add `origin="hatch"`' in said(gz.predict(hatched, temp_series=LOGGER))
     caught = {"length": [8], "date": "2024-04-01"}
     assert "not from the column 'date'" in said(gz.age(caught, temp=16, start_date="2024-03-01"))
 

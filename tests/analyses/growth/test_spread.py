@@ -124,7 +124,7 @@ def test_a_bare_sd_belongs_to_the_quantity_before_it(write):
     for header in ("SD", "Std. Dev.", "standard deviation"):
         assert gz.fit(means | {header: sd_mm} | weights).tables["spread"]["cv"] == pytest.approx(expected)
     of_weight = gz.fit(means | weights | {"SD": sd_mm})
-    assert "spread" not in of_weight.tables and "follows 'dry weight'" in warned(of_weight)
+    assert "spread" not in of_weight.tables and "comes after the column 'dry weight'" in warned(of_weight)
     assert "Check the column and its unit" in warned(gz.fit(means | {"SD": 10 * sd_mm}))
 
 

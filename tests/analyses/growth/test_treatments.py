@@ -162,7 +162,7 @@ def test_stage_times_and_weights_have_treatments_too():
 
 
 def test_other_analyses_take_one_treatment_and_never_the_average(fit):
-    with pytest.raises(InputError, match="needs one treatment"):
+    with pytest.raises(InputError, match="needs a single treatment"):
         gz.growth_rates(age=10, params=fit)
     one = gz.params_show(fit, treatment="diet=copepods,egg=7.5")
     table = gz.growth_rates(age=10, params=one).tables["long"]
@@ -204,7 +204,7 @@ def test_a_file_of_format_2_still_opens():
         ("      egg: 7.0", "      size: 7.0", "must have a value of 'diet' and 'egg'"),
         ("  coefficients: [", "  coefficients: [1, ", "an entry for every one"),
         ("  l0: 3", "  l0: 4", "each treatment's curve comes from effects"),
-        ("valid:\n", "valid:\n  length_mm: [1, 2]\n", "is of lengths, and this set is of mass"),
+        ("valid:\n", "valid:\n  length_mm: [1, 2]\n", "applies to lengths, but this set is a fit of mass"),
     ],
 )
 def test_an_inconsistent_file_is_refused(tmp_path, old, new, message):

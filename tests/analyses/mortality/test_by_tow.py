@@ -71,7 +71,7 @@ def test_a_given_rate_needs_only_one_stage():
     eggs = {"haul": [1, 2, 3], "age_from": 0, "age_to": [2, 4, 3], "eggs_m2": [10, 60, 0]}
     found = by_key(gz.mortality(eggs, z=0), "parameters")["initial_production"]
     assert (found["estimate"], found["se"]) == pytest.approx((20 / 3, stats.sem([5, 15, 0])))
-    with refused("do not show a rate", error=gz.AnalysisError):
+    with refused("rate cannot be estimated", error=gz.AnalysisError):
         gz.mortality(eggs)
 
 
@@ -148,7 +148,7 @@ def test_a_temperature_for_each_haul_needs_no_other_step():
     result = gz.mortality(catches, join={"haul": tows["haul"], "temp": tows["temp"]}, length_cv=0.1)
     z = by_key(result, "parameters")["z"]
     assert abs(z["estimate"] - 0.2) < 4 * z["se"] < 0.02
-    assert "rest on the" in said(result)
+    assert "are based on the" in said(result)
 
 
 def test_an_eggs_age_is_the_time_since_a_nights_peak():

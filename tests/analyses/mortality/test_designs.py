@@ -50,7 +50,7 @@ def test_pooled_hauls_are_aged_at_their_larvaes_mean_temperature():
     lengths = {"haul": HAULS["haul"], "length": [6, 7, 8] * 2, "count": [150, 100, 50, 50, 30, 20]}
     mixed = gz.mortality(lengths | {"temp": [15] * 3 + [19] * 3}, design="pooled")
     assert estimates(mixed) == pytest.approx(estimates(gz.mortality(lengths, temp=16)))
-    assert "mean, 16 °C" in warned(mixed)
+    assert "mean of 16 °C" in warned(mixed)
     with refused("does not go with `z`"):
         gz.mortality(lengths, design="pooled", z=0.2)
 

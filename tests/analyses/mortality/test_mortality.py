@@ -64,7 +64,7 @@ def test_lengths_are_aged_and_divided_by_the_time_in_each_class(temp_c):
     result = gz.mortality({"length": LENGTH_MM, "count": cohort(0.2, 1000, temp_c), "temp": temp_c})
     assert result.tables["parameters"]["estimate"] == pytest.approx([0.2, 1000])
     assert by_key(result, "comparison", "model")["exponential"]["weight"] == pytest.approx(1)
-    assert "2.25 mm: it starts below the length at hatch" in said(result)
+    assert "2.25 mm: the class starts below the length at hatch" in said(result)
     assert result.plot().axes
 
 

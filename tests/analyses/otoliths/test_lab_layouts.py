@@ -91,13 +91,13 @@ def test_a_growth_set_can_be_told_when_spawning_was():
     line = {"age": [0, 5, 10, 15], "length": [3, 5, 7, 8]}
     plain, told = (gz.fit(line, origin="first-feeding", days_from_spawning=days) for days in (None, 6))
     larvae = {"date": ["2020-06-10"], "length": [6.0]}
-    with refused("no spawning time", "days_from_spawning=5"):
+    with refused("time from spawning, which the set", "days_from_spawning=5"):
         gz.age(larvae, params=plain).tables["spawning"]
     for result in (gz.age(larvae, params=told), gz.age(larvae, params=plain, days_from_spawning=6)):
         larva = rows(result)[0]
         spawned = datetime.date(2020, 6, 10) - datetime.timedelta(round(larva["estimated_age_d"] + 6))
         assert larva["spawn_date"] == spawned.isoformat() and larva["spawn_date_lower"] <= larva["spawn_date"]
-    with refused("already knows"):
+    with refused("already gives the time of spawning"):
         gz.age(larvae, temp=16, days_from_spawning=2)
 
 
@@ -136,5 +136,5 @@ def test_an_age_that_the_rings_contradict_draws_a_warning():
 
 def test_choosing_among_a_fishs_rings_draws_a_warning():
     data = {"fish": "A", "ring": [1, 2, 3], "radius": [10, 20, 30], "length": 12}
-    assert "among each fish's rings" in warned(gz.backcalc(data, where="ring<3"))
-    assert "among each fish's rings" not in warned(gz.backcalc(data, where="fish=A"))
+    assert "some of each fish's rings" in warned(gz.backcalc(data, where="ring<3"))
+    assert "some of each fish's rings" not in warned(gz.backcalc(data, where="fish=A"))

@@ -65,7 +65,7 @@ def test_a_stationary_generation_time_is_the_limit_of_its_neighbours():
         ({"births": "3=1"}, "before the equals sign"),
         ({"births": "1=adult"}, "no stage 'adult'"),
         ({"birth_matrix": np.eye(2)}, "2 by 2"),
-        ({"birth_matrix": 2 * TWO_NEWBORN}, "more births than the whole entry"),
+        ({"birth_matrix": 2 * TWO_NEWBORN}, "a value above the matching entry"),
         ({"birth_matrix": TWO_NEWBORN, "births": "1=3"}, "Keep one"),
     ],
 )

@@ -44,7 +44,7 @@ def test_one_prey_field_however_it_is_written(write, text, options):
         ("cruise,date,nauplii\n1,2003-06-08,5\n1,2024-06-08,6\n", ["row 3", "its own name"]),
         (LONG + "1,small,,370,5\n", ["row 2", "µm"]),
         (LONG + "1,small,,0.4,5\n1,small,,0.4,6\n", ["row 3", "twice"]),
-        (LONG + "1,,Acartia,,5\n", ["row 2", "class cannot be told"]),
+        (LONG + "1,,Acartia,,5\n", ["row 2", "class of this prey is unknown"]),
     ],
 )
 def test_bad_prey(write, text, words):
