@@ -211,7 +211,17 @@ def test_a_commands_flags_are_the_keywords_of_its_function(name):
     command = typer.main.get_command(build_app(load_commands([first]))).commands[first]
     command = command.commands[rest[0]] if rest else command
     delivery = {"table", "format", "output", "plot", "quiet", "save", "out", "junit"}
-    delivery |= {"plot_size", "dpi", "title", "simulated", "x_label", "y_label", "x_scale", "y_scale"}
+    delivery |= {
+        "digits",
+        "plot_size",
+        "dpi",
+        "title",
+        "simulated",
+        "x_label",
+        "y_label",
+        "x_scale",
+        "y_scale",
+    }
     keywords = inspect.signature(getattr(gz, re.sub("[- ]", "_", name))).parameters
     assert {parameter.name for parameter in command.params} - delivery == set(keywords)
 

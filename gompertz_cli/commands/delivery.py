@@ -1,7 +1,7 @@
 """The flags that say where a result goes. In Python, a result's methods do their work."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 
 from gompertz_cli.analyses import arguments as arg
 from gompertz_cli.analyses.options import Heading, Option, Options
@@ -68,9 +68,13 @@ class TableDelivery(Delivery):
         metavar="FILE",
         short="-o",
     )
+    digits: arg.Count[int | None] = Option(
+        "Show this many significant digits on a terminal or in a report. By default an estimate is rounded "
+        "to suit its error."
+    )
 
     def _destination(self, exports: Mapping[str, str]) -> Destination:
-        return Destination(self.table, self.format, self.output, exports=exports)
+        return Destination(self.table, self.format, self.output, exports=exports, digits=self.digits)
 
     def _for_plan(self, destination: Destination) -> Destination:
         """Keep only what suits --inspect, since that is added to a command line whose files must stay."""
@@ -120,4 +124,4 @@ class FigureDelivery(TableDelivery, _FigureFlags):
     def _destination(self, exports: Mapping[str, str]) -> Destination:
         axes = Axis(self.x_label, self.x_scale), Axis(self.y_label, self.y_scale)
         drawing = PlotOptions.checked(self.plot_size, self.dpi, self.title, *axes)
-        return Destination(self.table, self.format, self.output, self.plot, exports, drawing)
+        return replace(super()._destination(exports), plot=self.plot, options=drawing)

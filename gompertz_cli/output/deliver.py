@@ -32,6 +32,8 @@ _BY_EXTENSION = {
     ".html": "html",
 }
 _PLOT_EXTENSIONS = (".png", ".svg", ".pdf", ".tif", ".tiff")
+# A double holds no more significant digits than this.
+_MOST_DIGITS = 15
 # This export names a folder, and the others name a file.
 _FOLDER = "out"
 
@@ -78,6 +80,7 @@ class Destination:
     """Where a result goes. `exports` has the paths given to --save, --out and --junit, by those names.
 
     `of_plan` says that the result comes from --inspect, so that its plan can be written as YAML.
+    `digits` has the significant digits of the tables that a person reads.
     """
 
     table: str | None = None
@@ -87,6 +90,7 @@ class Destination:
     exports: Mapping[str, str] = field(default_factory=dict)
     options: PlotOptions = field(default_factory=PlotOptions)
     of_plan: bool = False
+    digits: int | None = None
 
     @property
     def _file(self) -> str | None:
@@ -133,6 +137,8 @@ class Destination:
             paths = [path for path in paths if path and os.path.dirname(os.path.abspath(path)) != inside]
         check_targets((path for path in paths if path is not None), inputs)
         self._format()
+        if self.digits is not None and self.digits not in range(1, _MOST_DIGITS + 1):
+            raise InputError(f"{FLAG.digits} must be a whole number from 1 to {_MOST_DIGITS}.")
         if self.plot is not None and _extension(self.plot) not in _PLOT_EXTENSIONS:
             raise InputError(
                 f"{mention('plot', self.plot)}: end the name with {listing(_PLOT_EXTENSIONS, 'or')}."
@@ -162,18 +168,23 @@ class Destination:
         kind = self._format()
         if kind == "plan":
             return [result.yaml.encode()]
+        if self.digits is not None and kind not in ("table", "html"):
+            warn(
+                f"{FLAG.digits} changes nothing here. It rounds the tables of a terminal, a txt file or a "
+                "report, and other formats keep their full precision."
+            )
         names = self._table_names(result, kind)
         if kind == "html":
             from gompertz_cli.output.report import report
 
-            return report(result, names, self._options_for(result))
+            return report(result, names, self._options_for(result), self.digits)
         if not names:
             raise InputError(f"This result has no tables. {FLAG.save} writes its parameters.")
         tables = [result.tables[name] for name in names]
         if kind == "table":
-            from gompertz_cli.output.terminal import terminal_text
+            from gompertz_cli.output.terminal import Display, terminal_text
 
-            return terminal_text(tables, self._on_terminal)
+            return terminal_text(tables, self._on_terminal, Display(self._on_terminal, self.digits))
         if kind == "json":
             from gompertz_cli.output.json_text import json_text
 

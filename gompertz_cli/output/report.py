@@ -13,7 +13,7 @@ from gompertz_cli.advice import as_flags
 from gompertz_cli.errors import GompertzError
 from gompertz_cli.output.messages import printable
 from gompertz_cli.output.plot_options import PlotOptions
-from gompertz_cli.output.terminal import REPORT_ROWS, shown_columns, split_to_fit
+from gompertz_cli.output.terminal import Display, shown_columns, split_to_fit
 from gompertz_cli.output.writable import Writable
 from gompertz_cli.results.columns import PlainTable
 from gompertz_cli.results.figure import Panel
@@ -27,6 +27,13 @@ _MOST_LETTERS = 400
 _MOST_SVG_BYTES = 1_500_000
 
 
+def _with_figure_spaces(cell: str) -> str:
+    """Pad a number with spaces as wide as a digit, so that it still lines up in a proportional font."""
+    number = cell.rstrip(" ")
+    padding = "\u2007" * (len(cell) - len(number))
+    return number + (padding if "." in number else padding.replace("\u2007", "\u2008", 1))
+
+
 @cache
 def _template() -> jinja2.Template:
     # Everything is escaped, so a user's text can never be markup.
@@ -37,7 +44,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["printable"] = printable
+    environment.filters |= {"printable": printable, "spaced": _with_figure_spaces}
     return environment.get_template("report.html.jinja")
 
 
@@ -45,17 +52,16 @@ def _shortened(cell: str) -> str:
     return f"{cell[:_MOST_LETTERS]}…" if len(cell) > _MOST_LETTERS else cell
 
 
-def _laid_out(tables: Sequence[PlainTable]) -> Iterator[dict[str, Any]]:
+def _laid_out(tables: Sequence[PlainTable], display: Display) -> Iterator[dict[str, Any]]:
     """Shorten each table, and split one that is too wide to print into parts."""
     for view in (view for table in tables for view in table.views or [table]):
-        columns, notes, cut_at = shown_columns(view, REPORT_ROWS)
-        for column in columns:
-            column.cells = list(map(_shortened, column.cells))
+        columns, notes, cut_at = shown_columns(view, display)
+        columns = [replace(column, cells=list(map(_shortened, column.cells))) for column in columns]
         if cut_at is not None:
             notes.append(f"Showing {len(columns[0].cells)} of {len(view):,} rows.")
         if len(columns) > _MOST_COLUMNS:
             notes.append(f"Showing {_MOST_COLUMNS} of {len(columns):,} columns.")
-        parts = split_to_fit(columns[:_MOST_COLUMNS], _PAGE_LETTERS, gaps=(3,))[0] if columns else []
+        parts = split_to_fit(columns[:_MOST_COLUMNS], _PAGE_LETTERS, gap=3) if columns else []
         yield {"title": view.title, "parts": parts, "notes": notes, "cut_at": cut_at}
 
 
@@ -96,16 +102,18 @@ def _picture(result: Writable, options: PlotOptions) -> dict[str, str] | None:
     }
 
 
-def _rendered(result: Writable, names: Sequence[str], options: PlotOptions, whole_page: bool) -> str:
+def _rendered(
+    result: Writable, names: Sequence[str], options: PlotOptions, display: Display, whole_page: bool
+) -> str:
     if len(names) > 1 and not result.tables[names[0]].shown:
         # This table is first only so that a pipe carries it to the next command.
         names = names[1:]
     # A table that is built only now, or the figure, may raise notices of its own.
     notices: dict[Notice, None] = dict.fromkeys(result.notices)
     with listening(lambda notice: notices.setdefault(notice.worded(as_flags))):
-        tables = list(_laid_out([result.tables[name] for name in names]))
+        tables = list(_laid_out([result.tables[name] for name in names], display))
         picture = _picture(result, options)
-        columns = list(_laid_out([result.columns_read()])) if result.columns_read else []
+        columns = list(_laid_out([result.columns_read()], display)) if result.columns_read else []
         story = result.narrative() if result.narrative else Narrative("Parameter sets", [], [])
     return _template().render(
         whole_page=whole_page,
@@ -121,17 +129,21 @@ def _rendered(result: Writable, names: Sequence[str], options: PlotOptions, whol
     )
 
 
-def report(result: Writable, names: Sequence[str], options: PlotOptions) -> Iterator[bytes]:
+def report(
+    result: Writable, names: Sequence[str], options: PlotOptions, digits: int | None
+) -> Iterator[bytes]:
     """Yield the page, with the tables that are named."""
-    yield _rendered(result, names, options, whole_page=True).encode(errors="replace")
+    yield _rendered(result, names, options, Display(digits=digits), whole_page=True).encode(errors="replace")
 
 
 def notebook_html(result: Writable) -> str:
     with held_back():
         return _rendered(
-            result, result.tables.shown, PlotOptions(simulated=result.simulated), whole_page=False
+            result, result.tables.shown, PlotOptions(simulated=result.simulated), Display(), whole_page=False
         )
 
 
 def tables_html(tables: Sequence[PlainTable]) -> str:
-    return _template().render(whole_page=False, result=None, tables=list(_laid_out(tables)))
+    return _template().render(
+        whole_page=False, result=None, tables=list(_laid_out(tables, Display(keeps_headers=True)))
+    )

@@ -194,7 +194,9 @@ class Result:
             Destination(plot=os.fspath(path), options=options).write(self)
         return draw(self.figure(), options)
 
-    def write(self, path: FilePath, table: str | None = None, format: str | None = None) -> None:
+    def write(
+        self, path: FilePath, table: str | None = None, format: str | None = None, digits: int | None = None
+    ) -> None:
         """Write the tables to a file, whole or not at all, and never over an input.
 
         Parameters
@@ -207,10 +209,14 @@ class Result:
         format : str, optional
             "table", "csv", "json" or "html", if the extension does not say. "excel-csv" is CSV with the
             byte-order mark that Excel needs to show µ and °.
+        digits : int, optional
+            The significant digits in a txt or html file. By default an estimate is rounded to suit its error.
         """
         from gompertz_cli.output.deliver import Destination
 
-        Destination(table, format, os.fspath(path), of_plan="columns" in self.tables).write(self)
+        Destination(table, format, os.fspath(path), of_plan="columns" in self.tables, digits=digits).write(
+            self
+        )
 
     def save(self, path: FilePath, what: str | None = None) -> None:
         """Save the fitted parameters as YAML, for `params` or `curves` to read.

@@ -115,7 +115,7 @@ class Table(PlainTable):
     def __repr__(self) -> str:
         from gompertz_cli.output.terminal import plain_text
 
-        return plain_text([replace(self, views=(), implied=())])
+        return plain_text([replace(self, views=(), implied=())], keeps_headers=True)
 
     def _repr_html_(self) -> str:
         from gompertz_cli.output.report import tables_html
@@ -142,6 +142,5 @@ class Line(NamedTuple):
 
 
 def summary_table(title: str, lines: Sequence[Line]) -> Table:
-    shown = [(name, f"{value:.7g}" if np.isfinite(value) else "", meaning) for name, value, meaning in lines]
-    view = Table.from_rows("summary", title, ("quantity", "value", "meaning"), shown)
+    view = Table.from_rows("summary", title, Line._fields, lines)
     return Table.from_rows("summary", title, ("quantity", "value"), lines, views=[view])
