@@ -31,11 +31,16 @@ class Progress:
         self._wanted = _shown.get() and sys.stderr is not None and sys.stderr.isatty()
         self._started_s = time.monotonic()
         self._bar: Any = None
+        self._done = 0
 
     def __enter__(self) -> Self:
         return self
 
+    def advance(self) -> None:
+        self.update(self._done + 1)
+
     def update(self, done: int) -> None:
+        self._done = done
         if self._bar is None and self._wanted and time.monotonic() - self._started_s >= _DELAY_S:
             from rich import progress
             from rich.console import Console

@@ -10,11 +10,17 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from gompertz_cli.advice import as_flags
+from gompertz_cli.inputs.parameter_kinds import FROM_FIT
 from gompertz_cli.progress import showing_progress
 from gompertz_cli.results.notices import Notice, listening
 
 _ESCAPE_SEQUENCE = re.compile(r"\x1b\[[0-9;?]*[ -/]*[@-~]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_EARLIER_WARNINGS = Notice(
+    "notice",
+    "The fit of these parameters gave warnings, which hold here too. The parameter file lists them, and so "
+    "does a report (-o FILE.html).",
+)
 _COLOURS = {"warning": 33, "error": 31}
 
 
@@ -57,10 +63,15 @@ def print_message(level: str, message: str) -> None:
 
 @contextmanager
 def printing_messages(quiet: bool) -> Iterator[None]:
-    """Print each notice once, as it is raised, and show progress bars. If `quiet`, do neither."""
+    """Print each notice once, as it is raised, and show progress bars. If `quiet`, do neither.
+
+    A fit has printed its own warnings, so each later step of a pipeline only points to them.
+    """
     printed: set[Notice] = set()
 
     def print_once(notice: Notice) -> None:
+        if notice.text.startswith(FROM_FIT):
+            notice = _EARLIER_WARNINGS
         if not quiet and notice not in printed:
             printed.add(notice)
             print_message(notice.level, notice.text)

@@ -14,6 +14,7 @@ from gompertz_cli.output.messages import printable
 from gompertz_cli.output.plot_options import PlotOptions
 from gompertz_cli.output.plot_style import catching_warnings, styled
 from gompertz_cli.output.plot_text import EndLabel, label_ends, label_levels, label_marks, thin_x_ticks
+from gompertz_cli.progress import Progress
 from gompertz_cli.results.figure import Figure, Panel, Series
 from gompertz_cli.results.notices import warn
 
@@ -244,8 +245,9 @@ def _label_axes(axes: Any, panel: Panel) -> None:
     axes.set(xlabel=printable(panel.x_label), ylabel=printable(panel.y_label))
 
 
-def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str) -> None:
+def _draw_panel(axes: Any, panel: Panel, colours: _Colours, letter: str, progress: Progress) -> None:
     for series in panel.series:
+        progress.advance()
         if series.kind in ("land", "outlines"):
             _draw_geography(axes, series)
         else:
@@ -268,7 +270,7 @@ def _rows(panels: Sequence[Panel], narrow: bool) -> list[list[Panel]]:
     return rows
 
 
-def _draw_panels(canvas: "Canvas", rows: list[list[Panel]], colours: _Colours) -> None:
+def _draw_panels(canvas: "Canvas", rows: list[list[Panel]], colours: _Colours, progress: Progress) -> None:
     panels = [panel for row in rows for panel in row]
     column_count = max(map(len, rows))
     grid = canvas.add_gridspec(len(rows), column_count, height_ratios=[row[0].height for row in rows])
@@ -280,7 +282,7 @@ def _draw_panels(canvas: "Canvas", rows: list[list[Panel]], colours: _Colours) -
             cell = grid[row_index, column:] if column == len(row) - 1 else grid[row_index, column]
             letter = f"({chr(ord('a') + len(canvas.axes))})" if len(panels) > 1 else ""
             axes = canvas.add_subplot(cell, sharex=canvas.axes[0] if shares_x and row_index else None)
-            _draw_panel(axes, panel, colours, letter)
+            _draw_panel(axes, panel, colours, letter, progress)
             if shares_x:
                 axes.label_outer()
             if column and panel.y_names and panel.y_names == row[0].y_names:
@@ -402,7 +404,7 @@ class Canvas(matplotlib.figure.Figure):
         return self.as_bytes("png")
 
 
-def draw(figure: Figure, options: PlotOptions) -> Canvas:
+def draw(figure: Figure, options: PlotOptions, progress: Progress | None = None) -> Canvas:
     # A panel of names needs a line for each.
     panels = [
         replace(panel, height=max(panel.height, min(len(panel.y_names) / 16 + 0.15, _TALLEST)))
@@ -422,7 +424,7 @@ def draw(figure: Figure, options: PlotOptions) -> Canvas:
     with styled(font_size):
         canvas = Canvas(figsize=(width_in, height_in), dpi=options.dpi, layout="constrained")
         canvas.font_size = font_size
-        _draw_panels(canvas, rows, colours)
+        _draw_panels(canvas, rows, colours, progress or Progress("Drawing", len(all_series)))
         _draw_legends(canvas, all_series, colours, figure.groups_title)
         if figure.size_key:
             _draw_size_key(canvas, figure)
@@ -440,8 +442,10 @@ def draw(figure: Figure, options: PlotOptions) -> Canvas:
 
 def plot(figure: Figure, kind: str, options: PlotOptions) -> Iterator[bytes]:
     """Yield the figure as a png, tiff, svg or pdf file."""
-    with catching_warnings() as caught:
-        content = draw(figure, options).as_bytes(kind)
+    # Saving takes about as long as adding the series does.
+    steps = 2 * sum(len(panel.series) for panel in figure.panels)
+    with catching_warnings() as caught, Progress("Drawing", steps) as progress:
+        content = draw(figure, options, progress).as_bytes(kind)
     messages = " ".join(caught)
     if "missing from" in messages:
         warn(

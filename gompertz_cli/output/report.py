@@ -25,6 +25,7 @@ _PAGE_LETTERS = 112
 _MOST_COLUMNS = 40
 _MOST_LETTERS = 400
 _MOST_SVG_BYTES = 1_500_000
+_MOST_SVG_SERIES = 500
 
 
 def _with_figure_spaces(cell: str) -> str:
@@ -90,8 +91,9 @@ def _picture(result: Writable, options: PlotOptions) -> dict[str, str] | None:
     # The user's title heads the page, so the figure keeps its usual one.
     options = replace(options, title=None)
     kind = "svg+xml"
-    content = b"".join(plot(figure, "svg", options))
-    if len(content) > _MOST_SVG_BYTES:
+    is_crowded = sum(len(panel.series) for panel in figure.panels) > _MOST_SVG_SERIES
+    content = b"" if is_crowded else b"".join(plot(figure, "svg", options))
+    if is_crowded or len(content) > _MOST_SVG_BYTES:
         kind = "png"
         content = b"".join(plot(figure, "png", options))
     axes = dict.fromkeys(f"{panel.y_label or 'Bars'} against {panel.x_label}" for panel in figure.panels)

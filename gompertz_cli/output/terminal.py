@@ -148,10 +148,18 @@ def _print(console: Console, table: PlainTable, display: Display, advice: str) -
     columns, notes, cut_at = shown_columns(table, display)
     size = len(columns[0].cells) if columns else 0
     console.print(Text(printable(table.title), style="bold"))
-    for index, part in enumerate(split_to_fit(columns, console.width, _GAP)):
+    gap = _GAP
+    parts = split_to_fit(columns, console.width, gap)
+    if len(parts) > 1:
+        # One space is enough between headings that hold none, as in a grid of temperatures.
+        tight = split_to_fit(columns, console.width, 1)
+        if len(tight) == 1 and not any(" " in column.header for column in tight[0][1:]):
+            parts = tight
+            gap = 1
+    for index, part in enumerate(parts):
         rule = _ASCII_RULE if console.options.ascii_only else _RULE
         grid = RichTable(
-            box=rule, show_edge=False, pad_edge=False, padding=(0, _GAP - 1, 0, 0), header_style="cyan"
+            box=rule, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0), header_style="cyan"
         )
         for column in part:
             wraps = column.least_width < column.width

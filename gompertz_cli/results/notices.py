@@ -1,12 +1,18 @@
 """Notices and warnings: how any layer raises one, and how its wording changes from the shell to Python."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Literal
 
 from gompertz_cli.advice import Fix, as_keywords, fixes_in
+from gompertz_cli.errors import listing, quoted
+
+# The digits in a name, such as a0, are not a number.
+_NUMBER = re.compile(r"(?<![\w.])-?\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -80,3 +86,25 @@ def notify(text: str, warning: bool = False) -> None:
 
 def warn(text: str) -> None:
     notify(text, warning=True)
+
+
+def announce_for_groups(by_group: Mapping[str, Iterable[Notice]], count: int) -> None:
+    """Raise the notices of `count` groups, each once. Those that differ only in numbers count as one."""
+    alike: dict[tuple[str, str], dict[str, Notice]] = defaultdict(dict)
+    for label, notices in by_group.items():
+        for notice in notices:
+            shape = _NUMBER.sub("0", notice.text)
+            # Two such notices of one group are about different things.
+            is_second = alike[notice.level, shape].get(label, notice) != notice
+            alike[notice.level, notice.text if is_second else shape][label] = notice
+    for raised in alike.values():
+        first_label, first = next(iter(raised.items()))
+        is_same = len(set(raised.values())) == 1
+        groups = f"Groups {listing(map(quoted, raised), most=5)}"
+        if len(raised) == 1:
+            prefix = f"Group {quoted(first_label)}: " if first_label and count > 1 else ""
+        elif is_same:
+            prefix = f"{groups}: " if len(raised) < count else ""
+        else:
+            prefix = f"{groups} (the numbers are those of {quoted(first_label)}): "
+        announce(Notice(first.level, prefix + first.text))

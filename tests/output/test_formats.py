@@ -63,7 +63,7 @@ def test_a_workbook_has_a_sheet_for_each_table(gompertz, awkward):
 def test_a_wide_table_is_shown_in_parts_with_every_digit(gompertz):
     lines = gompertz("growth-rates --length 10 --temp 12:22:0.25 --format table").out.splitlines()
     assert max(map(len, lines)) <= 80
-    shown = [cell for line in lines if line.startswith("10 ") for cell in line.split()[1:]]
+    shown = [cell for line in lines if line.lstrip().startswith("10 ") for cell in line.split()[1:]]
     assert len(shown) == 41
     assert shown == [
         f"{rate:.2f}"
@@ -76,7 +76,16 @@ def test_a_terminal_gets_a_shortened_table(gompertz, monkeypatch):
     assert len(gompertz(f"{line} --format table").out.splitlines()) > 1100
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     shown = gompertz(line).out
-    assert len(shown.splitlines()) < 50 and "1,101 rows" in shown and "-o FILE.csv" in shown
+    assert (
+        len(shown.splitlines()) < 30 and "1,101 rows" in shown and "--table predictions -o FILE.csv" in shown
+    )
+
+
+def test_a_report_shows_progress_while_it_draws(gompertz, monkeypatch):
+    monkeypatch.setattr(progress, "_DELAY_S", 0)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "Drawing" in gompertz("predict --age 5:60:5 --temp 16 -o report.html").err
 
 
 def test_progress_shows_only_on_a_terminal(gompertz, monkeypatch):

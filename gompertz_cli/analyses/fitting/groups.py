@@ -31,7 +31,7 @@ from gompertz_cli.core.models.base import Data, Model
 from gompertz_cli.core.models.variables import TIME
 from gompertz_cli.errors import GompertzError, TooLittleData, counted, quoted
 from gompertz_cli.progress import Progress
-from gompertz_cli.results.notices import warn
+from gompertz_cli.results.notices import Notice, announce_for_groups, warn
 
 _LEAST_SPARE_ROWS = 10
 # Wald's limits serve for a ratio until one of Fieller's lies this many times as far out.
@@ -271,14 +271,12 @@ def _with_one_sided_limit(group: Group, fitted: ModelFits, level: float) -> Grou
 
 
 def _findings(group: Group, estimates: list[ParameterEstimate], survivors: Finding | None) -> list[Finding]:
-    """Check one group's fit, and warn of what is wrong with it."""
+    """Check one group's fit."""
     findings = []
     for finding in diagnose(group.fit, estimates, group.index):
         finding = _with_option(finding, group)
-        if finding.status == WARNING:
-            if survivors and finding.check == "pooling":
-                finding = finding._replace(message=f"{finding.message} That gives the survivors' curve.")
-            warn(f"{group.prefix}{finding.message}")
+        if survivors and finding.status == WARNING and finding.check == "pooling":
+            finding = finding._replace(message=f"{finding.message} That gives the survivors' curve.")
         findings.append(finding)
     return [*findings, survivors] if survivors else findings
 
@@ -288,7 +286,9 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions, survivors: Finding 
     if survivors:
         warn(survivors.message)
     groups = []
+    warnings: dict[str, list[Notice]] = {}
     for group in filter(None, (fitted.whole, *fitted.groups)):
+        messages: list[str] = []
         if group.index == 0:
             # Wald's limits of the derived values can wait until they are asked for.
             plain = wald(group.fit, options.level, with_derived=options.interval_method != WALD)
@@ -299,16 +299,20 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions, survivors: Finding 
                 else estimates.copy
             )
             if options.interval_method == BOOTSTRAP:
-                for warning in _bootstrap_warnings(group.fit, options, failed):
-                    warn(f"{group.prefix}{warning}")
+                messages += _bootstrap_warnings(group.fit, options, failed)
         is_checked = group is fitted.whole or (fitted.whole is None and group.extreme is None)
         findings = _findings(group, plain, survivors) if is_checked else []
+        messages += [
+            check.message for check in findings if check.status == WARNING and check is not survivors
+        ]
+        warnings[group.label] = [Notice("warning", message) for message in messages]
         parameters = _of_group(group, estimates.copy, options, False)
         derived = partial(_of_group, group, with_derived, options, True)
         group = replace(
             group, estimates=parameters, findings=findings, failed_resamples=failed, derived=derived
         )
         groups.append(_with_one_sided_limit(group, fitted, options.level))
+    announce_for_groups(warnings, len(fitted.checked) + len(fitted.failures))
     return (
         replace(fitted, whole=groups[0], groups=groups[1:])
         if fitted.whole
