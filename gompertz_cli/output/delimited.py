@@ -6,23 +6,23 @@ Numbers are formatted a whole array at a time, because Python's own formatting w
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from gompertz_cli.core.arrays import Floats, Indices, Labels
+from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.threads import in_threads
 from gompertz_cli.inputs.formats.cells import TEXT, guarded, numbered
 from gompertz_cli.output.messages import printable
 from gompertz_cli.progress import Progress
-from gompertz_cli.results.columns import PlainTable, is_numeric, text_column, texts
+from gompertz_cli.results.columns import PlainTable, is_numeric, texts
 
-# A number is laid out in fixed places, and the unused ones (0 bytes) are then squeezed out:
-# the sign, then 14 digits (four leading zeros, for 0.0001), each with room for a point after it.
-_DIGITS = 14
-_LEADING = 4
-_WIDTH = 2 * _DIGITS + 2
-# With fewer rows than this, Python formats numbers in less time than the look-up tables take to build.
-_FEW_ROWS = 500
+_DIGITS = 10
+# Beyond these powers of ten a number has an exponent, and is left to Python.
+_LEAST_POWER = -4
+_MOST_POWER = 9
+# Digits are looked up four at a time, as one word of four bytes.
+_WORD_VALUES = 10_000
 _FEW_TEXTS = 3
 # The most memory that one column of text may take when all of its cells have the same width.
 _MOST_BYTES = 4_000_000
@@ -30,21 +30,37 @@ _MOST_BYTES = 4_000_000
 _PLAIN = np.array([chr(code).isalnum() or chr(code) in " .-_:/()" for code in range(128)] + [False] * 128)
 
 
-@cache
-def _lookup_tables() -> tuple[Labels, Labels, Labels]:
-    """Return each five-digit number's bytes and count of trailing zeros, and the masks for `_number_bytes`.
+class _Words(NamedTuple):
+    """The text of every group of digits, by its place in a number.
 
-    A mask keeps the places that are in use, given those of the units digit and of the last nonzero digit.
+    The first half of each table has all the digits. The second half is for a group at the edge of a number,
+    and has 0 bytes in place of its leading or trailing zeros.
     """
-    five = np.arange(100_000)[:, None] // 10 ** np.arange(4, -1, -1) % 10
-    zeros = (five[:, ::-1] == 0).cumprod(axis=1).sum(axis=1)
-    spelled = np.full((100_000, 10), ord("."), np.uint8)
-    spelled[:, ::2] = five + ord("0")
-    units, last, place = np.ogrid[:_DIGITS, :_DIGITS, :_DIGITS]
-    masks = np.full((_DIGITS, _DIGITS, _WIDTH), 255, np.uint8)
-    masks[..., 1:-1:2] *= (place >= np.minimum(units, _LEADING)) & (place <= np.maximum(units, last))
-    masks[..., 2::2] *= (place == units) & (last > units)
-    return spelled, zeros, masks.reshape(-1, _WIDTH)
+
+    thousands: Labels
+    units: Labels
+    point: Labels
+    decimals: Labels
+
+
+@cache
+def _words() -> _Words:
+    digits = np.arange(_WORD_VALUES)[:, None] // 10 ** np.arange(3, -1, -1) % 10
+    text = (digits + ord("0")).astype(np.uint8)
+    has_begun = np.logical_or.accumulate(digits > 0, axis=1)
+    has_more = np.logical_or.accumulate(digits[:, ::-1] > 0, axis=1)[:, ::-1]
+    # The word after the units has the decimal point in place of its first digit.
+    with_point = np.where(np.arange(4) == 0, np.uint8(ord(".")), text)
+
+    def table(characters: Labels, kept_at_edge: Mask) -> Labels:
+        return np.vstack([characters, characters * kept_at_edge]).view(np.uint32)[:, 0]
+
+    return _Words(
+        table(text, has_begun),
+        table(text, has_begun | (np.arange(4) == 3)),
+        table(with_point, has_more),
+        table(text, has_more),
+    )
 
 
 def _number_text(value: float) -> str:
@@ -52,30 +68,57 @@ def _number_text(value: float) -> str:
     return f"{value + 0.0:.10g}" if math.isfinite(value) else ""
 
 
-def _number_bytes(values: Floats, end: str) -> Labels:
-    """Format each number as a fixed-width row of bytes that ends in `end`. Unused places are 0."""
-    spelled, zeros, masks = _lookup_tables()
+def _whole_words(remaining: Indices) -> list[Labels]:
+    """Spell whole numbers, from the units leftwards."""
+    words: list[Labels] = []
+    while not words or remaining.any():
+        higher = remaining // _WORD_VALUES
+        table = _words().thousands if words else _words().units
+        words.insert(0, table.take(remaining - _WORD_VALUES * (higher - (higher == 0))))
+        remaining = higher
+    return words
+
+
+def _decimal_words(remaining: Indices, count: int) -> list[Labels]:
+    """Spell the point and the decimals in `count` words. `remaining` has the decimals as a whole number."""
+    words: list[Labels] = []
+    for place in range(count - 1, -1, -1):
+        group = remaining // _WORD_VALUES**place
+        remaining = remaining - group * _WORD_VALUES**place
+        table = _words().decimals if words else _words().point
+        words.append(table.take(group + _WORD_VALUES * (remaining == 0)))
+    return words
+
+
+def _number_fields(values: Floats) -> list[Labels]:
+    """Format numbers as fields of fixed width, to be set side by side. Unused bytes are 0."""
+    tens = 10.0 ** np.arange(16)
     with np.errstate(all="ignore"):
         size = np.abs(values)
-        power = np.nan_to_num(np.floor(np.log10(size)), posinf=0, neginf=0).astype(np.intp).clip(-_LEADING, 9)
-        scaled = size * (10.0 ** np.arange(_DIGITS))[9 - power]
-        whole = np.rint(scaled)
-        # Exponents, and digits too near a tie to trust the product, are left to Python.
-        plain = (scaled >= 1e9) & (whole < 1e10) & (np.abs(scaled - whole) < 0.4999)
-    high, low = np.divmod(np.where(plain, whole, 1e9).astype(np.int64), 100_000)
-    last = _DIGITS - 1 - np.where(low, zeros[low], 5 + zeros[high])
-    rows = np.empty((len(values), _WIDTH), np.uint8)
-    rows[:, 0] = (values < 0) * ord("-")
-    rows[:, 1:9] = np.frombuffer(b"0." * _LEADING, np.uint8)
-    rows[:, 9:19] = spelled.take(high, axis=0)
-    rows[:, 19:29] = spelled.take(low, axis=0)
-    rows[:, -1] = ord(end)
-    rows &= masks.take((power + _LEADING) * _DIGITS + last, axis=0)
-    rows[~plain, :-1] = 0
-    unusual = np.flatnonzero(~plain & np.isfinite(values))
-    formatted = np.array(list(map(_number_text, values[unusual].tolist())), f"S{_WIDTH - 1}")
-    rows[unusual, :-1] = formatted.view(np.uint8).reshape(-1, _WIDTH - 1)
-    return rows
+        power = np.fmax(np.fmin(np.floor(np.log10(size)), _MOST_POWER), _LEAST_POWER)
+        decimals = (_DIGITS - 1 - power).astype(np.intp)
+        scale = tens.take(decimals)
+        scaled = size * scale
+        digits = np.rint(scaled)
+        # Digits that are too near a tie to trust the product are left to Python too.
+        plain = (scaled >= 1e9) & (digits < 1e10) & (np.abs(scaled - digits) < 0.4999) | (size == 0)
+    digits[~plain] = 0
+    decimals[digits == 0] = 0
+    whole = np.floor(digits / scale)
+    count = int(decimals.max()) // 4 + 1
+    fraction = (digits - whole * scale) * tens.take(4 * count - 1 - decimals)
+    fields = [*_whole_words(whole.astype(np.int64)), *_decimal_words(fraction.astype(np.int64), count)]
+    if (is_negative := values < 0).any():
+        fields.insert(0, is_negative * np.uint8(ord("-")))
+    unusual = np.flatnonzero(~plain)
+    for field in fields:
+        field[unusual] = 0
+    unusual = unusual[np.isfinite(values[unusual])]
+    if len(unusual):
+        formatted = np.array(list(map(_number_text, values[unusual].tolist())), "S")
+        fields.append(np.zeros(len(values), formatted.dtype))
+        fields[-1][unusual] = formatted
+    return fields
 
 
 def _written(cell: str, delimiter: str, on_terminal: bool) -> bytes:
@@ -103,8 +146,8 @@ def _distinct(column: Labels) -> tuple[list[str], Indices]:
     return [*labels, *later_labels], codes
 
 
-def _unquoted_bytes(column: Labels, widest: float) -> Labels | None:
-    """Lay out text that needs no quotes or guard, with a spare last byte. Return None for any other text.
+def _unquoted_field(column: Labels, widest: float) -> Labels | None:
+    """Return text that needs no quotes or guard as bytes, or None for any other text.
 
     The user's own columns are mostly plain numbers and names, which need no Python string each.
     """
@@ -112,50 +155,49 @@ def _unquoted_bytes(column: Labels, widest: float) -> Labels | None:
     if sizes.max() >= widest:
         return None
     try:
-        cells = column.astype(f"S{sizes.max() + 1}").view(np.uint8).reshape(len(column), -1)
+        field = column.astype(f"S{max(sizes.max(), 1)}")
     except UnicodeError:
         return None
-    if np.count_nonzero(_PLAIN.take(cells)) != sizes.sum() or (cells[:, 0] == ord(" ")).any():
+    codes = field.view(np.uint8).reshape(len(column), -1)
+    if np.count_nonzero(_PLAIN.take(codes)) != sizes.sum() or (codes[:, 0] == ord(" ")).any():
         return None
-    signed = set(column[cells[:, 0] == ord("-")].tolist())
-    return cells if all(guarded(cell) == cell for cell in signed) else None
+    signed = set(column[codes[:, 0] == ord("-")].tolist())
+    return field if all(guarded(cell) == cell for cell in signed) else None
 
 
-def _text_bytes(column: Labels, delimiter: str, end: str, on_terminal: bool) -> Labels | None:
-    """Lay text out as `_number_bytes` does numbers, or return None if a long cell would make that too large.
+def _text_field(column: Labels, delimiter: str, on_terminal: bool) -> Labels | None:
+    """Return text as a field of fixed width, or None if a long cell would make that too large.
 
     A 0 byte in the text itself becomes 255, which UTF-8 never uses, until the padding has been removed.
     """
     widest = _MOST_BYTES // len(column) if len(column) > 1 else np.inf
-    cells = _unquoted_bytes(column, widest) if column.dtype == TEXT and not on_terminal else None
-    if cells is None:
-        labels, codes = _distinct(column)
-        encoded = [_written(label, delimiter, on_terminal).replace(b"\0", b"\xff") for label in labels]
-        width = max(map(len, encoded)) + 1
-        if width > widest:
-            return None
-        cells = np.array(encoded, f"S{width}").view(np.uint8).reshape(-1, width).take(codes, axis=0)
-    cells[:, -1] = ord(end)
-    return cells
+    field = _unquoted_field(column, widest) if column.dtype == TEXT and not on_terminal else None
+    if field is not None:
+        return field
+    # A constant is often stored once for all rows.
+    labels, codes = _distinct(column if column.strides[0] else column[:1])
+    encoded = [_written(label, delimiter, on_terminal).replace(b"\0", b"\xff") for label in labels]
+    return np.array(encoded, "S").take(codes) if max(map(len, encoded)) < widest else None
 
 
 def _lines(columns: Sequence[Labels], delimiter: str, on_terminal: bool) -> bytes:
     size = len(columns[0])
-    parts = []
+    fields: list[Labels] = []
     for position, column in enumerate(columns, 1):
-        end = delimiter if position < len(columns) else "\n"
-        if is_numeric(column) and size >= _FEW_ROWS:
-            parts.append(_number_bytes(column.astype(float), end))
-            continue
-        cells = text_column(map(_number_text, column.tolist())) if is_numeric(column) else column
-        part = _text_bytes(cells, delimiter, end, on_terminal)
-        if part is None:
+        if is_numeric(column):
+            fields += _number_fields(column.astype(float))
+        elif (field := _text_field(column, delimiter, on_terminal)) is not None:
+            fields.append(field)
+        else:
             top = _lines([cells[: size // 2] for cells in columns], delimiter, on_terminal)
             bottom = _lines([cells[size // 2 :] for cells in columns], delimiter, on_terminal)
             return top + bottom
-        parts.append(part)
-    laid_out = np.hstack(parts).ravel()
-    return laid_out.compress(laid_out != 0).tobytes().replace(b"\xff", b"\0")
+        fields.append(np.array(ord(delimiter if position < len(columns) else "\n"), np.uint8))
+    rows = np.empty(size, [(str(place), field.dtype) for place, field in enumerate(fields)])
+    for place, field in enumerate(fields):
+        rows[str(place)] = field
+    padded = rows.view(np.uint8)
+    return padded[padded != 0].tobytes().replace(b"\xff", b"\0")
 
 
 def delimited(table: PlainTable, delimiter: str = ",", on_terminal: bool = False) -> Iterator[bytes]:
