@@ -54,7 +54,7 @@ def _prepare() -> None:
     gc.set_threshold(200_000)
     # Once it has freed a block this large, glibc's allocator reuses memory for arrays up to that size, and
     # stops asking the system for fresh pages each time.
-    bytes(8_000_000)
+    bytes(32_000_000)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
 

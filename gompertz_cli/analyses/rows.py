@@ -47,18 +47,12 @@ def look_up(
     return places[which], notes + refusal(places[which] < 0, f"{lacks} {role} of this row", role)
 
 
-def _original(column: "Column", file: "InputTable | None") -> Labels | None:
-    """Return a data frame's own array, or labels that would merge as numbers, such as 1.10 and 1.1."""
-    if not file or column.original is not None:
-        return column.original
+def _holds_labels(column: "Column", file: "InputTable") -> bool:
+    """Return whether a column names things, such as tanks or stations."""
     from gompertz_cli.inputs.clusters import cluster_kind
 
     roles = [file.role(use.role) for use in file.plan.assignments if use.label == column.label]
-    if cluster_kind(column) is None and not (roles and all(role.text for role in roles)):
-        return None
-    decimals = column.cells[np.strings.endswith(column.cells, "0")]
-    decimals = decimals[np.strings.find(decimals, ".") > 0].tolist()
-    return column.cells if any(re.fullmatch(r"\d+\.\d*[1-9]0+", label) for label in decimals) else None
+    return cluster_kind(column) is not None or (bool(roles) and all(role.text for role in roles))
 
 
 def _renamed(columns: Sequence["Column"], headers: Collection[str]) -> dict[str, "Column"]:
@@ -93,8 +87,15 @@ def beside_users(columns: Sequence["Column"], table: Table, file: "InputTable | 
     roles = {label: earlier[column.label] for label, column in kept.items() if column.label in earlier}
     roles = {label: SUPERSEDED if role in taken_roles else role for label, role in roles.items()}
     cells = {label: column.cells for label, column in kept.items()}
-    copied = {label: _original(column, file) for label, column in kept.items()}
-    return replace(table, columns={**cells, **table.columns}, copied=copied, roles={**roles, **table.roles})
+    copied = {label: column.original for label, column in kept.items()}
+    of_labels = [label for label, column in kept.items() if file and _holds_labels(column, file)]
+    return replace(
+        table,
+        columns={**cells, **table.columns},
+        copied=copied,
+        of_labels=of_labels,
+        roles={**roles, **table.roles},
+    )
 
 
 class RowDraft:

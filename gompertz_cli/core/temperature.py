@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from gompertz_cli.core import decay
 from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
 from gompertz_cli.core.roots import bisect
+from gompertz_cli.core.threads import blockwise
 
 ZERO_CELSIUS_K = 273.15
 _BOLTZMANN_EV_PER_K = 8.62e-5
@@ -60,6 +61,7 @@ class GompertzFactor:
         # This avoids abs, which would break differentiation by complex step.
         return -offset_c * np.sign(offset_c.real) if self.optimum else offset_c
 
+    @blockwise
     @nan_if_undefined
     def __call__(self, temp_c: ArrayLike) -> Floats:
         return np.exp(self.slope * decay.integral(self.beta, self._offset_c(temp_c)))
@@ -97,6 +99,7 @@ class ArrheniusFactor:
     def _inverse_offset(self, temp_c: ArrayLike) -> Floats:
         return 1 / (np.asarray(temp_c) + ZERO_CELSIUS_K) - 1 / (self.t_ref_c + ZERO_CELSIUS_K)
 
+    @blockwise
     @nan_if_undefined
     def __call__(self, temp_c: ArrayLike) -> Floats:
         return np.exp(-self.b_k * self._inverse_offset(temp_c))
@@ -129,6 +132,7 @@ class PowerFactor:
         """The degrees above the threshold at which the factor is 1."""
         return WATER_RANGE_C[1] - self.t0_c
 
+    @blockwise
     @nan_if_undefined
     def __call__(self, temp_c: ArrayLike) -> Floats:
         above_c = np.asarray(temp_c) - self.t0_c
@@ -178,6 +182,7 @@ class SchoolfieldFactor:
         rise = self.e_ev * (_coldness_per_ev(self.t_ref_c) - coldness)
         return rise - _softplus(self.eh_ev * (_coldness_per_ev(self.th_c) - coldness))
 
+    @blockwise
     @nan_if_undefined
     def __call__(self, temp_c: ArrayLike) -> Floats:
         return np.exp(self.log(temp_c))

@@ -90,7 +90,7 @@ def _read_up_to(stream: BinaryIO | gzip.GzipFile, most_bytes: int) -> bytes:
     pieces = []
     size = 0
     while size <= most_bytes:
-        piece = stream.read(1 << 22)
+        piece = stream.read(min(1 << 25, most_bytes + 1))
         if not piece:
             break
         pieces.append(piece)
@@ -232,7 +232,8 @@ def decode(
         text = _decode_legacy(source, first_bad, advice)
     # Fixed-width exports pad with NUL, DOS ends a file with Ctrl-Z, and joined files repeat the mark.
     for junk in "\0\x1a\ufeff":
-        text = text.replace(junk, "")
+        if junk in text:
+            text = text.replace(junk, "")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Text copied from a chat or a README may still be in its code fence.

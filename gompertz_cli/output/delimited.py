@@ -12,7 +12,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.threads import in_threads
-from gompertz_cli.inputs.formats.cells import TEXT, guarded, numbered
+from gompertz_cli.inputs.formats.cells import TEXT, guarded, numbered, utf8_bytes
 from gompertz_cli.output.messages import printable
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.columns import PlainTable, is_numeric, texts
@@ -23,11 +23,15 @@ _LEAST_POWER = -4
 _MOST_POWER = 9
 # Digits are looked up four at a time, as one word of four bytes.
 _WORD_VALUES = 10_000
-_FEW_TEXTS = 3
+_FEW_TEXTS = 5
 # The most memory that one column of text may take when all of its cells have the same width.
 _MOST_BYTES = 4_000_000
-# Whether each byte can be written as it is, with no quotes.
-_PLAIN = np.array([chr(code).isalnum() or chr(code) in " .-_:/()" for code in range(128)] + [False] * 128)
+# Text of letters, digits and these characters can be written as it is, with no quotes.
+_PLAIN_MARKS = b" .-_:/()"
+# UTF-8 never uses these bytes. Until the padding has been removed, the first stands in for a 0 byte of the
+# text, and the others for long notes, which would otherwise widen every row.
+_ZERO, *_STAND_INS = (bytes([code]) for code in range(255, 250, -1))
+_LONG_BYTES = 40
 
 
 class _Words(NamedTuple):
@@ -130,18 +134,18 @@ def _written(cell: str, delimiter: str, on_terminal: bool) -> bytes:
 
 
 def _distinct(column: Labels) -> tuple[list[str], Indices]:
-    """Number a column's texts. The first few are found by comparison, which is faster than a look-up."""
+    """Number a column's texts. One text may have several numbers."""
     labels: list[str] = []
     codes = np.zeros(len(column), np.intp)
     rows = np.arange(len(column))
-    remaining = column
-    while column.dtype == object and len(remaining) and len(labels) < _FEW_TEXTS:
-        labels.append(remaining[0])
-        differs = remaining != remaining[:1]
-        rows = rows[differs]
-        remaining = remaining[differs]
-        codes[rows] = len(labels)
-    later_labels, later_codes = numbered(texts(remaining))
+    if column.dtype == object:
+        # Rows mostly share a few string objects, whose addresses are far quicker to compare than their text.
+        addresses = np.frombuffer(column.tobytes(), np.intp)
+        while len(rows) and len(labels) < _FEW_TEXTS:
+            labels.append(column[rows[0]])
+            rows = rows[addresses[rows] != addresses[rows[0]]]
+            codes[rows] = len(labels)
+    later_labels, later_codes = numbered(texts(column[rows]))
     codes[rows] += later_codes
     return [*labels, *later_labels], codes
 
@@ -154,39 +158,44 @@ def _unquoted_field(column: Labels, widest: float) -> Labels | None:
     sizes = np.strings.str_len(column)
     if sizes.max() >= widest:
         return None
-    try:
-        field = column.astype(f"S{max(sizes.max(), 1)}")
-    except UnicodeError:
-        return None
-    codes = field.view(np.uint8).reshape(len(column), -1)
-    if np.count_nonzero(_PLAIN.take(codes)) != sizes.sum() or (codes[:, 0] == ord(" ")).any():
+    codes = utf8_bytes(column, max(sizes.max(), 1))
+    # Unsigned bytes wrap round below 0, and setting bit 32 makes a letter lower case.
+    is_plain = (codes - ord("0") < 10) | ((codes | 32) - ord("a") < 26)
+    for mark in _PLAIN_MARKS:
+        is_plain |= codes == mark
+    if np.count_nonzero(is_plain) != sizes.sum() or (codes[:, 0] == ord(" ")).any():
         return None
     signed = set(column[codes[:, 0] == ord("-")].tolist())
-    return field if all(guarded(cell) == cell for cell in signed) else None
+    return codes.view(f"S{codes.shape[1]}")[:, 0] if all(guarded(cell) == cell for cell in signed) else None
 
 
-def _text_field(column: Labels, delimiter: str, on_terminal: bool) -> Labels | None:
+def _text_field(
+    column: Labels, delimiter: str, on_terminal: bool, stand_ins: dict[bytes, bytes]
+) -> Labels | None:
     """Return text as a field of fixed width, or None if a long cell would make that too large.
 
-    A 0 byte in the text itself becomes 255, which UTF-8 never uses, until the padding has been removed.
+    `stand_ins` gains the byte that stands in for each long text, while any are left.
     """
     widest = _MOST_BYTES // len(column) if len(column) > 1 else np.inf
     field = _unquoted_field(column, widest) if column.dtype == TEXT and not on_terminal else None
     if field is not None:
         return field
-    # A constant is often stored once for all rows.
-    labels, codes = _distinct(column if column.strides[0] else column[:1])
-    encoded = [_written(label, delimiter, on_terminal).replace(b"\0", b"\xff") for label in labels]
+    labels, codes = _distinct(column)
+    encoded = [_written(label, delimiter, on_terminal).replace(b"\0", _ZERO) for label in labels]
+    for place, text in enumerate(encoded[:_FEW_TEXTS]):
+        if len(text) > _LONG_BYTES and len(stand_ins) < len(_STAND_INS):
+            encoded[place] = stand_ins.setdefault(text, _STAND_INS[len(stand_ins)])
     return np.array(encoded, "S").take(codes) if max(map(len, encoded)) < widest else None
 
 
 def _lines(columns: Sequence[Labels], delimiter: str, on_terminal: bool) -> bytes:
     size = len(columns[0])
     fields: list[Labels] = []
+    stand_ins: dict[bytes, bytes] = {}
     for position, column in enumerate(columns, 1):
         if is_numeric(column):
             fields += _number_fields(column.astype(float))
-        elif (field := _text_field(column, delimiter, on_terminal)) is not None:
+        elif (field := _text_field(column, delimiter, on_terminal, stand_ins)) is not None:
             fields.append(field)
         else:
             top = _lines([cells[: size // 2] for cells in columns], delimiter, on_terminal)
@@ -197,7 +206,10 @@ def _lines(columns: Sequence[Labels], delimiter: str, on_terminal: bool) -> byte
     for place, field in enumerate(fields):
         rows[str(place)] = field
     padded = rows.view(np.uint8)
-    return padded[padded != 0].tobytes().replace(b"\xff", b"\0")
+    lines = padded[padded != 0].tobytes()
+    for text, stand_in in stand_ins.items():
+        lines = lines.replace(stand_in, text)
+    return lines.replace(_ZERO, b"\0")
 
 
 def delimited(table: PlainTable, delimiter: str = ",", on_terminal: bool = False) -> Iterator[bytes]:

@@ -7,10 +7,12 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from typing import BinaryIO
 
 from gompertz_cli.errors import GompertzError, InputError
 
 STANDARD_STREAM = "-"
+_LONG_FILE_BYTES = 4_000_000
 
 
 def _identity(path: str) -> object:
@@ -81,6 +83,26 @@ def _beside(target: str) -> str:
     return os.path.join(os.path.dirname(target), f".gompertz-{os.urandom(6).hex()}.tmp")
 
 
+def _write_to_disk(stream: BinaryIO, content: Iterable[bytes]) -> None:
+    """Write a file and wait for the disk. A long file goes to the disk while its later parts are made."""
+    parts = iter(content)
+    for part in parts:
+        stream.write(part)
+        if stream.tell() > _LONG_FILE_BYTES:
+            from concurrent.futures import ThreadPoolExecutor
+
+            with ThreadPoolExecutor(1) as pool:
+                syncing = pool.submit(os.fsync, stream.fileno())
+                for later_part in parts:
+                    stream.write(later_part)
+                    if syncing.done():
+                        syncing.result()
+                        syncing = pool.submit(os.fsync, stream.fileno())
+                syncing.result()
+    stream.flush()
+    os.fsync(stream.fileno())
+
+
 def _stage(path: str, content: Iterable[bytes], staged: dict[str, str]) -> None:
     if _identity(path) is None:
         # A device or pipe cannot be replaced, only written to.
@@ -91,9 +113,7 @@ def _stage(path: str, content: Iterable[bytes], staged: dict[str, str]) -> None:
     draft = _beside(target)
     staged[draft] = target
     with open(draft, "xb") as stream:
-        stream.writelines(content)
-        stream.flush()
-        os.fsync(stream.fileno())
+        _write_to_disk(stream, content)
     with suppress(OSError):
         os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
 

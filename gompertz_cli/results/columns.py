@@ -10,8 +10,7 @@ import numpy as np
 
 from gompertz_cli.advice import as_flags
 from gompertz_cli.core.arrays import Floats, Labels
-
-_BLOCK_ROWS = 20_000
+from gompertz_cli.core.threads import BLOCK_ROWS
 
 
 def text_column(items: Iterable[object]) -> Labels:
@@ -69,6 +68,8 @@ class PlainTable:
         The role that the analysis gave each column, by header, which a later analysis keeps.
     copied : mapping
         The columns copied from the user's data. Those from a data frame map to their original arrays.
+    of_labels : sequence of str
+        The copied columns that name things, in which 1.10 is not 1.1.
     """
 
     name: str
@@ -82,6 +83,7 @@ class PlainTable:
     copied: Mapping[str, Labels | None] = field(default_factory=dict)
     whole: bool = False
     roles: Mapping[str, str] = field(default_factory=dict)
+    of_labels: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -95,7 +97,7 @@ class PlainTable:
 
     def blocks(self) -> Iterator[slice]:
         """Yield ranges of rows, small enough that turning one into Python objects takes little memory."""
-        return (slice(start, start + _BLOCK_ROWS) for start in range(0, len(self), _BLOCK_ROWS))
+        return (slice(start, start + BLOCK_ROWS) for start in range(0, len(self), BLOCK_ROWS))
 
     def typed(self, header: str, rows: slice) -> list[Any]:
         """Return cells as Python values, with None where there is no number."""

@@ -101,15 +101,17 @@ class RowNotes:
 
     def column(self, wording: Callable[[str], str] = as_flags) -> Labels:
         """Return each row's note. For use in a message, `wording=str` keeps their advice as data."""
-        cells = np.array([wording(note.text) for note in self._refusals], object)[self._reason]
+        texts = [wording(note.text) for note in self._refusals]
+        codes = self._reason.copy()
         # Each remark has a bit, so that each combination of remarks is joined only once.
-        bits = np.zeros(len(cells), np.uint32)
+        bits = np.zeros(len(codes), np.uint32)
         for bit, note in enumerate(self._remarks.values()):
-            bits[note.rows] |= 1 << bit
+            bits |= note.rows * np.uint32(1 << bit)
         for pattern in set(bits[bits > 0].tolist()):
             remarks = [text for bit, text in enumerate(self._remarks) if pattern >> bit & 1]
-            cells[bits == pattern] = wording("; ".join(remarks))
-        return cells
+            codes[bits == pattern] = len(texts)
+            texts.append(wording("; ".join(remarks)))
+        return np.array(texts, object).take(codes)
 
     def report(
         self, place: Callable[[int, str | None], str], strict: bool, noun: str = "row", routine: bool = False

@@ -12,13 +12,16 @@ from gompertz_cli.errors import MissingName, listing, quoted
 from gompertz_cli.results.columns import PlainTable, text_column
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?", re.ASCII)
+_PADDED_DECIMAL = re.compile(r"\d+\.\d*[1-9]0+")
 
 
-def _as_numbers_if_plain(column: Labels) -> Labels:
+def _as_numbers_if_plain(column: Labels, of_labels: bool) -> Labels:
     """Return a file's text as numbers if nothing is lost by it. Labels such as `007` stay as text."""
     cells = ["" if cell == "NA" else cell for cell in column.tolist()]
     distinct = set(cells)
     if distinct <= {""} or not all(_PLAIN_NUMBER.fullmatch(cell) for cell in distinct - {""}):
+        return column
+    if of_labels and any(map(_PADDED_DECIMAL.fullmatch, distinct)):
         return column
     numbers = np.array([cell or "nan" for cell in cells], dtype=float)
     return numbers if "" in distinct or any("." in cell for cell in distinct) else numbers.astype(np.int64)
@@ -87,7 +90,7 @@ class Table(PlainTable):
         column = self.numbers.get(header, self.columns[header])
         if header in self.copied and header not in self.numbers:
             original = self.copied[header]
-            column = _as_numbers_if_plain(column) if original is None else original
+            column = _as_numbers_if_plain(column, header in self.of_labels) if original is None else original
         if np.ma.isMaskedArray(column) and not np.ma.is_masked(column):
             column = np.ma.getdata(column)
         return column.astype(object) if column.dtype.kind in "TU" else column.copy()

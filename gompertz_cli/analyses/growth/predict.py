@@ -193,9 +193,8 @@ class _Predictions:
         moment, median_mm, off_curve = growth.at_ages(steady.age_d, steady.mean_temp_c)
         if options.percentiles is None:
             self.length_mm = self.bias * median_mm
-            growth_mm_d = self.bias * growth.development.growth_mm_d(
-                steady.age_d, steady.mean_temp_c, growth.origin
-            )
+            by_thermal_time = growth.development.growth_curve.growth_mm_d(moment.thermal_d)
+            growth_mm_d = self.bias * (by_thermal_time * moment.factor(steady.mean_temp_c))
         else:
             percentiles = rows.given("percentiles")
             self.length_mm, growth_mm_d = self._at_percentile(

@@ -24,6 +24,7 @@ from gompertz_cli.core.models.starting_values import beta_limit, paper_starts
 from gompertz_cli.core.models.variables import TEMPERATURE
 from gompertz_cli.core.statistics import linear_fits
 from gompertz_cli.core.temperature import CONSTANT, Factor, GompertzFactor
+from gompertz_cli.core.threads import blockwise
 from gompertz_cli.errors import TooLittleData, listing
 
 _QUANTITIES = {
@@ -132,9 +133,11 @@ class TwoCycle(Curve):
         pairs = zip(vars(self.second).values(), vars(self.first).values(), strict=True)
         return OneCycle(*(np.where(fed, *pair) for pair in pairs)), thermal_d - fed * self.switch_d
 
+    @blockwise
     def length_mm(self, thermal_d: ArrayLike) -> Floats:
         return OneCycle.length_mm(*self._cycle_at(thermal_d))
 
+    @blockwise
     def growth_mm_d(self, thermal_d: ArrayLike) -> Floats:
         """Return the growth rate `dL/ds`. At the switch itself, it is that of the second cycle."""
         return OneCycle.growth_mm_d(*self._cycle_at(thermal_d))

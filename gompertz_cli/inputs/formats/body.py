@@ -54,7 +54,7 @@ def _labelled_as_summary(columns: list[Labels], rows: Indices) -> Indices:
         labels = set(_SUMMARY.findall("\n".join(column[worded].tolist())))
         if labels:
             matches.append(worded[[cell in labels for cell in column[worded].tolist()]])
-        empty_so_far &= column == ""
+        empty_so_far &= ~column.astype(bool)
         if not empty_so_far.any():
             break
     labelled = np.sort(np.concatenate(matches))
@@ -156,8 +156,19 @@ class Body:
         rows = slice(self._count, self._count + len(numbers))
         self._numbers[rows] = numbers
         self._count = rows.stop
-        for column, cells in zip(self._columns, columns, strict=True):
+        for header, column, cells in zip(self.headers, self._columns, columns, strict=True):
             column[rows] = list(map(str.strip, cells)) if padded else cells
+            # Cells that come as raw bytes are all short.
+            if not (isinstance(cells, np.ndarray) and cells.dtype.kind == "V"):
+                self._refuse_long_cells(header, column[rows], numbers)
+
+    def _refuse_long_cells(self, header: str, cells: Labels, numbers: Indices) -> None:
+        sizes = np.strings.str_len(cells)
+        if sizes.max(initial=0) > limits.FIELD_CHARACTERS:
+            raise InputError(
+                f"{self.name}, row {numbers[sizes.argmax()]}, column {quoted(header)}: the cell "
+                f"is longer than the limit of {limits.FIELD_CHARACTERS:,} characters."
+            )
 
     def add_records(self, records: Iterable[Record]) -> None:
         kept = [record for record in records if not record.is_blank and not self._is_comment(record)]
@@ -209,16 +220,10 @@ class Body:
         numbers = self._numbers[: self._count]
         columns = [column[: self._count] for column in self._columns]
         keep: Mask = np.zeros(len(numbers), bool)
-        for header, column in zip(self.headers, columns, strict=True):
-            sizes = np.strings.str_len(column)
-            if sizes.max(initial=0) > limits.FIELD_CHARACTERS:
-                raise InputError(
-                    f"{self.name}, row {numbers[sizes.argmax()]}, column {quoted(header)}: the cell "
-                    f"is longer than the limit of {limits.FIELD_CHARACTERS:,} characters."
-                )
-            keep |= sizes > 0
+        for column in columns:
+            keep |= column.astype(bool)
         blank = ~keep
-        for heading in (self.headers, self.units):
+        for heading in filter(any, (self.headers, self.units)):
             repeats = np.flatnonzero(keep & (columns[-1] == heading[-1]))
             for cell, column in zip(heading, columns, strict=True):
                 repeats = repeats[column[repeats] == cell]

@@ -42,6 +42,17 @@ def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
     return list(place), np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
 
 
+def utf8_bytes(cells: Labels, width: int) -> Labels:
+    """Return the first bytes of each cell as a row, padded with 0."""
+    # Unlike a cast to NumPy's byte strings, a cast to raw bytes lets other threads run.
+    return (
+        np.asarray(cells, TEXT if cells.dtype.kind != "T" else None)
+        .astype(f"V{width}")
+        .view(np.uint8)
+        .reshape(-1, width)
+    )
+
+
 def label_key(label: str) -> str:
     """Return a key for comparing labels as text. It overlooks only letter case and full-width letters."""
     return (label if label.isascii() else unicodedata.normalize("NFKC", label)).casefold()

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Labels
+from gompertz_cli.core.threads import in_threads
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.formats.body import Body
 from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric
@@ -99,9 +100,11 @@ def _plain_columns(chunk: str, delimiter: str, width: int) -> list[Labels] | Non
     columns = []
     for starts, size in zip((ends - sizes).reshape(-1, width).T, sizes.reshape(-1, width).T, strict=True):
         longest = max(int(size.max()), 1)
-        cells = sliding_window_view(codes, longest)[starts] * (np.arange(longest) < size[:, None])
-        column = cells.view(f"S{longest}")[:, 0]
-        columns.append(np.strings.strip(column) if is_padded else column)
+        from_each_byte = sliding_window_view(codes, longest).view(f"S{longest}")[:, 0]
+        column = from_each_byte[starts]
+        # Row n of the triangle keeps the first n bytes.
+        column.view(np.uint8)[:] *= np.tri(longest + 1, longest, -1, np.uint8).take(size, axis=0).ravel()
+        columns.append((np.strings.strip(column) if is_padded else column).view(f"V{longest}"))
     return columns
 
 
@@ -198,12 +201,20 @@ class _Cursor:
     def fill(self, body: Body, header: Record) -> None:
         spaced = self.delimiter in _SPACED
         last = len(self.text) - self.text.endswith("\n")
+        chunks = []
+        start = self.position
+        while start < last:
+            chunks.append(slice(start, min(self._end_of_line(start + _CHUNK_CHARACTERS), last)))
+            start = chunks[-1].stop + 1
+
+        def split(chunk: slice) -> list[Labels] | None:
+            return None if spaced else self._regular_columns(self.text[chunk], body.width)
+
         with Progress("Reading", last) as progress:
-            while self.position < last:
-                end = min(self._end_of_line(self.position + _CHUNK_CHARACTERS), last)
-                chunk = self.text[self.position : end]
-                columns = None if spaced else self._regular_columns(chunk, body.width)
-                if columns:
+            for chunk, columns in zip(chunks, in_threads(split, chunks), strict=True):
+                end = chunk.stop
+                # A quoted cell of several lines may have run on into this chunk.
+                if columns and self.position == chunk.start:
                     body.add_columns(self.number + 1 + np.arange(len(columns[0])), columns, padded=False)
                     self.position = end + 1
                     self.number += len(columns[0])

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Labels
-from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric
+from gompertz_cli.core.threads import in_blocks
+from gompertz_cli.inputs.formats.cells import is_missing, looks_numeric, utf8_bytes
 from gompertz_cli.inputs.roles import Role
 from gompertz_cli.inputs.units import Unit, find_unit
 
@@ -18,9 +19,8 @@ _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
-_BLOCK_ROWS = 20_000
-# This holds 15 digits and a point, with one more byte to show that a cell is too long.
-_WIDTH = 17
+# This holds 15 digits and a point, with room for one more character to show that a cell is too long.
+_WIDTH = 20
 # These missing values are so common that they must not send their whole block down the slow path.
 _AS_NAN = {"": "nan", "NA": "nan"}
 
@@ -91,10 +91,7 @@ def _short_decimals(cells: Labels) -> Floats:
 
     Both the digits and the power of ten are exact, so the quotient is the nearest float, as `float` gives.
     """
-    try:
-        codes = cells.astype(f"S{_WIDTH}").view(np.uint8).reshape(-1, _WIDTH)
-    except UnicodeError:
-        return np.full(len(cells), np.nan)
+    codes = utf8_bytes(cells, _WIDTH)
     mantissa = np.zeros(len(cells))
     digits, decimals, points, non_digits = np.zeros((4, len(cells)), np.uint8)
     for characters in codes.T.copy():
@@ -111,21 +108,16 @@ def _short_decimals(cells: Labels) -> Floats:
     return np.where(plain, mantissa / (10.0 ** np.arange(_WIDTH + 1))[decimals], np.nan)
 
 
-def _plain_numbers(cells: Labels) -> tuple[Floats, Labels]:
-    """Parse the cells that are plain numbers, and return the values and the rows that are left to read."""
-    values = np.empty(len(cells))
-    for start in range(0, len(cells), _BLOCK_ROWS):
-        block = cells[start : start + _BLOCK_ROWS]
-        block_values = values[start : start + _BLOCK_ROWS]
-        block_values[:] = _short_decimals(block)
-        texts = block[np.isnan(block_values)].tolist()
-        # Python reads 1_000 and inf as numbers, but in a table they are text.
-        if "_" not in "".join(texts):
-            with suppress(ValueError):
-                block_values[np.isnan(block_values)] = np.array(
-                    list(map(_AS_NAN.get, texts, texts)), dtype=float
-                )
-    return values, np.flatnonzero(~np.isfinite(values))
+def _plain_numbers(cells: Labels) -> Floats:
+    """Parse the cells that are plain numbers. The others get no finite value, and are left to read."""
+    values = _short_decimals(cells)
+    unread = np.flatnonzero(np.isnan(values))
+    texts = cells[unread].tolist()
+    # Python reads 1_000 and inf as numbers, but in a table they are text.
+    if "_" not in "".join(texts):
+        with suppress(ValueError):
+            values[unread] = np.array(list(map(_AS_NAN.get, texts, texts)), dtype=float)
+    return values
 
 
 def _decimal_mark(cells: Collection[_Cell], commas_in_file: bool) -> str | None:
@@ -148,7 +140,8 @@ def parse_numbers(
     decided by the other cells of its column, or by decimal commas elsewhere in the file. In a `typed` table,
     such as a workbook, a point is always decimal.
     """
-    values, rows = _plain_numbers(cells)
+    values = in_blocks(_plain_numbers, cells)
+    rows = np.flatnonzero(~np.isfinite(values))
     values = unit.to_standard(values)
     if not typed and (decimal == "," or commas_in_file or np.any(np.strings.find(cells[rows], ",") >= 0)):
         rows = np.arange(len(cells))
@@ -157,7 +150,7 @@ def parse_numbers(
     decimal = decimal or _decimal_mark(parsed.values(), commas_in_file)
     if decimal is None and any(cell.doubtful for cell in parsed.values()):
         raise AmbiguousNumber(
-            next(row for row, text in zip(rows, texts, strict=True) if parsed[text].doubtful)
+            next(int(row) for row, text in zip(rows, texts, strict=True) if parsed[text].doubtful)
         )
     numbers = {text: cell.standard_value(decimal, unit) for text, cell in parsed.items()}
     values[rows] = np.fromiter(map(numbers.__getitem__, texts), float, len(texts))
