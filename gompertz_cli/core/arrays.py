@@ -1,5 +1,6 @@
 """Array types, the checks that turn arguments into them, and the treatment of floating-point exceptions."""
 
+import math
 from collections.abc import Callable
 from decimal import Decimal
 from functools import wraps
@@ -31,12 +32,24 @@ def nan_if_undefined(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with np.errstate(all="ignore"):
-            result = function(*args, **kwargs)
-            # A generator would otherwise run after the block has ended.
-            return cast(_R, iter(list(result))) if isinstance(result, GeneratorType) else result
+        result = function(*args, **kwargs)
+        # A generator would otherwise run when warnings are back on.
+        return cast(_R, iter(list(result))) if isinstance(result, GeneratorType) else result
 
-    return wrapper
+    return np.errstate(all="ignore")(wrapper)
+
+
+# For the few rows of one group, NumPy's `unique` and `median` take many times as long as these two.
+def distinct(values: Floats) -> Floats:
+    """Return the different values among some finite numbers, in order."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
+
+
+def median(values: Floats) -> float:
+    """Return the median of some finite numbers."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 @nan_if_undefined
@@ -69,7 +82,7 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
 
 def as_number(value: Any, name: str) -> float:
     """Return one finite number, or raise `InputError` naming it."""
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal) or not np.isfinite(float(value)):
+    if isinstance(value, bool) or not isinstance(value, (float, Real, Decimal)) or not math.isfinite(value):
         raise InputError(f"{name}: {quoted(value)} is not a finite number. Write it like 16 or 4.5.")
     return float(value)
 

@@ -11,7 +11,7 @@ from gompertz_cli.core.arrays import Numeric
 
 def _nonzero(alpha: Numeric) -> Numeric:
     # expm1 and log1p are exact for so small a value, which gives the limit with no branch.
-    return np.where(alpha == 0, 1e-150, alpha)
+    return alpha + np.float64(1e-150) * (alpha == 0)
 
 
 def integral(alpha: Numeric, x: Numeric) -> Numeric:
@@ -37,7 +37,7 @@ def integral_with_slopes(alpha: Numeric, x: Numeric) -> tuple[Numeric, Numeric, 
     by_x = 1 - alpha * value
     by_alpha = (x * by_x - value) / _nonzero(alpha)
     # The difference above cancels as alpha goes to 0, where the series takes over.
-    small = np.abs(alpha) * np.max(np.abs(x), axis=-1, keepdims=True) < 1e-5
-    if np.any(small):
+    small = np.abs(alpha) * np.abs(x).max(axis=-1, keepdims=True) < 1e-5
+    if small.any():
         by_alpha = np.where(small, x * x * (alpha * x / 3 - 0.5), by_alpha)
     return value, by_x, by_alpha

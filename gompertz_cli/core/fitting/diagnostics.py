@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gompertz_cli.advice import FLAG, Fix
-from gompertz_cli.core.arrays import Floats, Indices, Mask, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Indices, Mask, distinct, nan_if_undefined
 from gompertz_cli.core.fitting.estimates import (
     AT_LIMIT,
     ON_BOUND,
@@ -23,7 +23,7 @@ from gompertz_cli.core.models.variables import NO_PREDICTOR
 from gompertz_cli.core.regression import equal_slopes, lack_of_fit, regress, shape_test
 from gompertz_cli.core.sandwich import cluster_sums
 from gompertz_cli.core.stages import disorder
-from gompertz_cli.core.statistics import straight_lines, t_tails
+from gompertz_cli.core.statistics import t_tails
 from gompertz_cli.errors import listing
 
 OK, WARNING, NOT_CHECKED = "ok", "warning", "not checked"
@@ -32,6 +32,10 @@ NOTED = "noted"
 SIGNIFICANCE = 0.01
 _ROWS_FOR_NORMALITY = 15
 _SHAPE_P = 0.001
+# A parameter is poorly determined if its standard error is this share of its estimate.
+_LOOSE = 0.5
+_LEAST_REPLICATES = 3
+_LEAST_SPREADS = 4
 _CORRELATION = 0.99
 # With many replicates, a misfit that is too slight to matter is still significant. So F must be large too.
 _LACK_OF_FIT_P, _LACK_OF_FIT_F = 0.001, 3
@@ -50,6 +54,9 @@ class Finding(NamedTuple):
     status: str
     message: str
     fix: Sequence[str] = ()
+
+
+_SEPARATED = Finding("separation", OK, "The data separate the parameters.")
 
 
 def _first_to_fix(estimates: Sequence[ParameterEstimate]) -> list[ParameterEstimate]:
@@ -81,13 +88,15 @@ def _undetermined(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> li
 def _separation(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[Finding]:
     findings = _undetermined(fit, block, free)
     known = [estimate for estimate in free if estimate.se > 0]
+    if all(estimate.se < _LOOSE * abs(estimate.value) for estimate in known):
+        return findings or [_SEPARATED]
     slopes = gradients(fit, block, False)
     spread = np.array([slopes[e.quantity] @ fit.estimates.covariance_root for e in known], ndmin=2)
     spread /= np.hypot.reduce(spread, axis=1, initial=0, keepdims=True)
     correlation = np.abs(spread @ spread.T)
     named = set()
     for index, estimate in enumerate(known):
-        if estimate.se < 0.5 * abs(estimate.value) or estimate.name in named:
+        if estimate.se < _LOOSE * abs(estimate.value) or estimate.name in named:
             continue
         tied = [rival for rival, r in zip(known, correlation[index], strict=True) if r > _CORRELATION]
         if len(tied) > 1:
@@ -104,7 +113,7 @@ def _separation(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list
             problem = f"The data say little of {estimate.name}: its standard error exceeds it."
             message = f"{problem} Fix it if you know it."
             findings.append(Finding("separation", WARNING, message, [estimate.name]))
-    return findings or [Finding("separation", OK, "The data separate the parameters.")]
+    return findings or [_SEPARATED]
 
 
 def _bounds(free: Sequence[ParameterEstimate]) -> list[Finding]:
@@ -146,7 +155,7 @@ def _asymptote(fit: Fit, block: int) -> list[Finding]:
         message = "The curve does not level off, so it has no asymptote. Do not use it beyond the oldest age."
         if y.is_response and limit == 0:
             return [Finding("asymptote", OK, f"The {y.name} falls towards 0.")]
-    elif _outgrown(part.model.progression(fit.kernel(block), part.data), part.data.y, limit):
+    elif limit < most and _outgrown(part.model.progression(fit.kernel(block), part.data), part.data.y, limit):
         message = (
             f"{asymptote} is below the oldest fish, and {np.mean(part.data.y > limit):.0%} of all {y.plural} "
             f"exceed it. Those {y.plural} can be given no age. Free the asymptote, or try another model."
@@ -231,7 +240,8 @@ def _clustered_runs(fit: Fit, block: int, orders: Sequence[Indices]) -> Finding:
 def _runs(fit: Fit, block: int) -> Finding:
     part = fit.problem.blocks[block]
     # Order the residuals along the whole curve, and also by temperature or stage. Replicates count once.
-    orders = [np.unique(part.model.progression(fit.kernel(block), part.data), return_inverse=True)[1]]
+    progression = part.model.progression(fit.kernel(block), part.data)
+    orders = [distinct(progression).searchsorted(progression)]
     if any(column is not None for column in (part.data.temp_c, part.data.stage, part.data.condition)):
         orders.append(part.data.design_points()[1])
     if fit.sandwich:
@@ -358,14 +368,16 @@ def _spreads(fit: Fit, block: int) -> tuple[Floats, Floats, str]:
     data = part.data
     if isinstance(fit, MixedFit):
         return data.y, np.abs(fit.residuals) * (data.y if part.log_error else 1), "residuals"
-    if data.sd is not None and (data.sd > 0).sum() >= 4:
+    if data.sd is not None and (data.sd > 0).sum() >= _LEAST_SPREADS:
         return data.y, data.sd, "the sd column"
-    _, which = data.design_points()
-    counts = np.bincount(which)
-    if data.weights is None and (counts >= 3).sum() >= 4 and (counts[which] >= 3).mean() > 0.5:
-        means = np.bincount(which, data.y) / counts
-        sd = np.sqrt(np.bincount(which, (data.y - means[which]) ** 2) / (counts - 1))
-        return means[counts >= 3], sd[counts >= 3], "replicates"
+    if data.weights is None and len(data) >= _LEAST_REPLICATES * _LEAST_SPREADS:
+        _, which = data.design_points()
+        counts = np.bincount(which)
+        is_replicated = counts >= _LEAST_REPLICATES
+        if is_replicated.sum() >= _LEAST_SPREADS and is_replicated[which].mean() > 0.5:
+            means = np.bincount(which, data.y) / counts
+            sd = np.sqrt(np.bincount(which, (data.y - means[which]) ** 2) / (counts - 1))
+            return means[is_replicated], sd[is_replicated], "replicates"
     fitted = fit.fitted(block)
     return fitted, np.abs(data.y - fitted) * part.sqrt_weights * (not fit.is_exact), "residuals"
 
@@ -375,7 +387,7 @@ def _log_spreads(fit: Fit, block: int) -> tuple[Floats, Floats, Mask, str] | Non
     means, spreads, taken_from = _spreads(fit, block)
     usable = (means > 0) & (spreads > 0)
     x, y = np.log(means[usable]), np.log(spreads[usable])
-    is_enough = len(x) >= (10 if taken_from == "residuals" else 4) and np.ptp(x) >= 0.2
+    is_enough = len(x) >= (10 if taken_from == "residuals" else _LEAST_SPREADS) and x.max() - x.min() >= 0.2
     return (x, y, usable, taken_from) if is_enough else None
 
 
@@ -388,12 +400,14 @@ def _check_spread(fit: Fit, block: int) -> Finding:
     if log_spreads is None:
         return Finding("spread", NOT_CHECKED, "There is too little to compare spread with the mean.")
     x, y, usable, taken_from = log_spreads
-    intercept, slope, _ = map(float, straight_lines(x, y))
-    se = max(float(np.sqrt(np.var(y - intercept - slope * x) / (len(x) - 2) / np.var(x))), 1e-12)
+    dx = x - x.sum() / len(x)
+    sum_of_squares = float(dx @ dx)
+    slope = float(dx @ y) / sum_of_squares
+    residuals = y - y.sum() / len(y) - slope * dx
+    se = max(math.sqrt(residuals @ residuals / (len(x) - 2) / sum_of_squares), 1e-12)
     if fit.sandwich and fit.problem.cluster is not None and taken_from == "residuals":
         cluster = fit.problem.cluster[fit.problem.blocks[block].rows][usable]
-        scores = np.bincount(cluster, (x - x.mean()) * (y - intercept - slope * x))
-        se = max(se, float(np.linalg.norm(scores)) / (len(x) * float(np.var(x))))
+        se = max(se, float(np.linalg.norm(np.bincount(cluster, dx * residuals))) / sum_of_squares)
     error = fit.problem.settings.error
     log_error = error == "log"
     p_value = t_tails((slope - log_error) / se, len(x) - 2)

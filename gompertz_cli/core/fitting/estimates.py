@@ -1,5 +1,6 @@
 """Parameters and derived values of a fit, with standard errors and Wald intervals."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -11,7 +12,6 @@ from gompertz_cli.core.degrees_of_freedom import heavy_tailed
 from gompertz_cli.core.estimates import margin_of_error
 from gompertz_cli.core.fitting.fit import Fit
 from gompertz_cli.core.fitting.problem import Block
-from gompertz_cli.core.links import ADDITIVE
 from gompertz_cli.core.models.base import Quantity
 from gompertz_cli.core.statistics import check_level
 
@@ -52,15 +52,19 @@ class ParameterEstimate:
 
 
 @nan_if_undefined
-def quantities(block: Block, theta: Numeric, derived: bool = True) -> dict[Quantity, Numeric]:
-    """Return every parameter, and then any `derived` values, at each point in `theta`."""
-    kernel = block.kernel(theta)
+def quantities(
+    block: Block, theta: Numeric, derived: bool = True, kernel: Numeric = None
+) -> dict[Quantity, Numeric]:
+    """Return every parameter, and then any `derived` values, at each point in `theta`.
+
+    The `kernel` at theta may be given, if it is already known.
+    """
+    kernel = block.kernel(theta) if kernel is None else kernel
     model = block.model
     values = {**model.values(kernel), **block.fixed}
     # A held coordinate is the parameter itself, so take it unrounded.
-    for name, coordinate in block.free_coordinates(theta).items():
-        if name in block.reparameterization.held:
-            values[name] = coordinate
+    if held := block.reparameterization.held:
+        values |= {name: value for name, value in block.free_coordinates(theta).items() if name in held}
     return {
         **{p: values[p.name] for p in model.parameters},
         **(model.derived(kernel, block.data) if derived else {}),
@@ -85,7 +89,7 @@ def gradients(fit: Fit, block: int, derived: bool) -> dict[Quantity, Floats]:
 
 def limit_reached(theta: Floats, block: Block, name: str) -> bool:
     """Return whether a free parameter lies on a bound, or on a limit of the search."""
-    if name not in block.free:
+    if name not in block.free or block.bounds[name] == (-np.inf, np.inf):
         return False
     coordinate = block.free_coordinates(theta)[name]
     width = min(block.bounds[name][1] - block.bounds[name][0], max(abs(coordinate), 1e-6))
@@ -102,7 +106,7 @@ def with_limits(estimate: ParameterEstimate, lower: float, upper: float) -> Para
 
 def why_no_error(fit: Fit, gradient: Floats, se: float) -> str:
     """Return the note that explains why a quantity has no standard error, or "" if it has one."""
-    if not (np.isfinite(se) and fit.determines(gradient)):
+    if not (math.isfinite(se) and fit.determines(gradient)):
         return UNDETERMINED
     if fit.sandwich and fit.errors.rests_on_single_clusters(gradient @ fit.decomposition.basis):
         return ONE_CLUSTER
@@ -168,15 +172,15 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Param
     estimates = []
     for index, block in enumerate(fit.problem.blocks):
         slopes = gradients(fit, index, with_derived)
-        values = np.array([*quantities(block, fit.theta, with_derived).values()], float)
+        kernel = fit.kernel(index)
+        values = np.array([*quantities(block, fit.theta, with_derived, kernel).values()], float)
         jacobian = np.array([*slopes.values()])
-        errors = (
-            fit.standard_errors(jacobian).tolist(),
-            fit.model_estimates.transform(values, jacobian).se.tolist(),
-        )
-        absent = block.model.absent(fit.kernel(index))
+        errors = model_errors = fit.standard_errors(jacobian).tolist()
+        if fit.estimates is not fit.model_estimates:
+            model_errors = fit.model_estimates.transform(values, jacobian).se.tolist()
+        absent = block.model.absent(kernel) if with_derived else set()
         for (quantity, gradient), value, se, model_se in zip(
-            slopes.items(), values.tolist(), *errors, strict=True
+            slopes.items(), values.tolist(), errors, model_errors, strict=True
         ):
             derived = quantity not in block.model.parameters
             if derived and (quantity.name in absent or not np.isfinite(value)):
@@ -189,9 +193,10 @@ def wald(fit: Fit, level: float = 0.95, with_derived: bool = True) -> list[Param
             else:
                 df = fit.degrees_of_freedom_of(gradient)
                 margin = float(margin_of_error(se, level, df))
-                link = quantity.link or ADDITIVE
-                margins = np.array([-margin, margin]) / link.slope(value)
-                lower, upper = link.inverse(link.of(value) + margins).tolist()
+                lower, upper = value - margin, value + margin
+                if link := quantity.link:
+                    margins = np.array([-margin, margin]) / link.slope(value)
+                    lower, upper = link.inverse(link.of(value) + margins).tolist()
                 if quantity.name == block.model.scatter_parameter:
                     upper = max(upper, _upper_limit_of_scatter(fit, value, gradient, level))
                 estimates.append(

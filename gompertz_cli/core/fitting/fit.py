@@ -143,7 +143,7 @@ class Fit:
         return -2 * self.log_likelihood / design_effect + 2 * k * n / (n - k - 1) if n > k + 1 else np.nan
 
     def _decomposed(self, jacobian: Floats) -> Decomposition:
-        scale = np.linalg.norm(jacobian, axis=0)
+        scale = np.sqrt((jacobian * jacobian).sum(axis=0))
         # A column of rounding error, as for the decay of no growth, must not be scaled up into information.
         scale[
             scale * np.maximum(np.abs(self.theta), 1) < 1e3 * np.sqrt(self.problem.bounds.deviance_floor)
@@ -402,7 +402,8 @@ def prepare(model: Model, data: Data, settings: Settings) -> tuple[Model, Data, 
     """Give the model its stages and reference values, and the data only the columns that it reads."""
     if model.needs_temperature and data.temp_c is None:
         raise InputError(f"{model.name} needs a temperature for each row.")
-    data = replace(data, temp_c=data.temp_c if model.needs_temperature else None)
+    if data.temp_c is not None and not model.needs_temperature:
+        data = replace(data, temp_c=None)
     if not len(data):
         raise TooLittleData("there are no rows to fit.")
     numbers = [column for column in (data.x, data.y, data.temp_c, data.weights) if column is not None]
@@ -410,7 +411,8 @@ def prepare(model: Model, data: Data, settings: Settings) -> tuple[Model, Data, 
         raise InputError("every value must be a finite number, and every weight above 0.")
     if (settings.error == "log" and (data.y <= 0).any()) or not (model.is_signed or (data.y > 0).any()):
         raise InputError(f"the {model.y.name} must be above 0.")
-    settings = replace(settings, fixed={**model.default_references(data), **settings.fixed})
+    if references := model.default_references(data):
+        settings = replace(settings, fixed={**references, **settings.fixed})
     return model.for_data(data), data, settings
 
 
@@ -430,6 +432,8 @@ def _check_enough_data(block: Block) -> None:
             block.free[-1:],
         )
     model.check(data, block.fixed)
+    if len(set(data.x[:100].tolist())) >= free:
+        return
     points = len(data.design_points()[0])
     if points < free:
         what = model.x.plural

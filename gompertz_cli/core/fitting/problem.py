@@ -8,8 +8,9 @@ import copy
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -148,6 +149,7 @@ def _values(
 
 
 # A batch is linearised in chunks of about this many values, so that the work stays in the processor's cache.
+_MOST_REMEMBERED = 100
 _CHUNK_CELLS = 50_000
 _UNBOUNDED = (-np.inf, np.inf)
 
@@ -202,7 +204,9 @@ class Block:
 
     def _by_name(self, coordinates: Numeric) -> dict[str, Numeric]:
         pairs = zip(self.free, coordinates, strict=True)
-        return {name: self.links.get(name, ADDITIVE).inverse(value) for name, value in pairs}
+        return {
+            name: self.links[name].inverse(value) if name in self.links else value for name, value in pairs
+        }
 
     def _coordinates_of(self, coefficients: Numeric) -> Numeric:
         return coefficients if self.matrix is None else np.tensordot(self.matrix, coefficients, 1)
@@ -212,7 +216,9 @@ class Block:
         return self.reparameterization.kernel({**self.fixed, **self._by_name(coordinates)})
 
     def _kernel(self, coefficients: Numeric) -> Kernel:
-        return self.kernel_of(self._coordinates_of(coefficients))
+        if coefficients.size > _MOST_REMEMBERED:
+            return self.kernel_of(self._coordinates_of(coefficients))
+        return list(_kernel_at(self, coefficients.tobytes(), coefficients.dtype, coefficients.shape))
 
     def free_coordinates(self, theta: Numeric) -> dict[str, Numeric]:
         """Return the coordinate of each free parameter in this group. A held one is the parameter itself."""
@@ -233,11 +239,11 @@ class Block:
         """Return the free coordinates, within their bounds, that come nearest to each kernel."""
         coordinates = self.reparameterization.coordinates(kernels)
         values = self.model.values(kernels)
-        rows = [
-            np.clip((values if n in self.reparameterization.held else coordinates)[n], *self.bounds[n])
-            for n in self.free
-        ]
-        rows = [self.links.get(n, ADDITIVE).of(row) for n, row in zip(self.free, rows, strict=True)]
+        rows = []
+        for name in self.free:
+            row = (values if name in self.reparameterization.held else coordinates)[name]
+            low, high = self.bounds[name]
+            rows.append(self.links.get(name, ADDITIVE).of(np.minimum(np.maximum(row, low), high)))
         return np.array(rows).reshape(len(rows), *kernels.shape[1:])
 
     def kernel_slopes(self, theta: Floats) -> list[Floats | None]:
@@ -311,6 +317,12 @@ class Block:
         return in_chunks(
             of_chunk, len(members), len(self.data) if member_rows is None else member_rows.shape[1]
         )
+
+
+@lru_cache(maxsize=2)
+def _kernel_at(block: Block, coefficients: bytes, dtype: Any, shape: tuple[int, ...]) -> Kernel:
+    """Return a block's kernel. A fit's residuals, errors and checks all ask for it at the same point."""
+    return block.kernel_of(block._coordinates_of(np.frombuffer(coefficients, dtype).reshape(shape)))
 
 
 def in_chunks(equations: Callable[[slice], NormalEquations], members: int, rows: int) -> NormalEquations:
@@ -423,7 +435,7 @@ class Problem:
         jacobian = np.zeros((self.n, self.size))
         for block in self.blocks:
             varying, chain = chain_rule(block.kernel_slopes(theta), (len(block.columns),))
-            residuals[block.rows], by_kernel = block.linearise(block.kernel(theta[:, None, None]), varying)
+            residuals[block.rows], by_kernel = block.linearise(block.kernel(theta), varying)
             jacobian[block.rows, block.columns] = (chain @ by_kernel).T
         return residuals, jacobian
 

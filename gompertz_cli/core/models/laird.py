@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gompertz_cli.core import decay
-from gompertz_cli.core.arrays import Floats, Numeric, nan_if_undefined
+from gompertz_cli.core.arrays import Floats, Numeric, distinct, median, nan_if_undefined
 from gompertz_cli.core.curves import Curve, from_zero
 from gompertz_cli.core.models.base import (
     DEFAULT_T_REF_C,
@@ -424,7 +424,7 @@ class _LairdReparameterization(Reparameterization):
         candidates = ("l_star", "l0", "k1") if model.thermal else ("t_star",)
         free = [name for name in candidates if name not in held] if model.two_cycles else []
         self._switch_coordinate = free[0] if free else None
-        super().__init__(held, self._search_bounds(np.unique(ages_d), data.temp_c))
+        super().__init__(held, self._search_bounds(distinct(ages_d), data.temp_c))
 
     def _to_reference(self, beta: Numeric) -> Numeric:
         """Return the slope of ln g at the reference temperature, divided by that at the mean temperature."""
@@ -494,7 +494,7 @@ class _LairdReparameterization(Reparameterization):
 
     def _search_bounds(self, ages_d: Floats, temp_c: Floats | None) -> SearchBounds:
         oldest_d = max(float(ages_d[-1]), 1e-9)
-        step_d = float(np.median(np.diff(ages_d))) if len(ages_d) > 1 else oldest_d
+        step_d = median(ages_d[1:] - ages_d[:-1]) if len(ages_d) > 1 else oldest_d
         first_step_d = float(ages_d[1] - ages_d[0]) if len(ages_d) > 1 else oldest_d
         fastest = 30 / min(step_d, first_step_d)
         bounds = {name: (-fastest, fastest) for _, name in self._model.cycles}
