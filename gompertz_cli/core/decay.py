@@ -33,11 +33,16 @@ def integral_inverse(alpha: Numeric, value: Numeric) -> Numeric:
 
 def integral_with_slopes(alpha: Numeric, x: Numeric) -> tuple[Numeric, Numeric, Numeric]:
     """Return `integral`, and its derivatives by x and by alpha."""
-    value = integral(alpha, x)
-    by_x = 1 - alpha * value
-    by_alpha = (x * by_x - value) / _nonzero(alpha)
+    alpha = _nonzero(alpha)
+    # These are the largest arrays of a bootstrap, so each is made once and then changed in place.
+    by_x = np.expm1(-alpha * x)
+    value = by_x / -alpha
+    by_x += 1
+    by_alpha = x * by_x
+    by_alpha -= value
+    by_alpha /= alpha
     # The difference above cancels as alpha goes to 0, where the series takes over.
-    small = np.abs(alpha) * np.abs(x).max(axis=-1, keepdims=True) < 1e-5
-    if small.any():
+    if (np.abs(alpha * x[..., -1:]) < 1e-5).any():
+        small = np.abs(alpha) * np.abs(x).max(axis=-1, keepdims=True) < 1e-5
         by_alpha = np.where(small, x * x * (alpha * x / 3 - 0.5), by_alpha)
     return value, by_x, by_alpha

@@ -106,7 +106,7 @@ def levenberg_marquardt(
             normal = normal.take(going)
             if not len(members):
                 break
-        trial_theta = np.clip(theta + step, bounds.lower, bounds.upper)
+        trial_theta = np.minimum(np.maximum(theta + step, bounds.lower), bounds.upper)
         step = trial_theta - theta
         score_change = np.einsum("bij,bj->bi", normal.information, step)
         expected_gain = -np.einsum("bi,bi->b", step, 2 * normal.score + score_change)
@@ -114,10 +114,9 @@ def levenberg_marquardt(
         worse = ~(trial.deviance < normal.deviance)
         # Nielsen's rule lowers the damping most when the actual gain is close to the expected one.
         gain_ratio = (normal.deviance - trial.deviance) / expected_gain
-        relaxation = np.clip(np.nan_to_num(1 - (2 * gain_ratio - 1) ** 3), 0.1, 2)
-        dampings = np.where(worse, np.maximum(dampings, 1e-7) * growth, dampings * relaxation).clip(
-            1e-13, 1e30
-        )
+        relaxation = np.fmin(np.fmax(1 - (2 * gain_ratio - 1) ** 3, 0.1), 2)
+        dampings = np.where(worse, np.maximum(dampings, 1e-7) * growth, dampings * relaxation)
+        dampings = np.minimum(np.maximum(dampings, 1e-13), 1e30)
         growth = np.where(worse, growth * 2, 4.0)
         rejected |= worse
         for new, old in zip((trial_theta, *trial), (theta, *normal), strict=True):

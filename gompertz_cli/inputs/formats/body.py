@@ -81,7 +81,7 @@ def _footers(columns: list[Labels], rows: Indices, numbers: Indices) -> Iterator
     skipped = foot if np.isin(foot, labelled).any() else foot[:0]
     yield skipped, True, "skipped as a summary of the rows above"
     advice = "labelled like a summary, but read as data. Delete it if it is one"
-    yield np.setdiff1d(np.r_[labelled, foot], skipped), False, advice
+    yield np.array(sorted({*labelled, *foot} - {*skipped}), np.intp), False, advice
 
 
 def row_list(numbers: Iterable[int]) -> str:
