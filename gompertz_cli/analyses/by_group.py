@@ -13,7 +13,7 @@ from gompertz_cli.progress import Progress, showing_progress
 from gompertz_cli.results.columns import is_numeric, text_column
 from gompertz_cli.results.figure import Figure
 from gompertz_cli.results.narrative import Narrative
-from gompertz_cli.results.notices import Notice, held_back, notify, warn
+from gompertz_cli.results.notices import Notice, announce_for_groups, held_back, warn
 from gompertz_cli.results.result import Result
 from gompertz_cli.results.table import Table
 
@@ -31,7 +31,7 @@ def for_each_group(
     labels = list(labels)
     outcomes: dict[str, _Outcome] = {}
     failures: dict[str, GompertzError] = {}
-    raised_by: dict[Notice, dict[str, None]] = defaultdict(dict)
+    raised: dict[str, list[Notice]] = {}
     with Progress("Groups", len(labels)) as progress:
         for done, label in enumerate(labels, 1):
             with held_back() as notices, showing_progress(False):
@@ -39,15 +39,11 @@ def for_each_group(
                     outcomes[label] = analyse(label)
                 except GompertzError as failure:
                     failures[label] = failure
-            for notice in notices:
-                raised_by[notice][label] = None
+            raised[label] = notices
             progress.update(done)
     for label, error in failures.items() if outcomes else ():
-        raised_by[Notice("warning", f"not fitted: {error.message}")][label] = None
-    for notice, raisers in raised_by.items():
-        shared = raisers.keys() >= (outcomes or failures).keys()
-        prefix = f"{'Groups' if len(raisers) > 1 else 'Group'} {listing(map(quoted, raisers), most=5)}: "
-        notify(notice.text if shared else prefix + notice.text, notice.level == "warning")
+        raised[label].append(Notice("warning", f"not fitted: {error.message}"))
+    announce_for_groups(raised, outcomes or failures)
     if not outcomes:
         label, error = next(iter(failures.items()))
         kind = InputError if isinstance(error, InputError) else AnalysisError

@@ -29,6 +29,7 @@ from typing import (
 
 from gompertz_cli.advice import Fix, as_keywords
 from gompertz_cli.errors import InputError, did_you_mean, listing, quoted
+from gompertz_cli.results.notices import warn
 
 # A check takes a Python value, or the text that a shell gives for it, and the flag to name in a message.
 # It returns the checked type, or raises `InputError`. It may have a method `completions`, for a shell.
@@ -230,6 +231,11 @@ class Options:
     def changed(self, *keywords: str) -> list[str]:
         """Return the flags of those of these options that are not at their defaults, for a message."""
         return [self.keywords[keyword].label for keyword in keywords if not self._is_default(keyword)]
+
+    def warn_unused(self, *keywords: str, because: str) -> None:
+        """Warn that these options change nothing, if any is given."""
+        if flags := self.changed(*keywords):
+            warn(f"{listing(flags)} {'change' if len(flags) > 1 else 'changes'} nothing, since {because}.")
 
     def _is_default(self, keyword: str) -> bool:
         value = getattr(self, keyword)

@@ -18,6 +18,7 @@ from gompertz_cli.errors import GompertzError, InputError, listing
 from gompertz_cli.inputs.plan import recording_tables
 from gompertz_cli.inputs.source import STDIN, Source
 from gompertz_cli.inputs.typed_values import as_measure
+from gompertz_cli.results.columns import is_numeric
 from gompertz_cli.results.narrative import Narrative
 from gompertz_cli.results.notices import Notice, listening, warn
 from gompertz_cli.results.result import Result
@@ -146,8 +147,24 @@ def _run(function: Callable[[_Options], Result], options: _Options) -> Result:
         selection = _selection_text(options, user_tables)
         if selection and result.narrative:
             result.narrative = partial(_with_selection, result.narrative, selection)
+    is_analysed = not getattr(options, "inspect", False)
+    if is_analysed and "level" in options.keywords and options.changed("level") and not _has_limits(result):
+        options.warn_unused("level", because="this result has no confidence limits")
     _record_sources(result, sources)
     return result
+
+
+def _has_limits(result: Result) -> bool:
+    """Return whether any table has a lower limit, in a column or in a row of a summary."""
+    for table in result.tables.values():
+        filled = [
+            header
+            for header, column in table.columns.items()
+            if not is_numeric(column) or np.isfinite(column).any()
+        ]
+        if any("lower" in name for name in (*filled, *table.columns.get("quantity", ()))):
+            return True
+    return False
 
 
 def _record_sources(result: Result, sources: Sequence[Source]) -> None:

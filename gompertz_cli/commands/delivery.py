@@ -84,9 +84,7 @@ class TableDelivery(Delivery):
             skipped.append("table")
             table = None
         if skipped:
-            notify(
-                f"--inspect analyses nothing, so it passes over {listing(f'--{name}' for name in skipped)}."
-            )
+            notify(f"--inspect runs no analysis, so it ignores {listing(f'--{name}' for name in skipped)}.")
         return Destination(table, self.format, self.output, of_plan=True)
 
     def prepare(
@@ -109,7 +107,7 @@ class _FigureFlags(Options):
     )
     dpi: arg.Text = Option("The figure's resolution, in dots per inch. The default is 150.", metavar="N")
     title: arg.Text = Option(
-        "The title of the figure or the report. An empty one leaves the figure's out.", metavar="TEXT"
+        "The title of the figure or the report. '' leaves the figure untitled.", metavar="TEXT"
     )
     x_label: arg.Text = Option("The label of the first panel's x axis.", metavar="TEXT")
     y_label: arg.Text = Option("The label of its y axis.", metavar="TEXT")

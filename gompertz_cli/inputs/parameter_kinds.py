@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from gompertz_cli.inputs.yaml_file import YamlFile
 
 NET_MODEL, FEEDING_MODEL = "net-selection", "bioenergetics"
-# This starts each warning that a saved set keeps from its fit.
-FROM_FIT = "From the fit: "
 
 
 class Kind(NamedTuple):

@@ -61,7 +61,7 @@ def _saved_files(result: "Writable", path: str) -> dict[str, str]:
             set_name = os.path.splitext(os.path.basename(group_path))[0]
             files[group_path] = saved.text(set_name)
         elif os.path.exists(group_path):
-            warn(f"{group_path} is from an earlier run: its group has no fit now.")
+            warn(f"{group_path} is from an earlier run. Its group could not be fitted this time.")
     return files
 
 

@@ -10,9 +10,8 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from gompertz_cli.advice import as_flags
-from gompertz_cli.inputs.parameter_kinds import FROM_FIT
 from gompertz_cli.progress import showing_progress
-from gompertz_cli.results.notices import Notice, listening
+from gompertz_cli.results.notices import FROM_FIT, Notice, listening
 
 _ESCAPE_SEQUENCE = re.compile(r"\x1b\[[0-9;?]*[ -/]*[@-~]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")

@@ -174,7 +174,7 @@ TABLES = (
         "The example of Method 1",
         _method_1,
         known_misses={
-            label: Miss(value, "does not follow from the times to hatch that survive")
+            label: Miss(value, "does not follow from the published times to hatch")
             for label, value in _METHOD_1_PINS.items()
         },
     ),

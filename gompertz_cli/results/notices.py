@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -11,6 +11,8 @@ from typing import Literal
 from gompertz_cli.advice import Fix, as_keywords, fixes_in
 from gompertz_cli.errors import listing, quoted
 
+# This starts each warning that a saved set keeps from its fit.
+FROM_FIT = "From the fit: "
 # The digits in a name, such as a0, are not a number.
 _NUMBER = re.compile(r"(?<![\w.])-?\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
 
@@ -88,23 +90,24 @@ def warn(text: str) -> None:
     notify(text, warning=True)
 
 
-def announce_for_groups(by_group: Mapping[str, Iterable[Notice]], count: int) -> None:
-    """Raise the notices of `count` groups, each once. Those that differ only in numbers count as one."""
+def announce_for_groups(by_group: Mapping[str, Iterable[Notice]], labels: Collection[str]) -> None:
+    """Raise each notice once, and name its groups unless it holds for all the `labels`.
+
+    Warnings that differ only in their numbers count as one.
+    """
     alike: dict[tuple[str, str], dict[str, Notice]] = defaultdict(dict)
     for label, notices in by_group.items():
         for notice in notices:
-            shape = _NUMBER.sub("0", notice.text)
+            shape = _NUMBER.sub("0", notice.text) if notice.level == "warning" else notice.text
             # Two such notices of one group are about different things.
             is_second = alike[notice.level, shape].get(label, notice) != notice
             alike[notice.level, notice.text if is_second else shape][label] = notice
     for raised in alike.values():
         first_label, first = next(iter(raised.items()))
         is_same = len(set(raised.values())) == 1
-        groups = f"Groups {listing(map(quoted, raised), most=5)}"
-        if len(raised) == 1:
-            prefix = f"Group {quoted(first_label)}: " if first_label and count > 1 else ""
-        elif is_same:
-            prefix = f"{groups}: " if len(raised) < count else ""
-        else:
+        groups = f"{'Groups' if len(raised) > 1 else 'Group'} {listing(map(quoted, raised), most=5)}"
+        if not is_same:
             prefix = f"{groups} (the numbers are those of {quoted(first_label)}): "
+        else:
+            prefix = "" if raised.keys() >= set(labels) else f"{groups}: "
         announce(Notice(first.level, prefix + first.text))

@@ -312,3 +312,43 @@ def test_flags_that_change_nothing_say_so(gompertz, write):
     assert "change nothing" in gompertz("abundance --bin 1", eggs).err
     jars = write({"jar": [1, 2, 3], "hatched": [5, 6, 7], "total": [10] * 3})
     assert "--error changes nothing" in gompertz("fit --model proportion --error additive", jars).err
+
+
+@pytest.mark.parametrize(
+    ("line", "flag"),
+    [
+        ("age --length 8 --temp 16 --level 0.9", "--level"),
+        ("age --stage VI --temp 16 --length-cv 0.1", "--length-cv"),
+        ("popmatrix sardine --seed 3", "--seed"),
+        ("cohort --temp 16 --days 5 --mortality 0.1 --draws 50", "--draws"),
+        (f"fit '{EXAMPLES}/simulated_rearing.csv' --t-ref 12", "--t-ref"),
+    ],
+)
+def test_a_flag_with_nothing_to_act_on_says_so(gompertz, line, flag):
+    assert f"warning: {flag} changes nothing, since" in gompertz(line).err
+
+
+@pytest.mark.parametrize(
+    "line", ["popmatrix sardine --draws 100 --seed 3", f"fit '{EXAMPLES}/simulated_rearing.csv'"]
+)
+def test_a_level_that_is_used_gets_no_warning(gompertz, line):
+    assert "changes nothing" not in gompertz(f"{line} --level 0.9").err
+
+
+def test_the_limit_on_rows_above_a_header_is_exact(gompertz, write):
+    def file(notes):
+        return write("a note on the log\n" * notes + "age_d,temp_c\n5,16\n6,16\n")
+
+    assert gompertz("predict", file(1000)).code == 0
+    for notes in (1001, 1049, 1100):
+        outcome = gompertz("predict", file(notes))
+        assert outcome.code == 2 and f"--header-row {notes + 1}" in outcome.err
+        assert gompertz(f"predict --header-row {notes + 1}", file(notes)).code == 0
+
+
+def test_the_limit_on_classes_holds_for_a_survey(gompertz, write):
+    rows = [f"{row % 10},100,50,{3 + row / 250:.3f},2" for row in range(2001)]
+    path = write("\n".join(["haul,volume_m3,depth_m,length_mm,count", *rows]))
+    outcome = gompertz("abundance", path)
+    assert outcome.code == 2 and "2,001 classes, and the limit is 2,000" in outcome.err
+    assert gompertz("abundance --bin 0.5", path).code == 0

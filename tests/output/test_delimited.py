@@ -1,5 +1,8 @@
 """Numbers as text, against Python's own formatting."""
 
+import csv
+import io
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -45,3 +48,21 @@ def test_a_users_column_is_written_as_any_other_text(cells, copies):
 def test_one_long_cell_is_written_whole():
     cells = ["x" * 90_000, *["a\0b"] * 999]
     assert number_cells([np.array(cells, TEXT), np.ones(1000)], ",") == [f"{cell},1" for cell in cells]
+
+
+def test_long_notes_and_rare_bytes_survive_a_table_of_several_blocks():
+    """The csv module reads back what was written."""
+    notes = ["", "nul\0byte", "µ" * 50, *(f"note {number}, " + "long " * 12 for number in range(8))]
+    codes = np.random.default_rng(1).integers(0, len(notes), 70_000)
+    columns = {"row": np.arange(70_000), "note": np.array(notes, object)[codes]}
+    columns["other"] = columns["note"][::-1]
+    text = b"".join(delimited(Table("", "", columns))).decode()
+    assert list(csv.reader(io.StringIO(text)))[1:] == [
+        list(map(str, row)) for row in zip(*columns.values(), strict=True)
+    ]
+
+
+@given(st.lists(st.floats(1, 10), min_size=1, max_size=4), st.integers(-6, 11), st.integers(0, 12))
+def test_numbers_of_one_size_are_written_as_python_writes_them(mantissas, power, digits):
+    values = np.round(mantissas, digits) * 10.0**power
+    assert number_cells([values], ",") == [f"{value:.10g}" for value in values]

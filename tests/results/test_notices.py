@@ -11,7 +11,7 @@ from tests.conftest import EXAMPLES
 def announced(count, **texts):
     with held_back() as notices:
         announce_for_groups(
-            {label: [Notice("warning", text) for text in own] for label, own in texts.items()}, count
+            {label: [Notice("warning", text) for text in own] for label, own in texts.items()}, "abc"[:count]
         )
     return [notice.text for notice in notices]
 

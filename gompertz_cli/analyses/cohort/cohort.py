@@ -172,6 +172,8 @@ class Projection:
         self.has_error = {
             name: any(errors.perturbations for errors in inputs if errors.name == name) for name, *_ in inputs
         }
+        if options.draws and not any(self.has_error.values()):
+            options.warn_unused("draws", "seed", because="no input has a known error")
         self.draws = Draws(inputs if options.draws else [], options.draws or 1, options.seed, options.level)
         self.scenarios = [Scenario(setup, life, self.draws, shown_d) for life in lives]
 

@@ -234,7 +234,7 @@ def _as_ratio(fit: Fit, estimate: ParameterEstimate, options: FitOptions) -> Par
 def _bootstrap_warnings(fit: Fit, options: FitOptions, failed: int) -> Iterator[str]:
     if failed:
         is_many = failed > 0.02 * options.bootstrap
-        bias = f" So many can bias the bootstrap: try {Fix('ci', 'profile')} in its place." if is_many else ""
+        bias = f" So many failures can bias the limits. Try {Fix('ci', 'profile')}." if is_many else ""
         yield f"{failed:,} of {options.bootstrap:,} resamples did not converge and were left out.{bias}"
     tail = tail_share(options.level, fit)
     if fit.degrees_of_freedom < _LEAST_SPARE_ROWS:
@@ -244,7 +244,7 @@ def _bootstrap_warnings(fit: Fit, options: FitOptions, failed: int) -> Iterator[
             "of the bootstrap."
         )
     elif tail * options.bootstrap < 1:
-        yield f"The limits lie beyond {options.bootstrap:,} resamples. Use {10 / tail:,.0f} or more."
+        yield f"{options.bootstrap:,} resamples are too few for these limits. Use {10 / tail:,.0f} or more."
 
 
 def _of_group(
@@ -312,7 +312,7 @@ def with_uncertainty(fitted: ModelFits, options: FitOptions, survivors: Finding 
             group, estimates=parameters, findings=findings, failed_resamples=failed, derived=derived
         )
         groups.append(_with_one_sided_limit(group, fitted, options.level))
-    announce_for_groups(warnings, len(fitted.checked) + len(fitted.failures))
+    announce_for_groups(warnings, [*(group.label for group in fitted.checked), *fitted.failures])
     return (
         replace(fitted, whole=groups[0], groups=groups[1:])
         if fitted.whole

@@ -16,7 +16,6 @@ from gompertz_cli.inputs import units
 from gompertz_cli.inputs.parameter_kinds import FEEDING_MODEL, FEEDING_SET
 from gompertz_cli.inputs.read_options import water_temperature_c
 from gompertz_cli.inputs.typed_values import Measure
-from gompertz_cli.results.notices import warn
 
 if TYPE_CHECKING:
     from gompertz_cli.inputs.feeding.feeding_sets import FeedingSet
@@ -64,7 +63,9 @@ class FitOptions(arg.Reading):
 
     _saving = Heading("Saving")
     save = Export(f"Save the fit for {FLAG.params}. With {FLAG.by}, each is saved as FILE-GROUP.yaml.")
-    stages: arg.OptionalParams = Option("Stage times to join to the saved fit.", needs="save")
+    stages: arg.OptionalParams = Option(
+        "A parameter set whose stage times are added to the saved fit.", needs="save"
+    )
     hatch_length: arg.Measured = Option(
         "The length at hatch (mm), so that the saved fit can give the age at hatch.", needs="save"
     )
@@ -226,8 +227,10 @@ class FitOptions(arg.Reading):
         model = self.models[0]
         if self.error_scale not in model.error_scales:
             raise InputError(f"{model.name} has {model.error_scales[0]} error. Leave {FLAG.error} out.")
-        if self.error and len(model.error_scales) == 1:
-            warn(f"{model.name} has only one kind of error, so {FLAG.error} changes nothing.")
+        if len(model.error_scales) == 1:
+            self.warn_unused("error", because=f"{model.name} has only one kind of error")
+        if all(candidate.t_ref_c is None for candidate in self.models):
+            self.warn_unused("t_ref", because=f"{model.name} has no reference temperature")
         if self.response is not None and model.y in (SHARE, GROWTH):
             raise InputError(
                 f"{model.name} cannot fit another response. Leave {FLAG.response} out, and name the column "

@@ -19,9 +19,8 @@ from gompertz_cli.core.stages import FERTILIZATION, HATCH
 from gompertz_cli.core.treatments import Treatment, TreatmentEffects
 from gompertz_cli.errors import InputError
 from gompertz_cli.inputs import units
-from gompertz_cli.inputs.parameter_kinds import FROM_FIT
 from gompertz_cli.inputs.typed_values import converted_for_file
-from gompertz_cli.results.notices import Notice
+from gompertz_cli.results.notices import FROM_FIT, Notice
 from gompertz_cli.results.result import SavedSet
 
 
@@ -74,7 +73,7 @@ def _with_events(parameters: ParameterSet, report: FitReport) -> ParameterSet:
         if report.sample.response:
             raise InputError(
                 f"{FLAG.hatch_length} is for a curve of length, and this is one of "
-                f"{report.sample.response.name}. Leave it out, or time hatch with {FLAG.stages}."
+                f"{report.sample.response.name}. Leave it out, or give the time to hatch with {FLAG.stages}."
             )
         of_file = report.sample.file_units.get("mm")
         (hatch_mm,) = converted_for_file([options.hatch_length], units.LENGTH, FLAG.hatch_length, of_file)

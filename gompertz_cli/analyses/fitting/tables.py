@@ -430,9 +430,9 @@ class FitReport:
             correlations = (covariance / np.outer(sds, sds)).clip(-1, 1)
             for effect, sd, row in zip(fit.effects(term), sds, correlations, strict=True):
                 lower, upper = next(limits)
-                notes = ["the clusters differ in it no more than chance would have them" if sd == 0 else ""]
+                notes = ["the clusters differ in it no more than expected by chance" if sd == 0 else ""]
                 if np.sum(np.abs(row) > 0.999) > 1:
-                    notes = ["the data cannot tell it from another effect"]
+                    notes = ["the data cannot separate it from another effect"]
                 if not np.isfinite(upper):
                     notes = ["the data set no upper limit"]
                 scale = effect.link.label(unit_of[effect.parameters[0]])

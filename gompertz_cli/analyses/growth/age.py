@@ -651,6 +651,8 @@ def age(options: AgeOptions) -> Result:
     growth = growth.counting_from(options.origin)
     if options.length_cv is not None:
         growth.require_curve()
+    if rows.has("stage") and not rows.has("length"):
+        options.warn_unused("length_cv", because="only stages are aged")
     if options.date is not None and not series:
         growth.require(
             lambda p: {FERTILIZATION, HATCH} & set(p.development.events),

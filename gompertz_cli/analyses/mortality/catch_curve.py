@@ -134,6 +134,9 @@ def _class_notes(catch: Catch, method: Method, net: NetCorrection, aged: AgedCla
     notes += [*aged.notes, *refusal(~aged.ages.classes_used, "the age range of the class is not known")]
     settled = RowNotes(len(catch.names), notes)
     texts, used = settled.column(str), settled.answered
+    # Each message names its classes, so reasons that differ only in a stage's name are said together.
+    for place, name in enumerate(catch.names):
+        texts[place] = texts[place].replace(f"stage {quoted(name)}", "stage")
     named = partial(_class_words, catch)
     for reason in dict.fromkeys(texts[~used]):
         notify(f"Leaving out {named(~used & (texts == reason))}: {reason}.", warning=reason != OUTSIDE)

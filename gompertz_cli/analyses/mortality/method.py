@@ -24,7 +24,7 @@ from gompertz_cli.inputs.catches.classes import Classes
 from gompertz_cli.inputs.catches.curve_files import load_curves
 from gompertz_cli.inputs.roles import ROLES
 from gompertz_cli.inputs.typed_values import converted_for_file
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import notify
 from gompertz_cli.results.row_notes import Note, refusal
 
 OUTSIDE = f"outside {FLAG.range}"
@@ -87,8 +87,10 @@ class Method(NamedTuple):
             raise InputError(
                 f"{FLAG.curves} corrects by length, and {name} is read by {role}. Give it a length column."
             )
-        if role == "age" and options.changed("temp", "params", "length_cv"):
-            warn(f"{name} has ages, so {FLAG.temp}, {FLAG.length_cv} and {FLAG.params} change nothing.")
+        if role == "age":
+            options.warn_unused("temp", "params", "length_cv", because=f"{name} has ages")
+        elif role == "stage":
+            options.warn_unused("length_cv", because=f"{name} is read by stage")
         selection = None if options.curves is None else load_curves(options.curves)
         if role == "age":
             return cls(options, role, None, selection)

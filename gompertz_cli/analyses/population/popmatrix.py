@@ -443,4 +443,6 @@ def popmatrix(options: PopmatrixOptions) -> Result:
         )
     if of_draws and not options.draws:
         raise InputError(f"{listing(of_draws)} would have no effect without {FLAG.draws}.")
+    if not options.draws:
+        options.warn_unused("seed", because=f"there are no {FLAG.draws}")
     return _inspect_life_table(options) if options.reading.inspect else _LifeTableAnalysis(options).result()

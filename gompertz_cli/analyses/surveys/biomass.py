@@ -374,7 +374,8 @@ def biomass(options: BiomassOptions) -> Result:
     -------
     Result
         The table `summary` has `biomass_t` with its CV and limits. `adults` has the means, and `shares`
-        each quantity's share of the variance. With strata, the group `all` is their sum.
+        each quantity's share of the variance. With strata, the group `all` is their sum. If batch
+        fecundity is regressed on weight, `fecundity` has that regression.
 
     References
     ----------

@@ -65,10 +65,16 @@ def _first_to_fix(estimates: Sequence[ParameterEstimate]) -> list[ParameterEstim
 
 
 def _undetermined(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[Finding]:
-    unknown = [estimate for estimate in free if estimate.note == UNDETERMINED]
-    if not unknown:
+    if not any(estimate.note == UNDETERMINED for estimate in free):
         return []
     slopes = gradients(fit, block, False)
+    # The search may have drifted along a flat ridge as far as one parameter's limit.
+    unknown = [
+        estimate
+        for estimate in free
+        if estimate.note == UNDETERMINED
+        or (estimate.note == AT_LIMIT and not fit.determines(slopes[estimate.quantity]))
+    ]
     # Suggest the fewest parameters whose fixing removes every undetermined direction.
     chosen: list[ParameterEstimate] = []
     for estimate in _first_to_fix(unknown):
@@ -81,7 +87,11 @@ def _undetermined(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> li
     fix = [e.name for e in chosen or _first_to_fix(unknown)[:1]]
     verb, values = ("separate", "sets of values") if len(unknown) > 1 else ("determine", "values")
     problem = f"The data cannot {verb} {names}: many {values} fit equally well."
-    return [Finding("separation", WARNING, f"{problem} Fix {listing(fix)} from what you know.", fix)]
+    return [
+        Finding(
+            "separation", WARNING, f"{problem} Fix {listing(fix)} at what is known from other studies.", fix
+        )
+    ]
 
 
 @nan_if_undefined
@@ -106,12 +116,12 @@ def _separation(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list
             message = (
                 f"The data can barely separate {listing(e.name for e in tied)} (correlation at least "
                 f"{math.floor(least * 1e3) / 1e3:g}). The curve can be trusted within the data, but "
-                f"not these values one by one. Fix {first.name} if you know it."
+                f"not these separate values. Fix {first.name} if its value is known."
             )
             findings.append(Finding("separation", WARNING, message, [first.name]))
         elif estimate.quantity.positive and estimate.se > estimate.value:
-            problem = f"The data say little of {estimate.name}: its standard error exceeds it."
-            message = f"{problem} Fix it if you know it."
+            problem = f"{estimate.name} is poorly determined: its standard error exceeds its estimate."
+            message = f"{problem} Fix it if its value is known."
             findings.append(Finding("separation", WARNING, message, [estimate.name]))
     return findings or [_SEPARATED]
 
@@ -125,7 +135,7 @@ def _bounds(free: Sequence[ParameterEstimate]) -> list[Finding]:
             findings.append(Finding("bounds", WARNING, f"{problem} Widen the bound, or fix it.", [name]))
         elif estimate.note == AT_LIMIT:
             problem = f"{name} ran to the limit of the search, {value:.4g}, so the data do not determine it."
-            advice = "Fix it from what you know, or choose a simpler model."
+            advice = "Fix it at a known value, or choose a simpler model."
             findings.append(Finding("bounds", WARNING, f"{problem} {advice}", [name]))
     return findings or [Finding("bounds", OK, "No estimate lies on a bound.")]
 
@@ -157,8 +167,9 @@ def _asymptote(fit: Fit, block: int) -> list[Finding]:
             return [Finding("asymptote", OK, f"The {y.name} falls towards 0.")]
     elif limit < most and _outgrown(part.model.progression(fit.kernel(block), part.data), part.data.y, limit):
         message = (
-            f"{asymptote} is below the oldest fish, and {np.mean(part.data.y > limit):.0%} of all {y.plural} "
-            f"exceed it. Those {y.plural} can be given no age. Free the asymptote, or try another model."
+            f"{asymptote} is below the size of the oldest fish, and {np.mean(part.data.y > limit):.0%} of "
+            f"all {y.plural} exceed it. Those {y.plural} cannot be aged. Free the asymptote, or try another "
+            "model."
         )
     elif limit > 2 * most or limit < least / 2:
         message = (
@@ -201,7 +212,7 @@ def _clustered_runs(fit: Fit, block: int, orders: Sequence[Indices]) -> Finding:
     labels, cluster = np.unique(fit.problem.cluster[rows], return_inverse=True)
     if len(labels) < _CLUSTERS_FOR_RUNS:
         return Finding(
-            "runs", NOT_CHECKED, "There are too few clusters to tell a misfit from their own differences."
+            "runs", NOT_CHECKED, "There are too few clusters to tell lack of fit from their own variation."
         )
     # Residuals from each cluster's own curve have lost more than refitting would take from them.
     basis = np.zeros((len(cluster), 1)) if isinstance(fit, MixedFit) else fit.row_basis[rows]
@@ -260,7 +271,7 @@ def _runs(fit: Fit, block: int) -> Finding:
     p_value = min(p_value * len(tests), 1.0)
     facts = f"{runs} runs, where chance gives {expected:.0f}; p = {p_value:.2g}"
     if p_value >= SIGNIFICANCE:
-        return Finding("runs", OK, f"The residuals change sign as chance would have them ({facts}).")
+        return Finding("runs", OK, f"The signs of the residuals look random ({facts}).")
     problem = f"The residuals stay on one side of the curve for too long ({facts})."
     return Finding("runs", WARNING, f"{problem} {part.model.runs_advice} The intervals are too narrow.")
 
@@ -278,11 +289,7 @@ def _lack_of_fit(fit: Fit, block: int, runs: Finding) -> list[Finding]:
         return []
     facts = f"F({test.df_between}, {test.df_within:.3g}) = {test.f:.3g}, p = {test.p_value:.2g}"
     if test.p_value >= _LACK_OF_FIT_P or test.f < _LACK_OF_FIT_F:
-        return [
-            Finding(
-                "lack_of_fit", OK, f"The curve lies about as near the replicates as they allow ({facts})."
-            )
-        ]
+        return [Finding("lack_of_fit", OK, f"The replicates show no lack of fit ({facts}).")]
     if runs.status == WARNING:
         return [
             Finding("lack_of_fit", NOTED, f"The replicates confirm the misfit that the runs show ({facts}).")
@@ -319,7 +326,7 @@ def _clusters(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[F
     elif fit.sandwich and (count < _FEW_CLUSTERS or weak):
         intervals = f"intervals of {listing(weak)}" if weak else "intervals"
         message = (
-            f"With {count} clusters, how much they differ can barely be known. The {intervals} are rough. "
+            f"With {count} clusters, their variation is poorly estimated. The {intervals} are rough. "
             "More clusters would help more than more rows."
         )
         if narrow := [estimate.name for estimate in free if estimate.se < estimate.model_se / 2]:
@@ -356,7 +363,7 @@ def _pooling(fit: Fit, block: int) -> list[Finding]:
     elif reaching < len(labels) / 4 and part.data.temp_c is None:
         problem = f"Only {reaching} of {len(labels):,} clusters reach the last quarter of the ages"
     else:
-        return [Finding("pooling", OK, "The clusters at the oldest ages can stand for the others.")]
+        return [Finding("pooling", OK, "The clusters at the oldest ages are like the others.")]
     advice = f"so one curve through all the rows may mislead. Try {Fix('random', ','.join(part.free[:2]))}."
     return [Finding("pooling", WARNING, f"{problem}, {advice}")]
 
@@ -413,7 +420,7 @@ def _check_spread(fit: Fit, block: int) -> Finding:
     p_value = t_tails((slope - log_error) / se, len(x) - 2)
     facts = f"ln SD on ln mean has slope {slope:.2f} ± {se:.2f}, from {taken_from}"
     if p_value >= SIGNIFICANCE or (slope > 0.5) == log_error:
-        return Finding("spread", OK, f"The spread does not speak against {error} error ({facts}).")
+        return Finding("spread", OK, f"The spread is consistent with {error} error ({facts}).")
     if log_error:
         problem = f"The spread does not grow with the mean ({facts}), but log error assumes a slope of 1."
         return Finding("spread", WARNING, f"{problem} Try additive error.")

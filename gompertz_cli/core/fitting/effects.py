@@ -266,7 +266,7 @@ class TermTest(NamedTuple):
 
 CONFOUNDED = "it cannot be told from the other terms, with these combinations of levels"
 NOT_DETERMINED = "the data cannot separate it from the model's other parameters"
-UNREPLICATED = "one of its treatments has a single cluster, so the treatment cannot be told from that cluster"
+UNREPLICATED = "one of its treatments has a single cluster, so it is confounded with that cluster"
 NO_SCATTER = "the fit passes through every point, which leaves no scatter to test against"
 
 

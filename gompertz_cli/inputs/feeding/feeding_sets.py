@@ -12,7 +12,6 @@ from gompertz_cli.core.arrays import Floats
 from gompertz_cli.core.estimates import Estimates
 from gompertz_cli.errors import did_you_mean, quoted
 from gompertz_cli.inputs import parameter_kinds
-from gompertz_cli.inputs.parameter_kinds import FROM_FIT
 from gompertz_cli.inputs.source import Source
 from gompertz_cli.inputs.yaml_file import YamlFile
 from gompertz_cli.inputs.yaml_schema import (
@@ -25,7 +24,7 @@ from gompertz_cli.inputs.yaml_schema import (
     Valid,
     validate,
 )
-from gompertz_cli.results.notices import notify, warn
+from gompertz_cli.results.notices import FROM_FIT, notify, warn
 from gompertz_cli.results.row_notes import Note, extrapolation, remark
 
 DEFAULT = "japanese-anchovy"

@@ -11,7 +11,7 @@ from gompertz_cli.core.arrays import Indices, Labels, Mask
 from gompertz_cli.core.stages import stage_name, stage_numbers
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric, unguarded
-from gompertz_cli.inputs.formats.layout import Layout, Record, Wanted
+from gompertz_cli.inputs.formats.layout import Layout, Record, Wanted, check_rows_above
 from gompertz_cli.inputs.roles import is_measurement
 from gompertz_cli.inputs.table import Column
 from gompertz_cli.results.notices import notify, warn
@@ -122,6 +122,7 @@ class Body:
         row_names: bool = False,
     ) -> None:
         self.name = name
+        check_rows_above(name, layout.header, wanted)
         above = [record for record in sample if record.number < layout.header.number]
         _report_skipped(name, above, layout, wanted)
         self.preamble = [" ".join(record.cells) for record in above]

@@ -366,7 +366,7 @@ def read_delimited(name: str, text: str, wanted: Wanted, delimiter: str | None) 
     if wanted.roles and not any(trial.rank.wanted_columns for trial in trials):
         for candidate in candidates:
             records = _Cursor(name, text, candidate).records(len(text), forgiving=True)
-            check_header_limit(name, islice(records, sample_size, None), wanted)
+            check_header_limit(name, islice(records, limits.ROWS_ABOVE_HEADER, None), wanted)
     if not trials:
         return None
     _, cursor, layout, sample = _best_trial(trials)

@@ -394,8 +394,14 @@ def check_header_limit(name: str, later: Iterable[Record], wanted: Wanted) -> No
         return
     for row in islice(later, _SEARCHED_PAST_LIMIT):
         if names_columns(row) and wanted.is_named_in(row):
-            pointer = wanted.advice(f", or point to it with {Fix('header_row', row.number)}")
-            raise InputError(
-                f"{name}: the header seems to be row {row.number}, and the limit is "
-                f"{limits.ROWS_ABOVE_HEADER:,} rows above it. Delete some of them{pointer}."
-            )
+            check_rows_above(name, row, wanted)
+
+
+def check_rows_above(name: str, header: Record, wanted: Wanted) -> None:
+    """Stop if a header that the user did not name has too many rows above it."""
+    if wanted.header_row is None and header.number > limits.ROWS_ABOVE_HEADER + 1:
+        pointer = wanted.advice(f", or point to it with {Fix('header_row', header.number)}")
+        raise InputError(
+            f"{name}: the header seems to be row {header.number}, and the limit is "
+            f"{limits.ROWS_ABOVE_HEADER:,} rows above it. Delete some of them{pointer}."
+        )

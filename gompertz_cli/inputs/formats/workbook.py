@@ -347,7 +347,7 @@ def _find_table(
             layouts[sheet] = layout
     if wanted.roles and not any(layout.score.wanted_columns for layout in layouts.values()):
         for rows in sheets.values():
-            check_header_limit(name, islice(_records(rows), sample_size, None), wanted)
+            check_header_limit(name, islice(_records(rows), limits.ROWS_ABOVE_HEADER, None), wanted)
     if not layouts:
         for sheet in sheets:
             _check_size(name, sheet, prepared)

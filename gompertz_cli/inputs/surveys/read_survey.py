@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gompertz_cli import limits
 from gompertz_cli.advice import FILE, FLAG, HEADER, Fix
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask, nan_if_undefined
 from gompertz_cli.core.regression import level_codes
@@ -210,6 +211,13 @@ def _classes(
     else:
         values = amounts(table, role, role.replace("_", " "), rows, among=rows)
         names, which[rows] = np.unique(values[rows].round(9), return_inverse=True)
+    # The lengths of single larvae are measurements, and may all differ.
+    if len(names) > limits.CLASSES and (role == "stage" or table.find("count")):
+        advice = "Check that column." if role == "stage" else f"Group them with {FLAG.bin}."
+        raise InputError(
+            f"{table.name}, column {quoted(column.label)}: there are {len(names):,} classes, and the limit "
+            f"is {limits.CLASSES:,}. {advice}"
+        )
     return names, which, None, np.zeros(len(names), bool)
 
 
