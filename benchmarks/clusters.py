@@ -1,6 +1,11 @@
 """Coverage of intervals, and the level of tests, on simulated data that come by tank, fish and haul.
 
 Name some designs, as in `python -m benchmarks.clusters A D`, to run only those. E includes F.
+
+In A, tanks differ by 5% in length or in rate, and one variant loses 40% of the larvae unevenly. In C, the
+growth rates of the otoliths differ by 10%. In E, the CV of length is either known or fitted. Coverage is
+taken over the parameters, the derived values and the curve. Failed fits and intervals with no limits are
+counted apart.
 """
 
 import os

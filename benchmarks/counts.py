@@ -1,4 +1,8 @@
-"""Hatching success and times to hatch: coverage, tests, convergence, and speed beside R."""
+"""Hatching success and times to hatch: coverage, tests, convergence, and speed beside R.
+
+Jars differ, some are lost, and they are inspected daily. About 3% of the eggs die in a day, and one jar in
+six ends early.
+"""
 
 import os
 import tempfile

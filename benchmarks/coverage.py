@@ -1,4 +1,8 @@
-"""How often 95% intervals hold the truth, in simulated data from well-determined designs."""
+"""How often 95% intervals hold the truth, in simulated data from well-determined designs.
+
+The error is log-normal, with an SD of 2%. The bootstrap has 1,000 resamples, and the profile uses the first
+300 data sets. The whole takes about a quarter of an hour.
+"""
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor

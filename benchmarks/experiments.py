@@ -2,6 +2,10 @@
 
 Name some designs, as in `python -m benchmarks.experiments G L`, to run only those. An interval with no limits
 is counted apart from those that cover.
+
+In L, tanks differ by 5% in a0. G has two tanks at each of four temperatures, with four families mixed in
+each. H has two baths of two tanks at each temperature. A fit that fails counts as a miss. The whole takes
+about half an hour.
 """
 
 import os

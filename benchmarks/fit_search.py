@@ -2,6 +2,9 @@
 
 Every data set is simulated, with its own parameters, units, design, size, noise and error scale.
 Usage: python -m benchmarks.fit_search [SEED [MODEL ...]]
+
+The data sets span four orders of magnitude in age and five in length, with noise of 0.5% to 15% and up to
+400 rows. A fit is no worse if its RSS is within one part in a million.
 """
 
 import sys

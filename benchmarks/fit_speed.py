@@ -41,7 +41,7 @@ def checks(folder: str) -> Iterator[tuple[str, bool]]:
     ours, r = costs([[*fit, thousand, "--by", "group"], rscript("groups.R", thousand)], 5)
     yield (
         f"1,000 groups: {ours.seconds:.2f} s in {ours.megabytes:.0f} MB, against R's {r.seconds:.2f} s",
-        ours.seconds <= 2 * r.seconds,
+        ours.seconds < r.seconds,
     )
     ours, single = costs([[*fit, hundred, "--by", "group"], [*fit, one]], 9)
     yield (

@@ -2,6 +2,10 @@
 
 Every header is scrambled, and every table has 20 harmless columns. All the data are simulated. Give some
 words, as in `python -m benchmarks.misreadings abundance`, to run only the studies that have them.
+
+Each study is run with every role and unit given, which is the clean table, and again with one column or
+unit left unexplained. Its answer is wrong if the estimate or a limit then changes by more than half the
+interval, or by 5% in `backcalc`. The whole takes about eight minutes.
 """
 
 import os

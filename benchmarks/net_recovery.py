@@ -1,6 +1,10 @@
 """How well simulated trials give back a net's capture probability, and a cohort's mortality.
 
 Name some of `DESIGNS` as arguments to run only those.
+
+With pairs of hauls, the density that each net meets varies by 25%. Each set of trials gets 200 resamples,
+and is judged in the classes from 2.25 to 7.75 mm. The catch comes from a cohort that dies at 0.12 a day.
+The whole takes about ten minutes.
 """
 
 import contextlib

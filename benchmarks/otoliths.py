@@ -1,6 +1,10 @@
 """Design K: fits to the otoliths of larvae that survived by being long, and whether a miss has a warning.
 
 The truth is the curve of the whole cohort's median fish.
+
+The larvae are caught at 10 to 40 days. They differ by 10% in a0, and their increments are AR(1) with a
+correlation of 0.7. Mortality is 0.1 a day at the median length for the age, and goes with length to the
+power -1, or -3 for strong selection.
 """
 
 import os

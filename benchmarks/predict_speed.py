@@ -29,7 +29,7 @@ def main() -> None:
         [
             (
                 f"1,000,000 rows: {large.seconds:.2f} s against R's {r.seconds:.2f} s",
-                large.seconds <= 1.5 * r.seconds,
+                large.seconds < r.seconds,
             ),
             (f"memory: {large.megabytes:.0f} MB against R's {r.megabytes:.0f} MB", large.megabytes < 300),
             (

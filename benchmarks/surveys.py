@@ -2,6 +2,14 @@
 
 Name a part, as in `python -m benchmarks.surveys eggs`, to run only that: eggs, larvae, patch, index,
 very_patchy, size or polygons.
+
+The tows are at 13 to 18 °C, and 30% are empty. The rest differ by a gamma factor of shape 0.7, and each
+day's eggs by another of shape 4. The far patchier surveys have shapes of 0.3 and 1. The adults come from 25
+hauls.
+
+In `patch`, a round patch is 11 times as dense as the open sea, and its fifth of the area gets three times
+the tows. In `index`, ten surveys drift from February to May, past the peak of spawning. In `very_patchy`,
+the counts are Poisson about log-normal densities, with means of 20 and 200 eggs in a tow.
 """
 
 import itertools

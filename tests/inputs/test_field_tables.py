@@ -291,7 +291,7 @@ def test_a_damaged_unit_stops_the_run(gompertz, write, unit):
 
 def test_an_asymptote_below_the_oldest_fish_draws_a_warning():
     larvae = {"age": range(2, 31, 4), "length": [4.1, 6.4, 9.0, 11.6, 13.9, 16.1, 17.4, 18.6]}
-    assert "below the oldest fish" in warned(gz.fit(larvae, model="logistic", fix={"l_inf": 12}))
+    assert "below the size of the oldest fish" in warned(gz.fit(larvae, model="logistic", fix={"l_inf": 12}))
     assert "asymptote" not in warned(gz.fit(larvae, model="logistic"))
 
 
