@@ -12,7 +12,7 @@ import numpy as np
 
 from gompertz_cli.core.arrays import Floats, Indices, Labels, Mask
 from gompertz_cli.core.threads import in_threads
-from gompertz_cli.inputs.formats.cells import TEXT, guarded, numbered, utf8_bytes
+from gompertz_cli.inputs.formats.cells import TEXT, guarded, numbered, raw_width, utf8_bytes
 from gompertz_cli.output.messages import printable
 from gompertz_cli.progress import Progress
 from gompertz_cli.results.columns import PlainTable, is_numeric, texts
@@ -156,9 +156,10 @@ def _unquoted_field(column: Labels, widest: float) -> Labels | None:
     The user's own columns are mostly plain numbers and names, which need no Python string each.
     """
     sizes = np.strings.str_len(column)
-    if sizes.max() >= widest:
+    width = max(int(sizes.max()), 1)
+    if width >= widest:
         return None
-    codes = utf8_bytes(column, max(sizes.max(), 1))
+    codes = utf8_bytes(column, raw_width(width))
     # Unsigned bytes wrap round below 0, and setting bit 32 makes a letter lower case.
     is_plain = (codes - ord("0") < 10) | ((codes | 32) - ord("a") < 26)
     for mark in _PLAIN_MARKS:
@@ -166,7 +167,7 @@ def _unquoted_field(column: Labels, widest: float) -> Labels | None:
     if np.count_nonzero(is_plain) != sizes.sum() or (codes[:, 0] == ord(" ")).any():
         return None
     signed = set(column[codes[:, 0] == ord("-")].tolist())
-    return codes.view(f"S{codes.shape[1]}")[:, 0] if all(guarded(cell) == cell for cell in signed) else None
+    return codes[:, :width].view(f"S{width}")[:, 0] if all(guarded(cell) == cell for cell in signed) else None
 
 
 def _text_field(
@@ -180,7 +181,8 @@ def _text_field(
     field = _unquoted_field(column, widest) if column.dtype == TEXT and not on_terminal else None
     if field is not None:
         return field
-    labels, codes = _distinct(column)
+    # A constant is often stored once for all rows.
+    labels, codes = _distinct(column if column.strides[0] else column[:1])
     encoded = [_written(label, delimiter, on_terminal).replace(b"\0", _ZERO) for label in labels]
     for place, text in enumerate(encoded[:_FEW_TEXTS]):
         if len(text) > _LONG_BYTES and len(stand_ins) < len(_STAND_INS):

@@ -17,12 +17,14 @@ from gompertz_cli.core.fitting.estimates import (
     with_limits,
 )
 from gompertz_cli.core.fitting.fit import Fit
+from gompertz_cli.core.fitting.optimiser import levenberg_marquardt
 from gompertz_cli.core.statistics import t_quantile
 from gompertz_cli.core.threads import THREADS, in_threads
 
 _BLOCK_CELLS = 1_000_000
-# This leaves each estimate within about a hundredth of its standard error, far inside the sampling noise.
-_RISE_IN_VARIANCES = 1e-4
+# The last step is under a tenth of a standard error. It leaves the limits within 0.5% of an interval's width
+# of those of exact refits, which is inside the sampling noise.
+_RISE_IN_VARIANCES = 1e-2
 
 
 @dataclass(frozen=True)
@@ -75,12 +77,14 @@ def refit(fit: Fit, observations: Floats) -> Floats:
     projection = fit.row_basis.T * problem.sqrt_weights
     stepped = fit.theta[:, None] + fit.decomposition.basis @ (projection @ (observations - fitted).T)
     solve = partial(
-        problem.minimise,
+        levenberg_marquardt,
+        bounds=problem.bounds,
         iterations=min(200, problem.settings.max_iterations),
         tolerance=_RISE_IN_VARIANCES / fit.degrees_of_freedom,
         damping=1e-9,
+        takes_last_step=True,
     )
-    minima = solve(stepped, equations=partial(problem.normal_equations, resamples=observations))
+    minima = solve(partial(problem.normal_equations, resamples=observations), starts=stepped)
     # Where that first step made the fit worse, start again from the estimate itself.
     again = ~minima.converged | (
         minima.deviance > (((observations - fitted) * problem.sqrt_weights) ** 2).sum(axis=1)
@@ -88,7 +92,7 @@ def refit(fit: Fit, observations: Floats) -> Floats:
     theta = minima.theta.copy()
     if again.any():
         starts = np.repeat(fit.theta[:, None], again.sum(), axis=1)
-        retried = solve(starts, equations=partial(problem.normal_equations, resamples=observations[again]))
+        retried = solve(partial(problem.normal_equations, resamples=observations[again]), starts=starts)
         theta[:, again] = np.where(retried.converged, retried.theta, np.nan)
     return theta
 

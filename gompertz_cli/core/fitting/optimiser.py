@@ -75,8 +75,12 @@ def levenberg_marquardt(
     iterations: int,
     tolerance: float,
     damping: float = 1e-3,
+    takes_last_step: bool = False,
 ) -> Minima:
-    """Minimise from each column of `starts`, until a step would gain under `tolerance` of the deviance."""
+    """Minimise from each column of `starts`, until a step would gain under `tolerance` of the deviance.
+
+    With `takes_last_step`, that small step is taken too, but the deviance is not worked out again.
+    """
     count = starts.shape[1]
     ends = np.clip(starts.T, bounds.lower, bounds.upper)
     converged = np.zeros(count, bool)
@@ -99,6 +103,8 @@ def levenberg_marquardt(
         done &= rejected | (dampings < 1e-8)
         if done.any():
             converged[members[done]] = True
+            if takes_last_step:
+                ends[members[done]] = np.clip(theta[done] + step[done], bounds.lower, bounds.upper)
             going = ~done
             members, theta, step, size, dampings, growth, rejected = (
                 array[going] for array in (members, theta, step, size, dampings, growth, rejected)

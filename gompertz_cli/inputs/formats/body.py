@@ -9,6 +9,7 @@ from gompertz_cli import limits
 from gompertz_cli.advice import FLAG
 from gompertz_cli.core.arrays import Indices, Labels, Mask
 from gompertz_cli.core.stages import stage_name, stage_numbers
+from gompertz_cli.core.threads import in_threads
 from gompertz_cli.errors import InputError, counted, listing, quoted
 from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric, unguarded
 from gompertz_cli.inputs.formats.layout import Layout, Record, Wanted, check_rows_above
@@ -25,6 +26,7 @@ _STATISTIC = re.compile(
     r"(?i)(?:s\.?[de]|sem|st(?:d|andard)\.? ?(?:dev\w*|err\w*)?|var(?:iance)?|cv ?%?|(?:95 ?% ?)?ci"
     rf"|n|count|min(?:imum)?|max(?:imum)?|range){_AFTER}"
 )
+_MOST_UNDECODED = 200
 _MOST_FOOTNOTES = 30
 
 
@@ -148,6 +150,7 @@ class Body:
         self._count = 0
         self._numbers = np.empty(most_rows, np.intp)
         self._columns: list[Labels] = [np.empty(most_rows, TEXT) for _ in self.headers]
+        self._undecoded: list[tuple[Labels, Labels]] = []
         self._rows_by_warning: dict[str, list[int]] = {}
 
     def add_columns(
@@ -158,10 +161,19 @@ class Body:
         self._numbers[rows] = numbers
         self._count = rows.stop
         for header, column, cells in zip(self.headers, self._columns, columns, strict=True):
-            column[rows] = list(map(str.strip, cells)) if padded else cells
-            # Cells that come as raw bytes are all short.
-            if not (isinstance(cells, np.ndarray) and cells.dtype.kind == "V"):
+            if isinstance(cells, np.ndarray) and cells.dtype.kind == "V":
+                # Cells that come as raw bytes are all short.
+                self._undecoded.append((column[rows], cells))
+            else:
+                column[rows] = list(map(str.strip, cells)) if padded else cells
                 self._refuse_long_cells(header, column[rows], numbers)
+        if len(self._undecoded) > _MOST_UNDECODED:
+            self._decode()
+
+    def _decode(self) -> None:
+        """Turn the raw bytes into text. This is the slowest step of reading, so both threads share it."""
+        list(in_threads(lambda pair: np.copyto(*pair, casting="unsafe"), self._undecoded))
+        self._undecoded.clear()
 
     def _refuse_long_cells(self, header: str, cells: Labels, numbers: Indices) -> None:
         sizes = np.strings.str_len(cells)
@@ -179,6 +191,7 @@ class Body:
 
     def remove_formula_guards(self) -> None:
         """Take off the apostrophe that CSV output puts before a cell such as `-20m`."""
+        self._decode()
         self.headers = list(map(unguarded, self.headers))
         for column in self._columns:
             rows = np.flatnonzero(np.strings.startswith(column[: self._count], "'"))
@@ -218,6 +231,7 @@ class Body:
 
     def finish(self, keep_blank_rows: bool = False) -> tuple[Indices, list[Column]]:
         """Return the row numbers and the columns, without blank rows, repeats of the header or footers."""
+        self._decode()
         numbers = self._numbers[: self._count]
         columns = [column[: self._count] for column in self._columns]
         keep: Mask = np.zeros(len(numbers), bool)

@@ -1,5 +1,6 @@
 """Classifying single cells, and grouping equal ones."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -42,15 +43,17 @@ def numbered(labels: Iterable[str] | Labels) -> tuple[list[str], Indices]:
     return list(place), np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
 
 
+def raw_width(width: int) -> int:
+    """Round a width in bytes up to whole words of eight, which NumPy casts to and from text twice as fast."""
+    return max(math.ceil(width / 8), 1) * 8
+
+
 def utf8_bytes(cells: Labels, width: int) -> Labels:
     """Return the first bytes of each cell as a row, padded with 0."""
+    text = cells if cells.dtype.kind == "T" else cells.astype(TEXT)
     # Unlike a cast to NumPy's byte strings, a cast to raw bytes lets other threads run.
-    return (
-        np.asarray(cells, TEXT if cells.dtype.kind != "T" else None)
-        .astype(f"V{width}")
-        .view(np.uint8)
-        .reshape(-1, width)
-    )
+    raw = text.astype(f"V{raw_width(width)}")
+    return raw.view(np.uint8).reshape(-1, raw.itemsize)[:, :width]
 
 
 def label_key(label: str) -> str:

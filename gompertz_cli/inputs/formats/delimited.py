@@ -15,7 +15,7 @@ from gompertz_cli.core.arrays import Labels
 from gompertz_cli.core.threads import in_threads
 from gompertz_cli.errors import InputError, quoted
 from gompertz_cli.inputs.formats.body import Body
-from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric
+from gompertz_cli.inputs.formats.cells import TEXT, looks_numeric, raw_width
 from gompertz_cli.inputs.formats.layout import (
     SAMPLE_ROWS,
     Layout,
@@ -99,7 +99,7 @@ def _plain_columns(chunk: str, delimiter: str, width: int) -> list[Labels] | Non
     is_padded = " " in chunk or ("\t" in chunk and delimiter != "\t")
     columns = []
     for starts, size in zip((ends - sizes).reshape(-1, width).T, sizes.reshape(-1, width).T, strict=True):
-        longest = max(int(size.max()), 1)
+        longest = raw_width(int(size.max()))
         from_each_byte = sliding_window_view(codes, longest).view(f"S{longest}")[:, 0]
         column = from_each_byte[starts]
         # Row n of the triangle keeps the first n bytes.

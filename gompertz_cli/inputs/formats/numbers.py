@@ -21,6 +21,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-][^\d]*)")
 # This holds 15 digits and a point, with room for one more character to show that a cell is too long.
 _WIDTH = 20
+_SHORT_WIDTH = 8
 # These missing values are so common that they must not send their whole block down the slow path.
 _AS_NAN = {"": "nan", "NA": "nan"}
 
@@ -91,21 +92,33 @@ def _short_decimals(cells: Labels) -> Floats:
 
     Both the digits and the power of ten are exact, so the quotient is the nearest float, as `float` gives.
     """
-    codes = utf8_bytes(cells, _WIDTH)
-    mantissa = np.zeros(len(cells))
-    digits, decimals, points, non_digits = np.zeros((4, len(cells)), np.uint8)
-    for characters in codes.T.copy():
-        if not characters.any():
-            break
-        is_digit = characters - np.uint8(ord("0")) < 10
-        is_point = characters == ord(".")
-        mantissa = np.where(is_digit, mantissa * 10 + (characters & 15), mantissa)
-        digits += is_digit
-        decimals += is_digit & (points > 0)
-        points += is_point
-        non_digits += ~(is_digit | is_point | (characters == 0))
-    plain = (digits > 0) & (digits <= 15) & (points <= 1) & (non_digits == 0)
-    return np.where(plain, mantissa / (10.0 ** np.arange(_WIDTH + 1))[decimals], np.nan)
+    codes = utf8_bytes(cells, 2 * _SHORT_WIDTH)
+    # Most numbers are short, and their digits then fit a type that is quicker to work in.
+    are_short = not codes[:, _SHORT_WIDTH].any()
+    by_place = (codes[:, :_SHORT_WIDTH] if are_short else utf8_bytes(cells, _WIDTH)).T.copy()
+    by_place = by_place[by_place.any(axis=1)]
+    is_digit = by_place - np.uint8(ord("0")) < 10
+    is_point = by_place == ord(".")
+    multipliers = is_digit * np.uint8(9) + 1
+    digit_values = (by_place & 15) * is_digit
+    mantissa: Labels = np.zeros(len(cells), np.uint32 if are_short else np.uint64)
+    decimals = np.zeros(len(cells), np.uint8)
+    is_past_point = np.zeros(len(cells), bool)
+    for place in range(len(by_place)):
+        mantissa *= multipliers[place]
+        mantissa += digit_values[place]
+        decimals += is_digit[place] & is_past_point
+        is_past_point |= is_point[place]
+    digits = is_digit.sum(axis=0, dtype=np.uint8)
+    # Only a single point may stand among the digits.
+    plain = (
+        ((by_place != 0).sum(axis=0, dtype=np.uint8) == digits + is_past_point)
+        & (digits > 0)
+        & (digits <= 15)
+    )
+    values = mantissa / (10.0 ** np.arange(_WIDTH + 1)).take(decimals)
+    values[~plain] = np.nan
+    return values
 
 
 def _plain_numbers(cells: Labels) -> Floats:
