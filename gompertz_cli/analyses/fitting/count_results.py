@@ -133,7 +133,10 @@ def mortality_table(options: FitOptions, fitted: ModelFits) -> Table:
         "observed",
         "survival",
         "note",
+        "level",
     ]
     skip = 0 if fitted.groups[0].label else 1
     title = f"Mortality per day, with {100 * options.level:g}% intervals"
-    return Table.from_rows("mortality", title, headers[skip:], [row[skip:] for row in rows])
+    return Table.from_rows(
+        "mortality", title, headers[skip:], [(*row[skip:], options.level) for row in rows], implied=["level"]
+    )

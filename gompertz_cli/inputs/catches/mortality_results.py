@@ -20,7 +20,6 @@ _HEADERS = (
     "area_km2 stratum"
 )
 _ROLES = [Role(header, header, header, text=True) for header in _HEADERS.split()]
-_NORMAL_95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,8 @@ def read_mortality(source: Source) -> MortalityResult:
     errors = _error_parts(table, names.index(rate))
     if errors is None:
         # A table that lacks those columns says only how wide the interval is.
-        se = (upper - lower) / (2 * _NORMAL_95) if upper > lower else value(rate, "se")
+        level = value(rate, "level") if 0 < value(rate, "level") < 1 else 0.95
+        se = (upper - lower) / (2 * t_quantile(level, np.inf)) if upper > lower else value(rate, "se")
         errors = se, np.inf, np.zeros(0)
     return MortalityResult(
         value(rate),

@@ -242,3 +242,13 @@ def test_no_peak_is_stated_for_success_that_only_rises():
     sheet = simulated.window(np.random.default_rng(1))
     rising = sheet | {"hatched": np.rint(sheet["total"] * special.expit((sheet["temp"] - 11) / 2))}
     assert "do not show" in " ".join(gz.fit(rising, model="thermal-window").narrative().answer)
+
+
+def test_a_mortality_table_gives_the_same_error_whatever_its_level():
+    def width(level):
+        table = gz.fit(survivors(0.06), model="time-to-event", level=level).tables["mortality"]
+        summary = gz.cohort(temp=16, days=10, mortality=table, draws=4000).tables["summary"]
+        return np.log(summary["upper"][-1] / summary["lower"][-1])
+
+    # With five tanks, Student's t is 1.2 times as far beyond the normal limit at 95% as at 80%.
+    assert width(0.95) / width(0.8) == pytest.approx(1.2, abs=0.1)
