@@ -269,7 +269,7 @@ def _describe(sample: _Sample, units: Sequence[Clusters], usable: Sequence[Clust
     if len(units) > 1:
         text += f", crossed with {listing(counts[1:])}"
     elif inner:
-        text += f", each holding its own {listing(quoted(clusters.name) for clusters in inner)}"
+        text += f", with {listing(quoted(clusters.name) for clusters in inner)} nested in them"
     text += "."
     if len(chosen.columns) == 1 and len(chosen.labels) > len(_of_column(chosen.columns[0], rows).labels):
         text += (

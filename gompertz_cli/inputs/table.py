@@ -289,6 +289,14 @@ class InputTable:
             problem = f"several columns like {quoted(name.strip())}. They are {labels}."
         else:
             problem = f"no column {quoted(name.strip())}. Its columns are {labels}."
+            typed_words = set(roles.words(name))
+            longer = [
+                column
+                for column in self.columns
+                if typed_words and typed_words < set(roles.words(column.header))
+            ]
+            if len(longer) == 1:
+                problem += f" Did you mean {quoted(longer[0].label)}?"
         if option == FLAG.by and self.with_header("group"):
             problem += f" An earlier {FLAG.by} left its groups in 'group'."
         raise InputError(f"{option}: {self.name} has {problem}")
@@ -368,7 +376,8 @@ class InputTable:
                 ("roles",), f"{problem}. Add a line `{role_name}: HEADER` below{alternative}."
             ).message
         labels = listing(quoted(column.label) for column in self.columns)
-        names = set(self.role(role_name).strong.split())
+        # A single letter, such as the N of `Lat N`, says too little.
+        names = {name for name in self.role(role_name).strong.split() if len(name) > 1}
         likely = [
             column
             for column in self.unused()

@@ -17,7 +17,7 @@ _ESCAPE_SEQUENCE = re.compile(r"\x1b\[[0-9;?]*[ -/]*[@-~]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _EARLIER_WARNINGS = Notice(
     "notice",
-    "The fit of these parameters gave warnings, which hold here too. The parameter file lists them, and so "
+    "The fit of these parameters gave warnings. The parameter file lists them, and so "
     "does a report (-o FILE.html).",
 )
 _COLOURS = {"warning": 33, "error": 31}

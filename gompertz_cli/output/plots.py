@@ -62,6 +62,7 @@ _MOST_SIDE_BY_SIDE = 4
 _MOST_TEMPERATURES = 10
 # A figure under this many inches wide has one panel in a row, and its whole legend at the foot.
 _NARROW_IN = 5.0
+_LONGEST_NARROW_NAME = 20
 _LAND: Any = {"facecolor": "#e4dfd3", "edgecolor": "0.6", "linewidth": 0.4}
 _OUTLINES: Any = {"facecolor": "#dcebf566", "edgecolor": "#7fa6bf", "linewidth": 0.4}
 
@@ -74,6 +75,7 @@ class _Colours:
             np.hstack([[], *(series.temp_c for series in all_series if series.temp_c is not None)])
         )
         self.temps_c = temps_c[np.isfinite(temps_c)]
+        self.has_shifted_points = False
         self.groups = list(dict.fromkeys(series.group for series in all_series if series.group is not None))
         # Lightness rises all along these scales, so their order holds in grey. Their palest ends are cut off.
         self.scale = colors.ListedColormap(colormaps["plasma"](np.linspace(0, 0.86, 256)))
@@ -107,7 +109,9 @@ class _Colours:
 
 
 def _bubble_areas(size: Any) -> Any:
-    return np.maximum(900 * size, 3) * (rcParams["font.size"] / 10) ** 2
+    # A figure shrinks faster than its text does, and the bubbles follow the figure.
+    scale = rcParams["font.size"] / 10
+    return np.maximum(900 * size * min(scale, 1) ** 2, 3) * scale**2
 
 
 def _show_through(axes: Any, points: Any, series: Series, colours: _Colours) -> None:
@@ -116,6 +120,7 @@ def _show_through(axes: Any, points: Any, series: Series, colours: _Colours) -> 
     count = len(colours.groups)
     if count <= _MOST_SIDE_BY_SIDE and len(np.unique(series.x)) < len(series.x) / 3:
         shift_pt = (colours.groups.index(str(series.group)) - (count - 1) / 2) * 0.4 * rcParams["font.size"]
+        colours.has_shifted_points = True
         points.set_offset_transform(offset_copy(axes.transData, axes.figure, shift_pt, units="points"))
 
 
@@ -232,6 +237,14 @@ def _place_text(axes: Any, panel: Panel, colours: _Colours) -> None:
     thin_x_ticks(axes, are_names=bool(panel.x_names))
 
 
+def _y_names(panel: Panel, narrow: bool) -> list[str]:
+    """Return the names down a panel's side. In a narrow figure, a contrast takes two lines."""
+    names = [printable(name) for name in panel.y_names]
+    if narrow and max(map(len, names), default=0) > _LONGEST_NARROW_NAME:
+        return [name.replace(" − ", "\n− ", 1) for name in names]
+    return names
+
+
 def _label_axes(axes: Any, panel: Panel) -> None:
     if panel.x_dates:
         calendar: Any = dates
@@ -241,7 +254,7 @@ def _label_axes(axes: Any, panel: Panel) -> None:
     if panel.x_names:
         axes.set_xticks(range(len(panel.x_names)), [printable(name) for name in panel.x_names])
     if panel.y_names:
-        axes.set_yticks(range(len(panel.y_names)), [printable(name) for name in panel.y_names])
+        axes.set_yticks(range(len(panel.y_names)), _y_names(panel, axes.figure.get_figwidth() < _NARROW_IN))
     axes.set(xlabel=printable(panel.x_label), ylabel=printable(panel.y_label))
 
 
@@ -339,7 +352,8 @@ def _style_key(all_series: list[Series], colours: _Colours) -> list[tuple[Any, s
         first = labelled[0]
         varied = len({series.group for series in labelled}) > 1 or any(map(colours.by_temperature, labelled))
         colour = "0.35" if varied or first.kind == "crosses" else colours.of(group=first.group)
-        key.append((_swatch(first.kind, colour), printable(label)))
+        remark = " (groups side by side)" if first.kind == "points" and colours.has_shifted_points else ""
+        key.append((_swatch(first.kind, colour), printable(label) + remark))
     return key
 
 
@@ -405,14 +419,15 @@ class Canvas(matplotlib.figure.Figure):
 
 
 def draw(figure: Figure, options: PlotOptions, progress: Progress | None = None) -> Canvas:
-    # A panel of names needs a line for each.
-    panels = [
-        replace(panel, height=max(panel.height, min(len(panel.y_names) / 16 + 0.15, _TALLEST)))
-        for panel in options.applied(figure.panels)
-    ]
+    narrow = (options.width_in or np.inf) < _NARROW_IN
+    panels = []
+    for panel in options.applied(figure.panels):
+        # A panel of names needs room for each line, and a gap between names of two lines.
+        lines = sum(2 * name.count("\n") + 1 for name in _y_names(panel, narrow))
+        panels.append(replace(panel, height=max(panel.height, min(lines / 16 + 0.15, _TALLEST))))
     all_series = [series for panel in panels for series in panel.series]
     colours = _Colours(all_series)
-    rows = _rows(panels, narrow=(options.width_in or np.inf) < _NARROW_IN)
+    rows = _rows(panels, narrow)
     usual_in = 5 + 3 * max(map(len, rows))
     width_in = options.width_in or usual_in
     # Text shrinks less than the figure does, since it must still be read in one column of a journal.

@@ -1,6 +1,7 @@
 """A result as one HTML page that needs no network, and as the same report inside a notebook."""
 
 import base64
+import re
 import string
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -70,7 +71,11 @@ def _caption(title: str, panels: Sequence[Panel]) -> str:
     """Say what each panel shows, by the letter that it is drawn with."""
     sentences = [f"Figure. {title}."]
     for letter, panel in zip(string.ascii_lowercase, panels, strict=False):
-        shown = f"{panel.y_label} against {panel.x_label}" if panel.y_label else panel.x_label
+        x_label, y_label = (
+            label.replace(", log scale", " on a log scale") for label in (panel.x_label, panel.y_label)
+        )
+        in_sentence = re.sub("^[A-Z](?=[a-z]{2})", lambda capital: capital[0].lower(), x_label)
+        shown = f"{y_label} against {in_sentence}" if y_label else x_label
         shown = "Map of the tows" if panel.extent else " ".join(shown.split())
         heading = f"{panel.title}: " if panel.title else ""
         sentences.append(f"({letter}) {heading}{shown}." if len(panels) > 1 else f"{shown}.")

@@ -41,9 +41,11 @@ def _text(value: float, places: float, power: float) -> str:
     if math.isnan(places):
         return f"{value:z.{_PLAIN_DIGITS}g}"
     if power < _LEAST_POWER or power > _MOST_POWER:
-        mantissa = value / 10.0 ** max(power, -307)
+        # Large numbers are easier to read in billions and trillions.
+        exponent = power // 3 * 3 if power > 0 else max(power, -307)
+        mantissa = value / 10.0**exponent
         if abs(mantissa) < 1e4:
-            return f"{mantissa:z.{min(max(int(places + power), 0), 16)}f}e{max(power, -307):.0f}"
+            return f"{mantissa:z.{min(max(int(places + exponent), 0), 16)}f}e{exponent:.0f}"
     if abs(value) >= 10 ** (_MOST_POWER + 1) or places > 20:
         return f"{value:.{_PLAIN_DIGITS - 1}e}".replace("e+", "e")
     return f"{round(value, int(places)):z.{max(int(places), 0)}f}"
@@ -162,9 +164,12 @@ def _together(
 
 
 def _significant(values: Floats, digits: int) -> list[str]:
-    """Round to significant digits, except for whole numbers, which are counts or labels."""
+    """Round to significant digits. As in R, the digits before the point are all kept."""
     powers = _powers(np.array([float(f"{value:.{digits}g}") for value in values]))
-    return _texts(values, np.where(_exact_places(values) == 0, 0, digits - 1 - powers), powers)
+    places = digits - 1 - powers
+    if _largest(powers) > _MOST_POWER:
+        return _texts(values, places, _largest(powers))
+    return _texts(values, np.where(_exact_places(values) == 0, 0, np.maximum(places, 0)), powers)
 
 
 def aligned(cells: Sequence[str]) -> list[str]:

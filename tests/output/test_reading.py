@@ -55,6 +55,7 @@ def test_a_heading_breaks_between_words_and_never_inside_its_unit():
         ((3.1, 0.0381, 3.0251, 3.1749), "3.100 0.038 3.025 3.175"),
         ((43726, 9100, 26541, 80051), "43700 9100 26500 80100"),
         ((1.63e12, 3.297e11, 1.09e12, 2.694e12), "1.63e12 0.33e12 1.09e12 2.69e12"),
+        ((1.36e10, 9.1e8, 1.1e10, 1.69e10), "13.60e9 0.91e9 11.00e9 16.90e9"),
         ((2.137e-6, 3.1e-7, 1.5e-6, 2.8e-6), "2.14e-6 0.31e-6 1.50e-6 2.80e-6"),
         ((0.04, 30, -60, 60), "0.04 30.00 -60.00 60.00"),
         ((0.0786, NAN, NAN, NAN), "0.0786"),
@@ -103,6 +104,10 @@ def test_digits_sets_the_significant_digits_of_a_table_and_a_report(gompertz, tm
     assert f">{l0:.8g}" in (tmp_path / "fit.html").read_text(encoding="utf-8")
     gz.predict(age=30, temp=16).write(tmp_path / "length.txt", digits=6)
     assert re.search(r" 15\.2\d{3} ", (tmp_path / "length.txt").read_text(encoding="utf-8"))
+
+
+def test_digits_never_round_away_whole_units():
+    assert cells(digits=2, aicc=[2052.1, 0.01234], total=[1.14e9, 9.1e8]) == ["2052 1.1e9", "0.012 0.91e9"]
 
 
 def test_digits_leaves_csv_alone_and_says_so(gompertz):

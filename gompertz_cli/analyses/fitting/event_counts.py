@@ -53,6 +53,7 @@ from gompertz_cli.inputs.events.outcomes import (
     REMOVED,
     check_other_outcomes,
     check_out_of_total,
+    check_overlooked_event,
     choose_outcomes,
     counted_column,
     counted_outcome,
@@ -136,6 +137,7 @@ def _check(options: FitOptions, table: InputTable) -> Iterator[Notice]:
     if any(map(table.find, COUNTED)):
         yield from check_out_of_total(table)
         yield from check_selected_times(table)
+        yield from check_overlooked_event(table)
         yield from check_other_outcomes(table, _is_timed(options))
         if counted_outcome(table) == HATCHED:
             yield from check_nature(table, INCUBATION)
@@ -422,8 +424,8 @@ def _interval_methods(table: InputTable, intervals: Intervals, event: str) -> li
     events = intervals.events.sum()
     failures = intervals.failures.sum()
     methods = [
-        f"Of {eggs:,.0f} eggs or larvae in {series.is_first.sum():,} series, "
-        f"{events:,.0f} had the event, {event}."
+        f"Of {eggs:,.0f} eggs or larvae in {counted(int(series.is_first.sum()), 'group')}, "
+        f"{events:,.0f} had the event ({event})."
     ]
     is_alive = counted_outcome(table) == ALIVE
     if not are_eggs(table, batch_codes(table, times_d(table))):

@@ -346,7 +346,7 @@ def _step_panels(report: FitReport) -> list[Panel]:
                 Series("line", *curve, temp_c=x if by_temperature else None, group=label, label="fitted")
             )
     time_label = TIME.label.format(origin=event_words(report.origin))
-    share_label = "Share alive" if is_survival(sample) else f"Share that reached {sample.event}"
+    share_label = "Share alive" if is_survival(sample) else f"Share of survivors past {sample.event}"
     panels = [Panel(time_label, share_label, [*steps, *curves])]
     if model.has_stages:
         panels.append(Panel(model.x.label, _y_label(report), [*_fitted_series(report), *medians], height=0.8))

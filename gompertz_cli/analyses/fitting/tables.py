@@ -294,10 +294,10 @@ class FitReport:
     def _summary(self) -> Table:
         groups = [group for group in self.chosen.checked if group.index == 0]
         facts = dict(zip(self.chosen.by_label, map(self._statistics, groups), strict=True))
-        title = "Fit to the counts"
+        title = "Goodness of fit to the counts"
         names = list(next(iter(facts.values())))
         if self.family.has_sigma:
-            title = f"Fit, with {self.settings.error} error"
+            title = f"Goodness of fit, on the {'log' if self.family.logarithmic else 'original'} scale"
             shown = (
                 "n rss sigma aicc variance log_likelihood clusters design_effect resamples failed_resamples"
             )

@@ -597,6 +597,8 @@ def _result(options: AgeOptions, growth: GrowthSet, parts: Parts, by_part: list[
                     answer.append(f"{_DATE_WORDS[header]} on {date.replace('T', ' at ')}.")
         elif spawning:
             answer.append(spawning.sentence())
+        if options.params is None or options.params.builtin:
+            answer.append(f"The ages are by the built-in set {growth.name}: {growth.parameters.description}.")
         return Narrative(heading, answer, _methods(by_part, spawning))
 
     tables = [table, spawning.table() if spawning else None]

@@ -93,15 +93,23 @@ class SpawningDates:
         end = start + self.bin_days
         steps = np.column_stack([start, end]).ravel()
         shares = self.numbers / self.numbers.sum(), *share_limits(self.numbers, self._squared_weights, level)
-        percent, lower, upper = (np.repeat(100 * share[drawn], 2) for share in shares)
+        percent, lower, upper = (100 * share[drawn] for share in shares)
+        is_filled = percent > 0
         group = "corrected for mortality" if self.is_corrected else None
         label = f"{100 * level:g}% interval from counting error"
         series = [
             Series("columns", start, 100 * self.caught[drawn] / self.caught.sum(), end, label="as caught"),
-            Series("band", steps, lower, y_end=upper, group=group, label=label),
+            Series(
+                "whisker",
+                ((start + end) / 2)[is_filled],
+                lower[is_filled],
+                y_end=upper[is_filled],
+                group=group,
+                label=label,
+            ),
         ]
         if self.is_corrected:
-            series.append(Series("line", steps, percent, group=group))
+            series.append(Series("line", steps, np.repeat(percent, 2), group=group))
         name = self.name.capitalize()
         return Panel(name, "% of larvae", series, x_dates=True, height=0.7, title=f"{name}s")
 

@@ -310,6 +310,8 @@ def _constant_history(rows: Rows, growth: GrowthSet, ageing: bool) -> ThermalHis
     elif rows.is_given("temp"):
         temp_c = rows.given("temp")
         growth.warn_temperature_ignored()
+    elif rows.candidates("temp") and not growth.temperature_column:
+        notify(f"{growth.name} does not depend on temperature, so the temperatures in the data are not used.")
     # A column of temperatures that is not used stays as it is.
     is_used = growth.development.uses_temperature or rows.is_given("temp")
     inputs = {"temp": temp_c} if is_used or not rows.candidates("temp") else {}

@@ -176,8 +176,8 @@ def _narrative(survey: Catch, options: AbundanceOptions) -> Narrative:
     area_km2 = tables.sampled_km2(survey, means)
     if area_km2 and survey.unit == AREAL:
         billions = area_km2 * tables.PER_KM2 / 1e9
-        total = with_interval(billions * mean.value, "billion", billions * mean.limits(level), level)
-        answer.append(f"The total over {area_km2:,.7g} km² is {total}.")
+        total = with_interval(billions * mean.value, "", billions * mean.limits(level), level)
+        answer.append(f"The total over {area_km2:,.7g} km², in billions, is {total}.")
     if "cell" in survey.tows:
         positive_km2 = tables.positive_km2(survey)[tables.WHOLE_AREA]
         answer.append(f"Of the {area_km2:,.0f} km² that were surveyed, {positive_km2:,.0f} km² had a catch.")

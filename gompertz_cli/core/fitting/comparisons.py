@@ -145,13 +145,15 @@ def _overall(distance: Difference, by_parameter: Sequence[Difference]) -> Differ
         return distance
     clearest = min(tested, key=lambda test: test.p_value)
     by_distance = distance._replace(
-        p_value=distance.p_value / _DISTANCE_SHARE, note="by the curves' distance"
+        p_value=distance.p_value / _DISTANCE_SHARE,
+        note="the strongest evidence is the gap between the curves",
     )
     by_clearest = clearest._replace(
-        p_value=clearest.p_value * len(tested) / (1 - _DISTANCE_SHARE), note=f"by {clearest.parameter}"
+        p_value=clearest.p_value * len(tested) / (1 - _DISTANCE_SHARE),
+        note=f"the strongest evidence is in {clearest.parameter}",
     )
     best = min(by_distance, by_clearest, key=lambda test: test.p_value)
-    note = f"{best.note}, with P adjusted for {len(tested) + 1} tests"
+    note = f"{best.note}, and P is adjusted for {len(tested) + 1} tests"
     return best._replace(parameter=ALL_PARAMETERS, p_value=min(best.p_value, 1.0), note=note)
 
 

@@ -65,16 +65,10 @@ def _first_to_fix(estimates: Sequence[ParameterEstimate]) -> list[ParameterEstim
 
 
 def _undetermined(fit: Fit, block: int, free: Sequence[ParameterEstimate]) -> list[Finding]:
-    if not any(estimate.note == UNDETERMINED for estimate in free):
+    unknown = [estimate for estimate in free if estimate.note == UNDETERMINED]
+    if not unknown:
         return []
     slopes = gradients(fit, block, False)
-    # The search may have drifted along a flat ridge as far as one parameter's limit.
-    unknown = [
-        estimate
-        for estimate in free
-        if estimate.note == UNDETERMINED
-        or (estimate.note == AT_LIMIT and not fit.determines(slopes[estimate.quantity]))
-    ]
     # Suggest the fewest parameters whose fixing removes every undetermined direction.
     chosen: list[ParameterEstimate] = []
     for estimate in _first_to_fix(unknown):
@@ -276,7 +270,7 @@ def _runs(fit: Fit, block: int) -> Finding:
     return Finding("runs", WARNING, f"{problem} {part.model.runs_advice} The intervals are too narrow.")
 
 
-def _lack_of_fit(fit: Fit, block: int, runs: Finding) -> list[Finding]:
+def _lack_of_fit(fit: Fit, block: int, runs: Finding | None) -> list[Finding]:
     """Check the curve against replicates, which show how far a true curve would lie from their means."""
     part = fit.problem.blocks[block]
     rows = fit.problem.blocks[block].rows
@@ -290,12 +284,14 @@ def _lack_of_fit(fit: Fit, block: int, runs: Finding) -> list[Finding]:
     facts = f"F({test.df_between}, {test.df_within:.3g}) = {test.f:.3g}, p = {test.p_value:.2g}"
     if test.p_value >= _LACK_OF_FIT_P or test.f < _LACK_OF_FIT_F:
         return [Finding("lack_of_fit", OK, f"The replicates show no lack of fit ({facts}).")]
-    if runs.status == WARNING:
+    if runs and runs.status == WARNING:
         return [
             Finding("lack_of_fit", NOTED, f"The replicates confirm the misfit that the runs show ({facts}).")
         ]
     problem = f"The curve misses the means of the replicates by more than they differ (lack of fit: {facts})."
     advice = f"Look at {FLAG.plot}, and try other models with {FLAG.compare}."
+    if part.model.is_binomial:
+        advice = f"Look at {FLAG.plot}. The model's window is symmetric, and the real one may not be."
     if cluster is None:
         advice += f" If the replicates share a tank or a sample, name it with {FLAG.cluster}."
     return [Finding("lack_of_fit", WARNING, f"{problem} {advice}")]
@@ -495,10 +491,12 @@ def diagnose(fit: Fit, estimates: Sequence[ParameterEstimate], block: int = 0) -
         *_order(fit, block),
     ]
     of_clusters = [*_clusters(fit, block, free), *_pooling(fit, block)]
-    if not fit.problem.blocks[block].family.has_sigma:
-        return [*of_parameters, *of_clusters]
+    part = fit.problem.blocks[block]
+    if not part.family.has_sigma:
+        is_window = part.model.is_binomial and part.data.end_d is None and part.model.x != NO_PREDICTOR
+        return [*of_parameters, *of_clusters, *(_lack_of_fit(fit, block, None) if is_window else [])]
     of_residuals = [_check_spread(fit, block), _check_normality(fit, block)]
-    if fit.problem.blocks[block].model.x == NO_PREDICTOR:
+    if part.model.x == NO_PREDICTOR:
         return [*of_parameters, *of_residuals, *of_clusters]
     runs = _runs(fit, block)
     return [*of_parameters, runs, *of_residuals, *of_clusters, *_lack_of_fit(fit, block, runs)]

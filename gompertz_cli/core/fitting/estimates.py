@@ -113,12 +113,21 @@ def why_no_error(fit: Fit, gradient: Floats, se: float) -> str:
     return ""
 
 
+def _is_on_ridge(fit: Fit, gradient: Floats) -> bool:
+    """Return whether a parameter trades off exactly against others, so that it only drifted to its limit."""
+    directions = fit.decomposition.null_space
+    is_involved = np.abs(directions).max(axis=1, initial=0) > 1e-3
+    return not fit.determines(gradient) and bool(is_involved.sum() > directions.shape[1])
+
+
 def _note(fit: Fit, block: Block, quantity: Quantity, gradient: Floats, se: float) -> str:
     is_parameter = quantity in block.model.parameters
     if is_parameter and quantity.name in block.fixed:
         return FIXED
     if is_parameter and limit_reached(fit.theta, block, quantity.name):
-        return ON_BOUND if quantity.name in fit.problem.settings.bounds else AT_LIMIT
+        if quantity.name in fit.problem.settings.bounds:
+            return ON_BOUND
+        return UNDETERMINED if _is_on_ridge(fit, gradient) else AT_LIMIT
     return why_no_error(fit, gradient, se) or ("" if is_parameter or gradient.any() else FIXED)
 
 

@@ -10,7 +10,7 @@ from gompertz_cli.core.arrays import Floats, Labels
 from gompertz_cli.core.stages import FIRST_FEEDING, HATCH
 from gompertz_cli.errors import listing, quoted
 from gompertz_cli.inputs.checks import IMPOSSIBLE, NOT_A_NUMBER, check_column, refuse_rows
-from gompertz_cli.inputs.column_signs import ignoring, plain_values
+from gompertz_cli.inputs.column_signs import holds_whole_numbers, ignoring, plain_values, varies_within
 from gompertz_cli.inputs.formats.cells import is_missing, is_running_number
 from gompertz_cli.inputs.resolver import Draft
 from gompertz_cli.inputs.roles import WORDS, load_role, load_roles, match, words
@@ -303,3 +303,24 @@ def check_other_outcomes(table: InputTable, is_timed: bool) -> Iterator[Notice]:
             f"column to the failures with {FLAG.derive} and {Fix('col', {'failures': HEADER})}, or add "
             f"{ignoring(lost)}.",
         )
+
+
+def check_overlooked_event(table: InputTable) -> Iterator[Notice]:
+    """Doubt deaths or losses as the event, if an unused column could count the eggs that hatched."""
+    role, column = counted_column(table)
+    if table.is_given(role) or counted_outcome(table) not in (DEAD, FAILED, REMOVED):
+        return
+    total = table.find("total")
+    batch = table.find("series")
+    for other in filter(holds_whole_numbers, table.unexplained()):
+        is_named = outcome_in(other.label) in (HATCHED, FED)
+        fits_total = (
+            total and not (written_values(other) + written_values(column) > written_values(total)).any()
+        )
+        # A treatment's number, unlike a count, is the same at every inspection of a batch.
+        if is_named or (fits_total and batch and varies_within(other, batch.level_codes)):
+            message = (
+                f"it is not used, and {quoted(column.label)} would be taken as the event. If this column "
+                f"counts the event, add {other.as_role('events')}. If not, add {ignoring([other])}."
+            )
+            yield table.doubt(other, message, stop=is_named)

@@ -235,7 +235,10 @@ def check_residuals(
         advice.append(f"If it marks faulty rows, leave them out with {excluding(column, level >= 0)}.")
     elif level is not None:
         advice.append(f"If it marks tanks or fish, add {Fix('cluster', column.label)}{effect(level)}.")
-        advice.append(f"If it marks treatments, tell them apart with {separating(table, column)}.")
+        as_effects = "" if table.find_all("treatment", "covariate") else f", or test them with {FLAG.effects}"
+        advice.append(
+            f"If it marks treatments, tell them apart with {separating(table, column)}{as_effects}."
+        )
     yield table.doubt(
         column, f"{problem} {' '.join(advice)} If it does not matter, add {ignoring([column])}."
     )

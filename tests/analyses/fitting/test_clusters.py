@@ -76,7 +76,7 @@ def test_of_nested_columns_the_outermost_is_used():
     data |= {"tank": data["fish"] // 5}
     for labels in (data["fish"], data["fish"] % 5):
         result = gz.fit(data | {"fish": labels})
-        assert "6 clusters by 'tank', each holding its own 'fish'" in said(result)
+        assert "6 clusters by 'tank', with 'fish' nested in them" in said(result)
         inner = gz.fit(data | {"fish": labels}, cluster="fish")
         assert summary(inner)[
             "clusters"

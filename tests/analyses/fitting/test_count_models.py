@@ -7,6 +7,7 @@ from scipy import optimize, special, stats
 import gompertz_cli as gz
 from gompertz_cli.core.statistics import log_normal_tail
 from tests import simulated_incubations as simulated
+from tests.conftest import warned
 
 BY_TREATMENT = {"model": "proportion", "effects": "p~treatment"}
 TIMES = {"model": "time-to-event", "effects": "median~treatment"}
@@ -252,3 +253,33 @@ def test_a_mortality_table_gives_the_same_error_whatever_its_level():
 
     # With five tanks, Student's t is 1.2 times as far beyond the normal limit at 95% as at 80%.
     assert width(0.95) / width(0.8) == pytest.approx(1.2, abs=0.1)
+
+
+def window_jars(shares):
+    temp_c = np.repeat([3.5, 6, 8.5, 11, 13.5, 16], 3)
+    hatched = np.rint(80 * np.repeat(shares, 3)) + np.tile([-2, 0, 2], 6)
+    return {"jar": np.arange(18), "temp": temp_c, "total": np.full(18, 80), "hatched": hatched}
+
+
+def test_a_lopsided_window_shows_lack_of_fit():
+    symmetric = 1 / (1 + np.exp(((np.array([3.5, 6, 8.5, 11, 13.5, 16]) - 9.5) / 3.3) ** 2 - 1.7))
+    assert "lack of fit" not in warned(gz.fit(window_jars(symmetric), model="thermal-window"))
+    lopsided = gz.fit(window_jars([0.3, 0.6, 0.8, 0.9, 0.85, 0.05]), model="thermal-window")
+    assert "lack of fit" in warned(lopsided)
+
+
+def inspections(**headers):
+    day = np.tile([1, 2, 3, 4], 6)
+    hatched = np.tile([0, 9, 21, 4], 6) + np.repeat(np.arange(6), 4) * (day > 1)
+    sheet = {"jar": np.repeat(list("abcdef"), 4), "day": day, "total": np.full(24, 80), "dead": day + 1}
+    return sheet | {headers["hatched"]: hatched}
+
+
+def test_deaths_are_not_silently_taken_as_the_event_beside_an_unknown_count():
+    with pytest.raises(gz.InputError, match="If this column counts the event"):
+        gz.fit(inspections(hatched="Hatched since the morning check"), model="proportion")
+    assert "If this column counts the event" in warned(
+        gz.fit(inspections(hatched="Geschlüpft"), model="proportion")
+    )
+    named = gz.fit(inspections(hatched="Geschlüpft"), model="proportion", col={"events": "dead"})
+    assert "counts the event" not in warned(named)

@@ -228,7 +228,7 @@ def test_a_temperature_law_reads_inspections(columns, hatch_times):
     result = gz.fit(warmed(**columns), model="log-linear", t_ref=10)
     fitted = {name: row["estimate"] for name, row in by_key(result, "parameters").items()}
     assert fitted["b"] == pytest.approx(-np.log(2) / 5, rel=1e-4)
-    assert "allow for 8 clusters" in said(result) and "had the event, hatch" in said(result)
+    assert "allow for 8 clusters" in said(result) and "had the event (hatch)" in said(result)
 
 
 def test_readings_of_temperature_do_not_cut_a_jar_into_several():

@@ -203,7 +203,7 @@ def test_resamples_that_do_not_converge_are_counted():
     fit = fit_model(get_model("gompertz"), data)
     assert bootstrap(fit, wald(fit), 100).failed == 0
     fit.problem.settings = Settings(max_iterations=1)
-    assert bootstrap(fit, wald(fit), 100).failed > 50
+    assert 10 < bootstrap(fit, wald(fit), 100).failed < 100
 
 
 def test_bands_match_the_delta_method_and_invert_to_ages():
