@@ -75,6 +75,15 @@ def test_nor_does_it_when_no_column_is_known(write):
         gz.age(write(xlsx({"notes": [["check this"]], "fish": [["x", "y"], [1, 2]]})))
 
 
+def test_an_error_in_another_language_stops_too(write):
+    error = (
+        b'<table:table-cell table:formula="of:=1/0" office:value-type="string" office:string-value="" '
+        b'calcext:value-type="error"><text:p>#BEZUG!</text:p></table:table-cell>'
+    )
+    with refused("row 2, column 'fecundity'", "'#BEZUG!' is not a number"):
+        gz.popmatrix(write(ods(life_table(error))))
+
+
 def test_merged_cells_are_filled_in_ods(write):
     merged = b'<table:table-cell table:number-rows-spanned="2" office:value-type="float" office:value="16"/>'
     rows = [["length", "temp"], [5, merged], [9, b"<table:covered-table-cell/>"], [7, None]]

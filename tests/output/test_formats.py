@@ -54,9 +54,16 @@ def test_a_workbook_has_a_sheet_for_each_table(gompertz, awkward):
     gompertz("stage-table -o table.xlsx")
     book = CalamineWorkbook.from_path("table.xlsx")
     assert book.sheet_names == ["grid", "long"]
-    assert book.get_sheet_by_name("long").to_python()[1][4] == pytest.approx(0.15, abs=0.005)
+    assert book.get_sheet_by_name("long", load_merged_cells=False).to_python()[1][4] == pytest.approx(
+        0.15, abs=0.005
+    )
     gompertz("predict -o ids.xlsx", awkward)
-    ids = [row[0] for row in CalamineWorkbook.from_path("ids.xlsx").get_sheet_by_index(0).to_python()]
+    ids = [
+        row[0]
+        for row in CalamineWorkbook.from_path("ids.xlsx")
+        .get_sheet_by_index(0, load_merged_cells=False)
+        .to_python()
+    ]
     assert ids[:7] == ["=id", *AWKWARD[:4], -4.5, "007"]
 
 

@@ -48,7 +48,9 @@ def test_dates_in_a_workbook_are_dates(tmp_path):
         {"date": ["2024-04-03", "2024-04-05T10:30"], "code": "2024-13-45", "length_mm": 5}, temp=16
     )
     first.write(path := tmp_path / "t.xlsx")
-    header, plain, timed = CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
+    header, plain, timed = (
+        CalamineWorkbook.from_path(path).get_sheet_by_index(0, load_merged_cells=False).to_python()
+    )
     assert plain[:2] == [datetime.date(2024, 4, 3), "2024-13-45"]
     assert timed[0] == datetime.datetime(2024, 4, 5, 10, 30)
     assert plain[header.index("spawn_date")] == datetime.date(2024, 3, 24)

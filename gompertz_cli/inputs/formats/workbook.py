@@ -1,8 +1,8 @@
 """Reading a table from an xlsx, xls or ods workbook.
 
-python-calamine reads the cells, but returns an error or a formula with no saved value as an empty cell. So in
-xlsx and ods, those are rewritten as text before it opens the file, and are then reported like any other text
-among numbers. The same pass finds the size of each sheet, and the merged cells of ods.
+python-calamine reads the cells, but returns a formula with no saved value as an empty cell. So in xlsx and
+ods, those are rewritten as text before it opens the file, and are then reported like any other text among
+numbers. The same pass finds the size of each sheet, and the merged cells of ods.
 """
 
 import datetime
@@ -41,7 +41,6 @@ _SAMPLE_COLUMNS = 1_000
 _XLSX_CELL = re.compile(rb"<((?:\w+:)?)c(\s[^>]*|)(?<!/)>(.*?)</\1c>", re.DOTALL)
 _XLSX_PLACE = re.compile(rb"""\br=["']([A-Z]+)(\d+)["']""")
 _XLSX_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
-_XLSX_ERROR = re.compile(rb"""\st=["']e["']""")
 _ODS_TABLE = re.compile(rb"<table:table\s([^>]*)(?<!/)>.*?</table:table>", re.DOTALL)
 _ODS_FORMULA = re.compile(
     rb"<table:table-cell(\s[^>]*?table:formula=[^>]*?)(?:/>|>(.*?)</table:table-cell>)", re.DOTALL
@@ -54,14 +53,13 @@ class _Prepared:
     """A workbook's bytes for python-calamine, and by sheet, what it will not find in them.
 
     A sheet that is `too_large` has been cut down to its top left corner, and this holds its count of cells.
-    `errors_unseen` marks a format whose error cells stay hidden, and `is_result` a command's own output.
+    `is_result` marks a command's own output.
     """
 
     content: bytes
     too_large: dict[str, int] = field(default_factory=dict)
     merged: dict[str, list[tuple[_Place, _Place]]] = field(default_factory=dict)
-    errors: dict[str, dict[_Place, str]] = field(default_factory=dict)
-    errors_unseen: bool = False
+    is_ods: bool = False
     is_result: bool = False
 
 
@@ -126,7 +124,6 @@ def _xlsx_parts(archive: zipfile.ZipFile, prepared: _Prepared) -> Iterator[tuple
             xml = _XLSX_CELL.sub(_xlsx_corner, xml)
         if _XLSX_FORMULA.search(xml):
             xml = _xlsx_unsaved_as_text(xml, _attribute(book, "fullCalcOnLoad") in ("1", "true"))
-        xml = _XLSX_ERROR.sub(b' t="str"', xml)
         if xml != original:
             yield path, xml
 
@@ -182,29 +179,9 @@ def _ods_parts(archive: zipfile.ZipFile, prepared: _Prepared) -> Iterator[tuple[
         yield "content.xml", xml
 
 
-def _xls_errors(content: bytes) -> dict[str, dict[_Place, str]]:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
-    return {
-        sheet.name: {
-            (row, column): xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#VALUE!")
-            for row in range(sheet.nrows)
-            for column, kind in enumerate(sheet.row_types(row))
-            if kind == xlrd.XL_CELL_ERROR
-        }
-        for sheet in book.sheets()
-    }
-
-
 def _prepare(source: Source) -> _Prepared:
     prepared = _Prepared(source.content)
     if not source.is_zip:
-        try:
-            prepared.errors = _xls_errors(source.content)
-        except Exception:
-            # python-calamine reads some files that xlrd refuses, and says so itself if it cannot.
-            prepared.errors_unseen = True
         return prepared
     with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
         if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_UNPACKED_BYTES:
@@ -216,12 +193,11 @@ def _prepare(source: Source) -> _Prepared:
         if "docProps/core.xml" in names:
             prepared.is_result = OUR_MARK.encode() in archive.read("docProps/core.xml")
         changed = {}
-        if "content.xml" in names:
+        prepared.is_ods = "content.xml" in names
+        if prepared.is_ods:
             changed = dict(_ods_parts(archive, prepared))
         elif "xl/workbook.xml" in names:
             changed = dict(_xlsx_parts(archive, prepared))
-        else:
-            prepared.errors_unseen = True
         if changed:
             content = io.BytesIO()
             with zipfile.ZipFile(content, "w") as copy:
@@ -317,12 +293,12 @@ def _sheet_names(name: str, workbook: Any, sheet: str | None, option: str) -> li
     return [known[sheet.strip().lower()]]
 
 
-def _cells(opened: Any, errors: Mapping[_Place, str]) -> list[list[Any]]:
-    rows: list[list[Any]] = opened.to_python(skip_empty_area=False)
-    for (row, column), error in errors.items():
-        if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = error
-    return rows
+def _cells(opened: Any) -> list[list[Any]]:
+    """Return a sheet's rows. An error such as #DIV/0! becomes its text, as it would in CSV."""
+    from python_calamine import CellError
+
+    rows = opened.to_python(skip_empty_area=False, preserve_errors=True)
+    return [[cell.value if isinstance(cell, CellError) else cell for cell in row] for row in rows]
 
 
 def _check_size(name: str, sheet: str, prepared: _Prepared) -> None:
@@ -363,22 +339,17 @@ def _read(source: Source, wanted: Wanted, sheet: str | None) -> Body | None:
     prepared = _prepare(source)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(prepared.content))
     opened = {
-        name: workbook.get_sheet_by_name(name)
+        name: workbook.get_sheet_by_name(name, load_merged_cells=not prepared.is_ods)
         for name in _sheet_names(source.name, workbook, sheet, wanted.sheet_option)
     }
-    sheets = {name: _cells(opened[name], prepared.errors.get(name, {})) for name in opened}
+    sheets = {name: _cells(opened[name]) for name in opened}
     table = _find_table(source.name, sheets, wanted, prepared)
     if table is None:
         return None
     chosen, layout, sample = table
     name = f"{source.name}, sheet {quoted(chosen)}" if len(workbook.sheet_names) > 1 else source.name
-    if prepared.errors_unseen:
-        warn(
-            f"{name}: an error such as #DIV/0! reads as an empty cell in this format. Saved as xlsx, it "
-            "is seen."
-        )
     body = Body(name, layout, len(sheets[chosen]), wanted, sample)
-    merged = prepared.merged.get(chosen) or opened[chosen].merged_cell_ranges or []
+    merged = prepared.merged.get(chosen, []) if prepared.is_ods else opened[chosen].merged_cell_ranges
     if _fill_merged(sheets[chosen], merged, layout.last_row):
         notify(f"{name}: a cell merged down several rows is read in each of them.")
     rows_below = islice(_records(sheets[chosen], not prepared.is_result), layout.last_row, None)
