@@ -175,7 +175,9 @@ class Experiment:
         hauls = self.drawn_hauls(count, random)
         factors = _ratio_factors(hauls.totals, (hauls.expansion - 1) * hauls.error - bias)
         means = [counts * factor[:, None] for counts, factor in zip(hauls.counts, factors, strict=True)]
-        return self._drawn_totals(hauls.times, [random.poisson(mean).astype(float) for mean in means])
+        # NumPy changes its method at a mean of 10, so a processor's last digits must not decide the side.
+        larvae = [random.poisson(mean.round(6)).astype(float) for mean in means]
+        return self._drawn_totals(hauls.times, larvae)
 
 
 def before_first_gap(counts: Floats) -> Mask:

@@ -111,6 +111,13 @@ def test_one_haul_is_resampled_as_poisson_counts_about_the_unbiased_ratio():
     assert [net.scaled.var() for net in drawn] == pytest.approx([200, 800], rel=0.05)
 
 
+def test_resamples_do_not_depend_on_the_last_digits_of_the_bias():
+    """Processors differ in those digits, and NumPy draws Poisson counts in another way from a mean of 10."""
+    experiment = experiments({"entry": ([10, 40], [10, 40])})["entry"]
+    above, below = (experiment.resampled(50, np.random.default_rng(1), bias) for bias in (1e-11, -1e-11))
+    assert [net.counts.tolist() for net in above] == [net.counts.tolist() for net in below]
+
+
 @pytest.mark.parametrize("paired", [True, False])
 @pytest.mark.parametrize("hauls", [5, 15])
 def test_resampled_hauls_give_students_interval(hauls, paired):
