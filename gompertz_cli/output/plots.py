@@ -63,6 +63,7 @@ _MOST_TEMPERATURES = 10
 # A figure under this many inches wide has one panel in a row, and its whole legend at the foot.
 _NARROW_IN = 5.0
 _LONGEST_NARROW_NAME = 20
+_MOST_LEGEND_COLUMNS = 6
 _LAND: Any = {"facecolor": "#e4dfd3", "edgecolor": "0.6", "linewidth": 0.4}
 _OUTLINES: Any = {"facecolor": "#dcebf566", "edgecolor": "#7fa6bf", "linewidth": 0.4}
 
@@ -357,13 +358,14 @@ def _style_key(all_series: list[Series], colours: _Colours) -> list[tuple[Any, s
     return key
 
 
-def _legend_columns(labels: Sequence[str], letters_across: float) -> int:
-    """Return the most columns of these labels that fit across the figure."""
-    widths = np.array([0.8 * len(label) + 7 for label in labels])
-    for count in range(len(labels), 1, -1):
-        if sum(column.max() for column in np.array_split(widths, count)) < letters_across:
-            return count
-    return 1
+def _draw_foot_legend(canvas: Any, key: Sequence[tuple[Any, str]]) -> None:
+    """Draw a legend at the foot, in the most columns that fit across the figure."""
+    samples, labels = zip(*key, strict=True)
+    for column_count in range(min(len(key), _MOST_LEGEND_COLUMNS), 0, -1):
+        legend = canvas.legend(samples, labels, loc="outside lower center", ncols=column_count)
+        if column_count == 1 or legend.get_window_extent().width < 0.96 * canvas.bbox.width:
+            return
+        legend.remove()
 
 
 def _draw_legends(canvas: Any, all_series: list[Series], colours: _Colours, title: str) -> None:
@@ -380,9 +382,7 @@ def _draw_legends(canvas: Any, all_series: list[Series], colours: _Colours, titl
         samples, labels = zip(*colour_key, strict=True)
         canvas.legend(samples, labels, title=title if colours.groups else "", loc="outside right center")
     if below:
-        samples, labels = zip(*below, strict=True)
-        column_count = _legend_columns(labels, _letters_across(canvas))
-        canvas.legend(samples, labels, loc="outside lower center", ncols=column_count)
+        _draw_foot_legend(canvas, below)
 
 
 def _draw_size_key(canvas: Any, figure: Figure) -> None:

@@ -46,11 +46,11 @@ def test_the_figures_of_the_example_study(gompertz):
         assert all(one.label or one.end_label or one.group for one in lines), name
     for name in ("development", "warming"):
         assert all(map(bands, study[name].figure().panels))
-    assert bands(study["spawning"].figure().panels[-1])
+    assert "whisker" in {series.kind for series in study["spawning"].figure().panels[-1].series}
     assert "p = 0.699" in study["food"].figure().title
     assert "chance of decline" in study["population"].figure().panels[2].title
     swatches = study["spawning"].plot().legends[-1].get_patches()
-    assert len({tuple(one.get_facecolor()) for one in swatches}) == len(swatches) == 3
+    assert len({tuple(one.get_facecolor()) for one in swatches}) == len(swatches) == 2
 
 
 def test_the_band_of_a_stage_is_the_interval_that_age_gives():

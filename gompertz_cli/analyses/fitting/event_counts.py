@@ -424,7 +424,7 @@ def _interval_methods(table: InputTable, intervals: Intervals, event: str) -> li
     events = intervals.events.sum()
     failures = intervals.failures.sum()
     methods = [
-        f"Of {eggs:,.0f} eggs or larvae in {counted(int(series.is_first.sum()), 'group')}, "
+        f"Of {eggs:,.0f} eggs or larvae in {series.is_first.sum():,} series of inspections, "
         f"{events:,.0f} had the event ({event})."
     ]
     is_alive = counted_outcome(table) == ALIVE

@@ -412,4 +412,5 @@ def test_curves_that_lie_closer_than_their_tanks_differ_if_one_parameter_does(ra
     data = {"diet": group, "tank": tank, "age": age_d, "length": length_mm}
     tests = by_key(gz.fit(data, by="diet", model="linear", error="additive", random="rate"), "differences")
     assert tests["all"]["p_value"] == pytest.approx(tests["l0"]["p_value"] * 2 / 0.4)
-    assert tests["all"]["p_value"] < 0.05 < tests["rate"]["p_value"] and "by l0" in tests["all"]["note"]
+    assert tests["all"]["p_value"] < 0.05 < tests["rate"]["p_value"]
+    assert "evidence is in l0" in tests["all"]["note"]

@@ -103,7 +103,8 @@ LAYOUTS = {
 def test_every_layout_gives_the_same_times_and_success(layout, hatch_times):
     times = gz.fit(LAYOUTS[layout], **TIMES)
     assert estimates(times) == hatch_times
-    assert "Of 120 eggs or larvae in 4 series, 94 had" in said(times) and "The 14 that died" in said(times)
+    assert "Of 120 eggs or larvae in 4 series of inspections, 94 had" in said(times)
+    assert "The 14 that died" in said(times)
     assert "1 series that ended early" in said(times) and "guessed" not in warned(times)
     success = gz.fit(LAYOUTS[layout], **SHARES)
     assert estimates(success) == pytest.approx([SUCCESS])
