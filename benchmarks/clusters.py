@@ -132,7 +132,7 @@ def second_cycle(data: Callable, models: list[str], random: np.random.Generator)
     warned = checks["status"][checks["check"] == "runs"][0] == "warning"
     return {
         "runs warns": float(warned),
-        "two cycles lead by 4": float(ranked["delta_aicc"][ranked["model"] == models[0]][0] > 4),
+        "two cycles lead by 4": float(ranked["delta_qaicc"][ranked["model"] == models[0]][0] > 4),
     }
 
 

@@ -265,7 +265,9 @@ def _runs(fit: Fit, block: int) -> Finding:
     p_value = min(p_value * len(tests), 1.0)
     facts = f"{runs} runs, where chance gives {expected:.0f}; p = {p_value:.2g}"
     if p_value >= SIGNIFICANCE:
-        return Finding("runs", OK, f"The signs of the residuals look random ({facts}).")
+        return Finding(
+            "runs", OK, f"The residuals pass the runs test at the {SIGNIFICANCE:.0%} level ({facts})."
+        )
     problem = f"The residuals stay on one side of the curve for too long ({facts})."
     return Finding("runs", WARNING, f"{problem} {part.model.runs_advice} The intervals are too narrow.")
 
