@@ -282,13 +282,16 @@ def _headline(experiment: Experiment) -> str:
 
 
 def _term_verdicts(experiment: Experiment) -> Iterator[str]:
+    unexplained = {quantity.name: quantity.meaning for quantity in experiment.fitted.model.parameters}
     for name, term, test, note in experiment.term_tests[:_MOST_STATED]:
+        meaning = unexplained.pop(name, "")
+        parameter = f"{name}, the {meaning}" if meaning and name not in meaning.split() else name
         subject = f"interaction of {listing(term)}" if len(term) > 1 else f"effect of {term[0]}"
         if test is None:
             yield f"The {subject} on {name} could not be tested: {note}."
         else:
             article = "a" if test.p_value < 0.05 else "no"
-            yield f"There is {article} clear {subject} on {name} ({f_text(*test)})."
+            yield f"There is {article} clear {subject} on {parameter} ({f_text(*test)})."
 
 
 def _treatment_means(experiment: Experiment) -> str:

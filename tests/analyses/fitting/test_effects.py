@@ -385,6 +385,12 @@ def test_the_report_opens_with_the_answer_in_the_responses_unit(gompertz, write,
     assert f"<p>{opening}" in page
 
 
+def test_the_report_says_once_what_a_tested_parameter_means(gompertz, write, factorial):
+    page = gompertz(f"fit {write(factorial)} --effects a0~diet+light --format html").text
+    assert "effect of diet on a0, the specific growth rate at age 0 (F" in page
+    assert "effect of light on a0 (F" in page
+
+
 def test_the_figure_has_each_treatment_and_a_panel_of_contrasts(factorial):
     result = pickle.loads(pickle.dumps(gz.fit(factorial, effects="a0~diet+light", at=20)))
     curves, contrasts, residuals = result.figure().panels
