@@ -148,8 +148,8 @@ def _values(
     return values
 
 
-# A batch is linearised in chunks of about this many values, so that the work stays in the processor's cache.
 _MOST_REMEMBERED = 100
+# A batch is linearised in chunks of about this many values, so that the work stays in the processor's cache.
 _CHUNK_CELLS = 50_000
 _UNBOUNDED = (-np.inf, np.inf)
 
